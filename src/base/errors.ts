@@ -1,0 +1,31 @@
+export type ErrorCode =
+  | 'usage'
+  | 'unrecognized'
+  | 'unsupported'
+  | 'corrupt'
+  | 'io'
+  | 'busy'
+  | 'no-space'
+  | 'limit'
+  | 'not-found'
+  | 'exists'
+  | 'not-directory'
+  | 'is-directory'
+  | 'not-empty'
+  | 'loop'
+  | 'invalid';
+
+/** A failure that the user can act on. The message is one line: cause, place and way out. */
+export class FlashfsError extends Error {
+  override readonly name: string = 'FlashfsError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is FlashfsError {
+  return error instanceof FlashfsError && codes.includes(error.code);
+}

@@ -1,0 +1,7 @@
+/** A compression method for independent blocks whose original size is stored beside them. */
+export interface Codec {
+  /** The packed form, or undefined if it would take more than `limit` bytes. */
+  compress(input: Uint8Array, limit: number): Uint8Array | undefined;
+  /** Exactly `size` bytes. Throws a `corrupt` FlashfsError if `input` does not yield them. */
+  decompress(input: Uint8Array, size: number): Uint8Array;
+}

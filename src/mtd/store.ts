@@ -1,0 +1,35 @@
+import { NO_BYTES } from '../base/bytes.js';
+
+/** Bytes that can be read in any order: an image file, a part of one, or memory. */
+export interface ByteSource {
+  readonly size: number;
+  /**
+   * Fewer than `length` bytes come back only at the end of the source. The result may be shared
+   * with a cache: never modify it, and copy it if it must outlive a write to the same place.
+   */
+  read(offset: number, length: number): Uint8Array;
+}
+
+/** Where a device keeps its contents. It enforces no flash rules. */
+export interface Store extends ByteSource {
+  /** Copies `bytes` in. Writing past the end grows the store; a gap reads as zeros. */
+  write(offset: number, bytes: Uint8Array): void;
+  fill(offset: number, length: number, value: number): void;
+  /** Cuts the store off, or extends it with zeros. */
+  resize(size: number): void;
+}
+
+export function memorySource(bytes: Uint8Array): ByteSource {
+  return { size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
+}
+
+/** Up to `length` bytes of `source`, from `start` on. */
+export function sliceSource(source: ByteSource, start: number, length = source.size - start): ByteSource {
+  const size = Math.max(0, Math.min(length, source.size - start));
+  if (start === 0 && size === source.size) return source;
+  return {
+    size,
+    read: (offset, count) =>
+      offset < size ? source.read(start + offset, Math.min(count, size - offset)) : NO_BYTES,
+  };
+}

@@ -1,0 +1,20 @@
+import type { ByteString } from '../base/names.js';
+
+export const ROOT_PATH = '/' as ByteString;
+
+export function joinPath(directory: ByteString, name: ByteString): ByteString {
+  return (directory.endsWith('/') ? directory + name : `${directory}/${name}`) as ByteString;
+}
+
+export function splitPath(path: ByteString): ByteString[] {
+  return path.split('/').filter((part) => part !== '') as ByteString[];
+}
+
+export function baseName(path: ByteString): ByteString {
+  return splitPath(path).at(-1) ?? ('' as ByteString);
+}
+
+/** Whether a directory could hold this name. An image can claim any bytes as one. */
+export function isValidName(name: ByteString): boolean {
+  return name !== '' && name !== '.' && name !== '..' && !name.includes('/') && !name.includes('\0');
+}
