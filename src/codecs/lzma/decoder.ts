@@ -1,0 +1,113 @@
+import { MAX_U32 } from '../../base/numbers.js';
+import { BAD_DISTANCE, checkExpansion, copyMatch, corrupt, TOO_LONG, TOO_SHORT } from '../unpacking.js';
+import * as lzma from './model.js';
+import { type LzmaProperties, METHOD, maxDistanceOf } from './properties.js';
+import { RangeDecoder } from './range-coder.js';
+
+/** The cheapest packet is 273 bytes in 14 bits that cost 0.022 bits each: about 7100 to 1. */
+const MAX_EXPANSION = 8192;
+const END_MARK_OFFSET = MAX_U32;
+
+class Decoder {
+  private readonly model: lzma.Model;
+  private readonly coder: RangeDecoder;
+  private readonly maxDistance: number;
+  private readonly output: Uint8Array;
+
+  constructor(properties: LzmaProperties, input: Uint8Array, size: number) {
+    this.model = new lzma.Model(properties);
+    this.coder = new RangeDecoder(this.model.probabilities, input);
+    this.maxDistance = maxDistanceOf(properties);
+    this.output = Buffer.allocUnsafe(size);
+  }
+
+  run(): Uint8Array {
+    const { model, coder, output } = this;
+    for (let at = 0; at < output.length; ) {
+      if (coder.bit(model.isNotLiteralContext(at)) === 0) {
+        output[at] = this.readLiteral(at);
+        at++;
+        continue;
+      }
+      const length = coder.bit(model.isRepeatContext()) === 0 ? this.readMatch(at) : this.readRepeat(at);
+      const distance = model.distances[0];
+      if (distance > at || distance > this.maxDistance) throw corrupt(METHOD, BAD_DISTANCE);
+      if (length > output.length - at) throw corrupt(METHOD, TOO_LONG);
+      copyMatch(output, at, distance, length);
+      at += length;
+    }
+    return output;
+  }
+
+  private readLiteral(at: number): number {
+    const { model, coder, output } = this;
+    const trees = model.literalTrees(output, at);
+    let node = 1;
+    if (!model.followsLiteral) {
+      const predicted = output[at - model.distances[0]];
+      for (let shift = 7; shift >= 0; shift--) {
+        const predictedBit = (predicted >> shift) & 1;
+        const bit = coder.bit(trees + (1 + predictedBit) * lzma.LITERAL_TREE_SIZE + node);
+        node = (node << 1) | bit;
+        if (bit !== predictedBit) break;
+      }
+    }
+    while (node < lzma.LITERAL_TREE_SIZE) node = (node << 1) | coder.bit(trees + node);
+    model.noteLiteral();
+    return node - lzma.LITERAL_TREE_SIZE;
+  }
+
+  /** Returns the length, and leaves the distance as the model's newest. */
+  private readMatch(at: number): number {
+    const length = this.readLength(lzma.MATCH_LENGTHS, at);
+    const offset = this.readOffset(length);
+    if (offset === END_MARK_OFFSET) throw corrupt(METHOD, TOO_SHORT);
+    this.model.noteMatch(offset + 1);
+    return length;
+  }
+
+  /** Returns the length, and leaves the distance as the model's newest. */
+  private readRepeat(at: number): number {
+    const { model, coder } = this;
+    let rank = 0;
+    while (rank < lzma.RECENT_DISTANCES - 1 && coder.bit(model.isOlderContext(rank)) === 1) rank++;
+    if (rank === 0 && coder.bit(model.isLongRepeatContext(at)) === 0) {
+      model.noteShortRepeat();
+      return 1;
+    }
+    model.noteRepeat(rank);
+    return this.readLength(lzma.REPEAT_LENGTHS, at);
+  }
+
+  private readLength(base: number, at: number): number {
+    const { model, coder } = this;
+    if (coder.bit(base + lzma.IS_ABOVE_LOW_BAND) === 0) {
+      return (
+        lzma.MIN_LENGTH + coder.tree(model.shortBandTree(base + lzma.LOW_BAND, at), lzma.SHORT_BAND_BITS)
+      );
+    }
+    if (coder.bit(base + lzma.IS_HIGH_BAND) === 0) {
+      const tree = model.shortBandTree(base + lzma.MIDDLE_BAND, at);
+      return lzma.MIDDLE_BAND_START + coder.tree(tree, lzma.SHORT_BAND_BITS);
+    }
+    return lzma.HIGH_BAND_START + coder.tree(base + lzma.HIGH_BAND, lzma.HIGH_BAND_BITS);
+  }
+
+  private readOffset(length: number): number {
+    const { coder } = this;
+    const slot = coder.tree(lzma.slotTree(length), lzma.SLOT_BITS);
+    if (slot < lzma.FIRST_SLOT_WITH_FOOTER) return slot;
+    const start = lzma.slotStart(slot);
+    const bitCount = lzma.footerBits(slot);
+    if (slot < lzma.FIRST_SLOT_WITH_PLAIN_BITS)
+      return start + coder.reverseTree(lzma.footerTree(slot), bitCount);
+    const highBits = coder.plainBits(bitCount - lzma.ALIGN_BITS) << lzma.ALIGN_BITS;
+    return start + highBits + coder.reverseTree(lzma.ALIGN_TREE, lzma.ALIGN_BITS);
+  }
+}
+
+/** Stops after `size` bytes, so an end mark is neither needed nor read. */
+export function decodeLzma(properties: LzmaProperties, input: Uint8Array, size: number): Uint8Array {
+  checkExpansion(METHOD, input, size, MAX_EXPANSION);
+  return new Decoder(properties, input, size).run();
+}

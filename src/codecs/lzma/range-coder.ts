@@ -1,0 +1,170 @@
+import { copyOf } from '../../base/bytes.js';
+import { borrowScratch } from '../scratch.js';
+import { corrupt, ENDS_EARLY } from '../unpacking.js';
+import { METHOD } from './properties.js';
+
+const PROBABILITY_BITS = 11;
+const CERTAIN = 1 << PROBABILITY_BITS;
+export const EVEN_ODDS = CERTAIN / 2;
+const ADAPTATION_SHIFT = 5;
+const TOP_BYTE_SHIFT = 24;
+const WORD_BYTES = 4;
+
+// The coders' unsigned 32-bit words are held as signed ones, which the engine keeps as integers.
+const FULL_RANGE = -1;
+const isBelow = (a: number, b: number): boolean => a >>> 0 < b >>> 0;
+
+/** Binary arithmetic coding. Each `context` indexes the odds of a 0, which adapt as bits go by. */
+export class RangeEncoder {
+  /** The first byte is always zero. */
+  private written = 1;
+  private readonly probabilities: Uint16Array;
+  private output = borrowScratch(1);
+  private low = 0;
+  private range = FULL_RANGE;
+
+  constructor(probabilities: Uint16Array) {
+    this.probabilities = probabilities;
+    this.output[0] = 0;
+  }
+
+  /** The length of the stream if it were finished now. */
+  get length(): number {
+    return this.written + WORD_BYTES;
+  }
+
+  bit(context: number, bit: number): void {
+    const probability = this.probabilities[context];
+    const bound = Math.imul(this.range >>> PROBABILITY_BITS, probability);
+    if (bit === 0) {
+      this.range = bound;
+      this.probabilities[context] = probability + ((CERTAIN - probability) >> ADAPTATION_SHIFT);
+    } else {
+      this.raiseLow(bound);
+      this.range = (this.range - bound) | 0;
+      this.probabilities[context] = probability - (probability >> ADAPTATION_SHIFT);
+    }
+    if (this.range >>> TOP_BYTE_SHIFT === 0) this.shiftOut();
+  }
+
+  /** Bits from the top down, each in the context of those before it. */
+  tree(base: number, bitCount: number, value: number): void {
+    const path = value | (1 << bitCount);
+    for (let shift = bitCount - 1; shift >= 0; shift--)
+      this.bit(base + (path >> (shift + 1)), (path >> shift) & 1);
+  }
+
+  /** Like `tree`, from the bottom bit up. */
+  reverseTree(base: number, bitCount: number, value: number): void {
+    for (let shift = 0, node = 1; shift < bitCount; shift++) {
+      const bit = (value >> shift) & 1;
+      this.bit(base + node, bit);
+      node = (node << 1) | bit;
+    }
+  }
+
+  /** Bits from the top down, at fixed even odds. */
+  plainBits(bitCount: number, value: number): void {
+    for (let shift = bitCount - 1; shift >= 0; shift--) {
+      this.range >>>= 1;
+      if ((value >> shift) & 1) this.raiseLow(this.range);
+      if (this.range >>> TOP_BYTE_SHIFT === 0) this.shiftOut();
+    }
+  }
+
+  /** Writes all of `low`: the LZMA SDK sees the end of an unmarked stream only if its code ends at zero. */
+  finish(): Uint8Array {
+    for (let count = 0; count < WORD_BYTES; count++) this.shiftOut();
+    return copyOf(this.output.subarray(0, this.written));
+  }
+
+  private raiseLow(amount: number): void {
+    this.low = (this.low + amount) | 0;
+    if (!isBelow(this.low, amount)) return;
+    let at = this.written - 1;
+    while (this.output[at] === 0xff) this.output[at--] = 0;
+    this.output[at]++;
+  }
+
+  private shiftOut(): void {
+    if (this.written === this.output.length) {
+      const larger = new Uint8Array(2 * this.written);
+      larger.set(this.output);
+      this.output = larger;
+    }
+    this.output[this.written++] = this.low >>> TOP_BYTE_SHIFT;
+    this.low <<= 8;
+    this.range <<= 8;
+  }
+}
+
+/** Reads what `RangeEncoder` writes, taking a byte only when a bit depends on it. */
+export class RangeDecoder {
+  private readonly probabilities: Uint16Array;
+  private readonly input: Uint8Array;
+  private at = 0;
+  private code = 0;
+  private range = FULL_RANGE;
+
+  constructor(probabilities: Uint16Array, input: Uint8Array) {
+    this.probabilities = probabilities;
+    this.input = input;
+    if (this.readByte() !== 0) throw corrupt(METHOD, 'does not start with a zero byte');
+    for (let count = 0; count < WORD_BYTES; count++) this.code = (this.code << 8) | this.readByte();
+  }
+
+  bit(context: number): number {
+    if (this.range >>> TOP_BYTE_SHIFT === 0) this.shiftIn();
+    const probability = this.probabilities[context];
+    const bound = Math.imul(this.range >>> PROBABILITY_BITS, probability);
+    if (isBelow(this.code, bound)) {
+      this.range = bound;
+      this.probabilities[context] = probability + ((CERTAIN - probability) >> ADAPTATION_SHIFT);
+      return 0;
+    }
+    this.code = (this.code - bound) | 0;
+    this.range = (this.range - bound) | 0;
+    this.probabilities[context] = probability - (probability >> ADAPTATION_SHIFT);
+    return 1;
+  }
+
+  tree(base: number, bitCount: number): number {
+    let node = 1;
+    for (let count = 0; count < bitCount; count++) node = (node << 1) | this.bit(base + node);
+    return node - (1 << bitCount);
+  }
+
+  reverseTree(base: number, bitCount: number): number {
+    let value = 0;
+    for (let shift = 0, node = 1; shift < bitCount; shift++) {
+      const bit = this.bit(base + node);
+      node = (node << 1) | bit;
+      value |= bit << shift;
+    }
+    return value;
+  }
+
+  plainBits(bitCount: number): number {
+    let value = 0;
+    for (let count = 0; count < bitCount; count++) {
+      if (this.range >>> TOP_BYTE_SHIFT === 0) this.shiftIn();
+      this.range >>>= 1;
+      value <<= 1;
+      if (!isBelow(this.code, this.range)) {
+        this.code = (this.code - this.range) | 0;
+        value |= 1;
+      }
+    }
+    return value;
+  }
+
+  private shiftIn(): void {
+    this.code = (this.code << 8) | this.readByte();
+    this.range <<= 8;
+  }
+
+  private readByte(): number {
+    if (this.at >= this.input.length) throw corrupt(METHOD, ENDS_EARLY);
+    return this.input[this.at++];
+  }
+}

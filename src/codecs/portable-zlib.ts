@@ -1,0 +1,90 @@
+import {
+  Z_DATA_ERROR,
+  Z_DEFAULT_STRATEGY,
+  Z_FINISH,
+  Z_STREAM_END,
+  ZStream,
+  zlibDeflate,
+  zlibDeflateInit2,
+  zlibDeflateReset,
+  zlibInflate,
+  zlibInflateInit2,
+  zlibInflateReset,
+} from 'pako';
+import { copyOf } from '../base/bytes.js';
+import type { Codec } from './codec.js';
+import { borrowScratch } from './scratch.js';
+import { corrupt } from './unpacking.js';
+import {
+  checkInflatedLength,
+  DEFLATE_METHOD,
+  deflateStreamOf,
+  LEVEL,
+  MAX_WINDOW_BITS,
+  MEM_LEVEL,
+  METHOD,
+  maxPackedLength,
+  windowBitsFor,
+} from './zlib-format.js';
+
+/** The three-byte hash of classic zlib, whose table is a quarter the size of pako's default. */
+const USE_CLASSIC_HASH = true;
+
+// Streams are reused, because making one costs about as much as packing a page.
+const deflaterByWindowBits = new Map<number, ZStream>();
+const inflater = new ZStream();
+zlibInflateInit2(inflater, -MAX_WINDOW_BITS);
+
+function freshDeflater(windowBits: number): ZStream {
+  let stream = deflaterByWindowBits.get(windowBits);
+  if (stream) {
+    zlibDeflateReset(stream);
+    // A reset keeps the window, and the search for matches reads it past the end of the input.
+    stream.state.window.fill(0);
+  } else {
+    stream = new ZStream();
+    zlibDeflateInit2(
+      stream,
+      LEVEL,
+      DEFLATE_METHOD,
+      windowBits,
+      MEM_LEVEL,
+      Z_DEFAULT_STRATEGY,
+      USE_CLASSIC_HASH,
+    );
+    deflaterByWindowBits.set(windowBits, stream);
+  }
+  return stream;
+}
+
+function attach(stream: ZStream, input: Uint8Array, output: Uint8Array): void {
+  stream.input = input;
+  stream.next_in = 0;
+  stream.avail_in = input.length;
+  stream.output = output as Uint8Array<ArrayBuffer>;
+  stream.next_out = 0;
+  stream.avail_out = output.length;
+}
+
+function compress(input: Uint8Array, limit: number): Uint8Array | undefined {
+  const stream = freshDeflater(windowBitsFor(input.length));
+  const output = borrowScratch(maxPackedLength(input.length));
+  attach(stream, input, output);
+  const status = zlibDeflate(stream, Z_FINISH);
+  if (status !== Z_STREAM_END) throw new Error(`deflate stopped with status ${status}`);
+  return stream.next_out > limit ? undefined : copyOf(output.subarray(0, stream.next_out));
+}
+
+function decompress(input: Uint8Array, size: number): Uint8Array {
+  const deflated = deflateStreamOf(input, size);
+  // The spare byte shows whether the stream holds more than it should.
+  const output = Buffer.allocUnsafe(size + 1);
+  zlibInflateReset(inflater);
+  attach(inflater, deflated, output);
+  if (zlibInflate(inflater, Z_FINISH) === Z_DATA_ERROR) throw corrupt(METHOD, `is damaged: ${inflater.msg}`);
+  checkInflatedLength(inflater.next_out, size);
+  return output.subarray(0, size);
+}
+
+/** zlib streams by pako: slower than Node's, but the same bytes on every machine. */
+export const portableZlib: Codec = { compress, decompress };

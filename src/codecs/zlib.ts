@@ -1,0 +1,51 @@
+import { constants, deflateSync, inflateRawSync } from 'node:zlib';
+import type { Codec } from './codec.js';
+import { corrupt, TOO_LONG } from './unpacking.js';
+import {
+  checkInflatedLength,
+  deflateStreamOf,
+  LEVEL,
+  MEM_LEVEL,
+  METHOD,
+  windowBitsFor,
+} from './zlib-format.js';
+
+/** Node allocates a further chunk whenever one fills up, so leave a byte to spare. */
+function chunkSizeFor(length: number): number {
+  return Math.max(length + 1, constants.Z_MIN_CHUNK);
+}
+
+function compress(input: Uint8Array, limit: number): Uint8Array | undefined {
+  const packed = deflateSync(input, {
+    level: LEVEL,
+    memLevel: MEM_LEVEL,
+    windowBits: windowBitsFor(input.length),
+    chunkSize: chunkSizeFor(input.length),
+  });
+  return packed.length > limit ? undefined : packed;
+}
+
+function inflate(stream: Uint8Array, size: number): Uint8Array {
+  try {
+    return inflateRawSync(stream, {
+      chunkSize: chunkSizeFor(size),
+      maxOutputLength: Math.max(size, 1),
+      // Linux takes a stream that yields every byte but is never closed.
+      finishFlush: constants.Z_SYNC_FLUSH,
+    });
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code === 'ERR_BUFFER_TOO_LARGE') throw corrupt(METHOD, TOO_LONG);
+    if (code === 'Z_DATA_ERROR') throw corrupt(METHOD, `is damaged: ${message}`);
+    throw error;
+  }
+}
+
+function decompress(input: Uint8Array, size: number): Uint8Array {
+  const output = inflate(deflateStreamOf(input, size), size);
+  checkInflatedLength(output.length, size);
+  return output;
+}
+
+/** zlib streams by Node's native library: fast, but its bytes can differ between builds of Node. */
+export const zlib: Codec = { compress, decompress };
