@@ -1,0 +1,54 @@
+import { FlashfsError, hasCode } from '../../base/errors.js';
+import { type ByteString, escapeControls, printable } from '../../base/names.js';
+import { splitPath } from '../../vfs/path.js';
+import type { TreeNode } from '../../vfs/tree.js';
+import { type Outcome, runProgram } from './program.js';
+import { parseComplaint, parseDump } from './xattr-dump.js';
+
+const DUMP_ALL = ['--dump', '--match=-', '--encoding=hex', '--absolute-names'];
+const WHOLE_TREE = ['--recursive', '--physical', '--no-dereference'];
+/** What a host file system without xattrs answers: there are none to lose. */
+const NO_XATTRS_HERE = 'operation not supported';
+
+/** Fills in the xattrs of the tree that was listed from `path`. */
+export function readXattrs(root: TreeNode, path: string): void {
+  const { succeeded, output, complaints } = runGetfattr(root, path);
+  const failure = (cause: string): FlashfsError =>
+    new FlashfsError('io', `cannot read the xattrs of ${escapeControls(path)}: ${cause}`);
+
+  if (!succeeded && complaints.length === 0) throw failure('getfattr failed');
+  // getfattr exits with 0 even when it was refused a value.
+  for (const line of complaints) {
+    const { subject, reason } = parseComplaint(line);
+    if (reason !== NO_XATTRS_HERE && !isExcluded(root, subject)) throw failure(printable(line));
+  }
+  for (const [file, xattrs] of parseDump(output)) {
+    const node = nodeAt(root, file);
+    if (node) node.xattrs = xattrs;
+  }
+}
+
+function runGetfattr(root: TreeNode, path: string): Outcome {
+  try {
+    if (root.type === 'dir') return runProgram('getfattr', [...DUMP_ALL, ...WHOLE_TREE, '.'], { cwd: path });
+    return runProgram('getfattr', [...DUMP_ALL, '--', path]);
+  } catch (error) {
+    if (!hasCode(error, 'unsupported')) throw error;
+    const wayOut = 'install the attr package, or use a tar archive';
+    throw new FlashfsError('unsupported', `cannot read xattrs: ${error.message}; ${wayOut}`);
+  }
+}
+
+function nodeAt(root: TreeNode, file: ByteString): TreeNode | undefined {
+  if (root.type !== 'dir') return root;
+  let node: TreeNode | undefined = root;
+  for (const name of splitPath(file)) if (name !== '.') node = node?.children?.get(name);
+  return node;
+}
+
+/** Whether a complaint is about something that the tree leaves out, wherever the path in it ends. */
+function isExcluded(root: TreeNode, subject: ByteString): boolean {
+  if (!subject.startsWith('./')) return false;
+  const ends = [...subject.matchAll(/: |$/g)].map((match) => match.index);
+  return ends.every((end) => !nodeAt(root, subject.slice(0, end) as ByteString));
+}
