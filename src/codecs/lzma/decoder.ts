@@ -36,7 +36,20 @@ class Decoder {
       copyMatch(output, at, distance, length);
       at += length;
     }
+    // Damage or wrong properties often decode to plausible bytes, but hardly ever to a proper end.
+    if (!coder.isFinished() && !this.readEndMark(output.length)) {
+      throw corrupt(METHOD, 'does not end at its stated size');
+    }
     return output;
+  }
+
+  private readEndMark(at: number): boolean {
+    const { model, coder } = this;
+    return (
+      coder.bit(model.isNotLiteralContext(at)) === 1 &&
+      coder.bit(model.isRepeatContext()) === 0 &&
+      this.readOffset(this.readLength(lzma.MATCH_LENGTHS, at)) === END_MARK_OFFSET
+    );
   }
 
   private readLiteral(at: number): number {
@@ -106,7 +119,7 @@ class Decoder {
   }
 }
 
-/** Stops after `size` bytes, so an end mark is neither needed nor read. */
+/** The stream must end after `size` bytes, with or without an end mark. Padding after it is ignored. */
 export function decodeLzma(properties: LzmaProperties, input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
   return new Decoder(properties, input, size).run();

@@ -158,6 +158,12 @@ export class RangeDecoder {
     return value;
   }
 
+  /** Whether the encoder could have finished here, which leaves a code of zero. */
+  isFinished(): boolean {
+    if (this.range >>> TOP_BYTE_SHIFT === 0) this.shiftIn();
+    return this.code === 0;
+  }
+
   private shiftIn(): void {
     this.code = (this.code << 8) | this.readByte();
     this.range <<= 8;
