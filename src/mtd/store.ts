@@ -1,4 +1,5 @@
-import { NO_BYTES } from '../base/bytes.js';
+import { NO_BYTES, skipFill } from '../base/bytes.js';
+import { MIB, type Range } from '../base/numbers.js';
 
 /** Bytes that can be read in any order: an image file, a part of one, or memory. */
 export interface ByteSource {
@@ -32,4 +33,25 @@ export function sliceSource(source: ByteSource, start: number, length = source.s
     read: (offset, count) =>
       offset < size ? source.read(start + offset, Math.min(count, size - offset)) : NO_BYTES,
   };
+}
+
+/** The offset of the first byte from `from` on that is not `value`; at most `limit`. */
+export function skipSourceFill(source: ByteSource, value: number, from = 0, limit = source.size): number {
+  const end = Math.min(limit, source.size);
+  for (let at = from; at < end; at += MIB) {
+    const window = source.read(at, Math.min(MIB, end - at));
+    const found = skipFill(window, value);
+    if (found < window.length) return at + found;
+  }
+  return end;
+}
+
+/** A span of `source`, or all of it, in pieces of a handy size. */
+export function* piecesOf(
+  source: ByteSource,
+  { start, end }: Range = { start: 0, end: source.size },
+): Generator<{ offset: number; bytes: Uint8Array }> {
+  for (let offset = start; offset < end; offset += MIB) {
+    yield { offset, bytes: source.read(offset, Math.min(MIB, end - offset)) };
+  }
 }

@@ -1,0 +1,105 @@
+import type { Endian } from '../base/bytes.js';
+import { FlashfsError } from '../base/errors.js';
+
+export interface Field<T> {
+  readonly offset: number;
+  readonly size: number;
+  /** `at` is where the field itself starts. */
+  read(bytes: Uint8Array, at: number, endian: Endian): T;
+  write(bytes: Uint8Array, at: number, endian: Endian, value: T): void;
+}
+
+export function readU16(bytes: Uint8Array, at: number, endian: Endian): number {
+  return endian === 'little' ? bytes[at] | (bytes[at + 1] << 8) : (bytes[at] << 8) | bytes[at + 1];
+}
+
+export function readU32(bytes: Uint8Array, at: number, endian: Endian): number {
+  const word =
+    endian === 'little'
+      ? bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)
+      : (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
+  return word >>> 0;
+}
+
+/** Refuses a value that does not fit, since cutting it short would put a wrong number on flash. */
+function unsignedWriter(size: number): Field<number>['write'] {
+  const limit = 2 ** (size * 8);
+  return (bytes, at, endian, value) => {
+    if (!(value >= 0 && value < limit && Number.isInteger(value))) {
+      throw new FlashfsError('limit', `${value} does not fit in a field of ${size * 8} bits`);
+    }
+    for (let index = 0; index < size; index++) {
+      bytes[at + (endian === 'little' ? index : size - 1 - index)] = value >>> (index * 8);
+    }
+  };
+}
+
+const writeU8 = unsignedWriter(1);
+export const writeU16: Field<number>['write'] = unsignedWriter(2);
+export const writeU32: Field<number>['write'] = unsignedWriter(4);
+const readU8 = (bytes: Uint8Array, at: number): number => bytes[at];
+
+export const u8 = (offset: number): Field<number> => ({ offset, size: 1, read: readU8, write: writeU8 });
+export const u16 = (offset: number): Field<number> => ({ offset, size: 2, read: readU16, write: writeU16 });
+export const u32 = (offset: number): Field<number> => ({ offset, size: 4, read: readU32, write: writeU32 });
+
+type Fields = Record<string, Field<unknown>>;
+type Values<F extends Fields> = { [Name in keyof F]: F[Name] extends Field<infer T> ? T : never };
+export type ValuesOf<S> = S extends Struct<infer F> ? Values<F> : never;
+
+/** A record of fixed size on flash. Every access is checked against the bytes at hand. */
+export class Struct<F extends Fields> {
+  readonly size: number;
+  readonly fields: F;
+  private readonly names: (keyof F & string)[];
+  private readonly list: Field<unknown>[];
+
+  constructor(size: number, fields: F) {
+    this.size = size;
+    this.fields = fields;
+    this.names = Object.keys(fields);
+    this.list = Object.values(fields);
+  }
+
+  offsetOf(name: keyof F): number {
+    return this.fields[name].offset;
+  }
+
+  read(bytes: Uint8Array, endian: Endian, at = 0): Values<F> {
+    requireRoom(bytes, at, this.size);
+    const values: Record<string, unknown> = {};
+    for (let index = 0; index < this.list.length; index++) {
+      const field = this.list[index];
+      values[this.names[index]] = field.read(bytes, at + field.offset, endian);
+    }
+    return values as Values<F>;
+  }
+
+  get<Name extends keyof F>(name: Name, bytes: Uint8Array, endian: Endian, at = 0): Values<F>[Name] {
+    const field = this.fields[name];
+    requireRoom(bytes, at + field.offset, field.size);
+    return field.read(bytes, at + field.offset, endian) as Values<F>[Name];
+  }
+
+  /** Stores the fields that `values` has and leaves the other bytes alone. */
+  write(bytes: Uint8Array, endian: Endian, values: Partial<Values<F>>, at = 0): void {
+    requireRoom(bytes, at, this.size);
+    for (let index = 0; index < this.list.length; index++) {
+      const value = values[this.names[index]];
+      const field = this.list[index];
+      if (value !== undefined) field.write(bytes, at + field.offset, endian, value);
+    }
+  }
+
+  encode(endian: Endian, values: Partial<Values<F>>, fill = 0): Uint8Array {
+    const bytes = Buffer.allocUnsafe(this.size).fill(fill);
+    this.write(bytes, endian, values);
+    return bytes;
+  }
+}
+
+function requireRoom(bytes: Uint8Array, at: number, size: number): void {
+  if (!(at >= 0 && at + size <= bytes.length)) {
+    throw new FlashfsError('corrupt', `a record of ${size} bytes reaches past the end of its data`);
+  }
+}

@@ -1,0 +1,77 @@
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { FlashfsError, hasCode } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import { errnoOf } from '../host/system-error.js';
+import { cat } from './cat.js';
+import { dump } from './dump.js';
+import { extract } from './extract.js';
+import { fsck } from './fsck.js';
+import { info } from './info.js';
+import { ls } from './ls.js';
+import { mkfs } from './mkfs.js';
+import { EXIT, type Subcommand } from './support/command.js';
+import { stderr, stdout } from './support/terminal.js';
+
+const GROUPS: Readonly<Record<string, Subcommand[]>> = {
+  'Read:': [info, ls, cat, extract, dump],
+  'Build and check:': [mkfs, fsck],
+};
+
+function createProgram(): Command {
+  const { version, description } = createRequire(import.meta.url)('../../package.json');
+  return new Command('flashfs')
+    .description(description)
+    .version(version)
+    .option('--debug', 'show a stack trace with an error')
+    .exitOverride()
+    .configureOutput({
+      writeOut: (text) => stdout.write(text),
+      writeErr: (text) => stderr.write(text),
+      outputError: (text) =>
+        stderr.line(
+          `flashfs: ${escapeControls(
+            text
+              .replace(/^error: /, '')
+              .trim()
+              .replace(/\n/g, ' '),
+          )}`,
+        ),
+    });
+}
+
+function explain(error: unknown, debug: boolean): string {
+  if (debug && error instanceof Error) return error.stack ?? error.message;
+  if (error instanceof FlashfsError) return error.message;
+  return `internal error: ${escapeControls(String(error))}; --debug shows where`;
+}
+
+/** Runs a command line, and returns its exit status. */
+export async function main(argv: string[]): Promise<number> {
+  const program = createProgram();
+  let statuses: Required<Subcommand>['statuses'] = EXIT;
+  let status: number = EXIT.done;
+  for (const [group, subcommands] of Object.entries(GROUPS)) {
+    for (const subcommand of subcommands) {
+      const command = subcommand.define(program).helpGroup(group);
+      command.action(async (...parsed) => {
+        status = await subcommand.run(...(parsed as never[]));
+      });
+      program.hook('preSubcommand', (_, chosen) => {
+        if (chosen === command) statuses = subcommand.statuses ?? EXIT;
+      });
+    }
+  }
+
+  try {
+    await program.parseAsync(argv, { from: 'user' }).finally(() => stdout.flush());
+  } catch (error) {
+    if (error instanceof CommanderError) status = error.exitCode === 0 ? EXIT.done : statuses.usage;
+    else if (errnoOf((error as Error).cause) !== 'EPIPE') {
+      stderr.line(`flashfs: ${explain(error, program.opts().debug)}`);
+      status = hasCode(error, 'usage') ? statuses.usage : statuses.failed;
+    }
+  }
+  stderr.flush();
+  return status;
+}

@@ -1,0 +1,67 @@
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import { formatSize, plural } from '../base/numbers.js';
+import { FORMATS } from '../formats/registry.js';
+import { type BuildOptions, buildImage } from '../index.js';
+import { HINT_OPTIONS, type OptionSpec } from '../vfs/options.js';
+import { examples, type Subcommand } from './support/command.js';
+import { warnOf } from './support/findings.js';
+import { optionFor, ownerValue } from './support/options.js';
+import { say, stderr, stdout } from './support/terminal.js';
+
+/** Each option once, with the formats that take it named unless all do. */
+function layoutOptions(): OptionSpec[] {
+  const specs = new Map(
+    [...FORMATS.flatMap(({ options }) => options), ...HINT_OPTIONS].map((s) => [s.name, s]),
+  );
+  return [...specs.values()].map((spec) => {
+    const takers = FORMATS.filter(({ options }) => options.some(({ name }) => name === spec.name));
+    const names = takers.map(({ name }) => name).join(', ') || 'no format';
+    return takers.length === FORMATS.length ? spec : { ...spec, help: `${spec.help} (${names})` };
+  });
+}
+
+export const mkfs: Subcommand = {
+  define(program) {
+    const command = program
+      .command('mkfs')
+      .description('build an image from a folder')
+      .usage('-t <type> [options] [source] <image>')
+      .argument('<source>', 'a folder; leave it out for an empty file system')
+      .argument('[image]', 'the file to write, or - for standard output')
+      .requiredOption('-t, --type <type>', FORMATS.map(({ name }) => name).join(', '))
+      .option('--owner <uid:gid>', 'give every file this owner', ownerValue)
+      .option('--xattrs', "keep the folder's xattrs")
+      .option('--no-xattrs', 'leave xattrs out')
+      .option('--reproducible', 'the same bytes on every machine and Node version')
+      .option('--json', 'print the result as JSON');
+    for (const spec of layoutOptions()) command.addOption(optionFor(spec).helpGroup('Layout:'));
+    return command.addHelpText(
+      'after',
+      examples(
+        'mkfs -t jffs2 rootfs rootfs.jffs2',
+        'mkfs -t jffs2 --page-size 2k --oob-size 64 --erase-size 128k --size 32M rootfs nand.bin',
+      ),
+    );
+  },
+
+  async run(
+    first: string,
+    second: string | undefined,
+    all: BuildOptions & { json?: boolean },
+  ): Promise<number> {
+    const { json, ...options } = all;
+    const [source, image] = second === undefined ? [undefined, first] : [first, second];
+    if (image === '-' && (json || stdout.isTerminal)) {
+      throw new FlashfsError('usage', 'the image - needs a pipe or file to write to, and no --json');
+    }
+    const result = await buildImage(image, { ...options, source });
+    if (json) stdout.json({ image, ...result });
+    else if (stderr.isTerminal) {
+      say(
+        `wrote ${escapeControls(image)}: ${formatSize(result.size)}, ${plural(result.entries, 'entry', 'entries')}`,
+      );
+    }
+    return warnOf(result.findings);
+  },
+};

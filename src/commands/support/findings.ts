@@ -1,0 +1,46 @@
+import { hex, plural } from '../../base/numbers.js';
+import type { Finding } from '../../index.js';
+import { EXIT } from './command.js';
+import { type Stream, safeName, say, stderr } from './terminal.js';
+
+const SHOWN_PATHS = 5;
+const SHOWN_RANGES = 5;
+const SHOWN_FINDINGS = 10;
+
+function shorten(items: string[], shown: number): string {
+  return [
+    ...items.slice(0, shown),
+    ...(items.length > shown ? [`and ${items.length - shown} more`] : []),
+  ].join(', ');
+}
+
+export function describeFinding(finding: Finding, { colour }: Stream): string {
+  const { severity, code, message, offset, paths, pathsHex, ranges = [], repaired } = finding;
+  const paint = repaired
+    ? colour.green
+    : { error: colour.red, warning: colour.yellow, note: colour.dim }[severity];
+  const names = shorten(
+    paths.map((path, index) => safeName(path, pathsHex?.[index])),
+    SHOWN_PATHS,
+  );
+  const bytes = shorten(
+    ranges.map(({ start, end }) => `${start}-${end - 1}`),
+    SHOWN_RANGES,
+  );
+  const subject = names && `${names}${bytes && ` (bytes ${bytes})`}: `;
+  const place = offset === null ? '' : ` at ${hex(offset)}`;
+  return `${paint(repaired ? 'repaired' : severity)}: ${subject}${message} ${colour.dim(`[${code}${place}]`)}`;
+}
+
+export const isDamage = ({ severity, repaired }: Finding): boolean => severity === 'error' && !repaired;
+
+/** Tells of errors and warnings on standard error, and returns the exit status that they call for. */
+export function warnOf(findings: Finding[]): number {
+  const errors = findings.filter(isDamage);
+  const notable = [...errors, ...findings.filter(({ severity }) => severity === 'warning')];
+  for (const finding of notable.slice(0, SHOWN_FINDINGS)) say(describeFinding(finding, stderr));
+  if (notable.length > SHOWN_FINDINGS) say(`and ${plural(notable.length - SHOWN_FINDINGS, 'more finding')}`);
+  if (errors.length === 0) return EXIT.done;
+  say("warning: the image is damaged, so the output may be incomplete; 'flashfs fsck' tells more");
+  return EXIT.damaged;
+}

@@ -1,0 +1,63 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { parseSize } from '../../base/numbers.js';
+import type { OpenOptions } from '../../index.js';
+import { flagOf, HINT_OPTIONS, type OptionSpec } from '../../vfs/options.js';
+
+export function sizeValue(text: string): number {
+  try {
+    return parseSize(text);
+  } catch {
+    throw new InvalidArgumentError('Write a size like 65536, 0x10000, 64k or 16M.');
+  }
+}
+
+export function numberValue(text: string): number {
+  if (/^(\d+|0x[0-9a-f]+)$/i.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+  throw new InvalidArgumentError('It must be a whole number.');
+}
+
+export function ownerValue(text: string): { uid: number; gid: number } {
+  const match = /^(\d{1,10}):(\d{1,10})$/.exec(text);
+  if (!match) throw new InvalidArgumentError('Write two numbers, like 0:0.');
+  return { uid: Number(match[1]), gid: Number(match[2]) };
+}
+
+const wordsValue = (text: string): string[] => text.split(',').map((word) => word.trim());
+
+const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: (text: string) => unknown]>> =
+  {
+    flag: [''],
+    size: [' <size>', sizeValue],
+    number: [' <n>', numberValue],
+    text: [' <text>'],
+    words: [' <list>', wordsValue],
+    numbers: [' <list>', (text) => wordsValue(text).map(numberValue)],
+  };
+
+export function optionFor({ name, kind, help, choices }: OptionSpec): Option {
+  const [placeholder, parse] = VALUES[kind];
+  const option = new Option(flagOf(name) + (choices ? ` <${choices.join('|')}>` : placeholder), help);
+  return parse ? option.argParser(parse) : option;
+}
+
+/** The overrides that every command which opens an image takes. */
+export function withImageOptions(command: Command): Command {
+  const overrides = [
+    new Option('-t, --type <type>', 'the format'),
+    new Option('--offset <size>', 'where the file system starts in the file').argParser(sizeValue),
+    ...HINT_OPTIONS.map(optionFor),
+  ];
+  for (const option of overrides)
+    command.addOption(option.helpGroup('Overrides (all are detected otherwise):'));
+  return command;
+}
+
+export function withReadOptions(command: Command): Command {
+  return withImageOptions(command.option('--no-replay', 'show the state before recovery'));
+}
+
+/** The options that `withReadOptions` declares, out of all that a command has. */
+export function openOptionsOf(options: OpenOptions): OpenOptions {
+  const names = ['type', 'offset', 'replay', ...HINT_OPTIONS.map(({ name }) => name)];
+  return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
+}

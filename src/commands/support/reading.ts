@@ -1,0 +1,23 @@
+import { type Finding, type Image, type OpenOptions, openImage } from '../../index.js';
+import { warnOf } from './findings.js';
+import { openOptionsOf } from './options.js';
+
+/** Runs `read` on the open image, then reports the damage that was met and whatever `read` adds to that. */
+export async function reading(
+  path: string,
+  options: OpenOptions,
+  read: (image: Image, findings: Finding[]) => void,
+): Promise<number> {
+  const image = await openImage(path, openOptionsOf(options));
+  const findings: Finding[] = [];
+  try {
+    read(image, findings);
+    return warnOf([...image.findings(), ...findings]);
+  } catch (error) {
+    // Damage may be why a path is missing.
+    if ((error as { code?: string }).code === 'not-found') warnOf(image.findings());
+    throw error;
+  } finally {
+    image.close();
+  }
+}

@@ -1,0 +1,85 @@
+import { isatty } from 'node:tty';
+import { Chalk, type ChalkInstance } from 'chalk';
+import { fromBytes, fromText, printable, toBytes } from '../../base/names.js';
+import { KIB } from '../../base/numbers.js';
+import { STDERR, STDOUT, writeAll } from '../../host/descriptors.js';
+import { systemError } from '../../host/system-error.js';
+
+const BUFFERED = 64 * KIB;
+
+/** Standard output or standard error. Writes block, so a slow reader never fills memory. */
+export class Stream {
+  readonly isTerminal: boolean;
+  readonly colour: ChalkInstance;
+  private readonly fd: number;
+  private pending: Uint8Array[] = [];
+  private length = 0;
+
+  constructor(fd: number) {
+    this.fd = fd;
+    this.isTerminal = isatty(fd);
+    const isPlain = !this.isTerminal || process.env.NO_COLOR || process.env.TERM === 'dumb';
+    this.colour = new Chalk({ level: isPlain ? 0 : 1 });
+  }
+
+  write(...parts: (string | Uint8Array)[]): void {
+    for (const part of parts) {
+      const bytes = Buffer.from(part);
+      this.pending.push(bytes);
+      this.length += bytes.length;
+    }
+    if (this.length >= BUFFERED) this.flush();
+  }
+
+  line(...parts: (string | Uint8Array)[]): void {
+    this.write(...parts, '\n');
+  }
+
+  json(value: unknown): void {
+    this.line(jsonText(value, 2));
+  }
+
+  /** A name from an image: escaped on a terminal, and its exact bytes for a program. */
+  name(text: string, hex?: string): string | Uint8Array {
+    return this.isTerminal ? safeName(text, hex) : toBytes(nameOf(text, hex));
+  }
+
+  flush(): void {
+    const bytes = this.pending.length === 1 ? this.pending[0] : Buffer.concat(this.pending);
+    this.pending = [];
+    this.length = 0;
+    try {
+      writeAll(this.fd, bytes);
+    } catch (error) {
+      // There is nowhere to report that messages cannot be shown.
+      if (this.fd !== STDERR) throw systemError(error, 'write standard output');
+    }
+  }
+}
+
+const nameOf = (text: string, hex?: string): ReturnType<typeof fromText> =>
+  hex === undefined ? fromText(text) : fromBytes(Buffer.from(hex, 'hex'));
+
+/** A name from an image as one harmless line, wherever it goes. */
+export function safeName(text: string, hex?: string): string {
+  return printable(nameOf(text, hex));
+}
+
+/** JSON leaves some control characters as they are, and a terminal would obey them. */
+export function jsonText(value: unknown, indent?: number): string {
+  const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(value, undefined, indent).replace(
+    /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
+    spell,
+  );
+}
+
+export const stdout: Stream = new Stream(STDOUT);
+export const stderr: Stream = new Stream(STDERR);
+
+/** A message for the user, after whatever output came before it. */
+export function say(message: string): void {
+  stdout.flush();
+  stderr.line(`flashfs: ${message}`);
+  stderr.flush();
+}

@@ -1,0 +1,156 @@
+// What is wrong on the flash itself: damaged nodes, stray markers, ECC.
+import { alignDown, formatSize, hex, plural } from '../../../base/numbers.js';
+import type { Block } from '../block.js';
+import { kindOf } from '../decode.js';
+import { COMPATIBILITY } from '../layout.js';
+import { type BareNode, type Damage, isLogNode } from '../nodes.js';
+import type { Impact, Inspection } from './inspection.js';
+
+const NOUNS: Readonly<Record<string, string>> = {
+  inode: 'an inode node',
+  dirent: 'a directory entry',
+  xattr: 'an xattr',
+  xref: 'an xattr reference',
+  summary: 'a summary',
+};
+
+function nounOf({ type, suspect }: Damage): string {
+  if (suspect?.kind === 'inode' && suspect.dsize > 0) return 'a data node';
+  return NOUNS[type === undefined ? (suspect?.kind ?? '') : kindOf(type)] ?? 'a node';
+}
+
+function explain(damage: Damage, blockSize: number): [code: string, message: string] {
+  const noun = nounOf(damage);
+  const cause = damage.flipped ? ' by one flipped bit' : '';
+  switch (damage.problem) {
+    case 'garbage':
+      if (damage.flipped || damage.suspect)
+        return ['header-crc', `${noun} fails its header checksum${cause}`];
+      return ['garbage', `${plural(damage.length, 'byte')} are neither erased nor a node`];
+    case 'overrun':
+      return [
+        'node-overrun',
+        `${noun} runs past its erase block; is ${formatSize(blockSize)} the right --erase-size?`,
+      ];
+    case 'node-crc':
+      return ['node-crc', `${noun} fails its node checksum${cause}`];
+    case 'data-crc':
+      if (damage.suspect?.kind === 'dirent') return ['name-crc', `${noun} fails its name checksum${cause}`];
+      return ['data-crc', `${noun} fails its data checksum${cause}`];
+    case 'malformed':
+      return ['malformed-node', `${noun} has sizes that contradict each other`];
+  }
+}
+
+function isCutOff(inspection: Inspection, damage: Damage): boolean {
+  const { storedSize } = inspection.mounted.flash;
+  return damage.torn && damage.offset + damage.length > storedSize;
+}
+
+function checkDamage(inspection: Inspection, block: Block, damage: Damage): void {
+  const { suspect, offset: at } = damage;
+  const impact: Impact = suspect ? inspection.impactOf(suspect) : { paths: [] };
+  if (isCutOff(inspection, damage)) {
+    inspection.report('error', 'truncated-image', `the image ends inside ${nounOf(damage)}`, {
+      at,
+      ...impact,
+    });
+  } else if (damage.torn) {
+    // Amid other nodes, this is an earlier power cut or else a node partly wiped; nothing tells which.
+    const severity = damage !== block.items.at(-1) && impact.paths.length > 0 ? 'warning' : 'note';
+    const message = `${nounOf(damage)} was only partly written, as a power cut leaves it, and is ignored`;
+    inspection.report(severity, 'torn-write', message, { at, ...impact });
+    return;
+  } else {
+    const [code, message] = explain(damage, block.size);
+    const isDead = suspect && impact.paths.length === 0 && (damage.flipped || damage.problem === 'data-crc');
+    inspection.report('error', code, isDead ? `${message}; no file depends on it` : message, {
+      at,
+      ...impact,
+    });
+  }
+  if (suspect?.kind === 'inode' && impact.ranges) {
+    inspection.explained.set(suspect.ino, [
+      ...(inspection.explained.get(suspect.ino) ?? []),
+      ...impact.ranges,
+    ]);
+  }
+}
+
+function checkBareNode(inspection: Inspection, block: Block, node: BareNode): void {
+  const at = node.offset;
+  const advice = `is ${formatSize(block.size)} the right --erase-size?`;
+  if (node.kind === 'cleanmarker' && at !== block.start) {
+    inspection.report('warning', 'misplaced-marker', `a clean marker is not at a block's start; ${advice}`, {
+      at,
+    });
+  } else if (node.kind === 'summary' && at + node.length !== block.start + block.size) {
+    inspection.report('warning', 'misplaced-marker', `a summary is not at a block's end; ${advice}`, { at });
+  } else if (node.kind === 'unknown') {
+    const compatibility = node.type & COMPATIBILITY.mask;
+    const subject = `a node of unknown type ${hex(node.type, 4)}`;
+    if (compatibility === COMPATIBILITY.refuse) {
+      inspection.report('error', 'unknown-node', `${subject} makes Linux refuse the image`, { at });
+    } else if (compatibility === COMPATIBILITY.readOnly) {
+      inspection.report('warning', 'unknown-node', `${subject} makes Linux mount the image read-only`, {
+        at,
+      });
+    } else inspection.report('note', 'unknown-node', `${subject} is ignored`, { at });
+  }
+}
+
+/** Garbage collection empties a block before it erases it, so a block that matters was not left by that. */
+function checkHiddenBlock(inspection: Inspection, block: Block): void {
+  const { model } = inspection;
+  const missed = block.items
+    .filter((item) => isLogNode(item) && !item.marked)
+    .filter((node) => node.kind === 'inode' && model.inodes.get(node.ino)?.alive)
+    .flatMap((node) => (isLogNode(node) ? inspection.impactOf(node).paths : []));
+  const at = block.start;
+  if (missed.length > 0) {
+    const message = 'a block starts erased, so Linux ignores the newer data in it';
+    inspection.report('error', 'hidden-nodes', message, { at, paths: [...new Set(missed)] });
+  } else
+    inspection.report('note', 'half-erased-block', 'a block is only partly erased, and is ignored', { at });
+}
+
+function checkPages(inspection: Inspection, block: Block): void {
+  const pageSize = inspection.mounted.flash.writeSize;
+  const hasTornNode = (page: number): boolean =>
+    block.items.some(
+      (item) =>
+        item.kind === 'damage' &&
+        alignDown(item.offset, pageSize) <= page &&
+        item.offset + item.length > page,
+    );
+  for (const [at, state] of block.pageFaults ?? []) {
+    if (state === 'corrected')
+      inspection.report('note', 'ecc-corrected', 'ECC corrected a flipped bit', { at });
+    else if (state === 'uncorrectable') {
+      inspection.report('error', 'ecc-failed', 'a page has more flipped bits than its ECC can correct', {
+        at,
+      });
+    } else if (!hasTornNode(at)) {
+      inspection.report('note', 'torn-write', 'a page was only partly written, as a power cut leaves it', {
+        at,
+      });
+    }
+  }
+}
+
+export function checkBlocks(inspection: Inspection): void {
+  for (const block of inspection.model.blocks) {
+    if (block.hidden) checkHiddenBlock(inspection, block);
+    else if (block.zeroed) {
+      const message = 'a block holds only zeros, as a bad block does in a dump without OOB';
+      inspection.report('warning', 'zeroed-block', message, { at: block.start });
+    } else {
+      checkPages(inspection, block);
+      for (const item of block.items) {
+        if (item.marked || isLogNode(item)) continue;
+        if (item.kind === 'damage') checkDamage(inspection, block, item);
+        else checkBareNode(inspection, block, item);
+      }
+    }
+  }
+}

@@ -1,0 +1,53 @@
+import type { Inode } from '../inode.js';
+import type { Model } from '../model.js';
+import { isLogNode } from '../nodes.js';
+
+export interface Unnamed {
+  /** Inodes that no entry on flash names or ever named, and whose content is whole. */
+  orphans: Inode[];
+  /** Those among them that damage, and not deletion, must have cut off. */
+  lost: Inode[];
+}
+
+function isWhole(inode: Inode): boolean {
+  if (inode.type !== 'file') return true;
+  return inode.fragments.gaps(0, inode.latest?.isize ?? 0).next().done === true;
+}
+
+function holdsAnything(inode: Inode): boolean {
+  return inode.state.isize > 0 || [...inode.newestEntries()].some((entry) => entry.ino !== 0);
+}
+
+/**
+ * Deleting a file leaves its nodes with no name, and so does losing its entry. What tells them apart is a
+ * damaged entry that names the inode, garbage that could have been one, or an image that was never changed.
+ */
+export function findUnnamed(model: Model): Unnamed {
+  const named = new Set<number>();
+  const suspected = new Set<number>();
+  let hasGarbage = false;
+  let hasHistory = false;
+  for (const block of model.blocks) {
+    for (const item of block.items) {
+      if (item.kind === 'dirent' && !block.hidden) named.add(item.ino);
+      if (item.kind === 'damage' && !item.torn && !item.marked && !block.hidden) {
+        const isCertain = item.flipped || item.problem === 'data-crc';
+        if (item.suspect?.kind === 'dirent') suspected.add(item.suspect.ino);
+        hasGarbage ||= !isCertain;
+      }
+      if (!isLogNode(item) || item.kind === 'xattr') continue;
+      const owner = model.inode(item.kind === 'dirent' ? item.pino : item.ino);
+      hasHistory ||= item.marked || item.ino === 0 || (owner.alive && !item.live);
+    }
+  }
+  const unreached = [...model.inodes.values()].filter(
+    (inode) => !inode.alive && (inode.latest || inode.entries),
+  );
+  const orphans = unreached.filter((inode) => !named.has(inode.ino) && isWhole(inode));
+  const substantial = orphans.filter(holdsAnything);
+  const isUnexplained =
+    !hasHistory && (substantial.length > 1 || substantial.some(({ type }) => type === 'dir'));
+  const lost =
+    hasGarbage || isUnexplained ? orphans.filter((inode) => inode.latest || holdsAnything(inode)) : [];
+  return { orphans, lost: [...new Set([...lost, ...unreached.filter(({ ino }) => suspected.has(ino))])] };
+}

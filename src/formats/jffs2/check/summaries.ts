@@ -1,0 +1,58 @@
+import { sameBytes } from '../../../base/bytes.js';
+import type { Block } from '../block.js';
+import { SUMMARY_MAGIC, SUMMARY_MARKER } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { isLogNode, type LogNode, padded } from '../nodes.js';
+import { encodeRecord, splitRecords } from '../summary.js';
+import type { Inspection } from './inspection.js';
+
+export interface Mismatch {
+  reason: string;
+  /** The nodes that Linux would miss or misread. */
+  nodes: LogNode[];
+}
+
+/** Linux mounts from a valid summary without looking at the block, so the two must agree. */
+export function compareSummary({ flash, shape }: Mounted, block: Block): Mismatch | undefined {
+  const { endian } = shape;
+  const summary = block.items.at(-1);
+  if (summary?.kind !== 'summary' || summary.marked || block.hidden) return undefined;
+  if (summary.offset + summary.length !== block.start + block.size) return undefined;
+  const bytes = flash.read(summary.offset, summary.length);
+  const records = splitRecords(bytes, endian);
+  if (!records) return { reason: 'has records that do not parse', nodes: [] };
+  const marker = SUMMARY_MARKER.read(bytes, endian, bytes.length - SUMMARY_MARKER.size);
+  if (marker.magic !== SUMMARY_MAGIC || marker.summaryAt !== summary.offset - block.start) {
+    return { reason: 'has a wrong end marker', nodes: [] };
+  }
+
+  const nodes: LogNode[] = [];
+  let isDamaged = false;
+  for (const item of block.items) {
+    const record = records.get(item.offset - block.start);
+    isDamaged ||= item.kind === 'damage';
+    if (!isLogNode(item)) continue;
+    records.delete(item.offset - block.start);
+    const agrees = (length: number): boolean =>
+      !!record && sameBytes(record, encodeRecord(item, block, endian, length));
+    const isWrong = record ? item.marked || !(agrees(item.length) || agrees(padded(item.length))) : item.live;
+    if (isWrong) nodes.push(item);
+  }
+  if (nodes.length > 0) return { reason: 'omits or misstates nodes of its block', nodes };
+  return records.size > 0 && !isDamaged
+    ? { reason: 'lists nodes that its block does not hold', nodes }
+    : undefined;
+}
+
+export function checkSummaries(inspection: Inspection): void {
+  for (const block of inspection.model.blocks) {
+    const mismatch = compareSummary(inspection.mounted, block);
+    if (!mismatch) continue;
+    const paths = mismatch.nodes.flatMap((node) => {
+      if (node.kind === 'dirent') return inspection.pathsOfEntry(node);
+      return node.kind === 'xattr' ? [] : inspection.pathsOf(node.ino);
+    });
+    const details = { at: block.items.at(-1)?.offset, paths: [...new Set(paths)] };
+    inspection.report('error', 'summary-mismatch', `a summary ${mismatch.reason}`, details);
+  }
+}

@@ -1,0 +1,152 @@
+// What is wrong with the tree that the valid nodes add up to.
+import { alignDown, plural, type Range } from '../../../base/numbers.js';
+import { ExtentMap } from '../../../vfs/extent-map.js';
+import { isDevice, typeOfMode } from '../../../vfs/inode.js';
+import { isValidName } from '../../../vfs/path.js';
+import { dtypeOf } from '../encode.js';
+import type { Inode } from '../inode.js';
+import { COMPRESSION, FILE_PAGE, INODE, LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from '../layout.js';
+import { type InodeNode, isRemoval } from '../nodes.js';
+import { fullName, shownValue } from '../xattr.js';
+import type { Inspection } from './inspection.js';
+import { findUnnamed } from './orphans.js';
+
+/** Older kernels leave the start of a page uncovered when a write skips past the end of the file within it. */
+function isBenignGap({ start, end }: Range, size: number): boolean {
+  return end < size && end % FILE_PAGE !== 0 && alignDown(end, FILE_PAGE) <= start;
+}
+
+function checkContent(inspection: Inspection, inode: Inode, latest: InodeNode): void {
+  const gaps = [...inode.fragments.gaps(0, latest.isize)].filter((gap) => !isBenignGap(gap, latest.isize));
+  if (gaps.length === 0) return;
+  const explained = new ExtentMap<true>();
+  for (const { start, end } of inspection.explained.get(inode.ino) ?? []) explained.set(start, end, true);
+  const ranges = gaps.flatMap(({ start, end }) => [...explained.gaps(start, end)]);
+  if (ranges.length === 0) return;
+  const effect =
+    inode.fragments.end < latest.isize
+      ? `the file is shorter than its ${latest.isize} bytes`
+      : 'they read as zeros';
+  const details = { at: latest.offset, paths: inspection.pathsOf(inode.ino), ranges };
+  inspection.report('error', 'missing-data', `no node holds some of a file's bytes, so ${effect}`, details);
+}
+
+/** Why Linux would fail to read this inode, if it would. */
+export function inodeFault(inode: Inode): string | undefined {
+  const { latest, type } = inode;
+  if (!latest) return undefined;
+  if (!typeOfMode(latest.mode))
+    return `an inode has the mode 0${latest.mode.toString(8)}, which is no file type`;
+  if (inode.ino === ROOT_INO && type !== 'dir') return 'the root is not a directory';
+  const stored = latest.length - INODE.size;
+  const isPlain = latest.compr === COMPRESSION.none && latest.dsize > 0 && latest.dsize <= stored;
+  if (type === 'symlink' && !(isPlain && latest.dsize <= LIMITS.targetLength)) {
+    return "a symlink's target is missing, compressed or too long";
+  }
+  if (
+    isDevice(type) &&
+    !(isPlain && (latest.dsize === SHORT_DEVICE.size || latest.dsize === LONG_DEVICE.size))
+  ) {
+    return 'a device has no valid number';
+  }
+  return undefined;
+}
+
+function checkEntries(inspection: Inspection, directory: Inode): void {
+  const { model } = inspection;
+  for (const entry of directory.newestEntries()) {
+    if (entry.ino === 0) continue;
+    const child = model.inode(entry.ino);
+    const report = (severity: 'error' | 'warning', code: string, message: string): void =>
+      inspection.report(severity, code, message, { at: entry.offset, paths: inspection.pathsOfEntry(entry) });
+    if (!isValidName(entry.name))
+      report('error', 'bad-name', 'a name is empty, is . or .., or holds a slash or NUL');
+    if (!child.alive)
+      report('error', 'dangling-entry', `a name leads to inode ${entry.ino}, which has no valid node`);
+    else if (entry.dtype !== dtypeOf(child.type)) {
+      // Linux counts links, and decides what to delete, by whether the entry says "directory".
+      const misleads = (entry.dtype === dtypeOf('dir')) !== (child.type === 'dir');
+      report(
+        misleads ? 'error' : 'warning',
+        'type-mismatch',
+        `an entry has type ${entry.dtype}, but leads to a ${child.type}`,
+      );
+    }
+  }
+}
+
+function checkXattrs(inspection: Inspection, inode: Inode): void {
+  const { model, mounted } = inspection;
+  const xrefs = [...inode.newestXrefs()].filter((xref) => !isRemoval(xref));
+  const newest = Math.max(...xrefs.map(({ version }) => version));
+  for (const xref of xrefs) {
+    const stored = model.data.get(xref.xid)?.node;
+    const details = (): object => ({ at: xref.offset, paths: inspection.pathsOf(inode.ino) });
+    // A replaced value's reference outlives the value, but it has a successor.
+    if (!stored && xref.version === newest) {
+      inspection.report(
+        'note',
+        'dangling-xref',
+        'an xattr reference has no value, and is ignored',
+        details(),
+      );
+    } else if (stored && xref.live && !(fullName(stored) && shownValue(stored, mounted.shape.endian))) {
+      inspection.report(
+        'error',
+        'bad-xattr',
+        'an xattr has an unknown prefix or is a malformed ACL',
+        details(),
+      );
+    }
+  }
+}
+
+function checkInode(inspection: Inspection, inode: Inode): void {
+  const { latest, ino } = inode;
+  const fault = inodeFault(inode);
+  if (fault)
+    inspection.report('error', 'bad-inode', fault, { at: latest?.offset, paths: inspection.pathsOf(ino) });
+  if (!latest && ino !== ROOT_INO) {
+    const message = 'a directory has no inode node, so its owner, mode and times are made up';
+    inspection.report('error', 'missing-inode', message, { paths: inspection.pathsOf(ino) });
+  }
+  if (inode.type === 'dir') checkEntries(inspection, inode);
+  if (inode.type === 'file' && latest) checkContent(inspection, inode, latest);
+  if (inode.xrefs) checkXattrs(inspection, inode);
+}
+
+export function checkTree(inspection: Inspection): void {
+  const { model, mounted } = inspection;
+  for (const inode of model.inodes.values()) if (inode.alive) checkInode(inspection, inode);
+  for (const { entry, interrupted } of mounted.secondNames) {
+    if (!model.strayEntries.has(entry)) continue;
+    const details = {
+      at: entry.offset,
+      paths: [...inspection.pathsOfEntry(entry), ...inspection.pathsOf(entry.ino)],
+    };
+    if (interrupted) {
+      inspection.report(
+        'warning',
+        'interrupted-rename',
+        'a directory still has its old name; the new one is shown',
+        details,
+      );
+    } else
+      inspection.report(
+        'error',
+        'directory-link',
+        'a directory has a second name, which is left out',
+        details,
+      );
+  }
+  if (mounted.conflicts.length > 0) {
+    const message = `${plural(mounted.conflicts.length, 'node')} differ from another of the same version; if these are two file systems, choose the second with --offset`;
+    inspection.report('error', 'version-conflict', message, {
+      at: Math.min(...mounted.conflicts.slice(0, 1000).map(({ offset }) => offset)),
+    });
+  }
+  for (const { ino, type, latest } of findUnnamed(model).lost) {
+    const message = `inode ${ino}, a ${type}, has no name, and Linux would delete it`;
+    inspection.report('error', 'orphan', message, { at: latest?.offset });
+  }
+}

@@ -1,0 +1,79 @@
+import { FlashfsError } from '../../base/errors.js';
+import { formatSize, hex, MIB } from '../../base/numbers.js';
+import type { Codec } from '../../codecs/codec.js';
+import { lzmaWithProperties, rawLzma } from '../../codecs/lzma/lzma.js';
+import { lzo } from '../../codecs/lzo.js';
+import { rtime } from '../../codecs/rtime.js';
+import { zlib } from '../../codecs/zlib.js';
+import { COMPRESSION, LZMA_PROPERTIES } from './layout.js';
+
+/** Far above any CPU's page size, which is what one node holds. */
+const MAX_NODE_DATA = MIB;
+
+/** In the order that Linux prefers them. */
+const CODECS = new Map<number, Codec>([
+  [COMPRESSION.lzo, lzo],
+  [COMPRESSION.lzma, rawLzma(LZMA_PROPERTIES)],
+  [COMPRESSION['lzma-vendor'], lzmaWithProperties],
+  [COMPRESSION.zlib, zlib],
+  [COMPRESSION.rtime, rtime],
+]);
+const NAMES = new Map<number, string>(Object.entries(COMPRESSION).map(([name, id]) => [id, name]));
+
+export function compressionName(id: number): string {
+  return NAMES.get(id) ?? hex(id, 2);
+}
+
+export const COMPRESSOR_NAMES: readonly string[] = [...CODECS.keys()].map(compressionName);
+
+export function decompress(id: number, stored: Uint8Array, size: number): Uint8Array {
+  if (id === COMPRESSION.none) {
+    if (stored.length < size)
+      throw new FlashfsError('corrupt', `it stores ${stored.length} of its ${size} bytes`);
+    return stored.subarray(0, size);
+  }
+  const codec = CODECS.get(id);
+  if (!codec) throw new FlashfsError('unsupported', `compression ${compressionName(id)} is not supported`);
+  if (size > MAX_NODE_DATA) {
+    throw new FlashfsError(
+      'corrupt',
+      `it claims ${size} bytes, over the limit of ${formatSize(MAX_NODE_DATA)}`,
+    );
+  }
+  return codec.decompress(stored, size);
+}
+
+/** File data as one node stores it. */
+export interface Payload {
+  compr: number;
+  dsize: number;
+  stored: Uint8Array;
+}
+
+export type Compressor = (data: Uint8Array) => Payload;
+
+export const uncompressed: Compressor = (data) => ({
+  compr: COMPRESSION.none,
+  dsize: data.length,
+  stored: data,
+});
+
+/** Tries the named compressors in order and takes the first that saves anything. */
+export function compressorFor(names: readonly string[], deflate: Codec = zlib): Compressor {
+  const chosen = names
+    .filter((name) => name !== 'none')
+    .map((name) => {
+      const compr = COMPRESSION[name as keyof typeof COMPRESSION];
+      const codec = compr === COMPRESSION.zlib ? deflate : CODECS.get(compr);
+      if (codec) return { compr, codec };
+      const known = COMPRESSOR_NAMES.join(', ');
+      throw new FlashfsError('usage', `JFFS2 has no compression '${name}'; choose from ${known} or none`);
+    });
+  return (data) => {
+    for (const { compr, codec } of chosen) {
+      const stored = codec.compress(data, data.length - 1);
+      if (stored) return { compr, dsize: data.length, stored };
+    }
+    return uncompressed(data);
+  };
+}

@@ -1,0 +1,64 @@
+import { sum } from '../../base/numbers.js';
+import type { Finding } from '../../vfs/finding.js';
+import type { Geometry, VolumeInfo } from '../../vfs/volume.js';
+import { COMPRESSOR_NAMES } from './compression.js';
+import { habitsOf } from './habits.js';
+import { MIN_BLOCKS } from './layout.js';
+import type { Mounted } from './mount.js';
+import type { Shape } from './shape.js';
+
+/** The findings that a power cut leaves. */
+export const LEFT_BY_POWER_CUT: readonly string[] = ['torn-write', 'half-erased-block', 'interrupted-rename'];
+
+function geometryOf({ endian, eraseSize, nand }: Shape): Geometry {
+  if (!nand) return { endian, eraseSize };
+  const { pageSize, oobSize } = nand;
+  return { endian, eraseSize, pageSize, oobSize, pagesPerBlock: eraseSize / pageSize };
+}
+
+function eccOf({ nand }: Shape): Record<string, string> {
+  if (!nand?.oobSize) return {};
+  return { ecc: nand.foreignOob ? 'unknown' : nand.ecc ? 'hamming' : 'none' };
+}
+
+export function describe({ flash, shape, model }: Mounted, findings: Finding[]): VolumeInfo {
+  const habits = habitsOf(model);
+  const good = model.blocks.filter((block) => !block.bad);
+  const badBlocks = model.blocks.filter((block) => block.bad).map(({ index }) => index);
+  const total = flash.storedSize - badBlocks.length * flash.eraseSize;
+  const dirty = sum(good, (block) => block.deadBytes);
+  const used = sum(good, (block) => block.end) - dirty;
+  const features = {
+    'clean-markers': shape.markerSize > 0 || shape.nand?.markerAt !== undefined,
+    summaries: habits.summaries,
+    xattrs: habits.xattrs,
+    'obsolete-marks': habits.obsoleteMarks,
+  };
+  const isPartition =
+    flash.storedSize % shape.eraseSize === 0 && flash.storedSize >= MIN_BLOCKS * shape.eraseSize;
+  const compression = habits.compression.filter((name) => COMPRESSOR_NAMES.includes(name));
+  return {
+    geometry: geometryOf(shape),
+    badBlocks,
+    needsReplay: findings.some(({ code }) => LEFT_BY_POWER_CUT.includes(code)),
+    features: Object.entries(features).flatMap(([name, present]) => (present ? [name] : [])),
+    compression: habits.compression,
+    space: { total, used, dirty, free: Math.max(0, total - used - dirty) },
+    details: {
+      eraseSizeSource: shape.eraseSizeSource,
+      ...eccOf(shape),
+      inodes: sum(model.inodes.values(), (inode) => Number(inode.alive)),
+      nodes: sum(good, (block) => block.items.length),
+    },
+    rebuild: {
+      size: isPartition ? flash.storedSize : undefined,
+      endian: shape.endian,
+      eraseSize: shape.eraseSize,
+      pageSize: shape.nand?.pageSize,
+      oobSize: shape.nand?.oobSize || undefined,
+      compression: compression.length > 0 ? compression : ['none'],
+      summary: habits.summaries || undefined,
+      badBlocks: isPartition && badBlocks.length > 0 ? badBlocks : undefined,
+    },
+  };
+}

@@ -1,0 +1,50 @@
+import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+import { MIB } from '../../../base/numbers.js';
+import type { ByteSource } from '../../../mtd/store.js';
+import { decodeHeader } from '../decode.js';
+import { resemblesNode } from '../diagnose.js';
+import { HEADER, MAGIC, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
+import { padded } from '../nodes.js';
+import { oobMarker } from '../shape.js';
+
+/** The first sure sign of JFFS2 in a file. */
+export interface Anchor {
+  offset: number;
+  endian: Endian;
+  /** It is a clean marker in NAND OOB, and not a node. */
+  inOob: boolean;
+}
+
+export function magicBytes(endian: Endian): Uint8Array {
+  return HEADER.encode(endian, { magic: MAGIC }).subarray(0, HEADER.fields.magic.size);
+}
+
+function isAnchor(source: ByteSource, window: Uint8Array, base: number, at: number, endian: Endian): boolean {
+  const header = decodeHeader(window, at, endian);
+  if (header?.type !== NODE_TYPE.cleanmarker) return header !== undefined;
+  // Boot loaders hold a clean marker as a constant; a real one is followed by a node or by erased flash.
+  const after = source.read(base + at + padded(header.length), 2 * HEADER.size);
+  return isFilled(after.subarray(0, NODE_ALIGNMENT), ERASED) || resemblesNode(after, endian);
+}
+
+/** The first node that starts before `limit`, or else the first OOB clean marker. */
+export function findAnchor(source: ByteSource, endians: Endian[], limit: number): Anchor | undefined {
+  let marker: Anchor | undefined;
+  for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
+    const window = asBuffer(source.read(base, MIB + HEADER.size));
+    let first: Anchor | undefined;
+    for (const endian of endians) {
+      const magic = magicBytes(endian);
+      const end = first ? first.offset - base : MIB;
+      for (let at = window.indexOf(magic); at >= 0 && at < end; at = window.indexOf(magic, at + 1)) {
+        if (!isAnchor(source, window, base, at, endian)) continue;
+        first = { offset: base + at, endian, inOob: false };
+        break;
+      }
+      const markerAt = marker || first ? -1 : window.indexOf(oobMarker(endian));
+      if (markerAt >= 0) marker = { offset: base + markerAt, endian, inOob: true };
+    }
+    if (first) return first;
+  }
+  return marker;
+}

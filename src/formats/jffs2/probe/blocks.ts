@@ -1,0 +1,172 @@
+// Infers the erase size, which JFFS2 stores nowhere.
+import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+import { gcd, isPowerOfTwo, KIB, MIB } from '../../../base/numbers.js';
+import type { ByteSource } from '../../../mtd/store.js';
+import { decodeHeader, decodeNode } from '../decode.js';
+import {
+  FILE_PAGE,
+  HEADER,
+  INODE,
+  MIN_ERASE_SIZE,
+  NODE_TYPE,
+  SUMMARY_MAGIC,
+  SUMMARY_MARKER,
+} from '../layout.js';
+import type { EraseSizeSource } from '../shape.js';
+import type { Span } from './survey.js';
+
+export const MAX_ERASE_SIZE = 64 * MIB;
+/** DataFlash and UBI blocks are no powers of two, but all are multiples of this. */
+export const ERASE_SIZE_UNIT = 256;
+
+export interface Grid {
+  /** The start of some block. */
+  origin: number;
+  blockSize: number;
+  source: EraseSizeSource;
+}
+
+export interface Evidence {
+  data: ByteSource;
+  endian: Endian;
+  spans: Span[];
+  /** Where the blocks with a clean marker start. */
+  markers: number[];
+  /** Blocks are multiples of this. */
+  unit: number;
+}
+
+function isPlausible(size: number, unit: number): boolean {
+  return size >= MIN_ERASE_SIZE && size <= MAX_ERASE_SIZE && size % unit === 0;
+}
+
+function isCrossed(spans: Span[], origin: number, size: number): boolean {
+  return spans.some(
+    ({ start, end }) => Math.floor((start - origin) / size) < Math.floor((end - 1 - origin) / size),
+  );
+}
+
+/** A summary ends its block and says how far into the block it starts. */
+function fromSummary({ data, spans, endian, unit }: Evidence): Grid | undefined {
+  for (const { start, end, type } of spans) {
+    if (type !== NODE_TYPE.summary || end > data.size || end - start > MAX_ERASE_SIZE) continue;
+    const bytes = data.read(start, end - start);
+    const header = decodeHeader(bytes, 0, endian);
+    if (header?.length !== bytes.length || decodeNode(bytes, header, start, endian).kind !== 'summary')
+      continue;
+    const { summaryAt, magic } = SUMMARY_MARKER.read(bytes, endian, bytes.length - SUMMARY_MARKER.size);
+    const blockSize = summaryAt + bytes.length;
+    if (magic === SUMMARY_MAGIC && isPlausible(blockSize, unit)) {
+      return { origin: start - summaryAt, blockSize, source: 'summaries' };
+    }
+  }
+  return undefined;
+}
+
+/** The greatest size that puts all these block starts on one grid, passing over strays; 0 if there is none. */
+function spacing(origin: number, starts: number[], unit: number): number {
+  let size = 0;
+  for (const start of starts) {
+    const narrower = gcd(size, Math.abs(start - origin));
+    if (narrower >= MIN_ERASE_SIZE && narrower % unit === 0) size = narrower;
+  }
+  return size;
+}
+
+function fromMarkers({ markers, unit }: Evidence): Grid | undefined {
+  const blockSize = spacing(markers[0], markers, unit);
+  return isPlausible(blockSize, unit)
+    ? { origin: markers[0], blockSize, source: 'clean markers' }
+    : undefined;
+}
+
+/** Whether the node ends in mid-page and the next carries the same file on: a page split at a block's end. */
+function isSplit({ data, endian }: Evidence, before: Span, after: Span): boolean {
+  const isData = ({ type, start, end }: Span): boolean =>
+    type === NODE_TYPE.inode && end - start > INODE.size && end <= data.size;
+  if (!isData(before) || !isData(after)) return false;
+  const [first, second] = [before, after].map(({ start }) =>
+    INODE.read(data.read(start, INODE.size), endian),
+  );
+  return (
+    first.ino === second.ino && first.start + first.dsize === second.start && second.start % FILE_PAGE !== 0
+  );
+}
+
+/** With no marker or summary, blocks show only in where writing stopped and began again. */
+function fromBoundaries(evidence: Evidence, origin: number): Grid {
+  const { data, spans, markers, unit } = evidence;
+  let smallest = Math.max(MIN_ERASE_SIZE, unit);
+  while (smallest < MAX_ERASE_SIZE && isCrossed(spans, origin, smallest)) smallest *= 2;
+
+  const restarts: number[] = [];
+  let signs = 0;
+  for (let index = 1; index < spans.length; index++) {
+    const [before, after] = [spans[index - 1], spans[index]];
+    const gap = after.start - before.end;
+    // Padding proves nothing: it ends every flushed page, and every block of an assumed size.
+    if (gap === 0 && before.type === NODE_TYPE.padding) continue;
+    const resumed = gap > 0 && isFilled(data.read(before.end, Math.min(gap, HEADER.size)), ERASED);
+    if (resumed) restarts.push(after.start);
+    if ((after.start - origin) % (2 * smallest) !== smallest) continue;
+    if (resumed || (gap === 0 && isSplit(evidence, before, after))) signs += 2;
+    else if (gap === 0) signs += 1;
+  }
+
+  const uneven = restarts.length > 1 ? spacing(origin, restarts, unit) : 0;
+  if (isPlausible(uneven, unit) && !isPowerOfTwo(uneven) && !isCrossed(spans, origin, uneven)) {
+    if (uneven % smallest !== 0) return { origin, blockSize: uneven, source: 'node boundaries' };
+  }
+  // A writer that marks blocks would have marked the second one too.
+  const proven = signs >= 2 && !markers.includes(origin);
+  return { origin, blockSize: smallest, source: proven ? 'node boundaries' : 'assumed' };
+}
+
+/**
+ * `firstWritten` is where the data begins; without better evidence it is taken for a block's start.
+ * With `atStart`, so is offset 0.
+ */
+export function inferGrid(evidence: Evidence, firstWritten: number, atStart: boolean, given?: number): Grid {
+  const stated = fromSummary(evidence) ?? fromMarkers(evidence);
+  const fallback = atStart ? 0 : firstWritten;
+  const fits = (grid: Grid): boolean =>
+    atStart ? grid.origin % grid.blockSize === 0 : blockStart(grid, firstWritten) >= 0;
+  if (given) {
+    const grid: Grid = { origin: stated?.origin ?? fallback, blockSize: given, source: 'given' };
+    const first = stated && fits(stated) ? blockStart(stated, firstWritten) : fallback;
+    return { ...grid, origin: atStart ? 0 : first };
+  }
+  return stated && fits(stated) ? stated : fromBoundaries(evidence, fallback);
+}
+
+export function blockStart({ origin, blockSize }: Grid, offset: number): number {
+  return origin + Math.floor((offset - origin) / blockSize) * blockSize;
+}
+
+const USUAL_NOR_BLOCK = 64 * KIB;
+const LARGEST_USUAL_BLOCK = 256 * KIB;
+
+export function usualEraseSize(pageSize?: number): number {
+  if (pageSize === undefined) return USUAL_NOR_BLOCK;
+  return pageSize * (pageSize <= 512 ? 32 : 64);
+}
+
+/** The likeliest erase size of an image of `size` bytes that proves only a lower bound. */
+export function guessEraseSize(lowerBound: number, size: number, pageSize?: number): number {
+  const usual = usualEraseSize(pageSize);
+  // Padding a small image fills exactly one block.
+  const isOneBlock =
+    isPowerOfTwo(size) && size <= LARGEST_USUAL_BLOCK && (pageSize === undefined || size >= usual);
+  return Math.max(lowerBound, isOneBlock ? size : usual);
+}
+
+const USUAL_PAGE = 2 * KIB;
+const SMALLEST_PAGE = 512;
+
+/** The page size of NAND that was dumped without its OOB, from the padding that fills its pages. */
+export function inferPageSize(spans: Span[], origin: number): number | undefined {
+  const paddings = spans.filter(({ type }) => type === NODE_TYPE.padding);
+  const common = paddings.reduce((size, { end }) => gcd(size, end - origin), MIN_ERASE_SIZE);
+  // Padding that always ends where a block might says nothing about pages.
+  return common >= SMALLEST_PAGE && common <= USUAL_PAGE ? common : undefined;
+}

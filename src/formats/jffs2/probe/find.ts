@@ -1,0 +1,136 @@
+import { type Endian, ERASED } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { alignDown, formatSize, KIB, MIB, type Range } from '../../../base/numbers.js';
+import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
+import type { Finding } from '../../../vfs/finding.js';
+import type { Search } from '../../../vfs/format.js';
+import { resemblesNode } from '../diagnose.js';
+import { END_MARKER, HEADER, MIN_ERASE_SIZE, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
+import type { NandShape, Shape } from '../shape.js';
+import { type Anchor, findAnchor } from './anchor.js';
+import { ERASE_SIZE_UNIT, guessEraseSize, inferGrid, inferPageSize, MAX_ERASE_SIZE } from './blocks.js';
+import { findExtent } from './extent.js';
+import { choosePaging, type Paging, surveyOob } from './pages.js';
+import { surveyNodes } from './survey.js';
+
+export interface Probed {
+  offset: number;
+  size: number;
+  shape: Shape;
+  findings: Finding[];
+}
+
+/** How much damage, or how many bad blocks, may lie between a file system's start and its first node. */
+const LEAD_IN = 2 * MIB;
+const LONGEST_DAMAGED_NODE = 64 * KIB;
+/** So few foreign blocks at an end are more likely wrecked ones than another partition. */
+const SUSPECT_BLOCKS = 2;
+
+export function requireValidEraseSize(eraseSize: number, pageSize = ERASE_SIZE_UNIT): void {
+  if (eraseSize < MIN_ERASE_SIZE || eraseSize > MAX_ERASE_SIZE || eraseSize % pageSize !== 0) {
+    const range = `${formatSize(MIN_ERASE_SIZE)} to ${formatSize(MAX_ERASE_SIZE)}`;
+    throw new FlashfsError(
+      'usage',
+      `--erase-size is ${eraseSize}; it must be a multiple of ${pageSize}, from ${range}`,
+    );
+  }
+}
+
+/** Where writing began: at the anchor, or a little before it if the first nodes are damaged. */
+function firstWritten({ data, anchorAt }: Paging, endian: Endian): number {
+  const first = alignDown(skipSourceFill(data, ERASED, 0, anchorAt), NODE_ALIGNMENT);
+  if (first === 0 && anchorAt === HEADER.size) return 0;
+  const isNear = anchorAt - first <= LONGEST_DAMAGED_NODE;
+  return isNear && resemblesNode(data.read(first, 2 * HEADER.size), endian) ? first : anchorAt;
+}
+
+function describeSurroundings(extent: Range, size: number, blockSize: number): Finding[] {
+  const sides = [
+    { where: 'before', length: extent.start },
+    { where: 'after', length: size - extent.end },
+  ];
+  return sides
+    .filter(({ length }) => length > 0 && length % blockSize === 0 && length <= SUSPECT_BLOCKS * blockSize)
+    .filter(() => extent.start % blockSize === 0 && extent.end % blockSize === 0)
+    .map(({ where, length }) => ({
+      code: 'foreign-blocks',
+      severity: 'warning',
+      message: `the ${formatSize(length)} ${where} the file system hold other data; if they were part of it, what they held is lost`,
+    }));
+}
+
+function anchorOf(source: ByteSource, { hints, before, named }: Search): Anchor | undefined {
+  const erased = skipSourceFill(source, ERASED);
+  const endians: Endian[] = hints.endian ? [hints.endian] : ['little', 'big'];
+  // Erased flash is an empty file system, but only to someone who says that it is one.
+  if (erased === source.size)
+    return named && erased > 0 ? { offset: 0, endian: endians[0], inOob: false } : undefined;
+  return findAnchor(source, endians, Math.max(before, erased) + LEAD_IN);
+}
+
+export function probe(source: ByteSource, search: Search): Probed | undefined {
+  const { hints, atStart } = search;
+  const anchor = anchorOf(source, search);
+  const paging = anchor && choosePaging(source, anchor, hints, atStart);
+  if (!anchor || !paging || (atStart && paging.phase !== 0)) return undefined;
+  const { endian } = anchor;
+  const { data, chip, phase, anchorAt } = paging;
+
+  const { spans, endMarkerAt } = surveyNodes(data, anchorAt, endian);
+  const inBand = spans.filter(({ type }) => type === NODE_TYPE.cleanmarker);
+  const oob = chip && surveyOob(chip, anchorAt, endian);
+  const markers = oob?.markers.length ? oob.markers : inBand.map(({ start }) => start);
+  const unit = chip?.writeSize ?? hints.pageSize ?? ERASE_SIZE_UNIT;
+  if (hints.eraseSize !== undefined) requireValidEraseSize(hints.eraseSize, unit);
+  const first = firstWritten(paging, endian);
+  const grid = inferGrid({ data, endian, spans, markers, unit }, first, atStart, hints.eraseSize);
+
+  const badMark = oob?.nand.badMark;
+  const isBad = (start: number): boolean =>
+    chip !== undefined && badMark !== undefined && chip.readOob(chip.blockOf(start))[badMark] !== ERASED;
+  const written = {
+    start: atStart ? 0 : Math.min(first, oob?.markers[0] ?? first),
+    end: Math.max(
+      spans.at(-1)?.end ?? first,
+      markers.at(-1) === undefined ? 0 : (markers.at(-1) as number) + 1,
+    ),
+  };
+  const extent = findExtent(
+    { data, endian, grid, isBad, aligned: phase === 0 },
+    written,
+    endMarkerAt ?? data.size,
+  );
+  const fileOffset = (at: number): number =>
+    at >= data.size ? source.size : phase + (chip ? chip.imageOffset(at) : at);
+  const offset = fileOffset(extent.start);
+  if (offset >= search.before || extent.start < 0) return undefined;
+
+  const pageSize = hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid.origin) : undefined);
+  const paged = pageSize !== undefined && grid.blockSize % pageSize === 0;
+  const nand: NandShape | undefined = oob?.nand ?? (paged ? { pageSize, oobSize: 0 } : undefined);
+  const { blockSize, source: eraseSizeSource } = grid;
+  const eraseSize =
+    eraseSizeSource === 'assumed'
+      ? guessEraseSize(blockSize, extent.end - extent.start, nand?.pageSize)
+      : blockSize;
+  const markerSize = inBand.length > 0 ? inBand[0].end - inBand[0].start : 0;
+
+  const size = fileOffset(extent.end) - offset;
+  const findings = describeSurroundings(extent, endMarkerAt ?? data.size, blockSize);
+  if (endMarkerAt !== undefined) {
+    const ignored = data.size - endMarkerAt > END_MARKER.length ? '; its kernel erases all that follows' : '';
+    const message = `the file system ends at OpenWrt's end marker${ignored}`;
+    findings.push({
+      code: 'end-marker',
+      severity: 'note',
+      message,
+      offset: fileOffset(endMarkerAt) - offset,
+    });
+  }
+  return {
+    offset,
+    size,
+    findings,
+    shape: { endian, blockSize, eraseSize, eraseSizeSource, markerSize, nand },
+  };
+}

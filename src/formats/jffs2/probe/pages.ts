@@ -1,0 +1,165 @@
+// Finds out whether OOB bytes lie between an image's pages, and what they hold.
+import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+import { alignDown, KIB, MIB } from '../../../base/numbers.js';
+import { Medium } from '../../../mtd/medium.js';
+import { NandFlash } from '../../../mtd/nand.js';
+import {
+  badMarkOffset,
+  detectEcc,
+  freeOobOffset,
+  linuxEccLayout,
+  type PageShape,
+  pageShapes,
+  type RawPage,
+  smartMediaOrder,
+} from '../../../mtd/oob.js';
+import { Overlay } from '../../../mtd/overlay.js';
+import { type ByteSource, sliceSource } from '../../../mtd/store.js';
+import type { GeometryHints } from '../../../vfs/options.js';
+import { NODE_ALIGNMENT, OOB_MARKER } from '../layout.js';
+import { padded } from '../nodes.js';
+import { scanBytes } from '../scan.js';
+import { type NandShape, oobMarker } from '../shape.js';
+import type { Anchor } from './anchor.js';
+
+/** One reading of a file: where its pages start, and their data bytes without the OOB. */
+export interface Paging {
+  /** The file offset of the first whole page, or of the first aligned word if there is no OOB. */
+  phase: number;
+  data: ByteSource;
+  /** Where the anchor lies in `data`. */
+  anchorAt: number;
+  /** Only if there is OOB. Each page counts as a block, since the block size is not known yet. */
+  chip?: NandFlash;
+}
+
+const SAMPLE = 96 * KIB;
+/** With no node to go by, it takes the clean markers of several blocks. */
+const MARKER_SAMPLE = 2 * MIB;
+const SMALLEST_PAGE = 512;
+/** In bytes of verified nodes: what a marker in the OOB is worth, and what an odd gap costs. */
+const MARKER_WORTH = 64;
+const GAP_COST = 16;
+const ECC_SAMPLE_PAGES = 64;
+
+function withoutOob(source: ByteSource, anchor: number): Paging {
+  const phase = anchor % NODE_ALIGNMENT;
+  return { phase, data: sliceSource(source, phase), anchorAt: anchor - phase };
+}
+
+function withOob(source: ByteSource, shape: PageShape, phase: number, anchor: number): Paging {
+  const stride = shape.pageSize + shape.oobSize;
+  const chip = new NandFlash(new Medium(new Overlay(sliceSource(source, phase))), {
+    ...shape,
+    pagesPerBlock: 1,
+  });
+  const size = chip.storedSize;
+  const read = (offset: number, length: number): Uint8Array =>
+    chip.read(Math.min(offset, size), Math.max(0, Math.min(length, size - offset)));
+  const inPage = (anchor - phase) % stride;
+  const pageStart = Math.floor((anchor - phase) / stride) * shape.pageSize;
+  return { phase, data: { size, read }, anchorAt: pageStart + (inPage < shape.pageSize ? inPage : 0), chip };
+}
+
+interface Fit {
+  /** Bytes in nodes that verify, and credit for markers. */
+  verified: number;
+  /** Bytes that do not verify, and a charge for gaps. */
+  unexplained: number;
+}
+
+function measure({ data, anchorAt, chip }: Paging, anchor: Anchor): Fit {
+  const length = anchor.inOob ? MARKER_SAMPLE : SAMPLE;
+  const fit = { verified: 0, unexplained: 0 };
+  let previousEnd = 0;
+  for (const item of scanBytes(data.read(anchorAt, length), 0, anchor.endian)) {
+    if (item.kind !== 'damage') fit.verified += item.kind === 'padding' ? MARKER_WORTH : item.length;
+    // The sample's end may cut a node, and what that holds could look like anything.
+    else if (item.problem === 'overrun') break;
+    else fit.unexplained += item.length;
+    if (item.offset > previousEnd && item.offset % SMALLEST_PAGE !== 0) fit.unexplained += GAP_COST;
+    previousEnd = padded(item.offset + item.length);
+  }
+  if (chip) {
+    const marker = oobMarker(anchor.endian);
+    const last = Math.min(chip.blockCount, (anchorAt + length) / chip.writeSize);
+    for (let page = chip.blockOf(anchorAt); page < last; page++) {
+      if (asBuffer(chip.readOob(page)).includes(asBuffer(marker))) fit.verified += MARKER_WORTH;
+    }
+  }
+  return fit;
+}
+
+/** The reading under which the most nodes verify, or undefined if the hints allow none. */
+export function choosePaging(
+  source: ByteSource,
+  anchor: Anchor,
+  hints: GeometryHints,
+  atStart: boolean,
+): Paging | undefined {
+  const plain = withoutOob(source, anchor.offset);
+  if (hints.oobSize === 0) return anchor.inOob ? undefined : plain;
+  const plainFit = measure(plain, anchor);
+  const plainAllowed = hints.oobSize === undefined && !anchor.inOob;
+  if (plainAllowed && plainFit.unexplained === 0) return plain;
+
+  let best = plainAllowed ? plain : undefined;
+  let bestScore = plainAllowed ? plainFit.verified - plainFit.unexplained : Number.NEGATIVE_INFINITY;
+  for (const shape of pageShapes(hints)) {
+    const stride = shape.pageSize + shape.oobSize;
+    const pageStart = anchor.offset - (anchor.inOob ? shape.pageSize + freeOobOffset(shape.pageSize) : 0);
+    for (const phase of new Set(atStart || pageStart < 0 ? [0] : [0, pageStart % stride])) {
+      const paging = withOob(source, shape, phase, anchor.offset);
+      const { verified, unexplained } = measure(paging, anchor);
+      const wholePages = (source.size - phase) % stride === 0;
+      // Hiding garbage in supposed OOB is no evidence by itself.
+      if (plainAllowed && !(verified > plainFit.verified || (wholePages && verified === plainFit.verified)))
+        continue;
+      if (anchor.inOob && verified === 0) continue;
+      const score = verified - unexplained + (wholePages && paging.data.size > 0 ? 0.5 : 0);
+      if (score > bestScore + (best === plain ? 0.5 : 0)) [best, bestScore] = [paging, score];
+    }
+  }
+  return best;
+}
+
+/** What the OOB says: its layout, and the data offsets of the pages that carry a clean marker. */
+export function surveyOob(
+  chip: NandFlash,
+  anchorAt: number,
+  endian: Endian,
+): { nand: NandShape; markers: number[] } {
+  const { pageSize, oobSize } = chip.geometry;
+  const marker = asBuffer(oobMarker(endian));
+  const markers: number[] = [];
+  let markerAt: number | undefined;
+  const sample: RawPage[] = [];
+  for (let page = 0; page < chip.blockCount; page++) {
+    const raw = chip.readRawPage(page);
+    const found = isFilled(raw.oob, ERASED) ? -1 : asBuffer(raw.oob).indexOf(marker);
+    if (found >= 0) {
+      markerAt ??= found;
+      markers.push(page * pageSize);
+    }
+    const sampling = sample.length < ECC_SAMPLE_PAGES && page * pageSize >= alignDown(anchorAt, pageSize);
+    if (sampling && !isFilled(raw.data, ERASED) && !isFilled(raw.oob, 0)) sample.push(raw);
+  }
+
+  const linux = linuxEccLayout(chip.geometry);
+  const detected = linux && detectEcc([linux, smartMediaOrder(linux)], sample);
+  const mostly = (test: (page: RawPage) => boolean): boolean =>
+    sample.filter(test).length * 2 > sample.length;
+  const badMark = badMarkOffset(pageSize);
+  const known = new Set(detected);
+  for (let index = 0; markerAt !== undefined && index < OOB_MARKER.size; index++) known.add(markerAt + index);
+  const nand: NandShape = {
+    pageSize,
+    oobSize,
+    // Where no page has been written yet, there is no code to go by.
+    ecc: sample.length === 0 ? linux : detected,
+    badMark: badMark >= oobSize || mostly(({ oob }) => oob[badMark] !== ERASED) ? undefined : badMark,
+    markerAt,
+    foreignOob: mostly(({ oob }) => oob.some((byte, index) => byte !== ERASED && !known.has(index))),
+  };
+  return { nand, markers };
+}

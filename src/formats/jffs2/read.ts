@@ -1,0 +1,51 @@
+import { hasCode } from '../../base/errors.js';
+import type { Range } from '../../base/numbers.js';
+import type { Chunk } from '../../vfs/inode.js';
+import { decompress } from './compression.js';
+import type { Inode } from './inode.js';
+import { COMPRESSION, INODE } from './layout.js';
+import type { Mounted } from './mount.js';
+import type { InodeNode, Item } from './nodes.js';
+
+/** Reads file data out of nodes. */
+export class Reader {
+  /** The nodes whose checksums match but whose data does not decompress, and why. */
+  readonly undecodable = new Map<InodeNode, string>();
+  /** An editor replaces this, since it may hold nodes that are not on flash yet. */
+  bytesOf: (item: Item) => Uint8Array;
+  private readonly mounted: Mounted;
+
+  constructor(mounted: Mounted) {
+    this.mounted = mounted;
+    this.bytesOf = (item) => mounted.flash.read(item.offset, item.length);
+  }
+
+  /** The bytes that a node holds, before decompression. */
+  stored(node: InodeNode): Uint8Array {
+    const bytes = this.bytesOf(node);
+    return bytes.subarray(INODE.size, INODE.size + INODE.get('csize', bytes, this.mounted.shape.endian));
+  }
+
+  /** Undefined for a hole, and for data that does not decompress. */
+  data(node: InodeNode): Uint8Array | undefined {
+    if (node.compr === COMPRESSION.zero) return undefined;
+    try {
+      return decompress(node.compr, this.stored(node), node.dsize);
+    } catch (error) {
+      if (!hasCode(error, 'corrupt')) throw error;
+      this.undecodable.set(node, error.message);
+      return undefined;
+    }
+  }
+
+  *content(inode: Inode, range?: Range): Generator<Chunk> {
+    // A node that was overwritten in the middle supplies several pieces, with other nodes between them.
+    const unfinished = new Map<InodeNode, Uint8Array | undefined>();
+    for (const { start, end, value: node } of inode.fragments.within(range?.start, range?.end)) {
+      for (const held of unfinished.keys()) if (held.start + held.dsize <= start) unfinished.delete(held);
+      const data = unfinished.has(node) ? unfinished.get(node) : this.data(node);
+      if (end < node.start + node.dsize) unfinished.set(node, data);
+      if (data) yield { offset: start, bytes: data.subarray(start - node.start, end - node.start) };
+    }
+  }
+}

@@ -1,0 +1,115 @@
+import { type ByteString, fromBytes } from '../../base/names.js';
+import type { Finding } from '../../vfs/finding.js';
+import {
+  type Chunk,
+  type DeviceNumber,
+  isDevice,
+  PERMISSION_MASK,
+  type Stat,
+  unpackDevice,
+  type Xattrs,
+} from '../../vfs/inode.js';
+import type { Limits } from '../../vfs/limits.js';
+import type {
+  DirectoryEntry,
+  DumpFilter,
+  DumpRecord,
+  FileExtent,
+  Volume,
+  VolumeInfo,
+} from '../../vfs/volume.js';
+import { collectFindings } from './check/check.js';
+import { describe } from './describe.js';
+import { dump, mapFile } from './dump.js';
+import type { Inode } from './inode.js';
+import { LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layout.js';
+import type { Mounted } from './mount.js';
+import { Reader } from './read.js';
+import { fullName, shownValue } from './xattr.js';
+
+export class Jffs2Volume implements Volume {
+  readonly root: number = ROOT_INO;
+  readonly limits: Limits = LIMITS;
+  readonly mounted: Mounted;
+  readonly reader: Reader;
+
+  constructor(mounted: Mounted) {
+    this.mounted = mounted;
+    this.reader = new Reader(mounted);
+  }
+
+  stat(ino: number): Stat {
+    const inode = this.inode(ino);
+    const { type } = inode;
+    const { isize, mode, ...rest } = inode.state;
+    // The root has no name, and Linux counts one link more for it.
+    const nlink = type === 'dir' ? 2 + inode.subdirectories + Number(ino === ROOT_INO) : inode.links;
+    const size = type === 'file' ? isize : type === 'symlink' ? this.readLink(ino).length : 0;
+    const stat: Stat = { ino, type, mode: mode & PERMISSION_MASK, ...rest, nlink, size };
+    if (isDevice(type)) stat.device = this.device(inode);
+    return stat;
+  }
+
+  list(directory: number): DirectoryEntry[] {
+    const { strayEntries } = this.mounted.model;
+    return [...this.inode(directory).newestEntries()]
+      .filter((entry) => entry.ino !== 0 && !strayEntries.has(entry))
+      .map(({ name, ino }) => ({ name, ino }));
+  }
+
+  lookup(directory: number, name: ByteString): number | undefined {
+    return this.mounted.model.entry(this.inode(directory), name)?.ino;
+  }
+
+  /** Linux takes the stored bytes as they are, up to a NUL. */
+  readLink(ino: number): ByteString {
+    const { latest } = this.inode(ino);
+    return (latest ? fromBytes(this.reader.stored(latest)).split('\0', 1)[0] : '') as ByteString;
+  }
+
+  read(ino: number): Iterable<Chunk> {
+    return this.reader.content(this.inode(ino));
+  }
+
+  xattrs(ino: number): Xattrs {
+    const { model, shape } = this.mounted;
+    const xattrs = new Map<ByteString, Uint8Array>();
+    const inode = this.inode(ino);
+    for (const { xid } of inode.xrefs ? model.currentXrefs(inode) : []) {
+      const stored = model.data.get(xid)?.node;
+      const [name, value] = stored ? [fullName(stored), shownValue(stored, shape.endian)] : [];
+      if (name && value) xattrs.set(name, value);
+    }
+    return xattrs;
+  }
+
+  describe(): VolumeInfo {
+    return describe(this.mounted, this.findings());
+  }
+
+  findings(): Finding[] {
+    return collectFindings(this, false);
+  }
+
+  check(): Finding[] {
+    return collectFindings(this, true);
+  }
+
+  dump(filter: DumpFilter): Iterable<DumpRecord> {
+    return dump(this.mounted, filter);
+  }
+
+  mapFile(ino: number): Iterable<FileExtent> {
+    return mapFile(this.mounted, this.inode(ino));
+  }
+
+  private inode(ino: number): Inode {
+    return this.mounted.model.inode(ino);
+  }
+
+  private device({ latest }: Inode): DeviceNumber {
+    const bytes = latest && this.reader.stored(latest);
+    const struct = [SHORT_DEVICE, LONG_DEVICE].find(({ size }) => size === bytes?.length);
+    return unpackDevice(bytes && struct ? struct.get('packed', bytes, this.mounted.shape.endian) : 0);
+  }
+}

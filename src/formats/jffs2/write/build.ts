@@ -1,0 +1,167 @@
+// Fills a new image through the same log and encoders as an edit, without keeping a model of it.
+import { FlashfsError } from '../../../base/errors.js';
+import { formatSize, plural, sizeArgument } from '../../../base/numbers.js';
+import type { Medium } from '../../../mtd/medium.js';
+import { nonzeroPages } from '../../../vfs/content.js';
+import type { BuildContext } from '../../../vfs/format.js';
+import { atPath } from '../../../vfs/limits.js';
+import type { FormatOptions } from '../../../vfs/options.js';
+import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
+import type { Block } from '../block.js';
+import { type Compressor, compressorFor, type Payload } from '../compression.js';
+import {
+  dtypeOf,
+  encodeDirent,
+  encodeInode,
+  encodeXattr,
+  encodeXref,
+  holePayload,
+  specialPayload,
+  stateOf,
+} from '../encode.js';
+import { FILE_PAGE, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
+import { openFlash, type Shape } from '../shape.js';
+import { sharingKey, toStored } from '../xattr.js';
+import { Log } from './log.js';
+import { blocksIn, planShape } from './plan.js';
+import { Pool } from './pool.js';
+import { writeReserve } from './reserves.js';
+import { fitPayload } from './split.js';
+
+const DEFAULT_COMPRESSION = ['zlib'];
+
+class TreeWriter {
+  private readonly log: Log;
+  private readonly shape: Shape;
+  private readonly compress: Compressor;
+  private readonly inos = new Map<TreeNode, number>();
+  private readonly xids = new Map<string, number>();
+  private xseqno = 0;
+
+  constructor(log: Log, shape: Shape, compress: Compressor) {
+    this.log = log;
+    this.shape = shape;
+    this.compress = compress;
+  }
+
+  write(root: TreeNode): void {
+    const written = new Set<TreeNode>();
+    for (const { path, node } of walkTree(root)) {
+      if (written.has(node)) continue;
+      written.add(node);
+      atPath(path, () => {
+        const version = this.writeInode(node);
+        this.writeXattrs(node);
+        this.writeEntries(node, version);
+      });
+    }
+  }
+
+  private inoOf(node: TreeNode): number {
+    const ino = this.inos.get(node) ?? ROOT_INO + this.inos.size;
+    this.inos.set(node, ino);
+    return ino;
+  }
+
+  /** Every node states the final size, so a reader can tell when some are missing. Returns the last version. */
+  private writeInode(node: TreeNode): number {
+    const { log, compress } = this;
+    const { endian } = this.shape;
+    const [ino, state] = [this.inoOf(node), stateOf(node, node.size)];
+    let [version, start] = [0, 0];
+    const append = (payload: Payload): void => {
+      log.append(encodeInode({ ino, version: ++version, start }, state, payload, endian));
+      start += payload.dsize;
+    };
+    for (const page of nonzeroPages(node.content?.() ?? [], node.size, FILE_PAGE)) {
+      if (page.offset > start) append(holePayload(page.offset - start));
+      for (let rest = page.bytes; rest.length > 0; rest = page.bytes.subarray(start - page.offset)) {
+        const whole = compress(rest);
+        const fit = (): Payload | undefined =>
+          fitPayload(rest, whole, log.room(SUMMARY_RECORD.inode.size), compress);
+        let payload = fit();
+        for (; !payload; payload = fit()) log.advance();
+        append(payload);
+      }
+    }
+    if (start < node.size) append(holePayload(node.size - start));
+    if (version === 0) append(specialPayload(node, endian));
+    return version;
+  }
+
+  private writeXattrs(node: TreeNode): void {
+    const { endian } = this.shape;
+    for (const name of [...node.xattrs.keys()].sort()) {
+      const stored = toStored(name, node.xattrs.get(name) as Uint8Array, endian);
+      const key = sharingKey(stored);
+      let xid = this.xids.get(key);
+      if (xid === undefined) {
+        xid = this.xids.size + 1;
+        this.xids.set(key, xid);
+        this.log.append(encodeXattr(xid, stored, endian));
+      }
+      this.xseqno += 2;
+      this.log.append(encodeXref(this.inoOf(node), xid, this.xseqno, endian));
+    }
+  }
+
+  /** Entries come before their inodes, so a cut-off image shows what it lacks. They carry the directory's own time. */
+  private writeEntries(directory: TreeNode, lastVersion: number): void {
+    const [pino, mctime] = [this.inoOf(directory), directory.mtime];
+    sortedChildren(directory).forEach(([name, child], index) => {
+      const target = { ino: this.inoOf(child), dtype: dtypeOf(child.type) };
+      const version = lastVersion + 1 + index;
+      this.log.append(encodeDirent({ pino, version, mctime, name, ...target }, this.shape.endian));
+    });
+  }
+}
+
+function requireFit(last: Block, blockCount: number): void {
+  const size = blockCount * last.size;
+  if (last.index >= blockCount) {
+    const excess = last.start + last.end - size;
+    const needed = sizeArgument((last.index + 1) * last.size);
+    const message = `the content is ${excess} bytes (${formatSize(excess)}) too large for ${formatSize(size)}`;
+    throw new FlashfsError('no-space', `${message}; it needs --size ${needed} or more`);
+  }
+  if (blockCount < MIN_BLOCKS) {
+    const needed = sizeArgument(MIN_BLOCKS * last.size);
+    const message = `Linux mounts JFFS2 only on ${MIN_BLOCKS} erase blocks or more`;
+    throw new FlashfsError('usage', `${message}; give --size ${needed} or more, or a smaller --erase-size`);
+  }
+}
+
+export function build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void {
+  const shape = planShape(options);
+  const compress = compressorFor(options.compression ?? DEFAULT_COMPRESSION, context.zlib);
+  const blockCount = options.size === undefined ? undefined : blocksIn(options.size, shape.eraseSize);
+  const flash = openFlash(medium, shape);
+  for (const bad of options.badBlocks ?? []) {
+    if (blockCount === undefined || bad >= blockCount) {
+      throw new FlashfsError('usage', `bad block ${bad} needs a --size that includes it`);
+    }
+    flash.blockCount = blockCount;
+    flash.markBad(bad);
+  }
+
+  // The device grows past --size, so that the error can say exactly how much is missing.
+  const pool = new Pool(flash, shape, [], true);
+  const onClosed = (block: Block): void => {
+    block.items.length = Math.min(block.items.length, 2);
+  };
+  const log = new Log(flash, shape, pool, { summaries: options.summary ?? false, onClosed });
+  new TreeWriter(log, shape, compress).write(tree);
+  const last = log.current as Block;
+  log.flush();
+  if (blockCount === undefined) {
+    pool.keepUnpadded();
+    return;
+  }
+  requireFit(last, blockCount);
+  pool.extendTo(blockCount);
+  const reserve = writeReserve(blockCount, shape.eraseSize);
+  if (pool.count <= reserve) {
+    const message = `only ${plural(pool.count, 'erase block')} will be free, and Linux needs more than ${reserve} to keep writing`;
+    context.report({ code: 'low-reserve', severity: 'warning', message });
+  }
+}

@@ -1,0 +1,183 @@
+import { concat } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { alignDown, alignUp, formatSize, sum } from '../../../base/numbers.js';
+import { BlockFailure } from '../../../mtd/faults.js';
+import type { Flash } from '../../../mtd/flash.js';
+import type { Block } from '../block.js';
+import { type Encoded, encodeBare } from '../encode.js';
+import { HEADER, NODE_ALIGNMENT } from '../layout.js';
+import { type Item, isLogNode, padded } from '../nodes.js';
+import { knowsEraseSize, type Shape } from '../shape.js';
+import { encodeSummary, recordSize, SUMMARY_FRAME } from '../summary.js';
+import type { Pool } from './pool.js';
+
+export interface LogOptions {
+  summaries: boolean;
+  /** Where the image must end, if other data follows it inside its last block. */
+  limit?: number;
+  /** Told of each block that is complete. */
+  onClosed?: (block: Block) => void;
+}
+
+/** The write position: appends nodes to the open block, a whole page at a time on NAND. */
+export class Log {
+  current?: Block;
+  private readonly flash: Flash;
+  private readonly shape: Shape;
+  private readonly pool: Pool;
+  private readonly options: LogOptions;
+  /** The nodes that are not wholly on flash yet. */
+  private buffered: Encoded[] = [];
+  /** How much of the open block is on flash. */
+  private programmed = 0;
+  /** The size of the open block's summary records, or undefined if it gets no summary. */
+  private records?: number;
+
+  constructor(flash: Flash, shape: Shape, pool: Pool, options: LogOptions) {
+    this.flash = flash;
+    this.shape = shape;
+    this.pool = pool;
+    this.options = options;
+  }
+
+  /** Carries on in a block at its `end`, which on NAND is a page boundary. */
+  open(block: Block): void {
+    this.current = block;
+    this.programmed = block.end;
+    const records = sum(block.items, recordSize);
+    const listable = block.items.every((item) => item.kind !== 'damage' && item.kind !== 'unknown');
+    const fits =
+      block.end + padded(records + SUMMARY_FRAME) <= block.size && this.capacity(block) === block.size;
+    this.records = this.options.summaries && listable && fits ? records : undefined;
+  }
+
+  /** The longest node that the open block still takes, if its summary record is this long. */
+  room(record: number): number {
+    if (!this.current) return 0;
+    const reserved = this.reservedAtEnd(this.records === undefined ? undefined : this.records + record);
+    return Math.max(0, alignDown(this.capacity(this.current) - this.current.end - reserved, NODE_ALIGNMENT));
+  }
+
+  fits({ node, bytes }: Encoded): boolean {
+    return bytes.length <= this.room(recordSize(node));
+  }
+
+  /** Places the node, in the next block if this one is too full. */
+  append(encoded: Encoded): void {
+    if (!this.fits(encoded)) {
+      this.requireFitsEmptyBlock(encoded);
+      do this.advance();
+      while (!this.fits(encoded));
+    }
+    this.put(encoded);
+  }
+
+  /** Closes the open block and opens a free one. */
+  advance(): void {
+    this.close();
+    const block = this.pool.take();
+    if (!block) throw new FlashfsError('no-space', 'no erase block is free');
+    this.open(block);
+  }
+
+  /** Puts every node on flash, padding the last page if need be. */
+  flush(): void {
+    while (this.current && this.buffered.length > 0) {
+      const gap = alignUp(this.current.end, this.flash.writeSize) - this.current.end;
+      // Padding must not take the summary's place.
+      if (gap > this.room(0)) this.close();
+      else this.put(encodeBare('padding', gap, this.shape.endian));
+    }
+  }
+
+  /** Completes the open block. Nothing more is written to it. */
+  close(): void {
+    while (this.current) {
+      const block = this.current;
+      const ending = this.ending(block);
+      if (ending) this.put(ending);
+      // A failed program has moved the last nodes on to another block, which is closed in turn.
+      if (this.current !== block) continue;
+      this.current = undefined;
+      this.options.onClosed?.(block);
+    }
+  }
+
+  /** The bytes of a node, even one that is still in the buffer. */
+  read(item: Item): Uint8Array {
+    const waiting = this.buffered.find(({ node }) => node === item);
+    return waiting ? waiting.bytes.subarray(0, item.length) : this.flash.read(item.offset, item.length);
+  }
+
+  private capacity(block: Block): number {
+    const limit = alignDown(
+      this.options.limit ?? Number.MAX_SAFE_INTEGER,
+      Math.max(this.flash.writeSize, NODE_ALIGNMENT),
+    );
+    return Math.min(block.size, limit - block.start);
+  }
+
+  /** A block of an assumed size ends in padding: that leaves no erased gap, and no false sign of a boundary. */
+  private reservedAtEnd(records: number | undefined): number {
+    if (!knowsEraseSize(this.shape)) return HEADER.size;
+    return records === undefined ? 0 : padded(records + SUMMARY_FRAME);
+  }
+
+  private ending(block: Block): Encoded | undefined {
+    const { endian } = this.shape;
+    if (this.records !== undefined) return encodeSummary(block, endian);
+    const end = knowsEraseSize(this.shape) ? alignUp(block.end, this.flash.writeSize) : this.capacity(block);
+    return end > block.end ? encodeBare('padding', end - block.end, endian) : undefined;
+  }
+
+  private requireFitsEmptyBlock({ node, bytes }: Encoded): void {
+    const reserved = this.reservedAtEnd(this.options.summaries ? recordSize(node) : undefined);
+    if (this.shape.markerSize + bytes.length + reserved <= this.flash.eraseSize) return;
+    const remedy = knowsEraseSize(this.shape) ? '' : '; if the blocks are larger, give --erase-size';
+    const sizes = `${bytes.length} bytes does not fit an erase block of ${formatSize(this.flash.eraseSize)}`;
+    throw new FlashfsError('limit', `a node of ${sizes}${remedy}`);
+  }
+
+  private put(encoded: Encoded): void {
+    const block = this.current as Block;
+    const { node, bytes } = encoded;
+    node.offset = block.start + block.end;
+    block.items.push(node);
+    block.end += bytes.length;
+    if (node.live) block.liveBytes += bytes.length;
+    if (this.records !== undefined) this.records += recordSize(node);
+    this.buffered.push(encoded);
+    try {
+      this.programWholePages(block);
+    } catch (error) {
+      if (!(error instanceof BlockFailure)) throw error;
+      this.abandon(block);
+    }
+  }
+
+  private programWholePages(block: Block): void {
+    const end = alignDown(block.end, this.flash.writeSize);
+    if (end <= this.programmed) return;
+    const { buffered } = this;
+    const bytes =
+      buffered.length === 1 ? buffered[0].bytes : concat(buffered.map((encoded) => encoded.bytes));
+    const first = buffered[0].node.offset - block.start;
+    this.flash.program(block.start + this.programmed, bytes.subarray(this.programmed - first, end - first));
+    this.programmed = end;
+    this.buffered = buffered.filter(({ node }) => node.offset + padded(node.length) > block.start + end);
+  }
+
+  /** Gives up on a block whose program failed, and writes what was under way again elsewhere. */
+  private abandon(block: Block): void {
+    const unwritten = this.buffered;
+    this.buffered = [];
+    this.current = undefined;
+    block.failing = true;
+    block.items.length -= unwritten.length;
+    block.end = block.size;
+    for (const { node, bytes } of unwritten) if (node.live) block.liveBytes -= bytes.length;
+    for (const encoded of unwritten) {
+      if (isLogNode(encoded.node) || encoded.node.kind === 'unknown') this.append(encoded);
+    }
+  }
+}

@@ -1,0 +1,138 @@
+import { concat, ERASED, filled } from '../../../base/bytes.js';
+import { isPowerOfTwo } from '../../../base/numbers.js';
+import { BlockFailure } from '../../../mtd/faults.js';
+import type { Flash } from '../../../mtd/flash.js';
+import { NandFlash } from '../../../mtd/nand.js';
+import { Block } from '../block.js';
+import { encodeBare } from '../encode.js';
+import { NODE_ALIGNMENT } from '../layout.js';
+import { knowsEraseSize, oobMarker, type Shape } from '../shape.js';
+
+/** The free blocks: hands them out with a clean marker, and takes them back by erasing. */
+export class Pool {
+  /** The device has no set size, and gains a block whenever it runs out. */
+  growable: boolean;
+  /** In the order of use, which spreads wear. */
+  private free: Block[] = [];
+  private readonly flash: Flash;
+  private readonly shape: Shape;
+  private readonly blocks: Block[];
+
+  constructor(flash: Flash, shape: Shape, blocks: Block[], growable: boolean) {
+    this.flash = flash;
+    this.shape = shape;
+    this.blocks = blocks;
+    this.growable = growable;
+    this.restock();
+  }
+
+  get count(): number {
+    return this.free.length;
+  }
+
+  /** Lists the free blocks afresh, starting after `last`. */
+  restock(last = this.blocks.findLast((block) => !block.isFree && !block.bad)): void {
+    const free = this.blocks.filter((block) => block.isFree);
+    const later = free.filter((block) => block.index > (last?.index ?? -1));
+    // A real block that starts erased hides what follows, so blocks of an assumed size are used strictly in order.
+    const earlier = knowsEraseSize(this.shape) ? free.slice(0, free.length - later.length) : [];
+    this.free = this.growable ? [...earlier, ...later] : [...later, ...earlier];
+  }
+
+  /** A block that is ready for its first node, or undefined if none is left. */
+  take(): Block | undefined {
+    for (;;) {
+      const block = this.free.shift() ?? (this.growable ? this.addBlock() : undefined);
+      if (!block || (!block.bad && this.prepare(block))) return block;
+    }
+  }
+
+  /** Erases a block and makes it free. False if it failed and is out of use. */
+  recycle(block: Block): boolean {
+    const recycled = this.attempt(block, () => {
+      this.erase(block);
+      this.mark(block);
+    });
+    if (recycled) this.free.push(block);
+    return recycled;
+  }
+
+  /** Takes a block out of use. True if it is marked bad, so that its contents no longer count. */
+  retire(block: Block): boolean {
+    block.bad = true;
+    block.failing = false;
+    return this.flash.markBad(block.index);
+  }
+
+  /** Adds free blocks until the device has `count`, and pads the image to that. */
+  extendTo(count: number): void {
+    const added = [...this.blocks.slice(-1)].filter((block) => block.isFree);
+    while (this.blocks.length < count) added.push(this.addBlock());
+    for (const block of added) {
+      if (!block.bad && this.prepare(block) && !this.free.includes(block)) this.free.push(block);
+    }
+    this.flash.medium.padTo(this.flash.imageOffset(count * this.flash.eraseSize));
+  }
+
+  /** An image that ends with a whole block would be taken for a whole partition, and could not grow again. */
+  keepUnpadded(): void {
+    const { flash, shape } = this;
+    const stored = flash.storedSize;
+    if (stored % shape.eraseSize !== 0 && !(isPowerOfTwo(stored) && !shape.nand?.oobSize)) return;
+    flash.medium.padTo(flash.imageOffset(stored + Math.max(flash.writeSize, NODE_ALIGNMENT)));
+  }
+
+  private addBlock(): Block {
+    const block = new Block(this.blocks.length, this.flash.eraseSize);
+    this.blocks.push(block);
+    this.flash.blockCount = Math.max(this.flash.blockCount, this.blocks.length);
+    block.bad = this.flash.isBad(block.index);
+    return block;
+  }
+
+  private prepare(block: Block): boolean {
+    const { flash } = this;
+    return this.attempt(block, () => {
+      // A stray bit, or a marker in the data, has used a NAND page up.
+      if (flash instanceof NandFlash && flash.nextPage(block.index) > 0) this.erase(block);
+      this.mark(block);
+    });
+  }
+
+  private erase(block: Block): void {
+    this.flash.erase(block.index);
+    block.clear();
+  }
+
+  private mark(block: Block): void {
+    const { flash, shape } = this;
+    // A marker belongs at the start of a real block, and only the first is sure to be one.
+    if (block.hasMarker || (!knowsEraseSize(shape) && block.index > 0)) return;
+    if (flash instanceof NandFlash) {
+      if (shape.nand?.markerAt === undefined) return;
+      const page = block.start / flash.writeSize;
+      const oob = concat([filled(shape.nand.markerAt, ERASED), oobMarker(shape.endian)]);
+      const present = flash.readOob(page).subarray(0, oob.length);
+      if (oob.every((byte, index) => byte === ERASED || byte === present[index])) return;
+      if (!flash.isErased(block.index)) this.erase(block);
+      flash.programOob(page, oob);
+    } else if (shape.markerSize > 0) {
+      const { node, bytes } = encodeBare('cleanmarker', shape.markerSize, shape.endian);
+      flash.program(block.start, bytes);
+      node.offset = block.start;
+      block.items.push(node);
+      block.end = bytes.length;
+    }
+  }
+
+  private attempt(block: Block, work: () => void): boolean {
+    try {
+      work();
+      return true;
+    } catch (error) {
+      if (!(error instanceof BlockFailure)) throw error;
+      this.retire(block);
+      return false;
+    }
+  }
+}

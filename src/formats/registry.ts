@@ -1,0 +1,14 @@
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import type { Format } from '../vfs/format.js';
+import { jffs2 } from './jffs2/format.js';
+
+/** Every format. Where two claim the same place in a file, the earlier wins, so stricter probes come first. */
+export const FORMATS: readonly Format[] = [jffs2];
+
+export function formatNamed(name: string): Format {
+  const format = FORMATS.find((candidate) => candidate.name === name.toLowerCase());
+  if (format) return format;
+  const names = FORMATS.map((candidate) => candidate.name).join(', ');
+  throw new FlashfsError('usage', `'${escapeControls(name)}' is not a known type; choose from ${names}`);
+}

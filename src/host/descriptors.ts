@@ -1,0 +1,42 @@
+// Whole reads and writes on descriptors, which may be pipes that another program made non-blocking.
+import { readSync, writeSync } from 'node:fs';
+import { MIB } from '../base/numbers.js';
+import { errnoOf } from './system-error.js';
+
+export const STDIN = 0;
+export const STDOUT = 1;
+export const STDERR = 2;
+
+export function sleep(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}
+
+function whenReady(transfer: () => number): number {
+  for (;;) {
+    try {
+      return transfer();
+    } catch (error) {
+      if (errnoOf(error) === 'EOF') return 0;
+      if (errnoOf(error) !== 'EAGAIN') throw error;
+      sleep(1);
+    }
+  }
+}
+
+/** Writes at `position`, or else where the descriptor stands. */
+export function writeAll(fd: number, bytes: Uint8Array, position?: number): void {
+  for (let done = 0; done < bytes.length; ) {
+    const at = position === undefined ? null : position + done;
+    done += whenReady(() => writeSync(fd, bytes, done, bytes.length - done, at));
+  }
+}
+
+/** Each piece is valid until the next is asked for. */
+export function* readToEnd(fd: number): Generator<Uint8Array> {
+  const buffer = Buffer.allocUnsafe(MIB);
+  for (;;) {
+    const count = whenReady(() => readSync(fd, buffer, 0, buffer.length, null));
+    if (count === 0) return;
+    yield buffer.subarray(0, count);
+  }
+}

@@ -1,0 +1,68 @@
+import { fstatSync, readSync } from 'node:fs';
+import { NO_BYTES } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
+import { escapeControls } from '../../base/names.js';
+import { KIB } from '../../base/numbers.js';
+import type { ByteSource } from '../../mtd/store.js';
+import { systemError } from '../system-error.js';
+
+const PAGE = 128 * KIB;
+const CACHED_PAGES = 128;
+
+/** Reads an open file on demand, through a small cache. The caller closes the descriptor. */
+export class FileSource implements ByteSource {
+  readonly size: number;
+  private readonly fd: number;
+  private readonly name: string;
+  /** Oldest first. */
+  private readonly pages = new Map<number, Uint8Array>();
+
+  constructor(fd: number, name: string, size: number) {
+    this.fd = fd;
+    this.name = name;
+    this.size = size;
+  }
+
+  read(offset: number, length: number): Uint8Array {
+    const end = Math.min(offset + length, this.size);
+    if (end <= offset) return NO_BYTES;
+    const index = Math.floor(offset / PAGE);
+    if (end > (index + 1) * PAGE) return this.load(offset, end - offset);
+    let page = this.pages.get(index);
+    if (!page) {
+      page = this.load(index * PAGE, Math.min(PAGE, this.size - index * PAGE));
+      if (this.pages.size >= CACHED_PAGES) this.pages.delete(this.pages.keys().next().value as number);
+      this.pages.set(index, page);
+    }
+    return page.subarray(offset - index * PAGE, end - index * PAGE);
+  }
+
+  private load(offset: number, length: number): Uint8Array {
+    const bytes = Buffer.allocUnsafe(length);
+    try {
+      for (let done = 0; done < length; ) {
+        const count = readSync(this.fd, bytes, done, length - done, offset + done);
+        if (count === 0)
+          throw new FlashfsError('io', `${escapeControls(this.name)} shrank while it was read`);
+        done += count;
+      }
+    } catch (error) {
+      throw systemError(error, `read ${this.name}`);
+    }
+    return bytes;
+  }
+}
+
+/** A block device reports no size, and Node cannot seek, so its end is found by reading. */
+export function sizeOf(fd: number): number {
+  const stats = fstatSync(fd);
+  if (!stats.isBlockDevice()) return stats.size;
+  const probe = Buffer.alloc(1);
+  let [low, high] = [0, Number.MAX_SAFE_INTEGER];
+  while (low < high) {
+    const middle = low + Math.floor((high - low) / 2);
+    if (readSync(fd, probe, 0, 1, middle) === 1) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

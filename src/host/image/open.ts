@@ -1,0 +1,87 @@
+import { closeSync, fstatSync, openSync } from 'node:fs';
+import { isFilled } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
+import { escapeControls } from '../../base/names.js';
+import { type ByteSource, memorySource, piecesOf } from '../../mtd/store.js';
+import { readToEnd, STDIN } from '../descriptors.js';
+import { systemError } from '../system-error.js';
+import { FileSource, sizeOf } from './file-source.js';
+import { type FileStore, scratchStore } from './file-store.js';
+import { gunzip, isGzip } from './gzip.js';
+import { isAndroidSparse, SparseSource } from './sparse-source.js';
+
+/** A path, `-` for standard input, or the bytes themselves. */
+export type ImageInput = string | Uint8Array;
+
+/** An image's bytes, out of whatever they were packed in. */
+export interface ImageFile {
+  name: string;
+  source: ByteSource;
+  gzip: boolean;
+  sparse?: SparseSource;
+  close(): void;
+}
+
+/** What has to be closed in the end. */
+class Resources {
+  private readonly closers: (() => void)[] = [];
+
+  open(path: string): number {
+    const fd = openSync(path, 'r');
+    this.closers.push(() => closeSync(fd));
+    return fd;
+  }
+
+  scratch(): FileStore {
+    const { store, close } = scratchStore();
+    this.closers.push(close);
+    return store;
+  }
+
+  readonly close = (): void => {
+    for (const close of this.closers.splice(0)) close();
+  };
+}
+
+function openRaw(input: ImageInput, name: string, resources: Resources): ByteSource {
+  if (typeof input !== 'string') return memorySource(input);
+  try {
+    const fd = input === '-' ? STDIN : resources.open(input);
+    const stats = fstatSync(fd);
+    if (stats.isDirectory())
+      throw new FlashfsError('invalid', `${escapeControls(name)} is a folder, not an image`);
+    if (fd !== STDIN && (stats.isFile() || stats.isBlockDevice()))
+      return new FileSource(fd, name, sizeOf(fd));
+    const store = resources.scratch();
+    for (const bytes of readToEnd(fd)) store.write(store.size, bytes);
+    return store;
+  } catch (error) {
+    throw systemError(error, `read ${name}`);
+  }
+}
+
+/** Undefined for a firmware file that merely starts with something gzipped, such as its kernel. */
+async function unzip(raw: ByteSource, name: string, resources: Resources): Promise<ByteSource | undefined> {
+  const store = resources.scratch();
+  const consumed = await gunzip(raw, store, name);
+  for (const { bytes } of piecesOf(raw, { start: consumed, end: raw.size })) {
+    if (!isFilled(bytes, 0)) return undefined;
+  }
+  return store;
+}
+
+/** Opens an image for reading. */
+export async function openImageFile(input: ImageInput): Promise<ImageFile> {
+  const name = typeof input !== 'string' ? 'the image' : input === '-' ? 'standard input' : input;
+  const resources = new Resources();
+  try {
+    const packed = openRaw(input, name, resources);
+    const unzipped = isGzip(packed) ? await unzip(packed, name, resources) : undefined;
+    const plain = unzipped ?? packed;
+    const sparse = isAndroidSparse(plain) ? new SparseSource(plain, name) : undefined;
+    return { name, source: sparse ?? plain, gzip: unzipped !== undefined, sparse, close: resources.close };
+  } catch (error) {
+    resources.close();
+    throw error;
+  }
+}

@@ -1,0 +1,140 @@
+import * as fs from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { FlashfsError } from '../../base/errors.js';
+import { escapeControls } from '../../base/names.js';
+import { piecesOf } from '../../mtd/store.js';
+import { STDOUT, writeAll } from '../descriptors.js';
+import { errnoOf, systemError } from '../system-error.js';
+import { claim } from './claim.js';
+import { sizeOf } from './file-source.js';
+import { FileStore, scratchStore } from './file-store.js';
+
+/** A file under construction. Nothing shows at its destination until `commit`. */
+export interface Output {
+  readonly store: FileStore;
+  commit(): void;
+  /** Gives up, unless it is committed. Always call it. */
+  close(): void;
+}
+
+const MAX_SYMLINKS = 40;
+const PERMISSIONS = 0o7777;
+
+/** The file that a write to `path` would reach, whether or not it exists yet. */
+export function finalPath(path: string): string {
+  let current = path;
+  for (let hops = 0; hops < MAX_SYMLINKS; hops++) {
+    current = join(fs.realpathSync.native(dirname(current)), basename(current));
+    if (!fs.lstatSync(current, { throwIfNoEntry: false })?.isSymbolicLink()) return current;
+    current = resolve(dirname(current), fs.readlinkSync(current));
+  }
+  return fs.realpathSync(current);
+}
+
+function inherit(fd: number, old: fs.Stats): void {
+  const own = fs.fstatSync(fd);
+  if (own.uid !== old.uid || own.gid !== old.gid) {
+    try {
+      fs.fchownSync(fd, old.uid, old.gid);
+    } catch (error) {
+      if (errnoOf(error) !== 'EPERM') throw error;
+      throw new FlashfsError('io', "cannot keep the image's owner and group; write to a new file instead");
+    }
+  }
+  fs.fchmodSync(fd, old.mode & PERMISSIONS);
+}
+
+function syncFolder(folder: string): void {
+  try {
+    const fd = fs.openSync(folder, 'r');
+    try {
+      fs.fsyncSync(fd);
+    } finally {
+      fs.closeSync(fd);
+    }
+  } catch {
+    // The rename is done, and not every host can flush a folder.
+  }
+}
+
+/** Builds beside the target and renames over it, so the target is at every moment the old file or the new. */
+function replaceFile(path: string, old: fs.Stats | undefined): Output {
+  const target = finalPath(path);
+  if (old) fs.accessSync(target, fs.constants.W_OK);
+  const { path: temporary, fd } = claim(target, old ? 0o600 : 0o666);
+  const store = new FileStore(fd, path);
+  let isOpen = true;
+  return {
+    store,
+    commit(): void {
+      store.flush();
+      try {
+        if (old) inherit(fd, old);
+        fs.fsyncSync(fd);
+        fs.renameSync(temporary, target);
+      } catch (error) {
+        throw systemError(error, `write ${path}`);
+      }
+      syncFolder(dirname(target));
+    },
+    close(): void {
+      if (isOpen) fs.closeSync(fd);
+      isOpen = false;
+      fs.rmSync(temporary, { force: true });
+    },
+  };
+}
+
+/** A pipe or device cannot be replaced, so it gets the bytes once they are all there. */
+function copyToStream(path: string): Output {
+  const { store, close } = scratchStore();
+  const commit = (): void => {
+    let fd: number | undefined;
+    try {
+      const isDisk = path !== '-' && fs.statSync(path).isBlockDevice();
+      // On Linux, O_EXCL refuses a block device that is mounted.
+      fd =
+        path === '-' ? STDOUT : fs.openSync(path, isDisk ? fs.constants.O_RDWR | fs.constants.O_EXCL : 'w');
+      if (isDisk && sizeOf(fd) < store.size) {
+        const sizes = `holds ${sizeOf(fd)} bytes, and the image has ${store.size}`;
+        throw new FlashfsError('no-space', `${escapeControls(path)} ${sizes}`);
+      }
+      for (const { bytes } of piecesOf(store)) writeAll(fd, bytes);
+      if (isDisk) fs.fsyncSync(fd);
+    } catch (error) {
+      throw systemError(error, `write ${path === '-' ? 'standard output' : path}`);
+    } finally {
+      if (fd !== undefined && fd !== STDOUT) fs.closeSync(fd);
+    }
+  };
+  return { store, commit, close };
+}
+
+/** `-` is standard output. */
+export function createOutput(path: string): Output {
+  if (path === '-') return copyToStream(path);
+  try {
+    const old = fs.statSync(path, { throwIfNoEntry: false });
+    if (old?.isDirectory() || path.endsWith('/')) {
+      throw new FlashfsError('invalid', `cannot write ${escapeControls(path)}: it is a folder`);
+    }
+    return !old || old.isFile() ? replaceFile(path, old) : copyToStream(path);
+  } catch (error) {
+    throw systemError(error, `write ${path}`);
+  }
+}
+
+/** Whether a write to `path` would land at or below `other`, which exists. */
+export function landsIn(path: string, other: string): boolean {
+  try {
+    const wanted = fs.statSync(other, { bigint: true });
+    for (let place = finalPath(path); ; place = dirname(place)) {
+      const found = fs.statSync(place, { bigint: true, throwIfNoEntry: false });
+      if (found?.dev === wanted.dev && found.ino === wanted.ino) return true;
+      if (place === dirname(place)) return false;
+    }
+  } catch {
+    // Whoever goes on to use the path reports what is wrong with it.
+    return false;
+  }
+}

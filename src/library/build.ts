@@ -1,0 +1,84 @@
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import { sum } from '../base/numbers.js';
+import type { Codec } from '../codecs/codec.js';
+import { zlib } from '../codecs/zlib.js';
+import { formatNamed } from '../formats/registry.js';
+import { readHostTree } from '../host/folder/read.js';
+import { createOutput, landsIn } from '../host/image/output.js';
+import { Medium } from '../mtd/medium.js';
+import type { Report } from '../vfs/finding.js';
+import { requireStorableTree } from '../vfs/limits.js';
+import type { FormatOptions } from '../vfs/options.js';
+import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
+import { sourceDateEpoch } from './clock.js';
+import { requireFormatOptions } from './options.js';
+import { type Finding, publishFinding } from './reports.js';
+
+export interface BuildOptions extends FormatOptions {
+  /** The format's name, such as `jffs2`. */
+  type: string;
+  /** The folder to copy in. Without it the file system is empty. */
+  source?: string;
+  /** Keeps the folder's xattrs, which takes `getfattr`. */
+  xattrs?: boolean;
+  /** Gives every file this owner. */
+  owner?: { uid: number; gid: number };
+  /** The same bytes on every machine and Node version, at some cost in speed. `SOURCE_DATE_EPOCH` implies it. */
+  reproducible?: boolean;
+}
+
+export interface BuildResult {
+  format: string;
+  /** Of the image, OOB bytes counted. */
+  size: number;
+  /** How many names it holds. */
+  entries: number;
+  findings: Finding[];
+}
+
+function readSource(source: string, output: string, xattrs: boolean, report: Report): TreeNode {
+  const tree = readHostTree(source, { xattrs, report });
+  if (tree.type !== 'dir')
+    throw new FlashfsError('invalid', `the source ${escapeControls(source)} is not a folder`);
+  if (output !== '-' && landsIn(output, source)) {
+    const message = `${output} is inside the source folder ${source}; write the image elsewhere`;
+    throw new FlashfsError('invalid', escapeControls(message));
+  }
+  return tree;
+}
+
+function clampTimes(tree: TreeNode, latest: number): void {
+  for (const { node } of walkTree(tree)) {
+    for (const time of ['atime', 'mtime', 'ctime'] as const) node[time] = Math.min(node[time], latest);
+  }
+}
+
+async function deflater(portable: boolean): Promise<Codec> {
+  return portable ? (await import('../codecs/portable-zlib.js')).portableZlib : zlib;
+}
+
+/** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
+export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
+  const { type, source, owner, xattrs = false, reproducible = false, ...layout } = options;
+  const format = formatNamed(type);
+  requireFormatOptions(layout, format);
+  const findings: Finding[] = [];
+  const report: Report = (finding) => findings.push(publishFinding(finding));
+  const epoch = sourceDateEpoch();
+  const tree = source === undefined ? emptyDirectory(epoch ?? 0) : readSource(source, output, xattrs, report);
+  if (epoch !== undefined) clampTimes(tree, epoch);
+  if (owner) for (const { node } of walkTree(tree)) [node.uid, node.gid] = [owner.uid, owner.gid];
+  requireStorableTree(tree, format.limits);
+
+  const context = { report, zlib: await deflater(reproducible || epoch !== undefined) };
+  const file = createOutput(output);
+  try {
+    format.build(new Medium(file.store), tree, layout, context);
+    file.commit();
+    const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
+    return { format: format.name, size: file.store.size, entries, findings };
+  } finally {
+    file.close();
+  }
+}

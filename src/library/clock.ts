@@ -1,0 +1,13 @@
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+
+/** The time that a reproducible build asks for, in seconds since 1970. */
+export function sourceDateEpoch(): number | undefined {
+  const text = process.env.SOURCE_DATE_EPOCH;
+  if (!text) return undefined;
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new FlashfsError(
+    'usage',
+    `SOURCE_DATE_EPOCH is '${escapeControls(text)}'; it must be seconds since 1970`,
+  );
+}

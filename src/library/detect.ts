@@ -1,0 +1,90 @@
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import { hex } from '../base/numbers.js';
+import { FORMATS, formatNamed } from '../formats/registry.js';
+import { type ByteSource, sliceSource } from '../mtd/store.js';
+import type { Format, Found } from '../vfs/format.js';
+import { flagOf, type GeometryHints, HINT_OPTIONS } from '../vfs/options.js';
+import { nameForeign } from './foreign.js';
+import { requireValidValues } from './options.js';
+
+/** Everything is detected unless it is given here. */
+export interface OpenOptions extends GeometryHints {
+  /** The format's name, such as `jffs2`. */
+  type?: string;
+  /** Where the file system starts in the image. */
+  offset?: number;
+  /** False shows the state before recovery. */
+  replay?: boolean;
+}
+
+export interface Located extends Found {
+  format: Format;
+}
+
+/** Any more is noise that merely resembles file systems. */
+const MAX_FILE_SYSTEMS = 64;
+
+function findFirst(
+  source: ByteSource,
+  start: number,
+  options: OpenOptions,
+  isFirst: boolean,
+): Located | undefined {
+  const formats = options.type === undefined ? FORMATS : [formatNamed(options.type)];
+  const rest = sliceSource(source, start);
+  const atStart = options.offset !== undefined;
+  const search = { hints: options, named: isFirst && options.type !== undefined, atStart };
+  let first: Located | undefined;
+  // Looking at the start alone is cheap, and settles most images before any format reads far.
+  for (const limit of atStart ? [1] : [1, rest.size]) {
+    for (const format of formats) {
+      const before = first ? first.offset - start : limit;
+      const found = before > 0 ? format.find(rest, { ...search, before }) : undefined;
+      if (found) first = { ...found, offset: start + found.offset, format };
+    }
+    if (first) break;
+  }
+  return first;
+}
+
+function unrecognized(source: ByteSource, name: string, options: OpenOptions): FlashfsError {
+  const sought = options.type ?? FORMATS.map((format) => format.name).join(', ');
+  const place = options.offset === undefined ? '' : ` at offset ${hex(options.offset)}`;
+  const hinted = ['type', 'offset', ...HINT_OPTIONS.map((hint) => hint.name)].filter(
+    (hint) => options[hint as keyof OpenOptions] !== undefined,
+  );
+  const verdict =
+    nameForeign(sliceSource(source, options.offset ?? 0)) ??
+    (hinted.length > 0 ? `try without ${hinted.map(flagOf).join(' and ')}` : `it has no sign of ${sought}`);
+  return new FlashfsError(
+    'unrecognized',
+    `no file system found in ${escapeControls(name)}${place}: ${verdict}`,
+  );
+}
+
+/** Every file system in the source, in order; at least one. One stored inside another does not count. */
+export function locateAll(source: ByteSource, name: string, options: OpenOptions): Located[] {
+  requireValidValues(options, [...HINT_OPTIONS, { name: 'offset', kind: 'size', help: '' }]);
+  if (options.offset !== undefined && options.offset > source.size) {
+    const sizes = `${options.offset} is past the end of ${escapeControls(name)}, which has ${source.size} bytes`;
+    throw new FlashfsError('invalid', `--offset ${sizes}`);
+  }
+  const all: Located[] = [];
+  for (let start = options.offset ?? 0; start < source.size && all.length < MAX_FILE_SYSTEMS; ) {
+    const found = findFirst(source, start, options, all.length === 0);
+    if (found) all.push(found);
+    if (!found || options.offset !== undefined) break;
+    start = found.offset + Math.max(1, found.size);
+  }
+  if (all.length === 0) throw unrecognized(source, name, options);
+  return all;
+}
+
+export function locateOne(source: ByteSource, name: string, options: OpenOptions): Located {
+  const all = locateAll(source, name, options);
+  if (all.length === 1) return all[0];
+  const choices = all.map(({ format, offset }) => `${hex(offset)} (${format.name})`).join(', ');
+  const message = `${escapeControls(name)} holds ${all.length} file systems; choose one with --offset: ${choices}`;
+  throw new FlashfsError('invalid', message);
+}

@@ -1,0 +1,198 @@
+import { concat, copyOf } from '../base/bytes.js';
+import { FlashfsError, hasCode } from '../base/errors.js';
+import { type ByteString, compareNames, printable } from '../base/names.js';
+import { extractTree } from '../host/folder/extract.js';
+import { type ImageInput, openImageFile } from '../host/image/open.js';
+import { writeTar } from '../host/tar/write.js';
+import { denseContent } from '../vfs/content.js';
+import { type Entry, entryOf, sha256Of } from '../vfs/entry.js';
+import type * as vfs from '../vfs/finding.js';
+import type { Stat } from '../vfs/inode.js';
+import { pathError, resolve } from '../vfs/resolve.js';
+import type { DumpFilter, Volume } from '../vfs/volume.js';
+import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
+import { locateAll, locateOne, type OpenOptions } from './detect.js';
+import { type MountedImage, mountLocated } from './mounted-image.js';
+import { mkfsLine } from './options.js';
+import {
+  type FileExtent,
+  type Finding,
+  type ImageInfo,
+  publishFinding,
+  publishRecord,
+  type Structure,
+} from './reports.js';
+import { type Path, selectTree, toByteString } from './selection.js';
+
+export interface ListOptions {
+  recursive?: boolean;
+  /** Reads every file, to fill in `sha256`. */
+  sha256?: boolean;
+}
+
+export interface ExtractOptions {
+  /** Only these paths and what lies below them. */
+  paths?: readonly Path[];
+  /** Restores xattrs too, with `setfattr`. A tar always has them. */
+  xattrs?: boolean;
+}
+
+export interface DumpOptions extends DumpFilter {
+  path?: Path;
+}
+
+/** A file system, open for reading. Damage does not stop a read: it shows in `findings`. */
+export class Image {
+  readonly #mounted: MountedImage;
+  readonly #volume: Volume;
+  readonly #unreadable = new Map<ByteString, vfs.Finding>();
+
+  /** @internal */
+  constructor(mounted: MountedImage) {
+    this.#mounted = mounted;
+    this.#volume = mounted.volume;
+  }
+
+  get format(): string {
+    return this.#mounted.located.format.name;
+  }
+
+  info(): ImageInfo {
+    const { file, located } = this.#mounted;
+    const { details, rebuild, ...facts } = this.#volume.describe();
+    const containers = [...(file.gzip ? ['gzip'] : []), ...(file.sparse ? ['android-sparse'] : [])];
+    const place = { format: this.format, offset: located.offset, size: located.size, containers };
+    return { ...place, ...facts, ...details, mkfs: mkfsLine(located.format, rebuild) };
+  }
+
+  /** The entry at `path` itself; a symlink is not followed. */
+  stat(path: Path): Entry {
+    const place = resolve(this.#volume, toByteString(path), false);
+    return entryOf(this.#volume, place.path, this.#volume.stat(place.ino));
+  }
+
+  /** What a directory holds, sorted by path; for anything else, its own entry. */
+  list(path: Path = '/', options: ListOptions = {}): Entry[] {
+    const volume = this.#volume;
+    const place = resolve(volume, toByteString(path), false);
+    const stat = volume.stat(place.ino);
+    const list = options.recursive ? walkVolume : listDirectory;
+    const visits =
+      stat.type === 'dir' ? [...list(volume, place.ino, place.path)] : [{ path: place.path, stat }];
+    return visits
+      .sort((a, b) => compareNames(a.path, b.path))
+      .map((visit) => {
+        const entry = entryOf(volume, visit.path, visit.stat);
+        if (options.sha256 && entry.type === 'file') entry.sha256 = this.#digest(visit.path, visit.stat);
+        return entry;
+      });
+  }
+
+  /** A file's content in pieces, following symlinks inside the image. */
+  *read(path: Path): Generator<Uint8Array> {
+    const name = toByteString(path);
+    const { type, ino, size } = this.#volume.stat(resolve(this.#volume, name, true).ino);
+    if (type === 'dir') throw pathError('is-directory', name);
+    if (type !== 'file') throw new FlashfsError('invalid', `${printable(name)}: a ${type} has no content`);
+    try {
+      for (const bytes of denseContent(this.#volume.read(ino), size)) yield copyOf(bytes);
+    } catch (error) {
+      if (!hasCode(error, 'unsupported', 'corrupt')) throw error;
+      throw new FlashfsError(error.code, `${printable(name)}: ${error.message}`, { cause: error });
+    }
+  }
+
+  readFile(path: Path): Uint8Array {
+    return concat([...this.read(path)]);
+  }
+
+  /** Writes the tree into a folder, and never outside it. Returns what the host could not store. */
+  extract(destination: string, { paths = [], xattrs = false }: ExtractOptions = {}): Finding[] {
+    const findings: Finding[] = [];
+    const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
+    extractTree(selectTree(this.#volume, paths), destination, { xattrs, report });
+    return findings;
+  }
+
+  /** Passes a pax archive to `write`, which must use each piece at once. Returns what tar could not store. */
+  extractTar(write: (bytes: Uint8Array) => void, { paths = [] }: ExtractOptions = {}): Finding[] {
+    const findings: Finding[] = [];
+    writeTar(selectTree(this.#volume, paths), write, (finding) => findings.push(publishFinding(finding)));
+    return findings;
+  }
+
+  /** The structures on flash. */
+  *dump({ path, inode, block }: DumpOptions = {}): Generator<Structure> {
+    const ofPath = path === undefined ? undefined : this.stat(path).ino;
+    if (ofPath !== undefined && inode !== undefined && inode !== ofPath) return;
+    const paths = pathsByInode(this.#volume);
+    for (const record of this.#volume.dump({ inode: ofPath ?? inode, block })) {
+      const name = record.inode === undefined ? undefined : paths.get(record.inode)?.[0];
+      yield publishRecord(record, this.#mounted.located.offset, name);
+    }
+  }
+
+  /** Which structure supplies each byte of a file. */
+  extents(path: Path): FileExtent[] {
+    const base = this.#mounted.located.offset;
+    return [...this.#volume.mapFile(this.stat(path).ino)].map((extent) =>
+      extent.offset === undefined ? extent : { ...extent, offset: base + extent.offset },
+    );
+  }
+
+  /** What opening and reading have met so far. An error among them means that output may be incomplete. */
+  findings(): Finding[] {
+    return this.#publish([...this.#volume.findings(), ...this.#unreadable.values()]);
+  }
+
+  /** Verifies everything, as `fsck` does. */
+  check(): Finding[] {
+    return this.#publish(this.#volume.check());
+  }
+
+  close(): void {
+    this.#mounted.file.close();
+  }
+
+  #publish(findings: vfs.Finding[]): Finding[] {
+    const { offset, findings: placement = [] } = this.#mounted.located;
+    return [...placement, ...findings].map((finding) => publishFinding(finding, offset));
+  }
+
+  #digest(path: ByteString, { ino, size }: Stat): string | undefined {
+    try {
+      return sha256Of(this.#volume.read(ino), size);
+    } catch (error) {
+      if (!hasCode(error, 'unsupported', 'corrupt')) throw error;
+      const { message } = error;
+      this.#unreadable.set(path, { code: 'content-unreadable', severity: 'error', message, paths: [path] });
+      return undefined;
+    }
+  }
+}
+
+/** Opens the file system in a file, `-` for standard input, or bytes. Close it when done. */
+export async function openImage(input: ImageInput, options: OpenOptions = {}): Promise<Image> {
+  const file = await openImageFile(input);
+  try {
+    return new Image(mountLocated(file, locateOne(file.source, file.name, options), options));
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+/** Calls `visit` with each file system in a firmware file, in order. */
+export async function visitFileSystems<T>(
+  input: ImageInput,
+  options: OpenOptions,
+  visit: (image: Image) => T,
+): Promise<T[]> {
+  const file = await openImageFile(input);
+  try {
+    const all = locateAll(file.source, file.name, options);
+    return all.map((located) => visit(new Image(mountLocated(file, located, options))));
+  } finally {
+    file.close();
+  }
+}

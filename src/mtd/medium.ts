@@ -1,0 +1,74 @@
+import { concat, copyOf, ERASED, filled } from '../base/bytes.js';
+import type { Faults } from './faults.js';
+import type { Store } from './store.js';
+
+/**
+ * The cells of a chip, whatever its geometry: their contents, their wear and their faults.
+ * It outlives a mount. A store that ends early stands for a chip whose rest is erased.
+ */
+export class Medium {
+  readonly store: Store;
+  faults?: Faults;
+  /** By block; a block that was never erased here has no entry. */
+  readonly eraseCounts: number[] = [];
+  bytesProgrammed = 0;
+  /** Programs and erases so far. */
+  operations = 0;
+
+  constructor(store: Store) {
+    this.store = store;
+  }
+
+  read(offset: number, length: number): Uint8Array {
+    const stored = this.store.read(offset, length);
+    return stored.length === length ? stored : concat([stored, filled(length - stored.length, ERASED)]);
+  }
+
+  /** Extends the store with erased bytes. */
+  padTo(size: number): void {
+    if (size > this.store.size) this.store.fill(this.store.size, size - this.store.size, ERASED);
+  }
+
+  /** An interrupted program sets the bytes up to some point before `tearLimit`, the last of them partly. */
+  program(block: number, offset: number, bytes: Uint8Array, tearLimit = bytes.length): void {
+    const fault = this.faults?.next('program', block, this.eraseCounts[block] ?? 0);
+    this.operations++;
+    this.bytesProgrammed += bytes.length;
+    this.padTo(offset);
+    if (!fault || !this.faults) {
+      this.store.write(offset, bytes);
+      return;
+    }
+    const torn = copyOf(this.read(offset, bytes.length));
+    const done = this.faults.random.below(tearLimit);
+    torn.set(bytes.subarray(0, done));
+    torn[done] &= bytes[done] | this.faults.random.below(256);
+    this.store.write(offset, torn);
+    throw fault;
+  }
+
+  /** An interrupted erase clears a whole number of `unit`s, from the block's start or from its end. */
+  erase(block: number, offset: number, length: number, unit: number): void {
+    const fault = this.faults?.next('erase', block, this.eraseCounts[block] ?? 0);
+    this.operations++;
+    this.eraseCounts[block] = (this.eraseCounts[block] ?? 0) + 1;
+    if (!fault || !this.faults) {
+      this.clear(offset, length);
+      return;
+    }
+    const done = this.faults.random.below(Math.floor(length / unit)) * unit;
+    this.clear(this.faults.random.below(2) === 0 ? offset : offset + length - done, done);
+    throw fault;
+  }
+
+  /** Inverts one stored bit, as charge loss or a read disturb would. */
+  flipBit(offset: number, bit: number): void {
+    this.padTo(offset + 1);
+    this.store.write(offset, Uint8Array.of(this.store.read(offset, 1)[0] ^ (1 << bit)));
+  }
+
+  private clear(offset: number, length: number): void {
+    const stored = Math.min(length, this.store.size - offset);
+    if (stored > 0) this.store.fill(offset, stored, ERASED);
+  }
+}

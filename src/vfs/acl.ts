@@ -1,0 +1,64 @@
+import { concat, type Endian } from '../base/bytes.js';
+import { FlashfsError } from '../base/errors.js';
+import { fromText } from '../base/names.js';
+import { MAX_U32 } from '../base/numbers.js';
+import { Struct, u16, u32 } from '../codecs/struct.js';
+
+export const ACL_ACCESS = fromText('system.posix_acl_access');
+export const ACL_DEFAULT = fromText('system.posix_acl_default');
+
+// From Linux, include/uapi/linux/posix_acl_xattr.h. JFFS2, F2FS and ext share the compact form.
+const HEADER = new Struct(4, { version: u32(0) });
+const SHORT_ENTRY = new Struct(4, { tag: u16(0), permissions: u16(2) });
+const ENTRY = new Struct(8, { ...SHORT_ENTRY.fields, id: u32(4) });
+const XATTR_VERSION = 2;
+const COMPACT_VERSION = 1;
+const TAG = { owner: 1, user: 2, owningGroup: 4, group: 8, mask: 0x10, other: 0x20 };
+
+interface AclEntry {
+  tag: number;
+  permissions: number;
+  id: number;
+}
+
+const hasId = (tag: number): boolean => tag === TAG.user || tag === TAG.group;
+
+function parse(bytes: Uint8Array, endian: Endian, version: number): AclEntry[] | undefined {
+  if (bytes.length < HEADER.size || HEADER.get('version', bytes, endian) !== version) return undefined;
+  const entries: AclEntry[] = [];
+  for (let at = HEADER.size; at < bytes.length; ) {
+    if (at + SHORT_ENTRY.size > bytes.length) return undefined;
+    const { tag, permissions } = SHORT_ENTRY.read(bytes, endian, at);
+    const size = version === XATTR_VERSION || hasId(tag) ? ENTRY.size : SHORT_ENTRY.size;
+    if (at + size > bytes.length || !Object.values(TAG).includes(tag)) return undefined;
+    entries.push({ tag, permissions, id: hasId(tag) ? ENTRY.get('id', bytes, endian, at) : MAX_U32 });
+    at += size;
+  }
+  return entries;
+}
+
+function encode(entries: AclEntry[], endian: Endian, version: number): Uint8Array {
+  const shape = (tag: number): typeof SHORT_ENTRY | typeof ENTRY =>
+    version === XATTR_VERSION || hasId(tag) ? ENTRY : SHORT_ENTRY;
+  return concat([HEADER.encode(endian, { version }), ...entries.map((e) => shape(e.tag).encode(endian, e))]);
+}
+
+/** Owner, group and other once each, in tag order, with a mask if anyone is named: what Linux accepts. */
+function parseValid(value: Uint8Array): AclEntry[] {
+  const entries = parse(value, 'little', XATTR_VERSION);
+  const letters = new Map(Object.values(TAG).map((tag, index) => [tag, 'uUgGmo'[index]]));
+  if (!entries || !/^u(?:gm?|U*gG*m)o$/.test(entries.map(({ tag }) => letters.get(tag)).join(''))) {
+    throw new FlashfsError('invalid', 'the value is not a POSIX ACL in the form that getxattr returns');
+  }
+  return entries;
+}
+
+/** From the form on flash to the one that getxattr returns; undefined if it is malformed. */
+export function expandAcl(compact: Uint8Array, endian: Endian): Uint8Array | undefined {
+  const entries = parse(compact, endian, COMPACT_VERSION);
+  return entries && encode(entries, 'little', XATTR_VERSION);
+}
+
+export function compactAcl(value: Uint8Array, endian: Endian): Uint8Array {
+  return encode(parseValid(value), endian, COMPACT_VERSION);
+}

@@ -1,0 +1,57 @@
+import { createHash } from 'node:crypto';
+import { toHex } from '../base/bytes.js';
+import { type ByteString, compareNames, isText, toBytes, toText } from '../base/names.js';
+import { denseContent } from './content.js';
+import type { Chunk, FileType, Stat } from './inode.js';
+import type { Volume } from './volume.js';
+
+/** A file as plain JSON data. A name that is not UTF-8 also comes in hex, under its key plus `Hex`. */
+export interface Entry {
+  path: string;
+  pathHex?: string;
+  ino: number;
+  type: FileType;
+  /** Four octal digits. */
+  mode: string;
+  uid: number;
+  gid: number;
+  /** Seconds since 1970. */
+  mtime: number;
+  /** Files only. */
+  size?: number;
+  /** Files only. */
+  nlink?: number;
+  /** Files only, on request. */
+  sha256?: string;
+  target?: string;
+  targetHex?: string;
+  major?: number;
+  minor?: number;
+  /** Values in hex, as getxattr returns them. Absent if there are none. */
+  xattrs?: Record<string, string>;
+}
+
+export function textAndHex<Key extends string>(key: Key, name: ByteString): Record<Key, string> {
+  const named = { [key]: toText(name) };
+  if (!isText(name)) named[`${key}Hex`] = toHex(toBytes(name));
+  return named as Record<Key, string>;
+}
+
+export function sha256Of(chunks: Iterable<Chunk>, size: number): string {
+  const hash = createHash('sha256');
+  for (const bytes of denseContent(chunks, size)) hash.update(bytes);
+  return hash.digest('hex');
+}
+
+export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
+  const { ino, type, uid, gid, mtime } = stat;
+  const mode = stat.mode.toString(8).padStart(4, '0');
+  const entry: Entry = { ...textAndHex('path', path), ino, type, mode, uid, gid, mtime, ...stat.device };
+  if (type === 'file') Object.assign(entry, { size: stat.size, nlink: stat.nlink });
+  if (type === 'symlink') Object.assign(entry, textAndHex('target', volume.readLink(ino)));
+  const xattrs = [...volume.xattrs(ino)].sort(([a], [b]) => compareNames(a, b));
+  if (xattrs.length > 0) {
+    entry.xattrs = Object.fromEntries(xattrs.map(([name, value]) => [toText(name), toHex(value)]));
+  }
+  return entry;
+}

@@ -1,0 +1,53 @@
+import type { Codec } from '../codecs/codec.js';
+import type { Medium } from '../mtd/medium.js';
+import type { ByteSource } from '../mtd/store.js';
+import type { Finding, Report } from './finding.js';
+import type { Limits } from './limits.js';
+import type { FormatOptions, GeometryHints, OptionSpec } from './options.js';
+import type { TreeNode } from './tree.js';
+import type { Volume } from './volume.js';
+
+/** A format plugin. Commands and shared tests know formats through this alone. */
+export interface Format {
+  /** As given to `--type`. */
+  readonly name: string;
+  readonly description: string;
+  /** The most that any image of this format can hold. */
+  readonly limits: Limits;
+  /** What `build` honours. */
+  readonly options: readonly OptionSpec[];
+  /** The first file system of this format in `source` that the search allows. */
+  find(source: ByteSource, search: Search): Found | undefined;
+  /** Formats an empty medium and fills it. The tree is within `limits`. */
+  build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void;
+}
+
+export interface Search {
+  hints: GeometryHints;
+  /** Only a file system that starts before this offset counts. */
+  before: number;
+  /** The user named this format, so weak signs are enough. */
+  named: boolean;
+  /** The user said that the file system starts at the first byte. */
+  atStart: boolean;
+}
+
+export interface Found {
+  offset: number;
+  size: number;
+  /** What is odd about the file system's place in the file. */
+  findings?: Finding[];
+  /** `medium` holds just the bytes that `offset` and `size` name. */
+  mount(medium: Medium, options: MountOptions): Volume;
+}
+
+export interface MountOptions {
+  /** False shows the state before recovery, in formats that have one. */
+  replay: boolean;
+}
+
+export interface BuildContext {
+  /** The deflate to use: a fast one, or one whose bytes are the same everywhere. */
+  zlib: Codec;
+  report: Report;
+}

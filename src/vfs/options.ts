@@ -1,0 +1,66 @@
+import type { Endian } from '../base/bytes.js';
+
+export type OptionValue = string | number | boolean | readonly string[] | readonly number[];
+export type OptionValues = Record<string, OptionValue | undefined>;
+
+/** An option as a format declares it. Help, parsing and validation all derive from this. */
+export interface OptionSpec {
+  /** In camel case; the flag is the same in kebab case. */
+  name: string;
+  kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers';
+  help: string;
+  choices?: readonly string[];
+}
+
+/** What the user knows of an image's layout. Whatever is left out is detected. */
+export interface GeometryHints {
+  endian?: Endian;
+  /** Data bytes in an erase block. */
+  eraseSize?: number;
+  pageSize?: number;
+  oobSize?: number;
+  /** Where tags start in the OOB, for formats that keep them there. */
+  tagsOffset?: number;
+  inbandTags?: boolean;
+}
+
+/** How to lay out a new image. A format refuses the options that it cannot honour. */
+export interface FormatOptions extends GeometryHints {
+  /** The partition's size in data bytes. Without it, the image is as small as it can be. */
+  size?: number;
+  nand?: boolean;
+  /** Tried in order on each piece of data; the first that shrinks it is used. */
+  compression?: readonly string[];
+  summary?: boolean;
+  badBlocks?: readonly number[];
+  /** Options that only one format has. */
+  [name: string]: unknown;
+}
+
+/** Options that mean the same in every format that takes them. */
+export const OPTIONS = {
+  size: { name: 'size', kind: 'size', help: "the partition's size; the image is padded to it" },
+  endian: { name: 'endian', kind: 'text', help: 'byte order', choices: ['little', 'big'] },
+  eraseSize: { name: 'eraseSize', kind: 'size', help: 'data bytes in an erase block' },
+  pageSize: { name: 'pageSize', kind: 'size', help: 'data bytes in a NAND page' },
+  oobSize: { name: 'oobSize', kind: 'size', help: 'OOB bytes after each page in the image' },
+  tagsOffset: { name: 'tagsOffset', kind: 'size', help: 'where tags start in the OOB' },
+  inbandTags: { name: 'inbandTags', kind: 'flag', help: 'tags are in the page, not the OOB' },
+  nand: { name: 'nand', kind: 'flag', help: 'build for NAND flash' },
+  compression: { name: 'compression', kind: 'words', help: 'compressors to try, in order, or none' },
+  summary: { name: 'summary', kind: 'flag', help: 'write block summaries, which speed up mounting' },
+  badBlocks: { name: 'badBlocks', kind: 'numbers', help: 'blocks to mark bad and leave out' },
+} as const satisfies Record<string, OptionSpec>;
+
+export const HINT_OPTIONS: readonly OptionSpec[] = [
+  OPTIONS.endian,
+  OPTIONS.eraseSize,
+  OPTIONS.pageSize,
+  OPTIONS.oobSize,
+  OPTIONS.tagsOffset,
+  OPTIONS.inbandTags,
+];
+
+export function flagOf(name: string): string {
+  return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
