@@ -4,10 +4,12 @@ import { sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { MIB } from '../../base/numbers.js';
-import { type ByteSource, piecesOf, type Store } from '../../mtd/store.js';
+import { type ByteSource, piecesOf, type Store, skipSourceFill } from '../../mtd/store.js';
 
 /** The magic, and the only compression method there is. */
 const SIGNATURE = Uint8Array.of(0x1f, 0x8b, 0x08);
+/** What zlib says of the bytes after a complete member, when they are not another. */
+const NO_FURTHER_MEMBER = 'incorrect header check';
 
 export function isGzip(source: ByteSource): boolean {
   return sameBytes(source.read(0, SIGNATURE.length), SIGNATURE);
@@ -17,8 +19,8 @@ function* bytesOf(source: ByteSource): Generator<Uint8Array> {
   for (const { bytes } of piecesOf(source)) yield bytes;
 }
 
-/** Unpacks into an empty store, and returns how many bytes of `source` the gzip data took. */
-export async function gunzip(source: ByteSource, into: Store, name: string): Promise<number> {
+/** Unpacks into an empty store. False if other data follows the gzip data. */
+export async function gunzip(source: ByteSource, into: Store, name: string): Promise<boolean> {
   const unpacker = createGunzip({ chunkSize: MIB });
   const input = Readable.from(bytesOf(source), { highWaterMark: 1 });
   input.on('error', (error) => unpacker.destroy(error));
@@ -27,11 +29,12 @@ export async function gunzip(source: ByteSource, into: Store, name: string): Pro
   } catch (error) {
     if (error instanceof FlashfsError) throw error;
     const reason = (error as Error).message;
+    if (reason === NO_FURTHER_MEMBER) return false;
     throw new FlashfsError('corrupt', `${escapeControls(name)} is a damaged gzip file: ${reason}`, {
       cause: error,
     });
   } finally {
     input.destroy();
   }
-  return unpacker.bytesWritten;
+  return skipSourceFill(source, 0, unpacker.bytesWritten) === source.size;
 }

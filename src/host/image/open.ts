@@ -1,8 +1,7 @@
 import { closeSync, fstatSync, openSync } from 'node:fs';
-import { isFilled } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { type ByteSource, memorySource, piecesOf } from '../../mtd/store.js';
+import { type ByteSource, memorySource } from '../../mtd/store.js';
 import { readToEnd, STDIN } from '../descriptors.js';
 import { systemError } from '../system-error.js';
 import { FileSource, sizeOf } from './file-source.js';
@@ -63,11 +62,7 @@ function openRaw(input: ImageInput, name: string, resources: Resources): ByteSou
 /** Undefined for a firmware file that merely starts with something gzipped, such as its kernel. */
 async function unzip(raw: ByteSource, name: string, resources: Resources): Promise<ByteSource | undefined> {
   const store = resources.scratch();
-  const consumed = await gunzip(raw, store, name);
-  for (const { bytes } of piecesOf(raw, { start: consumed, end: raw.size })) {
-    if (!isFilled(bytes, 0)) return undefined;
-  }
-  return store;
+  return (await gunzip(raw, store, name)) ? store : undefined;
 }
 
 /** Opens an image for reading. */

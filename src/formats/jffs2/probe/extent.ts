@@ -29,8 +29,13 @@ function isUnused(bytes: Uint8Array, endian: Endian): boolean {
   return true;
 }
 
-function isUnusedBlock({ data, endian, grid, isBad }: Surroundings, start: number, limit: number): boolean {
-  return isBad(start) || isUnused(data.read(start, Math.min(grid.blockSize, limit - start)), endian);
+function isUnusedBlock(surroundings: Surroundings, start: number, limit: number): boolean {
+  const { data, endian, grid, isBad, aligned } = surroundings;
+  // Only in a dump of whole blocks is every supposed OOB byte a real one.
+  const isDump = aligned && data.size % grid.blockSize === 0;
+  return (
+    (isDump && isBad(start)) || isUnused(data.read(start, Math.min(grid.blockSize, limit - start)), endian)
+  );
 }
 
 /** Widens the span of the valid nodes to the blocks that belong with them. Nothing from `limit` on does. */
