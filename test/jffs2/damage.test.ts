@@ -47,8 +47,8 @@ describe('one flipped bit', () => {
         // Bit 5 is left out: in the type, clearing it is how a node is marked obsolete.
         const mask = 1 << random.pick([0, 1, 2, 3, 4, 6, 7]);
         const { errors, info } = await inspect(flipped(image, offset + at, mask), { eraseSize: 8192 });
-        // A clean marker that lacks one bit at its very end is what a power cut leaves.
-        if (!(kind === 'cleanmarker' && info.needsReplay))
+        // A block's last node that lacks one bit at its very end is what a power cut leaves.
+        if (!(at === length - 1 && info.needsReplay))
           expect(errors, `${kind} at ${offset} + ${at}`).not.toEqual([]);
       }
     }
