@@ -1,6 +1,8 @@
 export { type ErrorCode, FlashfsError } from './base/errors.js';
 export { type BuildOptions, type BuildResult, buildImage } from './library/build.js';
 export type { OpenOptions } from './library/detect.js';
+export { editImage, type RepairResult, repairImage, replayImage } from './library/edit.js';
+export type { Changes, EditableImage, FileOptions, PutOptions } from './library/editable-image.js';
 export {
   type DumpOptions,
   type ExtractOptions,
@@ -8,5 +10,7 @@ export {
   type ListOptions,
   openImage,
 } from './library/image.js';
-export type { FileExtent, Finding, ImageInfo, Structure } from './library/reports.js';
+export type { FileExtent, Finding, ImageInfo, PendingStep, Structure } from './library/reports.js';
+export type { EditOptions } from './library/transaction.js';
+export type { GcReport, GcRequest } from './vfs/editor.js';
 export type { Entry } from './vfs/entry.js';

@@ -1,13 +1,16 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { plural } from '../base/numbers.js';
-import { type Finding, type OpenOptions, openImage } from '../index.js';
+import { type Finding, type OpenOptions, openImage, repairImage } from '../index.js';
+import { editOptionsOf } from './support/changing.js';
 import { examples, type Subcommand } from './support/command.js';
 import { describeFinding, isDamage } from './support/findings.js';
 import { openOptionsOf, withReadOptions } from './support/options.js';
 import { say, stdout } from './support/terminal.js';
 
 interface Options extends OpenOptions {
+  repair?: boolean;
+  output?: string;
   strict?: boolean;
   json?: boolean;
 }
@@ -24,6 +27,7 @@ interface Verdict {
 const STATUS = { clean: 0, repaired: 1, errors: 4, unchecked: 8, usage: 16 } as const;
 
 async function check(path: string, options: Options): Promise<{ format: string; findings: Finding[] }> {
+  if (options.repair) return repairImage(path, editOptionsOf(options));
   const image = await openImage(path, openOptionsOf(options));
   try {
     return { format: image.format, findings: image.check() };
@@ -86,13 +90,21 @@ export const fsck: Subcommand = {
         .command('fsck')
         .description('check every checksum, all data and the tree')
         .argument('<image...>')
+        .option('--repair', 'mend what can be mended, and say what was lost')
+        .option('-o, --output <file>', 'with --repair, write the result there')
         .option('--strict', 'fail on warnings too')
         .option('--json', 'print a JSON array with one verdict for each image')
-        .addHelpText('after', '\nExit status: 0 clean, 4 errors remain, 8 could not check, 16 wrong usage.')
+        .addHelpText(
+          'after',
+          '\nExit status: 0 clean, 1 repaired, 4 errors remain, 8 could not check, 16 wrong usage.',
+        )
         .addHelpText('after', examples('fsck rootfs.jffs2', 'fsck --strict --json out/*.img')),
     ),
 
   async run(images: string[], options: Options): Promise<number> {
+    if (options.output !== undefined && (!options.repair || images.length > 1 || options.output === '-')) {
+      throw new FlashfsError('usage', '-o needs --repair, one image, and a file to write to');
+    }
     const verdicts: Verdict[] = [];
     for (const image of images) {
       const verdict = await judge(image, options);

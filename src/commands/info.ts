@@ -17,6 +17,11 @@ function label(key: string): string {
 
 function show(key: string, value: unknown): string {
   if (Array.isArray(value)) return value.join(', ') || 'none';
+  if (typeof value === 'object' && value !== null) {
+    return Object.entries(value)
+      .map(([name, part]) => `${show(name, part)} ${label(name).toLowerCase()}`)
+      .join(', ');
+  }
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
   if (typeof value !== 'number') return escapeControls(String(value));
   if (key === 'offset' && value > 0) return `${value} (${hex(value)})`;

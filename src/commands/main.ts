@@ -5,17 +5,28 @@ import { escapeControls } from '../base/names.js';
 import { errnoOf } from '../host/system-error.js';
 import { cat } from './cat.js';
 import { dump } from './dump.js';
+import { edit } from './edit.js';
 import { extract } from './extract.js';
 import { fsck } from './fsck.js';
+import { gc } from './gc.js';
 import { info } from './info.js';
+import { ln } from './ln.js';
 import { ls } from './ls.js';
+import { mkdir } from './mkdir.js';
 import { mkfs } from './mkfs.js';
+import { mv } from './mv.js';
+import { put } from './put.js';
+import { replay } from './replay.js';
+import { rm } from './rm.js';
+import { set } from './set.js';
+import { standalone } from './support/changing.js';
 import { EXIT, type Subcommand } from './support/command.js';
 import { stderr, stdout } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump],
   'Build and check:': [mkfs, fsck],
+  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay],
 };
 
 function createProgram(): Command {

@@ -1,8 +1,6 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { sum } from '../base/numbers.js';
-import type { Codec } from '../codecs/codec.js';
-import { zlib } from '../codecs/zlib.js';
 import { formatNamed } from '../formats/registry.js';
 import { readHostTree } from '../host/folder/read.js';
 import { createOutput, landsIn } from '../host/image/output.js';
@@ -11,9 +9,9 @@ import type { Report } from '../vfs/finding.js';
 import { requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
-import { sourceDateEpoch } from './clock.js';
 import { requireFormatOptions } from './options.js';
 import { type Finding, publishFinding } from './reports.js';
+import { deflater, sourceDateEpoch } from './reproducible.js';
 
 export interface BuildOptions extends FormatOptions {
   /** The format's name, such as `jffs2`. */
@@ -52,10 +50,6 @@ function clampTimes(tree: TreeNode, latest: number): void {
   for (const { node } of walkTree(tree)) {
     for (const time of ['atime', 'mtime', 'ctime'] as const) node[time] = Math.min(node[time], latest);
   }
-}
-
-async function deflater(portable: boolean): Promise<Codec> {
-  return portable ? (await import('../codecs/portable-zlib.js')).portableZlib : zlib;
 }
 
 /** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */

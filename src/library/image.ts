@@ -18,8 +18,10 @@ import {
   type FileExtent,
   type Finding,
   type ImageInfo,
+  type PendingStep,
   publishFinding,
   publishRecord,
+  publishStep,
   type Structure,
 } from './reports.js';
 import { type Path, selectTree, toByteString } from './selection.js';
@@ -143,6 +145,11 @@ export class Image {
   /** What opening and reading have met so far. An error among them means that output may be incomplete. */
   findings(): Finding[] {
     return this.#publish([...this.#volume.findings(), ...this.#unreadable.values()]);
+  }
+
+  /** What recovery would make permanent. */
+  pending(): PendingStep[] {
+    return this.#volume.pending().map((step) => publishStep(step, this.#mounted.located.offset));
   }
 
   /** Verifies everything, as `fsck` does. */

@@ -2,6 +2,7 @@
 import { toHex } from '../base/bytes.js';
 import { type ByteString, isText, toBytes, toText } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
+import type * as editor from '../vfs/editor.js';
 import { textAndHex } from '../vfs/entry.js';
 import type * as vfs from '../vfs/finding.js';
 import type { DumpRecord, FileExtent, Scalar, VolumeInfo } from '../vfs/volume.js';
@@ -57,4 +58,17 @@ export function publishRecord({ names, ...record }: DumpRecord, base: number, pa
   const fields: Record<string, Scalar> = { ...record.fields };
   for (const [key, name] of Object.entries(names ?? {})) Object.assign(fields, textAndHex(key, name));
   return { ...record, offset: base + record.offset, fields, ...(path && textAndHex('path', path)) };
+}
+
+/** A step that recovery has yet to make permanent. */
+export interface PendingStep extends Pick<Finding, 'message' | 'offset' | 'paths' | 'pathsHex'> {
+  kind: string;
+}
+
+export function publishStep({ kind, ...step }: editor.PendingStep, base: number): PendingStep {
+  const { message, offset, paths, pathsHex } = publishFinding(
+    { ...step, code: kind, severity: 'note' },
+    base,
+  );
+  return { kind, message, offset, paths, ...(pathsHex && { pathsHex }) };
 }

@@ -62,3 +62,26 @@ export function expandAcl(compact: Uint8Array, endian: Endian): Uint8Array | und
 export function compactAcl(value: Uint8Array, endian: Endian): Uint8Array {
   return encode(parseValid(value), endian, COMPACT_VERSION);
 }
+
+/** The entries that stand for a mode's owner, group and other bits, each with its shift. */
+function modeEntries(entries: AclEntry[]): [AclEntry, number][] {
+  const group = entries.some(({ tag }) => tag === TAG.mask) ? TAG.mask : TAG.owningGroup;
+  const tags = [TAG.other, group, TAG.owner];
+  return entries.filter(({ tag }) => tags.includes(tag)).map((entry) => [entry, 3 * tags.indexOf(entry.tag)]);
+}
+
+/** The access ACL after a chmod. */
+export function aclWithMode(value: Uint8Array, mode: number): Uint8Array {
+  const entries = parseValid(value);
+  for (const [entry, shift] of modeEntries(entries)) entry.permissions = (mode >> shift) & 7;
+  return encode(entries, 'little', XATTR_VERSION);
+}
+
+/** The mode after the access ACL is set. */
+export function modeWithAcl(mode: number, value: Uint8Array): number {
+  const entries = modeEntries(parseValid(value));
+  return entries.reduce(
+    (bits, [{ permissions }, shift]) => bits | ((permissions & 7) << shift),
+    mode & ~0o777,
+  );
+}

@@ -16,6 +16,10 @@ export interface Format {
   readonly limits: Limits;
   /** What `build` honours. */
   readonly options: readonly OptionSpec[];
+  /** The ways to choose blocks for garbage collection; the first is the default. */
+  readonly gcPolicies: readonly string[];
+  /** By name, small devices that between them take every path through the plugin. The shared tests run on each. */
+  readonly trialDevices: Readonly<Record<string, FormatOptions>>;
   /** The first file system of this format in `source` that the search allows. */
   find(source: ByteSource, search: Search): Found | undefined;
   /** Formats an empty medium and fills it. The tree is within `limits`. */

@@ -52,3 +52,7 @@ export function emptyDirectory(time: number): TreeNode {
     children: new Map(),
   };
 }
+
+export function regularFile(time: number, size: number, content: () => Iterable<Chunk>): TreeNode {
+  return { ...emptyDirectory(time), type: 'file', mode: 0o644, size, content, children: undefined };
+}

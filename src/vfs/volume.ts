@@ -1,6 +1,7 @@
 import type { Endian } from '../base/bytes.js';
 import type { ByteString } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
+import type { Editor, EditorOptions, PendingStep } from './editor.js';
 import type { Finding } from './finding.js';
 import type { Chunk, Stat, Xattrs } from './inode.js';
 import type { Limits } from './limits.js';
@@ -26,6 +27,10 @@ export interface Volume {
   dump(filter: DumpFilter): Iterable<DumpRecord>;
   /** Which structure on flash supplies each byte of a file. */
   mapFile(ino: number): Iterable<FileExtent>;
+  /** What recovery would make permanent. */
+  pending(): PendingStep[];
+  /** Starts changing the device. Throws, by name, on what makes that unsafe. */
+  edit(options: EditorOptions): Editor;
 }
 
 export interface DirectoryEntry {
@@ -55,7 +60,7 @@ export interface VolumeInfo {
   /** In data bytes. Dirty space becomes free through garbage collection. */
   space: { total: number; used: number; dirty: number; free: number };
   /** Facts that only this format has. */
-  details: Record<string, Scalar>;
+  details: Record<string, Scalar | Record<string, Scalar>>;
   /** The build options that would give an image like this one. */
   rebuild: OptionValues;
 }

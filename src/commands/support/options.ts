@@ -22,6 +22,23 @@ export function ownerValue(text: string): { uid: number; gid: number } {
   return { uid: Number(match[1]), gid: Number(match[2]) };
 }
 
+export function modeValue(text: string): number {
+  if (!/^0?[0-7]{1,4}$/.test(text)) throw new InvalidArgumentError('Write a mode in octal, like 0644.');
+  return Number.parseInt(text, 8);
+}
+
+export function timeValue(text: string): number {
+  if (!/^@?-?\d{1,15}$/.test(text)) throw new InvalidArgumentError('Write seconds since 1970.');
+  return Number(text.replace('@', ''));
+}
+
+export function withFileOptions(command: Command): Command {
+  return command
+    .option('-m, --mode <octal>', 'permissions, like 0644', modeValue)
+    .option('--owner <uid:gid>', 'owner and group, as numbers', ownerValue)
+    .option('--mtime <seconds>', 'modification time, since 1970', timeValue);
+}
+
 const wordsValue = (text: string): string[] => text.split(',').map((word) => word.trim());
 
 const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: (text: string) => unknown]>> =

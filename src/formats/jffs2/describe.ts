@@ -1,14 +1,21 @@
 import { sum } from '../../base/numbers.js';
 import type { Finding } from '../../vfs/finding.js';
 import type { Geometry, VolumeInfo } from '../../vfs/volume.js';
+import type { Block } from './block.js';
 import { COMPRESSOR_NAMES } from './compression.js';
 import { habitsOf } from './habits.js';
 import { MIN_BLOCKS } from './layout.js';
 import type { Mounted } from './mount.js';
-import type { Shape } from './shape.js';
+import { knowsEraseSize, type Shape } from './shape.js';
+import { listOf } from './write/lists.js';
 
 /** The findings that a power cut leaves. */
-export const LEFT_BY_POWER_CUT: readonly string[] = ['torn-write', 'half-erased-block', 'interrupted-rename'];
+export const LEFT_BY_POWER_CUT: readonly string[] = [
+  'torn-write',
+  'half-erased-block',
+  'interrupted-rename',
+  'unlinked-inode',
+];
 
 function geometryOf({ endian, eraseSize, nand }: Shape): Geometry {
   if (!nand) return { endian, eraseSize };
@@ -19,6 +26,13 @@ function geometryOf({ endian, eraseSize, nand }: Shape): Geometry {
 function eccOf({ nand }: Shape): Record<string, string> {
   if (!nand?.oobSize) return {};
   return { ecc: nand.foreignOob ? 'unknown' : nand.ecc ? 'hamming' : 'none' };
+}
+
+/** How many blocks are on each of Linux's lists. Unwritten space counts as free here, in every block. */
+function countLists(blocks: Block[]): Record<string, number> {
+  const counts = { free: 0, clean: 0, dirty: 0, veryDirty: 0, erasable: 0, bad: 0 };
+  for (const block of blocks) counts[listOf(block, block)]++;
+  return counts;
 }
 
 export function describe({ flash, shape, model }: Mounted, findings: Finding[]): VolumeInfo {
@@ -47,6 +61,7 @@ export function describe({ flash, shape, model }: Mounted, findings: Finding[]):
     details: {
       eraseSizeSource: shape.eraseSizeSource,
       ...eccOf(shape),
+      ...(knowsEraseSize(shape) && { blocks: countLists(model.blocks) }),
       inodes: sum(model.inodes.values(), (inode) => Number(inode.alive)),
       nodes: sum(good, (block) => block.items.length),
     },

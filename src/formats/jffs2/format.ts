@@ -1,3 +1,4 @@
+import { KIB, MIB } from '../../base/numbers.js';
 import type { Format } from '../../vfs/format.js';
 import { OPTIONS } from '../../vfs/options.js';
 import { LIMITS } from './layout.js';
@@ -5,6 +6,7 @@ import { mount } from './mount.js';
 import { probe } from './probe/find.js';
 import { Jffs2Volume } from './volume.js';
 import { build } from './write/build.js';
+import { GC_POLICIES } from './write/lists.js';
 
 export const jffs2: Format = {
   name: 'jffs2',
@@ -21,6 +23,25 @@ export const jffs2: Format = {
     OPTIONS.compression,
     OPTIONS.summary,
   ],
+  gcPolicies: GC_POLICIES,
+  trialDevices: {
+    nor: { size: MIB, eraseSize: 64 * KIB },
+    'nor with summaries': {
+      size: 256 * KIB,
+      eraseSize: 4 * KIB,
+      summary: true,
+      endian: 'big',
+      compression: ['lzo'],
+    },
+    nand: { size: 384 * KIB, eraseSize: 16 * KIB, pageSize: 512, oobSize: 16, badBlocks: [2] },
+    'nand with summaries': {
+      size: 512 * KIB,
+      eraseSize: 32 * KIB,
+      pageSize: 2 * KIB,
+      oobSize: 64,
+      summary: true,
+    },
+  },
   find(source, search) {
     const probed = probe(source, search);
     if (!probed) return undefined;

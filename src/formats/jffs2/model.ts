@@ -30,6 +30,8 @@ export class Model {
   highestIno = ROOT_INO;
   highestXid = 0;
   highestXseqno = 0;
+  /** Told of each node as the tree stops depending on it. */
+  onDead?: (item: Item) => void;
   private readonly blockSize: number;
 
   constructor(blocks: Block[], blockSize: number) {
@@ -73,6 +75,7 @@ export class Model {
     if (item.live === live) return;
     item.live = live;
     this.blockOf(item).liveBytes += live ? padded(item.length) : -padded(item.length);
+    if (!live) this.onDead?.(item);
   }
 
   /** Lays a node over what its inode held. It must be the newest so far. */
@@ -141,6 +144,20 @@ export class Model {
     for (const { value } of inode.fragments.within()) this.refreshData(inode, value);
     for (const versions of inode.entries?.values() ?? []) this.refreshEntries(inode, versions);
     this.refreshXrefs(inode);
+  }
+
+  /** The opposite of `forget`, for an old copy of a node that turns out to be still on flash. */
+  remember(item: Item): void {
+    if (item.kind === 'dirent') {
+      const directory = this.inode(item.pino);
+      const versions = directory.entries?.get(item.name);
+      versions?.unshift(item);
+      if (versions) this.refreshEntries(directory, versions);
+    } else if (item.kind === 'xref') {
+      const inode = this.inode(item.ino);
+      inode.xrefs?.get(item.xid)?.unshift(item);
+      this.refreshXrefs(inode);
+    }
   }
 
   /** A node is gone from flash, or marked obsolete, so nothing has to cancel it any more. */

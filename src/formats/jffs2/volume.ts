@@ -1,4 +1,5 @@
 import { type ByteString, fromBytes } from '../../base/names.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import {
   type Chunk,
@@ -19,12 +20,13 @@ import type {
   VolumeInfo,
 } from '../../vfs/volume.js';
 import { collectFindings } from './check/check.js';
-import { describe } from './describe.js';
+import { describe, LEFT_BY_POWER_CUT } from './describe.js';
 import { dump, mapFile } from './dump.js';
 import type { Inode } from './inode.js';
 import { LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layout.js';
 import type { Mounted } from './mount.js';
 import { Reader } from './read.js';
+import { Jffs2Editor } from './write/editor.js';
 import { fullName, shownValue } from './xattr.js';
 
 export class Jffs2Volume implements Volume {
@@ -101,6 +103,15 @@ export class Jffs2Volume implements Volume {
 
   mapFile(ino: number): Iterable<FileExtent> {
     return mapFile(this.mounted, this.inode(ino));
+  }
+
+  pending(): PendingStep[] {
+    const steps = this.findings().filter(({ code }) => LEFT_BY_POWER_CUT.includes(code));
+    return steps.map(({ code, message, offset, paths }) => ({ kind: code, message, offset, paths }));
+  }
+
+  edit(options: EditorOptions): Editor {
+    return new Jffs2Editor(this, options);
   }
 
   private inode(ino: number): Inode {

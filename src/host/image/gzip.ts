@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
+import { pipeline } from 'node:stream/promises';
+import { createGunzip, createGzip } from 'node:zlib';
 import { sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
@@ -37,4 +38,15 @@ export async function gunzip(source: ByteSource, into: Store, name: string): Pro
     input.destroy();
   }
   return skipSourceFill(source, 0, unpacker.bytesWritten) === source.size;
+}
+
+/** Packs into an empty store. */
+export async function gzip(source: ByteSource, into: Store): Promise<void> {
+  await pipeline(
+    bytesOf(source),
+    createGzip({ chunkSize: MIB }),
+    async (packed: AsyncIterable<Uint8Array>) => {
+      for await (const bytes of packed) into.write(into.size, bytes);
+    },
+  );
 }

@@ -138,3 +138,19 @@ export function landsIn(path: string, other: string): boolean {
     return false;
   }
 }
+
+/** Only a regular file can be replaced in one step. */
+export function requireReplaceable(path: string): void {
+  let stats: fs.Stats | undefined;
+  try {
+    stats = path === '-' ? undefined : fs.statSync(path);
+  } catch (error) {
+    throw systemError(error, `read ${path}`);
+  }
+  if (stats?.isFile() || stats?.isDirectory()) return;
+  const name = path === '-' ? 'standard input' : escapeControls(path);
+  throw new FlashfsError(
+    'usage',
+    `${name} cannot be changed safely in place; write the result to a file with -o`,
+  );
+}

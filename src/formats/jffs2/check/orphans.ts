@@ -1,17 +1,21 @@
 import type { Inode } from '../inode.js';
 import type { Model } from '../model.js';
-import { isLogNode } from '../nodes.js';
+import { type DirentNode, isLogNode } from '../nodes.js';
 
 export interface Unnamed {
-  /** Inodes that no entry on flash names or ever named, and whose content is whole. */
-  orphans: Inode[];
-  /** Those among them that damage, and not deletion, must have cut off. */
+  /** The newest inode, if a power cut came between its first node and its name. */
+  stillborn?: Inode;
+  /** The inodes that damage, and not deletion, must have cut off. */
   lost: Inode[];
 }
 
 function isWhole(inode: Inode): boolean {
   if (inode.type !== 'file') return true;
   return inode.fragments.gaps(0, inode.latest?.isize ?? 0).next().done === true;
+}
+
+function wouldCount(model: Model, { pino, name, version }: DirentNode): boolean {
+  return (model.inodes.get(pino)?.entries?.get(name)?.at(-1)?.version ?? -1) < version;
 }
 
 function holdsAnything(inode: Inode): boolean {
@@ -32,7 +36,8 @@ export function findUnnamed(model: Model): Unnamed {
       if (item.kind === 'dirent' && !block.hidden) named.add(item.ino);
       if (item.kind === 'damage' && !item.torn && !item.marked && !block.hidden) {
         const isCertain = item.flipped || item.problem === 'data-crc';
-        if (item.suspect?.kind === 'dirent') suspected.add(item.suspect.ino);
+        if (item.suspect?.kind === 'dirent' && wouldCount(model, item.suspect))
+          suspected.add(item.suspect.ino);
         hasGarbage ||= !isCertain;
       }
       if (!isLogNode(item) || item.kind === 'xattr') continue;
@@ -49,5 +54,9 @@ export function findUnnamed(model: Model): Unnamed {
     !hasHistory && (substantial.length > 1 || substantial.some(({ type }) => type === 'dir'));
   const lost =
     hasGarbage || isUnexplained ? orphans.filter((inode) => inode.latest || holdsAnything(inode)) : [];
-  return { orphans, lost: [...new Set([...lost, ...unreached.filter(({ ino }) => suspected.has(ino))])] };
+  const isNew = ({ ino, version }: Inode): boolean => ino === model.highestIno && version === 1;
+  const stillborn = orphans.find(
+    (inode) => isNew(inode) && !suspected.has(inode.ino) && !lost.includes(inode),
+  );
+  return { stillborn, lost: [...new Set([...lost, ...unreached.filter(({ ino }) => suspected.has(ino))])] };
 }

@@ -16,8 +16,14 @@ function isBenignGap({ start, end }: Range, size: number): boolean {
   return end < size && end % FILE_PAGE !== 0 && alignDown(end, FILE_PAGE) <= start;
 }
 
+/** The bytes of a file that no node holds, up to its stated size. */
+export function missingRanges(inode: Inode): Range[] {
+  const size = inode.type === 'file' ? (inode.latest?.isize ?? 0) : 0;
+  return [...inode.fragments.gaps(0, size)].filter((gap) => !isBenignGap(gap, size));
+}
+
 function checkContent(inspection: Inspection, inode: Inode, latest: InodeNode): void {
-  const gaps = [...inode.fragments.gaps(0, latest.isize)].filter((gap) => !isBenignGap(gap, latest.isize));
+  const gaps = missingRanges(inode);
   if (gaps.length === 0) return;
   const explained = new ExtentMap<true>();
   for (const { start, end } of inspection.explained.get(inode.ino) ?? []) explained.set(start, end, true);
@@ -145,7 +151,12 @@ export function checkTree(inspection: Inspection): void {
       at: Math.min(...mounted.conflicts.slice(0, 1000).map(({ offset }) => offset)),
     });
   }
-  for (const { ino, type, latest } of findUnnamed(model).lost) {
+  const { stillborn, lost } = findUnnamed(model);
+  if (stillborn) {
+    const message = `inode ${stillborn.ino} never got a name, as a power cut leaves it, and is ignored`;
+    inspection.report('note', 'unlinked-inode', message, { at: stillborn.latest?.offset });
+  }
+  for (const { ino, type, latest } of lost) {
     const message = `inode ${ino}, a ${type}, has no name, and Linux would delete it`;
     inspection.report('error', 'orphan', message, { at: latest?.offset });
   }

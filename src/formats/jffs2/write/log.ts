@@ -22,6 +22,8 @@ export interface LogOptions {
 /** The write position: appends nodes to the open block, a whole page at a time on NAND. */
 export class Log {
   current?: Block;
+  /** A program has failed since the mount. */
+  hasFailed = false;
   private readonly flash: Flash;
   private readonly shape: Shape;
   private readonly pool: Pool;
@@ -40,10 +42,10 @@ export class Log {
     this.options = options;
   }
 
-  /** Carries on in a block at its `end`, which on NAND is a page boundary. */
+  /** Carries on in a block at its `end`, or on NAND at the next fresh page. */
   open(block: Block): void {
     this.current = block;
-    this.programmed = block.end;
+    block.end = this.programmed = alignUp(block.end, this.flash.writeSize);
     const records = sum(block.items, recordSize);
     const listable = block.items.every((item) => item.kind !== 'damage' && item.kind !== 'unknown');
     const fits =
@@ -76,7 +78,8 @@ export class Log {
   advance(): void {
     this.close();
     const block = this.pool.take();
-    if (!block) throw new FlashfsError('no-space', 'no erase block is free');
+    if (!block)
+      throw new FlashfsError('no-space', 'the image is full; give a larger --size, or delete something');
     this.open(block);
   }
 
@@ -130,7 +133,7 @@ export class Log {
     return end > block.end ? encodeBare('padding', end - block.end, endian) : undefined;
   }
 
-  private requireFitsEmptyBlock({ node, bytes }: Encoded): void {
+  requireFitsEmptyBlock({ node, bytes }: Encoded): void {
     const reserved = this.reservedAtEnd(this.options.summaries ? recordSize(node) : undefined);
     if (this.shape.markerSize + bytes.length + reserved <= this.flash.eraseSize) return;
     const remedy = knowsEraseSize(this.shape) ? '' : '; if the blocks are larger, give --erase-size';
@@ -172,7 +175,7 @@ export class Log {
     const unwritten = this.buffered;
     this.buffered = [];
     this.current = undefined;
-    block.failing = true;
+    block.failing = this.hasFailed = true;
     block.items.length -= unwritten.length;
     block.end = block.size;
     for (const { node, bytes } of unwritten) if (node.live) block.liveBytes -= bytes.length;

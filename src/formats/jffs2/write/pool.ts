@@ -30,10 +30,10 @@ export class Pool {
     return this.free.length;
   }
 
-  /** Lists the free blocks afresh, starting after `last`. */
-  restock(last = this.blocks.findLast((block) => !block.isFree && !block.bad)): void {
+  /** Lists the free blocks afresh, starting after the one numbered `last`. */
+  restock(last = this.blocks.findLastIndex((block) => !block.isFree && !block.bad)): void {
     const free = this.blocks.filter((block) => block.isFree);
-    const later = free.filter((block) => block.index > (last?.index ?? -1));
+    const later = free.filter((block) => block.index > last);
     // A real block that starts erased hides what follows, so blocks of an assumed size are used strictly in order.
     const earlier = knowsEraseSize(this.shape) ? free.slice(0, free.length - later.length) : [];
     this.free = this.growable ? [...earlier, ...later] : [...later, ...earlier];
@@ -47,31 +47,34 @@ export class Pool {
     }
   }
 
-  /** Erases a block and makes it free. False if it failed and is out of use. */
+  /** Erases a block and makes it free, or retires it if it has failed. False if its nodes may still be found. */
   recycle(block: Block): boolean {
-    const recycled = this.attempt(block, () => {
-      this.erase(block);
-      this.mark(block);
+    const { failing } = block;
+    const isErased = this.attempt(block, () => {
+      // Where there is no place for a bad mark, erasing is the only way to be rid of what the block holds.
+      if (!failing || !this.retire(block)) this.erase(block);
     });
-    if (recycled) this.free.push(block);
-    return recycled;
-  }
-
-  /** Takes a block out of use. True if it is marked bad, so that its contents no longer count. */
-  retire(block: Block): boolean {
-    block.bad = true;
-    block.failing = false;
-    return this.flash.markBad(block.index);
+    if (!block.bad && this.attempt(block, () => this.mark(block))) this.free.push(block);
+    if (this.flash.isBad(block.index)) block.clear();
+    return isErased || this.flash.isBad(block.index);
   }
 
   /** Adds free blocks until the device has `count`, and pads the image to that. */
   extendTo(count: number): void {
-    const added = [...this.blocks.slice(-1)].filter((block) => block.isFree);
+    const added: Block[] = [];
     while (this.blocks.length < count) added.push(this.addBlock());
     for (const block of added) {
-      if (!block.bad && this.prepare(block) && !this.free.includes(block)) this.free.push(block);
+      if (!block.bad && this.prepare(block)) this.free.push(block);
     }
     this.flash.medium.padTo(this.flash.imageOffset(count * this.flash.eraseSize));
+  }
+
+  /** Ends the image at this data offset. Nothing after it is in use. */
+  cutAt(size: number): void {
+    const { flash, blocks } = this;
+    blocks.length = flash.blockCount = Math.max(1, Math.ceil(size / flash.eraseSize));
+    this.free = this.free.filter(({ index }) => index < blocks.length);
+    flash.medium.store.resize(flash.imageOffset(size));
   }
 
   /** An image that ends with a whole block would be taken for a whole partition, and could not grow again. */
@@ -123,6 +126,13 @@ export class Pool {
       block.items.push(node);
       block.end = bytes.length;
     }
+  }
+
+  /** Takes a block out of use. True if it is marked bad, which lasts beyond this mount. */
+  private retire(block: Block): boolean {
+    block.bad = true;
+    block.failing = false;
+    return this.flash.markBad(block.index);
   }
 
   private attempt(block: Block, work: () => void): boolean {

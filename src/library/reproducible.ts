@@ -1,5 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import type { Codec } from '../codecs/codec.js';
+import { zlib } from '../codecs/zlib.js';
 
 /** The time that a reproducible build asks for, in seconds since 1970. */
 export function sourceDateEpoch(): number | undefined {
@@ -10,4 +12,9 @@ export function sourceDateEpoch(): number | undefined {
     'usage',
     `SOURCE_DATE_EPOCH is '${escapeControls(text)}'; it must be seconds since 1970`,
   );
+}
+
+/** The portable deflate gives the same bytes everywhere, and is loaded only when it is wanted. */
+export async function deflater(portable: boolean): Promise<Codec> {
+  return portable ? (await import('../codecs/portable-zlib.js')).portableZlib : zlib;
 }

@@ -1,0 +1,38 @@
+import { readLines } from '../host/text-file.js';
+import { type EditOptions, editImage } from '../index.js';
+import { ln } from './ln.js';
+import { mkdir } from './mkdir.js';
+import { mv } from './mv.js';
+import { put } from './put.js';
+import { rm } from './rm.js';
+import { set } from './set.js';
+import { editOptionsOf, withEditOptions } from './support/changing.js';
+import { EXIT, examples, type Subcommand } from './support/command.js';
+import { compileScript } from './support/script.js';
+import { SCRIPT_ONLY } from './support/script-only.js';
+
+const SCRIPT_HELP = `
+A script has one command a line: put, rm, mkdir, mv, ln and set, without the image, and
+  mknod PATH c|b|p|s [MAJOR MINOR]
+  write PATH OFFSET SOURCE
+  fsync PATH
+  sync`;
+
+export const edit: Subcommand = {
+  define: (program) =>
+    withEditOptions(
+      program
+        .command('edit')
+        .description('run a script of changes: all of them or none')
+        .argument('<image>')
+        .argument('<script>', 'a file, or - for standard input')
+        .addHelpText('after', SCRIPT_HELP)
+        .addHelpText('after', examples('edit dump.bin changes.txt -o patched.bin')),
+    ),
+
+  async run(path: string, script: string, options: EditOptions): Promise<number> {
+    const change = compileScript(readLines(script), [put, rm, mkdir, mv, ln, set, ...SCRIPT_ONLY]);
+    await editImage(path, change, editOptionsOf(options));
+    return EXIT.done;
+  },
+};

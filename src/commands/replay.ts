@@ -1,0 +1,40 @@
+import { hex } from '../base/numbers.js';
+import { type EditOptions, type PendingStep, replayImage } from '../index.js';
+import { editOptionsOf, requireRoomForReport, withEditOptions } from './support/changing.js';
+import { EXIT, examples, type Subcommand } from './support/command.js';
+import { reading } from './support/reading.js';
+import { safeName, stdout } from './support/terminal.js';
+
+interface Options extends EditOptions {
+  list?: boolean;
+  json?: boolean;
+}
+
+function print(steps: PendingStep[], { json }: Options): void {
+  if (json) stdout.json(steps);
+  else if (steps.length === 0) stdout.line('nothing to replay');
+  for (const { kind, message, offset, paths, pathsHex } of json ? [] : steps) {
+    const names = paths.map((path, index) => `${safeName(path, pathsHex?.[index])}: `).join('');
+    stdout.line(`${kind}${offset === null ? '' : ` at ${hex(offset)}`}: ${names}${message}`);
+  }
+}
+
+export const replay: Subcommand = {
+  define: (program) =>
+    withEditOptions(
+      program
+        .command('replay')
+        .description('make recovery from a power cut permanent')
+        .argument('<image>')
+        .option('--list', 'only show what is pending')
+        .option('--json', 'print the steps as a JSON array')
+        .addHelpText('after', examples('replay --list dump.bin', 'replay dump.bin -o settled.bin')),
+    ),
+
+  async run(path: string, options: Options): Promise<number> {
+    if (options.list) return reading(path, options, (image) => print(image.pending(), options));
+    requireRoomForReport(options);
+    print(await replayImage(path, editOptionsOf(options)), options);
+    return EXIT.done;
+  },
+};

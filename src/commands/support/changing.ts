@@ -1,0 +1,60 @@
+import type { Command } from 'commander';
+import { FlashfsError } from '../../base/errors.js';
+import { type EditableImage, type EditOptions, editImage } from '../../index.js';
+import { EXIT, examples, type Subcommand } from './command.js';
+import { describeFinding } from './findings.js';
+import { openOptionsOf, sizeValue, withImageOptions } from './options.js';
+import { say, stderr, stdout } from './terminal.js';
+
+/** A change that serves both as a subcommand and as a line of an edit script. */
+export interface Change {
+  name: string;
+  description: string;
+  /** As a subcommand. */
+  examples?: string[];
+  /** Declares the arguments after the image, and the options. */
+  declare(command: Command): Command;
+  /** Gets the parsed arguments in order, then the options. */
+  apply(image: EditableImage, ...parsed: never[]): void;
+}
+
+export function withEditOptions(command: Command): Command {
+  return withImageOptions(
+    command
+      .option('-o, --output <file>', 'write the result there, and leave the image as it is')
+      .option('--size <size>', 'give the file system this size first', sizeValue),
+  );
+}
+
+export function editOptionsOf(options: EditOptions): EditOptions {
+  const { output, size } = options;
+  if (output === '-' && stdout.isTerminal)
+    throw new FlashfsError('usage', '-o - needs a pipe or file to write to');
+  return {
+    ...openOptionsOf(options),
+    output,
+    size,
+    onFinding: (finding) => say(describeFinding(finding, stderr)),
+  };
+}
+
+/** Standard output carries the image or a report, never both. */
+export function requireRoomForReport({ output }: EditOptions): void {
+  if (output === '-') throw new FlashfsError('usage', 'this command prints a report, so -o needs a file');
+}
+
+export function standalone(change: Change): Subcommand {
+  return {
+    define: (program) =>
+      withEditOptions(
+        change.declare(program.command(change.name).description(change.description).argument('<image>')),
+      ).addHelpText('after', examples(...(change.examples ?? []))),
+
+    async run(path: string, ...parsed: never[]): Promise<number> {
+      // Commander passes the options second to last, before the command itself.
+      const options = parsed[parsed.length - 2];
+      await editImage(path, (image) => change.apply(image, ...parsed), editOptionsOf(options));
+      return EXIT.done;
+    },
+  };
+}

@@ -1,0 +1,139 @@
+import { isFilled } from '../../../base/bytes.js';
+import { alignDown } from '../../../base/numbers.js';
+import type { Compressor, Payload } from '../compression.js';
+import {
+  type DirentFields,
+  encodeDirent,
+  encodeInode,
+  encodeXattr,
+  encodeXref,
+  holePayload,
+} from '../encode.js';
+import type { Inode } from '../inode.js';
+import { DIRENT, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD, XREF, XREF_DELETED } from '../layout.js';
+import type { Datum, Model } from '../model.js';
+import type { Mounted } from '../mount.js';
+import { type InodeState, padded } from '../nodes.js';
+import type { StoredXattr } from '../xattr.js';
+import type { Log } from './log.js';
+import { fitPayload } from './split.js';
+
+/** Makes sure that the open block takes a node of this length. It may collect garbage first. */
+export type Reserve = (length: number, record: number) => void;
+
+/**
+ * Writes nodes and tells the model of them. Making room can move and rewrite nodes, so versions and
+ * attributes are read only after it.
+ */
+export class Appender {
+  private readonly model: Model;
+  private readonly mounted: Mounted;
+  private readonly log: Log;
+  private readonly reserve: Reserve;
+  readonly compress: Compressor;
+
+  constructor(mounted: Mounted, log: Log, compress: Compressor, reserve: Reserve) {
+    this.mounted = mounted;
+    this.model = mounted.model;
+    this.log = log;
+    this.compress = compress;
+    this.reserve = reserve;
+  }
+
+  /** A node that is not split: attributes alone, a hole, or a symlink's or device's payload. */
+  inode(inode: Inode, changes: Partial<InodeState>, payload: Payload, start = 0): void {
+    this.reserve(INODE.size + payload.stored.length, SUMMARY_RECORD.inode.size);
+    this.putInode(inode, changes, payload, start);
+  }
+
+  /** File data, which starts at or before the file's end. Whole pages of zeros become holes. */
+  data(inode: Inode, offset: number, bytes: Uint8Array, changes: Partial<InodeState>): void {
+    const end = offset + bytes.length;
+    let at = offset;
+    while (at < end) {
+      let holeEnd = at;
+      const isZeroPage = (start: number): boolean =>
+        start % FILE_PAGE === 0 &&
+        start + FILE_PAGE <= end &&
+        isFilled(bytes.subarray(start - offset, start - offset + FILE_PAGE), 0);
+      while (isZeroPage(holeEnd)) holeEnd += FILE_PAGE;
+      const next = holeEnd > at ? holeEnd : Math.min(end, alignDown(at, FILE_PAGE) + FILE_PAGE);
+      if (holeEnd > at) this.inode(inode, changes, holePayload(next - at), at);
+      else this.page(inode, at, bytes.subarray(at - offset, next - offset), changes);
+      at = next;
+    }
+  }
+
+  /** Data within one page, split where a block ends. `packed` is its compressed form, if that is at hand. */
+  page(
+    inode: Inode,
+    offset: number,
+    bytes: Uint8Array,
+    changes: Partial<InodeState>,
+    packed?: Payload,
+  ): void {
+    for (let done = 0; done < bytes.length; ) {
+      const rest = bytes.subarray(done);
+      const whole = (done === 0 && packed) || this.compress(rest);
+      const record = SUMMARY_RECORD.inode.size;
+      this.reserve(INODE.size + Math.min(whole.stored.length, MIN_SPLIT_DATA), record);
+      const payload = fitPayload(rest, whole, this.log.room(record), this.compress) as Payload;
+      this.putInode(inode, changes, payload, offset + done);
+      done += payload.dsize;
+    }
+  }
+
+  /** `after` is a version that the entry must exceed too. */
+  entry(directory: Inode, fields: Omit<DirentFields, 'pino' | 'version'>, after = 0): void {
+    const { length } = fields.name;
+    this.reserve(DIRENT.size + length, SUMMARY_RECORD.dirent.size + length);
+    const version = Math.max(directory.version, after) + 1;
+    const encoded = encodeDirent({ ...fields, pino: directory.ino, version }, this.mounted.shape.endian);
+    this.log.append(encoded);
+    this.model.reserveNumbers(encoded.node);
+    this.model.addEntry(directory, encoded.node);
+  }
+
+  /** The datum comes back with one user, the caller. */
+  datum(stored: StoredXattr): Datum {
+    const encoded = encodeXattr(this.model.highestXid + 1, stored, this.mounted.shape.endian);
+    this.log.requireFitsEmptyBlock(encoded);
+    this.reserve(encoded.bytes.length, SUMMARY_RECORD.xattr.size);
+    this.log.append(encoded);
+    this.model.reserveNumbers(encoded.node);
+    const datum = { node: encoded.node, users: 0 };
+    this.model.data.set(encoded.node.xid, datum);
+    this.model.useDatum(datum, 1);
+    return datum;
+  }
+
+  xref(inode: Inode, xid: number, removed: boolean): void {
+    this.reserve(XREF.size, SUMMARY_RECORD.xref.size);
+    const xseqno = alignDown(this.model.highestXseqno, 2) + 2 + (removed ? XREF_DELETED : 0);
+    const encoded = encodeXref(inode.ino, xid, xseqno, this.mounted.shape.endian);
+    this.log.append(encoded);
+    this.model.reserveNumbers(encoded.node);
+    this.model.addXref(inode, encoded.node);
+    this.model.refreshXrefs(inode);
+  }
+
+  private putInode(inode: Inode, changes: Partial<InodeState>, payload: Payload, start: number): void {
+    const state = { ...inode.state, ...changes };
+    // The size grows node by node, so a power cut never leaves it past the data.
+    if (inode.type === 'file' && payload.dsize > 0)
+      state.isize = Math.max(state.isize, start + payload.dsize);
+    const place = { ino: inode.ino, version: inode.version + 1, start };
+    const encoded = encodeInode(place, state, payload, this.mounted.shape.endian);
+    this.log.append(encoded);
+    this.model.reserveNumbers(encoded.node);
+    this.model.layOver(inode, encoded.node);
+    this.model.cutToSize(inode);
+  }
+}
+
+/** Moves on to a free block whenever the open one is too full, whatever the reserves. */
+export function reserveAnywhere(log: Log): Reserve {
+  return (length, record) => {
+    while (log.room(record) < padded(length)) log.advance();
+  };
+}

@@ -1,0 +1,206 @@
+import type { ByteString } from '../../../base/names.js';
+import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { type Attributes, fullMode, isDevice, type NewInode } from '../../../vfs/inode.js';
+import { COMPRESSOR_NAMES, compressorFor, uncompressed } from '../compression.js';
+import { dtypeOf, holePayload, NO_PAYLOAD, specialPayload, stateOf } from '../encode.js';
+import { habitsOf } from '../habits.js';
+import type { Inode } from '../inode.js';
+import type { Model } from '../model.js';
+import type { DirentNode, InodeState } from '../nodes.js';
+import type { Jffs2Volume } from '../volume.js';
+import { toStored } from '../xattr.js';
+import { Appender, reserveAnywhere } from './appender.js';
+import { Collector } from './collector.js';
+import type { Log } from './log.js';
+import { Marker } from './marks.js';
+import { Mover } from './mover.js';
+import { openLog } from './open.js';
+import type { Pool } from './pool.js';
+import { repair } from './repair.js';
+import { replay } from './replay.js';
+import { Space } from './space.js';
+import { XattrWriter } from './xattrs.js';
+
+/** Every change is a node appended to the log, in an order that leaves a sound tree after each. */
+export class Jffs2Editor implements Editor {
+  readonly volume: Jffs2Volume;
+  readonly space: Space;
+  /** Appends what makes the file system larger, and stops at the reserve. */
+  readonly writer: Appender;
+  /** Appends what makes it smaller, or mends it, and may use the reserve. */
+  readonly deleter: Appender;
+  private readonly model: Model;
+  private readonly options: EditorOptions;
+  private readonly log: Log;
+  private readonly pool: Pool;
+  private readonly xattrs: XattrWriter;
+  private readonly marker?: Marker;
+
+  constructor(volume: Jffs2Volume, options: EditorOptions) {
+    const { mounted, reader } = volume;
+    const habits = habitsOf(mounted.model);
+    const { log, pool } = openLog(mounted, habits, volume.findings(), options);
+    const compress = compressorFor(
+      habits.compression.filter((name) => COMPRESSOR_NAMES.includes(name)),
+      options.zlib,
+    );
+    const mover = new Mover(
+      mounted.model,
+      log,
+      reader,
+      new Appender(mounted, log, compress, reserveAnywhere(log)),
+    );
+    reader.bytesOf = (item) => log.read(item);
+    this.volume = volume;
+    this.model = mounted.model;
+    this.options = options;
+    this.log = log;
+    this.pool = pool;
+    this.space = new Space(mounted, log, pool, new Collector(mounted, log, pool, mover, reader));
+    this.writer = new Appender(mounted, log, compress, this.space.forWriting);
+    this.deleter = new Appender(mounted, log, compress, this.space.forDeleting);
+    this.xattrs = new XattrWriter(this.model, this.writer, this.deleter, habits.xattrs, options.report);
+    // A summary lists its nodes as valid for good, and a NAND page cannot be changed.
+    if (habits.obsoleteMarks && !habits.summaries && !mounted.shape.nand) this.marker = new Marker(mounted);
+  }
+
+  /** An entry's time of 0 would mean that it has none. */
+  now(): number {
+    return Math.max(1, this.options.now());
+  }
+
+  create(slot: Slot, attributes: NewInode): number {
+    const inode = this.model.inode(this.model.highestIno + 1);
+    inode.alive = true;
+    try {
+      this.writer.inode(
+        inode,
+        stateOf(attributes),
+        specialPayload(attributes, this.volume.mounted.shape.endian),
+      );
+      this.link(slot, inode.ino);
+    } finally {
+      if (inode.links === 0) this.model.setAlive(inode, false);
+    }
+    return inode.ino;
+  }
+
+  link(slot: Slot, ino: number): void {
+    this.name(slot, this.model.inode(ino), this.writer);
+  }
+
+  remove(slot: Slot): void {
+    this.name(slot, undefined, this.deleter);
+  }
+
+  /** The new name comes first, so a power cut leaves both names and never neither. */
+  rename(from: Slot, to: Slot): void {
+    const source = this.model.inode(from.directory);
+    const moved = this.model.inode((this.model.entry(source, from.name) as DirentNode).ino);
+    // The higher version tells which is the new name, even across directories.
+    this.name(to, moved, this.writer, source.version);
+    this.remove(from);
+  }
+
+  /** Points a name at an inode, or at none, and keeps the link counts of both that and the one it displaces. */
+  name(
+    { directory: pino, name }: Slot,
+    inode: Inode | undefined,
+    appender: Appender,
+    after = 0,
+    mctime = this.now(),
+  ): void {
+    const { model } = this;
+    const directory = model.inode(pino);
+    const displaced = model.entry(directory, name);
+    const previous = directory.entries?.get(name)?.at(-1);
+    appender.entry(
+      directory,
+      { name, ino: inode?.ino ?? 0, dtype: inode ? dtypeOf(inode.type) : 0, mctime },
+      after,
+    );
+    if (previous) model.strayEntries.delete(previous);
+    if (inode) this.countLink(directory, inode, 1);
+    if (displaced) this.countLink(directory, model.inode(displaced.ino), -1);
+    this.marker?.markDead();
+  }
+
+  write(ino: number, offset: number, bytes: Uint8Array): void {
+    const inode = this.model.inode(ino);
+    if (offset > inode.state.isize) this.truncate(ino, offset);
+    this.writer.data(inode, offset, bytes, this.touched());
+    this.marker?.markDead();
+  }
+
+  truncate(ino: number, size: number): void {
+    const inode = this.model.inode(ino);
+    const old = inode.state.isize;
+    // Growing must cover the new range, or bytes that were cut off earlier would return.
+    if (size > old) this.writer.inode(inode, this.touched(), holePayload(size - old), old);
+    else this.deleter.inode(inode, { ...this.touched(), isize: size }, NO_PAYLOAD);
+    this.marker?.markDead();
+  }
+
+  setAttributes(ino: number, { mode, ...others }: Partial<Attributes>): void {
+    const inode = this.model.inode(ino);
+    const { type, latest } = inode;
+    const changes = {
+      ctime: this.now(),
+      ...others,
+      ...(mode !== undefined && { mode: fullMode(type, mode) }),
+    };
+    const repeats = latest && (type === 'symlink' || isDevice(type));
+    const payload = repeats ? uncompressed(Buffer.from(this.volume.reader.stored(latest))) : NO_PAYLOAD;
+    this.writer.inode(inode, changes, payload);
+    this.marker?.markDead();
+  }
+
+  setXattr(ino: number, name: ByteString, value: Uint8Array): void {
+    this.xattrs.set(this.model.inode(ino), toStored(name, value, this.volume.mounted.shape.endian));
+    this.marker?.markDead();
+  }
+
+  removeXattr(ino: number, name: ByteString): void {
+    this.xattrs.remove(this.model.inode(ino), name);
+    this.marker?.markDead();
+  }
+
+  fsync(): void {
+    this.sync();
+  }
+
+  sync(): void {
+    this.log.flush();
+    this.space.retireFailing();
+  }
+
+  replay(): void {
+    replay(this);
+  }
+
+  collect(request: GcRequest): GcReport {
+    return this.space.collectOnDemand(request);
+  }
+
+  repair(): Finding[] {
+    return repair(this);
+  }
+
+  close(): void {
+    this.marker?.markDead();
+    this.sync();
+    if (this.pool.growable) this.pool.keepUnpadded();
+  }
+
+  private touched(): Partial<InodeState> {
+    const time = this.now();
+    return { mtime: time, ctime: time };
+  }
+
+  private countLink(directory: Inode, inode: Inode, change: number): void {
+    inode.links += change;
+    if (inode.type === 'dir') directory.subdirectories += change;
+    if (inode.links === 0) this.model.setAlive(inode, false);
+  }
+}

@@ -1,0 +1,97 @@
+import { concat, ERASED, filled, isFilled } from '../../../base/bytes.js';
+import { hasCode } from '../../../base/errors.js';
+import { alignDown, type Range, sum } from '../../../base/numbers.js';
+import { holePayload } from '../encode.js';
+import type { Inode } from '../inode.js';
+import { COMPRESSION, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD } from '../layout.js';
+import type { Model } from '../model.js';
+import { type InodeNode, type Item, type Node, padded } from '../nodes.js';
+import type { Reader } from '../read.js';
+import type { Appender } from './appender.js';
+import type { Log } from './log.js';
+
+/** Writes live nodes again at the head of the log, so that their block can be erased. */
+export class Mover {
+  private readonly model: Model;
+  private readonly log: Log;
+  private readonly reader: Reader;
+  private readonly appender: Appender;
+
+  /** `appender` must not collect garbage itself. */
+  constructor(model: Model, log: Log, reader: Reader, appender: Appender) {
+    this.model = model;
+    this.log = log;
+    this.reader = reader;
+    this.appender = appender;
+  }
+
+  /** With `merge`, the other fragments of a page come along, which takes more room now and less for good. */
+  move(item: Item, merge: boolean): void {
+    if (!item.live || item.kind === 'damage') return;
+    if (item.kind === 'inode') this.rewrite(item, merge);
+    if (item.live) this.copy(item);
+  }
+
+  /** A copy keeps its version, so it means what the original did. That suits holes, entries and metadata too. */
+  private copy(node: Node): void {
+    const bytes = concat([this.reader.bytesOf(node), filled(padded(node.length) - node.length, ERASED)]);
+    const from = this.model.blockOf(node);
+    const { offset } = node;
+    try {
+      this.log.append({ node, bytes });
+    } finally {
+      if (node.offset !== offset) from.liveBytes -= bytes.length;
+    }
+  }
+
+  /** Replaces a data node by newer ones where that saves space. */
+  private rewrite(node: InodeNode, merge: boolean): void {
+    if (node.visible === 0 || node.compr === COMPRESSION.zero) return;
+    const inode = this.model.inode(node.ino);
+    const page = alignDown(node.start, FILE_PAGE);
+    const own = [...inode.fragments.within(node.start, node.start + node.dsize)].filter(
+      ({ value }) => value === node,
+    );
+    const span = { start: own[0].start, end: own[own.length - 1].end };
+    if (span.end > page + FILE_PAGE) return;
+
+    const wholePage = { start: page, end: Math.min(page + FILE_PAGE, inode.state.isize) };
+    const hasNeighbours = wholePage.end - wholePage.start > node.visible;
+    if (merge && hasNeighbours && this.replace(inode, wholePage, 0)) return;
+    // Splitting costs a header, but uses the rest of a block that would be wasted.
+    const room = this.log.room(SUMMARY_RECORD.inode.size);
+    const shouldSplit = room < padded(node.length) && room >= 2 * (INODE.size + MIN_SPLIT_DATA);
+    if (node.visible < node.dsize || shouldSplit) this.replace(inode, span, shouldSplit ? room / 2 : 0, node);
+  }
+
+  /** Writes the span afresh, unless that takes over `allowance` bytes more than the nodes that it kills. */
+  private replace(inode: Inode, span: Range, allowance: number, only?: InodeNode): boolean {
+    const shown = new Map<InodeNode, number>();
+    for (const { start, end, value } of inode.fragments.within(span.start, span.end)) {
+      shown.set(value, (shown.get(value) ?? 0) + end - start);
+    }
+    const killed = only
+      ? [only]
+      : [...shown].filter(([node, bytes]) => bytes === node.visible).map(([node]) => node);
+    const bytes = this.contentOf(inode, span, [...shown.keys()]);
+    if (!bytes) return false;
+    const payload = isFilled(bytes, 0) ? holePayload(bytes.length) : this.appender.compress(bytes);
+    if (padded(INODE.size + payload.stored.length) > sum(killed, ({ length }) => padded(length)) + allowance)
+      return false;
+    if (payload.compr === COMPRESSION.zero) this.appender.inode(inode, {}, payload, span.start);
+    else this.appender.page(inode, span.start, bytes, {}, payload);
+    return true;
+  }
+
+  /** Undefined if any of it cannot be decompressed: such nodes are only ever copied. */
+  private contentOf(inode: Inode, span: Range, nodes: InodeNode[]): Uint8Array | undefined {
+    const bytes = new Uint8Array(span.end - span.start);
+    try {
+      for (const chunk of this.reader.content(inode, span)) bytes.set(chunk.bytes, chunk.offset - span.start);
+    } catch (error) {
+      if (!hasCode(error, 'unsupported')) throw error;
+      return undefined;
+    }
+    return nodes.some((node) => this.reader.undecodable.has(node)) ? undefined : bytes;
+  }
+}

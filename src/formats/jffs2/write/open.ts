@@ -1,0 +1,93 @@
+// Readies a mounted image for writing: refuses what is unsafe, sets its size, and finds the write position.
+import { FlashfsError } from '../../../base/errors.js';
+import { alignUp, formatSize } from '../../../base/numbers.js';
+import { NandFlash } from '../../../mtd/nand.js';
+import type { EditorOptions } from '../../../vfs/editor.js';
+import type { Finding } from '../../../vfs/finding.js';
+import type { Block } from '../block.js';
+import type { Habits } from '../habits.js';
+import type { Mounted } from '../mount.js';
+import { knowsEraseSize } from '../shape.js';
+import { Log } from './log.js';
+import { blocksIn } from './plan.js';
+import { Pool } from './pool.js';
+
+const WRONG_GRID =
+  'its blocks are not where the erase size puts them; give the right --erase-size or --offset';
+/** By finding, why writing could destroy what is there. */
+const HAZARDS: Readonly<Record<string, string>> = {
+  'node-overrun': WRONG_GRID,
+  'misplaced-marker': WRONG_GRID,
+  'version-conflict': 'it may be two file systems; choose one with --offset',
+  'unknown-node': 'it has nodes of an unknown type that forbid writing',
+};
+
+function requireWritable({ shape }: Mounted, findings: Finding[]): void {
+  const hazard = findings.find(({ code, severity }) => code in HAZARDS && severity !== 'note');
+  const reason = shape.nand?.foreignOob
+    ? "its OOB holds an ECC other than Linux's Hamming code; dump it without OOB, and let nandwrite compute the ECC"
+    : hazard && HAZARDS[hazard.code];
+  if (reason) throw new FlashfsError('unsupported', `this JFFS2 image cannot be changed: ${reason}`);
+}
+
+function resize({ model, shape }: Mounted, pool: Pool, size: number): void {
+  blocksIn(size, shape.eraseSize);
+  const count = blocksIn(size, shape.blockSize);
+  const inTheWay = model.blocks.slice(count).findLast((block) => !block.isFree && !block.bad);
+  if (inTheWay) {
+    const reach = formatSize(inTheWay.start + inTheWay.size);
+    throw new FlashfsError(
+      'no-space',
+      `--size would cut off data, which reaches ${reach}; rebuild with mkfs instead`,
+    );
+  }
+  if (count < model.blocks.length) pool.cutAt(size);
+  pool.extendTo(count);
+}
+
+function isResumable({ flash }: Mounted, block: Block): boolean {
+  if (block.bad || block.isFree || block.hidden || block.hasSummary) return false;
+  if (
+    flash instanceof NandFlash &&
+    flash.nextPage(block.index) * flash.writeSize > alignUp(block.end, flash.writeSize)
+  ) {
+    return false;
+  }
+  return block.items.every((item) => item.kind !== 'damage' || item.marked);
+}
+
+/** Linux carries on in the block with the most room. Blocks of an assumed size are filled strictly in order. */
+function blockToResume(mounted: Mounted): Block | undefined {
+  const { model, shape } = mounted;
+  const used = model.blocks.filter((block) => !block.isFree && !block.bad);
+  const candidates = (knowsEraseSize(shape) ? used : used.slice(-1)).filter((block) =>
+    isResumable(mounted, block),
+  );
+  return candidates.reduce<Block | undefined>(
+    (best, block) => (best && best.end < block.end ? best : block),
+    undefined,
+  );
+}
+
+export function openLog(
+  mounted: Mounted,
+  habits: Habits,
+  findings: Finding[],
+  options: EditorOptions,
+): { log: Log; pool: Pool } {
+  const { flash, shape, model } = mounted;
+  requireWritable(mounted, findings);
+  if (shape.eraseSizeSource === 'node boundaries') {
+    const message = `the image has no clean markers; its erase size is taken to be ${formatSize(shape.eraseSize)}, unless --erase-size says otherwise`;
+    options.report({ code: 'inferred-erase-size', severity: 'warning', message });
+  }
+  const isUnpadded = options.size === undefined && flash.storedSize % shape.eraseSize !== 0;
+  const pool = new Pool(flash, shape, model.blocks, isUnpadded && options.resizable);
+  if (options.size !== undefined) resize(mounted, pool, options.size);
+  const limit = pool.growable ? undefined : flash.storedSize;
+  const log = new Log(flash, shape, pool, { summaries: habits.summaries && knowsEraseSize(shape), limit });
+  const resumed = blockToResume(mounted);
+  pool.restock(resumed?.index);
+  if (resumed) log.open(resumed);
+  return { log, pool };
+}

@@ -1,0 +1,135 @@
+// Makes the flash say plainly what a damaged image already reads as, and rescues what lost its name.
+import { FlashfsError } from '../../../base/errors.js';
+import type { Range } from '../../../base/numbers.js';
+import { mergeRanges } from '../../../vfs/extent-map.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { fullMode } from '../../../vfs/inode.js';
+import { shelter } from '../../../vfs/lost-found.js';
+import { isValidName } from '../../../vfs/path.js';
+import { pathsByInode } from '../../../vfs/walk.js';
+import type { Block } from '../block.js';
+import { findUnnamed } from '../check/orphans.js';
+import { compareSummary } from '../check/summaries.js';
+import { inodeFault, missingRanges } from '../check/tree.js';
+import { dtypeOf, holePayload, NO_PAYLOAD } from '../encode.js';
+import type { Inode } from '../inode.js';
+import { ROOT_INO } from '../layout.js';
+import type { Model } from '../model.js';
+import { linkTree, type Mounted } from '../mount.js';
+import type { DirentNode } from '../nodes.js';
+import { fullName, shownValue } from '../xattr.js';
+import type { Jffs2Editor } from './editor.js';
+import { dropEntry } from './replay.js';
+
+function isSpoilt(mounted: Mounted, block: Block): boolean {
+  if (block.bad) return false;
+  if (block.hidden || block.pageFaults?.size || compareSummary(mounted, block)) return true;
+  // Linux complains of a bad name wherever it meets one, even in a deletion entry.
+  return block.items.some(
+    (item) => !item.marked && (item.kind === 'damage' || (item.kind === 'dirent' && !isValidName(item.name))),
+  );
+}
+
+class Repair {
+  readonly findings: Finding[] = [];
+  private readonly editor: Jffs2Editor;
+  private readonly model: Model;
+
+  constructor(editor: Jffs2Editor) {
+    this.editor = editor;
+    this.model = editor.volume.mounted.model;
+  }
+
+  run(): void {
+    const { editor, model } = this;
+    const { mounted } = editor.volume;
+    editor.space.isRepairing = true;
+    // Orphans come to life before anything is written, or garbage collection could erase them.
+    const orphans = findUnnamed(model).lost.filter((inode) => !inodeFault(inode));
+    for (const orphan of orphans) if (!orphan.alive) linkTree(model, orphan);
+    const spoilt = (): Block[] => model.blocks.filter((block) => isSpoilt(mounted, block));
+    editor.space.erase(spoilt());
+
+    const root = model.inode(ROOT_INO);
+    if (root.type !== 'dir')
+      throw new FlashfsError('unsupported', 'the root is not a directory, which cannot be repaired');
+    for (const orphan of orphans) if (orphan.links === 0) this.rescue(orphan);
+    const alive = (): Inode[] => [...model.inodes.values()].filter((inode) => inode.alive);
+    for (const inode of alive()) if (inode.type === 'dir') this.mendEntries(inode);
+    const paths = pathsByInode(editor.volume);
+    for (const inode of alive()) {
+      const ranges = this.mendInode(inode);
+      const message = 'these bytes are lost: they now read as zeros, or the file ends before them';
+      if (ranges.length > 0) {
+        this.findings.push({
+          code: 'data-lost',
+          severity: 'warning',
+          message,
+          paths: paths.get(inode.ino),
+          ranges,
+          repaired: true,
+        });
+      }
+    }
+    // Twice: a deletion entry with a bad name can go only after the entry that it cancels.
+    for (let pass = 0; pass < 2; pass++) editor.space.erase(spoilt());
+  }
+
+  private rescue(inode: Inode): void {
+    const { editor } = this;
+    const { slot, finding } = shelter(editor.volume, editor, inode.ino, editor.now());
+    editor.name(slot, inode, editor.deleter);
+    this.findings.push(finding);
+  }
+
+  private mendEntries(directory: Inode): void {
+    for (const entry of [...directory.newestEntries()]) if (entry.ino !== 0) this.mendEntry(directory, entry);
+  }
+
+  private mendEntry(directory: Inode, entry: DirentNode): void {
+    const { editor, model } = this;
+    const child = model.inode(entry.ino);
+    if (model.strayEntries.has(entry) || inodeFault(child)) dropEntry(editor, entry);
+    else if (!isValidName(entry.name)) {
+      this.rescue(child);
+      dropEntry(editor, entry);
+    } else if (entry.dtype !== dtypeOf(child.type)) {
+      editor.name(
+        { directory: directory.ino, name: entry.name },
+        child,
+        editor.deleter,
+        0,
+        directory.state.mtime,
+      );
+    }
+  }
+
+  /** Returns the bytes that are lost. */
+  private mendInode(inode: Inode): Range[] {
+    const { deleter, volume } = this.editor;
+    const { model, shape } = volume.mounted;
+    if (!inode.latest && inode.ino !== ROOT_INO)
+      deleter.inode(inode, { mode: fullMode('dir', inode.state.mode) }, NO_PAYLOAD);
+    for (const { xid } of inode.xrefs ? model.currentXrefs(inode) : []) {
+      const stored = model.data.get(xid)?.node;
+      if (stored && !(fullName(stored) && shownValue(stored, shape.endian))) deleter.xref(inode, xid, true);
+    }
+    const undecodable = [...inode.fragments.within()].filter(({ value }) =>
+      volume.reader.undecodable.has(value),
+    );
+    const lost = mergeRanges([...missingRanges(inode), ...undecodable]);
+    const { isize } = inode.state;
+    for (const { start, end } of lost) {
+      if (start < isize) deleter.inode(inode, {}, holePayload(Math.min(end, isize) - start), start);
+      else deleter.inode(inode, {}, NO_PAYLOAD);
+    }
+    return lost;
+  }
+}
+
+/** `check` has run, so the reader knows which nodes do not decompress. */
+export function repair(editor: Jffs2Editor): Finding[] {
+  const work = new Repair(editor);
+  work.run();
+  return work.findings;
+}

@@ -1,0 +1,178 @@
+import { FlashfsError, hasCode } from '../../../base/errors.js';
+import { plural, sum } from '../../../base/numbers.js';
+import { Random } from '../../../base/random.js';
+import type { GcReport, GcRequest } from '../../../vfs/editor.js';
+import type { Block } from '../block.js';
+import { MIN_BLOCKS } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { isLogNode, padded } from '../nodes.js';
+import { knowsEraseSize } from '../shape.js';
+import type { Reserve } from './appender.js';
+import type { Collector } from './collector.js';
+import { CLEAN_SLACK, dirtiestBlock, dirtOf, drawBlock } from './lists.js';
+import type { Log } from './log.js';
+import type { Pool } from './pool.js';
+import { DELETION_RESERVE, writeReserve } from './reserves.js';
+
+/** Collecting gives up after this many blocks in a row that won nothing. */
+const PATIENCE = 6;
+/** A deletion entry dies only once what it cancels is erased, so one pass leaves some behind. */
+const PASSES = 3;
+
+/** Keeps enough blocks free: decides when to collect garbage, and which blocks. */
+export class Space {
+  /** A repair may use the reserve for all that it writes. */
+  isRepairing = false;
+  private readonly mounted: Mounted;
+  private readonly log: Log;
+  private readonly pool: Pool;
+  private readonly collector: Collector;
+  private readonly random: Random;
+
+  constructor(mounted: Mounted, log: Log, pool: Pool, collector: Collector) {
+    this.mounted = mounted;
+    this.log = log;
+    this.pool = pool;
+    this.collector = collector;
+    // The same edit gives the same bytes, yet one mount draws differently from the next.
+    this.random = new Random(sum(mounted.model.inodes.values(), ({ version }) => version));
+  }
+
+  readonly forWriting: Reserve = (length, record) => {
+    const { flash } = this.mounted;
+    const reserve = writeReserve(flash.blockCount, flash.eraseSize);
+    do {
+      if (!this.freeUp(reserve, length, record) && !this.isRepairing) {
+        const kept = `apart from the ${plural(reserve, 'erase block')} that Linux keeps free`;
+        throw new FlashfsError(
+          'no-space',
+          `the image is full, ${kept}; give a larger --size, or delete something`,
+        );
+      }
+    } while (!this.makeFit(length, record));
+  };
+
+  /** Deleting is how a full image gets room again, so it may use up the reserve. */
+  readonly forDeleting: Reserve = (length, record) => {
+    do this.freeUp(DELETION_RESERVE, length, record);
+    while (!this.makeFit(length, record));
+  };
+
+  /** Empties the blocks whose program failed, so that they can be retired. */
+  retireFailing(): void {
+    for (let block = this.failing(); block; block = this.failing()) this.collector.collect(block);
+  }
+
+  /** Has these blocks erased, by whatever means there are. */
+  erase(blocks: Block[]): void {
+    if (blocks.length === 0) return;
+    const { current } = this.log;
+    if (current && blocks.includes(current)) this.log.close();
+    try {
+      for (const block of blocks.toSorted((a, b) => a.liveBytes - b.liveBytes)) {
+        if (!this.isPartition() || !this.canEmpty(block))
+          throw new FlashfsError('no-space', 'no block is free');
+        if (!block.bad) this.collector.collect(block);
+      }
+    } catch (error) {
+      if (!hasCode(error, 'no-space')) throw error;
+      this.collector.compact();
+    }
+  }
+
+  collectOnDemand({ policy, blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
+    const { collector } = this;
+    const [collected, moved, used] = [collector.collectedBlocks, collector.movedBytes, this.written()];
+    const left = (): number => limit - (collector.collectedBlocks - collected);
+    for (let pass = 0; pass < PASSES && left() > 0; pass++) {
+      const dirty = this.used().filter((block) => block.items.some((item) => !item.live && isLogNode(item)));
+      this.erase(this.choose(dirty, policy, left()));
+    }
+    return {
+      collectedBlocks: collector.collectedBlocks - collected,
+      movedBytes: collector.movedBytes - moved,
+      freedBytes: Math.max(0, used - this.written()),
+    };
+  }
+
+  private choose(dirty: Block[], policy: string | undefined, count: number): Block[] {
+    if (policy !== 'kernel' || count >= dirty.length) {
+      return dirty.sort((a, b) => b.deadBytes - a.deadBytes).slice(0, Math.min(count, dirty.length));
+    }
+    const rest = new Set(dirty);
+    return Array.from({ length: count }, () => {
+      const block = drawBlock([...rest], this.random) ?? (dirtiestBlock([...rest]) as Block);
+      rest.delete(block);
+      return block;
+    });
+  }
+
+  /** Anything else is a build that its device will have more blocks for, or has blocks of unknown size. */
+  private isPartition(): boolean {
+    const { shape, flash } = this.mounted;
+    return knowsEraseSize(shape) && !this.pool.growable && flash.blockCount >= MIN_BLOCKS;
+  }
+
+  private used(): Block[] {
+    return this.mounted.model.blocks.filter((block) => !block.bad && !block.isFree);
+  }
+
+  private failing(): Block | undefined {
+    return this.log.hasFailed ? this.mounted.model.blocks.find((block) => block.failing) : undefined;
+  }
+
+  private written(): number {
+    return sum(this.used(), (block) => block.liveBytes + dirtOf(block, this.log.current));
+  }
+
+  private canEmpty(block: Block): boolean {
+    const room = block === this.log.current ? 0 : this.log.room(0);
+    return this.pool.count > 0 || block.liveBytes === 0 || 2 * block.liveBytes <= room;
+  }
+
+  /** Opens the next block if need be. False if that was needed, since the reserve then has to be looked at again. */
+  private makeFit(length: number, record: number): boolean {
+    if (this.log.room(record) >= padded(length)) return true;
+    const worthCompacting = (): boolean => sum(this.used(), (block) => this.gainOf(block, true)) > length;
+    if (this.pool.count === 0 && !this.pool.growable && worthCompacting()) this.collector.compact();
+    if (this.log.room(record) < padded(length)) this.log.advance();
+    return false;
+  }
+
+  /** What collecting a block is sure to win, after the padding that it may cost. */
+  private gainOf(block: Block, nodesOnly = false): number {
+    const dirt = nodesOnly
+      ? sum(block.items, (item) => (isLogNode(item) && !item.live ? item.length : 0))
+      : dirtOf(block, this.log.current);
+    return block.liveBytes === 0 ? dirt : Math.max(0, dirt - CLEAN_SLACK - this.mounted.flash.writeSize);
+  }
+
+  /** Collects until `reserve` blocks stay free once the node is written. False if that cannot be done. */
+  private freeUp(reserve: number, length: number, record: number): boolean {
+    if (!this.isPartition()) return true;
+    const { pool, log } = this;
+    const { eraseSize } = this.mounted.flash;
+    this.retireFailing();
+    const available = (): number => pool.count * eraseSize + log.room(record);
+    let [best, fruitless] = [available(), 0];
+    while (pool.count - (log.room(record) < padded(length) ? 1 : 0) < reserve) {
+      const candidates = this.used().filter((block) => this.canEmpty(block));
+      const attainable = available() + sum(candidates, (block) => this.gainOf(block));
+      if (fruitless > PATIENCE || attainable < reserve * eraseSize + length) return false;
+      const isRelaxed = fruitless === 0 && pool.count >= DELETION_RESERVE;
+      const drawn =
+        isRelaxed &&
+        drawBlock(
+          candidates.filter((block) => block !== log.current),
+          this.random,
+        );
+      const victim = drawn || dirtiestBlock(candidates, log.current);
+      if (!victim) return false;
+      this.collector.collect(victim);
+      this.retireFailing();
+      fruitless = available() > best ? 0 : fruitless + 1;
+      best = Math.max(best, available());
+    }
+    return true;
+  }
+}

@@ -1,0 +1,64 @@
+// Reads the text files that users hand us, however their editor saved them.
+import { isUtf8 } from 'node:buffer';
+import { closeSync, openSync } from 'node:fs';
+import { concat, copyOf } from '../base/bytes.js';
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import { formatSize, MIB } from '../base/numbers.js';
+import { readToEnd, STDIN } from './descriptors.js';
+import { systemError } from './system-error.js';
+
+export interface Line {
+  /** For messages: the file's name and the line's number. */
+  place: string;
+  text: string;
+}
+
+const LARGEST_TEXT = 64 * MIB;
+
+function readAll(path: string, name: string): Uint8Array {
+  let fd: number | undefined;
+  try {
+    fd = path === '-' ? STDIN : openSync(path, 'r');
+    const pieces: Uint8Array[] = [];
+    let size = 0;
+    for (const piece of readToEnd(fd)) {
+      size += piece.length;
+      if (size > LARGEST_TEXT)
+        throw new FlashfsError('limit', `${name} is over ${formatSize(LARGEST_TEXT)}; is it text?`);
+      pieces.push(copyOf(piece));
+    }
+    return concat(pieces);
+  } catch (error) {
+    throw systemError(error, `read ${name}`);
+  } finally {
+    if (fd !== undefined && fd !== STDIN) closeSync(fd);
+  }
+}
+
+/** Without a byte-order mark, UTF-16 shows in the zero half of its first character, which is ASCII. */
+function utf16Order([first, second]: Uint8Array): string | undefined {
+  if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) return 'utf-16be';
+  return undefined;
+}
+
+const splitLines = (text: string): string[] => text.split(/\r\n|\r|\n/);
+const isComment = (line: string): boolean => line.trimStart().startsWith('#');
+
+/** Every line that is neither blank nor a `#` comment, trimmed. `-` is standard input. */
+export function readLines(path: string): Line[] {
+  const name = path === '-' ? 'standard input' : escapeControls(path);
+  const bytes = readAll(path, name);
+  const encoding = utf16Order(bytes) ?? 'utf-8';
+  const isSound = encoding === 'utf-8' && isUtf8(bytes);
+  return splitLines(new TextDecoder(encoding).decode(bytes)).flatMap((raw, index) => {
+    const [text, place] = [raw.trim(), `${name}:${index + 1}`];
+    if (text === '' || isComment(text)) return [];
+    // A code page cannot be told from another, and a guess would put a wrong name in the image.
+    if (text.includes('\0') || (!isSound && text.includes('\ufffd'))) {
+      throw new FlashfsError('invalid', `${place}: this is not UTF-8 or UTF-16 text; save the file as UTF-8`);
+    }
+    return [{ place, text }];
+  });
+}

@@ -1,0 +1,80 @@
+import type { ByteString } from '../base/names.js';
+import type { Codec } from '../codecs/codec.js';
+import type { Finding, Report } from './finding.js';
+import type { Attributes, NewInode } from './inode.js';
+
+export interface EditorOptions {
+  /** Seconds since 1970, for the times that a change sets. */
+  now: () => number;
+  /** Nothing follows the file system in its file, so its length may change. */
+  resizable: boolean;
+  /** A new size for the device, in data bytes. */
+  size?: number;
+  /** The deflate to use. */
+  zlib: Codec;
+  report: Report;
+}
+
+/** A name in a directory. */
+export interface Slot {
+  directory: number;
+  name: ByteString;
+}
+
+/**
+ * Changes a volume the way its driver would; the volume shows each change at once.
+ * `Operations` has checked the POSIX rules and the format's limits, so an editor need not.
+ * Changing content sets the file's mtime and ctime, and changing a name sets its directory's.
+ * After a `no-space` error the volume is sound, though a write may be partly done.
+ */
+export interface Editor {
+  /** The slot is empty. Returns the new inode's number. */
+  create(slot: Slot, inode: NewInode): number;
+  link(slot: Slot, ino: number): void;
+  /** A directory is empty by now. */
+  remove(slot: Slot): void;
+  /** Replaces what `to` names, which is another inode. */
+  rename(from: Slot, to: Slot): void;
+  write(ino: number, offset: number, bytes: Uint8Array): void;
+  truncate(ino: number, size: number): void;
+  setAttributes(ino: number, attributes: Partial<Attributes>): void;
+  setXattr(ino: number, name: ByteString, value: Uint8Array): void;
+  /** The xattr exists. */
+  removeXattr(ino: number, name: ByteString): void;
+  /** This file survives a power cut from now on. */
+  fsync(ino: number): void;
+  /** Everything survives a power cut from now on. */
+  sync(): void;
+  /** Makes recovery permanent. It comes before any other change. */
+  replay(): void;
+  collect(request: GcRequest): GcReport;
+  /** Mends what `check` finds, as far as it can. Returns what it did and what was lost. */
+  repair(): Finding[];
+  /** Syncs, and leaves the device as a clean unmount would. */
+  close(): void;
+}
+
+export interface GcRequest {
+  /** One of the format's `gcPolicies`. */
+  policy?: string;
+  /** Stop after this many blocks. */
+  blocks?: number;
+}
+
+export interface GcReport {
+  /** How many blocks were emptied. */
+  collectedBlocks: number;
+  /** Live bytes that were written again elsewhere. */
+  movedBytes: number;
+  /** By how much the free space grew. */
+  freedBytes: number;
+}
+
+/** A step that recovery has yet to make permanent. */
+export interface PendingStep {
+  kind: string;
+  message: string;
+  /** From the start of the file system, OOB bytes counted. */
+  offset?: number;
+  paths?: ByteString[];
+}

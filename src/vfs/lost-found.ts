@@ -1,0 +1,38 @@
+import { fromText } from '../base/names.js';
+import type { Editor, Slot } from './editor.js';
+import type { Finding } from './finding.js';
+import { joinPath, ROOT_PATH } from './path.js';
+import type { Volume } from './volume.js';
+
+/** The first of `base`, `base.1`, `base.2` and so on that passes. */
+function firstName(base: string, passes: (name: Slot['name']) => boolean): Slot['name'] {
+  for (let suffix = 0; ; suffix++) {
+    const name = fromText(suffix === 0 ? base : `${base}.${suffix}`);
+    if (passes(name)) return name;
+  }
+}
+
+/** A free name for a rescued inode in /lost+found, which is made if need be, and the finding that tells of it. */
+export function shelter(
+  volume: Volume,
+  editor: Editor,
+  ino: number,
+  time: number,
+): { slot: Slot; finding: Finding } {
+  const { root } = volume;
+  const home = firstName('lost+found', (name) => {
+    const found = volume.lookup(root, name);
+    return found === undefined || volume.stat(found).type === 'dir';
+  });
+  const attributes = { mode: 0o700, uid: 0, gid: 0, atime: time, mtime: time, ctime: time };
+  const directory =
+    volume.lookup(root, home) ??
+    editor.create({ directory: root, name: home }, { type: 'dir', ...attributes });
+  const name = firstName(`#${ino}`, (candidate) => volume.lookup(directory, candidate) === undefined);
+  const paths = [joinPath(joinPath(ROOT_PATH, home), name)];
+  const message = `inode ${ino} had no usable name, and now has this one`;
+  return {
+    slot: { directory, name },
+    finding: { code: 'rescued', severity: 'warning', message, paths, repaired: true },
+  };
+}

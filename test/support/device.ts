@@ -1,0 +1,75 @@
+// A file system on a medium in memory, which a test can mount again and again and inject faults into.
+import { toText } from '../../src/base/names.js';
+import { zlib } from '../../src/codecs/zlib.js';
+import { FORMATS } from '../../src/formats/registry.js';
+import { Medium } from '../../src/mtd/medium.js';
+import { Overlay } from '../../src/mtd/overlay.js';
+import { memorySource } from '../../src/mtd/store.js';
+import { Operations } from '../../src/vfs/operations.js';
+import { walkVolume } from '../../src/vfs/walk.js';
+import { buildBytes, bytesOf } from './images.js';
+import { contentOf, dir } from './trees.js';
+
+/** Every format on each of its trial devices. */
+export const TRIALS = FORMATS.flatMap((format) =>
+  Object.entries(format.trialDevices).map(([device, options]) => ({
+    format,
+    options,
+    title: `${format.name} on ${device}`,
+  })),
+);
+
+export class Device {
+  time = 1_800_000_000;
+
+  /** The geometry is detected once, so that it stays put whatever a fault then does to the image. */
+  constructor(
+    format,
+    bytes,
+    found = format.find(memorySource(bytes), { hints: {}, before: 1, named: true, atStart: true }),
+  ) {
+    Object.assign(this, { format, found, medium: new Medium(new Overlay(memorySource(bytes))) });
+  }
+
+  static build({ format, options }, tree = dir()) {
+    return new Device(format, buildBytes(format.name, tree, options));
+  }
+
+  get bytes() {
+    return bytesOf(this.medium.store);
+  }
+
+  clone() {
+    return Object.assign(new Device(this.format, this.bytes, this.found), { time: this.time });
+  }
+
+  /** For reading; whatever recovery does stays off the medium. */
+  mount() {
+    return this.found.mount(new Medium(new Overlay(this.medium.store)), { replay: true });
+  }
+
+  edit() {
+    const volume = this.found.mount(this.medium, { replay: true });
+    const editor = volume.edit({ now: () => this.time, resizable: true, zlib, report: () => undefined });
+    editor.replay();
+    return new Operations(volume, editor);
+  }
+}
+
+/** By path, all that a volume shows. */
+export function snapshotOf(volume) {
+  const snapshot = new Map();
+  for (const { path, stat } of walkVolume(volume)) {
+    const { ino, type, mode, uid, gid, mtime, nlink, size, device } = stat;
+    const xattrs = [...volume.xattrs(ino)].map(([name, value]) => `${name}=${Buffer.from(value)}`).sort();
+    const entry = { type, mode, uid, gid, mtime, xattrs: xattrs.join() };
+    if (type === 'file')
+      Object.assign(entry, { nlink, content: contentOf({ size, content: () => volume.read(ino) }) });
+    if (type === 'symlink') entry.target = volume.readLink(ino);
+    if (device) entry.device = `${device.major}:${device.minor}`;
+    if (path !== '/lost+found') snapshot.set(toText(path), entry);
+  }
+  return snapshot;
+}
+
+export const errorsOf = (volume) => volume.check().filter(({ severity }) => severity === 'error');
