@@ -1,8 +1,10 @@
 import { describe, expect, it } from 'vitest';
+import { encodeBare } from '../../src/formats/jffs2/encode.js';
 import { LIMITS } from '../../src/formats/jffs2/layout.js';
 import { openImage } from '../../src/index.js';
-import { buildBytes, inspect, structuresOf } from '../support/images.js';
+import { buildBytes, flipped, inspect, structuresOf } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise, prose, variedTree } from '../support/trees.js';
+import { data, entry } from './nodes.js';
 
 const tree = variedTree(LIMITS);
 const expected = manifestOf(tree);
@@ -96,4 +98,97 @@ it('takes erased flash for an empty file system only when told the type', async 
   const blank = Buffer.alloc(320 * K, 0xff);
   await expect(openImage(blank)).rejects.toThrow(/all erased/);
   expect(await inspect(blank, { type: 'jffs2' })).toMatchObject({ entries: [], findings: [] });
+});
+
+/** Erased flash with these nodes from each offset on. */
+function flashWith(size, places) {
+  const image = Buffer.alloc(size, 0xff);
+  for (const [at, nodes] of places) image.set(Buffer.concat(nodes), at);
+  return image;
+}
+
+const marker = encodeBare('cleanmarker', 12, 'little').bytes;
+const fileNodes = (ino, length) => [
+  entry(1, ino, `f${ino}`, ino),
+  data(ino, 1, 0, noise(length, ino), length),
+];
+const markedBlocks = (count, size) => Array.from({ length: count }, (_, index) => [index * size, [marker]]);
+
+function paddedTo(end, nodes) {
+  return [...nodes, encodeBare('padding', end - Buffer.concat(nodes).length, 'little').bytes];
+}
+
+describe('NAND without OOB', () => {
+  it.each([
+    { length: 100, end: 512, pageSize: 512 },
+    { length: 100, end: 2 * K, pageSize: 2 * K },
+    { length: 3000, end: 4 * K, pageSize: 2 * K },
+    { length: 100, end: 4 * K, pageSize: 4 * K },
+  ])('shows its page size in one flush: %j', async ({ length, end, pageSize }) => {
+    const image = flashWith(1024 * K, [[256 * K, paddedTo(end, fileNodes(2, length))]]);
+    expect((await inspect(image)).info.geometry).toMatchObject({ pageSize, oobSize: 0 });
+  });
+
+  it('shows it in a flush before the first summary', async () => {
+    const summarized = buildBytes('jffs2', dir({ f: file(noise(200 * K)) }), {
+      pageSize: 2 * K,
+      summary: true,
+    });
+    const flushed = flashWith(128 * K, [[0, paddedTo(2 * K, fileNodes(9, 100))]]);
+    const { info } = await inspect(Buffer.concat([flushed, summarized.subarray(0, 128 * K)]));
+    expect(info.geometry).toMatchObject({ eraseSize: 128 * K, pageSize: 2 * K });
+  });
+
+  it('is not what NOR with padding up to a possible block is', async () => {
+    const image = flashWith(64 * K, [[0, [...paddedTo(4 * K, fileNodes(2, 3000)), ...fileNodes(3, 3000)]]]);
+    expect((await inspect(image)).info.geometry.pageSize).toBeUndefined();
+  });
+
+  it('gets no erase size that would put its first node in mid-block', async () => {
+    const image = flashWith(1024 * K, [[320 * K, paddedTo(2 * K, fileNodes(2, 100))]]);
+    expect((await inspect(image)).info.geometry.eraseSize).toBe(64 * K);
+  });
+});
+
+describe('NOR is not taken for pages with OOB', () => {
+  it('when its blocks are a whole number of them', async () => {
+    const { info } = await inspect(flashWith(16 * 8448, markedBlocks(16, 8448)));
+    expect(info.geometry).toEqual({ endian: 'little', eraseSize: 8448 });
+  });
+
+  it('when they would hide its damage', async () => {
+    const image = flashWith(56 * 2304, [[0, [marker, ...fileNodes(2, 3)]]]).fill(0, 65, 2400);
+    const { info, errors } = await inspect(image);
+    expect(info.geometry.oobSize).toBeUndefined();
+    expect(errors).not.toEqual([]);
+  });
+
+  it('when they would bring further nodes into view', async () => {
+    const nodes = (block) =>
+      Array.from({ length: 30 }, (_, index) => fileNodes(block * 30 + index, 100)).flat();
+    const full = [12, 13].map((block) => [block * 8 * K + marker.length, nodes(block)]);
+    const image = flashWith(256 * K, [...markedBlocks(32, 8 * K), [marker.length, fileNodes(2, 9)], ...full]);
+    const { info, entries } = await inspect(flipped(image, 30));
+    expect(info.geometry).toEqual({ endian: 'little', eraseSize: 8 * K });
+    expect(entries).toHaveLength(60);
+  });
+});
+
+it.each([[0xfe], [0x0f], [0xfd, 0xff, 0xf7]])('leaves out a short trailer: %i', async (...trailer) => {
+  const bytes = buildBytes('jffs2', tree, { eraseSize: 16 * K, size: 512 * K });
+  const { info, findings } = await inspect(Buffer.concat([bytes, Buffer.from(trailer)]));
+  expect([info.size, findings]).toEqual([bytes.length, []]);
+});
+
+it.each([1, 2, 3, 4, 8, 11])('reports an image that ends %i bytes into a header', async (length) => {
+  const cut = entry(1, 3, 'lost', 3).subarray(0, length);
+  expect((await inspect(Buffer.concat([marker, ...fileNodes(2, 9), cut]))).errors).not.toEqual([]);
+});
+
+it('reports newer data in a block that is marked bad', async () => {
+  const options = { eraseSize: 16 * K, pageSize: 512, oobSize: 16, size: 128 * K };
+  const bytes = buildBytes('jffs2', dir({ f: file(noise(24 * K)) }), options);
+  const badMark = 32 * (512 + 16) + 512 + 5;
+  const { errors } = await inspect(flipped(bytes, badMark));
+  expect(errors).toContainEqual(expect.objectContaining({ code: 'hidden-nodes', paths: ['/f'] }));
 });

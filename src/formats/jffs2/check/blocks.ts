@@ -1,9 +1,11 @@
 // What is wrong on the flash itself: damaged nodes, stray markers, ECC.
 import { alignDown, formatSize, hex, plural } from '../../../base/numbers.js';
+import { NandFlash } from '../../../mtd/nand.js';
 import type { Block } from '../block.js';
 import { kindOf } from '../decode.js';
-import { COMPATIBILITY } from '../layout.js';
+import { COMPATIBILITY, HEADER } from '../layout.js';
 import { type BareNode, type Damage, isLogNode } from '../nodes.js';
+import { scanBytes } from '../scan.js';
 import type { Impact, Inspection } from './inspection.js';
 
 const NOUNS: Readonly<Record<string, string>> = {
@@ -43,8 +45,10 @@ function explain(damage: Damage, blockSize: number): [code: string, message: str
 }
 
 function isCutOff(inspection: Inspection, damage: Damage): boolean {
-  const { storedSize } = inspection.mounted.flash;
-  return damage.torn && damage.offset + damage.length > storedSize;
+  const { storedSize, eraseSize } = inspection.mounted.flash;
+  // At the end of a whole block, a header that does not fit was never a node.
+  const isShort = storedSize % eraseSize !== 0 || damage.offset + damage.length > storedSize;
+  return damage.torn && damage.offset + Math.max(damage.length, HEADER.size) > storedSize && isShort;
 }
 
 function checkDamage(inspection: Inspection, block: Block, damage: Damage): void {
@@ -138,13 +142,36 @@ function checkPages(inspection: Inspection, block: Block): void {
   }
 }
 
+/** Linux empties a block before it marks it bad, so a node there that matters means a false mark. */
+function checkBadBlock(inspection: Inspection, block: Block): void {
+  const { model, mounted } = inspection;
+  const { flash } = mounted;
+  if (!(flash instanceof NandFlash)) return;
+  const { pagesPerBlock } = flash.geometry;
+  const readPage = (_: unknown, page: number): Uint8Array =>
+    flash.readRawPage(block.index * pagesPerBlock + page).data;
+  const bytes = Buffer.concat(Array.from({ length: pagesPerBlock }, readPage));
+  const missed = scanBytes(bytes, block.start, mounted.shape.endian).flatMap((node) => {
+    if (node.marked || (node.kind !== 'inode' && node.kind !== 'dirent')) return [];
+    const owner = model.inodes.get(node.kind === 'inode' ? node.ino : node.pino);
+    return owner?.alive && inspection.impactOf(node).paths.length > 0 ? [node] : [];
+  });
+  if (missed.length === 0) return;
+  // An entry may also be one whose deletion has since been collected.
+  const severity = missed.some(({ kind }) => kind === 'inode') ? 'error' : 'warning';
+  const paths = [...new Set(missed.flatMap((node) => inspection.impactOf(node).paths))];
+  const message = 'a block is marked bad, so Linux ignores the newer data in it';
+  inspection.report(severity, 'hidden-nodes', message, { at: block.start, paths });
+}
+
 export function checkBlocks(inspection: Inspection): void {
   for (const block of inspection.model.blocks) {
     if (block.hidden) checkHiddenBlock(inspection, block);
     else if (block.zeroed) {
       const message = 'a block holds only zeros, as a bad block does in a dump without OOB';
       inspection.report('warning', 'zeroed-block', message, { at: block.start });
-    } else {
+    } else if (block.bad) checkBadBlock(inspection, block);
+    else {
       checkPages(inspection, block);
       for (const item of block.items) {
         if (item.marked || isLogNode(item)) continue;

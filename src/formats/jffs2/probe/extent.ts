@@ -1,9 +1,10 @@
 // Decides where a file system starts and ends among other data. What it claims, an edit may erase.
-import { type Endian, ERASED, skipFill } from '../../../base/bytes.js';
+import { type Endian, ERASED, isFilled, sameBytes, skipFill } from '../../../base/bytes.js';
 import { bitCount, type Range } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store.js';
 import { resemblesNode } from '../diagnose.js';
-import { NODE_ALIGNMENT } from '../layout.js';
+import { EMPTY_SCAN_SIZE, NODE_ALIGNMENT } from '../layout.js';
+import { magicBytes } from './anchor.js';
 import { blockStart, type Grid } from './blocks.js';
 
 /** More cleared bits than this in erased space are somebody's data, such as a MAC address. */
@@ -21,6 +22,12 @@ export interface Surroundings {
 /** Whether bytes that hold no valid node are still ours: erased, or the wreck of a node. */
 function isUnused(bytes: Uint8Array, endian: Endian): boolean {
   if (resemblesNode(bytes, endian)) return true;
+  if (bytes.length < EMPTY_SCAN_SIZE) {
+    // Too few bytes for cleared bits to be strays: they are a trailer, or a header that the file's end cuts.
+    const magic = magicBytes(endian).subarray(0, bytes.length);
+    const isCut = bytes.length < NODE_ALIGNMENT && sameBytes(bytes.subarray(0, magic.length), magic);
+    return isCut || isFilled(bytes, ERASED);
+  }
   let cleared = 0;
   for (let at = skipFill(bytes, ERASED); at < bytes.length; at = skipFill(bytes, ERASED, at + 1)) {
     cleared += bitCount(bytes[at] ^ ERASED);

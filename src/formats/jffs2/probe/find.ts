@@ -1,14 +1,21 @@
 import { type Endian, ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { alignDown, formatSize, KIB, MIB, type Range } from '../../../base/numbers.js';
+import { alignDown, formatSize, gcd, KIB, MIB, type Range } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
 import type { Finding } from '../../../vfs/finding.js';
 import type { Search } from '../../../vfs/format.js';
 import { resemblesNode } from '../diagnose.js';
-import { END_MARKER, HEADER, MIN_ERASE_SIZE, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
+import { END_MARKER, HEADER, MAGIC, MIN_ERASE_SIZE, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
 import type { NandShape, Shape } from '../shape.js';
 import { type Anchor, findAnchor } from './anchor.js';
-import { ERASE_SIZE_UNIT, guessEraseSize, inferGrid, inferPageSize, MAX_ERASE_SIZE } from './blocks.js';
+import {
+  ERASE_SIZE_UNIT,
+  type Grid,
+  guessEraseSize,
+  inferGrid,
+  inferPageSize,
+  MAX_ERASE_SIZE,
+} from './blocks.js';
 import { findExtent } from './extent.js';
 import { choosePaging, type Paging, surveyOob } from './pages.js';
 import { surveyNodes } from './survey.js';
@@ -41,17 +48,24 @@ function firstWritten({ data, anchorAt }: Paging, endian: Endian): number {
   const first = alignDown(skipSourceFill(data, ERASED, 0, anchorAt), NODE_ALIGNMENT);
   if (first === 0 && anchorAt === HEADER.size) return 0;
   const isNear = anchorAt - first <= LONGEST_DAMAGED_NODE;
-  return isNear && resemblesNode(data.read(first, 2 * HEADER.size), endian) ? first : anchorAt;
+  const start = data.read(first, 2 * HEADER.size);
+  // At the very start of a file, the magic alone is no coincidence.
+  const hasMagic = first === 0 && start.length >= HEADER.size && HEADER.get('magic', start, endian) === MAGIC;
+  return isNear && (hasMagic || resemblesNode(start, endian)) ? first : anchorAt;
 }
 
-function describeSurroundings(extent: Range, size: number, blockSize: number): Finding[] {
+function describeSurroundings(extent: Range, size: number, { blockSize, source }: Grid): Finding[] {
+  const known = source !== 'assumed';
   const sides = [
     { where: 'before', length: extent.start },
     { where: 'after', length: size - extent.end },
   ];
   return sides
     .filter(({ length }) => length > 0 && length % blockSize === 0 && length <= SUSPECT_BLOCKS * blockSize)
-    .filter(() => extent.start % blockSize === 0 && extent.end % blockSize === 0)
+    .filter(
+      () =>
+        extent.start % blockSize === 0 && (extent.end % blockSize === 0 || (known && extent.end === size)),
+    )
     .map(({ where, length }) => ({
       code: 'foreign-blocks',
       severity: 'warning',
@@ -105,18 +119,20 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   const offset = fileOffset(extent.start);
   if (offset >= search.before || extent.start < 0) return undefined;
 
-  const pageSize = hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid.origin) : undefined);
+  const knownBlock = grid.source === 'assumed' ? undefined : grid.blockSize;
+  const pageSize =
+    hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid.origin, knownBlock) : undefined);
   const paged = pageSize !== undefined && grid.blockSize % pageSize === 0;
   const nand: NandShape | undefined = oob?.nand ?? (paged ? { pageSize, oobSize: 0 } : undefined);
   const { blockSize, source: eraseSizeSource } = grid;
-  const eraseSize =
-    eraseSizeSource === 'assumed'
-      ? guessEraseSize(blockSize, extent.end - extent.start, nand?.pageSize)
-      : blockSize;
+  const guess = guessEraseSize(blockSize, extent.end - extent.start, nand?.pageSize);
+  // Writing began at the start of a block, however many erased ones lie before it.
+  const lead = first - extent.start;
+  const eraseSize = knownBlock ?? (lead % blockSize === 0 ? gcd(guess, lead) : guess);
   const markerSize = inBand.length > 0 ? inBand[0].end - inBand[0].start : 0;
 
   const size = fileOffset(extent.end) - offset;
-  const findings = describeSurroundings(extent, endMarkerAt ?? data.size, blockSize);
+  const findings = describeSurroundings(extent, endMarkerAt ?? data.size, grid);
   if (endMarkerAt !== undefined) {
     const ignored = data.size - endMarkerAt > END_MARKER.length ? '; its kernel erases all that follows' : '';
     const message = `the file system ends at OpenWrt's end marker${ignored}`;

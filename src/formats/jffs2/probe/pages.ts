@@ -16,11 +16,12 @@ import {
 import { Overlay } from '../../../mtd/overlay.js';
 import { type ByteSource, sliceSource } from '../../../mtd/store.js';
 import type { GeometryHints } from '../../../vfs/options.js';
-import { NODE_ALIGNMENT, OOB_MARKER } from '../layout.js';
+import { NODE_ALIGNMENT, NODE_TYPE, OOB_MARKER } from '../layout.js';
 import { padded } from '../nodes.js';
 import { scanBytes } from '../scan.js';
 import { type NandShape, oobMarker } from '../shape.js';
 import type { Anchor } from './anchor.js';
+import { ERASE_SIZE_UNIT } from './blocks.js';
 
 /** One reading of a file: where its pages start, and their data bytes without the OOB. */
 export interface Paging {
@@ -34,7 +35,7 @@ export interface Paging {
 }
 
 const SAMPLE = 96 * KIB;
-/** With no node to go by, it takes the clean markers of several blocks. */
+/** With few nodes to go by, it takes the clean markers of several blocks. */
 const MARKER_SAMPLE = 2 * MIB;
 const SMALLEST_PAGE = 512;
 /** In bytes of verified nodes: what a marker in the OOB is worth, and what an odd gap costs. */
@@ -68,26 +69,43 @@ interface Fit {
   unexplained: number;
 }
 
-function measure({ data, anchorAt, chip }: Paging, anchor: Anchor): Fit {
-  const length = anchor.inOob ? MARKER_SAMPLE : SAMPLE;
+function measure({ data, anchorAt, phase, chip }: Paging, anchor: Anchor): Fit {
+  // Every reading gets the same stretch of the file, or one that skips more would reach more nodes.
+  const stretch = anchor.offset - phase + (anchor.inOob ? MARKER_SAMPLE : SAMPLE);
+  const { pageSize, oobSize } = chip?.geometry ?? { pageSize: 1, oobSize: 0 };
+  const stride = pageSize + oobSize;
+  const length = Math.floor(stretch / stride) * pageSize + Math.min(stretch % stride, pageSize) - anchorAt;
   const fit = { verified: 0, unexplained: 0 };
   let previousEnd = 0;
   for (const item of scanBytes(data.read(anchorAt, length), 0, anchor.endian)) {
-    if (item.kind !== 'damage') fit.verified += item.kind === 'padding' ? MARKER_WORTH : item.length;
+    // Bare zeros pass for padding too, but have no checksum to their credit.
+    if (item.kind === 'padding') fit.verified += item.type === NODE_TYPE.padding ? MARKER_WORTH : 0;
+    else if (item.kind !== 'damage') fit.verified += item.length;
     // The sample's end may cut a node, and what that holds could look like anything.
     else if (item.problem === 'overrun') break;
     else fit.unexplained += item.length;
-    if (item.offset > previousEnd && item.offset % SMALLEST_PAGE !== 0) fit.unexplained += GAP_COST;
+    const unit = item.kind === 'cleanmarker' ? ERASE_SIZE_UNIT : SMALLEST_PAGE;
+    if (item.offset > previousEnd && item.offset % unit !== 0) fit.unexplained += GAP_COST;
     previousEnd = padded(item.offset + item.length);
   }
-  if (chip) {
-    const marker = oobMarker(anchor.endian);
-    const last = Math.min(chip.blockCount, (anchorAt + length) / chip.writeSize);
-    for (let page = chip.blockOf(anchorAt); page < last; page++) {
-      if (asBuffer(chip.readOob(page)).includes(asBuffer(marker))) fit.verified += MARKER_WORTH;
-    }
-  }
   return fit;
+}
+
+/** The file offsets of OOB clean markers on both sides of the anchor: Linux may start writing in any block. */
+function markersAround(source: ByteSource, { offset, endian }: Anchor): number[] {
+  const from = Math.max(0, offset - MARKER_SAMPLE);
+  const window = asBuffer(source.read(from, offset - from + MARKER_SAMPLE));
+  const marker = oobMarker(endian);
+  const offsets: number[] = [];
+  for (let at = window.indexOf(marker); at >= 0; at = window.indexOf(marker, at + marker.length))
+    offsets.push(from + at);
+  return offsets;
+}
+
+function hasEcc({ chip, anchorAt }: Paging): boolean {
+  const linux = chip && linuxEccLayout(chip.geometry);
+  if (!chip || !linux) return false;
+  return detectEcc([linux, smartMediaOrder(linux)], [chip.readRawPage(chip.blockOf(anchorAt))]) !== undefined;
 }
 
 /** The reading under which the most nodes verify, or undefined if the hints allow none. */
@@ -103,6 +121,7 @@ export function choosePaging(
   const plainAllowed = hints.oobSize === undefined && !anchor.inOob;
   if (plainAllowed && plainFit.unexplained === 0) return plain;
 
+  const markers = markersAround(source, anchor);
   let best = plainAllowed ? plain : undefined;
   let bestScore = plainAllowed ? plainFit.verified - plainFit.unexplained : Number.NEGATIVE_INFINITY;
   for (const shape of pageShapes(hints)) {
@@ -110,11 +129,13 @@ export function choosePaging(
     const pageStart = anchor.offset - (anchor.inOob ? shape.pageSize + freeOobOffset(shape.pageSize) : 0);
     for (const phase of new Set(atStart || pageStart < 0 ? [0] : [0, pageStart % stride])) {
       const paging = withOob(source, shape, phase, anchor.offset);
-      const { verified, unexplained } = measure(paging, anchor);
+      const { verified: inNodes, unexplained } = measure(paging, anchor);
+      const inOob = markers.filter((at) => (at - phase) % stride >= shape.pageSize);
+      const verified = inNodes + inOob.length * MARKER_WORTH;
       const wholePages = (source.size - phase) % stride === 0;
-      // Hiding garbage in supposed OOB is no evidence by itself.
-      if (plainAllowed && !(verified > plainFit.verified || (wholePages && verified === plainFit.verified)))
-        continue;
+      // Hiding garbage in supposed OOB is no evidence, unless none is left or it is the page's ECC.
+      const winsTie = wholePages && verified === plainFit.verified && (unexplained === 0 || hasEcc(paging));
+      if (plainAllowed && verified <= plainFit.verified && !winsTie) continue;
       if (anchor.inOob && verified === 0) continue;
       const score = verified - unexplained + (wholePages && paging.data.size > 0 ? 0.5 : 0);
       if (score > bestScore + (best === plain ? 0.5 : 0)) [best, bestScore] = [paging, score];
