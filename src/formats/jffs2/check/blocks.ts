@@ -1,4 +1,5 @@
 // What is wrong on the flash itself: damaged nodes, stray markers, ECC.
+import { ERASED } from '../../../base/bytes.js';
 import { alignDown, formatSize, hex, plural } from '../../../base/numbers.js';
 import { NandFlash } from '../../../mtd/nand.js';
 import type { Block } from '../block.js';
@@ -151,7 +152,14 @@ function checkBadBlock(inspection: Inspection, block: Block): void {
   const readPage = (_: unknown, page: number): Uint8Array =>
     flash.readRawPage(block.index * pagesPerBlock + page).data;
   const bytes = Buffer.concat(Array.from({ length: pagesPerBlock }, readPage));
-  const missed = scanBytes(bytes, block.start, mounted.shape.endian).flatMap((node) => {
+  const items = scanBytes(bytes, block.start, mounted.shape.endian);
+  const isFirstPageMarked =
+    flash.readOob(block.index * pagesPerBlock)[flash.geometry.badMark ?? 0] !== ERASED;
+  if (!isFirstPageMarked && items.some(isLogNode)) {
+    const message = 'a block with nodes in it is marked bad on its second page only, and is ignored';
+    inspection.report('warning', 'hidden-nodes', message, { at: block.start });
+  }
+  const missed = items.flatMap((node) => {
     if (node.marked || (node.kind !== 'inode' && node.kind !== 'dirent')) return [];
     const owner = model.inodes.get(node.kind === 'inode' ? node.ino : node.pino);
     return owner?.alive && inspection.impactOf(node).paths.length > 0 ? [node] : [];

@@ -1,4 +1,5 @@
 import type { Inode } from '../inode.js';
+import { ROOT_INO } from '../layout.js';
 import type { Model } from '../model.js';
 import { type DirentNode, isLogNode } from '../nodes.js';
 
@@ -50,8 +51,9 @@ export function findUnnamed(model: Model): Unnamed {
   );
   const orphans = unreached.filter((inode) => !named.has(inode.ino) && isWhole(inode));
   const substantial = orphans.filter(holdsAnything);
+  const isAllThereIs = substantial.length > 0 && !model.inode(ROOT_INO).entries;
   const isUnexplained =
-    !hasHistory && (substantial.length > 1 || substantial.some(({ type }) => type === 'dir'));
+    !hasHistory && (isAllThereIs || substantial.length > 1 || substantial.some(({ type }) => type === 'dir'));
   const lost =
     hasGarbage || isUnexplained ? orphans.filter((inode) => inode.latest || holdsAnything(inode)) : [];
   const isNew = ({ ino, version }: Inode): boolean => ino === model.highestIno && version === 1;
