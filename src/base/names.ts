@@ -13,6 +13,12 @@ export function fromBytes(bytes: Uint8Array): ByteString {
   return asBuffer(bytes).toString('latin1') as ByteString;
 }
 
+/** Up to the first NUL, if there is one. */
+export function fromCString(bytes: Uint8Array): ByteString {
+  const end = bytes.indexOf(0);
+  return fromBytes(end < 0 ? bytes : bytes.subarray(0, end));
+}
+
 export function fromText(text: string): ByteString {
   return isAscii(text) ? (text as ByteString) : fromBytes(Buffer.from(text));
 }

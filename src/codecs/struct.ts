@@ -1,6 +1,8 @@
 import type { Endian } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
 
+export const WORD_RANGE: number = 2 ** 32;
+
 export interface Field<T> {
   readonly offset: number;
   readonly size: number;
@@ -42,6 +44,39 @@ const readU8 = (bytes: Uint8Array, at: number): number => bytes[at];
 export const u8 = (offset: number): Field<number> => ({ offset, size: 1, read: readU8, write: writeU8 });
 export const u16 = (offset: number): Field<number> => ({ offset, size: 2, read: readU16, write: writeU16 });
 export const u32 = (offset: number): Field<number> => ({ offset, size: 4, read: readU32, write: writeU32 });
+
+export const s32 = (offset: number): Field<number> => ({
+  offset,
+  size: 4,
+  read: (bytes, at, endian) => readU32(bytes, at, endian) | 0,
+  write: (bytes, at, endian, value) => writeU32(bytes, at, endian, value < 0 ? value + WORD_RANGE : value),
+});
+
+/** Exact up to 2^53, which no real size, count or time reaches. */
+export const u64 = (offset: number): Field<number> => ({
+  offset,
+  size: 8,
+  read(bytes, at, endian) {
+    const [first, second] = [readU32(bytes, at, endian), readU32(bytes, at + 4, endian)];
+    return endian === 'little' ? first + second * WORD_RANGE : second + first * WORD_RANGE;
+  },
+  write(bytes, at, endian, value) {
+    writeU32(bytes, at + (endian === 'little' ? 0 : 4), endian, value % WORD_RANGE);
+    writeU32(bytes, at + (endian === 'little' ? 4 : 0), endian, Math.floor(value / WORD_RANGE));
+  },
+});
+
+/** Reading borrows the bytes. Writing fewer than `size` pads them with zeros. */
+export const raw = (offset: number, size: number): Field<Uint8Array> => ({
+  offset,
+  size,
+  read: (bytes, at) => bytes.subarray(at, at + size),
+  write(bytes, at, _, value) {
+    if (value.length > size)
+      throw new FlashfsError('limit', `${value.length} bytes do not fit in a field of ${size}`);
+    bytes.fill(0, at + value.length, at + size).set(value, at);
+  },
+});
 
 type Fields = Record<string, Field<unknown>>;
 type Values<F extends Fields> = { [Name in keyof F]: F[Name] extends Field<infer T> ? T : never };

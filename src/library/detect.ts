@@ -48,14 +48,20 @@ function findFirst(
   return first;
 }
 
+function explanation(source: ByteSource): string | undefined {
+  return FORMATS.map((format) => format.explain?.(source)).find((text) => text !== undefined);
+}
+
 function unrecognized(source: ByteSource, name: string, options: OpenOptions): FlashfsError {
   const sought = options.type ?? FORMATS.map((format) => format.name).join(', ');
   const place = options.offset === undefined ? '' : ` at offset ${hex(options.offset)}`;
   const hinted = ['type', 'offset', ...HINT_OPTIONS.map((hint) => hint.name)].filter(
     (hint) => options[hint as keyof OpenOptions] !== undefined,
   );
+  const rest = sliceSource(source, options.offset ?? 0);
   const verdict =
-    nameForeign(sliceSource(source, options.offset ?? 0)) ??
+    nameForeign(rest) ??
+    (hinted.some((hint) => hint !== 'type' && hint !== 'offset') ? undefined : explanation(rest)) ??
     (hinted.length > 0 ? `try without ${hinted.map(flagOf).join(' and ')}` : `it has no sign of ${sought}`);
   return new FlashfsError(
     'unrecognized',

@@ -47,8 +47,8 @@ export class Medium {
     throw fault;
   }
 
-  /** An interrupted erase clears a whole number of `unit`s, from the block's start or from its end. */
-  erase(block: number, offset: number, length: number, unit: number): void {
+  /** An interrupted erase clears a whole number of `unit`s from the block's start, or with `eitherEnd` from its end. */
+  erase(block: number, offset: number, length: number, unit: number, eitherEnd: boolean): void {
     const fault = this.faults?.next('erase', block, this.eraseCounts[block] ?? 0);
     this.operations++;
     this.eraseCounts[block] = (this.eraseCounts[block] ?? 0) + 1;
@@ -57,7 +57,7 @@ export class Medium {
       return;
     }
     const done = this.faults.random.below(Math.floor(length / unit)) * unit;
-    this.clear(this.faults.random.below(2) === 0 ? offset : offset + length - done, done);
+    this.clear(eitherEnd && this.faults.random.below(2) === 0 ? offset + length - done : offset, done);
     throw fault;
   }
 

@@ -113,7 +113,8 @@ export class NandFlash extends Flash {
     this.requireInside(block * this.eraseSize, this.eraseSize);
     this.requireGood(block);
     this.nextPages.delete(block);
-    this.medium.erase(block, block * length, length, this.stride);
+    // NAND erases all its pages at once, so the first never outlasts the others.
+    this.medium.erase(block, block * length, length, this.stride, false);
   }
 
   /** Whether every cell of the block is erased, its OOB included. */
@@ -139,7 +140,7 @@ export class NandFlash extends Flash {
 
   isBad(block: number): boolean {
     const { badMark } = this.geometry;
-    if (badMark === undefined) return false;
+    if (badMark === undefined) return this.badness.has(block);
     let bad = this.badness.get(block);
     if (bad === undefined) {
       bad = this.markedPages(block).some((page) => this.readOob(page)[badMark] !== ERASED);
@@ -148,16 +149,28 @@ export class NandFlash extends Flash {
     return bad;
   }
 
-  /** Marking cannot fail: a driver keeps trying, or notes the block in a table. */
   markBad(block: number): boolean {
     const { badMark } = this.geometry;
-    if (badMark === undefined) return false;
+    if (badMark !== undefined) this.blot(block, badMark);
+    return badMark !== undefined;
+  }
+
+  /**
+   * Zeroes this OOB byte of the block's first pages, or with none those pages whole, and refuses the block from
+   * then on. It cannot fail: a driver keeps trying, or notes the block in a table.
+   */
+  blot(block: number, oobByte?: number): void {
     for (const page of this.markedPages(block)) {
       this.medium.padTo((page + 1) * this.stride);
-      this.medium.store.write(page * this.stride + this.writeSize + badMark, filled(1, 0));
+      if (oobByte === undefined) this.medium.store.fill(page * this.stride, this.stride, 0);
+      else this.medium.store.write(page * this.stride + this.writeSize + oobByte, filled(1, 0));
     }
+    this.refuse(block);
+  }
+
+  /** For a block that a file system has found bad by a rule of its own. */
+  refuse(block: number): void {
     this.badness.set(block, true);
-    return true;
   }
 
   private markedPages(block: number): number[] {

@@ -32,7 +32,7 @@ export class NorFlash extends Flash {
 
   erase(block: number): void {
     this.requireInside(block * this.eraseSize, this.eraseSize);
-    this.medium.erase(block, block * this.eraseSize, this.eraseSize, ERASE_STEP);
+    this.medium.erase(block, block * this.eraseSize, this.eraseSize, ERASE_STEP, true);
   }
 
   isBad(): boolean {

@@ -78,3 +78,10 @@ export interface PendingStep {
   offset?: number;
   paths?: ByteString[];
 }
+
+/** The findings with one of these codes, as steps. */
+export function stepsAmong(findings: Finding[], codes: readonly string[]): PendingStep[] {
+  return findings
+    .filter(({ code }) => codes.includes(code))
+    .map(({ code, message, offset, paths }) => ({ kind: code, message, offset, paths }));
+}

@@ -22,6 +22,8 @@ export interface Format {
   readonly trialDevices: Readonly<Record<string, FormatOptions>>;
   /** The first file system of this format in `source` that the search allows. */
   find(source: ByteSource, search: Search): Found | undefined;
+  /** Where `find` has found nothing: what hints at this format all the same, and what to try. */
+  explain?(source: ByteSource): string | undefined;
   /** Formats an empty medium and fills it. The tree is within `limits`. */
   build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void;
 }

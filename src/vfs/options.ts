@@ -1,4 +1,6 @@
 import type { Endian } from '../base/bytes.js';
+import { FlashfsError } from '../base/errors.js';
+import { formatSize, sizeArgument } from '../base/numbers.js';
 
 export type OptionValue = string | number | boolean | readonly string[] | readonly number[];
 export type OptionValues = Record<string, OptionValue | undefined>;
@@ -63,4 +65,22 @@ export const HINT_OPTIONS: readonly OptionSpec[] = [
 
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+/** How many erase blocks `--size` stands for. */
+export function blocksIn(size: number, eraseSize: number): number {
+  if (size % eraseSize !== 0) {
+    const block = formatSize(eraseSize);
+    throw new FlashfsError(
+      'usage',
+      `--size is ${size}, which is not a whole number of ${block} erase blocks`,
+    );
+  }
+  return size / eraseSize;
+}
+
+/** `used` is where the content ends, and `needed` the smallest size that would do. */
+export function tooLarge(used: number, size: number, needed: number): FlashfsError {
+  const message = `the content is ${used - size} bytes (${formatSize(used - size)}) too large for ${formatSize(size)}`;
+  return new FlashfsError('no-space', `${message}; it needs --size ${sizeArgument(needed)} or more`);
 }

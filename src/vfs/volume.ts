@@ -46,6 +46,14 @@ export interface Geometry {
   pageSize?: number;
   oobSize?: number;
   pagesPerBlock?: number;
+  /** Where the tags start in the OOB. */
+  tagsOffset?: number;
+  /** Where they lie if they are split, as `offset:length,...`. */
+  tagsLayout?: string;
+  tagsEcc?: boolean;
+  inbandTags?: boolean;
+  /** Only if it differs from `endian`. */
+  tagsEndian?: Endian;
 }
 
 export type Scalar = string | number | boolean;

@@ -262,7 +262,9 @@ function isMixtureOf(content, versions) {
   if (versions.some((version) => version.equals(content))) return true;
   const sizes = versions.map(({ length }) => length);
   if (content.length < Math.min(...sizes) || content.length > Math.max(...sizes)) return false;
-  return content.every((byte, at) => versions.some((version) => version[at] === byte));
+  // Bytes that a cut truncation was about to drop may be zeros already.
+  const isDoomed = (byte, at) => byte === 0 && at >= Math.min(...sizes);
+  return content.every((byte, at) => isDoomed(byte, at) || versions.some((version) => version[at] === byte));
 }
 
 /**

@@ -1,5 +1,5 @@
 import { type ByteString, fromBytes } from '../../base/names.js';
-import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
+import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import {
   type Chunk,
@@ -106,8 +106,7 @@ export class Jffs2Volume implements Volume {
   }
 
   pending(): PendingStep[] {
-    const steps = this.findings().filter(({ code }) => LEFT_BY_POWER_CUT.includes(code));
-    return steps.map(({ code, message, offset, paths }) => ({ kind: code, message, offset, paths }));
+    return stepsAmong(this.findings(), LEFT_BY_POWER_CUT);
   }
 
   edit(options: EditorOptions): Editor {

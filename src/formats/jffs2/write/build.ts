@@ -1,11 +1,11 @@
 // Fills a new image through the same log and encoders as an edit, without keeping a model of it.
 import { FlashfsError } from '../../../base/errors.js';
-import { formatSize, plural, sizeArgument } from '../../../base/numbers.js';
+import { plural, sizeArgument } from '../../../base/numbers.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { nonzeroPages } from '../../../vfs/content.js';
 import type { BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
-import type { FormatOptions } from '../../../vfs/options.js';
+import { blocksIn, type FormatOptions, tooLarge } from '../../../vfs/options.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import type { Block } from '../block.js';
 import { type Compressor, compressorFor, type Payload } from '../compression.js';
@@ -23,7 +23,7 @@ import { FILE_PAGE, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
 import { openFlash, type Shape } from '../shape.js';
 import { sharingKey, toStored } from '../xattr.js';
 import { Log } from './log.js';
-import { blocksIn, planShape } from './plan.js';
+import { planShape } from './plan.js';
 import { Pool } from './pool.js';
 import { writeReserve } from './reserves.js';
 import { fitPayload } from './split.js';
@@ -118,12 +118,7 @@ class TreeWriter {
 
 function requireFit(last: Block, blockCount: number): void {
   const size = blockCount * last.size;
-  if (last.index >= blockCount) {
-    const excess = last.start + last.end - size;
-    const needed = sizeArgument((last.index + 1) * last.size);
-    const message = `the content is ${excess} bytes (${formatSize(excess)}) too large for ${formatSize(size)}`;
-    throw new FlashfsError('no-space', `${message}; it needs --size ${needed} or more`);
-  }
+  if (last.index >= blockCount) throw tooLarge(last.start + last.end, size, last.start + last.size);
   if (blockCount < MIN_BLOCKS) {
     const needed = sizeArgument(MIN_BLOCKS * last.size);
     const message = `Linux mounts JFFS2 only on ${MIN_BLOCKS} erase blocks or more`;

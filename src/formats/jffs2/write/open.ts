@@ -4,12 +4,12 @@ import { alignUp, formatSize } from '../../../base/numbers.js';
 import { NandFlash } from '../../../mtd/nand.js';
 import type { EditorOptions } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
+import { blocksIn } from '../../../vfs/options.js';
 import type { Block } from '../block.js';
 import type { Habits } from '../habits.js';
 import type { Mounted } from '../mount.js';
 import { knowsEraseSize } from '../shape.js';
 import { Log } from './log.js';
-import { blocksIn } from './plan.js';
 import { Pool } from './pool.js';
 
 const WRONG_GRID =

@@ -1,6 +1,6 @@
 // Turns build options into a shape, refusing what makes no sense.
 import { FlashfsError } from '../../../base/errors.js';
-import { formatSize, isPowerOfTwo, KIB } from '../../../base/numbers.js';
+import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
 import { badMarkOffset, freeOobOffset, linuxEccLayout } from '../../../mtd/oob.js';
 import type { FormatOptions } from '../../../vfs/options.js';
 import { HEADER, OOB_MARKER } from '../layout.js';
@@ -45,15 +45,4 @@ export function planShape(options: FormatOptions): Shape {
   const markerSize = nand ? 0 : HEADER.size;
   const endian = options.endian ?? 'little';
   return { endian, blockSize: eraseSize, eraseSize, eraseSizeSource: 'given', markerSize, nand };
-}
-
-export function blocksIn(size: number, eraseSize: number): number {
-  if (size % eraseSize !== 0) {
-    const block = formatSize(eraseSize);
-    throw new FlashfsError(
-      'usage',
-      `--size is ${size}, which is not a whole number of ${block} erase blocks`,
-    );
-  }
-  return size / eraseSize;
 }

@@ -1,0 +1,64 @@
+import type { Tags } from './tags.js';
+
+/** Why a page that is not erased counts for nothing. */
+export type Flaw = 'torn' | 'no-tags' | 'tags-ecc' | 'bad-tags' | 'wrong-sequence' | 'bad-header';
+
+/** One page that is not erased. */
+export interface Chunk {
+  page: number;
+  /** Absent if only the data area was programmed. */
+  tags?: Tags;
+  flaw?: Flaw;
+  /** The mounted tree depends on it. */
+  live: boolean;
+}
+
+/** A chunk whose tags can be believed. */
+export interface SoundChunk extends Chunk {
+  tags: Tags;
+}
+
+export function isSound(chunk: Chunk): chunk is SoundChunk {
+  return chunk.tags !== undefined && chunk.flaw === undefined;
+}
+
+/**
+ * `hidden`: its first page is unused, so Yaffs takes it for empty, yet it is not.
+ * `ignored`: its sequence number is out of range.
+ */
+export type BlockState = 'free' | 'used' | 'checkpoint' | 'bad' | 'hidden' | 'ignored';
+
+export class Block {
+  readonly index: number;
+  state: BlockState = 'free';
+  sequence = 0;
+  /** In page order. */
+  chunks: Chunk[] = [];
+  livePages = 0;
+  summaryPages = 0;
+  /** It holds a header that cancels older data, so it must outlast that data. */
+  hasShrink = false;
+  /** A program failed in it. It is emptied and then retired. */
+  failing = false;
+
+  constructor(index: number) {
+    this.index = index;
+  }
+
+  /** Pages that hold something superseded or deleted. */
+  get deadPages(): number {
+    return this.chunks.length - this.livePages - this.summaryPages;
+  }
+
+  clear(state: BlockState): void {
+    this.state = state;
+    this.chunks = [];
+    this.sequence = this.livePages = this.summaryPages = 0;
+    this.hasShrink = this.failing = false;
+  }
+}
+
+/** The order in which they were written. An image tool gives all its blocks one sequence number. */
+export function byAge(a: Block, b: Block): number {
+  return a.sequence - b.sequence || a.index - b.index;
+}

@@ -1,0 +1,149 @@
+// What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
+import { hex, plural } from '../../../base/numbers.js';
+import { type Block, type Chunk, type Flaw, isSound } from '../block.js';
+import { ID } from '../layout.js';
+import { blockOf, chunksOf, type Mounted, scanObjects } from '../mount.js';
+import { readSummary } from '../summary.js';
+import type { Tags } from '../tags.js';
+import type { Inspection } from './inspection.js';
+
+const FLAWS: Readonly<Record<Exclude<Flaw, 'torn'>, string>> = {
+  'no-tags': 'a page amid others has data but no tags',
+  'tags-ecc': "a page's tags have more flipped bits than their ECC can correct",
+  'bad-tags': "a page's tags have impossible values",
+  'wrong-sequence': "a page's sequence number is not its block's; is the --erase-size right?",
+  'bad-header': 'an object header is unreadable, impossible, or at odds with its tags',
+};
+
+function checkChunk(inspection: Inspection, chunk: Chunk): void {
+  const { flaw, tags, page } = chunk;
+  if (tags?.deleted) return;
+  if (flaw === 'torn') {
+    inspection.report(
+      'note',
+      'torn-write',
+      'a page was only partly written, as a power cut leaves it, and is ignored',
+      { page },
+    );
+  } else if (flaw)
+    inspection.report('error', flaw, `${FLAWS[flaw]}, so it is ignored`, inspection.placeOf(chunk));
+  else if (tags?.ecc === 'failed') {
+    inspection.report(
+      'error',
+      'tags-ecc',
+      "a page's tags are unreadable; the block's summary stands in for them",
+      inspection.placeOf(chunk),
+    );
+  } else if (tags?.ecc === 'corrected') {
+    inspection.report('note', 'ecc-corrected', 'ECC corrected a flipped bit in the tags', { page });
+  }
+}
+
+/** Garbage collection empties a block before it erases it, so a page there that would count was not left by that. */
+function checkHiddenBlocks(inspection: Inspection): void {
+  const { mounted } = inspection;
+  const { blocks, chip } = mounted;
+  const hidden = blocks.filter(({ state }) => state === 'hidden');
+  const missed = new Map(hidden.map((block) => [block, new Set<number>()]));
+  if (hidden.some(({ chunks }) => chunks.some(isSound))) {
+    const all = blocks.filter(({ state }) => state === 'used' || state === 'hidden');
+    for (const object of scanObjects(chip, all).values()) {
+      for (const chunk of object.isDeleted ? [] : chunksOf(object))
+        missed.get(blockOf(mounted, chunk))?.add(object.id);
+    }
+  }
+  for (const [block, ids] of missed) {
+    const { page } = block.chunks[0];
+    if (ids.size > 0) {
+      inspection.report(
+        'error',
+        'hidden-nodes',
+        'a block starts with an unused page, so Yaffs ignores the current data in it',
+        { page, ids },
+      );
+    } else
+      inspection.report(
+        'note',
+        'half-erased-block',
+        'a block is only partly erased or begun, and is ignored',
+        { page },
+      );
+  }
+}
+
+/** Yaffs fills a block in order, so an erased page between two used ones has lost what it held. */
+function checkGaps(inspection: Inspection, { chunks }: Block): void {
+  const gap = chunks.findIndex(({ page }, index) => page !== chunks[0].page + index);
+  if (gap < 0) return;
+  const effect = inspection.mounted.shape.version === 1 ? ', so Yaffs ignores the rest of the block' : '';
+  const severity = effect ? 'error' : 'warning';
+  inspection.report(severity, 'erased-page', `a page amid others is erased${effect}`, {
+    page: chunks[gap - 1].page + 1,
+  });
+}
+
+export function checkBlocks(inspection: Inspection): void {
+  for (const block of inspection.mounted.blocks) {
+    if (block.state === 'used') {
+      for (const chunk of block.chunks) checkChunk(inspection, chunk);
+      checkGaps(inspection, block);
+    } else if (block.state === 'ignored') {
+      const message = `a block has the impossible sequence number ${hex(block.sequence)}, so Yaffs ignores its ${plural(block.chunks.length, 'page')}`;
+      const ids = block.chunks.flatMap(({ tags }) => tags?.id ?? []);
+      inspection.report('error', 'bad-sequence', message, { page: block.chunks[0].page, ids });
+    }
+  }
+  checkHiddenBlocks(inspection);
+}
+
+const sameTags = (a: Tags, b?: Tags): boolean =>
+  a.id === b?.id &&
+  a.index === b.index &&
+  a.bytes === b.bytes &&
+  JSON.stringify(a.extra) === JSON.stringify(b.extra);
+
+/** The objects that a valid summary misstates; undefined if the block's summary is not valid. */
+export function misstatedIn({ chip, shape }: Mounted, block: Block): number[] | undefined {
+  const own = new Map(block.chunks.map(({ page, tags }) => [page % shape.pagesPerBlock, tags]));
+  return readSummary(chip, block)?.flatMap((stated, page) =>
+    !stated || sameTags(stated, own.get(page)) ? [] : [stated.id, own.get(page)?.id ?? ID.summary],
+  );
+}
+
+/** Reads every page in use. */
+export function checkPages(inspection: Inspection): void {
+  const { mounted, volume } = inspection;
+  for (const block of mounted.blocks.filter(({ state }) => state === 'used')) {
+    for (const chunk of mounted.shape.ecc ? block.chunks.filter(isSound) : []) {
+      const { page } = chunk;
+      const { state } = mounted.chip.read(page);
+      if (state === 'corrected')
+        inspection.report('note', 'ecc-corrected', 'ECC corrected a flipped bit', { page });
+      else if (state !== 'clean' && chunk.live) volume.uncorrectable.add(chunk);
+      else if (state !== 'clean') {
+        inspection.report(
+          'warning',
+          'ecc-failed',
+          'a page that no file depends on has more flipped bits than its ECC can correct',
+          { page },
+        );
+      }
+    }
+    const ids = block.summaryPages > 0 ? misstatedIn(mounted, block) : [];
+    const page = block.chunks[block.chunks.length - 1].page;
+    if (ids?.length)
+      inspection.report('error', 'summary-mismatch', 'a summary disagrees with the tags of its block', {
+        page,
+        ids,
+      });
+    // A summary of several pages that a power cut stopped is no fault.
+    else if (!ids && (page + 1) % mounted.shape.pagesPerBlock === 0 && !block.chunks.at(-1)?.flaw) {
+      inspection.report(
+        'warning',
+        'bad-summary',
+        'a summary fails its checksum, so Yaffs reads the tags instead',
+        { page },
+      );
+    }
+  }
+}

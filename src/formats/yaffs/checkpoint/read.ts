@@ -1,0 +1,132 @@
+import { hasCode } from '../../../base/errors.js';
+import { MAX_U32 } from '../../../base/numbers.js';
+import { readU32, type ValuesOf } from '../../../codecs/struct.js';
+import type { Block } from '../block.js';
+import type { Chip } from '../chip.js';
+import {
+  CHECKPOINT_BLOCK,
+  CHECKPOINT_DEVICE,
+  CHECKPOINT_MAGIC,
+  CHECKPOINT_MARKER,
+  CHECKPOINT_OBJECT,
+  CHECKPOINT_VERSION,
+  FIRST_BLOCK,
+  OBJECT_FLAGS,
+  OBJECT_TYPE,
+  TNODE,
+  WORD,
+} from '../layout.js';
+import { bitmapStride, finalSum, joinStream, tnodeShape } from './stream.js';
+
+export const POINTER_BITS: readonly number[] = [64, 32];
+
+/** Pages are physical here, and absent where the checkpoint has none. */
+export interface CheckpointObject {
+  id: number;
+  type: number;
+  parent: number;
+  headerPage?: number;
+  value: number;
+  /** By chunk index. */
+  pages: Map<number, number>;
+}
+
+export interface Checkpoint {
+  /** Of the CPU that wrote it, which decides how long a tnode is. */
+  pointerBits: number;
+  device: ValuesOf<typeof CHECKPOINT_DEVICE>;
+  blocks: ValuesOf<typeof CHECKPOINT_BLOCK>[];
+  objects: CheckpointObject[];
+}
+
+class Parser {
+  private at = 0;
+  private readonly stream: Uint8Array;
+  private readonly chip: Chip;
+  private readonly pointerBits: number;
+
+  constructor(stream: Uint8Array, chip: Chip, pointerBits: number) {
+    this.stream = stream;
+    this.chip = chip;
+    this.pointerBits = pointerBits;
+  }
+
+  parse(): Checkpoint | undefined {
+    const { shape, flash } = this.chip;
+    const { endian } = shape;
+    if (!this.marker(1)) return undefined;
+    const deviceBytes = this.take(CHECKPOINT_DEVICE.size);
+    const sequence = CHECKPOINT_DEVICE.get('sequence', deviceBytes, shape.cpuEndian);
+    const device = { ...CHECKPOINT_DEVICE.read(deviceBytes, endian), sequence };
+    const blocks = Array.from({ length: flash.blockCount }, () =>
+      CHECKPOINT_BLOCK.read(this.take(CHECKPOINT_BLOCK.size), endian),
+    );
+    this.take(flash.blockCount * bitmapStride(shape));
+    const objects: CheckpointObject[] = [];
+    for (;;) {
+      const { size, id, parent, headerPage, flags, value } = CHECKPOINT_OBJECT.read(
+        this.take(CHECKPOINT_OBJECT.size),
+        endian,
+      );
+      if (size !== CHECKPOINT_OBJECT.size) return undefined;
+      if (id === MAX_U32) break;
+      const type = flags & OBJECT_FLAGS.typeMask;
+      const pages = type === OBJECT_TYPE.file ? this.tnodes() : new Map();
+      objects.push({ id, type, parent, headerPage: this.physical(headerPage), value, pages });
+    }
+    const isWhole = this.marker(0) && finalSum(this.stream.subarray(0, this.at)) === this.word();
+    return isWhole ? { pointerBits: this.pointerBits, device, blocks, objects } : undefined;
+  }
+
+  private take(length: number): Uint8Array {
+    this.at += length;
+    return this.stream.subarray(this.at - length, this.at);
+  }
+
+  private word(): number {
+    return WORD.get('value', this.take(WORD.size), this.chip.shape.endian);
+  }
+
+  private marker(isStart: number): boolean {
+    const found = CHECKPOINT_MARKER.read(this.take(CHECKPOINT_MARKER.size), this.chip.shape.endian);
+    return (
+      found.magic === CHECKPOINT_MAGIC && found.version === CHECKPOINT_VERSION && found.isStart === isStart
+    );
+  }
+
+  private physical(page: number): number | undefined {
+    return page === 0 ? undefined : page - FIRST_BLOCK * this.chip.shape.pagesPerBlock;
+  }
+
+  private tnodes(): Map<number, number> {
+    const { shape, flash } = this.chip;
+    const { width, size } = tnodeShape(shape, flash.blockCount, this.pointerBits);
+    const pages = new Map<number, number>();
+    for (let first = this.word(); first !== MAX_U32; first = this.word()) {
+      const tnode = this.take(size);
+      const wordAt = (index: number): number => readU32(tnode, index * WORD.size, shape.endian);
+      for (let slot = 0; slot < TNODE.slots; slot++) {
+        const [index, shift] = [(slot * width) >> 5, (slot * width) & 31];
+        const bits = (wordAt(index) >>> shift) | (shift + width > 32 ? wordAt(index + 1) << (32 - shift) : 0);
+        const page = this.physical((bits >>> 0) % 2 ** width);
+        if (page !== undefined) pages.set(first + slot, page);
+      }
+    }
+    return pages;
+  }
+}
+
+/** The checkpoint, if there is one that Yaffs would accept on a device of this size. */
+export function readCheckpoint(chip: Chip, blocks: Block[]): Checkpoint | undefined {
+  const stream = joinStream(chip, blocks);
+  for (const pointerBits of stream.length > 0 ? POINTER_BITS : []) {
+    try {
+      const checkpoint = new Parser(stream, chip, pointerBits).parse();
+      if (checkpoint) return checkpoint;
+    } catch (error) {
+      // A record ran past the stream's end.
+      if (!hasCode(error, 'corrupt')) throw error;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,75 @@
+// A checkpoint is one stream of bytes, cut into pages that each start with the checksums so far.
+import { concat } from '../../../base/bytes.js';
+import { type Block, isSound } from '../block.js';
+import type { Chip } from '../chip.js';
+import { CHECKPOINT_PAGE, CHECKPOINT_VERSION, TNODE } from '../layout.js';
+import type { Shape } from '../shape.js';
+
+export interface Sums {
+  sum: number;
+  xor: number;
+}
+
+export function addSums({ sum, xor }: Sums, bytes: Uint8Array): Sums {
+  let [total, mixed] = [sum, xor];
+  for (const byte of bytes) {
+    total += byte;
+    mixed ^= byte;
+  }
+  return { sum: total >>> 0, xor: mixed };
+}
+
+/** The word that ends the stream. */
+export function finalSum(stream: Uint8Array): number {
+  const { sum, xor } = addSums({ sum: 0, xor: 0 }, stream);
+  return ((sum << 8) | xor) >>> 0;
+}
+
+export function splitStream(stream: Uint8Array, chip: Chip): Uint8Array[] {
+  const room = chip.chunkSize - CHECKPOINT_PAGE.size;
+  let sums = { sum: 0, xor: 0 };
+  return Array.from({ length: Math.ceil(stream.length / room) }, (_, index) => {
+    const piece = stream.subarray(index * room, (index + 1) * room);
+    const header = CHECKPOINT_PAGE.encode(chip.shape.endian, { version: CHECKPOINT_VERSION, index, ...sums });
+    sums = addSums(sums, piece);
+    return concat([header, piece]);
+  });
+}
+
+/** As much of the stream as is in order and passes its checksums. */
+export function joinStream(chip: Chip, blocks: Block[]): Uint8Array {
+  const pieces: Uint8Array[] = [];
+  let sums = { sum: 0, xor: 0 };
+  for (const chunk of blocks.filter(({ state }) => state === 'checkpoint').flatMap(({ chunks }) => chunks)) {
+    const { data, state } = chip.read(chunk.page);
+    const { version, index, sum, xor } = CHECKPOINT_PAGE.read(data, chip.shape.endian);
+    const isNext = isSound(chunk) && chunk.tags.index === pieces.length + 1 && index === pieces.length;
+    if (
+      !isNext ||
+      state === 'uncorrectable' ||
+      version !== CHECKPOINT_VERSION ||
+      sum !== sums.sum ||
+      xor !== sums.xor
+    )
+      break;
+    const piece = data.subarray(CHECKPOINT_PAGE.size, chip.chunkSize);
+    pieces.push(piece);
+    sums = addSums(sums, piece);
+  }
+  return concat(pieces);
+}
+
+/** How many bits a page number takes in a tnode, and how many bytes the tnode takes. */
+export function tnodeShape(
+  { pagesPerBlock }: Shape,
+  blockCount: number,
+  pointerBits: number,
+): { width: number; size: number } {
+  const bits = Math.ceil(Math.log2(pagesPerBlock * (blockCount + 1)));
+  const width = Math.max(TNODE.narrowest, bits + (bits % 2));
+  return { width, size: Math.max(width * TNODE.slots, TNODE.pointers * pointerBits) / 8 };
+}
+
+export function bitmapStride({ pagesPerBlock }: Shape): number {
+  return Math.ceil(pagesPerBlock / 8);
+}

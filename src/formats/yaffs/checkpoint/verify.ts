@@ -1,0 +1,58 @@
+import { BLOCK_BITS, BLOCK_STATE, ID, OBJECT_TYPE } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import type { YaffsObject } from '../object.js';
+import type { Checkpoint, CheckpointObject } from './read.js';
+
+export interface Disagreement {
+  /** Objects that a mount from the checkpoint would see otherwise, or not at all. */
+  objects: number[];
+  /** Files that differ in size alone. Yaffs checkpoints a growing truncate that it never writes to a header. */
+  sizes: number[];
+  /** Blocks that have been written or erased since. */
+  blocks: number;
+}
+
+function isSame(
+  stated: CheckpointObject,
+  { header, headerChunk, data }: YaffsObject,
+  chunkSize: number,
+): boolean {
+  if (
+    stated.type !== header.type ||
+    stated.parent !== header.parent ||
+    stated.headerPage !== headerChunk?.page
+  )
+    return false;
+  if (header.type === OBJECT_TYPE.hardlink) return stated.value === header.equivalent;
+  const isCutOff = (index: number): boolean => (index - 1) * chunkSize >= stated.value;
+  return (
+    [...stated.pages].every(([index, page]) => data.get(index)?.page === page) &&
+    [...data.keys()].every((index) => stated.pages.has(index) || isCutOff(index))
+  );
+}
+
+export function compareCheckpoint(mounted: Mounted, checkpoint: Checkpoint): Disagreement {
+  const { objects, blocks, shape, chip } = mounted;
+  const present = checkpoint.objects.filter(
+    ({ id, parent }) => id > ID.deleted && parent !== ID.unlinked && parent !== ID.deleted,
+  );
+  const stated = new Map(present.map((object) => [object.id, object]));
+  const found: Disagreement = { objects: [], sizes: [], blocks: 0 };
+  for (const id of new Set([...stated.keys(), ...objects.keys()])) {
+    const [claimed, actual] = [stated.get(id), objects.get(id)];
+    if (id <= ID.deleted) continue;
+    if (!claimed || !actual || !isSame(claimed, actual, chip.chunkSize)) found.objects.push(id);
+    else if (claimed.type === OBJECT_TYPE.file && claimed.value !== actual.header.size) found.sizes.push(id);
+  }
+  for (const [index, { bits, sequence }] of checkpoint.blocks.entries()) {
+    // A big-endian CPU packs the state elsewhere.
+    if (shape.cpuEndian === 'big' || blocks[index].state === 'bad') continue;
+    const state = (bits >>> BLOCK_BITS.stateShift) & BLOCK_BITS.stateMask;
+    const claimsUsed =
+      state !== BLOCK_STATE.empty && state !== BLOCK_STATE.checkpoint && state !== BLOCK_STATE.bad;
+    const isUsed = blocks[index].state === 'used';
+    if (isUsed ? !claimsUsed || sequence !== blocks[index].sequence : state === BLOCK_STATE.full)
+      found.blocks++;
+  }
+  return found;
+}

@@ -1,0 +1,195 @@
+import { concat, ERASED } from '../../../base/bytes.js';
+import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
+import { readU32, writeU32 } from '../../../codecs/struct.js';
+import { BlockFailure } from '../../../mtd/faults.js';
+import type { Block, Chunk } from '../block.js';
+import {
+  BLOCK_BITS,
+  BLOCK_STATE,
+  CHECKPOINT_BLOCK,
+  CHECKPOINT_DEVICE,
+  CHECKPOINT_MAGIC,
+  CHECKPOINT_MARKER,
+  CHECKPOINT_MAX_PAGES,
+  CHECKPOINT_MIN_BLOCKS,
+  CHECKPOINT_OBJECT,
+  CHECKPOINT_VERSION,
+  FIRST_BLOCK,
+  ID,
+  OBJECT_FLAGS,
+  OBJECT_TYPE,
+  SEQUENCE,
+  TNODE,
+  WORD,
+} from '../layout.js';
+import type { Mounted } from '../mount.js';
+import type { YaffsObject } from '../object.js';
+import type { Shape } from '../shape.js';
+import { newTags } from '../tags.js';
+import type { Pool } from '../write/pool.js';
+import { bitmapStride, finalSum, splitStream, tnodeShape } from './stream.js';
+
+/** Why this device can have no checkpoint, if it cannot. */
+export function checkpointObstacle(shape: Shape, blockCount: number): string | undefined {
+  if (shape.cpuEndian === 'big') return 'its layout on a big-endian CPU is not confirmed';
+  if (shape.tagsEndian !== shape.endian) return 'headers and tags differ in byte order';
+  if (shape.pagesPerBlock > CHECKPOINT_MAX_PAGES)
+    return `it counts at most ${CHECKPOINT_MAX_PAGES} pages in a block`;
+  return blockCount < CHECKPOINT_MIN_BLOCKS
+    ? `it needs a --size of ${CHECKPOINT_MIN_BLOCKS} erase blocks or more`
+    : undefined;
+}
+
+const isInUse = ({ live, tags }: Chunk): boolean => live || tags?.id === ID.summary;
+
+function encodeDevice({ blocks, shape }: Mounted): Uint8Array[] {
+  const { endian, pagesPerBlock } = shape;
+  const stride = bitmapStride(shape);
+  const bitmap = new Uint8Array(blocks.length * stride);
+  const records = blocks.map((block) => {
+    const inUse = block.chunks.filter(isInUse).map(({ page }) => page % pagesPerBlock);
+    for (const page of inUse) bitmap[block.index * stride + (page >> 3)] |= 1 << (page & 7);
+    const state =
+      block.state === 'free'
+        ? BLOCK_STATE.empty
+        : block.state === 'used'
+          ? BLOCK_STATE.full
+          : BLOCK_STATE.bad;
+    const flags =
+      (block.summaryPages > 0 ? BLOCK_BITS.summary : 0) + (block.hasShrink ? BLOCK_BITS.shrink : 0);
+    const bits = (inUse.length << BLOCK_BITS.inUseShift) + (state << BLOCK_BITS.stateShift) + flags;
+    return CHECKPOINT_BLOCK.encode(endian, { bits, sequence: block.sequence });
+  });
+  const freePagesIn = (block: Block): number =>
+    block.state === 'free' || block.state === 'used'
+      ? pagesPerBlock - block.livePages - block.summaryPages
+      : 0;
+  const device = CHECKPOINT_DEVICE.encode(endian, {
+    size: CHECKPOINT_DEVICE.size,
+    erasedBlocks: sum(blocks, ({ state }) => Number(state === 'free')),
+    openBlock: -1,
+    freePages: sum(blocks, freePagesIn),
+  });
+  const sequence = blocks.reduce<number>(
+    (highest, block) => Math.max(highest, block.sequence),
+    SEQUENCE.lowest,
+  );
+  CHECKPOINT_DEVICE.write(device, shape.cpuEndian, { sequence });
+  return [device, ...records, bitmap];
+}
+
+function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, pointerBits: number): Uint8Array[] {
+  const { endian } = shape;
+  const { width, size } = tnodeShape(shape, blocks.length, pointerBits);
+  const tnodes = new Map<number, Uint8Array>();
+  for (const [index, { page }] of [...file.data].sort(([a], [b]) => a - b)) {
+    const first = alignDown(index, TNODE.slots);
+    const tnode = tnodes.get(first) ?? new Uint8Array(size);
+    tnodes.set(first, tnode);
+    const merge = (word: number, bits: number): void =>
+      writeU32(tnode, word * WORD.size, endian, (readU32(tnode, word * WORD.size, endian) | bits) >>> 0);
+    const [value, position] = [page + FIRST_BLOCK * shape.pagesPerBlock, (index - first) * width];
+    merge(position >> 5, value << (position & 31));
+    if ((position & 31) + width > 32) merge((position >> 5) + 1, value >>> (32 - (position & 31)));
+  }
+  const word = (value: number): Uint8Array => WORD.encode(endian, { value });
+  return [...[...tnodes].flatMap(([first, tnode]) => [word(first), tnode]), word(MAX_U32)];
+}
+
+function encodeObject(mounted: Mounted, object: YaffsObject, pointerBits: number): Uint8Array[] {
+  const { id, header, headerChunk, data } = object;
+  const { endian, pagesPerBlock } = mounted.shape;
+  const record = CHECKPOINT_OBJECT.encode(endian, {
+    size: CHECKPOINT_OBJECT.size,
+    id,
+    parent: header.parent,
+    headerPage: headerChunk ? headerChunk.page + FIRST_BLOCK * pagesPerBlock : 0,
+    flags:
+      header.type |
+      (id <= ID.deleted ? OBJECT_FLAGS.builtIn : OBJECT_FLAGS.renamable | OBJECT_FLAGS.unlinkable),
+    chunks: data.size,
+    value: header.type === OBJECT_TYPE.hardlink ? header.equivalent : header.size,
+  });
+  return header.type === OBJECT_TYPE.file
+    ? [record, concat(encodeTnodes(mounted, object, pointerBits))]
+    : [record];
+}
+
+/** The checkpoint's chunks. Its own blocks count as erased in it. */
+export function encodeCheckpoint(mounted: Mounted, pointerBits: number): Uint8Array[] {
+  const { endian } = mounted.shape;
+  const { size } = CHECKPOINT_OBJECT;
+  const marker = (isStart: number): Uint8Array =>
+    CHECKPOINT_MARKER.encode(endian, {
+      size: CHECKPOINT_MARKER.size,
+      magic: CHECKPOINT_MAGIC,
+      version: CHECKPOINT_VERSION,
+      isStart,
+    });
+  const hiddenDirectories = [ID.unlinked, ID.deleted].map((id) =>
+    CHECKPOINT_OBJECT.encode(endian, { size, id, flags: OBJECT_TYPE.dir | OBJECT_FLAGS.builtIn }),
+  );
+  const objects = [...mounted.objects.values()].flatMap((object) =>
+    encodeObject(mounted, object, pointerBits),
+  );
+  const end = CHECKPOINT_OBJECT.encode(endian, { size }, ERASED);
+  const stream = concat([
+    marker(1),
+    ...encodeDevice(mounted),
+    ...hiddenDirectories,
+    ...objects,
+    end,
+    marker(0),
+  ]);
+  return splitStream(concat([stream, WORD.encode(endian, { value: finalSum(stream) })]), mounted.chip);
+}
+
+/** Yaffs reads no more blocks of a checkpoint than this. */
+const maxBlocks = (blockCount: number): number => Math.floor((blockCount - 1) / 16) + 2;
+
+/** Writes a checkpoint into the lowest free blocks. False if there is no room for one. */
+export function writeCheckpoint(mounted: Mounted, pool: Pool, pointerBits: number): boolean {
+  const { chip, blocks, shape } = mounted;
+  const chunks = encodeCheckpoint(mounted, pointerBits);
+  const needed = Math.ceil(chunks.length / shape.pagesPerBlock);
+  // One block stays free, for Yaffs to go on in.
+  if (needed >= pool.count || needed > maxBlocks(blocks.length)) return false;
+  const homes = blocks.filter(({ state }) => state === 'free').slice(0, needed);
+  for (const [order, block] of homes.entries()) {
+    if (!pool.claim(block, 'checkpoint')) return retry(mounted, pool, pointerBits);
+    block.sequence = SEQUENCE.checkpoint;
+    for (const [offset, chunk] of chunks
+      .slice(order * shape.pagesPerBlock, (order + 1) * shape.pagesPerBlock)
+      .entries()) {
+      // The id says where to look for the next block.
+      const tags = newTags(
+        block.index + FIRST_BLOCK + 1,
+        order * shape.pagesPerBlock + offset + 1,
+        chip.chunkSize,
+      );
+      try {
+        chip.program(block.index * shape.pagesPerBlock + offset, chunk, {
+          ...tags,
+          sequence: SEQUENCE.checkpoint,
+        });
+      } catch (error) {
+        if (!(error instanceof BlockFailure)) throw error;
+        block.failing = true;
+        return retry(mounted, pool, pointerBits);
+      }
+    }
+  }
+  return true;
+}
+
+/** A block has gone bad, which the checkpoint itself has to say. */
+function retry(mounted: Mounted, pool: Pool, pointerBits: number): boolean {
+  eraseCheckpoint(mounted, pool);
+  return writeCheckpoint(mounted, pool, pointerBits);
+}
+
+/** Nothing ties a checkpoint to the log, so it has to go before anything else changes. */
+export function eraseCheckpoint(mounted: Mounted, pool: Pool): void {
+  mounted.checkpoint = undefined;
+  for (const block of mounted.blocks) if (block.state === 'checkpoint') pool.recycle(block);
+}

@@ -1,0 +1,85 @@
+import { ERASED, filled, isFilled } from '../../base/bytes.js';
+import type { Medium } from '../../mtd/medium.js';
+import { NandFlash, type Page } from '../../mtd/nand.js';
+import { badMarkOffset, type RawPage } from '../../mtd/oob.js';
+import { SEQUENCE, SPARE } from './layout.js';
+import { chunkSizeOf, type Shape, type TagShape } from './shape.js';
+import type { TagCodec, Tags } from './tags.js';
+import { isStatusSet, yaffs1Tags } from './tags1.js';
+import { yaffs2Tags } from './tags2.js';
+
+const MARKED_PAGES = 2;
+
+export function codecFor(shape: TagShape): TagCodec {
+  return shape.version === 1 ? yaffs1Tags(shape) : yaffs2Tags(shape);
+}
+
+/** The OOB byte that is free to mark a bad block, if there is one. */
+export function badMarkOf({ version, pageSize, oobSize, tagPositions }: TagShape): number | undefined {
+  const offset = version === 1 ? SPARE.blockStatus : badMarkOffset(pageSize);
+  return offset < oobSize && !tagPositions.includes(offset) ? offset : undefined;
+}
+
+/** Whether one of a block's first pages says that it is bad. */
+export function isMarkedBad(page: RawPage, shape: TagShape): boolean {
+  const { oob, data } = page;
+  const mark = badMarkOf(shape);
+  if (mark !== undefined) return shape.version === 1 ? isStatusSet(oob[mark]) : oob[mark] !== ERASED;
+  // Where tags take the mark's place, a bad block shows by having no tags around the mark, or by being all zeros.
+  const factory = badMarkOffset(shape.pageSize);
+  const isLoneMark = oob[factory] === 0 && oob.every((byte, index) => index === factory || byte === ERASED);
+  return isLoneMark || (isFilled(oob, 0) && (oob.length > 0 || isFilled(data, 0)));
+}
+
+/** NAND as Yaffs sees it: pages that carry a chunk and its tags. */
+export class Chip {
+  readonly flash: NandFlash;
+  readonly shape: Shape;
+  readonly chunkSize: number;
+  readonly codec: TagCodec;
+
+  constructor(medium: Medium, shape: Shape) {
+    const { pageSize, oobSize, pagesPerBlock, ecc } = shape;
+    // The rule for bad blocks depends on the tags, so it is applied here and not by the device.
+    this.flash = new NandFlash(medium, { pageSize, oobSize, pagesPerBlock, ecc });
+    this.shape = shape;
+    this.chunkSize = chunkSizeOf(shape);
+    this.codec = codecFor(shape);
+  }
+
+  /** Where a page starts in the image. */
+  offsetOf(page: number): number {
+    return this.flash.imageOffset(page * this.shape.pageSize);
+  }
+
+  read(page: number): Page {
+    return this.flash.readPage(page);
+  }
+
+  isBad(block: number): boolean {
+    const first = block * this.shape.pagesPerBlock;
+    const pages = Array.from({ length: MARKED_PAGES }, (_, n) => this.flash.readRawPage(first + n));
+    return (
+      pages.some((page) => isMarkedBad(page, this.shape)) ||
+      this.codec.decode(pages[0])?.sequence === SEQUENCE.bad
+    );
+  }
+
+  markBad(block: number): void {
+    this.flash.blot(block, badMarkOf(this.shape));
+  }
+
+  /** A short chunk is padded with zeros, since Yaffs reads whole pages whatever the tags say. */
+  program(page: number, chunk: Uint8Array, tags: Tags): void {
+    const { pageSize, oobSize } = this.shape;
+    const data = chunk.length === pageSize ? chunk : Buffer.concat([chunk], pageSize);
+    const oob = filled(oobSize, ERASED);
+    this.codec.encode(tags, { data, oob });
+    this.flash.programPage(page, data, oob);
+  }
+
+  /** YAFFS1 only. */
+  markDeleted(page: number): void {
+    this.flash.programOob(page, filled(SPARE.pageStatus + 1, ERASED).fill(0, SPARE.pageStatus));
+  }
+}

@@ -1,0 +1,80 @@
+import { sum } from '../../base/numbers.js';
+import { linuxEccLayout, smartMediaOrder } from '../../mtd/oob.js';
+import type { Geometry, VolumeInfo } from '../../vfs/volume.js';
+import { ID } from './layout.js';
+import type { Mounted } from './mount.js';
+import { layoutText, type Shape } from './shape.js';
+
+function geometryOf(shape: Shape): Geometry {
+  const { endian, pageSize, oobSize, pagesPerBlock, tagPositions, tagsEcc, inband, tagsEndian, version } =
+    shape;
+  const layout = layoutText(tagPositions);
+  return {
+    ...{ endian, eraseSize: pageSize * pagesPerBlock, pageSize, oobSize, pagesPerBlock },
+    ...{ tagsOffset: tagPositions[0] ?? 0, tagsEcc, inbandTags: inband },
+    ...(version === 2 && layout.includes(',') && { tagsLayout: layout }),
+    ...(tagsEndian !== endian && { tagsEndian }),
+  };
+}
+
+/** The name that `--data-ecc` has for the image's ECC, and where it starts unless that is where Linux puts it. */
+function dataEccOf(shape: Shape): { name: string; offset?: number } {
+  const { ecc } = shape;
+  if (!ecc) return { name: 'none' };
+  const name = ecc[0] < ecc[1] ? 'hamming' : 'smartmedia';
+  const linux = linuxEccLayout(shape);
+  const isUsual = linux && [linux, smartMediaOrder(linux)].some((layout) => String(layout) === String(ecc));
+  return { name, offset: isUsual ? undefined : Math.min(...ecc) };
+}
+
+export function describe(
+  { chip, shape, blocks, objects, checkpoint }: Mounted,
+  needsReplay: boolean,
+): VolumeInfo {
+  const { pageSize, endian, version } = shape;
+  const geometry = geometryOf(shape);
+  const eraseSize = geometry.eraseSize as number;
+  const badBlocks = blocks.filter(({ state }) => state === 'bad').map(({ index }) => index);
+  const total = chip.flash.storedSize - badBlocks.length * eraseSize;
+  const used = sum(blocks, (block) => block.livePages + block.summaryPages) * pageSize;
+  const dirty = sum(blocks, (block) => (block.state === 'checkpoint' ? 0 : block.deadPages)) * pageSize;
+  const summaries = blocks.some(({ summaryPages }) => summaryPages > 0);
+  const xattrs = [...objects.values()].some(({ header }) => header.xattrs.size > 0);
+  const isPartition = chip.flash.storedSize % eraseSize === 0 && blocks.some(({ state }) => state === 'free');
+  const dataEcc = dataEccOf(shape);
+  const yaffs2Options = {
+    tagsOffset: geometry.tagsLayout || shape.inband ? undefined : geometry.tagsOffset,
+    tagsLayout: geometry.tagsLayout,
+    inbandTags: shape.inband || undefined,
+    tagsEcc: shape.tagsEcc || shape.inband ? undefined : 'off',
+    tagsEndian: geometry.tagsEndian,
+    dataEcc: shape.ecc && dataEcc.name,
+    dataEccOffset: dataEcc.offset,
+    summary: summaries || undefined,
+    checkpoint: checkpoint && true,
+    pointerBits: checkpoint?.pointerBits === 32 ? 32 : undefined,
+  };
+  return {
+    geometry,
+    badBlocks,
+    needsReplay,
+    features: Object.entries({ summaries, checkpoint, xattrs }).flatMap(([name, present]) =>
+      present ? [name] : [],
+    ),
+    compression: [],
+    space: { total, used, dirty, free: Math.max(0, total - used - dirty) },
+    details: {
+      eraseSizeSource: shape.knowsBlockSize ? (version === 1 ? 'standard' : 'sequence numbers') : 'assumed',
+      ecc: shape.foreignOob ? 'unknown' : dataEcc.name,
+      checkpoint: checkpoint !== undefined,
+      objects: sum(objects.values(), ({ id }) => Number(id > ID.deleted)),
+    },
+    rebuild: {
+      size: isPartition ? chip.flash.storedSize : undefined,
+      ...{ endian, eraseSize, pageSize, oobSize: shape.oobSize },
+      cpuEndian: shape.cpuEndian === shape.tagsEndian ? undefined : shape.cpuEndian,
+      badBlocks: isPartition && badBlocks.length > 0 ? badBlocks : undefined,
+      ...(version === 2 && yaffs2Options),
+    },
+  };
+}

@@ -1,0 +1,64 @@
+import { KIB, MIB } from '../../base/numbers.js';
+import type { Format } from '../../vfs/format.js';
+import { OPTIONS } from '../../vfs/options.js';
+import { LIMITS } from './layout.js';
+import { mount } from './mount.js';
+import { explainHeaders, probe } from './probe/find.js';
+import { YaffsVolume } from './volume.js';
+import { build } from './write/build.js';
+import { YAFFS_OPTIONS } from './write/plan.js';
+import { GC_POLICIES } from './write/space.js';
+
+const GEOMETRY_OPTIONS = [
+  OPTIONS.size,
+  OPTIONS.endian,
+  OPTIONS.eraseSize,
+  OPTIONS.nand,
+  OPTIONS.pageSize,
+  OPTIONS.oobSize,
+  OPTIONS.tagsOffset,
+  OPTIONS.badBlocks,
+];
+
+function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'find' | 'build'> {
+  return {
+    limits: LIMITS[version],
+    gcPolicies: GC_POLICIES,
+    find(source, search) {
+      const probed = probe(source, search, version);
+      if (!probed) return undefined;
+      const { shape, ...place } = probed;
+      return { ...place, mount: (medium) => new YaffsVolume(mount(medium, shape)) };
+    },
+    build: (...job) => build(version, ...job),
+  };
+}
+
+export const yaffs2: Format = {
+  name: 'yaffs2',
+  description: 'YAFFS2 on NAND flash',
+  options: [...GEOMETRY_OPTIONS, OPTIONS.inbandTags, OPTIONS.summary, ...Object.values(YAFFS_OPTIONS)],
+  trialDevices: {
+    'tags in the OOB': { size: MIB, eraseSize: 32 * KIB, tagsOffset: 2, dataEcc: 'hamming', badBlocks: [3] },
+    'inband tags': { size: 768 * KIB, eraseSize: 32 * KIB, inbandTags: true, summary: true },
+    'a checkpoint': {
+      size: 960 * KIB,
+      eraseSize: 16 * KIB,
+      pageSize: KIB,
+      checkpoint: true,
+      summary: true,
+      endian: 'big',
+      cpuEndian: 'little',
+    },
+  },
+  explain: explainHeaders,
+  ...common(2),
+};
+
+export const yaffs1: Format = {
+  name: 'yaffs1',
+  description: 'YAFFS1 on small-page NAND flash',
+  options: [...GEOMETRY_OPTIONS, YAFFS_OPTIONS.cpuEndian],
+  trialDevices: { 'small pages': { size: 512 * KIB, badBlocks: [2] } },
+  ...common(1),
+};

@@ -1,0 +1,58 @@
+import type { Medium } from '../../mtd/medium.js';
+import { scanBackward } from './backward.js';
+import type { Block, Chunk } from './block.js';
+import { type Checkpoint, readCheckpoint } from './checkpoint/read.js';
+import { Chip } from './chip.js';
+import { scanForward } from './forward.js';
+import type { Objects, YaffsObject } from './object.js';
+import { scanChip } from './scan.js';
+import type { Shape } from './shape.js';
+import { linkObjects, type Tree } from './tree.js';
+
+export interface Mounted extends Tree {
+  chip: Chip;
+  shape: Shape;
+  blocks: Block[];
+  /** Objects that a rename has replaced, and whose pages only the new header's `shadows` field cancels. */
+  unrecorded: Set<number>;
+  /** Only if it is whole. The tree always comes from the scan. */
+  checkpoint?: Checkpoint;
+}
+
+export function blockOf({ blocks, shape }: Mounted, { page }: Chunk): Block {
+  return blocks[Math.floor(page / shape.pagesPerBlock)];
+}
+
+export function setLive(mounted: Mounted, chunk: Chunk, live: boolean): void {
+  if (chunk.live !== live) blockOf(mounted, chunk).livePages += live ? 1 : -1;
+  chunk.live = live;
+}
+
+export function chunksOf({ headerChunk, data }: YaffsObject): Chunk[] {
+  return headerChunk ? [headerChunk, ...data.values()] : [...data.values()];
+}
+
+export function scanObjects(chip: Chip, blocks: Block[]): Objects {
+  return (chip.shape.version === 1 ? scanForward : scanBackward)(chip, blocks);
+}
+
+export function mount(medium: Medium, shape: Shape): Mounted {
+  const chip = new Chip(medium, shape);
+  const blocks = scanChip(chip);
+  const tree = linkObjects(
+    scanObjects(
+      chip,
+      blocks.filter(({ state }) => state === 'used'),
+    ),
+  );
+  const shadowed = new Set(tree.deleted.filter((object) => object.shadowed).map(({ id }) => id));
+  const unrecorded = new Set<number>();
+  for (const { state, chunks } of shadowed.size > 0 ? blocks : []) {
+    for (const { tags } of state === 'used' ? chunks : [])
+      if (tags && !tags.deleted && shadowed.has(tags.id)) unrecorded.add(tags.id);
+  }
+  const mounted = { chip, shape, blocks, ...tree, unrecorded, checkpoint: readCheckpoint(chip, blocks) };
+  for (const object of tree.objects.values())
+    for (const chunk of chunksOf(object)) setLive(mounted, chunk, true);
+  return mounted;
+}

@@ -1,0 +1,41 @@
+import { type Endian, ERASED } from '../../../base/bytes.js';
+import { MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
+import type { ByteSource } from '../../../mtd/store.js';
+import { resemblesHeader } from '../header.js';
+import { HEADER } from '../layout.js';
+
+/** Bytes that look like an object header. */
+export interface Anchor {
+  offset: number;
+  endian: Endian;
+}
+
+const ENOUGH = 24;
+/** Once there is one, others are sought no further than this beyond it. */
+const REACH = 8 * MIB;
+const ENDIANS: readonly Endian[] = ['little', 'big'];
+const SUM_AT = HEADER.offsetOf('obsoleteSum');
+
+function isHeader(window: Uint8Array, at: number, endian: Endian): boolean {
+  if (at + HEADER.size > window.length || !resemblesHeader(window, endian, at)) return false;
+  const mode = HEADER.get('mode', window, endian, at);
+  const name = HEADER.get('name', window, endian, at);
+  return (mode <= MAX_U16 || mode === MAX_U32) && (name[0] !== ERASED || name[1] !== ERASED);
+}
+
+/** The first few headers, of which the very first starts before `limit`. */
+export function findAnchors(source: ByteSource, limit: number): Anchor[] {
+  const anchors: Anchor[] = [];
+  const end = (): number => Math.min(source.size, anchors.length > 0 ? anchors[0].offset + REACH : limit);
+  for (let base = 0; base < end() && anchors.length < ENOUGH; base += MIB) {
+    const window = source.read(base, MIB + HEADER.size);
+    const stop = Math.min(MIB, window.length - HEADER.size + 1);
+    for (let at = 0; at < stop && anchors.length < ENOUGH; at++) {
+      // In either byte order, the two middle bytes of the type are zero.
+      if (window[at + SUM_AT] !== ERASED || (window[at + 1] | window[at + 2]) !== 0) continue;
+      const endian = ENDIANS.find((each) => isHeader(window, at, each));
+      if (endian) anchors.push({ offset: base + at, endian });
+    }
+  }
+  return anchors;
+}

@@ -1,0 +1,72 @@
+// Infers how many pages make a block, from where sequence numbers change.
+import { gcd, isPowerOfTwo } from '../../../base/numbers.js';
+import { SEQUENCE } from '../layout.js';
+import { isOurs, PAGE, type Survey } from './survey.js';
+
+const FEWEST_PAGES = 4;
+const MOST_PAGES = 1024;
+
+/** Pages with one sequence number, with none of another between them. Counted from the origin. */
+interface Run {
+  first: number;
+  last: number;
+  sequence: number;
+}
+
+function runsOf({ kinds, sequences }: Survey, origin: number): Run[] {
+  const runs: Run[] = [];
+  for (let page = origin; page < kinds.length; page++) {
+    if (!isOurs(kinds[page])) continue;
+    const [current, previous] = [runs.at(-1), runs.at(-2)];
+    const [at, sequence] = [page - origin, sequences[page]];
+    // A lone page between two of one sequence is damaged, and no block of its own.
+    if (
+      previous?.sequence === sequence &&
+      current &&
+      current.first === current.last &&
+      at === previous.last + 2
+    )
+      runs.pop();
+    const open = runs.at(-1);
+    if (open?.sequence === sequence) open.last = at;
+    else runs.push({ first: at, last: at, sequence });
+  }
+  return runs;
+}
+
+/** Where blocks are sure or likely to start: a new sequence, or the end of a summary. */
+function startsOf(survey: Survey, origin: number, runs: Run[]): number[] {
+  const { kinds } = survey;
+  const starts = runs.map(({ first }) => first);
+  for (const { last } of runs) if (kinds[origin + last] === PAGE.summary) starts.push(last + 1);
+  return starts.filter((start) => start > 0);
+}
+
+/**
+ * Undefined if the image does not tell. Too large a figure is safe to write with and too small a one is not,
+ * so a start counts only if it lies on a grid that no block's pages cross.
+ */
+export function inferPagesPerBlock(survey: Survey, origin: number): number | undefined {
+  const runs = runsOf(survey, origin);
+  const starts = startsOf(survey, origin, runs);
+  // An image tool gives all blocks the lowest number, and all of a checkpoint has one.
+  const single = runs.filter(
+    ({ sequence }) => sequence !== SEQUENCE.lowest && sequence !== SEQUENCE.checkpoint,
+  );
+  const isUncrossed = (size: number): boolean =>
+    single.every(({ first, last }) => Math.floor(first / size) === Math.floor(last / size));
+  const common = starts.reduce(gcd, 0);
+  if (
+    starts.length > 2 &&
+    common >= FEWEST_PAGES &&
+    common <= MOST_PAGES &&
+    !isPowerOfTwo(common) &&
+    isUncrossed(common)
+  ) {
+    return common;
+  }
+  for (let size = FEWEST_PAGES; size <= MOST_PAGES; size *= 2) {
+    if (isUncrossed(size) && starts.some((start) => start % (2 * size) === size)) return size;
+  }
+  return undefined;
+}

@@ -1,0 +1,106 @@
+import { ERASED } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { alignDown, MIB, type Range } from '../../../base/numbers.js';
+import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
+import type { Search } from '../../../vfs/format.js';
+import { SPARE } from '../layout.js';
+import { type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
+import { findAnchors } from './anchors.js';
+import { inferPagesPerBlock } from './blocks.js';
+import { choosePaging } from './paging.js';
+import { isOurs, PAGE, type Survey, survey } from './survey.js';
+
+export interface Probed {
+  offset: number;
+  size: number;
+  shape: Shape;
+}
+
+/** How much file data may lie between a file system's start and its first header. */
+const LEAD_IN = 4 * MIB;
+const SMALLEST_PAGE = 512;
+const FEWEST_PAGES = 2;
+
+export function pagesPerBlockOf(eraseSize: number, pageSize: number): number {
+  if (eraseSize % pageSize !== 0 || eraseSize < FEWEST_PAGES * pageSize) {
+    throw new FlashfsError(
+      'usage',
+      `--erase-size is ${eraseSize}; it must be ${FEWEST_PAGES} or more pages of ${pageSize} bytes`,
+    );
+  }
+  return eraseSize / pageSize;
+}
+
+/** Whether pages with nothing of ours in them still belong to us: erased, marked bad, or with one torn page. */
+function isUnused(kinds: Uint8Array): boolean {
+  if (kinds[0] === PAGE.marked || kinds[1] === PAGE.marked)
+    return (
+      kinds.subarray(FEWEST_PAGES).every((kind) => kind !== PAGE.other) ||
+      kinds.every((kind) => kind === PAGE.marked)
+    );
+  return kinds.subarray(1).every((kind) => kind === PAGE.blank);
+}
+
+/** In pages. What it claims, an edit may erase. */
+function findExtent({ kinds }: Survey, origin: number, pagesPerBlock: number, isDump: boolean): Range {
+  const blockAt = (start: number): Uint8Array => kinds.subarray(start, start + pagesPerBlock);
+  const isOursToo = (start: number): boolean =>
+    isUnused(blockAt(start)) && (isDump || blockAt(start)[0] === PAGE.blank);
+  const last = kinds.findLastIndex(isOurs);
+  let end = Math.min(kinds.length, origin + alignDown(last - origin, pagesPerBlock) + pagesPerBlock);
+  const foreign = kinds.subarray(last + 1, end).findIndex((kind) => kind !== PAGE.blank);
+  const isTorn = foreign === 0 && kinds.subarray(last + 2, end).every((kind) => kind === PAGE.blank);
+  if (foreign >= 0 && !(isDump && (isTorn || kinds.length % pagesPerBlock === 0)))
+    return { start: origin, end: last + 1 + foreign };
+  while (end < kinds.length && isOursToo(end)) end = Math.min(kinds.length, end + pagesPerBlock);
+  return { start: origin, end };
+}
+
+/** The page that starts the file system: the file's first, unless other data lies before ours. */
+function findOrigin(found: Survey, isDump: boolean, version: number): number {
+  const first = found.kinds.findIndex(isOurs);
+  if (!isDump) return first;
+  const size =
+    (version === 2 && inferPagesPerBlock(found, 0)) ||
+    (version === 1 ? SPARE.pagesPerBlock : USUAL_PAGES_PER_BLOCK);
+  const start = alignDown(first, size);
+  for (let block = 0; block < start; block += size)
+    if (!isUnused(found.kinds.subarray(block, block + size))) return start;
+  return 0;
+}
+
+export function probe(
+  source: ByteSource,
+  { hints, before, atStart }: Search,
+  version: 1 | 2,
+): Probed | undefined {
+  const anchors = findAnchors(source, Math.max(before, skipSourceFill(source, ERASED)) + LEAD_IN);
+  const paging = anchors.length > 0 ? choosePaging(source, anchors, hints, atStart) : undefined;
+  if (paging?.shape.version !== version || paging.phase >= before) return undefined;
+  const { shape, phase } = paging;
+  const stride = shape.pageSize + shape.oobSize;
+  const found = survey(source, paging);
+  if (!found.kinds.some(isOurs)) return undefined;
+  const origin = atStart ? 0 : findOrigin(found, phase === 0, shape.version);
+  const given = hints.eraseSize === undefined ? undefined : pagesPerBlockOf(hints.eraseSize, shape.pageSize);
+  const known = given ?? (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
+  const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
+  const { start, end } = findExtent(found, origin, pagesPerBlock, phase === 0 && source.size % stride === 0);
+  const offset = phase + start * stride;
+  if (offset >= before) return undefined;
+  const { ecc, foreignOob } = found;
+  return {
+    offset,
+    size: (end - start) * stride,
+    shape: { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob },
+  };
+}
+
+export function explainHeaders(source: ByteSource): string | undefined {
+  const anchors = findAnchors(source, skipSourceFill(source, ERASED) + LEAD_IN);
+  if (anchors.length === 0) return undefined;
+  if (anchors.every(({ offset }) => offset % SMALLEST_PAGE === 0)) {
+    return 'it has YAFFS headers but no tags, so the dump has lost its OOB: dump again with `nanddump --oob`';
+  }
+  return 'it has YAFFS headers, but tags in no known layout; try --page-size, --oob-size and --tags-offset';
+}

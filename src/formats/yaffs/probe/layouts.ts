@@ -1,0 +1,39 @@
+// The places where a NAND driver might put the tags.
+import type { PageShape } from '../../../mtd/oob.js';
+import { TAGS, TAGS_ECC } from '../layout.js';
+import { run } from '../shape.js';
+
+const FULL = TAGS.size + TAGS_ECC.size;
+const SECTOR = 512;
+/** A bad-block mark takes at most this much from the first free range. */
+const MARK_SIZE = 2;
+const LATEST_SPLIT_START = 16;
+const WIDEST_GAP = 48;
+
+/** Each has room for the tags, and as much of their ECC as fits. */
+export function contiguousLayouts({ oobSize }: PageShape): number[][] {
+  return run(0, Math.max(0, oobSize - TAGS.size + 1)).map((start) =>
+    run(start, Math.min(FULL, oobSize - start)),
+  );
+}
+
+/** Around a controller's ECC: the same free range in each sector's share of the OOB, or one gap. */
+export function* splitLayouts({ pageSize, oobSize }: PageShape): Generator<number[]> {
+  const sectors = pageSize / SECTOR;
+  const period = Math.floor(oobSize / sectors);
+  const fit = (positions: number[]): number[] =>
+    positions.filter((position) => position < oobSize).slice(0, FULL);
+  for (let start = 0; start < period && sectors > 1; start++) {
+    for (let length = 2; length < Math.min(period, FULL) && start + length <= period; length++) {
+      const all = run(0, Math.min(sectors, FULL)).flatMap((sector) => run(sector * period + start, length));
+      for (let skip = 0; skip <= Math.max(0, MARK_SIZE - start); skip++) yield fit(all.slice(skip));
+    }
+  }
+  for (let start = 0; start <= LATEST_SPLIT_START; start++) {
+    for (let length = 1; length < FULL; length++) {
+      for (let gap = 1; gap <= WIDEST_GAP && start + length + gap < oobSize; gap++) {
+        yield fit([...run(start, length), ...run(start + length + gap, FULL - length)]);
+      }
+    }
+  }
+}

@@ -1,0 +1,237 @@
+// Finds the page size, OOB size and tag layout under which an image's pages make the most sense.
+import { type Endian, ERASED } from '../../../base/bytes.js';
+import { KIB } from '../../../base/numbers.js';
+import { type PageShape, pageShapes, type RawPage } from '../../../mtd/oob.js';
+import type { ByteSource } from '../../../mtd/store.js';
+import type { GeometryHints } from '../../../vfs/options.js';
+import { codecFor } from '../chip.js';
+import { resemblesHeader } from '../header.js';
+import { HEADER, SEQUENCE, SPARE, TAGS, TAGS_ECC, TOOL_HEADER_BYTES } from '../layout.js';
+import { isBlank } from '../scan.js';
+import { chunkSizeOf, type TagShape } from '../shape.js';
+import { hasSoundFields, isLogSequence, type Tags } from '../tags.js';
+import type { Anchor } from './anchors.js';
+import { contiguousLayouts, splitLayouts } from './layouts.js';
+
+export interface Paging {
+  shape: TagShape;
+  /** The file offset of the first whole page. */
+  phase: number;
+}
+
+interface Scored extends Paging {
+  score: number;
+  /** Of the sampled pages that are not blank, how many make sense. */
+  share: number;
+}
+
+const ENDIANS: readonly Endian[] = ['little', 'big'];
+const SAMPLE = 384 * KIB;
+/** A file's first headers may be those of an image stored in it. */
+const PHASES_TRIED = 3;
+const LEAST_SHARE = 0.3;
+const GOOD_SHARE = 0.9;
+/** Breaks ties between readings that explain the same pages. */
+const BONUS = { ecc: 0.3, wholePages: 0.2, sameOrder: 0.05 };
+
+export function pageAt(
+  source: ByteSource,
+  { pageSize, oobSize }: PageShape,
+  offset: number,
+): RawPage | undefined {
+  const raw = source.read(offset, pageSize + oobSize);
+  return raw.length < pageSize + oobSize
+    ? undefined
+    : { data: raw.subarray(0, pageSize), oob: raw.subarray(pageSize) };
+}
+
+/** Whether Yaffs could have written these tags on this page. */
+export function isPlausible(tags: Tags | undefined, { data }: RawPage, shape: TagShape): tags is Tags {
+  if (!tags || tags.ecc === 'failed' || !hasSoundFields(tags, shape)) return false;
+  if (
+    shape.version === 1
+      ? tags.ecc !== 'ok'
+      : !isLogSequence(tags.sequence) && tags.sequence !== SEQUENCE.checkpoint
+  )
+    return false;
+  if (tags.index > 0) return tags.bytes > 0 || shape.version === 1 || tags.ecc === 'ok';
+  if (!resemblesHeader(data, shape.endian)) return false;
+  if (tags.extra) return tags.extra.type === HEADER.get('type', data, shape.endian);
+  return tags.bytes <= chunkSizeOf(shape) || tags.bytes === TOOL_HEADER_BYTES[shape.version];
+}
+
+/** One page shape and phase, with the pages that judge it. */
+class Trial {
+  private readonly base: PageShape & { endian: Endian };
+  private readonly source: ByteSource;
+  private readonly phase: number;
+  private readonly offsets: number[];
+  readonly headers: RawPage[];
+  private sample?: RawPage[];
+
+  constructor(source: ByteSource, shape: PageShape, anchors: Anchor[], phase: number) {
+    const aligned = anchors.filter(({ offset }) => offset % (shape.pageSize + shape.oobSize) === phase);
+    this.base = { ...shape, endian: aligned[0]?.endian ?? 'little' };
+    this.source = source;
+    this.phase = phase;
+    this.offsets = aligned.map(({ offset }) => offset);
+    this.headers = this.offsets.flatMap((offset) => pageAt(source, shape, offset) ?? []);
+  }
+
+  yaffs1(): Scored[] {
+    const orders: [Endian, Endian][] = [
+      ['little', 'little'],
+      ['big', 'big'],
+      ['big', 'little'],
+    ];
+    return orders.flatMap(([tagsEndian, cpuEndian]) =>
+      this.judge({
+        ...this.base,
+        version: 1,
+        tagsEndian,
+        cpuEndian,
+        inband: false,
+        tagPositions: SPARE.tags,
+        tagsEcc: true,
+      }),
+    );
+  }
+
+  /** No positions means inband. */
+  yaffs2(positions: number[]): Scored[] {
+    const inband = positions.length === 0;
+    if (!inband && positions.length < TAGS.size) return [];
+    return ENDIANS.flatMap((tagsEndian) => {
+      const tagPositions = positions.slice(0, TAGS.size);
+      const plain: TagShape = {
+        ...this.base,
+        version: 2,
+        tagsEndian,
+        cpuEndian: tagsEndian,
+        inband,
+        tagPositions,
+        tagsEcc: false,
+      };
+      const found = this.judge(plain);
+      if (found.length === 0 || positions.length < TAGS.size + TAGS_ECC.size) return found;
+      return [
+        ...found,
+        ...ENDIANS.flatMap((cpuEndian) =>
+          this.judge({ ...plain, cpuEndian, tagPositions: positions, tagsEcc: true }),
+        ),
+      ];
+    });
+  }
+
+  /** A quick test that spares most layouts a full one: no field of real tags is erased, nor is a whole ECC. */
+  mayHoldTags(positions: number[]): boolean {
+    const { oob } = this.headers[0];
+    const isErased = (from: number, length: number): boolean =>
+      positions.slice(from, from + length).every((at) => oob[at] === ERASED);
+    const hasEcc = positions.length > TAGS.size && !isErased(TAGS.size, TAGS_ECC.size);
+    const isContiguous = positions[TAGS.size - 1] === positions[0] + TAGS.size - 1;
+    return (
+      (hasEcc || !isContiguous) &&
+      Object.values(TAGS.fields).every(({ offset, size }) => !isErased(offset, size))
+    );
+  }
+
+  private pages(): RawPage[] {
+    if (this.sample) return this.sample;
+    const stride = this.base.pageSize + this.base.oobSize;
+    const window = Array.from({ length: Math.ceil(SAMPLE / stride) }, (_, n) => this.offsets[0] + n * stride);
+    this.sample = [...new Set([...window, ...this.offsets])]
+      .flatMap((offset) => pageAt(this.source, this.base, offset) ?? [])
+      .filter((page) => !isBlank(page));
+    return this.sample;
+  }
+
+  private judge(shape: TagShape): Scored[] {
+    const codec = codecFor(shape);
+    const isHeader = (page: RawPage): boolean => {
+      const tags = codec.decode(page);
+      return isPlausible(tags, page, shape) && tags.index === 0;
+    };
+    if (!this.headers.slice(0, 2 * PHASES_TRIED).some(isHeader)) return [];
+    const pages = this.pages();
+    const good = pages.filter((page) => isPlausible(codec.decode(page), page, shape)).length;
+    const share = good / pages.length;
+    const wholePages = (this.source.size - this.phase) % (shape.pageSize + shape.oobSize) === 0;
+    const bonus =
+      (shape.tagsEcc ? BONUS.ecc : 0) +
+      (wholePages ? BONUS.wholePages : 0) +
+      (shape.tagsEndian === shape.endian ? BONUS.sameOrder : 0);
+    return [{ shape, phase: this.phase, share, score: good * Math.sqrt(share) * (1 + bonus) }];
+  }
+}
+
+function trialsFor(
+  source: ByteSource,
+  anchors: Anchor[],
+  hints: GeometryHints,
+  atStart: boolean,
+): [PageShape, Trial][] {
+  const shapes = [
+    ...pageShapes(hints),
+    ...(hints.oobSize === undefined ? pageShapes({ ...hints, oobSize: 0 }) : []),
+  ];
+  return shapes.flatMap((shape) => {
+    const stride = shape.pageSize + shape.oobSize;
+    const phases = new Set([
+      0,
+      ...(atStart ? [] : anchors.slice(0, PHASES_TRIED).map(({ offset }) => offset % stride)),
+    ]);
+    const trials = [...phases].map((phase) => new Trial(source, shape, anchors, phase));
+    return trials
+      .filter(({ headers }) => headers.length > 0)
+      .map((trial): [PageShape, Trial] => [shape, trial]);
+  });
+}
+
+const bestOf = (all: Scored[]): Scored | undefined =>
+  all.reduce<Scored | undefined>((best, each) => (best && best.score >= each.score ? best : each), undefined);
+
+const isSettled = (best: Scored | undefined): boolean => best !== undefined && best.share >= GOOD_SHARE;
+
+export function choosePaging(
+  source: ByteSource,
+  anchors: Anchor[],
+  hints: GeometryHints,
+  atStart: boolean,
+): Paging | undefined {
+  const trials = trialsFor(
+    source,
+    anchors.filter(({ endian }) => endian === (hints.endian ?? endian)),
+    hints,
+    atStart,
+  );
+  const allowed = (positions: number[]): boolean =>
+    !hints.inbandTags && positions[0] === (hints.tagsOffset ?? positions[0]);
+  const simple = trials.flatMap(([shape, trial]) => [
+    ...(shape.pageSize === SPARE.pageSize && shape.oobSize === SPARE.size && !hints.inbandTags
+      ? trial.yaffs1()
+      : []),
+    ...contiguousLayouts(shape)
+      .filter(allowed)
+      .flatMap((positions) => trial.yaffs2(positions)),
+    ...(hints.tagsOffset ? [] : trial.yaffs2([])),
+  ]);
+  let best = bestOf(simple);
+  // Tags that verify no ECC may be only the first part of a split layout.
+  const mayBeSplit = !isSettled(best) || (best?.shape.tagsEcc === false && !best.shape.inband);
+  if (mayBeSplit) {
+    // Trying splits is slow, so only the shapes that line up the most headers get it.
+    const most = Math.max(...trials.map(([, { headers }]) => headers.length));
+    const isCandidate = ([shape, { headers }]: [PageShape, Trial]): boolean =>
+      isSettled(best)
+        ? shape.pageSize === best?.shape.pageSize && shape.oobSize === best.shape.oobSize
+        : headers.length === most;
+    for (const [shape, trial] of trials.filter(isCandidate).slice(0, PHASES_TRIED)) {
+      for (const positions of splitLayouts(shape)) {
+        if (allowed(positions) && trial.mayHoldTags(positions))
+          best = bestOf([...(best ? [best] : []), ...trial.yaffs2(positions)]);
+      }
+    }
+  }
+  return best && best.share >= LEAST_SHARE ? best : undefined;
+}

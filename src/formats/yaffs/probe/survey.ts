@@ -1,0 +1,78 @@
+// One pass over all pages, for what only the whole image shows: its extent, its block size and its ECC.
+import { ERASED } from '../../../base/bytes.js';
+import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/hamming.js';
+import {
+  detectEcc,
+  type EccLayout,
+  linuxEccLayout,
+  type RawPage,
+  smartMediaOrder,
+} from '../../../mtd/oob.js';
+import type { ByteSource } from '../../../mtd/store.js';
+import { codecFor, isMarkedBad } from '../chip.js';
+import { ID, SEQUENCE, SPARE } from '../layout.js';
+import { isBlank } from '../scan.js';
+import { run, type TagShape } from '../shape.js';
+import { isPlausible, type Paging, pageAt } from './paging.js';
+
+export const PAGE = { blank: 0, ours: 1, summary: 2, marked: 3, other: 4 } as const;
+
+export interface Survey {
+  /** By page, one of `PAGE`. */
+  kinds: Uint8Array;
+  /** By page; 0 unless it is ours. */
+  sequences: Uint32Array;
+  ecc?: EccLayout;
+  foreignOob: boolean;
+}
+
+const ECC_SAMPLE_PAGES = 8;
+
+function eccCandidates(shape: TagShape): EccLayout[] {
+  const length = (shape.pageSize / HAMMING_STEP) * HAMMING_BYTES;
+  const linux = linuxEccLayout(shape);
+  // Right after the bad-block mark or the tags, or else at the end.
+  const starts = [1, 2, Math.max(0, ...shape.tagPositions) + 1].filter(
+    (start) => start + length <= shape.oobSize,
+  );
+  const layouts =
+    shape.version === 1
+      ? [SPARE.ecc]
+      : [...(linux ? [linux] : []), ...starts.map((start) => run(start, length))];
+  const free = layouts.filter((layout) => layout.every((position) => !shape.tagPositions.includes(position)));
+  return free.flatMap((layout) => [layout, smartMediaOrder(layout)]);
+}
+
+function examineOob(shape: TagShape, sample: RawPage[]): Pick<Survey, 'ecc' | 'foreignOob'> {
+  const ecc = detectEcc(eccCandidates(shape), sample);
+  const known = new Set([
+    ...shape.tagPositions,
+    ...(ecc ?? []),
+    ...(shape.version === 1 ? [SPARE.pageStatus] : []),
+  ]);
+  const odd = sample.filter(({ oob }) => oob.some((byte, index) => byte !== ERASED && !known.has(index)));
+  return { ecc, foreignOob: odd.length * 2 > sample.length };
+}
+
+export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
+  const stride = shape.pageSize + shape.oobSize;
+  const count = Math.floor((source.size - phase) / stride);
+  const [kinds, sequences] = [new Uint8Array(count), new Uint32Array(count)];
+  const codec = codecFor(shape);
+  const sample: RawPage[] = [];
+  for (let index = 0; index < count; index++) {
+    const page = pageAt(source, shape, phase + index * stride) as RawPage;
+    const tags = codec.decode(page);
+    if (isMarkedBad(page, shape) || tags?.sequence === SEQUENCE.bad) kinds[index] = PAGE.marked;
+    else if (isPlausible(tags, page, shape)) {
+      const isSummary =
+        shape.version === 2 && tags.id === ID.summary && tags.sequence !== SEQUENCE.checkpoint;
+      kinds[index] = isSummary ? PAGE.summary : PAGE.ours;
+      sequences[index] = tags.sequence;
+      if (sample.length < ECC_SAMPLE_PAGES) sample.push(page);
+    } else kinds[index] = isBlank(page) ? PAGE.blank : PAGE.other;
+  }
+  return { kinds, sequences, ...examineOob(shape, sample) };
+}
+
+export const isOurs = (kind: number): boolean => kind === PAGE.ours || kind === PAGE.summary;

@@ -1,0 +1,35 @@
+import type { SoundChunk } from './block.js';
+import type { Chip } from './chip.js';
+import { decodeHeader, type Header } from './header.js';
+import { ID, LIMITS, OBJECT_TYPE } from './layout.js';
+import { endsErased } from './scan.js';
+import { isObjectType } from './tags.js';
+
+function agreesWithTags(header: Header, { tags: { extra, bytes, id } }: SoundChunk): boolean {
+  if (!extra) return true;
+  const value =
+    header.type === OBJECT_TYPE.file
+      ? header.size
+      : header.type === OBJECT_TYPE.hardlink
+        ? header.equivalent
+        : bytes;
+  return (
+    extra.type === header.type && (extra.parent === header.parent || id <= ID.lostFound) && value === bytes
+  );
+}
+
+/** The header in a chunk 0. If it cannot be believed, the chunk gets a flaw and there is none. */
+export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
+  const { shape } = chip;
+  const page = chip.read(chunk.page);
+  const header = decodeHeader(page.data, shape);
+  const isPossible =
+    isObjectType(header.type) && header.parent <= ID.last && header.size <= LIMITS[shape.version].fileSize;
+  if (page.state !== 'uncorrectable' && isPossible && agreesWithTags(header, chunk)) {
+    // Yaffs opens a header during its scan only if the tags leave something unsaid.
+    const { extra } = chunk.tags;
+    return extra && !extra.shadows ? { ...header, shrink: extra.shrink, shadows: 0 } : header;
+  }
+  chunk.flaw = shape.inband && isPossible && endsErased(page, shape) ? 'torn' : 'bad-header';
+  return undefined;
+}

@@ -1,0 +1,92 @@
+// Reads the tags of every page, and sorts the blocks by what their first page says.
+import { ERASED, isFilled, skipFill } from '../../base/bytes.js';
+import { bitCount } from '../../base/numbers.js';
+import type { RawPage } from '../../mtd/oob.js';
+import { Block, type BlockState, type Chunk, type Flaw } from './block.js';
+import type { Chip } from './chip.js';
+import { ID, SEQUENCE } from './layout.js';
+import type { Shape } from './shape.js';
+import { readSummary } from './summary.js';
+import { hasSoundFields, isLogSequence, type Tags } from './tags.js';
+
+/** An erased page that has lost no more bits than this is still an erased page. */
+const STRAY_BITS = 2;
+
+export function isBlank({ data, oob }: RawPage): boolean {
+  let cleared = 0;
+  for (const bytes of [data, oob]) {
+    if (isFilled(bytes, ERASED)) continue;
+    for (let at = skipFill(bytes, ERASED); at < bytes.length; at = skipFill(bytes, ERASED, at + 1)) {
+      cleared += bitCount(bytes[at] ^ ERASED);
+      if (cleared > STRAY_BITS) return false;
+    }
+  }
+  return true;
+}
+
+/** Tags are the last thing in a page, so a program that stopped among them leaves their end erased. */
+export function endsErased({ data, oob }: RawPage, { inband, tagPositions }: Shape): boolean {
+  return inband
+    ? data[data.length - 1] === ERASED
+    : tagPositions.slice(-STRAY_BITS).every((at) => oob[at] === ERASED);
+}
+
+function flawOf(tags: Tags, sequence: number | undefined, shape: Shape): Flaw | undefined {
+  if (tags.ecc === 'failed') return 'tags-ecc';
+  if (!hasSoundFields(tags, shape)) return 'bad-tags';
+  return sequence !== undefined && tags.sequence !== sequence ? 'wrong-sequence' : undefined;
+}
+
+function stateOf(block: Block, { version, pagesPerBlock }: Shape): BlockState {
+  const [first] = block.chunks;
+  if (!first) return 'free';
+  if (!first.tags || first.page % pagesPerBlock !== 0 || (first.flaw === 'torn' && block.chunks.length === 1))
+    return 'hidden';
+  if (version === 1 || isLogSequence(block.sequence)) return 'used';
+  return block.sequence === SEQUENCE.checkpoint ? 'checkpoint' : 'ignored';
+}
+
+/** Yaffs believes a summary over the tags, so where these are unreadable it still knows the page. */
+function mendFromSummary(chip: Chip, block: Block): void {
+  const stated =
+    block.summaryPages > 0 && block.chunks.some(({ flaw }) => flaw) ? readSummary(chip, block) : undefined;
+  for (const chunk of stated ? block.chunks : []) {
+    const tags = stated?.[chunk.page % chip.shape.pagesPerBlock];
+    if (chunk.flaw && tags && hasSoundFields(tags, chip.shape))
+      Object.assign(chunk, { tags: { ...tags, ecc: 'failed' }, flaw: undefined });
+  }
+}
+
+function scanBlock(chip: Chip, block: Block): void {
+  const { shape, flash, codec } = chip;
+  const first = block.index * shape.pagesPerBlock;
+  let sequence: number | undefined;
+  for (let page = first; page < first + shape.pagesPerBlock; page++) {
+    const stored = flash.readRawPage(page);
+    // Inband tags are data to the ECC.
+    const raw = shape.inband && shape.ecc ? chip.read(page) : stored;
+    const tags = codec.decode(raw);
+    if (isBlank(raw)) continue;
+    const chunk: Chunk = { page, tags, flaw: tags ? flawOf(tags, sequence, shape) : 'no-tags', live: false };
+    sequence ??= tags?.sequence;
+    if (!chunk.flaw && tags?.id === ID.summary && shape.version === 2 && isLogSequence(tags.sequence))
+      block.summaryPages++;
+    block.chunks.push(chunk);
+  }
+  const last = block.chunks.at(-1);
+  if (last?.flaw && (!last.tags || endsErased(flash.readRawPage(last.page), shape))) last.flaw = 'torn';
+  block.sequence = sequence ?? 0;
+  block.state = stateOf(block, shape);
+  if (block.state === 'used') mendFromSummary(chip, block);
+}
+
+export function scanChip(chip: Chip): Block[] {
+  return Array.from({ length: chip.flash.blockCount }, (_, index) => {
+    const block = new Block(index);
+    if (chip.isBad(index)) {
+      block.state = 'bad';
+      chip.flash.refuse(index);
+    } else if (!chip.flash.isErased(index)) scanBlock(chip, block);
+    return block;
+  });
+}

@@ -1,0 +1,48 @@
+import type { Endian } from '../../base/bytes.js';
+import type { EccLayout, PageShape } from '../../mtd/oob.js';
+import { TAGS } from './layout.js';
+
+/** How the tags of one page are stored. */
+export interface TagShape extends PageShape {
+  version: 1 | 2;
+  /** Of the object headers. */
+  endian: Endian;
+  tagsEndian: Endian;
+  /** Yaffs can store one byte order on a CPU of the other, and then leaves a few words in the CPU's. */
+  cpuEndian: Endian;
+  inband: boolean;
+  /** Where each byte of the tags, and then of their ECC, lies in the OOB. Empty if they are inband. */
+  tagPositions: readonly number[];
+  tagsEcc: boolean;
+}
+
+/** How a YAFFS image sits on its flash. The format has no superblock, so all of this is inferred. */
+export interface Shape extends TagShape {
+  pagesPerBlock: number;
+  /** Otherwise `pagesPerBlock` is only the usual value. */
+  knowsBlockSize: boolean;
+  ecc?: EccLayout;
+  /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
+  foreignOob: boolean;
+}
+
+export const USUAL_PAGES_PER_BLOCK = 64;
+
+/** The bytes of a page that hold file data. */
+export function chunkSizeOf({ pageSize, inband }: TagShape): number {
+  return inband ? pageSize - TAGS.size : pageSize;
+}
+
+export function run(start: number, length: number): number[] {
+  return Array.from({ length }, (_, index) => start + index);
+}
+
+/** As `offset:length,...`. */
+export function layoutText(positions: readonly number[]): string {
+  const starts = positions.flatMap((position, index) =>
+    position === positions[index - 1] + 1 ? [] : [index],
+  );
+  return starts
+    .map((start, n) => `${positions[start]}:${(starts[n + 1] ?? positions.length) - start}`)
+    .join(',');
+}

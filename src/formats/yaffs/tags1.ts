@@ -1,0 +1,83 @@
+// YAFFS1 tags: 64 bits of C bit fields, scattered over the spare area.
+import { ERASED, isFilled } from '../../base/bytes.js';
+import { bitCount } from '../../base/numbers.js';
+import { readU32, writeU32 } from '../../codecs/struct.js';
+import type { RawPage } from '../../mtd/oob.js';
+import { SPARE, TAGS1_FIELDS, WORD } from './layout.js';
+import type { TagShape } from './shape.js';
+import type { TagCodec, Tags } from './tags.js';
+
+type Fields = Record<'index' | 'serial' | 'bytes' | 'id' | 'ecc' | 'spare', number>;
+
+const TAG_BITS = SPARE.tags.length * 8;
+/** The last two bits are unused, and stay erased. */
+const UNUSED_BITS = 3;
+
+export function isStatusSet(status: number): boolean {
+  return bitCount(status) < SPARE.intactBits;
+}
+
+export function yaffs1Tags({ tagsEndian, cpuEndian }: TagShape): TagCodec {
+  const places = TAGS1_FIELDS.flatMap((fields, word) => {
+    let used = 0;
+    return Object.entries(fields).map(([name, width]) => {
+      used += width;
+      const shift = cpuEndian === 'little' ? used - width : 32 - used;
+      return { name: name as keyof Fields, at: word * WORD.size, shift, mask: 2 ** width - 1 };
+    });
+  });
+
+  function unpack(bytes: Uint8Array, endian = tagsEndian): Fields {
+    const fields = {} as Fields;
+    for (const { name, at, shift, mask } of places)
+      fields[name] = (readU32(bytes, at, endian) >>> shift) & mask;
+    return fields;
+  }
+
+  function pack(fields: Fields, endian = tagsEndian): Uint8Array {
+    const bytes = new Uint8Array(SPARE.tags.length);
+    for (const { name, at, shift } of places) {
+      writeU32(bytes, at, endian, (readU32(bytes, at, endian) | (fields[name] << shift)) >>> 0);
+    }
+    return bytes;
+  }
+
+  /** The XOR of the numbers, from 1, of all set bits, as the CPU holds them. */
+  function eccOf(fields: Fields): number {
+    const bytes = pack({ ...fields, ecc: 0 }, cpuEndian);
+    let ecc = 0;
+    for (let bit = 0; bit < TAG_BITS; bit++) if ((bytes[bit >> 3] >> (bit & 7)) & 1) ecc ^= bit + 1;
+    return ecc;
+  }
+
+  return {
+    decode({ oob }: RawPage): Tags | undefined {
+      if (isFilled(oob, ERASED)) return undefined;
+      let fields = unpack(Uint8Array.from(SPARE.tags, (position) => oob[position]));
+      const difference = fields.ecc ^ eccOf(fields);
+      if (difference > 0 && difference <= TAG_BITS) {
+        const bytes = pack(fields, cpuEndian);
+        bytes[(difference - 1) >> 3] ^= 1 << ((difference - 1) & 7);
+        fields = unpack(bytes, cpuEndian);
+      }
+      const { id, index, bytes, serial } = fields;
+      const ecc = difference === 0 ? 'ok' : difference <= TAG_BITS ? 'corrected' : 'failed';
+      return {
+        sequence: 0,
+        id,
+        index,
+        bytes,
+        serial,
+        deleted: isStatusSet(oob[SPARE.pageStatus]),
+        extra: undefined,
+        ecc,
+      };
+    },
+
+    encode({ id, index, bytes, serial }: Tags, { oob }: RawPage): void {
+      const fields = { id, index, bytes, serial, ecc: 0, spare: UNUSED_BITS };
+      const packed = pack({ ...fields, ecc: eccOf(fields) });
+      for (const [n, position] of SPARE.tags.entries()) oob[position] = packed[n];
+    },
+  };
+}

@@ -1,0 +1,98 @@
+// YAFFS2 tags: four words, with an optional ECC of their own.
+import { ERASED, isFilled } from '../../base/bytes.js';
+import { bitCount, MAX_U32 } from '../../base/numbers.js';
+import { readU32 } from '../../codecs/struct.js';
+import { COLUMN_PARITY, upperBitsOfPairs } from '../../mtd/hamming.js';
+import type { RawPage } from '../../mtd/oob.js';
+import { EXTRA, TAGS, TAGS_ECC } from './layout.js';
+import type { TagShape } from './shape.js';
+import type { TagCodec, Tags } from './tags.js';
+
+/** The lower bit of each of the three column parity pairs. */
+const COLUMN_PAIRS = 0b010101;
+const ODD = Uint8Array.from({ length: 256 }, (_, byte) => bitCount(byte) & 1);
+const { sequence: SEQUENCE_AT, id: ID_AT, index: INDEX_AT, bytes: BYTES_AT } = TAGS.fields;
+
+function eccOf(packed: Uint8Array): { column: number; line: number; prime: number } {
+  let [all, line, prime] = [0, 0, 0];
+  for (let index = 0; index < TAGS.size; index++) {
+    all ^= packed[index];
+    if (ODD[packed[index]]) {
+      line ^= index;
+      prime ^= ~index;
+    }
+  }
+  return { column: COLUMN_PARITY[all], line, prime: prime >>> 0 };
+}
+
+/** Mends one flipped bit in place. */
+function correct(packed: Uint8Array, shape: TagShape): Tags['ecc'] {
+  const computed = eccOf(packed);
+  const stored = TAGS_ECC.read(packed, shape.cpuEndian, TAGS.size);
+  const [column, line, prime] = [
+    stored.column ^ computed.column,
+    stored.line ^ computed.line,
+    stored.prime ^ computed.prime,
+  ];
+  if ((column | line | prime) === 0) return 'ok';
+  if (
+    line === ~prime &&
+    line >= 0 &&
+    line < TAGS.size &&
+    ((column ^ (column >> 1)) & COLUMN_PAIRS) === COLUMN_PAIRS
+  ) {
+    packed[line] ^= 1 << (upperBitsOfPairs(column) & 7);
+    return 'corrected';
+  }
+  return bitCount(column) + bitCount(line) + bitCount(prime) === 1 ? 'corrected' : 'failed';
+}
+
+export function unpackTags(packed: Uint8Array, { tagsEndian }: TagShape, ecc: Tags['ecc'] = 'ok'): Tags {
+  const sequence = readU32(packed, SEQUENCE_AT.offset, tagsEndian);
+  const id = readU32(packed, ID_AT.offset, tagsEndian);
+  const index = readU32(packed, INDEX_AT.offset, tagsEndian);
+  const bytes = readU32(packed, BYTES_AT.offset, tagsEndian);
+  if ((index & EXTRA.present) === 0)
+    return { sequence, id, index, bytes, serial: 0, deleted: false, extra: undefined, ecc };
+  const [shrink, shadows] = [(index & EXTRA.shrink) !== 0, (index & EXTRA.shadows) !== 0];
+  const extra = { type: id >>> EXTRA.typeShift, parent: index & EXTRA.valueMask, shrink, shadows };
+  return { sequence, id: id & EXTRA.valueMask, index: 0, bytes, serial: 0, deleted: false, extra, ecc };
+}
+
+export function packTags({ sequence, id, index, bytes, extra }: Tags, { tagsEndian }: TagShape): Uint8Array {
+  if (!extra) return TAGS.encode(tagsEndian, { sequence, id, index, bytes });
+  const flags = EXTRA.present + (extra.shrink ? EXTRA.shrink : 0) + (extra.shadows ? EXTRA.shadows : 0);
+  return TAGS.encode(tagsEndian, {
+    sequence,
+    id: id + extra.type * 2 ** EXTRA.typeShift,
+    index: flags + extra.parent,
+    bytes,
+  });
+}
+
+export function yaffs2Tags(shape: TagShape): TagCodec {
+  const { inband, tagPositions, tagsEcc, pageSize } = shape;
+  const packed = new Uint8Array(TAGS.size + TAGS_ECC.size);
+  return {
+    decode({ data, oob }: RawPage): Tags | undefined {
+      if (inband) packed.set(data.subarray(pageSize - TAGS.size));
+      else for (let index = 0; index < tagPositions.length; index++) packed[index] = oob[tagPositions[index]];
+      if (readU32(packed, SEQUENCE_AT.offset, 'little') === MAX_U32) return undefined;
+      // One bit lost from an erased page does not make it a used one.
+      if (
+        bitCount(~readU32(packed, SEQUENCE_AT.offset, 'little')) === 1 &&
+        isFilled(packed.subarray(ID_AT.offset, TAGS.size), ERASED)
+      ) {
+        return undefined;
+      }
+      return unpackTags(packed, shape, tagsEcc ? correct(packed, shape) : 'ok');
+    },
+
+    encode(tags: Tags, { data, oob }: RawPage): void {
+      packed.fill(ERASED).set(packTags(tags, shape));
+      if (tagsEcc) TAGS_ECC.write(packed, shape.cpuEndian, eccOf(packed), TAGS.size);
+      if (inband) data.set(packed.subarray(0, TAGS.size), pageSize - TAGS.size);
+      else for (let index = 0; index < tagPositions.length; index++) oob[tagPositions[index]] = packed[index];
+    },
+  };
+}

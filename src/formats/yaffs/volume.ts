@@ -1,0 +1,149 @@
+import type { ByteString } from '../../base/names.js';
+import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
+import type { Finding } from '../../vfs/finding.js';
+import {
+  type Chunk,
+  type FileType,
+  isDevice,
+  PERMISSION_MASK,
+  type Stat,
+  unpackDevice,
+  type Xattrs,
+} from '../../vfs/inode.js';
+import type { Limits } from '../../vfs/limits.js';
+import type {
+  DirectoryEntry,
+  DumpFilter,
+  DumpRecord,
+  FileExtent,
+  Volume,
+  VolumeInfo,
+} from '../../vfs/volume.js';
+import type { SoundChunk } from './block.js';
+import { collectFindings, LEFT_BY_POWER_CUT } from './check/check.js';
+import { describe } from './describe.js';
+import { dump, mapFile } from './dump.js';
+import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
+import type { Mounted } from './mount.js';
+import type { YaffsObject } from './object.js';
+import { LOST_FOUND } from './tree.js';
+import { YaffsEditor } from './write/editor.js';
+
+const inoOf = ({ id, header }: YaffsObject): number =>
+  header.type === OBJECT_TYPE.hardlink ? header.equivalent : id;
+
+export class YaffsVolume implements Volume {
+  readonly root: number = ID.root;
+  readonly limits: Limits;
+  readonly mounted: Mounted;
+  /** The data chunks read so far whose ECC could not correct them. */
+  readonly uncorrectable = new Set<SoundChunk>();
+
+  constructor(mounted: Mounted) {
+    const limits = LIMITS[mounted.shape.version];
+    this.mounted = mounted;
+    this.limits = { ...limits, xattrs: limits.xattrs && mounted.chip.chunkSize > HEADER.size };
+  }
+
+  object(id: number): YaffsObject {
+    return this.mounted.objects.get(id) as YaffsObject;
+  }
+
+  stat(ino: number): Stat {
+    const object = this.object(ino);
+    const { mode, uid, gid, atime, mtime, ctime, size, target, device } = object.header;
+    const type = object.type as FileType;
+    const nlink = 1 + object.links.length;
+    const stat: Stat = {
+      ino,
+      type,
+      mode: mode & PERMISSION_MASK,
+      uid,
+      gid,
+      atime,
+      mtime,
+      ctime,
+      nlink,
+      size: size + target.length,
+    };
+    if (isDevice(type)) stat.device = unpackDevice(device);
+    return stat;
+  }
+
+  list(directory: number): DirectoryEntry[] {
+    const entries = [...(this.object(directory).children ?? [])].map(([name, child]) => ({
+      name,
+      ino: inoOf(child),
+    }));
+    const builtIn = directory === ID.root ? this.lostFoundName() : undefined;
+    return builtIn ? [...entries, { name: builtIn, ino: ID.lostFound }] : entries;
+  }
+
+  lookup(directory: number, name: ByteString): number | undefined {
+    const child = this.object(directory).children?.get(name);
+    if (child) return inoOf(child);
+    return directory === ID.root && name === this.lostFoundName() ? ID.lostFound : undefined;
+  }
+
+  readLink(ino: number): ByteString {
+    return this.object(ino).header.target;
+  }
+
+  /** A chunk's valid bytes. Those of a page that ECC cannot correct are given as they are, and become a finding. */
+  dataOf(object: YaffsObject, chunk: SoundChunk): Uint8Array {
+    const { chip } = this.mounted;
+    const { data, state } = chip.read(chunk.page);
+    if (state === 'uncorrectable' || state === 'unfinished') this.uncorrectable.add(chunk);
+    const start = (chunk.tags.index - 1) * chip.chunkSize;
+    return data.subarray(0, Math.max(0, Math.min(chunk.tags.bytes, object.header.size - start)));
+  }
+
+  *read(ino: number): Generator<Chunk> {
+    const object = this.object(ino);
+    for (const index of Float64Array.from(object.data.keys()).sort()) {
+      const bytes = this.dataOf(object, object.data.get(index) as SoundChunk);
+      if (bytes.length > 0) yield { offset: (index - 1) * this.mounted.chip.chunkSize, bytes };
+    }
+  }
+
+  xattrs(ino: number): Xattrs {
+    return this.object(ino).header.xattrs;
+  }
+
+  describe(): VolumeInfo {
+    return describe(this.mounted, this.pending().length > 0);
+  }
+
+  findings(): Finding[] {
+    return collectFindings(this, false);
+  }
+
+  check(): Finding[] {
+    return collectFindings(this, true);
+  }
+
+  dump(filter: DumpFilter): Iterable<DumpRecord> {
+    return dump(this.mounted, filter);
+  }
+
+  mapFile(ino: number): Iterable<FileExtent> {
+    return mapFile(this.mounted, this.object(ino));
+  }
+
+  pending(): PendingStep[] {
+    return stepsAmong(this.findings(), LEFT_BY_POWER_CUT);
+  }
+
+  edit(options: EditorOptions): Editor {
+    return new YaffsEditor(this, options);
+  }
+
+  /** Yaffs always shows lost+found, but it is on flash only once it has a header or holds something. */
+  private lostFoundName(): ByteString | undefined {
+    const { children, headerChunk } = this.object(ID.lostFound);
+    if (!headerChunk && !children?.size) return undefined;
+    // An image tool may have stored an ordinary directory of that name.
+    const isTaken = this.object(ID.root).children?.has(LOST_FOUND);
+    return isTaken ? (children?.size ? (`${LOST_FOUND}.yaffs` as ByteString) : undefined) : LOST_FOUND;
+  }
+}

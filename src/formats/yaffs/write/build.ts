@@ -1,0 +1,161 @@
+// Fills a new image through the same log and encoders as an edit, in the order that extractors expect.
+import { isFilled } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
+import { plural, sizeArgument, sum } from '../../../base/numbers.js';
+import type { Medium } from '../../../mtd/medium.js';
+import { pagesOf } from '../../../vfs/content.js';
+import type { BuildContext } from '../../../vfs/format.js';
+import { atPath } from '../../../vfs/limits.js';
+import { blocksIn, tooLarge } from '../../../vfs/options.js';
+import { splitPath } from '../../../vfs/path.js';
+import { type TreeEntry, type TreeNode, walkTree } from '../../../vfs/tree.js';
+import { POINTER_BITS } from '../checkpoint/read.js';
+import { checkpointObstacle, writeCheckpoint } from '../checkpoint/write.js';
+import { headerFor, impliedHeader } from '../header.js';
+import { ID, OBJECT_TYPE } from '../layout.js';
+import { type Mounted, mount } from '../mount.js';
+import { YaffsObject } from '../object.js';
+import { LOST_FOUND } from '../tree.js';
+import { Log } from './log.js';
+import { requireShallow } from './names.js';
+import { planShape, type YaffsOptions } from './plan.js';
+import { Pool } from './pool.js';
+import { Records } from './records.js';
+import { MIN_BLOCKS, reserveFor } from './reserves.js';
+import { revealBlockSize } from './reveal.js';
+
+class TreeWriter {
+  private readonly mounted: Mounted;
+  private readonly records: Records;
+  /** Chunks of zeros are left out. Extractors cannot read that, so it is a last resort. */
+  private readonly makesHoles: boolean;
+  private readonly ids = new Map<TreeNode | undefined, number>([[undefined, 0]]);
+  private nextId: number = ID.first;
+
+  constructor(mounted: Mounted, records: Records, makesHoles: boolean) {
+    this.mounted = mounted;
+    this.records = records;
+    this.makesHoles = makesHoles;
+  }
+
+  write({ path, name, node, parent }: TreeEntry): void {
+    requireShallow(splitPath(path).length);
+    const parentId = this.ids.get(parent) as number;
+    const equivalent = this.ids.get(node);
+    const header =
+      equivalent === undefined
+        ? {
+            ...headerFor(node, parentId, name),
+            size: node.size,
+            xattrs: new Map([...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1))),
+          }
+        : { ...impliedHeader(OBJECT_TYPE.hardlink, parentId, name, 0), equivalent };
+    const object = new YaffsObject(parent ? this.idFor(parentId, name, node) : ID.root, header);
+    this.mounted.objects.set(object.id, object);
+    this.records.header(object, {}, { asTool: !(this.makesHoles && header.size > 0) });
+    if (equivalent !== undefined) return;
+    this.ids.set(node, object.id);
+    if (node.size > 0) this.writeContent(object, node);
+  }
+
+  private idFor(parent: number, name: ByteString, node: TreeNode): number {
+    if (parent === ID.root && name === LOST_FOUND) {
+      if (node.type !== 'dir')
+        throw new FlashfsError('invalid', 'Yaffs has a directory of its own by this name');
+      return ID.lostFound;
+    }
+    if (this.nextId > ID.last)
+      throw new FlashfsError('limit', `Yaffs holds at most ${ID.last - ID.first + 1} names`);
+    return this.nextId++;
+  }
+
+  private writeContent(file: YaffsObject, { content, size }: TreeNode): void {
+    const { chunkSize } = this.mounted.chip;
+    const count = Math.ceil(size / chunkSize);
+    let next = 1;
+    const writeZerosBefore = (end: number): void => {
+      // YAFFS1 takes a file's size from its last chunk.
+      if (this.makesHoles)
+        next = Math.max(next, end > count && this.mounted.shape.version === 1 ? count : end);
+      for (; next < end; next++)
+        this.records.data(file, next, new Uint8Array(Math.min(chunkSize, size - (next - 1) * chunkSize)));
+    };
+    for (const { offset, bytes } of pagesOf(content?.() ?? [], size, chunkSize)) {
+      if (this.makesHoles && isFilled(bytes, 0)) continue;
+      writeZerosBefore(offset / chunkSize + 1);
+      this.records.data(file, next++, bytes);
+    }
+    writeZerosBefore(count + 1);
+  }
+}
+
+function finishPartition(mounted: Mounted, log: Log, pool: Pool, blockCount: number): void {
+  const { pageSize } = mounted.shape;
+  const { eraseSize } = mounted.chip.flash;
+  if (mounted.blocks.length > blockCount)
+    throw tooLarge(log.nextPage * pageSize, blockCount * eraseSize, mounted.blocks.length * eraseSize);
+  if (blockCount < MIN_BLOCKS) {
+    const needed = sizeArgument(MIN_BLOCKS * eraseSize);
+    throw new FlashfsError(
+      'usage',
+      `Yaffs mounts only ${MIN_BLOCKS} erase blocks or more; give --size ${needed} or more`,
+    );
+  }
+  pool.growable = false;
+  pool.resize(blockCount);
+}
+
+export function build(
+  version: 1 | 2,
+  medium: Medium,
+  tree: TreeNode,
+  options: YaffsOptions,
+  { report }: BuildContext,
+): void {
+  const shape = planShape(version, options);
+  const mounted = mount(medium, shape);
+  const { chip } = mounted;
+  const { badBlocks = [], pointerBits = POINTER_BITS[0] } = options;
+  const blockCount = options.size === undefined ? 0 : blocksIn(options.size, chip.flash.eraseSize);
+  const obstacle = options.checkpoint && checkpointObstacle(shape, blockCount);
+  if (obstacle) throw new FlashfsError('usage', `there can be no checkpoint, as ${obstacle}`);
+  if (!POINTER_BITS.includes(pointerBits)) throw new FlashfsError('usage', '--pointer-bits must be 32 or 64');
+  for (const bad of badBlocks) {
+    if (bad >= blockCount)
+      throw new FlashfsError('usage', `bad block ${bad} needs a --size that includes it`);
+    chip.markBad(bad);
+  }
+
+  // The device grows past --size, so that the error can say exactly how much is missing.
+  const pool = new Pool(mounted, true);
+  const log = new Log(mounted, pool, options.summary ?? false);
+  const records = new Records(mounted, log);
+  const entries = [...walkTree(tree)];
+  const densePages =
+    entries.length +
+    sum(new Set(entries.map(({ node }) => node)), ({ size }) => Math.ceil(size / chip.chunkSize));
+  const room = (blockCount - badBlocks.length - reserveFor(blockCount)) * log.usablePages;
+  const writer = new TreeWriter(mounted, records, options.size !== undefined && densePages > room);
+  for (const entry of entries) atPath(entry.path, () => writer.write(entry));
+  if (tree.children?.get(LOST_FOUND)?.children?.size) {
+    report({
+      code: 'lost-found',
+      severity: 'warning',
+      message: 'Linux empties /lost+found at mount unless told not to',
+    });
+  }
+  if (options.size === undefined) {
+    pool.keepUnpadded();
+    return;
+  }
+  finishPartition(mounted, log, pool, blockCount);
+  revealBlockSize(mounted, log, records, true);
+  if (pool.count < reserveFor(blockCount)) {
+    const message = `only ${plural(pool.count, 'erase block')} will be free, and Yaffs needs ${reserveFor(blockCount)} to keep writing`;
+    report({ code: 'low-reserve', severity: 'warning', message });
+  }
+  if (options.checkpoint && !writeCheckpoint(mounted, pool, pointerBits)) {
+    throw new FlashfsError('no-space', 'there is no room for a checkpoint; give a larger --size');
+  }
+}

@@ -1,0 +1,115 @@
+import { copyOf } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { type Block, byAge, isSound, type SoundChunk } from '../block.js';
+import { ID, SEQUENCE } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import type { YaffsObject } from '../object.js';
+import type { YaffsVolume } from '../volume.js';
+import type { Log } from './log.js';
+import type { Pool } from './pool.js';
+import type { Records } from './records.js';
+
+/** Parents before children, and hard links after all that they could stand for: the order that extractors need. */
+function inTreeOrder({ objects }: Mounted): YaffsObject[] {
+  const order = [ID.root, ID.lostFound].map((id) => objects.get(id) as YaffsObject);
+  for (const object of order) for (const child of object.children?.values() ?? []) order.push(child);
+  // An object may be between two names.
+  const all = [...new Set([...order, ...objects.values()])];
+  return [...all.filter(({ type }) => type), ...all.filter(({ type }) => !type)];
+}
+
+/** Empties blocks and erases them. */
+export class Collector {
+  collectedBlocks = 0;
+  movedPages = 0;
+  /** Copying gives a page a fresh ECC, which would hide its damage; only a repair, which reports it, may. */
+  copiesDamage = false;
+  private readonly volume: YaffsVolume;
+  private readonly log: Log;
+  private readonly pool: Pool;
+  private readonly records: Records;
+
+  constructor(volume: YaffsVolume, log: Log, pool: Pool, records: Records) {
+    this.volume = volume;
+    this.log = log;
+    this.pool = pool;
+    this.records = records;
+  }
+
+  /** The oldest block with dead pages in it. No shrink header newer than that may be erased. */
+  oldestDirty(): Block | undefined {
+    const dirty = this.volume.mounted.blocks.filter((block) => block.state === 'used' && block.deadPages > 0);
+    return dirty.reduce<Block | undefined>(
+      (oldest, block) => (oldest && byAge(oldest, block) < 0 ? oldest : block),
+      undefined,
+    );
+  }
+
+  isEligible(block: Block, oldestDirty = this.oldestDirty()): boolean {
+    return !block.hasShrink || !oldestDirty || byAge(block, oldestDirty) <= 0;
+  }
+
+  /** Erases the block, after the older ones that its shrink headers oblige it to outlast. Safe against a power cut. */
+  collect(block: Block): void {
+    while (!this.isEligible(block)) this.empty(this.oldestDirty() as Block);
+    this.empty(block);
+  }
+
+  /**
+   * Writes every object again from the device's start. It needs no free block and no known block size,
+   * but the data is only in memory meanwhile, so it relies on the image being saved in one step.
+   */
+  compact(): void {
+    const { volume, log, pool, records } = this;
+    const { mounted } = volume;
+    const held = inTreeOrder(mounted).map((object) => ({
+      object,
+      hasHeader: object.id !== ID.lostFound || object.headerChunk !== undefined,
+      chunks: [...object.data]
+        .sort(([a], [b]) => a - b)
+        .map(([index, chunk]) => ({ index, bytes: copyOf(this.dataOf(object, chunk)) })),
+    }));
+    log.beforeWrite?.();
+    for (const block of mounted.blocks.filter(({ state }) => state !== 'free' && state !== 'bad')) {
+      pool.recycle(block);
+      this.collectedBlocks++;
+    }
+    pool.restock(-1);
+    [log.current, log.sequence] = [undefined, SEQUENCE.lowest - 1];
+    for (const { object, hasHeader, chunks } of held) {
+      object.headerChunk = undefined;
+      object.data.clear();
+      const isWhole = chunks.length === Math.ceil(object.header.size / mounted.chip.chunkSize);
+      if (hasHeader) records.header(object, {}, { asTool: isWhole });
+      for (const { index, bytes } of chunks) records.data(object, index, bytes);
+      this.movedPages += chunks.length + Number(hasHeader);
+    }
+    if (pool.growable) pool.cutAt(log.nextPage);
+  }
+
+  private empty(block: Block): void {
+    const { volume, log, records } = this;
+    log.beforeWrite?.();
+    if (block === log.current) log.current = undefined;
+    for (const chunk of block.chunks.filter(isSound)) {
+      if (!chunk.live) continue;
+      const object = volume.object(chunk.tags.id);
+      if (chunk.tags.index === 0) records.header(object);
+      else records.data(object, chunk.tags.index, copyOf(this.dataOf(object, chunk)));
+      this.movedPages++;
+    }
+    this.pool.recycle(block);
+    this.collectedBlocks++;
+  }
+
+  dataOf(object: YaffsObject, chunk: SoundChunk): Uint8Array {
+    const bytes = this.volume.dataOf(object, chunk);
+    if (this.volume.uncorrectable.has(chunk) && !this.copiesDamage) {
+      throw new FlashfsError(
+        'corrupt',
+        "a page that has to be copied fails its ECC; run 'flashfs fsck --repair' first",
+      );
+    }
+    return bytes;
+  }
+}

@@ -1,0 +1,116 @@
+import { FlashfsError } from '../../../base/errors.js';
+import { BlockFailure } from '../../../mtd/faults.js';
+import type { Block, SoundChunk } from '../block.js';
+import { ID, SEQUENCE } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { encodeSummary, summaryPageCount } from '../summary.js';
+import { newTags, type Tags } from '../tags.js';
+import type { Pool } from './pool.js';
+
+/** The write position: programs one page after another in the open block. */
+export class Log {
+  current?: Block;
+  /** The pages of a block that take chunks; a summary takes the rest. */
+  readonly usablePages: number;
+  /** Of the block that was opened last. */
+  sequence: number;
+  /** Where the image must end, in pages, if other data follows it. */
+  limit = Number.POSITIVE_INFINITY;
+  hasWritten = false;
+  /** The blocks in which a program has failed, and that are not retired yet. */
+  readonly failing = new Set<Block>();
+  /** Runs before the first change to the device. */
+  beforeWrite?: () => void;
+  private readonly mounted: Mounted;
+  private readonly pool: Pool;
+
+  constructor(mounted: Mounted, pool: Pool, summaries: boolean) {
+    const { shape, blocks } = mounted;
+    this.mounted = mounted;
+    this.pool = pool;
+    this.usablePages = shape.pagesPerBlock - (summaries ? summaryPageCount(shape) : 0);
+    this.sequence = blocks.reduce(
+      (highest, { state, sequence }) => (state === 'used' ? Math.max(highest, sequence) : highest),
+      SEQUENCE.lowest - 1,
+    );
+  }
+
+  /** How many more chunks the open block takes. */
+  get room(): number {
+    const { current } = this;
+    if (!current) return 0;
+    const capacity = Math.min(
+      this.usablePages,
+      this.limit - current.index * this.mounted.shape.pagesPerBlock,
+    );
+    return Math.max(0, capacity - current.chunks.length);
+  }
+
+  /** The page after the last one written. */
+  get nextPage(): number {
+    const { current } = this;
+    return current ? current.index * this.mounted.shape.pagesPerBlock + current.chunks.length : 0;
+  }
+
+  /** Opens a free block, and leaves the rest of the open one unused. */
+  advance(wanted?: (block: Block) => boolean): void {
+    const { shape } = this.mounted;
+    this.current = this.pool.take(wanted);
+    if (!this.current)
+      throw new FlashfsError('no-space', 'the image is full; give a larger --size, or delete something');
+    if (shape.version === 1) return;
+    // A new number is safe only at the start of a real block.
+    this.sequence = shape.knowsBlockSize ? this.sequence + 1 : Math.max(this.sequence, SEQUENCE.lowest);
+    if (this.sequence >= SEQUENCE.end)
+      throw new FlashfsError('limit', 'the sequence numbers are used up; rebuild the image with mkfs');
+    this.current.sequence = this.sequence;
+  }
+
+  /** The chunk comes back dead; the caller makes it live. After a failed program it goes to the next block. */
+  append(bytes: Uint8Array, tags: Tags): SoundChunk {
+    this.beforeWrite?.();
+    this.hasWritten = true;
+    for (;;) {
+      while (this.room === 0) this.advance();
+      const block = this.current as Block;
+      const chunk = this.program(block, bytes, tags);
+      if (chunk && block.chunks.length === this.usablePages) this.summarize(block);
+      if (chunk) return chunk;
+    }
+  }
+
+  abandon(block: Block): void {
+    block.failing = true;
+    this.failing.add(block);
+    if (this.current === block) this.current = undefined;
+  }
+
+  private program(block: Block, bytes: Uint8Array, tags: Tags): SoundChunk | undefined {
+    const chunk = {
+      page: this.nextPage,
+      tags: { ...tags, sequence: block.sequence },
+      flaw: undefined,
+      live: false,
+    };
+    try {
+      this.mounted.chip.program(chunk.page, bytes, chunk.tags);
+    } catch (error) {
+      if (!(error instanceof BlockFailure)) throw error;
+      block.chunks.push({ page: chunk.page, flaw: 'torn', live: false });
+      this.abandon(block);
+      return undefined;
+    }
+    block.chunks.push(chunk);
+    return chunk;
+  }
+
+  private summarize(block: Block): void {
+    const { shape } = this.mounted;
+    if (this.usablePages === shape.pagesPerBlock || (block.index + 1) * shape.pagesPerBlock > this.limit)
+      return;
+    for (const [index, bytes] of encodeSummary(block, shape).entries()) {
+      if (!this.program(block, bytes, newTags(ID.summary, index + 1, bytes.length))) return;
+      block.summaryPages++;
+    }
+  }
+}

@@ -1,0 +1,130 @@
+import { FlashfsError } from '../../../base/errors.js';
+import { fromText } from '../../../base/names.js';
+import type { Slot } from '../../../vfs/editor.js';
+import { type Header, impliedHeader } from '../header.js';
+import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
+import { chunksOf, type Mounted } from '../mount.js';
+import { YaffsObject } from '../object.js';
+import type { Records } from './records.js';
+import type { Space } from './space.js';
+
+const DELETED = fromText('deleted');
+
+export function requireShallow(depth: number): void {
+  if (depth > MAX_DEPTH)
+    throw new FlashfsError('limit', `Yaffs moves what lies more than ${MAX_DEPTH} names deep to lost+found`);
+}
+
+/** Creates, moves and deletes objects. A name lives in its object's header, so each is one page. */
+export class NameWriter {
+  private readonly mounted: Mounted;
+  private readonly records: Records;
+  private readonly space: Space;
+  /** Ids that some page on flash has, dead ones included. */
+  private taken = new Set<number>();
+  private nextId: number = ID.last + 1;
+
+  constructor(mounted: Mounted, records: Records, space: Space) {
+    this.mounted = mounted;
+    this.records = records;
+    this.space = space;
+  }
+
+  at({ directory, name }: Slot): YaffsObject | undefined {
+    return this.mounted.objects.get(directory)?.children?.get(name);
+  }
+
+  create(header: Header, added = 1): YaffsObject {
+    const { objects } = this.mounted;
+    let depth = 1;
+    for (let id = header.parent; id !== ID.root; id = objects.get(id)?.header.parent ?? ID.root) depth++;
+    requireShallow(depth);
+    this.space.reserve(1, added);
+    const object = new YaffsObject(this.freeId(), header);
+    this.records.header(object);
+    objects.set(object.id, object);
+    if (object.type === 'dir') object.children = new Map();
+    this.enter(object);
+    return object;
+  }
+
+  link({ directory, name }: Slot, file: YaffsObject, added = 1): void {
+    const header = { ...impliedHeader(OBJECT_TYPE.hardlink, directory, name, 0), equivalent: file.id };
+    file.links.push(this.create(header, added));
+  }
+
+  /** A file with hard links lives on under one of their names. */
+  remove(object: YaffsObject): void {
+    const [heir] = object.links;
+    if (heir) this.move(object, { directory: heir.header.parent, name: heir.header.name });
+    else {
+      this.space.reserve(1);
+      this.delete(object);
+    }
+  }
+
+  /** The new header names the object that it replaces, so the two change in one step. */
+  move(object: YaffsObject, to: Slot): void {
+    const { records } = this;
+    let replaced = this.at(to);
+    if (replaced && replaced.links.length > 0) {
+      // Shadowing would take the file from its other names too, so a link stands in for it first.
+      const [heir] = replaced.links;
+      this.link(to, replaced, 0);
+      this.move(replaced, { directory: heir.header.parent, name: heir.header.name });
+      replaced = this.at(to);
+    }
+    this.space.reserve(replaced ? 3 : 1);
+    const { parent, name } = object.header;
+    records.header(object, { parent: to.directory, name: to.name }, { shadows: replaced?.id });
+    this.leave(object, { directory: parent, name });
+    if (replaced) {
+      this.delete(replaced);
+      records.header(object);
+    }
+    this.enter(object);
+  }
+
+  /** Writes the deletion record. There is room for it. */
+  delete(object: YaffsObject): void {
+    const { records, mounted } = this;
+    const { parent, name, type, equivalent } = object.header;
+    records.header(
+      object,
+      { parent: ID.deleted, name: DELETED, size: 0, xattrs: new Map() },
+      { shrink: true },
+    );
+    // The header goes last, so that YAFFS1 never finds data without it.
+    for (const chunk of chunksOf(object).reverse()) records.kill(chunk);
+    this.leave(object, { directory: parent, name });
+    if (mounted.objects.get(object.id) === object) mounted.objects.delete(object.id);
+    const file = type === OBJECT_TYPE.hardlink ? mounted.objects.get(equivalent) : undefined;
+    if (file) file.links = file.links.filter((link) => link !== object);
+  }
+
+  private enter(object: YaffsObject): void {
+    this.mounted.objects.get(object.header.parent)?.children?.set(object.header.name, object);
+  }
+
+  private leave(object: YaffsObject, slot: Slot): void {
+    if (this.at(slot) === object) this.mounted.objects.get(slot.directory)?.children?.delete(slot.name);
+  }
+
+  /** An id with no past on flash, so that no old page can be taken for the new object's. */
+  private freeId(): number {
+    const { blocks, objects } = this.mounted;
+    for (let rounds = 0; ; this.nextId++) {
+      if (this.nextId > ID.last) {
+        if (++rounds > 1)
+          throw new FlashfsError('no-space', `all ${ID.last} object ids are in use; try 'flashfs gc'`);
+        const onFlash = blocks.flatMap(({ state, chunks }) =>
+          state === 'checkpoint' ? [] : chunks.map(({ tags }) => tags?.id ?? 0),
+        );
+        const shadowed = [...objects.values()].map(({ header }) => header.shadows);
+        this.taken = new Set([...onFlash, ...shadowed, ...objects.keys()]);
+        this.nextId = ID.first;
+      }
+      if (!this.taken.has(this.nextId)) return this.nextId++;
+    }
+  }
+}

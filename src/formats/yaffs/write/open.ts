@@ -1,0 +1,82 @@
+// Readies a mounted image for writing: refuses what is unsafe, sets its size, and finds the write position.
+import { FlashfsError } from '../../../base/errors.js';
+import { formatSize } from '../../../base/numbers.js';
+import type { EditorOptions } from '../../../vfs/editor.js';
+import { blocksIn } from '../../../vfs/options.js';
+import { type Block, byAge, isSound } from '../block.js';
+import { eraseCheckpoint } from '../checkpoint/write.js';
+import type { Mounted } from '../mount.js';
+import { Log } from './log.js';
+import { Pool } from './pool.js';
+
+/** Beyond a few pages, sequence numbers that change inside blocks mean a wrong block size and not damage. */
+const STRAY_PAGES = 4;
+
+function requireWritable({ shape, blocks }: Mounted): void {
+  const strays = blocks
+    .flatMap(({ state, chunks }) => (state === 'used' ? chunks : []))
+    .filter(({ flaw }) => flaw === 'wrong-sequence');
+  const reason = shape.foreignOob
+    ? 'its OOB holds an ECC other than the Hamming code, which flashfs cannot compute; rebuild it with mkfs, and let nandwrite add the ECC'
+    : strays.length > STRAY_PAGES &&
+      'its blocks are not where the erase size puts them; give the right --erase-size or --offset';
+  if (reason) throw new FlashfsError('unsupported', `this YAFFS image cannot be changed: ${reason}`);
+}
+
+function resize(mounted: Mounted, pool: Pool, size: number): void {
+  const { blocks, chip } = mounted;
+  const count = blocksIn(size, chip.flash.eraseSize);
+  const inTheWay = blocks.slice(count).findLast(({ state }) => state === 'used');
+  if (inTheWay) {
+    const reach = formatSize((inTheWay.index + 1) * chip.flash.eraseSize);
+    throw new FlashfsError(
+      'no-space',
+      `--size would cut off data, which reaches ${reach}; rebuild with mkfs instead`,
+    );
+  }
+  if (size === chip.flash.storedSize) return;
+  eraseCheckpoint(mounted, pool);
+  pool.resize(count);
+}
+
+/** Only the newest block may go on, and only if its remaining pages are untouched. */
+function blockToResume({ blocks, shape, chip }: Mounted): Block | undefined {
+  const used = blocks.filter(({ state }) => state === 'used').sort(byAge);
+  const isOpen = (block: Block): boolean =>
+    block.chunks.every(isSound) &&
+    block.chunks.length < shape.pagesPerBlock &&
+    chip.flash.nextPage(block.index) === block.chunks.length;
+  if (shape.version === 1) return used.findLast(isOpen);
+  const [previous, newest] = [used.at(-2), used.at(-1)];
+  // Yaffs keeps a shrink header for older blocks by their numbers, so it must not share its number with one.
+  const isAlone = !shape.knowsBlockSize || previous?.sequence !== newest?.sequence;
+  return newest && isAlone && newest.summaryPages === 0 && isOpen(newest) ? newest : undefined;
+}
+
+export function openLog(mounted: Mounted, options: EditorOptions): { log: Log; pool: Pool } {
+  const { chip, blocks, shape } = mounted;
+  requireWritable(mounted);
+  const isUnpadded = options.size === undefined && chip.flash.storedSize % chip.flash.eraseSize !== 0;
+  const pool = new Pool(mounted, isUnpadded && options.resizable);
+  const resumed = blockToResume(mounted);
+  const newest =
+    resumed ??
+    blocks
+      .filter(({ state }) => state === 'used')
+      .sort(byAge)
+      .at(-1);
+  pool.restock(newest?.index ?? -1);
+  if (options.size !== undefined) resize(mounted, pool, options.size);
+  const log = new Log(
+    mounted,
+    pool,
+    shape.knowsBlockSize && blocks.some(({ summaryPages }) => summaryPages > 0),
+  );
+  log.current = resumed;
+  if (!pool.growable) log.limit = Math.floor(chip.flash.storedSize / shape.pageSize);
+  log.beforeWrite = () => {
+    log.beforeWrite = undefined;
+    eraseCheckpoint(mounted, pool);
+  };
+  return { log, pool };
+}

@@ -1,0 +1,167 @@
+// Turns build options into a shape, refusing what makes no sense.
+import type { Endian } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
+import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/hamming.js';
+import { type EccLayout, linuxEccLayout, type PageShape, smartMediaOrder } from '../../../mtd/oob.js';
+import type { FormatOptions, OptionSpec } from '../../../vfs/options.js';
+import { SPARE, TAGS, TAGS_ECC } from '../layout.js';
+import { pagesPerBlockOf } from '../probe/find.js';
+import { run, type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
+
+export interface YaffsOptions extends FormatOptions {
+  tagsLayout?: string;
+  tagsEcc?: 'on' | 'off';
+  tagsEndian?: Endian;
+  cpuEndian?: Endian;
+  dataEcc?: 'none' | 'hamming' | 'smartmedia';
+  dataEccOffset?: number;
+  checkpoint?: boolean;
+  pointerBits?: number;
+}
+
+const ENDIANS = ['little', 'big'];
+export const YAFFS_OPTIONS = {
+  tagsLayout: {
+    name: 'tagsLayout',
+    kind: 'text',
+    help: 'the OOB ranges that hold split tags, like 2:6,16:22',
+  },
+  tagsEcc: {
+    name: 'tagsEcc',
+    kind: 'text',
+    help: 'whether tags have an ECC; on if it fits',
+    choices: ['on', 'off'],
+  },
+  tagsEndian: {
+    name: 'tagsEndian',
+    kind: 'text',
+    help: 'byte order of the tags, if not --endian',
+    choices: ENDIANS,
+  },
+  cpuEndian: {
+    name: 'cpuEndian',
+    kind: 'text',
+    help: "the CPU's byte order, if Yaffs stores the other",
+    choices: ENDIANS,
+  },
+  dataEcc: {
+    name: 'dataEcc',
+    kind: 'text',
+    help: "the data's ECC in the OOB",
+    choices: ['none', 'hamming', 'smartmedia'],
+  },
+  dataEccOffset: { name: 'dataEccOffset', kind: 'size', help: "where that starts, if not at the OOB's end" },
+  checkpoint: {
+    name: 'checkpoint',
+    kind: 'flag',
+    help: 'write a checkpoint, which spares the first mount a scan',
+  },
+  pointerBits: {
+    name: 'pointerBits',
+    kind: 'number',
+    help: "32 or 64: the target's pointer size, which a checkpoint depends on",
+  },
+} as const satisfies Record<string, OptionSpec>;
+
+const PAGES = { smallest: 512, usual: 2 * KIB, largest: 16 * KIB };
+const usage = (message: string): FlashfsError => new FlashfsError('usage', message);
+
+function freePositions({ tagsLayout, tagsOffset = 0 }: YaffsOptions, { oobSize }: PageShape): number[] {
+  if (tagsLayout === undefined) return run(tagsOffset, Math.max(0, oobSize - tagsOffset));
+  if (!/^\d{1,4}:\d{1,4}(,\d{1,4}:\d{1,4})*$/.test(tagsLayout))
+    throw usage('write --tags-layout as offset:length pairs, like 2:6,16:22');
+  const positions = tagsLayout
+    .split(',')
+    .flatMap((range) => run(...(range.split(':').map(Number) as [number, number])));
+  if (positions.some((position, index) => position >= oobSize || position <= positions[index - 1])) {
+    throw usage(`--tags-layout needs ascending ranges within the OOB's ${oobSize} bytes`);
+  }
+  return positions;
+}
+
+function planTags(options: YaffsOptions, page: PageShape): Pick<Shape, 'tagPositions' | 'tagsEcc'> {
+  if (options.inbandTags) {
+    if (options.tagsEcc === 'on' || options.tagsOffset || options.tagsLayout)
+      throw usage('inband tags have no ECC, and no place in the OOB');
+    return { tagPositions: [], tagsEcc: false };
+  }
+  const free = freePositions(options, page);
+  const withEcc = TAGS.size + TAGS_ECC.size;
+  const tagsEcc = options.tagsEcc === undefined ? free.length >= withEcc : options.tagsEcc === 'on';
+  const needed = tagsEcc ? withEcc : TAGS.size;
+  if (free.length < needed)
+    throw usage(`the tags need ${needed} OOB bytes and have ${free.length}; try --inband-tags`);
+  return { tagPositions: free.slice(0, needed), tagsEcc };
+}
+
+function planDataEcc(
+  { dataEcc = 'none', dataEccOffset }: YaffsOptions,
+  page: PageShape,
+  tagPositions: readonly number[],
+): EccLayout | undefined {
+  if (dataEcc === 'none' && dataEccOffset !== undefined) throw usage('--data-ecc-offset needs --data-ecc');
+  if (dataEcc === 'none') return undefined;
+  const layout =
+    dataEccOffset === undefined
+      ? linuxEccLayout(page)
+      : run(dataEccOffset, (page.pageSize / HAMMING_STEP) * HAMMING_BYTES);
+  if (
+    !layout ||
+    layout.some((position) => position === 0 && page.pageSize > PAGES.smallest) ||
+    layout.some((position) => position >= page.oobSize || tagPositions.includes(position))
+  ) {
+    throw usage('the data ECC does not fit in the OOB beside the tags');
+  }
+  return dataEcc === 'hamming' ? layout : smartMediaOrder(layout);
+}
+
+export function planShape(version: 1 | 2, options: YaffsOptions): Shape {
+  const endian = options.endian ?? 'little';
+  const tagsEndian = options.tagsEndian ?? endian;
+  const common = {
+    version,
+    endian,
+    tagsEndian,
+    cpuEndian: options.cpuEndian ?? tagsEndian,
+    knowsBlockSize: true,
+    foreignOob: false,
+  };
+  if (common.cpuEndian === 'big' && tagsEndian === 'little' && version === 1)
+    throw usage('YAFFS1 on a big-endian CPU needs --endian big');
+  if (version === 1) {
+    const { pageSize, size: oobSize, pagesPerBlock, tags, ecc } = SPARE;
+    const standard = { pageSize, oobSize, eraseSize: pageSize * pagesPerBlock, tagsOffset: 0 };
+    if (Object.entries(standard).some(([name, value]) => (options[name] ?? value) !== value)) {
+      throw usage('YAFFS1 has pages of 512+16 bytes in blocks of 16 KiB; for other flash use -t yaffs2');
+    }
+    return {
+      ...common,
+      pageSize,
+      oobSize,
+      pagesPerBlock,
+      inband: false,
+      tagPositions: tags,
+      tagsEcc: true,
+      ecc,
+    };
+  }
+  const { pageSize = PAGES.usual, inbandTags: inband = false } = options;
+  if (!isPowerOfTwo(pageSize) || pageSize < PAGES.smallest || pageSize > PAGES.largest) {
+    throw usage(`--page-size is ${pageSize}; it must be a power of two from 512 to 16384`);
+  }
+  const page = { pageSize, oobSize: options.oobSize ?? (inband ? 0 : pageSize / 32) };
+  if (page.oobSize > pageSize / 4)
+    throw usage(`--oob-size ${page.oobSize} is too large for pages of ${pageSize} bytes`);
+  const pagesPerBlock =
+    options.eraseSize === undefined ? USUAL_PAGES_PER_BLOCK : pagesPerBlockOf(options.eraseSize, pageSize);
+  const tags = planTags(options, page);
+  return {
+    ...common,
+    ...page,
+    pagesPerBlock,
+    inband,
+    ...tags,
+    ecc: planDataEcc(options, page, tags.tagPositions),
+  };
+}

@@ -1,0 +1,95 @@
+import { BlockFailure } from '../../../mtd/faults.js';
+import type { Chunk, SoundChunk } from '../block.js';
+import { nextSerial } from '../forward.js';
+import { encodeHeader, type Header } from '../header.js';
+import { EXTRA_SIZE_END, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
+import { blockOf, type Mounted, setLive } from '../mount.js';
+import type { YaffsObject } from '../object.js';
+import { newTags, type Tags } from '../tags.js';
+import type { Log } from './log.js';
+
+/** What holds for one copy of a header, and not for the object. */
+export interface Occasion extends Partial<Pick<Header, 'shrink' | 'shadows'>> {
+  /** Plain tags, as an image tool writes them: the file's every chunk follows. Extractors know no others. */
+  asTool?: boolean;
+}
+
+/** Writes an object's header and data chunks, and retires the copies that they replace. It never collects garbage. */
+export class Records {
+  /** Objects whose header on flash lacks a new time or size. They are written at the next sync. */
+  readonly stale = new Set<YaffsObject>();
+  private readonly mounted: Mounted;
+  private readonly log: Log;
+
+  constructor(mounted: Mounted, log: Log) {
+    this.mounted = mounted;
+    this.log = log;
+  }
+
+  /** If it throws, the object is as it was. */
+  header(
+    object: YaffsObject,
+    changes: Partial<Header> = {},
+    { shrink = false, shadows = 0, asTool }: Occasion = {},
+  ): void {
+    const header = { ...object.header, ...changes, shrink, shadows };
+    // Extractors know the root by its being its own parent.
+    const stored = asTool && object.id === ID.root ? { ...header, parent: ID.root } : header;
+    const old = object.headerChunk;
+    const chunk = this.log.append(encodeHeader(stored, this.mounted.shape), {
+      ...this.tagsFor(object.id, header, asTool),
+      serial: nextSerial(old),
+    });
+    blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.shape.version === 2;
+    [object.header, object.headerChunk] = [header, chunk];
+    this.stale.delete(object);
+    this.replace(old, chunk);
+  }
+
+  data(object: YaffsObject, index: number, bytes: Uint8Array): void {
+    const old = object.data.get(index);
+    const chunk = this.log.append(bytes, {
+      ...newTags(object.id, index, bytes.length),
+      serial: nextSerial(old),
+    });
+    object.data.set(index, chunk);
+    this.replace(old, chunk);
+  }
+
+  /** YAFFS2 tells dead pages by their age; YAFFS1 has to mark them. */
+  kill(chunk: Chunk): void {
+    const { mounted } = this;
+    setLive(mounted, chunk, false);
+    const block = blockOf(mounted, chunk);
+    if (mounted.shape.version === 2 || !chunk.tags || chunk.tags.deleted || !block?.chunks.includes(chunk))
+      return;
+    try {
+      mounted.chip.markDeleted(chunk.page);
+      chunk.tags.deleted = true;
+    } catch (error) {
+      if (!(error instanceof BlockFailure)) throw error;
+      this.log.abandon(block);
+    }
+  }
+
+  private replace(old: SoundChunk | undefined, chunk: SoundChunk): void {
+    setLive(this.mounted, chunk, true);
+    if (old) this.kill(old);
+  }
+
+  private tagsFor(
+    id: number,
+    { type, parent, size, equivalent, shrink, shadows }: Header,
+    asTool = false,
+  ): Tags {
+    const { version } = this.mounted.shape;
+    if (asTool) return newTags(id, 0, TOOL_HEADER_BYTES[version]);
+    if (version === 1 || size >= EXTRA_SIZE_END) return newTags(id, 0, 0);
+    return newTags(id, 0, type === OBJECT_TYPE.hardlink ? equivalent : size, {
+      type,
+      parent,
+      shrink,
+      shadows: shadows > 0,
+    });
+  }
+}

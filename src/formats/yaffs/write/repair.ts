@@ -1,0 +1,88 @@
+// Makes the flash say plainly what a damaged image already reads as.
+import { fromText } from '../../../base/names.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { isValidName } from '../../../vfs/path.js';
+import { pathsByInode } from '../../../vfs/walk.js';
+import type { Block } from '../block.js';
+import { misstatedIn } from '../check/blocks.js';
+import { missingRanges } from '../check/tree.js';
+import { ID } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import type { YaffsEditor } from './editor.js';
+import { replay } from './replay.js';
+
+function isSpoilt(mounted: Mounted, block: Block): boolean {
+  const { state, chunks } = block;
+  if (state !== 'used') return state === 'ignored';
+  if (block.summaryPages > 0 && misstatedIn(mounted, block)?.length !== 0) return true;
+  const isPageSpoilt = (page: number): boolean =>
+    mounted.shape.ecc !== undefined && mounted.chip.read(page).state !== 'clean';
+  return chunks.some(
+    ({ flaw, tags, page }, index) =>
+      flaw || tags?.ecc !== 'ok' || page !== chunks[0].page + index || isPageSpoilt(page),
+  );
+}
+
+function lossesOf({ volume }: YaffsEditor): Finding[] {
+  const { mounted } = volume;
+  const paths = pathsByInode(volume);
+  const base = { code: 'data-lost', severity: 'warning', repaired: true } as const;
+  const missing = [...mounted.objects.values()].flatMap((object) => {
+    const ranges = missingRanges(mounted, object);
+    const message = 'these bytes are lost: they now read as zeros, or the file ends before them';
+    return ranges.length > 0 ? [{ ...base, message, paths: paths.get(object.id), ranges }] : [];
+  });
+  const doubtful = [...volume.uncorrectable].map(({ tags }) => {
+    const start = (tags.index - 1) * mounted.chip.chunkSize;
+    const message = 'these bytes are kept as they read, and some of them are wrong';
+    return { ...base, message, paths: paths.get(tags.id), ranges: [{ start, end: start + tags.bytes }] };
+  });
+  return [...missing, ...doubtful];
+}
+
+/** `check` has run, so the volume knows which pages fail their ECC. */
+export function repair(editor: YaffsEditor): Finding[] {
+  const { volume, space, records, names } = editor;
+  const { mounted } = volume;
+  const losses = lossesOf(editor);
+  space.isRepairing = editor.collector.copiesDamage = true;
+  // A stale checkpoint has to go even if nothing else is wrong.
+  editor.log.beforeWrite?.();
+  const odd = [...mounted.oddities]
+    .filter(([, oddity]) => oddity !== 'duplicate-link')
+    .map(([object]) => object);
+  const rescued = odd.filter((object) => mounted.objects.get(object.id) === object);
+  // An object that is left out needs its record before garbage collection erases its header but not an older one.
+  const dropped = odd.filter((object) => !rescued.includes(object));
+  if (mounted.shape.version === 2 && space.isPartition()) for (const object of dropped) names.delete(object);
+  replay(editor);
+  space.erase(
+    space.isPartition()
+      ? mounted.blocks.filter((block) => isSpoilt(mounted, block))
+      : mounted.blocks.slice(0, 1),
+  );
+
+  for (const object of [...mounted.objects.values()].filter(({ id }) => id > ID.deleted)) {
+    if (!isValidName(object.header.name)) {
+      names.move(object, { directory: ID.lostFound, name: fromText(`obj${object.id}`) });
+      rescued.push(object);
+    } else if (rescued.includes(object) || missingRanges(mounted, object).length > 0) {
+      space.reserve(1);
+      records.header(object);
+    }
+  }
+  mounted.oddities.clear();
+  const paths = pathsByInode(volume);
+  const message =
+    'it had no usable name or place, and now has this one; Linux empties lost+found at mount unless told not to';
+  const moves = rescued.map(
+    ({ id }): Finding => ({
+      code: 'rescued',
+      severity: 'warning',
+      message,
+      paths: paths.get(id),
+      repaired: true,
+    }),
+  );
+  return [...losses, ...moves];
+}

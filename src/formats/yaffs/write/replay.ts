@@ -1,0 +1,49 @@
+// Settles what a power cut left, so that no later mount has to wonder about it.
+import { isSound } from '../block.js';
+import { ID } from '../layout.js';
+import type { YaffsObject } from '../object.js';
+import type { YaffsEditor } from './editor.js';
+
+/** YAFFS1 leaves the pages of deleted files and old copies unmarked; marking them frees us from tracking them. */
+function markDeadPages({ volume, records }: YaffsEditor): void {
+  const { blocks } = volume.mounted;
+  const dead = blocks
+    .flatMap(({ state, chunks }) => (state === 'used' ? chunks.filter(isSound) : []))
+    .filter(({ live }) => !live);
+  const cancellers = new Set(volume.mounted.deleted.map(({ headerChunk }) => headerChunk));
+  // A deleted object's header goes last: it is what cancels the rest.
+  for (const chunk of dead.filter((each) => !cancellers.has(each))) records.kill(chunk);
+  for (const chunk of dead.filter((each) => cancellers.has(each))) records.kill(chunk);
+}
+
+/** These must be on flash before any garbage collection, which would rewrite or erase the only sign of them. */
+function finishDeletions({ volume, names, records }: YaffsEditor): void {
+  const { mounted } = volume;
+  const isUnfinished = ({ id, header, data }: YaffsObject): boolean =>
+    mounted.unrecorded.has(id) || (header.parent === ID.unlinked && data.size > 0);
+  const duplicates = [...mounted.oddities]
+    .filter(([, oddity]) => oddity === 'duplicate-link')
+    .map(([link]) => link);
+  if (mounted.shape.version === 2) {
+    for (const object of [...mounted.deleted.filter(isUnfinished), ...duplicates]) names.delete(object);
+  }
+  for (const link of duplicates) mounted.oddities.delete(link);
+  mounted.deleted = [];
+  mounted.unrecorded.clear();
+  // YAFFS1 would go on deleting whatever gets the shadowed id next.
+  for (const object of mounted.shape.version === 1 ? mounted.objects.values() : []) {
+    if (object.header.shadows > 0) records.header(object);
+  }
+}
+
+export function replay(editor: YaffsEditor): void {
+  const { blocks, shape } = editor.volume.mounted;
+  const { space } = editor;
+  // A hidden block must not be in the way of the rule for shrink headers, nor be found again once they are gone.
+  space.erase(blocks.filter(({ state }) => state === 'hidden'));
+  if (shape.version === 1) markDeadPages(editor);
+  finishDeletions(editor);
+  space.erase(
+    blocks.filter(({ state, chunks }) => state === 'used' && chunks.some(({ flaw }) => flaw === 'torn')),
+  );
+}

@@ -1,0 +1,185 @@
+import { FlashfsError, hasCode } from '../../../base/errors.js';
+import { plural, sum } from '../../../base/numbers.js';
+import type { GcReport, GcRequest } from '../../../vfs/editor.js';
+import { type Block, byAge } from '../block.js';
+import type { Mounted } from '../mount.js';
+import type { Collector } from './collector.js';
+import type { Log } from './log.js';
+import type { Pool } from './pool.js';
+import { MIN_BLOCKS, reserveFor } from './reserves.js';
+
+export const GC_POLICIES: readonly string[] = ['greedy', 'oldest'];
+
+/** Once in this many blocks, the oldest is collected whatever it holds, which refreshes it and levels wear. */
+const REFRESH_PERIOD = 500;
+
+/** Keeps enough blocks free: decides when to collect garbage, and which blocks. */
+export class Space {
+  /** Kept free for a checkpoint, on top of the reserve. */
+  checkpointBlocks = 0;
+  /** A repair may use the reserve for all that it writes. */
+  isRepairing = false;
+  private readonly mounted: Mounted;
+  private readonly log: Log;
+  private readonly pool: Pool;
+  private readonly collector: Collector;
+  private lastRefresh: number;
+  /** Pages that can be added before the device has to be looked at again. */
+  private credit = 0;
+
+  constructor(mounted: Mounted, log: Log, pool: Pool, collector: Collector) {
+    this.mounted = mounted;
+    this.log = log;
+    this.pool = pool;
+    this.collector = collector;
+    this.lastRefresh = Math.floor(log.sequence / REFRESH_PERIOD);
+  }
+
+  /**
+   * Makes sure that `pages` more can be written with no collection between them. `added` of them are new data or
+   * objects, which may not use the reserve.
+   */
+  reserve(pages: number, added = 0): void {
+    const { log, pool } = this;
+    if (added > 0 && this.isPartition() && !this.isRepairing) this.requireFreePages(added);
+    this.retireFailing();
+    if (log.room >= pages && (pool.count >= this.target() || !this.isPartition())) return;
+    if (this.isPartition()) {
+      this.refresh();
+      this.freeUp(this.target() + (log.room < pages ? 1 : 0));
+    }
+    const isShort = (): boolean => !pool.growable && log.room + pool.count * log.usablePages < pages;
+    if (isShort() && this.used().some(({ deadPages }) => deadPages > 0)) this.collector.compact();
+    if (isShort())
+      throw new FlashfsError('no-space', 'the image is full; give a larger --size, or delete something');
+  }
+
+  /** Collects until this many blocks are free, or nothing is left to win. */
+  freeUp(wanted: number): void {
+    while (this.pool.count < wanted) {
+      const victim = this.choose('greedy');
+      if (!victim || !this.canEmpty(victim)) return;
+      this.collector.collect(victim);
+      this.retireFailing();
+    }
+  }
+
+  /** Empties the blocks in which a program failed, so that they can be retired. */
+  retireFailing(): void {
+    const { failing } = this.log;
+    for (const block of failing) {
+      failing.delete(block);
+      if (block.failing) this.collector.collect(block);
+      this.credit = 0;
+    }
+  }
+
+  /** Has these blocks erased, by whatever means there are. */
+  erase(blocks: Block[]): void {
+    const marked = blocks.map((block) => ({ block, chunks: block.chunks }));
+    try {
+      for (const { block, chunks } of marked.sort((a, b) => a.block.livePages - b.block.livePages)) {
+        // Collecting one block may have taken another along.
+        if (block.chunks !== chunks) continue;
+        if (!this.isPartition() || !this.canEmpty(block))
+          throw new FlashfsError('no-space', 'no block is free');
+        this.collector.collect(block);
+      }
+    } catch (error) {
+      if (!hasCode(error, 'no-space')) throw error;
+      this.collector.compact();
+    }
+  }
+
+  collectOnDemand({ policy = 'greedy', blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
+    const { collector, mounted } = this;
+    const dead = (): number => sum(this.used(), (block) => this.gainOf(block));
+    const [collected, moved, before] = [collector.collectedBlocks, collector.movedPages, dead()];
+    const { current } = this.log;
+    if (current?.deadPages && limit === Number.POSITIVE_INFINITY && this.isPartition())
+      this.log.current = undefined;
+    while (collector.collectedBlocks - collected < limit) {
+      const victim = this.choose(policy, true);
+      if (!victim) break;
+      this.erase([victim]);
+    }
+    const { pageSize } = mounted.shape;
+    return {
+      collectedBlocks: collector.collectedBlocks - collected,
+      movedBytes: (collector.movedPages - moved) * pageSize,
+      freedBytes: Math.max(0, before - dead()) * pageSize,
+    };
+  }
+
+  /** Anything else is a build that its device will have more blocks for, or has blocks of unknown size. */
+  isPartition(): boolean {
+    const { shape, blocks } = this.mounted;
+    return shape.knowsBlockSize && !this.pool.growable && blocks.length >= MIN_BLOCKS;
+  }
+
+  private reservedBlocks(): number {
+    return reserveFor(this.mounted.blocks.length) + this.checkpointBlocks;
+  }
+
+  /** One less than the reserve, since the open block may be nearly empty. */
+  private target(): number {
+    return Math.max(1, this.reservedBlocks() - 1);
+  }
+
+  private used(): Block[] {
+    return this.mounted.blocks.filter(({ state }) => state === 'used');
+  }
+
+  private requireFreePages(added: number): void {
+    const { usablePages } = this.log;
+    if (this.credit < added) {
+      const free = sum(this.mounted.blocks, (block) =>
+        block.state === 'bad' ? 0 : usablePages - block.livePages,
+      );
+      this.credit = free - this.reservedBlocks() * usablePages - 1;
+    }
+    if (this.credit < added) {
+      const kept = `apart from the ${plural(this.reservedBlocks(), 'erase block')} that Yaffs keeps free`;
+      throw new FlashfsError(
+        'no-space',
+        `the image is full, ${kept}; give a larger --size, or delete something`,
+      );
+    }
+    this.credit -= added;
+  }
+
+  /** The unwritten end of a closed block cannot be used, so it counts. */
+  private gainOf(block: Block): number {
+    return block === this.log.current ? block.deadPages : Math.max(0, this.log.usablePages - block.livePages);
+  }
+
+  private canEmpty(block: Block): boolean {
+    const room = block === this.log.current ? 0 : this.log.room;
+    return block.livePages <= room + this.pool.count * this.log.usablePages;
+  }
+
+  private choose(policy: string, onlyDead = false): Block | undefined {
+    const oldest = this.collector.oldestDirty();
+    if (policy === 'oldest') return oldest;
+    const dirty = this.used().filter((block) => (onlyDead ? block.deadPages : this.gainOf(block)) > 0);
+    const dirtiest = (blocks: Block[]): Block | undefined =>
+      blocks.reduce<Block | undefined>(
+        (best, block) => (best && this.gainOf(best) >= this.gainOf(block) ? best : block),
+        undefined,
+      );
+    const [best, allowed] = [
+      dirtiest(dirty),
+      dirtiest(dirty.filter((block) => this.collector.isEligible(block, oldest))),
+    ];
+    // Only collecting the oldest frees the blocks that shrink headers hold back.
+    return best && allowed && 2 * this.gainOf(allowed) >= this.gainOf(best) ? allowed : (oldest ?? allowed);
+  }
+
+  private refresh(): void {
+    const period = Math.floor(this.log.sequence / REFRESH_PERIOD);
+    if (period === this.lastRefresh || this.pool.count < 2) return;
+    this.lastRefresh = period;
+    const [oldest] = this.used().sort(byAge);
+    if (oldest) this.collector.collect(oldest);
+  }
+}
