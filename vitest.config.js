@@ -7,6 +7,7 @@ export default defineConfig({
     reporters: process.env.TEST_REPORT
       ? ['default', ['json', { outputFile: process.env.TEST_REPORT }]]
       : ['default'],
+    maxWorkers: '100%',
     // Tests assert results, never speed; the limit only catches a hang.
     testTimeout: 600_000,
     hookTimeout: 600_000,

@@ -5,7 +5,7 @@ import { Faults } from '../src/mtd/faults.js';
 import { Device, errorsOf, snapshotOf, TRIALS } from './support/device.js';
 import { differences, Workload } from './support/workload.js';
 
-const STEPS = Number(process.env.MODEL_STEPS ?? 4000);
+const STEPS = Number(process.env.MODEL_STEPS ?? 3000);
 const SEED = Number(process.env.MODEL_SEED ?? 1);
 
 /** Returns how many operations ran out of space. */

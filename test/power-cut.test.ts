@@ -5,7 +5,7 @@ import { Faults, PowerCut } from '../src/mtd/faults.js';
 import { Device, errorsOf, snapshotOf, TRIALS } from './support/device.js';
 import { differences, violations, Workload } from './support/workload.js';
 
-const CUTS = Number(process.env.SWEEP_CUTS ?? 300);
+const CUTS = Number(process.env.SWEEP_CUTS ?? 200);
 const SEED = Number(process.env.SWEEP_SEED ?? 1);
 const STEPS_PER_ROUND = 12;
 

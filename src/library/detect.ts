@@ -3,7 +3,7 @@ import { escapeControls } from '../base/names.js';
 import { hex } from '../base/numbers.js';
 import { FORMATS, formatNamed } from '../formats/registry.js';
 import { type ByteSource, sliceSource } from '../mtd/store.js';
-import type { Format, Found } from '../vfs/format.js';
+import type { Format, Found, Search } from '../vfs/format.js';
 import { flagOf, type GeometryHints, HINT_OPTIONS } from '../vfs/options.js';
 import { nameForeign } from './foreign.js';
 import { requireValidValues } from './options.js';
@@ -34,14 +34,16 @@ function findFirst(
   const formats = options.type === undefined ? FORMATS : [formatNamed(options.type)];
   const rest = sliceSource(source, start);
   const atStart = options.offset !== undefined;
-  const search = { hints: options, named: isFirst && options.type !== undefined, atStart };
+  const terms = { hints: options, named: isFirst && options.type !== undefined, atStart };
   let first: Located | undefined;
   // Looking at the start alone is cheap, and settles most images before any format reads far.
   for (const limit of atStart ? [1] : [1, rest.size]) {
+    let search: Search = { ...terms, before: limit };
     for (const format of formats) {
-      const before = first ? first.offset - start : limit;
-      const found = before > 0 ? format.find(rest, { ...search, before }) : undefined;
-      if (found) first = { ...found, offset: start + found.offset, format };
+      const found = search.before > 0 ? format.find(rest, search) : undefined;
+      if (!found) continue;
+      first = { ...found, offset: start + found.offset, format };
+      search = { ...terms, before: found.offset };
     }
     if (first) break;
   }

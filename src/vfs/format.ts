@@ -28,6 +28,7 @@ export interface Format {
   build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void;
 }
 
+/** One search of one source. A plugin may remember what it has worked out for it. */
 export interface Search {
   hints: GeometryHints;
   /** Only a file system that starts before this offset counts. */

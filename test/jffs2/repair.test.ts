@@ -19,7 +19,10 @@ async function repaired(bytes) {
   const path = saved(bytes);
   const { findings } = await repairImage(path);
   const after = await inspect(path);
-  expect(after.problems.filter(({ code }) => code !== 'foreign-blocks')).toEqual([]);
+  // Neither other data nor a block that is marked bad may be touched.
+  expect(
+    after.problems.filter(({ code, message }) => code !== 'foreign-blocks' && !/marked bad/.test(message)),
+  ).toEqual([]);
   return { findings, entries: after.entries, paths: after.entries.map((each) => each.path) };
 }
 

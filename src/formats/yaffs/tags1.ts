@@ -13,6 +13,13 @@ const TAG_BITS = SPARE.tags.length * 8;
 /** The last two bits are unused, and stay erased. */
 const UNUSED_BITS = 3;
 
+/** By a byte's place and value, its share of the ECC. */
+const BYTE_ECC = Uint8Array.from({ length: SPARE.tags.length << 8 }, (_, key) => {
+  let ecc = 0;
+  for (let bit = 0; bit < 8; bit++) if ((key >> bit) & 1) ecc ^= (key >> 8) * 8 + bit + 1;
+  return ecc;
+});
+
 export function isStatusSet(status: number): boolean {
   return bitCount(status) < SPARE.intactBits;
 }
@@ -46,14 +53,16 @@ export function yaffs1Tags({ tagsEndian, cpuEndian }: TagShape): TagCodec {
   function eccOf(fields: Fields): number {
     const bytes = pack({ ...fields, ecc: 0 }, cpuEndian);
     let ecc = 0;
-    for (let bit = 0; bit < TAG_BITS; bit++) if ((bytes[bit >> 3] >> (bit & 7)) & 1) ecc ^= bit + 1;
+    for (let index = 0; index < bytes.length; index++) ecc ^= BYTE_ECC[(index << 8) | bytes[index]];
     return ecc;
   }
 
+  const stored = new Uint8Array(SPARE.tags.length);
   return {
     decode({ oob }: RawPage): Tags | undefined {
       if (isFilled(oob, ERASED)) return undefined;
-      let fields = unpack(Uint8Array.from(SPARE.tags, (position) => oob[position]));
+      for (let index = 0; index < stored.length; index++) stored[index] = oob[SPARE.tags[index]];
+      let fields = unpack(stored);
       const difference = fields.ecc ^ eccOf(fields);
       if (difference > 0 && difference <= TAG_BITS) {
         const bytes = pack(fields, cpuEndian);

@@ -1,3 +1,4 @@
+import { isFilled } from '../../base/bytes.js';
 import type { ByteString } from '../../base/names.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
@@ -95,7 +96,9 @@ export class YaffsVolume implements Volume {
     const { data, state } = chip.read(chunk.page);
     if (state === 'uncorrectable' || state === 'unfinished') this.uncorrectable.add(chunk);
     const start = (chunk.tags.index - 1) * chip.chunkSize;
-    return data.subarray(0, Math.max(0, Math.min(chunk.tags.bytes, object.header.size - start)));
+    const inFile = data.subarray(0, Math.max(0, Math.min(chip.chunkSize, object.header.size - start)));
+    // Yaffs reads whole pages, so what lies past the byte count shows once the file has grown over it.
+    return isFilled(inFile.subarray(chunk.tags.bytes), 0) ? inFile.subarray(0, chunk.tags.bytes) : inFile;
   }
 
   *read(ino: number): Generator<Chunk> {

@@ -4,7 +4,7 @@ import { type Block, type Chunk, type Flaw, isSound } from '../block.js';
 import { ID } from '../layout.js';
 import { blockOf, chunksOf, type Mounted, scanObjects } from '../mount.js';
 import { readSummary } from '../summary.js';
-import type { Tags } from '../tags.js';
+import { isLogSequence, type Tags } from '../tags.js';
 import type { Inspection } from './inspection.js';
 
 const FLAWS: Readonly<Record<Exclude<Flaw, 'torn'>, string>> = {
@@ -46,7 +46,10 @@ function checkHiddenBlocks(inspection: Inspection): void {
   const hidden = blocks.filter(({ state }) => state === 'hidden');
   const missed = new Map(hidden.map((block) => [block, new Set<number>()]));
   if (hidden.some(({ chunks }) => chunks.some(isSound))) {
-    const all = blocks.filter(({ state }) => state === 'used' || state === 'hidden');
+    const wasLog = ({ sequence }: Block): boolean => chip.shape.version === 1 || isLogSequence(sequence);
+    const all = blocks.filter(
+      (block) => block.state === 'used' || (block.state === 'hidden' && wasLog(block)),
+    );
     for (const object of scanObjects(chip, all).values()) {
       for (const chunk of object.isDeleted ? [] : chunksOf(object))
         missed.get(blockOf(mounted, chunk))?.add(object.id);

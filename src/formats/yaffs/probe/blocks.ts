@@ -55,6 +55,17 @@ export function inferPagesPerBlock(survey: Survey, origin: number): number | und
   );
   const isUncrossed = (size: number): boolean =>
     single.every(({ first, last }) => Math.floor(first / size) === Math.floor(last / size));
+  // A block that has lost its first page has no start to show, but it still cannot share a block with the one before.
+  const long = runs.filter(({ first, last }) => last > first);
+  const isShared = (size: number): boolean =>
+    long.some(
+      ({ first, sequence }, n) =>
+        n > 0 &&
+        sequence !== long[n - 1].sequence &&
+        Math.floor(first / size) === Math.floor(long[n - 1].first / size) &&
+        first % size >= size / 2 &&
+        long[n - 1].last % size < size / 2,
+    );
   const common = starts.reduce(gcd, 0);
   if (
     starts.length > 2 &&
@@ -66,7 +77,8 @@ export function inferPagesPerBlock(survey: Survey, origin: number): number | und
     return common;
   }
   for (let size = FEWEST_PAGES; size <= MOST_PAGES; size *= 2) {
-    if (isUncrossed(size) && starts.some((start) => start % (2 * size) === size)) return size;
+    if (isUncrossed(size) && (starts.some((start) => start % (2 * size) === size) || isShared(2 * size)))
+      return size;
   }
   return undefined;
 }

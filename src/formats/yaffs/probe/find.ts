@@ -7,7 +7,7 @@ import { SPARE } from '../layout.js';
 import { type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
 import { findAnchors } from './anchors.js';
 import { inferPagesPerBlock } from './blocks.js';
-import { choosePaging } from './paging.js';
+import { choosePaging, type Paging } from './paging.js';
 import { isOurs, PAGE, type Survey, survey } from './survey.js';
 
 export interface Probed {
@@ -69,13 +69,23 @@ function findOrigin(found: Survey, isDump: boolean, version: number): number {
   return 0;
 }
 
-export function probe(
-  source: ByteSource,
-  { hints, before, atStart }: Search,
-  version: 1 | 2,
-): Probed | undefined {
-  const anchors = findAnchors(source, Math.max(before, skipSourceFill(source, ERASED)) + LEAD_IN);
-  const paging = anchors.length > 0 ? choosePaging(source, anchors, hints, atStart) : undefined;
+/** The two versions are asked in turn with the same search, and one look answers both. */
+const pagings = new WeakMap<Search, Paging | undefined>();
+
+function pagingOf(source: ByteSource, search: Search): Paging | undefined {
+  if (!pagings.has(search)) {
+    const anchors = findAnchors(source, Math.max(search.before, skipSourceFill(source, ERASED)) + LEAD_IN);
+    pagings.set(
+      search,
+      anchors.length > 0 ? choosePaging(source, anchors, search.hints, search.atStart) : undefined,
+    );
+  }
+  return pagings.get(search);
+}
+
+export function probe(source: ByteSource, search: Search, version: 1 | 2): Probed | undefined {
+  const { hints, before, atStart } = search;
+  const paging = pagingOf(source, search);
   if (paging?.shape.version !== version || paging.phase >= before) return undefined;
   const { shape, phase } = paging;
   const stride = shape.pageSize + shape.oobSize;
@@ -88,11 +98,11 @@ export function probe(
   const { start, end } = findExtent(found, origin, pagesPerBlock, phase === 0 && source.size % stride === 0);
   const offset = phase + start * stride;
   if (offset >= before) return undefined;
-  const { ecc, foreignOob } = found;
+  const { ecc, foreignOob, cpuEndian } = found;
   return {
     offset,
     size: (end - start) * stride,
-    shape: { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob },
+    shape: { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob, cpuEndian },
   };
 }
 

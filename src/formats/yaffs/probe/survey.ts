@@ -1,5 +1,5 @@
 // One pass over all pages, for what only the whole image shows: its extent, its block size and its ECC.
-import { ERASED } from '../../../base/bytes.js';
+import { type Endian, ERASED } from '../../../base/bytes.js';
 import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/hamming.js';
 import {
   detectEcc,
@@ -10,7 +10,7 @@ import {
 } from '../../../mtd/oob.js';
 import type { ByteSource } from '../../../mtd/store.js';
 import { codecFor, isMarkedBad } from '../chip.js';
-import { ID, SEQUENCE, SPARE } from '../layout.js';
+import { ID, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
 import { isBlank } from '../scan.js';
 import { run, type TagShape } from '../shape.js';
 import { isPlausible, type Paging, pageAt } from './paging.js';
@@ -22,6 +22,8 @@ export interface Survey {
   kinds: Uint8Array;
   /** By page; 0 unless it is ours. */
   sequences: Uint32Array;
+  /** Without a tags ECC, only a summary shows it. */
+  cpuEndian: Endian;
   ecc?: EccLayout;
   foreignOob: boolean;
 }
@@ -60,6 +62,7 @@ export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
   const [kinds, sequences] = [new Uint8Array(count), new Uint32Array(count)];
   const codec = codecFor(shape);
   const sample: RawPage[] = [];
+  let { cpuEndian } = shape;
   for (let index = 0; index < count; index++) {
     const page = pageAt(source, shape, phase + index * stride) as RawPage;
     const tags = codec.decode(page);
@@ -69,10 +72,12 @@ export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
         shape.version === 2 && tags.id === ID.summary && tags.sequence !== SEQUENCE.checkpoint;
       kinds[index] = isSummary ? PAGE.summary : PAGE.ours;
       sequences[index] = tags.sequence;
+      if (isSummary && !shape.tagsEcc)
+        cpuEndian = SUMMARY.get('version', page.data, 'big') === SUMMARY_VERSION ? 'big' : 'little';
       if (sample.length < ECC_SAMPLE_PAGES) sample.push(page);
     } else kinds[index] = isBlank(page) ? PAGE.blank : PAGE.other;
   }
-  return { kinds, sequences, ...examineOob(shape, sample) };
+  return { kinds, sequences, cpuEndian, ...examineOob(shape, sample) };
 }
 
 export const isOurs = (kind: number): boolean => kind === PAGE.ours || kind === PAGE.summary;

@@ -1,0 +1,120 @@
+import { describe, expect, it } from 'vitest';
+import { LIMITS } from '../../src/formats/yaffs/layout.js';
+import { openImage } from '../../src/index.js';
+import { buildBytes, inspect } from '../support/images.js';
+import { dir, expectEntries, file, manifestOf, noise, variedTree } from '../support/trees.js';
+
+const K = 1024;
+
+describe.each([
+  ['yaffs2', { pageSize: 512, oobSize: 16 }, { tagsEcc: false }],
+  ['yaffs2', { pageSize: 512, inbandTags: true, endian: 'big' }, { oobSize: 0 }],
+  ['yaffs2', { pageSize: K, oobSize: 32, eraseSize: 256 * K, summary: true }, {}],
+  [
+    'yaffs2',
+    {
+      tagsOffset: 2,
+      dataEcc: 'hamming',
+      size: 8192 * K,
+      badBlocks: [0, 2, 63],
+      checkpoint: true,
+      pointerBits: 32,
+    },
+    {},
+  ],
+  ['yaffs2', { tagsOffset: 26, dataEcc: 'smartmedia', dataEccOffset: 2, eraseSize: 64 * K }, {}],
+  ['yaffs2', { endian: 'big', size: 2048 * K, badBlocks: [1], summary: true }, { tagsOffset: 0 }],
+  ['yaffs2', { endian: 'big', tagsEndian: 'little' }, {}],
+  ['yaffs2', { endian: 'big', cpuEndian: 'little', tagsEcc: 'off', summary: true }, { tagsEcc: false }],
+  ['yaffs2', { tagsLayout: '8:8,24:8,40:8,56:4' }, { tagsOffset: 8 }],
+  ['yaffs2', { tagsLayout: '2:21,33:7' }, { tagsOffset: 2 }],
+  ['yaffs2', { inbandTags: true, oobSize: 64, dataEcc: 'hamming' }, {}],
+  ['yaffs2', { pageSize: 4 * K, oobSize: 218, eraseSize: 384 * K, tagsOffset: 30 }, {}],
+  ['yaffs2', { pageSize: 16 * K, oobSize: 1280, eraseSize: 512 * K }, {}],
+  ['yaffs1', { size: 1024 * K, badBlocks: [0, 9] }, { pageSize: 512, oobSize: 16, pagesPerBlock: 32 }],
+  ['yaffs1', { endian: 'big' }, {}],
+  ['yaffs1', { endian: 'big', cpuEndian: 'little' }, {}],
+])('%s with %j', (type, options, more) => {
+  const tree = variedTree({ ...LIMITS[2], xattrs: type === 'yaffs2' && options.pageSize !== 512 });
+  const bytes = buildBytes(type, tree, options);
+  const stated = [
+    'pageSize',
+    'oobSize',
+    'eraseSize',
+    'endian',
+    'tagsEndian',
+    'tagsOffset',
+    'tagsLayout',
+    'inbandTags',
+  ];
+  const geometry = {
+    ...Object.fromEntries(Object.entries(options).filter(([key]) => stated.includes(key))),
+    ...more,
+  };
+
+  it('is detected and read back', async () => {
+    const { info, entries, findings } = await inspect(bytes);
+    const { badBlocks = [], checkpoint = false } = options;
+    expect(info).toMatchObject({
+      format: type,
+      offset: 0,
+      size: bytes.length,
+      geometry,
+      badBlocks,
+      checkpoint,
+    });
+    expect(info.ecc).toBe(options.dataEcc ?? (type === 'yaffs1' ? 'smartmedia' : 'none'));
+    expectEntries(entries, manifestOf(tree));
+    expect(findings).toEqual([]);
+  });
+
+  it('is found inside other data', async () => {
+    if (options.badBlocks?.[0] === 0)
+      return expect(
+        (await inspect(Buffer.concat([noise(777), bytes]), { offset: 777 })).info.geometry,
+      ).toMatchObject(geometry);
+    const { info, entries, errors } = await inspect(Buffer.concat([noise(777), bytes, noise(40_000, 2)]));
+    expect(info).toMatchObject({ offset: 777, size: bytes.length, geometry });
+    expectEntries(entries, manifestOf(tree));
+    expect(errors).toEqual([]);
+  });
+});
+
+it('shows its block size even when it is nearly empty', async () => {
+  const { info } = await inspect(buildBytes('yaffs2', dir(), { size: 4096 * K, eraseSize: 256 * K }));
+  expect(info).toMatchObject({ geometry: { pagesPerBlock: 128 }, eraseSizeSource: 'sequence numbers' });
+});
+
+it('says so when a dump has lost its OOB', async () => {
+  const bytes = buildBytes('yaffs2', dir({ a: file(noise(9000)), b: file('b') }));
+  const pages = Array.from({ length: bytes.length / 2112 }, (_, page) =>
+    bytes.subarray(page * 2112, page * 2112 + 2048),
+  );
+  await expect(openImage(Buffer.concat(pages))).rejects.toThrow(/no tags.*nanddump --oob/);
+});
+
+it('leaves chunks of zeros out only when they would not fit', async () => {
+  const tree = dir({ sparse: file(Buffer.concat([noise(100)], 3000 * K)) });
+  for (const type of ['yaffs1', 'yaffs2']) {
+    const { entries, findings } = await inspect(buildBytes(type, tree, { size: 2048 * K }));
+    expectEntries(entries, manifestOf(tree));
+    expect(findings).toEqual([]);
+    expect(buildBytes(type, tree).length).toBeGreaterThan(3000 * K);
+  }
+});
+
+it.each([
+  [{ checkpoint: true }, /60 erase blocks/],
+  [{ checkpoint: true, size: 8192 * K, endian: 'big' }, /big-endian CPU/],
+  [{ tagsOffset: 60 }, /need 16 OOB bytes/],
+  [{ tagsOffset: 30, dataEcc: 'hamming' }, /does not fit/],
+  [{ tagsLayout: '8:8,4:20' }, /ascending/],
+])('refuses %j', (options, message) => {
+  expect(() => buildBytes('yaffs2', dir(), options)).toThrow(message);
+});
+
+it('names the path whose xattrs do not fit its header', () => {
+  expect(() => buildBytes('yaffs2', dir({ f: file('', { xattrs: { 'user.x': noise(1600) } }) }))).toThrow(
+    /^\/f: the xattrs take/,
+  );
+});
