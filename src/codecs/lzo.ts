@@ -2,5 +2,5 @@ import type { Codec } from './codec.js';
 import { decodeLzo } from './lzo/decoder.js';
 import { encodeLzo } from './lzo/encoder.js';
 
-/** Bare LZO1X, without the run-length extension that Linux calls LZO-RLE. */
+/** Bare LZO1X. Like Linux's one decoder, it also reads LZO-RLE; it writes the plain form, valid as either. */
 export const lzo: Codec = { compress: encodeLzo, decompress: decodeLzo };

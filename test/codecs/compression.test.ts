@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { hasCode } from '../../src/base/errors.js';
+import { lz4 } from '../../src/codecs/lz4.js';
 import { lzmaWithProperties, rawLzma } from '../../src/codecs/lzma/lzma.js';
 import { lzo } from '../../src/codecs/lzo.js';
 import { portableZlib } from '../../src/codecs/portable-zlib.js';
@@ -20,6 +21,7 @@ import {
 const codecs = {
   rtime,
   lzo,
+  lz4,
   zlib,
   portableZlib,
   rawLzma: rawLzma({ lc: 0, lp: 0, pb: 0, dictionarySize: 0x2000 }),

@@ -32,11 +32,24 @@ const FAR_REPEATS_BY_LZO1X_999 = fromHex(
   '00002000000000000000e600002000000000000000e6000020000049000018035315656e64110000',
 );
 
+// By lzorle1x_1_compress of Linux 6.1.
+const ZEROS_BY_LZO_RLE = fromHex(
+  '1101000c6572617365206120626c6f636b2c2070726f6772616d206120706167653b1ffcffff1ffcffff1ffcffff1ffcffff',
+  '18feff63616219fcff092a508e0f6b2c2070726f6772616d206120706167653b110000',
+);
+
 describe('lzo', () => {
   it('reads what liblzo2 writes', () => {
     expectBytes(lzo.decompress(TEXT_BY_LZO1X_1, TEXT.length), TEXT);
     expectBytes(lzo.decompress(TEXT_BY_LZO1X_999, TEXT.length), TEXT);
     expectBytes(lzo.decompress(FAR_REPEATS_BY_LZO1X_999, FAR_REPEATS.length), FAR_REPEATS);
+  });
+
+  it('reads LZO-RLE', () => {
+    const words = TEXT.subarray(0, 30);
+    const expected = join(words, Buffer.alloc(9000), 'ab', Buffer.alloc(77), words);
+    expectBytes(lzo.decompress(ZEROS_BY_LZO_RLE, expected.length), expected);
+    expectBytes(lzo.decompress(fromHex('1101126119fcff01110000'), 14), join('a', Buffer.alloc(13)));
   });
 
   it('starts unlike LZO-RLE and ends with the end mark, for any number of first literals', () => {
@@ -62,7 +75,9 @@ describe('lzo', () => {
     ['a length that never ends', '00000000', 100, 'ends early'],
     ['bytes after the end mark', '126111000000', 1, 'after its end mark'],
     ['an end mark with a length', '1261120000', 1, 'malformed end mark'],
-    ['an LZO-RLE stream', '11011261110000', 1, 'LZO'],
+    ['a run of zeros in a plain stream', '126119fcff01110000', 14, 'outside its window'],
+    ['a run of zeros in a stream of version 0', '1100126119fcff01110000', 14, 'outside its window'],
+    ['too long a run of zeros', '1101126119fcff01110000', 13, 'more than its stated size'],
   ])('refuses %s', (_what, hex, size, reason) => {
     expectCorrupt(() => lzo.decompress(fromHex(hex), size), reason);
   });

@@ -1,3 +1,4 @@
+import { readU16 } from '../struct.js';
 import {
   BAD_DISTANCE,
   checkExpansion,
@@ -10,7 +11,7 @@ import {
 import * as layout from './layout.js';
 
 const METHOD = 'LZO';
-const MAX_EXPANSION = layout.ZERO_BYTE_LENGTH;
+const MAX_EXPANSION = layout.MAX_ZERO_RUN / layout.ZERO_RUN_SIZE;
 
 class Decoder {
   private readonly input: Uint8Array;
@@ -19,6 +20,7 @@ class Decoder {
   private written = 0;
   /** How many literals the last instruction copied, which decides what a low opcode means. */
   private lastLiterals = 0;
+  private hasZeroRuns = false;
 
   constructor(input: Uint8Array, size: number) {
     this.input = input;
@@ -26,7 +28,12 @@ class Decoder {
   }
 
   run(): Uint8Array {
-    if (this.input[0] > layout.FIRST_RUN_BIAS) this.copyLiterals(this.readByte() - layout.FIRST_RUN_BIAS);
+    if (this.input.length >= layout.MIN_VERSIONED_LENGTH && this.input[0] === layout.VERSION_MARK) {
+      this.hasZeroRuns = this.input[1] !== 0;
+      this.at = layout.VERSION_HEADER_SIZE;
+    }
+    if (this.input[this.at] > layout.FIRST_RUN_BIAS)
+      this.copyLiterals(this.readByte() - layout.FIRST_RUN_BIAS);
     while (this.obey(this.readByte()));
     if (this.written < this.output.length) throw corrupt(METHOD, TOO_SHORT);
     if (this.at < this.input.length) throw corrupt(METHOD, 'goes on after its end mark');
@@ -37,6 +44,7 @@ class Decoder {
   private obey(opcode: number): boolean {
     if (opcode >= layout.NEAR_OPCODE) this.nearMatch(opcode);
     else if (opcode >= layout.MIDDLE_OPCODE) this.middleMatch(opcode);
+    else if (this.startsZeroRun(opcode)) this.zeroRun(opcode);
     else if (opcode >= layout.FAR_OPCODE) return this.farMatch(opcode);
     else if (this.lastLiterals > 0) this.tinyMatch(opcode);
     else this.copyLiterals(this.readLength(opcode, layout.RUN_LENGTH_MASK) + layout.RUN_LENGTH_BIAS);
@@ -73,6 +81,21 @@ class Decoder {
     }
     this.repeat(layout.MAX_MIDDLE_DISTANCE + beyondMiddle, length, word);
     return true;
+  }
+
+  private startsZeroRun(opcode: number): boolean {
+    if (!this.hasZeroRuns || opcode < (layout.FAR_OPCODE | layout.FAR_HIGH_FLAG)) return false;
+    return readU16(this.input, this.at, 'little') >= layout.ZERO_RUN_WORD;
+  }
+
+  private zeroRun(opcode: number): void {
+    const word = this.readWord();
+    const high = this.readByte() << layout.ZERO_RUN_LENGTH_SHIFT;
+    const length = high + (opcode & layout.FAR_LENGTH_MASK) + layout.MIN_ZERO_RUN;
+    if (length > this.output.length - this.written) throw corrupt(METHOD, TOO_LONG);
+    this.output.fill(0, this.written, this.written + length);
+    this.written += length;
+    this.copyLiterals(word & layout.MAX_TRAILING_LITERALS);
   }
 
   /** Copies a match, then the literals that the low bits of `field` count. */

@@ -9,6 +9,10 @@
  *
  * S literals follow a match. An L of zero stands for the field's maximum, plus 255 for each zero byte
  * that follows the opcode, plus the first byte that is not zero.
+ *
+ * LZO-RLE starts with 17 and a version. Unless that is zero, the farthest match means something else:
+ *
+ *   00011LLL 111111SS 11111111 XXXXXXXX  8 X + L + 4 zero bytes
  */
 
 export const FAR_OPCODE = 0x10;
@@ -44,6 +48,17 @@ export const FAR_HIGH_FLAG = 0x08;
 /** A first byte above this stands for as many literals as it is above. */
 export const FIRST_RUN_BIAS = 17;
 export const MAX_FIRST_RUN = 0xff - FIRST_RUN_BIAS;
+
+export const VERSION_MARK = 17;
+export const VERSION_HEADER_SIZE = 2;
+/** In a shorter stream, a first byte of 17 starts the end mark. */
+export const MIN_VERSIONED_LENGTH = 5;
+
+export const ZERO_RUN_WORD = 0xfffc;
+export const ZERO_RUN_LENGTH_SHIFT = 3;
+export const MIN_ZERO_RUN = 4;
+export const MAX_ZERO_RUN = 2051;
+export const ZERO_RUN_SIZE = 4;
 
 export const END_MARK: readonly number[] = [0x11, 0x00, 0x00];
 export const END_MARK_MATCH_LENGTH = 3;

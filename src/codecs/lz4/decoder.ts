@@ -1,0 +1,55 @@
+import {
+  BAD_DISTANCE,
+  checkExpansion,
+  copyMatch,
+  corrupt,
+  ENDS_EARLY,
+  TOO_LONG,
+  TOO_SHORT,
+} from '../unpacking.js';
+import * as layout from './layout.js';
+
+const METHOD = 'LZ4';
+
+export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
+  checkExpansion(METHOD, input, size, layout.MORE_LENGTH);
+  const output = Buffer.allocUnsafe(size);
+  let at = 0;
+  let written = 0;
+
+  function readByte(): number {
+    if (at >= input.length) throw corrupt(METHOD, ENDS_EARLY);
+    return input[at++];
+  }
+
+  function readLength(field: number): number {
+    if (field < layout.LENGTH_MASK) return field;
+    for (let length = field; ; length += layout.MORE_LENGTH) {
+      const byte = readByte();
+      if (byte < layout.MORE_LENGTH) return length + byte;
+    }
+  }
+
+  for (;;) {
+    const token = readByte();
+    const count = readLength(token >> layout.LENGTH_BITS);
+    if (count > input.length - at) throw corrupt(METHOD, ENDS_EARLY);
+    if (count > size - written) throw corrupt(METHOD, TOO_LONG);
+    for (let index = 0; index < count; index++) output[written + index] = input[at + index];
+    at += count;
+    written += count;
+    if (at === input.length) break;
+
+    const distance = readByte() | (readByte() << 8);
+    const length = readLength(token & layout.LENGTH_MASK) + layout.MIN_MATCH;
+    if (distance === 0 || distance > written) throw corrupt(METHOD, BAD_DISTANCE);
+    if (length > size - written) throw corrupt(METHOD, TOO_LONG);
+    if (written > size - layout.MATCH_START_MARGIN || written + length > size - layout.MATCH_END_MARGIN) {
+      throw corrupt(METHOD, 'has a match too near its end');
+    }
+    copyMatch(output, written, distance, length);
+    written += length;
+  }
+  if (written < size) throw corrupt(METHOD, TOO_SHORT);
+  return output;
+}
