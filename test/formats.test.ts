@@ -49,7 +49,7 @@ describe.each(FORMATS)('$name', ({ name, description, limits }) => {
   it('is not misled by images stored as files', async () => {
     const inner = FORMATS.map((format) => [
       format.name,
-      file(buildBytes(format.name, dir({ inner: file(noise(3000)) }))),
+      file(buildBytes(format.name, dir({ inner: file(noise(3000)) })).subarray(0, 1 << 18)),
     ]);
     const tree = dir(Object.fromEntries(inner));
     const { info, entries } = await inspect(buildBytes(name, tree));

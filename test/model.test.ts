@@ -65,7 +65,11 @@ describe.each(TRIALS)('$title', (trial) => {
     expect(exercise(device, workload, STEPS / 3)).toBeGreaterThan(0);
   });
 
-  it('matches the model while programs and erases fail', () => {
+  // A disk's controller hides its failing blocks.
+  const onRawFlash = trial.format.options.some(({ name }) => name === 'eraseSize')
+    ? ['programs and erases']
+    : [];
+  it.each(onRawFlash)('matches the model while %s fail', () => {
     const device = Device.build(trial);
     const random = new Random(SEED);
     const failed = new Set();

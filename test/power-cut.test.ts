@@ -21,6 +21,13 @@ function planRound(device, workload, random) {
     plan.push({ ...step, time, window });
     if (random.below(12) === 0)
       plan.push({ title: 'gc', time, window, run: (fs) => fs.editor.collect({ blocks: 1 }) });
+    // An fsync promises one file, and a format may keep more.
+    if (step.path && random.below(3) === 0) {
+      plan.push({ title: 'fsync', time, window, run: (fs) => fs.fsync(step.path) });
+      const synced = window.at(-1).get(step.path);
+      const isOnly = (state) => state.get(step.path)?.identity === synced.identity && synced.nlink === 1;
+      window = window.map((state) => (isOnly(state) ? new Map(state).set(step.path, synced) : state));
+    }
     const isLast = index === STEPS_PER_ROUND - 1;
     if (isLast || random.below(3) === 0) {
       plan.push({

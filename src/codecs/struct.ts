@@ -66,6 +66,15 @@ export const u64 = (offset: number): Field<number> => ({
   },
 });
 
+export const s64 = (offset: number): Field<number> => ({
+  offset,
+  size: 8,
+  read: (bytes, at, endian) => Number(viewOf(bytes).getBigInt64(at, endian === 'little')),
+  write: (bytes, at, endian, value) => viewOf(bytes).setBigInt64(at, BigInt(value), endian === 'little'),
+});
+
+const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
 /** Reading borrows the bytes. Writing fewer than `size` pads them with zeros. */
 export const raw = (offset: number, size: number): Field<Uint8Array> => ({
   offset,
@@ -114,6 +123,18 @@ export class Struct<F extends Fields> {
     const field = this.fields[name];
     requireRoom(bytes, at + field.offset, field.size);
     return field.read(bytes, at + field.offset, endian) as Values<F>[Name];
+  }
+
+  set<Name extends keyof F>(
+    name: Name,
+    bytes: Uint8Array,
+    endian: Endian,
+    value: Values<F>[Name],
+    at = 0,
+  ): void {
+    const field = this.fields[name];
+    requireRoom(bytes, at + field.offset, field.size);
+    field.write(bytes, at + field.offset, endian, value);
   }
 
   /** Stores the fields that `values` has and leaves the other bytes alone. */

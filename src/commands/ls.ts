@@ -56,7 +56,7 @@ function print(entries: Entry[], { long, recursive, sha256 }: Options): void {
       nameOf(entry, !!recursive),
     );
     if (long && entry.target !== undefined) stdout.write(' -> ', stdout.name(entry.target, entry.targetHex));
-    stdout.line();
+    stdout.line(long && entry.encrypted ? ' (encrypted)' : '');
   });
 }
 

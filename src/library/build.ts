@@ -1,10 +1,13 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
-import { sum } from '../base/numbers.js';
+import { type Range, sum } from '../base/numbers.js';
 import { formatNamed } from '../formats/registry.js';
 import { readHostTree } from '../host/folder/read.js';
+import { scratchStore } from '../host/image/file-store.js';
 import { createOutput, landsIn } from '../host/image/output.js';
+import { writeAndroidSparse } from '../host/image/sparse-write.js';
 import { Medium } from '../mtd/medium.js';
+import type { Store } from '../mtd/store.js';
 import type { Report } from '../vfs/finding.js';
 import { requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
@@ -52,6 +55,20 @@ function clampTimes(tree: TreeNode, latest: number): void {
   }
 }
 
+/** What Android's boot loaders expect, whatever the file system's own block size. */
+const SPARSE_BLOCK = 4096;
+
+function buildSparse(fill: (store: Store, unused: (span: Range) => void) => void, into: Store): void {
+  const { store, close } = scratchStore();
+  try {
+    const skippable: Range[] = [];
+    fill(store, (span) => skippable.push(span));
+    writeAndroidSparse(store, SPARSE_BLOCK, skippable, into);
+  } finally {
+    close();
+  }
+}
+
 /** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
 export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
   const { type, source, owner, xattrs = false, reproducible = false, ...layout } = options;
@@ -68,7 +85,10 @@ export async function buildImage(output: string, options: BuildOptions): Promise
   const context = { report, zlib: await deflater(reproducible || epoch !== undefined) };
   const file = createOutput(output);
   try {
-    format.build(new Medium(file.store), tree, layout, context);
+    const fill = (store: Store, unused?: (span: Range) => void): void =>
+      format.build(new Medium(store), tree, layout, { ...context, unused });
+    if (layout.androidSparse) buildSparse(fill, file.store);
+    else fill(file.store);
     file.commit();
     const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
     return { format: format.name, size: file.store.size, entries, findings };

@@ -10,7 +10,8 @@ const isError = ({ severity }: vfs.Finding): boolean => severity === 'error';
 
 /** Garbage collection would destroy what a repair could still rescue. */
 function requireUndamaged({ mounted }: Transaction): void {
-  const damage = mounted.volume.findings().find(isError);
+  const { volume } = mounted;
+  const damage = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
   if (!damage) return;
   const name = escapeControls(mounted.file.name);
   throw new FlashfsError(
@@ -21,7 +22,8 @@ function requireUndamaged({ mounted }: Transaction): void {
 
 /** The last line of defence against a fault of ours. */
 function requireSoundResult(transaction: Transaction): void {
-  const fault = transaction.remount().findings().find(isError);
+  const volume = transaction.remount();
+  const fault = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
   if (fault) throw new Error(`the change would damage the image (${fault.message}), so it is left as it was`);
 }
 

@@ -85,7 +85,8 @@ export class Image {
       .sort((a, b) => compareNames(a.path, b.path))
       .map((visit) => {
         const entry = entryOf(volume, visit.path, visit.stat);
-        if (options.sha256 && entry.type === 'file') entry.sha256 = this.#digest(visit.path, visit.stat);
+        if (options.sha256 && entry.type === 'file' && !entry.encrypted)
+          entry.sha256 = this.#digest(visit.path, visit.stat);
         return entry;
       });
   }

@@ -10,11 +10,13 @@ export interface MountedImage {
   file: ImageFile;
   located: Located;
   overlay: Overlay;
+  medium: Medium;
   volume: Volume;
 }
 
 export function mountLocated(file: ImageFile, located: Located, options: OpenOptions): MountedImage {
   const overlay = new Overlay(sliceSource(file.source, located.offset, located.size));
-  const volume = located.mount(new Medium(overlay), { replay: options.replay ?? true });
-  return { file, located, overlay, volume };
+  const medium = new Medium(overlay);
+  const volume = located.mount(medium, { replay: options.replay ?? true });
+  return { file, located, overlay, medium, volume };
 }

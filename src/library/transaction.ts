@@ -1,5 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import { MIB } from '../base/numbers.js';
+import { replayInPlace } from '../host/image/in-place.js';
 import { type ImageInput, openImageFile } from '../host/image/open.js';
 import { createOutput, type Output, requireReplaceable } from '../host/image/output.js';
 import { saveImage } from '../host/image/save.js';
@@ -30,6 +32,9 @@ export interface Transaction {
   /** Closes the editor, and mounts the result as the next user of the image would. */
   remount(): Volume;
 }
+
+/** A larger disk image is changed where it lies, if its own commits make that safe. */
+const COPY_LIMIT = 256 * MIB;
 
 function destinationOf(input: ImageInput, output?: string): Output {
   if (output !== undefined) return createOutput(output);
@@ -65,6 +70,9 @@ export async function transact<T>(
       const mounted = mountLocated(file, located, {});
       const replaced = { start: located.offset, end: located.offset + located.size };
       const resizable = replaced.end === file.source.size;
+      const { medium, overlay } = mounted;
+      const isLargeAndPlain = file.source.size > COPY_LIMIT && !file.gzip && !file.sparse;
+      if (isLargeAndPlain && options.output === undefined) medium.trace = [];
       let context: EditContext | undefined;
       const begin = (): EditContext => {
         const now = (): number => epoch ?? Math.floor(Date.now() / 1000);
@@ -81,7 +89,10 @@ export async function transact<T>(
       if (!resizable && mounted.overlay.size !== located.size) {
         throw new FlashfsError('no-space', 'other data follows the file system, so its size cannot change');
       }
-      if (mounted.overlay.changed || options.output !== undefined) {
+      // A killed writer must leave the old tree or the new one, so a disk that held a third is copied after all.
+      if (medium.trace?.length && medium.partialCommits === 0 && overlay.size === located.size) {
+        replayInPlace(input as string, located.offset, medium.trace);
+      } else if (overlay.changed || options.output !== undefined) {
         await saveImage(file, { replaced, overlay: mounted.overlay }, output.store);
         output.commit();
       }

@@ -1,6 +1,10 @@
 import { concat, copyOf, ERASED, filled } from '../base/bytes.js';
-import type { Faults } from './faults.js';
+import { type Faults, PowerCut } from './faults.js';
 import type { Store } from './store.js';
+
+export type DiskEvent = 'flush' | { offset: number; bytes: Uint8Array };
+
+const SECTOR = 512;
 
 /**
  * The cells of a chip, whatever its geometry: their contents, their wear and their faults.
@@ -14,6 +18,13 @@ export class Medium {
   bytesProgrammed = 0;
   /** Programs and erases so far. */
   operations = 0;
+
+  /** If set, it gathers a disk's writes and flushes in order, so that they can be made again on a real one. */
+  trace?: DiskEvent[];
+  /** How often a disk was left holding a tree that is neither the one it started with nor the last. */
+  partialCommits = 0;
+  /** What a disk's writes since its last flush replaced. Kept only while there can be faults. */
+  private unflushed: { offset: number; before: Uint8Array; after: Uint8Array }[] = [];
 
   constructor(store: Store) {
     this.store = store;
@@ -61,10 +72,46 @@ export class Medium {
     throw fault;
   }
 
+  /** A disk's write. Until the next flush, a power cut may undo it, or some of its sectors. */
+  writeCached(offset: number, bytes: Uint8Array): void {
+    if (this.faults)
+      this.unflushed.push({ offset, before: copyOf(this.read(offset, bytes.length)), after: copyOf(bytes) });
+    this.trace?.push({ offset, bytes: copyOf(bytes) });
+    this.bytesProgrammed += bytes.length;
+    this.store.write(offset, bytes);
+    this.diskOperation();
+  }
+
+  flush(): void {
+    this.diskOperation();
+    this.trace?.push('flush');
+    this.unflushed = [];
+  }
+
   /** Inverts one stored bit, as charge loss or a read disturb would. */
   flipBit(offset: number, bit: number): void {
     this.padTo(offset + 1);
     this.store.write(offset, Uint8Array.of(this.store.read(offset, 1)[0] ^ (1 << bit)));
+  }
+
+  /** The controller hides failing blocks, so only a power cut shows. */
+  private diskOperation(): void {
+    this.operations++;
+    const { faults, store } = this;
+    const fault = faults?.next('program', 0, 0);
+    if (!faults || !(fault instanceof PowerCut)) return;
+    const writes = this.unflushed.splice(0);
+    for (const { offset, before } of writes.toReversed()) store.write(offset, before);
+    for (const { offset, after } of writes) {
+      const kept = faults.random.pick([
+        0,
+        after.length,
+        after.length,
+        faults.random.below(after.length / SECTOR) * SECTOR,
+      ]);
+      store.write(offset, after.subarray(0, kept));
+    }
+    throw fault;
   }
 
   private clear(offset: number, length: number): void {

@@ -27,6 +27,8 @@ export interface Entry {
   targetHex?: string;
   major?: number;
   minor?: number;
+  /** Present only if true. Its content cannot be read, and the names in a directory are only stand-ins. */
+  encrypted?: boolean;
   /** Values in hex, as getxattr returns them. Absent if there are none. */
   xattrs?: Record<string, string>;
 }
@@ -49,6 +51,7 @@ export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
   const entry: Entry = { ...textAndHex('path', path), ino, type, mode, uid, gid, mtime, ...stat.device };
   if (type === 'file') Object.assign(entry, { size: stat.size, nlink: stat.nlink });
   if (type === 'symlink') Object.assign(entry, textAndHex('target', volume.readLink(ino)));
+  if (stat.encrypted) entry.encrypted = true;
   const xattrs = [...volume.xattrs(ino)].sort(([a], [b]) => compareNames(a, b));
   if (xattrs.length > 0) {
     entry.xattrs = Object.fromEntries(xattrs.map(([name, value]) => [toText(name), toHex(value)]));

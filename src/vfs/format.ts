@@ -1,3 +1,4 @@
+import type { Range } from '../base/numbers.js';
 import type { Codec } from '../codecs/codec.js';
 import type { Medium } from '../mtd/medium.js';
 import type { ByteSource } from '../mtd/store.js';
@@ -54,6 +55,8 @@ export interface MountOptions {
 }
 
 export interface BuildContext {
+  /** Told of the spans whose content does not matter, which a sparse container may skip. */
+  unused?: (span: Range) => void;
   /** The deflate to use: a fast one, or one whose bytes are the same everywhere. */
   zlib: Codec;
   report: Report;

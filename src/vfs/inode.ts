@@ -25,6 +25,8 @@ export interface Stat extends Attributes {
   /** Of a file's content or a symlink's target; otherwise 0. */
   size: number;
   device?: DeviceNumber;
+  /** Its content cannot be read, and the names in a directory are only stand-ins. */
+  encrypted?: boolean;
 }
 
 /** All that it takes to create an inode, apart from content and xattrs. */

@@ -35,6 +35,12 @@ export interface FormatOptions extends GeometryHints {
   compression?: readonly string[];
   summary?: boolean;
   badBlocks?: readonly number[];
+  blockSize?: number;
+  label?: string;
+  uuid?: string;
+  features?: readonly string[];
+  /** Packs the image in Android's sparse container. */
+  androidSparse?: boolean;
   /** Options that only one format has. */
   [name: string]: unknown;
 }
@@ -52,6 +58,15 @@ export const OPTIONS = {
   compression: { name: 'compression', kind: 'words', help: 'compressors to try, in order, or none' },
   summary: { name: 'summary', kind: 'flag', help: 'write block summaries, which speed up mounting' },
   badBlocks: { name: 'badBlocks', kind: 'numbers', help: 'blocks to mark bad and leave out' },
+  blockSize: { name: 'blockSize', kind: 'size', help: "the file system's block size" },
+  label: { name: 'label', kind: 'text', help: "the volume's name" },
+  uuid: { name: 'uuid', kind: 'text', help: "the volume's UUID; by default it derives from the input" },
+  features: { name: 'features', kind: 'words', help: 'format features to turn on' },
+  androidSparse: {
+    name: 'androidSparse',
+    kind: 'flag',
+    help: "pack the image in Android's sparse container",
+  },
 } as const satisfies Record<string, OptionSpec>;
 
 export const HINT_OPTIONS: readonly OptionSpec[] = [

@@ -22,6 +22,8 @@ export interface Volume {
   describe(): VolumeInfo;
   /** What mounting and reading have met so far. */
   findings(): Finding[];
+  /** Damage that would make a change unsafe, beyond `findings`. Absent if mounting has seen it all. */
+  hazards?(): Finding[];
   /** Verifies everything, and returns `findings` with all that this adds. */
   check(): Finding[];
   dump(filter: DumpFilter): Iterable<DumpRecord>;
@@ -46,6 +48,8 @@ export interface Geometry {
   pageSize?: number;
   oobSize?: number;
   pagesPerBlock?: number;
+  /** Of a file system on a disk. */
+  blockSize?: number;
   /** Where the tags start in the OOB. */
   tagsOffset?: number;
   /** Where they lie if they are split, as `offset:length,...`. */

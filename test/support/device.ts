@@ -39,8 +39,11 @@ export class Device {
     return bytesOf(this.medium.store);
   }
 
+  /** Good until this device changes. */
   clone() {
-    return Object.assign(new Device(this.format, this.bytes, this.found), { time: this.time });
+    return Object.assign(Object.create(Device.prototype), this, {
+      medium: new Medium(new Overlay(this.medium.store)),
+    });
   }
 
   /** For reading; whatever recovery does stays off the medium. */

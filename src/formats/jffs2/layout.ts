@@ -93,7 +93,6 @@ export const XATTR_PREFIX: Readonly<Record<number, string>> = {
   4: 'system.posix_acl_default',
   5: 'trusted.',
 };
-export const MAX_XATTR_NAME = 255;
 
 export const XREF = new Struct(28, { ino: u32(12), xid: u32(16), xseqno: u32(20), nodeCrc: u32(24) });
 /** Sequence numbers step by 2, and this bit marks a removal. */

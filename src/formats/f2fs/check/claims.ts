@@ -1,0 +1,39 @@
+import { SEGMENT } from '../layout.js';
+import type { Superblock } from '../superblock.js';
+
+/** Who uses each block of one segment. A nid of 0 means nobody. */
+export interface SegmentClaims {
+  nids: Uint32Array;
+  /** For data, the slot in that node; -1 for the node itself. */
+  slots: Int16Array;
+}
+
+/** The blocks and nodes that the tree uses. */
+export class Claims {
+  readonly segments = new Map<number, SegmentClaims>();
+  readonly nids = new Set<number>();
+  /** Blocks that are promised to a file but not written count too. */
+  blocks = 0;
+  private readonly sb: Superblock;
+
+  constructor(sb: Superblock) {
+    this.sb = sb;
+  }
+
+  /** False if the block is taken. */
+  claim(address: number, nid: number, slot = -1): boolean {
+    const [segment, offset] = [
+      Math.floor((address - this.sb.mainAt) / SEGMENT),
+      (address - this.sb.mainAt) % SEGMENT,
+    ];
+    const claims = this.segments.get(segment) ?? {
+      nids: new Uint32Array(SEGMENT),
+      slots: new Int16Array(SEGMENT),
+    };
+    this.segments.set(segment, claims);
+    if (claims.nids[offset] !== 0) return false;
+    claims.nids[offset] = nid;
+    claims.slots[offset] = slot;
+    return true;
+  }
+}

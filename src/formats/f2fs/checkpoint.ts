@@ -1,0 +1,219 @@
+// Reads a checkpoint pack: the one consistent state, and where each log goes on.
+import { copyOf } from '../../base/bytes.js';
+import { crc32 } from '../../codecs/crc32.js';
+import { readU16, readU32, type ValuesOf } from '../../codecs/struct.js';
+import type { Disk } from '../../mtd/disk.js';
+import {
+  CHECKPOINT,
+  CHECKPOINT_FLAG,
+  DATA_LOGS,
+  LE,
+  LOG,
+  LOGS,
+  MAGIC,
+  NAT_ENTRY,
+  NODE_FOOTER,
+  ORPHAN_FOOTER,
+  SEGMENT,
+  SIT_ENTRY,
+  SUMMARY_ENTRY,
+  SUMMARY_FOOTER,
+  WORD,
+} from './layout.js';
+import { emptySummary, type Journal, journalAt, journalSize, parseJournal } from './summary.js';
+import type { Superblock } from './superblock.js';
+
+export type CheckpointFields = ValuesOf<typeof CHECKPOINT>;
+
+/** Where a log goes on. */
+export interface Head {
+  segment: number;
+  offset: number;
+  /** It fills the gaps of a used segment. */
+  reusing: boolean;
+}
+
+export interface Checkpoint extends CheckpointFields {
+  /** 0 or 1. */
+  pack: number;
+  crc: number;
+  /** By log. */
+  heads: Head[];
+  summaries: Uint8Array[];
+  natBitmap: Uint8Array;
+  sitBitmap: Uint8Array;
+  natJournal: Journal;
+  sitJournal: Journal;
+  orphans: number[];
+}
+
+export function checkpointChecksum(block: Uint8Array, offset: number): number {
+  return crc32(block.subarray(offset + WORD.size, block.length), crc32(block.subarray(0, offset), MAGIC));
+}
+
+export const bitmapSize = (segments: number): number => ((segments / 2) * SEGMENT) / 8;
+
+/** Where the two version bitmaps lie in the pack's first block and its payload. */
+export function bitmapPlaces(sb: Superblock, flags: number): { nat: number; sit: number } {
+  const start = CHECKPOINT.size;
+  if (flags & CHECKPOINT_FLAG.largeNatBitmap)
+    return { nat: start + WORD.size, sit: start + WORD.size + bitmapSize(sb.natSegments) };
+  return sb.checkpointPayload > 0
+    ? { nat: start, sit: sb.blockSize }
+    : { nat: start + bitmapSize(sb.sitSegments), sit: start };
+}
+
+export const packAt = (sb: Superblock, pack: number): number => sb.checkpointAt + pack * SEGMENT;
+
+function readEnd(block: Uint8Array): (CheckpointFields & { crc: number }) | undefined {
+  const fields = CHECKPOINT.read(block, LE);
+  const offset = fields.checksumOffset;
+  if (offset < CHECKPOINT.size || offset > block.length - WORD.size) return undefined;
+  const crc = readU32(block, offset, LE);
+  return crc === checkpointChecksum(block, offset) ? { ...fields, crc } : undefined;
+}
+
+function headsOf({
+  dataSegments,
+  dataOffsets,
+  nodeSegments,
+  nodeOffsets,
+  allocationTypes,
+}: CheckpointFields): Head[] {
+  return Array.from({ length: LOGS }, (_, log) => ({
+    segment: readU32(log < DATA_LOGS ? dataSegments : nodeSegments, (log % DATA_LOGS) * WORD.size, LE),
+    offset: readU16(log < DATA_LOGS ? dataOffsets : nodeOffsets, (log % DATA_LOGS) * 2, LE),
+    reusing: allocationTypes[log] !== 0,
+  }));
+}
+
+/** The compact form has both journals, and then only the entries in use, packed across blocks. */
+function expandSummaries(disk: Disk, start: number, heads: Head[]): Uint8Array[] {
+  const { blockSize } = disk;
+  const size = journalSize(blockSize);
+  let [address, at] = [start, 2 * size];
+  const summaries = heads.slice(0, DATA_LOGS).map(({ offset, reusing }) => {
+    const summary = emptySummary(blockSize, false);
+    for (let entry = 0; entry < (reusing ? SEGMENT : offset); entry++, at += SUMMARY_ENTRY.size) {
+      if (at + SUMMARY_ENTRY.size > blockSize - SUMMARY_FOOTER.size) [address, at] = [address + 1, 0];
+      summary.set(disk.read(address).subarray(at, at + SUMMARY_ENTRY.size), entry * SUMMARY_ENTRY.size);
+    }
+    return summary;
+  });
+  summaries[LOG.hotData].set(disk.read(start).subarray(0, size), journalAt(blockSize));
+  summaries[LOG.coldData].set(disk.read(start).subarray(size, 2 * size), journalAt(blockSize));
+  return summaries;
+}
+
+/** Only an unmount stores the node logs' summaries; the nodes' own footers say the same. */
+function summaryFromFooters(disk: Disk, sb: Superblock, { segment }: Head): Uint8Array {
+  const summary = emptySummary(sb.blockSize, true);
+  for (let offset = 0; offset < SEGMENT; offset++) {
+    const nid = NODE_FOOTER.get(
+      'nid',
+      disk.read(sb.mainAt + segment * SEGMENT + offset),
+      LE,
+      sb.blockSize - NODE_FOOTER.size,
+    );
+    SUMMARY_ENTRY.set('nid', summary, LE, nid, offset * SUMMARY_ENTRY.size);
+  }
+  return summary;
+}
+
+function readOrphans(disk: Disk, from: number, to: number): number[] {
+  const orphans: number[] = [];
+  const footerAt = disk.blockSize - ORPHAN_FOOTER.size;
+  for (let address = from; address < to; address++) {
+    const block = disk.read(address);
+    const count = Math.min(ORPHAN_FOOTER.get('count', block, LE, footerAt), footerAt / WORD.size);
+    for (let index = 0; index < count; index++) orphans.push(readU32(block, index * WORD.size, LE));
+  }
+  return orphans;
+}
+
+/** Undefined unless both ends of the pack verify and agree, and all that it says is possible. */
+export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint | undefined {
+  const start = packAt(sb, pack);
+  const front = copyOf(disk.read(start, 1 + sb.checkpointPayload));
+  const fields = readEnd(front.subarray(0, sb.blockSize));
+  if (
+    !fields ||
+    fields.packBlocks > SEGMENT ||
+    fields.summaryAt <= sb.checkpointPayload ||
+    fields.summaryAt >= fields.packBlocks - 1
+  )
+    return undefined;
+  const last = readEnd(disk.read(start + fields.packBlocks - 1));
+  const heads = headsOf(fields);
+  const { flags, natBitmapSize, sitBitmapSize } = fields;
+  const places = bitmapPlaces(sb, flags);
+  const [natBitmap, sitBitmap] = [
+    front.subarray(places.nat, places.nat + natBitmapSize),
+    front.subarray(places.sit, places.sit + sitBitmapSize),
+  ];
+  const isSound =
+    last?.version === fields.version &&
+    natBitmap.length === bitmapSize(sb.natSegments) &&
+    sitBitmap.length === bitmapSize(sb.sitSegments) &&
+    heads.every(({ segment, offset }) => segment < sb.mainSegments && offset <= SEGMENT);
+  if (!isSound) return undefined;
+
+  const stored = (first: number): Uint8Array[] =>
+    Array.from({ length: DATA_LOGS }, (_, n) => copyOf(disk.read(first + n)));
+  const summaryAt = start + fields.summaryAt;
+  const data =
+    flags & CHECKPOINT_FLAG.compactSummaries ? expandSummaries(disk, summaryAt, heads) : stored(summaryAt);
+  const nodes =
+    flags & (CHECKPOINT_FLAG.unmounted | CHECKPOINT_FLAG.fastboot)
+      ? stored(start + fields.packBlocks - 1 - DATA_LOGS)
+      : heads.slice(DATA_LOGS).map((head) => summaryFromFooters(disk, sb, head));
+  const natJournal = parseJournal(
+    data[LOG.hotData].subarray(journalAt(sb.blockSize)),
+    sb.blockSize,
+    NAT_ENTRY.size,
+  );
+  const sitJournal = parseJournal(
+    data[LOG.coldData].subarray(journalAt(sb.blockSize)),
+    sb.blockSize,
+    SIT_ENTRY.size,
+  );
+  if (!natJournal || !sitJournal) return undefined;
+  const orphans =
+    flags & CHECKPOINT_FLAG.orphans ? readOrphans(disk, start + 1 + sb.checkpointPayload, summaryAt) : [];
+  const tables = { natBitmap: copyOf(natBitmap), sitBitmap: copyOf(sitBitmap), natJournal, sitJournal };
+  return { ...fields, pack, heads, summaries: [...data, ...nodes], ...tables, orphans };
+}
+
+export function newestPack([first, second]: (Checkpoint | undefined)[]): Checkpoint | undefined {
+  if (!first || !second) return first ?? second;
+  return (second.versionHigh - first.versionHigh || second.version - first.version) > 0 ? second : first;
+}
+
+/** A checkpoint with nothing in it, for a new file system or one that has lost its own. No log has a segment yet. */
+export function blankCheckpoint(
+  sb: Superblock,
+  version: number,
+  overprovision: { reserved: number; total: number },
+): Checkpoint {
+  const fields = CHECKPOINT.read(new Uint8Array(CHECKPOINT.size), LE);
+  const [natBitmapSize, sitBitmapSize] = [bitmapSize(sb.natSegments), bitmapSize(sb.sitSegments)];
+  const isLarge = bitmapPlaces(sb, 0).nat + natBitmapSize > sb.blockSize - WORD.size;
+  return {
+    ...fields,
+    ...{
+      version,
+      pack: 0,
+      crc: 0,
+      flags: isLarge ? CHECKPOINT_FLAG.largeNatBitmap : 0,
+      natBitmapSize,
+      sitBitmapSize,
+    },
+    checksumOffset: isLarge ? CHECKPOINT.size : sb.blockSize - WORD.size,
+    userBlocks: (sb.mainSegments - overprovision.total) * SEGMENT,
+    reservedSegments: overprovision.reserved,
+    overprovisionSegments: overprovision.total,
+    heads: Array.from({ length: LOGS }, () => ({ segment: -1, offset: SEGMENT, reusing: false })),
+    ...{ summaries: [], natBitmap: new Uint8Array(natBitmapSize), sitBitmap: new Uint8Array(sitBitmapSize) },
+    ...{ natJournal: new Map(), sitJournal: new Map(), orphans: [] },
+  };
+}

@@ -1,0 +1,50 @@
+// A compressed cluster: a marker address, then the blocks that hold a header and the packed data.
+import { concat } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
+import { alignUp } from '../../base/numbers.js';
+import type { Codec } from '../../codecs/codec.js';
+import { crc32 } from '../../codecs/crc32.js';
+import { lz4 } from '../../codecs/lz4.js';
+import { lzo } from '../../codecs/lzo.js';
+import { zstd } from '../../codecs/zstd.js';
+import { corrupt } from './bits.js';
+import { isUnwritten } from './block-map.js';
+import type { Filesystem } from './filesystem.js';
+import type { Inode } from './inode.js';
+import { ALGORITHMS, CLUSTER_HEADER, COMPRESS_CHECKSUM, LE, MAGIC } from './layout.js';
+import { isInMain } from './superblock.js';
+
+const CODECS: Readonly<Record<string, Pick<Codec, 'decompress'> & Partial<Codec>>> = {
+  lzo,
+  lz4,
+  zstd,
+  'lzo-rle': lzo,
+};
+
+export const algorithmOf = (inode: Inode): string =>
+  ALGORITHMS[inode.extra('algorithm')] ?? `number ${inode.extra('algorithm')}`;
+
+/** `addresses` are the cluster's, from the marker on. */
+export function unpackCluster({ disk, sb }: Filesystem, inode: Inode, addresses: number[]): Uint8Array {
+  const codec = CODECS[algorithmOf(inode)];
+  if (!codec) throw new FlashfsError('unsupported', `compression ${algorithmOf(inode)} is not supported`);
+  const stored = addresses.slice(1).filter((address) => !isUnwritten(address));
+  if (stored.length === 0 || !stored.every((address) => isInMain(sb, address)))
+    throw corrupt('a compressed cluster has no valid addresses');
+  const bytes = concat(stored.map((address) => disk.read(address)));
+  const { length, checksum } = CLUSTER_HEADER.read(bytes, LE);
+  const packed = bytes.subarray(CLUSTER_HEADER.size, CLUSTER_HEADER.size + length);
+  if (packed.length < length) throw corrupt('a compressed cluster is longer than its blocks');
+  if (inode.extra('compressFlags') & COMPRESS_CHECKSUM && crc32(packed, MAGIC) !== checksum) {
+    throw corrupt('a compressed cluster fails its checksum');
+  }
+  return codec.decompress(packed, addresses.length * sb.blockSize);
+}
+
+/** Whole blocks; undefined unless that saves at least one. We have no encoder for zstd. */
+export function packCluster(algorithm: string, data: Uint8Array, blockSize: number): Uint8Array | undefined {
+  const packed = CODECS[algorithm]?.compress?.(data, data.length - blockSize - CLUSTER_HEADER.size);
+  if (!packed) return undefined;
+  const header = CLUSTER_HEADER.encode(LE, { length: packed.length, checksum: crc32(packed, MAGIC) });
+  return Buffer.concat([header, packed], alignUp(header.length + packed.length, blockSize));
+}

@@ -1,0 +1,74 @@
+import { formatUuid } from '../../vfs/uuid.js';
+import type { VolumeInfo } from '../../vfs/volume.js';
+import { algorithmOf } from './cluster.js';
+import type { Filesystem } from './filesystem.js';
+import { Inode } from './inode.js';
+import { FEATURE, type Feature, SEGMENT } from './layout.js';
+import type { Mounted } from './mount.js';
+import { Node } from './node.js';
+import { has, isInMain, labelOf, unknownFeatures } from './superblock.js';
+import { BUILDABLE_ALGORITHMS, BUILDABLE_FEATURES } from './write/plan.js';
+
+/** The superblock says only that files may be compressed; each inode says how. */
+function algorithmsIn({ nat, sb, disk }: Filesystem): string[] {
+  const used = new Set<string>();
+  for (const [nid, { ino, address }] of has(sb, 'compression') ? nat.used() : []) {
+    const inode =
+      nid === ino && isInMain(sb, address) ? new Inode(new Node(disk.read(address)), sb) : undefined;
+    if (inode && inode.clusterSize > 1) used.add(algorithmOf(inode));
+  }
+  return [...used].sort();
+}
+
+export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
+  const { sb, checkpoint } = fs;
+  const { blockSize } = sb;
+  const known = (Object.keys(FEATURE) as Feature[]).filter((feature) => has(sb, feature));
+  const unknown = Array.from({ length: 32 }, (_, bit) => bit).filter(
+    (bit) => (unknownFeatures(sb) >>> bit) & 1,
+  );
+  const compression = algorithmsIn(fs);
+  const [label, uuid] = [labelOf(sb), formatUuid(sb.uuid)];
+  const [total, used] = [checkpoint.userBlocks * blockSize, checkpoint.validBlocks * blockSize];
+  const buildable = known.filter((feature) => BUILDABLE_FEATURES.includes(feature));
+  const unwritten = checkpoint.heads.reduce(
+    (blocks, { offset }) => blocks + SEGMENT - offset,
+    checkpoint.freeSegments * SEGMENT,
+  );
+  return {
+    geometry: { endian: 'little', blockSize },
+    badBlocks: [],
+    needsReplay: fsyncs.length + orphans.length > 0,
+    features: [...known, ...unknown.map((bit) => `unknown bit ${bit}`)],
+    compression,
+    // Dirty segments come out of the overprovision, and not out of the free space.
+    space: {
+      total,
+      used,
+      dirty: Math.max(0, (sb.mainSegments * SEGMENT - unwritten) * blockSize - used),
+      free: Math.max(0, total - used),
+    },
+    details: {
+      ...{
+        label,
+        uuid,
+        checkpointVersion: checkpoint.version,
+        inodes: checkpoint.validInodes,
+        segmentsPerSection: sb.segmentsPerSection,
+      },
+      segments: {
+        main: sb.mainSegments,
+        free: checkpoint.freeSegments,
+        reserved: checkpoint.reservedSegments,
+      },
+    },
+    rebuild: {
+      ...{ size: sb.blockCount * blockSize, blockSize, label: label || undefined, uuid },
+      features: buildable.length > 0 ? buildable : undefined,
+      compression:
+        compression.length > 0
+          ? [compression.find((name) => BUILDABLE_ALGORITHMS.includes(name)) ?? 'lz4']
+          : undefined,
+    },
+  };
+}

@@ -1,0 +1,226 @@
+import { toHex } from '../../base/bytes.js';
+import { hasCode } from '../../base/errors.js';
+import { fromBytes } from '../../base/names.js';
+import { hex } from '../../base/numbers.js';
+import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../vfs/volume.js';
+import { addressesOf, BlockMap, isUnwritten } from './block-map.js';
+import { packAt, readPack } from './checkpoint.js';
+import { algorithmOf } from './cluster.js';
+import { Directory } from './directory.js';
+import type { Filesystem } from './filesystem.js';
+import { Inode } from './inode.js';
+import {
+  ADDRESS,
+  INODE,
+  LE,
+  LOG,
+  NAT_ENTRY,
+  SEGMENT,
+  SIT_ENTRY,
+  SUPERBLOCK,
+  SUPERBLOCK_AT,
+  XATTR_PLACE,
+} from './layout.js';
+import type { Mounted } from './mount.js';
+import { Node } from './node.js';
+import { has, isInMain, readSuperblocks } from './superblock.js';
+
+const LOG_NAMES = Object.keys(LOG);
+
+function numbersOf(values: object = {}): Record<string, Scalar> {
+  return Object.fromEntries(Object.entries(values).filter(([, value]) => typeof value === 'number'));
+}
+
+function record(
+  { sb }: Filesystem,
+  kind: string,
+  block: number,
+  fields: Record<string, Scalar>,
+  more: Partial<DumpRecord> = {},
+): DumpRecord {
+  return {
+    kind,
+    offset: block * sb.blockSize,
+    length: sb.blockSize,
+    block,
+    live: true,
+    state: 'live',
+    fields,
+    checksums: {},
+    ...more,
+  };
+}
+
+function* headRecords(fs: Filesystem): Generator<DumpRecord> {
+  const { sb, disk, checkpoint } = fs;
+  for (const [index, copy] of readSuperblocks(disk.medium.store).entries()) {
+    const place = {
+      offset: index * sb.blockSize + SUPERBLOCK_AT,
+      length: SUPERBLOCK.size,
+      live: !!copy,
+      state: copy ? 'live' : 'damaged',
+    };
+    const fields = numbersOf(copy && SUPERBLOCK.read(copy.bytes, LE));
+    yield record(fs, 'superblock', index, fields, {
+      ...place,
+      checksums: has(sb, 'sb_checksum') ? { superblock: !!copy } : {},
+    });
+  }
+  for (const index of [0, 1]) {
+    const pack = readPack(disk, sb, index);
+    const live = pack !== undefined && index === checkpoint.pack;
+    const heads = (pack?.heads ?? []).map(({ segment, offset }, log) => [
+      LOG_NAMES[log],
+      `${segment}+${offset}`,
+    ]);
+    const lists = pack && {
+      natJournal: pack.natJournal.size,
+      sitJournal: pack.sitJournal.size,
+      orphans: pack.orphans.join(','),
+    };
+    const fields = { ...numbersOf(pack), ...Object.fromEntries(heads), ...lists };
+    yield record(fs, 'checkpoint', packAt(sb, index), fields, {
+      live,
+      state: live ? 'live' : pack ? 'superseded' : 'invalid',
+      checksums: { pack: !!pack },
+    });
+  }
+}
+
+function* segmentRecords(fs: Filesystem): Generator<DumpRecord> {
+  const { sb, segments } = fs;
+  const used = [...segments.counts.keys()].filter((segment) => segments.counts[segment] > 0);
+  for (const segment of used) {
+    const fields = {
+      segment,
+      log: LOG_NAMES[segments.types[segment]] ?? segments.types[segment],
+      valid: segments.counts[segment],
+    };
+    const map = toHex(segments.mapOf(segment)).replace(/(00)+$/, '');
+    yield record(
+      fs,
+      'sit',
+      segments.table.addressOf(segment),
+      { ...fields, mtime: segments.mtimes[segment], map },
+      { length: SIT_ENTRY.size },
+    );
+  }
+  for (const segment of has(sb, 'ro') ? [] : used) {
+    const valid = Array.from({ length: SEGMENT }, (_, n) => sb.mainAt + segment * SEGMENT + n).filter(
+      (address) => segments.isValid(address),
+    );
+    const owners = [...new Set(valid.map((address) => segments.ownerOf(address).nid))].join(',');
+    yield record(fs, 'ssa', sb.ssaAt + segment, { segment, owners });
+  }
+}
+
+function* dentryRecords(fs: Filesystem, ino: number, inodeAt: number): Generator<DumpRecord> {
+  try {
+    const inode = fs.inode(ino);
+    const map = new BlockMap(fs, inode);
+    for (const { name, block, slot, hash, ino: child, type } of new Directory(fs, inode).entries(
+      () => undefined,
+    )) {
+      const address = block === undefined || isUnwritten(map.address(block)) ? inodeAt : map.address(block);
+      yield record(
+        fs,
+        'dentry',
+        address,
+        { index: block ?? 'inline', slot, hash: hex(hash, 8), ino: child, type },
+        { inode: ino, names: { name } },
+      );
+    }
+  } catch (error) {
+    // The inode's own record shows that it is damaged.
+    if (!hasCode(error, 'corrupt')) throw error;
+  }
+}
+
+function* nodeRecords(fs: Filesystem, nid: number, address: number, state = 'live'): Generator<DumpRecord> {
+  const node = new Node(fs.disk.read(address));
+  const more = { inode: node.ino, state: node.nid === nid ? state : 'damaged' };
+  if (!node.isInode) {
+    const kind = node.place === XATTR_PLACE ? 'xattr-node' : node.isIndirect ? 'indirect' : 'direct';
+    yield record(fs, kind, address, { ...node.footer, place: node.place }, more);
+    return;
+  }
+  const inode = new Inode(node, fs.sb);
+  const checksum = inode.computeChecksum();
+  const fields = {
+    ...numbersOf(INODE.read(node.bytes, LE)),
+    mode: inode.get('mode').toString(8),
+    nid,
+    checkpointVersion: node.footer.checkpointVersion,
+  };
+  const names = { name: fromBytes(inode.get('name').subarray(0, inode.get('nameLength'))) };
+  yield record(fs, 'inode', address, fields, {
+    ...more,
+    names,
+    checksums: checksum === undefined ? {} : { inode: checksum === inode.extra('checksum') },
+  });
+  if (inode.type === 'dir' && more.state === 'live') yield* dentryRecords(fs, nid, address);
+}
+
+function* allRecords({ fs, fsyncs, isRescued }: Mounted, ino?: number): Generator<DumpRecord> {
+  const { nat, sb } = fs;
+  const entries = [...nat.used()]
+    .filter(([, entry]) => ino === undefined || entry.ino === ino)
+    .sort(([a], [b]) => a - b);
+  if (ino === undefined) yield* headRecords(fs);
+  for (const [nid, entry] of entries)
+    yield record(
+      fs,
+      'nat',
+      nat.table.addressOf(nid),
+      { nid, ...entry },
+      { length: NAT_ENTRY.size, inode: entry.ino },
+    );
+  if (ino === undefined && !isRescued) yield* segmentRecords(fs);
+  for (const [nid, { address }] of entries) if (isInMain(sb, address)) yield* nodeRecords(fs, nid, address);
+  for (const link of fsyncs.filter((each) => ino === undefined || each.ino === ino)) {
+    yield* nodeRecords(fs, new Node(fs.disk.read(link.address)).nid, link.address, 'fsynced');
+  }
+}
+
+export function* dump(mounted: Mounted, { inode, block }: DumpFilter): Generator<DumpRecord> {
+  for (const each of allRecords(mounted, inode)) if (block === undefined || each.block === block) yield each;
+}
+
+export function mapFile(fs: Filesystem, inode: Inode): FileExtent[] {
+  const { blockSize } = fs.sb;
+  const size = inode.get('size');
+  if (!inode.hasBlocks) return size > 0 ? [{ start: 0, end: size, kind: 'inline' }] : [];
+  const extents: FileExtent[] = [];
+  const add = (start: number, end: number, extent: Omit<FileExtent, 'start' | 'end'>): void => {
+    const last = extents.at(-1);
+    if (start > (last?.end ?? 0)) extents.push({ start: last?.end ?? 0, end: start, kind: 'hole' });
+    const isRun =
+      last?.kind === 'blocks' &&
+      extent.kind === 'blocks' &&
+      last.end === start &&
+      (last.offset ?? 0) + start - last.start === extent.offset;
+    if (isRun) last.end = end;
+    else if (end > start) extents.push({ start, end, ...extent });
+  };
+  for (const leaf of new BlockMap(fs, inode).leaves({ broken: () => undefined })) {
+    const addresses = addressesOf(leaf);
+    for (let slot = 0; slot < leaf.count && (leaf.first + slot) * blockSize < size; slot++) {
+      const start = (leaf.first + slot) * blockSize;
+      if (addresses[slot] === ADDRESS.compressed) {
+        const fields = { compression: algorithmOf(inode) };
+        add(start, Math.min(size, start + inode.clusterSize * blockSize), {
+          kind: 'cluster',
+          offset: addresses[slot + 1] * blockSize,
+          fields,
+        });
+        slot += inode.clusterSize - 1;
+      } else if (!isUnwritten(addresses[slot]))
+        add(start, Math.min(size, start + blockSize), {
+          kind: 'blocks',
+          offset: addresses[slot] * blockSize,
+        });
+    }
+  }
+  add(size, size, { kind: 'hole' });
+  return extents;
+}

@@ -1,0 +1,139 @@
+import { copyOf } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
+import type { Disk } from '../../mtd/disk.js';
+import { corrupt } from './bits.js';
+import type { Checkpoint } from './checkpoint.js';
+import { Inode } from './inode.js';
+import { ADDRESS, NODE_FLAG, SEGMENT } from './layout.js';
+import { Nat } from './nat.js';
+import { Node } from './node.js';
+import { Segments } from './segments.js';
+import { isInMain, type Superblock } from './superblock.js';
+
+const CACHED_NODES = 2048;
+
+/**
+ * A file system as of one checkpoint, with the changes since then in memory. Nothing here writes to the disk,
+ * so recovery can run on an image that is only being read.
+ */
+export class Filesystem {
+  readonly disk: Disk;
+  readonly sb: Superblock;
+  /** Its counts and heads follow the changes. */
+  readonly checkpoint: Checkpoint;
+  readonly nat: Nat;
+  readonly dirtyNodes = new Map<number, Node>();
+  /** By inode and then block index, the directory blocks that are newer than the disk's. */
+  readonly dirtyBlocks = new Map<number, Map<number, Uint8Array>>();
+  /** Recovery and repair restore what was already there, so they may go past the user's share. */
+  enforcesSpace = true;
+  private readonly cleanNodes = new Map<number, Node>();
+  private loadedSegments?: Segments;
+
+  constructor(disk: Disk, sb: Superblock, checkpoint: Checkpoint) {
+    this.disk = disk;
+    this.sb = sb;
+    this.checkpoint = checkpoint;
+    this.nat = new Nat(disk, sb, checkpoint);
+  }
+
+  /** Reading files never needs them. */
+  get segments(): Segments {
+    this.loadedSegments ??= new Segments(this.disk, this.sb, this.checkpoint);
+    return this.loadedSegments;
+  }
+
+  /** The next block of a log. */
+  headAddress(log: number): number {
+    const { segment, offset } = this.checkpoint.heads[log];
+    return this.sb.mainAt + segment * SEGMENT + offset;
+  }
+
+  /** Throws `corrupt` unless the NAT and the footer agree that it is this node. */
+  node(nid: number, ino: number, place: number): Node {
+    let node = this.dirtyNodes.get(nid) ?? this.cleanNodes.get(nid);
+    if (!node) {
+      if (!this.nat.isValidNid(nid)) throw corrupt(`node id ${nid} is out of range`);
+      const entry = this.nat.get(nid);
+      if (!isInMain(this.sb, entry.address)) throw corrupt(`the NAT has no valid address for node ${nid}`);
+      node = new Node(copyOf(this.disk.read(entry.address)));
+      if (node.nid !== nid || node.ino !== entry.ino)
+        throw corrupt(`the footer of node ${nid} disagrees with the NAT`);
+      this.cleanNodes.set(nid, node);
+    }
+    if (node.ino !== ino || node.place !== place)
+      throw corrupt(`node ${nid} belongs elsewhere, by its footer`);
+    return node;
+  }
+
+  inode(ino: number): Inode {
+    const isKnown = this.dirtyNodes.has(ino) || this.cleanNodes.has(ino);
+    const inode = new Inode(this.node(ino, ino, 0), this.sb);
+    const fault = isKnown ? undefined : inode.fault();
+    if (!fault) return inode;
+    this.cleanNodes.delete(ino);
+    throw corrupt(`inode ${ino} ${fault}`);
+  }
+
+  markDirty(node: Node): void {
+    this.dirtyNodes.set(node.nid, node);
+    this.cleanNodes.delete(node.nid);
+  }
+
+  markWritten(node: Node): void {
+    this.dirtyNodes.delete(node.nid);
+    this.cleanNodes.set(node.nid, node);
+  }
+
+  /** Call it only between operations, when nobody is about to change a node that they hold. */
+  trimCache(): void {
+    if (this.cleanNodes.size > CACHED_NODES) this.cleanNodes.clear();
+  }
+
+  requireSpace(blocks: number): void {
+    const { validBlocks, userBlocks } = this.checkpoint;
+    if (this.enforcesSpace && validBlocks + blocks > userBlocks) {
+      throw new FlashfsError(
+        'no-space',
+        'the image is full; delete something, or rebuild it with a larger --size',
+      );
+    }
+  }
+
+  /** Counts blocks that an inode gains or loses. */
+  charge(inode: Inode | undefined, blocks: number): void {
+    if (blocks > 0) this.requireSpace(blocks);
+    this.checkpoint.validBlocks += blocks;
+    if (!inode) return;
+    inode.set({ blocks: Math.max(1, inode.get('blocks') + blocks) });
+    this.markDirty(inode.node);
+  }
+
+  /** A node for `owner`, or with none a new inode's. */
+  createNode(owner: Inode | undefined, place: number, isCold: boolean, nid = this.nat.findFree()): Node {
+    this.charge(owner, 1);
+    const ino = owner?.ino ?? nid;
+    const blank = new Node(new Uint8Array(this.sb.blockSize));
+    blank.setFooter({ nid, ino, flags: place * 2 ** NODE_FLAG.placeShift + (isCold ? NODE_FLAG.cold : 0) });
+    const node = new Node(blank.bytes);
+    this.nat.set(nid, { version: this.nat.get(nid).version, ino, address: ADDRESS.reserved });
+    this.checkpoint.validNodes++;
+    if (!owner) this.checkpoint.validInodes++;
+    this.markDirty(node);
+    return node;
+  }
+
+  freeNode(owner: Inode | undefined, node: Node): void {
+    this.releaseBlock(this.nat.get(node.nid).address);
+    this.nat.release(node.nid);
+    this.charge(owner, -1);
+    this.checkpoint.validNodes--;
+    if (node.isInode) this.checkpoint.validInodes--;
+    this.dirtyNodes.delete(node.nid);
+    this.cleanNodes.delete(node.nid);
+  }
+
+  releaseBlock(address: number): void {
+    if (isInMain(this.sb, address)) this.segments.invalidate(address);
+  }
+}

@@ -1,0 +1,56 @@
+import { asBuffer } from '../../base/bytes.js';
+import { MIB } from '../../base/numbers.js';
+import type { ByteSource } from '../../mtd/store.js';
+import type { Format } from '../../vfs/format.js';
+import { OPTIONS } from '../../vfs/options.js';
+import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
+import { readSuperblocks, type Superblock } from './superblock.js';
+import { F2fsVolume } from './volume.js';
+import { build } from './write/build.js';
+import { GC_POLICIES } from './write/cleaner.js';
+
+/** At the start, either superblock will do. Further in, it takes both, or the second would pass for a first. */
+function locate(source: ByteSource, before: number): { offset: number; sb: Superblock } | undefined {
+  const sb = readSuperblocks(source).find((copy) => copy);
+  if (sb) return { offset: 0, sb };
+  const magic = WORD.encode(LE, { value: MAGIC });
+  for (let base = 0; base < before && before > 1; base += MIB) {
+    const window = asBuffer(source.read(base + SUPERBLOCK_AT, MIB + WORD.size));
+    for (let at = window.indexOf(magic); at >= 0 && base + at < before; at = window.indexOf(magic, at + 1)) {
+      const [first, second] = readSuperblocks(source, base + at);
+      if (first && second) return { offset: base + at, sb: first };
+    }
+  }
+  return undefined;
+}
+
+export const f2fs: Format = {
+  name: 'f2fs',
+  description: 'F2FS on flash behind a controller',
+  limits: LIMITS,
+  options: [
+    OPTIONS.size,
+    OPTIONS.endian,
+    OPTIONS.blockSize,
+    OPTIONS.compression,
+    OPTIONS.features,
+    OPTIONS.label,
+    OPTIONS.uuid,
+    OPTIONS.androidSparse,
+  ],
+  gcPolicies: GC_POLICIES,
+  trialDevices: {
+    'a plain volume': { size: 48 * MIB },
+    'checksums and quotas': {
+      size: 48 * MIB,
+      features: ['inode_checksum', 'flexible_inline_xattr', 'quota', 'project_quota', 'sb_checksum'],
+    },
+  },
+  find(source, { before }) {
+    const found = locate(source, before);
+    if (!found) return undefined;
+    const size = Math.min(found.sb.blockCount * found.sb.blockSize, source.size - found.offset);
+    return { offset: found.offset, size, mount: (medium, { replay }) => new F2fsVolume(medium, replay) };
+  },
+  build,
+};

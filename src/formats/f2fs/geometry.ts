@@ -1,0 +1,71 @@
+// Divides a device into F2FS's areas.
+import { bitmapSize } from './checkpoint.js';
+import { CHECKPOINT, LOGS, NAT_ENTRY, SEGMENT, SIT_ENTRY, WORD } from './layout.js';
+import { has, type Superblock } from './superblock.js';
+
+/** Enough for garbage collection to fill all six logs and finish. */
+const LEAST_RESERVED_SECTIONS = 8;
+const LARGE_MAIN = 256;
+/** The smallest NAT bitmap, for one pair of segments. */
+const NAT_BITMAP_STEP = SEGMENT / 8;
+
+/** The segments that users cannot fill. On a large volume, more of them make each collection cheaper. */
+export function overprovisionFor(sb: Pick<Superblock, 'features' | 'mainSegments' | 'segmentsPerSection'>): {
+  reserved: number;
+  total: number;
+} {
+  if (has(sb, 'ro')) return { reserved: 0, total: 0 };
+  const sections = sb.mainSegments / sb.segmentsPerSection;
+  const extra = sections < LARGE_MAIN ? 0 : Math.floor(Math.sqrt(sections));
+  const reserved = LEAST_RESERVED_SECTIONS + extra;
+  return {
+    reserved: reserved * sb.segmentsPerSection,
+    total: (reserved + LOGS + extra) * sb.segmentsPerSection,
+  };
+}
+
+/** The superblock's fields for a device of this many blocks. `mainSegments` is not positive if it is too small. */
+export function areasFor(
+  blockCount: number,
+  blockSize: number,
+  isReadOnly: boolean,
+): Partial<Superblock> & { mainSegments: number } {
+  const segmentsFor = (entries: number, perBlock: number): number =>
+    Math.max(1, Math.ceil(entries / Math.floor(perBlock) / SEGMENT));
+  const segmentCount = Math.floor(blockCount / SEGMENT) - 1;
+  const sitSegments = 2 * segmentsFor(segmentCount, blockSize / SIT_ENTRY.size);
+  // Both version bitmaps share the checkpoint block, unless the SIT's needs blocks of its own.
+  const room = blockSize - WORD.size - CHECKPOINT.size;
+  const checkpointPayload =
+    bitmapSize(sitSegments) > room - NAT_BITMAP_STEP ? Math.ceil(bitmapSize(sitSegments) / blockSize) : 0;
+  const natRoom = Math.floor(
+    (room - (checkpointPayload > 0 ? 0 : bitmapSize(sitSegments))) / NAT_BITMAP_STEP,
+  );
+  const natSegments = 2 * Math.min(natRoom, segmentsFor(segmentCount * SEGMENT, blockSize / NAT_ENTRY.size));
+  const ssaSegments = isReadOnly ? 0 : segmentsFor(segmentCount, 1);
+  const mainSegments = segmentCount - 2 - sitSegments - natSegments - ssaSegments;
+  const sitAt = 3 * SEGMENT;
+  const natAt = sitAt + sitSegments * SEGMENT;
+  const ssaAt = natAt + natSegments * SEGMENT;
+  return {
+    ...{
+      blockCount,
+      segmentCount,
+      checkpointSegments: 2,
+      sitSegments,
+      natSegments,
+      ssaSegments,
+      mainSegments,
+      checkpointPayload,
+    },
+    ...{
+      segmentZeroAt: SEGMENT,
+      checkpointAt: SEGMENT,
+      sitAt,
+      natAt,
+      ssaAt,
+      mainAt: ssaAt + ssaSegments * SEGMENT,
+    },
+    ...{ sectionCount: mainSegments, segmentsPerSection: 1, sectionsPerZone: 1 },
+  };
+}

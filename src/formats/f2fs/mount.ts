@@ -1,0 +1,133 @@
+import { FlashfsError, hasCode } from '../../base/errors.js';
+import { hex } from '../../base/numbers.js';
+import { Disk } from '../../mtd/disk.js';
+import type { Medium } from '../../mtd/medium.js';
+import type { Finding } from '../../vfs/finding.js';
+import { blankCheckpoint, type Checkpoint, newestPack, packAt, readPack } from './checkpoint.js';
+import { Filesystem } from './filesystem.js';
+import { overprovisionFor } from './geometry.js';
+import { CHECKPOINT_FLAG, INO, SUPERBLOCK_AT } from './layout.js';
+import { type ChainLink, readChain, recover } from './recover.js';
+import { findNodes } from './rescue.js';
+import { has, readSuperblocks, type Superblock, unknownFeatures } from './superblock.js';
+
+export interface Mounted {
+  fs: Filesystem;
+  /** The NAT was rebuilt from the nodes' footers, and no other table can be believed. */
+  isRescued: boolean;
+  /** What recovery has to do, whether or not it was asked for. */
+  fsyncs: ChainLink[];
+  orphans: number[];
+  findings: Finding[];
+}
+
+function requireSupported(sb: Superblock): void {
+  const kind = has(sb, 'blkzoned') ? 'zoned' : sb.firstDevice[0] !== 0 && 'multi-device';
+  if (kind) throw new FlashfsError('unsupported', `${kind} F2FS volumes are not supported`);
+}
+
+function hasUsableNat(fs: Filesystem): boolean {
+  try {
+    return fs.nat.get(INO.node).address !== 0 && fs.inode(INO.root).type === 'dir';
+  } catch (error) {
+    if (!hasCode(error, 'corrupt')) throw error;
+    return false;
+  }
+}
+
+function rescue(disk: Disk, sb: Superblock, old: Checkpoint | undefined): Filesystem {
+  const nodes = findNodes(disk, sb);
+  const version = [...nodes.values()].reduce((highest, node) => Math.max(highest, node.version), 0);
+  const fs = new Filesystem(disk, sb, old ?? blankCheckpoint(sb, version, overprovisionFor(sb)));
+  fs.nat.table.discard();
+  fs.nat.addBuiltIns();
+  for (const [nid, { ino, address }] of nodes) fs.nat.set(nid, { version: 0, ino, address });
+  if (!hasUsableNat(fs)) throw new FlashfsError('corrupt', 'this F2FS image has no root directory left');
+  return fs;
+}
+
+function describeDamage(
+  medium: Medium,
+  copies: (Superblock | undefined)[],
+  sb: Superblock,
+  checkpoint?: Checkpoint,
+): Finding[] {
+  const findings: Finding[] = copies.flatMap((copy, index) => {
+    const offset = index * sb.blockSize + SUPERBLOCK_AT;
+    return copy
+      ? []
+      : [
+          {
+            code: 'bad-superblock',
+            severity: 'error',
+            message: `superblock ${index + 1} is not valid; its twin is`,
+            offset,
+          },
+        ];
+  });
+  const unknown = unknownFeatures(sb);
+  if (unknown)
+    findings.push({
+      code: 'unknown-feature',
+      severity: 'warning',
+      message: `the feature bits ${hex(unknown)} are unknown, and may change what files mean`,
+    });
+  if (medium.store.size < sb.mainEnd * sb.blockSize) {
+    findings.push({
+      code: 'truncated-image',
+      severity: 'error',
+      message: `the image ends at ${medium.store.size} of its ${sb.blockCount * sb.blockSize} bytes`,
+    });
+  }
+  const { error, needsFsck, resizing } = CHECKPOINT_FLAG;
+  if (checkpoint && checkpoint.flags & (error | needsFsck | resizing)) {
+    const offset = packAt(sb, checkpoint.pack) * sb.blockSize;
+    findings.push({
+      code: 'needs-fsck',
+      severity: 'warning',
+      message: 'Linux has marked the file system as needing a check',
+      offset,
+    });
+  }
+  return findings;
+}
+
+export function mount(medium: Medium, replay: boolean): Mounted {
+  const copies = readSuperblocks(medium.store);
+  const sb = (copies[0] ?? copies[1]) as Superblock;
+  requireSupported(sb);
+  const disk = new Disk(medium, sb.blockSize, sb.blockCount);
+  const load = (): Checkpoint | undefined => newestPack([0, 1].map((pack) => readPack(disk, sb, pack)));
+  const checkpoint = load();
+  const findings = describeDamage(medium, copies, sb, checkpoint);
+  const fs = checkpoint && new Filesystem(disk, sb, checkpoint);
+  if (!fs || !hasUsableNat(fs)) {
+    const [code, lost, address] = fs
+      ? ['bad-nat', 'the NAT is', sb.natAt]
+      : ['bad-checkpoint', 'both checkpoints are', sb.checkpointAt];
+    const message = `${lost} lost, so the tree is pieced together from the newest copy of each node`;
+    findings.push({ code, severity: 'error', message, offset: address * sb.blockSize });
+    return { fs: rescue(disk, sb, checkpoint), isRescued: true, fsyncs: [], orphans: [], findings };
+  }
+
+  const chain = has(sb, 'ro') ? [] : readChain(fs);
+  const mounted = {
+    fs,
+    isRescued: false,
+    fsyncs: chain.filter(({ fsync }) => fsync),
+    orphans: [...checkpoint.orphans],
+    findings,
+  };
+  if (!replay) return mounted;
+  try {
+    return { ...mounted, fsyncs: recover(fs, chain) };
+  } catch (error) {
+    if (!hasCode(error, 'corrupt')) throw error;
+    findings.push({
+      code: 'bad-recovery',
+      severity: 'error',
+      message: `recovery fails (${error.message}), so the last checkpoint is shown`,
+    });
+    return { ...mounted, fs: new Filesystem(disk, sb, load() as Checkpoint) };
+  }
+}

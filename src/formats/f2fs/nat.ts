@@ -1,0 +1,71 @@
+import { FlashfsError } from '../../base/errors.js';
+import type { ValuesOf } from '../../codecs/struct.js';
+import type { Disk } from '../../mtd/disk.js';
+import type { Checkpoint } from './checkpoint.js';
+import { ADDRESS, INO, LE, NAT_ENTRY, SEGMENT } from './layout.js';
+import type { Superblock } from './superblock.js';
+import { Table } from './table.js';
+
+export type NatEntry = ValuesOf<typeof NAT_ENTRY>;
+
+/** The node address table: where each node lies, by its id. */
+export class Nat {
+  readonly table: Table;
+  nextFree: number;
+  /** Ids that the last checkpoint or an fsync still knows, so that they cannot be given out yet. */
+  readonly freed = new Set<number>();
+  private readonly count: number;
+
+  constructor(disk: Disk, sb: Superblock, { natBitmap, natJournal, nextFreeNid }: Checkpoint) {
+    // The two copies alternate segment by segment.
+    const placeOf = (block: number, second: boolean): number =>
+      sb.natAt + 2 * block - (block % SEGMENT) + (second ? SEGMENT : 0);
+    this.table = new Table(
+      disk,
+      { entrySize: NAT_ENTRY.size, count: sb.nidCount, bitmap: natBitmap, placeOf },
+      natJournal,
+    );
+    this.count = sb.nidCount;
+    this.nextFree = nextFreeNid;
+  }
+
+  isValidNid(nid: number): boolean {
+    return nid >= INO.root && nid < this.count;
+  }
+
+  get(nid: number): NatEntry {
+    return NAT_ENTRY.read(this.table.get(nid), LE);
+  }
+
+  set(nid: number, entry: NatEntry): void {
+    this.table.set(nid, NAT_ENTRY.encode(LE, entry));
+  }
+
+  /** The two inodes that stand for the node and meta areas have entries but no blocks. */
+  addBuiltIns(): void {
+    for (const ino of [INO.node, INO.meta]) this.set(ino, { version: 0, ino, address: 1 });
+  }
+
+  /** The version goes up, so that summaries that name the old node no longer match. */
+  release(nid: number): void {
+    const { version, ino } = this.get(nid);
+    this.set(nid, { version: (version + 1) & 0xff, ino, address: ADDRESS.none });
+    this.freed.add(nid);
+  }
+
+  findFree(): number {
+    for (let tries = 0; tries <= this.count; tries++, this.nextFree++) {
+      if (!this.isValidNid(this.nextFree)) this.nextFree = INO.root;
+      if (this.get(this.nextFree).address === ADDRESS.none && !this.freed.has(this.nextFree))
+        return this.nextFree++;
+    }
+    throw new FlashfsError('no-space', 'every node id is in use; rebuild with a larger --size');
+  }
+
+  *used(): Generator<[number, NatEntry]> {
+    for (const nid of this.table.usedKeys()) {
+      const entry = this.get(nid);
+      if (nid >= INO.root && entry.address !== ADDRESS.none) yield [nid, entry];
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import { readU32, type ValuesOf, writeU32 } from '../../codecs/struct.js';
+import { LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from './layout.js';
+
+export type Footer = ValuesOf<typeof NODE_FOOTER>;
+
+export const footerOf = (block: Uint8Array): Footer =>
+  NODE_FOOTER.read(block, LE, block.length - NODE_FOOTER.size);
+
+/** How many addresses or nids a node other than an inode holds. */
+export const wordsPerNode = (blockSize: number): number => (blockSize - NODE_FOOTER.size) / WORD.size;
+
+/** A block that is an inode, lists addresses, lists other nodes, or holds xattrs. */
+export class Node {
+  readonly bytes: Uint8Array;
+  readonly nid: number;
+  readonly ino: number;
+  /** Its number in a depth-first walk of its file's largest possible tree. */
+  readonly place: number;
+
+  constructor(bytes: Uint8Array) {
+    const { nid, ino, flags } = footerOf(bytes);
+    this.bytes = bytes;
+    this.nid = nid;
+    this.ino = ino;
+    this.place = flags >>> NODE_FLAG.placeShift;
+  }
+
+  get isInode(): boolean {
+    return this.nid === this.ino;
+  }
+
+  /** It lists other nodes. */
+  get isIndirect(): boolean {
+    const words = wordsPerNode(this.bytes.length);
+    const { place } = this;
+    if (place === 3 || place === 4 + words || place === 5 + 2 * words) return true;
+    return place !== XATTR_PLACE && place >= 6 + 2 * words && (place - 6 - 2 * words) % (words + 1) === 0;
+  }
+
+  get footer(): Footer {
+    return footerOf(this.bytes);
+  }
+
+  setFooter(changes: Partial<Footer>): void {
+    NODE_FOOTER.write(this.bytes, LE, changes, this.bytes.length - NODE_FOOTER.size);
+  }
+
+  word(index: number): number {
+    return readU32(this.bytes, index * WORD.size, LE);
+  }
+
+  setWord(index: number, value: number): void {
+    writeU32(this.bytes, index * WORD.size, LE, value);
+  }
+}

@@ -1,0 +1,75 @@
+// Finds the nodes of a file system that has lost its checkpoints or its NAT, by their own footers.
+import { isFilled } from '../../base/bytes.js';
+import type { Disk } from '../../mtd/disk.js';
+import { Inode } from './inode.js';
+import { INO, SEGMENT } from './layout.js';
+import { Node } from './node.js';
+import { summarizesNodes } from './summary.js';
+import { has, isInMain, type Superblock } from './superblock.js';
+
+export interface Sighting {
+  ino: number;
+  address: number;
+  /** Of the checkpoint that it was written after. */
+  version: number;
+}
+
+function isNode(node: Node, sb: Superblock): boolean {
+  const { nid, ino, next } = node.footer;
+  if (
+    Math.min(nid, ino) < INO.root ||
+    Math.max(nid, ino) >= sb.nidCount ||
+    node.isInode !== (node.place === 0)
+  )
+    return false;
+  return (
+    (next === 0 || next === sb.mainEnd || isInMain(sb, next)) &&
+    (!node.isInode || !new Inode(node, sb).fault())
+  );
+}
+
+/** A file may hold an F2FS image, whose nodes must not pass for ours. */
+function isKnownData(disk: Disk, sb: Superblock, segment: number): boolean {
+  const summary = has(sb, 'ro') ? undefined : disk.read(sb.ssaAt + segment);
+  return summary !== undefined && !summarizesNodes(summary) && !isFilled(summary, 0);
+}
+
+/** By nid, the newest copy: the one after the latest checkpoint, and of those the furthest along its log. */
+export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
+  const found = new Map<number, Sighting & { stale: boolean }>();
+  const followers = new Map<number, number>();
+  const leadsTo = (from: number, to: number): boolean => {
+    for (
+      let at: number | undefined = from, steps = 0;
+      at !== undefined && steps <= followers.size;
+      at = followers.get(at), steps++
+    ) {
+      if (at === to) return true;
+    }
+    return false;
+  };
+  const sightings: (Sighting & { nid: number; stale: boolean })[] = [];
+  for (let segment = 0; segment < sb.mainSegments; segment++) {
+    const first = sb.mainAt + segment * SEGMENT;
+    if (isFilled(disk.read(first), 0) && isFilled(disk.read(first + 1), 0)) continue;
+    // The summary of a segment that was still open is that of its earlier use, so it only breaks ties.
+    const stale = isKnownData(disk, sb, segment);
+    for (let address = first; address < first + SEGMENT; address++) {
+      const node = new Node(disk.read(address));
+      if (!isNode(node, sb)) continue;
+      const { nid, ino, checkpointVersion: version, next } = node.footer;
+      followers.set(address, next);
+      sightings.push({ nid, ino, address, version, stale: stale && next !== address + 1 });
+    }
+  }
+  for (const sighting of sightings) {
+    const rival = found.get(sighting.nid);
+    const order = rival
+      ? Number(rival.stale) - Number(sighting.stale) || sighting.version - rival.version
+      : 1;
+    const isSameSegment = rival && sighting.address - rival.address < SEGMENT;
+    if (order > 0 || (order === 0 && rival && (isSameSegment || !leadsTo(sighting.address, rival.address))))
+      found.set(sighting.nid, sighting);
+  }
+  return found;
+}

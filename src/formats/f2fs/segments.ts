@@ -1,0 +1,158 @@
+import { copyOf } from '../../base/bytes.js';
+import type { Disk } from '../../mtd/disk.js';
+import { setBit, testBit } from './bits.js';
+import type { Checkpoint } from './checkpoint.js';
+import { DATA_LOGS, LE, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from './layout.js';
+import { emptySummary, type Journal, type Owner, ownerIn, summarizesNodes, withJournal } from './summary.js';
+import { has, type Superblock, segmentOf } from './superblock.js';
+import { Table } from './table.js';
+
+const MAP_SIZE = SIT_ENTRY.fields.map.size;
+
+/** The SIT and the SSA: which blocks of each segment are valid, and who owns them. */
+export class Segments {
+  readonly table: Table;
+  readonly counts: Uint16Array;
+  /** The log that each was last used by. */
+  readonly types: Uint8Array;
+  readonly mtimes: Float64Array;
+  /** For what is written now. It counts checkpoints as seconds, so that age does not depend on the clock. */
+  time: number;
+  /** By segment, the blocks that the last checkpoint or an fsync may still need, valid now or not. */
+  readonly held = new Map<number, Uint8Array>();
+  private readonly maps: Uint8Array;
+  /** Summaries that are newer than the SSA's. */
+  private readonly summaries = new Map<number, Uint8Array>();
+  private readonly disk: Disk;
+  private readonly sb: Superblock;
+
+  constructor(disk: Disk, sb: Superblock, checkpoint: Checkpoint) {
+    const count = sb.mainSegments;
+    const placeOf = (block: number, second: boolean): number =>
+      sb.sitAt + block + (second ? (sb.sitSegments / 2) * SEGMENT : 0);
+    this.table = new Table(
+      disk,
+      { entrySize: SIT_ENTRY.size, count, bitmap: checkpoint.sitBitmap, placeOf },
+      checkpoint.sitJournal,
+    );
+    this.disk = disk;
+    this.sb = sb;
+    this.time = checkpoint.elapsedTime;
+    this.counts = new Uint16Array(count);
+    this.types = new Uint8Array(count);
+    this.mtimes = new Float64Array(count);
+    this.maps = new Uint8Array(count * MAP_SIZE);
+    for (const segment of this.table.usedKeys()) {
+      const { usage, map, mtime } = SIT_ENTRY.read(this.table.get(segment), LE);
+      this.counts[segment] = usage % 2 ** SIT_TYPE_SHIFT;
+      this.types[segment] = usage >> SIT_TYPE_SHIFT;
+      this.mtimes[segment] = mtime;
+      this.maps.set(map, segment * MAP_SIZE);
+    }
+    // Backwards, as the unused logs of the read-only layout all claim segment 0.
+    for (const [log, summary] of [...checkpoint.summaries.entries()].reverse())
+      this.summaries.set(checkpoint.heads[log].segment, summary);
+  }
+
+  mapOf(segment: number): Uint8Array {
+    return this.maps.subarray(segment * MAP_SIZE, (segment + 1) * MAP_SIZE);
+  }
+
+  isValid(address: number): boolean {
+    return testBit(this.maps, address - this.sb.mainAt);
+  }
+
+  /** Whether a block can be written without harm to the last checkpoint. */
+  isWritable(segment: number, offset: number): boolean {
+    return !testBit(this.held.get(segment) ?? this.mapOf(segment), offset);
+  }
+
+  isFree(segment: number): boolean {
+    return this.counts[segment] === 0 && !this.held.get(segment)?.some((byte) => byte !== 0);
+  }
+
+  /** Keeps a block from being written before the next checkpoint. */
+  hold(address: number): void {
+    setBit(this.heldIn(segmentOf(this.sb, address)), (address - this.sb.mainAt) % SEGMENT, true);
+  }
+
+  validate(address: number, owner: Owner): void {
+    const segment = segmentOf(this.sb, address);
+    this.hold(address);
+    if (!this.isValid(address)) this.counts[segment]++;
+    setBit(this.maps, address - this.sb.mainAt, true);
+    this.mtimes[segment] = this.time;
+    const summary = this.summaries.get(segment) ?? copyOf(this.summaryOf(segment));
+    SUMMARY_ENTRY.write(summary, LE, owner, ((address - this.sb.mainAt) % SEGMENT) * SUMMARY_ENTRY.size);
+    this.summaries.set(segment, summary);
+  }
+
+  invalidate(address: number): void {
+    this.hold(address);
+    if (this.isValid(address)) this.counts[segmentOf(this.sb, address)]--;
+    setBit(this.maps, address - this.sb.mainAt, false);
+  }
+
+  /** Gives a segment to a log. It is empty, or already holds that log's kind of block. */
+  assign(segment: number, log: number): void {
+    this.heldIn(segment);
+    this.types[segment] = log;
+    const isNode = log >= DATA_LOGS;
+    if (this.counts[segment] === 0 || summarizesNodes(this.summaryOf(segment)) !== isNode) {
+      this.summaries.set(segment, emptySummary(this.sb.blockSize, isNode));
+    }
+  }
+
+  summaryOf(segment: number): Uint8Array {
+    const { sb } = this;
+    const isStored = !has(sb, 'ro') && segment < sb.ssaSegments * SEGMENT;
+    return (
+      this.summaries.get(segment) ??
+      (isStored
+        ? this.disk.read(sb.ssaAt + segment)
+        : emptySummary(sb.blockSize, this.types[segment] >= DATA_LOGS))
+    );
+  }
+
+  ownerOf(address: number): Owner {
+    return ownerIn(this.summaryOf(segmentOf(this.sb, address)), (address - this.sb.mainAt) % SEGMENT);
+  }
+
+  /** Makes every block invalid, so that the tables can be filled again from the tree. What was valid stays held. */
+  discard(): void {
+    for (let segment = 0; segment < this.counts.length; segment++)
+      if (this.counts[segment] > 0) this.heldIn(segment);
+    this.table.discard();
+    this.maps.fill(0);
+    this.counts.fill(0);
+    this.types.fill(0);
+    this.summaries.clear();
+  }
+
+  /** Writes both tables for a checkpoint, and returns the SIT's journal. The summaries of `open` segments go in the pack. */
+  commit(open: number[], useJournal: boolean): Journal {
+    for (const segment of this.held.keys()) {
+      const usage = this.counts[segment] + (this.types[segment] << SIT_TYPE_SHIFT);
+      this.table.set(
+        segment,
+        SIT_ENTRY.encode(LE, {
+          usage,
+          map: this.mapOf(segment),
+          mtime: Math.min(this.mtimes[segment], this.time),
+        }),
+      );
+    }
+    for (const [segment, summary] of this.summaries) {
+      if (open.includes(segment)) continue;
+      if (!has(this.sb, 'ro')) this.disk.write(this.sb.ssaAt + segment, withJournal(summary));
+      this.summaries.delete(segment);
+    }
+    return this.table.commit(useJournal);
+  }
+
+  private heldIn(segment: number): Uint8Array {
+    const held = this.held.get(segment) ?? copyOf(this.mapOf(segment));
+    this.held.set(segment, held);
+    return held;
+  }
+}

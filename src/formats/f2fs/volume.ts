@@ -1,0 +1,220 @@
+import { concat } from '../../base/bytes.js';
+import { FlashfsError, hasCode } from '../../base/errors.js';
+import { type ByteString, fromCString, printable, toBytes } from '../../base/names.js';
+import type { Medium } from '../../mtd/medium.js';
+import { denseContent } from '../../vfs/content.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
+import type { Finding } from '../../vfs/finding.js';
+import {
+  type Chunk,
+  isDevice,
+  PERMISSION_MASK,
+  type Stat,
+  unpackDevice,
+  type Xattrs,
+} from '../../vfs/inode.js';
+import type { Limits } from '../../vfs/limits.js';
+import { joinPath } from '../../vfs/path.js';
+import type {
+  DirectoryEntry,
+  DumpFilter,
+  DumpRecord,
+  FileExtent,
+  Volume,
+  VolumeInfo,
+} from '../../vfs/volume.js';
+import { pathsByInode } from '../../vfs/walk.js';
+import { Audit, type Problem } from './check/audit.js';
+import { compareTables } from './check/tables.js';
+import { readContent } from './content.js';
+import { describe } from './describe.js';
+import { Directory, isDot } from './directory.js';
+import { dump, mapFile } from './dump.js';
+import type { Filesystem } from './filesystem.js';
+import { INO, LE, LIMITS } from './layout.js';
+import { type Mounted, mount } from './mount.js';
+import { F2fsEditor } from './write/editor.js';
+import { fullName, readXattrs, shownValue } from './xattr.js';
+
+/** Without the key, a name is only ciphertext, which may hold any byte. */
+const standIn = (name: ByteString): ByteString =>
+  toBytes(name).toString('base64url').slice(0, LIMITS.nameLength) as ByteString;
+
+export class F2fsVolume implements Volume {
+  readonly root: number = INO.root;
+  readonly limits: Limits = LIMITS;
+  readonly mounted: Mounted;
+  private readonly fs: Filesystem;
+  /** What reading has met, each once. */
+  private readonly problems = new Map<string, Problem>();
+
+  constructor(medium: Medium, replay: boolean) {
+    this.mounted = mount(medium, replay);
+    this.fs = this.mounted.fs;
+  }
+
+  stat(ino: number): Stat {
+    const inode = this.fs.inode(ino);
+    const { type } = inode;
+    const [uid, gid, atime, mtime, ctime, nlink] = (
+      ['uid', 'gid', 'atime', 'mtime', 'ctime', 'links'] as const
+    ).map((name) => inode.get(name));
+    const size = type === 'file' || type === 'symlink' ? inode.get('size') : 0;
+    const stat: Stat = {
+      ino,
+      type,
+      mode: inode.get('mode') & PERMISSION_MASK,
+      uid,
+      gid,
+      atime,
+      mtime,
+      ctime,
+      nlink,
+      size,
+    };
+    // The old 16-bit form comes first, and is zero if the new one follows.
+    if (isDevice(type))
+      stat.device = unpackDevice(
+        inode.node.word(inode.words.first) || inode.node.word(inode.words.first + 1),
+      );
+    if (inode.advises('encrypted')) stat.encrypted = true;
+    return stat;
+  }
+
+  list(directory: number): DirectoryEntry[] {
+    this.fs.trimCache();
+    const inode = this.fs.inode(directory);
+    const entries = [
+      ...new Directory(this.fs, inode).entries((message) =>
+        this.note({ code: 'bad-node', message, ino: directory }),
+      ),
+    ];
+    return entries
+      .filter(({ name }) => !isDot(name) && name !== '')
+      .map(({ name, ino }) => ({ name: inode.advises('encrypted') ? standIn(name) : name, ino }))
+      .filter((entry) => this.isReadable(directory, entry));
+  }
+
+  lookup(directory: number, name: ByteString): number | undefined {
+    const inode = this.fs.inode(directory);
+    if (inode.advises('encrypted')) return this.list(directory).find((entry) => entry.name === name)?.ino;
+    const entry = this.attempt(directory, () => new Directory(this.fs, inode).find(name));
+    return entry && this.isReadable(directory, entry) ? entry.ino : undefined;
+  }
+
+  readLink(ino: number): ByteString {
+    const inode = this.fs.inode(ino);
+    const size = inode.get('size');
+    if (inode.advises('encrypted') || size > this.fs.sb.blockSize) return '' as ByteString;
+    return fromCString(concat([...denseContent(this.read(ino), size)]));
+  }
+
+  read(ino: number): Iterable<Chunk> {
+    this.fs.trimCache();
+    const inode = this.fs.inode(ino);
+    if (inode.advises('encrypted'))
+      throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
+    return readContent(this.fs, inode, (range, reason) =>
+      this.note({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range }),
+    );
+  }
+
+  xattrs(ino: number): Xattrs {
+    const stored = this.attempt(ino, () => readXattrs(this.fs, this.fs.inode(ino))) ?? [];
+    return new Map(
+      stored.flatMap((each) => {
+        const [name, value] = [fullName(each), shownValue(each, LE)];
+        return name && value ? [[name, value] as const] : [];
+      }),
+    );
+  }
+
+  describe(): VolumeInfo {
+    return describe(this.mounted);
+  }
+
+  findings(): Finding[] {
+    return [...this.mounted.findings, ...this.publish([...this.problems.values()])];
+  }
+
+  /** The tables are compared as the last checkpoint has them; what recovery adds is not in any yet. */
+  check(): Finding[] {
+    const { fs, isRescued } = mount(this.fs.disk.medium, false);
+    const audit = new Audit(fs, false).run(isRescued);
+    const problems = [...audit.problems, ...(isRescued ? [] : compareTables(fs, audit))];
+    const notes = this.pending().map(
+      ({ kind, ...step }): Finding => ({ ...step, code: kind, severity: 'note' }),
+    );
+    return [...this.mounted.findings, ...this.publish(problems), ...notes];
+  }
+
+  /** A wrong SIT would have us write over a file. */
+  hazards(): Finding[] {
+    return this.check();
+  }
+
+  dump(filter: DumpFilter): Iterable<DumpRecord> {
+    return dump(this.mounted, filter);
+  }
+
+  mapFile(ino: number): Iterable<FileExtent> {
+    return mapFile(this.fs, this.fs.inode(ino));
+  }
+
+  pending(): PendingStep[] {
+    const { fsyncs, orphans } = this.mounted;
+    const paths = fsyncs.length > 0 ? pathsByInode(this) : undefined;
+    return [
+      ...orphans.map((ino) => ({
+        kind: 'unlinked-inode',
+        message: `inode ${ino} was deleted while it was open`,
+      })),
+      ...fsyncs.map(({ address, ino, isInode, dentry }) => ({
+        kind: 'fsync',
+        message: `${isInode ? 'the inode' : 'a node'} of inode ${ino} was fsynced${dentry && isInode ? ', with its name' : ''}`,
+        offset: address * this.fs.sb.blockSize,
+        paths: paths?.get(ino),
+      })),
+    ];
+  }
+
+  edit(options: EditorOptions): Editor {
+    return new F2fsEditor(this, options);
+  }
+
+  private note(problem: Problem): void {
+    this.problems.set(JSON.stringify(problem), problem);
+  }
+
+  private attempt<T>(ino: number, work: () => T, code = 'bad-node', name?: ByteString): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      if (!hasCode(error, 'corrupt')) throw error;
+      this.note({ code, message: error.message, ino, name });
+      return undefined;
+    }
+  }
+
+  private isReadable(directory: number, { name, ino }: DirectoryEntry): boolean {
+    const inode = this.attempt(directory, () => this.fs.inode(ino), 'dangling-entry', name);
+    const checksum = this.fs.dirtyNodes.has(ino) ? undefined : inode?.computeChecksum();
+    if (checksum !== undefined && checksum !== inode?.extra('checksum')) {
+      this.note({
+        code: 'inode-checksum',
+        message: `inode ${ino} ('${printable(name)}') fails its checksum`,
+        ino,
+      });
+    }
+    return inode !== undefined;
+  }
+
+  private publish(problems: Problem[]): Finding[] {
+    const paths = problems.some(({ ino }) => ino !== undefined) ? pathsByInode(this) : undefined;
+    return problems.map(({ code, severity = 'error', message, ino = 0, name, address, range }) => ({
+      ...{ code, severity, message, ranges: range && [range] },
+      offset: address === undefined ? undefined : address * this.fs.sb.blockSize,
+      paths: paths?.get(ino)?.map((path) => (name === undefined ? path : joinPath(path, name))),
+    }));
+  }
+}

@@ -1,0 +1,184 @@
+// Formats a device and fills it, through the same logs and tables that an edit uses.
+import { FlashfsError, hasCode } from '../../../base/errors.js';
+import { fromText } from '../../../base/names.js';
+import { Disk } from '../../../mtd/disk.js';
+import type { Medium } from '../../../mtd/medium.js';
+import { pagesOf } from '../../../vfs/content.js';
+import type { BuildContext } from '../../../vfs/format.js';
+import { atPath } from '../../../vfs/limits.js';
+import { type FormatOptions, tooLarge } from '../../../vfs/options.js';
+import { emptyDirectory, type TreeNode, walkTree } from '../../../vfs/tree.js';
+import { deriveUuid, parseUuid } from '../../../vfs/uuid.js';
+import { blankCheckpoint } from '../checkpoint.js';
+import { Filesystem } from '../filesystem.js';
+import { overprovisionFor } from '../geometry.js';
+import type { Inode } from '../inode.js';
+import { ADVISE, INO, INODE_FLAG, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
+import { quotaFiles } from '../quotas.js';
+import { has } from '../superblock.js';
+import { toStored, writeXattrs } from '../xattr.js';
+import { writeCheckpoint, writeDirty } from './commit.js';
+import { createInode } from './create.js';
+import { FileWriter } from './files.js';
+import { Logs } from './logs.js';
+import { createChild, linkChild } from './names.js';
+import { type Plan, planBuild, planSuperblock } from './plan.js';
+import { updateQuotas } from './quota-files.js';
+import { blocksNeeded, capacityOf, isCompressed, smallestDevice } from './size.js';
+
+const PIECE = 1 << 20;
+const LOST_FOUND = fromText('lost+found');
+
+class TreeWriter {
+  private readonly fs: Filesystem;
+  private readonly logs: Logs;
+  private readonly files: FileWriter;
+  private readonly plan: Plan;
+  private readonly inos = new Map<TreeNode | undefined, number>();
+  /** By node, how many of its names and entries are still to come. It is written once, after the last. */
+  private readonly pending = new Map<TreeNode | undefined, number>();
+
+  constructor(fs: Filesystem, logs: Logs, files: FileWriter, plan: Plan) {
+    this.fs = fs;
+    this.logs = logs;
+    this.files = files;
+    this.plan = plan;
+  }
+
+  write(tree: TreeNode): void {
+    const { fs, inos, pending } = this;
+    const entries = [...walkTree(tree)];
+    for (const { node } of entries) pending.set(node, (pending.get(node) ?? node.children?.size ?? 0) + 1);
+    for (const { path, name, node, parent } of entries) {
+      atPath(path, () => {
+        const directory = parent && fs.inode(inos.get(parent) as number);
+        const known = inos.get(node);
+        if (directory && known) linkChild(fs, directory, name, fs.inode(known));
+        else {
+          const compression = isCompressed(this.plan, node) ? this.plan.compression : undefined;
+          this.fill(
+            directory
+              ? createChild(fs, this.files, directory, name, node, compression)
+              : this.createRoot(node),
+            node,
+          );
+        }
+        for (const each of [node, parent]) this.finish(each);
+      });
+    }
+  }
+
+  private createRoot(node: TreeNode): Inode {
+    const { fs } = this;
+    const root = createInode(fs, node, undefined, undefined, INO.root);
+    root.set({ parent: INO.root });
+    for (const { ino } of quotaFiles(fs.sb)) {
+      const file = createInode(
+        fs,
+        { ...node, type: 'file', mode: 0o600, uid: 0, gid: 0 },
+        undefined,
+        undefined,
+        ino,
+      );
+      file.mark('data', false);
+      file.set({ flags: INODE_FLAG.immutable | INODE_FLAG.noAtime, advise: ADVISE.hot });
+    }
+    return root;
+  }
+
+  private fill(inode: Inode, node: TreeNode): void {
+    const { fs, files } = this;
+    this.inos.set(node, inode.ino);
+    const xattrs = [...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1));
+    if (xattrs.length > 0)
+      writeXattrs(
+        fs,
+        inode,
+        xattrs.map(([name, value]) => toStored(name, value, LE)),
+      );
+    if (node.size === 0) return;
+    if (has(fs.sb, 'ro') && inode.clusterSize > 1) inode.mark('released', true);
+    files.truncate(inode, node.size);
+    for (const { offset, bytes } of pagesOf(node.content?.() ?? [], node.size, PIECE))
+      files.write(inode, offset, bytes);
+  }
+
+  private finish(node: TreeNode | undefined): void {
+    const { fs, logs } = this;
+    const left = (this.pending.get(node) ?? 0) - 1;
+    this.pending.set(node, left);
+    if (left !== 0) return;
+    const ino = this.inos.get(node) as number;
+    writeDirty(fs, logs, ino);
+    fs.trimCache();
+  }
+}
+
+function withLostFound(tree: TreeNode): TreeNode {
+  if (tree.children?.has(LOST_FOUND)) return tree;
+  return {
+    ...tree,
+    children: new Map(tree.children).set(LOST_FOUND, { ...emptyDirectory(tree.mtime), mode: 0o700 }),
+  };
+}
+
+function reportUnused({ sb, segments, checkpoint }: Filesystem, unused: BuildContext['unused']): void {
+  for (const [segment, count] of segments.counts.entries()) {
+    const log = checkpoint.heads.findIndex((head) => head.segment === segment);
+    // Roll-forward starts at the warm node log's next block, which must not hold a node from an earlier use.
+    const from =
+      log >= 0 ? checkpoint.heads[log].offset + Number(log === LOG.warmNode) : count === 0 ? 0 : SEGMENT;
+    const start = sb.mainAt + segment * SEGMENT;
+    if (from < SEGMENT)
+      unused?.({ start: (start + from) * sb.blockSize, end: (start + SEGMENT) * sb.blockSize });
+  }
+}
+
+export function build(
+  medium: Medium,
+  source: TreeNode,
+  options: FormatOptions,
+  { unused }: BuildContext,
+): void {
+  const plan = planBuild(options);
+  const { blockSize } = plan;
+  const tree = has(plan, 'lost_found') ? withLostFound(source) : source;
+  const size = options.size ?? smallestDevice(plan, blocksNeeded(plan, tree)) * blockSize;
+  if (size % blockSize !== 0)
+    throw new FlashfsError(
+      'usage',
+      `--size is ${size}, which is not a whole number of ${blockSize}-byte blocks`,
+    );
+  const doesNotFit = (): FlashfsError => {
+    const needed = blocksNeeded(plan, tree);
+    const smallest = Math.max(smallestDevice(plan, needed, 0) * blockSize, size + SEGMENT * blockSize);
+    return tooLarge(smallest, size, smallest);
+  };
+  if (capacityOf(plan, size / blockSize) === 0) throw doesNotFit();
+  const uuid =
+    options.uuid === undefined
+      ? deriveUuid(tree, `${size} ${plan.features} ${options.label}`)
+      : parseUuid(options.uuid);
+  const sb = planSuperblock(plan, size / blockSize, uuid);
+  medium.store.resize(size);
+  const disk = new Disk(medium, blockSize, sb.blockCount);
+  for (const index of [0, 1])
+    disk.write(index, Buffer.concat([new Uint8Array(SUPERBLOCK_AT), sb.bytes], blockSize));
+
+  // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
+  const version = (Buffer.from(uuid).readUInt32LE() >>> 2) | 1;
+  const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, overprovisionFor(sb)));
+  const logs = new Logs(fs);
+  const files = new FileWriter(fs, logs);
+  fs.nat.addBuiltIns();
+  try {
+    for (const log of logs.active) logs.advance(log);
+    new TreeWriter(fs, logs, files, plan).write(tree);
+    updateQuotas(fs, files);
+    // Twice, so that either pack alone has the whole tree.
+    for (let pack = 0; pack < 2; pack++) writeCheckpoint(fs, logs, false);
+  } catch (error) {
+    throw hasCode(error, 'no-space') ? doesNotFit() : error;
+  }
+  reportUnused(fs, unused);
+}

@@ -1,0 +1,87 @@
+import { type ByteString, fromText } from '../../../base/names.js';
+import { MAX_U16 } from '../../../base/numbers.js';
+import { fullMode, type NewInode, packDevice } from '../../../vfs/inode.js';
+import { Directory } from '../directory.js';
+import type { Filesystem } from '../filesystem.js';
+import { Inode } from '../inode.js';
+import { ADVISE, DENTRY_TYPE, INLINE, INLINE_XATTR_WORDS, INODE_EXTRA, INODE_FLAG } from '../layout.js';
+import { extensionsOf, has, type Superblock } from '../superblock.js';
+
+export interface Compression {
+  algorithm: number;
+  logClusterSize: number;
+  flags?: number;
+}
+
+/** As Linux: the extension may be followed by another, as in `a.mp4.tmp`. */
+export function temperatureOf(sb: Superblock, name: ByteString): number {
+  const parts = name.toLowerCase().split('.').slice(1);
+  if (parts.length === 0) return 0;
+  const { cold, hot } = extensionsOf(sb);
+  const isListed = (list: string[]): boolean =>
+    list.some((extension) => parts.includes(extension.toLowerCase()));
+  return isListed(cold) ? ADVISE.cold : isListed(hot) ? ADVISE.hot : 0;
+}
+
+export function compressionOf(inode: Inode): Compression | undefined {
+  if (!inode.hasFlag('compressed') || !inode.hasExtra('compressFlags')) return undefined;
+  return {
+    algorithm: inode.extra('algorithm'),
+    logClusterSize: inode.extra('logClusterSize'),
+    flags: inode.extra('compressFlags'),
+  };
+}
+
+function addExtraFields(sb: Superblock, inode: Inode, time: number, parent?: Inode): void {
+  if (!has(sb, 'extra_attr')) return;
+  inode.mark('extra', true);
+  inode.setExtra('size', INODE_EXTRA.size);
+  if (has(sb, 'flexible_inline_xattr')) inode.setExtra('inlineXattrWords', INLINE_XATTR_WORDS);
+  if (has(sb, 'inode_crtime')) inode.setExtra('crtime', time);
+  if (has(sb, 'project_quota') && parent?.hasFlag('projectInherit'))
+    inode.setExtra('project', parent.extra('project'));
+}
+
+/** An empty inode with no name yet. Small content will lie inline. Without a parent, it is its own. */
+export function createInode(
+  fs: Filesystem,
+  source: NewInode,
+  parent?: Inode,
+  compression?: Compression,
+  nid?: number,
+): Inode {
+  const { sb } = fs;
+  const { type, uid, gid, atime, mtime, ctime, device } = source;
+  const inode = new Inode(fs.createNode(undefined, 0, type !== 'dir', nid), sb);
+  const inherited =
+    type === 'dir' ? (parent?.get('flags') ?? 0) & (INODE_FLAG.casefold | INODE_FLAG.projectInherit) : 0;
+  inode.set({
+    mode: fullMode(type, source.mode),
+    uid,
+    gid,
+    atime,
+    mtime,
+    ctime,
+    blocks: 1,
+    links: type === 'dir' ? 2 : 1,
+    inline: INLINE.xattr,
+    flags: inherited,
+  });
+  addExtraFields(sb, inode, mtime, parent);
+  if (compression && (type === 'file' || type === 'dir')) {
+    inode.set({ flags: inherited | INODE_FLAG.compressed });
+    inode.setExtra('algorithm', compression.algorithm);
+    inode.setExtra('logClusterSize', compression.logClusterSize);
+    inode.setExtra('compressFlags', compression.flags ?? 0);
+  } else if (type === 'file' || type === 'symlink') inode.mark('data', true);
+  if (type === 'dir') {
+    inode.mark('dentry', true);
+    inode.set({ depth: 1, size: inode.inlineArea.length });
+    const directory = new Directory(fs, inode);
+    directory.add(fromText('.'), inode.ino, DENTRY_TYPE.dir);
+    directory.add(fromText('..'), (parent ?? inode).ino, DENTRY_TYPE.dir);
+  }
+  if (device)
+    inode.node.setWord(inode.words.first + (packDevice(device) <= MAX_U16 ? 0 : 1), packDevice(device));
+  return inode;
+}

@@ -1,0 +1,292 @@
+import { FlashfsError } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
+import { hex, MIB, sum } from '../../../base/numbers.js';
+import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
+import { Directory, type Entry } from '../directory.js';
+import type { Filesystem } from '../filesystem.js';
+import type { Inode } from '../inode.js';
+import { CHECKPOINT_FLAG, LE, LOGS, NODE_FLAG, SEGMENT } from '../layout.js';
+import { unlink } from '../links.js';
+import { quotaFiles } from '../quotas.js';
+import { has, unknownFeatures } from '../superblock.js';
+import type { F2fsVolume } from '../volume.js';
+import { fullName, readXattrs, toStored, writeXattrs } from '../xattr.js';
+import { Cleaner } from './cleaner.js';
+import { writeCheckpoint, writeDirty } from './commit.js';
+import { compressionOf } from './create.js';
+import { FileWriter, requireChangeable } from './files.js';
+import { Logs } from './logs.js';
+import { createChild, linkChild, moveChild } from './names.js';
+import { updateQuotas } from './quota-files.js';
+import { repair } from './repair.js';
+
+/** No more than this is written, or kept dirty, between two looks at the free space. */
+const STEP = { bytes: MIB, nodes: SEGMENT / 2 };
+/** While each log still has a free section to go to, only sections this empty are worth collecting. */
+const WORTHWHILE_GAIN = 1 / 8;
+
+function requireWritable({ sb, checkpoint }: Filesystem, size?: number): void {
+  const reason =
+    (has(sb, 'ro') && 'it has the read-only layout') ||
+    (unknownFeatures(sb) !== 0 && `it has the unknown feature bits ${hex(unknownFeatures(sb))}`) ||
+    (checkpoint.flags & CHECKPOINT_FLAG.disabled &&
+      'its checkpoints are disabled, as during an Android update') ||
+    (size !== undefined && size !== sb.blockCount * sb.blockSize && 'its size is fixed');
+  if (reason)
+    throw new FlashfsError(
+      'unsupported',
+      `this F2FS image cannot be changed so, as ${reason}; build a new one like it, with the mkfs line that info prints`,
+    );
+}
+
+/** Changes gather in memory and in blocks that the last checkpoint does not use; the next makes them real. */
+export class F2fsEditor implements Editor {
+  readonly volume: F2fsVolume;
+  readonly fs: Filesystem;
+  readonly logs: Logs;
+  readonly options: EditorOptions;
+  private readonly files: FileWriter;
+  private readonly cleaner: Cleaner;
+  /** The tree has changed since the last checkpoint. */
+  private isChanged = false;
+  /** The tree on disk is no longer the one that the edit started from. */
+  private hasCommitted = false;
+  /** Something has changed that an fsynced node cannot express. */
+  private needsCheckpoint = false;
+  /** The inodes that the last checkpoint does not have. */
+  private readonly newInodes = new Set<number>();
+
+  constructor(volume: F2fsVolume, options: EditorOptions) {
+    this.volume = volume;
+    this.fs = volume.mounted.fs;
+    requireWritable(this.fs, options.size);
+    this.options = options;
+    this.logs = new Logs(this.fs);
+    this.files = new FileWriter(this.fs, this.logs);
+    this.cleaner = new Cleaner(this.fs, this.logs);
+  }
+
+  create(slot: Slot, source: NewInode): number {
+    const parent = this.beginIn(slot);
+    const { ino } = createChild(this.fs, this.files, parent, slot.name, source, compressionOf(parent));
+    this.newInodes.add(ino);
+    this.touch(parent);
+    return ino;
+  }
+
+  link(slot: Slot, ino: number): void {
+    const parent = this.beginIn(slot);
+    linkChild(this.fs, parent, slot.name, this.fs.inode(ino));
+    this.touch(parent, true);
+  }
+
+  remove(slot: Slot): void {
+    const parent = this.beginIn(slot);
+    unlink(this.fs, parent, new Directory(this.fs, parent).find(slot.name) as Entry);
+    this.touch(parent, true);
+  }
+
+  rename(from: Slot, to: Slot): void {
+    const source = this.beginIn(from);
+    const target = this.fs.inode(to.directory);
+    requireChangeable(target);
+    moveChild(this.fs, source, from.name, target, to.name);
+    this.touch(source, true);
+    this.touch(target, true);
+  }
+
+  write(ino: number, offset: number, bytes: Uint8Array): void {
+    for (let done = 0; done < bytes.length; done += STEP.bytes) {
+      const inode = this.begin(ino);
+      requireChangeable(inode);
+      // Growing over the old end's block has to clear what lies past that end.
+      if (offset + done > inode.get('size')) this.files.truncate(inode, offset + done);
+      this.touch(inode);
+      this.files.write(inode, offset + done, bytes.subarray(done, done + STEP.bytes));
+    }
+  }
+
+  truncate(ino: number, size: number): void {
+    const inode = this.begin(ino);
+    requireChangeable(inode);
+    const isShrinking = size < inode.get('size');
+    this.files.truncate(inode, size);
+    this.touch(inode, isShrinking);
+  }
+
+  setAttributes(ino: number, { mode, ...others }: Partial<Attributes>): void {
+    const inode = this.begin(ino);
+    inode.set({
+      ctime: this.options.now(),
+      ctimeNsec: 0,
+      ...others,
+      ...(others.mtime !== undefined && { mtimeNsec: 0 }),
+    });
+    if (mode !== undefined) inode.set({ mode: fullMode(inode.type, mode) });
+    this.fs.markDirty(inode.node);
+  }
+
+  setXattr(ino: number, name: ByteString, value: Uint8Array): void {
+    this.replaceXattr(ino, name, value);
+  }
+
+  removeXattr(ino: number, name: ByteString): void {
+    this.replaceXattr(ino, name);
+  }
+
+  /** As Linux: only the file's own nodes, marked for roll-forward, unless that would not be enough. */
+  fsync(ino: number): void {
+    const { fs, logs } = this;
+    const inode = fs.inode(ino);
+    const isSimple =
+      inode.type === 'file' &&
+      inode.get('links') === 1 &&
+      !inode.advises('lostParent') &&
+      inode.clusterSize === 1;
+    if (
+      !isSimple ||
+      this.needsCheckpoint ||
+      this.newInodes.has(inode.get('parent')) ||
+      quotaFiles(fs.sb).length > 0
+    ) {
+      this.sync();
+      return;
+    }
+    if (!this.isChanged) return;
+    for (const node of [...fs.dirtyNodes.values()])
+      if (node.ino === ino && !node.isInode && !node.isIndirect) logs.writeNode(node);
+    // The marked node vouches for all before it.
+    fs.disk.flush();
+    logs.writeNode(inode.node, NODE_FLAG.fsync | (this.newInodes.has(ino) ? NODE_FLAG.dentry : 0));
+    fs.disk.flush();
+    this.hasCommitted = true;
+  }
+
+  sync(): void {
+    if (this.isChanged) this.checkpoint();
+  }
+
+  /** The chain and the recovered data lie ahead of the logs, so these move on before anything is written. */
+  replay(): void {
+    const { mounted } = this.volume;
+    if (mounted.fsyncs.length + mounted.orphans.length === 0) return;
+    if (mounted.fsyncs.length > 0) for (const log of this.logs.active) this.logs.advance(log);
+    this.checkpoint();
+    [mounted.fsyncs, mounted.orphans] = [[], []];
+  }
+
+  collect({ policy = 'greedy', blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
+    const { fs, logs, cleaner } = this;
+    const { sb, segments, checkpoint } = fs;
+    this.sync();
+    const [collected, moved, before] = [
+      cleaner.collectedSections,
+      cleaner.movedBlocks,
+      this.unwrittenBlocks(),
+    ];
+    const dirtyLogs = logs.active.filter(
+      (log) => checkpoint.heads[log].offset > segments.counts[checkpoint.heads[log].segment],
+    );
+    const isWhole = limit === Number.POSITIVE_INFINITY && logs.countFreeSections() > LOGS;
+    const sections = new Set(Array(sb.sectionCount).keys());
+    for (const log of isWhole ? dirtyLogs : []) logs.advance(log);
+    for (const { segment } of checkpoint.heads) sections.delete(Math.floor(segment / sb.segmentsPerSection));
+    for (const section of sections) if (cleaner.validIn(section) === 0) sections.delete(section);
+    while (cleaner.collectedSections - collected < limit) {
+      const victim = cleaner.choose(policy, 0, sections);
+      if (victim === undefined) break;
+      sections.delete(victim);
+      cleaner.collect(victim);
+      if (logs.countFreeSections() <= LOGS || fs.dirtyNodes.size > STEP.nodes) this.checkpoint();
+    }
+    if (segments.held.size > 0) this.checkpoint();
+    const [movedBytes, freedBytes] = [
+      cleaner.movedBlocks - moved,
+      Math.max(0, this.unwrittenBlocks() - before),
+    ].map((count) => count * sb.blockSize);
+    return { collectedBlocks: cleaner.collectedSections - collected, movedBytes, freedBytes };
+  }
+
+  repair(): Finding[] {
+    const findings = repair(this);
+    this.checkpoint();
+    [this.volume.mounted.fsyncs, this.volume.mounted.orphans] = [[], []];
+    return findings;
+  }
+
+  close(): void {
+    this.sync();
+  }
+
+  private checkpoint(): void {
+    const { fs } = this;
+    fs.enforcesSpace = false;
+    updateQuotas(fs, this.files);
+    fs.enforcesSpace = true;
+    writeCheckpoint(fs, this.logs);
+    this.hasCommitted ||= this.isChanged;
+    this.isChanged = this.needsCheckpoint = false;
+    this.newInodes.clear();
+  }
+
+  private unwrittenBlocks(): number {
+    const { checkpoint } = this.fs;
+    return (
+      checkpoint.freeSegments * SEGMENT +
+      sum(checkpoint.heads, ({ offset, reusing }) => (reusing ? 0 : SEGMENT - offset))
+    );
+  }
+
+  /** Keeps the reserved sections free. Only a checkpoint frees what has been emptied. */
+  private balance(): void {
+    const { fs, logs, cleaner } = this;
+    if (fs.dirtyNodes.size + fs.dirtyBlocks.size > STEP.nodes) {
+      writeDirty(fs, logs);
+      this.needsCheckpoint = true;
+    }
+    for (let best = -1, patience = LOGS; logs.hasAdvanced && patience > 0; patience--) {
+      const free = logs.countFreeSections();
+      if (free >= logs.reservedSections) break;
+      if (free > best) [best, patience] = [free, LOGS];
+      const isPending = [...fs.segments.held.keys()].some(
+        (segment) => fs.segments.counts[segment] === 0 && !logs.isOpen(segment),
+      );
+      const victim = isPending ? undefined : cleaner.choose('greedy', free > LOGS ? WORTHWHILE_GAIN : 0);
+      if (victim !== undefined) cleaner.collect(victim);
+      else if (!isPending) break;
+      this.checkpoint();
+    }
+    logs.hasAdvanced = false;
+  }
+
+  /** Between two changes the tree is sound, so this is where a checkpoint may fall. */
+  private begin(ino: number): Inode {
+    this.balance();
+    this.fs.trimCache();
+    if (this.hasCommitted) this.fs.disk.medium.partialCommits++;
+    this.isChanged = true;
+    return this.fs.inode(ino);
+  }
+
+  private beginIn({ directory }: Slot): Inode {
+    const parent = this.begin(directory);
+    requireChangeable(parent);
+    return parent;
+  }
+
+  private touch(inode: Inode, needsCheckpoint = false): void {
+    const time = this.options.now();
+    inode.set({ mtime: time, ctime: time, mtimeNsec: 0, ctimeNsec: 0 });
+    this.fs.markDirty(inode.node);
+    this.needsCheckpoint ||= needsCheckpoint;
+  }
+
+  private replaceXattr(ino: number, name: ByteString, value?: Uint8Array): void {
+    const inode = this.begin(ino);
+    const others = readXattrs(this.fs, inode).filter((stored) => fullName(stored) !== name);
+    writeXattrs(this.fs, inode, value ? [...others, toStored(name, value, LE)] : others);
+    this.needsCheckpoint = true;
+  }
+}

@@ -1,0 +1,150 @@
+import { copyOf, isFilled } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { alignDown } from '../../../base/numbers.js';
+import { corrupt } from '../bits.js';
+import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
+import { algorithmOf, packCluster, unpackCluster } from '../cluster.js';
+import type { Filesystem } from '../filesystem.js';
+import type { Inode } from '../inode.js';
+import { ADDRESS } from '../layout.js';
+import { releaseFrom, releaseSlots } from '../release.js';
+import { isInMain } from '../superblock.js';
+import type { Logs } from './logs.js';
+
+/** Changes what files hold. A unit is one block, or one cluster of a compressed file. */
+export class FileWriter {
+  private readonly fs: Filesystem;
+  private readonly logs: Logs;
+
+  constructor(fs: Filesystem, logs: Logs) {
+    this.fs = fs;
+    this.logs = logs;
+  }
+
+  write(inode: Inode, offset: number, bytes: Uint8Array): void {
+    const end = offset + bytes.length;
+    this.fs.markDirty(inode.node);
+    if (inode.is('data') && end <= inode.inlineArea.length) {
+      inode.inlineArea.set(bytes, offset);
+      inode.mark('dataExists', true);
+      inode.set({ size: Math.max(end, inode.get('size')) });
+      return;
+    }
+    this.leaveInline(inode);
+    const map = new BlockMap(this.fs, inode);
+    const unit = inode.clusterSize * this.fs.sb.blockSize;
+    for (let at = offset; at < end; ) {
+      const start = alignDown(at, unit);
+      const piece = bytes.subarray(at - offset, start + unit - offset);
+      const size = Math.max(at + piece.length, inode.get('size'));
+      const whole =
+        piece.length === unit
+          ? piece
+          : this.readUnit(map, start).fill(0, Math.min(unit, Math.max(0, inode.get('size') - start)));
+      if (whole !== piece) whole.set(piece, at - start);
+      this.writeUnit(map, start, whole, size);
+      inode.set({ size });
+      at += piece.length;
+    }
+  }
+
+  truncate(inode: Inode, size: number): void {
+    const { fs } = this;
+    const old = inode.get('size');
+    fs.markDirty(inode.node);
+    if (inode.is('data') && size <= inode.inlineArea.length) {
+      inode.inlineArea.fill(0, Math.min(size, old));
+      inode.mark('dataExists', size > 0 && inode.is('dataExists'));
+    } else {
+      this.leaveInline(inode);
+      const map = new BlockMap(fs, inode);
+      const unit = inode.clusterSize * fs.sb.blockSize;
+      const kept = Math.min(size, old);
+      const start = alignDown(kept, unit);
+      // Linux reads whole blocks, so what lies past the end must be zeros.
+      const tail = start < kept ? this.readUnit(map, start) : undefined;
+      if (tail && (size < old || !isFilled(tail.subarray(kept - start), 0)))
+        this.writeUnit(map, start, tail.fill(0, kept - start), kept);
+      if (size < old) releaseFrom(fs, inode, Math.ceil(size / unit) * inode.clusterSize);
+      if (size === 0) inode.mark('released', false);
+    }
+    inode.set({ size });
+  }
+
+  private leaveInline(inode: Inode): void {
+    if (!inode.is('data')) return;
+    const { blockSize } = this.fs.sb;
+    const block = Buffer.concat([inode.inlineArea.subarray(0, inode.get('size'))], blockSize);
+    if (!isFilled(block, 0)) this.fs.requireSpace(1);
+    inode.inlineArea.fill(0);
+    inode.mark('data', false);
+    inode.mark('dataExists', false);
+    this.writeUnit(new BlockMap(this.fs, inode), 0, block, blockSize);
+  }
+
+  private readUnit(map: BlockMap, start: number): Uint8Array {
+    const { fs } = this;
+    const { blockSize } = fs.sb;
+    const [first, count] = [start / blockSize, map.inode.clusterSize];
+    const leaf = map.leafOf(first);
+    const addresses = leaf ? addressesOf({ ...leaf, word: leaf.word + first - leaf.first, count }) : [];
+    if (addresses[0] === ADDRESS.compressed) return copyOf(unpackCluster(fs, map.inode, addresses));
+    const unit = new Uint8Array(count * blockSize);
+    for (const [slot, address] of addresses.entries()) {
+      if (isInMain(fs.sb, address)) unit.set(fs.disk.read(address), slot * blockSize);
+      else if (!isUnwritten(address))
+        throw corrupt(`the address ${address} lies outside the main area; run 'flashfs fsck --repair'`);
+    }
+    return unit;
+  }
+
+  /** Only a cluster that lies wholly inside the file, of `size` bytes, is compressed. Blocks of zeros become holes. */
+  private writeUnit(map: BlockMap, start: number, unit: Uint8Array, size: number): void {
+    const { fs, logs } = this;
+    const { inode } = map;
+    const { blockSize } = fs.sb;
+    const [first, count] = [start / blockSize, unit.length / blockSize];
+    const isEmpty = isFilled(unit, 0);
+    const leaf = map.leafOf(first, !isEmpty);
+    if (!leaf) return;
+    const packed =
+      count > 1 && !isEmpty && start + unit.length <= size
+        ? packCluster(algorithmOf(inode), unit, blockSize)
+        : undefined;
+    const source = packed ?? unit;
+    const blocks = Array.from({ length: source.length / blockSize }, (_, n) =>
+      source.subarray(n * blockSize, (n + 1) * blockSize),
+    );
+    const written = packed ? blocks : blocks.filter((block) => !isFilled(block, 0));
+    // What compression saves stays promised to the file, so that it can always be rewritten.
+    const isPromised = packed !== undefined && !inode.is('released');
+    const needed = isPromised ? count : written.length;
+    const held = addressesOf({ ...leaf, word: leaf.word + first - leaf.first, count }).filter(
+      (address) => address !== ADDRESS.none,
+    );
+    fs.requireSpace(Math.max(0, needed - held.length));
+    releaseSlots(fs, map, leaf, first, count);
+    fs.charge(inode, needed);
+    if (packed) this.markCluster(map, leaf, first, count - blocks.length);
+    for (const [slot, block] of blocks.entries()) {
+      if (written.includes(block)) logs.writeData(map, leaf, first + slot + (packed ? 1 : 0), block);
+    }
+  }
+
+  private markCluster(map: BlockMap, leaf: Leaf, first: number, saved: number): void {
+    const { inode } = map;
+    map.store(leaf, first, ADDRESS.compressed);
+    if (inode.is('released')) return;
+    for (let slot = 1; slot < inode.clusterSize; slot++) map.store(leaf, first + slot, ADDRESS.reserved);
+    inode.setExtra('savedBlocks', inode.extra('savedBlocks') + saved);
+  }
+}
+
+/** Refuses, by name, a file whose blocks must stay as they are. */
+export function requireChangeable(inode: Inode): void {
+  const reason =
+    (inode.advises('encrypted') && 'it is encrypted') ||
+    (inode.advises('verity') && 'it is protected by fs-verity') ||
+    (inode.is('pinned') && 'its blocks are pinned');
+  if (reason) throw new FlashfsError('unsupported', `it cannot be changed, as ${reason}`);
+}

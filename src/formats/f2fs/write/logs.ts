@@ -1,0 +1,194 @@
+import { FlashfsError } from '../../../base/errors.js';
+import type { BlockMap, Leaf } from '../block-map.js';
+import type { Filesystem } from '../filesystem.js';
+import { Inode } from '../inode.js';
+import { ADDRESS, CHECKPOINT_FLAG, DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
+import type { Node } from '../node.js';
+import type { Owner } from '../summary.js';
+import { has } from '../superblock.js';
+
+/** A used segment is worth reusing only if it has this many gaps. */
+const LEAST_GAPS = 32;
+
+/** The six logs. Every block is written out of place, into the one for its temperature. */
+export class Logs {
+  /** A log has moved to a free section since this was last cleared. */
+  hasAdvanced = false;
+  /** Segments that are being emptied. */
+  readonly victims = new Set<number>();
+  private readonly fs: Filesystem;
+  private readonly isReadOnly: boolean;
+
+  constructor(fs: Filesystem) {
+    this.fs = fs;
+    this.isReadOnly = has(fs.sb, 'ro');
+  }
+
+  /** The logs in use; the read-only layout has one for data and one for nodes. */
+  get active(): number[] {
+    return this.isReadOnly ? [LOG.hotData, LOG.hotNode] : Object.values(LOG);
+  }
+
+  isOpen(segment: number): boolean {
+    return this.fs.checkpoint.heads.some((head) => head.segment === segment);
+  }
+
+  segmentsOf(section: number): number[] {
+    const { segmentsPerSection } = this.fs.sb;
+    return Array.from({ length: segmentsPerSection }, (_, n) => section * segmentsPerSection + n);
+  }
+
+  isFreeSection(section: number): boolean {
+    const { segments, sb } = this.fs;
+    for (
+      let segment = section * sb.segmentsPerSection;
+      segment < (section + 1) * sb.segmentsPerSection;
+      segment++
+    ) {
+      if (!segments.isFree(segment) || this.isOpen(segment)) return false;
+    }
+    return true;
+  }
+
+  countFreeSections(): number {
+    let count = 0;
+    for (let section = 0; section < this.fs.sb.sectionCount; section++)
+      count += Number(this.isFreeSection(section));
+    return count;
+  }
+
+  get reservedSections(): number {
+    return Math.ceil(this.fs.checkpoint.reservedSegments / this.fs.sb.segmentsPerSection);
+  }
+
+  /** Writes a file's block, whose slot is already counted, and frees what the slot held. */
+  writeData(
+    map: BlockMap,
+    leaf: Leaf,
+    index: number,
+    bytes: Uint8Array,
+    log = this.dataLogOf(map.inode),
+  ): void {
+    const { fs } = this;
+    const { nid } = leaf.node;
+    const old = leaf.node.word(leaf.word + index - leaf.first);
+    const address = this.allocate(log, { nid, version: fs.nat.get(nid).version, slot: index - leaf.first });
+    fs.disk.write(address, bytes);
+    fs.releaseBlock(old);
+    map.store(leaf, index, address);
+  }
+
+  /** Each node names the next block of its log, which is how roll-forward follows them. */
+  writeNode(node: Node, marks = 0): void {
+    const { fs } = this;
+    const { version, versionHigh, crc, flags } = fs.checkpoint;
+    const entry = fs.nat.get(node.nid);
+    const kept = node.footer.flags - (node.footer.flags & (NODE_FLAG.fsync | NODE_FLAG.dentry));
+    const log = this.logFor(
+      node.isIndirect ? LOG.coldNode : kept & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode,
+    );
+    const address = this.allocate(log, { nid: node.nid, version: 0, slot: 0 });
+    const checkpointCrc = flags & CHECKPOINT_FLAG.crcRecovery ? (crc | versionHigh) >>> 0 : versionHigh;
+    node.setFooter({
+      flags: kept + marks,
+      checkpointVersion: version,
+      checkpointCrc,
+      next: fs.headAddress(log),
+    });
+    const inode = node.isInode ? new Inode(node, fs.sb) : undefined;
+    const checksum = inode?.computeChecksum();
+    if (checksum !== undefined) inode?.setExtra('checksum', checksum);
+    fs.disk.write(address, node.bytes);
+    if (entry.address !== ADDRESS.reserved) fs.releaseBlock(entry.address);
+    fs.nat.set(node.nid, { ...entry, address });
+    fs.markWritten(node);
+  }
+
+  /** Moves a log on: within its section, to a free one, or when those run low into the gaps of a used segment. */
+  advance(log: number): void {
+    const { fs } = this;
+    const { sb, segments, checkpoint } = fs;
+    const head = checkpoint.heads[log];
+    const next = head.segment + 1;
+    const staysInSection =
+      !head.reusing &&
+      next % sb.segmentsPerSection !== 0 &&
+      segments.isFree(next) &&
+      !this.isOpen(next) &&
+      !this.victims.has(next);
+    const fresh = staysInSection ? next : this.findFreeSegment(head.segment);
+    const isLow = !staysInSection && this.countFreeSections() <= this.reservedSections;
+    const reused = isLow ? this.findSlack(log, fresh === undefined ? 1 : LEAST_GAPS) : undefined;
+    const segment = reused ?? fresh;
+    if (segment === undefined)
+      throw new FlashfsError(
+        'no-space',
+        'the image has no free segment left; rebuild it with a larger --size',
+      );
+    segments.assign(segment, log);
+    checkpoint.heads[log] = {
+      segment,
+      offset: this.firstWritable(segment, 0),
+      reusing: reused !== undefined,
+    };
+    this.hasAdvanced = true;
+  }
+
+  private logFor(log: number): number {
+    return this.isReadOnly ? log - (log % DATA_LOGS) : log;
+  }
+
+  private dataLogOf(inode: Inode): number {
+    if (inode.type === 'dir' || inode.advises('hot')) return LOG.hotData;
+    return inode.advises('cold') || inode.clusterSize > 1 ? LOG.coldData : LOG.warmData;
+  }
+
+  /** The head always points at a block that can be written, as a checkpoint requires. */
+  private allocate(wanted: number, owner: Owner): number {
+    const { fs } = this;
+    const log = this.logFor(wanted);
+    const head = fs.checkpoint.heads[log];
+    const address = fs.headAddress(log);
+    fs.segments.validate(address, owner);
+    head.offset = this.firstWritable(head.segment, head.offset + 1);
+    if (head.offset === SEGMENT) this.advance(log);
+    return address;
+  }
+
+  private firstWritable(segment: number, from: number): number {
+    let offset = from;
+    while (offset < SEGMENT && !this.fs.segments.isWritable(segment, offset)) offset++;
+    return offset;
+  }
+
+  private findFreeSegment(after: number): number | undefined {
+    const { sectionCount, segmentsPerSection } = this.fs.sb;
+    const start = Math.floor(after / segmentsPerSection) + 1;
+    for (let step = 0; step < sectionCount; step++) {
+      const section = (start + step) % sectionCount;
+      if (this.isFreeSection(section)) return section * segmentsPerSection;
+    }
+    return undefined;
+  }
+
+  /** The used segment of the same kind, data or nodes, with the most blocks that can be written. */
+  private findSlack(log: number, leastGaps: number): number | undefined {
+    const { segments } = this.fs;
+    let [best, most]: [number | undefined, number] = [undefined, leastGaps - 1];
+    for (const [segment, count] of segments.counts.entries()) {
+      const isSameKind = segments.types[segment] >= DATA_LOGS === log >= DATA_LOGS;
+      if (
+        count === 0 ||
+        SEGMENT - count <= most ||
+        !isSameKind ||
+        this.isOpen(segment) ||
+        this.victims.has(segment)
+      )
+        continue;
+      let gaps = 0;
+      for (let offset = 0; offset < SEGMENT; offset++) gaps += Number(segments.isWritable(segment, offset));
+      if (gaps > most) [best, most] = [segment, gaps];
+    }
+    return best;
+  }
+}

@@ -1,0 +1,75 @@
+import { type ByteString, fromText, toBytes } from '../../../base/names.js';
+import type { NewInode } from '../../../vfs/inode.js';
+import { Directory, type Entry } from '../directory.js';
+import type { Filesystem } from '../filesystem.js';
+import type { Inode } from '../inode.js';
+import { ADVISE, DENTRY_TYPE } from '../layout.js';
+import { addEntry, addLinks, dropLink, recordName } from '../links.js';
+import { releaseInode } from '../release.js';
+import { type Compression, createInode, temperatureOf } from './create.js';
+import type { FileWriter } from './files.js';
+
+export function createChild(
+  fs: Filesystem,
+  files: FileWriter,
+  parent: Inode,
+  name: ByteString,
+  source: NewInode,
+  compression?: Compression,
+): Inode {
+  const inode = createInode(fs, source, parent, compression);
+  try {
+    if (source.target) files.write(inode, 0, toBytes(source.target));
+    addEntry(fs, parent, name, inode);
+  } catch (error) {
+    releaseInode(fs, inode);
+    throw error;
+  }
+  if (source.type === 'file') inode.set({ advise: temperatureOf(fs.sb, name) });
+  if (source.type === 'dir') addLinks(fs, parent, 1);
+  recordName(fs, inode, parent, name);
+  return inode;
+}
+
+/** Linux then checkpoints in place of an fsync, since the name in the inode may not be the right one. */
+function doubtParent(inode: Inode): void {
+  inode.set({ advise: inode.get('advise') | ADVISE.lostParent });
+}
+
+export function linkChild(fs: Filesystem, parent: Inode, name: ByteString, inode: Inode): void {
+  addEntry(fs, parent, name, inode);
+  addLinks(fs, inode, 1);
+  doubtParent(inode);
+}
+
+export function setParentEntry(fs: Filesystem, inode: Inode, parent: Inode): void {
+  const directory = new Directory(fs, inode);
+  const entry = directory.find(fromText('..'));
+  if (entry) directory.replace(entry, { ino: parent.ino });
+}
+
+export function moveChild(
+  fs: Filesystem,
+  from: Inode,
+  fromName: ByteString,
+  to: Inode,
+  toName: ByteString,
+): void {
+  const [source, target] = [new Directory(fs, from), new Directory(fs, to)];
+  const inode = fs.inode((source.find(fromName) as Entry).ino);
+  const replaced = target.find(toName);
+  if (replaced) {
+    target.replace(replaced, { ino: inode.ino, type: DENTRY_TYPE[inode.type] });
+    dropLink(fs, to, fs.inode(replaced.ino));
+  } else addEntry(fs, to, toName, inode);
+  // Found again, as adding may have moved it out of the inode.
+  source.remove(source.find(fromName) as Entry);
+  recordName(fs, inode, to, replaced?.name ?? toName);
+  if (inode.type !== 'dir') {
+    doubtParent(inode);
+    return;
+  }
+  setParentEntry(fs, inode, to);
+  addLinks(fs, from, -1);
+  addLinks(fs, to, 1);
+}

@@ -1,0 +1,128 @@
+// Turns build options into a superblock, refusing what makes no sense.
+import { concat } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import type { FormatOptions } from '../../../vfs/options.js';
+import { areasFor } from '../geometry.js';
+import {
+  ALGORITHMS,
+  BLOCK_SIZES,
+  CLUSTER_LOG,
+  ENCODING,
+  EXTENSION_SIZE,
+  FEATURE,
+  type Feature,
+  INO,
+  LE,
+  MAGIC,
+  SEGMENT,
+  SUPERBLOCK,
+} from '../layout.js';
+import { has, parseSuperblock, type Superblock, superblockChecksum } from '../superblock.js';
+import type { Compression } from './create.js';
+
+export const BUILDABLE_FEATURES: readonly string[] = Object.keys(FEATURE).filter(
+  (name) => name !== 'blkzoned' && name !== 'atomic_write',
+);
+export const BUILDABLE_ALGORITHMS: readonly string[] = ['lz4', 'lzo', 'lzo-rle'];
+const NEEDS_EXTRA_ATTR: readonly Feature[] = [
+  'project_quota',
+  'inode_checksum',
+  'flexible_inline_xattr',
+  'inode_crtime',
+  'compression',
+];
+
+/** Media and packages are written once; databases and disk images all the time. */
+const COLD =
+  'mp3 mp4 m4a m4v mkv mov avi webm wmv wma 3gp flac ogg opus wav jpg jpeg png gif webp svg apk jar deb iso gz xz zst pdf exe so odex vdex'.split(
+    ' ',
+  );
+const HOT = ['db', 'vmdk', 'vdi', 'qcow2'];
+const LOG_SECTOR_SIZE = 9;
+const FORMAT_VERSION = { majorVersion: 1, minorVersion: 16 };
+
+export interface Plan {
+  blockSize: number;
+  features: number;
+  compression?: Compression;
+  label: Uint8Array;
+}
+
+const usage = (message: string): FlashfsError => new FlashfsError('usage', message);
+
+export function planBuild({
+  blockSize = BLOCK_SIZES[0],
+  features = [],
+  compression = [],
+  label = '',
+  endian,
+}: FormatOptions): Plan {
+  if (endian === 'big') throw usage('F2FS is always little-endian');
+  if (!BLOCK_SIZES.includes(blockSize)) throw usage(`--block-size must be ${BLOCK_SIZES.join(' or ')}`);
+  const unknown = features.find((name) => !BUILDABLE_FEATURES.includes(name));
+  if (unknown !== undefined)
+    throw usage(
+      `F2FS cannot be built with the feature '${unknown}'; choose from ${BUILDABLE_FEATURES.join(', ')}`,
+    );
+  const algorithms = compression.filter((name) => name !== 'none');
+  if (algorithms.length > 1 || algorithms.some((name) => !BUILDABLE_ALGORITHMS.includes(name))) {
+    throw usage(`F2FS takes one compression of ${BUILDABLE_ALGORITHMS.join(', ')}, or none`);
+  }
+  const wanted = [...features, ...(algorithms.length > 0 ? ['compression'] : [])] as Feature[];
+  if (wanted.some((name) => NEEDS_EXTRA_ATTR.includes(name))) wanted.push('extra_attr');
+  const name = Buffer.from(label, 'utf16le');
+  if (name.length >= SUPERBLOCK.fields.label.size) throw usage('--label is longer than 511 characters');
+  return {
+    blockSize,
+    features: wanted.reduce((bits, feature) => bits | FEATURE[feature], 0),
+    compression:
+      algorithms.length > 0
+        ? { algorithm: ALGORITHMS.indexOf(algorithms[0]), logClusterSize: CLUSTER_LOG.least }
+        : undefined,
+    label: name,
+  };
+}
+
+export function planSuperblock(plan: Plan, blockCount: number, uuid: Uint8Array): Superblock {
+  const { blockSize, features, label } = plan;
+  const quotaInos = has(plan, 'quota') && {
+    userQuotaIno: INO.root + 1,
+    groupQuotaIno: INO.root + 2,
+    projectQuotaIno: has(plan, 'project_quota') ? INO.root + 3 : 0,
+  };
+  const version = Buffer.from('flashfs');
+  const bytes = SUPERBLOCK.encode(LE, {
+    ...{
+      magic: MAGIC,
+      ...FORMAT_VERSION,
+      version,
+      firstVersion: version,
+      uuid,
+      label,
+      features,
+      ...quotaInos,
+    },
+    ...{ logSectorSize: LOG_SECTOR_SIZE, logSectorsPerBlock: Math.log2(blockSize) - LOG_SECTOR_SIZE },
+    ...{
+      logBlockSize: Math.log2(blockSize),
+      logBlocksPerSegment: Math.log2(SEGMENT),
+      ...areasFor(blockCount, blockSize, has(plan, 'ro')),
+    },
+    ...{
+      rootIno: INO.root,
+      nodeIno: INO.node,
+      metaIno: INO.meta,
+      coldExtensions: COLD.length,
+      hotExtensions: HOT.length,
+    },
+    extensions: concat(
+      [...COLD, ...HOT].map((extension) => Buffer.concat([Buffer.from(extension)], EXTENSION_SIZE)),
+    ),
+    encoding: has(plan, 'casefold') ? ENCODING.utf8 : 0,
+    checksumOffset: has(plan, 'sb_checksum') ? SUPERBLOCK.offsetOf('checksum') : 0,
+  });
+  if (has(plan, 'sb_checksum')) SUPERBLOCK.set('checksum', bytes, LE, superblockChecksum(bytes));
+  const sb = parseSuperblock(bytes);
+  if (!sb) throw usage('--size is more than F2FS can address');
+  return sb;
+}

@@ -1,0 +1,131 @@
+// Works out how many blocks a tree will take, and the smallest device that holds them.
+import { isFilled } from '../../../base/bytes.js';
+import type { ByteString } from '../../../base/names.js';
+import { sum } from '../../../base/numbers.js';
+import { nonzeroPages } from '../../../vfs/content.js';
+import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
+import { packCluster } from '../cluster.js';
+import { slotsFor, slotsIn } from '../dentries.js';
+import { bucketBlocks } from '../directory.js';
+import { areasFor, overprovisionFor } from '../geometry.js';
+import { nameHash } from '../hash.js';
+import {
+  ALGORITHMS,
+  HASH_LEVELS,
+  INLINE_XATTR_WORDS,
+  INODE,
+  INODE_EXTRA,
+  INODE_NIDS,
+  LE,
+  SEGMENT,
+  WORD,
+} from '../layout.js';
+import { wordsPerNode } from '../node.js';
+import { has } from '../superblock.js';
+import { encodeXattrs, toStored } from '../xattr.js';
+import type { Plan } from './plan.js';
+
+/** Room to write in, on a volume that can be written. */
+const HEADROOM = SEGMENT;
+/** Linux mounts no fewer. */
+const LEAST_SEGMENTS = 9;
+/** An inode and data for each kind of quota file; more ids take a little more each. */
+const QUOTA_BLOCKS = 12;
+
+export function clusterBytes({ compression, blockSize }: Plan): number {
+  return blockSize * 2 ** (compression?.logClusterSize ?? 0);
+}
+
+/** A file smaller than a cluster has nothing to compress, and is better off inline. */
+export const isCompressed = (plan: Plan, { type, size }: TreeNode): boolean =>
+  plan.compression !== undefined && type === 'file' && size >= clusterBytes(plan);
+
+function inodeWords(plan: Plan): number {
+  return (
+    wordsPerNode(plan.blockSize) -
+    INODE_NIDS -
+    INLINE_XATTR_WORDS -
+    (INODE.size + (has(plan, 'extra_attr') ? INODE_EXTRA.size : 0)) / WORD.size
+  );
+}
+
+/** The nodes that map these blocks, given in ascending order; never too few. */
+function nodesFor(plan: Plan, indexes: number[], clusterSize: number): number {
+  const words = wordsPerNode(plan.blockSize);
+  const [inInode, perNode] = [inodeWords(plan), words].map((count) => count - (count % clusterSize));
+  const direct = new Set(
+    indexes.filter((index) => index >= inInode).map((index) => Math.floor((index - inInode) / perNode)),
+  );
+  const indirect = new Set(
+    [...direct].filter((number) => number >= 2).map((number) => Math.floor((number - 2) / words)),
+  );
+  return direct.size + indirect.size + Number([...indirect].some((number) => number >= 2));
+}
+
+function directoryBlocks(plan: Plan, directory: TreeNode): number {
+  const names = ['.', '..', ...sortedChildren(directory).map(([name]) => name)] as ByteString[];
+  if (sum(names, slotsFor) <= slotsIn((inodeWords(plan) - 1) * WORD.size)) return 0;
+  const used = new Map<number, number>();
+  for (const name of names) {
+    for (const { block } of bucketBlocks(nameHash(name), HASH_LEVELS.most)) {
+      const slots = (used.get(block) ?? 0) + slotsFor(name);
+      if (slots <= slotsIn(plan.blockSize) && used.set(block, slots)) break;
+    }
+  }
+  return used.size + nodesFor(plan, [...used.keys()], 1);
+}
+
+function fileBlocks(plan: Plan, node: TreeNode): number {
+  const { blockSize } = plan;
+  const size = node.size + (node.target?.length ?? 0);
+  if (size <= (inodeWords(plan) - 1) * WORD.size) return 0;
+  if (!node.content || size <= blockSize) return 1;
+  const unit = isCompressed(plan, node) ? clusterBytes(plan) : blockSize;
+  const indexes: number[] = [];
+  let blocks = 0;
+  for (const { offset, bytes } of nonzeroPages(node.content(), size, unit)) {
+    // Only the read-only layout gives back what compression saves.
+    const canShrink = has(plan, 'ro') && unit > blockSize && bytes.length === unit && !isFilled(bytes, 0);
+    const packed = canShrink
+      ? packCluster(ALGORITHMS[plan.compression?.algorithm ?? 0], bytes, blockSize)
+      : undefined;
+    blocks += Math.ceil((packed ?? bytes).length / blockSize);
+    indexes.push(offset / blockSize);
+  }
+  return blocks + nodesFor(plan, indexes, unit / blockSize);
+}
+
+export function blocksNeeded(plan: Plan, tree: TreeNode): number {
+  const nodes = new Set([...walkTree(tree)].map(({ node }) => node));
+  const ids = new Set([...nodes].flatMap(({ uid, gid }) => [uid, -1 - gid]));
+  const xattrNodes = ({ xattrs }: TreeNode): number =>
+    Number(
+      encodeXattrs([...xattrs].map(([name, value]) => toStored(name, value, LE))).length >
+        INLINE_XATTR_WORDS * WORD.size,
+    );
+  const own = sum(
+    nodes,
+    (node) =>
+      1 + xattrNodes(node) + (node.type === 'dir' ? directoryBlocks(plan, node) : fileBlocks(plan, node)),
+  );
+  return own + (has(plan, 'quota') ? QUOTA_BLOCKS + ids.size : 0) + (has(plan, 'lost_found') ? 2 : 0);
+}
+
+/** The blocks that files can use on a device of this many. */
+export function capacityOf(plan: Plan, blockCount: number): number {
+  const { mainSegments } = areasFor(blockCount, plan.blockSize, has(plan, 'ro'));
+  if (blockCount < (LEAST_SEGMENTS + 1) * SEGMENT) return 0;
+  // Each of the read-only layout's two logs ends in a segment of its own, which is not full.
+  const kept = has(plan, 'ro') ? 2 : overprovisionFor({ ...plan, mainSegments, segmentsPerSection: 1 }).total;
+  return Math.max(0, (mainSegments - kept) * SEGMENT);
+}
+
+export function smallestDevice(
+  plan: Plan,
+  needed: number,
+  headroom = has(plan, 'ro') ? 0 : HEADROOM,
+): number {
+  let blockCount = Math.ceil(needed / SEGMENT) * SEGMENT;
+  while (capacityOf(plan, blockCount) < needed + headroom) blockCount += SEGMENT;
+  return blockCount;
+}

@@ -1,0 +1,189 @@
+import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { f2fs } from '../../src/formats/f2fs/format.js';
+import { openImageFile } from '../../src/host/image/open.js';
+import { editImage, openImage } from '../../src/index.js';
+import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
+import { Device } from '../support/device.js';
+import { editWithEveryCommand } from '../support/every-command.js';
+import { buildBytes, inspect } from '../support/images.js';
+import { corpusImage, hasKernel, kernelSees, SHARED } from '../support/judges.js';
+import { dir, expectEntries, file, manifestOf, noise, prose, sha256, variedTree } from '../support/trees.js';
+
+const MIB = 1 << 20;
+
+function expectFsckPasses(path) {
+  const { status, stdout } = run('fsck.f2fs', ['-f', '--dry-run', path], { input: '' });
+  expect(stdout).not.toMatch(/\[Fail\]|\[ASSERT\]|\[FIX\]|Mismatch|Wrong/);
+  expect(status, stdout).toBe(0);
+}
+
+function unpacked(name) {
+  const at = scratch();
+  const { manifest, bytes } = corpusImage('f2fs', name);
+  const content = bytes();
+  writeFileSync(at('image'), content);
+  return { at, image: at('image'), manifest, content };
+}
+
+/** The kernel's listing opens each name, so it fails on one that a lookup does not find. */
+function largeTree() {
+  const tree = variedTree(f2fs.limits);
+  tree.children.set(
+    'wide',
+    dir(Object.fromEntries(Array.from({ length: 5000 }, (_, n) => [`name-number-${n}`, file('')]))),
+  );
+  tree.children.set('long.mp4', file(Buffer.concat([prose(70_000), Buffer.alloc(13 * MIB), noise(30_000)])));
+  return tree;
+}
+
+describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', () => {
+  it.each([
+    ['the automatic size', {}, largeTree],
+    [
+      'LZ4 and every feature',
+      {
+        compression: ['lz4'],
+        features: [
+          'inode_checksum',
+          'sb_checksum',
+          'quota',
+          'project_quota',
+          'flexible_inline_xattr',
+          'inode_crtime',
+        ],
+      },
+      () => variedTree(f2fs.limits),
+    ],
+  ])('accept %s; Linux writes to it, and we read the result', async (_, options, makeTree) => {
+    const at = scratch();
+    const tree = makeTree();
+    writeFileSync(at('image'), buildBytes('f2fs', tree, options));
+    expectFsckPasses(at('image'));
+    const seen = kernelSees('f2fs', at('image'), ['--churn', 150, '--save', at('used')]);
+    const isChurn = ({ path }) => /^\/(d\d|link\d)(\/|$)/.test(path);
+    expectEntries(
+      seen.filter((entry) => !isChurn(entry)),
+      manifestOf(tree),
+    );
+    expect(seen.filter((entry) => isChurn(entry) && entry.size > 0).length).toBeGreaterThan(10);
+    const { entries, problems } = await inspect(at('used'));
+    expectEntries(entries, seen);
+    expect(problems).toEqual([]);
+  });
+
+  it('accept the read-only layout with LZ4', () => {
+    const at = scratch();
+    const tree = variedTree(f2fs.limits);
+    writeFileSync(at('image'), buildBytes('f2fs', tree, { features: ['ro'], compression: ['lz4'] }));
+    expectFsckPasses(at('image'));
+    expectEntries(kernelSees('f2fs', at('image'), ['-o', 'ro']), manifestOf(tree));
+  });
+
+  it('accept a 2 GiB Android sparse file, whatever the blocks that it skips held before', async () => {
+    const at = scratch();
+    mkdirSync(at('tree'));
+    writeFileSync(at('tree/a.db'), noise(50_000));
+    flashfs(['mkfs', '-t', 'f2fs', '--size', '2G', '--android-sparse', at('tree'), at('sparse')]);
+    expect(readFileSync(at('sparse')).length).toBeLessThan(MIB);
+    expect(run('simg2img', [at('sparse'), at('image')]).status).toBe(0);
+    const opened = await openImageFile(at('sparse'));
+    const descriptor = openSync(at('image'), 'r+');
+    for (const { start, end } of opened.sparse.skipped())
+      writeSync(descriptor, noise(Math.min(end - start, 16_384)), 0, undefined, start);
+    closeSync(descriptor);
+    opened.close();
+    expectFsckPasses(at('image'));
+    const seen = kernelSees('f2fs', at('image'), ['--churn', 100, '--save', at('used')]);
+    expect(seen).toContainEqual(expect.objectContaining({ path: '/a.db', sha256: sha256(noise(50_000)) }));
+    expectEntries((await inspect(at('used'))).entries, seen);
+  });
+
+  it.each(['aged', 'features', 'compress-lz4'])(
+    'accept %s after every command and twice its size in writes',
+    (name) => {
+      const { at, image, manifest, content } = unpacked(name);
+      const expected = editWithEveryCommand(at, image, manifest.entries, 2 * content.length, f2fs.limits);
+      expectFsckPasses(image);
+      expectEntries(kernelSees('f2fs', image), expected);
+    },
+  );
+
+  it('find what we add to a casefolded directory by any case, and accept a changed compressed file', async () => {
+    const [folded, packed] = [unpacked('casefold'), unpacked('compress-lz4')];
+    const parent = folded.manifest.entries
+      .filter(({ type }) => type === 'file')
+      .map(({ path }) => path.slice(0, path.lastIndexOf('/')))
+      .sort()[250];
+    flashfs(['put', folded.image, '-', `${parent}/Größe.TXT`], { input: 'found' });
+    expect(flashfs(['cat', folded.image, `${parent}/GRÖSSE.txt`]).stdout).toBe('found');
+    const opened = await openImage(packed.image);
+    const { path } = packed.manifest.entries.find(
+      (each) => each.type === 'file' && opened.extents(each.path).some(({ kind }) => kind === 'cluster'),
+    );
+    const expected = Buffer.from(opened.readFile(path)).fill('CHANGED', 5000, 5007).subarray(0, 20_000);
+    opened.close();
+    await editImage(packed.image, (image) => [
+      image.write(path, 5000, Buffer.from('CHANGED')),
+      image.set(path, { length: 20_000 }),
+    ]);
+    for (const { image } of [folded, packed]) expectFsckPasses(image);
+    const script = `set -e; modprobe f2fs; mount -t f2fs /dev/vda /mnt; cat '/mnt${parent}/GRÖSSE.txt'; umount /mnt; mount -t f2fs /dev/vdb /mnt; sha256sum <'/mnt${path}'`;
+    writeFileSync(folded.at('script'), script);
+    expect(
+      run(join(SHARED, 'tools/linux-vm'), [folded.at(), folded.at('script'), folded.image, packed.image])
+        .stdout,
+    ).toBe(`found${sha256(Buffer.concat([expected], 20_000))}  -\n`);
+  });
+
+  it.each(['power-cut', 'power-cut-churn'])(
+    'see all of %s without roll-forward after our replay',
+    async (name) => {
+      const { image, manifest } = unpacked(name);
+      expectEntries((await inspect(image, { replay: false })).entries, manifest.entriesBeforeReplay);
+      expect(flashfs(['replay', '--json', image]).json().length).toBeGreaterThan(0);
+      expect(flashfs(['replay', '--list', '--json', image]).json()).toEqual([]);
+      expectFsckPasses(image);
+      expectEntries(kernelSees('f2fs', image, ['-o', 'ro,disable_roll_forward']), manifest.entries);
+    },
+  );
+
+  it('recover an image that we cut off after an fsync', async () => {
+    const at = scratch();
+    const device = Device.build(
+      { format: f2fs, options: { size: 64 * MIB } },
+      dir({ old: file(prose(9000)) }),
+    );
+    const fs = device.edit();
+    fs.create('/new', { type: 'file', mode: 0o600, uid: 1, gid: 2, atime: 9, mtime: 9, ctime: 9 });
+    fs.write('/new', 13 * MIB, noise(9000));
+    fs.write('/old', 4000, noise(200));
+    for (const path of ['/new', '/old']) fs.fsync(path);
+    writeFileSync(at('image'), device.bytes);
+    expect((await inspect(at('image'), { replay: false })).entries).toMatchObject([
+      { path: '/old', sha256: sha256(prose(9000)) },
+    ]);
+    const seen = kernelSees('f2fs', at('image'));
+    expect(seen).toContainEqual(expect.objectContaining({ path: '/new', size: 13 * MIB + 9000 }));
+    expectEntries((await inspect(at('image'))).entries, seen);
+  });
+
+  it.each([
+    ['the first superblock', 0, 1],
+    ['both checkpoints', 512, 1536],
+    ['the NAT', 2560, 3584],
+  ])('accept sload, repaired after it lost %s', (_, from, to) => {
+    const { image, manifest, content } = unpacked('sload');
+    writeFileSync(image, content.fill(0, from * 4096, to * 4096));
+    const listing = flashfs(['ls', '-R', '--json', '--sha256', image]);
+    expectEntries(listing.json(), manifest.entries);
+    expect([
+      listing.status,
+      flashfs(['fsck', '--repair', image]).status,
+      flashfs(['fsck', image]).status,
+    ]).toEqual([3, 1, 0]);
+    expectFsckPasses(image);
+    expectEntries(kernelSees('f2fs', image), manifest.entries);
+  });
+});
