@@ -4,21 +4,27 @@ import { type Range, sum } from '../base/numbers.js';
 import { formatNamed } from '../formats/registry.js';
 import { readHostTree } from '../host/folder/read.js';
 import { scratchStore } from '../host/image/file-store.js';
+import { openImageFile } from '../host/image/open.js';
 import { createOutput, landsIn } from '../host/image/output.js';
 import { writeAndroidSparse } from '../host/image/sparse-write.js';
 import { Medium } from '../mtd/medium.js';
 import type { Store } from '../mtd/store.js';
 import type { Report } from '../vfs/finding.js';
+import type { Format } from '../vfs/format.js';
 import { requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
+import { locateOne } from './detect.js';
+import { mountLocated } from './mounted-image.js';
 import { requireFormatOptions } from './options.js';
 import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
 
 export interface BuildOptions extends FormatOptions {
-  /** The format's name, such as `jffs2`. */
-  type: string;
+  /** The format's name, such as `jffs2`. Only `like` can stand in for it. */
+  type?: string;
+  /** An image to take type, size, geometry, compression and features from. Other options override them. */
+  like?: string;
   /** The folder to copy in. Without it the file system is empty. */
   source?: string;
   /** Keeps the folder's xattrs, which takes `getfattr`. */
@@ -49,6 +55,16 @@ function readSource(source: string, output: string, xattrs: boolean, report: Rep
   return tree;
 }
 
+async function readModel(path: string): Promise<{ format: Format; options: FormatOptions }> {
+  const file = await openImageFile(path);
+  try {
+    const { located, volume } = mountLocated(file, locateOne(file.source, file.name, {}), {});
+    return { format: located.format, options: volume.describe().rebuild };
+  } finally {
+    file.close();
+  }
+}
+
 function clampTimes(tree: TreeNode, latest: number): void {
   for (const { node } of walkTree(tree)) {
     for (const time of ['atime', 'mtime', 'ctime'] as const) node[time] = Math.min(node[time], latest);
@@ -71,8 +87,16 @@ function buildSparse(fill: (store: Store, unused: (span: Range) => void) => void
 
 /** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
 export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
-  const { type, source, owner, xattrs = false, reproducible = false, ...layout } = options;
-  const format = formatNamed(type);
+  const { type, like, source, owner, xattrs = false, reproducible = false, ...given } = options;
+  const model = like === undefined ? undefined : await readModel(like);
+  const format = type === undefined ? model?.format : formatNamed(type);
+  if (!format) throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
+  if (model && model.format !== format)
+    throw new FlashfsError('usage', `the --like image is ${model.format.name}, and not ${format.name}`);
+  const layout: FormatOptions = {
+    ...model?.options,
+    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+  };
   requireFormatOptions(layout, format);
   const findings: Finding[] = [];
   const report: Report = (finding) => findings.push(publishFinding(finding));

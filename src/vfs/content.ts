@@ -20,6 +20,14 @@ export function* denseContent(chunks: Iterable<Chunk>, size: number): Generator<
   yield* zeros(size - at);
 }
 
+export function* withoutHoles(chunks: Iterable<Chunk>, size: number): Generator<Chunk> {
+  let offset = 0;
+  for (const bytes of denseContent(chunks, size)) {
+    yield { offset, bytes };
+    offset += bytes.length;
+  }
+}
+
 /** Regroups a file into aligned pages; only the last may be short. Pages inside a hole are left out. */
 export function* pagesOf(chunks: Iterable<Chunk>, size: number, pageSize: number): Generator<Chunk> {
   let partial: Chunk | undefined;

@@ -30,6 +30,19 @@ it('builds a folder, and info prints the line that rebuilds it', () => {
   ).toBe(true);
 });
 
+it('takes its layout from --like, unless an option says otherwise', () => {
+  const at = scratch();
+  mkfs(['--size', '1M', '--endian', 'big', '--erase-size', '16K', SAMPLE_TREE, at('a')]);
+  flashfs(['mkfs', '--like', at('a'), '--size', '2M', at('b')]);
+  const geometry = { endian: 'big', eraseSize: 16_384 };
+  expect(flashfs(['info', '--json', at('b')]).json()).toMatchObject({
+    format: 'jffs2',
+    size: 2 << 20,
+    geometry,
+  });
+  expect(flashfs(['mkfs', at('c')]).status).toBe(2);
+});
+
 it('builds an empty file system without a source', async () => {
   const at = scratch();
   mkfs(['--size', '512k', at('image')]);

@@ -95,7 +95,7 @@ export class Directory {
         inline.put(slot, entry);
         return;
       }
-      this.leaveInline([...inline.entries()]);
+      this.leaveInline();
     }
     this.addHashed(entry);
   }
@@ -116,8 +116,9 @@ export class Directory {
     this.fs.dirtyBlocks.get(this.inode.ino)?.delete(block);
   }
 
-  private leaveInline(entries: Dentry[]): void {
+  leaveInline(): void {
     const { inode } = this;
+    const entries = [...new Dentries(inode.inlineArea).entries()];
     this.fs.requireSpace(1);
     inode.inlineArea.fill(0);
     inode.mark('dentry', false);

@@ -58,6 +58,13 @@ export class Audit {
     const unnamed = new Set([...quotaFiles(fs.sb).map(({ ino }) => ino), ...fs.checkpoint.orphans]);
     for (const ino of unnamed)
       if (!this.links.has(ino) && this.open(ino, { code: 'bad-node' })) this.walk(ino, 0);
+    if (fs.inode(INO.root).is('dentry')) {
+      this.problems.push({
+        code: 'bad-inode',
+        message: 'the root is inline, and Linux mounts only one that has a block',
+        ino: INO.root,
+      });
+    }
     if (!isRescued) this.adoptOrphans();
     for (const [ino, links] of this.links) {
       const inode = fs.inode(ino);

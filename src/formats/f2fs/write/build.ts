@@ -3,13 +3,14 @@ import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { fromText } from '../../../base/names.js';
 import { Disk } from '../../../mtd/disk.js';
 import type { Medium } from '../../../mtd/medium.js';
-import { pagesOf } from '../../../vfs/content.js';
+import { pagesOf, withoutHoles } from '../../../vfs/content.js';
 import type { BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
 import { type FormatOptions, tooLarge } from '../../../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import { deriveUuid, parseUuid } from '../../../vfs/uuid.js';
 import { blankCheckpoint } from '../checkpoint.js';
+import { Directory } from '../directory.js';
 import { Filesystem } from '../filesystem.js';
 import { overprovisionFor } from '../geometry.js';
 import type { Inode } from '../inode.js';
@@ -19,7 +20,7 @@ import { has } from '../superblock.js';
 import { toStored, writeXattrs } from '../xattr.js';
 import { writeCheckpoint, writeDirty } from './commit.js';
 import { createInode } from './create.js';
-import { FileWriter } from './files.js';
+import { FileWriter, keepsZeros } from './files.js';
 import { Logs } from './logs.js';
 import { createChild, linkChild } from './names.js';
 import { type Plan, planBuild, planSuperblock } from './plan.js';
@@ -72,6 +73,8 @@ class TreeWriter {
     const { fs } = this;
     const root = createInode(fs, node, undefined, undefined, INO.root);
     root.set({ parent: INO.root });
+    // Linux refuses a root that has no block.
+    new Directory(fs, root).leaveInline();
     for (const { ino } of quotaFiles(fs.sb)) {
       const file = createInode(
         fs,
@@ -99,8 +102,9 @@ class TreeWriter {
     if (node.size === 0) return;
     if (has(fs.sb, 'ro') && inode.clusterSize > 1) inode.mark('released', true);
     files.truncate(inode, node.size);
-    for (const { offset, bytes } of pagesOf(node.content?.() ?? [], node.size, PIECE))
-      files.write(inode, offset, bytes);
+    const stored = node.content?.() ?? [];
+    const chunks = keepsZeros(fs.sb, inode.clusterSize) ? withoutHoles(stored, node.size) : stored;
+    for (const { offset, bytes } of pagesOf(chunks, node.size, PIECE)) files.write(inode, offset, bytes);
   }
 
   private finish(node: TreeNode | undefined): void {

@@ -37,7 +37,7 @@ function requireWritable({ sb, checkpoint }: Filesystem, size?: number): void {
   if (reason)
     throw new FlashfsError(
       'unsupported',
-      `this F2FS image cannot be changed so, as ${reason}; build a new one like it, with the mkfs line that info prints`,
+      `this F2FS image cannot be changed so, as ${reason}; extract it, and build a new one with 'flashfs mkfs --like'`,
     );
 }
 
@@ -211,7 +211,8 @@ export class F2fsEditor implements Editor {
 
   repair(): Finding[] {
     const findings = repair(this);
-    this.checkpoint();
+    // Twice, so that neither pack is left damaged or describes the damage.
+    for (let pack = 0; pack < 2; pack++) this.checkpoint();
     [this.volume.mounted.fsyncs, this.volume.mounted.orphans] = [[], []];
     return findings;
   }

@@ -8,8 +8,13 @@ import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
 import { releaseFrom, releaseSlots } from '../release.js';
-import { isInMain } from '../superblock.js';
+import { has, isInMain, type Superblock } from '../superblock.js';
 import type { Logs } from './logs.js';
+
+/** In the read-only layout, Linux caches a hole in a compressed file as data at address 0. */
+export function keepsZeros(sb: Pick<Superblock, 'features'>, clusterSize: number): boolean {
+  return clusterSize > 1 && has(sb, 'ro');
+}
 
 /** Changes what files hold. A unit is one block, or one cluster of a compressed file. */
 export class FileWriter {
@@ -104,7 +109,9 @@ export class FileWriter {
     const { inode } = map;
     const { blockSize } = fs.sb;
     const [first, count] = [start / blockSize, unit.length / blockSize];
-    const isEmpty = isFilled(unit, 0);
+    const isHole = (bytes: Uint8Array, at: number): boolean =>
+      isFilled(bytes, 0) && !(keepsZeros(fs.sb, count) && at < size);
+    const isEmpty = isHole(unit, start);
     const leaf = map.leafOf(first, !isEmpty);
     if (!leaf) return;
     const packed =
@@ -115,7 +122,9 @@ export class FileWriter {
     const blocks = Array.from({ length: source.length / blockSize }, (_, n) =>
       source.subarray(n * blockSize, (n + 1) * blockSize),
     );
-    const written = packed ? blocks : blocks.filter((block) => !isFilled(block, 0));
+    const written = packed
+      ? blocks
+      : blocks.filter((block, slot) => !isHole(block, start + slot * blockSize));
     // What compression saves stays promised to the file, so that it can always be rewritten.
     const isPromised = packed !== undefined && !inode.is('released');
     const needed = isPromised ? count : written.length;

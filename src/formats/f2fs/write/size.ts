@@ -1,8 +1,8 @@
 // Works out how many blocks a tree will take, and the smallest device that holds them.
-import { isFilled } from '../../../base/bytes.js';
+
 import type { ByteString } from '../../../base/names.js';
 import { sum } from '../../../base/numbers.js';
-import { nonzeroPages } from '../../../vfs/content.js';
+import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/content.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import { packCluster } from '../cluster.js';
 import { slotsFor, slotsIn } from '../dentries.js';
@@ -23,6 +23,7 @@ import {
 import { wordsPerNode } from '../node.js';
 import { has } from '../superblock.js';
 import { encodeXattrs, toStored } from '../xattr.js';
+import { keepsZeros } from './files.js';
 import type { Plan } from './plan.js';
 
 /** Room to write in, on a volume that can be written. */
@@ -83,9 +84,13 @@ function fileBlocks(plan: Plan, node: TreeNode): number {
   const unit = isCompressed(plan, node) ? clusterBytes(plan) : blockSize;
   const indexes: number[] = [];
   let blocks = 0;
-  for (const { offset, bytes } of nonzeroPages(node.content(), size, unit)) {
+  const isDense = keepsZeros(plan, unit / blockSize);
+  const pages = isDense
+    ? pagesOf(withoutHoles(node.content(), size), size, unit)
+    : nonzeroPages(node.content(), size, unit);
+  for (const { offset, bytes } of pages) {
     // Only the read-only layout gives back what compression saves.
-    const canShrink = has(plan, 'ro') && unit > blockSize && bytes.length === unit && !isFilled(bytes, 0);
+    const canShrink = isDense && bytes.length === unit;
     const packed = canShrink
       ? packCluster(ALGORITHMS[plan.compression?.algorithm ?? 0], bytes, blockSize)
       : undefined;
@@ -108,7 +113,8 @@ export function blocksNeeded(plan: Plan, tree: TreeNode): number {
     (node) =>
       1 + xattrNodes(node) + (node.type === 'dir' ? directoryBlocks(plan, node) : fileBlocks(plan, node)),
   );
-  return own + (has(plan, 'quota') ? QUOTA_BLOCKS + ids.size : 0) + (has(plan, 'lost_found') ? 2 : 0);
+  // The root is never inline.
+  return own + 1 + (has(plan, 'quota') ? QUOTA_BLOCKS + ids.size : 0) + (has(plan, 'lost_found') ? 2 : 0);
 }
 
 /** The blocks that files can use on a device of this many. */
