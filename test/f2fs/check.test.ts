@@ -1,4 +1,4 @@
-import { statSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { checkpointChecksum } from '../../src/formats/f2fs/checkpoint.js';
 import { LIMITS } from '../../src/formats/f2fs/layout.js';
@@ -43,6 +43,8 @@ describe.each([
     ['/etc/small'],
     () => flipped(image, find('nat').offset + small.inode * 9 + 5),
   ],
+  ['the NAT entry of id 0', 'nat-mismatch', [], () => flipped(image, find('nat').offset + 7)],
+  ["the meta inode's NAT entry", 'nat-mismatch', [], () => flipped(image, find('nat').offset + 2 * 9 + 7)],
   ['a SIT bitmap', 'sit-mismatch', ['/etc/big'], () => flipped(image, find('sit').offset + warm * 74 + 2)],
   [
     'an SSA owner',
@@ -71,6 +73,15 @@ describe.each([
       ['nlink'],
     );
   });
+});
+
+it('mends the NAT itself, and does not just cover the entry with the journal', async () => {
+  const addressAt = 400 * 9 + 5;
+  const path = saved(flipped(image, find('nat').offset + addressAt));
+  await repairImage(path);
+  const bytes = readFileSync(path);
+  const { offset } = (await structuresOf(bytes)).find(({ kind }) => kind === 'nat');
+  expect(bytes.readUInt32LE(offset + addressAt)).toBe(0);
 });
 
 it('verifies inode checksums', async () => {

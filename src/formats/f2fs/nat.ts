@@ -8,6 +8,13 @@ import { Table } from './table.js';
 
 export type NatEntry = ValuesOf<typeof NAT_ENTRY>;
 
+/** Id and address. 0 is no node; the inodes that stand for the node and meta areas have entries but no blocks. */
+const BUILT_INS = [
+  [0, ADDRESS.none],
+  [INO.node, 1],
+  [INO.meta, 1],
+];
+
 /** The node address table: where each node lies, by its id. */
 export class Nat {
   readonly table: Table;
@@ -41,9 +48,13 @@ export class Nat {
     this.table.set(nid, NAT_ENTRY.encode(LE, entry));
   }
 
-  /** The two inodes that stand for the node and meta areas have entries but no blocks. */
   addBuiltIns(): void {
-    for (const ino of [INO.node, INO.meta]) this.set(ino, { version: 0, ino, address: 1 });
+    for (const [ino, address] of BUILT_INS) this.set(ino, { version: 0, ino, address });
+  }
+
+  /** The ids below the root's whose entries are not what they always are. */
+  damagedBuiltIns(): number[] {
+    return BUILT_INS.filter(([nid, address]) => this.get(nid).address !== address).map(([nid]) => nid);
   }
 
   /** The version goes up, so that summaries that name the old node no longer match. */

@@ -168,6 +168,10 @@ export function* compareTables(fs: Filesystem, audit: Audit): Generator<Problem>
       address: fs.nat.table.addressOf(nid),
     };
   }
+  for (const nid of fs.nat.damagedBuiltIns()) {
+    const message = `the NAT has a wrong address for the reserved id ${nid}`;
+    yield { code: 'nat-mismatch', message, address: fs.nat.table.addressOf(nid) };
+  }
   for (let segment = 0; segment < fs.sb.mainSegments; segment++)
     yield* compareSegment(fs, segment, claims.segments.get(segment));
   yield* compareCheckpoint(fs, audit);

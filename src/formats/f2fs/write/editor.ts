@@ -211,8 +211,9 @@ export class F2fsEditor implements Editor {
 
   repair(): Finding[] {
     const findings = repair(this);
-    // Twice, so that neither pack is left damaged or describes the damage.
-    for (let pack = 0; pack < 2; pack++) this.checkpoint();
+    // Twice, so that neither pack is left damaged or describes the damage. A journal would only hide a
+    // damaged entry in its table, where fsck.f2fs still finds it.
+    for (let pack = 0; pack < 2; pack++) this.checkpoint(false);
     [this.volume.mounted.fsyncs, this.volume.mounted.orphans] = [[], []];
     return findings;
   }
@@ -221,12 +222,12 @@ export class F2fsEditor implements Editor {
     this.sync();
   }
 
-  private checkpoint(): void {
+  private checkpoint(useJournals = true): void {
     const { fs } = this;
     fs.enforcesSpace = false;
     updateQuotas(fs, this.files);
     fs.enforcesSpace = true;
-    writeCheckpoint(fs, this.logs);
+    writeCheckpoint(fs, this.logs, useJournals);
     this.hasCommitted ||= this.isChanged;
     this.isChanged = this.needsCheckpoint = false;
     this.newInodes.clear();

@@ -23,6 +23,7 @@ function restoreSuperblocks({ disk, sb }: Filesystem): void {
 function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
   const { sb, nat, segments, checkpoint } = fs;
   for (const [nid] of [...nat.used()]) if (!claims.nids.has(nid)) nat.release(nid);
+  nat.addBuiltIns();
   const types = segments.types.slice();
   segments.discard();
   for (const [segment, { nids, slots }] of claims.segments) {
