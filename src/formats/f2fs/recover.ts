@@ -31,26 +31,24 @@ export interface ChainLink {
   dentry: boolean;
 }
 
-/** The nodes in the warm log that carry the last checkpoint's version, each naming the block of the next. */
+/** Whether a node carries the last checkpoint's version. */
+export function followsCheckpoint({ checkpoint }: Filesystem, { footer }: Node): boolean {
+  const { version, versionHigh, crc, flags } = checkpoint;
+  const high = flags & CHECKPOINT_FLAG.crcRecovery ? (crc | versionHigh) >>> 0 : versionHigh;
+  return (
+    footer.checkpointVersion === version &&
+    ((flags & CHECKPOINT_FLAG.noCrcRecovery) !== 0 || footer.checkpointCrc === high)
+  );
+}
+
+/** The nodes in the warm log that follow the last checkpoint, each naming the block of the next. */
 export function readChain(fs: Filesystem): ChainLink[] {
-  const { version, crc, flags } = fs.checkpoint;
   const chain: ChainLink[] = [];
   const seen = new Set<number>();
   for (let address = fs.headAddress(LOG.warmNode); isInMain(fs.sb, address) && !seen.has(address); ) {
-    const {
-      nid,
-      ino,
-      checkpointVersion,
-      checkpointCrc,
-      flags: marks,
-      next,
-    } = new Node(fs.disk.read(address)).footer;
-    const high =
-      flags & CHECKPOINT_FLAG.crcRecovery
-        ? (crc | fs.checkpoint.versionHigh) >>> 0
-        : fs.checkpoint.versionHigh;
-    if (checkpointVersion !== version || (!(flags & CHECKPOINT_FLAG.noCrcRecovery) && checkpointCrc !== high))
-      break;
+    const node = new Node(fs.disk.read(address));
+    if (!followsCheckpoint(fs, node)) break;
+    const { nid, ino, flags: marks, next } = node.footer;
     chain.push({
       address,
       ino,

@@ -3,7 +3,8 @@ import type { BlockMap, Leaf } from '../block-map.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
 import { ADDRESS, CHECKPOINT_FLAG, DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
-import type { Node } from '../node.js';
+import { Node } from '../node.js';
+import { followsCheckpoint } from '../recover.js';
 import type { Owner } from '../summary.js';
 import { has } from '../superblock.js';
 
@@ -98,6 +99,7 @@ export class Logs {
     const inode = node.isInode ? new Inode(node, fs.sb) : undefined;
     const checksum = inode?.computeChecksum();
     if (checksum !== undefined) inode?.setExtra('checksum', checksum);
+    if (log === LOG.warmNode) this.endChainAt(fs.headAddress(log));
     fs.disk.write(address, node.bytes);
     if (entry.address !== ADDRESS.reserved) fs.releaseBlock(entry.address);
     fs.nat.set(node.nid, { ...entry, address });
@@ -132,6 +134,14 @@ export class Logs {
       reusing: reused !== undefined,
     };
     this.hasAdvanced = true;
+  }
+
+  /** A power cut can leave fsync records that never counted. Ours must not lead roll-forward on to them. */
+  private endChainAt(address: number): void {
+    const { fs } = this;
+    if (!followsCheckpoint(fs, new Node(fs.disk.read(address)))) return;
+    fs.disk.write(address, new Uint8Array(fs.sb.blockSize));
+    fs.disk.flush();
   }
 
   private logFor(log: number): number {
