@@ -66,3 +66,20 @@ describe('a nearly full volume', () => {
     },
   );
 });
+
+it('keeps a cluster whose saved blocks were released, when rewriting it lacks one block', () => {
+  const content = Buffer.alloc(4 * BLOCK, 'a');
+  const fs = Device.build(
+    { format: f2fs, options: { compression: ['lz4'] } },
+    dir({ f: file(content) }),
+  ).edit();
+  const { volume, editor } = fs;
+  const { checkpoint } = volume.mounted.fs;
+  const ino = volume.lookup(volume.root, 'f');
+  editor.truncate(ino, 0);
+  volume.mounted.fs.inode(ino).mark('released', true);
+  editor.write(ino, 0, content);
+  checkpoint.userBlocks = checkpoint.validBlocks + 2;
+  expect(() => editor.write(ino, 0, noise(4 * BLOCK))).toThrow(/the image is full/);
+  expect(snapshotOf(volume).get('/f').content.equals(content)).toBe(true);
+});

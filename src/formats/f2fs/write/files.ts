@@ -129,8 +129,9 @@ export class FileWriter {
     const isPromised = packed !== undefined && !inode.is('released');
     const needed = isPromised ? count : written.length;
     const held = addressesOf({ ...leaf, word: leaf.word + first - leaf.first, count }).filter(
-      (address) => address !== ADDRESS.none,
+      (address) => address !== ADDRESS.none && !(address === ADDRESS.compressed && inode.is('released')),
     );
+    // Before the old blocks go, so that a write that does not fit leaves them.
     fs.requireSpace(Math.max(0, needed - held.length));
     releaseSlots(fs, map, leaf, first, count);
     fs.charge(inode, needed);
