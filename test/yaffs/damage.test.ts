@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { LIMITS } from '../../src/formats/yaffs/layout.js';
-import { editImage, repairImage } from '../../src/index.js';
+import { HEADER, LIMITS } from '../../src/formats/yaffs/layout.js';
+import { editImage, repairImage, replayImage } from '../../src/index.js';
 import { scratch } from '../support/cli.js';
 import { buildBytes, flipped, inspect, structuresOf } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise, sha256, variedTree } from '../support/trees.js';
@@ -138,4 +138,29 @@ it('zeroes the erased end that an image tool leaves in a last chunk, before the 
   const path = saved(bytes.fill(0xff, 2 * 2112 + 3, 2 * 2112 + 2048));
   await editImage(path, (opened) => opened.set('/f', { length: 5000 }));
   expect((await inspect(path)).entries[0].sha256).toBe(sha256(Buffer.concat([Buffer.from('abc')], 5000)));
+});
+
+it('drops, in a replay, the links of a file that a cut rename has replaced', async () => {
+  const linked = file('old');
+  const bytes = buildBytes('yaffs2', dir({ a: linked, b: file('new'), c: linked }), { size: 1024 * K });
+  const records = await structuresOf(bytes);
+  const [a, b] = ['a', 'b'].map((name) => records.find(({ fields }) => fields.name === name));
+  HEADER.write(bytes, 'little', { shadows: a.fields.object }, b.offset);
+  const path = saved(bytes);
+  expect(await inspect(path)).toMatchObject({
+    errors: [],
+    codes: expect.arrayContaining(['dangling-entry']),
+  });
+  await replayImage(path);
+  expect(await inspect(path)).toMatchObject({ entries: [{ path: '/b' }], findings: [] });
+});
+
+it('marks, in a replay, the second of two YAFFS1 copies of a page', async () => {
+  const bytes = Buffer.from(buildBytes('yaffs1', dir({ f: file('abc') }), { size: 128 * K }));
+  const { offset, length } = (await structuresOf(bytes)).find(({ kind }) => kind === 'data');
+  bytes.copy(bytes, offset + length, offset, offset + length);
+  const path = saved(bytes);
+  expect(await replayImage(path)).toMatchObject([{ kind: 'torn-write', paths: ['/f'] }]);
+  expect(readFileSync(path)[offset + length + 516]).toBe(0);
+  expect((await inspect(path)).findings).toEqual([]);
 });

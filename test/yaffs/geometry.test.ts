@@ -118,3 +118,40 @@ it('names the path whose xattrs do not fit its header', () => {
     /^\/f: the xattrs take/,
   );
 });
+
+it.each([
+  ['yaffs2', { pageSize: K }],
+  ['yaffs2', { inbandTags: true }],
+  ['yaffs1', {}],
+])('is not hidden by a stored %s image with %j that precedes its headers', async (type, options) => {
+  const names = Array.from({ length: 30 }, (_, n) => [`f${n}`, file('x')]);
+  const stored = buildBytes(type, dir(Object.fromEntries(names)), options);
+  // With the two headers, the noise fills the first block, which then goes last.
+  const tree = dir({ image: file(Buffer.concat([noise(14 * 2048), stored])) });
+  const bytes = buildBytes('yaffs2', tree, { size: 512 * K, eraseSize: 32 * K, tagsOffset: 2 });
+  const block = 16 * 2112;
+  const { info, entries } = await inspect(Buffer.concat([bytes.subarray(block), bytes.subarray(0, block)]));
+  expect(info).toMatchObject({ offset: 0, size: bytes.length, geometry: { pageSize: 2048, tagsOffset: 2 } });
+  expectEntries(entries, manifestOf(tree));
+});
+
+it("gives a file's size in its tags where these overlap the size in its header", () => {
+  const bytes = Buffer.from(
+    buildBytes('yaffs2', dir({ f: file('abc') }), { pageSize: 512, inbandTags: true }),
+  );
+  const [id, index, size] = [4, 8, 12].map((at) => bytes.readUInt32LE(512 + 496 + at));
+  expect({ id, index, size }).toEqual({ id: 0x1000_0101, index: 0x8000_0001, size: 3 });
+});
+
+it.each([
+  ['yaffs2', { eraseSize: 32 * K, inbandTags: true }, 2048, 'none'],
+  ['yaffs2', { eraseSize: 32 * K, tagsOffset: 2, dataEcc: 'hamming' }, 2048, 'hamming'],
+  ['yaffs1', {}, 512, 'smartmedia'],
+])('%s with %j is detected when it starts with blocks of zeros', async (type, options, pageSize, ecc) => {
+  const tree = dir({ a: file(Buffer.alloc(228_448)), b: file('x') });
+  const bytes = buildBytes(type, tree, { ...options, size: 1024 * K });
+  const block = bytes.length / (type === 'yaffs1' ? 64 : 32);
+  const { info, entries } = await inspect(Buffer.concat([bytes.subarray(block), bytes.subarray(0, block)]));
+  expect(info).toMatchObject({ geometry: { pageSize }, ecc });
+  expectEntries(entries, manifestOf(tree));
+});

@@ -4,7 +4,7 @@ import { type ByteString, fromCString, printable, toBytes } from '../../base/nam
 import { MAX_U16, MAX_U32 } from '../../base/numbers.js';
 import { WORD_RANGE } from '../../codecs/struct.js';
 import { type Attributes, fullMode, type NewInode, packDevice, type Xattrs } from '../../vfs/inode.js';
-import { HEADER, ID, LIMITS, OBJECT_TYPE, XATTR } from './layout.js';
+import { EXTRA_SIZE_END, HEADER, ID, LIMITS, OBJECT_TYPE, XATTR } from './layout.js';
 import { chunkSizeOf, type TagShape } from './shape.js';
 import { isObjectType } from './tags.js';
 
@@ -153,8 +153,8 @@ export function encodeHeader(header: Header, shape: TagShape): Uint8Array {
     ...(type === OBJECT_TYPE.hardlink && { equivalent: header.equivalent }),
     ...(type === OBJECT_TYPE.symlink && { target: toBytes(header.target) }),
   });
-  if (chunkSize < HEADER.size && high(size) > 0) {
-    throw new FlashfsError('limit', 'with inband tags on 512-byte pages, a file holds less than 4 GiB');
+  if (chunkSize < HEADER.size && size >= EXTRA_SIZE_END) {
+    throw new FlashfsError('limit', 'with inband tags on 512-byte pages, a file holds less than 2 GiB');
   }
   if (header.xattrs.size > 0)
     bytes.set(encodeXattrs(header.xattrs, chunkSize - HEADER.size, shape.endian), HEADER.size);

@@ -34,7 +34,10 @@ export function chunkSizeOf({ pageSize, inband }: TagShape): number {
 }
 
 export function run(start: number, length: number): number[] {
-  return Array.from({ length }, (_, index) => start + index);
+  // Detection makes thousands of these, and `Array.from` is many times slower.
+  const numbers: number[] = [];
+  for (let index = 0; index < length; index++) numbers.push(start + index);
+  return numbers;
 }
 
 /** As `offset:length,...`. */

@@ -1,10 +1,10 @@
 // YAFFS2 tags: four words, with an optional ECC of their own.
-import { ERASED, isFilled } from '../../base/bytes.js';
+import { type Endian, ERASED, isFilled } from '../../base/bytes.js';
 import { bitCount, MAX_U32 } from '../../base/numbers.js';
 import { readU32 } from '../../codecs/struct.js';
 import { COLUMN_PARITY, upperBitsOfPairs } from '../../mtd/hamming.js';
 import type { RawPage } from '../../mtd/oob.js';
-import { EXTRA, TAGS, TAGS_ECC } from './layout.js';
+import { EXTRA, ID, TAGS, TAGS_ECC } from './layout.js';
 import type { TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';
 
@@ -57,6 +57,18 @@ export function unpackTags(packed: Uint8Array, { tagsEndian }: TagShape, ecc: Ta
   const [shrink, shadows] = [(index & EXTRA.shrink) !== 0, (index & EXTRA.shadows) !== 0];
   const extra = { type: id >>> EXTRA.typeShift, parent: index & EXTRA.valueMask, shrink, shadows };
   return { sequence, id: id & EXTRA.valueMask, index: 0, bytes, serial: 0, deleted: false, extra, ecc };
+}
+
+function mayBeHeaderTagsIn(endian: Endian, bytes: Uint8Array, at: number): boolean {
+  const id = readU32(bytes, at + ID_AT.offset, endian) & EXTRA.valueMask;
+  if (id === 0 || id > ID.last) return false;
+  const index = readU32(bytes, at + INDEX_AT.offset, endian);
+  return index === 0 || (index & EXTRA.present) !== 0;
+}
+
+/** A test cheap enough for every place that tags might be in. It passes the tags of any header. */
+export function mayBeHeaderTags(bytes: Uint8Array, at: number): boolean {
+  return mayBeHeaderTagsIn('little', bytes, at) || mayBeHeaderTagsIn('big', bytes, at);
 }
 
 export function packTags({ sequence, id, index, bytes, extra }: Tags, { tagsEndian }: TagShape): Uint8Array {

@@ -140,3 +140,15 @@ export function linkObjects(scanned: Objects): Tree {
   linker.link();
   return linker.tree;
 }
+
+/** The hard links that an interrupted rename has left over, which is no damage. */
+export function linksLeftByCut({ oddities, deleted }: Tree): YaffsObject[] {
+  // Yaffs itself loses a file that has hard links, if the power goes while it is renamed over.
+  const shadowed = new Set(deleted.filter((object) => object.shadowed).map(({ id }) => id));
+  return [...oddities]
+    .filter(
+      ([{ header }, oddity]) =>
+        oddity === 'duplicate-link' || (oddity === 'dangling-link' && shadowed.has(header.equivalent)),
+    )
+    .map(([link]) => link);
+}

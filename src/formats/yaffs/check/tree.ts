@@ -3,12 +3,13 @@ import { printable } from '../../../base/names.js';
 import { plural, type Range } from '../../../base/numbers.js';
 import { mergeRanges } from '../../../vfs/extent-map.js';
 import { isValidName } from '../../../vfs/path.js';
+import { isSound } from '../block.js';
 import { compareCheckpoint } from '../checkpoint/verify.js';
 import { decodeHeader } from '../header.js';
 import { ID, MAX_DEPTH, TOOL_HEADER_BYTES } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import type { YaffsObject } from '../object.js';
-import type { Oddity } from '../tree.js';
+import { linksLeftByCut, type Oddity } from '../tree.js';
 import type { Inspection } from './inspection.js';
 
 const ODDITIES: Readonly<Record<Oddity, [code: string, message: string]>> = {
@@ -40,16 +41,16 @@ export function missingRanges(
 }
 
 function checkOddities(inspection: Inspection): void {
-  const { oddities, deleted } = inspection.mounted;
-  for (const [{ id, header, headerChunk, data }, oddity] of oddities) {
+  const leftByCut = new Set(linksLeftByCut(inspection.mounted));
+  for (const [object, oddity] of inspection.mounted.oddities) {
+    const { id, header, headerChunk, data } = object;
     const [code, message] = ODDITIES[oddity];
-    // Yaffs itself loses a file that has hard links, if the power goes while it is renamed over.
-    const isByCut =
-      oddity === 'duplicate-link' ||
-      (oddity === 'dangling-link' && deleted.some((gone) => gone.shadowed && gone.id === header.equivalent));
     const page = (headerChunk ?? data.values().next().value)?.page;
     const subject = `object ${id} ('${printable(header.name)}')`;
-    inspection.report(isByCut ? 'warning' : 'error', code, `${subject} ${message}`, { page, ids: [id] });
+    inspection.report(leftByCut.has(object) ? 'warning' : 'error', code, `${subject} ${message}`, {
+      page,
+      ids: [id],
+    });
   }
 }
 
@@ -76,6 +77,20 @@ function checkUnfinished(inspection: Inspection): void {
     } else if (shape.version === 2 && header.parent === ID.unlinked && data.size > 0) {
       inspection.report('note', 'unlinked-inode', `object ${id} was deleted while it was open`, { page });
     }
+  }
+}
+
+/** Yaffs chooses between two YAFFS1 copies by a serial number that it has not always read, so one must be marked. */
+function checkUnmarkedCopies(inspection: Inspection): void {
+  const { blocks, objects } = inspection.mounted;
+  const message = 'a page has two copies, and neither is marked deleted yet; Yaffs may take either';
+  for (const chunk of blocks.flatMap(({ state, chunks }) =>
+    state === 'used' ? chunks.filter(isSound) : [],
+  )) {
+    const { id, index, deleted } = chunk.tags;
+    const object = objects.get(id);
+    if (!chunk.live && !deleted && (index === 0 ? object?.headerChunk : object?.data.get(index)))
+      inspection.report('note', 'torn-write', message, inspection.placeOf(chunk));
   }
 }
 
@@ -123,4 +138,5 @@ export function checkTree(inspection: Inspection): void {
   checkOddities(inspection);
   checkDepth(inspection);
   checkUnfinished(inspection);
+  if (mounted.shape.version === 1) checkUnmarkedCopies(inspection);
 }

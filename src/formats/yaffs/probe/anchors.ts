@@ -24,13 +24,13 @@ function isHeader(window: Uint8Array, at: number, endian: Endian): boolean {
 }
 
 /** The first few headers, of which the very first starts before `limit`. */
-export function findAnchors(source: ByteSource, limit: number): Anchor[] {
+export function findAnchors(source: ByteSource, limit: number, most = ENOUGH): Anchor[] {
   const anchors: Anchor[] = [];
   const end = (): number => Math.min(source.size, anchors.length > 0 ? anchors[0].offset + REACH : limit);
-  for (let base = 0; base < end() && anchors.length < ENOUGH; base += MIB) {
+  for (let base = 0; base < end() && anchors.length < most; base += MIB) {
     const window = source.read(base, MIB + HEADER.size);
     const stop = Math.min(MIB, window.length - HEADER.size + 1);
-    for (let at = 0; at < stop && anchors.length < ENOUGH; at++) {
+    for (let at = 0; at < stop && anchors.length < most; at++) {
       // In either byte order, the two middle bytes of the type are zero.
       if (window[at + SUM_AT] !== ERASED || (window[at + 1] | window[at + 2]) !== 0) continue;
       const endian = ENDIANS.find((each) => isHeader(window, at, each));

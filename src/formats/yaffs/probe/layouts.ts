@@ -10,11 +10,9 @@ const MARK_SIZE = 2;
 const LATEST_SPLIT_START = 16;
 const WIDEST_GAP = 48;
 
-/** Each has room for the tags, and as much of their ECC as fits. */
-export function contiguousLayouts({ oobSize }: PageShape): number[][] {
-  return run(0, Math.max(0, oobSize - TAGS.size + 1)).map((start) =>
-    run(start, Math.min(FULL, oobSize - start)),
-  );
+/** The tags, and as much of their ECC as fits. */
+export function contiguousLayout({ oobSize }: PageShape, start: number): number[] {
+  return run(start, Math.min(FULL, oobSize - start));
 }
 
 /** Around a controller's ECC: the same free range in each sector's share of the OOB, or one gap. */
@@ -32,7 +30,9 @@ export function* splitLayouts({ pageSize, oobSize }: PageShape): Generator<numbe
   for (let start = 0; start <= LATEST_SPLIT_START; start++) {
     for (let length = 1; length < FULL; length++) {
       for (let gap = 1; gap <= WIDEST_GAP && start + length + gap < oobSize; gap++) {
-        yield fit([...run(start, length), ...run(start + length + gap, FULL - length)]);
+        const positions = run(start, Math.min(FULL, oobSize - start - gap));
+        for (let index = length; index < positions.length; index++) positions[index] += gap;
+        yield positions;
       }
     }
   }

@@ -1,6 +1,6 @@
 // Finds the page size, OOB size and tag layout under which an image's pages make the most sense.
 import { type Endian, ERASED } from '../../../base/bytes.js';
-import { KIB } from '../../../base/numbers.js';
+import { alignDown, KIB } from '../../../base/numbers.js';
 import { type PageShape, pageShapes, type RawPage } from '../../../mtd/oob.js';
 import type { ByteSource } from '../../../mtd/store.js';
 import type { GeometryHints } from '../../../vfs/options.js';
@@ -8,10 +8,11 @@ import { codecFor } from '../chip.js';
 import { resemblesHeader } from '../header.js';
 import { HEADER, SEQUENCE, SPARE, TAGS, TAGS_ECC, TOOL_HEADER_BYTES } from '../layout.js';
 import { isBlank } from '../scan.js';
-import { chunkSizeOf, type TagShape } from '../shape.js';
+import { chunkSizeOf, run, type TagShape } from '../shape.js';
 import { hasSoundFields, isLogSequence, type Tags } from '../tags.js';
-import type { Anchor } from './anchors.js';
-import { contiguousLayouts, splitLayouts } from './layouts.js';
+import { mayBeHeaderTags } from '../tags2.js';
+import { type Anchor, findAnchors } from './anchors.js';
+import { contiguousLayout, splitLayouts } from './layouts.js';
 
 export interface Paging {
   shape: TagShape;
@@ -27,12 +28,17 @@ interface Scored extends Paging {
 
 const ENDIANS: readonly Endian[] = ['little', 'big'];
 const SAMPLE = 384 * KIB;
+const MOST_WINDOWS = 3;
 /** A file's first headers may be those of an image stored in it. */
 const PHASES_TRIED = 3;
+const LEADING_HEADERS = 2 * PHASES_TRIED;
+/** How many headers a stored image may have, and still not hide the one that holds it. */
+const STORED_HEADERS = 4096;
 const LEAST_SHARE = 0.3;
 const GOOD_SHARE = 0.9;
 /** Breaks ties between readings that explain the same pages. */
 const BONUS = { ecc: 0.3, wholePages: 0.2, sameOrder: 0.05 };
+const gathered = new Uint8Array(TAGS.size);
 
 export function pageAt(
   source: ByteSource,
@@ -67,15 +73,31 @@ class Trial {
   private readonly phase: number;
   private readonly offsets: number[];
   readonly headers: RawPage[];
+  /** A layout must explain one of these before it is judged in full. */
+  private readonly leading: RawPage[];
   private sample?: RawPage[];
 
-  constructor(source: ByteSource, shape: PageShape, anchors: Anchor[], phase: number) {
+  constructor(
+    source: ByteSource,
+    shape: PageShape,
+    anchors: Anchor[],
+    phase: number,
+    leading = LEADING_HEADERS,
+  ) {
     const aligned = anchors.filter(({ offset }) => offset % (shape.pageSize + shape.oobSize) === phase);
     this.base = { ...shape, endian: aligned[0]?.endian ?? 'little' };
     this.source = source;
     this.phase = phase;
     this.offsets = aligned.map(({ offset }) => offset);
     this.headers = this.offsets.flatMap((offset) => pageAt(source, shape, offset) ?? []);
+    this.leading = this.headers.slice(0, leading);
+  }
+
+  /** The OOB offsets at which unsplit tags are worth a full test. */
+  tagStarts(): number[] {
+    return run(0, this.base.oobSize - TAGS.size + 1).filter((start) =>
+      this.leading.some(({ oob }) => mayBeHeaderTags(oob, start)),
+    );
   }
 
   yaffs1(): Scored[] {
@@ -125,6 +147,11 @@ class Trial {
 
   /** A quick test that spares most layouts a full one: no field of real tags is erased, nor is a whole ECC. */
   mayHoldTags(positions: number[]): boolean {
+    const fits = ({ oob }: RawPage): boolean => {
+      for (let index = 0; index < TAGS.size; index++) gathered[index] = oob[positions[index]];
+      return mayBeHeaderTags(gathered, 0);
+    };
+    if (positions.length < TAGS.size || !this.leading.some(fits)) return false;
     const { oob } = this.headers[0];
     const isErased = (from: number, length: number): boolean =>
       positions.slice(from, from + length).every((at) => oob[at] === ERASED);
@@ -139,10 +166,20 @@ class Trial {
   private pages(): RawPage[] {
     if (this.sample) return this.sample;
     const stride = this.base.pageSize + this.base.oobSize;
-    const window = Array.from({ length: Math.ceil(SAMPLE / stride) }, (_, n) => this.offsets[0] + n * stride);
-    this.sample = [...new Set([...window, ...this.offsets])]
-      .flatMap((offset) => pageAt(this.source, this.base, offset) ?? [])
-      .filter((page) => !isBlank(page));
+    const length = Math.ceil(SAMPLE / stride);
+    const sample: RawPage[] = [];
+    let [end, windows] = [0, 0];
+    for (const start of this.offsets) {
+      if (start < end) continue;
+      // Erased pages may follow the first header, and a larger page size would then be judged on more than this one.
+      const isThin = windows++ < MOST_WINDOWS && sample.length < length / 2;
+      end = start + (isThin ? length : 1) * stride;
+      for (let offset = start; offset < end; offset += stride) {
+        const page = pageAt(this.source, this.base, offset);
+        if (page && !isBlank(page)) sample.push(page);
+      }
+    }
+    this.sample = sample;
     return this.sample;
   }
 
@@ -152,7 +189,7 @@ class Trial {
       const tags = codec.decode(page);
       return isPlausible(tags, page, shape) && tags.index === 0;
     };
-    if (!this.headers.slice(0, 2 * PHASES_TRIED).some(isHeader)) return [];
+    if (!this.leading.some(isHeader)) return [];
     const pages = this.pages();
     const good = pages.filter((page) => isPlausible(codec.decode(page), page, shape)).length;
     const share = good / pages.length;
@@ -165,17 +202,17 @@ class Trial {
   }
 }
 
+function shapesFor(hints: GeometryHints): PageShape[] {
+  return [...pageShapes(hints), ...(hints.oobSize === undefined ? pageShapes({ ...hints, oobSize: 0 }) : [])];
+}
+
 function trialsFor(
   source: ByteSource,
   anchors: Anchor[],
   hints: GeometryHints,
   atStart: boolean,
 ): [PageShape, Trial][] {
-  const shapes = [
-    ...pageShapes(hints),
-    ...(hints.oobSize === undefined ? pageShapes({ ...hints, oobSize: 0 }) : []),
-  ];
-  return shapes.flatMap((shape) => {
+  return shapesFor(hints).flatMap((shape) => {
     const stride = shape.pageSize + shape.oobSize;
     const phases = new Set([
       0,
@@ -193,6 +230,39 @@ const bestOf = (all: Scored[]): Scored | undefined =>
 
 const isSettled = (best: Scored | undefined): boolean => best !== undefined && best.share >= GOOD_SHARE;
 
+const isAllowed = (positions: number[], hints: GeometryHints): boolean =>
+  !hints.inbandTags && positions[0] === (hints.tagsOffset ?? positions[0]);
+
+function unsplitReadings(shape: PageShape, trial: Trial, hints: GeometryHints): Scored[] {
+  const isSmall = shape.pageSize === SPARE.pageSize && shape.oobSize === SPARE.size;
+  return [
+    ...(isSmall && !hints.inbandTags ? trial.yaffs1() : []),
+    ...trial
+      .tagStarts()
+      .map((start) => contiguousLayout(shape, start))
+      .filter((positions) => isAllowed(positions, hints))
+      .flatMap((positions) => trial.yaffs2(positions)),
+    ...(hints.tagsOffset ? [] : trial.yaffs2([])),
+  ];
+}
+
+/** On a used device, file data can come before any header. This is the reading under which `first` is such data. */
+function enclosingReading(source: ByteSource, first: Anchor, hints: GeometryHints): Scored | undefined {
+  const anchors = findAnchors(source, first.offset + 1, STORED_HEADERS);
+  const readings = ENDIANS.filter((endian) => endian === (hints.endian ?? endian)).flatMap((endian) => {
+    const alike = anchors.filter((anchor) => anchor.endian === endian);
+    return shapesFor(hints).flatMap((shape) =>
+      unsplitReadings(shape, new Trial(source, shape, alike, 0, STORED_HEADERS), hints),
+    );
+  });
+  const encloses = ({ shape }: Scored): boolean => {
+    const page = pageAt(source, shape, alignDown(first.offset, shape.pageSize + shape.oobSize));
+    const tags = page && codecFor(shape).decode(page);
+    return page !== undefined && isPlausible(tags, page, shape) && tags.index > 0;
+  };
+  return bestOf(readings.filter((reading) => isSettled(reading) && encloses(reading)));
+}
+
 export function choosePaging(
   source: ByteSource,
   anchors: Anchor[],
@@ -205,18 +275,7 @@ export function choosePaging(
     hints,
     atStart,
   );
-  const allowed = (positions: number[]): boolean =>
-    !hints.inbandTags && positions[0] === (hints.tagsOffset ?? positions[0]);
-  const simple = trials.flatMap(([shape, trial]) => [
-    ...(shape.pageSize === SPARE.pageSize && shape.oobSize === SPARE.size && !hints.inbandTags
-      ? trial.yaffs1()
-      : []),
-    ...contiguousLayouts(shape)
-      .filter(allowed)
-      .flatMap((positions) => trial.yaffs2(positions)),
-    ...(hints.tagsOffset ? [] : trial.yaffs2([])),
-  ]);
-  let best = bestOf(simple);
+  let best = bestOf(trials.flatMap(([shape, trial]) => unsplitReadings(shape, trial, hints)));
   // Tags that verify no ECC may be only the first part of a split layout.
   const mayBeSplit = !isSettled(best) || (best?.shape.tagsEcc === false && !best.shape.inband);
   if (mayBeSplit) {
@@ -228,10 +287,14 @@ export function choosePaging(
         : headers.length === most;
     for (const [shape, trial] of trials.filter(isCandidate).slice(0, PHASES_TRIED)) {
       for (const positions of splitLayouts(shape)) {
-        if (allowed(positions) && trial.mayHoldTags(positions))
+        if (isAllowed(positions, hints) && trial.mayHoldTags(positions))
           best = bestOf([...(best ? [best] : []), ...trial.yaffs2(positions)]);
       }
     }
   }
+  // A stored image with inband tags can pass for one with an OOB, whose bytes are the outer image's.
+  const mayBeStored = !isSettled(best) || (best?.shape.tagsEcc === false && best.shape.oobSize > 0);
+  if (mayBeStored && anchors.length >= LEADING_HEADERS)
+    best = enclosingReading(source, anchors[0], hints) ?? best;
   return best && best.share >= LEAST_SHARE ? best : undefined;
 }

@@ -1,6 +1,6 @@
 // One pass over all pages, for what only the whole image shows: its extent, its block size and its ECC.
 import { type Endian, ERASED } from '../../../base/bytes.js';
-import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/hamming.js';
+import { HAMMING_BYTES, HAMMING_STEP, hammingCode } from '../../../mtd/hamming.js';
 import {
   detectEcc,
   type EccLayout,
@@ -29,6 +29,14 @@ export interface Survey {
 }
 
 const ECC_SAMPLE_PAGES = 8;
+const BLANK_CODE = hammingCode(new Uint8Array(HAMMING_STEP), 0);
+
+/** Zeros and other plain patterns have a code that looks erased, and so look the same with an ECC as without. */
+function showsEcc({ data }: RawPage): boolean {
+  for (let at = 0; at < data.length; at += HAMMING_STEP)
+    if (hammingCode(data, at) !== BLANK_CODE) return true;
+  return false;
+}
 
 function eccCandidates(shape: TagShape): EccLayout[] {
   const length = (shape.pageSize / HAMMING_STEP) * HAMMING_BYTES;
@@ -74,7 +82,7 @@ export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
       sequences[index] = tags.sequence;
       if (isSummary && !shape.tagsEcc)
         cpuEndian = SUMMARY.get('version', page.data, 'big') === SUMMARY_VERSION ? 'big' : 'little';
-      if (sample.length < ECC_SAMPLE_PAGES) sample.push(page);
+      if (sample.length < ECC_SAMPLE_PAGES && showsEcc(page)) sample.push(page);
     } else kinds[index] = isBlank(page) ? PAGE.blank : PAGE.other;
   }
   return { kinds, sequences, cpuEndian, ...examineOob(shape, sample) };

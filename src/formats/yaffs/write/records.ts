@@ -2,7 +2,7 @@ import { BlockFailure } from '../../../mtd/faults.js';
 import type { Chunk, SoundChunk } from '../block.js';
 import { nextSerial } from '../forward.js';
 import { encodeHeader, type Header } from '../header.js';
-import { EXTRA_SIZE_END, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
+import { EXTRA_SIZE_END, HEADER, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
 import { blockOf, type Mounted, setLive } from '../mount.js';
 import type { YaffsObject } from '../object.js';
 import { newTags, type Tags } from '../tags.js';
@@ -83,7 +83,9 @@ export class Records {
     asTool = false,
   ): Tags {
     const { version } = this.mounted.shape;
-    if (asTool) return newTags(id, 0, TOOL_HEADER_BYTES[version]);
+    // Yaffs would take inband tags that overlap the header for its size's high word, unless they give the size.
+    const needsExtra = type === OBJECT_TYPE.file && this.mounted.chip.chunkSize < HEADER.size;
+    if (asTool && !needsExtra) return newTags(id, 0, TOOL_HEADER_BYTES[version]);
     if (version === 1 || size >= EXTRA_SIZE_END) return newTags(id, 0, 0);
     return newTags(id, 0, type === OBJECT_TYPE.hardlink ? equivalent : size, {
       type,

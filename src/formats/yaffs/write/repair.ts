@@ -8,6 +8,7 @@ import { misstatedIn } from '../check/blocks.js';
 import { missingRanges } from '../check/tree.js';
 import { ID } from '../layout.js';
 import type { Mounted } from '../mount.js';
+import { linksLeftByCut } from '../tree.js';
 import type { YaffsEditor } from './editor.js';
 import { replay } from './replay.js';
 
@@ -48,9 +49,8 @@ export function repair(editor: YaffsEditor): Finding[] {
   space.isRepairing = editor.collector.copiesDamage = true;
   // A stale checkpoint has to go even if nothing else is wrong.
   editor.log.beforeWrite?.();
-  const odd = [...mounted.oddities]
-    .filter(([, oddity]) => oddity !== 'duplicate-link')
-    .map(([object]) => object);
+  const leftToReplay = new Set(linksLeftByCut(mounted));
+  const odd = [...mounted.oddities.keys()].filter((object) => !leftToReplay.has(object));
   const rescued = odd.filter((object) => mounted.objects.get(object.id) === object);
   // An object that is left out needs its record before garbage collection erases its header but not an older one.
   const dropped = odd.filter((object) => !rescued.includes(object));

@@ -2,6 +2,7 @@
 import { isSound } from '../block.js';
 import { ID } from '../layout.js';
 import type { YaffsObject } from '../object.js';
+import { linksLeftByCut } from '../tree.js';
 import type { YaffsEditor } from './editor.js';
 
 /** YAFFS1 leaves the pages of deleted files and old copies unmarked; marking them frees us from tracking them. */
@@ -21,13 +22,12 @@ function finishDeletions({ volume, names, records }: YaffsEditor): void {
   const { mounted } = volume;
   const isUnfinished = ({ id, header, data }: YaffsObject): boolean =>
     mounted.unrecorded.has(id) || (header.parent === ID.unlinked && data.size > 0);
-  const duplicates = [...mounted.oddities]
-    .filter(([, oddity]) => oddity === 'duplicate-link')
-    .map(([link]) => link);
+  const links = linksLeftByCut(mounted);
   if (mounted.shape.version === 2) {
-    for (const object of [...mounted.deleted.filter(isUnfinished), ...duplicates]) names.delete(object);
+    // Links go first: once their file has its record, nothing tells them from damage.
+    for (const object of [...links, ...mounted.deleted.filter(isUnfinished)]) names.delete(object);
   }
-  for (const link of duplicates) mounted.oddities.delete(link);
+  for (const link of links) mounted.oddities.delete(link);
   mounted.deleted = [];
   mounted.unrecorded.clear();
   // YAFFS1 would go on deleting whatever gets the shadowed id next.
