@@ -76,3 +76,14 @@ describe.each(FORMATS)('$name', ({ name, description, limits }) => {
     expect(() => buildBytes(name, dir({ [long]: file('') }))).toThrow(`/${long}: the name's length`);
   });
 });
+
+it.each([0, 1, 2])('reads YAFFS whose stored F2FS file comes after %i other headers', async (count) => {
+  const before = Array.from({ length: count }, (_, index) => [`a${index}`, file('')]);
+  const tree = dir({
+    ...Object.fromEntries(before),
+    inner: file(buildBytes('f2fs', dir()).subarray(0, 1 << 16)),
+  });
+  const { info, entries } = await inspect(buildBytes('yaffs2', tree, { inbandTags: true }));
+  expect(info).toMatchObject({ format: 'yaffs2', offset: 0 });
+  expectEntries(entries, manifestOf(tree));
+});

@@ -43,7 +43,7 @@ function findFirst(
       const found = search.before > 0 ? format.find(rest, search) : undefined;
       if (!found) continue;
       first = { ...found, offset: start + found.offset, format };
-      search = { ...terms, before: found.offset };
+      search = { ...terms, before: found.offset + (found.isDoubtful ? 1 : 0) };
     }
     if (first) break;
   }

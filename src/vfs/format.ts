@@ -41,6 +41,8 @@ export interface Search {
 }
 
 export interface Found {
+  /** The signs are few enough to be a file stored in another format, which then wins the same place. */
+  isDoubtful?: boolean;
   offset: number;
   size: number;
   /** What is odd about the file system's place in the file. */

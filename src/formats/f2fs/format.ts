@@ -50,7 +50,13 @@ export const f2fs: Format = {
     const found = locate(source, before);
     if (!found) return undefined;
     const size = Math.min(found.sb.blockCount * found.sb.blockSize, source.size - found.offset);
-    return { offset: found.offset, size, mount: (medium, { replay }) => new F2fsVolume(medium, replay) };
+    const isDoubtful = readSuperblocks(source, found.offset).some((copy) => !copy);
+    return {
+      offset: found.offset,
+      size,
+      isDoubtful,
+      mount: (medium, { replay }) => new F2fsVolume(medium, replay),
+    };
   },
   build,
 };
