@@ -37,12 +37,6 @@ function withCheckpointField(offset) {
 describe.each([
   ['the superblock', 'bad-superblock', [], () => flipped(image, 1024 + 92)],
   ["the checkpoint's block count", 'checkpoint-mismatch', [], () => withCheckpointField(16)],
-  [
-    'a NAT address',
-    'dangling-entry',
-    ['/etc/small'],
-    () => flipped(image, find('nat').offset + small.inode * 9 + 5),
-  ],
   ['the NAT entry of id 0', 'nat-mismatch', [], () => flipped(image, find('nat').offset + 7)],
   ["the meta inode's NAT entry", 'nat-mismatch', [], () => flipped(image, find('nat').offset + 2 * 9 + 7)],
   ['a SIT bitmap', 'sit-mismatch', ['/etc/big'], () => flipped(image, find('sit').offset + warm * 74 + 2)],
@@ -73,6 +67,30 @@ describe.each([
       ['nlink'],
     );
   });
+});
+
+const natEntryOf = (nid) => find('nat').offset + nid * 9;
+
+it.each([
+  ["a file's address", 'dangling-entry', () => flipped(image, natEntryOf(small.inode) + 5)],
+  ["a file's inode number", 'dangling-entry', () => flipped(image, natEntryOf(small.inode) + 2)],
+  [
+    "a direct node's address",
+    'bad-node',
+    () => flipped(image, natEntryOf(image.readUInt32LE(find('direct').offset + BLOCK - 24)) + 8),
+  ],
+  [
+    'all entries but the root',
+    'dangling-entry',
+    () => Buffer.from(image).fill(0, natEntryOf(4), natEntryOf(100)),
+  ],
+])('loses no file to NAT damage in %s', async (_, code, damage) => {
+  const path = saved(damage());
+  expect((await inspect(path)).codes).toContain(code);
+  await repairImage(path);
+  const { entries, findings } = await inspect(path);
+  expect(findings).toEqual([]);
+  expectEntries(entries, manifestOf(tree));
 });
 
 it('mends the NAT itself, and does not just cover the entry with the journal', async () => {

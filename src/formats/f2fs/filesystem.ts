@@ -27,6 +27,8 @@ export class Filesystem {
   readonly dirtyBlocks = new Map<number, Map<number, Uint8Array>>();
   /** Recovery and repair restore what was already there, so they may go past the user's share. */
   enforcesSpace = true;
+  /** A repair's chance to mend the NAT entry of a node that the tree asks for. */
+  onLostNode?: (nid: number, ino: number) => void;
   private readonly cleanNodes = new Map<number, Node>();
   private loadedSegments?: Segments;
 
@@ -54,11 +56,18 @@ export class Filesystem {
     let node = this.dirtyNodes.get(nid) ?? this.cleanNodes.get(nid);
     if (!node) {
       if (!this.nat.isValidNid(nid)) throw corrupt(`node id ${nid} is out of range`);
-      const entry = this.nat.get(nid);
-      if (!isInMain(this.sb, entry.address)) throw corrupt(`the NAT has no valid address for node ${nid}`);
-      node = new Node(copyOf(this.disk.read(entry.address)));
-      if (node.nid !== nid || node.ino !== entry.ino)
-        throw corrupt(`the footer of node ${nid} disagrees with the NAT`);
+      node = this.readNode(nid);
+      if (!node && this.onLostNode) {
+        this.onLostNode(nid, ino);
+        node = this.readNode(nid);
+      }
+      if (!node) {
+        throw corrupt(
+          isInMain(this.sb, this.nat.get(nid).address)
+            ? `the footer of node ${nid} disagrees with the NAT`
+            : `the NAT has no valid address for node ${nid}`,
+        );
+      }
       this.cleanNodes.set(nid, node);
     }
     if (node.ino !== ino || node.place !== place)
@@ -135,5 +144,11 @@ export class Filesystem {
 
   releaseBlock(address: number): void {
     if (isInMain(this.sb, address)) this.segments.invalidate(address);
+  }
+
+  private readNode(nid: number): Node | undefined {
+    const { address, ino } = this.nat.get(nid);
+    const node = isInMain(this.sb, address) ? new Node(copyOf(this.disk.read(address))) : undefined;
+    return node?.nid === nid && node.ino === ino ? node : undefined;
   }
 }

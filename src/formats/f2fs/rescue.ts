@@ -1,8 +1,9 @@
 // Finds the nodes of a file system that has lost its checkpoints or its NAT, by their own footers.
 import { isFilled } from '../../base/bytes.js';
 import type { Disk } from '../../mtd/disk.js';
+import type { Filesystem } from './filesystem.js';
 import { Inode } from './inode.js';
-import { INO, SEGMENT } from './layout.js';
+import { DATA_LOGS, INO, SEGMENT } from './layout.js';
 import { Node } from './node.js';
 import { summarizesNodes } from './summary.js';
 import { has, isInMain, type Superblock } from './superblock.js';
@@ -70,6 +71,23 @@ export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
     const isSameSegment = rival && sighting.address - rival.address < SEGMENT;
     if (order > 0 || (order === 0 && rival && (isSameSegment || !leadsTo(sighting.address, rival.address))))
       found.set(sighting.nid, sighting);
+  }
+  return found;
+}
+
+/** By nid, the nodes in blocks that the SIT has as valid, which no old or deleted copy is. */
+export function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, Sighting[]> {
+  const found = new Map<number, Sighting[]>();
+  for (const [segment, count] of segments.counts.entries()) {
+    if (count === 0 || segments.types[segment] < DATA_LOGS) continue;
+    const first = sb.mainAt + segment * SEGMENT;
+    for (let address = first; address < first + SEGMENT; address++) {
+      const node = segments.isValid(address) ? new Node(disk.read(address)) : undefined;
+      if (!node || !isNode(node, sb)) continue;
+      const { nid, ino, checkpointVersion: version } = node.footer;
+      if (!found.has(nid)) found.set(nid, []);
+      found.get(nid)?.push({ ino, address, version });
+    }
   }
   return found;
 }
