@@ -27,7 +27,7 @@ export class Filesystem {
   readonly dirtyBlocks = new Map<number, Map<number, Uint8Array>>();
   /** Recovery and repair restore what was already there, so they may go past the user's share. */
   enforcesSpace = true;
-  /** A repair's chance to mend the NAT entry of a node that the tree asks for. */
+  /** A chance to mend the NAT entry of a node that the tree asks for. */
   onLostNode?: (nid: number, ino: number) => void;
   private readonly cleanNodes = new Map<number, Node>();
   private loadedSegments?: Segments;

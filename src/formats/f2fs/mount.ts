@@ -8,7 +8,7 @@ import { Filesystem } from './filesystem.js';
 import { overprovisionFor } from './geometry.js';
 import { CHECKPOINT_FLAG, INO, SUPERBLOCK_AT } from './layout.js';
 import { type ChainLink, readChain, recover } from './recover.js';
-import { findNodes } from './rescue.js';
+import { findNodes, mendingNat } from './rescue.js';
 import { has, readSuperblocks, type Superblock, unknownFeatures } from './superblock.js';
 
 export interface Mounted {
@@ -119,8 +119,17 @@ export function mount(medium: Medium, replay: boolean): Mounted {
     findings,
   };
   if (!replay) return mounted;
+  const onMended = (nid: number): void => {
+    const message = `the NAT has lost node ${nid}, which recovery needs; it is found by its footer`;
+    findings.push({
+      code: 'nat-mismatch',
+      severity: 'error',
+      message,
+      offset: fs.nat.table.addressOf(nid) * sb.blockSize,
+    });
+  };
   try {
-    return { ...mounted, fsyncs: recover(fs, chain) };
+    return { ...mounted, fsyncs: mendingNat(fs, () => recover(fs, chain), onMended) };
   } catch (error) {
     if (!hasCode(error, 'corrupt')) throw error;
     findings.push({
@@ -128,6 +137,6 @@ export function mount(medium: Medium, replay: boolean): Mounted {
       severity: 'error',
       message: `recovery fails (${error.message}), so the last checkpoint is shown`,
     });
-    return { ...mounted, fs: new Filesystem(disk, sb, load() as Checkpoint) };
+    return { ...mounted, fsyncs: [], fs: new Filesystem(disk, sb, load() as Checkpoint) };
   }
 }

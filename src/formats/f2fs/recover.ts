@@ -72,8 +72,11 @@ class RollForward {
   /** Returns the fsync records that counted. */
   run(chain: ChainLink[]): ChainLink[] {
     const { fs } = this;
-    const exists = (ino: number): boolean =>
-      fs.nat.isValidNid(ino) && fs.nat.get(ino).address !== ADDRESS.none;
+    const exists = (ino: number): boolean => {
+      if (!fs.nat.isValidNid(ino)) return false;
+      if (fs.nat.get(ino).address === ADDRESS.none) fs.onLostNode?.(ino, ino);
+      return fs.nat.get(ino).address !== ADDRESS.none;
+    };
     const synced = new Map<number, { last: ChainLink; named?: ChainLink }>();
     const records = chain.filter((link) => {
       const isNaming = link.isInode && link.dentry;

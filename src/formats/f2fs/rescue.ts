@@ -76,7 +76,7 @@ export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
 }
 
 /** By nid, the nodes in blocks that the SIT has as valid, which no old or deleted copy is. */
-export function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, Sighting[]> {
+function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, Sighting[]> {
   const found = new Map<number, Sighting[]>();
   for (const [segment, count] of segments.counts.entries()) {
     if (count === 0 || segments.types[segment] < DATA_LOGS) continue;
@@ -90,4 +90,25 @@ export function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, 
     }
   }
   return found;
+}
+
+/** During `work`, a node whose NAT entry alone is damaged is found again, so that its file is not lost. */
+export function mendingNat<Result>(
+  fs: Filesystem,
+  work: () => Result,
+  onMended?: (nid: number) => void,
+): Result {
+  let valid: Map<number, Sighting[]> | undefined;
+  fs.onLostNode = (nid, ino) => {
+    valid ??= findValidNodes(fs);
+    const copies = valid.get(nid)?.filter((copy) => copy.ino === ino && fs.segments.isValid(copy.address));
+    if (copies?.length !== 1) return;
+    fs.nat.set(nid, { ...fs.nat.get(nid), ino, address: copies[0].address });
+    onMended?.(nid);
+  };
+  try {
+    return work();
+  } finally {
+    fs.onLostNode = undefined;
+  }
 }

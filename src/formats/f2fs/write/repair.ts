@@ -8,7 +8,7 @@ import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { addEntry, addLinks, recordName } from '../links.js';
-import { findValidNodes, type Sighting } from '../rescue.js';
+import { mendingNat } from '../rescue.js';
 import type { F2fsEditor } from './editor.js';
 import { setParentEntry } from './names.js';
 
@@ -18,22 +18,6 @@ function restoreSuperblocks({ disk, sb }: Filesystem): void {
     const block = Buffer.from(disk.read(index));
     block.set(sb.bytes, SUPERBLOCK_AT);
     if (!sameBytes(block, disk.read(index))) disk.write(index, block);
-  }
-}
-
-/** A node whose NAT entry alone is damaged is found again, so that its file is not lost. */
-function mendTree(fs: Filesystem, isRescued: boolean): Audit {
-  let valid: Map<number, Sighting[]> | undefined;
-  fs.onLostNode = (nid, ino) => {
-    // After a rescue, the SIT cannot be believed.
-    valid ??= isRescued ? new Map() : findValidNodes(fs);
-    const copies = valid.get(nid)?.filter((copy) => copy.ino === ino);
-    if (copies?.length === 1) fs.nat.set(nid, { ...fs.nat.get(nid), ino, address: copies[0].address });
-  };
-  try {
-    return new Audit(fs, true).run(isRescued);
-  } finally {
-    fs.onLostNode = undefined;
   }
 }
 
@@ -71,7 +55,10 @@ export function repair(editor: F2fsEditor): Finding[] {
   fs.checkpoint.orphans = [];
   fs.enforcesSpace = false;
   restoreSuperblocks(fs);
-  const audit = mendTree(fs, volume.mounted.isRescued);
+  const { isRescued } = volume.mounted;
+  const walk = (): Audit => new Audit(fs, true).run(isRescued);
+  // After a rescue, the SIT cannot be believed.
+  const audit = isRescued ? walk() : mendingNat(fs, walk);
   rebuildTables(fs, audit);
   for (const log of logs.active) logs.advance(log);
 
