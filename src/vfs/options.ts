@@ -99,3 +99,11 @@ export function tooLarge(used: number, size: number, needed: number): FlashfsErr
   const message = `the content is ${used - size} bytes (${formatSize(used - size)}) too large for ${formatSize(size)}`;
   return new FlashfsError('no-space', `${message}; it needs --size ${sizeArgument(needed)} or more`);
 }
+
+/** For a `--size` below `reach`, the end of the last block in use. */
+export function cutsOffData(reach: number): FlashfsError {
+  return new FlashfsError(
+    'no-space',
+    `--size would cut off data, which reaches ${formatSize(reach)}; rebuild with mkfs instead`,
+  );
+}

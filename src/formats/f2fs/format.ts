@@ -10,15 +10,19 @@ import { build } from './write/build.js';
 import { GC_POLICIES } from './write/cleaner.js';
 
 /** At the start, either superblock will do. Further in, it takes both, or the second would pass for a first. */
-function locate(source: ByteSource, before: number): { offset: number; sb: Superblock } | undefined {
-  const sb = readSuperblocks(source).find((copy) => copy);
-  if (sb) return { offset: 0, sb };
+function locate(
+  source: ByteSource,
+  before: number,
+): { offset: number; sb: Superblock; isDoubtful: boolean } | undefined {
+  const copies = readSuperblocks(source);
+  const sb = copies.find((copy) => copy);
+  if (sb) return { offset: 0, sb, isDoubtful: copies.some((copy) => !copy) };
   const magic = WORD.encode(LE, { value: MAGIC });
   for (let base = 0; base < before && before > 1; base += MIB) {
     const window = asBuffer(source.read(base + SUPERBLOCK_AT, MIB + WORD.size));
     for (let at = window.indexOf(magic); at >= 0 && base + at < before; at = window.indexOf(magic, at + 1)) {
       const [first, second] = readSuperblocks(source, base + at);
-      if (first && second) return { offset: base + at, sb: first };
+      if (first && second) return { offset: base + at, sb: first, isDoubtful: false };
     }
   }
   return undefined;
@@ -49,12 +53,10 @@ export const f2fs: Format = {
   find(source, { before }) {
     const found = locate(source, before);
     if (!found) return undefined;
-    const size = Math.min(found.sb.blockCount * found.sb.blockSize, source.size - found.offset);
-    const isDoubtful = readSuperblocks(source, found.offset).some((copy) => !copy);
+    const { sb, ...place } = found;
     return {
-      offset: found.offset,
-      size,
-      isDoubtful,
+      ...place,
+      size: Math.min(sb.blockCount * sb.blockSize, source.size - place.offset),
       mount: (medium, { replay }) => new F2fsVolume(medium, replay),
     };
   },

@@ -1,4 +1,4 @@
-import { type ByteString, fromBytes } from '../../base/names.js';
+import { type ByteString, fromCString } from '../../base/names.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import {
@@ -66,7 +66,7 @@ export class Jffs2Volume implements Volume {
   /** Linux takes the stored bytes as they are, up to a NUL. */
   readLink(ino: number): ByteString {
     const { latest } = this.inode(ino);
-    return (latest ? fromBytes(this.reader.stored(latest)).split('\0', 1)[0] : '') as ByteString;
+    return (latest ? fromCString(this.reader.stored(latest)) : '') as ByteString;
   }
 
   read(ino: number): Iterable<Chunk> {

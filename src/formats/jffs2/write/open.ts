@@ -4,7 +4,7 @@ import { alignUp, formatSize } from '../../../base/numbers.js';
 import { NandFlash } from '../../../mtd/nand.js';
 import type { EditorOptions } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
-import { blocksIn } from '../../../vfs/options.js';
+import { blocksIn, cutsOffData } from '../../../vfs/options.js';
 import type { Block } from '../block.js';
 import type { Habits } from '../habits.js';
 import type { Mounted } from '../mount.js';
@@ -34,13 +34,7 @@ function resize({ model, shape }: Mounted, pool: Pool, size: number): void {
   blocksIn(size, shape.eraseSize);
   const count = blocksIn(size, shape.blockSize);
   const inTheWay = model.blocks.slice(count).findLast((block) => !block.isFree && !block.bad);
-  if (inTheWay) {
-    const reach = formatSize(inTheWay.start + inTheWay.size);
-    throw new FlashfsError(
-      'no-space',
-      `--size would cut off data, which reaches ${reach}; rebuild with mkfs instead`,
-    );
-  }
+  if (inTheWay) throw cutsOffData(inTheWay.start + inTheWay.size);
   if (count < model.blocks.length) pool.cutAt(size);
   pool.extendTo(count);
 }

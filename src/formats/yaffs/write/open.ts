@@ -1,8 +1,7 @@
 // Readies a mounted image for writing: refuses what is unsafe, sets its size, and finds the write position.
 import { FlashfsError } from '../../../base/errors.js';
-import { formatSize } from '../../../base/numbers.js';
 import type { EditorOptions } from '../../../vfs/editor.js';
-import { blocksIn } from '../../../vfs/options.js';
+import { blocksIn, cutsOffData } from '../../../vfs/options.js';
 import { type Block, byAge, isSound } from '../block.js';
 import { eraseCheckpoint } from '../checkpoint/write.js';
 import type { Mounted } from '../mount.js';
@@ -27,13 +26,7 @@ function resize(mounted: Mounted, pool: Pool, size: number): void {
   const { blocks, chip } = mounted;
   const count = blocksIn(size, chip.flash.eraseSize);
   const inTheWay = blocks.slice(count).findLast(({ state }) => state === 'used');
-  if (inTheWay) {
-    const reach = formatSize((inTheWay.index + 1) * chip.flash.eraseSize);
-    throw new FlashfsError(
-      'no-space',
-      `--size would cut off data, which reaches ${reach}; rebuild with mkfs instead`,
-    );
-  }
+  if (inTheWay) throw cutsOffData((inTheWay.index + 1) * chip.flash.eraseSize);
   if (size === chip.flash.storedSize) return;
   eraseCheckpoint(mounted, pool);
   pool.resize(count);
