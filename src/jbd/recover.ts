@@ -1,0 +1,52 @@
+import type { BlockDevice, JournalPlace } from './device.js';
+import { Ring } from './ring.js';
+import type { JournalScan } from './scan.js';
+import { sequenceAfter, sequenceLead } from './sequence.js';
+import { readJournalSuperblock, updateJournalSuperblock } from './superblock.js';
+import { sweepLog } from './sweep.js';
+import { type LoggedBlock, readLogged, type Transaction } from './transaction.js';
+
+/** The copy that each block ends up with. A revoke cancels the copies in its own and in earlier transactions. */
+export function replayPlan(transactions: Transaction[]): Map<number, LoggedBlock> {
+  const plan = new Map<number, LoggedBlock>();
+  for (const { blocks, revokes } of transactions) {
+    for (const block of blocks) if (block.checksumOk) plan.set(block.target, block);
+    for (const target of revokes) plan.delete(target);
+  }
+  return plan;
+}
+
+/** Damage can hide later transactions from the scan. If their numbers came round again, they could be replayed. */
+function unusedSequence(ring: Ring, next: number): number {
+  let furthest = 0;
+  for (const { sequence } of sweepLog(ring).values()) {
+    const lead = sequenceLead(sequence, next);
+    if (lead <= ring.capacity) furthest = Math.max(furthest, lead);
+  }
+  return sequenceAfter(next, furthest + 1);
+}
+
+/** Replays `transactions` and empties the journal. It is harmless to repeat this, or to cut it off. */
+export function recover(
+  place: JournalPlace,
+  target: BlockDevice,
+  scan: JournalScan,
+  transactions: Transaction[] = scan.transactions,
+): void {
+  if (scan.superblock.start === 0 || readJournalSuperblock(place).start === 0) return;
+  const sequence = unusedSequence(new Ring(place, scan.superblock), scan.next.sequence);
+  for (const [home, block] of replayPlan(transactions)) {
+    if (home < target.blockCount) target.write(home, readLogged(place, block));
+  }
+  target.flush();
+  updateJournalSuperblock(place, { start: 0, sequence, head: scan.next.at });
+  place.log.flush();
+
+  // What was committed but never applied must not pass for history.
+  const applied = new Set(transactions.map((transaction) => transaction.sequence));
+  const skipped = [...scan.transactions, ...scan.abandoned].filter((each) => !applied.has(each.sequence));
+  for (const { commitAt } of skipped) {
+    if (commitAt !== undefined) place.log.write(commitAt, new Uint8Array(place.log.blockSize));
+  }
+  if (skipped.length > 0) place.log.flush();
+}
