@@ -1,9 +1,9 @@
 import { plural } from '../base/numbers.js';
 import type { Finding, Severity } from '../vfs/finding.js';
 import type { JournalPlace } from './device.js';
-import { countFastCommitBlocks } from './fast-commit.js';
-import { MIN_JOURNAL_BLOCKS } from './layout.js';
-import { Records } from './records.js';
+import { fastCommitsAt, scanFastCommits } from './fast-commit.js';
+import { BlockType, Commit, MIN_JOURNAL_BLOCKS } from './layout.js';
+import { Records, readHeader } from './records.js';
 import { Ring } from './ring.js';
 import { sequenceAfter } from './sequence.js';
 import { type JournalSuperblock, readJournalSuperblock } from './superblock.js';
@@ -28,6 +28,9 @@ export interface JournalScan {
   findings: Finding[];
 }
 
+/** How far past the end of the log to look for transactions that damage has cut off from it. */
+const GAP_SEARCH_BLOCKS = 4096;
+
 class Scanner {
   readonly scan: JournalScan;
   private readonly place: JournalPlace;
@@ -47,7 +50,7 @@ class Scanner {
   }
 
   checkSuperblock(): void {
-    const { checksumOk, errno, first, length } = this.scan.superblock;
+    const { checksumOk, errno, first, length, fastCommitLength } = this.scan.superblock;
     const at = this.place.superblockAt;
     if (!checksumOk)
       this.report(
@@ -56,8 +59,9 @@ class Scanner {
         at,
         "the journal's superblock has a wrong checksum",
       );
-    if (length - first + 1 < MIN_JOURNAL_BLOCKS) {
-      const message = `the journal has ${plural(length - first + 1, 'block')}; Linux needs ${MIN_JOURNAL_BLOCKS}`;
+    const usable = Math.min(length - first + 1, length - fastCommitLength);
+    if (usable < MIN_JOURNAL_BLOCKS) {
+      const message = `the journal has ${plural(usable, 'block')}; Linux needs ${MIN_JOURNAL_BLOCKS}`;
       this.report('journal-too-short', 'error', at, message);
     }
     if (errno !== 0)
@@ -78,6 +82,22 @@ class Scanner {
     }
   }
 
+  /** Linux takes a wiped block for the end of the log, but no power cut leaves a later commit behind it. */
+  checkForGap(): void {
+    const { next, transactions, findings } = this.scan;
+    if (findings.some(({ severity }) => severity === 'error')) return;
+    const later = sequenceAfter(next.sequence);
+    for (let step = 0; step < Math.min(this.room, GAP_SEARCH_BLOCKS); step++) {
+      const block = this.ring.device.read(this.ring.after(next.at, step));
+      const header = readHeader(block);
+      if (header?.type !== BlockType.commit || header.sequence !== later) continue;
+      if (Commit.get('seconds', block, 'big') < (transactions.at(-1)?.time ?? 0)) continue;
+      const message = `the log breaks off in transaction ${next.sequence} although ${later} was committed; recovery drops both`;
+      this.report('journal-gap', 'warning', next.at, message);
+      return;
+    }
+  }
+
   /** Reports the copies that recovery has to skip. It never looks at a revoked one. */
   checkBlocks(targetBlocks: number): void {
     const unusable = new Map<number, { block: LoggedBlock; sequence: number }>();
@@ -93,6 +113,16 @@ class Scanner {
       if (block.target >= targetBlocks)
         this.report('journal-block-range', 'error', block.at, `${copy} lies past the end of the file system`);
       else this.report('journal-block-checksum', 'error', block.at, `${copy} has a wrong checksum`);
+    }
+  }
+
+  checkFastCommits(): void {
+    const { superblock, next } = this.scan;
+    const { begun, wholeBlocks } = scanFastCommits(this.place.log, superblock, next.sequence);
+    this.scan.fastCommitBlocks = wholeBlocks;
+    if (begun && wholeBlocks === 0) {
+      const message = `the first fast commit of transaction ${next.sequence} is broken, which fails Linux's recovery`;
+      this.report('journal-fast-commit-broken', 'error', fastCommitsAt(superblock), message);
     }
   }
 
@@ -170,7 +200,8 @@ export function scanJournal(place: JournalPlace, targetBlocks: number): JournalS
   scanner.checkSuperblock();
   if (scan.superblock.start === 0) return scan;
   scanner.followLog();
+  scanner.checkForGap();
   scanner.checkBlocks(targetBlocks);
-  scan.fastCommitBlocks = countFastCommitBlocks(place.log, scan.superblock, scan.next.sequence);
+  scanner.checkFastCommits();
   return scan;
 }
