@@ -11,7 +11,7 @@ import { Medium } from '../mtd/medium.js';
 import type { Store } from '../mtd/store.js';
 import type { Report } from '../vfs/finding.js';
 import type { Format } from '../vfs/format.js';
-import { requireStorableTree } from '../vfs/limits.js';
+import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
 import { locateOne } from './detect.js';
@@ -105,6 +105,7 @@ export async function buildImage(output: string, options: BuildOptions): Promise
   if (epoch !== undefined) clampTimes(tree, epoch);
   if (owner) for (const { node } of walkTree(tree)) [node.uid, node.gid] = [owner.uid, owner.gid];
   requireStorableTree(tree, format.limits);
+  reportCopiedLinks(tree, format.limits, report);
 
   const context = { report, zlib: await deflater(reproducible || epoch !== undefined) };
   const file = createOutput(output);

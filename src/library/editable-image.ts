@@ -7,6 +7,7 @@ import { Copier, type Overrides } from '../vfs/copy.js';
 import type { Editor, GcReport, GcRequest } from '../vfs/editor.js';
 import type { Report } from '../vfs/finding.js';
 import { type DeviceNumber, isDevice, type NewInode, PERMISSION_MASK } from '../vfs/inode.js';
+import { reportCopiedLinks } from '../vfs/limits.js';
 import { Operations } from '../vfs/operations.js';
 import { baseName, joinPath, splitPath } from '../vfs/path.js';
 import { locate, pathError, resolve } from '../vfs/resolve.js';
@@ -88,7 +89,9 @@ export class EditableImage extends Image {
     const name = basename(source);
     const destination =
       name === '.' || name === '..' || name === '' ? toByteString(path) : this.#into(path, fromText(name));
-    copier.copy(this.#hostTree(source, options.xattrs ?? false), destination);
+    const tree = this.#hostTree(source, options.xattrs ?? false);
+    copier.copy(tree, destination);
+    reportCopiedLinks(tree, this.#operations.volume.limits, this.#context.report, destination);
   }
 
   /** Creates a file, or replaces what it holds. */

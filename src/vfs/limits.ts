@@ -1,5 +1,6 @@
 import { FlashfsError } from '../base/errors.js';
 import { type ByteString, printable } from '../base/names.js';
+import type { Report } from './finding.js';
 import type { Attributes, NewInode } from './inode.js';
 import { isValidName } from './path.js';
 import { type TreeNode, walkTree } from './tree.js';
@@ -83,5 +84,19 @@ export function requireStorableTree(root: TreeNode, limits: Limits): void {
         throw new FlashfsError('unsupported', `${limits.title} has no xattrs; build with --no-xattrs`);
       }
     });
+  }
+}
+
+/** In a format without hard links, each further name of a file becomes a copy. `path` is where the tree goes. */
+export function reportCopiedLinks(root: TreeNode, limits: Limits, report: Report, path?: ByteString): void {
+  if (limits.hardLinks) return;
+  const firstNames = new Map<TreeNode, ByteString>();
+  for (const entry of walkTree(root, path)) {
+    const first = firstNames.get(entry.node);
+    if (first === undefined) firstNames.set(entry.node, entry.path);
+    else {
+      const message = `${limits.title} has no hard links, so this is a copy of ${printable(first)}`;
+      report({ code: 'link-copied', severity: 'warning', message, paths: [entry.path] });
+    }
   }
 }
