@@ -154,11 +154,17 @@ describe.each(TRIALS)('$title', ({ format, options }) => {
 
   it('collects garbage without changing the tree', async () => {
     const at = saved();
-    const before = await after((image) => {
-      for (let round = 0; round < 6; round++) image.writeFile('/churn', noise(30_000, round));
-    }, at);
+    const churn = (image) => {
+      for (let round = 0; round < 6; round++) image.writeFile('/churn', noise(30_000, round), { mtime: 5 });
+    };
+    const before = await after(churn, at);
     let report;
-    expect(await after((image) => (report = image.gc()), at)).toEqual(before);
+    // A journal is empty again once an edit ends, so its garbage has to be fresh.
+    const collect = (image) => {
+      churn(image);
+      report = image.gc();
+    };
+    expect(await after(collect, at)).toEqual(before);
     expect(report.collectedBlocks).toBeGreaterThan(0);
   });
 

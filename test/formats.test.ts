@@ -1,7 +1,7 @@
 // What every format in the registry must do.
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { FORMATS } from '../src/formats/registry.js';
+import { BUILDABLE, FORMATS } from '../src/formats/registry.js';
 import { PROJECT } from './support/cli.js';
 import { buildBytes, inspect } from './support/images.js';
 import { imagesIn } from './support/judges.js';
@@ -16,7 +16,7 @@ import {
   variedTree,
 } from './support/trees.js';
 
-describe.each(FORMATS)('$name', ({ name, description, limits }) => {
+describe.each(FORMATS)('$name', ({ name, description }) => {
   const samples = imagesIn(join(PROJECT, 'samples/images', name));
 
   it('has a description and a sample', () => {
@@ -30,7 +30,9 @@ describe.each(FORMATS)('$name', ({ name, description, limits }) => {
     expectEntries(entries, manifest.entries);
     expect(problems).toEqual([]);
   });
+});
 
+describe.each(BUILDABLE)('$name', ({ name, limits }) => {
   it('keeps a varied tree, in the same bytes each time', async () => {
     const bytes = buildBytes(name, variedTree(limits));
     const { entries, findings } = await inspect(bytes);
@@ -47,7 +49,7 @@ describe.each(FORMATS)('$name', ({ name, description, limits }) => {
   });
 
   it('is not misled by images stored as files', async () => {
-    const inner = FORMATS.map((format) => [
+    const inner = BUILDABLE.map((format) => [
       format.name,
       file(buildBytes(format.name, dir({ inner: file(noise(3000)) })).subarray(0, 1 << 18)),
     ]);

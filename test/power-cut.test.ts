@@ -58,10 +58,24 @@ function runPlan(device, plan) {
   }
 }
 
-function expectSurvival(device, step, place) {
+/** In this mode, the blocks of a file that was being written may show what they held before. */
+const allowsStaleData = ({ options }) => options.journalMode === 'writeback';
+
+/** Stale data goes into `stale`, if that is given, and fails the test otherwise. */
+function expectSurvival(device, { window }, place, stale) {
   const volume = device.mount();
   const survived = snapshotOf(volume);
-  expect(violations(survived, step.window), place).toEqual([]);
+  const isStale = (text) => {
+    const path = /^(.*) has a content that it never had$/.exec(text)?.[1];
+    const contents = window.map((state) => state.get(path)?.content);
+    return stale && path && contents.some((content) => content !== contents[0]);
+  };
+  const found = violations(survived, window);
+  stale?.push(...found.filter(isStale));
+  expect(
+    found.filter((text) => !isStale(text)),
+    place,
+  ).toEqual([]);
   expect(errorsOf(volume), place).toEqual([]);
   return survived;
 }
@@ -78,6 +92,7 @@ describe.each(TRIALS)('$title', (trial) => {
     // Aged first, so that ordinary writes have to collect garbage.
     for (let round = 0; round < 120; round++) runPlan(device, planRound(device, workload, random));
 
+    const stale = allowsStaleData(trial) ? [] : undefined;
     let [cuts, cutsInGc] = [0, 0];
     for (let round = 0; cuts < CUTS || cutsInGc < CUTS / 20; round++) {
       const plan = planRound(device, workload, random);
@@ -89,7 +104,7 @@ describe.each(TRIALS)('$title', (trial) => {
         cuts++;
         if (step.title === 'gc') cutsInGc++;
         const place = `seed ${SEED}, round ${round}, cut ${cutAt}, in ${step.title}`;
-        const survived = expectSurvival(copy, step, place);
+        const survived = expectSurvival(copy, step, place, stale);
 
         // Recovery may be cut too. Once it is through, the tree is the same and nothing is pending.
         copy.medium.faults = new Faults({ cutAt: random.below(8), seed: cuts });
@@ -102,6 +117,10 @@ describe.each(TRIALS)('$title', (trial) => {
       }
       runPlan(device, plan);
     }
-    if (process.env.SWEEP_CUTS) console.log(`${trial.title}: ${cuts} cuts, ${cutsInGc} of them in gc`);
+    if (stale) expect(stale).not.toEqual([]);
+    if (process.env.SWEEP_CUTS)
+      console.log(
+        `${trial.title}: ${cuts} cuts, ${cutsInGc} of them in gc, ${stale?.length ?? 0} stale files`,
+      );
   });
 });

@@ -29,3 +29,16 @@ export class FlashfsError extends Error {
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is FlashfsError {
   return error instanceof FlashfsError && codes.includes(error.code);
 }
+
+export const corrupt = (message: string): FlashfsError => new FlashfsError('corrupt', message);
+
+/** What `work` returns, or undefined if damage in the image stops it. */
+export function unlessCorrupt<T>(work: () => T, onDamage?: (message: string) => void): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (!hasCode(error, 'corrupt')) throw error;
+    onDamage?.(error.message);
+    return undefined;
+  }
+}

@@ -1,5 +1,5 @@
 import { formatSize, plural } from '../base/numbers.js';
-import { FORMATS } from '../formats/registry.js';
+import { BUILDABLE } from '../formats/registry.js';
 import { type EditOptions, editImage, type GcRequest } from '../index.js';
 import { editOptionsOf, requireRoomForReport, withEditOptions } from './support/changing.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
@@ -7,7 +7,7 @@ import { numberValue } from './support/options.js';
 import { stdout } from './support/terminal.js';
 
 const policies = (): string =>
-  FORMATS.map(({ name, gcPolicies }) => `${name}: ${gcPolicies.join(', ')}`).join('; ');
+  BUILDABLE.map(({ name, gcPolicies }) => `${name}: ${gcPolicies.join(', ')}`).join('; ');
 
 export const gc: Subcommand = {
   define: (program) =>

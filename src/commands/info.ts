@@ -32,7 +32,7 @@ function describe({ format, offset, size, containers, geometry, space, mkfs, ...
   const facts = { format, offset, size, ...(containers.length > 0 && { containers }), ...geometry, ...rest };
   const usage = (['used', 'dirty', 'free'] as const).map((part) => `${formatSize(space[part])} ${part}`);
   const rows = Object.entries(facts).map(([key, value]) => [label(key), show(key, value)]);
-  rows.push(['Space', usage.join(', ')], ['Rebuild', mkfs]);
+  rows.push(['Space', usage.join(', ')], ...(mkfs ? [['Rebuild', mkfs]] : []));
   return table(rows.map(([name, value]) => [stdout.colour.bold(name), value]));
 }
 

@@ -1,7 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { formatSize, plural } from '../base/numbers.js';
-import { FORMATS } from '../formats/registry.js';
+import { BUILDABLE } from '../formats/registry.js';
 import { type BuildOptions, buildImage } from '../index.js';
 import { HINT_OPTIONS, type OptionSpec } from '../vfs/options.js';
 import { examples, type Subcommand } from './support/command.js';
@@ -12,12 +12,12 @@ import { say, stderr, stdout } from './support/terminal.js';
 /** Each option once, with the formats that take it named unless all do. */
 function layoutOptions(): OptionSpec[] {
   const specs = new Map(
-    [...FORMATS.flatMap(({ options }) => options), ...HINT_OPTIONS].map((s) => [s.name, s]),
+    [...BUILDABLE.flatMap(({ options }) => options), ...HINT_OPTIONS].map((s) => [s.name, s]),
   );
   return [...specs.values()].map((spec) => {
-    const takers = FORMATS.filter(({ options }) => options.some(({ name }) => name === spec.name));
+    const takers = BUILDABLE.filter(({ options }) => options.some(({ name }) => name === spec.name));
     const names = takers.map(({ name }) => name).join(', ') || 'no format';
-    return takers.length === FORMATS.length ? spec : { ...spec, help: `${spec.help} (${names})` };
+    return takers.length === BUILDABLE.length ? spec : { ...spec, help: `${spec.help} (${names})` };
   });
 }
 
@@ -29,7 +29,7 @@ export const mkfs: Subcommand = {
       .usage('-t <type> [options] [source] <image>')
       .argument('<source>', 'a folder; leave it out for an empty file system')
       .argument('[image]', 'the file to write, or - for standard output')
-      .option('-t, --type <type>', FORMATS.map(({ name }) => name).join(', '))
+      .option('-t, --type <type>', BUILDABLE.map(({ name }) => name).join(', '))
       .option('--like <image>', 'take type, size, geometry, compression and features from this image')
       .option('--owner <uid:gid>', 'give every file this owner', ownerValue)
       .option('--xattrs', "keep the folder's xattrs")

@@ -2,6 +2,7 @@ import { hex } from '../base/numbers.js';
 import { type EditOptions, type PendingStep, replayImage } from '../index.js';
 import { editOptionsOf, requireRoomForReport, withEditOptions } from './support/changing.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
+import { withUntilOption } from './support/options.js';
 import { reading } from './support/reading.js';
 import { safeName, stdout } from './support/terminal.js';
 
@@ -13,22 +14,33 @@ interface Options extends EditOptions {
 function print(steps: PendingStep[], { json }: Options): void {
   if (json) stdout.json(steps);
   else if (steps.length === 0) stdout.line('nothing to replay');
-  for (const { kind, message, offset, paths, pathsHex } of json ? [] : steps) {
+  for (const { kind, message, offset, paths, pathsHex, blocks = [], revokes = [] } of json ? [] : steps) {
     const names = paths.map((path, index) => `${safeName(path, pathsHex?.[index])}: `).join('');
     stdout.line(`${kind}${offset === null ? '' : ` at ${hex(offset)}`}: ${names}${message}`);
+    for (const { block, role, escaped, path, pathHex } of blocks) {
+      const owner = path === undefined ? '' : `: ${safeName(path, pathHex)}`;
+      stdout.line(`  block ${block}${escaped ? ' (escaped)' : ''}: ${role}${owner}`);
+    }
+    if (revokes.length > 0) stdout.line(`  revokes ${revokes.join(', ')}`);
   }
 }
 
 export const replay: Subcommand = {
   define: (program) =>
     withEditOptions(
-      program
-        .command('replay')
+      withUntilOption(program.command('replay'))
         .description('make recovery from a power cut permanent')
         .argument('<image>')
         .option('--list', 'only show what is pending')
         .option('--json', 'print the steps as a JSON array')
-        .addHelpText('after', examples('replay --list dump.bin', 'replay dump.bin -o settled.bin')),
+        .addHelpText(
+          'after',
+          examples(
+            'replay --list dump.bin',
+            'replay dump.bin -o settled.bin',
+            'replay --until 12 emmc.img -o earlier.img',
+          ),
+        ),
     ),
 
   async run(path: string, options: Options): Promise<number> {

@@ -1,10 +1,9 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { type Range, sum } from '../base/numbers.js';
-import { formatNamed } from '../formats/registry.js';
+import { BUILDABLE, formatNamed } from '../formats/registry.js';
 import { readHostTree } from '../host/folder/read.js';
 import { scratchStore } from '../host/image/file-store.js';
-import { openImageFile } from '../host/image/open.js';
 import { createOutput, landsIn } from '../host/image/output.js';
 import { writeAndroidSparse } from '../host/image/sparse-write.js';
 import { Medium } from '../mtd/medium.js';
@@ -14,8 +13,7 @@ import type { Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
-import { locateOne } from './detect.js';
-import { mountLocated } from './mounted-image.js';
+import { mountImage } from './mounted-image.js';
 import { requireFormatOptions } from './options.js';
 import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
@@ -56,12 +54,11 @@ function readSource(source: string, output: string, xattrs: boolean, report: Rep
 }
 
 async function readModel(path: string): Promise<{ format: Format; options: FormatOptions }> {
-  const file = await openImageFile(path);
+  const { located, volume, close } = await mountImage(path, {});
   try {
-    const { located, volume } = mountLocated(file, locateOne(file.source, file.name, {}), {});
     return { format: located.format, options: volume.describe().rebuild };
   } finally {
-    file.close();
+    close();
   }
 }
 
@@ -93,6 +90,11 @@ export async function buildImage(output: string, options: BuildOptions): Promise
   if (!format) throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
   if (model && model.format !== format)
     throw new FlashfsError('usage', `the --like image is ${model.format.name}, and not ${format.name}`);
+  const { build } = format;
+  if (!build) {
+    const names = BUILDABLE.map(({ name }) => name).join(', ');
+    throw new FlashfsError('unsupported', `${format.name} is only read; flashfs builds ${names}`);
+  }
   const layout: FormatOptions = {
     ...model?.options,
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
@@ -111,7 +113,7 @@ export async function buildImage(output: string, options: BuildOptions): Promise
   const file = createOutput(output);
   try {
     const fill = (store: Store, unused?: (span: Range) => void): void =>
-      format.build(new Medium(store), tree, layout, { ...context, unused });
+      build(new Medium(store), tree, layout, { ...context, unused });
     if (layout.androidSparse) buildSparse(fill, file.store);
     else fill(file.store);
     file.commit();

@@ -16,6 +16,10 @@ export interface OpenOptions extends GeometryHints {
   offset?: number;
   /** False shows the state before recovery. */
   replay?: boolean;
+  /** In ext3 and ext4, replays the journal only up to this transaction. */
+  until?: number;
+  /** The image of an external ext journal. */
+  journal?: string;
 }
 
 export interface Located extends Found {

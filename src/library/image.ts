@@ -11,8 +11,8 @@ import type { Stat } from '../vfs/inode.js';
 import { pathError, resolve } from '../vfs/resolve.js';
 import type { DumpFilter, Volume } from '../vfs/volume.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
-import { locateAll, locateOne, type OpenOptions } from './detect.js';
-import { type MountedImage, mountLocated } from './mounted-image.js';
+import { locateAll, type OpenOptions } from './detect.js';
+import { type MountedImage, mountImage, mountLocated } from './mounted-image.js';
 import { mkfsLine } from './options.js';
 import {
   type FileExtent,
@@ -159,7 +159,7 @@ export class Image {
   }
 
   close(): void {
-    this.#mounted.file.close();
+    this.#mounted.close();
   }
 
   #publish(findings: vfs.Finding[]): Finding[] {
@@ -181,13 +181,7 @@ export class Image {
 
 /** Opens the file system in a file, `-` for standard input, or bytes. Close it when done. */
 export async function openImage(input: ImageInput, options: OpenOptions = {}): Promise<Image> {
-  const file = await openImageFile(input);
-  try {
-    return new Image(mountLocated(file, locateOne(file.source, file.name, options), options));
-  } catch (error) {
-    file.close();
-    throw error;
-  }
+  return new Image(await mountImage(input, options));
 }
 
 /** Calls `visit` with each file system in a firmware file, in order. */
@@ -198,8 +192,16 @@ export async function visitFileSystems<T>(
 ): Promise<T[]> {
   const file = await openImageFile(input);
   try {
-    const all = locateAll(file.source, file.name, options);
-    return all.map((located) => visit(new Image(mountLocated(file, located, options))));
+    const results: T[] = [];
+    for (const located of locateAll(file.source, file.name, options)) {
+      const mounted = await mountLocated(file, located, options);
+      try {
+        results.push(visit(new Image(mounted)));
+      } finally {
+        mounted.journal?.file.close();
+      }
+    }
+    return results;
   } finally {
     file.close();
   }

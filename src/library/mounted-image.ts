@@ -1,22 +1,62 @@
-import type { ImageFile } from '../host/image/open.js';
+import { FlashfsError } from '../base/errors.js';
+import { type ImageFile, type ImageInput, openImageFile } from '../host/image/open.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
 import { sliceSource } from '../mtd/store.js';
 import type { Volume } from '../vfs/volume.js';
-import type { Located, OpenOptions } from './detect.js';
+import { type Located, locateOne, type OpenOptions } from './detect.js';
+import { requireMountOptions } from './options.js';
 
-/** A file system in an image file. Changes to it stay in `overlay`. */
-export interface MountedImage {
+/** A device in a file. Changes to it stay in `overlay`. */
+export interface Attached {
   file: ImageFile;
-  located: Located;
   overlay: Overlay;
   medium: Medium;
-  volume: Volume;
 }
 
-export function mountLocated(file: ImageFile, located: Located, options: OpenOptions): MountedImage {
-  const overlay = new Overlay(sliceSource(file.source, located.offset, located.size));
-  const medium = new Medium(overlay);
-  const volume = located.mount(medium, { replay: options.replay ?? true });
-  return { file, located, overlay, medium, volume };
+export interface MountedImage extends Attached {
+  located: Located;
+  volume: Volume;
+  journal?: Attached;
+  /** Closes the files. */
+  close(): void;
+}
+
+function attach(file: ImageFile, offset = 0, size = file.source.size): Attached {
+  const overlay = new Overlay(sliceSource(file.source, offset, size));
+  return { file, overlay, medium: new Medium(overlay) };
+}
+
+export async function mountLocated(
+  file: ImageFile,
+  located: Located,
+  options: OpenOptions,
+): Promise<MountedImage> {
+  const { replay = true, until } = options;
+  requireMountOptions(options, located.format);
+  if (!replay && until !== undefined)
+    throw new FlashfsError('usage', '--until and --no-replay exclude each other');
+  const journal = options.journal === undefined ? undefined : attach(await openImageFile(options.journal));
+  const close = (): void => {
+    for (const each of [file, journal?.file]) each?.close();
+  };
+  try {
+    const image = attach(file, located.offset, located.size);
+    const volume = located.mount(image.medium, { replay, until, journal: journal?.medium });
+    return { ...image, located, volume, journal, close };
+  } catch (error) {
+    journal?.file.close();
+    throw error;
+  }
+}
+
+/** The one file system in an image. */
+export async function mountImage(input: ImageInput, options: OpenOptions): Promise<MountedImage> {
+  const file = await openImageFile(input);
+  try {
+    return await mountLocated(file, locateOne(file.source, file.name, options), options);
+  } catch (error) {
+    file.close();
+    throw error;
+  }
 }

@@ -47,6 +47,14 @@ export function requireFormatOptions(values: object, format: Format): void {
   requireValidValues(values, format.options);
 }
 
+export function requireMountOptions(values: object, { name: type, mountOptions = [] }: Format): void {
+  for (const name of ['until', 'journal', 'journalMode']) {
+    if ((values as OptionValues)[name] !== undefined && !mountOptions.some((spec) => spec.name === name))
+      throw new FlashfsError('usage', `${flagOf(name)} does not apply to ${type}`);
+  }
+  requireValidValues(values, mountOptions);
+}
+
 function shellWord(text: string): string {
   return /^[\w,./:=+-]+$/.test(text) ? text : `'${escapeControls(text).replaceAll("'", "'\\''")}'`;
 }
@@ -56,8 +64,9 @@ function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): string[] 
   return [flagOf(name), kind === 'size' ? sizeArgument(value as number) : shellWord(String(value))];
 }
 
-/** The command that builds an image with these options. */
+/** The command that builds an image with these options; empty for a format that is only read. */
 export function mkfsLine(format: Format, values: OptionValues): string {
+  if (!format.build) return '';
   const options = format.options.flatMap((spec) => {
     const value = values[spec.name];
     return value === undefined ? [] : argumentsFor(spec, value);

@@ -29,7 +29,7 @@ export interface ImageInfo extends Omit<VolumeInfo, 'details' | 'rebuild'> {
   size: number;
   /** What the image is packed in, outermost first. */
   containers: string[];
-  /** The command that would build an image like it. */
+  /** The command that would build an image like it; empty if flashfs only reads the format. */
   mkfs: string;
   /** Facts that only this format has. */
   [detail: string]: unknown;
@@ -63,12 +63,21 @@ export function publishRecord({ names, ...record }: DumpRecord, base: number, pa
 /** A step that recovery has yet to make permanent. */
 export interface PendingStep extends Pick<Finding, 'message' | 'offset' | 'paths' | 'pathsHex'> {
   kind: string;
+  /** Of a journal's transaction: its number, the blocks that it logs and what they are, and those that it revokes. */
+  transaction?: number;
+  blocks?: { block: number; role: string; escaped: boolean; path?: string; pathHex?: string }[];
+  revokes?: number[];
 }
 
-export function publishStep({ kind, ...step }: editor.PendingStep, base: number): PendingStep {
+export function publishStep(
+  { kind, transaction, blocks, revokes, ...step }: editor.PendingStep,
+  base: number,
+): PendingStep {
   const { message, offset, paths, pathsHex } = publishFinding(
     { ...step, code: kind, severity: 'note' },
     base,
   );
-  return { kind, message, offset, paths, ...(pathsHex && { pathsHex }) };
+  const logged = blocks?.map(({ path, ...block }) => ({ ...block, ...(path && textAndHex('path', path)) }));
+  const ofJournal = logged && { transaction, blocks: logged, revokes };
+  return { kind, message, offset, paths, ...(pathsHex && { pathsHex }), ...ofJournal };
 }

@@ -10,6 +10,8 @@ export interface EditorOptions {
   resizable: boolean;
   /** A new size for the device, in data bytes. */
   size?: number;
+  /** How file data is journalled, in a format that has a choice. */
+  journalMode?: string;
   /** The deflate to use. */
   zlib: Codec;
   report: Report;
@@ -77,6 +79,10 @@ export interface PendingStep {
   /** From the start of the file system, OOB bytes counted. */
   offset?: number;
   paths?: ByteString[];
+  /** Of a journal's transaction: its number, the blocks that it logs and what they are, and those that it revokes. */
+  transaction?: number;
+  blocks?: { block: number; role: string; escaped: boolean; path?: ByteString }[];
+  revokes?: number[];
 }
 
 /** The findings with one of these codes, as steps. */

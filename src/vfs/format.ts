@@ -17,6 +17,8 @@ export interface Format {
   readonly limits: Limits;
   /** What `build` honours. */
   readonly options: readonly OptionSpec[];
+  /** What opening and editing honour, beyond the options that every format takes. */
+  readonly mountOptions?: readonly OptionSpec[];
   /** The ways to choose blocks for garbage collection; the first is the default. */
   readonly gcPolicies: readonly string[];
   /** By name, small devices that between them take every path through the plugin. The shared tests run on each. */
@@ -25,8 +27,8 @@ export interface Format {
   find(source: ByteSource, search: Search): Found | undefined;
   /** Where `find` has found nothing: what hints at this format all the same, and what to try. */
   explain?(source: ByteSource): string | undefined;
-  /** Formats an empty medium and fills it. The tree is within `limits`. */
-  build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void;
+  /** Formats an empty medium and fills it. The tree is within `limits`. Absent if the format is only read. */
+  build?(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void;
 }
 
 /** One search of one source. A plugin may remember what it has worked out for it. */
@@ -54,6 +56,10 @@ export interface Found {
 export interface MountOptions {
   /** False shows the state before recovery, in formats that have one. */
   replay: boolean;
+  /** Recovery stops after this transaction. */
+  until?: number;
+  /** The device that holds an external journal. */
+  journal?: Medium;
 }
 
 export interface BuildContext {

@@ -2,7 +2,17 @@ import { fromText } from '../base/names.js';
 import type { Editor, Slot } from './editor.js';
 import type { Finding } from './finding.js';
 import { joinPath, ROOT_PATH } from './path.js';
+import { emptyDirectory, type TreeNode } from './tree.js';
 import type { Volume } from './volume.js';
+
+const LOST_FOUND = fromText('lost+found');
+
+/** The tree with a /lost+found, for a format whose checker expects one. */
+export function withLostFound(tree: TreeNode): TreeNode {
+  if (tree.children?.has(LOST_FOUND)) return tree;
+  const directory = { ...emptyDirectory(tree.mtime), mode: 0o700 };
+  return { ...tree, children: new Map(tree.children).set(LOST_FOUND, directory) };
+}
 
 /** The first of `base`, `base.1`, `base.2` and so on that passes. */
 function firstName(base: string, passes: (name: Slot['name']) => boolean): Slot['name'] {
@@ -20,7 +30,7 @@ export function shelter(
   time: number,
 ): { slot: Slot; finding: Finding } {
   const { root } = volume;
-  const home = firstName('lost+found', (name) => {
+  const home = firstName(LOST_FOUND, (name) => {
     const found = volume.lookup(root, name);
     return found === undefined || volume.stat(found).type === 'dir';
   });

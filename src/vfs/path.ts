@@ -1,4 +1,4 @@
-import type { ByteString } from '../base/names.js';
+import { type ByteString, toBytes } from '../base/names.js';
 
 export const ROOT_PATH = '/' as ByteString;
 
@@ -17,4 +17,11 @@ export function baseName(path: ByteString): ByteString {
 /** Whether a directory could hold this name. An image can claim any bytes as one. */
 export function isValidName(name: ByteString): boolean {
   return name !== '' && name !== '.' && name !== '..' && !name.includes('/') && !name.includes('\0');
+}
+
+const MAX_NAME = 255;
+
+/** For an encrypted name: without the key it is only ciphertext, which may hold any byte. */
+export function standInName(name: ByteString): ByteString {
+  return toBytes(name).toString('base64url').slice(0, MAX_NAME) as ByteString;
 }

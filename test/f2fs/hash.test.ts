@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
+import { foldName } from '../../src/base/casefold.js';
 import { fromText } from '../../src/base/names.js';
-import { foldName } from '../../src/formats/f2fs/casefold.js';
 import { nameHash } from '../../src/formats/f2fs/hash.js';
 
 // Expected hashes and folded forms are what Linux 6.1's own functions return.

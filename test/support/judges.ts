@@ -1,5 +1,6 @@
 // The outside judges in ../shared: reference images and a real Linux kernel.
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { isUtf8 } from 'node:buffer';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { expect } from 'vitest';
@@ -33,4 +34,37 @@ export function kernelSees(type, path, flags = []) {
   const result = run(join(SHARED, 'tools/kernel-mount'), [type, path, ...flags]);
   expect(result.status, result.stderr).toBe(0);
   return result.json();
+}
+
+const ABOUT_FILE_SYSTEMS = /F2FS|EXT4|JBD2|WARNING:|BUG/;
+const ROUTINE =
+  /mounted filesystem|unmounting|mounting ext[23]|recovery complete|orphan|supports timestamps|Mounted with|nat_bits|data=journal disables/;
+
+function decoded(entry, key) {
+  const bytes = Buffer.from(entry[`${key}Hex`] ?? '', 'hex');
+  if (!(`${key}Hex` in entry)) return entry;
+  const { [`${key}Hex`]: hex, ...rest } = entry;
+  return { ...rest, [key]: bytes.toString(), ...(!isUtf8(bytes) && { [`${key}Hex`]: hex }) };
+}
+
+/**
+ * The tree that Linux sees on each disk, from one boot. It changes the images. `script` runs on the mounted disk
+ * first; with `cut`, the power goes while it is still mounted.
+ */
+export function kernelSeesEach(at, disks) {
+  const lines = disks.flatMap(({ type = 'ext4', options = 'rw', script = 'true', cut }, index) => [
+    `modprobe ${type}; mkdir /mnt/${index}; mount -t ${type} -o ${options} /dev/vd${String.fromCharCode(97 + index)} /mnt/${index}`,
+    `cd /mnt/${index}; ${script}; cd /host; manifest /mnt/${index} >tree${index}.json`,
+    cut ? 'sync' : `umount /mnt/${index}`,
+  ]);
+  writeFileSync(at('guest'), ['set -e', 'modprobe quota_v2', ...lines].join('\n'));
+  const result = run(join(SHARED, 'tools/linux-vm'), [at(), at('guest'), ...disks.map(({ path }) => path)]);
+  const log = readFileSync(at('kernel.log'), 'utf8').split('\n');
+  expect(log.filter((line) => ABOUT_FILE_SYSTEMS.test(line) && !ROUTINE.test(line))).toEqual([]);
+  expect(result.status, result.stdout).toBe(0);
+  return disks.map((_, index) =>
+    JSON.parse(readFileSync(at(`tree${index}.json`), 'utf8')).map((entry) =>
+      decoded(decoded(entry, 'path'), 'target'),
+    ),
+  );
 }

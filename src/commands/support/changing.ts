@@ -22,18 +22,20 @@ export function withEditOptions(command: Command): Command {
   return withImageOptions(
     command
       .option('-o, --output <file>', 'write the result there, and leave the image as it is')
-      .option('--size <size>', 'give the file system this size first', sizeValue),
+      .option('--size <size>', 'give the file system this size first', sizeValue)
+      .option('--journal-mode <mode>', 'in ext3: journal, ordered or writeback'),
   );
 }
 
 export function editOptionsOf(options: EditOptions): EditOptions {
-  const { output, size } = options;
+  const { output, size, journalMode } = options;
   if (output === '-' && stdout.isTerminal)
     throw new FlashfsError('usage', '-o - needs a pipe or file to write to');
   return {
     ...openOptionsOf(options),
     output,
     size,
+    journalMode,
     onFinding: (finding) => say(describeFinding(finding, stderr)),
   };
 }

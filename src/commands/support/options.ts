@@ -66,15 +66,19 @@ export function withImageOptions(command: Command): Command {
   ];
   for (const option of overrides)
     command.addOption(option.helpGroup('Overrides (all are detected otherwise):'));
-  return command;
+  return command.option('--journal <file>', 'the image of an external ext journal');
+}
+
+export function withUntilOption(command: Command): Command {
+  return command.option('--until <n>', 'replay an ext journal only up to this transaction', numberValue);
 }
 
 export function withReadOptions(command: Command): Command {
-  return withImageOptions(command.option('--no-replay', 'show the state before recovery'));
+  return withImageOptions(withUntilOption(command.option('--no-replay', 'show the state before recovery')));
 }
 
 /** The options that `withReadOptions` declares, out of all that a command has. */
 export function openOptionsOf(options: OpenOptions): OpenOptions {
-  const names = ['type', 'offset', 'replay', ...HINT_OPTIONS.map(({ name }) => name)];
+  const names = ['type', 'offset', 'replay', 'until', 'journal', ...HINT_OPTIONS.map(({ name }) => name)];
   return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
 }

@@ -1,5 +1,4 @@
 // The bitmaps of the checkpoint and the SIT count from each byte's top bit.
-import { FlashfsError } from '../../base/errors.js';
 
 export const testBit = (map: Uint8Array, bit: number): boolean => (map[bit >> 3] & (0x80 >> (bit & 7))) !== 0;
 
@@ -7,5 +6,3 @@ export function setBit(map: Uint8Array, bit: number, value: boolean): void {
   if (value) map[bit >> 3] |= 0x80 >> (bit & 7);
   else map[bit >> 3] &= ~(0x80 >> (bit & 7));
 }
-
-export const corrupt = (message: string): FlashfsError => new FlashfsError('corrupt', message);

@@ -1,6 +1,5 @@
-import { hasCode } from '../../base/errors.js';
+import { corrupt, hasCode } from '../../base/errors.js';
 import { alignDown } from '../../base/numbers.js';
-import { corrupt } from './bits.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
 import { ADDRESS } from './layout.js';

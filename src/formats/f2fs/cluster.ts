@@ -1,13 +1,12 @@
 // A compressed cluster: a marker address, then the blocks that hold a header and the packed data.
 import { concat } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
+import { corrupt, FlashfsError } from '../../base/errors.js';
 import { alignUp } from '../../base/numbers.js';
 import type { Codec } from '../../codecs/codec.js';
 import { crc32 } from '../../codecs/crc32.js';
 import { lz4 } from '../../codecs/lz4.js';
 import { lzo } from '../../codecs/lzo.js';
 import { zstd } from '../../codecs/zstd.js';
-import { corrupt } from './bits.js';
 import { isUnwritten } from './block-map.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';

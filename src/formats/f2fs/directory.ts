@@ -1,9 +1,8 @@
 import { copyOf } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
+import { foldName } from '../../base/casefold.js';
+import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import { corrupt } from './bits.js';
 import { addressesOf, BlockMap, isUnwritten, type Leaf } from './block-map.js';
-import { foldName } from './casefold.js';
 import { Dentries, type Dentry, type PlacedDentry } from './dentries.js';
 import type { Filesystem } from './filesystem.js';
 import { nameHash } from './hash.js';

@@ -1,7 +1,6 @@
 import { copyOf } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
+import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { Disk } from '../../mtd/disk.js';
-import { corrupt } from './bits.js';
 import type { Checkpoint } from './checkpoint.js';
 import { Inode } from './inode.js';
 import { ADDRESS, NODE_FLAG, SEGMENT } from './layout.js';

@@ -1,6 +1,6 @@
+import type { Usage } from '../../vfs/quota.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
-import type { Usage } from './quota.js';
 import { has, type Superblock } from './superblock.js';
 
 export type QuotaType = 0 | 1 | 2;

@@ -1,7 +1,7 @@
 // Roll-forward: applies, in memory, the nodes that fsync wrote after the last checkpoint.
 import { copyOf } from '../../base/bytes.js';
+import { corrupt } from '../../base/errors.js';
 import { fromBytes } from '../../base/names.js';
-import { corrupt } from './bits.js';
 import { BlockMap, type Leaf } from './block-map.js';
 import { Directory } from './directory.js';
 import type { Filesystem } from './filesystem.js';

@@ -1,6 +1,6 @@
 import { concat } from '../../base/bytes.js';
-import { FlashfsError, hasCode } from '../../base/errors.js';
-import { type ByteString, fromCString, printable, toBytes } from '../../base/names.js';
+import { FlashfsError } from '../../base/errors.js';
+import { type ByteString, fromCString, printable } from '../../base/names.js';
 import type { Medium } from '../../mtd/medium.js';
 import { denseContent } from '../../vfs/content.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
@@ -14,7 +14,8 @@ import {
   type Xattrs,
 } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
-import { joinPath } from '../../vfs/path.js';
+import { standInName } from '../../vfs/path.js';
+import { attempt, type Problem, publishProblems } from '../../vfs/problem.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -24,7 +25,7 @@ import type {
   VolumeInfo,
 } from '../../vfs/volume.js';
 import { pathsByInode } from '../../vfs/walk.js';
-import { Audit, type Problem } from './check/audit.js';
+import { Audit } from './check/audit.js';
 import { compareTables } from './check/tables.js';
 import { readContent } from './content.js';
 import { describe } from './describe.js';
@@ -35,10 +36,6 @@ import { INO, LE, LIMITS } from './layout.js';
 import { type Mounted, mount } from './mount.js';
 import { F2fsEditor } from './write/editor.js';
 import { fullName, readXattrs, shownValue } from './xattr.js';
-
-/** Without the key, a name is only ciphertext, which may hold any byte. */
-const standIn = (name: ByteString): ByteString =>
-  toBytes(name).toString('base64url').slice(0, LIMITS.nameLength) as ByteString;
 
 export class F2fsVolume implements Volume {
   readonly root: number = INO.root;
@@ -91,7 +88,7 @@ export class F2fsVolume implements Volume {
     ];
     return entries
       .filter(({ name }) => !isDot(name) && name !== '')
-      .map(({ name, ino }) => ({ name: inode.advises('encrypted') ? standIn(name) : name, ino }))
+      .map(({ name, ino }) => ({ name: inode.advises('encrypted') ? standInName(name) : name, ino }))
       .filter((entry) => this.isReadable(directory, entry));
   }
 
@@ -187,13 +184,7 @@ export class F2fsVolume implements Volume {
   }
 
   private attempt<T>(ino: number, work: () => T, code = 'bad-node', name?: ByteString): T | undefined {
-    try {
-      return work();
-    } catch (error) {
-      if (!hasCode(error, 'corrupt')) throw error;
-      this.note({ code, message: error.message, ino, name });
-      return undefined;
-    }
+    return attempt((problem) => this.note(problem), { code, ino, name }, work);
   }
 
   private isReadable(directory: number, { name, ino }: DirectoryEntry): boolean {
@@ -210,11 +201,6 @@ export class F2fsVolume implements Volume {
   }
 
   private publish(problems: Problem[]): Finding[] {
-    const paths = problems.some(({ ino }) => ino !== undefined) ? pathsByInode(this) : undefined;
-    return problems.map(({ code, severity = 'error', message, ino = 0, name, address, range }) => ({
-      ...{ code, severity, message, ranges: range && [range] },
-      offset: address === undefined ? undefined : address * this.fs.sb.blockSize,
-      paths: paths?.get(ino)?.map((path) => (name === undefined ? path : joinPath(path, name))),
-    }));
+    return publishProblems(this, problems, this.fs.sb.blockSize);
   }
 }

@@ -1,10 +1,9 @@
 // An inode's xattrs are one list, which starts in the inode and goes on in a node of its own.
 import { concat, NO_BYTES } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
+import { corrupt, FlashfsError } from '../../base/errors.js';
 import { fromBytes, toBytes } from '../../base/names.js';
 import { alignUp } from '../../base/numbers.js';
 import { type StoredXattr, XattrScheme } from '../../vfs/stored-xattr.js';
-import { corrupt } from './bits.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
 import {

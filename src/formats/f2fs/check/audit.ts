@@ -1,9 +1,8 @@
 // Walks the tree, checking each inode and entry, and works out what the tables ought to say.
 import { hasCode } from '../../../base/errors.js';
 import { type ByteString, fromText } from '../../../base/names.js';
-import type { Range } from '../../../base/numbers.js';
-import type { Severity } from '../../../vfs/finding.js';
 import { isValidName } from '../../../vfs/path.js';
+import type { Problem } from '../../../vfs/problem.js';
 import { bucketBlocks, Directory, type Entry, isDot } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import { nameHash } from '../hash.js';
@@ -12,17 +11,6 @@ import { DENTRY_TYPE, INO } from '../layout.js';
 import { quotaFiles } from '../quotas.js';
 import { Claims } from './claims.js';
 import { checkInode } from './inode.js';
-
-/** A finding whose paths are not known yet. With `name`, it is about that entry of the directory `ino`. */
-export interface Problem {
-  code: string;
-  severity?: Severity;
-  message: string;
-  ino?: number;
-  name?: ByteString;
-  address?: number;
-  range?: Range;
-}
 
 /** An entry that a repair has to add, once it may allocate. */
 export interface Homeless {
@@ -71,7 +59,7 @@ export class Audit {
       if (inode.get('links') === links || unnamed.has(ino)) continue;
       const message = `inode ${ino} counts ${inode.get('links')} links, and has ${links}`;
       if (!this.orphans.includes(ino))
-        this.problems.push({ code: 'link-count', message, ino, address: fs.nat.get(ino).address });
+        this.problems.push({ code: 'link-count', message, ino, block: fs.nat.get(ino).address });
       this.change(inode, { links });
     }
     return this;
@@ -106,7 +94,7 @@ export class Audit {
       this.problems.push({
         code: 'orphan',
         message: `inode ${ino}, a ${type}, has no name`,
-        address: this.fs.nat.get(ino).address,
+        block: this.fs.nat.get(ino).address,
       });
       this.orphans.push(ino);
       this.walk(ino, 0);

@@ -1,4 +1,5 @@
 import { hasCode } from '../../../base/errors.js';
+import type { Problem } from '../../../vfs/problem.js';
 import { addressesOf, BlockMap, isUnwritten, type Leaf, type Visitor } from '../block-map.js';
 import { unpackCluster } from '../cluster.js';
 import type { Inode } from '../inode.js';
@@ -6,7 +7,7 @@ import { ADDRESS } from '../layout.js';
 import type { Node } from '../node.js';
 import { isInMain } from '../superblock.js';
 import { readXattrs, xattrNode } from '../xattr.js';
-import type { Audit, Problem } from './audit.js';
+import type { Audit } from './audit.js';
 
 /** Checks one inode's nodes, addresses and counts, and claims its blocks. */
 class InodeCheck {
@@ -56,7 +57,7 @@ class InodeCheck {
       code,
       message,
       ino,
-      address: isInMain(this.audit.fs.sb, address) ? address : undefined,
+      block: isInMain(this.audit.fs.sb, address) ? address : undefined,
       ...more,
     });
   }
@@ -76,7 +77,7 @@ class InodeCheck {
     claims.nids.add(node.nid);
     if (!isInMain(fs.sb, address) || claims.claim(address, node.nid)) return;
     this.report('shared-block', `node ${node.nid} lies in a block that a file's data claims too`, {
-      address,
+      block: address,
     });
     if (this.audit.mends) {
       fs.nat.set(node.nid, { ...fs.nat.get(node.nid), address: ADDRESS.reserved });

@@ -3,16 +3,17 @@ import { concat } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
 import { bitCount, plural, sum } from '../../../base/numbers.js';
 import { denseContent } from '../../../vfs/content.js';
+import type { Problem } from '../../../vfs/problem.js';
+import { readQuota } from '../../../vfs/quota.js';
 import { testBit } from '../bits.js';
 import { packAt } from '../checkpoint.js';
 import { readContent } from '../content.js';
 import type { Filesystem } from '../filesystem.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, LOGS, SEGMENT } from '../layout.js';
-import { readQuota } from '../quota.js';
 import { quotaFiles, usageOf } from '../quotas.js';
 import { summarizesNodes } from '../summary.js';
 import { has, unknownFeatures } from '../superblock.js';
-import type { Audit, Problem } from './audit.js';
+import type { Audit } from './audit.js';
 import type { SegmentClaims } from './claims.js';
 
 /** Far more than a quota file for every possible inode takes. */
@@ -31,7 +32,7 @@ function* compareSegment(
     yield {
       code: 'sit-mismatch',
       message: `the SIT entry of segment ${segment} has a wrong count or type`,
-      address: sitAt,
+      block: sitAt,
     };
   }
   if (!claims && valid === 0) return;
@@ -49,7 +50,7 @@ function* compareSegment(
       problem = {
         code: 'sit-mismatch',
         message: `the SIT has a block in use in segment ${segment} as free, or as the wrong kind`,
-        address: sitAt,
+        block: sitAt,
       };
     } else if (
       owner &&
@@ -60,7 +61,7 @@ function* compareSegment(
       problem = {
         code: 'ssa-mismatch',
         message: `the summary of segment ${segment} names the wrong owner for a block`,
-        address: sb.ssaAt + segment,
+        block: sb.ssaAt + segment,
       };
     }
     if (problem && !seen.has(`${problem.code} ${nid}`)) yield { ...problem, ino: nat.get(nid).ino };
@@ -70,7 +71,7 @@ function* compareSegment(
     yield {
       code: 'sit-mismatch',
       message: `the SIT has ${plural(leaked, 'block')} of segment ${segment} as valid that nothing uses`,
-      address: sitAt,
+      block: sitAt,
     };
 }
 
@@ -78,7 +79,7 @@ function* compareCheckpoint(
   { sb, checkpoint, segments }: Filesystem,
   { claims, links }: Audit,
 ): Generator<Problem> {
-  const address = packAt(sb, checkpoint.pack);
+  const block = packAt(sb, checkpoint.pack);
   const open = new Set(checkpoint.heads.map(({ segment }) => segment));
   const counts = [
     ['valid blocks', checkpoint.validBlocks, claims.blocks],
@@ -95,7 +96,7 @@ function* compareCheckpoint(
       yield {
         code: 'checkpoint-mismatch',
         message: `the checkpoint counts ${stated} ${what}, and there are ${found}`,
-        address,
+        block,
       };
   }
   const isBlocked = checkpoint.heads.some(({ segment, offset, reusing }) => {
@@ -103,7 +104,7 @@ function* compareCheckpoint(
     return offset >= SEGMENT || ahead.some((each) => testBit(segments.mapOf(segment), each));
   });
   if (!has(sb, 'ro') && (isBlocked || open.size < LOGS)) {
-    yield { code: 'checkpoint-mismatch', message: 'a log would go on over blocks that are in use', address };
+    yield { code: 'checkpoint-mismatch', message: 'a log would go on over blocks that are in use', block };
   }
 }
 
@@ -165,12 +166,12 @@ export function* compareTables(fs: Filesystem, audit: Audit): Generator<Problem>
       code: 'nat-mismatch',
       message: `the NAT has ${plural(strays.length, 'node')} that no file uses, such as ${nid}`,
       ino,
-      address: fs.nat.table.addressOf(nid),
+      block: fs.nat.table.addressOf(nid),
     };
   }
   for (const nid of fs.nat.damagedBuiltIns()) {
     const message = `the NAT has a wrong address for the reserved id ${nid}`;
-    yield { code: 'nat-mismatch', message, address: fs.nat.table.addressOf(nid) };
+    yield { code: 'nat-mismatch', message, block: fs.nat.table.addressOf(nid) };
   }
   for (let segment = 0; segment < fs.sb.mainSegments; segment++)
     yield* compareSegment(fs, segment, claims.segments.get(segment));

@@ -1,13 +1,13 @@
 // Formats a device and fills it, through the same logs and tables that an edit uses.
 import { FlashfsError, hasCode } from '../../../base/errors.js';
-import { fromText } from '../../../base/names.js';
 import { Disk } from '../../../mtd/disk.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { pagesOf, withoutHoles } from '../../../vfs/content.js';
 import type { BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
+import { withLostFound } from '../../../vfs/lost-found.js';
 import { type FormatOptions, tooLarge } from '../../../vfs/options.js';
-import { emptyDirectory, type TreeNode, walkTree } from '../../../vfs/tree.js';
+import { type TreeNode, walkTree } from '../../../vfs/tree.js';
 import { deriveUuid, parseUuid } from '../../../vfs/uuid.js';
 import { blankCheckpoint } from '../checkpoint.js';
 import { Directory } from '../directory.js';
@@ -28,7 +28,6 @@ import { updateQuotas } from './quota-files.js';
 import { blocksNeeded, capacityOf, isCompressed, smallestDevice } from './size.js';
 
 const PIECE = 1 << 20;
-const LOST_FOUND = fromText('lost+found');
 
 class TreeWriter {
   private readonly fs: Filesystem;
@@ -116,14 +115,6 @@ class TreeWriter {
     writeDirty(fs, logs, ino);
     fs.trimCache();
   }
-}
-
-function withLostFound(tree: TreeNode): TreeNode {
-  if (tree.children?.has(LOST_FOUND)) return tree;
-  return {
-    ...tree,
-    children: new Map(tree.children).set(LOST_FOUND, { ...emptyDirectory(tree.mtime), mode: 0o700 }),
-  };
 }
 
 function reportUnused({ sb, segments, checkpoint }: Filesystem, unused: BuildContext['unused']): void {

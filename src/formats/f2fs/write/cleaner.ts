@@ -1,6 +1,6 @@
 import { copyOf } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import { corrupt } from '../bits.js';
 import type { Filesystem } from '../filesystem.js';
 import { DATA_LOGS, LOG, SEGMENT } from '../layout.js';
 import { Node } from '../node.js';

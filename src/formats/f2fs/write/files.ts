@@ -1,7 +1,6 @@
 import { copyOf, isFilled } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
+import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
-import { corrupt } from '../bits.js';
 import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
 import { algorithmOf, packCluster, unpackCluster } from '../cluster.js';
 import type { Filesystem } from '../filesystem.js';

@@ -1,8 +1,8 @@
 import { sameBytes } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
+import { rewriteQuota } from '../../../vfs/quota.js';
 import { readWholeFile } from '../check/tables.js';
 import type { Filesystem } from '../filesystem.js';
-import { rewriteQuota } from '../quota.js';
 import { allInodes, quotaFiles, usageOf } from '../quotas.js';
 import type { FileWriter } from './files.js';
 

@@ -1,6 +1,6 @@
-import { concat, isFilled, sameBytes } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
-import { readU32, writeU32 } from '../../codecs/struct.js';
+import { concat, isFilled, sameBytes } from '../base/bytes.js';
+import { FlashfsError } from '../base/errors.js';
+import { readU32, writeU32 } from '../codecs/struct.js';
 import * as layout from './quota-layout.js';
 
 const { BLOCK_SIZE, ENTRY, HEADER, LEAF_HEADER } = layout;
@@ -135,4 +135,13 @@ export function rewriteQuota(
     inodeGrace: header?.inodeGrace ?? layout.DEFAULT_GRACE,
   });
   return file;
+}
+
+/** Takes a refund off an id's entry, in place. */
+export function refundQuota(file: Uint8Array, id: number, refund: Usage): void {
+  const entry = readEntries(file).get(id);
+  if (!entry) return;
+  const { bytes, inodes } = ENTRY.read(entry, 'little');
+  const left = { bytes: Math.max(0, bytes - refund.bytes), inodes: Math.max(0, inodes - refund.inodes) };
+  entry.set(updatedEntry(entry, id, left));
 }

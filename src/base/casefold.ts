@@ -1,4 +1,4 @@
-import { type ByteString, fromText, isText, toText } from '../../base/names.js';
+import { type ByteString, fromText, isText, toText } from './names.js';
 
 /** Linux folds into a buffer of 255 bytes, which must hold a final NUL too. */
 const MAX_FOLDED_LENGTH = 254;

@@ -1,0 +1,100 @@
+// The hashes that order a directory in ext3, ext4 and F2FS. Constants are from Linux, fs/ext4/hash.c.
+
+/** The name's bytes, each signed or not as the CPU that made the file system had it. */
+export interface Key {
+  length: number;
+  charCodeAt(index: number): number;
+}
+
+export const DEFAULT_SEED: readonly number[] = [0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476];
+
+/** `count` words from `start` on. Each is up to four bytes, shifted into padding made of the length still to hash. */
+function keyWords(key: Key, start: number, count: number): number[] {
+  const half = (key.length - start) | ((key.length - start) << 8);
+  const words: number[] = [];
+  for (let at = start; words.length < count; at += 4) {
+    let word = half | (half << 16);
+    for (let index = at; index < Math.min(at + 4, key.length); index++)
+      word = (word << 8) + key.charCodeAt(index);
+    words.push(word | 0);
+  }
+  return words;
+}
+
+const TEA = { delta: 0x9e3779b9, rounds: 16, words: 4 };
+
+function mix(value: number, total: number, first: number, second: number): number {
+  return ((value << 4) + first) ^ (value + total) ^ ((value >>> 5) + second);
+}
+
+export function teaHash(key: Key, seed: readonly number[] = DEFAULT_SEED): number {
+  let [hash, carry] = seed;
+  for (let at = 0; at === 0 || at < key.length; at += TEA.words * 4) {
+    const [a, b, c, d] = keyWords(key, at, TEA.words);
+    let left = hash;
+    let right = carry;
+    for (let round = 1; round <= TEA.rounds; round++) {
+      const total = Math.imul(round, TEA.delta);
+      left = (left + mix(right, total, a, b)) | 0;
+      right = (right + mix(left, total, c, d)) | 0;
+    }
+    hash = (hash + left) | 0;
+    carry = (carry + right) | 0;
+  }
+  return hash >>> 0;
+}
+
+const MD4_WORDS = 8;
+const MD4_ROUNDS: {
+  blend: (x: number, y: number, z: number) => number;
+  constant: number;
+  order: number[];
+  shifts: number[];
+}[] = [
+  {
+    blend: (x, y, z) => (x & y) | (~x & z),
+    constant: 0,
+    order: [0, 1, 2, 3, 4, 5, 6, 7],
+    shifts: [3, 7, 11, 19],
+  },
+  {
+    blend: (x, y, z) => (x & y) | (x & z) | (y & z),
+    constant: 0x5a827999,
+    order: [1, 3, 5, 7, 0, 2, 4, 6],
+    shifts: [3, 5, 9, 13],
+  },
+  {
+    blend: (x, y, z) => x ^ y ^ z,
+    constant: 0x6ed9eba1,
+    order: [3, 7, 2, 6, 1, 5, 0, 4],
+    shifts: [3, 9, 11, 15],
+  },
+];
+
+export function halfMd4Hash(key: Key, seed: readonly number[]): number {
+  let state = seed;
+  for (let at = 0; at < key.length; at += MD4_WORDS * 4) {
+    const words = keyWords(key, at, MD4_WORDS);
+    let [a, b, c, d] = state;
+    for (const { blend, constant, order, shifts } of MD4_ROUNDS) {
+      for (let step = 0; step < MD4_WORDS; step++) {
+        const total = (a + blend(b, c, d) + words[order[step]] + constant) | 0;
+        const shift = shifts[step % shifts.length];
+        [a, b, c, d] = [d, (total << shift) | (total >>> (32 - shift)), b, c];
+      }
+    }
+    state = [a + state[0], b + state[1], c + state[2], d + state[3]].map((word) => word | 0);
+  }
+  return state[1] >>> 0;
+}
+
+const LEGACY = { first: 0x12a3fe2d, second: 0x37abe8f9, factor: 7_152_373, modulus: 0x7fffffff };
+
+export function legacyHash(key: Key): number {
+  let [hash, previous] = [LEGACY.first, LEGACY.second];
+  for (let index = 0; index < key.length; index++) {
+    const next = (previous + (hash ^ (key.charCodeAt(index) * LEGACY.factor))) | 0;
+    [hash, previous] = [next < 0 ? (next - LEGACY.modulus) | 0 : next, hash];
+  }
+  return (hash << 1) >>> 0;
+}

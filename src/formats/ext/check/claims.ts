@@ -1,0 +1,34 @@
+import { setBit, testBit } from '../bitmap.js';
+
+const CHUNK = 1 << 15;
+
+/** A set of block numbers that costs memory only where it has members. */
+export class Claims {
+  private readonly chunks = new Map<number, Uint8Array>();
+
+  /** Returns the first of the blocks that was claimed already, if any. */
+  add(start: number, count: number): number | undefined {
+    let taken: number | undefined;
+    for (let block = start; block < start + count; ) {
+      const index = Math.floor(block / CHUNK);
+      const chunk = this.chunks.get(index) ?? new Uint8Array(CHUNK / 8);
+      this.chunks.set(index, chunk);
+      for (const end = Math.min(start + count, (index + 1) * CHUNK); block < end; block++) {
+        if (testBit(chunk, block - index * CHUNK)) taken ??= block;
+        setBit(chunk, block - index * CHUNK, true);
+      }
+    }
+    return taken;
+  }
+
+  /** Sets the bit of each `unit` blocks from `start` on that hold a member. */
+  copyTo(map: Uint8Array, start: number, end: number, unit: number): void {
+    for (let index = Math.floor(start / CHUNK); index * CHUNK < end; index++) {
+      const [chunk, base] = [this.chunks.get(index), index * CHUNK];
+      for (let bit = Math.max(0, start - base); chunk && bit < Math.min(CHUNK, end - base); bit++) {
+        if (chunk[bit >> 3] === 0) bit |= 7;
+        else if (testBit(chunk, bit)) setBit(map, Math.floor((base + bit - start) / unit), true);
+      }
+    }
+  }
+}

@@ -1,0 +1,81 @@
+import { corrupt } from '../../../base/errors.js';
+import { WORD_RANGE } from '../../../codecs/struct.js';
+import { isValidName } from '../../../vfs/path.js';
+import { attempt } from '../../../vfs/problem.js';
+import { type Entry, entriesOf, hashesPlainNames } from '../directory.js';
+import { DOT, DOT_DOT, direntsIn, isDot } from '../dirents.js';
+import { has } from '../features.js';
+import { directoryBlock, Index, IndexNode } from '../htree.js';
+import { type Inode, namedInode } from '../inode.js';
+import { DIRENT_TYPE } from '../layout.js';
+import type { Audit } from './audit.js';
+
+/** Every name must lie where a lookup would seek it. */
+function requireSoundIndex(directory: Inode, names: number): void {
+  const index = new Index(directory);
+  const seen = new Set([0]);
+  let reached = 0;
+  const descend = (node: IndexNode, depth: number, least: number, most: number): void => {
+    const entries = node.entries();
+    for (const [position, { hash, logical }] of entries.entries()) {
+      const [low, high] = [position === 0 ? least : hash, entries[position + 1]?.hash ?? most];
+      if (low > high || seen.has(logical)) throw corrupt("the directory's index is out of order");
+      seen.add(logical);
+      if (depth < index.levels) {
+        descend(new IndexNode(directory, logical), depth + 1, low, high);
+        continue;
+      }
+      for (const { name } of direntsIn(directory.fs.block(directoryBlock(directory, logical)))) {
+        const own = index.hash(name);
+        if (own + 1 >= low && own < high) reached++;
+      }
+    }
+  };
+  descend(index.root, 0, 0, WORD_RANGE);
+  if (reached !== names) throw corrupt("the directory's index does not lead to all its names");
+}
+
+function childOf(directory: Inode, { name, ino, type }: Entry, names: Set<string>): Inode {
+  const { fs } = directory;
+  if (names.has(name)) throw corrupt('the name is twice in its directory');
+  names.add(name);
+  if (!directory.is('encrypted') && !isValidName(name)) throw corrupt('no file can have this name');
+  const child = namedInode(fs, ino);
+  if (has(fs.sb, 'filetype') && type !== 0 && child.type && type !== DIRENT_TYPE[child.type])
+    throw corrupt(`the entry's type is not that of inode ${ino}`);
+  return child;
+}
+
+/** Returns the directories in it that are new to the audit. One that no path leads to has no known parent. */
+export function auditDirectory(audit: Audit, directory: Inode, parent: number | undefined): Inode[] {
+  const { references, note } = audit;
+  const { ino } = directory;
+  const [entries, names, below]: [Entry[], Set<string>, Inode[]] = [
+    [...entriesOf(directory, note)],
+    new Set(),
+    [],
+  ];
+  const [self, above] = entries;
+  if (
+    self?.name !== DOT ||
+    self.ino !== ino ||
+    above?.name !== DOT_DOT ||
+    above.ino !== (parent ?? above.ino)
+  )
+    note({ code: 'bad-directory', message: "the entries '.' and '..' are missing or wrong", ino });
+  for (const [position, entry] of entries.entries()) {
+    references.set(entry.ino, (references.get(entry.ino) ?? 0) + 1);
+    if (position < 2 && isDot(entry.name)) continue;
+    attempt(note, { code: 'dangling-entry', ino, name: entry.name, block: entry.block }, () => {
+      const child = childOf(directory, entry, names);
+      const isNew = audit.visit(child);
+      if (child.type !== 'dir') return;
+      if (isNew) below.push(child);
+      else if (!audit.isUncertain)
+        throw corrupt(`the directory with inode ${child.ino} has another name too`);
+    });
+  }
+  if (hashesPlainNames(directory))
+    attempt(note, { code: 'bad-index', ino }, () => requireSoundIndex(directory, entries.length - 2));
+  return below;
+}

@@ -1,0 +1,124 @@
+// Compares each group's bitmaps and counts with what the audit has found.
+import { bitCount, plural, sum } from '../../../base/numbers.js';
+import { failedChecksum } from '../../../vfs/problem.js';
+import { setBits, testBit } from '../bitmap.js';
+import { has } from '../features.js';
+import { groupStart } from '../geometry.js';
+import { type BitmapKind, freeCounts, type Group, groupsOf, storeFreeCounts } from '../group.js';
+import { STATE } from '../layout.js';
+import type { Audit } from './audit.js';
+
+const NOUNS = { blockBitmap: 'block', inodeBitmap: 'inode' } as const;
+
+/** Where there is other damage, what seems unused stays marked. */
+function rightBitmap(
+  { fs: { sb }, blocks, inodes, isUncertain }: Audit,
+  group: Group,
+  kind: BitmapKind,
+): Uint8Array {
+  const map = isUncertain ? Uint8Array.from(group.bitmap(kind)) : new Uint8Array(sb.blockSize);
+  const bits = group.bits(kind);
+  const [claims, start, unit] =
+    kind === 'blockBitmap'
+      ? [blocks, groupStart(sb, group.index), sb.clusterBlocks]
+      : [inodes, group.index * sb.inodesPerGroup + 1, 1];
+  claims.copyTo(map, start, start + bits * unit, unit);
+  setBits(map, bits, sb.blockSize * 8);
+  return map;
+}
+
+/** Returns the bitmap as it should be. */
+function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
+  const [stored, right] = [group.bitmap(kind), rightBitmap(audit, group, kind)];
+  const [noun, block, bits] = [NOUNS[kind], group.get(kind), group.bits(kind)];
+  const mend = (): void => group.changeBitmap(kind).set(rightBitmap(audit, group, kind));
+  const counts = { missing: 0, surplus: 0, padding: 0 };
+  for (let bit = Buffer.compare(stored, right) === 0 ? Infinity : 0; bit < stored.length * 8; bit++) {
+    if (testBit(stored, bit) !== testBit(right, bit))
+      counts[bit >= bits ? 'padding' : testBit(right, bit) ? 'missing' : 'surplus']++;
+  }
+  const [code, place] = [`${noun}-bitmap`, `the bitmap of group ${group.index}`];
+  if (counts.missing > 0)
+    audit.faults.push({
+      code,
+      message: `${place} lacks ${plural(counts.missing, noun)} in use`,
+      block,
+      mend,
+    });
+  if (counts.surplus > 0)
+    audit.faults.push({
+      code,
+      message: `${place} marks ${plural(counts.surplus, `unused ${noun}`)}`,
+      block,
+      mend,
+    });
+  if (counts.padding > 0)
+    audit.faults.push({
+      code,
+      severity: 'warning',
+      message: `${place} is not padded with ones`,
+      block,
+      mend,
+    });
+  if (!group.bitmapChecksumOk(kind))
+    audit.faults.push({
+      ...failedChecksum(`the ${noun} bitmap of group ${group.index}`, undefined, block),
+      mend,
+    });
+  return right;
+}
+
+function auditGroup(audit: Audit, group: Group): void {
+  const { inodesPerGroup, hasGroupChecksums } = audit.fs.sb;
+  const [blockMap, inodeMap] = [
+    auditBitmap(audit, group, 'blockBitmap'),
+    auditBitmap(audit, group, 'inodeBitmap'),
+  ];
+  const clearBits = (map: Uint8Array): number => map.length * 8 - sum(map, bitCount);
+  let used = inodesPerGroup;
+  while (hasGroupChecksums && used > 0 && !testBit(inodeMap, used - 1)) used--;
+  const counts = [
+    ['freeBlocks', 'free blocks', clearBits(blockMap)],
+    ['freeInodes', 'free inodes', clearBits(inodeMap)],
+    ['directories', 'directories', audit.isUncertain ? undefined : (audit.directories.get(group.index) ?? 0)],
+    [
+      'unusedInodes',
+      'never used inodes',
+      hasGroupChecksums ? Math.min(group.get('unusedInodes'), inodesPerGroup - used) : undefined,
+    ],
+  ] as const;
+  for (const [field, what, right] of counts) {
+    if (right === undefined || group.get(field) === right) continue;
+    const message = `group ${group.index} counts ${group.get(field)} ${what}, but has ${right}`;
+    audit.faults.push({
+      code: 'group-count',
+      message,
+      block: group.place.block,
+      mend: () => group.set(field, right),
+    });
+  }
+}
+
+export function auditTables(audit: Audit): void {
+  const { fs, faults } = audit;
+  for (const group of groupsOf(fs)) auditGroup(audit, group);
+  const { sb } = fs;
+  const { freeBlocks, freeInodes } = freeCounts(fs);
+  // Linux brings these up to date only when it unmounts, and never believes them.
+  if (
+    (freeBlocks !== sb.freeBlocks || freeInodes !== sb.freeInodes) &&
+    !has(sb, 'needs_recovery') &&
+    faults.length === 0
+  ) {
+    const message = "the superblock's totals of free blocks and inodes are not those of the groups";
+    faults.push({ code: 'superblock-count', severity: 'note', message, mend: () => storeFreeCounts(fs) });
+  }
+  if (sb.state & STATE.errors)
+    faults.push({
+      code: 'marked-errors',
+      severity: 'warning',
+      message: 'Linux has met errors here; only e2fsck clears that mark',
+    });
+  else if (!(sb.state & STATE.clean))
+    faults.push({ code: 'not-unmounted', severity: 'note', message: 'it was not unmounted cleanly' });
+}

@@ -1,0 +1,55 @@
+import { concat, NO_BYTES } from '../../base/bytes.js';
+import { corrupt } from '../../base/errors.js';
+import { MIB } from '../../base/numbers.js';
+import { denseContent } from '../../vfs/content.js';
+import type { Chunk } from '../../vfs/inode.js';
+import { failedChecksum, type Note } from '../../vfs/problem.js';
+import { Inode } from './inode.js';
+import { INLINE_XATTR } from './layout.js';
+import { walkMap } from './map.js';
+import { type Xattr, xattrsInInode } from './xattr.js';
+
+/** The part of an inode's inline data that its map has no room for. */
+export function inlineTail(inode: Inode): Uint8Array {
+  const isTail = ({ prefix, name }: Xattr): boolean =>
+    prefix === INLINE_XATTR.prefix && name === INLINE_XATTR.name;
+  return xattrsInInode(inode).find(isTail)?.value ?? NO_BYTES;
+}
+
+export function* readContent(inode: Inode, note: Note): Generator<Chunk> {
+  const { fs, ino, size } = inode;
+  const { blockSize } = fs.sb;
+  if (!inode.hasBlocks) {
+    const bytes = concat([inode.map, inode.is('inlineData') ? inlineTail(inode) : NO_BYTES]);
+    if (size > 0) yield { offset: 0, bytes: bytes.subarray(0, size) };
+    return;
+  }
+  const end = Math.ceil(size / blockSize);
+  for (const item of walkMap(inode, { start: 0, end })) {
+    if (item.kind === 'fault') {
+      const range = { start: item.range.start * blockSize, end: Math.min(size, item.range.end * blockSize) };
+      if (range.start < range.end)
+        note({ code: 'bad-data', message: `${item.reason}, so these bytes read as zeros`, ino, range });
+    } else if (item.kind === 'index') {
+      if (!item.checksumOk) note(failedChecksum('a node of the extent tree', ino, item.block));
+    } else if (!item.isUnwritten) {
+      const count = Math.min(item.count, end - item.logical);
+      for (let done = 0; done < count; done += MIB / blockSize) {
+        const offset = (item.logical + done) * blockSize;
+        const bytes = fs.readData(item.block + done, Math.min(count - done, MIB / blockSize));
+        yield { offset, bytes: bytes.subarray(0, size - offset) };
+      }
+    }
+  }
+}
+
+export const wholeContent = (inode: Inode, note: Note): Uint8Array =>
+  concat([...denseContent(readContent(inode, note), inode.size)]);
+
+export function xattrValue({ fs }: Inode, { value, elsewhere }: Xattr, note: Note): Uint8Array {
+  if (!elsewhere) return value;
+  const holder = new Inode(fs, elsewhere.ino);
+  if (!holder.is('xattrValue') || holder.size !== elsewhere.size)
+    throw corrupt(`inode ${holder.ino} does not hold the xattr's value`);
+  return wholeContent(holder, note);
+}

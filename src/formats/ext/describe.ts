@@ -1,0 +1,49 @@
+import { unlessCorrupt } from '../../base/errors.js';
+import { fromCString, toText } from '../../base/names.js';
+import { formatUuid } from '../../vfs/uuid.js';
+import type { VolumeInfo } from '../../vfs/volume.js';
+import { featureNames, has } from './features.js';
+import type { Filesystem } from './filesystem.js';
+import { freeCounts } from './group.js';
+import { isExternal } from './journal-place.js';
+import { storedMode } from './modes.js';
+import type { Mounted } from './mount.js';
+import { needsReplay } from './pending.js';
+import { OPTIONAL_FEATURES } from './write/plan.js';
+
+export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
+  const { sb } = fs;
+  const { blockSize, inodeSize, inodeCount } = sb;
+  const { freeBlocks, freeInodes } = unlessCorrupt(() => freeCounts(fs)) ?? sb;
+  const [label, uuid] = [toText(fromCString(sb.label)), formatUuid(sb.uuid)];
+  const [total, free] = [sb.blockCount * blockSize, Math.min(freeBlocks, sb.blockCount) * blockSize];
+  const log = mounted.journal?.scan.superblock;
+  const features = OPTIONAL_FEATURES.filter((feature) => has(sb, feature));
+  return {
+    geometry: { endian: 'little', blockSize },
+    badBlocks: [],
+    needsReplay: needsReplay(mounted),
+    features: [...featureNames(sb).filter((name) => name !== 'needs_recovery'), ...(log?.features ?? [])],
+    compression: [],
+    space: { total, used: total - free, dirty: 0, free },
+    details: {
+      ...{
+        label,
+        uuid,
+        lastMountedOn: toText(fromCString(sb.lastMountedOn)),
+        groups: sb.groupCount,
+        inodeSize,
+      },
+      inodes: { total: inodeCount, free: freeInodes },
+      ...(has(sb, 'has_journal') && { journalMode: storedMode(sb) ?? 'ordered' }),
+      ...(isExternal(sb) && { journalUuid: formatUuid(sb.journalUuid) }),
+      ...(log && { journalSize: log.length * blockSize, pendingTransactions: mounted.transactions.length }),
+    },
+    rebuild: {
+      ...{ size: total, blockSize, inodeSize, inodes: inodeCount, label: label || undefined, uuid },
+      journalSize: log && !isExternal(sb) ? log.length * blockSize : undefined,
+      journalMode: storedMode(sb),
+      features: features.length > 0 ? features : undefined,
+    },
+  };
+}

@@ -1,0 +1,58 @@
+import { KIB, MIB } from '../../base/numbers.js';
+import type { ByteSource } from '../../mtd/store.js';
+import type { Format, Search } from '../../vfs/format.js';
+import { generationOf } from './features.js';
+import { limitsOf } from './limits.js';
+import { mount } from './mount.js';
+import { explain, probe, type Sighting } from './probe.js';
+import { ExtVolume } from './volume.js';
+import { build } from './write/build.js';
+import { BUILD_OPTIONS, DEFAULT_SIZES, JOURNAL_MODE_OPTION } from './write/plan.js';
+
+/** The three formats share one look at the source. */
+const sightings = new WeakMap<Search, Sighting | undefined>();
+
+function sight(source: ByteSource, search: Search): Sighting | undefined {
+  if (!sightings.has(search)) sightings.set(search, probe(source, search.before));
+  return sightings.get(search);
+}
+
+function generation(name: ReturnType<typeof generationOf>, description: string): Format {
+  return {
+    ...{ name, description, limits: limitsOf(DEFAULT_SIZES), options: [], trialDevices: {} },
+    gcPolicies: ['checkpoint'],
+    mountOptions: [
+      { name: 'until', kind: 'number', help: 'replay the journal only up to this transaction' },
+      { name: 'journal', kind: 'text', help: 'the external journal' },
+    ],
+    find(source, search) {
+      const sighting = sight(source, search);
+      if (!sighting || generationOf(sighting.sb) !== name) return undefined;
+      const { offset, sb, hasRoot } = sighting;
+      return {
+        ...{ offset, isDoubtful: !hasRoot },
+        size: Math.min(sb.blockCount * sb.blockSize, source.size - offset),
+        mount: (medium, options) => new ExtVolume(mount(medium, sb, options), options.replay),
+      };
+    },
+    explain,
+  };
+}
+
+export const ext2: Format = generation('ext2', 'ext2, to read and check');
+export const ext4: Format = generation('ext4', 'ext4 with its JBD2 journal, to read, replay and check');
+
+const journalled = generation('ext3', 'ext3 with its JBD journal, on flash behind a controller');
+const trial = { size: 3 * MIB, blockSize: KIB };
+
+export const ext3: Format = {
+  ...journalled,
+  options: BUILD_OPTIONS,
+  mountOptions: [...(journalled.mountOptions ?? []), JOURNAL_MODE_OPTION],
+  trialDevices: {
+    'ordered data': { size: 8 * MIB },
+    'journalled data and small inodes': { ...trial, journalMode: 'journal', inodeSize: 128 },
+    'writeback data': { ...trial, journalMode: 'writeback' },
+  },
+  build,
+};

@@ -1,0 +1,57 @@
+// Where the superblock's copies and the group descriptors lie.
+import { has } from './features.js';
+import { type Superblock, superblockPlace } from './superblock.js';
+
+export const groupStart = (sb: Superblock, group: number): number =>
+  sb.firstDataBlock + group * sb.blocksPerGroup;
+
+export const groupOf = (sb: Superblock, block: number): number =>
+  Math.floor((block - sb.firstDataBlock) / sb.blocksPerGroup);
+
+/** The last group may be short. */
+export const clustersIn = (sb: Superblock, group: number): number =>
+  Math.min(sb.clustersPerGroup, Math.ceil((sb.blockCount - groupStart(sb, group)) / sb.clusterBlocks));
+
+export const descriptorsPerBlock = (sb: Superblock): number => sb.blockSize / sb.descriptorSize;
+
+export const descriptorBlocks = (sb: Superblock): number =>
+  Math.ceil(sb.groupCount / descriptorsPerBlock(sb));
+
+function isPowerOf(base: number, value: number): boolean {
+  let power = 1;
+  while (power < value) power *= base;
+  return power === value;
+}
+
+export function hasSuperblock(sb: Superblock, group: number): boolean {
+  if (group === 0) return true;
+  if (has(sb, 'sparse_super2')) return group === sb.firstBackupGroup || group === sb.secondBackupGroup;
+  return !has(sb, 'sparse_super') || [3, 5, 7].some((base) => isPowerOf(base, group));
+}
+
+/** The block after a group's superblock, or its first if it has none. */
+function afterSuperblock(sb: Superblock, group: number): number {
+  return group === 0
+    ? superblockPlace(sb).block + 1
+    : groupStart(sb, group) + Number(hasSuperblock(sb, group));
+}
+
+/** With `meta_bg`, a block of descriptors lies among the groups that it describes. */
+const isSpread = (sb: Superblock, index: number): boolean => has(sb, 'meta_bg') && index >= sb.firstMetaGroup;
+
+export function descriptorPlace(sb: Superblock, group: number): { block: number; at: number } {
+  const perBlock = descriptorsPerBlock(sb);
+  const index = Math.floor(group / perBlock);
+  const block = isSpread(sb, index) ? afterSuperblock(sb, index * perBlock) : afterSuperblock(sb, 0) + index;
+  return { block, at: (group % perBlock) * sb.descriptorSize };
+}
+
+/** How many blocks at a group's start hold a superblock, descriptors and the room kept for more of them. */
+export function headerBlocks(sb: Superblock, group: number): number {
+  const perBlock = descriptorsPerBlock(sb);
+  const own = afterSuperblock(sb, group) - groupStart(sb, group);
+  if (isSpread(sb, Math.floor(group / perBlock)))
+    return own + Number([0, 1, perBlock - 1].includes(group % perBlock));
+  if (!hasSuperblock(sb, group)) return 0;
+  return own + (has(sb, 'meta_bg') ? sb.firstMetaGroup : descriptorBlocks(sb) + sb.reservedDescriptorBlocks);
+}

@@ -1,0 +1,64 @@
+import { sameBytes } from '../../base/bytes.js';
+import { corrupt, FlashfsError } from '../../base/errors.js';
+import type { BlockDevice, JournalPlace } from '../../jbd/device.js';
+import { Disk } from '../../mtd/disk.js';
+import type { Medium } from '../../mtd/medium.js';
+import { formatUuid } from '../../vfs/uuid.js';
+import { has } from './features.js';
+import type { Filesystem } from './filesystem.js';
+import { Inode } from './inode.js';
+import { SUPERBLOCK, SUPERBLOCK_AT } from './layout.js';
+import { type Run, walkMap } from './map.js';
+import { parseSuperblock, type Superblock, superblockPlace } from './superblock.js';
+
+export interface Log extends JournalPlace {
+  /** The file system's block that holds this block of the log; undefined on a device of its own. */
+  homeOf(block: number): number | undefined;
+}
+
+export const isExternal = (sb: Superblock): boolean => has(sb, 'has_journal') && sb.journalIno === 0;
+
+export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
+  const inode = new Inode(fs, fs.sb.journalIno);
+  const blockCount = Math.floor(inode.size / fs.sb.blockSize);
+  if (inode.type !== 'file' || blockCount > fs.sb.blockCount) throw corrupt("the journal's inode is damaged");
+  const runs: Run[] = [];
+  let end = 0;
+  for (const item of walkMap(inode, { start: 0, end: blockCount })) {
+    if (item.kind === 'fault') throw corrupt(`in the journal's map, ${item.reason}`);
+    if (item.kind !== 'data' || item.logical !== end) continue;
+    runs.push(item);
+    end += item.count;
+  }
+  if (end < blockCount) throw corrupt('the journal has a hole');
+  const homeOf = (block: number): number => {
+    let [low, high] = [0, runs.length - 1];
+    while (low < high) {
+      const middle = (low + high + 1) >> 1;
+      if (runs[middle].logical <= block) low = middle;
+      else high = middle - 1;
+    }
+    return runs[low].block + block - runs[low].logical;
+  };
+  const log: BlockDevice = {
+    ...{ blockSize: disk.blockSize, blockCount },
+    read: (block) => disk.read(homeOf(block)),
+    write: (block, bytes) => disk.write(homeOf(block), bytes),
+    flush: () => disk.flush(),
+  };
+  return { log, superblockAt: 0, homeOf };
+}
+
+export function externalLog(sb: Superblock, medium: Medium): Log {
+  const refuse = (reason: string): FlashfsError => new FlashfsError('invalid', `--journal ${reason}`);
+  const own = parseSuperblock(medium.store.read(SUPERBLOCK_AT, SUPERBLOCK.size));
+  if (!isExternal(sb)) throw refuse('does not apply, as this file system has no external journal');
+  if (!own || !has(own, 'journal_dev')) throw refuse('is not an ext journal device');
+  if (!sameBytes(own.uuid, sb.journalUuid) || own.blockSize !== sb.blockSize)
+    throw refuse(
+      `has the UUID ${formatUuid(own.uuid)}, and this file system needs ${formatUuid(sb.journalUuid)}`,
+    );
+  const stored = Math.floor(medium.store.size / sb.blockSize);
+  const log = new Disk(medium, sb.blockSize, Math.min(own.blockCount, stored));
+  return { log, superblockAt: superblockPlace(own).block + 1, homeOf: () => undefined };
+}

@@ -1,0 +1,176 @@
+import { concat } from '../../base/bytes.js';
+import { corrupt, FlashfsError, hasCode } from '../../base/errors.js';
+import { formatSize, plural } from '../../base/numbers.js';
+import { replayPlan } from '../../jbd/recover.js';
+import { type JournalScan, readLogged, scanJournal, type Transaction } from '../../jbd/scan.js';
+import { Disk } from '../../mtd/disk.js';
+import type { Medium } from '../../mtd/medium.js';
+import type { MountOptions } from '../../vfs/format.js';
+import { attempt, failedChecksum, type Problem } from '../../vfs/problem.js';
+import { formatUuid } from '../../vfs/uuid.js';
+import { has, unreadableFeatures } from './features.js';
+import { type Backing, Filesystem, writeHome } from './filesystem.js';
+import { descriptorPlace } from './geometry.js';
+import { externalLog, internalLog, isExternal, type Log } from './journal-place.js';
+import { SUPERBLOCK } from './layout.js';
+import { orphansOf, removeOrphan } from './orphans.js';
+import { parseSuperblock, type Superblock, superblockPlace } from './superblock.js';
+import { Allocator } from './write/allocator.js';
+import { deleteInode, releaseBlocks } from './write/release.js';
+
+export interface Mounted {
+  disk: Disk;
+  /** As it is stored. */
+  stored: Filesystem;
+  /** As Linux would have it once mounted. */
+  recovered: Filesystem;
+  journal?: { log: Log; scan: JournalScan };
+  /** Those that `recovered` has. */
+  transactions: Transaction[];
+  orphans: { ino: number; isDeleted: boolean }[];
+  /** Whatever bears on the tree. */
+  problems: Problem[];
+  /** What only a check mentions. */
+  remarks: Problem[];
+}
+
+/** A disk with some blocks replaced in memory. */
+class View implements Backing {
+  private readonly disk: Disk;
+  private readonly replaced = new Map<number, () => Uint8Array>();
+
+  constructor(disk: Disk, log: Log | undefined, transactions: Transaction[]) {
+    this.disk = disk;
+    for (const [home, copy] of replayPlan(transactions))
+      if (log) this.replaced.set(home, () => readLogged(log, copy));
+  }
+
+  read(block: number, count = 1): Uint8Array {
+    if (this.replaced.size === 0) return this.disk.read(block, count);
+    const blocks = Array.from({ length: count }, (_, index) => block + index);
+    if (!blocks.some((each) => this.replaced.has(each))) return this.disk.read(block, count);
+    return concat(blocks.map((each) => this.replaced.get(each)?.() ?? this.disk.read(each)));
+  }
+
+  write(block: number, bytes: Uint8Array): void {
+    this.replaced.set(block, () => bytes);
+  }
+}
+
+/** Reads the superblock afresh, since a journal may hold a later one. */
+export function openFilesystem(disk: Disk, backing: Backing = disk): Filesystem {
+  const { block, at } = superblockPlace(disk);
+  const sb = parseSuperblock(backing.read(block).subarray(at, at + SUPERBLOCK.size));
+  if (sb?.blockSize !== disk.blockSize || has(sb, 'journal_dev')) throw corrupt('the superblock is damaged');
+  const unreadable = unreadableFeatures(sb);
+  if (unreadable.length > 0)
+    throw new FlashfsError(
+      'unsupported',
+      `the image has the ext feature ${unreadable.join(', ')}, which flashfs does not read`,
+    );
+  const fs = new Filesystem(
+    backing,
+    sb,
+    Math.min(disk.blockCount, Math.floor(disk.medium.store.size / sb.blockSize)),
+  );
+  if (
+    sb.groupCount * sb.descriptorSize > disk.medium.store.size ||
+    descriptorPlace(sb, 0).block >= fs.storedBlocks
+  )
+    throw corrupt(`the image is too short even for the descriptors of its ${sb.groupCount} groups`);
+  return fs;
+}
+
+function loadJournal(mounted: Mounted, external: Medium | undefined): void {
+  const { stored, disk } = mounted;
+  const { sb } = stored;
+  const isNeeded = has(sb, 'needs_recovery');
+  const problems = isNeeded ? mounted.problems : mounted.remarks;
+  const given = external && externalLog(sb, external);
+  if (!has(sb, 'has_journal')) return;
+  if (isExternal(sb) && !given) {
+    const message = `the journal is on another device, ${formatUuid(sb.journalUuid)}; give that with --journal`;
+    problems.push({ code: 'journal-missing', severity: isNeeded ? 'error' : 'note', message });
+    return;
+  }
+  try {
+    const log = given ?? internalLog(stored, disk);
+    const scan = scanJournal(log, disk.blockCount);
+    mounted.journal = { log, scan };
+    for (const { code, severity, message, offset = 0 } of scan.findings) {
+      const block = log.homeOf(offset / sb.blockSize);
+      (severity === 'error' ? problems : mounted.remarks).push({ code, severity, message, block });
+    }
+    if (isNeeded) mounted.transactions = scan.transactions;
+    else if (scan.transactions.length > 0) {
+      const message =
+        'the journal holds transactions, but the superblock asks for no recovery, so Linux drops them';
+      problems.push({ code: 'journal-ignored', severity: 'warning', message });
+    }
+    if (isNeeded && scan.fastCommitBlocks > 0) {
+      const message = `the journal has ${plural(scan.fastCommitBlocks, 'block')} of fast commits, which flashfs does not replay, so the latest fsynced changes are missing; e2fsck replays them`;
+      problems.push({ code: 'journal-fast-commit', message });
+    }
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
+    problems.push({ code: 'bad-journal', message: error.message });
+  }
+}
+
+function transactionsUntil(all: Transaction[], until: number): Transaction[] {
+  const index = all.findIndex(({ sequence }) => sequence === until);
+  if (index >= 0) return all.slice(0, index + 1);
+  const pending =
+    all.length === 0 ? 'none is pending' : `those pending are ${all[0].sequence} to ${all.at(-1)?.sequence}`;
+  throw new FlashfsError('invalid', `--until names transaction ${until}, but ${pending}`);
+}
+
+function finishOrphans(mounted: Mounted, view: View): void {
+  const fs = mounted.recovered;
+  const allocator = new Allocator(fs);
+  attempt(
+    (problem) => mounted.problems.push(problem),
+    { code: 'bad-orphan' },
+    () => {
+      const orphans = orphansOf(fs).map((inode) => {
+        const isDeleted = inode.get('links') === 0;
+        releaseBlocks(allocator, inode);
+        removeOrphan(inode);
+        if (isDeleted) deleteInode(allocator, inode, 0);
+        return { ino: inode.ino, isDeleted };
+      });
+      writeHome(fs.takeChanges(), view);
+      mounted.orphans = orphans;
+    },
+  );
+  fs.dropChanges();
+}
+
+export function mount(medium: Medium, found: Superblock, { until, journal }: MountOptions): Mounted {
+  // A journal may hold the growth of a file system that was being resized.
+  const blocks = Math.max(found.blockCount, Math.floor(medium.store.size / found.blockSize));
+  const disk = new Disk(medium, found.blockSize, blocks);
+  const stored = openFilesystem(disk);
+  const mounted: Mounted = {
+    disk,
+    stored,
+    recovered: stored,
+    transactions: [],
+    orphans: [],
+    problems: [],
+    remarks: [],
+  };
+  loadJournal(mounted, journal);
+  if (until !== undefined) mounted.transactions = transactionsUntil(mounted.transactions, until);
+  const view = new View(disk, mounted.journal?.log, mounted.transactions);
+  mounted.recovered = openFilesystem(disk, view);
+  const { sb, storedBlocks } = mounted.recovered;
+  if (!sb.checksumOk)
+    mounted.problems.push(failedChecksum('the superblock', undefined, superblockPlace(sb).block));
+  if (storedBlocks < sb.blockCount) {
+    const message = `the image ends ${formatSize((sb.blockCount - storedBlocks) * sb.blockSize)} before its file system does`;
+    mounted.problems.push({ code: 'truncated', message, block: storedBlocks });
+  }
+  finishOrphans(mounted, view);
+  return mounted;
+}

@@ -1,0 +1,204 @@
+import { corrupt, FlashfsError } from '../../base/errors.js';
+import { type ByteString, fromCString } from '../../base/names.js';
+import { plural } from '../../base/numbers.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
+import type { Finding } from '../../vfs/finding.js';
+import type { Chunk, Stat, Xattrs } from '../../vfs/inode.js';
+import type { Limits } from '../../vfs/limits.js';
+import { standInName } from '../../vfs/path.js';
+import { attempt, failedChecksum, type Note, type Problem, publishProblems } from '../../vfs/problem.js';
+import type {
+  DirectoryEntry,
+  DumpFilter,
+  DumpRecord,
+  FileExtent,
+  Volume,
+  VolumeInfo,
+} from '../../vfs/volume.js';
+import { pathsByInode } from '../../vfs/walk.js';
+import { Audit, type Fault } from './check/audit.js';
+import { readContent, wholeContent, xattrValue } from './content.js';
+import { describe } from './describe.js';
+import { entriesOf, findEntry } from './directory.js';
+import { isDot } from './dirents.js';
+import { dump, mapFile } from './dump.js';
+import type { Filesystem } from './filesystem.js';
+import { Inode, namedInode } from './inode.js';
+import { INO, LE } from './layout.js';
+import { limitsOf } from './limits.js';
+import type { Mounted } from './mount.js';
+import { needsReplay, pendingSteps } from './pending.js';
+import { ExtEditor } from './write/editor.js';
+import { storedXattrs, XATTRS, xattrChecksumOk } from './xattr.js';
+
+export class ExtVolume implements Volume {
+  readonly root: number = INO.root;
+  readonly limits: Limits;
+  readonly mounted: Mounted;
+  private fs: Filesystem;
+  /** An editor has made the recovery permanent. */
+  private isSettled = false;
+  private auditAtMount?: Audit;
+  /** What reading has met, each once. */
+  private readonly problems = new Map<string, Problem>();
+
+  constructor(mounted: Mounted, replay: boolean) {
+    this.mounted = mounted;
+    this.fs = replay ? mounted.recovered : mounted.stored;
+    this.limits = limitsOf(this.fs.sb);
+    if (this.inode(INO.root).type !== 'dir')
+      throw corrupt("the root directory's inode is damaged; e2fsck may rescue the files");
+    this.verify(this.inode(INO.root));
+  }
+
+  /** Shows an editor's state from now on. */
+  follow(fs: Filesystem): void {
+    this.fs = fs;
+    this.isSettled = true;
+  }
+
+  stat(ino: number): Stat {
+    return this.inode(ino).stat();
+  }
+
+  list(directory: number): DirectoryEntry[] {
+    const inode = this.inode(directory);
+    const isEncrypted = inode.is('encrypted');
+    return [...entriesOf(inode, this.note)]
+      .filter(({ name }) => !isDot(name) && name !== '')
+      .map(({ name, ino }) => ({ name: isEncrypted ? standInName(name) : name, ino }))
+      .filter((entry) => this.isReadable(directory, entry));
+  }
+
+  lookup(directory: number, name: ByteString): number | undefined {
+    const inode = this.inode(directory);
+    if (inode.is('encrypted')) return this.list(directory).find((entry) => entry.name === name)?.ino;
+    const entry = findEntry(inode, name, this.note);
+    return entry && this.isReadable(directory, entry) ? entry.ino : undefined;
+  }
+
+  readLink(ino: number): ByteString {
+    const inode = this.inode(ino);
+    const target = attempt(this.note, { code: 'bad-inode', ino }, () => {
+      if (inode.size >= this.fs.sb.blockSize) throw corrupt("the symlink's target is impossibly long");
+      return inode.is('encrypted') ? undefined : fromCString(wholeContent(inode, this.note));
+    });
+    return target ?? ('' as ByteString);
+  }
+
+  read(ino: number): Iterable<Chunk> {
+    const inode = this.inode(ino);
+    if (inode.is('encrypted'))
+      throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
+    return readContent(inode, this.note);
+  }
+
+  xattrs(ino: number): Xattrs {
+    const [inode, shown] = [this.inode(ino), new Map<ByteString, Uint8Array>()];
+    attempt(this.note, { code: 'bad-xattr', ino }, () => {
+      for (const xattr of storedXattrs(inode)) {
+        const name = XATTRS.fullName(xattr);
+        const value = name && XATTRS.shownValue({ ...xattr, value: xattrValue(inode, xattr, this.note) }, LE);
+        if (name && !value) throw corrupt('an ACL is malformed');
+        if (name && value && !shown.has(name)) shown.set(name, value);
+      }
+      const { xattrBlock } = inode;
+      if (xattrBlock !== 0 && !xattrChecksumOk(this.fs, xattrBlock))
+        this.note(failedChecksum('the xattr block', ino, xattrBlock));
+    });
+    return shown;
+  }
+
+  describe(): VolumeInfo {
+    const info = describe(this.mounted, this.fs);
+    return { ...info, needsReplay: info.needsReplay && !this.isSettled };
+  }
+
+  findings(): Finding[] {
+    return this.publish([...this.mounted.problems, ...this.problems.values()]);
+  }
+
+  /** A wrong bitmap would have us write over a file. */
+  hazards(): Finding[] {
+    const mended = this.mendedByReplay();
+    return this.withFaults(this.quickAudit().faults.filter((fault) => !mended.includes(fault)));
+  }
+
+  check(): Finding[] {
+    return this.withFaults(new Audit(this.settled, true).faults);
+  }
+
+  /** The wrong bitmaps and counts that the journal leaves, where nothing else is wrong. */
+  mendedByReplay(): Fault[] {
+    if (this.isSettled || this.mounted.transactions.length === 0) return [];
+    const { faults, isUncertain } = this.quickAudit();
+    return isUncertain ? [] : faults.filter(({ mend }) => mend);
+  }
+
+  dump(filter: DumpFilter): Iterable<DumpRecord> {
+    return dump(this.mounted, this.fs, filter);
+  }
+
+  mapFile(ino: number): Iterable<FileExtent> {
+    return mapFile(this.inode(ino));
+  }
+
+  pending(): PendingStep[] {
+    if (this.isSettled || !needsReplay(this.mounted)) return [];
+    const steps = pendingSteps(this.mounted, pathsByInode(new ExtVolume(this.mounted, true)));
+    const corrections = this.mendedByReplay().map(({ message }) => ({
+      kind: 'correction',
+      message: `once the journal is replayed, ${message}`,
+    }));
+    return [...steps, ...corrections];
+  }
+
+  edit(options: EditorOptions): Editor {
+    return new ExtEditor(this, options);
+  }
+
+  private readonly note: Note = (problem) => {
+    this.problems.set(JSON.stringify(problem), problem);
+  };
+
+  private inode(ino: number): Inode {
+    return new Inode(this.fs, ino);
+  }
+
+  private verify({ ino, block, checksumOk }: Inode): void {
+    if (!checksumOk) this.note(failedChecksum(`inode ${ino}`, ino, block));
+  }
+
+  private isReadable(directory: number, { name, ino }: DirectoryEntry): boolean {
+    const inode = attempt(this.note, { code: 'dangling-entry', ino: directory, name }, () =>
+      namedInode(this.fs, ino),
+    );
+    if (inode) this.verify(inode);
+    return inode !== undefined;
+  }
+
+  /** Only the state after recovery has to be consistent. */
+  private get settled(): Filesystem {
+    return this.isSettled ? this.fs : this.mounted.recovered;
+  }
+
+  private quickAudit(): Audit {
+    if (this.isSettled) return new Audit(this.fs, false);
+    this.auditAtMount ??= new Audit(this.mounted.recovered, false);
+    return this.auditAtMount;
+  }
+
+  private withFaults(faults: Fault[]): Finding[] {
+    const { problems, remarks, transactions, orphans } = this.mounted;
+    const message = `recovery is pending: ${plural(transactions.length, 'transaction')} and ${plural(orphans.length, 'orphan')}`;
+    const notes: Problem[] =
+      needsReplay(this.mounted) && !this.isSettled
+        ? [{ code: 'needs-replay', severity: 'note', message }]
+        : [];
+    return this.publish([...problems, ...remarks, ...faults, ...notes]);
+  }
+
+  private publish(problems: Problem[]): Finding[] {
+    return publishProblems(this, problems, this.fs.sb.blockSize);
+  }
+}

@@ -1,0 +1,138 @@
+// Formats a device and fills it, through the same allocator and encoders that an edit uses.
+import { FlashfsError, hasCode } from '../../../base/errors.js';
+import { MIB, sum } from '../../../base/numbers.js';
+import { Disk } from '../../../mtd/disk.js';
+import type { Medium } from '../../../mtd/medium.js';
+import { pagesOf } from '../../../vfs/content.js';
+import type { BuildContext } from '../../../vfs/format.js';
+import { atPath, requireStorableTree } from '../../../vfs/limits.js';
+import { withLostFound } from '../../../vfs/lost-found.js';
+import { type FormatOptions, tooLarge } from '../../../vfs/options.js';
+import { type TreeNode, walkTree } from '../../../vfs/tree.js';
+import { deriveUuid, parseUuid } from '../../../vfs/uuid.js';
+import { firstClear, testBit } from '../bitmap.js';
+import { type Filesystem, writeHome } from '../filesystem.js';
+import { groupStart } from '../geometry.js';
+import { freeCounts, groupsOf } from '../group.js';
+import type { Inode } from '../inode.js';
+import { INO, LE } from '../layout.js';
+import { limitsOf } from '../limits.js';
+import { XATTRS } from '../xattr.js';
+import type { Allocator } from './allocator.js';
+import { createChild, initializeInode, linkInto } from './create.js';
+import { writeContent } from './files.js';
+import { addHiddenFiles, finishTables, formatTables } from './format.js';
+import { journalBlocksOf, type Layout, layOut, type Plan, planBuild, smallestLayout } from './plan.js';
+import { writeXattrs } from './xattrs.js';
+
+/** How many changed metadata blocks wait in memory. */
+const SPILL_BLOCKS = 4096;
+/** An image of automatic size has this many blocks free, or a fiftieth of its content. */
+const SPARE_BLOCKS = 256;
+
+/** `spill` must take the file data, which is only borrowed. */
+function writeTree(allocator: Allocator, tree: TreeNode, spill: (fs: Filesystem) => void): void {
+  const { fs } = allocator;
+  const inodes = new Map<TreeNode | undefined, Inode>();
+  const fill = (inode: Inode, node: TreeNode): void => {
+    inodes.set(node, inode);
+    const xattrs = [...node.xattrs].map(([name, value]) => XATTRS.toStored(name, value, LE));
+    if (xattrs.length > 0) writeXattrs(allocator, inode, xattrs);
+    if (node.size > 0) inode.size = node.size;
+    for (const { offset, bytes } of pagesOf(node.content?.() ?? [], node.size, MIB)) {
+      writeContent(allocator, inode, offset, bytes);
+      spill(fs);
+    }
+  };
+  for (const { path, name, node, parent } of walkTree(tree)) {
+    atPath(path, () => {
+      const [directory, known] = [inodes.get(parent), inodes.get(node)];
+      if (!directory) fill(initializeInode(allocator, INO.root, node), node);
+      else if (known) linkInto(allocator, directory, name, known);
+      else fill(createChild(allocator, directory, name, node), node);
+    });
+    spill(fs);
+  }
+}
+
+/** Counts the blocks that the tree takes, by writing it to a large device that keeps no data. */
+function blocksNeeded(plan: Plan, tree: TreeNode): number {
+  const plenty = sum(walkTree(tree), ({ node }) => 4 + Math.ceil((node.size * 1.01) / plan.blockSize));
+  const layout = smallestLayout({ ...plan, inodes: Math.ceil(plan.usedInodes * 1.1) }, plenty);
+  const zeros = new Uint8Array(plan.blockSize);
+  const spill = (fs: Filesystem): void => void fs.changes.data.splice(0);
+  const allocator = formatTables({ read: () => zeros }, layout, spill);
+  const before = freeCounts(allocator.fs).freeBlocks;
+  writeTree(allocator, tree, spill);
+  return before - freeCounts(allocator.fs).freeBlocks;
+}
+
+function reportUnused(fs: Filesystem, unused: NonNullable<BuildContext['unused']>): void {
+  const { sb } = fs;
+  for (const group of groupsOf(fs)) {
+    const [map, bits] = [group.bitmap('blockBitmap'), group.bits('blockBitmap')];
+    const offsetOf = (bit: number): number => (groupStart(sb, group.index) + bit) * sb.blockSize;
+    for (
+      let start = firstClear(map, 0, bits), end = start;
+      start < bits;
+      start = end = firstClear(map, end, bits)
+    ) {
+      while (end < bits && !testBit(map, end)) end++;
+      unused({ start: offsetOf(start), end: offsetOf(end) });
+    }
+  }
+}
+
+function fillDevice(medium: Medium, plan: Plan, layout: Layout, tree: TreeNode): Filesystem {
+  const disk = new Disk(medium, plan.blockSize, layout.sb.blockCount);
+  const spill = (fs: Filesystem): void => {
+    for (const { block, bytes } of fs.changes.data.splice(0)) disk.write(block, bytes);
+    if (fs.changes.metadata.size > SPILL_BLOCKS) writeHome(fs.takeChanges(), disk);
+  };
+  const allocator = formatTables(disk, layout, spill);
+  const { fs } = allocator;
+  addHiddenFiles(allocator, disk, journalBlocksOf(plan, disk.blockCount));
+  writeTree(allocator, tree, spill);
+  finishTables(fs);
+  writeHome(fs.takeChanges(), disk);
+  return fs;
+}
+
+export function build(
+  medium: Medium,
+  source: TreeNode,
+  options: FormatOptions,
+  { unused }: BuildContext,
+): void {
+  const tree = withLostFound(source);
+  const nodes = new Set([...walkTree(tree)].map(({ node }) => node));
+  const plan = planBuild(options, {
+    uuid: options.uuid === undefined ? deriveUuid(tree, `ext3 ${options.label}`) : parseUuid(options.uuid),
+    time: Math.max(1, Math.min(source.mtime, 2 ** 31 - 1)),
+    usedInodes: INO.firstFree - 2 + nodes.size,
+  });
+  requireStorableTree(tree, limitsOf(plan));
+  const { blockSize } = plan;
+  const roomy = (needed: number): number => needed + Math.max(SPARE_BLOCKS, Math.ceil(needed / 50));
+  const size =
+    options.size ?? smallestLayout(plan, roomy(blocksNeeded(plan, tree))).sb.blockCount * blockSize;
+  if (size % blockSize !== 0)
+    throw new FlashfsError(
+      'usage',
+      `--size is ${size}, which is not a whole number of ${blockSize}-byte blocks`,
+    );
+  const doesNotFit = (): FlashfsError => {
+    const smallest =
+      smallestLayout(plan, blocksNeeded(plan, tree), size / blockSize + 1).sb.blockCount * blockSize;
+    return tooLarge(smallest, size, smallest);
+  };
+  const layout = layOut(plan, size / blockSize);
+  if (!layout || layout.room < 0) throw doesNotFit();
+  medium.store.resize(size);
+  try {
+    const fs = fillDevice(medium, plan, layout, tree);
+    if (unused) reportUnused(fs, unused);
+  } catch (error) {
+    throw hasCode(error, 'no-space') ? doesNotFit() : error;
+  }
+}

@@ -1,0 +1,124 @@
+// Gives blocks to a file that keeps them in indirect blocks, as ext3 does.
+import { copyOf, isFilled } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { type Inode, setWord, wordAt } from '../inode.js';
+import { DIRECT_BLOCKS, WORD } from '../layout.js';
+import { blockAt, branchesOf } from '../map.js';
+import type { Allocator } from './allocator.js';
+
+/** Where the pointer to one of a file's blocks lies. */
+interface Pointer {
+  table: Uint8Array;
+  change: () => Uint8Array;
+  index: number;
+  /** How many pointers the table has from this one on. */
+  room: number;
+}
+
+export function takeBlock(allocator: Allocator, inode: Inode): number {
+  const { block } = allocator.takeBlocks();
+  inode.space += inode.fs.sb.blockSize;
+  return block;
+}
+
+/** Makes the indirect blocks on the way. */
+function pointerTo(allocator: Allocator, inode: Inode, logical: number): Pointer {
+  const { fs } = inode;
+  const perBlock = fs.sb.blockSize / WORD.size;
+  const branch = branchesOf(fs.sb.blockSize).find(({ end }) => logical < end);
+  if (!branch) throw new FlashfsError('limit', 'the file would have more blocks than ext3 can map');
+  let pointer: Pointer = {
+    table: inode.map,
+    change: () => inode.changeMap(),
+    index: branch.slot,
+    room: DIRECT_BLOCKS - logical,
+  };
+  for (let level = branch.levels - 1; level >= 0; level--) {
+    const known = wordAt(pointer.table, pointer.index);
+    const block = known || takeBlock(allocator, inode);
+    if (known === 0) {
+      fs.replace(block);
+      setWord(pointer.change(), pointer.index, block);
+    }
+    const index = Math.floor((logical - branch.start) / perBlock ** level) % perBlock;
+    pointer = { table: fs.block(block), change: () => fs.change(block), index, room: perBlock - index };
+  }
+  return pointer;
+}
+
+/** The run of at most `most` blocks that holds the file from `logical` on. A hole gets new blocks. */
+export function mapRun(
+  allocator: Allocator,
+  inode: Inode,
+  logical: number,
+  most: number,
+): { block: number; count: number } {
+  const { table, change, index, room } = pointerTo(allocator, inode, logical);
+  const block = wordAt(table, index);
+  let count = 1;
+  while (count < Math.min(most, room) && wordAt(table, index + count) === (block && block + count)) count++;
+  if (block !== 0) return { block, count };
+  const run = allocator.takeBlocks(count);
+  const changed = change();
+  for (let each = 0; each < run.count; each++) setWord(changed, index + each, run.block + each);
+  inode.space += run.count * inode.fs.sb.blockSize;
+  return run;
+}
+
+/** Adds a block of zeros to a directory, as metadata. */
+export function appendBlock(allocator: Allocator, inode: Inode): { logical: number; bytes: Uint8Array } {
+  const { blockSize } = inode.fs.sb;
+  const logical = Math.ceil(inode.size / blockSize);
+  const { block } = mapRun(allocator, inode, logical, 1);
+  inode.size = (logical + 1) * blockSize;
+  return { logical, bytes: inode.fs.replace(block) };
+}
+
+/** Clears what lies past the file's end in its last block, which must not show if the file grows. */
+export function zeroTail(inode: Inode): void {
+  const { fs, size } = inode;
+  const used = size % fs.sb.blockSize;
+  const block = used === 0 ? 0 : blockAt(inode, Math.floor(size / fs.sb.blockSize));
+  const bytes = block === 0 ? undefined : fs.readData(block);
+  if (bytes && !isFilled(bytes.subarray(used), 0))
+    fs.changes.data.push({ block, bytes: copyOf(bytes).fill(0, used) });
+}
+
+/** `bytes` in whole blocks, with what the file has before and after them. */
+function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array): Uint8Array {
+  const { fs } = inode;
+  const { blockSize } = fs.sb;
+  const [first, lead] = [Math.floor(offset / blockSize), offset % blockSize];
+  const count = Math.ceil((lead + bytes.length) / blockSize);
+  if (count * blockSize === bytes.length) return bytes;
+  const whole = Buffer.alloc(count * blockSize);
+  for (const index of new Set([0, count - 1])) {
+    const block = blockAt(inode, first + index);
+    if (block !== 0) whole.set(fs.readData(block), index * blockSize);
+  }
+  whole.set(bytes, lead);
+  return whole;
+}
+
+/** Blocks of zeros leave a hole as it is. `bytes` is borrowed until the changes are taken. */
+export function writeContent(allocator: Allocator, inode: Inode, offset: number, bytes: Uint8Array): void {
+  const { fs } = inode;
+  const { blockSize } = fs.sb;
+  if (offset + bytes.length > inode.size) zeroTail(inode);
+  const whole = wholeBlocks(inode, offset, bytes);
+  const [first, total] = [Math.floor(offset / blockSize), whole.length / blockSize];
+  const blocks = (index: number, count: number): Uint8Array =>
+    whole.subarray(index * blockSize, (index + count) * blockSize);
+  const staysHole = (index: number): boolean =>
+    isFilled(blocks(index, 1), 0) && blockAt(inode, first + index) === 0;
+  for (let index = 0; index < total; index++) {
+    let end = index;
+    while (end < total && !staysHole(end)) end++;
+    while (index < end) {
+      const { block, count } = mapRun(allocator, inode, first + index, end - index);
+      fs.changes.data.push({ block, bytes: blocks(index, count) });
+      index += count;
+    }
+  }
+  if (offset + bytes.length > inode.size) inode.size = offset + bytes.length;
+}

@@ -1,0 +1,122 @@
+// The tables and hidden inodes of a new ext3.
+import { formatJournal } from '../../../jbd/superblock.js';
+import type { Disk } from '../../../mtd/disk.js';
+import { has } from '../features.js';
+import { type Backing, Filesystem } from '../filesystem.js';
+import {
+  clustersIn,
+  descriptorBlocks,
+  descriptorPlace,
+  groupStart,
+  hasSuperblock,
+  headerBlocks,
+} from '../geometry.js';
+import { freeCounts, groupsOf, storeFreeCounts } from '../group.js';
+import { type Inode, setWord } from '../inode.js';
+import { internalLog } from '../journal-place.js';
+import { DIRECT_BLOCKS, INO, JOURNAL_MAP_BACKUP, LE, SUPERBLOCK, WORD } from '../layout.js';
+import { branchesOf } from '../map.js';
+import { superblockPlace } from '../superblock.js';
+import { Allocator } from './allocator.js';
+import { initializeInode } from './create.js';
+import { mapRun, takeBlock } from './files.js';
+import { type Layout, tableBlocks } from './plan.js';
+
+/** The share of the blocks that only root may fill. */
+const RESERVED_SHARE = 0.05;
+
+/** `backing` reads as zeros. `spill` may take the changes so far. */
+export function formatTables(
+  backing: Backing,
+  { bytes, sb }: Layout,
+  spill: (fs: Filesystem) => void,
+): Allocator {
+  const fs = new Filesystem(backing, sb, sb.blockCount);
+  const { block, at } = superblockPlace(sb);
+  fs.replace(block).set(bytes, at);
+  for (const group of groupsOf(fs)) {
+    const first = groupStart(sb, group.index) + headerBlocks(sb, group.index);
+    for (const [offset, table] of (['blockBitmap', 'inodeBitmap', 'inodeTable'] as const).entries())
+      group.set(table, first + offset);
+    group.set('freeBlocks', clustersIn(sb, group.index) - tableBlocks(sb, group.index));
+    group.set('freeInodes', sb.inodesPerGroup);
+    for (const kind of ['blockBitmap', 'inodeBitmap'] as const)
+      fs.replace(group.get(kind), group.initialBitmap(kind));
+    spill(fs);
+  }
+  const allocator = new Allocator(fs);
+  for (let ino = 1; ino < sb.firstIno; ino++) allocator.markInode(ino, ino === INO.root, true);
+  return allocator;
+}
+
+function hiddenFile(allocator: Allocator, ino: number, blocks: number): Inode {
+  const { creationTime: time, blockSize } = allocator.fs.sb;
+  const inode = initializeInode(allocator, ino, {
+    type: 'file',
+    mode: 0o600,
+    uid: 0,
+    gid: 0,
+    atime: time,
+    mtime: time,
+    ctime: time,
+  });
+  inode.set({ links: 1 });
+  inode.size = blocks * blockSize;
+  return inode;
+}
+
+const backupGroups = ({ sb }: Filesystem): number[] =>
+  Array.from({ length: sb.groupCount }, (_, group) => group).filter(
+    (group) => group > 0 && hasSuperblock(sb, group),
+  );
+
+/** Its indirect blocks are the room for more descriptors, and each lists its own copies in other groups. */
+function addResizeInode(allocator: Allocator): void {
+  const { fs } = allocator;
+  const { sb } = fs;
+  const { slot, end } = branchesOf(sb.blockSize)[DIRECT_BLOCKS + 1];
+  const inode = hiddenFile(allocator, INO.resize, end);
+  const top = takeBlock(allocator, inode);
+  setWord(inode.changeMap(), slot, top);
+  const [table, backups] = [fs.replace(top), backupGroups(fs)];
+  for (
+    let index = descriptorBlocks(sb);
+    index < descriptorBlocks(sb) + sb.reservedDescriptorBlocks;
+    index++
+  ) {
+    const block = descriptorPlace(sb, 0).block + index;
+    setWord(table, index % (sb.blockSize / WORD.size), block);
+    const copies = fs.replace(block);
+    for (const [position, group] of backups.entries())
+      setWord(copies, position, block + group * sb.blocksPerGroup);
+    inode.space += (1 + backups.length) * sb.blockSize;
+  }
+}
+
+export function addHiddenFiles(allocator: Allocator, disk: Disk, journalBlocks: number): void {
+  const { fs } = allocator;
+  if (has(fs.sb, 'resize_inode')) addResizeInode(allocator);
+  const inode = hiddenFile(allocator, INO.journal, journalBlocks);
+  for (let done = 0; done < journalBlocks; )
+    done += mapRun(allocator, inode, done, journalBlocks - done).count;
+  formatJournal(internalLog(fs, disk), { uuid: fs.sb.uuid });
+  fs.setLive({ journalBackupType: JOURNAL_MAP_BACKUP, journalMap: inode.map, journalSize: inode.size });
+}
+
+/** Completes the superblock, and copies it and the descriptors to the groups that keep a backup. */
+export function finishTables(fs: Filesystem): void {
+  const { sb } = fs;
+  storeFreeCounts(fs);
+  // A nearly full image should take writes from any user.
+  fs.setLive({
+    reservedBlocks: Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2)),
+  });
+  const { block, at } = superblockPlace(sb);
+  for (const group of backupGroups(fs)) {
+    const copy = fs.replace(groupStart(sb, group));
+    copy.set(fs.block(block).subarray(at, at + SUPERBLOCK.size));
+    SUPERBLOCK.set('group', copy, LE, group & 0xffff);
+    for (let index = 0; index < descriptorBlocks(sb); index++)
+      fs.replace(groupStart(sb, group) + 1 + index, fs.block(block + 1 + index));
+  }
+}

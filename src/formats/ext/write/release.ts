@@ -1,0 +1,80 @@
+// Finishes a deletion or a truncation.
+import { sameBytes } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
+import { alignUp, MIB, sum } from '../../../base/numbers.js';
+import { WORD_RANGE } from '../../../codecs/struct.js';
+import { refundQuota, type Usage } from '../../../vfs/quota.js';
+import { has } from '../features.js';
+import { Inode } from '../inode.js';
+import { blocksOf } from '../map.js';
+import { referencesTo, xattrsInBlock, xattrsInInode } from '../xattr.js';
+import type { Allocator } from './allocator.js';
+import { trim } from './trim.js';
+import { dropXattrBlock } from './xattrs.js';
+
+const MAX_QUOTA_FILE = 256 * MIB;
+
+function refund(inode: Inode, usage: Usage): void {
+  const { fs, owner } = inode;
+  const { userQuotaIno, groupQuotaIno, projectQuotaIno, blockSize } = fs.sb;
+  const accounts = [
+    [userQuotaIno, owner.uid],
+    [groupQuotaIno, owner.gid],
+    [projectQuotaIno, inode.extra('project') ?? 0],
+  ];
+  for (const [ino, id] of has(fs.sb, 'quota') ? accounts : []) {
+    if (ino === 0) continue;
+    const file = new Inode(fs, ino);
+    if (file.size > MAX_QUOTA_FILE) throw corrupt('a quota file is implausibly large');
+    const content = Buffer.alloc(alignUp(file.size, blockSize));
+    const blocks = [...blocksOf(file)];
+    for (const { logical, block } of blocks) content.set(fs.block(block), logical * blockSize);
+    refundQuota(content, id, usage);
+    for (const { logical, block } of blocks) {
+      const bytes = content.subarray(logical * blockSize, (logical + 1) * blockSize);
+      if (!sameBytes(bytes, fs.block(block))) fs.replace(block, bytes);
+    }
+  }
+}
+
+function freeInode(allocator: Allocator, inode: Inode, time: number): void {
+  allocator.markInode(inode.ino, inode.type === 'dir', false);
+  // A small time would be taken for a link in the orphan list.
+  inode.set({ links: 0, dtime: Math.max(time % WORD_RANGE, inode.fs.sb.inodeCount + 1) });
+  inode.size = 0;
+  inode.space = 0;
+}
+
+/** An inode that holds an xattr's value counts its users in its ctime and version. */
+function dropValueInode(allocator: Allocator, holder: Inode, time: number): void {
+  if (!holder.is('xattrValue')) throw corrupt(`inode ${holder.ino} does not hold an xattr's value`);
+  const users = holder.get('ctime') * WORD_RANGE + holder.get('version') - 1;
+  if (users < 0) throw corrupt(`inode ${holder.ino} has no users left`);
+  holder.set({ ctime: Math.floor(users / WORD_RANGE), version: users % WORD_RANGE });
+  if (users > 0) return;
+  trim(allocator, holder, undefined, 0);
+  freeInode(allocator, holder, time);
+}
+
+/** Frees the blocks past the inode's size, or all if it has no links. False if it paused first. */
+export function releaseBlocks(allocator: Allocator, inode: Inode, mustPause?: () => boolean): boolean {
+  const before = inode.space;
+  const isDone = trim(allocator, inode, mustPause, inode.get('links') === 0 ? 0 : inode.size);
+  refund(inode, { bytes: before - inode.space, inodes: 0 });
+  return isDone;
+}
+
+/** For an inode with no links and no blocks left. */
+export function deleteInode(allocator: Allocator, inode: Inode, time: number): void {
+  const { fs, xattrBlock } = inode;
+  const [own, inBlock] = [xattrsInInode(inode), xattrsInBlock(inode)];
+  refund(inode, {
+    bytes: inode.space,
+    inodes: 1 + sum([...own, ...inBlock], ({ elsewhere }) => (elsewhere ? 1 : 0)),
+  });
+  const isLastUser = xattrBlock !== 0 && referencesTo(fs, xattrBlock) === 1;
+  for (const { elsewhere } of [...own, ...(isLastUser ? inBlock : [])])
+    if (elsewhere) dropValueInode(allocator, new Inode(fs, elsewhere.ino), time);
+  dropXattrBlock(allocator, inode);
+  freeInode(allocator, inode, time);
+}

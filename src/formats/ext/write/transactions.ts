@@ -1,0 +1,135 @@
+import { concat } from '../../../base/bytes.js';
+import { hasCode } from '../../../base/errors.js';
+import type { JournalPlace } from '../../../jbd/device.js';
+import { Journal } from '../../../jbd/journal.js';
+import type { Disk } from '../../../mtd/disk.js';
+import { has } from '../features.js';
+import { type Changes, type Filesystem, writeHome } from '../filesystem.js';
+import { storeFreeCounts } from '../group.js';
+import type { JournalMode } from '../modes.js';
+import { openFilesystem } from '../mount.js';
+import { Allocator } from './allocator.js';
+
+/** Where there is no journal to size a step by. */
+const PLAIN_STEP = 1024;
+
+/** Runs operations, each whole or not at all, through the journal if there is one. */
+export class Transactions {
+  readonly fs: Filesystem;
+  readonly allocator: Allocator;
+  /** How many blocks an operation may write or free before it must leave the rest to another. */
+  readonly step: number;
+  private readonly disk: Disk;
+  private readonly journal: Journal | undefined;
+  private readonly mode: JournalMode;
+  /** The superblock on disk says that the file system is in use. */
+  private isOpen: boolean;
+  /** The tree on disk is no longer the one that the edit started from. */
+  private hasCommitted = false;
+  private isEditing = false;
+
+  /** The journal is empty. */
+  constructor(disk: Disk, place: JournalPlace | undefined, mode: JournalMode, now: () => number) {
+    const committed = (): void => {
+      this.allocator.releaseHeld();
+      if (this.hasCommitted) disk.medium.partialCommits++;
+      this.hasCommitted ||= this.isEditing;
+    };
+    const journal = place && new Journal(place, disk, { committed, now });
+    const read = (block: number, count = 1): Uint8Array => {
+      if (!journal) return disk.read(block, count);
+      return count === 1
+        ? journal.read(block)
+        : concat(Array.from({ length: count }, (_, n) => journal.read(block + n)));
+    };
+    this.disk = disk;
+    this.journal = journal;
+    this.mode = mode;
+    this.fs = openFilesystem(disk, { read });
+    this.allocator = new Allocator(this.fs);
+    // Each block can bring a bitmap and a descriptor with it.
+    this.step = journal ? Math.floor(journal.maxCredits / 4) : PLAIN_STEP;
+    this.isOpen = has(this.fs.sb, 'needs_recovery');
+  }
+
+  /** From here on, operations change the tree and do not merely finish a recovery. */
+  startEditing(): void {
+    this.isEditing = true;
+  }
+
+  /** Data written over in place shows before any commit, so the disk passes through a third tree. */
+  noteOverwrite(): void {
+    if (this.mode !== 'journal') this.disk.medium.partialCommits++;
+  }
+
+  readonly mustPause = (): boolean => this.fs.changes.metadata.size >= this.step;
+
+  run<T>(operation: () => T): T {
+    const { fs, allocator } = this;
+    this.open();
+    let result: T;
+    try {
+      result = operation();
+    } catch (error) {
+      fs.dropChanges();
+      if (!hasCode(error, 'no-space') || !allocator.holdsBlocks) throw error;
+      this.commit();
+      return this.run(operation);
+    }
+    const changes = fs.takeChanges();
+    if (this.journal) this.log(this.journal, changes);
+    else writeHome(changes, this.disk);
+    // Starting the handle may have committed earlier operations, but not this one.
+    if (fs.sb.clusterBlocks === 1) for (const range of changes.freed) allocator.hold(range);
+    return result;
+  }
+
+  commit(): void {
+    if (this.journal) this.journal.commit();
+    else this.disk.flush();
+    this.allocator.releaseHeld();
+  }
+
+  checkpoint(): { blocks: number; freedBlocks: number } {
+    return this.journal?.checkpoint() ?? { blocks: 0, freedBlocks: 0 };
+  }
+
+  /** Empties the journal, and leaves the superblock as an unmount would. */
+  close(): void {
+    if (!this.isOpen) return;
+    this.checkpoint();
+    storeFreeCounts(this.fs);
+    this.fs.setFeature('orphan_present', false);
+    this.writeRecoveryFlag(false);
+  }
+
+  private open(): void {
+    if (!this.isOpen) this.writeRecoveryFlag(true);
+  }
+
+  private writeRecoveryFlag(isOn: boolean): void {
+    this.fs.setFeature('needs_recovery', isOn && this.journal !== undefined);
+    writeHome(this.fs.takeChanges(), this.disk);
+    this.disk.flush();
+    this.isOpen = isOn;
+  }
+
+  private log(journal: Journal, { metadata, data, freed }: Changes): void {
+    const { mode, disk } = this;
+    const blocks = data.flatMap(({ block, bytes }) =>
+      Array.from({ length: bytes.length / disk.blockSize }, (_, index) => ({
+        block: block + index,
+        bytes: bytes.subarray(index * disk.blockSize, (index + 1) * disk.blockSize),
+      })),
+    );
+    const handle = journal.start(metadata.size + (mode === 'journal' ? blocks.length : 0));
+    for (const { start, end } of freed) for (let block = start; block < end; block++) handle.forget(block);
+    for (const { block, bytes } of blocks) {
+      if (mode === 'journal') handle.write(block, bytes);
+      else handle.writeData(block, bytes, mode);
+    }
+    for (const [block, bytes] of metadata) handle.write(block, bytes);
+    handle.stop();
+    if (mode === 'writeback' && blocks.length > 0) this.noteOverwrite();
+  }
+}

@@ -1,0 +1,125 @@
+// Frees a file's blocks from its end, so that the map is whole wherever the work stops.
+import { isFilled } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
+import { alignDown, alignUp } from '../../../base/numbers.js';
+import { entryOffset, readExtentNode, sealExtentNode } from '../extent-node.js';
+import { type Inode, setWord, wordAt } from '../inode.js';
+import { EXTENT, EXTENT_HEADER, LE, MAX_EXTENT, WORD } from '../layout.js';
+import { branchesOf, walkMap } from '../map.js';
+import type { Allocator } from './allocator.js';
+
+/** The map in the inode, or a block of it. */
+interface Node {
+  bytes: () => Uint8Array;
+  change: () => Uint8Array;
+}
+
+class Trim {
+  private readonly allocator: Allocator;
+  private readonly inode: Inode;
+  private readonly keep: number;
+  private readonly mustPause: () => boolean;
+  /** With clusters, the end of the one that the last block to keep lies in. */
+  private readonly keptCluster: { start: number; end: number } | undefined;
+
+  constructor(allocator: Allocator, inode: Inode, keep: number, mustPause: () => boolean) {
+    this.allocator = allocator;
+    this.inode = inode;
+    this.keep = keep;
+    this.mustPause = mustPause;
+    const { clusterBlocks } = inode.fs.sb;
+    for (const item of keep % clusterBlocks === 0
+      ? []
+      : walkMap(inode, { start: alignDown(keep, clusterBlocks), end: keep })) {
+      if (item.kind !== 'data') continue;
+      const last = item.block + Math.min(item.count, keep - item.logical) - 1;
+      this.keptCluster = { start: alignDown(last, clusterBlocks), end: alignUp(last + 1, clusterBlocks) };
+    }
+  }
+
+  run(): boolean {
+    const { inode } = this;
+    const root: Node = { bytes: () => inode.map, change: () => inode.changeMap() };
+    if (!inode.is('extents')) {
+      const branches = branchesOf(inode.fs.sb.blockSize).toReversed();
+      return branches.every(
+        ({ slot, levels, start, end }) => end <= this.keep || this.pointer(root, slot, levels, start),
+      );
+    }
+    const isDone = this.extents(root);
+    if (EXTENT_HEADER.get('count', inode.map, LE) === 0) EXTENT_HEADER.set('depth', root.change(), LE, 0);
+    return isDone;
+  }
+
+  private nodeAt(block: number): Node {
+    const { fs } = this.inode;
+    this.requireUsable(block, 1);
+    return { bytes: () => fs.block(block), change: () => fs.change(block) };
+  }
+
+  private requireUsable(block: number, count: number): void {
+    const objection = this.inode.fs.objectionTo(block, count);
+    if (objection) throw corrupt(objection);
+  }
+
+  private free(block: number, count: number): void {
+    this.requireUsable(block, count);
+    const kept = this.keptCluster;
+    const start = kept && block >= kept.start && block < kept.end ? kept.end : block;
+    if (start < block + count) this.inode.space -= this.allocator.free({ start, end: block + count });
+  }
+
+  private pointer(node: Node, index: number, levels: number, start: number): boolean {
+    const block = wordAt(node.bytes(), index);
+    if (block === 0) return true;
+    if (this.mustPause()) return false;
+    if (levels > 0) {
+      const perBlock = this.inode.fs.sb.blockSize / WORD.size;
+      const [child, span] = [this.nodeAt(block), perBlock ** (levels - 1)];
+      for (let each = perBlock - 1; each >= 0 && start + (each + 1) * span > this.keep; each--)
+        if (!this.pointer(child, each, levels - 1, start + each * span)) return false;
+      if (!isFilled(child.bytes(), 0)) return true;
+    }
+    this.free(block, 1);
+    setWord(node.change(), index, 0);
+    return true;
+  }
+
+  private extents(node: Node, wantedDepth?: number): boolean {
+    const { depth, entries } = readExtentNode(node.bytes(), wantedDepth);
+    for (const [index, { logical, block, count, isUnwritten }] of [...entries.entries()].reverse()) {
+      if (this.mustPause()) return false;
+      const kept = Math.max(0, Math.min(count, this.keep - logical));
+      if (depth > 0) {
+        const child = this.nodeAt(block);
+        const isDone = this.extents(child, depth - 1);
+        sealExtentNode(this.inode, child.change());
+        if (EXTENT_HEADER.get('count', child.bytes(), LE) > 0) return isDone;
+        this.free(block, 1);
+      } else if (kept < count) this.free(block + kept, count - kept);
+      if (kept > 0) {
+        EXTENT.set('length', node.change(), LE, kept + (isUnwritten ? MAX_EXTENT : 0), entryOffset(index));
+        break;
+      }
+      EXTENT_HEADER.set(
+        'count',
+        node.change().fill(0, entryOffset(index), entryOffset(index + 1)),
+        LE,
+        index,
+      );
+    }
+    return true;
+  }
+}
+
+/** Frees the blocks past the inode's size. False if it paused first; a later call goes on. */
+export function trim(
+  allocator: Allocator,
+  inode: Inode,
+  mustPause: () => boolean = () => false,
+  size = inode.size,
+): boolean {
+  return (
+    !inode.hasBlocks || new Trim(allocator, inode, Math.ceil(size / inode.fs.sb.blockSize), mustPause).run()
+  );
+}

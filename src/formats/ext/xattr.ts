@@ -1,0 +1,78 @@
+// An inode keeps xattrs after its own fields, and in one block that others may share.
+import { corrupt } from '../../base/errors.js';
+import { fromBytes } from '../../base/names.js';
+import { alignUp } from '../../base/numbers.js';
+import { type StoredXattr, XattrScheme } from '../../vfs/stored-xattr.js';
+import { crcOfBlockNumber, crcWithout } from './checksum.js';
+import type { Filesystem } from './filesystem.js';
+import { type Inode, wordAt } from './inode.js';
+import {
+  LE,
+  MAX_XATTR_VALUE,
+  WORD,
+  XATTR_ENTRY,
+  XATTR_HEADER,
+  XATTR_MAGIC,
+  XATTR_PREFIXES,
+} from './layout.js';
+
+export const XATTRS: XattrScheme = new XattrScheme('ext3', XATTR_PREFIXES);
+
+export interface Xattr extends StoredXattr {
+  /** A large value is the content of an inode, and `value` is then empty. */
+  elsewhere?: { ino: number; size: number };
+}
+
+/** Values are placed from the start of `area`. */
+function parse(area: Uint8Array, first: number): Xattr[] {
+  const xattrs: Xattr[] = [];
+  for (let at = first; WORD.get('value', area, LE, at) !== 0; ) {
+    const { nameLength, prefix, valueAt, valueIno, valueSize } = XATTR_ENTRY.read(area, LE, at);
+    const nameAt = at + XATTR_ENTRY.size;
+    const ownSize = valueIno === 0 ? valueSize : 0;
+    if (valueSize > MAX_XATTR_VALUE || (ownSize > 0 && (valueAt < nameAt || valueAt + ownSize > area.length)))
+      throw corrupt("an xattr's value lies outside its place");
+    xattrs.push({
+      prefix,
+      name: fromBytes(area.subarray(nameAt, nameAt + nameLength)),
+      value: area.subarray(valueAt, valueAt + ownSize),
+      elsewhere: valueIno === 0 ? undefined : { ino: valueIno, size: valueSize },
+    });
+    at = alignUp(nameAt + nameLength, WORD.size);
+  }
+  return xattrs;
+}
+
+export function xattrsInInode(inode: Inode): Xattr[] {
+  const area = inode.bytes.subarray(inode.fieldsEnd);
+  return area.length >= 2 * WORD.size && wordAt(area, 0) === XATTR_MAGIC
+    ? parse(area.subarray(WORD.size), 0)
+    : [];
+}
+
+export function xattrsInBlock({ fs, xattrBlock }: Inode): Xattr[] {
+  if (xattrBlock === 0) return [];
+  const objection = fs.objectionTo(xattrBlock);
+  if (objection) throw corrupt(`the xattr ${objection}`);
+  const bytes = fs.block(xattrBlock);
+  const { magic, blocks } = XATTR_HEADER.read(bytes, LE);
+  if (magic !== XATTR_MAGIC || blocks !== 1) throw corrupt(`block ${xattrBlock} holds no xattrs`);
+  return parse(bytes, XATTR_HEADER.size);
+}
+
+export const storedXattrs = (inode: Inode): Xattr[] => [...xattrsInInode(inode), ...xattrsInBlock(inode)];
+
+const blockChecksum = (fs: Filesystem, block: number): number =>
+  crcWithout(fs.block(block), crcOfBlockNumber(block, fs.sb.checksumSeed), XATTR_HEADER.fields.checksum);
+
+export const xattrChecksumOk = (fs: Filesystem, block: number): boolean =>
+  !fs.sb.hasChecksums || XATTR_HEADER.get('checksum', fs.block(block), LE) === blockChecksum(fs, block);
+
+export const referencesTo = (fs: Filesystem, block: number): number =>
+  XATTR_HEADER.get('references', fs.block(block), LE);
+
+export function setReferences(fs: Filesystem, block: number, references: number): void {
+  const bytes = fs.change(block);
+  XATTR_HEADER.set('references', bytes, LE, references);
+  if (fs.sb.hasChecksums) XATTR_HEADER.set('checksum', bytes, LE, blockChecksum(fs, block));
+}
