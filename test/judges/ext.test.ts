@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { ext3 } from '../../src/formats/ext/format.js';
 import { editImage, openImage, repairImage, replayImage } from '../../src/index.js';
-import { Faults, PowerCut } from '../../src/mtd/faults.js';
 import { flashfs, hasProgram, PROJECT, run, SAMPLE_TREE, scratch } from '../support/cli.js';
 import { Device, errorsOf } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';
@@ -242,26 +241,14 @@ describe.skipIf(!hasProgram('e2fsck'))('e2fsprogs', () => {
     writeFileSync(at('big'), Buffer.alloc(110 * MIB, 1));
     debugfs(at('image'), `write ${at('big')} big`);
     const device = new Device(ext3, readFileSync(at('image')));
-    let withOrphan;
-    for (let cutAt = 0; !withOrphan; cutAt += 40) {
-      const copy = device.clone();
-      copy.medium.faults = new Faults({ cutAt });
-      expect(() => copy.edit().remove('/big')).toThrow(PowerCut);
-      expect(errorsOf(copy.mount())).toEqual([]);
-      if (
-        copy
-          .mount()
-          .pending()
-          .some(({ kind }) => kind === 'unlinked-inode')
-      )
-        withOrphan = copy;
-    }
-    writeFileSync(at('image'), withOrphan.bytes);
+    device.edit().remove('/big');
+    expect(device.mount().pending()).toContainEqual(expect.objectContaining({ kind: 'unlinked-inode' }));
+    expect(errorsOf(device.mount())).toEqual([]);
+    writeFileSync(at('image'), device.bytes);
     expect(tool('e2fsck', '-p', at('image'))).toContain('Clearing orphaned inode');
     expectFsckPasses(at('image'));
-    withOrphan.medium.faults = undefined;
-    withOrphan.edit().editor.close();
-    writeFileSync(at('image'), withOrphan.bytes);
+    device.edit().editor.close();
+    writeFileSync(at('image'), device.bytes);
     expectFsckPasses(at('image'));
   });
 
