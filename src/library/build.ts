@@ -82,33 +82,26 @@ function buildSparse(fill: (store: Store, unused: (span: Range) => void) => void
   }
 }
 
-/** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
-export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
-  const { type, like, source, owner, xattrs = false, reproducible = false, ...given } = options;
-  const model = like === undefined ? undefined : await readModel(like);
-  const format = type === undefined ? model?.format : formatNamed(type);
-  if (!format) throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
-  if (model && model.format !== format)
-    throw new FlashfsError('usage', `the --like image is ${model.format.name}, and not ${format.name}`);
-  const { build } = format;
-  if (!build) {
-    const names = BUILDABLE.map(({ name }) => name).join(', ');
-    throw new FlashfsError('unsupported', `${format.name} is only read; flashfs builds ${names}`);
-  }
-  const layout: FormatOptions = {
-    ...model?.options,
-    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
-  };
+function builderOf({ name, build }: Format): NonNullable<Format['build']> {
+  if (build) return build;
+  const names = BUILDABLE.map((format) => format.name).join(', ');
+  throw new FlashfsError('unsupported', `${name} is only read; flashfs builds ${names}`);
+}
+
+/** Writes the image of a finished tree. If that fails, a file that was at `output` is untouched. */
+export async function buildFromTree(
+  output: string,
+  format: Format,
+  tree: TreeNode,
+  layout: FormatOptions,
+  { reproducible = false, report }: { reproducible?: boolean; report: Report },
+): Promise<{ size: number }> {
+  const build = builderOf(format);
   requireFormatOptions(layout, format);
-  const findings: Finding[] = [];
-  const report: Report = (finding) => findings.push(publishFinding(finding));
   const epoch = sourceDateEpoch();
-  const tree = source === undefined ? emptyDirectory(epoch ?? 0) : readSource(source, output, xattrs, report);
   if (epoch !== undefined) clampTimes(tree, epoch);
-  if (owner) for (const { node } of walkTree(tree)) [node.uid, node.gid] = [owner.uid, owner.gid];
   requireStorableTree(tree, format.limits);
   reportCopiedLinks(tree, format.limits, report);
-
   const context = { report, zlib: await deflater(reproducible || epoch !== undefined) };
   const file = createOutput(output);
   try {
@@ -117,9 +110,38 @@ export async function buildImage(output: string, options: BuildOptions): Promise
     if (layout.androidSparse) buildSparse(fill, file.store);
     else fill(file.store);
     file.commit();
-    const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
-    return { format: format.name, size: file.store.size, entries, findings };
+    return { size: file.store.size };
   } finally {
     file.close();
   }
+}
+
+/** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
+export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
+  const { type, like, source, owner, xattrs = false, reproducible = false, ...given } = options;
+  const model = like === undefined ? undefined : await readModel(like);
+  const format = type === undefined ? model?.format : formatNamed(type);
+  if (!format) throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
+  if (model && model.format !== format)
+    throw new FlashfsError('usage', `the --like image is ${model.format.name}, and not ${format.name}`);
+  builderOf(format);
+  const layout: FormatOptions = {
+    ...model?.options,
+    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+  };
+  requireFormatOptions(layout, format);
+  const findings: Finding[] = [];
+  const report: Report = (finding) => findings.push(publishFinding(finding));
+  const tree =
+    source === undefined
+      ? emptyDirectory(sourceDateEpoch() ?? 0)
+      : readSource(source, output, xattrs, report);
+  if (owner) for (const { node } of walkTree(tree)) [node.uid, node.gid] = [owner.uid, owner.gid];
+  const { size } = await buildFromTree(output, format, tree, layout, { reproducible, report });
+  return {
+    format: format.name,
+    size,
+    entries: sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0)),
+    findings,
+  };
 }
