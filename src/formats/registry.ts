@@ -3,11 +3,12 @@ import { escapeControls } from '../base/names.js';
 import type { Format } from '../vfs/format.js';
 import { ext2, ext3, ext4 } from './ext/format.js';
 import { f2fs } from './f2fs/format.js';
+import { jffs } from './jffs/format.js';
 import { jffs2 } from './jffs2/format.js';
 import { yaffs1, yaffs2 } from './yaffs/format.js';
 
 /** Every format. Where two claim the same place in a file, the earlier wins, so stricter probes come first. */
-export const FORMATS: readonly Format[] = [f2fs, ext4, ext3, ext2, yaffs2, yaffs1, jffs2];
+export const FORMATS: readonly Format[] = [f2fs, ext4, ext3, ext2, jffs, yaffs2, yaffs1, jffs2];
 
 export const BUILDABLE: readonly Format[] = FORMATS.filter(({ build }) => build);
 

@@ -1,0 +1,102 @@
+// Tells what a power cut leaves from damage.
+import { ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
+import { alignDown, MAX_U16 } from '../../../base/numbers.js';
+import { type Cause, type Damage, endOf, type Header, isAccurate, nodeLength } from '../items.js';
+import { HEADER, VOID, WORD } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { chunkSize } from '../shape.js';
+
+function isWordOf({ flash }: Mounted, at: number, value: number): boolean {
+  return at + WORD <= flash.storedSize && isFilled(flash.read(at, WORD), value);
+}
+
+/** Where the node would end if it were whole. */
+function claimedEnd({ shape }: Mounted, item: Damage): number {
+  const { nsize = 0, dsize = 0 } = item.header ?? {};
+  return Math.max(endOf(item), item.at + nodeLength(nsize, Math.min(dsize, chunkSize(shape.eraseSize))));
+}
+
+/** An erase that is cut may have cleared either end of its block. */
+export function isInHalfErasedBlock(mounted: Mounted, at: number): boolean {
+  const { head, length } = mounted.ring;
+  const { eraseSize } = mounted.shape;
+  if (alignDown(at, eraseSize) !== head || length <= eraseSize) return false;
+  return isWordOf(mounted, head, ERASED) || isWordOf(mounted, head + eraseSize - WORD, ERASED);
+}
+
+/** Before an erase, the part of a node that would outlast it is zeroed. */
+function isZeroedForErase(mounted: Mounted, item: Damage): boolean {
+  const { eraseSize } = mounted.shape;
+  const boundary = alignDown(item.at, eraseSize) + eraseSize;
+  if (!item.header || claimedEnd(mounted, item) <= boundary) return false;
+  const firstZeroed = Math.max(boundary, item.at + HEADER.size);
+  return item.header.accurate === VOID || isWordOf(mounted, boundary, 0) || isWordOf(mounted, firstZeroed, 0);
+}
+
+/** Programming only clears bits, so an unfinished checksum has every bit of the right one. */
+function hasUnfinishedChecksum({ chksum }: Header, excess: number): boolean {
+  return chksum === MAX_U16 || ((chksum + excess) & ~chksum) === 0;
+}
+
+function isTornHeader({ flash }: Mounted, item: Damage, header: Header, isLast: boolean): boolean {
+  const endsErased = flash.read(endOf(item) - 1, 1)[0] === ERASED;
+  return hasUnfinishedChecksum(header, item.excess) && (endsErased || isLast);
+}
+
+function isTornBody({ flash, model }: Mounted, item: Damage, header: Header, isLast: boolean): boolean {
+  if (item.excess < 0) return false;
+  // A write that never completed leaves its version to the inode's next one.
+  const next = model.inodes.get(header.ino)?.nodes.find((node) => node.header.version >= header.version);
+  if (next) return next.header.version === header.version;
+  const end =
+    item.problem === 'name-checksum'
+      ? HEADER.size + header.nsize
+      : nodeLength(header.nsize, 0) + header.dsize;
+  const lastByte = flash.read(item.at + end - 1, 1)[0];
+  return lastByte === ERASED || (isLast && (item.excess & ~lastByte) === 0);
+}
+
+function causeOf(mounted: Mounted, item: Damage, isLast: boolean): Cause {
+  const { header, problem } = item;
+  if (problem === 'truncated-image') return 'damaged';
+  if (!header) {
+    // One word is too little to have been a node.
+    return lengthWithoutFill(mounted.flash.read(item.at, item.length), 0) <= WORD ? 'torn' : 'damaged';
+  }
+  if (problem === 'header-checksum') {
+    if (header.accurate === VOID && hasUnfinishedChecksum(header, item.excess)) return 'void';
+    return isTornHeader(mounted, item, header, isLast) ? 'torn' : 'damaged';
+  }
+  if (header.accurate === VOID) return 'void';
+  const failsSum = problem === 'name-checksum' || problem === 'data-checksum';
+  return failsSum && isTornBody(mounted, item, header, isLast) ? 'torn' : 'damaged';
+}
+
+/** Gives each piece of damage its cause. */
+export function diagnose(mounted: Mounted): void {
+  const { ring, model, scanner } = mounted;
+  const firstLive = ring.items.findIndex((item) => model.isLive(item));
+  const firstNode = ring.items.findIndex(({ kind }) => kind === 'node');
+  // No power cut has met an image that was never on flash.
+  const lastNode = ring.isUnpadded ? ring.items.length : ring.items.findLastIndex(isAccurate);
+  let wreck = { start: 0, end: 0 };
+  ring.items.forEach((item, index) => {
+    if (item.kind === 'node') wreck = { start: 0, end: 0 };
+    if (item.kind !== 'damage') return;
+    const isLoose = item.problem === 'garbage' && !scanner.hasSpoiltMagic(item.at);
+    if (isLoose && item.at >= wreck.start && item.at < wreck.end) {
+      item.cause = 'debris';
+      return;
+    }
+    // Linux erases several blocks in one go, and zeroes only what outlasts the last of them.
+    const hasLostItsStart = isLoose && index < firstNode && ring.head > 0;
+    const isErasing =
+      index < firstLive &&
+      (hasLostItsStart || isInHalfErasedBlock(mounted, item.at) || isZeroedForErase(mounted, item));
+    item.cause = isErasing ? 'half-erased' : causeOf(mounted, item, index > lastNode);
+    // Erased words split the remains of one node into many items.
+    const isOpenEnded = !item.header && item.cause !== 'torn';
+    const end = isOpenEnded ? endOf(item) + chunkSize(mounted.shape.eraseSize) : claimedEnd(mounted, item);
+    wreck = { start: item.at, end };
+  });
+}

@@ -1,0 +1,94 @@
+// What is wrong with the log itself.
+import type { ByteString } from '../../../base/names.js';
+import { formatSize, isPowerOfTwo, type Range } from '../../../base/numbers.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { type Damage, isAccurate, type Node, type Problem, trustedHeader } from '../items.js';
+import type { Mounted } from '../mount.js';
+
+export type PathsOf = (ino: number) => ByteString[] | undefined;
+
+const MESSAGES: Readonly<Record<Problem, string>> = {
+  garbage: 'these bytes are neither erased nor a node',
+  'header-checksum': "a node's header fails its checksum, so the node is ignored",
+  'name-checksum': "a node's name fails its checksum, so the node is ignored",
+  'data-checksum': "a node's data fails its checksum, so the node is ignored",
+  'malformed-node': 'a node has a name or rename record of an impossible length, so it is ignored',
+  'oversized-node':
+    'a node holds more than half an erase block, so Linux ignores it; the erase size may be wrong',
+  'truncated-image': 'the image ends inside a node',
+};
+
+/** The bytes that the node was to supply, less those that a newer one does. */
+function lostRanges({ model }: Mounted, item: Damage): Range[] | undefined {
+  const header = trustedHeader(item);
+  const inode = header && model.inodes.get(header.ino);
+  if (!header || !inode || inode.isDeleted) return undefined;
+  const ranges: Range[] = [];
+  const limit = header.offset + header.dsize;
+  let start = header.offset;
+  for (const extent of inode.pieces.within(start, limit)) {
+    if (extent.value.node.header.version < header.version) continue;
+    if (extent.start > start) ranges.push({ start, end: extent.start });
+    start = extent.end;
+  }
+  if (start < limit) ranges.push({ start, end: limit });
+  return ranges.length > 0 ? ranges : undefined;
+}
+
+function describeDamage(mounted: Mounted, item: Damage, pathsOf: PathsOf): Finding[] {
+  const { cause, problem, at: offset } = item;
+  if (cause === 'void' || cause === 'debris') return [];
+  if (cause === 'half-erased') {
+    const message = 'an erase of the oldest block did not finish';
+    return [{ code: 'half-erased-block', severity: 'note', message, offset }];
+  }
+  const header = trustedHeader(item);
+  const paths = header && pathsOf(header.ino);
+  if (cause === 'damaged') {
+    const ranges = paths && lostRanges(mounted, item);
+    return [{ code: problem, severity: 'error', message: MESSAGES[problem], offset, paths, ranges }];
+  }
+  const mayBeFlip = isPowerOfTwo(Math.abs(item.excess));
+  const message = `a write did not finish${mayBeFlip ? ', or one bit has flipped' : ''}, so it is ignored`;
+  return [{ code: 'torn-write', severity: mayBeFlip ? 'warning' : 'note', message, offset, paths }];
+}
+
+/** Renames whose victim has no deletion node. Linux could give its number to a new file, which would vanish. */
+export function unfinishedRenames({ ring, model }: Mounted): Node[] {
+  return ring.items.filter(isAccurate).filter(({ victim }) => {
+    const replaced = victim === undefined ? undefined : model.inode(victim);
+    return replaced?.isDeleted && !replaced.nodes.some(({ deletes }) => deletes);
+  });
+}
+
+function checkGap({ ring, flash }: Mounted): Finding[] {
+  const findings: Finding[] = ring.strayGaps.map(({ start, end }) => ({
+    code: 'split-log',
+    severity: 'error',
+    message: `${formatSize(end - start)} are erased inside the log, and Linux mounts only a log with one gap`,
+    offset: start,
+  }));
+  if (!ring.isUnpadded && flash.size - ring.length < flash.eraseSize) {
+    const message = 'no erase block is free, so Linux mounts this only in a larger partition';
+    findings.push({ code: 'no-free-block', severity: 'warning', message });
+  }
+  return findings;
+}
+
+export function checkLog(mounted: Mounted, pathsOf: PathsOf): Finding[] {
+  return [
+    ...mounted.ring.items.flatMap((item) =>
+      item.kind === 'damage' ? describeDamage(mounted, item, pathsOf) : [],
+    ),
+    ...checkGap(mounted),
+    ...unfinishedRenames(mounted).map(
+      ({ at, header, victim }): Finding => ({
+        code: 'interrupted-rename',
+        severity: 'note',
+        message: `a rename replaced inode ${victim}, which has no deletion node yet`,
+        offset: at,
+        paths: pathsOf(header.ino),
+      }),
+    ),
+  ];
+}

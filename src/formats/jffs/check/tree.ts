@@ -1,0 +1,117 @@
+// What is wrong with the inodes and the tree that they form.
+import { printable } from '../../../base/names.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { isDevice, typeOfMode } from '../../../vfs/inode.js';
+import { isValidName } from '../../../vfs/path.js';
+import type { Inode } from '../inode.js';
+import { isAccurate, trustedHeader } from '../items.js';
+import { DEVICE_DATA, LIMITS, ROOT_INO } from '../layout.js';
+import type { Model } from '../model.js';
+import type { Mounted } from '../mount.js';
+import { isInHalfErasedBlock } from './diagnose.js';
+import type { PathsOf } from './log.js';
+
+/** Why Linux could not use the inode as what its mode says. */
+export function inodeFault({ ino, state, type, size }: Inode): string | undefined {
+  if (ino === ROOT_INO && (type !== 'dir' || state.pino !== 0))
+    return 'the root is no directory, or has a parent';
+  if (!typeOfMode(state.mode)) return `its mode 0${state.mode.toString(8)} is of no known type`;
+  if (type === 'symlink' && (size === 0 || size > LIMITS.targetLength)) return `its target has ${size} bytes`;
+  if (isDevice(type) && size < DEVICE_DATA.size) return 'it has no device number';
+  return size > LIMITS.fileSize ? `its size of ${size} bytes overflows` : undefined;
+}
+
+/** The top of each subtree that the root does not lead to; of a loop, one member. */
+export function findUnreachable(model: Model): Inode[] {
+  const reached = new Set<Inode>();
+  const reach = (top: Inode): void => {
+    const pending = [top];
+    for (let inode = pending.pop(); inode; inode = pending.pop()) {
+      if (reached.has(inode)) continue;
+      reached.add(inode);
+      for (const child of inode.children.values()) pending.push(child);
+    }
+  };
+  const living = model.living().filter((inode) => inode !== model.root);
+  const tops = living.filter((inode) => !model.isAttached(inode));
+  for (const top of [model.root, ...tops]) reach(top);
+  for (let inode of living) {
+    if (reached.has(inode)) continue;
+    for (const climbed = new Set<Inode>(); !climbed.has(inode); inode = model.parentOf(inode) as Inode)
+      climbed.add(inode);
+    tops.push(inode);
+    reach(inode);
+  }
+  return tops;
+}
+
+function describeUnreachable(model: Model, inode: Inode, pathsOf: PathsOf): Finding {
+  const parent = model.parentOf(inode);
+  const rival = parent?.children.get(inode.name);
+  const subject = `inode ${inode.ino}, named '${printable(inode.name)}',`;
+  const place = { severity: 'error', offset: inode.nodes.at(-1)?.at } as const;
+  if (parent && !isValidName(inode.name))
+    return {
+      code: 'bad-name',
+      ...place,
+      message: `${subject} has no usable name`,
+      paths: pathsOf(parent.ino),
+    };
+  if (rival && rival !== inode) {
+    const message = `${subject} is hidden by inode ${rival.ino} of the same name`;
+    return { code: 'duplicate-name', ...place, message, paths: pathsOf(rival.ino) };
+  }
+  const fault = parent
+    ? 'is its own ancestor'
+    : `is in inode ${inode.state.pino}, which is gone or no directory`;
+  return { code: 'orphan', ...place, message: `${subject} ${fault}` };
+}
+
+/** By inode, the versions that lie in nodes that are void or have a finding of their own. */
+function ignoredVersions({ ring }: Mounted): Map<number, number[]> {
+  const versions = new Map<number, number[]>();
+  for (const item of ring.items) {
+    const header = isAccurate(item) ? undefined : trustedHeader(item);
+    if (header && !versions.get(header.ino)?.push(header.version)) versions.set(header.ino, [header.version]);
+  }
+  return versions;
+}
+
+/** Only the oldest nodes are ever erased, so an inode's versions on flash have no gaps. */
+function checkVersions(mounted: Mounted, inode: Inode, ignored: Set<number>, pathsOf: PathsOf): Finding[] {
+  const findings = new Map<string, Finding>();
+  for (let index = 1; index < inode.nodes.length; index++) {
+    const [before, node] = [inode.nodes[index - 1], inode.nodes[index]];
+    const { version } = node.header;
+    const add = (code: string, message: string): void => {
+      if (!findings.has(code))
+        findings.set(code, { code, severity: 'error', message, offset: node.at, paths: pathsOf(inode.ino) });
+    };
+    let expected = before.header.version + 1;
+    while (expected < version && ignored.has(expected)) expected++;
+    if (version < expected)
+      add('version-conflict', `inode ${inode.ino} has version ${version} twice, or out of turn`);
+    else if (version > expected && !isInHalfErasedBlock(mounted, before.at))
+      add('missing-data', `version ${expected} of inode ${inode.ino} is gone, with whatever it changed`);
+  }
+  return [...findings.values()];
+}
+
+export function checkTree(mounted: Mounted, pathsOf: PathsOf): Finding[] {
+  const { model, ring } = mounted;
+  const ignored = ignoredVersions(mounted);
+  const findings = model.living().flatMap((inode) => {
+    const found = checkVersions(mounted, inode, new Set(ignored.get(inode.ino)), pathsOf);
+    const fault = inodeFault(inode);
+    if (fault) {
+      const [message, offset] = [`inode ${inode.ino} is unusable: ${fault}`, inode.nodes.at(-1)?.at];
+      found.push({ code: 'bad-inode', severity: 'error', message, offset, paths: pathsOf(inode.ino) });
+    }
+    return found;
+  });
+  for (const { at, header, deletes, victim } of ring.items.filter(isAccurate)) {
+    if (victim === ROOT_INO || (deletes && header.ino === ROOT_INO))
+      findings.push({ code: 'bad-inode', severity: 'error', message: 'a node deletes the root', offset: at });
+  }
+  return [...findings, ...findUnreachable(model).map((inode) => describeUnreachable(model, inode, pathsOf))];
+}

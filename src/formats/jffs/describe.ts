@@ -1,0 +1,26 @@
+import { sum } from '../../base/numbers.js';
+import type { VolumeInfo } from '../../vfs/volume.js';
+import type { Mounted } from './mount.js';
+import { dirtyBytes } from './space.js';
+
+export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
+  const { flash, shape, ring, model } = mounted;
+  const { endian, eraseSize, eraseSizeSource } = shape;
+  const [total, dirty] = [flash.storedSize, dirtyBytes(mounted)];
+  const end = ring.head + ring.length;
+  return {
+    geometry: { endian, eraseSize },
+    badBlocks: [],
+    needsReplay,
+    features: [],
+    compression: [],
+    space: { total, used: ring.length - dirty, dirty, free: total - ring.length },
+    details: {
+      eraseSizeSource,
+      log: { head: ring.head, tail: end > total ? end - total : end, wrapped: end > total },
+      inodes: model.living().length,
+      nodes: sum(ring.items, ({ kind }) => Number(kind === 'node')),
+    },
+    rebuild: { size: ring.isUnpadded ? undefined : total, endian, eraseSize },
+  };
+}

@@ -1,0 +1,28 @@
+import { KIB } from '../../base/numbers.js';
+import type { Format } from '../../vfs/format.js';
+import { OPTIONS } from '../../vfs/options.js';
+import { LIMITS } from './layout.js';
+import { mount } from './mount.js';
+import { probe } from './probe/find.js';
+import { JffsVolume } from './volume.js';
+import { build } from './write/build.js';
+
+export const jffs: Format = {
+  name: 'jffs',
+  description: 'JFFS version 1 on NOR flash',
+  limits: LIMITS,
+  options: [OPTIONS.size, OPTIONS.endian, OPTIONS.eraseSize],
+  gcPolicies: ['oldest'],
+  // An empty image shows its erase size only by what divides its length.
+  trialDevices: {
+    nor: { size: 768 * KIB, eraseSize: 64 * KIB },
+    'big-endian nor': { size: 336 * KIB, eraseSize: 16 * KIB, endian: 'big' },
+  },
+  find(source, search) {
+    const probed = probe(source, search);
+    if (!probed) return undefined;
+    const { shape, ...place } = probed;
+    return { ...place, mount: (medium) => new JffsVolume(mount(medium, shape)) };
+  },
+  build,
+};

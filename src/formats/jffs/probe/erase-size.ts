@@ -1,0 +1,61 @@
+// The erase size is stored nowhere. Nodes bound it from below; the image's length and the log's head from above.
+import { sum } from '../../../base/numbers.js';
+import { endOf, type Item, isAccurate, type Node } from '../items.js';
+import {
+  DEFAULT_ERASE_SIZE,
+  FIRST_VERSION,
+  HEADER,
+  MIN_ERASE_SIZE,
+  RESERVED_BLOCKS,
+  WORD,
+} from '../layout.js';
+import { chunkSize, type Shape } from '../shape.js';
+import type { Extent } from './extent.js';
+
+export type EraseSize = Pick<Shape, 'eraseSize' | 'eraseSizeSource' | 'longestNode'>;
+
+/** On fewer, Linux could hardly write. */
+const FEWEST_BLOCKS = RESERVED_BLOCKS + 2;
+
+export function knownEraseSize(eraseSize: number, eraseSizeSource: Shape['eraseSizeSource']): EraseSize {
+  return { eraseSize, eraseSizeSource, longestNode: chunkSize(eraseSize) };
+}
+
+/** Whether data was cut to fit this chunk size, as a build, a long write or garbage collection cuts it. */
+function isCutAt(nodes: Node[], chunk: number): boolean {
+  const isSplitByBuild = nodes.some(({ header }, index) => {
+    const next = nodes[index + 1]?.header;
+    // Linux creates a file empty, so its own writes of whole pages do not look like this.
+    const isFullFirst = header.version === FIRST_VERSION && header.dsize === chunk;
+    return isFullFirst && next?.ino === header.ino && next.dsize > 0 && next.mtime === header.mtime;
+  });
+  const isFull = ({ length, header }: Node): boolean =>
+    length === chunk || header.dsize === chunk - HEADER.size;
+  return isSplitByBuild || sum(nodes, (node) => Number(isFull(node))) > 1;
+}
+
+/** Offsets that must be block boundaries. */
+function boundaries({ items, size }: Extent): number[] {
+  const isGap = ({ kind, length }: Item): boolean => kind === 'erased' && length >= MIN_ERASE_SIZE;
+  // Garbage after the gap is a half-erased block, which can start anywhere.
+  const heads = items.filter(
+    (item, index) => isGap(item) && items[index + 1] && items[index + 1].kind !== 'damage',
+  );
+  const offsets = items.some(isGap) && size % MIN_ERASE_SIZE === 0 ? [size, ...heads.map(endOf)] : [];
+  return offsets.filter((offset) => offset % MIN_ERASE_SIZE === 0);
+}
+
+export function inferEraseSize(extent: Extent): EraseSize {
+  const nodes = extent.items.filter(isAccurate);
+  let least = MIN_ERASE_SIZE;
+  for (const { header } of nodes) while (chunkSize(least) < header.dsize) least *= 2;
+  if (isCutAt(nodes, chunkSize(least))) return knownEraseSize(least, 'node sizes');
+
+  const offsets = boundaries(extent);
+  const fits = (size: number): boolean =>
+    offsets.length === 0 || (extent.size >= FEWEST_BLOCKS * size && offsets.every((at) => at % size === 0));
+  let eraseSize = Math.max(least, DEFAULT_ERASE_SIZE);
+  while (eraseSize > least && !fits(eraseSize)) eraseSize /= 2;
+  // Safe for any true size, and just short of passing for evidence of one.
+  return { eraseSize, eraseSizeSource: 'assumed', longestNode: chunkSize(least) - WORD };
+}

@@ -1,0 +1,94 @@
+// Finds the first node in a file, and where the file system that it belongs to starts.
+import { asBuffer, type Endian, ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
+import { alignDown, alignUp, KIB, MIB } from '../../../base/numbers.js';
+import type { ByteSource } from '../../../mtd/store.js';
+import { typeOfMode } from '../../../vfs/inode.js';
+import { endOf, type Node } from '../items.js';
+import { ACCURATE, FIRST_VERSION, HEADER, MAGIC, MIN_ERASE_SIZE, ROOT_INO, WORD } from '../layout.js';
+import type { Scanner } from '../scan.js';
+
+/** How many bytes without a valid node may lie inside a file system, erased ones apart. */
+export const LONGEST_WRECK: number = 256 * KIB;
+/** Fewer erased bytes than this before garbage are no sign of a half-erased block. */
+const SHORTEST_ERASE = 64;
+
+export interface Anchor {
+  node: Node;
+  scanner: Scanner;
+}
+
+/** Byte sums are weak evidence, so the fields must make sense too. */
+function isConvincing({ header }: Node): boolean {
+  const { accurate, ino, mode } = header;
+  return accurate === ACCURATE && ino >= ROOT_INO && typeOfMode(mode) !== undefined;
+}
+
+/** The node that every build begins with. */
+export function isFirstRoot({ header }: Node): boolean {
+  return header.ino === ROOT_INO && header.version === FIRST_VERSION;
+}
+
+function magicBytes(endian: Endian): Uint8Array {
+  return HEADER.encode(endian, { magic: MAGIC }).subarray(0, WORD);
+}
+
+/** The first node that starts before `limit`, at any alignment. */
+export function findAnchor(source: ByteSource, scanners: Scanner[], limit: number): Anchor | undefined {
+  for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
+    const window = asBuffer(source.read(base, Math.min(MIB, limit - base) + WORD - 1));
+    let first: Anchor | undefined;
+    for (const scanner of scanners) {
+      const magic = magicBytes(scanner.endian);
+      const end = first ? first.node.at - base : window.length;
+      for (let at = window.indexOf(magic); at >= 0 && at < end; at = window.indexOf(magic, at + 1)) {
+        const item = scanner.itemAt(base + at);
+        if (item.kind !== 'node' || !isConvincing(item)) continue;
+        first = { node: item, scanner };
+        break;
+      }
+    }
+    if (first) return first;
+  }
+  return undefined;
+}
+
+/** The first node, if all before it is what a device can start with: free space, zeros, or the wreck of a node. */
+export function anchorFromStart(scanner: Scanner): Node | undefined {
+  let [budget, expectsGarbage] = [LONGEST_WRECK, false];
+  for (let at = 0; at < scanner.source.size && budget > 0; ) {
+    const item = scanner.itemAt(at, at + (expectsGarbage ? budget : MIN_ERASE_SIZE));
+    if (item.kind === 'node' && isConvincing(item)) return item;
+    const { kind, length } = item;
+    const isGarbage = kind === 'damage' && !startsLikeNode(scanner, at);
+    if (isGarbage && !expectsGarbage && length > WORD) return undefined;
+    if (kind === 'erased' ? length >= SHORTEST_ERASE : kind === 'damage' && !isGarbage) expectsGarbage = true;
+    // Void nodes come in any number.
+    if (kind === 'damage' || kind === 'zeros') budget -= length;
+    at = endOf(item);
+  }
+  return undefined;
+}
+
+export function startsLikeNode(scanner: Scanner, at: number): boolean {
+  return (
+    asBuffer(scanner.source.read(at, WORD)).equals(magicBytes(scanner.endian)) || scanner.hasSpoiltMagic(at)
+  );
+}
+
+/** Where a file system starts whose first valid node follows other data. */
+export function startBefore({ node, scanner }: Anchor): number {
+  const { source } = scanner;
+  if (isFirstRoot(node) || node.at % MIN_ERASE_SIZE === 0) return node.at;
+  const from = Math.max(0, node.at - LONGEST_WRECK);
+  const before = source.read(from, node.at - from);
+  const zerosStart = node.at - alignDown(before.length - lengthWithoutFill(before, 0), WORD);
+  if (zerosStart < node.at && isPrecededByErased(source, zerosStart)) return zerosStart;
+  if (alignUp(zerosStart, MIN_ERASE_SIZE) < node.at) return alignUp(zerosStart, MIN_ERASE_SIZE);
+  // In a dump of whole blocks, a little garbage before a node in mid-log is a damaged start.
+  const isDump = source.size % MIN_ERASE_SIZE === 0 && node.at % WORD === 0;
+  return isDump && from === 0 ? 0 : zerosStart;
+}
+
+export function isPrecededByErased(source: ByteSource, at: number): boolean {
+  return at >= MIN_ERASE_SIZE && isFilled(source.read(at - MIN_ERASE_SIZE, MIN_ERASE_SIZE), ERASED);
+}

@@ -1,0 +1,114 @@
+import { type ByteString, fromCString } from '../../base/names.js';
+import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
+import type { Finding } from '../../vfs/finding.js';
+import {
+  type Chunk,
+  isDevice,
+  PERMISSION_MASK,
+  type Stat,
+  unpackDevice,
+  type Xattrs,
+} from '../../vfs/inode.js';
+import type { Limits } from '../../vfs/limits.js';
+import type {
+  DirectoryEntry,
+  DumpFilter,
+  DumpRecord,
+  FileExtent,
+  Volume,
+  VolumeInfo,
+} from '../../vfs/volume.js';
+import { pathsByInode } from '../../vfs/walk.js';
+import { checkLog, type PathsOf } from './check/log.js';
+import { checkTree } from './check/tree.js';
+import { describe } from './describe.js';
+import { dump, mapFile } from './dump.js';
+import type { Inode } from './inode.js';
+import { DEVICE_DATA, LIMITS, ROOT_INO } from './layout.js';
+import type { Mounted } from './mount.js';
+import { readChunks, readSpan } from './read.js';
+import { JffsEditor } from './write/editor.js';
+
+const LEFT_BY_POWER_CUT = ['torn-write', 'half-erased-block', 'interrupted-rename'];
+
+export class JffsVolume implements Volume {
+  readonly root: number = ROOT_INO;
+  readonly limits: Limits = LIMITS;
+  readonly mounted: Mounted;
+
+  constructor(mounted: Mounted) {
+    this.mounted = mounted;
+  }
+
+  stat(ino: number): Stat {
+    const inode = this.inode(ino);
+    const { pino: _, mode, ...attributes } = inode.state;
+    const type = ino === ROOT_INO ? 'dir' : inode.type;
+    const size = type === 'file' ? inode.size : type === 'symlink' ? this.readLink(ino).length : 0;
+    const stat: Stat = { ino, type, mode: mode & PERMISSION_MASK, ...attributes, nlink: 1, size };
+    if (isDevice(type)) {
+      const bytes = readSpan(this.mounted.flash, inode, 0, DEVICE_DATA.size);
+      stat.device = unpackDevice(DEVICE_DATA.get('packed', bytes, this.mounted.shape.endian));
+    }
+    return stat;
+  }
+
+  list(directory: number): DirectoryEntry[] {
+    return [...this.inode(directory).children].map(([name, { ino }]) => ({ name, ino }));
+  }
+
+  lookup(directory: number, name: ByteString): number | undefined {
+    return this.inode(directory).children.get(name)?.ino;
+  }
+
+  readLink(ino: number): ByteString {
+    const inode = this.inode(ino);
+    return fromCString(readSpan(this.mounted.flash, inode, 0, Math.min(inode.size, LIMITS.targetLength)));
+  }
+
+  read(ino: number): Iterable<Chunk> {
+    return readChunks(this.mounted.flash, this.inode(ino));
+  }
+
+  xattrs(): Xattrs {
+    return new Map();
+  }
+
+  describe(): VolumeInfo {
+    return describe(this.mounted, this.pending().length > 0);
+  }
+
+  findings(): Finding[] {
+    let paths: Map<number, ByteString[]> | undefined;
+    const pathsOf: PathsOf = (ino) => {
+      paths ??= pathsByInode(this);
+      return paths.get(ino);
+    };
+    return [...checkLog(this.mounted, pathsOf), ...checkTree(this.mounted, pathsOf)];
+  }
+
+  /** Mounting has verified every checksum already. */
+  check(): Finding[] {
+    return this.findings();
+  }
+
+  dump(filter: DumpFilter): Iterable<DumpRecord> {
+    return dump(this.mounted, filter);
+  }
+
+  mapFile(ino: number): Iterable<FileExtent> {
+    return mapFile(this.inode(ino));
+  }
+
+  pending(): PendingStep[] {
+    return stepsAmong(this.findings(), LEFT_BY_POWER_CUT);
+  }
+
+  edit(options: EditorOptions): Editor {
+    return new JffsEditor(this, options);
+  }
+
+  private inode(ino: number): Inode {
+    return this.mounted.model.inode(ino);
+  }
+}

@@ -1,0 +1,52 @@
+import { NO_BYTES } from '../../../base/bytes.js';
+import type { ByteString } from '../../../base/names.js';
+import { alignDown } from '../../../base/numbers.js';
+import { encodeNode, type NodeSpec } from '../encode.js';
+import type { Inode } from '../inode.js';
+import { nodeLength } from '../items.js';
+import { WORD } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import type { Log } from './log.js';
+
+/** How a node differs from one that only repeats its inode. */
+export type Change = Partial<Omit<NodeSpec, 'ino' | 'version'>>;
+
+export const DELETION: Change = { deletes: true, name: '' as ByteString };
+
+/** Writes an inode's next version. Making room for it is the caller's job. */
+export class Appender {
+  private readonly mounted: Mounted;
+  private readonly log: Log;
+
+  constructor(mounted: Mounted, log: Log) {
+    this.mounted = mounted;
+    this.log = log;
+  }
+
+  /** How much data fits in one node with this name. */
+  dataRoom(name: string): number {
+    return alignDown(this.mounted.shape.longestNode - nodeLength(name.length, 0), WORD);
+  }
+
+  lengthOf(inode: Inode, { name = inode.name, data = NO_BYTES, victim }: Change): number {
+    return nodeLength(name.length, victim === undefined ? data.length : WORD);
+  }
+
+  append(inode: Inode, change: Change): void {
+    const { ino, state, name, version } = inode;
+    const spec = { ...state, name, ...change, ino, version: version + 1 };
+    this.mounted.model.add(this.log.append(encodeNode(spec, this.mounted.shape.endian)));
+  }
+}
+
+/** The splice that writes over what is there, and shifts nothing. */
+export function overwrite(inode: Inode, offset: number, data: Uint8Array): Change {
+  return { offset, data, rsize: Math.max(0, Math.min(data.length, inode.size - offset)) };
+}
+
+/** A file's size is where its data ends, so one that is to end in a hole gets a last zero byte. */
+export function resizeTo(inode: Inode, size: number): Change {
+  const endsInHole = size > 0 && inode.pieces.within(size - 1, size).next().done;
+  const offset = endsInHole ? size - 1 : size;
+  return { offset, data: new Uint8Array(size - offset), rsize: Math.max(0, inode.size - offset) };
+}

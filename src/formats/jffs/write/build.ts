@@ -1,0 +1,64 @@
+// Lays a tree out as mkfs.jffs does, in sorted order.
+import { alignUp, formatSize } from '../../../base/numbers.js';
+import type { Medium } from '../../../mtd/medium.js';
+import { NorFlash } from '../../../mtd/nor.js';
+import { pagesOf } from '../../../vfs/content.js';
+import type { BuildContext } from '../../../vfs/format.js';
+import type { Chunk } from '../../../vfs/inode.js';
+import { atPath } from '../../../vfs/limits.js';
+import { blocksIn, type FormatOptions, tooLarge } from '../../../vfs/options.js';
+import { type TreeNode, walkTree } from '../../../vfs/tree.js';
+import { encodeNode, specialContent, stateOf } from '../encode.js';
+import { DEFAULT_ERASE_SIZE, FIRST_VERSION, ROOT_INO } from '../layout.js';
+import { chunkSize, requireAddressable, requireValidEraseSize, writeReserve } from '../shape.js';
+
+/** At least one. Holes are left out, but for a last byte, since only data can give a file its size. */
+function* chunksOf(node: TreeNode, special: Uint8Array, chunk: number): Generator<Chunk> {
+  const size = node.size + special.length;
+  let end = 0;
+  for (const page of pagesOf(node.content?.() ?? [{ offset: 0, bytes: special }], size, chunk)) {
+    yield page;
+    end = page.offset + page.bytes.length;
+  }
+  if (end < size) yield { offset: size - 1, bytes: new Uint8Array(1) };
+  if (size === 0) yield { offset: 0, bytes: special };
+}
+
+export function build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void {
+  const { size, endian = 'little', eraseSize = DEFAULT_ERASE_SIZE } = options;
+  requireValidEraseSize(eraseSize);
+  if (size !== undefined) requireAddressable(blocksIn(size, eraseSize) * eraseSize);
+  const flash = new NorFlash(medium, eraseSize);
+  const directories = new Map<TreeNode | undefined, number>();
+  let [ino, end] = [ROOT_INO, 0];
+  // Each name gets an inode of its own, which turns hard links into copies.
+  for (const { path, name, node, parent } of walkTree(tree)) {
+    const state = stateOf(node, directories.get(parent) ?? 0);
+    if (node.type === 'dir') directories.set(node, ino);
+    let version = FIRST_VERSION;
+    atPath(path, () => {
+      for (const { offset, bytes: data } of chunksOf(
+        node,
+        specialContent(node, endian),
+        chunkSize(eraseSize),
+      )) {
+        const bytes = encodeNode({ ...state, ino, version: version++, name, offset, data }, endian);
+        requireAddressable(end + bytes.length);
+        // The device grows past --size, so that the error can say exactly how much is missing.
+        flash.blockCount = Math.ceil((end + bytes.length) / eraseSize);
+        flash.program(end, bytes);
+        end += bytes.length;
+      }
+    });
+    ino++;
+  }
+  if (size === undefined) return;
+  // Linux does not mount a device without a block's length of free space.
+  const needed = end + eraseSize;
+  if (needed > size) throw tooLarge(needed, size, alignUp(needed, eraseSize));
+  medium.padTo(size);
+  if (size - end <= writeReserve(eraseSize)) {
+    const message = `only ${formatSize(size - end)} will be free, and Linux needs more than ${formatSize(writeReserve(eraseSize))} to write`;
+    context.report({ code: 'low-reserve', severity: 'warning', message });
+  }
+}

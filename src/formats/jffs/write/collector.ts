@@ -1,0 +1,96 @@
+// Empties and erases the oldest block. No other can be: the order of the log is all that keeps dead nodes dead.
+import { MAX_U32, type Range } from '../../../base/numbers.js';
+import type { Inode } from '../inode.js';
+import { contentLength, isAccurate, type Node } from '../items.js';
+import type { Mounted } from '../mount.js';
+import { readSpan } from '../read.js';
+import { chunkSize, deletionReserve } from '../shape.js';
+import { type Appender, overwrite, resizeTo } from './appender.js';
+import type { Log } from './log.js';
+
+export class Collector {
+  private readonly mounted: Mounted;
+  private readonly log: Log;
+  private readonly appender: Appender;
+
+  constructor(mounted: Mounted, log: Log, appender: Appender) {
+    this.mounted = mounted;
+    this.log = log;
+    this.appender = appender;
+  }
+
+  /** Returns how many bytes it wrote again. */
+  collectBlock(): number {
+    const { ring, model } = this.mounted;
+    this.log.leaveHeadBlock();
+    const nodes = this.log.headItems().filter(isAccurate);
+    const before = ring.length;
+    for (const node of nodes) this.evacuate(node);
+    const moved = ring.length - before;
+    for (const node of nodes) this.voidCancelled(node);
+    this.log.eraseHead();
+    const erased = new Set(nodes);
+    for (const inode of new Set(nodes.map(({ header }) => model.inode(header.ino))))
+      inode.nodes = inode.nodes.filter((node) => !erased.has(node));
+    return moved;
+  }
+
+  private evacuate(node: Node): void {
+    const inode = this.mounted.model.inode(node.header.ino);
+    if (inode.isDeleted) return;
+    if (inode.isFragile) this.rewriteWhole(inode);
+    if (node.liveBytes > 0) this.rewrite(inode, this.withNeighbours(inode, liveSpan(inode, node)));
+    // Linux can cut a file off inside a hole, and then its size rests on nodes that hold none of its bytes.
+    if (inode.pieces.end < inode.size) this.appender.append(inode, resizeTo(inode, inode.size));
+    if (inode.needs(node)) this.appender.append(inode, {});
+  }
+
+  /** Takes in the pieces that follow, as far as they fit the same node and there is space to spare. */
+  private withNeighbours(inode: Inode, { start, end }: Range): Range {
+    const { eraseSize } = this.mounted.shape;
+    if (this.log.free < deletionReserve(eraseSize) - chunkSize(eraseSize)) return { start, end };
+    const room = this.appender.dataRoom(inode.name);
+    const limit = start + Math.ceil((end - start) / room) * room;
+    let reach = end;
+    for (const piece of inode.pieces.within(end)) {
+      if (piece.start > reach || piece.end > limit) break;
+      reach = piece.end;
+    }
+    return { start, end: reach };
+  }
+
+  private rewrite(inode: Inode, { start, end }: Range): void {
+    const room = this.appender.dataRoom(inode.name);
+    for (let at = start; at < end; at += room) {
+      const data = readSpan(this.mounted.flash, inode, at, Math.min(end, at + room));
+      this.appender.append(inode, overwrite(inode, at, data));
+    }
+  }
+
+  /** Afterwards the file is the same whichever of its older nodes are left. */
+  private rewriteWhole(inode: Inode): void {
+    const size = Math.min(inode.size, MAX_U32);
+    this.rewrite(inode, { start: 0, end: size });
+    this.appender.append(inode, { offset: size, rsize: MAX_U32 - size });
+    inode.isFragile = false;
+  }
+
+  /** An erase that is cut could take a deletion or truncation and leave what it cancels. So that goes first. */
+  private voidCancelled(node: Node): void {
+    const { model } = this.mounted;
+    const own = model.inode(node.header.ino);
+    const cancelled = node.victim === undefined ? [] : [model.inode(node.victim)];
+    if (node.deletes) cancelled.push(own);
+    for (const { nodes } of cancelled.filter(({ isDeleted }) => isDeleted))
+      for (const older of nodes) if (!older.deletes) this.log.voidItem(older);
+    if (!own.isDeleted && node.header.rsize > contentLength(node))
+      for (const older of own.nodes.slice(0, own.nodes.indexOf(node))) this.log.voidItem(older);
+  }
+}
+
+/** From the first to the last byte that the node still supplies. */
+function liveSpan(inode: Inode, node: Node): Range {
+  const { offset, dsize } = node.header;
+  const own = [...inode.pieces.within(offset, offset + dsize)].filter(({ value }) => value.node === node);
+  return { start: own[0].start, end: own[own.length - 1].end };
+}

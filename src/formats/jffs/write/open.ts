@@ -1,0 +1,69 @@
+// Readies a mounted image for writing: refuses what is unsafe, and sets its size.
+import { ERASED } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { alignUp, formatSize } from '../../../base/numbers.js';
+import type { EditorOptions } from '../../../vfs/editor.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { blocksIn, cutsOffData } from '../../../vfs/options.js';
+import { WORD } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { requireAddressable } from '../shape.js';
+import { Log } from './log.js';
+
+/** By finding, why writing could destroy what is there. */
+const HAZARDS: ReadonlyMap<string, string> = new Map([
+  ['oversized-node', 'it has nodes too large for its erase size; give the right --erase-size'],
+  ['version-conflict', 'it may be two file systems; extract it and build a new one'],
+]);
+
+function isWrapped({ ring, flash }: Mounted): boolean {
+  return ring.head + ring.length > flash.storedSize;
+}
+
+function hazardOf(mounted: Mounted, findings: Finding[]): string | undefined {
+  const { ring, shape } = mounted;
+  if (ring.isUnpadded && isWrapped(mounted))
+    return 'its log wraps, but it ends inside an erase block; give a whole dump, or the right --erase-size';
+  if (shape.mayStartEarlier && !isWrapped(mounted))
+    return 'the erased blocks before it may be its own; say where its partition starts with --offset';
+  return findings.map(({ code }) => HAZARDS.get(code)).find((reason) => reason !== undefined);
+}
+
+function resize(mounted: Mounted, log: Log, size: number): void {
+  const { ring, flash } = mounted;
+  const blockCount = blocksIn(size, flash.eraseSize);
+  requireAddressable(size);
+  const needed = ring.length + flash.eraseSize;
+  if (needed > size) throw cutsOffData(alignUp(needed, flash.eraseSize));
+  // Space added or taken at the end must adjoin the gap.
+  if (isWrapped(mounted) || ring.head + ring.length > size) log.rebase(size);
+  flash.medium.padTo(size);
+  flash.medium.store.resize(size);
+  flash.blockCount = blockCount;
+  ring.isUnpadded = false;
+}
+
+/** An image that ends inside a node, or even inside a word, must not lead the scan over what is appended. */
+function dropCutNode({ ring, flash }: Mounted): void {
+  const last = ring.items.at(-1);
+  if (!last || (last.length % WORD === 0 && (last.kind !== 'damage' || last.problem !== 'truncated-image')))
+    return;
+  flash.medium.store.fill(last.at, last.length, ERASED);
+  ring.items.pop();
+  ring.length -= last.length;
+}
+
+export function openLog(mounted: Mounted, findings: Finding[], options: EditorOptions): Log {
+  const { ring, shape, flash } = mounted;
+  const hazard = hazardOf(mounted, findings);
+  if (hazard) throw new FlashfsError('unsupported', `this JFFS image cannot be changed: ${hazard}`);
+  const log = new Log(mounted);
+  dropCutNode(mounted);
+  if (options.size !== undefined && (ring.isUnpadded || options.size !== flash.size))
+    resize(mounted, log, options.size);
+  if (shape.eraseSizeSource === 'assumed' && !ring.isUnpadded) {
+    const message = `the image does not show its erase size; the reserve is kept for ${formatSize(shape.eraseSize)}, unless --erase-size says otherwise`;
+    options.report({ code: 'inferred-erase-size', severity: 'warning', message });
+  }
+  return log;
+}

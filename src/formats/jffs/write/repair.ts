@@ -1,0 +1,49 @@
+// Makes the flash say plainly what a damaged image already reads as, and rescues what lost its place.
+import type { Finding } from '../../../vfs/finding.js';
+import { fullMode } from '../../../vfs/inode.js';
+import { shelter } from '../../../vfs/lost-found.js';
+import { findUnreachable, inodeFault } from '../check/tree.js';
+import { LIMITS } from '../layout.js';
+import { resizeTo } from './appender.js';
+import type { JffsEditor } from './editor.js';
+
+/** As a regular file, an unusable inode keeps whatever it holds. */
+function mendInodes(editor: JffsEditor): void {
+  const { model } = editor.volume.mounted;
+  for (const inode of model.living().filter(inodeFault)) {
+    const { mode } = inode.state;
+    if (inode === model.root) editor.shrink([inode, { mode: fullMode('dir', mode), pino: 0 }]);
+    else
+      editor.shrink([
+        inode,
+        { mode: fullMode('file', mode), ...resizeTo(inode, Math.min(inode.size, LIMITS.fileSize)) },
+      ]);
+  }
+}
+
+function rescueUnreachable(editor: JffsEditor): Finding[] {
+  const { volume } = editor;
+  return findUnreachable(volume.mounted.model).map((inode) => {
+    const { slot, finding } = shelter(volume, editor, inode.ino, editor.now());
+    editor.shrink([inode, { pino: slot.directory, name: slot.name }]);
+    return finding;
+  });
+}
+
+function lossOf({ code, paths, ranges }: Finding): Finding[] {
+  if (!paths || (!ranges && code !== 'missing-data')) return [];
+  const message = 'a write to this file is lost: it reads as it did before, as zeros, or ends early';
+  return [{ code: 'data-lost', severity: 'warning', message, paths, ranges, repaired: true }];
+}
+
+/** `findings` are those of the image as it was opened. */
+export function repair(editor: JffsEditor, findings: Finding[]): Finding[] {
+  editor.room.isRepairing = true;
+  editor.replay();
+  if (!findings.some(({ severity }) => severity === 'error')) return [];
+  mendInodes(editor);
+  const rescued = rescueUnreachable(editor);
+  // Damage can only be erased from the oldest end.
+  if (editor.volume.findings().some(({ severity }) => severity === 'error')) editor.room.collectAll();
+  return [...rescued, ...findings.flatMap(lossOf)];
+}

@@ -1,0 +1,16 @@
+// Settles what a power cut left, so that no later mount has to wonder about it.
+import { unfinishedRenames } from '../check/log.js';
+import { DELETION } from './appender.js';
+import type { JffsEditor } from './editor.js';
+
+export function replay(editor: JffsEditor): void {
+  const { mounted } = editor.volume;
+  const { ring, model, flash } = mounted;
+  // First, since a torn write is only known for one while it is the last.
+  for (const item of ring.items)
+    if (item.kind === 'damage' && item.cause === 'torn') editor.log.voidItem(item);
+  const wreck = ring.items.findLast((item) => item.kind === 'damage' && item.cause === 'half-erased');
+  if (wreck) editor.room.collect(flash.blockOf((wreck.at - ring.head + flash.size) % flash.size) + 1);
+  for (const victim of new Set(unfinishedRenames(mounted).map((node) => node.victim as number)))
+    editor.shrink([model.inode(victim), DELETION]);
+}
