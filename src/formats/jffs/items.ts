@@ -2,7 +2,7 @@
 import type { ByteString } from '../../base/names.js';
 import { alignUp } from '../../base/numbers.js';
 import type { ValuesOf } from '../../codecs/struct.js';
-import { HEADER, VOID, WORD } from './layout.js';
+import { HEADER, MIN_ERASE_SIZE, VOID, WORD } from './layout.js';
 
 export type Header = ValuesOf<typeof HEADER>;
 
@@ -69,6 +69,11 @@ export function dataStart({ at, header }: Node): number {
 /** How many bytes the node puts into its file. */
 export function contentLength({ header, victim }: Node): number {
   return victim === undefined ? header.dsize : 0;
+}
+
+/** Erased space that would be free with some erase size. */
+export function isGap({ kind, length }: Item): boolean {
+  return kind === 'erased' && length >= MIN_ERASE_SIZE;
 }
 
 /** A node that Linux takes notice of. */

@@ -1,7 +1,6 @@
 // Where the circular log starts and ends. Neither is stored: both follow from the free gap.
 import { alignDown, type Range } from '../../base/numbers.js';
-import { endOf, type Item } from './items.js';
-import { MIN_ERASE_SIZE } from './layout.js';
+import { endOf, type Item, isGap } from './items.js';
 
 export interface Ring {
   /** The oldest byte, on a block boundary. */
@@ -33,8 +32,9 @@ function within(items: Item[], start: number, end: number): Item[] {
 export function findRing(items: Item[], size: number, eraseSize: number): Ring {
   const last = items.at(-1);
   const written = last?.kind === 'erased' ? last.at : size;
-  const hasRoom = items.some(({ kind, length }) => kind === 'erased' && length >= MIN_ERASE_SIZE);
-  const isUnpadded = size % eraseSize !== 0 || (!hasRoom && written === size && last?.kind !== 'zeros');
+
+  const isUnpadded =
+    size % eraseSize !== 0 || (!items.some(isGap) && written === size && last?.kind !== 'zeros');
   if (written === 0) return { head: 0, length: 0, items: [], isUnpadded, strayGaps: [] };
 
   const runs = freeRuns(items, eraseSize);

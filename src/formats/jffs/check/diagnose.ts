@@ -1,6 +1,6 @@
 // Tells what a power cut leaves from damage.
 import { ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
-import { alignDown, MAX_U16 } from '../../../base/numbers.js';
+import { alignDown, isPowerOfTwo, MAX_U16 } from '../../../base/numbers.js';
 import { type Cause, type Damage, endOf, type Header, isAccurate, nodeLength } from '../items.js';
 import { HEADER, VOID, WORD } from '../layout.js';
 import type { Mounted } from '../mount.js';
@@ -8,6 +8,10 @@ import { chunkSize } from '../shape.js';
 
 function isWordOf({ flash }: Mounted, at: number, value: number): boolean {
   return at + WORD <= flash.storedSize && isFilled(flash.read(at, WORD), value);
+}
+
+export function mayBeBitFlip({ excess }: Damage): boolean {
+  return isPowerOfTwo(Math.abs(excess));
 }
 
 /** Where the node would end if it were whole. */
@@ -24,13 +28,22 @@ export function isInHalfErasedBlock(mounted: Mounted, at: number): boolean {
   return isWordOf(mounted, head, ERASED) || isWordOf(mounted, head + eraseSize - WORD, ERASED);
 }
 
+/** Whether the oldest block is erased from somewhere in this item to its end. */
+function isCutByErase(mounted: Mounted, item: Damage): boolean {
+  if (!isInHalfErasedBlock(mounted, item.at)) return false;
+  const blockEnd = mounted.ring.head + mounted.shape.eraseSize;
+  const from = Math.min(item.header ? claimedEnd(mounted, item) - 1 : endOf(item), blockEnd - WORD);
+  return isFilled(mounted.flash.read(from, blockEnd - from), ERASED);
+}
+
 /** Before an erase, the part of a node that would outlast it is zeroed. */
 function isZeroedForErase(mounted: Mounted, item: Damage): boolean {
   const { eraseSize } = mounted.shape;
   const boundary = alignDown(item.at, eraseSize) + eraseSize;
   if (!item.header || claimedEnd(mounted, item) <= boundary) return false;
+  if (item.header.accurate === VOID) return true;
   const firstZeroed = Math.max(boundary, item.at + HEADER.size);
-  return item.header.accurate === VOID || isWordOf(mounted, boundary, 0) || isWordOf(mounted, firstZeroed, 0);
+  return !mayBeBitFlip(item) && (isWordOf(mounted, boundary, 0) || isWordOf(mounted, firstZeroed, 0));
 }
 
 /** Programming only clears bits, so an unfinished checksum has every bit of the right one. */
@@ -89,10 +102,10 @@ export function diagnose(mounted: Mounted): void {
       return;
     }
     // Linux erases several blocks in one go, and zeroes only what outlasts the last of them.
-    const hasLostItsStart = isLoose && index < firstNode && ring.head > 0;
+    const hasLostItsStart = isLoose && index < firstNode && (ring.head > 0 || isWordOf(mounted, 0, ERASED));
     const isErasing =
       index < firstLive &&
-      (hasLostItsStart || isInHalfErasedBlock(mounted, item.at) || isZeroedForErase(mounted, item));
+      (hasLostItsStart || isCutByErase(mounted, item) || isZeroedForErase(mounted, item));
     item.cause = isErasing ? 'half-erased' : causeOf(mounted, item, index > lastNode);
     // Erased words split the remains of one node into many items.
     const isOpenEnded = !item.header && item.cause !== 'torn';

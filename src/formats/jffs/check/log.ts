@@ -1,9 +1,10 @@
 // What is wrong with the log itself.
 import type { ByteString } from '../../../base/names.js';
-import { formatSize, isPowerOfTwo, type Range } from '../../../base/numbers.js';
+import { formatSize, type Range } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { type Damage, isAccurate, type Node, type Problem, trustedHeader } from '../items.js';
 import type { Mounted } from '../mount.js';
+import { mayBeBitFlip } from './diagnose.js';
 
 export type PathsOf = (ino: number) => ByteString[] | undefined;
 
@@ -48,7 +49,7 @@ function describeDamage(mounted: Mounted, item: Damage, pathsOf: PathsOf): Findi
     const ranges = paths && lostRanges(mounted, item);
     return [{ code: problem, severity: 'error', message: MESSAGES[problem], offset, paths, ranges }];
   }
-  const mayBeFlip = isPowerOfTwo(Math.abs(item.excess));
+  const mayBeFlip = mayBeBitFlip(item);
   const message = `a write did not finish${mayBeFlip ? ', or one bit has flipped' : ''}, so it is ignored`;
   return [{ code: 'torn-write', severity: mayBeFlip ? 'warning' : 'note', message, offset, paths }];
 }

@@ -1,6 +1,6 @@
 // The erase size is stored nowhere. Nodes bound it from below; the image's length and the log's head from above.
 import { sum } from '../../../base/numbers.js';
-import { endOf, type Item, isAccurate, type Node } from '../items.js';
+import { endOf, isAccurate, isGap, type Node } from '../items.js';
 import {
   DEFAULT_ERASE_SIZE,
   FIRST_VERSION,
@@ -36,7 +36,6 @@ function isCutAt(nodes: Node[], chunk: number): boolean {
 
 /** Offsets that must be block boundaries. */
 function boundaries({ items, size }: Extent): number[] {
-  const isGap = ({ kind, length }: Item): boolean => kind === 'erased' && length >= MIN_ERASE_SIZE;
   // Garbage after the gap is a half-erased block, which can start anywhere.
   const heads = items.filter(
     (item, index) => isGap(item) && items[index + 1] && items[index + 1].kind !== 'damage',

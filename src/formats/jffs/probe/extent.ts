@@ -1,10 +1,10 @@
 // Decides where a file system ends among other data. What it claims, an edit may erase.
 import { ERASED } from '../../../base/bytes.js';
 import { alignDown, bitCount, sum } from '../../../base/numbers.js';
-import { endOf, type Item, isAccurate } from '../items.js';
+import { endOf, type Item, isAccurate, isGap } from '../items.js';
 import { HEADER, MIN_ERASE_SIZE, WORD } from '../layout.js';
 import type { Scanner } from '../scan.js';
-import { LONGEST_WRECK, startsLikeNode } from './start.js';
+import { isFirstRoot, LONGEST_WRECK, startsLikeNode } from './start.js';
 
 /** More cleared bits than this in erased space are somebody's data. */
 const STRAY_BITS = 4;
@@ -43,31 +43,35 @@ function isStray({ source }: Scanner, { at, length }: Item): boolean {
 }
 
 /** How many of the items after the last node are still the file system's. */
-function countOwn(scanner: Scanner, rest: Item[]): number {
-  const isFreeSpace = ({ kind, length }: Item): boolean => kind === 'erased' && length >= MIN_ERASE_SIZE;
-  const [first] = rest;
+function countOwn(scanner: Scanner, rest: Item[], isFresh: boolean): number {
+  const { size } = scanner.source;
+  const isDump = size % MIN_ERASE_SIZE === 0;
+  const reachesEnd = rest.length > 0 && endOf(rest[rest.length - 1]) === size;
+  // Only a log that has been round can have dead blocks at the device's end.
+  const mayEndDead = isDump && reachesEnd && !isFresh;
+  const [first, second] = rest;
   let count = 0;
   if (first && first.kind !== 'erased') {
-    const gapAt = rest.findIndex(isFreeSpace);
-    const isShort = first.length < HEADER.size && (first.kind === 'zeros' || rest[1]?.kind === 'erased');
-    // The wreck of a last write reaches to the free space, or to the end of the image.
-    if (startsLikeNode(scanner, first.at)) count = gapAt >= 0 ? gapAt : countWreck(scanner, rest);
-    else if (isShort) count = 1;
+    const gapAt = rest.findIndex(isGap);
+    const isWreck = startsLikeNode(scanner, first.at);
+    const isPadding = first.kind === 'zeros' && (!second || first.length < HEADER.size);
+    if (gapAt >= 0 && (isWreck || isDump)) count = gapAt;
+    else if (mayEndDead || (isWreck && reachesEnd)) return rest.length;
+    else if (isWreck || isPadding || (first.length <= WORD && second?.kind === 'erased')) count = 1;
   }
   while (count < rest.length && (rest[count].kind === 'erased' || isStray(scanner, rest[count]))) count++;
-  return count;
-}
-
-function countWreck({ source }: Scanner, rest: Item[]): number {
-  return endOf(rest[rest.length - 1]) === source.size ? rest.length : 1;
+  const next = rest[count];
+  // Another partition would start on a block boundary, and with neither zeros nor a node.
+  const isOldestBlock =
+    next && (next.at % MIN_ERASE_SIZE !== 0 || next.kind === 'zeros' || startsLikeNode(scanner, next.at));
+  return mayEndDead && isOldestBlock ? rest.length : count;
 }
 
 /** The file system starts at the first byte of the scanner's source. */
 export function findExtent(scanner: Scanner): Extent {
   const { log, rest } = followLog(scanner);
-  const isZeroPadded =
-    rest.length === 1 && rest[0].kind === 'zeros' && endOf(rest[0]) === scanner.source.size;
-  const items = log.concat(isZeroPadded ? rest : rest.slice(0, countOwn(scanner, rest)));
+  const isFresh = log[0]?.kind === 'node' && isFirstRoot(log[0]);
+  const items = log.concat(rest.slice(0, countOwn(scanner, rest, isFresh)));
   const last = items[items.length - 1];
   const end = endOf(last);
   if (end === scanner.source.size || last.kind !== 'erased') return { size: end, items };

@@ -1,11 +1,13 @@
-import { type Endian, ERASED } from '../../../base/bytes.js';
+import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+import { formatSize, KIB } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store.js';
-import type { Search } from '../../../vfs/format.js';
+import type { Finding } from '../../../vfs/finding.js';
+import type { Found, Search } from '../../../vfs/format.js';
 import { MAX_ERASE_SIZE, MIN_ERASE_SIZE, WORD } from '../layout.js';
 import { Scanner } from '../scan.js';
 import { chunkSize, requireValidEraseSize, type Shape } from '../shape.js';
 import { inferEraseSize, knownEraseSize } from './erase-size.js';
-import { findExtent } from './extent.js';
+import { type Extent, findExtent } from './extent.js';
 import {
   anchorFromStart,
   findAnchor,
@@ -15,11 +17,14 @@ import {
   startBefore,
 } from './start.js';
 
-export interface Probed {
-  offset: number;
-  size: number;
+export interface Probed extends Omit<Found, 'mount'> {
   shape: Shape;
 }
+
+/** Other formats break a stored file up with their own headers or tags sooner than this. */
+const SURE_RUN = 32 * KIB;
+/** So little other data after a dump is as likely a wrecked block as another partition. */
+const SUSPECT_LENGTH = 128 * KIB;
 
 interface Start {
   offset: number;
@@ -31,14 +36,19 @@ function scannerOf(source: ByteSource, endian: Endian): Scanner {
   return new Scanner(source, endian, chunkSize(MAX_ERASE_SIZE));
 }
 
+/** The zeros that an erase leaves of a node end anywhere; those that pad a partition end with a block. */
+function followsCutNode(source: ByteSource, at: number): boolean {
+  return at % MIN_ERASE_SIZE !== 0 && isFilled(source.read(at - WORD, WORD), 0);
+}
+
 function findStart(source: ByteSource, { hints, before, named, atStart }: Search): Start | undefined {
   const endians: Endian[] = hints.endian ? [hints.endian] : ['little', 'big'];
   const scanners = endians.map((endian) => scannerOf(source, endian));
   for (const scanner of scanners) {
     const node = anchorFromStart(scanner);
     if (!node) continue;
-    // A build puts its root first, so whole blocks before that are another partition.
-    const isOwnStart = !atStart && isFirstRoot(node) && node.at % MIN_ERASE_SIZE === 0;
+    // A build puts its root first, so what lies before that is not its own.
+    const isOwnStart = !atStart && isFirstRoot(node) && !followsCutNode(source, node.at);
     return { offset: isOwnStart ? node.at : 0, endian: scanner.endian };
   }
   const anchor = findAnchor(source, scanners, named && atStart ? LONGEST_WRECK : before);
@@ -57,6 +67,22 @@ function findStart(source: ByteSource, { hints, before, named, atStart }: Search
   return isEmpty ? { offset: 0, endian: endians[0] } : undefined;
 }
 
+function isDoubtful({ items }: Extent, following: number): boolean {
+  let run = 0;
+  for (const { kind, length } of items) {
+    run = kind === 'node' ? run + length : 0;
+    if (run >= SURE_RUN) return false;
+  }
+  return following > 0 || items.some(({ kind }) => kind === 'damage');
+}
+
+function describeFollowing({ size }: Extent, following: number): Finding[] {
+  const isSuspect = following > 0 && following <= SUSPECT_LENGTH;
+  if (!isSuspect || size % MIN_ERASE_SIZE !== 0 || following % MIN_ERASE_SIZE !== 0) return [];
+  const message = `the ${formatSize(following)} after the file system hold other data; if they were part of it, what they held is lost`;
+  return [{ code: 'foreign-blocks', severity: 'warning', message }];
+}
+
 export function probe(source: ByteSource, search: Search): Probed | undefined {
   const { eraseSize, pageSize, oobSize } = search.hints;
   const start = pageSize || oobSize ? undefined : findStart(source, search);
@@ -65,5 +91,12 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   if (eraseSize !== undefined) requireValidEraseSize(eraseSize);
   const extent = findExtent(scannerOf(sliceSource(source, offset), endian));
   const blocks = eraseSize === undefined ? inferEraseSize(extent) : knownEraseSize(eraseSize, 'given');
-  return { offset, size: extent.size, shape: { endian, ...blocks, mayStartEarlier } };
+  const following = source.size - offset - extent.size;
+  return {
+    offset,
+    size: extent.size,
+    isDoubtful: isDoubtful(extent, following),
+    findings: describeFollowing(extent, following),
+    shape: { endian, ...blocks, mayStartEarlier },
+  };
 }

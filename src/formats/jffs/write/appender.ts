@@ -1,11 +1,12 @@
 import { NO_BYTES } from '../../../base/bytes.js';
 import type { ByteString } from '../../../base/names.js';
-import { alignDown } from '../../../base/numbers.js';
+import { alignDown, MAX_U32 } from '../../../base/numbers.js';
 import { encodeNode, type NodeSpec } from '../encode.js';
 import type { Inode } from '../inode.js';
 import { nodeLength } from '../items.js';
 import { WORD } from '../layout.js';
 import type { Mounted } from '../mount.js';
+import { readSpan } from '../read.js';
 import type { Log } from './log.js';
 
 /** How a node differs from one that only repeats its inode. */
@@ -32,6 +33,16 @@ export class Appender {
     return nodeLength(name.length, victim === undefined ? data.length : WORD);
   }
 
+  /**
+   * The splice that makes the file end at `size`. It repeats the last byte, since only data can make a file end
+   * after a hole, and since Linux's collector can get stuck on a truncation without data.
+   */
+  resize(inode: Inode, size: number): Change {
+    const offset = Math.max(0, size - 1);
+    const data = readSpan(this.mounted.flash, inode, offset, size);
+    return { offset, data, rsize: Math.min(Math.max(0, inode.size - offset), MAX_U32 - offset) };
+  }
+
   append(inode: Inode, change: Change): void {
     const { ino, state, name, version } = inode;
     const spec = { ...state, name, ...change, ino, version: version + 1 };
@@ -42,11 +53,4 @@ export class Appender {
 /** The splice that writes over what is there, and shifts nothing. */
 export function overwrite(inode: Inode, offset: number, data: Uint8Array): Change {
   return { offset, data, rsize: Math.max(0, Math.min(data.length, inode.size - offset)) };
-}
-
-/** A file's size is where its data ends, so one that is to end in a hole gets a last zero byte. */
-export function resizeTo(inode: Inode, size: number): Change {
-  const endsInHole = size > 0 && inode.pieces.within(size - 1, size).next().done;
-  const offset = endsInHole ? size - 1 : size;
-  return { offset, data: new Uint8Array(size - offset), rsize: Math.max(0, inode.size - offset) };
 }

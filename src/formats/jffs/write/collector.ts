@@ -5,7 +5,7 @@ import { contentLength, isAccurate, type Node } from '../items.js';
 import type { Mounted } from '../mount.js';
 import { readSpan } from '../read.js';
 import { chunkSize, deletionReserve } from '../shape.js';
-import { type Appender, overwrite, resizeTo } from './appender.js';
+import { type Appender, overwrite } from './appender.js';
 import type { Log } from './log.js';
 
 export class Collector {
@@ -41,7 +41,7 @@ export class Collector {
     if (inode.isFragile) this.rewriteWhole(inode);
     if (node.liveBytes > 0) this.rewrite(inode, this.withNeighbours(inode, liveSpan(inode, node)));
     // Linux can cut a file off inside a hole, and then its size rests on nodes that hold none of its bytes.
-    if (inode.pieces.end < inode.size) this.appender.append(inode, resizeTo(inode, inode.size));
+    if (inode.pieces.end < inode.size) this.appender.append(inode, this.appender.resize(inode, inode.size));
     if (inode.needs(node)) this.appender.append(inode, {});
   }
 
@@ -71,7 +71,8 @@ export class Collector {
   private rewriteWhole(inode: Inode): void {
     const size = Math.min(inode.size, MAX_U32);
     this.rewrite(inode, { start: 0, end: size });
-    this.appender.append(inode, { offset: size, rsize: MAX_U32 - size });
+    const end = this.appender.resize(inode, size);
+    this.appender.append(inode, { ...end, rsize: MAX_U32 - (end.offset ?? 0) });
     inode.isFragile = false;
   }
 

@@ -7,7 +7,7 @@ import { specialContent, stateOf } from '../encode.js';
 import { Inode } from '../inode.js';
 import type { Model } from '../model.js';
 import type { JffsVolume } from '../volume.js';
-import { Appender, type Change, DELETION, overwrite, resizeTo } from './appender.js';
+import { Appender, type Change, DELETION, overwrite } from './appender.js';
 import { Collector } from './collector.js';
 import type { Log } from './log.js';
 import { openLog } from './open.js';
@@ -26,9 +26,10 @@ export class JffsEditor implements Editor {
   readonly volume: JffsVolume;
   readonly log: Log;
   readonly room: Room;
+  readonly appender: Appender;
   readonly now: () => number;
   private readonly model: Model;
-  private readonly appender: Appender;
+
   /** From before anything was changed. */
   private readonly findings: Finding[];
 
@@ -86,7 +87,7 @@ export class JffsEditor implements Editor {
 
   truncate(ino: number, size: number): void {
     const inode = this.model.inode(ino);
-    const step = this.touch(ino, resizeTo(inode, size));
+    const step = this.touch(ino, this.appender.resize(inode, size));
     if (size < inode.size) this.shrink(step);
     else this.grow(step);
   }

@@ -4,8 +4,10 @@ import { fullMode } from '../../../vfs/inode.js';
 import { shelter } from '../../../vfs/lost-found.js';
 import { findUnreachable, inodeFault } from '../check/tree.js';
 import { LIMITS } from '../layout.js';
-import { resizeTo } from './appender.js';
+
 import type { JffsEditor } from './editor.js';
+
+const isError = ({ severity }: Finding): boolean => severity === 'error';
 
 /** As a regular file, an unusable inode keeps whatever it holds. */
 function mendInodes(editor: JffsEditor): void {
@@ -16,7 +18,10 @@ function mendInodes(editor: JffsEditor): void {
     else
       editor.shrink([
         inode,
-        { mode: fullMode('file', mode), ...resizeTo(inode, Math.min(inode.size, LIMITS.fileSize)) },
+        {
+          mode: fullMode('file', mode),
+          ...editor.appender.resize(inode, Math.min(inode.size, LIMITS.fileSize)),
+        },
       ]);
   }
 }
@@ -40,10 +45,11 @@ function lossOf({ code, paths, ranges }: Finding): Finding[] {
 export function repair(editor: JffsEditor, findings: Finding[]): Finding[] {
   editor.room.isRepairing = true;
   editor.replay();
-  if (!findings.some(({ severity }) => severity === 'error')) return [];
+  if (!findings.some(isError)) return [];
   mendInodes(editor);
   const rescued = rescueUnreachable(editor);
   // Damage can only be erased from the oldest end.
-  if (editor.volume.findings().some(({ severity }) => severity === 'error')) editor.room.collectAll();
+  const hasDamage = editor.volume.mounted.ring.items.some(({ kind }) => kind === 'damage');
+  if (hasDamage || editor.volume.findings().some(isError)) editor.room.collectAll();
   return [...rescued, ...findings.flatMap(lossOf)];
 }
