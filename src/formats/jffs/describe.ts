@@ -17,7 +17,7 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
     space: { total, used: ring.length - dirty, dirty, free: total - ring.length },
     details: {
       eraseSizeSource,
-      log: { head: ring.head, tail: end > total ? end - total : end, wrapped: end > total },
+      log: { head: ring.head, tail: end > total ? end - total : end },
       inodes: model.living().length,
       nodes: sum(ring.items, ({ kind }) => Number(kind === 'node')),
     },

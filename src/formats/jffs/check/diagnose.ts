@@ -1,7 +1,7 @@
 // Tells what a power cut leaves from damage.
 import { ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
 import { alignDown, isPowerOfTwo, MAX_U16 } from '../../../base/numbers.js';
-import { type Cause, type Damage, endOf, type Header, isAccurate, nodeLength } from '../items.js';
+import { type Cause, type Damage, endOf, type Header, type Item, isAccurate, nodeLength } from '../items.js';
 import { HEADER, VOID, WORD } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import { chunkSize } from '../shape.js';
@@ -34,6 +34,11 @@ function isCutByErase(mounted: Mounted, item: Damage): boolean {
   const blockEnd = mounted.ring.head + mounted.shape.eraseSize;
   const from = Math.min(item.header ? claimedEnd(mounted, item) - 1 : endOf(item), blockEnd - WORD);
   return isFilled(mounted.flash.read(from, blockEnd - from), ERASED);
+}
+
+function followsErasedEnd({ ring, shape }: Mounted, previous?: Item): boolean {
+  const blockEnd = ring.head + shape.eraseSize;
+  return previous?.kind === 'erased' && previous.at < blockEnd && endOf(previous) >= blockEnd;
 }
 
 /** Before an erase, the part of a node that would outlast it is zeroed. */
@@ -102,7 +107,8 @@ export function diagnose(mounted: Mounted): void {
       return;
     }
     // Linux erases several blocks in one go, and zeroes only what outlasts the last of them.
-    const hasLostItsStart = isLoose && index < firstNode && (ring.head > 0 || isWordOf(mounted, 0, ERASED));
+    const startsLog = index < firstNode && (ring.head > 0 || isWordOf(mounted, 0, ERASED));
+    const hasLostItsStart = isLoose && (startsLog || followsErasedEnd(mounted, ring.items[index - 1]));
     const isErasing =
       index < firstLive &&
       (hasLostItsStart || isCutByErase(mounted, item) || isZeroedForErase(mounted, item));
