@@ -63,6 +63,13 @@ describe('damaged jffs', () => {
     expect(await repaired(image)).toEqual({ '/f': 'aaaa', [path]: 'x' });
   });
 
+  it('warns of zeros in mid-log, and clears them away', async () => {
+    const filler = [3, 4, 5].map((ino) => node(ino, 1, { flags: 0x80, data: Buffer.alloc(8000, 1) }));
+    const image = device([root(), first, ...filler, Buffer.alloc(second.length)]);
+    expect((await inspect(image)).codes).toEqual(['zeroed-nodes']);
+    expect(await repaired(image)).toEqual({ '/f': 'aaaa' });
+  });
+
   it('keeps both files of one name', async () => {
     const image = device([root(), first, child(1, 'f')]);
     expect((await inspect(image)).codes).toEqual(['duplicate-name']);

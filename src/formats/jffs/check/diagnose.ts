@@ -38,7 +38,9 @@ function isCutByErase(mounted: Mounted, item: Damage): boolean {
 
 function followsErasedEnd({ ring, shape }: Mounted, previous?: Item): boolean {
   const blockEnd = ring.head + shape.eraseSize;
-  return previous?.kind === 'erased' && previous.at < blockEnd && endOf(previous) >= blockEnd;
+  const isErased =
+    previous?.kind === 'erased' || (previous?.kind === 'damage' && previous.cause === 'half-erased');
+  return isErased && previous.at < blockEnd && endOf(previous) >= blockEnd;
 }
 
 /** Before an erase, the part of a node that would outlast it is zeroed. */
@@ -61,7 +63,12 @@ function isTornHeader({ flash }: Mounted, item: Damage, header: Header, isLast: 
   return hasUnfinishedChecksum(header, item.excess) && (endsErased || isLast);
 }
 
-function isTornBody({ flash, model }: Mounted, item: Damage, header: Header, isLast: boolean): boolean {
+function isTornBody(
+  { flash, model, scanner }: Mounted,
+  item: Damage,
+  header: Header,
+  isLast: boolean,
+): boolean {
   if (item.excess < 0) return false;
   // A write that never completed leaves its version to the inode's next one.
   const next = model.inodes.get(header.ino)?.nodes.find((node) => node.header.version >= header.version);
@@ -71,7 +78,9 @@ function isTornBody({ flash, model }: Mounted, item: Damage, header: Header, isL
       ? HEADER.size + header.nsize
       : nodeLength(header.nsize, 0) + header.dsize;
   const lastByte = flash.read(item.at + end - 1, 1)[0];
-  return lastByte === ERASED || (isLast && (item.excess & ~lastByte) === 0);
+  const lacksData =
+    item.problem === 'name-checksum' && header.dsize > 0 && scanner.itemAt(endOf(item)).kind === 'node';
+  return lastByte === ERASED || ((isLast || lacksData) && (item.excess & ~lastByte) === 0);
 }
 
 function causeOf(mounted: Mounted, item: Damage, isLast: boolean): Cause {
@@ -88,6 +97,13 @@ function causeOf(mounted: Mounted, item: Damage, isLast: boolean): Cause {
   if (header.accurate === VOID) return 'void';
   const failsSum = problem === 'name-checksum' || problem === 'data-checksum';
   return failsSum && isTornBody(mounted, item, header, isLast) ? 'torn' : 'damaged';
+}
+
+/** Erased words split the remains of one node into many items, which reach no further than this. */
+function debrisEnd(mounted: Mounted, item: Damage): number {
+  const stopsInHeader = !item.header || item.header.nsize === ERASED;
+  if (stopsInHeader && (item.cause === 'torn' || item.cause === 'void')) return endOf(item);
+  return item.header ? claimedEnd(mounted, item) : endOf(item) + chunkSize(mounted.shape.eraseSize);
 }
 
 /** Gives each piece of damage its cause. */
@@ -113,9 +129,6 @@ export function diagnose(mounted: Mounted): void {
       index < firstLive &&
       (hasLostItsStart || isCutByErase(mounted, item) || isZeroedForErase(mounted, item));
     item.cause = isErasing ? 'half-erased' : causeOf(mounted, item, index > lastNode);
-    // Erased words split the remains of one node into many items.
-    const isOpenEnded = !item.header && item.cause !== 'torn';
-    const end = isOpenEnded ? endOf(item) + chunkSize(mounted.shape.eraseSize) : claimedEnd(mounted, item);
-    wreck = { start: item.at, end };
+    wreck = { start: item.at, end: debrisEnd(mounted, item) };
   });
 }

@@ -2,7 +2,8 @@
 import type { ByteString } from '../../../base/names.js';
 import { formatSize, type Range } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/finding.js';
-import { type Damage, isAccurate, type Node, type Problem, trustedHeader } from '../items.js';
+import { type Damage, endOf, isAccurate, type Node, type Problem, trustedHeader } from '../items.js';
+import { HEADER } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import { mayBeBitFlip } from './diagnose.js';
 
@@ -62,6 +63,17 @@ export function unfinishedRenames({ ring, model }: Mounted): Node[] {
   });
 }
 
+/** Linux writes zeros only over a dead node that an erase cuts, and where no header fits. */
+function checkZeros({ ring, flash }: Mounted): Finding[] {
+  return ring.items.flatMap((item, index): Finding[] => {
+    const isInner = flash.blockOf(item.at) !== flash.blockOf(ring.head) && endOf(item) < flash.storedSize;
+    if (item.kind !== 'zeros' || item.length < HEADER.size || !isInner || !isAccurate(ring.items[index - 1]))
+      return [];
+    const message = `${formatSize(item.length)} of zeros lie in the log; if nodes were there, they are lost`;
+    return [{ code: 'zeroed-nodes', severity: 'warning', message, offset: item.at }];
+  });
+}
+
 function checkGap({ ring, flash }: Mounted): Finding[] {
   const findings: Finding[] = ring.strayGaps.map(({ start, end }) => ({
     code: 'split-log',
@@ -81,6 +93,7 @@ export function checkLog(mounted: Mounted, pathsOf: PathsOf): Finding[] {
     ...mounted.ring.items.flatMap((item) =>
       item.kind === 'damage' ? describeDamage(mounted, item, pathsOf) : [],
     ),
+    ...checkZeros(mounted),
     ...checkGap(mounted),
     ...unfinishedRenames(mounted).map(
       ({ at, header, victim }): Finding => ({

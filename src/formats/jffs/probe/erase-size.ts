@@ -51,8 +51,10 @@ export function inferEraseSize(extent: Extent): EraseSize {
   if (isCutAt(nodes, chunkSize(least))) return knownEraseSize(least, 'node sizes');
 
   const offsets = boundaries(extent);
+  const free = sum(extent.items.filter(isGap), ({ length }) => length);
   const fits = (size: number): boolean =>
-    offsets.length === 0 || (extent.size >= FEWEST_BLOCKS * size && offsets.every((at) => at % size === 0));
+    offsets.length === 0 ||
+    (extent.size >= FEWEST_BLOCKS * size && free >= size && offsets.every((at) => at % size === 0));
   let eraseSize = Math.max(least, DEFAULT_ERASE_SIZE);
   while (eraseSize > least && !fits(eraseSize)) eraseSize /= 2;
   // Safe for any true size, and just short of passing for evidence of one.

@@ -7,7 +7,8 @@ import { LIMITS } from '../layout.js';
 
 import type { JffsEditor } from './editor.js';
 
-const isError = ({ severity }: Finding): boolean => severity === 'error';
+const needsMending = ({ severity, code }: Finding): boolean =>
+  severity === 'error' || code === 'zeroed-nodes';
 
 /** As a regular file, an unusable inode keeps whatever it holds. */
 function mendInodes(editor: JffsEditor): void {
@@ -45,11 +46,11 @@ function lossOf({ code, paths, ranges }: Finding): Finding[] {
 export function repair(editor: JffsEditor, findings: Finding[]): Finding[] {
   editor.room.isRepairing = true;
   editor.replay();
-  if (!findings.some(isError)) return [];
+  if (!findings.some(needsMending)) return [];
   mendInodes(editor);
   const rescued = rescueUnreachable(editor);
   // Damage can only be erased from the oldest end.
   const hasDamage = editor.volume.mounted.ring.items.some(({ kind }) => kind === 'damage');
-  if (hasDamage || editor.volume.findings().some(isError)) editor.room.collectAll();
+  if (hasDamage || editor.volume.findings().some(needsMending)) editor.room.collectAll();
   return [...rescued, ...findings.flatMap(lossOf)];
 }
