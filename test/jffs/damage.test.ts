@@ -64,7 +64,7 @@ describe('damaged jffs', () => {
   });
 
   it('warns of zeros in mid-log, and clears them away', async () => {
-    const filler = [3, 4, 5].map((ino) => node(ino, 1, { flags: 0x80, data: Buffer.alloc(8000, 1) }));
+    const filler = [3, 4, 5, 6, 7].map((ino) => node(ino, 1, { flags: 0x80, data: Buffer.alloc(8000, 1) }));
     const image = device([root(), first, ...filler, Buffer.alloc(second.length)]);
     expect((await inspect(image)).codes).toEqual(['zeroed-nodes']);
     expect(await repaired(image)).toEqual({ '/f': 'aaaa' });

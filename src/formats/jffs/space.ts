@@ -12,3 +12,8 @@ export function usedBytes({ model }: Mounted, items: Item[]): number {
 export function dirtyBytes(mounted: Mounted): number {
   return mounted.ring.length - usedBytes(mounted, mounted.ring.items);
 }
+
+/** How far a place on flash is from the log's oldest byte. */
+export function logOffset({ ring, flash }: Mounted, at: number): number {
+  return (at - ring.head + flash.size) % flash.size;
+}

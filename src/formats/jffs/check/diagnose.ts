@@ -5,6 +5,7 @@ import { type Cause, type Damage, endOf, type Header, type Item, isAccurate, nod
 import { HEADER, VOID, WORD } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import { chunkSize } from '../shape.js';
+import { logOffset } from '../space.js';
 
 function isWordOf({ flash }: Mounted, at: number, value: number): boolean {
   return at + WORD <= flash.storedSize && isFilled(flash.read(at, WORD), value);
@@ -21,11 +22,18 @@ function claimedEnd({ shape }: Mounted, item: Damage): number {
 }
 
 /** An erase that is cut may have cleared either end of its block. */
-export function isInHalfErasedBlock(mounted: Mounted, at: number): boolean {
+function isInHalfErasedBlock(mounted: Mounted, at: number): boolean {
   const { head, length } = mounted.ring;
   const { eraseSize } = mounted.shape;
   if (alignDown(at, eraseSize) !== head || length <= eraseSize) return false;
   return isWordOf(mounted, head, ERASED) || isWordOf(mounted, head + eraseSize - WORD, ERASED);
+}
+
+/** Tells whether an erase that was cut may have taken what came after a place in the log. */
+export function erasureTest(mounted: Mounted): (at: number) => boolean {
+  const wreck = mounted.ring.items.findLast((item) => item.kind === 'damage' && item.cause === 'half-erased');
+  const reach = wreck ? logOffset(mounted, wreck.at) : 0;
+  return (at) => logOffset(mounted, at) < reach || isInHalfErasedBlock(mounted, at);
 }
 
 /** Whether the oldest block is erased from somewhere in this item to its end. */

@@ -8,7 +8,7 @@ import { isAccurate, trustedHeader } from '../items.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from '../layout.js';
 import type { Model } from '../model.js';
 import type { Mounted } from '../mount.js';
-import { isInHalfErasedBlock } from './diagnose.js';
+import { erasureTest } from './diagnose.js';
 import type { PathsOf } from './log.js';
 
 /** Why Linux could not use the inode as what its mode says. */
@@ -78,7 +78,12 @@ function ignoredVersions({ ring }: Mounted): Map<number, number[]> {
 }
 
 /** Only the oldest nodes are ever erased, so an inode's versions on flash have no gaps. */
-function checkVersions(mounted: Mounted, inode: Inode, ignored: Set<number>, pathsOf: PathsOf): Finding[] {
+function checkVersions(
+  inode: Inode,
+  ignored: Set<number>,
+  mayBeErased: (at: number) => boolean,
+  pathsOf: PathsOf,
+): Finding[] {
   const findings = new Map<string, Finding>();
   for (let index = 1; index < inode.nodes.length; index++) {
     const [before, node] = [inode.nodes[index - 1], inode.nodes[index]];
@@ -91,7 +96,7 @@ function checkVersions(mounted: Mounted, inode: Inode, ignored: Set<number>, pat
     while (expected < version && ignored.has(expected)) expected++;
     if (version < expected)
       add('version-conflict', `inode ${inode.ino} has version ${version} twice, or out of turn`);
-    else if (version > expected && !isInHalfErasedBlock(mounted, before.at))
+    else if (version > expected && !mayBeErased(before.at))
       add('missing-data', `version ${expected} of inode ${inode.ino} is gone, with whatever it changed`);
   }
   return [...findings.values()];
@@ -99,9 +104,9 @@ function checkVersions(mounted: Mounted, inode: Inode, ignored: Set<number>, pat
 
 export function checkTree(mounted: Mounted, pathsOf: PathsOf): Finding[] {
   const { model, ring } = mounted;
-  const ignored = ignoredVersions(mounted);
+  const [ignored, mayBeErased] = [ignoredVersions(mounted), erasureTest(mounted)];
   const findings = model.living().flatMap((inode) => {
-    const found = checkVersions(mounted, inode, new Set(ignored.get(inode.ino)), pathsOf);
+    const found = checkVersions(inode, new Set(ignored.get(inode.ino)), mayBeErased, pathsOf);
     const fault = inodeFault(inode);
     if (fault) {
       const [message, offset] = [`inode ${inode.ino} is unusable: ${fault}`, inode.nodes.at(-1)?.at];

@@ -1,6 +1,7 @@
 // Settles what a power cut left, so that no later mount has to wonder about it.
 import { unfinishedRenames } from '../check/log.js';
 import type { Item } from '../items.js';
+import { logOffset } from '../space.js';
 import { DELETION } from './appender.js';
 import type { JffsEditor } from './editor.js';
 
@@ -21,7 +22,7 @@ export function replay(editor: JffsEditor): void {
   for (const item of ring.items)
     if (item.kind === 'damage' && item.cause === 'torn') editor.log.voidItem(item);
   const wreck = lastOfHalfErased(ring.items);
-  if (wreck) editor.room.collect(flash.blockOf((wreck.at - ring.head + flash.size) % flash.size) + 1);
+  if (wreck) editor.room.collect(flash.blockOf(logOffset(mounted, wreck.at)) + 1);
   for (const victim of new Set(unfinishedRenames(mounted).map((node) => node.victim as number)))
     editor.shrink([model.inode(victim), DELETION]);
 }
