@@ -12,7 +12,7 @@ describe('detecting jffs', () => {
 
   it.each([1001, 65_536])('finds a used device at offset %i, and edits only that', async (offset) => {
     const at = scratch();
-    const [before, after] = [noise(offset), noise(5000, 2)];
+    const [before, after] = [noise(offset).fill(0, offset - 32), noise(5000, 2)];
     writeFileSync(at('firmware'), Buffer.concat([before, wrapped.bytes(), after]));
     const { info, entries, findings } = await inspect(at('firmware'));
     expect([info.offset, info.size, findings]).toEqual([offset, wrapped.bytes().length, []]);

@@ -10,7 +10,7 @@ export interface Shape {
   eraseSizeSource: 'given' | 'node sizes' | 'assumed';
   /** The longest node to write, header and all, that Linux is sure to accept. */
   longestNode: number;
-  /** Erased bytes come before it in its file, and they may be its own. */
+  /** It is a used log among other data, so the partition's first blocks may have passed for padding. */
   mayStartEarlier: boolean;
 }
 

@@ -31,7 +31,9 @@ function isCutAt(nodes: Node[], chunk: number): boolean {
   });
   const isFull = ({ length, header }: Node): boolean =>
     length === chunk || header.dsize === chunk - HEADER.size;
-  return isSplitByBuild || sum(nodes, (node) => Number(isFull(node))) > 1;
+  // Whole files can have that length by chance.
+  const full = nodes.filter(isFull);
+  return isSplitByBuild || (full.length > 1 && full.some(({ header }) => header.offset > 0));
 }
 
 /** Offsets that must be block boundaries. */

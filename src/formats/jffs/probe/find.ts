@@ -8,14 +8,7 @@ import { Scanner } from '../scan.js';
 import { chunkSize, requireValidEraseSize, type Shape } from '../shape.js';
 import { inferEraseSize, knownEraseSize } from './erase-size.js';
 import { type Extent, findExtent } from './extent.js';
-import {
-  anchorFromStart,
-  findAnchor,
-  isFirstRoot,
-  isPrecededByErased,
-  LONGEST_WRECK,
-  startBefore,
-} from './start.js';
+import { anchorFromStart, findAnchor, isFirstRoot, LONGEST_WRECK, startBefore } from './start.js';
 
 export interface Probed extends Omit<Found, 'mount'> {
   shape: Shape;
@@ -59,7 +52,7 @@ function findStart(source: ByteSource, { hints, before, named, atStart }: Search
     return {
       offset,
       endian,
-      mayStartEarlier: !isFirstRoot(anchor.node) && isPrecededByErased(source, offset),
+      mayStartEarlier: !isFirstRoot(anchor.node) && offset > 0,
     };
   }
   // Erased flash is an empty file system, but only to someone who says that it is one.

@@ -1,6 +1,6 @@
 // Finds the first node in a file, and where the file system that it belongs to starts.
 import { asBuffer, type Endian, ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
-import { alignDown, alignUp, KIB, MIB } from '../../../base/numbers.js';
+import { alignDown, KIB, MIB } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store.js';
 import { typeOfMode } from '../../../vfs/inode.js';
 import { endOf, type Node } from '../items.js';
@@ -40,11 +40,15 @@ export function findAnchor(source: ByteSource, scanners: Scanner[], limit: numbe
     for (const scanner of scanners) {
       const magic = magicBytes(scanner.endian);
       const end = first ? first.node.at - base : window.length;
-      for (let at = window.indexOf(magic); at >= 0 && at < end; at = window.indexOf(magic, at + 1)) {
+      for (let at = window.indexOf(magic); at >= 0 && at < end; ) {
         const item = scanner.itemAt(base + at);
-        if (item.kind !== 'node' || !isConvincing(item)) continue;
-        first = { node: item, scanner };
-        break;
+        if (item.kind === 'node' && isConvincing(item)) {
+          first = { node: item, scanner };
+          break;
+        }
+        // Data that has been summed once is not searched again.
+        const isSummed = item.kind === 'node' || (item.kind === 'damage' && item.problem === 'data-checksum');
+        at = window.indexOf(magic, at + (isSummed ? item.length : 1));
       }
     }
     if (first) return first;
@@ -83,12 +87,12 @@ export function startBefore({ node, scanner }: Anchor): number {
   const before = source.read(from, node.at - from);
   const zerosStart = node.at - alignDown(before.length - lengthWithoutFill(before, 0), WORD);
   if (zerosStart < node.at && isPrecededByErased(source, zerosStart)) return zerosStart;
-  if (alignUp(zerosStart, MIN_ERASE_SIZE) < node.at) return alignUp(zerosStart, MIN_ERASE_SIZE);
+
   // In a dump of whole blocks, a little garbage before a node in mid-log is a damaged start.
   const isDump = source.size % MIN_ERASE_SIZE === 0 && node.at % WORD === 0;
-  return isDump && from === 0 ? 0 : zerosStart;
+  return isDump && from === 0 ? 0 : node.at;
 }
 
-export function isPrecededByErased(source: ByteSource, at: number): boolean {
+function isPrecededByErased(source: ByteSource, at: number): boolean {
   return at >= MIN_ERASE_SIZE && isFilled(source.read(at - MIN_ERASE_SIZE, MIN_ERASE_SIZE), ERASED);
 }

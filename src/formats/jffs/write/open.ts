@@ -25,7 +25,7 @@ function hazardOf(mounted: Mounted, findings: Finding[]): string | undefined {
   if (ring.isUnpadded && isWrapped(mounted))
     return 'its log wraps, but it ends inside an erase block; give a whole dump, or the right --erase-size';
   if (shape.mayStartEarlier && !isWrapped(mounted))
-    return 'the erased blocks before it may be its own; say where its partition starts with --offset';
+    return 'its partition may start before its first node; say where with --offset';
   return findings.map(({ code }) => HAZARDS.get(code)).find((reason) => reason !== undefined);
 }
 
