@@ -1,16 +1,9 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { editImage, repairImage, replayImage } from '../../src/index.js';
-import { scratch } from '../support/cli.js';
-import { flipped, inspect, structuresOf } from '../support/images.js';
+import { flipped, inspect, saved, structuresOf } from '../support/images.js';
 import { BLOCK, device, erased, node, root, sample, texts } from './nodes.js';
-
-function saved(bytes) {
-  const path = scratch()('image');
-  writeFileSync(path, bytes);
-  return path;
-}
 
 /** The files once it is repaired, which must leave nothing to report. */
 async function repaired(bytes) {

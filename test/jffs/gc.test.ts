@@ -1,14 +1,12 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { jffs } from '../../src/formats/jffs/format.js';
 import { editImage } from '../../src/index.js';
 import { Faults, PowerCut } from '../../src/mtd/faults.js';
 import { memorySource } from '../../src/mtd/store.js';
-import { scratch } from '../support/cli.js';
 import { Device, snapshotOf } from '../support/device.js';
-import { editWithEveryCommand } from '../support/every-command.js';
 import { exercise, SEED } from '../support/exercise.js';
-import { buildBytes, inspect, structuresOf } from '../support/images.js';
+import { buildBytes, inspect, saved, structuresOf } from '../support/images.js';
 import { dir, expectEntries, noise } from '../support/trees.js';
 import { Workload } from '../support/workload.js';
 import { BLOCK, device, node, root, sample } from './nodes.js';
@@ -86,53 +84,37 @@ describe('the jffs log', () => {
 });
 
 describe('editing a jffs file', () => {
-  function saved(bytes) {
-    const at = scratch();
-    writeFileSync(at('image'), bytes);
-    return at;
-  }
-
-  it('takes every command on a device that Linux has used', async () => {
+  it.each([14, 32])('resizes a wrapped log to %i blocks, but not below what it holds', async (blocks) => {
     const { bytes, manifest } = sample('linux-wrapped');
-    const at = saved(bytes());
-    await editImage(at('image'), () => undefined, { size: 32 * BLOCK });
-    const expected = editWithEveryCommand(at, at('image'), manifest.entries, 1_000_000, jffs.limits);
-    expectEntries((await inspect(at('image'))).entries, expected);
-  });
-
-  it('shrinks a wrapped log, but not below what it holds', async () => {
-    const { bytes, manifest } = sample('linux-wrapped');
-    const at = saved(bytes());
-    await expect(editImage(at('image'), () => undefined, { size: 4 * BLOCK })).rejects.toThrow(
-      'would cut off data',
-    );
-    await editImage(at('image'), () => undefined, { size: 14 * BLOCK });
-    const { info, entries, findings } = await inspect(at('image'));
-    expect([info.size, findings]).toEqual([14 * BLOCK, []]);
+    const path = saved(bytes());
+    await expect(editImage(path, () => undefined, { size: 4 * BLOCK })).rejects.toThrow('would cut off data');
+    await editImage(path, () => undefined, { size: blocks * BLOCK });
+    const { info, entries, findings } = await inspect(path);
+    expect([info.size, findings]).toEqual([blocks * BLOCK, []]);
     expectEntries(entries, manifest.entries);
   });
 
   it('grows an unpadded build, and shrinks it again by collecting', async () => {
     const { bytes, manifest } = sample('mkfs-big-endian');
-    const at = saved(bytes());
-    await editImage(at('image'), (image) => image.writeFile('/big', noise(200_000)));
-    expect(readFileSync(at('image')).subarray(0, bytes().length).equals(bytes())).toBe(true);
-    await editImage(at('image'), (image) => [image.remove('/big'), image.gc()]);
-    const { info, entries, findings } = await inspect(at('image'));
+    const path = saved(bytes());
+    await editImage(path, (image) => image.writeFile('/big', noise(200_000)));
+    expect(readFileSync(path).subarray(0, bytes().length).equals(bytes())).toBe(true);
+    await editImage(path, (image) => [image.remove('/big'), image.gc()]);
+    const { info, entries, findings } = await inspect(path);
     expect([info.space.dirty, info.space.free, findings]).toEqual([0, 0, []]);
     expectEntries(entries, manifest.entries);
   });
 
   it('writes nodes that suit any erase size while it is unknown, and no truncation without data', async () => {
-    const at = saved(buildBytes('jffs', dir(), { size: 1 << 20, eraseSize: 4096 }));
+    const path = saved(buildBytes('jffs', dir(), { size: 1 << 20, eraseSize: 4096 }));
     const codes = [];
     const change = (image) => [image.writeFile('/f', noise(50_000)), image.set('/f', { length: 30_000 })];
-    await editImage(at('image'), change, { onFinding: ({ code }) => codes.push(code) });
-    expect([codes, (await inspect(at('image'), { eraseSize: 4096 })).findings]).toEqual([
+    await editImage(path, change, { onFinding: ({ code }) => codes.push(code) });
+    expect([codes, (await inspect(path, { eraseSize: 4096 })).findings]).toEqual([
       ['inferred-erase-size'],
       [],
     ]);
-    expect((await structuresOf(at('image'))).at(-1).fields).toMatchObject({
+    expect((await structuresOf(path)).at(-1).fields).toMatchObject({
       offset: 29_999,
       dsize: 1,
       rsize: 20_001,

@@ -1,9 +1,11 @@
+import { writeFileSync } from 'node:fs';
 import { zlib } from '../../src/codecs/zlib.js';
 import { formatNamed } from '../../src/formats/registry.js';
 import { openImage } from '../../src/index.js';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
 import { requireStorableTree } from '../../src/vfs/limits.js';
+import { scratch } from './cli.js';
 
 export const bytesOf = (store) => Buffer.from(store.read(0, store.size));
 
@@ -50,4 +52,11 @@ export function flipped(bytes, offset, mask = 0x10) {
   const copy = Buffer.from(bytes);
   copy[offset] ^= mask;
   return copy;
+}
+
+/** The path of a file with these bytes, which lasts for one test. */
+export function saved(bytes) {
+  const path = scratch()('image');
+  writeFileSync(path, bytes);
+  return path;
 }
