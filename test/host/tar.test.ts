@@ -153,8 +153,7 @@ describe.skipIf(!hasGnuTar)('writeTar, judged by GNU tar', () => {
       'error unsafe-name /a/b',
       'error content-unreadable /e',
       'error content-unreadable /f',
-      'warning socket-skipped /s',
     ]);
-    expect([[...root.children.keys()], fs.readFileSync(`${work}/z`, 'utf8')]).toEqual([['z'], 'kept']);
+    expect([[...root.children.keys()], fs.readFileSync(`${work}/z`, 'utf8')]).toEqual([['s', 'z'], 'kept']);
   });
 });

@@ -30,6 +30,7 @@ export interface Member {
   linkname?: ByteString;
   device?: DeviceNumber;
   xattrs?: Xattrs;
+  comment?: string;
 }
 
 const PAX_ATTRIBUTES: Attributes = { mode: 0o644, uid: 0, gid: 0, atime: 0, mtime: 0, ctime: 0 };
@@ -39,7 +40,13 @@ const BINARY_BYTES = 6;
 /** The member's ustar header, after a pax header if that alone would lose something. */
 export function encodeHeaders(member: Member): Uint8Array {
   const header = ustarHeader(member.sparseSize === undefined ? member : standIn(member, SPARSE_FOLDER));
-  const records = [...nameRecords(member), ...numberRecords(member), ...xattrRecords(member)].join('');
+  const comment = member.comment ? [record(PAX_KEY.comment, member.comment)] : [];
+  const records = [
+    ...nameRecords(member),
+    ...numberRecords(member),
+    ...xattrRecords(member),
+    ...comment,
+  ].join('');
   if (records === '') return header;
   const { name } = standIn(member, PAX_FOLDER);
   const size = records.length;

@@ -1,5 +1,6 @@
-// The ustar header and pax records of POSIX.1-2001, with GNU tar's sparse format 1.0 and xattr records.
+// The ustar header and pax records of POSIX.1-2001, with the extensions of GNU tar, star and libarchive.
 
+import { Struct, u16, u32 } from '../../codecs/struct.js';
 import type { FileType } from '../../vfs/inode.js';
 
 export const BLOCK_SIZE = 512;
@@ -37,6 +38,8 @@ export const USTAR_MAGIC = 'ustar\0';
 export const USTAR_VERSION = '00';
 /** In the first byte of a number: the field is big-endian binary, not octal. */
 export const BASE_256_MARK = 0x80;
+/** Likewise, for a negative number in two's complement. */
+export const BASE_256_NEGATIVE = 0xff;
 
 export const TYPEFLAG = {
   file: '0',
@@ -49,6 +52,24 @@ export const TYPEFLAG = {
   /** Records for the next member, each "LENGTH KEY=VALUE\n", where LENGTH counts the whole record. */
   pax: 'x',
 } as const satisfies Record<Exclude<FileType, 'socket'> | 'hardLink' | 'pax', string>;
+
+/** Types that are read, but never written. */
+export const OTHER_TYPEFLAG = {
+  v7File: '\0',
+  contiguousFile: '7',
+  /** Records for all later members. */
+  globalPax: 'g',
+  solarisPax: 'X',
+  /** The data is the next member's name, or its link's target. */
+  longName: 'L',
+  longLink: 'K',
+  oldSparse: 'S',
+  /** A directory of an incremental archive; the data lists its names. */
+  dumpDir: 'D',
+  volumeLabel: 'V',
+  /** The rest of a file that began in another volume. */
+  continuation: 'M',
+} as const;
 
 export const PAX_KEY = {
   path: 'path',
@@ -64,12 +85,50 @@ export const PAX_KEY = {
   sparseMinor: 'GNU.sparse.minor',
   sparseName: 'GNU.sparse.name',
   sparseSize: 'GNU.sparse.realsize',
+  comment: 'comment',
+  uname: 'uname',
+  gname: 'gname',
+  devmajor: 'SCHILY.devmajor',
+  devminor: 'SCHILY.devminor',
+  /** ACLs in the text form of getfacl. */
+  accessAcl: 'SCHILY.acl.access',
+  defaultAcl: 'SCHILY.acl.default',
+  /** The label without its final NUL. */
+  selinux: 'RHT.security.selinux',
+  /** Sparse formats 0.0 and 0.1. */
+  oldSparseSize: 'GNU.sparse.size',
+  sparseCount: 'GNU.sparse.numblocks',
+  /** Format 0.0 repeats these two for each region. */
+  sparseOffset: 'GNU.sparse.offset',
+  sparseLength: 'GNU.sparse.numbytes',
+  /** Format 0.1: offsets and lengths in turn, between commas. */
+  sparseMap: 'GNU.sparse.map',
+  continuedFile: 'GNU.volume.filename',
 } as const;
+
+/** Records that say nothing about the tree. */
+export const IDLE_PAX_KEYS: readonly string[] = [
+  'charset',
+  'GNU.dumpdir',
+  'GNU.volume.label',
+  'LIBARCHIVE.creationtime',
+  'LIBARCHIVE.symlinktype',
+  'SCHILY.archtype',
+  'SCHILY.dev',
+  'SCHILY.ino',
+  'SCHILY.nlink',
+  'SCHILY.release',
+];
+
+/** Tar has no type for sockets. Ours are empty files with this comment, which other readers pass over. */
+export const SOCKET_COMMENT = 'flashfs.type=socket';
 
 /** The charset which says that names in records are not UTF-8. */
 export const BINARY_CHARSET = 'BINARY';
 /** Followed by the xattr's name, with `%` as `%25` and `=` as `%3D`. The value is raw bytes. */
 export const XATTR_PREFIX = 'SCHILY.xattr.';
+/** Followed by the xattr's name, percent-encoded. The value is base64. */
+export const LIBARCHIVE_XATTR_PREFIX = 'LIBARCHIVE.xattr.';
 
 /**
  * A sparse member's data starts with decimal lines, padded to a block: the number of regions, then
@@ -79,3 +138,26 @@ export const SPARSE_VERSION = { major: '1', minor: '0' } as const;
 /** In the ustar name, so that a reader that knows no sparse files does not pass one off as the real file. */
 export const SPARSE_FOLDER = 'GNUSparseFile.0';
 export const PAX_FOLDER = 'PaxHeaders';
+
+/** Where a block lists the regions of an old GNU sparse file, and whether another such block follows. */
+export interface SparseTable {
+  offset: number;
+  entries: number;
+  isExtended: number;
+}
+
+export const OLD_SPARSE = {
+  inHeader: { offset: 386, entries: 4, isExtended: 482 },
+  inExtension: { offset: 0, entries: 21, isExtended: 504 },
+  realSize: { offset: 483, length: 12 },
+  /** An entry is two numbers: offset and length. */
+  numberLength: 12,
+} as const;
+
+/** What a text ACL becomes. From Linux, include/uapi/linux/posix_acl_xattr.h. */
+export const ACL = {
+  header: new Struct(4, { version: u32(0) }),
+  entry: new Struct(8, { tag: u16(0), permissions: u16(2), id: u32(4) }),
+  version: 2,
+  tags: { owner: 1, user: 2, owningGroup: 4, group: 8, mask: 0x10, other: 0x20 },
+} as const;

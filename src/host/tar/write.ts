@@ -7,7 +7,7 @@ import { type TreeEntry, type TreeNode, walkTree } from '../../vfs/tree.js';
 import { isUnreadableContent } from '../folder/data-runs.js';
 import { type FileData, surveyFile, writeFileData } from './file-data.js';
 import { encodeHeaders, type Member } from './header.js';
-import { BLOCK_SIZE, END_BLOCKS, TYPEFLAG } from './layout.js';
+import { BLOCK_SIZE, END_BLOCKS, SOCKET_COMMENT, TYPEFLAG } from './layout.js';
 import { ArchiveOutput } from './output.js';
 
 /** Writes the tree as a pax archive. `write` must be done with its argument when it returns. */
@@ -40,8 +40,6 @@ class MemberWriter {
     if (parent && !isValidName(lastName)) {
       return this.skip(path, 'unsafe-name', 'error', `'${printable(lastName)}' is not a safe name`);
     }
-    if (node.type === 'socket')
-      return this.skip(path, 'socket-skipped', 'warning', 'tar cannot store a socket');
     if (node.target?.includes('\0'))
       return this.skip(path, 'symlink-skipped', 'warning', 'its target holds a NUL');
 
@@ -61,7 +59,8 @@ class MemberWriter {
     }
     this.addHeaders({
       name,
-      typeflag: TYPEFLAG[node.type],
+      typeflag: TYPEFLAG[node.type === 'socket' ? 'file' : node.type],
+      comment: node.type === 'socket' ? SOCKET_COMMENT : undefined,
       attributes: node,
       size: data?.storedSize ?? 0,
       sparseSize: data?.sparseMap.length ? node.size : undefined,

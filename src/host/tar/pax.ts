@@ -1,0 +1,39 @@
+// Decodes pax records.
+import { corrupt } from '../../base/errors.js';
+import { type ByteString, fromBytes } from '../../base/names.js';
+import { excerpt } from './fields.js';
+import { PAX_KEY } from './layout.js';
+
+export type Records = ReadonlyMap<string, ByteString>;
+
+/** Sparse format 0.0 is the only one to repeat keys. Its regions come back as format 0.1's map. */
+export function parseRecords(bytes: Uint8Array): Records {
+  const text = fromBytes(bytes);
+  const records = new Map<string, ByteString>();
+  const regions: string[] = [];
+  const opening = /(\d+) ([^=\0]+)=/y;
+  for (let at = 0; at < text.length; ) {
+    opening.lastIndex = at;
+    const match = opening.exec(text);
+    if (!match && !/[^\0]/.test(text.slice(at))) break;
+    const end = at + Number(match?.[1]);
+    if (!match || end <= opening.lastIndex || text[end - 1] !== '\n') {
+      throw corrupt(`a pax record is malformed: '${excerpt(text.slice(at))}'`);
+    }
+    const [key, value] = [match[2], text.slice(opening.lastIndex, end - 1)];
+    if (key !== PAX_KEY.sparseOffset && key !== PAX_KEY.sparseLength) records.set(key, value as ByteString);
+    else if ((key === PAX_KEY.sparseOffset) === (regions.length % 2 === 0)) regions.push(value);
+    else throw corrupt('its sparse offsets and lengths do not alternate');
+    at = end;
+  }
+  if (regions.length > 0) records.set(PAX_KEY.sparseMap, regions.join(',') as ByteString);
+  return records;
+}
+
+/** Rounds down, as stat does. The fraction is kept apart, since a double would round .999999999 up. */
+export function parseTime(text: string): number {
+  const match = /^(-?\d+)(?:\.(\d*))?$/.exec(text);
+  const seconds = Number(match?.[1]);
+  if (!Number.isSafeInteger(seconds)) throw corrupt(`its time '${excerpt(text)}' cannot be read`);
+  return text.startsWith('-') && /[1-9]/.test(match?.[2] ?? '') ? seconds - 1 : seconds;
+}

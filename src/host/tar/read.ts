@@ -1,0 +1,128 @@
+import { skipFill } from '../../base/bytes.js';
+import { corrupt, FlashfsError } from '../../base/errors.js';
+import { type ByteString, escapeControls } from '../../base/names.js';
+import { alignDown, MIB, plural } from '../../base/numbers.js';
+import type { ByteSource } from '../../mtd/store.js';
+import type { Report } from '../../vfs/finding.js';
+import type { TreeNode } from '../../vfs/tree.js';
+import type { KnownIds } from './acl-text.js';
+import { readContent } from './content.js';
+import { excerpt, isHeader } from './fields.js';
+import { ArchiveInput } from './input.js';
+import { BLOCK_SIZE, IDLE_PAX_KEYS, PAX_KEY } from './layout.js';
+import { MemberReader, type StoredMember } from './member.js';
+import { memberPath, TreeBuilder } from './tree-builder.js';
+import { isXattrKey, xattrsAndMode } from './xattrs.js';
+
+const KNOWN_KEYS = new Set<string>([...Object.values(PAX_KEY), ...IDLE_PAX_KEYS]);
+
+export function isTar(source: ByteSource): boolean {
+  return isHeader(source.read(0, BLOCK_SIZE));
+}
+
+/** `name` is for messages. File contents are read from `source` on demand, so it must stay open. */
+export function readTar(source: ByteSource, name: string, report: Report): TreeNode {
+  const members = readMembers(source, name, report);
+  const known = knownIds(members);
+  const newest = members.reduce((time, { attributes }) => Math.max(time, attributes.mtime), 0);
+  const tree = new TreeBuilder(newest);
+  for (const member of members) {
+    try {
+      const path = memberPath(member.name);
+      const { type, linkname, attributes, device, content } = member;
+      const onLostAcl = (message: string): void =>
+        report({ code: 'tar-acl-lost', severity: 'error', message, paths: [path] });
+      const node: TreeNode =
+        type === 'hardLink'
+          ? tree.linkTarget(linkname)
+          : {
+              type,
+              ...attributes,
+              ...xattrsAndMode(member, known, onLostAcl),
+              size: content?.size ?? 0,
+              ...(type === 'dir' && { children: new Map() }),
+              ...(type === 'symlink' && { target: linkname }),
+              ...(device && { device }),
+              ...(content && { content: () => readContent(source, content) }),
+            };
+      if (tree.add(path, node)) {
+        const message = 'the archive holds this name more than once; the later member counts';
+        report({ code: 'tar-member-replaced', severity: 'note', message, paths: [path] });
+      }
+    } catch (error) {
+      throw located(error, name, `member '${excerpt(member.name)}'`);
+    }
+  }
+  reportUnknownRecords(members, report);
+  return tree.root;
+}
+
+function located(error: unknown, archive: string, place: string): unknown {
+  if (!(error instanceof FlashfsError) || error.code === 'io') return error;
+  return new FlashfsError(error.code, `${escapeControls(archive)}: ${place}: ${error.message}`, {
+    cause: error,
+  });
+}
+
+function readMembers(source: ByteSource, name: string, report: Report): StoredMember[] {
+  const input = new ArchiveInput(source);
+  const reader = new MemberReader(input);
+  const members: StoredMember[] = [];
+  try {
+    for (let member = reader.next(); member; member = reader.next()) members.push(member);
+    checkEnd(input, report);
+  } catch (error) {
+    const member = reader.name === undefined ? '' : `member '${excerpt(reader.name)}' `;
+    throw located(error, name, `${member}at byte ${reader.offset}`);
+  }
+  return members;
+}
+
+/** tar stops at the first block of zeros, and so loses whatever follows a wiped header or a first archive. */
+function checkEnd({ source, position }: ArchiveInput, report: Report): void {
+  for (let at = position; at < source.size; at += MIB) {
+    const bytes = source.read(at, MIB);
+    const zeros = skipFill(bytes, 0);
+    if (zeros === bytes.length) continue;
+    const start = alignDown(at + zeros, BLOCK_SIZE);
+    if (start === position) throw corrupt('a header is all zeros, so the archive is damaged');
+    if (isHeader(source.read(start, BLOCK_SIZE))) {
+      throw corrupt(
+        `the archive ends here, but more members follow at byte ${start}; join archives with tar -A`,
+      );
+    }
+    const message = `ignored ${plural(source.size - at - zeros, 'byte')} after the end of the archive`;
+    report({ code: 'tar-trailing-data', severity: 'warning', message });
+    return;
+  }
+}
+
+/** This host's own users would make the image depend on where it is built. */
+function knownIds(members: StoredMember[]): KnownIds {
+  const [user, group] = [new Map<string, number>(), new Map<string, number>()];
+  const learn = (ids: Map<string, number>, name: string, id: number): void => {
+    ids.set(name, (ids.get(name) ?? id) === id ? id : Number.NaN);
+  };
+  for (const { userName, groupName, attributes } of members) {
+    learn(user, userName, attributes.uid);
+    learn(group, groupName, attributes.gid);
+  }
+  for (const ids of [user, group]) learn(ids, 'root', 0);
+  return { user, group };
+}
+
+function reportUnknownRecords(members: StoredMember[], report: Report): void {
+  const uses = new Map<string, { first: ByteString; count: number }>();
+  for (const { name, records } of members) {
+    for (const key of records.keys()) {
+      if (KNOWN_KEYS.has(key) || isXattrKey(key)) continue;
+      const use = uses.get(key) ?? { first: memberPath(name), count: 0 };
+      use.count++;
+      uses.set(key, use);
+    }
+  }
+  for (const [key, { first, count }] of uses) {
+    const message = `ignored the pax record '${excerpt(key)}' of ${plural(count, 'member')}`;
+    report({ code: 'tar-record-ignored', severity: 'warning', message, paths: [first] });
+  }
+}
