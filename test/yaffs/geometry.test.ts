@@ -155,3 +155,14 @@ it.each([
   expect(info).toMatchObject({ geometry: { pageSize }, ecc });
   expectEntries(entries, manifestOf(tree));
 });
+
+it('does not take four pages with tags that have no ECC for one', async () => {
+  // Every fourth page after the root's holds data, and then every fourth is a header.
+  const names = Array.from({ length: 200 }, (_, n) => [`b${n}`, file('')]);
+  const tree = dir({ a: file(noise(8000)), ...Object.fromEntries(names) });
+  const { info, entries } = await inspect(
+    buildBytes('yaffs2', tree, { tagsOffset: 2, tagsEcc: 'off', size: 2048 * K }),
+  );
+  expect(info.geometry).toMatchObject({ pageSize: 2048, tagsOffset: 2 });
+  expectEntries(entries, manifestOf(tree));
+});

@@ -263,6 +263,13 @@ function enclosingReading(source: ByteSource, first: Anchor, hints: GeometryHint
   return bestOf(readings.filter((reading) => isSettled(reading) && encloses(reading)));
 }
 
+/** Whether `coarse` merely takes several of `fine`'s pages for one, and reads the tags of the last. */
+function skipsTagsOf({ shape: coarse }: Paging, { shape: fine, phase }: Paging): boolean {
+  const [large, small] = [coarse, fine].map(({ pageSize, oobSize }) => pageSize + oobSize);
+  const [theirs, ours] = [coarse, fine].map(({ pageSize, tagPositions }) => pageSize + tagPositions[0]);
+  return large > small && large % small === 0 && (theirs - phase) % small === ours;
+}
+
 export function choosePaging(
   source: ByteSource,
   anchors: Anchor[],
@@ -294,7 +301,8 @@ export function choosePaging(
   }
   // A stored image with inband tags can pass for one with an OOB, whose bytes are the outer image's.
   const mayBeStored = !isSettled(best) || (best?.shape.tagsEcc === false && best.shape.oobSize > 0);
-  if (mayBeStored && anchors.length >= LEADING_HEADERS)
-    best = enclosingReading(source, anchors[0], hints) ?? best;
+  const outer =
+    mayBeStored && anchors.length >= LEADING_HEADERS && enclosingReading(source, anchors[0], hints);
+  if (outer && !(best && isSettled(best) && skipsTagsOf(outer, best))) best = outer;
   return best && best.share >= LEAST_SHARE ? best : undefined;
 }
