@@ -6,6 +6,8 @@ import { has, type Superblock } from './superblock.js';
 /** Enough for garbage collection to fill all six logs and finish. */
 const LEAST_RESERVED_SECTIONS = 8;
 const LARGE_MAIN = 256;
+/** Older mkfs.f2fs goes down to this, with one section for files and too few free ones for garbage collection. */
+const TINY_MAIN = 11;
 /** The smallest NAT bitmap, for one pair of segments. */
 const NAT_BITMAP_STEP = SEGMENT / 8;
 
@@ -18,11 +20,13 @@ export function overprovisionFor(sb: Pick<Superblock, 'features' | 'mainSegments
   const sections = sb.mainSegments / sb.segmentsPerSection;
   const extra = sections < LARGE_MAIN ? 0 : Math.floor(Math.sqrt(sections));
   const reserved = LEAST_RESERVED_SECTIONS + extra;
-  return {
-    reserved: reserved * sb.segmentsPerSection,
-    total: (reserved + LOGS + extra) * sb.segmentsPerSection,
-  };
+  const usual = reserved + LOGS + extra;
+  const total = sections >= TINY_MAIN ? Math.min(usual, Math.floor(sections) - 1) : usual;
+  return { reserved: reserved * sb.segmentsPerSection, total: total * sb.segmentsPerSection };
 }
+
+export const lacksReserve = (sb: Superblock): boolean =>
+  !has(sb, 'ro') && overprovisionFor(sb).total < (LEAST_RESERVED_SECTIONS + LOGS) * sb.segmentsPerSection;
 
 /** The superblock's fields for a device of this many blocks. `mainSegments` is not positive if it is too small. */
 export function areasFor(

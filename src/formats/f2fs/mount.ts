@@ -1,4 +1,4 @@
-import { FlashfsError, hasCode } from '../../base/errors.js';
+import { FlashfsError, hasCode, unlessCorrupt } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import { Disk } from '../../mtd/disk.js';
 import type { Medium } from '../../mtd/medium.js';
@@ -27,12 +27,9 @@ function requireSupported(sb: Superblock): void {
 }
 
 function hasUsableNat(fs: Filesystem): boolean {
-  try {
-    return fs.nat.get(INO.node).address !== 0 && fs.inode(INO.root).type === 'dir';
-  } catch (error) {
-    if (!hasCode(error, 'corrupt')) throw error;
-    return false;
-  }
+  return (
+    unlessCorrupt(() => fs.nat.get(INO.node).address !== 0 && fs.inode(INO.root).type === 'dir') ?? false
+  );
 }
 
 function rescue(disk: Disk, sb: Superblock, old: Checkpoint | undefined): Filesystem {

@@ -12,7 +12,7 @@ import { deriveUuid, parseUuid } from '../../../vfs/uuid.js';
 import { blankCheckpoint } from '../checkpoint.js';
 import { Directory } from '../directory.js';
 import { Filesystem } from '../filesystem.js';
-import { overprovisionFor } from '../geometry.js';
+import { lacksReserve, overprovisionFor } from '../geometry.js';
 import type { Inode } from '../inode.js';
 import { ADVISE, INO, INODE_FLAG, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { quotaFiles } from '../quotas.js';
@@ -133,7 +133,7 @@ export function build(
   medium: Medium,
   source: TreeNode,
   options: FormatOptions,
-  { unused }: BuildContext,
+  { unused, report }: BuildContext,
 ): void {
   const plan = planBuild(options);
   const { blockSize } = plan;
@@ -176,4 +176,10 @@ export function build(
     throw hasCode(error, 'no-space') ? doesNotFit() : error;
   }
   reportUnused(fs, unused);
+  if (lacksReserve(sb))
+    report({
+      code: 'low-reserve',
+      severity: 'warning',
+      message: 'so small a volume has fewer free segments than garbage collection wants',
+    });
 }
