@@ -1,6 +1,7 @@
 export { type ErrorCode, FlashfsError } from './base/errors.js';
 export { type BuildOptions, type BuildResult, buildImage } from './library/build.js';
 export type { OpenOptions } from './library/detect.js';
+export { type Difference, type DiffOptions, type DiffResult, diff } from './library/diff.js';
 export { editImage, type RepairResult, repairImage, replayImage } from './library/edit.js';
 export type { Changes, EditableImage, FileOptions, PutOptions } from './library/editable-image.js';
 export {
@@ -14,3 +15,4 @@ export type { FileExtent, Finding, ImageInfo, PendingStep, Structure } from './l
 export type { EditOptions } from './library/transaction.js';
 export type { GcReport, GcRequest } from './vfs/editor.js';
 export type { Entry } from './vfs/entry.js';
+export type { Target } from './vfs/target.js';

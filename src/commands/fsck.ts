@@ -1,14 +1,16 @@
-import { FlashfsError } from '../base/errors.js';
+import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { plural } from '../base/numbers.js';
-import { type Finding, type OpenOptions, openImage, repairImage } from '../index.js';
+import { type Finding, type Image, type OpenOptions, openImage, repairImage, type Target } from '../index.js';
+import { HINT_OPTIONS } from '../vfs/options.js';
+import { TARGET_OPTIONS } from '../vfs/target.js';
 import { editOptionsOf } from './support/changing.js';
 import { examples, type Subcommand } from './support/command.js';
 import { describeFinding, isDamage } from './support/findings.js';
-import { openOptionsOf, withReadOptions } from './support/options.js';
+import { openOptionsOf, optionFor, withReadOptions } from './support/options.js';
 import { say, stdout } from './support/terminal.js';
 
-interface Options extends OpenOptions {
+interface Options extends OpenOptions, Target {
   repair?: boolean;
   output?: string;
   strict?: boolean;
@@ -26,11 +28,34 @@ interface Verdict {
 /** As fsck(8): the statuses of several images are ORed. */
 const STATUS = { clean: 0, repaired: 1, errors: 4, unchecked: 8, usage: 16 } as const;
 
+const isGiven = (options: object, { name }: { name: string }): boolean => name in options;
+
+function targetOf(options: Options): Target | undefined {
+  if (!TARGET_OPTIONS.some((spec) => isGiven(options, spec))) return undefined;
+  const names = [...HINT_OPTIONS, ...TARGET_OPTIONS].map(({ name }) => name);
+  return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
+}
+
+/** A target's geometry is what the image is tested against, so it serves as a hint only if detection fails. */
+async function open(path: string, options: OpenOptions, target?: Target): Promise<Image> {
+  if (!target) return openImage(path, options);
+  try {
+    return await openImage(
+      path,
+      Object.fromEntries(Object.entries(options).filter(([name]) => !(name in target))),
+    );
+  } catch (error) {
+    if (!hasCode(error, 'unrecognized') || path === '-') throw error;
+    return openImage(path, options);
+  }
+}
+
 async function check(path: string, options: Options): Promise<{ format: string; findings: Finding[] }> {
   if (options.repair) return repairImage(path, editOptionsOf(options));
-  const image = await openImage(path, openOptionsOf(options));
+  const target = targetOf(options);
+  const image = await open(path, openOptionsOf(options), target);
   try {
-    return { format: image.format, findings: image.check() };
+    return { format: image.format, findings: image.check(target) };
   } finally {
     image.close();
   }
@@ -84,8 +109,8 @@ function statusOf({ format, clean, findings }: Verdict): number {
 export const fsck: Subcommand = {
   statuses: { failed: STATUS.unchecked, usage: STATUS.usage },
 
-  define: (program) =>
-    withReadOptions(
+  define(program) {
+    const command = withReadOptions(
       program
         .command('fsck')
         .description('check every checksum, all data and the tree')
@@ -98,13 +123,28 @@ export const fsck: Subcommand = {
           'after',
           '\nExit status: 0 clean, 1 repaired, 4 errors remain, 8 could not check, 16 wrong usage.',
         )
-        .addHelpText('after', examples('fsck rootfs.jffs2', 'fsck --strict --json out/*.img')),
-    ),
+        .addHelpText(
+          'after',
+          examples(
+            'fsck rootfs.jffs2',
+            'fsck --strict --json out/*.img',
+            'fsck --size 32M --erase-size 128k --page-size 2k rootfs.jffs2',
+          ),
+        ),
+    );
+    for (const spec of TARGET_OPTIONS)
+      command.addOption(
+        optionFor(spec).helpGroup('Target flash (with one of these, the geometry options describe it too):'),
+      );
+    return command;
+  },
 
   async run(images: string[], options: Options): Promise<number> {
     if (options.output !== undefined && (!options.repair || images.length > 1 || options.output === '-')) {
       throw new FlashfsError('usage', '-o needs --repair, one image, and a file to write to');
     }
+    if (options.repair && targetOf(options))
+      throw new FlashfsError('usage', '--repair takes no target; check against it afterwards');
     const verdicts: Verdict[] = [];
     for (const image of images) {
       const verdict = await judge(image, options);

@@ -4,6 +4,7 @@ import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { errnoOf } from '../host/system-error.js';
 import { cat } from './cat.js';
+import { diff } from './diff.js';
 import { dump } from './dump.js';
 import { edit } from './edit.js';
 import { extract } from './extract.js';
@@ -24,7 +25,7 @@ import { EXIT, type Subcommand } from './support/command.js';
 import { stderr, stdout } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
-  'Read:': [info, ls, cat, extract, dump],
+  'Read:': [info, ls, cat, extract, dump, diff],
   'Build and check:': [mkfs, fsck],
   'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay],
 };

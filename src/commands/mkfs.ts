@@ -6,7 +6,7 @@ import { type BuildOptions, buildImage } from '../index.js';
 import { HINT_OPTIONS, type OptionSpec } from '../vfs/options.js';
 import { examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
-import { optionFor, ownerValue } from './support/options.js';
+import { numberValue, optionFor, ownerValue, sizeValue } from './support/options.js';
 import { say, stderr, stdout } from './support/terminal.js';
 
 /** Each option once, with the formats that take it named unless all do. */
@@ -25,14 +25,27 @@ export const mkfs: Subcommand = {
   define(program) {
     const command = program
       .command('mkfs')
-      .description('build an image from a folder')
+      .description('build an image from a folder, a tar archive or another image')
       .usage('-t <type> [options] [source] <image>')
-      .argument('<source>', 'a folder; leave it out for an empty file system')
+      .argument(
+        '<source>',
+        'a folder, tar or image, or - for standard input; leave it out for an empty file system',
+      )
       .argument('[image]', 'the file to write, or - for standard output')
       .option('-t, --type <type>', BUILDABLE.map(({ name }) => name).join(', '))
       .option('--like <image>', 'take type, size, geometry, compression and features from this image')
       .option('--owner <uid:gid>', 'give every file this owner', ownerValue)
-      .option('--xattrs', "keep the folder's xattrs")
+      .option(
+        '--offset <size>',
+        'where the file system starts in a source or --like firmware file',
+        sizeValue,
+      )
+      .option('--devtable <file>', 'device nodes, owners and modes, in the makedevs format')
+      .option('--fs-config <file>', "Android's owners, modes and capabilities")
+      .option('--file-contexts <file>', 'SELinux labels')
+      .option('--mount-point <path>', 'what the paths in those two start with, such as /system')
+      .option('-j, --jobs <n>', 'how many threads may compress; the image is the same', numberValue)
+      .option('--xattrs', "keep a folder's xattrs, as those of a tar or image are")
       .option('--no-xattrs', 'leave xattrs out')
       .option('--reproducible', 'the same bytes on every machine and Node version')
       .option('--json', 'print the result as JSON');
@@ -41,6 +54,7 @@ export const mkfs: Subcommand = {
       'after',
       examples(
         'mkfs -t jffs2 rootfs rootfs.jffs2',
+        'mkfs --like dump.bin rootfs.tar repacked.bin',
         'mkfs -t jffs2 --page-size 2k --oob-size 64 --erase-size 128k --size 32M rootfs nand.bin',
       ),
     );

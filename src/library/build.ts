@@ -1,11 +1,13 @@
 import { FlashfsError } from '../base/errors.js';
-import { escapeControls } from '../base/names.js';
+import { escapeControls, printable } from '../base/names.js';
 import { type Range, sum } from '../base/numbers.js';
 import { BUILDABLE, formatNamed } from '../formats/registry.js';
-import { readHostTree } from '../host/folder/read.js';
 import { scratchStore } from '../host/image/file-store.js';
 import { createOutput, landsIn } from '../host/image/output.js';
 import { writeAndroidSparse } from '../host/image/sparse-write.js';
+import { applyDevtable } from '../host/metadata/devtable.js';
+import { applyFileContexts } from '../host/metadata/file-contexts.js';
+import { applyFsConfig } from '../host/metadata/fs-config.js';
 import { Medium } from '../mtd/medium.js';
 import type { Store } from '../mtd/store.js';
 import type { Report } from '../vfs/finding.js';
@@ -13,24 +15,37 @@ import type { Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
-import { mountImage } from './mounted-image.js';
-import { requireFormatOptions } from './options.js';
+import type { MountedImage } from './mounted-image.js';
+import { rebuildOptions, requireFormatOptions, requireValidValues } from './options.js';
 import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
+import { type Source, withSources } from './sources.js';
 
 export interface BuildOptions extends FormatOptions {
   /** The format's name, such as `jffs2`. Only `like` can stand in for it. */
   type?: string;
   /** An image to take type, size, geometry, compression and features from. Other options override them. */
   like?: string;
-  /** The folder to copy in. Without it the file system is empty. */
+  /** A folder, a tar archive or another image; `-` is standard input. Without it the file system is empty. */
   source?: string;
-  /** Keeps the folder's xattrs, which takes `getfattr`. */
+  /** Where the file system starts in `source` or `like`, if that is a firmware file. */
+  offset?: number;
+  /** By default those of an archive or image are kept, and a folder's, which take `getfattr`, are not. */
   xattrs?: boolean;
-  /** Gives every file this owner. */
+  /** Gives every file this owner. The three files below then apply, in their order. */
   owner?: { uid: number; gid: number };
+  /** A device table in the makedevs format. */
+  devtable?: string;
+  /** Android's owners, modes and capabilities. */
+  fsConfig?: string;
+  /** SELinux labels. */
+  fileContexts?: string;
+  /** What the paths in `fsConfig` and `fileContexts` start with, such as `/system`. */
+  mountPoint?: string;
   /** The same bytes on every machine and Node version, at some cost in speed. `SOURCE_DATE_EPOCH` implies it. */
   reproducible?: boolean;
+  /** How many threads may compress. It never changes the result. */
+  jobs?: number;
 }
 
 export interface BuildResult {
@@ -40,26 +55,6 @@ export interface BuildResult {
   /** How many names it holds. */
   entries: number;
   findings: Finding[];
-}
-
-function readSource(source: string, output: string, xattrs: boolean, report: Report): TreeNode {
-  const tree = readHostTree(source, { xattrs, report });
-  if (tree.type !== 'dir')
-    throw new FlashfsError('invalid', `the source ${escapeControls(source)} is not a folder`);
-  if (output !== '-' && landsIn(output, source)) {
-    const message = `${output} is inside the source folder ${source}; write the image elsewhere`;
-    throw new FlashfsError('invalid', escapeControls(message));
-  }
-  return tree;
-}
-
-async function readModel(path: string): Promise<{ format: Format; options: FormatOptions }> {
-  const { located, volume, close } = await mountImage(path, {});
-  try {
-    return { format: located.format, options: volume.describe().rebuild };
-  } finally {
-    close();
-  }
 }
 
 function clampTimes(tree: TreeNode, latest: number): void {
@@ -82,7 +77,7 @@ function buildSparse(fill: (store: Store, unused: (span: Range) => void) => void
   }
 }
 
-function builderOf({ name, build }: Format): NonNullable<Format['build']> {
+export function builderOf({ name, build }: Format): NonNullable<Format['build']> {
   if (build) return build;
   const names = BUILDABLE.map((format) => format.name).join(', ');
   throw new FlashfsError('unsupported', `${name} is only read; flashfs builds ${names}`);
@@ -116,32 +111,67 @@ export async function buildFromTree(
   }
 }
 
+/** These mean something else in each format. */
+const NOT_PORTABLE = ['compression', 'features'];
+
+function optionsLike({ file, volume, located }: MountedImage, format: Format): FormatOptions {
+  const isTaken = (name: string): boolean =>
+    format.options.some((spec) => spec.name === name) &&
+    (located.format === format || !NOT_PORTABLE.includes(name));
+  return Object.fromEntries(
+    Object.entries(rebuildOptions(file, volume.describe().rebuild)).filter(([name]) => isTaken(name)),
+  );
+}
+
+function treeOf(source: Source | undefined, options: BuildOptions, report: Report): TreeNode {
+  const { xattrs, owner, devtable, fsConfig, fileContexts, mountPoint } = options;
+  const epoch = sourceDateEpoch();
+  const tree = source?.tree({ xattrs: xattrs ?? false, report }) ?? emptyDirectory(epoch ?? 0);
+  for (const { path, node } of walkTree(tree)) {
+    if (node.encrypted)
+      throw new FlashfsError('unsupported', `${printable(path)}: it is encrypted, and flashfs has no keys`);
+    if (xattrs === false) node.xattrs = new Map();
+    if (owner) [node.uid, node.gid] = [owner.uid, owner.gid];
+  }
+  if (devtable !== undefined) applyDevtable(tree, devtable, { time: epoch ?? tree.mtime, report });
+  if (fsConfig !== undefined) applyFsConfig(tree, fsConfig, { mountPoint, report });
+  if (fileContexts !== undefined) applyFileContexts(tree, fileContexts, { mountPoint, report });
+  return tree;
+}
+
 /** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
 export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
-  const { type, like, source, owner, xattrs = false, reproducible = false, ...given } = options;
-  const model = like === undefined ? undefined : await readModel(like);
-  const format = type === undefined ? model?.format : formatNamed(type);
-  if (!format) throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
-  if (model && model.format !== format)
-    throw new FlashfsError('usage', `the --like image is ${model.format.name}, and not ${format.name}`);
-  builderOf(format);
-  const layout: FormatOptions = {
-    ...model?.options,
-    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
-  };
-  requireFormatOptions(layout, format);
-  const findings: Finding[] = [];
-  const report: Report = (finding) => findings.push(publishFinding(finding));
-  const tree =
-    source === undefined
-      ? emptyDirectory(sourceDateEpoch() ?? 0)
-      : readSource(source, output, xattrs, report);
-  if (owner) for (const { node } of walkTree(tree)) [node.uid, node.gid] = [owner.uid, owner.gid];
-  const { size } = await buildFromTree(output, format, tree, layout, { reproducible, report });
-  return {
-    format: format.name,
-    size,
-    entries: sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0)),
-    findings,
-  };
+  const { type, like, source, offset, reproducible, jobs, ...rest } = options;
+  const { owner, xattrs, devtable, fsConfig, fileContexts, mountPoint, ...given } = rest;
+  const named = type === undefined ? undefined : formatNamed(type);
+  if (!named && like === undefined)
+    throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
+  if (mountPoint !== undefined && fsConfig === undefined && fileContexts === undefined)
+    throw new FlashfsError('usage', '--mount-point needs --fs-config or --file-contexts');
+  requireValidValues(options, [{ name: 'jobs', kind: 'number', help: '' }]);
+  const paths = [...new Set([source, like].filter((path) => path !== undefined))];
+  return withSources(paths, { offset }, async (sources) => {
+    const [content, model] = [source, like].map(
+      (path): Source | undefined => sources[paths.indexOf(path as string)],
+    );
+    if (model && !model.image)
+      throw new FlashfsError('invalid', `--like needs an image, and not a ${model.kind}`);
+    const format = named ?? (model?.image as MountedImage).located.format;
+    builderOf(format);
+    const layout: FormatOptions = {
+      ...(model?.image && optionsLike(model.image, format)),
+      ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+    };
+    requireFormatOptions(layout, format);
+    if (content?.kind === 'folder' && output !== '-' && landsIn(output, source as string)) {
+      const message = `${output} is inside the source folder ${source}; write the image elsewhere`;
+      throw new FlashfsError('invalid', escapeControls(message));
+    }
+    const findings: Finding[] = [];
+    const report: Report = (finding) => findings.push(publishFinding(finding));
+    const tree = treeOf(content, options, report);
+    const { size } = await buildFromTree(output, format, tree, layout, { reproducible, report });
+    const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
+    return { format: format.name, size, entries, findings: [...(content?.findings() ?? []), ...findings] };
+  });
 }

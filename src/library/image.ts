@@ -8,12 +8,14 @@ import { denseContent } from '../vfs/content.js';
 import { type Entry, entryOf, sha256Of } from '../vfs/entry.js';
 import type * as vfs from '../vfs/finding.js';
 import type { Stat } from '../vfs/inode.js';
+import { HINT_OPTIONS } from '../vfs/options.js';
 import { pathError, resolve } from '../vfs/resolve.js';
+import { judgeTarget, TARGET_OPTIONS, type Target } from '../vfs/target.js';
 import type { DumpFilter, Volume } from '../vfs/volume.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
 import { locateAll, type OpenOptions } from './detect.js';
 import { type MountedImage, mountImage, mountLocated } from './mounted-image.js';
-import { mkfsLine } from './options.js';
+import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
 import {
   type FileExtent,
   type Finding,
@@ -64,7 +66,7 @@ export class Image {
     const { details, rebuild, ...facts } = this.#volume.describe();
     const containers = [...(file.gzip ? ['gzip'] : []), ...(file.sparse ? ['android-sparse'] : [])];
     const place = { format: this.format, offset: located.offset, size: located.size, containers };
-    return { ...place, ...facts, ...details, mkfs: mkfsLine(located.format, rebuild) };
+    return { ...place, ...facts, ...details, mkfs: mkfsLine(located.format, rebuildOptions(file, rebuild)) };
   }
 
   /** The entry at `path` itself; a symlink is not followed. */
@@ -153,9 +155,10 @@ export class Image {
     return this.#volume.pending().map((step) => publishStep(step, this.#mounted.located.offset));
   }
 
-  /** Verifies everything, as `fsck` does. */
-  check(): Finding[] {
-    return this.#publish(this.#volume.check());
+  /** Verifies everything, as `fsck` does; with a target, also that the image will work on that flash. */
+  check(target?: Target): Finding[] {
+    if (target) requireValidValues(target, [...HINT_OPTIONS, ...TARGET_OPTIONS]);
+    return this.#publish([...this.#volume.check(), ...(target ? judgeTarget(this.#volume, target) : [])]);
   }
 
   close(): void {

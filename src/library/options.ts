@@ -1,6 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { sizeArgument } from '../base/numbers.js';
+import type { ImageFile } from '../host/image/open.js';
 import type { Format } from '../vfs/format.js';
 import { flagOf, type OptionSpec, type OptionValue, type OptionValues } from '../vfs/options.js';
 
@@ -19,7 +20,7 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
 };
 
 /** Sizes that others are divided by. */
-const NEVER_ZERO = ['eraseSize', 'pageSize'];
+const NEVER_ZERO = ['eraseSize', 'pageSize', 'kernelPageSize', 'jobs'];
 
 export function requireValidValues(values: object, specs: readonly OptionSpec[]): void {
   for (const { name, kind, choices } of specs) {
@@ -62,6 +63,11 @@ function shellWord(text: string): string {
 function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): string[] {
   if (kind === 'flag') return value ? [flagOf(name)] : [];
   return [flagOf(name), kind === 'size' ? sizeArgument(value as number) : shellWord(String(value))];
+}
+
+/** A file system's own build options, and that of its container. */
+export function rebuildOptions(file: ImageFile, own: OptionValues): OptionValues {
+  return { ...own, androidSparse: file.sparse && true };
 }
 
 /** The command that builds an image with these options; empty for a format that is only read. */

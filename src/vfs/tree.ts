@@ -10,6 +10,8 @@ export interface TreeNode extends NewInode {
   /** Of a file's content; otherwise 0. */
   size: number;
   xattrs: Xattrs;
+  /** It comes from an image, and its content and the names in it cannot be read. */
+  encrypted?: boolean;
   /** Directories only. */
   children?: Map<ByteString, TreeNode>;
   /** Files only. Each call reads afresh. */

@@ -6,6 +6,7 @@ import type { Finding } from './finding.js';
 import type { Chunk, Stat, Xattrs } from './inode.js';
 import type { Limits } from './limits.js';
 import type { OptionValues } from './options.js';
+import type { Chip, Fit } from './target.js';
 
 /** A mounted file system, by inode number. Paths and POSIX rules live above it. */
 export interface Volume {
@@ -26,6 +27,8 @@ export interface Volume {
   hazards?(): Finding[];
   /** Verifies everything, and returns `findings` with all that this adds. */
   check(): Finding[];
+  /** The format's own objections to a raw flash. Absent on a disk. */
+  fit?(chip: Chip): Fit;
   dump(filter: DumpFilter): Iterable<DumpRecord>;
   /** Which structure on flash supplies each byte of a file. */
   mapFile(ino: number): Iterable<FileExtent>;

@@ -39,7 +39,7 @@ export function withFileOptions(command: Command): Command {
     .option('--mtime <seconds>', 'modification time, since 1970', timeValue);
 }
 
-const wordsValue = (text: string): string[] => text.split(',').map((word) => word.trim());
+export const wordsValue = (text: string): string[] => text.split(',').map((word) => word.trim());
 
 const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: (text: string) => unknown]>> =
   {

@@ -10,6 +10,7 @@ import {
   type Xattrs,
 } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
+import type { Chip, Fit } from '../../vfs/target.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -20,6 +21,7 @@ import type {
 } from '../../vfs/volume.js';
 import { pathsByInode } from '../../vfs/walk.js';
 import { checkLog, type PathsOf } from './check/log.js';
+import { fit } from './check/target.js';
 import { checkTree } from './check/tree.js';
 import { describe } from './describe.js';
 import { dump, mapFile } from './dump.js';
@@ -90,6 +92,10 @@ export class JffsVolume implements Volume {
   /** Mounting has verified every checksum already. */
   check(): Finding[] {
     return this.findings();
+  }
+
+  fit(chip: Chip): Fit {
+    return fit(this.mounted, chip);
   }
 
   dump(filter: DumpFilter): Iterable<DumpRecord> {

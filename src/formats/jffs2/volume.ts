@@ -11,6 +11,7 @@ import {
   type Xattrs,
 } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
+import type { Chip, Fit } from '../../vfs/target.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -20,6 +21,7 @@ import type {
   VolumeInfo,
 } from '../../vfs/volume.js';
 import { collectFindings } from './check/check.js';
+import { fit } from './check/target.js';
 import { describe, LEFT_BY_POWER_CUT } from './describe.js';
 import { dump, mapFile } from './dump.js';
 import type { Inode } from './inode.js';
@@ -95,6 +97,10 @@ export class Jffs2Volume implements Volume {
 
   check(): Finding[] {
     return collectFindings(this, true);
+  }
+
+  fit(chip: Chip): Fit {
+    return fit(this.mounted, chip);
   }
 
   dump(filter: DumpFilter): Iterable<DumpRecord> {

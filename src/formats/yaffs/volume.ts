@@ -12,6 +12,7 @@ import {
   type Xattrs,
 } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
+import type { Chip, Fit } from '../../vfs/target.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -29,6 +30,7 @@ import type { Mounted } from './mount.js';
 import type { YaffsObject } from './object.js';
 import { LOST_FOUND } from './tree.js';
 import { YaffsEditor } from './write/editor.js';
+import { MIN_BLOCKS, reserveFor } from './write/reserves.js';
 
 const inoOf = ({ id, header }: YaffsObject): number =>
   header.type === OBJECT_TYPE.hardlink ? header.equivalent : id;
@@ -123,6 +125,10 @@ export class YaffsVolume implements Volume {
 
   check(): Finding[] {
     return collectFindings(this, true);
+  }
+
+  fit(chip: Chip): Fit {
+    return { findings: [], reserve: reserveFor(Math.max(MIN_BLOCKS, chip.blockCount ?? 0)) };
   }
 
   dump(filter: DumpFilter): Iterable<DumpRecord> {
