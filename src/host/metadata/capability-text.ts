@@ -1,0 +1,76 @@
+// File capabilities as setcap(8) spells them, such as `cap_net_raw,cap_net_admin+ep`.
+import { FlashfsError } from '../../base/errors.js';
+import { escapeControls } from '../../base/names.js';
+import { Struct, u32 } from '../../codecs/struct.js';
+
+// From Linux, include/uapi/linux/capability.h: `vfs_cap_data`, and the names in the order of their numbers.
+const CAP_DATA = new Struct(20, {
+  magic: u32(0),
+  permittedLow: u32(4),
+  inheritableLow: u32(8),
+  permittedHigh: u32(12),
+  inheritableHigh: u32(16),
+});
+const REVISION_2 = 0x02000000;
+const EFFECTIVE = 1;
+const NAMES = `chown dac_override dac_read_search fowner fsetid kill setgid setuid setpcap linux_immutable
+  net_bind_service net_broadcast net_admin net_raw ipc_lock ipc_owner sys_module sys_rawio sys_chroot
+  sys_ptrace sys_pacct sys_admin sys_boot sys_nice sys_resource sys_time sys_tty_config mknod lease
+  audit_write audit_control setfcap mac_override mac_admin syslog wake_alarm block_suspend audit_read
+  perfmon bpf checkpoint_restore`
+  .split(/\s+/)
+  .map((name) => `cap_${name}`);
+const ALL = (1n << BigInt(NAMES.length)) - 1n;
+const SET_BITS = 64;
+
+const FLAGS = ['e', 'i', 'p'] as const;
+type Sets = Record<(typeof FLAGS)[number], bigint>;
+
+const invalid = (message: string): FlashfsError => new FlashfsError('invalid', escapeControls(message));
+const joined = (low: number, high: number): bigint => BigInt(low) | (BigInt(high) << 32n);
+const halves = (set: bigint): number[] => [Number(BigInt.asUintN(32, set)), Number(set >> 32n)];
+
+function decode(value: Uint8Array): Sets {
+  const data = value.length === CAP_DATA.size ? CAP_DATA.read(value, 'little') : undefined;
+  if (!data || (data.magic & ~EFFECTIVE) !== REVISION_2)
+    throw invalid('the file has capabilities in a form that cannot be added to');
+  const p = joined(data.permittedLow, data.permittedHigh);
+  const i = joined(data.inheritableLow, data.inheritableHigh);
+  return { e: data.magic & EFFECTIVE ? p | i : 0n, i, p };
+}
+
+function encode({ e, i, p }: Sets): Uint8Array {
+  if (e !== 0n && ((p | i) & ~e) !== 0n)
+    throw invalid("a file has one effective flag, so give 'e' to all of its capabilities or to none");
+  const [permittedLow, permittedHigh] = halves(p);
+  const [inheritableLow, inheritableHigh] = halves(i);
+  const magic = REVISION_2 | (e === 0n ? 0 : EFFECTIVE);
+  return CAP_DATA.encode('little', { magic, permittedLow, permittedHigh, inheritableLow, inheritableHigh });
+}
+
+function maskOf(name: string): bigint {
+  if (name === 'all') return ALL;
+  const bit = /^(0|[1-9]\d*)$/.test(name) ? Number(name) : NAMES.indexOf(name);
+  if (bit < 0 || bit >= SET_BITS) throw invalid(`'${name}' is not a capability; see capabilities(7)`);
+  return 1n << BigInt(bit);
+}
+
+function applyClause(sets: Sets, clause: string): void {
+  const [, names, actions] = /^([\w,]*)((?:=[eip]*|[+-][eip]+)(?:[+-][eip]+)*)$/.exec(clause) ?? [];
+  if (!actions || (!names && !actions.startsWith('=')))
+    throw invalid(`'${clause}' is not a capability setting; write it like cap_net_raw+ep`);
+  const mask = (names.toLowerCase() || 'all').split(',').reduce((bits, name) => bits | maskOf(name), 0n);
+  for (const [, operator, flags] of actions.matchAll(/([=+-])([eip]*)/g)) {
+    for (const flag of FLAGS) {
+      if (flags.includes(flag)) sets[flag] = operator === '-' ? sets[flag] & ~mask : sets[flag] | mask;
+      else if (operator === '=') sets[flag] &= ~mask;
+    }
+  }
+}
+
+/** The value of `security.capability` once the clauses are applied to the `present` one. */
+export function withCapabilities(present: Uint8Array | undefined, clauses: readonly string[]): Uint8Array {
+  const sets = present ? decode(present) : { e: 0n, i: 0n, p: 0n };
+  for (const clause of clauses) applyClause(sets, clause);
+  return encode(sets);
+}
