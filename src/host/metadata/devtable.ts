@@ -164,7 +164,12 @@ class Table {
 /** Changes `tree` in place. A bad line stops it, with an error that gives the line's number. */
 export function applyDevtable(tree: TreeNode, path: string, options: DevtableOptions): void {
   const table = new Table(tree, options);
-  for (const { place, text } of readLines(path)) {
+  const lines = readLines(path);
+  if (lines.length === 0) {
+    const message = `the device table ${escapeControls(path)} has no entries`;
+    options.report({ code: 'devtable-empty', severity: 'warning', message });
+  }
+  for (const { place, text } of lines) {
     try {
       table.applyLine(place, text);
     } catch (error) {
