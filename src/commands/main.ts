@@ -14,6 +14,7 @@ import { ln } from './ln.js';
 import { ls } from './ls.js';
 import { mkdir } from './mkdir.js';
 import { mkfs } from './mkfs.js';
+import { mkfsJffs2 } from './mkfs-jffs2.js';
 import { mv } from './mv.js';
 import { put } from './put.js';
 import { replay } from './replay.js';
@@ -25,7 +26,7 @@ import { stderr, stdout } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump],
-  'Build and check:': [mkfs, fsck],
+  'Build and check:': [mkfs, mkfsJffs2, fsck],
   'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay],
 };
 

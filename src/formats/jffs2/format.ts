@@ -7,6 +7,7 @@ import { probe } from './probe/find.js';
 import { Jffs2Volume } from './volume.js';
 import { build } from './write/build.js';
 import { GC_POLICIES } from './write/lists.js';
+import { TUNING_OPTIONS } from './write/tuning.js';
 
 export const jffs2: Format = {
   name: 'jffs2',
@@ -22,6 +23,7 @@ export const jffs2: Format = {
     OPTIONS.badBlocks,
     OPTIONS.compression,
     OPTIONS.summary,
+    ...TUNING_OPTIONS,
   ],
   gcPolicies: GC_POLICIES,
   trialDevices: {

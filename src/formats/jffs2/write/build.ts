@@ -1,14 +1,14 @@
 // Fills a new image through the same log and encoders as an edit, without keeping a model of it.
 import { FlashfsError } from '../../../base/errors.js';
-import { plural, sizeArgument } from '../../../base/numbers.js';
+import { alignUp, formatSize, plural, sizeArgument } from '../../../base/numbers.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { nonzeroPages } from '../../../vfs/content.js';
 import type { BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
-import { blocksIn, type FormatOptions, tooLarge } from '../../../vfs/options.js';
+import { blocksIn, tooLarge } from '../../../vfs/options.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import type { Block } from '../block.js';
-import { type Compressor, compressorFor, type Payload } from '../compression.js';
+import type { Compressor, Payload } from '../compression.js';
 import {
   dtypeOf,
   encodeDirent,
@@ -19,16 +19,16 @@ import {
   specialPayload,
   stateOf,
 } from '../encode.js';
-import { FILE_PAGE, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
+import { MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
 import { openFlash, type Shape } from '../shape.js';
 import { sharingKey, toStored } from '../xattr.js';
+import { planCompressor } from './compressor.js';
 import { Log } from './log.js';
 import { planShape } from './plan.js';
 import { Pool } from './pool.js';
 import { writeReserve } from './reserves.js';
 import { fitPayload } from './split.js';
-
-const DEFAULT_COMPRESSION = ['zlib'];
+import { type NodeSizes, planNodes, type Tuning } from './tuning.js';
 
 class TreeWriter {
   private readonly log: Log;
@@ -36,9 +36,15 @@ class TreeWriter {
   private readonly compress: Compressor;
   private readonly inos = new Map<TreeNode, number>();
   private readonly xids = new Map<string, number>();
-  private xseqno = 0;
+  private readonly sizes: NodeSizes;
+  /** In a tail for another image, the highest number of any kind that is taken. */
+  private readonly taken?: number;
+  private xseqno: number;
 
-  constructor(log: Log, shape: Shape, compress: Compressor) {
+  constructor(log: Log, shape: Shape, compress: Compressor, options: Tuning) {
+    this.sizes = planNodes(options);
+    this.taken = options.appendAfter;
+    this.xseqno = alignUp(this.taken ?? 0, 2);
     this.log = log;
     this.shape = shape;
     this.compress = compress;
@@ -50,7 +56,8 @@ class TreeWriter {
       if (written.has(node)) continue;
       written.add(node);
       atPath(path, () => {
-        const version = this.writeInode(node);
+        // The root of a tail is the other image's, whose entries the new ones must outrank.
+        const version = node === root && this.taken !== undefined ? this.taken : this.writeInode(node);
         this.writeXattrs(node);
         this.writeEntries(node, version);
       });
@@ -58,7 +65,8 @@ class TreeWriter {
   }
 
   private inoOf(node: TreeNode): number {
-    const ino = this.inos.get(node) ?? ROOT_INO + this.inos.size;
+    const skipped = this.inos.size === 0 ? 0 : (this.taken ?? 0);
+    const ino = this.inos.get(node) ?? ROOT_INO + skipped + this.inos.size;
     this.inos.set(node, ino);
     return ino;
   }
@@ -73,9 +81,10 @@ class TreeWriter {
       log.append(encodeInode({ ino, version: ++version, start }, state, payload, endian));
       start += payload.dsize;
     };
-    for (const page of nonzeroPages(node.content?.() ?? [], node.size, FILE_PAGE)) {
+    for (const page of nonzeroPages(node.content?.() ?? [], node.size, this.sizes.page)) {
       if (page.offset > start) append(holePayload(page.offset - start));
-      for (let rest = page.bytes; rest.length > 0; rest = page.bytes.subarray(start - page.offset)) {
+      while (start < page.offset + page.bytes.length) {
+        const rest = page.bytes.subarray(start - page.offset, start - page.offset + this.sizes.most);
         const whole = compress(rest);
         const fit = (): Payload | undefined =>
           fitPayload(rest, whole, log.room(SUMMARY_RECORD.inode.size), compress);
@@ -96,7 +105,7 @@ class TreeWriter {
       const key = sharingKey(stored);
       let xid = this.xids.get(key);
       if (xid === undefined) {
-        xid = this.xids.size + 1;
+        xid = (this.taken ?? 0) + this.xids.size + 1;
         this.xids.set(key, xid);
         this.log.append(encodeXattr(xid, stored, endian));
       }
@@ -126,9 +135,23 @@ function requireFit(last: Block, blockCount: number): void {
   }
 }
 
-export function build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void {
+/** A clean marker vouches for a whole block, so with markers the padding goes on to the block's end. */
+function pad(medium: Medium, pool: Pool, shape: Shape, last: Block, size: number): void {
+  const used = last.start + last.end;
+  if (size > 0 && used > size) {
+    const excess = `${used - size} bytes (${formatSize(used - size)})`;
+    throw new FlashfsError(
+      'no-space',
+      `the content is ${excess} too large to pad to ${size} bytes; it needs ${used}`,
+    );
+  }
+  if (size > 0 && shape.markerSize === 0) medium.padTo(size);
+  else pool.extendTo(Math.ceil((size || used) / shape.eraseSize));
+}
+
+export function build(medium: Medium, tree: TreeNode, options: Tuning, context: BuildContext): void {
   const shape = planShape(options);
-  const compress = compressorFor(options.compression ?? DEFAULT_COMPRESSION, context.zlib);
+  const compress = planCompressor(options, context.zlib);
   const blockCount = options.size === undefined ? undefined : blocksIn(options.size, shape.eraseSize);
   const flash = openFlash(medium, shape);
   for (const bad of options.badBlocks ?? []) {
@@ -145,11 +168,14 @@ export function build(medium: Medium, tree: TreeNode, options: FormatOptions, co
     block.items.length = Math.min(block.items.length, 2);
   };
   const log = new Log(flash, shape, pool, { summaries: options.summary ?? false, onClosed });
-  new TreeWriter(log, shape, compress).write(tree);
+  // Even a tail without entries has a last block.
+  log.advance();
+  new TreeWriter(log, shape, compress, options).write(tree);
   const last = log.current as Block;
   log.flush();
   if (blockCount === undefined) {
-    pool.keepUnpadded();
+    if (options.padTo === undefined) pool.keepUnpadded();
+    else pad(medium, pool, shape, last, options.padTo);
     return;
   }
   requireFit(last, blockCount);

@@ -7,6 +7,7 @@ import { HEADER, OOB_MARKER } from '../layout.js';
 import { usualEraseSize } from '../probe/blocks.js';
 import { requireValidEraseSize } from '../probe/find.js';
 import type { NandShape, Shape } from '../shape.js';
+import type { Tuning } from './tuning.js';
 
 const SMALL_PAGE = 512;
 const LARGE_PAGE = 2 * KIB;
@@ -35,14 +36,30 @@ function planNand(options: FormatOptions): NandShape | undefined {
   return { pageSize, oobSize, ecc, badMark: badMarkOffset(pageSize), markerAt: freeOobOffset(pageSize) };
 }
 
-export function planShape(options: FormatOptions): Shape {
+function planMarker({ cleanMarkerSize }: Tuning, eraseSize: number, nand?: NandShape): number {
+  if (!cleanMarkerSize) return cleanMarkerSize ?? (nand ? 0 : HEADER.size);
+  if (nand)
+    throw new FlashfsError('usage', '--clean-marker-size is for NOR; NAND has no markers in its data');
+  if (cleanMarkerSize < HEADER.size || cleanMarkerSize > eraseSize / 2) {
+    const range = `${HEADER.size} bytes to half an erase block`;
+    throw new FlashfsError(
+      'usage',
+      `the clean marker's size is ${cleanMarkerSize}; it must be from ${range}`,
+    );
+  }
+  return cleanMarkerSize;
+}
+
+export function planShape(options: Tuning): Shape {
   const nand = planNand(options);
   const eraseSize = options.eraseSize ?? usualEraseSize(nand?.pageSize);
   requireValidEraseSize(eraseSize, nand?.pageSize);
   if (options.badBlocks?.length && !nand?.oobSize) {
     throw new FlashfsError('usage', '--bad-blocks needs --oob-size, since the marks are in the OOB');
   }
-  const markerSize = nand ? 0 : HEADER.size;
+  if (options.padTo !== undefined && (nand || options.size !== undefined))
+    throw new FlashfsError('usage', '--pad-to goes with neither --size nor NAND; give --size alone');
+  const markerSize = planMarker(options, eraseSize, nand);
   const endian = options.endian ?? 'little';
   return { endian, blockSize: eraseSize, eraseSize, eraseSizeSource: 'given', markerSize, nand };
 }

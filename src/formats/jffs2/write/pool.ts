@@ -6,6 +6,7 @@ import { NandFlash } from '../../../mtd/nand.js';
 import { Block } from '../block.js';
 import { encodeBare } from '../encode.js';
 import { NODE_ALIGNMENT } from '../layout.js';
+import { padded } from '../nodes.js';
 import { knowsEraseSize, oobMarker, type Shape } from '../shape.js';
 
 /** The free blocks: hands them out with a clean marker, and takes them back by erasing. */
@@ -124,7 +125,7 @@ export class Pool {
       flash.program(block.start, bytes);
       node.offset = block.start;
       block.items.push(node);
-      block.end = bytes.length;
+      block.end = padded(bytes.length);
     }
   }
 

@@ -1,0 +1,43 @@
+// The build options that only JFFS2 has. They are what it takes to stand in for mtd-utils' mkfs.jffs2.
+import { FlashfsError } from '../../../base/errors.js';
+import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
+import type { FormatOptions, OptionSpec } from '../../../vfs/options.js';
+import { FILE_PAGE } from '../layout.js';
+
+export interface Tuning extends FormatOptions {
+  cleanMarkerSize?: number;
+  nodeSize?: number;
+  compressionMode?: string;
+  testCompression?: boolean;
+  padTo?: number;
+  appendAfter?: number;
+}
+
+export const TUNING_OPTIONS: readonly OptionSpec[] = [
+  { name: 'cleanMarkerSize', kind: 'size', help: 'the length of a clean marker on NOR; 0 for none' },
+  { name: 'nodeSize', kind: 'size', help: "the most data in a node; at most the target CPU's page size" },
+  {
+    name: 'compressionMode',
+    kind: 'text',
+    help: 'how to choose among the compressors',
+    choices: ['priority', 'size', 'favourlzo'],
+  },
+  { name: 'testCompression', kind: 'flag', help: 'decompress each node again and compare' },
+  { name: 'padTo', kind: 'size', help: 'pad to less than a partition; 0 fills the last erase block' },
+  { name: 'appendAfter', kind: 'number', help: 'build a tail for an image whose numbers reach this' },
+];
+
+/** Linux's rtime keeps positions in 16 bits. */
+const LARGEST_PAGE = 64 * KIB;
+
+/** No node crosses a multiple of `page`, since Linux's garbage collector would replace it with zeros. */
+export interface NodeSizes {
+  page: number;
+  most: number;
+}
+
+export function planNodes({ nodeSize = FILE_PAGE }: Tuning): NodeSizes {
+  if (nodeSize === 0) throw new FlashfsError('usage', '--node-size is 0; it must be more');
+  const isLargePage = nodeSize > FILE_PAGE && isPowerOfTwo(nodeSize);
+  return { page: isLargePage ? Math.min(nodeSize, LARGEST_PAGE) : FILE_PAGE, most: nodeSize };
+}
