@@ -1,0 +1,80 @@
+// Decides where a file system ends among other data. What it claims, an edit may erase.
+import { ERASED } from '../../../base/bytes.js';
+import { alignDown, bitCount, sum } from '../../../base/numbers.js';
+import { endOf, type Item, isAccurate, isGap } from '../items.js';
+import { HEADER, MIN_ERASE_SIZE, WORD } from '../layout.js';
+import type { Scanner } from '../scan.js';
+import { isFirstRoot, LONGEST_WRECK, startsLikeNode } from './start.js';
+
+/** More cleared bits than this in erased space are somebody's data. */
+const STRAY_BITS = 4;
+
+export interface Extent {
+  size: number;
+  items: Item[];
+}
+
+/** The items up to the last node, and those that follow it until the search gave up. */
+function followLog(scanner: Scanner): { log: Item[]; rest: Item[] } {
+  const log: Item[] = [];
+  const versions = new Set<string>();
+  let rest: Item[] = [];
+  let budget = LONGEST_WRECK;
+  for (let at = 0; at < scanner.source.size && budget > 0; ) {
+    const item = scanner.itemAt(at, at + budget);
+    if (isAccurate(item)) {
+      const key = `${item.header.ino} ${item.header.version}`;
+      // A version that comes again, and not straight after a node, belongs to the next partition.
+      if (versions.has(key) && rest.length > 0) break;
+      versions.add(key);
+    }
+    rest.push(item);
+    at = endOf(item);
+    if (item.kind === 'node') {
+      for (const each of rest) log.push(each);
+      [rest, budget] = [[], LONGEST_WRECK];
+    } else if (item.kind !== 'erased') budget -= item.length;
+  }
+  return { log, rest };
+}
+
+function isStray({ source }: Scanner, { at, length }: Item): boolean {
+  return length <= WORD && sum(source.read(at, length), (byte) => bitCount(byte ^ ERASED)) <= STRAY_BITS;
+}
+
+/** How many of the items after the last node are still the file system's. */
+function countOwn(scanner: Scanner, rest: Item[], isFresh: boolean): number {
+  const { size } = scanner.source;
+  const isDump = size % MIN_ERASE_SIZE === 0;
+  const reachesEnd = rest.length > 0 && endOf(rest[rest.length - 1]) === size;
+  // Only a log that has been round can have dead blocks at the device's end.
+  const mayEndDead = isDump && reachesEnd && !isFresh;
+  const [first, second] = rest;
+  let count = 0;
+  if (first && first.kind !== 'erased') {
+    const gapAt = rest.findIndex(isGap);
+    const isWreck = startsLikeNode(scanner, first.at);
+    const isPadding = first.kind === 'zeros' && (!second || first.length < HEADER.size);
+    if (gapAt >= 0 && (isWreck || isDump)) count = gapAt;
+    else if (mayEndDead || (isWreck && reachesEnd)) return rest.length;
+    else if (isWreck || isPadding || (first.length <= WORD && second?.kind === 'erased')) count = 1;
+  }
+  while (count < rest.length && (rest[count].kind === 'erased' || isStray(scanner, rest[count]))) count++;
+  const next = rest[count];
+  // Another partition would start on a block boundary, and with neither zeros nor a node.
+  const isOldestBlock =
+    next && (next.at % MIN_ERASE_SIZE !== 0 || next.kind === 'zeros' || startsLikeNode(scanner, next.at));
+  return mayEndDead && isOldestBlock ? rest.length : count;
+}
+
+/** The file system starts at the first byte of the scanner's source. */
+export function findExtent(scanner: Scanner): Extent {
+  const { log, rest } = followLog(scanner);
+  const isFresh = log[0]?.kind === 'node' && isFirstRoot(log[0]);
+  const items = log.concat(rest.slice(0, countOwn(scanner, rest, isFresh)));
+  const last = items[items.length - 1];
+  const end = endOf(last);
+  if (end === scanner.source.size || last.kind !== 'erased') return { size: end, items };
+  // What follows may itself begin with erased bytes.
+  return { size: Math.max(last.at, alignDown(end, MIN_ERASE_SIZE)), items };
+}
