@@ -4,7 +4,6 @@ import type { Format } from '../vfs/format.js';
 import { ext2, ext3, ext4 } from './ext/format.js';
 import { f2fs } from './f2fs/format.js';
 import { jffs } from './jffs/format.js';
-import { jffs } from './jffs/format.js';
 import { jffs2 } from './jffs2/format.js';
 import { yaffs1, yaffs2 } from './yaffs/format.js';
 
