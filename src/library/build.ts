@@ -156,7 +156,7 @@ export async function buildImage(output: string, options: BuildOptions): Promise
     );
     if (model && !model.image)
       throw new FlashfsError('invalid', `--like needs an image, and not a ${model.kind}`);
-    const format = named ?? (model?.image as MountedImage).located.format;
+    const format = (named ?? model?.image?.located.format) as Format;
     builderOf(format);
     const layout: FormatOptions = {
       ...(model?.image && optionsLike(model.image, format)),

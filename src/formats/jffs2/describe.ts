@@ -67,6 +67,7 @@ export function describe({ flash, shape, model }: Mounted, findings: Finding[]):
     },
     rebuild: {
       size: isPartition ? flash.storedSize : undefined,
+      padTo: !isPartition && !shape.nand && flash.storedSize % shape.eraseSize === 0 ? 0 : undefined,
       endian: shape.endian,
       eraseSize: shape.eraseSize,
       pageSize: shape.nand?.pageSize,

@@ -57,7 +57,12 @@ export function planShape(options: Tuning): Shape {
   if (options.badBlocks?.length && !nand?.oobSize) {
     throw new FlashfsError('usage', '--bad-blocks needs --oob-size, since the marks are in the OOB');
   }
-  if (options.padTo !== undefined && (nand || options.size !== undefined))
+  // A size fills the last block too.
+  if (
+    options.padTo !== undefined &&
+    (nand || options.size !== undefined) &&
+    (options.padTo > 0 || options.size === undefined)
+  )
     throw new FlashfsError('usage', '--pad-to goes with neither --size nor NAND; give --size alone');
   const markerSize = planMarker(options, eraseSize, nand);
   const endian = options.endian ?? 'little';
