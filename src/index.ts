@@ -4,6 +4,7 @@ export type { OpenOptions } from './library/detect.js';
 export { type Difference, type DiffOptions, type DiffResult, diff } from './library/diff.js';
 export { editImage, type RepairResult, repairImage, replayImage } from './library/edit.js';
 export type { Changes, EditableImage, FileOptions, PutOptions } from './library/editable-image.js';
+export type { Version } from './library/history.js';
 export {
   type DumpOptions,
   type ExtractOptions,

@@ -1,4 +1,4 @@
-import { hasCode } from '../base/errors.js';
+import { FlashfsError, hasCode } from '../base/errors.js';
 import type { OpenOptions } from '../index.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { withReadOptions } from './support/options.js';
@@ -12,13 +12,18 @@ export const cat: Subcommand = {
         .command('cat')
         .description('print files, following symlinks inside the image')
         .argument('<image>')
-        .argument('<path...>')
+        .argument('[path...]')
+        .option('--id <id>', "a version that 'history' lists, in place of paths")
         .addHelpText('after', examples('cat dump.bin /etc/passwd')),
     ),
 
-  async run(image: string, paths: string[], options: OpenOptions): Promise<number> {
+  async run(image: string, paths: string[], options: OpenOptions & { id?: string }): Promise<number> {
+    const { id } = options;
+    if ((id === undefined) === (paths.length === 0))
+      throw new FlashfsError('usage', 'give either paths or --id');
     let failed = false;
     const status = await reading(image, options, (opened) => {
+      for (const bytes of id === undefined ? [] : opened.readVersion(id)) stdout.write(bytes);
       for (const path of paths) {
         try {
           for (const bytes of opened.read(path)) stdout.write(bytes);

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../base/errors.js';
 import { createOutput, landsIn } from '../host/image/output.js';
-import type { Finding, Image, OpenOptions } from '../index.js';
+import type { ExtractOptions, Finding, Image, OpenOptions } from '../index.js';
 import { examples, type Subcommand } from './support/command.js';
 import { describeFinding, isDamage } from './support/findings.js';
 import { withReadOptions } from './support/options.js';
@@ -10,14 +10,15 @@ import { say, stderr, stdout } from './support/terminal.js';
 interface Options extends OpenOptions {
   tar?: boolean;
   xattrs?: boolean;
+  deleted?: boolean;
   json?: boolean;
 }
 
-function toArchive(image: Image, destination: string, paths: string[]): Finding[] {
-  if (destination === '-') return image.extractTar((bytes) => stdout.write(bytes), { paths });
+function toArchive(image: Image, destination: string, choice: ExtractOptions): Finding[] {
+  if (destination === '-') return image.extractTar((bytes) => stdout.write(bytes), choice);
   const output = createOutput(destination);
   try {
-    const findings = image.extractTar((bytes) => output.store.write(output.store.size, bytes), { paths });
+    const findings = image.extractTar((bytes) => output.store.write(output.store.size, bytes), choice);
     output.commit();
     return findings;
   } finally {
@@ -48,6 +49,7 @@ export const extract: Subcommand = {
         .argument('[path...]', 'only these')
         .option('--tar', 'write a pax archive, which keeps owners, devices and xattrs without root')
         .option('--xattrs', 'restore xattrs in the folder too')
+        .option('--deleted', 'recover the deleted files, in place of the present ones')
         .option('--json', 'print the findings as JSON')
         .addHelpText('after', examples('extract dump.bin rootfs', 'extract --tar dump.bin - /etc | tar -tv')),
     ),
@@ -55,10 +57,10 @@ export const extract: Subcommand = {
   run(image: string, destination: string, paths: string[], options: Options): Promise<number> {
     requireSoundDestination(image, destination, options);
     return reading(image, options, (opened, damage) => {
-      const { tar, xattrs } = options;
+      const { tar, xattrs, deleted } = options;
       const findings = tar
-        ? toArchive(opened, destination, paths)
-        : opened.extract(destination, { paths, xattrs });
+        ? toArchive(opened, destination, { paths, deleted })
+        : opened.extract(destination, { paths, xattrs, deleted });
       // Each of these is something that the user does not get, so none is left out.
       for (const finding of findings) {
         if (isDamage(finding)) damage.push(finding);

@@ -18,14 +18,19 @@ export const gc: Subcommand = {
         .argument('<image>')
         .option('--policy <name>', `how to choose blocks (${policies()})`)
         .option('--blocks <n>', 'stop after this many', numberValue)
+        .option('--scrub', 'leave no trace of what was deleted or overwritten')
         .option('--json', 'print the report as JSON')
         .addHelpText('after', examples('gc dump.bin', 'gc dump.bin --blocks 4')),
     ),
 
   async run(path: string, options: EditOptions & GcRequest & { json?: boolean }): Promise<number> {
     requireRoomForReport(options);
-    const { policy, blocks } = options;
-    const report = await editImage(path, (image) => image.gc({ policy, blocks }), editOptionsOf(options));
+    const { policy, blocks, scrub } = options;
+    const report = await editImage(
+      path,
+      (image) => image.gc({ policy, blocks, scrub }),
+      editOptionsOf(options),
+    );
     const amounts = `moved ${formatSize(report.movedBytes)}, freed ${formatSize(report.freedBytes)}`;
     if (options.json) stdout.json(report);
     else stdout.line(`collected ${plural(report.collectedBlocks, 'block')}: ${amounts}`);

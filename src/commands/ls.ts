@@ -2,6 +2,7 @@ import type { Entry, ListOptions, OpenOptions } from '../index.js';
 import { examples, type Subcommand } from './support/command.js';
 import { withReadOptions } from './support/options.js';
 import { reading } from './support/reading.js';
+import { columnWidths, timeText } from './support/table.js';
 import { stdout } from './support/terminal.js';
 
 interface Options extends OpenOptions, ListOptions {
@@ -22,13 +23,6 @@ function modeText({ type, mode }: Entry): string {
   return TYPE_LETTERS[type] + triples.join('');
 }
 
-function timeText(seconds: number): string {
-  const date = new Date(seconds * 1000);
-  return Number.isNaN(date.getTime())
-    ? `@${seconds}`
-    : date.toISOString().replace('T', ' ').replace('.000Z', '');
-}
-
 function longColumns(entry: Entry): string[] {
   const size = entry.major === undefined ? (entry.size ?? '-') : `${entry.major}, ${entry.minor}`;
   return [modeText(entry), entry.nlink ?? '-', entry.uid, entry.gid, size, timeText(entry.mtime)].map(String);
@@ -45,10 +39,7 @@ function nameOf({ path, pathHex }: Entry, whole: boolean): string | Uint8Array {
 
 function print(entries: Entry[], { long, recursive, sha256 }: Options): void {
   const rows = entries.map((entry) => (long ? longColumns(entry) : []));
-  const widths = rows.reduce<number[]>(
-    (most, row) => row.map((cell, n) => Math.max(cell.length, most[n] ?? 0)),
-    [],
-  );
+  const widths = columnWidths(rows);
   entries.forEach((entry, index) => {
     if (sha256) stdout.write((entry.sha256 ?? '-').padEnd(DIGEST_LENGTH), '  ');
     stdout.write(

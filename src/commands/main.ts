@@ -10,6 +10,7 @@ import { edit } from './edit.js';
 import { extract } from './extract.js';
 import { fsck } from './fsck.js';
 import { gc } from './gc.js';
+import { history } from './history.js';
 import { info } from './info.js';
 import { ln } from './ln.js';
 import { ls } from './ls.js';
@@ -26,7 +27,7 @@ import { EXIT, type Subcommand } from './support/command.js';
 import { stderr, stdout } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
-  'Read:': [info, ls, cat, extract, dump, diff],
+  'Read:': [info, ls, cat, extract, dump, diff, history],
   'Build and check:': [mkfs, mkfsJffs2, fsck],
   'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay],
 };

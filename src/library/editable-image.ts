@@ -209,7 +209,12 @@ export class EditableImage extends Image {
         `${this.format} has no policy '${escapeControls(request.policy)}'; choose ${choices}`,
       );
     }
-    return this.#context.editor.collect(request);
+    const { editor } = this.#context;
+    if (!request.scrub) return editor.collect(request);
+    if (request.blocks !== undefined || request.policy !== undefined)
+      throw new FlashfsError('usage', '--scrub takes every block, so --blocks and --policy do not apply');
+    if (!editor.scrub) throw new FlashfsError('unsupported', `${this.format} cannot be scrubbed`);
+    return editor.scrub();
   }
 
   #create(

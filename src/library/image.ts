@@ -11,9 +11,11 @@ import type { Stat } from '../vfs/inode.js';
 import { HINT_OPTIONS } from '../vfs/options.js';
 import { pathError, resolve } from '../vfs/resolve.js';
 import { judgeTarget, TARGET_OPTIONS, type Target } from '../vfs/target.js';
+import type { TreeNode } from '../vfs/tree.js';
 import type { DumpFilter, Volume } from '../vfs/volume.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
 import { locateAll, type OpenOptions } from './detect.js';
+import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type MountedImage, mountImage, mountLocated } from './mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
 import {
@@ -39,6 +41,8 @@ export interface ExtractOptions {
   paths?: readonly Path[];
   /** Restores xattrs too, with `setfattr`. A tar always has them. */
   xattrs?: boolean;
+  /** The deleted files in place of the present ones. */
+  deleted?: boolean;
 }
 
 export interface DumpOptions extends DumpFilter {
@@ -112,18 +116,31 @@ export class Image {
   }
 
   /** Writes the tree into a folder, and never outside it. Returns what the host could not store. */
-  extract(destination: string, { paths = [], xattrs = false }: ExtractOptions = {}): Finding[] {
+  extract(destination: string, options: ExtractOptions = {}): Finding[] {
     const findings: Finding[] = [];
     const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
-    extractTree(selectTree(this.#volume, paths), destination, { xattrs, report });
+    extractTree(this.#tree(options, report), destination, { xattrs: options.xattrs ?? false, report });
     return findings;
   }
 
   /** Passes a pax archive to `write`, which must use each piece at once. Returns what tar could not store. */
-  extractTar(write: (bytes: Uint8Array) => void, { paths = [] }: ExtractOptions = {}): Finding[] {
+  extractTar(write: (bytes: Uint8Array) => void, options: ExtractOptions = {}): Finding[] {
     const findings: Finding[] = [];
-    writeTar(selectTree(this.#volume, paths), write, (finding) => findings.push(publishFinding(finding)));
+    const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
+    writeTar(this.#tree(options, report), write, report);
     return findings;
+  }
+
+  /** Every version still on flash of the files at or below a path, which need not exist any more. */
+  history(path: Path = '/'): Version[] {
+    return listVersions(this.#volume, toByteString(path));
+  }
+
+  /** A version's content in pieces. What it lacks reads as zeros, and shows in `findings`. */
+  *readVersion(id: string): Generator<Uint8Array> {
+    const version = findVersion(this.#volume, id);
+    reportMissing(version, (finding) => this.#unreadable.set(id as ByteString, finding));
+    for (const bytes of denseContent(version.content(), version.size)) yield copyOf(bytes);
   }
 
   /** The structures on flash. */
@@ -163,6 +180,12 @@ export class Image {
 
   close(): void {
     this.#mounted.close();
+  }
+
+  #tree({ paths = [], deleted }: ExtractOptions, report: vfs.Report): TreeNode {
+    return deleted
+      ? deletedTree(this.#volume, paths.map(toByteString), report)
+      : selectTree(this.#volume, paths);
   }
 
   #publish(findings: vfs.Finding[]): Finding[] {

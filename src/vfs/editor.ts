@@ -50,6 +50,8 @@ export interface Editor {
   /** Makes recovery permanent. It comes before any other change. */
   replay(): void;
   collect(request: GcRequest): GcReport;
+  /** Leaves nothing on the device but the present tree: no earlier content, name, xattr or link target. */
+  scrub?(): GcReport;
   /** Mends what `check` finds, as far as it can. Returns what it did and what was lost. */
   repair(): Finding[];
   /** Syncs, and leaves the device as a clean unmount would. */
@@ -61,6 +63,8 @@ export interface GcRequest {
   policy?: string;
   /** Stop after this many blocks. */
   blocks?: number;
+  /** Removes every trace of what was deleted or overwritten. */
+  scrub?: boolean;
 }
 
 export interface GcReport {

@@ -3,6 +3,7 @@ import type { ByteString } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from './editor.js';
 import type { Finding } from './finding.js';
+import type { PastVersion } from './history.js';
 import type { Chunk, Stat, Xattrs } from './inode.js';
 import type { Limits } from './limits.js';
 import type { OptionValues } from './options.js';
@@ -32,6 +33,8 @@ export interface Volume {
   dump(filter: DumpFilter): Iterable<DumpRecord>;
   /** Which structure on flash supplies each byte of a file. */
   mapFile(ino: number): Iterable<FileExtent>;
+  /** What files held before, in no set order. */
+  history?(): Iterable<PastVersion>;
   /** What recovery would make permanent. */
   pending(): PendingStep[];
   /** Starts changing the device. Throws, by name, on what makes that unsafe. */

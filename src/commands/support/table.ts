@@ -17,3 +17,14 @@ export function table(rows: string[][]): string {
   layout.push(...rows);
   return layout.toString().replace(/ +$/gm, '');
 }
+
+export function columnWidths(rows: string[][]): number[] {
+  return rows.reduce<number[]>((most, row) => row.map((cell, n) => Math.max(cell.length, most[n] ?? 0)), []);
+}
+
+export function timeText(seconds: number): string {
+  const date = new Date(seconds * 1000);
+  return Number.isNaN(date.getTime())
+    ? `@${seconds}`
+    : date.toISOString().replace('T', ' ').replace('.000Z', '');
+}
