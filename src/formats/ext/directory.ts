@@ -1,5 +1,5 @@
 import { foldName } from '../../base/casefold.js';
-import { unlessCorrupt } from '../../base/errors.js';
+import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { attempt, failedChecksum, type Note } from '../../vfs/problem.js';
 import { inlineTail } from './content.js';
@@ -80,8 +80,13 @@ export const hashesPlainNames = (directory: Inode): boolean =>
 
 function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
   const index = new Index(directory);
-  for (const { block } of index.leaves(index.hash(name))) {
-    const dirent = findDirent(directory.fs.block(block), name);
+  for (const { block, path } of index.leaves(index.hash(name))) {
+    const bytes = directory.fs.block(block);
+    const isSound =
+      !directory.fs.sb.hasChecksums ||
+      (leafChecksumOk(directory, bytes) && path.every(({ node }) => checksumOk(directory, node)));
+    if (!isSound) throw corrupt('a directory block fails its checksum');
+    const dirent = findDirent(bytes, name);
     if (dirent) return { entry: { ...dirent, block } };
   }
   return {};
@@ -94,10 +99,12 @@ export function findEntry(directory: Inode, name: ByteString, note: Note): Entry
       ? unlessCorrupt(() => findByIndex(directory, name))
       : undefined;
   if (indexed) return indexed.entry;
-  for (const { bytes, block } of areasOf(directory, note)) {
-    const dirent = attempt(note, { code: 'bad-directory', ino: directory.ino, block }, () =>
-      findDirent(bytes, name),
-    );
+  for (const area of areasOf(directory, note)) {
+    const { bytes, block } = area;
+    const dirent = attempt(note, { code: 'bad-directory', ino: directory.ino, block }, () => {
+      if (!checksumOk(directory, area)) note(failedChecksum('a directory block', directory.ino, block));
+      return findDirent(bytes, name);
+    });
     if (dirent) return { ...dirent, block };
   }
   const folded = directory.is('casefold') ? foldName(name) : undefined;
