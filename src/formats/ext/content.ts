@@ -1,26 +1,30 @@
 import { concat, NO_BYTES } from '../../base/bytes.js';
 import { corrupt } from '../../base/errors.js';
 import { MIB } from '../../base/numbers.js';
+import { crc32c } from '../../codecs/crc32c.js';
 import { denseContent } from '../../vfs/content.js';
 import type { Chunk } from '../../vfs/inode.js';
-import { failedChecksum, type Note } from '../../vfs/problem.js';
+import { attempt, failedChecksum, type Note } from '../../vfs/problem.js';
 import { Inode } from './inode.js';
 import { INLINE_XATTR } from './layout.js';
 import { walkMap } from './map.js';
-import { type Xattr, xattrsInInode } from './xattr.js';
+import { isLustreValue, type Xattr, xattrsInInode } from './xattr.js';
 
 /** The part of an inode's inline data that its map has no room for. */
 export function inlineTail(inode: Inode): Uint8Array {
   const isTail = ({ prefix, name }: Xattr): boolean =>
     prefix === INLINE_XATTR.prefix && name === INLINE_XATTR.name;
-  return xattrsInInode(inode).find(isTail)?.value ?? NO_BYTES;
+  const tail = xattrsInInode(inode).find(isTail);
+  if (!tail) throw corrupt(`inode ${inode.ino} lacks the xattr that continues its inline data`);
+  return tail.value;
 }
 
 export function* readContent(inode: Inode, note: Note): Generator<Chunk> {
   const { fs, ino, size } = inode;
   const { blockSize } = fs.sb;
   if (!inode.hasBlocks) {
-    const bytes = concat([inode.map, inode.is('inlineData') ? inlineTail(inode) : NO_BYTES]);
+    const tail = inode.is('inlineData') && attempt(note, { code: 'bad-xattr', ino }, () => inlineTail(inode));
+    const bytes = concat([inode.map, tail || NO_BYTES]);
     if (size > 0) yield { offset: 0, bytes: bytes.subarray(0, size) };
     return;
   }
@@ -46,10 +50,15 @@ export function* readContent(inode: Inode, note: Note): Generator<Chunk> {
 export const wholeContent = (inode: Inode, note: Note): Uint8Array =>
   concat([...denseContent(readContent(inode, note), inode.size)]);
 
-export function xattrValue({ fs }: Inode, { value, elsewhere }: Xattr, note: Note): Uint8Array {
+export function xattrValue(user: Inode, { value, elsewhere }: Xattr, note: Note): Uint8Array {
   if (!elsewhere) return value;
+  const { fs } = user;
   const holder = new Inode(fs, elsewhere.ino);
   if (!holder.is('xattrValue') || holder.size !== elsewhere.size)
     throw corrupt(`inode ${holder.ino} does not hold the xattr's value`);
-  return wholeContent(holder, note);
+  const bytes = wholeContent(holder, note);
+  // The value's checksum takes the place of the access time.
+  if (!isLustreValue(holder, user) && crc32c(bytes, fs.sb.checksumSeed) !== holder.get('atime') >>> 0)
+    note(failedChecksum("an xattr's value", user.ino, holder.block));
+  return bytes;
 }

@@ -29,6 +29,11 @@ export function hasSuperblock(sb: Superblock, group: number): boolean {
   return !has(sb, 'sparse_super') || [3, 5, 7].some((base) => isPowerOf(base, group));
 }
 
+export const backupGroups = (sb: Superblock): number[] =>
+  Array.from({ length: sb.groupCount }, (_, group) => group).filter(
+    (group) => group > 0 && hasSuperblock(sb, group),
+  );
+
 /** The block after a group's superblock, or its first if it has none. */
 function afterSuperblock(sb: Superblock, group: number): number {
   return group === 0

@@ -2,6 +2,7 @@
 import { corrupt } from '../../base/errors.js';
 import { fromBytes } from '../../base/names.js';
 import { alignUp } from '../../base/numbers.js';
+import { WORD_RANGE } from '../../codecs/struct.js';
 import { type StoredXattr, XattrScheme } from '../../vfs/stored-xattr.js';
 import { crcOfBlockNumber, crcWithout } from './checksum.js';
 import type { Filesystem } from './filesystem.js';
@@ -15,25 +16,32 @@ import {
   XATTR_MAGIC,
   XATTR_PREFIXES,
 } from './layout.js';
+import { entryHash } from './xattr-hash.js';
 
 export const XATTRS: XattrScheme = new XattrScheme('ext3', XATTR_PREFIXES);
 
 export interface Xattr extends StoredXattr {
   /** A large value is the content of an inode, and `value` is then empty. */
   elsewhere?: { ino: number; size: number };
+  /** Zero if the entry has none. */
+  hash: number;
+  /** The value in whole words, as the hash takes it. */
+  padded: Uint8Array;
 }
 
 /** Values are placed from the start of `area`. */
 function parse(area: Uint8Array, first: number): Xattr[] {
   const xattrs: Xattr[] = [];
   for (let at = first; WORD.get('value', area, LE, at) !== 0; ) {
-    const { nameLength, prefix, valueAt, valueIno, valueSize } = XATTR_ENTRY.read(area, LE, at);
+    const { nameLength, prefix, valueAt, valueIno, valueSize, hash } = XATTR_ENTRY.read(area, LE, at);
     const nameAt = at + XATTR_ENTRY.size;
     const ownSize = valueIno === 0 ? valueSize : 0;
     if (valueSize > MAX_XATTR_VALUE || (ownSize > 0 && (valueAt < nameAt || valueAt + ownSize > area.length)))
       throw corrupt("an xattr's value lies outside its place");
     xattrs.push({
       prefix,
+      hash,
+      padded: area.subarray(valueAt, valueAt + alignUp(ownSize, WORD.size)),
       name: fromBytes(area.subarray(nameAt, nameAt + nameLength)),
       value: area.subarray(valueAt, valueAt + ownSize),
       elsewhere: valueIno === 0 ? undefined : { ino: valueIno, size: valueSize },
@@ -61,6 +69,24 @@ export function xattrsInBlock({ fs, xattrBlock }: Inode): Xattr[] {
 }
 
 export const storedXattrs = (inode: Inode): Xattr[] => [...xattrsInInode(inode), ...xattrsInBlock(inode)];
+
+export const xattrHashOk = ({ name, padded, hash, elsewhere }: Xattr): boolean =>
+  hash === 0 ||
+  elsewhere !== undefined ||
+  hash === entryHash(name, padded) ||
+  hash === entryHash(name, padded, true);
+
+/** An inode that holds an xattr's value counts its users in its ctime and version. */
+export const usersOfValue = (holder: Inode): number =>
+  holder.get('ctime') * WORD_RANGE + holder.get('version');
+
+export function setUsersOfValue(holder: Inode, users: number): void {
+  holder.set({ ctime: Math.floor(users / WORD_RANGE), version: users % WORD_RANGE });
+}
+
+/** Lustre's value inodes point back at their one user, and have neither a count nor a checksum. */
+export const isLustreValue = (holder: Inode, user: Inode): boolean =>
+  holder.get('mtime') >>> 0 === user.ino && holder.get('generation') === user.get('generation');
 
 const blockChecksum = (fs: Filesystem, block: number): number =>
   crcWithout(fs.block(block), crcOfBlockNumber(block, fs.sb.checksumSeed), XATTR_HEADER.fields.checksum);

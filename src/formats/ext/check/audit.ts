@@ -4,10 +4,11 @@ import { attempt, failedChecksum, type Note, type Problem } from '../../../vfs/p
 import { testBit } from '../bitmap.js';
 import { has } from '../features.js';
 import type { Filesystem } from '../filesystem.js';
+import { groupOf } from '../geometry.js';
 import { groupsOf } from '../group.js';
 import { Inode } from '../inode.js';
 import { INO, MAX_COUNTED_LINKS } from '../layout.js';
-import { referencesTo, setReferences } from '../xattr.js';
+import { referencesTo, setReferences, setUsersOfValue, usersOfValue } from '../xattr.js';
 import { Claims } from './claims.js';
 import { auditDirectory } from './directory.js';
 import { auditInode } from './inode.js';
@@ -16,6 +17,8 @@ import { auditTables } from './tables.js';
 export interface Fault extends Problem {
   /** Changes the file system so that the fault is gone. */
   mend?: () => void;
+  /** The mend writes to an inode, and not to a group's bitmaps or counts. */
+  isInInode?: boolean;
 }
 
 /** Thorough, it looks for inodes in use also where the bitmap says that there are none. */
@@ -28,10 +31,15 @@ export class Audit {
   readonly directories = new Map<number, number>();
   /** By xattr block, how many inodes use it. */
   readonly xattrUsers = new Map<number, number>();
+  /** By inode that holds an xattr's value, how many entries use it; undefined if it keeps no count. */
+  readonly valueUsers = new Map<number, number | undefined>();
   /** By inode in the tree, how many entries name it. */
   readonly references = new Map<number, number>();
   /** There is damage that only e2fsck mends, so what seems unused may not be. */
   isUncertain = false;
+  /** Some block has two uses, so a write to a table or to the journal may land in a file. */
+  hasOverlap = false;
+  private readonly valueInodes: Inode[] = [];
 
   constructor(fs: Filesystem, isThorough: boolean) {
     this.fs = fs;
@@ -68,7 +76,13 @@ export class Audit {
     for (const group of groupsOf(fs)) {
       const place = { code: 'bad-group', block: group.place.block };
       for (const { kind, block, count } of group.tables()) {
-        const objection = kind === 'superblock' ? undefined : fs.objectionTo(block, count);
+        const isAway =
+          groupOf(fs.sb, block) !== group.index || groupOf(fs.sb, block + count - 1) !== group.index;
+        const objection =
+          kind === 'superblock'
+            ? undefined
+            : (fs.objectionTo(block, count) ??
+              (isAway && !has(fs.sb, 'flex_bg') ? 'a table lies in another group' : undefined));
         const reason =
           objection ??
           (count > fs.sb.blocksPerGroup || this.blocks.add(block, count) !== undefined
@@ -136,6 +150,7 @@ export class Audit {
             message: `inode ${inode.ino} is deleted, but has no deletion time`,
             block: inode.block,
             mend,
+            isInInode: true,
           });
         }
       }
@@ -144,7 +159,11 @@ export class Audit {
 
   private adopt(inode: Inode): void {
     const { ino, block } = inode;
-    if (!this.visit(inode) || inode.is('xattrValue')) return;
+    if (!this.visit(inode)) return;
+    if (inode.is('xattrValue')) {
+      this.valueInodes.push(inode);
+      return;
+    }
     this.note({
       code: 'unattached-inode',
       message: `inode ${ino} is in use, but no path leads to it`,
@@ -170,6 +189,20 @@ export class Audit {
       if (referencesTo(fs, block) === users) continue;
       const message = `an xattr block counts ${plural(referencesTo(fs, block), 'user')}, but has ${users}`;
       faults.push({ code: 'link-count', message, block, mend: () => setReferences(fs, block, users) });
+    }
+    for (const holder of this.valueInodes) {
+      const { ino, block } = holder;
+      const users = this.valueUsers.get(ino);
+      if (!this.valueUsers.has(ino))
+        this.note({
+          code: 'unattached-inode',
+          message: `inode ${ino} holds a value that no xattr uses`,
+          block,
+        });
+      else if (users !== undefined && users !== usersOfValue(holder)) {
+        const message = `the xattr value in inode ${ino} counts ${plural(usersOfValue(holder), 'user')}, but has ${users}`;
+        faults.push({ code: 'link-count', message, block, mend: () => setUsersOfValue(holder, users) });
+      }
     }
   }
 }

@@ -1,13 +1,22 @@
 import { corrupt } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
+import { WORD_RANGE } from '../../../codecs/struct.js';
 import { attempt, failedChecksum } from '../../../vfs/problem.js';
-import { wholeContent, xattrValue } from '../content.js';
+import { inlineTail, wholeContent, xattrValue } from '../content.js';
 import { has } from '../features.js';
-import { type Inode, wordAt } from '../inode.js';
-import { DIRECT_BLOCKS, INO, LE, WORD } from '../layout.js';
-import { walkMap } from '../map.js';
-import { storedXattrs, XATTRS, xattrChecksumOk } from '../xattr.js';
+import { Inode } from '../inode.js';
+import { INO, LE, WORD } from '../layout.js';
+import { branchesOf, walkMap } from '../map.js';
+import {
+  isLustreValue,
+  XATTRS,
+  xattrChecksumOk,
+  xattrHashOk,
+  xattrsInBlock,
+  xattrsInInode,
+} from '../xattr.js';
 import type { Audit } from './audit.js';
+import { auditResizeInode } from './resize.js';
 
 /** Returns the bytes that its blocks take, or undefined if its map is damaged. */
 function claimBlocks(audit: Audit, inode: Inode): number | undefined {
@@ -16,7 +25,7 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
   const { blockSize, clusterBlocks } = sb;
   const mayShare = ino === INO.badBlocks || has(sb, 'shared_blocks');
   const clusters = new Set<number>();
-  let [blocks, written, isSound] = [0, 0, true];
+  let [blocks, written, filled, isSound] = [0, 0, 0, true];
   for (const item of walkMap(inode)) {
     if (item.kind === 'fault') {
       const range = { start: item.range.start * blockSize, end: Math.min(size, item.range.end * blockSize) };
@@ -32,6 +41,7 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
     const count = item.kind === 'data' ? item.count : 1;
     const shared = audit.blocks.add(item.block, count);
     if (shared !== undefined && !mayShare) {
+      audit.hasOverlap = true;
       audit.note({
         code: 'shared-block',
         message: `inode ${ino} has block ${shared}, which has another use too`,
@@ -42,7 +52,10 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
     }
     if (item.kind === 'index' && !item.checksumOk)
       audit.note(failedChecksum('a node of the extent tree', ino, item.block));
-    if (item.kind === 'data' && !item.isUnwritten) written = item.logical + count;
+    if (item.kind === 'data' && !item.isUnwritten) {
+      written = item.logical + count;
+      filled += count;
+    }
     blocks += count;
     for (
       let at = item.block;
@@ -51,6 +64,9 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
     )
       clusters.add(Math.floor(at / clusterBlocks));
   }
+  const hasHole = written * blockSize < size || (filled < written && !has(sb, 'large_dir'));
+  if (isSound && hasHole && inode.type === 'dir' && inode.hasBlocks)
+    audit.note({ code: 'bad-directory', message: 'the directory lacks some of its blocks', ino });
   if ((written - 1) * blockSize > size && !inode.is('verity') && inode.type && ino >= sb.firstIno)
     audit.note({
       code: 'bad-size',
@@ -65,19 +81,48 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
 function claimXattrs(audit: Audit, inode: Inode): number {
   const { fs, ino, xattrBlock } = inode;
   const clusterSize = fs.sb.blockSize * fs.sb.clusterBlocks;
+  const [own, inBlock] = [xattrsInInode(inode), xattrsInBlock(inode)];
+  const users = audit.xattrUsers.get(xattrBlock) ?? 0;
   let charged = 0;
-  for (const xattr of storedXattrs(inode)) {
+  // A block counts once, however many inodes share it.
+  for (const { elsewhere } of users === 0 ? [...own, ...inBlock] : own) {
+    if (!elsewhere) continue;
+    const isCounted = !isLustreValue(new Inode(fs, elsewhere.ino), inode);
+    audit.valueUsers.set(
+      elsewhere.ino,
+      isCounted ? (audit.valueUsers.get(elsewhere.ino) ?? 0) + 1 : undefined,
+    );
+  }
+  for (const xattr of [...own, ...inBlock]) {
+    if (!xattrHashOk(xattr))
+      audit.note({ code: 'bad-xattr', message: 'an xattr does not match its hash', ino });
     const value = xattrValue(inode, xattr, audit.note);
     if (!XATTRS.shownValue({ ...xattr, value }, LE)) throw corrupt('an ACL is malformed');
     charged += alignUp(xattr.elsewhere?.size ?? 0, clusterSize);
   }
   if (xattrBlock === 0) return charged;
-  const users = audit.xattrUsers.get(xattrBlock) ?? 0;
   audit.xattrUsers.set(xattrBlock, users + 1);
-  if (users === 0 && audit.blocks.add(xattrBlock, 1) !== undefined)
+  if (users === 0 && audit.blocks.add(xattrBlock, 1) !== undefined) {
+    audit.hasOverlap = true;
     throw corrupt(`the xattr block ${xattrBlock} has another use too`);
+  }
   if (!xattrChecksumOk(fs, xattrBlock)) audit.note(failedChecksum('the xattr block', ino, xattrBlock));
   return charged + clusterSize;
+}
+
+/** Each of these flags changes how the inode is read, and needs its feature. */
+const FLAG_FEATURES = [
+  ['extents', 'extent'],
+  ['inlineData', 'inline_data'],
+  ['encrypted', 'encrypt'],
+  ['casefold', 'casefold'],
+] as const;
+
+/** How many bytes the inode's kind of map can reach. */
+function reachOf(inode: Inode): number {
+  const { blockSize } = inode.fs.sb;
+  const isWide = inode.is('extents') || inode.is('inlineData');
+  return (isWide ? WORD_RANGE : Math.max(...branchesOf(blockSize).map(({ end }) => end))) * blockSize;
 }
 
 function requireSoundFields(audit: Audit, inode: Inode): void {
@@ -85,20 +130,27 @@ function requireSoundFields(audit: Audit, inode: Inode): void {
   if (!type && ino >= fs.sb.firstIno) throw corrupt(`inode ${ino} has no known type`);
   if (fieldsEnd > fs.sb.inodeSize || fieldsEnd % WORD.size !== 0)
     throw corrupt(`inode ${ino} has an impossible extra size`);
-  if (!Number.isSafeInteger(size) || (type === 'dir' && inode.hasBlocks && size % fs.sb.blockSize !== 0))
+  for (const [flag, feature] of FLAG_FEATURES) {
+    if (inode.is(flag) && !has(fs.sb, feature))
+      throw corrupt(`inode ${ino} uses the feature ${feature}, which the file system lacks`);
+  }
+  const hasStrayHigh = size < WORD_RANGE && inode.get('sizeHigh') !== 0;
+  if (
+    size > reachOf(inode) ||
+    (type === 'dir' && (hasStrayHigh || (inode.hasBlocks && size % fs.sb.blockSize !== 0)))
+  )
     throw corrupt(`inode ${ino} has an impossible size`);
+  if (inode.is('inlineData')) inlineTail(inode);
   if (type !== 'symlink' || inode.is('encrypted')) return;
   if (size === 0 || size >= fs.sb.blockSize || wholeContent(inode, audit.note).includes(0))
     throw corrupt("the symlink's target does not match its size");
 }
 
 export function auditInode(audit: Audit, inode: Inode): void {
-  const { fs, ino, block } = inode;
+  const { ino, block } = inode;
   if (!inode.checksumOk) audit.note(failedChecksum(`inode ${ino}`, ino, block));
   if (ino === INO.resize) {
-    // All but its top block are the room that the groups keep for more descriptors.
-    const top = wordAt(inode.map, DIRECT_BLOCKS + 1);
-    if (!fs.objectionTo(top)) audit.blocks.add(top, 1);
+    attempt(audit.note, { code: 'bad-inode', block }, () => auditResizeInode(audit, inode));
     return;
   }
   attempt(audit.note, { code: 'bad-inode', ino, block }, () => requireSoundFields(audit, inode));
@@ -114,7 +166,7 @@ export function auditInode(audit: Audit, inode: Inode): void {
     const mend = (): void => {
       inode.space = own + ofXattrs;
     };
-    audit.faults.push({ code: 'block-count', message, ino, block, mend });
+    audit.faults.push({ code: 'block-count', message, ino, block, mend, isInInode: true });
   }
   if (inode.get('dtime') !== 0) {
     const message = `inode ${ino} is in use, but has a deletion time`;
@@ -125,6 +177,7 @@ export function auditInode(audit: Audit, inode: Inode): void {
       ino,
       block,
       mend: () => inode.set({ dtime: 0 }),
+      isInInode: true,
     });
   }
 }

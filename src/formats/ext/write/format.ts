@@ -4,11 +4,11 @@ import type { Disk } from '../../../mtd/disk.js';
 import { has } from '../features.js';
 import { type Backing, Filesystem } from '../filesystem.js';
 import {
+  backupGroups,
   clustersIn,
   descriptorBlocks,
   descriptorPlace,
   groupStart,
-  hasSuperblock,
   headerBlocks,
 } from '../geometry.js';
 import { freeCounts, groupsOf, storeFreeCounts } from '../group.js';
@@ -65,11 +65,6 @@ function hiddenFile(allocator: Allocator, ino: number, blocks: number): Inode {
   return inode;
 }
 
-const backupGroups = ({ sb }: Filesystem): number[] =>
-  Array.from({ length: sb.groupCount }, (_, group) => group).filter(
-    (group) => group > 0 && hasSuperblock(sb, group),
-  );
-
 /** Its indirect blocks are the room for more descriptors, and each lists its own copies in other groups. */
 function addResizeInode(allocator: Allocator): void {
   const { fs } = allocator;
@@ -78,7 +73,7 @@ function addResizeInode(allocator: Allocator): void {
   const inode = hiddenFile(allocator, INO.resize, end);
   const top = takeBlock(allocator, inode);
   setWord(inode.changeMap(), slot, top);
-  const [table, backups] = [fs.replace(top), backupGroups(fs)];
+  const [table, backups] = [fs.replace(top), backupGroups(sb)];
   for (
     let index = descriptorBlocks(sb);
     index < descriptorBlocks(sb) + sb.reservedDescriptorBlocks;
@@ -112,7 +107,7 @@ export function finishTables(fs: Filesystem): void {
     reservedBlocks: Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2)),
   });
   const { block, at } = superblockPlace(sb);
-  for (const group of backupGroups(fs)) {
+  for (const group of backupGroups(sb)) {
     const copy = fs.replace(groupStart(sb, group));
     copy.set(fs.block(block).subarray(at, at + SUPERBLOCK.size));
     SUPERBLOCK.set('group', copy, LE, group & 0xffff);

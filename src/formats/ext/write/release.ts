@@ -7,7 +7,7 @@ import { refundQuota, type Usage } from '../../../vfs/quota.js';
 import { has } from '../features.js';
 import { Inode } from '../inode.js';
 import { blocksOf } from '../map.js';
-import { referencesTo, xattrsInBlock, xattrsInInode } from '../xattr.js';
+import { referencesTo, setUsersOfValue, usersOfValue, xattrsInBlock, xattrsInInode } from '../xattr.js';
 import type { Allocator } from './allocator.js';
 import { trim } from './trim.js';
 import { dropXattrBlock } from './xattrs.js';
@@ -45,12 +45,11 @@ function freeInode(allocator: Allocator, inode: Inode, time: number): void {
   inode.space = 0;
 }
 
-/** An inode that holds an xattr's value counts its users in its ctime and version. */
 function dropValueInode(allocator: Allocator, holder: Inode, time: number): void {
   if (!holder.is('xattrValue')) throw corrupt(`inode ${holder.ino} does not hold an xattr's value`);
-  const users = holder.get('ctime') * WORD_RANGE + holder.get('version') - 1;
+  const users = usersOfValue(holder) - 1;
   if (users < 0) throw corrupt(`inode ${holder.ino} has no users left`);
-  holder.set({ ctime: Math.floor(users / WORD_RANGE), version: users % WORD_RANGE });
+  setUsersOfValue(holder, users);
   if (users > 0) return;
   trim(allocator, holder, undefined, 0);
   freeInode(allocator, holder, time);

@@ -3,9 +3,10 @@ import { FlashfsError } from '../../../base/errors.js';
 import { compareNames, toBytes } from '../../../base/names.js';
 import { alignUp, sum } from '../../../base/numbers.js';
 import type { StoredXattr } from '../../../vfs/stored-xattr.js';
-import { type Inode, setWord, wordAt } from '../inode.js';
+import { type Inode, setWord } from '../inode.js';
 import { INODE, LE, WORD, XATTR_ENTRY, XATTR_HEADER, XATTR_MAGIC } from '../layout.js';
 import { referencesTo, setReferences } from '../xattr.js';
+import { blockHash, entryHash } from '../xattr-hash.js';
 import type { Allocator } from './allocator.js';
 import { takeBlock } from './files.js';
 
@@ -13,27 +14,24 @@ const entrySize = ({ name }: StoredXattr): number => alignUp(XATTR_ENTRY.size + 
 const valueSize = ({ value }: StoredXattr): number => alignUp(value.length, WORD.size);
 const sizeOf = (xattr: StoredXattr): number => entrySize(xattr) + valueSize(xattr);
 
-const HASH_SHIFT = { name: 5, word: 16 };
-const stir = (hash: number, shift: number, value: number): number =>
-  ((hash << shift) ^ (hash >>> (32 - shift)) ^ value) >>> 0;
-
-/** Entries grow from `first` and values from the end. Returns the hash of them all. */
-function pack(area: Uint8Array, first: number, xattrs: StoredXattr[]): number {
-  let [at, valueAt, total] = [first, area.length, 0];
-  for (const xattr of xattrs) {
+/**
+ * Entries grow from `first` and values from the end. Returns the hash of them all. In an inode they get no hash,
+ * since the ext3 driver would leave it stale when it changes the value.
+ */
+function pack(area: Uint8Array, first: number, xattrs: StoredXattr[], isHashed: boolean): number {
+  let [at, valueAt] = [first, area.length];
+  const hashes = xattrs.map((xattr) => {
     const { prefix, name, value } = xattr;
     valueAt -= valueSize(xattr);
     area.set(value, valueAt);
     area.set(toBytes(name), at + XATTR_ENTRY.size);
-    let hash = toBytes(name).reduce((stirred, byte) => stir(stirred, HASH_SHIFT.name, byte), 0);
-    for (let word = 0; word * WORD.size < value.length; word++)
-      hash = stir(hash, HASH_SHIFT.word, wordAt(area, valueAt / WORD.size + word));
+    const hash = isHashed ? entryHash(name, area.subarray(valueAt, valueAt + valueSize(xattr))) : 0;
     const fields = { nameLength: name.length, prefix, valueSize: value.length, hash };
     XATTR_ENTRY.write(area, LE, { ...fields, valueAt: value.length > 0 ? valueAt : 0 }, at);
     at += entrySize(xattr);
-    total = stir(total, HASH_SHIFT.word, hash);
-  }
-  return total;
+    return hash;
+  });
+  return blockHash(hashes);
 }
 
 /** Those that fit in the inode's spare bytes, largest first, and the rest in the order that a block needs. */
@@ -80,13 +78,13 @@ export function writeXattrs(allocator: Allocator, inode: Inode, xattrs: StoredXa
   const spare = inode.change().fill(0, fieldsEnd).subarray(fieldsEnd);
   if (inInode.length > 0) {
     setWord(spare, 0, XATTR_MAGIC);
-    pack(spare.subarray(WORD.size), 0, inInode);
+    pack(spare.subarray(WORD.size), 0, inInode, false);
   }
   if (inode.xattrBlock !== 0 && (inBlock.length === 0 || referencesTo(fs, inode.xattrBlock) > 1))
     dropXattrBlock(allocator, inode);
   if (inBlock.length === 0) return;
   if (inode.xattrBlock === 0) inode.set({ xattrBlock: takeBlock(allocator, inode) });
   const bytes = fs.replace(inode.xattrBlock);
-  const hash = pack(bytes, XATTR_HEADER.size, inBlock);
+  const hash = pack(bytes, XATTR_HEADER.size, inBlock, true);
   XATTR_HEADER.write(bytes, LE, { magic: XATTR_MAGIC, references: 1, blocks: 1, hash });
 }
