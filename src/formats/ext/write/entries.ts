@@ -23,6 +23,7 @@ import {
   INDEX_ROOT,
   INODE_FLAG,
   LE,
+  SUPERBLOCK_FLAG,
 } from '../layout.js';
 import { blockAt, blocksOf } from '../map.js';
 import type { Allocator } from './allocator.js';
@@ -68,6 +69,9 @@ function insertIntoIndex(allocator: Allocator, index: Index, path: IndexPath, en
 function addIndexed(allocator: Allocator, directory: Inode, entry: NewDirent): void {
   const { fs } = directory;
   const index = new Index(directory);
+  // With neither flag, Linux would hash as its processor's `char` does.
+  const { signedHash, unsignedHash } = SUPERBLOCK_FLAG;
+  if (!(fs.sb.flags & (signedHash | unsignedHash))) fs.setLive({ flags: (fs.sb.flags | signedHash) >>> 0 });
   const [{ block, path }] = index.leaves(index.hash(entry.name));
   const at = roomFor(fs.block(block), entry.name);
   if (at !== undefined) {

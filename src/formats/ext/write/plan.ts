@@ -55,6 +55,8 @@ const JOURNAL_BLOCKS = [
   [32 * KIB, 4096],
   [0, MIN_JOURNAL],
 ];
+/** The most of an image that the default number of inodes may take. */
+const MAX_INODE_SHARE = 1 / 8;
 /** `resize_inode` lets a mounted file system grow by this factor. */
 const GROWTH = 1024;
 
@@ -120,7 +122,10 @@ function encodeSuperblock(plan: Plan, blockCount: number): Uint8Array | undefine
   const { blockSize, inodeSize, uuid, label, time, journalMode, usedInodes } = plan;
   const [blocksPerGroup, firstDataBlock] = [blockSize * 8, Number(blockSize === MIN_BLOCK)];
   const groups = Math.ceil((blockCount - firstDataBlock) / blocksPerGroup);
-  const bytesPerInode = blockCount * blockSize < 512 * MIB ? 4 * KIB : 16 * KIB;
+  const bytesPerInode = Math.max(
+    blockCount * blockSize < 512 * MIB ? 4 * KIB : 16 * KIB,
+    inodeSize / MAX_INODE_SHARE,
+  );
   const wanted = plan.inodes ?? Math.max((blockCount * blockSize) / bytesPerInode, usedInodes * 1.1);
   const inodesPerGroup = alignUp(
     Math.max(INO.firstFree, wanted / groups),
