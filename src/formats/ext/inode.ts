@@ -138,12 +138,11 @@ export class Inode {
     const [atime, mtime, ctime] = TIMES.map(
       (time) => this.get(time) + ((this.extra(time) ?? 0) & EPOCH_MASK) * WORD_RANGE,
     );
-    const stat: Stat = {
-      ...{ ino, type, atime, mtime, ctime, ...this.owner },
-      mode: this.get('mode') & PERMISSION_MASK,
-      nlink: this.get('links'),
-      size: type === 'file' || type === 'symlink' ? this.size : 0,
-    };
+    const { uid, gid } = this.owner;
+    const [mode, nlink] = [this.get('mode') & PERMISSION_MASK, this.get('links')];
+    const size = type === 'file' || type === 'symlink' ? this.size : 0;
+    // A spread here would be most of the cost of resolving a path.
+    const stat: Stat = { ino, type, atime, mtime, ctime, uid, gid, mode, nlink, size };
     // The old 16-bit form comes first, and is zero if the new one follows.
     if (isDevice(type)) stat.device = unpackDevice(wordAt(this.map, 0) & MAX_U16 || wordAt(this.map, 1));
     if (this.is('encrypted')) stat.encrypted = true;

@@ -52,6 +52,7 @@ export class ExtEditor implements Editor {
   private readonly volume: ExtVolume;
   private readonly options: EditorOptions;
   private opened?: Transactions;
+  private isKnownExt3 = false;
   /** What the replay took out of the journal, until a collection reports it. */
   private replayed = { blocks: 0, freedBlocks: 0 };
 
@@ -197,7 +198,8 @@ export class ExtEditor implements Editor {
   }
 
   private run<T>(operation: (transactions: Transactions) => T): T {
-    requireExt3(this.volume.mounted);
+    if (!this.isKnownExt3) requireExt3(this.volume.mounted);
+    this.isKnownExt3 = true;
     const transactions = this.transactions();
     transactions.startEditing();
     return transactions.run(() => operation(transactions));
