@@ -12,7 +12,9 @@ export {
   type ListOptions,
   openImage,
 } from './library/image.js';
+export type { BlockMap } from './library/map.js';
 export type { FileExtent, Finding, ImageInfo, PendingStep, Structure } from './library/reports.js';
+export { type SimulateOptions, type Simulation, simulate } from './library/simulate.js';
 export type { EditOptions } from './library/transaction.js';
 export type { GcReport, GcRequest } from './vfs/editor.js';
 export type { Entry } from './vfs/entry.js';

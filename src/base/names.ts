@@ -54,3 +54,8 @@ export function escapeControls(text: string): string {
 export function printable(name: ByteString): string {
   return escapeControls(isText(name) ? toText(name) : name.replace(/[\x80-\xff]/g, escapeCharacter));
 }
+
+/** A name as JSON has it: text, and hex as well if it is not UTF-8. */
+export function fromTextOrHex(text: string, hex?: string): ByteString {
+  return hex === undefined ? fromText(text) : fromBytes(Buffer.from(hex, 'hex'));
+}

@@ -1,5 +1,5 @@
 import { readLines } from '../host/text-file.js';
-import { type EditOptions, editImage } from '../index.js';
+import { type EditableImage, type EditOptions, editImage } from '../index.js';
 import { ln } from './ln.js';
 import { mkdir } from './mkdir.js';
 import { mv } from './mv.js';
@@ -18,6 +18,10 @@ A script has one command a line: put, rm, mkdir, mv, ln and set, without the ima
   fsync PATH
   sync`;
 
+export function loadScript(path: string): (image: EditableImage) => void {
+  return compileScript(readLines(path), [put, rm, mkdir, mv, ln, set, ...SCRIPT_ONLY]);
+}
+
 export const edit: Subcommand = {
   define: (program) =>
     withEditOptions(
@@ -31,8 +35,7 @@ export const edit: Subcommand = {
     ),
 
   async run(path: string, script: string, options: EditOptions): Promise<number> {
-    const change = compileScript(readLines(script), [put, rm, mkdir, mv, ln, set, ...SCRIPT_ONLY]);
-    await editImage(path, change, editOptionsOf(options));
+    await editImage(path, loadScript(script), editOptionsOf(options));
     return EXIT.done;
   },
 };

@@ -14,6 +14,7 @@ import { history } from './history.js';
 import { info } from './info.js';
 import { ln } from './ln.js';
 import { ls } from './ls.js';
+import { map } from './map.js';
 import { mkdir } from './mkdir.js';
 import { mkfs } from './mkfs.js';
 import { mkfsJffs2 } from './mkfs-jffs2.js';
@@ -22,13 +23,14 @@ import { put } from './put.js';
 import { replay } from './replay.js';
 import { rm } from './rm.js';
 import { set } from './set.js';
+import { simulate } from './simulate.js';
 import { standalone } from './support/changing.js';
 import { EXIT, type Subcommand } from './support/command.js';
 import { stderr, stdout } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
-  'Read:': [info, ls, cat, extract, dump, diff, history],
-  'Build and check:': [mkfs, mkfsJffs2, fsck],
+  'Read:': [info, ls, cat, extract, dump, diff, history, map],
+  'Build and check:': [mkfs, mkfsJffs2, fsck, simulate],
   'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay],
 };
 

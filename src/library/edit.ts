@@ -3,13 +3,14 @@ import { escapeControls } from '../base/names.js';
 import type { ImageInput } from '../host/image/open.js';
 import type * as vfs from '../vfs/finding.js';
 import { EditableImage } from './editable-image.js';
+import type { MountedImage } from './mounted-image.js';
 import { type Finding, type PendingStep, publishFinding, publishStep } from './reports.js';
 import { type EditOptions, type Transaction, transact } from './transaction.js';
 
 const isError = ({ severity }: vfs.Finding): boolean => severity === 'error';
 
 /** Garbage collection would destroy what a repair could still rescue. */
-function requireUndamaged({ mounted }: Transaction): void {
+export function requireUndamaged(mounted: MountedImage): void {
   const { volume } = mounted;
   const damage = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
   if (!damage) return;
@@ -37,7 +38,7 @@ export function editImage<T>(
   options: EditOptions = {},
 ): Promise<T> {
   return transact(input, options, async (transaction) => {
-    requireUndamaged(transaction);
+    requireUndamaged(transaction.mounted);
     const context = transaction.begin();
     context.editor.replay();
     const result = await change(new EditableImage(transaction.mounted, context));
@@ -52,7 +53,7 @@ export function replayImage(input: ImageInput, options: EditOptions = {}): Promi
     const { volume, located } = transaction.mounted;
     const steps = volume.pending().map((step) => publishStep(step, located.offset));
     if (steps.length === 0 && options.size === undefined) return steps;
-    requireUndamaged(transaction);
+    requireUndamaged(transaction.mounted);
     transaction.begin().editor.replay();
     requireSoundResult(transaction);
     return steps;

@@ -1,11 +1,12 @@
 import { basename } from 'node:path';
 import { FlashfsError, hasCode } from '../base/errors.js';
-import { type ByteString, escapeControls, fromText, printable } from '../base/names.js';
+import { type ByteString, fromText, printable } from '../base/names.js';
 import { readHostTree } from '../host/folder/read.js';
 import { isStream, withPipedFile } from '../host/piped-file.js';
 import { Copier, type Overrides } from '../vfs/copy.js';
 import type { Editor, GcReport, GcRequest } from '../vfs/editor.js';
 import type { Report } from '../vfs/finding.js';
+import type { Format } from '../vfs/format.js';
 import { type DeviceNumber, isDevice, type NewInode, PERMISSION_MASK } from '../vfs/inode.js';
 import { reportCopiedLinks } from '../vfs/limits.js';
 import { Operations } from '../vfs/operations.js';
@@ -15,7 +16,7 @@ import { regularFile, type TreeNode, walkTree } from '../vfs/tree.js';
 import { walkVolume } from '../vfs/walk.js';
 import { Image } from './image.js';
 import type { MountedImage } from './mounted-image.js';
-import { requireValidValues } from './options.js';
+import { requireGcPolicy, requireValidValues } from './options.js';
 import { type Path, toByteString } from './selection.js';
 
 /** For a new file, the defaults are 0:0 and the source's mode and time. A replaced file keeps its owner and mode. */
@@ -68,14 +69,14 @@ function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
 export class EditableImage extends Image {
   readonly #operations: Operations;
   readonly #context: EditContext;
-  readonly #policies: readonly string[];
+  readonly #format: Format;
 
   /** @internal */
   constructor(mounted: MountedImage, context: EditContext) {
     super(mounted);
     this.#operations = new Operations(mounted.volume, context.editor);
     this.#context = context;
-    this.#policies = mounted.located.format.gcPolicies;
+    this.#format = mounted.located.format;
   }
 
   /** Copies a host file, a folder or `-` in, as `cp -R` would: into `path`, if that is a directory. */
@@ -202,13 +203,7 @@ export class EditableImage extends Image {
 
   gc(request: GcRequest = {}): GcReport {
     requireCounts({ blocks: request.blocks });
-    if (request.policy !== undefined && !this.#policies.includes(request.policy)) {
-      const choices = this.#policies.join(' or ');
-      throw new FlashfsError(
-        'usage',
-        `${this.format} has no policy '${escapeControls(request.policy)}'; choose ${choices}`,
-      );
-    }
+    requireGcPolicy(request.policy, this.#format);
     const { editor } = this.#context;
     if (!request.scrub) return editor.collect(request);
     if (request.blocks !== undefined || request.policy !== undefined)

@@ -16,6 +16,7 @@ import type { DumpFilter, Volume } from '../vfs/volume.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
 import { locateAll, type OpenOptions } from './detect.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
+import { type BlockMap, mapOf } from './map.js';
 import { type MountedImage, mountImage, mountLocated } from './mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
 import {
@@ -141,6 +142,11 @@ export class Image {
     const version = findVersion(this.#volume, id);
     reportMissing(version, (finding) => this.#unreadable.set(id as ByteString, finding));
     for (const bytes of denseContent(version.content(), version.size)) yield copyOf(bytes);
+  }
+
+  /** What each block holds, and where each file lies. */
+  map(): BlockMap {
+    return mapOf(this.#volume, this.format, this.#mounted.located.offset);
   }
 
   /** The structures on flash. */

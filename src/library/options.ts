@@ -20,7 +20,7 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
 };
 
 /** Sizes that others are divided by. */
-const NEVER_ZERO = ['eraseSize', 'pageSize', 'kernelPageSize', 'jobs'];
+const NEVER_ZERO = ['eraseSize', 'pageSize', 'kernelPageSize', 'jobs', 'wearLimit'];
 
 export function requireValidValues(values: object, specs: readonly OptionSpec[]): void {
   for (const { name, kind, choices } of specs) {
@@ -54,6 +54,14 @@ export function requireMountOptions(values: object, { name: type, mountOptions =
       throw new FlashfsError('usage', `${flagOf(name)} does not apply to ${type}`);
   }
   requireValidValues(values, mountOptions);
+}
+
+export function requireGcPolicy(policy: string | undefined, { name, gcPolicies }: Format): void {
+  if (policy !== undefined && !gcPolicies.includes(policy))
+    throw new FlashfsError(
+      'usage',
+      `${name} has no policy '${escapeControls(policy)}'; choose ${gcPolicies.join(' or ')}`,
+    );
 }
 
 function shellWord(text: string): string {

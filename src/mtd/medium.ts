@@ -1,5 +1,6 @@
 import { concat, copyOf, ERASED, filled } from '../base/bytes.js';
 import { type Faults, PowerCut } from './faults.js';
+import { Overlay } from './overlay.js';
 import type { Store } from './store.js';
 
 export type DiskEvent = 'flush' | { offset: number; bytes: Uint8Array };
@@ -33,6 +34,13 @@ export class Medium {
   read(offset: number, length: number): Uint8Array {
     const stored = this.store.read(offset, length);
     return stored.length === length ? stored : concat([stored, filled(length - stored.length, ERASED)]);
+  }
+
+  /** A medium in the same state, whose changes stay off this one. It is good until this one changes. */
+  fork(): Medium {
+    const copy = new Medium(new Overlay(this.store));
+    copy.unflushed = [...this.unflushed];
+    return copy;
   }
 
   /** Extends the store with erased bytes. */

@@ -10,6 +10,10 @@ export interface EditorOptions {
   resizable: boolean;
   /** A new size for the device, in data bytes. */
   size?: number;
+  /** The device itself is being changed and no copy, so nothing may be held in memory alone. */
+  isLive?: boolean;
+  /** How to choose blocks when space runs low; one of the format's `gcPolicies`. */
+  policy?: string;
   /** How file data is journalled, in a format that has a choice. */
   journalMode?: string;
   /** The deflate to use. */
@@ -30,6 +34,8 @@ export interface Slot {
  * After a `no-space` error the volume is sound, though a write may be partly done.
  */
 export interface Editor {
+  /** How many blocks or sections it has collected, or how often it has checkpointed its journal. */
+  readonly collections: number;
   /** The slot is empty. Returns the new inode's number. */
   create(slot: Slot, inode: NewInode): number;
   link(slot: Slot, ino: number): void;

@@ -8,6 +8,7 @@ import type { Chunk, Stat, Xattrs } from './inode.js';
 import type { Limits } from './limits.js';
 import type { OptionValues } from './options.js';
 import type { Chip, Fit } from './target.js';
+import type { Usage } from './usage.js';
 
 /** A mounted file system, by inode number. Paths and POSIX rules live above it. */
 export interface Volume {
@@ -33,6 +34,7 @@ export interface Volume {
   dump(filter: DumpFilter): Iterable<DumpRecord>;
   /** Which structure on flash supplies each byte of a file. */
   mapFile(ino: number): Iterable<FileExtent>;
+  usage(): Usage;
   /** What files held before, in no set order. */
   history?(): Iterable<PastVersion>;
   /** What recovery would make permanent. */

@@ -1,6 +1,6 @@
 import { isatty } from 'node:tty';
 import { Chalk, type ChalkInstance } from 'chalk';
-import { fromBytes, fromText, printable, toBytes } from '../../base/names.js';
+import { fromTextOrHex, printable, toBytes } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import { STDERR, STDOUT, writeAll } from '../../host/descriptors.js';
 import { systemError } from '../../host/system-error.js';
@@ -41,7 +41,7 @@ export class Stream {
 
   /** A name from an image: escaped on a terminal, and its exact bytes for a program. */
   name(text: string, hex?: string): string | Uint8Array {
-    return this.isTerminal ? safeName(text, hex) : toBytes(nameOf(text, hex));
+    return this.isTerminal ? safeName(text, hex) : toBytes(fromTextOrHex(text, hex));
   }
 
   flush(): void {
@@ -57,12 +57,9 @@ export class Stream {
   }
 }
 
-const nameOf = (text: string, hex?: string): ReturnType<typeof fromText> =>
-  hex === undefined ? fromText(text) : fromBytes(Buffer.from(hex, 'hex'));
-
 /** A name from an image as one harmless line, wherever it goes. */
 export function safeName(text: string, hex?: string): string {
-  return printable(nameOf(text, hex));
+  return printable(fromTextOrHex(text, hex));
 }
 
 /** JSON leaves some control characters as they are, and a terminal would obey them. */

@@ -1,0 +1,22 @@
+// What `map --html` hands to its script. Names are printable already.
+
+/** Pairs of a first block and the one after the last. */
+export type Ranges = number[];
+
+export interface Item {
+  name: string;
+  detail: string;
+  ranges: Ranges;
+}
+
+export interface MapData {
+  unit: string;
+  stride: number;
+  states: string[];
+  /** Live, dirty, free and bad bytes, an index into `states`, and the age or -1. */
+  blocks: number[][];
+  areas: Item[];
+  findings: Item[];
+  /** Largest first. */
+  files: Item[];
+}

@@ -1,0 +1,116 @@
+import type { ByteString } from '../base/names.js';
+import type { Editor, GcReport, GcRequest, Slot } from '../vfs/editor.js';
+import type { Finding } from '../vfs/finding.js';
+import type { Attributes, NewInode } from '../vfs/inode.js';
+import type { Volume } from '../vfs/volume.js';
+import { walkVolume } from '../vfs/walk.js';
+import { type Model, ModelNode } from './model.js';
+
+/** Tells the model of each change before the real editor starts on it, and of a sync once that has finished. */
+export class Mirror implements Editor {
+  /** The file data that was asked to be written. */
+  bytesWritten = 0;
+  private readonly real: Editor;
+  private readonly model: Model;
+  private readonly now: () => number;
+  private readonly nodes = new Map<number, ModelNode>();
+
+  constructor(volume: Volume, real: Editor, model: Model, now: () => number) {
+    this.real = real;
+    this.model = model;
+    this.now = now;
+    this.nodes.set(volume.root, model.root);
+    for (const { parent, name, stat } of walkVolume(volume))
+      this.nodes.set(stat.ino, model.child(this.node(parent), name) as ModelNode);
+  }
+
+  get collections(): number {
+    return this.real.collections;
+  }
+
+  create(slot: Slot, { type, mode, uid, gid, atime, mtime, ctime, target, device }: NewInode): number {
+    const inode = { type, mode, uid, gid, atime, mtime, ctime, target, device };
+    const node = new ModelNode(inode);
+    this.name(slot, node);
+    const ino = this.real.create(slot, inode);
+    this.nodes.set(ino, node);
+    return ino;
+  }
+
+  link(slot: Slot, ino: number): void {
+    this.name(slot, this.node(ino));
+    this.real.link(slot, ino);
+  }
+
+  remove(slot: Slot): void {
+    this.name(slot, undefined);
+    this.real.remove(slot);
+  }
+
+  rename(from: Slot, to: Slot): void {
+    this.name(to, this.model.child(this.node(from.directory), from.name));
+    this.name(from, undefined);
+    this.real.rename(from, to);
+  }
+
+  write(ino: number, offset: number, bytes: Uint8Array): void {
+    this.model.write(this.node(ino), offset, bytes, this.now());
+    this.real.write(ino, offset, bytes);
+    this.bytesWritten += bytes.length;
+  }
+
+  truncate(ino: number, size: number): void {
+    this.model.truncate(this.node(ino), size, this.now());
+    this.real.truncate(ino, size);
+  }
+
+  setAttributes(ino: number, attributes: Partial<Attributes>): void {
+    this.model.setAttributes(this.node(ino), attributes);
+    this.real.setAttributes(ino, attributes);
+  }
+
+  setXattr(ino: number, name: ByteString, value: Uint8Array): void {
+    this.model.setXattr(this.node(ino), name, value);
+    this.real.setXattr(ino, name, value);
+  }
+
+  removeXattr(ino: number, name: ByteString): void {
+    this.model.setXattr(this.node(ino), name, undefined);
+    this.real.removeXattr(ino, name);
+  }
+
+  fsync(ino: number): void {
+    this.real.fsync(ino);
+    this.model.fsync(this.node(ino));
+  }
+
+  sync(): void {
+    this.real.sync();
+    this.model.sync();
+  }
+
+  replay(): void {
+    this.real.replay();
+  }
+
+  collect(request: GcRequest): GcReport {
+    return this.real.collect(request);
+  }
+
+  repair(): Finding[] {
+    return this.real.repair();
+  }
+
+  close(): void {
+    this.real.close();
+    this.model.sync();
+  }
+
+  private node(ino: number): ModelNode {
+    return this.nodes.get(ino) as ModelNode;
+  }
+
+  private name({ directory, name }: Slot, node: ModelNode | undefined): void {
+    this.model.name(this.node(directory), name, node);
+  }
+}
