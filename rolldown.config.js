@@ -12,17 +12,28 @@ const licences = {
   },
 };
 
-export default defineConfig({
-  input: { main: 'dist/commands/main.js' },
+// The command decides on colour itself, and chalk's own detection would load Node's terminal and network code.
+const noColourDetection = {
+  name: 'no-colour-detection',
+  load: (id) => (id.includes('supports-color') ? 'export default {};' : undefined),
+};
+
+const bundle = (name, input, plugins) => ({
+  input: { [name]: input },
   platform: 'node',
   external: ['pako'],
-  plugins: [licences],
+  plugins,
   logLevel: 'warn',
   output: {
     dir: 'dist/bundle',
     format: 'cjs',
     entryFileNames: '[name].cjs',
-    chunkFileNames: '[name].cjs',
+    codeSplitting: false,
     comments: false,
   },
 });
+
+export default defineConfig([
+  bundle('main', 'dist/commands/main.js', [licences, noColourDetection]),
+  bundle('worker', 'dist/host/threads/worker.js', []),
+]);

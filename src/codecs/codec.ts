@@ -1,5 +1,13 @@
+import type { LzmaProperties } from './lzma/properties.js';
+
+/** What another thread needs to make the same codec. */
+export type Recipe =
+  { name: 'zlib' | 'portable-zlib' | 'lzo' } | { name: 'lzma'; properties?: LzmaProperties };
+
 /** A compression method for independent blocks whose original size is stored beside them. */
 export interface Codec {
+  /** Absent if it is too quick to be worth a thread. */
+  readonly recipe?: Recipe;
   /** The packed form, or undefined if it would take more than `limit` bytes. */
   compress(input: Uint8Array, limit: number): Uint8Array | undefined;
   /** Exactly `size` bytes. Throws a `corrupt` FlashfsError if `input` does not yield them. */

@@ -1,17 +1,19 @@
-import * as zlib from 'node:zlib';
+import { createRequire } from 'node:module';
 import CRC32 from 'crc-32';
 
 const POLYNOMIAL = 0xedb88320;
 /** Below this length the call into native code costs more than it saves. */
 const NATIVE_FROM = 256;
-/** Absent before Node 20.15. */
-const nativeCrc32: typeof zlib.crc32 | undefined = zlib.crc32;
+/** Loaded when it is first worth it. Before Node 20.15 it has no CRC. */
+let zlib: Partial<typeof import('node:zlib')> | undefined;
 
 /** Linux's `crc32_le`: the reflected CRC-32 with no inversion before or after. */
 export function crc32(bytes: Uint8Array, seed = 0): number {
-  const inverted =
-    nativeCrc32 && bytes.length >= NATIVE_FROM ? nativeCrc32(bytes, ~seed >>> 0) : CRC32.buf(bytes, ~seed);
-  return ~inverted >>> 0;
+  if (bytes.length >= NATIVE_FROM) {
+    zlib ??= createRequire(import.meta.url)('node:zlib');
+    if (zlib?.crc32) return ~zlib.crc32(bytes, ~seed >>> 0) >>> 0;
+  }
+  return ~CRC32.buf(bytes, ~seed) >>> 0;
 }
 
 /** Undoes one bit of the CRC's shift register. */

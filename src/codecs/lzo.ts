@@ -3,4 +3,4 @@ import { decodeLzo } from './lzo/decoder.js';
 import { encodeLzo } from './lzo/encoder.js';
 
 /** Bare LZO1X. Like Linux's one decoder, it also reads LZO-RLE; it writes the plain form, valid as either. */
-export const lzo: Codec = { compress: encodeLzo, decompress: decodeLzo };
+export const lzo: Codec = { recipe: { name: 'lzo' }, compress: encodeLzo, decompress: decodeLzo };

@@ -87,4 +87,4 @@ function decompress(input: Uint8Array, size: number): Uint8Array {
 }
 
 /** zlib streams by pako: slower than Node's, but the same bytes on every machine. */
-export const portableZlib: Codec = { compress, decompress };
+export const portableZlib: Codec = { recipe: { name: 'portable-zlib' }, compress, decompress };

@@ -1,14 +1,13 @@
 import { constants, deflateSync, inflateRawSync } from 'node:zlib';
+import { copyOf } from '../base/bytes.js';
 import type { Codec } from './codec.js';
+import { type Inflater, reusableInflater } from './native-inflater.js';
+import { borrowScratch } from './scratch.js';
 import { corrupt, TOO_LONG } from './unpacking.js';
-import {
-  checkInflatedLength,
-  deflateStreamOf,
-  LEVEL,
-  MEM_LEVEL,
-  METHOD,
-  windowBitsFor,
-} from './zlib-format.js';
+import { checkInflatedLength, deflateStreamOf, MEM_LEVEL, METHOD, windowBitsFor } from './zlib-format.js';
+
+/** Node's zlib finds no three-byte matches, and needs one level more than Linux's to pack as tightly. */
+const NATIVE_LEVEL = 4;
 
 /** Node allocates a further chunk whenever one fills up, so leave a byte to spare. */
 function chunkSizeFor(length: number): number {
@@ -17,7 +16,7 @@ function chunkSizeFor(length: number): number {
 
 function compress(input: Uint8Array, limit: number): Uint8Array | undefined {
   const packed = deflateSync(input, {
-    level: LEVEL,
+    level: NATIVE_LEVEL,
     memLevel: MEM_LEVEL,
     windowBits: windowBitsFor(input.length),
     chunkSize: chunkSizeFor(input.length),
@@ -41,11 +40,19 @@ function inflate(stream: Uint8Array, size: number): Uint8Array {
   }
 }
 
+let reused: { inflate?: Inflater } | undefined;
+
 function decompress(input: Uint8Array, size: number): Uint8Array {
-  const output = inflate(deflateStreamOf(input, size), size);
+  reused ??= { inflate: reusableInflater() };
+  const stream = deflateStreamOf(input, size);
+  // The spare byte shows whether the stream holds more than it should.
+  const room = borrowScratch(size + 1).subarray(0, size + 1);
+  if (reused.inflate?.(stream, room) === size) return copyOf(room.subarray(0, size));
+  // The public call says what is wrong.
+  const output = inflate(stream, size);
   checkInflatedLength(output.length, size);
   return output;
 }
 
 /** zlib streams by Node's native library: fast, but its bytes can differ between builds of Node. */
-export const zlib: Codec = { compress, decompress };
+export const zlib: Codec = { recipe: { name: 'zlib' }, compress, decompress };

@@ -1,5 +1,6 @@
 import { FlashfsError } from '../base/errors.js';
 import { createOutput, landsIn } from '../host/image/output.js';
+import { interruptible } from '../host/interrupt.js';
 import type { ExtractOptions, Finding, Image, OpenOptions } from '../index.js';
 import { examples, type Subcommand } from './support/command.js';
 import { describeFinding, isDamage } from './support/findings.js';
@@ -18,7 +19,9 @@ function toArchive(image: Image, destination: string, choice: ExtractOptions): F
   if (destination === '-') return image.extractTar((bytes) => stdout.write(bytes), choice);
   const output = createOutput(destination);
   try {
-    const findings = image.extractTar((bytes) => output.store.write(output.store.size, bytes), choice);
+    const findings = interruptible(() =>
+      image.extractTar((bytes) => output.store.write(output.store.size, bytes), choice),
+    );
     output.commit();
     return findings;
   } finally {

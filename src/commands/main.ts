@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import { handleInterrupts } from '../host/interrupt.js';
 import { errnoOf } from '../host/system-error.js';
 import { cat } from './cat.js';
 import { diff } from './diff.js';
@@ -64,6 +65,7 @@ function explain(error: unknown, debug: boolean): string {
 
 /** Runs a command line, and returns its exit status. */
 export async function main(argv: string[]): Promise<number> {
+  handleInterrupts();
   const program = createProgram();
   let statuses: Required<Subcommand>['statuses'] = EXIT;
   let status: number = EXIT.done;

@@ -7,6 +7,7 @@ import { HINT_OPTIONS, type OptionSpec } from '../vfs/options.js';
 import { examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
 import { numberValue, optionFor, ownerValue, sizeValue } from './support/options.js';
+import { onProgress } from './support/progress.js';
 import { say, stderr, stdout } from './support/terminal.js';
 
 /** Each option once, with the formats that take it named unless all do. */
@@ -70,7 +71,7 @@ export const mkfs: Subcommand = {
     if (image === '-' && (json || stdout.isTerminal)) {
       throw new FlashfsError('usage', 'the image - needs a pipe or file to write to, and no --json');
     }
-    const result = await buildImage(image, { ...options, source });
+    const result = await buildImage(image, { ...options, source, onProgress });
     if (json) stdout.json({ image, ...result });
     else if (stderr.isTerminal) {
       say(

@@ -7,6 +7,7 @@ import { loadScript } from './edit.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { numberValue, sizeValue, withImageOptions } from './support/options.js';
 import { requireOtherFile, savePage } from './support/page.js';
+import { onProgress } from './support/progress.js';
 import { table } from './support/table.js';
 import { say, stdout } from './support/terminal.js';
 
@@ -77,7 +78,7 @@ export const simulate: Subcommand = {
     const name = options.workload;
     const workload =
       !Object.hasOwn(WORKLOADS, name) && (name === '-' || existsSync(name)) ? loadScript(name) : name;
-    const result = await runSimulation(path, { ...options, workload });
+    const result = await runSimulation(path, { ...options, workload, onProgress });
     const facts = factsOf(result, name);
     if (html !== undefined) savePage(html, simulationPage(path, result, facts));
     if (json) stdout.json(result);

@@ -5,9 +5,11 @@ import { BUILDABLE, formatNamed } from '../formats/registry.js';
 import { scratchStore } from '../host/image/file-store.js';
 import { createOutput, landsIn } from '../host/image/output.js';
 import { writeAndroidSparse } from '../host/image/sparse-write.js';
+import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { applyDevtable } from '../host/metadata/devtable.js';
 import { applyFileContexts } from '../host/metadata/file-contexts.js';
 import { applyFsConfig } from '../host/metadata/fs-config.js';
+import { threadedBatcher } from '../host/threads/batcher.js';
 import { Medium } from '../mtd/medium.js';
 import type { Store } from '../mtd/store.js';
 import type { Report } from '../vfs/finding.js';
@@ -17,6 +19,7 @@ import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
 import type { MountedImage } from './mounted-image.js';
 import { rebuildOptions, requireFormatOptions, requireValidValues } from './options.js';
+import { type OnProgress, watchTree } from './progress.js';
 import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
 import { type Source, withSources } from './sources.js';
@@ -46,6 +49,8 @@ export interface BuildOptions extends FormatOptions {
   reproducible?: boolean;
   /** How many threads may compress. It never changes the result. */
   jobs?: number;
+  /** @internal */
+  onProgress?: OnProgress;
 }
 
 export interface BuildResult {
@@ -89,7 +94,12 @@ export async function buildFromTree(
   format: Format,
   tree: TreeNode,
   layout: FormatOptions,
-  { reproducible = false, report }: { reproducible?: boolean; report: Report },
+  {
+    reproducible = false,
+    jobs,
+    onProgress,
+    report,
+  }: Pick<BuildOptions, 'reproducible' | 'jobs' | 'onProgress'> & { report: Report },
 ): Promise<{ size: number }> {
   const build = builderOf(format);
   requireFormatOptions(layout, format);
@@ -97,13 +107,18 @@ export async function buildFromTree(
   if (epoch !== undefined) clampTimes(tree, epoch);
   requireStorableTree(tree, format.limits);
   reportCopiedLinks(tree, format.limits, report);
-  const context = { report, zlib: await deflater(reproducible || epoch !== undefined) };
+  const context = {
+    report,
+    batch: threadedBatcher(jobs),
+    zlib: await deflater(reproducible || epoch !== undefined),
+  };
   const file = createOutput(output);
   try {
     const fill = (store: Store, unused?: (span: Range) => void): void =>
       build(new Medium(store), tree, layout, { ...context, unused });
-    if (layout.androidSparse) buildSparse(fill, file.store);
-    else fill(file.store);
+    watchTree(tree, 'building', onProgress);
+    interruptible(() => (layout.androidSparse ? buildSparse(fill, file.store) : fill(file.store)));
+    await heedInterrupt();
     file.commit();
     return { size: file.store.size };
   } finally {
@@ -141,7 +156,7 @@ function treeOf(source: Source | undefined, options: BuildOptions, report: Repor
 
 /** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
 export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
-  const { type, like, source, offset, reproducible, jobs, ...rest } = options;
+  const { type, like, source, offset, reproducible, jobs, onProgress, ...rest } = options;
   const { owner, xattrs, devtable, fsConfig, fileContexts, mountPoint, ...given } = rest;
   const named = type === undefined ? undefined : formatNamed(type);
   if (!named && like === undefined)
@@ -150,7 +165,7 @@ export async function buildImage(output: string, options: BuildOptions): Promise
     throw new FlashfsError('usage', '--mount-point needs --fs-config or --file-contexts');
   requireValidValues(options, [{ name: 'jobs', kind: 'number', help: '' }]);
   const paths = [...new Set([source, like].filter((path) => path !== undefined))];
-  return withSources(paths, { offset }, async (sources) => {
+  return withSources(paths, { offset, onProgress }, async (sources) => {
     const [content, model] = [source, like].map(
       (path): Source | undefined => sources[paths.indexOf(path as string)],
     );
@@ -170,7 +185,12 @@ export async function buildImage(output: string, options: BuildOptions): Promise
     const findings: Finding[] = [];
     const report: Report = (finding) => findings.push(publishFinding(finding));
     const tree = treeOf(content, options, report);
-    const { size } = await buildFromTree(output, format, tree, layout, { reproducible, report });
+    const { size } = await buildFromTree(output, format, tree, layout, {
+      reproducible,
+      jobs,
+      onProgress,
+      report,
+    });
     const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
     return { format: format.name, size, entries, findings: [...(content?.findings() ?? []), ...findings] };
   });

@@ -7,6 +7,7 @@ import type { Format, Found, Search } from '../vfs/format.js';
 import { flagOf, type GeometryHints, HINT_OPTIONS } from '../vfs/options.js';
 import { nameForeign } from './foreign.js';
 import { requireValidValues } from './options.js';
+import type { OnProgress } from './progress.js';
 
 /** Everything is detected unless it is given here. */
 export interface OpenOptions extends GeometryHints {
@@ -20,6 +21,8 @@ export interface OpenOptions extends GeometryHints {
   until?: number;
   /** The image of an external ext journal. */
   journal?: string;
+  /** @internal */
+  onProgress?: OnProgress;
 }
 
 export interface Located extends Found {

@@ -2,7 +2,7 @@ import { concat, copyOf } from '../base/bytes.js';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { type ByteString, compareNames, printable } from '../base/names.js';
 import { extractTree } from '../host/folder/extract.js';
-import { type ImageInput, openImageFile } from '../host/image/open.js';
+import type { ImageInput } from '../host/image/open.js';
 import { writeTar } from '../host/tar/write.js';
 import { denseContent } from '../vfs/content.js';
 import { type Entry, entryOf, sha256Of } from '../vfs/entry.js';
@@ -17,8 +17,9 @@ import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
 import { locateAll, type OpenOptions } from './detect.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
-import { type MountedImage, mountImage, mountLocated } from './mounted-image.js';
+import { type MountedImage, mountImage, mountLocated, openWatched } from './mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
+import { watchTree } from './progress.js';
 import {
   type FileExtent,
   type Finding,
@@ -189,9 +190,10 @@ export class Image {
   }
 
   #tree({ paths = [], deleted }: ExtractOptions, report: vfs.Report): TreeNode {
-    return deleted
+    const tree = deleted
       ? deletedTree(this.#volume, paths.map(toByteString), report)
       : selectTree(this.#volume, paths);
+    return watchTree(tree, 'extracting', this.#mounted.onProgress);
   }
 
   #publish(findings: vfs.Finding[]): Finding[] {
@@ -222,7 +224,7 @@ export async function visitFileSystems<T>(
   options: OpenOptions,
   visit: (image: Image) => T,
 ): Promise<T[]> {
-  const file = await openImageFile(input);
+  const file = await openWatched(input, options);
   try {
     const results: T[] = [];
     for (const located of locateAll(file.source, file.name, options)) {

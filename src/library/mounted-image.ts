@@ -1,11 +1,14 @@
 import { FlashfsError } from '../base/errors.js';
 import { type ImageFile, type ImageInput, openImageFile } from '../host/image/open.js';
+import { interruptible } from '../host/interrupt.js';
+import { threadedBatcher } from '../host/threads/batcher.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
 import { sliceSource } from '../mtd/store.js';
 import type { Volume } from '../vfs/volume.js';
 import { type Located, locateOne, type OpenOptions } from './detect.js';
 import { requireMountOptions } from './options.js';
+import { type OnProgress, watchSource } from './progress.js';
 
 /** A device in a file. Changes to it stay in `overlay`. */
 export interface Attached {
@@ -15,6 +18,7 @@ export interface Attached {
 }
 
 export interface MountedImage extends Attached {
+  onProgress?: OnProgress;
   located: Located;
   volume: Volume;
   journal?: Attached;
@@ -42,19 +46,29 @@ export async function mountLocated(
   };
   try {
     const image = attach(file, located.offset, located.size);
-    const volume = located.mount(image.medium, { replay, until, journal: journal?.medium });
-    return { ...image, located, volume, journal, close };
+    const how = { replay, until, journal: journal?.medium, batch: threadedBatcher() };
+    const volume = interruptible(() => located.mount(image.medium, how));
+    return { ...image, located, volume, journal, close, onProgress: options.onProgress };
   } catch (error) {
     journal?.file.close();
     throw error;
   }
 }
 
+export async function openWatched(input: ImageInput, { onProgress }: OpenOptions): Promise<ImageFile> {
+  const file = await openImageFile(input);
+  return { ...file, source: watchSource(file.source, onProgress) };
+}
+
 /** The one file system in an image. */
 export async function mountImage(input: ImageInput, options: OpenOptions): Promise<MountedImage> {
-  const file = await openImageFile(input);
+  const file = await openWatched(input, options);
   try {
-    return await mountLocated(file, locateOne(file.source, file.name, options), options);
+    return await mountLocated(
+      file,
+      interruptible(() => locateOne(file.source, file.name, options)),
+      options,
+    );
   } catch (error) {
     file.close();
     throw error;

@@ -209,7 +209,8 @@ export async function simulate(input: ImageInput, options: SimulateOptions = {})
     requireUndamaged(mounted);
     const start = starterOf(mounted, workload, seed);
     const editing = { resizable: false, isLive: true, policy, journalMode, zlib, report: ignore };
-    const experiment = { ...prepare(mounted, options), editing, start, steps, seed, wearLimit };
+    const onStep = (done: number): void => options.onProgress?.('simulating', done / steps);
+    const experiment = { ...prepare(mounted, options), editing, start, steps, seed, wearLimit, onStep };
     return { format: format.name, seed, ...summarize(runWithCuts(experiment, options), wearLimit) };
   } finally {
     mounted.close();

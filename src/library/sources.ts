@@ -3,13 +3,13 @@ import { statSync } from 'node:fs';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { readHostTree } from '../host/folder/read.js';
-import { type ImageFile, openImageFile } from '../host/image/open.js';
+import type { ImageFile } from '../host/image/open.js';
 import { isTar, readTar } from '../host/tar/read.js';
 import type { Report } from '../vfs/finding.js';
 import type { TreeNode } from '../vfs/tree.js';
 import { volumeTree } from '../vfs/walk.js';
 import { locateOne, type OpenOptions } from './detect.js';
-import { type MountedImage, mountLocated } from './mounted-image.js';
+import { type MountedImage, mountLocated, openWatched } from './mounted-image.js';
 import { type Finding, publishFinding } from './reports.js';
 
 export interface Source {
@@ -79,7 +79,7 @@ export async function withSources<T>(
   try {
     const [sources, images]: [(Source | undefined)[], ImageFile[]] = [[], []];
     for (const path of paths) {
-      const file = isFolder(path) ? undefined : await openImageFile(path);
+      const file = isFolder(path) ? undefined : await openWatched(path, options);
       if (file) opened.push(file);
       if (!file)
         sources.push({ kind: 'folder', tree: (how) => readHostTree(path, how), findings: noFindings });

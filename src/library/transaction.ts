@@ -5,6 +5,7 @@ import { replayInPlace } from '../host/image/in-place.js';
 import type { ImageInput } from '../host/image/open.js';
 import { createOutput, type Output, requireReplaceable } from '../host/image/output.js';
 import { saveImage } from '../host/image/save.js';
+import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
 import type * as vfs from '../vfs/finding.js';
@@ -56,7 +57,8 @@ function mountAgain({ overlay, located, file, journal }: MountedImage, options: 
 }
 
 async function save({ file, overlay }: Attached, replaced: Range, output: Output): Promise<void> {
-  await saveImage(file, { replaced, overlay }, output.store);
+  await interruptible(() => saveImage(file, { replaced, overlay }, output.store));
+  await heedInterrupt();
   output.commit();
 }
 
@@ -98,7 +100,8 @@ export async function transact<T>(
       context?.editor.close();
       return mountAgain(image, options);
     };
-    const result = await work({ mounted, begin, remount });
+    const result = await interruptible(() => work({ mounted: image, begin, remount }));
+    await heedInterrupt();
     if (!resizable && overlay.size !== located.size) {
       throw new FlashfsError('no-space', 'other data follows the file system, so its size cannot change');
     }

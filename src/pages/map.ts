@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { fromTextOrHex, printable } from '../base/names.js';
 import { formatSize, plural, type Range, sum } from '../base/numbers.js';
 import type { Item, MapData } from '../browser/data.js';
-import { browserScript } from '../host/browser-script.js';
+import { browserScript } from '../host/package-files.js';
 import type { BlockMap, Finding } from '../index.js';
 import { escapeHtml, page, swatch } from './page.js';
 

@@ -22,6 +22,7 @@ export interface Experiment {
   steps: number;
   seed: number;
   wearLimit: number;
+  onStep?: (done: number) => void;
 }
 
 export interface Failure {
@@ -90,6 +91,7 @@ export function run(experiment: Experiment, cutsAt?: (operation: number) => bool
     for (; outcome.steps < steps; outcome.steps++) {
       if (outcome.steps % Math.ceil(steps / SAMPLES) === 0) sample();
       step();
+      experiment.onStep?.(outcome.steps);
     }
     mirror.close();
   } catch (error) {

@@ -1,4 +1,5 @@
 import type { Range } from '../base/numbers.js';
+import type { Batcher } from '../codecs/batch.js';
 import type { Codec } from '../codecs/codec.js';
 import type { Medium } from '../mtd/medium.js';
 import type { ByteSource } from '../mtd/store.js';
@@ -60,6 +61,8 @@ export interface MountOptions {
   until?: number;
   /** The device that holds an external journal. */
   journal?: Medium;
+  /** Runs a codec on several threads. */
+  batch?: Batcher;
 }
 
 export interface BuildContext {
@@ -67,5 +70,7 @@ export interface BuildContext {
   unused?: (span: Range) => void;
   /** The deflate to use: a fast one, or one whose bytes are the same everywhere. */
   zlib: Codec;
+  /** Runs a codec on several threads. */
+  batch?: Batcher;
   report: Report;
 }

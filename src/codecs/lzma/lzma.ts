@@ -26,6 +26,7 @@ export function rawLzma(properties: LzmaProperties): Codec {
     );
   }
   return {
+    recipe: { name: 'lzma', properties },
     compress: (input, limit) => encodeLzma(properties, input, limit),
     decompress: (input, size) => decodeLzma(properties, input, size),
   };
@@ -33,6 +34,7 @@ export function rawLzma(properties: LzmaProperties): Codec {
 
 /** LZMA1 after its five property bytes, without the size field of a .lzma file. */
 export const lzmaWithProperties: Codec = {
+  recipe: { name: 'lzma' },
   compress(input, limit) {
     const stream = encodeLzma(VENDOR_PROPERTIES, input, limit - PROPERTIES_SIZE);
     return stream && concat([VENDOR_HEADER, stream]);

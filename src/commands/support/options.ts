@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { parseSize } from '../../base/numbers.js';
 import type { OpenOptions } from '../../index.js';
 import { flagOf, HINT_OPTIONS, type OptionSpec } from '../../vfs/options.js';
+import { onProgress } from './progress.js';
 
 export function sizeValue(text: string): number {
   try {
@@ -80,5 +81,8 @@ export function withReadOptions(command: Command): Command {
 /** The options that `withReadOptions` declares, out of all that a command has. */
 export function openOptionsOf(options: OpenOptions): OpenOptions {
   const names = ['type', 'offset', 'replay', 'until', 'journal', ...HINT_OPTIONS.map(({ name }) => name)];
-  return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
+  return {
+    ...Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name))),
+    onProgress,
+  };
 }

@@ -1,3 +1,4 @@
+import { fstatSync, statSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { Chalk, type ChalkInstance } from 'chalk';
 import { fromTextOrHex, printable, toBytes } from '../../base/names.js';
@@ -6,6 +7,24 @@ import { STDERR, STDOUT, writeAll } from '../../host/descriptors.js';
 import { systemError } from '../../host/system-error.js';
 
 const BUFFERED = 64 * KIB;
+const CLEAR_LINE = '\r\x1b[K';
+
+/** Both streams share the terminal's last line. */
+let showsStatus = false;
+
+function clearStatus(): void {
+  if (showsStatus) stderr.status('');
+}
+
+/** Spares a pipe, a file or /dev/null the loading of `node:tty`. */
+function mayBeTerminal(fd: number): boolean {
+  try {
+    const stat = fstatSync(fd);
+    return stat.isCharacterDevice() && stat.rdev !== statSync('/dev/null', { throwIfNoEntry: false })?.rdev;
+  } catch {
+    return false;
+  }
+}
 
 /** Standard output or standard error. Writes block, so a slow reader never fills memory. */
 export class Stream {
@@ -17,7 +36,7 @@ export class Stream {
 
   constructor(fd: number) {
     this.fd = fd;
-    this.isTerminal = isatty(fd);
+    this.isTerminal = mayBeTerminal(fd) && isatty(fd);
     const isPlain = !this.isTerminal || process.env.NO_COLOR || process.env.TERM === 'dumb';
     this.colour = new Chalk({ level: isPlain ? 0 : 1 });
   }
@@ -44,10 +63,21 @@ export class Stream {
     return this.isTerminal ? safeName(text, hex) : toBytes(fromTextOrHex(text, hex));
   }
 
+  /** A line that the next output, or the next such line, replaces. */
+  status(text: string): void {
+    showsStatus = text !== '';
+    this.send(Buffer.from(CLEAR_LINE + text));
+  }
+
   flush(): void {
+    if (this.isTerminal) clearStatus();
     const bytes = this.pending.length === 1 ? this.pending[0] : Buffer.concat(this.pending);
     this.pending = [];
     this.length = 0;
+    this.send(bytes);
+  }
+
+  private send(bytes: Uint8Array): void {
     try {
       writeAll(this.fd, bytes);
     } catch (error) {

@@ -58,9 +58,13 @@ export const uncompressed: Compressor = (data) => ({
   stored: data,
 });
 
-/** Tries the named compressors in order and takes the first that saves anything. */
-export function compressorFor(names: readonly string[], deflate: Codec = zlib): Compressor {
-  const chosen = names
+export interface Choice {
+  compr: number;
+  codec: Codec;
+}
+
+export function choicesFor(names: readonly string[], deflate: Codec): Choice[] {
+  return names
     .filter((name) => name !== 'none')
     .map((name) => {
       const compr = COMPRESSION[name as keyof typeof COMPRESSION];
@@ -69,6 +73,14 @@ export function compressorFor(names: readonly string[], deflate: Codec = zlib): 
       const known = COMPRESSOR_NAMES.join(', ');
       throw new FlashfsError('usage', `JFFS2 has no compression '${name}'; choose from ${known} or none`);
     });
+}
+
+/** Tries the named compressors in order and takes the first that saves anything. */
+export function compressorFor(names: readonly string[], deflate: Codec = zlib): Compressor {
+  return firstThatSaves(choicesFor(names, deflate));
+}
+
+export function firstThatSaves(chosen: Choice[]): Compressor {
   return (data) => {
     for (const { compr, codec } of chosen) {
       const stored = codec.compress(data, data.length - 1);

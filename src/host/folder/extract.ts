@@ -1,9 +1,10 @@
-import { closeSync, linkSync, openSync, symlinkSync, unlinkSync } from 'node:fs';
+import { closeSync, linkSync, openSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, printable, toBytes } from '../../base/names.js';
 import type { Report } from '../../vfs/finding.js';
 import { joinPath, ROOT_PATH } from '../../vfs/path.js';
 import { sortedChildren, type TreeNode } from '../../vfs/tree.js';
+import { interruptible, onInterrupt } from '../interrupt.js';
 import { reasonOf, systemError } from '../system-error.js';
 import { AttributeRestorer } from './attributes.js';
 import { type Destination, openDestination } from './destination.js';
@@ -39,14 +40,23 @@ const PRIVATE_FILE = 0o600;
 export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): ExtractCounts {
   if (root.type !== 'dir') throw new FlashfsError('not-directory', 'the root of the tree is not a directory');
   const opened = openDestination(destination);
+  const extraction = new Extraction(opened.folder.hostPath, options);
+  // In a folder that was there before, whole files stay, since they may have replaced others.
+  const forget = onInterrupt(() => {
+    const partial = opened.created ? toBytes(opened.folder.hostPath) : extraction.unfinished;
+    if (partial) rmSync(partial, { recursive: opened.created, force: true });
+  });
   try {
-    return new Extraction(opened.folder.hostPath, options).run(root, opened);
+    return interruptible(() => extraction.run(root, opened));
   } finally {
+    forget();
     opened.release();
   }
 }
 
 class Extraction {
+  /** The file that is being written. */
+  unfinished?: Buffer;
   private readonly destination: ByteString;
   private readonly report: Report;
   private readonly attributes: AttributeRestorer;
@@ -124,6 +134,7 @@ class Extraction {
 
   private createFile(hostPath: Buffer, entry: Extracted): void {
     const fd = openSync(hostPath, 'wx', PRIVATE_FILE);
+    this.unfinished = hostPath;
     try {
       this.content.write(fd, entry.node);
       this.attributes.restore(entry, fd);
@@ -131,6 +142,8 @@ class Extraction {
       closeSync(fd);
       unlinkSync(hostPath);
       throw error;
+    } finally {
+      this.unfinished = undefined;
     }
     closeSync(fd);
   }

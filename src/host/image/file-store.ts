@@ -1,87 +1,143 @@
-import { closeSync, ftruncateSync, mkdtempSync, openSync, rmSync } from 'node:fs';
+import { closeSync, ftruncateSync, mkdtempSync, openSync, readSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { isFilled } from '../../base/bytes.js';
-import { KIB, MIB } from '../../base/numbers.js';
-import { Overlay } from '../../mtd/overlay.js';
-import { piecesOf, type Store } from '../../mtd/store.js';
+import { isFilled, NO_BYTES } from '../../base/bytes.js';
+import { KIB } from '../../base/numbers.js';
+import type { Store } from '../../mtd/store.js';
 import { writeAll } from '../descriptors.js';
 import { systemError } from '../system-error.js';
-import { FileSource } from './file-source.js';
 
-/** How much is gathered in memory before it goes to the file. */
-const BUFFERED = 8 * MIB;
+const PAGE = 128 * KIB;
+const CACHED_PAGES = 48;
 const HOLE_UNIT = 16 * KIB;
 
-/** A store in a file that starts out empty. Runs of zeros stay holes. The caller closes the descriptor. */
+interface Page {
+  index: number;
+  bytes: Buffer;
+  /** The span that the file does not have yet. */
+  from: number;
+  to: number;
+}
+
+/**
+ * A store in a file that starts out empty. Runs of zeros stay holes. The caller closes the descriptor.
+ * Its pages are used over and over, since touching fresh memory costs more than writing it out.
+ */
 export class FileStore implements Store {
+  size = 0;
   private readonly fd: number;
   private readonly name: string;
-  private file: FileSource;
-  private overlay: Overlay;
-  private buffered = 0;
+  /** Oldest first. */
+  private readonly pages = new Map<number, Page>();
+  /** The pages of the file that are not wholly a hole. */
+  private readonly stored = new Set<number>();
+  private latest?: Page;
 
   constructor(fd: number, name: string) {
     this.fd = fd;
     this.name = name;
-    this.file = new FileSource(fd, name, 0);
-    this.overlay = new Overlay(this.file);
-  }
-
-  get size(): number {
-    return this.overlay.size;
   }
 
   read(offset: number, length: number): Uint8Array {
-    return this.overlay.read(offset, length);
+    const count = Math.min(length, this.size - offset);
+    if (count <= 0) return NO_BYTES;
+    const result = Buffer.allocUnsafe(count);
+    for (let done = 0; done < count; )
+      done += this.pageAt(offset + done).bytes.copy(result, done, (offset + done) % PAGE);
+    return result;
   }
 
   write(offset: number, bytes: Uint8Array): void {
-    this.overlay.write(offset, bytes);
-    this.buffered += bytes.length;
-    if (this.buffered > BUFFERED) this.flush();
+    for (let done = 0; done < bytes.length; ) {
+      const at = (offset + done) % PAGE;
+      const count = Math.min(PAGE - at, bytes.length - done);
+      this.changing(offset + done, count).set(
+        count === bytes.length ? bytes : bytes.subarray(done, done + count),
+        at,
+      );
+      done += count;
+    }
   }
 
   fill(offset: number, length: number, value: number): void {
-    this.overlay.fill(offset, length, value);
+    for (let done = 0; done < length; ) {
+      const at = (offset + done) % PAGE;
+      const count = Math.min(PAGE - at, length - done);
+      this.changing(offset + done, count).fill(value, at, at + count);
+      done += count;
+    }
   }
 
   resize(size: number): void {
     this.flush();
-    this.truncate(size);
+    this.pages.clear();
+    this.latest = undefined;
+    this.size = size;
+    this.flush();
   }
 
   flush(): void {
-    try {
-      for (const range of this.overlay.changes()) {
-        for (const { offset, bytes } of piecesOf(this.overlay, range)) this.writeAroundHoles(offset, bytes);
-      }
-    } catch (error) {
-      throw systemError(error, `write ${this.name}`);
-    }
-    this.truncate(this.size);
+    for (const page of this.pages.values()) this.save(page);
+    this.using('write', () => ftruncateSync(this.fd, this.size));
   }
 
-  private truncate(size: number): void {
-    try {
-      ftruncateSync(this.fd, size);
-    } catch (error) {
-      throw systemError(error, `write ${this.name}`);
-    }
-    this.file = new FileSource(this.fd, this.name, size);
-    this.overlay = new Overlay(this.file);
-    this.buffered = 0;
+  private changing(offset: number, count: number): Buffer {
+    const page = this.pageAt(offset);
+    page.from = Math.min(page.from, offset % PAGE);
+    page.to = Math.max(page.to, (offset % PAGE) + count);
+    this.size = Math.max(this.size, offset + count);
+    return page.bytes;
   }
 
-  private writeAroundHoles(offset: number, bytes: Uint8Array): void {
-    let from = 0;
-    for (let at = 0; at < bytes.length; at += HOLE_UNIT) {
-      const unit = bytes.subarray(at, at + HOLE_UNIT);
-      if (!isFilled(unit, 0) || !isFilled(this.file.read(offset + at, unit.length), 0)) continue;
-      writeAll(this.fd, bytes.subarray(from, at), offset + from);
-      from = at + unit.length;
+  private pageAt(offset: number): Page {
+    const index = Math.floor(offset / PAGE);
+    if (this.latest?.index === index) return this.latest;
+    const page = this.pages.get(index) ?? this.load(index);
+    this.pages.delete(index);
+    this.pages.set(index, page);
+    this.latest = page;
+    return page;
+  }
+
+  private load(index: number): Page {
+    const [oldest] = this.pages.size >= CACHED_PAGES ? this.pages.values() : [];
+    if (oldest) {
+      this.save(oldest);
+      this.pages.delete(oldest.index);
     }
-    writeAll(this.fd, bytes.subarray(from), offset + from);
+    const bytes = oldest?.bytes ?? Buffer.allocUnsafeSlow(PAGE);
+    let filled = 0;
+    for (let count = Number(this.stored.has(index)); count > 0 && filled < PAGE; filled += count)
+      count = this.using('read', () =>
+        readSync(this.fd, bytes, filled, PAGE - filled, index * PAGE + filled),
+      );
+    return { index, bytes: bytes.fill(0, filled), from: PAGE, to: 0 };
+  }
+
+  private save(page: Page): void {
+    const { index, bytes, to } = page;
+    const isFresh = !this.stored.has(index);
+    const put = (start: number, end: number): void => {
+      if (end <= start) return;
+      this.using('write', () => writeAll(this.fd, bytes.subarray(start, end), index * PAGE + start));
+      this.stored.add(index);
+    };
+    let { from } = page;
+    for (let at = from; isFresh && at < to; at += HOLE_UNIT) {
+      if (!isFilled(bytes.subarray(at, at + HOLE_UNIT), 0)) continue;
+      put(from, at);
+      from = at + HOLE_UNIT;
+    }
+    put(from, to);
+    [page.from, page.to] = [PAGE, 0];
+  }
+
+  private using<T>(verb: string, call: () => T): T {
+    try {
+      return call();
+    } catch (error) {
+      throw systemError(error, `${verb} ${this.name}`);
+    }
   }
 }
 

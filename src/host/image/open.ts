@@ -3,6 +3,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { type ByteSource, memorySource } from '../../mtd/store.js';
 import { readToEnd, STDIN } from '../descriptors.js';
+import { interruptible } from '../interrupt.js';
 import { systemError } from '../system-error.js';
 import { FileSource, sizeOf } from './file-source.js';
 import { type FileStore, scratchStore } from './file-store.js';
@@ -52,7 +53,9 @@ function openRaw(input: ImageInput, name: string, resources: Resources): ByteSou
     if (fd !== STDIN && (stats.isFile() || stats.isBlockDevice()))
       return new FileSource(fd, name, sizeOf(fd));
     const store = resources.scratch();
-    for (const bytes of readToEnd(fd)) store.write(store.size, bytes);
+    interruptible(() => {
+      for (const bytes of readToEnd(fd)) store.write(store.size, bytes);
+    });
     return store;
   } catch (error) {
     throw systemError(error, `read ${name}`);

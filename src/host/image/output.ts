@@ -4,6 +4,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { piecesOf } from '../../mtd/store.js';
 import { STDOUT, writeAll } from '../descriptors.js';
+import { onInterrupt } from '../interrupt.js';
 import { errnoOf, systemError } from '../system-error.js';
 import { claim } from './claim.js';
 import { sizeOf } from './file-source.js';
@@ -63,6 +64,8 @@ function replaceFile(path: string, old: fs.Stats | undefined): Output {
   if (old) fs.accessSync(target, fs.constants.W_OK);
   const { path: temporary, fd } = claim(target, old ? 0o600 : 0o666);
   const store = new FileStore(fd, path);
+  const remove = (): void => fs.rmSync(temporary, { force: true });
+  const forget = onInterrupt(remove);
   let isOpen = true;
   return {
     store,
@@ -80,7 +83,8 @@ function replaceFile(path: string, old: fs.Stats | undefined): Output {
     close(): void {
       if (isOpen) fs.closeSync(fd);
       isOpen = false;
-      fs.rmSync(temporary, { force: true });
+      remove();
+      forget();
     },
   };
 }

@@ -1,8 +1,8 @@
 // Fills a new image through the same log and encoders as an edit, without keeping a model of it.
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, formatSize, plural, sizeArgument } from '../../../base/numbers.js';
+import { inTurn } from '../../../codecs/batch.js';
 import type { Medium } from '../../../mtd/medium.js';
-import { nonzeroPages } from '../../../vfs/content.js';
 import type { BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
 import { blocksIn, tooLarge } from '../../../vfs/options.js';
@@ -24,11 +24,12 @@ import { openFlash, type Shape } from '../shape.js';
 import { sharingKey, toStored } from '../xattr.js';
 import { planCompressor } from './compressor.js';
 import { Log } from './log.js';
+import { Pieces } from './pieces.js';
 import { planShape } from './plan.js';
 import { Pool } from './pool.js';
 import { writeReserve } from './reserves.js';
 import { fitPayload } from './split.js';
-import { type NodeSizes, planNodes, type Tuning } from './tuning.js';
+import { planNodes, type Tuning } from './tuning.js';
 
 class TreeWriter {
   private readonly log: Log;
@@ -36,13 +37,13 @@ class TreeWriter {
   private readonly compress: Compressor;
   private readonly inos = new Map<TreeNode, number>();
   private readonly xids = new Map<string, number>();
-  private readonly sizes: NodeSizes;
+  private readonly pieces: Pieces;
   /** In a tail for another image, the highest number of any kind that is taken. */
   private readonly taken?: number;
   private xseqno: number;
 
-  constructor(log: Log, shape: Shape, compress: Compressor, options: Tuning) {
-    this.sizes = planNodes(options);
+  constructor(log: Log, shape: Shape, compress: Compressor, pieces: Pieces, options: Tuning) {
+    this.pieces = pieces;
     this.taken = options.appendAfter;
     this.xseqno = alignUp(this.taken ?? 0, 2);
     this.log = log;
@@ -81,11 +82,12 @@ class TreeWriter {
       log.append(encodeInode({ ino, version: ++version, start }, state, payload, endian));
       start += payload.dsize;
     };
-    for (const page of nonzeroPages(node.content?.() ?? [], node.size, this.sizes.page)) {
-      if (page.offset > start) append(holePayload(page.offset - start));
-      while (start < page.offset + page.bytes.length) {
-        const rest = page.bytes.subarray(start - page.offset, start - page.offset + this.sizes.most);
-        const whole = compress(rest);
+    for (const piece of node.size > 0 ? this.pieces.ofNextFile() : []) {
+      const { offset, bytes } = piece;
+      if (offset > start) append(holePayload(offset - start));
+      while (start < offset + bytes.length) {
+        const rest = start === offset ? bytes : bytes.subarray(start - offset);
+        const whole = start === offset ? piece.whole : compress(rest);
         const fit = (): Payload | undefined =>
           fitPayload(rest, whole, log.room(SUMMARY_RECORD.inode.size), compress);
         let payload = fit();
@@ -151,7 +153,7 @@ function pad(medium: Medium, pool: Pool, shape: Shape, last: Block, size: number
 
 export function build(medium: Medium, tree: TreeNode, options: Tuning, context: BuildContext): void {
   const shape = planShape(options);
-  const compress = planCompressor(options, context.zlib);
+  const compression = planCompressor(options, context.zlib);
   const blockCount = options.size === undefined ? undefined : blocksIn(options.size, shape.eraseSize);
   const flash = openFlash(medium, shape);
   for (const bad of options.badBlocks ?? []) {
@@ -170,7 +172,13 @@ export function build(medium: Medium, tree: TreeNode, options: Tuning, context: 
   const log = new Log(flash, shape, pool, { summaries: options.summary ?? false, onClosed });
   // Even a tail without entries has a last block.
   log.advance();
-  new TreeWriter(log, shape, compress, options).write(tree);
+  const files = new Set(Array.from(walkTree(tree), ({ node }) => node).filter(({ size }) => size > 0));
+  const pieces = new Pieces(files, planNodes(options), compression, context.batch ?? inTurn);
+  try {
+    new TreeWriter(log, shape, compression.compress, pieces, options).write(tree);
+  } finally {
+    pieces.close();
+  }
   const last = log.current as Block;
   log.flush();
   if (blockCount === undefined) {

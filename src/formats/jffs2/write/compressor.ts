@@ -3,10 +3,12 @@ import { sameBytes } from '../../../base/bytes.js';
 import { FlashfsError, unlessCorrupt } from '../../../base/errors.js';
 import type { Codec } from '../../../codecs/codec.js';
 import {
+  type Choice,
   type Compressor,
+  choicesFor,
   compressionName,
-  compressorFor,
   decompress,
+  firstThatSaves,
   type Payload,
   uncompressed,
 } from '../compression.js';
@@ -36,12 +38,33 @@ function tested(compress: Compressor): Compressor {
   };
 }
 
-export function planCompressor(options: Tuning, deflate: Codec): Compressor {
+export interface CompressionPlan {
+  compress: Compressor;
+  /** The codec that other threads can run ahead. */
+  first: Codec;
+  /** What `compress` would give, from what `first` has made of the data. */
+  finish(data: Uint8Array, packed: Uint8Array | undefined): Payload;
+}
+
+const NO_CODEC: Codec = { compress: () => undefined, decompress: (input) => input };
+
+export function planCompressor(options: Tuning, deflate: Codec): CompressionPlan {
   const { compression = DEFAULT_COMPRESSION, compressionMode = 'priority' } = options;
-  const each = compression.map((name) => compressorFor([name], deflate));
-  const compress =
-    compressionMode === 'priority'
-      ? compressorFor(compression, deflate)
-      : smallestOf(each, compressionMode === 'favourlzo' ? LZO_WEIGHT : 1);
-  return options.testCompression ? tested(compress) : compress;
+  const combine = (choices: Choice[]): Compressor => {
+    const each = choices.map((choice) => firstThatSaves([choice]));
+    const compress =
+      compressionMode === 'priority'
+        ? firstThatSaves(choices)
+        : smallestOf(each, compressionMode === 'favourlzo' ? LZO_WEIGHT : 1);
+    return options.testCompression ? tested(compress) : compress;
+  };
+  const choices = choicesFor(compression, deflate);
+  let ahead: Uint8Array | undefined;
+  const done: Codec = { ...NO_CODEC, compress: () => ahead };
+  const resume = combine(choices.map((choice, index) => (index === 0 ? { ...choice, codec: done } : choice)));
+  const finish = (data: Uint8Array, packed: Uint8Array | undefined): Payload => {
+    ahead = packed;
+    return resume(data);
+  };
+  return { compress: combine(choices), first: choices[0]?.codec ?? NO_CODEC, finish };
 }

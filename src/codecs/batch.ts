@@ -1,0 +1,34 @@
+import { hasCode } from '../base/errors.js';
+import type { Codec } from './codec.js';
+
+export interface Task<Tag> {
+  /** Valid until the next task is asked for. */
+  input: Uint8Array;
+  /** The limit when compressing, and the unpacked size when verifying. */
+  size: number;
+  tag: Tag;
+}
+
+export interface Result<Tag> extends Task<Tag> {
+  /** The packed bytes, or no bytes for a stream that verifies. Undefined if the codec failed. */
+  output: Uint8Array | undefined;
+}
+
+export type Work = 'compress' | 'verify';
+
+/** Runs many tasks, perhaps on other threads. Results keep their order, and each is valid until the next. */
+export type Batcher = <Tag>(codec: Codec, work: Work, tasks: Iterable<Task<Tag>>) => Iterable<Result<Tag>>;
+
+export function perform(codec: Codec, work: Work, input: Uint8Array, size: number): Uint8Array | undefined {
+  if (work === 'compress') return size > 0 ? codec.compress(input, size) : undefined;
+  try {
+    return codec.decompress(input, size).subarray(0, 0);
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
+    return undefined;
+  }
+}
+
+export const inTurn: Batcher = function* (codec, work, tasks) {
+  for (const task of tasks) yield { ...task, output: perform(codec, work, task.input, task.size) };
+};

@@ -1,0 +1,61 @@
+// Reads and compresses the files of a build ahead of the log, which takes them one by one.
+import { NO_BYTES } from '../../../base/bytes.js';
+import type { Batcher, Result, Task } from '../../../codecs/batch.js';
+import { nonzeroPages } from '../../../vfs/content.js';
+import type { TreeNode } from '../../../vfs/tree.js';
+import type { Payload } from '../compression.js';
+import type { CompressionPlan } from './compressor.js';
+import type { NodeSizes } from './tuning.js';
+
+/** As much of a file as one node may hold. It is valid until the next is asked for. */
+export interface Piece {
+  offset: number;
+  bytes: Uint8Array;
+  whole: Payload;
+}
+
+/** Without an offset, the file has ended, or could not be read. */
+interface Place {
+  offset?: number;
+  error?: unknown;
+}
+
+function* tasksOf(files: Iterable<TreeNode>, { page, most }: NodeSizes): Generator<Task<Place>> {
+  try {
+    for (const file of files) {
+      for (const { offset, bytes } of nonzeroPages(file.content?.() ?? [], file.size, page)) {
+        for (let at = 0; at < bytes.length; at += most) {
+          const input = bytes.length <= most ? bytes : bytes.subarray(at, at + most);
+          yield { input, size: input.length - 1, tag: { offset: offset + at } };
+        }
+      }
+      yield { input: NO_BYTES, size: 0, tag: {} };
+    }
+  } catch (error) {
+    // It is thrown when the log gets to this file, which then names it.
+    yield { input: NO_BYTES, size: 0, tag: { error } };
+  }
+}
+
+export class Pieces {
+  private readonly results: Iterator<Result<Place>>;
+  private readonly plan: CompressionPlan;
+
+  constructor(files: Iterable<TreeNode>, sizes: NodeSizes, plan: CompressionPlan, batch: Batcher) {
+    this.plan = plan;
+    this.results = batch(plan.first, 'compress', tasksOf(files, sizes))[Symbol.iterator]();
+  }
+
+  *ofNextFile(): Generator<Piece> {
+    for (;;) {
+      const { input, output, tag }: Result<Place> = this.results.next().value;
+      if (tag.error) throw tag.error;
+      if (tag.offset === undefined) return;
+      yield { offset: tag.offset, bytes: input, whole: this.plan.finish(input, output) };
+    }
+  }
+
+  close(): void {
+    this.results.return?.();
+  }
+}

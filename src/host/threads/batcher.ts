@@ -1,0 +1,96 @@
+// The main thread hands out batches and works on them too, so the result is the same if no worker ever starts.
+import { createRequire } from 'node:module';
+import { availableParallelism } from 'node:os';
+import { type Batcher, inTurn, perform, type Result, type Task, type Work } from '../../codecs/batch.js';
+import type { Codec, Recipe } from '../../codecs/codec.js';
+import { workerScript } from '../package-files.js';
+import { type Assignment, SIGNAL, SLOT_BYTES, type Slot, STATE, sharedMemory, viewsOf } from './slots.js';
+
+/** A worker takes longer to start than this many batches take to do. */
+const BATCHES_BEFORE_WORKERS = 6;
+const SLOTS_PER_THREAD = 6;
+/** The main thread also reads and lays out, and cannot feed more. */
+const USUAL_MOST_THREADS = 8;
+const MOST_THREADS = 64;
+/** No batch takes this long unless its worker has died. */
+const PATIENCE_MS = 120_000;
+
+interface Batch<Tag> {
+  slot: Slot;
+  tasks: Omit<Task<Tag>, 'input'>[];
+}
+
+function startWorkers(count: number, workerData: Assignment): void {
+  try {
+    const { Worker }: typeof import('node:worker_threads') = createRequire(import.meta.url)(
+      'node:worker_threads',
+    );
+    for (let started = 0; started < count; started++)
+      new Worker(workerScript(), { workerData, execArgv: [], env: {} }).on('error', () => undefined).unref();
+  } catch {
+    // The host allows no more threads.
+  }
+}
+
+function* share<Tag>(
+  threads: number,
+  codec: Codec,
+  recipe: Recipe,
+  work: Work,
+  tasks: Iterable<Task<Tag>>,
+): Generator<Result<Tag>> {
+  const memory = sharedMemory(threads * SLOTS_PER_THREAD);
+  const { control, slots } = viewsOf(memory);
+  const queue: Batch<Tag>[] = [];
+  let submitted = 0;
+  let open: Batch<Tag> = { slot: slots[0], tasks: [] };
+
+  function* finishOldest(): Generator<Result<Tag>> {
+    const [{ slot, tasks: own }] = queue;
+    while (slot.state !== STATE.done) {
+      if (!queue.some((batch) => batch.slot.tryToRun(codec, work)) && !slot.awaitWorker(PATIENCE_MS))
+        throw new Error('a worker thread has stopped answering; try -j 1');
+    }
+    for (const [index, { size, tag }] of own.entries())
+      yield { input: slot.input(index), size, tag, output: slot.output(index) };
+    slot.state = STATE.free;
+    queue.shift();
+  }
+
+  function* submit(keepQueued: number): Generator<Result<Tag>> {
+    open.slot.state = STATE.ready;
+    queue.push(open);
+    Atomics.store(control, SIGNAL, ++submitted);
+    Atomics.notify(control, SIGNAL);
+    if (submitted === BATCHES_BEFORE_WORKERS && keepQueued > 0)
+      startWorkers(threads - 1, { memory, recipe, work });
+    while (queue.length > keepQueued) yield* finishOldest();
+    open = { slot: slots[submitted % slots.length], tasks: [] };
+  }
+
+  try {
+    for (const { input, size, tag } of tasks) {
+      if (input.length > SLOT_BYTES) {
+        yield* submit(0);
+        yield { input, size, tag, output: perform(codec, work, input, size) };
+        continue;
+      }
+      while (!open.slot.add(input, size)) yield* submit(slots.length - 1);
+      open.tasks.push({ size, tag });
+    }
+    yield* submit(0);
+  } finally {
+    Atomics.store(control, SIGNAL, -1);
+    Atomics.notify(control, SIGNAL);
+  }
+}
+
+/** `jobs` counts the main thread. */
+export function threadedBatcher(
+  jobs: number = Math.min(availableParallelism(), USUAL_MOST_THREADS),
+): Batcher {
+  return (codec, work, tasks) =>
+    jobs > 1 && codec.recipe
+      ? share(Math.min(jobs, MOST_THREADS), codec, codec.recipe, work, tasks)
+      : inTurn(codec, work, tasks);
+}

@@ -1,0 +1,29 @@
+// A worker thread: runs whichever batches are ready, until it is told to stop.
+import { workerData } from 'node:worker_threads';
+import type { Codec, Recipe } from '../../codecs/codec.js';
+import { type Assignment, SIGNAL, viewsOf } from './slots.js';
+
+async function codecOf(recipe: Recipe): Promise<Codec> {
+  switch (recipe.name) {
+    case 'zlib':
+      return (await import('../../codecs/zlib.js')).zlib;
+    case 'portable-zlib':
+      return (await import('../../codecs/portable-zlib.js')).portableZlib;
+    case 'lzo':
+      return (await import('../../codecs/lzo.js')).lzo;
+    case 'lzma': {
+      const { lzmaWithProperties, rawLzma } = await import('../../codecs/lzma/lzma.js');
+      return recipe.properties ? rawLzma(recipe.properties) : lzmaWithProperties;
+    }
+  }
+}
+
+async function serve({ memory, recipe, work }: Assignment): Promise<void> {
+  const [codec, { control, slots }] = [await codecOf(recipe), viewsOf(memory)];
+  for (let signal = Atomics.load(control, SIGNAL); signal >= 0; signal = Atomics.load(control, SIGNAL)) {
+    for (const slot of slots) slot.tryToRun(codec, work);
+    Atomics.wait(control, SIGNAL, signal);
+  }
+}
+
+void serve(workerData);
