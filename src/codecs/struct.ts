@@ -1,6 +1,10 @@
 import type { Endian } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
 
+import { type Unrolled, unroll } from './unroll.js';
+
+const USES_BEFORE_UNROLLING = 200;
+
 export const WORD_RANGE: number = 2 ** 32;
 
 export interface Field<T> {
@@ -23,22 +27,33 @@ export function readU32(bytes: Uint8Array, at: number, endian: Endian): number {
   return word >>> 0;
 }
 
-/** Refuses a value that does not fit, since cutting it short would put a wrong number on flash. */
-function unsignedWriter(size: number): Field<number>['write'] {
-  const limit = 2 ** (size * 8);
-  return (bytes, at, endian, value) => {
-    if (!(value >= 0 && value < limit && Number.isInteger(value))) {
-      throw new FlashfsError('limit', `${value} does not fit in a field of ${size * 8} bits`);
-    }
-    for (let index = 0; index < size; index++) {
-      bytes[at + (endian === 'little' ? index : size - 1 - index)] = value >>> (index * 8);
-    }
-  };
+/** Cutting a value short would put a wrong number on flash. */
+function requireFit(value: number, limit: number): void {
+  if (!(value >= 0 && value < limit && Number.isInteger(value)))
+    throw new FlashfsError('limit', `${value} does not fit in a field of ${Math.log2(limit)} bits`);
 }
 
-const writeU8 = unsignedWriter(1);
-export const writeU16: Field<number>['write'] = unsignedWriter(2);
-export const writeU32: Field<number>['write'] = unsignedWriter(4);
+function writeU8(bytes: Uint8Array, at: number, _: Endian, value: number): void {
+  requireFit(value, 2 ** 8);
+  bytes[at] = value;
+}
+
+export function writeU16(bytes: Uint8Array, at: number, endian: Endian, value: number): void {
+  requireFit(value, 2 ** 16);
+  const flip = endian === 'little' ? 0 : 1;
+  bytes[at + flip] = value;
+  bytes[at + (1 ^ flip)] = value >>> 8;
+}
+
+export function writeU32(bytes: Uint8Array, at: number, endian: Endian, value: number): void {
+  requireFit(value, WORD_RANGE);
+  const flip = endian === 'little' ? 0 : 3;
+  bytes[at + flip] = value;
+  bytes[at + (1 ^ flip)] = value >>> 8;
+  bytes[at + (2 ^ flip)] = value >>> 16;
+  bytes[at + (3 ^ flip)] = value >>> 24;
+}
+
 const readU8 = (bytes: Uint8Array, at: number): number => bytes[at];
 
 export const u8 = (offset: number): Field<number> => ({ offset, size: 1, read: readU8, write: writeU8 });
@@ -97,6 +112,8 @@ export class Struct<F extends Fields> {
   readonly fields: F;
   private readonly names: (keyof F & string)[];
   private readonly list: Field<unknown>[];
+  private uses = 0;
+  private unrolled?: Unrolled;
 
   constructor(size: number, fields: F) {
     this.size = size;
@@ -111,6 +128,8 @@ export class Struct<F extends Fields> {
 
   read(bytes: Uint8Array, endian: Endian, at = 0): Values<F> {
     requireRoom(bytes, at, this.size);
+    const unrolled = this.unrolled ?? this.countUse();
+    if (unrolled) return unrolled.read(bytes, at, endian) as Values<F>;
     const values: Record<string, unknown> = {};
     for (let index = 0; index < this.list.length; index++) {
       const field = this.list[index];
@@ -140,7 +159,9 @@ export class Struct<F extends Fields> {
   /** Stores the fields that `values` has and leaves the other bytes alone. */
   write(bytes: Uint8Array, endian: Endian, values: Partial<Values<F>>, at = 0): void {
     requireRoom(bytes, at, this.size);
-    for (let index = 0; index < this.list.length; index++) {
+    const unrolled = this.unrolled ?? this.countUse();
+    unrolled?.write(bytes, at, endian, values);
+    for (let index = 0; !unrolled && index < this.list.length; index++) {
       const value = values[this.names[index]];
       const field = this.list[index];
       if (value !== undefined) field.write(bytes, at + field.offset, endian, value);
@@ -151,6 +172,11 @@ export class Struct<F extends Fields> {
     const bytes = Buffer.allocUnsafe(this.size).fill(fill);
     this.write(bytes, endian, values);
     return bytes;
+  }
+
+  private countUse(): Unrolled | undefined {
+    if (++this.uses === USES_BEFORE_UNROLLING) this.unrolled = unroll(this.fields);
+    return this.unrolled;
   }
 }
 

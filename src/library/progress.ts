@@ -1,5 +1,5 @@
 import { KIB, sum } from '../base/numbers.js';
-import type { ByteSource } from '../mtd/store.js';
+import { type ByteSource, peekAt } from '../mtd/store.js';
 import { type TreeNode, walkTree } from '../vfs/tree.js';
 
 /** Told, very often, what is going on and which share of it is done. A second pass starts from 0 again. */
@@ -17,7 +17,11 @@ export function watchSource(source: ByteSource, onProgress: OnProgress | undefin
     onProgress('reading', offset / source.size);
     return offset;
   };
-  return { size: source.size, read: (offset, length) => source.read(noting(offset), length) };
+  return {
+    size: source.size,
+    read: (offset, length) => source.read(noting(offset), length),
+    peek: (offset, length) => peekAt(source, noting(offset), length),
+  };
 }
 
 /** Changes the tree so that reading its files tells of progress. */

@@ -42,6 +42,14 @@ export abstract class Flash {
     return Math.floor(offset / this.eraseSize);
   }
 
+  /** As `read`, but valid only until the next peek or change. */
+  peek(offset: number, length: number, onFault?: OnPageFault): Uint8Array {
+    const hasOob = this.imageOffset(this.eraseSize) !== this.eraseSize;
+    if (hasOob) return this.read(offset, length, onFault);
+    this.requireInside(offset, length);
+    return this.medium.peek(offset, length);
+  }
+
   readBlock(block: number, onFault?: OnPageFault): Uint8Array {
     return this.read(block * this.eraseSize, this.eraseSize, onFault);
   }

@@ -1,7 +1,7 @@
 import { concat, copyOf, ERASED, filled } from '../base/bytes.js';
 import { type Faults, PowerCut } from './faults.js';
 import { Overlay } from './overlay.js';
-import type { Store } from './store.js';
+import { peekAt, type Store } from './store.js';
 
 export type DiskEvent = 'flush' | { offset: number; bytes: Uint8Array };
 
@@ -34,6 +34,13 @@ export class Medium {
   read(offset: number, length: number): Uint8Array {
     const stored = this.store.read(offset, length);
     return stored.length === length ? stored : concat([stored, filled(length - stored.length, ERASED)]);
+  }
+
+  /** As `read`, but valid only until the next peek or change. */
+  peek(offset: number, length: number): Uint8Array {
+    return offset + length <= this.store.size
+      ? peekAt(this.store, offset, length)
+      : this.read(offset, length);
   }
 
   /** A medium in the same state, whose changes stay off this one. It is good until this one changes. */

@@ -1,9 +1,18 @@
-import { copyOf, ERASED, filled, isFilled, lengthWithoutFill } from '../base/bytes.js';
+import { ERASED, filled, isFilled, lengthWithoutFill } from '../base/bytes.js';
 import { hex } from '../base/numbers.js';
 import { DeviceViolation } from './faults.js';
 import { Flash, type OnPageFault } from './flash.js';
 import type { Medium } from './medium.js';
-import { applyEcc, type EccLayout, type PageShape, type PageState, type RawPage, storeEcc } from './oob.js';
+import {
+  applyEcc,
+  type EccLayout,
+  type PageShape,
+  type PageState,
+  type RawPage,
+  splitPage,
+  storeEcc,
+} from './oob.js';
+import { peekAt } from './store.js';
 
 export interface NandGeometry extends PageShape {
   pagesPerBlock: number;
@@ -22,6 +31,9 @@ const MARKED_PAGES = 2;
 export class NandFlash extends Flash {
   readonly geometry: NandGeometry;
   private readonly stride: number;
+  /** What the next program is put together in, and its OOB. */
+  private readonly pageBuffer: Uint8Array;
+  private readonly oobBuffer: Uint8Array;
   /** By block, the first page that may still be programmed. */
   private readonly nextPages = new Map<number, number>();
   private readonly badness = new Map<number, boolean>();
@@ -30,6 +42,8 @@ export class NandFlash extends Flash {
     super(medium, geometry.pageSize * geometry.pagesPerBlock, geometry.pageSize);
     this.geometry = geometry;
     this.stride = geometry.pageSize + geometry.oobSize;
+    this.pageBuffer = new Uint8Array(this.stride);
+    this.oobBuffer = this.pageBuffer.subarray(geometry.pageSize);
     this.blockCount = Math.ceil(medium.store.size / (this.stride * geometry.pagesPerBlock));
   }
 
@@ -45,8 +59,13 @@ export class NandFlash extends Flash {
   /** The page as stored, even in a bad block. */
   readRawPage(page: number): RawPage {
     this.requireInside(page * this.writeSize, this.writeSize);
-    const raw = this.medium.read(page * this.stride, this.stride);
-    return { data: raw.subarray(0, this.writeSize), oob: raw.subarray(this.writeSize) };
+    return splitPage(this.medium.read(page * this.stride, this.stride), this.writeSize);
+  }
+
+  /** As `readRawPage`, but valid only until the next peek or change. */
+  peekRawPage(page: number): RawPage {
+    this.requireInside(page * this.writeSize, this.writeSize);
+    return splitPage(this.medium.peek(page * this.stride, this.stride), this.writeSize);
   }
 
   readOob(page: number): Uint8Array {
@@ -55,7 +74,15 @@ export class NandFlash extends Flash {
   }
 
   readPage(page: number): Page {
-    const { data, oob } = this.readRawPage(page);
+    return this.corrected(page, this.readRawPage(page));
+  }
+
+  /** As `readPage`, but valid only until the next peek or change. */
+  peekPage(page: number): Page {
+    return this.corrected(page, this.peekRawPage(page));
+  }
+
+  private corrected(page: number, { data, oob }: RawPage): Page {
     this.requireGood(this.blockOfPage(page));
     const { ecc } = this.geometry;
     if (!ecc || (isFilled(oob, ERASED) && isFilled(data, ERASED))) return { data, oob, state: 'clean' };
@@ -68,7 +95,7 @@ export class NandFlash extends Flash {
     const result = Buffer.allocUnsafe(length);
     for (let done = 0; done < length; ) {
       const from = (offset + done) % this.writeSize;
-      const { data, state } = this.readPage(Math.floor((offset + done) / this.writeSize));
+      const { data, state } = this.peekPage(Math.floor((offset + done) / this.writeSize));
       if (state !== 'clean') onFault?.(offset + done - from, state);
       const part = data.subarray(from, from + length - done);
       result.set(part, done);
@@ -91,20 +118,20 @@ export class NandFlash extends Flash {
     const { pagesPerBlock, ecc } = this.geometry;
     const block = this.blockOfPage(page);
     if (data.length !== this.writeSize) throw new DeviceViolation(`${data.length} bytes are not one page`);
-    const raw = Buffer.allocUnsafe(this.stride);
+    const raw = this.pageBuffer;
     raw.set(data);
-    raw.set(this.mergedOob(page, oob), this.writeSize);
+    this.mergeOob(page, oob, this.oobBuffer);
     if (page % pagesPerBlock < this.nextPage(block)) {
       throw new DeviceViolation(`page ${page} is programmed twice or out of order`);
     }
-    if (ecc) storeEcc(ecc, data, raw.subarray(this.writeSize));
+    if (ecc) storeEcc(ecc, data, this.oobBuffer);
     this.nextPages.set(block, (page % pagesPerBlock) + 1);
     this.medium.program(block, page * this.stride, raw, this.writeSize - 1);
   }
 
   /** Clears bits in the OOB alone, which chips allow even after the page was programmed. */
   programOob(page: number, oob: Uint8Array): void {
-    const merged = this.mergedOob(page, oob);
+    const merged = this.mergeOob(page, oob, new Uint8Array(this.geometry.oobSize));
     this.medium.program(this.blockOfPage(page), page * this.stride + this.writeSize, merged);
   }
 
@@ -120,7 +147,7 @@ export class NandFlash extends Flash {
   /** Whether every cell of the block is erased, its OOB included. */
   isErased(block: number): boolean {
     const length = this.stride * this.geometry.pagesPerBlock;
-    return isFilled(this.medium.store.read(block * length, length), ERASED);
+    return isFilled(peekAt(this.medium.store, block * length, length), ERASED);
   }
 
   /** The first page of the block after all that hold data, as stored and before any correction. */
@@ -182,8 +209,10 @@ export class NandFlash extends Flash {
     return Math.floor(page / this.geometry.pagesPerBlock);
   }
 
-  private mergedOob(page: number, oob?: Uint8Array): Uint8Array {
-    const merged = copyOf(this.readOob(page));
+  private mergeOob(page: number, oob: Uint8Array | undefined, merged: Uint8Array): Uint8Array {
+    this.requireInside(page * this.writeSize, this.writeSize);
+    if (page * this.stride >= this.medium.store.size) merged.fill(ERASED);
+    else merged.set(this.readOob(page));
     this.requireGood(this.blockOfPage(page));
     if (!oob) return merged;
     if (oob.length > merged.length) throw new DeviceViolation(`${oob.length} bytes do not fit the OOB`);

@@ -124,3 +124,7 @@ export function detectEcc(
   }
   return best;
 }
+
+export function splitPage(raw: Uint8Array, pageSize: number): RawPage {
+  return { data: raw.subarray(0, pageSize), oob: raw.subarray(pageSize) };
+}

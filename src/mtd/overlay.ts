@@ -1,6 +1,6 @@
 import { filled, NO_BYTES } from '../base/bytes.js';
 import { KIB, type Range } from '../base/numbers.js';
-import { type ByteSource, memorySource, type Store } from './store.js';
+import { type ByteSource, memorySource, peekAt, type Store } from './store.js';
 
 const PAGE = 16 * KIB;
 
@@ -36,6 +36,11 @@ export class Overlay implements Store {
       else result.set(page.subarray(from, to), at);
     });
     return result;
+  }
+
+  peek(offset: number, length: number): Uint8Array {
+    const isUntouched = offset + length <= this.sourceEnd && !this.touches(offset, offset + length);
+    return isUntouched ? peekAt(this.source, offset, length) : this.read(offset, length);
   }
 
   write(offset: number, bytes: Uint8Array): void {

@@ -9,6 +9,12 @@ export interface ByteSource {
    * with a cache: never modify it, and copy it if it must outlive a write to the same place.
    */
   read(offset: number, length: number): Uint8Array;
+  /** As `read`, but valid only until the next peek or write. That spares a pass over a large image fresh memory. */
+  peek?(offset: number, length: number): Uint8Array;
+}
+
+export function peekAt(source: ByteSource, offset: number, length: number): Uint8Array {
+  return source.peek ? source.peek(offset, length) : source.read(offset, length);
 }
 
 /** Where a device keeps its contents. It enforces no flash rules. */
@@ -32,14 +38,19 @@ export function sliceSource(source: ByteSource, start: number, length = source.s
     size,
     read: (offset, count) =>
       offset < size ? source.read(start + offset, Math.min(count, size - offset)) : NO_BYTES,
+    peek: (offset, count) =>
+      offset < size ? peekAt(source, start + offset, Math.min(count, size - offset)) : NO_BYTES,
   };
 }
+
+/** Most runs end at once. */
+const FIRST_LOOK = 4096;
 
 /** The offset of the first byte from `from` on that is not `value`; at most `limit`. */
 export function skipSourceFill(source: ByteSource, value: number, from = 0, limit = source.size): number {
   const end = Math.min(limit, source.size);
-  for (let at = from; at < end; at += MIB) {
-    const window = source.read(at, Math.min(MIB, end - at));
+  for (let at = from; at < end; at += at === from ? FIRST_LOOK : MIB) {
+    const window = peekAt(source, at, Math.min(at === from ? FIRST_LOOK : MIB, end - at));
     const found = skipFill(window, value);
     if (found < window.length) return at + found;
   }

@@ -6,6 +6,8 @@ import type { Chunk } from '../../vfs/inode.js';
 import { systemError } from '../system-error.js';
 
 const CHUNK_SIZE = MIB;
+/** Buffers that no read is using. Fresh memory costs more than the reading. */
+const spareBuffers: Buffer[] = [];
 /** Not blocking, in case a FIFO has taken the file's place since the listing. */
 const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
 
@@ -20,10 +22,10 @@ export function lazyContent(path: ByteString, listed: BigIntStats): () => Iterab
 
 function* readChunks(path: ByteString, listed: Version): Generator<Chunk> {
   const size = Number(listed.size);
+  const buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SIZE);
   let fd: number | undefined;
   try {
     fd = openSync(toBytes(path), OPEN_FLAGS);
-    const buffer = Buffer.allocUnsafe(Math.min(size, CHUNK_SIZE));
     let offset = 0;
     do {
       const bytes = buffer.subarray(0, Math.min(size - offset, CHUNK_SIZE));
@@ -38,6 +40,7 @@ function* readChunks(path: ByteString, listed: Version): Generator<Chunk> {
   } catch (error) {
     throw systemError(error, `read ${printable(path)}`);
   } finally {
+    spareBuffers.push(buffer);
     if (fd !== undefined) closeSync(fd);
   }
 }

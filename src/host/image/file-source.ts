@@ -8,6 +8,8 @@ import { systemError } from '../system-error.js';
 
 const PAGE = 128 * KIB;
 const CACHED_PAGES = 128;
+/** How far a peek reads ahead: further and further while each follows the last. */
+const AHEAD = { least: 16 * KIB, most: 512 * KIB };
 
 /** Reads an open file on demand, through a small cache. The caller closes the descriptor. */
 export class FileSource implements ByteSource {
@@ -16,6 +18,7 @@ export class FileSource implements ByteSource {
   private readonly name: string;
   /** Oldest first. */
   private readonly pages = new Map<number, Uint8Array>();
+  private readonly window = { buffer: Buffer.alloc(0), start: 0, end: 0, ahead: AHEAD.least };
 
   constructor(fd: number, name: string, size: number) {
     this.fd = fd;
@@ -37,8 +40,23 @@ export class FileSource implements ByteSource {
     return page.subarray(offset - index * PAGE, end - index * PAGE);
   }
 
-  private load(offset: number, length: number): Uint8Array {
-    const bytes = Buffer.allocUnsafe(length);
+  peek(offset: number, length: number): Uint8Array {
+    const { window } = this;
+    const end = Math.min(offset + length, this.size);
+    if (end <= offset) return NO_BYTES;
+    if (offset < window.start || end > window.end) {
+      const follows = offset >= window.start && offset <= window.end + window.ahead;
+      window.ahead = follows ? Math.min(AHEAD.most, 2 * window.ahead) : AHEAD.least;
+      const count = Math.min(Math.max(end - offset, window.ahead), this.size - offset);
+      if (count > window.buffer.length) window.buffer = Buffer.allocUnsafeSlow(count);
+      window.end = window.start = offset;
+      this.load(offset, count, window.buffer);
+      window.end = offset + count;
+    }
+    return window.buffer.subarray(offset - window.start, end - window.start);
+  }
+
+  private load(offset: number, length: number, bytes: Uint8Array = Buffer.allocUnsafe(length)): Uint8Array {
     try {
       for (let done = 0; done < length; ) {
         const count = readSync(this.fd, bytes, done, length - done, offset + done);
