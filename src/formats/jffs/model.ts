@@ -17,7 +17,7 @@ function inVersionOrder(nodes: Node[]): Node[] {
 export class Model {
   /** Deleted ones too, for as long as flash has a trace of them. */
   readonly inodes: Map<number, Inode> = new Map();
-  readonly root: Inode;
+  root: Inode;
   /** Of all that any node mentions, so that a new inode inherits no stale child or deletion. */
   highestIno: number = ROOT_INO;
 
@@ -45,6 +45,12 @@ export class Model {
       this.highestIno = Math.max(this.highestIno, ino);
     }
     return inode;
+  }
+
+  /** Forgets the tree, but not which numbers are taken. */
+  clear(): void {
+    this.inodes.clear();
+    this.root = this.inode(ROOT_INO);
   }
 
   living(): Inode[] {

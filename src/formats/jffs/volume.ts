@@ -1,6 +1,7 @@
 import { type ByteString, fromCString } from '../../base/names.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
+import type { PastVersion } from '../../vfs/history.js';
 import {
   type Chunk,
   isDevice,
@@ -25,6 +26,7 @@ import { fit } from './check/target.js';
 import { checkTree } from './check/tree.js';
 import { describe } from './describe.js';
 import { dump, mapFile } from './dump.js';
+import { History } from './history/history.js';
 import type { Inode } from './inode.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from './layout.js';
 import type { Mounted } from './mount.js';
@@ -37,6 +39,8 @@ export class JffsVolume implements Volume {
   readonly root: number = ROOT_INO;
   readonly limits: Limits = LIMITS;
   readonly mounted: Mounted;
+  /** What the last look at the history left out. */
+  private historyFindings: Finding[] = [];
 
   constructor(mounted: Mounted) {
     this.mounted = mounted;
@@ -86,7 +90,7 @@ export class JffsVolume implements Volume {
       paths ??= pathsByInode(this);
       return paths.get(ino);
     };
-    return [...checkLog(this.mounted, pathsOf), ...checkTree(this.mounted, pathsOf)];
+    return [...checkLog(this.mounted, pathsOf), ...checkTree(this.mounted, pathsOf), ...this.historyFindings];
   }
 
   /** Mounting has verified every checksum already. */
@@ -104,6 +108,12 @@ export class JffsVolume implements Volume {
 
   mapFile(ino: number): Iterable<FileExtent> {
     return mapFile(this.inode(ino));
+  }
+
+  history(): Iterable<PastVersion> {
+    const history = new History(this.mounted);
+    this.historyFindings = history.findings;
+    return history.versions();
   }
 
   pending(): PendingStep[] {

@@ -6,6 +6,7 @@ import type { Limits } from '../../vfs/limits.js';
 export const MAGIC = 0x1985;
 export const NODE_ALIGNMENT = 4;
 export const ROOT_INO = 1;
+export const FIRST_VERSION = 1;
 /** A data node stays inside one such page of its file. Only holes may span pages. */
 export const FILE_PAGE = 4 * KIB;
 /** A page is split at a block's end only if this much of it fits there. */

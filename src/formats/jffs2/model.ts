@@ -43,6 +43,15 @@ export class Model {
     return this.blocks[Math.floor(item.offset / this.blockSize)];
   }
 
+  /** Forgets the tree, but not which numbers are taken. */
+  clear(): void {
+    // Whoever still holds one must not share it again.
+    for (const datum of this.data.values()) datum.users = 0;
+    this.data.clear();
+    this.inodes.clear();
+    this.strayEntries.clear();
+  }
+
   /** Creates it on first mention. */
   inode(ino: number): Inode {
     let inode = this.inodes.get(ino);

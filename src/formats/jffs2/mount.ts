@@ -138,6 +138,14 @@ function settleSecondNames(model: Model, names: Map<number, DirentNode[]>): Seco
   return second;
 }
 
+/** Builds the tree anew from the blocks' items, once all of those have been replaced. */
+export function reindex(mounted: Mounted): void {
+  const { model } = mounted;
+  model.clear();
+  mounted.conflicts = indexNodes(model);
+  mounted.secondNames = settleSecondNames(model, linkTree(model, model.inode(ROOT_INO)));
+}
+
 export function mount(medium: Medium, shape: Shape): Mounted {
   const flash = openFlash(medium, shape);
   const model = new Model(scanFlash(flash, shape), shape.blockSize);

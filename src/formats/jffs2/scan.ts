@@ -2,6 +2,7 @@ import { type Endian, ERASED, isFilled, skipFill } from '../../base/bytes.js';
 import { alignDown, MAX_U32 } from '../../base/numbers.js';
 import { readU32 } from '../../codecs/struct.js';
 import type { Flash } from '../../mtd/flash.js';
+import { NandFlash } from '../../mtd/nand.js';
 import type { PageState } from '../../mtd/oob.js';
 import { Block } from './block.js';
 import { damageAt, decodeHeader, decodeNode } from './decode.js';
@@ -78,6 +79,15 @@ export function scanBlock(flash: Flash, shape: Shape, block: Block): void {
   const last = block.items.at(-1);
   block.end = last ? padded(last.offset + last.length) - block.start : 0;
   block.hidden = knowsEraseSize(shape) && startsEmpty(block.items, block.start);
+}
+
+/** The data of a block that is marked bad, without ECC. Only NAND has such marks. */
+export function readBadBlock(flash: Flash, block: Block): Uint8Array | undefined {
+  if (!(flash instanceof NandFlash)) return undefined;
+  const { pagesPerBlock } = flash.geometry;
+  const readPage = (_: unknown, page: number): Uint8Array =>
+    flash.readRawPage(block.index * pagesPerBlock + page).data;
+  return Buffer.concat(Array.from({ length: pagesPerBlock }, readPage));
 }
 
 /** Reads every good block and verifies every node in it. */

@@ -1,6 +1,7 @@
 import { type ByteString, fromCString } from '../../base/names.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
+import type { PastVersion } from '../../vfs/history.js';
 import {
   type Chunk,
   type DeviceNumber,
@@ -24,6 +25,7 @@ import { collectFindings } from './check/check.js';
 import { fit } from './check/target.js';
 import { describe, LEFT_BY_POWER_CUT } from './describe.js';
 import { dump, mapFile } from './dump.js';
+import { History } from './history/history.js';
 import type { Inode } from './inode.js';
 import { LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layout.js';
 import type { Mounted } from './mount.js';
@@ -36,6 +38,8 @@ export class Jffs2Volume implements Volume {
   readonly limits: Limits = LIMITS;
   readonly mounted: Mounted;
   readonly reader: Reader;
+  /** What the last look at the history left out. */
+  private historyFindings: Finding[] = [];
 
   constructor(mounted: Mounted) {
     this.mounted = mounted;
@@ -92,7 +96,7 @@ export class Jffs2Volume implements Volume {
   }
 
   findings(): Finding[] {
-    return collectFindings(this, false);
+    return [...collectFindings(this, false), ...this.historyFindings];
   }
 
   check(): Finding[] {
@@ -109,6 +113,12 @@ export class Jffs2Volume implements Volume {
 
   mapFile(ino: number): Iterable<FileExtent> {
     return mapFile(this.mounted, this.inode(ino));
+  }
+
+  history(): Iterable<PastVersion> {
+    const history = new History(this.mounted, this.reader);
+    this.historyFindings = history.findings;
+    return history.versions();
   }
 
   pending(): PendingStep[] {

@@ -14,6 +14,7 @@ import { openLog } from './open.js';
 import { repair } from './repair.js';
 import { replay } from './replay.js';
 import { Room } from './room.js';
+import { scrub } from './scrub.js';
 
 type Step = [inode: Inode, change: Change];
 
@@ -29,6 +30,7 @@ export class JffsEditor implements Editor {
   readonly appender: Appender;
   readonly now: () => number;
   private readonly model: Model;
+  private readonly resizable: boolean;
 
   /** From before anything was changed. */
   private readonly findings: Finding[];
@@ -38,6 +40,7 @@ export class JffsEditor implements Editor {
     this.volume = volume;
     this.model = mounted.model;
     this.now = options.now;
+    this.resizable = options.resizable;
     this.findings = volume.findings();
     this.log = openLog(mounted, this.findings, options);
     this.appender = new Appender(mounted, this.log);
@@ -124,6 +127,10 @@ export class JffsEditor implements Editor {
 
   collect({ blocks }: GcRequest): GcReport {
     return this.room.collectOnDemand(blocks);
+  }
+
+  scrub(): GcReport {
+    return scrub(this.volume.mounted, this.log, this.appender, this.resizable);
   }
 
   repair(): Finding[] {

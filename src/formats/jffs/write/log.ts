@@ -1,5 +1,5 @@
 // Appends at the log's tail and erases at its head, and keeps the ring in step with the flash.
-import { concat, copyOf, ERASED, filled } from '../../../base/bytes.js';
+import { concat, copyOf, ERASED, filled, isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/faults.js';
@@ -105,6 +105,16 @@ export class Log {
     ring.items.splice(0, items.length, ...rest);
     ring.head = boundary % this.capacity;
     ring.length -= flash.eraseSize;
+  }
+
+  /** Leaves an empty log at the device's start. Returns how many blocks held anything. */
+  eraseAll(): number {
+    const { ring, flash } = this.mounted;
+    const blocks = Array.from({ length: flash.blockCount }, (_, block) => block);
+    const used = blocks.filter((block) => !isFilled(flash.readBlock(block), ERASED));
+    for (const block of used) persist(() => flash.erase(block));
+    Object.assign(ring, { head: 0, length: 0, items: [], strayGaps: [] });
+    return used.length;
   }
 
   /**

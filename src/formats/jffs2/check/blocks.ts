@@ -6,7 +6,7 @@ import type { Block } from '../block.js';
 import { kindOf } from '../decode.js';
 import { COMPATIBILITY, HEADER } from '../layout.js';
 import { type BareNode, type Damage, isLogNode } from '../nodes.js';
-import { scanBytes } from '../scan.js';
+import { readBadBlock, scanBytes } from '../scan.js';
 import type { Impact, Inspection } from './inspection.js';
 
 const NOUNS: Readonly<Record<string, string>> = {
@@ -149,10 +149,7 @@ function checkBadBlock(inspection: Inspection, block: Block): void {
   const { flash } = mounted;
   if (!(flash instanceof NandFlash)) return;
   const { pagesPerBlock } = flash.geometry;
-  const readPage = (_: unknown, page: number): Uint8Array =>
-    flash.readRawPage(block.index * pagesPerBlock + page).data;
-  const bytes = Buffer.concat(Array.from({ length: pagesPerBlock }, readPage));
-  const items = scanBytes(bytes, block.start, mounted.shape.endian);
+  const items = scanBytes(readBadBlock(flash, block) as Uint8Array, block.start, mounted.shape.endian);
   const isFirstPageMarked =
     flash.readOob(block.index * pagesPerBlock)[flash.geometry.badMark ?? 0] !== ERASED;
   if (!isFirstPageMarked && items.some(isLogNode)) {

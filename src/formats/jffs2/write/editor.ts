@@ -19,6 +19,7 @@ import { openLog } from './open.js';
 import type { Pool } from './pool.js';
 import { repair } from './repair.js';
 import { replay } from './replay.js';
+import { Scrubber } from './scrub.js';
 import { Space } from './space.js';
 import { XattrWriter } from './xattrs.js';
 
@@ -35,6 +36,7 @@ export class Jffs2Editor implements Editor {
   private readonly log: Log;
   private readonly pool: Pool;
   private readonly xattrs: XattrWriter;
+  private readonly scrubber: Scrubber;
   private readonly marker?: Marker;
 
   constructor(volume: Jffs2Volume, options: EditorOptions) {
@@ -61,6 +63,7 @@ export class Jffs2Editor implements Editor {
     this.writer = new Appender(mounted, log, compress, this.space.forWriting);
     this.deleter = new Appender(mounted, log, compress, this.space.forDeleting);
     this.xattrs = new XattrWriter(this.model, this.writer, this.deleter, habits.xattrs, options.report);
+    this.scrubber = new Scrubber(mounted, log, pool, reader, compress);
     // A summary lists its nodes as valid for good, and a NAND page cannot be changed.
     if (habits.obsoleteMarks && !habits.summaries && !mounted.shape.nand) this.marker = new Marker(mounted);
   }
@@ -181,6 +184,11 @@ export class Jffs2Editor implements Editor {
 
   collect(request: GcRequest): GcReport {
     return this.space.collectOnDemand(request);
+  }
+
+  scrub(): GcReport {
+    this.sync();
+    return this.scrubber.run(this.options.report);
   }
 
   repair(): Finding[] {

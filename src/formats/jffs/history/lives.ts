@@ -1,0 +1,91 @@
+// Sorts the log's nodes, void ones too, by the file that they belong to. The log's order is that of time.
+import type { ByteString } from '../../../base/names.js';
+import { isValidName, standInName } from '../../../vfs/path.js';
+import type { Item, Node } from '../items.js';
+import { ROOT_INO } from '../layout.js';
+
+const LONGEST_PATH = 4096;
+
+export interface Life {
+  ino: number;
+  /** Oldest first, without the deletion. */
+  nodes: Node[];
+  /** The node that deleted or replaced it. */
+  killer?: Node;
+}
+
+interface Name {
+  since: number;
+  pino: number;
+  name: ByteString;
+}
+
+export class Lives {
+  readonly all: Life[] = [];
+  private readonly moments = new Map<Node, number>();
+  /** By inode number, oldest first. */
+  private readonly names = new Map<number, Name[]>();
+
+  /** `items` are in the log's order. */
+  constructor(items: Item[]) {
+    const open = new Map<number, Life>();
+    for (const node of items) {
+      if (node.kind !== 'node') continue;
+      const { ino, version } = node.header;
+      this.moments.set(node, this.moments.size);
+      const killed = open.get(node.deletes ? ino : (node.victim ?? Number.NaN));
+      if (killed) killed.killer ??= node;
+      if (node.deletes) continue;
+      let life = open.get(ino);
+      if (!life || life.killer || version <= life.nodes[life.nodes.length - 1].header.version) {
+        life = { ino, nodes: [] };
+        this.all.push(life);
+        open.set(ino, life);
+      }
+      life.nodes.push(node);
+      this.noteName(node);
+    }
+  }
+
+  /** Larger for a later node. */
+  momentOf(node: Node): number {
+    return this.moments.get(node) as number;
+  }
+
+  /** The path that the file of `own` had, with its folders as they were just before `until` was written. */
+  pathOf(own: Node, until: Node): ByteString {
+    const visited = new Set<number>();
+    let [path, top] = ['', own.header.ino];
+    let known = this.nameAt(top, this.momentOf(own) + 1);
+    while (known && !visited.has(top) && path.length < LONGEST_PATH) {
+      const { name, pino } = known;
+      visited.add(top);
+      path = `/${isValidName(name) ? name : standInName(name)}${path}`;
+      if (pino === ROOT_INO) return path as ByteString;
+      [top, known] = [pino, this.nameAt(pino, this.momentOf(until))];
+    }
+    return `/lost+found/#${top}${path}` as ByteString;
+  }
+
+  private noteName(node: Node): void {
+    const { ino, pino } = node.header;
+    const names = this.names.get(ino) ?? [];
+    const last = names.at(-1);
+    const name = node.name || last?.name;
+    if (!name || (name === last?.name && pino === last.pino)) return;
+    names.push({ since: this.momentOf(node), pino, name });
+    this.names.set(ino, names);
+  }
+
+  /** The last name given before the moment. If all those are erased, the first that is left. */
+  private nameAt(ino: number, moment: number): Name | undefined {
+    const names = this.names.get(ino) ?? [];
+    let [low, high] = [0, names.length - 1];
+    while (low < high) {
+      const middle = (low + high + 1) >>> 1;
+      if (names[middle].since < moment) low = middle;
+      else high = middle - 1;
+    }
+    return names.at(low);
+  }
+}

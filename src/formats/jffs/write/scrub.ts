@@ -1,0 +1,53 @@
+// Erases the whole device and writes the tree again. Meanwhile the tree is only in memory, so this relies on the
+// image being saved in one step.
+import { FlashfsError } from '../../../base/errors.js';
+import { type Range, sum } from '../../../base/numbers.js';
+import type { GcReport } from '../../../vfs/editor.js';
+import { mergeRanges } from '../../../vfs/extent-map.js';
+import { encodeNode } from '../encode.js';
+import type { Inode } from '../inode.js';
+import { contentLength } from '../items.js';
+import { FIRST_VERSION } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { readSpan } from '../read.js';
+import type { Appender } from './appender.js';
+import type { Log } from './log.js';
+
+/** At least one. Holes are left out, but for a last byte, since only data can give a file its size. */
+function* spansOf({ pieces, size }: Inode, most: number): Generator<Range> {
+  if (size === 0) yield { start: 0, end: 0 };
+  else {
+    for (const { start, end } of mergeRanges([...pieces.within(), { start: size - 1, end: size }]))
+      for (let at = start; at < end; at += most) yield { start: at, end: Math.min(end, at + most) };
+  }
+}
+
+function nodesOf({ flash, shape }: Mounted, inode: Inode, room: number): Uint8Array[] {
+  const { ino, state, name, size } = inode;
+  // A build's nodes are longer than an edit's, and must stay so to fit. They must not come to suggest an erase size.
+  const longest = inode.nodes.reduce((most, node) => Math.max(most, contentLength(node)), room);
+  const most = shape.eraseSizeSource !== 'assumed' || size <= longest ? longest : room;
+  return [...spansOf(inode, most)].map(({ start, end }, index) => {
+    const data = readSpan(flash, inode, start, end);
+    return encodeNode(
+      { ...state, ino, version: FIRST_VERSION + index, name, offset: start, data },
+      shape.endian,
+    );
+  });
+}
+
+export function scrub(mounted: Mounted, log: Log, appender: Appender, resizable: boolean): GcReport {
+  const { model, ring, flash } = mounted;
+  const inodes = [model.root];
+  for (const { children } of inodes) for (const child of children.values()) inodes.push(child);
+  const nodes = inodes.flatMap((inode) => nodesOf(mounted, inode, appender.dataRoom(inode.name)));
+  const [before, movedBytes] = [ring.length, sum(nodes, ({ length }) => length)];
+  if (movedBytes > Math.max(before, log.capacity - flash.eraseSize))
+    throw new FlashfsError('no-space', 'too little is free to write the files again; give a larger --size');
+
+  const collectedBlocks = log.eraseAll();
+  model.clear();
+  for (const bytes of nodes) model.add(log.append(bytes));
+  if (ring.isUnpadded && resizable) log.rebase(0);
+  return { collectedBlocks, movedBytes, freedBytes: Math.max(0, before - ring.length) };
+}

@@ -1,0 +1,126 @@
+// What regular files held before.
+import { GIB, sum } from '../../../base/numbers.js';
+import { type Extent, ExtentMap, mergeRanges } from '../../../vfs/extent-map.js';
+import type { Finding } from '../../../vfs/finding.js';
+import type { PastVersion } from '../../../vfs/history.js';
+import { PERMISSION_MASK, typeOfMode } from '../../../vfs/inode.js';
+import type { Inode } from '../inode.js';
+import { FIRST_VERSION } from '../layout.js';
+import type { Model } from '../model.js';
+import type { Mounted } from '../mount.js';
+import type { InodeNode } from '../nodes.js';
+import type { Reader } from '../read.js';
+import { Draft } from './draft.js';
+import { type Life, Lives } from './lives.js';
+import { momentOf, Names } from './names.js';
+import { Remains } from './remains.js';
+import { findStops, NODE_COST, type Stop, thin } from './stops.js';
+
+/** How much reading all the versions may take, in bytes. Files share it by their number of nodes. */
+const BUDGET = 2 * GIB;
+
+type Content = Pick<PastVersion, 'size' | 'missing' | 'content'>;
+
+export class History {
+  /** About the versions that were left out. */
+  readonly findings: Finding[] = [];
+  private readonly model: Model;
+  private readonly remains: Remains;
+  private readonly lives: Lives;
+  private readonly names: Names;
+  private readonly allowancePerNode: number;
+
+  constructor(mounted: Mounted, reader: Reader) {
+    this.model = mounted.model;
+    this.remains = new Remains(mounted, reader);
+    this.lives = new Lives(this.model, this.remains);
+    this.names = new Names(this.remains.entries);
+    this.allowancePerNode = BUDGET / sum(this.remains.nodes.values(), ({ length }) => length);
+  }
+
+  *versions(): Generator<PastVersion> {
+    for (const nodes of this.remains.nodes.values()) {
+      const ofFiles = nodes.filter(({ mode }) => typeOfMode(mode) === 'file');
+      const lives = ofFiles.length > 0 ? this.lives.of(ofFiles) : [];
+      let firstSerial = 0;
+      for (const life of lives) {
+        yield* this.versionsOf(life, firstSerial, life === lives.at(-1));
+        firstSerial += life[life.length - 1].version + 1;
+      }
+    }
+  }
+
+  private *versionsOf(life: Life, firstSerial: number, isNewest: boolean): Generator<PastVersion> {
+    const { lives, names, remains } = this;
+    const last = life[life.length - 1];
+    const inode = this.model.inodes.get(last.ino);
+    const isAlive =
+      inode?.alive && inode.type === 'file' && life.some((node) => node.live || !remains.isUnseen(node));
+    const created = life[0].version === FIRST_VERSION ? life[0] : undefined;
+    // The tree vouches for old bytes only if none of its own nodes can be lost or belong to another file.
+    const witness =
+      isAlive && isNewest && !remains.hasDamage && last.version === inode.latest?.version ? inode : undefined;
+
+    const all = findStops(life, lives, remains);
+    if (isAlive && last.version === inode.latest?.version) all.pop();
+    const extraCost = witness ? sum(life, ({ live }) => Number(live)) * NODE_COST : 0;
+    const stops = thin(all, life.length * this.allowancePerNode, extraCost);
+    if (stops.length < all.length) {
+      const message = `inode ${last.ino} has ${all.length} earlier versions, too many to read; ${stops.length} are listed`;
+      this.findings.push({
+        code: 'history-thinned',
+        severity: 'warning',
+        message,
+        paths: [names.lastPath(last)],
+      });
+    }
+
+    let [draft, applied] = [new Draft(), 0];
+    for (const stop of stops) {
+      for (; applied <= stop.index; applied++) {
+        if (applied > 0 && !lives.follows(life[applied - 1], life[applied])) draft = new Draft();
+        draft.apply(life[applied]);
+      }
+      const [node, next] = [life[stop.index], life.at(stop.index + 1)];
+      const { ino, version, mode, uid, gid, mtime } = node;
+      const isDeleted = !next && !isAlive;
+      const ended = momentOf(next && lives.follows(node, next) ? next : node);
+      const path = isDeleted && isNewest ? names.lastPath(node, created) : names.pathAt(ino, ended, created);
+      const isVouchedFor = !remains.isUnseen(node) || node.atime === last.atime;
+      const content = this.contentOf(draft, life, stop, isVouchedFor ? witness : undefined);
+      yield {
+        ino,
+        serial: firstSerial + version,
+        path,
+        isDeleted,
+        mode: mode & PERMISSION_MASK,
+        uid,
+        gid,
+        mtime,
+        ...content,
+      };
+    }
+  }
+
+  private contentOf(draft: Draft, life: Life, { index, cutAt }: Stop, witness?: Inode): Content {
+    const { remains } = this;
+    const { version, isize } = life[index];
+    const stated = cutAt !== undefined ? life[index + 1].isize : draft.isSizeSure ? 0 : isize;
+    const size = Math.max(draft.size, stated);
+    const known = new ExtentMap<InodeNode>();
+    const take = ({ start, end, value }: Extent<InodeNode>): void => {
+      if (value.version <= version && remains.isReadable(value)) known.set(start, end, value);
+    };
+    for (const extent of draft.extents.within(0, size)) take(extent);
+    // What the file shows today from an older node, no erased node can have overwritten.
+    for (const { start, end } of witness ? draft.extents.gaps(0, draft.size) : [])
+      for (const extent of witness?.fragments.within(start, end) ?? []) take(extent);
+    if (cutAt !== undefined) known.clear(cutAt, life[index + 1].start + life[index + 1].dsize);
+    if (!draft.isSizeSure) known.clear(size - 1, size);
+    return {
+      size,
+      missing: mergeRanges(known.gaps(0, size)),
+      content: () => remains.content(known.within()),
+    };
+  }
+}

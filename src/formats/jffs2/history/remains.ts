@@ -1,0 +1,91 @@
+// Every node that can still be read, whether or not a mount takes notice of it.
+import { hasCode } from '../../../base/errors.js';
+import type { Extent } from '../../../vfs/extent-map.js';
+import type { Chunk } from '../../../vfs/inode.js';
+import { decompress } from '../compression.js';
+import { COMPRESSION, INODE } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import type { DirentNode, InodeNode, Item } from '../nodes.js';
+import type { Reader } from '../read.js';
+import { readBadBlock, scanBytes } from '../scan.js';
+
+const CACHED_NODES = 32;
+
+export const isHole = (node: InodeNode): boolean => node.compr === COMPRESSION.zero && node.dsize > 0;
+
+export function addTo<Key, T>(groups: Map<Key, T[]>, key: Key, item: T): void {
+  if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+}
+
+export class Remains {
+  /** By inode number, in flash order. */
+  readonly nodes: Map<number, InodeNode[]> = new Map();
+  readonly entries: DirentNode[] = [];
+  /** Nodes may be lost that the tree depends on. */
+  hasDamage = false;
+  private readonly reader: Reader;
+  /** In a half-erased or bad block. */
+  private readonly ignored = new Set<InodeNode>();
+  /** What the nodes in bad blocks store, since the device refuses to read those. */
+  private readonly salvaged = new Map<InodeNode, Uint8Array>();
+  private readonly readable = new Map<InodeNode, boolean>();
+  private readonly cache = new Map<InodeNode, Uint8Array>();
+
+  constructor({ flash, shape, model }: Mounted, reader: Reader) {
+    this.reader = reader;
+    for (const block of model.blocks) {
+      const bytes = block.bad && flash.isBad(block.index) ? readBadBlock(flash, block) : undefined;
+      for (const item of bytes ? scanBytes(bytes, block.start, shape.endian) : block.items) {
+        this.add(item, block.hidden || bytes !== undefined);
+        if (!bytes || item.kind !== 'inode') continue;
+        const at = item.offset - block.start;
+        this.salvaged.set(item, bytes.subarray(at + INODE.size, at + item.length));
+      }
+    }
+  }
+
+  /** Linux does not count such a node when it hands out inode numbers. */
+  isUnseen(node: InodeNode): boolean {
+    return node.marked || this.ignored.has(node);
+  }
+
+  isReadable(node: InodeNode): boolean {
+    return isHole(node) || (this.readable.get(node) ?? this.data(node) !== undefined);
+  }
+
+  /** Undefined for a hole, and for data that is damaged or does not decompress. */
+  data(node: InodeNode): Uint8Array | undefined {
+    if (isHole(node) || this.readable.get(node) === false) return undefined;
+    let data = this.cache.get(node);
+    try {
+      data ??= decompress(node.compr, this.salvaged.get(node) ?? this.reader.stored(node), node.dsize);
+      if (this.cache.size > CACHED_NODES) this.cache.clear();
+      this.cache.set(node, data);
+    } catch (error) {
+      if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
+    }
+    this.readable.set(node, data !== undefined);
+    return data;
+  }
+
+  *content(extents: Iterable<Extent<InodeNode>>): Generator<Chunk> {
+    for (const { start, end, value: node } of extents) {
+      const bytes = this.data(node)?.subarray(start - node.start, end - node.start);
+      if (bytes) yield { offset: start, bytes };
+    }
+  }
+
+  private add(item: Item, isIgnored: boolean): void {
+    if (item.kind === 'dirent') this.entries.push(item);
+    else if (item.kind === 'inode') {
+      addTo(this.nodes, item.ino, item);
+      if (isIgnored) this.ignored.add(item);
+    } else if (item.kind === 'damage' && !item.torn && !isIgnored) {
+      this.hasDamage ||= !item.marked;
+      // Its header is sound, so only its own bytes are in doubt.
+      if (item.problem !== 'data-crc' || item.suspect?.kind !== 'inode') return;
+      addTo(this.nodes, item.suspect.ino, item.suspect);
+      this.readable.set(item.suspect, false);
+    }
+  }
+}

@@ -1,0 +1,141 @@
+// The present tree as a list of nodes that owe nothing to the past.
+import { copyOf } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { alignDown, sum } from '../../../base/numbers.js';
+import type { Extent } from '../../../vfs/extent-map.js';
+import { type Compressor, type Payload, uncompressed } from '../compression.js';
+import {
+  type Encoded,
+  encodeDirent,
+  encodeInode,
+  encodeXattr,
+  encodeXref,
+  holePayload,
+  NO_PAYLOAD,
+} from '../encode.js';
+import type { Inode } from '../inode.js';
+import { COMPRESSION, FILE_PAGE, FIRST_VERSION, INODE, ROOT_INO } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { type InodeNode, type InodeState, padded } from '../nodes.js';
+import type { Reader } from '../read.js';
+
+/** What the data nodes of one file share. They get their versions as they are written, since one may be split. */
+export interface FileHead {
+  ino: number;
+  state: InodeState;
+  version: number;
+}
+
+interface Data {
+  /** Where it lay on flash. Nodes that keep their order also keep their fit. */
+  place: number;
+  start: number;
+  payload: Payload;
+}
+
+export type Fresh = { place: number; encoded: Encoded } | (Data & { file: FileHead });
+
+const spaceFor = ({ payload }: Data): number => padded(INODE.size + payload.stored.length);
+const isWhole = ({ start, end, value }: Extent<InodeNode>): boolean => end - start === value.dsize;
+
+export class Afresh {
+  private readonly mounted: Mounted;
+  private readonly reader: Reader;
+  private readonly compress: Compressor;
+
+  constructor(mounted: Mounted, reader: Reader, compress: Compressor) {
+    this.mounted = mounted;
+    this.reader = reader;
+    this.compress = compress;
+  }
+
+  /** They hold copies of their bytes, so the flash may then be erased. */
+  *nodes(): Generator<Fresh> {
+    const { model, shape } = this.mounted;
+    for (const inode of model.inodes.values()) {
+      if (!inode.alive) continue;
+      if (inode.type === 'dir') yield* this.directory(inode);
+      else if (inode.type === 'file' && inode.state.isize > 0) yield* this.file(inode);
+      else yield this.single(inode, FIRST_VERSION);
+      for (const { offset, ino, xid, version } of model.currentXrefs(inode))
+        yield { place: offset, encoded: encodeXref(ino, xid, version, shape.endian) };
+    }
+    for (const { node, users } of model.data.values())
+      if (users > 0) yield { place: node.offset, encoded: encodeXattr(node.xid, node, shape.endian) };
+  }
+
+  private *directory(inode: Inode): Generator<Fresh> {
+    const { model, shape } = this.mounted;
+    const mctime = inode.state.mtime;
+    let version = FIRST_VERSION;
+    for (const entry of inode.newestEntries()) {
+      if (model.entry(inode, entry.name))
+        yield {
+          place: entry.offset,
+          encoded: encodeDirent({ ...entry, version: version++, mctime }, shape.endian),
+        };
+    }
+    // With the highest version, the inode node supplies the times.
+    if (inode.latest || inode.ino !== ROOT_INO || version === FIRST_VERSION)
+      yield this.single(inode, version);
+  }
+
+  private single({ ino, type, state, latest }: Inode, version: number): Fresh {
+    const hasPayload = latest && type !== 'file' && type !== 'dir';
+    const payload = hasPayload ? uncompressed(this.reader.stored(latest)) : NO_PAYLOAD;
+    const encoded = encodeInode({ ino, version, start: 0 }, state, payload, this.mounted.shape.endian);
+    return { place: latest?.offset ?? 0, encoded };
+  }
+
+  private *file(inode: Inode): Generator<Fresh> {
+    const file = { ino: inode.ino, state: inode.state, version: FIRST_VERSION };
+    const holes = new Map<InodeNode, Extent<InodeNode>>();
+    const pages = new Map<number, Extent<InodeNode>[]>();
+    for (const extent of inode.fragments.within()) {
+      const { start, end, value } = extent;
+      const firstPage = alignDown(start, FILE_PAGE);
+      if (value.compr === COMPRESSION.zero)
+        holes.set(value, { ...extent, start: holes.get(value)?.start ?? start });
+      else if (isWhole(extent) && end > firstPage + FILE_PAGE) yield { file, ...this.piece(extent) };
+      else {
+        for (let page = firstPage; page < end; page += FILE_PAGE) {
+          const piece = { start: Math.max(start, page), end: Math.min(end, page + FILE_PAGE), value };
+          if (!pages.get(page)?.push(piece)) pages.set(page, [piece]);
+        }
+      }
+    }
+    // A hole hides nothing, so it stays one node, below the data that was written into it.
+    for (const { start, end, value } of holes.values()) {
+      const place = { ino: file.ino, version: file.version++, start };
+      const encoded = encodeInode(place, file.state, holePayload(end - start), this.mounted.shape.endian);
+      yield { place: value.offset, encoded };
+    }
+    for (const pieces of pages.values()) for (const data of this.page(pieces)) yield { file, ...data };
+  }
+
+  /** What is left of partly hidden nodes, as it is or merged, whichever is smaller. */
+  private page(pieces: Extent<InodeNode>[]): Data[] {
+    const apart = pieces.map((piece) => this.piece(piece));
+    if (pieces.length === 1 || pieces.every(isWhole)) return apart;
+    const { start, place } = apart[0];
+    const bytes = new Uint8Array(pieces[pieces.length - 1].end - start);
+    for (const piece of pieces) bytes.set(this.bytesOf(piece), piece.start - start);
+    const merged = { place, start, payload: this.compress(bytes) };
+    return spaceFor(merged) <= sum(apart, spaceFor) ? [merged] : apart;
+  }
+
+  private piece(extent: Extent<InodeNode>): Data {
+    const { start, value: node } = extent;
+    const payload = isWhole(extent)
+      ? { compr: node.compr, dsize: node.dsize, stored: copyOf(this.reader.stored(node)) }
+      : this.compress(copyOf(this.bytesOf(extent)));
+    return { place: node.offset, start, payload };
+  }
+
+  private bytesOf({ start, end, value: node }: Extent<InodeNode>): Uint8Array {
+    const data = this.reader.data(node);
+    if (data) return data.subarray(start - node.start, end - node.start);
+    const message = `inode ${node.ino} has partly overwritten data that does not decompress`;
+    throw new FlashfsError('corrupt', `${message}; run 'flashfs fsck --repair' first`);
+  }
+}

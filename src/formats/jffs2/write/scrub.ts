@@ -1,0 +1,111 @@
+// Erases the whole device and writes the tree again. Meanwhile the tree is only in memory, so this relies on the
+// image being saved in one step.
+import { concat, ERASED, filled } from '../../../base/bytes.js';
+import { hasCode } from '../../../base/errors.js';
+import { sum } from '../../../base/numbers.js';
+import type { GcReport } from '../../../vfs/editor.js';
+import type { Report } from '../../../vfs/finding.js';
+import type { Block } from '../block.js';
+import { type Compressor, decompress, type Payload } from '../compression.js';
+import { encodeInode } from '../encode.js';
+import { INODE, SUMMARY_RECORD } from '../layout.js';
+import { type Mounted, reindex } from '../mount.js';
+import { padded } from '../nodes.js';
+import type { Reader } from '../read.js';
+import { readBadBlock } from '../scan.js';
+import { Afresh, type FileHead, type Fresh } from './afresh.js';
+import type { Log } from './log.js';
+import type { Pool } from './pool.js';
+import { fitPayload } from './split.js';
+
+export class Scrubber {
+  private readonly mounted: Mounted;
+  private readonly log: Log;
+  private readonly pool: Pool;
+  private readonly reader: Reader;
+  private readonly compress: Compressor;
+
+  constructor(mounted: Mounted, log: Log, pool: Pool, reader: Reader, compress: Compressor) {
+    this.mounted = mounted;
+    this.log = log;
+    this.pool = pool;
+    this.reader = reader;
+    this.compress = compress;
+  }
+
+  run(report: Report): GcReport {
+    const { mounted, log, pool } = this;
+    const { blocks } = mounted.model;
+    const written = (): number => sum(blocks, (block) => (block.bad ? 0 : block.end - block.overhead));
+    const fresh = [...new Afresh(mounted, this.reader, this.compress).nodes(), ...this.unknownNodes()];
+    const before = written();
+    log.close();
+    const used = blocks.filter((block) => !block.bad && !block.isFree);
+    for (const block of used) pool.recycle(block);
+    for (const block of blocks) if (block.bad) this.wipeBad(block, report);
+    pool.restock(-1);
+
+    for (const node of fresh.sort((a, b) => a.place - b.place)) {
+      if ('encoded' in node) log.append(node.encoded);
+      else this.appendData(node.file, node.start, node.payload);
+    }
+    const last = log.current as Block;
+    log.flush();
+    if (pool.growable) pool.cutAt(last.start + last.end);
+    reindex(mounted);
+    this.reader.undecodable.clear();
+    const movedBytes = sum(blocks, ({ liveBytes }) => liveBytes);
+    return { collectedBlocks: used.length, movedBytes, freedBytes: Math.max(0, before - written()) };
+  }
+
+  /** Their type asks for them to be carried along. */
+  private *unknownNodes(): Generator<Fresh> {
+    for (const node of this.mounted.model.blocks.flatMap(({ items }) => items)) {
+      if (node.kind !== 'unknown' || !node.live) continue;
+      const bytes = concat([this.reader.bytesOf(node), filled(padded(node.length) - node.length, ERASED)]);
+      yield { place: node.offset, encoded: { node: { ...node }, bytes } };
+    }
+  }
+
+  /** Splits it where a block ends, so that a full image still fits. */
+  private appendData(file: FileHead, start: number, whole: Payload): void {
+    const room = this.log.room(SUMMARY_RECORD.inode.size);
+    const data = padded(INODE.size + whole.stored.length) > room ? unpacked(whole) : undefined;
+    const payload = data ? fitPayload(data, whole, room, this.compress) : whole;
+    if (payload) {
+      const place = { ino: file.ino, version: file.version++, start };
+      this.log.append(encodeInode(place, file.state, payload, this.mounted.shape.endian));
+    } else this.log.advance();
+    const done = payload?.dsize ?? 0;
+    if (data && done < data.length)
+      this.appendData(file, start + done, done === 0 ? whole : this.compress(data.subarray(done)));
+  }
+
+  /** No chip would erase a marked block, but its image can be blanked, if the mark is then put back. */
+  private wipeBad(block: Block, report: Report): void {
+    const { flash } = this.mounted;
+    const { store } = flash.medium;
+    const isMarked = flash.isBad(block.index);
+    const bytes = isMarked ? readBadBlock(flash, block) : flash.readBlock(block.index);
+    block.clear();
+    if (!bytes?.some((byte) => byte !== ERASED && byte !== 0)) return;
+    const offset = flash.imageOffset(block.start);
+    if (isMarked) {
+      store.fill(offset, Math.min(flash.imageOffset(block.size), store.size - offset), ERASED);
+      flash.markBad(block.index);
+    } else {
+      const message = `block ${block.index} could not be erased, and may still hold old content`;
+      report({ code: 'unscrubbed-block', severity: 'warning', message, offset });
+    }
+  }
+}
+
+/** Undefined if it does not decompress. Such a node is only ever copied. */
+function unpacked({ compr, stored, dsize }: Payload): Uint8Array | undefined {
+  try {
+    return decompress(compr, stored, dsize);
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
+    return undefined;
+  }
+}
