@@ -71,7 +71,7 @@ export class History {
         code: 'history-thinned',
         severity: 'warning',
         message,
-        paths: [names.lastPath(last)],
+        paths: [names.pathAt(last.ino, momentOf(last))],
       });
     }
 
@@ -102,10 +102,10 @@ export class History {
     }
   }
 
-  private contentOf(draft: Draft, life: Life, { index, cutAt }: Stop, witness?: Inode): Content {
+  private contentOf(draft: Draft, life: Life, { index, unfinished }: Stop, witness?: Inode): Content {
     const { remains } = this;
     const { version, isize } = life[index];
-    const stated = cutAt !== undefined ? life[index + 1].isize : draft.isSizeSure ? 0 : isize;
+    const stated = unfinished?.end ?? (draft.isSizeSure ? 0 : isize);
     const size = Math.max(draft.size, stated);
     const known = new ExtentMap<InodeNode>();
     const take = ({ start, end, value }: Extent<InodeNode>): void => {
@@ -115,7 +115,7 @@ export class History {
     // What the file shows today from an older node, no erased node can have overwritten.
     for (const { start, end } of witness ? draft.extents.gaps(0, draft.size) : [])
       for (const extent of witness?.fragments.within(start, end) ?? []) take(extent);
-    if (cutAt !== undefined) known.clear(cutAt, life[index + 1].start + life[index + 1].dsize);
+    if (unfinished) known.clear(unfinished.start, size);
     if (!draft.isSizeSure) known.clear(size - 1, size);
     return {
       size,

@@ -1,7 +1,11 @@
 // Tells apart the files that have had one inode number, and finds where a file's versions are unbroken.
+import { INODE, MIN_SPLIT_DATA } from '../layout.js';
 import type { Model } from '../model.js';
-import type { InodeNode } from '../nodes.js';
+import { type InodeNode, isLogNode } from '../nodes.js';
 import { addTo, isHole, type Remains } from './remains.js';
+
+/** A block's last node, padding and a summary. */
+const BLOCK_ENDING = 3;
 
 /** One file's nodes, a version once, oldest first. */
 export type Life = InodeNode[];
@@ -52,6 +56,14 @@ export class Lives {
       hasSameOwner &&
       isSizeRight &&
       (isSameFile || (previous.atime === next.atime && this.isLaterInBlock(previous, next)))
+    );
+  }
+
+  /** Whether it is the last node of a block that has no room for more data. */
+  endsBlock(node: InodeNode): boolean {
+    const { items, size, end } = this.model.blockOf(node);
+    return (
+      size - end < INODE.size + MIN_SPLIT_DATA && items.slice(-BLOCK_ENDING).findLast(isLogNode) === node
     );
   }
 

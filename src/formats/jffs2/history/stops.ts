@@ -1,5 +1,6 @@
 // Which of a file's states a person would call versions.
-import { KIB, sum } from '../../../base/numbers.js';
+import { KIB, type Range, sum } from '../../../base/numbers.js';
+import { FILE_PAGE } from '../layout.js';
 import type { InodeNode } from '../nodes.js';
 import { Draft } from './draft.js';
 import type { Life, Lives } from './lives.js';
@@ -16,12 +17,22 @@ export interface Stop {
   index: number;
   /** Of reading it. */
   cost: number;
-  /** The write went on from here, in nodes that are erased. */
-  cutAt?: number;
+  /** The write may have gone on from `start`, in nodes that are erased, and left a file that ends at `end`. */
+  unfinished?: Range;
 }
 
 const isSoonAfter = (a: InodeNode, b: InodeNode): boolean => Math.abs(b.mtime - a.mtime) <= PAUSE;
 const endOf = (node: InodeNode): number => node.start + node.dsize;
+
+/** A write is cut into nodes after the hole before it, at each page, and at the end of an erase block. */
+function unfinishedWrite(node: InodeNode, afterGap: InodeNode, lives: Lives): Pick<Stop, 'unfinished'> {
+  if (node.dsize === 0) return {};
+  const start = endOf(node);
+  if (afterGap.mtime === node.mtime && (afterGap.start > start || afterGap.isize > node.isize))
+    return { unfinished: { start, end: Math.max(afterGap.isize, start + 1) } };
+  const mayGoOn = isHole(node) || start % FILE_PAGE === 0 || lives.endsBlock(node);
+  return mayGoOn ? { unfinished: { start, end: start + 1 } } : {};
+}
 
 /** Ends with the state after the last node. */
 export function findStops(life: Life, lives: Lives, remains: Remains): Stop[] {
@@ -38,8 +49,7 @@ export function findStops(life: Life, lives: Lives, remains: Remains): Stop[] {
     const isWorthListing = draft.shown.size > 0 && draft.isSizeSure;
     if (!next) stops.push(stop);
     else if (!lives.follows(node, next)) {
-      const goesOn = node.dsize > 0 && isSoonAfter(node, next) && next.dsize > 0 && next.start > endOf(node);
-      if (isWorthListing && hasDeadData) stops.push({ ...stop, cutAt: goesOn ? endOf(node) : undefined });
+      if (isWorthListing && hasDeadData) stops.push({ ...stop, ...unfinishedWrite(node, next, lives) });
       [draft, runEnd, hasDeadData] = [new Draft(), undefined, false];
     } else if (!isHole(next) && next.isize < draft.size) {
       if (isWorthListing) stops.push(stop);

@@ -188,7 +188,7 @@ export class Jffs2Editor implements Editor {
 
   scrub(): GcReport {
     this.sync();
-    return this.scrubber.run(this.options.report);
+    return this.scrubber.run();
   }
 
   repair(): Finding[] {

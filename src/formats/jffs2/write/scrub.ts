@@ -4,7 +4,6 @@ import { concat, ERASED, filled } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import type { GcReport } from '../../../vfs/editor.js';
-import type { Report } from '../../../vfs/finding.js';
 import type { Block } from '../block.js';
 import { type Compressor, decompress, type Payload } from '../compression.js';
 import { encodeInode } from '../encode.js';
@@ -33,7 +32,7 @@ export class Scrubber {
     this.compress = compress;
   }
 
-  run(report: Report): GcReport {
+  run(): GcReport {
     const { mounted, log, pool } = this;
     const { blocks } = mounted.model;
     const written = (): number => sum(blocks, (block) => (block.bad ? 0 : block.end - block.overhead));
@@ -42,7 +41,7 @@ export class Scrubber {
     log.close();
     const used = blocks.filter((block) => !block.bad && !block.isFree);
     for (const block of used) pool.recycle(block);
-    for (const block of blocks) if (block.bad) this.wipeBad(block, report);
+    for (const block of blocks) if (block.bad) this.wipeBad(block);
     pool.restock(-1);
 
     for (const node of fresh.sort((a, b) => a.place - b.place)) {
@@ -81,22 +80,16 @@ export class Scrubber {
       this.appendData(file, start + done, done === 0 ? whole : this.compress(data.subarray(done)));
   }
 
-  /** No chip would erase a marked block, but its image can be blanked, if the mark is then put back. */
-  private wipeBad(block: Block, report: Report): void {
+  /** No chip would erase a bad block, but its image can be blanked, if the mark is then put back. */
+  private wipeBad(block: Block): void {
     const { flash } = this.mounted;
     const { store } = flash.medium;
-    const isMarked = flash.isBad(block.index);
-    const bytes = isMarked ? readBadBlock(flash, block) : flash.readBlock(block.index);
+    const bytes = readBadBlock(flash, block) ?? flash.readBlock(block.index);
     block.clear();
-    if (!bytes?.some((byte) => byte !== ERASED && byte !== 0)) return;
+    if (bytes.every((byte) => byte === ERASED || byte === 0)) return;
     const offset = flash.imageOffset(block.start);
-    if (isMarked) {
-      store.fill(offset, Math.min(flash.imageOffset(block.size), store.size - offset), ERASED);
-      flash.markBad(block.index);
-    } else {
-      const message = `block ${block.index} could not be erased, and may still hold old content`;
-      report({ code: 'unscrubbed-block', severity: 'warning', message, offset });
-    }
+    store.fill(offset, Math.min(flash.imageOffset(block.size), store.size - offset), ERASED);
+    flash.markBad(block.index);
   }
 }
 
