@@ -1,0 +1,73 @@
+// Which of a file's states a person would call versions.
+import { KIB, type Range, sum } from '../../../base/numbers.js';
+import { FILE_PAGE } from '../layout.js';
+import type { InodeNode } from '../nodes.js';
+import { Draft } from './draft.js';
+import type { Life, Lives } from './lives.js';
+import { isHole, type Remains } from './remains.js';
+
+/** Writes further apart than this many seconds are not one run. */
+const PAUSE = 1;
+/** What it costs to read a node, in bytes of content. */
+export const NODE_COST: number = 2 * KIB;
+const FEWEST_KEPT = 8;
+
+export interface Stop {
+  /** The state is the one after this node of the life. */
+  index: number;
+  /** Of reading it. */
+  cost: number;
+  /** The write may have gone on from `start`, in nodes that are erased, and left a file that ends at `end`. */
+  unfinished?: Range;
+}
+
+const isSoonAfter = (a: InodeNode, b: InodeNode): boolean => Math.abs(b.mtime - a.mtime) <= PAUSE;
+const endOf = (node: InodeNode): number => node.start + node.dsize;
+
+/** A write is cut into nodes after the hole before it, at each page, and at the end of an erase block. */
+function unfinishedWrite(node: InodeNode, afterGap: InodeNode, lives: Lives): Pick<Stop, 'unfinished'> {
+  if (node.dsize === 0) return {};
+  const start = endOf(node);
+  if (afterGap.mtime === node.mtime && (afterGap.start > start || afterGap.isize > node.isize))
+    return { unfinished: { start, end: Math.max(afterGap.isize, start + 1) } };
+  const mayGoOn = isHole(node) || start % FILE_PAGE === 0 || lives.endsBlock(node);
+  return mayGoOn ? { unfinished: { start, end: start + 1 } } : {};
+}
+
+/** Ends with the state after the last node. */
+export function findStops(life: Life, lives: Lives, remains: Remains): Stop[] {
+  const stops: Stop[] = [];
+  let draft = new Draft();
+  /** Where the run's last write ended. Garbage collection may write in between. */
+  let runEnd: number | undefined;
+  let hasDeadData = false;
+  life.forEach((node, index) => {
+    const next = life[index + 1];
+    draft.apply(node);
+    hasDeadData ||= node.dsize > 0 && (!node.live || node.visible < node.dsize);
+    const stop = { index, cost: draft.size + draft.shown.size * NODE_COST };
+    const isWorthListing = draft.shown.size > 0 && draft.isSizeSure;
+    if (!next) stops.push(stop);
+    else if (!lives.follows(node, next)) {
+      if (isWorthListing && hasDeadData) stops.push({ ...stop, ...unfinishedWrite(node, next, lives) });
+      [draft, runEnd, hasDeadData] = [new Draft(), undefined, false];
+    } else if (!isHole(next) && next.isize < draft.size) {
+      if (isWorthListing) stops.push(stop);
+      runEnd = undefined;
+    } else if (next.dsize > 0) {
+      const isNextInRow = next.start === runEnd || (node.dsize > 0 && next.start === endOf(node));
+      const isSameRun = isSoonAfter(node, next) && (isNextInRow || draft.survives(next, remains));
+      if (!isSameRun && isWorthListing) stops.push(stop);
+      if (!isSameRun || next.start === runEnd || runEnd === undefined) runEnd = endOf(next);
+    }
+  });
+  return stops;
+}
+
+/** As many as `allowance` pays for, evenly spread, with the first and the last. */
+export function thin(stops: Stop[], allowance: number, extraCost: number): Stop[] {
+  const affordable = (stops.length * allowance) / sum(stops, ({ cost }) => cost + extraCost);
+  const count = Math.max(FEWEST_KEPT, Math.floor(affordable));
+  if (!(count < stops.length)) return stops;
+  return Array.from({ length: count }, (_, n) => stops[Math.round((n * (stops.length - 1)) / (count - 1))]);
+}
