@@ -69,6 +69,14 @@ export class Chip {
     this.flash.blot(block, badMarkOf(this.shape));
   }
 
+  /** No chip erases a bad block, so this changes the stored bytes themselves. */
+  wipeBad(block: number): void {
+    const { store } = this.flash.medium;
+    const [start, end] = [block, block + 1].map((each) => this.offsetOf(each * this.shape.pagesPerBlock));
+    store.fill(start, Math.min(end, store.size) - start, ERASED);
+    this.markBad(block);
+  }
+
   /** A short chunk is padded with zeros, since Yaffs reads whole pages whatever the tags say. */
   program(page: number, chunk: Uint8Array, tags: Tags): void {
     const { pageSize, oobSize } = this.shape;

@@ -2,6 +2,7 @@ import { isFilled } from '../../base/bytes.js';
 import type { ByteString } from '../../base/names.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
+import type { PastVersion } from '../../vfs/history.js';
 import {
   type Chunk,
   type FileType,
@@ -25,6 +26,7 @@ import type { SoundChunk } from './block.js';
 import { collectFindings, LEFT_BY_POWER_CUT } from './check/check.js';
 import { describe } from './describe.js';
 import { dump, mapFile } from './dump.js';
+import { historyOf } from './history/history.js';
 import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
 import type { Mounted } from './mount.js';
 import type { YaffsObject } from './object.js';
@@ -41,6 +43,7 @@ export class YaffsVolume implements Volume {
   readonly mounted: Mounted;
   /** The data chunks read so far whose ECC could not correct them. */
   readonly uncorrectable = new Set<SoundChunk>();
+  private historyFindings: Finding[] = [];
 
   constructor(mounted: Mounted) {
     const limits = LIMITS[mounted.shape.version];
@@ -120,7 +123,7 @@ export class YaffsVolume implements Volume {
   }
 
   findings(): Finding[] {
-    return collectFindings(this, false);
+    return [...collectFindings(this, false), ...this.historyFindings];
   }
 
   check(): Finding[] {
@@ -137,6 +140,11 @@ export class YaffsVolume implements Volume {
 
   mapFile(ino: number): Iterable<FileExtent> {
     return mapFile(this.mounted, this.object(ino));
+  }
+
+  history(): Iterable<PastVersion> {
+    this.historyFindings = [];
+    return historyOf(this.mounted, (finding) => this.historyFindings.push(finding));
   }
 
   pending(): PendingStep[] {

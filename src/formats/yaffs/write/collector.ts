@@ -1,5 +1,6 @@
 import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
+import { sum } from '../../../base/numbers.js';
 import { type Block, byAge, isSound, type SoundChunk } from '../block.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../mount.js';
@@ -76,6 +77,10 @@ export class Collector {
     }
     pool.restock(-1);
     [log.current, log.sequence] = [undefined, SEQUENCE.lowest - 1];
+    const pages = sum(held, ({ hasHeader, chunks }) => chunks.length + Number(hasHeader));
+    // A full image may have done without a root header, and without summaries in some blocks.
+    if (pages > this.capacity() && !held[0].object.headerChunk) held[0].hasHeader = false;
+    if (pages - Number(!held[0].hasHeader) > this.capacity()) log.usablePages = mounted.shape.pagesPerBlock;
     for (const { object, hasHeader, chunks } of held) {
       object.headerChunk = undefined;
       object.data.clear();
@@ -85,6 +90,16 @@ export class Collector {
       this.movedPages += chunks.length + Number(hasHeader);
     }
     if (pool.growable) pool.cutAt(log.nextPage);
+  }
+
+  /** How many chunks the device takes when it is empty. */
+  private capacity(): number {
+    const { volume, log, pool } = this;
+    const { blocks, shape } = volume.mounted;
+    if (pool.growable) return Number.POSITIVE_INFINITY;
+    return sum(blocks, ({ state, index }) =>
+      state === 'bad' ? 0 : Math.min(log.usablePages, log.limit - index * shape.pagesPerBlock),
+    );
   }
 
   private empty(block: Block): void {

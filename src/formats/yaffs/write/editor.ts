@@ -20,6 +20,7 @@ import { repair } from './repair.js';
 import { replay } from './replay.js';
 import { CHECKPOINT_SLACK } from './reserves.js';
 import { revealBlockSize } from './reveal.js';
+import { scrub } from './scrub.js';
 import { Space } from './space.js';
 
 const isLostFound = ({ directory, name }: Slot): boolean => directory === ID.root && name === LOST_FOUND;
@@ -134,6 +135,10 @@ export class YaffsEditor implements Editor {
   collect(request: GcRequest): GcReport {
     this.sync();
     return this.space.collectOnDemand(request);
+  }
+
+  scrub(): GcReport {
+    return scrub(this, this.options.report);
   }
 
   repair(): Finding[] {

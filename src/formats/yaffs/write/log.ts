@@ -11,7 +11,7 @@ import type { Pool } from './pool.js';
 export class Log {
   current?: Block;
   /** The pages of a block that take chunks; a summary takes the rest. */
-  readonly usablePages: number;
+  usablePages: number;
   /** Of the block that was opened last. */
   sequence: number;
   /** Where the image must end, in pages, if other data follows it. */

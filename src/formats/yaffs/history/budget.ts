@@ -1,0 +1,26 @@
+import { sum } from '../../../base/numbers.js';
+
+/** In chunks of listed content: what a file may take for each of its pages, and what all share beyond that. */
+const PER_PAGE = 8;
+const SHARED = 2 ** 22;
+
+/** Each version is read whole, so a large file with a version at each page would take quadratic time. */
+export class Budget {
+  private readonly chunkSize: number;
+  private shared = SHARED;
+
+  constructor(chunkSize: number) {
+    this.chunkSize = chunkSize;
+  }
+
+  /** All of them if that is affordable, or else an even selection that ends with the last. */
+  select<T extends { size: number }>(versions: T[], pages: number): T[] {
+    const costOf = ({ size }: T): number => Math.ceil(size / this.chunkSize);
+    const own = PER_PAGE * pages;
+    let chosen = versions;
+    while (chosen.length > 1 && sum(chosen, costOf) > own + this.shared / 2)
+      chosen = chosen.filter((_, index, { length }) => (length - index) % 2 === 1);
+    this.shared -= Math.min(this.shared / 2, Math.max(0, sum(chosen, costOf) - own));
+    return chosen;
+  }
+}

@@ -1,0 +1,62 @@
+// Turns a file's pages at some moment into its bytes, and the ranges that they leave in doubt.
+import type { Range } from '../../../base/numbers.js';
+import { mergeRanges } from '../../../vfs/extent-map.js';
+import type { PastVersion } from '../../../vfs/history.js';
+import type { Chunk } from '../../../vfs/inode.js';
+import type { SoundChunk } from '../block.js';
+import type { Chip } from '../chip.js';
+import { startOf } from './entry.js';
+
+export interface Pages {
+  /** In the file's order, and none past `size`. */
+  chunks: SoundChunk[];
+  size: number;
+  holesFrom: number;
+  /** Otherwise the file may have gone on. */
+  isSized: boolean;
+}
+
+export class Contents {
+  private readonly chip: Chip;
+  private readonly readable = new Map<SoundChunk, boolean>();
+
+  constructor(chip: Chip) {
+    this.chip = chip;
+  }
+
+  of({ chunks, size, holesFrom, isSized }: Pages): Pick<PastVersion, 'size' | 'missing' | 'content'> {
+    const { chip } = this;
+    const { chunkSize } = chip;
+    const gaps: Range[] = [];
+    let covered = 0;
+    for (const chunk of chunks) {
+      const start = startOf(chunk, chunkSize);
+      if (covered < start) gaps.push({ start: covered, end: Math.min(start, holesFrom) });
+      covered = Math.min(size, start + chunkSize);
+      if (!this.isReadable(chunk)) gaps.push({ start, end: covered });
+    }
+    gaps.push({ start: covered, end: Math.min(size, holesFrom) });
+    const missing = mergeRanges(gaps.filter(({ start, end }) => start < end));
+    const sound = chunks.filter((chunk) => this.isReadable(chunk));
+    function* content(): Generator<Chunk> {
+      for (const chunk of sound) {
+        const offset = startOf(chunk, chunkSize);
+        // Yaffs reads whole pages, whatever their byte count.
+        yield { offset, bytes: chip.read(chunk.page).data.subarray(0, Math.min(chunkSize, size - offset)) };
+      }
+    }
+    // One missing byte stands for an end that is not known.
+    if (!isSized && missing.length === 0)
+      return { size: size + 1, missing: [{ start: size, end: size + 1 }], content };
+    return { size, missing, content };
+  }
+
+  private isReadable(chunk: SoundChunk): boolean {
+    if (!this.chip.shape.ecc) return true;
+    if (!this.readable.has(chunk)) {
+      const { state } = this.chip.read(chunk.page);
+      this.readable.set(chunk, state !== 'uncorrectable' && state !== 'unfinished');
+    }
+    return this.readable.get(chunk) as boolean;
+  }
+}

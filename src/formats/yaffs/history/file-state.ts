@@ -1,0 +1,49 @@
+import { TOOL_HEADER_BYTES } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { ChunkTable } from './chunk-table.js';
+import { type Entry, endOf, type HeaderEntry, isNaming } from './entry.js';
+
+/** What is certain of one file after each of its entries. */
+export class FileState {
+  readonly table: ChunkTable;
+  /** A lower bound, unless `isSized`. */
+  size = 0;
+  isSized = false;
+  /** From here on, a chunk that is not in the table is a hole. */
+  holesFrom = Number.POSITIVE_INFINITY;
+  /** The last header that gave the file a name. */
+  named?: HeaderEntry;
+  last?: Entry;
+  private readonly mounted: Mounted;
+
+  constructor(mounted: Mounted) {
+    this.mounted = mounted;
+    this.table = new ChunkTable(mounted.chip.chunkSize);
+  }
+
+  /** Forgets what lost pages before this entry could have changed. */
+  approach({ stretch }: Entry): void {
+    if (!this.last || this.last.stretch === stretch) return;
+    this.table.doubt();
+    [this.size, this.isSized, this.holesFrom] = [0, false, Number.POSITIVE_INFINITY];
+  }
+
+  apply(entry: Entry): void {
+    const { header, chunk } = entry;
+    this.approach(entry);
+    if (header) {
+      // A build states the size before the data, and an image tool's header promises every chunk.
+      const isFromTool =
+        !chunk.tags.extra && chunk.tags.bytes === TOOL_HEADER_BYTES[this.mounted.shape.version];
+      const isNew = !this.last && entry.stretch === 0 && !isFromTool;
+      this.holesFrom = isNew ? 0 : Math.min(this.holesFrom, header.size);
+      [this.size, this.isSized] = [header.size, true];
+      this.table.cut(entry.at, header.size);
+    } else {
+      this.table.put(entry);
+      this.size = Math.max(this.size, endOf(chunk, this.mounted.chip.chunkSize));
+    }
+    if (isNaming(entry)) this.named = entry;
+    this.last = entry;
+  }
+}

@@ -1,0 +1,101 @@
+// Puts the pages in the order of their writing, and notes where others may have been lost between them.
+import { type Block, byAge, isSound, type SoundChunk } from '../block.js';
+import type { Header } from '../header.js';
+import { ID, SEQUENCE } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { readHeader } from '../read-header.js';
+import { run } from '../shape.js';
+import { isLogSequence } from '../tags.js';
+import { type Entry, inLikelyOrder, type Timeline } from './entry.js';
+import { isFirstPass } from './first-pass.js';
+
+/** A bad block that was never in the log, and so hides none of it. */
+function wasSkipped({ chip, shape }: Mounted, { state, index }: Block): boolean {
+  if (state !== 'bad') return false;
+  return run(index * shape.pagesPerBlock, shape.pagesPerBlock).every((page) => {
+    const tags = chip.codec.decode(chip.flash.readRawPage(page));
+    if (!tags) return true;
+    return shape.version === 2 ? !isLogSequence(tags.sequence) : tags.ecc !== 'ok' || tags.id === 0;
+  });
+}
+
+function areNeighbours(mounted: Mounted, before: number, after: number): boolean {
+  for (let index = before + 1; index < after; index++)
+    if (!wasSkipped(mounted, mounted.blocks[index])) return false;
+  return before < after;
+}
+
+/** Whether `block` was opened right after `previous`, or first of all. For YAFFS1 it is only a candidate. */
+function follows(mounted: Mounted, previous: Block | undefined, block: Block): boolean {
+  const { shape, chip } = mounted;
+  if (shape.version === 1) return areNeighbours(mounted, previous?.index ?? -1, block.index);
+  if (!previous) return block.sequence === SEQUENCE.lowest && areNeighbours(mounted, -1, block.index);
+  const step = block.sequence - previous.sequence;
+  const isCutShort = (previous.index + 1) * chip.flash.eraseSize > chip.flash.storedSize;
+  if (step > 1 || isCutShort) return false;
+  // An image tool gives all its blocks the lowest number, so only their places show that one is gone.
+  const mayShare = step === 0 || previous.sequence === SEQUENCE.lowest;
+  return !mayShare || areNeighbours(mounted, previous.index, block.index);
+}
+
+interface Pages {
+  entries: Entry[];
+  /** The number of entries before the last sign of damage. */
+  damagedAt: number;
+}
+
+function readPages(mounted: Mounted): Pages {
+  const { chip, shape, blocks } = mounted;
+  const pages: Pages = { entries: [], damagedAt: 0 };
+  const { entries } = pages;
+  let stretch = 0;
+  const damage = (): void => {
+    stretch++;
+    pages.damagedAt = entries.length;
+  };
+  const add = (chunk: SoundChunk): void => {
+    const isHeader = chunk.tags.index === 0;
+    // A copy, since an old header's flaw must not change what the mount reports.
+    const header: Header | undefined = isHeader ? readHeader(chip, { ...chunk }) : undefined;
+    if (isHeader && !header) damage();
+    else entries.push({ chunk, header, at: entries.length, stretch, isFinal: chunk.live, lasts: false });
+  };
+  let previous: Block | undefined;
+  for (const block of blocks.filter(({ state }) => state === 'used').sort(byAge)) {
+    if (!follows(mounted, previous, block)) stretch++;
+    let next = block.index * shape.pagesPerBlock;
+    for (const chunk of block.chunks) {
+      if (chunk.page !== next || (chunk.flaw && chunk.flaw !== 'torn')) damage();
+      if (isSound(chunk) && chunk.tags.id !== ID.summary) add(chunk);
+      next = chunk.page + 1;
+    }
+    previous = block;
+  }
+  if (blocks.some(({ state }) => state === 'ignored')) damage();
+  return pages;
+}
+
+/** Makes each block a stretch of its own, and none the first. */
+function separateBlocks({ shape, deleted }: Mounted, entries: Entry[]): void {
+  const unmarked = new Set(deleted.flatMap(({ data }) => [...data.values()]));
+  for (const entry of entries) {
+    entry.stretch += 1 + Math.floor(entry.chunk.page / shape.pagesPerBlock);
+    entry.isFinal ||= unmarked.has(entry.chunk);
+  }
+}
+
+export function readTimeline(mounted: Mounted): Timeline {
+  const { entries, damagedAt } = readPages(mounted);
+  const isOrdered = mounted.shape.version === 2 || isFirstPass(mounted, entries);
+  if (!isOrdered) separateBlocks(mounted, entries);
+  const byId = new Map<number, Entry[]>();
+  for (const entry of entries) {
+    const { id } = entry.chunk.tags;
+    // A page may be live only because its successor is unreadable.
+    entry.lasts = isOrdered && entry.isFinal && entry.at >= damagedAt;
+    if (!byId.has(id)) byId.set(id, []);
+    byId.get(id)?.push(entry);
+  }
+  if (!isOrdered) for (const [id, own] of byId) byId.set(id, inLikelyOrder(own));
+  return { byId, isOrdered };
+}
