@@ -1,7 +1,7 @@
 import { sum } from '../../../base/numbers.js';
 
 /** In chunks of listed content: what a file may take for each of its pages, and what all share beyond that. */
-const PER_PAGE = 8;
+const PER_PAGE = 2;
 const SHARED = 2 ** 22;
 
 /** Each version is read whole, so a large file with a version at each page would take quadratic time. */

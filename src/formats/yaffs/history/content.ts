@@ -8,7 +8,7 @@ import type { Chip } from '../chip.js';
 import { startOf } from './entry.js';
 
 export interface Pages {
-  /** In the file's order, and none past `size`. */
+  /** In the file's order. */
   chunks: SoundChunk[];
   size: number;
   holesFrom: number;
@@ -29,15 +29,17 @@ export class Contents {
     const { chunkSize } = chip;
     const gaps: Range[] = [];
     let covered = 0;
+    const sound: SoundChunk[] = [];
     for (const chunk of chunks) {
       const start = startOf(chunk, chunkSize);
+      if (start >= size) break;
       if (covered < start) gaps.push({ start: covered, end: Math.min(start, holesFrom) });
       covered = Math.min(size, start + chunkSize);
-      if (!this.isReadable(chunk)) gaps.push({ start, end: covered });
+      if (this.isReadable(chunk)) sound.push(chunk);
+      else gaps.push({ start, end: covered });
     }
     gaps.push({ start: covered, end: Math.min(size, holesFrom) });
     const missing = mergeRanges(gaps.filter(({ start, end }) => start < end));
-    const sound = chunks.filter((chunk) => this.isReadable(chunk));
     function* content(): Generator<Chunk> {
       for (const chunk of sound) {
         const offset = startOf(chunk, chunkSize);
@@ -53,10 +55,11 @@ export class Contents {
 
   private isReadable(chunk: SoundChunk): boolean {
     if (!this.chip.shape.ecc) return true;
-    if (!this.readable.has(chunk)) {
-      const { state } = this.chip.read(chunk.page);
-      this.readable.set(chunk, state !== 'uncorrectable' && state !== 'unfinished');
-    }
-    return this.readable.get(chunk) as boolean;
+    const known = this.readable.get(chunk);
+    if (known !== undefined) return known;
+    const { state } = this.chip.read(chunk.page);
+    const isSound = state !== 'uncorrectable' && state !== 'unfinished';
+    this.readable.set(chunk, isSound);
+    return isSound;
   }
 }

@@ -1,7 +1,7 @@
 import { TOOL_HEADER_BYTES } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import { ChunkTable } from './chunk-table.js';
-import { type Entry, endOf, type HeaderEntry, isNaming } from './entry.js';
+import { type Entry, endOf, isRemoval } from './entry.js';
 
 /** What is certain of one file after each of its entries. */
 export class FileState {
@@ -11,8 +11,6 @@ export class FileState {
   isSized = false;
   /** From here on, a chunk that is not in the table is a hole. */
   holesFrom = Number.POSITIVE_INFINITY;
-  /** The last header that gave the file a name. */
-  named?: HeaderEntry;
   last?: Entry;
   private readonly mounted: Mounted;
 
@@ -23,15 +21,15 @@ export class FileState {
 
   /** Forgets what lost pages before this entry could have changed. */
   approach({ stretch }: Entry): void {
-    if (!this.last || this.last.stretch === stretch) return;
-    this.table.doubt();
-    [this.size, this.isSized, this.holesFrom] = [0, false, Number.POSITIVE_INFINITY];
+    if (this.last && this.last.stretch !== stretch) this.forget();
   }
 
   apply(entry: Entry): void {
     const { header, chunk } = entry;
     this.approach(entry);
-    if (header) {
+    // An unlinked file's header states no size, and a truncation writes no other.
+    if (isRemoval(entry)) this.forget();
+    else if (header) {
       // A build states the size before the data, and an image tool's header promises every chunk.
       const isFromTool =
         !chunk.tags.extra && chunk.tags.bytes === TOOL_HEADER_BYTES[this.mounted.shape.version];
@@ -43,7 +41,11 @@ export class FileState {
       this.table.put(entry);
       this.size = Math.max(this.size, endOf(chunk, this.mounted.chip.chunkSize));
     }
-    if (isNaming(entry)) this.named = entry;
     this.last = entry;
+  }
+
+  private forget(): void {
+    this.table.doubt();
+    [this.size, this.isSized, this.holesFrom] = [0, false, Number.POSITIVE_INFINITY];
   }
 }

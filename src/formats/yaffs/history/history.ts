@@ -4,6 +4,7 @@ import type { Report } from '../../../vfs/finding.js';
 import type { PastVersion } from '../../../vfs/history.js';
 import { PERMISSION_MASK } from '../../../vfs/inode.js';
 import type { SoundChunk } from '../block.js';
+import { nextSerial } from '../forward.js';
 import type { Header } from '../header.js';
 import { ID, LIMITS, OBJECT_TYPE } from '../layout.js';
 import type { Mounted } from '../mount.js';
@@ -21,7 +22,11 @@ const NO_ATTRIBUTES = { mode: 0o600, uid: 0, gid: 0, mtime: 0 };
 
 type Identity = Pick<PastVersion, 'path' | 'mode' | 'uid' | 'gid' | 'mtime'>;
 type Candidate = Moment & { identity: Identity };
-type Found = Omit<PastVersion, 'ino' | 'serial' | 'isDeleted'> & { hasData: boolean };
+type Found = Omit<PastVersion, 'ino' | 'serial' | 'isDeleted'> & {
+  hasData: boolean;
+  /** How many pages it has, if all are those of the file's last content. */
+  finalPages: number;
+};
 
 /** Splits an id's entries among the objects that have had it. An unlinked file can still be written to. */
 function livesOf(entries: Entry[]): Entry[][] {
@@ -77,10 +82,10 @@ class History {
         const names = allNames ?? new Names(life, true);
         const found = isFile(life) ? this.replay(ino, life, names, present) : [];
         const remains = isLast ? softDeleted.get(ino) : undefined;
-        if (remains?.data.size) found.push(this.remainsOf(remains, life, names));
+        if (remains?.data.size) this.addRemains(found, remains, life, names);
         const withData = found.findLastIndex(({ hasData }) => hasData);
         const final = present ? -1 : withData < 0 ? found.length - 1 : withData;
-        for (const [index, { hasData: _, ...version }] of found.entries())
+        for (const [index, { hasData: _, finalPages: __, ...version }] of found.entries())
           yield { ...version, ino, serial: ++serial, isDeleted: index === final };
       }
     }
@@ -111,12 +116,7 @@ class History {
   }
 
   private replay(ino: number, life: Entry[], names: Names, present?: YaffsObject): Found[] {
-    const lastChange = life.findLastIndex(({ header }) => !header || header.size !== present?.header.size);
-    const isCurrent = ({ count, size }: Moment): boolean =>
-      size === present?.header.size && count > lastChange && life[lastChange]?.isFinal !== false;
-    const wanted = this.candidates(ino, life, names, present !== undefined).filter(
-      (each) => !isCurrent(each),
-    );
+    const wanted = this.candidates(ino, life, names, present !== undefined);
     const chosen = this.budget.select(wanted, life.length);
     if (chosen.length < wanted.length) {
       const message = `only ${chosen.length} of this file's ${wanted.length} versions are listed, evenly spread, as reading them all would take too long`;
@@ -125,18 +125,25 @@ class History {
     }
     const state = new FileState(this.mounted);
     let applied = 0;
-    return chosen.flatMap(({ count, isTorn, identity }) => {
+    const found: Found[] = [];
+    for (const { count, isTorn, identity } of chosen) {
       while (applied < count) state.apply(life[applied++]);
       const { holesFrom, isSized } = state;
       const entries = state.table.entries();
       const chunks = entries.map(({ chunk }) => chunk);
       const size = Math.max(state.size, this.reach(chunks, isSized));
       const content = this.contents.of({ chunks, size, holesFrom, isSized: isSized && !isTorn });
+      const [isWhole, hasData] = [content.missing.length === 0, chunks.length > 0];
+      const isPresent = size === present?.header.size && chunks.length === present.data.size;
       // Garbage collection scatters a file's last content, whose pieces are no versions.
-      const isPiece = content.missing.length > 0 && entries.every(({ isFinal }) => isFinal);
-      if (isPiece && (present || entries.length > 0)) return [];
-      return [{ ...identity, ...content, hasData: chunks.length > 0 }];
-    });
+      const isLastContent = isWhole ? isPresent : present !== undefined || hasData;
+      const isAllFinal = entries.every(({ isFinal }) => isFinal);
+      if (isLastContent && isAllFinal) continue;
+      const previous = found.at(-1);
+      if (!isWhole && !hasData && previous?.size === size && previous.path === identity.path) continue;
+      found.push({ ...identity, ...content, hasData, finalPages: isAllFinal ? chunks.length : 0 });
+    }
+    return found;
   }
 
   /** Where the data ends, if no header says where the file does. */
@@ -146,17 +153,31 @@ class History {
   }
 
   /** YAFFS1 deletes a file by its header alone, so the unmarked pages are all of its last content. */
-  private remainsOf({ id, data, headerChunk }: YaffsObject, life: Entry[], names: Names): Found {
+  private addRemains(
+    found: Found[],
+    { id, data, headerChunk }: YaffsObject,
+    life: Entry[],
+    names: Names,
+  ): void {
     const record = life.find(({ chunk }) => chunk === headerChunk) ?? life[life.length - 1];
     const chunks = [...data.values()].sort((a, b) => a.tags.index - b.tags.index);
-    const [stated, reached] = [record.header?.size ?? 0, this.reach(chunks, false)];
-    const named = life.findLast((entry) => entry.stretch === record.stretch && isNaming(entry));
-    const pages = { chunks, size: Math.max(stated, reached), holesFrom: Number.POSITIVE_INFINITY };
-    return {
-      ...this.identify(id, names, record, named),
-      ...this.contents.of({ ...pages, isSized: reached <= stated }),
-      hasData: true,
-    };
+    const reached = this.reach(chunks, false);
+    // The deletion record has a size only once garbage collection has copied it.
+    const before = life.filter(
+      (entry) =>
+        isNaming(entry) &&
+        nextSerial(entry.chunk) === record.chunk.tags.serial &&
+        entry.header.mtime === record.header?.mtime,
+    );
+    const named = before.length === 1 ? before[0] : undefined;
+    const stated = record.header?.size || (named?.header?.size ?? 0);
+    const size = Math.max(stated, reached);
+    const content = this.contents.of({ chunks, size, holesFrom: size, isSized: reached <= stated });
+    const whole = found.findLastIndex(
+      ({ missing, finalPages }) => missing.length === 0 && finalPages === chunks.length,
+    );
+    if (content.missing.length > 0 && whole >= 0) found.push(...found.splice(whole, 1));
+    else found.push({ ...this.identify(id, names, record, named), ...content, hasData: true, finalPages: 0 });
   }
 }
 

@@ -31,6 +31,7 @@ class MomentFinder {
   private overwrite?: Point & { next: number };
   /** The size in a header that came before its data. */
   private announced?: number;
+  private lastHeader?: Entry;
 
   constructor(mounted: Mounted, entries: Entry[]) {
     this.mounted = mounted;
@@ -55,15 +56,17 @@ class MomentFinder {
 
   private endStretch(count: number): void {
     const { size, last } = this.state;
-    const mayGoOn = !last?.header && last?.chunk.tags.bytes === this.mounted.chip.chunkSize;
-    if (this.changed > this.kept) this.keep({ count, size }, last, mayGoOn);
+    const { chunkSize } = this.mounted.chip;
+    // Only a short page at the file's end shows that a write was over.
+    const isOver = !last || last.header || (endOf(last.chunk, chunkSize) === size && size % chunkSize !== 0);
+    if (this.changed > this.kept) this.keep({ count, size }, last, !isOver);
     this.write = this.overwrite = this.announced = undefined;
   }
 
   /** The content ends with this entry. It may be known already, but under another path. */
   private keepBefore(count: number, entry: Entry): void {
     const { size, last } = this.state;
-    if (last?.stretch === entry.stretch) this.keep({ count, size }, entry);
+    if (last?.stretch === entry.stretch && !isRemoval(last)) this.keep({ count, size }, entry);
   }
 
   private header(count: number, entry: Entry, size: number): void {
@@ -72,13 +75,24 @@ class MomentFinder {
     const wasCut = state.last && this.isBoundary(count - 1);
     if ((isRemoval(entry) || size < state.size) && !wasCut) this.keepBefore(count, entry);
     const isResized = size !== state.size;
+    const interrupts = !isResized && this.mayInterrupt(count, entry);
     state.apply(entry);
+    this.lastHeader = entry;
+    if (interrupts) return;
     this.write = this.overwrite = this.announced = undefined;
     if (isRemoval(entry)) return;
     if (isResized || isFirst) this.changed = count + 1;
     if (isFirst && size > 0 && this.entries[count + 1] && !this.entries[count + 1].header)
       this.announced = size;
     else this.keep({ count: count + 1, size });
+  }
+
+  /** Garbage collection may copy a header in the middle of a write; the original is then lost. */
+  private mayInterrupt(count: number, entry: Entry): boolean {
+    const next = this.entries.at(count + 1);
+    if (isRemoval(entry) || this.lastHeader?.stretch === entry.stretch) return false;
+    if (!next || next.header || next.stretch !== entry.stretch) return false;
+    return this.overwrite?.next === next.chunk.tags.index;
   }
 
   /** A truncation rewrites the chunk that it ends in, and then the header. */
