@@ -1,6 +1,6 @@
 // Picks the points in a file's log that a person would call versions.
 import type { Mounted } from '../mount.js';
-import { type Entry, endOf, isRemoval } from './entry.js';
+import { type Entry, endOf, isRemoval, startOf } from './entry.js';
 import { FileState } from './file-state.js';
 
 export interface Moment {
@@ -17,6 +17,14 @@ export interface Moment {
 
 type Point = Pick<Moment, 'count' | 'size'>;
 
+/** A run of pages, by the point before its first. */
+interface Write extends Point {
+  /** The chunk that would continue it. */
+  next: number;
+  /** It may be the rest of an earlier run. */
+  mayResume: boolean;
+}
+
 class MomentFinder {
   readonly moments: Moment[] = [];
   private readonly mounted: Mounted;
@@ -25,13 +33,14 @@ class MomentFinder {
   /** The counts at the last moment, and at the last change of content. */
   private kept = 0;
   private changed = 0;
-  /** Where the present write began, and the chunk that would continue it. */
-  private write?: Point & { next: number };
-  /** The same for the last write that replaced a page, which garbage collection may have interrupted. */
-  private overwrite?: Point & { next: number };
+  private write?: Write;
+  /** The last write that replaced a page, which garbage collection may have interrupted. */
+  private overwrite?: Write;
   /** The size in a header that came before its data. */
   private announced?: number;
   private lastHeader?: Entry;
+  /** Pages that replace a lost one, as those that garbage collection has copied do. */
+  private readonly possibleCopies = new Set<Entry>();
 
   constructor(mounted: Mounted, entries: Entry[]) {
     this.mounted = mounted;
@@ -75,7 +84,7 @@ class MomentFinder {
     const wasCut = state.last && this.isBoundary(count - 1);
     if ((isRemoval(entry) || size < state.size) && !wasCut) this.keepBefore(count, entry);
     const isResized = size !== state.size;
-    const interrupts = !isResized && this.mayInterrupt(count, entry);
+    const interrupts = size >= state.size && this.mayInterrupt(count, entry);
     state.apply(entry);
     this.lastHeader = entry;
     if (interrupts) return;
@@ -92,7 +101,13 @@ class MomentFinder {
     const next = this.entries.at(count + 1);
     if (isRemoval(entry) || this.lastHeader?.stretch === entry.stretch) return false;
     if (!next || next.header || next.stretch !== entry.stretch) return false;
-    return this.overwrite?.next === next.chunk.tags.index;
+    return this.mayResume(next.chunk.tags.index);
+  }
+
+  /** Whether a page at this index could carry on a write that no version holds yet. */
+  private mayResume(index: number): boolean {
+    const before = this.state.table.get(index - 1);
+    return before?.chunk.tags.bytes === this.mounted.chip.chunkSize && this.isUnkept(before);
   }
 
   /** A truncation rewrites the chunk that it ends in, and then the header. */
@@ -114,8 +129,12 @@ class MomentFinder {
     const start = [this.overwrite, this.write].find((each) => each?.next === index) ?? {
       count,
       size: state.size,
+      mayResume: this.mayResume(index),
     };
-    if (old && effect === 'destroys' && this.isUnkept(old) && start.count > this.kept) this.keep(start);
+    if (old && effect === 'destroys' && this.isUnkept(old) && start.count > this.kept)
+      this.keep(start, undefined, start.mayResume && this.possibleCopies.has(old));
+    if (!old && startOf(entry.chunk, mounted.chip.chunkSize) < state.holesFrom)
+      this.possibleCopies.add(entry);
     this.write = { ...start, next: bytes === mounted.chip.chunkSize ? index + 1 : 0 };
     if (effect === 'destroys') this.overwrite = this.write;
     if (effect !== 'copies') this.changed = count + 1;
