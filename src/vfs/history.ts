@@ -1,5 +1,5 @@
 import type { ByteString } from '../base/names.js';
-import type { Range } from '../base/numbers.js';
+import { type Range, sum } from '../base/numbers.js';
 import type { Attributes, Chunk } from './inode.js';
 
 /** A content that a regular file had and has no more, as far as the flash still holds it. */
@@ -16,4 +16,16 @@ export interface PastVersion extends Pick<Attributes, 'mode' | 'uid' | 'gid' | '
   missing: Range[];
   /** Leaves out holes and what is missing. Each call reads afresh. */
   content(): Iterable<Chunk>;
+}
+
+const FEWEST_KEPT = 8;
+
+/** As many as `allowance` pays for, evenly spread, with the first and the last. */
+export function thin<T>(versions: T[], allowance: number, costOf: (version: T) => number): T[] {
+  const count = Math.max(FEWEST_KEPT, Math.floor((versions.length * allowance) / sum(versions, costOf)));
+  if (!(count < versions.length)) return versions;
+  return Array.from(
+    { length: count },
+    (_, n) => versions[Math.round((n * (versions.length - 1)) / (count - 1))],
+  );
 }

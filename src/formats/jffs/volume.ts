@@ -12,6 +12,7 @@ import {
 } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
 import type { Chip, Fit } from '../../vfs/target.js';
+import type { Usage } from '../../vfs/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -31,6 +32,7 @@ import type { Inode } from './inode.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from './layout.js';
 import type { Mounted } from './mount.js';
 import { readChunks, readSpan } from './read.js';
+import { usage } from './usage.js';
 import { JffsEditor } from './write/editor.js';
 
 const LEFT_BY_POWER_CUT = ['torn-write', 'half-erased-block', 'interrupted-rename'];
@@ -114,6 +116,10 @@ export class JffsVolume implements Volume {
     const history = new History(this.mounted);
     this.historyFindings = history.findings;
     return history.versions();
+  }
+
+  usage(): Usage {
+    return usage(this.mounted);
   }
 
   pending(): PendingStep[] {

@@ -8,7 +8,7 @@ import { zlib } from '../../codecs/zlib.js';
 import { COMPRESSION, LZMA_PROPERTIES } from './layout.js';
 
 /** Far above any CPU's page size, which is what one node holds. */
-const MAX_NODE_DATA = MIB;
+export const MAX_NODE_DATA: number = MIB;
 
 /** In the order that Linux prefers them. */
 const CODECS = new Map<number, Codec>([
@@ -19,6 +19,8 @@ const CODECS = new Map<number, Codec>([
   [COMPRESSION.rtime, rtime],
 ]);
 const NAMES = new Map<number, string>(Object.entries(COMPRESSION).map(([name, id]) => [id, name]));
+
+export const codecFor = (id: number): Codec | undefined => CODECS.get(id);
 
 export function compressionName(id: number): string {
   return NAMES.get(id) ?? hex(id, 2);

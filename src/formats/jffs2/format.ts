@@ -48,7 +48,7 @@ export const jffs2: Format = {
     const probed = probe(source, search);
     if (!probed) return undefined;
     const { shape, ...place } = probed;
-    return { ...place, mount: (medium) => new Jffs2Volume(mount(medium, shape)) };
+    return { ...place, mount: (medium, { batch }) => new Jffs2Volume(mount(medium, shape), batch) };
   },
   build,
 };

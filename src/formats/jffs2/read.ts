@@ -1,3 +1,4 @@
+import { copyOf } from '../../base/bytes.js';
 import { hasCode } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
 import type { Chunk } from '../../vfs/inode.js';
@@ -11,17 +12,22 @@ import type { InodeNode, Item } from './nodes.js';
 export class Reader {
   /** The nodes whose checksums match but whose data does not decompress, and why. */
   readonly undecodable = new Map<InodeNode, string>();
-  /** An editor replaces this, since it may hold nodes that are not on flash yet. */
+  /** Valid until the next read. An editor replaces this, since it may hold nodes that are not on flash yet. */
   bytesOf: (item: Item) => Uint8Array;
   private readonly mounted: Mounted;
 
   constructor(mounted: Mounted) {
     this.mounted = mounted;
-    this.bytesOf = (item) => mounted.flash.read(item.offset, item.length);
+    this.bytesOf = (item) => mounted.flash.peek(item.offset, item.length);
   }
 
   /** The bytes that a node holds, before decompression. */
   stored(node: InodeNode): Uint8Array {
+    return copyOf(this.peekStored(node));
+  }
+
+  /** Valid until the next read. */
+  peekStored(node: InodeNode): Uint8Array {
     const bytes = this.bytesOf(node);
     return bytes.subarray(INODE.size, INODE.size + INODE.get('csize', bytes, this.mounted.shape.endian));
   }
@@ -30,7 +36,11 @@ export class Reader {
   data(node: InodeNode): Uint8Array | undefined {
     if (node.compr === COMPRESSION.zero) return undefined;
     try {
-      return decompress(node.compr, this.stored(node), node.dsize);
+      return decompress(
+        node.compr,
+        node.compr === COMPRESSION.none ? this.stored(node) : this.peekStored(node),
+        node.dsize,
+      );
     } catch (error) {
       if (!hasCode(error, 'corrupt')) throw error;
       this.undecodable.set(node, error.message);

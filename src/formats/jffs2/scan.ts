@@ -64,7 +64,7 @@ function startsEmpty(items: Item[], base: number): boolean {
 
 export function scanBlock(flash: Flash, shape: Shape, block: Block): void {
   const faults = new Map<number, PageState>();
-  const bytes = flash.readBlock(block.index, (offset, state) => faults.set(offset, state));
+  const bytes = flash.peek(block.start, flash.eraseSize, (offset, state) => faults.set(offset, state));
   if (shape.markerSize === 0 && !shape.nand?.oobSize && knowsEraseSize(shape) && isFilled(bytes, 0)) {
     block.bad = block.zeroed = true;
     return;

@@ -1,4 +1,5 @@
 import { type ByteString, fromCString } from '../../base/names.js';
+import { type Batcher, inTurn } from '../../codecs/batch.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import type { PastVersion } from '../../vfs/history.js';
@@ -13,6 +14,7 @@ import {
 } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
 import type { Chip, Fit } from '../../vfs/target.js';
+import type { Usage } from '../../vfs/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -30,6 +32,7 @@ import type { Inode } from './inode.js';
 import { LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layout.js';
 import type { Mounted } from './mount.js';
 import { Reader } from './read.js';
+import { usage } from './usage.js';
 import { Jffs2Editor } from './write/editor.js';
 import { fullName, shownValue } from './xattr.js';
 
@@ -38,10 +41,12 @@ export class Jffs2Volume implements Volume {
   readonly limits: Limits = LIMITS;
   readonly mounted: Mounted;
   readonly reader: Reader;
+  readonly batch: Batcher;
   /** What the last look at the history left out. */
   private historyFindings: Finding[] = [];
 
-  constructor(mounted: Mounted) {
+  constructor(mounted: Mounted, batch: Batcher = inTurn) {
+    this.batch = batch;
     this.mounted = mounted;
     this.reader = new Reader(mounted);
   }
@@ -119,6 +124,10 @@ export class Jffs2Volume implements Volume {
     const history = new History(this.mounted, this.reader);
     this.historyFindings = history.findings;
     return history.versions();
+  }
+
+  usage(): Usage {
+    return usage(this.mounted);
   }
 
   pending(): PendingStep[] {

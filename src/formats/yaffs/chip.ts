@@ -3,7 +3,7 @@ import type { Medium } from '../../mtd/medium.js';
 import { NandFlash, type Page } from '../../mtd/nand.js';
 import { badMarkOffset, type RawPage } from '../../mtd/oob.js';
 import { SEQUENCE, SPARE } from './layout.js';
-import { chunkSizeOf, type Shape, type TagShape } from './shape.js';
+import { chunkSizeOf, run, type Shape, type TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';
 import { isStatusSet, yaffs1Tags } from './tags1.js';
 import { yaffs2Tags } from './tags2.js';
@@ -37,12 +37,14 @@ export class Chip {
   readonly shape: Shape;
   readonly chunkSize: number;
   readonly codec: TagCodec;
+  private readonly oob: Uint8Array;
 
   constructor(medium: Medium, shape: Shape) {
     const { pageSize, oobSize, pagesPerBlock, ecc } = shape;
     // The rule for bad blocks depends on the tags, so it is applied here and not by the device.
     this.flash = new NandFlash(medium, { pageSize, oobSize, pagesPerBlock, ecc });
     this.shape = shape;
+    this.oob = new Uint8Array(oobSize);
     this.chunkSize = chunkSizeOf(shape);
     this.codec = codecFor(shape);
   }
@@ -58,10 +60,10 @@ export class Chip {
 
   isBad(block: number): boolean {
     const first = block * this.shape.pagesPerBlock;
-    const pages = Array.from({ length: MARKED_PAGES }, (_, n) => this.flash.readRawPage(first + n));
+    const pageAt = (index: number): RawPage => this.flash.peekRawPage(first + index);
     return (
-      pages.some((page) => isMarkedBad(page, this.shape)) ||
-      this.codec.decode(pages[0])?.sequence === SEQUENCE.bad
+      run(0, MARKED_PAGES).some((index) => isMarkedBad(pageAt(index), this.shape)) ||
+      this.codec.decode(pageAt(0))?.sequence === SEQUENCE.bad
     );
   }
 
@@ -79,9 +81,9 @@ export class Chip {
 
   /** A short chunk is padded with zeros, since Yaffs reads whole pages whatever the tags say. */
   program(page: number, chunk: Uint8Array, tags: Tags): void {
-    const { pageSize, oobSize } = this.shape;
+    const { pageSize } = this.shape;
     const data = chunk.length === pageSize ? chunk : Buffer.concat([chunk], pageSize);
-    const oob = filled(oobSize, ERASED);
+    const oob = this.oob.fill(ERASED);
     this.codec.encode(tags, { data, oob });
     this.flash.programPage(page, data, oob);
   }

@@ -21,7 +21,7 @@ function agreesWithTags(header: Header, { tags: { extra, bytes, id } }: SoundChu
 /** The header in a chunk 0. If it cannot be believed, the chunk gets a flaw and there is none. */
 export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
   const { shape } = chip;
-  const page = chip.read(chunk.page);
+  const page = chip.flash.peekPage(chunk.page);
   const header = decodeHeader(page.data, shape);
   const isPossible =
     isObjectType(header.type) && header.parent <= ID.last && header.size <= LIMITS[shape.version].fileSize;

@@ -1,6 +1,7 @@
 // Reads the tags of every page, and sorts the blocks by what their first page says.
 import { ERASED, isFilled, skipFill } from '../../base/bytes.js';
 import { bitCount } from '../../base/numbers.js';
+import { readU32 } from '../../codecs/struct.js';
 import type { RawPage } from '../../mtd/oob.js';
 import { Block, type BlockState, type Chunk, type Flaw } from './block.js';
 import type { Chip } from './chip.js';
@@ -13,6 +14,8 @@ import { hasSoundFields, isLogSequence, type Tags } from './tags.js';
 const STRAY_BITS = 2;
 
 export function isBlank({ data, oob }: RawPage): boolean {
+  // The first bytes nearly always settle it.
+  if (bitCount(~readU32(data, 0, 'little')) > STRAY_BITS) return false;
   let cleared = 0;
   for (const bytes of [data, oob]) {
     if (isFilled(bytes, ERASED)) continue;
@@ -62,9 +65,8 @@ function scanBlock(chip: Chip, block: Block): void {
   const first = block.index * shape.pagesPerBlock;
   let sequence: number | undefined;
   for (let page = first; page < first + shape.pagesPerBlock; page++) {
-    const stored = flash.readRawPage(page);
     // Inband tags are data to the ECC.
-    const raw = shape.inband && shape.ecc ? chip.read(page) : stored;
+    const raw = shape.inband && shape.ecc ? flash.peekPage(page) : flash.peekRawPage(page);
     const tags = codec.decode(raw);
     if (isBlank(raw)) continue;
     const chunk: Chunk = { page, tags, flaw: tags ? flawOf(tags, sequence, shape) : 'no-tags', live: false };

@@ -14,6 +14,7 @@ import {
 } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
 import type { Chip, Fit } from '../../vfs/target.js';
+import type { Usage } from '../../vfs/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -31,6 +32,7 @@ import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
 import type { Mounted } from './mount.js';
 import type { YaffsObject } from './object.js';
 import { LOST_FOUND } from './tree.js';
+import { usage } from './usage.js';
 import { YaffsEditor } from './write/editor.js';
 import { MIN_BLOCKS, reserveFor } from './write/reserves.js';
 
@@ -96,11 +98,12 @@ export class YaffsVolume implements Volume {
   }
 
   /** A chunk's valid bytes. Those of a page that ECC cannot correct are given as they are, and become a finding. */
-  dataOf(object: YaffsObject, chunk: SoundChunk): Uint8Array {
+  dataOf(object: YaffsObject, chunk: SoundChunk, page = this.mounted.chip.read(chunk.page)): Uint8Array {
     const { chip } = this.mounted;
-    const { data, state } = chip.read(chunk.page);
+    const { data, state } = page;
     if (state === 'uncorrectable' || state === 'unfinished') this.uncorrectable.add(chunk);
     const start = (chunk.tags.index - 1) * chip.chunkSize;
+    if (chunk.tags.bytes === data.length && start + data.length <= object.header.size) return data;
     const inFile = data.subarray(0, Math.max(0, Math.min(chip.chunkSize, object.header.size - start)));
     // Yaffs reads whole pages, so what lies past the byte count shows once the file has grown over it.
     return isFilled(inFile.subarray(chunk.tags.bytes), 0) ? inFile.subarray(0, chunk.tags.bytes) : inFile;
@@ -109,7 +112,8 @@ export class YaffsVolume implements Volume {
   *read(ino: number): Generator<Chunk> {
     const object = this.object(ino);
     for (const index of Float64Array.from(object.data.keys()).sort()) {
-      const bytes = this.dataOf(object, object.data.get(index) as SoundChunk);
+      const chunk = object.data.get(index) as SoundChunk;
+      const bytes = this.dataOf(object, chunk, this.mounted.chip.flash.peekPage(chunk.page));
       if (bytes.length > 0) yield { offset: (index - 1) * this.mounted.chip.chunkSize, bytes };
     }
   }
@@ -145,6 +149,10 @@ export class YaffsVolume implements Volume {
   history(): Iterable<PastVersion> {
     this.historyFindings = [];
     return historyOf(this.mounted, (finding) => this.historyFindings.push(finding));
+  }
+
+  usage(): Usage {
+    return usage(this.mounted);
   }
 
   pending(): PendingStep[] {

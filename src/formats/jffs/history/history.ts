@@ -2,13 +2,13 @@
 import { GIB } from '../../../base/numbers.js';
 import { mergeRanges } from '../../../vfs/extent-map.js';
 import type { Finding } from '../../../vfs/finding.js';
-import type { PastVersion } from '../../../vfs/history.js';
+import { type PastVersion, thin } from '../../../vfs/history.js';
 import { type Chunk, PERMISSION_MASK, typeOfMode } from '../../../vfs/inode.js';
 import type { Node } from '../items.js';
 import type { Mounted } from '../mount.js';
 import { bytesOf, Draft } from './draft.js';
 import { type Life, Lives } from './lives.js';
-import { findStops, thin } from './stops.js';
+import { findStops } from './stops.js';
 
 /** How much reading all the versions may take, in bytes. Files share it by their number of nodes. */
 const BUDGET = 2 * GIB;
@@ -57,7 +57,9 @@ export class History {
     const rows = rowsOf(nodes);
     const all = rows.flatMap((row) => findStops(row, draftFor(row), flash));
     if (isCurrent && model.isAttached(inode)) all.pop();
-    const stops = new Set(thin(all, (BUDGET * nodes.length) / ring.items.length).map(({ node }) => node));
+    const stops = new Set(
+      thin(all, (BUDGET * nodes.length) / ring.items.length, ({ cost }) => cost).map(({ node }) => node),
+    );
     if (stops.size < all.length) {
       const message = `inode ${ino} has ${all.length} earlier versions, too many to read; ${stops.size} are listed`;
       this.findings.push({

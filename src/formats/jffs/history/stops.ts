@@ -1,5 +1,5 @@
 // Which of a file's states a person would call versions.
-import { KIB, sum } from '../../../base/numbers.js';
+import { KIB } from '../../../base/numbers.js';
 import type { Flash } from '../../../mtd/flash.js';
 import { contentLength, type Node } from '../items.js';
 import type { Draft } from './draft.js';
@@ -8,7 +8,6 @@ import type { Draft } from './draft.js';
 const PAUSE = 1;
 /** What it costs to read a node, in bytes of content. */
 const NODE_COST = 2 * KIB;
-const FEWEST_KEPT = 8;
 
 export interface Stop {
   /** The state is the one after this node. */
@@ -42,12 +41,4 @@ export function findStops(row: Node[], draft: Draft, flash: Flash): Stop[] {
     }
   });
   return stops;
-}
-
-/** As many as `allowance` pays for, evenly spread, with the first and the last. */
-export function thin(stops: Stop[], allowance: number): Stop[] {
-  const affordable = (stops.length * allowance) / sum(stops, ({ cost }) => cost);
-  const count = Math.max(FEWEST_KEPT, Math.floor(affordable));
-  if (!(count < stops.length)) return stops;
-  return Array.from({ length: count }, (_, n) => stops[Math.round((n * (stops.length - 1)) / (count - 1))]);
 }

@@ -52,6 +52,10 @@ export class JffsEditor implements Editor {
     );
   }
 
+  get collections(): number {
+    return this.room.collectedBlocks;
+  }
+
   create({ directory, name }: Slot, attributes: NewInode): number {
     const data = specialContent(attributes, this.volume.mounted.shape.endian);
     const most = this.appender.dataRoom(name);

@@ -9,6 +9,7 @@ import type { Collector } from './collector.js';
 import type { Log } from './log.js';
 
 export class Room {
+  collectedBlocks = 0;
   /** A repair may use the reserve for anything. */
   isRepairing = false;
   private readonly mounted: Mounted;
@@ -56,6 +57,7 @@ export class Room {
     let [collectedBlocks, movedBytes] = [0, 0];
     for (; collectedBlocks < blocks && goesOn(); collectedBlocks++)
       movedBytes += this.collector.collectBlock();
+    this.collectedBlocks += collectedBlocks;
     if (ring.isUnpadded && collectedBlocks > 0) this.log.rebase(this.leastSize);
     return { collectedBlocks, movedBytes, freedBytes: Math.max(0, before - ring.length) };
   }

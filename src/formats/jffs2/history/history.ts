@@ -2,7 +2,7 @@
 import { GIB, sum } from '../../../base/numbers.js';
 import { type Extent, ExtentMap, mergeRanges } from '../../../vfs/extent-map.js';
 import type { Finding } from '../../../vfs/finding.js';
-import type { PastVersion } from '../../../vfs/history.js';
+import { type PastVersion, thin } from '../../../vfs/history.js';
 import { PERMISSION_MASK, typeOfMode } from '../../../vfs/inode.js';
 import type { Inode } from '../inode.js';
 import { FIRST_VERSION } from '../layout.js';
@@ -14,7 +14,7 @@ import { Draft } from './draft.js';
 import { type Life, Lives } from './lives.js';
 import { momentOf, Names } from './names.js';
 import { Remains } from './remains.js';
-import { findStops, NODE_COST, type Stop, thin } from './stops.js';
+import { findStops, NODE_COST, type Stop } from './stops.js';
 
 /** How much reading all the versions may take, in bytes. Files share it by their number of nodes. */
 const BUDGET = 2 * GIB;
@@ -64,7 +64,7 @@ export class History {
     const all = findStops(life, lives, remains);
     if (isAlive && last.version === inode.latest?.version) all.pop();
     const extraCost = witness ? sum(life, ({ live }) => Number(live)) * NODE_COST : 0;
-    const stops = thin(all, life.length * this.allowancePerNode, extraCost);
+    const stops = thin(all, life.length * this.allowancePerNode, ({ cost }) => cost + extraCost);
     if (stops.length < all.length) {
       const message = `inode ${last.ino} has ${all.length} earlier versions, too many to read; ${stops.length} are listed`;
       this.findings.push({

@@ -1,5 +1,5 @@
 // Which of a file's states a person would call versions.
-import { KIB, type Range, sum } from '../../../base/numbers.js';
+import { KIB, type Range } from '../../../base/numbers.js';
 import { FILE_PAGE } from '../layout.js';
 import type { InodeNode } from '../nodes.js';
 import { Draft } from './draft.js';
@@ -10,7 +10,6 @@ import { isHole, type Remains } from './remains.js';
 const PAUSE = 1;
 /** What it costs to read a node, in bytes of content. */
 export const NODE_COST: number = 2 * KIB;
-const FEWEST_KEPT = 8;
 
 export interface Stop {
   /** The state is the one after this node of the life. */
@@ -62,12 +61,4 @@ export function findStops(life: Life, lives: Lives, remains: Remains): Stop[] {
     }
   });
   return stops;
-}
-
-/** As many as `allowance` pays for, evenly spread, with the first and the last. */
-export function thin(stops: Stop[], allowance: number, extraCost: number): Stop[] {
-  const affordable = (stops.length * allowance) / sum(stops, ({ cost }) => cost + extraCost);
-  const count = Math.max(FEWEST_KEPT, Math.floor(affordable));
-  if (!(count < stops.length)) return stops;
-  return Array.from({ length: count }, (_, n) => stops[Math.round((n * (stops.length - 1)) / (count - 1))]);
 }

@@ -1,6 +1,6 @@
 import { asBuffer, type Endian, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB } from '../../../base/numbers.js';
-import type { ByteSource } from '../../../mtd/store.js';
+import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { decodeHeader } from '../decode.js';
 import { END_MARKER, HEADER, MIN_ERASE_SIZE, NODE_ALIGNMENT } from '../layout.js';
 import { padded } from '../nodes.js';
@@ -24,7 +24,7 @@ export function surveyNodes(data: ByteSource, from: number, endian: Endian): Sur
   const magic = magicBytes(endian);
   const spans: Span[] = [];
   for (let base = from; base < data.size; ) {
-    const window = asBuffer(data.read(base, MIB + HEADER.size));
+    const window = asBuffer(peekAt(data, base, MIB + HEADER.size));
     const limit = Math.min(MIB, window.length);
     let at = 0;
     while (at < limit) {

@@ -60,6 +60,7 @@ export class Jffs2Editor implements Editor {
     this.log = log;
     this.pool = pool;
     this.space = new Space(mounted, log, pool, new Collector(mounted, log, pool, mover, reader));
+    this.space.policy = options.policy ?? this.space.policy;
     this.writer = new Appender(mounted, log, compress, this.space.forWriting);
     this.deleter = new Appender(mounted, log, compress, this.space.forDeleting);
     this.xattrs = new XattrWriter(this.model, this.writer, this.deleter, habits.xattrs, options.report);
@@ -71,6 +72,10 @@ export class Jffs2Editor implements Editor {
   /** An entry's time of 0 would mean that it has none. */
   now(): number {
     return Math.max(1, this.options.now());
+  }
+
+  get collections(): number {
+    return this.space.collector.collectedBlocks;
   }
 
   create(slot: Slot, attributes: NewInode): number {

@@ -23,10 +23,12 @@ const PASSES = 3;
 export class Space {
   /** A repair may use the reserve for all that it writes. */
   isRepairing = false;
+  /** For when space runs low. */
+  policy = 'kernel';
   private readonly mounted: Mounted;
   private readonly log: Log;
   private readonly pool: Pool;
-  private readonly collector: Collector;
+  readonly collector: Collector;
   private readonly random: Random;
 
   constructor(mounted: Mounted, log: Log, pool: Pool, collector: Collector) {
@@ -159,7 +161,7 @@ export class Space {
       const candidates = this.used().filter((block) => this.canEmpty(block));
       const attainable = available() + sum(candidates, (block) => this.gainOf(block));
       if (fruitless > PATIENCE || attainable < reserve * eraseSize + length) return false;
-      const isRelaxed = fruitless === 0 && pool.count >= DELETION_RESERVE;
+      const isRelaxed = this.policy === 'kernel' && fruitless === 0 && pool.count >= DELETION_RESERVE;
       const drawn =
         isRelaxed &&
         drawBlock(

@@ -1,6 +1,6 @@
 import { type Endian, ERASED } from '../../../base/bytes.js';
 import { MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
-import type { ByteSource } from '../../../mtd/store.js';
+import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { resemblesHeader } from '../header.js';
 import { HEADER } from '../layout.js';
 
@@ -28,7 +28,7 @@ export function findAnchors(source: ByteSource, limit: number, most = ENOUGH): A
   const anchors: Anchor[] = [];
   const end = (): number => Math.min(source.size, anchors.length > 0 ? anchors[0].offset + REACH : limit);
   for (let base = 0; base < end() && anchors.length < most; base += MIB) {
-    const window = source.read(base, MIB + HEADER.size);
+    const window = peekAt(source, base, MIB + HEADER.size);
     const stop = Math.min(MIB, window.length - HEADER.size + 1);
     for (let at = 0; at < stop && anchors.length < most; at++) {
       // In either byte order, the two middle bytes of the type are zero.

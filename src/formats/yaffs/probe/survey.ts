@@ -7,8 +7,9 @@ import {
   linuxEccLayout,
   type RawPage,
   smartMediaOrder,
+  splitPage,
 } from '../../../mtd/oob.js';
-import type { ByteSource } from '../../../mtd/store.js';
+import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { codecFor, isMarkedBad } from '../chip.js';
 import { ID, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
 import { isBlank } from '../scan.js';
@@ -72,7 +73,7 @@ export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
   const sample: RawPage[] = [];
   let { cpuEndian } = shape;
   for (let index = 0; index < count; index++) {
-    const page = pageAt(source, shape, phase + index * stride) as RawPage;
+    const page = splitPage(peekAt(source, phase + index * stride, stride), shape.pageSize);
     const tags = codec.decode(page);
     if (isMarkedBad(page, shape) || tags?.sequence === SEQUENCE.bad) kinds[index] = PAGE.marked;
     else if (isPlausible(tags, page, shape)) {
@@ -82,7 +83,8 @@ export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
       sequences[index] = tags.sequence;
       if (isSummary && !shape.tagsEcc)
         cpuEndian = SUMMARY.get('version', page.data, 'big') === SUMMARY_VERSION ? 'big' : 'little';
-      if (sample.length < ECC_SAMPLE_PAGES && showsEcc(page)) sample.push(page);
+      if (sample.length < ECC_SAMPLE_PAGES && showsEcc(page))
+        sample.push(pageAt(source, shape, phase + index * stride) as RawPage);
     } else kinds[index] = isBlank(page) ? PAGE.blank : PAGE.other;
   }
   return { kinds, sequences, cpuEndian, ...examineOob(shape, sample) };

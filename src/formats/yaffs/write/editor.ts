@@ -56,10 +56,16 @@ export class YaffsEditor implements Editor {
     this.records = new Records(mounted, log);
     this.collector = new Collector(volume, log, pool, this.records);
     this.space = new Space(mounted, log, pool, this.collector);
+    this.space.mayCompact = !options.isLive;
+    this.space.policy = options.policy ?? this.space.policy;
     this.names = new NameWriter(mounted, this.records, this.space);
     this.content = new ContentWriter(mounted, this.records, this.space, this.collector);
     if (this.pointerBits)
       this.space.checkpointBlocks = this.checkpointBlocks(this.pointerBits) - 1 + CHECKPOINT_SLACK;
+  }
+
+  get collections(): number {
+    return this.collector.collectedBlocks;
   }
 
   create(slot: Slot, inode: NewInode): number {

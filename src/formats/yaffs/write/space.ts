@@ -19,6 +19,10 @@ export class Space {
   checkpointBlocks = 0;
   /** A repair may use the reserve for all that it writes. */
   isRepairing = false;
+  /** The last resort, which no driver has: it holds all live pages in memory while it erases every block. */
+  mayCompact = true;
+  /** For when space runs low. */
+  policy = 'greedy';
   private readonly mounted: Mounted;
   private readonly log: Log;
   private readonly pool: Pool;
@@ -49,7 +53,8 @@ export class Space {
       this.freeUp(this.target() + (log.room < pages ? 1 : 0));
     }
     const isShort = (): boolean => !pool.growable && log.room + pool.count * log.usablePages < pages;
-    if (isShort() && this.used().some(({ deadPages }) => deadPages > 0)) this.collector.compact();
+    if (isShort() && this.mayCompact && this.used().some(({ deadPages }) => deadPages > 0))
+      this.collector.compact();
     if (isShort())
       throw new FlashfsError('no-space', 'the image is full; give a larger --size, or delete something');
   }
@@ -57,7 +62,8 @@ export class Space {
   /** Collects until this many blocks are free, or nothing is left to win. */
   freeUp(wanted: number): void {
     while (this.pool.count < wanted) {
-      const victim = this.choose('greedy');
+      const preferred = this.choose(this.policy);
+      const victim = preferred && this.canEmpty(preferred) ? preferred : this.choose('greedy');
       if (!victim || !this.canEmpty(victim)) return;
       this.collector.collect(victim);
       this.retireFailing();
