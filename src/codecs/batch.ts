@@ -1,3 +1,4 @@
+import { NO_BYTES } from '../base/bytes.js';
 import { hasCode } from '../base/errors.js';
 import type { Codec } from './codec.js';
 
@@ -22,7 +23,8 @@ export type Batcher = <Tag>(codec: Codec, work: Work, tasks: Iterable<Task<Tag>>
 export function perform(codec: Codec, work: Work, input: Uint8Array, size: number): Uint8Array | undefined {
   if (work === 'compress') return size > 0 ? codec.compress(input, size) : undefined;
   try {
-    return codec.decompress(input, size).subarray(0, 0);
+    codec.decompress(input, size, true);
+    return NO_BYTES;
   } catch (error) {
     if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
     return undefined;

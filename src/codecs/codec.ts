@@ -10,6 +10,9 @@ export interface Codec {
   readonly recipe?: Recipe;
   /** The packed form, or undefined if it would take more than `limit` bytes. */
   compress(input: Uint8Array, limit: number): Uint8Array | undefined;
-  /** Exactly `size` bytes. Throws a `corrupt` FlashfsError if `input` does not yield them. */
-  decompress(input: Uint8Array, size: number): Uint8Array;
+  /**
+   * Exactly `size` bytes. Throws a `corrupt` FlashfsError if `input` does not yield them.
+   * With `borrows`, the result need be valid only until a codec is next used.
+   */
+  decompress(input: Uint8Array, size: number, borrows?: boolean): Uint8Array;
 }

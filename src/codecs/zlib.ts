@@ -42,12 +42,13 @@ function inflate(stream: Uint8Array, size: number): Uint8Array {
 
 let reused: { inflate?: Inflater } | undefined;
 
-function decompress(input: Uint8Array, size: number): Uint8Array {
+function decompress(input: Uint8Array, size: number, borrows = false): Uint8Array {
   reused ??= { inflate: reusableInflater() };
   const stream = deflateStreamOf(input, size);
   // The spare byte shows whether the stream holds more than it should.
   const room = borrowScratch(size + 1).subarray(0, size + 1);
-  if (reused.inflate?.(stream, room) === size) return copyOf(room.subarray(0, size));
+  if (reused.inflate?.(stream, room) === size)
+    return borrows ? room.subarray(0, size) : copyOf(room.subarray(0, size));
   // The public call says what is wrong.
   const output = inflate(stream, size);
   checkInflatedLength(output.length, size);

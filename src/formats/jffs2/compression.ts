@@ -28,7 +28,7 @@ export function compressionName(id: number): string {
 
 export const COMPRESSOR_NAMES: readonly string[] = [...CODECS.keys()].map(compressionName);
 
-export function decompress(id: number, stored: Uint8Array, size: number): Uint8Array {
+export function decompress(id: number, stored: Uint8Array, size: number, borrows = false): Uint8Array {
   if (id === COMPRESSION.none) {
     if (stored.length < size)
       throw new FlashfsError('corrupt', `it stores ${stored.length} of its ${size} bytes`);
@@ -42,7 +42,7 @@ export function decompress(id: number, stored: Uint8Array, size: number): Uint8A
       `it claims ${size} bytes, over the limit of ${formatSize(MAX_NODE_DATA)}`,
     );
   }
-  return codec.decompress(stored, size);
+  return codec.decompress(stored, size, borrows);
 }
 
 /** File data as one node stores it. */

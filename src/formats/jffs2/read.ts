@@ -4,9 +4,11 @@ import type { Range } from '../../base/numbers.js';
 import type { Chunk } from '../../vfs/inode.js';
 import { decompress } from './compression.js';
 import type { Inode } from './inode.js';
-import { COMPRESSION, INODE } from './layout.js';
+import { COMPRESSION, FILE_PAGE, INODE } from './layout.js';
 import type { Mounted } from './mount.js';
 import type { InodeNode, Item } from './nodes.js';
+
+const spareBuffers: Uint8Array[] = [];
 
 /** Reads file data out of nodes. */
 export class Reader {
@@ -32,15 +34,11 @@ export class Reader {
     return bytes.subarray(INODE.size, INODE.size + INODE.get('csize', bytes, this.mounted.shape.endian));
   }
 
-  /** Undefined for a hole, and for data that does not decompress. */
-  data(node: InodeNode): Uint8Array | undefined {
+  /** Undefined for a hole, and for data that does not decompress. If it `borrows`, it is valid until the next read. */
+  data(node: InodeNode, borrows = false): Uint8Array | undefined {
     if (node.compr === COMPRESSION.zero) return undefined;
     try {
-      return decompress(
-        node.compr,
-        node.compr === COMPRESSION.none ? this.stored(node) : this.peekStored(node),
-        node.dsize,
-      );
+      return decompress(node.compr, borrows ? this.peekStored(node) : this.stored(node), node.dsize, borrows);
     } catch (error) {
       if (!hasCode(error, 'corrupt')) throw error;
       this.undecodable.set(node, error.message);
@@ -48,10 +46,31 @@ export class Reader {
     }
   }
 
-  *content(inode: Inode, range?: Range): Generator<Chunk> {
+  /** As `content`, with no fresh memory for a node that shows whole. */
+  *stream(inode: Inode): Generator<Chunk> {
+    const own = spareBuffers.pop() ?? new Uint8Array(FILE_PAGE);
+    try {
+      yield* this.content(inode, undefined, own);
+    } finally {
+      spareBuffers.push(own);
+    }
+  }
+
+  *content(inode: Inode, range?: Range, buffer?: Uint8Array): Generator<Chunk> {
     // A node that was overwritten in the middle supplies several pieces, with other nodes between them.
     const unfinished = new Map<InodeNode, Uint8Array | undefined>();
     for (const { start, end, value: node } of inode.fragments.within(range?.start, range?.end)) {
+      if (buffer && end - start === node.dsize && node.dsize <= buffer.length) {
+        // The codecs' scratch memory is shared with other images, which may be read before this chunk is.
+        const whole = this.data(node, true);
+        if (whole) buffer.set(whole);
+        if (whole)
+          yield {
+            offset: start,
+            bytes: node.dsize === buffer.length ? buffer : buffer.subarray(0, node.dsize),
+          };
+        continue;
+      }
       for (const held of unfinished.keys()) if (held.start + held.dsize <= start) unfinished.delete(held);
       const data = unfinished.has(node) ? unfinished.get(node) : this.data(node);
       if (end < node.start + node.dsize) unfinished.set(node, data);

@@ -81,7 +81,7 @@ export class Jffs2Volume implements Volume {
   }
 
   read(ino: number): Iterable<Chunk> {
-    return this.reader.content(this.inode(ino));
+    return this.reader.stream(this.inode(ino));
   }
 
   xattrs(ino: number): Xattrs {

@@ -35,7 +35,7 @@ export function decompressAll(inspection: Inspection): void {
   const large = shown.filter(spansPages);
   for (const node of suspects(inspection, shown)) {
     try {
-      inspection.volume.reader.data(node);
+      inspection.volume.reader.data(node, true);
     } catch (error) {
       if (!hasCode(error, 'unsupported')) throw error;
       if (!unsupported.get(error.message)?.push(node)) unsupported.set(error.message, [node]);
