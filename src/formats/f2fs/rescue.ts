@@ -15,7 +15,7 @@ export interface Sighting {
   version: number;
 }
 
-function isNode(node: Node, sb: Superblock): boolean {
+export function isNode(node: Node, sb: Superblock): boolean {
   const { nid, ino, next } = node.footer;
   if (
     Math.min(nid, ino) < INO.root ||

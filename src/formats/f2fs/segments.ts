@@ -1,4 +1,4 @@
-import { copyOf } from '../../base/bytes.js';
+import { copyOf, sameBytes } from '../../base/bytes.js';
 import type { Disk } from '../../mtd/disk.js';
 import { setBit, testBit } from './bits.js';
 import type { Checkpoint } from './checkpoint.js';
@@ -101,6 +101,21 @@ export class Segments {
     if (this.counts[segment] === 0 || summarizesNodes(this.summaryOf(segment)) !== isNode) {
       this.summaries.set(segment, emptySummary(this.sb.blockSize, isNode));
     }
+  }
+
+  /** Before a log writes here: after a power cut, the stored summary must not vouch for what the gaps held. */
+  disownGaps(segment: number): void {
+    const { disk, sb } = this;
+    if (has(sb, 'ro') || segment >= sb.ssaSegments * SEGMENT) return;
+    const stored = disk.read(sb.ssaAt + segment);
+    const summary = copyOf(stored);
+    for (let offset = 0; offset < SEGMENT; offset++) {
+      if (this.isWritable(segment, offset))
+        summary.fill(0, offset * SUMMARY_ENTRY.size, (offset + 1) * SUMMARY_ENTRY.size);
+    }
+    if (sameBytes(summary, stored)) return;
+    disk.write(sb.ssaAt + segment, summary);
+    disk.flush();
   }
 
   summaryOf(segment: number): Uint8Array {

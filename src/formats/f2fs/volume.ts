@@ -5,6 +5,7 @@ import type { Medium } from '../../mtd/medium.js';
 import { denseContent } from '../../vfs/content.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
+import type { PastVersion } from '../../vfs/history.js';
 import {
   type Chunk,
   isDevice,
@@ -32,6 +33,7 @@ import { describe } from './describe.js';
 import { Directory, isDot } from './directory.js';
 import { dump, mapFile } from './dump.js';
 import type { Filesystem } from './filesystem.js';
+import { pastVersions } from './history/versions.js';
 import { INO, LE, LIMITS } from './layout.js';
 import { type Mounted, mount } from './mount.js';
 import { F2fsEditor } from './write/editor.js';
@@ -156,6 +158,10 @@ export class F2fsVolume implements Volume {
 
   mapFile(ino: number): Iterable<FileExtent> {
     return mapFile(this.fs, this.fs.inode(ino));
+  }
+
+  history(): Iterable<PastVersion> {
+    return pastVersions(this.mounted);
   }
 
   pending(): PendingStep[] {

@@ -21,6 +21,7 @@ import { Logs } from './logs.js';
 import { createChild, linkChild, moveChild } from './names.js';
 import { updateQuotas } from './quota-files.js';
 import { repair } from './repair.js';
+import { Scrubber } from './scrub.js';
 
 /** No more than this is written, or kept dirty, between two looks at the free space. */
 const STEP = { bytes: MIB, nodes: SEGMENT / 2 };
@@ -207,6 +208,20 @@ export class F2fsEditor implements Editor {
       Math.max(0, this.unwrittenBlocks() - before),
     ].map((count) => count * sb.blockSize);
     return { collectedBlocks: cleaner.collectedSections - collected, movedBytes, freedBytes };
+  }
+
+  scrub(): GcReport {
+    const { fs } = this;
+    const scrubber = new Scrubber(fs, this.files);
+    this.sync();
+    scrubber.clearLive(() => {
+      this.balance();
+      fs.trimCache();
+    });
+    // Twice, so that the older pack reaches nothing that is about to be cleared.
+    for (let pack = 0; pack < 2; pack++) this.checkpoint(false);
+    scrubber.clearUnused();
+    return { collectedBlocks: scrubber.clearedBlocks, movedBytes: 0, freedBytes: 0 };
   }
 
   repair(): Finding[] {

@@ -127,6 +127,7 @@ export class Logs {
         'no-space',
         'the image has no free segment left; rebuild it with a larger --size',
       );
+    if (log < DATA_LOGS) segments.disownGaps(segment);
     segments.assign(segment, log);
     checkpoint.heads[log] = {
       segment,

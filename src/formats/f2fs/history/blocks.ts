@@ -1,0 +1,86 @@
+// Decides whether a data block still holds what an old node left in it.
+import { ERASED, isFilled } from '../../../base/bytes.js';
+import { Inode } from '../inode.js';
+import { CHECKPOINT_FLAG, DATA_LOGS, SEGMENT, XATTR_PLACE } from '../layout.js';
+import { type Node, wordsPerNode } from '../node.js';
+import { summarizesNodes } from '../summary.js';
+import { isInMain, segmentOf } from '../superblock.js';
+import { type Archive, identityOf } from './archive.js';
+import { type Copy, wasInterrupted } from './copies.js';
+
+export class BlockWitness {
+  private readonly archive: Archive;
+  /** By segment and block, the order of the last node that took the block anew. */
+  private readonly claims = new Map<number, Int32Array>();
+  private readonly blanks = new Map<number, boolean>();
+  /** Data may have gone to segments that the last checkpoint has as free, and no summary would say so. */
+  private readonly mayHaveSpread: boolean;
+
+  constructor(archive: Archive) {
+    const { fs } = archive;
+    const { checkpoint, disk, sb } = fs;
+    this.archive = archive;
+    for (const copies of archive.byNid.values()) this.noteClaims(copies);
+    this.mayHaveSpread =
+      (!(checkpoint.flags & CHECKPOINT_FLAG.unmounted) || wasInterrupted(fs)) &&
+      checkpoint.heads
+        .slice(0, DATA_LOGS)
+        .some(
+          ({ segment, reusing }) =>
+            reusing || !isFilled(disk.read(sb.mainAt + (segment + 1) * SEGMENT - 1), 0),
+        );
+  }
+
+  /** `holder` has `address` in this slot. */
+  vouchesFor(address: number, holder: Copy, slot: number): boolean {
+    const { sb, disk, segments, checkpoint } = this.archive.fs;
+    if (!isInMain(sb, address) || (address + 1) * sb.blockSize > disk.medium.store.size) return false;
+    const [segment, offset] = [segmentOf(sb, address), (address - sb.mainAt) % SEGMENT];
+    const owner = segments.ownerOf(address);
+    if (owner.nid !== holder.nid || owner.slot !== slot) return false;
+    if (segments.types[segment] >= DATA_LOGS || summarizesNodes(segments.summaryOf(segment))) return false;
+    if ((this.claims.get(segment)?.[offset] ?? 0) > holder.order) return false;
+    if (!segments.isWritable(segment, offset)) return true;
+    const head = checkpoint.heads.find((each) => each.segment === segment);
+    if (head && offset >= head.offset) return false;
+    return !this.mayHaveSpread && !this.isBlank(address);
+  }
+
+  /** A discarded block reads as zeros, or on some eMMC as ones. */
+  private isBlank(address: number): boolean {
+    let isBlank = this.blanks.get(address);
+    if (isBlank === undefined) {
+      const block = this.archive.fs.disk.read(address);
+      isBlank = isFilled(block, 0) || isFilled(block, ERASED);
+      this.blanks.set(address, isBlank);
+    }
+    return isBlank;
+  }
+
+  /** A summary cannot tell two uses of a block by the same slot apart, but the nodes in between can. */
+  private noteClaims(copies: Copy[]): void {
+    const { sb } = this.archive.fs;
+    let previous: { node: Node; identity: string } | undefined;
+    for (const copy of copies) {
+      const node = this.archive.node(copy);
+      const inode = node.isInode ? new Inode(node, sb) : undefined;
+      const identity = inode ? identityOf(inode) : `${node.ino} ${node.place}`;
+      const hasAddresses = inode ? inode.hasBlocks : !node.isIndirect && node.place !== XATTR_PLACE;
+      const { first, end } = inode?.words ?? { first: 0, end: wordsPerNode(sb.blockSize) };
+      const before = previous?.identity === identity ? previous.node : undefined;
+      for (let word = first; hasAddresses && word < end; word++) {
+        const address = node.word(word);
+        if (isInMain(sb, address) && before?.word(word) !== address) this.claim(address, copy.order);
+      }
+      previous = { node, identity };
+    }
+  }
+
+  private claim(address: number, order: number): void {
+    const { sb } = this.archive.fs;
+    const [segment, offset] = [segmentOf(sb, address), (address - sb.mainAt) % SEGMENT];
+    const orders = this.claims.get(segment) ?? new Int32Array(SEGMENT);
+    orders[offset] = Math.max(orders[offset], order);
+    this.claims.set(segment, orders);
+  }
+}

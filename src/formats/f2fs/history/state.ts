@@ -1,0 +1,85 @@
+// Where a file's blocks lay when one copy of its inode was written.
+import { corrupt } from '../../../base/errors.js';
+import type { Range } from '../../../base/numbers.js';
+import { addressesOf, BlockMap } from '../block-map.js';
+import { Filesystem } from '../filesystem.js';
+import type { Inode } from '../inode.js';
+import { ADDRESS } from '../layout.js';
+import type { Node } from '../node.js';
+import type { Archive } from './archive.js';
+import type { Copy } from './copies.js';
+
+/** One block, or one compressed cluster. */
+export interface Unit {
+  index: number;
+  addresses: number[];
+  /** The node that holds them, and the slot of the first. */
+  nid: number;
+  slot: number;
+}
+
+export interface State {
+  inode: Inode;
+  units: Unit[];
+  /** The blocks of the file whose nodes are lost or in doubt. */
+  unknown: Range[];
+}
+
+const LEAST_ALLOWANCE = 16_384;
+const READS_PER_COPY = 4;
+
+/** Finds nodes among the old copies, in place of the NAT. */
+export class PastFilesystem extends Filesystem {
+  private readonly archive: Archive;
+  private moment?: Copy;
+  /** How many more old nodes may be read. Many inodes that share one huge tree must not take for ever. */
+  private allowance: number;
+
+  constructor(archive: Archive) {
+    const { disk, sb, checkpoint } = archive.fs;
+    super(disk, sb, checkpoint);
+    this.archive = archive;
+    this.allowance = LEAST_ALLOWANCE + READS_PER_COPY * archive.copies.length;
+  }
+
+  override node(nid: number, ino: number, place: number): Node {
+    const copy = this.moment && this.allowance-- > 0 ? this.archive.companion(this.moment, nid) : undefined;
+    const node = copy && this.archive.node(copy);
+    if (node?.ino !== ino || node.place !== place) throw corrupt(`node ${nid} of that time is lost`);
+    return node;
+  }
+
+  stateAt(copy: Copy): State {
+    this.moment = copy;
+    return stateOf(this, this.archive.inode(copy));
+  }
+}
+
+export function stateOf(fs: Filesystem, inode: Inode): State {
+  const units: Unit[] = [];
+  const unknown: Range[] = [];
+  if (!inode.hasBlocks) return { inode, units, unknown };
+  const { clusterSize } = inode;
+  const map = new BlockMap(fs, inode);
+  let blocks = 1 + Number(inode.get('xattrNid') !== 0);
+  const leaves = map.leaves({
+    broken: ({ first, span }) => unknown.push({ start: first, end: first + span }),
+    node: () => blocks++,
+  });
+  for (const leaf of leaves) {
+    const all = addressesOf(leaf);
+    for (let slot = 0, count = 1; slot < leaf.count; slot += count) {
+      const isCluster = all[slot] === ADDRESS.compressed && slot % clusterSize === 0;
+      count = isCluster ? clusterSize : 1;
+      if (all[slot] === ADDRESS.none) continue;
+      const addresses = all.slice(slot, slot + count);
+      units.push({ index: leaf.first + slot, addresses, nid: leaf.node.nid, slot });
+      blocks += addresses.filter((address) => address !== ADDRESS.none).length;
+      if (isCluster && inode.is('released')) blocks--;
+    }
+  }
+  // The inode's count shows nodes that are not of its time.
+  if (unknown.length > 0 || blocks === inode.get('blocks')) return { inode, units, unknown };
+  const own = { start: map.leafOf(0)?.count ?? 0, end: Number.POSITIVE_INFINITY };
+  return { inode, units: units.filter(({ nid }) => nid === inode.ino), unknown: [own] };
+}

@@ -1,0 +1,169 @@
+// Clears what deleted and overwritten things have left, inside live blocks and outside them.
+import { concat, copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
+import { type ByteString, fromBytes } from '../../../base/names.js';
+import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
+import { packAt } from '../checkpoint.js';
+import { unpackCluster } from '../cluster.js';
+import { Dentries } from '../dentries.js';
+import { Directory, isDot } from '../directory.js';
+import type { Filesystem } from '../filesystem.js';
+import type { Inode } from '../inode.js';
+import { ADDRESS, CLUSTER_HEADER, INO, LE, SEGMENT, WORD } from '../layout.js';
+import { recordName } from '../links.js';
+import { allInodes } from '../quotas.js';
+import { releaseSlots } from '../release.js';
+import { bodyOf, encodeXattrs, readXattrs, xattrNode } from '../xattr.js';
+import type { FileWriter } from './files.js';
+
+interface Name {
+  parent: number;
+  name: ByteString;
+}
+
+function withoutSlack(area: Uint8Array): Uint8Array {
+  const clean = new Dentries(new Uint8Array(area.length));
+  for (const entry of new Dentries(area).entries()) clean.put(entry.slot, entry);
+  return clean.bytes;
+}
+
+/** By inode, one name that it has: the one that it records, if it still has that. */
+function liveNames(fs: Filesystem): Map<number, Name> {
+  const names = new Map<number, Name>();
+  for (const directory of allInodes(fs)) {
+    fs.trimCache();
+    if (directory.type !== 'dir') continue;
+    for (const { name, ino } of new Directory(fs, directory).entries(() => undefined)) {
+      if (isDot(name)) continue;
+      const place = { parent: directory.ino, name };
+      if (!names.has(ino) || records(fs.inode(ino), place)) names.set(ino, place);
+    }
+  }
+  return names;
+}
+
+const records = (inode: Inode, { parent, name }: Name): boolean =>
+  inode.get('parent') === parent &&
+  fromBytes(inode.get('name').subarray(0, inode.get('nameLength'))) === name;
+
+/** Nodes go through their log. Data blocks change in place: only their slack differs, so a torn write is harmless. */
+export class Scrubber {
+  clearedBlocks = 0;
+  private readonly fs: Filesystem;
+  private readonly files: FileWriter;
+
+  constructor(fs: Filesystem, files: FileWriter) {
+    this.fs = fs;
+    this.files = files;
+  }
+
+  /** `pause` is called where a checkpoint may fall. */
+  clearLive(pause: () => void): void {
+    const { fs } = this;
+    const names = liveNames(fs);
+    for (const [nid, { ino }] of [...fs.nat.used()]) {
+      if (nid !== ino) continue;
+      pause();
+      const inode = fs.inode(ino);
+      const before = copyOf(inode.node.bytes);
+      this.clearName(inode, names.get(ino));
+      this.clearXattrs(inode);
+      if (inode.is('data')) inode.inlineArea.fill(0, inode.get('size'));
+      else if (inode.is('dentry')) inode.inlineArea.set(withoutSlack(inode.inlineArea));
+      else for (const leaf of new BlockMap(fs, inode).leaves()) this.clearLeaf(inode, leaf);
+      if (!sameBytes(before, inode.node.bytes)) fs.markDirty(inode.node);
+    }
+  }
+
+  /** Both packs must describe the present tree by now. */
+  clearUnused(): void {
+    const { sb, disk, segments, checkpoint } = this.fs;
+    for (const pack of [0, 1])
+      this.clearSpan(packAt(sb, pack) + checkpoint.packBlocks, SEGMENT - checkpoint.packBlocks, () => false);
+    for (const [segment, count] of segments.counts.entries()) {
+      if (count < SEGMENT)
+        this.clearSpan(sb.mainAt + segment * SEGMENT, SEGMENT, (address) => segments.isValid(address));
+    }
+    disk.flush();
+  }
+
+  private clearSpan(first: number, count: number, isKept: (address: number) => boolean): void {
+    const { disk, sb } = this.fs;
+    const bytes = disk.read(first, count);
+    if (isFilled(bytes, 0)) return;
+    const zeros = new Uint8Array(sb.blockSize);
+    for (let index = 0; index < count; index++) {
+      const block = bytes.subarray(index * sb.blockSize, (index + 1) * sb.blockSize);
+      if (isKept(first + index) || isFilled(block, 0)) continue;
+      disk.write(first + index, zeros);
+      this.clearedBlocks++;
+    }
+  }
+
+  private clearName(inode: Inode, place: Name | undefined): void {
+    const { fs } = this;
+    if (!place || inode.ino === INO.root) return;
+    const parent = fs.inode(place.parent);
+    if (!records(inode, place)) recordName(fs, inode, parent, place.name);
+    // Where names are both encrypted and folded, their hash follows them.
+    const hashSize = parent.advises('encrypted') && parent.hasFlag('casefold') ? WORD.size : 0;
+    inode.get('name').fill(0, place.name.length + hashSize);
+  }
+
+  private clearXattrs(inode: Inode): void {
+    const { fs } = this;
+    const [node, inline] = [xattrNode(fs, inode), inode.inlineXattrs];
+    const stored = concat([inline, ...(node ? [bodyOf(node)] : [])]);
+    const clean = Buffer.concat([encodeXattrs(readXattrs(fs, inode))], stored.length);
+    if (!inode.is('xattr'))
+      inode.node.bytes.fill(0, inode.words.end * WORD.size, inode.words.nids * WORD.size);
+    inline.set(clean.subarray(0, inline.length));
+    if (!node || sameBytes(bodyOf(node), clean.subarray(inline.length))) return;
+    bodyOf(node).set(clean.subarray(inline.length));
+    fs.markDirty(node);
+  }
+
+  private clearLeaf(inode: Inode, leaf: Leaf): void {
+    const { disk, sb } = this.fs;
+    const addresses = addressesOf(leaf);
+    for (let slot = 0; slot < leaf.count; slot++) {
+      const [address, index] = [addresses[slot], leaf.first + slot];
+      if (isUnwritten(address)) continue;
+      if (inode.type === 'dir') this.replace(address, withoutSlack(disk.read(address)));
+      else if (address === ADDRESS.compressed) {
+        this.clearCluster(inode, leaf, index, addresses.slice(slot, slot + inode.clusterSize));
+        slot += inode.clusterSize - 1;
+      } else {
+        // fs-verity keeps its tree past the end, and ciphertext needs its whole block.
+        const kept = Math.max(0, inode.get('size') - index * sb.blockSize);
+        if (!inode.advises('verity') && (kept === 0 || !inode.advises('encrypted'))) this.cut(address, kept);
+      }
+    }
+  }
+
+  private clearCluster(inode: Inode, leaf: Leaf, index: number, addresses: number[]): void {
+    const { fs } = this;
+    const { blockSize } = fs.sb;
+    if (inode.advises('encrypted')) return;
+    const kept = inode.advises('verity') ? Number.POSITIVE_INFINITY : inode.get('size') - index * blockSize;
+    if (kept <= 0) releaseSlots(fs, new BlockMap(fs, inode), leaf, index, addresses.length);
+    else if (
+      kept < addresses.length * blockSize &&
+      !isFilled(unpackCluster(fs, inode, addresses).subarray(kept), 0)
+    )
+      this.files.truncate(inode, inode.get('size'));
+    else {
+      const stored = addresses.slice(1).filter((address) => !isUnwritten(address));
+      const end = CLUSTER_HEADER.size + CLUSTER_HEADER.get('length', fs.disk.read(stored[0]), LE);
+      for (const [n, address] of stored.entries()) this.cut(address, Math.max(0, end - n * blockSize));
+    }
+  }
+
+  private cut(address: number, kept: number): void {
+    const { disk } = this.fs;
+    if (kept < disk.blockSize) this.replace(address, copyOf(disk.read(address)).fill(0, kept));
+  }
+
+  private replace(address: number, bytes: Uint8Array): void {
+    if (!sameBytes(bytes, this.fs.disk.read(address))) this.fs.disk.write(address, bytes);
+  }
+}
