@@ -14,6 +14,11 @@ export interface Handle {
   writeData(block: number, bytes: Uint8Array, order: 'ordered' | 'writeback'): void;
   /** The block is freed. Once this transaction has committed, no copy in the log can overwrite it. */
   forget(block: number): void;
+  /**
+   * Logs the block as it was last committed, if there is room, in a transaction of its own ahead of this one.
+   * Replaying that changes nothing. Call it before `forget`, and never for a block that `writeData` writes.
+   */
+  preserve(block: number): void;
   /** Adds credits, if the running transaction has room for them. */
   extend(credits: number): boolean;
   readonly remaining: number;
@@ -40,6 +45,7 @@ export class Journal {
   private readonly hooks: JournalHooks;
   private readonly log: LogWriter;
   private running: Changes = noChanges();
+  private preserved: Changes = noChanges();
   /** Writeback data that waits for the commit record. */
   private readonly held = new Map<number, Uint8Array>();
   private hasUnflushedData = false;
@@ -86,6 +92,8 @@ export class Journal {
         const seconds = Math.floor(this.hooks.now?.() ?? 0);
         // The log may be on another device, whose flushes do not reach the ordered data.
         if (this.hasUnflushedData) this.flushData();
+        if (this.preserved.blocks.size > 0) this.log.append(this.preserved, seconds);
+        this.preserved = noChanges();
         this.log.append(this.running, seconds);
         this.running = noChanges();
       }
@@ -136,6 +144,10 @@ export class Journal {
         requireOpen();
         journal.forget(block);
       },
+      preserve(block) {
+        requireOpen();
+        journal.preserve(block);
+      },
       extend(credits) {
         requireOpen();
         return journal.extend(credits);
@@ -180,7 +192,13 @@ export class Journal {
   private forget(block: number): void {
     this.running.blocks.delete(block);
     this.held.delete(block);
-    if (this.log.holds(block)) this.running.revokes.add(block);
+    if (this.log.holds(block) || this.preserved.blocks.has(block)) this.running.revokes.add(block);
+  }
+
+  private preserve(block: number): void {
+    const { blocks } = this.preserved;
+    if (blocks.size < this.maxCredits && !blocks.has(block) && !this.log.holds(block))
+      blocks.set(block, copyOf(this.log.read(block)));
   }
 
   private extend(credits: number): boolean {

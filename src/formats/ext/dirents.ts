@@ -95,6 +95,17 @@ export function removeDirent(area: Uint8Array, at: number): void {
   setLength(area, previous, at + length - previous);
 }
 
+/** Zeroes all but the entries in use, and the lengths of the others. */
+export function clearSlack(area: Uint8Array): void {
+  for (let at = 0; at < area.length; ) {
+    const length = lengthAt(area, at);
+    const { ino, nameLength } = DIRENT.read(area, LE, at);
+    area.fill(0, ino === 0 ? at : at + DIRENT.size + nameLength, at + length);
+    setLength(area, at, length);
+    at += length;
+  }
+}
+
 /** Fills a block with just these entries, which fit. */
 export function packDirents(area: Uint8Array, entries: readonly NewDirent[]): void {
   setLength(area.fill(0), 0, area.length);

@@ -3,6 +3,7 @@ import { type ByteString, fromCString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
+import type { PastVersion } from '../../vfs/history.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
 import { standInName } from '../../vfs/path.js';
@@ -23,6 +24,7 @@ import { entriesOf, findEntry } from './directory.js';
 import { isDot } from './dirents.js';
 import { dump, mapFile } from './dump.js';
 import type { Filesystem } from './filesystem.js';
+import { pastVersions } from './history/versions.js';
 import { Inode, namedInode } from './inode.js';
 import { INO, LE } from './layout.js';
 import { limitsOf } from './limits.js';
@@ -141,6 +143,10 @@ export class ExtVolume implements Volume {
 
   mapFile(ino: number): Iterable<FileExtent> {
     return mapFile(this.inode(ino));
+  }
+
+  history(): Iterable<PastVersion> {
+    return pastVersions(this, this.mounted, this.fs, this.isSettled);
   }
 
   pending(): PendingStep[] {

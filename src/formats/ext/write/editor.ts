@@ -2,6 +2,7 @@ import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { alignDown, MIB, plural, sum } from '../../../base/numbers.js';
 import { recover, replayPlan } from '../../../jbd/recover.js';
+import { wipeLog } from '../../../jbd/wipe.js';
 import type { Editor, EditorOptions, GcReport, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import type { Attributes, NewInode } from '../../../vfs/inode.js';
@@ -20,6 +21,7 @@ import { addEntry, direntFor } from './entries.js';
 import { writeContent, zeroTail } from './files.js';
 import { deleteInode, releaseBlocks } from './release.js';
 import { repair } from './repair.js';
+import { Scrubber } from './scrub.js';
 import { Transactions } from './transactions.js';
 import { writeXattrs } from './xattrs.js';
 
@@ -158,6 +160,17 @@ export class ExtEditor implements Editor {
     };
   }
 
+  scrub(): GcReport {
+    const { mounted } = this.volume;
+    requireExt3(mounted);
+    const transactions = this.transactions();
+    transactions.close();
+    const wiped = mounted.journal ? wipeLog(mounted.journal.log) : 0;
+    const scrubber = new Scrubber(transactions.fs, mounted.disk);
+    scrubber.run();
+    return { collectedBlocks: wiped + scrubber.clearedBlocks, movedBytes: 0, freedBytes: 0 };
+  }
+
   repair(): Finding[] {
     const { problems } = this.volume.mounted;
     const lost = problems.filter(({ code }) => code.startsWith('journal-'));
@@ -209,6 +222,7 @@ export class ExtEditor implements Editor {
   private runReleasing(operation: (transactions: Transactions) => Inode | undefined): void {
     const orphan = this.run((transactions) => {
       const inode = operation(transactions);
+      if (inode) transactions.preserve(inode);
       if (!inode || this.release(inode)) return undefined;
       addOrphan(inode);
       return inode;

@@ -3,9 +3,12 @@ import { hasCode } from '../../../base/errors.js';
 import type { JournalPlace } from '../../../jbd/device.js';
 import { Journal } from '../../../jbd/journal.js';
 import type { Disk } from '../../../mtd/disk.js';
+import { ExtentMap } from '../../../vfs/extent-map.js';
 import { has } from '../features.js';
 import { type Changes, type Filesystem, writeHome } from '../filesystem.js';
 import { storeFreeCounts } from '../group.js';
+import type { Inode } from '../inode.js';
+import { walkMap } from '../map.js';
 import type { JournalMode } from '../modes.js';
 import { openFilesystem } from '../mount.js';
 import { Allocator } from './allocator.js';
@@ -27,11 +30,16 @@ export class Transactions {
   /** The tree on disk is no longer the one that the edit started from. */
   private hasCommitted = false;
   private isEditing = false;
+  /** The metadata blocks that the running operation frees, if it is to leave a past. */
+  private doomed?: number[];
+  /** The blocks that data has gone to, past the journal, since the last commit. */
+  private unlogged = new ExtentMap<true>();
 
   /** The journal is empty. */
   constructor(disk: Disk, place: JournalPlace | undefined, mode: JournalMode, now: () => number) {
     const committed = (): void => {
       this.allocator.releaseHeld();
+      this.unlogged = new ExtentMap();
       if (this.hasCommitted) disk.medium.partialCommits++;
       this.hasCommitted ||= this.isEditing;
     };
@@ -62,11 +70,22 @@ export class Transactions {
     if (this.mode !== 'journal') this.disk.medium.partialCommits++;
   }
 
+  /** The running operation frees blocks of this inode. The journal is to keep what led to them, for `history`. */
+  preserve(inode: Inode): void {
+    this.doomed = [];
+    for (const item of walkMap(inode)) {
+      if (item.kind === 'index') this.doomed.push(item.block);
+      else if (item.kind === 'data' && inode.type === 'dir')
+        for (let index = 0; index < item.count; index++) this.doomed.push(item.block + index);
+    }
+  }
+
   readonly mustPause = (): boolean => this.fs.changes.metadata.size >= this.step;
 
   run<T>(operation: () => T): T {
     const { fs, allocator } = this;
     this.open();
+    this.doomed = undefined;
     let result: T;
     try {
       result = operation();
@@ -122,7 +141,12 @@ export class Transactions {
         bytes: bytes.subarray(index * disk.blockSize, (index + 1) * disk.blockSize),
       })),
     );
+    // Data that came and went within one transaction would leave no trace, and pass for what its blocks held before.
+    if (freed.some(({ start, end }) => !this.unlogged.within(start, end).next().done)) journal.commit();
     const handle = journal.start(metadata.size + (mode === 'journal' ? blocks.length : 0));
+    for (const block of this.doomed ? [...metadata.keys(), ...this.doomed] : []) handle.preserve(block);
+    for (const { block, bytes } of mode === 'journal' ? [] : data)
+      this.unlogged.set(block, block + bytes.length / disk.blockSize, true);
     for (const { start, end } of freed) for (let block = start; block < end; block++) handle.forget(block);
     for (const { block, bytes } of blocks) {
       if (mode === 'journal') handle.write(block, bytes);

@@ -1,0 +1,102 @@
+// The states that each inode went through, from the copies of its table's blocks.
+import { sameBytes } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
+import { Filesystem } from '../filesystem.js';
+import { descriptorPlace } from '../geometry.js';
+import { groupsOf } from '../group.js';
+import { Inode } from '../inode.js';
+import { INODE, LE } from '../layout.js';
+import { type MapItem, walkMap } from '../map.js';
+import { countWhile, type Timeline } from './timeline.js';
+
+/** The inode is known to have been the same from one moment to another. */
+export interface InodeState {
+  first: number;
+  last: number;
+  generation: number;
+  isLinked: boolean;
+}
+
+const LEAST_ALLOWANCE = 1 << 21;
+const VISITS_PER_BLOCK = 4;
+
+export class InodeStates {
+  readonly timeline: Timeline;
+  readonly fs: Filesystem;
+  /** Oldest first. The last lasts until the timeline's end. */
+  readonly byIno = new Map<number, InodeState[]>();
+  /** The moments in which an inode was both created and deleted, so that no bitmap shows its blocks. */
+  readonly transients = new Set<number>();
+  private readonly descriptors = new Set<number>();
+  /** How many more blocks of old maps may be visited. Many inodes that share one huge map must not take for ever. */
+  private allowance: number;
+
+  constructor(fs: Filesystem, timeline: Timeline) {
+    const { sb } = fs;
+    this.fs = fs;
+    this.timeline = timeline;
+    this.allowance = LEAST_ALLOWANCE + VISITS_PER_BLOCK * fs.storedBlocks;
+    const tables = [...groupsOf(fs)]
+      .map((group) => ({ start: group.get('inodeTable'), index: group.index }))
+      .sort((a, b) => a.start - b.start);
+    for (const { index } of tables) this.descriptors.add(descriptorPlace(sb, index).block);
+    for (const block of timeline.events.keys()) {
+      const table = tables[countWhile(tables, ({ start }) => start <= block) - 1];
+      if (!table || block >= table.start + sb.inodeTableBlocks) continue;
+      const skipped = ((block - table.start) * sb.blockSize) / sb.inodeSize;
+      this.follow(block, table.index * sb.inodesPerGroup + skipped + 1);
+    }
+  }
+
+  /** Reading a block that is not known for that moment throws `corrupt`. */
+  inodeAt(ino: number, moment: number): Inode {
+    const { fs, timeline } = this;
+    const read = (block: number): Uint8Array => {
+      // Only the tables' places are wanted of a descriptor, and they never change.
+      const bytes = this.descriptors.has(block) ? fs.block(block) : timeline.metadataAt(block, moment);
+      if (!bytes) throw corrupt(`block ${block} of that time is lost`);
+      return bytes;
+    };
+    return new Inode(new Filesystem({ read }, fs.sb, fs.storedBlocks), ino);
+  }
+
+  *mapOf(inode: Inode): Generator<MapItem> {
+    for (const item of walkMap(inode)) {
+      this.allowance -= item.kind === 'data' ? item.count : 1;
+      if (this.allowance < 0) {
+        yield {
+          kind: 'fault',
+          range: { start: 0, end: Number.POSITIVE_INFINITY },
+          reason: 'too many blocks',
+        };
+        return;
+      }
+      yield item;
+    }
+  }
+
+  private follow(block: number, firstIno: number): void {
+    const { timeline } = this;
+    const { inodeSize, blockSize, inodeCount } = this.fs.sb;
+    const logged = (timeline.events.get(block) ?? []).map(({ moment }) => moment);
+    const moments = [...new Set([...logged, timeline.beforeReplay, timeline.end])].sort((a, b) => a - b);
+    let previous: { bytes: Uint8Array; moment: number } | undefined;
+    for (const moment of moments) {
+      const bytes = timeline.metadataAt(block, moment);
+      if (!bytes) continue;
+      for (let at = 0, ino = firstIno; at < blockSize && ino <= inodeCount; at += inodeSize, ino++) {
+        const states = this.byIno.get(ino) ?? [];
+        const [state, own] = [states.at(-1), bytes.subarray(at, at + inodeSize)];
+        if (state && previous && sameBytes(own, previous.bytes.subarray(at, at + inodeSize))) {
+          state.last = moment;
+          continue;
+        }
+        const [generation, isLinked] = [INODE.get('generation', own, LE), INODE.get('links', own, LE) > 0];
+        if (state && !isLinked && state.generation !== generation) this.transients.add(moment);
+        states.push({ first: moment, last: moment, generation, isLinked });
+        this.byIno.set(ino, states);
+      }
+      previous = { bytes, moment };
+    }
+  }
+}
