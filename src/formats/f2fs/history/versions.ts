@@ -27,11 +27,14 @@ const storedIn = (unit: Unit): number[] =>
   isCluster(unit) ? unit.addresses.slice(1).filter((address) => !isUnwritten(address)) : unit.addresses;
 const inlineData = (inode: Inode): Uint8Array => inode.inlineArea.subarray(0, inode.get('size'));
 
+/** Whether the later state, `b`, says all that `a` would. */
 function isSameVersion(a: State, b: State): boolean {
   const fields = ['size', 'mtime', 'mtimeNsec'] as const;
   if (fields.some((name) => a.inode.get(name) !== b.inode.get(name))) return false;
   if (a.inode.is('data') || b.inode.is('data'))
     return a.inode.is('data') && b.inode.is('data') && sameBytes(inlineData(a.inode), inlineData(b.inode));
+  // Linux can checkpoint a file before it writes the data back, which only reserves the blocks.
+  if (a.units.length > 0 && a.units.every(({ addresses }) => addresses[0] === ADDRESS.reserved)) return true;
   return (
     a.unknown.length >= b.unknown.length &&
     a.units.length === b.units.length &&
@@ -122,7 +125,7 @@ class Historian {
       if (inode?.type !== 'file') continue;
       if (identityOf(inode) !== identity) [identity, later] = [identityOf(inode), new LaterStates()];
       // What follows the checkpoint counts only once recovery has applied it.
-      const isApplied = copy.isFsynced && (fs.dirtyNodes.has(ino) || !live);
+      const isApplied = copy.isFsynced && (fs.dirtyNodes.has(ino) || fs.nat.freed.has(ino));
       if (copy.epoch >= fs.checkpoint.version && !isApplied && fs.nat.get(ino).address !== copy.address) {
         continue;
       }
