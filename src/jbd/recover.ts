@@ -50,3 +50,13 @@ export function recover(
   }
   if (skipped.length > 0) place.log.flush();
 }
+
+/** A step in the sequence numbers that no run of ordinary mounts makes. */
+export const INTERRUPTION_LEAD = 1024;
+
+/** Leaves a gap in an empty journal's numbers, to record that data may have been written that no transaction shows. */
+export function markInterruption(place: JournalPlace): void {
+  const { sequence } = readJournalSuperblock(place);
+  updateJournalSuperblock(place, { sequence: sequenceAfter(sequence, INTERRUPTION_LEAD) });
+  place.log.flush();
+}

@@ -53,11 +53,13 @@ describe('ext history', () => {
     expect(original(device).missing).toEqual([{ start: 0, end: 2 * BLOCK }]);
   });
 
-  it('doubts free blocks while a transaction may have been running', () => {
+  it('doubts free blocks while a transaction may have been running, and after the replay', () => {
     const device = build();
     const fs = device.edit();
     fs.remove('/a/f');
     fs.editor.sync();
+    expect(original(device).missing).toEqual(WHOLE);
+    change(device, (replayed) => replayed.truncate('/other', 0));
     expect(original(device).missing).toEqual(WHOLE);
   });
 

@@ -1,6 +1,7 @@
 // The journal's transactions in order, and what they show of each block. A moment is the state after one of them.
 import { sameBytes } from '../../../base/bytes.js';
 import type { JournalPlace } from '../../../jbd/device.js';
+import { INTERRUPTION_LEAD } from '../../../jbd/recover.js';
 import { Ring } from '../../../jbd/ring.js';
 import {
   type JournalScan,
@@ -62,7 +63,7 @@ export class Timeline {
       const isAdjacent = previous?.commitAt !== undefined && transaction.at === ring.after(previous.commitAt);
       const isRestart = transaction.at === ring.first && lead <= REMOUNT_LEAD;
       if (lead !== 1) mount++;
-      if (lead !== 1 && !isAdjacent && !isRestart) stretch++;
+      if (lead >= INTERRUPTION_LEAD || (lead !== 1 && !isAdjacent && !isRestart)) stretch++;
       this.stretches.push(stretch);
       this.mounts.push(mount);
       for (const copy of transaction.blocks) this.add(copy.target, { moment, copy });

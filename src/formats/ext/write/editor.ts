@@ -1,7 +1,7 @@
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { alignDown, MIB, plural, sum } from '../../../base/numbers.js';
-import { recover, replayPlan } from '../../../jbd/recover.js';
+import { markInterruption, recover, replayPlan } from '../../../jbd/recover.js';
 import { wipeLog } from '../../../jbd/wipe.js';
 import type { Editor, EditorOptions, GcReport, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
@@ -190,8 +190,11 @@ export class ExtEditor implements Editor {
   /** The first call replays the journal and finishes the orphans. */
   private transactions(): Transactions {
     if (this.opened) return this.opened;
-    const { disk, journal, transactions: pending, recovered, orphans } = this.volume.mounted;
+    const { disk, journal, transactions: pending, stored, recovered, orphans } = this.volume.mounted;
     if (journal) recover(journal.log, disk, journal.scan, pending);
+    // Or `history` would take the free blocks for untouched, once the image looks cleanly unmounted.
+    if (journal && has(stored.sb, 'needs_recovery') && storedMode(stored.sb) !== 'journal')
+      markInterruption(journal.log);
     this.replayed = {
       blocks: replayPlan(pending).size,
       freedBlocks: sum(pending, ({ blocks }) => blocks.length),
