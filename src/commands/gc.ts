@@ -33,6 +33,7 @@ export const gc: Subcommand = {
     );
     const amounts = `moved ${formatSize(report.movedBytes)}, freed ${formatSize(report.freedBytes)}`;
     if (options.json) stdout.json(report);
+    else if (scrub) stdout.line(`scrubbed ${plural(report.collectedBlocks, 'block')}`);
     else stdout.line(`collected ${plural(report.collectedBlocks, 'block')}: ${amounts}`);
     return EXIT.done;
   },

@@ -78,6 +78,11 @@ export class Journal {
     return this.handle;
   }
 
+  /** How often logged blocks have been written home. */
+  get checkpoints(): number {
+    return this.log.releases;
+  }
+
   /** The newest content, committed or not. Never modify it. */
   read(block: number): Uint8Array {
     return this.running.blocks.get(block) ?? this.held.get(block) ?? this.log.read(block);

@@ -36,6 +36,7 @@ function* batches<T>(items: readonly T[], size: number): Generator<T[]> {
 
 /** The log of an open journal: transactions join at its head, and checkpoints take them from its tail. */
 export class LogWriter {
+  releases = 0;
   readonly maxBlocks: number;
   private readonly place: JournalPlace;
   private readonly target: BlockDevice;
@@ -145,6 +146,7 @@ export class LogWriter {
     // The new tail must be durable before the space behind it is used again.
     this.place.log.flush();
     this.free += done.freedBlocks;
+    this.releases++;
     return done;
   }
 

@@ -208,7 +208,6 @@ export class EditableImage extends Image {
     if (!request.scrub) return editor.collect(request);
     if (request.blocks !== undefined || request.policy !== undefined)
       throw new FlashfsError('usage', '--scrub takes every block, so --blocks and --policy do not apply');
-    if (!editor.scrub) throw new FlashfsError('unsupported', `${this.format} cannot be scrubbed`);
     return editor.scrub();
   }
 

@@ -42,7 +42,7 @@ function* currentVersions(volume: Volume): Generator<Stored> {
 }
 
 function* pastVersions(volume: Volume): Generator<Stored> {
-  for (const version of volume.history?.() ?? [])
+  for (const version of volume.history())
     yield {
       ...version,
       id: `${version.ino}.${version.serial}`,

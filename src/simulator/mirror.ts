@@ -97,6 +97,10 @@ export class Mirror implements Editor {
     return this.real.collect(request);
   }
 
+  scrub(): GcReport {
+    return this.real.scrub();
+  }
+
   repair(): Finding[] {
     return this.real.repair();
   }

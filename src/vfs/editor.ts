@@ -57,7 +57,7 @@ export interface Editor {
   replay(): void;
   collect(request: GcRequest): GcReport;
   /** Leaves nothing on the device but the present tree: no earlier content, name, xattr or link target. */
-  scrub?(): GcReport;
+  scrub(): GcReport;
   /** Mends what `check` finds, as far as it can. Returns what it did and what was lost. */
   repair(): Finding[];
   /** Syncs, and leaves the device as a clean unmount would. */

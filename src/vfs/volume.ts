@@ -36,7 +36,7 @@ export interface Volume {
   mapFile(ino: number): Iterable<FileExtent>;
   usage(): Usage;
   /** What files held before, in no set order. */
-  history?(): Iterable<PastVersion>;
+  history(): Iterable<PastVersion>;
   /** What recovery would make permanent. */
   pending(): PendingStep[];
   /** Starts changing the device. Throws, by name, on what makes that unsafe. */

@@ -164,7 +164,8 @@ export function* mapFile(inode: Inode): Generator<FileExtent> {
     if (start >= end) continue;
     if (start > at) yield { kind: 'hole', start: at, end: start };
     if (item.kind === 'fault') yield { kind: 'missing', start, end };
-    else yield { kind: item.isUnwritten ? 'unwritten' : 'block', start, end, offset: item.block * blockSize };
+    else
+      yield { kind: item.isUnwritten ? 'unwritten' : 'blocks', start, end, offset: item.block * blockSize };
     at = end;
   }
   if (at < size) yield { kind: 'hole', start: at, end: size };

@@ -8,6 +8,7 @@ import type { Chunk, Stat, Xattrs } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
 import { standInName } from '../../vfs/path.js';
 import { attempt, failedChecksum, type Note, type Problem, publishProblems } from '../../vfs/problem.js';
+import type { Usage } from '../../vfs/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -30,6 +31,7 @@ import { INO, LE } from './layout.js';
 import { limitsOf } from './limits.js';
 import type { Mounted } from './mount.js';
 import { needsReplay, pendingSteps } from './pending.js';
+import { usage } from './usage.js';
 import { ExtEditor } from './write/editor.js';
 import { storedXattrs, XATTRS, xattrChecksumOk } from './xattr.js';
 
@@ -147,6 +149,10 @@ export class ExtVolume implements Volume {
 
   history(): Iterable<PastVersion> {
     return pastVersions(this, this.mounted, this.fs, this.isSettled);
+  }
+
+  usage(): Usage {
+    return usage(this.fs);
   }
 
   pending(): PendingStep[] {

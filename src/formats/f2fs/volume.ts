@@ -17,6 +17,7 @@ import {
 import type { Limits } from '../../vfs/limits.js';
 import { standInName } from '../../vfs/path.js';
 import { attempt, type Problem, publishProblems } from '../../vfs/problem.js';
+import type { Usage } from '../../vfs/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -36,6 +37,7 @@ import type { Filesystem } from './filesystem.js';
 import { pastVersions } from './history/versions.js';
 import { INO, LE, LIMITS } from './layout.js';
 import { type Mounted, mount } from './mount.js';
+import { usage } from './usage.js';
 import { F2fsEditor } from './write/editor.js';
 import { fullName, readXattrs, shownValue } from './xattr.js';
 
@@ -162,6 +164,10 @@ export class F2fsVolume implements Volume {
 
   history(): Iterable<PastVersion> {
     return pastVersions(this.mounted);
+  }
+
+  usage(): Usage {
+    return usage(this.fs);
   }
 
   pending(): PendingStep[] {

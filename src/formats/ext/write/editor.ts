@@ -64,6 +64,10 @@ export class ExtEditor implements Editor {
     this.options = options;
   }
 
+  get collections(): number {
+    return this.opened?.checkpoints ?? 0;
+  }
+
   create({ directory, name }: Slot, inode: NewInode): number {
     return this.run(({ allocator }) => createChild(allocator, this.touched(directory), name, inode).ino);
   }

@@ -60,6 +60,10 @@ export class Transactions {
     this.isOpen = has(this.fs.sb, 'needs_recovery');
   }
 
+  get checkpoints(): number {
+    return this.journal?.checkpoints ?? 0;
+  }
+
   /** From here on, operations change the tree and do not merely finish a recovery. */
   startEditing(): void {
     this.isEditing = true;

@@ -69,6 +69,10 @@ export class F2fsEditor implements Editor {
     this.cleaner = new Cleaner(this.fs, this.logs);
   }
 
+  get collections(): number {
+    return this.cleaner.collectedSections;
+  }
+
   create(slot: Slot, source: NewInode): number {
     const parent = this.beginIn(slot);
     const { ino } = createChild(this.fs, this.files, parent, slot.name, source, compressionOf(parent));
@@ -270,7 +274,9 @@ export class F2fsEditor implements Editor {
       const isPending = [...fs.segments.held.keys()].some(
         (segment) => fs.segments.counts[segment] === 0 && !logs.isOpen(segment),
       );
-      const victim = isPending ? undefined : cleaner.choose('greedy', free > LOGS ? WORTHWHILE_GAIN : 0);
+      const victim = isPending
+        ? undefined
+        : cleaner.choose(this.options.policy ?? 'greedy', free > LOGS ? WORTHWHILE_GAIN : 0);
       if (victim !== undefined) cleaner.collect(victim);
       else if (!isPending) break;
       this.checkpoint();
