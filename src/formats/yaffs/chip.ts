@@ -1,11 +1,11 @@
-import { ERASED, filled, isFilled } from '../../base/bytes.js';
+import { ERASED, isFilled } from '../../base/bytes.js';
 import type { Medium } from '../../mtd/medium.js';
 import { NandFlash, type Page } from '../../mtd/nand.js';
 import { badMarkOffset, type RawPage } from '../../mtd/oob.js';
 import { SEQUENCE, SPARE } from './layout.js';
-import { chunkSizeOf, run, type Shape, type TagShape } from './shape.js';
+import { chunkSizeOf, hasMtdSpare, run, type Shape, type TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';
-import { isStatusSet, yaffs1Tags } from './tags1.js';
+import { deletionMark, isStatusSet, yaffs1Tags } from './tags1.js';
 import { yaffs2Tags } from './tags2.js';
 
 const MARKED_PAGES = 2;
@@ -15,16 +15,19 @@ export function codecFor(shape: TagShape): TagCodec {
 }
 
 /** The OOB byte that is free to mark a bad block, if there is one. */
-export function badMarkOf({ version, pageSize, oobSize, tagPositions }: TagShape): number | undefined {
+function badMarkOf({ version, pageSize, oobSize, tagPositions }: TagShape): number | undefined {
   const offset = version === 1 ? SPARE.blockStatus : badMarkOffset(pageSize);
   return offset < oobSize && !tagPositions.includes(offset) ? offset : undefined;
 }
+
+/** Yaffs's own YAFFS1 code does, and MTD does not. */
+const toleratesFlip = (shape: TagShape): boolean => shape.version === 1 && !hasMtdSpare(shape);
 
 /** Whether one of a block's first pages says that it is bad. */
 export function isMarkedBad(page: RawPage, shape: TagShape): boolean {
   const { oob, data } = page;
   const mark = badMarkOf(shape);
-  if (mark !== undefined) return shape.version === 1 ? isStatusSet(oob[mark]) : oob[mark] !== ERASED;
+  if (mark !== undefined) return toleratesFlip(shape) ? isStatusSet(oob[mark]) : oob[mark] !== ERASED;
   // Where tags take the mark's place, a bad block shows by having no tags around the mark, or by being all zeros.
   const factory = badMarkOffset(shape.pageSize);
   const isLoneMark = oob[factory] === 0 && oob.every((byte, index) => index === factory || byte === ERASED);
@@ -61,6 +64,8 @@ export class Chip {
   isBad(block: number): boolean {
     const first = block * this.shape.pagesPerBlock;
     const pageAt = (index: number): RawPage => this.flash.peekRawPage(first + index);
+    if (toleratesFlip(this.shape))
+      return isStatusSet(pageAt(0).oob[SPARE.blockStatus] & pageAt(1).oob[SPARE.blockStatus]);
     return (
       run(0, MARKED_PAGES).some((index) => isMarkedBad(pageAt(index), this.shape)) ||
       this.codec.decode(pageAt(0))?.sequence === SEQUENCE.bad
@@ -90,6 +95,10 @@ export class Chip {
 
   /** YAFFS1 only. */
   markDeleted(page: number): void {
-    this.flash.programOob(page, filled(SPARE.pageStatus + 1, ERASED).fill(0, SPARE.pageStatus));
+    const stored = this.flash.readOob(page);
+    this.flash.programOob(
+      page,
+      deletionMark(this.shape).map((byte, index) => byte & stored[index]),
+    );
   }
 }

@@ -3,7 +3,7 @@ import { linuxEccLayout, smartMediaOrder } from '../../mtd/oob.js';
 import type { Geometry, VolumeInfo } from '../../vfs/volume.js';
 import { ID } from './layout.js';
 import type { Mounted } from './mount.js';
-import { layoutText, type Shape } from './shape.js';
+import { hasMtdSpare, layoutText, type Shape } from './shape.js';
 
 function geometryOf(shape: Shape): Geometry {
   const { endian, pageSize, oobSize, pagesPerBlock, tagPositions, tagsEcc, inband, tagsEndian, version } =
@@ -54,6 +54,13 @@ export function describe(
     checkpoint: checkpoint && true,
     pointerBits: checkpoint?.pointerBits === 32 ? 32 : undefined,
   };
+  const isMtd = hasMtdSpare(shape);
+  // An image with no ECC of its own, or none that shows yet, gets the usual one.
+  const isUnusualEcc = dataEcc.name === (isMtd ? 'smartmedia' : 'hamming');
+  const yaffs1Options = {
+    ...(isMtd && { tagsOffset: geometry.tagsOffset }),
+    ...(isUnusualEcc && { dataEcc: dataEcc.name }),
+  };
   return {
     geometry,
     badBlocks,
@@ -74,7 +81,7 @@ export function describe(
       ...{ endian, eraseSize, pageSize, oobSize: shape.oobSize },
       cpuEndian: shape.cpuEndian === shape.tagsEndian ? undefined : shape.cpuEndian,
       badBlocks: isPartition && badBlocks.length > 0 ? badBlocks : undefined,
-      ...(version === 2 && yaffs2Options),
+      ...(version === 1 ? yaffs1Options : yaffs2Options),
     },
   };
 }

@@ -58,7 +58,7 @@ export const yaffs2: Format = {
 export const yaffs1: Format = {
   name: 'yaffs1',
   description: 'YAFFS1 on small-page NAND flash',
-  options: [...GEOMETRY_OPTIONS, YAFFS_OPTIONS.cpuEndian],
+  options: [...GEOMETRY_OPTIONS, YAFFS_OPTIONS.cpuEndian, YAFFS_OPTIONS.dataEcc],
   trialDevices: { 'small pages': { size: 512 * KIB, badBlocks: [2] } },
   ...common(1),
 };

@@ -48,10 +48,15 @@ export const SPARE = {
   /** A status byte with fewer one bits than this is set. */
   intactBits: 7,
 } as const;
-/** The two words of YAFFS1 tags. A little-endian CPU packs the fields from bit 0, a big-endian one from the top. */
+/** The same where Linux left the ECC to MTD, which had 8 bytes free. From yaffs_mtdif1.c, which Yaffs has dropped. */
+export const MTD_SPARE = { tags: [8, 9, 10, 11, 12, 13, 14, 15], ecc: [0, 1, 2, 3, 6, 7] } as const;
+/**
+ * The two words of YAFFS1 tags. A little-endian CPU packs the fields from bit 0, a big-endian one from the top.
+ * Only `MTD_SPARE` clears `live`, which leaves the ECC as it was.
+ */
 export const TAGS1_FIELDS = [
   { index: 20, serial: 2, bytes: 10 },
-  { id: 18, ecc: 12, spare: 2 },
+  { id: 18, ecc: 12, live: 1, unused: 1 },
 ] as const;
 
 /** The start of an object's chunk 0. Unused bytes are erased, and xattrs follow. */

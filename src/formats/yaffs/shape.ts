@@ -1,6 +1,6 @@
 import type { Endian } from '../../base/bytes.js';
 import type { EccLayout, PageShape } from '../../mtd/oob.js';
-import { TAGS } from './layout.js';
+import { MTD_SPARE, TAGS } from './layout.js';
 
 /** How the tags of one page are stored. */
 export interface TagShape extends PageShape {
@@ -27,6 +27,11 @@ export interface Shape extends TagShape {
 }
 
 export const USUAL_PAGES_PER_BLOCK = 64;
+export const ENDIANS: readonly Endian[] = ['little', 'big'];
+
+export function hasMtdSpare({ version, tagPositions }: TagShape): boolean {
+  return version === 1 && tagPositions[0] === MTD_SPARE.tags[0];
+}
 
 /** The bytes of a page that hold file data. */
 export function chunkSizeOf({ pageSize, inband }: TagShape): number {

@@ -1,17 +1,15 @@
 // YAFFS1 tags: 64 bits of C bit fields, scattered over the spare area.
-import { ERASED, isFilled } from '../../base/bytes.js';
+import { type Endian, ERASED, filled, isFilled } from '../../base/bytes.js';
 import { bitCount } from '../../base/numbers.js';
 import { readU32, writeU32 } from '../../codecs/struct.js';
 import type { RawPage } from '../../mtd/oob.js';
 import { SPARE, TAGS1_FIELDS, WORD } from './layout.js';
-import type { TagShape } from './shape.js';
+import { hasMtdSpare, type TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';
 
-type Fields = Record<'index' | 'serial' | 'bytes' | 'id' | 'ecc' | 'spare', number>;
+type Fields = Record<'index' | 'serial' | 'bytes' | 'id' | 'ecc' | 'live' | 'unused', number>;
 
 const TAG_BITS = SPARE.tags.length * 8;
-/** The last two bits are unused, and stay erased. */
-const UNUSED_BITS = 3;
 
 /** By a byte's place and value, its share of the ECC. */
 const BYTE_ECC = Uint8Array.from({ length: SPARE.tags.length << 8 }, (_, key) => {
@@ -24,8 +22,15 @@ export function isStatusSet(status: number): boolean {
   return bitCount(status) < SPARE.intactBits;
 }
 
-export function yaffs1Tags({ tagsEndian, cpuEndian }: TagShape): TagCodec {
-  const places = TAGS1_FIELDS.flatMap((fields, word) => {
+interface Place {
+  name: keyof Fields;
+  at: number;
+  shift: number;
+  mask: number;
+}
+
+function placesFor(cpuEndian: Endian): Place[] {
+  return TAGS1_FIELDS.flatMap((fields, word) => {
     let used = 0;
     return Object.entries(fields).map(([name, width]) => {
       used += width;
@@ -33,6 +38,21 @@ export function yaffs1Tags({ tagsEndian, cpuEndian }: TagShape): TagCodec {
       return { name: name as keyof Fields, at: word * WORD.size, shift, mask: 2 ** width - 1 };
     });
   });
+}
+
+/** The OOB that, programmed over a page's own, marks it deleted. */
+export function deletionMark(shape: TagShape): Uint8Array {
+  const oob = filled(SPARE.size, ERASED);
+  if (!hasMtdSpare(shape)) return oob.fill(0, SPARE.pageStatus, SPARE.pageStatus + 1);
+  const { at, shift } = placesFor(shape.cpuEndian).find(({ name }) => name === 'live') as Place;
+  writeU32(oob, shape.tagPositions[at], shape.tagsEndian, ~(1 << shift) >>> 0);
+  return oob;
+}
+
+export function yaffs1Tags(shape: TagShape): TagCodec {
+  const { tagsEndian, cpuEndian, tagPositions } = shape;
+  const places = placesFor(cpuEndian);
+  const isMtd = hasMtdSpare(shape);
 
   function unpack(bytes: Uint8Array, endian = tagsEndian): Fields {
     const fields = {} as Fields;
@@ -60,9 +80,11 @@ export function yaffs1Tags({ tagsEndian, cpuEndian }: TagShape): TagCodec {
   const stored = new Uint8Array(SPARE.tags.length);
   return {
     decode({ oob }: RawPage): Tags | undefined {
-      if (isFilled(oob, ERASED)) return undefined;
-      for (let index = 0; index < stored.length; index++) stored[index] = oob[SPARE.tags[index]];
+      for (let index = 0; index < stored.length; index++) stored[index] = oob[tagPositions[index]];
+      if (isFilled(isMtd ? stored : oob, ERASED)) return undefined;
       let fields = unpack(stored);
+      const deleted = isMtd ? fields.live === 0 : isStatusSet(oob[SPARE.pageStatus]);
+      if (isMtd) fields.live = 1;
       const difference = fields.ecc ^ eccOf(fields);
       if (difference > 0 && difference <= TAG_BITS) {
         const bytes = pack(fields, cpuEndian);
@@ -71,22 +93,13 @@ export function yaffs1Tags({ tagsEndian, cpuEndian }: TagShape): TagCodec {
       }
       const { id, index, bytes, serial } = fields;
       const ecc = difference === 0 ? 'ok' : difference <= TAG_BITS ? 'corrected' : 'failed';
-      return {
-        sequence: 0,
-        id,
-        index,
-        bytes,
-        serial,
-        deleted: isStatusSet(oob[SPARE.pageStatus]),
-        extra: undefined,
-        ecc,
-      };
+      return { sequence: 0, id, index, bytes, serial, deleted, extra: undefined, ecc };
     },
 
     encode({ id, index, bytes, serial }: Tags, { oob }: RawPage): void {
-      const fields = { id, index, bytes, serial, ecc: 0, spare: UNUSED_BITS };
+      const fields = { id, index, bytes, serial, ecc: 0, live: 1, unused: Number(!isMtd) };
       const packed = pack({ ...fields, ecc: eccOf(fields) });
-      for (const [n, position] of SPARE.tags.entries()) oob[position] = packed[n];
+      for (const [n, position] of tagPositions.entries()) oob[position] = packed[n];
     },
   };
 }

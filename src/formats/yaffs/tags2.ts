@@ -6,7 +6,7 @@ import { COLUMN_PARITY, upperBitsOfPairs } from '../../mtd/hamming.js';
 import type { RawPage } from '../../mtd/oob.js';
 import { EXTRA, ID, TAGS, TAGS_ECC } from './layout.js';
 import type { TagShape } from './shape.js';
-import type { TagCodec, Tags } from './tags.js';
+import { isLogSequence, type TagCodec, type Tags } from './tags.js';
 
 /** The lower bit of each of the three column parity pairs. */
 const COLUMN_PAIRS = 0b010101;
@@ -60,6 +60,8 @@ export function unpackTags(packed: Uint8Array, { tagsEndian }: TagShape, ecc: Ta
 }
 
 function mayBeHeaderTagsIn(endian: Endian, bytes: Uint8Array, at: number): boolean {
+  const sequence = readU32(bytes, at + SEQUENCE_AT.offset, endian);
+  if (!isLogSequence(sequence)) return false;
   const id = readU32(bytes, at + ID_AT.offset, endian) & EXTRA.valueMask;
   if (id === 0 || id > ID.last) return false;
   const index = readU32(bytes, at + INDEX_AT.offset, endian);

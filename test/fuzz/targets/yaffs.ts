@@ -45,7 +45,10 @@ const HEADER_PARTS = [
 ];
 
 function treeFor({ pageSize = 512 }) {
-  const linked = file(prose(2500), pageSize > HEADER.size ? { xattrs: { 'user.a': 'b', 'user.cd': '' } } : {});
+  const linked = file(
+    prose(2500),
+    pageSize > HEADER.size ? { xattrs: { 'user.a': 'b', 'user.cd': '' } } : {},
+  );
   return dir({
     a: dir({ b: dir({ small: file('hello'), old: file(prose(700)) }), text: linked }),
     same: linked,
@@ -124,7 +127,8 @@ function resealSummary(store, mounted, number, tags) {
 function resealCheckpoint(store, mounted) {
   const { chip, shape, blocks, checkpoint } = mounted;
   const pages = blocks.filter(({ state }) => state === 'checkpoint').flatMap(({ chunks }) => chunks);
-  const pieceOf = ({ page }) => store.read(chip.offsetOf(page), chip.chunkSize).subarray(CHECKPOINT_PAGE.size);
+  const pieceOf = ({ page }) =>
+    store.read(chip.offsetOf(page), chip.chunkSize).subarray(CHECKPOINT_PAGE.size);
   const length = sum(
     encodeCheckpoint(mounted, checkpoint.pointerBits),
     (chunk) => chunk.length - CHECKPOINT_PAGE.size,

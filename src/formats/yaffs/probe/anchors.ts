@@ -3,6 +3,7 @@ import { MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
 import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { resemblesHeader } from '../header.js';
 import { HEADER } from '../layout.js';
+import { ENDIANS } from '../shape.js';
 
 /** Bytes that look like an object header. */
 export interface Anchor {
@@ -13,7 +14,6 @@ export interface Anchor {
 const ENOUGH = 24;
 /** Once there is one, others are sought no further than this beyond it. */
 const REACH = 8 * MIB;
-const ENDIANS: readonly Endian[] = ['little', 'big'];
 const SUM_AT = HEADER.offsetOf('obsoleteSum');
 const UNUSED_SUM = Buffer.of(ERASED, ERASED);
 

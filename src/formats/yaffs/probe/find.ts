@@ -7,10 +7,11 @@ import { SPARE } from '../layout.js';
 import { type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
 import { findAnchors } from './anchors.js';
 import { inferPagesPerBlock } from './blocks.js';
-import { choosePaging, type Paging } from './paging.js';
+import { choosePaging } from './paging.js';
 import { isOurs, PAGE, type Survey, survey } from './survey.js';
+import type { Paging } from './trial.js';
 
-export interface Probed {
+interface Probed {
   offset: number;
   size: number;
   shape: Shape;

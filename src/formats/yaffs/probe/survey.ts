@@ -11,10 +11,11 @@ import {
 } from '../../../mtd/oob.js';
 import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { codecFor, isMarkedBad } from '../chip.js';
-import { ID, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
+import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
 import { isBlank } from '../scan.js';
-import { run, type TagShape } from '../shape.js';
-import { isPlausible, type Paging, pageAt } from './paging.js';
+import { hasMtdSpare, run, type TagShape } from '../shape.js';
+import { isPlausible, pageAt } from './page.js';
+import type { Paging } from './trial.js';
 
 export const PAGE = { blank: 0, ours: 1, summary: 2, marked: 3, other: 4 } as const;
 
@@ -48,7 +49,7 @@ function eccCandidates(shape: TagShape): EccLayout[] {
   );
   const layouts =
     shape.version === 1
-      ? [SPARE.ecc]
+      ? [hasMtdSpare(shape) ? MTD_SPARE.ecc : SPARE.ecc]
       : [...(linux ? [linux] : []), ...starts.map((start) => run(start, length))];
   const free = layouts.filter((layout) => layout.every((position) => !shape.tagPositions.includes(position)));
   return free.flatMap((layout) => [layout, smartMediaOrder(layout)]);
@@ -59,7 +60,7 @@ function examineOob(shape: TagShape, sample: RawPage[]): Pick<Survey, 'ecc' | 'f
   const known = new Set([
     ...shape.tagPositions,
     ...(ecc ?? []),
-    ...(shape.version === 1 ? [SPARE.pageStatus] : []),
+    ...(shape.version === 1 && !hasMtdSpare(shape) ? [SPARE.pageStatus] : []),
   ]);
   const odd = sample.filter(({ oob }) => oob.some((byte, index) => byte !== ERASED && !known.has(index)));
   return { ecc, foreignOob: odd.length * 2 > sample.length };

@@ -5,9 +5,9 @@ import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
 import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/hamming.js';
 import { type EccLayout, linuxEccLayout, type PageShape, smartMediaOrder } from '../../../mtd/oob.js';
 import type { FormatOptions, OptionSpec } from '../../../vfs/options.js';
-import { SPARE, TAGS, TAGS_ECC } from '../layout.js';
+import { MTD_SPARE, SPARE, TAGS, TAGS_ECC } from '../layout.js';
 import { pagesPerBlockOf } from '../probe/find.js';
-import { run, type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
+import { ENDIANS, run, type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
 
 export interface YaffsOptions extends FormatOptions {
   tagsLayout?: string;
@@ -20,7 +20,6 @@ export interface YaffsOptions extends FormatOptions {
   pointerBits?: number;
 }
 
-const ENDIANS = ['little', 'big'];
 export const YAFFS_OPTIONS = {
   tagsLayout: {
     name: 'tagsLayout',
@@ -116,6 +115,25 @@ function planDataEcc(
   return dataEcc === 'hamming' ? layout : smartMediaOrder(layout);
 }
 
+function planSpare(options: YaffsOptions): PageShape & Pick<Shape, 'pagesPerBlock' | 'tagPositions' | 'ecc'> {
+  const { pageSize, size: oobSize, pagesPerBlock } = SPARE;
+  const standard = { pageSize, oobSize, eraseSize: pageSize * pagesPerBlock };
+  if (Object.entries(standard).some(([name, value]) => (options[name] ?? value) !== value))
+    throw usage('YAFFS1 has pages of 512+16 bytes in blocks of 16 KiB; for other flash use -t yaffs2');
+  const spare = [SPARE, MTD_SPARE].find(({ tags }) => tags[0] === (options.tagsOffset ?? 0));
+  if (!spare) throw usage(`YAFFS1 has its tags at --tags-offset 0, or at ${MTD_SPARE.tags[0]} in old Linux`);
+  const usual = spare === SPARE ? 'smartmedia' : 'hamming';
+  const { dataEcc = usual } = options;
+  const ecc = dataEcc === usual ? spare.ecc : smartMediaOrder(spare.ecc);
+  return {
+    pageSize,
+    oobSize,
+    pagesPerBlock,
+    tagPositions: spare.tags,
+    ecc: dataEcc === 'none' ? undefined : ecc,
+  };
+}
+
 export function planShape(version: 1 | 2, options: YaffsOptions): Shape {
   const endian = options.endian ?? 'little';
   const tagsEndian = options.tagsEndian ?? endian;
@@ -127,25 +145,9 @@ export function planShape(version: 1 | 2, options: YaffsOptions): Shape {
     knowsBlockSize: true,
     foreignOob: false,
   };
-  if (common.cpuEndian === 'big' && tagsEndian === 'little' && version === 1)
+  if (version === 1 && common.cpuEndian === 'big' && tagsEndian === 'little')
     throw usage('YAFFS1 on a big-endian CPU needs --endian big');
-  if (version === 1) {
-    const { pageSize, size: oobSize, pagesPerBlock, tags, ecc } = SPARE;
-    const standard = { pageSize, oobSize, eraseSize: pageSize * pagesPerBlock, tagsOffset: 0 };
-    if (Object.entries(standard).some(([name, value]) => (options[name] ?? value) !== value)) {
-      throw usage('YAFFS1 has pages of 512+16 bytes in blocks of 16 KiB; for other flash use -t yaffs2');
-    }
-    return {
-      ...common,
-      pageSize,
-      oobSize,
-      pagesPerBlock,
-      inband: false,
-      tagPositions: tags,
-      tagsEcc: true,
-      ecc,
-    };
-  }
+  if (version === 1) return { ...common, ...planSpare(options), inband: false, tagsEcc: true };
   const { pageSize = PAGES.usual, inbandTags: inband = false } = options;
   if (!isPowerOfTwo(pageSize) || pageSize < PAGES.smallest || pageSize > PAGES.largest) {
     throw usage(`--page-size is ${pageSize}; it must be a power of two from 512 to 16384`);
