@@ -36,6 +36,10 @@ export class Block {
   chunks: Chunk[] = [];
   livePages = 0;
   summaryPages = 0;
+  /** It has summary pages that Yaffs would not accept. */
+  hasBadSummary = false;
+  /** The objects of which a valid summary says something else than the pages' own tags. */
+  disputed: number[] = [];
   /** It holds a header that cancels older data, so it must outlast that data. */
   hasShrink = false;
   /** A program failed in it. It is emptied and then retired. */
@@ -53,8 +57,9 @@ export class Block {
   clear(state: BlockState): void {
     this.state = state;
     this.chunks = [];
+    this.disputed = [];
     this.sequence = this.livePages = this.summaryPages = 0;
-    this.hasShrink = this.failing = false;
+    this.hasBadSummary = this.hasShrink = this.failing = false;
   }
 }
 

@@ -5,7 +5,6 @@ import { decodeHeader } from './header.js';
 import { ID, OBJECT_TYPE } from './layout.js';
 import type { Mounted } from './mount.js';
 import type { YaffsObject } from './object.js';
-import { readSummary } from './summary.js';
 
 const TYPE_NAMES = new Map<number, string>(Object.entries(OBJECT_TYPE).map(([name, type]) => [type, name]));
 const typeName = (type: number): Scalar => TYPE_NAMES.get(type) ?? type;
@@ -22,7 +21,7 @@ function stateOf(mounted: Mounted, block: Block, chunk: Chunk, kind: string): st
   if (chunk.flaw) return chunk.flaw === 'torn' ? 'torn' : 'damaged';
   if (chunk.live) return 'live';
   if (kind === 'checkpoint') return mounted.checkpoint ? 'valid' : 'invalid';
-  if (kind === 'summary') return readSummary(mounted.chip, block) ? 'valid' : 'invalid';
+  if (kind === 'summary') return block.hasBadSummary ? 'invalid' : 'valid';
   if (chunk.tags?.deleted) return 'obsolete';
   return mounted.objects.has(chunk.tags?.id ?? 0) ? 'superseded' : 'unlinked';
 }

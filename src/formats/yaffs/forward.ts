@@ -26,7 +26,10 @@ export function scanForward(chip: Chip, blocks: Block[]): Objects {
       const header = index === 0 ? readHeader(chip, chunk) : undefined;
       if (index === 0 && !header) continue;
       const object = objectFor(objects, id);
-      if (header && replaces(chunk, object.headerChunk))
+      // Yaffs takes a header of another type for a new object, whatever its serial number.
+      const isAnother = header && object.headerChunk && header.type !== object.header.type;
+      if (isAnother) object.data.clear();
+      if (header && (isAnother || replaces(chunk, object.headerChunk)))
         [object.header, object.headerChunk] = [header, chunk];
       if (!header && replaces(chunk, object.data.get(index))) object.data.set(index, chunk);
     }

@@ -77,7 +77,9 @@ function decodeXattrs(area: Uint8Array, endian: Endian): Xattrs {
     if (length <= XATTR.size || at + length >= area.length) break;
     const record = area.subarray(at + XATTR.size, at + length);
     const name = fromCString(record);
-    if (!xattrs.has(name)) xattrs.set(name, copyOf(record.subarray(name.length + 1)));
+    // A record with no name, or no end to it, holds nothing that Yaffs could give.
+    const isSound = name !== '' && name.length < record.length;
+    if (isSound && !xattrs.has(name)) xattrs.set(name, copyOf(record.subarray(name.length + 1)));
     at += length;
   }
   return xattrs.size > 0 ? xattrs : NO_XATTRS;

@@ -18,6 +18,8 @@ export const SEQUENCE = { checkpoint: 0x21, lowest: 0x1000, end: 0xefffff00, bad
 export const CHUNK_ID_END = 2 ** 28;
 /** A writable mount moves whatever lies deeper to lost+found. */
 export const MAX_DEPTH = 101;
+/** Our own limit for reading, which keeps the paths of a crafted chain from outgrowing memory. */
+export const MAX_READ_DEPTH = 256;
 
 export const TAGS = new Struct(16, { sequence: u32(0), id: u32(4), index: u32(8), bytes: u32(12) });
 /** Follows the tags. The three bytes after `column` are junk. */

@@ -49,6 +49,10 @@ export class YaffsObject {
 
 export type Objects = Map<number, YaffsObject>;
 
+export function childrenOf(directories: YaffsObject[]): YaffsObject[] {
+  return directories.flatMap(({ children }) => [...(children?.values() ?? [])]);
+}
+
 /** Creates it on first mention. */
 export function objectFor(objects: Objects, id: number): YaffsObject {
   let object = objects.get(id);

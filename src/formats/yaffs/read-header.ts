@@ -1,8 +1,9 @@
 import type { SoundChunk } from './block.js';
 import type { Chip } from './chip.js';
 import { decodeHeader, type Header } from './header.js';
-import { ID, LIMITS, OBJECT_TYPE } from './layout.js';
+import { ID, OBJECT_TYPE } from './layout.js';
 import { endsErased } from './scan.js';
+import { largestFileOf } from './shape.js';
 import { isObjectType } from './tags.js';
 
 function agreesWithTags(header: Header, { tags: { extra, bytes, id } }: SoundChunk): boolean {
@@ -24,10 +25,12 @@ export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
   const page = chip.flash.peekPage(chunk.page);
   const header = decodeHeader(page.data, shape);
   const isPossible =
-    isObjectType(header.type) && header.parent <= ID.last && header.size <= LIMITS[shape.version].fileSize;
+    isObjectType(header.type) && header.parent <= ID.last && header.size <= largestFileOf(shape);
   if (page.state !== 'uncorrectable' && isPossible && agreesWithTags(header, chunk)) {
+    const { extra, id } = chunk.tags;
+    // The built-in directories take only their attributes from a header.
+    if (id <= ID.lostFound) return { ...header, shadows: 0, shrink: extra?.shrink ?? header.shrink };
     // Yaffs opens a header during its scan only if the tags leave something unsaid.
-    const { extra } = chunk.tags;
     return extra && !extra.shadows ? { ...header, shrink: extra.shrink, shadows: 0 } : header;
   }
   chunk.flaw = shape.inband && isPossible && endsErased(page, shape) ? 'torn' : 'bad-header';

@@ -7,7 +7,7 @@ import { Block, type BlockState, type Chunk, type Flaw } from './block.js';
 import type { Chip } from './chip.js';
 import { ID, SEQUENCE } from './layout.js';
 import type { Shape } from './shape.js';
-import { readSummary } from './summary.js';
+import { applySummary } from './summary.js';
 import { hasSoundFields, isLogSequence, type Tags } from './tags.js';
 
 /** An erased page that has lost no more bits than this is still an erased page. */
@@ -49,17 +49,6 @@ function stateOf(block: Block, { version, pagesPerBlock }: Shape): BlockState {
   return block.sequence === SEQUENCE.checkpoint ? 'checkpoint' : 'ignored';
 }
 
-/** Yaffs believes a summary over the tags, so where these are unreadable it still knows the page. */
-function mendFromSummary(chip: Chip, block: Block): void {
-  const stated =
-    block.summaryPages > 0 && block.chunks.some(({ flaw }) => flaw) ? readSummary(chip, block) : undefined;
-  for (const chunk of stated ? block.chunks : []) {
-    const tags = stated?.[chunk.page % chip.shape.pagesPerBlock];
-    if (chunk.flaw && tags && hasSoundFields(tags, chip.shape))
-      Object.assign(chunk, { tags: { ...tags, ecc: 'failed' }, flaw: undefined });
-  }
-}
-
 function scanBlock(chip: Chip, block: Block): void {
   const { shape, flash, codec } = chip;
   const first = block.index * shape.pagesPerBlock;
@@ -79,7 +68,7 @@ function scanBlock(chip: Chip, block: Block): void {
   if (last?.flaw && (!last.tags || endsErased(flash.readRawPage(last.page), shape))) last.flaw = 'torn';
   block.sequence = sequence ?? 0;
   block.state = stateOf(block, shape);
-  if (block.state === 'used') mendFromSummary(chip, block);
+  if (block.state === 'used' && block.summaryPages > 0) applySummary(chip, block);
 }
 
 export function scanChip(chip: Chip): Block[] {

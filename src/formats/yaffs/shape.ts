@@ -1,6 +1,6 @@
 import type { Endian } from '../../base/bytes.js';
 import type { EccLayout, PageShape } from '../../mtd/oob.js';
-import { MTD_SPARE, TAGS } from './layout.js';
+import { CHUNK_ID_END, LIMITS, MTD_SPARE, TAGS } from './layout.js';
 
 /** How the tags of one page are stored. */
 export interface TagShape extends PageShape {
@@ -36,6 +36,11 @@ export function hasMtdSpare({ version, tagPositions }: TagShape): boolean {
 /** The bytes of a page that hold file data. */
 export function chunkSizeOf({ pageSize, inband }: TagShape): number {
   return inband ? pageSize - TAGS.size : pageSize;
+}
+
+/** What the tags can address. It is more than flashfs itself writes. */
+export function largestFileOf(shape: TagShape): number {
+  return shape.version === 1 ? LIMITS[1].fileSize : (CHUNK_ID_END - 1) * chunkSizeOf(shape);
 }
 
 export function run(start: number, length: number): number[] {

@@ -1,14 +1,16 @@
 import type { RawPage } from '../../mtd/oob.js';
-import { CHUNK_ID_END, ID, OBJECT_TYPE, SEQUENCE } from './layout.js';
+import { CHUNK_ID_END, ID, OBJECT_TYPE, SEQUENCE, TOOL_HEADER_BYTES } from './layout.js';
 import { chunkSizeOf, type TagShape } from './shape.js';
 
 /** What a header's tags repeat of it, so that a scan need not read it. */
-export interface Extra {
+interface Extra {
   type: number;
   parent: number;
   shrink: boolean;
   shadows: boolean;
 }
+
+const EXTRA_FIELDS: readonly (keyof Extra)[] = ['type', 'parent', 'shrink', 'shadows'];
 
 export interface Tags {
   /** YAFFS2 only: its block's place in the log. */
@@ -35,6 +37,17 @@ export interface TagCodec {
 
 export function newTags(id: number, index: number, bytes: number, extra?: Extra): Tags {
   return { sequence: 0, id, index, bytes, serial: 0, deleted: false, extra, ecc: 'ok' };
+}
+
+/** Whether they agree in all that a summary repeats. */
+export function sameTags(a: Tags, b: Tags): boolean {
+  if (a.id !== b.id || a.index !== b.index || a.bytes !== b.bytes) return false;
+  return a.extra === b.extra || EXTRA_FIELDS.every((field) => a.extra?.[field] === b.extra?.[field]);
+}
+
+/** An image tool's header promises that no chunk of its file is missing. */
+export function isFromTool({ extra, bytes }: Tags, { version }: TagShape): boolean {
+  return !extra && bytes === TOOL_HEADER_BYTES[version];
 }
 
 export function isLogSequence(sequence: number): boolean {

@@ -1,7 +1,7 @@
 // Links the scanned objects into a tree. What has no place goes to lost+found, as in Yaffs.
 import { type ByteString, fromText } from '../../base/names.js';
 import { impliedHeader } from './header.js';
-import { ID, OBJECT_TYPE } from './layout.js';
+import { ID, MAX_READ_DEPTH, OBJECT_TYPE } from './layout.js';
 import { type Objects, YaffsObject } from './object.js';
 
 export const LOST_FOUND = fromText('lost+found');
@@ -9,6 +9,7 @@ export const LOST_FOUND = fromText('lost+found');
 export type Oddity =
   | 'no-header'
   | 'no-parent'
+  | 'too-deep'
   | 'no-name'
   | 'duplicate-name'
   /** One name twice for one file: a power cut while a name passed from a hard link to its object. */
@@ -31,6 +32,14 @@ function builtIn(scanned: Objects, id: number, parent: number, name: ByteString,
   object.header = { ...base, type: OBJECT_TYPE.dir, parent, name, size: 0 };
   object.data.clear();
   return object;
+}
+
+/** As Yaffs names an object that has no name, but never the same as a sibling. */
+export function madeUpName({ id }: YaffsObject, siblings?: Map<ByteString, YaffsObject>): ByteString {
+  for (let suffix = 0; ; suffix++) {
+    const name = fromText(`obj${id}${suffix === 0 ? '' : `.${suffix}`}`);
+    if (!siblings?.has(name)) return name;
+  }
 }
 
 class Linker {
@@ -57,7 +66,7 @@ class Linker {
         this.drop(object, 'dangling-link');
       else this.findParent(object);
     }
-    this.breakCycles();
+    this.rootAll();
     for (const object of objects.values()) if (object.type === 'dir') object.children = new Map();
     // Objects before links, so that of two names alike it is the link that gives way.
     const isLink = (object: YaffsObject): number => Number(object.header.type === OBJECT_TYPE.hardlink);
@@ -86,7 +95,13 @@ class Linker {
     const { objects } = this.tree;
     const { parent } = object.header;
     if (!object.headerChunk) this.strand(object, 'no-header');
-    else if (parent > ID.deleted && !this.scanned.has(parent) && !objects.has(parent)) {
+    // A header with the summary's id would not be read back.
+    else if (
+      parent > ID.deleted &&
+      parent !== ID.summary &&
+      !this.scanned.has(parent) &&
+      !objects.has(parent)
+    ) {
       const implied = new YaffsObject(
         parent,
         impliedHeader(OBJECT_TYPE.dir, ID.lostFound, '' as ByteString, 0o755),
@@ -96,20 +111,35 @@ class Linker {
     } else if (objects.get(parent)?.type !== 'dir') this.strand(object, 'no-parent');
   }
 
-  private breakCycles(): void {
+  /** Breaks cycles, and chains that are too long. */
+  private rootAll(): void {
     const { objects } = this.tree;
-    const rooted = new Set<number>([ID.root, ID.lostFound]);
+    const depths = new Map<number, number>([
+      [ID.root, 0],
+      [ID.lostFound, 1],
+    ]);
+    const settle = ({ id, header }: YaffsObject): number => {
+      const depth = (depths.get(header.parent) as number) + 1;
+      depths.set(id, depth);
+      return depth;
+    };
+    const trail: YaffsObject[] = [];
+    const met = new Set<YaffsObject>();
     for (const start of objects.values()) {
-      const trail = new Set<number>();
       for (
         let object = start;
-        !rooted.has(object.id);
+        !depths.has(object.id);
         object = objects.get(object.header.parent) as YaffsObject
       ) {
-        if (trail.has(object.id)) this.strand(object, 'no-parent');
-        trail.add(object.id);
+        if (met.has(object)) this.strand(object, 'no-parent');
+        met.add(object);
+        trail.push(object);
       }
-      for (const id of trail) rooted.add(id);
+      for (let object = trail.pop(); object; object = trail.pop()) {
+        if (settle(object) <= MAX_READ_DEPTH) continue;
+        this.strand(object, 'too-deep');
+        settle(object);
+      }
     }
   }
 
@@ -127,9 +157,7 @@ class Linker {
     }
     if (rival) this.strand(object, 'duplicate-name');
     if (header.name === '' && !oddities.has(object)) oddities.set(object, 'no-name');
-    for (let suffix = 0; header.name === '' || siblings().has(header.name); suffix++) {
-      header.name = fromText(`obj${object.id}${suffix === 0 ? '' : `.${suffix}`}`);
-    }
+    if (header.name === '' || siblings().has(header.name)) header.name = madeUpName(object, siblings());
     siblings().set(header.name, object);
     if (header.type === OBJECT_TYPE.hardlink) objects.get(header.equivalent)?.links.push(object);
   }

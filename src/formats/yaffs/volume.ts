@@ -1,6 +1,6 @@
 import { isFilled } from '../../base/bytes.js';
 import type { ByteString } from '../../base/names.js';
-import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import type { PastVersion } from '../../vfs/history.js';
 import {
@@ -24,7 +24,7 @@ import type {
   VolumeInfo,
 } from '../../vfs/volume.js';
 import type { SoundChunk } from './block.js';
-import { collectFindings, LEFT_BY_POWER_CUT } from './check/check.js';
+import { collectFindings, pendingSteps } from './check/check.js';
 import { describe } from './describe.js';
 import { dump, mapFile } from './dump.js';
 import { historyOf } from './history/history.js';
@@ -156,7 +156,7 @@ export class YaffsVolume implements Volume {
   }
 
   pending(): PendingStep[] {
-    return stepsAmong(this.findings(), LEFT_BY_POWER_CUT);
+    return pendingSteps(this);
   }
 
   edit(options: EditorOptions): Editor {

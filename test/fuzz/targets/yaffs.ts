@@ -26,6 +26,7 @@ const DEVICES = {
     { size: 96 * K },
     { size: 112 * K, badBlocks: [1], endian: 'big' },
     { endian: 'big', cpuEndian: 'little' },
+    { size: 96 * K, tagsOffset: 8 },
   ],
   yaffs2: [
     { ...SMALL, oobSize: 64, tagsOffset: 2, dataEcc: 'hamming', badBlocks: [3], size: 72 * K },
@@ -76,7 +77,7 @@ function* places(device) {
   const { pageSize, tagPositions, inband, version } = shape;
   const [tagsAt, tagsLength] = inband
     ? [chip.chunkSize, TAGS.size]
-    : [pageSize + tagPositions[0], version === 1 ? shape.oobSize : TAGS.size];
+    : [pageSize + tagPositions[0], version === 1 ? shape.oobSize - tagPositions[0] : TAGS.size];
   for (const { kind, offset, length, fields } of volume.dump({})) {
     if (fields.page === undefined) continue;
     const part = (name, start, end) => ({ kind: name, offset: offset + start, length: end - start, volume });

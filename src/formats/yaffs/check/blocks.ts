@@ -1,10 +1,8 @@
 // What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
 import { hex, plural } from '../../../base/numbers.js';
 import { type Block, type Chunk, type Flaw, isSound } from '../block.js';
-import { ID } from '../layout.js';
-import { blockOf, chunksOf, type Mounted, scanObjects } from '../mount.js';
-import { readSummary } from '../summary.js';
-import { isLogSequence, type Tags } from '../tags.js';
+import { blockOf, chunksOf, scanObjects } from '../mount.js';
+import { isLogSequence } from '../tags.js';
 import type { Inspection } from './inspection.js';
 
 const FLAWS: Readonly<Record<Exclude<Flaw, 'torn'>, string>> = {
@@ -90,6 +88,15 @@ export function checkBlocks(inspection: Inspection): void {
     if (block.state === 'used') {
       for (const chunk of block.chunks) checkChunk(inspection, chunk);
       checkGaps(inspection, block);
+      if (block.disputed.length > 0) {
+        const details = { page: block.chunks.at(-1)?.page, ids: block.disputed };
+        inspection.report(
+          'error',
+          'summary-mismatch',
+          'a summary disagrees with the tags of its block',
+          details,
+        );
+      }
     } else if (block.state === 'ignored') {
       const message = `a block has the impossible sequence number ${hex(block.sequence)}, so Yaffs ignores its ${plural(block.chunks.length, 'page')}`;
       const ids = block.chunks.flatMap(({ tags }) => tags?.id ?? []);
@@ -97,20 +104,6 @@ export function checkBlocks(inspection: Inspection): void {
     }
   }
   checkHiddenBlocks(inspection);
-}
-
-const sameTags = (a: Tags, b?: Tags): boolean =>
-  a.id === b?.id &&
-  a.index === b.index &&
-  a.bytes === b.bytes &&
-  JSON.stringify(a.extra) === JSON.stringify(b.extra);
-
-/** The objects that a valid summary misstates; undefined if the block's summary is not valid. */
-export function misstatedIn({ chip, shape }: Mounted, block: Block): number[] | undefined {
-  const own = new Map(block.chunks.map(({ page, tags }) => [page % shape.pagesPerBlock, tags]));
-  return readSummary(chip, block)?.flatMap((stated, page) =>
-    !stated || sameTags(stated, own.get(page)) ? [] : [stated.id, own.get(page)?.id ?? ID.summary],
-  );
 }
 
 /** Reads every page in use. */
@@ -132,15 +125,9 @@ export function checkPages(inspection: Inspection): void {
         );
       }
     }
-    const ids = block.summaryPages > 0 ? misstatedIn(mounted, block) : [];
     const page = block.chunks[block.chunks.length - 1].page;
-    if (ids?.length)
-      inspection.report('error', 'summary-mismatch', 'a summary disagrees with the tags of its block', {
-        page,
-        ids,
-      });
     // A summary of several pages that a power cut stopped is no fault.
-    else if (!ids && (page + 1) % mounted.shape.pagesPerBlock === 0 && !block.chunks.at(-1)?.flaw) {
+    if (block.hasBadSummary && (page + 1) % mounted.shape.pagesPerBlock === 0 && !block.chunks.at(-1)?.flaw) {
       inspection.report(
         'warning',
         'bad-summary',

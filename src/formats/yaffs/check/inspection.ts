@@ -7,7 +7,10 @@ import { OBJECT_TYPE } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import type { YaffsVolume } from '../volume.js';
 
-export interface Details {
+/** Of a file with more names, only the first finding lists them all, or the findings would grow as a square. */
+const REPEATED_NAMES = 16;
+
+interface Details {
   page?: number;
   /** The objects that it bears on. */
   ids?: Iterable<number>;
@@ -49,6 +52,9 @@ export class Inspection {
   private pathsOf(id: number): ByteString[] {
     const header = this.mounted.objects.get(id)?.header;
     this.paths ??= pathsByInode(this.volume);
-    return this.paths.get(header?.type === OBJECT_TYPE.hardlink ? header.equivalent : id) ?? [];
+    const ino = header?.type === OBJECT_TYPE.hardlink ? header.equivalent : id;
+    const paths = this.paths.get(ino) ?? [];
+    if (paths.length > REPEATED_NAMES) this.paths.set(ino, paths.slice(0, REPEATED_NAMES));
+    return paths;
   }
 }

@@ -58,6 +58,7 @@ class Parser {
     const deviceBytes = this.take(CHECKPOINT_DEVICE.size);
     const sequence = CHECKPOINT_DEVICE.get('sequence', deviceBytes, shape.cpuEndian);
     const device = { ...CHECKPOINT_DEVICE.read(deviceBytes, endian), sequence };
+    if (device.size !== CHECKPOINT_DEVICE.size) return undefined;
     const blocks = Array.from({ length: flash.blockCount }, () =>
       CHECKPOINT_BLOCK.read(this.take(CHECKPOINT_BLOCK.size), endian),
     );
@@ -90,7 +91,10 @@ class Parser {
   private marker(isStart: number): boolean {
     const found = CHECKPOINT_MARKER.read(this.take(CHECKPOINT_MARKER.size), this.chip.shape.endian);
     return (
-      found.magic === CHECKPOINT_MAGIC && found.version === CHECKPOINT_VERSION && found.isStart === isStart
+      found.size === CHECKPOINT_MARKER.size &&
+      found.magic === CHECKPOINT_MAGIC &&
+      found.version === CHECKPOINT_VERSION &&
+      found.isStart === isStart
     );
   }
 

@@ -2,15 +2,15 @@
 import { concat } from '../../../base/bytes.js';
 import { type Block, isSound } from '../block.js';
 import type { Chip } from '../chip.js';
-import { CHECKPOINT_PAGE, CHECKPOINT_VERSION, TNODE } from '../layout.js';
+import { CHECKPOINT_PAGE, CHECKPOINT_VERSION, FIRST_BLOCK, TNODE } from '../layout.js';
 import type { Shape } from '../shape.js';
 
-export interface Sums {
+interface Sums {
   sum: number;
   xor: number;
 }
 
-export function addSums({ sum, xor }: Sums, bytes: Uint8Array): Sums {
+function addSums({ sum, xor }: Sums, bytes: Uint8Array): Sums {
   let [total, mixed] = [sum, xor];
   for (const byte of bytes) {
     total += byte;
@@ -36,11 +36,26 @@ export function splitStream(stream: Uint8Array, chip: Chip): Uint8Array[] {
   });
 }
 
+/** Yaffs reads no more blocks of a checkpoint than this. */
+export const maxBlocks = (blockCount: number): number => Math.floor((blockCount - 1) / 16) + 2;
+
+/** The blocks that Yaffs reads. The id in each one's tags says where to look for the next. */
+function chainOf(blocks: Block[]): Block[] {
+  const chain: Block[] = [];
+  let from = 0;
+  for (const block of blocks) {
+    if (block.state !== 'checkpoint' || block.index < from) continue;
+    chain.push(block);
+    from = (block.chunks[0].tags?.id ?? 0) - FIRST_BLOCK;
+  }
+  return chain.slice(0, maxBlocks(blocks.length));
+}
+
 /** As much of the stream as is in order and passes its checksums. */
 export function joinStream(chip: Chip, blocks: Block[]): Uint8Array {
   const pieces: Uint8Array[] = [];
   let sums = { sum: 0, xor: 0 };
-  for (const chunk of blocks.filter(({ state }) => state === 'checkpoint').flatMap(({ chunks }) => chunks)) {
+  for (const chunk of chainOf(blocks).flatMap(({ chunks }) => chunks)) {
     const { data, state } = chip.read(chunk.page);
     const { version, index, sum, xor } = CHECKPOINT_PAGE.read(data, chip.shape.endian);
     const isNext = isSound(chunk) && chunk.tags.index === pieces.length + 1 && index === pieces.length;

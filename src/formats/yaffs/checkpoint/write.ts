@@ -27,7 +27,7 @@ import type { YaffsObject } from '../object.js';
 import type { Shape } from '../shape.js';
 import { newTags } from '../tags.js';
 import type { Pool } from '../write/pool.js';
-import { bitmapStride, finalSum, splitStream, tnodeShape } from './stream.js';
+import { bitmapStride, finalSum, maxBlocks, splitStream, tnodeShape } from './stream.js';
 
 /** Why this device can have no checkpoint, if it cannot. */
 export function checkpointObstacle(shape: Shape, blockCount: number): string | undefined {
@@ -143,9 +143,6 @@ export function encodeCheckpoint(mounted: Mounted, pointerBits: number): Uint8Ar
   ]);
   return splitStream(concat([stream, WORD.encode(endian, { value: finalSum(stream) })]), mounted.chip);
 }
-
-/** Yaffs reads no more blocks of a checkpoint than this. */
-const maxBlocks = (blockCount: number): number => Math.floor((blockCount - 1) / 16) + 2;
 
 /** Writes a checkpoint into the lowest free blocks. False if there is no room for one. */
 export function writeCheckpoint(mounted: Mounted, pool: Pool, pointerBits: number): boolean {

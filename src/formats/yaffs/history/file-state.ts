@@ -1,5 +1,5 @@
-import { TOOL_HEADER_BYTES } from '../layout.js';
 import type { Mounted } from '../mount.js';
+import { isFromTool } from '../tags.js';
 import { ChunkTable } from './chunk-table.js';
 import { type Entry, endOf, isRemoval } from './entry.js';
 
@@ -31,9 +31,7 @@ export class FileState {
     if (isRemoval(entry)) this.forget();
     else if (header) {
       // A build states the size before the data, and an image tool's header promises every chunk.
-      const isFromTool =
-        !chunk.tags.extra && chunk.tags.bytes === TOOL_HEADER_BYTES[this.mounted.shape.version];
-      const isNew = !this.last && entry.stretch === 0 && !isFromTool;
+      const isNew = !this.last && entry.stretch === 0 && !isFromTool(chunk.tags, this.mounted.shape);
       this.holesFrom = isNew ? 0 : Math.min(this.holesFrom, header.size);
       [this.size, this.isSized] = [header.size, true];
       this.table.cut(entry.at, header.size);

@@ -6,7 +6,7 @@ import { PERMISSION_MASK } from '../../../vfs/inode.js';
 import type { SoundChunk } from '../block.js';
 import { nextSerial } from '../forward.js';
 import type { Header } from '../header.js';
-import { ID, LIMITS, OBJECT_TYPE } from '../layout.js';
+import { ID, OBJECT_TYPE } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import type { YaffsObject } from '../object.js';
 import { Budget } from './budget.js';
@@ -66,13 +66,11 @@ class History {
 
   *versions(): Generator<PastVersion> {
     const { byId, isOrdered } = this.timeline;
-    const { objects, deleted, chip, shape } = this.mounted;
+    const { objects, deleted } = this.mounted;
     const softDeleted = new Map(isOrdered ? [] : deleted.map((object) => [object.id, object]));
-    const isPossible = ({ chunk }: Entry): boolean =>
-      chunk.tags.index === 0 || endOf(chunk, chip.chunkSize) <= LIMITS[shape.version].fileSize;
     for (const [ino, entries] of byId) {
       if (ino <= ID.deleted || (objects.has(ino) && entries.every(({ isFinal }) => isFinal))) continue;
-      const lives = livesOf(entries.filter(isPossible));
+      const lives = livesOf(entries);
       // Without an order, any of the id's names could go with a page.
       const allNames = isOrdered ? undefined : new Names(entries, false);
       let serial = 0;

@@ -46,13 +46,14 @@ export class Collector {
     );
   }
 
-  isEligible(block: Block, oldestDirty = this.oldestDirty()): boolean {
+  isEligible(block: Block, oldestDirty: Block | undefined): boolean {
     return !block.hasShrink || !oldestDirty || byAge(block, oldestDirty) <= 0;
   }
 
   /** Erases the block, after the older ones that its shrink headers oblige it to outlast. Safe against a power cut. */
   collect(block: Block): void {
-    while (!this.isEligible(block)) this.empty(this.oldestDirty() as Block);
+    while (block.hasShrink && !this.isEligible(block, this.oldestDirty()))
+      this.empty(this.oldestDirty() as Block);
     this.empty(block);
   }
 

@@ -1,8 +1,8 @@
 import { copyOf, NO_BYTES } from '../../../base/bytes.js';
 import type { Header } from '../header.js';
-import { TOOL_HEADER_BYTES } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import type { YaffsObject } from '../object.js';
+import { isFromTool } from '../tags.js';
 import type { Collector } from './collector.js';
 import type { Records } from './records.js';
 import type { Space } from './space.js';
@@ -86,10 +86,10 @@ export class ContentWriter {
     }
   }
 
-  /** An image tool's header promises that no chunk is missing. */
+  /** Before a file gets a hole. */
   private leaveToolForm(file: YaffsObject): void {
     const tags = file.headerChunk?.tags;
-    if (tags?.extra || tags?.bytes !== TOOL_HEADER_BYTES[this.mounted.shape.version]) return;
+    if (!tags || !isFromTool(tags, this.mounted.shape)) return;
     this.space.reserve(1);
     this.records.header(file);
   }

@@ -94,6 +94,7 @@ export class YaffsEditor implements Editor {
   rename(from: Slot, to: Slot): void {
     const object = this.names.at(from);
     if (!object || (isLostFound(to) && !this.names.at(to))) throw builtInError();
+    this.names.requireHeadroom(object, to);
     this.names.move(object, to);
     this.touch(from);
     this.touch(to);

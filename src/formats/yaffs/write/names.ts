@@ -4,7 +4,7 @@ import type { Slot } from '../../../vfs/editor.js';
 import { type Header, impliedHeader } from '../header.js';
 import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
 import { chunksOf, type Mounted } from '../mount.js';
-import { YaffsObject } from '../object.js';
+import { childrenOf, YaffsObject } from '../object.js';
 import type { Records } from './records.js';
 import type { Space } from './space.js';
 
@@ -36,9 +36,7 @@ export class NameWriter {
 
   create(header: Header, added = 1): YaffsObject {
     const { objects } = this.mounted;
-    let depth = 1;
-    for (let id = header.parent; id !== ID.root; id = objects.get(id)?.header.parent ?? ID.root) depth++;
-    requireShallow(depth);
+    if (added > 0) requireShallow(this.depthOf(header.parent) + 1);
     this.space.reserve(1, added);
     const object = new YaffsObject(this.freeId(), header);
     this.records.header(object);
@@ -61,6 +59,13 @@ export class NameWriter {
       this.space.reserve(1);
       this.delete(object);
     }
+  }
+
+  /** Refuses a move that would take the object, or anything below it, deeper than Yaffs allows. */
+  requireHeadroom(object: YaffsObject, { directory }: Slot): void {
+    let depth = this.depthOf(directory);
+    if (depth <= this.depthOf(object.header.parent)) return;
+    for (let level = [object]; level.length > 0; level = childrenOf(level)) requireShallow(++depth);
   }
 
   /** The new header names the object that it replaces, so the two change in one step. */
@@ -100,6 +105,13 @@ export class NameWriter {
     if (mounted.objects.get(object.id) === object) mounted.objects.delete(object.id);
     const file = type === OBJECT_TYPE.hardlink ? mounted.objects.get(equivalent) : undefined;
     if (file) file.links = file.links.filter((link) => link !== object);
+  }
+
+  private depthOf(directory: number): number {
+    let depth = 0;
+    for (let id = directory; id !== ID.root; id = this.mounted.objects.get(id)?.header.parent ?? ID.root)
+      depth++;
+    return depth;
   }
 
   private enter(object: YaffsObject): void {

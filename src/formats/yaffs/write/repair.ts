@@ -1,21 +1,19 @@
 // Makes the flash say plainly what a damaged image already reads as.
-import { fromText } from '../../../base/names.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { isValidName } from '../../../vfs/path.js';
-import { pathsByInode } from '../../../vfs/walk.js';
 import type { Block } from '../block.js';
-import { misstatedIn } from '../check/blocks.js';
+import { Inspection } from '../check/inspection.js';
 import { missingRanges } from '../check/tree.js';
 import { ID } from '../layout.js';
 import type { Mounted } from '../mount.js';
-import { linksLeftByCut } from '../tree.js';
+import { linksLeftByCut, madeUpName } from '../tree.js';
 import type { YaffsEditor } from './editor.js';
 import { replay } from './replay.js';
 
 function isSpoilt(mounted: Mounted, block: Block): boolean {
   const { state, chunks } = block;
   if (state !== 'used') return state === 'ignored';
-  if (block.summaryPages > 0 && misstatedIn(mounted, block)?.length !== 0) return true;
+  if (block.hasBadSummary || block.disputed.length > 0) return true;
   const isPageSpoilt = (page: number): boolean =>
     mounted.shape.ecc !== undefined && mounted.chip.read(page).state !== 'clean';
   return chunks.some(
@@ -26,19 +24,18 @@ function isSpoilt(mounted: Mounted, block: Block): boolean {
 
 function lossesOf({ volume }: YaffsEditor): Finding[] {
   const { mounted } = volume;
-  const paths = pathsByInode(volume);
-  const base = { code: 'data-lost', severity: 'warning', repaired: true } as const;
-  const missing = [...mounted.objects.values()].flatMap((object) => {
+  const inspection = new Inspection(volume);
+  for (const object of mounted.objects.values()) {
     const ranges = missingRanges(mounted, object);
     const message = 'these bytes are lost: they now read as zeros, or the file ends before them';
-    return ranges.length > 0 ? [{ ...base, message, paths: paths.get(object.id), ranges }] : [];
-  });
-  const doubtful = [...volume.uncorrectable].map(({ tags }) => {
-    const start = (tags.index - 1) * mounted.chip.chunkSize;
+    if (ranges.length > 0) inspection.report('warning', 'data-lost', message, { ids: [object.id], ranges });
+  }
+  for (const chunk of volume.uncorrectable) {
+    const { ids, ranges } = inspection.placeOf(chunk);
     const message = 'these bytes are kept as they read, and some of them are wrong';
-    return { ...base, message, paths: paths.get(tags.id), ranges: [{ start, end: start + tags.bytes }] };
-  });
-  return [...missing, ...doubtful];
+    inspection.report('warning', 'data-lost', message, { ids, ranges });
+  }
+  return inspection.findings;
 }
 
 /** `check` has run, so the volume knows which pages fail their ECC. */
@@ -51,9 +48,9 @@ export function repair(editor: YaffsEditor): Finding[] {
   editor.log.beforeWrite?.();
   const leftToReplay = new Set(linksLeftByCut(mounted));
   const odd = [...mounted.oddities.keys()].filter((object) => !leftToReplay.has(object));
-  const rescued = odd.filter((object) => mounted.objects.get(object.id) === object);
+  const rescued = new Set(odd.filter((object) => mounted.objects.get(object.id) === object));
   // An object that is left out needs its record before garbage collection erases its header but not an older one.
-  const dropped = odd.filter((object) => !rescued.includes(object));
+  const dropped = odd.filter((object) => !rescued.has(object));
   if (mounted.shape.version === 2 && space.isPartition()) for (const object of dropped) names.delete(object);
   replay(editor);
   space.erase(
@@ -64,25 +61,20 @@ export function repair(editor: YaffsEditor): Finding[] {
 
   for (const object of [...mounted.objects.values()].filter(({ id }) => id > ID.deleted)) {
     if (!isValidName(object.header.name)) {
-      names.move(object, { directory: ID.lostFound, name: fromText(`obj${object.id}`) });
-      rescued.push(object);
-    } else if (rescued.includes(object) || missingRanges(mounted, object).length > 0) {
+      names.move(object, {
+        directory: ID.lostFound,
+        name: madeUpName(object, volume.object(ID.lostFound).children),
+      });
+      rescued.add(object);
+    } else if (rescued.has(object) || missingRanges(mounted, object).length > 0) {
       space.reserve(1);
       records.header(object);
     }
   }
   mounted.oddities.clear();
-  const paths = pathsByInode(volume);
+  const moves = new Inspection(volume);
   const message =
     'it had no usable name or place, and now has this one; Linux empties lost+found at mount unless told not to';
-  const moves = rescued.map(
-    ({ id }): Finding => ({
-      code: 'rescued',
-      severity: 'warning',
-      message,
-      paths: paths.get(id),
-      repaired: true,
-    }),
-  );
-  return [...losses, ...moves];
+  for (const { id } of rescued) moves.report('warning', 'rescued', message, { ids: [id] });
+  return [...losses, ...moves.findings].map((finding) => ({ ...finding, repaired: true }));
 }
