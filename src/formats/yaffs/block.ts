@@ -1,3 +1,4 @@
+import { SEQUENCE } from './layout.js';
 import type { Tags } from './tags.js';
 
 /** Why a page that is not erased counts for nothing. */
@@ -61,6 +62,15 @@ export class Block {
     this.sequence = this.livePages = this.summaryPages = 0;
     this.hasBadSummary = this.hasShrink = this.failing = false;
   }
+}
+
+/** Yaffs sorts blocks by the signed difference of their numbers, which can overflow. */
+export function hasWildSequences(blocks: Block[]): boolean {
+  let [lowest, highest] = [Number.POSITIVE_INFINITY, 0];
+  for (const { state, sequence } of blocks) {
+    if (state === 'used') [lowest, highest] = [Math.min(lowest, sequence), Math.max(highest, sequence)];
+  }
+  return highest - lowest >= SEQUENCE.span;
 }
 
 /** The order in which they were written. An image tool gives all its blocks one sequence number. */

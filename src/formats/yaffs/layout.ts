@@ -14,7 +14,13 @@ export const ID = {
   first: 257,
   last: 0x3ffff,
 } as const;
-export const SEQUENCE = { checkpoint: 0x21, lowest: 0x1000, end: 0xefffff00, bad: 0xffff0000 } as const;
+export const SEQUENCE = {
+  checkpoint: 0x21,
+  lowest: 0x1000,
+  end: 0xefffff00,
+  bad: 0xffff0000,
+  span: 2 ** 31,
+} as const;
 export const CHUNK_ID_END = 2 ** 28;
 /** A writable mount moves whatever lies deeper to lost+found. */
 export const MAX_DEPTH = 101;

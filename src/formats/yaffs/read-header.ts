@@ -2,7 +2,6 @@ import type { SoundChunk } from './block.js';
 import type { Chip } from './chip.js';
 import { decodeHeader, type Header } from './header.js';
 import { ID, OBJECT_TYPE } from './layout.js';
-import { endsErased } from './scan.js';
 import { largestFileOf } from './shape.js';
 import { isObjectType } from './tags.js';
 
@@ -33,6 +32,6 @@ export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
     // Yaffs opens a header during its scan only if the tags leave something unsaid.
     return extra && !extra.shadows ? { ...header, shrink: extra.shrink, shadows: 0 } : header;
   }
-  chunk.flaw = shape.inband && isPossible && endsErased(page, shape) ? 'torn' : 'bad-header';
+  chunk.flaw = shape.inband && isPossible && chip.codec.isCutShort(page) ? 'torn' : 'bad-header';
   return undefined;
 }

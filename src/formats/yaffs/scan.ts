@@ -3,7 +3,7 @@ import { ERASED, isFilled, skipFill } from '../../base/bytes.js';
 import { bitCount } from '../../base/numbers.js';
 import { readU32 } from '../../codecs/struct.js';
 import type { RawPage } from '../../mtd/oob.js';
-import { Block, type BlockState, type Chunk, type Flaw } from './block.js';
+import { Block, type BlockState, type Chunk, type Flaw, isSound } from './block.js';
 import type { Chip } from './chip.js';
 import { ID, SEQUENCE } from './layout.js';
 import type { Shape } from './shape.js';
@@ -27,17 +27,17 @@ export function isBlank({ data, oob }: RawPage): boolean {
   return true;
 }
 
-/** Tags are the last thing in a page, so a program that stopped among them leaves their end erased. */
-export function endsErased({ data, oob }: RawPage, { inband, tagPositions }: Shape): boolean {
-  return inband
-    ? data[data.length - 1] === ERASED
-    : tagPositions.slice(-STRAY_BITS).every((at) => oob[at] === ERASED);
+function flawOf(tags: Tags | undefined, shape: Shape): Flaw | undefined {
+  if (!tags) return 'no-tags';
+  if (tags.ecc === 'failed') return 'tags-ecc';
+  return hasSoundFields(tags, shape) ? undefined : 'bad-tags';
 }
 
-function flawOf(tags: Tags, sequence: number | undefined, shape: Shape): Flaw | undefined {
-  if (tags.ecc === 'failed') return 'tags-ecc';
-  if (!hasSoundFields(tags, shape)) return 'bad-tags';
-  return sequence !== undefined && tags.sequence !== sequence ? 'wrong-sequence' : undefined;
+/** Yaffs asks only the first page, and loses the whole block to one bad number; here the next two outvote it. */
+function sequenceOf(chunks: Chunk[]): number {
+  const [second, third] = chunks.slice(1, 3).filter(isSound);
+  const agreed = third && second.tags.sequence === third.tags.sequence ? third.tags.sequence : 0;
+  return isLogSequence(agreed) ? agreed : (chunks.find(({ tags }) => tags)?.tags?.sequence ?? 0);
 }
 
 function stateOf(block: Block, { version, pagesPerBlock }: Shape): BlockState {
@@ -52,21 +52,21 @@ function stateOf(block: Block, { version, pagesPerBlock }: Shape): BlockState {
 function scanBlock(chip: Chip, block: Block): void {
   const { shape, flash, codec } = chip;
   const first = block.index * shape.pagesPerBlock;
-  let sequence: number | undefined;
   for (let page = first; page < first + shape.pagesPerBlock; page++) {
     // Inband tags are data to the ECC.
     const raw = shape.inband && shape.ecc ? flash.peekPage(page) : flash.peekRawPage(page);
-    const tags = codec.decode(raw);
     if (isBlank(raw)) continue;
-    const chunk: Chunk = { page, tags, flaw: tags ? flawOf(tags, sequence, shape) : 'no-tags', live: false };
-    sequence ??= tags?.sequence;
-    if (!chunk.flaw && tags?.id === ID.summary && shape.version === 2 && isLogSequence(tags.sequence))
-      block.summaryPages++;
-    block.chunks.push(chunk);
+    const tags = codec.decode(raw);
+    block.chunks.push({ page, tags, flaw: flawOf(tags, shape), live: false });
   }
   const last = block.chunks.at(-1);
-  if (last?.flaw && (!last.tags || endsErased(flash.readRawPage(last.page), shape))) last.flaw = 'torn';
-  block.sequence = sequence ?? 0;
+  if (last?.flaw && (!last.tags || codec.isCutShort(flash.readRawPage(last.page)))) last.flaw = 'torn';
+  block.sequence = sequenceOf(block.chunks);
+  for (const chunk of block.chunks) {
+    if (!isSound(chunk)) continue;
+    if (chunk.tags.sequence !== block.sequence) chunk.flaw = 'wrong-sequence';
+    else if (chunk.tags.id === ID.summary && isLogSequence(block.sequence)) block.summaryPages++;
+  }
   block.state = stateOf(block, shape);
   if (block.state === 'used' && block.summaryPages > 0) applySummary(chip, block);
 }

@@ -31,6 +31,8 @@ export interface Tags {
 export interface TagCodec {
   /** Undefined if the page's tags are unused. */
   decode(page: RawPage): Tags | undefined;
+  /** Whether unsound tags look like sound ones whose program stopped before their end. */
+  isCutShort(page: RawPage): boolean;
   /** Stores the tags in a page whose OOB is erased. */
   encode(tags: Tags, page: RawPage): void;
 }

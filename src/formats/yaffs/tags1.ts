@@ -96,6 +96,9 @@ export function yaffs1Tags(shape: TagShape): TagCodec {
       return { sequence: 0, id, index, bytes, serial, deleted, extra: undefined, ecc };
     },
 
+    // No ECC has all its bits set, and it lies in the last two bytes.
+    isCutShort: ({ oob }) => tagPositions.slice(-2).every((at) => oob[at] === ERASED),
+
     encode({ id, index, bytes, serial }: Tags, { oob }: RawPage): void {
       const fields = { id, index, bytes, serial, ecc: 0, live: 1, unused: Number(!isMtd) };
       const packed = pack({ ...fields, ecc: eccOf(fields) });

@@ -47,6 +47,16 @@ function correct(packed: Uint8Array, shape: TagShape): Tags['ecc'] {
   return bitCount(column) + bitCount(line) + bitCount(prime) === 1 ? 'corrected' : 'failed';
 }
 
+/** Whether clearing more bits would make the stored ECC the right one. */
+function isPartOfEcc(packed: Uint8Array, { cpuEndian }: TagShape): boolean {
+  const [stored, { column, line, prime }] = [TAGS_ECC.read(packed, cpuEndian, TAGS.size), eccOf(packed)];
+  const [lost, left] = [
+    (column & ~stored.column) | (line & ~stored.line) | (prime & ~stored.prime),
+    (stored.column & ~column) | (stored.line & ~line) | (stored.prime & ~prime),
+  ];
+  return lost === 0 && left !== 0;
+}
+
 export function unpackTags(packed: Uint8Array, { tagsEndian }: TagShape, ecc: Tags['ecc'] = 'ok'): Tags {
   const sequence = readU32(packed, SEQUENCE_AT.offset, tagsEndian);
   const id = readU32(packed, ID_AT.offset, tagsEndian);
@@ -87,10 +97,14 @@ export function packTags({ sequence, id, index, bytes, extra }: Tags, { tagsEndi
 export function yaffs2Tags(shape: TagShape): TagCodec {
   const { inband, tagPositions, tagsEcc, pageSize } = shape;
   const packed = new Uint8Array(TAGS.size + TAGS_ECC.size);
+  function gather({ data, oob }: RawPage): void {
+    if (inband) packed.set(data.subarray(pageSize - TAGS.size));
+    else for (let index = 0; index < tagPositions.length; index++) packed[index] = oob[tagPositions[index]];
+  }
+
   return {
-    decode({ data, oob }: RawPage): Tags | undefined {
-      if (inband) packed.set(data.subarray(pageSize - TAGS.size));
-      else for (let index = 0; index < tagPositions.length; index++) packed[index] = oob[tagPositions[index]];
+    decode(page: RawPage): Tags | undefined {
+      gather(page);
       if (readU32(packed, SEQUENCE_AT.offset, 'little') === MAX_U32) return undefined;
       // One bit lost from an erased page does not make it a used one.
       if (
@@ -100,6 +114,14 @@ export function yaffs2Tags(shape: TagShape): TagCodec {
         return undefined;
       }
       return unpackTags(packed, shape, tagsEcc ? correct(packed, shape) : 'ok');
+    },
+
+    isCutShort(page: RawPage): boolean {
+      gather(page);
+      // Half of all sound ECCs end in erased bytes, so those alone prove nothing.
+      return tagsEcc
+        ? packed.at(-1) === ERASED && isPartOfEcc(packed, shape)
+        : packed[TAGS.size - 1] === ERASED;
     },
 
     encode(tags: Tags, { data, oob }: RawPage): void {

@@ -1,6 +1,6 @@
 // What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
 import { hex, plural } from '../../../base/numbers.js';
-import { type Block, type Chunk, type Flaw, isSound } from '../block.js';
+import { type Block, type Chunk, type Flaw, hasWildSequences, isSound } from '../block.js';
 import { blockOf, chunksOf, scanObjects } from '../mount.js';
 import { isLogSequence } from '../tags.js';
 import type { Inspection } from './inspection.js';
@@ -103,6 +103,12 @@ export function checkBlocks(inspection: Inspection): void {
       inspection.report('error', 'bad-sequence', message, { page: block.chunks[0].page, ids });
     }
   }
+  if (hasWildSequences(inspection.mounted.blocks))
+    inspection.report(
+      'error',
+      'bad-sequence',
+      'sequence numbers lie so far apart that Yaffs would misorder the blocks',
+    );
   checkHiddenBlocks(inspection);
 }
 

@@ -18,6 +18,8 @@ const LEADING_HEADERS = 2 * PHASES_TRIED;
 const STORED_HEADERS = 4096;
 const LEAST_SHARE = 0.3;
 const GOOD_SHARE = 0.9;
+/** Among so many splits, one may explain a damaged page by chance, so it has to do clearly better. */
+const SPLIT_HANDICAP = 0.9;
 
 function shapesFor(hints: GeometryHints): PageShape[] {
   return [...pageShapes(hints), ...(hints.oobSize === undefined ? pageShapes({ ...hints, oobSize: 0 }) : [])];
@@ -107,8 +109,11 @@ export function choosePaging(
         : headers.length === most;
     for (const trial of trials.filter(isCandidate).slice(0, PHASES_TRIED)) {
       for (const positions of splitLayouts(trial.shape)) {
-        if (isAllowed(positions, hints) && trial.mayHoldTags(positions))
-          best = bestOf([...(best ? [best] : []), ...trial.yaffs2(positions)]);
+        if (!isAllowed(positions, hints) || !trial.mayHoldTags(positions)) continue;
+        const readings = trial
+          .yaffs2(positions)
+          .map((each) => ({ ...each, score: each.score * SPLIT_HANDICAP }));
+        best = bestOf(best ? [best, ...readings] : readings);
       }
     }
   }

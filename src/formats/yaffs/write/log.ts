@@ -7,6 +7,9 @@ import { encodeSummary, summaryPageCount } from '../summary.js';
 import { newTags, type Tags } from '../tags.js';
 import type { Pool } from './pool.js';
 
+export const imageFull = (): FlashfsError =>
+  new FlashfsError('no-space', 'the image is full; give a larger --size, or delete something');
+
 /** The write position: programs one page after another in the open block. */
 export class Log {
   current?: Block;
@@ -56,8 +59,7 @@ export class Log {
   advance(wanted?: (block: Block) => boolean): void {
     const { shape } = this.mounted;
     this.current = this.pool.take(wanted);
-    if (!this.current)
-      throw new FlashfsError('no-space', 'the image is full; give a larger --size, or delete something');
+    if (!this.current) throw imageFull();
     if (shape.version === 1) return;
     // A new number is safe only at the start of a real block.
     this.sequence = shape.knowsBlockSize ? this.sequence + 1 : Math.max(this.sequence, SEQUENCE.lowest);

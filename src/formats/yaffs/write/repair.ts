@@ -1,7 +1,7 @@
 // Makes the flash say plainly what a damaged image already reads as.
 import type { Finding } from '../../../vfs/finding.js';
 import { isValidName } from '../../../vfs/path.js';
-import type { Block } from '../block.js';
+import { type Block, hasWildSequences } from '../block.js';
 import { Inspection } from '../check/inspection.js';
 import { missingRanges } from '../check/tree.js';
 import { ID } from '../layout.js';
@@ -51,13 +51,11 @@ export function repair(editor: YaffsEditor): Finding[] {
   const rescued = new Set(odd.filter((object) => mounted.objects.get(object.id) === object));
   // An object that is left out needs its record before garbage collection erases its header but not an older one.
   const dropped = odd.filter((object) => !rescued.has(object));
-  if (mounted.shape.version === 2 && space.isPartition()) for (const object of dropped) names.delete(object);
+  const keepsLog = space.isPartition() && space.fits(dropped.length) && !hasWildSequences(mounted.blocks);
+  if (mounted.shape.version === 2 && keepsLog) for (const object of dropped) names.delete(object);
   replay(editor);
-  space.erase(
-    space.isPartition()
-      ? mounted.blocks.filter((block) => isSpoilt(mounted, block))
-      : mounted.blocks.slice(0, 1),
-  );
+  if (keepsLog) space.erase(mounted.blocks.filter((block) => isSpoilt(mounted, block)));
+  else editor.collector.compact();
 
   for (const object of [...mounted.objects.values()].filter(({ id }) => id > ID.deleted)) {
     if (!isValidName(object.header.name)) {

@@ -4,7 +4,7 @@ import type { GcReport, GcRequest } from '../../../vfs/editor.js';
 import { type Block, byAge } from '../block.js';
 import type { Mounted } from '../mount.js';
 import type { Collector } from './collector.js';
-import type { Log } from './log.js';
+import { imageFull, type Log } from './log.js';
 import type { Pool } from './pool.js';
 import { MIN_BLOCKS, reserveFor } from './reserves.js';
 
@@ -52,11 +52,15 @@ export class Space {
       this.refresh();
       this.freeUp(this.target() + (log.room < pages ? 1 : 0));
     }
-    const isShort = (): boolean => !pool.growable && log.room + pool.count * log.usablePages < pages;
-    if (isShort() && this.mayCompact && this.used().some(({ deadPages }) => deadPages > 0))
+    if (!this.fits(pages) && this.mayCompact && this.used().some(({ deadPages }) => deadPages > 0))
       this.collector.compact();
-    if (isShort())
-      throw new FlashfsError('no-space', 'the image is full; give a larger --size, or delete something');
+    if (!this.fits(pages)) throw imageFull();
+  }
+
+  /** Whether this many pages can be written as the device is. */
+  fits(pages: number): boolean {
+    const { log, pool } = this;
+    return pool.growable || pages <= log.room + pool.count * log.usablePages;
   }
 
   /** Collects until this many blocks are free, or nothing is left to win. */
