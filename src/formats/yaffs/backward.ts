@@ -2,16 +2,15 @@
 import { type Block, byAge, isSound, type SoundChunk } from './block.js';
 import type { Chip } from './chip.js';
 import { ID, OBJECT_TYPE } from './layout.js';
-import { type Objects, objectFor } from './object.js';
+import { isGraveyard, type Objects, objectFor } from './object.js';
 import { readHeader } from './read-header.js';
-
-const isRemoval = (parent: number): boolean => parent === ID.unlinked || parent === ID.deleted;
 
 class BackwardScan {
   readonly objects: Objects = new Map();
   private readonly chip: Chip;
   /** By object: data from this offset on was cut off after it was written. */
   private readonly limits = new Map<number, number>();
+  private readonly empties: SoundChunk[] = [];
 
   constructor(chip: Chip) {
     this.chip = chip;
@@ -22,8 +21,20 @@ class BackwardScan {
     const object = objectFor(this.objects, id);
     const start = (index - 1) * this.chip.chunkSize;
     if (object.header.type !== OBJECT_TYPE.file || start >= this.limitOf(id)) return;
-    if (!object.data.has(index)) object.data.set(index, chunk);
-    if (!object.headerChunk) object.header.size = Math.max(object.header.size, start + bytes);
+    const isNewest = !object.data.has(index);
+    if (isNewest) object.data.set(index, chunk);
+    if (isNewest && bytes === 0) this.empties.push(chunk);
+    if (object.headerChunk || start + bytes <= object.header.size) return;
+    object.header.size = start + bytes;
+    object.hasLooseSize = !isNewest;
+  }
+
+  /** A chunk with no bytes may lie at the file's very end, where the next header would cut it off. */
+  dropEmptyEnds(): void {
+    for (const { tags } of this.empties) {
+      const { header, data } = objectFor(this.objects, tags.id);
+      if ((tags.index - 1) * this.chip.chunkSize >= header.size) data.delete(tags.index);
+    }
   }
 
   header(chunk: SoundChunk, block: Block): void {
@@ -39,9 +50,10 @@ class BackwardScan {
     const isFile = header.type === OBJECT_TYPE.file;
     if (!isFile) object.data.clear();
     this.limits.set(id, header.size);
+    object.hasLooseSize &&= isFile && header.size < object.header.size;
     object.header = { ...header, size: isFile ? Math.max(header.size, object.header.size) : 0 };
     object.headerChunk = chunk;
-    block.hasShrink ||= header.shrink || isRemoval(header.parent);
+    block.hasShrink ||= header.shrink || isGraveyard(header.parent);
     if (header.shadows > ID.deleted && !this.objects.has(header.shadows)) {
       objectFor(this.objects, header.shadows).shadowed = true;
       this.limits.set(header.shadows, 0);
@@ -52,10 +64,10 @@ class BackwardScan {
   private olderHeader(chunk: SoundChunk, block: Block): void {
     const { id, extra, bytes } = chunk.tags;
     const header = extra && !extra.shadows ? { ...extra, size: bytes } : readHeader(this.chip, chunk);
-    if (!header || !(header.shrink || isRemoval(header.parent))) return;
+    if (!header || !(header.shrink || isGraveyard(header.parent))) return;
     block.hasShrink = true;
     if (header.type !== OBJECT_TYPE.file) return;
-    this.limits.set(id, Math.min(this.limitOf(id), isRemoval(header.parent) ? 0 : header.size));
+    this.limits.set(id, Math.min(this.limitOf(id), isGraveyard(header.parent) ? 0 : header.size));
   }
 
   private limitOf(id: number): number {
@@ -72,5 +84,6 @@ export function scanBackward(chip: Chip, blocks: Block[]): Objects {
       else scan.header(chunk, block);
     }
   }
+  scan.dropEmptyEnds();
   return scan.objects;
 }

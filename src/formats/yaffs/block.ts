@@ -52,7 +52,7 @@ export class Block {
 
   /** Pages that hold something superseded or deleted. */
   get deadPages(): number {
-    return this.chunks.length - this.livePages - this.summaryPages;
+    return this.state === 'checkpoint' ? 0 : this.chunks.length - this.livePages - this.summaryPages;
   }
 
   clear(state: BlockState): void {
@@ -67,10 +67,18 @@ export class Block {
 /** Yaffs sorts blocks by the signed difference of their numbers, which can overflow. */
 export function hasWildSequences(blocks: Block[]): boolean {
   let [lowest, highest] = [Number.POSITIVE_INFINITY, 0];
-  for (const { state, sequence } of blocks) {
-    if (state === 'used') [lowest, highest] = [Math.min(lowest, sequence), Math.max(highest, sequence)];
-  }
+  for (const { sequence } of usedBlocks(blocks))
+    [lowest, highest] = [Math.min(lowest, sequence), Math.max(highest, sequence)];
   return highest - lowest >= SEQUENCE.span;
+}
+
+/** Those that make up the log. */
+export function usedBlocks(blocks: Block[]): Block[] {
+  return blocks.filter(({ state }) => state === 'used');
+}
+
+export function chunksInUse(blocks: Block[]): Chunk[] {
+  return usedBlocks(blocks).flatMap(({ chunks }) => chunks);
 }
 
 /** The order in which they were written. An image tool gives all its blocks one sequence number. */

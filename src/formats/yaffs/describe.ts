@@ -37,7 +37,7 @@ export function describe(
   const badBlocks = blocks.filter(({ state }) => state === 'bad').map(({ index }) => index);
   const total = chip.flash.storedSize - badBlocks.length * eraseSize;
   const used = sum(blocks, (block) => block.livePages + block.summaryPages) * pageSize;
-  const dirty = sum(blocks, (block) => (block.state === 'checkpoint' ? 0 : block.deadPages)) * pageSize;
+  const dirty = sum(blocks, (block) => block.deadPages) * pageSize;
   const summaries = blocks.some(({ summaryPages }) => summaryPages > 0);
   const xattrs = [...objects.values()].some(({ header }) => header.xattrs.size > 0);
   const isPartition = chip.flash.storedSize % eraseSize === 0 && blocks.some(({ state }) => state === 'free');

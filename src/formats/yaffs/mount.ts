@@ -1,6 +1,6 @@
 import type { Medium } from '../../mtd/medium.js';
 import { scanBackward } from './backward.js';
-import type { Block, Chunk } from './block.js';
+import { type Block, type Chunk, chunksInUse, usedBlocks } from './block.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint/read.js';
 import { Chip } from './chip.js';
 import { scanForward } from './forward.js';
@@ -39,18 +39,11 @@ export function scanObjects(chip: Chip, blocks: Block[]): Objects {
 export function mount(medium: Medium, shape: Shape): Mounted {
   const chip = new Chip(medium, shape);
   const blocks = scanChip(chip);
-  const tree = linkObjects(
-    scanObjects(
-      chip,
-      blocks.filter(({ state }) => state === 'used'),
-    ),
-  );
+  const tree = linkObjects(scanObjects(chip, usedBlocks(blocks)));
   const shadowed = new Set(tree.deleted.filter((object) => object.shadowed).map(({ id }) => id));
   const unrecorded = new Set<number>();
-  for (const { state, chunks } of shadowed.size > 0 ? blocks : []) {
-    for (const { tags } of state === 'used' ? chunks : [])
-      if (tags && !tags.deleted && shadowed.has(tags.id)) unrecorded.add(tags.id);
-  }
+  for (const { tags } of shadowed.size > 0 ? chunksInUse(blocks) : [])
+    if (tags && !tags.deleted && shadowed.has(tags.id)) unrecorded.add(tags.id);
   const mounted = { chip, shape, blocks, ...tree, unrecorded, checkpoint: readCheckpoint(chip, blocks) };
   for (const object of tree.objects.values())
     for (const chunk of chunksOf(object)) setLive(mounted, chunk, true);

@@ -6,6 +6,9 @@ import { ID, OBJECT_TYPE } from './layout.js';
 
 const SPECIAL_TYPES: readonly (FileType | undefined)[] = ['char', 'block', 'fifo', 'socket'];
 
+/** The two hidden directories, to which Yaffs moves what it deletes. */
+export const isGraveyard = (id?: number): boolean => id === ID.unlinked || id === ID.deleted;
+
 /** A file, directory, symlink, special file or hard link. Each has one name, in its header. */
 export class YaffsObject {
   readonly id: number;
@@ -19,6 +22,8 @@ export class YaffsObject {
   links: YaffsObject[] = [];
   /** Another header has replaced it by a rename. */
   shadowed = false;
+  /** Only a dead page gives its size, as a truncation that was cut short leaves it. */
+  hasLooseSize = false;
 
   constructor(
     id: number,
@@ -29,7 +34,7 @@ export class YaffsObject {
   }
 
   get isDeleted(): boolean {
-    return this.shadowed || this.header.parent === ID.unlinked || this.header.parent === ID.deleted;
+    return this.shadowed || isGraveyard(this.header.parent);
   }
 
   /** Undefined for a hard link, and for a special file whose mode is none. */

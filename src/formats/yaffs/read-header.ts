@@ -23,10 +23,10 @@ export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
   const { shape } = chip;
   const page = chip.flash.peekPage(chunk.page);
   const header = decodeHeader(page.data, shape);
-  const isPossible =
-    isObjectType(header.type) && header.parent <= ID.last && header.size <= largestFileOf(shape);
+  const { extra, id } = chunk.tags;
+  const hasType = id <= ID.deleted ? header.type === OBJECT_TYPE.dir : isObjectType(header.type);
+  const isPossible = hasType && header.parent <= ID.last && header.size <= largestFileOf(shape);
   if (page.state !== 'uncorrectable' && isPossible && agreesWithTags(header, chunk)) {
-    const { extra, id } = chunk.tags;
     // The built-in directories take only their attributes from a header.
     if (id <= ID.lostFound) return { ...header, shadows: 0, shrink: extra?.shrink ?? header.shrink };
     // Yaffs opens a header during its scan only if the tags leave something unsaid.

@@ -10,8 +10,7 @@ export function usage({ chip, shape, blocks }: Mounted): Usage {
     if (last?.name === name) last.end += stride;
     else areas.push({ name, start: index * stride, end: (index + 1) * stride });
   }
-  const uses = blocks.map(({ state, chunks, deadPages, sequence }) => {
-    const dead = state === 'checkpoint' ? 0 : deadPages;
+  const uses = blocks.map(({ state, chunks, deadPages: dead, sequence }) => {
     const stamp = version === 2 && state === 'used' ? sequence : undefined;
     return blockUse(
       pageSize * pagesPerBlock,

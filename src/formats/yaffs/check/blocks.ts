@@ -1,6 +1,6 @@
 // What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
 import { hex, plural } from '../../../base/numbers.js';
-import { type Block, type Chunk, type Flaw, hasWildSequences, isSound } from '../block.js';
+import { type Block, type Chunk, type Flaw, hasWildSequences, isSound, usedBlocks } from '../block.js';
 import { blockOf, chunksOf, scanObjects } from '../mount.js';
 import { isLogSequence } from '../tags.js';
 import type { Inspection } from './inspection.js';
@@ -115,7 +115,7 @@ export function checkBlocks(inspection: Inspection): void {
 /** Reads every page in use. */
 export function checkPages(inspection: Inspection): void {
   const { mounted, volume } = inspection;
-  for (const block of mounted.blocks.filter(({ state }) => state === 'used')) {
+  for (const block of usedBlocks(mounted.blocks)) {
     for (const chunk of mounted.shape.ecc ? block.chunks.filter(isSound) : []) {
       const { page } = chunk;
       const { state } = mounted.chip.read(page);

@@ -1,5 +1,5 @@
 // Deletions and replacements that a power cut stopped halfway.
-import { isSound } from '../block.js';
+import { chunksInUse, isSound } from '../block.js';
 import { ID } from '../layout.js';
 import type { Inspection } from './inspection.js';
 
@@ -24,9 +24,7 @@ function checkDeletions(inspection: Inspection): void {
 function checkUnmarkedCopies(inspection: Inspection): void {
   const { blocks, objects } = inspection.mounted;
   const message = 'a page has two copies, and neither is marked deleted yet; Yaffs may take either';
-  for (const chunk of blocks.flatMap(({ state, chunks }) =>
-    state === 'used' ? chunks.filter(isSound) : [],
-  )) {
+  for (const chunk of chunksInUse(blocks).filter(isSound)) {
     const { id, index, deleted } = chunk.tags;
     const object = objects.get(id);
     if (!chunk.live && !deleted && (index === 0 ? object?.headerChunk : object?.data.get(index)))

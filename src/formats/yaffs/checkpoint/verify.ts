@@ -1,9 +1,9 @@
 import { BLOCK_BITS, BLOCK_STATE, ID, OBJECT_TYPE } from '../layout.js';
 import type { Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
+import { isGraveyard, type YaffsObject } from '../object.js';
 import type { Checkpoint, CheckpointObject } from './read.js';
 
-export interface Disagreement {
+interface Disagreement {
   /** Objects that a mount from the checkpoint would see otherwise, or not at all. */
   objects: number[];
   /** Files that differ in size alone. Yaffs checkpoints a growing truncate that it never writes to a header. */
@@ -33,9 +33,7 @@ function isSame(
 
 export function compareCheckpoint(mounted: Mounted, checkpoint: Checkpoint): Disagreement {
   const { objects, blocks, shape, chip } = mounted;
-  const present = checkpoint.objects.filter(
-    ({ id, parent }) => id > ID.deleted && parent !== ID.unlinked && parent !== ID.deleted,
-  );
+  const present = checkpoint.objects.filter(({ id, parent }) => id > ID.deleted && !isGraveyard(parent));
   const stated = new Map(present.map((object) => [object.id, object]));
   const found: Disagreement = { objects: [], sizes: [], blocks: 0 };
   for (const id of new Set([...stated.keys(), ...objects.keys()])) {

@@ -1,6 +1,6 @@
 import type { SoundChunk } from '../block.js';
 import type { Header } from '../header.js';
-import { ID } from '../layout.js';
+import { isGraveyard } from '../object.js';
 
 /** A page in the log, live or dead. */
 export interface Entry {
@@ -29,7 +29,7 @@ export interface Timeline {
 }
 
 export function isRemoval({ header }: Entry): boolean {
-  return header?.parent === ID.unlinked || header?.parent === ID.deleted;
+  return isGraveyard(header?.parent);
 }
 
 /** A header that gives its object a name. */

@@ -1,4 +1,5 @@
 // YAFFS1 does not number its blocks. Their places give their order only until one has been erased and used again.
+import { usedBlocks } from '../block.js';
 import { nextSerial } from '../forward.js';
 import { ID } from '../layout.js';
 import type { Mounted } from '../mount.js';
@@ -25,7 +26,7 @@ function succeeds({ chunk }: Entry, earlier?: Entry): boolean {
  */
 export function isFirstPass({ chip, objects, blocks, shape }: Mounted, entries: Entry[]): boolean {
   if (entries.some(({ stretch }) => stretch > 0)) return false;
-  const used = blocks.filter(({ state }) => state === 'used');
+  const used = usedBlocks(blocks);
   if (used.slice(0, -1).some(({ chunks }) => chunks.length < shape.pagesPerBlock)) return false;
   const replayed = new Map<number, Replayed>();
   for (const entry of entries) {

@@ -1,5 +1,5 @@
 // Puts the pages in the order of their writing, and notes where others may have been lost between them.
-import { type Block, byAge, isSound, type SoundChunk } from '../block.js';
+import { type Block, byAge, isSound, type SoundChunk, usedBlocks } from '../block.js';
 import type { Header } from '../header.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../mount.js';
@@ -61,7 +61,7 @@ function readPages(mounted: Mounted): Pages {
     else entries.push({ chunk, header, at: entries.length, stretch, isFinal: chunk.live, lasts: false });
   };
   let previous: Block | undefined;
-  for (const block of blocks.filter(({ state }) => state === 'used').sort(byAge)) {
+  for (const block of usedBlocks(blocks).sort(byAge)) {
     if (!follows(mounted, previous, block)) stretch++;
     let next = block.index * shape.pagesPerBlock;
     for (const chunk of block.chunks) {

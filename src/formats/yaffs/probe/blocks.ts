@@ -1,10 +1,12 @@
 // Infers how many pages make a block, from where sequence numbers change.
-import { gcd, isPowerOfTwo } from '../../../base/numbers.js';
+import { gcd, isPowerOfTwo, sum } from '../../../base/numbers.js';
 import { SEQUENCE } from '../layout.js';
 import { isOurs, PAGE, type Survey } from './survey.js';
 
 const FEWEST_PAGES = 4;
 const MOST_PAGES = 1024;
+/** A damaged page may have its neighbour block's number. This many starts outweigh that. */
+const VOTES_PER_CROSSING = 3;
 
 /** Pages with one sequence number, with none of another between them. Counted from the origin. */
 interface Run {
@@ -44,7 +46,7 @@ function startsOf(survey: Survey, origin: number, runs: Run[]): number[] {
 
 /**
  * Undefined if the image does not tell. Too large a figure is safe to write with and too small a one is not,
- * so a start counts only if it lies on a grid that no block's pages cross.
+ * so a start counts only if it lies on a grid that hardly any block's pages cross.
  */
 export function inferPagesPerBlock(survey: Survey, origin: number): number | undefined {
   const runs = runsOf(survey, origin);
@@ -53,8 +55,8 @@ export function inferPagesPerBlock(survey: Survey, origin: number): number | und
   const single = runs.filter(
     ({ sequence }) => sequence !== SEQUENCE.lowest && sequence !== SEQUENCE.checkpoint,
   );
-  const isUncrossed = (size: number): boolean =>
-    single.every(({ first, last }) => Math.floor(first / size) === Math.floor(last / size));
+  const crossings = (size: number): number =>
+    sum(single, ({ first, last }) => Number(Math.floor(first / size) !== Math.floor(last / size)));
   // A block that has lost its first page has no start to show, but it still cannot share a block with the one before.
   const long = runs.filter(({ first, last }) => last > first);
   const isShared = (size: number): boolean =>
@@ -72,13 +74,16 @@ export function inferPagesPerBlock(survey: Survey, origin: number): number | und
     common >= FEWEST_PAGES &&
     common <= MOST_PAGES &&
     !isPowerOfTwo(common) &&
-    isUncrossed(common)
+    crossings(common) === 0
   ) {
     return common;
   }
   for (let size = FEWEST_PAGES; size <= MOST_PAGES; size *= 2) {
-    if (isUncrossed(size) && (starts.some((start) => start % (2 * size) === size) || isShared(2 * size)))
-      return size;
+    const [votes, crossed] = [
+      sum(new Set(starts), (start) => Number(start % (2 * size) === size)),
+      crossings(size),
+    ];
+    if (votes > VOTES_PER_CROSSING * crossed || (crossed === 0 && isShared(2 * size))) return size;
   }
   return undefined;
 }

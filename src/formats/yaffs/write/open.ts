@@ -2,7 +2,7 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { EditorOptions } from '../../../vfs/editor.js';
 import { blocksIn, cutsOffData } from '../../../vfs/options.js';
-import { type Block, byAge, isSound } from '../block.js';
+import { type Block, byAge, chunksInUse, isSound, usedBlocks } from '../block.js';
 import { eraseCheckpoint } from '../checkpoint/write.js';
 import type { Mounted } from '../mount.js';
 import { Log } from './log.js';
@@ -12,9 +12,7 @@ import { Pool } from './pool.js';
 const STRAY_PAGES = 4;
 
 function requireWritable({ shape, blocks }: Mounted): void {
-  const strays = blocks
-    .flatMap(({ state, chunks }) => (state === 'used' ? chunks : []))
-    .filter(({ flaw }) => flaw === 'wrong-sequence');
+  const strays = chunksInUse(blocks).filter(({ flaw }) => flaw === 'wrong-sequence');
   const reason = shape.foreignOob
     ? 'its OOB holds an ECC other than the Hamming code, which flashfs cannot compute; rebuild it with mkfs, and let nandwrite add the ECC'
     : strays.length > STRAY_PAGES &&
@@ -34,7 +32,7 @@ function resize(mounted: Mounted, pool: Pool, size: number): void {
 
 /** Only the newest block may go on, and only if its remaining pages are untouched. */
 function blockToResume({ blocks, shape, chip }: Mounted): Block | undefined {
-  const used = blocks.filter(({ state }) => state === 'used').sort(byAge);
+  const used = usedBlocks(blocks).sort(byAge);
   const isOpen = (block: Block): boolean =>
     block.chunks.every(isSound) &&
     block.chunks.length < shape.pagesPerBlock &&
@@ -52,12 +50,7 @@ export function openLog(mounted: Mounted, options: EditorOptions): { log: Log; p
   const isUnpadded = options.size === undefined && chip.flash.storedSize % chip.flash.eraseSize !== 0;
   const pool = new Pool(mounted, isUnpadded && options.resizable);
   const resumed = blockToResume(mounted);
-  const newest =
-    resumed ??
-    blocks
-      .filter(({ state }) => state === 'used')
-      .sort(byAge)
-      .at(-1);
+  const newest = resumed ?? usedBlocks(blocks).sort(byAge).at(-1);
   pool.restock(newest?.index ?? -1);
   if (options.size !== undefined) resize(mounted, pool, options.size);
   const log = new Log(

@@ -9,7 +9,7 @@ import { newTags, type Tags } from '../tags.js';
 import type { Log } from './log.js';
 
 /** What holds for one copy of a header, and not for the object. */
-export interface Occasion extends Partial<Pick<Header, 'shrink' | 'shadows'>> {
+interface Occasion extends Partial<Pick<Header, 'shrink' | 'shadows'>> {
   /** Plain tags, as an image tool writes them: the file's every chunk follows. Extractors know no others. */
   asTool?: boolean;
 }
@@ -42,6 +42,7 @@ export class Records {
     });
     blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.shape.version === 2;
     [object.header, object.headerChunk] = [header, chunk];
+    object.hasLooseSize = false;
     this.stale.delete(object);
     this.replace(old, chunk);
   }

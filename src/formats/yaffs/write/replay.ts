@@ -1,5 +1,5 @@
 // Settles what a power cut left, so that no later mount has to wonder about it.
-import { isSound } from '../block.js';
+import { chunksInUse, isSound } from '../block.js';
 import { ID } from '../layout.js';
 import type { YaffsObject } from '../object.js';
 import { linksLeftByCut } from '../tree.js';
@@ -8,8 +8,8 @@ import type { YaffsEditor } from './editor.js';
 /** YAFFS1 leaves the pages of deleted files and old copies unmarked; marking them frees us from tracking them. */
 function markDeadPages({ volume, records }: YaffsEditor): void {
   const { blocks } = volume.mounted;
-  const dead = blocks
-    .flatMap(({ state, chunks }) => (state === 'used' ? chunks.filter(isSound) : []))
+  const dead = chunksInUse(blocks)
+    .filter(isSound)
     .filter(({ live }) => !live);
   const cancellers = new Set(volume.mounted.deleted.map(({ headerChunk }) => headerChunk));
   // A deleted object's header goes last: it is what cancels the rest.
@@ -18,7 +18,7 @@ function markDeadPages({ volume, records }: YaffsEditor): void {
 }
 
 /** These must be on flash before any garbage collection, which would rewrite or erase the only sign of them. */
-function finishDeletions({ volume, names, records }: YaffsEditor): void {
+function finishChanges({ volume, names, records }: YaffsEditor): void {
   const { mounted } = volume;
   const isUnfinished = ({ id, header, data }: YaffsObject): boolean =>
     mounted.unrecorded.has(id) || (header.parent === ID.unlinked && data.size > 0);
@@ -30,9 +30,10 @@ function finishDeletions({ volume, names, records }: YaffsEditor): void {
   for (const link of links) mounted.oddities.delete(link);
   mounted.deleted = [];
   mounted.unrecorded.clear();
-  // YAFFS1 would go on deleting whatever gets the shadowed id next.
-  for (const object of mounted.shape.version === 1 ? mounted.objects.values() : []) {
-    if (object.header.shadows > 0) records.header(object);
+  for (const object of mounted.objects.values()) {
+    // YAFFS1 would go on deleting whatever gets the shadowed id next.
+    if (object.hasLooseSize || (mounted.shape.version === 1 && object.header.shadows > 0))
+      records.header(object);
   }
 }
 
@@ -42,7 +43,7 @@ export function replay(editor: YaffsEditor): void {
   // A hidden block must not be in the way of the rule for shrink headers, nor be found again once they are gone.
   space.erase(blocks.filter(({ state }) => state === 'hidden'));
   if (shape.version === 1) markDeadPages(editor);
-  finishDeletions(editor);
+  finishChanges(editor);
   space.erase(
     blocks.filter(({ state, chunks }) => state === 'used' && chunks.some(({ flaw }) => flaw === 'torn')),
   );

@@ -1,4 +1,5 @@
 import { gcd } from '../../../base/numbers.js';
+import { usedBlocks } from '../block.js';
 import { ID } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import type { YaffsObject } from '../object.js';
@@ -16,7 +17,7 @@ export function revealBlockSize(
   asTool: boolean,
 ): void {
   if (shape.version === 1 || !shape.knowsBlockSize) return;
-  const used = blocks.filter(({ state }) => state === 'used');
+  const used = usedBlocks(blocks);
   const isOddAndFree = ({ index, state }: (typeof blocks)[number]): boolean =>
     index % 2 === 1 && state === 'free';
   if (used.reduce((step, { index }) => gcd(step, index), 0) % 2 === 1 || !blocks.some(isOddAndFree)) return;

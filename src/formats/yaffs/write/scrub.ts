@@ -26,7 +26,7 @@ export function scrub(editor: YaffsEditor, report: Report): GcReport {
   const { collector, space, volume } = editor;
   const { mounted } = volume;
   editor.sync();
-  const dead = sum(mounted.blocks, (block) => (block.state === 'checkpoint' ? 0 : block.deadPages));
+  const dead = sum(mounted.blocks, (block) => block.deadPages);
   const [collected, moved] = [collector.collectedBlocks, collector.movedPages];
   collector.compact();
   space.retireFailing();

@@ -1,7 +1,7 @@
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { plural, sum } from '../../../base/numbers.js';
 import type { GcReport, GcRequest } from '../../../vfs/editor.js';
-import { type Block, byAge } from '../block.js';
+import { type Block, byAge, usedBlocks } from '../block.js';
 import type { Mounted } from '../mount.js';
 import type { Collector } from './collector.js';
 import { imageFull, type Log } from './log.js';
@@ -137,7 +137,7 @@ export class Space {
   }
 
   private used(): Block[] {
-    return this.mounted.blocks.filter(({ state }) => state === 'used');
+    return usedBlocks(this.mounted.blocks);
   }
 
   private requireFreePages(added: number): void {
