@@ -1,6 +1,9 @@
 // The command is also bundled into one CommonJS file, which starts several times as fast as hundreds of modules.
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { defineConfig } from 'rolldown';
+
+// V8 would accept the cached code of an earlier bundle of the same length.
+rmSync('dist/bundle', { recursive: true, force: true });
 
 const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE', 'fzstd/LICENSE'];
 

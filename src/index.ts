@@ -1,5 +1,12 @@
 export { type ErrorCode, FlashfsError } from './base/errors.js';
 export { type BuildOptions, type BuildResult, buildImage } from './library/build.js';
+export {
+  type CustomFile,
+  type CustomFormat,
+  type CustomSource,
+  registerFormat,
+} from './library/custom/format.js';
+export type { ImageOutput } from './library/destination.js';
 export type { OpenOptions } from './library/detect.js';
 export { type Difference, type DiffOptions, type DiffResult, diff } from './library/diff.js';
 export { editImage, type RepairResult, repairImage, replayImage } from './library/edit.js';

@@ -22,8 +22,7 @@ function requireLazily(name: string): unknown {
 
 function readCache(): Buffer | undefined {
   try {
-    // V8 checks only the length of the source, so a cache from before the bundle must not be offered.
-    return fs.statSync(CACHE).mtimeMs >= fs.statSync(BUNDLE).mtimeMs ? fs.readFileSync(CACHE) : undefined;
+    return fs.readFileSync(CACHE);
   } catch {
     return undefined;
   }

@@ -1,6 +1,7 @@
 import { escapeControls } from '../base/names.js';
 import { formatSize, hex } from '../base/numbers.js';
 import type { ImageInfo, OpenOptions } from '../index.js';
+import { partitionText } from '../library/foreign/verdict.js';
 import { visitFileSystems } from '../library/image.js';
 import { examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
@@ -48,13 +49,17 @@ export const info: Subcommand = {
     ),
 
   async run(path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
-    const found = await visitFileSystems(path, openOptionsOf(options), (image) => ({
+    const { results: found, partitions } = await visitFileSystems(path, openOptionsOf(options), (image) => ({
       info: image.info(),
       findings: image.findings(),
     }));
     const fileSystems = found.map((each) => each.info);
-    if (options.json) stdout.json({ ...fileSystems[0], fileSystems });
-    else stdout.line(fileSystems.map(describe).join('\n\n'));
+    if (options.json)
+      stdout.json({ ...fileSystems[0], fileSystems, ...(partitions.length > 0 && { partitions }) });
+    else {
+      const disk = partitions.map((partition) => [stdout.colour.bold('Partition'), partitionText(partition)]);
+      stdout.line([...(disk.length > 0 ? [table(disk)] : []), ...fileSystems.map(describe)].join('\n\n'));
+    }
     return warnOf(found.flatMap(({ findings }) => findings));
   },
 };

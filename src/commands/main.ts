@@ -5,6 +5,7 @@ import { escapeControls } from '../base/names.js';
 import { handleInterrupts } from '../host/interrupt.js';
 import { errnoOf } from '../host/system-error.js';
 import { cat } from './cat.js';
+import { completion } from './completion.js';
 import { diff } from './diff.js';
 import { dump } from './dump.js';
 import { edit } from './edit.js';
@@ -26,13 +27,14 @@ import { rm } from './rm.js';
 import { set } from './set.js';
 import { simulate } from './simulate.js';
 import { standalone } from './support/changing.js';
-import { EXIT, type Subcommand } from './support/command.js';
+import { EXIT, examples, type Subcommand } from './support/command.js';
 import { stderr, stdout } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump, diff, history, map],
   'Build and check:': [mkfs, mkfsJffs2, fsck, simulate],
   'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay],
+  'Help:': [completion],
 };
 
 function createProgram(): Command {
@@ -41,6 +43,12 @@ function createProgram(): Command {
     .description(description)
     .version(version)
     .option('--debug', 'show a stack trace with an error')
+    .commandsGroup('Help:')
+    .helpCommand(true)
+    .addHelpText(
+      'after',
+      examples('info dump.bin', 'extract dump.bin rootfs', 'mkfs -t jffs2 rootfs rootfs.jffs2', 'help mkfs'),
+    )
     .exitOverride()
     .configureOutput({
       writeOut: (text) => stdout.write(text),

@@ -8,8 +8,11 @@ import { jffs2 } from './jffs2/format.js';
 import { yaffs1, yaffs2 } from './yaffs/format.js';
 
 /** Every format. Where two claim the same place in a file, the earlier wins, so stricter probes come first. */
-export const FORMATS: readonly Format[] = [f2fs, ext4, ext3, ext2, jffs, yaffs2, yaffs1, jffs2];
+const formats: Format[] = [f2fs, ext4, ext3, ext2, jffs, yaffs2, yaffs1, jffs2];
 
+export const FORMATS: readonly Format[] = formats;
+
+/** Of those that come with flashfs. */
 export const BUILDABLE: readonly Format[] = FORMATS.filter(({ build }) => build);
 
 export function formatNamed(name: string): Format {
@@ -17,4 +20,13 @@ export function formatNamed(name: string): Format {
   if (format) return format;
   const names = FORMATS.map((candidate) => candidate.name).join(', ');
   throw new FlashfsError('usage', `'${escapeControls(name)}' is not a known type; choose from ${names}`);
+}
+
+export function addFormat(format: Format): void {
+  const { name } = format;
+  if (typeof name !== 'string' || !/^[a-z][a-z\d-]*$/.test(name))
+    throw new FlashfsError('usage', "a format's name takes lower-case letters, digits and dashes");
+  if (formats.some((known) => known.name === name))
+    throw new FlashfsError('exists', `there is a format named ${name} already`);
+  formats.push(format);
 }

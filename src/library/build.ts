@@ -3,7 +3,7 @@ import { escapeControls, printable } from '../base/names.js';
 import { type Range, sum } from '../base/numbers.js';
 import { BUILDABLE, formatNamed } from '../formats/registry.js';
 import { scratchStore } from '../host/image/file-store.js';
-import { createOutput, landsIn } from '../host/image/output.js';
+import { landsIn } from '../host/image/output.js';
 import { writeAndroidSparse } from '../host/image/sparse-write.js';
 import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { applyDevtable } from '../host/metadata/devtable.js';
@@ -17,6 +17,7 @@ import type { Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
+import { type ImageOutput, openDestination } from './destination.js';
 import type { MountedImage } from './mounted-image.js';
 import { rebuildOptions, requireFormatOptions, requireValidValues } from './options.js';
 import { type OnProgress, watchTree } from './progress.js';
@@ -90,7 +91,7 @@ export function builderOf({ name, build }: Format): NonNullable<Format['build']>
 
 /** Writes the image of a finished tree. If that fails, a file that was at `output` is untouched. */
 export async function buildFromTree(
-  output: string,
+  output: ImageOutput,
   format: Format,
   tree: TreeNode,
   layout: FormatOptions,
@@ -99,7 +100,7 @@ export async function buildFromTree(
     jobs,
     onProgress,
     report,
-  }: Pick<BuildOptions, 'reproducible' | 'jobs' | 'onProgress'> & { report: Report },
+  }: Pick<BuildOptions, 'reproducible' | 'jobs'> & { onProgress?: OnProgress; report: Report },
 ): Promise<{ size: number }> {
   const build = builderOf(format);
   requireFormatOptions(layout, format);
@@ -112,7 +113,7 @@ export async function buildFromTree(
     batch: threadedBatcher(jobs),
     zlib: await deflater(reproducible || epoch !== undefined),
   };
-  const file = createOutput(output);
+  const file = openDestination(output);
   try {
     const fill = (store: Store, unused?: (span: Range) => void): void =>
       build(new Medium(store), tree, layout, { ...context, unused });
@@ -154,8 +155,8 @@ function treeOf(source: Source | undefined, options: BuildOptions, report: Repor
   return tree;
 }
 
-/** Builds an image at `output`, or on standard output for `-`. On failure, a file that was there is untouched. */
-export async function buildImage(output: string, options: BuildOptions): Promise<BuildResult> {
+/** Builds an image. On failure, a file that was at `output` is untouched. */
+export async function buildImage(output: ImageOutput, options: BuildOptions): Promise<BuildResult> {
   const { type, like, source, offset, reproducible, jobs, onProgress, ...rest } = options;
   const { owner, xattrs, devtable, fsConfig, fileContexts, mountPoint, ...given } = rest;
   const named = type === undefined ? undefined : formatNamed(type);
@@ -178,7 +179,12 @@ export async function buildImage(output: string, options: BuildOptions): Promise
       ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
     };
     requireFormatOptions(layout, format);
-    if (content?.kind === 'folder' && output !== '-' && landsIn(output, source as string)) {
+    if (
+      content?.kind === 'folder' &&
+      typeof output === 'string' &&
+      output !== '-' &&
+      landsIn(output, source as string)
+    ) {
       const message = `${output} is inside the source folder ${source}; write the image elsewhere`;
       throw new FlashfsError('invalid', escapeControls(message));
     }

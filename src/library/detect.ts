@@ -5,7 +5,8 @@ import { FORMATS, formatNamed } from '../formats/registry.js';
 import { type ByteSource, sliceSource } from '../mtd/store.js';
 import type { Format, Found, Search } from '../vfs/format.js';
 import { flagOf, type GeometryHints, HINT_OPTIONS } from '../vfs/options.js';
-import { nameForeign } from './foreign.js';
+import { enclosureEnd } from './foreign/enclosure.js';
+import { guessForeign, nameForeign } from './foreign/verdict.js';
 import { requireValidValues } from './options.js';
 import type { OnProgress } from './progress.js';
 
@@ -71,7 +72,9 @@ function unrecognized(source: ByteSource, name: string, options: OpenOptions): F
   const verdict =
     nameForeign(rest) ??
     (hinted.some((hint) => hint !== 'type' && hint !== 'offset') ? undefined : explanation(rest)) ??
-    (hinted.length > 0 ? `try without ${hinted.map(flagOf).join(' and ')}` : `it has no sign of ${sought}`);
+    (hinted.length > 0 ? `try without ${hinted.map(flagOf).join(' and ')}` : undefined) ??
+    guessForeign(rest) ??
+    `it has no sign of ${sought}`;
   return new FlashfsError(
     'unrecognized',
     `no file system found in ${escapeControls(name)}${place}: ${verdict}`,
@@ -88,9 +91,11 @@ export function locateAll(source: ByteSource, name: string, options: OpenOptions
   const all: Located[] = [];
   for (let start = options.offset ?? 0; start < source.size && all.length < MAX_FILE_SYSTEMS; ) {
     const found = findFirst(source, start, options, all.length === 0);
-    if (found) all.push(found);
-    if (!found || options.offset !== undefined) break;
-    start = found.offset + Math.max(1, found.size);
+    if (!found) break;
+    if (options.offset !== undefined) return [found];
+    const foreignEnd = enclosureEnd(source, found.offset);
+    if (foreignEnd === undefined) all.push(found);
+    start = foreignEnd ?? found.offset + Math.max(1, found.size);
   }
   if (all.length === 0) throw unrecognized(source, name, options);
   return all;

@@ -15,6 +15,7 @@ import type { TreeNode } from '../vfs/tree.js';
 import type { DumpFilter, Volume } from '../vfs/volume.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
 import { locateAll, type OpenOptions } from './detect.js';
+import { type DescribedPartition, describePartitions } from './foreign/verdict.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
 import { type MountedImage, mountImage, mountLocated, openWatched } from './mounted-image.js';
@@ -218,12 +219,12 @@ export async function openImage(input: ImageInput, options: OpenOptions = {}): P
   return new Image(await mountImage(input, options));
 }
 
-/** Calls `visit` with each file system in a firmware file, in order. */
+/** Calls `visit` with each file system in a firmware file, in order. Also tells how the file is partitioned. */
 export async function visitFileSystems<T>(
   input: ImageInput,
   options: OpenOptions,
   visit: (image: Image) => T,
-): Promise<T[]> {
+): Promise<{ results: T[]; partitions: DescribedPartition[] }> {
   const file = await openWatched(input, options);
   try {
     const results: T[] = [];
@@ -235,7 +236,7 @@ export async function visitFileSystems<T>(
         mounted.journal?.file.close();
       }
     }
-    return results;
+    return { results, partitions: describePartitions(file.source) };
   } finally {
     file.close();
   }

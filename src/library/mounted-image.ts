@@ -55,9 +55,9 @@ export async function mountLocated(
   }
 }
 
-export async function openWatched(input: ImageInput, { onProgress }: OpenOptions): Promise<ImageFile> {
+export async function openWatched(input: ImageInput, options: OpenOptions): Promise<ImageFile> {
   const file = await openImageFile(input);
-  return { ...file, source: watchSource(file.source, onProgress) };
+  return { ...file, source: watchSource(file.source, options.onProgress) };
 }
 
 /** The one file system in an image. */

@@ -3,13 +3,14 @@ import { escapeControls } from '../base/names.js';
 import { MIB, type Range } from '../base/numbers.js';
 import { replayInPlace } from '../host/image/in-place.js';
 import type { ImageInput } from '../host/image/open.js';
-import { createOutput, type Output, requireReplaceable } from '../host/image/output.js';
+import { requireReplaceable } from '../host/image/output.js';
 import { saveImage } from '../host/image/save.js';
 import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
 import type * as vfs from '../vfs/finding.js';
 import type { Volume } from '../vfs/volume.js';
+import { type Destination, type ImageOutput, openDestination } from './destination.js';
 import type { OpenOptions } from './detect.js';
 import type { EditContext } from './editable-image.js';
 import { type Attached, type MountedImage, mountImage } from './mounted-image.js';
@@ -18,8 +19,8 @@ import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
 
 export interface EditOptions extends Omit<OpenOptions, 'replay'> {
-  /** Where to write the result, or `-` for standard output. Without it, the image is replaced. */
-  output?: string;
+  /** Where the result goes. Without it, the image is replaced. */
+  output?: ImageOutput;
   /** A new size for the file system, in data bytes. */
   size?: number;
   /** In ext3: `journal`, `ordered` or `writeback`. By default, what the superblock asks for. */
@@ -39,12 +40,12 @@ export interface Transaction {
 /** A larger disk image is changed where it lies, if its own commits make that safe. */
 const COPY_LIMIT = 256 * MIB;
 
-function destinationOf(input: ImageInput, output?: string): Output {
-  if (output !== undefined) return createOutput(output);
+function destinationOf(input: ImageInput, output?: ImageOutput): Destination {
+  if (output !== undefined) return openDestination(output);
   if (typeof input !== 'string')
     throw new FlashfsError('usage', 'an image given as bytes needs an output to be saved to');
   requireReplaceable(input);
-  return createOutput(input);
+  return openDestination(input);
 }
 
 function mountAgain({ overlay, located, file, journal }: MountedImage, options: EditOptions): Volume {
@@ -56,7 +57,7 @@ function mountAgain({ overlay, located, file, journal }: MountedImage, options: 
   return found.mount(copyOf(overlay), { replay: true, journal: journal && copyOf(journal.overlay) });
 }
 
-async function save({ file, overlay }: Attached, replaced: Range, output: Output): Promise<void> {
+async function save({ file, overlay }: Attached, replaced: Range, output: Destination): Promise<void> {
   await interruptible(() => saveImage(file, { replaced, overlay }, output.store));
   await heedInterrupt();
   output.commit();
@@ -74,7 +75,7 @@ export async function transact<T>(
   const inPlace = options.output === undefined;
   // Claimed before the image is read, or a rival's change could be overwritten.
   const output = destinationOf(input, options.output);
-  let [mounted, journalOutput]: [MountedImage?, Output?] = [];
+  let [mounted, journalOutput]: [MountedImage?, Destination?] = [];
   try {
     if (inPlace && options.journal !== undefined) journalOutput = destinationOf(options.journal);
     mounted = await mountImage(input, { ...options, replay: true });

@@ -107,7 +107,7 @@ describe('the build options behind it', () => {
     [{ cleanMarkerSize: 8 }, 'from 12 bytes'],
     [{ cleanMarkerSize: 65000 }, 'half an erase block'],
     [{ cleanMarkerSize: 12, nand: true }, 'is for NOR'],
-    [{ padTo: 0, size: 1 << 20 }, 'give --size alone'],
+    [{ padTo: 4096, size: 1 << 20 }, 'give --size alone'],
   ])('refuses %j', (options, message) => {
     expect(() => buildBytes('jffs2', tree, options)).toThrow(message);
   });

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { data, entry, imageOf } from '../jffs2/nodes.js';
 import { BIN, flashfs, run, scratch } from '../support/cli.js';
 import { buildBytes, flipped } from '../support/images.js';
-import { dir, file, noise, sha256, symlink } from '../support/trees.js';
+import { dir, file, noise, prose, sha256, symlink } from '../support/trees.js';
 
 const big = noise(300_000);
 const tree = dir({
@@ -112,7 +112,7 @@ describe('containers', () => {
     [androidSparse(bytes).subarray(0, 9000), /damaged Android sparse file/],
     [Buffer.alloc(0), /it is empty/],
     [Buffer.from('UBI#1234'), /this is UBI/],
-    [noise(9000), /no sign of/],
+    [prose(9000), /no sign of/],
   ])('bad input %# gets one line', (input, message) => {
     const { status, stderr, stdout } = flashfs(['ls', saved(input).image]);
     expect([status, stdout, stderr.split('\n').length]).toEqual([1, '', 2]);

@@ -1,0 +1,96 @@
+// As much of other formats as it takes to name them and to tell where they end.
+import { KIB, MIB } from '../../base/numbers.js';
+import { raw, Struct, u8, u16, u32, u64 } from '../../codecs/struct.js';
+
+export interface Signature {
+  name: string;
+  /** Pairs of an offset and the bytes there, one for each character. Any one pair is enough. */
+  magics: readonly (readonly [number, string])[];
+  advice: string;
+}
+
+export const UBI_MAGIC = 'UBI#';
+export const SQUASHFS_MAGIC = 'hsqs';
+const UNPACK = 'unpack it first';
+
+export const SIGNATURES: readonly Signature[] = [
+  { name: 'UBI', magics: [[0, UBI_MAGIC]], advice: 'try ubi_reader' },
+  { name: 'UBIFS', magics: [[0, '\x31\x18\x10\x06']], advice: 'try ubi_reader' },
+  { name: 'SquashFS', magics: [[0, SQUASHFS_MAGIC]], advice: 'try unsquashfs' },
+  { name: 'big-endian SquashFS', magics: [[0, 'sqsh']], advice: 'try unsquashfs' },
+  { name: 'EROFS', magics: [[1024, '\xe2\xe1\xf5\xe0']], advice: 'try fsck.erofs --extract' },
+  {
+    name: 'cramfs',
+    magics: [
+      [0, '\x45\x3d\xcd\x28'],
+      [0, '\x28\xcd\x3d\x45'],
+    ],
+    advice: 'try fsck.cramfs --extract',
+  },
+  {
+    name: 'FAT',
+    magics: [
+      [54, 'FAT12'],
+      [54, 'FAT16'],
+      [54, 'FAT  '],
+      [82, 'FAT32'],
+    ],
+    advice: 'try mtools',
+  },
+  { name: 'exFAT', magics: [[3, 'EXFAT   ']], advice: 'try 7z' },
+  { name: 'NTFS', magics: [[3, 'NTFS    ']], advice: 'try ntfs-3g' },
+  { name: 'encrypted with LUKS', magics: [[0, 'LUKS\xba\xbe']], advice: 'open it with cryptsetup first' },
+  { name: 'a U-Boot image', magics: [[0, '\x27\x05\x19\x56']], advice: 'try dumpimage' },
+  { name: 'an Android boot image', magics: [[0, 'ANDROID!']], advice: 'try unpack_bootimg' },
+  { name: 'a tar archive', magics: [[257, 'ustar']], advice: 'mkfs and diff take those' },
+  { name: 'an xz file', magics: [[0, '\xfd7zXZ\0']], advice: UNPACK },
+  { name: 'a zstd file', magics: [[0, '\x28\xb5\x2f\xfd']], advice: UNPACK },
+  { name: 'a bzip2 file', magics: [[4, '1AY&SY']], advice: UNPACK },
+  { name: 'a zip archive', magics: [[0, 'PK\x03\x04']], advice: UNPACK },
+  { name: 'a 7z archive', magics: [[0, '7z\xbc\xaf\x27\x1c']], advice: UNPACK },
+  {
+    name: 'perhaps JFFS2 with the early magic 0x1984',
+    magics: [
+      [0, '\x84\x19'],
+      [0, '\x19\x84'],
+    ],
+    advice: 'Linux does not read it either',
+  },
+];
+
+/** Every signature and superblock here lies within this many bytes of the start. */
+export const HEAD_SIZE: number = 2 * KIB;
+
+export const SQUASHFS = new Struct(48, { major: u16(28), bytesUsed: u64(40) });
+export const SQUASHFS_MAJOR = 4;
+export const UBIFS = new Struct(44, { blockSize: u32(36), blocks: u32(40) });
+export const EROFS = new Struct(1064, { blockBits: u8(1036), blocks: u32(1060) });
+export const FAT = new Struct(36, { sectorSize: u16(11), fewSectors: u16(19), sectors: u32(32) });
+
+/** Big-endian, at the start of every erase block. */
+export const UBI_HEADER = new Struct(64, { covered: raw(0, 60), crc: u32(60) });
+export const LARGEST_UBI_BLOCK: number = 4 * MIB;
+
+export const SECTOR = 512;
+export const MBR = new Struct(SECTOR, { entries: raw(446, 64), magic: u16(510) });
+export const MBR_MAGIC = 0xaa55;
+export const MBR_ENTRY = new Struct(16, { status: u8(0), type: u8(4), start: u32(8), sectors: u32(12) });
+export const MBR_STATUSES: readonly number[] = [0, 0x80];
+export const EXTENDED_TYPES: readonly number[] = [0x05, 0x0f, 0x85];
+export const FIRST_LOGICAL = 5;
+
+/** In the second sector, whichever size those have. */
+export const GPT = new Struct(92, {
+  magic: raw(0, 8),
+  entriesAt: u64(72),
+  count: u32(80),
+  entrySize: u32(84),
+});
+export const GPT_MAGIC = 'EFI PART';
+export const GPT_SECTORS: readonly number[] = [SECTOR, 4 * KIB];
+export const GPT_ENTRY = new Struct(128, {
+  type: raw(0, 16),
+  first: u64(32),
+  last: u64(40),
+  name: raw(56, 72),
+});

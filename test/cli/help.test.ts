@@ -1,0 +1,36 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { flashfs, PROJECT, run } from '../support/cli.js';
+
+const commands = [
+  ...flashfs(['--help'])
+    .stdout.split('Examples:')[0]
+    .matchAll(/^ {2}([a-z][\w.]*) /gm),
+]
+  .map(([, name]) => name)
+  .filter((name) => name !== 'help');
+
+it.each(commands)('%s has examples, and is in the manual', (name) => {
+  expect(flashfs([name, '--help']).stdout).toMatch(new RegExp(`Examples:\\n.*flashfs ${name} `));
+  expect(readFileSync(join(PROJECT, 'docs/commands.md'), 'utf8')).toMatch(
+    new RegExp(`\`(flashfs )?${name}\\b`),
+  );
+});
+
+it('suggests what a mistyped command or option meant', () => {
+  expect(flashfs(['extrct'])).toMatchObject({ status: 2, stderr: expect.stringContaining('mean extract?') });
+  expect(flashfs(['ls', '--recursiv', 'x']).stderr).toContain('mean --recursive?');
+});
+
+it.each([
+  [['ex'], 'extract'],
+  [['fsck', '--rep'], '--repair'],
+  [['mkfs', '-t', 'ya'], 'yaffs2 yaffs1'],
+  [['ls', '--endian', ''], 'little big'],
+  [['ls', 'dump'], ''],
+])('bash completes %j', (words, offered) => {
+  const script = `${flashfs(['completion', 'bash']).stdout}
+    COMP_WORDS=(flashfs "$@"); COMP_CWORD=$#; _flashfs; echo "\${COMPREPLY[*]}"`;
+  expect(run('bash', ['-c', script, 'bash', ...words]).stdout.trim()).toBe(offered);
+});

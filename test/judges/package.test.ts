@@ -1,0 +1,93 @@
+// The package as a stranger gets it: installed outside the checkout, from a tarball and from git.
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { hasProgram, PROJECT, run, scratch } from '../support/cli.js';
+import { examplesIn } from '../support/manual.js';
+import { noise } from '../support/trees.js';
+
+// What `npm test` sets would point npm back at the checkout.
+const cleared = Object.keys(process.env).filter((name) =>
+  /^npm_(package|lifecycle|config_(local_|global_)?prefix)/.test(name),
+);
+const env = {
+  ...Object.fromEntries(cleared.map((name) => [name, undefined])),
+  npm_config_prefer_offline: 'true',
+};
+
+function succeed(cwd, script, more = {}) {
+  const { status, stdout, stderr } = run('bash', ['-euc', script], { cwd, env: { ...env, ...more } });
+  expect(status, stdout + stderr).toBe(0);
+  return stdout;
+}
+
+/** Packing builds, which must not happen under the other tests. */
+function clone(at) {
+  const names = succeed(PROJECT, 'git ls-files -z --cached --others --exclude-standard').split('\0');
+  for (const name of names.filter((each) => each && existsSync(join(PROJECT, each))))
+    cpSync(join(PROJECT, name), at('clone', name), { verbatimSymlinks: true });
+  mkdirSync(at('app/tree'), { recursive: true });
+  writeFileSync(at('app/package.json'), '{"type": "module"}');
+  // Enough for the worker threads to start.
+  writeFileSync(at('app/tree/large'), Buffer.from(noise(12 << 20).toString('hex')));
+}
+
+// The image is the same if every worker dies, so this watches for one that reports a finished batch.
+const SPY = `const threads = require('node:worker_threads');
+const { Worker } = threads;
+const { notify } = Atomics;
+threads.Worker = function (script, options) {
+  return new Worker(script, { ...options, execArgv: ['--require', __filename] });
+};
+if (!threads.isMainThread)
+  Atomics.notify = (...args) => (require('node:fs').writeFileSync('worker-worked', ''), notify(...args));`;
+
+function expectWorks(at, flashfs) {
+  writeFileSync(at('app/spy.cjs'), SPY);
+  succeed(at('app'), `${flashfs} mkfs -t jffs2 -j 2 tree image`, {
+    NODE_OPTIONS: `--require ${at('app/spy.cjs')}`,
+  });
+  expect(existsSync(at('app/worker-worked'))).toBe(true);
+  expect(succeed(at('app'), `${flashfs} dump --block 0 image`)).toContain('large');
+  expect(succeed(at('app'), `${flashfs} fsck image`)).toBe('image: jffs2, clean\n');
+  succeed(at('app'), `${flashfs} diff tree image; ${flashfs} map image --html map.html`);
+  expect(readFileSync(at('app/map.html'), 'utf8')).toContain('<script');
+}
+
+describe.skipIf(!hasProgram('git') || !existsSync(join(PROJECT, '.git')))('the package', () => {
+  it("works from the README's install line, and from its tarball with types", () => {
+    const at = scratch();
+    clone(at);
+    const [install] = examplesIn('README.md', 'sh');
+    symlinkSync(join(PROJECT, 'node_modules'), at('clone/node_modules'));
+    const lines = install.replace('npm ci && ', '').replaceAll('~/.local', at('local'));
+    expect(succeed(at('clone'), lines)).toMatch(/demo.img: jffs2, clean\n.*hostname/s);
+
+    const tarball = readdirSync(at('clone')).find((name) => name.endsWith('.tgz'));
+    succeed(at('app'), `npm install ${at('clone', tarball)}`);
+    expectWorks(at, 'npx --no flashfs');
+    const programs = examplesIn('docs/library.md', 'ts');
+    for (const [index, program] of programs.entries()) writeFileSync(at(`app/example${index}.ts`), program);
+    const types = `--typeRoots ${join(PROJECT, 'node_modules/@types')} --types node`;
+    succeed(
+      at('app'),
+      `${join(PROJECT, 'node_modules/.bin/tsc')} --noEmit --strict --module nodenext --target es2023 ${types} example*.ts`,
+    );
+  });
+
+  it('works from a git URL', () => {
+    const at = scratch();
+    clone(at);
+    succeed(at('clone'), 'git init -q; git add -A; git -c user.name=test -c user.email= commit -qm test');
+    succeed(at('app'), `npm install git+file://${at('clone')}`);
+    expectWorks(at, 'npx --no flashfs');
+  });
+});
