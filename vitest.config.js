@@ -1,7 +1,13 @@
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
+const DIST = fileURLToPath(new URL('dist/', import.meta.url));
+
 export default defineConfig({
+  // Tests run the built modules. Vitest's own loader would make every call between them several times as slow.
+  resolve: { alias: [{ find: /^(\.\.\/)+src\//, replacement: DIST }] },
   test: {
+    server: { deps: { external: [/\/dist\//] } },
     include: ['test/**/*.test.ts'],
     // .ci/run counts its closing line from this report.
     reporters: process.env.TEST_REPORT

@@ -6,6 +6,7 @@ import { EXIT, examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
 import { synopsis, usageError } from './support/getopt.js';
 import { FLAGS, parseFlags, type Request } from './support/mtd-utils-flags.js';
+import { onProgress } from './support/progress.js';
 import { type Stream, say, stderr, stdout } from './support/terminal.js';
 
 const DESCRIPTION = "build a JFFS2 image, with the flags of mtd-utils' tool";
@@ -64,7 +65,7 @@ export const mkfsJffs2: Subcommand = {
     if (isPiped && stdout.isTerminal)
       throw usageError('the image would go to the terminal; give -o FILE, or see --help');
     for (const warning of warnings) say(`warning: ${escapeControls(warning)}`);
-    const { tree, findings } = await buildRecipe(recipe);
+    const { tree, findings } = await buildRecipe(recipe, onProgress);
     if (isVerbose) list(tree, isPiped || recipe.output === '/dev/stdout' ? stderr : stdout);
     return warnOf(findings);
   },

@@ -1,9 +1,8 @@
 import { FlashfsError } from '../base/errors.js';
-import { escapeControls, printable } from '../base/names.js';
+import { printable } from '../base/names.js';
 import { type Range, sum } from '../base/numbers.js';
 import { BUILDABLE, formatNamed } from '../formats/registry.js';
 import { scratchStore } from '../host/image/file-store.js';
-import { landsIn } from '../host/image/output.js';
 import { writeAndroidSparse } from '../host/image/sparse-write.js';
 import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { applyDevtable } from '../host/metadata/devtable.js';
@@ -17,9 +16,9 @@ import type { Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
-import { type ImageOutput, openDestination } from './destination.js';
+import { type ImageOutput, openDestination, requireOutside } from './destination.js';
 import type { MountedImage } from './mounted-image.js';
-import { rebuildOptions, requireFormatOptions, requireValidValues } from './options.js';
+import { rebuildOptions, requireCounts, requireFormatOptions } from './options.js';
 import { type OnProgress, watchTree } from './progress.js';
 import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
@@ -164,7 +163,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
     throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
   if (mountPoint !== undefined && fsConfig === undefined && fileContexts === undefined)
     throw new FlashfsError('usage', '--mount-point needs --fs-config or --file-contexts');
-  requireValidValues(options, [{ name: 'jobs', kind: 'number', help: '' }]);
+  requireCounts({ jobs });
   const paths = [...new Set([source, like].filter((path) => path !== undefined))];
   return withSources(paths, { offset, onProgress }, async (sources) => {
     const [content, model] = [source, like].map(
@@ -179,15 +178,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
       ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
     };
     requireFormatOptions(layout, format);
-    if (
-      content?.kind === 'folder' &&
-      typeof output === 'string' &&
-      output !== '-' &&
-      landsIn(output, source as string)
-    ) {
-      const message = `${output} is inside the source folder ${source}; write the image elsewhere`;
-      throw new FlashfsError('invalid', escapeControls(message));
-    }
+    if (content?.kind === 'folder') requireOutside(output, source as string);
     const findings: Finding[] = [];
     const report: Report = (finding) => findings.push(publishFinding(finding));
     const tree = treeOf(content, options, report);

@@ -16,7 +16,7 @@ import { regularFile, type TreeNode, walkTree } from '../vfs/tree.js';
 import { walkVolume } from '../vfs/walk.js';
 import { Image } from './image.js';
 import type { MountedImage } from './mounted-image.js';
-import { requireGcPolicy, requireValidValues } from './options.js';
+import { requireCounts, requireGcPolicy } from './options.js';
 import { type Path, toByteString } from './selection.js';
 
 /** For a new file, the defaults are 0:0 and the source's mode and time. A replaced file keeps its owner and mode. */
@@ -46,13 +46,6 @@ export interface EditContext {
   /** No time is later than this. */
   latestTime?: number;
   report: Report;
-}
-
-function requireCounts(values: Record<string, number | undefined>): void {
-  requireValidValues(
-    values,
-    Object.keys(values).map((name) => ({ name, kind: 'number', help: '' })),
-  );
 }
 
 function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {

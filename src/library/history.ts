@@ -1,6 +1,6 @@
 // Every version of every file that is still on flash, the current ones among them.
 import { FlashfsError, hasCode } from '../base/errors.js';
-import { type ByteString, compareNames, escapeControls } from '../base/names.js';
+import { type ByteString, compareNames, escapeControls, toText } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
 import { sha256Of, textAndHex } from '../vfs/entry.js';
 import type { Report } from '../vfs/finding.js';
@@ -85,13 +85,18 @@ function publish({ id, path, state, size, mtime, missing, content }: Stored): Ve
 
 /** Reading a current file is what shows the damage in it. */
 function withDamage(volume: Volume, versions: Version[]): Version[] {
-  const damage = volume.findings().filter(({ severity, ranges }) => severity === 'error' && ranges?.length);
+  const lost = new Map<string, Range[]>();
+  for (const { severity, paths = [], ranges = [] } of volume.findings()) {
+    if (severity !== 'error' || ranges.length === 0) continue;
+    for (const path of paths.map(toText)) {
+      const known = lost.get(path) ?? [];
+      lost.set(path, known);
+      for (const range of ranges) known.push(range);
+    }
+  }
   return versions.map((version) => {
-    const about = damage.filter(({ paths }) =>
-      paths?.some((path) => textAndHex('path', path).path === version.path),
-    );
-    if (version.state !== 'current' || about.length === 0) return version;
-    return { ...version, complete: false, missing: about.flatMap(({ ranges = [] }) => ranges), sha256: null };
+    const missing = version.state === 'current' ? lost.get(version.path) : undefined;
+    return missing ? { ...version, complete: false, missing, sha256: null } : version;
   });
 }
 

@@ -79,7 +79,10 @@ export function mapOf(volume: Volume, format: string, base: number): BlockMap {
   );
   const names = [...new Set(areas.map(({ name }) => name))];
   return {
-    ...{ format, offset: base, unit, stride },
+    format,
+    offset: base,
+    unit,
+    stride,
     blocks: blocks.map(({ stamp: _, ...use }, index) => ({
       ...use,
       age: ranks.get(stamps[index] as number) ?? null,

@@ -3,13 +3,14 @@ import { FlashfsError } from '../base/errors.js';
 import { type ByteString, escapeControls } from '../base/names.js';
 import { formatNamed } from '../formats/registry.js';
 import { readHostTree } from '../host/folder/read.js';
-import { landsIn } from '../host/image/output.js';
 import { applyDevtable } from '../host/metadata/devtable.js';
 import type { Report } from '../vfs/finding.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
 import { buildFromTree } from './build.js';
+import { requireOutside } from './destination.js';
 import { mountImage } from './mounted-image.js';
+import type { OnProgress } from './progress.js';
 import { type Finding, publishFinding } from './reports.js';
 import { sourceDateEpoch } from './reproducible.js';
 
@@ -37,10 +38,7 @@ function readRoot({ root, output, xattrPrefixes }: Recipe, report: Report): Tree
   const tree = readHostTree(root, { xattrs: xattrPrefixes.length > 0, report });
   if (tree.type !== 'dir')
     throw new FlashfsError('invalid', `the root ${escapeControls(root)} is not a folder`);
-  if (output !== '-' && landsIn(output, root)) {
-    const message = `${output} is inside the root folder ${root}; write the image elsewhere`;
-    throw new FlashfsError('invalid', escapeControls(message));
-  }
+  requireOutside(output, root);
   // mkfs.jffs2 stores nothing of the root but its xattrs, and Linux makes up the rest.
   return { ...emptyDirectory(0), children: tree.children, xattrs: tree.xattrs };
 }
@@ -87,7 +85,10 @@ async function highestNumberIn(path: string, { endian }: FormatOptions): Promise
   }
 }
 
-export async function buildRecipe(recipe: Recipe): Promise<{ tree: TreeNode; findings: Finding[] }> {
+export async function buildRecipe(
+  recipe: Recipe,
+  onProgress?: OnProgress,
+): Promise<{ tree: TreeNode; findings: Finding[] }> {
   const { devtable, incremental, output } = recipe;
   const findings: Finding[] = [];
   const report: Report = (finding) => findings.push(publishFinding(finding));
@@ -100,6 +101,12 @@ export async function buildRecipe(recipe: Recipe): Promise<{ tree: TreeNode; fin
   dateDirectories(tree);
   const appendAfter =
     incremental === undefined ? undefined : await highestNumberIn(incremental, recipe.layout);
-  await buildFromTree(output, formatNamed(TYPE), tree, { ...recipe.layout, appendAfter }, { report });
+  await buildFromTree(
+    output,
+    formatNamed(TYPE),
+    tree,
+    { ...recipe.layout, appendAfter },
+    { report, onProgress },
+  );
   return { tree, findings };
 }

@@ -38,6 +38,13 @@ export function requireValidValues(values: object, specs: readonly OptionSpec[])
   }
 }
 
+export function requireCounts(values: Record<string, unknown>): void {
+  requireValidValues(
+    values,
+    Object.keys(values).map((name) => ({ name, kind: 'number', help: '' })),
+  );
+}
+
 /** An option that a format cannot honour is an error, never ignored. */
 export function requireFormatOptions(values: object, format: Format): void {
   for (const [name, value] of Object.entries(values)) {

@@ -13,7 +13,7 @@ import type { OpenOptions } from './detect.js';
 import { requireUndamaged } from './edit.js';
 import { EditableImage } from './editable-image.js';
 import { type MountedImage, mountImage } from './mounted-image.js';
-import { requireGcPolicy, requireValidValues } from './options.js';
+import { requireCounts, requireGcPolicy } from './options.js';
 
 export interface SimulateOptions extends Omit<OpenOptions, 'replay' | 'journal'> {
   /** `logger`, `config` or `churn`, the default; or a function that takes one step. */
@@ -169,7 +169,8 @@ function summarize(
     bytesProgrammed: medium.bytesProgrammed,
     writeAmplification: bytesWritten > 0 ? medium.bytesProgrammed / bytesWritten : null,
     erases: { min, mean: sum(used, (count) => count) / Math.max(1, used.length), max },
-    ...{ wear, badBlocks },
+    wear,
+    badBlocks,
     wornOutBlocks: wear.flatMap((count, block) => (count > wearLimit ? block : [])),
     projectedLife: max > 0 ? { wearLimit, steps: scaled(steps), bytesWritten: scaled(bytesWritten) } : null,
     powerCuts: {
@@ -190,18 +191,8 @@ export async function simulate(input: ImageInput, options: SimulateOptions = {})
     journalMode,
   } = options;
   const { steps = typeof workload === 'function' ? 1 : DEFAULTS.steps } = options;
-  const counts = [
-    'steps',
-    'seed',
-    'wearLimit',
-    'cutAt',
-    'size',
-    ...(options.powerCuts === 'all' ? [] : ['powerCuts']),
-  ];
-  requireValidValues(
-    options,
-    counts.map((name) => ({ name, kind: 'number', help: '' })),
-  );
+  const { cutAt, size, powerCuts } = options;
+  requireCounts({ steps, seed, wearLimit, cutAt, size, powerCuts: powerCuts === 'all' ? 0 : powerCuts });
   const mounted = await mountImage(input, { ...options, replay: true });
   try {
     const { format } = mounted.located;

@@ -8,7 +8,7 @@ import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { Device } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';
 import { buildBytes, inspect } from '../support/images.js';
-import { corpusImage, hasKernel, kernelSees, SHARED } from '../support/judges.js';
+import { corpusImage, hasKernel, kernelSees, kernelSeesEach, SHARED } from '../support/judges.js';
 import { dir, expectEntries, file, manifestOf, noise, prose, sha256, variedTree } from '../support/trees.js';
 
 const MIB = 1 << 20;
@@ -17,6 +17,16 @@ function expectFsckPasses(path) {
   const { status, stdout } = run('fsck.f2fs', ['-f', '--dry-run', path], { input: '' });
   expect(stdout).not.toMatch(/\[Fail\]|\[ASSERT\]|\[FIX\]|Mismatch|Wrong/);
   expect(status, stdout).toBe(0);
+}
+
+/** One boot serves them all. */
+function expectAccepted(cases, options = 'rw') {
+  for (const { image } of cases) expectFsckPasses(image);
+  const trees = kernelSeesEach(
+    scratch(),
+    cases.map(({ image }) => ({ type: 'f2fs', path: image, options })),
+  );
+  for (const [index, { entries }] of cases.entries()) expectEntries(trees[index], entries);
 }
 
 function unpacked(name) {
@@ -100,15 +110,16 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     expectEntries((await inspect(at('used'))).entries, seen);
   });
 
-  it.each(['aged', 'features', 'compress-lz4'])(
-    'accept %s after every command and twice its size in writes',
-    (name) => {
+  it('accept used images after every command and twice their size in writes', () => {
+    const edited = ['aged', 'features', 'compress-lz4'].map((name) => {
       const { at, image, manifest, content } = unpacked(name);
-      const expected = editWithEveryCommand(at, image, manifest.entries, 2 * content.length, f2fs.limits);
-      expectFsckPasses(image);
-      expectEntries(kernelSees('f2fs', image), expected);
-    },
-  );
+      return {
+        image,
+        entries: editWithEveryCommand(at, image, manifest.entries, 2 * content.length, f2fs.limits),
+      };
+    });
+    expectAccepted(edited);
+  });
 
   it('find what we add to a casefolded directory by any case, and accept a changed compressed file', async () => {
     const [folded, packed] = [unpacked('casefold'), unpacked('compress-lz4')];
@@ -137,17 +148,16 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     ).toBe(`found${sha256(Buffer.concat([expected], 20_000))}  -\n`);
   });
 
-  it.each(['power-cut', 'power-cut-churn'])(
-    'see all of %s without roll-forward after our replay',
-    async (name) => {
-      const { image, manifest } = unpacked(name);
+  it('see all of each power cut without roll-forward after our replay', async () => {
+    const replayed = [];
+    for (const { image, manifest } of ['power-cut', 'power-cut-churn'].map(unpacked)) {
       expectEntries((await inspect(image, { replay: false })).entries, manifest.entriesBeforeReplay);
       expect(flashfs(['replay', '--json', image]).json().length).toBeGreaterThan(0);
       expect(flashfs(['replay', '--list', '--json', image]).json()).toEqual([]);
-      expectFsckPasses(image);
-      expectEntries(kernelSees('f2fs', image, ['-o', 'ro,disable_roll_forward']), manifest.entries);
-    },
-  );
+      replayed.push({ image, entries: manifest.entries });
+    }
+    expectAccepted(replayed, 'ro,disable_roll_forward');
+  });
 
   it('recover an image that we cut off after an fsync', async () => {
     const at = scratch();
@@ -169,21 +179,23 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     expectEntries((await inspect(at('image'))).entries, seen);
   });
 
-  it.each([
-    ['the first superblock', 0, 1],
-    ['both checkpoints', 512, 1536],
-    ['the NAT', 2560, 3584],
-  ])('accept sload, repaired after it lost %s', (_, from, to) => {
-    const { image, manifest, content } = unpacked('sload');
-    writeFileSync(image, content.fill(0, from * 4096, to * 4096));
-    const listing = flashfs(['ls', '-R', '--json', '--sha256', image]);
-    expectEntries(listing.json(), manifest.entries);
-    expect([
-      listing.status,
-      flashfs(['fsck', '--repair', image]).status,
-      flashfs(['fsck', image]).status,
-    ]).toEqual([3, 1, 0]);
-    expectFsckPasses(image);
-    expectEntries(kernelSees('f2fs', image), manifest.entries);
+  it('accept sload, repaired after it lost a superblock, both checkpoints or the NAT', () => {
+    const repaired = [
+      [0, 1],
+      [512, 1536],
+      [2560, 3584],
+    ].map(([from, to]) => {
+      const { image, manifest, content } = unpacked('sload');
+      writeFileSync(image, content.fill(0, from * 4096, to * 4096));
+      const listing = flashfs(['ls', '-R', '--json', '--sha256', image]);
+      expectEntries(listing.json(), manifest.entries);
+      expect([
+        listing.status,
+        flashfs(['fsck', '--repair', image]).status,
+        flashfs(['fsck', image]).status,
+      ]).toEqual([3, 1, 0]);
+      return { image, entries: manifest.entries };
+    });
+    expectAccepted(repaired);
   });
 });

@@ -38,7 +38,7 @@ export function kernelSees(type, path, flags = []) {
 
 const ABOUT_FILE_SYSTEMS = /F2FS|EXT4|JBD2|WARNING:|BUG/;
 const ROUTINE =
-  /mounted filesystem|unmounting|mounting ext[23]|recovery complete|orphan|supports timestamps|Mounted with|nat_bits|data=journal disables/;
+  /mounted filesystem|unmounting|mounting ext[23]|recovery complete|orphan|supports timestamps|Mounted with|nat_bits|data=journal disables|checkpoint: version =/;
 
 function decoded(entry, key) {
   const bytes = Buffer.from(entry[`${key}Hex`] ?? '', 'hex');
@@ -62,9 +62,11 @@ export function kernelSeesEach(at, disks) {
   const log = readFileSync(at('kernel.log'), 'utf8').split('\n');
   expect(log.filter((line) => ABOUT_FILE_SYSTEMS.test(line) && !ROUTINE.test(line))).toEqual([]);
   expect(result.status, result.stdout).toBe(0);
-  return disks.map((_, index) =>
+  const trees = disks.map((_, index) =>
     JSON.parse(readFileSync(at(`tree${index}.json`), 'utf8')).map((entry) =>
       decoded(decoded(entry, 'path'), 'target'),
     ),
   );
+  expect(trees.flat().filter((entry) => 'error' in entry)).toEqual([]);
+  return trees;
 }

@@ -123,7 +123,12 @@ export function registerFormat(custom: CustomFormat): void {
     return { offset: 0, size, mount: (medium) => mount(custom, medium.store, limits) };
   };
   addFormat({
-    ...{ name: custom.name, description: custom.name, limits, options: [], gcPolicies: [], trialDevices: {} },
+    name: custom.name,
+    description: custom.name,
+    limits,
+    options: [],
+    gcPolicies: [],
+    trialDevices: {},
     find,
     build: custom.build && ((medium, tree) => build(custom, medium, tree)),
   });
