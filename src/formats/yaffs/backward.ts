@@ -32,8 +32,9 @@ class BackwardScan {
   /** A chunk with no bytes may lie at the file's very end, where the next header would cut it off. */
   dropEmptyEnds(): void {
     for (const { tags } of this.empties) {
-      const { header, data } = objectFor(this.objects, tags.id);
-      if ((tags.index - 1) * this.chip.chunkSize >= header.size) data.delete(tags.index);
+      const object = objectFor(this.objects, tags.id);
+      if ((tags.index - 1) * this.chip.chunkSize >= object.header.size && object.data.delete(tags.index))
+        object.hasLooseSize = true;
     }
   }
 
