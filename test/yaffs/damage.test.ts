@@ -3,8 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { HEADER, LIMITS } from '../../src/formats/yaffs/layout.js';
 import { editImage, repairImage, replayImage } from '../../src/index.js';
-import { scratch } from '../support/cli.js';
-import { buildBytes, flipped, inspect, structuresOf } from '../support/images.js';
+import { buildBytes, flipped, inspect, saved, structuresOf } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise, sha256, variedTree } from '../support/trees.js';
 
 const K = 1024;
@@ -14,12 +13,6 @@ const image = buildBytes('yaffs2', tree, OPTIONS);
 const structures = await structuresOf(image);
 const second = structures.find(({ path, fields }) => path === '/etc/big' && fields.chunk === 2).offset;
 const TAGS = 2050;
-
-function saved(bytes) {
-  const path = scratch()('image');
-  writeFileSync(path, bytes);
-  return path;
-}
 
 it('corrects one flipped bit anywhere in the data or the tags', async () => {
   for (const at of [9, 2047, ...Array.from({ length: 16 }, (_, n) => TAGS + n), TAGS + 21]) {

@@ -33,6 +33,7 @@ describe.each([
   ['yaffs2', { pageSize: 16 * K, oobSize: 1280, eraseSize: 512 * K }, {}],
   ['yaffs1', { size: 1024 * K, badBlocks: [0, 9] }, { pageSize: 512, oobSize: 16, pagesPerBlock: 32 }],
   ['yaffs1', { endian: 'big' }, {}],
+  ['yaffs1', { endian: 'big', tagsOffset: 8, dataEcc: 'hamming' }, {}],
   ['yaffs1', { endian: 'big', cpuEndian: 'little' }, {}],
 ])('%s with %j', (type, options, more) => {
   const tree = variedTree({ ...LIMITS[2], xattrs: type === 'yaffs2' && options.pageSize !== 512 });

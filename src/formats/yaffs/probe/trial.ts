@@ -26,7 +26,7 @@ export interface Scored extends Paging {
 const SAMPLE = 384 * KIB;
 const MOST_WINDOWS = 3;
 /** Breaks ties between readings that explain the same pages. */
-const BONUS = { ecc: 0.3, wholePages: 0.2, sameOrder: 0.05 };
+const BONUS = { ecc: 0.3, damagedEcc: 0.05, wholePages: 0.2, sameOrder: 0.05 };
 /** Of the tags, and of the CPU. */
 const YAFFS1_ORDERS: readonly [Endian, Endian][] = [
   ['little', 'little'],
@@ -82,7 +82,15 @@ export class Trial {
     return ENDIANS.flatMap((tagsEndian) => {
       const found = this.judge(2, positions.slice(0, TAGS.size), tagsEndian);
       if (found.length === 0 || positions.length < TAGS.size + TAGS_ECC.size) return found;
-      return [...found, ...ENDIANS.flatMap((cpuEndian) => this.judge(2, positions, tagsEndian, cpuEndian))];
+      const [plain] = found;
+      // An ECC that most pages bear out is there, though ignoring it would let the damaged ones pass too.
+      const checked = ENDIANS.flatMap((cpuEndian) => this.judge(2, positions, tagsEndian, cpuEndian)).map(
+        (each) =>
+          2 * each.share > plain.share
+            ? { ...each, score: Math.max(each.score, plain.score * (1 + BONUS.damagedEcc)) }
+            : each,
+      );
+      return [plain, ...checked];
     });
   }
 
