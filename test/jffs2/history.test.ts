@@ -77,9 +77,10 @@ it('gives the path of the time, or one in /lost+found', () => {
 });
 
 it('thins out more versions than can be read, and says so', () => {
-  const nodes = Array.from({ length: 40 }, (_, n) => data(2, n + 1, 0, `${n % 10}`, 2 ** 30));
+  const nodes = Array.from({ length: 40 }, (_, n) => data(2, n + 1, 0, `${n % 10}`, 2 ** 24));
   const volume = new Device(jffs2, imageOf([entry(1, 1, 'f', 2), ...nodes])).mount();
-  expect([...volume.history()].map(({ serial }) => serial)).toEqual([1, 6, 12, 17, 23, 28, 34, 39]);
+  const serials = [...volume.history()].map(({ serial }) => serial);
+  expect([serials.length, serials[0], serials.at(-1)]).toEqual([15, 1, 39]);
   expect(volume.findings().map(({ code }) => code)).toContain('history-thinned');
 });
 

@@ -1,4 +1,5 @@
 // The inodes that the nodes add up to, and the tree that they form.
+import { addTo } from '../../vfs/groups.js';
 import { isValidName } from '../../vfs/path.js';
 import { Inode } from './inode.js';
 import { type Item, isAccurate, type Node, trustedHeader } from './items.js';
@@ -28,8 +29,7 @@ export class Model {
     for (const item of items) {
       const { ino = 0, pino = 0 } = trustedHeader(item) ?? {};
       this.highestIno = Math.max(this.highestIno, ino, pino);
-      if (!isAccurate(item)) continue;
-      if (!byInode.get(ino)?.push(item)) byInode.set(ino, [item]);
+      if (isAccurate(item)) addTo(byInode, ino, item);
     }
     for (const nodes of byInode.values()) for (const node of inVersionOrder(nodes)) this.absorb(node);
     const lastFirst = [...byInode.keys()].reverse();

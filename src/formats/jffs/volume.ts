@@ -114,7 +114,7 @@ export class JffsVolume implements Volume {
 
   history(): Iterable<PastVersion> {
     const history = new History(this.mounted);
-    this.historyFindings = history.findings;
+    this.historyFindings = history.budget.findings;
     return history.versions();
   }
 

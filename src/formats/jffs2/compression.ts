@@ -1,14 +1,19 @@
-import { FlashfsError } from '../../base/errors.js';
+import { FlashfsError, hasCode } from '../../base/errors.js';
 import { formatSize, hex, MIB } from '../../base/numbers.js';
 import type { Codec } from '../../codecs/codec.js';
 import { lzmaWithProperties, rawLzma } from '../../codecs/lzma/lzma.js';
 import { lzo } from '../../codecs/lzo.js';
 import { rtime } from '../../codecs/rtime.js';
 import { zlib } from '../../codecs/zlib.js';
+import type { Block } from './block.js';
 import { COMPRESSION, LZMA_PROPERTIES } from './layout.js';
 
 /** Far above any CPU's page size, which is what one node holds. */
 export const MAX_NODE_DATA: number = MIB;
+
+/** Pages of 4 KiB cannot unpack to even a quarter of this for each byte of flash. */
+const MAX_EXPANSION = 256;
+const ALWAYS_UNPACKED = 256 * MIB;
 
 /** In the order that Linux prefers them. */
 const CODECS = new Map<number, Codec>([
@@ -27,6 +32,20 @@ export function compressionName(id: number): string {
 }
 
 export const COMPRESSOR_NAMES: readonly string[] = [...CODECS.keys()].map(compressionName);
+
+/** Checking unpacks every node, so a small image must not be able to ask for gigabytes of that. */
+export function requireModestExpansion(blocks: Block[], imageSize: number): void {
+  let claimed = 0;
+  for (const { items } of blocks) {
+    for (const item of items)
+      if (item.kind === 'inode' && item.compr !== COMPRESSION.zero && item.dsize <= MAX_NODE_DATA)
+        claimed += item.dsize;
+  }
+  const limit = ALWAYS_UNPACKED + MAX_EXPANSION * imageSize;
+  if (claimed <= limit) return;
+  const sizes = `${formatSize(claimed)}, over the limit of ${formatSize(limit)} for its size`;
+  throw new FlashfsError('limit', `the nodes of this JFFS2 image unpack to ${sizes}`);
+}
 
 export function decompress(id: number, stored: Uint8Array, size: number, borrows = false): Uint8Array {
   if (id === COMPRESSION.none) {
@@ -50,6 +69,16 @@ export interface Payload {
   compr: number;
   dsize: number;
   stored: Uint8Array;
+}
+
+/** Undefined if it is damaged, or of a compression that we lack. */
+export function unpacked({ compr, stored, dsize }: Payload): Uint8Array | undefined {
+  try {
+    return decompress(compr, stored, dsize);
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
+    return undefined;
+  }
 }
 
 export type Compressor = (data: Uint8Array) => Payload;

@@ -15,7 +15,15 @@ import {
   XATTR,
   XREF,
 } from './layout.js';
-import { type Damage, type InodeNode, type Item, type LogNode, type Problem, padded } from './nodes.js';
+import {
+  type Damage,
+  type InodeNode,
+  type Item,
+  type LogNode,
+  type Problem,
+  padded,
+  type XattrNode,
+} from './nodes.js';
 
 export interface Header {
   /** With the accurate bit set. */
@@ -56,7 +64,12 @@ export function decodeHeader(bytes: Uint8Array, at: number, endian: Endian): Hea
   const computed = crc32(marked ? unmarked(covered, endian) : covered);
   const length = readU32(bytes, at + TOTLEN.offset, endian);
   if (computed !== readU32(bytes, at + HEADER_CRC.offset, endian) || length < HEADER.size) return undefined;
-  return { type: type | ACCURATE, length, marked };
+  // Linux passes over just the header of a marker of the wrong length, and finds the nodes that it claims to cover.
+  const coversNode =
+    type === NODE_TYPE.cleanmarker &&
+    length > HEADER.size &&
+    readU16(bytes, at + HEADER.size, endian) === MAGIC;
+  return { type: type | ACCURATE, length: coversNode ? HEADER.size : length, marked };
 }
 
 /** A checksum and the bytes that it covers. */
@@ -144,8 +157,9 @@ export function damageAt(offset: number, length: number, problem: Problem, heade
   return { kind: 'damage', offset, length, live: false, marked, problem, type, torn: false, flipped: false };
 }
 
-function isOldHole(node: LogNode): boolean {
-  return node.kind === 'inode' && node.compr === COMPRESSION.zero && node.length === INODE.size;
+/** Linux wants an xattr's length rounded up, and its name closed by a NUL. */
+function isWellFramed({ name, length }: XattrNode, bytes: Uint8Array): boolean {
+  return length === padded(length) && bytes[XATTR.size + name.length] === 0;
 }
 
 /** Verifies and parses one node, given exactly its bytes and its valid header. */
@@ -160,9 +174,10 @@ export function decodeNode(stored: Uint8Array, header: Header, offset: number, e
   const node = kind === 'summary' ? undefined : parseLogNode(kind, bytes, offset, endian, marked);
   const payload = checkedPayload(kind, bytes, endian);
   let problem: Problem | undefined;
-  if (!payload) problem = node && isOldHole(node) ? undefined : 'malformed';
+  if (!payload) problem = 'malformed';
   else if (payload.bytes.length > 0 && !matches(payload)) problem = 'data-crc';
   if (node?.kind === 'inode' && node.start > node.isize) problem ??= 'malformed';
+  if (node?.kind === 'xattr' && !isWellFramed(node, bytes)) problem ??= 'malformed';
   if (problem) return { ...damageAt(offset, length, problem, header), suspect: node };
   return node ?? { kind: 'summary', offset, length, live: false, marked, type };
 }

@@ -21,6 +21,7 @@ import {
   XREF,
 } from './layout.js';
 import {
+  bareNode,
   type DirentNode,
   type InodeNode,
   type InodeState,
@@ -82,6 +83,11 @@ export function assemble(kind: BodyKind, fixed: Uint8Array, payload: Uint8Array,
   return bytes;
 }
 
+/** A copy of a node's bytes, ready to be appended. */
+export function withPadding(node: Uint8Array): Uint8Array {
+  return concat([node, filled(padded(node.length) - node.length, ERASED)]);
+}
+
 function encodeLogNode<T extends InodeNode | DirentNode | XattrNode | XrefNode>(
   kind: T['kind'],
   fixed: Uint8Array,
@@ -131,5 +137,5 @@ export function encodeXref(ino: number, xid: number, xseqno: number, endian: End
 export function encodeBare(kind: 'cleanmarker' | 'padding', length: number, endian: Endian): Encoded {
   const bytes = filled(length, kind === 'padding' ? 0 : ERASED);
   if (length >= HEADER.size) writeHeader(bytes, NODE_TYPE[kind], length, endian);
-  return { node: { kind, type: NODE_TYPE[kind], offset: 0, length, live: false, marked: false }, bytes };
+  return { node: bareNode(kind, NODE_TYPE[kind], 0, length), bytes };
 }

@@ -25,6 +25,10 @@ export class Inode {
   latest?: InodeNode;
   /** Regular files only. */
   readonly fragments = new ExtentMap<InodeNode>();
+  /** Linux shortens a file whose nodes all end before its stated size. */
+  size = 0;
+  /** It is no regular file, and its nodes hold data beside the one piece at the start. */
+  hasStrayData = false;
   entries?: Map<ByteString, Versions<DirentNode>>;
   /** The entry that gives a directory its times, when that is newer than `latest`. */
   timeSource?: DirentNode;
@@ -49,9 +53,8 @@ export class Inode {
   get state(): InodeState {
     const { mode, uid, gid, isize, atime, mtime, ctime } = this.latest ?? IMPLIED_DIRECTORY;
     const state = { mode, uid, gid, isize, atime, mtime, ctime };
-    if (this.timeSource) state.mtime = state.ctime = this.timeSource.mctime;
-    // Linux shortens a file whose nodes end before its stated size.
-    if (this.type === 'file') state.isize = Math.min(isize, this.fragments.end);
+    if (this.timeSource && this.latest) state.mtime = state.ctime = this.timeSource.mctime;
+    if (this.type === 'file') state.isize = this.size;
     return state;
   }
 

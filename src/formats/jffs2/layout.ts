@@ -1,5 +1,5 @@
 // JFFS2 on flash. Facts from Linux: include/uapi/linux/jffs2.h and fs/jffs2/{summary,xattr,nodelist}.h.
-import { KIB, MAX_U16, MAX_U32 } from '../../base/numbers.js';
+import { KIB, MAX_U16, MAX_U32, MIB } from '../../base/numbers.js';
 import { Struct, u8, u16, u32 } from '../../codecs/struct.js';
 import type { Limits } from '../../vfs/limits.js';
 
@@ -12,6 +12,13 @@ export const FILE_PAGE = 4 * KIB;
 /** A page is split at a block's end only if this much of it fits there. */
 export const MIN_SPLIT_DATA = 128;
 export const MIN_ERASE_SIZE = 4 * KIB;
+export const MAX_ERASE_SIZE = 64 * MIB;
+/** DataFlash and UBI blocks are no powers of two, but all are multiples of this. */
+export const ERASE_SIZE_UNIT = 256;
+/** NAND pages. */
+export const SMALLEST_PAGE = 512;
+export const USUAL_PAGE = 2 * KIB;
+export const LARGEST_PAGE = 16 * KIB;
 export const MIN_BLOCKS = 5;
 /** Linux takes a block that starts with this many erased bytes for empty. */
 export const EMPTY_SCAN_SIZE = 256;

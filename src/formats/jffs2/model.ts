@@ -91,18 +91,21 @@ export class Model {
   layOver(inode: Inode, node: InodeNode): void {
     const previous = inode.latest;
     inode.latest = node;
-    if (inode.type === 'file') {
-      node.visible = node.dsize;
-      inode.fragments.set(node.start, node.start + node.dsize, node, this.hide);
-    }
+    node.visible = node.dsize;
+    inode.fragments.set(node.start, node.start + node.dsize, node, this.hide);
     if (previous) this.refreshData(inode, previous);
     this.refreshData(inode, node);
     if (inode.timeSource && node.version >= inode.timeSource.version) this.setTimeSource(inode, undefined);
   }
 
-  /** Only the newest node's size counts, so this comes after `layOver`. */
+  /** Only the newest node's size and type count, so this comes after `layOver`. */
   cutToSize(inode: Inode): void {
-    inode.fragments.clear(inode.latest?.isize ?? 0, Number.POSITIVE_INFINITY, this.hide);
+    const { latest, fragments } = inode;
+    if (!latest) return;
+    const isFile = inode.type === 'file';
+    inode.size = isFile ? Math.min(latest.isize, Math.max(inode.size, fragments.end)) : 0;
+    inode.hasStrayData = !isFile && fragments.end > latest.dsize;
+    fragments.clear(inode.size, Number.POSITIVE_INFINITY, this.hide);
   }
 
   /** Adds the newest entry for its name. Link counts are the caller's to keep. */
@@ -178,7 +181,10 @@ export class Model {
       if (versions) this.refreshEntries(directory, versions);
     } else if (item.kind === 'xref') {
       const inode = this.inode(item.ino);
-      if (dropVersion(inode.xrefs, item.xid, item)) this.refreshXrefs(inode);
+      const versions = dropVersion(inode.xrefs, item.xid, item) ?? [];
+      const newest = versions.at(-1);
+      if (newest && isRemoval(newest))
+        this.setLive(newest, inode.alive && cancelsSomething(newest, versions));
     } else if (item.kind === 'xattr' && this.data.get(item.xid)?.node === item) this.data.delete(item.xid);
   }
 
@@ -193,8 +199,9 @@ export class Model {
 
   private refreshEntries(directory: Inode, versions: Versions<DirentNode>): void {
     const newest = versions[versions.length - 1];
-    const needed = newest.ino !== 0 || newest === directory.timeSource || cancelsSomething(newest, versions);
-    this.setLive(newest, directory.alive && needed);
+    const isNeeded = (): boolean =>
+      newest.ino !== 0 || newest === directory.timeSource || cancelsSomething(newest, versions);
+    this.setLive(newest, directory.alive && isNeeded());
   }
 
   private setTimeSource(directory: Inode, entry: DirentNode | undefined): void {

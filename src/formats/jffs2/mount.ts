@@ -1,6 +1,7 @@
 // Builds the tree from the scanned nodes, by the rules that Linux follows at mount.
 import type { Flash } from '../../mtd/flash.js';
 import type { Medium } from '../../mtd/medium.js';
+import { requireModestExpansion } from './compression.js';
 import type { Inode } from './inode.js';
 import { COMPATIBILITY, ROOT_INO } from './layout.js';
 import { Model } from './model.js';
@@ -44,7 +45,7 @@ function indexNodes(model: Model): LogNode[] {
       if (item.kind === 'inode') inodeNodes.push(item);
       else if (item.kind === 'dirent') entries.push(item);
       else if (item.kind === 'xref') xrefs.push(item);
-      else if (item.kind === 'xattr' && item.version > (model.data.get(item.xid)?.node.version ?? -1)) {
+      else if (item.kind === 'xattr' && item.version >= (model.data.get(item.xid)?.node.version ?? 0)) {
         model.data.set(item.xid, { node: item, users: 0 });
       } else if (item.kind === 'unknown')
         model.setLive(item, (item.type & COMPATIBILITY.mask) !== COMPATIBILITY.drop);
@@ -138,18 +139,21 @@ function settleSecondNames(model: Model, names: Map<number, DirentNode[]>): Seco
   return second;
 }
 
+function buildTree(model: Model): Pick<Mounted, 'conflicts' | 'secondNames'> {
+  const conflicts = indexNodes(model);
+  return { conflicts, secondNames: settleSecondNames(model, linkTree(model, model.inode(ROOT_INO))) };
+}
+
 /** Builds the tree anew from the blocks' items, once all of those have been replaced. */
 export function reindex(mounted: Mounted): void {
   const { model } = mounted;
   model.clear();
-  mounted.conflicts = indexNodes(model);
-  mounted.secondNames = settleSecondNames(model, linkTree(model, model.inode(ROOT_INO)));
+  Object.assign(mounted, buildTree(model));
 }
 
 export function mount(medium: Medium, shape: Shape): Mounted {
   const flash = openFlash(medium, shape);
   const model = new Model(scanFlash(flash, shape), shape.blockSize);
-  const conflicts = indexNodes(model);
-  const secondNames = settleSecondNames(model, linkTree(model, model.inode(ROOT_INO)));
-  return { flash, shape, model, secondNames, conflicts };
+  requireModestExpansion(model.blocks, flash.storedSize);
+  return { flash, shape, model, ...buildTree(model) };
 }

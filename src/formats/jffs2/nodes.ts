@@ -1,5 +1,5 @@
 import type { ByteString } from '../../base/names.js';
-import { NODE_ALIGNMENT, XREF_DELETED } from './layout.js';
+import { COMPRESSION, NODE_ALIGNMENT, XREF_DELETED } from './layout.js';
 
 interface Placed {
   /** In data bytes from the device's start. */
@@ -96,8 +96,17 @@ export function padded(length: number): number {
   return Math.ceil(length / NODE_ALIGNMENT) * NODE_ALIGNMENT;
 }
 
+export function bareNode(kind: BareNode['kind'], type: number, offset: number, length: number): BareNode {
+  return { kind, type, offset, length, live: false, marked: false };
+}
+
 export function isLogNode(item: Item): item is LogNode {
   return item.kind === 'inode' || item.kind === 'dirent' || item.kind === 'xattr' || item.kind === 'xref';
+}
+
+/** Only a hole may, or Linux's garbage collector turns the data into zeros. */
+export function spansPages({ start, dsize, compr }: InodeNode, page: number): boolean {
+  return compr !== COMPRESSION.zero && (start % page) + dsize > page;
 }
 
 export function isRemoval(node: DirentNode | XrefNode): boolean {

@@ -1,13 +1,16 @@
 import { copyOf } from '../../base/bytes.js';
 import { hasCode } from '../../base/errors.js';
-import type { Range } from '../../base/numbers.js';
-import type { Chunk } from '../../vfs/inode.js';
-import { decompress } from './compression.js';
+import { MIB, type Range } from '../../base/numbers.js';
+import { type Chunk, isDevice } from '../../vfs/inode.js';
+import { decompress, type Payload, uncompressed } from './compression.js';
+import { NO_PAYLOAD } from './encode.js';
 import type { Inode } from './inode.js';
 import { COMPRESSION, FILE_PAGE, INODE } from './layout.js';
 import type { Mounted } from './mount.js';
 import type { InodeNode, Item } from './nodes.js';
 
+/** How much unpacked data is kept for nodes that show again further on. */
+const MOST_HELD = 32 * MIB;
 const spareBuffers: Uint8Array[] = [];
 
 /** Reads file data out of nodes. */
@@ -32,6 +35,12 @@ export class Reader {
   peekStored(node: InodeNode): Uint8Array {
     const bytes = this.bytesOf(node);
     return bytes.subarray(INODE.size, INODE.size + INODE.get('csize', bytes, this.mounted.shape.endian));
+  }
+
+  /** What the inode's next node must repeat: a symlink's target, or a device's number. */
+  repeatedPayload({ type, latest }: Inode): Payload {
+    if (!latest || !(type === 'symlink' || isDevice(type))) return NO_PAYLOAD;
+    return uncompressed(this.stored(latest).subarray(0, type === 'symlink' ? undefined : latest.dsize));
   }
 
   /** Undefined for a hole, and for data that does not decompress. If it `borrows`, it is valid until the next read. */
@@ -59,6 +68,7 @@ export class Reader {
   *content(inode: Inode, range?: Range, buffer?: Uint8Array): Generator<Chunk> {
     // A node that was overwritten in the middle supplies several pieces, with other nodes between them.
     const unfinished = new Map<InodeNode, Uint8Array | undefined>();
+    let held = 0;
     for (const { start, end, value: node } of inode.fragments.within(range?.start, range?.end)) {
       if (buffer && end - start === node.dsize && node.dsize <= buffer.length) {
         // The codecs' scratch memory is shared with other images, which may be read before this chunk is.
@@ -71,9 +81,13 @@ export class Reader {
           };
         continue;
       }
-      for (const held of unfinished.keys()) if (held.start + held.dsize <= start) unfinished.delete(held);
-      const data = unfinished.has(node) ? unfinished.get(node) : this.data(node);
-      if (end < node.start + node.dsize) unfinished.set(node, data);
+      const isHeld = unfinished.has(node);
+      const data = isHeld ? unfinished.get(node) : this.data(node);
+      if (!isHeld && end - start < node.visible) {
+        if (held > MOST_HELD) unfinished.clear();
+        held = (unfinished.size > 0 ? held : 0) + (data?.length ?? 0);
+        unfinished.set(node, data);
+      }
       if (data) yield { offset: start, bytes: data.subarray(start - node.start, end - node.start) };
     }
   }

@@ -8,7 +8,7 @@ import { Block } from './block.js';
 import { damageAt, decodeHeader, decodeNode } from './decode.js';
 import { diagnose } from './diagnose.js';
 import { EMPTY_SCAN_SIZE, HEADER, NODE_ALIGNMENT } from './layout.js';
-import { type BareNode, type Damage, type Item, padded } from './nodes.js';
+import { bareNode, type Damage, type Item, padded } from './nodes.js';
 import { knowsEraseSize, type Shape } from './shape.js';
 
 /** Garbage on both sides of a shorter erased run is one piece of garbage. */
@@ -40,17 +40,15 @@ export function scanBytes(bytes: Uint8Array, base: number, endian: Endian): Item
     at += NODE_ALIGNMENT;
     garbage.length = base + at - garbage.offset;
   }
-  return items.map((item, index) => (index > 0 && isPageFill(item, bytes, base) ? asPadding(item) : item));
+  return items.map((item, index) =>
+    index > 0 && isPageFill(item, bytes, base) ? bareNode('padding', 0, item.offset, item.length) : item,
+  );
 }
 
 /** Linux fills the end of a NAND page with bare zeros where a padding node would not fit. */
 function isPageFill(item: Item, bytes: Uint8Array, base: number): boolean {
   if (item.kind !== 'damage' || item.length > HEADER.size) return false;
   return isFilled(bytes.subarray(item.offset - base, item.offset - base + item.length), 0);
-}
-
-function asPadding({ offset, length }: Item): BareNode {
-  return { kind: 'padding', type: 0, offset, length, live: false, marked: false };
 }
 
 /** Whether Linux would take the block for empty without reading on to what it holds. */

@@ -1,10 +1,22 @@
 import type { Endian } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
+import { formatSize, KIB } from '../../base/numbers.js';
 import type { Flash } from '../../mtd/flash.js';
 import type { Medium } from '../../mtd/medium.js';
 import { NandFlash } from '../../mtd/nand.js';
 import { NorFlash } from '../../mtd/nor.js';
 import type { EccLayout, PageShape } from '../../mtd/oob.js';
-import { MAGIC, NODE_TYPE, OOB_MARKER } from './layout.js';
+import {
+  ERASE_SIZE_UNIT,
+  MAGIC,
+  MAX_ERASE_SIZE,
+  MIN_ERASE_SIZE,
+  NODE_TYPE,
+  OOB_MARKER,
+  SMALLEST_PAGE,
+} from './layout.js';
+
+const USUAL_NOR_BLOCK = 64 * KIB;
 
 export type EraseSizeSource = 'given' | 'summaries' | 'clean markers' | 'node boundaries' | 'assumed';
 
@@ -32,6 +44,20 @@ export interface Shape {
 
 export function knowsEraseSize(shape: Shape): boolean {
   return shape.eraseSizeSource !== 'assumed';
+}
+
+export function usualEraseSize(pageSize?: number): number {
+  if (pageSize === undefined) return USUAL_NOR_BLOCK;
+  return pageSize * (pageSize <= SMALLEST_PAGE ? 32 : 64);
+}
+
+export function requireValidEraseSize(eraseSize: number, pageSize = ERASE_SIZE_UNIT): void {
+  if (eraseSize >= MIN_ERASE_SIZE && eraseSize <= MAX_ERASE_SIZE && eraseSize % pageSize === 0) return;
+  const range = `${formatSize(MIN_ERASE_SIZE)} to ${formatSize(MAX_ERASE_SIZE)}`;
+  throw new FlashfsError(
+    'usage',
+    `--erase-size is ${eraseSize}; it must be a multiple of ${pageSize}, from ${range}`,
+  );
 }
 
 export function openFlash(medium: Medium, { blockSize, nand }: Shape): Flash {

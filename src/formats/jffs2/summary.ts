@@ -5,7 +5,7 @@ import type { Block } from './block.js';
 import { kindOf } from './decode.js';
 import { assemble, type Encoded } from './encode.js';
 import { NODE_TYPE, SUMMARY, SUMMARY_MAGIC, SUMMARY_MARKER, SUMMARY_RECORD } from './layout.js';
-import { type Item, isLogNode, type LogNode, padded } from './nodes.js';
+import { bareNode, type Item, isLogNode, type LogNode, padded } from './nodes.js';
 
 /** What a summary takes beyond its records. */
 export const SUMMARY_FRAME = SUMMARY.size + SUMMARY_MARKER.size;
@@ -42,22 +42,16 @@ export function encodeSummary(block: Block, endian: Endian): Encoded {
     ),
     dataCrc: crc32(payload),
   });
-  const node = {
-    kind: 'summary',
-    type: NODE_TYPE.summary,
-    offset: 0,
-    length,
-    live: false,
-    marked: false,
-  } as const;
-  return { node: { ...node }, bytes: assemble('summary', fixed, payload, endian) };
+  const node = bareNode('summary', NODE_TYPE.summary, 0, length);
+  return { node, bytes: assemble('summary', fixed, payload, endian) };
 }
 
-/** The bytes of each record, by where it says its node lies. Undefined if the records do not parse. */
+/** The bytes of each record, by where it says its node lies. Undefined if they do not parse or ascend, as Linux needs. */
 export function splitRecords(summary: Uint8Array, endian: Endian): Map<number, Uint8Array> | undefined {
   const end = summary.length - SUMMARY_MARKER.size;
   const records = new Map<number, Uint8Array>();
   let at = SUMMARY.size;
+  let earliest = SUMMARY.get('markerSize', summary, endian);
   for (let left = SUMMARY.get('count', summary, endian); left > 0; left--) {
     if (at + SUMMARY_RECORD.xref.size > end) return undefined;
     const kind = kindOf(SUMMARY_RECORD.xref.get('type', summary, endian, at));
@@ -68,7 +62,10 @@ export function splitRecords(summary: Uint8Array, endian: Endian): Map<number, U
       struct.size + (kind === 'dirent' ? SUMMARY_RECORD.dirent.get('nsize', summary, endian, at) : 0);
     if (at + size > end) return undefined;
     const { offset, read } = struct.fields.at;
-    records.set(read(summary, at + offset, endian), summary.subarray(at, at + size));
+    const place = read(summary, at + offset, endian);
+    if (place < earliest) return undefined;
+    earliest = place + 1;
+    records.set(place, summary.subarray(at, at + size));
     at += size;
   }
   return records;

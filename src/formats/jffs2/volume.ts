@@ -34,7 +34,7 @@ import type { Mounted } from './mount.js';
 import { Reader } from './read.js';
 import { usage } from './usage.js';
 import { Jffs2Editor } from './write/editor.js';
-import { fullName, shownValue } from './xattr.js';
+import { shownXattr } from './xattr.js';
 
 export class Jffs2Volume implements Volume {
   readonly root: number = ROOT_INO;
@@ -90,8 +90,8 @@ export class Jffs2Volume implements Volume {
     const inode = this.inode(ino);
     for (const { xid } of inode.xrefs ? model.currentXrefs(inode) : []) {
       const stored = model.data.get(xid)?.node;
-      const [name, value] = stored ? [fullName(stored), shownValue(stored, shape.endian)] : [];
-      if (name && value) xattrs.set(name, value);
+      const shown = stored && shownXattr(stored, shape.endian);
+      if (shown) xattrs.set(...shown);
     }
     return xattrs;
   }
@@ -122,7 +122,7 @@ export class Jffs2Volume implements Volume {
 
   history(): Iterable<PastVersion> {
     const history = new History(this.mounted, this.reader);
-    this.historyFindings = history.findings;
+    this.historyFindings = history.budget.findings;
     return history.versions();
   }
 
@@ -143,7 +143,7 @@ export class Jffs2Volume implements Volume {
   }
 
   private device({ latest }: Inode): DeviceNumber {
-    const bytes = latest && this.reader.stored(latest);
+    const bytes = latest && this.reader.stored(latest).subarray(0, latest.dsize);
     const struct = [SHORT_DEVICE, LONG_DEVICE].find(({ size }) => size === bytes?.length);
     return unpackDevice(bytes && struct ? struct.get('packed', bytes, this.mounted.shape.endian) : 0);
   }

@@ -1,9 +1,19 @@
-import { fromBytes } from '../../base/names.js';
+import type { Endian } from '../../base/bytes.js';
+import { type ByteString, fromBytes } from '../../base/names.js';
 import { type StoredXattr, XattrScheme } from '../../vfs/stored-xattr.js';
 import { LIMITS, XATTR_PREFIX } from './layout.js';
 
 export type { StoredXattr };
-export const { fullName, shownValue, toStored } = new XattrScheme(LIMITS.title, XATTR_PREFIX);
+
+const scheme = new XattrScheme(LIMITS.title, XATTR_PREFIX);
+export const { fullName, toStored } = scheme;
+
+/** As getxattr gives it. Undefined if that cannot: a name follows just those prefixes that end in a dot. */
+export function shownXattr(stored: StoredXattr, endian: Endian): [ByteString, Uint8Array] | undefined {
+  const [name, value] = [fullName(stored), scheme.shownValue(stored, endian)];
+  if (!name || !value || name.includes('\0')) return undefined;
+  return XATTR_PREFIX[stored.prefix].endsWith('.') === (stored.name !== '') ? [name, value] : undefined;
+}
 
 /** Equal for xattrs that can share one node. */
 export function sharingKey({ prefix, name, value }: StoredXattr): string {

@@ -2,7 +2,16 @@
 import type { ByteString } from '../../../base/names.js';
 import { formatSize, type Range } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/finding.js';
-import { type Damage, endOf, isAccurate, type Node, type Problem, trustedHeader } from '../items.js';
+import { lostRanges } from '../../../vfs/lost-ranges.js';
+import {
+  type Damage,
+  endOf,
+  type Header,
+  isAccurate,
+  type Node,
+  type Problem,
+  trustedHeader,
+} from '../items.js';
 import { HEADER } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import { mayBeBitFlip } from './diagnose.js';
@@ -20,20 +29,11 @@ const MESSAGES: Readonly<Record<Problem, string>> = {
   'truncated-image': 'the image ends inside a node',
 };
 
-/** The bytes that the node was to supply, less those that a newer one does. */
-function lostRanges({ model }: Mounted, item: Damage): Range[] | undefined {
-  const header = trustedHeader(item);
-  const inode = header && model.inodes.get(header.ino);
-  if (!header || !inode || inode.isDeleted) return undefined;
-  const ranges: Range[] = [];
-  const limit = header.offset + header.dsize;
-  let start = header.offset;
-  for (const extent of inode.pieces.within(start, limit)) {
-    if (extent.value.node.header.version < header.version) continue;
-    if (extent.start > start) ranges.push({ start, end: extent.start });
-    start = extent.end;
-  }
-  if (start < limit) ranges.push({ start, end: limit });
+function rangesLostWith({ model }: Mounted, { ino, version, offset, dsize }: Header): Range[] | undefined {
+  const inode = model.inodes.get(ino);
+  if (!inode || inode.isDeleted) return undefined;
+  const span = { start: offset, end: offset + dsize };
+  const ranges = lostRanges(inode.pieces, span, ({ node }) => node.header.version >= version);
   return ranges.length > 0 ? ranges : undefined;
 }
 
@@ -47,7 +47,7 @@ function describeDamage(mounted: Mounted, item: Damage, pathsOf: PathsOf): Findi
   const header = trustedHeader(item);
   const paths = header && pathsOf(header.ino);
   if (cause === 'damaged') {
-    const ranges = paths && lostRanges(mounted, item);
+    const ranges = header && paths && rangesLostWith(mounted, header);
     return [{ code: problem, severity: 'error', message: MESSAGES[problem], offset, paths, ranges }];
   }
   const mayBeFlip = mayBeBitFlip(item);

@@ -1,6 +1,7 @@
 // What is wrong with the inodes and the tree that they form.
 import { printable } from '../../../base/names.js';
 import type { Finding } from '../../../vfs/finding.js';
+import { addTo } from '../../../vfs/groups.js';
 import { isDevice, typeOfMode } from '../../../vfs/inode.js';
 import { isValidName } from '../../../vfs/path.js';
 import type { Inode } from '../inode.js';
@@ -72,7 +73,7 @@ function ignoredVersions({ ring }: Mounted): Map<number, number[]> {
   const versions = new Map<number, number[]>();
   for (const item of ring.items) {
     const header = isAccurate(item) ? undefined : trustedHeader(item);
-    if (header && !versions.get(header.ino)?.push(header.version)) versions.set(header.ino, [header.version]);
+    if (header) addTo(versions, header.ino, header.version);
   }
   return versions;
 }

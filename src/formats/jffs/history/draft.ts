@@ -2,6 +2,7 @@ import { sameBytes } from '../../../base/bytes.js';
 import { MAX_U32 } from '../../../base/numbers.js';
 import type { Flash } from '../../../mtd/flash.js';
 import { type Extent, ExtentMap } from '../../../vfs/extent-map.js';
+import { Shown } from '../../../vfs/log-history.js';
 import { contentLength, dataStart, type Node } from '../items.js';
 import { FIRST_VERSION } from '../layout.js';
 
@@ -30,8 +31,7 @@ function sizeBefore(row: Node[], finalSize?: number): number | undefined {
 /** A file as an unbroken row of its nodes leaves it. What came before the row is unknown. */
 export class Draft {
   readonly extents: ExtentMap<Source> = new ExtentMap();
-  /** By node, how many of its bytes show. */
-  readonly shown: Map<Node, number> = new Map();
+  readonly shown: Shown<Node> = new Shown();
   /** No node states it, so it may be only a lower bound. */
   size: number;
   isSizeSure: boolean;
@@ -53,7 +53,7 @@ export class Draft {
     if (resizes(node)) {
       const moved = Math.max(0, this.size - offset - rsize);
       // Following the bytes that move would take quadratic time, and no driver moves any.
-      this.extents.clear(offset, Number.POSITIVE_INFINITY, this.hide);
+      this.extents.clear(offset, Number.POSITIVE_INFINITY, this.shown.hide);
       if (this.isSizeSure) this.extents.set(this.size, offset, null);
       this.shifts ||= moved > 0;
       this.isSizeSure ||= !this.shifts;
@@ -62,8 +62,8 @@ export class Draft {
       if (this.isSizeSure) this.extents.set(this.size, offset, null);
       this.size = Math.max(this.size, end);
     }
-    if (inserted > 0) this.shown.set(node, inserted);
-    this.extents.set(offset, end, node, this.hide);
+    this.shown.add(node, inserted);
+    this.extents.set(offset, end, node, this.shown.hide);
   }
 
   /** Whether the node moves or removes bytes, and does not only write over them. */
@@ -80,11 +80,4 @@ export class Draft {
     }
     return true;
   }
-
-  private readonly hide = (source: Source, bytes: number): void => {
-    if (!source) return;
-    const left = (this.shown.get(source) ?? 0) - bytes;
-    if (left > 0) this.shown.set(source, left);
-    else this.shown.delete(source);
-  };
 }

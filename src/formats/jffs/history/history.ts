@@ -1,17 +1,14 @@
 // What regular files held before.
-import { GIB } from '../../../base/numbers.js';
+import { sum } from '../../../base/numbers.js';
 import { mergeRanges } from '../../../vfs/extent-map.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { type PastVersion, thin } from '../../../vfs/history.js';
+import type { PastVersion } from '../../../vfs/history.js';
 import { type Chunk, PERMISSION_MASK, typeOfMode } from '../../../vfs/inode.js';
-import type { Node } from '../items.js';
+import { HistoryBudget } from '../../../vfs/log-history.js';
+import { contentLength, type Node } from '../items.js';
 import type { Mounted } from '../mount.js';
 import { bytesOf, Draft } from './draft.js';
 import { type Life, Lives } from './lives.js';
 import { findStops } from './stops.js';
-
-/** How much reading all the versions may take, in bytes. Files share it by their number of nodes. */
-const BUDGET = 2 * GIB;
 
 /** Splits a file's nodes where a version is lacking. */
 function rowsOf(nodes: Node[]): Node[][] {
@@ -24,8 +21,7 @@ function rowsOf(nodes: Node[]): Node[][] {
 }
 
 export class History {
-  /** About the versions that were left out. */
-  readonly findings: Finding[] = [];
+  readonly budget: HistoryBudget;
   private readonly mounted: Mounted;
   private readonly lives: Lives;
   /** Nodes may be lost that the tree depends on. */
@@ -34,6 +30,7 @@ export class History {
   constructor(mounted: Mounted) {
     const { items } = mounted.ring;
     this.mounted = mounted;
+    this.budget = new HistoryBudget(items.length);
     this.lives = new Lives(items);
     this.hasDamage = items.some((item) => item.kind === 'damage' && item.cause === 'damaged');
   }
@@ -45,7 +42,7 @@ export class History {
 
   private *versionsOf({ ino, nodes, killer }: Life): Generator<PastVersion> {
     const { lives } = this;
-    const { flash, model, ring } = this.mounted;
+    const { flash, model } = this.mounted;
     const inode = model.inodes.get(ino);
     const last = nodes[nodes.length - 1];
     const isGone = killer !== undefined || !inode || inode.isDeleted;
@@ -57,25 +54,20 @@ export class History {
     const rows = rowsOf(nodes);
     const all = rows.flatMap((row) => findStops(row, draftFor(row), flash));
     if (isCurrent && model.isAttached(inode)) all.pop();
-    const stops = new Set(
-      thin(all, (BUDGET * nodes.length) / ring.items.length, ({ cost }) => cost).map(({ node }) => node),
-    );
-    if (stops.size < all.length) {
-      const message = `inode ${ino} has ${all.length} earlier versions, too many to read; ${stops.size} are listed`;
-      this.findings.push({
-        code: 'history-thinned',
-        severity: 'warning',
-        message,
-        paths: [lives.pathOf(last, last)],
-      });
-    }
+    const file = {
+      ino,
+      nodes: nodes.length,
+      data: sum(nodes, contentLength),
+      path: () => lives.pathOf(last, last),
+    };
+    const stops = new Set(this.budget.choose(all, file).map(({ node }) => node));
 
     for (const row of stops.size > 0 ? rows : []) {
       const draft = draftFor(row);
       for (const [index, node] of row.entries()) {
         draft.apply(node);
         const isDeleted = node === last && (isGone || isCurrent);
-        if (!stops.has(node) || (draft.shown.size === 0 && !isDeleted)) continue;
+        if (!stops.has(node) || (draft.shown.count === 0 && !isDeleted)) continue;
         const { mode, uid, gid, mtime } = node.header;
         const path = lives.pathOf(node, row[index + 1] ?? ((isDeleted && killer) || node));
         const attributes = { mode: mode & PERMISSION_MASK, uid, gid, mtime };

@@ -1,10 +1,8 @@
 // Sorts the log's nodes, void ones too, by the file that they belong to. The log's order is that of time.
 import type { ByteString } from '../../../base/names.js';
-import { isValidName, standInName } from '../../../vfs/path.js';
+import { climb } from '../../../vfs/log-history.js';
 import type { Item, Node } from '../items.js';
 import { ROOT_INO } from '../layout.js';
-
-const LONGEST_PATH = 4096;
 
 export interface Life {
   ino: number;
@@ -54,17 +52,9 @@ export class Lives {
 
   /** The path that the file of `own` had, with its folders as they were just before `until` was written. */
   pathOf(own: Node, until: Node): ByteString {
-    const visited = new Set<number>();
-    let [path, top] = ['', own.header.ino];
-    let known = this.nameAt(top, this.momentOf(own) + 1);
-    while (known && !visited.has(top) && path.length < LONGEST_PATH) {
-      const { name, pino } = known;
-      visited.add(top);
-      path = `/${isValidName(name) ? name : standInName(name)}${path}`;
-      if (pino === ROOT_INO) return path as ByteString;
-      [top, known] = [pino, this.nameAt(pino, this.momentOf(until))];
-    }
-    return `/lost+found/#${top}${path}` as ByteString;
+    const { ino } = own.header;
+    const nameOf = (directory: number): Name | undefined => this.nameAt(directory, this.momentOf(until));
+    return climb(ino, this.nameAt(ino, this.momentOf(own) + 1), ROOT_INO, nameOf);
   }
 
   private noteName(node: Node): void {

@@ -40,7 +40,7 @@ export class Appender {
   resize(inode: Inode, size: number): Change {
     const offset = Math.max(0, size - 1);
     const data = readSpan(this.mounted.flash, inode, offset, size);
-    return { offset, data, rsize: Math.min(Math.max(0, inode.size - offset), MAX_U32 - offset) };
+    return { offset, data, rsize: Math.min(Math.max(0, inode.size - offset), MAX_U32) };
   }
 
   append(inode: Inode, change: Change): void {

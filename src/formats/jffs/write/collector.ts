@@ -1,5 +1,6 @@
 // Empties and erases the oldest block. No other can be: the order of the log is all that keeps dead nodes dead.
-import { MAX_U32, type Range } from '../../../base/numbers.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { formatSize, MAX_U32, MIB, type Range, sum } from '../../../base/numbers.js';
 import type { Inode } from '../inode.js';
 import { contentLength, isAccurate, type Node } from '../items.js';
 import type { Mounted } from '../mount.js';
@@ -7,6 +8,9 @@ import { readSpan } from '../read.js';
 import { chunkSize, deletionReserve } from '../shape.js';
 import { type Appender, overwrite } from './appender.js';
 import type { Log } from './log.js';
+
+/** A file that is moved whole has its holes written out, and an unpadded image would grow by all of them. */
+const MOST_HOLES_FILLED = 16 * MIB;
 
 export class Collector {
   private readonly mounted: Mounted;
@@ -70,6 +74,11 @@ export class Collector {
   /** Afterwards the file is the same whichever of its older nodes are left. */
   private rewriteWhole(inode: Inode): void {
     const size = Math.min(inode.size, MAX_U32);
+    const holes = size - sum(inode.pieces.within(0, size), ({ start, end }) => end - start);
+    if (holes > MOST_HOLES_FILLED) {
+      const reason = `inode ${inode.ino} can only be moved whole, and has ${formatSize(holes)} of holes`;
+      throw new FlashfsError('limit', `${reason}; extract the image and build a new one`);
+    }
     this.rewrite(inode, { start: 0, end: size });
     const end = this.appender.resize(inode, size);
     this.appender.append(inode, { ...end, rsize: MAX_U32 - (end.offset ?? 0) });

@@ -4,7 +4,6 @@ import { fullMode } from '../../../vfs/inode.js';
 import { shelter } from '../../../vfs/lost-found.js';
 import { findUnreachable, inodeFault } from '../check/tree.js';
 import { LIMITS } from '../layout.js';
-
 import type { JffsEditor } from './editor.js';
 
 const needsMending = ({ severity, code }: Finding): boolean =>
@@ -47,10 +46,12 @@ export function repair(editor: JffsEditor, findings: Finding[]): Finding[] {
   editor.room.isRepairing = true;
   editor.replay();
   if (!findings.some(needsMending)) return [];
+  // Linux's offsets wrap round, so the nodes that reach past its limit must go.
+  const overflows = editor.volume.mounted.model.living().some(({ size }) => size > LIMITS.fileSize);
   mendInodes(editor);
   const rescued = rescueUnreachable(editor);
   // Damage can only be erased from the oldest end.
   const hasDamage = editor.volume.mounted.ring.items.some(({ kind }) => kind === 'damage');
-  if (hasDamage || editor.volume.findings().some(needsMending)) editor.room.collectAll();
+  if (hasDamage || overflows || editor.volume.findings().some(needsMending)) editor.room.collectAll();
   return [...rescued, ...findings.flatMap(lossOf)];
 }

@@ -2,6 +2,7 @@
 import { ERASED } from '../../../base/bytes.js';
 import { alignDown, formatSize, hex, plural } from '../../../base/numbers.js';
 import { NandFlash } from '../../../mtd/nand.js';
+import { addTo } from '../../../vfs/groups.js';
 import type { Block } from '../block.js';
 import { kindOf } from '../decode.js';
 import { COMPATIBILITY, HEADER } from '../layout.js';
@@ -74,12 +75,8 @@ function checkDamage(inspection: Inspection, block: Block, damage: Damage): void
       ...impact,
     });
   }
-  if (suspect?.kind === 'inode' && impact.ranges) {
-    inspection.explained.set(suspect.ino, [
-      ...(inspection.explained.get(suspect.ino) ?? []),
-      ...impact.ranges,
-    ]);
-  }
+  if (suspect?.kind === 'inode')
+    for (const range of impact.ranges ?? []) addTo(inspection.explained, suspect.ino, range);
 }
 
 function checkBareNode(inspection: Inspection, block: Block, node: BareNode): void {
@@ -97,9 +94,14 @@ function checkBareNode(inspection: Inspection, block: Block, node: BareNode): vo
     if (compatibility === COMPATIBILITY.refuse) {
       inspection.report('error', 'unknown-node', `${subject} makes Linux refuse the image`, { at });
     } else if (compatibility === COMPATIBILITY.readOnly) {
-      inspection.report('warning', 'unknown-node', `${subject} makes Linux mount the image read-only`, {
-        at,
-      });
+      inspection.report(
+        'warning',
+        'unknown-node',
+        `${subject} makes Linux refuse all but a read-only mount`,
+        {
+          at,
+        },
+      );
     } else inspection.report('note', 'unknown-node', `${subject} is ignored`, { at });
   }
 }
@@ -107,14 +109,14 @@ function checkBareNode(inspection: Inspection, block: Block, node: BareNode): vo
 /** Garbage collection empties a block before it erases it, so a block that matters was not left by that. */
 function checkHiddenBlock(inspection: Inspection, block: Block): void {
   const { model } = inspection;
-  const missed = block.items
-    .filter((item) => isLogNode(item) && !item.marked)
-    .filter((node) => node.kind === 'inode' && model.inodes.get(node.ino)?.alive)
-    .flatMap((node) => (isLogNode(node) ? inspection.impactOf(node).paths : []));
+  const missed = block.items.flatMap((node) => {
+    const counts = node.kind === 'inode' && !node.marked && model.inodes.get(node.ino)?.alive;
+    return counts && inspection.impactOf(node).paths.length > 0 ? [node] : [];
+  });
   const at = block.start;
   if (missed.length > 0) {
     const message = 'a block starts erased, so Linux ignores the newer data in it';
-    inspection.report('error', 'hidden-nodes', message, { at, paths: [...new Set(missed)] });
+    inspection.report('error', 'hidden-nodes', message, { at, paths: inspection.pathsOfNodes(missed) });
   } else
     inspection.report('note', 'half-erased-block', 'a block is only partly erased, and is ignored', { at });
 }
@@ -164,7 +166,7 @@ function checkBadBlock(inspection: Inspection, block: Block): void {
   if (missed.length === 0) return;
   // An entry may also be one whose deletion has since been collected.
   const severity = missed.some(({ kind }) => kind === 'inode') ? 'error' : 'warning';
-  const paths = [...new Set(missed.flatMap((node) => inspection.impactOf(node).paths))];
+  const paths = inspection.pathsOfNodes(missed);
   const message = 'a block is marked bad, so Linux ignores the newer data in it';
   inspection.report(severity, 'hidden-nodes', message, { at: block.start, paths });
 }

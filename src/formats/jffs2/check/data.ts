@@ -1,22 +1,22 @@
 // Whether the nodes in use can be decompressed.
 import { hasCode } from '../../../base/errors.js';
-import { formatSize, plural } from '../../../base/numbers.js';
+import { formatSize, plural, type Range } from '../../../base/numbers.js';
 import type { Task } from '../../../codecs/batch.js';
 import { mergeRanges } from '../../../vfs/extent-map.js';
+import { addTo } from '../../../vfs/groups.js';
 import { codecFor, MAX_NODE_DATA } from '../compression.js';
-import { COMPRESSION, FILE_PAGE } from '../layout.js';
-import type { InodeNode } from '../nodes.js';
+import { FILE_PAGE } from '../layout.js';
+import { type InodeNode, spansPages } from '../nodes.js';
 import type { Inspection } from './inspection.js';
 
-function spansPages({ start, dsize, compr }: InodeNode): boolean {
-  return compr !== COMPRESSION.zero && (start % FILE_PAGE) + dsize > FILE_PAGE;
-}
+/** For fewer nodes, setting a batch up costs more than unpacking them. */
+const FEWEST_BATCHED = 64;
 
 /** Those that it cannot clear, for the reader to say what is wrong with them. */
 function* suspects({ volume }: Inspection, nodes: InodeNode[]): Generator<InodeNode> {
   for (const compr of new Set(nodes.map((node) => node.compr))) {
     const [codec, alike] = [codecFor(compr), nodes.filter((node) => node.compr === compr)];
-    if (!codec || alike.some(({ dsize }) => dsize > MAX_NODE_DATA)) {
+    if (!codec || alike.length < FEWEST_BATCHED || alike.some(({ dsize }) => dsize > MAX_NODE_DATA)) {
       yield* alike;
       continue;
     }
@@ -32,17 +32,17 @@ export function decompressAll(inspection: Inspection): void {
   const shown = inspection.model.blocks.flatMap(({ items }) =>
     items.filter((node): node is InodeNode => node.kind === 'inode' && node.live && node.visible > 0),
   );
-  const large = shown.filter(spansPages);
+  const large = shown.filter((node) => spansPages(node, FILE_PAGE));
   for (const node of suspects(inspection, shown)) {
     try {
       inspection.volume.reader.data(node, true);
     } catch (error) {
       if (!hasCode(error, 'unsupported')) throw error;
-      if (!unsupported.get(error.message)?.push(node)) unsupported.set(error.message, [node]);
+      addTo(unsupported, error.message, node);
     }
   }
   for (const [message, nodes] of unsupported) {
-    const paths = [...new Set(nodes.map(({ ino }) => ino))].flatMap((ino) => inspection.pathsOf(ino));
+    const paths = inspection.pathsOfNodes(nodes);
     inspection.report('error', 'unsupported-compression', message, { at: nodes[0].offset, paths });
   }
   if (large.length > 0) {
@@ -52,11 +52,16 @@ export function decompressAll(inspection: Inspection): void {
 }
 
 export function reportUndecodable(inspection: Inspection): void {
-  for (const [node, reason] of inspection.volume.reader.undecodable) {
+  const { undecodable } = inspection.volume.reader;
+  const shown = new Map<InodeNode, Range[]>();
+  for (const ino of new Set(Array.from(undecodable.keys(), (node) => node.ino))) {
+    for (const extent of inspection.model.inode(ino).fragments.within())
+      if (undecodable.has(extent.value)) addTo(shown, extent.value, extent);
+  }
+  for (const [node, reason] of undecodable) {
     if (!node.live) continue;
-    const extents = inspection.model.inode(node.ino).fragments.within(node.start, node.start + node.dsize);
-    const ranges = mergeRanges([...extents].filter(({ value }) => value === node));
     const message = `a data node does not decompress (${reason}), so its bytes read as zeros`;
+    const ranges = mergeRanges(shown.get(node) ?? []);
     inspection.report('error', 'bad-data', message, {
       at: node.offset,
       paths: inspection.pathsOf(node.ino),

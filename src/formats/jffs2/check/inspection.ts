@@ -1,7 +1,8 @@
 import type { ByteString } from '../../../base/names.js';
 import type { Range } from '../../../base/numbers.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
 import type { Finding, Severity } from '../../../vfs/finding.js';
+import { addTo } from '../../../vfs/groups.js';
+import { lostRanges } from '../../../vfs/lost-ranges.js';
 import { joinPath } from '../../../vfs/path.js';
 import { pathsByInode } from '../../../vfs/walk.js';
 import type { Model } from '../model.js';
@@ -9,12 +10,15 @@ import type { Mounted } from '../mount.js';
 import type { DirentNode, InodeNode, LogNode } from '../nodes.js';
 import type { Jffs2Volume } from '../volume.js';
 
+/** Past this many paths, each finding names one, or much damage to a file of many links would fill memory. */
+const MOST_PATHS = 200_000;
+
 export interface Impact {
   paths: ByteString[];
   ranges?: Range[];
 }
 
-export interface Details extends Partial<Impact> {
+interface Details extends Partial<Impact> {
   /** In data bytes from the device's start. */
   at?: number;
 }
@@ -28,6 +32,9 @@ export class Inspection {
   /** By inode, the bytes whose loss a finding already explains. */
   readonly explained = new Map<number, Range[]>();
   private paths?: Map<number, ByteString[]>;
+  private pathsLeft = MOST_PATHS;
+  /** By xid, the inodes that refer to it. */
+  private xattrUsers?: Map<number, number[]>;
 
   constructor(volume: Jffs2Volume) {
     this.volume = volume;
@@ -37,7 +44,15 @@ export class Inspection {
 
   report(severity: Severity, code: string, message: string, { at, paths, ranges }: Details = {}): void {
     const offset = at === undefined ? undefined : this.mounted.flash.imageOffset(at);
-    this.findings.push({ code, severity, message, offset, paths, ranges });
+    this.pathsLeft -= paths?.length ?? 0;
+    this.findings.push({
+      code,
+      severity,
+      message,
+      offset,
+      paths: this.pathsLeft < 0 ? paths?.slice(0, 1) : paths,
+      ranges,
+    });
   }
 
   /** Includes the names whose inode has no valid node left. */
@@ -46,9 +61,8 @@ export class Inspection {
       const paths = pathsByInode(this.volume);
       this.paths = paths;
       for (const entry of this.model.strayEntries) {
-        if (!this.model.inode(entry.ino).alive) {
-          paths.set(entry.ino, [...(paths.get(entry.ino) ?? []), ...this.pathsOfEntry(entry)]);
-        }
+        if (this.model.inode(entry.ino).alive) continue;
+        for (const path of this.pathsOfEntry(entry)) addTo(paths, entry.ino, path);
       }
     }
     return this.paths.get(ino) ?? [];
@@ -73,27 +87,37 @@ export class Inspection {
         const newest = model.inodes.get(node.ino)?.xrefs?.get(node.xid)?.at(-1);
         return { paths: (newest?.version ?? -1) < node.version ? this.pathsOf(node.ino) : [] };
       }
-      case 'xattr': {
-        const users = model.data.has(node.xid) ? [] : [...model.inodes.values()];
-        return {
-          paths: users.filter(({ xrefs }) => xrefs?.has(node.xid)).flatMap(({ ino }) => this.pathsOf(ino)),
-        };
-      }
+      case 'xattr':
+        return { paths: model.data.has(node.xid) ? [] : this.usersOf(node.xid) };
     }
+  }
+
+  /** Of the entries themselves, and of the inodes that the other nodes belong to. Each comes once. */
+  pathsOfNodes(nodes: LogNode[]): ByteString[] {
+    const inos = new Set(
+      nodes.flatMap((node) => (node.kind === 'inode' || node.kind === 'xref' ? node.ino : [])),
+    );
+    const ofEntries = nodes.flatMap((node) => (node.kind === 'dirent' ? this.pathsOfEntry(node) : []));
+    return [...new Set([...ofEntries, ...[...inos].flatMap((ino) => this.pathsOf(ino))])];
+  }
+
+  private usersOf(xid: number): ByteString[] {
+    if (!this.xattrUsers) {
+      this.xattrUsers = new Map();
+      for (const { ino, xrefs } of this.model.inodes.values())
+        for (const used of xrefs?.keys() ?? []) addTo(this.xattrUsers, used, ino);
+    }
+    return (this.xattrUsers.get(xid) ?? []).flatMap((ino) => this.pathsOf(ino));
   }
 
   private impactOfData(node: InodeNode): Impact {
     const inode = this.model.inodes.get(node.ino);
     const isNewest = node.version > (inode?.latest?.version ?? -1);
     const end = Math.min(node.start + node.dsize, isNewest ? node.isize : (inode?.latest?.isize ?? 0));
-    const lost: Range[] = [];
-    if (inode?.type === 'file') {
-      lost.push(...inode.fragments.gaps(node.start, end));
-      for (const extent of inode.fragments.within(node.start, end)) {
-        if (extent.value.version < node.version) lost.push(extent);
-      }
-    }
+    const isNewer = ({ version }: InodeNode): boolean => version >= node.version;
+    const lost =
+      inode?.type === 'file' ? lostRanges(inode.fragments, { start: node.start, end }, isNewer) : [];
     if (!isNewest && lost.length === 0) return { paths: [] };
-    return { paths: this.pathsOf(node.ino), ranges: lost.length > 0 ? mergeRanges(lost) : undefined };
+    return { paths: this.pathsOf(node.ino), ranges: lost.length > 0 ? lost : undefined };
   }
 }

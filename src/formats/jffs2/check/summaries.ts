@@ -6,7 +6,7 @@ import { isLogNode, type LogNode, padded } from '../nodes.js';
 import { encodeRecord, splitRecords } from '../summary.js';
 import type { Inspection } from './inspection.js';
 
-export interface Mismatch {
+interface Mismatch {
   reason: string;
   /** The nodes that Linux would miss or misread. */
   nodes: LogNode[];
@@ -20,7 +20,7 @@ export function compareSummary({ flash, shape }: Mounted, block: Block): Mismatc
   if (summary.offset + summary.length !== block.start + block.size) return undefined;
   const bytes = flash.read(summary.offset, summary.length);
   const records = splitRecords(bytes, endian);
-  if (!records) return { reason: 'has records that do not parse', nodes: [] };
+  if (!records) return { reason: 'has records that do not parse, or are out of order', nodes: [] };
   const marker = SUMMARY_MARKER.read(bytes, endian, bytes.length - SUMMARY_MARKER.size);
   if (marker.magic !== SUMMARY_MAGIC || marker.summaryAt !== summary.offset - block.start) {
     return { reason: 'has a wrong end marker', nodes: [] };
@@ -48,11 +48,7 @@ export function checkSummaries(inspection: Inspection): void {
   for (const block of inspection.model.blocks) {
     const mismatch = compareSummary(inspection.mounted, block);
     if (!mismatch) continue;
-    const paths = mismatch.nodes.flatMap((node) => {
-      if (node.kind === 'dirent') return inspection.pathsOfEntry(node);
-      return node.kind === 'xattr' ? [] : inspection.pathsOf(node.ino);
-    });
-    const details = { at: block.items.at(-1)?.offset, paths: [...new Set(paths)] };
+    const details = { at: block.items.at(-1)?.offset, paths: inspection.pathsOfNodes(mismatch.nodes) };
     inspection.report('error', 'summary-mismatch', `a summary ${mismatch.reason}`, details);
   }
 }

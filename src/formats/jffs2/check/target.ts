@@ -2,9 +2,9 @@
 import { formatSize, plural } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { type Chip, type Fit, misfit } from '../../../vfs/target.js';
-import { COMPRESSION, FILE_PAGE, MIN_BLOCKS } from '../layout.js';
+import { FILE_PAGE, MIN_BLOCKS } from '../layout.js';
 import type { Mounted } from '../mount.js';
-import type { Item } from '../nodes.js';
+import { type Item, spansPages } from '../nodes.js';
 import { knowsEraseSize } from '../shape.js';
 import { writeReserve } from '../write/reserves.js';
 
@@ -53,13 +53,7 @@ export function fit(mounted: Mounted, chip: Chip): Fit {
   const { blockCount = MIN_BLOCKS, eraseSize, kernelPageSize: page = FILE_PAGE } = chip;
   const items = mounted.model.blocks.flatMap((block) => block.items);
   const findings = [...judgeEraseSize(mounted, items, chip), ...judgeMarkers(mounted, chip)];
-  const spanning = items.filter(
-    (item) =>
-      item.kind === 'inode' &&
-      item.live &&
-      item.compr !== COMPRESSION.zero &&
-      (item.start % page) + item.dsize > page,
-  );
+  const spanning = items.filter((item) => item.kind === 'inode' && item.live && spansPages(item, page));
   if (spanning.length > 0) {
     const nodes = plural(spanning.length, 'data node');
     findings.push(

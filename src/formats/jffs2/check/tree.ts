@@ -7,7 +7,7 @@ import { dtypeOf } from '../encode.js';
 import type { Inode } from '../inode.js';
 import { COMPRESSION, FILE_PAGE, INODE, LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from '../layout.js';
 import { type InodeNode, isRemoval } from '../nodes.js';
-import { fullName, shownValue } from '../xattr.js';
+import { shownXattr } from '../xattr.js';
 import type { Inspection } from './inspection.js';
 import { findUnnamed } from './orphans.js';
 
@@ -30,9 +30,7 @@ function checkContent(inspection: Inspection, inode: Inode, latest: InodeNode): 
   const ranges = gaps.flatMap(({ start, end }) => [...explained.gaps(start, end)]);
   if (ranges.length === 0) return;
   const effect =
-    inode.fragments.end < latest.isize
-      ? `the file is shorter than its ${latest.isize} bytes`
-      : 'they read as zeros';
+    inode.size < latest.isize ? `the file is shorter than its ${latest.isize} bytes` : 'they read as zeros';
   const details = { at: latest.offset, paths: inspection.pathsOf(inode.ino), ranges };
   inspection.report('error', 'missing-data', `no node holds some of a file's bytes, so ${effect}`, details);
 }
@@ -46,7 +44,7 @@ export function inodeFault(inode: Inode): string | undefined {
   if (inode.ino === ROOT_INO && type !== 'dir') return 'the root is not a directory';
   const stored = latest.length - INODE.size;
   const isPlain = latest.compr === COMPRESSION.none && latest.dsize > 0 && latest.dsize <= stored;
-  if (type === 'symlink' && !(isPlain && latest.dsize <= LIMITS.targetLength)) {
+  if (type === 'symlink' && !(isPlain && stored <= LIMITS.targetLength)) {
     return "a symlink's target is missing, compressed or too long";
   }
   if (
@@ -58,6 +56,13 @@ export function inodeFault(inode: Inode): string | undefined {
   return undefined;
 }
 
+/** Why Linux would fail to read an inode that one fresh node, in place of its others, makes readable. */
+export function nodeFault({ latest, type, hasStrayData }: Inode): string | undefined {
+  if (latest?.version === 0 && latest.dsize > 0) return 'the only data node of an inode has the version 0';
+  const isSpecial = type === 'symlink' || isDevice(type);
+  return isSpecial && hasStrayData ? 'a symlink or device has data in more than one piece' : undefined;
+}
+
 function checkEntries(inspection: Inspection, directory: Inode): void {
   const { model } = inspection;
   for (const entry of directory.newestEntries()) {
@@ -67,6 +72,12 @@ function checkEntries(inspection: Inspection, directory: Inode): void {
       inspection.report(severity, code, message, { at: entry.offset, paths: inspection.pathsOfEntry(entry) });
     if (!isValidName(entry.name))
       report('error', 'bad-name', 'a name is empty, is . or .., or holds a slash or NUL');
+    if (entry.name.length > LIMITS.nameLength)
+      report(
+        'warning',
+        'bad-name',
+        `a name is over ${LIMITS.nameLength} bytes, so Linux lists it but cannot open it`,
+      );
     if (!child.alive)
       report('error', 'dangling-entry', `a name leads to inode ${entry.ino}, which has no valid node`);
     else if (entry.dtype !== dtypeOf(child.type)) {
@@ -84,7 +95,7 @@ function checkEntries(inspection: Inspection, directory: Inode): void {
 function checkXattrs(inspection: Inspection, inode: Inode): void {
   const { model, mounted } = inspection;
   const xrefs = [...inode.newestXrefs()].filter((xref) => !isRemoval(xref));
-  const newest = Math.max(...xrefs.map(({ version }) => version));
+  const newest = xrefs.reduce((highest, { version }) => Math.max(highest, version), 0);
   for (const xref of xrefs) {
     const stored = model.data.get(xref.xid)?.node;
     const details = (): object => ({ at: xref.offset, paths: inspection.pathsOf(inode.ino) });
@@ -96,11 +107,11 @@ function checkXattrs(inspection: Inspection, inode: Inode): void {
         'an xattr reference has no value, and is ignored',
         details(),
       );
-    } else if (stored && xref.live && !(fullName(stored) && shownValue(stored, mounted.shape.endian))) {
+    } else if (stored && xref.live && !shownXattr(stored, mounted.shape.endian)) {
       inspection.report(
         'error',
         'bad-xattr',
-        'an xattr has an unknown prefix or is a malformed ACL',
+        'an xattr has an unknown prefix or an impossible name, or is a malformed ACL',
         details(),
       );
     }
@@ -109,7 +120,7 @@ function checkXattrs(inspection: Inspection, inode: Inode): void {
 
 function checkInode(inspection: Inspection, inode: Inode): void {
   const { latest, ino } = inode;
-  const fault = inodeFault(inode);
+  const fault = inodeFault(inode) ?? nodeFault(inode);
   if (fault)
     inspection.report('error', 'bad-inode', fault, { at: latest?.offset, paths: inspection.pathsOf(ino) });
   if (!latest && ino !== ROOT_INO) {
@@ -148,7 +159,7 @@ export function checkTree(inspection: Inspection): void {
   if (mounted.conflicts.length > 0) {
     const message = `${plural(mounted.conflicts.length, 'node')} differ from another of the same version; if these are two file systems, choose the second with --offset`;
     inspection.report('error', 'version-conflict', message, {
-      at: Math.min(...mounted.conflicts.slice(0, 1000).map(({ offset }) => offset)),
+      at: mounted.conflicts.reduce((first, { offset }) => Math.min(first, offset), Number.POSITIVE_INFINITY),
     });
   }
   const { stillborn, lost } = findUnnamed(model);

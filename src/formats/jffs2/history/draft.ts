@@ -1,5 +1,6 @@
 import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { ExtentMap } from '../../../vfs/extent-map.js';
+import { Shown } from '../../../vfs/log-history.js';
 import { FIRST_VERSION } from '../layout.js';
 import type { InodeNode } from '../nodes.js';
 import { isHole, type Remains } from './remains.js';
@@ -7,23 +8,22 @@ import { isHole, type Remains } from './remains.js';
 /** A file as an unbroken row of its nodes leaves it. What came before the row is unknown. */
 export class Draft {
   readonly extents: ExtentMap<InodeNode> = new ExtentMap();
-  /** By node, how many of its bytes show. */
-  readonly shown: Map<InodeNode, number> = new Map();
+  readonly shown: Shown<InodeNode> = new Shown();
   /** A hole's stated size may be from when it was copied, so after one this is only a lower bound. */
   size = 0;
   isSizeSure = false;
 
   apply(node: InodeNode): void {
     const end = node.start + node.dsize;
-    if (node.dsize > 0) this.shown.set(node, node.dsize);
-    this.extents.set(node.start, end, node, this.hide);
+    this.shown.add(node, node.dsize);
+    this.extents.set(node.start, end, node, this.shown.hide);
     if (isHole(node)) {
       this.isSizeSure ||= node.version === FIRST_VERSION && node.isize === end;
       this.size = Math.max(this.size, end);
       return;
     }
     [this.size, this.isSizeSure] = [node.isize, true];
-    this.extents.clear(node.isize, Number.POSITIVE_INFINITY, this.hide);
+    this.extents.clear(node.isize, Number.POSITIVE_INFINITY, this.shown.hide);
   }
 
   /** Whether all the data known so far outlasts the node, as with an append or a rewrite by garbage collection. */
@@ -36,10 +36,4 @@ export class Draft {
     }
     return true;
   }
-
-  private readonly hide = (node: InodeNode, bytes: number): void => {
-    const left = (this.shown.get(node) ?? 0) - bytes;
-    if (left > 0) this.shown.set(node, left);
-    else this.shown.delete(node);
-  };
 }

@@ -1,9 +1,10 @@
 // What regular files held before.
-import { GIB, sum } from '../../../base/numbers.js';
+import { sum } from '../../../base/numbers.js';
 import { type Extent, ExtentMap, mergeRanges } from '../../../vfs/extent-map.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { type PastVersion, thin } from '../../../vfs/history.js';
+import type { PastVersion } from '../../../vfs/history.js';
 import { PERMISSION_MASK, typeOfMode } from '../../../vfs/inode.js';
+import { HistoryBudget } from '../../../vfs/log-history.js';
+import { MAX_NODE_DATA } from '../compression.js';
 import type { Inode } from '../inode.js';
 import { FIRST_VERSION } from '../layout.js';
 import type { Model } from '../model.js';
@@ -13,29 +14,24 @@ import type { Reader } from '../read.js';
 import { Draft } from './draft.js';
 import { type Life, Lives } from './lives.js';
 import { momentOf, Names } from './names.js';
-import { Remains } from './remains.js';
-import { findStops, NODE_COST, type Stop } from './stops.js';
-
-/** How much reading all the versions may take, in bytes. Files share it by their number of nodes. */
-const BUDGET = 2 * GIB;
+import { isHole, Remains } from './remains.js';
+import { findStops, type Stop } from './stops.js';
 
 type Content = Pick<PastVersion, 'size' | 'missing' | 'content'>;
 
 export class History {
-  /** About the versions that were left out. */
-  readonly findings: Finding[] = [];
+  readonly budget: HistoryBudget;
   private readonly model: Model;
   private readonly remains: Remains;
   private readonly lives: Lives;
   private readonly names: Names;
-  private readonly allowancePerNode: number;
 
   constructor(mounted: Mounted, reader: Reader) {
     this.model = mounted.model;
     this.remains = new Remains(mounted, reader);
     this.lives = new Lives(this.model, this.remains);
     this.names = new Names(this.remains.entries);
-    this.allowancePerNode = BUDGET / sum(this.remains.nodes.values(), ({ length }) => length);
+    this.budget = new HistoryBudget(sum(this.remains.nodes.values(), ({ length }) => length));
   }
 
   *versions(): Generator<PastVersion> {
@@ -63,17 +59,14 @@ export class History {
 
     const all = findStops(life, lives, remains);
     if (isAlive && last.version === inode.latest?.version) all.pop();
-    const extraCost = witness ? sum(life, ({ live }) => Number(live)) * NODE_COST : 0;
-    const stops = thin(all, life.length * this.allowancePerNode, ({ cost }) => cost + extraCost);
-    if (stops.length < all.length) {
-      const message = `inode ${last.ino} has ${all.length} earlier versions, too many to read; ${stops.length} are listed`;
-      this.findings.push({
-        code: 'history-thinned',
-        severity: 'warning',
-        message,
-        paths: [names.pathAt(last.ino, momentOf(last))],
-      });
-    }
+    const witnessed = witness ? sum(life, ({ live }) => Number(live)) : 0;
+    for (const stop of all) stop.nodes += witnessed;
+    const stops = this.budget.choose(all, {
+      ino: last.ino,
+      nodes: life.length,
+      data: sum(life, (node) => (isHole(node) || node.dsize > MAX_NODE_DATA ? 0 : node.dsize)),
+      path: () => names.pathAt(last.ino, momentOf(last)),
+    });
 
     let [draft, applied] = [new Draft(), 0];
     for (const stop of stops) {

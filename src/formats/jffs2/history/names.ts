@@ -1,12 +1,11 @@
 // The path that an inode had at some moment. Versions count per inode, so only times and places relate two inodes.
 import type { ByteString } from '../../../base/names.js';
-import { isValidName, standInName } from '../../../vfs/path.js';
+import { addTo } from '../../../vfs/groups.js';
+import { climb } from '../../../vfs/log-history.js';
 import { dtypeOf } from '../encode.js';
 import { ROOT_INO } from '../layout.js';
 import type { DirentNode, InodeNode } from '../nodes.js';
-import { addTo } from './remains.js';
 
-const LONGEST_PATH = 4096;
 /** How many of a file's hard links are tried for one that still stood. */
 const LINKS_TRIED = 16;
 
@@ -76,16 +75,9 @@ export class Names {
       own.entry.mctime <= own.until.time &&
       own.until.time < created.ctime &&
       created.isize === 0;
-    const visited = new Set<number>();
-    let [path, top, name] = ['', ino, isAnothers ? undefined : own];
-    while (name && !visited.has(top) && path.length < LONGEST_PATH) {
-      const { entry } = name;
-      visited.add(top);
-      path = `/${isValidName(entry.name) ? entry.name : standInName(entry.name)}${path}`;
-      if (entry.pino === ROOT_INO) return path as ByteString;
-      [top, name] = [entry.pino, nameAt(this.ofDirectories.get(entry.pino), moment)];
-    }
-    return `/lost+found/#${top}${path}` as ByteString;
+    const nameOf = (directory: number): DirentNode | undefined =>
+      nameAt(this.ofDirectories.get(directory), moment)?.entry;
+    return climb(ino, isAnothers ? undefined : own?.entry, ROOT_INO, nameOf);
   }
 }
 

@@ -1,8 +1,8 @@
 // Every node that can still be read, whether or not a mount takes notice of it.
-import { hasCode } from '../../../base/errors.js';
 import type { Extent } from '../../../vfs/extent-map.js';
+import { addTo } from '../../../vfs/groups.js';
 import type { Chunk } from '../../../vfs/inode.js';
-import { decompress } from '../compression.js';
+import { unpacked } from '../compression.js';
 import { COMPRESSION, INODE } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import type { DirentNode, InodeNode, Item } from '../nodes.js';
@@ -12,10 +12,6 @@ import { readBadBlock, scanBytes } from '../scan.js';
 const CACHED_NODES = 32;
 
 export const isHole = (node: InodeNode): boolean => node.compr === COMPRESSION.zero && node.dsize > 0;
-
-export function addTo<Key, T>(groups: Map<Key, T[]>, key: Key, item: T): void {
-  if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-}
 
 export class Remains {
   /** By inode number, in flash order. */
@@ -56,14 +52,12 @@ export class Remains {
   /** Undefined for a hole, and for data that is damaged or does not decompress. */
   data(node: InodeNode): Uint8Array | undefined {
     if (isHole(node) || this.readable.get(node) === false) return undefined;
-    let data = this.cache.get(node);
-    try {
-      data ??= decompress(node.compr, this.salvaged.get(node) ?? this.reader.stored(node), node.dsize);
-      if (this.cache.size > CACHED_NODES) this.cache.clear();
-      this.cache.set(node, data);
-    } catch (error) {
-      if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
-    }
+    const { compr, dsize } = node;
+    const data =
+      this.cache.get(node) ??
+      unpacked({ compr, dsize, stored: this.salvaged.get(node) ?? this.reader.stored(node) });
+    if (this.cache.size > CACHED_NODES) this.cache.clear();
+    if (data) this.cache.set(node, data);
     this.readable.set(node, data !== undefined);
     return data;
   }

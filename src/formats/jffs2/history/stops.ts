@@ -1,26 +1,19 @@
 // Which of a file's states a person would call versions.
-import { KIB, type Range } from '../../../base/numbers.js';
+import type { Range } from '../../../base/numbers.js';
+import { type Bulk, isSoonAfter } from '../../../vfs/log-history.js';
 import { FILE_PAGE } from '../layout.js';
 import type { InodeNode } from '../nodes.js';
 import { Draft } from './draft.js';
 import type { Life, Lives } from './lives.js';
 import { isHole, type Remains } from './remains.js';
 
-/** Writes further apart than this many seconds are not one run. */
-const PAUSE = 1;
-/** What it costs to read a node, in bytes of content. */
-export const NODE_COST: number = 2 * KIB;
-
-export interface Stop {
+export interface Stop extends Bulk {
   /** The state is the one after this node of the life. */
   index: number;
-  /** Of reading it. */
-  cost: number;
   /** The write may have gone on from `start`, in nodes that are erased, and left a file that ends at `end`. */
   unfinished?: Range;
 }
 
-const isSoonAfter = (a: InodeNode, b: InodeNode): boolean => Math.abs(b.mtime - a.mtime) <= PAUSE;
 const endOf = (node: InodeNode): number => node.start + node.dsize;
 
 /** A write is cut into nodes after the hole before it, at each page, and at the end of an erase block. */
@@ -44,8 +37,8 @@ export function findStops(life: Life, lives: Lives, remains: Remains): Stop[] {
     const next = life[index + 1];
     draft.apply(node);
     hasDeadData ||= node.dsize > 0 && (!node.live || node.visible < node.dsize);
-    const stop = { index, cost: draft.size + draft.shown.size * NODE_COST };
-    const isWorthListing = draft.shown.size > 0 && draft.isSizeSure;
+    const stop = { index, size: Math.max(draft.size, node.isize), nodes: draft.shown.count };
+    const isWorthListing = draft.shown.count > 0 && draft.isSizeSure;
     if (!next) stops.push(stop);
     else if (!lives.follows(node, next)) {
       if (isWorthListing && hasDeadData) stops.push({ ...stop, ...unfinishedWrite(node, next, lives) });
@@ -55,7 +48,7 @@ export function findStops(life: Life, lives: Lives, remains: Remains): Stop[] {
       runEnd = undefined;
     } else if (next.dsize > 0) {
       const isNextInRow = next.start === runEnd || (node.dsize > 0 && next.start === endOf(node));
-      const isSameRun = isSoonAfter(node, next) && (isNextInRow || draft.survives(next, remains));
+      const isSameRun = isSoonAfter(node.mtime, next.mtime) && (isNextInRow || draft.survives(next, remains));
       if (!isSameRun && isWorthListing) stops.push(stop);
       if (!isSameRun || next.start === runEnd || runEnd === undefined) runEnd = endOf(next);
     }

@@ -1,12 +1,13 @@
 // Infers the erase size, which JFFS2 stores nowhere.
 import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
-import { gcd, isPowerOfTwo, KIB, MIB } from '../../../base/numbers.js';
+import { gcd, isPowerOfTwo } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store.js';
 import { decodeHeader, decodeNode } from '../decode.js';
 import {
   FILE_PAGE,
   HEADER,
   INODE,
+  MAX_ERASE_SIZE,
   MIN_ERASE_SIZE,
   NODE_TYPE,
   SUMMARY_MAGIC,
@@ -14,10 +15,6 @@ import {
 } from '../layout.js';
 import type { EraseSizeSource } from '../shape.js';
 import type { Span } from './survey.js';
-
-export const MAX_ERASE_SIZE = 64 * MIB;
-/** DataFlash and UBI blocks are no powers of two, but all are multiples of this. */
-export const ERASE_SIZE_UNIT = 256;
 
 export interface Grid {
   /** The start of some block. */
@@ -141,52 +138,4 @@ export function inferGrid(evidence: Evidence, firstWritten: number, atStart: boo
 
 export function blockStart({ origin, blockSize }: Grid, offset: number): number {
   return origin + Math.floor((offset - origin) / blockSize) * blockSize;
-}
-
-const USUAL_NOR_BLOCK = 64 * KIB;
-const LARGEST_USUAL_BLOCK = 256 * KIB;
-
-export function usualEraseSize(pageSize?: number): number {
-  if (pageSize === undefined) return USUAL_NOR_BLOCK;
-  return pageSize * (pageSize <= 512 ? 32 : 64);
-}
-
-/** The likeliest erase size of an image of `size` bytes that proves only a lower bound. */
-export function guessEraseSize(lowerBound: number, size: number, pageSize?: number): number {
-  const usual = usualEraseSize(pageSize);
-  // Padding a small image fills exactly one block.
-  const isOneBlock =
-    isPowerOfTwo(size) && size <= LARGEST_USUAL_BLOCK && (pageSize === undefined || size >= usual);
-  return Math.max(lowerBound, isOneBlock ? size : usual);
-}
-
-const USUAL_PAGE = 2 * KIB;
-const SMALLEST_PAGE = 512;
-const LARGEST_PAGE = 16 * KIB;
-const LARGEST_SMALL_PAGE_BLOCK = 32 * KIB;
-/** So many flushes seldom all end on a multiple of a larger page by chance. */
-const CONCLUSIVE_PADDINGS = 4;
-
-/**
- * The page size of NAND that was dumped without its OOB, from the padding that fills its pages.
- * `blockSize` is the erase size, if that is known.
- */
-export function inferPageSize(spans: Span[], origin: number, blockSize?: number): number | undefined {
-  let [largest, smallest, count] = [LARGEST_PAGE, SMALLEST_PAGE, 0];
-  let endsLog = false;
-  for (const [index, { type, start, end }] of spans.entries()) {
-    if (type !== NODE_TYPE.padding) continue;
-    const place = Math.abs(end - origin);
-    largest = gcd(largest, place);
-    // A page that is flushed holds some data, so it is longer than its padding.
-    while (smallest <= end - start) smallest *= 2;
-    if (blockSize !== undefined && place % blockSize === 0) continue;
-    count++;
-    endsLog ||= spans[index + 1]?.start !== end;
-  }
-  // On NOR, padding at most leads up to a node where a block might start; it never ends the log.
-  if (largest < SMALLEST_PAGE || (largest >= MIN_ERASE_SIZE && !endsLog)) return undefined;
-  if (count >= CONCLUSIVE_PADDINGS) return largest;
-  const hasSmallBlocks = blockSize !== undefined && blockSize <= LARGEST_SMALL_PAGE_BLOCK;
-  return Math.min(largest, Math.max(smallest, hasSmallBlocks ? SMALLEST_PAGE : USUAL_PAGE));
 }

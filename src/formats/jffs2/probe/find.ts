@@ -1,26 +1,20 @@
 import { type Endian, ERASED } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, formatSize, gcd, KIB, MIB, type Range } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
 import type { Finding } from '../../../vfs/finding.js';
 import type { Search } from '../../../vfs/format.js';
 import { resemblesNode } from '../diagnose.js';
-import { END_MARKER, HEADER, MAGIC, MIN_ERASE_SIZE, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
-import type { NandShape, Shape } from '../shape.js';
+import { END_MARKER, ERASE_SIZE_UNIT, HEADER, MAGIC, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
+import { type NandShape, requireValidEraseSize, type Shape } from '../shape.js';
 import { type Anchor, findAnchor } from './anchor.js';
-import {
-  ERASE_SIZE_UNIT,
-  type Grid,
-  guessEraseSize,
-  inferGrid,
-  inferPageSize,
-  MAX_ERASE_SIZE,
-} from './blocks.js';
+import { type Grid, inferGrid } from './blocks.js';
 import { findExtent } from './extent.js';
-import { choosePaging, type Paging, surveyOob } from './pages.js';
+import { guessEraseSize, inferPageSize } from './guess.js';
+import { surveyOob } from './oob.js';
+import { choosePaging, type Paging } from './pages.js';
 import { surveyNodes } from './survey.js';
 
-export interface Probed {
+interface Probed {
   offset: number;
   size: number;
   shape: Shape;
@@ -32,16 +26,6 @@ const LEAD_IN = 2 * MIB;
 const LONGEST_DAMAGED_NODE = 64 * KIB;
 /** So few foreign blocks at an end are more likely wrecked ones than another partition. */
 const SUSPECT_BLOCKS = 2;
-
-export function requireValidEraseSize(eraseSize: number, pageSize = ERASE_SIZE_UNIT): void {
-  if (eraseSize < MIN_ERASE_SIZE || eraseSize > MAX_ERASE_SIZE || eraseSize % pageSize !== 0) {
-    const range = `${formatSize(MIN_ERASE_SIZE)} to ${formatSize(MAX_ERASE_SIZE)}`;
-    throw new FlashfsError(
-      'usage',
-      `--erase-size is ${eraseSize}; it must be a multiple of ${pageSize}, from ${range}`,
-    );
-  }
-}
 
 /** Where writing began: at the anchor, or a little before it if the first nodes are damaged. */
 function firstWritten({ data, anchorAt }: Paging, endian: Endian): number {
@@ -129,7 +113,9 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   // Writing began at the start of a block, however many erased ones lie before it.
   const lead = first - extent.start;
   const eraseSize = knownBlock ?? (lead % blockSize === 0 ? gcd(guess, lead) : guess);
-  const markerSize = inBand.length > 0 ? inBand[0].end - inBand[0].start : 0;
+  const markerLength = inBand.length > 0 ? inBand[0].end - inBand[0].start : 0;
+  // An edit would repeat it in every block.
+  const markerSize = markerLength > blockSize / 2 ? HEADER.size : markerLength;
 
   const size = fileOffset(extent.end) - offset;
   const findings = describeSurroundings(extent, endMarkerAt ?? data.size, grid);

@@ -1,27 +1,24 @@
-// Finds out whether OOB bytes lie between an image's pages, and what they hold.
-import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+// Finds out whether OOB bytes lie between an image's pages.
+import { asBuffer, isFilled } from '../../../base/bytes.js';
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
 import { Medium } from '../../../mtd/medium.js';
 import { NandFlash } from '../../../mtd/nand.js';
 import {
-  badMarkOffset,
   detectEcc,
   freeOobOffset,
   linuxEccLayout,
   type PageShape,
   pageShapes,
-  type RawPage,
   smartMediaOrder,
 } from '../../../mtd/oob.js';
 import { Overlay } from '../../../mtd/overlay.js';
 import { type ByteSource, sliceSource } from '../../../mtd/store.js';
 import type { GeometryHints } from '../../../vfs/options.js';
-import { NODE_ALIGNMENT, NODE_TYPE, OOB_MARKER } from '../layout.js';
-import { padded } from '../nodes.js';
+import { ERASE_SIZE_UNIT, NODE_ALIGNMENT, NODE_TYPE, SMALLEST_PAGE } from '../layout.js';
+import { type Item, isLogNode, padded } from '../nodes.js';
 import { scanBytes } from '../scan.js';
-import { type NandShape, oobMarker } from '../shape.js';
+import { oobMarker } from '../shape.js';
 import type { Anchor } from './anchor.js';
-import { ERASE_SIZE_UNIT } from './blocks.js';
 
 /** One reading of a file: where its pages start, and their data bytes without the OOB. */
 export interface Paging {
@@ -37,11 +34,9 @@ export interface Paging {
 const SAMPLE = 96 * KIB;
 /** With few nodes to go by, it takes the clean markers of several blocks. */
 const MARKER_SAMPLE = 2 * MIB;
-const SMALLEST_PAGE = 512;
 /** In bytes of verified nodes: what a marker in the OOB is worth, and what an odd gap costs. */
 const MARKER_WORTH = 64;
 const GAP_COST = 16;
-const ECC_SAMPLE_PAGES = 64;
 
 function withoutOob(source: ByteSource, anchor: number): Paging {
   const phase = anchor % NODE_ALIGNMENT;
@@ -67,6 +62,8 @@ interface Fit {
   verified: number;
   /** Bytes that do not verify, and a charge for gaps. */
   unexplained: number;
+  /** Counted from the anchor. */
+  items: Item[];
 }
 
 function measure({ data, anchorAt, phase, chip }: Paging, anchor: Anchor): Fit {
@@ -75,9 +72,10 @@ function measure({ data, anchorAt, phase, chip }: Paging, anchor: Anchor): Fit {
   const { pageSize, oobSize } = chip?.geometry ?? { pageSize: 1, oobSize: 0 };
   const stride = pageSize + oobSize;
   const length = Math.floor(stretch / stride) * pageSize + Math.min(stretch % stride, pageSize) - anchorAt;
-  const fit = { verified: 0, unexplained: 0 };
+  const items = scanBytes(data.read(anchorAt, length), 0, anchor.endian);
+  const fit = { verified: 0, unexplained: 0, items };
   let previousEnd = 0;
-  for (const item of scanBytes(data.read(anchorAt, length), 0, anchor.endian)) {
+  for (const item of items) {
     // Bare zeros pass for padding too, but have no checksum to their credit.
     if (item.kind === 'padding') fit.verified += item.type === NODE_TYPE.padding ? MARKER_WORTH : 0;
     else if (item.kind !== 'damage') fit.verified += item.length;
@@ -108,6 +106,23 @@ function hasEcc({ chip, anchorAt }: Paging): boolean {
   return detectEcc([linux, smartMediaOrder(linux)], [chip.readRawPage(chip.blockOf(anchorAt))]) !== undefined;
 }
 
+/** Whether a node that verifies as the file lies runs right through what would be an OOB, and not a blank one. */
+function isRefuted(
+  source: ByteSource,
+  anchor: Anchor,
+  plain: Fit,
+  { pageSize, oobSize }: PageShape,
+  phase: number,
+): boolean {
+  return plain.items.some((item) => {
+    const start = anchor.offset + item.offset;
+    const oobAt = phase + alignDown(start - phase, pageSize + oobSize) + pageSize;
+    if (!isLogNode(item) || oobAt < start || oobAt + oobSize > start + item.length) return false;
+    const oob = source.read(oobAt, oobSize);
+    return !isFilled(oob, oob[0]);
+  });
+}
+
 /** The reading under which the most nodes verify, or undefined if the hints allow none. */
 export function choosePaging(
   source: ByteSource,
@@ -128,6 +143,7 @@ export function choosePaging(
     const stride = shape.pageSize + shape.oobSize;
     const pageStart = anchor.offset - (anchor.inOob ? shape.pageSize + freeOobOffset(shape.pageSize) : 0);
     for (const phase of new Set(atStart || pageStart < 0 ? [0] : [0, pageStart % stride])) {
+      if (plainAllowed && isRefuted(source, anchor, plainFit, shape, phase)) continue;
       const paging = withOob(source, shape, phase, anchor.offset);
       const { verified: inNodes, unexplained } = measure(paging, anchor);
       const inOob = markers.filter((at) => (at - phase) % stride >= shape.pageSize);
@@ -142,45 +158,4 @@ export function choosePaging(
     }
   }
   return best;
-}
-
-/** What the OOB says: its layout, and the data offsets of the pages that carry a clean marker. */
-export function surveyOob(
-  chip: NandFlash,
-  anchorAt: number,
-  endian: Endian,
-): { nand: NandShape; markers: number[] } {
-  const { pageSize, oobSize } = chip.geometry;
-  const marker = asBuffer(oobMarker(endian));
-  const markers: number[] = [];
-  let markerAt: number | undefined;
-  const sample: RawPage[] = [];
-  for (let page = 0; page < chip.blockCount; page++) {
-    const raw = chip.readRawPage(page);
-    const found = isFilled(raw.oob, ERASED) ? -1 : asBuffer(raw.oob).indexOf(marker);
-    if (found >= 0) {
-      markerAt ??= found;
-      markers.push(page * pageSize);
-    }
-    const sampling = sample.length < ECC_SAMPLE_PAGES && page * pageSize >= alignDown(anchorAt, pageSize);
-    if (sampling && !isFilled(raw.data, ERASED) && !isFilled(raw.oob, 0)) sample.push(raw);
-  }
-
-  const linux = linuxEccLayout(chip.geometry);
-  const detected = linux && detectEcc([linux, smartMediaOrder(linux)], sample);
-  const mostly = (test: (page: RawPage) => boolean): boolean =>
-    sample.filter(test).length * 2 > sample.length;
-  const badMark = badMarkOffset(pageSize);
-  const known = new Set(detected);
-  for (let index = 0; markerAt !== undefined && index < OOB_MARKER.size; index++) known.add(markerAt + index);
-  const nand: NandShape = {
-    pageSize,
-    oobSize,
-    // Where no page has been written yet, there is no code to go by.
-    ecc: sample.length === 0 ? linux : detected,
-    badMark: badMark >= oobSize || mostly(({ oob }) => oob[badMark] !== ERASED) ? undefined : badMark,
-    markerAt,
-    foreignOob: mostly(({ oob }) => oob.some((byte, index) => byte !== ERASED && !known.has(index))),
-  };
-  return { nand, markers };
 }

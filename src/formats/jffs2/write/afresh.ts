@@ -3,16 +3,9 @@ import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, sum } from '../../../base/numbers.js';
 import type { Extent } from '../../../vfs/extent-map.js';
-import { type Compressor, type Payload, uncompressed } from '../compression.js';
-import {
-  type Encoded,
-  encodeDirent,
-  encodeInode,
-  encodeXattr,
-  encodeXref,
-  holePayload,
-  NO_PAYLOAD,
-} from '../encode.js';
+import { addTo } from '../../../vfs/groups.js';
+import type { Compressor, Payload } from '../compression.js';
+import { type Encoded, encodeDirent, encodeInode, encodeXattr, encodeXref, holePayload } from '../encode.js';
 import type { Inode } from '../inode.js';
 import { COMPRESSION, FILE_PAGE, FIRST_VERSION, INODE, ROOT_INO } from '../layout.js';
 import type { Mounted } from '../mount.js';
@@ -80,9 +73,9 @@ export class Afresh {
       yield this.single(inode, version);
   }
 
-  private single({ ino, type, state, latest }: Inode, version: number): Fresh {
-    const hasPayload = latest && type !== 'file' && type !== 'dir';
-    const payload = hasPayload ? uncompressed(this.reader.stored(latest)) : NO_PAYLOAD;
+  private single(inode: Inode, version: number): Fresh {
+    const { ino, state, latest } = inode;
+    const payload = this.reader.repeatedPayload(inode);
     const encoded = encodeInode({ ino, version, start: 0 }, state, payload, this.mounted.shape.endian);
     return { place: latest?.offset ?? 0, encoded };
   }
@@ -100,7 +93,7 @@ export class Afresh {
       else {
         for (let page = firstPage; page < end; page += FILE_PAGE) {
           const piece = { start: Math.max(start, page), end: Math.min(end, page + FILE_PAGE), value };
-          if (!pages.get(page)?.push(piece)) pages.set(page, [piece]);
+          addTo(pages, page, piece);
         }
       }
     }
@@ -127,7 +120,7 @@ export class Afresh {
   private piece(extent: Extent<InodeNode>): Data {
     const { start, value: node } = extent;
     const payload = isWhole(extent)
-      ? { compr: node.compr, dsize: node.dsize, stored: copyOf(this.reader.stored(node)) }
+      ? { compr: node.compr, dsize: node.dsize, stored: this.reader.stored(node) }
       : this.compress(copyOf(this.bytesOf(extent)));
     return { place: node.offset, start, payload };
   }

@@ -13,7 +13,7 @@ import type { Inode } from '../inode.js';
 import { DIRENT, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD, XREF, XREF_DELETED } from '../layout.js';
 import type { Datum, Model } from '../model.js';
 import type { Mounted } from '../mount.js';
-import { type InodeState, padded } from '../nodes.js';
+import type { InodeState } from '../nodes.js';
 import type { StoredXattr } from '../xattr.js';
 import type { Log } from './log.js';
 import { fitPayload } from './split.js';
@@ -97,7 +97,7 @@ export class Appender {
   /** The datum comes back with one user, the caller. */
   datum(stored: StoredXattr): Datum {
     const encoded = encodeXattr(this.model.highestXid + 1, stored, this.mounted.shape.endian);
-    this.log.requireFitsEmptyBlock(encoded);
+    this.log.requireFitsEmptyBlock(encoded.bytes.length, SUMMARY_RECORD.xattr.size);
     this.reserve(encoded.bytes.length, SUMMARY_RECORD.xattr.size);
     this.log.append(encoded);
     this.model.reserveNumbers(encoded.node);
@@ -129,11 +129,4 @@ export class Appender {
     this.model.layOver(inode, encoded.node);
     this.model.cutToSize(inode);
   }
-}
-
-/** Moves on to a free block whenever the open one is too full, whatever the reserves. */
-export function reserveAnywhere(log: Log): Reserve {
-  return (length, record) => {
-    while (log.room(record) < padded(length)) log.advance();
-  };
 }

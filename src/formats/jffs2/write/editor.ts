@@ -1,8 +1,8 @@
 import type { ByteString } from '../../../base/names.js';
 import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
-import { type Attributes, fullMode, isDevice, type NewInode } from '../../../vfs/inode.js';
-import { COMPRESSOR_NAMES, compressorFor, uncompressed } from '../compression.js';
+import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
+import { COMPRESSOR_NAMES, compressorFor } from '../compression.js';
 import { dtypeOf, holePayload, NO_PAYLOAD, specialPayload, stateOf } from '../encode.js';
 import { habitsOf } from '../habits.js';
 import type { Inode } from '../inode.js';
@@ -10,7 +10,7 @@ import type { Model } from '../model.js';
 import type { DirentNode, InodeState } from '../nodes.js';
 import type { Jffs2Volume } from '../volume.js';
 import { toStored } from '../xattr.js';
-import { Appender, reserveAnywhere } from './appender.js';
+import { Appender } from './appender.js';
 import { Collector } from './collector.js';
 import type { Log } from './log.js';
 import { Marker } from './marks.js';
@@ -47,12 +47,7 @@ export class Jffs2Editor implements Editor {
       habits.compression.filter((name) => COMPRESSOR_NAMES.includes(name)),
       options.zlib,
     );
-    const mover = new Mover(
-      mounted.model,
-      log,
-      reader,
-      new Appender(mounted, log, compress, reserveAnywhere(log)),
-    );
+    const mover = new Mover(mounted.model, log, reader, new Appender(mounted, log, compress, log.makeRoom));
     reader.bytesOf = (item) => log.read(item);
     this.volume = volume;
     this.model = mounted.model;
@@ -152,15 +147,12 @@ export class Jffs2Editor implements Editor {
 
   setAttributes(ino: number, { mode, ...others }: Partial<Attributes>): void {
     const inode = this.model.inode(ino);
-    const { type, latest } = inode;
     const changes = {
       ctime: this.now(),
       ...others,
-      ...(mode !== undefined && { mode: fullMode(type, mode) }),
+      ...(mode !== undefined && { mode: fullMode(inode.type, mode) }),
     };
-    const repeats = latest && (type === 'symlink' || isDevice(type));
-    const payload = repeats ? uncompressed(Buffer.from(this.volume.reader.stored(latest))) : NO_PAYLOAD;
-    this.writer.inode(inode, changes, payload);
+    this.writer.inode(inode, changes, this.volume.reader.repeatedPayload(inode));
     this.marker?.markDead();
   }
 

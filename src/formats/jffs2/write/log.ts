@@ -60,17 +60,19 @@ export class Log {
     return Math.max(0, alignDown(this.capacity(this.current) - this.current.end - reserved, NODE_ALIGNMENT));
   }
 
-  fits({ node, bytes }: Encoded): boolean {
-    return bytes.length <= this.room(recordSize(node));
-  }
+  /** Moves on to a free block if the open one is too full for such a node, whatever the reserves. */
+  readonly makeRoom = (length: number, record: number): void => {
+    if (this.room(record) >= padded(length)) return;
+    this.requireFitsEmptyBlock(length, record);
+    do this.advance();
+    while (this.room(record) < padded(length));
+  };
 
   /** Places the node, in the next block if this one is too full. */
   append(encoded: Encoded): void {
-    if (!this.fits(encoded)) {
-      this.requireFitsEmptyBlock(encoded);
-      do this.advance();
-      while (!this.fits(encoded));
-    }
+    this.makeRoom(encoded.bytes.length, recordSize(encoded.node));
+    // A summary cannot list it, and Linux would never see a node that the summary leaves out.
+    if (encoded.node.kind === 'unknown') this.records = undefined;
     this.put(encoded);
   }
 
@@ -133,11 +135,11 @@ export class Log {
     return end > block.end ? encodeBare('padding', end - block.end, endian) : undefined;
   }
 
-  requireFitsEmptyBlock({ node, bytes }: Encoded): void {
-    const reserved = this.reservedAtEnd(this.options.summaries ? recordSize(node) : undefined);
-    if (this.shape.markerSize + bytes.length + reserved <= this.flash.eraseSize) return;
+  requireFitsEmptyBlock(length: number, record: number): void {
+    const reserved = this.reservedAtEnd(this.options.summaries ? record : undefined);
+    if (padded(this.shape.markerSize) + padded(length) + reserved <= this.flash.eraseSize) return;
     const remedy = knowsEraseSize(this.shape) ? '' : '; if the blocks are larger, give --erase-size';
-    const sizes = `${bytes.length} bytes does not fit an erase block of ${formatSize(this.flash.eraseSize)}`;
+    const sizes = `${length} bytes does not fit an erase block of ${formatSize(this.flash.eraseSize)}`;
     throw new FlashfsError('limit', `a node of ${sizes}${remedy}`);
   }
 

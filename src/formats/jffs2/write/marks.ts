@@ -1,4 +1,5 @@
 import { BlockFailure } from '../../../mtd/faults.js';
+import type { Block } from '../block.js';
 import { ACCURATE, HEADER } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import { type Item, isLogNode } from '../nodes.js';
@@ -19,9 +20,10 @@ export class Marker {
     const { model } = this.mounted;
     for (const item of this.dead) {
       this.dead.delete(item);
-      const block = model.blockOf(item);
-      // Garbage collection may have erased it by now.
-      if (item.live || item.marked || !isLogNode(item) || block.bad || !block.items.includes(item)) continue;
+      const block: Block | undefined = model.blockOf(item);
+      // Garbage collection may have erased it by now, and even cut its block off the image.
+      const isOnFlash = block !== undefined && !block.bad && block.items.includes(item);
+      if (item.live || item.marked || !isLogNode(item) || !isOnFlash) continue;
       if (!this.clearAccurateBit(item)) continue;
       item.marked = true;
       model.forget(item);

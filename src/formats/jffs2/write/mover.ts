@@ -1,7 +1,7 @@
-import { concat, ERASED, filled, isFilled } from '../../../base/bytes.js';
+import { isFilled } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
 import { alignDown, type Range, sum } from '../../../base/numbers.js';
-import { holePayload } from '../encode.js';
+import { holePayload, withPadding } from '../encode.js';
 import type { Inode } from '../inode.js';
 import { COMPRESSION, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD } from '../layout.js';
 import type { Model } from '../model.js';
@@ -34,7 +34,7 @@ export class Mover {
 
   /** A copy keeps its version, so it means what the original did. That suits holes, entries and metadata too. */
   private copy(node: Node): void {
-    const bytes = concat([this.reader.bytesOf(node), filled(padded(node.length) - node.length, ERASED)]);
+    const bytes = withPadding(this.reader.bytesOf(node));
     const from = this.model.blockOf(node);
     const { offset } = node;
     try {

@@ -1,24 +1,19 @@
 // Turns build options into a shape, refusing what makes no sense.
 import { FlashfsError } from '../../../base/errors.js';
-import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
+import { isPowerOfTwo } from '../../../base/numbers.js';
 import { badMarkOffset, freeOobOffset, linuxEccLayout } from '../../../mtd/oob.js';
 import type { FormatOptions } from '../../../vfs/options.js';
-import { HEADER, OOB_MARKER } from '../layout.js';
-import { usualEraseSize } from '../probe/blocks.js';
-import { requireValidEraseSize } from '../probe/find.js';
-import type { NandShape, Shape } from '../shape.js';
+import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../layout.js';
+import { type NandShape, requireValidEraseSize, type Shape, usualEraseSize } from '../shape.js';
 import type { Tuning } from './tuning.js';
 
-const SMALL_PAGE = 512;
-const LARGE_PAGE = 2 * KIB;
-const LARGEST_PAGE = 16 * KIB;
 const SMALL_PAGE_OOB = 16;
 
 function planNand(options: FormatOptions): NandShape | undefined {
   const { oobSize = 0 } = options;
   if (!options.nand && options.pageSize === undefined && oobSize === 0) return undefined;
-  const pageSize = options.pageSize ?? (oobSize === SMALL_PAGE_OOB ? SMALL_PAGE : LARGE_PAGE);
-  if (!isPowerOfTwo(pageSize) || pageSize < SMALL_PAGE || pageSize > LARGEST_PAGE) {
+  const pageSize = options.pageSize ?? (oobSize === SMALL_PAGE_OOB ? SMALLEST_PAGE : USUAL_PAGE);
+  if (!isPowerOfTwo(pageSize) || pageSize < SMALLEST_PAGE || pageSize > LARGEST_PAGE) {
     throw new FlashfsError(
       'usage',
       `--page-size is ${pageSize}; it must be a power of two from 512 to 16384`,

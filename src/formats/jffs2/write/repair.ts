@@ -10,14 +10,14 @@ import { pathsByInode } from '../../../vfs/walk.js';
 import type { Block } from '../block.js';
 import { findUnnamed } from '../check/orphans.js';
 import { compareSummary } from '../check/summaries.js';
-import { inodeFault, missingRanges } from '../check/tree.js';
+import { inodeFault, missingRanges, nodeFault } from '../check/tree.js';
 import { dtypeOf, holePayload, NO_PAYLOAD } from '../encode.js';
 import type { Inode } from '../inode.js';
 import { ROOT_INO } from '../layout.js';
 import type { Model } from '../model.js';
 import { linkTree, type Mounted } from '../mount.js';
-import type { DirentNode } from '../nodes.js';
-import { fullName, shownValue } from '../xattr.js';
+import type { DirentNode, Item } from '../nodes.js';
+import { shownXattr } from '../xattr.js';
 import type { Jffs2Editor } from './editor.js';
 import { dropEntry } from './replay.js';
 
@@ -47,6 +47,8 @@ class Repair {
     // Orphans come to life before anything is written, or garbage collection could erase them.
     const orphans = findUnnamed(model).lost.filter((inode) => !inodeFault(inode));
     for (const orphan of orphans) if (!orphan.alive) linkTree(model, orphan);
+    // Only the data that is in use has been unpacked so far.
+    if (orphans.length > 0) editor.volume.check();
     const spoilt = (): Block[] => model.blocks.filter((block) => isSpoilt(mounted, block));
     editor.space.erase(spoilt());
 
@@ -56,6 +58,7 @@ class Repair {
     for (const orphan of orphans) if (orphan.links === 0) this.rescue(orphan);
     const alive = (): Inode[] => [...model.inodes.values()].filter((inode) => inode.alive);
     for (const inode of alive()) if (inode.type === 'dir') this.mendEntries(inode);
+    this.restate(alive().filter(nodeFault));
     const paths = pathsByInode(editor.volume);
     for (const inode of alive()) {
       const ranges = this.mendInode(inode);
@@ -80,6 +83,15 @@ class Repair {
     const { slot, finding } = shelter(editor.volume, editor, inode.ino, editor.now());
     editor.name(slot, inode, editor.deleter);
     this.findings.push(finding);
+  }
+
+  /** Gives each inode a fresh node, and erases the nodes that this leaves dead. */
+  private restate(inodes: Inode[]): void {
+    const { editor, model } = this;
+    for (const inode of inodes) editor.deleter.inode(inode, {}, editor.volume.reader.repeatedPayload(inode));
+    const inos = new Set(inodes.map(({ ino }) => ino));
+    const isStale = (item: Item): boolean => item.kind === 'inode' && !item.live && inos.has(item.ino);
+    editor.space.erase(model.blocks.filter(({ bad, items }) => !bad && items.some(isStale)));
   }
 
   private mendEntries(directory: Inode): void {
@@ -112,7 +124,7 @@ class Repair {
       deleter.inode(inode, { mode: fullMode('dir', inode.state.mode) }, NO_PAYLOAD);
     for (const { xid } of inode.xrefs ? model.currentXrefs(inode) : []) {
       const stored = model.data.get(xid)?.node;
-      if (stored && !(fullName(stored) && shownValue(stored, shape.endian))) deleter.xref(inode, xid, true);
+      if (stored && !shownXattr(stored, shape.endian)) deleter.xref(inode, xid, true);
     }
     const undecodable = [...inode.fragments.within()].filter(({ value }) =>
       volume.reader.undecodable.has(value),

@@ -1,12 +1,11 @@
 // Erases the whole device and writes the tree again. Meanwhile the tree is only in memory, so this relies on the
 // image being saved in one step.
-import { concat, ERASED, filled } from '../../../base/bytes.js';
-import { hasCode } from '../../../base/errors.js';
+import { ERASED } from '../../../base/bytes.js';
 import { sum } from '../../../base/numbers.js';
 import type { GcReport } from '../../../vfs/editor.js';
 import type { Block } from '../block.js';
-import { type Compressor, decompress, type Payload } from '../compression.js';
-import { encodeInode } from '../encode.js';
+import { type Compressor, type Payload, unpacked } from '../compression.js';
+import { encodeInode, withPadding } from '../encode.js';
 import { INODE, SUMMARY_RECORD } from '../layout.js';
 import { type Mounted, reindex } from '../mount.js';
 import { padded } from '../nodes.js';
@@ -61,7 +60,7 @@ export class Scrubber {
   private *unknownNodes(): Generator<Fresh> {
     for (const node of this.mounted.model.blocks.flatMap(({ items }) => items)) {
       if (node.kind !== 'unknown' || !node.live) continue;
-      const bytes = concat([this.reader.bytesOf(node), filled(padded(node.length) - node.length, ERASED)]);
+      const bytes = withPadding(this.reader.bytesOf(node));
       yield { place: node.offset, encoded: { node: { ...node }, bytes } };
     }
   }
@@ -90,15 +89,5 @@ export class Scrubber {
     const offset = flash.imageOffset(block.start);
     store.fill(offset, Math.min(flash.imageOffset(block.size), store.size - offset), ERASED);
     flash.markBad(block.index);
-  }
-}
-
-/** Undefined if it does not decompress. Such a node is only ever copied. */
-function unpacked({ compr, stored, dsize }: Payload): Uint8Array | undefined {
-  try {
-    return decompress(compr, stored, dsize);
-  } catch (error) {
-    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
-    return undefined;
   }
 }

@@ -137,7 +137,7 @@ export class Space {
     if (this.log.room(record) >= padded(length)) return true;
     const worthCompacting = (): boolean => sum(this.used(), (block) => this.gainOf(block, true)) > length;
     if (this.pool.count === 0 && !this.pool.growable && worthCompacting()) this.collector.compact();
-    if (this.log.room(record) < padded(length)) this.log.advance();
+    this.log.makeRoom(length, record);
     return false;
   }
 
