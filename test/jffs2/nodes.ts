@@ -1,11 +1,14 @@
 // Makes images node by node, for histories that no fresh build has.
 import { fromText } from '../../src/base/names.js';
+import { crc32 } from '../../src/codecs/crc32.js';
 import { uncompressed } from '../../src/formats/jffs2/compression.js';
+import { hasBody, kindOf, unmarked } from '../../src/formats/jffs2/decode.js';
 import * as encode from '../../src/formats/jffs2/encode.js';
+import { BODY, HEADER } from '../../src/formats/jffs2/layout.js';
 import { toStored } from '../../src/formats/jffs2/xattr.js';
 
 const BLOCK = 4096;
-const FILE = { mode: 0o100644, uid: 0, gid: 0, atime: 1, mtime: 1, ctime: 1 };
+export const FILE = { mode: 0o100644, uid: 0, gid: 0, atime: 1, mtime: 1, ctime: 1 };
 
 export function data(ino, version, start, content, isize, extra = {}) {
   const payload =
@@ -40,6 +43,28 @@ export function obsolete(node) {
   return node;
 }
 
+/** By kind of node: the checksum of what follows the fixed part, and the length of that. */
+const PAYLOADS = {
+  inode: ({ csize }) => ['dataCrc', csize],
+  dirent: ({ nsize }) => ['nameCrc', nsize],
+  xattr: ({ nameLength, valueLength }) => ['dataCrc', nameLength + 1 + valueLength],
+  summary: (_, rest) => ['dataCrc', rest],
+};
+
+/** Recomputes, in place, the checksums of the node that the bytes start with. */
+export function resealed(bytes, endian = 'little') {
+  const crcUpTo = (end) => crc32(unmarked(bytes.subarray(0, end), endian));
+  HEADER.set('headerCrc', bytes, endian, crcUpTo(HEADER.offsetOf('headerCrc')));
+  const { type, totlen } = HEADER.read(unmarked(bytes.subarray(0, HEADER.size), endian), endian);
+  const kind = kindOf(type);
+  if (!hasBody(kind) || bytes.length < BODY[kind].struct.size) return bytes;
+  const { struct, covered } = BODY[kind];
+  const [field, length] = PAYLOADS[kind]?.(struct.read(bytes, endian), totlen - struct.size) ?? [];
+  if (field) struct.set(field, bytes, endian, crc32(bytes.subarray(struct.size, struct.size + length)));
+  struct.set('nodeCrc', bytes, endian, crcUpTo(covered));
+  return bytes;
+}
+
 /** Eight blocks of 4 KiB with clean markers. Each argument lists one block's nodes. */
 export function imageOf(...blocks) {
   const image = Buffer.alloc(8 * BLOCK, 0xff);
@@ -47,4 +72,22 @@ export function imageOf(...blocks) {
   for (let index = 0; index < 8; index++)
     image.set(Buffer.concat([marker, ...(blocks[index] ?? [])]), index * BLOCK);
   return image;
+}
+
+/** Any number of nodes, in as many blocks of 64 KiB as they need, and some free ones. */
+export function logOf(nodes) {
+  const marker = encode.encodeBare('cleanmarker', 12, 'little').bytes;
+  const blocks = [];
+  const addBlock = () => blocks.push(Buffer.alloc(16 * BLOCK, 0xff).fill(marker, 0, marker.length));
+  let end = Number.POSITIVE_INFINITY;
+  for (const node of nodes) {
+    if (end + node.length > 16 * BLOCK) {
+      addBlock();
+      end = marker.length;
+    }
+    blocks.at(-1).set(node, end);
+    end += node.length;
+  }
+  for (let free = 0; free < 5; free++) addBlock();
+  return Buffer.concat(blocks);
 }
