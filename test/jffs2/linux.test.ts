@@ -18,9 +18,9 @@ it('gives a root without a node no times, whatever its entries say', async () =>
   expect(image.stat('/').mtime).toBe(0);
 });
 
-it('keeps a size that ends in a gap, while a node lies beyond it', async () => {
+it('shortens a file that was truncated inside a gap', async () => {
   const { entries, codes } = await look(data(2, 1, 0, 'ab', 2), data(2, 2, 8, 'c', 9), data(2, 3, 0, '', 4));
-  expect([entries[0].sha256, codes]).toEqual([sha256('ab\0\0'), ['missing-data']]);
+  expect([entries[0].sha256, codes]).toEqual([sha256('ab'), ['missing-data']]);
 });
 
 it('takes the data of a node whose mode a newer one replaces', async () => {

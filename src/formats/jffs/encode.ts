@@ -9,7 +9,7 @@ import { ACCURATE, DEVICE_DATA, FLAGS, HEADER, MAGIC, RENAME_DATA } from './layo
 export type InodeState = Pick<Header, 'pino' | 'mode' | 'uid' | 'gid' | 'atime' | 'mtime' | 'ctime'>;
 
 /** What a node does besides. */
-export interface Effect {
+interface Effect {
   offset?: number;
   rsize?: number;
   data?: Uint8Array;

@@ -6,14 +6,14 @@ import type { InodeState } from './encode.js';
 import { contentLength, type Node } from './items.js';
 
 /** A node's data, as placed in the file. */
-export interface Piece {
+interface Piece {
   node: Node;
   /** Where the node's first data byte would be; a later splice can move it. */
   origin: number;
 }
 
 /** What Linux makes up for a root without a node. */
-export const DEFAULT_ROOT: InodeState = {
+const DEFAULT_ROOT: InodeState = {
   pino: 0,
   mode: fullMode('dir', 0o755),
   uid: 0,

@@ -48,7 +48,7 @@ export interface Damage extends Place {
   cause: Cause;
 }
 
-export interface Blank extends Place {
+interface Blank extends Place {
   kind: 'erased' | 'zeros';
 }
 

@@ -32,7 +32,7 @@ export interface Header {
   marked: boolean;
 }
 
-export type NodeKind = keyof typeof NODE_TYPE;
+type NodeKind = keyof typeof NODE_TYPE;
 export type BodyKind = keyof typeof BODY;
 
 const KINDS = new Map<number, NodeKind>(

@@ -25,8 +25,6 @@ export class Inode {
   latest?: InodeNode;
   /** Regular files only. */
   readonly fragments = new ExtentMap<InodeNode>();
-  /** Linux shortens a file whose nodes all end before its stated size. */
-  size = 0;
   /** It is no regular file, and its nodes hold data beside the one piece at the start. */
   hasStrayData = false;
   entries?: Map<ByteString, Versions<DirentNode>>;
@@ -54,7 +52,8 @@ export class Inode {
     const { mode, uid, gid, isize, atime, mtime, ctime } = this.latest ?? IMPLIED_DIRECTORY;
     const state = { mode, uid, gid, isize, atime, mtime, ctime };
     if (this.timeSource && this.latest) state.mtime = state.ctime = this.timeSource.mctime;
-    if (this.type === 'file') state.isize = this.size;
+    // Linux shortens a file whose nodes end before its stated size.
+    if (this.type === 'file') state.isize = Math.min(isize, this.fragments.end);
     return state;
   }
 

@@ -103,9 +103,8 @@ export class Model {
     const { latest, fragments } = inode;
     if (!latest) return;
     const isFile = inode.type === 'file';
-    inode.size = isFile ? Math.min(latest.isize, Math.max(inode.size, fragments.end)) : 0;
     inode.hasStrayData = !isFile && fragments.end > latest.dsize;
-    fragments.clear(inode.size, Number.POSITIVE_INFINITY, this.hide);
+    fragments.clear(isFile ? latest.isize : 0, Number.POSITIVE_INFINITY, this.hide);
   }
 
   /** Adds the newest entry for its name. Link counts are the caller's to keep. */

@@ -10,7 +10,7 @@ import { scanFlash } from './scan.js';
 import { openFlash, type Shape } from './shape.js';
 
 /** A directory's name that lost to another. */
-export interface SecondName {
+interface SecondName {
   entry: DirentNode;
   /** A rename that a power cut stopped explains it. */
   interrupted: boolean;

@@ -4,7 +4,7 @@ import { type Bulk, isSoonAfter } from '../../../vfs/log-history.js';
 import { contentLength, type Node } from '../items.js';
 import type { Draft } from './draft.js';
 
-export interface Stop extends Bulk {
+interface Stop extends Bulk {
   /** The state is the one after this node. */
   node: Node;
 }

@@ -12,7 +12,7 @@ import {
 import { chunkSize, type Shape } from '../shape.js';
 import type { Extent } from './extent.js';
 
-export type EraseSize = Pick<Shape, 'eraseSize' | 'eraseSizeSource' | 'longestNode'>;
+type EraseSize = Pick<Shape, 'eraseSize' | 'eraseSizeSource' | 'longestNode'>;
 
 /** On fewer, Linux could hardly write. */
 const FEWEST_BLOCKS = RESERVED_BLOCKS + 2;

@@ -12,7 +12,7 @@ export const LONGEST_WRECK: number = 256 * KIB;
 /** Fewer erased bytes than this before garbage are no sign of a half-erased block. */
 const SHORTEST_ERASE = 64;
 
-export interface Anchor {
+interface Anchor {
   node: Node;
   scanner: Scanner;
 }

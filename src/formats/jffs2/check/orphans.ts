@@ -3,7 +3,7 @@ import { ROOT_INO } from '../layout.js';
 import type { Model } from '../model.js';
 import { type DirentNode, isLogNode } from '../nodes.js';
 
-export interface Unnamed {
+interface Unnamed {
   /** The newest inode, if a power cut came between its first node and its name. */
   stillborn?: Inode;
   /** The inodes that damage, and not deletion, must have cut off. */

@@ -30,7 +30,9 @@ function checkContent(inspection: Inspection, inode: Inode, latest: InodeNode): 
   const ranges = gaps.flatMap(({ start, end }) => [...explained.gaps(start, end)]);
   if (ranges.length === 0) return;
   const effect =
-    inode.size < latest.isize ? `the file is shorter than its ${latest.isize} bytes` : 'they read as zeros';
+    inode.fragments.end < latest.isize
+      ? `the file is shorter than its ${latest.isize} bytes`
+      : 'they read as zeros';
   const details = { at: latest.offset, paths: inspection.pathsOf(inode.ino), ranges };
   inspection.report('error', 'missing-data', `no node holds some of a file's bytes, so ${effect}`, details);
 }

@@ -9,7 +9,7 @@ import type { DirentNode, InodeNode } from '../nodes.js';
 /** How many of a file's hard links are tried for one that still stood. */
 const LINKS_TRIED = 16;
 
-export interface Moment {
+interface Moment {
   time: number;
   /** On flash, which orders what happened within a second. */
   offset: number;

@@ -23,7 +23,7 @@ export interface Grid {
   source: EraseSizeSource;
 }
 
-export interface Evidence {
+interface Evidence {
   data: ByteSource;
   endian: Endian;
   spans: Span[];

@@ -10,7 +10,7 @@ import { blockStart, type Grid } from './blocks.js';
 /** More cleared bits than this in erased space are somebody's data, such as a MAC address. */
 const STRAY_BITS = 4;
 
-export interface Surroundings {
+interface Surroundings {
   data: ByteSource;
   endian: Endian;
   grid: Grid;

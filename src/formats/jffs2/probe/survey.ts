@@ -13,7 +13,7 @@ export interface Span {
   type: number;
 }
 
-export interface Survey {
+interface Survey {
   spans: Span[];
   /** Where OpenWrt's end marker lies, if there is one. */
   endMarkerAt?: number;

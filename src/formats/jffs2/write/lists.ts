@@ -3,7 +3,7 @@ import type { Random } from '../../../base/random.js';
 import type { Block } from '../block.js';
 import { INODE, MIN_SPLIT_DATA } from '../layout.js';
 
-export type List = 'free' | 'clean' | 'dirty' | 'veryDirty' | 'erasable' | 'bad';
+type List = 'free' | 'clean' | 'dirty' | 'veryDirty' | 'erasable' | 'bad';
 
 export const GC_POLICIES: readonly string[] = ['greedy', 'kernel'];
 

@@ -11,7 +11,7 @@ import { knowsEraseSize, type Shape } from '../shape.js';
 import { encodeSummary, recordSize, SUMMARY_FRAME } from '../summary.js';
 import type { Pool } from './pool.js';
 
-export interface LogOptions {
+interface LogOptions {
   summaries: boolean;
   /** Where the image must end, if other data follows it inside its last block. */
   limit?: number;

@@ -8,7 +8,7 @@ import type { CompressionPlan } from './compressor.js';
 import type { NodeSizes } from './tuning.js';
 
 /** As much of a file as one node may hold. It is valid until the next is asked for. */
-export interface Piece {
+interface Piece {
   offset: number;
   bytes: Uint8Array;
   whole: Payload;
