@@ -1,15 +1,15 @@
-import { corrupt, hasCode } from '../../base/errors.js';
+import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import { alignDown } from '../../base/numbers.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
-import { ADDRESS } from './layout.js';
+import { ADDRESS, INODE_NIDS } from './layout.js';
 import { type Node, wordsPerNode } from './node.js';
 
 /** How many levels of nodes lie between each of an inode's five nids and the addresses. */
 const DEPTHS = [0, 0, 1, 1, 2];
 
 /** A node below an inode, and the part of the file that it maps. */
-export interface Branch {
+interface Branch {
   /** The node that names it, and in which word. */
   parent: Node;
   word: number;
@@ -53,6 +53,12 @@ export class BlockMap {
     this.top = { node: inode.node, word: first, first: 0, count: alignDown(end - first, inode.clusterSize) };
   }
 
+  /** Most files have none below their inode. */
+  private get hasNodes(): boolean {
+    const end = this.fanOut;
+    return this.inode.node.skipZeros(end - INODE_NIDS, end) < end;
+  }
+
   /** The run that holds this block's address. Without `create`, undefined if there is none. */
   leafOf(index: number, create = false): Leaf | undefined {
     if (index < this.top.count) return this.top;
@@ -68,7 +74,7 @@ export class BlockMap {
 
   address(index: number): number {
     const leaf = this.leafOf(index);
-    return leaf ? leaf.node.word(leaf.word + index - leaf.first) : ADDRESS.none;
+    return leaf ? addressAt(leaf, index - leaf.first) : ADDRESS.none;
   }
 
   /** Only stores the word; counting and the old block are the caller's. */
@@ -77,8 +83,9 @@ export class BlockMap {
     leaf.node.setWord(leaf.word + index - leaf.first, address);
     fs.markDirty(leaf.node);
     // The inode caches its longest run of addresses, and Linux believes that over the tree.
-    const cached = index - inode.get('extentStart');
-    if (cached < 0 || cached >= inode.get('extentLength')) return;
+    const length = inode.get('extentLength');
+    if (length === 0 || index < inode.get('extentStart') || index >= inode.get('extentStart') + length)
+      return;
     inode.set({ extentStart: 0, extentAddress: 0, extentLength: 0 });
     fs.markDirty(inode.node);
   }
@@ -86,7 +93,7 @@ export class BlockMap {
   /** Every run that reaches block `from` or beyond, in order. */
   *leaves(visitor: Visitor = {}, from = 0): Generator<Leaf> {
     if (from < this.top.count && this.inode.hasBlocks) yield this.top;
-    for (const root of this.roots()) yield* this.below(root, visitor, from);
+    if (this.hasNodes) for (const root of this.roots()) yield* this.below(root, visitor, from);
   }
 
   /** The first block that the direct node at this place maps. */
@@ -101,13 +108,9 @@ export class BlockMap {
 
   private *below(branch: Branch, visitor: Visitor, from: number): Generator<Leaf> {
     if (branch.first + branch.span <= from) return;
-    let node: Node | undefined;
-    try {
-      node = this.follow(branch, false);
-    } catch (error) {
-      if (!visitor.broken || !hasCode(error, 'corrupt')) throw error;
-      visitor.broken(branch, error.message);
-    }
+    const { broken } = visitor;
+    const follow = (): Node | undefined => this.follow(branch, false);
+    const node = broken ? unlessCorrupt(follow, (reason) => broken(branch, reason)) : follow();
     if (!node) return;
     if (branch.depth === 0) yield { node, word: 0, first: branch.first, count: this.perNode };
     for (let position = 0; branch.depth > 0 && position < this.fanOut; position++) {
@@ -133,7 +136,7 @@ export class BlockMap {
   }
 
   private roots(): Branch[] {
-    const { nids } = this.inode.words;
+    const nids = this.fanOut - INODE_NIDS;
     let [first, place] = [this.top.count, 1];
     return DEPTHS.map((depth, position) => {
       const branch = {
@@ -163,9 +166,15 @@ export class BlockMap {
   }
 }
 
-export function addressesOf({ node, word, count }: Leaf): number[] {
-  const addresses = new Array<number>(count);
-  for (let slot = 0; slot < count; slot++) addresses[slot] = node.word(word + slot);
+export const addressAt = ({ node, word }: Leaf, slot: number): number => node.word(word + slot);
+
+/** The first slot from `slot` on that is not a hole, or the leaf's count. */
+export const skipHoles = ({ node, word, count }: Leaf, slot: number): number =>
+  slot < count ? node.skipZeros(word + slot, word + count) - word : count;
+
+export function addressesOf(leaf: Leaf, slot: number, count: number): number[] {
+  const addresses: number[] = [];
+  for (let each = slot; each < slot + count; each++) addresses.push(addressAt(leaf, each));
   return addresses;
 }
 

@@ -1,7 +1,7 @@
-import { hasCode } from '../../base/errors.js';
+import { unlessCorrupt } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
 import type { Chunk } from '../../vfs/inode.js';
-import { addressesOf, BlockMap, isUnwritten } from './block-map.js';
+import { addressAt, addressesOf, BlockMap, isUnwritten, skipHoles } from './block-map.js';
 import { unpackCluster } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
@@ -30,25 +30,28 @@ export function* readContent(fs: Filesystem, inode: Inode, onLoss: OnLoss): Gene
   for (const leaf of new BlockMap(fs, inode).leaves({
     broken: ({ first, span }, reason) => lose(first, span, reason),
   })) {
-    const addresses = addressesOf(leaf);
+    fs.trimCache();
     for (let slot = 0, count = 1; slot < leaf.count; slot += count) {
-      const [address, index] = [addresses[slot], leaf.first + slot];
+      if ((leaf.first + slot) * blockSize >= size) return;
+      slot = skipHoles(leaf, slot);
+      if (slot === leaf.count) break;
+      const [address, index] = [addressAt(leaf, slot), leaf.first + slot];
       const offset = index * blockSize;
       if (offset >= size) return;
       count = 1;
       let bytes: Uint8Array | undefined;
       if (address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0) {
         count = clusterSize;
-        try {
-          bytes = unpackCluster(fs, inode, addresses.slice(slot, slot + count));
-        } catch (error) {
-          if (!hasCode(error, 'corrupt')) throw error;
-          lose(index, count, error.message);
-        }
+        const addresses = addressesOf(leaf, slot, count);
+        bytes = unlessCorrupt(
+          () => unpackCluster(fs, inode, addresses),
+          (reason) => lose(index, clusterSize, reason),
+        );
       } else if (isInMain(sb, address)) {
         while (
           count < LONGEST_RUN &&
-          addresses[slot + count] === address + count &&
+          slot + count < leaf.count &&
+          addressAt(leaf, slot + count) === address + count &&
           address + count < sb.mainEnd
         )
           count++;

@@ -1,4 +1,5 @@
-import { type ByteString, fromBytes, toBytes } from '../../base/names.js';
+import { asBuffer } from '../../base/bytes.js';
+import type { ByteString } from '../../base/names.js';
 import { DENTRY, LE, LIMITS, NAME_SLOT } from './layout.js';
 
 export interface Dentry {
@@ -8,8 +9,10 @@ export interface Dentry {
   name: ByteString;
 }
 
-export interface PlacedDentry extends Dentry {
+export interface Entry extends Dentry {
   slot: number;
+  /** Absent for an inline entry. */
+  block?: number;
 }
 
 export const slotsFor = (name: string): number => Math.max(1, Math.ceil(name.length / NAME_SLOT));
@@ -19,11 +22,13 @@ export const slotsIn = (size: number): number => Math.floor((size * 8) / ((DENTR
 /** The entries in a directory block, or in an inode's inline area. */
 export class Dentries {
   readonly bytes: Uint8Array;
+  private readonly block?: number;
   private readonly count: number;
   private readonly entriesAt: number;
   private readonly namesAt: number;
 
-  constructor(bytes: Uint8Array) {
+  constructor(bytes: Uint8Array, block?: number) {
+    this.block = block;
     this.bytes = bytes;
     this.count = slotsIn(bytes.length);
     this.namesAt = bytes.length - this.count * NAME_SLOT;
@@ -31,23 +36,22 @@ export class Dentries {
   }
 
   /** With `hash`, only those that have it. One whose length is impossible comes with an empty name. */
-  *entries(hash?: number): Generator<PlacedDentry> {
-    const { bytes } = this;
-    for (let slot = 0; slot < this.count; slot++) {
+  entries(onlyHash?: number): Entry[] {
+    const { count, block } = this;
+    const bytes = asBuffer(this.bytes);
+    const entries: Entry[] = [];
+    for (let slot = 0; slot < count; slot++) {
       if (!this.isUsed(slot)) continue;
-      const at = this.entriesAt + slot * DENTRY.size;
-      const length = DENTRY.get('nameLength', bytes, LE, at);
-      const isPossible = length <= LIMITS.nameLength && slot * NAME_SLOT + length <= this.count * NAME_SLOT;
-      if (hash === undefined || DENTRY.get('hash', bytes, LE, at) === hash) {
-        const nameAt = this.namesAt + slot * NAME_SLOT;
-        yield {
-          ...DENTRY.read(bytes, LE, at),
-          slot,
-          name: fromBytes(bytes.subarray(nameAt, nameAt + (isPossible ? length : 0))),
-        };
+      const { hash, ino, type, nameLength } = DENTRY.read(bytes, LE, this.entriesAt + slot * DENTRY.size);
+      const nameAt = this.namesAt + slot * NAME_SLOT;
+      const length = nameLength <= LIMITS.nameLength && nameAt + nameLength <= bytes.length ? nameLength : 0;
+      if (hash === (onlyHash ?? hash)) {
+        const name = bytes.toString('latin1', nameAt, nameAt + length) as ByteString;
+        entries.push({ hash, ino, type, name, slot, block });
       }
-      if (isPossible && length > 0) slot += Math.ceil(length / NAME_SLOT) - 1;
+      if (length > 0) slot += Math.ceil(length / NAME_SLOT) - 1;
     }
+    return entries;
   }
 
   /** The first slot from which there is room for the name. */
@@ -56,26 +60,24 @@ export class Dentries {
     for (let slot = 0, run = 0; slot < this.count; slot++) {
       run = this.isUsed(slot) ? 0 : run + 1;
       if (run === needed) return slot - needed + 1;
+      // A byte of the bitmap that is full holds no room.
+      if (this.bytes[slot >> 3] === 0xff) slot |= 7;
     }
     return undefined;
   }
 
   put(slot: number, { hash, ino, type, name }: Dentry): void {
     const { bytes } = this;
-    const [slots, at, nameAt] = [
-      slotsFor(name),
-      this.entriesAt + slot * DENTRY.size,
-      this.namesAt + slot * NAME_SLOT,
-    ];
-    bytes
-      .fill(0, at, at + slots * DENTRY.size)
-      .fill(0, nameAt, nameAt + slots * NAME_SLOT)
-      .set(toBytes(name), nameAt);
+    const slots = slotsFor(name);
+    const at = this.entriesAt + slot * DENTRY.size;
+    const nameAt = this.namesAt + slot * NAME_SLOT;
+    for (let n = 0; n < slots * DENTRY.size; n++) bytes[at + n] = 0;
+    for (let n = 0; n < slots * NAME_SLOT; n++) bytes[nameAt + n] = n < name.length ? name.charCodeAt(n) : 0;
     DENTRY.write(bytes, LE, { hash, ino, type, nameLength: name.length }, at);
     for (let each = slot; each < slot + slots; each++) bytes[each >> 3] |= 1 << (each & 7);
   }
 
-  remove({ slot, name }: PlacedDentry): void {
+  remove({ slot, name }: Entry): void {
     for (let each = slot; each < slot + slotsFor(name); each++) this.bytes[each >> 3] &= ~(1 << (each & 7));
   }
 

@@ -1,5 +1,6 @@
 import { formatUuid } from '../../vfs/uuid.js';
 import type { VolumeInfo } from '../../vfs/volume.js';
+import { peekBlocks } from './blocks.js';
 import { algorithmOf } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
 import { Inode } from './inode.js';
@@ -12,9 +13,9 @@ import { BUILDABLE_ALGORITHMS, BUILDABLE_FEATURES } from './write/plan.js';
 /** The superblock says only that files may be compressed; each inode says how. */
 function algorithmsIn({ nat, sb, disk }: Filesystem): string[] {
   const used = new Set<string>();
-  for (const [nid, { ino, address }] of has(sb, 'compression') ? nat.used() : []) {
-    const inode =
-      nid === ino && isInMain(sb, address) ? new Inode(new Node(disk.read(address)), sb) : undefined;
+  for (const ino of has(sb, 'compression') ? nat.inodes() : []) {
+    const { address } = nat.get(ino);
+    const inode = isInMain(sb, address) ? new Inode(new Node(peekBlocks(disk, address)), sb) : undefined;
     if (inode && inode.clusterSize > 1) used.add(algorithmOf(inode));
   }
   return [...used].sort();

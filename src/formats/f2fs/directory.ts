@@ -2,63 +2,72 @@ import { copyOf } from '../../base/bytes.js';
 import { foldName } from '../../base/casefold.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import { addressesOf, BlockMap, isUnwritten, type Leaf } from './block-map.js';
-import { Dentries, type Dentry, type PlacedDentry } from './dentries.js';
+import { addressAt, BlockMap, isUnwritten, type Leaf, skipHoles } from './block-map.js';
+import { peekBlocks } from './blocks.js';
+import { Dentries, type Dentry, type Entry } from './dentries.js';
 import type { Filesystem } from './filesystem.js';
 import { nameHash } from './hash.js';
 import type { Inode } from './inode.js';
 import { ADDRESS, ENCODING, HASH_LEVELS } from './layout.js';
 import { isInMain } from './superblock.js';
 
-/** `block` is absent for an inline entry. */
-export interface Entry extends PlacedDentry {
-  block?: number;
-}
-
 export const isDot = (name: string): boolean => name === '.' || name === '..';
 
-/** At each hash level in turn, the blocks of the one bucket where a name with this hash can be. */
-export function* bucketBlocks(
+const bucketsAt = (level: number, directoryLevel: number): number =>
+  1 << Math.min(level + directoryLevel, HASH_LEVELS.wide - 1);
+
+/**
+ * At each hash level in turn, tries the blocks of the one bucket where a name with this hash can be,
+ * until `visit` has a result.
+ */
+export function searchBuckets<Result>(
   hash: number,
   levels: number,
-  directoryLevel = 0,
-): Generator<{ level: number; block: number }> {
+  directoryLevel: number,
+  visit: (block: number, level: number) => Result | undefined | false,
+): Result | undefined {
   for (let level = 0, start = 0; level < Math.min(levels, HASH_LEVELS.most); level++) {
-    const buckets = 2 ** Math.min(level + directoryLevel, HASH_LEVELS.wide - 1);
+    const buckets = bucketsAt(level, directoryLevel);
     const blocks = level < HASH_LEVELS.wide ? HASH_LEVELS.bucketBlocks : 2 * HASH_LEVELS.bucketBlocks;
-    for (let offset = 0; offset < blocks; offset++)
-      yield { level, block: start + (hash % buckets) * blocks + offset };
+    for (let offset = 0; offset < blocks; offset++) {
+      const result = visit(start + (hash % buckets) * blocks + offset, level);
+      if (result) return result;
+    }
     start += buckets * blocks;
   }
+  return undefined;
 }
 
 /** A directory: inline while it is small, then a hash table that gains levels. Changes stay in memory. */
 export class Directory {
   readonly inode: Inode;
   private readonly fs: Filesystem;
+  private readonly isFolding: boolean;
 
   constructor(fs: Filesystem, inode: Inode) {
     this.fs = fs;
     this.inode = inode;
+    this.isFolding = inode.hasFlag('casefold');
   }
 
   /** The form in which names are hashed and compared. */
   keyOf(name: ByteString): ByteString {
-    return (this.inode.hasFlag('casefold') && !isDot(name) && foldName(name)) || name;
+    return (this.isFolding && !isDot(name) && foldName(name)) || name;
   }
 
   /** All of them, `.` and `..` included. */
-  *entries(onLoss: (reason: string) => void): Generator<Entry> {
-    if (this.inode.is('dentry')) yield* new Dentries(this.inode.inlineArea).entries();
+  entries(onLoss: (reason: string) => void = () => undefined): Entry[] {
+    if (this.inode.is('dentry')) return new Dentries(this.inode.inlineArea).entries();
+    const entries: Entry[] = [];
     for (const leaf of new BlockMap(this.fs, this.inode).leaves({ broken: (_, reason) => onLoss(reason) })) {
-      for (const [slot, address] of addressesOf(leaf).entries()) {
-        const block = leaf.first + slot;
-        if (address === ADDRESS.none) continue;
+      for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
+        const address = addressAt(leaf, slot);
         if (!isUnwritten(address) && !isInMain(this.fs.sb, address))
           onLoss(`the address ${address} lies outside the main area`);
-        else for (const entry of this.dentriesAt(block, address)?.entries() ?? []) yield { ...entry, block };
+        else entries.push(...(this.dentriesAt(leaf.first + slot, address)?.entries() ?? []));
       }
     }
+    return entries;
   }
 
   /** As Linux does: only where the hash says. */
@@ -66,18 +75,18 @@ export class Directory {
     const { inode } = this;
     const key = this.keyOf(name);
     const hash = nameHash(name, key);
-    const search = (dentries: Dentries | undefined): PlacedDentry | undefined =>
-      [...(dentries?.entries(hash) ?? [])].find(
-        (entry) => entry.name === name || this.keyOf(entry.name) === key,
-      );
-    if (inode.is('dentry')) return search(new Dentries(inode.inlineArea));
+    const matches = (entry: Entry): boolean => entry.name === name || this.keyOf(entry.name) === key;
+    if (inode.is('dentry')) return new Dentries(inode.inlineArea).entries(hash).find(matches);
     const map = new BlockMap(this.fs, inode);
-    for (const { block } of bucketBlocks(hash, inode.get('depth'), inode.get('directoryLevel'))) {
-      if (block * this.fs.sb.blockSize >= inode.get('size')) break;
-      const entry = search(this.dentriesAt(block, map.address(block)));
-      if (entry) return { ...entry, block };
-    }
-    return undefined;
+    return this.search(hash, (block) =>
+      this.dentriesAt(block, map.address(block))?.entries(hash).find(matches),
+    );
+  }
+
+  /** Whether the entry has the hash of its name, and lies where that hash leads. */
+  isFindable({ hash, block, name }: Entry): boolean {
+    if (hash !== nameHash(name, this.keyOf(name))) return false;
+    return block === undefined || this.search(hash, (each) => each === block) === true;
   }
 
   add(name: ByteString, ino: number, type: number): void {
@@ -107,7 +116,7 @@ export class Directory {
     const { block } = entry;
     const dentries = this.edit(block);
     dentries.remove(entry);
-    if (block === undefined || !dentries.entries().next().done) return;
+    if (block === undefined || dentries.entries().length > 0) return;
     const map = new BlockMap(this.fs, this.inode);
     this.fs.releaseBlock(map.address(block));
     map.store(map.leafOf(block) as Leaf, block, ADDRESS.none);
@@ -117,7 +126,7 @@ export class Directory {
 
   leaveInline(): void {
     const { inode } = this;
-    const entries = [...new Dentries(inode.inlineArea).entries()];
+    const entries = new Dentries(inode.inlineArea).entries();
     this.fs.requireSpace(1);
     inode.inlineArea.fill(0);
     inode.mark('dentry', false);
@@ -125,14 +134,25 @@ export class Directory {
     for (const entry of entries) this.addHashed(entry);
   }
 
+  private search<Result>(hash: number, visit: (block: number) => Result | undefined): Result | undefined {
+    const { inode } = this;
+    const end = inode.get('size') / this.fs.sb.blockSize;
+    return searchBuckets(
+      hash,
+      inode.get('depth'),
+      inode.get('directoryLevel'),
+      (block) => block < end && visit(block),
+    );
+  }
+
   private addHashed(entry: Dentry): void {
     const { inode, fs } = this;
     const map = new BlockMap(fs, inode);
-    for (const { level, block } of bucketBlocks(entry.hash, HASH_LEVELS.most, inode.get('directoryLevel'))) {
+    searchBuckets(entry.hash, HASH_LEVELS.most, inode.get('directoryLevel'), (block, level) => {
       const address = map.address(block);
       const existing = this.dentriesAt(block, address);
       const slot = existing ? existing.roomFor(entry.name) : 0;
-      if (slot === undefined) continue;
+      if (slot === undefined) return false;
       if (address === ADDRESS.none) {
         const leaf = map.leafOf(block, true) as Leaf;
         fs.charge(inode, 1);
@@ -143,18 +163,18 @@ export class Directory {
         depth: Math.max(inode.get('depth'), level + 1),
         size: Math.max(inode.get('size'), (block + 1) * fs.sb.blockSize),
       });
-      fs.markDirty(inode.node);
-      return;
-    }
+      return true;
+    });
   }
 
+  /** Good only until the next read. */
   private dentriesAt(block: number, address: number): Dentries | undefined {
     const { fs } = this;
     const dirty = fs.dirtyBlocks.get(this.inode.ino)?.get(block);
-    if (dirty || isUnwritten(address)) return dirty && new Dentries(dirty);
+    if (dirty || isUnwritten(address)) return dirty && new Dentries(dirty, block);
     if (!isInMain(fs.sb, address))
       throw corrupt(`a directory has the address ${address}, outside the main area`);
-    return new Dentries(fs.disk.read(address));
+    return new Dentries(peekBlocks(fs.disk, address), block);
   }
 
   private edit(block: number | undefined): Dentries {

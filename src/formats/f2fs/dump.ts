@@ -1,6 +1,5 @@
 import { toHex } from '../../base/bytes.js';
-import { hasCode } from '../../base/errors.js';
-import { fromBytes } from '../../base/names.js';
+import { unlessCorrupt } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../vfs/volume.js';
 import { addressesOf, BlockMap, isUnwritten } from './block-map.js';
@@ -115,24 +114,15 @@ function* segmentRecords(fs: Filesystem): Generator<DumpRecord> {
 }
 
 function* dentryRecords(fs: Filesystem, ino: number, inodeAt: number): Generator<DumpRecord> {
-  try {
-    const inode = fs.inode(ino);
-    const map = new BlockMap(fs, inode);
-    for (const { name, block, slot, hash, ino: child, type } of new Directory(fs, inode).entries(
-      () => undefined,
-    )) {
-      const address = block === undefined || isUnwritten(map.address(block)) ? inodeAt : map.address(block);
-      yield record(
-        fs,
-        'dentry',
-        address,
-        { index: block ?? 'inline', slot, hash: hex(hash, 8), ino: child, type },
-        { inode: ino, names: { name } },
-      );
-    }
-  } catch (error) {
-    // The inode's own record shows that it is damaged.
-    if (!hasCode(error, 'corrupt')) throw error;
+  fs.trimCache();
+  // The inode's own record shows whether it is damaged.
+  const inode = unlessCorrupt(() => fs.inode(ino));
+  if (!inode) return;
+  const map = new BlockMap(fs, inode);
+  for (const { name, block, slot, hash, ino: child, type } of new Directory(fs, inode).entries()) {
+    const address = block === undefined || isUnwritten(map.address(block)) ? inodeAt : map.address(block);
+    const fields = { index: block ?? 'inline', slot, hash: hex(hash, 8), ino: child, type };
+    yield record(fs, 'dentry', address, fields, { inode: ino, names: { name } });
   }
 }
 
@@ -152,7 +142,7 @@ function* nodeRecords(fs: Filesystem, nid: number, address: number, state = 'liv
     nid,
     checkpointVersion: node.footer.checkpointVersion,
   };
-  const names = { name: fromBytes(inode.get('name').subarray(0, inode.get('nameLength'))) };
+  const names = { name: inode.name };
   yield record(fs, 'inode', address, fields, {
     ...more,
     names,
@@ -163,7 +153,9 @@ function* nodeRecords(fs: Filesystem, nid: number, address: number, state = 'liv
 
 function* allRecords({ fs, fsyncs, isRescued }: Mounted, ino?: number): Generator<DumpRecord> {
   const { nat, sb } = fs;
-  const entries = [...nat.used()]
+  const entries = nat
+    .used()
+    .map((nid) => [nid, nat.get(nid)] as const)
     .filter(([, entry]) => ino === undefined || entry.ino === ino)
     .sort(([a], [b]) => a - b);
   if (ino === undefined) yield* headRecords(fs);
@@ -203,7 +195,8 @@ export function mapFile(fs: Filesystem, inode: Inode): FileExtent[] {
     else if (end > start) extents.push({ start, end, ...extent });
   };
   for (const leaf of new BlockMap(fs, inode).leaves({ broken: () => undefined })) {
-    const addresses = addressesOf(leaf);
+    fs.trimCache();
+    const addresses = addressesOf(leaf, 0, leaf.count);
     for (let slot = 0; slot < leaf.count && (leaf.first + slot) * blockSize < size; slot++) {
       const start = (leaf.first + slot) * blockSize;
       if (addresses[slot] === ADDRESS.compressed) {

@@ -1,15 +1,16 @@
-import { copyOf } from '../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { Disk } from '../../mtd/disk.js';
+import { peekBlocks } from './blocks.js';
 import type { Checkpoint } from './checkpoint.js';
 import { Inode } from './inode.js';
 import { ADDRESS, NODE_FLAG, SEGMENT } from './layout.js';
 import { Nat } from './nat.js';
-import { Node } from './node.js';
+import { Node, writeFooter } from './node.js';
 import { Segments } from './segments.js';
 import { isInMain, type Superblock } from './superblock.js';
 
 const CACHED_NODES = 2048;
+const SPARE_BLOCKS = 64;
 
 /**
  * A file system as of one checkpoint, with the changes since then in memory. Nothing here writes to the disk,
@@ -29,6 +30,7 @@ export class Filesystem {
   /** A chance to mend the NAT entry of a node that the tree asks for. */
   onLostNode?: (nid: number, ino: number) => void;
   private readonly cleanNodes = new Map<number, Node>();
+  private readonly spareBlocks: Uint8Array[] = [];
   private loadedSegments?: Segments;
 
   constructor(disk: Disk, sb: Superblock, checkpoint: Checkpoint) {
@@ -52,38 +54,24 @@ export class Filesystem {
 
   /** Throws `corrupt` unless the NAT and the footer agree that it is this node. */
   node(nid: number, ino: number, place: number): Node {
-    let node = this.dirtyNodes.get(nid) ?? this.cleanNodes.get(nid);
-    if (!node) {
-      if (!this.nat.isValidNid(nid)) throw corrupt(`node id ${nid} is out of range`);
-      node = this.readNode(nid);
-      if (!node && this.onLostNode) {
-        this.onLostNode(nid, ino);
-        node = this.readNode(nid);
-      }
-      if (!node) {
-        throw corrupt(
-          isInMain(this.sb, this.nat.get(nid).address)
-            ? `the footer of node ${nid} disagrees with the NAT`
-            : `the NAT has no valid address for node ${nid}`,
-        );
-      }
-      this.cleanNodes.set(nid, node);
-    }
+    const known = this.dirtyNodes.get(nid) ?? this.cleanNodes.get(nid);
+    const node = known ?? this.load(nid, ino);
     if (node.ino !== ino || node.place !== place)
       throw corrupt(`node ${nid} belongs elsewhere, by its footer`);
+    if (known) return node;
+    const fault =
+      node.isInode && (place === 0 ? new Inode(node, this.sb).fault() : 'is used as another node');
+    if (fault) throw corrupt(`inode ${ino} ${fault}`);
+    this.cleanNodes.set(nid, node);
     return node;
   }
 
   inode(ino: number): Inode {
-    const isKnown = this.dirtyNodes.has(ino) || this.cleanNodes.has(ino);
-    const inode = new Inode(this.node(ino, ino, 0), this.sb);
-    const fault = isKnown ? undefined : inode.fault();
-    if (!fault) return inode;
-    this.cleanNodes.delete(ino);
-    throw corrupt(`inode ${ino} ${fault}`);
+    return new Inode(this.node(ino, ino, 0), this.sb);
   }
 
   markDirty(node: Node): void {
+    if (this.dirtyNodes.get(node.nid) === node) return;
     this.dirtyNodes.set(node.nid, node);
     this.cleanNodes.delete(node.nid);
   }
@@ -96,6 +84,16 @@ export class Filesystem {
   /** Call it only between operations, when nobody is about to change a node that they hold. */
   trimCache(): void {
     if (this.cleanNodes.size > CACHED_NODES) this.cleanNodes.clear();
+  }
+
+  /**
+   * Empties the cache, and gives its memory to the next nodes, as fresh memory costs more than reading them.
+   * Nobody may hold a clean node other than `kept`, nor any bytes of one: only a check or a build can know that.
+   */
+  recycleCache(kept?: Node): void {
+    for (const node of this.cleanNodes.values())
+      if (node !== kept && this.spareBlocks.length < SPARE_BLOCKS) this.spareBlocks.push(node.bytes);
+    this.cleanNodes.clear();
   }
 
   requireSpace(blocks: number): void {
@@ -121,9 +119,10 @@ export class Filesystem {
   createNode(owner: Inode | undefined, place: number, isCold: boolean, nid = this.nat.findFree()): Node {
     this.charge(owner, 1);
     const ino = owner?.ino ?? nid;
-    const blank = new Node(new Uint8Array(this.sb.blockSize));
-    blank.setFooter({ nid, ino, flags: place * 2 ** NODE_FLAG.placeShift + (isCold ? NODE_FLAG.cold : 0) });
-    const node = new Node(blank.bytes);
+    const bytes = this.takeBlock().fill(0);
+    const flags = place * 2 ** NODE_FLAG.placeShift + (isCold ? NODE_FLAG.cold : 0);
+    writeFooter(bytes, { nid, ino, flags });
+    const node = new Node(bytes);
     this.nat.set(nid, { version: this.nat.get(nid).version, ino, address: ADDRESS.reserved });
     this.checkpoint.validNodes++;
     if (!owner) this.checkpoint.validInodes++;
@@ -145,9 +144,31 @@ export class Filesystem {
     if (isInMain(this.sb, address)) this.segments.invalidate(address);
   }
 
+  private takeBlock(): Uint8Array {
+    return this.spareBlocks.pop() ?? new Uint8Array(this.sb.blockSize);
+  }
+
+  private load(nid: number, ino: number): Node {
+    if (!this.nat.isValidNid(nid)) throw corrupt(`node id ${nid} is out of range`);
+    let node = this.readNode(nid);
+    if (!node && this.onLostNode) {
+      this.onLostNode(nid, ino);
+      node = this.readNode(nid);
+    }
+    if (node) return node;
+    throw corrupt(
+      isInMain(this.sb, this.nat.get(nid).address)
+        ? `the footer of node ${nid} disagrees with the NAT`
+        : `the NAT has no valid address for node ${nid}`,
+    );
+  }
+
   private readNode(nid: number): Node | undefined {
     const { address, ino } = this.nat.get(nid);
-    const node = isInMain(this.sb, address) ? new Node(copyOf(this.disk.read(address))) : undefined;
-    return node?.nid === nid && node.ino === ino ? node : undefined;
+    if (!isInMain(this.sb, address)) return undefined;
+    const bytes = this.takeBlock();
+    bytes.set(peekBlocks(this.disk, address));
+    const node = new Node(bytes);
+    return node.nid === nid && node.ino === ino ? node : undefined;
   }
 }

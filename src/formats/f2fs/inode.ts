@@ -1,5 +1,6 @@
+import { type ByteString, fromBytes } from '../../base/names.js';
 import { crc32 } from '../../codecs/crc32.js';
-import type { ValuesOf } from '../../codecs/struct.js';
+import { readU16, type ValuesOf } from '../../codecs/struct.js';
 import { type FileType, typeOfMode } from '../../vfs/inode.js';
 import {
   ADVISE,
@@ -19,6 +20,11 @@ import { has, type Superblock } from './superblock.js';
 type Fields = ValuesOf<typeof INODE>;
 type ExtraFields = ValuesOf<typeof INODE_EXTRA>;
 
+/** Nearly every question about an inode starts with these, so they are read directly. */
+const [MODE_AT, INLINE_AT, ADVISE_AT] = (['mode', 'inline', 'advise'] as const).map((name) =>
+  INODE.offsetOf(name),
+);
+
 /** A view of an inode's node. Whoever changes it marks the node dirty. */
 export class Inode {
   readonly node: Node;
@@ -36,8 +42,7 @@ export class Inode {
   }
 
   set(changes: Partial<Fields>): void {
-    for (const name of Object.keys(changes) as (keyof Fields)[])
-      INODE.set(name, this.node.bytes, LE, changes[name] as never);
+    for (const name in changes) INODE.set(name as keyof Fields, this.node.bytes, LE, changes[name as never]);
   }
 
   hasExtra(name: keyof ExtraFields): boolean {
@@ -55,7 +60,7 @@ export class Inode {
   }
 
   is(flag: keyof typeof INLINE): boolean {
-    return (this.get('inline') & INLINE[flag]) !== 0;
+    return (this.node.bytes[INLINE_AT] & INLINE[flag]) !== 0;
   }
 
   mark(flag: keyof typeof INLINE, value: boolean): void {
@@ -63,7 +68,7 @@ export class Inode {
   }
 
   advises(flag: keyof typeof ADVISE): boolean {
-    return (this.get('advise') & ADVISE[flag]) !== 0;
+    return (this.node.bytes[ADVISE_AT] & ADVISE[flag]) !== 0;
   }
 
   hasFlag(flag: keyof typeof INODE_FLAG): boolean {
@@ -71,7 +76,7 @@ export class Inode {
   }
 
   get type(): FileType {
-    return typeOfMode(this.get('mode')) as FileType;
+    return typeOfMode(readU16(this.node.bytes, MODE_AT, LE)) as FileType;
   }
 
   get extraSize(): number {
@@ -81,9 +86,9 @@ export class Inode {
   /** In blocks; 1 unless the file is compressed. */
   get clusterSize(): number {
     const isCompressed =
+      has(this.sb, 'compression') &&
       this.hasFlag('compressed') &&
       this.type === 'file' &&
-      has(this.sb, 'compression') &&
       this.hasExtra('logClusterSize');
     return isCompressed ? 2 ** this.extra('logClusterSize') : 1;
   }
@@ -115,6 +120,16 @@ export class Inode {
     );
   }
 
+  /** The name that it was last given, and which roll-forward restores. */
+  get name(): ByteString {
+    return fromBytes(this.get('name').subarray(0, this.get('nameLength')));
+  }
+
+  get failsChecksum(): boolean {
+    const checksum = this.computeChecksum();
+    return checksum !== undefined && checksum !== this.extra('checksum');
+  }
+
   /** Undefined if the inode has no checksum. */
   computeChecksum(): number | undefined {
     if (!has(this.sb, 'inode_checksum') || !this.hasExtra('checksum')) return undefined;
@@ -142,10 +157,11 @@ export class Inode {
     ) {
       return 'has extra fields of an impossible size';
     }
-    if (this.words.end <= this.words.first + 1) return 'has an impossible size of inline xattrs';
+    const { first, end } = this.words;
+    if (end <= first + 1) return 'has an impossible size of inline xattrs';
     if (this.is('dentry') ? type !== 'dir' : this.is('data') && type === 'dir')
       return 'has the wrong kind of inline content';
-    if (this.is('data') && this.get('size') > this.inlineArea.length)
+    if (this.is('data') && this.get('size') > (end - first - 1) * WORD.size)
       return 'is larger than its inline data can be';
     if (this.get('size') > wordsPerNode(this.sb.blockSize) ** 3 * this.sb.blockSize * 2)
       return 'has an impossible size';

@@ -1,6 +1,7 @@
 // Adds and removes names, and keeps link counts. All of it happens in memory.
 import { type ByteString, toBytes } from '../../base/names.js';
-import { Directory, type Entry } from './directory.js';
+import type { Entry } from './dentries.js';
+import { Directory } from './directory.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
 import { DENTRY_TYPE } from './layout.js';

@@ -6,7 +6,9 @@ import { ADDRESS, INO, LE, NAT_ENTRY, SEGMENT } from './layout.js';
 import type { Superblock } from './superblock.js';
 import { Table } from './table.js';
 
-export type NatEntry = ValuesOf<typeof NAT_ENTRY>;
+type NatEntry = ValuesOf<typeof NAT_ENTRY>;
+
+const parseEntry = (bytes: Uint8Array, at: number): NatEntry => NAT_ENTRY.read(bytes, LE, at);
 
 /** Id and address. 0 is no node; the inodes that stand for the node and meta areas have entries but no blocks. */
 const BUILT_INS = [
@@ -41,7 +43,7 @@ export class Nat {
   }
 
   get(nid: number): NatEntry {
-    return NAT_ENTRY.read(this.table.get(nid), LE);
+    return this.table.read(nid, parseEntry);
   }
 
   set(nid: number, entry: NatEntry): void {
@@ -73,10 +75,14 @@ export class Nat {
     throw new FlashfsError('no-space', 'every node id is in use; rebuild with a larger --size');
   }
 
-  *used(): Generator<[number, NatEntry]> {
-    for (const nid of this.table.usedKeys()) {
-      const entry = this.get(nid);
-      if (nid >= INO.root && entry.address !== ADDRESS.none) yield [nid, entry];
-    }
+  /** The ids that have a node. */
+  used(except?: { has(nid: number): boolean }): number[] {
+    return this.table
+      .usedKeys()
+      .filter((nid) => nid >= INO.root && !except?.has(nid) && this.get(nid).address !== ADDRESS.none);
+  }
+
+  inodes(except?: { has(nid: number): boolean }): number[] {
+    return this.used(except).filter((nid) => this.get(nid).ino === nid);
   }
 }

@@ -1,10 +1,13 @@
 import { readU32, type ValuesOf, writeU32 } from '../../codecs/struct.js';
 import { LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from './layout.js';
 
-export type Footer = ValuesOf<typeof NODE_FOOTER>;
+type Footer = ValuesOf<typeof NODE_FOOTER>;
 
-export const footerOf = (block: Uint8Array): Footer =>
-  NODE_FOOTER.read(block, LE, block.length - NODE_FOOTER.size);
+const footerOf = (block: Uint8Array): Footer => NODE_FOOTER.read(block, LE, block.length - NODE_FOOTER.size);
+
+export function writeFooter(block: Uint8Array, changes: Partial<Footer>): void {
+  NODE_FOOTER.write(block, LE, changes, block.length - NODE_FOOTER.size);
+}
 
 /** How many addresses or nids a node other than an inode holds. */
 export const wordsPerNode = (blockSize: number): number => (blockSize - NODE_FOOTER.size) / WORD.size;
@@ -41,12 +44,17 @@ export class Node {
     return footerOf(this.bytes);
   }
 
-  setFooter(changes: Partial<Footer>): void {
-    NODE_FOOTER.write(this.bytes, LE, changes, this.bytes.length - NODE_FOOTER.size);
-  }
-
   word(index: number): number {
     return readU32(this.bytes, index * WORD.size, LE);
+  }
+
+  /** The first word from `from` on that is not zero, or `end`. */
+  skipZeros(from: number, end: number): number {
+    const { bytes } = this;
+    let at = from * WORD.size;
+    while (at < end * WORD.size && (bytes[at] | bytes[at + 1] | bytes[at + 2] | bytes[at + 3]) === 0)
+      at += WORD.size;
+    return at / WORD.size;
   }
 
   setWord(index: number, value: number): void {

@@ -1,14 +1,30 @@
+import { concat, NO_BYTES } from '../../base/bytes.js';
+import { MIB } from '../../base/numbers.js';
+import { denseContent } from '../../vfs/content.js';
 import type { Usage } from '../../vfs/quota.js';
+import { readContent } from './content.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
 import { has, type Superblock } from './superblock.js';
 
-export type QuotaType = 0 | 1 | 2;
+/** Far more than a quota file for every possible inode takes. */
+const LARGEST_QUOTA_FILE = 64 * MIB;
+
+type QuotaType = 0 | 1 | 2;
 
 /** The quota files that the volume has: for users, groups and projects. */
 export function quotaFiles(sb: Superblock): { type: QuotaType; ino: number }[] {
   const inos = has(sb, 'quota') ? [sb.userQuotaIno, sb.groupQuotaIno, sb.projectQuotaIno] : [];
   return inos.map((ino, type) => ({ type: type as QuotaType, ino })).filter(({ ino }) => ino !== 0);
+}
+
+/** Empty if it claims an impossible size. */
+export function readQuotaFile(fs: Filesystem, ino: number): Uint8Array {
+  const inode = fs.inode(ino);
+  const size = inode.get('size');
+  if (size > LARGEST_QUOTA_FILE) return NO_BYTES;
+  const chunks = readContent(fs, inode, () => undefined);
+  return concat([...denseContent(chunks, size)]);
 }
 
 /** By quota type and id, what these inodes use. An inode's own block and the quota files are free. */
@@ -29,7 +45,10 @@ export function usageOf({ sb }: Filesystem, inodes: Iterable<Inode>): Map<number
   return usage;
 }
 
-/** Every inode that the NAT has. */
-export function* allInodes(fs: Filesystem): Generator<Inode> {
-  for (const [nid, { ino }] of [...fs.nat.used()]) if (nid === ino) yield fs.inode(ino);
+/** By default, every one that the NAT has. The caller holds no node that it will change. */
+export function* eachInode(fs: Filesystem, inos: Iterable<number> = fs.nat.inodes()): Generator<Inode> {
+  for (const ino of inos) {
+    fs.trimCache();
+    yield fs.inode(ino);
+  }
 }

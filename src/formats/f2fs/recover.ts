@@ -1,7 +1,6 @@
 // Roll-forward: applies, in memory, the nodes that fsync wrote after the last checkpoint.
 import { copyOf } from '../../base/bytes.js';
 import { corrupt } from '../../base/errors.js';
-import { fromBytes } from '../../base/names.js';
 import { BlockMap, type Leaf } from './block-map.js';
 import { Directory } from './directory.js';
 import type { Filesystem } from './filesystem.js';
@@ -152,7 +151,7 @@ class RollForward {
     const { fs } = this;
     const parent = fs.inode(source.get('parent'));
     if (parent.type !== 'dir') throw corrupt(`the parent of the fsynced inode ${inode.ino} is no directory`);
-    const name = fromBytes(source.get('name').subarray(0, source.get('nameLength')));
+    const { name } = source;
     const existing = new Directory(fs, parent).find(name);
     if (existing?.ino === inode.ino) return;
     if (existing) unlink(fs, parent, existing);

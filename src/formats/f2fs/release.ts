@@ -8,7 +8,7 @@ import { xattrNode } from './xattr.js';
 /** Empties the slots of `count` blocks from `first`, which do not cut a compressed cluster. */
 export function releaseSlots(fs: Filesystem, map: BlockMap, leaf: Leaf, first: number, count: number): void {
   const { inode } = map;
-  const addresses = addressesOf({ ...leaf, word: leaf.word + first - leaf.first, count });
+  const addresses = addressesOf(leaf, first - leaf.first, count);
   for (const [slot, address] of addresses.entries()) {
     if (address === ADDRESS.none) continue;
     // Once a file's saved blocks are released, neither they nor the marker count.

@@ -43,7 +43,7 @@ export class Segments {
     this.mtimes = new Float64Array(count);
     this.maps = new Uint8Array(count * MAP_SIZE);
     for (const segment of this.table.usedKeys()) {
-      const { usage, map, mtime } = SIT_ENTRY.read(this.table.get(segment), LE);
+      const { usage, map, mtime } = this.table.read(segment, (bytes, at) => SIT_ENTRY.read(bytes, LE, at));
       this.counts[segment] = usage % 2 ** SIT_TYPE_SHIFT;
       this.types[segment] = usage >> SIT_TYPE_SHIFT;
       this.mtimes[segment] = mtime;
@@ -64,7 +64,8 @@ export class Segments {
 
   /** Whether a block can be written without harm to the last checkpoint. */
   isWritable(segment: number, offset: number): boolean {
-    return !testBit(this.held.get(segment) ?? this.mapOf(segment), offset);
+    const held = this.held.get(segment);
+    return !(held ? testBit(held, offset) : testBit(this.maps, segment * SEGMENT + offset));
   }
 
   isFree(segment: number): boolean {
@@ -82,9 +83,9 @@ export class Segments {
     if (!this.isValid(address)) this.counts[segment]++;
     setBit(this.maps, address - this.sb.mainAt, true);
     this.mtimes[segment] = this.time;
-    const summary = this.summaries.get(segment) ?? copyOf(this.summaryOf(segment));
+    if (!this.summaries.has(segment)) this.summaries.set(segment, copyOf(this.summaryOf(segment)));
+    const summary = this.summaryOf(segment);
     SUMMARY_ENTRY.write(summary, LE, owner, ((address - this.sb.mainAt) % SEGMENT) * SUMMARY_ENTRY.size);
-    this.summaries.set(segment, summary);
   }
 
   invalidate(address: number): void {
@@ -166,8 +167,7 @@ export class Segments {
   }
 
   private heldIn(segment: number): Uint8Array {
-    const held = this.held.get(segment) ?? copyOf(this.mapOf(segment));
-    this.held.set(segment, held);
-    return held;
+    if (!this.held.has(segment)) this.held.set(segment, copyOf(this.mapOf(segment)));
+    return this.held.get(segment) as Uint8Array;
   }
 }

@@ -4,6 +4,7 @@ import { crc32 } from '../../codecs/crc32.js';
 import type { ValuesOf } from '../../codecs/struct.js';
 import type { ByteSource } from '../../mtd/store.js';
 import {
+  ADVISE,
   BLOCK_SIZES,
   EXTENSION_SIZE,
   FEATURE,
@@ -25,6 +26,8 @@ export interface Superblock extends ValuesOf<typeof SUPERBLOCK> {
   mainEnd: number;
   /** Node ids are below this. */
   nidCount: number;
+  /** By file name extension in lower case, the advice for such a file: that its data is cold, or hot. */
+  temperatures: Map<string, number>;
 }
 
 const KNOWN_FEATURES = Object.values(FEATURE).reduce<number>((all, bit) => all | bit, 0);
@@ -73,6 +76,21 @@ function isConsistent(sb: Superblock): boolean {
   );
 }
 
+function temperaturesOf({
+  extensions,
+  coldExtensions,
+  hotExtensions,
+}: ValuesOf<typeof SUPERBLOCK>): Map<string, number> {
+  const temperatures = new Map<string, number>();
+  const count = Math.min(coldExtensions + hotExtensions, extensions.length / EXTENSION_SIZE);
+  // Backwards, so that cold wins for one that is in both lists.
+  for (let n = count - 1; n >= 0; n--) {
+    const extension = fromCString(extensions.subarray(n * EXTENSION_SIZE, (n + 1) * EXTENSION_SIZE));
+    temperatures.set(extension.toLowerCase(), n < coldExtensions ? ADVISE.cold : ADVISE.hot);
+  }
+  return temperatures;
+}
+
 export function parseSuperblock(stored: Uint8Array): Superblock | undefined {
   if (stored.length < SUPERBLOCK.size || SUPERBLOCK.get('magic', stored, LE) !== MAGIC) return undefined;
   const bytes = copyOf(stored);
@@ -84,6 +102,7 @@ export function parseSuperblock(stored: Uint8Array): Superblock | undefined {
     bytes,
     blockSize,
     nidCount,
+    temperatures: temperaturesOf(fields),
     mainEnd: fields.mainAt + fields.mainSegments * SEGMENT,
   };
   return BLOCK_SIZES.includes(blockSize) && isConsistent(sb) ? sb : undefined;
@@ -100,13 +119,4 @@ export function readSuperblocks(source: ByteSource, start = 0): (Superblock | un
 
 export function labelOf({ label }: Superblock): string {
   return Buffer.from(label).toString('utf16le').split('\0', 1)[0];
-}
-
-/** The file name extensions whose data is cold, and those whose data is hot. */
-export function extensionsOf(sb: Superblock): { cold: string[]; hot: string[] } {
-  const count = Math.min(sb.coldExtensions + sb.hotExtensions, sb.extensions.length / EXTENSION_SIZE);
-  const all = Array.from({ length: count }, (_, n) =>
-    fromCString(sb.extensions.subarray(n * EXTENSION_SIZE, (n + 1) * EXTENSION_SIZE)),
-  );
-  return { cold: all.slice(0, sb.coldExtensions), hot: all.slice(sb.coldExtensions) };
 }

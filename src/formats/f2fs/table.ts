@@ -1,9 +1,12 @@
-import { copyOf, isFilled } from '../../base/bytes.js';
+import { copyOf, isFilled, lengthWithoutFill } from '../../base/bytes.js';
 import type { Disk } from '../../mtd/disk.js';
 import { setBit, testBit } from './bits.js';
+import { peekBlocks } from './blocks.js';
 import { type Journal, journalCapacity } from './summary.js';
 
-export interface TableLayout {
+const CACHED_BLOCKS = 1024;
+
+interface TableLayout {
   entrySize: number;
   count: number;
   /** Which of its two places holds each block. */
@@ -16,11 +19,12 @@ export interface TableLayout {
  * last checkpoint uses. The latest changes stay in that checkpoint's journal while they fit.
  */
 export class Table {
-  readonly layout: TableLayout;
-  readonly perBlock: number;
+  private readonly layout: TableLayout;
+  private readonly perBlock: number;
   /** The journal's entries, and every change since. */
   private readonly recent: Journal;
   private readonly disk: Disk;
+  private readonly blocks = new Map<number, Uint8Array>();
   /** The blocks on disk are not to be believed. */
   private isDiscarded = false;
 
@@ -36,9 +40,9 @@ export class Table {
     return this.layout.placeOf(block, testBit(this.layout.bitmap, block));
   }
 
-  get(key: number): Uint8Array {
-    const at = (key % this.perBlock) * this.layout.entrySize;
-    return this.recent.get(key) ?? this.blockOf(key).subarray(at, at + this.layout.entrySize);
+  read<Entry>(key: number, parse: (bytes: Uint8Array, at: number) => Entry): Entry {
+    const entry = this.recent.get(key);
+    return entry ? parse(entry, 0) : parse(this.blockOf(key), (key % this.perBlock) * this.layout.entrySize);
   }
 
   set(key: number, entry: Uint8Array): void {
@@ -46,19 +50,23 @@ export class Table {
   }
 
   /** The keys whose entry is not all zeros, and perhaps some others, in no set order. */
-  *usedKeys(): Generator<number> {
-    yield* this.recent.keys();
-    for (let first = 0; first < this.layout.count; first += this.perBlock) {
-      if (isFilled(this.blockOf(first), 0)) continue;
-      for (let key = first; key < Math.min(this.layout.count, first + this.perBlock); key++)
-        if (!this.recent.has(key)) yield key;
+  usedKeys(): number[] {
+    const { disk, recent, perBlock } = this;
+    const { count, entrySize } = this.layout;
+    const keys = [...recent.keys()];
+    for (let first = 0; first < count && !this.isDiscarded; first += perBlock) {
+      const used = lengthWithoutFill(peekBlocks(disk, this.addressOf(first)), 0);
+      const end = Math.min(count, first + Math.min(perBlock, Math.ceil(used / entrySize)));
+      for (let key = first; key < end; key++) if (!recent.has(key)) keys.push(key);
     }
+    return keys;
   }
 
   /** Starts from an empty table. */
   discard(): void {
     this.isDiscarded = true;
     this.recent.clear();
+    this.blocks.clear();
   }
 
   /** Writes what does not fit the journal, and returns the journal for the next checkpoint. */
@@ -69,7 +77,7 @@ export class Table {
       return recent;
     const blocks = new Map<number, Uint8Array>();
     for (let first = 0; this.isDiscarded && first < count; first += perBlock) {
-      if (!isFilled(disk.read(this.addressOf(first)), 0))
+      if (!isFilled(peekBlocks(disk, this.addressOf(first)), 0))
         blocks.set(first / perBlock, new Uint8Array(disk.blockSize));
     }
     for (const [key, entry] of recent) {
@@ -82,11 +90,22 @@ export class Table {
       disk.write(this.addressOf(index * perBlock), block);
     }
     recent.clear();
+    this.blocks.clear();
     this.isDiscarded = false;
     return recent;
   }
 
   private blockOf(key: number): Uint8Array {
-    return this.isDiscarded ? new Uint8Array(this.disk.blockSize) : this.disk.read(this.addressOf(key));
+    const { disk, blocks } = this;
+    const index = Math.floor(key / this.perBlock);
+    let block = blocks.get(index);
+    if (!block) {
+      if (blocks.size >= CACHED_BLOCKS) blocks.clear();
+      block = this.isDiscarded
+        ? new Uint8Array(disk.blockSize)
+        : copyOf(peekBlocks(disk, this.addressOf(key)));
+      blocks.set(index, block);
+    }
+    return block;
   }
 }

@@ -35,6 +35,7 @@ import { Directory, isDot } from './directory.js';
 import { dump, mapFile } from './dump.js';
 import type { Filesystem } from './filesystem.js';
 import { pastVersions } from './history/versions.js';
+import type { Inode } from './inode.js';
 import { INO, LE, LIMITS } from './layout.js';
 import { type Mounted, mount } from './mount.js';
 import { usage } from './usage.js';
@@ -55,7 +56,7 @@ export class F2fsVolume implements Volume {
   }
 
   stat(ino: number): Stat {
-    const inode = this.fs.inode(ino);
+    const inode = this.inode(ino);
     const { type } = inode;
     const [uid, gid, atime, mtime, ctime, nlink] = (
       ['uid', 'gid', 'atime', 'mtime', 'ctime', 'links'] as const
@@ -83,13 +84,10 @@ export class F2fsVolume implements Volume {
   }
 
   list(directory: number): DirectoryEntry[] {
-    this.fs.trimCache();
-    const inode = this.fs.inode(directory);
-    const entries = [
-      ...new Directory(this.fs, inode).entries((message) =>
-        this.note({ code: 'bad-node', message, ino: directory }),
-      ),
-    ];
+    const inode = this.inode(directory);
+    const entries = new Directory(this.fs, inode).entries((message) =>
+      this.note({ code: 'bad-node', message, ino: directory }),
+    );
     return entries
       .filter(({ name }) => !isDot(name) && name !== '')
       .map(({ name, ino }) => ({ name: inode.advises('encrypted') ? standInName(name) : name, ino }))
@@ -97,22 +95,21 @@ export class F2fsVolume implements Volume {
   }
 
   lookup(directory: number, name: ByteString): number | undefined {
-    const inode = this.fs.inode(directory);
+    const inode = this.inode(directory);
     if (inode.advises('encrypted')) return this.list(directory).find((entry) => entry.name === name)?.ino;
     const entry = this.attempt(directory, () => new Directory(this.fs, inode).find(name));
     return entry && this.isReadable(directory, entry) ? entry.ino : undefined;
   }
 
   readLink(ino: number): ByteString {
-    const inode = this.fs.inode(ino);
+    const inode = this.inode(ino);
     const size = inode.get('size');
     if (inode.advises('encrypted') || size > this.fs.sb.blockSize) return '' as ByteString;
     return fromCString(concat([...denseContent(this.read(ino), size)]));
   }
 
   read(ino: number): Iterable<Chunk> {
-    this.fs.trimCache();
-    const inode = this.fs.inode(ino);
+    const inode = this.inode(ino);
     if (inode.advises('encrypted'))
       throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
     return readContent(this.fs, inode, (range, reason) =>
@@ -121,7 +118,7 @@ export class F2fsVolume implements Volume {
   }
 
   xattrs(ino: number): Xattrs {
-    const stored = this.attempt(ino, () => readXattrs(this.fs, this.fs.inode(ino))) ?? [];
+    const stored = this.attempt(ino, () => readXattrs(this.fs, this.inode(ino))) ?? [];
     return new Map(
       stored.flatMap((each) => {
         const [name, value] = [fullName(each), shownValue(each, LE)];
@@ -159,7 +156,7 @@ export class F2fsVolume implements Volume {
   }
 
   mapFile(ino: number): Iterable<FileExtent> {
-    return mapFile(this.fs, this.fs.inode(ino));
+    return mapFile(this.fs, this.inode(ino));
   }
 
   history(): Iterable<PastVersion> {
@@ -191,6 +188,12 @@ export class F2fsVolume implements Volume {
     return new F2fsEditor(this, options);
   }
 
+  /** No call of ours falls inside an edit's operation, so each may trim the cache. */
+  private inode(ino: number): Inode {
+    this.fs.trimCache();
+    return this.fs.inode(ino);
+  }
+
   private note(problem: Problem): void {
     this.problems.set(JSON.stringify(problem), problem);
   }
@@ -200,9 +203,8 @@ export class F2fsVolume implements Volume {
   }
 
   private isReadable(directory: number, { name, ino }: DirectoryEntry): boolean {
-    const inode = this.attempt(directory, () => this.fs.inode(ino), 'dangling-entry', name);
-    const checksum = this.fs.dirtyNodes.has(ino) ? undefined : inode?.computeChecksum();
-    if (checksum !== undefined && checksum !== inode?.extra('checksum')) {
+    const inode = this.attempt(directory, () => this.inode(ino), 'dangling-entry', name);
+    if (inode?.failsChecksum && !this.fs.dirtyNodes.has(ino)) {
       this.note({
         code: 'inode-checksum',
         message: `inode ${ino} ('${printable(name)}') fails its checksum`,

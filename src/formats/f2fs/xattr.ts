@@ -31,6 +31,8 @@ export const bodyOf = (node: Node): Uint8Array =>
 
 export function readXattrs(fs: Filesystem, inode: Inode): StoredXattr[] {
   const node = xattrNode(fs, inode);
+  const { end, nids } = inode.words;
+  if (!node && inode.node.skipZeros(end, nids) === nids) return [];
   const list = concat([inode.inlineXattrs, node ? bodyOf(node) : NO_BYTES]);
   const xattrs: StoredXattr[] = [];
   if (list.length < XATTR_HEADER.size || XATTR_HEADER.get('magic', list, LE) !== XATTR_MAGIC) return xattrs;

@@ -1,11 +1,13 @@
 // Walks the tree, checking each inode and entry, and works out what the tables ought to say.
-import { hasCode } from '../../../base/errors.js';
+
+import { unlessCorrupt } from '../../../base/errors.js';
 import { type ByteString, fromText } from '../../../base/names.js';
+import type { FileType } from '../../../vfs/inode.js';
 import { isValidName } from '../../../vfs/path.js';
 import type { Problem } from '../../../vfs/problem.js';
-import { bucketBlocks, Directory, type Entry, isDot } from '../directory.js';
+import type { Entry } from '../dentries.js';
+import { Directory, isDot } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
-import { nameHash } from '../hash.js';
 import type { Inode } from '../inode.js';
 import { DENTRY_TYPE, INO } from '../layout.js';
 import { quotaFiles } from '../quotas.js';
@@ -13,7 +15,7 @@ import { Claims } from './claims.js';
 import { checkInode } from './inode.js';
 
 /** An entry that a repair has to add, once it may allocate. */
-export interface Homeless {
+interface Homeless {
   parent: number;
   name: ByteString;
   ino: number;
@@ -28,10 +30,12 @@ export class Audit {
   /** By inode, the links that the tree gives it. */
   readonly links = new Map<number, number>();
   /** Inodes that are in use but have no usable name. */
-  readonly orphans: number[] = [];
+  readonly orphans = new Set<number>();
   readonly homeless: Homeless[] = [];
   /** Entries that a repair has to take out, once the counts are right again. */
   readonly doomed: { parent: number; entry: Entry }[] = [];
+  /** By inode, the links that it counts itself. */
+  private readonly statedLinks = new Map<number, number>();
 
   constructor(fs: Filesystem, mends: boolean) {
     this.fs = fs;
@@ -44,8 +48,7 @@ export class Audit {
     const { fs } = this;
     this.walk(INO.root, INO.root);
     const unnamed = new Set([...quotaFiles(fs.sb).map(({ ino }) => ino), ...fs.checkpoint.orphans]);
-    for (const ino of unnamed)
-      if (!this.links.has(ino) && this.open(ino, { code: 'bad-node' })) this.walk(ino, 0);
+    for (const ino of unnamed) if (!this.links.has(ino) && this.open(ino, 'bad-node')) this.walk(ino, 0);
     if (fs.inode(INO.root).is('dentry')) {
       this.problems.push({
         code: 'bad-inode',
@@ -54,14 +57,14 @@ export class Audit {
       });
     }
     if (!isRescued) this.adoptOrphans();
-    for (const [ino, links] of this.links) {
-      const inode = fs.inode(ino);
-      if (inode.get('links') === links || unnamed.has(ino)) continue;
-      const message = `inode ${ino} counts ${inode.get('links')} links, and has ${links}`;
-      if (!this.orphans.includes(ino))
+    this.links.forEach((links, ino) => {
+      const stated = this.statedLinks.get(ino);
+      if (stated === links || unnamed.has(ino)) return;
+      const message = `inode ${ino} counts ${stated} links, and has ${links}`;
+      if (!this.orphans.has(ino))
         this.problems.push({ code: 'link-count', message, ino, block: fs.nat.get(ino).address });
-      this.change(inode, { links });
-    }
+      if (this.mends) this.change(fs.inode(ino), { links });
+    });
     return this;
   }
 
@@ -71,32 +74,35 @@ export class Audit {
     this.fs.markDirty(inode.node);
   }
 
-  private open(ino: number, blame: Omit<Problem, 'message'> | undefined): Inode | undefined {
-    try {
-      return this.fs.inode(ino);
-    } catch (error) {
-      if (!hasCode(error, 'corrupt')) throw error;
-      if (blame) this.problems.push({ ...blame, message: error.message });
-      return undefined;
-    }
+  /** A check has the file system to itself. A repair shares it with the volume, whose callers may hold bytes. */
+  private releaseNodes(kept?: Inode): void {
+    if (this.mends) this.fs.trimCache();
+    else this.fs.recycleCache(kept?.node);
+  }
+
+  /** With `code`, a failure is reported. */
+  private open(ino: number, code?: string): Inode | undefined {
+    return unlessCorrupt(
+      () => this.fs.inode(ino),
+      (message) => code && this.problems.push({ code, message }),
+    );
   }
 
   /** Directories first, and among them those whose parent is not an orphan too, so that subtrees stay whole. */
   private adoptOrphans(): void {
-    const unreached = [...this.fs.nat.used()].flatMap(
-      ([nid, { ino }]) => (nid === ino && !this.links.has(ino) && this.open(ino, undefined)) || [],
-    );
+    const unreached = this.fs.nat.inodes(this.links).flatMap((ino) => {
+      this.releaseNodes();
+      const inode = this.open(ino);
+      return inode ? { ino, type: inode.type, parent: inode.get('parent') } : [];
+    });
     const inos = new Set(unreached.map(({ ino }) => ino));
-    const rank = (inode: Inode): number =>
-      (inode.type === 'dir' ? 0 : 2) + Number(inos.has(inode.get('parent')));
+    const rank = ({ type, parent }: (typeof unreached)[number]): number =>
+      (type === 'dir' ? 0 : 2) + Number(inos.has(parent));
     for (const { ino, type } of unreached.sort((a, b) => rank(a) - rank(b) || a.ino - b.ino)) {
       if (this.links.has(ino)) continue;
-      this.problems.push({
-        code: 'orphan',
-        message: `inode ${ino}, a ${type}, has no name`,
-        block: this.fs.nat.get(ino).address,
-      });
-      this.orphans.push(ino);
+      const message = `inode ${ino}, a ${type}, has no name`;
+      this.problems.push({ code: 'orphan', message, block: this.fs.nat.get(ino).address });
+      this.orphans.add(ino);
       this.walk(ino, 0);
     }
   }
@@ -105,61 +111,85 @@ export class Audit {
     const pending = [{ ino: top, parent: topParent }];
     this.links.set(top, this.fs.inode(top).type === 'dir' ? 2 : 1);
     for (let next = pending.pop(); next; next = pending.pop()) {
-      this.fs.trimCache();
+      this.releaseNodes();
       const inode = this.fs.inode(next.ino);
-      checkInode(this, inode);
+      this.visit(inode);
       if (inode.type !== 'dir') continue;
-      for (const child of this.checkEntries(inode, next.parent))
+      // Reversed, so that they are visited in the order in which they were most likely written.
+      for (const child of this.checkEntries(inode, next.parent).reverse())
         pending.push({ ino: child, parent: inode.ino });
     }
   }
 
-  /** Returns the inodes that it is the first to name. */
+  private visit(inode: Inode): void {
+    this.statedLinks.set(inode.ino, inode.get('links'));
+    checkInode(this, inode);
+  }
+
+  /** Returns the directories that it is the first to name. */
   private checkEntries(inode: Inode, parent: number): number[] {
     const directory = new Directory(this.fs, inode);
     const { ino } = inode;
-    const children: number[] = [];
+    const isEncrypted = inode.advises('encrypted');
+    const below: number[] = [];
     const keys = new Set<string>();
-    for (const entry of [...directory.entries(() => undefined)]) {
+    for (const entry of directory.entries()) {
       const { name } = entry;
-      const blame = { ino, name: isDot(name) || inode.advises('encrypted') ? undefined : name };
-      const reject = (code: string, message: string): void => {
-        this.problems.push({ code, message, ...blame });
-        this.doomed.push({ parent: ino, entry });
-      };
-      const key = inode.advises('encrypted') ? name : directory.keyOf(name);
-      const child = isDot(name) ? undefined : this.open(entry.ino, undefined);
-      if (keys.has(key)) reject('duplicate-name', 'a name is in its directory twice');
+      const key = isEncrypted ? name : directory.keyOf(name);
+      if (keys.has(key)) this.reject(inode, entry, 'duplicate-name', 'a name is in its directory twice');
       else if (isDot(name)) this.checkDot(directory, entry, name === '.' ? ino : parent);
-      else if (name === '' || (!inode.advises('encrypted') && !isValidName(name)))
-        reject('bad-name', 'a name is empty, too long, or holds a slash or NUL');
-      else if (!child) reject('dangling-entry', `a name leads to inode ${entry.ino}, which cannot be read`);
-      else if (child.type === 'dir' && this.links.has(child.ino))
-        reject('directory-link', 'a directory has a second name');
-      else {
-        if (!this.links.has(child.ino)) children.push(child.ino);
-        this.links.set(child.ino, child.type === 'dir' ? 2 : (this.links.get(child.ino) ?? 0) + 1);
-        if (child.type === 'dir') this.links.set(ino, (this.links.get(ino) as number) + 1);
-        if (entry.type !== DENTRY_TYPE[child.type]) {
-          this.problems.push({
-            code: 'type-mismatch',
-            message: `an entry has type ${entry.type}, but leads to a ${child.type}`,
-            ...blame,
-          });
-          if (this.mends) directory.replace(entry, { type: DENTRY_TYPE[child.type] });
-        }
-        if (!inode.advises('encrypted') && !this.isFindable(inode, entry, key)) {
-          reject('bad-hash', 'a name has the wrong hash or bucket, so Linux lists it but cannot open it');
-          this.homeless.push({ parent: ino, name, ino: child.ino });
-        }
-      }
+      else if (name === '' || (!isEncrypted && !isValidName(name)))
+        this.reject(inode, entry, 'bad-name', 'a name is empty, too long, or holds a slash or NUL');
+      else if (this.follow(directory, entry) === 'dir') below.push(entry.ino);
       keys.add(key);
     }
     for (const name of inode.is('dots') ? [] : ['.', '..'].filter((dot) => !keys.has(dot))) {
       this.problems.push({ code: 'bad-dots', message: `a directory has no '${name}' entry`, ino });
       this.homeless.push({ parent: ino, name: fromText(name), ino: name === '.' ? ino : parent || INO.root });
     }
-    return children;
+    return below;
+  }
+
+  /** Counts the link, and checks a file while its inode is at hand. Returns its type, unless the entry is of no use. */
+  private follow(directory: Directory, entry: Entry): FileType | undefined {
+    const { inode } = directory;
+    const { ino, name } = entry;
+    this.releaseNodes(inode);
+    const child = this.open(ino);
+    const links = this.links.get(ino);
+    if (!child || (child.type === 'dir' && links !== undefined)) {
+      if (child) this.reject(inode, entry, 'directory-link', 'a directory has a second name');
+      else this.reject(inode, entry, 'dangling-entry', `a name leads to inode ${ino}, which cannot be read`);
+      return undefined;
+    }
+    const { type } = child;
+    this.links.set(ino, type === 'dir' ? 2 : (links ?? 0) + 1);
+    if (type === 'dir') this.links.set(inode.ino, (this.links.get(inode.ino) as number) + 1);
+    else if (links === undefined) this.visit(child);
+    if (entry.type !== DENTRY_TYPE[type]) {
+      this.blame(inode, entry, 'type-mismatch', `an entry has type ${entry.type}, but leads to a ${type}`);
+      if (this.mends) directory.replace(entry, { type: DENTRY_TYPE[type] });
+    }
+    if (!inode.advises('encrypted') && !directory.isFindable(entry)) {
+      this.reject(
+        inode,
+        entry,
+        'bad-hash',
+        'a name has the wrong hash or bucket, so Linux lists it but cannot open it',
+      );
+      this.homeless.push({ parent: inode.ino, name, ino });
+    }
+    return type;
+  }
+
+  private blame(parent: Inode, { name }: Entry, code: string, message: string): void {
+    const isShown = !isDot(name) && !parent.advises('encrypted');
+    this.problems.push({ code, message, ino: parent.ino, name: isShown ? name : undefined });
+  }
+
+  private reject(parent: Inode, entry: Entry, code: string, message: string): void {
+    this.blame(parent, entry, code, message);
+    if (this.mends) this.doomed.push({ parent: parent.ino, entry });
   }
 
   private checkDot(directory: Directory, entry: Entry, expected: number): void {
@@ -167,14 +197,5 @@ export class Audit {
     const message = `a directory's '${entry.name}' leads to inode ${entry.ino}, and not to ${expected}`;
     this.problems.push({ code: 'bad-dots', message, ino: directory.inode.ino });
     if (this.mends) directory.replace(entry, { ino: expected });
-  }
-
-  private isFindable(inode: Inode, { hash, block, name }: Entry, key: ByteString): boolean {
-    if (hash !== nameHash(name, key)) return false;
-    const places = [...bucketBlocks(hash, inode.get('depth'), inode.get('directoryLevel'))];
-    return (
-      block === undefined ||
-      (block * this.fs.sb.blockSize < inode.get('size') && places.some((place) => place.block === block))
-    );
   }
 }

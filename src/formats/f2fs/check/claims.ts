@@ -1,5 +1,5 @@
 import { SEGMENT } from '../layout.js';
-import type { Superblock } from '../superblock.js';
+import { type Superblock, segmentOf } from '../superblock.js';
 
 /** Who uses each block of one segment. A nid of 0 means nobody. */
 export interface SegmentClaims {
@@ -22,15 +22,13 @@ export class Claims {
 
   /** False if the block is taken. */
   claim(address: number, nid: number, slot = -1): boolean {
-    const [segment, offset] = [
-      Math.floor((address - this.sb.mainAt) / SEGMENT),
-      (address - this.sb.mainAt) % SEGMENT,
-    ];
-    const claims = this.segments.get(segment) ?? {
-      nids: new Uint32Array(SEGMENT),
-      slots: new Int16Array(SEGMENT),
-    };
-    this.segments.set(segment, claims);
+    const segment = segmentOf(this.sb, address);
+    const offset = (address - this.sb.mainAt) % SEGMENT;
+    let claims = this.segments.get(segment);
+    if (!claims) {
+      claims = { nids: new Uint32Array(SEGMENT), slots: new Int16Array(SEGMENT) };
+      this.segments.set(segment, claims);
+    }
     if (claims.nids[offset] !== 0) return false;
     claims.nids[offset] = nid;
     claims.slots[offset] = slot;

@@ -1,6 +1,14 @@
 import { hasCode } from '../../../base/errors.js';
 import type { Problem } from '../../../vfs/problem.js';
-import { addressesOf, BlockMap, isUnwritten, type Leaf, type Visitor } from '../block-map.js';
+import {
+  addressAt,
+  addressesOf,
+  BlockMap,
+  isUnwritten,
+  type Leaf,
+  skipHoles,
+  type Visitor,
+} from '../block-map.js';
 import { unpackCluster } from '../cluster.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
@@ -16,6 +24,8 @@ class InodeCheck {
   private readonly map: BlockMap;
   private blocks = 0;
   private savedBlocks = 0;
+  /** How many addresses agree with the inode's cached extent. */
+  private extentBlocks = 0;
 
   constructor(audit: Audit, inode: Inode) {
     this.audit = audit;
@@ -25,12 +35,7 @@ class InodeCheck {
 
   run(): void {
     const { audit, inode, map } = this;
-    const checksum = inode.computeChecksum();
-    if (
-      checksum !== undefined &&
-      checksum !== inode.extra('checksum') &&
-      !audit.fs.dirtyNodes.has(inode.ino)
-    ) {
+    if (inode.failsChecksum && !audit.fs.dirtyNodes.has(inode.ino)) {
       this.report('inode-checksum', `inode ${inode.ino} fails its checksum`);
       audit.change(inode, {});
     }
@@ -45,7 +50,11 @@ class InodeCheck {
         audit.fs.markDirty(parent);
       },
     };
-    for (const leaf of map.leaves(visitor)) this.checkLeaf(leaf);
+    for (const leaf of map.leaves(visitor)) {
+      this.checkLeaf(leaf);
+      this.compareExtent(leaf);
+      audit.fs.trimCache();
+    }
     this.checkCounts();
     audit.claims.blocks += this.blocks;
   }
@@ -110,36 +119,44 @@ class InodeCheck {
     }
   }
 
+  private drop(code: string, reason: string, leaf: Leaf, slot: number, count: number): void {
+    this.lose(code, reason, leaf.first + slot, count);
+    for (let each = slot; this.audit.mends && each < slot + count; each++)
+      this.map.store(leaf, leaf.first + each, ADDRESS.none);
+  }
+
+  private compareExtent(leaf: Leaf): void {
+    const length = this.inode.get('extentLength');
+    if (length === 0) return;
+    const [start, address] = [this.inode.get('extentStart'), this.inode.get('extentAddress')];
+    const end = Math.min(start + length, leaf.first + leaf.count);
+    for (let index = Math.max(start, leaf.first); index < end; index++)
+      if (address !== ADDRESS.none && addressAt(leaf, index - leaf.first) === address + index - start)
+        this.extentBlocks++;
+  }
+
   private checkLeaf(leaf: Leaf): void {
     const { audit, inode } = this;
     const { clusterSize } = inode;
-    const addresses = addressesOf(leaf);
-    const drop = (code: string, reason: string, slot: number, count: number): void => {
-      this.lose(code, reason, leaf.first + slot, count);
-      for (let each = slot; audit.mends && each < slot + count; each++)
-        this.map.store(leaf, leaf.first + each, ADDRESS.none);
-      if (audit.mends) addresses.fill(ADDRESS.none, slot, slot + count);
-    };
-    for (let slot = 0; slot < addresses.length; slot++) {
-      const address = addresses[slot];
-      if (address === ADDRESS.none) continue;
+    for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
+      const address = addressAt(leaf, slot);
       if (address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0) {
-        const cluster = addresses.slice(slot, slot + clusterSize);
+        const cluster = addressesOf(leaf, slot, clusterSize);
         const fault = this.clusterFault(cluster);
-        if (fault) drop('bad-data', fault, slot, clusterSize);
+        if (fault) this.drop('bad-data', fault, leaf, slot, clusterSize);
         if ((fault && audit.mends) || inode.is('released')) continue;
         this.savedBlocks += 1 + cluster.filter(isUnwritten).length;
         this.blocks++;
       } else if (address === ADDRESS.reserved) this.blocks++;
       else if (!isInMain(audit.fs.sb, address))
-        drop('bad-address', `the address ${address} lies outside the main area`, slot, 1);
+        this.drop('bad-address', `the address ${address} lies outside the main area`, leaf, slot, 1);
       else if (audit.claims.claim(address, leaf.node.nid, slot)) this.blocks++;
-      else drop('shared-block', `block ${address} belongs to something else too`, slot, 1);
+      else this.drop('shared-block', `block ${address} belongs to something else too`, leaf, slot, 1);
     }
   }
 
   private checkCounts(): void {
-    const { audit, inode, map } = this;
+    const { audit, inode } = this;
     if (inode.get('blocks') !== this.blocks) {
       this.report(
         'block-count',
@@ -156,22 +173,15 @@ class InodeCheck {
       if (audit.mends) inode.setExtra('savedBlocks', this.savedBlocks);
     }
     // Linux reads through the cached extent without looking at the tree.
-    const [start, address, length] = [
-      inode.get('extentStart'),
-      inode.get('extentAddress'),
-      inode.get('extentLength'),
-    ];
-    const matches = (): boolean => {
-      try {
-        for (let offset = 0; offset < length; offset++)
-          if (map.address(start + offset) !== address + offset) return false;
-        return true;
-      } catch (error) {
-        if (!hasCode(error, 'corrupt')) throw error;
-        return false;
-      }
-    };
-    if (inode.type !== 'file' || !inode.hasBlocks || inode.clusterSize > 1 || matches()) return;
+    const length = inode.get('extentLength');
+    if (
+      length === 0 ||
+      length === this.extentBlocks ||
+      inode.type !== 'file' ||
+      !inode.hasBlocks ||
+      inode.clusterSize > 1
+    )
+      return;
     this.report('bad-extent', `the cached extent of inode ${inode.ino} disagrees with its addresses`);
     audit.change(inode, { extentStart: 0, extentAddress: 0, extentLength: 0 });
   }

@@ -1,72 +1,73 @@
 // Compares the checkpoint, NAT, SIT, SSA and quota files with what the tree uses.
-import { concat } from '../../../base/bytes.js';
-import { hasCode } from '../../../base/errors.js';
+import { isFilled } from '../../../base/bytes.js';
+import { unlessCorrupt } from '../../../base/errors.js';
 import { bitCount, plural, sum } from '../../../base/numbers.js';
-import { denseContent } from '../../../vfs/content.js';
 import type { Problem } from '../../../vfs/problem.js';
 import { readQuota } from '../../../vfs/quota.js';
 import { testBit } from '../bits.js';
 import { packAt } from '../checkpoint.js';
-import { readContent } from '../content.js';
 import type { Filesystem } from '../filesystem.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, LOGS, SEGMENT } from '../layout.js';
-import { quotaFiles, usageOf } from '../quotas.js';
-import { summarizesNodes } from '../summary.js';
+import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
+import { ownerIn, summarizesNodes } from '../summary.js';
 import { has, unknownFeatures } from '../superblock.js';
 import type { Audit } from './audit.js';
 import type { SegmentClaims } from './claims.js';
 
-/** Far more than a quota file for every possible inode takes. */
-const LARGEST_QUOTA_FILE = 64 << 20;
+/** How many of the claimed blocks are valid, and the nodes whose claims each table denies. */
+function compareClaims(
+  { sb, segments }: Filesystem,
+  segment: number,
+  { nids, slots }: SegmentClaims,
+): { used: number; notInSit: Set<number>; notInSsa: Set<number> } {
+  const map = segments.mapOf(segment);
+  const summary = has(sb, 'ro') || unknownFeatures(sb) !== 0 ? undefined : segments.summaryOf(segment);
+  const [sitHasNodes, ssaHasNodes] = [
+    segments.types[segment] >= DATA_LOGS,
+    summary && summarizesNodes(summary),
+  ];
+  const result = { used: 0, notInSit: new Set<number>(), notInSsa: new Set<number>() };
+  for (let offset = 0; offset < SEGMENT; offset++) {
+    const nid = nids[offset];
+    if (nid === 0) continue;
+    const isNode = slots[offset] < 0;
+    const isValid = testBit(map, offset);
+    if (isValid) result.used++;
+    if (!isValid || (summary && sitHasNodes !== isNode)) result.notInSit.add(nid);
+    else if (summary) {
+      const owner = ownerIn(summary, offset);
+      if (owner.nid !== nid || ssaHasNodes !== isNode || (!isNode && owner.slot !== slots[offset]))
+        result.notInSsa.add(nid);
+    }
+  }
+  return result;
+}
 
 function* compareSegment(
   fs: Filesystem,
   segment: number,
   claims: SegmentClaims | undefined,
 ): Generator<Problem> {
-  const { sb, segments, nat } = fs;
-  const map = segments.mapOf(segment);
+  const { segments, nat, sb } = fs;
   const sitAt = segments.table.addressOf(segment);
-  const valid = sum(map, bitCount);
+  const map = segments.mapOf(segment);
+  const valid = isFilled(map, 0) ? 0 : map.reduce((count, byte) => count + bitCount(byte), 0);
   if (valid !== segments.counts[segment] || segments.types[segment] >= LOGS) {
-    yield {
-      code: 'sit-mismatch',
-      message: `the SIT entry of segment ${segment} has a wrong count or type`,
-      block: sitAt,
-    };
+    const message = `the SIT entry of segment ${segment} has a wrong count or type`;
+    yield { code: 'sit-mismatch', message, block: sitAt };
   }
-  if (!claims && valid === 0) return;
-  const hasSsa = !has(sb, 'ro') && unknownFeatures(sb) === 0;
-  const seen = new Set<string>();
-  let leaked = 0;
-  for (let offset = 0; offset < SEGMENT; offset++) {
-    const [nid, slot] = claims ? [claims.nids[offset], claims.slots[offset]] : [0, 0];
-    if (nid === 0) leaked += Number(testBit(map, offset));
-    if (nid === 0) continue;
-    const isNode = slot < 0;
-    const owner = hasSsa ? segments.ownerOf(sb.mainAt + segment * SEGMENT + offset) : undefined;
-    let problem: Problem | undefined;
-    if (!testBit(map, offset) || (hasSsa && segments.types[segment] >= DATA_LOGS !== isNode)) {
-      problem = {
-        code: 'sit-mismatch',
-        message: `the SIT has a block in use in segment ${segment} as free, or as the wrong kind`,
-        block: sitAt,
-      };
-    } else if (
-      owner &&
-      (owner.nid !== nid ||
-        (!isNode && owner.slot !== slot) ||
-        summarizesNodes(segments.summaryOf(segment)) !== isNode)
-    ) {
-      problem = {
-        code: 'ssa-mismatch',
-        message: `the summary of segment ${segment} names the wrong owner for a block`,
-        block: sb.ssaAt + segment,
-      };
-    }
-    if (problem && !seen.has(`${problem.code} ${nid}`)) yield { ...problem, ino: nat.get(nid).ino };
-    if (problem) seen.add(`${problem.code} ${nid}`);
+  const { used, notInSit, notInSsa } = claims
+    ? compareClaims(fs, segment, claims)
+    : { used: 0, notInSit: [], notInSsa: [] };
+  for (const nid of notInSit) {
+    const message = `the SIT has a block in use in segment ${segment} as free, or as the wrong kind`;
+    yield { code: 'sit-mismatch', message, block: sitAt, ino: nat.get(nid).ino };
   }
+  for (const nid of notInSsa) {
+    const message = `the summary of segment ${segment} names the wrong owner for a block`;
+    yield { code: 'ssa-mismatch', message, block: sb.ssaAt + segment, ino: nat.get(nid).ino };
+  }
+  const leaked = valid - used;
   if (leaked > 0)
     yield {
       code: 'sit-mismatch',
@@ -108,46 +109,27 @@ function* compareCheckpoint(
   }
 }
 
-export function readWholeFile(fs: Filesystem, ino: number): Uint8Array {
-  const inode = fs.inode(ino);
-  const size = Math.min(inode.get('size'), LARGEST_QUOTA_FILE);
-  return size < inode.get('size')
-    ? new Uint8Array(0)
-    : concat([
-        ...denseContent(
-          readContent(fs, inode, () => undefined),
-          size,
-        ),
-      ]);
-}
-
 function* compareQuotas(fs: Filesystem, { links }: Audit): Generator<Problem> {
   const files = quotaFiles(fs.sb);
   // Linux brings them up to date only at a checkpoint that it had time for.
   const isReliable =
     (fs.checkpoint.flags & (CHECKPOINT_FLAG.unmounted | CHECKPOINT_FLAG.quotaNeedsFsck)) ===
     CHECKPOINT_FLAG.unmounted;
-  const usage =
-    files.length > 0
-      ? usageOf(
-          fs,
-          [...links.keys()].map((ino) => fs.inode(ino)),
-        )
-      : [];
+  const usage = files.length > 0 ? usageOf(fs, eachInode(fs, links.keys())) : [];
   for (const { type, ino } of files) {
     let wrong: string | undefined;
-    try {
-      const stated = readQuota(readWholeFile(fs, ino));
-      const text = (usages: typeof stated, id: number): string =>
-        `${usages.get(id)?.bytes ?? 0} ${usages.get(id)?.inodes ?? 0}`;
-      const ids = [...new Set([...stated.keys(), ...usage[type].keys()])].filter(
-        (id) => text(stated, id) !== text(usage[type], id),
-      );
-      if (ids.length > 0) wrong = `is wrong about ${plural(ids.length, 'id')}`;
-    } catch (error) {
-      if (!hasCode(error, 'corrupt')) throw error;
-      wrong = `cannot be read (${error.message})`;
-    }
+    const stated = unlessCorrupt(
+      () => readQuota(readQuotaFile(fs, ino)),
+      (reason) => {
+        wrong = `cannot be read (${reason})`;
+      },
+    );
+    const text = (usages: typeof stated, id: number): string =>
+      `${usages?.get(id)?.bytes ?? 0} ${usages?.get(id)?.inodes ?? 0}`;
+    const ids = [...new Set([...(stated?.keys() ?? []), ...usage[type].keys()])].filter(
+      (id) => text(stated, id) !== text(usage[type], id),
+    );
+    if (ids.length > 0) wrong ??= `is wrong about ${plural(ids.length, 'id')}`;
     if (wrong)
       yield {
         code: 'quota-mismatch',
@@ -159,9 +141,10 @@ function* compareQuotas(fs: Filesystem, { links }: Audit): Generator<Problem> {
 
 export function* compareTables(fs: Filesystem, audit: Audit): Generator<Problem> {
   const { claims } = audit;
-  const strays = [...fs.nat.used()].filter(([nid]) => !claims.nids.has(nid));
+  const strays = fs.nat.used(claims.nids);
   if (strays.length > 0) {
-    const [[nid, { ino }]] = strays;
+    const [nid] = strays;
+    const { ino } = fs.nat.get(nid);
     yield {
       code: 'nat-mismatch',
       message: `the NAT has ${plural(strays.length, 'node')} that no file uses, such as ${nid}`,

@@ -1,4 +1,4 @@
-import { type ByteString, fromBytes } from '../../../base/names.js';
+import type { ByteString } from '../../../base/names.js';
 import { isValidName, standInName } from '../../../vfs/path.js';
 import type { Inode } from '../inode.js';
 import { INO } from '../layout.js';
@@ -21,8 +21,7 @@ export function pathAt(archive: Archive, file: Inode, epoch: number): ByteString
   while (inode.ino !== INO.root) {
     seen.add(inode.ino);
     const parent = directoryAt(archive, inode.get('parent'), epoch);
-    const stored = fromBytes(inode.get('name').subarray(0, inode.get('nameLength')));
-    const name = parent?.advises('encrypted') ? standInName(stored) : stored;
+    const name = parent?.advises('encrypted') ? standInName(inode.name) : inode.name;
     if (!isValidName(name) || seen.has(inode.get('parent')) || seen.size > DEEPEST)
       return `/lost+found/#${inode.ino}${below}` as ByteString;
     below = `/${name}${below}`;

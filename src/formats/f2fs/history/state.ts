@@ -67,7 +67,7 @@ export function stateOf(fs: Filesystem, inode: Inode): State {
     node: () => blocks++,
   });
   for (const leaf of leaves) {
-    const all = addressesOf(leaf);
+    const all = addressesOf(leaf, 0, leaf.count);
     for (let slot = 0, count = 1; slot < leaf.count; slot += count) {
       const isCluster = all[slot] === ADDRESS.compressed && slot % clusterSize === 0;
       count = isCluster ? clusterSize : 1;

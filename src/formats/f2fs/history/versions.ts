@@ -142,10 +142,10 @@ class Historian {
     const { fs, archive } = this;
     const { inode } = state;
     const { blockSize } = fs.sb;
-    const [size, stamp, checksum] = [inode.get('size'), stampOf(inode), inode.computeChecksum()];
+    const [size, stamp] = [inode.get('size'), stampOf(inode)];
     const isReadable =
       !inode.advises('encrypted') &&
-      (checksum === undefined || checksum === inode.extra('checksum')) &&
+      !inode.failsChecksum &&
       // Linux can write an inode before the inline data that its size already counts.
       (!inode.is('data') || inode.is('dataExists') || inode.get('size') === 0 || !inode.get('generation'));
     const isFollowed = archive.hasKnownSuccessor(copy);

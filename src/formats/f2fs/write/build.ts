@@ -1,5 +1,7 @@
 // Formats a device and fills it, through the same logs and tables that an edit uses.
+
 import { FlashfsError, hasCode } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
 import { Disk } from '../../../mtd/disk.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { pagesOf, withoutHoles } from '../../../vfs/content.js';
@@ -14,7 +16,7 @@ import { Directory } from '../directory.js';
 import { Filesystem } from '../filesystem.js';
 import { lacksReserve, overprovisionFor } from '../geometry.js';
 import type { Inode } from '../inode.js';
-import { ADVISE, INO, INODE_FLAG, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
+import { ADVISE, DENTRY_TYPE, INO, INODE_FLAG, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { quotaFiles } from '../quotas.js';
 import { has } from '../superblock.js';
 import { toStored, writeXattrs } from '../xattr.js';
@@ -22,7 +24,7 @@ import { writeCheckpoint, writeDirty } from './commit.js';
 import { createInode } from './create.js';
 import { FileWriter, keepsZeros } from './files.js';
 import { Logs } from './logs.js';
-import { createChild, linkChild } from './names.js';
+import { createChild, doubtParent } from './names.js';
 import { type Plan, planBuild, planSuperblock } from './plan.js';
 import { updateQuotas } from './quota-files.js';
 import { blocksNeeded, capacityOf, isCompressed, smallestDevice } from './size.js';
@@ -34,9 +36,7 @@ class TreeWriter {
   private readonly logs: Logs;
   private readonly files: FileWriter;
   private readonly plan: Plan;
-  private readonly inos = new Map<TreeNode | undefined, number>();
-  /** By node, how many of its names and entries are still to come. It is written once, after the last. */
-  private readonly pending = new Map<TreeNode | undefined, number>();
+  private readonly inos = new Map<TreeNode, number>();
 
   constructor(fs: Filesystem, logs: Logs, files: FileWriter, plan: Plan) {
     this.fs = fs;
@@ -46,26 +46,42 @@ class TreeWriter {
   }
 
   write(tree: TreeNode): void {
-    const { fs, inos, pending } = this;
     const entries = [...walkTree(tree)];
-    for (const { node } of entries) pending.set(node, (pending.get(node) ?? node.children?.size ?? 0) + 1);
+    const names = new Map<TreeNode, number>();
+    for (const { node } of entries) names.set(node, (names.get(node) ?? 0) + 1);
+    // Each inode is written once: a file at its first name, and a directory after its last entry.
+    const awaited = new Map<TreeNode, number>();
     for (const { path, name, node, parent } of entries) {
       atPath(path, () => {
-        const directory = parent && fs.inode(inos.get(parent) as number);
-        const known = inos.get(node);
-        if (directory && known) linkChild(fs, directory, name, fs.inode(known));
-        else {
-          const compression = isCompressed(this.plan, node) ? this.plan.compression : undefined;
-          this.fill(
-            directory
-              ? createChild(fs, this.files, directory, name, node, compression)
-              : this.createRoot(node),
-            node,
-          );
-        }
-        for (const each of [node, parent]) this.finish(each);
+        const isNew = !this.inos.has(node);
+        this.add(parent, name, node, names.get(node) as number);
+        if (node.children?.size) awaited.set(node, node.children.size);
+        else if (isNew) this.finish(node);
+        if (!parent) return;
+        awaited.set(parent, (awaited.get(parent) as number) - 1);
+        if (awaited.get(parent) === 0) this.finish(parent);
       });
     }
+  }
+
+  private add(parent: TreeNode | undefined, name: ByteString, node: TreeNode, links: number): void {
+    const { fs, inos, plan } = this;
+    const directory = parent && fs.inode(inos.get(parent) as number);
+    const known = inos.get(node);
+    if (directory && known) {
+      new Directory(fs, directory).add(name, known, DENTRY_TYPE[node.type]);
+      return;
+    }
+    const compression = isCompressed(plan, node) ? plan.compression : undefined;
+    const inode = directory
+      ? createChild(fs, this.files, directory, name, node, compression)
+      : this.createRoot(node);
+    inos.set(node, inode.ino);
+    if (links > 1) {
+      inode.set({ links });
+      doubtParent(inode);
+    }
+    this.fill(inode, node);
   }
 
   private createRoot(node: TreeNode): Inode {
@@ -90,7 +106,6 @@ class TreeWriter {
 
   private fill(inode: Inode, node: TreeNode): void {
     const { fs, files } = this;
-    this.inos.set(node, inode.ino);
     const xattrs = [...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1));
     if (xattrs.length > 0)
       writeXattrs(
@@ -106,14 +121,9 @@ class TreeWriter {
     for (const { offset, bytes } of pagesOf(chunks, node.size, PIECE)) files.write(inode, offset, bytes);
   }
 
-  private finish(node: TreeNode | undefined): void {
-    const { fs, logs } = this;
-    const left = (this.pending.get(node) ?? 0) - 1;
-    this.pending.set(node, left);
-    if (left !== 0) return;
-    const ino = this.inos.get(node) as number;
-    writeDirty(fs, logs, ino);
-    fs.trimCache();
+  private finish(node: TreeNode): void {
+    writeDirty(this.fs, this.logs, this.inos.get(node));
+    this.fs.recycleCache();
   }
 }
 
@@ -163,7 +173,7 @@ export function build(
   // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
   const version = (Buffer.from(uuid).readUInt32LE() >>> 2) | 1;
   const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, overprovisionFor(sb)));
-  const logs = new Logs(fs);
+  const logs = new Logs(fs, true);
   const files = new FileWriter(fs, logs);
   fs.nat.addBuiltIns();
   try {

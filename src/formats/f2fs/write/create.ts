@@ -5,7 +5,7 @@ import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
 import { ADVISE, DENTRY_TYPE, INLINE, INLINE_XATTR_WORDS, INODE_EXTRA, INODE_FLAG } from '../layout.js';
-import { extensionsOf, has, type Superblock } from '../superblock.js';
+import { has, type Superblock } from '../superblock.js';
 
 export interface Compression {
   algorithm: number;
@@ -15,12 +15,12 @@ export interface Compression {
 
 /** As Linux: the extension may be followed by another, as in `a.mp4.tmp`. */
 export function temperatureOf(sb: Superblock, name: ByteString): number {
-  const parts = name.toLowerCase().split('.').slice(1);
-  if (parts.length === 0) return 0;
-  const { cold, hot } = extensionsOf(sb);
-  const isListed = (list: string[]): boolean =>
-    list.some((extension) => parts.includes(extension.toLowerCase()));
-  return isListed(cold) ? ADVISE.cold : isListed(hot) ? ADVISE.hot : 0;
+  const advice = name
+    .toLowerCase()
+    .split('.')
+    .slice(1)
+    .map((part) => sb.temperatures.get(part));
+  return advice.includes(ADVISE.cold) ? ADVISE.cold : advice.includes(ADVISE.hot) ? ADVISE.hot : 0;
 }
 
 export function compressionOf(inode: Inode): Compression | undefined {

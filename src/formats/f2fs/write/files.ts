@@ -1,7 +1,7 @@
 import { copyOf, isFilled } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
-import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
+import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
 import { algorithmOf, packCluster, unpackCluster } from '../cluster.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
@@ -19,6 +19,8 @@ export function keepsZeros(sb: Pick<Superblock, 'features'>, clusterSize: number
 export class FileWriter {
   private readonly fs: Filesystem;
   private readonly logs: Logs;
+  /** For the unit that is being changed in part. */
+  private scratch = new Uint8Array(0);
 
   constructor(fs: Filesystem, logs: Logs) {
     this.fs = fs;
@@ -39,6 +41,13 @@ export class FileWriter {
     const unit = inode.clusterSize * this.fs.sb.blockSize;
     for (let at = offset; at < end; ) {
       const start = alignDown(at, unit);
+      const filled =
+        start === at && inode.clusterSize === 1 ? this.fillHoles(map, at, bytes.subarray(at - offset)) : 0;
+      at += filled;
+      if (filled > 0) {
+        inode.set({ size: Math.max(at, inode.get('size')) });
+        continue;
+      }
       const piece = bytes.subarray(at - offset, start + unit - offset);
       const size = Math.max(at + piece.length, inode.get('size'));
       const whole =
@@ -46,7 +55,8 @@ export class FileWriter {
           ? piece
           : this.readUnit(map, start).fill(0, Math.min(unit, Math.max(0, inode.get('size') - start)));
       if (whole !== piece) whole.set(piece, at - start);
-      this.writeUnit(map, start, whole, size);
+      if (inode.clusterSize > 1 || this.fillHoles(map, start, whole) === 0)
+        this.writeUnit(map, start, whole, size);
       inode.set({ size });
       at += piece.length;
     }
@@ -75,25 +85,60 @@ export class FileWriter {
     inode.set({ size });
   }
 
+  /** Writes the whole blocks at the start of `bytes` that only add data, which is most of a new file. Returns how many bytes. */
+  private fillHoles(map: BlockMap, offset: number, bytes: Uint8Array): number {
+    const { fs } = this;
+    const { blockSize } = fs.sb;
+    const isData = (block: number): boolean => {
+      const at = block * blockSize;
+      return (
+        at + blockSize <= bytes.length &&
+        (bytes[at] !== 0 || !isFilled(bytes.subarray(at, at + blockSize), 0))
+      );
+    };
+    if (!isData(0)) return 0;
+    const first = offset / blockSize;
+    const leaf = map.leafOf(first, true) as Leaf;
+    const most = Math.min(
+      leaf.first + leaf.count - first,
+      fs.checkpoint.userBlocks - fs.checkpoint.validBlocks,
+    );
+    let count = 0;
+    while (count < most && addressAt(leaf, first + count - leaf.first) === ADDRESS.none && isData(count))
+      count++;
+    if (count === 0) return 0;
+    fs.charge(map.inode, count);
+    this.logs.fillHoles(map, leaf, first, bytes.subarray(0, count * blockSize));
+    return count * blockSize;
+  }
+
   private leaveInline(inode: Inode): void {
     if (!inode.is('data')) return;
     const { blockSize } = this.fs.sb;
-    const block = Buffer.concat([inode.inlineArea.subarray(0, inode.get('size'))], blockSize);
-    if (!isFilled(block, 0)) this.fs.requireSpace(1);
+    const block = this.blankUnit(blockSize);
+    block.set(inode.inlineArea.subarray(0, inode.get('size')));
+    const isEmpty = isFilled(block, 0);
+    if (!isEmpty) this.fs.requireSpace(1);
     inode.inlineArea.fill(0);
     inode.mark('data', false);
     inode.mark('dataExists', false);
-    this.writeUnit(new BlockMap(this.fs, inode), 0, block, blockSize);
+    if (!isEmpty) this.writeUnit(new BlockMap(this.fs, inode), 0, block, blockSize);
   }
 
+  private blankUnit(size: number): Uint8Array {
+    if (this.scratch.length !== size) this.scratch = new Uint8Array(size);
+    return this.scratch.fill(0);
+  }
+
+  /** Good until the next unit is read. */
   private readUnit(map: BlockMap, start: number): Uint8Array {
     const { fs } = this;
     const { blockSize } = fs.sb;
     const [first, count] = [start / blockSize, map.inode.clusterSize];
     const leaf = map.leafOf(first);
-    const addresses = leaf ? addressesOf({ ...leaf, word: leaf.word + first - leaf.first, count }) : [];
+    const addresses = leaf ? addressesOf(leaf, first - leaf.first, count) : [];
     if (addresses[0] === ADDRESS.compressed) return copyOf(unpackCluster(fs, map.inode, addresses));
-    const unit = new Uint8Array(count * blockSize);
+    const unit = this.blankUnit(count * blockSize);
     for (const [slot, address] of addresses.entries()) {
       if (isInMain(fs.sb, address)) unit.set(fs.disk.read(address), slot * blockSize);
       else if (!isUnwritten(address))
@@ -127,7 +172,7 @@ export class FileWriter {
     // What compression saves stays promised to the file, so that it can always be rewritten.
     const isPromised = packed !== undefined && !inode.is('released');
     const needed = isPromised ? count : written.length;
-    const held = addressesOf({ ...leaf, word: leaf.word + first - leaf.first, count }).filter(
+    const held = addressesOf(leaf, first - leaf.first, count).filter(
       (address) => address !== ADDRESS.none && !(address === ADDRESS.compressed && inode.is('released')),
     );
     // Before the old blocks go, so that a write that does not fit leaves them.

@@ -1,9 +1,10 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { BlockMap, Leaf } from '../block-map.js';
+import { peekBlocks } from '../blocks.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
 import { ADDRESS, CHECKPOINT_FLAG, DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
-import { Node } from '../node.js';
+import { Node, writeFooter } from '../node.js';
 import { followsCheckpoint } from '../recover.js';
 import type { Owner } from '../summary.js';
 import { has } from '../superblock.js';
@@ -19,8 +20,10 @@ export class Logs {
   readonly victims = new Set<number>();
   private readonly fs: Filesystem;
   private readonly isReadOnly: boolean;
+  private readonly isNewDevice: boolean;
 
-  constructor(fs: Filesystem) {
+  constructor(fs: Filesystem, isNewDevice = false) {
+    this.isNewDevice = isNewDevice;
     this.fs = fs;
     this.isReadOnly = has(fs.sb, 'ro');
   }
@@ -79,18 +82,38 @@ export class Logs {
     map.store(leaf, index, address);
   }
 
+  /** Writes whole blocks into slots that are holes, as many at once as follow each other in the log. */
+  fillHoles(map: BlockMap, leaf: Leaf, index: number, bytes: Uint8Array): void {
+    const { fs } = this;
+    const { blockSize } = fs.sb;
+    const { nid } = leaf.node;
+    const log = this.logFor(this.dataLogOf(map.inode));
+    const owner = { nid, version: fs.nat.get(nid).version, slot: 0 };
+    for (let done = 0; done * blockSize < bytes.length; ) {
+      const { segment, offset } = fs.checkpoint.heads[log];
+      const most = Math.min(bytes.length / blockSize - done, SEGMENT - offset);
+      let count = 1;
+      while (count < most && fs.segments.isWritable(segment, offset + count)) count++;
+      fs.disk.write(fs.headAddress(log), bytes.subarray(done * blockSize, (done + count) * blockSize));
+      for (; count > 0; count--, done++) {
+        owner.slot = index + done - leaf.first;
+        map.store(leaf, index + done, this.allocate(log, owner));
+      }
+    }
+  }
+
   /** Each node names the next block of its log, which is how roll-forward follows them. */
   writeNode(node: Node, marks = 0): void {
     const { fs } = this;
     const { version, versionHigh, crc, flags } = fs.checkpoint;
     const entry = fs.nat.get(node.nid);
-    const kept = node.footer.flags - (node.footer.flags & (NODE_FLAG.fsync | NODE_FLAG.dentry));
+    const kept = (node.footer.flags & ~(NODE_FLAG.fsync | NODE_FLAG.dentry)) >>> 0;
     const log = this.logFor(
       node.isIndirect ? LOG.coldNode : kept & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode,
     );
     const address = this.allocate(log, { nid: node.nid, version: 0, slot: 0 });
     const checkpointCrc = flags & CHECKPOINT_FLAG.crcRecovery ? (crc | versionHigh) >>> 0 : versionHigh;
-    node.setFooter({
+    writeFooter(node.bytes, {
       flags: kept + marks,
       checkpointVersion: version,
       checkpointCrc,
@@ -99,10 +122,10 @@ export class Logs {
     const inode = node.isInode ? new Inode(node, fs.sb) : undefined;
     const checksum = inode?.computeChecksum();
     if (checksum !== undefined) inode?.setExtra('checksum', checksum);
-    if (log === LOG.warmNode) this.endChainAt(fs.headAddress(log));
+    if (log === LOG.warmNode && !this.isNewDevice) this.endChainAt(fs.headAddress(log));
     fs.disk.write(address, node.bytes);
     if (entry.address !== ADDRESS.reserved) fs.releaseBlock(entry.address);
-    fs.nat.set(node.nid, { ...entry, address });
+    fs.nat.set(node.nid, { version: entry.version, ino: entry.ino, address });
     fs.markWritten(node);
   }
 
@@ -140,7 +163,7 @@ export class Logs {
   /** A power cut can leave fsync records that never counted. Ours must not lead roll-forward on to them. */
   private endChainAt(address: number): void {
     const { fs } = this;
-    if (!followsCheckpoint(fs, new Node(fs.disk.read(address)))) return;
+    if (!followsCheckpoint(fs, new Node(peekBlocks(fs.disk, address)))) return;
     fs.disk.write(address, new Uint8Array(fs.sb.blockSize));
     fs.disk.flush();
   }

@@ -1,6 +1,7 @@
 import { type ByteString, fromText, toBytes } from '../../../base/names.js';
 import type { NewInode } from '../../../vfs/inode.js';
-import { Directory, type Entry } from '../directory.js';
+import type { Entry } from '../dentries.js';
+import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { ADVISE, DENTRY_TYPE } from '../layout.js';
@@ -32,7 +33,7 @@ export function createChild(
 }
 
 /** Linux then checkpoints in place of an fsync, since the name in the inode may not be the right one. */
-function doubtParent(inode: Inode): void {
+export function doubtParent(inode: Inode): void {
   inode.set({ advise: inode.get('advise') | ADVISE.lostParent });
 }
 

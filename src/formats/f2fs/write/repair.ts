@@ -23,7 +23,7 @@ function restoreSuperblocks({ disk, sb }: Filesystem): void {
 
 function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
   const { sb, nat, segments, checkpoint } = fs;
-  for (const [nid] of [...nat.used()]) if (!claims.nids.has(nid)) nat.release(nid);
+  for (const nid of nat.used(claims.nids)) nat.release(nid);
   nat.addBuiltIns();
   const types = segments.types.slice();
   segments.discard();
@@ -64,7 +64,7 @@ export function repair(editor: F2fsEditor): Finding[] {
 
   for (const { parent, entry } of audit.doomed) new Directory(fs, fs.inode(parent)).remove(entry);
   for (const { parent, name, ino } of audit.homeless) addEntry(fs, fs.inode(parent), name, fs.inode(ino));
-  const rescues = audit.orphans.map((ino) => {
+  const rescues = [...audit.orphans].map((ino) => {
     const { slot, finding } = shelter(volume, editor, ino, options.now());
     const [home, inode] = [fs.inode(slot.directory), fs.inode(ino)];
     addEntry(fs, home, slot.name, inode);

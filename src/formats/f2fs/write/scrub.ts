@@ -1,7 +1,9 @@
 // Clears what deleted and overwritten things have left, inside live blocks and outside them.
+
 import { concat, copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
-import { type ByteString, fromBytes } from '../../../base/names.js';
+import type { ByteString } from '../../../base/names.js';
 import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
+import { peekBlocks } from '../blocks.js';
 import { packAt } from '../checkpoint.js';
 import { unpackCluster } from '../cluster.js';
 import { Dentries } from '../dentries.js';
@@ -10,10 +12,13 @@ import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS, CLUSTER_HEADER, INO, LE, SEGMENT, WORD } from '../layout.js';
 import { recordName } from '../links.js';
-import { allInodes } from '../quotas.js';
+import { eachInode } from '../quotas.js';
 import { releaseSlots } from '../release.js';
 import { bodyOf, encodeXattrs, readXattrs, xattrNode } from '../xattr.js';
 import type { FileWriter } from './files.js';
+
+/** Few enough to stay in the CPU's cache between reading and comparing. */
+const BLOCKS_AT_ONCE = 128;
 
 interface Name {
   parent: number;
@@ -29,12 +34,12 @@ function withoutSlack(area: Uint8Array): Uint8Array {
 /** By inode, one name that it has: the one that it records, if it still has that. */
 function liveNames(fs: Filesystem): Map<number, Name> {
   const names = new Map<number, Name>();
-  for (const directory of allInodes(fs)) {
-    fs.trimCache();
+  for (const directory of eachInode(fs)) {
     if (directory.type !== 'dir') continue;
-    for (const { name, ino } of new Directory(fs, directory).entries(() => undefined)) {
+    for (const { name, ino } of new Directory(fs, directory).entries()) {
       if (isDot(name)) continue;
       const place = { parent: directory.ino, name };
+      fs.trimCache();
       if (!names.has(ino) || records(fs.inode(ino), place)) names.set(ino, place);
     }
   }
@@ -42,8 +47,7 @@ function liveNames(fs: Filesystem): Map<number, Name> {
 }
 
 const records = (inode: Inode, { parent, name }: Name): boolean =>
-  inode.get('parent') === parent &&
-  fromBytes(inode.get('name').subarray(0, inode.get('nameLength'))) === name;
+  inode.get('parent') === parent && inode.name === name;
 
 /** Nodes go through their log. Data blocks change in place: only their slack differs, so a torn write is harmless. */
 export class Scrubber {
@@ -60,8 +64,7 @@ export class Scrubber {
   clearLive(pause: () => void): void {
     const { fs } = this;
     const names = liveNames(fs);
-    for (const [nid, { ino }] of [...fs.nat.used()]) {
-      if (nid !== ino) continue;
+    for (const ino of fs.nat.inodes()) {
       pause();
       const inode = fs.inode(ino);
       const before = copyOf(inode.node.bytes);
@@ -88,14 +91,17 @@ export class Scrubber {
 
   private clearSpan(first: number, count: number, isKept: (address: number) => boolean): void {
     const { disk, sb } = this.fs;
-    const bytes = disk.read(first, count);
-    if (isFilled(bytes, 0)) return;
-    const zeros = new Uint8Array(sb.blockSize);
-    for (let index = 0; index < count; index++) {
-      const block = bytes.subarray(index * sb.blockSize, (index + 1) * sb.blockSize);
-      if (isKept(first + index) || isFilled(block, 0)) continue;
-      disk.write(first + index, zeros);
-      this.clearedBlocks++;
+    for (let start = first; start < first + count; start += BLOCKS_AT_ONCE) {
+      const length = Math.min(BLOCKS_AT_ONCE, first + count - start);
+      const bytes = peekBlocks(disk, start, length);
+      if (isFilled(bytes, 0)) continue;
+      // All are found first, since a write ends the peek.
+      const stale = Array.from({ length }, (_, n) => n).filter(
+        (n) => !isKept(start + n) && !isFilled(bytes.subarray(n * sb.blockSize, (n + 1) * sb.blockSize), 0),
+      );
+      const zeros = new Uint8Array(sb.blockSize);
+      for (const n of stale) disk.write(start + n, zeros);
+      this.clearedBlocks += stale.length;
     }
   }
 
@@ -124,7 +130,7 @@ export class Scrubber {
 
   private clearLeaf(inode: Inode, leaf: Leaf): void {
     const { disk, sb } = this.fs;
-    const addresses = addressesOf(leaf);
+    const addresses = addressesOf(leaf, 0, leaf.count);
     for (let slot = 0; slot < leaf.count; slot++) {
       const [address, index] = [addresses[slot], leaf.first + slot];
       if (isUnwritten(address)) continue;

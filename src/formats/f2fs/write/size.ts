@@ -6,7 +6,7 @@ import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/content.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import { packCluster } from '../cluster.js';
 import { slotsFor, slotsIn } from '../dentries.js';
-import { bucketBlocks } from '../directory.js';
+import { searchBuckets } from '../directory.js';
 import { areasFor, overprovisionFor } from '../geometry.js';
 import { nameHash } from '../hash.js';
 import {
@@ -33,7 +33,7 @@ const LEAST_SEGMENTS = 9;
 /** An inode and data for each kind of quota file; more ids take a little more each. */
 const QUOTA_BLOCKS = 12;
 
-export function clusterBytes({ compression, blockSize }: Plan): number {
+function clusterBytes({ compression, blockSize }: Plan): number {
   return blockSize * 2 ** (compression?.logClusterSize ?? 0);
 }
 
@@ -68,10 +68,10 @@ function directoryBlocks(plan: Plan, directory: TreeNode): number {
   if (sum(names, slotsFor) <= slotsIn((inodeWords(plan) - 1) * WORD.size)) return 0;
   const used = new Map<number, number>();
   for (const name of names) {
-    for (const { block } of bucketBlocks(nameHash(name), HASH_LEVELS.most)) {
+    searchBuckets(nameHash(name), HASH_LEVELS.most, 0, (block) => {
       const slots = (used.get(block) ?? 0) + slotsFor(name);
-      if (slots <= slotsIn(plan.blockSize) && used.set(block, slots)) break;
-    }
+      return slots <= slotsIn(plan.blockSize) && used.set(block, slots);
+    });
   }
   return used.size + nodesFor(plan, [...used.keys()], 1);
 }
