@@ -1,8 +1,11 @@
 // Reads a checkpoint pack: the one consistent state, and where each log goes on.
+
 import { copyOf } from '../../base/bytes.js';
+import { corrupt } from '../../base/errors.js';
 import { crc32 } from '../../codecs/crc32.js';
 import { readU16, readU32, type ValuesOf } from '../../codecs/struct.js';
 import type { Disk } from '../../mtd/disk.js';
+import { peekBlocks } from './blocks.js';
 import {
   CHECKPOINT,
   CHECKPOINT_FLAG,
@@ -12,7 +15,6 @@ import {
   LOGS,
   MAGIC,
   NAT_ENTRY,
-  NODE_FOOTER,
   ORPHAN_FOOTER,
   SEGMENT,
   SIT_ENTRY,
@@ -20,13 +22,17 @@ import {
   SUMMARY_FOOTER,
   WORD,
 } from './layout.js';
+import { Node } from './node.js';
 import { emptySummary, type Journal, journalAt, journalSize, parseJournal } from './summary.js';
 import type { Superblock } from './superblock.js';
 
-export type CheckpointFields = ValuesOf<typeof CHECKPOINT>;
+type CheckpointFields = ValuesOf<typeof CHECKPOINT>;
+
+/** How the main area is divided between files and garbage collection. */
+export type Shares = Pick<CheckpointFields, 'userBlocks' | 'reservedSegments' | 'overprovisionSegments'>;
 
 /** Where a log goes on. */
-export interface Head {
+interface Head {
   segment: number;
   offset: number;
   /** It fills the gaps of a used segment. */
@@ -88,33 +94,32 @@ function headsOf({
 }
 
 /** The compact form has both journals, and then only the entries in use, packed across blocks. */
-function expandSummaries(disk: Disk, start: number, heads: Head[]): Uint8Array[] {
-  const { blockSize } = disk;
-  const size = journalSize(blockSize);
+function expandSummaries(
+  disk: Disk,
+  { blockSize, summarySize }: Superblock,
+  start: number,
+  heads: Head[],
+): Uint8Array[] {
+  const size = journalSize(summarySize);
   let [address, at] = [start, 2 * size];
   const summaries = heads.slice(0, DATA_LOGS).map(({ offset, reusing }) => {
-    const summary = emptySummary(blockSize, false);
+    const summary = emptySummary(summarySize, false);
     for (let entry = 0; entry < (reusing ? SEGMENT : offset); entry++, at += SUMMARY_ENTRY.size) {
       if (at + SUMMARY_ENTRY.size > blockSize - SUMMARY_FOOTER.size) [address, at] = [address + 1, 0];
       summary.set(disk.read(address).subarray(at, at + SUMMARY_ENTRY.size), entry * SUMMARY_ENTRY.size);
     }
     return summary;
   });
-  summaries[LOG.hotData].set(disk.read(start).subarray(0, size), journalAt(blockSize));
-  summaries[LOG.coldData].set(disk.read(start).subarray(size, 2 * size), journalAt(blockSize));
+  summaries[LOG.hotData].set(disk.read(start).subarray(0, size), journalAt(summarySize));
+  summaries[LOG.coldData].set(disk.read(start).subarray(size, 2 * size), journalAt(summarySize));
   return summaries;
 }
 
 /** Only an unmount stores the node logs' summaries; the nodes' own footers say the same. */
 function summaryFromFooters(disk: Disk, sb: Superblock, { segment }: Head): Uint8Array {
-  const summary = emptySummary(sb.blockSize, true);
+  const summary = emptySummary(sb.summarySize, true);
   for (let offset = 0; offset < SEGMENT; offset++) {
-    const nid = NODE_FOOTER.get(
-      'nid',
-      disk.read(sb.mainAt + segment * SEGMENT + offset),
-      LE,
-      sb.blockSize - NODE_FOOTER.size,
-    );
+    const { nid } = new Node(peekBlocks(disk, sb.mainAt + segment * SEGMENT + offset));
     SUMMARY_ENTRY.set('nid', summary, LE, nid, offset * SUMMARY_ENTRY.size);
   }
   return summary;
@@ -153,30 +158,31 @@ export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint |
   ];
   const isSound =
     last?.version === fields.version &&
-    natBitmap.length === bitmapSize(sb.natSegments) &&
-    sitBitmap.length === bitmapSize(sb.sitSegments) &&
+    last.versionHigh === fields.versionHigh &&
+    natBitmapSize === bitmapSize(sb.natSegments) &&
+    sitBitmapSize === bitmapSize(sb.sitSegments) &&
+    natBitmap.length + sitBitmap.length === natBitmapSize + sitBitmapSize &&
+    (flags & CHECKPOINT_FLAG.largeNatBitmap || fields.checksumOffset >= places.nat + natBitmapSize) &&
     heads.every(({ segment, offset }) => segment < sb.mainSegments && offset <= SEGMENT);
   if (!isSound) return undefined;
 
   const stored = (first: number): Uint8Array[] =>
-    Array.from({ length: DATA_LOGS }, (_, n) => copyOf(disk.read(first + n)));
+    Array.from({ length: DATA_LOGS }, (_, n) => copyOf(disk.read(first + n).subarray(0, sb.summarySize)));
   const summaryAt = start + fields.summaryAt;
   const data =
-    flags & CHECKPOINT_FLAG.compactSummaries ? expandSummaries(disk, summaryAt, heads) : stored(summaryAt);
+    flags & CHECKPOINT_FLAG.compactSummaries
+      ? expandSummaries(disk, sb, summaryAt, heads)
+      : stored(summaryAt);
   const nodes =
     flags & (CHECKPOINT_FLAG.unmounted | CHECKPOINT_FLAG.fastboot)
       ? stored(start + fields.packBlocks - 1 - DATA_LOGS)
       : heads.slice(DATA_LOGS).map((head) => summaryFromFooters(disk, sb, head));
-  const natJournal = parseJournal(
-    data[LOG.hotData].subarray(journalAt(sb.blockSize)),
-    sb.blockSize,
-    NAT_ENTRY.size,
-  );
-  const sitJournal = parseJournal(
-    data[LOG.coldData].subarray(journalAt(sb.blockSize)),
-    sb.blockSize,
-    SIT_ENTRY.size,
-  );
+  const journalIn = (log: number, entrySize: number): Journal | undefined =>
+    parseJournal(data[log].subarray(journalAt(sb.summarySize)), sb.summarySize, entrySize);
+  const [natJournal, sitJournal] = [
+    journalIn(LOG.hotData, NAT_ENTRY.size),
+    journalIn(LOG.coldData, SIT_ENTRY.size),
+  ];
   if (!natJournal || !sitJournal) return undefined;
   const orphans =
     flags & CHECKPOINT_FLAG.orphans ? readOrphans(disk, start + 1 + sb.checkpointPayload, summaryAt) : [];
@@ -190,14 +196,13 @@ export function newestPack([first, second]: (Checkpoint | undefined)[]): Checkpo
 }
 
 /** A checkpoint with nothing in it, for a new file system or one that has lost its own. No log has a segment yet. */
-export function blankCheckpoint(
-  sb: Superblock,
-  version: number,
-  overprovision: { reserved: number; total: number },
-): Checkpoint {
+export function blankCheckpoint(sb: Superblock, version: number, shares: Shares): Checkpoint {
   const fields = CHECKPOINT.read(new Uint8Array(CHECKPOINT.size), LE);
   const [natBitmapSize, sitBitmapSize] = [bitmapSize(sb.natSegments), bitmapSize(sb.sitSegments)];
   const isLarge = bitmapPlaces(sb, 0).nat + natBitmapSize > sb.blockSize - WORD.size;
+  const room = (1 + sb.checkpointPayload) * sb.blockSize;
+  if (bitmapPlaces(sb, isLarge ? CHECKPOINT_FLAG.largeNatBitmap : 0).sit + sitBitmapSize > room)
+    throw corrupt('the superblock leaves a checkpoint no room for its bitmaps');
   return {
     ...fields,
     ...{
@@ -209,9 +214,7 @@ export function blankCheckpoint(
       sitBitmapSize,
     },
     checksumOffset: isLarge ? CHECKPOINT.size : sb.blockSize - WORD.size,
-    userBlocks: (sb.mainSegments - overprovision.total) * SEGMENT,
-    reservedSegments: overprovision.reserved,
-    overprovisionSegments: overprovision.total,
+    ...shares,
     heads: Array.from({ length: LOGS }, () => ({ segment: -1, offset: SEGMENT, reusing: false })),
     ...{ summaries: [], natBitmap: new Uint8Array(natBitmapSize), sitBitmap: new Uint8Array(sitBitmapSize) },
     ...{ natJournal: new Map(), sitJournal: new Map(), orphans: [] },

@@ -1,20 +1,40 @@
 import { unlessCorrupt } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
 import type { Chunk } from '../../vfs/inode.js';
-import { addressAt, addressesOf, BlockMap, isUnwritten, skipHoles } from './block-map.js';
-import { unpackCluster } from './cluster.js';
+import { Allowance, OVERDRAWN } from './allowance.js';
+import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf, skipHoles } from './block-map.js';
+import { addressFault } from './blocks.js';
+import { storedIn, unpackCluster } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
 import { ADDRESS } from './layout.js';
-import { isInMain } from './superblock.js';
 
 /** Told of bytes that cannot be read, and why. */
-export type OnLoss = (range: Range, reason: string) => void;
+type OnLoss = (range: Range, reason: string) => void;
 
 /** Blocks that follow each other on disk are read together, up to this many. */
 const LONGEST_RUN = 256;
 
-export function* readContent(fs: Filesystem, inode: Inode, onLoss: OnLoss): Generator<Chunk> {
+/** How many slots from this one on have blocks that follow each other. */
+function runAt(fs: Filesystem, leaf: Leaf, slot: number, most: number): number {
+  const address = addressAt(leaf, slot);
+  const limit = Math.min(most, LONGEST_RUN, leaf.count - slot);
+  let count = 1;
+  while (
+    count < limit &&
+    addressAt(leaf, slot + count) === address + count &&
+    !addressFault(fs, address + count)
+  )
+    count++;
+  return count;
+}
+
+export function* readContent(
+  fs: Filesystem,
+  inode: Inode,
+  onLoss: OnLoss,
+  allowance = new Allowance(fs.disk),
+): Generator<Chunk> {
   const { sb, disk } = fs;
   const { blockSize } = sb;
   const size = inode.get('size');
@@ -27,39 +47,38 @@ export function* readContent(fs: Filesystem, inode: Inode, onLoss: OnLoss): Gene
       onLoss({ start: first * blockSize, end: Math.min(size, (first + count) * blockSize) }, reason);
   };
   const { clusterSize } = inode;
-  for (const leaf of new BlockMap(fs, inode).leaves({
+  const take = allowance.open(inode.ino);
+  const end = Math.ceil(size / blockSize);
+  const leaves = new BlockMap(fs, inode).leaves({
     broken: ({ first, span }, reason) => lose(first, span, reason),
-  })) {
+  });
+  for (const leaf of leaves) {
+    if (leaf.first >= end) return;
     fs.trimCache();
-    for (let slot = 0, count = 1; slot < leaf.count; slot += count) {
-      if ((leaf.first + slot) * blockSize >= size) return;
-      slot = skipHoles(leaf, slot);
-      if (slot === leaf.count) break;
+    for (let slot = skipHoles(leaf, 0), count = 1; slot < leaf.count; slot = skipHoles(leaf, slot + count)) {
       const [address, index] = [addressAt(leaf, slot), leaf.first + slot];
-      const offset = index * blockSize;
-      if (offset >= size) return;
-      count = 1;
-      let bytes: Uint8Array | undefined;
-      if (address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0) {
-        count = clusterSize;
-        const addresses = addressesOf(leaf, slot, count);
-        bytes = unlessCorrupt(
-          () => unpackCluster(fs, inode, addresses),
-          (reason) => lose(index, clusterSize, reason),
-        );
-      } else if (isInMain(sb, address)) {
-        while (
-          count < LONGEST_RUN &&
-          slot + count < leaf.count &&
-          addressAt(leaf, slot + count) === address + count &&
-          address + count < sb.mainEnd
-        )
-          count++;
-        if ((address + count) * blockSize > disk.medium.store.size)
-          lose(index, count, 'the image ends before the data');
-        bytes = disk.read(address, count);
-      } else if (!isUnwritten(address)) lose(index, 1, `the address ${address} lies outside the main area`);
-      if (bytes) yield { offset, bytes: bytes.subarray(0, size - offset) };
+      if (index >= end) return;
+      const isCluster = address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0;
+      count = isCluster ? clusterSize : 1;
+      if (isUnwritten(address)) continue;
+      const fault = isCluster ? undefined : addressFault(fs, address);
+      if (fault) {
+        lose(index, 1, fault);
+        continue;
+      }
+      if (!isCluster) count = runAt(fs, leaf, slot, end - index);
+      const cluster = isCluster ? addressesOf(leaf, slot, count) : undefined;
+      if (!take(cluster ? storedIn(cluster).filter((each) => !addressFault(fs, each)).length : count)) {
+        lose(index, end, OVERDRAWN);
+        return;
+      }
+      const bytes = cluster
+        ? unlessCorrupt(
+            () => unpackCluster(fs, inode, cluster),
+            (reason) => lose(index, clusterSize, reason),
+          )
+        : disk.read(address, count);
+      if (bytes) yield { offset: index * blockSize, bytes: bytes.subarray(0, size - index * blockSize) };
     }
   }
 }

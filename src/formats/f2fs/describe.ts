@@ -31,7 +31,10 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
   const compression = algorithmsIn(fs);
   const [label, uuid] = [labelOf(sb), formatUuid(sb.uuid)];
   const [total, used] = [checkpoint.userBlocks * blockSize, checkpoint.validBlocks * blockSize];
-  const buildable = known.filter((feature) => BUILDABLE_FEATURES.includes(feature));
+  const buildable = known.filter(
+    (feature) =>
+      BUILDABLE_FEATURES.includes(feature) && (feature !== 'packed_ssa' || sb.summarySize < blockSize),
+  );
   const unwritten = checkpoint.heads.reduce(
     (blocks, { offset }) => blocks + SEGMENT - offset,
     checkpoint.freeSegments * SEGMENT,

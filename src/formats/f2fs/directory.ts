@@ -3,13 +3,13 @@ import { foldName } from '../../base/casefold.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { addressAt, BlockMap, isUnwritten, type Leaf, skipHoles } from './block-map.js';
-import { peekBlocks } from './blocks.js';
+import { addressFault, peekBlocks } from './blocks.js';
 import { Dentries, type Dentry, type Entry } from './dentries.js';
 import type { Filesystem } from './filesystem.js';
 import { nameHash } from './hash.js';
 import type { Inode } from './inode.js';
 import { ADDRESS, ENCODING, HASH_LEVELS } from './layout.js';
-import { isInMain } from './superblock.js';
+import { has, isInMain } from './superblock.js';
 
 export const isDot = (name: string): boolean => name === '.' || name === '..';
 
@@ -47,7 +47,7 @@ export class Directory {
   constructor(fs: Filesystem, inode: Inode) {
     this.fs = fs;
     this.inode = inode;
-    this.isFolding = inode.hasFlag('casefold');
+    this.isFolding = inode.hasFlag('casefold') && has(fs.sb, 'casefold') && !inode.advises('encrypted');
   }
 
   /** The form in which names are hashed and compared. */
@@ -55,46 +55,58 @@ export class Directory {
     return (this.isFolding && !isDot(name) && foldName(name)) || name;
   }
 
-  /** All of them, `.` and `..` included. */
-  entries(onLoss: (reason: string) => void = () => undefined): Entry[] {
-    if (this.inode.is('dentry')) return new Dentries(this.inode.inlineArea).entries();
+  /** All of them, `.` and `..` included, from the blocks that `admits` lets through. */
+  entries(
+    onLoss: (reason: string) => void = () => undefined,
+    admits: (address: number, leaf: Leaf, slot: number) => boolean = () => true,
+  ): Entry[] {
+    const { fs, inode } = this;
+    if (inode.is('dentry')) return new Dentries(inode.inlineArea).entries();
     const entries: Entry[] = [];
-    for (const leaf of new BlockMap(this.fs, this.inode).leaves({ broken: (_, reason) => onLoss(reason) })) {
+    const seen = new Set<number>();
+    for (const leaf of new BlockMap(fs, inode).leaves({ broken: (_, reason) => onLoss(reason) })) {
       for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
         const address = addressAt(leaf, slot);
-        if (!isUnwritten(address) && !isInMain(this.fs.sb, address))
-          onLoss(`the address ${address} lies outside the main area`);
-        else entries.push(...(this.dentriesAt(leaf.first + slot, address)?.entries() ?? []));
+        const fault = isUnwritten(address)
+          ? undefined
+          : seen.has(address)
+            ? 'a directory has a block twice'
+            : addressFault(fs, address);
+        if (fault) onLoss(fault);
+        else if (isUnwritten(address) || (seen.add(address) && admits(address, leaf, slot)))
+          entries.push(...(this.dentriesAt(leaf.first + slot, address)?.entries() ?? []));
       }
     }
     return entries;
   }
 
   /** As Linux does: only where the hash says. */
-  find(name: ByteString): Entry | undefined {
-    const { inode } = this;
+  find(name: ByteString, hash = this.hashOf(name)): Entry | undefined {
+    const { inode, fs } = this;
     const key = this.keyOf(name);
-    const hash = nameHash(name, key);
     const matches = (entry: Entry): boolean => entry.name === name || this.keyOf(entry.name) === key;
-    if (inode.is('dentry')) return new Dentries(inode.inlineArea).entries(hash).find(matches);
-    const map = new BlockMap(this.fs, inode);
-    return this.search(hash, (block) =>
-      this.dentriesAt(block, map.address(block))?.entries(hash).find(matches),
-    );
+    const map = new BlockMap(fs, inode);
+    const entry = inode.is('dentry')
+      ? new Dentries(inode.inlineArea).entries(hash).find(matches)
+      : this.search(hash, (block) => this.dentriesAt(block, map.address(block))?.entries(hash).find(matches));
+    // Some kernels folded a few characters in another way, so Linux then looks through the whole directory.
+    const mayLieElsewhere =
+      this.isFolding && !(fs.sb.encodingFlags & ENCODING.noLinearLookup) && /[\x80-\xff]/.test(name);
+    return entry ?? (mayLieElsewhere ? this.entries().find(matches) : undefined);
   }
 
   /** Whether the entry has the hash of its name, and lies where that hash leads. */
   isFindable({ hash, block, name }: Entry): boolean {
-    if (hash !== nameHash(name, this.keyOf(name))) return false;
+    if (hash !== this.hashOf(name)) return false;
     return block === undefined || this.search(hash, (each) => each === block) === true;
   }
 
-  add(name: ByteString, ino: number, type: number): void {
+  add(name: ByteString, ino: number, type: number, hash = this.hashOf(name)): void {
     const { inode, fs } = this;
-    if (inode.hasFlag('casefold') && fs.sb.encodingFlags & ENCODING.strict && !foldName(name)) {
+    if (this.isFolding && fs.sb.encodingFlags & ENCODING.strict && !foldName(name)) {
       throw new FlashfsError('invalid', 'this case-insensitive directory takes only valid UTF-8 names');
     }
-    const entry = { name, ino, type, hash: nameHash(name, this.keyOf(name)) };
+    const entry = { name, ino, type, hash };
     if (inode.is('dentry')) {
       const inline = new Dentries(inode.inlineArea);
       const slot = inline.roomFor(name);
@@ -132,6 +144,10 @@ export class Directory {
     inode.mark('dentry', false);
     inode.set({ size: 0, depth: 1 });
     for (const entry of entries) this.addHashed(entry);
+  }
+
+  private hashOf(name: ByteString): number {
+    return nameHash(name, this.keyOf(name));
   }
 
   private search<Result>(hash: number, visit: (block: number) => Result | undefined): Result | undefined {

@@ -1,15 +1,14 @@
 import { toHex } from '../../base/bytes.js';
 import { unlessCorrupt } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
-import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../vfs/volume.js';
-import { addressesOf, BlockMap, isUnwritten } from './block-map.js';
+import type { DumpFilter, DumpRecord, Scalar } from '../../vfs/volume.js';
+import { Allowance } from './allowance.js';
+import { BlockMap, isUnwritten } from './block-map.js';
 import { packAt, readPack } from './checkpoint.js';
-import { algorithmOf } from './cluster.js';
 import { Directory } from './directory.js';
 import type { Filesystem } from './filesystem.js';
 import { Inode } from './inode.js';
 import {
-  ADDRESS,
   INODE,
   LE,
   LOG,
@@ -22,6 +21,7 @@ import {
 } from './layout.js';
 import type { Mounted } from './mount.js';
 import { Node } from './node.js';
+import { ssaBlockOf } from './summary.js';
 import { has, isInMain, readSuperblocks } from './superblock.js';
 
 const LOG_NAMES = Object.keys(LOG);
@@ -53,13 +53,14 @@ function record(
 function* headRecords(fs: Filesystem): Generator<DumpRecord> {
   const { sb, disk, checkpoint } = fs;
   for (const [index, copy] of readSuperblocks(disk.medium.store).entries()) {
+    const isSound = copy?.wrongFields.length === 0;
     const place = {
       offset: index * sb.blockSize + SUPERBLOCK_AT,
       length: SUPERBLOCK.size,
-      live: !!copy,
-      state: copy ? 'live' : 'damaged',
+      live: isSound,
+      state: isSound ? 'live' : 'damaged',
     };
-    const fields = numbersOf(copy && SUPERBLOCK.read(copy.bytes, LE));
+    const fields = numbersOf(copy && SUPERBLOCK.read(disk.read(index), LE, SUPERBLOCK_AT));
     yield record(fs, 'superblock', index, fields, {
       ...place,
       checksums: has(sb, 'sb_checksum') ? { superblock: !!copy } : {},
@@ -109,30 +110,36 @@ function* segmentRecords(fs: Filesystem): Generator<DumpRecord> {
       (address) => segments.isValid(address),
     );
     const owners = [...new Set(valid.map((address) => segments.ownerOf(address).nid))].join(',');
-    yield record(fs, 'ssa', sb.ssaAt + segment, { segment, owners });
+    yield record(fs, 'ssa', ssaBlockOf(sb, segment), { segment, owners });
   }
 }
 
-function* dentryRecords(fs: Filesystem, ino: number, inodeAt: number): Generator<DumpRecord> {
+function* dentryRecords(
+  fs: Filesystem,
+  ino: number,
+  inodeAt: number,
+  allowance: Allowance,
+): Generator<DumpRecord> {
   fs.trimCache();
   // The inode's own record shows whether it is damaged.
   const inode = unlessCorrupt(() => fs.inode(ino));
-  if (!inode) return;
+  if (inode?.type !== 'dir') return;
   const map = new BlockMap(fs, inode);
-  for (const { name, block, slot, hash, ino: child, type } of new Directory(fs, inode).entries()) {
+  const take = allowance.open(ino);
+  const entries = new Directory(fs, inode).entries(undefined, () => take(1));
+  for (const { name, block, slot, hash, ino: child, type } of entries) {
     const address = block === undefined || isUnwritten(map.address(block)) ? inodeAt : map.address(block);
     const fields = { index: block ?? 'inline', slot, hash: hex(hash, 8), ino: child, type };
     yield record(fs, 'dentry', address, fields, { inode: ino, names: { name } });
   }
 }
 
-function* nodeRecords(fs: Filesystem, nid: number, address: number, state = 'live'): Generator<DumpRecord> {
+function nodeRecord(fs: Filesystem, nid: number, address: number, state = 'live'): DumpRecord {
   const node = new Node(fs.disk.read(address));
   const more = { inode: node.ino, state: node.nid === nid ? state : 'damaged' };
   if (!node.isInode) {
     const kind = node.place === XATTR_PLACE ? 'xattr-node' : node.isIndirect ? 'indirect' : 'direct';
-    yield record(fs, kind, address, { ...node.footer, place: node.place }, more);
-    return;
+    return record(fs, kind, address, { ...node.footer, place: node.place }, more);
   }
   const inode = new Inode(node, fs.sb);
   const checksum = inode.computeChecksum();
@@ -143,16 +150,16 @@ function* nodeRecords(fs: Filesystem, nid: number, address: number, state = 'liv
     checkpointVersion: node.footer.checkpointVersion,
   };
   const names = { name: inode.name };
-  yield record(fs, 'inode', address, fields, {
+  return record(fs, 'inode', address, fields, {
     ...more,
     names,
     checksums: checksum === undefined ? {} : { inode: checksum === inode.extra('checksum') },
   });
-  if (inode.type === 'dir' && more.state === 'live') yield* dentryRecords(fs, nid, address);
 }
 
 function* allRecords({ fs, fsyncs, isRescued }: Mounted, ino?: number): Generator<DumpRecord> {
   const { nat, sb } = fs;
+  const allowance = new Allowance(fs.disk);
   const entries = nat
     .used()
     .map((nid) => [nid, nat.get(nid)] as const)
@@ -168,52 +175,17 @@ function* allRecords({ fs, fsyncs, isRescued }: Mounted, ino?: number): Generato
       { length: NAT_ENTRY.size, inode: entry.ino },
     );
   if (ino === undefined && !isRescued) yield* segmentRecords(fs);
-  for (const [nid, { address }] of entries) if (isInMain(sb, address)) yield* nodeRecords(fs, nid, address);
+  for (const [nid, { address }] of entries) {
+    if (!isInMain(sb, address)) continue;
+    const node = nodeRecord(fs, nid, address);
+    yield node;
+    if (node.kind === 'inode' && node.state === 'live') yield* dentryRecords(fs, nid, address, allowance);
+  }
   for (const link of fsyncs.filter((each) => ino === undefined || each.ino === ino)) {
-    yield* nodeRecords(fs, new Node(fs.disk.read(link.address)).nid, link.address, 'fsynced');
+    yield nodeRecord(fs, new Node(fs.disk.read(link.address)).nid, link.address, 'fsynced');
   }
 }
 
 export function* dump(mounted: Mounted, { inode, block }: DumpFilter): Generator<DumpRecord> {
   for (const each of allRecords(mounted, inode)) if (block === undefined || each.block === block) yield each;
-}
-
-export function mapFile(fs: Filesystem, inode: Inode): FileExtent[] {
-  const { blockSize } = fs.sb;
-  const size = inode.get('size');
-  if (!inode.hasBlocks) return size > 0 ? [{ start: 0, end: size, kind: 'inline' }] : [];
-  const extents: FileExtent[] = [];
-  const add = (start: number, end: number, extent: Omit<FileExtent, 'start' | 'end'>): void => {
-    const last = extents.at(-1);
-    if (start > (last?.end ?? 0)) extents.push({ start: last?.end ?? 0, end: start, kind: 'hole' });
-    const isRun =
-      last?.kind === 'blocks' &&
-      extent.kind === 'blocks' &&
-      last.end === start &&
-      (last.offset ?? 0) + start - last.start === extent.offset;
-    if (isRun) last.end = end;
-    else if (end > start) extents.push({ start, end, ...extent });
-  };
-  for (const leaf of new BlockMap(fs, inode).leaves({ broken: () => undefined })) {
-    fs.trimCache();
-    const addresses = addressesOf(leaf, 0, leaf.count);
-    for (let slot = 0; slot < leaf.count && (leaf.first + slot) * blockSize < size; slot++) {
-      const start = (leaf.first + slot) * blockSize;
-      if (addresses[slot] === ADDRESS.compressed) {
-        const fields = { compression: algorithmOf(inode) };
-        add(start, Math.min(size, start + inode.clusterSize * blockSize), {
-          kind: 'cluster',
-          offset: addresses[slot + 1] * blockSize,
-          fields,
-        });
-        slot += inode.clusterSize - 1;
-      } else if (!isUnwritten(addresses[slot]))
-        add(start, Math.min(size, start + blockSize), {
-          kind: 'blocks',
-          offset: addresses[slot] * blockSize,
-        });
-    }
-  }
-  add(size, size, { kind: 'hole' });
-  return extents;
 }

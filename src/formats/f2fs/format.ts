@@ -4,7 +4,7 @@ import type { ByteSource } from '../../mtd/store.js';
 import type { Format } from '../../vfs/format.js';
 import { OPTIONS } from '../../vfs/options.js';
 import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
-import { readSuperblocks, type Superblock } from './superblock.js';
+import { bestCopy, readSuperblocks, type Superblock } from './superblock.js';
 import { F2fsVolume } from './volume.js';
 import { build } from './write/build.js';
 import { GC_POLICIES } from './write/cleaner.js';
@@ -15,7 +15,7 @@ function locate(
   before: number,
 ): { offset: number; sb: Superblock; isDoubtful: boolean } | undefined {
   const copies = readSuperblocks(source);
-  const sb = copies.find((copy) => copy);
+  const sb = bestCopy(copies);
   if (sb) return { offset: 0, sb, isDoubtful: copies.some((copy) => !copy) };
   const magic = WORD.encode(LE, { value: MAGIC });
   for (let base = 0; base < before && before > 1; base += MIB) {

@@ -1,5 +1,5 @@
 // Divides a device into F2FS's areas.
-import { bitmapSize } from './checkpoint.js';
+import { bitmapSize, type Shares } from './checkpoint.js';
 import { CHECKPOINT, LOGS, NAT_ENTRY, SEGMENT, SIT_ENTRY, WORD } from './layout.js';
 import { has, type Superblock } from './superblock.js';
 
@@ -23,6 +23,29 @@ export function overprovisionFor(sb: Pick<Superblock, 'features' | 'mainSegments
   const usual = reserved + LOGS + extra;
   const total = sections >= TINY_MAIN ? Math.min(usual, Math.floor(sections) - 1) : usual;
   return { reserved: reserved * sb.segmentsPerSection, total: total * sb.segmentsPerSection };
+}
+
+export function sharesFor(sb: Superblock): Shares {
+  const { reserved, total } = overprovisionFor(sb);
+  return {
+    userBlocks: Math.max(0, sb.mainSegments - total) * SEGMENT,
+    reservedSegments: reserved,
+    overprovisionSegments: total,
+  };
+}
+
+/** Whether Linux would mount a checkpoint with these. */
+export function arePossible(
+  sb: Superblock,
+  { userBlocks, reservedSegments, overprovisionSegments }: Shares,
+): boolean {
+  const isReadOnly = has(sb, 'ro');
+  return (
+    userBlocks > 0 &&
+    userBlocks < (sb.mainSegments + Number(isReadOnly)) * SEGMENT &&
+    reservedSegments < sb.mainSegments &&
+    (isReadOnly || (reservedSegments > 0 && overprovisionSegments > 0))
+  );
 }
 
 export const lacksReserve = (sb: Superblock): boolean =>

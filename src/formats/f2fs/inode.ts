@@ -5,6 +5,7 @@ import { type FileType, typeOfMode } from '../../vfs/inode.js';
 import {
   ADVISE,
   CLUSTER_LOG,
+  FLEXIBLE_XATTR_WORDS,
   INLINE,
   INLINE_XATTR_WORDS,
   INODE,
@@ -24,6 +25,8 @@ type ExtraFields = ValuesOf<typeof INODE_EXTRA>;
 const [MODE_AT, INLINE_AT, ADVISE_AT] = (['mode', 'inline', 'advise'] as const).map((name) =>
   INODE.offsetOf(name),
 );
+
+export const isClusterLog = (log: number): boolean => log >= CLUSTER_LOG.least && log <= CLUSTER_LOG.most;
 
 /** A view of an inode's node. Whoever changes it marks the node dirty. */
 export class Inode {
@@ -75,6 +78,10 @@ export class Inode {
     return (this.get('flags') & INODE_FLAG[flag]) !== 0;
   }
 
+  clearFlag(flag: keyof typeof INODE_FLAG): void {
+    this.set({ flags: (this.get('flags') & ~INODE_FLAG[flag]) >>> 0 });
+  }
+
   get type(): FileType {
     return typeOfMode(readU16(this.node.bytes, MODE_AT, LE)) as FileType;
   }
@@ -85,12 +92,12 @@ export class Inode {
 
   /** In blocks; 1 unless the file is compressed. */
   get clusterSize(): number {
-    const isCompressed =
-      has(this.sb, 'compression') &&
-      this.hasFlag('compressed') &&
-      this.type === 'file' &&
-      this.hasExtra('logClusterSize');
-    return isCompressed ? 2 ** this.extra('logClusterSize') : 1;
+    return this.hasCompressionFields && this.type === 'file' ? 2 ** this.extra('logClusterSize') : 1;
+  }
+
+  /** A directory has them too, for its new files. */
+  get hasCompressionFields(): boolean {
+    return has(this.sb, 'compression') && this.hasFlag('compressed') && this.hasExtra('compressFlags');
   }
 
   /** The word of the node where the addresses start, the one after the last, and where the nids start. */
@@ -153,20 +160,27 @@ export class Inode {
     if (!type) return `has the mode 0${this.get('mode').toString(8)}, which is no file type`;
     if (
       this.is('extra') &&
-      (!has(this.sb, 'extra_attr') || extraSize % WORD.size !== 0 || extraSize > INODE_EXTRA.size)
+      (!has(this.sb, 'extra_attr') ||
+        extraSize === 0 ||
+        extraSize % WORD.size !== 0 ||
+        extraSize > INODE_EXTRA.size)
     ) {
       return 'has extra fields of an impossible size';
     }
-    const { first, end } = this.words;
-    if (end <= first + 1) return 'has an impossible size of inline xattrs';
+    const { first, end, nids } = this.words;
+    const { least, spared } = FLEXIBLE_XATTR_WORDS;
+    if (end < INODE.size / WORD.size + spared || (this.is('xattr') && nids - end < least))
+      return 'has an impossible size of inline xattrs';
     if (this.is('dentry') ? type !== 'dir' : this.is('data') && type === 'dir')
       return 'has the wrong kind of inline content';
     if (this.is('data') && this.get('size') > (end - first - 1) * WORD.size)
       return 'is larger than its inline data can be';
     if (this.get('size') > wordsPerNode(this.sb.blockSize) ** 3 * this.sb.blockSize * 2)
       return 'has an impossible size';
-    if (clusterSize > 1 && (clusterSize < 2 ** CLUSTER_LOG.least || clusterSize > 2 ** CLUSTER_LOG.most))
-      return 'has an impossible cluster size';
+    // A size of 1 with nothing saved is a plain file whose flag is wrong.
+    const isCompressed =
+      clusterSize > 1 || (type === 'file' && this.hasCompressionFields && this.extra('savedBlocks') > 0);
+    if (isCompressed && !isClusterLog(this.extra('logClusterSize'))) return 'has an impossible cluster size';
     return undefined;
   }
 }

@@ -58,8 +58,9 @@ export const SUPERBLOCK = new Struct(3072, {
   encodingFlags: u16(2760),
   checksum: u32(3068),
 });
+export const LEAST_LOG_SECTOR_SIZE = 9;
 export const EXTENSION_SIZE = 8;
-export const ENCODING = { utf8: 1, strict: 1 } as const;
+export const ENCODING = { utf8: 1, strict: 1, noLinearLookup: 2 } as const;
 export const INO = { node: 1, meta: 2, root: 3 } as const;
 
 /** By the names that mkfs.f2fs gives them. */
@@ -79,8 +80,17 @@ export const FEATURE = {
   casefold: 0x1000,
   compression: 0x2000,
   ro: 0x4000,
+  device_alias: 0x8000,
+  packed_ssa: 0x10000,
 } as const;
 export type Feature = keyof typeof FEATURE;
+/** These keep something in an inode's extra fields. */
+export const NEEDS_EXTRA_ATTR: number =
+  FEATURE.project_quota |
+  FEATURE.inode_checksum |
+  FEATURE.flexible_inline_xattr |
+  FEATURE.inode_crtime |
+  FEATURE.compression;
 
 /** The first and last block of a pack. The version bitmaps follow, and a checksum lies at `checksumOffset`. */
 export const CHECKPOINT = new Struct(192, {
@@ -136,6 +146,8 @@ export const SIT_TYPE_SHIFT = 10;
 /** A summary block: one entry for each block of the segment, a journal, and the footer. */
 export const SUMMARY_ENTRY = new Struct(7, { nid: u32(0), version: u8(4), slot: u16(5) });
 export const SUMMARY_FOOTER = new Struct(5, { isNode: u8(0) });
+/** With `packed_ssa`, a summary has this size whatever the block's, and several share a block of the SSA. */
+export const PACKED_SUMMARY_SIZE = 4096;
 /** A summary block has room for one entry in this many of its bytes. */
 export const BYTES_PER_SUMMARY = 8;
 /** Each record after it is a word, the nid or segment number, and then that NAT or SIT entry. */
@@ -198,6 +210,8 @@ export const INODE_EXTRA = new Struct(36, {
 });
 export const INODE_NIDS = 5;
 export const INLINE_XATTR_WORDS = 50;
+/** Flexible inline xattrs hold at least their header, and leave room for all extra fields and two dentries. */
+export const FLEXIBLE_XATTR_WORDS = { least: 6, spared: 20 } as const;
 export const INLINE = {
   xattr: 1,
   data: 2,
@@ -222,11 +236,18 @@ export const INODE_FLAG = {
   noAtime: 0x80,
   projectInherit: 0x20000000,
   casefold: 0x40000000,
+  deviceAlias: 0x80000000,
 } as const;
 
 export const ALGORITHMS: readonly string[] = ['lzo', 'lz4', 'zstd', 'lzo-rle'];
 export const CLUSTER_LOG = { least: 2, most: 8 } as const;
 export const COMPRESS_CHECKSUM = 1;
+/** The level lies above the flags. Besides 0, Linux takes only these. */
+export const COMPRESS_LEVEL_SHIFT = 8;
+export const COMPRESS_LEVELS: Readonly<Record<string, { least: number; most: number }>> = {
+  lz4: { least: 3, most: 16 },
+  zstd: { least: 1, most: 22 },
+};
 /** Starts a compressed cluster's first block. */
 export const CLUSTER_HEADER = new Struct(24, { length: u32(0), checksum: u32(4) });
 

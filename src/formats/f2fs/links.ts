@@ -18,8 +18,8 @@ export function recordName(fs: Filesystem, inode: Inode, parent: Inode, name: By
   fs.markDirty(inode.node);
 }
 
-export function addEntry(fs: Filesystem, parent: Inode, name: ByteString, inode: Inode): void {
-  new Directory(fs, parent).add(name, inode.ino, DENTRY_TYPE[inode.type]);
+export function addEntry(fs: Filesystem, parent: Inode, name: ByteString, inode: Inode, hash?: number): void {
+  new Directory(fs, parent).add(name, inode.ino, DENTRY_TYPE[inode.type], hash);
 }
 
 /** An inode has lost one of its names in `parent`. With its last, it is freed. */

@@ -1,15 +1,17 @@
-import { FlashfsError, hasCode, unlessCorrupt } from '../../base/errors.js';
+import { corrupt, FlashfsError, hasCode, unlessCorrupt } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import { Disk } from '../../mtd/disk.js';
 import type { Medium } from '../../mtd/medium.js';
 import type { Finding } from '../../vfs/finding.js';
+import { storedBlocks } from './blocks.js';
+import { type ChainLink, readChain } from './chain.js';
 import { blankCheckpoint, type Checkpoint, newestPack, packAt, readPack } from './checkpoint.js';
 import { Filesystem } from './filesystem.js';
-import { overprovisionFor } from './geometry.js';
-import { CHECKPOINT_FLAG, INO, SUPERBLOCK_AT } from './layout.js';
-import { type ChainLink, readChain, recover } from './recover.js';
+import { sharesFor } from './geometry.js';
+import { CHECKPOINT, CHECKPOINT_FLAG, ENCODING, INO, SUPERBLOCK_AT } from './layout.js';
+import { recover } from './recover.js';
 import { findNodes, mendingNat } from './rescue.js';
-import { has, readSuperblocks, type Superblock, unknownFeatures } from './superblock.js';
+import { bestCopy, has, readSuperblocks, type Superblock, unknownFeatures } from './superblock.js';
 
 export interface Mounted {
   fs: Filesystem;
@@ -21,9 +23,15 @@ export interface Mounted {
   findings: Finding[];
 }
 
+const unsupported = (what: string): FlashfsError =>
+  new FlashfsError('unsupported', `${what} are not supported`);
+
 function requireSupported(sb: Superblock): void {
-  const kind = has(sb, 'blkzoned') ? 'zoned' : sb.firstDevice[0] !== 0 && 'multi-device';
-  if (kind) throw new FlashfsError('unsupported', `${kind} F2FS volumes are not supported`);
+  if (has(sb, 'blkzoned')) throw unsupported('zoned F2FS volumes');
+  if (has(sb, 'device_alias')) throw unsupported('F2FS volumes with device aliases');
+  if (sb.firstDevice[0] !== 0) throw unsupported('multi-device F2FS volumes');
+  if (has(sb, 'casefold') && sb.encoding !== ENCODING.utf8)
+    throw unsupported(`F2FS names in encoding number ${sb.encoding}`);
 }
 
 function hasUsableNat(fs: Filesystem): boolean {
@@ -35,11 +43,11 @@ function hasUsableNat(fs: Filesystem): boolean {
 function rescue(disk: Disk, sb: Superblock, old: Checkpoint | undefined): Filesystem {
   const nodes = findNodes(disk, sb);
   const version = [...nodes.values()].reduce((highest, node) => Math.max(highest, node.version), 0);
-  const fs = new Filesystem(disk, sb, old ?? blankCheckpoint(sb, version, overprovisionFor(sb)));
+  const fs = new Filesystem(disk, sb, old ?? blankCheckpoint(sb, version, sharesFor(sb)));
   fs.nat.table.discard();
   fs.nat.addBuiltIns();
   for (const [nid, { ino, address }] of nodes) fs.nat.set(nid, { version: 0, ino, address });
-  if (!hasUsableNat(fs)) throw new FlashfsError('corrupt', 'this F2FS image has no root directory left');
+  if (!hasUsableNat(fs)) throw corrupt('this F2FS image has no root directory left');
   return fs;
 }
 
@@ -51,16 +59,9 @@ function describeDamage(
 ): Finding[] {
   const findings: Finding[] = copies.flatMap((copy, index) => {
     const offset = index * sb.blockSize + SUPERBLOCK_AT;
-    return copy
-      ? []
-      : [
-          {
-            code: 'bad-superblock',
-            severity: 'error',
-            message: `superblock ${index + 1} is not valid; its twin is`,
-            offset,
-          },
-        ];
+    if (copy?.wrongFields.length === 0) return [];
+    const fault = copy ? `is wrong in ${copy.wrongFields.join(', ')}` : 'is not valid; its twin is';
+    return { code: 'bad-superblock', severity: 'error', message: `superblock ${index + 1} ${fault}`, offset };
   });
   const unknown = unknownFeatures(sb);
   if (unknown)
@@ -91,11 +92,20 @@ function describeDamage(
 
 export function mount(medium: Medium, replay: boolean): Mounted {
   const copies = readSuperblocks(medium.store);
-  const sb = (copies[0] ?? copies[1]) as Superblock;
+  const sb = bestCopy(copies) as Superblock;
   requireSupported(sb);
   const disk = new Disk(medium, sb.blockSize, sb.blockCount);
+  // Every table is then smaller than the image, whatever size the superblock claims.
+  if (storedBlocks(disk) <= sb.mainAt)
+    throw corrupt('this F2FS image ends before its first file, and has no root directory left');
   const load = (): Checkpoint | undefined => newestPack([0, 1].map((pack) => readPack(disk, sb, pack)));
   const checkpoint = load();
+  if (
+    checkpoint &&
+    checkpoint.flags & CHECKPOINT_FLAG.largeNatBitmap &&
+    checkpoint.checksumOffset !== CHECKPOINT.size
+  )
+    throw unsupported('F2FS checkpoints with the large NAT bitmap of f2fs-tools 1.12 and earlier');
   const findings = describeDamage(medium, copies, sb, checkpoint);
   const fs = checkpoint && new Filesystem(disk, sb, checkpoint);
   if (!fs || !hasUsableNat(fs)) {
@@ -128,7 +138,7 @@ export function mount(medium: Medium, replay: boolean): Mounted {
   try {
     return { ...mounted, fsyncs: mendingNat(fs, () => recover(fs, chain), onMended) };
   } catch (error) {
-    if (!hasCode(error, 'corrupt')) throw error;
+    if (!hasCode(error, 'corrupt', 'invalid', 'limit', 'no-space')) throw error;
     findings.push({
       code: 'bad-recovery',
       severity: 'error',

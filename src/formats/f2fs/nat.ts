@@ -3,6 +3,7 @@ import type { ValuesOf } from '../../codecs/struct.js';
 import type { Disk } from '../../mtd/disk.js';
 import type { Checkpoint } from './checkpoint.js';
 import { ADDRESS, INO, LE, NAT_ENTRY, SEGMENT } from './layout.js';
+import { journalCapacity } from './summary.js';
 import type { Superblock } from './superblock.js';
 import { Table } from './table.js';
 
@@ -31,7 +32,13 @@ export class Nat {
       sb.natAt + 2 * block - (block % SEGMENT) + (second ? SEGMENT : 0);
     this.table = new Table(
       disk,
-      { entrySize: NAT_ENTRY.size, count: sb.nidCount, bitmap: natBitmap, placeOf },
+      {
+        entrySize: NAT_ENTRY.size,
+        count: sb.nidCount,
+        journalCapacity: journalCapacity(sb.summarySize, NAT_ENTRY.size),
+        bitmap: natBitmap,
+        placeOf,
+      },
       natJournal,
     );
     this.count = sb.nidCount;

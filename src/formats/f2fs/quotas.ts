@@ -5,7 +5,7 @@ import type { Usage } from '../../vfs/quota.js';
 import { readContent } from './content.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
-import { has, type Superblock } from './superblock.js';
+import { has, quotaInosOf, type Superblock } from './superblock.js';
 
 /** Far more than a quota file for every possible inode takes. */
 const LARGEST_QUOTA_FILE = 64 * MIB;
@@ -14,8 +14,9 @@ type QuotaType = 0 | 1 | 2;
 
 /** The quota files that the volume has: for users, groups and projects. */
 export function quotaFiles(sb: Superblock): { type: QuotaType; ino: number }[] {
-  const inos = has(sb, 'quota') ? [sb.userQuotaIno, sb.groupQuotaIno, sb.projectQuotaIno] : [];
-  return inos.map((ino, type) => ({ type: type as QuotaType, ino })).filter(({ ino }) => ino !== 0);
+  return quotaInosOf(sb)
+    .map((ino, type) => ({ type: type as QuotaType, ino }))
+    .filter(({ ino }) => ino !== 0);
 }
 
 /** Empty if it claims an impossible size. */

@@ -1,68 +1,25 @@
 // Roll-forward: applies, in memory, the nodes that fsync wrote after the last checkpoint.
+
 import { copyOf } from '../../base/bytes.js';
 import { corrupt } from '../../base/errors.js';
+import { isValidName } from '../../vfs/path.js';
 import { BlockMap, type Leaf } from './block-map.js';
-import { Directory } from './directory.js';
+import { storedBlocks } from './blocks.js';
+import type { ChainLink } from './chain.js';
+import { Directory, isDot } from './directory.js';
 import type { Filesystem } from './filesystem.js';
+import { holderOf } from './holder.js';
 import { Inode } from './inode.js';
-import {
-  ADDRESS,
-  CHECKPOINT_FLAG,
-  DATA_LOGS,
-  INLINE,
-  INODE,
-  LOG,
-  NODE_FLAG,
-  WORD,
-  XATTR_PLACE,
-} from './layout.js';
+import { ADDRESS, DATA_LOGS, INLINE, INODE, LE, LIMITS, LOG, WORD, XATTR_PLACE } from './layout.js';
 import { addEntry, unlink } from './links.js';
 import { Node } from './node.js';
 import { releaseFrom, releaseInode } from './release.js';
 import { isInMain, segmentOf } from './superblock.js';
 import { bodyOf, xattrNode } from './xattr.js';
 
-export interface ChainLink {
-  address: number;
-  ino: number;
-  isInode: boolean;
-  fsync: boolean;
-  dentry: boolean;
-}
-
-/** Whether a node carries the last checkpoint's version. */
-export function followsCheckpoint({ checkpoint }: Filesystem, { footer }: Node): boolean {
-  const { version, versionHigh, crc, flags } = checkpoint;
-  const high = flags & CHECKPOINT_FLAG.crcRecovery ? (crc | versionHigh) >>> 0 : versionHigh;
-  return (
-    footer.checkpointVersion === version &&
-    ((flags & CHECKPOINT_FLAG.noCrcRecovery) !== 0 || footer.checkpointCrc === high)
-  );
-}
-
-/** The nodes in the warm log that follow the last checkpoint, each naming the block of the next. */
-export function readChain(fs: Filesystem): ChainLink[] {
-  const chain: ChainLink[] = [];
-  const seen = new Set<number>();
-  for (let address = fs.headAddress(LOG.warmNode); isInMain(fs.sb, address) && !seen.has(address); ) {
-    const node = new Node(fs.disk.read(address));
-    if (!followsCheckpoint(fs, node)) break;
-    const { nid, ino, flags: marks, next } = node.footer;
-    chain.push({
-      address,
-      ino,
-      isInode: nid === ino,
-      fsync: (marks & NODE_FLAG.fsync) !== 0,
-      dentry: (marks & NODE_FLAG.dentry) !== 0,
-    });
-    seen.add(address);
-    address = next;
-  }
-  return chain;
-}
-
 class RollForward {
   private readonly fs: Filesystem;
+  private evictions = 0;
 
   constructor(fs: Filesystem) {
     this.fs = fs;
@@ -71,6 +28,8 @@ class RollForward {
   /** Returns the fsync records that counted. */
   run(chain: ChainLink[]): ChainLink[] {
     const { fs } = this;
+    if (chain.some(({ address }) => address === chain.at(-1)?.next))
+      throw corrupt('the chain of fsynced nodes loops');
     const exists = (ino: number): boolean => {
       if (!fs.nat.isValidNid(ino)) return false;
       if (fs.nat.get(ino).address === ADDRESS.none) fs.onLostNode?.(ino, ino);
@@ -88,8 +47,11 @@ class RollForward {
       const progress = synced.get(link.ino);
       if (!progress || !exists(link.ino)) continue;
       const inode = fs.inode(link.ino);
+      if (inode.type === 'dir') throw corrupt(`an fsynced node belongs to the directory ${inode.ino}`);
       if (link.isInode) this.restoreInode(inode, this.inodeAt(link), progress.named === link);
       else this.restoreNode(inode, new Node(fs.disk.read(link.address)));
+      const fault = inode.fault();
+      if (fault) throw corrupt(`the fsynced inode ${inode.ino} ${fault}`);
       if (progress.last === link) synced.delete(link.ino);
     }
     return records;
@@ -120,6 +82,8 @@ class RollForward {
 
   private restoreInode(inode: Inode, source: Inode, restoresName: boolean): void {
     const { fs } = this;
+    if (source.type !== inode.type || source.extraSize !== inode.extraSize)
+      throw corrupt(`the fsynced inode ${inode.ino} is not the file that it replaces`);
     const copied = [
       'mode',
       'uid',
@@ -152,10 +116,23 @@ class RollForward {
     const parent = fs.inode(source.get('parent'));
     if (parent.type !== 'dir') throw corrupt(`the parent of the fsynced inode ${inode.ino} is no directory`);
     const { name } = source;
-    const existing = new Directory(fs, parent).find(name);
+    const isEncrypted = parent.advises('encrypted');
+    // The hash of a name that is both encrypted and folded takes the key, so the inode has it after the name.
+    const hash =
+      isEncrypted && parent.hasFlag('casefold')
+        ? WORD.get('value', source.get('name'), LE, name.length)
+        : undefined;
+    if (
+      source.get('nameLength') > LIMITS.nameLength ||
+      (isEncrypted ? name === '' || isDot(name) : !isValidName(name))
+    )
+      throw corrupt(`the fsynced inode ${inode.ino} has an impossible name`);
+    const existing = new Directory(fs, parent).find(name, hash);
     if (existing?.ino === inode.ino) return;
+    if (existing && fs.inode(existing.ino).type === 'dir')
+      throw corrupt(`the fsynced inode ${inode.ino} has the name of a directory`);
     if (existing) unlink(fs, parent, existing);
-    addEntry(fs, parent, name, inode);
+    addEntry(fs, parent, name, inode, hash);
     // Linux sets the time of the recovery. The file's own is the nearest that is on disk.
     const time = Math.max(source.get('ctime'), parent.get('mtime'));
     parent.set({ mtime: time, ctime: time });
@@ -209,6 +186,8 @@ class RollForward {
     if (!fs.segments.isValid(address)) return;
     if (fs.segments.types[segmentOf(fs.sb, address)] >= DATA_LOGS)
       throw corrupt(`fsynced data claims the node block ${address}`);
+    if (++this.evictions > storedBlocks(fs.disk))
+      throw corrupt('the fsynced nodes take the same blocks over and over');
     const held = holderOf(fs, address);
     if (!held) return;
     held.map.store(held.leaf, held.index, ADDRESS.none);
@@ -216,26 +195,14 @@ class RollForward {
   }
 }
 
-/** The slot that a valid data block's summary names, if that still points at it. */
-export function holderOf(
-  fs: Filesystem,
-  address: number,
-): { map: BlockMap; leaf: Leaf; index: number } | undefined {
-  const { nid, slot } = fs.segments.ownerOf(address);
-  const entry = fs.nat.isValidNid(nid) ? fs.nat.get(nid) : undefined;
-  if (!entry || entry.address === ADDRESS.none) return undefined;
-  const map = new BlockMap(fs, fs.inode(entry.ino));
-  const place = (fs.dirtyNodes.get(nid) ?? new Node(fs.disk.read(entry.address))).place;
-  const first = nid === entry.ino ? 0 : map.firstBlockAt(place);
-  const leaf = first === undefined ? undefined : map.leafOf(first);
-  const isHolder = leaf && slot < leaf.count && leaf.node.word(leaf.word + slot) === address;
-  return isHolder ? { map, leaf, index: leaf.first + slot } : undefined;
-}
-
 /** Frees the files that were deleted while open, then rolls forward. Returns the fsync records applied. */
 export function recover(fs: Filesystem, chain: ChainLink[]): ChainLink[] {
   fs.enforcesSpace = false;
-  for (const ino of fs.checkpoint.orphans.splice(0)) releaseInode(fs, fs.inode(ino));
+  for (const ino of fs.checkpoint.orphans.splice(0)) {
+    const inode = fs.inode(ino);
+    if (inode.get('links') !== 0) throw corrupt(`inode ${ino} is listed as deleted, and has links`);
+    releaseInode(fs, inode);
+  }
   const records = new RollForward(fs).run(chain);
   fs.enforcesSpace = true;
   return records;

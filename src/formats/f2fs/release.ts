@@ -1,5 +1,7 @@
 // Gives back what files no longer need. All of it happens in memory.
-import { addressesOf, BlockMap, isUnwritten, type Leaf, type Visitor } from './block-map.js';
+
+import { addressesOf, BlockMap, type Leaf, type Visitor } from './block-map.js';
+import { storedIn } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
 import { ADDRESS } from './layout.js';
@@ -14,7 +16,7 @@ export function releaseSlots(fs: Filesystem, map: BlockMap, leaf: Leaf, first: n
     // Once a file's saved blocks are released, neither they nor the marker count.
     const isCounted = address !== ADDRESS.compressed || !inode.is('released');
     if (address === ADDRESS.compressed && isCounted) {
-      const stored = addresses.slice(slot + 1, slot + inode.clusterSize).filter((each) => !isUnwritten(each));
+      const stored = storedIn(addresses.slice(slot, slot + inode.clusterSize));
       inode.setExtra(
         'savedBlocks',
         Math.max(0, inode.extra('savedBlocks') - inode.clusterSize + stored.length),

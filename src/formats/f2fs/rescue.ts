@@ -1,14 +1,16 @@
 // Finds the nodes of a file system that has lost its checkpoints or its NAT, by their own footers.
+
 import { isFilled } from '../../base/bytes.js';
 import type { Disk } from '../../mtd/disk.js';
+import { peekBlocks, storedBlocks } from './blocks.js';
 import type { Filesystem } from './filesystem.js';
 import { Inode } from './inode.js';
 import { DATA_LOGS, INO, SEGMENT } from './layout.js';
 import { Node } from './node.js';
-import { summarizesNodes } from './summary.js';
-import { has, isInMain, type Superblock } from './superblock.js';
+import { readSummary, summarizesNodes } from './summary.js';
+import { isInMain, type Superblock } from './superblock.js';
 
-export interface Sighting {
+interface Sighting {
   ino: number;
   address: number;
   /** Of the checkpoint that it was written after. */
@@ -31,7 +33,7 @@ export function isNode(node: Node, sb: Superblock): boolean {
 
 /** A file may hold an F2FS image, whose nodes must not pass for ours. */
 function isKnownData(disk: Disk, sb: Superblock, segment: number): boolean {
-  const summary = has(sb, 'ro') ? undefined : disk.read(sb.ssaAt + segment);
+  const summary = readSummary(disk, sb, segment);
   return summary !== undefined && !summarizesNodes(summary) && !isFilled(summary, 0);
 }
 
@@ -52,11 +54,12 @@ export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
   const sightings: (Sighting & { nid: number; stale: boolean })[] = [];
   for (let segment = 0; segment < sb.mainSegments; segment++) {
     const first = sb.mainAt + segment * SEGMENT;
-    if (isFilled(disk.read(first), 0) && isFilled(disk.read(first + 1), 0)) continue;
+    if (first >= storedBlocks(disk)) break;
+    if (isFilled(peekBlocks(disk, first, 2), 0)) continue;
     // The summary of a segment that was still open is that of its earlier use, so it only breaks ties.
     const stale = isKnownData(disk, sb, segment);
     for (let address = first; address < first + SEGMENT; address++) {
-      const node = new Node(disk.read(address));
+      const node = new Node(peekBlocks(disk, address));
       if (!isNode(node, sb)) continue;
       const { nid, ino, checkpointVersion: version, next } = node.footer;
       followers.set(address, next);
@@ -79,10 +82,10 @@ export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
 function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, Sighting[]> {
   const found = new Map<number, Sighting[]>();
   for (const [segment, count] of segments.counts.entries()) {
-    if (count === 0 || segments.types[segment] < DATA_LOGS) continue;
     const first = sb.mainAt + segment * SEGMENT;
+    if (count === 0 || segments.types[segment] < DATA_LOGS || first >= storedBlocks(disk)) continue;
     for (let address = first; address < first + SEGMENT; address++) {
-      const node = segments.isValid(address) ? new Node(disk.read(address)) : undefined;
+      const node = segments.isValid(address) ? new Node(peekBlocks(disk, address)) : undefined;
       if (!node || !isNode(node, sb)) continue;
       const { nid, ino, checkpointVersion: version } = node.footer;
       if (!found.has(nid)) found.set(nid, []);

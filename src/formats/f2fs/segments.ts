@@ -3,10 +3,22 @@ import type { Disk } from '../../mtd/disk.js';
 import { setBit, testBit } from './bits.js';
 import type { Checkpoint } from './checkpoint.js';
 import { DATA_LOGS, LE, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from './layout.js';
-import { emptySummary, type Journal, type Owner, ownerIn, summarizesNodes, withJournal } from './summary.js';
+import {
+  emptySummary,
+  type Journal,
+  journalCapacity,
+  type Owner,
+  ownerIn,
+  readSummary,
+  summarizesNodes,
+  withJournal,
+  writeSummary,
+} from './summary.js';
 import { has, type Superblock, segmentOf } from './superblock.js';
 import { Table } from './table.js';
 
+/** Beyond this, adding a second would no longer be exact. */
+const LATEST_TIME = 2 ** 52;
 const MAP_SIZE = SIT_ENTRY.fields.map.size;
 
 /** The SIT and the SSA: which blocks of each segment are valid, and who owns them. */
@@ -20,7 +32,7 @@ export class Segments {
   time: number;
   /** By segment, the blocks that the last checkpoint or an fsync may still need, valid now or not. */
   readonly held = new Map<number, Uint8Array>();
-  private readonly maps: Uint8Array;
+  private maps: Uint8Array;
   /** Summaries that are newer than the SSA's. */
   private readonly summaries = new Map<number, Uint8Array>();
   private readonly disk: Disk;
@@ -32,12 +44,18 @@ export class Segments {
       sb.sitAt + block + (second ? (sb.sitSegments / 2) * SEGMENT : 0);
     this.table = new Table(
       disk,
-      { entrySize: SIT_ENTRY.size, count, bitmap: checkpoint.sitBitmap, placeOf },
+      {
+        entrySize: SIT_ENTRY.size,
+        count,
+        journalCapacity: journalCapacity(sb.summarySize, SIT_ENTRY.size),
+        bitmap: checkpoint.sitBitmap,
+        placeOf,
+      },
       checkpoint.sitJournal,
     );
     this.disk = disk;
     this.sb = sb;
-    this.time = checkpoint.elapsedTime;
+    this.time = Math.min(checkpoint.elapsedTime, LATEST_TIME);
     this.counts = new Uint16Array(count);
     this.types = new Uint8Array(count);
     this.mtimes = new Float64Array(count);
@@ -72,6 +90,14 @@ export class Segments {
     return this.counts[segment] === 0 && !this.held.get(segment)?.some((byte) => byte !== 0);
   }
 
+  /** As a checkpoint counts them: those that hold nothing and are not among the `open` ones. */
+  countEmpty(open: number[]): number {
+    return this.counts.reduce(
+      (empty, count, segment) => empty + Number(count === 0 && !open.includes(segment)),
+      0,
+    );
+  }
+
   /** Keeps a block from being written before the next checkpoint. */
   hold(address: number): void {
     setBit(this.heldIn(segmentOf(this.sb, address)), (address - this.sb.mainAt) % SEGMENT, true);
@@ -100,33 +126,30 @@ export class Segments {
     this.types[segment] = log;
     const isNode = log >= DATA_LOGS;
     if (this.counts[segment] === 0 || summarizesNodes(this.summaryOf(segment)) !== isNode) {
-      this.summaries.set(segment, emptySummary(this.sb.blockSize, isNode));
+      this.summaries.set(segment, emptySummary(this.sb.summarySize, isNode));
     }
   }
 
   /** Before a log writes here: after a power cut, the stored summary must not vouch for what the gaps held. */
   disownGaps(segment: number): void {
     const { disk, sb } = this;
-    if (has(sb, 'ro') || segment >= sb.ssaSegments * SEGMENT) return;
-    const stored = disk.read(sb.ssaAt + segment);
+    const stored = readSummary(disk, sb, segment);
+    if (!stored) return;
     const summary = copyOf(stored);
     for (let offset = 0; offset < SEGMENT; offset++) {
       if (this.isWritable(segment, offset))
         summary.fill(0, offset * SUMMARY_ENTRY.size, (offset + 1) * SUMMARY_ENTRY.size);
     }
     if (sameBytes(summary, stored)) return;
-    disk.write(sb.ssaAt + segment, summary);
+    writeSummary(disk, sb, segment, summary);
     disk.flush();
   }
 
   summaryOf(segment: number): Uint8Array {
-    const { sb } = this;
-    const isStored = !has(sb, 'ro') && segment < sb.ssaSegments * SEGMENT;
     return (
       this.summaries.get(segment) ??
-      (isStored
-        ? this.disk.read(sb.ssaAt + segment)
-        : emptySummary(sb.blockSize, this.types[segment] >= DATA_LOGS))
+      readSummary(this.disk, this.sb, segment) ??
+      emptySummary(this.sb.summarySize, this.types[segment] >= DATA_LOGS)
     );
   }
 
@@ -139,7 +162,7 @@ export class Segments {
     for (let segment = 0; segment < this.counts.length; segment++)
       if (this.counts[segment] > 0) this.heldIn(segment);
     this.table.discard();
-    this.maps.fill(0);
+    this.maps = new Uint8Array(this.maps.length);
     this.counts.fill(0);
     this.types.fill(0);
     this.summaries.clear();
@@ -160,7 +183,7 @@ export class Segments {
     }
     for (const [segment, summary] of this.summaries) {
       if (open.includes(segment)) continue;
-      if (!has(this.sb, 'ro')) this.disk.write(this.sb.ssaAt + segment, withJournal(summary));
+      if (!has(this.sb, 'ro')) writeSummary(this.disk, this.sb, segment, withJournal(summary));
       this.summaries.delete(segment);
     }
     return this.table.commit(useJournal);

@@ -2,13 +2,14 @@ import { copyOf, isFilled, lengthWithoutFill } from '../../base/bytes.js';
 import type { Disk } from '../../mtd/disk.js';
 import { setBit, testBit } from './bits.js';
 import { peekBlocks } from './blocks.js';
-import { type Journal, journalCapacity } from './summary.js';
+import type { Journal } from './summary.js';
 
 const CACHED_BLOCKS = 1024;
 
 interface TableLayout {
   entrySize: number;
   count: number;
+  journalCapacity: number;
   /** Which of its two places holds each block. */
   bitmap: Uint8Array;
   placeOf(block: number, second: boolean): number;
@@ -72,9 +73,8 @@ export class Table {
   /** Writes what does not fit the journal, and returns the journal for the next checkpoint. */
   commit(useJournal: boolean): Journal {
     const { disk, recent, perBlock } = this;
-    const { entrySize, bitmap, count } = this.layout;
-    if (useJournal && !this.isDiscarded && recent.size <= journalCapacity(disk.blockSize, entrySize))
-      return recent;
+    const { entrySize, bitmap, count, journalCapacity } = this.layout;
+    if (useJournal && !this.isDiscarded && recent.size <= journalCapacity) return recent;
     const blocks = new Map<number, Uint8Array>();
     for (let first = 0; this.isDiscarded && first < count; first += perBlock) {
       if (!isFilled(peekBlocks(disk, this.addressOf(first)), 0))

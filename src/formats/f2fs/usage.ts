@@ -1,3 +1,4 @@
+import { FlashfsError } from '../../base/errors.js';
 import { blockUse, type Usage } from '../../vfs/usage.js';
 import type { Filesystem } from './filesystem.js';
 import { LOG, SEGMENT } from './layout.js';
@@ -6,7 +7,12 @@ const LOG_NAMES = Object.keys(LOG).map((name) =>
   name.replace(/[A-Z]/, (letter) => ` ${letter.toLowerCase()}`),
 );
 
-export function usage({ sb, segments, checkpoint }: Filesystem): Usage {
+const MOST_SEGMENTS = 2 ** 20;
+
+export function usage(fs: Filesystem): Usage {
+  if (fs.sb.mainEnd > MOST_SEGMENTS * SEGMENT)
+    throw new FlashfsError('limit', `a map can show no more than ${MOST_SEGMENTS} segments`);
+  const { sb, segments, checkpoint } = fs;
   const { blockSize } = sb;
   const stride = SEGMENT * blockSize;
   const starts = {

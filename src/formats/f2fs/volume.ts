@@ -1,8 +1,7 @@
-import { concat } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromCString, printable } from '../../base/names.js';
+import type { Range } from '../../base/numbers.js';
 import type { Medium } from '../../mtd/medium.js';
-import { denseContent } from '../../vfs/content.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import type { PastVersion } from '../../vfs/history.js';
@@ -27,12 +26,14 @@ import type {
   VolumeInfo,
 } from '../../vfs/volume.js';
 import { pathsByInode } from '../../vfs/walk.js';
+import { Allowance, fewLosses, MOST_PROBLEMS, OVERDRAWN } from './allowance.js';
 import { Audit } from './check/audit.js';
 import { compareTables } from './check/tables.js';
 import { readContent } from './content.js';
 import { describe } from './describe.js';
 import { Directory, isDot } from './directory.js';
-import { dump, mapFile } from './dump.js';
+import { dump } from './dump.js';
+import { mapFile } from './extents.js';
 import type { Filesystem } from './filesystem.js';
 import { pastVersions } from './history/versions.js';
 import type { Inode } from './inode.js';
@@ -40,7 +41,7 @@ import { INO, LE, LIMITS } from './layout.js';
 import { type Mounted, mount } from './mount.js';
 import { usage } from './usage.js';
 import { F2fsEditor } from './write/editor.js';
-import { fullName, readXattrs, shownValue } from './xattr.js';
+import { fullName, isMalformed, readXattrs, shownValue } from './xattr.js';
 
 export class F2fsVolume implements Volume {
   readonly root: number = INO.root;
@@ -49,10 +50,12 @@ export class F2fsVolume implements Volume {
   private readonly fs: Filesystem;
   /** What reading has met, each once. */
   private readonly problems = new Map<string, Problem>();
+  private allowance: Allowance;
 
   constructor(medium: Medium, replay: boolean) {
     this.mounted = mount(medium, replay);
     this.fs = this.mounted.fs;
+    this.allowance = new Allowance(this.fs.disk);
   }
 
   stat(ino: number): Stat {
@@ -85,9 +88,16 @@ export class F2fsVolume implements Volume {
 
   list(directory: number): DirectoryEntry[] {
     const inode = this.inode(directory);
-    const entries = new Directory(this.fs, inode).entries((message) =>
-      this.note({ code: 'bad-node', message, ino: directory }),
-    );
+    const lose = fewLosses((problem) => this.note(problem));
+    const onLoss = (message: string): void => lose({ code: 'bad-node', message, ino: directory });
+    const take = this.allowance.open(directory);
+    const entries = new Directory(this.fs, inode).entries(onLoss, () => {
+      const isAllowed = take(1);
+      if (!isAllowed) onLoss(OVERDRAWN);
+      return isAllowed;
+    });
+    if (entries.some(({ name }) => name === ''))
+      this.note({ code: 'bad-name', message: 'a name is empty or too long', ino: directory });
     return entries
       .filter(({ name }) => !isDot(name) && name !== '')
       .map(({ name, ino }) => ({ name: inode.advises('encrypted') ? standInName(name) : name, ino }))
@@ -103,22 +113,27 @@ export class F2fsVolume implements Volume {
 
   readLink(ino: number): ByteString {
     const inode = this.inode(ino);
-    const size = inode.get('size');
-    if (inode.advises('encrypted') || size > this.fs.sb.blockSize) return '' as ByteString;
-    return fromCString(concat([...denseContent(this.read(ino), size)]));
+    if (inode.advises('encrypted')) return '' as ByteString;
+    // Linux ends the target inside the first block, whatever size the inode claims.
+    const size = Math.min(inode.get('size'), this.fs.sb.blockSize - 1);
+    const [first] = this.read(ino);
+    return first?.offset === 0 ? fromCString(first.bytes.subarray(0, size)) : ('' as ByteString);
   }
 
   read(ino: number): Iterable<Chunk> {
     const inode = this.inode(ino);
     if (inode.advises('encrypted'))
       throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
-    return readContent(this.fs, inode, (range, reason) =>
-      this.note({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range }),
-    );
+    const lose = fewLosses((problem) => this.note(problem));
+    const onLoss = (range: Range, reason: string): void =>
+      lose({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range });
+    return readContent(this.fs, inode, onLoss, this.allowance);
   }
 
   xattrs(ino: number): Xattrs {
     const stored = this.attempt(ino, () => readXattrs(this.fs, this.inode(ino))) ?? [];
+    if (stored.some(isMalformed))
+      this.note({ code: 'bad-xattr', message: `an ACL of inode ${ino} is malformed`, ino });
     return new Map(
       stored.flatMap((each) => {
         const [name, value] = [fullName(each), shownValue(each, LE)];
@@ -140,6 +155,8 @@ export class F2fsVolume implements Volume {
     const { fs, isRescued } = mount(this.fs.disk.medium, false);
     const audit = new Audit(fs, false).run(isRescued);
     const problems = [...audit.problems, ...(isRescued ? [] : compareTables(fs, audit))];
+    if (!problems.some(({ severity = 'error' }) => severity === 'error'))
+      problems.push(...this.checkRecovery());
     const notes = this.pending().map(
       ({ kind, ...step }): Finding => ({ ...step, code: kind, severity: 'note' }),
     );
@@ -156,7 +173,7 @@ export class F2fsVolume implements Volume {
   }
 
   mapFile(ino: number): Iterable<FileExtent> {
-    return mapFile(this.fs, this.inode(ino));
+    return mapFile(this.fs, this.inode(ino), this.allowance);
   }
 
   history(): Iterable<PastVersion> {
@@ -185,7 +202,19 @@ export class F2fsVolume implements Volume {
   }
 
   edit(options: EditorOptions): Editor {
+    // An edit starts from a checked tree, and then gives the same blocks to one file after another.
+    this.allowance = new Allowance();
     return new F2fsEditor(this, options);
+  }
+
+  /** Records that apply without fail can still leave a tree that is unsound. */
+  private checkRecovery(): Problem[] {
+    const { fsyncs, orphans } = this.mounted;
+    if (fsyncs.length + orphans.length === 0) return [];
+    const [problem] = new Audit(mount(this.fs.disk.medium, true).fs, false).run(false).problems;
+    return problem
+      ? [{ code: 'bad-recovery', message: `after recovery, ${problem.message}`, ino: problem.ino }]
+      : [];
   }
 
   /** No call of ours falls inside an edit's operation, so each may trim the cache. */
@@ -195,7 +224,8 @@ export class F2fsVolume implements Volume {
   }
 
   private note(problem: Problem): void {
-    this.problems.set(JSON.stringify(problem), problem);
+    if (this.problems.size < MOST_PROBLEMS || problem.range)
+      this.problems.set(JSON.stringify(problem), problem);
   }
 
   private attempt<T>(ino: number, work: () => T, code = 'bad-node', name?: ByteString): T | undefined {

@@ -21,6 +21,9 @@ import type { Node } from './node.js';
 
 export const { fullName, shownValue, toStored } = new XattrScheme(LIMITS.title, XATTR_PREFIX);
 
+/** Linux hides one with an unknown prefix, but fails on a malformed ACL. */
+export const isMalformed = (xattr: StoredXattr): boolean => !shownValue(xattr, LE);
+
 export function xattrNode(fs: Filesystem, inode: Inode): Node | undefined {
   const nid = inode.get('xattrNid');
   return nid === 0 ? undefined : fs.node(nid, inode.ino, XATTR_PLACE);
@@ -35,7 +38,7 @@ export function readXattrs(fs: Filesystem, inode: Inode): StoredXattr[] {
   if (!node && inode.node.skipZeros(end, nids) === nids) return [];
   const list = concat([inode.inlineXattrs, node ? bodyOf(node) : NO_BYTES]);
   const xattrs: StoredXattr[] = [];
-  if (list.length < XATTR_HEADER.size || XATTR_HEADER.get('magic', list, LE) !== XATTR_MAGIC) return xattrs;
+  // Linux reads the entries whatever the header holds.
   for (let at = XATTR_HEADER.size; at + WORD.size <= list.length && WORD.get('value', list, LE, at) !== 0; ) {
     const { prefix, nameLength, valueLength } = XATTR_ENTRY.read(list, LE, at);
     const valueAt = at + XATTR_ENTRY.size + nameLength;

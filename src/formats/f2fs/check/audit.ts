@@ -1,16 +1,19 @@
 // Walks the tree, checking each inode and entry, and works out what the tables ought to say.
 
-import { unlessCorrupt } from '../../../base/errors.js';
+import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import { type ByteString, fromText } from '../../../base/names.js';
 import type { FileType } from '../../../vfs/inode.js';
 import { isValidName } from '../../../vfs/path.js';
 import type { Problem } from '../../../vfs/problem.js';
+import { MOST_PROBLEMS } from '../allowance.js';
+import type { Leaf } from '../block-map.js';
 import type { Entry } from '../dentries.js';
 import { Directory, isDot } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { DENTRY_TYPE, INO } from '../layout.js';
 import { quotaFiles } from '../quotas.js';
+import { quotaInosOf } from '../superblock.js';
 import { Claims } from './claims.js';
 import { checkInode } from './inode.js';
 
@@ -36,21 +39,23 @@ export class Audit {
   readonly doomed: { parent: number; entry: Entry }[] = [];
   /** By inode, the links that it counts itself. */
   private readonly statedLinks = new Map<number, number>();
+  /** The quota files, and the files that were deleted while open. */
+  private readonly unnamed: Set<number>;
 
   constructor(fs: Filesystem, mends: boolean) {
     this.fs = fs;
     this.mends = mends;
     this.claims = new Claims(fs.sb);
+    this.unnamed = new Set([...quotaFiles(fs.sb).map(({ ino }) => ino), ...fs.checkpoint.orphans]);
   }
 
   /** In a rescued NAT, what the tree does not reach is most likely deleted, and is left out. */
   run(isRescued: boolean): this {
     const { fs } = this;
     this.walk(INO.root, INO.root);
-    const unnamed = new Set([...quotaFiles(fs.sb).map(({ ino }) => ino), ...fs.checkpoint.orphans]);
-    for (const ino of unnamed) if (!this.links.has(ino) && this.open(ino, 'bad-node')) this.walk(ino, 0);
+    for (const ino of this.unnamed) this.checkUnnamed(ino);
     if (fs.inode(INO.root).is('dentry')) {
-      this.problems.push({
+      this.note({
         code: 'bad-inode',
         message: 'the root is inline, and Linux mounts only one that has a block',
         ino: INO.root,
@@ -59,13 +64,24 @@ export class Audit {
     if (!isRescued) this.adoptOrphans();
     this.links.forEach((links, ino) => {
       const stated = this.statedLinks.get(ino);
-      if (stated === links || unnamed.has(ino)) return;
+      if (stated === links || this.unnamed.has(ino)) return;
       const message = `inode ${ino} counts ${stated} links, and has ${links}`;
       if (!this.orphans.has(ino))
-        this.problems.push({ code: 'link-count', message, ino, block: fs.nat.get(ino).address });
+        this.note({ code: 'link-count', message, ino, block: fs.nat.get(ino).address });
       if (this.mends) this.change(fs.inode(ino), { links });
     });
     return this;
+  }
+
+  /** Lost bytes are always listed, since a repair has to tell of them. */
+  note(problem: Problem): void {
+    const { problems } = this;
+    if (problems.length === MOST_PROBLEMS)
+      problems.push({
+        code: problem.code,
+        message: `there are over ${MOST_PROBLEMS} problems, and not all are listed`,
+      });
+    if (problems.length < MOST_PROBLEMS || problem.range) problems.push(problem);
   }
 
   change(inode: Inode, changes: Parameters<Inode['set']>[0]): void {
@@ -84,15 +100,31 @@ export class Audit {
   private open(ino: number, code?: string): Inode | undefined {
     return unlessCorrupt(
       () => this.fs.inode(ino),
-      (message) => code && this.problems.push({ code, message }),
+      (message) => code && this.note({ code, message }),
     );
+  }
+
+  private checkUnnamed(ino: number): void {
+    const isQuota = quotaInosOf(this.fs.sb).includes(ino);
+    const inode = this.open(ino, 'bad-node');
+    if (!inode) return;
+    if (!this.links.has(ino) && (!isQuota || inode.type === 'file')) this.walk(ino, 0);
+    else if (!isQuota)
+      this.note({ code: 'bad-recovery', message: `inode ${ino} is listed as deleted, and has a name`, ino });
+    else if (this.links.has(ino)) {
+      const message = `the superblock has inode ${ino} as a quota file, but it is part of the tree`;
+      // Writing the quotas would destroy it.
+      if (this.mends) throw corrupt(`${message}; extract the files, and build a new image`);
+      this.note({ code: 'quota-mismatch', message, ino });
+    } else
+      this.note({ code: 'quota-mismatch', message: `the quota file with inode ${ino} is a ${inode.type}` });
   }
 
   /** Directories first, and among them those whose parent is not an orphan too, so that subtrees stay whole. */
   private adoptOrphans(): void {
     const unreached = this.fs.nat.inodes(this.links).flatMap((ino) => {
       this.releaseNodes();
-      const inode = this.open(ino);
+      const inode = this.unnamed.has(ino) ? undefined : this.open(ino);
       return inode ? { ino, type: inode.type, parent: inode.get('parent') } : [];
     });
     const inos = new Set(unreached.map(({ ino }) => ino));
@@ -101,7 +133,7 @@ export class Audit {
     for (const { ino, type } of unreached.sort((a, b) => rank(a) - rank(b) || a.ino - b.ino)) {
       if (this.links.has(ino)) continue;
       const message = `inode ${ino}, a ${type}, has no name`;
-      this.problems.push({ code: 'orphan', message, block: this.fs.nat.get(ino).address });
+      this.note({ code: 'orphan', message, block: this.fs.nat.get(ino).address });
       this.orphans.add(ino);
       this.walk(ino, 0);
     }
@@ -132,10 +164,12 @@ export class Audit {
     const { ino } = inode;
     const isEncrypted = inode.advises('encrypted');
     const below: number[] = [];
+    const isOwn = (address: number, { node }: Leaf, slot: number): boolean =>
+      this.claims.has(address, node.nid, slot);
     const keys = new Set<string>();
-    for (const entry of directory.entries()) {
+    for (const entry of directory.entries(undefined, isOwn)) {
       const { name } = entry;
-      const key = isEncrypted ? name : directory.keyOf(name);
+      const key = directory.keyOf(name);
       if (keys.has(key)) this.reject(inode, entry, 'duplicate-name', 'a name is in its directory twice');
       else if (isDot(name)) this.checkDot(directory, entry, name === '.' ? ino : parent);
       else if (name === '' || (!isEncrypted && !isValidName(name)))
@@ -144,7 +178,7 @@ export class Audit {
       keys.add(key);
     }
     for (const name of inode.is('dots') ? [] : ['.', '..'].filter((dot) => !keys.has(dot))) {
-      this.problems.push({ code: 'bad-dots', message: `a directory has no '${name}' entry`, ino });
+      this.note({ code: 'bad-dots', message: `a directory has no '${name}' entry`, ino });
       this.homeless.push({ parent: ino, name: fromText(name), ino: name === '.' ? ino : parent || INO.root });
     }
     return below;
@@ -155,7 +189,10 @@ export class Audit {
     const { inode } = directory;
     const { ino, name } = entry;
     this.releaseNodes(inode);
-    const child = this.open(ino);
+    const found = this.open(ino);
+    const isQuota =
+      this.unnamed.has(ino) && found?.hasFlag('immutable') && quotaInosOf(this.fs.sb).includes(ino);
+    const child = isQuota ? undefined : found;
     const links = this.links.get(ino);
     if (!child || (child.type === 'dir' && links !== undefined)) {
       if (child) this.reject(inode, entry, 'directory-link', 'a directory has a second name');
@@ -184,7 +221,7 @@ export class Audit {
 
   private blame(parent: Inode, { name }: Entry, code: string, message: string): void {
     const isShown = !isDot(name) && !parent.advises('encrypted');
-    this.problems.push({ code, message, ino: parent.ino, name: isShown ? name : undefined });
+    this.note({ code, message, ino: parent.ino, name: isShown ? name : undefined });
   }
 
   private reject(parent: Inode, entry: Entry, code: string, message: string): void {
@@ -193,9 +230,19 @@ export class Audit {
   }
 
   private checkDot(directory: Directory, entry: Entry, expected: number): void {
+    if (!directory.isFindable(entry)) {
+      this.reject(
+        directory.inode,
+        entry,
+        'bad-hash',
+        `a directory's '${entry.name}' has the wrong hash or bucket`,
+      );
+      this.homeless.push({ parent: directory.inode.ino, name: entry.name, ino: expected || INO.root });
+      return;
+    }
     if (expected === 0 || entry.ino === expected) return;
     const message = `a directory's '${entry.name}' leads to inode ${entry.ino}, and not to ${expected}`;
-    this.problems.push({ code: 'bad-dots', message, ino: directory.inode.ino });
+    this.note({ code: 'bad-dots', message, ino: directory.inode.ino });
     if (this.mends) directory.replace(entry, { ino: expected });
   }
 }

@@ -20,6 +20,14 @@ export class Claims {
     this.sb = sb;
   }
 
+  /** Whether anything uses the block; or with `nid`, whether that slot of that node does. */
+  has(address: number, nid?: number, slot?: number): boolean {
+    const claims = this.segments.get(segmentOf(this.sb, address));
+    const offset = (address - this.sb.mainAt) % SEGMENT;
+    if (!claims || claims.nids[offset] === 0) return false;
+    return nid === undefined || (claims.nids[offset] === nid && claims.slots[offset] === slot);
+  }
+
   /** False if the block is taken. */
   claim(address: number, nid: number, slot = -1): boolean {
     const segment = segmentOf(this.sb, address);

@@ -1,27 +1,25 @@
-import { hasCode } from '../../../base/errors.js';
+import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../../vfs/problem.js';
-import {
-  addressAt,
-  addressesOf,
-  BlockMap,
-  isUnwritten,
-  type Leaf,
-  skipHoles,
-  type Visitor,
-} from '../block-map.js';
-import { unpackCluster } from '../cluster.js';
+import { fewLosses } from '../allowance.js';
+import { addressAt, addressesOf, BlockMap, type Leaf, skipHoles, type Visitor } from '../block-map.js';
+import { addressFault } from '../blocks.js';
+import { clusterFault, storedIn } from '../cluster.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
 import type { Node } from '../node.js';
 import { isInMain } from '../superblock.js';
-import { readXattrs, xattrNode } from '../xattr.js';
+import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../xattr.js';
 import type { Audit } from './audit.js';
+import { FLAG_RULES } from './flags.js';
+
+type Fault = [code: string, reason: string];
 
 /** Checks one inode's nodes, addresses and counts, and claims its blocks. */
 class InodeCheck {
   private readonly audit: Audit;
   private readonly inode: Inode;
   private readonly map: BlockMap;
+  private noteLoss?: (problem: Problem) => void;
   private blocks = 0;
   private savedBlocks = 0;
   /** How many addresses agree with the inode's cached extent. */
@@ -30,15 +28,12 @@ class InodeCheck {
   constructor(audit: Audit, inode: Inode) {
     this.audit = audit;
     this.inode = inode;
+    this.checkFlags();
     this.map = new BlockMap(audit.fs, inode);
   }
 
   run(): void {
     const { audit, inode, map } = this;
-    if (inode.failsChecksum && !audit.fs.dirtyNodes.has(inode.ino)) {
-      this.report('inode-checksum', `inode ${inode.ino} fails its checksum`);
-      audit.change(inode, {});
-    }
     this.claimNode(inode.node);
     this.checkXattrs();
     const visitor: Visitor = {
@@ -59,24 +54,38 @@ class InodeCheck {
     audit.claims.blocks += this.blocks;
   }
 
-  private report(code: string, message: string, more: Partial<Problem> = {}): void {
+  /** First of all, since mending one can change how the addresses are read. */
+  private checkFlags(): void {
+    const { audit, inode } = this;
+    if (inode.failsChecksum && !audit.fs.dirtyNodes.has(inode.ino)) {
+      this.report('inode-checksum', `inode ${inode.ino} fails its checksum`);
+      audit.change(inode, {});
+    }
+    for (const { fault, isBroken, mend } of FLAG_RULES) {
+      if (!isBroken(inode, audit.fs.sb)) continue;
+      this.report('bad-inode', `inode ${inode.ino} ${fault}`);
+      audit.change(inode, {});
+      if (audit.mends) mend(inode);
+    }
+  }
+
+  private problem(code: string, message: string): Problem {
     const { ino } = this.inode;
     const { address } = this.audit.fs.nat.get(ino);
-    this.audit.problems.push({
-      code,
-      message,
-      ino,
-      block: isInMain(this.audit.fs.sb, address) ? address : undefined,
-      ...more,
-    });
+    return { code, message, ino, block: isInMain(this.audit.fs.sb, address) ? address : undefined };
+  }
+
+  private report(code: string, message: string, more: Partial<Problem> = {}): void {
+    this.audit.note({ ...this.problem(code, message), ...more });
   }
 
   private lose(code: string, reason: string, first: number, count: number): void {
     const { blockSize } = this.audit.fs.sb;
-    const end = Math.min(this.inode.get('size'), (first + count) * blockSize);
-    this.report(code, reason, {
-      range: end > first * blockSize ? { start: first * blockSize, end } : undefined,
-    });
+    const [start, end] = [first * blockSize, Math.min(this.inode.get('size'), (first + count) * blockSize)];
+    const problem = this.problem(code, reason);
+    if (end > start) problem.range = { start, end };
+    this.noteLoss ??= fewLosses((each) => this.audit.note(each));
+    this.noteLoss(problem);
   }
 
   private claimNode(node: Node): void {
@@ -96,27 +105,27 @@ class InodeCheck {
 
   private checkXattrs(): void {
     const { audit, inode } = this;
-    try {
-      readXattrs(audit.fs, inode);
-      const node = xattrNode(audit.fs, inode);
-      if (node) this.claimNode(node);
-    } catch (error) {
-      if (!hasCode(error, 'corrupt')) throw error;
-      this.report('bad-xattr', error.message);
+    const { fs } = audit;
+    const xattrs = unlessCorrupt(
+      () => readXattrs(fs, inode),
+      (reason) => this.report('bad-xattr', reason),
+    );
+    if (!xattrs) {
       audit.change(inode, { xattrNid: 0 });
       if (audit.mends) inode.inlineXattrs.fill(0);
+      return;
     }
-  }
-
-  /** Why the compressed cluster with these addresses cannot be read, if it cannot. */
-  private clusterFault(addresses: number[]): string | undefined {
-    try {
-      if (!this.inode.advises('encrypted')) unpackCluster(this.audit.fs, this.inode, addresses);
-      return undefined;
-    } catch (error) {
-      if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
-      return error.message;
+    if (xattrs.some(isMalformed)) {
+      this.report('bad-xattr', `an ACL of inode ${inode.ino} is malformed`);
+      if (audit.mends)
+        writeXattrs(
+          fs,
+          inode,
+          xattrs.filter((xattr) => !isMalformed(xattr)),
+        );
     }
+    const node = xattrNode(fs, inode);
+    if (node) this.claimNode(node);
   }
 
   private drop(code: string, reason: string, leaf: Leaf, slot: number, count: number): void {
@@ -141,18 +150,47 @@ class InodeCheck {
     for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
       const address = addressAt(leaf, slot);
       if (address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0) {
-        const cluster = addressesOf(leaf, slot, clusterSize);
-        const fault = this.clusterFault(cluster);
-        if (fault) this.drop('bad-data', fault, leaf, slot, clusterSize);
-        if ((fault && audit.mends) || inode.is('released')) continue;
-        this.savedBlocks += 1 + cluster.filter(isUnwritten).length;
+        this.checkCluster(leaf, slot);
+        slot += clusterSize - 1;
+      } else if (
+        address === ADDRESS.reserved ||
+        (!addressFault(audit.fs, address) && audit.claims.claim(address, leaf.node.nid, slot))
+      )
         this.blocks++;
-      } else if (address === ADDRESS.reserved) this.blocks++;
-      else if (!isInMain(audit.fs.sb, address))
-        this.drop('bad-address', `the address ${address} lies outside the main area`, leaf, slot, 1);
-      else if (audit.claims.claim(address, leaf.node.nid, slot)) this.blocks++;
-      else this.drop('shared-block', `block ${address} belongs to something else too`, leaf, slot, 1);
+      else this.drop(...(this.faultOf(address) as Fault), leaf, slot, 1);
     }
+  }
+
+  /** Why the file cannot have this block, if it cannot. */
+  private faultOf(address: number): Fault | undefined {
+    const { fs, claims } = this.audit;
+    const fault = addressFault(fs, address);
+    if (fault) return [isInMain(fs.sb, address) ? 'bad-data' : 'bad-address', fault];
+    return claims.has(address)
+      ? ['shared-block', `block ${address} belongs to something else too`]
+      : undefined;
+  }
+
+  /** It stands or falls as a whole. It is unpacked only if its blocks are its own, so none is unpacked twice. */
+  private checkCluster(leaf: Leaf, slot: number): void {
+    const { audit, inode } = this;
+    const cluster = addressesOf(leaf, slot, inode.clusterSize);
+    const stored = storedIn(cluster);
+    let fault = stored.map((address) => this.faultOf(address)).find((each) => each);
+    if (new Set(stored).size < stored.length)
+      fault ??= ['shared-block', 'a compressed cluster has a block twice'];
+    const reason = fault || inode.advises('encrypted') ? undefined : clusterFault(audit.fs, inode, cluster);
+    if (reason) fault = ['bad-data', reason];
+    if (fault) this.drop(...fault, leaf, slot, cluster.length);
+    if (fault && audit.mends) return;
+    for (const [n, address] of cluster.entries()) {
+      const isClaimed =
+        isInMain(audit.fs.sb, address) && audit.claims.claim(address, leaf.node.nid, slot + n);
+      if (isClaimed || address === ADDRESS.reserved) this.blocks++;
+    }
+    if (inode.is('released')) return;
+    this.savedBlocks += cluster.length - stored.length;
+    this.blocks++;
   }
 
   private checkCounts(): void {

@@ -1,22 +1,24 @@
 // Compares the checkpoint, NAT, SIT, SSA and quota files with what the tree uses.
+
 import { isFilled } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import { bitCount, plural, sum } from '../../../base/numbers.js';
+import { bitCount, plural } from '../../../base/numbers.js';
 import type { Problem } from '../../../vfs/problem.js';
 import { readQuota } from '../../../vfs/quota.js';
 import { testBit } from '../bits.js';
 import { packAt } from '../checkpoint.js';
 import type { Filesystem } from '../filesystem.js';
+import { arePossible } from '../geometry.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, LOGS, SEGMENT } from '../layout.js';
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
-import { ownerIn, summarizesNodes } from '../summary.js';
+import { ownerIn, ssaBlockOf, summarizesNodes } from '../summary.js';
 import { has, unknownFeatures } from '../superblock.js';
 import type { Audit } from './audit.js';
 import type { SegmentClaims } from './claims.js';
 
 /** How many of the claimed blocks are valid, and the nodes whose claims each table denies. */
 function compareClaims(
-  { sb, segments }: Filesystem,
+  { sb, segments, nat }: Filesystem,
   segment: number,
   { nids, slots }: SegmentClaims,
 ): { used: number; notInSit: Set<number>; notInSsa: Set<number> } {
@@ -27,7 +29,7 @@ function compareClaims(
     summary && summarizesNodes(summary),
   ];
   const result = { used: 0, notInSit: new Set<number>(), notInSsa: new Set<number>() };
-  for (let offset = 0; offset < SEGMENT; offset++) {
+  for (let offset = 0, versionOf = 0, version = 0; offset < SEGMENT; offset++) {
     const nid = nids[offset];
     if (nid === 0) continue;
     const isNode = slots[offset] < 0;
@@ -36,8 +38,12 @@ function compareClaims(
     if (!isValid || (summary && sitHasNodes !== isNode)) result.notInSit.add(nid);
     else if (summary) {
       const owner = ownerIn(summary, offset);
-      if (owner.nid !== nid || ssaHasNodes !== isNode || (!isNode && owner.slot !== slots[offset]))
-        result.notInSsa.add(nid);
+      if (!isNode && nid !== versionOf) {
+        versionOf = nid;
+        version = nat.get(nid).version;
+      }
+      const isSlot = isNode || (owner.slot === slots[offset] && owner.version === version);
+      if (owner.nid !== nid || ssaHasNodes !== isNode || !isSlot) result.notInSsa.add(nid);
     }
   }
   return result;
@@ -65,7 +71,7 @@ function* compareSegment(
   }
   for (const nid of notInSsa) {
     const message = `the summary of segment ${segment} names the wrong owner for a block`;
-    yield { code: 'ssa-mismatch', message, block: sb.ssaAt + segment, ino: nat.get(nid).ino };
+    yield { code: 'ssa-mismatch', message, block: ssaBlockOf(sb, segment), ino: nat.get(nid).ino };
   }
   const leaked = valid - used;
   if (leaked > 0)
@@ -86,11 +92,7 @@ function* compareCheckpoint(
     ['valid blocks', checkpoint.validBlocks, claims.blocks],
     ['valid nodes', checkpoint.validNodes, claims.nids.size],
     ['valid inodes', checkpoint.validInodes, links.size],
-    [
-      'free segments',
-      checkpoint.freeSegments,
-      sum(segments.counts.entries(), ([segment, count]) => Number(count === 0 && !open.has(segment))),
-    ],
+    ['free segments', checkpoint.freeSegments, segments.countEmpty([...open])],
   ] as const;
   for (const [what, stated, found] of counts) {
     if (stated !== found)
@@ -99,6 +101,15 @@ function* compareCheckpoint(
         message: `the checkpoint counts ${stated} ${what}, and there are ${found}`,
         block,
       };
+  }
+  const isKnownType = (type: number): boolean => type <= 1;
+  if (
+    !arePossible(sb, checkpoint) ||
+    checkpoint.validBlocks > checkpoint.userBlocks ||
+    !checkpoint.allocationTypes.subarray(0, LOGS).every(isKnownType)
+  ) {
+    const message = 'the checkpoint has an impossible capacity, reserve or type of allocation';
+    yield { code: 'checkpoint-mismatch', message, block };
   }
   const isBlocked = checkpoint.heads.some(({ segment, offset, reusing }) => {
     const ahead = Array.from({ length: reusing ? 1 : SEGMENT - offset }, (_, n) => offset + n);
@@ -156,7 +167,8 @@ export function* compareTables(fs: Filesystem, audit: Audit): Generator<Problem>
     const message = `the NAT has a wrong address for the reserved id ${nid}`;
     yield { code: 'nat-mismatch', message, block: fs.nat.table.addressOf(nid) };
   }
-  for (let segment = 0; segment < fs.sb.mainSegments; segment++)
+  const segments = new Set([...fs.segments.table.usedKeys(), ...claims.segments.keys()]);
+  for (const segment of [...segments].sort((a, b) => a - b))
     yield* compareSegment(fs, segment, claims.segments.get(segment));
   yield* compareCheckpoint(fs, audit);
   yield* compareQuotas(fs, audit);

@@ -1,14 +1,16 @@
 // Finds every copy of every node, and the order in which the logs wrote them.
+
 import { isFilled } from '../../../base/bytes.js';
+import { storedBlocks } from '../blocks.js';
+import { followsCheckpoint, readChain } from '../chain.js';
 import type { Filesystem } from '../filesystem.js';
 import { DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
 import { Node } from '../node.js';
-import { followsCheckpoint, readChain } from '../recover.js';
 import { isNode } from '../rescue.js';
 import { isInMain, segmentOf } from '../superblock.js';
 
 /** A stretch of one log from which no node is lost. */
-export interface Stretch {
+interface Stretch {
   copies: Copy[];
   /** It goes on to where the log ends now. */
   isOpen: boolean;
@@ -43,8 +45,8 @@ function sight(fs: Filesystem): Map<number, Copy> {
   const { sb, disk, segments, checkpoint } = fs;
   const found = new Map<number, Copy>();
   for (const [segment, type] of segments.types.entries()) {
-    if (type < DATA_LOGS) continue;
     const first = sb.mainAt + segment * SEGMENT;
+    if (type < DATA_LOGS || first >= storedBlocks(disk)) continue;
     for (let address = first; address < first + SEGMENT; address++) {
       const { nid } = segments.ownerOf(address);
       const node = nid === 0 ? undefined : new Node(disk.read(address));

@@ -1,7 +1,9 @@
 // Where a file's blocks lay when one copy of its inode was written.
+
 import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { addressesOf, BlockMap } from '../block-map.js';
+import { storedBlocks } from '../blocks.js';
 import { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
@@ -67,6 +69,11 @@ export function stateOf(fs: Filesystem, inode: Inode): State {
     node: () => blocks++,
   });
   for (const leaf of leaves) {
+    // Linux writes no file of more blocks than the volume has, so the nodes are not to be believed.
+    if (blocks > Math.min(fs.sb.mainEnd, storedBlocks(fs.disk))) {
+      unknown.push({ start: leaf.first, end: Number.POSITIVE_INFINITY });
+      break;
+    }
     const all = addressesOf(leaf, 0, leaf.count);
     for (let slot = 0, count = 1; slot < leaf.count; slot += count) {
       const isCluster = all[slot] === ADDRESS.compressed && slot % clusterSize === 0;

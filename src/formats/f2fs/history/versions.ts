@@ -1,12 +1,12 @@
 // Turns the old copies of inodes into versions of files.
 import { sameBytes } from '../../../base/bytes.js';
-import { hasCode, unlessCorrupt } from '../../../base/errors.js';
+import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { mergeRanges } from '../../../vfs/extent-map.js';
 import type { PastVersion } from '../../../vfs/history.js';
 import { type Chunk, PERMISSION_MASK } from '../../../vfs/inode.js';
 import { isUnwritten } from '../block-map.js';
-import { unpackCluster } from '../cluster.js';
+import { clusterFault, storedIn, unpackCluster } from '../cluster.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
@@ -23,8 +23,7 @@ const stampOf = (inode: Inode): string =>
   (['size', 'mtime', 'mtimeNsec', 'ctime', 'ctimeNsec'] as const).map((name) => inode.get(name)).join();
 
 const isCluster = ({ addresses }: Unit): boolean => addresses.length > 1;
-const storedIn = (unit: Unit): number[] =>
-  isCluster(unit) ? unit.addresses.slice(1).filter((address) => !isUnwritten(address)) : unit.addresses;
+const blocksOf = (unit: Unit): number[] => (isCluster(unit) ? storedIn(unit.addresses) : unit.addresses);
 const inlineData = (inode: Inode): Uint8Array => inode.inlineArea.subarray(0, inode.get('size'));
 
 /** Whether the later state, `b`, says all that `a` would. */
@@ -56,16 +55,6 @@ function* contentOf(fs: Filesystem, inode: Inode, units: Unit[]): Generator<Chun
   }
 }
 
-function unpacks(fs: Filesystem, inode: Inode, unit: Unit): boolean {
-  try {
-    unpackCluster(fs, inode, unit.addresses);
-    return true;
-  } catch (error) {
-    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
-    return false;
-  }
-}
-
 /** Linux updates data in place, so a block that a file kept through a change may hold the later bytes. */
 class LaterStates {
   last?: State;
@@ -77,7 +66,7 @@ class LaterStates {
   /** Newest first. */
   add(state: State): void {
     const stamp = stampOf(state.inode);
-    for (const address of state.units.flatMap(storedIn))
+    for (const address of state.units.flatMap(blocksOf))
       if (!this.stamps.has(address)) this.stamps.set(address, stamp);
     const end = Math.ceil(state.inode.get('size') / state.inode.node.bytes.length);
     if (state.unknown.some(({ start }) => start < end)) this.unknownStamp ??= stamp;
@@ -86,7 +75,7 @@ class LaterStates {
 
   mayHaveChanged(unit: Unit, ino: number, stamp: string): boolean {
     if (unit.nid !== ino && (this.unknownStamp ?? stamp) !== stamp) return true;
-    return storedIn(unit).some((address) => (this.stamps.get(address) ?? stamp) !== stamp);
+    return blocksOf(unit).some((address) => (this.stamps.get(address) ?? stamp) !== stamp);
   }
 }
 
@@ -179,7 +168,7 @@ class Historian {
         (address, slot) =>
           !isStored(address, slot) || this.witness.vouchesFor(address, holder, unit.slot + slot),
       ) &&
-      (!isCluster(unit) || unpacks(this.fs, inode, unit))
+      (!isCluster(unit) || !clusterFault(this.fs, inode, unit.addresses))
     );
   }
 }

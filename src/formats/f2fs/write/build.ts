@@ -14,9 +14,9 @@ import { deriveUuid, parseUuid } from '../../../vfs/uuid.js';
 import { blankCheckpoint } from '../checkpoint.js';
 import { Directory } from '../directory.js';
 import { Filesystem } from '../filesystem.js';
-import { lacksReserve, overprovisionFor } from '../geometry.js';
+import { lacksReserve, sharesFor } from '../geometry.js';
 import type { Inode } from '../inode.js';
-import { ADVISE, DENTRY_TYPE, INO, INODE_FLAG, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
+import { DENTRY_TYPE, INO, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { quotaFiles } from '../quotas.js';
 import { has } from '../superblock.js';
 import { toStored, writeXattrs } from '../xattr.js';
@@ -26,7 +26,7 @@ import { FileWriter, keepsZeros } from './files.js';
 import { Logs } from './logs.js';
 import { createChild, doubtParent } from './names.js';
 import { type Plan, planBuild, planSuperblock } from './plan.js';
-import { updateQuotas } from './quota-files.js';
+import { createQuotaFile, updateQuotas } from './quota-files.js';
 import { blocksNeeded, capacityOf, isCompressed, smallestDevice } from './size.js';
 
 const PIECE = 1 << 20;
@@ -90,17 +90,7 @@ class TreeWriter {
     root.set({ parent: INO.root });
     // Linux refuses a root that has no block.
     new Directory(fs, root).leaveInline();
-    for (const { ino } of quotaFiles(fs.sb)) {
-      const file = createInode(
-        fs,
-        { ...node, type: 'file', mode: 0o600, uid: 0, gid: 0 },
-        undefined,
-        undefined,
-        ino,
-      );
-      file.mark('data', false);
-      file.set({ flags: INODE_FLAG.immutable | INODE_FLAG.noAtime, advise: ADVISE.hot });
-    }
+    for (const { ino } of quotaFiles(fs.sb)) createQuotaFile(fs, ino, node);
     return root;
   }
 
@@ -172,7 +162,7 @@ export function build(
 
   // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
   const version = (Buffer.from(uuid).readUInt32LE() >>> 2) | 1;
-  const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, overprovisionFor(sb)));
+  const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, sharesFor(sb)));
   const logs = new Logs(fs, true);
   const files = new FileWriter(fs, logs);
   fs.nat.addBuiltIns();

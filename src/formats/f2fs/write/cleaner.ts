@@ -1,34 +1,95 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
+import type { GcReport, GcRequest } from '../../../vfs/editor.js';
 import type { Filesystem } from '../filesystem.js';
-import { DATA_LOGS, LOG, SEGMENT } from '../layout.js';
+import { holderOf } from '../holder.js';
+import { DATA_LOGS, LOG, LOGS, SEGMENT } from '../layout.js';
 import { Node } from '../node.js';
-import { holderOf } from '../recover.js';
 import type { Logs } from './logs.js';
 
 export const GC_POLICIES: readonly string[] = ['greedy', 'cost-benefit'];
 
+/** While each log still has a free section to go to, only sections this empty are worth collecting. */
+const WORTHWHILE_GAIN = 1 / 8;
+const MOST_DIRTY_NODES = SEGMENT / 2;
+
 /** Garbage collection: moves the valid blocks out of a section, which is free after the next checkpoint. */
 export class Cleaner {
   collectedSections = 0;
-  movedBlocks = 0;
+  private movedBlocks = 0;
   /** Sections with a pinned file in them, whose blocks something outside the file system knows. */
   private readonly pinned = new Set<number>();
   private readonly fs: Filesystem;
   private readonly logs: Logs;
+  private readonly checkpoint: () => void;
 
-  constructor(fs: Filesystem, logs: Logs) {
+  constructor(fs: Filesystem, logs: Logs, checkpoint: () => void) {
+    this.checkpoint = checkpoint;
     this.fs = fs;
     this.logs = logs;
   }
 
-  validIn(section: number): number {
+  collect({ policy = 'greedy', blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
+    const { fs, logs } = this;
+    const { sb, segments, checkpoint } = fs;
+    const [collected, moved, before] = [this.collectedSections, this.movedBlocks, this.unwrittenBlocks()];
+    const dirtyLogs = logs.active.filter(
+      (log) => checkpoint.heads[log].offset > segments.counts[checkpoint.heads[log].segment],
+    );
+    const isWhole = limit === Number.POSITIVE_INFINITY && logs.countFreeSections() > LOGS;
+    const sections = new Set(Array(sb.sectionCount).keys());
+    for (const log of isWhole ? dirtyLogs : []) logs.advance(log);
+    for (const { segment } of checkpoint.heads) sections.delete(Math.floor(segment / sb.segmentsPerSection));
+    for (const section of sections) if (this.validIn(section) === 0) sections.delete(section);
+    while (this.collectedSections - collected < limit) {
+      const victim = this.choose(policy, 0, sections);
+      if (victim === undefined) break;
+      sections.delete(victim);
+      fs.trimCache();
+      this.empty(victim);
+      if (logs.countFreeSections() <= LOGS || fs.dirtyNodes.size > MOST_DIRTY_NODES) this.checkpoint();
+    }
+    if (segments.held.size > 0) this.checkpoint();
+    const [movedBytes, freedBytes] = [
+      this.movedBlocks - moved,
+      Math.max(0, this.unwrittenBlocks() - before),
+    ].map((count) => count * sb.blockSize);
+    return { collectedBlocks: this.collectedSections - collected, movedBytes, freedBytes };
+  }
+
+  /** Only a checkpoint frees what has been emptied. */
+  keepReserve(policy = 'greedy'): void {
+    const { fs, logs } = this;
+    for (let best = -1, patience = LOGS; logs.hasAdvanced && patience > 0; patience--) {
+      const free = logs.countFreeSections();
+      if (free >= logs.reservedSections) break;
+      if (free > best) [best, patience] = [free, LOGS];
+      const isPending = [...fs.segments.held.keys()].some(
+        (segment) => fs.segments.counts[segment] === 0 && !logs.isOpen(segment),
+      );
+      const victim = isPending ? undefined : this.choose(policy, free > LOGS ? WORTHWHILE_GAIN : 0);
+      if (victim !== undefined) this.empty(victim);
+      else if (!isPending) break;
+      this.checkpoint();
+    }
+    logs.hasAdvanced = false;
+  }
+
+  private unwrittenBlocks(): number {
+    const { checkpoint } = this.fs;
+    return (
+      checkpoint.freeSegments * SEGMENT +
+      sum(checkpoint.heads, ({ offset, reusing }) => (reusing ? 0 : SEGMENT - offset))
+    );
+  }
+
+  private validIn(section: number): number {
     return sum(this.logs.segmentsOf(section), (segment) => this.fs.segments.counts[segment]);
   }
 
   /** The best section to collect among those with at least this share of invalid blocks, and not being written. */
-  choose(policy: string, leastGain: number, among?: Set<number>): number | undefined {
+  private choose(policy: string, leastGain: number, among?: Set<number>): number | undefined {
     const { sb, segments } = this.fs;
     const capacity = sb.segmentsPerSection * SEGMENT;
     let [best, bestScore]: [number | undefined, number] = [undefined, -1];
@@ -51,7 +112,7 @@ export class Cleaner {
     return best;
   }
 
-  collect(section: number): void {
+  private empty(section: number): void {
     const { fs, logs } = this;
     const members = logs.segmentsOf(section);
     for (const segment of members) logs.victims.add(segment);

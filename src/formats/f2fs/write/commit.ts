@@ -1,6 +1,5 @@
 // Writes what is dirty, and then a checkpoint into the pack that the last one does not use.
 import { concat, ERASED, filled } from '../../../base/bytes.js';
-import { sum } from '../../../base/numbers.js';
 import { writeU16, writeU32 } from '../../../codecs/struct.js';
 import { BlockMap, type Leaf } from '../block-map.js';
 import { bitmapPlaces, type Checkpoint, checkpointChecksum, packAt } from '../checkpoint.js';
@@ -79,7 +78,7 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
   };
   const summaries = open.map((segment, log) =>
     withJournal(
-      segment < 0 ? emptySummary(sb.blockSize, log >= DATA_LOGS) : segments.summaryOf(segment),
+      segment < 0 ? emptySummary(sb.summarySize, log >= DATA_LOGS) : segments.summaryOf(segment),
       journals[log as keyof typeof journals],
     ),
   );
@@ -89,7 +88,11 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
   const version = (checkpoint.version + 1) >>> 0;
   storeHeads(checkpoint);
   Object.assign(checkpoint, {
-    ...{ pack: 1 - checkpoint.pack, version, versionHigh: checkpoint.versionHigh + Number(version === 0) },
+    ...{
+      pack: 1 - checkpoint.pack,
+      version,
+      versionHigh: (checkpoint.versionHigh + Number(version === 0)) >>> 0,
+    },
     flags:
       (checkpoint.flags & (largeNatBitmap | needsFsck)) |
       unmounted |
@@ -101,13 +104,14 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
       nextFreeNid: nat.nextFree,
       elapsedTime: ++segments.time,
     },
-    freeSegments: sum(segments.counts.entries(), ([segment, count]) =>
-      Number(count === 0 && !open.includes(segment)),
-    ),
+    freeSegments: segments.countEmpty(open),
   });
   const front = encodeFront(fs);
   const start = packAt(sb, checkpoint.pack);
-  disk.write(start, concat([front, ...orphans, ...summaries]));
+  disk.write(
+    start,
+    concat([front, ...orphans, ...summaries.map((summary) => Buffer.concat([summary], sb.blockSize))]),
+  );
   // The last block makes the pack valid, so all else must be on the disk before it.
   disk.flush();
   disk.write(start + checkpoint.packBlocks - 1, front.subarray(0, sb.blockSize));

@@ -24,7 +24,7 @@ export function temperatureOf(sb: Superblock, name: ByteString): number {
 }
 
 export function compressionOf(inode: Inode): Compression | undefined {
-  if (!inode.hasFlag('compressed') || !inode.hasExtra('compressFlags')) return undefined;
+  if (!inode.hasCompressionFields) return undefined;
   return {
     algorithm: inode.extra('algorithm'),
     logClusterSize: inode.extra('logClusterSize'),

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { hex, MIB, sum } from '../../../base/numbers.js';
+import { hex, MIB } from '../../../base/numbers.js';
 import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
@@ -8,7 +8,7 @@ import type { Entry } from '../dentries.js';
 import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
-import { CHECKPOINT_FLAG, LE, LOGS, NODE_FLAG, SEGMENT } from '../layout.js';
+import { CHECKPOINT_FLAG, LE, NODE_FLAG, SEGMENT } from '../layout.js';
 import { unlink } from '../links.js';
 import { quotaFiles } from '../quotas.js';
 import { has, unknownFeatures } from '../superblock.js';
@@ -26,8 +26,6 @@ import { Scrubber } from './scrub.js';
 
 /** No more than this is written, or kept dirty, between two looks at the free space. */
 const STEP = { bytes: MIB, nodes: SEGMENT / 2 };
-/** While each log still has a free section to go to, only sections this empty are worth collecting. */
-const WORTHWHILE_GAIN = 1 / 8;
 
 function requireWritable({ sb, checkpoint }: Filesystem, size?: number): void {
   const reason =
@@ -67,7 +65,7 @@ export class F2fsEditor implements Editor {
     this.options = options;
     this.logs = new Logs(this.fs);
     this.files = new FileWriter(this.fs, this.logs);
-    this.cleaner = new Cleaner(this.fs, this.logs);
+    this.cleaner = new Cleaner(this.fs, this.logs, () => this.checkpoint());
   }
 
   get collections(): number {
@@ -183,36 +181,9 @@ export class F2fsEditor implements Editor {
     [mounted.fsyncs, mounted.orphans] = [[], []];
   }
 
-  collect({ policy = 'greedy', blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
-    const { fs, logs, cleaner } = this;
-    const { sb, segments, checkpoint } = fs;
+  collect(request: GcRequest): GcReport {
     this.sync();
-    const [collected, moved, before] = [
-      cleaner.collectedSections,
-      cleaner.movedBlocks,
-      this.unwrittenBlocks(),
-    ];
-    const dirtyLogs = logs.active.filter(
-      (log) => checkpoint.heads[log].offset > segments.counts[checkpoint.heads[log].segment],
-    );
-    const isWhole = limit === Number.POSITIVE_INFINITY && logs.countFreeSections() > LOGS;
-    const sections = new Set(Array(sb.sectionCount).keys());
-    for (const log of isWhole ? dirtyLogs : []) logs.advance(log);
-    for (const { segment } of checkpoint.heads) sections.delete(Math.floor(segment / sb.segmentsPerSection));
-    for (const section of sections) if (cleaner.validIn(section) === 0) sections.delete(section);
-    while (cleaner.collectedSections - collected < limit) {
-      const victim = cleaner.choose(policy, 0, sections);
-      if (victim === undefined) break;
-      sections.delete(victim);
-      cleaner.collect(victim);
-      if (logs.countFreeSections() <= LOGS || fs.dirtyNodes.size > STEP.nodes) this.checkpoint();
-    }
-    if (segments.held.size > 0) this.checkpoint();
-    const [movedBytes, freedBytes] = [
-      cleaner.movedBlocks - moved,
-      Math.max(0, this.unwrittenBlocks() - before),
-    ].map((count) => count * sb.blockSize);
-    return { collectedBlocks: cleaner.collectedSections - collected, movedBytes, freedBytes };
+    return this.cleaner.collect(request);
   }
 
   scrub(): GcReport {
@@ -253,36 +224,14 @@ export class F2fsEditor implements Editor {
     this.newInodes.clear();
   }
 
-  private unwrittenBlocks(): number {
-    const { checkpoint } = this.fs;
-    return (
-      checkpoint.freeSegments * SEGMENT +
-      sum(checkpoint.heads, ({ offset, reusing }) => (reusing ? 0 : SEGMENT - offset))
-    );
-  }
-
-  /** Keeps the reserved sections free. Only a checkpoint frees what has been emptied. */
+  /** Bounds what is dirty, and keeps the reserved sections free. */
   private balance(): void {
-    const { fs, logs, cleaner } = this;
+    const { fs, logs } = this;
     if (fs.dirtyNodes.size + fs.dirtyBlocks.size > STEP.nodes) {
       writeDirty(fs, logs);
       this.needsCheckpoint = true;
     }
-    for (let best = -1, patience = LOGS; logs.hasAdvanced && patience > 0; patience--) {
-      const free = logs.countFreeSections();
-      if (free >= logs.reservedSections) break;
-      if (free > best) [best, patience] = [free, LOGS];
-      const isPending = [...fs.segments.held.keys()].some(
-        (segment) => fs.segments.counts[segment] === 0 && !logs.isOpen(segment),
-      );
-      const victim = isPending
-        ? undefined
-        : cleaner.choose(this.options.policy ?? 'greedy', free > LOGS ? WORTHWHILE_GAIN : 0);
-      if (victim !== undefined) cleaner.collect(victim);
-      else if (!isPending) break;
-      this.checkpoint();
-    }
-    logs.hasAdvanced = false;
+    this.cleaner.keepReserve(this.options.policy);
   }
 
   /** Between two changes the tree is sound, so this is where a checkpoint may fall. */

@@ -1,11 +1,11 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { BlockMap, Leaf } from '../block-map.js';
 import { peekBlocks } from '../blocks.js';
+import { crcMarkOf, followsCheckpoint } from '../chain.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
-import { ADDRESS, CHECKPOINT_FLAG, DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
+import { ADDRESS, DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
 import { Node, writeFooter } from '../node.js';
-import { followsCheckpoint } from '../recover.js';
 import type { Owner } from '../summary.js';
 import { has } from '../superblock.js';
 
@@ -105,18 +105,16 @@ export class Logs {
   /** Each node names the next block of its log, which is how roll-forward follows them. */
   writeNode(node: Node, marks = 0): void {
     const { fs } = this;
-    const { version, versionHigh, crc, flags } = fs.checkpoint;
     const entry = fs.nat.get(node.nid);
     const kept = (node.footer.flags & ~(NODE_FLAG.fsync | NODE_FLAG.dentry)) >>> 0;
     const log = this.logFor(
       node.isIndirect ? LOG.coldNode : kept & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode,
     );
     const address = this.allocate(log, { nid: node.nid, version: 0, slot: 0 });
-    const checkpointCrc = flags & CHECKPOINT_FLAG.crcRecovery ? (crc | versionHigh) >>> 0 : versionHigh;
     writeFooter(node.bytes, {
       flags: kept + marks,
-      checkpointVersion: version,
-      checkpointCrc,
+      checkpointVersion: fs.checkpoint.version,
+      checkpointCrc: crcMarkOf(fs.checkpoint),
       next: fs.headAddress(log),
     });
     const inode = node.isInode ? new Inode(node, fs.sb) : undefined;

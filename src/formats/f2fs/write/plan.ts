@@ -13,7 +13,9 @@ import {
   type Feature,
   INO,
   LE,
+  LEAST_LOG_SECTOR_SIZE,
   MAGIC,
+  NEEDS_EXTRA_ATTR,
   SEGMENT,
   SUPERBLOCK,
 } from '../layout.js';
@@ -21,16 +23,9 @@ import { has, parseSuperblock, type Superblock, superblockChecksum } from '../su
 import type { Compression } from './create.js';
 
 export const BUILDABLE_FEATURES: readonly string[] = Object.keys(FEATURE).filter(
-  (name) => name !== 'blkzoned' && name !== 'atomic_write',
+  (name) => !['blkzoned', 'atomic_write', 'device_alias'].includes(name),
 );
 export const BUILDABLE_ALGORITHMS: readonly string[] = ['lz4', 'lzo', 'lzo-rle'];
-const NEEDS_EXTRA_ATTR: readonly Feature[] = [
-  'project_quota',
-  'inode_checksum',
-  'flexible_inline_xattr',
-  'inode_crtime',
-  'compression',
-];
 
 /** Media and packages are written once; databases and disk images all the time. */
 const COLD =
@@ -38,7 +33,6 @@ const COLD =
     ' ',
   );
 const HOT = ['db', 'vmdk', 'vdi', 'qcow2'];
-const LOG_SECTOR_SIZE = 9;
 const FORMAT_VERSION = { majorVersion: 1, minorVersion: 16 };
 
 export interface Plan {
@@ -69,7 +63,9 @@ export function planBuild({
     throw usage(`F2FS takes one compression of ${BUILDABLE_ALGORITHMS.join(', ')}, or none`);
   }
   const wanted = [...features, ...(algorithms.length > 0 ? ['compression'] : [])] as Feature[];
-  if (wanted.some((name) => NEEDS_EXTRA_ATTR.includes(name))) wanted.push('extra_attr');
+  if (wanted.some((name) => FEATURE[name] & NEEDS_EXTRA_ATTR)) wanted.push('extra_attr');
+  if (wanted.includes('packed_ssa') && blockSize === BLOCK_SIZES[0])
+    throw usage(`the feature 'packed_ssa' needs --block-size ${BLOCK_SIZES[1]}`);
   const name = Buffer.from(label, 'utf16le');
   if (name.length >= SUPERBLOCK.fields.label.size) throw usage('--label is longer than 511 characters');
   return {
@@ -102,7 +98,10 @@ export function planSuperblock(plan: Plan, blockCount: number, uuid: Uint8Array)
       features,
       ...quotaInos,
     },
-    ...{ logSectorSize: LOG_SECTOR_SIZE, logSectorsPerBlock: Math.log2(blockSize) - LOG_SECTOR_SIZE },
+    ...{
+      logSectorSize: LEAST_LOG_SECTOR_SIZE,
+      logSectorsPerBlock: Math.log2(blockSize) - LEAST_LOG_SECTOR_SIZE,
+    },
     ...{
       logBlockSize: Math.log2(blockSize),
       logBlocksPerSegment: Math.log2(SEGMENT),

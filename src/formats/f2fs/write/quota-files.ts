@@ -1,8 +1,11 @@
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
+import type { NewInode } from '../../../vfs/inode.js';
 import { rewriteQuota } from '../../../vfs/quota.js';
 import type { Filesystem } from '../filesystem.js';
+import { ADVISE, INODE_FLAG } from '../layout.js';
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
+import { createInode } from './create.js';
 import type { FileWriter } from './files.js';
 
 /** Counts all usage afresh, which cannot drift as a running total could. Limits are kept, unless the file is unreadable. */
@@ -18,4 +21,20 @@ export function updateQuotas(fs: Filesystem, files: FileWriter): void {
     files.truncate(inode, 0);
     files.write(inode, 0, content);
   }
+}
+
+export function createQuotaFile(
+  fs: Filesystem,
+  ino: number,
+  { atime, mtime, ctime }: Pick<NewInode, 'atime' | 'mtime' | 'ctime'>,
+): void {
+  const file = createInode(
+    fs,
+    { type: 'file', mode: 0o600, uid: 0, gid: 0, atime, mtime, ctime },
+    undefined,
+    undefined,
+    ino,
+  );
+  file.mark('data', false);
+  file.set({ flags: INODE_FLAG.immutable | INODE_FLAG.noAtime, advise: ADVISE.hot });
 }

@@ -1,19 +1,39 @@
 // Mends the tree, and then fills the NAT, SIT, SSA and counts again from it.
+
 import { sameBytes } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { GIB } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { shelter } from '../../../vfs/lost-found.js';
 import { pathsByInode } from '../../../vfs/walk.js';
 import { Audit } from '../check/audit.js';
 import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
-import { CHECKPOINT_FLAG, DATA_LOGS, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
+import { arePossible, sharesFor } from '../geometry.js';
+import { CHECKPOINT_FLAG, DATA_LOGS, INO, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { addEntry, addLinks, recordName } from '../links.js';
+import { quotaFiles } from '../quotas.js';
 import { mendingNat } from '../rescue.js';
 import type { F2fsEditor } from './editor.js';
 import { setParentEntry } from './names.js';
+import { createQuotaFile } from './quota-files.js';
+
+/** Saving writes out all that is added, and a superblock can claim terabytes. */
+const MOST_GROWTH = 4 * GIB;
+
+/** The size that the image must have for the volume to fit. */
+function fullSize({ disk, sb }: Filesystem): number {
+  const { size } = disk.medium.store;
+  if (size >= sb.mainEnd * sb.blockSize) return size;
+  const full = sb.blockCount * sb.blockSize;
+  if (full - size <= MOST_GROWTH) return full;
+  throw new FlashfsError(
+    'limit',
+    `a repair adds at most ${MOST_GROWTH / GIB} GiB to an image; extend it to ${full} bytes first`,
+  );
+}
 
 function restoreSuperblocks({ disk, sb }: Filesystem): void {
-  disk.medium.store.resize(Math.max(disk.medium.store.size, sb.blockCount * sb.blockSize));
   for (const index of [0, 1]) {
     const block = Buffer.from(disk.read(index));
     block.set(sb.bytes, SUPERBLOCK_AT);
@@ -45,6 +65,8 @@ function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
     validNodes: claims.nids.size,
     validInodes: links.size,
   });
+  if (!arePossible(sb, checkpoint) || claims.blocks > checkpoint.userBlocks)
+    Object.assign(checkpoint, sharesFor(sb));
   checkpoint.flags &= ~CHECKPOINT_FLAG.needsFsck;
   checkpoint.heads = checkpoint.heads.map(() => ({ segment: -1, offset: SEGMENT, reusing: false }));
 }
@@ -54,18 +76,26 @@ export function repair(editor: F2fsEditor): Finding[] {
   // Orphans that recovery could not free are taken up as any other inode without a name.
   fs.checkpoint.orphans = [];
   fs.enforcesSpace = false;
-  restoreSuperblocks(fs);
+  const size = fullSize(fs);
   const { isRescued } = volume.mounted;
   const walk = (): Audit => new Audit(fs, true).run(isRescued);
   // After a rescue, the SIT cannot be believed.
   const audit = isRescued ? walk() : mendingNat(fs, walk);
+  // Only now, or what lay past the end would pass for data.
+  fs.disk.medium.store.resize(size);
+  restoreSuperblocks(fs);
   rebuildTables(fs, audit);
   for (const log of logs.active) logs.advance(log);
 
+  const time = options.now();
+  for (const { ino } of quotaFiles(fs.sb))
+    if (!audit.links.has(ino)) createQuotaFile(fs, ino, { atime: time, mtime: time, ctime: time });
   for (const { parent, entry } of audit.doomed) new Directory(fs, fs.inode(parent)).remove(entry);
+  const root = fs.inode(INO.root);
+  if (root.is('dentry')) new Directory(fs, root).leaveInline();
   for (const { parent, name, ino } of audit.homeless) addEntry(fs, fs.inode(parent), name, fs.inode(ino));
   const rescues = [...audit.orphans].map((ino) => {
-    const { slot, finding } = shelter(volume, editor, ino, options.now());
+    const { slot, finding } = shelter(volume, editor, ino, time);
     const [home, inode] = [fs.inode(slot.directory), fs.inode(ino)];
     addEntry(fs, home, slot.name, inode);
     recordName(fs, inode, home, slot.name);

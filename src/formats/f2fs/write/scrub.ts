@@ -5,7 +5,7 @@ import type { ByteString } from '../../../base/names.js';
 import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
 import { peekBlocks } from '../blocks.js';
 import { packAt } from '../checkpoint.js';
-import { unpackCluster } from '../cluster.js';
+import { storedIn, unpackCluster } from '../cluster.js';
 import { Dentries } from '../dentries.js';
 import { Directory, isDot } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
@@ -158,7 +158,7 @@ export class Scrubber {
     )
       this.files.truncate(inode, inode.get('size'));
     else {
-      const stored = addresses.slice(1).filter((address) => !isUnwritten(address));
+      const stored = storedIn(addresses);
       const end = CLUSTER_HEADER.size + CLUSTER_HEADER.get('length', fs.disk.read(stored[0]), LE);
       for (const [n, address] of stored.entries()) this.cut(address, Math.max(0, end - n * blockSize));
     }
