@@ -4,7 +4,20 @@ import { BlockMap } from '../../src/formats/f2fs/block-map.js';
 import { packAt } from '../../src/formats/f2fs/checkpoint.js';
 import { Directory } from '../../src/formats/f2fs/directory.js';
 import { areasFor } from '../../src/formats/f2fs/geometry.js';
-import { ADDRESS, ADVISE, CHECKPOINT, CHECKPOINT_FLAG, DENTRY_TYPE, FEATURE, INO, INODE_FLAG, LE, SUPERBLOCK, SUPERBLOCK_AT, XATTR_HEADER } from '../../src/formats/f2fs/layout.js';
+import {
+  ADDRESS,
+  ADVISE,
+  CHECKPOINT,
+  CHECKPOINT_FLAG,
+  DENTRY_TYPE,
+  FEATURE,
+  INO,
+  INODE_FLAG,
+  LE,
+  SUPERBLOCK,
+  SUPERBLOCK_AT,
+  XATTR_HEADER,
+} from '../../src/formats/f2fs/layout.js';
 import { writeFooter } from '../../src/formats/f2fs/node.js';
 import { writeCheckpoint } from '../../src/formats/f2fs/write/commit.js';
 import { writeXattrs } from '../../src/formats/f2fs/xattr.js';
@@ -28,7 +41,9 @@ function crafted(change, options = {}) {
   const device = sparseDevice(TREE, options);
   const { volume, editor } = device.edit();
   const { fs } = volume.mounted;
-  const inodes = Object.fromEntries([...walkVolume(volume)].map(({ name, stat }) => [name, fs.inode(stat.ino)]));
+  const inodes = Object.fromEntries(
+    [...walkVolume(volume)].map(({ name, stat }) => [name, fs.inode(stat.ino)]),
+  );
   fs.enforcesSpace = false;
   change(fs, inodes);
   for (const { node } of Object.values(inodes)) fs.markDirty(node);
@@ -114,7 +129,10 @@ const contentAt = (device, path) => snapshotOf(device.mount()).get(path).content
 const LZ4 = { compression: ['lz4'] };
 
 describe('what Linux refuses, though no data is lost', () => {
-  const flagged = (flags) => (_, { small }) => small.set({ flags });
+  const flagged =
+    (flags) =>
+    (_, { small }) =>
+      small.set({ flags });
   it.each([
     ...[
       { logSectorSize: 8 },
@@ -126,28 +144,105 @@ describe('what Linux refuses, though no data is lost', () => {
       { metaIno: 7 },
       { blockCount: 2 ** 60 },
       { features: FEATURE.inode_crtime },
-    ].map((fields) => [JSON.stringify(fields), 'bad-superblock', () => withSuperblocks(sparseDevice(TREE), fields)]),
-    ...[{ userBlocks: 0 }, { userBlocks: 2 ** 40 }, { userBlocks: 5 }, { reservedSegments: 0 }, { allocationTypes: Uint8Array.of(2) }].map(
-      (fields) => [JSON.stringify(fields), 'checkpoint-mismatch', () => withCheckpoint(fields)],
-    ),
-    ['folding without the feature', 'bad-inode', () => crafted((_, { d }) => d.set({ flags: INODE_FLAG.casefold }))],
+    ].map((fields) => [
+      JSON.stringify(fields),
+      'bad-superblock',
+      () => withSuperblocks(sparseDevice(TREE), fields),
+    ]),
+    ...[
+      { userBlocks: 0 },
+      { userBlocks: 2 ** 40 },
+      { userBlocks: 5 },
+      { reservedSegments: 0 },
+      { allocationTypes: Uint8Array.of(2) },
+    ].map((fields) => [JSON.stringify(fields), 'checkpoint-mismatch', () => withCheckpoint(fields)]),
+    [
+      'folding without the feature',
+      'bad-inode',
+      () => crafted((_, { d }) => d.set({ flags: INODE_FLAG.casefold })),
+    ],
     ['an alias without a device', 'bad-inode', () => crafted(flagged(INODE_FLAG.deviceAlias))],
     ['compressed inline data', 'bad-inode', () => crafted(flagged(INODE_FLAG.compressed), LZ4)],
     ['a level for LZ4', 'bad-inode', () => crafted((_, { f }) => f.setExtra('compressFlags', 99 << 8), LZ4)],
-    ['a directory with no cluster size', 'bad-inode', () => crafted((_, { d }) => d.set({ flags: INODE_FLAG.compressed }), LZ4)],
-    ['too many buckets', 'bad-inode', () => crafted((fs) => { const root = fs.inode(INO.root); root.set({ directoryLevel: 200 }); fs.markDirty(root.node); })],
-    ['a malformed ACL', 'bad-xattr', () => crafted((fs, { f }) => writeXattrs(fs, f, [{ prefix: 2, name: '', value: noise(7) }]))],
-    ["a hash for '..'", 'bad-hash', () => crafted((fs, { d }) => { const directory = new Directory(fs, d); directory.replace(directory.find('..'), { hash: 1 }); })],
-    ["a summary's version", 'ssa-mismatch', () => crafted((fs, { f }) => fs.nat.set(f.ino, { ...fs.nat.get(f.ino), version: 9 }))],
-    ['a directory cycle', 'directory-link', () => crafted((fs, { d, e }) => new Directory(fs, e).add('up', d.ino, DENTRY_TYPE.dir))],
-    ['a named file in the orphan list', 'bad-recovery', () => crafted((fs, { f }) => fs.checkpoint.orphans.push(f.ino))],
-    ['the root in the orphan list', 'bad-recovery', () => crafted((fs) => fs.checkpoint.orphans.push(INO.root))],
-    ['a lost quota file', 'bad-node', () => crafted((fs) => fs.nat.release(fs.sb.userQuotaIno), { features: ['quota'] })],
-    ['a looping fsync chain', 'bad-recovery', () => withFsync(({ node }, next) => writeFooter(node.bytes, { next }))],
-    ['an fsync of the root', 'bad-recovery', () => withFsync(({ node }) => writeFooter(node.bytes, { nid: INO.root, ino: INO.root }))],
-    ['an fsynced name with a slash', 'bad-recovery', () => withFsync((inode) => inode.set({ name: Buffer.from('a/b') }))],
-    ["an fsync over a directory's name", 'bad-recovery', () => withFsync((inode) => inode.set({ name: Buffer.from('d'), nameLength: 1 }))],
-    ['an fsync with impossible flags', 'bad-recovery', () => withFsync((inode) => inode.set({ flags: INODE_FLAG.casefold }))],
+    [
+      'a directory with no cluster size',
+      'bad-inode',
+      () => crafted((_, { d }) => d.set({ flags: INODE_FLAG.compressed }), LZ4),
+    ],
+    [
+      'too many buckets',
+      'bad-inode',
+      () =>
+        crafted((fs) => {
+          const root = fs.inode(INO.root);
+          root.set({ directoryLevel: 200 });
+          fs.markDirty(root.node);
+        }),
+    ],
+    [
+      'a malformed ACL',
+      'bad-xattr',
+      () => crafted((fs, { f }) => writeXattrs(fs, f, [{ prefix: 2, name: '', value: noise(7) }])),
+    ],
+    [
+      "a hash for '..'",
+      'bad-hash',
+      () =>
+        crafted((fs, { d }) => {
+          const directory = new Directory(fs, d);
+          directory.replace(directory.find('..'), { hash: 1 });
+        }),
+    ],
+    [
+      "a summary's version",
+      'ssa-mismatch',
+      () => crafted((fs, { f }) => fs.nat.set(f.ino, { ...fs.nat.get(f.ino), version: 9 })),
+    ],
+    [
+      'a directory cycle',
+      'directory-link',
+      () => crafted((fs, { d, e }) => new Directory(fs, e).add('up', d.ino, DENTRY_TYPE.dir)),
+    ],
+    [
+      'a named file in the orphan list',
+      'bad-recovery',
+      () => crafted((fs, { f }) => fs.checkpoint.orphans.push(f.ino)),
+    ],
+    [
+      'the root in the orphan list',
+      'bad-recovery',
+      () => crafted((fs) => fs.checkpoint.orphans.push(INO.root)),
+    ],
+    [
+      'a lost quota file',
+      'bad-node',
+      () => crafted((fs) => fs.nat.release(fs.sb.userQuotaIno), { features: ['quota'] }),
+    ],
+    [
+      'a looping fsync chain',
+      'bad-recovery',
+      () => withFsync(({ node }, next) => writeFooter(node.bytes, { next })),
+    ],
+    [
+      'an fsync of the root',
+      'bad-recovery',
+      () => withFsync(({ node }) => writeFooter(node.bytes, { nid: INO.root, ino: INO.root })),
+    ],
+    [
+      'an fsynced name with a slash',
+      'bad-recovery',
+      () => withFsync((inode) => inode.set({ name: Buffer.from('a/b') })),
+    ],
+    [
+      "an fsync over a directory's name",
+      'bad-recovery',
+      () => withFsync((inode) => inode.set({ name: Buffer.from('d'), nameLength: 1 })),
+    ],
+    [
+      'an fsync with impossible flags',
+      'bad-recovery',
+      () => withFsync((inode) => inode.set({ flags: INODE_FLAG.casefold })),
+    ],
   ])('%s is %s', (_, code, make) => {
     const device = make();
     expectRepaired(device, code);
@@ -165,7 +260,9 @@ it.each([
 });
 
 it('refuses the old place of a large NAT bitmap by name', () => {
-  expect(() => withCheckpoint({ flags: CHECKPOINT_FLAG.largeNatBitmap | CHECKPOINT_FLAG.unmounted }).mount()).toThrow(/large NAT bitmap/);
+  expect(() =>
+    withCheckpoint({ flags: CHECKPOINT_FLAG.largeNatBitmap | CHECKPOINT_FLAG.unmounted }).mount(),
+  ).toThrow(/large NAT bitmap/);
 });
 
 it('does not write quotas over a file that the superblock takes for theirs', () => {
@@ -198,7 +295,9 @@ it('reads xattrs whatever their header holds, and a link whatever its size, as L
 });
 
 it('rolls a name forward into an encrypted, folding directory with the hash that the inode keeps', () => {
-  const device = crafted((_, { d }) => d.set({ flags: INODE_FLAG.casefold }), { features: ['casefold', 'encrypt'] });
+  const device = crafted((_, { d }) => d.set({ flags: INODE_FLAG.casefold }), {
+    features: ['casefold', 'encrypt'],
+  });
   const operations = device.edit();
   const { fs } = operations.volume.mounted;
   const parent = operations.volume.lookup(INO.root, 'd');
@@ -209,7 +308,9 @@ it('rolls a name forward into an encrypted, folding directory with the hash that
   stored.inode(parent).set({ advise: ADVISE.encrypted });
   stored.disk.write(stored.nat.get(parent).address, stored.inode(parent).node.bytes);
   const recovered = device.mount().mounted.fs;
-  expect(new Directory(recovered, recovered.inode(parent)).entries()).toContainEqual(expect.objectContaining({ ino, hash: 0x01020304 }));
+  expect(new Directory(recovered, recovered.inode(parent)).entries()).toContainEqual(
+    expect.objectContaining({ ino, hash: 0x01020304 }),
+  );
 });
 
 it('finds a folded name that another kernel hashed differently', () => {
@@ -232,6 +333,16 @@ it('keeps four summaries in each 16 KiB block with packed_ssa', () => {
   const block = Buffer.from(disk.read(sb.ssaAt));
   expect([block.readUInt32LE(BLOCK), block[4 * BLOCK - 5]]).toEqual([volume.lookup(INO.root, 'f'), 1]);
   expect(volume.check()).toEqual([]);
+});
+
+it('takes a block among the nodes from a file, and leaves the node', () => {
+  const device = crafted((fs, { f, link }) => {
+    const map = new BlockMap(fs, f);
+    map.store(map.leafOf(0), 1, fs.nat.get(link.ino).address);
+  });
+  expect(expectRepaired(device, 'shared-block')).toMatchObject([
+    { code: 'data-lost', ranges: [{ start: BLOCK, end: 2 * BLOCK }] },
+  ]);
 });
 
 describe('a truncated dump', () => {
@@ -274,7 +385,9 @@ describe('a small image that claims much', () => {
       point(fs, f, 400, (index) => cluster[index % 4]);
     }, LZ4);
     expectRepaired(device, 'shared-block');
-    expect(contentAt(device, '/f').equals(Buffer.concat([CONTENT.subarray(0, 4 * BLOCK)], 400 * BLOCK))).toBe(true);
+    expect(contentAt(device, '/f').equals(Buffer.concat([CONTENT.subarray(0, 4 * BLOCK)], 400 * BLOCK))).toBe(
+      true,
+    );
   });
 
   it('lists a directory block once', () => {

@@ -1,16 +1,20 @@
 // Devices that are cheap to make, and damage that gets past their checksums.
-import { f2fs } from '../../src/formats/f2fs/format.js';
-import { Medium } from '../../src/mtd/medium.js';
-import { Overlay } from '../../src/mtd/overlay.js';
-import { Device } from '../support/device.js';
+
 import { checkpointChecksum } from '../../src/formats/f2fs/checkpoint.js';
+import { f2fs } from '../../src/formats/f2fs/format.js';
 import { Inode } from '../../src/formats/f2fs/inode.js';
 import { CHECKPOINT, LE, SEGMENT, WORD } from '../../src/formats/f2fs/layout.js';
 import { Node } from '../../src/formats/f2fs/node.js';
+import { Medium } from '../../src/mtd/medium.js';
+import { Overlay } from '../../src/mtd/overlay.js';
+import { Device } from '../support/device.js';
 
 const ZEROS = Buffer.alloc(1 << 21);
 /** Reading it takes no fresh memory. */
-const BLANK = { size: 2 ** 50, read: (_, length) => (length <= ZEROS.length ? ZEROS.subarray(0, length) : Buffer.alloc(length)) };
+const BLANK = {
+  size: 2 ** 50,
+  read: (_, length) => (length <= ZEROS.length ? ZEROS.subarray(0, length) : Buffer.alloc(length)),
+};
 
 /** Unlike `Device.build`, it holds only the blocks that were written, of the 48 MiB or more. */
 export function sparseDevice(tree, options = {}) {

@@ -1,10 +1,8 @@
 import { copyOf } from '../../base/bytes.js';
-import { fromCString } from '../../base/names.js';
 import { crc32 } from '../../codecs/crc32.js';
 import type { ValuesOf } from '../../codecs/struct.js';
 import type { ByteSource } from '../../mtd/store.js';
 import {
-  ADVISE,
   BLOCK_SIZES,
   ENCODING,
   EXTENSION_SIZE,
@@ -36,8 +34,6 @@ export interface Superblock extends Fields {
   mainEnd: number;
   /** Node ids are below this. */
   nidCount: number;
-  /** By file name extension in lower case, the advice for such a file: that its data is cold, or hot. */
-  temperatures: Map<string, number>;
 }
 
 const KNOWN_FEATURES = Object.values(FEATURE).reduce<number>((all, bit) => all | bit, 0);
@@ -92,17 +88,6 @@ function isConsistent(sb: Superblock): boolean {
   );
 }
 
-function temperaturesOf({ extensions, coldExtensions, hotExtensions }: Fields): Map<string, number> {
-  const temperatures = new Map<string, number>();
-  const count = Math.min(coldExtensions + hotExtensions, extensions.length / EXTENSION_SIZE);
-  // Backwards, so that cold wins for one that is in both lists.
-  for (let n = count - 1; n >= 0; n--) {
-    const extension = fromCString(extensions.subarray(n * EXTENSION_SIZE, (n + 1) * EXTENSION_SIZE));
-    temperatures.set(extension.toLowerCase(), n < coldExtensions ? ADVISE.cold : ADVISE.hot);
-  }
-  return temperatures;
-}
-
 /** For each field that Linux would refuse and that follows from the others, the right value. */
 function correctionsOf(sb: Fields): Partial<Fields> {
   const { logSectorSize, logBlockSize, coldExtensions, hotExtensions } = sb;
@@ -139,17 +124,15 @@ export function parseSuperblock(stored: Uint8Array): Superblock | undefined {
   if (!BLOCK_SIZES.includes(blockSize) || (isSealed && stated.checksum !== superblockChecksum(bytes)))
     return undefined;
   const corrections = correctionsOf(stated);
-  const fields = { ...stated, ...corrections };
-  const sb = {
-    ...fields,
+  const fields = Object.assign(stated, corrections);
+  const sb = Object.assign(fields, {
     bytes,
     wrongFields: Object.keys(corrections),
     blockSize,
     summarySize: has(fields, 'packed_ssa') ? PACKED_SUMMARY_SIZE : blockSize,
     nidCount: (fields.natSegments / 2) * SEGMENT * Math.floor(blockSize / NAT_ENTRY.size),
-    temperatures: temperaturesOf(fields),
     mainEnd: fields.mainAt + fields.mainSegments * SEGMENT,
-  };
+  });
   if (!isConsistent(sb)) return undefined;
   SUPERBLOCK.write(bytes, LE, corrections);
   if (isSealed) SUPERBLOCK.set('checksum', bytes, LE, superblockChecksum(bytes));

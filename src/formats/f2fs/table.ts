@@ -56,7 +56,9 @@ export class Table {
     const { count, entrySize } = this.layout;
     const keys = [...recent.keys()];
     for (let first = 0; first < count && !this.isDiscarded; first += perBlock) {
-      const used = lengthWithoutFill(peekBlocks(disk, this.addressOf(first)), 0);
+      const block = peekBlocks(disk, this.addressOf(first));
+      if (isFilled(block, 0)) continue;
+      const used = lengthWithoutFill(block, 0);
       const end = Math.min(count, first + Math.min(perBlock, Math.ceil(used / entrySize)));
       for (let key = first; key < end; key++) if (!recent.has(key)) keys.push(key);
     }

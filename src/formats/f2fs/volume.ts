@@ -153,7 +153,7 @@ export class F2fsVolume implements Volume {
   /** The tables are compared as the last checkpoint has them; what recovery adds is not in any yet. */
   check(): Finding[] {
     const { fs, isRescued } = mount(this.fs.disk.medium, false);
-    const audit = new Audit(fs, false).run(isRescued);
+    const audit = new Audit({ fs, isRescued }, false).run();
     const problems = [...audit.problems, ...(isRescued ? [] : compareTables(fs, audit))];
     if (!problems.some(({ severity = 'error' }) => severity === 'error'))
       problems.push(...this.checkRecovery());
@@ -211,7 +211,7 @@ export class F2fsVolume implements Volume {
   private checkRecovery(): Problem[] {
     const { fsyncs, orphans } = this.mounted;
     if (fsyncs.length + orphans.length === 0) return [];
-    const [problem] = new Audit(mount(this.fs.disk.medium, true).fs, false).run(false).problems;
+    const [problem] = new Audit(mount(this.fs.disk.medium, true), false).run().problems;
     return problem
       ? [{ code: 'bad-recovery', message: `after recovery, ${problem.message}`, ino: problem.ino }]
       : [];

@@ -6,7 +6,13 @@ import { f2fs as format } from '../../../src/formats/f2fs/format.js';
 import * as layout from '../../../src/formats/f2fs/layout.js';
 import { eachInode, quotaFiles } from '../../../src/formats/f2fs/quotas.js';
 import { journalAt, readSummary, ssaBlockOf } from '../../../src/formats/f2fs/summary.js';
-import { has, isInMain, parseSuperblock, segmentOf, superblockChecksum } from '../../../src/formats/f2fs/superblock.js';
+import {
+  has,
+  isInMain,
+  parseSuperblock,
+  segmentOf,
+  superblockChecksum,
+} from '../../../src/formats/f2fs/superblock.js';
 import { resealInode, resealPack, sparseDevice } from '../../f2fs/support.js';
 import { dir, file, noise, prose, symlink } from '../../support/trees.js';
 import { imageTarget, seedTree } from '../image-target.js';

@@ -12,8 +12,9 @@ import { Directory, isDot } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { DENTRY_TYPE, INO } from '../layout.js';
+import type { Mounted } from '../mount.js';
 import { quotaFiles } from '../quotas.js';
-import { quotaInosOf } from '../superblock.js';
+import { has, quotaInosOf } from '../superblock.js';
 import { Claims } from './claims.js';
 import { checkInode } from './inode.js';
 
@@ -41,16 +42,18 @@ export class Audit {
   private readonly statedLinks = new Map<number, number>();
   /** The quota files, and the files that were deleted while open. */
   private readonly unnamed: Set<number>;
+  /** In a rescued NAT, what the tree does not reach is most likely deleted, and is left out. */
+  private readonly isRescued: boolean;
 
-  constructor(fs: Filesystem, mends: boolean) {
+  constructor({ fs, isRescued }: Pick<Mounted, 'fs' | 'isRescued'>, mends: boolean) {
+    this.isRescued = isRescued;
     this.fs = fs;
     this.mends = mends;
-    this.claims = new Claims(fs.sb);
+    this.claims = new Claims(fs.sb, isRescued || has(fs.sb, 'ro') ? undefined : fs.segments);
     this.unnamed = new Set([...quotaFiles(fs.sb).map(({ ino }) => ino), ...fs.checkpoint.orphans]);
   }
 
-  /** In a rescued NAT, what the tree does not reach is most likely deleted, and is left out. */
-  run(isRescued: boolean): this {
+  run(): this {
     const { fs } = this;
     this.walk(INO.root, INO.root);
     for (const ino of this.unnamed) this.checkUnnamed(ino);
@@ -61,7 +64,7 @@ export class Audit {
         ino: INO.root,
       });
     }
-    if (!isRescued) this.adoptOrphans();
+    if (!this.isRescued) this.adoptOrphans();
     this.links.forEach((links, ino) => {
       const stated = this.statedLinks.get(ino);
       if (stated === links || this.unnamed.has(ino)) return;

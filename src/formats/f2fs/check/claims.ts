@@ -1,4 +1,6 @@
-import { SEGMENT } from '../layout.js';
+import { DATA_LOGS, SEGMENT } from '../layout.js';
+import type { Segments } from '../segments.js';
+import { summarizesNodes } from '../summary.js';
 import { type Superblock, segmentOf } from '../superblock.js';
 
 /** Who uses each block of one segment. A nid of 0 means nobody. */
@@ -15,8 +17,11 @@ export class Claims {
   /** Blocks that are promised to a file but not written count too. */
   blocks = 0;
   private readonly sb: Superblock;
+  private readonly tables?: Segments;
 
-  constructor(sb: Superblock) {
+  /** `tables` are given if they can be believed. */
+  constructor(sb: Superblock, tables?: Segments) {
+    this.tables = tables;
     this.sb = sb;
   }
 
@@ -26,6 +31,18 @@ export class Claims {
     const offset = (address - this.sb.mainAt) % SEGMENT;
     if (!claims || claims.nids[offset] === 0) return false;
     return nid === undefined || (claims.nids[offset] === nid && claims.slots[offset] === slot);
+  }
+
+  /** Whether both tables agree that the block's segment holds nodes, so that no file's data can lie there. */
+  isAmongNodes(address: number): boolean {
+    const { tables } = this;
+    const segment = segmentOf(this.sb, address);
+    return (
+      tables !== undefined &&
+      tables.types[segment] >= DATA_LOGS &&
+      tables.counts[segment] > 0 &&
+      summarizesNodes(tables.summaryOf(segment))
+    );
   }
 
   /** False if the block is taken. */

@@ -152,12 +152,12 @@ class InodeCheck {
       if (address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0) {
         this.checkCluster(leaf, slot);
         slot += clusterSize - 1;
-      } else if (
-        address === ADDRESS.reserved ||
-        (!addressFault(audit.fs, address) && audit.claims.claim(address, leaf.node.nid, slot))
-      )
-        this.blocks++;
-      else this.drop(...(this.faultOf(address) as Fault), leaf, slot, 1);
+      } else if (address === ADDRESS.reserved) this.blocks++;
+      else {
+        const fault = this.faultOf(address);
+        if (fault) this.drop(...fault, leaf, slot, 1);
+        else if (audit.claims.claim(address, leaf.node.nid, slot)) this.blocks++;
+      }
     }
   }
 
@@ -166,6 +166,7 @@ class InodeCheck {
     const { fs, claims } = this.audit;
     const fault = addressFault(fs, address);
     if (fault) return [isInMain(fs.sb, address) ? 'bad-data' : 'bad-address', fault];
+    if (claims.isAmongNodes(address)) return ['shared-block', `block ${address} lies in a segment of nodes`];
     return claims.has(address)
       ? ['shared-block', `block ${address} belongs to something else too`]
       : undefined;

@@ -1,10 +1,18 @@
-import { type ByteString, fromText } from '../../../base/names.js';
+import { type ByteString, fromCString, fromText } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
 import { fullMode, type NewInode, packDevice } from '../../../vfs/inode.js';
 import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
-import { ADVISE, DENTRY_TYPE, INLINE, INLINE_XATTR_WORDS, INODE_EXTRA, INODE_FLAG } from '../layout.js';
+import {
+  ADVISE,
+  DENTRY_TYPE,
+  EXTENSION_SIZE,
+  INLINE,
+  INLINE_XATTR_WORDS,
+  INODE_EXTRA,
+  INODE_FLAG,
+} from '../layout.js';
 import { has, type Superblock } from '../superblock.js';
 
 export interface Compression {
@@ -13,13 +21,29 @@ export interface Compression {
   flags?: number;
 }
 
+/** By file name extension in lower case, the advice for such a file: that its data is cold, or hot. */
+export function temperaturesOf({
+  extensions,
+  coldExtensions,
+  hotExtensions,
+}: Superblock): Map<string, number> {
+  const temperatures = new Map<string, number>();
+  const count = Math.min(coldExtensions + hotExtensions, extensions.length / EXTENSION_SIZE);
+  // Backwards, so that cold wins for one that is in both lists.
+  for (let n = count - 1; n >= 0; n--) {
+    const extension = fromCString(extensions.subarray(n * EXTENSION_SIZE, (n + 1) * EXTENSION_SIZE));
+    temperatures.set(extension.toLowerCase(), n < coldExtensions ? ADVISE.cold : ADVISE.hot);
+  }
+  return temperatures;
+}
+
 /** As Linux: the extension may be followed by another, as in `a.mp4.tmp`. */
-export function temperatureOf(sb: Superblock, name: ByteString): number {
+export function temperatureOf(temperatures: Map<string, number>, name: ByteString): number {
   const advice = name
     .toLowerCase()
     .split('.')
     .slice(1)
-    .map((part) => sb.temperatures.get(part));
+    .map((part) => temperatures.get(part));
   return advice.includes(ADVISE.cold) ? ADVISE.cold : advice.includes(ADVISE.hot) ? ADVISE.hot : 0;
 }
 

@@ -8,6 +8,7 @@ import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
 import { releaseFrom, releaseSlots } from '../release.js';
 import { has, isInMain, type Superblock } from '../superblock.js';
+import { temperaturesOf } from './create.js';
 import type { Logs } from './logs.js';
 
 /** In the read-only layout, Linux caches a hole in a compressed file as data at address 0. */
@@ -17,6 +18,7 @@ export function keepsZeros(sb: Pick<Superblock, 'features'>, clusterSize: number
 
 /** Changes what files hold. A unit is one block, or one cluster of a compressed file. */
 export class FileWriter {
+  readonly temperatures: Map<string, number>;
   private readonly fs: Filesystem;
   private readonly logs: Logs;
   /** For the unit that is being changed in part. */
@@ -25,6 +27,7 @@ export class FileWriter {
   constructor(fs: Filesystem, logs: Logs) {
     this.fs = fs;
     this.logs = logs;
+    this.temperatures = temperaturesOf(fs.sb);
   }
 
   write(inode: Inode, offset: number, bytes: Uint8Array): void {

@@ -26,7 +26,7 @@ export function createChild(
     releaseInode(fs, inode);
     throw error;
   }
-  if (source.type === 'file') inode.set({ advise: temperatureOf(fs.sb, name) });
+  if (source.type === 'file') inode.set({ advise: temperatureOf(files.temperatures, name) });
   if (source.type === 'dir') addLinks(fs, parent, 1);
   recordName(fs, inode, parent, name);
   return inode;

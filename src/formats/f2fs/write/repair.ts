@@ -12,6 +12,7 @@ import type { Filesystem } from '../filesystem.js';
 import { arePossible, sharesFor } from '../geometry.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, INO, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { addEntry, addLinks, recordName } from '../links.js';
+import { Node } from '../node.js';
 import { quotaFiles } from '../quotas.js';
 import { mendingNat } from '../rescue.js';
 import type { F2fsEditor } from './editor.js';
@@ -48,16 +49,24 @@ function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
   const types = segments.types.slice();
   segments.discard();
   for (const [segment, { nids, slots }] of claims.segments) {
-    const isNode = slots[nids.findIndex((nid) => nid !== 0)] < 0;
+    const isNode = nids.every((nid, offset) => nid === 0 || slots[offset] < 0);
     const keepsType = types[segment] < LOGS && types[segment] >= DATA_LOGS === isNode;
     segments.assign(segment, keepsType ? types[segment] : isNode ? LOG.warmNode : LOG.warmData);
     for (const [offset, nid] of nids.entries()) {
       if (nid === 0) continue;
+      const address = sb.mainAt + segment * SEGMENT + offset;
+      if (slots[offset] < 0 && !isNode) {
+        // A segment holds only one kind of block, so a node among data moves out.
+        const { ino, place } = new Node(fs.disk.read(address));
+        segments.hold(address);
+        fs.markDirty(fs.node(nid, ino, place));
+        continue;
+      }
       const owner =
         slots[offset] < 0
           ? { nid, version: 0, slot: 0 }
           : { nid, version: nat.get(nid).version, slot: slots[offset] };
-      segments.validate(sb.mainAt + segment * SEGMENT + offset, owner);
+      segments.validate(address, owner);
     }
   }
   Object.assign(checkpoint, {
@@ -78,7 +87,7 @@ export function repair(editor: F2fsEditor): Finding[] {
   fs.enforcesSpace = false;
   const size = fullSize(fs);
   const { isRescued } = volume.mounted;
-  const walk = (): Audit => new Audit(fs, true).run(isRescued);
+  const walk = (): Audit => new Audit(volume.mounted, true).run();
   // After a rescue, the SIT cannot be believed.
   const audit = isRescued ? walk() : mendingNat(fs, walk);
   // Only now, or what lay past the end would pass for data.
