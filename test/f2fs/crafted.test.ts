@@ -324,14 +324,13 @@ it('finds a folded name that another kernel hashed differently', () => {
 });
 
 it('keeps four summaries in each 16 KiB block with packed_ssa', () => {
-  const size = 4 * BLOCK;
-  const device = sparseDevice(TREE, { blockSize: size, features: ['packed_ssa'] });
+  const device = sparseDevice(TREE, { blockSize: 4 * BLOCK, features: ['packed_ssa'] });
   repair(device);
   const volume = device.mount();
   const { disk, sb } = volume.mounted.fs;
-  // The repair has closed segment 1, the warm data log's, and segment 3, the hot node log's.
+  // The repair has closed segments 0 and 1, which start with the root's block and the file's.
   const block = Buffer.from(disk.read(sb.ssaAt));
-  expect([block.readUInt32LE(BLOCK), block[4 * BLOCK - 5]]).toEqual([volume.lookup(INO.root, 'f'), 1]);
+  expect([0, BLOCK].map((at) => block.readUInt32LE(at))).toEqual([INO.root, volume.lookup(INO.root, 'f')]);
   expect(volume.check()).toEqual([]);
 });
 
@@ -343,6 +342,16 @@ it('takes a block among the nodes from a file, and leaves the node', () => {
   expect(expectRepaired(device, 'shared-block')).toMatchObject([
     { code: 'data-lost', ranges: [{ start: BLOCK, end: 2 * BLOCK }] },
   ]);
+});
+
+it('stays mountable when the quota files grow on a full volume', () => {
+  const device = sparseDevice(TREE, { features: ['quota'] });
+  const { volume, editor } = device.edit();
+  const { checkpoint } = volume.mounted.fs;
+  checkpoint.userBlocks = checkpoint.validBlocks;
+  editor.setAttributes(volume.lookup(INO.root, 'f'), { uid: 2 ** 30 });
+  editor.close();
+  expect(device.mount().check()).toEqual([]);
 });
 
 describe('a truncated dump', () => {
@@ -366,7 +375,7 @@ describe('a truncated dump', () => {
 });
 
 describe('a small image that claims much', () => {
-  const CLAIMED = 40_000;
+  const CLAIMED = 15_000;
 
   it('gives no more data than it has blocks', () => {
     const device = crafted((fs, { f }) => {

@@ -54,7 +54,7 @@ export class BlockMap {
   }
 
   /** Most files have none below their inode. */
-  private get hasNodes(): boolean {
+  get hasNodes(): boolean {
     const end = this.fanOut;
     return this.inode.node.skipZeros(end - INODE_NIDS, end) < end;
   }

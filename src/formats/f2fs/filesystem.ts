@@ -144,8 +144,9 @@ export class Filesystem {
     if (isInMain(this.sb, address)) this.segments.invalidate(address);
   }
 
+  /** It holds anything. */
   private takeBlock(): Uint8Array {
-    return this.spareBlocks.pop() ?? new Uint8Array(this.sb.blockSize);
+    return this.spareBlocks.pop() ?? Buffer.allocUnsafeSlow(this.sb.blockSize);
   }
 
   private load(nid: number, ino: number): Node {

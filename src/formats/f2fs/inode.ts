@@ -1,6 +1,6 @@
 import { type ByteString, fromBytes } from '../../base/names.js';
 import { crc32 } from '../../codecs/crc32.js';
-import { readU16, type ValuesOf } from '../../codecs/struct.js';
+import { readU16, readU32, type ValuesOf } from '../../codecs/struct.js';
 import { type FileType, typeOfMode } from '../../vfs/inode.js';
 import {
   ADVISE,
@@ -22,8 +22,8 @@ type Fields = ValuesOf<typeof INODE>;
 type ExtraFields = ValuesOf<typeof INODE_EXTRA>;
 
 /** Nearly every question about an inode starts with these, so they are read directly. */
-const [MODE_AT, INLINE_AT, ADVISE_AT] = (['mode', 'inline', 'advise'] as const).map((name) =>
-  INODE.offsetOf(name),
+const [MODE_AT, INLINE_AT, ADVISE_AT, FLAGS_AT] = (['mode', 'inline', 'advise', 'flags'] as const).map(
+  (name) => INODE.offsetOf(name),
 );
 
 export const isClusterLog = (log: number): boolean => log >= CLUSTER_LOG.least && log <= CLUSTER_LOG.most;
@@ -75,7 +75,7 @@ export class Inode {
   }
 
   hasFlag(flag: keyof typeof INODE_FLAG): boolean {
-    return (this.get('flags') & INODE_FLAG[flag]) !== 0;
+    return (readU32(this.node.bytes, FLAGS_AT, LE) & INODE_FLAG[flag]) !== 0;
   }
 
   clearFlag(flag: keyof typeof INODE_FLAG): void {

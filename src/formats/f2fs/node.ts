@@ -1,5 +1,9 @@
+import { asBuffer } from '../../base/bytes.js';
 import { readU32, type ValuesOf, writeU32 } from '../../codecs/struct.js';
-import { LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from './layout.js';
+import { BLOCK_SIZES, LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from './layout.js';
+
+const LONG_RUN = 16;
+const ZEROS = new Uint8Array(Math.max(...BLOCK_SIZES));
 
 type Footer = ValuesOf<typeof NODE_FOOTER>;
 
@@ -51,10 +55,16 @@ export class Node {
   /** The first word from `from` on that is not zero, or `end`. */
   skipZeros(from: number, end: number): number {
     const { bytes } = this;
-    let at = from * WORD.size;
-    while (at < end * WORD.size && (bytes[at] | bytes[at + 1] | bytes[at + 2] | bytes[at + 3]) === 0)
-      at += WORD.size;
-    return at / WORD.size;
+    // Most of a small file's addresses are holes, and one native comparison passes them all.
+    const isLong = end - from > LONG_RUN && this.word(from) === 0;
+    if (
+      isLong &&
+      asBuffer(bytes).compare(ZEROS, 0, (end - from) * WORD.size, from * WORD.size, end * WORD.size) === 0
+    )
+      return end;
+    let index = from;
+    while (index < end && this.word(index) === 0) index++;
+    return index;
   }
 
   setWord(index: number, value: number): void {

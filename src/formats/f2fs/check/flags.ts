@@ -26,7 +26,7 @@ function hasImpossibleLevel(inode: Inode): boolean {
   return level !== 0 && (level < least || level > most);
 }
 
-export const FLAG_RULES: readonly Rule[] = [
+const RULES: readonly Rule[] = [
   {
     fault: 'folds case, and the volume does not',
     isBroken: (inode, sb) => inode.hasFlag('casefold') && !has(sb, 'casefold'),
@@ -75,3 +75,13 @@ export const FLAG_RULES: readonly Rule[] = [
     mend: (inode) => inode.set({ directoryLevel: 0 }),
   },
 ];
+
+/** Most inodes have nothing set that a rule is about. */
+export function rulesFor(inode: Inode): readonly Rule[] {
+  const isPlain =
+    inode.get('flags') === 0 &&
+    !inode.advises('encrypted') &&
+    !inode.advises('verity') &&
+    (inode.type === 'file' || inode.type === 'symlink');
+  return isPlain ? [] : RULES;
+}

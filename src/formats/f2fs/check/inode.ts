@@ -10,7 +10,7 @@ import type { Node } from '../node.js';
 import { isInMain } from '../superblock.js';
 import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../xattr.js';
 import type { Audit } from './audit.js';
-import { FLAG_RULES } from './flags.js';
+import { rulesFor } from './flags.js';
 
 type Fault = [code: string, reason: string];
 
@@ -36,6 +36,13 @@ class InodeCheck {
     const { audit, inode, map } = this;
     this.claimNode(inode.node);
     this.checkXattrs();
+    if (inode.hasBlocks || map.hasNodes) this.checkMap();
+    this.checkCounts();
+    audit.claims.blocks += this.blocks;
+  }
+
+  private checkMap(): void {
+    const { audit, map } = this;
     const visitor: Visitor = {
       node: (node) => this.claimNode(node),
       broken: ({ parent, word, first, span }, reason) => {
@@ -50,8 +57,6 @@ class InodeCheck {
       this.compareExtent(leaf);
       audit.fs.trimCache();
     }
-    this.checkCounts();
-    audit.claims.blocks += this.blocks;
   }
 
   /** First of all, since mending one can change how the addresses are read. */
@@ -61,7 +66,7 @@ class InodeCheck {
       this.report('inode-checksum', `inode ${inode.ino} fails its checksum`);
       audit.change(inode, {});
     }
-    for (const { fault, isBroken, mend } of FLAG_RULES) {
+    for (const { fault, isBroken, mend } of rulesFor(inode)) {
       if (!isBroken(inode, audit.fs.sb)) continue;
       this.report('bad-inode', `inode ${inode.ino} ${fault}`);
       audit.change(inode, {});

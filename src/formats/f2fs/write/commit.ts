@@ -104,6 +104,8 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
       nextFreeNid: nat.nextFree,
       elapsedTime: ++segments.time,
     },
+    // Quota files and recovery may go past the user's share, and Linux mounts no volume that is more than full.
+    userBlocks: Math.max(checkpoint.userBlocks, checkpoint.validBlocks),
     freeSegments: segments.countEmpty(open),
   });
   const front = encodeFront(fs);
