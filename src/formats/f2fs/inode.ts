@@ -1,9 +1,11 @@
+import { type ByteString, fromBytes } from '../../base/names.js';
 import { crc32 } from '../../codecs/crc32.js';
-import type { ValuesOf } from '../../codecs/struct.js';
+import { readU16, readU32, type ValuesOf } from '../../codecs/struct.js';
 import { type FileType, typeOfMode } from '../../vfs/inode.js';
 import {
   ADVISE,
   CLUSTER_LOG,
+  FLEXIBLE_XATTR_WORDS,
   INLINE,
   INLINE_XATTR_WORDS,
   INODE,
@@ -18,6 +20,13 @@ import { has, type Superblock } from './superblock.js';
 
 type Fields = ValuesOf<typeof INODE>;
 type ExtraFields = ValuesOf<typeof INODE_EXTRA>;
+
+/** Nearly every question about an inode starts with these, so they are read directly. */
+const [MODE_AT, INLINE_AT, ADVISE_AT, FLAGS_AT] = (['mode', 'inline', 'advise', 'flags'] as const).map(
+  (name) => INODE.offsetOf(name),
+);
+
+export const isClusterLog = (log: number): boolean => log >= CLUSTER_LOG.least && log <= CLUSTER_LOG.most;
 
 /** A view of an inode's node. Whoever changes it marks the node dirty. */
 export class Inode {
@@ -36,8 +45,7 @@ export class Inode {
   }
 
   set(changes: Partial<Fields>): void {
-    for (const name of Object.keys(changes) as (keyof Fields)[])
-      INODE.set(name, this.node.bytes, LE, changes[name] as never);
+    for (const name in changes) INODE.set(name as keyof Fields, this.node.bytes, LE, changes[name as never]);
   }
 
   hasExtra(name: keyof ExtraFields): boolean {
@@ -55,7 +63,7 @@ export class Inode {
   }
 
   is(flag: keyof typeof INLINE): boolean {
-    return (this.get('inline') & INLINE[flag]) !== 0;
+    return (this.node.bytes[INLINE_AT] & INLINE[flag]) !== 0;
   }
 
   mark(flag: keyof typeof INLINE, value: boolean): void {
@@ -63,15 +71,19 @@ export class Inode {
   }
 
   advises(flag: keyof typeof ADVISE): boolean {
-    return (this.get('advise') & ADVISE[flag]) !== 0;
+    return (this.node.bytes[ADVISE_AT] & ADVISE[flag]) !== 0;
   }
 
   hasFlag(flag: keyof typeof INODE_FLAG): boolean {
-    return (this.get('flags') & INODE_FLAG[flag]) !== 0;
+    return (readU32(this.node.bytes, FLAGS_AT, LE) & INODE_FLAG[flag]) !== 0;
+  }
+
+  clearFlag(flag: keyof typeof INODE_FLAG): void {
+    this.set({ flags: (this.get('flags') & ~INODE_FLAG[flag]) >>> 0 });
   }
 
   get type(): FileType {
-    return typeOfMode(this.get('mode')) as FileType;
+    return typeOfMode(readU16(this.node.bytes, MODE_AT, LE)) as FileType;
   }
 
   get extraSize(): number {
@@ -80,12 +92,12 @@ export class Inode {
 
   /** In blocks; 1 unless the file is compressed. */
   get clusterSize(): number {
-    const isCompressed =
-      this.hasFlag('compressed') &&
-      this.type === 'file' &&
-      has(this.sb, 'compression') &&
-      this.hasExtra('logClusterSize');
-    return isCompressed ? 2 ** this.extra('logClusterSize') : 1;
+    return this.hasCompressionFields && this.type === 'file' ? 2 ** this.extra('logClusterSize') : 1;
+  }
+
+  /** A directory has them too, for its new files. */
+  get hasCompressionFields(): boolean {
+    return has(this.sb, 'compression') && this.hasFlag('compressed') && this.hasExtra('compressFlags');
   }
 
   /** The word of the node where the addresses start, the one after the last, and where the nids start. */
@@ -115,6 +127,16 @@ export class Inode {
     );
   }
 
+  /** The name that it was last given, and which roll-forward restores. */
+  get name(): ByteString {
+    return fromBytes(this.get('name').subarray(0, this.get('nameLength')));
+  }
+
+  get failsChecksum(): boolean {
+    const checksum = this.computeChecksum();
+    return checksum !== undefined && checksum !== this.extra('checksum');
+  }
+
   /** Undefined if the inode has no checksum. */
   computeChecksum(): number | undefined {
     if (!has(this.sb, 'inode_checksum') || !this.hasExtra('checksum')) return undefined;
@@ -138,19 +160,27 @@ export class Inode {
     if (!type) return `has the mode 0${this.get('mode').toString(8)}, which is no file type`;
     if (
       this.is('extra') &&
-      (!has(this.sb, 'extra_attr') || extraSize % WORD.size !== 0 || extraSize > INODE_EXTRA.size)
+      (!has(this.sb, 'extra_attr') ||
+        extraSize === 0 ||
+        extraSize % WORD.size !== 0 ||
+        extraSize > INODE_EXTRA.size)
     ) {
       return 'has extra fields of an impossible size';
     }
-    if (this.words.end <= this.words.first + 1) return 'has an impossible size of inline xattrs';
+    const { first, end, nids } = this.words;
+    const { least, spared } = FLEXIBLE_XATTR_WORDS;
+    if (end < INODE.size / WORD.size + spared || (this.is('xattr') && nids - end < least))
+      return 'has an impossible size of inline xattrs';
     if (this.is('dentry') ? type !== 'dir' : this.is('data') && type === 'dir')
       return 'has the wrong kind of inline content';
-    if (this.is('data') && this.get('size') > this.inlineArea.length)
+    if (this.is('data') && this.get('size') > (end - first - 1) * WORD.size)
       return 'is larger than its inline data can be';
     if (this.get('size') > wordsPerNode(this.sb.blockSize) ** 3 * this.sb.blockSize * 2)
       return 'has an impossible size';
-    if (clusterSize > 1 && (clusterSize < 2 ** CLUSTER_LOG.least || clusterSize > 2 ** CLUSTER_LOG.most))
-      return 'has an impossible cluster size';
+    // A size of 1 with nothing saved is a plain file whose flag is wrong.
+    const isCompressed =
+      clusterSize > 1 || (type === 'file' && this.hasCompressionFields && this.extra('savedBlocks') > 0);
+    if (isCompressed && !isClusterLog(this.extra('logClusterSize'))) return 'has an impossible cluster size';
     return undefined;
   }
 }

@@ -1,10 +1,17 @@
+import { asBuffer } from '../../base/bytes.js';
 import { readU32, type ValuesOf, writeU32 } from '../../codecs/struct.js';
-import { LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from './layout.js';
+import { BLOCK_SIZES, LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from './layout.js';
 
-export type Footer = ValuesOf<typeof NODE_FOOTER>;
+const LONG_RUN = 16;
+const ZEROS = new Uint8Array(Math.max(...BLOCK_SIZES));
 
-export const footerOf = (block: Uint8Array): Footer =>
-  NODE_FOOTER.read(block, LE, block.length - NODE_FOOTER.size);
+type Footer = ValuesOf<typeof NODE_FOOTER>;
+
+const footerOf = (block: Uint8Array): Footer => NODE_FOOTER.read(block, LE, block.length - NODE_FOOTER.size);
+
+export function writeFooter(block: Uint8Array, changes: Partial<Footer>): void {
+  NODE_FOOTER.write(block, LE, changes, block.length - NODE_FOOTER.size);
+}
 
 /** How many addresses or nids a node other than an inode holds. */
 export const wordsPerNode = (blockSize: number): number => (blockSize - NODE_FOOTER.size) / WORD.size;
@@ -41,12 +48,23 @@ export class Node {
     return footerOf(this.bytes);
   }
 
-  setFooter(changes: Partial<Footer>): void {
-    NODE_FOOTER.write(this.bytes, LE, changes, this.bytes.length - NODE_FOOTER.size);
-  }
-
   word(index: number): number {
     return readU32(this.bytes, index * WORD.size, LE);
+  }
+
+  /** The first word from `from` on that is not zero, or `end`. */
+  skipZeros(from: number, end: number): number {
+    const { bytes } = this;
+    // Most of a small file's addresses are holes, and one native comparison passes them all.
+    const isLong = end - from > LONG_RUN && this.word(from) === 0;
+    if (
+      isLong &&
+      asBuffer(bytes).compare(ZEROS, 0, (end - from) * WORD.size, from * WORD.size, end * WORD.size) === 0
+    )
+      return end;
+    let index = from;
+    while (index < end && this.word(index) === 0) index++;
+    return index;
   }
 
   setWord(index: number, value: number): void {

@@ -1,5 +1,7 @@
 // Gives back what files no longer need. All of it happens in memory.
-import { addressesOf, BlockMap, isUnwritten, type Leaf, type Visitor } from './block-map.js';
+
+import { addressesOf, BlockMap, type Leaf, type Visitor } from './block-map.js';
+import { storedIn } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
 import type { Inode } from './inode.js';
 import { ADDRESS } from './layout.js';
@@ -8,13 +10,13 @@ import { xattrNode } from './xattr.js';
 /** Empties the slots of `count` blocks from `first`, which do not cut a compressed cluster. */
 export function releaseSlots(fs: Filesystem, map: BlockMap, leaf: Leaf, first: number, count: number): void {
   const { inode } = map;
-  const addresses = addressesOf({ ...leaf, word: leaf.word + first - leaf.first, count });
+  const addresses = addressesOf(leaf, first - leaf.first, count);
   for (const [slot, address] of addresses.entries()) {
     if (address === ADDRESS.none) continue;
     // Once a file's saved blocks are released, neither they nor the marker count.
     const isCounted = address !== ADDRESS.compressed || !inode.is('released');
     if (address === ADDRESS.compressed && isCounted) {
-      const stored = addresses.slice(slot + 1, slot + inode.clusterSize).filter((each) => !isUnwritten(each));
+      const stored = storedIn(addresses.slice(slot, slot + inode.clusterSize));
       inode.setExtra(
         'savedBlocks',
         Math.max(0, inode.extra('savedBlocks') - inode.clusterSize + stored.length),

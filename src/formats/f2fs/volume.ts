@@ -1,8 +1,7 @@
-import { concat } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromCString, printable } from '../../base/names.js';
+import type { Range } from '../../base/numbers.js';
 import type { Medium } from '../../mtd/medium.js';
-import { denseContent } from '../../vfs/content.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import type { PastVersion } from '../../vfs/history.js';
@@ -27,19 +26,22 @@ import type {
   VolumeInfo,
 } from '../../vfs/volume.js';
 import { pathsByInode } from '../../vfs/walk.js';
+import { Allowance, fewLosses, MOST_PROBLEMS, OVERDRAWN } from './allowance.js';
 import { Audit } from './check/audit.js';
 import { compareTables } from './check/tables.js';
 import { readContent } from './content.js';
 import { describe } from './describe.js';
 import { Directory, isDot } from './directory.js';
-import { dump, mapFile } from './dump.js';
+import { dump } from './dump.js';
+import { mapFile } from './extents.js';
 import type { Filesystem } from './filesystem.js';
 import { pastVersions } from './history/versions.js';
+import type { Inode } from './inode.js';
 import { INO, LE, LIMITS } from './layout.js';
 import { type Mounted, mount } from './mount.js';
 import { usage } from './usage.js';
 import { F2fsEditor } from './write/editor.js';
-import { fullName, readXattrs, shownValue } from './xattr.js';
+import { fullName, isMalformed, readXattrs, shownValue } from './xattr.js';
 
 export class F2fsVolume implements Volume {
   readonly root: number = INO.root;
@@ -48,14 +50,16 @@ export class F2fsVolume implements Volume {
   private readonly fs: Filesystem;
   /** What reading has met, each once. */
   private readonly problems = new Map<string, Problem>();
+  private allowance: Allowance;
 
   constructor(medium: Medium, replay: boolean) {
     this.mounted = mount(medium, replay);
     this.fs = this.mounted.fs;
+    this.allowance = new Allowance(this.fs.disk);
   }
 
   stat(ino: number): Stat {
-    const inode = this.fs.inode(ino);
+    const inode = this.inode(ino);
     const { type } = inode;
     const [uid, gid, atime, mtime, ctime, nlink] = (
       ['uid', 'gid', 'atime', 'mtime', 'ctime', 'links'] as const
@@ -83,13 +87,17 @@ export class F2fsVolume implements Volume {
   }
 
   list(directory: number): DirectoryEntry[] {
-    this.fs.trimCache();
-    const inode = this.fs.inode(directory);
-    const entries = [
-      ...new Directory(this.fs, inode).entries((message) =>
-        this.note({ code: 'bad-node', message, ino: directory }),
-      ),
-    ];
+    const inode = this.inode(directory);
+    const lose = fewLosses((problem) => this.note(problem));
+    const onLoss = (message: string): void => lose({ code: 'bad-node', message, ino: directory });
+    const take = this.allowance.open(directory);
+    const entries = new Directory(this.fs, inode).entries(onLoss, () => {
+      const isAllowed = take(1);
+      if (!isAllowed) onLoss(OVERDRAWN);
+      return isAllowed;
+    });
+    if (entries.some(({ name }) => name === ''))
+      this.note({ code: 'bad-name', message: 'a name is empty or too long', ino: directory });
     return entries
       .filter(({ name }) => !isDot(name) && name !== '')
       .map(({ name, ino }) => ({ name: inode.advises('encrypted') ? standInName(name) : name, ino }))
@@ -97,31 +105,35 @@ export class F2fsVolume implements Volume {
   }
 
   lookup(directory: number, name: ByteString): number | undefined {
-    const inode = this.fs.inode(directory);
+    const inode = this.inode(directory);
     if (inode.advises('encrypted')) return this.list(directory).find((entry) => entry.name === name)?.ino;
     const entry = this.attempt(directory, () => new Directory(this.fs, inode).find(name));
     return entry && this.isReadable(directory, entry) ? entry.ino : undefined;
   }
 
   readLink(ino: number): ByteString {
-    const inode = this.fs.inode(ino);
-    const size = inode.get('size');
-    if (inode.advises('encrypted') || size > this.fs.sb.blockSize) return '' as ByteString;
-    return fromCString(concat([...denseContent(this.read(ino), size)]));
+    const inode = this.inode(ino);
+    if (inode.advises('encrypted')) return '' as ByteString;
+    // Linux ends the target inside the first block, whatever size the inode claims.
+    const size = Math.min(inode.get('size'), this.fs.sb.blockSize - 1);
+    const [first] = this.read(ino);
+    return first?.offset === 0 ? fromCString(first.bytes.subarray(0, size)) : ('' as ByteString);
   }
 
   read(ino: number): Iterable<Chunk> {
-    this.fs.trimCache();
-    const inode = this.fs.inode(ino);
+    const inode = this.inode(ino);
     if (inode.advises('encrypted'))
       throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
-    return readContent(this.fs, inode, (range, reason) =>
-      this.note({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range }),
-    );
+    const lose = fewLosses((problem) => this.note(problem));
+    const onLoss = (range: Range, reason: string): void =>
+      lose({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range });
+    return readContent(this.fs, inode, onLoss, this.allowance);
   }
 
   xattrs(ino: number): Xattrs {
-    const stored = this.attempt(ino, () => readXattrs(this.fs, this.fs.inode(ino))) ?? [];
+    const stored = this.attempt(ino, () => readXattrs(this.fs, this.inode(ino))) ?? [];
+    if (stored.some(isMalformed))
+      this.note({ code: 'bad-xattr', message: `an ACL of inode ${ino} is malformed`, ino });
     return new Map(
       stored.flatMap((each) => {
         const [name, value] = [fullName(each), shownValue(each, LE)];
@@ -141,8 +153,10 @@ export class F2fsVolume implements Volume {
   /** The tables are compared as the last checkpoint has them; what recovery adds is not in any yet. */
   check(): Finding[] {
     const { fs, isRescued } = mount(this.fs.disk.medium, false);
-    const audit = new Audit(fs, false).run(isRescued);
+    const audit = new Audit({ fs, isRescued }, false).run();
     const problems = [...audit.problems, ...(isRescued ? [] : compareTables(fs, audit))];
+    if (!problems.some(({ severity = 'error' }) => severity === 'error'))
+      problems.push(...this.checkRecovery());
     const notes = this.pending().map(
       ({ kind, ...step }): Finding => ({ ...step, code: kind, severity: 'note' }),
     );
@@ -159,7 +173,7 @@ export class F2fsVolume implements Volume {
   }
 
   mapFile(ino: number): Iterable<FileExtent> {
-    return mapFile(this.fs, this.fs.inode(ino));
+    return mapFile(this.fs, this.inode(ino), this.allowance);
   }
 
   history(): Iterable<PastVersion> {
@@ -188,11 +202,30 @@ export class F2fsVolume implements Volume {
   }
 
   edit(options: EditorOptions): Editor {
+    // An edit starts from a checked tree, and then gives the same blocks to one file after another.
+    this.allowance = new Allowance();
     return new F2fsEditor(this, options);
   }
 
+  /** Records that apply without fail can still leave a tree that is unsound. */
+  private checkRecovery(): Problem[] {
+    const { fsyncs, orphans } = this.mounted;
+    if (fsyncs.length + orphans.length === 0) return [];
+    const [problem] = new Audit(mount(this.fs.disk.medium, true), false).run().problems;
+    return problem
+      ? [{ code: 'bad-recovery', message: `after recovery, ${problem.message}`, ino: problem.ino }]
+      : [];
+  }
+
+  /** No call of ours falls inside an edit's operation, so each may trim the cache. */
+  private inode(ino: number): Inode {
+    this.fs.trimCache();
+    return this.fs.inode(ino);
+  }
+
   private note(problem: Problem): void {
-    this.problems.set(JSON.stringify(problem), problem);
+    if (this.problems.size < MOST_PROBLEMS || problem.range)
+      this.problems.set(JSON.stringify(problem), problem);
   }
 
   private attempt<T>(ino: number, work: () => T, code = 'bad-node', name?: ByteString): T | undefined {
@@ -200,9 +233,8 @@ export class F2fsVolume implements Volume {
   }
 
   private isReadable(directory: number, { name, ino }: DirectoryEntry): boolean {
-    const inode = this.attempt(directory, () => this.fs.inode(ino), 'dangling-entry', name);
-    const checksum = this.fs.dirtyNodes.has(ino) ? undefined : inode?.computeChecksum();
-    if (checksum !== undefined && checksum !== inode?.extra('checksum')) {
+    const inode = this.attempt(directory, () => this.inode(ino), 'dangling-entry', name);
+    if (inode?.failsChecksum && !this.fs.dirtyNodes.has(ino)) {
       this.note({
         code: 'inode-checksum',
         message: `inode ${ino} ('${printable(name)}') fails its checksum`,

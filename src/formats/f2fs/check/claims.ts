@@ -1,5 +1,7 @@
-import { SEGMENT } from '../layout.js';
-import type { Superblock } from '../superblock.js';
+import { DATA_LOGS, SEGMENT } from '../layout.js';
+import type { Segments } from '../segments.js';
+import { summarizesNodes } from '../summary.js';
+import { type Superblock, segmentOf } from '../superblock.js';
 
 /** Who uses each block of one segment. A nid of 0 means nobody. */
 export interface SegmentClaims {
@@ -15,22 +17,43 @@ export class Claims {
   /** Blocks that are promised to a file but not written count too. */
   blocks = 0;
   private readonly sb: Superblock;
+  private readonly tables?: Segments;
 
-  constructor(sb: Superblock) {
+  /** `tables` are given if they can be believed. */
+  constructor(sb: Superblock, tables?: Segments) {
+    this.tables = tables;
     this.sb = sb;
+  }
+
+  /** Whether anything uses the block; or with `nid`, whether that slot of that node does. */
+  has(address: number, nid?: number, slot?: number): boolean {
+    const claims = this.segments.get(segmentOf(this.sb, address));
+    const offset = (address - this.sb.mainAt) % SEGMENT;
+    if (!claims || claims.nids[offset] === 0) return false;
+    return nid === undefined || (claims.nids[offset] === nid && claims.slots[offset] === slot);
+  }
+
+  /** Whether both tables agree that the block's segment holds nodes, so that no file's data can lie there. */
+  isAmongNodes(address: number): boolean {
+    const { tables } = this;
+    const segment = segmentOf(this.sb, address);
+    return (
+      tables !== undefined &&
+      tables.types[segment] >= DATA_LOGS &&
+      tables.counts[segment] > 0 &&
+      summarizesNodes(tables.summaryOf(segment))
+    );
   }
 
   /** False if the block is taken. */
   claim(address: number, nid: number, slot = -1): boolean {
-    const [segment, offset] = [
-      Math.floor((address - this.sb.mainAt) / SEGMENT),
-      (address - this.sb.mainAt) % SEGMENT,
-    ];
-    const claims = this.segments.get(segment) ?? {
-      nids: new Uint32Array(SEGMENT),
-      slots: new Int16Array(SEGMENT),
-    };
-    this.segments.set(segment, claims);
+    const segment = segmentOf(this.sb, address);
+    const offset = (address - this.sb.mainAt) % SEGMENT;
+    let claims = this.segments.get(segment);
+    if (!claims) {
+      claims = { nids: new Uint32Array(SEGMENT), slots: new Int16Array(SEGMENT) };
+      this.segments.set(segment, claims);
+    }
     if (claims.nids[offset] !== 0) return false;
     claims.nids[offset] = nid;
     claims.slots[offset] = slot;

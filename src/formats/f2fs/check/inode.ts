@@ -1,41 +1,48 @@
-import { hasCode } from '../../../base/errors.js';
+import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../../vfs/problem.js';
-import { addressesOf, BlockMap, isUnwritten, type Leaf, type Visitor } from '../block-map.js';
-import { unpackCluster } from '../cluster.js';
+import { fewLosses } from '../allowance.js';
+import { addressAt, addressesOf, BlockMap, type Leaf, skipHoles, type Visitor } from '../block-map.js';
+import { addressFault } from '../blocks.js';
+import { clusterFault, storedIn } from '../cluster.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
 import type { Node } from '../node.js';
 import { isInMain } from '../superblock.js';
-import { readXattrs, xattrNode } from '../xattr.js';
+import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../xattr.js';
 import type { Audit } from './audit.js';
+import { rulesFor } from './flags.js';
+
+type Fault = [code: string, reason: string];
 
 /** Checks one inode's nodes, addresses and counts, and claims its blocks. */
 class InodeCheck {
   private readonly audit: Audit;
   private readonly inode: Inode;
   private readonly map: BlockMap;
+  private noteLoss?: (problem: Problem) => void;
   private blocks = 0;
   private savedBlocks = 0;
+  /** How many addresses agree with the inode's cached extent. */
+  private extentBlocks = 0;
 
   constructor(audit: Audit, inode: Inode) {
     this.audit = audit;
     this.inode = inode;
+    this.checkFlags();
     this.map = new BlockMap(audit.fs, inode);
   }
 
   run(): void {
     const { audit, inode, map } = this;
-    const checksum = inode.computeChecksum();
-    if (
-      checksum !== undefined &&
-      checksum !== inode.extra('checksum') &&
-      !audit.fs.dirtyNodes.has(inode.ino)
-    ) {
-      this.report('inode-checksum', `inode ${inode.ino} fails its checksum`);
-      audit.change(inode, {});
-    }
     this.claimNode(inode.node);
     this.checkXattrs();
+    if (inode.hasBlocks || map.hasNodes) this.checkMap();
+    this.checkCounts();
+    audit.claims.blocks += this.blocks;
+  }
+
+  private checkMap(): void {
+    const { audit, map } = this;
     const visitor: Visitor = {
       node: (node) => this.claimNode(node),
       broken: ({ parent, word, first, span }, reason) => {
@@ -45,29 +52,45 @@ class InodeCheck {
         audit.fs.markDirty(parent);
       },
     };
-    for (const leaf of map.leaves(visitor)) this.checkLeaf(leaf);
-    this.checkCounts();
-    audit.claims.blocks += this.blocks;
+    for (const leaf of map.leaves(visitor)) {
+      this.checkLeaf(leaf);
+      this.compareExtent(leaf);
+      audit.fs.trimCache();
+    }
+  }
+
+  /** First of all, since mending one can change how the addresses are read. */
+  private checkFlags(): void {
+    const { audit, inode } = this;
+    if (inode.failsChecksum && !audit.fs.dirtyNodes.has(inode.ino)) {
+      this.report('inode-checksum', `inode ${inode.ino} fails its checksum`);
+      audit.change(inode, {});
+    }
+    for (const { fault, isBroken, mend } of rulesFor(inode)) {
+      if (!isBroken(inode, audit.fs.sb)) continue;
+      this.report('bad-inode', `inode ${inode.ino} ${fault}`);
+      audit.change(inode, {});
+      if (audit.mends) mend(inode);
+    }
+  }
+
+  private problem(code: string, message: string): Problem {
+    const { ino } = this.inode;
+    const { address } = this.audit.fs.nat.get(ino);
+    return { code, message, ino, block: isInMain(this.audit.fs.sb, address) ? address : undefined };
   }
 
   private report(code: string, message: string, more: Partial<Problem> = {}): void {
-    const { ino } = this.inode;
-    const { address } = this.audit.fs.nat.get(ino);
-    this.audit.problems.push({
-      code,
-      message,
-      ino,
-      block: isInMain(this.audit.fs.sb, address) ? address : undefined,
-      ...more,
-    });
+    this.audit.note({ ...this.problem(code, message), ...more });
   }
 
   private lose(code: string, reason: string, first: number, count: number): void {
     const { blockSize } = this.audit.fs.sb;
-    const end = Math.min(this.inode.get('size'), (first + count) * blockSize);
-    this.report(code, reason, {
-      range: end > first * blockSize ? { start: first * blockSize, end } : undefined,
-    });
+    const [start, end] = [first * blockSize, Math.min(this.inode.get('size'), (first + count) * blockSize)];
+    const problem = this.problem(code, reason);
+    if (end > start) problem.range = { start, end };
+    this.noteLoss ??= fewLosses((each) => this.audit.note(each));
+    this.noteLoss(problem);
   }
 
   private claimNode(node: Node): void {
@@ -87,59 +110,97 @@ class InodeCheck {
 
   private checkXattrs(): void {
     const { audit, inode } = this;
-    try {
-      readXattrs(audit.fs, inode);
-      const node = xattrNode(audit.fs, inode);
-      if (node) this.claimNode(node);
-    } catch (error) {
-      if (!hasCode(error, 'corrupt')) throw error;
-      this.report('bad-xattr', error.message);
+    const { fs } = audit;
+    const xattrs = unlessCorrupt(
+      () => readXattrs(fs, inode),
+      (reason) => this.report('bad-xattr', reason),
+    );
+    if (!xattrs) {
       audit.change(inode, { xattrNid: 0 });
       if (audit.mends) inode.inlineXattrs.fill(0);
+      return;
     }
+    if (xattrs.some(isMalformed)) {
+      this.report('bad-xattr', `an ACL of inode ${inode.ino} is malformed`);
+      if (audit.mends)
+        writeXattrs(
+          fs,
+          inode,
+          xattrs.filter((xattr) => !isMalformed(xattr)),
+        );
+    }
+    const node = xattrNode(fs, inode);
+    if (node) this.claimNode(node);
   }
 
-  /** Why the compressed cluster with these addresses cannot be read, if it cannot. */
-  private clusterFault(addresses: number[]): string | undefined {
-    try {
-      if (!this.inode.advises('encrypted')) unpackCluster(this.audit.fs, this.inode, addresses);
-      return undefined;
-    } catch (error) {
-      if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
-      return error.message;
-    }
+  private drop(code: string, reason: string, leaf: Leaf, slot: number, count: number): void {
+    this.lose(code, reason, leaf.first + slot, count);
+    for (let each = slot; this.audit.mends && each < slot + count; each++)
+      this.map.store(leaf, leaf.first + each, ADDRESS.none);
+  }
+
+  private compareExtent(leaf: Leaf): void {
+    const length = this.inode.get('extentLength');
+    if (length === 0) return;
+    const [start, address] = [this.inode.get('extentStart'), this.inode.get('extentAddress')];
+    const end = Math.min(start + length, leaf.first + leaf.count);
+    for (let index = Math.max(start, leaf.first); index < end; index++)
+      if (address !== ADDRESS.none && addressAt(leaf, index - leaf.first) === address + index - start)
+        this.extentBlocks++;
   }
 
   private checkLeaf(leaf: Leaf): void {
     const { audit, inode } = this;
     const { clusterSize } = inode;
-    const addresses = addressesOf(leaf);
-    const drop = (code: string, reason: string, slot: number, count: number): void => {
-      this.lose(code, reason, leaf.first + slot, count);
-      for (let each = slot; audit.mends && each < slot + count; each++)
-        this.map.store(leaf, leaf.first + each, ADDRESS.none);
-      if (audit.mends) addresses.fill(ADDRESS.none, slot, slot + count);
-    };
-    for (let slot = 0; slot < addresses.length; slot++) {
-      const address = addresses[slot];
-      if (address === ADDRESS.none) continue;
+    for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
+      const address = addressAt(leaf, slot);
       if (address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0) {
-        const cluster = addresses.slice(slot, slot + clusterSize);
-        const fault = this.clusterFault(cluster);
-        if (fault) drop('bad-data', fault, slot, clusterSize);
-        if ((fault && audit.mends) || inode.is('released')) continue;
-        this.savedBlocks += 1 + cluster.filter(isUnwritten).length;
-        this.blocks++;
+        this.checkCluster(leaf, slot);
+        slot += clusterSize - 1;
       } else if (address === ADDRESS.reserved) this.blocks++;
-      else if (!isInMain(audit.fs.sb, address))
-        drop('bad-address', `the address ${address} lies outside the main area`, slot, 1);
-      else if (audit.claims.claim(address, leaf.node.nid, slot)) this.blocks++;
-      else drop('shared-block', `block ${address} belongs to something else too`, slot, 1);
+      else {
+        const fault = this.faultOf(address);
+        if (fault) this.drop(...fault, leaf, slot, 1);
+        else if (audit.claims.claim(address, leaf.node.nid, slot)) this.blocks++;
+      }
     }
   }
 
+  /** Why the file cannot have this block, if it cannot. */
+  private faultOf(address: number): Fault | undefined {
+    const { fs, claims } = this.audit;
+    const fault = addressFault(fs, address);
+    if (fault) return [isInMain(fs.sb, address) ? 'bad-data' : 'bad-address', fault];
+    if (claims.isAmongNodes(address)) return ['shared-block', `block ${address} lies in a segment of nodes`];
+    return claims.has(address)
+      ? ['shared-block', `block ${address} belongs to something else too`]
+      : undefined;
+  }
+
+  /** It stands or falls as a whole. It is unpacked only if its blocks are its own, so none is unpacked twice. */
+  private checkCluster(leaf: Leaf, slot: number): void {
+    const { audit, inode } = this;
+    const cluster = addressesOf(leaf, slot, inode.clusterSize);
+    const stored = storedIn(cluster);
+    let fault = stored.map((address) => this.faultOf(address)).find((each) => each);
+    if (new Set(stored).size < stored.length)
+      fault ??= ['shared-block', 'a compressed cluster has a block twice'];
+    const reason = fault || inode.advises('encrypted') ? undefined : clusterFault(audit.fs, inode, cluster);
+    if (reason) fault = ['bad-data', reason];
+    if (fault) this.drop(...fault, leaf, slot, cluster.length);
+    if (fault && audit.mends) return;
+    for (const [n, address] of cluster.entries()) {
+      const isClaimed =
+        isInMain(audit.fs.sb, address) && audit.claims.claim(address, leaf.node.nid, slot + n);
+      if (isClaimed || address === ADDRESS.reserved) this.blocks++;
+    }
+    if (inode.is('released')) return;
+    this.savedBlocks += cluster.length - stored.length;
+    this.blocks++;
+  }
+
   private checkCounts(): void {
-    const { audit, inode, map } = this;
+    const { audit, inode } = this;
     if (inode.get('blocks') !== this.blocks) {
       this.report(
         'block-count',
@@ -156,22 +217,15 @@ class InodeCheck {
       if (audit.mends) inode.setExtra('savedBlocks', this.savedBlocks);
     }
     // Linux reads through the cached extent without looking at the tree.
-    const [start, address, length] = [
-      inode.get('extentStart'),
-      inode.get('extentAddress'),
-      inode.get('extentLength'),
-    ];
-    const matches = (): boolean => {
-      try {
-        for (let offset = 0; offset < length; offset++)
-          if (map.address(start + offset) !== address + offset) return false;
-        return true;
-      } catch (error) {
-        if (!hasCode(error, 'corrupt')) throw error;
-        return false;
-      }
-    };
-    if (inode.type !== 'file' || !inode.hasBlocks || inode.clusterSize > 1 || matches()) return;
+    const length = inode.get('extentLength');
+    if (
+      length === 0 ||
+      length === this.extentBlocks ||
+      inode.type !== 'file' ||
+      !inode.hasBlocks ||
+      inode.clusterSize > 1
+    )
+      return;
     this.report('bad-extent', `the cached extent of inode ${inode.ino} disagrees with its addresses`);
     audit.change(inode, { extentStart: 0, extentAddress: 0, extentLength: 0 });
   }

@@ -1,11 +1,19 @@
-import { type ByteString, fromText } from '../../../base/names.js';
+import { type ByteString, fromCString, fromText } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
 import { fullMode, type NewInode, packDevice } from '../../../vfs/inode.js';
 import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
-import { ADVISE, DENTRY_TYPE, INLINE, INLINE_XATTR_WORDS, INODE_EXTRA, INODE_FLAG } from '../layout.js';
-import { extensionsOf, has, type Superblock } from '../superblock.js';
+import {
+  ADVISE,
+  DENTRY_TYPE,
+  EXTENSION_SIZE,
+  INLINE,
+  INLINE_XATTR_WORDS,
+  INODE_EXTRA,
+  INODE_FLAG,
+} from '../layout.js';
+import { has, type Superblock } from '../superblock.js';
 
 export interface Compression {
   algorithm: number;
@@ -13,18 +21,34 @@ export interface Compression {
   flags?: number;
 }
 
+/** By file name extension in lower case, the advice for such a file: that its data is cold, or hot. */
+export function temperaturesOf({
+  extensions,
+  coldExtensions,
+  hotExtensions,
+}: Superblock): Map<string, number> {
+  const temperatures = new Map<string, number>();
+  const count = Math.min(coldExtensions + hotExtensions, extensions.length / EXTENSION_SIZE);
+  // Backwards, so that cold wins for one that is in both lists.
+  for (let n = count - 1; n >= 0; n--) {
+    const extension = fromCString(extensions.subarray(n * EXTENSION_SIZE, (n + 1) * EXTENSION_SIZE));
+    temperatures.set(extension.toLowerCase(), n < coldExtensions ? ADVISE.cold : ADVISE.hot);
+  }
+  return temperatures;
+}
+
 /** As Linux: the extension may be followed by another, as in `a.mp4.tmp`. */
-export function temperatureOf(sb: Superblock, name: ByteString): number {
-  const parts = name.toLowerCase().split('.').slice(1);
-  if (parts.length === 0) return 0;
-  const { cold, hot } = extensionsOf(sb);
-  const isListed = (list: string[]): boolean =>
-    list.some((extension) => parts.includes(extension.toLowerCase()));
-  return isListed(cold) ? ADVISE.cold : isListed(hot) ? ADVISE.hot : 0;
+export function temperatureOf(temperatures: Map<string, number>, name: ByteString): number {
+  const advice = name
+    .toLowerCase()
+    .split('.')
+    .slice(1)
+    .map((part) => temperatures.get(part));
+  return advice.includes(ADVISE.cold) ? ADVISE.cold : advice.includes(ADVISE.hot) ? ADVISE.hot : 0;
 }
 
 export function compressionOf(inode: Inode): Compression | undefined {
-  if (!inode.hasFlag('compressed') || !inode.hasExtra('compressFlags')) return undefined;
+  if (!inode.hasCompressionFields) return undefined;
   return {
     algorithm: inode.extra('algorithm'),
     logClusterSize: inode.extra('logClusterSize'),

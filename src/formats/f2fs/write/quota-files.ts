@@ -1,27 +1,40 @@
 import { sameBytes } from '../../../base/bytes.js';
-import { hasCode } from '../../../base/errors.js';
+import { unlessCorrupt } from '../../../base/errors.js';
+import type { NewInode } from '../../../vfs/inode.js';
 import { rewriteQuota } from '../../../vfs/quota.js';
-import { readWholeFile } from '../check/tables.js';
 import type { Filesystem } from '../filesystem.js';
-import { allInodes, quotaFiles, usageOf } from '../quotas.js';
+import { ADVISE, INODE_FLAG } from '../layout.js';
+import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
+import { createInode } from './create.js';
 import type { FileWriter } from './files.js';
 
 /** Counts all usage afresh, which cannot drift as a running total could. Limits are kept, unless the file is unreadable. */
 export function updateQuotas(fs: Filesystem, files: FileWriter): void {
   const quotas = quotaFiles(fs.sb);
-  const usage = quotas.length > 0 ? usageOf(fs, allInodes(fs)) : [];
+  const usage = quotas.length > 0 ? usageOf(fs, eachInode(fs)) : [];
   for (const { type, ino } of quotas) {
-    const old = readWholeFile(fs, ino);
-    let content: Uint8Array;
-    try {
-      content = rewriteQuota(old.length > 0 ? old : undefined, type, usage[type]);
-    } catch (error) {
-      if (!hasCode(error, 'corrupt')) throw error;
-      content = rewriteQuota(undefined, type, usage[type]);
-    }
+    const old = readQuotaFile(fs, ino);
+    const content =
+      unlessCorrupt(() => rewriteQuota(old, type, usage[type])) ?? rewriteQuota(undefined, type, usage[type]);
     if (sameBytes(old, content)) continue;
     const inode = fs.inode(ino);
     files.truncate(inode, 0);
     files.write(inode, 0, content);
   }
+}
+
+export function createQuotaFile(
+  fs: Filesystem,
+  ino: number,
+  { atime, mtime, ctime }: Pick<NewInode, 'atime' | 'mtime' | 'ctime'>,
+): void {
+  const file = createInode(
+    fs,
+    { type: 'file', mode: 0o600, uid: 0, gid: 0, atime, mtime, ctime },
+    undefined,
+    undefined,
+    ino,
+  );
+  file.mark('data', false);
+  file.set({ flags: INODE_FLAG.immutable | INODE_FLAG.noAtime, advise: ADVISE.hot });
 }
