@@ -1,4 +1,5 @@
 // The index of a hashed directory. Its leaves are ordinary directory blocks.
+
 import { corrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { crc32c } from '../../codecs/crc32c.js';
@@ -17,6 +18,7 @@ import {
   LE,
 } from './layout.js';
 import { blockAt } from './map.js';
+import { countWhile } from './search.js';
 
 export interface IndexEntry {
   /** The least hash below it. An odd one continues the hash that the entry before ends with. */
@@ -71,13 +73,7 @@ export class IndexNode {
 
   /** The last entry whose hash is not above this one. */
   search(hash: number): number {
-    let [low, high] = [0, this.count - 1];
-    while (low < high) {
-      const middle = (low + high + 1) >> 1;
-      if (this.entry(middle).hash <= hash) low = middle;
-      else high = middle - 1;
-    }
-    return low;
+    return countWhile({ length: this.count }, (_, index) => this.entry(index).hash <= hash) - 1;
   }
 }
 

@@ -9,6 +9,7 @@ import type { Filesystem } from './filesystem.js';
 import { Inode } from './inode.js';
 import { SUPERBLOCK, SUPERBLOCK_AT } from './layout.js';
 import { type Run, walkMap } from './map.js';
+import { countWhile } from './search.js';
 import { parseSuperblock, type Superblock, superblockPlace } from './superblock.js';
 
 export interface Log extends JournalPlace {
@@ -32,13 +33,8 @@ export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
   }
   if (end < blockCount) throw corrupt('the journal has a hole');
   const homeOf = (block: number): number => {
-    let [low, high] = [0, runs.length - 1];
-    while (low < high) {
-      const middle = (low + high + 1) >> 1;
-      if (runs[middle].logical <= block) low = middle;
-      else high = middle - 1;
-    }
-    return runs[low].block + block - runs[low].logical;
+    const run = runs[countWhile(runs, ({ logical }) => logical <= block) - 1];
+    return run.block + block - run.logical;
   };
   const log: BlockDevice = {
     ...{ blockSize: disk.blockSize, blockCount },

@@ -8,8 +8,8 @@ import { entriesOf } from '../directory.js';
 import { type Dirent, direntsIn, isDot } from '../dirents.js';
 import type { Inode } from '../inode.js';
 import { INO } from '../layout.js';
+import { countWhile } from '../search.js';
 import type { InodeStates } from './states.js';
-import { countWhile } from './timeline.js';
 
 interface Sighting {
   moment: number;

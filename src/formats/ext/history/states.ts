@@ -7,7 +7,8 @@ import { groupsOf } from '../group.js';
 import { Inode } from '../inode.js';
 import { INODE, LE } from '../layout.js';
 import { type MapItem, walkMap } from '../map.js';
-import { countWhile, type Timeline } from './timeline.js';
+import { countWhile } from '../search.js';
+import type { Timeline } from './timeline.js';
 
 /** The inode is known to have been the same from one moment to another. */
 export interface InodeState {

@@ -1,4 +1,5 @@
 // The journal's transactions in order, and what they show of each block. A moment is the state after one of them.
+
 import { sameBytes } from '../../../base/bytes.js';
 import type { JournalPlace } from '../../../jbd/device.js';
 import { INTERRUPTION_LEAD } from '../../../jbd/recover.js';
@@ -12,6 +13,7 @@ import {
 } from '../../../jbd/scan.js';
 import { sequenceLead } from '../../../jbd/sequence.js';
 import type { Disk } from '../../../mtd/disk.js';
+import { countWhile } from '../search.js';
 
 /** A block was logged, or with no copy revoked. */
 export interface BlockEvent {
@@ -21,17 +23,6 @@ export interface BlockEvent {
 
 /** From one mount's last transaction to the next mount's first, Linux's numbers go up by this much. */
 const REMOUNT_LEAD = 3;
-
-/** Binary search: how many of the leading items pass. */
-export function countWhile<T>(items: readonly T[], passes: (item: T) => boolean): number {
-  let [low, high] = [0, items.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (passes(items[middle])) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
 
 export class Timeline {
   /** The moment of the disk before replay. The stale transactions come before it, and the pending ones after. */

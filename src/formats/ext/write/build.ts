@@ -22,7 +22,8 @@ import type { Allocator } from './allocator.js';
 import { createChild, initializeInode, linkInto } from './create.js';
 import { writeContent } from './files.js';
 import { addHiddenFiles, finishTables, formatTables } from './format.js';
-import { journalBlocksOf, type Layout, layOut, type Plan, planBuild, smallestLayout } from './plan.js';
+import { type Plan, planBuild } from './plan.js';
+import { journalBlocksOf, type Layout, layOut, smallestLayout } from './sizing.js';
 import { writeXattrs } from './xattrs.js';
 
 /** How many changed metadata blocks wait in memory. */

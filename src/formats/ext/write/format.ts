@@ -1,4 +1,5 @@
 // The tables and hidden inodes of a new ext3.
+import { MAX_U16 } from '../../../base/numbers.js';
 import { formatJournal } from '../../../jbd/superblock.js';
 import type { Disk } from '../../../mtd/disk.js';
 import { has } from '../features.js';
@@ -20,7 +21,7 @@ import { superblockPlace } from '../superblock.js';
 import { Allocator } from './allocator.js';
 import { initializeInode } from './create.js';
 import { mapRun, takeBlock } from './files.js';
-import { type Layout, tableBlocks } from './plan.js';
+import { type Layout, tableBlocks } from './sizing.js';
 
 /** The share of the blocks that only root may fill. */
 const RESERVED_SHARE = 0.05;
@@ -110,7 +111,7 @@ export function finishTables(fs: Filesystem): void {
   for (const group of backupGroups(sb)) {
     const copy = fs.replace(groupStart(sb, group));
     copy.set(fs.block(block).subarray(at, at + SUPERBLOCK.size));
-    SUPERBLOCK.set('group', copy, LE, group & 0xffff);
+    SUPERBLOCK.set('group', copy, LE, Math.min(group, MAX_U16));
     for (let index = 0; index < descriptorBlocks(sb); index++)
       fs.replace(groupStart(sb, group) + 1 + index, fs.block(block + 1 + index));
   }

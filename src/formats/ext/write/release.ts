@@ -51,14 +51,14 @@ function dropValueInode(allocator: Allocator, holder: Inode, time: number): void
   if (users < 0) throw corrupt(`inode ${holder.ino} has no users left`);
   setUsersOfValue(holder, users);
   if (users > 0) return;
-  trim(allocator, holder, undefined, 0);
+  trim(allocator, holder, 0);
   freeInode(allocator, holder, time);
 }
 
 /** Frees the blocks past the inode's size, or all if it has no links. False if it paused first. */
 export function releaseBlocks(allocator: Allocator, inode: Inode, mustPause?: () => boolean): boolean {
   const before = inode.space;
-  const isDone = trim(allocator, inode, mustPause, inode.get('links') === 0 ? 0 : inode.size);
+  const isDone = trim(allocator, inode, inode.get('links') === 0 ? 0 : inode.size, mustPause);
   refund(inode, { bytes: before - inode.space, inodes: 0 });
   return isDone;
 }

@@ -112,12 +112,12 @@ class Trim {
   }
 }
 
-/** Frees the blocks past the inode's size. False if it paused first; a later call goes on. */
+/** Frees the blocks past `size`. False if it paused first; a later call goes on. */
 export function trim(
   allocator: Allocator,
   inode: Inode,
+  size: number,
   mustPause: () => boolean = () => false,
-  size = inode.size,
 ): boolean {
   return (
     !inode.hasBlocks || new Trim(allocator, inode, Math.ceil(size / inode.fs.sb.blockSize), mustPause).run()

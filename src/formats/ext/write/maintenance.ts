@@ -1,0 +1,130 @@
+import { plural, sum } from '../../../base/numbers.js';
+import { markInterruption, recover, replayPlan } from '../../../jbd/recover.js';
+import { wipeLog } from '../../../jbd/wipe.js';
+import type { EditorOptions, GcReport } from '../../../vfs/editor.js';
+import type { Finding } from '../../../vfs/finding.js';
+import { has } from '../features.js';
+import { Inode } from '../inode.js';
+import { type JournalMode, storedMode } from '../modes.js';
+import { removeOrphan } from '../orphans.js';
+import type { ExtVolume } from '../volume.js';
+import { zeroTail } from './files.js';
+import { requireExt3, requireWritable } from './refusals.js';
+import { deleteInode, releaseBlocks } from './release.js';
+import { repair } from './repair.js';
+import { Scrubber } from './scrub.js';
+import { Transactions } from './transactions.js';
+
+/** The part of an editor that leaves the tree as it is. Recovery and repair work on ext2, ext3 and ext4. */
+export class Maintenance {
+  protected readonly volume: ExtVolume;
+  protected readonly options: EditorOptions;
+  private opened?: Transactions;
+  /** What the replay took out of the journal, until a collection reports it. */
+  private replayed = { blocks: 0, freedBlocks: 0 };
+
+  constructor(volume: ExtVolume, options: EditorOptions) {
+    requireWritable(volume.mounted, options.size);
+    this.volume = volume;
+    this.options = options;
+  }
+
+  get collections(): number {
+    return this.opened?.checkpoints ?? 0;
+  }
+
+  fsync(): void {
+    this.sync();
+  }
+
+  sync(): void {
+    this.transactions().commit();
+  }
+
+  replay(): void {
+    const faults = this.opened ? [] : this.volume.mendedByReplay();
+    const transactions = this.transactions();
+    if (faults.length === 0) return;
+    repair(transactions, []);
+    const message = `the journal left ${plural(faults.length, 'fault')} in bitmaps and counts, which the replay has corrected`;
+    this.options.report({ code: 'tables-corrected', severity: 'warning', message, repaired: true });
+  }
+
+  collect(): GcReport {
+    const parts = [this.replayed, this.transactions().checkpoint()];
+    const { blockSize } = this.volume.mounted.disk;
+    const blocks = sum(parts, (part) => part.blocks);
+    this.replayed = { blocks: 0, freedBlocks: 0 };
+    return {
+      collectedBlocks: blocks,
+      movedBytes: blocks * blockSize,
+      freedBytes: sum(parts, (part) => part.freedBlocks) * blockSize,
+    };
+  }
+
+  scrub(): GcReport {
+    const { mounted } = this.volume;
+    requireExt3(mounted);
+    const transactions = this.transactions();
+    transactions.close();
+    const wiped = mounted.journal ? wipeLog(mounted.journal.log) : 0;
+    const scrubber = new Scrubber(transactions.fs, mounted.disk);
+    scrubber.run();
+    return { collectedBlocks: wiped + scrubber.clearedBlocks, movedBytes: 0, freedBytes: 0 };
+  }
+
+  repair(): Finding[] {
+    const { problems } = this.volume.mounted;
+    const lost = problems.filter(({ code }) => code.startsWith('journal-'));
+    repair(this.transactions(), problems);
+    return lost.map(({ message }) => ({
+      code: 'data-lost',
+      severity: 'warning',
+      message: `the journal was emptied although ${message}`,
+      repaired: true,
+    }));
+  }
+
+  close(): void {
+    this.transactions().close();
+  }
+
+  /** The first call replays the journal and finishes the orphans. */
+  protected transactions(): Transactions {
+    if (this.opened) return this.opened;
+    const { disk, journal, transactions: pending, stored, recovered, orphans } = this.volume.mounted;
+    if (journal) recover(journal.log, disk, journal.scan, pending);
+    // Or `history` would take the free blocks for untouched, once the image looks cleanly unmounted.
+    if (journal && has(stored.sb, 'needs_recovery') && storedMode(stored.sb) !== 'journal')
+      markInterruption(journal.log);
+    this.replayed = {
+      blocks: replayPlan(pending).size,
+      freedBlocks: sum(pending, ({ blocks }) => blocks.length),
+    };
+    const mode =
+      (this.options.journalMode as JournalMode | undefined) ?? storedMode(recovered.sb) ?? 'ordered';
+    const transactions = new Transactions(disk, journal?.log, mode, this.options.now);
+    this.opened = transactions;
+    this.volume.follow(transactions.fs);
+    for (const { ino, isDeleted } of orphans) {
+      const inode = new Inode(transactions.fs, ino);
+      if (!isDeleted && inode.hasBlocks && !inode.is('encrypted')) transactions.run(() => zeroTail(inode));
+      this.finishOrphan(inode);
+    }
+    if (orphans.length > 0) transactions.commit();
+    return transactions;
+  }
+
+  protected finishOrphan(inode: Inode): void {
+    const step = (): boolean => this.release(inode, () => removeOrphan(inode));
+    while (!this.transactions().run(step));
+  }
+
+  protected release(inode: Inode, onceTrimmed?: () => void): boolean {
+    const { allocator, mustPause } = this.transactions();
+    if (!releaseBlocks(allocator, inode, mustPause)) return false;
+    onceTrimmed?.();
+    if (inode.get('links') === 0) deleteInode(allocator, inode, this.options.now());
+    return true;
+  }
+}
