@@ -3,7 +3,6 @@ import { FlashfsError } from '../base/errors.js';
 import { MIB } from '../base/numbers.js';
 import { DeviceViolation } from '../mtd/faults.js';
 import type { BlockDevice, JournalPlace } from './device.js';
-import { EIO } from './layout.js';
 import { type Changes, type Checkpoint, LogWriter } from './log-writer.js';
 
 /** One atomic change: all that it logs is committed together. */
@@ -19,9 +18,6 @@ export interface Handle {
    * Replaying that changes nothing. Call it before `forget`, and never for a block that `writeData` writes.
    */
   preserve(block: number): void;
-  /** Adds credits, if the running transaction has room for them. */
-  extend(credits: number): boolean;
-  readonly remaining: number;
   stop(): void;
 }
 
@@ -53,7 +49,6 @@ export class Journal {
   private credits = 0;
   /** Why no more work is taken. */
   private refusal?: unknown;
-  private closed = false;
 
   constructor(place: JournalPlace, target: BlockDevice, hooks: JournalHooks = {}) {
     this.target = target;
@@ -65,7 +60,6 @@ export class Journal {
   /** Commits the running transaction first if these credits would not fit. Handles do not nest. */
   start(credits: number): Handle {
     this.requireIdle();
-    requireCount(credits);
     if (credits > this.maxCredits) {
       const message = `a change of ${credits} blocks exceeds the ${this.maxCredits} that this journal takes at once`;
       throw new FlashfsError('limit', message);
@@ -114,54 +108,21 @@ export class Journal {
     return this.orFail(() => this.log.release());
   }
 
-  /** Drops the running transaction and records the error. What was committed stays in the log for recovery. */
-  abort(errno: number = EIO): void {
-    if (this.refusal) return;
-    this.refusal = new FlashfsError('io', 'the journal was aborted');
-    this.running = noChanges();
-    this.held.clear();
-    this.log.recordError(-(Math.abs(errno) || EIO));
-  }
-
-  close(): void {
-    if (this.closed) return;
-    this.checkpoint();
-    this.closed = true;
-    this.refusal = new DeviceViolation('the journal is closed');
-  }
-
   private newHandle(): Handle {
-    const journal = this;
-    const requireOpen = (): void => {
-      if (this.refusal) throw this.refusal;
-      if (this.handle !== handle) throw new DeviceViolation('the handle was stopped');
-    };
+    const whileOpen =
+      <Args extends unknown[]>(work: (...args: Args) => void) =>
+      (...args: Args): void => {
+        if (this.refusal) throw this.refusal;
+        if (this.handle !== handle) throw new DeviceViolation('the handle was stopped');
+        work.apply(this, args);
+      };
     const handle: Handle = {
-      write(block, bytes) {
-        requireOpen();
-        journal.logBlock(block, bytes);
-      },
-      writeData(block, bytes, order) {
-        requireOpen();
-        journal.writeData(block, bytes, order);
-      },
-      forget(block) {
-        requireOpen();
-        journal.forget(block);
-      },
-      preserve(block) {
-        requireOpen();
-        journal.preserve(block);
-      },
-      extend(credits) {
-        requireOpen();
-        return journal.extend(credits);
-      },
-      get remaining() {
-        return journal.handle === handle ? journal.credits : 0;
-      },
-      stop() {
-        if (journal.handle === handle) journal.handle = undefined;
+      write: whileOpen(this.logBlock),
+      writeData: whileOpen(this.writeData),
+      forget: whileOpen(this.forget),
+      preserve: whileOpen(this.preserve),
+      stop: () => {
+        if (this.handle === handle) this.handle = undefined;
       },
     };
     return handle;
@@ -206,13 +167,6 @@ export class Journal {
       blocks.set(block, copyOf(this.log.read(block)));
   }
 
-  private extend(credits: number): boolean {
-    requireCount(credits);
-    if (this.running.blocks.size + this.credits + credits > this.maxCredits) return false;
-    this.credits += credits;
-    return true;
-  }
-
   private get heldBytes(): number {
     return this.held.size * this.target.blockSize;
   }
@@ -249,9 +203,4 @@ export class Journal {
     if (bytes.length !== this.target.blockSize)
       throw new DeviceViolation(`${bytes.length} bytes are not one block`);
   }
-}
-
-function requireCount(credits: number): void {
-  if (!(Number.isInteger(credits) && credits >= 0))
-    throw new DeviceViolation(`${credits} is no number of credits`);
 }

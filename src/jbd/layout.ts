@@ -5,12 +5,10 @@ import { raw, Struct, s32, u8, u16, u32, u64 } from '../codecs/struct.js';
 export const MAGIC = 0xc03b3998;
 export const MAGIC_SIZE = 4;
 export const UUID_SIZE = 16;
-export const MAX_USERS = 48;
 /** Linux mounts no shorter journal. */
 export const MIN_JOURNAL_BLOCKS = 1024;
 export const DEFAULT_FAST_COMMIT_BLOCKS = 256;
 export const CHECKSUM_SEED = 0xffffffff;
-export const EIO = 5;
 
 export const BlockType = { descriptor: 1, commit: 2, superblockV1: 3, superblockV2: 4, revoke: 5 } as const;
 export const ChecksumType = { crc32: 1, crc32c: 4 } as const;
@@ -50,7 +48,6 @@ export const Superblock = new Struct(1024, {
   fastCommitLength: u32(0x54),
   head: u32(0x58),
   checksum: u32(0xfc),
-  users: raw(0x100, MAX_USERS * UUID_SIZE),
 });
 export const SUPERBLOCK_V1_SIZE = 0x24;
 

@@ -150,11 +150,6 @@ export class LogWriter {
     return done;
   }
 
-  recordError(errno: number): void {
-    updateJournalSuperblock(this.place, { errno });
-    this.place.log.flush();
-  }
-
   private lengthOf(blocks: number, revokes: number): number {
     const { tagsPerBlock, revokesPerBlock } = this.records;
     return Math.ceil(revokes / revokesPerBlock) + Math.ceil(blocks / tagsPerBlock) + blocks + 1;

@@ -9,9 +9,6 @@ import { sequenceAfter } from './sequence.js';
 import { type JournalSuperblock, readJournalSuperblock } from './superblock.js';
 import { type LoggedBlock, type Reading, readTransaction, type Transaction } from './transaction.js';
 
-export { staleTransactions } from './stale.js';
-export { type LoggedBlock, readLogged, type Transaction } from './transaction.js';
-
 export interface JournalScan {
   superblock: JournalSuperblock;
   /** What recovery replays, in order. */

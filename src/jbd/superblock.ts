@@ -10,10 +10,8 @@ import {
   FEATURES,
   type Feature,
   MAGIC,
-  MAX_USERS,
   SUPERBLOCK_V1_SIZE,
   Superblock,
-  UUID_SIZE,
 } from './layout.js';
 
 export interface JournalSuperblock {
@@ -34,12 +32,11 @@ export interface JournalSuperblock {
   /** Blocks at the end that are set aside for fast commits. */
   fastCommitLength: number;
   uuid: Uint8Array;
-  users: Uint8Array[];
   features: string[];
   checksumOk: boolean;
 }
 
-export type SuperblockChanges = Partial<Pick<JournalSuperblock, 'start' | 'sequence' | 'head' | 'errno'>> & {
+type SuperblockChanges = Partial<Pick<JournalSuperblock, 'start' | 'sequence' | 'head'>> & {
   addFeature?: Feature;
 };
 
@@ -131,9 +128,6 @@ export function readJournalSuperblock(place: JournalPlace): JournalSuperblock {
       ? stored.fastCommitLength || DEFAULT_FAST_COMMIT_BLOCKS
       : 0,
     uuid: stored.uuid,
-    users: Array.from({ length: Math.min(stored.userCount, MAX_USERS) }, (_, index) =>
-      stored.users.subarray(index * UUID_SIZE, (index + 1) * UUID_SIZE),
-    ),
     features,
     checksumOk: !checksummed || stored.checksum === checksumOf(block),
   };

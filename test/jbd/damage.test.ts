@@ -4,7 +4,8 @@ import { Random } from '../../src/base/random.js';
 import { crc32c } from '../../src/codecs/crc32c.js';
 import type { ValuesOf } from '../../src/codecs/struct.js';
 import { BlockType, Header, MAGIC, RevokeHeader, Superblock } from '../../src/jbd/layout.js';
-import { scanJournal, staleTransactions } from '../../src/jbd/scan.js';
+import { scanJournal } from '../../src/jbd/scan.js';
+import { staleTransactions } from '../../src/jbd/stale.js';
 import { BLOCK, commit, FEATURE_SETS, Rig, range, V1, V3, verdicts } from './rig.js';
 
 // The log of `threeTransactions`, by block.

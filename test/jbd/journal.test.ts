@@ -85,10 +85,8 @@ it('counts credits, and commits before a handle that would not fit', () => {
   const handle = journal.start(1);
   handle.write(1, content(1));
   handle.write(1, content(2));
-  expect(handle.remaining).toBe(0);
   expect(() => handle.write(2, content(1))).toThrow(DeviceViolation);
   expect(() => journal.start(1)).toThrow(/still open/);
-  expect([handle.extend(journal.maxCredits), handle.extend(journal.maxCredits - 1)]).toEqual([false, true]);
   handle.stop();
   expect(() => handle.forget(1)).toThrow(/stopped/);
   expect(() => journal.start(journal.maxCredits + 1)).toThrow(/exceeds/);
@@ -141,27 +139,21 @@ it('holds only so much writeback data', () => {
   for (const block of range(40_000)) handle.writeData(block, content(1), 'writeback');
   expect(written).toBeGreaterThan(0);
   handle.stop();
-  journal.close();
+  journal.checkpoint();
   expect(written).toBe(40_000);
 });
 
-it('keeps what was committed after an abort, and nothing else', () => {
+it('replays what Linux committed before an abort, and keeps the error on record', () => {
   const rig = new Rig();
-  const journal = rig.open();
-  commit(journal, { 1: 1 });
-  const handle = journal.start(1);
-  handle.write(1, content(2));
-  journal.abort();
-  handle.stop();
-  for (const work of [() => journal.start(1), () => journal.commit(), () => journal.close()])
-    expect(work).toThrow(/aborted/);
+  commit(rig.open(), { 1: 1 });
+  rig.editLog(0, (block) => Superblock.write(block, 'big', { errno: -5 }));
   expect(verdicts(rig.scan())).toEqual(['warning journal-aborted']);
   expect(() => rig.open()).toThrow(/must be replayed/);
   rig.recover();
   expect([rig.home(1), rig.scan().superblock.errno]).toEqual([1, -5]);
 });
 
-it('writes nothing to an empty journal, on closing it or on recovery', () => {
+it('writes nothing to an empty journal, on a checkpoint or on recovery', () => {
   const rig = new Rig();
   commit(rig.open(), { 1: 1 });
   const scan = rig.scan();
@@ -169,7 +161,7 @@ it('writes nothing to an empty journal, on closing it or on recovery', () => {
   const { bytesProgrammed } = rig.target.medium;
   recover(rig.place, rig.target, scan);
   rig.recover();
-  rig.open().close();
+  rig.open().checkpoint();
   expect(rig.target.medium.bytesProgrammed).toBe(bytesProgrammed);
 });
 

@@ -31,7 +31,7 @@ function work(rig: Rig, states: State[]): void {
     states.shift();
     if (step === 4) journal.checkpoint();
   }
-  journal.close();
+  journal.checkpoint();
 }
 
 /** Whether power went before `action` was done. Two devices lose it together. */

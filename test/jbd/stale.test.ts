@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { recover } from '../../src/jbd/recover.js';
-import { readLogged, staleTransactions } from '../../src/jbd/scan.js';
+import { staleTransactions } from '../../src/jbd/stale.js';
+import { readLogged } from '../../src/jbd/transaction.js';
 import { BLOCK, commit, content, Rig, range, V1, V3 } from './rig.js';
 
 const stale = (rig: Rig) => staleTransactions(rig.place, rig.scan());
@@ -13,7 +14,7 @@ it('lists checkpointed transactions across mounts, but no live one', () => {
     const journal = rig.open();
     commit(journal, { 1: value });
     commit(journal, { 2: value });
-    journal.close();
+    journal.checkpoint();
   }
   expect(sequences(rig)).toEqual([2, 3, 5, 6]);
   commit(rig.open(), { 1: 3 });
@@ -47,7 +48,7 @@ it.each([[[]], [V1], [V3]])('leaves out one that a lost transaction wrote over, 
   const rig = new Rig({ features, logBlocks: 64 });
   const journal = rig.open();
   for (const value of range(20)) commit(journal, { 1: value + 1, 2: value + 1 });
-  journal.close();
+  journal.checkpoint();
   // A cut keeps one data block of the next transaction and loses its descriptor.
   const { head } = rig.scan().superblock;
   expect(rig.place.log.read(head + 5)[BLOCK - 1]).not.toBe(0);

@@ -1,5 +1,5 @@
 import { unlessCorrupt } from '../../base/errors.js';
-import type { Transaction } from '../../jbd/scan.js';
+import type { Transaction } from '../../jbd/transaction.js';
 import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../vfs/volume.js';
 import { testBit } from './bitmap.js';
 import { entriesOf } from './directory.js';

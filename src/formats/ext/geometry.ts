@@ -23,7 +23,7 @@ function isPowerOf(base: number, value: number): boolean {
   return power === value;
 }
 
-export function hasSuperblock(sb: Superblock, group: number): boolean {
+function hasSuperblock(sb: Superblock, group: number): boolean {
   if (group === 0) return true;
   if (has(sb, 'sparse_super2')) return group === sb.firstBackupGroup || group === sb.secondBackupGroup;
   return !has(sb, 'sparse_super') || [3, 5, 7].some((base) => isPowerOf(base, group));

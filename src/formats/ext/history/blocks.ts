@@ -1,6 +1,6 @@
 // Decides where, if anywhere, the bytes still are that a file's block held at some moment.
 import { ERASED, isFilled, sameBytes } from '../../../base/bytes.js';
-import type { LoggedBlock } from '../../../jbd/scan.js';
+import type { LoggedBlock } from '../../../jbd/transaction.js';
 import { testBit } from '../bitmap.js';
 import { has } from '../features.js';
 import { groupOf, groupStart } from '../geometry.js';

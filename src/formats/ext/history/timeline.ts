@@ -4,14 +4,10 @@ import { sameBytes } from '../../../base/bytes.js';
 import type { JournalPlace } from '../../../jbd/device.js';
 import { INTERRUPTION_LEAD } from '../../../jbd/recover.js';
 import { Ring } from '../../../jbd/ring.js';
-import {
-  type JournalScan,
-  type LoggedBlock,
-  readLogged,
-  staleTransactions,
-  type Transaction,
-} from '../../../jbd/scan.js';
+import type { JournalScan } from '../../../jbd/scan.js';
 import { sequenceLead } from '../../../jbd/sequence.js';
+import { staleTransactions } from '../../../jbd/stale.js';
+import { type LoggedBlock, readLogged, type Transaction } from '../../../jbd/transaction.js';
 import type { Disk } from '../../../mtd/disk.js';
 import { countWhile } from '../search.js';
 

@@ -35,7 +35,7 @@ function pack(area: Uint8Array, first: number, xattrs: StoredXattr[], isHashed: 
 }
 
 /** Those that fit in the inode's spare bytes, largest first, and the rest in the order that a block needs. */
-export function divideXattrs(
+function divideXattrs(
   xattrs: StoredXattr[],
   spare: number,
 ): { inInode: StoredXattr[]; inBlock: StoredXattr[] } {
