@@ -3,7 +3,7 @@ import type { BlockDevice } from './device.js';
 import { FastCommitHead, FastCommitRecord, FastCommitTag, FastCommitTail } from './layout.js';
 import type { JournalSuperblock } from './superblock.js';
 
-export interface FastCommits {
+interface FastCommits {
   /** The area starts with a head record of the expected transaction. */
   begun: boolean;
   /** Up to the last tail record with a right checksum. */
@@ -15,6 +15,33 @@ export function fastCommitsAt({ length, fastCommitLength }: JournalSuperblock): 
   return length - fastCommitLength + 1;
 }
 
+interface FastRecord {
+  /** The block in the log. */
+  at: number;
+  tag: number;
+  /** With its header. */
+  bytes: Uint8Array;
+  value: Uint8Array;
+}
+
+/** The records in the area's first `blocks` blocks, as far as they are well framed. */
+export function* fastCommitRecords(
+  log: BlockDevice,
+  superblock: JournalSuperblock,
+  blocks: number = superblock.fastCommitLength - 1,
+): Generator<FastRecord> {
+  const first = fastCommitsAt(superblock);
+  for (let at = first; at < first + blocks; at++) {
+    for (let rest = log.read(at); rest.length >= FastCommitRecord.size; ) {
+      const { tag, length } = FastCommitRecord.read(rest, 'little');
+      const end = FastCommitRecord.size + length;
+      if (end > rest.length || tag < FastCommitTag.addRange || tag > FastCommitTag.head) return;
+      yield { at, tag, bytes: rest.subarray(0, end), value: rest.subarray(FastCommitRecord.size, end) };
+      rest = rest.subarray(end);
+    }
+  }
+}
+
 /** Checks only the framing of transaction `sequence`'s fast commits. What they say is the file system's matter. */
 export function scanFastCommits(
   log: BlockDevice,
@@ -22,31 +49,25 @@ export function scanFastCommits(
   sequence: number,
 ): FastCommits {
   const found: FastCommits = { begun: false, wholeBlocks: 0 };
-  const first = fastCommitsAt(superblock);
   let checksum = 0;
-  for (let index = 0; first + index < superblock.length; index++) {
-    const block = log.read(first + index);
-    for (let at = 0; at + FastCommitRecord.size <= block.length; ) {
-      const { tag, length } = FastCommitRecord.read(block, 'little', at);
-      const valueAt = at + FastCommitRecord.size;
-      const end = valueAt + length;
-      if (end > block.length || tag < FastCommitTag.addRange || tag > FastCommitTag.head) return found;
-      if (tag === FastCommitTag.head) {
-        if (length !== FastCommitHead.size) return found;
-        if (FastCommitHead.get('sequence', block, 'little', valueAt) !== sequence) return found;
-        found.begun = true;
-      }
-      if (!found.begun) return found;
-      if (tag === FastCommitTag.tail) {
-        if (length < FastCommitTail.size) return found;
-        const tail = FastCommitTail.read(block, 'little', valueAt);
-        const covered = block.subarray(at, valueAt + FastCommitTail.offsetOf('checksum'));
-        if (tail.sequence !== sequence || tail.checksum !== crc32c(covered, checksum)) return found;
-        found.wholeBlocks = index + 1;
-        checksum = 0;
-      } else checksum = crc32c(block.subarray(at, end), checksum);
-      at = end;
+  for (const { at, tag, bytes, value } of fastCommitRecords(log, superblock)) {
+    if (tag === FastCommitTag.head) {
+      if (
+        value.length !== FastCommitHead.size ||
+        FastCommitHead.get('sequence', value, 'little') !== sequence
+      )
+        break;
+      found.begun = true;
     }
+    if (!found.begun) break;
+    if (tag === FastCommitTag.tail) {
+      if (value.length < FastCommitTail.size) break;
+      const tail = FastCommitTail.read(value, 'little');
+      const covered = bytes.subarray(0, FastCommitRecord.size + FastCommitTail.offsetOf('checksum'));
+      if (tail.sequence !== sequence || tail.checksum !== crc32c(covered, checksum)) break;
+      found.wholeBlocks = at - fastCommitsAt(superblock) + 1;
+      checksum = 0;
+    } else checksum = crc32c(bytes, checksum);
   }
   return found;
 }

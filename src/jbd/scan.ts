@@ -7,7 +7,13 @@ import { Records, readHeader } from './records.js';
 import { Ring } from './ring.js';
 import { sequenceAfter } from './sequence.js';
 import { type JournalSuperblock, readJournalSuperblock } from './superblock.js';
-import { type LoggedBlock, type Reading, readTransaction, type Transaction } from './transaction.js';
+import {
+  type LoggedBlock,
+  type Reading,
+  readTransaction,
+  requireFewRevokes,
+  type Transaction,
+} from './transaction.js';
 
 export interface JournalScan {
   superblock: JournalSuperblock;
@@ -67,9 +73,11 @@ class Scanner {
 
   followLog(): void {
     const { scan, ring } = this;
-    for (;;) {
+    for (let revokes = 0; ; ) {
       const reading = readTransaction(ring, this.records, scan.next.at, scan.next.sequence, this.room);
       if (!this.accept(reading)) return;
+      revokes += reading.transaction.revokes.length;
+      requireFewRevokes(revokes);
       scan.transactions.push(reading.transaction);
       scan.next = {
         sequence: sequenceAfter(scan.next.sequence),

@@ -4,7 +4,7 @@ import { Ring } from './ring.js';
 import type { JournalScan } from './scan.js';
 import { sequenceLead } from './sequence.js';
 import { type Mark, sweepLog } from './sweep.js';
-import { type Reading, readTransaction, type Transaction } from './transaction.js';
+import { type Reading, readTransaction, requireFewRevokes, type Transaction } from './transaction.js';
 
 /** A clean unmount leaves the superblock at most this far ahead of the last commit. */
 const CLEAN_LEAD = 2;
@@ -78,7 +78,7 @@ export function staleTransactions(place: JournalPlace, scan: JournalScan): Trans
   const marks = sweepLog(ring);
   const found: Transaction[] = [];
   let isExposed: ((old: Transaction) => boolean) | undefined;
-  let readUpTo = ring.first;
+  let [readUpTo, revokes] = [ring.first, 0];
   for (const [at, { sequence }] of marks) {
     if (at < readUpTo || sequenceLead(sequence, superblock.sequence) >= 0) continue;
     if (!beginsTransaction(ring, marks, at, sequence)) continue;
@@ -89,6 +89,8 @@ export function staleTransactions(place: JournalPlace, scan: JournalScan): Trans
       isExposed ??= exposureTest(ring, marks, scan);
       if (isExposed(reading.transaction)) continue;
     }
+    revokes += reading.transaction.revokes.length;
+    requireFewRevokes(revokes);
     found.push(reading.transaction);
   }
   return found.sort((a, b) => sequenceLead(a.sequence, b.sequence));

@@ -1,3 +1,4 @@
+import { FlashfsError } from '../base/errors.js';
 import { crc32be } from '../codecs/crc32-be.js';
 import type { JournalPlace } from './device.js';
 import { BlockType, CHECKSUM_SEED } from './layout.js';
@@ -35,6 +36,17 @@ export interface Reading {
   badRevokeAt?: number;
   /** It went on past the room that it was given. */
   overruns?: boolean;
+}
+
+/** Each takes a few bytes of the log, and many times that in memory. */
+const MAX_REVOKES = 1 << 20;
+
+export function requireFewRevokes(count: number): void {
+  if (count > MAX_REVOKES)
+    throw new FlashfsError(
+      'unsupported',
+      `the journal revokes over ${MAX_REVOKES} blocks; e2fsck can replay it`,
+    );
 }
 
 export function readLogged(place: JournalPlace, block: LoggedBlock): Uint8Array {
@@ -90,5 +102,6 @@ export function readTransaction(
     const revokes = records.readRevokes(block);
     if (!revokes) reading.badRevokeAt ??= at;
     for (const target of revokes ?? []) transaction.revokes.push(target);
+    requireFewRevokes(transaction.revokes.length);
   }
 }

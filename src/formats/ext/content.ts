@@ -1,14 +1,16 @@
 import { concat, NO_BYTES } from '../../base/bytes.js';
 import { corrupt } from '../../base/errors.js';
+import { type ByteString, fromCString } from '../../base/names.js';
 import { MIB } from '../../base/numbers.js';
 import { crc32c } from '../../codecs/crc32c.js';
 import { denseContent } from '../../vfs/content.js';
 import type { Chunk } from '../../vfs/inode.js';
 import { attempt, failedChecksum, type Note } from '../../vfs/problem.js';
+import { has } from './features.js';
 import { Inode } from './inode.js';
-import { INLINE_XATTR } from './layout.js';
+import { INLINE_XATTR, LE, WORD } from './layout.js';
 import { walkMap } from './map.js';
-import { isLustreValue, type Xattr, xattrsInInode } from './xattr.js';
+import { isLustreValue, matchesHash, type Xattr, xattrsInInode } from './xattr.js';
 
 /** The part of an inode's inline data that its map has no room for. */
 export function inlineTail(inode: Inode): Uint8Array {
@@ -50,15 +52,37 @@ export function* readContent(inode: Inode, note: Note): Generator<Chunk> {
 export const wholeContent = (inode: Inode, note: Note): Uint8Array =>
   concat([...denseContent(readContent(inode, note), inode.size)]);
 
-export function xattrValue(user: Inode, { value, elsewhere }: Xattr, note: Note): Uint8Array {
-  if (!elsewhere) return value;
+export function linkTarget(inode: Inode, note: Note): ByteString {
+  const { ino, size } = inode;
+  if (size >= inode.fs.sb.blockSize) throw corrupt("the symlink's target is impossibly long");
+  const target = fromCString(wholeContent(inode, note));
+  if (size === 0 || target.length < size)
+    note({
+      code: 'bad-inode',
+      message: "the symlink's target does not match its size",
+      ino,
+      block: inode.block,
+    });
+  return target;
+}
+
+/** The inode that holds a large value, which keeps the value's checksum in the place of its access time. */
+export function holderOf(user: Inode, xattr: Xattr): Inode | undefined {
   const { fs } = user;
-  const holder = new Inode(fs, elsewhere.ino);
-  if (!holder.is('xattrValue') || holder.size !== elsewhere.size)
+  if (!xattr.elsewhere) return undefined;
+  const holder = new Inode(fs, xattr.elsewhere.ino);
+  const isNamed =
+    isLustreValue(holder, user) || matchesHash(xattr, WORD.encode(LE, { value: holder.get('atime') >>> 0 }));
+  if (!has(fs.sb, 'ea_inode') || !holder.is('xattrValue') || holder.size !== xattr.elsewhere.size || !isNamed)
     throw corrupt(`inode ${holder.ino} does not hold the xattr's value`);
+  return holder;
+}
+
+export function xattrValue(user: Inode, xattr: Xattr, note: Note): Uint8Array {
+  const holder = holderOf(user, xattr);
+  if (!holder) return xattr.value;
   const bytes = wholeContent(holder, note);
-  // The value's checksum takes the place of the access time.
-  if (!isLustreValue(holder, user) && crc32c(bytes, fs.sb.checksumSeed) !== holder.get('atime') >>> 0)
+  if (!isLustreValue(holder, user) && crc32c(bytes, user.fs.sb.checksumSeed) !== holder.get('atime') >>> 0)
     note(failedChecksum("an xattr's value", user.ino, holder.block));
   return bytes;
 }

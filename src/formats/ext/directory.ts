@@ -42,6 +42,10 @@ function* areasOf(directory: Inode, note: Note): Generator<Area> {
       if (seen.has(block))
         return note({ code: 'bad-directory', message: `block ${block} is twice in the map`, ino });
       seen.add(block);
+      if (!fs.allowances.listed.admits(ino, seen.size)) {
+        const message = 'the directories claim more blocks than the image has, so entries may be missing';
+        return note({ code: 'bad-directory', message, ino });
+      }
       yield { bytes: fs.block(block), block, logical: item.logical + index };
     }
   }
@@ -79,8 +83,10 @@ export const hashesPlainNames = (directory: Inode): boolean =>
   isIndexed(directory) && !directory.is('casefold');
 
 function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
-  const index = new Index(directory);
+  const [index, seen] = [new Index(directory), new Set<number>()];
   for (const { block, path } of index.leaves(index.hash(name))) {
+    if (seen.has(block)) throw corrupt("the directory's index leads to a block twice");
+    seen.add(block);
     const bytes = directory.fs.block(block);
     const isSound =
       !directory.fs.sb.hasChecksums ||

@@ -5,7 +5,7 @@ import { testBit } from './bitmap.js';
 import { entriesOf } from './directory.js';
 import { direntSize } from './dirents.js';
 import type { Filesystem } from './filesystem.js';
-import { type Group, groupsOf } from './group.js';
+import { type Group, groupsWithTables } from './group.js';
 import { Inode } from './inode.js';
 import { DESCRIPTOR, INODE, LE, SUPERBLOCK } from './layout.js';
 import { walkMap } from './map.js';
@@ -76,9 +76,8 @@ function* inodeRecords(inode: Inode): Generator<DumpRecord> {
         : record(fs, 'indirect', item.block, { inode: ino });
     }
   }
-  for (const { name, ino: child, type, block, at } of inode.type === 'dir'
-    ? entriesOf(inode, () => undefined)
-    : []) {
+  if (inode.type !== 'dir') return;
+  for (const { name, ino: child, type, block, at } of entriesOf(inode, () => undefined)) {
     const place = { at: inode.hasBlocks ? at : inode.at, length: direntSize(name.length) };
     yield record(fs, 'dirent', block, {
       ...place,
@@ -123,17 +122,17 @@ function* allRecords(mounted: Mounted, fs: Filesystem): Generator<DumpRecord> {
     checksumOk: fs.sb.checksumOk,
   });
   const { transactions = [], uncommitted } = mounted.journal?.scan ?? {};
-  for (const each of transactions)
-    yield* transactionRecords(mounted, each, mounted.transactions.includes(each) ? 'pending' : 'dropped');
+  for (const [index, each] of transactions.entries())
+    yield* transactionRecords(mounted, each, index < mounted.transactions.length ? 'pending' : 'dropped');
   if (uncommitted) yield* transactionRecords(mounted, uncommitted, 'uncommitted');
-  for (const group of groupsOf(fs)) {
+  for (const group of groupsWithTables(fs)) {
     yield* groupRecords(fs, group);
-    const map = unlessCorrupt(() => group.bitmap('inodeBitmap'));
-    for (let bit = 0; map && bit < fs.sb.inodesPerGroup; bit++) {
-      const inode = testBit(map, bit)
-        ? new Inode(fs, group.index * fs.sb.inodesPerGroup + bit + 1)
-        : undefined;
-      if (inode && unlessCorrupt(() => inode.type)) yield* inodeRecords(inode);
+    const { blockSize, inodeSize, inodesPerGroup } = fs.sb;
+    const stored = ((fs.storedBlocks - group.get('inodeTable')) * blockSize) / inodeSize;
+    const map = stored > 0 && unlessCorrupt(() => group.bitmap('inodeBitmap'));
+    for (let bit = 0; map && bit < Math.min(inodesPerGroup, stored); bit++) {
+      const inode = testBit(map, bit) ? new Inode(fs, group.index * inodesPerGroup + bit + 1) : undefined;
+      if (inode?.type) yield* inodeRecords(inode);
     }
   }
 }

@@ -13,7 +13,7 @@ import {
   WORD,
 } from './layout.js';
 
-export interface ExtentEntry {
+interface ExtentEntry {
   logical: number;
   block: number;
   /** Zero in an index. */
@@ -29,7 +29,8 @@ export function readExtentNode(
   wantedDepth?: number,
 ): { depth: number; entries: ExtentEntry[] } {
   const { magic, count, limit, depth } = EXTENT_HEADER.read(bytes, LE);
-  const fits = count <= limit && entryOffset(limit) <= bytes.length;
+  const fits =
+    limit > 0 && count <= limit && (count > 0 || depth === 0) && entryOffset(limit) <= bytes.length;
   if (magic !== EXTENT_MAGIC || !fits || depth > MAX_EXTENT_DEPTH || depth !== (wantedDepth ?? depth))
     throw corrupt('a node of the extent tree is malformed');
   const entries = Array.from({ length: count }, (_, index): ExtentEntry => {

@@ -1,7 +1,8 @@
 import { copyOf } from '../../base/bytes.js';
 import { corrupt } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
-import { type Feature, withFeatures } from './features.js';
+import { Allowance } from './allowance.js';
+import { type Feature, has, withFeatures } from './features.js';
 import { LE, SUPERBLOCK } from './layout.js';
 import { type Superblock, type SuperblockFields, superblockChecksum, superblockPlace } from './superblock.js';
 
@@ -10,7 +11,7 @@ export interface Backing {
   read(block: number, count?: number): Uint8Array;
 }
 
-export interface DataWrite {
+interface DataWrite {
   block: number;
   /** Whole blocks. */
   bytes: Uint8Array;
@@ -24,6 +25,10 @@ export interface Changes {
 }
 
 const CACHED_BLOCKS = 2048;
+/** A few damaged maps, or the pointers that lead past the end of a short dump, must not cost the other files theirs. */
+const SPARE = { blocks: 1 << 16, files: 4 };
+/** With `shared_blocks`, how often a block may serve on average. */
+const MAX_SHARING = 64;
 const noChanges = (): Changes => ({ metadata: new Map(), data: [], freed: [] });
 
 /**
@@ -38,11 +43,25 @@ export class Filesystem {
   private readonly backing: Backing;
   private readonly cache = new Map<number, Uint8Array>();
   private readonly seals = new Map<string, () => void>();
+  private counted?: { mapped: Allowance; listed: Allowance };
 
   constructor(backing: Backing, sb: Superblock, storedBlocks: number) {
     this.backing = backing;
     this.sb = sb;
     this.storedBlocks = Math.min(storedBlocks, sb.blockCount);
+  }
+
+  /** For the blocks in maps, and those of directories. A change starts the count afresh, as blocks change hands. */
+  get allowances(): { mapped: Allowance; listed: Allowance } {
+    if (!this.counted) {
+      const blocks = this.storedBlocks * (has(this.sb, 'shared_blocks') ? MAX_SHARING : 1);
+      const each = blocks + SPARE.blocks;
+      this.counted = {
+        mapped: new Allowance(each * SPARE.files, each),
+        listed: new Allowance(this.storedBlocks),
+      };
+    }
+    return this.counted;
   }
 
   /** Why a file cannot have these blocks, if it cannot. */
@@ -109,6 +128,7 @@ export class Filesystem {
   dropChanges(): void {
     this.changes = noChanges();
     this.seals.clear();
+    this.counted = undefined;
   }
 
   /** The superblock as it is now, where `sb` has it as it was at the mount. */

@@ -1,5 +1,5 @@
 import { corrupt } from '../../base/errors.js';
-import { MAX_U16 } from '../../base/numbers.js';
+import { MAX_U16, sum } from '../../base/numbers.js';
 import { crc32c } from '../../codecs/crc32c.js';
 import { WORD_RANGE } from '../../codecs/struct.js';
 import { setBits } from './bitmap.js';
@@ -154,6 +154,16 @@ export class Group {
 
 export function* groupsOf(fs: Filesystem): Generator<Group> {
   for (let index = 0; index < fs.sb.groupCount; index++) yield new Group(fs, index);
+}
+
+/** For a pass over what the groups' tables hold. Groups that all have the same tables would make it endless. */
+export function* groupsWithTables(fs: Filesystem): Generator<Group> {
+  let room = 2 * fs.storedBlocks;
+  for (const group of groupsOf(fs)) {
+    room -= sum(group.tables(), ({ block, count }) => Math.max(0, Math.min(count, fs.storedBlocks - block)));
+    if (room < 0) throw corrupt('the tables of the groups claim more blocks than the image has');
+    yield group;
+  }
 }
 
 /** As the groups count them. The superblock's own totals are exact only after an unmount. */

@@ -129,7 +129,12 @@ export class Inode {
     const { type } = this;
     if (this.is('inlineData')) return false;
     // The list of bad blocks has no type.
-    return type === 'symlink' ? this.size >= INODE_MAP.size : type === 'file' || type === 'dir' || !type;
+    if (type !== 'symlink') return type === 'file' || type === 'dir' || !type;
+    if (this.size >= INODE_MAP.size) return true;
+    // Linux goes by the count of blocks, unless the values of xattrs may be in it.
+    const { sb } = this.fs;
+    const clusters = this.space / sb.blockSize / sb.clusterBlocks - Number(this.xattrBlock !== 0);
+    return clusters === 1 && !has(sb, 'ea_inode');
   }
 
   stat(): Stat {
@@ -144,7 +149,10 @@ export class Inode {
     // A spread here would be most of the cost of resolving a path.
     const stat: Stat = { ino, type, atime, mtime, ctime, uid, gid, mode, nlink, size };
     // The old 16-bit form comes first, and is zero if the new one follows.
-    if (isDevice(type)) stat.device = unpackDevice(wordAt(this.map, 0) & MAX_U16 || wordAt(this.map, 1));
+    if (isDevice(type))
+      stat.device = unpackDevice(
+        wordAt(this.map, 0) === 0 ? wordAt(this.map, 1) : wordAt(this.map, 0) & MAX_U16,
+      );
     if (this.is('encrypted')) stat.encrypted = true;
     return stat;
   }
@@ -213,14 +221,4 @@ export const wordAt = (bytes: Uint8Array, index: number): number =>
 
 export function setWord(bytes: Uint8Array, index: number, value: number): void {
   WORD.set('value', bytes, LE, value, index * WORD.size);
-}
-
-/** The inode that a directory entry names, if Linux would open it. */
-export function namedInode(fs: Filesystem, ino: number): Inode {
-  const inode = new Inode(fs, ino);
-  if (ino < fs.sb.firstIno) throw corrupt(`the entry names the reserved inode ${ino}`);
-  if (!inode.type || inode.get('links') === 0)
-    throw corrupt(`the entry names inode ${ino}, which is not in use`);
-  if (!Number.isSafeInteger(inode.size)) throw corrupt(`inode ${ino} has an impossible size`);
-  return inode;
 }

@@ -15,6 +15,8 @@ import { parseSuperblock, type Superblock, superblockPlace } from './superblock.
 export interface Log extends JournalPlace {
   /** The file system's block that holds this block of the log; undefined on a device of its own. */
   homeOf(block: number): number | undefined;
+  /** Whether this block of the file system is one of the log's. */
+  occupies(block: number): boolean;
 }
 
 export const isExternal = (sb: Superblock): boolean => has(sb, 'has_journal') && sb.journalIno === 0;
@@ -22,7 +24,13 @@ export const isExternal = (sb: Superblock): boolean => has(sb, 'has_journal') &&
 export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
   const inode = new Inode(fs, fs.sb.journalIno);
   const blockCount = Math.floor(inode.size / fs.sb.blockSize);
-  if (inode.type !== 'file' || blockCount > fs.sb.blockCount) throw corrupt("the journal's inode is damaged");
+  if (
+    inode.type !== 'file' ||
+    inode.get('links') === 0 ||
+    inode.is('encrypted') ||
+    blockCount > fs.sb.blockCount
+  )
+    throw corrupt("the journal's inode is damaged");
   const runs: Run[] = [];
   let end = 0;
   for (const item of walkMap(inode, { start: 0, end: blockCount })) {
@@ -42,7 +50,13 @@ export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
     write: (block, bytes) => disk.write(homeOf(block), bytes),
     flush: () => disk.flush(),
   };
-  return { log, superblockAt: 0, homeOf };
+  const byHome = runs.toSorted((a, b) => a.block - b.block);
+  if (byHome.some(({ block, count }, index) => block + count > byHome[index + 1]?.block))
+    throw corrupt("a block is twice in the journal's map");
+  const occupies = (block: number): boolean =>
+    countWhile(byHome, (run) => run.block <= block) >
+    countWhile(byHome, (run) => run.block + run.count <= block);
+  return { log, superblockAt: 0, homeOf, occupies };
 }
 
 export function externalLog(sb: Superblock, medium: Medium): Log {
@@ -56,5 +70,10 @@ export function externalLog(sb: Superblock, medium: Medium): Log {
     );
   const stored = Math.floor(medium.store.size / sb.blockSize);
   const log = new Disk(medium, sb.blockSize, Math.min(own.blockCount, stored));
-  return { log, superblockAt: superblockPlace(own).block + 1, homeOf: () => undefined };
+  return {
+    log,
+    superblockAt: superblockPlace(own).block + 1,
+    homeOf: () => undefined,
+    occupies: () => false,
+  };
 }

@@ -1,4 +1,4 @@
-// From Linux, fs/ext4/{ext4,ext4_extents,xattr}.h and namei.c. Everything is little-endian.
+// From Linux, fs/ext4/{ext4,ext4_extents,fast_commit,xattr}.h and namei.c. Everything is little-endian.
 import type { Endian } from '../../base/bytes.js';
 import { raw, Struct, s32, u8, u16, u32, u64 } from '../../codecs/struct.js';
 import type { FileType } from '../../vfs/inode.js';
@@ -49,6 +49,7 @@ export const SUPERBLOCK = new Struct(1024, {
   reservedDescriptorBlocks: u16(0xce),
   journalUuid: raw(0xd0, 16),
   journalIno: u32(0xe0),
+  journalDevice: u32(0xe4),
   firstOrphan: u32(0xe8),
   hashSeed: raw(0xec, 16),
   hashVersion: u8(0xfc),
@@ -66,12 +67,14 @@ export const SUPERBLOCK = new Struct(1024, {
   wantedExtraSize: u16(0x15e),
   flags: u32(0x160),
   mmpBlock: u64(0x168),
+  checksumType: u8(0x175),
   userQuotaIno: u32(0x240),
   groupQuotaIno: u32(0x244),
   firstBackupGroup: u32(0x24c),
   secondBackupGroup: u32(0x250),
   projectQuotaIno: u32(0x26c),
   checksumSeed: u32(0x270),
+  encoding: u16(0x27c),
   orphanFileIno: u32(0x280),
   checksum: u32(0x3fc),
 });
@@ -84,6 +87,10 @@ export const DYNAMIC_REVISION = 1;
 export const CREATOR_LINUX = 0;
 export const CONTINUE_ON_ERROR = 1;
 export const JOURNAL_MAP_BACKUP = 1;
+export const CHECKSUM_CRC32C = 1;
+export const ENCODING_UTF8 = 1;
+/** The unsigned forms of the three hashes follow them. */
+export const LAST_DEFAULT_HASH = 5;
 
 /** By the names that e2fsprogs gives them. */
 export const FEATURES = {
@@ -208,6 +215,8 @@ export const INODE_EXTRA = new Struct(160, {
 export const EPOCH_MASK = 3;
 
 export const INODE_FLAG = {
+  immutable: 0x10,
+  appendOnly: 0x20,
   encrypted: 0x800,
   indexed: 0x1000,
   hugeFile: 0x40000,
@@ -231,7 +240,8 @@ export const EXTENT = new Struct(12, { logical: u32(0), length: u16(4), blockHig
 export const EXTENT_INDEX = new Struct(12, { logical: u32(0), block: u32(4), blockHigh: u16(8) });
 /** A length above this marks blocks that are reserved but read as zeros. */
 export const MAX_EXTENT = 32_768;
-export const MAX_EXTENT_DEPTH = 5;
+/** Linux reads a tree this deep, though 5 levels map any file. */
+export const MAX_EXTENT_DEPTH = 32;
 
 export const DIRENT = new Struct(8, { ino: u32(0), length: u16(4), nameLength: u8(6), type: u8(7) });
 export const DIRENT_ALIGN = 4;
@@ -288,6 +298,17 @@ export const XATTR_PREFIXES: Readonly<Record<number, string>> = {
 /** The xattr that holds inline data past the inode's map. */
 export const INLINE_XATTR = { prefix: 7, name: 'data' } as const;
 export const MAX_XATTR_VALUE = 65_536;
+
+/** The records of a fast commit that change a directory. All others that say anything start with an inode's number. */
+export const FAST_COMMIT_ENTRY = new Struct(8, { directory: u32(0), ino: u32(4) });
+export const FAST_COMMIT_TAG = {
+  addRange: 1,
+  deleteRange: 2,
+  create: 3,
+  link: 4,
+  unlink: 5,
+  inode: 6,
+} as const;
 
 export const ORPHAN_BLOCK_MAGIC = 0x0b10ca04;
 export const ORPHAN_TAIL = new Struct(8, { magic: u32(0), checksum: u32(4) });

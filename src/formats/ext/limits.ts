@@ -2,13 +2,13 @@ import { MAX_U32 } from '../../base/numbers.js';
 import { WORD_RANGE } from '../../codecs/struct.js';
 import type { Limits } from '../../vfs/limits.js';
 import { EPOCH_MASK, INODE, SECTOR } from './layout.js';
-import { branchesOf } from './map.js';
+import { indirectReach } from './map.js';
 
 /** An inode counts its sectors in 32 bits, and its indirect blocks are among them. */
 const MAX_COUNTED_SIZE = WORD_RANGE * (SECTOR - 1);
 
 export function limitsOf({ blockSize, inodeSize }: { blockSize: number; inodeSize: number }): Limits {
-  const mapped = Math.max(...branchesOf(blockSize).map(({ end }) => end)) * blockSize;
+  const mapped = indirectReach(blockSize) * blockSize;
   return {
     title: 'ext3',
     nameLength: 255,

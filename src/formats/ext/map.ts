@@ -15,11 +15,14 @@ export interface Run {
   isUnwritten: boolean;
 }
 
-export type MapItem =
-  | Run
-  | { kind: 'index'; block: number; checksumOk: boolean }
-  /** The range counts the file's blocks. */
-  | { kind: 'fault'; range: Range; reason: string };
+interface Fault {
+  kind: 'fault';
+  /** Counts the file's blocks. */
+  range: Range;
+  reason: string;
+}
+
+export type MapItem = Run | Fault | { kind: 'index'; block: number; checksumOk: boolean };
 
 /** A pointer in an inode: which of the file's blocks it leads to, through how many levels. */
 export interface Branch {
@@ -41,6 +44,10 @@ export function branchesOf(blockSize: number): Branch[] {
   return branches;
 }
 
+/** How many blocks of a file the pointers in an inode can lead to. */
+export const indirectReach = (blockSize: number): number =>
+  branchesOf(blockSize)[DIRECT_BLOCKS + INDIRECT_LEVELS - 1].end;
+
 class Walk {
   private readonly inode: Inode;
   private readonly wanted: Range;
@@ -52,7 +59,31 @@ class Walk {
     this.wanted = wanted;
   }
 
+  /** Joins adjacent faults, since one block of garbage is hundreds of them. */
   *all(): Generator<MapItem> {
+    const { fs, ino } = this.inode;
+    let [count, reached] = [0, this.wanted.start];
+    let fault: Fault | undefined;
+    for (const item of this.items()) {
+      count += item.kind === 'data' ? item.count : 1;
+      if (!fs.allowances.mapped.admits(ino, count)) {
+        const range = { start: fault?.range.start ?? reached, end: EVERY_BLOCK.end };
+        fault = { kind: 'fault', range, reason: 'the maps of files claim more blocks than the image has' };
+        break;
+      }
+      if (item.kind !== 'index') reached = item.kind === 'data' ? item.logical + item.count : item.range.end;
+      if (fault && item.kind === 'fault' && item.range.start === fault.range.end) {
+        fault.range = { start: fault.range.start, end: item.range.end };
+        continue;
+      }
+      if (fault) yield fault;
+      fault = item.kind === 'fault' ? item : undefined;
+      if (!fault) yield item;
+    }
+    if (fault) yield fault;
+  }
+
+  private *items(): Generator<MapItem> {
     const { inode } = this;
     if (inode.is('extents')) {
       const range = { start: 0, end: WORD_RANGE };
@@ -63,6 +94,10 @@ class Walk {
     yield* this.pointers(map.subarray(0, DIRECT_BLOCKS * WORD.size), 0, 0);
     for (const { slot, levels, start } of branchesOf(inode.fs.sb.blockSize).slice(DIRECT_BLOCKS))
       yield* this.pointers(map.subarray(slot * WORD.size, (slot + 1) * WORD.size), levels, start);
+  }
+
+  private wants({ start, end }: Range): boolean {
+    return Math.max(start, this.wanted.start) < Math.min(end, this.wanted.end);
   }
 
   private enter(block: number): Uint8Array {
@@ -113,12 +148,18 @@ class Walk {
     if (!isOrdered) throw corrupt('extents overlap or are out of order');
     if (own !== undefined)
       yield { kind: 'index', block: own, checksumOk: extentChecksumOk(this.inode, bytes) };
+    const lead = { start: range.start, end: entries.at(0)?.logical ?? range.start };
+    if (own !== undefined && this.wants(lead))
+      yield {
+        kind: 'fault',
+        range: lead,
+        reason: 'a node of the extent tree starts later than its parent says',
+      };
     for (const [index, { logical, block, count, isUnwritten }] of entries.entries()) {
-      const span = { start: logical, end: depth > 0 ? ends[index] : logical + count };
-      if (span.end <= this.wanted.start || span.start >= this.wanted.end) continue;
+      const span = { start: logical, end: count === 0 ? ends[index] : logical + count };
+      if (!this.wants(span)) continue;
       if (depth > 0) yield* guarded(span, this.extentBlock(block, span, depth - 1));
-      else if (count === 0)
-        yield { kind: 'fault', range: { start: logical, end: ends[index] }, reason: 'an extent is empty' };
+      else if (count === 0) yield { kind: 'fault', range: span, reason: 'an extent is empty' };
       else yield* this.run(logical, block, count, isUnwritten);
     }
   }
@@ -137,10 +178,10 @@ function* guarded(range: Range, items: Iterable<MapItem>): Generator<MapItem> {
   }
 }
 
-const EVERYTHING: Range = { start: 0, end: Number.POSITIVE_INFINITY };
+export const EVERY_BLOCK: Range = { start: 0, end: Number.POSITIVE_INFINITY };
 
 /** In the file's order. A run may reach past the range of blocks that is wanted. */
-export function walkMap(inode: Inode, wanted: Range = EVERYTHING): Iterable<MapItem> {
+export function walkMap(inode: Inode, wanted: Range = EVERY_BLOCK): Iterable<MapItem> {
   return inode.hasBlocks ? new Walk(inode, wanted).all() : [];
 }
 

@@ -12,12 +12,13 @@ import { formatUuid } from '../../vfs/uuid.js';
 import { has, unreadableFeatures } from './features.js';
 import { type Backing, Filesystem, writeHome } from './filesystem.js';
 import { descriptorPlace } from './geometry.js';
+import { Inode } from './inode.js';
 import { externalLog, internalLog, isExternal, type Log } from './journal-place.js';
 import { SUPERBLOCK } from './layout.js';
-import { orphansOf, removeOrphan } from './orphans.js';
+import { type Orphan, orphansOf, removeOrphan } from './orphans.js';
 import { parseSuperblock, type Superblock, superblockPlace } from './superblock.js';
 import { Allocator } from './write/allocator.js';
-import { deleteInode, releaseBlocks } from './write/release.js';
+import { deleteInode, releaseBlocks, requireFewRefunds } from './write/release.js';
 
 export interface Mounted {
   disk: Disk;
@@ -28,12 +29,17 @@ export interface Mounted {
   journal?: { log: Log; scan: JournalScan };
   /** Those that `recovered` has. */
   transactions: Transaction[];
-  orphans: { ino: number; isDeleted: boolean }[];
+  orphans: Orphan[];
   /** Whatever bears on the tree. */
   problems: Problem[];
   /** What only a check mentions. */
   remarks: Problem[];
 }
+
+/** A dump that is cut short may count this many groups, whatever its length. */
+const MAX_UNSTORED_GROUPS = 1 << 16;
+/** Two bitmaps and an inode table. */
+const LEAST_GROUP = 3;
 
 /** A disk with some blocks replaced in memory. */
 class View implements Backing {
@@ -79,6 +85,8 @@ export function openFilesystem(disk: Disk, backing: Backing = disk): Filesystem 
     descriptorPlace(sb, 0).block >= fs.storedBlocks
   )
     throw corrupt(`the image is too short even for the descriptors of its ${sb.groupCount} groups`);
+  if (sb.groupCount > Math.max(MAX_UNSTORED_GROUPS, fs.storedBlocks / LEAST_GROUP))
+    throw corrupt(`the image is far too short for its ${sb.groupCount} groups`);
   return fs;
 }
 
@@ -97,6 +105,9 @@ function loadJournal(mounted: Mounted, external: Medium | undefined): void {
   try {
     const log = given ?? internalLog(stored, disk);
     const scan = scanJournal(log, disk.blockCount);
+    // What a replay wrote would depend on its order.
+    for (const block of isNeeded ? replayPlan(scan.transactions).keys() : [])
+      if (log.occupies(block)) throw corrupt(`the journal logs block ${block}, which is one of its own`);
     mounted.journal = { log, scan };
     for (const { code, severity, message, offset = 0 } of scan.findings) {
       const block = log.homeOf(offset / sb.blockSize);
@@ -109,7 +120,7 @@ function loadJournal(mounted: Mounted, external: Medium | undefined): void {
       problems.push({ code: 'journal-ignored', severity: 'warning', message });
     }
     if (isNeeded && scan.fastCommitBlocks > 0) {
-      const message = `the journal has ${plural(scan.fastCommitBlocks, 'block')} of fast commits, which flashfs does not replay, so the latest fsynced changes are missing; e2fsck replays them`;
+      const message = `the journal has ${plural(scan.fastCommitBlocks, 'block')} of fast commits, which flashfs does not replay, so the latest fsynced changes are missing; e2fsck or a mount by Linux replays them`;
       problems.push({ code: 'journal-fast-commit', message });
     }
   } catch (error) {
@@ -133,13 +144,14 @@ function finishOrphans(mounted: Mounted, view: View): void {
     (problem) => mounted.problems.push(problem),
     { code: 'bad-orphan' },
     () => {
-      const orphans = orphansOf(fs).map((inode) => {
-        const isDeleted = inode.get('links') === 0;
+      const orphans = orphansOf(fs);
+      requireFewRefunds(fs, orphans.length);
+      for (const { ino, isDeleted, slot } of orphans) {
+        const inode = new Inode(fs, ino);
         releaseBlocks(allocator, inode);
-        removeOrphan(inode);
+        removeOrphan(inode, slot);
         if (isDeleted) deleteInode(allocator, inode, 0);
-        return { ino: inode.ino, isDeleted };
-      });
+      }
       writeHome(fs.takeChanges(), view);
       mounted.orphans = orphans;
     },
@@ -168,8 +180,9 @@ export function mount(medium: Medium, found: Superblock, { until, journal }: Mou
   const { sb, storedBlocks } = mounted.recovered;
   if (!sb.checksumOk)
     mounted.problems.push(failedChecksum('the superblock', undefined, superblockPlace(sb).block));
-  if (storedBlocks < sb.blockCount) {
-    const message = `the image ends ${formatSize((sb.blockCount - storedBlocks) * sb.blockSize)} before its file system does`;
+  const missing = Math.max(sb.blockCount - storedBlocks, stored.sb.blockCount - stored.storedBlocks);
+  if (missing > 0) {
+    const message = `the image ends ${formatSize(missing * sb.blockSize)} before its file system does`;
     mounted.problems.push({ code: 'truncated', message, block: storedBlocks });
   }
   finishOrphans(mounted, view);

@@ -1,6 +1,7 @@
 import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import type { PendingStep } from '../../vfs/editor.js';
+import { fastCommitSteps } from './fast-commits.js';
 import { has } from './features.js';
 import type { Mounted } from './mount.js';
 import { rolesOf } from './roles.js';
@@ -13,9 +14,9 @@ export function pendingSteps(mounted: Mounted, paths: Map<number, ByteString[]>)
   const { transactions, orphans, recovered, journal, disk } = mounted;
   const targets = new Set(transactions.flatMap(({ blocks }) => blocks.map(({ target }) => target)));
   const roles = rolesOf(recovered, paths, targets);
-  const lastRevoked = new Map(
-    transactions.flatMap(({ revokes }, index) => revokes.map((block) => [block, index] as const)),
-  );
+  const lastRevoked = new Map<number, number>();
+  for (const [index, { revokes }] of transactions.entries())
+    for (const block of revokes) if (targets.has(block)) lastRevoked.set(block, index);
   const steps = transactions.map(({ sequence, at, blocks, revokes }, index): PendingStep => {
     const home = journal?.log.homeOf(at);
     const logged = blocks.map(({ target, escaped }) => {
@@ -33,6 +34,8 @@ export function pendingSteps(mounted: Mounted, paths: Map<number, ByteString[]>)
       ...{ transaction: sequence, blocks: logged, revokes },
     };
   });
+  if (has(mounted.stored.sb, 'needs_recovery'))
+    for (const step of fastCommitSteps(mounted, paths)) steps.push(step);
   for (const { ino, isDeleted } of orphans) {
     if (isDeleted)
       steps.push({ kind: 'unlinked-inode', message: `inode ${ino} was deleted while it was open` });

@@ -3,12 +3,12 @@ import { unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import type { Filesystem } from './filesystem.js';
 import { descriptorPlace } from './geometry.js';
-import { groupsOf, type Table } from './group.js';
+import { groupsWithTables, type Table } from './group.js';
 import { Inode } from './inode.js';
 import { walkMap } from './map.js';
 import { superblockPlace } from './superblock.js';
 
-export interface Role {
+interface Role {
   role: string;
   path?: ByteString;
 }
@@ -30,7 +30,7 @@ export function rolesOf(
 ): Map<number, Role> {
   const roles = new Map<number, Role>();
   const mark = (start: number, count: number, role: (block: number) => Role): void => {
-    for (let block = start; block < start + count; block++)
+    for (let block = start; block < Math.min(start + count, fs.storedBlocks); block++)
       if (wanted.has(block)) roles.set(block, role(block));
   };
   if (wanted.size === 0) return roles;
@@ -45,7 +45,7 @@ export function rolesOf(
     }
   }
   unlessCorrupt(() => {
-    for (const group of groupsOf(fs)) {
+    for (const group of groupsWithTables(fs)) {
       for (const table of group.tables())
         mark(table.block, table.count, (block) => ({ role: tableRole(fs, group.index, table, block) }));
       mark(group.place.block, 1, () => ({ role: 'group descriptors' }));

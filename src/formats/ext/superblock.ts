@@ -49,6 +49,7 @@ function isPlausible(sb: Superblock): boolean {
     isPowerOfTwo(sb.descriptorSize) &&
     isBetween(sb.descriptorSize, (has(sb, '64bit') ? DESCRIPTOR_HIGH : DESCRIPTOR).size, MIN_BLOCK) &&
     sb.firstDataBlock <= 1 &&
+    Number.isSafeInteger(sb.blockCount * sb.blockSize) &&
     sb.groupCount * sb.inodesPerGroup === sb.inodeCount &&
     isBetween(sb.firstIno, INO.firstFree, Math.min(sb.inodeCount, MAX_U16))
   );

@@ -3,7 +3,7 @@ import { blockUse, type Usage } from '../../vfs/usage.js';
 import { testBit } from './bitmap.js';
 import type { Filesystem } from './filesystem.js';
 import { groupStart } from './geometry.js';
-import { groupsOf, type Table } from './group.js';
+import { groupsWithTables, type Table } from './group.js';
 import { Inode } from './inode.js';
 import { walkMap } from './map.js';
 
@@ -30,13 +30,11 @@ export function usage(fs: Filesystem): Usage {
     if (count > 0) areas.push({ name, start: block * blockSize, end: (block + count) * blockSize });
   };
   unlessCorrupt(() => {
-    for (const group of groupsOf(fs)) {
+    for (const group of groupsWithTables(fs)) {
       for (const { kind, block, count } of group.tables()) addArea(AREA_NAMES[kind], block, count);
-      const [map, bits, base] = [
-        group.bitmap('blockBitmap'),
-        group.bits('blockBitmap'),
-        groupStart(fs.sb, group.index),
-      ];
+      const base = groupStart(fs.sb, group.index);
+      if (base >= fs.storedBlocks) continue;
+      const [map, bits] = [group.bitmap('blockBitmap'), group.bits('blockBitmap')];
       for (let bit = 0; bit < bits; bit++) {
         if (map[bit >> 3] === 0) bit |= 7;
         else if (testBit(map, bit)) used[Math.floor((base + bit * clusterBlocks) / slice)] += clusterBlocks;

@@ -1,5 +1,5 @@
 import { corrupt, FlashfsError } from '../../base/errors.js';
-import { type ByteString, fromCString } from '../../base/names.js';
+import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
@@ -18,21 +18,25 @@ import type {
   VolumeInfo,
 } from '../../vfs/volume.js';
 import { pathsByInode } from '../../vfs/walk.js';
+import { capped } from './allowance.js';
 import { Audit, type Fault } from './check/audit.js';
-import { readContent, wholeContent, xattrValue } from './content.js';
+import { linkTarget, readContent, xattrValue } from './content.js';
 import { describe } from './describe.js';
 import { entriesOf, findEntry } from './directory.js';
 import { isDot } from './dirents.js';
 import { dump, mapFile } from './dump.js';
 import type { Filesystem } from './filesystem.js';
 import { pastVersions } from './history/versions.js';
-import { Inode, namedInode } from './inode.js';
+import { Inode } from './inode.js';
 import { INO, LE } from './layout.js';
 import { limitsOf } from './limits.js';
 import type { Mounted } from './mount.js';
 import { needsReplay, pendingSteps } from './pending.js';
+import { SystemZones } from './system-zones.js';
 import { usage } from './usage.js';
+import { namedInode, requireSoundFlags } from './validity.js';
 import { ExtEditor } from './write/editor.js';
+import { requireWritable } from './write/refusals.js';
 import { storedXattrs, XATTRS, xattrChecksumOk } from './xattr.js';
 
 export class ExtVolume implements Volume {
@@ -43,6 +47,7 @@ export class ExtVolume implements Volume {
   /** An editor has made the recovery permanent. */
   private isSettled = false;
   private auditAtMount?: Audit;
+  private zones?: SystemZones;
   /** What reading has met, each once. */
   private readonly problems = new Map<string, Problem>();
 
@@ -66,12 +71,18 @@ export class ExtVolume implements Volume {
   }
 
   list(directory: number): DirectoryEntry[] {
-    const inode = this.inode(directory);
+    const inode = this.open(directory);
     const isEncrypted = inode.is('encrypted');
-    return [...entriesOf(inode, this.note)]
-      .filter(({ name }) => !isDot(name) && name !== '')
-      .map(({ name, ino }) => ({ name: isEncrypted ? standInName(name) : name, ino }))
-      .filter((entry) => this.isReadable(directory, entry));
+    const entries = new Map<ByteString, DirectoryEntry>();
+    for (const { name: stored, ino } of entriesOf(inode, this.note)) {
+      if (isDot(stored)) continue;
+      const name = isEncrypted ? standInName(stored) : stored;
+      const flaw =
+        name === '' ? 'an entry has no name' : entries.has(name) && 'the name is twice in its directory';
+      if (flaw) this.note({ code: 'dangling-entry', message: flaw, ino: directory, name });
+      else if (this.isReadable(directory, { name, ino })) entries.set(name, { name, ino });
+    }
+    return [...entries.values()];
   }
 
   lookup(directory: number, name: ByteString): number | undefined {
@@ -82,16 +93,15 @@ export class ExtVolume implements Volume {
   }
 
   readLink(ino: number): ByteString {
-    const inode = this.inode(ino);
-    const target = attempt(this.note, { code: 'bad-inode', ino }, () => {
-      if (inode.size >= this.fs.sb.blockSize) throw corrupt("the symlink's target is impossibly long");
-      return inode.is('encrypted') ? undefined : fromCString(wholeContent(inode, this.note));
-    });
+    const inode = this.open(ino);
+    const target = attempt(this.note, { code: 'bad-inode', ino }, () =>
+      inode.is('encrypted') ? undefined : linkTarget(inode, this.note),
+    );
     return target ?? ('' as ByteString);
   }
 
   read(ino: number): Iterable<Chunk> {
-    const inode = this.inode(ino);
+    const inode = this.open(ino);
     if (inode.is('encrypted'))
       throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
     return readContent(inode, this.note);
@@ -122,10 +132,11 @@ export class ExtVolume implements Volume {
     return this.publish([...this.mounted.problems, ...this.problems.values()]);
   }
 
-  /** A wrong bitmap would have us write over a file. */
+  /** A wrong bitmap would have us write over a file. Throws if not even a repair could change the image. */
   hazards(): Finding[] {
-    const mended = this.mendedByReplay();
-    return this.withFaults(this.quickAudit().faults.filter((fault) => !mended.includes(fault)));
+    requireWritable(this.mounted);
+    const mended = new Set(this.mendedByReplay());
+    return this.withFaults(this.quickAudit().faults.filter((fault) => !mended.has(fault)));
   }
 
   check(): Finding[] {
@@ -169,16 +180,28 @@ export class ExtVolume implements Volume {
     return new ExtEditor(this, options);
   }
 
+  private readonly keep = capped((problem) => this.problems.set(JSON.stringify(problem), problem));
+
   private readonly note: Note = (problem) => {
-    this.problems.set(JSON.stringify(problem), problem);
+    if (!this.problems.has(JSON.stringify(problem))) this.keep(problem);
   };
 
   private inode(ino: number): Inode {
     return new Inode(this.fs, ino);
   }
 
-  private verify({ ino, block, checksumOk }: Inode): void {
-    if (!checksumOk) this.note(failedChecksum(`inode ${ino}`, ino, block));
+  /** An inode whose content is about to be read. */
+  private open(ino: number): Inode {
+    const inode = this.inode(ino);
+    this.zones ??= new SystemZones(this.fs);
+    this.zones.verify(inode, this.note);
+    return inode;
+  }
+
+  private verify(inode: Inode): void {
+    const { ino, block } = inode;
+    if (!inode.checksumOk) this.note(failedChecksum(`inode ${ino}`, ino, block));
+    attempt(this.note, { code: 'bad-inode', ino, block }, () => requireSoundFlags(inode));
   }
 
   private isReadable(directory: number, { name, ino }: DirectoryEntry): boolean {

@@ -32,22 +32,29 @@ export interface Xattr extends StoredXattr {
 /** Values are placed from the start of `area`. */
 function parse(area: Uint8Array, first: number): Xattr[] {
   const xattrs: Xattr[] = [];
-  for (let at = first; WORD.get('value', area, LE, at) !== 0; ) {
+  let [at, lowest, total] = [first, area.length, 0];
+  while (WORD.get('value', area, LE, at) !== 0) {
     const { nameLength, prefix, valueAt, valueIno, valueSize, hash } = XATTR_ENTRY.read(area, LE, at);
     const nameAt = at + XATTR_ENTRY.size;
+    const name = fromBytes(area.subarray(nameAt, nameAt + nameLength));
     const ownSize = valueIno === 0 ? valueSize : 0;
-    if (valueSize > MAX_XATTR_VALUE || (ownSize > 0 && (valueAt < nameAt || valueAt + ownSize > area.length)))
+    const padded = area.subarray(valueAt, valueAt + alignUp(ownSize, WORD.size));
+    if (name.includes('\0')) throw corrupt("an xattr's name is malformed");
+    if (valueSize > MAX_XATTR_VALUE || padded.length < alignUp(ownSize, WORD.size))
       throw corrupt("an xattr's value lies outside its place");
+    if (ownSize > 0) lowest = Math.min(lowest, valueAt);
+    total += ownSize;
     xattrs.push({
       prefix,
       hash,
-      padded: area.subarray(valueAt, valueAt + alignUp(ownSize, WORD.size)),
-      name: fromBytes(area.subarray(nameAt, nameAt + nameLength)),
+      padded,
+      name,
       value: area.subarray(valueAt, valueAt + ownSize),
       elsewhere: valueIno === 0 ? undefined : { ino: valueIno, size: valueSize },
     });
     at = alignUp(nameAt + nameLength, WORD.size);
   }
+  if (lowest < at + WORD.size || total > area.length - lowest) throw corrupt('xattrs overlap one another');
   return xattrs;
 }
 
@@ -70,11 +77,11 @@ export function xattrsInBlock({ fs, xattrBlock }: Inode): Xattr[] {
 
 export const storedXattrs = (inode: Inode): Xattr[] => [...xattrsInInode(inode), ...xattrsInBlock(inode)];
 
-export const xattrHashOk = ({ name, padded, hash, elsewhere }: Xattr): boolean =>
-  hash === 0 ||
-  elsewhere !== undefined ||
-  hash === entryHash(name, padded) ||
-  hash === entryHash(name, padded, true);
+export const matchesHash = ({ name, hash }: Xattr, words: Uint8Array): boolean =>
+  hash === entryHash(name, words) || hash === entryHash(name, words, true);
+
+export const xattrHashOk = (xattr: Xattr): boolean =>
+  xattr.hash === 0 || xattr.elsewhere !== undefined || matchesHash(xattr, xattr.padded);
 
 /** An inode that holds an xattr's value counts its users in its ctime and version. */
 export const usersOfValue = (holder: Inode): number =>

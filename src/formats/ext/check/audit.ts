@@ -1,6 +1,8 @@
 // Works out, from the inodes and directories alone, what the bitmaps and counts should say.
+
 import { plural } from '../../../base/numbers.js';
 import { attempt, failedChecksum, type Note, type Problem } from '../../../vfs/problem.js';
+import { capped } from '../allowance.js';
 import { testBit } from '../bitmap.js';
 import { has } from '../features.js';
 import type { Filesystem } from '../filesystem.js';
@@ -8,10 +10,12 @@ import { groupOf } from '../geometry.js';
 import { groupsOf } from '../group.js';
 import { Inode } from '../inode.js';
 import { INO, MAX_COUNTED_LINKS } from '../layout.js';
+import { superblockPlace } from '../superblock.js';
 import { referencesTo, setReferences, setUsersOfValue, usersOfValue } from '../xattr.js';
 import { Claims } from './claims.js';
 import { auditDirectory } from './directory.js';
 import { auditInode } from './inode.js';
+import { superblockFlaws } from './superblock.js';
 import { auditTables } from './tables.js';
 
 export interface Fault extends Problem {
@@ -40,9 +44,12 @@ export class Audit {
   /** Some block has two uses, so a write to a table or to the journal may land in a file. */
   hasOverlap = false;
   private readonly valueInodes: Inode[] = [];
+  private readonly keep = capped((problem) => this.faults.push(problem));
 
   constructor(fs: Filesystem, isThorough: boolean) {
     this.fs = fs;
+    for (const message of superblockFlaws(fs))
+      this.note({ code: 'bad-superblock', message, block: superblockPlace(fs.sb).block });
     if (attempt(this.note, { code: 'bad-group' }, () => this.claimTables())) {
       attempt(this.note, { code: 'bad-inode' }, () => {
         this.claimHidden();
@@ -58,7 +65,7 @@ export class Audit {
   readonly note: Note = (problem) => {
     const isError = (problem.severity ?? 'error') === 'error';
     this.isUncertain ||= isError;
-    this.faults.push({ ...problem, message: `${problem.message}; e2fsck can mend this` });
+    this.keep({ ...problem, message: `${problem.message}; e2fsck can mend this` });
   };
 
   /** Whether this is the first time. */
@@ -133,7 +140,11 @@ export class Audit {
   /** Finds the inodes in use that the tree does not reach. */
   private sweep(isThorough: boolean): void {
     const { fs } = this;
-    const { inodesPerGroup, blockSize } = fs.sb;
+    const { inodesPerGroup, blockSize, inodeCount, writeTime, mountTime, creationTime } = fs.sb;
+    // A small deletion time is a link of a lost orphan list, unless the clock was never set.
+    const earliest = [writeTime, mountTime, creationTime].some((time) => time > 0 && time < inodeCount)
+      ? 1
+      : inodeCount;
     for (const group of groupsOf(fs)) {
       const base = group.index * inodesPerGroup + 1;
       const [marked, reached] = [group.bitmap('inodeBitmap'), new Uint8Array(blockSize)];
@@ -142,8 +153,8 @@ export class Audit {
         if (testBit(reached, bit) || !(isThorough || testBit(marked, bit))) continue;
         const inode = new Inode(fs, base + bit);
         if (inode.get('links') > 0) this.adopt(inode);
-        else if (inode.get('mode') !== 0 && inode.get('dtime') === 0) {
-          const mend = (): void => inode.set({ dtime: fs.sb.inodeCount + 1 });
+        else if (inode.get('mode') !== 0 && inode.get('dtime') < earliest) {
+          const mend = (): void => inode.set({ dtime: inodeCount + 1 });
           this.faults.push({
             code: 'deletion-time',
             severity: 'warning',

@@ -6,8 +6,9 @@ import { type Entry, entriesOf, hashesPlainNames } from '../directory.js';
 import { DOT, DOT_DOT, direntsIn, isDot } from '../dirents.js';
 import { has } from '../features.js';
 import { directoryBlock, Index, IndexNode } from '../htree.js';
-import { type Inode, namedInode } from '../inode.js';
+import type { Inode } from '../inode.js';
 import { DIRENT_TYPE } from '../layout.js';
+import { namedInode } from '../validity.js';
 import type { Audit } from './audit.js';
 
 /** Every name must lie where a lookup would seek it. */
@@ -75,7 +76,8 @@ export function auditDirectory(audit: Audit, directory: Inode, parent: number | 
         throw corrupt(`the directory with inode ${child.ino} has another name too`);
     });
   }
-  if (hashesPlainNames(directory))
+  // Many directories may then have one index.
+  if (hashesPlainNames(directory) && !audit.hasOverlap)
     attempt(note, { code: 'bad-index', ino }, () => requireSoundIndex(directory, entries.length - 2));
   return below;
 }

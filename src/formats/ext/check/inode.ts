@@ -2,11 +2,12 @@ import { corrupt } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
 import { attempt, failedChecksum } from '../../../vfs/problem.js';
-import { inlineTail, wholeContent, xattrValue } from '../content.js';
+import { holderOf, inlineTail, linkTarget, xattrValue } from '../content.js';
 import { has } from '../features.js';
-import { Inode } from '../inode.js';
-import { INO, LE, WORD } from '../layout.js';
-import { branchesOf, walkMap } from '../map.js';
+import type { Inode } from '../inode.js';
+import { INO, LE } from '../layout.js';
+import { walkMap } from '../map.js';
+import { requirePossibleSize, requireSoundFlags } from '../validity.js';
 import {
   isLustreValue,
   XATTRS,
@@ -84,21 +85,19 @@ function claimXattrs(audit: Audit, inode: Inode): number {
   const [own, inBlock] = [xattrsInInode(inode), xattrsInBlock(inode)];
   const users = audit.xattrUsers.get(xattrBlock) ?? 0;
   let charged = 0;
-  // A block counts once, however many inodes share it.
-  for (const { elsewhere } of users === 0 ? [...own, ...inBlock] : own) {
-    if (!elsewhere) continue;
-    const isCounted = !isLustreValue(new Inode(fs, elsewhere.ino), inode);
-    audit.valueUsers.set(
-      elsewhere.ino,
-      isCounted ? (audit.valueUsers.get(elsewhere.ino) ?? 0) + 1 : undefined,
-    );
-  }
-  for (const xattr of [...own, ...inBlock]) {
+  for (const [index, xattr] of [...own, ...inBlock].entries()) {
     if (!xattrHashOk(xattr))
       audit.note({ code: 'bad-xattr', message: 'an xattr does not match its hash', ino });
-    const value = xattrValue(inode, xattr, audit.note);
-    if (!XATTRS.shownValue({ ...xattr, value }, LE)) throw corrupt('an ACL is malformed');
-    charged += alignUp(xattr.elsewhere?.size ?? 0, clusterSize);
+    const holder = holderOf(inode, xattr);
+    const isVerified = holder !== undefined && audit.valueUsers.has(holder.ino);
+    // A block counts once, however many inodes share it.
+    if (holder && (users === 0 || index < own.length)) {
+      const count = (audit.valueUsers.get(holder.ino) ?? 0) + 1;
+      audit.valueUsers.set(holder.ino, isLustreValue(holder, inode) ? undefined : count);
+    }
+    if (!isVerified && !XATTRS.shownValue({ ...xattr, value: xattrValue(inode, xattr, audit.note) }, LE))
+      throw corrupt('an ACL is malformed');
+    charged += alignUp(holder?.size ?? 0, clusterSize);
   }
   if (xattrBlock === 0) return charged;
   audit.xattrUsers.set(xattrBlock, users + 1);
@@ -110,40 +109,16 @@ function claimXattrs(audit: Audit, inode: Inode): number {
   return charged + clusterSize;
 }
 
-/** Each of these flags changes how the inode is read, and needs its feature. */
-const FLAG_FEATURES = [
-  ['extents', 'extent'],
-  ['inlineData', 'inline_data'],
-  ['encrypted', 'encrypt'],
-  ['casefold', 'casefold'],
-] as const;
-
-/** How many bytes the inode's kind of map can reach. */
-function reachOf(inode: Inode): number {
-  const { blockSize } = inode.fs.sb;
-  const isWide = inode.is('extents') || inode.is('inlineData');
-  return (isWide ? WORD_RANGE : Math.max(...branchesOf(blockSize).map(({ end }) => end))) * blockSize;
-}
-
 function requireSoundFields(audit: Audit, inode: Inode): void {
-  const { fs, ino, type, size, fieldsEnd } = inode;
+  const { fs, ino, type, size } = inode;
   if (!type && ino >= fs.sb.firstIno) throw corrupt(`inode ${ino} has no known type`);
-  if (fieldsEnd > fs.sb.inodeSize || fieldsEnd % WORD.size !== 0)
-    throw corrupt(`inode ${ino} has an impossible extra size`);
-  for (const [flag, feature] of FLAG_FEATURES) {
-    if (inode.is(flag) && !has(fs.sb, feature))
-      throw corrupt(`inode ${ino} uses the feature ${feature}, which the file system lacks`);
-  }
+  requireSoundFlags(inode);
+  requirePossibleSize(inode);
   const hasStrayHigh = size < WORD_RANGE && inode.get('sizeHigh') !== 0;
-  if (
-    size > reachOf(inode) ||
-    (type === 'dir' && (hasStrayHigh || (inode.hasBlocks && size % fs.sb.blockSize !== 0)))
-  )
+  if (type === 'dir' && (hasStrayHigh || (inode.hasBlocks && size % fs.sb.blockSize !== 0)))
     throw corrupt(`inode ${ino} has an impossible size`);
   if (inode.is('inlineData')) inlineTail(inode);
-  if (type !== 'symlink' || inode.is('encrypted')) return;
-  if (size === 0 || size >= fs.sb.blockSize || wholeContent(inode, audit.note).includes(0))
-    throw corrupt("the symlink's target does not match its size");
+  if (type === 'symlink' && !inode.is('encrypted')) linkTarget(inode, audit.note);
 }
 
 export function auditInode(audit: Audit, inode: Inode): void {

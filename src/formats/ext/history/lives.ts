@@ -1,7 +1,9 @@
 // One file's states, with the blocks that it had in each and for how long.
+
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Inode } from '../inode.js';
+import { EVERY_BLOCK } from '../map.js';
 import type { Tenure } from './blocks.js';
 import type { InodeState, InodeStates } from './states.js';
 
@@ -17,8 +19,6 @@ export interface Snapshot extends InodeState {
   /** The file's blocks whose place is not known, or whose data may not have been written. */
   unknown: Range[];
 }
-
-export const EVERY_BLOCK: Range = { start: 0, end: Number.POSITIVE_INFINITY };
 
 export const modificationOf = (inode: Inode): string =>
   [inode.size, inode.get('mtime'), inode.extra('mtime')].join();

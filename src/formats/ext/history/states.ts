@@ -6,7 +6,7 @@ import { descriptorPlace } from '../geometry.js';
 import { groupsOf } from '../group.js';
 import { Inode } from '../inode.js';
 import { INODE, LE } from '../layout.js';
-import { type MapItem, walkMap } from '../map.js';
+import { EVERY_BLOCK, type MapItem, walkMap } from '../map.js';
 import { countWhile } from '../search.js';
 import type { Timeline } from './timeline.js';
 
@@ -65,11 +65,7 @@ export class InodeStates {
     for (const item of walkMap(inode)) {
       this.allowance -= item.kind === 'data' ? item.count : 1;
       if (this.allowance < 0) {
-        yield {
-          kind: 'fault',
-          range: { start: 0, end: Number.POSITIVE_INFINITY },
-          reason: 'too many blocks',
-        };
+        yield { kind: 'fault', range: EVERY_BLOCK, reason: 'too many blocks' };
         return;
       }
       yield item;

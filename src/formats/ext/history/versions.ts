@@ -1,4 +1,5 @@
 // Turns the states that the journal holds into versions of files.
+
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
@@ -10,9 +11,10 @@ import type { Volume } from '../../../vfs/volume.js';
 import { readContent, wholeContent } from '../content.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
+import { EVERY_BLOCK } from '../map.js';
 import { type Mounted, openFilesystem } from '../mount.js';
 import { BlockWitness, type Source } from './blocks.js';
-import { EVERY_BLOCK, livesOf, modificationOf, type Snapshot } from './lives.js';
+import { livesOf, modificationOf, type Snapshot } from './lives.js';
 import { PastPaths } from './paths.js';
 import { InodeStates } from './states.js';
 import { Timeline } from './timeline.js';

@@ -1,6 +1,6 @@
 // Formats a device and fills it, through the same allocator and encoders that an edit uses.
 import { FlashfsError, hasCode } from '../../../base/errors.js';
-import { MIB, sum } from '../../../base/numbers.js';
+import { formatSize, MIB, sizeArgument, sum } from '../../../base/numbers.js';
 import { Disk } from '../../../mtd/disk.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { pagesOf } from '../../../vfs/content.js';
@@ -99,6 +99,23 @@ function fillDevice(medium: Medium, plan: Plan, layout: Layout, tree: TreeNode):
   return fs;
 }
 
+/** The options without which the content would fit. */
+function optionToBlame(plan: Plan, blockCount: number, needed: number): string | undefined {
+  const { inodes, journalBlocks, blockSize } = plan;
+  const fitsWith = (defaults: Partial<Plan>): boolean =>
+    (layOut({ ...plan, ...defaults }, blockCount)?.room ?? -1) >= needed;
+  const [ofInodes, ofJournal] = [
+    `--inodes ${inodes}`,
+    `--journal-size ${sizeArgument((journalBlocks ?? 0) * blockSize)}`,
+  ];
+  if (fitsWith({})) return undefined;
+  if (fitsWith({ inodes: undefined })) return ofInodes;
+  if (fitsWith({ journalBlocks: undefined })) return ofJournal;
+  return fitsWith({ inodes: undefined, journalBlocks: undefined })
+    ? `${ofInodes} with ${ofJournal}`
+    : undefined;
+}
+
 export function build(
   medium: Medium,
   source: TreeNode,
@@ -123,9 +140,12 @@ export function build(
       `--size is ${size}, which is not a whole number of ${blockSize}-byte blocks`,
     );
   const doesNotFit = (): FlashfsError => {
-    const smallest =
-      smallestLayout(plan, blocksNeeded(plan, tree), size / blockSize + 1).sb.blockCount * blockSize;
-    return tooLarge(smallest, size, smallest);
+    const needed = blocksNeeded(plan, tree);
+    const smallest = smallestLayout(plan, needed, size / blockSize + 1).sb.blockCount * blockSize;
+    const culprit = optionToBlame(plan, size / blockSize, needed);
+    if (!culprit) return tooLarge(smallest, size, smallest);
+    const way = `ask for less, or give --size ${sizeArgument(smallest)} or more`;
+    return new FlashfsError('no-space', `${culprit} is too much for ${formatSize(size)}; ${way}`);
   };
   const layout = layOut(plan, size / blockSize);
   if (!layout || layout.room < 0) throw doesNotFit();

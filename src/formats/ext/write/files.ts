@@ -1,8 +1,10 @@
 // Gives blocks to a file that keeps them in indirect blocks, as ext3 does.
+
 import { copyOf, isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
+import { inlineTail } from '../content.js';
 import { type Inode, setWord, wordAt } from '../inode.js';
-import { DIRECT_BLOCKS, WORD } from '../layout.js';
+import { DIRECT_BLOCKS, INODE_MAP, WORD } from '../layout.js';
 import { blockAt, branchesOf } from '../map.js';
 import type { Allocator } from './allocator.js';
 
@@ -77,6 +79,10 @@ export function appendBlock(allocator: Allocator, inode: Inode): { logical: numb
 /** Clears what lies past the file's end in its last block, which must not show if the file grows. */
 export function zeroTail(inode: Inode): void {
   const { fs, size } = inode;
+  if (inode.is('inlineData')) {
+    inode.changeMap().fill(0, size);
+    inlineTail(inode).fill(0, Math.max(0, size - INODE_MAP.size));
+  }
   const used = size % fs.sb.blockSize;
   const block = used === 0 ? 0 : blockAt(inode, Math.floor(size / fs.sb.blockSize));
   const bytes = block === 0 ? undefined : fs.readData(block);

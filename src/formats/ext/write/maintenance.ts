@@ -6,7 +6,7 @@ import type { Finding } from '../../../vfs/finding.js';
 import { has } from '../features.js';
 import { Inode } from '../inode.js';
 import { type JournalMode, storedMode } from '../modes.js';
-import { removeOrphan } from '../orphans.js';
+import { type OrphanSlot, removeOrphan } from '../orphans.js';
 import type { ExtVolume } from '../volume.js';
 import { zeroTail } from './files.js';
 import { requireExt3, requireWritable } from './refusals.js';
@@ -106,17 +106,18 @@ export class Maintenance {
     const transactions = new Transactions(disk, journal?.log, mode, this.options.now);
     this.opened = transactions;
     this.volume.follow(transactions.fs);
-    for (const { ino, isDeleted } of orphans) {
+    for (const { ino, isDeleted, slot } of orphans) {
       const inode = new Inode(transactions.fs, ino);
-      if (!isDeleted && inode.hasBlocks && !inode.is('encrypted')) transactions.run(() => zeroTail(inode));
-      this.finishOrphan(inode);
+      if (!isDeleted && inode.type === 'file' && !inode.is('encrypted'))
+        transactions.run(() => zeroTail(inode));
+      this.finishOrphan(inode, slot);
     }
     if (orphans.length > 0) transactions.commit();
     return transactions;
   }
 
-  protected finishOrphan(inode: Inode): void {
-    const step = (): boolean => this.release(inode, () => removeOrphan(inode));
+  protected finishOrphan(inode: Inode, slot?: OrphanSlot): void {
+    const step = (): boolean => this.release(inode, () => removeOrphan(inode, slot));
     while (!this.transactions().run(step));
   }
 

@@ -1,10 +1,12 @@
 // Finishes a deletion or a truncation.
+
 import { sameBytes } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
 import { refundQuota, type Usage } from '../../../vfs/quota.js';
 import { has } from '../features.js';
+import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
 import { blocksOf } from '../map.js';
 import { referencesTo, setUsersOfValue, usersOfValue, xattrsInBlock, xattrsInInode } from '../xattr.js';
@@ -12,24 +14,31 @@ import type { Allocator } from './allocator.js';
 import { trim } from './trim.js';
 import { dropXattrBlock } from './xattrs.js';
 
-const MAX_QUOTA_FILE = 256 * MIB;
+const MAX_QUOTA_WORK = 256 * MIB;
+
+/** For users, groups and projects. */
+function quotaFiles(fs: Filesystem): (Inode | undefined)[] {
+  const { userQuotaIno, groupQuotaIno, projectQuotaIno } = fs.sb;
+  const inos = has(fs.sb, 'quota') ? [userQuotaIno, groupQuotaIno, projectQuotaIno] : [];
+  return inos.map((ino) => (ino === 0 ? undefined : new Inode(fs, ino)));
+}
+
+/** Each orphan's refund reads the quota files whole. */
+export function requireFewRefunds(fs: Filesystem, orphans: number): void {
+  if (orphans > 0 && orphans * sum(quotaFiles(fs), (file) => file?.size ?? 0) > MAX_QUOTA_WORK)
+    throw corrupt('the quota files are too large for flashfs to finish the orphans; e2fsck can');
+}
 
 function refund(inode: Inode, usage: Usage): void {
   const { fs, owner } = inode;
-  const { userQuotaIno, groupQuotaIno, projectQuotaIno, blockSize } = fs.sb;
-  const accounts = [
-    [userQuotaIno, owner.uid],
-    [groupQuotaIno, owner.gid],
-    [projectQuotaIno, inode.extra('project') ?? 0],
-  ];
-  for (const [ino, id] of has(fs.sb, 'quota') ? accounts : []) {
-    if (ino === 0) continue;
-    const file = new Inode(fs, ino);
-    if (file.size > MAX_QUOTA_FILE) throw corrupt('a quota file is implausibly large');
+  const { blockSize } = fs.sb;
+  const ids = [owner.uid, owner.gid, has(fs.sb, 'project') ? (inode.extra('project') ?? 0) : 0];
+  for (const [kind, file] of quotaFiles(fs).entries()) {
+    if (!file) continue;
     const content = Buffer.alloc(alignUp(file.size, blockSize));
     const blocks = [...blocksOf(file)];
     for (const { logical, block } of blocks) content.set(fs.block(block), logical * blockSize);
-    refundQuota(content, id, usage);
+    refundQuota(content, ids[kind], usage);
     for (const { logical, block } of blocks) {
       const bytes = content.subarray(logical * blockSize, (logical + 1) * blockSize);
       if (!sameBytes(bytes, fs.block(block))) fs.replace(block, bytes);

@@ -1,6 +1,17 @@
+import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../../vfs/problem.js';
+import { TOO_MANY } from '../allowance.js';
 import { Audit } from '../check/audit.js';
+import { emptyOrphanBlock, orphanBlocks } from '../orphans.js';
 import type { Transactions } from './transactions.js';
+
+/** With one of these, it is not known which fields can be trusted. */
+const DOUBTS = ['bad-checksum', 'bad-group', 'bad-superblock', TOO_MANY];
+
+function emptyOrphanFile(transactions: Transactions): void {
+  const { fs } = transactions;
+  for (const block of [...orphanBlocks(fs)]) transactions.run(() => emptyOrphanBlock(fs, block));
+}
 
 /** Corrects bitmaps and counts. `problems` are what the mount has met. */
 export function repair(transactions: Transactions, problems: Problem[]): void {
@@ -12,11 +23,13 @@ export function repair(transactions: Transactions, problems: Problem[]): void {
   // As Linux does. The audit then frees the deleted ones.
   if (problems.some(({ code }) => code === 'bad-orphan')) {
     transactions.run(() => fs.setLive({ firstOrphan: 0 }));
+    // Where a damaged map leads, there may be no orphan file.
+    if (!audit.isUncertain) unlessCorrupt(() => emptyOrphanFile(transactions));
     audit = new Audit(fs, true);
   }
   const { faults, isUncertain } = audit;
   // Likewise, mending an inode or a descriptor would bless whatever else is wrong in it.
-  if (isUncertain && faults.some(({ code }) => code === 'bad-checksum' || code === 'bad-group')) return;
+  if (isUncertain && faults.some(({ code }) => DOUBTS.includes(code))) return;
   // If a descriptor has lost its inode table, what passes for an inode is some file's data.
   for (const { mend, isInInode } of faults) if (mend && !(isUncertain && isInInode)) transactions.run(mend);
 }
