@@ -188,7 +188,7 @@ export function* placesOf(device) {
         return fs.takeChanges();
       });
       for (const [changed, bytes] of changes?.metadata ?? []) {
-        store.write(offsetOf(changed), bytes);
+        if (changed < storedBlocks) store.write(offsetOf(changed), bytes);
         if (copies.has(changed)) log.sealCopy(store, copies.get(changed).at);
       }
     };

@@ -1,6 +1,27 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'vitest';
+import { findEntry } from '../../src/formats/ext/directory.js';
+import { entryOffset } from '../../src/formats/ext/extent-node.js';
+import { writeHome } from '../../src/formats/ext/filesystem.js';
+import { Inode } from '../../src/formats/ext/inode.js';
+import {
+  EXTENT,
+  EXTENT_HEADER,
+  EXTENT_INDEX,
+  EXTENT_MAGIC,
+  INO,
+  INODE_FLAG,
+  LE,
+  SUPERBLOCK_AT,
+} from '../../src/formats/ext/layout.js';
+import { openFilesystem } from '../../src/formats/ext/mount.js';
+import { parseSuperblock } from '../../src/formats/ext/superblock.js';
+import { Disk } from '../../src/mtd/disk.js';
+import { Medium } from '../../src/mtd/medium.js';
+import { Overlay } from '../../src/mtd/overlay.js';
+import { memorySource } from '../../src/mtd/store.js';
 import { run, SAMPLE_TREE, scratch } from '../support/cli.js';
+import { bytesOf } from '../support/images.js';
 import { noise } from '../support/trees.js';
 
 /** A small image by mke2fs with the sample tree and `/big`, and the means to tamper with it. */
@@ -18,4 +39,34 @@ export function made(flags) {
     blockOf: (path, logical) => Number(run('debugfs', ['-R', `bmap ${path} ${logical}`, image]).stdout),
     e2fsckPasses: () => run('e2fsck', ['-fn', image]).status === 0,
   };
+}
+
+/** `bytes` after `change` has been at the file system in them, with no regard for its journal. */
+export function tampered(bytes, change) {
+  const store = new Overlay(memorySource(bytes));
+  const { blockSize, blockCount } = parseSuperblock(bytes.subarray(SUPERBLOCK_AT));
+  const disk = new Disk(new Medium(store), blockSize, blockCount);
+  const fs = openFilesystem(disk);
+  const inodeAt = (path) =>
+    path
+      .split('/')
+      .filter(Boolean)
+      .reduce((parent, name) => new Inode(fs, findEntry(parent, name).ino), new Inode(fs, INO.root));
+  change({ fs, disk, inodeAt });
+  writeHome(fs.takeChanges(), disk);
+  return bytesOf(store);
+}
+
+/** The root or a node of an extent tree, from `[logical, block, length]`. */
+export function writeExtents(bytes, depth, entries) {
+  const limit = Math.floor(bytes.length / EXTENT.size) - 1;
+  EXTENT_HEADER.write(bytes.fill(0), LE, { magic: EXTENT_MAGIC, count: entries.length, limit, depth });
+  for (const [index, [logical, block, length]] of entries.entries())
+    (depth > 0 ? EXTENT_INDEX : EXTENT).write(bytes, LE, { logical, block, length }, entryOffset(index));
+}
+
+export function giveExtents(inode, depth, entries) {
+  inode.fs.setFeature('extent', true);
+  inode.set({ flags: INODE_FLAG.extents });
+  writeExtents(inode.changeMap(), depth, entries);
 }

@@ -24,3 +24,11 @@ it('makes fewer inodes by default if they are large', async () => {
   const { info } = await inspect(buildBytes('ext3', dir(), { size: 8 << 20, inodeSize: 4096 }));
   expect(JSON.stringify(info)).toContain('"inodes":{"total":256,');
 });
+
+it.each([
+  [{ inodes: 100_000 }, /^--inodes 100000 is too much for 8 MiB/],
+  [{ journalSize: 8 << 20 }, /^--journal-size 8M is too much for 8 MiB/],
+  [{ inodes: 100_000, journalSize: 8 << 20 }, /^--inodes 100000 with --journal-size 8M/],
+])('blames %j, and not the content, for what does not fit', (options, message) => {
+  expect(() => buildBytes('ext3', dir(), { size: 8 << 20, ...options })).toThrow(message);
+});

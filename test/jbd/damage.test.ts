@@ -91,6 +91,16 @@ it('stops in a log that never ends', () => {
   expect(verdicts(rig.scan())).toEqual(['error journal-overrun']);
 });
 
+it('refuses a log of more revokes than memory should hold', () => {
+  const rig = new Rig({ logBlocks: 4300 });
+  commit(rig.open(), { 1: 1 });
+  const block = new Uint8Array(BLOCK);
+  Header.write(block, 'big', { magic: MAGIC, type: BlockType.revoke, sequence: 2 });
+  RevokeHeader.set('used', block, 'big', BLOCK);
+  for (const at of range(4200)) rig.place.log.write(1 + at, block);
+  expect(() => rig.scan()).toThrow(/revokes over 1048576 blocks/);
+});
+
 it.each<[Partial<ValuesOf<typeof Superblock>>, RegExp]>([
   [{ magic: 0 }, /no magic/],
   [{ type: 9 }, /unknown type/],

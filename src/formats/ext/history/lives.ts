@@ -4,10 +4,11 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Inode } from '../inode.js';
 import { EVERY_BLOCK } from '../map.js';
+import { requirePossibleSize } from '../validity.js';
 import type { Tenure } from './blocks.js';
 import type { InodeState, InodeStates } from './states.js';
 
-export interface Holding extends Tenure {
+interface Holding extends Tenure {
   /** Absent for a block of the map itself. */
   logical?: number;
 }
@@ -81,7 +82,8 @@ export function livesOf(states: InodeStates, ino: number): Snapshot[][] {
       before?.generation === state.generation && (before.isLinked || !state.isLinked) ? before : undefined;
     const snapshot = unlessCorrupt(() => {
       const inode = states.inodeAt(ino, state.last);
-      const isFile = inode.type === 'file' && !inode.is('xattrValue') && Number.isSafeInteger(inode.size);
+      requirePossibleSize(inode);
+      const isFile = inode.type === 'file' && !inode.is('xattrValue');
       return isFile ? snapshotOf(states, inode, state, previous) : undefined;
     });
     snapshots.push(snapshot);
