@@ -105,7 +105,10 @@ export class Filesystem {
   }
 
   forget(range: Range): void {
-    this.changes.freed.push(range);
+    const last = this.changes.freed.at(-1);
+    // A file is freed from its end, a block at a time.
+    if (last?.start === range.end) last.start = range.start;
+    else this.changes.freed.push({ ...range });
     for (let block = range.start; block < range.end; block++) {
       this.changes.metadata.delete(block);
       this.cache.delete(block);

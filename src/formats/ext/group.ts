@@ -23,7 +23,8 @@ const UNINITIALIZED = {
   blockBitmap: GROUP_FLAG.blocksUninitialized,
   inodeBitmap: GROUP_FLAG.inodesUninitialized,
 };
-const lowRange = (field: Field): number => 2 ** (DESCRIPTOR.fields[field].size * 8);
+const lowRange = (field: Field): number =>
+  DESCRIPTOR.fields[field].size === WORD.size ? WORD_RANGE : MAX_U16 + 1;
 
 /** A block group: its descriptor and its two bitmaps. */
 export class Group {
