@@ -4,7 +4,8 @@ import { Random } from '../../src/base/random.js';
 import { crc32c } from '../../src/codecs/crc32c.js';
 import type { ValuesOf } from '../../src/codecs/struct.js';
 import { BlockType, Header, MAGIC, RevokeHeader, Superblock } from '../../src/jbd/layout.js';
-import { scanJournal, staleTransactions } from '../../src/jbd/scan.js';
+import { scanJournal } from '../../src/jbd/scan.js';
+import { staleTransactions } from '../../src/jbd/stale.js';
 import { BLOCK, commit, FEATURE_SETS, Rig, range, V1, V3, verdicts } from './rig.js';
 
 // The log of `threeTransactions`, by block.
@@ -88,6 +89,16 @@ it('stops in a log that never ends', () => {
     );
   }
   expect(verdicts(rig.scan())).toEqual(['error journal-overrun']);
+});
+
+it('refuses a log of more revokes than memory should hold', () => {
+  const rig = new Rig({ logBlocks: 4300 });
+  commit(rig.open(), { 1: 1 });
+  const block = new Uint8Array(BLOCK);
+  Header.write(block, 'big', { magic: MAGIC, type: BlockType.revoke, sequence: 2 });
+  RevokeHeader.set('used', block, 'big', BLOCK);
+  for (const at of range(4200)) rig.place.log.write(1 + at, block);
+  expect(() => rig.scan()).toThrow(/revokes over 1048576 blocks/);
 });
 
 it.each<[Partial<ValuesOf<typeof Superblock>>, RegExp]>([

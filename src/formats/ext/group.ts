@@ -1,5 +1,5 @@
 import { corrupt } from '../../base/errors.js';
-import { MAX_U16 } from '../../base/numbers.js';
+import { MAX_U16, sum } from '../../base/numbers.js';
 import { crc32c } from '../../codecs/crc32c.js';
 import { WORD_RANGE } from '../../codecs/struct.js';
 import { setBits } from './bitmap.js';
@@ -23,7 +23,8 @@ const UNINITIALIZED = {
   blockBitmap: GROUP_FLAG.blocksUninitialized,
   inodeBitmap: GROUP_FLAG.inodesUninitialized,
 };
-const lowRange = (field: Field): number => 2 ** (DESCRIPTOR.fields[field].size * 8);
+const lowRange = (field: Field): number =>
+  DESCRIPTOR.fields[field].size === WORD.size ? WORD_RANGE : MAX_U16 + 1;
 
 /** A block group: its descriptor and its two bitmaps. */
 export class Group {
@@ -154,6 +155,16 @@ export class Group {
 
 export function* groupsOf(fs: Filesystem): Generator<Group> {
   for (let index = 0; index < fs.sb.groupCount; index++) yield new Group(fs, index);
+}
+
+/** For a pass over what the groups' tables hold. Groups that all have the same tables would make it endless. */
+export function* groupsWithTables(fs: Filesystem): Generator<Group> {
+  let room = 2 * fs.storedBlocks;
+  for (const group of groupsOf(fs)) {
+    room -= sum(group.tables(), ({ block, count }) => Math.max(0, Math.min(count, fs.storedBlocks - block)));
+    if (room < 0) throw corrupt('the tables of the groups claim more blocks than the image has');
+    yield group;
+  }
 }
 
 /** As the groups count them. The superblock's own totals are exact only after an unmount. */
