@@ -1,6 +1,16 @@
 import { describe, expect, it } from 'vitest';
 import { zstd } from '../../src/codecs/zstd.js';
-import { expectBytes, expectCorrupt, fromHex, join, TEXT } from './compression-inputs.js';
+import { hasProgram, run } from '../support/cli.js';
+import {
+  expectBytes,
+  expectCorrupt,
+  FAR_REPEATS,
+  fromHex,
+  join,
+  nodeList,
+  noise,
+  TEXT,
+} from './compression-inputs.js';
 
 // By zstd 1.5.4.
 const STREAMED = fromHex(
@@ -20,6 +30,19 @@ describe('zstd', () => {
     expectBytes(zstd.decompress(STREAMED, TEXT.length), TEXT);
     const long = join(TEXT, Buffer.alloc(300_000), TEXT);
     expectBytes(zstd.decompress(THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM, long.length), long);
+  });
+
+  it.skipIf(!hasProgram('zstd')).each(['--fast=3', '-1', '-6', '-19'])('reads zstd %s', (level) => {
+    const varied = join(
+      nodeList(9000),
+      noise(3000),
+      noise(150_000).map((byte) => byte & 7),
+      FAR_REPEATS,
+    );
+    for (const input of [TEXT, varied.subarray(0, 16384), varied]) {
+      const { bytes } = run('zstd', [level, '-c'], { input });
+      expect(input.equals(zstd.decompress(bytes, input.length))).toBe(true);
+    }
   });
 
   it('does not allocate the window that a frame claims', () => {
@@ -53,7 +76,10 @@ describe('zstd', () => {
     ['a huge content size', 'e003000000010000001b000061', 3, 'more than its stated size'],
     ['a dictionary', '0100071b000061', 3, 'dictionary'],
     ['bytes after the frame', '00001b00006100', 3, 'after its frame'],
-    ['a flood of empty blocks', `0000${'000000'.repeat(100)}1b000061`, 3, 'too many blocks'],
+    ['98,000 matches of 64 KiB', '00584d000000ffffff5400003401', 16384, 'damaged block'],
+    ['a match before the start', '00584500000861015401020007', 4, 'outside its window'],
+    ['more literals than there are', '00584500000861015402020004', 5, 'damaged block'],
+    ['bits that no sequence uses', '00584500000861015401020008', 4, 'damaged block'],
     ['a reserved block type', '00000f000061', 1, 'damaged block'],
   ])('refuses %s', (_what, hex, size, reason) => {
     expectCorrupt(() => zstd.decompress(fromHex('28b52ffd', hex), size), reason);

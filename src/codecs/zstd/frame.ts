@@ -1,47 +1,49 @@
-import { corrupt, ENDS_EARLY, TOO_LONG, TOO_SHORT } from '../unpacking.js';
+import { filled } from '../../base/bytes.js';
+import { checkExpansion, corrupt, TOO_LONG, TOO_SHORT } from '../unpacking.js';
+import { damagedBlock, Input, METHOD } from './input.js';
 import * as layout from './layout.js';
+import { LiteralsReader } from './literals.js';
+import { SequenceDecoder } from './sequences.js';
 
-export const METHOD = 'zstd';
+/** A header and one byte can stand for a whole block. */
+const MAX_EXPANSION = layout.MAX_BLOCK_SIZE / (layout.BLOCK_HEADER_SIZE + 1);
 
-/** The blocks of the one frame in `input`, each with its header, once the framing has been checked. */
-export function splitFrame(input: Uint8Array, size: number): Uint8Array[] {
-  let at = 0;
-
-  function skip(length: number): void {
-    if (length > input.length - at) throw corrupt(METHOD, ENDS_EARLY);
-    at += length;
-  }
-
-  function readNumber(length: number): number {
-    skip(length);
-    return input.subarray(at - length, at).reduceRight((value, byte) => value * 256 + byte, 0);
-  }
-
-  if (readNumber(layout.MAGIC_SIZE) !== layout.MAGIC) throw corrupt(METHOD, 'does not start with a frame');
-  const descriptor = readNumber(1);
+/** Returns the descriptor. */
+function readHeader(input: Input, size: number): number {
+  if (input.number(layout.MAGIC_SIZE) !== layout.MAGIC) throw corrupt(METHOD, 'does not start with a frame');
+  const descriptor = input.number(1);
   if (descriptor & layout.RESERVED_FLAG) throw corrupt(METHOD, 'has a malformed frame header');
   const isSingleSegment = (descriptor & layout.SINGLE_SEGMENT_FLAG) !== 0;
-  if (!isSingleSegment) skip(1);
-  if (readNumber(layout.DICTIONARY_ID_SIZES[descriptor & layout.DICTIONARY_MASK]) !== 0) {
+  // The window's size does not matter, since the whole output is at hand.
+  if (!isSingleSegment) input.take(1);
+  if (input.number(layout.DICTIONARY_ID_SIZES[descriptor & layout.DICTIONARY_MASK]) !== 0) {
     throw corrupt(METHOD, 'needs a dictionary');
   }
   const width = layout.CONTENT_SIZE_SIZES[descriptor >> layout.CONTENT_SIZE_SHIFT] || Number(isSingleSegment);
-  const stated = width === 0 ? size : readNumber(width) + (width === 2 ? layout.TWO_BYTE_SIZE_BIAS : 0);
+  const stated = width === 0 ? size : input.number(width) + (width === 2 ? layout.TWO_BYTE_SIZE_BIAS : 0);
   if (stated !== size) throw corrupt(METHOD, stated > size ? TOO_LONG : TOO_SHORT);
+  return descriptor;
+}
 
-  // Each block costs the decoder a pass over its window, and no encoder makes them this small.
-  const maxBlocks = 64 + size / 2 ** layout.MIN_WINDOW_LOG;
-  const blocks: Uint8Array[] = [];
+export function decodeFrame(frame: Uint8Array, size: number): Uint8Array {
+  const input = new Input(frame);
+  const descriptor = readHeader(input, size);
+  checkExpansion(METHOD, frame, size, MAX_EXPANSION);
+  const output = Buffer.allocUnsafe(size);
+  const [literals, decoder] = [new LiteralsReader(), new SequenceDecoder(output)];
   for (let header = 0; !(header & layout.LAST_BLOCK_FLAG); ) {
-    const start = at;
-    header = readNumber(layout.BLOCK_HEADER_SIZE);
-    const length = header >> layout.BLOCK_SIZE_SHIFT;
+    header = input.number(layout.BLOCK_HEADER_SIZE);
+    const [type, length] = [header & layout.BLOCK_TYPE_MASK, header >> layout.BLOCK_SIZE_SHIFT];
     if (length > layout.MAX_BLOCK_SIZE) throw corrupt(METHOD, 'has an oversized block');
-    skip((header & layout.BLOCK_TYPE_MASK) === layout.RLE_BLOCK ? 1 : length);
-    if (blocks.push(input.subarray(start, at)) > maxBlocks) throw corrupt(METHOD, 'has too many blocks');
+    if (type === layout.BLOCK.raw) decoder.append(input.take(length));
+    else if (type === layout.BLOCK.rle) decoder.append(filled(length, input.number(1)));
+    else if (type === layout.BLOCK.compressed) {
+      const block = new Input(input.take(length));
+      decoder.decode(block, literals.read(block));
+    } else throw damagedBlock();
   }
-  if (descriptor & layout.CHECKSUM_FLAG) skip(layout.CHECKSUM_SIZE);
-  if (at < input.length) throw corrupt(METHOD, 'goes on after its frame');
-  if (size > blocks.length * layout.MAX_BLOCK_SIZE) throw corrupt(METHOD, TOO_SHORT);
-  return blocks;
+  if (descriptor & layout.CHECKSUM_FLAG) input.take(layout.CHECKSUM_SIZE);
+  if (input.rest.length > 0) throw corrupt(METHOD, 'goes on after its frame');
+  if (decoder.written < size) throw corrupt(METHOD, TOO_SHORT);
+  return output;
 }
