@@ -1,7 +1,7 @@
 // Whole reads and writes on descriptors, which may be pipes that another program made non-blocking.
-import { readSync, writeSync } from 'node:fs';
+import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import { MIB } from '../base/numbers.js';
-import { errnoOf } from './system-error.js';
+import { errnoOf, systemError } from './system-error.js';
 
 export const STDIN = 0;
 export const STDOUT = 1;
@@ -38,5 +38,18 @@ export function* readToEnd(fd: number): Generator<Uint8Array> {
     const count = whenReady(() => readSync(fd, buffer, 0, buffer.length, null));
     if (count === 0) return;
     yield buffer.subarray(0, count);
+  }
+}
+
+/** As `readToEnd`, for a path or for `-`. `name` is for messages. */
+export function* readPath(path: string, name: string): Generator<Uint8Array> {
+  let fd: number | undefined;
+  try {
+    fd = path === '-' ? STDIN : openSync(path, 'r');
+    yield* readToEnd(fd);
+  } catch (error) {
+    throw systemError(error, `read ${name}`);
+  } finally {
+    if (fd !== undefined && fd !== STDIN) closeSync(fd);
   }
 }

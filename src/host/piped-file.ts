@@ -1,7 +1,7 @@
-import { closeSync, openSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { piecesOf } from '../mtd/store.js';
 import { regularFile, type TreeNode } from '../vfs/tree.js';
-import { readToEnd, STDIN } from './descriptors.js';
+import { readPath } from './descriptors.js';
 import { scratchStore } from './image/file-store.js';
 import { systemError } from './system-error.js';
 
@@ -20,17 +20,8 @@ export function isStream(path: string): boolean {
 export function withPipedFile(path: string, time: number, use: (file: TreeNode) => void): void {
   const { store, close } = scratchStore();
   try {
-    const fd = path === '-' ? STDIN : openSync(path, 'r');
-    try {
-      for (const bytes of readToEnd(fd)) store.write(store.size, bytes);
-    } finally {
-      if (fd !== STDIN) closeSync(fd);
-    }
-  } catch (error) {
-    close();
-    throw systemError(error, `read ${path === '-' ? 'standard input' : path}`);
-  }
-  try {
+    for (const bytes of readPath(path, path === '-' ? 'standard input' : path))
+      store.write(store.size, bytes);
     use(regularFile(time, store.size, () => piecesOf(store)));
   } finally {
     close();

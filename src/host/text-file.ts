@@ -1,12 +1,11 @@
 // Reads the text files that users hand us, however their editor saved them.
 import { isUtf8 } from 'node:buffer';
-import { closeSync, openSync } from 'node:fs';
+
 import { concat, copyOf } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { formatSize, MIB } from '../base/numbers.js';
-import { readToEnd, STDIN } from './descriptors.js';
-import { systemError } from './system-error.js';
+import { readPath } from './descriptors.js';
 
 export interface Line {
   /** For messages: the file's name and the line's number. */
@@ -16,24 +15,18 @@ export interface Line {
 
 const LARGEST_TEXT = 64 * MIB;
 
+const overLimit = (what: string, most: string): FlashfsError =>
+  new FlashfsError('limit', `${what} is over ${most}; is it text?`);
+
 function readAll(path: string, name: string): Uint8Array {
-  let fd: number | undefined;
-  try {
-    fd = path === '-' ? STDIN : openSync(path, 'r');
-    const pieces: Uint8Array[] = [];
-    let size = 0;
-    for (const piece of readToEnd(fd)) {
-      size += piece.length;
-      if (size > LARGEST_TEXT)
-        throw new FlashfsError('limit', `${name} is over ${formatSize(LARGEST_TEXT)}; is it text?`);
-      pieces.push(copyOf(piece));
-    }
-    return concat(pieces);
-  } catch (error) {
-    throw systemError(error, `read ${name}`);
-  } finally {
-    if (fd !== undefined && fd !== STDIN) closeSync(fd);
+  const pieces: Uint8Array[] = [];
+  let size = 0;
+  for (const piece of readPath(path, name)) {
+    size += piece.length;
+    if (size > LARGEST_TEXT) throw overLimit(name, formatSize(LARGEST_TEXT));
+    pieces.push(copyOf(piece));
   }
+  return concat(pieces);
 }
 
 /** Without a byte-order mark, UTF-16 shows in the zero half of its first character, which is ASCII. */

@@ -2,20 +2,20 @@ import { concat, type Endian } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
 import { fromText } from '../base/names.js';
 import { MAX_U32 } from '../base/numbers.js';
-import { Struct, u16, u32 } from '../codecs/struct.js';
+import {
+  ALL_PERMISSIONS,
+  COMPACT_VERSION,
+  ENTRY,
+  HEADER,
+  SHORT_ENTRY,
+  TAG,
+  XATTR_VERSION,
+} from './acl-layout.js';
 
 export const ACL_ACCESS = fromText('system.posix_acl_access');
 export const ACL_DEFAULT = fromText('system.posix_acl_default');
 
-// From Linux, include/uapi/linux/posix_acl_xattr.h. JFFS2, F2FS and ext share the compact form.
-const HEADER = new Struct(4, { version: u32(0) });
-const SHORT_ENTRY = new Struct(4, { tag: u16(0), permissions: u16(2) });
-const ENTRY = new Struct(8, { ...SHORT_ENTRY.fields, id: u32(4) });
-const XATTR_VERSION = 2;
-const COMPACT_VERSION = 1;
-const TAG = { owner: 1, user: 2, owningGroup: 4, group: 8, mask: 0x10, other: 0x20 };
-
-interface AclEntry {
+export interface AclEntry {
   tag: number;
   permissions: number;
   id: number;
@@ -47,10 +47,24 @@ function encode(entries: AclEntry[], endian: Endian, version: number): Uint8Arra
 function parseValid(value: Uint8Array): AclEntry[] {
   const entries = parse(value, 'little', XATTR_VERSION);
   const letters = new Map(Object.values(TAG).map((tag, index) => [tag, 'uUgGmo'[index]]));
-  if (!entries || !/^u(?:gm?|U*gG*m)o$/.test(entries.map(({ tag }) => letters.get(tag)).join(''))) {
+  const spelled = entries?.map(({ tag, permissions }) =>
+    permissions > ALL_PERMISSIONS ? '?' : letters.get(tag),
+  );
+  if (!entries || !/^u(?:gm?|U*gG*m)o$/.test(spelled?.join('') ?? '')) {
     throw new FlashfsError('invalid', 'the value is not a POSIX ACL in the form that getxattr returns');
   }
   return entries;
+}
+
+/** The value that getxattr returns for these entries. Throws 'invalid' unless Linux would accept it. */
+export function aclOf(entries: readonly AclEntry[]): Uint8Array {
+  const value = encode(
+    entries.toSorted((a, b) => a.tag - b.tag || a.id - b.id),
+    'little',
+    XATTR_VERSION,
+  );
+  parseValid(value);
+  return value;
 }
 
 /** From the form on flash to the one that getxattr returns; undefined if it is malformed. */
@@ -73,15 +87,12 @@ function modeEntries(entries: AclEntry[]): [AclEntry, number][] {
 /** The access ACL after a chmod. */
 export function aclWithMode(value: Uint8Array, mode: number): Uint8Array {
   const entries = parseValid(value);
-  for (const [entry, shift] of modeEntries(entries)) entry.permissions = (mode >> shift) & 7;
+  for (const [entry, shift] of modeEntries(entries)) entry.permissions = (mode >> shift) & ALL_PERMISSIONS;
   return encode(entries, 'little', XATTR_VERSION);
 }
 
 /** The mode after the access ACL is set. */
 export function modeWithAcl(mode: number, value: Uint8Array): number {
   const entries = modeEntries(parseValid(value));
-  return entries.reduce(
-    (bits, [{ permissions }, shift]) => bits | ((permissions & 7) << shift),
-    mode & ~0o777,
-  );
+  return entries.reduce((bits, [{ permissions }, shift]) => bits | (permissions << shift), mode & ~0o777);
 }

@@ -2,6 +2,9 @@ import { type ByteString, toBytes } from '../base/names.js';
 
 export const ROOT_PATH = '/' as ByteString;
 
+/** How many symlinks Linux follows in one path. */
+export const MAX_SYMLINKS = 40;
+
 export function joinPath(directory: ByteString, name: ByteString): ByteString {
   return (directory.endsWith('/') ? directory + name : `${directory}/${name}`) as ByteString;
 }

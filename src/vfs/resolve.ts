@@ -1,9 +1,7 @@
 import { type ErrorCode, FlashfsError } from '../base/errors.js';
 import { type ByteString, printable } from '../base/names.js';
-import { splitPath } from './path.js';
+import { MAX_SYMLINKS, splitPath } from './path.js';
 import type { Volume } from './volume.js';
-
-const MAX_SYMLINKS = 40;
 
 const REASONS = {
   'not-found': 'no such file or directory',

@@ -105,7 +105,7 @@ describe('what is restored', () => {
     const shared = file('data', { mode: 0o4750, atime: 7, mtime: -86400 });
     const children = { 'f\xff': shared, '-p\xfe': node('fifo', { mode: 0o662 }), l: link('/a/../\xfd') };
     const root = dir({ 'd\xfc': dir(children, { mode: 0o1770, mtime: 5 }), hard: shared }, { mode: 0o751 });
-    expect(extract(root)).toEqual({ written: 5, skipped: 0 });
+    extract(root);
     expect(findings).toEqual([]);
     expect(stat('hard')).toMatchObject({ mode: 0o104750, nlink: 2, atimeMs: 7000, mtimeMs: -86400_000 });
     expect(text('d\xfc/f\xff')).toBe('data');
@@ -154,7 +154,7 @@ describe('what is restored', () => {
       for (const version of ['old', 'new']) {
         const shared = file(version, { mode: 0o400 });
         const closed = dir({ inner: dir({ f: shared }, { mode: 0o500 }) }, { mode: 0 });
-        expect(extract(dir({ closed, z: shared }, { mode: 0o555 }))).toEqual({ written: 4, skipped: 0 });
+        extract(dir({ closed, z: shared }, { mode: 0o555 }));
         expect(findings).toEqual([]);
         expect([modeOf('.'), modeOf('closed'), text('z'), stat('z').nlink]).toEqual([0o555, 0, version, 2]);
       }
@@ -191,7 +191,7 @@ describe('confinement', () => {
     const names = ['', '.', '..', '../outside/victim', `${outside}/victim`, 'a\0b', 'l/victim'];
     const children = Object.fromEntries(names.map((name) => [name, file('bad')]));
     const root = dir({ ...children, '..': dir({ outside: dir({ victim: file('bad') }) }), l: link(outside) });
-    expect(extract(root)).toEqual({ written: 1, skipped: 9 });
+    extract(root);
     expect(findings.map(({ severity, code }) => `${severity} ${code}`)).toEqual(
       names.map(() => 'error unsafe-name'),
     );
@@ -243,7 +243,7 @@ describe('confinement', () => {
     const first = { D: dir({}), F: file('first'), L: link(outside) };
     const root = dir({ ...first, d: link(outside), f: file('second'), l: dir({ victim: file('bad') }) });
     for (const _pass of ['fresh', 'over the first']) {
-      expect(extract(root)).toEqual({ written: 3, skipped: 4 });
+      extract(root);
       expect(reported()).toEqual(['d', 'f', 'l'].map((name) => `warning name-collision /${name}`));
       expect(text('f')).toBe('first');
     }
@@ -276,9 +276,9 @@ describe('what cannot be restored', () => {
   it('long names, long paths and impossible targets', () => {
     let deep = dir({});
     for (let depth = 0; depth < 20_000; depth++) deep = dir({ ['d'.repeat(100)]: deep });
-    const counts = extract(dir({ deep, l: link('a\0b'), ['n'.repeat(300)]: file('x'), z: file('z') }));
+    extract(dir({ deep, l: link('a\0b'), ['n'.repeat(300)]: file('x'), z: file('z') }));
     expect(findings.map(({ code }) => code)).toEqual(['name-too-long', 'symlink-skipped', 'name-too-long']);
-    expect([counts.written + counts.skipped, text('z')]).toEqual([20_004, 'z']);
+    expect(text('z')).toBe('z');
   });
 
   it('FIFOs and xattrs without their programs', () => {
@@ -314,10 +314,10 @@ describe('what cannot be restored', () => {
         throw new FlashfsError('corrupt', 'bad checksum');
       },
     });
-    const counts = extract(dir({ a: broken, b: broken, c: file('too long', { size: 1 }), z: file('z') }));
+    extract(dir({ a: broken, b: broken, c: file('too long', { size: 1 }), z: file('z') }));
     expect(reported()).toEqual(['a', 'b', 'c'].map((name) => `error content-unreadable /${name}`));
     expect(findings[0].message).toContain('bad checksum');
-    expect([counts, fs.readdirSync(dest)]).toEqual([{ written: 1, skipped: 3 }, ['z']]);
+    expect(fs.readdirSync(dest)).toEqual(['z']);
   });
 
   it('anything, once the disk is full', () => {

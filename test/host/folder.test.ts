@@ -99,12 +99,11 @@ describe('readHostTree', () => {
     expect(read(`${work}/f`)).toMatchObject({ atime: time, mtime: time, ctime: time });
   });
 
-  it('follows the given path, and leaves out what is excluded', () => {
-    fs.mkdirSync(at('d/out'), { recursive: true });
-    fs.writeFileSync(at('d/out/f'), '');
+  it('follows the given path', () => {
+    fs.mkdirSync(at('d'));
     fs.writeFileSync(at('d/in'), '');
     fs.symlinkSync('d', at('link'));
-    expect(pathsOf(read(`${work}/link`, { exclude: (stat) => stat.isDirectory() }))).toEqual(['/', '/in']);
+    expect(pathsOf(read(`${work}/link`))).toEqual(['/', '/in']);
   });
 
   it('streams in aligned chunks, afresh each time', () => {
@@ -155,13 +154,12 @@ describe('readHostTree', () => {
     expect(read().xattrs.size).toBe(0);
   });
 
-  it.skipIf(!hasAttr)('fails on xattrs that it may not read, unless their file is excluded', () => {
+  it.skipIf(!hasAttr)('fails on xattrs that it may not read', () => {
     fs.writeFileSync(at('secret'), '');
     execFileSync('setfattr', ['-n', 'user.a', '-v', '1', `${work}/secret`]);
     fs.chmodSync(at('secret'), 0);
     withoutRoot(() => {
       expect(() => read(work, { xattrs: true })).toThrow(/secret.*Permission denied/);
-      expect(pathsOf(read(work, { xattrs: true, exclude: () => true }))).toEqual(['/']);
     });
   });
 

@@ -11,7 +11,7 @@ export const RECENT_DISTANCES = 4;
 // A length falls in the low, middle or high band. The first two have a tree for each position state.
 export const MIN_LENGTH = 2;
 export const SHORT_BAND_BITS = 3;
-export const SHORT_BAND_SIZE = 1 << SHORT_BAND_BITS;
+const SHORT_BAND_SIZE = 1 << SHORT_BAND_BITS;
 export const HIGH_BAND_BITS = 8;
 export const MIDDLE_BAND_START = MIN_LENGTH + SHORT_BAND_SIZE;
 export const HIGH_BAND_START = MIDDLE_BAND_START + SHORT_BAND_SIZE;

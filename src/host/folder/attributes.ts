@@ -1,12 +1,13 @@
 import { chmodSync, fchmodSync, fchownSync, futimesSync, lchownSync, lstatSync, lutimesSync } from 'node:fs';
 import { type ByteString, printable, toBytes } from '../../base/names.js';
 import { MAX_U32, plural } from '../../base/numbers.js';
+import { ACL_ACCESS } from '../../vfs/acl.js';
 import type { Report } from '../../vfs/finding.js';
 import { PERMISSION_MASK } from '../../vfs/inode.js';
 import { reasonOf, systemError } from '../system-error.js';
 import { asRefusal } from './refusal.js';
 import { WORKING_MODE } from './target-folder.js';
-import { ACCESS_ACL, type Extracted, writeXattrs } from './write-xattrs.js';
+import { type Extracted, writeXattrs } from './write-xattrs.js';
 
 const SETUID_AND_SETGID = 0o6000;
 /** To chown this means "leave as it is", which would make a setuid file ours. */
@@ -48,7 +49,7 @@ export class AttributeRestorer {
     const others = this.awaitingXattrs.map(({ entry }) => entry);
     writeXattrs([...others, ...deepestFirst.filter((folder) => this.needsXattrs(folder))], this.report);
     for (const folder of this.folders) {
-      if (!this.withXattrs || !folder.node.xattrs.has(ACCESS_ACL)) continue;
+      if (!this.withXattrs || !folder.node.xattrs.has(ACL_ACCESS)) continue;
       // The ACL may have locked us out early.
       this.attempt(folder, 'mode', () => chmodSync(toBytes(folder.hostPath), WORKING_MODE));
     }

@@ -19,12 +19,6 @@ export interface ExtractOptions {
   report: Report;
 }
 
-/** Names below the root. What a skipped folder holds is skipped too. */
-export interface ExtractCounts {
-  written: number;
-  skipped: number;
-}
-
 /** An entry that is still to be written into `folder`. */
 interface Job {
   folder: TargetFolder;
@@ -37,7 +31,7 @@ interface Job {
 const PRIVATE_FILE = 0o600;
 
 /** Writes the tree into `destination` and changes nothing outside it; `TargetFolder` says why not. */
-export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): ExtractCounts {
+export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): void {
   if (root.type !== 'dir') throw new FlashfsError('not-directory', 'the root of the tree is not a directory');
   const opened = openDestination(destination);
   const extraction = new Extraction(opened.folder.hostPath, options);
@@ -70,23 +64,19 @@ class Extraction {
     this.attributes = new AttributeRestorer(xattrs, report);
   }
 
-  run(root: TreeNode, { folder, created }: Destination): ExtractCounts {
-    const counts = { written: 0, skipped: 0 };
+  run(root: TreeNode, { folder, created }: Destination): void {
     if (created) this.attributes.restore({ node: root, path: ROOT_PATH, hostPath: folder.hostPath });
     this.queueChildren(root, ROOT_PATH, folder);
     for (let job = this.pending.pop(); job; job = this.pending.pop()) {
       try {
         this.write(job);
-        counts.written++;
       } catch (error) {
         const refusal = asRefusal(error);
         if (!refusal) throw systemError(error, `write ${printable(joinPath(job.folder.hostPath, job.name))}`);
         this.report(refusal.findingAt(job.path));
-        counts.skipped += countEntries(job.node);
       }
     }
     this.attributes.finish();
-    return counts;
   }
 
   private queueChildren(directory: TreeNode, path: ByteString, folder: TargetFolder): void {
@@ -161,11 +151,4 @@ class Extraction {
       folder.place(name, (path) => symlinkSync(toBytes(target), path));
     }
   }
-}
-
-/** Builds no paths, which would take quadratic time in the very trees that are too deep to extract. */
-function countEntries(top: TreeNode): number {
-  const nodes = [top];
-  for (const node of nodes) for (const child of node.children?.values() ?? []) nodes.push(child);
-  return nodes.length;
 }

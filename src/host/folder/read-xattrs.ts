@@ -19,8 +19,7 @@ export function readXattrs(root: TreeNode, path: string): void {
   if (!succeeded && complaints.length === 0) throw failure('getfattr failed');
   // getfattr exits with 0 even when it was refused a value.
   for (const line of complaints) {
-    const { subject, reason } = parseComplaint(line);
-    if (reason !== NO_XATTRS_HERE && !isExcluded(root, subject)) throw failure(printable(line));
+    if (parseComplaint(line).reason !== NO_XATTRS_HERE) throw failure(printable(line));
   }
   for (const [file, xattrs] of parseDump(output)) {
     const node = nodeAt(root, file);
@@ -44,11 +43,4 @@ function nodeAt(root: TreeNode, file: ByteString): TreeNode | undefined {
   let node: TreeNode | undefined = root;
   for (const name of splitPath(file)) if (name !== '.') node = node?.children?.get(name);
   return node;
-}
-
-/** Whether a complaint is about something that the tree leaves out, wherever the path in it ends. */
-function isExcluded(root: TreeNode, subject: ByteString): boolean {
-  if (!subject.startsWith('./')) return false;
-  const ends = [...subject.matchAll(/: |$/g)].map((match) => match.index);
-  return ends.every((end) => !nodeAt(root, subject.slice(0, end) as ByteString));
 }

@@ -12,8 +12,6 @@ import { readXattrs } from './read-xattrs.js';
 export interface ReadOptions {
   xattrs: boolean;
   report: Report;
-  /** Leaves out an entry below the root, and all that it holds. */
-  exclude?: (stat: BigIntStats) => boolean;
 }
 
 const NANOSECONDS = 1_000_000_000n;
@@ -24,12 +22,12 @@ export function readHostTree(path: string, options: ReadOptions): TreeNode {
   const hostPath = fromText(path);
   const root = reading(hostPath, (bytes) => nodeOf(hostPath, statSync(bytes, { bigint: true })));
   if (!root) throw new FlashfsError('unsupported', `cannot read ${printable(hostPath)}: unknown file type`);
-  listBelow(root, hostPath, options);
+  listBelow(root, hostPath, options.report);
   if (options.xattrs) readXattrs(root, path);
   return root;
 }
 
-function listBelow(root: TreeNode, rootHostPath: ByteString, { exclude, report }: ReadOptions): void {
+function listBelow(root: TreeNode, rootHostPath: ByteString, report: Report): void {
   const linked = new Map<string, TreeNode>();
   const pending = root.children ? [{ children: root.children, hostPath: rootHostPath, path: ROOT_PATH }] : [];
   for (let folder = pending.pop(); folder; folder = pending.pop()) {
@@ -37,7 +35,7 @@ function listBelow(root: TreeNode, rootHostPath: ByteString, { exclude, report }
     for (const name of names.sort(compareNames)) {
       const hostPath = joinPath(folder.hostPath, name);
       const stat = reading(hostPath, (bytes) => lstatSync(bytes, { bigint: true }));
-      if (exclude?.(stat)) continue;
+
       const identity = stat.nlink > 1n && !stat.isDirectory() ? `${stat.dev}:${stat.ino}` : undefined;
       const node = (identity && linked.get(identity)) || nodeOf(hostPath, stat);
       if (!node) {

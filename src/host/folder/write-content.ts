@@ -1,6 +1,7 @@
-import { ftruncateSync, writeSync } from 'node:fs';
+import { ftruncateSync } from 'node:fs';
 import { KIB } from '../../base/numbers.js';
 import type { TreeNode } from '../../vfs/tree.js';
+import { writeAll } from '../descriptors.js';
 import { dataRuns } from './data-runs.js';
 
 const GATHER_SIZE = 256 * KIB;
@@ -14,23 +15,19 @@ export class ContentWriter {
     let length = 0;
     for (const { offset, bytes } of dataRuns(file)) {
       if (offset !== start + length || length + bytes.length > GATHER_SIZE) {
-        writeFully(fd, this.gathered, length, start);
+        writeAll(fd, this.gathered.subarray(0, length), start);
         start = offset;
         length = 0;
       }
       if (bytes.length >= GATHER_SIZE) {
-        writeFully(fd, bytes, bytes.length, offset);
+        writeAll(fd, bytes, offset);
         start = offset + bytes.length;
       } else {
         this.gathered.set(bytes, length);
         length += bytes.length;
       }
     }
-    writeFully(fd, this.gathered, length, start);
+    writeAll(fd, this.gathered.subarray(0, length), start);
     if (start + length < file.size) ftruncateSync(fd, file.size);
   }
-}
-
-function writeFully(fd: number, bytes: Uint8Array, length: number, position: number): void {
-  for (let done = 0; done < length; ) done += writeSync(fd, bytes, done, length - done, position + done);
 }

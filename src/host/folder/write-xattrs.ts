@@ -1,6 +1,7 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import { MIB } from '../../base/numbers.js';
+import { ACL_ACCESS } from '../../vfs/acl.js';
 import type { Report } from '../../vfs/finding.js';
 import type { TreeNode } from '../../vfs/tree.js';
 import { runProgram } from './program.js';
@@ -13,8 +14,6 @@ export interface Extracted {
   hostPath: ByteString;
 }
 
-/** Setting this one sets the mode too, which can take away the right to set the others. */
-export const ACCESS_ACL = 'system.posix_acl_access' as ByteString;
 const BATCH_SIZE = 8 * MIB;
 /** "No space left" is not here: it is also the answer to a value that is merely too large. */
 const FATAL_REASON = /input\/output error|i\/o error/;
@@ -53,7 +52,8 @@ function settableXattrs({ node, path }: Extracted, refuse: Refuse): [ByteString,
     if (name === '' || name.includes('\0')) refuse(`'${printable(name)}' is not a valid name`, path);
     else settable.push([name, value]);
   }
-  return settable.sort(([a], [b]) => Number(a === ACCESS_ACL) - Number(b === ACCESS_ACL));
+  // The access ACL sets the mode too, which can take away the right to set the others.
+  return settable.sort(([a], [b]) => Number(a === ACL_ACCESS) - Number(b === ACL_ACCESS));
 }
 
 function runSetfattr(batch: Extracted[], dump: string, refuse: Refuse): void {

@@ -3,6 +3,8 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { piecesOf } from '../../mtd/store.js';
+import { PERMISSION_MASK } from '../../vfs/inode.js';
+import { MAX_SYMLINKS } from '../../vfs/path.js';
 import { STDOUT, writeAll } from '../descriptors.js';
 import { onInterrupt } from '../interrupt.js';
 import { errnoOf, systemError } from '../system-error.js';
@@ -18,11 +20,8 @@ export interface Output {
   close(): void;
 }
 
-const MAX_SYMLINKS = 40;
-const PERMISSIONS = 0o7777;
-
 /** The file that a write to `path` would reach, whether or not it exists yet. */
-export function finalPath(path: string): string {
+function finalPath(path: string): string {
   let current = path;
   for (let hops = 0; hops < MAX_SYMLINKS; hops++) {
     current = join(fs.realpathSync.native(dirname(current)), basename(current));
@@ -42,7 +41,7 @@ function inherit(fd: number, old: fs.Stats): void {
       throw new FlashfsError('io', "cannot keep the image's owner and group; write to a new file instead");
     }
   }
-  fs.fchmodSync(fd, old.mode & PERMISSIONS);
+  fs.fchmodSync(fd, old.mode & PERMISSION_MASK);
 }
 
 function syncFolder(folder: string): void {

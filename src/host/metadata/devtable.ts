@@ -1,13 +1,16 @@
 // Applies a device table, the format of makedevs, to a tree.
+
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, escapeControls, fromText, printable } from '../../base/names.js';
+import { type ByteString, escapeControls, printable } from '../../base/names.js';
 import { ACL_ACCESS, aclWithMode } from '../../vfs/acl.js';
 import type { Report } from '../../vfs/finding.js';
 import { type FileType, isDevice } from '../../vfs/inode.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree.js';
 import { readLines } from '../text-file.js';
-import { withCapabilities } from './capability-text.js';
+import { putXattr } from './assign.js';
+import { withCapabilities } from './capabilities.js';
 import { parseRule, type Rule } from './devtable-line.js';
+import { CAPABILITY } from './security-xattrs.js';
 import { accountsOf, lookUp } from './tree-lookup.js';
 
 export interface DevtableOptions {
@@ -18,7 +21,6 @@ export interface DevtableOptions {
   mtdUtils?: boolean;
 }
 
-const CAPABILITY = fromText('security.capability');
 const MOST_CREATED = 100_000;
 const NOUNS: Readonly<Record<FileType, string>> = {
   file: 'file',
@@ -34,10 +36,6 @@ const isSpecial = (type: FileType): boolean => isDevice(type) || type === 'fifo'
 /** Without root, an empty file often stands in for a device. */
 const isPlaceholder = ({ type, size }: TreeNode): boolean =>
   isSpecial(type) || (type === 'file' && size === 0);
-
-function setXattr(node: TreeNode, name: ByteString, value: Uint8Array): void {
-  node.xattrs = new Map(node.xattrs).set(name, value);
-}
 
 class Table {
   private readonly root: TreeNode;
@@ -140,7 +138,7 @@ class Table {
     node.mode = mode;
     // An access ACL overrules the mode, so it has to follow, as it does on chmod.
     const acl = node.xattrs.get(ACL_ACCESS);
-    if (acl && !this.options.mtdUtils) setXattr(node, ACL_ACCESS, aclWithMode(acl, mode));
+    if (acl && !this.options.mtdUtils) putXattr(node, ACL_ACCESS, aclWithMode(acl, mode));
   }
 
   private addCapabilities(clauses: string[]): void {
@@ -152,7 +150,7 @@ class Table {
     for (const node of this.subjects) {
       if (node.type !== 'file')
         throw new FlashfsError('invalid', `a ${NOUNS[node.type]} cannot have capabilities, only a file`);
-      setXattr(node, CAPABILITY, withCapabilities(node.xattrs.get(CAPABILITY), clauses));
+      putXattr(node, CAPABILITY, withCapabilities(node.xattrs.get(CAPABILITY), clauses));
     }
   }
 

@@ -1,4 +1,5 @@
 // Gives a tree the owners, modes and capabilities of an Android fs_config file.
+
 import { type ByteString, escapeControls } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import { ACL_ACCESS, aclWithMode } from '../../vfs/acl.js';
@@ -14,8 +15,9 @@ import {
   putXattr,
   reportEntries,
 } from './assign.js';
+import { capabilityValue } from './capabilities.js';
 import { type FsConfigLine, readFsConfig } from './fs-config-lines.js';
-import { CAPABILITY, capabilityValue, labelValue, SELINUX } from './security-xattrs.js';
+import { CAPABILITY, labelValue, SELINUX } from './security-xattrs.js';
 
 export function applyFsConfig(
   tree: TreeNode,

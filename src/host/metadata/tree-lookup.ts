@@ -4,10 +4,9 @@ import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls, fromBytes, fromText, printable } from '../../base/names.js';
 import { formatSize, MIB } from '../../base/numbers.js';
 import { denseContent } from '../../vfs/content.js';
-import { splitPath } from '../../vfs/path.js';
+import { MAX_SYMLINKS, splitPath } from '../../vfs/path.js';
 import type { TreeNode } from '../../vfs/tree.js';
 
-const MAX_SYMLINKS = 40;
 const LARGEST_ACCOUNT_FILE = 16 * MIB;
 
 /** Where a path ends. Only the root, and a path that ends in `.` or `..`, has no `slot`. */

@@ -1,6 +1,5 @@
 // The ustar header and pax records of POSIX.1-2001, with the extensions of GNU tar, star and libarchive.
 
-import { Struct, u16, u32 } from '../../codecs/struct.js';
 import type { FileType } from '../../vfs/inode.js';
 
 export const BLOCK_SIZE = 512;
@@ -152,12 +151,4 @@ export const OLD_SPARSE = {
   realSize: { offset: 483, length: 12 },
   /** An entry is two numbers: offset and length. */
   numberLength: 12,
-} as const;
-
-/** What a text ACL becomes. From Linux, include/uapi/linux/posix_acl_xattr.h. */
-export const ACL = {
-  header: new Struct(4, { version: u32(0) }),
-  entry: new Struct(8, { tag: u16(0), permissions: u16(2), id: u32(4) }),
-  version: 2,
-  tags: { owner: 1, user: 2, owningGroup: 4, group: 8, mask: 0x10, other: 0x20 },
 } as const;

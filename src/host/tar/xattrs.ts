@@ -1,15 +1,16 @@
 // Gathers a member's xattrs from the records of GNU tar, star and libarchive.
+
 import { corrupt, hasCode } from '../../base/errors.js';
-import { type ByteString, fromText, toBytes } from '../../base/names.js';
+import { type ByteString, toBytes } from '../../base/names.js';
 import { ACL_ACCESS, ACL_DEFAULT, modeWithAcl } from '../../vfs/acl.js';
 import type { Xattrs } from '../../vfs/inode.js';
+import { SELINUX } from '../metadata/security-xattrs.js';
 import { aclFromText, type KnownIds } from './acl-text.js';
 import { excerpt } from './fields.js';
 import { LIBARCHIVE_XATTR_PREFIX, PAX_KEY, XATTR_PREFIX } from './layout.js';
 import type { StoredMember } from './member.js';
 import type { Records } from './pax.js';
 
-const SELINUX = fromText('security.selinux');
 const TEXT_ACLS = [
   [PAX_KEY.accessAcl, ACL_ACCESS],
   [PAX_KEY.defaultAcl, ACL_DEFAULT],

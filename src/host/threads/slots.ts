@@ -5,7 +5,7 @@ import type { Codec, Recipe } from '../../codecs/codec.js';
 
 export const STATE = { free: 0, ready: 1, taken: 2, done: 3 } as const;
 export const SLOT_BYTES: number = 256 * KIB;
-export const SLOT_TASKS = 512;
+const SLOT_TASKS = 512;
 /** Counts the batches that were made ready, so that a worker has one word to wait on; negative means stop. */
 export const SIGNAL = 0;
 

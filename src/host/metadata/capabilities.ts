@@ -1,25 +1,8 @@
-// File capabilities as setcap(8) spells them, such as `cap_net_raw,cap_net_admin+ep`.
+// The value of `security.capability`, from a mask or from setcap(8)'s text, such as `cap_net_raw,cap_net_admin+ep`.
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { Struct, u32 } from '../../codecs/struct.js';
+import { CAP_DATA, EFFECTIVE, NAMES, REVISION_2 } from './capability-layout.js';
 
-// From Linux, include/uapi/linux/capability.h: `vfs_cap_data`, and the names in the order of their numbers.
-const CAP_DATA = new Struct(20, {
-  magic: u32(0),
-  permittedLow: u32(4),
-  inheritableLow: u32(8),
-  permittedHigh: u32(12),
-  inheritableHigh: u32(16),
-});
-const REVISION_2 = 0x02000000;
-const EFFECTIVE = 1;
-const NAMES = `chown dac_override dac_read_search fowner fsetid kill setgid setuid setpcap linux_immutable
-  net_bind_service net_broadcast net_admin net_raw ipc_lock ipc_owner sys_module sys_rawio sys_chroot
-  sys_ptrace sys_pacct sys_admin sys_boot sys_nice sys_resource sys_time sys_tty_config mknod lease
-  audit_write audit_control setfcap mac_override mac_admin syslog wake_alarm block_suspend audit_read
-  perfmon bpf checkpoint_restore`
-  .split(/\s+/)
-  .map((name) => `cap_${name}`);
 const ALL = (1n << BigInt(NAMES.length)) - 1n;
 const SET_BITS = 64;
 
@@ -73,4 +56,9 @@ export function withCapabilities(present: Uint8Array | undefined, clauses: reado
   const sets = present ? decode(present) : { e: 0n, i: 0n, p: 0n };
   for (const clause of clauses) applyClause(sets, clause);
   return encode(sets);
+}
+
+/** Permitted and effective, as e2fsdroid writes them. */
+export function capabilityValue(mask: bigint): Uint8Array {
+  return encode({ e: mask, i: 0n, p: mask });
 }

@@ -1,0 +1,23 @@
+// File capabilities, from Linux's include/uapi/linux/capability.h. Little-endian on every machine.
+import { Struct, u32 } from '../../codecs/struct.js';
+
+/** vfs_cap_data. */
+export const CAP_DATA = new Struct(20, {
+  magic: u32(0),
+  permittedLow: u32(4),
+  inheritableLow: u32(8),
+  permittedHigh: u32(12),
+  inheritableHigh: u32(16),
+});
+export const REVISION_2 = 0x02000000;
+export const EFFECTIVE = 1;
+
+/** In the order of their numbers. */
+export const NAMES =
+  `chown dac_override dac_read_search fowner fsetid kill setgid setuid setpcap linux_immutable
+  net_bind_service net_broadcast net_admin net_raw ipc_lock ipc_owner sys_module sys_rawio sys_chroot
+  sys_ptrace sys_pacct sys_admin sys_boot sys_nice sys_resource sys_time sys_tty_config mknod lease
+  audit_write audit_control setfcap mac_override mac_admin syslog wake_alarm block_suspend audit_read
+  perfmon bpf checkpoint_restore`
+    .split(/\s+/)
+    .map((name) => `cap_${name}`);
