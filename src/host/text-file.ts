@@ -4,7 +4,7 @@ import { isUtf8 } from 'node:buffer';
 import { concat, copyOf } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
-import { formatSize, MIB } from '../base/numbers.js';
+import { formatSize, KIB, MIB } from '../base/numbers.js';
 import { readPath } from './descriptors.js';
 
 export interface Line {
@@ -14,6 +14,9 @@ export interface Line {
 }
 
 const LARGEST_TEXT = 64 * MIB;
+const MOST_LINES = 1_000_000;
+/** Room for the largest xattr in hex. */
+const LONGEST_LINE = 160 * KIB;
 
 const overLimit = (what: string, most: string): FlashfsError =>
   new FlashfsError('limit', `${what} is over ${most}; is it text?`);
@@ -36,7 +39,6 @@ function utf16Order([first, second]: Uint8Array): string | undefined {
   return undefined;
 }
 
-const splitLines = (text: string): string[] => text.split(/\r\n|\r|\n/);
 const isComment = (line: string): boolean => line.trimStart().startsWith('#');
 
 /** Every line that is neither blank nor a `#` comment, trimmed. `-` is standard input. */
@@ -45,13 +47,16 @@ export function readLines(path: string): Line[] {
   const bytes = readAll(path, name);
   const encoding = utf16Order(bytes) ?? 'utf-8';
   const isSound = encoding === 'utf-8' && isUtf8(bytes);
-  return splitLines(new TextDecoder(encoding).decode(bytes)).flatMap((raw, index) => {
+  const lines = new TextDecoder(encoding).decode(bytes).split(/\r\n|\r|\n/, MOST_LINES + 1);
+  if (lines.length > MOST_LINES) throw overLimit(name, `${MOST_LINES} lines`);
+  return lines.flatMap((raw, index) => {
     const [text, place] = [raw.trim(), `${name}:${index + 1}`];
     if (text === '' || isComment(text)) return [];
     // A code page cannot be told from another, and a guess would put a wrong name in the image.
     if (text.includes('\0') || (!isSound && text.includes('\ufffd'))) {
       throw new FlashfsError('invalid', `${place}: this is not UTF-8 or UTF-16 text; save the file as UTF-8`);
     }
+    if (text.length > LONGEST_LINE) throw overLimit(`${place}: the line`, formatSize(LONGEST_LINE));
     return [{ place, text }];
   });
 }

@@ -1,5 +1,6 @@
 import { isFilled } from '../base/bytes.js';
-import { alignDown, MIB } from '../base/numbers.js';
+import { FlashfsError } from '../base/errors.js';
+import { alignDown, formatSize, GIB, MIB } from '../base/numbers.js';
 import type { Chunk } from './inode.js';
 
 const ZEROS = new Uint8Array(MIB);
@@ -18,6 +19,18 @@ export function* denseContent(chunks: Iterable<Chunk>, size: number): Generator<
     at = offset + bytes.length;
   }
   yield* zeros(size - at);
+}
+
+/** As in Node's own `readFile`. */
+const LARGEST_WHOLE_FILE = 2 * GIB;
+
+/** A file in one piece. Its holes take no memory until they are written to. */
+export function wholeContent(chunks: Iterable<Chunk>, size: number): Uint8Array {
+  if (size > LARGEST_WHOLE_FILE)
+    throw new FlashfsError('limit', `it is over ${formatSize(LARGEST_WHOLE_FILE)}; read it in pieces`);
+  const whole = Buffer.alloc(size);
+  for (const { offset, bytes } of chunks) whole.set(bytes, offset);
+  return whole;
 }
 
 export function* withoutHoles(chunks: Iterable<Chunk>, size: number): Generator<Chunk> {

@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import { toHex } from '../base/bytes.js';
+import { FlashfsError } from '../base/errors.js';
 import { type ByteString, compareNames, isText, toBytes, toText } from '../base/names.js';
+import { formatSize, GIB } from '../base/numbers.js';
 import { denseContent } from './content.js';
 import type { Chunk, FileType, Stat } from './inode.js';
 import type { Volume } from './volume.js';
@@ -39,9 +41,29 @@ export function textAndHex<Key extends string>(key: Key, name: ByteString): Reco
   return named as Record<Key, string>;
 }
 
+/** A hole costs an image nothing, but takes as long to hash as data does. */
+const MOST_HASHED_HOLES = 16 * GIB;
+
+function* withFewHoles(chunks: Iterable<Chunk>, size: number): Generator<Chunk> {
+  let data = 0;
+  const reach = (offset: number): void => {
+    if (offset - data <= MOST_HASHED_HOLES) return;
+    throw new FlashfsError(
+      'limit',
+      `a file with over ${formatSize(MOST_HASHED_HOLES)} of holes is not hashed`,
+    );
+  };
+  for (const chunk of chunks) {
+    reach(chunk.offset);
+    data += chunk.bytes.length;
+    yield chunk;
+  }
+  reach(size);
+}
+
 export function sha256Of(chunks: Iterable<Chunk>, size: number): string {
   const hash = createHash('sha256');
-  for (const bytes of denseContent(chunks, size)) hash.update(bytes);
+  for (const bytes of denseContent(withFewHoles(chunks, size), size)) hash.update(bytes);
   return hash.digest('hex');
 }
 

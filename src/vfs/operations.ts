@@ -10,7 +10,7 @@ import {
   requireStorableName,
   requireStorableSize,
 } from './limits.js';
-import { splitPath } from './path.js';
+import { requireWithinReach, splitPath } from './path.js';
 import { locate, type Place, pathError, resolve } from './resolve.js';
 import type { Volume } from './volume.js';
 
@@ -151,6 +151,7 @@ export class Operations {
     const place = locate(this.volume, path.replace(/(?<=.)\/+$/, '') as ByteString, false);
     if (place.ino !== undefined) throw pathError('exists', path);
     if (path.endsWith('/') && !forDirectory) throw pathError('not-found', path);
+    requireWithinReach(place.path, place.ancestors.length);
     atPath(path, () => requireStorableName(place.name, this.volume.limits));
     return slotOf(place);
   }

@@ -1,6 +1,6 @@
 import { type ByteString, compareNames } from '../base/names.js';
 import type { Chunk, NewInode, Xattrs } from './inode.js';
-import { joinPath, ROOT_PATH } from './path.js';
+import { joinPath, ROOT_PATH, requireWithinReach } from './path.js';
 
 /**
  * A file tree apart from any format: what a folder or an image is read as, and what an image,
@@ -24,6 +24,8 @@ export interface TreeEntry {
   name: ByteString;
   node: TreeNode;
   parent?: TreeNode;
+  /** 0 for the root. */
+  depth: number;
 }
 
 export function sortedChildren(directory: TreeNode): [ByteString, TreeNode][] {
@@ -32,11 +34,18 @@ export function sortedChildren(directory: TreeNode): [ByteString, TreeNode][] {
 
 /** The root, then depth first, with names in bytewise order. */
 export function* walkTree(root: TreeNode, rootPath: ByteString = ROOT_PATH): Generator<TreeEntry> {
-  const pending: TreeEntry[] = [{ path: rootPath, name: '' as ByteString, node: root }];
+  const pending: TreeEntry[] = [{ path: rootPath, name: '' as ByteString, node: root, depth: 0 }];
   for (let entry = pending.pop(); entry; entry = pending.pop()) {
+    requireWithinReach(entry.path, entry.depth);
     yield entry;
     for (const [name, node] of sortedChildren(entry.node).reverse()) {
-      pending.push({ path: joinPath(entry.path, name), name, node, parent: entry.node });
+      pending.push({
+        path: joinPath(entry.path, name),
+        name,
+        node,
+        parent: entry.node,
+        depth: entry.depth + 1,
+      });
     }
   }
 }

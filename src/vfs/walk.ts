@@ -1,6 +1,6 @@
 import { type ByteString, compareNames } from '../base/names.js';
 import type { Stat } from './inode.js';
-import { joinPath, ROOT_PATH } from './path.js';
+import { joinPath, ROOT_PATH, requireWithinReach, splitPath } from './path.js';
 import type { TreeNode } from './tree.js';
 import type { Volume } from './volume.js';
 
@@ -27,13 +27,21 @@ export function listDirectory(volume: Volume, directory: number, path: ByteStrin
 /** Everything below a directory, depth first. No directory is entered twice, whatever the image claims. */
 export function* walkVolume(volume: Volume, top = volume.root, topPath = ROOT_PATH): Generator<Visit> {
   const entered = new Set([top]);
-  const pending = listDirectory(volume, top, topPath).reverse();
-  for (let visit = pending.pop(); visit; visit = pending.pop()) {
+  const topDepth = splitPath(topPath).length;
+  // For each directory on the way down, its entries that are still to come.
+  const levels = [listDirectory(volume, top, topPath).reverse()];
+  while (levels.length > 0) {
+    const visit = levels[levels.length - 1].pop();
+    if (!visit) {
+      levels.pop();
+      continue;
+    }
+    requireWithinReach(visit.path, topDepth + levels.length);
     yield visit;
     const { ino, type } = visit.stat;
     if (type !== 'dir' || entered.has(ino)) continue;
     entered.add(ino);
-    for (const child of listDirectory(volume, ino, visit.path).reverse()) pending.push(child);
+    levels.push(listDirectory(volume, ino, visit.path).reverse());
   }
 }
 

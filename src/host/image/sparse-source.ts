@@ -1,7 +1,7 @@
 import { copyOf, NO_BYTES } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { hex, type Range } from '../../base/numbers.js';
+import { formatSize, GIB, hex, MIB, type Range } from '../../base/numbers.js';
 import type { ByteSource } from '../../mtd/store.js';
 import { ExtentMap } from '../../vfs/extent-map.js';
 import {
@@ -13,6 +13,12 @@ import {
   WORD,
 } from './sparse-layout.js';
 
+const LARGEST_BLOCK = 16 * MIB;
+const MOST_CHUNKS = 1_000_000;
+/** A few bytes can claim terabytes, so in an image over the first size, scans may cover only the second. */
+const LARGEST_SCANNED_IMAGE = 64 * GIB;
+const LONGEST_SCAN = GIB;
+
 export function isAndroidSparse(source: ByteSource): boolean {
   const header = source.read(0, FILE_HEADER.size);
   return header.length === FILE_HEADER.size && FILE_HEADER.get('magic', header, 'little') === SPARSE_MAGIC;
@@ -23,6 +29,9 @@ export class SparseSource implements ByteSource {
   readonly size: number;
   readonly blockSize: number;
   private readonly file: ByteSource;
+  private readonly name: string;
+  private scanned = 0;
+  private window = Buffer.alloc(0);
   /** A fill pattern, or what to add to an image offset to get the file offset. */
   private readonly chunks = new ExtentMap<Uint8Array | number>();
 
@@ -32,14 +41,23 @@ export class SparseSource implements ByteSource {
     const header = FILE_HEADER.read(file.read(0, FILE_HEADER.size), 'little');
     const { blockSize, chunkHeaderSize } = header;
     this.file = file;
+    this.name = escapeControls(name);
     this.blockSize = blockSize;
     this.size = header.blocks * blockSize;
     if (header.major !== SPARSE_MAJOR_VERSION) throw damaged(`its version is ${header.major}`);
     const hasValidSizes = header.headerSize >= FILE_HEADER.size && chunkHeaderSize >= CHUNK_HEADER.size;
-    if (!hasValidSizes || blockSize === 0 || blockSize % WORD !== 0 || !Number.isSafeInteger(this.size)) {
+    if (
+      !hasValidSizes ||
+      blockSize === 0 ||
+      blockSize > LARGEST_BLOCK ||
+      blockSize % WORD !== 0 ||
+      !Number.isSafeInteger(this.size)
+    ) {
       throw damaged('its header has impossible sizes');
     }
 
+    if (header.chunks > MOST_CHUNKS)
+      throw new FlashfsError('limit', `${this.name} has over ${MOST_CHUNKS} chunks; unpack it with simg2img`);
     let [at, position] = [header.headerSize, 0];
     for (let index = 0; index < header.chunks; index++) {
       if (at + chunkHeaderSize > file.size)
@@ -66,18 +84,31 @@ export class SparseSource implements ByteSource {
   }
 
   read(offset: number, length: number): Uint8Array {
-    const limit = Math.min(offset + length, this.size);
-    if (limit <= offset) return NO_BYTES;
-    const result = Buffer.alloc(limit - offset);
-    for (const { start, end, value } of this.chunks.within(offset, limit)) {
-      if (typeof value === 'number') result.set(this.file.read(start + value, end - start), start - offset);
-      else
-        result.fill(
-          value.map((_, index) => value[(start + index) % WORD]),
-          start - offset,
-          end - offset,
-        );
+    const count = Math.min(length, this.size - offset);
+    return count > 0 ? this.unpack(offset, Buffer.alloc(count)) : NO_BYTES;
+  }
+
+  peek(offset: number, length: number): Uint8Array {
+    const count = Math.min(length, this.size - offset);
+    if (count <= 0) return NO_BYTES;
+    this.scanned += count;
+    if (this.size > LARGEST_SCANNED_IMAGE && this.scanned > LONGEST_SCAN) {
+      const claim = `${this.name} unpacks to ${formatSize(this.size)}, which is too much to scan`;
+      throw new FlashfsError('limit', `${claim}; if it holds F2FS or ext, give --type and --offset`);
     }
-    return result;
+    if (count > this.window.length) this.window = Buffer.allocUnsafeSlow(count);
+    return this.unpack(offset, this.window.subarray(0, count).fill(0));
+  }
+
+  /** `into` holds zeros. */
+  private unpack(offset: number, into: Buffer): Uint8Array {
+    for (const { start, end, value } of this.chunks.within(offset, offset + into.length)) {
+      if (typeof value === 'number') into.set(this.file.read(start + value, end - start), start - offset);
+      else {
+        const pattern = value.map((_, index) => value[(start + index) % WORD]);
+        into.fill(pattern, start - offset, end - offset);
+      }
+    }
+    return into;
   }
 }

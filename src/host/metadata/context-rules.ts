@@ -1,6 +1,7 @@
 // The rules of a file_contexts file, and libselinux's choice among them.
+import { runInNewContext } from 'node:vm';
 import { hasCode } from '../../base/errors.js';
-import { type ByteString, fromText } from '../../base/names.js';
+import { type ByteString, fromText, printable } from '../../base/names.js';
 import type { FileType } from '../../vfs/inode.js';
 import type { Line } from '../text-file.js';
 import { badLine, fieldsOf, quote } from './assign.js';
@@ -77,19 +78,55 @@ function parseRule({ place, text }: Line, index: number, lines: Line[]): Context
   }
 }
 
+interface Query {
+  path: ByteString;
+  type: FileType;
+}
+
+// A pattern like `(a+)+b` can backtrack for years, and only a timer stops it. Sound ones take milliseconds.
+const BATCH_SIZE = 256;
+const PATIENCE_MS = 10_000;
+
 export class ContextRules {
+  private trying?: { rule: ContextRule; path: ByteString };
   private readonly index: LiteralIndex<ContextRule>;
 
   constructor(lines: Line[]) {
     this.index = new LiteralIndex(lines.map(parseRule).sort((a, b) => b.rank - a.rank));
   }
 
-  find(path: ByteString, type: FileType): ContextRule | undefined {
+  /** The rule for each query, if it has one. */
+  findAll(queries: Query[], patience = PATIENCE_MS): (ContextRule | undefined)[] {
+    const found: (ContextRule | undefined)[] = [];
+    const work = (): void => {
+      for (const query of queries.slice(found.length, found.length + BATCH_SIZE))
+        found.push(this.find(query));
+    };
+    try {
+      while (found.length < queries.length)
+        runInNewContext('work()', { work }, { timeout: patience, displayErrors: false });
+    } catch (error) {
+      // A pattern is compiled on first use, and can run out of stack then or later.
+      const isTooLarge = error instanceof SyntaxError || error instanceof RangeError;
+      const timedOut = (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT';
+      if (!this.trying || !(isTooLarge || timedOut)) throw error;
+      const { rule, path } = this.trying;
+      throw badLine(
+        rule.place,
+        `the pattern is too costly to match against ${printable(path)}; avoid nested repeats`,
+      );
+    }
+    return found;
+  }
+
+  private find({ path, type }: Query): ContextRule | undefined {
     let best: ContextRule | undefined;
     for (const rules of this.index.candidates(path)) {
       for (const rule of rules) {
         if (best && rule.rank <= best.rank) break;
-        if ((rule.type ?? type) === type && rule.regex.test(path) && path.startsWith(rule.stem)) best = rule;
+        if ((rule.type ?? type) !== type || !path.startsWith(rule.stem)) continue;
+        this.trying = { rule, path };
+        if (rule.regex.test(path)) best = rule;
       }
     }
     return best;

@@ -46,11 +46,15 @@ export function applyFileContexts(
   const prefix = absolutePath(mountPoint);
   const matches: Match<ContextRule>[] = [];
   const unmatched: ByteString[] = [];
-  for (const entry of walkTree(tree)) {
-    const rule = rules.find(
-      aliasLists.reduce(resolveAlias, mountedPath(prefix, entry.path)),
-      entry.node.type,
-    );
+  const entries = [...walkTree(tree)];
+  const found = rules.findAll(
+    entries.map((entry) => ({
+      path: aliasLists.reduce(resolveAlias, mountedPath(prefix, entry.path)),
+      type: entry.node.type,
+    })),
+  );
+  for (const [index, entry] of entries.entries()) {
+    const rule = found[index];
     if (rule) matches.push({ entry, rule });
     else unmatched.push(entry.path);
   }

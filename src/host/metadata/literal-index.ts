@@ -2,6 +2,8 @@
 import type { Token } from './pcre.js';
 
 const MOST_TEXTS = 64;
+/** The start of a text narrows as well as all of it, and keeps the trie small. */
+const LONGEST_KEY = 128;
 
 function depthChange({ kind }: Token): number {
   return kind === 'group' || kind === 'lookaround' ? 1 : kind === 'close' ? -1 : 0;
@@ -61,7 +63,7 @@ export class LiteralIndex<Item extends { tokens: Token[] }> {
       Math.max(...texts.map((text) => (uses.get(text) ?? 0) / text.length));
     items.forEach((item, index) => {
       const rarest = stretches[index].reduce((best, texts) => (cost(texts) < cost(best) ? texts : best));
-      for (const text of new Set(rarest)) this.add(text, item);
+      for (const text of new Set(rarest.map((whole) => whole.slice(0, LONGEST_KEY)))) this.add(text, item);
     });
   }
 

@@ -1,7 +1,9 @@
 // Translates the PCRE patterns of file_contexts for JavaScript. Both sides hold one byte per character.
 // A form whose meaning could differ is refused, since JavaScript takes most unknown ones as literal text.
+
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
+import { MAX_U16 } from '../../base/numbers.js';
 
 export interface Token {
   kind: 'literal' | 'quantifier' | 'group' | 'lookaround' | 'close' | 'or' | 'other';
@@ -11,6 +13,7 @@ export interface Token {
   byte?: string;
 }
 
+const LONGEST_PATTERN = 4096;
 const POSIX_CLASSES = new Map(
   Object.entries({
     alnum: /[0-9A-Za-z]/,
@@ -77,6 +80,8 @@ class Scanner {
   private operator(): Token | undefined {
     const quantifier = this.take(/^(?:[*+?]|\{\d+(?:,\d*)?\})([?+]?)/);
     if (quantifier?.[1] === '+') throw unsupported(quantifier[0]);
+    if (quantifier?.[0].match(/\d+/g)?.some((count) => Number(count) > MAX_U16))
+      throw refuse(`a count is over ${MAX_U16}`);
     if (quantifier) return { kind: 'quantifier', source: quantifier[0] };
     const lookaround = this.take(/^\(\?<?[=!]/);
     if (lookaround) return { kind: 'lookaround', source: lookaround[0] };
@@ -143,6 +148,7 @@ class Scanner {
 
 /** Anchors as libselinux does, with no group around the pattern. Throws 'invalid'. */
 export function compilePcre(pattern: ByteString): { regex: RegExp; tokens: Token[] } {
+  if (pattern.length > LONGEST_PATTERN) throw refuse(`it is over ${LONGEST_PATTERN} bytes long`);
   const tokens = [...new Scanner(pattern).tokens()];
   try {
     return { regex: new RegExp(`^${tokens.map(({ source }) => source).join('')}${END}`, 's'), tokens };

@@ -1,9 +1,9 @@
 // Finds paths and account names in a tree the way the system that boots from it would.
-import { concat, copyOf } from '../../base/bytes.js';
+
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls, fromBytes, fromText, printable } from '../../base/names.js';
 import { formatSize, MIB } from '../../base/numbers.js';
-import { denseContent } from '../../vfs/content.js';
+import { wholeContent } from '../../vfs/content.js';
 import { MAX_SYMLINKS, splitPath } from '../../vfs/path.js';
 import type { TreeNode } from '../../vfs/tree.js';
 
@@ -54,8 +54,8 @@ function readAccounts(root: TreeNode, path: string): Map<string, number> {
   if (!node?.content) return ids;
   if (node.size > LARGEST_ACCOUNT_FILE)
     throw new FlashfsError('limit', `the tree's ${path} is over ${formatSize(LARGEST_ACCOUNT_FILE)}`);
-  const text = fromBytes(concat(Array.from(denseContent(node.content(), node.size), copyOf)));
-  for (const [, name, id] of text.matchAll(/^([^:\n]+):[^:\n]*:(\d+)(?::|$)/gm))
+  const text = fromBytes(wholeContent(node.content(), node.size));
+  for (const [, name, id] of text.matchAll(/^([^:\r\n]+):[^:\r\n]*:(\d+)(?::|$)/gm))
     if (!ids.has(name)) ids.set(name, Number(id));
   return ids;
 }

@@ -10,7 +10,7 @@ import { BLOCK_SIZE, OLD_SPARSE, PAX_KEY, SPARSE_VERSION, type SparseTable } fro
 import type { Records } from './pax.js';
 
 const CHUNK_SIZE = MIB;
-const MOST_REGIONS = 4_000_000;
+const MOST_REGIONS = 500_000;
 
 export interface Content {
   size: number;
@@ -102,6 +102,7 @@ function readLeadingMap(input: ArchiveInput, end: number): number[] {
 function sparseContent(input: ArchiveInput, numbers: number[], size: number, storedSize: number): Content {
   checkRegionCount(numbers.length / 2);
   if (numbers.length % 2 !== 0 || size < 0) throw corrupt('its sparse map is malformed');
+  input.budget.spendOnItems(numbers.length / 2);
   const regions: Range[] = [];
   for (let index = 0; index < numbers.length; index += 2) {
     const [start, length] = [numbers[index], numbers[index + 1]];

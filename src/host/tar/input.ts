@@ -1,11 +1,13 @@
 import { corrupt } from '../../base/errors.js';
 import { alignUp, plural } from '../../base/numbers.js';
 import type { ByteSource } from '../../mtd/store.js';
+import { Budget } from './budget.js';
 import { BLOCK_SIZE } from './layout.js';
 
 /** Steps through an archive in whole blocks, and never past its end. */
 export class ArchiveInput {
   readonly source: ByteSource;
+  readonly budget = new Budget();
   position = 0;
 
   constructor(source: ByteSource) {

@@ -2,7 +2,7 @@
 import { isFilled } from '../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromBytes, fromCString } from '../../base/names.js';
-import { formatSize, KIB, MAX_U32, MIB, sum } from '../../base/numbers.js';
+import { formatSize, KIB, MAX_U32, MIB } from '../../base/numbers.js';
 import {
   type Attributes,
   type DeviceNumber,
@@ -16,7 +16,7 @@ import type { ArchiveInput } from './input.js';
 import { BLOCK_SIZE, HEADER, OTHER_TYPEFLAG, PAX_KEY, SOCKET_COMMENT, TYPEFLAG } from './layout.js';
 import { parseRecords, parseTime, type Records } from './pax.js';
 
-const LARGEST_EXTENDED_HEADER = 64 * MIB;
+const LARGEST_EXTENDED_HEADER = 16 * MIB;
 /** Every member gets a copy of these. */
 const LARGEST_GLOBAL_RECORDS = 64 * KIB;
 const LONGEST_NAME = 64 * KIB;
@@ -51,6 +51,7 @@ export class MemberReader {
   name?: ByteString;
   private readonly input: ArchiveInput;
   private readonly globals = new Map<string, ByteString>();
+  private globalsSize = 0;
 
   constructor(input: ArchiveInput) {
     this.input = input;
@@ -58,6 +59,7 @@ export class MemberReader {
 
   /** Undefined at the block of zeros that ends the archive. */
   next(): StoredMember | undefined {
+    const { budget } = this.input;
     const longNames = new Map<string, ByteString>();
     let locals: Records | undefined;
     for (let header = this.nextHeader(); header; header = this.nextHeader()) {
@@ -65,9 +67,9 @@ export class MemberReader {
       if (flag === TYPEFLAG.pax || flag === OTHER_TYPEFLAG.solarisPax) {
         // Readers disagree on which of two would count.
         if (locals) throw corrupt('two pax headers describe one member');
-        locals = parseRecords(this.takeExtension(header));
+        locals = parseRecords(this.takeExtension(header), budget);
       } else if (flag === OTHER_TYPEFLAG.globalPax) {
-        this.addGlobals(parseRecords(this.takeExtension(header)));
+        this.addGlobals(parseRecords(this.takeExtension(header), budget));
       } else if (flag === OTHER_TYPEFLAG.longName || flag === OTHER_TYPEFLAG.longLink) {
         const key = flag === OTHER_TYPEFLAG.longName ? PAX_KEY.path : PAX_KEY.linkpath;
         longNames.set(key, fromCString(this.takeExtension(header)));
@@ -76,6 +78,9 @@ export class MemberReader {
         longNames.clear();
         locals = undefined;
       } else {
+        budget.admitMember();
+        budget.spend(this.globalsSize);
+        budget.spendOnItems(this.globals.size);
         return this.decode(header, flag, new Map([...longNames, ...this.globals, ...(locals ?? [])]));
       }
     }
@@ -98,13 +103,16 @@ export class MemberReader {
   private takeExtension(header: Uint8Array): Uint8Array {
     const size = numberOf(header, HEADER.size, 'size');
     checkSize(size, LARGEST_EXTENDED_HEADER, 'an extended header');
+    this.input.budget.spend(size);
     return this.input.take(size);
   }
 
   private addGlobals(records: Records): void {
-    for (const [key, value] of records) this.globals.set(key, value);
-    const size = sum(this.globals, ([key, value]) => key.length + value.length);
-    checkSize(size, LARGEST_GLOBAL_RECORDS, 'the global pax header');
+    for (const [key, value] of records) {
+      this.globalsSize += value.length - (this.globals.get(key)?.length ?? -key.length);
+      this.globals.set(key, value);
+    }
+    checkSize(this.globalsSize, LARGEST_GLOBAL_RECORDS, 'the global pax header');
   }
 
   private decode(header: Uint8Array, flag: string, records: Records): StoredMember {

@@ -1,13 +1,15 @@
 // Decodes pax records.
+
 import { corrupt } from '../../base/errors.js';
 import { type ByteString, fromBytes } from '../../base/names.js';
+import type { Budget } from './budget.js';
 import { excerpt } from './fields.js';
 import { PAX_KEY } from './layout.js';
 
 export type Records = ReadonlyMap<string, ByteString>;
 
 /** Sparse format 0.0 is the only one to repeat keys. Its regions come back as format 0.1's map. */
-export function parseRecords(bytes: Uint8Array): Records {
+export function parseRecords(bytes: Uint8Array, budget: Budget): Records {
   const text = fromBytes(bytes);
   const records = new Map<string, ByteString>();
   const regions: string[] = [];
@@ -20,6 +22,7 @@ export function parseRecords(bytes: Uint8Array): Records {
     if (!match || end <= opening.lastIndex || text[end - 1] !== '\n') {
       throw corrupt(`a pax record is malformed: '${excerpt(text.slice(at))}'`);
     }
+    budget.spendOnItems(1);
     const [key, value] = [match[2], text.slice(opening.lastIndex, end - 1)];
     if (key !== PAX_KEY.sparseOffset && key !== PAX_KEY.sparseLength) records.set(key, value as ByteString);
     else if ((key === PAX_KEY.sparseOffset) === (regions.length % 2 === 0)) regions.push(value);

@@ -1,8 +1,7 @@
-import { skipFill } from '../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls } from '../../base/names.js';
-import { alignDown, MIB, plural } from '../../base/numbers.js';
-import type { ByteSource } from '../../mtd/store.js';
+import { alignDown, plural } from '../../base/numbers.js';
+import { type ByteSource, skipSourceFill } from '../../mtd/store.js';
 import type { Report } from '../../vfs/finding.js';
 import type { TreeNode } from '../../vfs/tree.js';
 import type { KnownIds } from './acl-text.js';
@@ -22,10 +21,11 @@ export function isTar(source: ByteSource): boolean {
 
 /** `name` is for messages. File contents are read from `source` on demand, so it must stay open. */
 export function readTar(source: ByteSource, name: string, report: Report): TreeNode {
-  const members = readMembers(source, name, report);
+  const input = new ArchiveInput(source);
+  const members = readMembers(input, name, report);
   const known = knownIds(members);
   const newest = members.reduce((time, { attributes }) => Math.max(time, attributes.mtime), 0);
-  const tree = new TreeBuilder(newest);
+  const tree = new TreeBuilder(newest, input.budget);
   for (const member of members) {
     try {
       const path = memberPath(member.name);
@@ -64,8 +64,7 @@ function located(error: unknown, archive: string, place: string): unknown {
   });
 }
 
-function readMembers(source: ByteSource, name: string, report: Report): StoredMember[] {
-  const input = new ArchiveInput(source);
+function readMembers(input: ArchiveInput, name: string, report: Report): StoredMember[] {
   const reader = new MemberReader(input);
   const members: StoredMember[] = [];
   try {
@@ -80,21 +79,16 @@ function readMembers(source: ByteSource, name: string, report: Report): StoredMe
 
 /** tar stops at the first block of zeros, and so loses whatever follows a wiped header or a first archive. */
 function checkEnd({ source, position }: ArchiveInput, report: Report): void {
-  for (let at = position; at < source.size; at += MIB) {
-    const bytes = source.read(at, MIB);
-    const zeros = skipFill(bytes, 0);
-    if (zeros === bytes.length) continue;
-    const start = alignDown(at + zeros, BLOCK_SIZE);
-    if (start === position) throw corrupt('a header is all zeros, so the archive is damaged');
-    if (isHeader(source.read(start, BLOCK_SIZE))) {
-      throw corrupt(
-        `the archive ends here, but more members follow at byte ${start}; join archives with tar -A`,
-      );
-    }
-    const message = `ignored ${plural(source.size - at - zeros, 'byte')} after the end of the archive`;
-    report({ code: 'tar-trailing-data', severity: 'warning', message });
-    return;
-  }
+  const next = skipSourceFill(source, 0, position);
+  if (next === source.size) return;
+  const start = alignDown(next, BLOCK_SIZE);
+  if (start === position) throw corrupt('a header is all zeros, so the archive is damaged');
+  if (isHeader(source.read(start, BLOCK_SIZE)))
+    throw corrupt(
+      `the archive ends here, but more members follow at byte ${start}; join archives with tar -A`,
+    );
+  const message = `ignored ${plural(source.size - next, 'byte')} after the end of the archive`;
+  report({ code: 'tar-trailing-data', severity: 'warning', message });
 }
 
 /** This host's own users would make the image depend on where it is built. */

@@ -1,7 +1,8 @@
 import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import { splitPath } from '../../vfs/path.js';
+import { requireWithinReach, splitPath } from '../../vfs/path.js';
 import { emptyDirectory, type TreeNode } from '../../vfs/tree.js';
+import type { Budget } from './budget.js';
 import { excerpt } from './fields.js';
 
 /** A member's name as a path from the root, without `./` and doubled slashes. */
@@ -20,9 +21,11 @@ export function memberPath(name: ByteString): ByteString {
 export class TreeBuilder {
   readonly root: TreeNode;
   private readonly impliedTime: number;
+  private readonly budget: Budget;
 
   /** `impliedTime` is for the folders that have no member. */
-  constructor(impliedTime: number) {
+  constructor(impliedTime: number, budget: Budget) {
+    this.budget = budget;
     this.impliedTime = impliedTime;
     this.root = emptyDirectory(impliedTime);
   }
@@ -30,6 +33,7 @@ export class TreeBuilder {
   /** Returns whether the node took the place of another. Folders merge instead. */
   add(path: ByteString, node: TreeNode): boolean {
     const parts = splitPath(path);
+    requireWithinReach(path, parts.length);
     const name = parts.pop();
     const siblings = this.folderAt(parts);
     const old = name === undefined ? this.root : siblings.get(name);
@@ -54,10 +58,15 @@ export class TreeBuilder {
     throw new FlashfsError('not-found', `${link}, which no earlier member holds`);
   }
 
+  private impliedFolder(): TreeNode {
+    this.budget.spendOnFolder();
+    return emptyDirectory(this.impliedTime);
+  }
+
   private folderAt(parts: ByteString[]): Map<ByteString, TreeNode> {
     let folder = this.root;
     for (const part of parts) {
-      const next = folder.children?.get(part) ?? emptyDirectory(this.impliedTime);
+      const next = folder.children?.get(part) ?? this.impliedFolder();
       folder.children?.set(part, next);
       folder = next;
       if (!folder.children) break;
