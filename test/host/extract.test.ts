@@ -323,6 +323,14 @@ describe('what cannot be restored', () => {
   it('anything, once the disk is full', () => {
     host.failing.writeSync = 'ENOSPC';
     expect(() => extract(dir({ f: file('x') }))).toThrow(`cannot write ${dest}/f: no space left on device`);
-    expect(fs.readdirSync(dest)).toEqual([]);
+    expect(fs.existsSync(dest)).toBe(false);
+  });
+
+  it('a file that cannot be written whole, and keeps the one that was there', () => {
+    extract(dir({ f: file('old') }));
+    extract(dir({ f: file('too long', { size: 1 }) }));
+    host.failing.writeSync = 'ENOSPC';
+    expect(() => extract(dir({ f: file('new') }))).toThrow('no space left');
+    expect([fs.readdirSync(dest), text('f')]).toEqual([['f'], 'old']);
   });
 });

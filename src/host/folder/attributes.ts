@@ -1,4 +1,13 @@
-import { chmodSync, fchmodSync, fchownSync, futimesSync, lchownSync, lstatSync, lutimesSync } from 'node:fs';
+import {
+  chmodSync,
+  fchmodSync,
+  fchownSync,
+  fstatSync,
+  futimesSync,
+  lchownSync,
+  lstatSync,
+  lutimesSync,
+} from 'node:fs';
 import { type ByteString, printable, toBytes } from '../../base/names.js';
 import { MAX_U32, plural } from '../../base/numbers.js';
 import { ACL_ACCESS } from '../../vfs/acl.js';
@@ -87,7 +96,8 @@ export class AttributeRestorer {
       if (fd === undefined) lutimesSync(toBytes(hostPath), atime, mtime);
       else futimesSync(fd, atime, mtime);
       if (node.mtime >= 0 && node.mtime <= LAST_SAFE_TIME) return;
-      if (lstatSync(toBytes(hostPath)).mtimeMs !== node.mtime * 1000) {
+      const stored = fd === undefined ? lstatSync(toBytes(hostPath)) : fstatSync(fd);
+      if (stored.mtimeMs !== node.mtime * 1000) {
         this.warn(entry, 'time', `the host cannot store ${mtime}`);
       }
     });

@@ -36,12 +36,20 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
   const opened = openDestination(destination);
   const extraction = new Extraction(opened.folder.hostPath, options);
   // In a folder that was there before, whole files stay, since they may have replaced others.
-  const forget = onInterrupt(() => {
+  const discard = (): void => {
     const partial = opened.created ? toBytes(opened.folder.hostPath) : extraction.unfinished;
-    if (partial) rmSync(partial, { recursive: opened.created, force: true });
-  });
+    try {
+      if (partial) rmSync(partial, { recursive: opened.created, force: true });
+    } catch {
+      // What stopped the extraction is the thing to report.
+    }
+  };
+  const forget = onInterrupt(discard);
   try {
-    return interruptible(() => extraction.run(root, opened));
+    interruptible(() => extraction.run(root, opened));
+  } catch (error) {
+    discard();
+    throw error;
   } finally {
     forget();
     opened.release();

@@ -1,5 +1,13 @@
-import { type BigIntStats, chmodSync, lstatSync, mkdirSync, rmdirSync, unlinkSync } from 'node:fs';
-import { type ByteString, printable, toBytes } from '../../base/names.js';
+import {
+  type BigIntStats,
+  chmodSync,
+  lstatSync,
+  mkdirSync,
+  renameSync,
+  rmdirSync,
+  unlinkSync,
+} from 'node:fs';
+import { type ByteString, fromText, printable, toBytes } from '../../base/names.js';
 import { PERMISSION_MASK } from '../../vfs/inode.js';
 import { joinPath } from '../../vfs/path.js';
 import { errnoOf } from '../system-error.js';
@@ -35,10 +43,10 @@ export class TargetFolder {
   place(name: ByteString, create: (path: Buffer) => void): void {
     const path = toBytes(this.pathOf(name));
     const older = this.tryCreate(path, create);
-    if (older) {
+    if (older?.isDirectory()) {
       remove(path, older);
       create(path);
-    }
+    } else if (older) this.replace(path, create);
     this.remember(path);
   }
 
@@ -55,6 +63,20 @@ export class TargetFolder {
     }
     this.remember(path);
     return new TargetFolder(hostPath, !older?.isDirectory());
+  }
+
+  /** The older entry stays until the new one is whole, since the disk may fill up or the content be damaged. */
+  private replace(path: Buffer, create: (path: Buffer) => void): void {
+    const staged = toBytes(this.pathOf(fromText(`.flashfs-${Math.random().toString(36).slice(2)}.tmp`)));
+    create(staged);
+    try {
+      // A rename over it would make ext4 flush each file.
+      unlinkSync(path);
+      renameSync(staged, path);
+    } catch (error) {
+      unlinkSync(staged);
+      throw error;
+    }
   }
 
   /** Returns the older entry that is in the way, if there is one. */

@@ -1,9 +1,10 @@
 import { fstatSync, readSync } from 'node:fs';
 import { NO_BYTES } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import type { ByteSource } from '../../mtd/store.js';
+import { readAt } from '../descriptors.js';
+import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
 import { systemError } from '../system-error.js';
 
 const PAGE = 128 * KIB;
@@ -16,24 +17,28 @@ export class FileSource implements ByteSource {
   readonly size: number;
   private readonly fd: number;
   private readonly name: string;
+  /** Absent for a device, whose times tell nothing. */
+  private readonly version?: FileVersion;
   /** Oldest first. */
   private readonly pages = new Map<number, Uint8Array>();
   private readonly window = { buffer: Buffer.alloc(0), start: 0, end: 0, ahead: AHEAD.least };
 
-  constructor(fd: number, name: string, size: number) {
+  constructor(fd: number, name: string) {
+    const stats = fstatSync(fd, { bigint: true });
     this.fd = fd;
     this.name = name;
-    this.size = size;
+    this.version = stats.isFile() ? stats : undefined;
+    this.size = this.version ? Number(stats.size) : sizeOf(fd);
   }
 
   read(offset: number, length: number): Uint8Array {
     const end = Math.min(offset + length, this.size);
     if (end <= offset) return NO_BYTES;
     const index = Math.floor(offset / PAGE);
-    if (end > (index + 1) * PAGE) return this.load(offset, end - offset);
+    if (end > (index + 1) * PAGE) return this.load(offset, Buffer.allocUnsafe(end - offset));
     let page = this.pages.get(index);
     if (!page) {
-      page = this.load(index * PAGE, Math.min(PAGE, this.size - index * PAGE));
+      page = this.load(index * PAGE, Buffer.allocUnsafe(Math.min(PAGE, this.size - index * PAGE)));
       if (this.pages.size >= CACHED_PAGES) this.pages.delete(this.pages.keys().next().value as number);
       this.pages.set(index, page);
     }
@@ -50,20 +55,17 @@ export class FileSource implements ByteSource {
       const count = Math.min(Math.max(end - offset, window.ahead), this.size - offset);
       if (count > window.buffer.length) window.buffer = Buffer.allocUnsafeSlow(count);
       window.end = window.start = offset;
-      this.load(offset, count, window.buffer);
+      this.load(offset, window.buffer.subarray(0, count));
       window.end = offset + count;
     }
     return window.buffer.subarray(offset - window.start, end - window.start);
   }
 
-  private load(offset: number, length: number, bytes: Uint8Array = Buffer.allocUnsafe(length)): Uint8Array {
+  private load(offset: number, bytes: Uint8Array): Uint8Array {
     try {
-      for (let done = 0; done < length; ) {
-        const count = readSync(this.fd, bytes, done, length - done, offset + done);
-        if (count === 0)
-          throw new FlashfsError('io', `${escapeControls(this.name)} shrank while it was read`);
-        done += count;
-      }
+      const isWhole = readAt(this.fd, bytes, offset) === bytes.length;
+      if (!isWhole || (this.version && !isSameVersion(fstatSync(this.fd, { bigint: true }), this.version)))
+        throw changedError(escapeControls(this.name));
     } catch (error) {
       throw systemError(error, `read ${this.name}`);
     }

@@ -1,10 +1,10 @@
-import { closeSync, ftruncateSync, mkdtempSync, openSync, readSync, rmSync } from 'node:fs';
+import { closeSync, ftruncateSync, mkdtempSync, openSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { isFilled, NO_BYTES } from '../../base/bytes.js';
 import { KIB } from '../../base/numbers.js';
 import type { Store } from '../../mtd/store.js';
-import { writeAll } from '../descriptors.js';
+import { readAt, writeAll } from '../descriptors.js';
 import { systemError } from '../system-error.js';
 
 const PAGE = 128 * KIB;
@@ -106,11 +106,9 @@ export class FileStore implements Store {
       this.pages.delete(oldest.index);
     }
     const bytes = oldest?.bytes ?? Buffer.allocUnsafeSlow(PAGE);
-    let filled = 0;
-    for (let count = Number(this.stored.has(index)); count > 0 && filled < PAGE; filled += count)
-      count = this.using('read', () =>
-        readSync(this.fd, bytes, filled, PAGE - filled, index * PAGE + filled),
-      );
+    const filled = this.stored.has(index)
+      ? this.using('read', () => readAt(this.fd, bytes, index * PAGE))
+      : 0;
     return { index, bytes: bytes.fill(0, filled), from: PAGE, to: 0 };
   }
 
@@ -148,7 +146,7 @@ export interface Scratch {
 
 /** A store in a temporary file that has no name, so nothing is left however the program ends. */
 export function scratchStore(): Scratch {
-  const name = `a temporary file in ${tmpdir()}`;
+  const name = `a temporary file in ${tmpdir()} (TMPDIR names another folder)`;
   try {
     const folder = mkdtempSync(join(tmpdir(), 'flashfs-'));
     const fd = openSync(join(folder, 'scratch'), 'wx+', 0o600);

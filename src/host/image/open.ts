@@ -5,7 +5,7 @@ import { type ByteSource, memorySource } from '../../mtd/store.js';
 import { readToEnd, STDIN } from '../descriptors.js';
 import { interruptible } from '../interrupt.js';
 import { systemError } from '../system-error.js';
-import { FileSource, sizeOf } from './file-source.js';
+import { FileSource } from './file-source.js';
 import { type FileStore, scratchStore } from './file-store.js';
 import { gunzip, isGzip } from './gzip.js';
 import { isAndroidSparse, SparseSource } from './sparse-source.js';
@@ -50,8 +50,7 @@ function openRaw(input: ImageInput, name: string, resources: Resources): ByteSou
     const stats = fstatSync(fd);
     if (stats.isDirectory())
       throw new FlashfsError('invalid', `${escapeControls(name)} is a folder, not an image`);
-    if (fd !== STDIN && (stats.isFile() || stats.isBlockDevice()))
-      return new FileSource(fd, name, sizeOf(fd));
+    if (fd !== STDIN && (stats.isFile() || stats.isBlockDevice())) return new FileSource(fd, name);
     const store = resources.scratch();
     interruptible(() => {
       for (const bytes of readToEnd(fd)) store.write(store.size, bytes);

@@ -1,11 +1,12 @@
 import * as fs from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, join } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { piecesOf } from '../../mtd/store.js';
 import { PERMISSION_MASK } from '../../vfs/inode.js';
 import { MAX_SYMLINKS } from '../../vfs/path.js';
 import { STDOUT, writeAll } from '../descriptors.js';
+import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
 import { onInterrupt } from '../interrupt.js';
 import { errnoOf, systemError } from '../system-error.js';
 import { claim } from './claim.js';
@@ -26,9 +27,11 @@ function finalPath(path: string): string {
   for (let hops = 0; hops < MAX_SYMLINKS; hops++) {
     current = join(fs.realpathSync.native(dirname(current)), basename(current));
     if (!fs.lstatSync(current, { throwIfNoEntry: false })?.isSymbolicLink()) return current;
-    current = resolve(dirname(current), fs.readlinkSync(current));
+    // Not tidied, since `..` after a symlink leads elsewhere than it seems to.
+    const target = fs.readlinkSync(current);
+    current = isAbsolute(target) ? target : `${dirname(current)}/${target}`;
   }
-  return fs.realpathSync(current);
+  return fs.realpathSync.native(current);
 }
 
 function inherit(fd: number, old: fs.Stats): void {
@@ -57,11 +60,20 @@ function syncFolder(folder: string): void {
   }
 }
 
+function versionAt(path: string): FileVersion | undefined {
+  try {
+    return fs.statSync(path, { bigint: true });
+  } catch {
+    return undefined;
+  }
+}
+
 /** Builds beside the target and renames over it, so the target is at every moment the old file or the new. */
 function replaceFile(path: string, old: fs.Stats | undefined): Output {
   const target = finalPath(path);
   if (old) fs.accessSync(target, fs.constants.W_OK);
   const { path: temporary, fd } = claim(target, old ? 0o600 : 0o666);
+  const replaced = versionAt(target);
   const store = new FileStore(fd, path);
   const remove = (): void => fs.rmSync(temporary, { force: true });
   const forget = onInterrupt(remove);
@@ -73,6 +85,10 @@ function replaceFile(path: string, old: fs.Stats | undefined): Output {
       try {
         if (old) inherit(fd, old);
         fs.fsyncSync(fd);
+        // The claim holds off only flashfs, and the rename would undo what another program has written.
+        const now = versionAt(target);
+        if (replaced && now && !isSameVersion(now, replaced))
+          throw changedError(escapeControls(path), 'replaced');
         fs.renameSync(temporary, target);
       } catch (error) {
         throw systemError(error, `write ${path}`);
