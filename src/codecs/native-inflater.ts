@@ -38,7 +38,13 @@ function create(): Inflater {
 const SAMPLE = 'flash flash flash';
 const INVALID_STREAM = Uint8Array.of(0xff);
 
-export function reusableInflater(): Inflater | undefined {
+/** Node aborts on a private call that has changed its form, so the trial itself is safe only where it was tried. */
+const NEWEST_TRIED_NODE = 26;
+
+export function reusableInflater(
+  { node, bun, deno }: NodeJS.Dict<string> = process.versions,
+): Inflater | undefined {
+  if (bun || deno || !(Number.parseInt(node ?? '', 10) <= NEWEST_TRIED_NODE)) return undefined;
   try {
     const [inflate, output] = [create(), Buffer.alloc(2 * SAMPLE.length)];
     const works = (): boolean =>

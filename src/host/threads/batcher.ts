@@ -70,7 +70,8 @@ function* share<Tag>(
 
   try {
     for (const { input, size, tag } of tasks) {
-      if (input.length > SLOT_BYTES) {
+      // A slot has no room for an output that is longer than its input.
+      if (input.length > SLOT_BYTES || (work === 'compress' && size > input.length)) {
         yield* submit(0);
         yield { input, size, tag, output: perform(codec, work, input, size) };
         continue;
