@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { toHex } from '../../src/base/bytes.js';
-import { withCapabilities } from '../../src/host/metadata/capability-text.js';
+import { withCapabilities } from '../../src/host/metadata/capabilities.js';
 import { applyDevtable } from '../../src/host/metadata/devtable.js';
 import { modeWithAcl } from '../../src/vfs/acl.js';
 import { walkTree } from '../../src/vfs/tree.js';
