@@ -11,23 +11,12 @@ import {
   noise,
   TEXT,
 } from './compression-inputs.js';
-
-// By zstd 1.5.4.
-const STREAMED = fromHex(
-  '28b52ffd00584504004286151a80b939c8bdbbdc007eb2b2899298e037608f4614d692b030531a49313820a020c104112915',
-  '50140042980ee3f4b9a767d82ab20e4ef7cd5b6f5e8fc6d2a70b6cd5f0746b7abad555d82573ad0742b1c452f70bbb071400',
-  '30841032c26041c80d860042463018180d0c010682c1648e06468879db51636495c5a856563d50543c8b573901',
-);
-const THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM = fromHex(
-  '28b52ffda4ae9504006c040052c6151a706b73e9bdb21c867509d924eaff9710d1084fbf7d6faafe335180a4182c18909060',
-  '8288941a288a00214cc771fadcd3336c35b0124ef7cd5b6f5e91c7d2a70f6c15f1746b7abad565d82573ad8842b1c552f70d',
-  'bb07150015ffb8ac8099107283218290110603426e600830100c06460343c81c08868979c551c36595d0a80656bd5554948b',
-  '57e50102001000d50000080005004b654a1005544a50814b4a1081554a1001c3141d5c0153da35dc',
-);
+import { STREAMED, THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM, WITH_OWN_TABLES } from './zstd-frames.js';
 
 describe('zstd', () => {
   it('reads what zstd writes', () => {
     expectBytes(zstd.decompress(STREAMED, TEXT.length), TEXT);
+    expectBytes(zstd.decompress(WITH_OWN_TABLES, nodeList(110).length), nodeList(110));
     const long = join(TEXT, Buffer.alloc(300_000), TEXT);
     expectBytes(zstd.decompress(THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM, long.length), long);
   });

@@ -6,15 +6,14 @@ import { FlashfsError } from '../../src/base/errors.js';
 import { GIB, MIB } from '../../src/base/numbers.js';
 import { Random } from '../../src/base/random.js';
 import { readHostTree } from '../../src/host/folder/read.js';
-import { encodeHeaders } from '../../src/host/tar/header.js';
 import { isTar, readTar } from '../../src/host/tar/read.js';
 import { writeTar } from '../../src/host/tar/write.js';
 import { walkTree } from '../../src/vfs/tree.js';
 import { hasProgram } from '../support/cli.js';
 import { ACL, contentOf, dir, file, manifestOf, special, variedTree } from '../support/trees.js';
+import { END, member, pax } from './tar-members.js';
 
 const hasGnuTar = `${spawnSync('tar', ['--version']).stdout}`.includes('GNU tar');
-const END = Buffer.alloc(1024);
 
 let findings;
 const report = ({ severity, code }) => findings.push(`${severity} ${code}`);
@@ -33,18 +32,6 @@ function archive(tree) {
     (finding) => expect.fail(finding.message),
   );
   return Buffer.concat(parts);
-}
-
-function member(name, typeflag = '0', data = '', { mtime = 5, mode = 0o640, ...more } = {}) {
-  const attributes = { mode, uid: 1, gid: 2, atime: mtime, mtime, ctime: mtime };
-  const body = Buffer.alloc(Math.ceil(data.length / 512) * 512);
-  body.write(data, 'latin1');
-  return Buffer.concat([encodeHeaders({ name, typeflag, attributes, size: data.length, ...more }), body]);
-}
-
-function pax(records, typeflag = 'x') {
-  const lines = Object.entries(records).map(([key, value]) => ` ${key}=${value}\n`);
-  return member('pax', typeflag, lines.map((line) => `${line.length + 4}`.padStart(4, '0') + line).join(''));
 }
 
 const nodeWith = (records) => read(pax(records), member('f'), END).children.get('f');
@@ -167,6 +154,9 @@ describe('readTar', () => {
     ['multi-volume', pax({ 'GNU.volume.filename': 'a' }, 'g'), member('a'), END],
     ["type 'Z'", member('a', 'Z'), END],
     ['extended header is over', member('a', 'L', '', { size: GIB }), END],
+    ['over 1024 levels deep', member(`${'d/'.repeat(10_000)}f`), END],
+    ['over 16384 bytes long', member(`${'d'.repeat(200)}/`.repeat(100)), END],
+    ['over 500000 sparse regions', member('a', '0', '999999999\n'.padEnd(512), { sparseSize: 9 }), END],
     ['pax record is malformed', member('p', 'x', '99 a=b\n'), member('a'), END],
     ['holds a NUL', pax({ path: 'a\0b' }), member('a'), END],
     ['uid 4294967296 is outside', pax({ uid: 2 ** 32 }), member('a'), END],
@@ -176,6 +166,11 @@ describe('readTar', () => {
     ['map is cut short', member('a', '0', '9\n1\n', { sparseSize: 9 }), END],
   ])('refuses with "%s"', (message, ...parts) => {
     expect(() => read(...parts)).toThrow(message);
+  });
+
+  it('bounds the memory that records take, however many members repeat them', () => {
+    const globals = pax({ comment: 'x'.repeat(60_000) }, 'g');
+    expect(() => read(globals, ...Array(1200).fill(member('a')), END)).toThrow('take over 64 MiB');
   });
 
   it('meets damaged records and maps with a clear error, or whole contents', () => {
