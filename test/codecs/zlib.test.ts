@@ -1,5 +1,6 @@
 import { deflateSync, inflateSync } from 'node:zlib';
-import { describe, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
+import { reusableInflater } from '../../src/codecs/native-inflater.js';
 import { portableZlib } from '../../src/codecs/portable-zlib.js';
 import { zlib } from '../../src/codecs/zlib.js';
 import { expectBytes, expectCorrupt, FAR_REPEATS, fromHex, join, TEXT } from './compression-inputs.js';
@@ -51,4 +52,9 @@ describe('reproducible deflate', () => {
   it('writes the same bytes as classic zlib', () => {
     expectBytes(portableZlib.compress(TEXT, Infinity), TEXT_BY_ZLIB);
   });
+});
+
+it("leaves Node's private inflater alone where it was never tried", () => {
+  for (const versions of [{ node: '99.0.0' }, { node: '22.0.0', bun: '1.0.0' }, {}])
+    expect(reusableInflater(versions)).toBeUndefined();
 });

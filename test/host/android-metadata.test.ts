@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
+import { ContextRules } from '../../src/host/metadata/context-rules.js';
 import { applyFileContexts } from '../../src/host/metadata/file-contexts.js';
 import { applyFsConfig } from '../../src/host/metadata/fs-config.js';
 import { modeWithAcl } from '../../src/vfs/acl.js';
@@ -165,6 +166,19 @@ describe('applyFileContexts', () => {
       'compiled file_contexts.bin',
     );
     expect(() => label(sample(), '/system(/.*)? u:r:t')).toThrow('--mount-point');
+  });
+
+  it('refuses a pattern that is too long, repeats too often or never stops backtracking', () => {
+    expect(() => label(sample(), `/${'a'.repeat(5000)} u:r:t:s0`)).toThrow('over 4096 bytes');
+    expect(() => label(sample(), '/a{1,65536} u:r:t:s0')).toThrow('a count is over 65535');
+    const rules = new ContextRules([{ place: 'rules:1', text: '/(a+)+[bc] u:r:t:s0' }]);
+    const queries = [{ path: `/${'a'.repeat(100)}`, type: 'file' }];
+    expect(() => rules.findAll(queries, 300)).toThrow('rules:1: the pattern is too costly');
+  });
+
+  it('refuses text that no editor wrote', () => {
+    expect(() => label(sample(), 'x'.repeat(200_000))).toThrow('rules:1: the line is over 160 KiB');
+    expect(() => label(sample(), '\n'.repeat(1_000_001))).toThrow('over 1000000 lines');
   });
 
   it('says so if the file is empty', () => {

@@ -126,6 +126,12 @@ describe('readHostTree', () => {
     expect(() => chunks.next()).toThrow(`${work}/f changed`);
   });
 
+  it('refuses to read through a terabyte of holes', () => {
+    fs.writeFileSync(at('f'), 'x');
+    fs.truncateSync(at('f'), 2 ** 40);
+    expect(() => chunksOf(read(`${work}/f`))).toThrow('over 64 GiB of holes');
+  });
+
   it('names what it cannot read', () => {
     expect(() => read(`${work}/none`)).toThrow(`cannot read ${work}/none: no such file`);
     fs.writeFileSync(at('f'), 'x', { mode: 0 });
