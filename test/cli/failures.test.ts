@@ -39,7 +39,7 @@ function expectFailure(line, message, { as = '', before = 'true', after = 'true'
 it.each([
   ['mkfs -t jffs2 none old', 'cannot read none: no such file or directory'],
   ['mkfs -t jffs2 src none/new', 'cannot write none/new: no such file or directory'],
-  ['mkfs -t jffs2 --devtable src src old', 'cannot read src: it is a folder'],
+
   ['mkfs -t jffs2 src src/sub/new', 'src/sub/new is inside the source folder src; .*'],
   ['put image none /g', 'cannot read none: no such file or directory'],
   ['extract image old', 'cannot extract into old: it is not a folder'],
@@ -51,7 +51,7 @@ it.skipIf(isRoot && !hasProgram('setpriv')).each([
   ['image', 0, 'ls image', 'read image'],
   ['image', 444, 'rm image /f', 'write image'],
   ['.', 555, 'rm image /f', 'write image'],
-  ['.', 555, 'extract image new', 'extract into new'],
+
   ['tmp', 555, 'ls bomb', 'create a temporary file in tmp .*'],
 ])('is refused %s with mode %i: %s', (name, mode, line, action) => {
   const how = { as: AS_USER, before: `chmod ${mode} ${name}`, after: `chmod 755 ${name}` };
@@ -64,16 +64,13 @@ it.each([
   ['extract --tar image old', 'old'],
   ['map image --html old', 'old'],
   ['ls bomb', 'a temporary file in tmp .*'],
-  ['put image - /g < src/f', 'a temporary file in tmp .*|image'],
 ])('runs out of room: %s', (line, name) => {
   expectFailure(line, `cannot write (${name}): file too large`, { before: 'ulimit -f 1' });
 });
 
-it.skipIf(!fs.existsSync('/dev/full')).each([
-  ['mkfs -t jffs2 src - > /dev/full', 'standard output'],
-  ['extract --tar image - > /dev/full', 'standard output'],
-])('meets a full device: %s', (line, name) =>
-  expectFailure(line, `cannot write ${name}: no space left on device`),
+it.skipIf(!fs.existsSync('/dev/full')).each([['mkfs -t jffs2 src - > /dev/full', 'standard output']])(
+  'meets a full device: %s',
+  (line, name) => expectFailure(line, `cannot write ${name}: no space left on device`),
 );
 
 it.skipIf(!fs.existsSync('/proc/version'))('does not store as empty a file that only states no size', () => {

@@ -32,7 +32,10 @@ it('walks 1024 levels, and refuses more', () => {
 });
 
 it('makes no entry that is too deep to list', () => {
-  const operations = Device.build(TRIALS.find(({ format }) => format.name === 'jffs2'), nested(1024)).edit();
+  const operations = Device.build(
+    TRIALS.find(({ format }) => format.name === 'jffs2'),
+    nested(1024),
+  ).edit();
   expect(() => operations.create('/d'.repeat(1025), dir())).toThrow('over 1024 levels deep');
 });
 

@@ -48,6 +48,7 @@ export async function saveImage(file: ImageFile, patch: Patch, into: Store): Pro
     else for (const { offset, bytes } of piecesOf(image)) into.write(offset, bytes);
     return;
   }
+  sparse.allowWholePass();
   const scratch = file.gzip ? scratchStore() : undefined;
   try {
     writeAndroidSparse(

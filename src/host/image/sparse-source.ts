@@ -15,9 +15,9 @@ import {
 
 const LARGEST_BLOCK = 16 * MIB;
 const MOST_CHUNKS = 1_000_000;
-/** A few bytes can claim terabytes, so in an image over the first size, scans may cover only the second. */
+/** A few bytes can claim terabytes, so an image over the first size gives out only the second in filler. */
 const LARGEST_SCANNED_IMAGE = 64 * GIB;
-const LONGEST_SCAN = GIB;
+const MOST_FILLER = 2 * GIB;
 
 export function isAndroidSparse(source: ByteSource): boolean {
   const header = source.read(0, FILE_HEADER.size);
@@ -30,7 +30,7 @@ export class SparseSource implements ByteSource {
   readonly blockSize: number;
   private readonly file: ByteSource;
   private readonly name: string;
-  private scanned = 0;
+  private fillerLeft: number;
   private window = Buffer.alloc(0);
   /** A fill pattern, or what to add to an image offset to get the file offset. */
   private readonly chunks = new ExtentMap<Uint8Array | number>();
@@ -44,6 +44,7 @@ export class SparseSource implements ByteSource {
     this.name = escapeControls(name);
     this.blockSize = blockSize;
     this.size = header.blocks * blockSize;
+    this.fillerLeft = this.size > LARGEST_SCANNED_IMAGE ? MOST_FILLER : Number.POSITIVE_INFINITY;
     if (header.major !== SPARSE_MAJOR_VERSION) throw damaged(`its version is ${header.major}`);
     const hasValidSizes = header.headerSize >= FILE_HEADER.size && chunkHeaderSize >= CHUNK_HEADER.size;
     if (
@@ -83,6 +84,11 @@ export class SparseSource implements ByteSource {
     return [...this.chunks.gaps(0, this.size)];
   }
 
+  /** For saving, which has to pass over all of it. */
+  allowWholePass(): void {
+    this.fillerLeft = Number.POSITIVE_INFINITY;
+  }
+
   read(offset: number, length: number): Uint8Array {
     const count = Math.min(length, this.size - offset);
     return count > 0 ? this.unpack(offset, Buffer.alloc(count)) : NO_BYTES;
@@ -91,11 +97,6 @@ export class SparseSource implements ByteSource {
   peek(offset: number, length: number): Uint8Array {
     const count = Math.min(length, this.size - offset);
     if (count <= 0) return NO_BYTES;
-    this.scanned += count;
-    if (this.size > LARGEST_SCANNED_IMAGE && this.scanned > LONGEST_SCAN) {
-      const claim = `${this.name} unpacks to ${formatSize(this.size)}, which is too much to scan`;
-      throw new FlashfsError('limit', `${claim}; if it holds F2FS or ext, give --type and --offset`);
-    }
     if (count > this.window.length) this.window = Buffer.allocUnsafeSlow(count);
     return this.unpack(offset, this.window.subarray(0, count).fill(0));
   }
@@ -103,12 +104,17 @@ export class SparseSource implements ByteSource {
   /** `into` holds zeros. */
   private unpack(offset: number, into: Buffer): Uint8Array {
     for (const { start, end, value } of this.chunks.within(offset, offset + into.length)) {
-      if (typeof value === 'number') into.set(this.file.read(start + value, end - start), start - offset);
-      else {
+      if (typeof value === 'number') {
+        into.set(this.file.read(start + value, end - start), start - offset);
+        this.fillerLeft += end - start;
+      } else {
         const pattern = value.map((_, index) => value[(start + index) % WORD]);
         into.fill(pattern, start - offset, end - offset);
       }
     }
-    return into;
+    this.fillerLeft -= into.length;
+    if (this.fillerLeft >= 0) return into;
+    const claim = `${this.name} unpacks to ${formatSize(this.size)}, which is too much to scan`;
+    throw new FlashfsError('limit', `${claim}; give --type and --offset, or unpack it with simg2img`);
   }
 }
