@@ -160,6 +160,7 @@ describe('readTar', () => {
     ['pax record is malformed', member('p', 'x', '99 a=b\n'), member('a'), END],
     ['holds a NUL', pax({ path: 'a\0b' }), member('a'), END],
     ['uid 4294967296 is outside', pax({ uid: 2 ** 32 }), member('a'), END],
+    ['cannot be read', pax({ mtime: '-9007199254740991.5' }), member('a'), END],
     ['not base64', pax({ 'LIBARCHIVE.xattr.user.a': '!' }), member('a'), END],
     ['overlap', sparse('0,2,1,1', 9), member('a', '0', 'xyz'), END],
     ['covers 2 bytes, but 3', sparse('0,2', 9), member('a', '0', 'xyz'), END],

@@ -36,7 +36,7 @@ export function parseRecords(bytes: Uint8Array, budget: Budget): Records {
 /** Rounds down, as stat does. The fraction is kept apart, since a double would round .999999999 up. */
 export function parseTime(text: string): number {
   const match = /^(-?\d+)(?:\.(\d*))?$/.exec(text);
-  const seconds = Number(match?.[1]);
+  const seconds = Number(match?.[1]) - (text.startsWith('-') && /[1-9]/.test(match?.[2] ?? '') ? 1 : 0);
   if (!Number.isSafeInteger(seconds)) throw corrupt(`its time '${excerpt(text)}' cannot be read`);
-  return text.startsWith('-') && /[1-9]/.test(match?.[2] ?? '') ? seconds - 1 : seconds;
+  return seconds;
 }
