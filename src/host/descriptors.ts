@@ -1,7 +1,7 @@
 // Whole reads and writes on descriptors, which may be pipes that another program made non-blocking.
-import { readSync, writeSync } from 'node:fs';
+import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import { MIB } from '../base/numbers.js';
-import { errnoOf } from './system-error.js';
+import { errnoOf, systemError } from './system-error.js';
 
 export const STDIN = 0;
 export const STDOUT = 1;
@@ -31,6 +31,16 @@ export function writeAll(fd: number, bytes: Uint8Array, position?: number): void
   }
 }
 
+/** Reads into the start of `bytes` until `least` of them are there or the file ends, and returns how many are. */
+export function readAt(fd: number, bytes: Uint8Array, position: number, least = bytes.length): number {
+  let [done, count] = [0, 0];
+  do {
+    count = readSync(fd, bytes, done, bytes.length - done, position + done);
+    done += count;
+  } while (count > 0 && done < least);
+  return done;
+}
+
 /** Each piece is valid until the next is asked for. */
 export function* readToEnd(fd: number): Generator<Uint8Array> {
   const buffer = Buffer.allocUnsafe(MIB);
@@ -38,5 +48,18 @@ export function* readToEnd(fd: number): Generator<Uint8Array> {
     const count = whenReady(() => readSync(fd, buffer, 0, buffer.length, null));
     if (count === 0) return;
     yield buffer.subarray(0, count);
+  }
+}
+
+/** As `readToEnd`, for a path or for `-`. `name` is for messages. */
+export function* readPath(path: string, name: string): Generator<Uint8Array> {
+  let fd: number | undefined;
+  try {
+    fd = path === '-' ? STDIN : openSync(path, 'r');
+    yield* readToEnd(fd);
+  } catch (error) {
+    throw systemError(error, `read ${name}`);
+  } finally {
+    if (fd !== undefined && fd !== STDIN) closeSync(fd);
   }
 }

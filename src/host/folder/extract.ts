@@ -19,12 +19,6 @@ export interface ExtractOptions {
   report: Report;
 }
 
-/** Names below the root. What a skipped folder holds is skipped too. */
-export interface ExtractCounts {
-  written: number;
-  skipped: number;
-}
-
 /** An entry that is still to be written into `folder`. */
 interface Job {
   folder: TargetFolder;
@@ -37,17 +31,25 @@ interface Job {
 const PRIVATE_FILE = 0o600;
 
 /** Writes the tree into `destination` and changes nothing outside it; `TargetFolder` says why not. */
-export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): ExtractCounts {
+export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): void {
   if (root.type !== 'dir') throw new FlashfsError('not-directory', 'the root of the tree is not a directory');
   const opened = openDestination(destination);
   const extraction = new Extraction(opened.folder.hostPath, options);
   // In a folder that was there before, whole files stay, since they may have replaced others.
-  const forget = onInterrupt(() => {
+  const discard = (): void => {
     const partial = opened.created ? toBytes(opened.folder.hostPath) : extraction.unfinished;
-    if (partial) rmSync(partial, { recursive: opened.created, force: true });
-  });
+    try {
+      if (partial) rmSync(partial, { recursive: opened.created, force: true });
+    } catch {
+      // What stopped the extraction is the thing to report.
+    }
+  };
+  const forget = onInterrupt(discard);
   try {
-    return interruptible(() => extraction.run(root, opened));
+    interruptible(() => extraction.run(root, opened));
+  } catch (error) {
+    discard();
+    throw error;
   } finally {
     forget();
     opened.release();
@@ -70,23 +72,19 @@ class Extraction {
     this.attributes = new AttributeRestorer(xattrs, report);
   }
 
-  run(root: TreeNode, { folder, created }: Destination): ExtractCounts {
-    const counts = { written: 0, skipped: 0 };
+  run(root: TreeNode, { folder, created }: Destination): void {
     if (created) this.attributes.restore({ node: root, path: ROOT_PATH, hostPath: folder.hostPath });
     this.queueChildren(root, ROOT_PATH, folder);
     for (let job = this.pending.pop(); job; job = this.pending.pop()) {
       try {
         this.write(job);
-        counts.written++;
       } catch (error) {
         const refusal = asRefusal(error);
         if (!refusal) throw systemError(error, `write ${printable(joinPath(job.folder.hostPath, job.name))}`);
         this.report(refusal.findingAt(job.path));
-        counts.skipped += countEntries(job.node);
       }
     }
     this.attributes.finish();
-    return counts;
   }
 
   private queueChildren(directory: TreeNode, path: ByteString, folder: TargetFolder): void {
@@ -161,11 +159,4 @@ class Extraction {
       folder.place(name, (path) => symlinkSync(toBytes(target), path));
     }
   }
-}
-
-/** Builds no paths, which would take quadratic time in the very trees that are too deep to extract. */
-function countEntries(top: TreeNode): number {
-  const nodes = [top];
-  for (const node of nodes) for (const child of node.children?.values() ?? []) nodes.push(child);
-  return nodes.length;
 }
