@@ -5,7 +5,7 @@ import { defineConfig } from 'rolldown';
 // V8 would accept the cached code of an earlier bundle of the same length.
 rmSync('dist/bundle', { recursive: true, force: true });
 
-const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE', 'fzstd/LICENSE'];
+const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE'];
 
 const licences = {
   name: 'licences',

@@ -1,5 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { tmpdir } from 'node:os';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { FlashfsError } from '../../src/base/errors.js';
@@ -10,22 +11,21 @@ import { isSafeName } from '../../src/host/folder/safe-name.js';
 import { emptyDirectory } from '../../src/vfs/tree.js';
 
 /** Lets a test play a host that ignores case, or one on which a call fails. */
-const host = vi.hoisted(() => ({ foldBelow: undefined, failing: {} }));
-vi.mock('node:fs', async (importOriginal) => {
-  const real = await importOriginal();
-  const fold = (argument) => {
-    const path = Buffer.isBuffer(argument) ? argument.toString() : '';
-    if (!host.foldBelow || !path.startsWith(host.foldBelow)) return argument;
-    return host.foldBelow + path.slice(host.foldBelow.length).toLowerCase();
-  };
-  const wrap = (name, call) =>
-    Object.assign((...args) => {
-      if (host.failing[name]) throw Object.assign(new Error(name), { code: host.failing[name] });
-      return call(...args.map(fold));
-    }, call);
-  const calls = Object.entries(real).filter(([name]) => name.endsWith('Sync'));
-  return { ...real, ...Object.fromEntries(calls.map(([name, call]) => [name, wrap(name, call)])) };
-});
+const host = { foldBelow: undefined, failing: {} };
+
+function fold(argument) {
+  const path = Buffer.isBuffer(argument) ? argument.toString() : '';
+  if (!host.foldBelow || !path.startsWith(host.foldBelow)) return argument;
+  return host.foldBelow + path.slice(host.foldBelow.length).toLowerCase();
+}
+
+for (const [name, call] of Object.entries(fs).filter(([name]) => name.endsWith('Sync'))) {
+  fs[name] = Object.assign((...args) => {
+    if (host.failing[name]) throw Object.assign(new Error(name), { code: host.failing[name] });
+    return call(...args.map(fold));
+  }, call);
+}
+syncBuiltinESMExports();
 
 const isRoot = process.geteuid() === 0;
 const hasAttr = !spawnSync('getfattr', ['--version']).error && !spawnSync('setfattr', ['--version']).error;

@@ -21,10 +21,10 @@ export function memberPath(name: ByteString): ByteString {
 export class TreeBuilder {
   readonly root: TreeNode;
   private readonly impliedTime: number;
-  private readonly budget: Budget;
+  private readonly budget?: Budget;
 
   /** `impliedTime` is for the folders that have no member. */
-  constructor(impliedTime: number, budget: Budget) {
+  constructor(impliedTime: number, budget?: Budget) {
     this.budget = budget;
     this.impliedTime = impliedTime;
     this.root = emptyDirectory(impliedTime);
@@ -59,7 +59,7 @@ export class TreeBuilder {
   }
 
   private impliedFolder(): TreeNode {
-    this.budget.spendOnFolder();
+    this.budget?.spendOnFolder();
     return emptyDirectory(this.impliedTime);
   }
 
