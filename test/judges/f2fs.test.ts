@@ -156,7 +156,7 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
       expect(flashfs(['replay', '--list', '--json', image]).json()).toEqual([]);
       replayed.push({ image, entries: manifest.entries });
     }
-    expectAccepted(replayed, 'ro,disable_roll_forward');
+    expectAccepted(replayed, 'rw,disable_roll_forward');
   });
 
   it('recover an image that we cut off after an fsync', async () => {
