@@ -21,6 +21,15 @@ const noColourDetection = {
   load: (id) => (id.includes('supports-color') ? 'export default {};' : undefined),
 };
 
+// launch.cts then reads the file as it is: decoding and wrapping it would take a tenth of a short command's time.
+const asciiFunction = {
+  name: 'ascii-function',
+  generateBundle(_, { 'main.cjs': chunk }) {
+    const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    chunk.code = `(function (exports, require, __filename) {${chunk.code.replace(/[^\t-~]/g, escaped)}\n})`;
+  },
+};
+
 const bundle = (name, input, plugins) => ({
   input: { [name]: input },
   platform: 'node',
@@ -37,6 +46,6 @@ const bundle = (name, input, plugins) => ({
 });
 
 export default defineConfig([
-  bundle('main', 'dist/commands/main.js', [licences, noColourDetection]),
+  bundle('main', 'dist/commands/main.js', [licences, noColourDetection, asciiFunction]),
   bundle('worker', 'dist/host/threads/worker.js', []),
 ]);

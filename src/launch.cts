@@ -29,7 +29,7 @@ function readCache(): Buffer | undefined {
 }
 
 function load(): { main: Main; saveCache: () => void } {
-  const source = `(function (exports, require, __filename) {${fs.readFileSync(BUNDLE, 'utf8')}\n})`;
+  const source = fs.readFileSync(BUNDLE, 'latin1');
   const script = new vm.Script(source, { filename: BUNDLE, cachedData: readCache() });
   const exported: { main?: Main } = {};
   script.runInThisContext()(exported, requireLazily, BUNDLE);

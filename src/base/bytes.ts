@@ -34,7 +34,7 @@ export function isFilled(bytes: Uint8Array, value: number): boolean {
   if (last < 0) return true;
   if (bytes[0] !== value || bytes[last] !== value) return false;
   // Bytes that equal themselves shifted by one are all alike, and the comparison is native.
-  return asBuffer(bytes).compare(bytes, 1, last + 1, 0, last) === 0;
+  return Buffer.prototype.compare.call(bytes, bytes, 1, last + 1, 0, last) === 0;
 }
 
 const STRIDE = 1024;

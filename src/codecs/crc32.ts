@@ -4,12 +4,16 @@ import CRC32 from 'crc-32';
 const POLYNOMIAL = 0xedb88320;
 /** Below this length the call into native code costs more than it saves. */
 const NATIVE_FROM = 256;
-/** Loaded when it is first worth it. Before Node 20.15 it has no CRC. */
+/** Loading zlib takes as long as this many bytes do without it. */
+const BEFORE_LOADING = 2 ** 18;
+let summed = 0;
+/** Before Node 20.15 it has no CRC. */
 let zlib: Partial<typeof import('node:zlib')> | undefined;
 
 /** Linux's `crc32_le`: the reflected CRC-32 with no inversion before or after. */
 export function crc32(bytes: Uint8Array, seed = 0): number {
-  if (bytes.length >= NATIVE_FROM) {
+  if (!zlib) summed += bytes.length;
+  if (bytes.length >= NATIVE_FROM && summed > BEFORE_LOADING) {
     zlib ??= createRequire(import.meta.url)('node:zlib');
     if (zlib?.crc32) return ~zlib.crc32(bytes, ~seed >>> 0) >>> 0;
   }

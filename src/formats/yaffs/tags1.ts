@@ -11,12 +11,12 @@ type Fields = Record<'index' | 'serial' | 'bytes' | 'id' | 'ecc' | 'live' | 'unu
 
 const TAG_BITS = SPARE.tags.length * 8;
 
-/** By a byte's place and value, its share of the ECC. */
-const BYTE_ECC = Uint8Array.from({ length: SPARE.tags.length << 8 }, (_, key) => {
-  let ecc = 0;
-  for (let bit = 0; bit < 8; bit++) if ((key >> bit) & 1) ecc ^= (key >> 8) * 8 + bit + 1;
-  return ecc;
-});
+/** By a byte's place and value, its share of the ECC: the XOR of the numbers of its set bits, counted from 1. */
+const BYTE_ECC = new Uint8Array(SPARE.tags.length << 8);
+for (let key = 0; key < BYTE_ECC.length; key++) {
+  const top = 31 - Math.clz32(key & 0xff);
+  if (top >= 0) BYTE_ECC[key] = BYTE_ECC[key ^ (1 << top)] ^ ((key >> 8) * 8 + top + 1);
+}
 
 export function isStatusSet(status: number): boolean {
   return bitCount(status) < SPARE.intactBits;

@@ -14,7 +14,9 @@ const ODD = Uint8Array.from({ length: 256 }, (_, byte) => bitCount(byte) & 1);
 const { sequence: SEQUENCE_AT, id: ID_AT, index: INDEX_AT, bytes: BYTES_AT } = TAGS.fields;
 
 function eccOf(packed: Uint8Array): { column: number; line: number; prime: number } {
-  let [all, line, prime] = [0, 0, 0];
+  let all = 0;
+  let line = 0;
+  let prime = 0;
   for (let index = 0; index < TAGS.size; index++) {
     all ^= packed[index];
     if (ODD[packed[index]]) {
@@ -29,11 +31,9 @@ function eccOf(packed: Uint8Array): { column: number; line: number; prime: numbe
 function correct(packed: Uint8Array, shape: TagShape): Tags['ecc'] {
   const computed = eccOf(packed);
   const stored = TAGS_ECC.read(packed, shape.cpuEndian, TAGS.size);
-  const [column, line, prime] = [
-    stored.column ^ computed.column,
-    stored.line ^ computed.line,
-    stored.prime ^ computed.prime,
-  ];
+  const column = stored.column ^ computed.column;
+  const line = stored.line ^ computed.line;
+  const prime = stored.prime ^ computed.prime;
   if ((column | line | prime) === 0) return 'ok';
   if (
     line === ~prime &&

@@ -13,7 +13,7 @@ const MOST_HOLES = 64 * GIB;
 const STAT_BLOCK = 512;
 
 /** Buffers that no read is using. Fresh memory costs more than the reading. */
-const spareBuffers: Buffer[] = [];
+const spareBuffers: Uint8Array[] = [];
 
 /** Not blocking, in case a FIFO has taken the file's place since the listing. */
 const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
@@ -27,7 +27,7 @@ export function lazyContent(path: ByteString, listed: BigIntStats): () => Iterab
 
 function* readChunks(path: ByteString, listed: FileVersion): Generator<Chunk> {
   const size = Number(listed.size);
-  const buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SIZE);
+  const buffer = spareBuffers.pop() ?? new Uint8Array(CHUNK_SIZE);
   let fd: number | undefined;
   try {
     fd = openSync(toBytes(path), OPEN_FLAGS);

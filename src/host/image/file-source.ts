@@ -21,7 +21,8 @@ export class FileSource implements ByteSource {
   private readonly version?: FileVersion;
   /** Oldest first. */
   private readonly pages = new Map<number, Uint8Array>();
-  private readonly window = { buffer: Buffer.alloc(0), start: 0, end: 0, ahead: AHEAD.least };
+  /** Not a Buffer, whose `subarray` takes three times as long. */
+  private readonly window = { buffer: NO_BYTES, start: 0, end: 0, ahead: AHEAD.least };
 
   constructor(fd: number, name: string) {
     const stats = fstatSync(fd, { bigint: true });
@@ -53,7 +54,7 @@ export class FileSource implements ByteSource {
       const follows = offset >= window.start && offset <= window.end + window.ahead;
       window.ahead = follows ? Math.min(AHEAD.most, 2 * window.ahead) : AHEAD.least;
       const count = Math.min(Math.max(end - offset, window.ahead), this.size - offset);
-      if (count > window.buffer.length) window.buffer = Buffer.allocUnsafeSlow(count);
+      if (count > window.buffer.length) window.buffer = new Uint8Array(count);
       window.end = window.start = offset;
       this.load(offset, window.buffer.subarray(0, count));
       window.end = offset + count;

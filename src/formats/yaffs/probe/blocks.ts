@@ -19,8 +19,10 @@ function runsOf({ kinds, sequences }: Survey, origin: number): Run[] {
   const runs: Run[] = [];
   for (let page = origin; page < kinds.length; page++) {
     if (!isOurs(kinds[page])) continue;
-    const [current, previous] = [runs.at(-1), runs.at(-2)];
-    const [at, sequence] = [page - origin, sequences[page]];
+    const current = runs.at(-1);
+    const previous = runs.at(-2);
+    const at = page - origin;
+    const sequence = sequences[page];
     // A lone page between two of one sequence is damaged, and no block of its own.
     if (
       previous?.sequence === sequence &&

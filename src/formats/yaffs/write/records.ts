@@ -36,10 +36,9 @@ export class Records {
     // Extractors know the root by its being its own parent.
     const stored = asTool && object.id === ID.root ? { ...header, parent: ID.root } : header;
     const old = object.headerChunk;
-    const chunk = this.log.append(encodeHeader(stored, this.mounted.shape), {
-      ...this.tagsFor(object.id, header, asTool),
-      serial: nextSerial(old),
-    });
+    const tags = this.tagsFor(object.id, header, asTool);
+    tags.serial = nextSerial(old);
+    const chunk = this.log.append(encodeHeader(stored, this.mounted.shape), tags);
     blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.shape.version === 2;
     [object.header, object.headerChunk] = [header, chunk];
     object.hasLooseSize = false;
@@ -49,10 +48,9 @@ export class Records {
 
   data(object: YaffsObject, index: number, bytes: Uint8Array): void {
     const old = object.data.get(index);
-    const chunk = this.log.append(bytes, {
-      ...newTags(object.id, index, bytes.length),
-      serial: nextSerial(old),
-    });
+    const tags = newTags(object.id, index, bytes.length);
+    tags.serial = nextSerial(old);
+    const chunk = this.log.append(bytes, tags);
     object.data.set(index, chunk);
     this.replace(old, chunk);
   }
