@@ -2,7 +2,8 @@
 import type { Item, MapData, Ranges } from './data.js';
 
 const SHARES = ['live', 'dirty', 'free', 'bad'];
-const [STATE, AGE] = [4, 5];
+const STATE = 4;
+const AGE = 5;
 const CELL = { least: 4, most: 44 };
 /** About how much of the window's height the grid should take. */
 const GRID_HEIGHT = 0.62;
@@ -14,7 +15,8 @@ const data: MapData = JSON.parse(element('data').textContent ?? '');
 const canvas = element<HTMLCanvasElement>('grid');
 const oldest = data.blocks.reduce((most, block) => Math.max(most, block[AGE]), 1);
 
-let [cell, columns] = [CELL.most, 1];
+let cell = CELL.most;
+let columns = 1;
 let chosenItem: Item | undefined;
 let chosenBlock: number | undefined;
 
@@ -48,7 +50,9 @@ function sizeCanvas(): CanvasRenderingContext2D {
 }
 
 function draw(): void {
-  const [context, lit, style] = [sizeCanvas(), litBlocks(), getComputedStyle(canvas)];
+  const context = sizeCanvas();
+  const lit = litBlocks();
+  const style = getComputedStyle(canvas);
   const [live, dirty, free, bad, paper, ink] = [...SHARES, 'paper', 'ink'].map((name) =>
     style.getPropertyValue(`--${name}`),
   );
@@ -81,7 +85,8 @@ function draw(): void {
 
 function showList(id: string, items: Item[]): void {
   const rows = items.slice(0, LISTED).map((item) => {
-    const [row, button] = [document.createElement('li'), document.createElement('button')];
+    const row = document.createElement('li');
+    const button = document.createElement('button');
     for (const textContent of [item.name, item.detail])
       button.append(Object.assign(document.createElement('span'), { textContent }));
     button.ariaPressed = `${item === chosenItem}`;

@@ -91,7 +91,8 @@ export function halfMd4Hash(key: Key, seed: readonly number[]): number {
 const LEGACY = { first: 0x12a3fe2d, second: 0x37abe8f9, factor: 7_152_373, modulus: 0x7fffffff };
 
 export function legacyHash(key: Key): number {
-  let [hash, previous] = [LEGACY.first, LEGACY.second];
+  let hash = LEGACY.first;
+  let previous = LEGACY.second;
   for (let index = 0; index < key.length; index++) {
     const next = (previous + (hash ^ (key.charCodeAt(index) * LEGACY.factor))) | 0;
     [hash, previous] = [next < 0 ? (next - LEGACY.modulus) | 0 : next, hash];

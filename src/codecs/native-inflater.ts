@@ -46,7 +46,8 @@ export function reusableInflater(
 ): Inflater | undefined {
   if (bun || deno || !(Number.parseInt(node ?? '', 10) <= NEWEST_TRIED_NODE)) return undefined;
   try {
-    const [inflate, output] = [create(), Buffer.alloc(2 * SAMPLE.length)];
+    const inflate = create();
+    const output = Buffer.alloc(2 * SAMPLE.length);
     const works = (): boolean =>
       output.fill(0).toString('latin1', 0, inflate(deflateRawSync(SAMPLE), output)) === SAMPLE;
     return works() && inflate(INVALID_STREAM, output) === undefined && works() ? inflate : undefined;

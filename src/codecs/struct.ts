@@ -72,7 +72,8 @@ export const u64 = (offset: number): Field<number> => ({
   offset,
   size: 8,
   read(bytes, at, endian) {
-    const [first, second] = [readU32(bytes, at, endian), readU32(bytes, at + 4, endian)];
+    const first = readU32(bytes, at, endian);
+    const second = readU32(bytes, at + 4, endian);
     return endian === 'little' ? first + second * WORD_RANGE : second + first * WORD_RANGE;
   },
   write(bytes, at, endian, value) {

@@ -33,7 +33,8 @@ export function writeAll(fd: number, bytes: Uint8Array, position?: number): void
 
 /** Reads into the start of `bytes` until `least` of them are there or the file ends, and returns how many are. */
 export function readAt(fd: number, bytes: Uint8Array, position: number, least = bytes.length): number {
-  let [done, count] = [0, 0];
+  let done = 0;
+  let count = 0;
   do {
     count = readSync(fd, bytes, done, bytes.length - done, position + done);
     done += count;

@@ -50,7 +50,8 @@ export function readLines(path: string): Line[] {
   const lines = new TextDecoder(encoding).decode(bytes).split(/\r\n|\r|\n/, MOST_LINES + 1);
   if (lines.length > MOST_LINES) throw overLimit(name, `${MOST_LINES} lines`);
   return lines.flatMap((raw, index) => {
-    const [text, place] = [raw.trim(), `${name}:${index + 1}`];
+    const text = raw.trim();
+    const place = `${name}:${index + 1}`;
     if (text === '' || isComment(text)) return [];
     // A code page cannot be told from another, and a guess would put a wrong name in the image.
     if (text.includes('\0') || (!isSound && text.includes('\ufffd'))) {

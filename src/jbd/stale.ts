@@ -78,7 +78,8 @@ export function staleTransactions(place: JournalPlace, scan: JournalScan): Trans
   const marks = sweepLog(ring);
   const found: Transaction[] = [];
   let isExposed: ((old: Transaction) => boolean) | undefined;
-  let [readUpTo, revokes] = [ring.first, 0];
+  let readUpTo = ring.first;
+  let revokes = 0;
   for (const [at, { sequence }] of marks) {
     if (at < readUpTo || sequenceLead(sequence, superblock.sequence) >= 0) continue;
     if (!beginsTransaction(ring, marks, at, sequence)) continue;

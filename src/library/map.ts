@@ -42,11 +42,9 @@ export interface BlockMap {
 function blocksOf(spans: Range[], stride: number, count: number): Range[] {
   const merged: Range[] = [];
   for (const span of spans.sort((a, b) => a.start - b.start)) {
-    const [start, end, last] = [
-      Math.floor(span.start / stride),
-      Math.min(count, Math.ceil(span.end / stride)),
-      merged.at(-1),
-    ];
+    const start = Math.floor(span.start / stride);
+    const end = Math.min(count, Math.ceil(span.end / stride));
+    const last = merged.at(-1);
     if (last && start <= last.end) last.end = Math.max(last.end, end);
     else if (start < end) merged.push({ start, end });
   }
@@ -55,7 +53,9 @@ function blocksOf(spans: Range[], stride: number, count: number): Range[] {
 
 export function mapOf(volume: Volume, format: string, base: number): BlockMap {
   const { unit, stride, blocks, areas } = volume.usage();
-  const [files, seen, newest] = [[] as MappedFile[], new Set<number>(), new Map<number, number>()];
+  const files = [] as MappedFile[];
+  const seen = new Set<number>();
+  const newest = new Map<number, number>();
   for (const { path, stat } of walkVolume(volume)) {
     if (stat.type !== 'file' || seen.has(stat.ino)) continue;
     seen.add(stat.ino);

@@ -19,7 +19,8 @@ export function selectTree(volume: Volume, paths: readonly Path[]): TreeNode {
   if (chosen.length === 0 || chosen.some((names) => names.length === 0)) return whole;
   const root: TreeNode = { ...whole, children: new Map() };
   for (const names of chosen) {
-    let [from, to] = [whole, root];
+    let from = whole;
+    let to = root;
     for (const [depth, name] of names.entries()) {
       from = from.children?.get(name) as TreeNode;
       const isLast = depth === names.length - 1;

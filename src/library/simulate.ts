@@ -106,7 +106,8 @@ function starterOf(
       `'${escapeControls(workload)}' is no workload; choose from ${Object.keys(WORKLOADS).join(', ')}`,
     );
   return (volume, editor, now) => {
-    const [operations, info] = [new Operations(volume, editor), volume.describe()];
+    const operations = new Operations(volume, editor);
+    const info = volume.describe();
     let name = fromText(workload);
     while (volume.lookup(volume.root, name) !== undefined) name = `${name}_` as ByteString;
     const home = joinPath(ROOT_PATH, name);
@@ -133,7 +134,8 @@ function starterOf(
 
 /** One cut at a random place in each of `count` equal parts of the run. */
 function spreadCuts(operations: number, count: number, seed: number): (operation: number) => boolean {
-  const [random, parts] = [new Random(seed), Math.min(count, operations)];
+  const random = new Random(seed);
+  const parts = Math.min(count, operations);
   const startOf = (part: number): number => Math.floor((part * operations) / parts);
   const cuts = new Set(
     Array.from(

@@ -30,15 +30,14 @@ function chart(
 
 /** Where blocks share a bar, it shows the most worn. */
 function wearChart({ wear, badBlocks, erases }: Simulation): string {
-  const [perBar, bad, top] = [
-    Math.ceil(wear.length / MOST_BARS),
-    new Set(badBlocks),
-    Math.max(2, erases.max + (erases.max % 2)),
-  ];
+  const perBar = Math.ceil(wear.length / MOST_BARS);
+  const bad = new Set(badBlocks);
+  const top = Math.max(2, erases.max + (erases.max % 2));
   const count = Math.ceil(wear.length / perBar);
   const bars = Array.from({ length: count }, (_, bar) => {
     const blocks = wear.slice(bar * perBar, (bar + 1) * perBar);
-    const [most, isBad] = [Math.max(...blocks), blocks.some((_, index) => bad.has(bar * perBar + index))];
+    const most = Math.max(...blocks);
+    const isBad = blocks.some((_, index) => bad.has(bar * perBar + index));
     const share = isBad ? Math.max(most / top, 0.04) : most / top;
     const size = `width="${((PLOT.width / count) * 0.85).toFixed(2)}" height="${(share * PLOT.height).toFixed(1)}"`;
     return `<rect x="${xOf(bar / count)}" y="${yOf(share)}" ${size} fill="var(--${isBad ? 'bad' : 'live'})"><title>block ${bar * perBar}: ${most}</title></rect>`;

@@ -42,7 +42,8 @@ export function firstViolation(volume: Volume, model: Model, allowsStaleData: bo
     if (volume.stat(ino).type !== 'dir') continue;
     const found = new Map(volume.list(ino).map((entry) => [entry.name, entry.ino]));
     for (const name of new Set([...found.keys(), ...fitting.flatMap(({ entries }) => [...entries.keys()])])) {
-      const [child, possible] = [found.get(name), fitting.flatMap(({ entries }) => entries.possible(name))];
+      const child = found.get(name);
+      const possible = fitting.flatMap(({ entries }) => entries.possible(name));
       if (child !== undefined)
         pending.push({
           path: joinPath(path, name),

@@ -45,7 +45,8 @@ const pathIn = ({ home }: Bench, name: string): ByteString => joinPath(home, fro
 function logger(bench: Bench): () => void {
   const { operations, random, budget } = bench;
   const path = pathIn(bench, 'messages');
-  let [size, rotations] = [0, 0];
+  let size = 0;
+  let rotations = 0;
   return () => {
     if (size === 0) {
       createFile(bench, path);
@@ -92,7 +93,8 @@ function churn(bench: Bench): () => void {
   };
   return () => {
     const isFull = sum(sizes.values(), (size) => alignUp(size, grain) + grain) > budget;
-    const [path, other] = [isFull ? random.pick([...sizes.keys()]) : anyName(), anyName()];
+    const path = isFull ? random.pick([...sizes.keys()]) : anyName();
+    const other = anyName();
     const size = sizes.get(path);
     const action = isFull
       ? 'remove'

@@ -105,7 +105,8 @@ function changesAt(path: ByteString, left: Side, right: Side, ignored: readonly 
 
 /** Sorted by path. /lost+found itself does not count, since some formats make one of their own accord. */
 export function diffTrees(a: TreeNode, b: TreeNode, ignored: readonly Aspect[]): Difference[] {
-  const [left, right] = [new Side(a), new Side(b)];
+  const left = new Side(a);
+  const right = new Side(b);
   const paths = [...new Set([...left.nodes.keys(), ...right.nodes.keys()])].sort(compareNames);
   return paths.flatMap((path): Difference[] => {
     const nodes = [left.nodes.get(path), right.nodes.get(path)];

@@ -88,7 +88,8 @@ export class ExtentMap<T> {
 
 /** Binary search: the first index below `count` that passes, or `count`. */
 function firstWhere(count: number, passes: (index: number) => boolean): number {
-  let [low, high] = [0, count];
+  let low = 0;
+  let high = count;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (passes(middle)) high = middle;

@@ -99,7 +99,9 @@ export function climb(
 ): ByteString {
   const visited = new Set<number>();
   const names: ByteString[] = [];
-  let [top, link, length] = [ino, own, 0];
+  let top = ino;
+  let link = own;
+  let length = 0;
   while (link && !visited.has(top) && length < LONGEST_PATH) {
     const { name, pino } = link;
     visited.add(top);

@@ -7,7 +7,8 @@ const PIECES_EXAMINED = 64;
 /** The bytes that a damaged node was to supply, less those that a newer one does. In doubt, a byte is lost. */
 export function lostRanges<T>(file: ExtentMap<T>, span: Range, isNewer: (value: T) => boolean): Range[] {
   const lost: Range[] = [];
-  let [start, examined] = [span.start, 0];
+  let start = span.start;
+  let examined = 0;
   for (const extent of file.within(span.start, span.end)) {
     if (++examined > PIECES_EXAMINED) break;
     if (!isNewer(extent.value)) continue;

@@ -54,7 +54,8 @@ function compareGeometry(
   names: readonly (keyof GeometryHints)[],
 ): Finding[] {
   return names.flatMap((name) => {
-    const [own, wanted] = [geometry[name], target[name]];
+    const own = geometry[name];
+    const wanted = target[name];
     if (own === undefined || wanted === undefined || own === wanted) return [];
     const code = name === 'eraseSize' ? 'erase-size' : 'geometry';
     return [misfit(code, `the image is made for ${flagOf(name)} ${own}, and the target has ${wanted}`)];

@@ -30,10 +30,12 @@ export function decodeFrame(frame: Uint8Array, size: number): Uint8Array {
   const descriptor = readHeader(input, size);
   checkExpansion(METHOD, frame, size, MAX_EXPANSION);
   const output = Buffer.allocUnsafe(size);
-  const [literals, decoder] = [new LiteralsReader(), new SequenceDecoder(output)];
+  const literals = new LiteralsReader();
+  const decoder = new SequenceDecoder(output);
   for (let header = 0; !(header & layout.LAST_BLOCK_FLAG); ) {
     header = input.number(layout.BLOCK_HEADER_SIZE);
-    const [type, length] = [header & layout.BLOCK_TYPE_MASK, header >> layout.BLOCK_SIZE_SHIFT];
+    const type = header & layout.BLOCK_TYPE_MASK;
+    const length = header >> layout.BLOCK_SIZE_SHIFT;
     if (length > layout.MAX_BLOCK_SIZE) throw corrupt(METHOD, 'has an oversized block');
     if (type === layout.BLOCK.raw) decoder.append(input.take(length));
     else if (type === layout.BLOCK.rle) decoder.append(filled(length, input.number(1)));

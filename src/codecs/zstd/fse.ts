@@ -33,7 +33,8 @@ export class FseTable {
 function spread(size: number, counts: readonly number[]): Uint8Array {
   const symbols = new Uint8Array(size);
   const step = (size >> 1) + (size >> 3) + 3;
-  let [end, state] = [size, 0];
+  let end = size;
+  let state = 0;
   counts.forEach((count, symbol) => {
     if (count === RARE) symbols[--end] = symbol;
   });

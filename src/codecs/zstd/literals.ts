@@ -23,7 +23,8 @@ function readWeights(input: Input): number[] {
   const bits = new BackwardBits(packed.rest);
   const weights: number[] = [];
   // Two states take turns, until one runs out of bits.
-  let [state, other] = [bits.read(table.accuracy), bits.read(table.accuracy)];
+  let state = bits.read(table.accuracy);
+  let other = bits.read(table.accuracy);
   do {
     if (weights.push(table.symbols[state]) >= layout.MAX_WEIGHTS) throw damagedBlock();
     [state, other] = [other, table.next(state, bits)];
@@ -40,7 +41,8 @@ function readTree(input: Input): Tree {
   weights.push(highestBit(missing) + 1);
   if (total === 0 || depth > layout.MAX_CODE_BITS || missing & (missing - 1) || !weights.includes(1))
     throw damagedBlock();
-  const [symbols, widths] = [new Uint8Array(1 << depth), new Uint8Array(1 << depth)];
+  const symbols = new Uint8Array(1 << depth);
+  const widths = new Uint8Array(1 << depth);
   for (let weight = 1, at = 0; weight <= depth; weight++) {
     for (let symbol = weights.indexOf(weight); symbol >= 0; symbol = weights.indexOf(weight, symbol + 1)) {
       for (const end = at + (1 << (weight - 1)); at < end; at++) {
@@ -80,7 +82,8 @@ export class LiteralsReader {
 
   read(input: Input): Uint8Array {
     const [first] = input.rest;
-    const [type, format] = [first & layout.FIELD_MASK, (first >> layout.FIELD_BITS) & layout.FIELD_MASK];
+    const type = first & layout.FIELD_MASK;
+    const format = (first >> layout.FIELD_BITS) & layout.FIELD_MASK;
     if (type === layout.LITERALS.raw || type === layout.LITERALS.rle) {
       const { bytes, shift } = layout.PLAIN_HEADERS[format];
       const count = input.number(bytes) >> shift;

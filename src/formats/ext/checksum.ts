@@ -8,7 +8,8 @@ interface Span {
 
 /** The CRC of `bytes` with these fields, which are in order, taken as zero. */
 export function crcWithout(bytes: Uint8Array, seed: number, ...fields: Span[]): number {
-  let [crc, at] = [seed, 0];
+  let crc = seed;
+  let at = 0;
   for (const { offset, size } of fields) {
     crc = crc32c(new Uint8Array(size), crc32c(bytes.subarray(at, offset), crc));
     at = offset + size;

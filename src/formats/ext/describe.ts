@@ -15,8 +15,10 @@ export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
   const { sb } = fs;
   const { blockSize, inodeSize, inodeCount } = sb;
   const { freeBlocks, freeInodes } = unlessCorrupt(() => freeCounts(fs)) ?? sb;
-  const [label, uuid] = [toText(fromCString(sb.label)), formatUuid(sb.uuid)];
-  const [total, free] = [sb.blockCount * blockSize, Math.min(freeBlocks, sb.blockCount) * blockSize];
+  const label = toText(fromCString(sb.label));
+  const uuid = formatUuid(sb.uuid);
+  const total = sb.blockCount * blockSize;
+  const free = Math.min(freeBlocks, sb.blockCount) * blockSize;
   const log = mounted.journal?.scan.superblock;
   const features = OPTIONAL_FEATURES.filter((feature) => has(sb, feature));
   return {

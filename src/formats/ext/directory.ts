@@ -83,7 +83,8 @@ export const hashesPlainNames = (directory: Inode): boolean =>
   isIndexed(directory) && !directory.is('casefold');
 
 function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
-  const [index, seen] = [new Index(directory), new Set<number>()];
+  const index = new Index(directory);
+  const seen = new Set<number>();
   for (const { block, path } of index.leaves(index.hash(name))) {
     if (seen.has(block)) throw corrupt("the directory's index leads to a block twice");
     seen.add(block);

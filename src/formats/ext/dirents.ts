@@ -81,7 +81,8 @@ export function roomFor(area: Uint8Array, name: ByteString): number | undefined 
 }
 
 export function insertDirent(area: Uint8Array, at: number, entry: NewDirent): void {
-  const [length, used] = [lengthAt(area, at), usedAt(area, at)];
+  const length = lengthAt(area, at);
+  const used = usedAt(area, at);
   if (used > 0) setLength(area, at, used);
   putDirent(area, at + used, length - used, entry);
 }

@@ -159,7 +159,8 @@ export function* mapFile(inode: Inode): Generator<FileExtent> {
     if (item.kind === 'index') continue;
     const blocks =
       item.kind === 'fault' ? item.range : { start: item.logical, end: item.logical + item.count };
-    const [start, end] = [blocks.start * blockSize, Math.min(size, blocks.end * blockSize)];
+    const start = blocks.start * blockSize;
+    const end = Math.min(size, blocks.end * blockSize);
     if (start >= end) continue;
     if (start > at) yield { kind: 'hole', start: at, end: start };
     if (item.kind === 'fault') yield { kind: 'missing', start, end };

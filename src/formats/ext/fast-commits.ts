@@ -28,7 +28,9 @@ export function fastCommitSteps({ journal, disk }: Mounted, paths: Map<number, B
     const path = named.get(ino) ?? paths.get(ino)?.[0];
     return path && path.length <= MAX_SHOWN_PATH ? path : (`<inode ${ino}>` as ByteString);
   };
-  let [deeds, changed, records] = [new Set<string>(), new Set<number>(), 0];
+  let deeds = new Set<string>();
+  let changed = new Set<number>();
+  let records = 0;
   let first: number | undefined;
   for (const { at, tag, value } of fastCommitRecords(log.log, scan.superblock, scan.fastCommitBlocks)) {
     if (++records > MAX_RECORDS)

@@ -144,7 +144,8 @@ export class Inode {
       (time) => this.get(time) + ((this.extra(time) ?? 0) & EPOCH_MASK) * WORD_RANGE,
     );
     const { uid, gid } = this.owner;
-    const [mode, nlink] = [this.get('mode') & PERMISSION_MASK, this.get('links')];
+    const mode = this.get('mode') & PERMISSION_MASK;
+    const nlink = this.get('links');
     const size = type === 'file' || type === 'symlink' ? this.size : 0;
     // A spread here would be most of the cost of resolving a path.
     const stat: Stat = { ino, type, atime, mtime, ctime, uid, gid, mode, nlink, size };
@@ -186,7 +187,8 @@ export class Inode {
 
   get checksumOk(): boolean {
     if (!this.isChecksummed) return true;
-    const [crc, high] = [this.computeChecksum(), this.extra('checksumHigh')];
+    const crc = this.computeChecksum();
+    const high = this.extra('checksumHigh');
     return this.get('checksum') === (crc & MAX_U16) && (high === undefined || high === crc >>> 16);
   }
 
@@ -204,7 +206,8 @@ export class Inode {
   }
 
   private seal(): void {
-    const [crc, bytes] = [this.computeChecksum(), this.fs.change(this.block)];
+    const crc = this.computeChecksum();
+    const bytes = this.fs.change(this.block);
     INODE.set('checksum', bytes, LE, crc & MAX_U16, this.at);
     if (this.extra('checksumHigh') !== undefined)
       INODE_EXTRA.set('checksumHigh', bytes, LE, crc >>> 16, this.at);

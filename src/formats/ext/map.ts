@@ -37,7 +37,8 @@ const BRANCHES = new Map<number, Branch[]>();
 export function branchesOf(blockSize: number): Branch[] {
   const branches = BRANCHES.get(blockSize) ?? [];
   for (let slot = branches.length; slot < DIRECT_BLOCKS + INDIRECT_LEVELS; slot++) {
-    const [levels, start] = [Math.max(0, slot - DIRECT_BLOCKS + 1), branches.at(-1)?.end ?? 0];
+    const levels = Math.max(0, slot - DIRECT_BLOCKS + 1);
+    const start = branches.at(-1)?.end ?? 0;
     branches.push({ slot, levels, start, end: start + (blockSize / WORD.size) ** levels });
   }
   BRANCHES.set(blockSize, branches);
@@ -62,7 +63,8 @@ class Walk {
   /** Joins adjacent faults, since one block of garbage is hundreds of them. */
   *all(): Generator<MapItem> {
     const { fs, ino } = this.inode;
-    let [count, reached] = [0, this.wanted.start];
+    let count = 0;
+    let reached = this.wanted.start;
     let fault: Fault | undefined;
     for (const item of this.items()) {
       count += item.kind === 'data' ? item.count : 1;

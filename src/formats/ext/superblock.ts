@@ -62,7 +62,8 @@ export function parseSuperblock(bytes: Uint8Array): Superblock | undefined {
   const blockSize = MIN_BLOCK * 2 ** stored.logBlockSize;
   if (blockSize > MAX_BLOCK || stored.revision > DYNAMIC_REVISION) return undefined;
   const isDynamic = stored.revision === DYNAMIC_REVISION;
-  const [isWide, hasClusters] = [has(stored, '64bit'), has(stored, 'bigalloc')];
+  const isWide = has(stored, '64bit');
+  const hasClusters = has(stored, 'bigalloc');
   const hasChecksums = has(stored, 'metadata_csum');
   const blockCount = stored.blockCount + (isWide ? stored.blockCountHigh * WORD_RANGE : 0);
   const inodeSize = isDynamic ? stored.inodeSize : INODE.size;

@@ -34,7 +34,8 @@ export function usage(fs: Filesystem): Usage {
       for (const { kind, block, count } of group.tables()) addArea(AREA_NAMES[kind], block, count);
       const base = groupStart(fs.sb, group.index);
       if (base >= fs.storedBlocks) continue;
-      const [map, bits] = [group.bitmap('blockBitmap'), group.bits('blockBitmap')];
+      const map = group.bitmap('blockBitmap');
+      const bits = group.bits('blockBitmap');
       for (let bit = 0; bit < bits; bit++) {
         if (map[bit >> 3] === 0) bit |= 7;
         else if (testBit(map, bit)) used[Math.floor((base + bit * clusterBlocks) / slice)] += clusterBlocks;

@@ -108,7 +108,8 @@ export class ExtVolume implements Volume {
   }
 
   xattrs(ino: number): Xattrs {
-    const [inode, shown] = [this.inode(ino), new Map<ByteString, Uint8Array>()];
+    const inode = this.inode(ino);
+    const shown = new Map<ByteString, Uint8Array>();
     attempt(this.note, { code: 'bad-xattr', ino }, () => {
       for (const xattr of storedXattrs(inode)) {
         const name = XATTRS.fullName(xattr);

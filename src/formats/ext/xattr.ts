@@ -32,7 +32,9 @@ export interface Xattr extends StoredXattr {
 /** Values are placed from the start of `area`. */
 function parse(area: Uint8Array, first: number): Xattr[] {
   const xattrs: Xattr[] = [];
-  let [at, lowest, total] = [first, area.length, 0];
+  let at = first;
+  let lowest = area.length;
+  let total = 0;
   while (WORD.get('value', area, LE, at) !== 0) {
     const { nameLength, prefix, valueAt, valueIno, valueSize, hash } = XATTR_ENTRY.read(area, LE, at);
     const nameAt = at + XATTR_ENTRY.size;

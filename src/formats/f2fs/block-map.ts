@@ -137,7 +137,8 @@ export class BlockMap {
 
   private roots(): Branch[] {
     const nids = this.fanOut - INODE_NIDS;
-    let [first, place] = [this.top.count, 1];
+    let first = this.top.count;
+    let place = 1;
     return DEPTHS.map((depth, position) => {
       const branch = {
         parent: this.inode.node,

@@ -101,7 +101,8 @@ function expandSummaries(
   heads: Head[],
 ): Uint8Array[] {
   const size = journalSize(summarySize);
-  let [address, at] = [start, 2 * size];
+  let address = start;
+  let at = 2 * size;
   const summaries = heads.slice(0, DATA_LOGS).map(({ offset, reusing }) => {
     const summary = emptySummary(summarySize, false);
     for (let entry = 0; entry < (reusing ? SEGMENT : offset); entry++, at += SUMMARY_ENTRY.size) {
@@ -152,10 +153,8 @@ export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint |
   const heads = headsOf(fields);
   const { flags, natBitmapSize, sitBitmapSize } = fields;
   const places = bitmapPlaces(sb, flags);
-  const [natBitmap, sitBitmap] = [
-    front.subarray(places.nat, places.nat + natBitmapSize),
-    front.subarray(places.sit, places.sit + sitBitmapSize),
-  ];
+  const natBitmap = front.subarray(places.nat, places.nat + natBitmapSize);
+  const sitBitmap = front.subarray(places.sit, places.sit + sitBitmapSize);
   const isSound =
     last?.version === fields.version &&
     last.versionHigh === fields.versionHigh &&
@@ -179,10 +178,8 @@ export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint |
       : heads.slice(DATA_LOGS).map((head) => summaryFromFooters(disk, sb, head));
   const journalIn = (log: number, entrySize: number): Journal | undefined =>
     parseJournal(data[log].subarray(journalAt(sb.summarySize)), sb.summarySize, entrySize);
-  const [natJournal, sitJournal] = [
-    journalIn(LOG.hotData, NAT_ENTRY.size),
-    journalIn(LOG.coldData, SIT_ENTRY.size),
-  ];
+  const natJournal = journalIn(LOG.hotData, NAT_ENTRY.size);
+  const sitJournal = journalIn(LOG.coldData, SIT_ENTRY.size);
   if (!natJournal || !sitJournal) return undefined;
   const orphans =
     flags & CHECKPOINT_FLAG.orphans ? readOrphans(disk, start + 1 + sb.checkpointPayload, summaryAt) : [];
@@ -198,7 +195,8 @@ export function newestPack([first, second]: (Checkpoint | undefined)[]): Checkpo
 /** A checkpoint with nothing in it, for a new file system or one that has lost its own. No log has a segment yet. */
 export function blankCheckpoint(sb: Superblock, version: number, shares: Shares): Checkpoint {
   const fields = CHECKPOINT.read(new Uint8Array(CHECKPOINT.size), LE);
-  const [natBitmapSize, sitBitmapSize] = [bitmapSize(sb.natSegments), bitmapSize(sb.sitSegments)];
+  const natBitmapSize = bitmapSize(sb.natSegments);
+  const sitBitmapSize = bitmapSize(sb.sitSegments);
   const isLarge = bitmapPlaces(sb, 0).nat + natBitmapSize > sb.blockSize - WORD.size;
   const room = (1 + sb.checkpointPayload) * sb.blockSize;
   if (bitmapPlaces(sb, isLarge ? CHECKPOINT_FLAG.largeNatBitmap : 0).sit + sitBitmapSize > room)

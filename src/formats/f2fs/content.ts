@@ -56,7 +56,8 @@ export function* readContent(
     if (leaf.first >= end) return;
     fs.trimCache();
     for (let slot = skipHoles(leaf, 0), count = 1; slot < leaf.count; slot = skipHoles(leaf, slot + count)) {
-      const [address, index] = [addressAt(leaf, slot), leaf.first + slot];
+      const address = addressAt(leaf, slot);
+      const index = leaf.first + slot;
       if (index >= end) return;
       const isCluster = address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0;
       count = isCluster ? clusterSize : 1;

@@ -29,8 +29,10 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
     (bit) => (unknownFeatures(sb) >>> bit) & 1,
   );
   const compression = algorithmsIn(fs);
-  const [label, uuid] = [labelOf(sb), formatUuid(sb.uuid)];
-  const [total, used] = [checkpoint.userBlocks * blockSize, checkpoint.validBlocks * blockSize];
+  const label = labelOf(sb);
+  const uuid = formatUuid(sb.uuid);
+  const total = checkpoint.userBlocks * blockSize;
+  const used = checkpoint.validBlocks * blockSize;
   const buildable = known.filter(
     (feature) =>
       BUILDABLE_FEATURES.includes(feature) && (feature !== 'packed_ssa' || sb.summarySize < blockSize),

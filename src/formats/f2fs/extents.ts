@@ -32,10 +32,12 @@ export function mapFile(fs: Filesystem, inode: Inode, allowance: Allowance): Fil
       const isCluster =
         addressAt(leaf, slot) === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0;
       count = isCluster ? clusterSize : 1;
-      const [start, address] = [(leaf.first + slot) * blockSize, addressAt(leaf, slot + Number(isCluster))];
+      const start = (leaf.first + slot) * blockSize;
+      const address = addressAt(leaf, slot + Number(isCluster));
       if (start >= size || addressFault(fs, address)) continue;
       if (!take(1)) break;
-      const [end, offset] = [Math.min(size, start + count * blockSize), address * blockSize];
+      const end = Math.min(size, start + count * blockSize);
+      const offset = address * blockSize;
       add(
         start,
         end,

@@ -160,7 +160,8 @@ class RollForward {
     const map = new BlockMap(fs, inode);
     const leaf = map.leafOf(first, true) as Leaf;
     for (let slot = 0; slot < leaf.count && (word + slot + 1) * WORD.size <= source.bytes.length; slot++) {
-      const [old, address] = [leaf.node.word(leaf.word + slot), source.word(word + slot)];
+      const old = leaf.node.word(leaf.word + slot);
+      const address = source.word(word + slot);
       if (old === address) continue;
       if (address !== ADDRESS.none && address !== ADDRESS.reserved && !isInMain(sb, address)) {
         throw corrupt(`an fsynced node of inode ${inode.ino} has the address ${address}`);

@@ -136,7 +136,8 @@ export class F2fsVolume implements Volume {
       this.note({ code: 'bad-xattr', message: `an ACL of inode ${ino} is malformed`, ino });
     return new Map(
       stored.flatMap((each) => {
-        const [name, value] = [fullName(each), shownValue(each, LE)];
+        const name = fullName(each);
+        const value = shownValue(each, LE);
         return name && value ? [[name, value] as const] : [];
       }),
     );

@@ -6,7 +6,8 @@ import { dirtyBytes } from './space.js';
 export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
   const { flash, shape, ring, model } = mounted;
   const { endian, eraseSize, eraseSizeSource } = shape;
-  const [total, dirty] = [flash.storedSize, dirtyBytes(mounted)];
+  const total = flash.storedSize;
+  const dirty = dirtyBytes(mounted);
   const end = ring.head + ring.length;
   return {
     geometry: { endian, eraseSize },

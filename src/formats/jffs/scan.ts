@@ -60,7 +60,8 @@ export class Scanner {
     if (nsize > LIMITS.nameLength || (renames && dsize !== RENAME_DATA.size))
       return damage('malformed-node', at, this.garbageLength(at), header);
     if (dsize > this.longestData) return damage('oversized-node', at, this.garbageLength(at), header);
-    const [nameEnd, length] = [nodeLength(nsize, 0), nodeLength(nsize, dsize)];
+    const nameEnd = nodeLength(nsize, 0);
+    const length = nodeLength(nsize, dsize);
     if (at + length > source.size) return damage('truncated-image', at, source.size - at, header);
 
     const bytes = source.read(at, length);

@@ -153,7 +153,8 @@ export function parseLogNode(
 }
 
 export function damageAt(offset: number, length: number, problem: Problem, header?: Header): Damage {
-  const [type, marked] = [header?.type, header?.marked ?? false];
+  const type = header?.type;
+  const marked = header?.marked ?? false;
   return { kind: 'damage', offset, length, live: false, marked, problem, type, torn: false, flipped: false };
 }
 

@@ -71,7 +71,8 @@ export function scanBlock(flash: Flash, shape: Shape, block: Block): void {
   block.items = scanBytes(bytes, block.start, shape.endian);
   for (const item of block.items) {
     if (item.kind !== 'damage' || item.marked) continue;
-    const [from, to] = [item.offset - block.start, item.offset - block.start + item.length];
+    const from = item.offset - block.start;
+    const to = item.offset - block.start + item.length;
     diagnose(item, bytes.subarray(from, to), isFilled(bytes.subarray(to), ERASED), shape.endian);
   }
   const last = block.items.at(-1);

@@ -10,7 +10,8 @@ export const { fullName, toStored } = scheme;
 
 /** As getxattr gives it. Undefined if that cannot: a name follows just those prefixes that end in a dot. */
 export function shownXattr(stored: StoredXattr, endian: Endian): [ByteString, Uint8Array] | undefined {
-  const [name, value] = [fullName(stored), scheme.shownValue(stored, endian)];
+  const name = fullName(stored);
+  const value = scheme.shownValue(stored, endian);
   if (!name || !value || name.includes('\0')) return undefined;
   return XATTR_PREFIX[stored.prefix].endsWith('.') === (stored.name !== '') ? [name, value] : undefined;
 }

@@ -66,7 +66,8 @@ export class Block {
 
 /** Yaffs sorts blocks by the signed difference of their numbers, which can overflow. */
 export function hasWildSequences(blocks: Block[]): boolean {
-  let [lowest, highest] = [Number.POSITIVE_INFINITY, 0];
+  let lowest = Number.POSITIVE_INFINITY;
+  let highest = 0;
   for (const { sequence } of usedBlocks(blocks))
     [lowest, highest] = [Math.min(lowest, sequence), Math.max(highest, sequence)];
   return highest - lowest >= SEQUENCE.span;

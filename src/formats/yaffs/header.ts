@@ -140,10 +140,8 @@ export function encodeHeader(header: Header, shape: TagShape): Uint8Array {
   const chunkSize = chunkSizeOf(shape);
   const bytes = filled(Math.max(chunkSize, HEADER.size), ERASED);
   const { type, parent, mode, uid, gid, device, shadows, size } = header;
-  const [low, high] = [
-    (value: number): number => value % WORD_RANGE,
-    (value: number): number => Math.floor(value / WORD_RANGE),
-  ];
+  const low = (value: number): number => value % WORD_RANGE;
+  const high = (value: number): number => Math.floor(value / WORD_RANGE);
   const shrink = Number(header.shrink);
   HEADER.write(bytes, shape.endian, {
     ...{ type, parent, mode, uid, gid, device, name: toBytes(header.name) },

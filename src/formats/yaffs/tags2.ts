@@ -50,10 +50,8 @@ function correct(packed: Uint8Array, shape: TagShape): Tags['ecc'] {
 /** Whether clearing more bits would make the stored ECC the right one. */
 function isPartOfEcc(packed: Uint8Array, { cpuEndian }: TagShape): boolean {
   const [stored, { column, line, prime }] = [TAGS_ECC.read(packed, cpuEndian, TAGS.size), eccOf(packed)];
-  const [lost, left] = [
-    (column & ~stored.column) | (line & ~stored.line) | (prime & ~stored.prime),
-    (stored.column & ~column) | (stored.line & ~line) | (stored.prime & ~prime),
-  ];
+  const lost = (column & ~stored.column) | (line & ~stored.line) | (prime & ~stored.prime);
+  const left = (stored.column & ~column) | (stored.line & ~line) | (stored.prime & ~prime);
   return lost === 0 && left !== 0;
 }
 
@@ -64,7 +62,8 @@ export function unpackTags(packed: Uint8Array, { tagsEndian }: TagShape, ecc: Ta
   const bytes = readU32(packed, BYTES_AT.offset, tagsEndian);
   if ((index & EXTRA.present) === 0)
     return { sequence, id, index, bytes, serial: 0, deleted: false, extra: undefined, ecc };
-  const [shrink, shadows] = [(index & EXTRA.shrink) !== 0, (index & EXTRA.shadows) !== 0];
+  const shrink = (index & EXTRA.shrink) !== 0;
+  const shadows = (index & EXTRA.shadows) !== 0;
   const extra = { type: id >>> EXTRA.typeShift, parent: index & EXTRA.valueMask, shrink, shadows };
   return { sequence, id: id & EXTRA.valueMask, index: 0, bytes, serial: 0, deleted: false, extra, ecc };
 }

@@ -6,7 +6,8 @@ export function usage({ chip, shape, blocks }: Mounted): Usage {
   const stride = chip.offsetOf(pagesPerBlock);
   const areas: Usage['areas'] = [];
   for (const { index, state } of blocks) {
-    const [name, last] = [state === 'checkpoint' ? 'checkpoint' : 'log', areas.at(-1)];
+    const name = state === 'checkpoint' ? 'checkpoint' : 'log';
+    const last = areas.at(-1);
     if (last?.name === name) last.end += stride;
     else areas.push({ name, start: index * stride, end: (index + 1) * stride });
   }

@@ -91,7 +91,8 @@ export class AttributeRestorer {
   private setModeAndTimes(entry: Extracted, mode: number, fd?: number): void {
     const { node, hostPath } = entry;
     // Node takes a negative number to mean "now", but a numeric string as it stands.
-    const [atime, mtime] = [`${node.atime}`, `${node.mtime}`];
+    const atime = `${node.atime}`;
+    const mtime = `${node.mtime}`;
     this.attempt(entry, 'time', () => {
       if (fd === undefined) lutimesSync(toBytes(hostPath), atime, mtime);
       else futimesSync(fd, atime, mtime);

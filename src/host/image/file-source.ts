@@ -79,7 +79,8 @@ export function sizeOf(fd: number): number {
   const stats = fstatSync(fd);
   if (!stats.isBlockDevice()) return stats.size;
   const probe = Buffer.alloc(1);
-  let [low, high] = [0, Number.MAX_SAFE_INTEGER];
+  let low = 0;
+  let high = Number.MAX_SAFE_INTEGER;
   while (low < high) {
     const middle = low + Math.floor((high - low) / 2);
     if (readSync(fd, probe, 0, 1, middle) === 1) low = middle + 1;

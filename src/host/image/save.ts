@@ -23,7 +23,8 @@ function patched(source: ByteSource, { replaced, overlay }: Patch): ByteSource {
   ];
   const read = (offset: number, length: number): Uint8Array => {
     const pieces = parts.flatMap(({ from, to, part, shift }) => {
-      const [start, stop] = [Math.max(from, offset), Math.min(to, offset + length)];
+      const start = Math.max(from, offset);
+      const stop = Math.min(to, offset + length);
       return stop > start ? [part.read(start + shift, stop - start)] : [];
     });
     return pieces.length === 1 ? pieces[0] : concat(pieces);

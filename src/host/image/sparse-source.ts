@@ -59,12 +59,14 @@ export class SparseSource implements ByteSource {
 
     if (header.chunks > MOST_CHUNKS)
       throw new FlashfsError('limit', `${this.name} has over ${MOST_CHUNKS} chunks; unpack it with simg2img`);
-    let [at, position] = [header.headerSize, 0];
+    let at = header.headerSize;
+    let position = 0;
     for (let index = 0; index < header.chunks; index++) {
       if (at + chunkHeaderSize > file.size)
         throw damaged(`it ends after ${index} of ${header.chunks} chunks`);
       const { type, blocks, totalSize } = CHUNK_HEADER.read(file.read(at, CHUNK_HEADER.size), 'little');
-      const [dataAt, length] = [at + chunkHeaderSize, blocks * blockSize];
+      const dataAt = at + chunkHeaderSize;
+      const length = blocks * blockSize;
       const dataSize = { [CHUNK.raw]: length, [CHUNK.fill]: WORD, [CHUNK.skip]: 0, [CHUNK.checksum]: WORD }[
         type
       ];

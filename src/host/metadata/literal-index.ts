@@ -11,7 +11,8 @@ function depthChange({ kind }: Token): number {
 
 /** The index after the token at `start`, or after the whole group that it opens. */
 function endOfAtom(tokens: Token[], start: number): number {
-  let [at, depth] = [start, 0];
+  let at = start;
+  let depth = 0;
   do depth += depthChange(tokens[at++]);
   while (depth > 0 && at < tokens.length);
   return at;

@@ -32,7 +32,8 @@ export function* readContent(source: ByteSource, { regions, dataOffset }: Conten
 
 /** Steps over the data of a file member. */
 export function locateContent(input: ArchiveInput, records: Records, storedSize: number): Content {
-  const [major, minor] = [records.get(PAX_KEY.sparseMajor), records.get(PAX_KEY.sparseMinor)];
+  const major = records.get(PAX_KEY.sparseMajor);
+  const minor = records.get(PAX_KEY.sparseMinor);
   const realSize = records.get(PAX_KEY.sparseSize) ?? records.get(PAX_KEY.oldSparseSize);
   const map = records.get(PAX_KEY.sparseMap);
   if ((major ?? realSize ?? map) === undefined) {
@@ -105,7 +106,8 @@ function sparseContent(input: ArchiveInput, numbers: number[], size: number, sto
   input.budget.spendOnItems(numbers.length / 2);
   const regions: Range[] = [];
   for (let index = 0; index < numbers.length; index += 2) {
-    const [start, length] = [numbers[index], numbers[index + 1]];
+    const start = numbers[index];
+    const length = numbers[index + 1];
     if (length === 0) continue;
     if (length < 0 || start < (regions.at(-1)?.end ?? 0) || start + length > size) {
       throw corrupt('its sparse regions overlap or lie outside the file');

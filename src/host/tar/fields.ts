@@ -47,7 +47,8 @@ export function excerpt(text: string): string {
 export function isHeader(block: Uint8Array): boolean {
   if (block.length < BLOCK_SIZE) return false;
   const { offset, length } = HEADER.checksum;
-  let [unsigned, highBytes] = [0, 0];
+  let unsigned = 0;
+  let highBytes = 0;
   for (let at = 0; at < BLOCK_SIZE; at++) {
     const byte = at >= offset && at < offset + length ? SPACE : block[at];
     unsigned += byte;

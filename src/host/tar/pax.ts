@@ -23,7 +23,8 @@ export function parseRecords(bytes: Uint8Array, budget: Budget): Records {
       throw corrupt(`a pax record is malformed: '${excerpt(text.slice(at))}'`);
     }
     budget.spendOnItems(1);
-    const [key, value] = [match[2], text.slice(opening.lastIndex, end - 1)];
+    const key = match[2];
+    const value = text.slice(opening.lastIndex, end - 1);
     if (key !== PAX_KEY.sparseOffset && key !== PAX_KEY.sparseLength) records.set(key, value as ByteString);
     else if ((key === PAX_KEY.sparseOffset) === (regions.length % 2 === 0)) regions.push(value);
     else throw corrupt('its sparse offsets and lengths do not alternate');

@@ -93,7 +93,8 @@ function checkEnd({ source, position }: ArchiveInput, report: Report): void {
 
 /** This host's own users would make the image depend on where it is built. */
 function knownIds(members: StoredMember[]): KnownIds {
-  const [user, group] = [new Map<string, number>(), new Map<string, number>()];
+  const user = new Map<string, number>();
+  const group = new Map<string, number>();
   const learn = (ids: Map<string, number>, name: string, id: number): void => {
     ids.set(name, (ids.get(name) ?? id) === id ? id : Number.NaN);
   };

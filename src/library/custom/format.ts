@@ -77,7 +77,8 @@ function nodeOf(file: CustomFile, path: ByteString): TreeNode {
 }
 
 function mount(custom: CustomFormat, source: ByteSource, limits: Limits): TreeVolume {
-  const [builder, findings] = [new TreeBuilder(0), [] as Finding[]];
+  const builder = new TreeBuilder(0);
+  const findings = [] as Finding[];
   const report = (message: string): void =>
     void findings.push({ code: 'damaged', severity: 'error', message });
   for (const file of custom.read(source, report)) {

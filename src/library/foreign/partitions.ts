@@ -55,7 +55,8 @@ function partitionOf({ start, sectors }: Slot, base: number, number: number): Pa
 
 /** Each has a table of its own before it, which also points to the next. */
 function logicalPartitions(source: ByteSource, extended: Slot): Partition[] {
-  const [partitions, seen] = [[] as Partition[], new Set<number>()];
+  const partitions = [] as Partition[];
+  const seen = new Set<number>();
   for (let at = extended.start; !seen.has(at) && seen.size < MAX_PARTITIONS; ) {
     seen.add(at);
     const [own, next] = slotsAt(source, at);

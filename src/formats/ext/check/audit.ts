@@ -147,7 +147,8 @@ export class Audit {
       : inodeCount;
     for (const group of groupsOf(fs)) {
       const base = group.index * inodesPerGroup + 1;
-      const [marked, reached] = [group.bitmap('inodeBitmap'), new Uint8Array(blockSize)];
+      const marked = group.bitmap('inodeBitmap');
+      const reached = new Uint8Array(blockSize);
       this.inodes.copyTo(reached, base, base + inodesPerGroup, 1);
       for (let bit = 0, end = group.initializedInodes; bit < end; bit++) {
         if (testBit(reached, bit) || !(isThorough || testBit(marked, bit))) continue;

@@ -24,7 +24,8 @@ export class Claims {
   /** Sets the bit of each `unit` blocks from `start` on that hold a member. */
   copyTo(map: Uint8Array, start: number, end: number, unit: number): void {
     for (let index = Math.floor(start / CHUNK); index * CHUNK < end; index++) {
-      const [chunk, base] = [this.chunks.get(index), index * CHUNK];
+      const chunk = this.chunks.get(index);
+      const base = index * CHUNK;
       for (let bit = Math.max(0, start - base); chunk && bit < Math.min(CHUNK, end - base); bit++) {
         if (chunk[bit >> 3] === 0) bit |= 7;
         else if (testBit(chunk, bit)) setBit(map, Math.floor((base + bit - start) / unit), true);

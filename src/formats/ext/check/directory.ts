@@ -19,7 +19,8 @@ function requireSoundIndex(directory: Inode, names: number): void {
   const descend = (node: IndexNode, depth: number, least: number, most: number): void => {
     const entries = node.entries();
     for (const [position, { hash, logical }] of entries.entries()) {
-      const [low, high] = [position === 0 ? least : hash, entries[position + 1]?.hash ?? most];
+      const low = position === 0 ? least : hash;
+      const high = entries[position + 1]?.hash ?? most;
       if (low > high || seen.has(logical)) throw corrupt("the directory's index is out of order");
       seen.add(logical);
       if (depth < index.levels) {

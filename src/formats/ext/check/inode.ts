@@ -26,7 +26,10 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
   const { blockSize, clusterBlocks } = sb;
   const mayShare = ino === INO.badBlocks || has(sb, 'shared_blocks');
   const clusters = new Set<number>();
-  let [blocks, written, filled, isSound] = [0, 0, 0, true];
+  let blocks = 0;
+  let written = 0;
+  let filled = 0;
+  let isSound = true;
   for (const item of walkMap(inode)) {
     if (item.kind === 'fault') {
       const range = { start: item.range.start * blockSize, end: Math.min(size, item.range.end * blockSize) };
@@ -82,7 +85,8 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
 function claimXattrs(audit: Audit, inode: Inode): number {
   const { fs, ino, xattrBlock } = inode;
   const clusterSize = fs.sb.blockSize * fs.sb.clusterBlocks;
-  const [own, inBlock] = [xattrsInInode(inode), xattrsInBlock(inode)];
+  const own = xattrsInInode(inode);
+  const inBlock = xattrsInBlock(inode);
   const users = audit.xattrUsers.get(xattrBlock) ?? 0;
   let charged = 0;
   for (const [index, xattr] of [...own, ...inBlock].entries()) {

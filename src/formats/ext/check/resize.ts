@@ -21,7 +21,9 @@ export function auditResizeInode(audit: Audit, inode: Inode): void {
   if (!isUsable || isShared || inode.type !== 'file') throw malformed;
   for (let slot = 0; slot < INODE_MAP.size / WORD.size; slot++)
     if (slot !== TOP_SLOT && wordAt(map, slot) !== 0) throw malformed;
-  const [perBlock, backups, first] = [sb.blockSize / WORD.size, backupGroups(sb), descriptorBlocks(sb)];
+  const perBlock = sb.blockSize / WORD.size;
+  const backups = backupGroups(sb);
+  const first = descriptorBlocks(sb);
   if (sb.reservedDescriptorBlocks > perBlock) throw malformed;
   for (let index = first; index < first + sb.reservedDescriptorBlocks; index++) {
     const block = descriptorPlace(sb, 0).block + index;

@@ -29,15 +29,19 @@ function rightBitmap(
 
 /** Returns the bitmap as it should be. */
 function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
-  const [stored, right] = [group.bitmap(kind), rightBitmap(audit, group, kind)];
-  const [noun, block, bits] = [NOUNS[kind], group.get(kind), group.bits(kind)];
+  const stored = group.bitmap(kind);
+  const right = rightBitmap(audit, group, kind);
+  const noun = NOUNS[kind];
+  const block = group.get(kind);
+  const bits = group.bits(kind);
   const mend = (): void => group.changeBitmap(kind).set(rightBitmap(audit, group, kind));
   const counts = { missing: 0, surplus: 0, padding: 0 };
   for (let bit = Buffer.compare(stored, right) === 0 ? Infinity : 0; bit < stored.length * 8; bit++) {
     if (testBit(stored, bit) !== testBit(right, bit))
       counts[bit >= bits ? 'padding' : testBit(right, bit) ? 'missing' : 'surplus']++;
   }
-  const [code, place] = [`${noun}-bitmap`, `the bitmap of group ${group.index}`];
+  const code = `${noun}-bitmap`;
+  const place = `the bitmap of group ${group.index}`;
   if (counts.missing > 0)
     audit.faults.push({
       code,
@@ -70,10 +74,8 @@ function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
 
 function auditGroup(audit: Audit, group: Group): void {
   const { inodesPerGroup, hasGroupChecksums } = audit.fs.sb;
-  const [blockMap, inodeMap] = [
-    auditBitmap(audit, group, 'blockBitmap'),
-    auditBitmap(audit, group, 'inodeBitmap'),
-  ];
+  const blockMap = auditBitmap(audit, group, 'blockBitmap');
+  const inodeMap = auditBitmap(audit, group, 'inodeBitmap');
   const clearBits = (map: Uint8Array): number => map.length * 8 - sum(map, bitCount);
   let used = inodesPerGroup;
   while (hasGroupChecksums && used > 0 && !testBit(inodeMap, used - 1)) used--;

@@ -36,7 +36,9 @@ function snapshotOf(states: InodeStates, inode: Inode, state: InodeState, previo
     const since = before && before.logical === logical ? before.since : state.first;
     holdings.set(block, { logical, since, isOverwritten: false });
   };
-  let [blocks, isWhole, hasIndex] = [Number(inode.xattrBlock !== 0), true, false];
+  let blocks = Number(inode.xattrBlock !== 0);
+  let isWhole = true;
+  let hasIndex = false;
   for (const item of states.mapOf(inode)) {
     if (item.kind === 'fault') {
       unknown.push(item.range);

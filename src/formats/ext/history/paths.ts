@@ -39,7 +39,8 @@ export class PastPaths {
 
   pathAt(file: number, moment: number): ByteString {
     const visited = new Set<number>();
-    let [ino, below] = [file, ''];
+    let ino = file;
+    let below = '';
     while (ino !== INO.root) {
       const sighting = this.nameAt(ino, moment);
       if (!sighting || visited.has(ino) || visited.size > DEEPEST)

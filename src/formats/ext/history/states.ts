@@ -83,12 +83,14 @@ export class InodeStates {
       if (!bytes) continue;
       for (let at = 0, ino = firstIno; at < blockSize && ino <= inodeCount; at += inodeSize, ino++) {
         const states = this.byIno.get(ino) ?? [];
-        const [state, own] = [states.at(-1), bytes.subarray(at, at + inodeSize)];
+        const state = states.at(-1);
+        const own = bytes.subarray(at, at + inodeSize);
         if (state && previous && sameBytes(own, previous.bytes.subarray(at, at + inodeSize))) {
           state.last = moment;
           continue;
         }
-        const [generation, isLinked] = [INODE.get('generation', own, LE), INODE.get('links', own, LE) > 0];
+        const generation = INODE.get('generation', own, LE);
+        const isLinked = INODE.get('links', own, LE) > 0;
         if (state && !isLinked && state.generation !== generation) this.transients.add(moment);
         states.push({ first: moment, last: moment, generation, isLinked });
         this.byIno.set(ino, states);

@@ -43,7 +43,8 @@ export class Timeline {
     this.place = place;
     this.beforeReplay = stale.length;
     this.end = all.length;
-    let [stretch, mount] = [0, 0];
+    let stretch = 0;
+    let mount = 0;
     for (const [moment, transaction] of all.entries()) {
       const previous = moment <= stale.length ? all[moment - 1] : undefined;
       const lead = previous ? sequenceLead(transaction.sequence, previous.sequence) : 1;

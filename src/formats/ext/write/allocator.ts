@@ -26,7 +26,8 @@ export class Allocator {
   hold({ start, end }: Range): void {
     const { sb } = this.fs;
     for (let index = groupOf(sb, start); groupStart(sb, index) < end; index++) {
-      const [map, base] = [this.held.get(index) ?? new Uint8Array(sb.blockSize), groupStart(sb, index)];
+      const map = this.held.get(index) ?? new Uint8Array(sb.blockSize);
+      const base = groupStart(sb, index);
       setBits(map, Math.max(0, start - base), Math.min(sb.clustersPerGroup, end - base));
       this.held.set(index, map);
     }
@@ -43,7 +44,8 @@ export class Allocator {
     for (let turn = 0; turn <= sb.groupCount; turn++) {
       const group = new Group(this.fs, (groupOf(sb, from) + turn) % sb.groupCount);
       if (group.get('freeBlocks') === 0) continue;
-      const [base, bits] = [groupStart(sb, group.index), group.bits('blockBitmap')];
+      const base = groupStart(sb, group.index);
+      const bits = group.bits('blockBitmap');
       const map = group.bitmap('blockBitmap');
       const held = this.held.get(group.index) ?? map;
       const first = firstClear(map, turn === 0 ? from - base : 0, bits, held);
@@ -64,7 +66,8 @@ export class Allocator {
     const { sb } = fs;
     let clusters = 0;
     for (let index = groupOf(sb, start); start < end && groupStart(sb, index) < end; index++) {
-      const [group, base] = [new Group(fs, index), groupStart(sb, index)];
+      const group = new Group(fs, index);
+      const base = groupStart(sb, index);
       const map = group.changeBitmap('blockBitmap');
       const last = Math.min(sb.clustersPerGroup, Math.ceil((end - base) / sb.clusterBlocks));
       const before = clusters;

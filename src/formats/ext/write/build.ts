@@ -47,7 +47,8 @@ function writeTree(allocator: Allocator, tree: TreeNode, spill: (fs: Filesystem)
   };
   for (const { path, name, node, parent } of walkTree(tree)) {
     atPath(path, () => {
-      const [directory, known] = [inodes.get(parent), inodes.get(node)];
+      const directory = inodes.get(parent);
+      const known = inodes.get(node);
       if (!directory) fill(initializeInode(allocator, INO.root, node), node);
       else if (known) linkInto(allocator, directory, name, known);
       else fill(createChild(allocator, directory, name, node), node);
@@ -71,7 +72,8 @@ function blocksNeeded(plan: Plan, tree: TreeNode): number {
 function reportUnused(fs: Filesystem, unused: NonNullable<BuildContext['unused']>): void {
   const { sb } = fs;
   for (const group of groupsOf(fs)) {
-    const [map, bits] = [group.bitmap('blockBitmap'), group.bits('blockBitmap')];
+    const map = group.bitmap('blockBitmap');
+    const bits = group.bits('blockBitmap');
     const offsetOf = (bit: number): number => (groupStart(sb, group.index) + bit) * sb.blockSize;
     for (
       let start = firstClear(map, 0, bits), end = start;
@@ -104,10 +106,8 @@ function optionToBlame(plan: Plan, blockCount: number, needed: number): string |
   const { inodes, journalBlocks, blockSize } = plan;
   const fitsWith = (defaults: Partial<Plan>): boolean =>
     (layOut({ ...plan, ...defaults }, blockCount)?.room ?? -1) >= needed;
-  const [ofInodes, ofJournal] = [
-    `--inodes ${inodes}`,
-    `--journal-size ${sizeArgument((journalBlocks ?? 0) * blockSize)}`,
-  ];
+  const ofInodes = `--inodes ${inodes}`;
+  const ofJournal = `--journal-size ${sizeArgument((journalBlocks ?? 0) * blockSize)}`;
   if (fitsWith({})) return undefined;
   if (fitsWith({ inodes: undefined })) return ofInodes;
   if (fitsWith({ journalBlocks: undefined })) return ofJournal;

@@ -36,7 +36,8 @@ export class ExtEditor extends Maintenance implements Editor {
   rename(from: Slot, to: Slot): void {
     this.runReleasing(({ allocator, fs }) => {
       const moved = this.changed(this.takeEntry(from).ino);
-      const [home, replaced] = [this.touched(to.directory), this.find(to)];
+      const home = this.touched(to.directory);
+      const replaced = this.find(to);
       const entry = direntFor(to.name, moved);
       if (replaced)
         DIRENT.write(fs.change(replaced.block), LE, { ino: entry.ino, type: entry.type }, replaced.at);

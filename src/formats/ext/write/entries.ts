@@ -34,7 +34,8 @@ export function direntFor(name: ByteString, { fs, ino, type }: Inode): NewDirent
 }
 
 function writeNode(directory: Inode, logical: number, entries: IndexEntry[]): void {
-  const [bytes, first] = [directory.fs.change(blockAt(directory, logical)), entriesAt(logical)];
+  const bytes = directory.fs.change(blockAt(directory, logical));
+  const first = entriesAt(logical);
   bytes.fill(0, first);
   for (const [index, { hash, logical: block }] of entries.entries())
     INDEX_ENTRY.write(bytes, LE, { hash, block }, first + index * INDEX_ENTRY.size);

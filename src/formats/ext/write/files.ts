@@ -94,7 +94,8 @@ export function zeroTail(inode: Inode): void {
 function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array): Uint8Array {
   const { fs } = inode;
   const { blockSize } = fs.sb;
-  const [first, lead] = [Math.floor(offset / blockSize), offset % blockSize];
+  const first = Math.floor(offset / blockSize);
+  const lead = offset % blockSize;
   const count = Math.ceil((lead + bytes.length) / blockSize);
   if (count * blockSize === bytes.length) return bytes;
   const whole = Buffer.alloc(count * blockSize);
@@ -112,7 +113,8 @@ export function writeContent(allocator: Allocator, inode: Inode, offset: number,
   const { blockSize } = fs.sb;
   if (offset + bytes.length > inode.size) zeroTail(inode);
   const whole = wholeBlocks(inode, offset, bytes);
-  const [first, total] = [Math.floor(offset / blockSize), whole.length / blockSize];
+  const first = Math.floor(offset / blockSize);
+  const total = whole.length / blockSize;
   const blocks = (index: number, count: number): Uint8Array =>
     whole.subarray(index * blockSize, (index + count) * blockSize);
   const staysHole = (index: number): boolean =>

@@ -74,7 +74,8 @@ function addResizeInode(allocator: Allocator): void {
   const inode = hiddenFile(allocator, INO.resize, end);
   const top = takeBlock(allocator, inode);
   setWord(inode.changeMap(), slot, top);
-  const [table, backups] = [fs.replace(top), backupGroups(sb)];
+  const table = fs.replace(top);
+  const backups = backupGroups(sb);
   for (
     let index = descriptorBlocks(sb);
     index < descriptorBlocks(sb) + sb.reservedDescriptorBlocks;

@@ -75,7 +75,8 @@ export function releaseBlocks(allocator: Allocator, inode: Inode, mustPause?: ()
 /** For an inode with no links and no blocks left. */
 export function deleteInode(allocator: Allocator, inode: Inode, time: number): void {
   const { fs, xattrBlock } = inode;
-  const [own, inBlock] = [xattrsInInode(inode), xattrsInBlock(inode)];
+  const own = xattrsInInode(inode);
+  const inBlock = xattrsInBlock(inode);
   refund(inode, {
     bytes: inode.space,
     inodes: 1 + sum([...own, ...inBlock], ({ elsewhere }) => (elsewhere ? 1 : 0)),

@@ -60,11 +60,9 @@ export class Scrubber {
   private clearInodes(group: Group): void {
     const { fs, disk } = this;
     const { inodesPerGroup, inodeSize, blockSize, firstIno, journalIno } = fs.sb;
-    const [used, table, perBlock] = [
-      group.bitmap('inodeBitmap'),
-      group.get('inodeTable'),
-      blockSize / inodeSize,
-    ];
+    const used = group.bitmap('inodeBitmap');
+    const table = group.get('inodeTable');
+    const perBlock = blockSize / inodeSize;
     for (let first = 0; first < inodesPerGroup; first += perBlock) {
       const block = table + first / perBlock;
       if (isFilled(disk.read(block), 0)) continue;
@@ -104,7 +102,8 @@ export class Scrubber {
     for (const item of walkMap(inode, { start: from, end: Number.POSITIVE_INFINITY })) {
       if (item.kind !== 'data') continue;
       for (let n = Math.max(0, from - item.logical); n < item.count; n++) {
-        const [logical, clean] = [item.logical + n, copyOf(disk.read(item.block + n))];
+        const logical = item.logical + n;
+        const clean = copyOf(disk.read(item.block + n));
         const kept = index?.get(logical) ?? Math.max(0, size - logical * disk.blockSize);
         if (index && !index.has(logical) && kept > 0) clearSlack(clean);
         else clean.fill(0, kept);
@@ -116,11 +115,9 @@ export class Scrubber {
   private clearFreeBlocks(group: Group): void {
     const { fs, disk } = this;
     const { blockSize } = fs.sb;
-    const [used, bits, base] = [
-      group.bitmap('blockBitmap'),
-      group.bits('blockBitmap'),
-      groupStart(fs.sb, group.index),
-    ];
+    const used = group.bitmap('blockBitmap');
+    const bits = group.bits('blockBitmap');
+    const base = groupStart(fs.sb, group.index);
     const zeros = new Uint8Array(blockSize);
     for (let start = firstClear(used, 0, bits); start < bits; ) {
       let end = start + 1;

@@ -31,7 +31,8 @@ export function journalBlocksOf(plan: Plan, blockCount: number): number {
 
 function encodeSuperblock(plan: Plan, blockCount: number): Uint8Array | undefined {
   const { blockSize, inodeSize, uuid, label, time, journalMode, usedInodes } = plan;
-  const [blocksPerGroup, firstDataBlock] = [blockSize * 8, Number(blockSize === MIN_BLOCK)];
+  const blocksPerGroup = blockSize * 8;
+  const firstDataBlock = Number(blockSize === MIN_BLOCK);
   const groups = Math.ceil((blockCount - firstDataBlock) / blocksPerGroup);
   const bytesPerInode = Math.max(
     blockCount * blockSize < 512 * MIB ? 4 * KIB : 16 * KIB,

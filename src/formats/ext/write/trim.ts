@@ -75,7 +75,8 @@ class Trim {
     if (this.mustPause()) return false;
     if (levels > 0) {
       const perBlock = this.inode.fs.sb.blockSize / WORD.size;
-      const [child, span] = [this.nodeAt(block), perBlock ** (levels - 1)];
+      const child = this.nodeAt(block);
+      const span = perBlock ** (levels - 1);
       for (let each = perBlock - 1; each >= 0 && start + (each + 1) * span > this.keep; each--)
         if (!this.pointer(child, each, levels - 1, start + each * span)) return false;
       if (!isFilled(child.bytes(), 0)) return true;

@@ -19,7 +19,8 @@ const sizeOf = (xattr: StoredXattr): number => entrySize(xattr) + valueSize(xatt
  * since the ext3 driver would leave it stale when it changes the value.
  */
 function pack(area: Uint8Array, first: number, xattrs: StoredXattr[], isHashed: boolean): number {
-  let [at, valueAt] = [first, area.length];
+  let at = first;
+  let valueAt = area.length;
   const hashes = xattrs.map((xattr) => {
     const { prefix, name, value } = xattr;
     valueAt -= valueSize(xattr);

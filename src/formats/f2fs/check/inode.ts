@@ -86,7 +86,8 @@ class InodeCheck {
 
   private lose(code: string, reason: string, first: number, count: number): void {
     const { blockSize } = this.audit.fs.sb;
-    const [start, end] = [first * blockSize, Math.min(this.inode.get('size'), (first + count) * blockSize)];
+    const start = first * blockSize;
+    const end = Math.min(this.inode.get('size'), (first + count) * blockSize);
     const problem = this.problem(code, reason);
     if (end > start) problem.range = { start, end };
     this.noteLoss ??= fewLosses((each) => this.audit.note(each));
@@ -142,7 +143,8 @@ class InodeCheck {
   private compareExtent(leaf: Leaf): void {
     const length = this.inode.get('extentLength');
     if (length === 0) return;
-    const [start, address] = [this.inode.get('extentStart'), this.inode.get('extentAddress')];
+    const start = this.inode.get('extentStart');
+    const address = this.inode.get('extentAddress');
     const end = Math.min(start + length, leaf.first + leaf.count);
     for (let index = Math.max(start, leaf.first); index < end; index++)
       if (address !== ADDRESS.none && addressAt(leaf, index - leaf.first) === address + index - start)

@@ -24,10 +24,8 @@ function compareClaims(
 ): { used: number; notInSit: Set<number>; notInSsa: Set<number> } {
   const map = segments.mapOf(segment);
   const summary = has(sb, 'ro') || unknownFeatures(sb) !== 0 ? undefined : segments.summaryOf(segment);
-  const [sitHasNodes, ssaHasNodes] = [
-    segments.types[segment] >= DATA_LOGS,
-    summary && summarizesNodes(summary),
-  ];
+  const sitHasNodes = segments.types[segment] >= DATA_LOGS;
+  const ssaHasNodes = summary && summarizesNodes(summary);
   const result = { used: 0, notInSit: new Set<number>(), notInSsa: new Set<number>() };
   for (let offset = 0, versionOf = 0, version = 0; offset < SEGMENT; offset++) {
     const nid = nids[offset];

@@ -8,7 +8,8 @@ import { type Copy, findCopies, lastOf } from './copies.js';
 
 /** Binary search for the last of the leading copies that pass. */
 function lastWhere(copies: Copy[], passes: (copy: Copy) => boolean): number {
-  let [low, high] = [0, copies.length];
+  let low = 0;
+  let high = copies.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (passes(copies[middle])) low = middle + 1;

@@ -35,7 +35,8 @@ export class BlockWitness {
   vouchesFor(address: number, holder: Copy, slot: number): boolean {
     const { sb, disk, segments, checkpoint } = this.archive.fs;
     if (!isInMain(sb, address) || (address + 1) * sb.blockSize > disk.medium.store.size) return false;
-    const [segment, offset] = [segmentOf(sb, address), (address - sb.mainAt) % SEGMENT];
+    const segment = segmentOf(sb, address);
+    const offset = (address - sb.mainAt) % SEGMENT;
     const owner = segments.ownerOf(address);
     if (owner.nid !== holder.nid || owner.slot !== slot) return false;
     if (segments.types[segment] >= DATA_LOGS || summarizesNodes(segments.summaryOf(segment))) return false;
@@ -78,7 +79,8 @@ export class BlockWitness {
 
   private claim(address: number, order: number): void {
     const { sb } = this.archive.fs;
-    const [segment, offset] = [segmentOf(sb, address), (address - sb.mainAt) % SEGMENT];
+    const segment = segmentOf(sb, address);
+    const offset = (address - sb.mainAt) % SEGMENT;
     const orders = this.claims.get(segment) ?? new Int32Array(SEGMENT);
     orders[offset] = Math.max(orders[offset], order);
     this.claims.set(segment, orders);

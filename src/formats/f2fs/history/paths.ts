@@ -17,7 +17,8 @@ function directoryAt(archive: Archive, ino: number, epoch: number): Inode | unde
 /** From the name and parent that each inode recorded at that time. */
 export function pathAt(archive: Archive, file: Inode, epoch: number): ByteString {
   const seen = new Set<number>();
-  let [inode, below] = [file, ''];
+  let inode = file;
+  let below = '';
   while (inode.ino !== INO.root) {
     seen.add(inode.ino);
     const parent = directoryAt(archive, inode.get('parent'), epoch);

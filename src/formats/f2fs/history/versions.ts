@@ -106,7 +106,8 @@ class Historian {
   private *versionsOf(ino: number, copies: Copy[]): Generator<PastVersion> {
     const { fs, archive } = this;
     const live = unlessCorrupt(() => fs.inode(ino));
-    let [identity, later] = [live && identityOf(live), new LaterStates()];
+    let identity = live && identityOf(live);
+    let later = new LaterStates();
     if (live?.type === 'file') later.add(stateOf(fs, live));
     const isDamaged = !live && fs.nat.get(ino).ino === ino && fs.nat.get(ino).address !== ADDRESS.none;
     for (const copy of copies.toReversed()) {
@@ -131,7 +132,8 @@ class Historian {
     const { fs, archive } = this;
     const { inode } = state;
     const { blockSize } = fs.sb;
-    const [size, stamp] = [inode.get('size'), stampOf(inode)];
+    const size = inode.get('size');
+    const stamp = stampOf(inode);
     const isReadable =
       !inode.advises('encrypted') &&
       !inode.failsChecksum &&

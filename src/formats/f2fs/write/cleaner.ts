@@ -33,7 +33,9 @@ export class Cleaner {
   collect({ policy = 'greedy', blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
     const { fs, logs } = this;
     const { sb, segments, checkpoint } = fs;
-    const [collected, moved, before] = [this.collectedSections, this.movedBlocks, this.unwrittenBlocks()];
+    const collected = this.collectedSections;
+    const moved = this.movedBlocks;
+    const before = this.unwrittenBlocks();
     const dirtyLogs = logs.active.filter(
       (log) => checkpoint.heads[log].offset > segments.counts[checkpoint.heads[log].segment],
     );

@@ -137,7 +137,8 @@ export class FileWriter {
   private readUnit(map: BlockMap, start: number): Uint8Array {
     const { fs } = this;
     const { blockSize } = fs.sb;
-    const [first, count] = [start / blockSize, map.inode.clusterSize];
+    const first = start / blockSize;
+    const count = map.inode.clusterSize;
     const leaf = map.leafOf(first);
     const addresses = leaf ? addressesOf(leaf, first - leaf.first, count) : [];
     if (addresses[0] === ADDRESS.compressed) return copyOf(unpackCluster(fs, map.inode, addresses));
@@ -155,7 +156,8 @@ export class FileWriter {
     const { fs, logs } = this;
     const { inode } = map;
     const { blockSize } = fs.sb;
-    const [first, count] = [start / blockSize, unit.length / blockSize];
+    const first = start / blockSize;
+    const count = unit.length / blockSize;
     const isHole = (bytes: Uint8Array, at: number): boolean =>
       isFilled(bytes, 0) && !(keepsZeros(fs.sb, count) && at < size);
     const isEmpty = isHole(unit, start);

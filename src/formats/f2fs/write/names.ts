@@ -56,7 +56,8 @@ export function moveChild(
   to: Inode,
   toName: ByteString,
 ): void {
-  const [source, target] = [new Directory(fs, from), new Directory(fs, to)];
+  const source = new Directory(fs, from);
+  const target = new Directory(fs, to);
   const inode = fs.inode((source.find(fromName) as Entry).ino);
   const replaced = target.find(toName);
   if (replaced) {

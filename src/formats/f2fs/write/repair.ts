@@ -105,7 +105,8 @@ export function repair(editor: F2fsEditor): Finding[] {
   for (const { parent, name, ino } of audit.homeless) addEntry(fs, fs.inode(parent), name, fs.inode(ino));
   const rescues = [...audit.orphans].map((ino) => {
     const { slot, finding } = shelter(volume, editor, ino, time);
-    const [home, inode] = [fs.inode(slot.directory), fs.inode(ino)];
+    const home = fs.inode(slot.directory);
+    const inode = fs.inode(ino);
     addEntry(fs, home, slot.name, inode);
     recordName(fs, inode, home, slot.name);
     if (inode.type === 'dir') {

@@ -117,7 +117,8 @@ export class Scrubber {
 
   private clearXattrs(inode: Inode): void {
     const { fs } = this;
-    const [node, inline] = [xattrNode(fs, inode), inode.inlineXattrs];
+    const node = xattrNode(fs, inode);
+    const inline = inode.inlineXattrs;
     const stored = concat([inline, ...(node ? [bodyOf(node)] : [])]);
     const clean = Buffer.concat([encodeXattrs(readXattrs(fs, inode))], stored.length);
     if (!inode.is('xattr'))
@@ -132,7 +133,8 @@ export class Scrubber {
     const { disk, sb } = this.fs;
     const addresses = addressesOf(leaf, 0, leaf.count);
     for (let slot = 0; slot < leaf.count; slot++) {
-      const [address, index] = [addresses[slot], leaf.first + slot];
+      const address = addresses[slot];
+      const index = leaf.first + slot;
       if (isUnwritten(address)) continue;
       if (inode.type === 'dir') this.replace(address, withoutSlack(disk.read(address)));
       else if (address === ADDRESS.compressed) {

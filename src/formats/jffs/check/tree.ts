@@ -87,7 +87,8 @@ function checkVersions(
 ): Finding[] {
   const findings = new Map<string, Finding>();
   for (let index = 1; index < inode.nodes.length; index++) {
-    const [before, node] = [inode.nodes[index - 1], inode.nodes[index]];
+    const before = inode.nodes[index - 1];
+    const node = inode.nodes[index];
     const { version } = node.header;
     const add = (code: string, message: string): void => {
       if (!findings.has(code))
@@ -105,12 +106,14 @@ function checkVersions(
 
 export function checkTree(mounted: Mounted, pathsOf: PathsOf): Finding[] {
   const { model, ring } = mounted;
-  const [ignored, mayBeErased] = [ignoredVersions(mounted), erasureTest(mounted)];
+  const ignored = ignoredVersions(mounted);
+  const mayBeErased = erasureTest(mounted);
   const findings = model.living().flatMap((inode) => {
     const found = checkVersions(inode, new Set(ignored.get(inode.ino)), mayBeErased, pathsOf);
     const fault = inodeFault(inode);
     if (fault) {
-      const [message, offset] = [`inode ${inode.ino} is unusable: ${fault}`, inode.nodes.at(-1)?.at];
+      const message = `inode ${inode.ino} is unusable: ${fault}`;
+      const offset = inode.nodes.at(-1)?.at;
       found.push({ code: 'bad-inode', severity: 'error', message, offset, paths: pathsOf(inode.ino) });
     }
     return found;

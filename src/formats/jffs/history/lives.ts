@@ -70,7 +70,8 @@ export class Lives {
   /** The last name given before the moment. If all those are erased, the first that is left. */
   private nameAt(ino: number, moment: number): Name | undefined {
     const names = this.names.get(ino) ?? [];
-    let [low, high] = [0, names.length - 1];
+    let low = 0;
+    let high = names.length - 1;
     while (low < high) {
       const middle = (low + high + 1) >>> 1;
       if (names[middle].since < moment) low = middle;

@@ -58,7 +58,8 @@ export function findAnchor(source: ByteSource, scanners: Scanner[], limit: numbe
 
 /** The first node, if all before it is what a device can start with: free space, zeros, or the wreck of a node. */
 export function anchorFromStart(scanner: Scanner): Node | undefined {
-  let [budget, expectsGarbage] = [LONGEST_WRECK, false];
+  let budget = LONGEST_WRECK;
+  let expectsGarbage = false;
   for (let at = 0; at < scanner.source.size && budget > 0; ) {
     const item = scanner.itemAt(at, at + (expectsGarbage ? budget : MIN_ERASE_SIZE));
     if (item.kind === 'node' && isConvincing(item)) return item;

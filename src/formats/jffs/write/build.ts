@@ -30,7 +30,8 @@ export function build(medium: Medium, tree: TreeNode, options: FormatOptions, co
   if (size !== undefined) requireAddressable(blocksIn(size, eraseSize) * eraseSize);
   const flash = new NorFlash(medium, eraseSize);
   const directories = new Map<TreeNode | undefined, number>();
-  let [ino, end] = [ROOT_INO, 0];
+  let ino = ROOT_INO;
+  let end = 0;
   // Each name gets an inode of its own, which turns hard links into copies.
   for (const { path, name, node, parent } of walkTree(tree)) {
     const state = stateOf(node, directories.get(parent) ?? 0);

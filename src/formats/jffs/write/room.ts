@@ -54,7 +54,8 @@ export class Room {
   collect(blocks: number, goesOn = (): boolean => true): GcReport {
     const { ring } = this.mounted;
     const before = ring.length;
-    let [collectedBlocks, movedBytes] = [0, 0];
+    let collectedBlocks = 0;
+    let movedBytes = 0;
     for (; collectedBlocks < blocks && goesOn(); collectedBlocks++)
       movedBytes += this.collector.collectBlock();
     this.collectedBlocks += collectedBlocks;

@@ -41,7 +41,8 @@ export function scrub(mounted: Mounted, log: Log, appender: Appender, resizable:
   const inodes = [model.root];
   for (const { children } of inodes) for (const child of children.values()) inodes.push(child);
   const nodes = inodes.flatMap((inode) => nodesOf(mounted, inode, appender.dataRoom(inode.name)));
-  const [before, movedBytes] = [ring.length, sum(nodes, ({ length }) => length)];
+  const before = ring.length;
+  const movedBytes = sum(nodes, ({ length }) => length);
   if (movedBytes > Math.max(before, log.capacity - flash.eraseSize))
     throw new FlashfsError('no-space', 'too little is free to write the files again; give a larger --size');
 

@@ -15,7 +15,8 @@ const FEWEST_BATCHED = 64;
 /** Those that it cannot clear, for the reader to say what is wrong with them. */
 function* suspects({ volume }: Inspection, nodes: InodeNode[]): Generator<InodeNode> {
   for (const compr of new Set(nodes.map((node) => node.compr))) {
-    const [codec, alike] = [codecFor(compr), nodes.filter((node) => node.compr === compr)];
+    const codec = codecFor(compr);
+    const alike = nodes.filter((node) => node.compr === compr);
     if (!codec || alike.length < FEWEST_BATCHED || alike.some(({ dsize }) => dsize > MAX_NODE_DATA)) {
       yield* alike;
       continue;

@@ -68,13 +68,15 @@ export class History {
       path: () => names.pathAt(last.ino, momentOf(last)),
     });
 
-    let [draft, applied] = [new Draft(), 0];
+    let draft = new Draft();
+    let applied = 0;
     for (const stop of stops) {
       for (; applied <= stop.index; applied++) {
         if (applied > 0 && !lives.follows(life[applied - 1], life[applied])) draft = new Draft();
         draft.apply(life[applied]);
       }
-      const [node, next] = [life[stop.index], life.at(stop.index + 1)];
+      const node = life[stop.index];
+      const next = life.at(stop.index + 1);
       const { ino, version, mode, uid, gid, mtime } = node;
       const isDeleted = !next && !isAlive;
       const ended = momentOf(next && lives.follows(node, next) ? next : node);

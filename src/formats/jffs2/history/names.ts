@@ -84,7 +84,8 @@ export class Names {
 /** The newest name that stood at the moment, or else the nearest. */
 function nameAt(names: Name[] | undefined, moment: Moment): Name | undefined {
   if (!names) return undefined;
-  let [begun, high] = [0, names.length];
+  let begun = 0;
+  let high = names.length;
   while (begun < high) {
     const middle = (begun + high) >>> 1;
     if (compare(names[middle].from, moment) < 0) begun = middle + 1;

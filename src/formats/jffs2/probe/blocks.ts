@@ -99,7 +99,8 @@ function fromBoundaries(evidence: Evidence, origin: number): Grid {
   const restarts: number[] = [];
   let signs = 0;
   for (let index = 1; index < spans.length; index++) {
-    const [before, after] = [spans[index - 1], spans[index]];
+    const before = spans[index - 1];
+    const after = spans[index];
     const gap = after.start - before.end;
     // Padding proves nothing: it ends every flushed page, and every block of an assumed size.
     if (gap === 0 && before.type === NODE_TYPE.padding) continue;

@@ -24,7 +24,9 @@ const CONCLUSIVE_PADDINGS = 4;
  * `blockSize` is the erase size, if that is known.
  */
 export function inferPageSize(spans: Span[], origin: number, blockSize?: number): number | undefined {
-  let [largest, smallest, count] = [LARGEST_PAGE, SMALLEST_PAGE, 0];
+  let largest = LARGEST_PAGE;
+  let smallest = SMALLEST_PAGE;
+  let count = 0;
   let endsLog = false;
   for (const [index, { type, start, end }] of spans.entries()) {
     if (type !== NODE_TYPE.padding) continue;

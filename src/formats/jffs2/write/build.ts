@@ -76,8 +76,10 @@ class TreeWriter {
   private writeInode(node: TreeNode): number {
     const { log, compress } = this;
     const { endian } = this.shape;
-    const [ino, state] = [this.inoOf(node), stateOf(node, node.size)];
-    let [version, start] = [0, 0];
+    const ino = this.inoOf(node);
+    const state = stateOf(node, node.size);
+    let version = 0;
+    let start = 0;
     const append = (payload: Payload): void => {
       log.append(encodeInode({ ino, version: ++version, start }, state, payload, endian));
       start += payload.dsize;
@@ -118,7 +120,8 @@ class TreeWriter {
 
   /** Entries come before their inodes, so a cut-off image shows what it lacks. They carry the directory's own time. */
   private writeEntries(directory: TreeNode, lastVersion: number): void {
-    const [pino, mctime] = [this.inoOf(directory), directory.mtime];
+    const pino = this.inoOf(directory);
+    const mctime = directory.mtime;
     sortedChildren(directory).forEach(([name, child], index) => {
       const target = { ino: this.inoOf(child), dtype: dtypeOf(child.type) };
       const version = lastVersion + 1 + index;

@@ -84,7 +84,9 @@ export class Space {
 
   collectOnDemand({ policy, blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
     const { collector } = this;
-    const [collected, moved, used] = [collector.collectedBlocks, collector.movedBytes, this.written()];
+    const collected = collector.collectedBlocks;
+    const moved = collector.movedBytes;
+    const used = this.written();
     const left = (): number => limit - (collector.collectedBlocks - collected);
     for (let pass = 0; pass < PASSES && left() > 0; pass++) {
       const dirty = this.used().filter((block) => block.items.some((item) => !item.live && isLogNode(item)));
@@ -156,7 +158,8 @@ export class Space {
     const { eraseSize } = this.mounted.flash;
     this.retireFailing();
     const available = (): number => pool.count * eraseSize + log.room(record);
-    let [best, fruitless] = [available(), 0];
+    let best = available();
+    let fruitless = 0;
     while (pool.count - (log.room(record) < padded(length) ? 1 : 0) < reserve) {
       const candidates = this.used().filter((block) => this.canEmpty(block));
       const attainable = available() + sum(candidates, (block) => this.gainOf(block));

@@ -110,7 +110,8 @@ class Parser {
       const tnode = this.take(size);
       const wordAt = (index: number): number => readU32(tnode, index * WORD.size, shape.endian);
       for (let slot = 0; slot < TNODE.slots; slot++) {
-        const [index, shift] = [(slot * width) >> 5, (slot * width) & 31];
+        const index = (slot * width) >> 5;
+        const shift = (slot * width) & 31;
         const bits = (wordAt(index) >>> shift) | (shift + width > 32 ? wordAt(index + 1) << (32 - shift) : 0);
         const page = this.physical((bits >>> 0) % 2 ** width);
         if (page !== undefined) pages.set(first + slot, page);

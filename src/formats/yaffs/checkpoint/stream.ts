@@ -11,7 +11,8 @@ interface Sums {
 }
 
 function addSums({ sum, xor }: Sums, bytes: Uint8Array): Sums {
-  let [total, mixed] = [sum, xor];
+  let total = sum;
+  let mixed = xor;
   for (const byte of bytes) {
     total += byte;
     mixed ^= byte;

@@ -37,7 +37,8 @@ export function compareCheckpoint(mounted: Mounted, checkpoint: Checkpoint): Dis
   const stated = new Map(present.map((object) => [object.id, object]));
   const found: Disagreement = { objects: [], sizes: [], blocks: 0 };
   for (const id of new Set([...stated.keys(), ...objects.keys()])) {
-    const [claimed, actual] = [stated.get(id), objects.get(id)];
+    const claimed = stated.get(id);
+    const actual = objects.get(id);
     if (id <= ID.deleted) continue;
     if (!claimed || !actual || !isSame(claimed, actual, chip.chunkSize)) found.objects.push(id);
     else if (claimed.type === OBJECT_TYPE.file && claimed.value !== actual.header.size) found.sizes.push(id);

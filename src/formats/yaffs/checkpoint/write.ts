@@ -88,7 +88,8 @@ function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, pointerBits
     tnodes.set(first, tnode);
     const merge = (word: number, bits: number): void =>
       writeU32(tnode, word * WORD.size, endian, (readU32(tnode, word * WORD.size, endian) | bits) >>> 0);
-    const [value, position] = [page + FIRST_BLOCK * shape.pagesPerBlock, (index - first) * width];
+    const value = page + FIRST_BLOCK * shape.pagesPerBlock;
+    const position = (index - first) * width;
     merge(position >> 5, value << (position & 31));
     if ((position & 31) + width > 32) merge((position >> 5) + 1, value >>> (32 - (position & 31)));
   }

@@ -47,7 +47,8 @@ export function endOf(chunk: SoundChunk, chunkSize: number): number {
 
 /** How many items lead the list that pass a test, which no later one passes. */
 export function countLeading<T>(items: readonly T[], passes: (item: T) => boolean): number {
-  let [low, high] = [0, items.length];
+  let low = 0;
+  let high = items.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (passes(items[middle])) low = middle + 1;

@@ -131,7 +131,8 @@ class History {
       const chunks = entries.map(({ chunk }) => chunk);
       const size = Math.max(state.size, this.reach(chunks, isSized));
       const content = this.contents.of({ chunks, size, holesFrom, isSized: isSized && !isTorn });
-      const [isWhole, hasData] = [content.missing.length === 0, chunks.length > 0];
+      const isWhole = content.missing.length === 0;
+      const hasData = chunks.length > 0;
       const isPresent = size === present?.header.size && chunks.length === present.data.size;
       // Garbage collection scatters a file's last content, whose pieces are no versions.
       const isLastContent = isWhole ? isPresent : present !== undefined || hasData;

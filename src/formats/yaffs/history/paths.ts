@@ -42,7 +42,8 @@ export class Paths {
 
   of(id: number, own: HeaderEntry | undefined, when: Entry): ByteString {
     const trail = new Set<number>();
-    let [path, header] = ['', own?.header];
+    let path = '';
+    let header = own?.header;
     for (let object = id; object !== ID.root; ) {
       if (object === ID.lostFound) return `/${LOST_FOUND}${path}` as ByteString;
       if (!header || !isValidName(header.name) || trail.has(object) || trail.size > MAX_DEPTH)

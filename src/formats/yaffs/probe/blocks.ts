@@ -81,10 +81,8 @@ export function inferPagesPerBlock(survey: Survey, origin: number): number | und
     return common;
   }
   for (let size = FEWEST_PAGES; size <= MOST_PAGES; size *= 2) {
-    const [votes, crossed] = [
-      sum(new Set(starts), (start) => Number(start % (2 * size) === size)),
-      crossings(size),
-    ];
+    const votes = sum(new Set(starts), (start) => Number(start % (2 * size) === size));
+    const crossed = crossings(size);
     if (votes > VOTES_PER_CROSSING * crossed || (crossed === 0 && isShared(2 * size))) return size;
   }
   return undefined;

@@ -69,7 +69,8 @@ function examineOob(shape: TagShape, sample: RawPage[]): Pick<Survey, 'ecc' | 'f
 export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
   const stride = shape.pageSize + shape.oobSize;
   const count = Math.floor((source.size - phase) / stride);
-  const [kinds, sequences] = [new Uint8Array(count), new Uint32Array(count)];
+  const kinds = new Uint8Array(count);
+  const sequences = new Uint32Array(count);
   const codec = codecFor(shape);
   const sample: RawPage[] = [];
   let { cpuEndian } = shape;

@@ -117,7 +117,8 @@ export class Trial {
     const stride = this.shape.pageSize + this.shape.oobSize;
     const length = Math.ceil(SAMPLE / stride);
     const sample: RawPage[] = [];
-    let [end, windows] = [0, 0];
+    let end = 0;
+    let windows = 0;
     for (const start of this.offsets) {
       if (start < end) continue;
       // Erased pages may follow the first header, and a larger page size would then be judged on more than this one.
@@ -142,7 +143,8 @@ export class Trial {
       endian,
       shape: { pageSize, oobSize },
     } = this;
-    const [inband, tagsEcc] = [tagPositions.length === 0, version === 1 || tagPositions.length > TAGS.size];
+    const inband = tagPositions.length === 0;
+    const tagsEcc = version === 1 || tagPositions.length > TAGS.size;
     const shape = {
       pageSize,
       oobSize,

@@ -38,7 +38,8 @@ function blockToResume({ blocks, shape, chip }: Mounted): Block | undefined {
     block.chunks.length < shape.pagesPerBlock &&
     chip.flash.nextPage(block.index) === block.chunks.length;
   if (shape.version === 1) return used.findLast(isOpen);
-  const [previous, newest] = [used.at(-2), used.at(-1)];
+  const previous = used.at(-2);
+  const newest = used.at(-1);
   // Yaffs keeps a shrink header for older blocks by their numbers, so it must not share its number with one.
   const isAlone = !shape.knowsBlockSize || previous?.sequence !== newest?.sequence;
   return newest && isAlone && newest.summaryPages === 0 && isOpen(newest) ? newest : undefined;

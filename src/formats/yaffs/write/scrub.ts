@@ -27,7 +27,8 @@ export function scrub(editor: YaffsEditor, report: Report): GcReport {
   const { mounted } = volume;
   editor.sync();
   const dead = sum(mounted.blocks, (block) => block.deadPages);
-  const [collected, moved] = [collector.collectedBlocks, collector.movedPages];
+  const collected = collector.collectedBlocks;
+  const moved = collector.movedPages;
   collector.compact();
   space.retireFailing();
   wipeBadBlocks(mounted, report);

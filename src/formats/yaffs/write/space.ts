@@ -104,7 +104,9 @@ export class Space {
   collectOnDemand({ policy = 'greedy', blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
     const { collector, mounted } = this;
     const dead = (): number => sum(this.used(), (block) => this.gainOf(block));
-    const [collected, moved, before] = [collector.collectedBlocks, collector.movedPages, dead()];
+    const collected = collector.collectedBlocks;
+    const moved = collector.movedPages;
+    const before = dead();
     const { current } = this.log;
     if (current?.deadPages && limit === Number.POSITIVE_INFINITY && this.isPartition())
       this.log.current = undefined;
@@ -177,10 +179,8 @@ export class Space {
         (best, block) => (best && this.gainOf(best) >= this.gainOf(block) ? best : block),
         undefined,
       );
-    const [best, allowed] = [
-      dirtiest(dirty),
-      dirtiest(dirty.filter((block) => this.collector.isEligible(block, oldest))),
-    ];
+    const best = dirtiest(dirty);
+    const allowed = dirtiest(dirty.filter((block) => this.collector.isEligible(block, oldest)));
     // Only collecting the oldest frees the blocks that shrink headers hold back.
     return best && allowed && 2 * this.gainOf(allowed) >= this.gainOf(best) ? allowed : (oldest ?? allowed);
   }
