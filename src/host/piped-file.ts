@@ -1,19 +1,26 @@
-import { statSync } from 'node:fs';
+import { type BigIntStats, statSync } from 'node:fs';
+import { fromText } from '../base/names.js';
 import { piecesOf } from '../mtd/store.js';
+import type { Chunk } from '../vfs/inode.js';
 import { regularFile, type TreeNode } from '../vfs/tree.js';
 import { readPath } from './descriptors.js';
+import { lazyContent } from './folder/read-content.js';
 import { scratchStore } from './image/file-store.js';
 import { systemError } from './system-error.js';
+
+function statsOf(path: string): BigIntStats {
+  try {
+    return statSync(path, { bigint: true });
+  } catch (error) {
+    throw systemError(error, `read ${path}`);
+  }
+}
 
 /** Standard input, or a path such as `<(command)` or /dev/null whose content is meant and not itself. */
 export function isStream(path: string): boolean {
   if (path === '-') return true;
-  try {
-    const stats = statSync(path);
-    return !stats.isFile() && !stats.isDirectory();
-  } catch (error) {
-    throw systemError(error, `read ${path}`);
-  }
+  const stats = statsOf(path);
+  return !stats.isFile() && !stats.isDirectory();
 }
 
 /** Reads a stream to its end, and lends it to `use` as a regular file. */
@@ -26,4 +33,10 @@ export function withPipedFile(path: string, time: number, use: (file: TreeNode) 
   } finally {
     close();
   }
+}
+
+/** Lends the content of a file or a stream to `use`. Only a stream costs a temporary file. */
+export function withContent(path: string, use: (chunks: Iterable<Chunk>) => void): void {
+  if (isStream(path)) withPipedFile(path, 0, (file) => use(file.content?.() ?? []));
+  else use(lazyContent(fromText(path), statsOf(path))());
 }

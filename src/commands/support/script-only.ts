@@ -1,7 +1,7 @@
 // The changes that a script has beyond the subcommands.
 import { Argument } from 'commander';
 import { NO_BYTES } from '../../base/bytes.js';
-import { withPipedFile } from '../../host/piped-file.js';
+import { withContent } from '../../host/piped-file.js';
 import type { FileOptions } from '../../index.js';
 import type { Change } from './changing.js';
 import { numberValue, sizeValue, withFileOptions } from './options.js';
@@ -32,9 +32,9 @@ const write: Change = {
   description: 'write a host file at an offset',
   declare: (command) => command.argument('<path>').argument('<offset>', '', sizeValue).argument('<source>'),
   apply: (image, path: string, offset: number, source: string) =>
-    withPipedFile(source, 0, (file) => {
+    withContent(source, (chunks) => {
       image.write(path, offset, NO_BYTES);
-      for (const chunk of file.content?.() ?? []) image.write(path, offset + chunk.offset, chunk.bytes);
+      for (const chunk of chunks) image.write(path, offset + chunk.offset, chunk.bytes);
     }),
 };
 

@@ -58,7 +58,9 @@ function parseLine({ text }: Line, changes: readonly Change[]): (image: Editable
     .declare(command)
     .action(() => undefined)
     .parse(words, { from: 'user' });
-  return (image) => change.apply(image, ...([...command.processedArgs, command.opts()] as never[]));
+  // Only the values are kept: a parser for each line would fill the memory in a long script.
+  const parsed = [...command.processedArgs, command.opts()] as never[];
+  return (image) => change.apply(image, ...parsed);
 }
 
 /** Parses every line first, so that a typing error costs no work. */
