@@ -1,4 +1,4 @@
-import { copyOf, ERASED, isFilled } from '../base/bytes.js';
+import { asBuffer, copyOf, ERASED, isFilled } from '../base/bytes.js';
 import { explainHamming, HAMMING_BYTES, HAMMING_STEP, hammingCode } from './hamming.js';
 
 export interface PageShape {
@@ -127,4 +127,12 @@ export function detectEcc(
 
 export function splitPage(raw: Uint8Array, pageSize: number): RawPage {
   return { data: raw.subarray(0, pageSize), oob: raw.subarray(pageSize) };
+}
+
+/** In both byte orders. */
+const CLEAN_MARKERS = ['85190320', '19852003'].map((digits) => Buffer.from(digits, 'hex'));
+
+/** Whether `flash_erase -j` or Linux has marked this page's block as JFFS2's. */
+export function hasCleanMarker({ oob }: RawPage): boolean {
+  return CLEAN_MARKERS.some((marker) => asBuffer(oob).includes(marker));
 }

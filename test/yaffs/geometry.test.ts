@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { LIMITS } from '../../src/formats/yaffs/layout.js';
-import { openImage } from '../../src/index.js';
-import { buildBytes, inspect } from '../support/images.js';
+import { editImage, openImage } from '../../src/index.js';
+import { buildBytes, inspect, saved } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise, variedTree } from '../support/trees.js';
 
 const K = 1024;
@@ -166,4 +166,41 @@ it('does not take four pages with tags that have no ECC for one', async () => {
   );
   expect(info.geometry).toMatchObject({ pageSize: 2048, tagsOffset: 2 });
   expectEntries(entries, manifestOf(tree));
+});
+
+it('is found at a given offset, and edited, when megabytes of data come before any header', async () => {
+  const tree = dir({ a: file(noise(6 * K * K)) });
+  const bytes = buildBytes('yaffs2', tree, { size: 8 * K * K });
+  const block = 64 * 2112;
+  const path = saved(Buffer.concat([bytes.subarray(block), bytes.subarray(0, block)]));
+  expectEntries((await inspect(path, { offset: 0 })).entries, manifestOf(tree));
+  await editImage(path, (image) => image.mkdir('/b'));
+  expect((await inspect(path)).entries.map((entry) => entry.path)).toContain('/b');
+});
+
+describe.each([
+  ['one page', dir({ a: file('x') })],
+  ['several blocks', dir({ a: file(noise(300 * K)) })],
+])('on one chip with a JFFS2 partition that holds %s', (_, tree) => {
+  const chip = { size: 1024 * K, eraseSize: 128 * K, pageSize: 2 * K, oobSize: 64 };
+  const parts = {
+    jffs2: buildBytes('jffs2', tree, chip),
+    yaffs2: buildBytes('yaffs2', tree, { ...chip, tagsOffset: 2 }),
+  };
+  const size = parts.jffs2.length;
+
+  it.each([
+    ['jffs2', 'yaffs2'],
+    ['yaffs2', 'jffs2'],
+  ])('%s and then %s each keep their own blocks', async (...formats) => {
+    const dump = Buffer.concat(formats.map((format) => parts[format]));
+    await expect(openImage(dump)).rejects.toThrow(
+      `0x0 (${formats[0]}), 0x${size.toString(16)} (${formats[1]})`,
+    );
+    for (const [index, format] of formats.entries()) {
+      const { info, entries } = await inspect(dump, { offset: index * size });
+      expect(info).toMatchObject({ format, size });
+      expectEntries(entries, manifestOf(tree));
+    }
+  });
 });

@@ -15,9 +15,10 @@ interface Probed {
   offset: number;
   size: number;
   shape: Shape;
+  isDoubtful: boolean;
 }
 
-/** How much file data may lie between a file system's start and its first header. */
+/** How far past the place in question a first header, or other data before our pages, may reach. */
 const LEAD_IN = 4 * MIB;
 const SMALLEST_PAGE = 512;
 const FEWEST_PAGES = 2;
@@ -34,6 +35,7 @@ export function pagesPerBlockOf(eraseSize: number, pageSize: number): number {
 
 /** Whether pages with nothing of ours in them still belong to us: erased, marked bad, or with one torn page. */
 function isUnused(kinds: Uint8Array): boolean {
+  if (kinds[0] === PAGE.foreign) return false;
   if (kinds[0] === PAGE.marked || kinds[1] === PAGE.marked)
     return (
       kinds.subarray(FEWEST_PAGES).every((kind) => kind !== PAGE.other) ||
@@ -75,7 +77,9 @@ const pagings = new WeakMap<Search, Paging | undefined>();
 
 function pagingOf(source: ByteSource, search: Search): Paging | undefined {
   if (!pagings.has(search)) {
-    const anchors = findAnchors(source, Math.max(search.before, skipSourceFill(source, ERASED)) + LEAD_IN);
+    // A used device may start with any amount of file data, and no wider search follows one at a given start.
+    const limit = search.atStart ? source.size : Math.max(search.before, skipSourceFill(source, ERASED));
+    const anchors = findAnchors(source, limit + LEAD_IN);
     pagings.set(
       search,
       anchors.length > 0 ? choosePaging(source, anchors, search.hints, search.atStart) : undefined,
@@ -92,7 +96,9 @@ export function probe(source: ByteSource, search: Search, version: 1 | 2): Probe
   const stride = shape.pageSize + shape.oobSize;
   const found = survey(source, paging);
   if (!found.kinds.some(isOurs)) return undefined;
-  const origin = atStart ? 0 : findOrigin(found, phase === 0, shape.version);
+  const ownOrigin = findOrigin(found, phase === 0, shape.version);
+  const origin = atStart ? 0 : ownOrigin;
+  if (origin < ownOrigin && ownOrigin * stride > skipSourceFill(source, ERASED) + LEAD_IN) return undefined;
   const given = hints.eraseSize === undefined ? undefined : pagesPerBlockOf(hints.eraseSize, shape.pageSize);
   const known = given ?? (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
@@ -103,6 +109,10 @@ export function probe(source: ByteSource, search: Search, version: 1 | 2): Probe
   return {
     offset,
     size: (end - start) * stride,
+    // What is not ours at the start may be damage, or else another partition.
+    isDoubtful: found.kinds
+      .subarray(origin, found.kinds.findIndex(isOurs))
+      .some((kind) => kind === PAGE.other || kind === PAGE.foreign),
     shape: { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob, cpuEndian },
   };
 }

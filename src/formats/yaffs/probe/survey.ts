@@ -4,6 +4,7 @@ import { HAMMING_BYTES, HAMMING_STEP, hammingCode } from '../../../mtd/hamming.j
 import {
   detectEcc,
   type EccLayout,
+  hasCleanMarker,
   linuxEccLayout,
   type RawPage,
   smartMediaOrder,
@@ -17,7 +18,7 @@ import { hasMtdSpare, run, type TagShape } from '../shape.js';
 import { isPlausible, pageAt } from './page.js';
 import type { Paging } from './trial.js';
 
-export const PAGE = { blank: 0, ours: 1, summary: 2, marked: 3, other: 4 } as const;
+export const PAGE = { blank: 0, ours: 1, summary: 2, marked: 3, other: 4, foreign: 5 } as const;
 
 export interface Survey {
   /** By page, one of `PAGE`. */
@@ -87,7 +88,8 @@ export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
         cpuEndian = SUMMARY.get('version', page.data, 'big') === SUMMARY_VERSION ? 'big' : 'little';
       if (sample.length < ECC_SAMPLE_PAGES && showsEcc(page))
         sample.push(pageAt(source, shape, phase + index * stride) as RawPage);
-    } else kinds[index] = isBlank(page) ? PAGE.blank : PAGE.other;
+    } else if (isBlank(page)) kinds[index] = PAGE.blank;
+    else kinds[index] = hasCleanMarker(page) ? PAGE.foreign : PAGE.other;
   }
   return { kinds, sequences, cpuEndian, ...examineOob(shape, sample) };
 }
