@@ -49,7 +49,7 @@ function findFirst(
     let search: Search = { ...terms, before: limit };
     for (const format of formats) {
       const found = search.before > 0 ? format.find(rest, search) : undefined;
-      if (!found) continue;
+      if (!found || (found.isDoubtful && start + found.offset === first?.offset)) continue;
       first = { ...found, offset: start + found.offset, format };
       search = { ...terms, before: found.offset + (found.isDoubtful ? 1 : 0) };
     }

@@ -204,3 +204,19 @@ describe.each([
     }
   });
 });
+
+it('does not reach into other data for one page that passes for inband tags', async () => {
+  const bytes = buildBytes('yaffs2', dir({ a: file(noise(300 * K)) }), { inbandTags: true, size: 1024 * K });
+  const other = Buffer.from(noise(256 * K));
+  other.set(bytes.subarray(4 * 2048, 5 * 2048), 70 * 2048);
+  expect((await inspect(Buffer.concat([bytes, other]))).info).toMatchObject({ size: bytes.length });
+});
+
+it('leaves a JFFS file system of one page before it alone', async () => {
+  const tree = dir({ a: file('x') });
+  const dump = Buffer.concat([
+    buildBytes('jffs', tree, { size: 1024 * K }),
+    buildBytes('yaffs2', tree, { inbandTags: true, size: 1024 * K }),
+  ]);
+  await expect(openImage(dump)).rejects.toThrow('0x0 (jffs), 0x100000 (yaffs2)');
+});

@@ -22,6 +22,8 @@ interface Probed {
 const LEAD_IN = 4 * MIB;
 const SMALLEST_PAGE = 512;
 const FEWEST_PAGES = 2;
+/** So many unreadable pages in a row are other data, in which tags with no ECC may turn up by chance. */
+const FOREIGN_RUN = 4;
 
 export function pagesPerBlockOf(eraseSize: number, pageSize: number): number {
   if (eraseSize % pageSize !== 0 || eraseSize < FEWEST_PAGES * pageSize) {
@@ -44,12 +46,31 @@ function isUnused(kinds: Uint8Array): boolean {
   return kinds.subarray(1).every((kind) => kind === PAGE.blank);
 }
 
+/** The last page of ours, but for one that is alone in its block among other data. */
+function findLastPage(kinds: Uint8Array, origin: number, pagesPerBlock: number): number {
+  const isStray = (page: number): boolean => {
+    const block = origin + alignDown(page - origin, pagesPerBlock);
+    return (
+      page - origin >= pagesPerBlock + FOREIGN_RUN &&
+      kinds.subarray(page - FOREIGN_RUN, page).every((kind) => kind === PAGE.other) &&
+      kinds.subarray(block, block + pagesPerBlock).filter(isOurs).length === 1
+    );
+  };
+  const first = kinds.findIndex(isOurs);
+  return kinds.findLastIndex((kind, page) => isOurs(kind) && (page === first || !isStray(page)));
+}
+
 /** In pages. What it claims, an edit may erase. */
-function findExtent({ kinds }: Survey, origin: number, pagesPerBlock: number, isDump: boolean): Range {
+function findExtent(
+  { kinds }: Survey,
+  origin: number,
+  { pagesPerBlock, tagsEcc }: Shape,
+  isDump: boolean,
+): Range {
   const blockAt = (start: number): Uint8Array => kinds.subarray(start, start + pagesPerBlock);
   const isOursToo = (start: number): boolean =>
     isUnused(blockAt(start)) && (isDump || blockAt(start)[0] === PAGE.blank);
-  const last = kinds.findLastIndex(isOurs);
+  const last = tagsEcc ? kinds.findLastIndex(isOurs) : findLastPage(kinds, origin, pagesPerBlock);
   let end = Math.min(kinds.length, origin + alignDown(last - origin, pagesPerBlock) + pagesPerBlock);
   const foreign = kinds.subarray(last + 1, end).findIndex((kind) => kind !== PAGE.blank);
   const isTorn = foreign === 0 && kinds.subarray(last + 2, end).every((kind) => kind === PAGE.blank);
@@ -102,10 +123,11 @@ export function probe(source: ByteSource, search: Search, version: 1 | 2): Probe
   const given = hints.eraseSize === undefined ? undefined : pagesPerBlockOf(hints.eraseSize, shape.pageSize);
   const known = given ?? (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
-  const { start, end } = findExtent(found, origin, pagesPerBlock, phase === 0 && source.size % stride === 0);
+  const { ecc, foreignOob, cpuEndian } = found;
+  const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob, cpuEndian };
+  const { start, end } = findExtent(found, origin, whole, phase === 0 && source.size % stride === 0);
   const offset = phase + start * stride;
   if (offset >= before) return undefined;
-  const { ecc, foreignOob, cpuEndian } = found;
   return {
     offset,
     size: (end - start) * stride,
@@ -113,7 +135,7 @@ export function probe(source: ByteSource, search: Search, version: 1 | 2): Probe
     isDoubtful: found.kinds
       .subarray(origin, found.kinds.findIndex(isOurs))
       .some((kind) => kind === PAGE.other || kind === PAGE.foreign),
-    shape: { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob, cpuEndian },
+    shape: whole,
   };
 }
 
