@@ -22,7 +22,9 @@ export function mapPage(image: string, map: BlockMap, findings: Finding[]): stri
   const { format, offset, unit, stride, blocks, areas, files } = map;
   const states = [...new Set(blocks.map(({ state }) => state))];
   const data: MapData = {
-    ...{ unit, stride, states },
+    unit,
+    stride,
+    states,
     blocks: blocks.map(({ live, dirty, free, bad, state, age }) => [
       live,
       dirty,

@@ -33,7 +33,10 @@ export function attempt<T>(note: Note, about: Omit<Problem, 'message'>, work: ()
 export function publishProblems(volume: Volume, problems: Problem[], blockSize: number): Finding[] {
   const paths = problems.some(({ ino }) => ino !== undefined) ? pathsByInode(volume) : undefined;
   return problems.map(({ code, severity = 'error', message, ino = 0, name, block, range }) => ({
-    ...{ code, severity, message, ranges: range && [range] },
+    code,
+    severity,
+    message,
+    ranges: range && [range],
     offset: block === undefined ? undefined : block * blockSize,
     paths: paths?.get(ino)?.map((path) => (name === undefined ? path : joinPath(path, name))),
   }));

@@ -119,7 +119,8 @@ export function judgeTarget(volume: Volume, target: Target): Finding[] {
   const impliesNand =
     target.nand || target.pageSize !== undefined || !!target.oobSize || !!target.badBlocks?.length;
   const chip: Chip = {
-    ...{ ...target, eraseSize },
+    ...target,
+    eraseSize,
     isNand: impliesNand || (target.eraseSize === undefined ? undefined : false),
     blockCount: target.size === undefined ? undefined : blocksIn(target.size, eraseSize),
   };

@@ -23,7 +23,12 @@ function record(
 ): DumpRecord {
   const isVerified = checksumOk !== undefined && (kind === 'group' ? sb.hasGroupChecksums : sb.hasChecksums);
   return {
-    ...{ kind, offset: block * sb.blockSize + at, length: sb.blockSize, block, live: true, fields: {} },
+    kind,
+    offset: block * sb.blockSize + at,
+    length: sb.blockSize,
+    block,
+    live: true,
+    fields: {},
     state: isVerified && !checksumOk ? 'damaged' : 'live',
     checksums: isVerified ? { [kind]: checksumOk } : {},
     ...details,

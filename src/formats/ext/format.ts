@@ -19,7 +19,11 @@ function sight(source: ByteSource, search: Search): Sighting | undefined {
 
 function generation(name: ReturnType<typeof generationOf>, description: string): Format {
   return {
-    ...{ name, description, limits: limitsOf(DEFAULT_SIZES), options: [], trialDevices: {} },
+    name,
+    description,
+    limits: limitsOf(DEFAULT_SIZES),
+    options: [],
+    trialDevices: {},
     gcPolicies: ['checkpoint'],
     mountOptions: [
       { name: 'until', kind: 'number', help: 'replay the journal only up to this transaction' },
@@ -30,7 +34,8 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
       if (!sighting || generationOf(sighting.sb) !== name) return undefined;
       const { offset, sb, hasRoot } = sighting;
       return {
-        ...{ offset, isDoubtful: !hasRoot },
+        offset,
+        isDoubtful: !hasRoot,
         size: Math.min(sb.blockCount * sb.blockSize, source.size - offset),
         mount: (medium, options) => new ExtVolume(mount(medium, sb, options), options.replay),
       };

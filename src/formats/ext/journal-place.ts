@@ -45,7 +45,8 @@ export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
     return run.block + block - run.logical;
   };
   const log: BlockDevice = {
-    ...{ blockSize: disk.blockSize, blockCount },
+    blockSize: disk.blockSize,
+    blockCount,
     read: (block) => disk.read(homeOf(block)),
     write: (block, bytes) => disk.write(homeOf(block), bytes),
     flush: () => disk.flush(),

@@ -31,7 +31,9 @@ export function pendingSteps(mounted: Mounted, paths: Map<number, ByteString[]>)
       kind: 'transaction',
       message: `transaction ${sequence} logs ${plural(blocks.length, 'block')} and revokes ${revokes.length}`,
       offset: home === undefined ? undefined : home * disk.blockSize,
-      ...{ transaction: sequence, blocks: logged, revokes },
+      transaction: sequence,
+      blocks: logged,
+      revokes,
     };
   });
   if (has(mounted.stored.sb, 'needs_recovery'))

@@ -68,7 +68,11 @@ export function parseSuperblock(bytes: Uint8Array): Superblock | undefined {
   const blockCount = stored.blockCount + (isWide ? stored.blockCountHigh * WORD_RANGE : 0);
   const inodeSize = isDynamic ? stored.inodeSize : INODE.size;
   const sb: Superblock = {
-    ...{ ...stored, blockSize, blockCount, inodeSize, hasChecksums },
+    ...stored,
+    blockSize,
+    blockCount,
+    inodeSize,
+    hasChecksums,
     freeBlocks: stored.freeBlocks + (isWide ? stored.freeBlocksHigh * WORD_RANGE : 0),
     firstIno: isDynamic ? stored.firstIno : INO.firstFree,
     descriptorSize: isWide ? stored.descriptorSize : DESCRIPTOR.size,

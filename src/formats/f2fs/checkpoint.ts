@@ -203,18 +203,20 @@ export function blankCheckpoint(sb: Superblock, version: number, shares: Shares)
     throw corrupt('the superblock leaves a checkpoint no room for its bitmaps');
   return {
     ...fields,
-    ...{
-      version,
-      pack: 0,
-      crc: 0,
-      flags: isLarge ? CHECKPOINT_FLAG.largeNatBitmap : 0,
-      natBitmapSize,
-      sitBitmapSize,
-    },
+    version,
+    pack: 0,
+    crc: 0,
+    flags: isLarge ? CHECKPOINT_FLAG.largeNatBitmap : 0,
+    natBitmapSize,
+    sitBitmapSize,
     checksumOffset: isLarge ? CHECKPOINT.size : sb.blockSize - WORD.size,
     ...shares,
     heads: Array.from({ length: LOGS }, () => ({ segment: -1, offset: SEGMENT, reusing: false })),
-    ...{ summaries: [], natBitmap: new Uint8Array(natBitmapSize), sitBitmap: new Uint8Array(sitBitmapSize) },
-    ...{ natJournal: new Map(), sitJournal: new Map(), orphans: [] },
+    summaries: [],
+    natBitmap: new Uint8Array(natBitmapSize),
+    sitBitmap: new Uint8Array(sitBitmapSize),
+    natJournal: new Map(),
+    sitJournal: new Map(),
+    orphans: [],
   };
 }

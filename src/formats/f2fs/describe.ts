@@ -55,13 +55,11 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
       free: Math.max(0, total - used),
     },
     details: {
-      ...{
-        label,
-        uuid,
-        checkpointVersion: checkpoint.version,
-        inodes: checkpoint.validInodes,
-        segmentsPerSection: sb.segmentsPerSection,
-      },
+      label,
+      uuid,
+      checkpointVersion: checkpoint.version,
+      inodes: checkpoint.validInodes,
+      segmentsPerSection: sb.segmentsPerSection,
       segments: {
         main: sb.mainSegments,
         free: checkpoint.freeSegments,
@@ -69,7 +67,10 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
       },
     },
     rebuild: {
-      ...{ size: sb.blockCount * blockSize, blockSize, label: label || undefined, uuid },
+      size: sb.blockCount * blockSize,
+      blockSize,
+      label: label || undefined,
+      uuid,
       features: buildable.length > 0 ? buildable : undefined,
       compression:
         compression.length > 0

@@ -75,24 +75,22 @@ export function areasFor(
   const natAt = sitAt + sitSegments * SEGMENT;
   const ssaAt = natAt + natSegments * SEGMENT;
   return {
-    ...{
-      blockCount,
-      segmentCount,
-      checkpointSegments: 2,
-      sitSegments,
-      natSegments,
-      ssaSegments,
-      mainSegments,
-      checkpointPayload,
-    },
-    ...{
-      segmentZeroAt: SEGMENT,
-      checkpointAt: SEGMENT,
-      sitAt,
-      natAt,
-      ssaAt,
-      mainAt: ssaAt + ssaSegments * SEGMENT,
-    },
-    ...{ sectionCount: mainSegments, segmentsPerSection: 1, sectionsPerZone: 1 },
+    blockCount,
+    segmentCount,
+    checkpointSegments: 2,
+    sitSegments,
+    natSegments,
+    ssaSegments,
+    mainSegments,
+    checkpointPayload,
+    segmentZeroAt: SEGMENT,
+    checkpointAt: SEGMENT,
+    sitAt,
+    natAt,
+    ssaAt,
+    mainAt: ssaAt + ssaSegments * SEGMENT,
+    sectionCount: mainSegments,
+    segmentsPerSection: 1,
+    sectionsPerZone: 1,
   };
 }

@@ -10,8 +10,14 @@ function geometryOf(shape: Shape): Geometry {
     shape;
   const layout = layoutText(tagPositions);
   return {
-    ...{ endian, eraseSize: pageSize * pagesPerBlock, pageSize, oobSize, pagesPerBlock },
-    ...{ tagsOffset: tagPositions[0] ?? 0, tagsEcc, inbandTags: inband },
+    endian,
+    eraseSize: pageSize * pagesPerBlock,
+    pageSize,
+    oobSize,
+    pagesPerBlock,
+    tagsOffset: tagPositions[0] ?? 0,
+    tagsEcc,
+    inbandTags: inband,
     ...(version === 2 && layout.includes(',') && { tagsLayout: layout }),
     ...(tagsEndian !== endian && { tagsEndian }),
   };
@@ -78,7 +84,10 @@ export function describe(
     },
     rebuild: {
       size: isPartition ? chip.flash.storedSize : undefined,
-      ...{ endian, eraseSize, pageSize, oobSize: shape.oobSize },
+      endian,
+      eraseSize,
+      pageSize,
+      oobSize: shape.oobSize,
       cpuEndian: shape.cpuEndian === shape.tagsEndian ? undefined : shape.cpuEndian,
       badBlocks: isPartition && badBlocks.length > 0 ? badBlocks : undefined,
       ...(version === 1 ? yaffs1Options : yaffs2Options),

@@ -32,14 +32,14 @@ function recordOf(mounted: Mounted, block: Block, chunk: Chunk): DumpRecord {
   const kind = kindOf(mounted, block, chunk);
   const { data, state } = chip.read(page);
   const record: DumpRecord = {
-    ...{
-      kind,
-      offset: chip.offsetOf(page),
-      length: shape.pageSize + shape.oobSize,
-      block: block.index,
-      live,
-    },
-    ...{ state: stateOf(mounted, block, chunk, kind), fields: { page }, checksums: {} },
+    kind,
+    offset: chip.offsetOf(page),
+    length: shape.pageSize + shape.oobSize,
+    block: block.index,
+    live,
+    state: stateOf(mounted, block, chunk, kind),
+    fields: { page },
+    checksums: {},
   };
   if (shape.ecc) record.checksums.data = state === 'clean' || state === 'corrected';
   if (!tags) return record;

@@ -103,7 +103,15 @@ class Historian {
       .filter(({ start, end }) => start < end);
     const isInline = !inode.hasBlocks && lost.length === 0;
     return {
-      ...{ ino, serial: first, path: this.paths().pathAt(ino, last), isDeleted, mode, uid, gid, mtime, size },
+      ino,
+      serial: first,
+      path: this.paths().pathAt(ino, last),
+      isDeleted,
+      mode,
+      uid,
+      gid,
+      mtime,
+      size,
       missing: mergeRanges(missing),
       content: () => (isInline ? readContent(inode, ignore) : this.read(pieces, size)),
     };

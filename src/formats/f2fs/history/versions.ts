@@ -152,8 +152,13 @@ class Historian {
       .map(({ start, end }) => ({ start: start * blockSize, end: Math.min(size, end * blockSize) }))
       .filter(({ start, end }) => start < end);
     return {
-      ...{ ino: inode.ino, serial: copy.order, path: pathAt(archive, inode, copy.epoch), size },
-      ...{ uid: inode.get('uid'), gid: inode.get('gid'), mtime: inode.get('mtime') },
+      ino: inode.ino,
+      serial: copy.order,
+      path: pathAt(archive, inode, copy.epoch),
+      size,
+      uid: inode.get('uid'),
+      gid: inode.get('gid'),
+      mtime: inode.get('mtime'),
       mode: inode.get('mode') & PERMISSION_MASK,
       missing: mergeRanges(missing),
       content: () => (isReadable && size > 0 ? contentOf(fs, inode, units) : []),

@@ -88,22 +88,18 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
   const version = (checkpoint.version + 1) >>> 0;
   storeHeads(checkpoint);
   Object.assign(checkpoint, {
-    ...{
-      pack: 1 - checkpoint.pack,
-      version,
-      versionHigh: (checkpoint.versionHigh + Number(version === 0)) >>> 0,
-    },
+    pack: 1 - checkpoint.pack,
+    version,
+    versionHigh: (checkpoint.versionHigh + Number(version === 0)) >>> 0,
     flags:
       (checkpoint.flags & (largeNatBitmap | needsFsck)) |
       unmounted |
       crcRecovery |
       (orphans.length > 0 ? CHECKPOINT_FLAG.orphans : 0),
-    ...{
-      summaryAt,
-      packBlocks: summaryAt + summaries.length + 1,
-      nextFreeNid: nat.nextFree,
-      elapsedTime: ++segments.time,
-    },
+    summaryAt,
+    packBlocks: summaryAt + summaries.length + 1,
+    nextFreeNid: nat.nextFree,
+    elapsedTime: ++segments.time,
     // Quota files and recovery may go past the user's share, and Linux mounts no volume that is more than full.
     userBlocks: Math.max(checkpoint.userBlocks, checkpoint.validBlocks),
     freeSegments: segments.countEmpty(open),
