@@ -1,18 +1,11 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { LIMITS } from '../../src/formats/jffs2/layout.js';
 import { editImage, repairImage, replayImage } from '../../src/index.js';
-import { scratch } from '../support/cli.js';
-import { buildBytes, flipped, inspect, structuresOf } from '../support/images.js';
+import { buildBytes, flipped, inspect, saved, structuresOf } from '../support/images.js';
 import { dir, expectEntries, file, noise, sha256, variedTree } from '../support/trees.js';
 import { data, entry, folder, imageOf, subfolder, xattr, xref } from './nodes.js';
-
-function saved(bytes) {
-  const path = scratch()('image');
-  writeFileSync(path, bytes);
-  return path;
-}
 
 /** Repairs, and checks that nothing is left to repair. */
 async function repaired(bytes) {
