@@ -3,8 +3,8 @@ import { deflateSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { encodeBare, encodeInode } from '../../src/formats/jffs2/encode.js';
 import { editImage, openImage } from '../../src/index.js';
-import { flipped, inspect, saved } from '../support/images.js';
-import { sha256 } from '../support/trees.js';
+import { buildBytes, flipped, inspect, saved } from '../support/images.js';
+import { dir, file, noise, sha256 } from '../support/trees.js';
 import { data, entry, FILE, folder, imageOf, logOf, obsolete, subfolder } from './nodes.js';
 import { many, survives } from './survives.js';
 
@@ -101,4 +101,16 @@ it('repairs an unpadded image with obsolete marks, which shrinks meanwhile', asy
 it('mends the data of an orphan that it rescues', async () => {
   const nodes = [flipped(named, 40), packed(1, 0, Buffer.from('not zlib'), 8, 8)];
   expect(await survives(imageOf(nodes))).toEqual(['/lost+found', '/lost+found/#2']);
+});
+
+it('writes on after a replay has emptied an unpadded image whose first block is bad', async () => {
+  const chip = { eraseSize: 32768, pageSize: 2048, oobSize: 64 };
+  const bytes = buildBytes('jffs2', dir({ f: file(noise(9000)) }), { ...chip, size: MIB, badBlocks: [0] });
+  // The erase of the second block stopped after two pages.
+  const path = saved(bytes.fill(0xff, 16 * 2112, 18 * 2112).subarray(0, 24 * 2112));
+  const hints = { ...chip, type: 'jffs2', offset: 0 };
+  await editImage(path, (image) => image.writeFile('/g', 'new'), hints);
+  expect((await inspect(path, hints)).entries).toMatchObject([
+    { path: '/g', sha256: sha256(Buffer.from('new')) },
+  ]);
 });

@@ -81,7 +81,7 @@ export class Collector {
       if (!log.current) log.advance();
       const last = log.current as Block;
       log.flush();
-      pool.cutAt(last.start + last.end);
+      pool.cutAfter(last);
     }
   }
 

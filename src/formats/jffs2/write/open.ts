@@ -35,7 +35,7 @@ function resize({ model, shape }: Mounted, pool: Pool, size: number): void {
   const count = blocksIn(size, shape.blockSize);
   const inTheWay = model.blocks.slice(count).findLast((block) => !block.isFree && !block.bad);
   if (inTheWay) throw cutsOffData(inTheWay.start + inTheWay.size);
-  if (count < model.blocks.length) pool.cutAt(size);
+  if (count < model.blocks.length) pool.cutAt(size, count);
   pool.extendTo(count);
 }
 

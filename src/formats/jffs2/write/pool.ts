@@ -70,10 +70,15 @@ export class Pool {
     this.flash.medium.padTo(this.flash.imageOffset(count * this.flash.eraseSize));
   }
 
-  /** Ends the image at this data offset. Nothing after it is in use. */
-  cutAt(size: number): void {
+  /** Ends the image where this block's nodes end. The block stays, even if it has none yet. */
+  cutAfter(last: Block): void {
+    this.cutAt(last.start + last.end, last.index + 1);
+  }
+
+  /** Ends the image at this data offset, with `count` blocks. Nothing after it is in use. */
+  cutAt(size: number, count: number): void {
     const { flash, blocks } = this;
-    blocks.length = flash.blockCount = Math.max(1, Math.ceil(size / flash.eraseSize));
+    blocks.length = flash.blockCount = count;
     this.free = this.free.filter(({ index }) => index < blocks.length);
     flash.medium.store.resize(flash.imageOffset(size));
   }

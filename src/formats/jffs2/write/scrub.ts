@@ -49,7 +49,7 @@ export class Scrubber {
     }
     const last = log.current as Block;
     log.flush();
-    if (pool.growable) pool.cutAt(last.start + last.end);
+    if (pool.growable) pool.cutAfter(last);
     reindex(mounted);
     this.reader.undecodable.clear();
     const movedBytes = sum(blocks, ({ liveBytes }) => liveBytes);
