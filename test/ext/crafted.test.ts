@@ -1,4 +1,5 @@
 // Images that are made to be endless. Each command must finish or refuse.
+import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { capped } from '../../src/formats/ext/allowance.js';
 import { findEntry } from '../../src/formats/ext/directory.js';
@@ -175,6 +176,26 @@ it.each([1500, 2100, 5500, 30_000, 1_200_000])('reports a dump that ends after %
   expect(await complaints(SOUND.subarray(0, length))).toMatch(
     /no file system|too short|end of the image|image ends/,
   );
+});
+
+it.each([
+  ['outside the image', () => 2 ** 31, /lies outside/],
+  ['in the inode table', (group) => group.get('inodeTable'), /overlap/],
+])('frees no orphan through a bitmap %s', async (_, placeIn, message) => {
+  const bytes = tampered(SOUND, ({ fs, inodeAt }) => {
+    const group = new Group(fs, 0);
+    fs.setLive({ firstOrphan: inodeAt('/f').ino });
+    inodeAt('/f').size = 0;
+    fs.setFeature('uninit_bg', true);
+    group.set('flags', layout.GROUP_FLAG.blocksUninitialized);
+    group.set('blockBitmap', placeIn(group));
+  });
+  const path = saved(bytes);
+  await unlessRefused(() => replayImage(path));
+  expect((await repairImage(path)).findings).toContainEqual(
+    expect.objectContaining({ code: 'bad-orphan', message: expect.stringMatching(message) }),
+  );
+  expect(readFileSync(path).equals(bytes)).toBe(true);
 });
 
 it('makes one fault of a block of garbage pointers', () => {

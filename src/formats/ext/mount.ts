@@ -9,6 +9,7 @@ import type { Medium } from '../../mtd/medium.js';
 import type { MountOptions } from '../../vfs/format.js';
 import { attempt, failedChecksum, type Problem } from '../../vfs/problem.js';
 import { formatUuid } from '../../vfs/uuid.js';
+import { misplacedTable } from './check/placement.js';
 import { has, unreadableFeatures } from './features.js';
 import { type Backing, Filesystem, writeHome } from './filesystem.js';
 import { descriptorPlace } from './geometry.js';
@@ -146,6 +147,10 @@ function finishOrphans(mounted: Mounted, view: View): void {
     () => {
       const orphans = orphansOf(fs);
       requireFewRefunds(fs, orphans.length);
+      // Freeing them would write over something else. A short dump lacks tables, but is never written.
+      const isWhole = fs.storedBlocks === fs.sb.blockCount;
+      const misplaced = orphans.length > 0 && isWhole && misplacedTable(fs);
+      if (misplaced) throw corrupt(`the orphans cannot be freed: ${misplaced.message}`);
       for (const { ino, isDeleted, slot } of orphans) {
         const inode = new Inode(fs, ino);
         releaseBlocks(allocator, inode);

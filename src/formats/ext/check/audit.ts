@@ -6,7 +6,6 @@ import { capped } from '../allowance.js';
 import { testBit } from '../bitmap.js';
 import { has } from '../features.js';
 import type { Filesystem } from '../filesystem.js';
-import { groupOf } from '../geometry.js';
 import { groupsOf } from '../group.js';
 import { Inode } from '../inode.js';
 import { INO, MAX_COUNTED_LINKS } from '../layout.js';
@@ -15,6 +14,7 @@ import { referencesTo, setReferences, setUsersOfValue, usersOfValue } from '../x
 import { Claims } from './claims.js';
 import { auditDirectory } from './directory.js';
 import { auditInode } from './inode.js';
+import { misplacedTable } from './placement.js';
 import { superblockFlaws } from './superblock.js';
 import { auditTables } from './tables.js';
 
@@ -41,7 +41,7 @@ export class Audit {
   readonly references = new Map<number, number>();
   /** There is damage that only e2fsck mends, so what seems unused may not be. */
   isUncertain = false;
-  /** Some block has two uses, so a write to a table or to the journal may land in a file. */
+  /** Some block has two uses or some table is misplaced, so a write to a table or to the journal may land in a file. */
   hasOverlap = false;
   private readonly valueInodes: Inode[] = [];
   private readonly keep = capped((problem) => this.faults.push(problem));
@@ -80,32 +80,18 @@ export class Audit {
   /** Whether the tables can be followed. */
   private claimTables(): boolean {
     const { fs } = this;
+    const misplaced = misplacedTable(fs, this.blocks);
+    if (misplaced) {
+      this.note({ code: 'bad-group', ...misplaced });
+      this.hasOverlap = true;
+      return false;
+    }
     for (const group of groupsOf(fs)) {
-      const place = { code: 'bad-group', block: group.place.block };
-      for (const { kind, block, count } of group.tables()) {
-        const isAway =
-          groupOf(fs.sb, block) !== group.index || groupOf(fs.sb, block + count - 1) !== group.index;
-        const objection =
-          kind === 'superblock'
-            ? undefined
-            : (fs.objectionTo(block, count) ??
-              (isAway && !has(fs.sb, 'flex_bg') ? 'a table lies in another group' : undefined));
-        const reason =
-          objection ??
-          (count > fs.sb.blocksPerGroup || this.blocks.add(block, count) !== undefined
-            ? 'its tables overlap others'
-            : undefined);
-        if (reason === undefined) continue;
-        this.note({ ...place, message: `in group ${group.index}, ${reason}` });
-        return false;
-      }
-      if (!group.checksumOk) {
-        const mend = (): void => group.set('flags', group.get('flags'));
-        this.faults.push({
-          ...failedChecksum(`the descriptor of group ${group.index}`, undefined, place.block),
-          mend,
-        });
-      }
+      if (group.checksumOk) continue;
+      this.faults.push({
+        ...failedChecksum(`the descriptor of group ${group.index}`, undefined, group.place.block),
+        mend: () => group.set('flags', group.get('flags')),
+      });
     }
     if (has(fs.sb, 'mmp') && !fs.objectionTo(fs.sb.mmpBlock)) this.blocks.add(fs.sb.mmpBlock, 1);
     return true;

@@ -1,0 +1,32 @@
+import { has } from '../features.js';
+import type { Filesystem } from '../filesystem.js';
+import { groupOf } from '../geometry.js';
+import { type Group, groupsOf, type Table } from '../group.js';
+import { Claims } from './claims.js';
+
+function objectionToPlace(fs: Filesystem, group: Group, { kind, block, count }: Table): string | undefined {
+  if (kind === 'superblock') return undefined;
+  const isAway = groupOf(fs.sb, block) !== group.index || groupOf(fs.sb, block + count - 1) !== group.index;
+  return (
+    fs.objectionTo(block, count) ??
+    (isAway && !has(fs.sb, 'flex_bg') ? 'a table lies in another group' : undefined)
+  );
+}
+
+/** Claims the blocks of all tables, up to the first that cannot lie where its descriptor says. */
+export function misplacedTable(
+  fs: Filesystem,
+  claims: Claims = new Claims(),
+): { message: string; block: number } | undefined {
+  for (const group of groupsOf(fs)) {
+    for (const table of group.tables()) {
+      const reason =
+        objectionToPlace(fs, group, table) ??
+        (table.count > fs.sb.blocksPerGroup || claims.add(table.block, table.count) !== undefined
+          ? 'its tables overlap others'
+          : undefined);
+      if (reason) return { message: `in group ${group.index}, ${reason}`, block: group.place.block };
+    }
+  }
+  return undefined;
+}
