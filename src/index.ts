@@ -9,7 +9,13 @@ export {
 export type { ImageOutput } from './library/destination.js';
 export type { OpenOptions } from './library/detect.js';
 export { type Difference, type DiffOptions, type DiffResult, diff } from './library/diff.js';
-export { editImage, type RepairResult, repairImage, replayImage } from './library/edit.js';
+export {
+  editImage,
+  type RepairOptions,
+  type RepairResult,
+  repairImage,
+  replayImage,
+} from './library/edit.js';
 export type { Changes, EditableImage, FileOptions, PutOptions } from './library/editable-image.js';
 export type { Version } from './library/history.js';
 export {

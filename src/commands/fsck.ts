@@ -12,6 +12,7 @@ import { say, stdout } from './support/terminal.js';
 
 interface Options extends OpenOptions, Target {
   repair?: boolean;
+  eraseForeignBlocks?: boolean;
   output?: string;
   strict?: boolean;
   json?: boolean;
@@ -51,7 +52,8 @@ async function open(path: string, options: OpenOptions, target?: Target): Promis
 }
 
 async function check(path: string, options: Options): Promise<{ format: string; findings: Finding[] }> {
-  if (options.repair) return repairImage(path, editOptionsOf(options));
+  const { repair, eraseForeignBlocks } = options;
+  if (repair) return repairImage(path, { ...editOptionsOf(options), eraseForeignBlocks });
   const target = targetOf(options);
   const image = await open(path, openOptionsOf(options), target);
   try {
@@ -116,6 +118,10 @@ export const fsck: Subcommand = {
         .description('check every checksum, all data and the tree')
         .argument('<image...>')
         .option('--repair', 'mend what can be mended, and say what was lost')
+        .option(
+          '--erase-foreign-blocks',
+          'with --repair, also erase blocks that hold nothing of this file system',
+        )
         .option('-o, --output <file>', 'with --repair, write the result there')
         .option('--strict', 'fail on warnings too')
         .option('--json', 'print a JSON array with one verdict for each image')
@@ -143,6 +149,8 @@ export const fsck: Subcommand = {
     if (options.output !== undefined && (!options.repair || images.length > 1 || options.output === '-')) {
       throw new FlashfsError('usage', '-o needs --repair, one image, and a file to write to');
     }
+    if (options.eraseForeignBlocks && !options.repair)
+      throw new FlashfsError('usage', '--erase-foreign-blocks needs --repair');
     if (options.repair && targetOf(options))
       throw new FlashfsError('usage', '--repair takes no target; check against it afterwards');
     const verdicts: Verdict[] = [];

@@ -1,6 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import type { ImageInput } from '../host/image/open.js';
+import type { RepairRequest } from '../vfs/editor.js';
 import type * as vfs from '../vfs/finding.js';
 import { EditableImage } from './editable-image.js';
 import type { MountedImage } from './mounted-image.js';
@@ -60,6 +61,8 @@ export function replayImage(input: ImageInput, options: EditOptions = {}): Promi
   });
 }
 
+export interface RepairOptions extends EditOptions, RepairRequest {}
+
 export interface RepairResult {
   format: string;
   /** What was found, marked `repaired` if it is gone; what was done and lost; and what remains. */
@@ -69,13 +72,13 @@ export interface RepairResult {
 const identity = ({ code, paths }: vfs.Finding): string => `${code} ${paths?.join('\0')}`;
 
 /** Checks the image and mends what can be mended. A sound image is not written to. */
-export function repairImage(input: ImageInput, options: EditOptions = {}): Promise<RepairResult> {
+export function repairImage(input: ImageInput, options: RepairOptions = {}): Promise<RepairResult> {
   return transact(input, options, (transaction) => {
     const { volume, located } = transaction.mounted;
     let findings = volume.check();
     if (findings.some(({ severity }) => severity !== 'note') || volume.pending().length > 0) {
       const { editor } = transaction.begin();
-      const actions = editor.repair();
+      const actions = editor.repair({ eraseForeignBlocks: options.eraseForeignBlocks });
       editor.replay();
       // A fresh mount, and not the repair's own word, decides what counts as repaired.
       const remaining = transaction.remount().check();

@@ -59,9 +59,14 @@ export interface Editor {
   /** Leaves nothing on the device but the present tree: no earlier content, name, xattr or link target. */
   scrub(): GcReport;
   /** Mends what `check` finds, as far as it can. Returns what it did and what was lost. */
-  repair(): Finding[];
+  repair(request?: RepairRequest): Finding[];
   /** Syncs, and leaves the device as a clean unmount would. */
   close(): void;
+}
+
+export interface RepairRequest {
+  /** Lets repair erase blocks that hold nothing of this file system, and so may be another partition's. */
+  eraseForeignBlocks?: boolean;
 }
 
 export interface GcRequest {
