@@ -3,6 +3,7 @@ import { escapeControls } from '../base/names.js';
 import type { ImageInput } from '../host/image/open.js';
 import type { RepairRequest } from '../vfs/editor.js';
 import type * as vfs from '../vfs/finding.js';
+import { requireVerifiedEcc } from '../vfs/unverified-ecc.js';
 import { EditableImage } from './editable-image.js';
 import type { MountedImage } from './mounted-image.js';
 import { type Finding, type PendingStep, publishFinding, publishStep } from './reports.js';
@@ -13,6 +14,7 @@ const isError = ({ severity }: vfs.Finding): boolean => severity === 'error';
 /** Garbage collection would destroy what a repair could still rescue. */
 export function requireUndamaged(mounted: MountedImage): void {
   const { volume } = mounted;
+  requireVerifiedEcc(volume.findings());
   const damage = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
   if (!damage) return;
   const name = escapeControls(mounted.file.name);
@@ -76,6 +78,7 @@ export function repairImage(input: ImageInput, options: RepairOptions = {}): Pro
   return transact(input, options, (transaction) => {
     const { volume, located } = transaction.mounted;
     let findings = volume.check();
+    requireVerifiedEcc(findings);
     if (findings.some(({ severity }) => severity !== 'note') || volume.pending().length > 0) {
       const { editor } = transaction.begin();
       const actions = editor.repair({ eraseForeignBlocks: options.eraseForeignBlocks });

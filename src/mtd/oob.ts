@@ -42,13 +42,41 @@ export function freeOobOffset(pageSize: number): number {
   return pageSize <= SMALL_PAGE ? SMALL_PAGE_FREE : LARGE_PAGE_FREE;
 }
 
+/** By OOB size, where Linux starts the codes of a large page. For other sizes, boards put them at the OOB's end. */
+const LINUX_ECC_START: Readonly<Record<number, number>> = { 64: 40, 128: 80 };
+
+function eccLength(pageSize: number): number {
+  return (pageSize / HAMMING_STEP) * HAMMING_BYTES;
+}
+
+/** The codes of a page in one run from `start` on, or undefined if the OOB ends too soon. */
+export function eccLayoutAt({ pageSize, oobSize }: PageShape, start: number): EccLayout | undefined {
+  const length = eccLength(pageSize);
+  if (start < 0 || start + length > oobSize) return undefined;
+  return Array.from({ length }, (_, index) => start + index);
+}
+
+function eccLayoutAtEnd(shape: PageShape): EccLayout | undefined {
+  return eccLayoutAt(shape, shape.oobSize - eccLength(shape.pageSize));
+}
+
 /** The layout of Linux's software ECC, or undefined if it leaves fewer than `freeBytes` for other use. */
-export function linuxEccLayout({ pageSize, oobSize }: PageShape, freeBytes = 0): EccLayout | undefined {
-  const length = (pageSize / HAMMING_STEP) * HAMMING_BYTES;
+export function linuxEccLayout(shape: PageShape, freeBytes = 0): EccLayout | undefined {
+  const { pageSize, oobSize } = shape;
   const needed = freeOobOffset(pageSize) + freeBytes;
-  if (pageSize <= SMALL_PAGE) return oobSize >= needed ? SMALL_PAGE_ECC.slice(0, length) : undefined;
-  if (oobSize < needed + length) return undefined;
-  return Array.from({ length }, (_, index) => oobSize - length + index);
+  if (pageSize <= SMALL_PAGE)
+    return oobSize >= needed ? SMALL_PAGE_ECC.slice(0, eccLength(pageSize)) : undefined;
+  const fixed = oobSize in LINUX_ECC_START ? eccLayoutAt(shape, LINUX_ECC_START[oobSize]) : undefined;
+  const layout = fixed ?? eccLayoutAtEnd(shape);
+  return layout && layout[0] >= needed ? layout : undefined;
+}
+
+/** Where to look for Hamming codes: in Linux's place, then at the OOB's end, where other writers put them. */
+export function usualEccLayouts(shape: PageShape): EccLayout[] {
+  const linux = linuxEccLayout(shape);
+  if (!linux) return [];
+  const atEnd = shape.pageSize > SMALL_PAGE ? eccLayoutAtEnd(shape) : undefined;
+  return atEnd && atEnd[0] !== linux[0] ? [linux, atEnd] : [linux];
 }
 
 /** SmartMedia order: the same code with its first two bytes exchanged. */

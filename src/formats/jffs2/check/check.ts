@@ -1,4 +1,5 @@
 import type { Finding } from '../../../vfs/finding.js';
+import { unverifiedEcc } from '../../../vfs/unverified-ecc.js';
 import type { Jffs2Volume } from '../volume.js';
 import { checkBlocks } from './blocks.js';
 import { decompressAll, reportUndecodable } from './data.js';
@@ -9,6 +10,7 @@ import { checkTree } from './tree.js';
 /** What the scan has already shown; with `thorough`, also what only reading everything shows. */
 export function collectFindings(volume: Jffs2Volume, thorough: boolean): Finding[] {
   const inspection = new Inspection(volume);
+  if (volume.mounted.shape.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
   checkBlocks(inspection);
   checkTree(inspection);
   if (thorough) {

@@ -1,11 +1,25 @@
 import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { alignDown } from '../../../base/numbers.js';
 import type { NandFlash } from '../../../mtd/nand.js';
-import { badMarkOffset, detectEcc, linuxEccLayout, type RawPage, smartMediaOrder } from '../../../mtd/oob.js';
+import {
+  badMarkOffset,
+  detectEcc,
+  type EccLayout,
+  linuxEccLayout,
+  type PageShape,
+  type RawPage,
+  smartMediaOrder,
+  usualEccLayouts,
+} from '../../../mtd/oob.js';
 import { OOB_MARKER } from '../layout.js';
 import { type NandShape, oobMarker } from '../shape.js';
 
 const ECC_SAMPLE_PAGES = 64;
+
+export function detectHamming(shape: PageShape, sample: RawPage[]): EccLayout | undefined {
+  const candidates = usualEccLayouts(shape).flatMap((layout) => [layout, smartMediaOrder(layout)]);
+  return detectEcc(candidates, sample);
+}
 
 /** What the OOB says: its layout, and the data offsets of the pages that carry a clean marker. */
 export function surveyOob(
@@ -30,7 +44,7 @@ export function surveyOob(
   }
 
   const linux = linuxEccLayout(chip.geometry);
-  const detected = linux && detectEcc([linux, smartMediaOrder(linux)], sample);
+  const detected = detectHamming(chip.geometry, sample);
   const mostly = (test: (page: RawPage) => boolean): boolean =>
     sample.filter(test).length * 2 > sample.length;
   const badMark = badMarkOffset(pageSize);

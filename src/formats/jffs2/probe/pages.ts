@@ -3,14 +3,7 @@ import { asBuffer, isFilled } from '../../../base/bytes.js';
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
 import { Medium } from '../../../mtd/medium.js';
 import { NandFlash } from '../../../mtd/nand.js';
-import {
-  detectEcc,
-  freeOobOffset,
-  linuxEccLayout,
-  type PageShape,
-  pageShapes,
-  smartMediaOrder,
-} from '../../../mtd/oob.js';
+import { freeOobOffset, type PageShape, pageShapes } from '../../../mtd/oob.js';
 import { Overlay } from '../../../mtd/overlay.js';
 import { type ByteSource, sliceSource } from '../../../mtd/store.js';
 import type { GeometryHints } from '../../../vfs/options.js';
@@ -19,6 +12,7 @@ import { type Item, isLogNode, padded } from '../nodes.js';
 import { scanBytes } from '../scan.js';
 import { oobMarker } from '../shape.js';
 import type { Anchor } from './anchor.js';
+import { detectHamming } from './oob.js';
 
 /** One reading of a file: where its pages start, and their data bytes without the OOB. */
 export interface Paging {
@@ -101,9 +95,8 @@ function markersAround(source: ByteSource, { offset, endian }: Anchor): number[]
 }
 
 function hasEcc({ chip, anchorAt }: Paging): boolean {
-  const linux = chip && linuxEccLayout(chip.geometry);
-  if (!chip || !linux) return false;
-  return detectEcc([linux, smartMediaOrder(linux)], [chip.readRawPage(chip.blockOf(anchorAt))]) !== undefined;
+  if (!chip) return false;
+  return detectHamming(chip.geometry, [chip.readRawPage(chip.blockOf(anchorAt))]) !== undefined;
 }
 
 /** Whether a node that verifies as the file lies runs right through what would be an OOB, and not a blank one. */

@@ -5,10 +5,10 @@ import {
   detectEcc,
   type EccLayout,
   hasCleanMarker,
-  linuxEccLayout,
   type RawPage,
   smartMediaOrder,
   splitPage,
+  usualEccLayouts,
 } from '../../../mtd/oob.js';
 import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { codecFor, isMarkedBad } from '../chip.js';
@@ -43,7 +43,6 @@ function showsEcc({ data }: RawPage): boolean {
 
 function eccCandidates(shape: TagShape): EccLayout[] {
   const length = (shape.pageSize / HAMMING_STEP) * HAMMING_BYTES;
-  const linux = linuxEccLayout(shape);
   // Right after the bad-block mark or the tags, or else at the end.
   const starts = [1, 2, Math.max(0, ...shape.tagPositions) + 1].filter(
     (start) => start + length <= shape.oobSize,
@@ -51,7 +50,7 @@ function eccCandidates(shape: TagShape): EccLayout[] {
   const layouts =
     shape.version === 1
       ? [hasMtdSpare(shape) ? MTD_SPARE.ecc : SPARE.ecc]
-      : [...(linux ? [linux] : []), ...starts.map((start) => run(start, length))];
+      : [...usualEccLayouts(shape), ...starts.map((start) => run(start, length))];
   const free = layouts.filter((layout) => layout.every((position) => !shape.tagPositions.includes(position)));
   return free.flatMap((layout) => [layout, smartMediaOrder(layout)]);
 }
