@@ -35,3 +35,12 @@ export function runProgram(
     complaints,
   };
 }
+
+/**
+ * Runs a fixed shell command with the paths as its arguments, in several goes if they are many.
+ * They travel through xargs, since Node can only pass arguments that are UTF-8.
+ */
+export function runOnPaths(script: string, paths: readonly ByteString[]): Outcome {
+  const input = Buffer.from(paths.map((path) => `${path}\0`).join(''), 'latin1');
+  return runProgram('xargs', ['-0', 'sh', '-c', script, 'sh'], { input });
+}

@@ -6,6 +6,7 @@ import { type DeviceNumber, isDevice, PERMISSION_MASK, typeOfMode, type Xattrs }
 import { joinPath, ROOT_PATH } from '../../vfs/path.js';
 import type { TreeNode } from '../../vfs/tree.js';
 import { systemError } from '../system-error.js';
+import { type FakedLookup, fakedMetadata, type Metadata } from './faked-metadata.js';
 import { lazyContent } from './read-content.js';
 import { readXattrs } from './read-xattrs.js';
 
@@ -20,14 +21,21 @@ const NO_XATTRS: Xattrs = new Map();
 /** Lists a folder or a single file. Only `path` itself may be a symlink that is followed. */
 export function readHostTree(path: string, options: ReadOptions): TreeNode {
   const hostPath = fromText(path);
-  const root = reading(hostPath, (bytes) => nodeOf(hostPath, statSync(bytes, { bigint: true })));
+  const stat = reading(hostPath, (bytes) => statSync(bytes, { bigint: true }));
+  const faked = fakedMetadata(hostPath);
+  const root = nodeOf(hostPath, stat, faked);
   if (!root) throw new FlashfsError('unsupported', `cannot read ${printable(hostPath)}: unknown file type`);
-  listBelow(root, hostPath, options.report);
+  listBelow(root, hostPath, faked, options.report);
   if (options.xattrs) readXattrs(root, path);
   return root;
 }
 
-function listBelow(root: TreeNode, rootHostPath: ByteString, report: Report): void {
+function listBelow(
+  root: TreeNode,
+  rootHostPath: ByteString,
+  faked: FakedLookup | undefined,
+  report: Report,
+): void {
   const linked = new Map<string, TreeNode>();
   const pending = root.children ? [{ children: root.children, hostPath: rootHostPath, path: ROOT_PATH }] : [];
   for (let folder = pending.pop(); folder; folder = pending.pop()) {
@@ -37,7 +45,7 @@ function listBelow(root: TreeNode, rootHostPath: ByteString, report: Report): vo
       const stat = reading(hostPath, (bytes) => lstatSync(bytes, { bigint: true }));
 
       const identity = stat.nlink > 1n && !stat.isDirectory() ? `${stat.dev}:${stat.ino}` : undefined;
-      const node = (identity && linked.get(identity)) || nodeOf(hostPath, stat);
+      const node = (identity && linked.get(identity)) || nodeOf(hostPath, stat, faked);
       if (!node) {
         const paths = [joinPath(folder.path, name)];
         report({ code: 'unknown-type', severity: 'warning', message: 'skipped: unknown file type', paths });
@@ -51,17 +59,28 @@ function listBelow(root: TreeNode, rootHostPath: ByteString, report: Report): vo
   }
 }
 
-function nodeOf(hostPath: ByteString, stat: BigIntStats): TreeNode | undefined {
+function metadataOf(stat: BigIntStats): Metadata {
   const mode = Number(stat.mode);
   const type = typeOfMode(mode);
+  return {
+    type,
+    mode: mode & PERMISSION_MASK,
+    uid: Number(stat.uid),
+    gid: Number(stat.gid),
+    device: type && isDevice(type) ? splitDeviceNumber(stat.rdev) : undefined,
+  };
+}
+
+function nodeOf(hostPath: ByteString, stat: BigIntStats, faked?: FakedLookup): TreeNode | undefined {
+  const { type, mode, uid, gid, device } = faked?.(hostPath) ?? metadataOf(stat);
   if (!type) return undefined;
   // Reading a file changes its atime and copying it its ctime; a build must not depend on either.
   const time = floorToSeconds(stat.mtimeNs);
   const node: TreeNode = {
     type,
-    mode: mode & PERMISSION_MASK,
-    uid: Number(stat.uid),
-    gid: Number(stat.gid),
+    mode,
+    uid,
+    gid,
     atime: time,
     mtime: time,
     ctime: time,
@@ -72,7 +91,7 @@ function nodeOf(hostPath: ByteString, stat: BigIntStats): TreeNode | undefined {
   if (type === 'dir') node.children = new Map();
   if (type === 'symlink')
     node.target = reading(hostPath, (bytes) => readlinkSync(bytes, 'latin1') as ByteString);
-  if (isDevice(type)) node.device = splitDeviceNumber(stat.rdev);
+  if (device) node.device = device;
   return node;
 }
 
