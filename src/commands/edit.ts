@@ -1,5 +1,6 @@
+import { type Inputs, isSameFile, requireSeparate } from '../host/image/overwrite.js';
 import { readLines } from '../host/text-file.js';
-import { type EditableImage, type EditOptions, editImage } from '../index.js';
+import { type EditOptions, editImage } from '../index.js';
 import { ln } from './ln.js';
 import { mkdir } from './mkdir.js';
 import { mv } from './mv.js';
@@ -8,7 +9,7 @@ import { rm } from './rm.js';
 import { set } from './set.js';
 import { editOptionsOf, withEditOptions } from './support/changing.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
-import { compileScript } from './support/script.js';
+import { compileScript, type Script } from './support/script.js';
 import { SCRIPT_ONLY } from './support/script-only.js';
 
 const SCRIPT_HELP = `
@@ -18,8 +19,10 @@ A script has one command a line: put, rm, mkdir, mv, ln and set, without the ima
   fsync PATH
   sync`;
 
-export function loadScript(path: string): (image: EditableImage) => void {
-  return compileScript(readLines(path), [put, rm, mkdir, mv, ln, set, ...SCRIPT_ONLY]);
+/** Also tells which host files the script is and reads. */
+export function loadScript(path: string): { apply: Script['apply']; inputs: Inputs } {
+  const { apply, sources } = compileScript(readLines(path), [put, rm, mkdir, mv, ln, set, ...SCRIPT_ONLY]);
+  return { apply, inputs: { 'the script': path, "the script's source": sources } };
 }
 
 export const edit: Subcommand = {
@@ -35,7 +38,10 @@ export const edit: Subcommand = {
     ),
 
   async run(path: string, script: string, options: EditOptions): Promise<number> {
-    await editImage(path, loadScript(script), editOptionsOf(options));
+    const { apply, inputs } = loadScript(script);
+    const { output } = options;
+    if (typeof output === 'string' && !isSameFile(output, path)) requireSeparate(output, inputs);
+    await editImage(path, apply, editOptionsOf(options));
     return EXIT.done;
   },
 };

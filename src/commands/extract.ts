@@ -1,8 +1,11 @@
 import { FlashfsError } from '../base/errors.js';
-import { createOutput, landsIn } from '../host/image/output.js';
+import { STDOUT, writeAll } from '../host/descriptors.js';
+import { createOutput, isStandardOutput } from '../host/image/output.js';
+import { requireSeparate } from '../host/image/overwrite.js';
 import { interruptible } from '../host/interrupt.js';
+import { systemError } from '../host/system-error.js';
 import type { ExtractOptions, Finding, Image, OpenOptions } from '../index.js';
-import { examples, type Subcommand } from './support/command.js';
+import { EXIT, examples, type Subcommand } from './support/command.js';
 import { describeFinding, isDamage } from './support/findings.js';
 import { withReadOptions } from './support/options.js';
 import { reading } from './support/reading.js';
@@ -15,8 +18,20 @@ interface Options extends OpenOptions {
   json?: boolean;
 }
 
+/** What extraction finds wrong with the image itself. Its other findings tell of the host's limits. */
+const DAMAGE_CODES = ['content-unreadable', 'incomplete-version', 'unsafe-name'];
+
+/** Bypasses `stdout`, whose reader may leave early: an archive that is cut short is a failure. */
+function writeToStdout(bytes: Uint8Array): void {
+  try {
+    writeAll(STDOUT, bytes);
+  } catch (error) {
+    throw systemError(error, 'write standard output');
+  }
+}
+
 function toArchive(image: Image, destination: string, choice: ExtractOptions): Finding[] {
-  if (destination === '-') return image.extractTar((bytes) => stdout.write(bytes), choice);
+  if (destination === '-') return image.extractTar(writeToStdout, choice);
   const output = createOutput(destination);
   try {
     const findings = interruptible(() =>
@@ -36,9 +51,10 @@ function requireSoundDestination(image: string, destination: string, options: Op
       'the destination - needs --tar, no --json, and a pipe or file to write to',
     );
   }
-  if (options.tar && destination !== '-' && landsIn(destination, image)) {
-    throw new FlashfsError('usage', 'the archive would replace the image; give another destination');
-  }
+  if (!options.tar) return;
+  if (options.json && isStandardOutput(destination))
+    throw new FlashfsError('usage', 'the archive and --json would both write to standard output');
+  requireSeparate(destination, { 'the image': image, 'the journal': options.journal });
 }
 
 export const extract: Subcommand = {
@@ -57,19 +73,22 @@ export const extract: Subcommand = {
         .addHelpText('after', examples('extract dump.bin rootfs', 'extract --tar dump.bin - /etc | tar -tv')),
     ),
 
-  run(image: string, destination: string, paths: string[], options: Options): Promise<number> {
+  async run(image: string, destination: string, paths: string[], options: Options): Promise<number> {
     requireSoundDestination(image, destination, options);
-    return reading(image, options, (opened, damage) => {
+    let isWhole = true;
+    const status = await reading(image, options, (opened, damage) => {
       const { tar, xattrs, deleted } = options;
       const findings = tar
         ? toArchive(opened, destination, { paths, deleted })
         : opened.extract(destination, { paths, xattrs, deleted });
       // Each of these is something that the user does not get, so none is left out.
       for (const finding of findings) {
-        if (isDamage(finding)) damage.push(finding);
+        if (DAMAGE_CODES.includes(finding.code)) damage.push(finding);
         else say(describeFinding(finding, stderr));
       }
+      isWhole = !findings.some(isDamage);
       if (options.json) stdout.json({ findings: [...opened.findings(), ...findings] });
     });
+    return isWhole ? status : EXIT.damaged;
   },
 };

@@ -27,7 +27,8 @@ import { rm } from './rm.js';
 import { set } from './set.js';
 import { simulate } from './simulate.js';
 import { standalone } from './support/changing.js';
-import { EXIT, examples, type Subcommand } from './support/command.js';
+import { EXIT, EXIT_PIPE_CLOSED, examples, type Subcommand } from './support/command.js';
+import { requireSafeRedirection } from './support/redirection.js';
 import { stderr, stdout } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
@@ -71,6 +72,15 @@ function explain(error: unknown, debug: boolean): string {
   return `internal error: ${escapeControls(String(error))}; --debug shows where`;
 }
 
+/** For a command that has failed already, which is the thing to report. */
+function flushWhatIsLeft(): void {
+  try {
+    stdout.flush();
+  } catch {
+    // The exit status tells that the output is not whole.
+  }
+}
+
 /** Runs a command line, and returns its exit status. */
 export async function main(argv: string[]): Promise<number> {
   handleInterrupts();
@@ -81,6 +91,7 @@ export async function main(argv: string[]): Promise<number> {
     for (const subcommand of subcommands) {
       const command = subcommand.define(program).helpGroup(group);
       command.action(async (...parsed) => {
+        requireSafeRedirection(command);
         status = await subcommand.run(...(parsed as never[]));
       });
       program.hook('preSubcommand', (_, chosen) => {
@@ -90,10 +101,16 @@ export async function main(argv: string[]): Promise<number> {
   }
 
   try {
-    await program.parseAsync(argv, { from: 'user' }).finally(() => stdout.flush());
+    await program.parseAsync(argv, { from: 'user' }).catch((error) => {
+      // Commander ends --help and --version with an error too.
+      if (!(error instanceof CommanderError && error.exitCode === 0)) throw error;
+    });
+    stdout.flushIfOpen();
   } catch (error) {
-    if (error instanceof CommanderError) status = error.exitCode === 0 ? EXIT.done : statuses.usage;
-    else if (errnoOf((error as Error).cause) !== 'EPIPE') {
+    flushWhatIsLeft();
+    if (error instanceof CommanderError) status = statuses.usage;
+    else if (errnoOf((error as Error).cause) === 'EPIPE') status = EXIT_PIPE_CLOSED;
+    else {
       stderr.line(`flashfs: ${explain(error, program.opts().debug)}`);
       status = hasCode(error, 'usage') ? statuses.usage : statuses.failed;
     }

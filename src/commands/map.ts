@@ -94,7 +94,7 @@ export const map: Subcommand = {
 
   run(path: string, options: Options): Promise<number> {
     const { html, json, all = false } = options;
-    requireOtherFile(html, path, json);
+    requireOtherFile(html, { 'the image': path, 'the journal': options.journal }, json);
     return reading(path, options, (image) => {
       const blockMap = image.map();
       if (html !== undefined) savePage(html, mapPage(path, blockMap, image.check()));

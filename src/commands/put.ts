@@ -11,5 +11,6 @@ export const put: Change = {
       .argument('<source>', 'on the host; - is standard input')
       .argument('<path>', 'in the image')
       .option('--xattrs', "copy the source's xattrs too"),
+  source: (source: string) => source,
   apply: (image, source: string, path: string, options: PutOptions) => image.put(source, path, options),
 };

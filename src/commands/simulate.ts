@@ -13,6 +13,7 @@ import { say, stdout } from './support/terminal.js';
 
 interface Options extends SimulateOptions {
   workload: string;
+  journal?: string;
   html?: string;
   json?: boolean;
 }
@@ -74,10 +75,11 @@ export const simulate: Subcommand = {
     ),
 
   async run(path: string, { html, json, ...options }: Options): Promise<number> {
-    requireOtherFile(html, path, true);
     const name = options.workload;
-    const workload =
-      !Object.hasOwn(WORKLOADS, name) && (name === '-' || existsSync(name)) ? loadScript(name) : name;
+    const isScript = !Object.hasOwn(WORKLOADS, name) && (name === '-' || existsSync(name));
+    const script = isScript ? loadScript(name) : undefined;
+    requireOtherFile(html, { 'the image': path, 'the journal': options.journal, ...script?.inputs }, true);
+    const workload = script?.apply ?? name;
     const result = await runSimulation(path, { ...options, workload, onProgress });
     const facts = factsOf(result, name);
     if (html !== undefined) savePage(html, simulationPage(path, result, facts));

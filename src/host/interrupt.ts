@@ -1,6 +1,8 @@
 // Ctrl-C. Node hears of a signal only between tasks, and the formats work for long in one.
+import { rmSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
+import { startJanitor } from './janitor.js';
 
 /** Signals belong to the whole process, and so does this. */
 const state = { isHandled: false, isInside: false, cleanups: new Set<() => void>() };
@@ -29,6 +31,21 @@ export function onInterrupt(cleanup: () => void): () => void {
   cleanups.add(cleanup);
   return () => {
     if (cleanups.delete(cleanup) && cleanups.size === 0) process.off('SIGINT', stop);
+  };
+}
+
+/** Sees to it that a temporary file goes however the command ends. The function that this returns removes it. */
+export function guardTemporary(path: string): () => void {
+  const remove = (): void => rmSync(path, { force: true });
+  const forget = onInterrupt(remove);
+  const dismissJanitor = state.isHandled ? startJanitor(path) : undefined;
+  return () => {
+    try {
+      remove();
+    } finally {
+      forget();
+      dismissJanitor?.();
+    }
   };
 }
 

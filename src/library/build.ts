@@ -16,7 +16,8 @@ import type { Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
-import { type ImageOutput, openDestination, requireOutside } from './destination.js';
+import { requireSafeOutput } from './build-output.js';
+import { type ImageOutput, openDestination } from './destination.js';
 import type { MountedImage } from './mounted-image.js';
 import { rebuildOptions, requireCounts, requireFormatOptions } from './options.js';
 import { type OnProgress, watchTree } from './progress.js';
@@ -178,7 +179,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
       ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
     };
     requireFormatOptions(layout, format);
-    if (content?.kind === 'folder') requireOutside(output, source as string);
+    requireSafeOutput(output, options, content, model);
     const findings: Finding[] = [];
     const report: Report = (finding) => findings.push(publishFinding(finding));
     const tree = treeOf(content, options, report);

@@ -1,6 +1,4 @@
-import { FlashfsError } from '../base/errors.js';
-import { escapeControls } from '../base/names.js';
-import { createOutput, landsIn } from '../host/image/output.js';
+import { createOutput } from '../host/image/output.js';
 import { Overlay } from '../mtd/overlay.js';
 import type { Store } from '../mtd/store.js';
 
@@ -18,11 +16,4 @@ export function openDestination(output: ImageOutput): Destination {
   if (typeof output === 'string') return createOutput(output);
   const store = new Overlay();
   return { store, commit: () => output(store.read(0, store.size)), close: () => undefined };
-}
-
-/** The image would otherwise be read into itself. */
-export function requireOutside(output: ImageOutput, folder: string): void {
-  if (typeof output !== 'string' || output === '-' || !landsIn(output, folder)) return;
-  const message = `${output} is inside the source folder ${folder}; write the image elsewhere`;
-  throw new FlashfsError('invalid', escapeControls(message));
 }

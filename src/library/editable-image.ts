@@ -45,6 +45,8 @@ export interface EditContext {
   now: () => number;
   /** No time is later than this. */
   latestTime?: number;
+  /** Throws if the edit's output would destroy this host file or folder. */
+  checkSource?(path: string): void;
   report: Report;
 }
 
@@ -75,6 +77,7 @@ export class EditableImage extends Image {
   /** Copies a host file, a folder or `-` in, as `cp -R` would: into `path`, if that is a directory. */
   put(source: string, path: Path, options: PutOptions = {}): void {
     const copier = new Copier(this.#operations, overridesOf(options));
+    this.#context.checkSource?.(source);
     if (isStream(source)) {
       withPipedFile(source, this.#context.now(), (file) => copier.copy(file, toByteString(path)));
       return;

@@ -122,7 +122,13 @@ export class Image {
   extract(destination: string, options: ExtractOptions = {}): Finding[] {
     const findings: Finding[] = [];
     const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
-    extractTree(this.#tree(options, report), destination, { xattrs: options.xattrs ?? false, report });
+    const { file, journal } = this.#mounted;
+    const inputs = [file.identity, journal?.file.identity].filter((identity) => identity !== undefined);
+    extractTree(this.#tree(options, report), destination, {
+      xattrs: options.xattrs ?? false,
+      inputs,
+      report,
+    });
     return findings;
   }
 

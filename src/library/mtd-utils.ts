@@ -3,12 +3,13 @@ import { FlashfsError } from '../base/errors.js';
 import { type ByteString, escapeControls } from '../base/names.js';
 import { formatNamed } from '../formats/registry.js';
 import { readHostTree } from '../host/folder/read.js';
+import { isStandardOutput } from '../host/image/output.js';
+import { requireSeparate } from '../host/image/overwrite.js';
 import { applyDevtable } from '../host/metadata/devtable.js';
 import type { Report } from '../vfs/finding.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
 import { buildFromTree } from './build.js';
-import { requireOutside } from './destination.js';
 import { mountImage } from './mounted-image.js';
 import type { OnProgress } from './progress.js';
 import { type Finding, publishFinding } from './reports.js';
@@ -34,11 +35,10 @@ const TYPE = 'jffs2';
 const SQUASHED_BITS = 0o6022;
 const NUMBERED_FIELDS = ['ino', 'pino', 'version', 'xid', 'xseqno'];
 
-function readRoot({ root, output, xattrPrefixes }: Recipe, report: Report): TreeNode {
+function readRoot({ root, xattrPrefixes }: Recipe, report: Report): TreeNode {
   const tree = readHostTree(root, { xattrs: xattrPrefixes.length > 0, report });
   if (tree.type !== 'dir')
     throw new FlashfsError('invalid', `the root ${escapeControls(root)} is not a folder`);
-  requireOutside(output, root);
   // mkfs.jffs2 stores nothing of the root but its xattrs, and Linux makes up the rest.
   return { ...emptyDirectory(0), children: tree.children, xattrs: tree.xattrs };
 }
@@ -90,6 +90,12 @@ export async function buildRecipe(
   onProgress?: OnProgress,
 ): Promise<{ tree: TreeNode; findings: Finding[] }> {
   const { devtable, incremental, output } = recipe;
+  requireSeparate(output, {
+    'the source': recipe.root,
+    'the device table': devtable,
+    // `>> IMAGE` is how the tail gets there.
+    'the --incremental image': isStandardOutput(output) ? undefined : incremental,
+  });
   const findings: Finding[] = [];
   const report: Report = (finding) => findings.push(publishFinding(finding));
   const tree = readRoot(recipe, report);

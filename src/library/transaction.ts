@@ -1,9 +1,10 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { MIB, type Range } from '../base/numbers.js';
-import { replayInPlace } from '../host/image/in-place.js';
+import { hasOtherLinks, replayInPlace } from '../host/image/in-place.js';
 import type { ImageInput } from '../host/image/open.js';
-import { requireReplaceable } from '../host/image/output.js';
+import { isStandardOutput, requireReplaceable } from '../host/image/output.js';
+import { isSameFile, requireOutside, requireSeparate } from '../host/image/overwrite.js';
 import { saveImage } from '../host/image/save.js';
 import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { Medium } from '../mtd/medium.js';
@@ -48,6 +49,22 @@ function destinationOf(input: ImageInput, output?: ImageOutput): Destination {
   return openDestination(input);
 }
 
+/** An output may name the image itself, which it then replaces in one step; standard output cannot. */
+function requireSafeOutput(input: ImageInput, { output, journal }: EditOptions): void {
+  if (typeof output !== 'string') return;
+  const image = typeof input === 'string' && isStandardOutput(output) ? input : undefined;
+  requireSeparate(output, { 'the image': image, 'the journal': journal });
+}
+
+/** Refuses a host file or folder to copy in, if saving the edit would destroy it or put the lock file into it. */
+function requireSafeSource(source: string, input: ImageInput, { output }: EditOptions): void {
+  const target = output ?? input;
+  if (typeof target !== 'string') return;
+  const replacesImage = typeof input === 'string' && isSameFile(target, input);
+  if (replacesImage) requireOutside(target, source);
+  else requireSeparate(target, { 'the source': source });
+}
+
 function mountAgain({ overlay, located, file, journal }: MountedImage, options: EditOptions): Volume {
   const found = located.format.find(overlay, { hints: options, before: 1, named: true, atStart: true });
   const name = escapeControls(file.name);
@@ -73,6 +90,7 @@ export async function transact<T>(
   const epoch = sourceDateEpoch();
   const zlib = await deflater(epoch !== undefined);
   const inPlace = options.output === undefined;
+  requireSafeOutput(input, options);
   // Claimed before the image is read, or a rival's change could be overwritten.
   const output = destinationOf(input, options.output);
   let [mounted, journalOutput]: [MountedImage?, Destination?] = [];
@@ -93,6 +111,7 @@ export async function transact<T>(
         editor: volume.edit({ now, resizable, size, journalMode, zlib, report }),
         now,
         latestTime: epoch,
+        checkSource: (source) => requireSafeSource(source, input, options),
         report,
       };
       return context;
@@ -107,8 +126,9 @@ export async function transact<T>(
       throw new FlashfsError('no-space', 'other data follows the file system, so its size cannot change');
     }
     // A killed writer must leave the old tree or the new one, so a disk that held a third is copied after all.
-    if (medium.trace?.length && medium.partialCommits === 0 && overlay.size === located.size) {
-      replayInPlace(input as string, located.offset, medium.trace);
+    const isOneCommit = medium.partialCommits === 0 && overlay.size === located.size;
+    if (medium.trace?.length && isOneCommit && !hasOtherLinks(input as string)) {
+      replayInPlace(input as string, file.version, located.offset, medium.trace);
     } else if (overlay.changed || !inPlace) await save(image, replaced, output);
     // The saved image asks for no recovery, so it is sound with the journal in either state.
     if (journalOutput && journal?.overlay.changed)

@@ -8,14 +8,15 @@ import { BIN, hasProgram, run, scratch } from '../support/cli.js';
 import { buildBytes } from '../support/images.js';
 import { contentOf, dir, file, noise } from '../support/trees.js';
 
-/** Presses Ctrl-C once `hasBegun`, and returns the signal that the command died of. */
-async function interrupt(args, hasBegun, pause = 200) {
+/** Presses Ctrl-C, or sends another signal, once `hasBegun`, and returns the signal that the command died of. */
+async function interrupt(args, hasBegun, pause = 200, signal = 'SIGINT') {
   const child = spawn(process.execPath, [BIN, ...args]);
-  const exit = once(child, 'exit');
+  const exit = once(child, 'close');
   while (!hasBegun() && child.exitCode === null) await setTimeout(5);
+  child.stderr.resume();
   // The handler follows a temporary file by a moment.
   await setTimeout(pause);
-  child.kill('SIGINT');
+  child.kill(signal);
   return (await exit)[1];
 }
 
@@ -46,6 +47,17 @@ it('leaves the image as it was when an edit that waits for input is interrupted'
   expect(await interrupt(['put', at('image'), '-', '/file'], hasTemporary(at))).toBe('SIGINT');
   expect([readdirSync(at()), readFileSync(at('image')).equals(bytes)]).toEqual([['image'], true]);
 });
+
+it.each(['SIGTERM', 'SIGHUP', 'SIGKILL'])(
+  'ends at once on %s, and leaves no temporary file',
+  async (signal) => {
+    const at = scratch();
+    const bytes = buildBytes('jffs2', dir());
+    writeFileSync(at('image'), bytes);
+    expect(await interrupt(['put', at('image'), '-', '/file'], hasTemporary(at), 0, signal)).toBe(signal);
+    expect([readdirSync(at()), readFileSync(at('image')).equals(bytes)]).toEqual([['image'], true]);
+  },
+);
 
 it('removes the folder that an interrupted extraction has made', async () => {
   const at = scratch();

@@ -234,7 +234,7 @@ describe('confinement', () => {
   it('merges folders and never removes a full one', () => {
     extract(dir({ empty: dir({}), full: dir({ f: file('kept') }), merged: dir({ a: file('a') }) }));
     extract(dir({ empty: file('now'), full: link(outside), merged: dir({ b: file('b') }) }));
-    expect(reported()).toEqual(['warning folder-in-the-way /full']);
+    expect(reported()).toEqual(['error folder-in-the-way /full']);
     expect(['empty', 'full/f', 'merged/a', 'merged/b'].map(text)).toEqual(['now', 'kept', 'a', 'b']);
   });
 
@@ -244,7 +244,7 @@ describe('confinement', () => {
     const root = dir({ ...first, d: link(outside), f: file('second'), l: dir({ victim: file('bad') }) });
     for (const _pass of ['fresh', 'over the first']) {
       extract(root);
-      expect(reported()).toEqual(['d', 'f', 'l'].map((name) => `warning name-collision /${name}`));
+      expect(reported()).toEqual(['d', 'f', 'l'].map((name) => `error name-collision /${name}`));
       expect(text('f')).toBe('first');
     }
   });
@@ -284,7 +284,7 @@ describe('what cannot be restored', () => {
   it('FIFOs and xattrs without their programs', () => {
     vi.stubEnv('PATH', outside);
     extract(dir({ f: file('x', { xattrs: xattrs({ 'user.a': '01' }) }), p: node('fifo') }), { xattrs: true });
-    expect(reported()).toEqual(['warning program-missing /p', 'warning program-missing /f']);
+    expect(reported()).toEqual(['error program-missing /p', 'error program-missing /f']);
     expect([fs.readdirSync(dest), modeOf('f')]).toEqual([['f'], 0o755]);
   });
 
@@ -293,7 +293,7 @@ describe('what cannot be restored', () => {
     const l = link(`${outside}/victim`, { xattrs: xattrs({ 'user.a': '01' }) });
     extract(dir({ 'f: \\\n\xff': file('x', { xattrs: mixed }), l, z: file('z') }), { xattrs: true });
     expect(new Set(reported())).toEqual(
-      new Set(['warning xattr-refused /f: \\\n\xff', 'warning xattr-refused /l']),
+      new Set(['error xattr-refused /f: \\\n\xff', 'warning xattr-refused /l']),
     );
     const restored = readBack().children.get('f: \\\n\xff').xattrs;
     expect([restored.has('user.good'), restored.has('user.b')]).toEqual([true, false]);

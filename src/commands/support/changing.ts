@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { FlashfsError } from '../../base/errors.js';
+import { isStandardOutput } from '../../host/image/output.js';
 import { type EditableImage, type EditOptions, editImage } from '../../index.js';
 import { EXIT, examples, type Subcommand } from './command.js';
 import { describeFinding } from './findings.js';
@@ -14,6 +15,8 @@ export interface Change {
   examples?: string[];
   /** Declares the arguments after the image, and the options. */
   declare(command: Command): Command;
+  /** The host file or folder that it reads, given what `apply` gets. */
+  source?(...parsed: never[]): string;
   /** Gets the parsed arguments in order, then the options. */
   apply(image: EditableImage, ...parsed: never[]): void;
 }
@@ -42,7 +45,8 @@ export function editOptionsOf(options: EditOptions): EditOptions {
 
 /** Standard output carries the image or a report, never both. */
 export function requireRoomForReport({ output }: EditOptions): void {
-  if (output === '-') throw new FlashfsError('usage', 'this command prints a report, so -o needs a file');
+  if (typeof output === 'string' && isStandardOutput(output))
+    throw new FlashfsError('usage', 'this command prints a report, so -o needs a file');
 }
 
 export function standalone(change: Change): Subcommand {

@@ -1,11 +1,12 @@
 import { FlashfsError } from '../../base/errors.js';
-import { createOutput, landsIn } from '../../host/image/output.js';
+import { createOutput } from '../../host/image/output.js';
+import { type Inputs, requireSeparate } from '../../host/image/overwrite.js';
 
-export function requireOtherFile(page: string | undefined, image: string, json?: boolean): void {
+export function requireOtherFile(page: string | undefined, inputs: Inputs, json?: boolean): void {
+  if (page === undefined) return;
   if (page === '-' && json)
     throw new FlashfsError('usage', '--html - and --json would both write to standard output');
-  if (page !== undefined && page !== '-' && landsIn(page, image))
-    throw new FlashfsError('usage', 'the page would replace the image; give --html another file');
+  requireSeparate(page, inputs);
 }
 
 export function savePage(path: string, html: string): void {

@@ -1,6 +1,7 @@
 import { type Finding, type Image, type OpenOptions, openImage } from '../../index.js';
 import { warnOf } from './findings.js';
 import { openOptionsOf } from './options.js';
+import { stdout } from './terminal.js';
 
 /** Runs `read` on the open image, then reports the damage that was met and whatever `read` adds to that. */
 export async function reading(
@@ -14,6 +15,8 @@ export async function reading(
     read(image, findings);
     return warnOf([...image.findings(), ...findings]);
   } catch (error) {
+    // The reader has all that it wants, but must still hear of damage in that.
+    if (stdout.isClosed) return warnOf([...image.findings(), ...findings]);
     // Damage may be why a path is missing.
     if ((error as { code?: string }).code === 'not-found') warnOf(image.findings());
     throw error;

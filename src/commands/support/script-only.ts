@@ -31,6 +31,7 @@ const write: Change = {
   name: 'write',
   description: 'write a host file at an offset',
   declare: (command) => command.argument('<path>').argument('<offset>', '', sizeValue).argument('<source>'),
+  source: (_path: string, _offset: number, source: string) => source,
   apply: (image, path: string, offset: number, source: string) =>
     withContent(source, (chunks) => {
       image.write(path, offset, NO_BYTES);

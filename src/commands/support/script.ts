@@ -5,6 +5,12 @@ import type { Line } from '../../host/text-file.js';
 import type { EditableImage } from '../../index.js';
 import type { Change } from './changing.js';
 
+export interface Script {
+  apply(image: EditableImage): void;
+  /** The host files and folders that it reads. */
+  sources: string[];
+}
+
 /** A quoted string, an escaped character, a run of plain ones, or the space between words. */
 const PIECE = /'([^']*)'|"((?:[^"\\]|\\.)*)"|\\(.)|([^\s'"\\]+)|(\s+)/y;
 
@@ -43,7 +49,7 @@ function atLine<T>({ place }: Line, work: () => T): T {
   }
 }
 
-function parseLine({ text }: Line, changes: readonly Change[]): (image: EditableImage) => void {
+function parseLine({ text }: Line, changes: readonly Change[]): Script {
   const [name, ...words] = splitWords(text);
   const change = changes.find((candidate) => candidate.name === name);
   if (!change) {
@@ -60,13 +66,19 @@ function parseLine({ text }: Line, changes: readonly Change[]): (image: Editable
     .parse(words, { from: 'user' });
   // Only the values are kept: a parser for each line would fill the memory in a long script.
   const parsed = [...command.processedArgs, command.opts()] as never[];
-  return (image) => change.apply(image, ...parsed);
+  return {
+    apply: (image) => change.apply(image, ...parsed),
+    sources: change.source ? [change.source(...parsed)] : [],
+  };
 }
 
 /** Parses every line first, so that a typing error costs no work. */
-export function compileScript(lines: Line[], changes: readonly Change[]): (image: EditableImage) => void {
-  const steps = lines.map((line) => ({ line, apply: atLine(line, () => parseLine(line, changes)) }));
-  return (image) => {
-    for (const { line, apply } of steps) atLine(line, () => apply(image));
+export function compileScript(lines: Line[], changes: readonly Change[]): Script {
+  const steps = lines.map((line) => ({ line, ...atLine(line, () => parseLine(line, changes)) }));
+  return {
+    apply(image) {
+      for (const { line, apply } of steps) atLine(line, () => apply(image));
+    },
+    sources: steps.flatMap(({ sources }) => sources),
   };
 }

@@ -4,7 +4,7 @@ import { Chalk, type ChalkInstance } from 'chalk';
 import { fromTextOrHex, printable, toBytes } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import { STDERR, STDOUT, writeAll } from '../../host/descriptors.js';
-import { systemError } from '../../host/system-error.js';
+import { errnoOf, systemError } from '../../host/system-error.js';
 
 const BUFFERED = 64 * KIB;
 const CLEAR_LINE = '\r\x1b[K';
@@ -30,6 +30,8 @@ function mayBeTerminal(fd: number): boolean {
 export class Stream {
   readonly isTerminal: boolean;
   readonly colour: ChalkInstance;
+  /** Whether the program that reads the pipe has left, as `head` does. */
+  isClosed = false;
   private readonly fd: number;
   private pending: Uint8Array[] = [];
   private length = 0;
@@ -77,10 +79,20 @@ export class Stream {
     this.send(bytes);
   }
 
+  /** As `flush`, where the command's verdict is known, and a reader that has left must not hide it. */
+  flushIfOpen(): void {
+    try {
+      this.flush();
+    } catch (error) {
+      if (!this.isClosed) throw error;
+    }
+  }
+
   private send(bytes: Uint8Array): void {
     try {
       writeAll(this.fd, bytes);
     } catch (error) {
+      this.isClosed = errnoOf(error) === 'EPIPE';
       // There is nowhere to report that messages cannot be shown.
       if (this.fd !== STDERR) throw systemError(error, 'write standard output');
     }
@@ -106,7 +118,10 @@ export const stderr: Stream = new Stream(STDERR);
 
 /** A message for the user, after whatever output came before it. */
 export function say(message: string): void {
-  stdout.flush();
-  stderr.line(`flashfs: ${message}`);
-  stderr.flush();
+  try {
+    stdout.flushIfOpen();
+  } finally {
+    stderr.line(`flashfs: ${message}`);
+    stderr.flush();
+  }
 }

@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls, fromBytes } from '../../base/names.js';
 import { PERMISSION_MASK } from '../../vfs/inode.js';
+import type { FileIdentity } from '../file-identity.js';
 import { errnoOf, systemError } from '../system-error.js';
 import { TargetFolder, unlockFolder, WORKING_MODE } from './target-folder.js';
 
@@ -14,7 +15,7 @@ export interface Destination {
 }
 
 /** Opens the folder that the user named, which alone may be reached through a symlink. */
-export function openDestination(path: string): Destination {
+export function openDestination(path: string, inputs: readonly FileIdentity[]): Destination {
   try {
     const created = createFolder(path);
     // Resolved once, since the way there may lead through entries that the extraction replaces.
@@ -31,7 +32,7 @@ export function openDestination(path: string): Destination {
     const release = (): void => {
       if (unlocked && !created) chmodSync(realPath, stat.mode & PERMISSION_MASK);
     };
-    return { folder: new TargetFolder(fromBytes(realPath), created), created, release };
+    return { folder: new TargetFolder(fromBytes(realPath), created, inputs), created, release };
   } catch (error) {
     throw systemError(error, `extract into ${path}`);
   }

@@ -4,6 +4,7 @@ import { type ByteString, printable, toBytes } from '../../base/names.js';
 import type { Report } from '../../vfs/finding.js';
 import { joinPath, ROOT_PATH } from '../../vfs/path.js';
 import { sortedChildren, type TreeNode } from '../../vfs/tree.js';
+import type { FileIdentity } from '../file-identity.js';
 import { interruptible, onInterrupt } from '../interrupt.js';
 import { reasonOf, systemError } from '../system-error.js';
 import { AttributeRestorer } from './attributes.js';
@@ -16,6 +17,8 @@ import type { Extracted } from './write-xattrs.js';
 
 export interface ExtractOptions {
   xattrs: boolean;
+  /** The files that the tree is read from, which no entry may replace. */
+  inputs?: readonly FileIdentity[];
   report: Report;
 }
 
@@ -33,7 +36,7 @@ const PRIVATE_FILE = 0o600;
 /** Writes the tree into `destination` and changes nothing outside it; `TargetFolder` says why not. */
 export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): void {
   if (root.type !== 'dir') throw new FlashfsError('not-directory', 'the root of the tree is not a directory');
-  const opened = openDestination(destination);
+  const opened = openDestination(destination, options.inputs ?? []);
   const extraction = new Extraction(opened.folder.hostPath, options);
   // In a folder that was there before, whole files stay, since they may have replaced others.
   const discard = (): void => {
@@ -148,7 +151,8 @@ class Extraction {
 
   private placeWithoutContent({ folder, name, node }: Job): void {
     const { type, target } = node;
-    if (type === 'socket') throw new Refusal('socket-skipped', 'a socket cannot be extracted');
+    // A socket holds nothing, and is of use only to the program that made it.
+    if (type === 'socket') throw new Refusal('socket-skipped', 'a socket cannot be extracted', 'warning');
     if (type !== 'symlink') {
       withSpecialFile(node, this.destination, (staged) =>
         folder.place(name, (path) => linkSync(staged, path)),

@@ -3,12 +3,12 @@ import type { Finding, Severity } from '../../vfs/finding.js';
 import { errnoOf, reasonOf } from '../system-error.js';
 import { isUnreadableContent } from './data-runs.js';
 
-/** Why one entry is left out of an extraction that otherwise goes on. */
+/** Why one entry is left out of an extraction that otherwise goes on. It is an error, since the copy is not whole. */
 export class Refusal extends Error {
   readonly code: string;
   readonly severity: Severity;
 
-  constructor(code: string, reason: string, severity: Severity = 'warning') {
+  constructor(code: string, reason: string, severity: Severity = 'error') {
     super(reason);
     this.code = code;
     this.severity = severity;
@@ -37,7 +37,7 @@ const FINDING_CODES: Readonly<Record<string, string>> = {
 /** Undefined for an error that must end the extraction. */
 export function asRefusal(error: unknown): Refusal | undefined {
   if (error instanceof Refusal) return error;
-  if (isUnreadableContent(error)) return new Refusal('content-unreadable', error.message, 'error');
+  if (isUnreadableContent(error)) return new Refusal('content-unreadable', error.message);
   const code = FINDING_CODES[errnoOf(error) ?? ''];
   return code ? new Refusal(code, reasonOf(error)) : undefined;
 }

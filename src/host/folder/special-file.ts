@@ -39,10 +39,14 @@ function makeSpecialFile({ type, device }: TreeNode, folder: string): void {
     if (FATAL_REASON.test(reason)) throw new Error(reason);
     throw skipped(type, `${program} failed: ${reason}`);
   } catch (error) {
-    throw hasCode(error, 'unsupported') ? new Refusal('program-missing', error.message) : error;
+    if (!hasCode(error, 'unsupported')) throw error;
+    throw new Refusal('program-missing', error.message);
   }
 }
 
 function skipped(type: FileType, reason: string): Refusal {
-  return new Refusal(type === 'fifo' ? 'fifo-skipped' : 'device-skipped', reason);
+  // Devices take a privilege that most users, and root in a container, do not have.
+  return type === 'fifo'
+    ? new Refusal('fifo-skipped', reason)
+    : new Refusal('device-skipped', reason, 'warning');
 }

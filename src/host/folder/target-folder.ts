@@ -10,6 +10,7 @@ import {
 import { type ByteString, fromText, printable, toBytes } from '../../base/names.js';
 import { PERMISSION_MASK } from '../../vfs/inode.js';
 import { joinPath } from '../../vfs/path.js';
+import { type FileIdentity, identityOf } from '../file-identity.js';
 import { errnoOf } from '../system-error.js';
 import { asRefusal, Refusal } from './refusal.js';
 import { isSafeName } from './safe-name.js';
@@ -26,16 +27,18 @@ export const WORKING_MODE = 0o700;
 export class TargetFolder {
   readonly hostPath: ByteString;
   /** The inodes placed here, to tell them from older entries. A new folder has no older entries. */
-  private readonly placed: Set<string> | undefined;
+  private readonly placed: Set<FileIdentity> | undefined;
+  /** The files that are being read, which no entry may replace. */
+  private readonly inputs: readonly FileIdentity[];
 
-  constructor(hostPath: ByteString, isNew: boolean) {
+  constructor(hostPath: ByteString, isNew: boolean, inputs: readonly FileIdentity[]) {
+    this.inputs = inputs;
     this.hostPath = hostPath;
     this.placed = isNew ? undefined : new Set();
   }
 
   pathOf(name: ByteString): ByteString {
-    if (!isSafeName(name))
-      throw new Refusal('unsafe-name', `'${printable(name)}' is not a safe name`, 'error');
+    if (!isSafeName(name)) throw new Refusal('unsafe-name', `'${printable(name)}' is not a safe name`);
     return joinPath(this.hostPath, name);
   }
 
@@ -62,7 +65,7 @@ export class TargetFolder {
       mkdirSync(path, WORKING_MODE);
     }
     this.remember(path);
-    return new TargetFolder(hostPath, !older?.isDirectory());
+    return new TargetFolder(hostPath, !older?.isDirectory(), this.inputs);
   }
 
   /** The older entry stays until the new one is whole, since the disk may fill up or the content be damaged. */
@@ -88,6 +91,11 @@ export class TargetFolder {
       if (errnoOf(error) !== 'EEXIST') throw error;
     }
     const existing = lstatSync(path, { bigint: true });
+    if (this.inputs.includes(identityOf(existing)))
+      throw new Refusal(
+        'input-in-the-way',
+        'it would replace the image that is being read; extract into another folder',
+      );
     if (this.placed && !this.placed.has(identityOf(existing))) return existing;
     throw new Refusal(
       'name-collision',
@@ -111,10 +119,6 @@ export function unlockFolder(path: Buffer, mode: number): boolean {
     if (asRefusal(error)) return false;
     throw error;
   }
-}
-
-function identityOf(stat: BigIntStats): string {
-  return `${stat.dev}:${stat.ino}`;
 }
 
 function remove(path: Buffer, stat: BigIntStats): void {

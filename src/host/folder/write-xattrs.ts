@@ -18,14 +18,19 @@ const BATCH_SIZE = 8 * MIB;
 /** "No space left" is not here: it is also the answer to a value that is merely too large. */
 const FATAL_REASON = /input\/output error|i\/o error/;
 
+/** As with owners, what takes root is only a warning. */
+const NEEDS_PRIVILEGE = /not permitted|permission denied/i;
+
 type Refuse = (reason: string, path: ByteString) => void;
 
 /** Sets the xattrs of the entries in order, and reports one finding for each kind of refusal. */
 export function writeXattrs(entries: Extracted[], report: Report): void {
   const refused = new Map<string, Set<ByteString>>();
   const refuse: Refuse = (reason, path) => refused.set(reason, (refused.get(reason) ?? new Set()).add(path));
-  const warn = (code: string, reason: string, paths: ByteString[]): void =>
-    report({ code, severity: 'warning', message: `xattrs not restored: ${reason}`, paths });
+  const tell = (code: string, reason: string, paths: ByteString[]): void => {
+    const severity = NEEDS_PRIVILEGE.test(reason) ? 'warning' : 'error';
+    report({ code, severity, message: `xattrs not restored: ${reason}`, paths });
+  };
   try {
     let batch: Extracted[] = [];
     let dump = '';
@@ -40,9 +45,9 @@ export function writeXattrs(entries: Extracted[], report: Report): void {
   } catch (error) {
     if (!hasCode(error, 'unsupported')) throw error;
     const paths = entries.map(({ path }) => path);
-    warn('program-missing', `${error.message}; it is in the attr package`, paths);
+    tell('program-missing', `${error.message}; it is in the attr package`, paths);
   }
-  for (const [reason, paths] of refused) warn('xattr-refused', reason, [...paths]);
+  for (const [reason, paths] of refused) tell('xattr-refused', reason, [...paths]);
 }
 
 function settableXattrs({ node, path }: Extracted, refuse: Refuse): [ByteString, Uint8Array][] {

@@ -6,6 +6,7 @@ import { basename, dirname, join } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { sleep } from '../descriptors.js';
+import { guardTemporary } from '../interrupt.js';
 import { errnoOf } from '../system-error.js';
 
 /** Two writers that start together both step back; after a random pause one of them is first. */
@@ -54,19 +55,36 @@ function findRival(folder: string, prefix: string, own: string): string | undefi
   return undefined;
 }
 
+export interface Claim {
+  path: string;
+  fd: number;
+  /** Removes the file, unless it was renamed. Always call it. */
+  release(): void;
+}
+
 /** Creates an empty file beside `target`, and holds off other writers until it is renamed or removed. */
-export function claim(target: string, mode: number): { path: string; fd: number } {
+export function claim(target: string, mode: number): Claim {
   const folder = dirname(target);
   const prefix = `.flashfs-${tag(basename(target))}-`;
   const unique = Math.random().toString(36).slice(2, 10);
   const own = `${prefix}${tag(hostname())}-${process.pid}-${startTimeOf(process.pid)}-${unique}.tmp`;
   const path = join(folder, own);
+  const release = guardTemporary(path);
+  try {
+    return { path, fd: createUnrivalled(path, prefix, target, mode), release };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+function createUnrivalled(path: string, prefix: string, target: string, mode: number): number {
   for (let attempt = 1; ; attempt++) {
     const fd = openSync(path, 'wx+', mode);
     let rival: string | undefined = path;
     try {
-      rival = findRival(folder, prefix, own);
-      if (!rival) return { path, fd };
+      rival = findRival(dirname(path), prefix, basename(path));
+      if (!rival) return fd;
     } finally {
       if (rival) {
         closeSync(fd);

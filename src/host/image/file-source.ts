@@ -18,7 +18,7 @@ export class FileSource implements ByteSource {
   private readonly fd: number;
   private readonly name: string;
   /** Absent for a device, whose times tell nothing. */
-  private readonly version?: FileVersion;
+  readonly version?: FileVersion;
   /** Oldest first. */
   private readonly pages = new Map<number, Uint8Array>();
   /** Not a Buffer, whose `subarray` takes three times as long. */

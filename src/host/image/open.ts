@@ -3,6 +3,8 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { type ByteSource, memorySource } from '../../mtd/store.js';
 import { readToEnd, STDIN } from '../descriptors.js';
+import { type FileIdentity, storageAt } from '../file-identity.js';
+import type { FileVersion } from '../file-version.js';
 import { interruptible } from '../interrupt.js';
 import { systemError } from '../system-error.js';
 import { FileSource } from './file-source.js';
@@ -17,6 +19,9 @@ export type ImageInput = string | Uint8Array;
 export interface ImageFile {
   name: string;
   source: ByteSource;
+  /** Of the file on the host, if the bytes come from one. */
+  identity?: FileIdentity;
+  version?: FileVersion;
   gzip: boolean;
   sparse?: SparseSource;
   close(): void;
@@ -76,7 +81,17 @@ export async function openImageFile(input: ImageInput): Promise<ImageFile> {
     const unzipped = isGzip(packed) ? await unzip(packed, name, resources) : undefined;
     const plain = unzipped ?? packed;
     const sparse = isAndroidSparse(plain) ? new SparseSource(plain, name) : undefined;
-    return { name, source: sparse ?? plain, gzip: unzipped !== undefined, sparse, close: resources.close };
+    const identity = typeof input === 'string' ? storageAt(input === '-' ? STDIN : input) : undefined;
+    const version = packed instanceof FileSource ? packed.version : undefined;
+    return {
+      name,
+      identity,
+      version,
+      source: sparse ?? plain,
+      gzip: unzipped !== undefined,
+      sparse,
+      close: resources.close,
+    };
   } catch (error) {
     resources.close();
     throw error;

@@ -7,7 +7,6 @@ import { PERMISSION_MASK } from '../../vfs/inode.js';
 import { MAX_SYMLINKS } from '../../vfs/path.js';
 import { STDOUT, writeAll } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
-import { onInterrupt } from '../interrupt.js';
 import { errnoOf, systemError } from '../system-error.js';
 import { claim } from './claim.js';
 import { sizeOf } from './file-source.js';
@@ -22,7 +21,7 @@ export interface Output {
 }
 
 /** The file that a write to `path` would reach, whether or not it exists yet. */
-function finalPath(path: string): string {
+export function finalPath(path: string): string {
   let current = path;
   for (let hops = 0; hops < MAX_SYMLINKS; hops++) {
     current = join(fs.realpathSync.native(dirname(current)), basename(current));
@@ -72,11 +71,9 @@ function versionAt(path: string): FileVersion | undefined {
 function replaceFile(path: string, old: fs.Stats | undefined): Output {
   const target = finalPath(path);
   if (old) fs.accessSync(target, fs.constants.W_OK);
-  const { path: temporary, fd } = claim(target, old ? 0o600 : 0o666);
+  const { path: temporary, fd, release } = claim(target, old ? 0o600 : 0o666);
   const replaced = versionAt(target);
   const store = new FileStore(fd, path);
-  const remove = (): void => fs.rmSync(temporary, { force: true });
-  const forget = onInterrupt(remove);
   let isOpen = true;
   return {
     store,
@@ -96,10 +93,13 @@ function replaceFile(path: string, old: fs.Stats | undefined): Output {
       syncFolder(dirname(target));
     },
     close(): void {
-      if (isOpen) fs.closeSync(fd);
+      if (!isOpen) return;
       isOpen = false;
-      remove();
-      forget();
+      try {
+        fs.closeSync(fd);
+      } finally {
+        release();
+      }
     },
   };
 }
@@ -129,9 +129,14 @@ function copyToStream(path: string): Output {
   return { store, commit, close };
 }
 
+/** To rename over the file behind one of these would drop what the shell has put there, as with `>>`. */
+const STANDARD_OUTPUT = ['-', '/dev/stdout', '/dev/fd/1', '/proc/self/fd/1'];
+
+export const isStandardOutput = (path: string): boolean => STANDARD_OUTPUT.includes(path);
+
 /** `-` is standard output. */
 export function createOutput(path: string): Output {
-  if (path === '-') return copyToStream(path);
+  if (isStandardOutput(path)) return copyToStream('-');
   try {
     const old = fs.statSync(path, { throwIfNoEntry: false });
     if (old?.isDirectory() || path.endsWith('/')) {
@@ -140,21 +145,6 @@ export function createOutput(path: string): Output {
     return !old || old.isFile() ? replaceFile(path, old) : copyToStream(path);
   } catch (error) {
     throw systemError(error, `write ${path}`);
-  }
-}
-
-/** Whether a write to `path` would land at or below `other`, which exists. */
-export function landsIn(path: string, other: string): boolean {
-  try {
-    const wanted = fs.statSync(other, { bigint: true });
-    for (let place = finalPath(path); ; place = dirname(place)) {
-      const found = fs.statSync(place, { bigint: true, throwIfNoEntry: false });
-      if (found?.dev === wanted.dev && found.ino === wanted.ino) return true;
-      if (place === dirname(place)) return false;
-    }
-  } catch {
-    // Whoever goes on to use the path reports what is wrong with it.
-    return false;
   }
 }
 

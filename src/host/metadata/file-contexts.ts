@@ -29,6 +29,11 @@ const COMPILED_MAGIC = Uint8Array.of(0x8a, 0xff, 0x7c, 0xf9);
 const MORE_RULES = ['.homedirs', '.local'];
 const ALIASES = ['.subs', '.subs_dist'];
 
+/** Every file that may be read for the rules at `path`. */
+export function contextFiles(path: string): string[] {
+  return ['', ...MORE_RULES, ...ALIASES].map((ending) => path + ending);
+}
+
 interface Alias {
   from: ByteString;
   to: ByteString;

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
-import type { Report, Severity } from '../../vfs/finding.js';
+import type { Report } from '../../vfs/finding.js';
 import type { Xattrs } from '../../vfs/inode.js';
 import { isValidName } from '../../vfs/path.js';
 import { type TreeEntry, type TreeNode, walkTree } from '../../vfs/tree.js';
@@ -38,10 +38,9 @@ class MemberWriter {
   /** Returns whether the entry was stored. */
   add({ path, name: lastName, node, parent }: TreeEntry): boolean {
     if (parent && !isValidName(lastName)) {
-      return this.skip(path, 'unsafe-name', 'error', `'${printable(lastName)}' is not a safe name`);
+      return this.skip(path, 'unsafe-name', `'${printable(lastName)}' is not a safe name`);
     }
-    if (node.target?.includes('\0'))
-      return this.skip(path, 'symlink-skipped', 'warning', 'its target holds a NUL');
+    if (node.target?.includes('\0')) return this.skip(path, 'symlink-skipped', 'its target holds a NUL');
 
     const name = (node.type === 'dir' && parent ? `.${path}/` : `.${path}`) as ByteString;
     const first = this.firstNames.get(node);
@@ -55,7 +54,7 @@ class MemberWriter {
       if (node.type === 'file') data = surveyFile(node);
     } catch (error) {
       if (!isUnreadableContent(error)) throw error;
-      return this.skip(path, 'content-unreadable', 'error', error.message);
+      return this.skip(path, 'content-unreadable', error.message);
     }
     this.addHeaders({
       name,
@@ -83,13 +82,13 @@ class MemberWriter {
       if (name !== '' && !name.includes('\0')) continue;
       storable.delete(name);
       const message = `xattr not stored: '${printable(name)}' is not a valid name`;
-      this.report({ code: 'xattr-refused', severity: 'warning', message, paths: [path] });
+      this.report({ code: 'xattr-refused', severity: 'error', message, paths: [path] });
     }
     return storable;
   }
 
-  private skip(path: ByteString, code: string, severity: Severity, reason: string): false {
-    this.report({ code, severity, message: `skipped: ${reason}`, paths: [path] });
+  private skip(path: ByteString, code: string, reason: string): false {
+    this.report({ code, severity: 'error', message: `skipped: ${reason}`, paths: [path] });
     return false;
   }
 }
