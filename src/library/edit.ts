@@ -15,9 +15,13 @@ const isError = ({ severity }: vfs.Finding): boolean => severity === 'error';
 export function requireUndamaged(mounted: MountedImage): void {
   const { volume } = mounted;
   requireVerifiedEcc(volume.findings());
-  const damage = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
+  const findings = volume.findings();
+  const damage = findings.find(isError) ?? volume.hazards?.().find(isError);
   if (!damage) return;
   const name = escapeControls(mounted.file.name);
+  const doubt = [...findings, damage].find(({ advice }) => advice !== undefined);
+  if (doubt)
+    throw new FlashfsError('corrupt', `${name} cannot be changed (${doubt.message}); ${doubt.advice}`);
   throw new FlashfsError(
     'corrupt',
     `${name} is damaged (${damage.message}); run 'flashfs fsck --repair' first`,

@@ -19,6 +19,8 @@ export interface Finding {
   /** The bytes of those files that are affected. */
   ranges?: Range[];
   repaired?: boolean;
+  /** What to do instead, where a repair could do harm. A refused edit says this, and does not advise the repair. */
+  advice?: string;
 }
 
 export type Report = (finding: Finding) => void;

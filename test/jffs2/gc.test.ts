@@ -22,7 +22,7 @@ it('carries a deletion entry for as long as the name that it cancels is on flash
     expect([...snapshotOf(device.mount()).keys()]).toEqual(['/keep3']);
     return records(device, 'dirent').filter(({ names }) => names.name === 'f').length;
   };
-  expect([collect(), collect(), collect()]).toEqual([2, 1, 0]);
+  expect([collect(), collect(), collect()]).toEqual([2, 0, 0]);
 });
 
 it('merges the fragments of a page', () => {

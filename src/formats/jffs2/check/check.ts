@@ -4,6 +4,7 @@ import type { Jffs2Volume } from '../volume.js';
 import { checkBlocks } from './blocks.js';
 import { decompressAll, reportUndecodable } from './data.js';
 import { Inspection } from './inspection.js';
+import { checkNeighbours } from './neighbours.js';
 import { checkSummaries } from './summaries.js';
 import { checkTree } from './tree.js';
 
@@ -11,6 +12,7 @@ import { checkTree } from './tree.js';
 export function collectFindings(volume: Jffs2Volume, thorough: boolean): Finding[] {
   const inspection = new Inspection(volume);
   if (volume.mounted.shape.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
+  checkNeighbours(inspection);
   checkBlocks(inspection);
   checkTree(inspection);
   if (thorough) {

@@ -21,6 +21,7 @@ export interface Impact {
 interface Details extends Partial<Impact> {
   /** In data bytes from the device's start. */
   at?: number;
+  advice?: string;
 }
 
 /** Gathers findings, and knows which files a place on flash bears on. */
@@ -42,7 +43,8 @@ export class Inspection {
     this.model = volume.mounted.model;
   }
 
-  report(severity: Severity, code: string, message: string, { at, paths, ranges }: Details = {}): void {
+  report(severity: Severity, code: string, message: string, details: Details = {}): void {
+    const { at, paths, ranges, advice } = details;
     const offset = at === undefined ? undefined : this.mounted.flash.imageOffset(at);
     this.pathsLeft -= paths?.length ?? 0;
     this.findings.push({
@@ -52,6 +54,7 @@ export class Inspection {
       offset,
       paths: this.pathsLeft < 0 ? paths?.slice(0, 1) : paths,
       ranges,
+      ...(advice && { advice }),
     });
   }
 

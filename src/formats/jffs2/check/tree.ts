@@ -1,5 +1,5 @@
 // What is wrong with the tree that the valid nodes add up to.
-import { alignDown, plural, type Range } from '../../../base/numbers.js';
+import { alignDown, type Range } from '../../../base/numbers.js';
 import { ExtentMap } from '../../../vfs/extent-map.js';
 import { isDevice, typeOfMode } from '../../../vfs/inode.js';
 import { isValidName } from '../../../vfs/path.js';
@@ -157,12 +157,6 @@ export function checkTree(inspection: Inspection): void {
         'a directory has a second name, which is left out',
         details,
       );
-  }
-  if (mounted.conflicts.length > 0) {
-    const message = `${plural(mounted.conflicts.length, 'node')} differ from another of the same version; if these are two file systems, choose the second with --offset`;
-    inspection.report('error', 'version-conflict', message, {
-      at: mounted.conflicts.reduce((first, { offset }) => Math.min(first, offset), Number.POSITIVE_INFINITY),
-    });
   }
   const { stillborn, lost } = findUnnamed(model);
   if (stillborn) {

@@ -1,5 +1,6 @@
+import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
+import type { Editor, EditorOptions, GcReport, GcRequest, RepairRequest, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
 import { COMPRESSOR_NAMES, compressorFor } from '../compression.js';
@@ -13,7 +14,7 @@ import { toStored } from '../xattr.js';
 import { Appender } from './appender.js';
 import { Collector } from './collector.js';
 import type { Log } from './log.js';
-import { Marker } from './marks.js';
+import { allowsMarks, Marker } from './marks.js';
 import { Mover } from './mover.js';
 import { openLog } from './open.js';
 import type { Pool } from './pool.js';
@@ -21,7 +22,11 @@ import { repair } from './repair.js';
 import { replay } from './replay.js';
 import { Scrubber } from './scrub.js';
 import { Space } from './space.js';
+import { blocksWithStaleNodes } from './stale.js';
 import { XattrWriter } from './xattrs.js';
+
+/** Collecting a block moves nodes, which can leave others stale in turn. */
+const PURGE_PASSES = 8;
 
 /** Every change is a node appended to the log, in an order that leaves a sound tree after each. */
 export class Jffs2Editor implements Editor {
@@ -38,6 +43,8 @@ export class Jffs2Editor implements Editor {
   private readonly xattrs: XattrWriter;
   private readonly scrubber: Scrubber;
   private readonly marker?: Marker;
+  /** How many programs and erases the medium had seen before the first change. */
+  private readonly operationsBefore: number;
 
   constructor(volume: Jffs2Volume, options: EditorOptions) {
     const { mounted, reader } = volume;
@@ -55,13 +62,14 @@ export class Jffs2Editor implements Editor {
     this.log = log;
     this.pool = pool;
     this.space = new Space(mounted, log, pool, new Collector(mounted, log, pool, mover, reader));
+    if (options.isLive) this.space.forbidCompacting();
+    this.operationsBefore = mounted.flash.medium.operations;
     this.space.policy = options.policy ?? this.space.policy;
     this.writer = new Appender(mounted, log, compress, this.space.forWriting);
     this.deleter = new Appender(mounted, log, compress, this.space.forDeleting);
     this.xattrs = new XattrWriter(this.model, this.writer, this.deleter, habits.xattrs, options.report);
     this.scrubber = new Scrubber(mounted, log, pool, reader, compress);
-    // A summary lists its nodes as valid for good, and a NAND page cannot be changed.
-    if (habits.obsoleteMarks && !habits.summaries && !mounted.shape.nand) this.marker = new Marker(mounted);
+    if (allowsMarks(mounted.shape, habits)) this.marker = new Marker(mounted);
   }
 
   /** An entry's time of 0 would mean that it has none. */
@@ -184,18 +192,37 @@ export class Jffs2Editor implements Editor {
   }
 
   scrub(): GcReport {
+    if (this.options.isLive)
+      throw new FlashfsError(
+        'unsupported',
+        'scrubbing JFFS2 holds the tree in memory, so a power cut would lose it',
+      );
     this.sync();
     return this.scrubber.run();
   }
 
-  repair(): Finding[] {
-    return repair(this);
+  repair(request: RepairRequest = {}): Finding[] {
+    return repair(this, request);
   }
 
   close(): void {
-    this.marker?.markDead();
     this.sync();
+    if (this.volume.mounted.flash.medium.operations > this.operationsBefore) this.retireDeadNodes();
     if (this.pool.growable) this.pool.keepUnpadded();
+  }
+
+  /** Leaves no dead node that a driver could take for a live one: marks it, or else has its block erased. */
+  private retireDeadNodes(): void {
+    this.marker?.markAllDead();
+    // OOB bytes prove NAND, where every driver expects dead nodes without a mark.
+    if (this.volume.mounted.shape.nand?.oobSize) return;
+    for (let pass = 0; pass < PURGE_PASSES; pass++) {
+      const stale = blocksWithStaleNodes(this.model);
+      if (stale.length === 0) break;
+      this.space.erase(stale);
+      this.marker?.markDead();
+    }
+    this.sync();
   }
 
   private touched(): Partial<InodeState> {

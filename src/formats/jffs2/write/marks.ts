@@ -1,8 +1,21 @@
 import { BlockFailure } from '../../../mtd/faults.js';
 import type { Block } from '../block.js';
+import type { Habits } from '../habits.js';
 import { ACCURATE, HEADER } from '../layout.js';
 import type { Mounted } from '../mount.js';
-import { type Item, isLogNode } from '../nodes.js';
+import { type Item, isLogNode, isRemoval } from '../nodes.js';
+import type { Shape } from '../shape.js';
+
+/**
+ * Whether the image is for NOR whose bits can be cleared one by one. Only that has clean markers of a bare header: they
+ * are longer where writes are buffered, and an image without any may be for NAND. A summary lists its nodes as valid
+ * for good, so it rules marks out.
+ */
+export function allowsMarks({ nand, markerSize }: Shape, { summaries, obsoleteMarks }: Habits): boolean {
+  return !nand && !summaries && (markerSize === HEADER.size || obsoleteMarks);
+}
+
+const cancels = (item: Item): boolean => (item.kind === 'dirent' || item.kind === 'xref') && isRemoval(item);
 
 /** Marks dead nodes obsolete in place, as a kernel without summary support does on NOR. */
 export class Marker {
@@ -13,6 +26,15 @@ export class Marker {
   constructor(mounted: Mounted) {
     this.mounted = mounted;
     mounted.model.onDead = (item) => this.dead.add(item);
+  }
+
+  /** Marks what earlier writers left unmarked, too. A removal comes last, or a power cut could undo it. */
+  markAllDead(): void {
+    const items = this.mounted.model.blocks.flatMap((block) => (block.hidden ? [] : block.items));
+    const unmarked = items.filter((item) => isLogNode(item) && !item.live && !item.marked);
+    for (const item of unmarked) if (!cancels(item)) this.dead.add(item);
+    for (const item of unmarked) if (cancels(item)) this.dead.add(item);
+    this.markDead();
   }
 
   /** Call it once what replaces the nodes is on flash. */
@@ -42,7 +64,7 @@ export class Marker {
       return true;
     } catch (error) {
       if (!(error instanceof BlockFailure)) throw error;
-      // The mark is a courtesy: the node is superseded whether or not it took.
+      // The node is superseded all the same, and what cancels it stays live.
       return false;
     }
   }

@@ -18,7 +18,8 @@ const WRONG_GRID =
 const HAZARDS: Readonly<Record<string, string>> = {
   'node-overrun': WRONG_GRID,
   'misplaced-marker': WRONG_GRID,
-  'version-conflict': 'it may be two file systems; choose one with --offset',
+  'version-conflict':
+    'it may be two file systems; cut out the partition that you want, or choose the last one with --offset',
   'unknown-node': 'it has nodes of an unknown type that forbid writing',
 };
 

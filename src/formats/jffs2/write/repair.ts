@@ -1,6 +1,7 @@
 // Makes the flash say plainly what a damaged image already reads as, and rescues what lost its name.
 import { FlashfsError } from '../../../base/errors.js';
-import type { Range } from '../../../base/numbers.js';
+import { plural, type Range } from '../../../base/numbers.js';
+import type { RepairRequest } from '../../../vfs/editor.js';
 import { mergeRanges } from '../../../vfs/extent-map.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { fullMode } from '../../../vfs/inode.js';
@@ -8,6 +9,8 @@ import { shelter } from '../../../vfs/lost-found.js';
 import { isValidName } from '../../../vfs/path.js';
 import { pathsByInode } from '../../../vfs/walk.js';
 import type { Block } from '../block.js';
+import { Inspection } from '../check/inspection.js';
+import { FOREIGN_BLOCKS_ADVICE, foreignBlocks } from '../check/neighbours.js';
 import { findUnnamed } from '../check/orphans.js';
 import { compareSummary } from '../check/summaries.js';
 import { inodeFault, missingRanges, nodeFault } from '../check/tree.js';
@@ -19,6 +22,7 @@ import { linkTree, type Mounted } from '../mount.js';
 import type { DirentNode, Item } from '../nodes.js';
 import { shownXattr } from '../xattr.js';
 import type { Jffs2Editor } from './editor.js';
+import { dataLost, lossesIn } from './losses.js';
 import { dropEntry } from './replay.js';
 
 function isSpoilt(mounted: Mounted, block: Block): boolean {
@@ -50,6 +54,7 @@ class Repair {
     // Only the data that is in use has been unpacked so far.
     if (orphans.length > 0) editor.volume.check();
     const spoilt = (): Block[] => model.blocks.filter((block) => isSpoilt(mounted, block));
+    for (const loss of lossesIn(new Inspection(editor.volume), spoilt())) this.findings.push(loss);
     editor.space.erase(spoilt());
 
     const root = model.inode(ROOT_INO);
@@ -57,22 +62,17 @@ class Repair {
       throw new FlashfsError('unsupported', 'the root is not a directory, which cannot be repaired');
     for (const orphan of orphans) if (orphan.links === 0) this.rescue(orphan);
     const alive = (): Inode[] => [...model.inodes.values()].filter((inode) => inode.alive);
+    const inspection = new Inspection(editor.volume);
+    for (const inode of alive()) if (inode.type === 'dir') this.reportLostFiles(inspection, inode);
     for (const inode of alive()) if (inode.type === 'dir') this.mendEntries(inode);
     this.restate(alive().filter(nodeFault));
     const paths = pathsByInode(editor.volume);
     for (const inode of alive()) {
+      if (this.dropBadXattrs(inode))
+        this.findings.push(dataLost('an xattr that could not be read is removed', paths.get(inode.ino)));
       const ranges = this.mendInode(inode);
       const message = 'these bytes are lost: they now read as zeros, or the file ends before them';
-      if (ranges.length > 0) {
-        this.findings.push({
-          code: 'data-lost',
-          severity: 'warning',
-          message,
-          paths: paths.get(inode.ino),
-          ranges,
-          repaired: true,
-        });
-      }
+      if (ranges.length > 0) this.findings.push(dataLost(message, paths.get(inode.ino), ranges));
     }
     // Twice: a deletion entry with a bad name can go only after the entry that it cancels.
     for (let pass = 0; pass < 2; pass++) editor.space.erase(spoilt());
@@ -92,6 +92,16 @@ class Repair {
     const inos = new Set(inodes.map(({ ino }) => ino));
     const isStale = (item: Item): boolean => item.kind === 'inode' && !item.live && inos.has(item.ino);
     editor.space.erase(model.blocks.filter(({ bad, items }) => !bad && items.some(isStale)));
+  }
+
+  private reportLostFiles(inspection: Inspection, directory: Inode): void {
+    for (const entry of directory.newestEntries()) {
+      if (entry.ino === 0) continue;
+      const child = this.model.inode(entry.ino);
+      if (child.alive && !inodeFault(child)) continue;
+      const message = 'this file is lost: it has no usable node, so its name is removed';
+      this.findings.push(dataLost(message, inspection.pathsOfEntry(entry)));
+    }
   }
 
   private mendEntries(directory: Inode): void {
@@ -116,16 +126,22 @@ class Repair {
     }
   }
 
+  /** Returns whether there were any. */
+  private dropBadXattrs(inode: Inode): boolean {
+    const { model, shape } = this.editor.volume.mounted;
+    const bad = (inode.xrefs ? model.currentXrefs(inode) : []).filter(({ xid }) => {
+      const stored = model.data.get(xid)?.node;
+      return stored && !shownXattr(stored, shape.endian);
+    });
+    for (const { xid } of bad) this.editor.deleter.xref(inode, xid, true);
+    return bad.length > 0;
+  }
+
   /** Returns the bytes that are lost. */
   private mendInode(inode: Inode): Range[] {
     const { deleter, volume } = this.editor;
-    const { model, shape } = volume.mounted;
     if (!inode.latest && inode.ino !== ROOT_INO)
       deleter.inode(inode, { mode: fullMode('dir', inode.state.mode) }, NO_PAYLOAD);
-    for (const { xid } of inode.xrefs ? model.currentXrefs(inode) : []) {
-      const stored = model.data.get(xid)?.node;
-      if (stored && !shownXattr(stored, shape.endian)) deleter.xref(inode, xid, true);
-    }
     const undecodable = [...inode.fragments.within()].filter(({ value }) =>
       volume.reader.undecodable.has(value),
     );
@@ -140,7 +156,13 @@ class Repair {
 }
 
 /** `check` has run, so the reader knows which nodes do not decompress. */
-export function repair(editor: Jffs2Editor): Finding[] {
+export function repair(editor: Jffs2Editor, { eraseForeignBlocks }: RepairRequest): Finding[] {
+  const foreign = foreignBlocks(editor.volume.mounted);
+  if (foreign.length > 0 && !eraseForeignBlocks) {
+    const blocks = plural(foreign.length, 'block');
+    const message = `a repair would erase ${blocks} with nothing of this file system, so nothing is changed`;
+    throw new FlashfsError('unsupported', `${message}; ${FOREIGN_BLOCKS_ADVICE}`);
+  }
   const work = new Repair(editor);
   work.run();
   return work.findings;

@@ -1,5 +1,5 @@
 import { FlashfsError, hasCode } from '../../../base/errors.js';
-import { plural, sum } from '../../../base/numbers.js';
+import { plural, sizeArgument, sum } from '../../../base/numbers.js';
 import { Random } from '../../../base/random.js';
 import type { GcReport, GcRequest } from '../../../vfs/editor.js';
 import type { Block } from '../block.js';
@@ -25,6 +25,8 @@ export class Space {
   isRepairing = false;
   /** For when space runs low. */
   policy = 'kernel';
+  /** Compacting holds the nodes in memory alone, which is safe only if the image is saved in one step. */
+  private mayCompact = true;
   private readonly mounted: Mounted;
   private readonly log: Log;
   private readonly pool: Pool;
@@ -38,6 +40,18 @@ export class Space {
     this.collector = collector;
     // The same edit gives the same bytes, yet one mount draws differently from the next.
     this.random = new Random(sum(mounted.model.inodes.values(), ({ version }) => version));
+  }
+
+  /** For a device that may lose power at any time. It needs the blocks that Linux needs to collect garbage. */
+  forbidCompacting(): void {
+    const { blockCount, eraseSize } = this.mounted.flash;
+    this.mayCompact = false;
+    if (blockCount >= MIN_BLOCKS) return;
+    const message = `Linux mounts JFFS2 only on ${MIN_BLOCKS} erase blocks or more, and this has ${blockCount}`;
+    throw new FlashfsError(
+      'usage',
+      `${message}; give --size ${sizeArgument(MIN_BLOCKS * eraseSize)} or more`,
+    );
   }
 
   readonly forWriting: Reserve = (length, record) => {
@@ -77,7 +91,7 @@ export class Space {
         if (!block.bad) this.collector.collect(block);
       }
     } catch (error) {
-      if (!hasCode(error, 'no-space')) throw error;
+      if (!hasCode(error, 'no-space') || !this.mayCompact) throw error;
       this.collector.compact();
     }
   }
@@ -138,7 +152,8 @@ export class Space {
   private makeFit(length: number, record: number): boolean {
     if (this.log.room(record) >= padded(length)) return true;
     const worthCompacting = (): boolean => sum(this.used(), (block) => this.gainOf(block, true)) > length;
-    if (this.pool.count === 0 && !this.pool.growable && worthCompacting()) this.collector.compact();
+    const isOutOfBlocks = this.pool.count === 0 && !this.pool.growable;
+    if (isOutOfBlocks && this.mayCompact && worthCompacting()) this.collector.compact();
     this.log.makeRoom(length, record);
     return false;
   }

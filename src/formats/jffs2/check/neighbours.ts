@@ -1,0 +1,162 @@
+// Signs that the blocks are not all one file system's. JFFS2 has no superblock, so nothing says where one ends: in a
+// dump of a whole chip, two partitions and whatever lies between them scan as one damaged file system.
+import { ERASED, sameBytes } from '../../../base/bytes.js';
+import { bitCount, formatSize, plural, sum } from '../../../base/numbers.js';
+import type { Block } from '../block.js';
+import {
+  COMPRESSION,
+  FILE_PAGE,
+  HEADER,
+  INODE,
+  MIN_BLOCKS,
+  ROOT_INO,
+  SUMMARY_MAGIC,
+  SUMMARY_MARKER,
+} from '../layout.js';
+import type { Model } from '../model.js';
+import type { Mounted } from '../mount.js';
+import { type DirentNode, type InodeNode, type Item, isLogNode, type LogNode } from '../nodes.js';
+import type { Inspection } from './inspection.js';
+
+/** Erased flash may have this many cleared bits by wear alone. More are somebody's data. */
+const STRAY_BITS = 4;
+
+const CUT_OUT = 'cut out the partition that you want, or choose the last one with --offset';
+
+export const FOREIGN_BLOCKS_ADVICE: string = `if they are another partition, ${CUT_OUT}; only if they are wrecked blocks of this one, give fsck --erase-foreign-blocks`;
+
+function isUnrecognizable(item: Item): boolean {
+  return item.kind === 'damage' && item.problem === 'garbage' && !item.torn && !item.flipped && !item.suspect;
+}
+
+/** An erase that stopped inside a block's last node leaves the end of that node, and no header. */
+function isRestOfErase({ flash, shape }: Mounted, block: Block): boolean {
+  if (!block.hidden) return false;
+  if (block.start + block.end - block.items[0].offset <= INODE.size + FILE_PAGE + flash.writeSize)
+    return true;
+  const last = flash.read(block.start + block.size - SUMMARY_MARKER.size, SUMMARY_MARKER.size);
+  return SUMMARY_MARKER.get('magic', last, shape.endian) === SUMMARY_MAGIC;
+}
+
+function hasOnlyStrayBits({ flash }: Mounted, { items }: Block): boolean {
+  const clearedBits = ({ offset, length }: Item): number =>
+    sum(flash.read(offset, length), (byte) => bitCount(byte ^ ERASED));
+  return items.length <= STRAY_BITS && sum(items, clearedBits) <= STRAY_BITS;
+}
+
+/** The blocks that hold data, and nothing that was ever a node. */
+export function foreignBlocks(mounted: Mounted): Block[] {
+  return mounted.model.blocks.filter(
+    (block) =>
+      !block.bad &&
+      block.items.length > 0 &&
+      block.items.every(isUnrecognizable) &&
+      !isRestOfErase(mounted, block) &&
+      !hasOnlyStrayBits(mounted, block),
+  );
+}
+
+/** Linux gives the copy of a partly overwritten hole its old version, but the attributes of the day. */
+function haveSameAttributes(a: InodeNode, b: InodeNode): boolean {
+  return a.compr === COMPRESSION.zero || (a.mode === b.mode && a.isize === b.isize && a.ctime === b.ctime);
+}
+
+/** Nodes that share an inode number and version with one of other attributes. Mounting compares only their data. */
+function collidingInodes(model: Model): InodeNode[] {
+  const colliding: InodeNode[] = [];
+  for (const block of model.blocks) {
+    for (const node of block.hidden ? [] : block.items) {
+      // Of two nodes with one version, at most one is live.
+      if (node.kind !== 'inode' || node.live || node.marked) continue;
+      const { latest } = model.inode(node.ino);
+      if (latest?.version === node.version && !haveSameAttributes(latest, node)) colliding.push(node);
+    }
+  }
+  return colliding;
+}
+
+/** Names in the root that share a version. One driver never gives a version out twice. */
+function collidingRootEntries(model: Model): DirentNode[] {
+  const entries = [...model.inode(ROOT_INO).newestEntries()].filter(
+    (entry) => entry.ino !== 0 && !model.strayEntries.has(entry),
+  );
+  // `mkfs.jffs2 --incremental` carries on with the inode numbers of an image, but counts versions from 0 again.
+  if (entries.some(({ version, ino }) => version === 0 && ino > ROOT_INO + 1)) return [];
+  const byVersion = new Map(entries.map((entry) => [entry.version, entry]));
+  return entries.filter(
+    (entry) => model.blockOf(byVersion.get(entry.version) as Item) !== model.blockOf(entry),
+  );
+}
+
+/** Whether two blocks start with the same nodes in the same places, up to the end of the shorter. */
+function areTwins({ flash }: Mounted, a: Block, b: Block | undefined): boolean {
+  if (!b || a.items.filter(isLogNode).length === 0 || !b.items.some(isLogNode)) return false;
+  const afterHeader = ({ offset, length }: Item): Uint8Array =>
+    flash.read(offset + HEADER.size, length - HEADER.size);
+  // The header is left out, since either side may have marked a node obsolete since.
+  return a.items.slice(0, b.items.length).every((item, index) => {
+    const other = b.items[index];
+    if (item.length !== other.length || item.offset - a.start !== other.offset - b.start) return false;
+    return !isLogNode(item) || (isLogNode(other) && sameBytes(afterHeader(item), afterHeader(other)));
+  });
+}
+
+/**
+ * Where a second copy of the file system starts, as on a chip that keeps a spare partition. Its versions agree with the
+ * first, so nothing collides. Garbage collection copies nodes too, but one block at a time and to no fixed distance.
+ */
+function secondCopy(mounted: Mounted): { start: number; isIdentical: boolean } | undefined {
+  const { blocks } = mounted.model;
+  const used = blocks.filter((block) => block.items.some(isLogNode));
+  const [first] = used;
+  const twin = used.find(
+    (block) => block.index >= first.index + MIN_BLOCKS && areTwins(mounted, first, block),
+  );
+  if (!twin) return undefined;
+  const twinOf = (block: Block): Block | undefined => blocks[block.index + twin.index - first.index];
+  const own = used.filter((block) => block.index < twin.index);
+  const paired = own.filter((block) => areTwins(mounted, block, twinOf(block)));
+  const isSoleBlockCopied = own.length === 1 && first.index === 0 && twin.index + MIN_BLOCKS <= blocks.length;
+  if (paired.length < 2 && !isSoleBlockCopied) return undefined;
+  const isUnchanged = (block: Block): boolean =>
+    block.end === twinOf(block)?.end && !block.items.some(({ marked }) => marked);
+  return { start: twin.start, isIdentical: used.length === 2 * paired.length && paired.every(isUnchanged) };
+}
+
+function checkCollisions(inspection: Inspection): void {
+  const { mounted, model } = inspection;
+  const colliding = new Set<LogNode>([
+    ...mounted.conflicts,
+    ...collidingInodes(model),
+    ...collidingRootEntries(model),
+  ]);
+  const advice = CUT_OUT;
+  if (colliding.size > 0) {
+    const nodes = plural(colliding.size, 'node');
+    const message = `the version of ${nodes} is also that of a different node, so this may be two file systems read as one`;
+    const at = [...colliding].reduce(
+      (lowest, { offset }) => Math.min(lowest, offset),
+      Number.POSITIVE_INFINITY,
+    );
+    inspection.report('error', 'version-conflict', message, { at, advice });
+    return;
+  }
+  const copy = secondCopy(mounted);
+  if (!copy) return;
+  const message = 'the first blocks are repeated here, so this may be two file systems read as one';
+  inspection.report(copy.isIdentical ? 'warning' : 'error', 'version-conflict', message, {
+    at: copy.start,
+    advice,
+  });
+}
+
+export function checkNeighbours(inspection: Inspection): void {
+  checkCollisions(inspection);
+  const foreign = foreignBlocks(inspection.mounted);
+  if (foreign.length === 0) return;
+  const size = formatSize(sum(foreign, (block) => block.size));
+  inspection.report('error', 'foreign-blocks', `${size} of erase blocks hold other data, and no node`, {
+    at: foreign[0].start,
+    advice: FOREIGN_BLOCKS_ADVICE,
+  });
+}

@@ -1,0 +1,51 @@
+// What a repair gives up for good, as findings.
+import type { ByteString } from '../../../base/names.js';
+import { plural, type Range, sum } from '../../../base/numbers.js';
+import type { Finding } from '../../../vfs/finding.js';
+import type { Block } from '../block.js';
+import type { Inspection } from '../check/inspection.js';
+import { missingRanges } from '../check/tree.js';
+import type { Damage, Item, LogNode } from '../nodes.js';
+
+export function dataLost(message: string, paths?: ByteString[], ranges?: Range[]): Finding {
+  return { code: 'data-lost', severity: 'warning', message, paths, ranges, repaired: true };
+}
+
+/** The nodes in a block that would have counted, had they been readable. */
+function unreadNodes({ hidden, items }: Block): LogNode[] {
+  return items.flatMap((item) => {
+    if (item.marked) return [];
+    if (hidden) return item.kind === 'inode' ? [item] : [];
+    const node = item.kind === 'damage' && !item.torn ? item.suspect : undefined;
+    // An inode that has lost its entry is rescued, and not lost.
+    return node && node.kind !== 'dirent' ? [node] : [];
+  });
+}
+
+function isUnidentified(item: Item): item is Damage {
+  if (item.kind !== 'damage' || item.marked || item.torn) return false;
+  return item.type === undefined && !item.suspect && !item.flipped;
+}
+
+/** What erasing these blocks destroys, apart from the gaps in files, which are reported as they are filled. */
+export function lossesIn(inspection: Inspection, blocks: Block[]): Finding[] {
+  const losses: Finding[] = [];
+  for (const node of blocks.flatMap(unreadNodes)) {
+    const { paths, ranges } = inspection.impactOf(node);
+    const inode = node.kind === 'inode' ? inspection.model.inodes.get(node.ino) : undefined;
+    if (paths.length === 0 || (node.kind === 'inode' && !inode?.alive)) continue;
+    const gaps = inode && ranges ? missingRanges(inode) : [];
+    if (ranges?.every(({ start, end }) => gaps.some((gap) => gap.start <= start && end <= gap.end))) continue;
+    const message = 'a node that could not be read is erased, so the change that it held is lost';
+    losses.push(dataLost(message, paths, ranges));
+  }
+  const unidentified = blocks.flatMap(({ hidden, items }) => (hidden ? [] : items.filter(isUnidentified)));
+  if (unidentified.length > 0) {
+    const size = plural(
+      sum(unidentified, ({ length }) => length),
+      'unreadable byte',
+    );
+    losses.push(dataLost(`${size} are erased, and whatever they held is lost`));
+  }
+  return losses;
+}
