@@ -11,6 +11,7 @@ function describe({ field, detail, a, b }: Difference['changes'][number]): strin
   if (field === 'content') return `content from byte ${detail}`;
   if (field === 'xattrs')
     return `xattr ${detail} ${a === null ? 'added' : b === null ? 'removed' : 'changed'}`;
+  if (field === 'flags') return `flags ${a ?? 'none'} -> ${b ?? 'none'}`;
   return `${field === 'links' ? 'same file as' : field} ${a} -> ${b}`;
 }
 
@@ -32,7 +33,11 @@ export const diff: Subcommand = {
         .description('compare names, contents and metadata')
         .argument('<a>', 'an image, a folder or a tar archive')
         .argument('<b>', 'likewise')
-        .option('--ignore <list>', 'any of content, mode, owner, mtime, xattrs, links', wordsValue)
+        .option(
+          '--ignore <list>',
+          'any of content, mode, owner, mtime, xattrs, links, flags, project',
+          wordsValue,
+        )
         .option('--xattrs', "read a folder's xattrs even if the other side has none")
         .option('--json', 'print a JSON array of differences')
         .addHelpText('after', '\nExit status: 0 same, 1 different, 2 trouble.')

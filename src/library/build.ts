@@ -16,10 +16,12 @@ import type { Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
+import { adoptFlags, dropFlags } from '../vfs/tree-flags.js';
+import type { Volume } from '../vfs/volume.js';
 import { requireSafeOutput } from './build-output.js';
 import { type ImageOutput, openDestination } from './destination.js';
-import type { MountedImage } from './mounted-image.js';
-import { rebuildOptions, requireCounts, requireFormatOptions } from './options.js';
+import { optionsLike } from './like.js';
+import { requireCounts, requireFormatOptions } from './options.js';
 import { type OnProgress, watchTree } from './progress.js';
 import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
@@ -100,7 +102,8 @@ export async function buildFromTree(
     jobs,
     onProgress,
     report,
-  }: Pick<BuildOptions, 'reproducible' | 'jobs'> & { onProgress?: OnProgress; report: Report },
+    like,
+  }: Pick<BuildOptions, 'reproducible' | 'jobs'> & { onProgress?: OnProgress; report: Report; like?: Volume },
 ): Promise<{ size: number }> {
   const build = builderOf(format);
   requireFormatOptions(layout, format);
@@ -108,7 +111,10 @@ export async function buildFromTree(
   if (epoch !== undefined) clampTimes(tree, epoch);
   requireStorableTree(tree, format.limits);
   reportCopiedLinks(tree, format.limits, report);
+  const flags = format.limits.flags?.filter((flag) => flag !== 'verity');
+  dropFlags(tree, { ...format.limits, flags }, `${format.limits.title} cannot hold it`, report);
   const context = {
+    like,
     report,
     batch: threadedBatcher(jobs),
     zlib: await deflater(reproducible || epoch !== undefined),
@@ -127,16 +133,24 @@ export async function buildFromTree(
   }
 }
 
-/** These mean something else in each format. */
-const NOT_PORTABLE = ['compression', 'features'];
-
-function optionsLike({ file, volume, located }: MountedImage, format: Format): FormatOptions {
-  const isTaken = (name: string): boolean =>
-    format.options.some((spec) => spec.name === name) &&
-    (located.format === format || !NOT_PORTABLE.includes(name));
-  return Object.fromEntries(
-    Object.entries(rebuildOptions(file, volume.describe().rebuild)).filter(([name]) => isTaken(name)),
-  );
+/** Settles which flags, projects and compression the files of a source have. */
+function settleFlags(
+  tree: TreeNode,
+  source: Source | undefined,
+  model: Source | undefined,
+  given: FormatOptions,
+  report: Report,
+): void {
+  // A folder or tar has no flags, so a repack would lose those of the image that it was unpacked from.
+  if (model?.image?.volume.limits.flags && !source?.image?.volume.limits.flags)
+    adoptFlags(tree, model.tree({ xattrs: false, report }));
+  if (given.compression === undefined) return;
+  // What the user asks for replaces each file's own setting.
+  for (const { node } of walkTree(tree)) {
+    node.compression = undefined;
+    if (node.type !== 'dir' || given.compression.includes('none'))
+      node.flags &&= node.flags.filter((flag) => flag !== 'compress');
+  }
 }
 
 function treeOf(source: Source | undefined, options: BuildOptions, report: Report): TreeNode {
@@ -174,20 +188,22 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
       throw new FlashfsError('invalid', `--like needs an image, and not a ${model.kind}`);
     const format = (named ?? model?.image?.located.format) as Format;
     builderOf(format);
+    const findings: Finding[] = [];
+    const report: Report = (finding) => findings.push(publishFinding(finding));
     const layout: FormatOptions = {
-      ...(model?.image && optionsLike(model.image, format)),
+      ...(model?.image && optionsLike(model.image, format, given, report)),
       ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
     };
     requireFormatOptions(layout, format);
     requireSafeOutput(output, options, content, model);
-    const findings: Finding[] = [];
-    const report: Report = (finding) => findings.push(publishFinding(finding));
     const tree = treeOf(content, options, report);
+    settleFlags(tree, content, model, given, report);
     const { size } = await buildFromTree(output, format, tree, layout, {
       reproducible,
       jobs,
       onProgress,
       report,
+      like: model?.image?.volume,
     });
     const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
     return { format: format.name, size, entries, findings: [...(content?.findings() ?? []), ...findings] };

@@ -12,6 +12,7 @@ import { HINT_OPTIONS } from '../vfs/options.js';
 import { pathError, resolve } from '../vfs/resolve.js';
 import { judgeTarget, TARGET_OPTIONS, type Target } from '../vfs/target.js';
 import type { TreeNode } from '../vfs/tree.js';
+import { reportDroppedFlags } from '../vfs/tree-flags.js';
 import type { DumpFilter, Volume } from '../vfs/volume.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/walk.js';
 import { locateAll, type OpenOptions } from './detect.js';
@@ -200,6 +201,12 @@ export class Image {
     const tree = deleted
       ? deletedTree(this.#volume, paths.map(toByteString), report)
       : selectTree(this.#volume, paths);
+    reportDroppedFlags(
+      tree,
+      {},
+      "a folder or tar does not keep it, but 'mkfs --like' this image puts it back",
+      report,
+    );
     return watchTree(tree, 'extracting', this.#mounted.onProgress);
   }
 

@@ -75,7 +75,7 @@ function shellWord(text: string): string {
   return /^[\w,./:=+-]+$/.test(text) ? text : `'${escapeControls(text).replaceAll("'", "'\\''")}'`;
 }
 
-function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): string[] {
+export function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): string[] {
   if (kind === 'flag') return value ? [flagOf(name)] : [];
   return [flagOf(name), kind === 'size' ? sizeArgument(value as number) : shellWord(String(value))];
 }

@@ -2,19 +2,21 @@ import { sameBytes, toHex } from '../base/bytes.js';
 import { type ByteString, compareNames, printable } from '../base/names.js';
 import { KIB } from '../base/numbers.js';
 import { nonzeroPages } from './content.js';
+import { INODE_FLAGS, type InodeFlag } from './inode-flags.js';
 import { atPath } from './limits.js';
 import { joinPath, ROOT_PATH } from './path.js';
 import { type TreeNode, walkTree } from './tree.js';
+import { flagsThatMatter } from './tree-flags.js';
 
 /** What a comparison can be told to ignore. */
-export const ASPECTS = ['content', 'mode', 'owner', 'mtime', 'xattrs', 'links'] as const;
+export const ASPECTS = ['content', 'mode', 'owner', 'mtime', 'xattrs', 'links', 'flags', 'project'] as const;
 export type Aspect = (typeof ASPECTS)[number];
 
 export interface Change {
   field: Aspect | 'type' | 'size' | 'target' | 'device';
   /** Of an xattr, its name; of content, the first byte that differs. */
   detail?: string | number;
-  /** Null where a side has no such xattr, or for content. */
+  /** Null where a side has no such xattr or no flags, or for content. */
   a: string | number | null;
   b: string | number | null;
 }
@@ -69,7 +71,13 @@ class Side {
   }
 }
 
-function changesAt(path: ByteString, left: Side, right: Side, ignored: readonly Aspect[]): Change[] {
+function changesAt(
+  path: ByteString,
+  left: Side,
+  right: Side,
+  ignored: readonly Aspect[],
+  flags: readonly InodeFlag[],
+): Change[] {
   const [a, b] = [left.nodes.get(path), right.nodes.get(path)] as TreeNode[];
   if (a.type !== b.type) return [{ field: 'type', a: a.type, b: b.type }];
   const changes: Change[] = [];
@@ -99,12 +107,28 @@ function changesAt(path: ByteString, left: Side, right: Side, ignored: readonly 
       ({ xattrs }) => (xattrs.has(name) ? toHex(xattrs.get(name) as Uint8Array) : null),
       printable(name),
     );
+  compare(
+    'flags',
+    (node) =>
+      flagsThatMatter(node)
+        .filter((flag) => flags.includes(flag))
+        .join(',') || null,
+  );
+  compare('project', ({ project = 0 }) => project);
   compare('links', (node) => (node === a ? left.firstName(a, right) : right.firstName(b, left)));
   return changes;
 }
 
-/** Sorted by path. /lost+found itself does not count, since some formats make one of their own accord. */
-export function diffTrees(a: TreeNode, b: TreeNode, ignored: readonly Aspect[]): Difference[] {
+/**
+ * Sorted by path. /lost+found itself does not count, since some formats make one of their own accord.
+ * Of the inode flags, only `flags` are compared.
+ */
+export function diffTrees(
+  a: TreeNode,
+  b: TreeNode,
+  ignored: readonly Aspect[],
+  flags: readonly InodeFlag[] = INODE_FLAGS,
+): Difference[] {
   const left = new Side(a);
   const right = new Side(b);
   const paths = [...new Set([...left.nodes.keys(), ...right.nodes.keys()])].sort(compareNames);
@@ -112,7 +136,7 @@ export function diffTrees(a: TreeNode, b: TreeNode, ignored: readonly Aspect[]):
     const nodes = [left.nodes.get(path), right.nodes.get(path)];
     if (path === LOST_FOUND && nodes.every((node) => !node || node.type === 'dir')) return [];
     if (!nodes[0] || !nodes[1]) return [{ path, kind: nodes[0] ? 'removed' : 'added', changes: [] }];
-    const changes = changesAt(path, left, right, ignored);
+    const changes = changesAt(path, left, right, ignored, flags);
     return changes.length > 0 ? [{ path, kind: 'changed', changes }] : [];
   });
 }

@@ -31,6 +31,10 @@ export interface Entry {
   minor?: number;
   /** Present only if true. Its content cannot be read, and the names in a directory are only stand-ins. */
   encrypted?: boolean;
+  /** As chattr sets them, such as `immutable` or `casefold`. Absent if there are none. */
+  flags?: string[];
+  /** The ID for project quotas. Absent if it is 0. */
+  project?: number;
   /** Values in hex, as getxattr returns them. Absent if there are none. */
   xattrs?: Record<string, string>;
 }
@@ -74,6 +78,8 @@ export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
   if (type === 'file') Object.assign(entry, { size: stat.size, nlink: stat.nlink });
   if (type === 'symlink') Object.assign(entry, textAndHex('target', volume.readLink(ino)));
   if (stat.encrypted) entry.encrypted = true;
+  if (stat.flags) entry.flags = [...stat.flags];
+  if (stat.project) entry.project = stat.project;
   const xattrs = [...volume.xattrs(ino)].sort(([a], [b]) => compareNames(a, b));
   if (xattrs.length > 0) {
     entry.xattrs = Object.fromEntries(xattrs.map(([name, value]) => [toText(name), toHex(value)]));

@@ -14,6 +14,8 @@ export interface Format {
   /** As given to `--type`. */
   readonly name: string;
   readonly description: string;
+  /** Formats that name the same family, as ext2 and ext3 do, mean the same by a feature. */
+  readonly family?: string;
   /** The most that any image of this format can hold. */
   readonly limits: Limits;
   /** What `build` honours. */
@@ -66,6 +68,8 @@ export interface MountOptions {
 }
 
 export interface BuildContext {
+  /** The `--like` image, for what no option expresses. It may be of any format. */
+  like?: Volume;
   /** Told of the spans whose content does not matter, which a sparse container may skip. */
   unused?: (span: Range) => void;
   /** The deflate to use: a fast one, or one whose bytes are the same everywhere. */

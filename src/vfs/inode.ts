@@ -1,4 +1,5 @@
 import type { ByteString } from '../base/names.js';
+import type { InodeFlag } from './inode-flags.js';
 
 export type FileType = 'file' | 'dir' | 'symlink' | 'char' | 'block' | 'fifo' | 'socket';
 
@@ -18,7 +19,28 @@ export interface DeviceNumber {
   minor: number;
 }
 
-export interface Stat extends Attributes {
+/** How one file is compressed, or the files that will be made in a directory. */
+export interface FileCompression {
+  algorithm: string;
+  /** Of the number of blocks that are compressed together. */
+  logClusterSize: number;
+  /** The format's own, such as the level. */
+  flags: number;
+  /** The blocks that compression saves were given back to the file system. */
+  isReleased: boolean;
+}
+
+/** What chattr changes, in formats that have it. */
+export interface InodeSettings {
+  /** Absent if there are none. */
+  flags?: readonly InodeFlag[];
+  /** For project quotas. Absent if it is 0. */
+  project?: number;
+  /** False for an inode that could be compressed and is not. */
+  compression?: FileCompression | false;
+}
+
+export interface Stat extends Attributes, InodeSettings {
   ino: number;
   type: FileType;
   nlink: number;

@@ -2,6 +2,7 @@ import { FlashfsError } from '../base/errors.js';
 import { type ByteString, printable } from '../base/names.js';
 import type { Report } from './finding.js';
 import type { Attributes, NewInode } from './inode.js';
+import type { InodeFlag } from './inode-flags.js';
 import { isValidName } from './path.js';
 import { type TreeNode, walkTree } from './tree.js';
 
@@ -20,6 +21,10 @@ export interface Limits {
   minor: number;
   hardLinks: boolean;
   xattrs: boolean;
+  /** The inode flags that it has. Absent if it has none. */
+  flags?: readonly InodeFlag[];
+  /** Whether it has project IDs. */
+  projects?: boolean;
 }
 
 function requireAtMost(what: string, value: number, most: number, limits: Limits): void {

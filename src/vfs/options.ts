@@ -12,6 +12,10 @@ export interface OptionSpec {
   kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers';
   help: string;
   choices?: readonly string[];
+  /** It changes how the mounted file system behaves, so `diff` mentions it when two images differ in it. */
+  isTuning?: boolean;
+  /** What `--like` makes of the value when the new image is `growth` times as large. Undefined drops it. */
+  resize?(value: number, growth: number): number | undefined;
 }
 
 /** What the user knows of an image's layout. Whatever is left out is detected. */

@@ -1,12 +1,12 @@
 import { type ByteString, compareNames } from '../base/names.js';
-import type { Chunk, NewInode, Xattrs } from './inode.js';
+import type { Chunk, InodeSettings, NewInode, Xattrs } from './inode.js';
 import { joinPath, ROOT_PATH, requireWithinReach } from './path.js';
 
 /**
  * A file tree apart from any format: what a folder or an image is read as, and what an image,
  * folder or archive is written from. Hard links are one node under several names.
  */
-export interface TreeNode extends NewInode {
+export interface TreeNode extends NewInode, InodeSettings {
   /** Of a file's content; otherwise 0. */
   size: number;
   xattrs: Xattrs;

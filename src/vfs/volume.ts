@@ -23,6 +23,8 @@ export interface Volume {
   read(ino: number): Iterable<Chunk>;
   xattrs(ino: number): Xattrs;
   describe(): VolumeInfo;
+  /** In words, what an image built with `describe().rebuild` would not have. */
+  settingsWithoutOption?(): string[];
   /** What mounting and reading have met so far. */
   findings(): Finding[];
   /** Damage that would make a change unsafe, beyond `findings`. Absent if mounting has seen it all. */

@@ -1,15 +1,16 @@
 import { unlessCorrupt } from '../../base/errors.js';
-import { fromCString, toText } from '../../base/names.js';
+import { escapeControls, fromCString, toText } from '../../base/names.js';
 import { formatUuid } from '../../vfs/uuid.js';
 import type { VolumeInfo } from '../../vfs/volume.js';
-import { featureNames, has } from './features.js';
+import { type Feature, featureNames, generationOf, has } from './features.js';
 import type { Filesystem } from './filesystem.js';
 import { freeCounts } from './group.js';
 import { isExternal } from './journal-place.js';
 import { storedMode } from './modes.js';
 import type { Mounted } from './mount.js';
 import { needsReplay } from './pending.js';
-import { OPTIONAL_FEATURES } from './write/plan.js';
+import { OPTIONAL_FEATURES, STANDARD_FEATURES } from './write/plan.js';
+import { extendedMountOptionsOf, tuningOf } from './write/tuning.js';
 
 export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
   const { sb } = fs;
@@ -49,6 +50,25 @@ export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
       journalSize: log && !isExternal(sb) ? log.length * blockSize : undefined,
       journalMode: storedMode(sb),
       features: features.length > 0 ? features : undefined,
+      ...tuningOf(sb),
     },
   };
+}
+
+/** These tell of the state that a mount left, and are no setting. */
+const PASSING_FEATURES: readonly Feature[] = ['needs_recovery', 'orphan_present'];
+
+export function settingsWithoutOption({ sb }: Filesystem): string[] {
+  const known: readonly string[] = [...STANDARD_FEATURES, ...OPTIONAL_FEATURES, ...PASSING_FEATURES];
+  const lost = featureNames(sb).filter((name) => !known.includes(name));
+  const added = STANDARD_FEATURES.filter((feature) => !has(sb, feature));
+  const mountOptions = extendedMountOptionsOf(sb);
+  const settings: string[] = [];
+  if (lost.length > 0) settings.push(`the features ${lost.join(', ')}`);
+  if (added.length > 0) settings.push(`doing without ${added.join(', ')}, which flashfs always gives ext3`);
+  if (isExternal(sb)) settings.push('the journal on another device');
+  if (sb.clustersPerGroup !== sb.blockSize * 8) settings.push(`groups of ${sb.blocksPerGroup} blocks`);
+  if (mountOptions && generationOf(sb) === 'ext4')
+    settings.push(`the mount options '${escapeControls(mountOptions)}'`);
+  return settings;
 }

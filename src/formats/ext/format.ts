@@ -21,7 +21,8 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
   return {
     name,
     description,
-    limits: limitsOf(DEFAULT_SIZES),
+    family: 'ext',
+    limits: limitsOf(DEFAULT_SIZES, name === 'ext4'),
     options: [],
     trialDevices: {},
     gcPolicies: ['checkpoint'],

@@ -11,6 +11,7 @@ import {
   typeOfMode,
   unpackDevice,
 } from '../../vfs/inode.js';
+import { bitsOfFlags, flagsOfBits } from '../../vfs/inode-flags.js';
 import { crcOfWord, crcWithout } from './checksum.js';
 import { has } from './features.js';
 import type { Filesystem } from './filesystem.js';
@@ -30,6 +31,8 @@ import {
 type Fields = ValuesOf<typeof INODE>;
 type ExtraField = keyof typeof INODE_EXTRA.fields;
 const TIMES = ['atime', 'mtime', 'ctime'] as const;
+/** ext has no pinned files, and once used that bit for something else. */
+const USER_FLAG_BITS = ~bitsOfFlags(['pin']);
 const HALF_RANGE = MAX_U16 + 1;
 
 /** A view of one inode in its table. */
@@ -155,6 +158,10 @@ export class Inode {
         wordAt(this.map, 0) === 0 ? wordAt(this.map, 1) : wordAt(this.map, 0) & MAX_U16,
       );
     if (this.is('encrypted')) stat.encrypted = true;
+    const flags = flagsOfBits(this.get('flags') & USER_FLAG_BITS);
+    if (flags.length > 0) stat.flags = flags;
+    const project = has(this.fs.sb, 'project') && this.extra('project');
+    if (project) stat.project = project;
     return stat;
   }
 

@@ -35,8 +35,11 @@ export const SUPERBLOCK = new Struct(1024, {
   state: u16(0x3a),
   onError: u16(0x3c),
   checkTime: u32(0x40),
+  checkInterval: u32(0x44),
   creator: u32(0x48),
   revision: u32(0x4c),
+  reservedUid: u16(0x50),
+  reservedGid: u16(0x52),
   firstIno: u32(0x54),
   inodeSize: u16(0x58),
   group: u16(0x5a),
@@ -66,8 +69,11 @@ export const SUPERBLOCK = new Struct(1024, {
   minExtraSize: u16(0x15c),
   wantedExtraSize: u16(0x15e),
   flags: u32(0x160),
+  stride: u16(0x164),
   mmpBlock: u64(0x168),
+  stripeWidth: u32(0x170),
   checksumType: u8(0x175),
+  extendedMountOptions: raw(0x200, 64),
   userQuotaIno: u32(0x240),
   groupQuotaIno: u32(0x244),
   firstBackupGroup: u32(0x24c),
@@ -81,11 +87,25 @@ export const SUPERBLOCK = new Struct(1024, {
 
 export const STATE = { clean: 1, errors: 2 } as const;
 export const SUPERBLOCK_FLAG = { signedHash: 1, unsignedHash: 2 } as const;
-export const MOUNT_OPTION = { userXattr: 0x4, acl: 0x8, journalMode: 0x60 } as const;
+export const MOUNT_OPTION = { journalMode: 0x60 } as const;
+/** The other bits of `mountOptions`, by the names that tune2fs gives them. */
+export const DEFAULT_MOUNT_OPTIONS: Readonly<Record<string, number>> = {
+  debug: 0x1,
+  bsdgroups: 0x2,
+  user_xattr: 0x4,
+  acl: 0x8,
+  uid16: 0x10,
+  nobarrier: 0x100,
+  block_validity: 0x200,
+  discard: 0x400,
+  nodelalloc: 0x800,
+};
 export const JOURNAL_MODE = { journal: 0x20, ordered: 0x40, writeback: 0x60 } as const;
 export const DYNAMIC_REVISION = 1;
 export const CREATOR_LINUX = 0;
-export const CONTINUE_ON_ERROR = 1;
+export const ON_ERROR: Readonly<Record<string, number>> = { continue: 1, 'remount-ro': 2, panic: 3 };
+/** -1, as `maxMountCount`. */
+export const NO_MOUNT_LIMIT = 0xffff;
 export const JOURNAL_MAP_BACKUP = 1;
 export const CHECKSUM_CRC32C = 1;
 export const ENCODING_UTF8 = 1;

@@ -1,5 +1,6 @@
 import { MAX_U32 } from '../../base/numbers.js';
 import { WORD_RANGE } from '../../codecs/struct.js';
+import { INODE_FLAGS, type InodeFlag } from '../../vfs/inode-flags.js';
 import type { Limits } from '../../vfs/limits.js';
 import { EPOCH_MASK, INODE, SECTOR } from './layout.js';
 import { indirectReach } from './map.js';
@@ -7,7 +8,14 @@ import { indirectReach } from './map.js';
 /** An inode counts its sectors in 32 bits, and its indirect blocks are among them. */
 const MAX_COUNTED_SIZE = WORD_RANGE * (SECTOR - 1);
 
-export function limitsOf({ blockSize, inodeSize }: { blockSize: number; inodeSize: number }): Limits {
+const EXT4_FLAGS: readonly InodeFlag[] = INODE_FLAGS.filter((flag) => flag !== 'pin');
+const ONLY_IN_EXT4: readonly InodeFlag[] = ['verity', 'dax', 'project-inherit', 'casefold'];
+const EXT3_FLAGS = EXT4_FLAGS.filter((flag) => !ONLY_IN_EXT4.includes(flag));
+
+export function limitsOf(
+  { blockSize, inodeSize }: { blockSize: number; inodeSize: number },
+  isExt4 = false,
+): Limits {
   const mapped = indirectReach(blockSize) * blockSize;
   return {
     title: 'ext3',
@@ -21,5 +29,7 @@ export function limitsOf({ blockSize, inodeSize }: { blockSize: number; inodeSiz
     minor: 0xfffff,
     hardLinks: true,
     xattrs: true,
+    flags: isExt4 ? EXT4_FLAGS : EXT3_FLAGS,
+    projects: isExt4,
   };
 }

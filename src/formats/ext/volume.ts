@@ -21,10 +21,11 @@ import { pathsByInode } from '../../vfs/walk.js';
 import { capped } from './allowance.js';
 import { Audit, type Fault } from './check/audit.js';
 import { linkTarget, readContent, xattrValue } from './content.js';
-import { describe } from './describe.js';
+import { describe, settingsWithoutOption } from './describe.js';
 import { entriesOf, findEntry } from './directory.js';
 import { isDot } from './dirents.js';
 import { dump, mapFile } from './dump.js';
+import { generationOf } from './features.js';
 import type { Filesystem } from './filesystem.js';
 import { pastVersions } from './history/versions.js';
 import { Inode } from './inode.js';
@@ -54,7 +55,7 @@ export class ExtVolume implements Volume {
   constructor(mounted: Mounted, replay: boolean) {
     this.mounted = mounted;
     this.fs = replay ? mounted.recovered : mounted.stored;
-    this.limits = limitsOf(this.fs.sb);
+    this.limits = limitsOf(this.fs.sb, generationOf(this.fs.sb) === 'ext4');
     if (this.inode(INO.root).type !== 'dir')
       throw corrupt("the root directory's inode is damaged; e2fsck may rescue the files");
     this.verify(this.inode(INO.root));
@@ -127,6 +128,10 @@ export class ExtVolume implements Volume {
   describe(): VolumeInfo {
     const info = describe(this.mounted, this.fs);
     return { ...info, needsReplay: info.needsReplay && !this.isSettled };
+  }
+
+  settingsWithoutOption(): string[] {
+    return settingsWithoutOption(this.fs);
   }
 
   findings(): Finding[] {

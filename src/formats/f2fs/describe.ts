@@ -3,12 +3,14 @@ import type { VolumeInfo } from '../../vfs/volume.js';
 import { peekBlocks } from './blocks.js';
 import { algorithmOf } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
+import { areasFor } from './geometry.js';
 import { Inode } from './inode.js';
-import { FEATURE, type Feature, SEGMENT } from './layout.js';
+import { CHECKPOINT_FLAG, FEATURE, type Feature, SEGMENT } from './layout.js';
 import type { Mounted } from './mount.js';
 import { Node } from './node.js';
 import { has, isInMain, labelOf, unknownFeatures } from './superblock.js';
 import { BUILDABLE_ALGORITHMS, BUILDABLE_FEATURES } from './write/plan.js';
+import { tuningOf } from './write/tuning.js';
 
 /** The superblock says only that files may be compressed; each inode says how. */
 function algorithmsIn({ nat, sb, disk }: Filesystem): string[] {
@@ -64,6 +66,7 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
         main: sb.mainSegments,
         free: checkpoint.freeSegments,
         reserved: checkpoint.reservedSegments,
+        overprovision: checkpoint.overprovisionSegments,
       },
     },
     rebuild: {
@@ -71,6 +74,7 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
       blockSize,
       label: label || undefined,
       uuid,
+      ...tuningOf(sb, checkpoint),
       features: buildable.length > 0 ? buildable : undefined,
       compression:
         compression.length > 0
@@ -78,4 +82,15 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
           : undefined,
     },
   };
+}
+
+export function settingsWithoutOption({ sb, checkpoint }: Filesystem): string[] {
+  const settings = (Object.keys(FEATURE) as Feature[])
+    .filter((feature) => has(sb, feature) && !BUILDABLE_FEATURES.includes(feature))
+    .map((feature) => `the feature ${feature}`);
+  if (unknownFeatures(sb) !== 0) settings.push('features that flashfs does not know');
+  const { natSegments = 0 } = areasFor(sb.blockCount, sb.blockSize, has(sb, 'ro'), sb);
+  if (checkpoint.flags & CHECKPOINT_FLAG.largeNatBitmap && sb.natSegments > natSegments)
+    settings.push('the large NAT bitmap, which makes room for more inodes');
+  return settings;
 }

@@ -8,6 +8,7 @@ import { bestCopy, readSuperblocks, type Superblock } from './superblock.js';
 import { F2fsVolume } from './volume.js';
 import { build } from './write/build.js';
 import { GC_POLICIES } from './write/cleaner.js';
+import { TUNING_OPTIONS } from './write/tuning.js';
 
 /** At the start, either superblock will do. Further in, it takes both, or the second would pass for a first. */
 function locate(
@@ -41,6 +42,7 @@ export const f2fs: Format = {
     OPTIONS.label,
     OPTIONS.uuid,
     OPTIONS.androidSparse,
+    ...TUNING_OPTIONS,
   ],
   gcPolicies: GC_POLICIES,
   trialDevices: {

@@ -2,6 +2,7 @@
 import { GIB, MAX_U32 } from '../../base/numbers.js';
 import { raw, Struct, s64, u8, u16, u32, u64 } from '../../codecs/struct.js';
 import type { FileType } from '../../vfs/inode.js';
+import type { InodeFlag } from '../../vfs/inode-flags.js';
 import type { Limits } from '../../vfs/limits.js';
 
 export const LE = 'little';
@@ -239,6 +240,19 @@ export const INODE_FLAG = {
   deviceAlias: 0x80000000,
 } as const;
 
+/** Those that are just their usual bit in an inode's `flags`. */
+export const PLAIN_FLAGS: readonly InodeFlag[] = [
+  'sync',
+  'immutable',
+  'append',
+  'nodump',
+  'noatime',
+  'nocompress',
+  'dirsync',
+  'project-inherit',
+  'casefold',
+];
+
 export const ALGORITHMS: readonly string[] = ['lzo', 'lz4', 'zstd', 'lzo-rle'];
 export const CLUSTER_LOG = { least: 2, most: 8 } as const;
 export const COMPRESS_CHECKSUM = 1;
@@ -290,4 +304,6 @@ export const LIMITS: Limits = {
   minor: 0xfffff,
   hardLinks: true,
   xattrs: true,
+  flags: [...PLAIN_FLAGS, 'compress', 'verity', 'pin'],
+  projects: true,
 };

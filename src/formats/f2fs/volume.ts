@@ -30,14 +30,15 @@ import { Allowance, fewLosses, MOST_PROBLEMS, OVERDRAWN } from './allowance.js';
 import { Audit } from './check/audit.js';
 import { compareTables } from './check/tables.js';
 import { readContent } from './content.js';
-import { describe } from './describe.js';
+import { describe, settingsWithoutOption } from './describe.js';
 import { Directory, isDot } from './directory.js';
 import { dump } from './dump.js';
 import { mapFile } from './extents.js';
 import type { Filesystem } from './filesystem.js';
+import { limitsOf, settingsOf } from './flags.js';
 import { pastVersions } from './history/versions.js';
 import type { Inode } from './inode.js';
-import { INO, LE, LIMITS } from './layout.js';
+import { INO, LE } from './layout.js';
 import { type Mounted, mount } from './mount.js';
 import { usage } from './usage.js';
 import { F2fsEditor } from './write/editor.js';
@@ -45,7 +46,7 @@ import { fullName, isMalformed, readXattrs, shownValue } from './xattr.js';
 
 export class F2fsVolume implements Volume {
   readonly root: number = INO.root;
-  readonly limits: Limits = LIMITS;
+  readonly limits: Limits;
   readonly mounted: Mounted;
   private readonly fs: Filesystem;
   /** What reading has met, each once. */
@@ -55,6 +56,7 @@ export class F2fsVolume implements Volume {
   constructor(medium: Medium, replay: boolean) {
     this.mounted = mount(medium, replay);
     this.fs = this.mounted.fs;
+    this.limits = limitsOf(this.fs.sb);
     this.allowance = new Allowance(this.fs.disk);
   }
 
@@ -83,7 +85,7 @@ export class F2fsVolume implements Volume {
         inode.node.word(inode.words.first) || inode.node.word(inode.words.first + 1),
       );
     if (inode.advises('encrypted')) stat.encrypted = true;
-    return stat;
+    return Object.assign(stat, settingsOf(this.fs.sb, inode));
   }
 
   list(directory: number): DirectoryEntry[] {
@@ -145,6 +147,10 @@ export class F2fsVolume implements Volume {
 
   describe(): VolumeInfo {
     return describe(this.mounted);
+  }
+
+  settingsWithoutOption(): string[] {
+    return settingsWithoutOption(this.fs);
   }
 
   findings(): Finding[] {

@@ -5,6 +5,7 @@ import { Disk } from '../../../mtd/disk.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { pagesOf } from '../../../vfs/content.js';
 import type { BuildContext } from '../../../vfs/format.js';
+import { bitsOfFlags } from '../../../vfs/inode-flags.js';
 import { atPath, requireStorableTree } from '../../../vfs/limits.js';
 import { withLostFound } from '../../../vfs/lost-found.js';
 import { type FormatOptions, tooLarge } from '../../../vfs/options.js';
@@ -37,6 +38,7 @@ function writeTree(allocator: Allocator, tree: TreeNode, spill: (fs: Filesystem)
   const inodes = new Map<TreeNode | undefined, Inode>();
   const fill = (inode: Inode, node: TreeNode): void => {
     inodes.set(node, inode);
+    if (node.flags) inode.set({ flags: inode.get('flags') | bitsOfFlags(node.flags) });
     const xattrs = [...node.xattrs].map(([name, value]) => XATTRS.toStored(name, value, LE));
     if (xattrs.length > 0) writeXattrs(allocator, inode, xattrs);
     if (node.size > 0) inode.size = node.size;
@@ -96,7 +98,7 @@ function fillDevice(medium: Medium, plan: Plan, layout: Layout, tree: TreeNode):
   const { fs } = allocator;
   addHiddenFiles(allocator, disk, journalBlocksOf(plan, disk.blockCount));
   writeTree(allocator, tree, spill);
-  finishTables(fs);
+  finishTables(fs, plan.reservedBlocks);
   writeHome(fs.takeChanges(), disk);
   return fs;
 }
@@ -149,6 +151,9 @@ export function build(
   };
   const layout = layOut(plan, size / blockSize);
   if (!layout || layout.room < 0) throw doesNotFit();
+  // e2fsck takes more for a damaged superblock.
+  if ((plan.reservedBlocks ?? 0) > layout.sb.blockCount / 2)
+    throw new FlashfsError('usage', '--reserved-size is at most half of the image');
   medium.store.resize(size);
   try {
     const fs = fillDevice(medium, plan, layout, tree);

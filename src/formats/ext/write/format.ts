@@ -101,13 +101,12 @@ export function addHiddenFiles(allocator: Allocator, disk: Disk, journalBlocks: 
 }
 
 /** Completes the superblock, and copies it and the descriptors to the groups that keep a backup. */
-export function finishTables(fs: Filesystem): void {
+export function finishTables(fs: Filesystem, reservedBlocks?: number): void {
   const { sb } = fs;
   storeFreeCounts(fs);
   // A nearly full image should take writes from any user.
-  fs.setLive({
-    reservedBlocks: Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2)),
-  });
+  const usual = Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2));
+  fs.setLive({ reservedBlocks: reservedBlocks ?? usual });
   const { block, at } = superblockPlace(sb);
   for (const group of backupGroups(sb)) {
     const copy = fs.replace(groupStart(sb, group));

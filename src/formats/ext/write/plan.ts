@@ -7,9 +7,10 @@ import { type FormatOptions, OPTIONS, type OptionSpec } from '../../../vfs/optio
 import type { Feature } from '../features.js';
 import { INODE, SUPERBLOCK } from '../layout.js';
 import { JOURNAL_MODES, type JournalMode } from '../modes.js';
+import { TUNING_OPTIONS, tuningFields } from './tuning.js';
 
 export const OPTIONAL_FEATURES: readonly Feature[] = ['resize_inode'];
-const STANDARD_FEATURES: readonly Feature[] = [
+export const STANDARD_FEATURES: readonly Feature[] = [
   'has_journal',
   'ext_attr',
   'dir_index',
@@ -37,6 +38,7 @@ export const BUILD_OPTIONS: readonly OptionSpec[] = [
   OPTIONS.label,
   OPTIONS.uuid,
   OPTIONS.androidSparse,
+  ...TUNING_OPTIONS,
 ];
 
 export const DEFAULT_SIZES = { blockSize: 4 * KIB, inodeSize: 256 } as const;
@@ -48,6 +50,8 @@ export interface Plan {
   inodes?: number;
   journalBlocks?: number;
   journalMode?: JournalMode;
+  reservedBlocks?: number;
+  tuning: ReturnType<typeof tuningFields>;
   features: Feature[];
   label: Uint8Array;
   uuid: Uint8Array;
@@ -63,7 +67,8 @@ export function planBuild(options: FormatOptions, content: Pick<Plan, 'uuid' | '
     inodes,
     journalSize,
     journalMode,
-  } = options as Partial<Plan> & { journalSize?: number };
+    reservedSize,
+  } = options as Partial<Plan> & { journalSize?: number; reservedSize?: number };
   const label = Buffer.from(options.label ?? '');
   const unknown = features.find(
     (name) => ![...STANDARD_FEATURES, ...OPTIONAL_FEATURES].includes(name as Feature),
@@ -91,6 +96,8 @@ export function planBuild(options: FormatOptions, content: Pick<Plan, 'uuid' | '
     inodes,
     journalBlocks,
     journalMode,
+    reservedBlocks: reservedSize === undefined ? undefined : Math.floor(reservedSize / blockSize),
+    tuning: tuningFields(options),
     label,
     features: [...STANDARD_FEATURES, ...(features as Feature[])],
   };

@@ -1,7 +1,7 @@
 // Chooses the layout of a new ext3, much as mke2fs would.
 import { createHash } from 'node:crypto';
 import { FlashfsError } from '../../../base/errors.js';
-import { alignUp, KIB, MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
+import { alignUp, KIB, MAX_U32, MIB } from '../../../base/numbers.js';
 import { MIN_JOURNAL_BLOCKS } from '../../../jbd/layout.js';
 import { withFeatures } from '../features.js';
 import { clustersIn, descriptorBlocks, descriptorsPerBlock, headerBlocks } from '../geometry.js';
@@ -10,7 +10,7 @@ import { branchesOf } from '../map.js';
 import { parseSuperblock, type Superblock } from '../superblock.js';
 import { DEFAULT_SIZES, type Plan } from './plan.js';
 
-const { INO, INODE, INODE_EXTRA, LE, MIN_BLOCK, MOUNT_OPTION, SUPERBLOCK, WORD } = layout;
+const { INO, INODE, INODE_EXTRA, LE, MIN_BLOCK, SUPERBLOCK, WORD } = layout;
 
 /** Journal blocks, by the least number of blocks in the file system. */
 const JOURNAL_BLOCKS = [
@@ -62,20 +62,17 @@ function encodeSuperblock(plan: Plan, blockCount: number): Uint8Array | undefine
     magic: layout.MAGIC,
     revision: layout.DYNAMIC_REVISION,
     state: layout.STATE.clean,
-    onError: layout.CONTINUE_ON_ERROR,
     writeTime: time,
     checkTime: time,
     creationTime: time,
-    maxMountCount: MAX_U16,
     firstIno: INO.firstFree,
     journalIno: INO.journal,
     minExtraSize: extraSize,
     wantedExtraSize: extraSize,
-    hashVersion: layout.HASH.halfMd4,
     flags: layout.SUPERBLOCK_FLAG.signedHash,
     hashSeed: createHash('sha256').update(uuid).digest().subarray(0, SUPERBLOCK.fields.hashSeed.size),
-    mountOptions:
-      MOUNT_OPTION.userXattr | MOUNT_OPTION.acl | (journalMode ? layout.JOURNAL_MODE[journalMode] : 0),
+    ...plan.tuning,
+    mountOptions: plan.tuning.mountOptions | (journalMode ? layout.JOURNAL_MODE[journalMode] : 0),
   });
 }
 

@@ -1,7 +1,7 @@
 // Formats a device and fills it, through the same logs and tables that an edit uses.
 
 import { FlashfsError, hasCode } from '../../../base/errors.js';
-import type { ByteString } from '../../../base/names.js';
+import { type ByteString, printable } from '../../../base/names.js';
 import { Disk } from '../../../mtd/disk.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { pagesOf, withoutHoles } from '../../../vfs/content.js';
@@ -14,22 +14,34 @@ import { deriveUuid, parseUuid } from '../../../vfs/uuid.js';
 import { blankCheckpoint } from '../checkpoint.js';
 import { Directory } from '../directory.js';
 import { Filesystem } from '../filesystem.js';
+import { applySettings } from '../flags.js';
 import { lacksReserve, sharesFor } from '../geometry.js';
 import type { Inode } from '../inode.js';
 import { DENTRY_TYPE, INO, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { quotaFiles } from '../quotas.js';
 import { has } from '../superblock.js';
+import { F2fsVolume } from '../volume.js';
 import { toStored, writeXattrs } from '../xattr.js';
 import { writeCheckpoint, writeDirty } from './commit.js';
-import { createInode } from './create.js';
+import { type Compression, createInode } from './create.js';
 import { FileWriter, keepsZeros } from './files.js';
 import { Logs } from './logs.js';
 import { createChild, doubtParent } from './names.js';
 import { type Plan, planBuild, planSuperblock } from './plan.js';
 import { createQuotaFile, updateQuotas } from './quota-files.js';
-import { blocksNeeded, capacityOf, isCompressed, smallestDevice } from './size.js';
+import { blocksNeeded, capacityOf, smallestDevice } from './size.js';
+import { compressionFor, featuresNeededBy, fitTreeToFeatures } from './tree-settings.js';
 
 const PIECE = 1 << 20;
+
+function requireDistinct(directory: Directory, name: ByteString): void {
+  const twin = directory.find(name);
+  if (twin)
+    throw new FlashfsError(
+      'invalid',
+      `its directory ignores case, and already has '${printable(twin.name)}'`,
+    );
+}
 
 class TreeWriter {
   private readonly fs: Filesystem;
@@ -67,15 +79,18 @@ class TreeWriter {
   private add(parent: TreeNode | undefined, name: ByteString, node: TreeNode, links: number): void {
     const { fs, inos, plan } = this;
     const directory = parent && fs.inode(inos.get(parent) as number);
+    if (directory?.hasFlag('casefold')) requireDistinct(new Directory(fs, directory), name);
     const known = inos.get(node);
     if (directory && known) {
       new Directory(fs, directory).add(name, known, DENTRY_TYPE[node.type]);
       return;
     }
-    const compression = isCompressed(plan, node) ? plan.compression : undefined;
+    const compression = compressionFor(plan, node);
     const inode = directory
       ? createChild(fs, this.files, directory, name, node, compression)
-      : this.createRoot(node);
+      : this.createRoot(node, compression);
+    applySettings(inode, node);
+    if (compression?.isReleased && node.size > 0) inode.mark('released', true);
     inos.set(node, inode.ino);
     if (links > 1) {
       inode.set({ links });
@@ -84,9 +99,9 @@ class TreeWriter {
     this.fill(inode, node);
   }
 
-  private createRoot(node: TreeNode): Inode {
+  private createRoot(node: TreeNode, compression?: Compression): Inode {
     const { fs } = this;
-    const root = createInode(fs, node, undefined, undefined, INO.root);
+    const root = createInode(fs, node, undefined, compression, INO.root);
     root.set({ parent: INO.root });
     // Linux refuses a root that has no block.
     new Directory(fs, root).leaveInline();
@@ -107,7 +122,9 @@ class TreeWriter {
     if (has(fs.sb, 'ro') && inode.clusterSize > 1) inode.mark('released', true);
     files.truncate(inode, node.size);
     const stored = node.content?.() ?? [];
-    const chunks = keepsZeros(fs.sb, inode.clusterSize) ? withoutHoles(stored, node.size) : stored;
+    const chunks = keepsZeros(fs.sb, inode.clusterSize, inode.is('pinned'))
+      ? withoutHoles(stored, node.size)
+      : stored;
     for (const { offset, bytes } of pagesOf(chunks, node.size, PIECE)) files.write(inode, offset, bytes);
   }
 
@@ -133,9 +150,10 @@ export function build(
   medium: Medium,
   source: TreeNode,
   options: FormatOptions,
-  { unused, report }: BuildContext,
+  { unused, report, like }: BuildContext,
 ): void {
-  const plan = planBuild(options);
+  const plan = planBuild({ ...options, features: options.features ?? featuresNeededBy(source) });
+  fitTreeToFeatures(plan, source, report);
   const { blockSize } = plan;
   const tree = has(plan, 'lost_found') ? withLostFound(source) : source;
   const size = options.size ?? smallestDevice(plan, blocksNeeded(plan, tree)) * blockSize;
@@ -162,24 +180,24 @@ export function build(
 
   // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
   const version = (Buffer.from(uuid).readUInt32LE() >>> 2) | 1;
-  const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, sharesFor(sb)));
+  const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, sharesFor(sb, plan)));
   const logs = new Logs(fs, true);
   const files = new FileWriter(fs, logs);
   fs.nat.addBuiltIns();
   try {
     for (const log of logs.active) logs.advance(log);
     new TreeWriter(fs, logs, files, plan).write(tree);
-    updateQuotas(fs, files);
+    updateQuotas(fs, files, like instanceof F2fsVolume ? like.mounted.fs : undefined);
     // Twice, so that either pack alone has the whole tree.
     for (let pack = 0; pack < 2; pack++) writeCheckpoint(fs, logs, false);
   } catch (error) {
     throw hasCode(error, 'no-space') ? doesNotFit() : error;
   }
   reportUnused(fs, unused);
-  if (lacksReserve(sb))
+  if (lacksReserve(sb, plan))
     report({
       code: 'low-reserve',
       severity: 'warning',
-      message: 'so small a volume has fewer free segments than garbage collection wants',
+      message: 'the volume keeps fewer free segments than garbage collection wants',
     });
 }

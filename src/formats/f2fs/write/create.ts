@@ -19,6 +19,7 @@ export interface Compression {
   algorithm: number;
   logClusterSize: number;
   flags?: number;
+  isReleased?: boolean;
 }
 
 /** By file name extension in lower case, the advice for such a file: that its data is cold, or hot. */

@@ -11,9 +11,16 @@ import { has, isInMain, type Superblock } from '../superblock.js';
 import { temperaturesOf } from './create.js';
 import type { Logs } from './logs.js';
 
-/** In the read-only layout, Linux caches a hole in a compressed file as data at address 0. */
-export function keepsZeros(sb: Pick<Superblock, 'features'>, clusterSize: number): boolean {
-  return clusterSize > 1 && has(sb, 'ro');
+/**
+ * In the read-only layout, Linux caches a hole in a compressed file as data at address 0.
+ * A pinned file is written to by block address, so it must have all its blocks.
+ */
+export function keepsZeros(
+  sb: Pick<Superblock, 'features'>,
+  clusterSize: number,
+  isPinned: boolean,
+): boolean {
+  return isPinned || (clusterSize > 1 && has(sb, 'ro'));
 }
 
 /** Changes what files hold. A unit is one block, or one cluster of a compressed file. */
@@ -159,7 +166,7 @@ export class FileWriter {
     const first = start / blockSize;
     const count = unit.length / blockSize;
     const isHole = (bytes: Uint8Array, at: number): boolean =>
-      isFilled(bytes, 0) && !(keepsZeros(fs.sb, count) && at < size);
+      isFilled(bytes, 0) && !(keepsZeros(fs.sb, count, inode.is('pinned')) && at < size);
     const isEmpty = isHole(unit, start);
     const leaf = map.leafOf(first, !isEmpty);
     if (!leaf) return;

@@ -1,5 +1,4 @@
 // Turns build options into a superblock, refusing what makes no sense.
-import { concat } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { FormatOptions } from '../../../vfs/options.js';
 import { areasFor } from '../geometry.js';
@@ -8,12 +7,10 @@ import {
   BLOCK_SIZES,
   CLUSTER_LOG,
   ENCODING,
-  EXTENSION_SIZE,
   FEATURE,
   type Feature,
   INO,
   LE,
-  LEAST_LOG_SECTOR_SIZE,
   MAGIC,
   NEEDS_EXTRA_ATTR,
   SEGMENT,
@@ -21,21 +18,16 @@ import {
 } from '../layout.js';
 import { has, parseSuperblock, type Superblock, superblockChecksum } from '../superblock.js';
 import type { Compression } from './create.js';
+import { planTuning, type Tuning, tuningFields } from './tuning.js';
 
 export const BUILDABLE_FEATURES: readonly string[] = Object.keys(FEATURE).filter(
   (name) => !['blkzoned', 'atomic_write', 'device_alias'].includes(name),
 );
 export const BUILDABLE_ALGORITHMS: readonly string[] = ['lz4', 'lzo', 'lzo-rle'];
 
-/** Media and packages are written once; databases and disk images all the time. */
-const COLD =
-  'mp3 mp4 m4a m4v mkv mov avi webm wmv wma 3gp flac ogg opus wav jpg jpeg png gif webp svg apk jar deb iso gz xz zst pdf exe so odex vdex'.split(
-    ' ',
-  );
-const HOT = ['db', 'vmdk', 'vdi', 'qcow2'];
 const FORMAT_VERSION = { majorVersion: 1, minorVersion: 16 };
 
-export interface Plan {
+export interface Plan extends Tuning {
   blockSize: number;
   features: number;
   compression?: Compression;
@@ -50,6 +42,7 @@ export function planBuild({
   compression = [],
   label = '',
   endian,
+  ...others
 }: FormatOptions): Plan {
   if (endian === 'big') throw usage('F2FS is always little-endian');
   if (!BLOCK_SIZES.includes(blockSize)) throw usage(`--block-size must be ${BLOCK_SIZES.join(' or ')}`);
@@ -68,7 +61,10 @@ export function planBuild({
     throw usage(`the feature 'packed_ssa' needs --block-size ${BLOCK_SIZES[1]}`);
   const name = Buffer.from(label, 'utf16le');
   if (name.length >= SUPERBLOCK.fields.label.size) throw usage('--label is longer than 511 characters');
+  const tuning = planTuning(others, blockSize);
+  if (tuning.casefoldFlags.length > 0) wanted.push('casefold');
   return {
+    ...tuning,
     blockSize,
     features: wanted.reduce((bits, feature) => bits | FEATURE[feature], 0),
     compression:
@@ -96,19 +92,13 @@ export function planSuperblock(plan: Plan, blockCount: number, uuid: Uint8Array)
     label,
     features,
     ...quotaInos,
-    logSectorSize: LEAST_LOG_SECTOR_SIZE,
-    logSectorsPerBlock: Math.log2(blockSize) - LEAST_LOG_SECTOR_SIZE,
     logBlockSize: Math.log2(blockSize),
     logBlocksPerSegment: Math.log2(SEGMENT),
-    ...areasFor(blockCount, blockSize, has(plan, 'ro')),
+    ...areasFor(blockCount, blockSize, has(plan, 'ro'), plan),
     rootIno: INO.root,
     nodeIno: INO.node,
     metaIno: INO.meta,
-    coldExtensions: COLD.length,
-    hotExtensions: HOT.length,
-    extensions: concat(
-      [...COLD, ...HOT].map((extension) => Buffer.concat([Buffer.from(extension)], EXTENSION_SIZE)),
-    ),
+    ...tuningFields(plan, blockSize),
     encoding: has(plan, 'casefold') ? ENCODING.utf8 : 0,
     checksumOffset: has(plan, 'sb_checksum') ? SUPERBLOCK.offsetOf('checksum') : 0,
   });

@@ -8,14 +8,20 @@ import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
 import { createInode } from './create.js';
 import type { FileWriter } from './files.js';
 
-/** Counts all usage afresh, which cannot drift as a running total could. Limits are kept, unless the file is unreadable. */
-export function updateQuotas(fs: Filesystem, files: FileWriter): void {
+/**
+ * Counts all usage afresh, which cannot drift as a running total could. Limits are kept, unless the file is unreadable.
+ * A new volume takes its limits from `model`.
+ */
+export function updateQuotas(fs: Filesystem, files: FileWriter, model?: Filesystem): void {
   const quotas = quotaFiles(fs.sb);
   const usage = quotas.length > 0 ? usageOf(fs, eachInode(fs)) : [];
   for (const { type, ino } of quotas) {
     const old = readQuotaFile(fs, ino);
+    const ofModel = model && quotaFiles(model.sb).find((file) => file.type === type);
     const content =
-      unlessCorrupt(() => rewriteQuota(old, type, usage[type])) ?? rewriteQuota(undefined, type, usage[type]);
+      unlessCorrupt(() =>
+        rewriteQuota(model && ofModel ? readQuotaFile(model, ofModel.ino) : old, type, usage[type]),
+      ) ?? rewriteQuota(undefined, type, usage[type]);
     if (sameBytes(old, content)) continue;
     const inode = fs.inode(ino);
     files.truncate(inode, 0);

@@ -1,7 +1,9 @@
 // Works out how many blocks a tree will take, and the smallest device that holds them.
 
+import { foldName } from '../../../base/casefold.js';
+import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { sum } from '../../../base/numbers.js';
+import { MAX_U32, sum } from '../../../base/numbers.js';
 import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/content.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import { packCluster } from '../cluster.js';
@@ -17,6 +19,7 @@ import {
   INODE_EXTRA,
   INODE_NIDS,
   LE,
+  LOGS,
   SEGMENT,
   WORD,
 } from '../layout.js';
@@ -25,6 +28,7 @@ import { has } from '../superblock.js';
 import { encodeXattrs, toStored } from '../xattr.js';
 import { keepsZeros } from './files.js';
 import type { Plan } from './plan.js';
+import { compressionFor } from './tree-settings.js';
 
 /** Room to write in, on a volume that can be written. */
 const HEADROOM = SEGMENT;
@@ -32,14 +36,6 @@ const HEADROOM = SEGMENT;
 const LEAST_SEGMENTS = 9;
 /** An inode and data for each kind of quota file; more ids take a little more each. */
 const QUOTA_BLOCKS = 12;
-
-function clusterBytes({ compression, blockSize }: Plan): number {
-  return blockSize * 2 ** (compression?.logClusterSize ?? 0);
-}
-
-/** A file smaller than a cluster has nothing to compress, and is better off inline. */
-export const isCompressed = (plan: Plan, { type, size }: TreeNode): boolean =>
-  plan.compression !== undefined && type === 'file' && size >= clusterBytes(plan);
 
 function inodeWords(plan: Plan): number {
   return (
@@ -68,7 +64,8 @@ function directoryBlocks(plan: Plan, directory: TreeNode): number {
   if (sum(names, slotsFor) <= slotsIn((inodeWords(plan) - 1) * WORD.size)) return 0;
   const used = new Map<number, number>();
   for (const name of names) {
-    searchBuckets(nameHash(name), HASH_LEVELS.most, 0, (block) => {
+    const folded = directory.flags?.includes('casefold') ? foldName(name) : undefined;
+    searchBuckets(nameHash(name, folded), HASH_LEVELS.most, 0, (block) => {
       const slots = (used.get(block) ?? 0) + slotsFor(name);
       return slots <= slotsIn(plan.blockSize) && used.set(block, slots);
     });
@@ -79,21 +76,21 @@ function directoryBlocks(plan: Plan, directory: TreeNode): number {
 function fileBlocks(plan: Plan, node: TreeNode): number {
   const { blockSize } = plan;
   const size = node.size + (node.target?.length ?? 0);
-  if (size <= (inodeWords(plan) - 1) * WORD.size) return 0;
+  const compression = compressionFor(plan, node);
+  const isPinned = node.flags?.includes('pin') ?? false;
+  if (!compression && !isPinned && size <= (inodeWords(plan) - 1) * WORD.size) return 0;
   if (!node.content || size <= blockSize) return 1;
-  const unit = isCompressed(plan, node) ? clusterBytes(plan) : blockSize;
+  const unit = blockSize * 2 ** (compression?.logClusterSize ?? 0);
   const indexes: number[] = [];
   let blocks = 0;
-  const isDense = keepsZeros(plan, unit / blockSize);
+  const isDense = keepsZeros(plan, unit / blockSize, isPinned);
   const pages = isDense
     ? pagesOf(withoutHoles(node.content(), size), size, unit)
     : nonzeroPages(node.content(), size, unit);
   for (const { offset, bytes } of pages) {
-    // Only the read-only layout gives back what compression saves.
-    const canShrink = isDense && bytes.length === unit;
-    const packed = canShrink
-      ? packCluster(ALGORITHMS[plan.compression?.algorithm ?? 0], bytes, blockSize)
-      : undefined;
+    // What compression saves is given back only in a released file, as all are in the read-only layout.
+    const canShrink = compression && (has(plan, 'ro') || compression.isReleased) && bytes.length === unit;
+    const packed = canShrink ? packCluster(ALGORITHMS[compression.algorithm], bytes, blockSize) : undefined;
     blocks += Math.ceil((packed ?? bytes).length / blockSize);
     indexes.push(offset / blockSize);
   }
@@ -102,7 +99,13 @@ function fileBlocks(plan: Plan, node: TreeNode): number {
 
 export function blocksNeeded(plan: Plan, tree: TreeNode): number {
   const nodes = new Set([...walkTree(tree)].map(({ node }) => node));
-  const ids = new Set([...nodes].flatMap(({ uid, gid }) => [uid, -1 - gid]));
+  const ids = new Set(
+    [...nodes].flatMap(({ uid, gid, project }) => [
+      `user ${uid}`,
+      `group ${gid}`,
+      ...(project ? [`project ${project}`] : []),
+    ]),
+  );
   const xattrNodes = ({ xattrs }: TreeNode): number =>
     Number(
       encodeXattrs([...xattrs].map(([name, value]) => toStored(name, value, LE))).length >
@@ -119,10 +122,13 @@ export function blocksNeeded(plan: Plan, tree: TreeNode): number {
 
 /** The blocks that files can use on a device of this many. */
 export function capacityOf(plan: Plan, blockCount: number): number {
-  const { mainSegments } = areasFor(blockCount, plan.blockSize, has(plan, 'ro'));
+  const { mainSegments } = areasFor(blockCount, plan.blockSize, has(plan, 'ro'), plan);
   if (blockCount < (LEAST_SEGMENTS + 1) * SEGMENT) return 0;
-  // Each of the read-only layout's two logs ends in a segment of its own, which is not full.
-  const kept = has(plan, 'ro') ? 2 : overprovisionFor({ ...plan, mainSegments, segmentsPerSection: 1 }).total;
+  // Each of the read-only layout's two logs ends in a section of its own, which is not full.
+  const { reserved, total } = overprovisionFor({ ...plan, mainSegments }, plan);
+  const logs = has(plan, 'ro') ? 2 : LOGS;
+  if (reserved >= mainSegments || mainSegments < logs * plan.segmentsPerSection) return 0;
+  const kept = has(plan, 'ro') ? logs * plan.segmentsPerSection : total;
   return Math.max(0, (mainSegments - kept) * SEGMENT);
 }
 
@@ -132,6 +138,10 @@ export function smallestDevice(
   headroom = has(plan, 'ro') ? 0 : HEADROOM,
 ): number {
   let blockCount = Math.ceil(needed / SEGMENT) * SEGMENT;
-  while (capacityOf(plan, blockCount) < needed + headroom) blockCount += SEGMENT;
+  while (capacityOf(plan, blockCount) < needed + headroom) {
+    blockCount += SEGMENT;
+    if (blockCount > MAX_U32)
+      throw new FlashfsError('limit', 'it would take more blocks than F2FS can address');
+  }
   return blockCount;
 }

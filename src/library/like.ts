@@ -1,0 +1,52 @@
+// What `mkfs --like` takes from an image, and what it tells the user that it could not take.
+import type { Report } from '../vfs/finding.js';
+import type { Format } from '../vfs/format.js';
+import { type FormatOptions, flagOf, type OptionValue, type OptionValues } from '../vfs/options.js';
+import type { MountedImage } from './mounted-image.js';
+import { argumentsFor, rebuildOptions } from './options.js';
+
+/** These mean something else in each family of formats. */
+const NOT_PORTABLE = ['compression', 'features'];
+
+const familyOf = ({ family, name }: Format): string => family ?? name;
+
+/** The option as the user would type it. */
+function optionText(name: string, value: OptionValue, formats: Format[]): string {
+  const spec = formats.flatMap(({ options }) => options).find((each) => each.name === name);
+  return spec ? argumentsFor(spec, value).join(' ') : `${flagOf(name)} ${value}`;
+}
+
+/** The options that build an image like `model` in `format`, apart from those that the user has given. */
+export function optionsLike(
+  model: MountedImage,
+  format: Format,
+  given: FormatOptions,
+  report: Report,
+): FormatOptions {
+  const modelFormat = model.located.format;
+  const isSameFamily = familyOf(modelFormat) === familyOf(format);
+  const options = rebuildOptions(model.file, model.volume.describe().rebuild);
+  const growth = given.size && typeof options.size === 'number' ? given.size / options.size : 1;
+  const warn = (message: string): void => report({ code: 'setting-dropped', severity: 'warning', message });
+
+  const taken: OptionValues = {};
+  const foreign: string[] = [];
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || given[name] !== undefined) continue;
+    const spec = format.options.find((each) => each.name === name);
+    const text = optionText(name, value, [modelFormat, format]);
+    if (!spec || (!isSameFamily && NOT_PORTABLE.includes(name))) {
+      if (value !== false) foreign.push(text);
+      continue;
+    }
+    taken[name] = spec.resize && growth !== 1 ? spec.resize(value as number, growth) : value;
+    if (taken[name] === undefined) warn(`${text} is not taken over, as it was chosen for another size`);
+  }
+  if (foreign.length > 0)
+    warn(`these options of the --like image do not carry over to ${format.name}: ${foreign.join(', ')}`);
+  for (const setting of model.volume.settingsWithoutOption?.() ?? [])
+    warn(`the new image lacks this of the --like image: ${setting}`);
+  // A build that is told no features may choose its own, which the model's kernel need not have.
+  if (isSameFamily && format.options.some(({ name }) => name === 'features')) taken.features ??= [];
+  return taken as FormatOptions;
+}
