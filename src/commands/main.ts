@@ -29,7 +29,8 @@ import { simulate } from './simulate.js';
 import { standalone } from './support/changing.js';
 import { EXIT, EXIT_PIPE_CLOSED, examples, type Subcommand } from './support/command.js';
 import { requireSafeRedirection } from './support/redirection.js';
-import { stderr, stdout } from './support/terminal.js';
+import { warnOfOverrides } from './support/repeats.js';
+import { stderr, stdout, warn } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump, diff, history, map],
@@ -90,6 +91,7 @@ export async function main(argv: string[]): Promise<number> {
   for (const [group, subcommands] of Object.entries(GROUPS)) {
     for (const subcommand of subcommands) {
       const command = subcommand.define(program).helpGroup(group);
+      warnOfOverrides(command, warn);
       command.action(async (...parsed) => {
         requireSafeRedirection(command);
         status = await subcommand.run(...(parsed as never[]));

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { escapeControls, printable } from '../base/names.js';
+import { printable } from '../base/names.js';
 import { buildRecipe } from '../library/mtd-utils.js';
 import { type TreeNode, walkTree } from '../vfs/tree.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
@@ -7,7 +7,7 @@ import { warnOf } from './support/findings.js';
 import { synopsis, usageError } from './support/getopt.js';
 import { FLAGS, parseFlags, type Request } from './support/mtd-utils-flags.js';
 import { onProgress } from './support/progress.js';
-import { type Stream, say, stderr, stdout } from './support/terminal.js';
+import { type Stream, stderr, stdout, warn } from './support/terminal.js';
 
 const DESCRIPTION = "build a JFFS2 image, with the flags of mtd-utils' tool";
 
@@ -64,7 +64,7 @@ export const mkfsJffs2: Subcommand = {
     const isPiped = recipe.output === '-';
     if (isPiped && stdout.isTerminal)
       throw usageError('the image would go to the terminal; give -o FILE, or see --help');
-    for (const warning of warnings) say(`warning: ${escapeControls(warning)}`);
+    for (const warning of warnings) warn(warning);
     const { tree, findings } = await buildRecipe(recipe, onProgress);
     if (isVerbose) list(tree, isPiped || recipe.output === '/dev/stdout' ? stderr : stdout);
     return warnOf(findings);

@@ -6,7 +6,7 @@ import { type BuildOptions, buildImage } from '../index.js';
 import { HINT_OPTIONS, type OptionSpec } from '../vfs/options.js';
 import { examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
-import { numberValue, optionFor, ownerValue, sizeValue } from './support/options.js';
+import { filesValue, numberValue, optionFor, ownerValue, sizeValue } from './support/options.js';
 import { onProgress } from './support/progress.js';
 import { say, stderr, stdout } from './support/terminal.js';
 
@@ -41,9 +41,9 @@ export const mkfs: Subcommand = {
         'where the file system starts in a source or --like firmware file',
         sizeValue,
       )
-      .option('--devtable <file>', 'device nodes, owners and modes, in the makedevs format')
-      .option('--fs-config <file>', "Android's owners, modes and capabilities")
-      .option('--file-contexts <file>', 'SELinux labels')
+      .option('--devtable <file>', 'device nodes, owners and modes, in the makedevs format', filesValue)
+      .option('--fs-config <file>', "Android's owners, modes and capabilities", filesValue)
+      .option('--file-contexts <file>', 'SELinux labels', filesValue)
       .option('--mount-point <path>', 'what the paths in those two start with, such as /system')
       .option('-j, --jobs <n>', 'how many threads may compress; the image is the same', numberValue)
       .option('--xattrs', "keep a folder's xattrs, as those of a tar or image are")

@@ -1,10 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import { InvalidArgumentError } from 'commander';
 import { FlashfsError } from '../base/errors.js';
-import type { FileOptions } from '../index.js';
+import type { Changes, FileOptions } from '../index.js';
 import type { Change } from './support/changing.js';
 import { sizeValue, withFileOptions } from './support/options.js';
+import { warn } from './support/terminal.js';
 
-type Assignment = [name: string, value: Uint8Array | null];
+type Assignment = [name: string, value: string | Uint8Array | null];
 
 interface Options extends FileOptions {
   length?: number;
@@ -13,10 +15,15 @@ interface Options extends FileOptions {
 }
 
 /** As setfattr: `0x` starts hex and `0s` base64; anything else is text. */
-function decodeValue(text: string): Uint8Array {
+function decodeValue(text: string): string | Uint8Array {
   if (/^0x(?:[0-9a-f]{2})*$/i.test(text)) return Buffer.from(text.slice(2), 'hex');
   if (/^0x/i.test(text)) throw new InvalidArgumentError('After 0x, write two hex digits for each byte.');
-  return /^0s[A-Za-z0-9+/]+={0,2}$/.test(text) ? Buffer.from(text.slice(2), 'base64') : Buffer.from(text);
+  const [, digits] = /^0s([A-Za-z0-9+/]+)={0,2}$/.exec(text) ?? [];
+  if (digits === undefined) return text;
+  const bytes = Buffer.from(digits, 'base64');
+  // Node's decoder drops the bits that fill no byte.
+  if (bytes.toString('base64').replace(/=+$/, '') === digits) return bytes;
+  throw new InvalidArgumentError('After 0s, write base64; for text that starts with 0s, use hex.');
 }
 
 function addAssignment(text: string, earlier: Assignment[] = []): Assignment[] {
@@ -27,12 +34,26 @@ function addAssignment(text: string, earlier: Assignment[] = []): Assignment[] {
 
 const addRemoval = (name: string, earlier: Assignment[] = []): Assignment[] => [...earlier, [name, null]];
 
+/** Removals come first, so a name that is both removed and set ends up set. */
+function lastForEachName(assignments: Assignment[]): Changes['xattrs'] {
+  const chosen = new Map<string, Assignment[1]>();
+  for (const [name, value] of assignments) {
+    const earlier = chosen.get(name);
+    if (earlier === null && value !== null) warn(`the xattr ${name} is both removed and set; it is set`);
+    else if (earlier !== undefined && !isDeepStrictEqual(earlier, value))
+      warn(`the xattr ${name} is given two values; the last counts`);
+    chosen.set(name, value);
+  }
+  return Object.fromEntries(chosen);
+}
+
 export const set: Change = {
   name: 'set',
   description: 'change mode, owner, time, length or xattrs',
   examples: [
     'set dump.bin /etc/shadow --mode 0600 --owner 0:0',
     'set dump.bin /bin/ping --xattr user.note=patched',
+    'set dump.bin /bin/ping --xattr security.capability=cap_net_raw+ep',
   ],
   declare: (command) =>
     withFileOptions(command)
@@ -48,6 +69,6 @@ export const set: Change = {
         'set needs --mode, --owner, --mtime, --length, --xattr or --remove-xattr',
       );
     }
-    image.set(path, { mode, owner, mtime, length, xattrs: Object.fromEntries(assignments) });
+    image.set(path, { mode, owner, mtime, length, xattrs: lastForEachName(assignments) });
   },
 };

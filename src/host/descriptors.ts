@@ -1,5 +1,6 @@
 // Whole reads and writes on descriptors, which may be pipes that another program made non-blocking.
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
+import { FlashfsError } from '../base/errors.js';
 import { MIB } from '../base/numbers.js';
 import { errnoOf, systemError } from './system-error.js';
 
@@ -52,11 +53,21 @@ export function* readToEnd(fd: number): Generator<Uint8Array> {
   }
 }
 
+let isStdinTaken = false;
+
+/** A second reader would find standard input at its end, and take it for an empty file. */
+export function takeStdin(): number {
+  if (isStdinTaken)
+    throw new FlashfsError('usage', 'only one input can be -: standard input has been read already');
+  isStdinTaken = true;
+  return STDIN;
+}
+
 /** As `readToEnd`, for a path or for `-`. `name` is for messages. */
 export function* readPath(path: string, name: string): Generator<Uint8Array> {
   let fd: number | undefined;
   try {
-    fd = path === '-' ? STDIN : openSync(path, 'r');
+    fd = path === '-' ? takeStdin() : openSync(path, 'r');
     yield* readToEnd(fd);
   } catch (error) {
     throw systemError(error, `read ${name}`);

@@ -40,12 +40,12 @@ export interface BuildOptions extends FormatOptions {
   xattrs?: boolean;
   /** Gives every file this owner. The three files below then apply, in their order. */
   owner?: { uid: number; gid: number };
-  /** A device table in the makedevs format. */
-  devtable?: string;
-  /** Android's owners, modes and capabilities. */
-  fsConfig?: string;
-  /** SELinux labels. */
-  fileContexts?: string;
+  /** Device tables in the makedevs format, applied in order. */
+  devtable?: string | readonly string[];
+  /** Android's owners, modes and capabilities. Several files count as one. */
+  fsConfig?: string | readonly string[];
+  /** SELinux labels. Several files count as one. */
+  fileContexts?: string | readonly string[];
   /** What the paths in `fsConfig` and `fileContexts` start with, such as `/system`. */
   mountPoint?: string;
   /** The same bytes on every machine and Node version, at some cost in speed. `SOURCE_DATE_EPOCH` implies it. */
@@ -163,7 +163,8 @@ function treeOf(source: Source | undefined, options: BuildOptions, report: Repor
     if (xattrs === false) node.xattrs = new Map();
     if (owner) [node.uid, node.gid] = [owner.uid, owner.gid];
   }
-  if (devtable !== undefined) applyDevtable(tree, devtable, { time: epoch ?? tree.mtime, report });
+  for (const table of [devtable ?? []].flat())
+    applyDevtable(tree, table, { time: epoch ?? tree.mtime, report });
   if (fsConfig !== undefined) applyFsConfig(tree, fsConfig, { mountPoint, report });
   if (fileContexts !== undefined) applyFileContexts(tree, fileContexts, { mountPoint, report });
   return tree;
@@ -178,7 +179,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
     throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
   if (mountPoint !== undefined && fsConfig === undefined && fileContexts === undefined)
     throw new FlashfsError('usage', '--mount-point needs --fs-config or --file-contexts');
-  requireCounts({ jobs });
+  requireCounts({ jobs, uid: owner?.uid, gid: owner?.gid });
   const paths = [...new Set([source, like].filter((path) => path !== undefined))];
   return withSources(paths, { offset, onProgress }, async (sources) => {
     const [content, model] = [source, like].map(

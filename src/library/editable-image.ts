@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { type ByteString, fromText, printable } from '../base/names.js';
 import { readHostTree } from '../host/folder/read.js';
+import { xattrValueAt } from '../host/metadata/xattr-values.js';
 import { isStream, withPipedFile } from '../host/piped-file.js';
 import { Copier, type Overrides } from '../vfs/copy.js';
 import type { Editor, GcReport, GcRequest } from '../vfs/editor.js';
@@ -36,7 +37,7 @@ export interface PutOptions extends FileOptions {
 export interface Changes extends FileOptions {
   /** Cuts a file short, or extends it with a hole. */
   length?: number;
-  /** Null removes one. */
+  /** Null removes one. Capabilities and ACLs may be in the text forms of setcap and getfacl. */
   xattrs?: Record<string, string | Uint8Array | null>;
 }
 
@@ -127,7 +128,7 @@ export class EditableImage extends Image {
     const { major, minor } = options;
     requireCounts({ major, minor });
     const device = major === undefined || minor === undefined ? undefined : { major, minor };
-    if (isDevice(type) !== (device !== undefined)) {
+    if (isDevice(type) ? device === undefined : (major ?? minor) !== undefined) {
       throw new FlashfsError(
         'usage',
         'a char or block device takes a major and a minor number, and nothing else does',
@@ -183,7 +184,7 @@ export class EditableImage extends Image {
     if (length !== undefined) operations.truncate(name, length);
     for (const [key, value] of Object.entries(xattrs)) {
       if (value === null) operations.removeXattr(name, fromText(key));
-      else operations.setXattr(name, fromText(key), Buffer.from(value));
+      else operations.setXattr(name, fromText(key), Buffer.from(xattrValueAt(name, fromText(key), value)));
     }
     if (mode !== undefined) operations.setAttributes(resolve(operations.volume, name, true).path, { mode });
     if (Object.keys(others).length > 0) operations.setAttributes(name, others);

@@ -20,7 +20,7 @@ export interface Recipe {
   /** `-` is standard output. */
   output: string;
   layout: FormatOptions;
-  devtable?: string;
+  devtables: string[];
   /** The image that the output will be appended to. */
   incremental?: string;
   fakeTime: boolean;
@@ -89,10 +89,10 @@ export async function buildRecipe(
   recipe: Recipe,
   onProgress?: OnProgress,
 ): Promise<{ tree: TreeNode; findings: Finding[] }> {
-  const { devtable, incremental, output } = recipe;
+  const { devtables, incremental, output } = recipe;
   requireSeparate(output, {
     'the source': recipe.root,
-    'the device table': devtable,
+    'the device table': devtables,
     // `>> IMAGE` is how the tail gets there.
     'the --incremental image': isStandardOutput(output) ? undefined : incremental,
   });
@@ -100,7 +100,7 @@ export async function buildRecipe(
   const report: Report = (finding) => findings.push(publishFinding(finding));
   const tree = readRoot(recipe, report);
   squash(tree, recipe);
-  if (devtable !== undefined) {
+  for (const devtable of devtables) {
     const time = recipe.fakeTime ? 0 : (sourceDateEpoch() ?? Math.floor(Date.now() / 1000));
     applyDevtable(tree, devtable, { time, report, mtdUtils: true });
   }

@@ -56,6 +56,10 @@ function parseValid(value: Uint8Array): AclEntry[] {
   return entries;
 }
 
+export function requireValidAcl(value: Uint8Array): void {
+  parseValid(value);
+}
+
 /** The value that getxattr returns for these entries. Throws 'invalid' unless Linux would accept it. */
 export function aclOf(entries: readonly AclEntry[]): Uint8Array {
   const value = encode(

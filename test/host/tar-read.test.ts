@@ -130,6 +130,13 @@ describe('readTar', () => {
     expect([xattrsWith(acl), findings]).toEqual([{}, ['error tar-acl-lost']]);
   });
 
+  it('stores capabilities that are text in binary, and leaves out what Linux would refuse', () => {
+    const withValue = (value) => xattrsWith({ 'SCHILY.xattr.security.capability': value });
+    const netRaw = Buffer.from(`0100000200200000${'00'.repeat(12)}`, 'hex');
+    expect(Buffer.from(withValue('cap_net_raw=ep')['security.capability'])).toEqual(netRaw);
+    expect([withValue('\x01\x02'), findings]).toEqual([{}, ['error tar-capabilities-lost']]);
+  });
+
   it('names what it passes over', () => {
     read(pax({ 'SCHILY.fflags': 'schg' }), member('f'), END, Buffer.from('signature'));
     expect(findings).toEqual(['warning tar-trailing-data', 'warning tar-record-ignored']);

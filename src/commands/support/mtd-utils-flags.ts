@@ -3,6 +3,7 @@ import { endianness } from 'node:os';
 import { hex, KIB, MIB } from '../../base/numbers.js';
 import type { Recipe } from '../../library/mtd-utils.js';
 import { type Flag, getopt, usageError } from './getopt.js';
+import { overrideWarning } from './repeats.js';
 
 export interface CompressorChoice {
   name: string;
@@ -22,13 +23,14 @@ export interface Request {
 
 /** What is settled only once all flags are known. */
 interface Draft extends Request {
-  mode: string;
   omitsMarkers: boolean;
 }
 
 interface ToolFlag extends Flag {
   help: string;
   isOnce?: boolean;
+  /** What the flag decides, if a later flag can override it. */
+  setting?: string;
   apply(draft: Draft, value: string | undefined): void;
 }
 
@@ -86,7 +88,7 @@ function setPadding({ recipe }: Draft, text: string | undefined): void {
 function setMode(draft: Draft, mode = ''): void {
   if (!MODES.includes(mode))
     throw usageError(`--compression-mode is '${mode}'; choose from ${MODES.join(', ')}`);
-  draft.mode = mode;
+  draft.recipe.layout.compressionMode = mode;
 }
 
 function compressorNamed({ compressors }: Draft, name = ''): CompressorChoice {
@@ -132,6 +134,7 @@ const enable =
   (isEnabled: boolean): Apply =>
   (draft, name) =>
     Object.assign(compressorNamed(draft, name), { isEnabled });
+const addDevtable: Apply = ({ recipe }, path = '') => recipe.devtables.push(path);
 const keepXattrs =
   (...prefixes: string[]): Apply =>
   ({ recipe }) =>
@@ -144,22 +147,36 @@ function flag(spelling: string, help: string, apply: Apply, more: Partial<ToolFl
 }
 
 const ONCE = { isOnce: true };
+const BYTE_ORDER = { setting: 'endian' };
 
 export const FLAGS: readonly ToolFlag[] = [
   flag('rd root DIR', 'the folder to copy in (default: the current one)', setPath('root'), ONCE),
   flag('o output FILE', 'the image (default: standard output)', setPath('output'), ONCE),
-  flag('p pad SIZE', 'pad to SIZE bytes, or fill the last erase block', setPadding, { isOptional: true }),
-  flag('e eraseblock SIZE', 'the erase size; below 4096 it counts KiB (default: 64KiB)', setEraseSize),
-  flag('s pagesize SIZE', "the target CPU's page size (default: 4096)", setSize('nodeSize', '--pagesize')),
+  flag('p pad SIZE', 'pad to SIZE bytes, or fill the last erase block', setPadding, {
+    isOptional: true,
+    setting: 'padTo',
+  }),
+  flag('e eraseblock SIZE', 'the erase size; below 4096 it counts KiB (default: 64KiB)', setEraseSize, {
+    setting: 'eraseSize',
+  }),
+  flag('s pagesize SIZE', "the target CPU's page size (default: 4096)", setSize('nodeSize', '--pagesize'), {
+    setting: 'nodeSize',
+  }),
   flag(
     'c cleanmarker SIZE',
     "a clean marker's length (default: 12)",
     setSize('cleanMarkerSize', '--cleanmarker'),
+    { setting: 'cleanMarkerSize' },
   ),
   flag('n no-cleanmarkers', 'no clean markers, as for NAND', setDraft({ omitsMarkers: true })),
-  flag('l little-endian', "little-endian (default: this machine's order)", setLayout({ endian: 'little' })),
-  flag('b big-endian', 'big-endian', setLayout({ endian: 'big' })),
-  flag('D devtable FILE', 'apply a device table', setPath('devtable')),
+  flag(
+    'l little-endian',
+    "little-endian (default: this machine's order)",
+    setLayout({ endian: 'little' }),
+    BYTE_ORDER,
+  ),
+  flag('b big-endian', 'big-endian', setLayout({ endian: 'big' }), BYTE_ORDER),
+  flag('D devtable FILE', 'apply a device table; several apply in order', addDevtable),
   flag('f faketime', 'set every time to 0', setRecipe({ fakeTime: true })),
   flag('q squash', 'both -U and -P', setRecipe({ squashOwners: true, squashModes: true })),
   flag('U squash-uids', 'give every file to root', setRecipe({ squashOwners: true })),
@@ -171,7 +188,9 @@ export const FLAGS: readonly ToolFlag[] = [
   flag('- with-xattr', 'keep all xattrs', keepXattrs('user.', 'security.', 'trusted.', ...ACLS)),
   flag('- with-selinux', 'keep the security.* xattrs', keepXattrs('security.')),
   flag('- with-posix-acl', 'keep ACLs', keepXattrs(...ACLS)),
-  flag('m compression-mode MODE', `${MODES.join(', ')} (default: priority)`, setMode),
+  flag('m compression-mode MODE', `${MODES.join(', ')} (default: priority)`, setMode, {
+    setting: 'compressionMode',
+  }),
   flag('x disable-compressor NAME', 'do not use this compressor', enable(false)),
   flag('X enable-compressor NAME', 'use this compressor too', enable(true)),
   flag('y compressor-priority N:NAME', 'the highest N is tried first', setPriority),
@@ -184,12 +203,17 @@ export const FLAGS: readonly ToolFlag[] = [
 ];
 
 function defaults(): Draft {
-  const layout: Recipe['layout'] = { endian: endianness() === 'BE' ? 'big' : 'little', eraseSize: 64 * KIB };
+  const layout: Recipe['layout'] = {
+    endian: endianness() === 'BE' ? 'big' : 'little',
+    eraseSize: 64 * KIB,
+    compressionMode: 'priority',
+  };
   return {
     recipe: {
       root: '.',
       output: '-',
       layout,
+      devtables: [],
       fakeTime: false,
       squashOwners: false,
       squashModes: false,
@@ -198,7 +222,6 @@ function defaults(): Draft {
     isVerbose: false,
     compressors: COMPRESSORS.map((each) => ({ ...each })),
     warnings: [],
-    mode: 'priority',
     omitsMarkers: false,
   };
 }
@@ -207,17 +230,29 @@ export function parseFlags(args: readonly string[]): Request {
   const { flags, operands } = getopt(args, FLAGS);
   const draft = defaults();
   const seen = new Set<ToolFlag>();
+  const spellings = new Map<string, string>();
   for (const { flag, value } of flags) {
     if (flag.isOnce && seen.has(flag)) throw usageError(`--${flag.long} is given twice`);
     seen.add(flag);
+    const before = { ...draft.recipe.layout };
     flag.apply(draft, value);
     if (draft.show) break;
+    const { setting } = flag;
+    if (setting === undefined) continue;
+    const spelling = `--${flag.long}${value === undefined ? '' : `=${value}`}`;
+    const earlier = spellings.get(setting);
+    if (earlier && before[setting] !== draft.recipe.layout[setting])
+      draft.warnings.push(overrideWarning(earlier, spelling));
+    spellings.set(setting, spelling);
   }
-  const { mode, omitsMarkers, ...request } = draft;
+  const { omitsMarkers, ...request } = draft;
   const { layout } = request.recipe;
+  const mode = layout.compressionMode;
   const enabled = request.compressors.filter(({ isEnabled }) => isEnabled && mode !== 'none');
   layout.compression = enabled.map(({ name }) => name);
-  if (mode !== 'none') layout.compressionMode = mode;
+  if (mode === 'none') layout.compressionMode = undefined;
+  const markerFlag = spellings.get('cleanMarkerSize');
+  if (omitsMarkers && markerFlag) request.warnings.push(overrideWarning(markerFlag, '--no-cleanmarkers'));
   if (omitsMarkers) layout.cleanMarkerSize = 0;
   for (const operand of operands)
     request.warnings.push(

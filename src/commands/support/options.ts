@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { parseSize } from '../../base/numbers.js';
 import type { OpenOptions } from '../../index.js';
-import { flagOf, HINT_OPTIONS, type OptionSpec } from '../../vfs/options.js';
+import { flagOf, HINT_OPTIONS, OPTIONS, type OptionSpec } from '../../vfs/options.js';
 import { onProgress } from './progress.js';
 
 export function sizeValue(text: string): number {
@@ -40,22 +40,34 @@ export function withFileOptions(command: Command): Command {
     .option('--mtime <seconds>', 'modification time, since 1970', timeValue);
 }
 
-export const wordsValue = (text: string): string[] => text.split(',').map((word) => word.trim());
+const wordsIn = (text: string): string[] => text.split(',').map((word) => word.trim());
 
-const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: (text: string) => unknown]>> =
-  {
-    flag: [''],
-    size: [' <size>', sizeValue],
-    number: [' <n>', numberValue],
-    text: [' <text>'],
-    words: [' <list>', wordsValue],
-    numbers: [' <list>', (text) => wordsValue(text).map(numberValue)],
-  };
+// These add to what the same option gave earlier.
+export const filesValue = (path: string, earlier: string[] = []): string[] => [...earlier, path];
+export const wordsValue = (text: string, earlier: string[] = []): string[] => [
+  ...new Set([...earlier, ...wordsIn(text)]),
+];
+const numbersValue = (text: string, earlier: number[] = []): number[] => [
+  ...new Set([...earlier, ...wordsIn(text).map(numberValue)]),
+];
+
+type Parser = (text: string, earlier?: never) => unknown;
+
+const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: Parser]>> = {
+  flag: [''],
+  size: [' <size>', sizeValue],
+  number: [' <n>', numberValue],
+  text: [' <text>'],
+  words: [' <list>', wordsValue],
+  numbers: [' <list>', numbersValue],
+};
 
 export function optionFor({ name, kind, help, choices }: OptionSpec): Option {
   const [placeholder, parse] = VALUES[kind];
   const option = new Option(flagOf(name) + (choices ? ` <${choices.join('|')}>` : placeholder), help);
-  return parse ? option.argParser(parse) : option;
+  // A list of compressors is one choice: adding to it would bring in a codec that the device may lack.
+  if (name === OPTIONS.compression.name) return option.argParser(wordsIn);
+  return parse ? option.argParser(parse as (text: string) => unknown) : option;
 }
 
 /** The overrides that every command which opens an image takes. */

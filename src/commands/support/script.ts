@@ -4,6 +4,8 @@ import { escapeControls } from '../../base/names.js';
 import type { Line } from '../../host/text-file.js';
 import type { EditableImage } from '../../index.js';
 import type { Change } from './changing.js';
+import { warnOfOverrides } from './repeats.js';
+import { warn } from './terminal.js';
 
 export interface Script {
   apply(image: EditableImage): void;
@@ -49,7 +51,7 @@ function atLine<T>({ place }: Line, work: () => T): T {
   }
 }
 
-function parseLine({ text }: Line, changes: readonly Change[]): Script {
+function parseLine({ place, text }: Line, changes: readonly Change[]): Script {
   const [name, ...words] = splitWords(text);
   const change = changes.find((candidate) => candidate.name === name);
   if (!change) {
@@ -60,10 +62,9 @@ function parseLine({ text }: Line, changes: readonly Change[]): Script {
     .helpOption(false)
     .exitOverride()
     .configureOutput({ outputError: () => undefined });
-  change
-    .declare(command)
-    .action(() => undefined)
-    .parse(words, { from: 'user' });
+  change.declare(command);
+  warnOfOverrides(command, (message) => warn(`${place}: ${message}`));
+  command.action(() => undefined).parse(words, { from: 'user' });
   // Only the values are kept: a parser for each line would fill the memory in a long script.
   const parsed = [...command.processedArgs, command.opts()] as never[];
   return {

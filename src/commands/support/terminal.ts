@@ -1,7 +1,7 @@
 import { fstatSync, statSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { Chalk, type ChalkInstance } from 'chalk';
-import { fromTextOrHex, printable, toBytes } from '../../base/names.js';
+import { escapeControls, fromTextOrHex, printable, toBytes } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import { STDERR, STDOUT, writeAll } from '../../host/descriptors.js';
 import { errnoOf, systemError } from '../../host/system-error.js';
@@ -124,4 +124,9 @@ export function say(message: string): void {
     stderr.line(`flashfs: ${message}`);
     stderr.flush();
   }
+}
+
+/** For a doubt about the command line or a script. `message` may hold what the user typed. */
+export function warn(message: string): void {
+  say(`warning: ${escapeControls(message)}`);
 }

@@ -2,6 +2,7 @@ import { FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, escapeControls, printable } from '../../base/names.js';
 import { splitPath } from '../../vfs/path.js';
 import type { TreeNode } from '../../vfs/tree.js';
+import { xattrValueAt } from '../metadata/xattr-values.js';
 import { type Outcome, runProgram } from './program.js';
 import { parseComplaint, parseDump } from './xattr-dump.js';
 
@@ -23,7 +24,13 @@ export function readXattrs(root: TreeNode, path: string): void {
   }
   for (const [file, xattrs] of parseDump(output)) {
     const node = nodeAt(root, file);
-    if (node) node.xattrs = xattrs;
+    if (!node) continue;
+    // Linux checks these values as they are set, but fakeroot and pseudo store any.
+    const checked = [...xattrs].map(([name, value]): [ByteString, Uint8Array] => [
+      name,
+      xattrValueAt(file, name, value),
+    ]);
+    node.xattrs = new Map(checked);
   }
 }
 

@@ -2,7 +2,7 @@ import { closeSync, fstatSync, openSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { type ByteSource, memorySource } from '../../mtd/store.js';
-import { readToEnd, STDIN } from '../descriptors.js';
+import { readToEnd, STDIN, takeStdin } from '../descriptors.js';
 import { type FileIdentity, storageAt } from '../file-identity.js';
 import type { FileVersion } from '../file-version.js';
 import { interruptible } from '../interrupt.js';
@@ -51,7 +51,7 @@ class Resources {
 function openRaw(input: ImageInput, name: string, resources: Resources): ByteSource {
   if (typeof input !== 'string') return memorySource(input);
   try {
-    const fd = input === '-' ? STDIN : resources.open(input);
+    const fd = input === '-' ? takeStdin() : resources.open(input);
     const stats = fstatSync(fd);
     if (stats.isDirectory())
       throw new FlashfsError('invalid', `${escapeControls(name)} is a folder, not an image`);

@@ -1,7 +1,7 @@
 // The value of `security.capability`, from a mask or from setcap(8)'s text, such as `cap_net_raw,cap_net_admin+ep`.
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { CAP_DATA, EFFECTIVE, NAMES, REVISION_2 } from './capability-layout.js';
+import { CAP_DATA, CAP_HEADER, EFFECTIVE, NAMES, REVISION_2, REVISION_SIZES } from './capability-layout.js';
 
 const ALL = (1n << BigInt(NAMES.length)) - 1n;
 const SET_BITS = 64;
@@ -56,6 +56,12 @@ export function withCapabilities(present: Uint8Array | undefined, clauses: reado
   const sets = present ? decode(present) : { e: 0n, i: 0n, p: 0n };
   for (const clause of clauses) applyClause(sets, clause);
   return encode(sets);
+}
+
+/** Whether Linux can read this value when it runs the file. */
+export function isCapabilityValue(value: Uint8Array): boolean {
+  if (value.length < CAP_HEADER.size) return false;
+  return REVISION_SIZES.get(CAP_HEADER.get('magic', value, 'little') & ~EFFECTIVE) === value.length;
 }
 
 /** Permitted and effective, as e2fsdroid writes them. */

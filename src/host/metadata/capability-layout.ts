@@ -10,6 +10,13 @@ export const CAP_DATA = new Struct(20, {
   inheritableHigh: u32(16),
 });
 export const REVISION_2 = 0x02000000;
+/** The size of each revision. The first has only the low words, and the third adds a namespace's root uid. */
+export const REVISION_SIZES: ReadonlyMap<number, number> = new Map([
+  [0x01000000, 12],
+  [REVISION_2, CAP_DATA.size],
+  [0x03000000, 24],
+]);
+export const CAP_HEADER = new Struct(4, { magic: u32(0) });
 export const EFFECTIVE = 1;
 
 /** In the order of their numbers. */

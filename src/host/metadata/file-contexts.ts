@@ -41,13 +41,20 @@ interface Alias {
 
 export function applyFileContexts(
   tree: TreeNode,
-  path: string,
+  files: string | readonly string[],
   { mountPoint = '', report }: MetadataOptions,
 ): void {
-  refuseCompiled(path);
-  const lines = [...readLines(path), ...MORE_RULES.flatMap((ending) => readBeside(path, ending, report))];
+  const paths = [files].flat();
+  if (paths.length === 0) return;
+  const names = paths.join(' or ');
+  const lines = paths.flatMap((path) => readRules(path, report));
   const rules = new ContextRules(lines);
-  const aliasLists = ALIASES.map((ending) => readBeside(path, ending, report).map(parseAlias).reverse());
+  const aliasLists = ALIASES.map((ending) =>
+    paths
+      .flatMap((path) => readBeside(path, ending, report))
+      .map(parseAlias)
+      .reverse(),
+  );
   const prefix = absolutePath(mountPoint);
   const matches: Match<ContextRule>[] = [];
   const unmatched: ByteString[] = [];
@@ -63,7 +70,7 @@ export function applyFileContexts(
     if (rule) matches.push({ entry, rule });
     else unmatched.push(entry.path);
   }
-  if (matches.length === 0) throw nothingMatches(path, lines.length);
+  if (matches.length === 0) throw nothingMatches(names, lines.length);
 
   const labelled = matches.filter(({ rule }) => rule.context !== undefined);
   for (const { entry, rule } of onePerNode(labelled, (a, b) => a.context === b.context, report)) {
@@ -73,8 +80,13 @@ export function applyFileContexts(
     report,
     'file-contexts-unmatched',
     unmatched,
-    `matched no rule of ${escapeControls(path)}, and got no label from it`,
+    `matched no rule of ${escapeControls(names)}, and got no label from it`,
   );
+}
+
+function readRules(path: string, report: Report): Line[] {
+  refuseCompiled(path);
+  return [...readLines(path), ...MORE_RULES.flatMap((ending) => readBeside(path, ending, report))];
 }
 
 /** Only a regular file is looked into, since a pipe can be read just once. */

@@ -21,16 +21,19 @@ import { CAPABILITY, labelValue, SELINUX } from './security-xattrs.js';
 
 export function applyFsConfig(
   tree: TreeNode,
-  path: string,
+  files: string | readonly string[],
   { mountPoint = '', report }: MetadataOptions,
 ): void {
-  const lines = readFsConfig(path, report);
+  const paths = [files].flat();
+  if (paths.length === 0) return;
+  const names = paths.join(' or ');
+  const lines = paths.flatMap((path) => readFsConfig(path, report));
   const entries = [...walkTree(tree)];
   const matches = matchEntries(entries, new LineIndex(lines), absolutePath(mountPoint));
   // The root's line fits any tree, so it says nothing about the others.
   const expectsMore = entries.length > 1 && lines.some((line) => line.path !== ROOT_PATH);
   if (matches.length === 0 || (expectsMore && matches.every(({ rule }) => rule.path === ROOT_PATH))) {
-    throw nothingMatches(path, lines.length);
+    throw nothingMatches(names, lines.length);
   }
 
   const disarmed: ByteString[] = [];
@@ -39,7 +42,7 @@ export function applyFsConfig(
     applyLine(entry.node, rule);
   }
 
-  const file = escapeControls(path);
+  const file = escapeControls(names);
   const listed = new Set(matches.map(({ entry }) => entry.node));
   const unlisted = entries.filter(({ node }) => !listed.has(node)).map((entry) => entry.path);
   reportEntries(

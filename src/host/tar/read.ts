@@ -4,7 +4,7 @@ import { alignDown, plural } from '../../base/numbers.js';
 import { type ByteSource, skipSourceFill } from '../../mtd/store.js';
 import type { Report } from '../../vfs/finding.js';
 import type { TreeNode } from '../../vfs/tree.js';
-import type { KnownIds } from './acl-text.js';
+import type { KnownIds } from '../metadata/acl-text.js';
 import { readContent } from './content.js';
 import { excerpt, isHeader } from './fields.js';
 import { ArchiveInput } from './input.js';
@@ -30,15 +30,15 @@ export function readTar(source: ByteSource, name: string, report: Report): TreeN
     try {
       const path = memberPath(member.name);
       const { type, linkname, attributes, device, content } = member;
-      const onLostAcl = (message: string): void =>
-        report({ code: 'tar-acl-lost', severity: 'error', message, paths: [path] });
+      const onLost = (code: string, message: string): void =>
+        report({ code, severity: 'error', message, paths: [path] });
       const node: TreeNode =
         type === 'hardLink'
           ? tree.linkTarget(linkname)
           : {
               type,
               ...attributes,
-              ...xattrsAndMode(member, known, onLostAcl),
+              ...xattrsAndMode(member, known, onLost),
               size: content?.size ?? 0,
               ...(type === 'dir' && { children: new Map() }),
               ...(type === 'symlink' && { target: linkname }),

@@ -4,8 +4,9 @@ import { corrupt, hasCode } from '../../base/errors.js';
 import { type ByteString, toBytes } from '../../base/names.js';
 import { ACL_ACCESS, ACL_DEFAULT, modeWithAcl } from '../../vfs/acl.js';
 import type { Xattrs } from '../../vfs/inode.js';
-import { SELINUX } from '../metadata/security-xattrs.js';
-import { aclFromText, type KnownIds } from './acl-text.js';
+import { aclFromText, type KnownIds } from '../metadata/acl-text.js';
+import { CAPABILITY, SELINUX } from '../metadata/security-xattrs.js';
+import { xattrValue } from '../metadata/xattr-values.js';
 import { excerpt } from './fields.js';
 import { LIBARCHIVE_XATTR_PREFIX, PAX_KEY, XATTR_PREFIX } from './layout.js';
 import type { StoredMember } from './member.js';
@@ -50,10 +51,27 @@ function rawXattrs(records: Records): Map<ByteString, Uint8Array> {
 export function xattrsAndMode(
   { records, attributes }: StoredMember,
   known: KnownIds,
-  onLostAcl: (reason: string) => void,
+  onLost: (code: string, message: string) => void,
 ): { xattrs: Xattrs; mode: number } {
   const xattrs = rawXattrs(records);
   let { mode } = attributes;
+  const lose = (name: ByteString, error: unknown): void => {
+    if (!hasCode(error, 'invalid')) throw error;
+    xattrs.delete(name);
+    onLost(
+      name === CAPABILITY ? 'tar-capabilities-lost' : 'tar-acl-lost',
+      `${name} was left out: ${error.message}`,
+    );
+  };
+  for (const [name, given] of xattrs) {
+    try {
+      const value = xattrValue(name, given, known);
+      xattrs.set(name, value);
+      if (name === ACL_ACCESS && value !== given) mode = modeWithAcl(mode, value);
+    } catch (error) {
+      lose(name, error);
+    }
+  }
   const label = records.get(PAX_KEY.selinux);
   if (label && !xattrs.has(SELINUX)) xattrs.set(SELINUX, toBytes(label.replace(/\0?$/, '\0') as ByteString));
   for (const [key, name] of TEXT_ACLS) {
@@ -64,8 +82,7 @@ export function xattrsAndMode(
       if (name === ACL_ACCESS) mode = modeWithAcl(mode, value);
       if (name === ACL_DEFAULT || !isPlain) xattrs.set(name, value);
     } catch (error) {
-      if (!hasCode(error, 'invalid')) throw error;
-      onLostAcl(`${name} was left out: ${error.message}`);
+      lose(name, error);
     }
   }
   return { xattrs, mode };

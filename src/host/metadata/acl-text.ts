@@ -4,9 +4,9 @@ import { FlashfsError } from '../../base/errors.js';
 import { MAX_U32, MIB } from '../../base/numbers.js';
 import { type AclEntry, aclOf } from '../../vfs/acl.js';
 import { TAG } from '../../vfs/acl-layout.js';
-import { excerpt } from './fields.js';
+import { quote } from './assign.js';
 
-/** The ids behind names, as far as the archive tells them. NaN for a name with several. */
+/** The ids behind names, as far as the input tells them. NaN for a name with several. */
 export type KnownIds = Record<'user' | 'group', ReadonlyMap<string, number>>;
 
 /** Far more text than the 64 KiB of an xattr can come from. */
@@ -17,18 +17,18 @@ const invalid = (message: string): FlashfsError => new FlashfsError('invalid', m
 /** star and libarchive add the id as a fourth field; GNU tar gives the name alone. */
 function parseEntry(text: string, known: KnownIds): AclEntry {
   const match = /^(u|user|g|group|m|mask|o|other):(?:([^:]*):)?([rwx-]{1,3})(?::(\d+))?$/.exec(text);
-  if (!match) throw invalid(`'${excerpt(text)}' is not an ACL entry`);
+  if (!match) throw invalid(`${quote(text)} is not an ACL entry`);
   const [, word, name, letters, number] = match;
   const permissions = [...'rwx'].reduce((bits, letter) => 2 * bits + Number(letters.includes(letter)), 0);
 
   const unnamed = { u: TAG.owner, g: TAG.owningGroup, m: TAG.mask }[word[0]] ?? TAG.other;
   if (!name) return { tag: unnamed, permissions, id: MAX_U32 };
-  if (!'ug'.includes(word[0])) throw invalid(`'${excerpt(text)}' is not an ACL entry`);
+  if (!'ug'.includes(word[0])) throw invalid(`${quote(text)} is not an ACL entry`);
   const kind = word[0] === 'u' ? 'user' : 'group';
   const id = Number(number ?? (/^\d+$/.test(name) ? name : known[kind].get(name)));
   if (id < MAX_U32) return { tag: TAG[kind], permissions, id };
   throw invalid(
-    `the archive gives no id for the ${kind} '${excerpt(name)}'; pack it with --xattrs --xattrs-include='*'`,
+    `there is no id for the ${kind} ${quote(name)}; write a number, or pack an archive with --xattrs --xattrs-include='*'`,
   );
 }
 
@@ -41,5 +41,9 @@ export function aclFromText(text: string, known: KnownIds): { value: Uint8Array;
     .map((entry) => entry.trim())
     .filter((entry) => entry !== '')
     .map((entry) => parseEntry(entry.replace(/^d(efault)?:/, ''), known));
-  return { value: aclOf(entries), isPlain: entries.every(({ tag }) => tag !== TAG.mask) };
+  try {
+    return { value: aclOf(entries), isPlain: entries.every(({ tag }) => tag !== TAG.mask) };
+  } catch {
+    throw invalid('an ACL needs user::, group:: and other:: once each, and mask:: if it names anyone');
+  }
 }
