@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import { exactArguments } from '../host/arguments.js';
 import { handleInterrupts } from '../host/interrupt.js';
 import { errnoOf } from '../host/system-error.js';
 import { cat } from './cat.js';
@@ -103,7 +104,7 @@ export async function main(argv: string[]): Promise<number> {
   }
 
   try {
-    await program.parseAsync(argv, { from: 'user' }).catch((error) => {
+    await program.parseAsync(exactArguments(argv), { from: 'user' }).catch((error) => {
       // Commander ends --help and --version with an error too.
       if (!(error instanceof CommanderError && error.exitCode === 0)) throw error;
     });

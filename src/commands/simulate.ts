@@ -1,5 +1,5 @@
-import { existsSync } from 'node:fs';
 import { formatSize, plural } from '../base/numbers.js';
+import { existsSync } from '../host/files.js';
 import { simulate as runSimulation, type SimulateOptions, type Simulation } from '../index.js';
 import { simulationPage } from '../pages/simulation.js';
 import { WORKLOADS } from '../simulator/workloads.js';

@@ -1,7 +1,8 @@
 // Whole reads and writes on descriptors, which may be pipes that another program made non-blocking.
-import { closeSync, openSync, readSync, writeSync } from 'node:fs';
+
 import { FlashfsError } from '../base/errors.js';
 import { MIB } from '../base/numbers.js';
+import { closeSync, openSync, readSync, writeSync } from './files.js';
 import { errnoOf, systemError } from './system-error.js';
 
 export const STDIN = 0;

@@ -1,5 +1,5 @@
 // Tells whether two paths lead to one file, through symlinks, hard links or a redirection.
-import { type BigIntStats, fstatSync, statSync } from 'node:fs';
+import { type BigIntStats, fstatSync, statSync } from './files.js';
 
 /** Equal for all names of one file. */
 export type FileIdentity = string;

@@ -1,7 +1,8 @@
 // Ctrl-C. Node hears of a signal only between tasks, and the formats work for long in one.
-import { rmSync } from 'node:fs';
+
 import { setImmediate } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
+import { rmSync } from './files.js';
 import { startJanitor } from './janitor.js';
 
 /** Signals belong to the whole process, and so does this. */

@@ -1,9 +1,9 @@
-import { type BigIntStats, statSync } from 'node:fs';
 import { fromText } from '../base/names.js';
 import { piecesOf } from '../mtd/store.js';
 import type { Chunk } from '../vfs/inode.js';
 import { regularFile, type TreeNode } from '../vfs/tree.js';
 import { readPath } from './descriptors.js';
+import { type BigIntStats, statSync } from './files.js';
 import { lazyContent } from './folder/read-content.js';
 import { scratchStore } from './image/file-store.js';
 import { systemError } from './system-error.js';

@@ -1,5 +1,5 @@
 import { FlashfsError } from '../base/errors.js';
-import { escapeControls } from '../base/names.js';
+import { escapeControls, fromText } from '../base/names.js';
 import { sizeArgument } from '../base/numbers.js';
 import type { ImageFile } from '../host/image/open.js';
 import type { Format } from '../vfs/format.js';
@@ -72,7 +72,11 @@ export function requireGcPolicy(policy: string | undefined, { name, gcPolicies }
 }
 
 function shellWord(text: string): string {
-  return /^[\w,./:=+-]+$/.test(text) ? text : `'${escapeControls(text).replaceAll("'", "'\\''")}'`;
+  if (/^[\w,./:=+-]+$/.test(text)) return text;
+  if (escapeControls(text) === text) return `'${text.replaceAll("'", "'\\''")}'`;
+  // Only within $'...' does a shell turn an escape back into its byte.
+  const escapeByte = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  return `$'${fromText(text).replace(/[^\w ]/g, escapeByte)}'`;
 }
 
 export function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): string[] {

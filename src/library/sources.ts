@@ -1,7 +1,8 @@
 // Whatever can stand for a tree: a folder, a tar archive or an image.
-import { statSync } from 'node:fs';
+
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import { statSync } from '../host/files.js';
 import { readHostTree } from '../host/folder/read.js';
 import type { ImageFile } from '../host/image/open.js';
 import { isTar, readTar } from '../host/tar/read.js';

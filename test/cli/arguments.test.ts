@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { buildImage, editImage, openImage } from '../../src/index.js';
 import { BIN, flashfs, run, scratch } from '../support/cli.js';
@@ -87,6 +87,43 @@ describe('input that would have no effect', () => {
     const { status, stderr } = sh(line);
     expect(stderr).toContain(message);
     expect(status).not.toBe(0);
+  });
+});
+
+describe.runIf(process.platform === 'linux')('an argument that is not UTF-8', () => {
+  const LATIN = String.raw`e=$(printf '\351')`;
+
+  it('keeps its bytes in names, link targets and xattrs', () => {
+    const { sh, entries } = workplace();
+    const result = sh(`${LATIN}
+      flashfs mkfs -t f2fs s i; flashfs put i s/a /n$e; flashfs put i s/b /n\ufffd
+      flashfs ln -s i "é$e" /l; flashfs set i /n$e --xattr=user.$e=$e
+      flashfs cat i /n$e /n\ufffd`);
+    expect(result).toMatchObject({ ...QUIET, stdout: 'ab' });
+    const found = entries();
+    expect(found['/l'].targetHex).toBe('c3a9e9');
+    expect(Object.values(found['2f6ee9'].xattrs)).toEqual(['e9']);
+  });
+
+  it('keeps its bytes in host paths and an ext label', () => {
+    const { at, sh } = workplace();
+    const result = sh(`${LATIN}
+      mv s s$e; mkdir d$e; cd d$e; echo '/a f 600 0 0' >t$e; ln -s i$e link
+      flashfs mkfs -t ext3 --label L$e --devtable t$e ../s$e link
+      flashfs put i$e t$e /; flashfs extract i$e x$e
+      cmp t$e x$e/t$e; cp i$e ../i; ls`);
+    expect(result.status, result.stderr).toBe(0);
+    expect(result.bytes.toString('latin1')).toBe('i\xe9\nlink\nt\xe9\nx\xe9\n');
+    const LABEL_AT = 1024 + 120;
+    expect(readFileSync(at('i')).toString('hex', LABEL_AT, LABEL_AT + 3)).toBe('4ce900');
+  });
+
+  it.each([
+    ['flashfs mkfs -t f2fs --label $e i', 'is not UTF-8'],
+    ['flashfs ls no$e', String.raw`cannot read no\xe9`],
+    ['export npm_lifecycle_event=npx npm_lifecycle_script=flashfs; flashfs ls $e', 'its bytes are lost'],
+  ])('is named in a refusal: %s', (line, message) => {
+    expect(workplace().sh(`${LATIN}; ${line}`).stderr).toContain(message);
   });
 });
 

@@ -1,5 +1,5 @@
 import { unlessCorrupt } from '../../base/errors.js';
-import { escapeControls, fromCString, toText } from '../../base/names.js';
+import { escapeControls, fromCString, toRawText, toText } from '../../base/names.js';
 import { formatUuid } from '../../vfs/uuid.js';
 import type { VolumeInfo } from '../../vfs/volume.js';
 import { type Feature, featureNames, generationOf, has } from './features.js';
@@ -45,7 +45,7 @@ export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
       blockSize,
       inodeSize,
       inodes: inodeCount,
-      label: label || undefined,
+      label: toRawText(fromCString(sb.label)) || undefined,
       uuid,
       journalSize: log && !isExternal(sb) ? log.length * blockSize : undefined,
       journalMode: storedMode(sb),

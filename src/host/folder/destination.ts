@@ -1,9 +1,9 @@
-import { accessSync, chmodSync, constants, mkdirSync, realpathSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
-import { escapeControls, fromBytes } from '../../base/names.js';
+import { escapeControls, fromBytes, fromText, toBytes } from '../../base/names.js';
 import { PERMISSION_MASK } from '../../vfs/inode.js';
 import type { FileIdentity } from '../file-identity.js';
+import { accessSync, chmodSync, constants, mkdirSync, realPath, statSync } from '../files.js';
 import { errnoOf, systemError } from '../system-error.js';
 import { TargetFolder, unlockFolder, WORKING_MODE } from './target-folder.js';
 
@@ -19,20 +19,20 @@ export function openDestination(path: string, inputs: readonly FileIdentity[]): 
   try {
     const created = createFolder(path);
     // Resolved once, since the way there may lead through entries that the extraction replaces.
-    const realPath = realpathSync.native(path, 'buffer');
-    const stat = statSync(realPath);
+    const resolved = toBytes(fromText(realPath(path)));
+    const stat = statSync(resolved);
     if (!stat.isDirectory()) {
       throw new FlashfsError(
         'not-directory',
         `cannot extract into ${escapeControls(path)}: it is not a folder`,
       );
     }
-    const unlocked = unlockFolder(realPath, stat.mode);
-    accessSync(realPath, constants.W_OK | constants.X_OK);
+    const unlocked = unlockFolder(resolved, stat.mode);
+    accessSync(resolved, constants.W_OK | constants.X_OK);
     const release = (): void => {
-      if (unlocked && !created) chmodSync(realPath, stat.mode & PERMISSION_MASK);
+      if (unlocked && !created) chmodSync(resolved, stat.mode & PERMISSION_MASK);
     };
-    return { folder: new TargetFolder(fromBytes(realPath), created, inputs), created, release };
+    return { folder: new TargetFolder(fromBytes(resolved), created, inputs), created, release };
   } catch (error) {
     throw systemError(error, `extract into ${path}`);
   }

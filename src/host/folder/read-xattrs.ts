@@ -1,9 +1,9 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
-import { type ByteString, escapeControls, printable } from '../../base/names.js';
+import { type ByteString, escapeControls, fromText, hasRawBytes, printable } from '../../base/names.js';
 import { splitPath } from '../../vfs/path.js';
 import type { TreeNode } from '../../vfs/tree.js';
 import { xattrValueAt } from '../metadata/xattr-values.js';
-import { type Outcome, runProgram } from './program.js';
+import { type Outcome, runOnPaths, runProgram } from './program.js';
 import { parseComplaint, parseDump } from './xattr-dump.js';
 
 const DUMP_ALL = ['--dump', '--match=-', '--encoding=hex', '--absolute-names'];
@@ -36,6 +36,7 @@ export function readXattrs(root: TreeNode, path: string): void {
 
 function runGetfattr(root: TreeNode, path: string): Outcome {
   try {
+    if (hasRawBytes(path)) return runGetfattrThroughShell(root, path);
     if (root.type === 'dir') return runProgram('getfattr', [...DUMP_ALL, ...WHOLE_TREE, '.'], { cwd: path });
     return runProgram('getfattr', [...DUMP_ALL, '--', path]);
   } catch (error) {
@@ -43,6 +44,15 @@ function runGetfattr(root: TreeNode, path: string): Outcome {
     const wayOut = 'install the attr package, or use a tar archive';
     throw new FlashfsError('unsupported', `cannot read xattrs: ${error.message}; ${wayOut}`);
   }
+}
+
+function runGetfattrThroughShell(root: TreeNode, path: string): Outcome {
+  const getfattr = `getfattr ${DUMP_ALL.join(' ')}`;
+  const script =
+    root.type === 'dir'
+      ? `CDPATH= cd -P -- "$1" && ${getfattr} ${WHOLE_TREE.join(' ')} .`
+      : `${getfattr} -- "$1"`;
+  return runOnPaths(script, [fromText(path)]);
 }
 
 function nodeAt(root: TreeNode, file: ByteString): TreeNode | undefined {

@@ -1,6 +1,7 @@
 // Recognizes the files that a user may well give as a source, and that no build writes.
-import { closeSync, openSync, statSync } from 'node:fs';
+
 import { fromBytes } from '../../base/names.js';
+import { closeSync, openSync, statSync } from '../files.js';
 import { isTar } from '../tar/read.js';
 import { FileSource } from './file-source.js';
 

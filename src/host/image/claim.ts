@@ -1,11 +1,11 @@
 // A writer's temporary file doubles as its lock: its name says which target it is for and which process owns it.
 import { createHash } from 'node:crypto';
-import { closeSync, openSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { sleep } from '../descriptors.js';
+import { closeSync, openSync, readdirSync, readFileSync, rmSync } from '../files.js';
 import { guardTemporary } from '../interrupt.js';
 import { errnoOf } from '../system-error.js';
 

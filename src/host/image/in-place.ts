@@ -1,8 +1,8 @@
-import { closeSync, fdatasyncSync, fstatSync, openSync, statSync } from 'node:fs';
 import { escapeControls } from '../../base/names.js';
 import type { DiskEvent } from '../../mtd/medium.js';
 import { writeAll } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
+import { closeSync, fdatasyncSync, fstatSync, openSync, statSync } from '../files.js';
 import { systemError } from '../system-error.js';
 
 /** Whether a write into the file would also show under another name, such as a backup's, which has its own lock. */

@@ -1,10 +1,10 @@
-import { closeSync, fstatSync, openSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { type ByteSource, memorySource } from '../../mtd/store.js';
 import { readToEnd, STDIN, takeStdin } from '../descriptors.js';
 import { type FileIdentity, storageAt } from '../file-identity.js';
 import type { FileVersion } from '../file-version.js';
+import { closeSync, fstatSync, openSync } from '../files.js';
 import { interruptible } from '../interrupt.js';
 import { systemError } from '../system-error.js';
 import { FileSource } from './file-source.js';

@@ -1,4 +1,3 @@
-import * as fs from 'node:fs';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
@@ -7,6 +6,7 @@ import { PERMISSION_MASK } from '../../vfs/inode.js';
 import { MAX_SYMLINKS } from '../../vfs/path.js';
 import { STDOUT, writeAll } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
+import * as fs from '../files.js';
 import { errnoOf, systemError } from '../system-error.js';
 import { claim } from './claim.js';
 import { sizeOf } from './file-source.js';
@@ -24,13 +24,13 @@ export interface Output {
 export function finalPath(path: string): string {
   let current = path;
   for (let hops = 0; hops < MAX_SYMLINKS; hops++) {
-    current = join(fs.realpathSync.native(dirname(current)), basename(current));
+    current = join(fs.realPath(dirname(current)), basename(current));
     if (!fs.lstatSync(current, { throwIfNoEntry: false })?.isSymbolicLink()) return current;
     // Not tidied, since `..` after a symlink leads elsewhere than it seems to.
-    const target = fs.readlinkSync(current);
+    const target = fs.readLink(current);
     current = isAbsolute(target) ? target : `${dirname(current)}/${target}`;
   }
-  return fs.realpathSync.native(current);
+  return fs.realPath(current);
 }
 
 function inherit(fd: number, old: fs.Stats): void {

@@ -1,11 +1,12 @@
 // Labels a tree from an SELinux file_contexts file.
-import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
+
 import { sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls } from '../../base/names.js';
 import type { Report } from '../../vfs/finding.js';
 import { ROOT_PATH } from '../../vfs/path.js';
 import { type TreeNode, walkTree } from '../../vfs/tree.js';
+import { closeSync, existsSync, openSync, readSync, statSync } from '../files.js';
 import { systemError } from '../system-error.js';
 import { type Line, readLines } from '../text-file.js';
 import {

@@ -1,6 +1,6 @@
 // The options of `mkfs -t ext3`, and what they come to.
 import { FlashfsError } from '../../../base/errors.js';
-import { escapeControls } from '../../../base/names.js';
+import { escapeControls, fromText, toBytes } from '../../../base/names.js';
 import { GIB, isPowerOfTwo, KIB } from '../../../base/numbers.js';
 import { MIN_JOURNAL_BLOCKS } from '../../../jbd/layout.js';
 import { type FormatOptions, OPTIONS, type OptionSpec } from '../../../vfs/options.js';
@@ -69,7 +69,7 @@ export function planBuild(options: FormatOptions, content: Pick<Plan, 'uuid' | '
     journalMode,
     reservedSize,
   } = options as Partial<Plan> & { journalSize?: number; reservedSize?: number };
-  const label = Buffer.from(options.label ?? '');
+  const label = toBytes(fromText(options.label ?? ''));
   const unknown = features.find(
     (name) => ![...STANDARD_FEATURES, ...OPTIONAL_FEATURES].includes(name as Feature),
   );

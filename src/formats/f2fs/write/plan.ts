@@ -1,5 +1,7 @@
 // Turns build options into a superblock, refusing what makes no sense.
+
 import { FlashfsError } from '../../../base/errors.js';
+import { hasRawBytes } from '../../../base/names.js';
 import type { FormatOptions } from '../../../vfs/options.js';
 import { areasFor } from '../geometry.js';
 import {
@@ -59,6 +61,7 @@ export function planBuild({
   if (wanted.some((name) => FEATURE[name] & NEEDS_EXTRA_ATTR)) wanted.push('extra_attr');
   if (wanted.includes('packed_ssa') && blockSize === BLOCK_SIZES[0])
     throw usage(`the feature 'packed_ssa' needs --block-size ${BLOCK_SIZES[1]}`);
+  if (hasRawBytes(label)) throw usage('--label is not UTF-8, and F2FS stores its label as Unicode text');
   const name = Buffer.from(label, 'utf16le');
   if (name.length >= SUPERBLOCK.fields.label.size) throw usage('--label is longer than 511 characters');
   const tuning = planTuning(others, blockSize);
