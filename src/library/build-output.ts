@@ -11,6 +11,9 @@ import type { ImageOutput } from './destination.js';
 import type { MountedImage } from './mounted-image.js';
 import type { Source } from './sources.js';
 
+/** The finding for two partitions that read as one. For identical twins it is only a warning. */
+const MAY_BE_TWO = 'version-conflict';
+
 const refusal = (message: string): FlashfsError => new FlashfsError('usage', escapeControls(message));
 
 /** With one path, `mkfs` takes it for the image; a user who forgot the image meant it as the source. */
@@ -25,12 +28,14 @@ function requireNoForgottenImage(output: string): void {
 /** Damage counts too: it may be another partition's data, or something that a repair could rescue. */
 function requireNothingLost(output: string, { file, located, volume }: MountedImage): void {
   const end = located.offset + located.size;
-  if (located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size) {
+  const findings = [...(located.findings ?? []), ...volume.check()];
+  const hasOtherBytes = located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size;
+  if (hasOtherBytes || findings.some(({ code }) => code === MAY_BE_TWO)) {
     throw refusal(
-      `${output} holds more than this file system, and the rest would be lost; write to another file`,
+      `${output} seems to hold more than this file system, and the rest would be lost; write to another file`,
     );
   }
-  if ([...(located.findings ?? []), ...volume.check()].some(({ severity }) => severity === 'error'))
+  if (findings.some(({ severity }) => severity === 'error'))
     throw refusal(`${output} is damaged, and what cannot be read would be lost; write to another file`);
 }
 

@@ -51,7 +51,7 @@ describe('an output that is an input', () => {
     ['mkfs -t jffs2 r.tar hard', 'the source'],
     ['mkfs -t jffs2 - ./soft < r.tar', 'the source'],
     ['mkfs --like image image', 'the --like image'],
-    ['mkfs --like firmware src firmware', 'holds more than this file system'],
+    ['mkfs --like firmware src firmware', 'more than this file system'],
     ['mkfs -t jffs2 --devtable table src table', 'the device table'],
     ['mkfs -t jffs2 --file-contexts contexts src contexts.local', 'the file contexts'],
     ['mkfs.jffs2 -d src -i image -o image', 'the --incremental image'],
@@ -97,6 +97,15 @@ describe('an output that is an input', () => {
     expect(await namesIn(path)).toEqual(['/a']);
     await buildImage(path, { type: 'jffs2', size: 1 << 20 });
     expect(await namesIn(path)).toEqual([]);
+  });
+
+  it('may not be two identical partitions', async () => {
+    const path = scratch()('image');
+    const partition = buildBytes('jffs2', dir({ a: file(noise(100_000)) }), { size: 1 << 20 });
+    fs.writeFileSync(path, Buffer.concat([partition, partition]));
+    await expect(buildImage(path, { like: path, source: path })).rejects.toThrow(
+      'more than this file system',
+    );
   });
 
   it('may not be an image whose damage a rebuild would make final', async () => {
