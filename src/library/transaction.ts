@@ -74,8 +74,13 @@ function mountAgain({ overlay, located, file, journal }: MountedImage, options: 
   return found.mount(copyOf(overlay), { replay: true, journal: journal && copyOf(journal.overlay) });
 }
 
-async function save({ file, overlay }: Attached, replaced: Range, output: Destination): Promise<void> {
-  await interruptible(() => saveImage(file, { replaced, overlay }, output.store));
+async function save(
+  { file, overlay }: Attached,
+  replaced: Range,
+  output: Destination,
+  neverSkipped?: Range[],
+): Promise<void> {
+  await interruptible(() => saveImage(file, { replaced, overlay, neverSkipped }, output.store));
   await heedInterrupt();
   output.commit();
 }
@@ -129,7 +134,7 @@ export async function transact<T>(
     const isOneCommit = medium.partialCommits === 0 && overlay.size === located.size;
     if (medium.trace?.length && isOneCommit && !hasOtherLinks(input as string)) {
       replayInPlace(input as string, file.version, located.offset, medium.trace);
-    } else if (overlay.changed || !inPlace) await save(image, replaced, output);
+    } else if (overlay.changed || !inPlace) await save(image, replaced, output, volume.neverSkipped?.());
     // The saved image asks for no recovery, so it is sound with the journal in either state.
     if (journalOutput && journal?.overlay.changed)
       await save(journal, { start: 0, end: journal.overlay.size }, journalOutput);

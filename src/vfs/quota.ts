@@ -52,6 +52,26 @@ function readEntries(file: Uint8Array): Map<number, Uint8Array> {
   return entries;
 }
 
+/** Throws `corrupt` for what Linux refuses in the header and the lists of free space, which a lookup never needs. */
+export function requireLoadableQuota(file: Uint8Array, type: 0 | 1 | 2): void {
+  const entries = readEntries(file);
+  const { magic, blocks, firstFreeBlock, firstLeafWithRoom } = HEADER.read(file, 'little');
+  if (magic !== layout.MAGICS[type]) throw corrupt('is for another kind of id');
+  const leaves = [...entries.values()].map((entry) =>
+    Math.floor((entry.byteOffset - file.byteOffset) / BLOCK_SIZE),
+  );
+  // A set's iteration reaches what is added on the way, and each block only once.
+  const listed = new Set([firstFreeBlock, firstLeafWithRoom, ...leaves]);
+  for (const index of listed) {
+    if (index === 0) continue;
+    if (index === layout.ROOT_BLOCK || index >= blocks)
+      throw corrupt(`has block ${index} in a list of free space`);
+    const header = LEAF_HEADER.read(file, 'little', index * BLOCK_SIZE);
+    if (header.entries > layout.ENTRIES_PER_LEAF) throw corrupt(`counts too many entries in block ${index}`);
+    listed.add(header.nextWithRoom).add(header.previousWithRoom);
+  }
+}
+
 /** What each id is charged with. An id that has an entry but owns nothing is listed with zeros. */
 export function readQuota(file: Uint8Array): Map<number, Usage> {
   const usage = new Map<number, Usage>();

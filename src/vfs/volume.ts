@@ -29,6 +29,8 @@ export interface Volume {
   findings(): Finding[];
   /** Damage that would make a change unsafe, beyond `findings`. Absent if mounting has seen it all. */
   hazards?(): Finding[];
+  /** Spans that a sparse image must write even if they are blank, since a driver would read what a device held before. */
+  neverSkipped?(): Range[];
   /** Verifies everything, and returns `findings` with all that this adds. */
   check(): Finding[];
   /** The format's own objections to a raw flash. Absent on a disk. */

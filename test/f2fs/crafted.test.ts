@@ -1,55 +1,36 @@
 // Images that are wrong on purpose. Each is put to every use, and must then repair cleanly.
 import { describe, expect, it } from 'vitest';
 import { BlockMap } from '../../src/formats/f2fs/block-map.js';
-import { packAt } from '../../src/formats/f2fs/checkpoint.js';
 import { Directory } from '../../src/formats/f2fs/directory.js';
 import { areasFor } from '../../src/formats/f2fs/geometry.js';
 import {
   ADDRESS,
   ADVISE,
-  CHECKPOINT,
   CHECKPOINT_FLAG,
   DENTRY_TYPE,
   FEATURE,
   INO,
   INODE_FLAG,
   LE,
-  SUPERBLOCK,
-  SUPERBLOCK_AT,
   XATTR_HEADER,
 } from '../../src/formats/f2fs/layout.js';
 import { writeFooter } from '../../src/formats/f2fs/node.js';
-import { writeCheckpoint } from '../../src/formats/f2fs/write/commit.js';
 import { writeXattrs } from '../../src/formats/f2fs/xattr.js';
 import { walkVolume } from '../../src/vfs/walk.js';
 import { errorsOf, snapshotOf } from '../support/device.js';
-import { dir, file, noise, prose, symlink } from '../support/trees.js';
-import { resealPack, sparseDevice } from './support.js';
-
-const BLOCK = 4096;
-const NEW_FILE = { type: 'file', mode: 0o644, uid: 0, gid: 0, atime: 9, mtime: 9, ctime: 9 };
-const CONTENT = prose(8 * BLOCK);
-const TREE = dir({
-  d: dir({ e: dir() }),
-  f: file(CONTENT),
-  small: file('hello', { xattrs: { 'user.a': 'b' } }),
-  link: symlink('f'),
-});
-
-/** `change` gets the file system and the inodes by name. What it does to them goes into a checkpoint unchecked. */
-function crafted(change, options = {}) {
-  const device = sparseDevice(TREE, options);
-  const { volume, editor } = device.edit();
-  const { fs } = volume.mounted;
-  const inodes = Object.fromEntries(
-    [...walkVolume(volume)].map(({ name, stat }) => [name, fs.inode(stat.ino)]),
-  );
-  fs.enforcesSpace = false;
-  change(fs, inodes);
-  for (const { node } of Object.values(inodes)) fs.markDirty(node);
-  writeCheckpoint(fs, editor.logs);
-  return device;
-}
+import { noise } from '../support/trees.js';
+import {
+  BLOCK,
+  CONTENT,
+  contentAt,
+  crafted,
+  NEW_FILE,
+  repair,
+  TREE,
+  withCheckpoint,
+  withSuperblocks,
+} from './crafting.js';
+import { sparseDevice } from './support.js';
 
 /** Gives block `index` of the file the address `addressAt(index)`. */
 function point(fs, inode, count, addressAt) {
@@ -59,27 +40,6 @@ function point(fs, inode, count, addressAt) {
     map.store(leaf, index, addressAt(index));
   }
   inode.set({ size: count * BLOCK });
-}
-
-function withSuperblocks(device, fields, copies = [0, 1]) {
-  const { store } = device.medium;
-  for (const copy of copies) {
-    const bytes = Buffer.from(store.read(copy * BLOCK + SUPERBLOCK_AT, SUPERBLOCK.size));
-    SUPERBLOCK.write(bytes, LE, fields);
-    store.write(copy * BLOCK + SUPERBLOCK_AT, bytes);
-  }
-  return device;
-}
-
-function withCheckpoint(fields) {
-  const device = sparseDevice(TREE);
-  const { sb, checkpoint, disk } = device.mount().mounted.fs;
-  const start = packAt(sb, checkpoint.pack);
-  const bytes = Buffer.from(disk.read(start));
-  CHECKPOINT.write(bytes, LE, fields);
-  device.medium.store.write(start * BLOCK, bytes);
-  resealPack(device.medium.store, sb, start);
-  return device;
 }
 
 /** `change` gets the block of a new file's fsynced inode. */
@@ -112,11 +72,6 @@ function useEveryWay(volume) {
   return bytes;
 }
 
-function repair(device) {
-  const volume = device.found.mount(device.medium, { replay: true });
-  return volume.edit({ now: () => 9 }).repair();
-}
-
 function expectRepaired(device, code) {
   useEveryWay(device.mount());
   expect(errorsOf(device.mount()).map((finding) => finding.code)).toContain(code);
@@ -125,7 +80,6 @@ function expectRepaired(device, code) {
   return actions;
 }
 
-const contentAt = (device, path) => snapshotOf(device.mount()).get(path).content;
 const LZ4 = { compression: ['lz4'] };
 
 describe('what Linux refuses, though no data is lost', () => {
@@ -384,7 +338,7 @@ describe('a small image that claims much', () => {
     });
     const volume = device.mount();
     expect(useEveryWay(volume)).toBeLessThanOrEqual(device.medium.store.size);
-    expect(volume.findings()).toMatchObject([{ code: 'bad-data', paths: ['/f'] }]);
+    expect(volume.findings()).toMatchObject([{ code: 'block-count' }, { code: 'bad-data', paths: ['/f'] }]);
     expect(volume.check().length).toBeLessThan(30);
   });
 

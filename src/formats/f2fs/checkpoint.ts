@@ -26,6 +26,9 @@ import { Node } from './node.js';
 import { emptySummary, type Journal, journalAt, journalSize, parseJournal } from './summary.js';
 import type { Superblock } from './superblock.js';
 
+/** A pack's first block, and the copy of it that ends the pack. */
+const PACK_ENDS = 2;
+
 type CheckpointFields = ValuesOf<typeof CHECKPOINT>;
 
 /** How the main area is divided between files and garbage collection. */
@@ -79,7 +82,16 @@ function readEnd(block: Uint8Array): (CheckpointFields & { crc: number }) | unde
   return crc === checkpointChecksum(block, offset) ? { ...fields, crc } : undefined;
 }
 
-function headsOf({
+/** A head that lies outside the main area is put at the end of a segment, where a check refuses it. */
+function headsOf(sb: Superblock, fields: CheckpointFields): Head[] {
+  return statedHeads(fields).map((head) => ({
+    ...head,
+    segment: Math.min(head.segment, sb.mainSegments - 1),
+    offset: head.segment < sb.mainSegments ? Math.min(head.offset, SEGMENT) : SEGMENT,
+  }));
+}
+
+function statedHeads({
   dataSegments,
   dataOffsets,
   nodeSegments,
@@ -137,32 +149,40 @@ function readOrphans(disk: Disk, from: number, to: number): number[] {
   return orphans;
 }
 
-/** Undefined unless both ends of the pack verify and agree, and all that it says is possible. */
+/** The fields of a pack whose two ends verify and agree. Linux chooses by this alone, and checks the rest later. */
+export function readSealed(
+  disk: Disk,
+  sb: Superblock,
+  pack: number,
+): (CheckpointFields & { crc: number }) | undefined {
+  const start = packAt(sb, pack);
+  const fields = readEnd(copyOf(disk.read(start)));
+  if (!fields || fields.packBlocks > SEGMENT || fields.packBlocks <= PACK_ENDS) return undefined;
+  const last = readEnd(disk.read(start + fields.packBlocks - 1));
+  return last?.version === fields.version && last.versionHigh === fields.versionHigh ? fields : undefined;
+}
+
+/** Undefined unless the pack is sealed, and its bitmaps, summaries and journals can be found. */
 export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint | undefined {
   const start = packAt(sb, pack);
-  const front = copyOf(disk.read(start, 1 + sb.checkpointPayload));
-  const fields = readEnd(front.subarray(0, sb.blockSize));
+  const fields = readSealed(disk, sb, pack);
   if (
     !fields ||
-    fields.packBlocks > SEGMENT ||
     fields.summaryAt <= sb.checkpointPayload ||
-    fields.summaryAt >= fields.packBlocks - 1
+    fields.summaryAt >= Math.min(fields.packBlocks - 1, SEGMENT - LOGS)
   )
     return undefined;
-  const last = readEnd(disk.read(start + fields.packBlocks - 1));
-  const heads = headsOf(fields);
-  const { flags, natBitmapSize, sitBitmapSize } = fields;
+  const front = copyOf(disk.read(start, 1 + sb.checkpointPayload));
+  const heads = headsOf(sb, fields);
+  const { flags } = fields;
+  const natBitmapSize = bitmapSize(sb.natSegments);
+  const sitBitmapSize = bitmapSize(sb.sitSegments);
   const places = bitmapPlaces(sb, flags);
   const natBitmap = front.subarray(places.nat, places.nat + natBitmapSize);
   const sitBitmap = front.subarray(places.sit, places.sit + sitBitmapSize);
   const isSound =
-    last?.version === fields.version &&
-    last.versionHigh === fields.versionHigh &&
-    natBitmapSize === bitmapSize(sb.natSegments) &&
-    sitBitmapSize === bitmapSize(sb.sitSegments) &&
     natBitmap.length + sitBitmap.length === natBitmapSize + sitBitmapSize &&
-    (flags & CHECKPOINT_FLAG.largeNatBitmap || fields.checksumOffset >= places.nat + natBitmapSize) &&
-    heads.every(({ segment, offset }) => segment < sb.mainSegments && offset <= SEGMENT);
+    (flags & CHECKPOINT_FLAG.largeNatBitmap || fields.checksumOffset >= places.nat + natBitmapSize);
   if (!isSound) return undefined;
 
   const stored = (first: number): Uint8Array[] =>
@@ -187,7 +207,9 @@ export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint |
   return { ...fields, pack, heads, summaries: [...data, ...nodes], ...tables, orphans };
 }
 
-export function newestPack([first, second]: (Checkpoint | undefined)[]): Checkpoint | undefined {
+export function newestPack<Pack extends CheckpointFields>([first, second]: (Pack | undefined)[]):
+  | Pack
+  | undefined {
   if (!first || !second) return first ?? second;
   return (second.versionHigh - first.versionHigh || second.version - first.version) > 0 ? second : first;
 }

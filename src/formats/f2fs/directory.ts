@@ -89,10 +89,14 @@ export class Directory {
     const entry = inode.is('dentry')
       ? new Dentries(inode.inlineArea).entries(hash).find(matches)
       : this.search(hash, (block) => this.dentriesAt(block, map.address(block))?.entries(hash).find(matches));
-    // Some kernels folded a few characters in another way, so Linux then looks through the whole directory.
-    const mayLieElsewhere =
-      this.isFolding && !(fs.sb.encodingFlags & ENCODING.noLinearLookup) && /[\x80-\xff]/.test(name);
-    return entry ?? (mayLieElsewhere ? this.entries().find(matches) : undefined);
+    return entry ?? (this.mayLieElsewhere(name) ? this.entries().find(matches) : undefined);
+  }
+
+  /** Some kernels folded a few characters in another way, so Linux then looks through the whole directory. */
+  mayLieElsewhere(name: ByteString): boolean {
+    return (
+      this.isFolding && !(this.fs.sb.encodingFlags & ENCODING.noLinearLookup) && /[\x80-\xff]/.test(name)
+    );
   }
 
   /** Whether the entry has the hash of its name, and lies where that hash leads. */

@@ -119,12 +119,15 @@ export class Inode {
     return this.node.bytes.subarray((this.is('xattr') ? end : nids) * WORD.size, nids * WORD.size);
   }
 
+  /** Devices, FIFOs and sockets have none. */
+  get hasContent(): boolean {
+    const { type } = this;
+    return type === 'file' || type === 'dir' || type === 'symlink';
+  }
+
   /** Whether its address words are addresses. */
   get hasBlocks(): boolean {
-    const { type } = this;
-    return (
-      (type === 'file' || type === 'dir' || type === 'symlink') && !this.is('data') && !this.is('dentry')
-    );
+    return this.hasContent && !this.is('data') && !this.is('dentry');
   }
 
   /** The name that it was last given, and which roll-forward restores. */

@@ -60,6 +60,8 @@ export const SUPERBLOCK = new Struct(3072, {
   checksum: u32(3068),
 });
 export const LEAST_LOG_SECTOR_SIZE = 9;
+/** Linux mounts no volume with fewer. */
+export const LEAST_SEGMENTS = 9;
 export const EXTENSION_SIZE = 8;
 export const ENCODING = { utf8: 1, strict: 1, noLinearLookup: 2 } as const;
 export const INO = { node: 1, meta: 2, root: 3 } as const;
@@ -126,12 +128,20 @@ export const CHECKPOINT_FLAG = {
   needsFsck: 0x10,
   fastboot: 0x20,
   crcRecovery: 0x40,
+  natBits: 0x80,
+  trimmed: 0x100,
   noCrcRecovery: 0x200,
   largeNatBitmap: 0x400,
   quotaNeedsFsck: 0x800,
   disabled: 0x1000,
   resizing: 0x4000,
 } as const;
+/** With any of these, Linux asks for a check. Only a repair clears them. */
+export const CHECK_REQUESTS: number =
+  CHECKPOINT_FLAG.error |
+  CHECKPOINT_FLAG.needsFsck |
+  CHECKPOINT_FLAG.resizing |
+  CHECKPOINT_FLAG.quotaNeedsFsck;
 /** Ends a block of orphan inode numbers. */
 export const ORPHAN_FOOTER = new Struct(16, { index: u16(4), blocks: u16(6), count: u32(8) });
 
@@ -291,6 +301,8 @@ export const XATTR_PREFIX: Readonly<Record<number, string>> = {
   4: 'trusted.',
   6: 'security.',
 };
+/** The prefixes of the xattrs that Linux keeps for itself. */
+export const HIDDEN_XATTR = { encryption: 9, verity: 11 } as const;
 
 export const LIMITS: Limits = {
   title: 'F2FS',

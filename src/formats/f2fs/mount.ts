@@ -5,10 +5,10 @@ import type { Medium } from '../../mtd/medium.js';
 import type { Finding } from '../../vfs/finding.js';
 import { storedBlocks } from './blocks.js';
 import { type ChainLink, readChain } from './chain.js';
-import { blankCheckpoint, type Checkpoint, newestPack, packAt, readPack } from './checkpoint.js';
+import { blankCheckpoint, type Checkpoint, newestPack, packAt, readPack, readSealed } from './checkpoint.js';
 import { Filesystem } from './filesystem.js';
 import { sharesFor } from './geometry.js';
-import { CHECKPOINT, CHECKPOINT_FLAG, ENCODING, INO, SUPERBLOCK_AT } from './layout.js';
+import { CHECK_REQUESTS, CHECKPOINT, CHECKPOINT_FLAG, ENCODING, INO, SUPERBLOCK_AT } from './layout.js';
 import { recover } from './recover.js';
 import { findNodes, mendingNat } from './rescue.js';
 import { bestCopy, has, readSuperblocks, type Superblock, unknownFeatures } from './superblock.js';
@@ -77,8 +77,7 @@ function describeDamage(
       message: `the image ends at ${medium.store.size} of its ${sb.blockCount * sb.blockSize} bytes`,
     });
   }
-  const { error, needsFsck, resizing } = CHECKPOINT_FLAG;
-  if (checkpoint && checkpoint.flags & (error | needsFsck | resizing)) {
+  if (checkpoint && checkpoint.flags & CHECK_REQUESTS) {
     const offset = packAt(sb, checkpoint.pack) * sb.blockSize;
     findings.push({
       code: 'needs-fsck',
@@ -88,6 +87,15 @@ function describeDamage(
     });
   }
   return findings;
+}
+
+/** Linux takes the newest sealed pack, and if that is impossible fails without trying the other. */
+function describeSkippedPack(disk: Disk, sb: Superblock, used: Checkpoint): Finding[] {
+  const sealed = [0, 1].map((pack) => readSealed(disk, sb, pack));
+  const newest = sealed.indexOf(newestPack(sealed));
+  if (newest === used.pack) return [];
+  const message = 'the newest checkpoint has an impossible layout, so the one before it is shown';
+  return [{ code: 'bad-checkpoint', severity: 'error', message, offset: packAt(sb, newest) * sb.blockSize }];
 }
 
 export function mount(medium: Medium, replay: boolean): Mounted {
@@ -107,6 +115,7 @@ export function mount(medium: Medium, replay: boolean): Mounted {
   )
     throw unsupported('F2FS checkpoints with the large NAT bitmap of f2fs-tools 1.12 and earlier');
   const findings = describeDamage(medium, copies, sb, checkpoint);
+  if (checkpoint) findings.push(...describeSkippedPack(disk, sb, checkpoint));
   const fs = checkpoint && new Filesystem(disk, sb, checkpoint);
   if (!fs || !hasUsableNat(fs)) {
     const [code, lost, address] = fs

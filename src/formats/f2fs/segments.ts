@@ -1,8 +1,9 @@
 import { copyOf, sameBytes } from '../../base/bytes.js';
+import { bitCount } from '../../base/numbers.js';
 import type { Disk } from '../../mtd/disk.js';
 import { setBit, testBit } from './bits.js';
 import type { Checkpoint } from './checkpoint.js';
-import { DATA_LOGS, LE, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from './layout.js';
+import { DATA_LOGS, LE, LOGS, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from './layout.js';
 import {
   emptySummary,
   type Journal,
@@ -20,6 +21,12 @@ import { Table } from './table.js';
 /** Beyond this, adding a second would no longer be exact. */
 const LATEST_TIME = 2 ** 52;
 const MAP_SIZE = SIT_ENTRY.fields.map.size;
+
+export const countValid = (map: Uint8Array): number => map.reduce((count, byte) => count + bitCount(byte), 0);
+
+/** Linux mounts no volume with a SIT entry that fails this. */
+const isPossibleEntry = (count: number, type: number, map: Uint8Array): boolean =>
+  type < LOGS && count === countValid(map);
 
 /** The SIT and the SSA: which blocks of each segment are valid, and who owns them. */
 export class Segments {
@@ -76,6 +83,25 @@ export class Segments {
     return this.maps.subarray(segment * MAP_SIZE, (segment + 1) * MAP_SIZE);
   }
 
+  hasPossibleEntry(segment: number): boolean {
+    return isPossibleEntry(this.counts[segment], this.types[segment], this.mapOf(segment));
+  }
+
+  /** The segments whose entry in the table is impossible, and hidden by the journal. Linux checks it even so. */
+  impossibleUnderJournal(): number[] {
+    return this.table.journalKeys().filter((segment) => {
+      const { usage, map } = this.table.readStored(segment, (bytes, at) => SIT_ENTRY.read(bytes, LE, at));
+      return !isPossibleEntry(usage % 2 ** SIT_TYPE_SHIFT, usage >> SIT_TYPE_SHIFT, map);
+    });
+  }
+
+  /** All the segments of this one's section. */
+  sectionAround(segment: number): number[] {
+    const { segmentsPerSection } = this.sb;
+    const first = segment - (segment % segmentsPerSection);
+    return Array.from({ length: segmentsPerSection }, (_, n) => first + n);
+  }
+
   isValid(address: number): boolean {
     return testBit(this.maps, address - this.sb.mainAt);
   }
@@ -125,6 +151,12 @@ export class Segments {
     this.heldIn(segment);
     this.types[segment] = log;
     const isNode = log >= DATA_LOGS;
+    // Linux's garbage collector takes a section's kind from its first segment, even if that is empty.
+    for (const other of this.sectionAround(segment)) {
+      if (this.counts[other] > 0 || this.types[other] >= DATA_LOGS === isNode) continue;
+      this.heldIn(other);
+      this.types[other] = log;
+    }
     if (this.counts[segment] === 0 || summarizesNodes(this.summaryOf(segment)) !== isNode) {
       this.summaries.set(segment, emptySummary(this.sb.summarySize, isNode));
     }
@@ -157,10 +189,16 @@ export class Segments {
     return ownerIn(this.summaryOf(segmentOf(this.sb, address)), (address - this.sb.mainAt) % SEGMENT);
   }
 
-  /** Makes every block invalid, so that the tables can be filled again from the tree. What was valid stays held. */
+  /**
+   * Makes every block invalid, so that the tables can be filled again from the tree. What was valid stays held, unless
+   * its entry is impossible: an erased table would leave no block to write to.
+   */
   discard(): void {
-    for (let segment = 0; segment < this.counts.length; segment++)
-      if (this.counts[segment] > 0) this.heldIn(segment);
+    for (let segment = 0; segment < this.counts.length; segment++) {
+      if (this.counts[segment] === 0) continue;
+      if (this.hasPossibleEntry(segment)) this.heldIn(segment);
+      else this.held.delete(segment);
+    }
     this.table.discard();
     this.maps = new Uint8Array(this.maps.length);
     this.counts.fill(0);

@@ -43,7 +43,16 @@ export class Table {
 
   read<Entry>(key: number, parse: (bytes: Uint8Array, at: number) => Entry): Entry {
     const entry = this.recent.get(key);
-    return entry ? parse(entry, 0) : parse(this.blockOf(key), (key % this.perBlock) * this.layout.entrySize);
+    return entry ? parse(entry, 0) : this.readStored(key, parse);
+  }
+
+  /** The entry in the table's own block, whatever the journal says. */
+  readStored<Entry>(key: number, parse: (bytes: Uint8Array, at: number) => Entry): Entry {
+    return parse(this.blockOf(key), (key % this.perBlock) * this.layout.entrySize);
+  }
+
+  journalKeys(): number[] {
+    return [...this.recent.keys()];
   }
 
   set(key: number, entry: Uint8Array): void {

@@ -28,6 +28,8 @@ import type {
 import { pathsByInode } from '../../vfs/walk.js';
 import { Allowance, fewLosses, MOST_PROBLEMS, OVERDRAWN } from './allowance.js';
 import { Audit } from './check/audit.js';
+import { lacksEncryptionContext } from './check/flags.js';
+import { ReadingChecks } from './check/reading.js';
 import { compareTables } from './check/tables.js';
 import { readContent } from './content.js';
 import { describe, settingsWithoutOption } from './describe.js';
@@ -38,7 +40,7 @@ import type { Filesystem } from './filesystem.js';
 import { limitsOf, settingsOf } from './flags.js';
 import { pastVersions } from './history/versions.js';
 import type { Inode } from './inode.js';
-import { INO, LE } from './layout.js';
+import { CHECKPOINT_FLAG, INO, LE, LOG, SEGMENT } from './layout.js';
 import { type Mounted, mount } from './mount.js';
 import { usage } from './usage.js';
 import { F2fsEditor } from './write/editor.js';
@@ -52,12 +54,15 @@ export class F2fsVolume implements Volume {
   /** What reading has met, each once. */
   private readonly problems = new Map<string, Problem>();
   private allowance: Allowance;
+  /** None for a rescued tree, which is reported as a whole, nor in an edit, which starts with a full check. */
+  private checks?: ReadingChecks;
 
   constructor(medium: Medium, replay: boolean) {
     this.mounted = mount(medium, replay);
     this.fs = this.mounted.fs;
     this.limits = limitsOf(this.fs.sb);
     this.allowance = new Allowance(this.fs.disk);
+    if (!this.mounted.isRescued) this.checks = new ReadingChecks(this.fs, (problem) => this.note(problem));
   }
 
   stat(ino: number): Stat {
@@ -93,11 +98,13 @@ export class F2fsVolume implements Volume {
     const lose = fewLosses((problem) => this.note(problem));
     const onLoss = (message: string): void => lose({ code: 'bad-node', message, ino: directory });
     const take = this.allowance.open(directory);
-    const entries = new Directory(this.fs, inode).entries(onLoss, () => {
+    const stored = new Directory(this.fs, inode);
+    const entries = stored.entries(onLoss, () => {
       const isAllowed = take(1);
       if (!isAllowed) onLoss(OVERDRAWN);
       return isAllowed;
     });
+    this.checks?.checkDirectory(stored, entries);
     if (entries.some(({ name }) => name === ''))
       this.note({ code: 'bad-name', message: 'a name is empty or too long', ino: directory });
     return entries
@@ -110,6 +117,8 @@ export class F2fsVolume implements Volume {
     const inode = this.inode(directory);
     if (inode.advises('encrypted')) return this.list(directory).find((entry) => entry.name === name)?.ino;
     const entry = this.attempt(directory, () => new Directory(this.fs, inode).find(name));
+    // The name may be missing because the directory is damaged.
+    if (!entry && this.checks && !this.checks.hasChecked(directory)) this.list(directory);
     return entry && this.isReadable(directory, entry) ? entry.ino : undefined;
   }
 
@@ -129,6 +138,7 @@ export class F2fsVolume implements Volume {
     const lose = fewLosses((problem) => this.note(problem));
     const onLoss = (range: Range, reason: string): void =>
       lose({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range });
+    this.checks?.checkFile(inode);
     return readContent(this.fs, inode, onLoss, this.allowance);
   }
 
@@ -157,8 +167,21 @@ export class F2fsVolume implements Volume {
     return [...this.mounted.findings, ...this.publish([...this.problems.values()])];
   }
 
-  /** The tables are compared as the last checkpoint has them; what recovery adds is not in any yet. */
   check(): Finding[] {
+    const findings = this.hazards();
+    if (!(this.fs.checkpoint.flags & CHECKPOINT_FLAG.error)) return findings;
+    // It is no hazard to an edit, which keeps the flag.
+    const message = 'Linux has recorded an error, and will not mount the file system before a repair';
+    return findings.map((finding) =>
+      finding.code === 'needs-fsck' ? { ...finding, severity: 'error', message } : finding,
+    );
+  }
+
+  /**
+   * All of a check, since a wrong SIT would have us write over a file. The tables are compared as the last
+   * checkpoint has them; what recovery adds is not in any yet.
+   */
+  hazards(): Finding[] {
     const { fs, isRescued } = mount(this.fs.disk.medium, false);
     const audit = new Audit({ fs, isRescued }, false).run();
     const problems = [...audit.problems, ...(isRescued ? [] : compareTables(fs, audit))];
@@ -170,9 +193,18 @@ export class F2fsVolume implements Volume {
     return [...this.mounted.findings, ...this.publish(problems), ...notes];
   }
 
-  /** A wrong SIT would have us write over a file. */
-  hazards(): Finding[] {
-    return this.check();
+  /**
+   * The tables, and the rest of the segment where roll-forward starts. A device that had this same image before
+   * holds nodes there that carry this checkpoint's version, and Linux would bring their files back.
+   */
+  neverSkipped(): Range[] {
+    const { sb, checkpoint } = this.fs;
+    const start = this.fs.headAddress(LOG.warmNode);
+    const end = start - checkpoint.heads[LOG.warmNode].offset + SEGMENT;
+    return [
+      { start: 0, end: sb.mainAt * sb.blockSize },
+      { start: start * sb.blockSize, end: end * sb.blockSize },
+    ];
   }
 
   dump(filter: DumpFilter): Iterable<DumpRecord> {
@@ -211,6 +243,7 @@ export class F2fsVolume implements Volume {
   edit(options: EditorOptions): Editor {
     // An edit starts from a checked tree, and then gives the same blocks to one file after another.
     this.allowance = new Allowance();
+    this.checks = undefined;
     return new F2fsEditor(this, options);
   }
 
@@ -248,6 +281,12 @@ export class F2fsVolume implements Volume {
         ino,
       });
     }
+    if (inode && this.checks && lacksEncryptionContext(inode, this.fs))
+      this.note({
+        code: 'bad-inode',
+        message: `inode ${ino} is marked as encrypted, and has no encryption context`,
+        ino,
+      });
     return inode !== undefined;
   }
 

@@ -12,6 +12,8 @@ import { writeAndroidSparse } from './sparse-write.js';
 export interface Patch {
   replaced: Range;
   overlay: Overlay;
+  /** Spans of the file system that a sparse file must write, changed or not. */
+  neverSkipped?: Range[];
 }
 
 function patched(source: ByteSource, { replaced, overlay }: Patch): ByteSource {
@@ -33,10 +35,11 @@ function patched(source: ByteSource, { replaced, overlay }: Patch): ByteSource {
 }
 
 /** What the sparse file skipped before, and the edit has not touched. */
-function stillSkipped(skipped: Range[], { replaced, overlay }: Patch): Range[] {
+function stillSkipped(skipped: Range[], { replaced, overlay, neverSkipped = [] }: Patch): Range[] {
   const spans = new ExtentMap<true>();
   for (const { start, end } of skipped) spans.set(start, end, true);
-  for (const { start, end } of overlay.changes()) spans.clear(replaced.start + start, replaced.start + end);
+  for (const { start, end } of [...overlay.changes(), ...neverSkipped])
+    spans.clear(replaced.start + start, replaced.start + end);
   return [...spans.within()];
 }
 

@@ -25,6 +25,9 @@ interface Homeless {
   ino: number;
 }
 
+/** Something that mending gives up, other than a known range of a file. */
+export type Loss = Pick<Problem, 'message' | 'ino' | 'name'>;
+
 export class Audit {
   readonly fs: Filesystem;
   /** Each problem is also mended, in memory. */
@@ -35,6 +38,11 @@ export class Audit {
   readonly links = new Map<number, number>();
   /** Inodes that are in use but have no usable name. */
   readonly orphans = new Set<number>();
+  /** Inodes that have fewer blocks than they count. */
+  readonly shrunken = new Set<number>();
+  /** Names whose inode cannot be read. */
+  readonly dangling: { parent: number; entry: Entry }[] = [];
+  readonly losses: Loss[] = [];
   readonly homeless: Homeless[] = [];
   /** Entries that a repair has to take out, once the counts are right again. */
   readonly doomed: { parent: number; entry: Entry }[] = [];
@@ -200,6 +208,7 @@ export class Audit {
     if (!child || (child.type === 'dir' && links !== undefined)) {
       if (child) this.reject(inode, entry, 'directory-link', 'a directory has a second name');
       else this.reject(inode, entry, 'dangling-entry', `a name leads to inode ${ino}, which cannot be read`);
+      if (!found && this.mends) this.dangling.push({ parent: inode.ino, entry });
       return undefined;
     }
     const { type } = child;

@@ -1,4 +1,4 @@
-import { DATA_LOGS, SEGMENT } from '../layout.js';
+import { DATA_LOGS, LOGS, SEGMENT } from '../layout.js';
 import type { Segments } from '../segments.js';
 import { summarizesNodes } from '../summary.js';
 import { type Superblock, segmentOf } from '../superblock.js';
@@ -40,6 +40,7 @@ export class Claims {
     return (
       tables !== undefined &&
       tables.types[segment] >= DATA_LOGS &&
+      tables.types[segment] < LOGS &&
       tables.counts[segment] > 0 &&
       summarizesNodes(tables.summaryOf(segment))
     );

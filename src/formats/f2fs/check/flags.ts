@@ -1,5 +1,9 @@
 // What makes Linux refuse an inode that can still be read.
+import { unlessCorrupt } from '../../../base/errors.js';
+import { BlockMap } from '../block-map.js';
 import { algorithmOf } from '../cluster.js';
+import { Directory } from '../directory.js';
+import type { Filesystem } from '../filesystem.js';
 import { type Inode, isClusterLog } from '../inode.js';
 import {
   ADVISE,
@@ -8,13 +12,16 @@ import {
   COMPRESS_LEVEL_SHIFT,
   COMPRESS_LEVELS,
   HASH_LEVELS,
+  HIDDEN_XATTR,
+  INODE_NIDS,
 } from '../layout.js';
-import { has, type Superblock, unknownFeatures } from '../superblock.js';
+import { has, isInMain, unknownFeatures } from '../superblock.js';
+import { readXattrs } from '../xattr.js';
 
 interface Rule {
   fault: string;
-  isBroken(inode: Inode, sb: Superblock): boolean;
-  mend(inode: Inode): void;
+  isBroken(inode: Inode, fs: Filesystem): boolean;
+  mend(inode: Inode, fs: Filesystem): void;
 }
 
 /** With more, the first level of buckets would reach past the largest file. */
@@ -26,10 +33,56 @@ function hasImpossibleLevel(inode: Inode): boolean {
   return level !== 0 && (level < least || level > most);
 }
 
+const isInline = (inode: Inode): boolean => inode.is('data') || inode.is('dentry');
+
+/** Whether the SIT and the SSA both say that the inode's first address is a block of its own. */
+function ownsFirstBlock(inode: Inode, { sb, segments }: Filesystem): boolean {
+  const address = inode.node.word(inode.words.first);
+  if (!isInMain(sb, address) || !segments.isValid(address)) return false;
+  const { nid, slot } = segments.ownerOf(address);
+  return nid === inode.ino && slot === 0;
+}
+
+function lacksXattr(inode: Inode, fs: Filesystem, wanted: number): boolean {
+  return !unlessCorrupt(() => readXattrs(fs, inode))?.some(({ prefix }) => prefix === wanted);
+}
+
+/** Ciphertext has encrypted neighbours: its parent, or in the directory where a policy starts, its children. */
+function mayBeCiphertext(inode: Inode, fs: Filesystem): boolean {
+  if (!has(fs.sb, 'encrypt')) return false;
+  const entries = inode.type === 'dir' ? new Directory(fs, inode).entries() : [];
+  return [inode.get('parent'), ...entries.map(({ ino }) => ino)].some(
+    (ino) => ino !== inode.ino && unlessCorrupt(() => fs.inode(ino))?.advises('encrypted'),
+  );
+}
+
+export const lacksEncryptionContext = (inode: Inode, fs: Filesystem): boolean =>
+  inode.advises('encrypted') && inode.hasContent && lacksXattr(inode, fs, HIDDEN_XATTR.encryption);
+
+const INLINE_RULES: readonly Rule[] = [
+  {
+    fault: 'has inline content, and the address of a block too',
+    isBroken: (inode) => isInline(inode) && inode.hasContent && inode.node.word(inode.words.first) !== 0,
+    mend(inode, fs) {
+      if (ownsFirstBlock(inode, fs)) {
+        for (const flag of ['data', 'dataExists', 'dentry'] as const) inode.mark(flag, false);
+      } else inode.node.setWord(inode.words.first, 0);
+    },
+  },
+  {
+    fault: 'has inline content, and nodes for blocks too',
+    isBroken: (inode, fs) => isInline(inode) && new BlockMap(fs, inode).hasNodes,
+    mend(inode) {
+      for (let n = 0; n < INODE_NIDS; n++) inode.node.setWord(inode.words.nids + n, 0);
+    },
+  },
+];
+
 const RULES: readonly Rule[] = [
+  ...INLINE_RULES,
   {
     fault: 'folds case, and the volume does not',
-    isBroken: (inode, sb) => inode.hasFlag('casefold') && !has(sb, 'casefold'),
+    isBroken: (inode, { sb }) => inode.hasFlag('casefold') && !has(sb, 'casefold'),
     mend: (inode) => inode.clearFlag('casefold'),
   },
   {
@@ -44,7 +97,7 @@ const RULES: readonly Rule[] = [
   },
   {
     fault: 'has inline data, which is never compressed, encrypted or under fs-verity',
-    isBroken: (inode, sb) =>
+    isBroken: (inode, { sb }) =>
       inode.is('data') &&
       inode.type === 'file' &&
       (inode.hasFlag('compressed') || inode.advises('encrypted') || inode.advises('verity')) &&
@@ -53,6 +106,19 @@ const RULES: readonly Rule[] = [
       inode.clearFlag('compressed');
       inode.set({ advise: inode.get('advise') & ~(ADVISE.encrypted | ADVISE.verity) });
     },
+  },
+  {
+    fault: 'is marked as encrypted, and has no encryption context',
+    isBroken: lacksEncryptionContext,
+    mend(inode, fs) {
+      // Without the flag, ciphertext would pass for the content.
+      if (!mayBeCiphertext(inode, fs)) inode.set({ advise: inode.get('advise') & ~ADVISE.encrypted });
+    },
+  },
+  {
+    fault: 'is marked for fs-verity, and has no descriptor',
+    isBroken: (inode, fs) => inode.advises('verity') && lacksXattr(inode, fs, HIDDEN_XATTR.verity),
+    mend: (inode) => inode.set({ advise: inode.get('advise') & ~ADVISE.verity }),
   },
   {
     fault: 'has an impossible cluster size',
@@ -76,12 +142,12 @@ const RULES: readonly Rule[] = [
   },
 ];
 
-/** Most inodes have nothing set that a rule is about. */
+/** Most inodes have nothing set that the other rules are about. */
 export function rulesFor(inode: Inode): readonly Rule[] {
   const isPlain =
     inode.get('flags') === 0 &&
     !inode.advises('encrypted') &&
     !inode.advises('verity') &&
     (inode.type === 'file' || inode.type === 'symlink');
-  return isPlain ? [] : RULES;
+  return isPlain ? INLINE_RULES : RULES;
 }

@@ -38,6 +38,7 @@ class InodeCheck {
     this.checkXattrs();
     if (inode.hasBlocks || map.hasNodes) this.checkMap();
     this.checkCounts();
+    this.checkExtent();
     audit.claims.blocks += this.blocks;
   }
 
@@ -67,10 +68,10 @@ class InodeCheck {
       audit.change(inode, {});
     }
     for (const { fault, isBroken, mend } of rulesFor(inode)) {
-      if (!isBroken(inode, audit.fs.sb)) continue;
+      if (!isBroken(inode, audit.fs)) continue;
       this.report('bad-inode', `inode ${inode.ino} ${fault}`);
       audit.change(inode, {});
-      if (audit.mends) mend(inode);
+      if (audit.mends) mend(inode, audit.fs);
     }
   }
 
@@ -117,12 +118,17 @@ class InodeCheck {
       (reason) => this.report('bad-xattr', reason),
     );
     if (!xattrs) {
+      if (!audit.mends) return;
+      audit.losses.push({ ino: inode.ino, message: 'xattrs that could not be read are lost' });
       audit.change(inode, { xattrNid: 0 });
-      if (audit.mends) inode.inlineXattrs.fill(0);
+      // Those in the inode itself are kept if they are a whole list.
+      if (!unlessCorrupt(() => readXattrs(fs, inode))) inode.inlineXattrs.fill(0);
+      this.checkXattrs();
       return;
     }
     if (xattrs.some(isMalformed)) {
       this.report('bad-xattr', `an ACL of inode ${inode.ino} is malformed`);
+      audit.losses.push({ ino: inode.ino, message: 'a malformed ACL is lost' });
       if (audit.mends)
         writeXattrs(
           fs,
@@ -204,13 +210,16 @@ class InodeCheck {
   private checkCounts(): void {
     const { audit, inode } = this;
     if (inode.get('blocks') !== this.blocks) {
+      if (inode.get('blocks') > this.blocks) audit.shrunken.add(inode.ino);
       this.report(
         'block-count',
         `inode ${inode.ino} counts ${inode.get('blocks')} blocks, and has ${this.blocks}`,
       );
       audit.change(inode, { blocks: this.blocks });
     }
-    if (inode.clusterSize > 1 && !inode.is('released') && inode.extra('savedBlocks') !== this.savedBlocks) {
+    const stated = inode.hasCompressionFields ? inode.extra('savedBlocks') : 0;
+    const isExact = inode.clusterSize > 1 && !inode.is('released');
+    if (isExact ? stated !== this.savedBlocks : stated >= this.blocks) {
       this.report(
         'block-count',
         `inode ${inode.ino} counts ${inode.extra('savedBlocks')} blocks saved by compression, and has ${this.savedBlocks}`,
@@ -218,16 +227,25 @@ class InodeCheck {
       audit.change(inode, {});
       if (audit.mends) inode.setExtra('savedBlocks', this.savedBlocks);
     }
-    // Linux reads through the cached extent without looking at the tree.
+  }
+
+  /** Linux reads a plain file through its cached extent, and opens no inode whose extent ends on an unused block. */
+  private isExtentSound(): boolean {
+    const { inode } = this;
+    const { fs } = this.audit;
     const length = inode.get('extentLength');
-    if (
-      length === 0 ||
-      length === this.extentBlocks ||
-      inode.type !== 'file' ||
-      !inode.hasBlocks ||
-      inode.clusterSize > 1
-    )
-      return;
+    if (length === 0) return true;
+    if (inode.type === 'file' && inode.hasBlocks && inode.clusterSize === 1)
+      return length === this.extentBlocks;
+    const first = inode.get('extentAddress');
+    return [first, first + length - 1].every(
+      (address) => isInMain(fs.sb, address) && fs.segments.isValid(address),
+    );
+  }
+
+  private checkExtent(): void {
+    const { audit, inode } = this;
+    if (this.isExtentSound()) return;
     this.report('bad-extent', `the cached extent of inode ${inode.ino} disagrees with its addresses`);
     audit.change(inode, { extentStart: 0, extentAddress: 0, extentLength: 0 });
   }

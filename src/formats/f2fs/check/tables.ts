@@ -2,15 +2,16 @@
 
 import { isFilled } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import { bitCount, plural } from '../../../base/numbers.js';
+import { plural } from '../../../base/numbers.js';
 import type { Problem } from '../../../vfs/problem.js';
-import { readQuota } from '../../../vfs/quota.js';
+import { readQuota, requireLoadableQuota } from '../../../vfs/quota.js';
 import { testBit } from '../bits.js';
-import { packAt } from '../checkpoint.js';
+import { bitmapSize, packAt } from '../checkpoint.js';
 import type { Filesystem } from '../filesystem.js';
 import { arePossible } from '../geometry.js';
-import { CHECKPOINT_FLAG, DATA_LOGS, LOGS, SEGMENT } from '../layout.js';
+import { CHECKPOINT_FLAG, DATA_LOGS, LEAST_SEGMENTS, LOGS, SEGMENT } from '../layout.js';
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
+import { countValid } from '../segments.js';
 import { ownerIn, ssaBlockOf, summarizesNodes } from '../summary.js';
 import { has, unknownFeatures } from '../superblock.js';
 import type { Audit } from './audit.js';
@@ -55,8 +56,8 @@ function* compareSegment(
   const { segments, nat, sb } = fs;
   const sitAt = segments.table.addressOf(segment);
   const map = segments.mapOf(segment);
-  const valid = isFilled(map, 0) ? 0 : map.reduce((count, byte) => count + bitCount(byte), 0);
-  if (valid !== segments.counts[segment] || segments.types[segment] >= LOGS) {
+  const valid = isFilled(map, 0) ? 0 : countValid(map);
+  if (!segments.hasPossibleEntry(segment)) {
     const message = `the SIT entry of segment ${segment} has a wrong count or type`;
     yield { code: 'sit-mismatch', message, block: sitAt };
   }
@@ -109,12 +110,55 @@ function* compareCheckpoint(
     const message = 'the checkpoint has an impossible capacity, reserve or type of allocation';
     yield { code: 'checkpoint-mismatch', message, block };
   }
-  const isBlocked = checkpoint.heads.some(({ segment, offset, reusing }) => {
+  if (
+    checkpoint.natBitmapSize !== bitmapSize(sb.natSegments) ||
+    checkpoint.sitBitmapSize !== bitmapSize(sb.sitSegments)
+  )
+    yield { code: 'checkpoint-mismatch', message: 'the checkpoint has a wrong size for a bitmap', block };
+  const isReadOnly = has(sb, 'ro');
+  const isBlocked = checkpoint.heads.some(({ segment, offset, reusing }, log) => {
+    if (offset >= SEGMENT) return true;
+    // The read-only layout has only the two hot logs.
+    if (isReadOnly && log % DATA_LOGS !== 0) return false;
     const ahead = Array.from({ length: reusing ? 1 : SEGMENT - offset }, (_, n) => offset + n);
-    return offset >= SEGMENT || ahead.some((each) => testBit(segments.mapOf(segment), each));
+    return ahead.some((each) => testBit(segments.mapOf(segment), each));
   });
-  if (!has(sb, 'ro') && (isBlocked || open.size < LOGS)) {
-    yield { code: 'checkpoint-mismatch', message: 'a log would go on over blocks that are in use', block };
+  if (isBlocked || (!isReadOnly && open.size < LOGS)) {
+    const message = 'a log would go on outside its segment, or over blocks that are in use';
+    yield { code: 'checkpoint-mismatch', message, block };
+  }
+}
+
+/** What Linux refuses in the journals, and in the SIT entries that they supersede. */
+function* checkJournals({ sb, checkpoint, segments }: Filesystem): Generator<Problem> {
+  const block = packAt(sb, checkpoint.pack);
+  if ([...checkpoint.sitJournal.keys()].some((segment) => segment >= sb.mainSegments))
+    yield { code: 'sit-mismatch', message: "the SIT's journal names a segment past the main area", block };
+  if ([...checkpoint.natJournal.keys()].some((nid) => nid >= sb.nidCount))
+    yield { code: 'nat-mismatch', message: "the NAT's journal names a node id that is out of range", block };
+  for (const segment of segments.impossibleUnderJournal()) {
+    const message = `the SIT entry of segment ${segment} has a wrong count or type; Linux reads it before the journal's`;
+    yield { code: 'sit-mismatch', message, block: segments.table.addressOf(segment) };
+  }
+}
+
+/**
+ * Linux's garbage collector takes the kind of a section, data or nodes, from the SIT entry of its first segment,
+ * and stops the file system if it then meets the other kind. A log gives its own kind to its open segment.
+ */
+function* checkSections({ sb, checkpoint, segments }: Filesystem): Generator<Problem> {
+  if (has(sb, 'ro')) return;
+  const logs = new Map(checkpoint.heads.map(({ segment }, log) => [segment, log]));
+  const isForNodes = (segment: number): boolean =>
+    (logs.get(segment) ?? segments.types[segment]) >= DATA_LOGS;
+  for (let segment = 0; segment < sb.mainSegments; segment++) {
+    const isEmpty = segments.counts[segment] === 0;
+    if (isEmpty && !logs.has(segment)) continue;
+    const first = segment - (segment % sb.segmentsPerSection);
+    const holdsNodes = isEmpty ? isForNodes(segment) : segments.types[segment] >= DATA_LOGS;
+    if (holdsNodes === isForNodes(first) && holdsNodes === isForNodes(segment)) continue;
+    const message = `segment ${segment} is for ${holdsNodes ? 'nodes' : 'data'}, and its section or its log is not`;
+    yield { code: 'sit-mismatch', message, block: segments.table.addressOf(first) };
   }
 }
 
@@ -124,11 +168,16 @@ function* compareQuotas(fs: Filesystem, { links }: Audit): Generator<Problem> {
   const isReliable =
     (fs.checkpoint.flags & (CHECKPOINT_FLAG.unmounted | CHECKPOINT_FLAG.quotaNeedsFsck)) ===
     CHECKPOINT_FLAG.unmounted;
+  const isLoaded = (fs.checkpoint.flags & CHECKPOINT_FLAG.quotaNeedsFsck) === 0;
   const usage = files.length > 0 ? usageOf(fs, eachInode(fs, links.keys())) : [];
   for (const { type, ino } of files) {
     let wrong: string | undefined;
     const stated = unlessCorrupt(
-      () => readQuota(readQuotaFile(fs, ino)),
+      () => {
+        const file = readQuotaFile(fs, ino);
+        requireLoadableQuota(file, type);
+        return readQuota(file);
+      },
       (reason) => {
         wrong = `cannot be read (${reason})`;
       },
@@ -142,7 +191,7 @@ function* compareQuotas(fs: Filesystem, { links }: Audit): Generator<Problem> {
     if (wrong)
       yield {
         code: 'quota-mismatch',
-        severity: isReliable ? 'error' : 'warning',
+        severity: isReliable || (!stated && isLoaded) ? 'error' : 'warning',
         message: `the ${['user', 'group', 'project'][type]} quota file ${wrong}`,
       };
   }
@@ -168,6 +217,10 @@ export function* compareTables(fs: Filesystem, audit: Audit): Generator<Problem>
   const segments = new Set([...fs.segments.table.usedKeys(), ...claims.segments.keys()]);
   for (const segment of [...segments].sort((a, b) => a - b))
     yield* compareSegment(fs, segment, claims.segments.get(segment));
+  if (fs.sb.segmentCount < LEAST_SEGMENTS)
+    yield { code: 'bad-superblock', message: `Linux mounts no volume of under ${LEAST_SEGMENTS} segments` };
+  yield* checkJournals(fs);
+  yield* checkSections(fs);
   yield* compareCheckpoint(fs, audit);
   yield* compareQuotas(fs, audit);
 }

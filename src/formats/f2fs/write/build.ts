@@ -137,9 +137,9 @@ class TreeWriter {
 function reportUnused({ sb, segments, checkpoint }: Filesystem, unused: BuildContext['unused']): void {
   for (const [segment, count] of segments.counts.entries()) {
     const log = checkpoint.heads.findIndex((head) => head.segment === segment);
-    // Roll-forward starts at the warm node log's next block, which must not hold a node from an earlier use.
-    const from =
-      log >= 0 ? checkpoint.heads[log].offset + Number(log === LOG.warmNode) : count === 0 ? 0 : SEGMENT;
+    // Roll-forward reads on in the warm node log, which must not hold nodes from the device's earlier use.
+    if (log === LOG.warmNode) continue;
+    const from = log >= 0 ? checkpoint.heads[log].offset : count === 0 ? 0 : SEGMENT;
     const start = sb.mainAt + segment * SEGMENT;
     if (from < SEGMENT)
       unused?.({ start: (start + from) * sb.blockSize, end: (start + SEGMENT) * sb.blockSize });

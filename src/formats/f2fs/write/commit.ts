@@ -8,6 +8,15 @@ import { CHECKPOINT, CHECKPOINT_FLAG, DATA_LOGS, LE, LOG, ORPHAN_FOOTER, WORD } 
 import { emptySummary, withJournal } from '../summary.js';
 import type { Logs } from './logs.js';
 
+/** These describe one pack, or the free blocks at its time. Every other flag passes on to the next checkpoint. */
+const FLAGS_OF_ONE_PACK =
+  CHECKPOINT_FLAG.orphans |
+  CHECKPOINT_FLAG.compactSummaries |
+  CHECKPOINT_FLAG.fastboot |
+  CHECKPOINT_FLAG.natBits |
+  CHECKPOINT_FLAG.trimmed |
+  CHECKPOINT_FLAG.noCrcRecovery;
+
 /** All of it, or `only` one inode's. Directory blocks come first, since writing them changes nodes. */
 export function writeDirty(fs: Filesystem, logs: Logs, only?: number): void {
   for (const [ino, blocks] of fs.dirtyBlocks) {
@@ -83,7 +92,7 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
     ),
   );
   const orphans = orphanBlocks(checkpoint.orphans, sb.blockSize);
-  const { largeNatBitmap, needsFsck, unmounted, crcRecovery } = CHECKPOINT_FLAG;
+  const { unmounted, crcRecovery } = CHECKPOINT_FLAG;
   const summaryAt = 1 + sb.checkpointPayload + orphans.length;
   const version = (checkpoint.version + 1) >>> 0;
   storeHeads(checkpoint);
@@ -92,10 +101,11 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
     version,
     versionHigh: (checkpoint.versionHigh + Number(version === 0)) >>> 0,
     flags:
-      (checkpoint.flags & (largeNatBitmap | needsFsck)) |
-      unmounted |
-      crcRecovery |
-      (orphans.length > 0 ? CHECKPOINT_FLAG.orphans : 0),
+      ((checkpoint.flags & ~FLAGS_OF_ONE_PACK) |
+        unmounted |
+        crcRecovery |
+        (orphans.length > 0 ? CHECKPOINT_FLAG.orphans : 0)) >>>
+      0,
     summaryAt,
     packBlocks: summaryAt + summaries.length + 1,
     nextFreeNid: nat.nextFree,

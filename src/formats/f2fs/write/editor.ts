@@ -20,6 +20,7 @@ import { compressionOf } from './create.js';
 import { FileWriter, requireChangeable } from './files.js';
 import { Logs } from './logs.js';
 import { createChild, linkChild, moveChild } from './names.js';
+import { crossesProjects, moveAcrossProjects } from './projects.js';
 import { updateQuotas } from './quota-files.js';
 import { repair } from './repair.js';
 import { Scrubber } from './scrub.js';
@@ -82,7 +83,13 @@ export class F2fsEditor implements Editor {
 
   link(slot: Slot, ino: number): void {
     const parent = this.beginIn(slot);
-    linkChild(this.fs, parent, slot.name, this.fs.inode(ino));
+    const inode = this.fs.inode(ino);
+    if (crossesProjects(this.fs, inode, parent))
+      throw new FlashfsError(
+        'invalid',
+        'its directory belongs to another quota project, so Linux allows no hard link there; copy the file',
+      );
+    linkChild(this.fs, parent, slot.name, inode);
     this.touch(parent, true);
   }
 
@@ -93,6 +100,14 @@ export class F2fsEditor implements Editor {
   }
 
   rename(from: Slot, to: Slot): void {
+    const { fs } = this;
+    const { ino } = new Directory(fs, fs.inode(from.directory)).find(from.name) as Entry;
+    if (crossesProjects(fs, fs.inode(ino), fs.inode(to.directory)))
+      moveAcrossProjects(this, to, ino, () => this.move(from, to));
+    else this.move(from, to);
+  }
+
+  private move(from: Slot, to: Slot): void {
     const source = this.beginIn(from);
     const target = this.fs.inode(to.directory);
     requireChangeable(target);

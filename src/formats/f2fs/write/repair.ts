@@ -5,17 +5,19 @@ import { FlashfsError } from '../../../base/errors.js';
 import { GIB } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { shelter } from '../../../vfs/lost-found.js';
-import { pathsByInode } from '../../../vfs/walk.js';
+import { publishProblems } from '../../../vfs/problem.js';
 import { Audit } from '../check/audit.js';
+import { bitmapSize } from '../checkpoint.js';
 import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
 import { arePossible, sharesFor } from '../geometry.js';
-import { CHECKPOINT_FLAG, DATA_LOGS, INO, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
+import { CHECK_REQUESTS, DATA_LOGS, INO, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { addEntry, addLinks, recordName } from '../links.js';
 import { Node } from '../node.js';
 import { quotaFiles } from '../quotas.js';
 import { mendingNat } from '../rescue.js';
 import type { F2fsEditor } from './editor.js';
+import { lossesOf } from './losses.js';
 import { setParentEntry } from './names.js';
 import { createQuotaFile } from './quota-files.js';
 
@@ -48,15 +50,19 @@ function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
   nat.addBuiltIns();
   const types = segments.types.slice();
   segments.discard();
+  const sectionOf = (segment: number): number => Math.floor(segment / sb.segmentsPerSection);
+  const dataSections = new Set<number>();
+  for (const [segment, { nids, slots }] of claims.segments)
+    if (nids.some((nid, offset) => nid !== 0 && slots[offset] >= 0)) dataSections.add(sectionOf(segment));
   for (const [segment, { nids, slots }] of claims.segments) {
-    const isNode = nids.every((nid, offset) => nid === 0 || slots[offset] < 0);
+    const isNode = !dataSections.has(sectionOf(segment));
     const keepsType = types[segment] < LOGS && types[segment] >= DATA_LOGS === isNode;
     segments.assign(segment, keepsType ? types[segment] : isNode ? LOG.warmNode : LOG.warmData);
     for (const [offset, nid] of nids.entries()) {
       if (nid === 0) continue;
       const address = sb.mainAt + segment * SEGMENT + offset;
       if (slots[offset] < 0 && !isNode) {
-        // A segment holds only one kind of block, so a node among data moves out.
+        // A section holds only one kind of block, so a node among data moves out.
         const { ino, place } = new Node(fs.disk.read(address));
         segments.hold(address);
         fs.markDirty(fs.node(nid, ino, place));
@@ -73,10 +79,12 @@ function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
     validBlocks: claims.blocks,
     validNodes: claims.nids.size,
     validInodes: links.size,
+    natBitmapSize: bitmapSize(sb.natSegments),
+    sitBitmapSize: bitmapSize(sb.sitSegments),
   });
   if (!arePossible(sb, checkpoint) || claims.blocks > checkpoint.userBlocks)
     Object.assign(checkpoint, sharesFor(sb));
-  checkpoint.flags &= ~CHECKPOINT_FLAG.needsFsck;
+  checkpoint.flags &= ~CHECK_REQUESTS;
   checkpoint.heads = checkpoint.heads.map(() => ({ segment: -1, offset: SEGMENT, reusing: false }));
 }
 
@@ -90,6 +98,7 @@ export function repair(editor: F2fsEditor): Finding[] {
   const walk = (): Audit => new Audit(volume.mounted, true).run();
   // After a rescue, the SIT cannot be believed.
   const audit = isRescued ? walk() : mendingNat(fs, walk);
+  const losses = lossesOf(volume.mounted, audit);
   // Only now, or what lay past the end would pass for data.
   fs.disk.medium.store.resize(size);
   restoreSuperblocks(fs);
@@ -115,21 +124,9 @@ export function repair(editor: F2fsEditor): Finding[] {
     }
     return finding;
   });
-  const paths = pathsByInode(volume);
-  const message = 'these bytes are lost, and now read as zeros';
-  const losses = audit.problems.flatMap(({ ino = 0, range }): Finding[] =>
-    range
-      ? [
-          {
-            code: 'data-lost',
-            severity: 'warning',
-            message,
-            paths: paths.get(ino),
-            ranges: [range],
-            repaired: true,
-          },
-        ]
-      : [],
-  );
-  return [...losses, ...rescues];
+  const lost = publishProblems(volume, losses, fs.sb.blockSize).map((finding) => ({
+    ...finding,
+    repaired: true,
+  }));
+  return [...lost, ...rescues];
 }

@@ -1,0 +1,138 @@
+// The checks that are cheap enough for every read.
+
+import { unlessCorrupt } from '../../../base/errors.js';
+import type { Note } from '../../../vfs/problem.js';
+import { addressAt, BlockMap, skipHoles, type Visitor } from '../block-map.js';
+import type { Entry } from '../dentries.js';
+import { type Directory, isDot } from '../directory.js';
+import type { Filesystem } from '../filesystem.js';
+import type { Inode } from '../inode.js';
+import { ADDRESS, DENTRY_TYPE } from '../layout.js';
+import { mount } from '../mount.js';
+import { Audit } from './audit.js';
+
+/** What an inode's addresses and nodes add up to; undefined if a node cannot be read. */
+function countBlocks(fs: Filesystem, inode: Inode): { all: number; data: number } | undefined {
+  let nodes = 1 + Number(inode.get('xattrNid') !== 0);
+  let data = 0;
+  let isWhole = true;
+  const visitor: Visitor = {
+    node: () => nodes++,
+    broken: () => {
+      isWhole = false;
+    },
+  };
+  const countsMarkers = !inode.is('released');
+  for (const leaf of new BlockMap(fs, inode).leaves(visitor)) {
+    fs.trimCache();
+    for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1))
+      if (countsMarkers || addressAt(leaf, slot) !== ADDRESS.compressed) data++;
+  }
+  return isWhole ? { all: nodes + data, data } : undefined;
+}
+
+/**
+ * Addresses and dentry blocks have no checksum, and zeros in them look like a hole or an empty block. So a read
+ * compares them with what is recorded elsewhere: counts, hashes and parents. Each inode is checked once.
+ */
+export class ReadingChecks {
+  private readonly fs: Filesystem;
+  private readonly note: Note;
+  private readonly checked = new Set<number>();
+  private lacksNames?: boolean;
+
+  constructor(fs: Filesystem, note: Note) {
+    this.fs = fs;
+    this.note = note;
+  }
+
+  hasChecked(ino: number): boolean {
+    return this.checked.has(ino);
+  }
+
+  checkFile(inode: Inode): void {
+    if (!this.checked.has(inode.ino)) this.checkBlockCount(inode);
+  }
+
+  checkDirectory(directory: Directory, entries: Entry[]): void {
+    const { inode } = directory;
+    const { ino } = inode;
+    if (this.checked.has(ino)) return;
+    const dataBlocks = this.checkBlockCount(inode);
+    this.checkNames(directory, entries);
+    let links = 2;
+    let hasStranger = false;
+    for (const entry of entries) {
+      if (isDot(entry.name)) {
+        hasStranger ||= entry.name === '..' && entry.ino !== inode.get('parent') && ino !== entry.ino;
+        continue;
+      }
+      this.fs.trimCache();
+      const child = unlessCorrupt(() => this.fs.inode(entry.ino));
+      if (entry.type === DENTRY_TYPE.dir) links++;
+      if (!child) continue;
+      hasStranger ||= child.get('parent') !== ino && !child.advises('lostParent');
+      if (entry.type !== DENTRY_TYPE[child.type])
+        this.note({
+          code: 'type-mismatch',
+          message: `an entry has type ${entry.type}, but leads to a ${child.type}`,
+          ino,
+        });
+    }
+    if (links !== inode.get('links'))
+      this.note({
+        code: 'link-count',
+        message: `inode ${ino} counts ${inode.get('links')} links, and has ${links}`,
+        ino,
+      });
+    // A sound directory can have an empty block, or a child that records another parent, but seldom does.
+    const hasEmptyBlock = dataBlocks > new Set(entries.map(({ block }) => block)).size;
+    if ((hasEmptyBlock || hasStranger) && this.treeLacksNames()) {
+      const fault = hasEmptyBlock ? 'a block without entries' : 'entries that seem to belong elsewhere';
+      this.note({
+        code: 'lost-entries',
+        message: `a directory has ${fault}, and files have lost their names`,
+        ino,
+      });
+    }
+  }
+
+  /** Returns how many blocks of data it has, or 0 if that is not known. */
+  private checkBlockCount(inode: Inode): number {
+    const { ino } = inode;
+    this.checked.add(ino);
+    const counted = countBlocks(this.fs, inode);
+    if (counted && counted.all !== inode.get('blocks'))
+      this.note({
+        code: 'block-count',
+        message: `inode ${ino} counts ${inode.get('blocks')} blocks, and has ${counted.all}`,
+        ino,
+      });
+    return counted?.data ?? 0;
+  }
+
+  private checkNames(directory: Directory, entries: Entry[]): void {
+    const { inode } = directory;
+    const { ino } = inode;
+    const names = new Set(entries.map(({ name }) => name));
+    if (names.size < entries.length)
+      this.note({ code: 'duplicate-name', message: 'a name is in its directory twice', ino });
+    const hasDots = inode.is('dots') || entries.filter(({ name }) => isDot(name)).length >= 2;
+    if (!hasDots || entries.some((entry) => entry.name === '.' && entry.ino !== ino))
+      this.note({ code: 'bad-dots', message: "a directory's '.' or '..' is wrong or missing", ino });
+    if (inode.advises('encrypted')) return;
+    for (const entry of entries) {
+      if (entry.name === '' || directory.mayLieElsewhere(entry.name) || directory.isFindable(entry)) continue;
+      const name = isDot(entry.name) ? undefined : entry.name;
+      this.note({ code: 'bad-hash', message: 'a name has the wrong hash or bucket', ino, name });
+    }
+  }
+
+  /** This walks the whole tree, so it only settles a doubt. */
+  private treeLacksNames(): boolean {
+    this.lacksNames ??= new Audit(mount(this.fs.disk.medium, false), false)
+      .run()
+      .problems.some(({ code }) => code === 'orphan' || code === 'link-count');
+    return this.lacksNames;
+  }
+}

@@ -1,0 +1,83 @@
+// Project quotas: a directory with the inherit flag takes only inodes of its own project.
+
+import { FlashfsError } from '../../../base/errors.js';
+import { sum } from '../../../base/numbers.js';
+import type { Slot } from '../../../vfs/editor.js';
+import type { Filesystem } from '../filesystem.js';
+import type { Inode } from '../inode.js';
+import { INODE_FLAG } from '../layout.js';
+import { has } from '../superblock.js';
+import type { F2fsEditor } from './editor.js';
+import { requireChangeable } from './files.js';
+
+/** Linux then refuses a link or a rename with EXDEV. */
+export function crossesProjects({ sb }: Filesystem, inode: Inode, directory: Inode): boolean {
+  return (
+    has(sb, 'project_quota') &&
+    directory.hasFlag('projectInherit') &&
+    inode.extra('project') !== directory.extra('project')
+  );
+}
+
+/** By inode, the names at and below a slot. */
+function namesBelow({ volume }: F2fsEditor, top: Slot, ino: number): Map<number, Slot[]> {
+  const names = new Map([[ino, [top]]]);
+  for (const [directory] of names) {
+    if (volume.stat(directory).type !== 'dir') continue;
+    for (const { name, ino: child } of volume.list(directory)) {
+      if (!names.has(child)) names.set(child, []);
+      names.get(child)?.push({ directory, name });
+    }
+  }
+  return names;
+}
+
+/** Points these names at a copy of the inode, which keeps its other names. */
+function replaceWithCopy(editor: F2fsEditor, ino: number, slots: Slot[]): void {
+  const { volume } = editor;
+  const { type, mode, uid, gid, atime, mtime, ctime, device, size } = volume.stat(ino);
+  const target = type === 'symlink' ? volume.readLink(ino) : undefined;
+  for (const slot of slots) editor.remove(slot);
+  const copy = editor.create(slots[0], { type, mode, uid, gid, atime, mtime, ctime, device, target });
+  if (type === 'file') {
+    for (const { offset, bytes } of volume.read(ino)) editor.write(copy, offset, bytes);
+    editor.truncate(copy, size);
+  }
+  for (const [name, value] of volume.xattrs(ino)) editor.setXattr(copy, name, value);
+  editor.setAttributes(copy, { atime, mtime });
+  for (const slot of slots.slice(1)) editor.link(slot, copy);
+}
+
+/**
+ * After EXDEV, `mv` copies the tree and deletes the original, so all of it joins the new project. The same result
+ * needs a real copy only of a file that also has a name outside the tree. `move` does the rename itself.
+ */
+export function moveAcrossProjects(editor: F2fsEditor, to: Slot, ino: number, move: () => void): void {
+  const { fs, volume } = editor;
+  const project = fs.inode(to.directory).extra('project');
+  const names = namesBelow(editor, to, ino);
+  const shared = new Map<number, Slot[]>();
+  for (const [each, slots] of names) {
+    const inode = fs.inode(each);
+    if (inode.type !== 'dir' && inode.get('links') > slots.length) shared.set(each, slots);
+    else if (!inode.hasExtra('project'))
+      throw new FlashfsError(
+        'unsupported',
+        `inode ${each} has no room for a project ID; copy it and remove the original`,
+      );
+    if (inode.type === 'dir' || shared.has(each)) requireChangeable(inode);
+  }
+  fs.requireSpace(sum([...shared.keys()], (each) => fs.inode(each).get('blocks')));
+  move();
+  const mtimes = new Map<number, number>();
+  for (const each of names.keys()) {
+    if (shared.has(each)) continue;
+    const inode = fs.inode(each);
+    inode.setExtra('project', project);
+    if (inode.type === 'dir') inode.set({ flags: (inode.get('flags') | INODE_FLAG.projectInherit) >>> 0 });
+    fs.markDirty(inode.node);
+    if (inode.type === 'dir' && shared.size > 0) mtimes.set(each, volume.stat(each).mtime);
+  }
+  for (const [each, slots] of shared) replaceWithCopy(editor, each, slots);
+  for (const [directory, mtime] of mtimes) editor.setAttributes(directory, { mtime });
+}
