@@ -118,6 +118,7 @@ it('reads an extent tree that is deeper than it need be', async () => {
     giveExtents(inodeAt('/f'), 7, [[0, FREE + 6]]);
     for (let depth = 0; depth < 7; depth++)
       writeExtents(fs.replace(FREE + depth), depth, [[0, depth === 0 ? data : FREE + depth - 1, 1]]);
+    inodeAt('/f').space += 7 * fs.sb.blockSize;
   });
   expect(await read(deep)).toEqual(await read(SOUND));
 });

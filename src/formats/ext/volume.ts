@@ -20,6 +20,7 @@ import type {
 import { pathsByInode } from '../../vfs/walk.js';
 import { capped } from './allowance.js';
 import { Audit, type Fault } from './check/audit.js';
+import { verifyBlocks, verifyEntries } from './check/on-read.js';
 import { linkTarget, readContent, xattrValue } from './content.js';
 import { describe, settingsWithoutOption } from './describe.js';
 import { entriesOf, findEntry } from './directory.js';
@@ -49,6 +50,8 @@ export class ExtVolume implements Volume {
   private isSettled = false;
   private auditAtMount?: Audit;
   private zones?: SystemZones;
+  /** By inode, the directory that was listed with it. */
+  private readonly parents = new Map<number, number>([[INO.root, INO.root]]);
   /** What reading has met, each once. */
   private readonly problems = new Map<string, Problem>();
 
@@ -75,13 +78,19 @@ export class ExtVolume implements Volume {
     const inode = this.open(directory);
     const isEncrypted = inode.is('encrypted');
     const entries = new Map<ByteString, DirectoryEntry>();
-    for (const { name: stored, ino } of entriesOf(inode, this.note)) {
+    const all = [...entriesOf(inode, this.note)];
+    for (const { name: stored, ino } of all) {
       if (isDot(stored)) continue;
       const name = isEncrypted ? standInName(stored) : stored;
       const flaw =
         name === '' ? 'an entry has no name' : entries.has(name) && 'the name is twice in its directory';
       if (flaw) this.note({ code: 'dangling-entry', message: flaw, ino: directory, name });
       else if (this.isReadable(directory, { name, ino })) entries.set(name, { name, ino });
+    }
+    if (this.checksReads) {
+      verifyEntries(inode, all, this.parents.get(directory), this.note);
+      for (const { ino } of entries.values())
+        if (this.inode(ino).type === 'dir') this.parents.set(ino, directory);
     }
     return [...entries.values()];
   }
@@ -201,7 +210,13 @@ export class ExtVolume implements Volume {
     const inode = this.inode(ino);
     this.zones ??= new SystemZones(this.fs);
     this.zones.verify(inode, this.note);
+    if (this.checksReads) verifyBlocks(inode, this.note);
     return inode;
+  }
+
+  /** Before recovery, counts and indexes need not agree. Once an editor is at work, an audit has seen them all. */
+  private get checksReads(): boolean {
+    return !this.isSettled && (this.fs === this.mounted.recovered || !needsReplay(this.mounted));
   }
 
   private verify(inode: Inode): void {

@@ -23,6 +23,8 @@ export interface Fault extends Problem {
   mend?: () => void;
   /** The mend writes to an inode, and not to a group's bitmaps or counts. */
   isInInode?: boolean;
+  /** What the user loses for good by the mend. */
+  loss?: string;
 }
 
 /** Thorough, it looks for inodes in use also where the bitmap says that there are none. */

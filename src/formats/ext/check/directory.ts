@@ -12,7 +12,7 @@ import { namedInode } from '../validity.js';
 import type { Audit } from './audit.js';
 
 /** Every name must lie where a lookup would seek it. */
-function requireSoundIndex(directory: Inode, names: number): void {
+export function requireSoundIndex(directory: Inode, names: number): void {
   const index = new Index(directory);
   const seen = new Set([0]);
   let reached = 0;
@@ -37,14 +37,25 @@ function requireSoundIndex(directory: Inode, names: number): void {
   if (reached !== names) throw corrupt("the directory's index does not lead to all its names");
 }
 
-function childOf(directory: Inode, { name, ino, type }: Entry, names: Set<string>): Inode {
+export function requireRightDots({ ino }: Inode, [self, above]: Entry[], parent: number | undefined): void {
+  const isRight =
+    self?.name === DOT && self.ino === ino && above?.name === DOT_DOT && above.ino === (parent ?? above.ino);
+  if (!isRight) throw corrupt("the entries '.' and '..' are missing or wrong");
+}
+
+export function requireRightType({ type }: Entry, child: Inode): void {
+  if (has(child.fs.sb, 'filetype') && type !== 0 && child.type && type !== DIRENT_TYPE[child.type])
+    throw corrupt(`the entry's type is not that of inode ${child.ino}`);
+}
+
+function childOf(directory: Inode, entry: Entry, names: Set<string>): Inode {
+  const { name, ino } = entry;
   const { fs } = directory;
   if (names.has(name)) throw corrupt('the name is twice in its directory');
   names.add(name);
   if (!directory.is('encrypted') && !isValidName(name)) throw corrupt('no file can have this name');
   const child = namedInode(fs, ino);
-  if (has(fs.sb, 'filetype') && type !== 0 && child.type && type !== DIRENT_TYPE[child.type])
-    throw corrupt(`the entry's type is not that of inode ${ino}`);
+  requireRightType(entry, child);
   return child;
 }
 
@@ -57,14 +68,7 @@ export function auditDirectory(audit: Audit, directory: Inode, parent: number | 
     new Set(),
     [],
   ];
-  const [self, above] = entries;
-  if (
-    self?.name !== DOT ||
-    self.ino !== ino ||
-    above?.name !== DOT_DOT ||
-    above.ino !== (parent ?? above.ino)
-  )
-    note({ code: 'bad-directory', message: "the entries '.' and '..' are missing or wrong", ino });
+  attempt(note, { code: 'bad-directory', ino }, () => requireRightDots(directory, entries, parent));
   for (const [position, entry] of entries.entries()) {
     references.set(entry.ino, (references.get(entry.ino) ?? 0) + 1);
     if (position < 2 && isDot(entry.name)) continue;

@@ -18,17 +18,18 @@ import {
 } from '../xattr.js';
 import type { Audit } from './audit.js';
 import { auditResizeInode } from './resize.js';
+import { blockCountProblem, SpaceCounter } from './space.js';
 
-/** Returns the bytes that its blocks take, or undefined if its map is damaged. */
-function claimBlocks(audit: Audit, inode: Inode): number | undefined {
+const LOST_BLOCKS =
+  'blocks that the file had lost track of are given up; any data in them is lost, and reads as zeros';
+
+/** Returns the count of its blocks, or undefined if its map is damaged. */
+function claimBlocks(audit: Audit, inode: Inode): SpaceCounter | undefined {
   const { ino, size } = inode;
   const { sb } = audit.fs;
-  const { blockSize, clusterBlocks } = sb;
+  const { blockSize } = sb;
   const mayShare = ino === INO.badBlocks || has(sb, 'shared_blocks');
-  const clusters = new Set<number>();
-  let blocks = 0;
-  let written = 0;
-  let filled = 0;
+  const counter = new SpaceCounter(inode);
   let isSound = true;
   for (const item of walkMap(inode)) {
     if (item.kind === 'fault') {
@@ -56,29 +57,20 @@ function claimBlocks(audit: Audit, inode: Inode): number | undefined {
     }
     if (item.kind === 'index' && !item.checksumOk)
       audit.note(failedChecksum('a node of the extent tree', ino, item.block));
-    if (item.kind === 'data' && !item.isUnwritten) {
-      written = item.logical + count;
-      filled += count;
-    }
-    blocks += count;
-    for (
-      let at = item.block;
-      clusterBlocks > 1 && at < item.block + count;
-      at = alignUp(at + 1, clusterBlocks)
-    )
-      clusters.add(Math.floor(at / clusterBlocks));
+    counter.add(item);
   }
-  const hasHole = written * blockSize < size || (filled < written && !has(sb, 'large_dir'));
+  const { writtenEnd, writtenBytes } = counter;
+  const hasHole = writtenEnd < size || (writtenBytes < writtenEnd && !has(sb, 'large_dir'));
   if (isSound && hasHole && inode.type === 'dir' && inode.hasBlocks)
     audit.note({ code: 'bad-directory', message: 'the directory lacks some of its blocks', ino });
-  if ((written - 1) * blockSize > size && !inode.is('verity') && inode.type && ino >= sb.firstIno)
+  if (counter.reachesPastSize && inode.type && ino >= sb.firstIno)
     audit.note({
       code: 'bad-size',
       severity: 'warning',
       message: `inode ${ino} has written blocks past its size`,
       ino,
     });
-  return isSound ? (clusterBlocks > 1 ? clusters.size * clusterBlocks : blocks) * blockSize : undefined;
+  return isSound ? counter : undefined;
 }
 
 /** Returns the bytes that they are charged with. */
@@ -138,14 +130,14 @@ export function auditInode(audit: Audit, inode: Inode): void {
   if (
     own !== undefined &&
     ofXattrs !== undefined &&
-    own + ofXattrs !== inode.space &&
+    own.bytes + ofXattrs !== inode.space &&
     ino !== INO.badBlocks
   ) {
-    const message = `inode ${ino} counts ${inode.space} bytes of blocks, but has ${own + ofXattrs}`;
     const mend = (): void => {
-      inode.space = own + ofXattrs;
+      inode.space = own.bytes + ofXattrs;
     };
-    audit.faults.push({ code: 'block-count', message, ino, block, mend, isInInode: true });
+    const problem = blockCountProblem(inode, own, ofXattrs);
+    audit.faults.push({ ...problem, mend, isInInode: true, loss: problem.range && LOST_BLOCKS });
   }
   if (inode.get('dtime') !== 0) {
     const message = `inode ${ino} is in use, but has a deletion time`;

@@ -1,8 +1,9 @@
 // The resize inode's indirect blocks are the room that the groups keep for more descriptors.
+import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { has } from '../features.js';
 import { backupGroups, descriptorBlocks, descriptorPlace } from '../geometry.js';
-import { type Inode, wordAt } from '../inode.js';
+import { type Inode, setWord, wordAt } from '../inode.js';
 import { DIRECT_BLOCKS, INODE_MAP, WORD } from '../layout.js';
 import type { Audit } from './audit.js';
 
@@ -16,19 +17,42 @@ export function auditResizeInode(audit: Audit, inode: Inode): void {
   const isUsable = !fs.objectionTo(top);
   const isShared = isUsable && audit.blocks.add(top, 1) !== undefined;
   audit.hasOverlap ||= isShared;
-  if (!has(sb, 'resize_inode')) return;
+  if (!has(sb, 'resize_inode')) {
+    const message = 'the resize inode has blocks, though the feature resize_inode is off';
+    if (!isFilled(map, 0))
+      audit.note({ code: 'bad-inode', severity: 'warning', message, block: inode.block });
+    return;
+  }
   const malformed = corrupt('the resize inode does not match the room kept for more descriptors');
   if (!isUsable || isShared || inode.type !== 'file') throw malformed;
   for (let slot = 0; slot < INODE_MAP.size / WORD.size; slot++)
     if (slot !== TOP_SLOT && wordAt(map, slot) !== 0) throw malformed;
   const perBlock = sb.blockSize / WORD.size;
-  const backups = backupGroups(sb);
+  const backups = backupGroups(sb).slice(0, perBlock);
   const first = descriptorBlocks(sb);
   if (sb.reservedDescriptorBlocks > perBlock) throw malformed;
+  // Every slot counts: a pointer where there should be none is followed like any other.
+  const rightTop = new Uint8Array(sb.blockSize);
+  const rightCopies = new Uint8Array(sb.blockSize);
   for (let index = first; index < first + sb.reservedDescriptorBlocks; index++) {
     const block = descriptorPlace(sb, 0).block + index;
-    if (wordAt(fs.block(top), index % perBlock) !== block) throw malformed;
-    for (const [position, group] of backups.slice(0, perBlock).entries())
-      if (wordAt(fs.block(block), position) !== block + group * sb.blocksPerGroup) throw malformed;
+    setWord(rightTop, index % perBlock, block);
+    for (const [position, group] of backups.entries())
+      setWord(rightCopies, position, block + group * sb.blocksPerGroup);
+    if (!sameBytes(fs.block(block), rightCopies)) throw malformed;
   }
+  if (!sameBytes(fs.block(top), rightTop)) throw malformed;
+
+  // With clusters, the count depends on how the tables fall into them.
+  const space = (1 + sb.reservedDescriptorBlocks * (1 + backups.length)) * sb.blockSize;
+  if (sb.clusterBlocks > 1 || inode.space === space) return;
+  audit.faults.push({
+    code: 'block-count',
+    message: `the resize inode counts ${inode.space} bytes of blocks, but has ${space}`,
+    block: inode.block,
+    isInInode: true,
+    mend: () => {
+      inode.space = space;
+    },
+  });
 }

@@ -1,4 +1,5 @@
 // Compares each group's bitmaps and counts with what the audit has found.
+import { isFilled } from '../../../base/bytes.js';
 import { bitCount, plural, sum } from '../../../base/numbers.js';
 import { failedChecksum } from '../../../vfs/problem.js';
 import { setBits, testBit } from '../bitmap.js';
@@ -25,6 +26,23 @@ function rightBitmap(
   claims.copyTo(map, start, start + bits * unit, unit);
   setBits(map, bits, sb.blockSize * 8);
   return map;
+}
+
+/** Blocks that are marked but belong to no file may be all that is left of one whose inode is destroyed. */
+function lossByFreeing(
+  { fs }: Audit,
+  group: Group,
+  stored: Uint8Array,
+  right: Uint8Array,
+): string | undefined {
+  const { clusterBlocks } = fs.sb;
+  for (let bit = 0; bit < group.bits('blockBitmap'); bit++) {
+    const block = groupStart(fs.sb, group.index) + bit * clusterBlocks;
+    if (!testBit(stored, bit) || testBit(right, bit) || fs.objectionTo(block)) continue;
+    if (!isFilled(fs.readData(block, 1), 0))
+      return `blocks of group ${group.index} that no file leads to are freed, and the data in them is lost`;
+  }
+  return undefined;
 }
 
 /** Returns the bitmap as it should be. */
@@ -55,6 +73,7 @@ function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
       message: `${place} marks ${plural(counts.surplus, `unused ${noun}`)}`,
       block,
       mend,
+      loss: kind === 'blockBitmap' ? lossByFreeing(audit, group, stored, right) : undefined,
     });
   if (counts.padding > 0)
     audit.faults.push({

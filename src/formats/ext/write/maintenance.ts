@@ -3,6 +3,7 @@ import { markInterruption, recover, replayPlan } from '../../../jbd/recover.js';
 import { wipeLog } from '../../../jbd/wipe.js';
 import type { EditorOptions, GcReport } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
+import { type Problem, publishProblems } from '../../../vfs/problem.js';
 import { has } from '../features.js';
 import { Inode } from '../inode.js';
 import { type JournalMode, storedMode } from '../modes.js';
@@ -45,7 +46,7 @@ export class Maintenance {
     const faults = this.opened ? [] : this.volume.mendedByReplay();
     const transactions = this.transactions();
     if (faults.length === 0) return;
-    repair(transactions, []);
+    for (const loss of this.publish(repair(transactions, []))) this.options.report(loss);
     const message = `the journal left ${plural(faults.length, 'fault')} in bitmaps and counts, which the replay has corrected`;
     this.options.report({ code: 'tables-corrected', severity: 'warning', message, repaired: true });
   }
@@ -76,13 +77,21 @@ export class Maintenance {
   repair(): Finding[] {
     const { problems } = this.volume.mounted;
     const lost = problems.filter(({ code }) => code.startsWith('journal-'));
-    repair(this.transactions(), problems);
-    return lost.map(({ message }) => ({
-      code: 'data-lost',
-      severity: 'warning',
-      message: `the journal was emptied although ${message}`,
-      repaired: true,
-    }));
+    const freed = this.publish(repair(this.transactions(), problems));
+    const dropped = lost.map(
+      ({ message }): Finding => ({
+        code: 'data-lost',
+        severity: 'warning',
+        message: `the journal was emptied although ${message}`,
+        repaired: true,
+      }),
+    );
+    return [...dropped, ...freed];
+  }
+
+  private publish(losses: Problem[]): Finding[] {
+    const findings = publishProblems(this.volume, losses, this.volume.mounted.disk.blockSize);
+    return findings.map((finding) => ({ ...finding, repaired: true }));
   }
 
   close(): void {

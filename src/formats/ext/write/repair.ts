@@ -13,13 +13,13 @@ function emptyOrphanFile(transactions: Transactions): void {
   for (const block of [...orphanBlocks(fs)]) transactions.run(() => emptyOrphanBlock(fs, block));
 }
 
-/** Corrects bitmaps and counts. `problems` are what the mount has met. */
-export function repair(transactions: Transactions, problems: Problem[]): void {
+/** Corrects bitmaps and counts. `problems` are what the mount has met. Returns what was lost. */
+export function repair(transactions: Transactions, problems: Problem[]): Problem[] {
   const { fs } = transactions;
   // A wrong field would pass for right once the superblock had a new checksum.
-  if (!fs.sb.checksumOk) return;
+  if (!fs.sb.checksumOk) return [];
   let audit = new Audit(fs, true);
-  if (audit.hasOverlap) return;
+  if (audit.hasOverlap) return [];
   // As Linux does. The audit then frees the deleted ones.
   if (problems.some(({ code }) => code === 'bad-orphan')) {
     transactions.run(() => fs.setLive({ firstOrphan: 0 }));
@@ -29,7 +29,13 @@ export function repair(transactions: Transactions, problems: Problem[]): void {
   }
   const { faults, isUncertain } = audit;
   // Likewise, mending an inode or a descriptor would bless whatever else is wrong in it.
-  if (isUncertain && faults.some(({ code }) => DOUBTS.includes(code))) return;
+  if (isUncertain && faults.some(({ code }) => DOUBTS.includes(code))) return [];
   // If a descriptor has lost its inode table, what passes for an inode is some file's data.
-  for (const { mend, isInInode } of faults) if (mend && !(isUncertain && isInInode)) transactions.run(mend);
+  const losses: Problem[] = [];
+  for (const { mend, isInInode, loss, ino, range } of faults) {
+    if (!mend || (isUncertain && isInInode)) continue;
+    transactions.run(mend);
+    if (loss) losses.push({ code: 'data-lost', severity: 'warning', message: loss, ino, range });
+  }
+  return losses;
 }

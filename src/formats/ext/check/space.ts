@@ -1,0 +1,68 @@
+// Adds up the blocks in an inode's map, to compare with the count that the inode keeps.
+import { alignUp, type Range } from '../../../base/numbers.js';
+import type { Problem } from '../../../vfs/problem.js';
+import type { Inode } from '../inode.js';
+import type { MapItem } from '../map.js';
+
+export class SpaceCounter {
+  /** In bytes, where the last written block ends. */
+  writtenEnd = 0;
+  /** The bytes of all written blocks. */
+  writtenBytes = 0;
+  private readonly inode: Inode;
+  private readonly clusters = new Set<number>();
+  private blocks = 0;
+  private mappedEnd = 0;
+  private gaps?: Range;
+
+  constructor(inode: Inode) {
+    this.inode = inode;
+  }
+
+  /** Takes the items in the file's order. */
+  add(item: Exclude<MapItem, { kind: 'fault' }>): void {
+    const { blockSize, clusterBlocks } = this.inode.fs.sb;
+    const count = item.kind === 'data' ? item.count : 1;
+    this.blocks += count;
+    if (clusterBlocks > 1) {
+      for (let at = item.block; at < item.block + count; at = alignUp(at + 1, clusterBlocks))
+        this.clusters.add(Math.floor(at / clusterBlocks));
+    }
+    if (item.kind !== 'data') return;
+    const start = item.logical * blockSize;
+    if (start > this.mappedEnd) this.gaps = { start: this.gaps?.start ?? this.mappedEnd, end: start };
+    this.mappedEnd = start + count * blockSize;
+    if (item.isUnwritten) return;
+    this.writtenEnd = this.mappedEnd;
+    this.writtenBytes += count * blockSize;
+  }
+
+  get bytes(): number {
+    const { blockSize, clusterBlocks } = this.inode.fs.sb;
+    return (clusterBlocks > 1 ? this.clusters.size * clusterBlocks : this.blocks) * blockSize;
+  }
+
+  /** fs-verity keeps its hash tree there. */
+  get reachesPastSize(): boolean {
+    const { inode } = this;
+    return this.writtenEnd - inode.fs.sb.blockSize > inode.size && !inode.is('verity');
+  }
+
+  /** From the start of the file's first hole to the end of its last. Undefined if it has none. */
+  get holes(): Range | undefined {
+    const { size, hasBlocks } = this.inode;
+    const start = this.gaps?.start ?? this.mappedEnd;
+    const end = this.mappedEnd < size ? size : Math.min(size, this.gaps?.end ?? 0);
+    return hasBlocks && start < end ? { start, end } : undefined;
+  }
+}
+
+/** It has a `range` if the blocks that the map lacks may have been data: some holes there were not always holes. */
+export function blockCountProblem(inode: Inode, counter: SpaceCounter, ofXattrs: number): Problem {
+  const { ino, block, space } = inode;
+  const found = counter.bytes + ofXattrs;
+  const range = found < space ? counter.holes : undefined;
+  const loss = range ? ', so data may be lost and read as zeros' : '';
+  const message = `inode ${ino} counts ${space} bytes of blocks, but has ${found}${loss}`;
+  return { code: 'block-count', message, ino, block, range };
+}
