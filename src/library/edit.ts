@@ -59,7 +59,7 @@ export function replayImage(input: ImageInput, options: EditOptions = {}): Promi
   return transact(input, options, (transaction) => {
     const { volume, located } = transaction.mounted;
     const steps = volume.pending().map((step) => publishStep(step, located.offset));
-    if (steps.length === 0 && options.size === undefined) return steps;
+    if (steps.length === 0 && options.size === undefined && !options.checkpoint) return steps;
     requireUndamaged(transaction.mounted);
     transaction.begin().editor.replay();
     requireSoundResult(transaction);

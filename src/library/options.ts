@@ -56,7 +56,7 @@ export function requireFormatOptions(values: object, format: Format): void {
 }
 
 export function requireMountOptions(values: object, { name: type, mountOptions = [] }: Format): void {
-  for (const name of ['until', 'journal', 'journalMode']) {
+  for (const name of ['until', 'journal', 'journalMode', 'checkpoint']) {
     if ((values as OptionValues)[name] !== undefined && !mountOptions.some((spec) => spec.name === name))
       throw new FlashfsError('usage', `${flagOf(name)} does not apply to ${type}`);
   }

@@ -26,6 +26,8 @@ export interface EditOptions extends Omit<OpenOptions, 'replay'> {
   size?: number;
   /** In ext3: `journal`, `ordered` or `writeback`. By default, what the superblock asks for. */
   journalMode?: string;
+  /** In YAFFS2: writes a checkpoint. By default an edit erases the old one and writes none. */
+  checkpoint?: boolean;
   /** Told of what is worth a warning, such as a guess that the edit rests on. */
   onFinding?: (finding: Finding) => void;
 }
@@ -111,9 +113,9 @@ export async function transact<T>(
     const begin = (): EditContext => {
       const now = (): number => epoch ?? Math.floor(Date.now() / 1000);
       const report: vfs.Report = (finding) => options.onFinding?.(publishFinding(finding, located.offset));
-      const { size, journalMode } = options;
+      const { size, journalMode, checkpoint } = options;
       context = {
-        editor: volume.edit({ now, resizable, size, journalMode, zlib, report }),
+        editor: volume.edit({ now, resizable, size, journalMode, checkpoint, zlib, report }),
         now,
         latestTime: epoch,
         checkSource: (source) => requireSafeSource(source, input, options),

@@ -16,6 +16,8 @@ export interface EditorOptions {
   policy?: string;
   /** How file data is journalled, in a format that has a choice. */
   journalMode?: string;
+  /** Ends the edit with a checkpoint, in a format where that is a choice. */
+  checkpoint?: boolean;
   /** The deflate to use. */
   zlib: Codec;
   report: Report;

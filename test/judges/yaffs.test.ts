@@ -1,12 +1,12 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { formatNamed } from '../../src/formats/registry.js';
-import { replayImage } from '../../src/index.js';
+import { editImage, replayImage } from '../../src/index.js';
 import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { editWithEveryCommand } from '../support/every-command.js';
-import { buildBytes, inspect } from '../support/images.js';
+import { buildBytes, inspect, saved } from '../support/images.js';
 import { corpusImage, hasCorpus } from '../support/judges.js';
-import { expectEntries, manifestOf, variedTree } from '../support/trees.js';
+import { dir, expectEntries, file, manifestOf, noise, sha256, variedTree } from '../support/trees.js';
 
 it.skipIf(!hasProgram('unyaffs') || process.getuid() !== 0).each([{}, { size: 4 << 20 }])(
   'unyaffs extracts exactly the source tree from an image built with %j',
@@ -21,6 +21,27 @@ it.skipIf(!hasProgram('unyaffs') || process.getuid() !== 0).each([{}, { size: 4 
     expectEntries(entries, manifestOf(tree));
   },
 );
+
+it.skipIf(!hasProgram('unyaffs')).each([
+  ['put', (image) => image.writeFile('/d/new', noise(5000))],
+  ['put over a file', (image) => image.writeFile('/a', 'short')],
+  ['rm', (image) => image.remove('/a')],
+  ['mv into a newer folder', (image) => image.move('/a', '/d')],
+  ['mv over a file', (image) => image.move('/a', '/d/b')],
+  ['mkdir', (image) => image.mkdir('/e/f', { parents: true })],
+  ['ln', (image) => image.link('/d/b', '/link')],
+  ['ln -s', (image) => image.symlink('a', '/link')],
+  ['set --mode', (image) => image.set('/a', { mode: 0o600 })],
+  ['set --length', (image) => image.set('/a', { length: 30_000 })],
+  ['gc --scrub', (image) => image.gc({ scrub: true })],
+])("unyaffs extracts an image tool's image after %s", async (_, change) => {
+  const out = scratch()('out');
+  const path = saved(buildBytes('yaffs2', dir({ a: file(noise(9000)), d: dir({ b: file('b') }) })));
+  await editImage(path, change);
+  expect(run('unyaffs', [path, out])).toMatchObject({ status: 0, stderr: '' });
+  for (const entry of (await inspect(path)).entries.filter(({ type }) => type === 'file'))
+    expect(sha256(readFileSync(out + entry.path))).toBe(entry.sha256);
+});
 
 describe.skipIf(!hasCorpus)('the corpus', () => {
   it.each([
@@ -41,7 +62,7 @@ describe.skipIf(!hasCorpus)('the corpus', () => {
     expect(info).toMatchObject({
       geometry: manifest.geometry,
       badBlocks: manifest.badBlocks,
-      checkpoint: manifest.checkpoint,
+      checkpoint: false,
     });
     expectEntries(entries, expected);
   });

@@ -58,11 +58,13 @@ it('shows what has lost its header in lost+found, and a repair keeps it there', 
 describe('a checkpoint', () => {
   const withCheckpoint = buildBytes('yaffs2', tree, { ...OPTIONS, checkpoint: true, summary: true });
 
-  it('is written anew by an edit, and left alone by one that changes nothing', async () => {
+  it('is erased by an edit unless a new one is asked for, and left alone by one that changes nothing', async () => {
     const path = saved(withCheckpoint);
     await editImage(path, () => undefined);
     expect(readFileSync(path).equals(withCheckpoint)).toBe(true);
     await editImage(path, (opened) => opened.remove('/z'));
+    expect(await inspect(path)).toMatchObject({ info: { checkpoint: false }, findings: [] });
+    await editImage(path, () => undefined, { checkpoint: true });
     expect(await inspect(path)).toMatchObject({ info: { checkpoint: true }, findings: [] });
     expect((await structuresOf(path)).filter(({ kind }) => kind === 'checkpoint-object')).toHaveLength(7);
   });
@@ -81,7 +83,7 @@ describe('a checkpoint', () => {
     );
     expect((await inspect(path)).errors).toMatchObject([{ code: 'stale-checkpoint' }]);
     await repairImage(path);
-    expect(await inspect(path)).toMatchObject({ info: { checkpoint: true }, findings: [] });
+    expect(await inspect(path)).toMatchObject({ info: { checkpoint: false }, findings: [] });
   });
 });
 

@@ -26,12 +26,13 @@ export function withEditOptions(command: Command): Command {
     command
       .option('-o, --output <file>', 'write the result there, and leave the image as it is')
       .option('--size <size>', 'give the file system this size first', sizeValue)
-      .option('--journal-mode <mode>', 'in ext3: journal, ordered or writeback'),
+      .option('--journal-mode <mode>', 'in ext3: journal, ordered or writeback')
+      .option('--checkpoint', 'in YAFFS2: write a checkpoint; it is wrong if flashing moves a block'),
   );
 }
 
 export function editOptionsOf(options: EditOptions): EditOptions {
-  const { output, size, journalMode } = options;
+  const { output, size, journalMode, checkpoint } = options;
   if (output === '-' && stdout.isTerminal)
     throw new FlashfsError('usage', '-o - needs a pipe or file to write to');
   return {
@@ -39,6 +40,7 @@ export function editOptionsOf(options: EditOptions): EditOptions {
     output,
     size,
     journalMode,
+    checkpoint,
     onFinding: (finding) => say(describeFinding(finding, stderr)),
   };
 }

@@ -4,6 +4,8 @@ import type { Geometry, VolumeInfo } from '../../vfs/volume.js';
 import { ID } from './layout.js';
 import type { Mounted } from './mount.js';
 import { hasMtdSpare, layoutText, type Shape } from './shape.js';
+import { keepsReserve } from './write/geometry.js';
+import { pagesInUse, reserveFor } from './write/reserves.js';
 
 function geometryOf(shape: Shape): Geometry {
   const { endian, pageSize, oobSize, pagesPerBlock, tagPositions, tagsEcc, inband, tagsEndian, version } =
@@ -33,20 +35,25 @@ function dataEccOf(shape: Shape): { name: string; offset?: number } {
   return { name, offset: isUsual ? undefined : Math.min(...ecc) };
 }
 
-export function describe(
-  { chip, shape, blocks, objects, checkpoint }: Mounted,
-  needsReplay: boolean,
-): VolumeInfo {
+function eraseSizeSourceOf({ version, knowsBlockSize, isBlockSizeGiven }: Shape): string {
+  if (version === 1) return 'standard';
+  if (isBlockSizeGiven) return 'given';
+  return knowsBlockSize ? 'sequence numbers' : 'assumed';
+}
+
+export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
+  const { chip, shape, blocks, objects, checkpoint } = mounted;
   const { pageSize, endian, version } = shape;
   const geometry = geometryOf(shape);
   const eraseSize = geometry.eraseSize as number;
   const badBlocks = blocks.filter(({ state }) => state === 'bad').map(({ index }) => index);
   const total = chip.flash.storedSize - badBlocks.length * eraseSize;
-  const used = sum(blocks, (block) => block.livePages + block.summaryPages) * pageSize;
+  const used = pagesInUse(mounted) * pageSize;
   const dirty = sum(blocks, (block) => block.deadPages) * pageSize;
   const summaries = blocks.some(({ summaryPages }) => summaryPages > 0);
   const xattrs = [...objects.values()].some(({ header }) => header.xattrs.size > 0);
   const isPartition = chip.flash.storedSize % eraseSize === 0 && blocks.some(({ state }) => state === 'free');
+  const reserved = keepsReserve(mounted) ? reserveFor(mounted) * eraseSize : 0;
   const dataEcc = dataEccOf(shape);
   const yaffs2Options = {
     tagsOffset: geometry.tagsLayout || shape.inband ? undefined : geometry.tagsOffset,
@@ -57,7 +64,7 @@ export function describe(
     dataEcc: shape.ecc && dataEcc.name,
     dataEccOffset: dataEcc.offset,
     summary: summaries || undefined,
-    checkpoint: checkpoint && true,
+    // A checkpoint is left out: it is right only where the image's blocks lie, so it has to be asked for.
     pointerBits: checkpoint?.pointerBits === 32 ? 32 : undefined,
   };
   const isMtd = hasMtdSpare(shape);
@@ -75,9 +82,10 @@ export function describe(
       present ? [name] : [],
     ),
     compression: [],
-    space: { total, used, dirty, free: Math.max(0, total - used - dirty) },
+    space: { total, used, dirty, free: Math.max(0, total - used - dirty - reserved) },
     details: {
-      eraseSizeSource: shape.knowsBlockSize ? (version === 1 ? 'standard' : 'sequence numbers') : 'assumed',
+      eraseSizeSource: eraseSizeSourceOf(shape),
+      reservedSize: reserved,
       ecc: shape.foreignOob ? 'unknown' : dataEcc.name,
       checkpoint: checkpoint !== undefined,
       objects: sum(objects.values(), ({ id }) => Number(id > ID.deleted)),
@@ -85,7 +93,7 @@ export function describe(
     rebuild: {
       size: isPartition ? chip.flash.storedSize : undefined,
       endian,
-      eraseSize,
+      eraseSize: shape.knowsBlockSize ? eraseSize : undefined,
       pageSize,
       oobSize: shape.oobSize,
       cpuEndian: shape.cpuEndian === shape.tagsEndian ? undefined : shape.cpuEndian,

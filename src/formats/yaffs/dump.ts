@@ -84,7 +84,11 @@ function* checkpointRecords(
     checksums: { stream: true },
   };
   const { size: _, ...device } = checkpoint.device;
-  yield { kind: 'checkpoint-device', ...place, fields: { ...device, pointerBits: checkpoint.pointerBits } };
+  yield {
+    kind: 'checkpoint-device',
+    ...place,
+    fields: { ...device, pointerBits: checkpoint.pointerBits, firstBlock: checkpoint.firstBlock },
+  };
   for (const { id, type, parent, headerPage = -1, value, pages } of checkpoint.objects) {
     const more = type === OBJECT_TYPE.file ? { size: value, chunks: pages.size } : {};
     const fields: Record<string, Scalar> = { object: id, type: typeName(type), parent, headerPage };

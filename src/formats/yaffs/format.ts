@@ -1,13 +1,16 @@
 import { KIB, MIB } from '../../base/numbers.js';
+import type { Medium } from '../../mtd/medium.js';
 import type { Format } from '../../vfs/format.js';
 import { OPTIONS } from '../../vfs/options.js';
 import { LIMITS } from './layout.js';
 import { mount } from './mount.js';
 import { explainHeaders, probe } from './probe/find.js';
+import type { Shape } from './shape.js';
 import { YaffsVolume } from './volume.js';
 import { build } from './write/build.js';
 import { YAFFS_OPTIONS } from './write/plan.js';
 import { GC_POLICIES } from './write/space.js';
+import { hasToolSequence } from './write/tool-image.js';
 
 const GEOMETRY_OPTIONS = [
   OPTIONS.size,
@@ -20,6 +23,13 @@ const GEOMETRY_OPTIONS = [
   OPTIONS.badBlocks,
 ];
 
+function mountVolume(medium: Medium, shape: Shape): YaffsVolume {
+  const mounted = mount(medium, shape);
+  // A summary or checkpoint that an image tool wrote shows what the tool assumed, and not what the chip has.
+  if (!shape.isBlockSizeGiven && hasToolSequence(mounted)) shape.knowsBlockSize = false;
+  return new YaffsVolume(mounted);
+}
+
 function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'find' | 'build'> {
   return {
     limits: LIMITS[version],
@@ -28,7 +38,8 @@ function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'find' |
       const probed = probe(source, search, version);
       if (!probed) return undefined;
       const { shape, ...place } = probed;
-      return { ...place, mount: (medium) => new YaffsVolume(mount(medium, shape)) };
+      const isBlockSizeGiven = search.hints.eraseSize !== undefined;
+      return { ...place, mount: (medium) => mountVolume(medium, { ...shape, isBlockSizeGiven }) };
     },
     build: (...job) => build(version, ...job),
   };
@@ -38,6 +49,7 @@ export const yaffs2: Format = {
   name: 'yaffs2',
   description: 'YAFFS2 on NAND flash',
   options: [...GEOMETRY_OPTIONS, OPTIONS.inbandTags, OPTIONS.summary, ...Object.values(YAFFS_OPTIONS)],
+  mountOptions: [YAFFS_OPTIONS.checkpoint],
   trialDevices: {
     'tags in the OOB': { size: MIB, eraseSize: 32 * KIB, tagsOffset: 2, dataEcc: 'hamming', badBlocks: [3] },
     'inband tags': { size: 768 * KIB, eraseSize: 32 * KIB, inbandTags: true, summary: true },

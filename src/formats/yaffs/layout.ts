@@ -108,7 +108,7 @@ export const CHECKPOINT_VERSION = 8;
 export const CHECKPOINT_MAGIC = 0x5941ff53;
 /** Yaffs writes none on a smaller device. */
 export const CHECKPOINT_MIN_BLOCKS = 60;
-/** In a checkpoint, blocks count from this, and pages from this many blocks. */
+/** Yaffs's number for the first block of a partition that starts at block 0 or 1. Any other keeps the chip's numbers. */
 export const FIRST_BLOCK = 1;
 export const CHECKPOINT_PAGE = new Struct(16, { version: u32(0), index: u32(4), sum: u32(8), xor: u32(12) });
 export const CHECKPOINT_MARKER = new Struct(16, {

@@ -2,6 +2,7 @@ import type { Medium } from '../../mtd/medium.js';
 import { scanBackward } from './backward.js';
 import { type Block, type Chunk, chunksInUse, usedBlocks } from './block.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint/read.js';
+import { adoptCheckpointSizes } from './checkpoint/sizes.js';
 import { Chip } from './chip.js';
 import { scanForward } from './forward.js';
 import type { Objects, YaffsObject } from './object.js';
@@ -47,5 +48,6 @@ export function mount(medium: Medium, shape: Shape): Mounted {
   const mounted = { chip, shape, blocks, ...tree, unrecorded, checkpoint: readCheckpoint(chip, blocks) };
   for (const object of tree.objects.values())
     for (const chunk of chunksOf(object)) setLive(mounted, chunk, true);
+  adoptCheckpointSizes(mounted);
   return mounted;
 }

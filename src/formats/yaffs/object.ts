@@ -22,7 +22,7 @@ export class YaffsObject {
   links: YaffsObject[] = [];
   /** Another header has replaced it by a rename. */
   shadowed = false;
-  /** Only a dead page gives its size, as a truncation that was cut short leaves it. */
+  /** Only the checkpoint gives its size, or a dead page, as a truncation that was cut short leaves it. */
   hasLooseSize = false;
 
   constructor(

@@ -21,6 +21,8 @@ export interface Shape extends TagShape {
   pagesPerBlock: number;
   /** Otherwise `pagesPerBlock` is only the usual value. */
   knowsBlockSize: boolean;
+  /** The user stated the block size. */
+  isBlockSizeGiven?: boolean;
   ecc?: EccLayout;
   /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
   foreignOob: boolean;

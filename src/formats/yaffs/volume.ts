@@ -34,7 +34,7 @@ import type { YaffsObject } from './object.js';
 import { LOST_FOUND } from './tree.js';
 import { usage } from './usage.js';
 import { YaffsEditor } from './write/editor.js';
-import { MIN_BLOCKS, reserveFor } from './write/reserves.js';
+import { freeBlocksNeeded, MIN_BLOCKS } from './write/reserves.js';
 
 const inoOf = ({ id, header }: YaffsObject): number =>
   header.type === OBJECT_TYPE.hardlink ? header.equivalent : id;
@@ -135,7 +135,9 @@ export class YaffsVolume implements Volume {
   }
 
   fit(chip: Chip): Fit {
-    return { findings: [], reserve: reserveFor(Math.max(MIN_BLOCKS, chip.blockCount ?? 0)) };
+    const blockCount = Math.max(MIN_BLOCKS, chip.blockCount ?? 0);
+    const pagesPerBlock = Math.ceil(chip.eraseSize / this.mounted.shape.pageSize);
+    return { findings: [], reserve: freeBlocksNeeded(this.mounted, { blockCount, pagesPerBlock }) };
   }
 
   dump(filter: DumpFilter): Iterable<DumpRecord> {

@@ -10,13 +10,12 @@ import {
   CHECKPOINT_MARKER,
   CHECKPOINT_OBJECT,
   CHECKPOINT_VERSION,
-  FIRST_BLOCK,
   OBJECT_FLAGS,
   OBJECT_TYPE,
   TNODE,
   WORD,
 } from '../layout.js';
-import { bitmapStride, finalSum, joinStream, tnodeShape } from './stream.js';
+import { bitmapStride, finalSum, firstBlockOf, joinStream, tnodeShape } from './stream.js';
 
 export const POINTER_BITS: readonly number[] = [64, 32];
 
@@ -31,9 +30,15 @@ export interface CheckpointObject {
   pages: Map<number, number>;
 }
 
-export interface Checkpoint {
-  /** Of the CPU that wrote it, which decides how long a tnode is. */
+/** What a checkpoint depends on, beyond the image. */
+export interface CheckpointTarget {
+  /** Of the CPU, which decides how long a tnode is. */
   pointerBits: number;
+  /** Yaffs's number for the partition's first block. */
+  firstBlock: number;
+}
+
+export interface Checkpoint extends CheckpointTarget {
   device: ValuesOf<typeof CHECKPOINT_DEVICE>;
   blocks: ValuesOf<typeof CHECKPOINT_BLOCK>[];
   objects: CheckpointObject[];
@@ -43,12 +48,12 @@ class Parser {
   private at = 0;
   private readonly stream: Uint8Array;
   private readonly chip: Chip;
-  private readonly pointerBits: number;
+  private readonly target: CheckpointTarget;
 
-  constructor(stream: Uint8Array, chip: Chip, pointerBits: number) {
+  constructor(stream: Uint8Array, chip: Chip, target: CheckpointTarget) {
     this.stream = stream;
     this.chip = chip;
-    this.pointerBits = pointerBits;
+    this.target = target;
   }
 
   parse(): Checkpoint | undefined {
@@ -76,7 +81,7 @@ class Parser {
       objects.push({ id, type, parent, headerPage: this.physical(headerPage), value, pages });
     }
     const isWhole = this.marker(0) && finalSum(this.stream.subarray(0, this.at)) === this.word();
-    return isWhole ? { pointerBits: this.pointerBits, device, blocks, objects } : undefined;
+    return isWhole ? { ...this.target, device, blocks, objects } : undefined;
   }
 
   private take(length: number): Uint8Array {
@@ -99,12 +104,13 @@ class Parser {
   }
 
   private physical(page: number): number | undefined {
-    return page === 0 ? undefined : page - FIRST_BLOCK * this.chip.shape.pagesPerBlock;
+    return page === 0 ? undefined : page - this.target.firstBlock * this.chip.shape.pagesPerBlock;
   }
 
   private tnodes(): Map<number, number> {
     const { shape, flash } = this.chip;
-    const { width, size } = tnodeShape(shape, flash.blockCount, this.pointerBits);
+    const { firstBlock, pointerBits } = this.target;
+    const { width, size } = tnodeShape(shape, firstBlock + flash.blockCount - 1, pointerBits);
     const pages = new Map<number, number>();
     for (let first = this.word(); first !== MAX_U32; first = this.word()) {
       const tnode = this.take(size);
@@ -124,9 +130,10 @@ class Parser {
 /** The checkpoint, if there is one that Yaffs would accept on a device of this size. */
 export function readCheckpoint(chip: Chip, blocks: Block[]): Checkpoint | undefined {
   const stream = joinStream(chip, blocks);
+  const firstBlock = firstBlockOf(blocks);
   for (const pointerBits of stream.length > 0 ? POINTER_BITS : []) {
     try {
-      const checkpoint = new Parser(stream, chip, pointerBits).parse();
+      const checkpoint = new Parser(stream, chip, { pointerBits, firstBlock }).parse();
       if (checkpoint) return checkpoint;
     } catch (error) {
       // A record ran past the stream's end.

@@ -40,14 +40,25 @@ export function splitStream(stream: Uint8Array, chip: Chip): Uint8Array[] {
 /** Yaffs reads no more blocks of a checkpoint than this. */
 export const maxBlocks = (blockCount: number): number => Math.floor((blockCount - 1) / 16) + 2;
 
+/**
+ * Yaffs's number for the partition's first block, from which all positions in the checkpoint count. The id in the
+ * tags of a checkpoint block is Yaffs's number for the block after it.
+ */
+export function firstBlockOf(blocks: Block[]): number {
+  const last = blocks.findLast(({ state }) => state === 'checkpoint');
+  const next = last?.chunks[0].tags?.id ?? 0;
+  return last ? Math.max(FIRST_BLOCK, next - 1 - last.index) : FIRST_BLOCK;
+}
+
 /** The blocks that Yaffs reads. The id in each one's tags says where to look for the next. */
 function chainOf(blocks: Block[]): Block[] {
   const chain: Block[] = [];
+  const firstBlock = firstBlockOf(blocks);
   let from = 0;
   for (const block of blocks) {
     if (block.state !== 'checkpoint' || block.index < from) continue;
     chain.push(block);
-    from = (block.chunks[0].tags?.id ?? 0) - FIRST_BLOCK;
+    from = (block.chunks[0].tags?.id ?? 0) - firstBlock;
   }
   return chain.slice(0, maxBlocks(blocks.length));
 }
@@ -75,17 +86,17 @@ export function joinStream(chip: Chip, blocks: Block[]): Uint8Array {
   return concat(pieces);
 }
 
-/** How many bits a page number takes in a tnode, and how many bytes the tnode takes. */
+/** How many bits a page number takes in a tnode, and how many bytes the tnode takes. `lastBlock` is in Yaffs's numbers. */
 export function tnodeShape(
-  { pagesPerBlock }: Shape,
-  blockCount: number,
+  { pagesPerBlock }: Pick<Shape, 'pagesPerBlock'>,
+  lastBlock: number,
   pointerBits: number,
 ): { width: number; size: number } {
-  const bits = Math.ceil(Math.log2(pagesPerBlock * (blockCount + 1)));
+  const bits = Math.ceil(Math.log2(pagesPerBlock * (lastBlock + 1)));
   const width = Math.max(TNODE.narrowest, bits + (bits % 2));
   return { width, size: Math.max(width * TNODE.slots, TNODE.pointers * pointerBits) / 8 };
 }
 
-export function bitmapStride({ pagesPerBlock }: Shape): number {
+export function bitmapStride({ pagesPerBlock }: Pick<Shape, 'pagesPerBlock'>): number {
   return Math.ceil(pagesPerBlock / 8);
 }

@@ -6,13 +6,13 @@ import type { Checkpoint, CheckpointObject } from './read.js';
 interface Disagreement {
   /** Objects that a mount from the checkpoint would see otherwise, or not at all. */
   objects: number[];
-  /** Files that differ in size alone. Yaffs checkpoints a growing truncate that it never writes to a header. */
+  /** Files that differ in size alone. */
   sizes: number[];
   /** Blocks that have been written or erased since. */
   blocks: number;
 }
 
-function isSame(
+export function isSame(
   stated: CheckpointObject,
   { header, headerChunk, data }: YaffsObject,
   chunkSize: number,

@@ -1,7 +1,9 @@
 import { concat, ERASED } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
 import { readU32, writeU32 } from '../../../codecs/struct.js';
 import { BlockFailure } from '../../../mtd/faults.js';
+import type { Finding } from '../../../vfs/finding.js';
 import type { Block, Chunk } from '../block.js';
 import {
   BLOCK_BITS,
@@ -27,10 +29,11 @@ import type { YaffsObject } from '../object.js';
 import type { Shape } from '../shape.js';
 import { newTags } from '../tags.js';
 import type { Pool } from '../write/pool.js';
+import type { CheckpointTarget } from './read.js';
 import { bitmapStride, finalSum, maxBlocks, splitStream, tnodeShape } from './stream.js';
 
 /** Why this device can have no checkpoint, if it cannot. */
-export function checkpointObstacle(shape: Shape, blockCount: number): string | undefined {
+function checkpointObstacle(shape: Shape, blockCount: number): string | undefined {
   if (shape.cpuEndian === 'big') return 'its layout on a big-endian CPU is not confirmed';
   if (shape.tagsEndian !== shape.endian) return 'headers and tags differ in byte order';
   if (shape.pagesPerBlock > CHECKPOINT_MAX_PAGES)
@@ -38,6 +41,11 @@ export function checkpointObstacle(shape: Shape, blockCount: number): string | u
   return blockCount < CHECKPOINT_MIN_BLOCKS
     ? `it needs a --size of ${CHECKPOINT_MIN_BLOCKS} erase blocks or more`
     : undefined;
+}
+
+export function requireCheckpointPossible(shape: Shape, blockCount: number): void {
+  const obstacle = checkpointObstacle(shape, blockCount);
+  if (obstacle) throw new FlashfsError('usage', `there can be no checkpoint, as ${obstacle}`);
 }
 
 const isInUse = ({ live, tags }: Chunk): boolean => live || tags?.id === ID.summary;
@@ -78,9 +86,9 @@ function encodeDevice({ blocks, shape }: Mounted): Uint8Array[] {
   return [device, ...records, bitmap];
 }
 
-function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, pointerBits: number): Uint8Array[] {
+function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, target: CheckpointTarget): Uint8Array[] {
   const { endian } = shape;
-  const { width, size } = tnodeShape(shape, blocks.length, pointerBits);
+  const { width, size } = tnodeShape(shape, target.firstBlock + blocks.length - 1, target.pointerBits);
   const tnodes = new Map<number, Uint8Array>();
   for (const [index, { page }] of [...file.data].sort(([a], [b]) => a - b)) {
     const first = alignDown(index, TNODE.slots);
@@ -88,7 +96,7 @@ function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, pointerBits
     tnodes.set(first, tnode);
     const merge = (word: number, bits: number): void =>
       writeU32(tnode, word * WORD.size, endian, (readU32(tnode, word * WORD.size, endian) | bits) >>> 0);
-    const value = page + FIRST_BLOCK * shape.pagesPerBlock;
+    const value = page + target.firstBlock * shape.pagesPerBlock;
     const position = (index - first) * width;
     merge(position >> 5, value << (position & 31));
     if ((position & 31) + width > 32) merge((position >> 5) + 1, value >>> (32 - (position & 31)));
@@ -97,14 +105,14 @@ function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, pointerBits
   return [...[...tnodes].flatMap(([first, tnode]) => [word(first), tnode]), word(MAX_U32)];
 }
 
-function encodeObject(mounted: Mounted, object: YaffsObject, pointerBits: number): Uint8Array[] {
+function encodeObject(mounted: Mounted, object: YaffsObject, target: CheckpointTarget): Uint8Array[] {
   const { id, header, headerChunk, data } = object;
   const { endian, pagesPerBlock } = mounted.shape;
   const record = CHECKPOINT_OBJECT.encode(endian, {
     size: CHECKPOINT_OBJECT.size,
     id,
     parent: header.parent,
-    headerPage: headerChunk ? headerChunk.page + FIRST_BLOCK * pagesPerBlock : 0,
+    headerPage: headerChunk ? headerChunk.page + target.firstBlock * pagesPerBlock : 0,
     flags:
       header.type |
       (id <= ID.deleted ? OBJECT_FLAGS.builtIn : OBJECT_FLAGS.renamable | OBJECT_FLAGS.unlinkable),
@@ -112,12 +120,12 @@ function encodeObject(mounted: Mounted, object: YaffsObject, pointerBits: number
     value: header.type === OBJECT_TYPE.hardlink ? header.equivalent : header.size,
   });
   return header.type === OBJECT_TYPE.file
-    ? [record, concat(encodeTnodes(mounted, object, pointerBits))]
+    ? [record, concat(encodeTnodes(mounted, object, target))]
     : [record];
 }
 
 /** The checkpoint's chunks. Its own blocks count as erased in it. */
-export function encodeCheckpoint(mounted: Mounted, pointerBits: number): Uint8Array[] {
+export function encodeCheckpoint(mounted: Mounted, target: CheckpointTarget): Uint8Array[] {
   const { endian } = mounted.shape;
   const { size } = CHECKPOINT_OBJECT;
   const marker = (isStart: number): Uint8Array =>
@@ -130,9 +138,7 @@ export function encodeCheckpoint(mounted: Mounted, pointerBits: number): Uint8Ar
   const hiddenDirectories = [ID.unlinked, ID.deleted].map((id) =>
     CHECKPOINT_OBJECT.encode(endian, { size, id, flags: OBJECT_TYPE.dir | OBJECT_FLAGS.builtIn }),
   );
-  const objects = [...mounted.objects.values()].flatMap((object) =>
-    encodeObject(mounted, object, pointerBits),
-  );
+  const objects = [...mounted.objects.values()].flatMap((object) => encodeObject(mounted, object, target));
   const end = CHECKPOINT_OBJECT.encode(endian, { size }, ERASED);
   const stream = concat([
     marker(1),
@@ -145,23 +151,38 @@ export function encodeCheckpoint(mounted: Mounted, pointerBits: number): Uint8Ar
   return splitStream(concat([stream, WORD.encode(endian, { value: finalSum(stream) })]), mounted.chip);
 }
 
-/** Writes a checkpoint into the lowest free blocks. False if there is no room for one. */
-export function writeCheckpoint(mounted: Mounted, pool: Pool, pointerBits: number): boolean {
+/** Writes a checkpoint that the user has asked for, and returns the warning that goes with it. */
+export function writeCheckpoint(mounted: Mounted, pool: Pool, target: CheckpointTarget): Finding {
+  if (!tryToWrite(mounted, pool, target))
+    throw new FlashfsError('no-space', 'there is no room for a checkpoint; give a larger --size');
+  const start =
+    target.firstBlock === FIRST_BLOCK ? '0 (as every Linux MTD partition does) or 1' : target.firstBlock;
+  return {
+    code: 'checkpoint-positions',
+    severity: 'warning',
+    message:
+      'the checkpoint holds block positions, and Yaffs trusts it: files will read wrong if flashing skips a bad ' +
+      `block, or unless the partition starts at block ${start}`,
+  };
+}
+
+/** Writes into the lowest free blocks. False if there is no room. */
+function tryToWrite(mounted: Mounted, pool: Pool, target: CheckpointTarget): boolean {
   const { chip, blocks, shape } = mounted;
-  const chunks = encodeCheckpoint(mounted, pointerBits);
+  const chunks = encodeCheckpoint(mounted, target);
   const needed = Math.ceil(chunks.length / shape.pagesPerBlock);
   // One block stays free, for Yaffs to go on in.
   if (needed >= pool.count || needed > maxBlocks(blocks.length)) return false;
   const homes = blocks.filter(({ state }) => state === 'free').slice(0, needed);
   for (const [order, block] of homes.entries()) {
-    if (!pool.claim(block, 'checkpoint')) return retry(mounted, pool, pointerBits);
+    if (!pool.claim(block, 'checkpoint')) return retry(mounted, pool, target);
     block.sequence = SEQUENCE.checkpoint;
     for (const [offset, chunk] of chunks
       .slice(order * shape.pagesPerBlock, (order + 1) * shape.pagesPerBlock)
       .entries()) {
       // The id says where to look for the next block.
       const tags = newTags(
-        block.index + FIRST_BLOCK + 1,
+        block.index + target.firstBlock + 1,
         order * shape.pagesPerBlock + offset + 1,
         chip.chunkSize,
       );
@@ -173,7 +194,7 @@ export function writeCheckpoint(mounted: Mounted, pool: Pool, pointerBits: numbe
       } catch (error) {
         if (!(error instanceof BlockFailure)) throw error;
         block.failing = true;
-        return retry(mounted, pool, pointerBits);
+        return retry(mounted, pool, target);
       }
     }
   }
@@ -181,9 +202,9 @@ export function writeCheckpoint(mounted: Mounted, pool: Pool, pointerBits: numbe
 }
 
 /** A block has gone bad, which the checkpoint itself has to say. */
-function retry(mounted: Mounted, pool: Pool, pointerBits: number): boolean {
+function retry(mounted: Mounted, pool: Pool, target: CheckpointTarget): boolean {
   eraseCheckpoint(mounted, pool);
-  return writeCheckpoint(mounted, pool, pointerBits);
+  return tryToWrite(mounted, pool, target);
 }
 
 /** Nothing ties a checkpoint to the log, so it has to go before anything else changes. */

@@ -2,27 +2,30 @@
 import { isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { plural, sizeArgument, sum } from '../../../base/numbers.js';
+import { sizeArgument, sum } from '../../../base/numbers.js';
 import type { Medium } from '../../../mtd/medium.js';
 import { pagesOf } from '../../../vfs/content.js';
+import type { Finding } from '../../../vfs/finding.js';
 import type { BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
 import { blocksIn, tooLarge } from '../../../vfs/options.js';
 import { splitPath } from '../../../vfs/path.js';
 import { type TreeEntry, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import { POINTER_BITS } from '../checkpoint/read.js';
-import { checkpointObstacle, writeCheckpoint } from '../checkpoint/write.js';
+import { requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
 import { headerFor, impliedHeader } from '../header.js';
-import { ID, OBJECT_TYPE } from '../layout.js';
+import { FIRST_BLOCK, ID, OBJECT_TYPE } from '../layout.js';
 import { type Mounted, mount } from '../mount.js';
 import { YaffsObject } from '../object.js';
+import type { Shape } from '../shape.js';
 import { LOST_FOUND } from '../tree.js';
+import { needsEraseSize } from './geometry.js';
 import { Log } from './log.js';
 import { requireShallow } from './names.js';
 import { planShape, type YaffsOptions } from './plan.js';
 import { Pool } from './pool.js';
 import { Records } from './records.js';
-import { MIN_BLOCKS, reserveFor } from './reserves.js';
+import { MIN_BLOCKS, reserveFor, reserveShortage } from './reserves.js';
 import { revealBlockSize } from './reveal.js';
 
 class TreeWriter {
@@ -106,6 +109,15 @@ function finishPartition(mounted: Mounted, log: Log, pool: Pool, blockCount: num
   pool.resize(blockCount);
 }
 
+/** Yaffs checks both against its own geometry, and scans the pages if they do not fit. */
+function assumedBlockSize({ pagesPerBlock }: Shape): Finding {
+  return {
+    code: 'erase-size-assumed',
+    severity: 'warning',
+    message: `summaries and a checkpoint are made for blocks of ${pagesPerBlock} pages, and Yaffs ignores them on any other chip; give --erase-size`,
+  };
+}
+
 export function build(
   version: 1 | 2,
   medium: Medium,
@@ -118,9 +130,11 @@ export function build(
   const { chip } = mounted;
   const { badBlocks = [], pointerBits = POINTER_BITS[0] } = options;
   const blockCount = options.size === undefined ? 0 : blocksIn(options.size, chip.flash.eraseSize);
-  const obstacle = options.checkpoint && checkpointObstacle(shape, blockCount);
-  if (obstacle) throw new FlashfsError('usage', `there can be no checkpoint, as ${obstacle}`);
+  if (options.checkpoint) requireCheckpointPossible(shape, blockCount);
   if (!POINTER_BITS.includes(pointerBits)) throw new FlashfsError('usage', '--pointer-bits must be 32 or 64');
+  if (badBlocks.length > 0 && !shape.knowsBlockSize)
+    throw needsEraseSize('where a bad block lies depends on the size of a block');
+  if (!shape.knowsBlockSize && (options.summary || options.checkpoint)) report(assumedBlockSize(shape));
   for (const bad of badBlocks) {
     if (bad >= blockCount)
       throw new FlashfsError('usage', `bad block ${bad} needs a --size that includes it`);
@@ -135,7 +149,8 @@ export function build(
   const densePages =
     entries.length +
     sum(new Set(entries.map(({ node }) => node)), ({ size }) => Math.ceil(size / chip.chunkSize));
-  const room = (blockCount - badBlocks.length - reserveFor(blockCount)) * log.usablePages;
+  const reserve = reserveFor(mounted, { blockCount, pagesPerBlock: shape.pagesPerBlock });
+  const room = (blockCount - badBlocks.length - reserve) * log.usablePages;
   const writer = new TreeWriter(mounted, records, options.size !== undefined && densePages > room);
   for (const entry of entries) atPath(entry.path, () => writer.write(entry));
   if (tree.children?.get(LOST_FOUND)?.children?.size) {
@@ -150,12 +165,8 @@ export function build(
     return;
   }
   finishPartition(mounted, log, pool, blockCount);
-  revealBlockSize(mounted, log, records, true);
-  if (pool.count < reserveFor(blockCount)) {
-    const message = `only ${plural(pool.count, 'erase block')} will be free, and Yaffs needs ${reserveFor(blockCount)} to keep writing`;
-    report({ code: 'low-reserve', severity: 'warning', message });
-  }
-  if (options.checkpoint && !writeCheckpoint(mounted, pool, pointerBits)) {
-    throw new FlashfsError('no-space', 'there is no room for a checkpoint; give a larger --size');
-  }
+  revealBlockSize(mounted, log, pool, records, true);
+  const shortage = reserveShortage(mounted);
+  if (shortage) report(shortage);
+  if (options.checkpoint) report(writeCheckpoint(mounted, pool, { pointerBits, firstBlock: FIRST_BLOCK }));
 }

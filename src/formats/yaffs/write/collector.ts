@@ -1,8 +1,8 @@
-import { copyOf } from '../../../base/bytes.js';
+import { copyOf, NO_BYTES } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import { type Block, byAge, isSound, type SoundChunk } from '../block.js';
-import { ID, SEQUENCE } from '../layout.js';
+import { ID, OBJECT_TYPE, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import type { YaffsObject } from '../object.js';
 import type { YaffsVolume } from '../volume.js';
@@ -10,13 +10,38 @@ import type { Log } from './log.js';
 import type { Pool } from './pool.js';
 import type { Records } from './records.js';
 
-/** Parents before children, and hard links after all that they could stand for: the order that extractors need. */
+interface HeldChunk {
+  index: number;
+  bytes: Uint8Array;
+}
+
+/**
+ * The order that extractors need: each object after its parent, and a hard link after what it stands for. Otherwise
+ * it is by id, which is the order that an image tool wrote them in.
+ */
 function inTreeOrder({ objects }: Mounted): YaffsObject[] {
-  const order = [ID.root, ID.lostFound].map((id) => objects.get(id) as YaffsObject);
-  for (const object of order) for (const child of object.children?.values() ?? []) order.push(child);
-  // An object may be between two names.
-  const all = [...new Set([...order, ...objects.values()])];
-  return [...all.filter(({ type }) => type), ...all.filter(({ type }) => !type)];
+  const order: YaffsObject[] = [];
+  const seen = new Set<number>();
+  const add = (id: number): void => {
+    const object = objects.get(id);
+    if (!object || seen.has(id)) return;
+    seen.add(id);
+    add(object.header.parent);
+    if (object.header.type === OBJECT_TYPE.hardlink) add(object.header.equivalent);
+    order.push(object);
+  };
+  for (const id of [...objects.keys()].sort((a, b) => a - b)) add(id);
+  return order;
+}
+
+/** Every chunk of a file at its full length, with zeros for what `chunks` lacks. */
+function* withoutHoles(chunks: HeldChunk[], size: number, chunkSize: number): Generator<HeldChunk> {
+  const byIndex = new Map(chunks.map(({ index, bytes }) => [index, bytes]));
+  for (let index = 1; (index - 1) * chunkSize < size; index++) {
+    const length = Math.min(chunkSize, size - (index - 1) * chunkSize);
+    const bytes = byIndex.get(index) ?? NO_BYTES;
+    yield { index, bytes: bytes.length === length ? bytes : Buffer.concat([bytes], length) };
+  }
 }
 
 /** Empties blocks and erases them. */
@@ -61,7 +86,7 @@ export class Collector {
    * Writes every object again from the device's start. It needs no free block and no known block size,
    * but the data is only in memory meanwhile, so it relies on the image being saved in one step.
    */
-  compact(): void {
+  compact({ fillsHoles = false } = {}): void {
     const { volume, log, pool, records } = this;
     const { mounted } = volume;
     const held = inTreeOrder(mounted).map((object) => ({
@@ -77,7 +102,8 @@ export class Collector {
       this.collectedBlocks++;
     }
     pool.restock(-1);
-    [log.current, log.sequence] = [undefined, SEQUENCE.lowest - 1];
+    log.current = undefined;
+    log.sequence = SEQUENCE.lowest - 1;
     const pages = sum(held, ({ hasHeader, chunks }) => chunks.length + Number(hasHeader));
     // A full image may have done without a root header, and without summaries in some blocks.
     if (pages > this.capacity() && !held[0].object.headerChunk) held[0].hasHeader = false;
@@ -85,16 +111,19 @@ export class Collector {
     for (const { object, hasHeader, chunks } of held) {
       object.headerChunk = undefined;
       object.data.clear();
-      const isWhole = chunks.length === Math.ceil(object.header.size / mounted.chip.chunkSize);
+      const { size } = object.header;
+      const { chunkSize } = mounted.chip;
+      const isWhole = fillsHoles || chunks.length === Math.ceil(size / chunkSize);
       if (hasHeader) records.header(object, {}, { asTool: isWhole });
-      for (const { index, bytes } of chunks) records.data(object, index, bytes);
+      for (const { index, bytes } of isWhole ? withoutHoles(chunks, size, chunkSize) : chunks)
+        records.data(object, index, bytes);
       this.movedPages += chunks.length + Number(hasHeader);
     }
     if (pool.growable) pool.cutAt(log.nextPage);
   }
 
   /** How many chunks the device takes when it is empty. */
-  private capacity(): number {
+  capacity(): number {
     const { volume, log, pool } = this;
     const { blocks, shape } = volume.mounted;
     if (pool.growable) return Number.POSITIVE_INFINITY;

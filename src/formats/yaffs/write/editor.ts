@@ -1,16 +1,19 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
+import { MIB, sum } from '../../../base/numbers.js';
 import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { type Attributes, type FileType, fullMode, type NewInode } from '../../../vfs/inode.js';
-import { checkpointObstacle, encodeCheckpoint, writeCheckpoint } from '../checkpoint/write.js';
+import { type CheckpointTarget, POINTER_BITS } from '../checkpoint/read.js';
+import { encodeCheckpoint, requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
 import { type Header, headerFor } from '../header.js';
-import { ID } from '../layout.js';
+import { FIRST_BLOCK, ID } from '../layout.js';
 import type { YaffsObject } from '../object.js';
 import { LOST_FOUND } from '../tree.js';
 import type { YaffsVolume } from '../volume.js';
 import { Collector } from './collector.js';
 import { ContentWriter } from './content.js';
+import { keepsReserve, needsEraseSize, requireKnownBadBlocks } from './geometry.js';
 import type { Log } from './log.js';
 import { NameWriter } from './names.js';
 import { openLog } from './open.js';
@@ -18,10 +21,14 @@ import type { Pool } from './pool.js';
 import { Records } from './records.js';
 import { repair } from './repair.js';
 import { replay } from './replay.js';
-import { CHECKPOINT_SLACK } from './reserves.js';
-import { revealBlockSize } from './reveal.js';
+import { reserveFor, reserveShortage } from './reserves.js';
+import { revealBlockSize, showsBlockSize } from './reveal.js';
 import { scrub } from './scrub.js';
 import { Space } from './space.js';
+import { holePages, isToolImage } from './tool-image.js';
+
+/** The most zeros that are written out to keep a tool's image free of holes. */
+const HOLE_LIMIT = 256 * MIB;
 
 const isLostFound = ({ directory, name }: Slot): boolean => directory === ID.root && name === LOST_FOUND;
 
@@ -42,12 +49,23 @@ export class YaffsEditor implements Editor {
   private readonly options: EditorOptions;
   private readonly pool: Pool;
   private readonly content: ContentWriter;
-  /** Of the checkpoint that the image came with, if it had one. */
-  private readonly pointerBits?: number;
+  /** As the checkpoint that the image came with has it, if there was one. */
+  private readonly checkpointTarget: CheckpointTarget;
+  /** The image is as an image tool writes it, and is to stay so. */
+  private readonly keepsToolForm: boolean;
+  private readonly showedBlockSize: boolean;
 
   constructor(volume: YaffsVolume, options: EditorOptions) {
     const { mounted } = volume;
-    this.pointerBits = mounted.checkpoint?.pointerBits;
+    const { pointerBits = POINTER_BITS[0], firstBlock = FIRST_BLOCK } = mounted.checkpoint ?? {};
+    this.checkpointTarget = { pointerBits, firstBlock };
+    requireKnownBadBlocks(mounted);
+    if (options.checkpoint && !mounted.shape.knowsBlockSize)
+      throw needsEraseSize('a checkpoint depends on the size of a block, which the image does not show');
+    this.showedBlockSize = showsBlockSize(mounted);
+    this.keepsToolForm = !options.isLive && isToolImage(mounted);
+    // Such an image keeps its one sequence number, even if the user has given the block size.
+    if (this.keepsToolForm) mounted.shape.knowsBlockSize = false;
     const { log, pool } = openLog(mounted, options);
     this.volume = volume;
     this.options = options;
@@ -60,8 +78,9 @@ export class YaffsEditor implements Editor {
     this.space.policy = options.policy ?? this.space.policy;
     this.names = new NameWriter(mounted, this.records, this.space);
     this.content = new ContentWriter(mounted, this.records, this.space, this.collector);
-    if (this.pointerBits)
-      this.space.checkpointBlocks = this.checkpointBlocks(this.pointerBits) - 1 + CHECKPOINT_SLACK;
+    this.space.keepsReserve = !pool.growable && keepsReserve(mounted);
+    if (options.checkpoint)
+      requireCheckpointPossible(mounted.shape, pool.growable ? 0 : mounted.blocks.length);
   }
 
   get collections(): number {
@@ -153,31 +172,54 @@ export class YaffsEditor implements Editor {
   }
 
   close(): void {
+    const { log, pool, space, options } = this;
     const { mounted } = this.volume;
-    const { blocks, shape } = mounted;
     this.sync();
+    if (log.hasWritten) this.settleLog();
+    space.retireFailing();
+    if (options.checkpoint && !mounted.checkpoint) this.checkpoint();
+    if (pool.growable && log.hasWritten) pool.keepUnpadded();
+    // The edit has kept the reserve of an assumed block size, but a chip with larger blocks needs more.
+    const mayFallShort = log.hasWritten && space.keepsReserve && !mounted.shape.knowsBlockSize;
+    const shortage = (mayFallShort || options.size !== undefined) && reserveShortage(mounted);
+    if (shortage) options.report(shortage);
+  }
+
+  /** Leaves the log in the form that the image came in, and showing the same geometry. */
+  private settleLog(): void {
+    const { log, pool, space } = this;
+    const { mounted } = this.volume;
+    if (this.keepsToolForm) this.restoreToolForm();
     // Among blocks of one sequence number, Yaffs could erase a shrink header before what it cancels.
-    if (this.log.hasWritten && !shape.knowsBlockSize && blocks.some(({ hasShrink }) => hasShrink))
+    else if (!mounted.shape.knowsBlockSize && mounted.blocks.some(({ hasShrink }) => hasShrink))
       this.collector.compact();
-    if (this.log.hasWritten && this.space.isPartition() && this.pool.count > 1)
-      revealBlockSize(mounted, this.log, this.records, false);
-    this.space.retireFailing();
-    if (this.pointerBits && !mounted.checkpoint) this.checkpoint(this.pointerBits);
-    if (this.pool.growable && this.log.hasWritten) this.pool.keepUnpadded();
+    if (space.isPartition() ? pool.count > 1 : this.showedBlockSize)
+      revealBlockSize(mounted, log, pool, this.records, false);
   }
 
-  private checkpointBlocks(pointerBits: number): number {
+  private restoreToolForm(): void {
     const { mounted } = this.volume;
-    return Math.ceil(encodeCheckpoint(mounted, pointerBits).length / mounted.shape.pagesPerBlock);
+    const holes = holePages(mounted);
+    const reserve = this.space.keepsReserve ? reserveFor(mounted) * this.log.usablePages : 0;
+    const room = this.collector.capacity() - reserve - sum(mounted.blocks, (block) => block.livePages);
+    const fillsHoles = holes === 0 || (holes < room && holes * mounted.chip.chunkSize <= HOLE_LIMIT);
+    this.collector.compact({ fillsHoles });
+    if (fillsHoles) return;
+    this.options.report({
+      code: 'holes-kept',
+      severity: 'warning',
+      message:
+        "a file's holes are too large to write out as zeros; Yaffs reads the image, but unyaffs cannot",
+    });
   }
 
-  private checkpoint(pointerBits: number): void {
+  private checkpoint(): void {
     const { mounted } = this.volume;
-    let obstacle = checkpointObstacle(mounted.shape, mounted.blocks.length);
-    if (!obstacle) this.space.freeUp(this.checkpointBlocks(pointerBits) + 1);
-    if (!obstacle && !writeCheckpoint(mounted, this.pool, pointerBits)) obstacle = 'there is no room for it';
-    const message = `the image has no checkpoint now, as ${obstacle}; Yaffs will scan it instead`;
-    if (obstacle) this.options.report({ code: 'checkpoint-dropped', severity: 'warning', message });
+    const pages = encodeCheckpoint(mounted, this.checkpointTarget).length;
+    // One that Yaffs would not accept may still be there.
+    this.log.beforeWrite?.();
+    if (this.space.isPartition()) this.space.freeUp(Math.ceil(pages / mounted.shape.pagesPerBlock) + 1);
+    this.options.report(writeCheckpoint(mounted, this.pool, this.checkpointTarget));
   }
 
   private update(id: number, changes: Partial<Header>): void {

@@ -5,8 +5,10 @@ import { blocksIn, cutsOffData } from '../../../vfs/options.js';
 import { type Block, byAge, chunksInUse, isSound, usedBlocks } from '../block.js';
 import { eraseCheckpoint } from '../checkpoint/write.js';
 import type { Mounted } from '../mount.js';
+import { isUnpadded } from './geometry.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
+import { hasToolSequence } from './tool-image.js';
 
 /** Beyond a few pages, sequence numbers that change inside blocks mean a wrong block size and not damage. */
 const STRAY_PAGES = 4;
@@ -48,17 +50,14 @@ function blockToResume({ blocks, shape, chip }: Mounted): Block | undefined {
 export function openLog(mounted: Mounted, options: EditorOptions): { log: Log; pool: Pool } {
   const { chip, blocks, shape } = mounted;
   requireWritable(mounted);
-  const isUnpadded = options.size === undefined && chip.flash.storedSize % chip.flash.eraseSize !== 0;
-  const pool = new Pool(mounted, isUnpadded && options.resizable);
+  const pool = new Pool(mounted, options.size === undefined && options.resizable && isUnpadded(mounted));
   const resumed = blockToResume(mounted);
   const newest = resumed ?? usedBlocks(blocks).sort(byAge).at(-1);
   pool.restock(newest?.index ?? -1);
   if (options.size !== undefined) resize(mounted, pool, options.size);
-  const log = new Log(
-    mounted,
-    pool,
-    shape.knowsBlockSize && blocks.some(({ summaryPages }) => summaryPages > 0),
-  );
+  // Summaries that an image tool wrote for an assumed block size are harmless on any other.
+  const maySummarize = shape.knowsBlockSize || hasToolSequence(mounted);
+  const log = new Log(mounted, pool, maySummarize && blocks.some(({ summaryPages }) => summaryPages > 0));
   log.current = resumed;
   if (!pool.growable) log.limit = Math.floor(chip.flash.storedSize / shape.pageSize);
   log.beforeWrite = () => {

@@ -54,7 +54,7 @@ export const YAFFS_OPTIONS = {
   checkpoint: {
     name: 'checkpoint',
     kind: 'flag',
-    help: 'write a checkpoint, which spares the first mount a scan',
+    help: 'write a checkpoint, which spares the next mount a scan; it is wrong if flashing moves a block',
   },
   pointerBits: {
     name: 'pointerBits',
@@ -142,7 +142,7 @@ export function planShape(version: 1 | 2, options: YaffsOptions): Shape {
     endian,
     tagsEndian,
     cpuEndian: options.cpuEndian ?? tagsEndian,
-    knowsBlockSize: true,
+    knowsBlockSize: version === 1 || options.eraseSize !== undefined,
     foreignOob: false,
   };
   if (version === 1 && common.cpuEndian === 'big' && tagsEndian === 'little')

@@ -1,6 +1,7 @@
 import { BlockFailure } from '../../../mtd/faults.js';
 import { Block, type BlockState } from '../block.js';
 import type { Mounted } from '../mount.js';
+import { endsWithBlock } from './geometry.js';
 
 /** The free blocks: hands them out erased, and takes them back by erasing. */
 export class Pool {
@@ -78,7 +79,7 @@ export class Pool {
   /** An image that ends with a whole block would be taken for a whole partition, and could not grow again. */
   keepUnpadded(): void {
     const { flash } = this.mounted.chip;
-    if (flash.storedSize % flash.eraseSize === 0)
+    if (endsWithBlock(this.mounted))
       flash.medium.padTo(flash.imageOffset(flash.storedSize + flash.writeSize));
   }
 

@@ -15,8 +15,8 @@ const REFRESH_PERIOD = 500;
 
 /** Keeps enough blocks free: decides when to collect garbage, and which blocks. */
 export class Space {
-  /** Kept free for a checkpoint, on top of the reserve. */
-  checkpointBlocks = 0;
+  /** New data stops short of the blocks that Yaffs keeps free. */
+  keepsReserve = false;
   /** A repair may use the reserve for all that it writes. */
   isRepairing = false;
   /** The last resort, which no driver has: it holds all live pages in memory while it erases every block. */
@@ -30,6 +30,8 @@ export class Space {
   private lastRefresh: number;
   /** Pages that can be added before the device has to be looked at again. */
   private credit = 0;
+  /** It grows with the tree, and is counted again whenever the credit runs out. */
+  private reservedBlocks: number;
 
   constructor(mounted: Mounted, log: Log, pool: Pool, collector: Collector) {
     this.mounted = mounted;
@@ -37,6 +39,7 @@ export class Space {
     this.pool = pool;
     this.collector = collector;
     this.lastRefresh = Math.floor(log.sequence / REFRESH_PERIOD);
+    this.reservedBlocks = reserveFor(mounted);
   }
 
   /**
@@ -45,15 +48,14 @@ export class Space {
    */
   reserve(pages: number, added = 0): void {
     const { log, pool } = this;
-    if (added > 0 && this.isPartition() && !this.isRepairing) this.requireFreePages(added);
+    if (added > 0 && this.keepsReserve && !this.isRepairing) this.requireFreePages(added);
     this.retireFailing();
     if (log.room >= pages && (pool.count >= this.target() || !this.isPartition())) return;
     if (this.isPartition()) {
       this.refresh();
       this.freeUp(this.target() + (log.room < pages ? 1 : 0));
     }
-    if (!this.fits(pages) && this.mayCompact && this.used().some(({ deadPages }) => deadPages > 0))
-      this.collector.compact();
+    if (!this.fits(pages) && this.mayCompact && this.gainsByCompacting()) this.collector.compact();
     if (!this.fits(pages)) throw imageFull();
   }
 
@@ -129,13 +131,15 @@ export class Space {
     return shape.knowsBlockSize && !this.pool.growable && blocks.length >= MIN_BLOCKS;
   }
 
-  private reservedBlocks(): number {
-    return reserveFor(this.mounted.blocks.length) + this.checkpointBlocks;
-  }
-
   /** One less than the reserve, since the open block may be nearly empty. */
   private target(): number {
-    return Math.max(1, this.reservedBlocks() - 1);
+    return Math.max(1, this.reservedBlocks - 1);
+  }
+
+  /** With an assumed block size, the pool lacks the free blocks that lie before the end of the log. */
+  private gainsByCompacting(): boolean {
+    const freeBlocks = sum(this.mounted.blocks, ({ state }) => Number(state === 'free'));
+    return freeBlocks > this.pool.count || this.used().some(({ deadPages }) => deadPages > 0);
   }
 
   private used(): Block[] {
@@ -148,10 +152,13 @@ export class Space {
       const free = sum(this.mounted.blocks, (block) =>
         block.state === 'bad' ? 0 : usablePages - block.livePages,
       );
-      this.credit = free - this.reservedBlocks() * usablePages - 1;
+      this.reservedBlocks = reserveFor(this.mounted);
+      const spare = free - this.reservedBlocks * usablePages - 1;
+      // Only half is granted at a time, so that the reserve is counted again before the rest is gone.
+      this.credit = Math.min(spare, Math.max(added, Math.floor(spare / 2)));
     }
     if (this.credit < added) {
-      const kept = `apart from the ${plural(this.reservedBlocks(), 'erase block')} that Yaffs keeps free`;
+      const kept = `apart from the ${plural(this.reservedBlocks, 'erase block')} that Yaffs keeps free`;
       throw new FlashfsError(
         'no-space',
         `the image is full, ${kept}; give a larger --size, or delete something`,
