@@ -16,6 +16,8 @@ export interface OptionSpec {
   isTuning?: boolean;
   /** What `--like` makes of the value when the new image is `growth` times as large. Undefined drops it. */
   resize?(value: number, growth: number): number | undefined;
+  /** `--like` does not take this option from its image if the user gives one of these. */
+  replacedBy?: readonly string[];
 }
 
 /** What the user knows of an image's layout. Whatever is left out is detected. */
@@ -58,6 +60,8 @@ export const OPTIONS = {
   oobSize: { name: 'oobSize', kind: 'size', help: 'OOB bytes after each page in the image' },
   tagsOffset: { name: 'tagsOffset', kind: 'size', help: 'where tags start in the OOB' },
   inbandTags: { name: 'inbandTags', kind: 'flag', help: 'tags are in the page, not the OOB' },
+  dataEcc: { name: 'dataEcc', kind: 'text', help: "the data's ECC in the OOB", choices: ['none', 'hamming', 'smartmedia'] },
+  dataEccOffset: { name: 'dataEccOffset', kind: 'size', help: 'where that starts, if not where Linux puts it', replacedBy: ['pageSize', 'oobSize'] },
   nand: { name: 'nand', kind: 'flag', help: 'build for NAND flash' },
   compression: { name: 'compression', kind: 'words', help: 'compressors to try, in order, or none' },
   summary: { name: 'summary', kind: 'flag', help: 'write block summaries, which speed up mounting' },

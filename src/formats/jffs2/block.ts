@@ -61,3 +61,9 @@ export class Block {
     this.pageFaults = undefined;
   }
 }
+
+/** Where the last thing that these blocks hold ends, from the device's start. */
+export function writtenEnd(blocks: Block[]): number {
+  const last = blocks.findLast((block) => block.end > 0);
+  return last ? last.start + last.end : 0;
+}

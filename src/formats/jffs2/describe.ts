@@ -1,12 +1,14 @@
 import { sum } from '../../base/numbers.js';
+import { linuxEccLayout } from '../../mtd/oob.js';
 import type { Finding } from '../../vfs/finding.js';
+import type { OptionValues } from '../../vfs/options.js';
 import type { Geometry, VolumeInfo } from '../../vfs/volume.js';
-import type { Block } from './block.js';
+import { type Block, writtenEnd } from './block.js';
 import { COMPRESSOR_NAMES } from './compression.js';
 import { habitsOf } from './habits.js';
 import { MIN_BLOCKS } from './layout.js';
 import type { Mounted } from './mount.js';
-import { knowsEraseSize, type Shape } from './shape.js';
+import { isUnpadded, knowsEraseSize, type Shape } from './shape.js';
 import { listOf } from './write/lists.js';
 
 /** The findings that a power cut leaves. */
@@ -28,6 +30,30 @@ function eccOf({ nand }: Shape): Record<string, string> {
   return { ecc: nand.foreignOob ? 'unknown' : nand.ecc ? 'hamming' : 'none' };
 }
 
+/** The options that give the image's ECC. One that we cannot compute is left to nandwrite, by building without OOB. */
+function oobOptions({ nand }: Shape): OptionValues {
+  if (!nand?.oobSize || nand.foreignOob) return {};
+  const { oobSize, ecc } = nand;
+  if (!ecc) return { oobSize, dataEcc: 'none' };
+  const start = Math.min(...ecc);
+  return {
+    oobSize,
+    dataEcc: ecc[0] === start ? undefined : 'smartmedia',
+    dataEccOffset: start === linuxEccLayout(nand)?.[0] ? undefined : start,
+  };
+}
+
+/** The options that give the image's blocks and length. A guess at the erase size is not passed on. */
+function sizeOptions({ flash, shape, model }: Mounted): OptionValues {
+  const { blockSize, eraseSize, otherEraseSizes = [], nand } = shape;
+  const size = flash.storedSize;
+  const isPartition = size % eraseSize === 0 && size % blockSize === 0 && size >= MIN_BLOCKS * eraseSize;
+  const blocks = knowsEraseSize(shape) ? { eraseSize } : { possibleEraseSizes: [blockSize, ...otherEraseSizes] };
+  if (isPartition) return { ...blocks, size };
+  if (nand || isUnpadded(shape, size, writtenEnd(model.blocks))) return blocks;
+  return { ...blocks, padTo: knowsEraseSize(shape) && size % eraseSize === 0 ? 0 : size };
+}
+
 /** How many blocks are on each of Linux's lists. Unwritten space counts as free here, in every block. */
 function countLists(blocks: Block[]): Record<string, number> {
   const counts = { free: 0, clean: 0, dirty: 0, veryDirty: 0, erasable: 0, bad: 0 };
@@ -35,7 +61,8 @@ function countLists(blocks: Block[]): Record<string, number> {
   return counts;
 }
 
-export function describe({ flash, shape, model }: Mounted, findings: Finding[]): VolumeInfo {
+export function describe(mounted: Mounted, findings: Finding[]): VolumeInfo {
+  const { flash, shape, model } = mounted;
   const habits = habitsOf(model);
   const good = model.blocks.filter((block) => !block.bad);
   const badBlocks = model.blocks.filter((block) => block.bad).map(({ index }) => index);
@@ -48,8 +75,8 @@ export function describe({ flash, shape, model }: Mounted, findings: Finding[]):
     xattrs: habits.xattrs,
     'obsolete-marks': habits.obsoleteMarks,
   };
-  const isPartition =
-    flash.storedSize % shape.eraseSize === 0 && flash.storedSize >= MIN_BLOCKS * shape.eraseSize;
+  const sizes = sizeOptions(mounted);
+  const oob = oobOptions(shape);
   const compression = habits.compression.filter((name) => COMPRESSOR_NAMES.includes(name));
   return {
     geometry: geometryOf(shape),
@@ -66,15 +93,13 @@ export function describe({ flash, shape, model }: Mounted, findings: Finding[]):
       nodes: sum(good, (block) => block.items.length),
     },
     rebuild: {
-      size: isPartition ? flash.storedSize : undefined,
-      padTo: !isPartition && !shape.nand && flash.storedSize % shape.eraseSize === 0 ? 0 : undefined,
+      ...sizes,
+      ...oob,
       endian: shape.endian,
-      eraseSize: shape.eraseSize,
       pageSize: shape.nand?.pageSize,
-      oobSize: shape.nand?.oobSize || undefined,
       compression: compression.length > 0 ? compression : ['none'],
       summary: habits.summaries || undefined,
-      badBlocks: isPartition && badBlocks.length > 0 ? badBlocks : undefined,
+      badBlocks: sizes.size && oob.oobSize && badBlocks.length > 0 ? badBlocks : undefined,
     },
   };
 }

@@ -20,6 +20,8 @@ export const jffs2: Format = {
     OPTIONS.nand,
     OPTIONS.pageSize,
     OPTIONS.oobSize,
+    OPTIONS.dataEcc,
+    OPTIONS.dataEccOffset,
     OPTIONS.badBlocks,
     OPTIONS.compression,
     OPTIONS.summary,

@@ -15,6 +15,10 @@ export const MIN_ERASE_SIZE = 4 * KIB;
 export const MAX_ERASE_SIZE = 64 * MIB;
 /** DataFlash and UBI blocks are no powers of two, but all are multiples of this. */
 export const ERASE_SIZE_UNIT = 256;
+/** Linux joins DataFlash pages of 264, 528 or 1056 bytes into blocks of this size. */
+export const DATAFLASH_ERASE_SIZE = 8448;
+/** Common UBI blocks: a NAND block of 16, 128, 256 or 512 KiB, less the pages that hold UBI's own headers. */
+export const UBI_ERASE_SIZES = [15 * KIB, 15.5 * KIB, 124 * KIB, 126 * KIB, 248 * KIB, 252 * KIB, 504 * KIB];
 /** NAND pages. */
 export const SMALLEST_PAGE = 512;
 export const USUAL_PAGE = 2 * KIB;

@@ -1,6 +1,6 @@
 import type { Endian } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { formatSize, KIB } from '../../base/numbers.js';
+import { alignUp, formatSize, KIB } from '../../base/numbers.js';
 import type { Flash } from '../../mtd/flash.js';
 import type { Medium } from '../../mtd/medium.js';
 import { NandFlash } from '../../mtd/nand.js';
@@ -11,6 +11,8 @@ import {
   MAGIC,
   MAX_ERASE_SIZE,
   MIN_ERASE_SIZE,
+  MIN_BLOCKS,
+  NODE_ALIGNMENT,
   NODE_TYPE,
   OOB_MARKER,
   SMALLEST_PAGE,
@@ -34,9 +36,11 @@ export interface Shape {
   endian: Endian;
   /** The size of the blocks that scanning and writing work in. */
   blockSize: number;
-  /** The same, unless it is `assumed`: then `blockSize` is only a size that is sure to divide the true one. */
+  /** The same, unless it is `assumed`: then this is the likeliest size, and `blockSize` the smallest possible. */
   eraseSize: number;
   eraseSizeSource: EraseSizeSource;
+  /** With an assumed size: possible sizes that are no multiples of `blockSize`. No node may cross their blocks either. */
+  otherEraseSizes?: number[];
   /** The length of the clean marker at the start of each block's data; 0 if there is none. */
   markerSize: number;
   nand?: NandShape;
@@ -44,6 +48,28 @@ export interface Shape {
 
 export function knowsEraseSize(shape: Shape): boolean {
   return shape.eraseSizeSource !== 'assumed';
+}
+
+/** No NAND chip has fewer pages in a block. */
+const FEWEST_NAND_PAGES = 32;
+/** An unpadded build may still be filled up to the end of a page. More fill than this is padding to a size. */
+const LONGEST_PAGE_FILL = 4 * KIB;
+
+/** Whether an image of `size` data bytes is five or more whole blocks of some erase size that it may have. */
+export function couldBePartition(shape: Shape, size: number): boolean {
+  const { blockSize, nand, otherEraseSizes = [] } = shape;
+  const smallest = Math.max(blockSize, FEWEST_NAND_PAGES * (nand?.pageSize ?? 0));
+  const possible = knowsEraseSize(shape) ? [blockSize] : [smallest, ...otherEraseSizes];
+  return possible.some((eraseSize) => size % eraseSize === 0 && size >= MIN_BLOCKS * eraseSize);
+}
+
+/** Whether the image ends with its last node, at `dataEnd`, and so says nothing of its partition's size. */
+export function isUnpadded(shape: Shape, size: number, dataEnd: number): boolean {
+  if (size % shape.eraseSize === 0 || couldBePartition(shape, size)) return false;
+  const pageSize = shape.nand?.pageSize ?? NODE_ALIGNMENT;
+  // Our own builds add one page, if they would otherwise end with a block.
+  if (size <= alignUp(dataEnd, pageSize) + pageSize) return true;
+  return size % SMALLEST_PAGE === 0 && size - dataEnd <= LONGEST_PAGE_FILL;
 }
 
 export function usualEraseSize(pageSize?: number): number {

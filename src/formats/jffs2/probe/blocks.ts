@@ -21,6 +21,8 @@ export interface Grid {
   origin: number;
   blockSize: number;
   source: EraseSizeSource;
+  /** With an assumed size: a size that is no power of two, at which writing once seems to have moved on. */
+  hinted?: number;
 }
 
 interface Evidence {
@@ -37,7 +39,7 @@ function isPlausible(size: number, unit: number): boolean {
   return size >= MIN_ERASE_SIZE && size <= MAX_ERASE_SIZE && size % unit === 0;
 }
 
-function isCrossed(spans: Span[], origin: number, size: number): boolean {
+export function isCrossed(spans: Span[], origin: number, size: number): boolean {
   return spans.some(
     ({ start, end }) => Math.floor((start - origin) / size) < Math.floor((end - 1 - origin) / size),
   );
@@ -90,6 +92,15 @@ function isSplit({ data, endian }: Evidence, before: Span, after: Span): boolean
   );
 }
 
+/** The smallest block that fits a whole number of times into `length`, and that no node crosses. */
+function smallestUncrossed({ spans, unit }: Evidence, origin: number, length: number): number | undefined {
+  for (let count = Math.floor(length / MIN_ERASE_SIZE); count > 0; count--) {
+    const size = length / count;
+    if (isPlausible(size, unit) && !isCrossed(spans, origin, size)) return size;
+  }
+  return undefined;
+}
+
 /** With no marker or summary, blocks show only in where writing stopped and began again. */
 function fromBoundaries(evidence: Evidence, origin: number): Grid {
   const { data, spans, markers, unit } = evidence;
@@ -97,6 +108,7 @@ function fromBoundaries(evidence: Evidence, origin: number): Grid {
   while (smallest < MAX_ERASE_SIZE && isCrossed(spans, origin, smallest)) smallest *= 2;
 
   const restarts: number[] = [];
+  const splits: number[] = [];
   let signs = 0;
   for (let index = 1; index < spans.length; index++) {
     const before = spans[index - 1];
@@ -105,19 +117,28 @@ function fromBoundaries(evidence: Evidence, origin: number): Grid {
     // Padding proves nothing: it ends every flushed page, and every block of an assumed size.
     if (gap === 0 && before.type === NODE_TYPE.padding) continue;
     const resumed = gap > 0 && isFilled(data.read(before.end, Math.min(gap, HEADER.size)), ERASED);
+    const place = after.start - origin;
+    const split = gap === 0 && place % unit === 0 && isSplit(evidence, before, after);
     if (resumed) restarts.push(after.start);
-    if ((after.start - origin) % (2 * smallest) !== smallest) continue;
-    if (resumed || (gap === 0 && isSplit(evidence, before, after))) signs += 2;
+    if (split) splits.push(after.start);
+    if (place % (2 * smallest) !== smallest) continue;
+    if (resumed || split) signs += 2;
     else if (gap === 0) signs += 1;
   }
 
-  const uneven = restarts.length > 1 ? spacing(origin, restarts, unit) : 0;
-  if (isPlausible(uneven, unit) && !isPowerOfTwo(uneven) && !isCrossed(spans, origin, uneven)) {
-    if (uneven % smallest !== 0) return { origin, blockSize: uneven, source: 'node boundaries' };
+  // Blocks that are no power of two, as on DataFlash and UBI. Small appends look like splits, so those come second.
+  let hinted: number | undefined;
+  for (const starts of [restarts, [...restarts, ...splits]]) {
+    const size = smallestUncrossed(evidence, origin, spacing(origin, starts, unit));
+    if (size === undefined || isPowerOfTwo(size) || size % smallest === 0) continue;
+    const agreeing = starts.filter((start) => (start - origin) % size === 0);
+    if (agreeing.length > 1) return { origin, blockSize: size, source: 'node boundaries' };
+    hinted = size;
   }
   // A writer that marks blocks would have marked the second one too.
   const proven = signs >= 2 && !markers.includes(origin);
-  return { origin, blockSize: smallest, source: proven ? 'node boundaries' : 'assumed' };
+  if (proven) return { origin, blockSize: smallest, source: 'node boundaries' };
+  return { origin, blockSize: smallest, source: 'assumed', hinted };
 }
 
 /**

@@ -9,7 +9,7 @@ import { type NandShape, requireValidEraseSize, type Shape } from '../shape.js';
 import { type Anchor, findAnchor } from './anchor.js';
 import { type Grid, inferGrid } from './blocks.js';
 import { findExtent } from './extent.js';
-import { guessEraseSize, inferPageSize } from './guess.js';
+import { findOtherEraseSizes, guessEraseSize, inferPageSize } from './guess.js';
 import { surveyOob } from './oob.js';
 import { choosePaging, type Paging } from './pages.js';
 import { surveyNodes } from './survey.js';
@@ -103,19 +103,24 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   const offset = fileOffset(extent.start);
   if (offset >= search.before || extent.start < 0) return undefined;
 
-  const knownBlock = grid.source === 'assumed' ? undefined : grid.blockSize;
-  const pageSize =
-    hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid.origin, knownBlock) : undefined);
+  const dataSize = extent.end - extent.start;
+  const others = grid.source === 'assumed' && !chip ? findOtherEraseSizes(spans, grid, dataSize) : [];
+  const pageSize = hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid, others) : undefined);
   const paged = pageSize !== undefined && grid.blockSize % pageSize === 0;
   const nand: NandShape | undefined = oob?.nand ?? (paged ? { pageSize, oobSize: 0 } : undefined);
   const { blockSize, source: eraseSizeSource } = grid;
-  const guess = guessEraseSize(blockSize, extent.end - extent.start, nand?.pageSize);
-  // Writing began at the start of a block, however many erased ones lie before it.
-  const lead = first - extent.start;
-  const eraseSize = knownBlock ?? (lead % blockSize === 0 ? gcd(guess, lead) : guess);
   const markerLength = inBand.length > 0 ? inBand[0].end - inBand[0].start : 0;
   // An edit would repeat it in every block.
   const markerSize = markerLength > blockSize / 2 ? HEADER.size : markerLength;
+
+  const shape: Shape = { endian, blockSize, eraseSize: blockSize, eraseSizeSource, markerSize, nand };
+  if (eraseSizeSource === 'assumed') {
+    shape.otherEraseSizes = others.filter((eraseSize) => eraseSize % (nand?.pageSize ?? 1) === 0);
+    const guess = guessEraseSize(shape, dataSize, written.end - extent.start);
+    // Writing began at the start of a block, however many erased ones lie before it.
+    const lead = first - extent.start;
+    shape.eraseSize = lead % blockSize === 0 ? gcd(guess, lead) : guess;
+  }
 
   const size = fileOffset(extent.end) - offset;
   const findings = describeSurroundings(extent, endMarkerAt ?? data.size, grid);
@@ -129,10 +134,5 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
       offset: fileOffset(endMarkerAt) - offset,
     });
   }
-  return {
-    offset,
-    size,
-    findings,
-    shape: { endian, blockSize, eraseSize, eraseSizeSource, markerSize, nand },
-  };
+  return { offset, size, findings, shape };
 }

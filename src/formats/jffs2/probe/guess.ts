@@ -1,46 +1,60 @@
 // The likeliest geometry, where an image does not prove one.
 import { gcd, isPowerOfTwo, KIB } from '../../../base/numbers.js';
-import { LARGEST_PAGE, MIN_ERASE_SIZE, NODE_TYPE, SMALLEST_PAGE, USUAL_PAGE } from '../layout.js';
-import { usualEraseSize } from '../shape.js';
+import {
+  DATAFLASH_ERASE_SIZE, LARGEST_PAGE, MIN_BLOCKS, MIN_ERASE_SIZE, NODE_TYPE, SMALLEST_PAGE, UBI_ERASE_SIZES, USUAL_PAGE,
+} from '../layout.js';
+import { isUnpadded, type Shape, usualEraseSize } from '../shape.js';
+import { type Grid, isCrossed } from './blocks.js';
 import type { Span } from './survey.js';
 
 const LARGEST_USUAL_BLOCK = 256 * KIB;
 
-/** The likeliest erase size of an image of `size` bytes that proves only a lower bound. */
-export function guessEraseSize(lowerBound: number, size: number, pageSize?: number): number {
-  const usual = usualEraseSize(pageSize);
+/** The erase sizes that an image of `size` bytes allows, apart from the multiples of its assumed block. */
+export function findOtherEraseSizes(spans: Span[], grid: Grid, size: number): number[] {
+  const ubi = UBI_ERASE_SIZES.filter((eraseSize) => size % eraseSize === 0 && size >= MIN_BLOCKS * eraseSize);
+  const candidates = new Set([grid.hinted ?? DATAFLASH_ERASE_SIZE, DATAFLASH_ERASE_SIZE, ...ubi]);
+  return [...candidates].filter(
+    (eraseSize) => eraseSize % grid.blockSize !== 0 && !isCrossed(spans, grid.origin, eraseSize),
+  );
+}
+
+/** The likeliest erase size of an image that proves only a lower bound. Its nodes end at `dataEnd`. */
+export function guessEraseSize(shape: Shape, size: number, dataEnd: number): number {
+  const { blockSize, nand, otherEraseSizes = [] } = shape;
+  const usual = usualEraseSize(nand?.pageSize);
   // Padding a small image fills exactly one block.
-  const isOneBlock =
-    isPowerOfTwo(size) && size <= LARGEST_USUAL_BLOCK && (pageSize === undefined || size >= usual);
-  return Math.max(lowerBound, isOneBlock ? size : usual);
+  const isOneBlock = isPowerOfTwo(size) && size <= LARGEST_USUAL_BLOCK && (!nand || size >= usual);
+  const likeliest = Math.max(blockSize, isOneBlock ? size : usual);
+  if (size % likeliest === 0 || isUnpadded({ ...shape, eraseSize: likeliest }, size, dataEnd)) return likeliest;
+  // A padded image is a whole number of blocks.
+  const other = otherEraseSizes.find((eraseSize) => size % eraseSize === 0);
+  return other ?? (size % blockSize === 0 ? gcd(likeliest, size) : likeliest);
 }
 
 const LARGEST_SMALL_PAGE_BLOCK = 32 * KIB;
-/** So many flushes seldom all end on a multiple of a larger page by chance. */
-const CONCLUSIVE_PADDINGS = 4;
 
 /**
- * The page size of NAND that was dumped without its OOB, from the padding that fills its pages.
- * `blockSize` is the erase size, if that is known.
+ * The page size of NAND that was dumped without its OOB, from the padding that fills its pages. Where several
+ * sizes fit, the usual one is taken: flushes that all end on a larger page are as likely to be chance.
  */
-export function inferPageSize(spans: Span[], origin: number, blockSize?: number): number | undefined {
+export function inferPageSize(spans: Span[], grid: Grid, otherEraseSizes: number[]): number | undefined {
+  const blockSize = grid.source === 'assumed' ? undefined : grid.blockSize;
   let largest = LARGEST_PAGE;
   let smallest = SMALLEST_PAGE;
-  let count = 0;
   let endsLog = false;
   for (const [index, { type, start, end }] of spans.entries()) {
     if (type !== NODE_TYPE.padding) continue;
-    const place = Math.abs(end - origin);
+    const place = Math.abs(end - grid.origin);
+    const isFollowed = spans[index + 1]?.start === end;
+    if (isFollowed && otherEraseSizes.some((eraseSize) => place % eraseSize === 0)) continue;
     largest = gcd(largest, place);
     // A page that is flushed holds some data, so it is longer than its padding.
     while (smallest <= end - start) smallest *= 2;
-    if (blockSize !== undefined && place % blockSize === 0) continue;
-    count++;
-    endsLog ||= spans[index + 1]?.start !== end;
+    const endsBlock = blockSize !== undefined && place % blockSize === 0;
+    endsLog ||= !isFollowed && !endsBlock;
   }
   // On NOR, padding at most leads up to a node where a block might start; it never ends the log.
   if (largest < SMALLEST_PAGE || (largest >= MIN_ERASE_SIZE && !endsLog)) return undefined;
-  if (count >= CONCLUSIVE_PADDINGS) return largest;
   const hasSmallBlocks = blockSize !== undefined && blockSize <= LARGEST_SMALL_PAGE_BLOCK;
   return Math.min(largest, Math.max(smallest, hasSmallBlocks ? SMALLEST_PAGE : USUAL_PAGE));
 }

@@ -20,7 +20,7 @@ import {
   stateOf,
 } from '../encode.js';
 import { MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
-import { openFlash, type Shape } from '../shape.js';
+import { knowsEraseSize, openFlash, type Shape } from '../shape.js';
 import { sharingKey, toStored } from '../xattr.js';
 import { planCompressor } from './compressor.js';
 import { Log } from './log.js';
@@ -150,7 +150,7 @@ function pad(medium: Medium, pool: Pool, shape: Shape, last: Block, size: number
       `the content is ${excess} too large to pad to ${size} bytes; it needs ${used}`,
     );
   }
-  if (size > 0 && shape.markerSize === 0) medium.padTo(size);
+  if (size > 0 && (shape.markerSize === 0 || !knowsEraseSize(shape))) medium.padTo(size);
   else pool.extendTo(Math.ceil((size || used) / shape.eraseSize));
 }
 

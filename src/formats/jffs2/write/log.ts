@@ -57,7 +57,7 @@ export class Log {
   room(record: number): number {
     if (!this.current) return 0;
     const reserved = this.reservedAtEnd(this.records === undefined ? undefined : this.records + record);
-    return Math.max(0, alignDown(this.capacity(this.current) - this.current.end - reserved, NODE_ALIGNMENT));
+    return Math.max(0, alignDown(this.nextBoundary(this.current) - this.current.end - reserved, NODE_ALIGNMENT));
   }
 
   /** Moves on to a free block if the open one is too full for such a node, whatever the reserves. */
@@ -76,8 +76,13 @@ export class Log {
     this.put(encoded);
   }
 
-  /** Closes the open block and opens a free one. */
+  /** Closes the open block and opens a free one, unless a block of another possible size starts before that. */
   advance(): void {
+    const { current } = this;
+    if (current && this.nextBoundary(current) < this.capacity(current)) {
+      this.put(encodeBare('padding', this.nextBoundary(current) - current.end, this.shape.endian));
+      return;
+    }
     this.close();
     const block = this.pool.take();
     if (!block)
@@ -103,6 +108,8 @@ export class Log {
       if (ending) this.put(ending);
       // A failed program has moved the last nodes on to another block, which is closed in turn.
       if (this.current !== block) continue;
+      // The padding may have stopped where a block of another possible size ends.
+      if (!knowsEraseSize(this.shape) && block.end < this.capacity(block)) continue;
       this.current = undefined;
       this.options.onClosed?.(block);
     }
@@ -122,6 +129,14 @@ export class Log {
     return Math.min(block.size, limit - block.start);
   }
 
+  /** The next place in the block that no node may cross, whichever of its possible erase sizes the flash has. */
+  private nextBoundary(block: Block): number {
+    let boundary = this.capacity(block);
+    for (const eraseSize of this.shape.otherEraseSizes ?? [])
+      boundary = Math.min(boundary, alignUp(block.start + block.end + 1, eraseSize) - block.start);
+    return boundary;
+  }
+
   /** A block of an assumed size ends in padding: that leaves no erased gap, and no false sign of a boundary. */
   private reservedAtEnd(records: number | undefined): number {
     if (!knowsEraseSize(this.shape)) return HEADER.size;
@@ -131,15 +146,16 @@ export class Log {
   private ending(block: Block): Encoded | undefined {
     const { endian } = this.shape;
     if (this.records !== undefined) return encodeSummary(block, endian);
-    const end = knowsEraseSize(this.shape) ? alignUp(block.end, this.flash.writeSize) : this.capacity(block);
+    const end = knowsEraseSize(this.shape) ? alignUp(block.end, this.flash.writeSize) : this.nextBoundary(block);
     return end > block.end ? encodeBare('padding', end - block.end, endian) : undefined;
   }
 
   requireFitsEmptyBlock(length: number, record: number): void {
     const reserved = this.reservedAtEnd(this.options.summaries ? record : undefined);
-    if (padded(this.shape.markerSize) + padded(length) + reserved <= this.flash.eraseSize) return;
+    const eraseSize = Math.min(this.flash.eraseSize, ...(this.shape.otherEraseSizes ?? []));
+    if (padded(this.shape.markerSize) + padded(length) + reserved <= eraseSize) return;
     const remedy = knowsEraseSize(this.shape) ? '' : '; if the blocks are larger, give --erase-size';
-    const sizes = `${length} bytes does not fit an erase block of ${formatSize(this.flash.eraseSize)}`;
+    const sizes = `${length} bytes does not fit an erase block of ${formatSize(eraseSize)}`;
     throw new FlashfsError('limit', `a node of ${sizes}${remedy}`);
   }
 

@@ -5,10 +5,10 @@ import { NandFlash } from '../../../mtd/nand.js';
 import type { EditorOptions } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { blocksIn, cutsOffData } from '../../../vfs/options.js';
-import type { Block } from '../block.js';
+import { type Block, writtenEnd } from '../block.js';
 import type { Habits } from '../habits.js';
 import type { Mounted } from '../mount.js';
-import { knowsEraseSize } from '../shape.js';
+import { isUnpadded, knowsEraseSize } from '../shape.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
 
@@ -32,7 +32,10 @@ function requireWritable({ shape }: Mounted, findings: Finding[]): void {
 }
 
 function resize({ model, shape }: Mounted, pool: Pool, size: number): void {
-  blocksIn(size, shape.eraseSize);
+  if (!knowsEraseSize(shape) && (size % shape.eraseSize !== 0 || size % shape.blockSize !== 0)) {
+    const message = `the image does not show its erase size, so --size ${size} may not be whole blocks`;
+    throw new FlashfsError('usage', `${message}; give --erase-size too`);
+  }
   const count = blocksIn(size, shape.blockSize);
   const inTheWay = model.blocks.slice(count).findLast((block) => !block.isFree && !block.bad);
   if (inTheWay) throw cutsOffData(inTheWay.start + inTheWay.size);
@@ -76,8 +79,8 @@ export function openLog(
     const message = `the image has no clean markers; its erase size is taken to be ${formatSize(shape.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });
   }
-  const isUnpadded = options.size === undefined && flash.storedSize % shape.eraseSize !== 0;
-  const pool = new Pool(flash, shape, model.blocks, isUnpadded && options.resizable);
+  const mayGrow = options.size === undefined && isUnpadded(shape, flash.storedSize, writtenEnd(model.blocks));
+  const pool = new Pool(flash, shape, model.blocks, mayGrow && options.resizable);
   if (options.size !== undefined) resize(mounted, pool, options.size);
   const limit = pool.growable ? undefined : flash.storedSize;
   const log = new Log(flash, shape, pool, { summaries: habits.summaries && knowsEraseSize(shape), limit });

@@ -1,16 +1,29 @@
 // Turns build options into a shape, refusing what makes no sense.
 import { FlashfsError } from '../../../base/errors.js';
 import { isPowerOfTwo } from '../../../base/numbers.js';
-import { badMarkOffset, freeOobOffset, linuxEccLayout } from '../../../mtd/oob.js';
-import type { FormatOptions } from '../../../vfs/options.js';
+import { badMarkOffset, type EccLayout, eccLayoutAt, freeOobOffset, linuxEccLayout, type PageShape, smartMediaOrder, usualEccLayouts } from '../../../mtd/oob.js';
 import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../layout.js';
 import { type NandShape, requireValidEraseSize, type Shape, usualEraseSize } from '../shape.js';
 import type { Tuning } from './tuning.js';
 
 const SMALL_PAGE_OOB = 16;
 
-function planNand(options: FormatOptions): NandShape | undefined {
+function planEcc({ dataEcc, dataEccOffset }: Tuning, page: PageShape, linux: EccLayout): EccLayout | undefined {
+  if (dataEcc === 'none') return undefined;
+  const layout = dataEccOffset === undefined ? linux : eccLayoutAt(page, dataEccOffset);
+  // Only in these places would the image's codes be found again.
+  const usual = usualEccLayouts(page);
+  if (!layout || !usual.some((known) => String(known) === String(layout))) {
+    const places = usual.map(([start]) => start).join(' or ');
+    throw new FlashfsError('usage', `--data-ecc-offset is ${dataEccOffset}; in this OOB the codes start at ${places}`);
+  }
+  return dataEcc === 'smartmedia' ? smartMediaOrder(layout) : layout;
+}
+
+function planNand(options: Tuning): NandShape | undefined {
   const { oobSize = 0 } = options;
+  if (oobSize === 0 && ((options.dataEcc ?? 'none') !== 'none' || options.dataEccOffset !== undefined))
+    throw new FlashfsError('usage', '--data-ecc and --data-ecc-offset need --oob-size');
   if (!options.nand && options.pageSize === undefined && oobSize === 0) return undefined;
   const pageSize = options.pageSize ?? (oobSize === SMALL_PAGE_OOB ? SMALLEST_PAGE : USUAL_PAGE);
   if (!isPowerOfTwo(pageSize) || pageSize < SMALLEST_PAGE || pageSize > LARGEST_PAGE) {
@@ -20,14 +33,15 @@ function planNand(options: FormatOptions): NandShape | undefined {
     );
   }
   if (oobSize === 0) return { pageSize, oobSize };
-  const ecc = oobSize <= pageSize / 4 ? linuxEccLayout({ pageSize, oobSize }, OOB_MARKER.size) : undefined;
-  if (!ecc) {
+  const linux = oobSize <= pageSize / 4 ? linuxEccLayout({ pageSize, oobSize }, OOB_MARKER.size) : undefined;
+  if (!linux) {
     const advice = `pages of ${pageSize} bytes usually have ${pageSize / 32}`;
     throw new FlashfsError(
       'usage',
       `--oob-size ${oobSize} does not suit the clean marker and ECC; ${advice}`,
     );
   }
+  const ecc = planEcc(options, { pageSize, oobSize }, linux);
   return { pageSize, oobSize, ecc, badMark: badMarkOffset(pageSize), markerAt: freeOobOffset(pageSize) };
 }
 
@@ -45,10 +59,20 @@ function planMarker({ cleanMarkerSize }: Tuning, eraseSize: number, nand?: NandS
   return cleanMarkerSize;
 }
 
+/** A build for several erase sizes has no structure that belongs to one block. */
+function requireNoBlockStructures({ eraseSize, summary, badBlocks }: Tuning): void {
+  if (eraseSize !== undefined) throw new FlashfsError('usage', 'give --erase-size or --possible-erase-sizes, not both');
+  if (summary || badBlocks?.length)
+    throw new FlashfsError('usage', 'summaries and bad blocks depend on the exact erase size; give --erase-size');
+}
+
 export function planShape(options: Tuning): Shape {
   const nand = planNand(options);
-  const eraseSize = options.eraseSize ?? usualEraseSize(nand?.pageSize);
-  requireValidEraseSize(eraseSize, nand?.pageSize);
+  const [smallest, ...otherEraseSizes] = options.possibleEraseSizes ?? [];
+  const isAssumed = smallest !== undefined;
+  if (isAssumed) requireNoBlockStructures(options);
+  const eraseSize = smallest ?? options.eraseSize ?? usualEraseSize(nand?.pageSize);
+  for (const size of [eraseSize, ...otherEraseSizes]) requireValidEraseSize(size, nand?.pageSize);
   if (options.badBlocks?.length && !nand?.oobSize) {
     throw new FlashfsError('usage', '--bad-blocks needs --oob-size, since the marks are in the OOB');
   }
@@ -61,5 +85,6 @@ export function planShape(options: Tuning): Shape {
     throw new FlashfsError('usage', '--pad-to goes with neither --size nor NAND; give --size alone');
   const markerSize = planMarker(options, eraseSize, nand);
   const endian = options.endian ?? 'little';
-  return { endian, blockSize: eraseSize, eraseSize, eraseSizeSource: 'given', markerSize, nand };
+  const eraseSizeSource = isAssumed ? 'assumed' : 'given';
+  return { endian, blockSize: eraseSize, eraseSize, eraseSizeSource, otherEraseSizes, markerSize, nand };
 }

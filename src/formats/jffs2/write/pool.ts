@@ -7,7 +7,7 @@ import { Block } from '../block.js';
 import { encodeBare } from '../encode.js';
 import { NODE_ALIGNMENT } from '../layout.js';
 import { padded } from '../nodes.js';
-import { knowsEraseSize, oobMarker, type Shape } from '../shape.js';
+import { couldBePartition, knowsEraseSize, oobMarker, type Shape } from '../shape.js';
 
 /** The free blocks: hands them out with a clean marker, and takes them back by erasing. */
 export class Pool {
@@ -87,7 +87,8 @@ export class Pool {
   keepUnpadded(): void {
     const { flash, shape } = this;
     const stored = flash.storedSize;
-    if (stored % shape.eraseSize !== 0 && !(isPowerOfTwo(stored) && !shape.nand?.oobSize)) return;
+    const isWholeBlocks = stored % shape.eraseSize === 0 || couldBePartition(shape, stored);
+    if (!isWholeBlocks && !(isPowerOfTwo(stored) && !shape.nand?.oobSize)) return;
     flash.medium.padTo(flash.imageOffset(stored + Math.max(flash.writeSize, NODE_ALIGNMENT)));
   }
 
