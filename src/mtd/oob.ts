@@ -19,7 +19,9 @@ const SMALL_PAGE_FREE = 8;
 const LARGE_PAGE_FREE = 2;
 
 const PAGE_SIZES = [2048, 512, 4096, 1024, 8192, 16384];
-const OOB_SIZES = [16, 32, 64, 112, 128, 218, 224, 232, 256, 436, 448, 512, 576, 640, 744, 1024, 1216, 1280];
+const OOB_SIZES = [
+  16, 32, 64, 112, 128, 218, 224, 232, 256, 368, 436, 448, 512, 576, 640, 744, 1024, 1216, 1280,
+];
 
 /** The shapes of real chips, the commonest first, narrowed to what is already known. */
 export function pageShapes(known: Partial<PageShape>): PageShape[] {

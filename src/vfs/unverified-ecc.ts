@@ -20,7 +20,7 @@ export function requireVerifiedEcc(findings: readonly Finding[]): void {
   if (!hasUnverifiedEcc(findings)) return;
   throw new FlashfsError(
     'unsupported',
-    `the image cannot be changed: its OOB holds an ECC that flashfs can neither check nor write [${CODE}]; ` +
+    `the image cannot be changed: it carries an ECC that flashfs can neither check nor write [${CODE}]; ` +
       'dump it again with the driver correcting the data, and let nandwrite compute the ECC',
   );
 }

@@ -1,5 +1,6 @@
 import { hex, plural } from '../../base/numbers.js';
 import type { Finding } from '../../index.js';
+import { hasUnverifiedEcc } from '../../vfs/unverified-ecc.js';
 import { EXIT } from './command.js';
 import { type Stream, safeName, say, stderr } from './terminal.js';
 
@@ -37,7 +38,10 @@ export const isDamage = ({ severity, repaired }: Finding): boolean => severity =
 /** Tells of errors and warnings on standard error, and returns the exit status that they call for. */
 export function warnOf(findings: Finding[]): number {
   const errors = findings.filter(isDamage);
-  const notable = [...errors, ...findings.filter(({ severity }) => severity === 'warning')];
+  const warnings = findings.filter(({ severity }) => severity === 'warning');
+  // An unverified ECC may be the cause of every error, so it must not be among those left out.
+  const causes = warnings.filter((warning) => hasUnverifiedEcc([warning]));
+  const notable = [...new Set([...causes, ...errors, ...warnings])];
   for (const finding of notable.slice(0, SHOWN_FINDINGS)) say(describeFinding(finding, stderr));
   if (notable.length > SHOWN_FINDINGS) say(`and ${plural(notable.length - SHOWN_FINDINGS, 'more finding')}`);
   if (errors.length === 0) return EXIT.done;

@@ -56,8 +56,13 @@ export function unmarked(bytes: Uint8Array, endian: Endian): Uint8Array {
 }
 
 /** The header at `at`, if its magic and checksum are right. */
-export function decodeHeader(bytes: Uint8Array, at: number, endian: Endian): Header | undefined {
-  if (at + HEADER.size > bytes.length || readU16(bytes, at, endian) !== MAGIC) return undefined;
+export function decodeHeader(
+  bytes: Uint8Array,
+  at: number,
+  endian: Endian,
+  magic = MAGIC,
+): Header | undefined {
+  if (at + HEADER.size > bytes.length || readU16(bytes, at, endian) !== magic) return undefined;
   const type = readU16(bytes, at + TYPE.offset, endian);
   const marked = (type & ACCURATE) === 0;
   const covered = bytes.subarray(at, at + HEADER_CRC.offset);
@@ -68,7 +73,7 @@ export function decodeHeader(bytes: Uint8Array, at: number, endian: Endian): Hea
   const coversNode =
     type === NODE_TYPE.cleanmarker &&
     length > HEADER.size &&
-    readU16(bytes, at + HEADER.size, endian) === MAGIC;
+    readU16(bytes, at + HEADER.size, endian) === magic;
   return { type: type | ACCURATE, length: coversNode ? HEADER.size : length, marked };
 }
 

@@ -10,6 +10,7 @@ import { MIN_BLOCKS } from './layout.js';
 import type { Mounted } from './mount.js';
 import { isUnpadded, knowsEraseSize, type Shape } from './shape.js';
 import { listOf } from './write/lists.js';
+import { trailingZeros } from './zero-padding.js';
 
 /** The findings that a power cut leaves. */
 export const LEFT_BY_POWER_CUT: readonly string[] = [
@@ -48,9 +49,12 @@ function sizeOptions({ flash, shape, model }: Mounted): OptionValues {
   const { blockSize, eraseSize, otherEraseSizes = [], nand } = shape;
   const size = flash.storedSize;
   const isPartition = size % eraseSize === 0 && size % blockSize === 0 && size >= MIN_BLOCKS * eraseSize;
-  const blocks = knowsEraseSize(shape) ? { eraseSize } : { possibleEraseSizes: [blockSize, ...otherEraseSizes] };
+  const blocks = knowsEraseSize(shape)
+    ? { eraseSize }
+    : { possibleEraseSizes: [blockSize, ...otherEraseSizes] };
   if (isPartition) return { ...blocks, size };
-  if (nand || isUnpadded(shape, size, writtenEnd(model.blocks))) return blocks;
+  if (nand || isUnpadded(shape, size, trailingZeros(model.blocks)?.start ?? writtenEnd(model.blocks)))
+    return blocks;
   return { ...blocks, padTo: knowsEraseSize(shape) && size % eraseSize === 0 ? 0 : size };
 }
 

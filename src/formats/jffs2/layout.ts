@@ -4,6 +4,8 @@ import { Struct, u8, u16, u32 } from '../../codecs/struct.js';
 import type { Limits } from '../../vfs/limits.js';
 
 export const MAGIC = 0x1985;
+/** From the first months of JFFS2. Linux treats such nodes as dirt, but some vendors' images have them. */
+export const EARLY_MAGIC = 0x1984;
 export const NODE_ALIGNMENT = 4;
 export const ROOT_INO = 1;
 export const FIRST_VERSION = 1;

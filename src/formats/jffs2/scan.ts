@@ -10,6 +10,7 @@ import { diagnose } from './diagnose.js';
 import { EMPTY_SCAN_SIZE, HEADER, NODE_ALIGNMENT } from './layout.js';
 import { bareNode, type Damage, type Item, padded } from './nodes.js';
 import { knowsEraseSize, type Shape } from './shape.js';
+import { markZeroPadding } from './zero-padding.js';
 
 /** Garbage on both sides of a shorter erased run is one piece of garbage. */
 const GARBAGE_GAP = 256;
@@ -17,7 +18,7 @@ const GARBAGE_GAP = 256;
 const MARKED_EMPTY_SCAN_SIZE = EMPTY_SCAN_SIZE / 8;
 
 /** Everything in `bytes` that is not erased, in order. `base` is their offset on the device. */
-export function scanBytes(bytes: Uint8Array, base: number, endian: Endian): Item[] {
+export function scanBytes(bytes: Uint8Array, base: number, endian: Endian, magic?: number): Item[] {
   const items: Item[] = [];
   let garbage: Damage | undefined;
   for (let at = 0; at + NODE_ALIGNMENT <= bytes.length; ) {
@@ -26,7 +27,7 @@ export function scanBytes(bytes: Uint8Array, base: number, endian: Endian): Item
       continue;
     }
     const offset = base + at;
-    const header = decodeHeader(bytes, at, endian);
+    const header = decodeHeader(bytes, at, endian, magic);
     if (header && at + header.length <= bytes.length) {
       items.push(decodeNode(bytes.subarray(at, at + header.length), header, offset, endian));
       garbage = undefined;
@@ -68,7 +69,7 @@ export function scanBlock(flash: Flash, shape: Shape, block: Block): void {
     return;
   }
   block.pageFaults = faults;
-  block.items = scanBytes(bytes, block.start, shape.endian);
+  block.items = scanBytes(bytes, block.start, shape.endian, shape.magic);
   for (const item of block.items) {
     if (item.kind !== 'damage' || item.marked) continue;
     const from = item.offset - block.start;
@@ -91,10 +92,12 @@ export function readBadBlock(flash: Flash, block: Block): Uint8Array | undefined
 
 /** Reads every good block and verifies every node in it. */
 export function scanFlash(flash: Flash, shape: Shape): Block[] {
-  return Array.from({ length: flash.blockCount }, (_, index) => {
+  const blocks = Array.from({ length: flash.blockCount }, (_, index) => {
     const block = new Block(index, flash.eraseSize);
     block.bad = flash.isBad(index);
     if (!block.bad) scanBlock(flash, shape, block);
     return block;
   });
+  markZeroPadding(flash, blocks);
+  return blocks;
 }

@@ -10,8 +10,8 @@ import {
   ERASE_SIZE_UNIT,
   MAGIC,
   MAX_ERASE_SIZE,
-  MIN_ERASE_SIZE,
   MIN_BLOCKS,
+  MIN_ERASE_SIZE,
   NODE_ALIGNMENT,
   NODE_TYPE,
   OOB_MARKER,
@@ -34,6 +34,8 @@ export interface NandShape extends PageShape {
 /** How a JFFS2 image sits on its flash. The format has no superblock, so all of this is inferred. */
 export interface Shape {
   endian: Endian;
+  /** What its nodes start with, by default `MAGIC`. */
+  magic?: number;
   /** The size of the blocks that scanning and writing work in. */
   blockSize: number;
   /** The same, unless it is `assumed`: then this is the likeliest size, and `blockSize` the smallest possible. */

@@ -48,14 +48,6 @@ export const SIGNATURES: readonly Signature[] = [
   { name: 'a bzip2 file', magics: [[4, '1AY&SY']], advice: UNPACK },
   { name: 'a zip archive', magics: [[0, 'PK\x03\x04']], advice: UNPACK },
   { name: 'a 7z archive', magics: [[0, '7z\xbc\xaf\x27\x1c']], advice: UNPACK },
-  {
-    name: 'perhaps JFFS2 with the early magic 0x1984',
-    magics: [
-      [0, '\x84\x19'],
-      [0, '\x19\x84'],
-    ],
-    advice: 'Linux does not read it either',
-  },
 ];
 
 /** Every signature and superblock here lies within this many bytes of the start. */

@@ -151,7 +151,12 @@ function checkBadBlock(inspection: Inspection, block: Block): void {
   const { flash } = mounted;
   if (!(flash instanceof NandFlash)) return;
   const { pagesPerBlock } = flash.geometry;
-  const items = scanBytes(readBadBlock(flash, block) as Uint8Array, block.start, mounted.shape.endian);
+  const items = scanBytes(
+    readBadBlock(flash, block) as Uint8Array,
+    block.start,
+    mounted.shape.endian,
+    mounted.shape.magic,
+  );
   const isFirstPageMarked =
     flash.readOob(block.index * pagesPerBlock)[flash.geometry.badMark ?? 0] !== ERASED;
   if (!isFirstPageMarked && items.some(isLogNode)) {

@@ -31,7 +31,7 @@ export class Remains {
     this.reader = reader;
     for (const block of model.blocks) {
       const bytes = block.bad && flash.isBad(block.index) ? readBadBlock(flash, block) : undefined;
-      for (const item of bytes ? scanBytes(bytes, block.start, shape.endian) : block.items) {
+      for (const item of bytes ? scanBytes(bytes, block.start, shape.endian, shape.magic) : block.items) {
         this.add(item, block.hidden || bytes !== undefined);
         if (!bytes || item.kind !== 'inode') continue;
         const at = item.offset - block.start;

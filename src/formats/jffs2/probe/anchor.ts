@@ -11,16 +11,24 @@ import { oobMarker } from '../shape.js';
 export interface Anchor {
   offset: number;
   endian: Endian;
+  magic: number;
   /** It is a clean marker in NAND OOB, and not a node. */
   inOob: boolean;
 }
 
-export function magicBytes(endian: Endian): Uint8Array {
-  return HEADER.encode(endian, { magic: MAGIC }).subarray(0, HEADER.fields.magic.size);
+export function magicBytes(endian: Endian, magic = MAGIC): Uint8Array {
+  return HEADER.encode(endian, { magic }).subarray(0, HEADER.fields.magic.size);
 }
 
-function isAnchor(source: ByteSource, window: Uint8Array, base: number, at: number, endian: Endian): boolean {
-  const header = decodeHeader(window, at, endian);
+function isAnchor(
+  source: ByteSource,
+  window: Uint8Array,
+  base: number,
+  at: number,
+  endian: Endian,
+  magic: number,
+): boolean {
+  const header = decodeHeader(window, at, endian, magic);
   if (header?.type !== NODE_TYPE.cleanmarker) return header !== undefined;
   // Boot loaders hold a clean marker as a constant; a real one is followed by a node or by erased flash.
   const after = source.read(base + at + padded(header.length), 2 * HEADER.size);
@@ -28,21 +36,26 @@ function isAnchor(source: ByteSource, window: Uint8Array, base: number, at: numb
 }
 
 /** The first node that starts before `limit`, or else the first OOB clean marker. */
-export function findAnchor(source: ByteSource, endians: Endian[], limit: number): Anchor | undefined {
+export function findAnchor(
+  source: ByteSource,
+  endians: Endian[],
+  limit: number,
+  magic: number,
+): Anchor | undefined {
   let marker: Anchor | undefined;
   for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
     const window = asBuffer(source.read(base, MIB + HEADER.size));
     let first: Anchor | undefined;
     for (const endian of endians) {
-      const magic = magicBytes(endian);
+      const start = magicBytes(endian, magic);
       const end = first ? first.offset - base : MIB;
-      for (let at = window.indexOf(magic); at >= 0 && at < end; at = window.indexOf(magic, at + 1)) {
-        if (!isAnchor(source, window, base, at, endian)) continue;
-        first = { offset: base + at, endian, inOob: false };
+      for (let at = window.indexOf(start); at >= 0 && at < end; at = window.indexOf(start, at + 1)) {
+        if (!isAnchor(source, window, base, at, endian, magic)) continue;
+        first = { offset: base + at, endian, magic, inOob: false };
         break;
       }
       const markerAt = marker || first ? -1 : window.indexOf(oobMarker(endian));
-      if (markerAt >= 0) marker = { offset: base + markerAt, endian, inOob: true };
+      if (markerAt >= 0) marker = { offset: base + markerAt, endian, magic, inOob: true };
     }
     if (first) return first;
   }

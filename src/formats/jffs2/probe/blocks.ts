@@ -28,6 +28,7 @@ export interface Grid {
 interface Evidence {
   data: ByteSource;
   endian: Endian;
+  magic: number;
   spans: Span[];
   /** Where the blocks with a clean marker start. */
   markers: number[];
@@ -46,11 +47,11 @@ export function isCrossed(spans: Span[], origin: number, size: number): boolean 
 }
 
 /** A summary ends its block and says how far into the block it starts. */
-function fromSummary({ data, spans, endian, unit }: Evidence): Grid | undefined {
+function fromSummary({ data, spans, endian, magic: nodeMagic, unit }: Evidence): Grid | undefined {
   for (const { start, end, type } of spans) {
     if (type !== NODE_TYPE.summary || end > data.size || end - start > MAX_ERASE_SIZE) continue;
     const bytes = data.read(start, end - start);
-    const header = decodeHeader(bytes, 0, endian);
+    const header = decodeHeader(bytes, 0, endian, nodeMagic);
     if (header?.length !== bytes.length || decodeNode(bytes, header, start, endian).kind !== 'summary')
       continue;
     const { summaryAt, magic } = SUMMARY_MARKER.read(bytes, endian, bytes.length - SUMMARY_MARKER.size);

@@ -1,7 +1,7 @@
 // Decides where a file system starts and ends among other data. What it claims, an edit may erase.
 import { type Endian, ERASED, isFilled, sameBytes, skipFill } from '../../../base/bytes.js';
 import { bitCount, type Range } from '../../../base/numbers.js';
-import type { ByteSource } from '../../../mtd/store.js';
+import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
 import { resemblesNode } from '../diagnose.js';
 import { EMPTY_SCAN_SIZE, NODE_ALIGNMENT } from '../layout.js';
 import { magicBytes } from './anchor.js';
@@ -56,7 +56,16 @@ export function findExtent(surroundings: Surroundings, written: Range, limit: nu
   // Erased blocks after other data are as likely to be that data's padding.
   if (earliest === 0 && aligned) start = 0;
 
-  const lastEnd = Math.min(written.end, limit);
+  let lastEnd = Math.min(written.end, limit);
+  // Zeros from the last node on are padding if they fill the file, or if erased flash follows them.
+  // Among other data, they may belong to that.
+  const zerosEnd = skipSourceFill(data, 0, lastEnd, limit);
+  const hasZeros = zerosEnd > lastEnd;
+  if (hasZeros && zerosEnd === limit && start === 0 && aligned) return { start, end: limit };
+  const zerosBlockEnd = Math.min(limit, blockStart(grid, zerosEnd) + blockSize);
+  if (hasZeros && zerosEnd < limit && isFilled(data.read(zerosEnd, zerosBlockEnd - zerosEnd), ERASED))
+    lastEnd = zerosEnd;
+
   let end = Math.min(limit, blockStart(grid, Math.max(start, lastEnd - 1)) + blockSize);
   const isWholeFile = start === 0 && aligned && limit % blockSize === 0 && grid.source !== 'assumed';
   if (!isWholeFile && !isUnused(data.read(lastEnd, end - lastEnd), endian)) {

@@ -4,7 +4,15 @@ import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
 import type { Finding } from '../../../vfs/finding.js';
 import type { Search } from '../../../vfs/format.js';
 import { resemblesNode } from '../diagnose.js';
-import { END_MARKER, ERASE_SIZE_UNIT, HEADER, MAGIC, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
+import {
+  EARLY_MAGIC,
+  END_MARKER,
+  ERASE_SIZE_UNIT,
+  HEADER,
+  MAGIC,
+  NODE_ALIGNMENT,
+  NODE_TYPE,
+} from '../layout.js';
 import { type NandShape, requireValidEraseSize, type Shape } from '../shape.js';
 import { type Anchor, findAnchor } from './anchor.js';
 import { type Grid, inferGrid } from './blocks.js';
@@ -62,8 +70,9 @@ function anchorOf(source: ByteSource, { hints, before, named }: Search): Anchor 
   const endians: Endian[] = hints.endian ? [hints.endian] : ['little', 'big'];
   // Erased flash is an empty file system, but only to someone who says that it is one.
   if (erased === source.size)
-    return named && erased > 0 ? { offset: 0, endian: endians[0], inOob: false } : undefined;
-  return findAnchor(source, endians, Math.max(before, erased) + LEAD_IN);
+    return named && erased > 0 ? { offset: 0, endian: endians[0], magic: MAGIC, inOob: false } : undefined;
+  const limit = Math.max(before, erased) + LEAD_IN;
+  return findAnchor(source, endians, limit, MAGIC) ?? findAnchor(source, endians, limit, EARLY_MAGIC);
 }
 
 export function probe(source: ByteSource, search: Search): Probed | undefined {
@@ -71,17 +80,17 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   const anchor = anchorOf(source, search);
   const paging = anchor && choosePaging(source, anchor, hints, atStart);
   if (!anchor || !paging || (atStart && paging.phase !== 0)) return undefined;
-  const { endian } = anchor;
+  const { endian, magic } = anchor;
   const { data, chip, phase, anchorAt } = paging;
 
-  const { spans, endMarkerAt } = surveyNodes(data, anchorAt, endian);
+  const { spans, endMarkerAt } = surveyNodes(data, anchorAt, anchor);
   const inBand = spans.filter(({ type }) => type === NODE_TYPE.cleanmarker);
   const oob = chip && surveyOob(chip, anchorAt, endian);
   const markers = oob?.markers.length ? oob.markers : inBand.map(({ start }) => start);
   const unit = chip?.writeSize ?? hints.pageSize ?? ERASE_SIZE_UNIT;
   if (hints.eraseSize !== undefined) requireValidEraseSize(hints.eraseSize, unit);
   const first = firstWritten(paging, endian);
-  const grid = inferGrid({ data, endian, spans, markers, unit }, first, atStart, hints.eraseSize);
+  const grid = inferGrid({ data, endian, magic, spans, markers, unit }, first, atStart, hints.eraseSize);
 
   const badMark = oob?.nand.badMark;
   const isBad = (start: number): boolean =>
@@ -113,7 +122,7 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   // An edit would repeat it in every block.
   const markerSize = markerLength > blockSize / 2 ? HEADER.size : markerLength;
 
-  const shape: Shape = { endian, blockSize, eraseSize: blockSize, eraseSizeSource, markerSize, nand };
+  const shape: Shape = { endian, magic, blockSize, eraseSize: blockSize, eraseSizeSource, markerSize, nand };
   if (eraseSizeSource === 'assumed') {
     shape.otherEraseSizes = others.filter((eraseSize) => eraseSize % (nand?.pageSize ?? 1) === 0);
     const guess = guessEraseSize(shape, dataSize, written.end - extent.start);

@@ -1,7 +1,14 @@
 // The likeliest geometry, where an image does not prove one.
 import { gcd, isPowerOfTwo, KIB } from '../../../base/numbers.js';
 import {
-  DATAFLASH_ERASE_SIZE, LARGEST_PAGE, MIN_BLOCKS, MIN_ERASE_SIZE, NODE_TYPE, SMALLEST_PAGE, UBI_ERASE_SIZES, USUAL_PAGE,
+  DATAFLASH_ERASE_SIZE,
+  LARGEST_PAGE,
+  MIN_BLOCKS,
+  MIN_ERASE_SIZE,
+  NODE_TYPE,
+  SMALLEST_PAGE,
+  UBI_ERASE_SIZES,
+  USUAL_PAGE,
 } from '../layout.js';
 import { isUnpadded, type Shape, usualEraseSize } from '../shape.js';
 import { type Grid, isCrossed } from './blocks.js';
@@ -25,7 +32,8 @@ export function guessEraseSize(shape: Shape, size: number, dataEnd: number): num
   // Padding a small image fills exactly one block.
   const isOneBlock = isPowerOfTwo(size) && size <= LARGEST_USUAL_BLOCK && (!nand || size >= usual);
   const likeliest = Math.max(blockSize, isOneBlock ? size : usual);
-  if (size % likeliest === 0 || isUnpadded({ ...shape, eraseSize: likeliest }, size, dataEnd)) return likeliest;
+  if (size % likeliest === 0 || isUnpadded({ ...shape, eraseSize: likeliest }, size, dataEnd))
+    return likeliest;
   // A padded image is a whole number of blocks.
   const other = otherEraseSizes.find((eraseSize) => size % eraseSize === 0);
   return other ?? (size % blockSize === 0 ? gcd(likeliest, size) : likeliest);

@@ -66,7 +66,7 @@ function measure({ data, anchorAt, phase, chip }: Paging, anchor: Anchor): Fit {
   const { pageSize, oobSize } = chip?.geometry ?? { pageSize: 1, oobSize: 0 };
   const stride = pageSize + oobSize;
   const length = Math.floor(stretch / stride) * pageSize + Math.min(stretch % stride, pageSize) - anchorAt;
-  const items = scanBytes(data.read(anchorAt, length), 0, anchor.endian);
+  const items = scanBytes(data.read(anchorAt, length), 0, anchor.endian, anchor.magic);
   const fit = { verified: 0, unexplained: 0, items };
   let previousEnd = 0;
   for (const item of items) {

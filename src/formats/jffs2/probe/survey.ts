@@ -1,10 +1,10 @@
-import { asBuffer, type Endian, sameBytes } from '../../../base/bytes.js';
+import { asBuffer, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB } from '../../../base/numbers.js';
 import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { decodeHeader } from '../decode.js';
 import { END_MARKER, HEADER, MIN_ERASE_SIZE, NODE_ALIGNMENT } from '../layout.js';
 import { padded } from '../nodes.js';
-import { magicBytes } from './anchor.js';
+import { type Anchor, magicBytes } from './anchor.js';
 
 /** Where a node with a valid header lies. */
 export interface Span {
@@ -20,22 +20,22 @@ interface Survey {
 }
 
 /** Follows the node headers from `from` on, passing over whatever lies between them. */
-export function surveyNodes(data: ByteSource, from: number, endian: Endian): Survey {
-  const magic = magicBytes(endian);
+export function surveyNodes(data: ByteSource, from: number, { endian, magic }: Anchor): Survey {
+  const start = magicBytes(endian, magic);
   const spans: Span[] = [];
   for (let base = from; base < data.size; ) {
     const window = asBuffer(peekAt(data, base, MIB + HEADER.size));
     const limit = Math.min(MIB, window.length);
     let at = 0;
     while (at < limit) {
-      const header = decodeHeader(window, at, endian);
+      const header = decodeHeader(window, at, endian, magic);
       // A node that the file's end cuts off still counts, but not one of absurd length.
       if (header && base + at + header.length <= data.size + MIB) {
         spans.push({ start: base + at, end: base + at + padded(header.length), type: header.type });
         at += padded(header.length);
         continue;
       }
-      const next = window.indexOf(magic, at + NODE_ALIGNMENT);
+      const next = window.indexOf(start, at + NODE_ALIGNMENT);
       const stop = next < 0 ? limit : Math.min(limit, alignUp(next, NODE_ALIGNMENT));
       // Windows start anywhere, so the grid of possible block starts is taken from `from`.
       for (

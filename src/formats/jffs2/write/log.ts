@@ -57,7 +57,10 @@ export class Log {
   room(record: number): number {
     if (!this.current) return 0;
     const reserved = this.reservedAtEnd(this.records === undefined ? undefined : this.records + record);
-    return Math.max(0, alignDown(this.nextBoundary(this.current) - this.current.end - reserved, NODE_ALIGNMENT));
+    return Math.max(
+      0,
+      alignDown(this.nextBoundary(this.current) - this.current.end - reserved, NODE_ALIGNMENT),
+    );
   }
 
   /** Moves on to a free block if the open one is too full for such a node, whatever the reserves. */
@@ -146,7 +149,9 @@ export class Log {
   private ending(block: Block): Encoded | undefined {
     const { endian } = this.shape;
     if (this.records !== undefined) return encodeSummary(block, endian);
-    const end = knowsEraseSize(this.shape) ? alignUp(block.end, this.flash.writeSize) : this.nextBoundary(block);
+    const end = knowsEraseSize(this.shape)
+      ? alignUp(block.end, this.flash.writeSize)
+      : this.nextBoundary(block);
     return end > block.end ? encodeBare('padding', end - block.end, endian) : undefined;
   }
 

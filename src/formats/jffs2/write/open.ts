@@ -5,10 +5,12 @@ import { NandFlash } from '../../../mtd/nand.js';
 import type { EditorOptions } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { blocksIn, cutsOffData } from '../../../vfs/options.js';
+import { requireVerifiedEcc } from '../../../vfs/unverified-ecc.js';
 import { type Block, writtenEnd } from '../block.js';
 import type { Habits } from '../habits.js';
 import type { Mounted } from '../mount.js';
 import { isUnpadded, knowsEraseSize } from '../shape.js';
+import { eraseTrailingZeros } from '../zero-padding.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
 
@@ -20,14 +22,14 @@ const HAZARDS: Readonly<Record<string, string>> = {
   'misplaced-marker': WRONG_GRID,
   'version-conflict':
     'it may be two file systems; cut out the partition that you want, or choose the last one with --offset',
+  'early-magic': 'its nodes have the early magic 0x1984, which flashfs does not write',
   'unknown-node': 'it has nodes of an unknown type that forbid writing',
 };
 
-function requireWritable({ shape }: Mounted, findings: Finding[]): void {
+function requireWritable(findings: Finding[]): void {
+  requireVerifiedEcc(findings);
   const hazard = findings.find(({ code, severity }) => code in HAZARDS && severity !== 'note');
-  const reason = shape.nand?.foreignOob
-    ? "its OOB holds an ECC other than Linux's Hamming code; dump it without OOB, and let nandwrite compute the ECC"
-    : hazard && HAZARDS[hazard.code];
+  const reason = hazard && HAZARDS[hazard.code];
   if (reason) throw new FlashfsError('unsupported', `this JFFS2 image cannot be changed: ${reason}`);
 }
 
@@ -74,7 +76,8 @@ export function openLog(
   options: EditorOptions,
 ): { log: Log; pool: Pool } {
   const { flash, shape, model } = mounted;
-  requireWritable(mounted, findings);
+  requireWritable(findings);
+  eraseTrailingZeros(flash, shape, model.blocks);
   if (shape.eraseSizeSource === 'node boundaries') {
     const message = `the image has no clean markers; its erase size is taken to be ${formatSize(shape.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });

@@ -1,21 +1,37 @@
 // Turns build options into a shape, refusing what makes no sense.
 import { FlashfsError } from '../../../base/errors.js';
 import { isPowerOfTwo } from '../../../base/numbers.js';
-import { badMarkOffset, type EccLayout, eccLayoutAt, freeOobOffset, linuxEccLayout, type PageShape, smartMediaOrder, usualEccLayouts } from '../../../mtd/oob.js';
+import {
+  badMarkOffset,
+  type EccLayout,
+  eccLayoutAt,
+  freeOobOffset,
+  linuxEccLayout,
+  type PageShape,
+  smartMediaOrder,
+  usualEccLayouts,
+} from '../../../mtd/oob.js';
 import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../layout.js';
 import { type NandShape, requireValidEraseSize, type Shape, usualEraseSize } from '../shape.js';
 import type { Tuning } from './tuning.js';
 
 const SMALL_PAGE_OOB = 16;
 
-function planEcc({ dataEcc, dataEccOffset }: Tuning, page: PageShape, linux: EccLayout): EccLayout | undefined {
+function planEcc(
+  { dataEcc, dataEccOffset }: Tuning,
+  page: PageShape,
+  linux: EccLayout,
+): EccLayout | undefined {
   if (dataEcc === 'none') return undefined;
   const layout = dataEccOffset === undefined ? linux : eccLayoutAt(page, dataEccOffset);
   // Only in these places would the image's codes be found again.
   const usual = usualEccLayouts(page);
   if (!layout || !usual.some((known) => String(known) === String(layout))) {
     const places = usual.map(([start]) => start).join(' or ');
-    throw new FlashfsError('usage', `--data-ecc-offset is ${dataEccOffset}; in this OOB the codes start at ${places}`);
+    throw new FlashfsError(
+      'usage',
+      `--data-ecc-offset is ${dataEccOffset}; in this OOB the codes start at ${places}`,
+    );
   }
   return dataEcc === 'smartmedia' ? smartMediaOrder(layout) : layout;
 }
@@ -61,9 +77,13 @@ function planMarker({ cleanMarkerSize }: Tuning, eraseSize: number, nand?: NandS
 
 /** A build for several erase sizes has no structure that belongs to one block. */
 function requireNoBlockStructures({ eraseSize, summary, badBlocks }: Tuning): void {
-  if (eraseSize !== undefined) throw new FlashfsError('usage', 'give --erase-size or --possible-erase-sizes, not both');
+  if (eraseSize !== undefined)
+    throw new FlashfsError('usage', 'give --erase-size or --possible-erase-sizes, not both');
   if (summary || badBlocks?.length)
-    throw new FlashfsError('usage', 'summaries and bad blocks depend on the exact erase size; give --erase-size');
+    throw new FlashfsError(
+      'usage',
+      'summaries and bad blocks depend on the exact erase size; give --erase-size',
+    );
 }
 
 export function planShape(options: Tuning): Shape {

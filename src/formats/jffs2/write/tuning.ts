@@ -26,8 +26,18 @@ export const TUNING_OPTIONS: readonly OptionSpec[] = [
     choices: ['priority', 'size', 'favourlzo'],
   },
   { name: 'testCompression', kind: 'flag', help: 'decompress each node again and compare' },
-  { name: 'padTo', kind: 'size', help: 'pad to less than a partition; 0 fills the last erase block', replacedBy: ['size', 'nand', 'pageSize', 'oobSize'] },
-  { name: 'possibleEraseSizes', kind: 'numbers', help: 'in place of --erase-size: suit every multiple of each of these', replacedBy: ['eraseSize', 'nand', 'pageSize', 'oobSize'] },
+  {
+    name: 'padTo',
+    kind: 'size',
+    help: 'pad to less than a partition; 0 fills the last erase block',
+    replacedBy: ['size', 'nand', 'pageSize', 'oobSize'],
+  },
+  {
+    name: 'possibleEraseSizes',
+    kind: 'numbers',
+    help: 'in place of --erase-size: suit every multiple of each of these',
+    replacedBy: ['eraseSize', 'nand', 'pageSize', 'oobSize'],
+  },
   { name: 'appendAfter', kind: 'number', help: 'build a tail for an image whose numbers reach this' },
 ];
 

@@ -1,0 +1,50 @@
+// What is odd about the image as a whole.
+import { formatSize, KIB } from '../../../base/numbers.js';
+import { unverifiedEcc } from '../../../vfs/unverified-ecc.js';
+import type { Block } from '../block.js';
+import { EARLY_MAGIC } from '../layout.js';
+import { isZeroPadding, trailingZeros } from '../zero-padding.js';
+import type { Inspection } from './inspection.js';
+
+/** NAND controllers that put their ECC between pieces of the data do so at least this often. */
+const LARGEST_ECC_STEP = KIB;
+/** Real damage spares most nodes, so it takes this many failures, and this share of all, to blame the layout. */
+const LAYOUT_EVIDENCE = { failures: 3, share: 0.8 };
+
+/** Whether nearly every node that is long enough to reach across a controller's ECC bytes fails its checksum. */
+function hasUnknownPageLayout(blocks: Block[]): boolean {
+  const long = blocks.flatMap(({ items }) => items).filter(({ length }) => length > 2 * LARGEST_ECC_STEP);
+  const sound = long.filter(({ kind }) => kind === 'inode').length;
+  const failed = long.filter(
+    (item) => item.kind === 'damage' && item.problem === 'data-crc' && !item.flipped && !item.torn,
+  ).length;
+  return failed >= LAYOUT_EVIDENCE.failures && failed >= LAYOUT_EVIDENCE.share * (failed + sound);
+}
+
+function checkZeroPadding(inspection: Inspection): void {
+  const { blocks } = inspection.model;
+  const trailing = trailingZeros(blocks);
+  for (const { offset: at, length } of blocks.flatMap(({ items }) => items.filter(isZeroPadding))) {
+    if (trailing && at >= trailing.start) break;
+    const message = `${formatSize(length)} of zeros lie between nodes; unless they are padding, what was there is lost`;
+    inspection.report('warning', 'zero-padding', message, { at });
+  }
+  if (!trailing) return;
+  const message = `the image is padded with ${formatSize(trailing.end - trailing.start)} of zeros`;
+  inspection.report('note', 'zero-padding', message, { at: trailing.start });
+}
+
+export function checkImage(inspection: Inspection): void {
+  const { shape } = inspection.mounted;
+  if (shape.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
+  else if (hasUnknownPageLayout(inspection.model.blocks)) {
+    const message =
+      'nearly all long nodes fail their checksum, as in a raw NAND dump whose page layout and ECC flashfs does not know';
+    inspection.findings.push({ ...unverifiedEcc(), message });
+  }
+  if (shape.magic === EARLY_MAGIC) {
+    const message = 'the nodes have the early magic 0x1984, which Linux does not mount';
+    inspection.findings.push({ code: 'early-magic', severity: 'warning', message });
+  }
+  checkZeroPadding(inspection);
+}
