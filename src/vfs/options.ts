@@ -16,7 +16,7 @@ export interface OptionSpec {
   isTuning?: boolean;
   /** What `--like` makes of the value when the new image is `growth` times as large. Undefined drops it. */
   resize?(value: number, growth: number): number | undefined;
-  /** `--like` does not take this option from its image if the user gives one of these. */
+  /** `--like` does not take this option from its image if the user changes one of these. */
   replacedBy?: readonly string[];
 }
 

@@ -29,7 +29,7 @@ import { describe, LEFT_BY_POWER_CUT } from './describe.js';
 import { dump, mapFile } from './dump.js';
 import { History } from './history/history.js';
 import type { Inode } from './inode.js';
-import { LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layout.js';
+import { EARLY_MAGIC, LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layout.js';
 import type { Mounted } from './mount.js';
 import { Reader } from './read.js';
 import { usage } from './usage.js';
@@ -98,6 +98,10 @@ export class Jffs2Volume implements Volume {
 
   describe(): VolumeInfo {
     return describe(this.mounted, this.findings());
+  }
+
+  settingsWithoutOption(): string[] {
+    return this.mounted.shape.magic === EARLY_MAGIC ? ['the early magic 0x1984'] : [];
   }
 
   findings(): Finding[] {

@@ -38,7 +38,8 @@ function planEcc(
 
 function planNand(options: Tuning): NandShape | undefined {
   const { oobSize = 0 } = options;
-  if (oobSize === 0 && ((options.dataEcc ?? 'none') !== 'none' || options.dataEccOffset !== undefined))
+  const hasEcc = (options.dataEcc ?? 'none') !== 'none' || options.dataEccOffset !== undefined;
+  if (hasEcc && options.oobSize === undefined)
     throw new FlashfsError('usage', '--data-ecc and --data-ecc-offset need --oob-size');
   if (!options.nand && options.pageSize === undefined && oobSize === 0) return undefined;
   const pageSize = options.pageSize ?? (oobSize === SMALL_PAGE_OOB ? SMALLEST_PAGE : USUAL_PAGE);
@@ -88,10 +89,15 @@ function requireNoBlockStructures({ eraseSize, summary, badBlocks }: Tuning): vo
 
 export function planShape(options: Tuning): Shape {
   const nand = planNand(options);
-  const [smallest, ...otherEraseSizes] = options.possibleEraseSizes ?? [];
+  const [smallest, ...others] = options.possibleEraseSizes ?? [];
+  // NAND blocks are whole pages.
+  const pageSize = nand?.pageSize ?? 1;
+  const otherEraseSizes = others.filter((size) => size % pageSize === 0);
   const isAssumed = smallest !== undefined;
   if (isAssumed) requireNoBlockStructures(options);
-  const eraseSize = smallest ?? options.eraseSize ?? usualEraseSize(nand?.pageSize);
+  const eraseSize = isAssumed
+    ? Math.max(smallest, pageSize)
+    : (options.eraseSize ?? usualEraseSize(nand?.pageSize));
   for (const size of [eraseSize, ...otherEraseSizes]) requireValidEraseSize(size, nand?.pageSize);
   if (options.badBlocks?.length && !nand?.oobSize) {
     throw new FlashfsError('usage', '--bad-blocks needs --oob-size, since the marks are in the OOB');

@@ -36,7 +36,7 @@ export const TUNING_OPTIONS: readonly OptionSpec[] = [
     name: 'possibleEraseSizes',
     kind: 'numbers',
     help: 'in place of --erase-size: suit every multiple of each of these',
-    replacedBy: ['eraseSize', 'nand', 'pageSize', 'oobSize'],
+    replacedBy: ['eraseSize'],
   },
   { name: 'appendAfter', kind: 'number', help: 'build a tail for an image whose numbers reach this' },
 ];

@@ -50,7 +50,11 @@ export const YAFFS_OPTIONS = {
     help: "the data's ECC in the OOB",
     choices: ['none', 'hamming', 'smartmedia'],
   },
-  dataEccOffset: { name: 'dataEccOffset', kind: 'size', help: "where that starts, if not at the OOB's end" },
+  dataEccOffset: {
+    name: 'dataEccOffset',
+    kind: 'size',
+    help: 'where that starts, if not where Linux puts it',
+  },
   checkpoint: {
     name: 'checkpoint',
     kind: 'flag',
