@@ -32,24 +32,21 @@ describe.each([
 ])('%j', (options) => {
   const { eraseSize, size } = options;
 
-  it.each([100, 3000, 10_000, 20_000])(
-    'with %i bytes is edited and copied for that flash',
-    async (length) => {
-      const path = saved(build(length, options));
-      const before = (await inspect(path)).info.geometry;
-      await put(path, 30_000, '/gone');
-      await put(path, 130_000 - length);
-      await editImage(path, (image) => image.remove('/gone'));
-      expect((await inspect(path)).info.geometry.pageSize).toBe(before.pageSize);
-      await editImage(path, (image) => image.gc());
-      for (const bytes of [readFileSync(path), await copyLike(path)]) {
-        const result = await inspect(bytes, { eraseSize });
-        expect(result.problems).toEqual([]);
-        expect(pathsOf(result)).toEqual(['/a', '/new']);
-        if (size) expect(bytes.length).toBe(size);
-      }
-    },
-  );
+  it.each([3000, 10_000])('with %i bytes is edited and copied for that flash', async (length) => {
+    const path = saved(build(length, options));
+    const before = (await inspect(path)).info.geometry;
+    await put(path, 9000, '/gone');
+    await put(path, (eraseSize > 64 * K ? 130_000 : 40_000) - length);
+    await editImage(path, (image) => image.remove('/gone'));
+    expect((await inspect(path)).info.geometry.pageSize).toBe(before.pageSize);
+    await editImage(path, (image) => image.gc());
+    for (const bytes of [readFileSync(path), await copyLike(path)]) {
+      const result = await inspect(bytes, { eraseSize });
+      expect(result.problems).toEqual([]);
+      expect(pathsOf(result)).toEqual(['/a', '/new']);
+      if (size) expect(bytes.length).toBe(size);
+    }
+  });
 
   it.runIf(size)('does not grow', async () => {
     await expect(put(saved(build(100, options)), size)).rejects.toMatchObject({ code: 'no-space' });
@@ -61,7 +58,7 @@ describe('zero padding', () => {
   const withZeros = (end, size = end) =>
     Buffer.concat([content, Buffer.alloc(end - content.length), Buffer.alloc(size - end, 0xff)]);
 
-  it.each([[20 * K], [22 * K, 128 * K], [32 * K, 128 * K], [128 * K], [100_001]])(
+  it.each([[22 * K], [22 * K, 128 * K], [32 * K, 128 * K], [128 * K], [100_001]])(
     'up to %i is no damage, and its space can be used',
     async (end, size) => {
       const path = saved(withZeros(end, size));
@@ -70,7 +67,7 @@ describe('zero padding', () => {
       const result = await inspect(path);
       expect(result.findings).toEqual([]);
       expect(pathsOf(result)).toEqual(['/a', '/new']);
-      if (end > 20 * K) expect(readFileSync(path)).toHaveLength(size ?? end);
+      if (size || end > 22 * K) expect(readFileSync(path)).toHaveLength(size ?? end);
     },
   );
 

@@ -53,8 +53,9 @@ function sizeOptions({ flash, shape, model }: Mounted): OptionValues {
     ? { eraseSize }
     : { possibleEraseSizes: [blockSize, ...otherEraseSizes] };
   if (isPartition) return { ...blocks, size };
-  if (nand || isUnpadded(shape, size, trailingZeros(model.blocks)?.start ?? writtenEnd(model.blocks)))
-    return blocks;
+  const dataEnd = trailingZeros(model.blocks)?.start ?? writtenEnd(model.blocks);
+  const canPad = !nand || (nand.oobSize === 0 && !knowsEraseSize(shape));
+  if (!canPad || isUnpadded(shape, size, dataEnd)) return blocks;
   return { ...blocks, padTo: knowsEraseSize(shape) && size % eraseSize === 0 ? 0 : size };
 }
 

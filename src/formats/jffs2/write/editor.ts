@@ -17,6 +17,7 @@ import type { Log } from './log.js';
 import { allowsMarks, Marker } from './marks.js';
 import { Mover } from './mover.js';
 import { openLog } from './open.js';
+import { keepPageSizeVisible } from './page-size.js';
 import type { Pool } from './pool.js';
 import { repair } from './repair.js';
 import { replay } from './replay.js';
@@ -207,7 +208,11 @@ export class Jffs2Editor implements Editor {
 
   close(): void {
     this.sync();
-    if (this.volume.mounted.flash.medium.operations > this.operationsBefore) this.retireDeadNodes();
+    if (this.volume.mounted.flash.medium.operations > this.operationsBefore) {
+      this.retireDeadNodes();
+      this.sync();
+      keepPageSizeVisible(this.volume.mounted, this.log, this.pool);
+    }
     if (this.pool.growable) this.pool.keepUnpadded();
   }
 

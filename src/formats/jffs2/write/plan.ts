@@ -102,13 +102,18 @@ export function planShape(options: Tuning): Shape {
   if (options.badBlocks?.length && !nand?.oobSize) {
     throw new FlashfsError('usage', '--bad-blocks needs --oob-size, since the marks are in the OOB');
   }
+  // NAND is padded in whole pages, and OOB needs a clean marker in each whole block.
+  const needsSize = nand && (nand.oobSize > 0 || !options.padTo || options.padTo % pageSize !== 0);
   // A size fills the last block too.
   if (
     options.padTo !== undefined &&
-    (nand || options.size !== undefined) &&
+    (needsSize || options.size !== undefined) &&
     (options.padTo > 0 || options.size === undefined)
   )
-    throw new FlashfsError('usage', '--pad-to goes with neither --size nor NAND; give --size alone');
+    throw new FlashfsError(
+      'usage',
+      '--pad-to does not go with --size or OOB, and on NAND takes whole pages; give --size alone',
+    );
   const markerSize = planMarker(options, eraseSize, nand);
   const endian = options.endian ?? 'little';
   const eraseSizeSource = isAssumed ? 'assumed' : 'given';

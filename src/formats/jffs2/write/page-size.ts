@@ -1,0 +1,32 @@
+// Without OOB, only the padding that ends a flush shows an image's page size. An edit may erase that padding, and
+// end its own flush on a multiple of a larger page by chance. The next command would then see another geometry.
+import { encodeBare } from '../encode.js';
+import { HEADER, NODE_TYPE } from '../layout.js';
+import type { Mounted } from '../mount.js';
+import { padded } from '../nodes.js';
+import { inferPageSize } from '../probe/guess.js';
+import type { Log } from './log.js';
+import type { Pool } from './pool.js';
+import { DELETION_RESERVE } from './reserves.js';
+
+function shownPageSize({ model, shape }: Mounted): number | undefined {
+  const spans = model.blocks
+    .flatMap(({ items }) => items)
+    .map((item) => {
+      // Bare zeros have no header, so detection does not see them.
+      const isPadding = item.kind === 'padding' && item.length >= HEADER.size;
+      const type = isPadding ? NODE_TYPE.padding : 0;
+      return { start: item.offset, end: item.offset + padded(item.length), type };
+    });
+  const grid = { origin: 0, blockSize: shape.blockSize, source: shape.eraseSizeSource };
+  return inferPageSize(spans, grid, shape.otherEraseSizes ?? []);
+}
+
+/** Ends the log with a page of padding, if that is what it takes to show the page size and there is room for it. */
+export function keepPageSizeVisible(mounted: Mounted, log: Log, pool: Pool): void {
+  const { nand, endian } = mounted.shape;
+  if (!nand || nand.oobSize > 0 || shownPageSize(mounted) === nand.pageSize) return;
+  const hasSpareBlock = pool.growable || pool.count > DELETION_RESERVE;
+  if (log.room(0) < nand.pageSize && hasSpareBlock) log.advance();
+  if (log.room(0) >= nand.pageSize) log.append(encodeBare('padding', nand.pageSize, endian));
+}
