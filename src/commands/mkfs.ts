@@ -41,9 +41,13 @@ export const mkfs: Subcommand = {
         'where the file system starts in a source or --like firmware file',
         sizeValue,
       )
-      .option('--devtable <file>', 'device nodes, owners and modes, in the makedevs format', filesValue)
-      .option('--fs-config <file>', "Android's owners, modes and capabilities", filesValue)
-      .option('--file-contexts <file>', 'SELinux labels', filesValue)
+      .option(
+        '--devtable <file>',
+        'device nodes, owners and modes, in the makedevs format; repeatable',
+        filesValue,
+      )
+      .option('--fs-config <file>', "Android's owners, modes and capabilities; repeatable", filesValue)
+      .option('--file-contexts <file>', 'SELinux labels; repeatable', filesValue)
       .option('--mount-point <path>', 'what the paths in those two start with, such as /system')
       .option('-j, --jobs <n>', 'how many threads may compress; the image is the same', numberValue)
       .option('--xattrs', "keep a folder's xattrs, as those of a tar or image are")

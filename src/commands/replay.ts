@@ -1,3 +1,4 @@
+import { FlashfsError } from '../base/errors.js';
 import { hex } from '../base/numbers.js';
 import { type EditOptions, type PendingStep, replayImage } from '../index.js';
 import { editOptionsOf, requireRoomForReport, withEditOptions } from './support/changing.js';
@@ -44,6 +45,8 @@ export const replay: Subcommand = {
     ),
 
   async run(path: string, options: Options): Promise<number> {
+    if (options.list && (options.output ?? options.size) !== undefined)
+      throw new FlashfsError('usage', '--list writes nothing, so -o and --size do not apply');
     if (options.list) return reading(path, options, (image) => print(image.pending(), options));
     requireRoomForReport(options);
     print(await replayImage(path, editOptionsOf(options)), options);

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { toHex } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
-import { type ByteString, compareNames, isText, toBytes, toText } from '../base/names.js';
+import { type ByteString, compareNames, isText, printable, toBytes, toText } from '../base/names.js';
 import { formatSize, GIB } from '../base/numbers.js';
 import { denseContent } from './content.js';
 import type { Chunk, FileType, Stat } from './inode.js';
@@ -82,7 +82,9 @@ export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
   if (stat.project) entry.project = stat.project;
   const xattrs = [...volume.xattrs(ino)].sort(([a], [b]) => compareNames(a, b));
   if (xattrs.length > 0) {
-    entry.xattrs = Object.fromEntries(xattrs.map(([name, value]) => [toText(name), toHex(value)]));
+    // Decoded with U+FFFD, two names that are not UTF-8 could share a key, and one would be lost.
+    const keyOf = (name: ByteString): string => (isText(name) ? toText(name) : printable(name));
+    entry.xattrs = Object.fromEntries(xattrs.map(([name, value]) => [keyOf(name), toHex(value)]));
   }
   return entry;
 }

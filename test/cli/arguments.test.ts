@@ -45,6 +45,15 @@ describe('an option that is given twice', () => {
     });
   });
 
+  it('is an array or one path in the library', async () => {
+    const { at, sh, entries } = workplace();
+    sh("echo '/p p 600 0 0' >1; echo '/q p 600 0 0' >2");
+    await buildImage(at('i'), { type: 'jffs2', devtable: [at('1'), at('2')], fsConfig: [] });
+    await buildImage(at('j'), { type: 'jffs2', devtable: at('1') });
+    expect(Object.keys(entries('i'))).toEqual(['/p', '/q']);
+    expect(Object.keys(entries('j'))).toEqual(['/p']);
+  });
+
   it('adds up lists', () => {
     const { sh } = workplace();
     const result = sh(`
@@ -78,8 +87,10 @@ describe('an option that is given twice', () => {
 describe('input that would have no effect', () => {
   it.each([
     ["echo 'put - /c' | flashfs edit i -", 'only one input can be -'],
+    ['flashfs mkfs -t jffs2 --devtable s/a --devtable i s i', 'the device table'],
     ['flashfs mkfs -t jffs2 --devtable - - j <i', 'only one input can be -'],
     ["echo 'mknod /p p 4' | flashfs edit i -", 'takes a major and a minor number'],
+    ['flashfs replay --list i -o j', '--list writes nothing'],
     ['flashfs set i /a --xattr user.a=0sA', 'write base64'],
   ])('is refused: %s', async (line, message) => {
     const { at, sh } = workplace();
@@ -102,7 +113,7 @@ describe.runIf(process.platform === 'linux')('an argument that is not UTF-8', ()
     expect(result).toMatchObject({ ...QUIET, stdout: 'ab' });
     const found = entries();
     expect(found['/l'].targetHex).toBe('c3a9e9');
-    expect(Object.values(found['2f6ee9'].xattrs)).toEqual(['e9']);
+    expect(found['2f6ee9'].xattrs).toEqual({ 'user.\\xe9': 'e9' });
   });
 
   it('keeps its bytes in host paths and an ext label', () => {

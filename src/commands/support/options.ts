@@ -42,14 +42,15 @@ export function withFileOptions(command: Command): Command {
 
 const wordsIn = (text: string): string[] => text.split(',').map((word) => word.trim());
 
+function added<T>(earlier: T[], items: T[]): T[] {
+  return [...earlier, ...items.filter((item) => !earlier.includes(item))];
+}
+
 // These add to what the same option gave earlier.
 export const filesValue = (path: string, earlier: string[] = []): string[] => [...earlier, path];
-export const wordsValue = (text: string, earlier: string[] = []): string[] => [
-  ...new Set([...earlier, ...wordsIn(text)]),
-];
-const numbersValue = (text: string, earlier: number[] = []): number[] => [
-  ...new Set([...earlier, ...wordsIn(text).map(numberValue)]),
-];
+export const wordsValue = (text: string, earlier: string[] = []): string[] => added(earlier, wordsIn(text));
+const numbersValue = (text: string, earlier: number[] = []): number[] =>
+  added(earlier, wordsIn(text).map(numberValue));
 
 type Parser = (text: string, earlier?: never) => unknown;
 
