@@ -25,6 +25,7 @@ describe.each([
   { eraseSize: 8448, cleanMarkerSize: 0, size: 8448 * 27 },
   { eraseSize: 8448, cleanMarkerSize: 0 },
   { eraseSize: 8448 },
+  { eraseSize: 12 * K, cleanMarkerSize: 0, size: 204 * K },
   { eraseSize: 16 * K, pageSize: 512, size: 272 * K },
   { eraseSize: 64 * K, pageSize: 2 * K, size: 448 * K },
   { eraseSize: 126 * K, pageSize: 2 * K, size: 630 * K },
@@ -32,7 +33,7 @@ describe.each([
 ])('%j', (options) => {
   const { eraseSize, size } = options;
 
-  it.each([3000, 10_000])('with %i bytes is edited and copied for that flash', async (length) => {
+  it.each([3000, 7000, 10_000])('with %i bytes is edited and copied for that flash', async (length) => {
     const path = saved(build(length, options));
     const before = (await inspect(path)).info.geometry;
     await put(path, 9000, '/gone');
@@ -51,6 +52,17 @@ describe.each([
   it.runIf(size)('does not grow', async () => {
     await expect(put(saved(build(100, options)), size)).rejects.toMatchObject({ code: 'no-space' });
   });
+});
+
+it('keeps the length of an image that is padded to its last DataFlash block', async () => {
+  const path = saved(build(15_000, { eraseSize: 8448, cleanMarkerSize: 0, padTo: 0 }));
+  await expect(put(path, 9000)).rejects.toMatchObject({ code: 'no-space' });
+});
+
+it.each([7000, 15_000])('lets an unpadded build of %i bytes in large pages grow', async (length) => {
+  const path = saved(build(length, { pageSize: 8 * K }));
+  await put(path, 30_000);
+  expect(await inspect(path, { pageSize: 8 * K })).toMatchObject({ problems: [], entries: { length: 2 } });
 });
 
 describe('zero padding', () => {

@@ -1,6 +1,6 @@
 import type { Endian } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { alignUp, formatSize, KIB } from '../../base/numbers.js';
+import { alignUp, formatSize, isPowerOfTwo, KIB } from '../../base/numbers.js';
 import type { Flash } from '../../mtd/flash.js';
 import type { Medium } from '../../mtd/medium.js';
 import { NandFlash } from '../../mtd/nand.js';
@@ -8,6 +8,7 @@ import { NorFlash } from '../../mtd/nor.js';
 import type { EccLayout, PageShape } from '../../mtd/oob.js';
 import {
   ERASE_SIZE_UNIT,
+  LARGEST_PAGE,
   MAGIC,
   MAX_ERASE_SIZE,
   MIN_BLOCKS,
@@ -71,7 +72,13 @@ export function isUnpadded(shape: Shape, size: number, dataEnd: number): boolean
   const pageSize = shape.nand?.pageSize ?? NODE_ALIGNMENT;
   // Our own builds add one page, if they would otherwise end with a block.
   if (size <= alignUp(dataEnd, pageSize) + pageSize) return true;
-  return size % SMALLEST_PAGE === 0 && size - dataEnd <= LONGEST_PAGE_FILL;
+  if (shape.otherEraseSizes?.some((eraseSize) => size % eraseSize === 0)) return false;
+  const fill = size - dataEnd;
+  // They also do so after a power of two, and without OOB that page may be larger than we took it to be.
+  const mayBeOnePage =
+    shape.nand?.oobSize === 0 && isPowerOfTwo(fill) && fill <= Math.min(LARGEST_PAGE, dataEnd);
+  if (mayBeOnePage && isPowerOfTwo(dataEnd)) return true;
+  return size % SMALLEST_PAGE === 0 && fill <= LONGEST_PAGE_FILL;
 }
 
 export function usualEraseSize(pageSize?: number): number {

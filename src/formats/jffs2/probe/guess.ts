@@ -16,10 +16,26 @@ import type { Span } from './survey.js';
 
 const LARGEST_USUAL_BLOCK = 256 * KIB;
 
+/** Larger blocks are powers of two, or UBI's. */
+const LARGEST_ODD_BLOCK = 512 * KIB;
+
+/** The multiples of 4 KiB, such as 12 KiB, of which `size` is a whole partition. */
+function dividingSizes(size: number): number[] {
+  const sizes: number[] = [];
+  const largest = Math.min(LARGEST_ODD_BLOCK, size / MIN_BLOCKS);
+  for (let eraseSize = MIN_ERASE_SIZE; eraseSize <= largest; eraseSize += MIN_ERASE_SIZE) {
+    if (size % eraseSize === 0) sizes.push(eraseSize);
+  }
+  return sizes;
+}
+
 /** The erase sizes that an image of `size` bytes allows, apart from the multiples of its assumed block. */
 export function findOtherEraseSizes(spans: Span[], grid: Grid, size: number): number[] {
   const ubi = UBI_ERASE_SIZES.filter((eraseSize) => size % eraseSize === 0 && size >= MIN_BLOCKS * eraseSize);
-  const candidates = new Set([grid.hinted ?? DATAFLASH_ERASE_SIZE, DATAFLASH_ERASE_SIZE, ...ubi]);
+  // A length that no power of two explains points to a rarer size.
+  const rare = size % grid.blockSize === 0 ? [] : dividingSizes(size);
+  const hinted = grid.hinted === undefined ? [] : [grid.hinted];
+  const candidates = new Set([...hinted, DATAFLASH_ERASE_SIZE, ...ubi, ...rare]);
   return [...candidates].filter(
     (eraseSize) => eraseSize % grid.blockSize !== 0 && !isCrossed(spans, grid.origin, eraseSize),
   );
