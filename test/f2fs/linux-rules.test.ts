@@ -171,7 +171,7 @@ const RULES = {
       LOSES_DATA,
     ),
     inodeRow('a directory with one link', 'link-count', ({ e }) => e.set({ links: 1 })),
-    unreadableRow('extra fields without the feature', ({ small }) => small.mark('extra', true)),
+    inodeRow('extra fields without the feature', 'dangling-entry', ({ small }) => small.mark('extra', true)),
     ...[0, 6, 40].map((size) =>
       unreadableRow(`${size} bytes of extra fields`, ({ small }) => small.setExtra('size', size), LZ4),
     ),
@@ -185,7 +185,7 @@ const RULES = {
     ...['project_quota', 'inode_checksum', 'flexible_inline_xattr', 'inode_crtime', 'compression'].map(
       (name) => superblockRow({ features: FEATURE[name] }),
     ),
-    unreadableRow('inline dentries in a file', ({ small }) => small.mark('dentry', true)),
+    inodeRow('inline dentries in a file', 'dangling-entry', ({ small }) => small.mark('dentry', true)),
     inodeRow('casefolding', 'bad-inode', ({ f }) => f.set({ flags: INODE_FLAG.casefold })),
     inodeRow('a device alias', 'bad-inode', ({ f }) => f.set({ flags: INODE_FLAG.deviceAlias })),
   ],
@@ -223,7 +223,8 @@ const RULES = {
     ),
   ],
   'f2fs_sanity_check_inline_data and the conversion of inline content': [
-    unreadableRow('inline data in a directory', ({ e }) => e.set({ inline: 3 })),
+    inodeRow('inline data in a directory', 'bad-inode', ({ d }) => d.mark('data', true)),
+    inodeRow('a large file marked as inline', 'dangling-entry', ({ f }) => f.mark('data', true)),
     inodeRow('with a node', 'bad-inode', ({ small }) => small.node.setWord(small.words.nids, 99)),
     inodeRow('with an address', 'bad-inode', ({ small }) => setAddress(small, 0, 4100)),
     inodeRow('dentries with an address', 'bad-inode', ({ d }) => setAddress(d, 0, 4100)),

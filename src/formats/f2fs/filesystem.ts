@@ -164,7 +164,8 @@ export class Filesystem {
     );
   }
 
-  private readNode(nid: number): Node | undefined {
+  /** The node as it is stored, unchecked but for its footer and not cached. */
+  readNode(nid: number): Node | undefined {
     const { address, ino } = this.nat.get(nid);
     if (!isInMain(this.sb, address)) return undefined;
     const bytes = this.takeBlock();

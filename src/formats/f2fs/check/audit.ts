@@ -16,6 +16,7 @@ import type { Mounted } from '../mount.js';
 import { quotaFiles } from '../quotas.js';
 import { has, quotaInosOf } from '../superblock.js';
 import { Claims } from './claims.js';
+import { clearImpossibleFlags } from './flags.js';
 import { checkInode } from './inode.js';
 
 /** An entry that a repair has to add, once it may allocate. */
@@ -200,6 +201,7 @@ export class Audit {
     const { inode } = directory;
     const { ino, name } = entry;
     this.releaseNodes(inode);
+    if (this.mends && !this.open(ino)) clearImpossibleFlags(this.fs, entry);
     const found = this.open(ino);
     const isQuota =
       this.unnamed.has(ino) && found?.hasFlag('immutable') && quotaInosOf(this.fs.sb).includes(ino);

@@ -1,19 +1,23 @@
-// What makes Linux refuse an inode that can still be read.
+// What makes Linux refuse an inode whose content can be saved.
 import { unlessCorrupt } from '../../../base/errors.js';
 import { BlockMap } from '../block-map.js';
 import { algorithmOf } from '../cluster.js';
+import type { Dentry } from '../dentries.js';
 import { Directory } from '../directory.js';
 import type { Filesystem } from '../filesystem.js';
-import { type Inode, isClusterLog } from '../inode.js';
+import { Inode, isClusterLog } from '../inode.js';
 import {
   ADVISE,
   ALGORITHMS,
   COMPRESS_CHECKSUM,
   COMPRESS_LEVEL_SHIFT,
   COMPRESS_LEVELS,
+  DENTRY_TYPE,
   HASH_LEVELS,
   HIDDEN_XATTR,
+  INODE_EXTRA,
   INODE_NIDS,
+  WORD,
 } from '../layout.js';
 import { has, isInMain, unknownFeatures } from '../superblock.js';
 import { readXattrs } from '../xattr.js';
@@ -150,4 +154,21 @@ export function rulesFor(inode: Inode): readonly Rule[] {
     !inode.advises('verity') &&
     (inode.type === 'file' || inode.type === 'symlink');
   return isPlain ? INLINE_RULES : RULES;
+}
+
+/**
+ * Saves an inode that cannot be read only for a flag that it cannot have. Its entry must confirm its type, or the
+ * mode could be what is wrong.
+ */
+export function clearImpossibleFlags(fs: Filesystem, { ino, type }: Dentry): void {
+  const node = fs.nat.isValidNid(ino) ? fs.readNode(ino) : undefined;
+  if (!node?.isInode || node.place !== 0) return;
+  const inode = new Inode(node, fs.sb);
+  if (DENTRY_TYPE[inode.type] !== type || !inode.fault()) return;
+  if (!has(fs.sb, 'extra_attr')) inode.mark('extra', false);
+  if (inode.type !== 'dir') inode.mark('dentry', false);
+  const hasAddresses = inode.extraSize <= INODE_EXTRA.size && inode.extraSize % WORD.size === 0;
+  const hasImpossibleData = inode.type === 'dir' || (hasAddresses && ownsFirstBlock(inode, fs));
+  if (hasImpossibleData) inode.mark('data', false);
+  if (!inode.fault()) fs.markDirty(node);
 }
