@@ -30,32 +30,13 @@ import {
 /** The three-byte hash of classic zlib, whose table is a quarter the size of pako's default. */
 const USE_CLASSIC_HASH = true;
 
+/** zlib's own default, and so that of Linux and mkfs.jffs2. */
+const USUAL_MEM_LEVEL = 8;
+const BEST_LEVEL = 9;
+
 // Streams are reused, because making one costs about as much as packing a page.
-const deflaterByWindowBits = new Map<number, ZStream>();
 const inflater = new ZStream();
 zlibInflateInit2(inflater, -MAX_WINDOW_BITS);
-
-function freshDeflater(windowBits: number): ZStream {
-  let stream = deflaterByWindowBits.get(windowBits);
-  if (stream) {
-    zlibDeflateReset(stream);
-    // A reset keeps the window, and the search for matches reads it past the end of the input.
-    stream.state.window.fill(0);
-  } else {
-    stream = new ZStream();
-    zlibDeflateInit2(
-      stream,
-      LEVEL,
-      DEFLATE_METHOD,
-      windowBits,
-      MEM_LEVEL,
-      Z_DEFAULT_STRATEGY,
-      USE_CLASSIC_HASH,
-    );
-    deflaterByWindowBits.set(windowBits, stream);
-  }
-  return stream;
-}
 
 function attach(stream: ZStream, input: Uint8Array, output: Uint8Array): void {
   stream.input = input;
@@ -66,13 +47,47 @@ function attach(stream: ZStream, input: Uint8Array, output: Uint8Array): void {
   stream.avail_out = output.length;
 }
 
-function compress(input: Uint8Array, limit: number): Uint8Array | undefined {
-  const stream = freshDeflater(windowBitsFor(input.length));
-  const output = borrowScratch(maxPackedLength(input.length));
-  attach(stream, input, output);
-  const status = zlibDeflate(stream, Z_FINISH);
-  if (status !== Z_STREAM_END) throw new Error(`deflate stopped with status ${status}`);
-  return stream.next_out > limit ? undefined : copyOf(output.subarray(0, stream.next_out));
+function compressorAt(level: number, memLevel: number): Codec['compress'] {
+  const deflaterByWindowBits = new Map<number, ZStream>();
+  const freshDeflater = (windowBits: number): ZStream => {
+    let stream = deflaterByWindowBits.get(windowBits);
+    if (stream) {
+      zlibDeflateReset(stream);
+      // A reset keeps the window, and the search for matches reads it past the end of the input.
+      stream.state.window.fill(0);
+    } else {
+      stream = new ZStream();
+      zlibDeflateInit2(
+        stream,
+        level,
+        DEFLATE_METHOD,
+        windowBits,
+        memLevel,
+        Z_DEFAULT_STRATEGY,
+        USE_CLASSIC_HASH,
+      );
+      deflaterByWindowBits.set(windowBits, stream);
+    }
+    return stream;
+  };
+  return (input, limit) => {
+    const stream = freshDeflater(windowBitsFor(input.length));
+    const output = borrowScratch(maxPackedLength(input.length));
+    attach(stream, input, output);
+    const status = zlibDeflate(stream, Z_FINISH);
+    if (status !== Z_STREAM_END) throw new Error(`deflate stopped with status ${status}`);
+    return stream.next_out > limit ? undefined : copyOf(output.subarray(0, stream.next_out));
+  };
+}
+
+const compress = compressorAt(LEVEL, MEM_LEVEL);
+const compressAsLinux = compressorAt(LEVEL, USUAL_MEM_LEVEL);
+const compressHardest = compressorAt(BEST_LEVEL, USUAL_MEM_LEVEL);
+
+/** The best level is now and then beaten by a lower one, so this tries Linux's too, and never does worse than that. */
+function compressDensely(input: Uint8Array, limit: number): Uint8Array | undefined {
+  const packed = compressHardest(input, limit);
+  return compressAsLinux(input, packed ? packed.length - 1 : limit) ?? packed;
 }
 
 function decompress(input: Uint8Array, size: number): Uint8Array {
@@ -88,3 +103,6 @@ function decompress(input: Uint8Array, size: number): Uint8Array {
 
 /** zlib streams by pako: slower than Node's, but the same bytes on every machine. */
 export const portableZlib: Codec = { recipe: { name: 'portable-zlib' }, compress, decompress };
+
+/** Several times as slow again, for content that would not fit otherwise. */
+export const denseZlib: Codec = { recipe: { name: 'dense-zlib' }, compress: compressDensely, decompress };

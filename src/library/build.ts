@@ -14,6 +14,7 @@ import type { Store } from '../mtd/store.js';
 import type { Report } from '../vfs/finding.js';
 import type { Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
+import { NarrowMiss } from '../vfs/narrow-miss.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
 import { adoptFlags, dropFlags } from '../vfs/tree-flags.js';
@@ -124,7 +125,15 @@ export async function buildFromTree(
     const fill = (store: Store, unused?: (span: Range) => void): void =>
       build(new Medium(store), tree, layout, { ...context, unused });
     watchTree(tree, 'building', onProgress);
-    interruptible(() => (layout.androidSparse ? buildSparse(fill, file.store) : fill(file.store)));
+    try {
+      interruptible(() => (layout.androidSparse ? buildSparse(fill, file.store) : fill(file.store)));
+    } catch (error) {
+      if (!(error instanceof NarrowMiss)) throw error;
+      const { denseZlib } = await import('../codecs/portable-zlib.js');
+      const tightly = { ...context, zlib: denseZlib, packsTightly: true };
+      file.store.resize(0);
+      interruptible(() => build(new Medium(file.store), tree, layout, tightly));
+    }
     await heedInterrupt();
     file.commit();
     return { size: file.store.size };

@@ -9,6 +9,7 @@ import { saveImage } from '../host/image/save.js';
 import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
+import { sliceSource } from '../mtd/store.js';
 import type * as vfs from '../vfs/finding.js';
 import type { Volume } from '../vfs/volume.js';
 import { type Destination, type ImageOutput, openDestination } from './destination.js';
@@ -87,6 +88,19 @@ async function save(
   output.commit();
 }
 
+/** Takes what the file system has grown by from the padding after its trailer, so that the file keeps its size. */
+function withinPadding(image: MountedImage): Attached {
+  const { file, located, overlay } = image;
+  const growth = overlay.size - located.size;
+  if (!located.trailer?.padding || growth === 0) return image;
+  if (growth > located.trailer.padding)
+    throw new FlashfsError(
+      'no-space',
+      'the image is full; delete something, or rebuild it with a larger --size',
+    );
+  return { ...image, file: { ...file, source: sliceSource(file.source, 0, file.source.size - growth) } };
+}
+
 /** Holds off other writers, runs `work`, and saves what it changed in one step. If it throws, nothing is saved. */
 export async function transact<T>(
   input: ImageInput,
@@ -107,7 +121,7 @@ export async function transact<T>(
     const image = mounted;
     const { file, located, medium, overlay, volume, journal } = image;
     const replaced = { start: located.offset, end: located.offset + located.size };
-    const resizable = replaced.end === file.source.size;
+    const resizable = replaced.end === file.source.size || (!!located.trailer && options.size === undefined);
     if (inPlace && file.source.size > COPY_LIMIT && !file.gzip && !file.sparse && !journal) medium.trace = [];
     let context: EditContext | undefined;
     const begin = (): EditContext => {
@@ -136,7 +150,8 @@ export async function transact<T>(
     const isOneCommit = medium.partialCommits === 0 && overlay.size === located.size;
     if (medium.trace?.length && isOneCommit && !hasOtherLinks(input as string)) {
       replayInPlace(input as string, file.version, located.offset, medium.trace);
-    } else if (overlay.changed || !inPlace) await save(image, replaced, output, volume.neverSkipped?.());
+    } else if (overlay.changed || !inPlace)
+      await save(withinPadding(image), replaced, output, volume.neverSkipped?.());
     // The saved image asks for no recovery, so it is sound with the journal in either state.
     if (journalOutput && journal?.overlay.changed)
       await save(journal, { start: 0, end: journal.overlay.size }, journalOutput);

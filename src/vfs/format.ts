@@ -52,6 +52,11 @@ export interface Found {
   size: number;
   /** What is odd about the file system's place in the file. */
   findings?: Finding[];
+  /**
+   * All that follows in the file is a mark of the file system's end, which moves on as that grows, and `padding` erased
+   * bytes. If there are any, they make up a set size, and growth uses them up.
+   */
+  trailer?: { padding: number };
   /** `medium` holds just the bytes that `offset` and `size` name. */
   mount(medium: Medium, options: MountOptions): Volume;
 }
@@ -74,6 +79,8 @@ export interface BuildContext {
   unused?: (span: Range) => void;
   /** The deflate to use: a fast one, or one whose bytes are the same everywhere. */
   zlib: Codec;
+  /** A first build has ended in a `NarrowMiss`, so this one is to spend time on saving space. */
+  packsTightly?: boolean;
   /** Runs a codec on several threads. */
   batch?: Batcher;
   report: Report;

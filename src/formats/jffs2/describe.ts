@@ -8,6 +8,7 @@ import { COMPRESSOR_NAMES } from './compression.js';
 import { habitsOf } from './habits.js';
 import { MIN_BLOCKS } from './layout.js';
 import type { Mounted } from './mount.js';
+import { deviceOptions } from './rebuild.js';
 import { isUnpadded, knowsEraseSize, type Shape } from './shape.js';
 import { listOf } from './write/lists.js';
 import { trailingZeros } from './zero-padding.js';
@@ -105,6 +106,7 @@ export function describe(mounted: Mounted, findings: Finding[]): VolumeInfo {
       compression: compression.length > 0 ? compression : ['none'],
       summary: habits.summaries || undefined,
       badBlocks: sizes.size && oob.oobSize && badBlocks.length > 0 ? badBlocks : undefined,
+      ...deviceOptions(mounted),
     },
   };
 }

@@ -46,6 +46,11 @@ export interface Shape {
   otherEraseSizes?: number[];
   /** The length of the clean marker at the start of each block's data; 0 if there is none. */
   markerSize: number;
+  /** OpenWrt's end marker follows the last block. */
+  endMarker?: {
+    /** From the marker's start to the end of the file, if there is nothing but erased bytes after it. */
+    tailLength?: number;
+  };
   nand?: NandShape;
 }
 

@@ -9,6 +9,8 @@ async function codecOf(recipe: Recipe): Promise<Codec> {
       return (await import('../../codecs/zlib.js')).zlib;
     case 'portable-zlib':
       return (await import('../../codecs/portable-zlib.js')).portableZlib;
+    case 'dense-zlib':
+      return (await import('../../codecs/portable-zlib.js')).denseZlib;
     case 'lzo':
       return (await import('../../codecs/lzo.js')).lzo;
     case 'lzma': {

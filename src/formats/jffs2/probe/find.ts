@@ -2,7 +2,7 @@ import { type Endian, ERASED } from '../../../base/bytes.js';
 import { alignDown, formatSize, gcd, KIB, MIB, type Range } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
 import type { Finding } from '../../../vfs/finding.js';
-import type { Search } from '../../../vfs/format.js';
+import type { Found, Search } from '../../../vfs/format.js';
 import { resemblesNode } from '../diagnose.js';
 import {
   EARLY_MAGIC,
@@ -27,6 +27,7 @@ interface Probed {
   size: number;
   shape: Shape;
   findings: Finding[];
+  trailer?: Found['trailer'];
 }
 
 /** How much damage, or how many bad blocks, may lie between a file system's start and its first node. */
@@ -133,7 +134,12 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
 
   const size = fileOffset(extent.end) - offset;
   const findings = describeSurroundings(extent, endMarkerAt ?? data.size, grid);
+  let trailer: Found['trailer'];
   if (endMarkerAt !== undefined) {
+    const markerEnd = endMarkerAt + END_MARKER.length;
+    const endsFile = extent.end === endMarkerAt && skipSourceFill(data, ERASED, markerEnd) === data.size;
+    shape.endMarker = { tailLength: endsFile ? data.size - endMarkerAt : undefined };
+    if (endsFile && !chip) trailer = { padding: data.size - markerEnd };
     const ignored = data.size - endMarkerAt > END_MARKER.length ? '; its kernel erases all that follows' : '';
     const message = `the file system ends at OpenWrt's end marker${ignored}`;
     findings.push({
@@ -143,5 +149,5 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
       offset: fileOffset(endMarkerAt) - offset,
     });
   }
-  return { offset, size, findings, shape };
+  return { offset, size, findings, trailer, shape };
 }

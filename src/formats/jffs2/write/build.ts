@@ -5,6 +5,7 @@ import { inTurn } from '../../../codecs/batch.js';
 import type { Medium } from '../../../mtd/medium.js';
 import type { BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
+import { asNarrowMiss } from '../../../vfs/narrow-miss.js';
 import { blocksIn, tooLarge } from '../../../vfs/options.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import type { Block } from '../block.js';
@@ -19,19 +20,24 @@ import {
   specialPayload,
   stateOf,
 } from '../encode.js';
-import { MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
+import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
+import { risksOfRebuilding } from '../rebuild.js';
 import { knowsEraseSize, openFlash, type Shape } from '../shape.js';
+import { Jffs2Volume } from '../volume.js';
 import { sharingKey, toStored } from '../xattr.js';
 import { planCompressor } from './compressor.js';
+import { writeEndMarker } from './end-marker.js';
 import { Log } from './log.js';
 import { Pieces } from './pieces.js';
 import { planShape } from './plan.js';
 import { Pool } from './pool.js';
 import { writeReserve } from './reserves.js';
-import { fitPayload } from './split.js';
+import { fitLongestPayload, fitPayload } from './split.js';
 import { planNodes, type Tuning } from './tuning.js';
 
 class TreeWriter {
+  /** How a page is split at a block's end. */
+  split = fitPayload;
   private readonly log: Log;
   private readonly shape: Shape;
   private readonly compress: Compressor;
@@ -91,7 +97,7 @@ class TreeWriter {
         const rest = start === offset ? bytes : bytes.subarray(start - offset);
         const whole = start === offset ? piece.whole : compress(rest);
         const fit = (): Payload | undefined =>
-          fitPayload(rest, whole, log.room(SUMMARY_RECORD.inode.size), compress);
+          this.split(rest, whole, log.room(SUMMARY_RECORD.inode.size), compress);
         let payload = fit();
         for (; !payload; payload = fit()) log.advance();
         append(payload);
@@ -130,9 +136,11 @@ class TreeWriter {
   }
 }
 
-function requireFit(last: Block, blockCount: number): void {
+/** `following` is how many bytes after the last block must fit too. */
+function requireFit(last: Block, blockCount: number, following: number): void {
   const size = blockCount * last.size;
-  if (last.index >= blockCount) throw tooLarge(last.start + last.end, size, last.start + last.size);
+  const used = last.start + last.end + following;
+  if (used > size) throw asNarrowMiss(tooLarge(used, size, alignUp(used, last.size)), used, size);
   if (blockCount < MIN_BLOCKS) {
     const needed = sizeArgument(MIN_BLOCKS * last.size);
     const message = `Linux mounts JFFS2 only on ${MIN_BLOCKS} erase blocks or more`;
@@ -145,10 +153,8 @@ function pad(medium: Medium, pool: Pool, shape: Shape, last: Block, size: number
   const used = last.start + last.end;
   if (size > 0 && used > size) {
     const excess = `${used - size} bytes (${formatSize(used - size)})`;
-    throw new FlashfsError(
-      'no-space',
-      `the content is ${excess} too large to pad to ${size} bytes; it needs ${used}`,
-    );
+    const message = `the content is ${excess} too large to pad to ${size} bytes; it needs ${used}`;
+    throw asNarrowMiss(new FlashfsError('no-space', message), used, size);
   }
   if (size > 0 && (shape.markerSize === 0 || !knowsEraseSize(shape))) medium.padTo(size);
   else pool.extendTo(Math.ceil((size || used) / shape.eraseSize));
@@ -156,9 +162,15 @@ function pad(medium: Medium, pool: Pool, shape: Shape, last: Block, size: number
 
 export function build(medium: Medium, tree: TreeNode, options: Tuning, context: BuildContext): void {
   const shape = planShape(options);
-  const compression = planCompressor(options, context.zlib);
+  if (options.endMarker && !knowsEraseSize(shape) && !options.padTo)
+    throw new FlashfsError('usage', 'the end marker must start an erase block; give --erase-size');
+  const compressionMode = options.compressionMode ?? (context.packsTightly ? 'size' : undefined);
+  const compression = planCompressor({ ...options, compressionMode }, context.zlib);
   const blockCount = options.size === undefined ? undefined : blocksIn(options.size, shape.eraseSize);
   const flash = openFlash(medium, shape);
+  // A tight build is the second, and the first has warned.
+  if (context.like instanceof Jffs2Volume && !context.packsTightly)
+    for (const risk of risksOfRebuilding(context.like.mounted.model, tree)) context.report(risk);
   for (const bad of options.badBlocks ?? []) {
     if (blockCount === undefined || bad >= blockCount) {
       throw new FlashfsError('usage', `bad block ${bad} needs a --size that includes it`);
@@ -178,18 +190,28 @@ export function build(medium: Medium, tree: TreeNode, options: Tuning, context: 
   const files = new Set(Array.from(walkTree(tree), ({ node }) => node).filter(({ size }) => size > 0));
   const pieces = new Pieces(files, planNodes(options), compression, context.batch ?? inTurn);
   try {
-    new TreeWriter(log, shape, compression.compress, pieces, options).write(tree);
+    const writer = new TreeWriter(log, shape, compression.compress, pieces, options);
+    if (context.packsTightly) writer.split = fitLongestPayload;
+    writer.write(tree);
   } finally {
     pieces.close();
   }
   const last = log.current as Block;
   log.flush();
   if (blockCount === undefined) {
-    if (options.padTo === undefined) pool.keepUnpadded();
-    else pad(medium, pool, shape, last, options.padTo);
+    if (options.padTo === undefined && !options.endMarker) pool.keepUnpadded();
+    else pad(medium, pool, shape, last, options.padTo ?? 0);
+    if (options.endMarker) writeEndMarker(flash, alignUp(flash.storedSize, shape.blockSize));
     return;
   }
-  requireFit(last, blockCount);
+  if (options.endMarker) {
+    const markerAt = alignUp(last.start + last.end, shape.eraseSize);
+    requireFit(last, blockCount, markerAt + END_MARKER.length - (last.start + last.end));
+    writeEndMarker(flash, markerAt);
+    medium.padTo(flash.imageOffset(blockCount * shape.eraseSize));
+    return;
+  }
+  requireFit(last, blockCount, 0);
   pool.extendTo(blockCount);
   const reserve = writeReserve(blockCount, shape.eraseSize);
   if (pool.count <= reserve) {

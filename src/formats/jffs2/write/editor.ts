@@ -13,6 +13,7 @@ import type { Jffs2Volume } from '../volume.js';
 import { toStored } from '../xattr.js';
 import { Appender } from './appender.js';
 import { Collector } from './collector.js';
+import { padUpToEndMarker } from './end-marker.js';
 import type { Log } from './log.js';
 import { allowsMarks, Marker } from './marks.js';
 import { Mover } from './mover.js';
@@ -46,6 +47,7 @@ export class Jffs2Editor implements Editor {
   private readonly marker?: Marker;
   /** How many programs and erases the medium had seen before the first change. */
   private readonly operationsBefore: number;
+  private readonly sizeBefore: number;
 
   constructor(volume: Jffs2Volume, options: EditorOptions) {
     const { mounted, reader } = volume;
@@ -64,6 +66,7 @@ export class Jffs2Editor implements Editor {
     this.pool = pool;
     this.space = new Space(mounted, log, pool, new Collector(mounted, log, pool, mover, reader));
     if (options.isLive) this.space.forbidCompacting();
+    this.sizeBefore = mounted.flash.storedSize;
     this.operationsBefore = mounted.flash.medium.operations;
     this.space.policy = options.policy ?? this.space.policy;
     this.writer = new Appender(mounted, log, compress, this.space.forWriting);
@@ -207,13 +210,16 @@ export class Jffs2Editor implements Editor {
   }
 
   close(): void {
+    const { flash, shape } = this.volume.mounted;
     this.sync();
-    if (this.volume.mounted.flash.medium.operations > this.operationsBefore) {
+    if (flash.medium.operations > this.operationsBefore) {
       this.retireDeadNodes();
       this.sync();
       keepPageSizeVisible(this.volume.mounted, this.log, this.pool);
     }
-    if (this.pool.growable) this.pool.keepUnpadded();
+    if (!this.pool.growable) return;
+    if (shape.endMarker) padUpToEndMarker(flash, shape, this.sizeBefore);
+    else this.pool.keepUnpadded();
   }
 
   /** Leaves no dead node that a driver could take for a live one: marks it, or else has its block erased. */

@@ -82,7 +82,9 @@ export function openLog(
     const message = `the image has no clean markers; its erase size is taken to be ${formatSize(shape.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });
   }
-  const mayGrow = options.size === undefined && isUnpadded(shape, flash.storedSize, writtenEnd(model.blocks));
+  // The partition goes on after an end marker.
+  const isPartOfDevice = !!shape.endMarker || isUnpadded(shape, flash.storedSize, writtenEnd(model.blocks));
+  const mayGrow = options.size === undefined && isPartOfDevice;
   const pool = new Pool(flash, shape, model.blocks, mayGrow && options.resizable);
   if (options.size !== undefined) resize(mounted, pool, options.size);
   const limit = pool.growable ? undefined : flash.storedSize;

@@ -22,3 +22,16 @@ export function fitPayload(
   const attempt = hopeful > available ? compress(data.subarray(0, hopeful)) : undefined;
   return attempt && attempt.stored.length <= available ? attempt : compress(data.subarray(0, available));
 }
+
+/** As `fitPayload`, but searches for the longest start that fits, at the cost of compressing a dozen times. */
+export const fitLongestPayload: typeof fitPayload = (data, whole, room, compress) => {
+  let best = fitPayload(data, whole, room, compress);
+  const available = alignDown(room - INODE.size, NODE_ALIGNMENT);
+  let tooLong = data.length;
+  while (best && tooLong - best.dsize > 1) {
+    const attempt = compress(data.subarray(0, Math.floor((best.dsize + tooLong) / 2)));
+    if (attempt.stored.length <= available) best = attempt;
+    else tooLong = attempt.dsize;
+  }
+  return best;
+};

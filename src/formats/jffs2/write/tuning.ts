@@ -14,10 +14,16 @@ export interface Tuning extends FormatOptions {
   dataEcc?: string;
   dataEccOffset?: number;
   appendAfter?: number;
+  endMarker?: boolean;
 }
 
 export const TUNING_OPTIONS: readonly OptionSpec[] = [
-  { name: 'cleanMarkerSize', kind: 'size', help: 'the length of a clean marker on NOR; 0 for none' },
+  {
+    name: 'cleanMarkerSize',
+    kind: 'size',
+    help: 'the length of a clean marker on NOR; 0 for none',
+    replacedBy: ['nand', 'pageSize', 'oobSize'],
+  },
   { name: 'nodeSize', kind: 'size', help: "the most data in a node; at most the target CPU's page size" },
   {
     name: 'compressionMode',
@@ -38,6 +44,7 @@ export const TUNING_OPTIONS: readonly OptionSpec[] = [
     help: 'in place of --erase-size: suit every multiple of each of these',
     replacedBy: ['eraseSize'],
   },
+  { name: 'endMarker', kind: 'flag', help: "write OpenWrt's deadc0de after the last block in use" },
   { name: 'appendAfter', kind: 'number', help: 'build a tail for an image whose numbers reach this' },
 ];
 
