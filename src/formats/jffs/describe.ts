@@ -1,6 +1,7 @@
 import { sum } from '../../base/numbers.js';
 import type { VolumeInfo } from '../../vfs/volume.js';
 import type { Mounted } from './mount.js';
+import { leastEraseSize } from './shape.js';
 import { dirtyBytes } from './space.js';
 
 export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
@@ -22,6 +23,7 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
       inodes: model.living().length,
       nodes: sum(ring.items, ({ kind }) => Number(kind === 'node')),
     },
-    rebuild: { size: ring.isUnpadded ? undefined : total, endian, eraseSize },
+    // Linux ignores nodes that are too large for its blocks, so an assumed size must not make them any larger.
+    rebuild: { size: ring.isUnpadded ? undefined : total, endian, eraseSize: leastEraseSize(shape) },
   };
 }

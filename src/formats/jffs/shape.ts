@@ -1,7 +1,7 @@
 import type { Endian } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { formatSize, isPowerOfTwo, MAX_U32 } from '../../base/numbers.js';
-import { CHUNKS_PER_BLOCK, MAX_ERASE_SIZE, MIN_ERASE_SIZE, RESERVED_BLOCKS } from './layout.js';
+import { CHUNKS_PER_BLOCK, MAX_ERASE_SIZE, MIN_ERASE_SIZE, RESERVED_BLOCKS, WORD } from './layout.js';
 
 /** What must be known of a device before it can be scanned. */
 export interface Shape {
@@ -17,6 +17,11 @@ export interface Shape {
 /** The most data that a node may hold. */
 export function chunkSize(eraseSize: number): number {
   return eraseSize / CHUNKS_PER_BLOCK;
+}
+
+/** The smallest erase size that the image allows. Nodes that suit it suit any larger one. */
+export function leastEraseSize({ eraseSize, eraseSizeSource, longestNode }: Shape): number {
+  return eraseSizeSource === 'assumed' ? (longestNode + WORD) * CHUNKS_PER_BLOCK : eraseSize;
 }
 
 /** The free space that Linux wants left after a deletion. */

@@ -23,6 +23,7 @@ import type {
 } from '../../vfs/volume.js';
 import { pathsByInode } from '../../vfs/walk.js';
 import { checkLog, type PathsOf } from './check/log.js';
+import { checkNeighbours } from './check/neighbours.js';
 import { fit } from './check/target.js';
 import { checkTree } from './check/tree.js';
 import { describe } from './describe.js';
@@ -92,7 +93,12 @@ export class JffsVolume implements Volume {
       paths ??= pathsByInode(this);
       return paths.get(ino);
     };
-    return [...checkLog(this.mounted, pathsOf), ...checkTree(this.mounted, pathsOf), ...this.historyFindings];
+    return [
+      ...checkNeighbours(this.mounted),
+      ...checkLog(this.mounted, pathsOf),
+      ...checkTree(this.mounted, pathsOf),
+      ...this.historyFindings,
+    ];
   }
 
   /** Mounting has verified every checksum already. */

@@ -1,7 +1,9 @@
 import { ERASED, isFilled } from '../../base/bytes.js';
-import type { Medium } from '../../mtd/medium.js';
+import { Medium } from '../../mtd/medium.js';
 import { NandFlash, type Page } from '../../mtd/nand.js';
 import { badMarkOffset, type RawPage } from '../../mtd/oob.js';
+import { Overlay } from '../../mtd/overlay.js';
+import { offsetOfPage, withoutGaps } from './block-gap.js';
 import { SEQUENCE, SPARE } from './layout.js';
 import { chunkSizeOf, hasMtdSpare, run, type Shape, type TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';
@@ -15,7 +17,14 @@ export function codecFor(shape: TagShape): TagCodec {
 }
 
 /** The OOB byte that is free to mark a bad block, if there is one. */
-function badMarkOf({ version, pageSize, oobSize, tagPositions }: TagShape): number | undefined {
+function badMarkOf({
+  version,
+  pageSize,
+  oobSize,
+  tagPositions,
+  isBadMarkTaken,
+}: TagShape): number | undefined {
+  if (isBadMarkTaken) return undefined;
   const offset = version === 1 ? SPARE.blockStatus : badMarkOffset(pageSize);
   return offset < oobSize && !tagPositions.includes(offset) ? offset : undefined;
 }
@@ -28,7 +37,7 @@ export function isMarkedBad(page: RawPage, shape: TagShape): boolean {
   const { oob, data } = page;
   const mark = badMarkOf(shape);
   if (mark !== undefined) return toleratesFlip(shape) ? isStatusSet(oob[mark]) : oob[mark] !== ERASED;
-  // Where tags take the mark's place, a bad block shows by having no tags around the mark, or by being all zeros.
+  // Where tags or an ECC take the mark's place, a bad block shows by having no tags around the mark, or by being all zeros.
   const factory = badMarkOffset(shape.pageSize);
   const isLoneMark = oob[factory] === 0 && oob.every((byte, index) => index === factory || byte === ERASED);
   return isLoneMark || (isFilled(oob, 0) && (oob.length > 0 || isFilled(data, 0)));
@@ -44,8 +53,10 @@ export class Chip {
 
   constructor(medium: Medium, shape: Shape) {
     const { pageSize, oobSize, pagesPerBlock, ecc } = shape;
+    // An image with gaps is only read, so nothing has to find its way back through this view.
+    const pages = shape.blockGap ? new Medium(new Overlay(withoutGaps(medium.store, shape))) : medium;
     // The rule for bad blocks depends on the tags, so it is applied here and not by the device.
-    this.flash = new NandFlash(medium, { pageSize, oobSize, pagesPerBlock, ecc });
+    this.flash = new NandFlash(pages, { pageSize, oobSize, pagesPerBlock, ecc });
     this.shape = shape;
     this.oob = new Uint8Array(oobSize);
     this.chunkSize = chunkSizeOf(shape);
@@ -54,7 +65,7 @@ export class Chip {
 
   /** Where a page starts in the image. */
   offsetOf(page: number): number {
-    return this.flash.imageOffset(page * this.shape.pageSize);
+    return offsetOfPage(this.shape, page);
   }
 
   read(page: number): Page {

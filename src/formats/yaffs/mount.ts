@@ -5,6 +5,7 @@ import { type Checkpoint, readCheckpoint } from './checkpoint/read.js';
 import { adoptCheckpointSizes } from './checkpoint/sizes.js';
 import { Chip } from './chip.js';
 import { scanForward } from './forward.js';
+import { findSecondFileSystem, type SecondFileSystem } from './neighbours.js';
 import type { Objects, YaffsObject } from './object.js';
 import { scanChip } from './scan.js';
 import type { Shape } from './shape.js';
@@ -18,6 +19,8 @@ export interface Mounted extends Tree {
   unrecorded: Set<number>;
   /** Only if it is whole. The tree always comes from the scan. */
   checkpoint?: Checkpoint;
+  /** If set, the tree may be a mix of two. */
+  secondFileSystem?: SecondFileSystem;
 }
 
 export function blockOf({ blocks, shape }: Mounted, { page }: Chunk): Block {
@@ -45,9 +48,17 @@ export function mount(medium: Medium, shape: Shape): Mounted {
   const unrecorded = new Set<number>();
   for (const { tags } of shadowed.size > 0 ? chunksInUse(blocks) : [])
     if (tags && !tags.deleted && shadowed.has(tags.id)) unrecorded.add(tags.id);
-  const mounted = { chip, shape, blocks, ...tree, unrecorded, checkpoint: readCheckpoint(chip, blocks) };
+  const mounted: Mounted = {
+    chip,
+    shape,
+    blocks,
+    ...tree,
+    unrecorded,
+    checkpoint: readCheckpoint(chip, blocks),
+  };
   for (const object of tree.objects.values())
     for (const chunk of chunksOf(object)) setLive(mounted, chunk, true);
   adoptCheckpointSizes(mounted);
+  mounted.secondFileSystem = findSecondFileSystem(chip, blocks);
   return mounted;
 }

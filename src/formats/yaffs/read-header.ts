@@ -3,9 +3,10 @@ import type { Chip } from './chip.js';
 import { decodeHeader, type Header } from './header.js';
 import { ID, OBJECT_TYPE } from './layout.js';
 import { largestFileOf } from './shape.js';
-import { isObjectType } from './tags.js';
+import { isFromKernel2minor, isObjectType } from './tags.js';
 
-function agreesWithTags(header: Header, { tags: { extra, bytes, id } }: SoundChunk): boolean {
+function agreesWithTags(header: Header, { tags }: SoundChunk): boolean {
+  const { extra, bytes, id } = tags;
   if (!extra) return true;
   const value =
     header.type === OBJECT_TYPE.file
@@ -13,9 +14,8 @@ function agreesWithTags(header: Header, { tags: { extra, bytes, id } }: SoundChu
       : header.type === OBJECT_TYPE.hardlink
         ? header.equivalent
         : bytes;
-  return (
-    extra.type === header.type && (extra.parent === header.parent || id <= ID.lostFound) && value === bytes
-  );
+  const hasValue = value === bytes || isFromKernel2minor(tags);
+  return extra.type === header.type && (extra.parent === header.parent || id <= ID.lostFound) && hasValue;
 }
 
 /** The header in a chunk 0. If it cannot be believed, the chunk gets a flaw and there is none. */

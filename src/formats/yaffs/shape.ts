@@ -14,6 +14,8 @@ export interface TagShape extends PageShape {
   /** Where each byte of the tags, and then of their ECC, lies in the OOB. Empty if they are inband. */
   tagPositions: readonly number[];
   tagsEcc: boolean;
+  /** A controller keeps its ECC in the OOB byte that would mark a bad block. */
+  isBadMarkTaken?: boolean;
 }
 
 /** How a YAFFS image sits on its flash. The format has no superblock, so all of this is inferred. */
@@ -23,6 +25,8 @@ export interface Shape extends TagShape {
   knowsBlockSize: boolean;
   /** The user stated the block size. */
   isBlockSizeGiven?: boolean;
+  /** On NOR flash, the idle bytes after the last page of each block. */
+  blockGap?: number;
   ecc?: EccLayout;
   /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
   foreignOob: boolean;

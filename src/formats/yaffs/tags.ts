@@ -47,9 +47,14 @@ export function sameTags(a: Tags, b: Tags): boolean {
   return a.extra === b.extra || EXTRA_FIELDS.every((field) => a.extra?.[field] === b.extra?.[field]);
 }
 
+/** The tool that packs MikroTik's kernels sets both flags in a header's tags, and leaves the size out. */
+export function isFromKernel2minor({ extra, bytes }: Tags): boolean {
+  return extra?.type === OBJECT_TYPE.file && extra.shrink && extra.shadows && bytes === 0;
+}
+
 /** An image tool's header promises that no chunk of its file is missing. */
-export function isFromTool({ extra, bytes }: Tags, { version }: TagShape): boolean {
-  return !extra && bytes === TOOL_HEADER_BYTES[version];
+export function isFromTool(tags: Tags, { version }: TagShape): boolean {
+  return tags.extra ? isFromKernel2minor(tags) : tags.bytes === TOOL_HEADER_BYTES[version];
 }
 
 export function isLogSequence(sequence: number): boolean {

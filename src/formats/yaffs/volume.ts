@@ -1,4 +1,5 @@
 import { isFilled } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
@@ -126,6 +127,17 @@ export class YaffsVolume implements Volume {
     return describe(this.mounted, this.pending().length > 0);
   }
 
+  settingsWithoutOption(): string[] {
+    const { foreignOob, ecc, blockGap } = this.mounted.shape;
+    const settings: string[] = [];
+    if (foreignOob && ecc) settings.push('the OOB bytes that are neither tags nor ECC');
+    if (blockGap)
+      settings.push(
+        "the idle bytes that end each block of MikroTik's NOR layout, without which it does not boot",
+      );
+    return settings;
+  }
+
   findings(): Finding[] {
     return [...collectFindings(this, false), ...this.historyFindings];
   }
@@ -162,6 +174,11 @@ export class YaffsVolume implements Volume {
   }
 
   edit(options: EditorOptions): Editor {
+    if (this.mounted.shape.blockGap) {
+      const reason =
+        "flashfs only reads MikroTik's layout for NOR flash; pack a new kernel with kernel2minor";
+      throw new FlashfsError('unsupported', `this YAFFS image cannot be changed: ${reason}`);
+    }
     return new YaffsEditor(this, options);
   }
 

@@ -12,6 +12,8 @@ import type { Mounted } from '../mount.js';
 import { erasureTest } from './diagnose.js';
 import type { PathsOf } from './log.js';
 
+const CONFLICT_ADVICE = 'it may be two file systems; extract it and build a new one';
+
 /** Why Linux could not use the inode as what its mode says. */
 export function inodeFault({ ino, state, type, size }: Inode): string | undefined {
   if (ino === ROOT_INO && (type !== 'dir' || state.pino !== 0))
@@ -90,14 +92,25 @@ function checkVersions(
     const before = inode.nodes[index - 1];
     const node = inode.nodes[index];
     const { version } = node.header;
-    const add = (code: string, message: string): void => {
+    const add = (code: string, message: string, advice?: string): void => {
       if (!findings.has(code))
-        findings.set(code, { code, severity: 'error', message, offset: node.at, paths: pathsOf(inode.ino) });
+        findings.set(code, {
+          code,
+          severity: 'error',
+          message,
+          offset: node.at,
+          paths: pathsOf(inode.ino),
+          advice,
+        });
     };
     let expected = before.header.version + 1;
     while (expected < version && ignored.has(expected)) expected++;
     if (version < expected)
-      add('version-conflict', `inode ${inode.ino} has version ${version} twice, or out of turn`);
+      add(
+        'version-conflict',
+        `inode ${inode.ino} has version ${version} twice, or out of turn`,
+        CONFLICT_ADVICE,
+      );
     else if (version > expected && !mayBeErased(before.at))
       add('missing-data', `version ${expected} of inode ${inode.ino} is gone, with whatever it changed`);
   }

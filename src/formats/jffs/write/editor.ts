@@ -1,8 +1,9 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
+import type { Editor, EditorOptions, GcReport, GcRequest, RepairRequest, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
+import { requireOwnBlocks } from '../../../vfs/neighbours.js';
 import { specialContent, stateOf } from '../encode.js';
 import { Inode } from '../inode.js';
 import type { Model } from '../model.js';
@@ -137,12 +138,14 @@ export class JffsEditor implements Editor {
     return scrub(this.volume.mounted, this.log, this.appender, this.resizable);
   }
 
-  repair(): Finding[] {
+  repair(request: RepairRequest = {}): Finding[] {
+    requireOwnBlocks(this.findings, request);
     return repair(this, this.findings);
   }
 
   close(): void {
     this.sync();
+    this.room.restoreSize();
   }
 
   /** Appends what frees space or mends something, and so may use the reserve. */

@@ -2,6 +2,7 @@
 import type { Finding } from '../../../vfs/finding.js';
 import { fullMode } from '../../../vfs/inode.js';
 import { shelter } from '../../../vfs/lost-found.js';
+import { FOREIGN_BLOCKS } from '../../../vfs/neighbours.js';
 import { findUnreachable, inodeFault } from '../check/tree.js';
 import { LIMITS } from '../layout.js';
 import type { JffsEditor } from './editor.js';
@@ -35,7 +36,22 @@ function rescueUnreachable(editor: JffsEditor): Finding[] {
   });
 }
 
-function lossOf({ code, paths, ranges }: Finding): Finding[] {
+/** The errors about bytes that may have been nodes, of files that nothing names any more. */
+const UNREADABLE: readonly string[] = [
+  'garbage',
+  'header-checksum',
+  'name-checksum',
+  'data-checksum',
+  'malformed-node',
+  'truncated-image',
+  FOREIGN_BLOCKS,
+];
+
+function lossOf({ code, paths, ranges, offset }: Finding): Finding[] {
+  if (!paths && UNREADABLE.includes(code)) {
+    const message = 'what could not be read here is erased, and whatever it held is lost';
+    return [{ code: 'data-lost', severity: 'warning', message, offset, repaired: true }];
+  }
   if (!paths || (!ranges && code !== 'missing-data')) return [];
   const message = 'a write to this file is lost: it reads as it did before, as zeros, or ends early';
   return [{ code: 'data-lost', severity: 'warning', message, paths, ranges, repaired: true }];

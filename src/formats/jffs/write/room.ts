@@ -2,11 +2,15 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { formatSize } from '../../../base/numbers.js';
 import type { GcReport } from '../../../vfs/editor.js';
+import { MIN_ERASE_SIZE } from '../layout.js';
 import type { Mounted } from '../mount.js';
 import { deletionReserve, writeReserve } from '../shape.js';
 import { dirtyBytes, usedBytes } from '../space.js';
 import type { Collector } from './collector.js';
 import type { Log } from './log.js';
+
+/** So many erased bytes after the log were put there to give the image its length. */
+const LEAST_PADDING = MIN_ERASE_SIZE;
 
 export class Room {
   collectedBlocks = 0;
@@ -17,12 +21,25 @@ export class Room {
   private readonly collector: Collector;
   /** The image's length may not fall below this. */
   private readonly leastSize: number;
+  private readonly keepsSize: boolean;
 
   constructor(mounted: Mounted, log: Log, collector: Collector, resizable: boolean) {
     this.mounted = mounted;
     this.log = log;
     this.collector = collector;
-    this.leastSize = resizable ? 0 : mounted.flash.storedSize;
+    const { flash, ring } = mounted;
+    this.keepsSize = ring.isUnpadded && flash.storedSize - ring.head - ring.length >= LEAST_PADDING;
+    this.leastSize = resizable && !this.keepsSize ? 0 : flash.storedSize;
+  }
+
+  /** An image that was padded to a length that is no whole number of blocks must still end up with that length. */
+  restoreSize(): void {
+    const hasGrown = (): boolean => this.keepsSize && this.mounted.flash.storedSize > this.leastSize;
+    if (hasGrown()) this.collectAll();
+    if (hasGrown()) {
+      const message = `the image is padded to ${formatSize(this.leastSize)}, and that is full`;
+      throw new FlashfsError('no-space', `${message}; delete something, or give a larger --size`);
+    }
   }
 
   forWriting(length: number): void {

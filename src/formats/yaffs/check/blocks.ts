@@ -1,7 +1,9 @@
 // What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
 import { hex, plural } from '../../../base/numbers.js';
+import { foreignBlocks } from '../../../vfs/neighbours.js';
 import { type Block, type Chunk, type Flaw, hasWildSequences, isSound, usedBlocks } from '../block.js';
 import { blockOf, chunksOf, scanObjects } from '../mount.js';
+import { isForeign } from '../neighbours.js';
 import { isLogSequence } from '../tags.js';
 import type { Inspection } from './inspection.js';
 
@@ -38,9 +40,9 @@ function checkChunk(inspection: Inspection, chunk: Chunk): void {
 }
 
 /** Garbage collection empties a block before it erases it, so a page there that would count was not left by that. */
-function checkHiddenBlocks(inspection: Inspection): void {
+function checkHiddenBlocks(inspection: Inspection, blocks: Block[]): void {
   const { mounted } = inspection;
-  const { blocks, chip } = mounted;
+  const { chip } = mounted;
   const hidden = blocks.filter(({ state }) => state === 'hidden');
   const missed = new Map(hidden.map((block) => [block, new Set<number>()]));
   if (hidden.some(({ chunks }) => chunks.some(isSound))) {
@@ -83,8 +85,24 @@ function checkGaps(inspection: Inspection, { chunks }: Block): void {
   });
 }
 
+/** One finding for each run of them. */
+function checkForeignBlocks(inspection: Inspection, foreign: Set<Block>): void {
+  const { blocks, chip, shape } = inspection.mounted;
+  for (const { index } of foreign) {
+    if (foreign.has(blocks[index - 1])) continue;
+    let count = 1;
+    while (foreign.has(blocks[index + count])) count++;
+    const message = `nothing of this file system is in ${plural(count, 'block')} of other data, which may be wrecked or another partition's`;
+    inspection.findings.push(foreignBlocks(message, chip.offsetOf(index * shape.pagesPerBlock)));
+  }
+}
+
 export function checkBlocks(inspection: Inspection): void {
-  for (const block of inspection.mounted.blocks) {
+  const { blocks, chip } = inspection.mounted;
+  const foreign = new Set(blocks.filter((block) => isForeign(chip, block)));
+  const own = blocks.filter((block) => !foreign.has(block));
+  checkForeignBlocks(inspection, foreign);
+  for (const block of own) {
     if (block.state === 'used') {
       for (const chunk of block.chunks) checkChunk(inspection, chunk);
       checkGaps(inspection, block);
@@ -109,7 +127,7 @@ export function checkBlocks(inspection: Inspection): void {
       'bad-sequence',
       'sequence numbers lie so far apart that Yaffs would misorder the blocks',
     );
-  checkHiddenBlocks(inspection);
+  checkHiddenBlocks(inspection, own);
 }
 
 /** Reads every page in use. */

@@ -1,5 +1,7 @@
 import { type PendingStep, stepsAmong } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
+import { twoFileSystems } from '../../../vfs/neighbours.js';
+import { unverifiedEcc } from '../../../vfs/unverified-ecc.js';
 import type { YaffsVolume } from '../volume.js';
 import { checkBlocks, checkPages } from './blocks.js';
 import { checkCheckpoint } from './checkpoint.js';
@@ -23,9 +25,28 @@ export function pendingSteps(volume: YaffsVolume): PendingStep[] {
   return stepsAmong(inspection.findings, LEFT_BY_POWER_CUT);
 }
 
+/** What puts the whole tree in doubt. It comes first, since it may be the cause of all other findings. */
+function checkWhole(inspection: Inspection): void {
+  const { chip, shape, blocks, secondFileSystem } = inspection.mounted;
+  if (shape.foreignOob && !shape.ecc) inspection.findings.push(unverifiedEcc());
+  if (secondFileSystem) {
+    const { reason, page } = secondFileSystem;
+    const message = `${reason}, so the tree may be a mix of two file systems`;
+    inspection.findings.push(twoFileSystems(message, chip.offsetOf(page)));
+  }
+  // Detection has met pages, and an empty tree does not account for them.
+  if (blocks.some(({ state }) => state === 'bad') && blocks.every(({ chunks }) => chunks.length === 0))
+    inspection.report(
+      'error',
+      'only-bad-blocks',
+      'every block that holds YAFFS pages is marked bad, so none was read',
+    );
+}
+
 /** What the scan has already shown; with `thorough`, also what only reading everything shows. */
 export function collectFindings(volume: YaffsVolume, thorough: boolean): Finding[] {
   const inspection = new Inspection(volume);
+  checkWhole(inspection);
   checkBlocks(inspection);
   checkTree(inspection);
   checkUnfinished(inspection);

@@ -10,6 +10,7 @@ import { childrenOf, type YaffsObject } from '../object.js';
 import { isFromTool } from '../tags.js';
 import { linksLeftByCut, type Oddity } from '../tree.js';
 import type { Inspection } from './inspection.js';
+import { lostInSequence } from './lost-chunks.js';
 
 const ODDITIES: Readonly<Record<Oddity, [code: string, message: string]>> = {
   'no-header': ['orphan', 'has no header, so it is in lost+found, which Linux empties at mount'],
@@ -23,11 +24,11 @@ const ODDITIES: Readonly<Record<Oddity, [code: string, message: string]>> = {
 };
 
 /** An image tool writes every chunk of a file, so what such a file lacks is lost and no hole. */
-export function missingRanges(
-  { chip, shape }: Mounted,
-  { headerChunk, header, data, type }: YaffsObject,
-): Range[] {
-  if (type !== 'file' || !headerChunk || !isFromTool(headerChunk.tags, shape)) return [];
+export function missingRanges(mounted: Mounted, object: YaffsObject): Range[] {
+  const { chip, shape } = mounted;
+  const { headerChunk, header, data, type } = object;
+  if (type !== 'file' || !headerChunk) return [];
+  if (!isFromTool(headerChunk.tags, shape)) return lostInSequence(mounted, object);
   const { chunkSize } = chip;
   const size = shape.version === 1 ? decodeHeader(chip.read(headerChunk.page).data, shape).size : header.size;
   const count = Math.ceil(size / chunkSize);

@@ -1,14 +1,17 @@
 import { ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MIB, type Range } from '../../../base/numbers.js';
-import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
+import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store.js';
+import type { Finding } from '../../../vfs/finding.js';
 import type { Search } from '../../../vfs/format.js';
-import { SPARE } from '../layout.js';
+import { offsetOfPage, withoutGaps } from '../block-gap.js';
+import { SPARE, TAGS } from '../layout.js';
 import { type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
 import { findAnchors } from './anchors.js';
 import { inferPagesPerBlock } from './blocks.js';
-import { choosePaging } from './paging.js';
-import { isOurs, PAGE, type Survey, survey } from './survey.js';
+import { chooseNorPaging, type NorPaging } from './nor.js';
+import { choosePaging, isSettled } from './paging.js';
+import { isBadMarkTaken, isOurs, PAGE, type Survey, survey } from './survey.js';
 import type { Paging } from './trial.js';
 
 interface Probed {
@@ -16,6 +19,7 @@ interface Probed {
   size: number;
   shape: Shape;
   isDoubtful: boolean;
+  findings?: Finding[];
 }
 
 /** How far past the place in question a first header, or other data before our pages, may reach. */
@@ -24,6 +28,8 @@ const SMALLEST_PAGE = 512;
 const FEWEST_PAGES = 2;
 /** So many unreadable pages in a row are other data, in which tags with no ECC may turn up by chance. */
 const FOREIGN_RUN = 4;
+/** So many pages with believable tags show that the page size and OOB size are right. */
+const CONVINCING_PAGES = { withTagsEcc: 3, withoutTagsEcc: 16 };
 
 export function pagesPerBlockOf(eraseSize: number, pageSize: number): number {
   if (eraseSize % pageSize !== 0 || eraseSize < FEWEST_PAGES * pageSize) {
@@ -81,10 +87,11 @@ function findExtent(
 }
 
 /** The page that starts the file system: the file's first, unless other data lies before ours. */
-function findOrigin(found: Survey, isDump: boolean, version: number): number {
+function findOrigin(found: Survey, isDump: boolean, version: number, known?: number): number {
   const first = found.kinds.findIndex(isOurs);
   if (!isDump) return first;
   const size =
+    known ||
     (version === 2 && inferPagesPerBlock(found, 0)) ||
     (version === 1 ? SPARE.pagesPerBlock : USUAL_PAGES_PER_BLOCK);
   const start = alignDown(first, size);
@@ -94,49 +101,102 @@ function findOrigin(found: Survey, isDump: boolean, version: number): number {
 }
 
 /** The two versions are asked in turn with the same search, and one look answers both. */
-const pagings = new WeakMap<Search, Paging | undefined>();
+const pagings = new WeakMap<Search, Paging | NorPaging | undefined>();
 
-function pagingOf(source: ByteSource, search: Search): Paging | undefined {
+function pagingOf(source: ByteSource, search: Search): Paging | NorPaging | undefined {
   if (!pagings.has(search)) {
     // A used device may start with any amount of file data, and no wider search follows one at a given start.
     const limit = search.atStart ? source.size : Math.max(search.before, skipSourceFill(source, ERASED));
     const anchors = findAnchors(source, limit + LEAD_IN);
-    pagings.set(
-      search,
-      anchors.length > 0 ? choosePaging(source, anchors, search.hints, search.atStart) : undefined,
-    );
+    const nand = anchors.length > 0 ? choosePaging(source, anchors, search.hints, search.atStart) : undefined;
+    const mayBeNor = anchors.length > 0 && (!isSettled(nand) || nand?.shape.oobSize === TAGS.size);
+    const nor = mayBeNor ? chooseNorPaging(source, anchors[0], search.hints) : undefined;
+    pagings.set(search, nor && !(search.atStart && nor.phase > 0) ? nor : nand);
   }
   return pagings.get(search);
 }
 
-export function probe(source: ByteSource, search: Search, version: 1 | 2): Probed | undefined {
+/** Whether the pages stop making sense in the middle of a block. */
+function breaksOff({ kinds }: Survey, { start, end }: Range, { pagesPerBlock }: Shape): boolean {
+  return (end - start) % pagesPerBlock !== 0 && kinds[end] !== PAGE.blank;
+}
+
+/** `source` has no gaps between its blocks. `norPagesPerBlock` is set if gaps were taken out, which showed it. */
+function probePages(
+  source: ByteSource,
+  search: Search,
+  paging: Paging,
+  norPagesPerBlock?: number,
+): Probed | undefined {
   const { hints, before, atStart } = search;
-  const paging = pagingOf(source, search);
-  if (paging?.shape.version !== version || paging.phase >= before) return undefined;
-  const { shape, phase } = paging;
+  const { phase } = paging;
+  const shape = { ...paging.shape, isBadMarkTaken: isBadMarkTaken(source, paging) };
   const stride = shape.pageSize + shape.oobSize;
-  const found = survey(source, paging);
+  const found = survey(source, { shape, phase });
   if (!found.kinds.some(isOurs)) return undefined;
-  const ownOrigin = findOrigin(found, phase === 0, shape.version);
+  const ownOrigin = findOrigin(found, phase === 0, shape.version, norPagesPerBlock);
   const origin = atStart ? 0 : ownOrigin;
   if (origin < ownOrigin && ownOrigin * stride > skipSourceFill(source, ERASED) + LEAD_IN) return undefined;
   const given = hints.eraseSize === undefined ? undefined : pagesPerBlockOf(hints.eraseSize, shape.pageSize);
-  const known = given ?? (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
+  const known =
+    norPagesPerBlock ??
+    given ??
+    (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
   const { ecc, foreignOob, cpuEndian } = found;
   const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob, cpuEndian };
   const { start, end } = findExtent(found, origin, whole, phase === 0 && source.size % stride === 0);
   const offset = phase + start * stride;
   if (offset >= before) return undefined;
+  const size = (end - start) * stride;
+  const findings: Finding[] = [];
+  if (offset > 0 && findAnchors(sliceSource(source, 0, offset), offset, 1).length > 0) {
+    const message =
+      'YAFFS headers before the file system are not read; if the dump lost or gained bytes, files are missing';
+    findings.push({ code: 'unread-headers', severity: 'warning', message, offset: 0 });
+  }
+  const rest = sliceSource(source, offset + size);
+  const laterHeaders = breaksOff(found, { start, end }, whole) ? findAnchors(rest, LEAD_IN) : [];
+  if (laterHeaders.length > 0) {
+    const needed = shape.tagsEcc ? CONVINCING_PAGES.withTagsEcc : CONVINCING_PAGES.withoutTagsEcc;
+    const isSmall = found.kinds.subarray(start, end).filter(isOurs).length < needed;
+    // A small match is chance, unless the later headers are those of another file system.
+    if (isSmall && !isSettled(choosePaging(rest, laterHeaders, hints, false))) return undefined;
+    const message =
+      'the pages stop making sense here, but more YAFFS headers follow; if the dump lost or gained bytes, files are missing';
+    findings.push({ code: 'unread-headers', severity: 'warning', message, offset: size });
+  }
   return {
+    findings,
     offset,
-    size: (end - start) * stride,
+    size,
     // What is not ours at the start may be damage, or else another partition.
     isDoubtful: found.kinds
       .subarray(origin, found.kinds.findIndex(isOurs))
       .some((kind) => kind === PAGE.other || kind === PAGE.foreign),
     shape: whole,
   };
+}
+
+function probeNor(
+  source: ByteSource,
+  search: Search,
+  { shape, phase, blocks }: NorPaging,
+): Probed | undefined {
+  const pages = withoutGaps(sliceSource(source, phase), blocks);
+  const probed = probePages(pages, search, { shape, phase: 0 }, blocks.pagesPerBlock);
+  if (!probed) return undefined;
+  const stride = shape.pageSize + shape.oobSize;
+  const offset = phase + offsetOfPage(blocks, probed.offset / stride);
+  const size = Math.min(source.size - offset, offsetOfPage(blocks, probed.size / stride));
+  if (offset >= search.before) return undefined;
+  return { ...probed, offset, size, shape: { ...probed.shape, blockGap: blocks.blockGap } };
+}
+
+export function probe(source: ByteSource, search: Search, version: 1 | 2): Probed | undefined {
+  const paging = pagingOf(source, search);
+  if (paging?.shape.version !== version || paging.phase >= search.before) return undefined;
+  return 'blocks' in paging ? probeNor(source, search, paging) : probePages(source, search, paging);
 }
 
 export function explainHeaders(source: ByteSource): string | undefined {

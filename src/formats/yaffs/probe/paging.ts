@@ -40,7 +40,8 @@ function trialsFor(source: ByteSource, anchors: Anchor[], hints: GeometryHints, 
 const bestOf = (all: Scored[]): Scored | undefined =>
   all.reduce<Scored | undefined>((best, each) => (best && best.score >= each.score ? best : each), undefined);
 
-const isSettled = (best: Scored | undefined): boolean => best !== undefined && best.share >= GOOD_SHARE;
+export const isSettled = (best: Scored | undefined): boolean =>
+  best !== undefined && best.share >= GOOD_SHARE;
 
 const isAllowed = (positions: number[], hints: GeometryHints): boolean =>
   !hints.inbandTags && positions[0] === (hints.tagsOffset ?? positions[0]);
@@ -90,7 +91,7 @@ export function choosePaging(
   anchors: Anchor[],
   hints: GeometryHints,
   atStart: boolean,
-): Paging | undefined {
+): Scored | undefined {
   const trials = trialsFor(
     source,
     anchors.filter(({ endian }) => endian === (hints.endian ?? endian)),

@@ -2,9 +2,9 @@
 import { type Endian, ERASED } from '../../../base/bytes.js';
 import { HAMMING_BYTES, HAMMING_STEP, hammingCode } from '../../../mtd/hamming.js';
 import {
+  badMarkOffset,
   detectEcc,
   type EccLayout,
-  hasCleanMarker,
   type RawPage,
   smartMediaOrder,
   splitPage,
@@ -13,6 +13,7 @@ import {
 import { type ByteSource, peekAt } from '../../../mtd/store.js';
 import { codecFor, isMarkedBad } from '../chip.js';
 import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
+import { isAnothersPage } from '../neighbours.js';
 import { isBlank } from '../scan.js';
 import { hasMtdSpare, run, type TagShape } from '../shape.js';
 import { isPlausible, pageAt } from './page.js';
@@ -32,6 +33,8 @@ export interface Survey {
 }
 
 const ECC_SAMPLE_PAGES = 8;
+const MARK_SAMPLE_PAGES = 512;
+const MOST_MARK_VALUES = 8;
 const BLANK_CODE = hammingCode(new Uint8Array(HAMMING_STEP), 0);
 
 /** Zeros and other plain patterns have a code that looks erased, and so look the same with an ECC as without. */
@@ -43,8 +46,8 @@ function showsEcc({ data }: RawPage): boolean {
 
 function eccCandidates(shape: TagShape): EccLayout[] {
   const length = (shape.pageSize / HAMMING_STEP) * HAMMING_BYTES;
-  // Right after the bad-block mark or the tags, or else at the end.
-  const starts = [1, 2, Math.max(0, ...shape.tagPositions) + 1].filter(
+  // In the bad-block mark's place, right after it or the tags, or else at the end.
+  const starts = [...(shape.isBadMarkTaken ? [0] : []), 1, 2, Math.max(0, ...shape.tagPositions) + 1].filter(
     (start) => start + length <= shape.oobSize,
   );
   const layouts =
@@ -64,6 +67,22 @@ function examineOob(shape: TagShape, sample: RawPage[]): Pick<Survey, 'ecc' | 'f
   ]);
   const odd = sample.filter(({ oob }) => oob.some((byte, index) => byte !== ERASED && !known.has(index)));
   return { ecc, foreignOob: odd.length * 2 > sample.length };
+}
+
+/** Whether the byte for a bad-block mark is written with ordinary pages. A real mark is on few, and has few values. */
+export function isBadMarkTaken(source: ByteSource, { shape, phase }: Paging): boolean {
+  const mark = badMarkOffset(shape.pageSize);
+  if (shape.version === 1 || mark >= shape.oobSize || shape.tagPositions.includes(mark)) return false;
+  const stride = shape.pageSize + shape.oobSize;
+  const codec = codecFor(shape);
+  const values: number[] = [];
+  for (let at = phase; at + stride <= source.size && values.length < MARK_SAMPLE_PAGES; at += stride) {
+    const page = splitPage(peekAt(source, at, stride), shape.pageSize);
+    if (isPlausible(codec.decode(page), page, shape)) values.push(page.oob[mark]);
+  }
+  const written = values.filter((value) => value !== ERASED);
+  const distinct = new Set(written).size;
+  return distinct > MOST_MARK_VALUES || (distinct > 1 && written.length * 2 > values.length);
 }
 
 export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
@@ -88,7 +107,7 @@ export function survey(source: ByteSource, { shape, phase }: Paging): Survey {
       if (sample.length < ECC_SAMPLE_PAGES && showsEcc(page))
         sample.push(pageAt(source, shape, phase + index * stride) as RawPage);
     } else if (isBlank(page)) kinds[index] = PAGE.blank;
-    else kinds[index] = hasCleanMarker(page) ? PAGE.foreign : PAGE.other;
+    else kinds[index] = isAnothersPage(page, tags) ? PAGE.foreign : PAGE.other;
   }
   return { kinds, sequences, cpuEndian, ...examineOob(shape, sample) };
 }

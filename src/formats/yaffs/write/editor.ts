@@ -1,7 +1,7 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { MIB, sum } from '../../../base/numbers.js';
-import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
+import type { Editor, EditorOptions, GcReport, GcRequest, RepairRequest, Slot } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
 import { type Attributes, type FileType, fullMode, type NewInode } from '../../../vfs/inode.js';
 import { type CheckpointTarget, POINTER_BITS } from '../checkpoint/read.js';
@@ -167,8 +167,8 @@ export class YaffsEditor implements Editor {
     return scrub(this, this.options.report);
   }
 
-  repair(): Finding[] {
-    return repair(this);
+  repair(request: RepairRequest = {}): Finding[] {
+    return repair(this, request);
   }
 
   close(): void {

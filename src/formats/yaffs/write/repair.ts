@@ -1,11 +1,16 @@
 // Makes the flash say plainly what a damaged image already reads as.
+import type { RepairRequest } from '../../../vfs/editor.js';
 import type { Finding } from '../../../vfs/finding.js';
+import { FOREIGN_BLOCKS, requireOwnBlocks } from '../../../vfs/neighbours.js';
 import { isValidName } from '../../../vfs/path.js';
 import { type Block, hasWildSequences } from '../block.js';
+import { checkBlocks } from '../check/blocks.js';
 import { Inspection } from '../check/inspection.js';
+import { lostInSequence } from '../check/lost-chunks.js';
 import { missingRanges } from '../check/tree.js';
 import { ID } from '../layout.js';
 import type { Mounted } from '../mount.js';
+import { isForeign } from '../neighbours.js';
 import { linksLeftByCut, madeUpName } from '../tree.js';
 import type { YaffsEditor } from './editor.js';
 import { replay } from './replay.js';
@@ -13,13 +18,61 @@ import { replay } from './replay.js';
 function isSpoilt(mounted: Mounted, block: Block): boolean {
   const { state, chunks } = block;
   if (state !== 'used') return state === 'ignored';
-  if (block.hasBadSummary || block.disputed.length > 0) return true;
+  if (isForeign(mounted.chip, block) || block.hasBadSummary || block.disputed.length > 0) return true;
   const isPageSpoilt = (page: number): boolean =>
     mounted.shape.ecc !== undefined && mounted.chip.read(page).state !== 'clean';
   return chunks.some(
     ({ flaw, tags, page }, index) =>
       flaw || tags?.ecc !== 'ok' || page !== chunks[0].page + index || isPageSpoilt(page),
   );
+}
+
+/** The errors about pages that no file is read from, and that a repair erases. */
+const ERASED_BY_REPAIR: readonly string[] = [
+  'no-tags',
+  'tags-ecc',
+  'bad-tags',
+  'wrong-sequence',
+  'bad-header',
+  'bad-sequence',
+  'hidden-nodes',
+  FOREIGN_BLOCKS,
+];
+
+function erasedPages({ volume }: YaffsEditor): Finding[] {
+  const { blocks, chip } = volume.mounted;
+  const inspection = new Inspection(volume);
+  checkBlocks(inspection);
+  // A summary may stand in for a page's tags, and then the page is kept.
+  const flawedButRead = blocks.flatMap(({ chunks }) =>
+    chunks.filter(({ flaw, tags }) => !flaw && tags?.ecc === 'failed'),
+  );
+  const kept = new Set(flawedButRead.map(({ page }) => chip.offsetOf(page)));
+  const message = 'what could not be read here is erased, and whatever it held is lost';
+  return inspection.findings
+    .filter(
+      ({ code, offset }) => ERASED_BY_REPAIR.includes(code) && offset !== undefined && !kept.has(offset),
+    )
+    .map(({ offset, paths, ranges }) => ({
+      code: 'data-lost',
+      severity: 'warning',
+      message,
+      offset,
+      paths,
+      ranges,
+    }));
+}
+
+/** A chunk of zeros at the start of each lost range makes a plain hole of it. */
+function turnLossesIntoHoles({ volume, space, records }: YaffsEditor): void {
+  const { mounted } = volume;
+  const { chunkSize } = mounted.chip;
+  for (const object of mounted.objects.values()) {
+    for (const { start } of lostInSequence(mounted, object)) {
+      space.reserve(1);
+      records.data(object, start / chunkSize + 1, new Uint8Array(chunkSize));
+    }
+  }
 }
 
 function lossesOf({ volume }: YaffsEditor): Finding[] {
@@ -39,10 +92,11 @@ function lossesOf({ volume }: YaffsEditor): Finding[] {
 }
 
 /** `check` has run, so the volume knows which pages fail their ECC. */
-export function repair(editor: YaffsEditor): Finding[] {
+export function repair(editor: YaffsEditor, request: RepairRequest): Finding[] {
   const { volume, space, records, names } = editor;
   const { mounted } = volume;
-  const losses = lossesOf(editor);
+  requireOwnBlocks(volume.findings(), request);
+  const losses = [...lossesOf(editor), ...erasedPages(editor)];
   space.isRepairing = editor.collector.copiesDamage = true;
   // A stale checkpoint has to go even if nothing else is wrong.
   editor.log.beforeWrite?.();
@@ -69,6 +123,7 @@ export function repair(editor: YaffsEditor): Finding[] {
       records.header(object);
     }
   }
+  turnLossesIntoHoles(editor);
   mounted.oddities.clear();
   const moves = new Inspection(volume);
   const message =
