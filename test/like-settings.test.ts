@@ -2,6 +2,8 @@
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { f2fs } from '../src/formats/f2fs/format.js';
+import { ADVISE } from '../src/formats/f2fs/layout.js';
+import { temperatureOf } from '../src/formats/f2fs/write/create.js';
 import { buildImage, diff, openImage } from '../src/index.js';
 import { buildFromTree } from '../src/library/build.js';
 import { emptyDirectory, regularFile } from '../src/vfs/tree.js';
@@ -146,6 +148,16 @@ describe('F2FS', () => {
     expect(messages(await buildImage(at('small'), { like, size: 128 * MIB }))).toMatch(
       /--reserved-segments \d+ is not taken/,
     );
+  });
+
+  it('takes a listed extension for the start of one, as Linux does', () => {
+    const temperatures = new Map([['mp', ADVISE.cold]]);
+    expect(['a.MP4', 'a.mp3.tmp', 'a.tmp', 'mp3'].map((name) => temperatureOf(temperatures, name))).toEqual([
+      ADVISE.cold,
+      ADVISE.cold,
+      0,
+      0,
+    ]);
   });
 
   it.each([

@@ -20,7 +20,9 @@ describe.skipIf(!hasCorpus)('unpacking and repacking', () => {
     const at = scratch();
     writeFileSync(at('model'), bytes());
     const [image, fd] = [await openImage(at('model')), openSync(at('tar'), 'w')];
-    expect(image.extractTar((piece) => writeSync(fd, piece))).toEqual([]);
+    const findings = image.extractTar((piece) => writeSync(fd, piece));
+    // A tar has no inode flags, but the repack takes them from the model.
+    expect(findings.filter(({ code }) => code !== 'flag-dropped')).toEqual([]);
     closeSync(fd);
     image.close();
     await buildImage(at('copy'), { like: at('model'), source: at('tar') });

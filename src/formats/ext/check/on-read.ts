@@ -6,8 +6,9 @@ import { attempt, type Note } from '../../../vfs/problem.js';
 import { type Entry, hashesPlainNames } from '../directory.js';
 import { isDot } from '../dirents.js';
 import { has } from '../features.js';
-import { Inode } from '../inode.js';
+import type { Inode } from '../inode.js';
 import { walkMap } from '../map.js';
+import { namedInode } from '../validity.js';
 import { xattrsInBlock, xattrsInInode } from '../xattr.js';
 import { requireRightDots, requireRightType, requireSoundIndex } from './directory.js';
 import { blockCountProblem, SpaceCounter } from './space.js';
@@ -61,7 +62,8 @@ export function verifyEntries(
     attempt(note, { code: 'bad-index', ino }, () => requireSoundIndex(directory, named.length));
   let subdirectories = 0;
   for (const entry of named) {
-    const child = unlessCorrupt(() => new Inode(fs, entry.ino));
+    // The listing itself reports an entry that leads nowhere.
+    const child = unlessCorrupt(() => namedInode(fs, entry.ino));
     if (!child) continue;
     if (child.type === 'dir') subdirectories++;
     attempt(note, { code: 'dangling-entry', ino, name: entry.name }, () => requireRightType(entry, child));

@@ -38,13 +38,21 @@ export function temperaturesOf({
   return temperatures;
 }
 
-/** As Linux: the extension may be followed by another, as in `a.mp4.tmp`. */
+function startsOf(extension: string): string[] {
+  const longest = Math.min(extension.length, EXTENSION_SIZE);
+  return Array.from({ length: longest }, (_, index) => extension.slice(0, index + 1));
+}
+
+/**
+ * As Linux: the extension may be followed by another, as in `a.mp4.tmp`, and a listed one need only be
+ * its start. The lists of mkfs.f2fs rely on that: `mp` stands for `mp3` and `mp4`.
+ */
 export function temperatureOf(temperatures: Map<string, number>, name: ByteString): number {
   const advice = name
     .toLowerCase()
     .split('.')
     .slice(1)
-    .map((part) => temperatures.get(part));
+    .flatMap((part) => startsOf(part).map((start) => temperatures.get(start)));
   return advice.includes(ADVISE.cold) ? ADVISE.cold : advice.includes(ADVISE.hot) ? ADVISE.hot : 0;
 }
 
