@@ -26,6 +26,7 @@ it.skipIf(!hasProgram('unyaffs')).each([
   ['put', (image) => image.writeFile('/d/new', noise(5000))],
   ['put over a file', (image) => image.writeFile('/a', 'short')],
   ['rm', (image) => image.remove('/a')],
+  ['rm of everything', (image) => ['/a', '/d'].map((path) => image.remove(path, { recursive: true }))],
   ['mv into a newer folder', (image) => image.move('/a', '/d')],
   ['mv over a file', (image) => image.move('/a', '/d/b')],
   ['mkdir', (image) => image.mkdir('/e/f', { parents: true })],

@@ -107,7 +107,9 @@ describe('a checkpoint', () => {
 
   it('comes with a warning, and is not carried over by --like', async () => {
     expect(await codesOfBuild({ ...chip, checkpoint: true })).toEqual(['checkpoint-positions']);
-    expect((await inspect(await withCheckpoint(1))).info.mkfs).not.toContain('--checkpoint');
+    const like = saved(await withCheckpoint(1));
+    expect((await inspect(like)).info.mkfs).not.toContain('--checkpoint');
+    expect(await codesOfBuild({ like })).toEqual(['setting-dropped']);
   });
 
   it.each([2, 9000])('is sound on a partition that starts at block %i', async (firstBlock) => {

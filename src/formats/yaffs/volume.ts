@@ -135,6 +135,8 @@ export class YaffsVolume implements Volume {
       settings.push(
         "the idle bytes that end each block of MikroTik's NOR layout, without which it does not boot",
       );
+    if (this.mounted.checkpoint)
+      settings.push('its checkpoint, which holds block positions; --checkpoint makes a new one');
     return settings;
   }
 

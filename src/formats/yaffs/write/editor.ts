@@ -29,6 +29,8 @@ import { holePages, isToolImage } from './tool-image.js';
 
 /** The most zeros that are written out to keep a tool's image free of holes. */
 const HOLE_LIMIT = 256 * MIB;
+/** unyaffs needs this many pages to find the layout. A smaller tree is filled up with copies of the root's header. */
+const PAGES_TO_DETECT = 4;
 
 const isLostFound = ({ directory, name }: Slot): boolean => directory === ID.root && name === LOST_FOUND;
 
@@ -204,6 +206,8 @@ export class YaffsEditor implements Editor {
     const room = this.collector.capacity() - reserve - sum(mounted.blocks, (block) => block.livePages);
     const fillsHoles = holes === 0 || (holes < room && holes * mounted.chip.chunkSize <= HOLE_LIMIT);
     this.collector.compact({ fillsHoles });
+    while (this.log.nextPage < PAGES_TO_DETECT && this.log.room > 0)
+      this.records.header(this.volume.object(ID.root), {}, { asTool: true });
     if (fillsHoles) return;
     this.options.report({
       code: 'holes-kept',

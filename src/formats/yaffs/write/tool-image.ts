@@ -18,7 +18,7 @@ export function isToolImage(mounted: Mounted): boolean {
   const headers = chunksInUse(mounted.blocks)
     .filter(isSound)
     .filter(({ tags }) => tags.index === 0);
-  // The root's header may be there twice.
+  // The root's header may be there more than once.
   const isAsBuilt = ({ tags, live }: (typeof headers)[number]): boolean =>
     isFromTool(tags, mounted.shape) && (live || tags.id === ID.root);
   return hasToolSequence(mounted) && headers.every(isAsBuilt);
