@@ -104,13 +104,22 @@ export class F2fsVolume implements Volume {
       if (!isAllowed) onLoss(OVERDRAWN);
       return isAllowed;
     });
-    this.checks?.checkDirectory(stored, entries);
     if (entries.some(({ name }) => name === ''))
       this.note({ code: 'bad-name', message: 'a name is empty or too long', ino: directory });
-    return entries
-      .filter(({ name }) => !isDot(name) && name !== '')
-      .map(({ name, ino }) => ({ name: inode.advises('encrypted') ? standInName(name) : name, ino }))
-      .filter((entry) => this.isReadable(directory, entry));
+    const checkChild = this.checks?.checkDirectory(stored, entries);
+    const listed: DirectoryEntry[] = [];
+    for (const entry of entries) {
+      if (isDot(entry.name) || entry.name === '') continue;
+      const shown = {
+        name: inode.advises('encrypted') ? standInName(entry.name) : entry.name,
+        ino: entry.ino,
+      };
+      const child = this.openChild(directory, shown);
+      if (!child) continue;
+      checkChild?.(entry, child);
+      listed.push(shown);
+    }
+    return listed;
   }
 
   lookup(directory: number, name: ByteString): number | undefined {
@@ -119,7 +128,7 @@ export class F2fsVolume implements Volume {
     const entry = this.attempt(directory, () => new Directory(this.fs, inode).find(name));
     // The name may be missing because the directory is damaged.
     if (!entry && this.checks && !this.checks.hasChecked(directory)) this.list(directory);
-    return entry && this.isReadable(directory, entry) ? entry.ino : undefined;
+    return entry && this.openChild(directory, entry) ? entry.ino : undefined;
   }
 
   readLink(ino: number): ByteString {
@@ -272,7 +281,8 @@ export class F2fsVolume implements Volume {
     return attempt((problem) => this.note(problem), { code, ino, name }, work);
   }
 
-  private isReadable(directory: number, { name, ino }: DirectoryEntry): boolean {
+  /** Undefined if it cannot be read, which is then noted. */
+  private openChild(directory: number, { name, ino }: DirectoryEntry): Inode | undefined {
     const inode = this.attempt(directory, () => this.inode(ino), 'dangling-entry', name);
     if (inode?.failsChecksum && !this.fs.dirtyNodes.has(ino)) {
       this.note({
@@ -287,7 +297,7 @@ export class F2fsVolume implements Volume {
         message: `inode ${ino} is marked as encrypted, and has no encryption context`,
         ino,
       });
-    return inode !== undefined;
+    return inode;
   }
 
   private publish(problems: Problem[]): Finding[] {

@@ -1,6 +1,5 @@
 // The checks that are cheap enough for every read.
 
-import { unlessCorrupt } from '../../../base/errors.js';
 import type { Note } from '../../../vfs/problem.js';
 import { addressAt, BlockMap, skipHoles, type Visitor } from '../block-map.js';
 import type { Entry } from '../dentries.js';
@@ -10,6 +9,8 @@ import type { Inode } from '../inode.js';
 import { ADDRESS, DENTRY_TYPE } from '../layout.js';
 import { mount } from '../mount.js';
 import { Audit } from './audit.js';
+
+const MISPLACED = 'entries that seem to belong elsewhere';
 
 /** What an inode's addresses and nodes add up to; undefined if a node cannot be read. */
 function countBlocks(fs: Filesystem, inode: Inode): { all: number; data: number } | undefined {
@@ -54,47 +55,45 @@ export class ReadingChecks {
     if (!this.checked.has(inode.ino)) this.checkBlockCount(inode);
   }
 
-  checkDirectory(directory: Directory, entries: Entry[]): void {
+  /** Returns the check for each child, which the caller makes while it has that inode at hand. */
+  checkDirectory(directory: Directory, entries: Entry[]): ((entry: Entry, child: Inode) => void) | undefined {
     const { inode } = directory;
     const { ino } = inode;
-    if (this.checked.has(ino)) return;
+    if (this.checked.has(ino)) return undefined;
     const dataBlocks = this.checkBlockCount(inode);
     this.checkNames(directory, entries);
-    let links = 2;
-    let hasStranger = false;
-    for (const entry of entries) {
-      if (isDot(entry.name)) {
-        hasStranger ||= entry.name === '..' && entry.ino !== inode.get('parent') && ino !== entry.ino;
-        continue;
-      }
-      this.fs.trimCache();
-      const child = unlessCorrupt(() => this.fs.inode(entry.ino));
-      if (entry.type === DENTRY_TYPE.dir) links++;
-      if (!child) continue;
-      hasStranger ||= child.get('parent') !== ino && !child.advises('lostParent');
-      if (entry.type !== DENTRY_TYPE[child.type])
-        this.note({
-          code: 'type-mismatch',
-          message: `an entry has type ${entry.type}, but leads to a ${child.type}`,
-          ino,
-        });
-    }
+    const links = 2 + entries.filter(({ name, type }) => type === DENTRY_TYPE.dir && !isDot(name)).length;
     if (links !== inode.get('links'))
       this.note({
         code: 'link-count',
         message: `inode ${ino} counts ${inode.get('links')} links, and has ${links}`,
         ino,
       });
-    // A sound directory can have an empty block, or a child that records another parent, but seldom does.
-    const hasEmptyBlock = dataBlocks > new Set(entries.map(({ block }) => block)).size;
-    if ((hasEmptyBlock || hasStranger) && this.treeLacksNames()) {
-      const fault = hasEmptyBlock ? 'a block without entries' : 'entries that seem to belong elsewhere';
+    if (dataBlocks > new Set(entries.map(({ block }) => block)).size)
+      this.doubt(ino, 'a block without entries');
+    if (
+      entries.some((entry) => entry.name === '..' && entry.ino !== inode.get('parent') && entry.ino !== ino)
+    )
+      this.doubt(ino, MISPLACED);
+    return ({ type }, child) => {
+      if (child.get('parent') !== ino && !child.advises('lostParent')) this.doubt(ino, MISPLACED);
+      if (type !== DENTRY_TYPE[child.type])
+        this.note({
+          code: 'type-mismatch',
+          message: `an entry has type ${type}, but leads to a ${child.type}`,
+          ino,
+        });
+    };
+  }
+
+  /** A sound directory can have an empty block, or a child that records another parent, but seldom does. */
+  private doubt(ino: number, oddity: string): void {
+    if (this.treeLacksNames())
       this.note({
         code: 'lost-entries',
-        message: `a directory has ${fault}, and files have lost their names`,
+        message: `a directory has ${oddity}, and files have lost their names`,
         ino,
       });
-    }
   }
 
   /** Returns how many blocks of data it has, or 0 if that is not known. */
