@@ -32,15 +32,18 @@ it('erases blocks of other data only when told to, and says that they are lost',
   expect(problems).toEqual([]);
 });
 
-it('keeps the length of an image that is padded to no whole number of blocks', async () => {
-  const padded = Buffer.alloc(50_000, 0xff);
-  padded.set(buildBytes('jffs', tree, { eraseSize: 8 * K }));
-  const path = saved(padded);
-  await expect(editImage(path, (image) => image.writeFile('/c', noise(30 * K)))).rejects.toThrow(/padded/);
-  await editImage(path, (image) => image.writeFile('/a', noise(30 * K)));
-  expect(readFileSync(path).length).toBe(padded.length);
-  expect((await inspect(path)).problems).toEqual([]);
-});
+it.each([0xff, 0])(
+  'keeps the length of an image padded with %i to no whole number of blocks',
+  async (fill) => {
+    const padded = Buffer.alloc(50_000, fill);
+    padded.set(buildBytes('jffs', tree, { eraseSize: 8 * K }));
+    const path = saved(padded);
+    await expect(editImage(path, (image) => image.writeFile('/c', noise(30 * K)))).rejects.toThrow(/padded/);
+    await editImage(path, (image) => image.writeFile('/a', noise(30 * K)));
+    expect(readFileSync(path).length).toBe(padded.length);
+    expect((await inspect(path)).problems).toEqual([]);
+  },
+);
 
 it.each([50_000, 128 * K])('reads an image that is padded with zeros to %i bytes', async (size) => {
   const { entries, errors } = await inspect(

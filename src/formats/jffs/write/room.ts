@@ -9,7 +9,7 @@ import { dirtyBytes, usedBytes } from '../space.js';
 import type { Collector } from './collector.js';
 import type { Log } from './log.js';
 
-/** So many erased bytes after the log were put there to give the image its length. */
+/** So many erased bytes or zeros after the last node were put there to give the image its length. */
 const LEAST_PADDING = MIN_ERASE_SIZE;
 
 export class Room {
@@ -28,7 +28,10 @@ export class Room {
     this.log = log;
     this.collector = collector;
     const { flash, ring } = mounted;
-    this.keepsSize = ring.isUnpadded && flash.storedSize - ring.head - ring.length >= LEAST_PADDING;
+    const last = ring.items.at(-1);
+    const erased = flash.storedSize - ring.head - ring.length;
+    const zeros = last?.kind === 'zeros' ? last.length : 0;
+    this.keepsSize = ring.isUnpadded && erased + zeros >= LEAST_PADDING;
     this.leastSize = resizable && !this.keepsSize ? 0 : flash.storedSize;
   }
 
