@@ -104,6 +104,9 @@ export const SUMMARY_VERSION = 1;
 export const SUMMARY_ENTRY_AT: number = TAGS.offsetOf('id');
 export const SUMMARY_ENTRY_SIZE: number = TAGS.size - SUMMARY_ENTRY_AT;
 
+/** unyaffs needs this many pages to find the layout. An edit fills a smaller tree up with copies of the root's header. */
+export const PAGES_TO_DETECT = 4;
+
 export const CHECKPOINT_VERSION = 8;
 export const CHECKPOINT_MAGIC = 0x5941ff53;
 /** Yaffs writes none on a smaller device. */

@@ -12,6 +12,7 @@ import { type Block, byAge, type Chunk, isSound, type SoundChunk, usedBlocks } f
 import type { Chip } from './chip.js';
 import { nextSerial } from './forward.js';
 import type { Header } from './header.js';
+import { ID, PAGES_TO_DETECT } from './layout.js';
 import { isGraveyard } from './object.js';
 import { readHeader } from './read-header.js';
 import { isFromTool, type Tags } from './tags.js';
@@ -64,6 +65,8 @@ function isBuiltTwice(pair: HeaderPair, { shape }: Chip): boolean {
   const older = pair.older.tags;
   const newer = pair.newer.tags;
   if (!isFromTool(older, shape) || !isFromTool(newer, shape)) return false;
+  // A tiny tree is filled up with copies of the root's header, for unyaffs.
+  if (newer.id === ID.root && pair.newer.page < PAGES_TO_DETECT) return false;
   return isRenamed(pair) || (older.sequence === newer.sequence && older.serial === newer.serial);
 }
 

@@ -7,7 +7,7 @@ import { type Attributes, type FileType, fullMode, type NewInode } from '../../.
 import { type CheckpointTarget, POINTER_BITS } from '../checkpoint/read.js';
 import { encodeCheckpoint, requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
 import { type Header, headerFor } from '../header.js';
-import { FIRST_BLOCK, ID } from '../layout.js';
+import { FIRST_BLOCK, ID, PAGES_TO_DETECT } from '../layout.js';
 import type { YaffsObject } from '../object.js';
 import { LOST_FOUND } from '../tree.js';
 import type { YaffsVolume } from '../volume.js';
@@ -29,8 +29,6 @@ import { holePages, isToolImage } from './tool-image.js';
 
 /** The most zeros that are written out to keep a tool's image free of holes. */
 const HOLE_LIMIT = 256 * MIB;
-/** unyaffs needs this many pages to find the layout. A smaller tree is filled up with copies of the root's header. */
-const PAGES_TO_DETECT = 4;
 
 const isLostFound = ({ directory, name }: Slot): boolean => directory === ID.root && name === LOST_FOUND;
 
