@@ -7,7 +7,7 @@ import { numberValue } from './support/options.js';
 import { stdout } from './support/terminal.js';
 
 const policies = (): string =>
-  BUILDABLE.map(({ name, gcPolicies }) => `${name}: ${gcPolicies.join(', ')}`).join('; ');
+  BUILDABLE.map(({ name, gcPolicies = [] }) => `${name}: ${gcPolicies.join(', ')}`).join('; ');
 
 export const gc: Subcommand = {
   define: (program) =>

@@ -1,4 +1,5 @@
 // What a build may write over: an old output, or an image that it rebuilds whole. Never another input.
+
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { archiveKind } from '../host/image/archive-kind.js';
@@ -6,6 +7,7 @@ import { isStandardOutput } from '../host/image/output.js';
 import { isSameFile, requireSeparate } from '../host/image/overwrite.js';
 import { contextFiles } from '../host/metadata/file-contexts.js';
 import { skipSourceFill } from '../mtd/store.js';
+import { checkVolume } from '../vfs/capabilities.js';
 import type { BuildOptions } from './build.js';
 import type { ImageOutput } from './destination.js';
 import type { MountedImage } from './mounted-image.js';
@@ -28,7 +30,7 @@ function requireNoForgottenImage(output: string): void {
 /** Damage counts too: it may be another partition's data, or something that a repair could rescue. */
 function requireNothingLost(output: string, { file, located, volume }: MountedImage): void {
   const end = located.offset + located.size;
-  const findings = [...(located.findings ?? []), ...volume.check()];
+  const findings = [...(located.findings ?? []), ...checkVolume(volume)];
   const hasOtherBytes = located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size;
   if (hasOtherBytes || findings.some(({ code }) => code === MAY_BE_TWO)) {
     throw refusal(

@@ -12,7 +12,7 @@ import { threadedBatcher } from '../host/threads/batcher.js';
 import { Medium } from '../mtd/medium.js';
 import type { Store } from '../mtd/store.js';
 import type { Report } from '../vfs/finding.js';
-import type { Format } from '../vfs/format.js';
+import { buildOn, type Format } from '../vfs/format.js';
 import { reportCopiedLinks, requireStorableTree } from '../vfs/limits.js';
 import { NarrowMiss } from '../vfs/narrow-miss.js';
 import type { FormatOptions } from '../vfs/options.js';
@@ -123,7 +123,7 @@ export async function buildFromTree(
   const file = openDestination(output);
   try {
     const fill = (store: Store, unused?: (span: Range) => void): void =>
-      build(new Medium(store), tree, layout, { ...context, unused });
+      buildOn(new Medium(store), build(tree, layout, { ...context, unused }));
     watchTree(tree, 'building', onProgress);
     try {
       interruptible(() => (layout.androidSparse ? buildSparse(fill, file.store) : fill(file.store)));
@@ -132,7 +132,7 @@ export async function buildFromTree(
       const { denseZlib } = await import('../codecs/portable-zlib.js');
       const tightly = { ...context, zlib: denseZlib, packsTightly: true };
       file.store.resize(0);
-      interruptible(() => build(new Medium(file.store), tree, layout, tightly));
+      interruptible(() => buildOn(new Medium(file.store), build(tree, layout, tightly)));
     }
     await heedInterrupt();
     file.commit();

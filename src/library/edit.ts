@@ -1,6 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import type { ImageInput } from '../host/image/open.js';
+import { checkVolume, editorWith, pendingSteps } from '../vfs/capabilities.js';
 import type { RepairRequest } from '../vfs/editor.js';
 import type * as vfs from '../vfs/finding.js';
 import { requireVerifiedEcc } from '../vfs/unverified-ecc.js';
@@ -47,7 +48,7 @@ export function editImage<T>(
   return transact(input, options, async (transaction) => {
     requireUndamaged(transaction.mounted);
     const context = transaction.begin();
-    context.editor.replay();
+    context.editor.replay?.();
     const result = await change(new EditableImage(transaction.mounted, context));
     requireSoundResult(transaction);
     return result;
@@ -58,10 +59,10 @@ export function editImage<T>(
 export function replayImage(input: ImageInput, options: EditOptions = {}): Promise<PendingStep[]> {
   return transact(input, options, (transaction) => {
     const { volume, located } = transaction.mounted;
-    const steps = volume.pending().map((step) => publishStep(step, located.offset));
+    const steps = pendingSteps(volume).map((step) => publishStep(step, located.offset));
     if (steps.length === 0 && options.size === undefined && !options.checkpoint) return steps;
     requireUndamaged(transaction.mounted);
-    transaction.begin().editor.replay();
+    transaction.begin().editor.replay?.();
     requireSoundResult(transaction);
     return steps;
   });
@@ -81,14 +82,16 @@ const identity = ({ code, paths }: vfs.Finding): string => `${code} ${paths?.joi
 export function repairImage(input: ImageInput, options: RepairOptions = {}): Promise<RepairResult> {
   return transact(input, options, (transaction) => {
     const { volume, located } = transaction.mounted;
-    let findings = volume.check();
+    let findings = checkVolume(volume);
     requireVerifiedEcc(findings);
-    if (findings.some(({ severity }) => severity !== 'note') || volume.pending().length > 0) {
+    if (findings.some(({ severity }) => severity !== 'note') || pendingSteps(volume).length > 0) {
       const { editor } = transaction.begin();
-      const actions = editor.repair({ eraseForeignBlocks: options.eraseForeignBlocks });
-      editor.replay();
+      const actions = editorWith({ volume, editor }, 'repair').repair({
+        eraseForeignBlocks: options.eraseForeignBlocks,
+      });
+      editor.replay?.();
       // A fresh mount, and not the repair's own word, decides what counts as repaired.
-      const remaining = transaction.remount().check();
+      const remaining = checkVolume(transaction.remount());
       const remains = new Set(remaining.map(identity));
       const gone = findings.filter((finding) => !remains.has(identity(finding)));
       findings = [...gone.map((finding) => ({ ...finding, repaired: true })), ...actions, ...remaining];

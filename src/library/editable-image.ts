@@ -4,6 +4,7 @@ import { type ByteString, fromText, printable } from '../base/names.js';
 import { readHostTree } from '../host/folder/read.js';
 import { xattrValueAt } from '../host/metadata/xattr-values.js';
 import { isStream, withPipedFile } from '../host/piped-file.js';
+import { editorWith } from '../vfs/capabilities.js';
 import { Copier, type Overrides } from '../vfs/copy.js';
 import type { Editor, GcReport, GcRequest } from '../vfs/editor.js';
 import type { Report } from '../vfs/finding.js';
@@ -201,11 +202,10 @@ export class EditableImage extends Image {
   gc(request: GcRequest = {}): GcReport {
     requireCounts({ blocks: request.blocks });
     requireGcPolicy(request.policy, this.#format);
-    const { editor } = this.#context;
-    if (!request.scrub) return editor.collect(request);
+    if (!request.scrub) return editorWith(this.#operations, 'collect').collect(request);
     if (request.blocks !== undefined || request.policy !== undefined)
       throw new FlashfsError('usage', '--scrub takes every block, so --blocks and --policy do not apply');
-    return editor.scrub();
+    return editorWith(this.#operations, 'scrub').scrub();
   }
 
   #create(

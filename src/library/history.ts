@@ -1,7 +1,9 @@
 // Every version of every file that is still on flash, the current ones among them.
+
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { type ByteString, compareNames, escapeControls, toText } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
+import { volumeWith } from '../vfs/capabilities.js';
 import { sha256Of, textAndHex } from '../vfs/entry.js';
 import type { Report } from '../vfs/finding.js';
 import type { PastVersion } from '../vfs/history.js';
@@ -42,7 +44,7 @@ function* currentVersions(volume: Volume): Generator<Stored> {
 }
 
 function* pastVersions(volume: Volume): Generator<Stored> {
-  for (const version of volume.history())
+  for (const version of volumeWith(volume, 'history').history())
     yield {
       ...version,
       id: `${version.ino}.${version.serial}`,

@@ -4,6 +4,7 @@ import { type ByteString, compareNames, printable } from '../base/names.js';
 import { extractTree } from '../host/folder/extract.js';
 import type { ImageInput } from '../host/image/open.js';
 import { writeTar } from '../host/tar/write.js';
+import { checkVolume, pendingSteps, volumeWith } from '../vfs/capabilities.js';
 import { denseContent } from '../vfs/content.js';
 import { type Entry, entryOf, sha256Of } from '../vfs/entry.js';
 import type * as vfs from '../vfs/finding.js';
@@ -163,7 +164,7 @@ export class Image {
     const ofPath = path === undefined ? undefined : this.stat(path).ino;
     if (ofPath !== undefined && inode !== undefined && inode !== ofPath) return;
     const paths = pathsByInode(this.#volume);
-    for (const record of this.#volume.dump({ inode: ofPath ?? inode, block })) {
+    for (const record of volumeWith(this.#volume, 'dump').dump({ inode: ofPath ?? inode, block })) {
       const name = record.inode === undefined ? undefined : paths.get(record.inode)?.[0];
       yield publishRecord(record, this.#mounted.located.offset, name);
     }
@@ -172,7 +173,7 @@ export class Image {
   /** Which structure supplies each byte of a file. */
   extents(path: Path): FileExtent[] {
     const base = this.#mounted.located.offset;
-    return [...this.#volume.mapFile(this.stat(path).ino)].map((extent) =>
+    return [...volumeWith(this.#volume, 'mapFile').mapFile(this.stat(path).ino)].map((extent) =>
       extent.offset === undefined ? extent : { ...extent, offset: base + extent.offset },
     );
   }
@@ -184,13 +185,16 @@ export class Image {
 
   /** What recovery would make permanent. */
   pending(): PendingStep[] {
-    return this.#volume.pending().map((step) => publishStep(step, this.#mounted.located.offset));
+    return pendingSteps(this.#volume).map((step) => publishStep(step, this.#mounted.located.offset));
   }
 
   /** Verifies everything, as `fsck` does; with a target, also that the image will work on that flash. */
   check(target?: Target): Finding[] {
     if (target) requireValidValues(target, [...HINT_OPTIONS, ...TARGET_OPTIONS]);
-    return this.#publish([...this.#volume.check(), ...(target ? judgeTarget(this.#volume, target) : [])]);
+    return this.#publish([
+      ...checkVolume(this.#volume),
+      ...(target ? judgeTarget(this.#volume, target) : []),
+    ]);
   }
 
   close(): void {

@@ -1,4 +1,5 @@
 import type { Range } from '../base/numbers.js';
+import { volumeWith } from '../vfs/capabilities.js';
 import { textAndHex } from '../vfs/entry.js';
 import type { Volume } from '../vfs/volume.js';
 import { walkVolume } from '../vfs/walk.js';
@@ -52,17 +53,19 @@ function blocksOf(spans: Range[], stride: number, count: number): Range[] {
 }
 
 export function mapOf(volume: Volume, format: string, base: number): BlockMap {
-  const { unit, stride, blocks, areas } = volume.usage();
+  const { unit, stride, blocks, areas } = volumeWith(volume, 'usage').usage();
   const files = [] as MappedFile[];
   const seen = new Set<number>();
   const newest = new Map<number, number>();
   for (const { path, stat } of walkVolume(volume)) {
     if (stat.type !== 'file' || seen.has(stat.ino)) continue;
     seen.add(stat.ino);
-    const spans = [...volume.mapFile(stat.ino)].flatMap(({ kind, offset, start, end }) => {
-      const length = kind === 'blocks' || kind === 'unwritten' ? end - start : 1;
-      return offset === undefined ? [] : { start: offset, end: offset + length };
-    });
+    const spans = [...volumeWith(volume, 'mapFile').mapFile(stat.ino)].flatMap(
+      ({ kind, offset, start, end }) => {
+        const length = kind === 'blocks' || kind === 'unwritten' ? end - start : 1;
+        return offset === undefined ? [] : { start: offset, end: offset + length };
+      },
+    );
     const own = blocksOf(spans, stride, blocks.length);
     files.push({ ...textAndHex('path', path), size: stat.size, blocks: own });
     for (const { start, end } of own)

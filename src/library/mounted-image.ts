@@ -2,9 +2,11 @@ import { FlashfsError } from '../base/errors.js';
 import { type ImageFile, type ImageInput, openImageFile } from '../host/image/open.js';
 import { interruptible } from '../host/interrupt.js';
 import { threadedBatcher } from '../host/threads/batcher.js';
+import { Disk, SECTOR_SIZE } from '../mtd/disk.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
 import { sliceSource } from '../mtd/store.js';
+import { mountOn } from '../vfs/format.js';
 import type { Volume } from '../vfs/volume.js';
 import { type Located, locateOne, type OpenOptions } from './detect.js';
 import { requireMountOptions } from './options.js';
@@ -27,8 +29,13 @@ export interface MountedImage extends Attached {
 }
 
 function attach(file: ImageFile, offset = 0, size = file.source.size): Attached {
-  const overlay = new Overlay(sliceSource(file.source, offset, size));
+  const overlay = new Overlay(sliceSource(file.source, offset, size), file.scratch);
   return { file, overlay, medium: new Medium(overlay) };
+}
+
+/** The whole of a medium as a disk, for a plugin to set its own block size on. */
+export function diskOn(medium: Medium): Disk {
+  return new Disk(medium, SECTOR_SIZE, Math.floor(medium.store.size / SECTOR_SIZE));
 }
 
 export async function mountLocated(
@@ -46,8 +53,9 @@ export async function mountLocated(
   };
   try {
     const image = attach(file, located.offset, located.size);
-    const how = { replay, until, journal: journal?.medium, batch: threadedBatcher() };
-    const volume = interruptible(() => located.mount(image.medium, how));
+    const disks = { journal: journal && diskOn(journal.medium) };
+    const how = { replay, settings: { until }, disks, batch: threadedBatcher() };
+    const volume = interruptible(() => mountOn(image.medium, located, how));
     return { ...image, located, volume, journal, close, onProgress: options.onProgress };
   } catch (error) {
     journal?.file.close();

@@ -1,4 +1,5 @@
 // Builds the tree that Linux would see in an image from mtd-utils' mkfs.jffs2.
+
 import { FlashfsError } from '../base/errors.js';
 import { type ByteString, escapeControls } from '../base/names.js';
 import { formatNamed } from '../formats/registry.js';
@@ -6,6 +7,7 @@ import { readHostTree } from '../host/folder/read.js';
 import { isStandardOutput } from '../host/image/output.js';
 import { requireSeparate } from '../host/image/overwrite.js';
 import { applyDevtable } from '../host/metadata/devtable.js';
+import { volumeWith } from '../vfs/capabilities.js';
 import type { Report } from '../vfs/finding.js';
 import type { FormatOptions } from '../vfs/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree.js';
@@ -75,7 +77,7 @@ async function highestNumberIn(path: string, { endian }: FormatOptions): Promise
       throw new FlashfsError('usage', message);
     }
     let highest = 0;
-    for (const { fields, checksums } of volume.dump({})) {
+    for (const { fields, checksums } of volumeWith(volume, 'dump').dump({})) {
       if (checksums.node)
         highest = Math.max(highest, ...NUMBERED_FIELDS.map((name) => Number(fields[name] ?? 0)));
     }

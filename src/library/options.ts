@@ -15,6 +15,7 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
   size: [isCount, 'a size in bytes'],
   number: [isCount, 'a whole number'],
   text: [isText, 'text'],
+  image: [isText, 'a path'],
   words: [isListOf(isText), 'a list of names'],
   numbers: [isListOf(isCount), 'a list of whole numbers'],
 };
@@ -63,7 +64,7 @@ export function requireMountOptions(values: object, { name: type, mountOptions =
   requireValidValues(values, mountOptions);
 }
 
-export function requireGcPolicy(policy: string | undefined, { name, gcPolicies }: Format): void {
+export function requireGcPolicy(policy: string | undefined, { name, gcPolicies = [] }: Format): void {
   if (policy !== undefined && !gcPolicies.includes(policy))
     throw new FlashfsError(
       'usage',

@@ -6,6 +6,7 @@ import { zlib } from '../codecs/zlib.js';
 import type { ImageInput } from '../host/image/open.js';
 import { type Experiment, type Failure, type Outcome, run } from '../simulator/run.js';
 import { WORKLOADS } from '../simulator/workloads.js';
+import { volumeWith } from '../vfs/capabilities.js';
 import { Operations } from '../vfs/operations.js';
 import { joinPath, ROOT_PATH } from '../vfs/path.js';
 import type { VolumeInfo } from '../vfs/volume.js';
@@ -69,19 +70,25 @@ const BUDGET = { share: 0.4, reservedBlocks: 6, least: 16 * KIB, most: 8 * MIB }
 const ignore = (): void => undefined;
 
 /** Finishes recovery and sets the size, in memory. */
-function prepare(mounted: MountedImage, options: SimulateOptions): Pick<Experiment, 'device' | 'mount'> {
+function prepare(mounted: MountedImage, options: SimulateOptions): Pick<Experiment, 'image' | 'found'> {
   const { volume, located, overlay } = mounted;
   const { rebuild, space, geometry } = volume.describe();
   const { eraseSize = 1 } = geometry;
   const size =
     options.size ??
     (rebuild.size === undefined ? alignUp(2 * space.total, eraseSize) + SPARE_BLOCKS * eraseSize : undefined);
-  const editor = volume.edit({ now: () => 0, resizable: true, size, zlib, report: ignore });
-  editor.replay();
+  const editor = volumeWith(volume, 'edit').edit({
+    now: () => 0,
+    resizable: true,
+    size,
+    zlib,
+    report: ignore,
+  });
+  editor.replay?.();
   editor.close();
   const hints = { ...options, eraseSize: geometry.eraseSize };
   const found = located.format.find(overlay, { hints, before: 1, named: true, atStart: true }) ?? located;
-  return { device: overlay, mount: found.mount };
+  return { image: overlay, found };
 }
 
 function budgetOf({ space, geometry }: VolumeInfo): number {
@@ -160,7 +167,8 @@ function summarize(
   wearLimit: number,
 ): Omit<Simulation, 'format' | 'seed'> {
   const { steps, bytesWritten } = outcome;
-  const [{ blocks, stride }, { badBlocks }] = [volume.usage(), volume.describe()];
+  const { blocks, stride } = volumeWith(volume, 'usage').usage();
+  const { badBlocks } = volume.describe();
   const wear = medium.wear(blocks.length, stride);
   const used = wear.filter((count, block) => count > 0 || blocks[block].state !== 'bad');
   const [min, max] = [Math.min, Math.max].map((pick) => used.reduce((a, b) => pick(a, b), used[0] ?? 0));
@@ -201,7 +209,14 @@ export async function simulate(input: ImageInput, options: SimulateOptions = {})
     requireGcPolicy(policy, format);
     requireUndamaged(mounted);
     const start = starterOf(mounted, workload, seed);
-    const editing = { resizable: false, isLive: true, policy, journalMode, zlib, report: ignore };
+    const editing = {
+      resizable: false,
+      isLive: true,
+      policy,
+      settings: { journalMode },
+      zlib,
+      report: ignore,
+    };
     const onStep = (done: number): void => options.onProgress?.('simulating', done / steps);
     const experiment = { ...prepare(mounted, options), editing, start, steps, seed, wearLimit, onStep };
     return { format: format.name, seed, ...summarize(runWithCuts(experiment, options), wearLimit) };

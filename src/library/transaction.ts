@@ -10,12 +10,15 @@ import { heedInterrupt, interruptible } from '../host/interrupt.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
 import { sliceSource } from '../mtd/store.js';
+import { WriteLog } from '../mtd/write-log.js';
+import { volumeWith } from '../vfs/capabilities.js';
 import type * as vfs from '../vfs/finding.js';
+import { mountOn } from '../vfs/format.js';
 import type { Volume } from '../vfs/volume.js';
 import { type Destination, type ImageOutput, openDestination } from './destination.js';
 import type { OpenOptions } from './detect.js';
 import type { EditContext } from './editable-image.js';
-import { type Attached, type MountedImage, mountImage } from './mounted-image.js';
+import { type Attached, diskOn, type MountedImage, mountImage } from './mounted-image.js';
 import { requireValidValues } from './options.js';
 import { type Finding, publishFinding } from './reports.js';
 import { deflater, sourceDateEpoch } from './reproducible.js';
@@ -74,7 +77,8 @@ function mountAgain({ overlay, located, file, journal }: MountedImage, options: 
   if (!found)
     throw new FlashfsError('corrupt', `${name} would no longer be recognized, so it is left as it was`);
   const copyOf = (store: Overlay): Medium => new Medium(new Overlay(store));
-  return found.mount(copyOf(overlay), { replay: true, journal: journal && copyOf(journal.overlay) });
+  const disks = { journal: journal && diskOn(copyOf(journal.overlay)) };
+  return mountOn(copyOf(overlay), found, { replay: true, disks });
 }
 
 async function save(
@@ -122,14 +126,22 @@ export async function transact<T>(
     const { file, located, medium, overlay, volume, journal } = image;
     const replaced = { start: located.offset, end: located.offset + located.size };
     const resizable = replaced.end === file.source.size || (!!located.trailer && options.size === undefined);
-    if (inPlace && file.source.size > COPY_LIMIT && !file.gzip && !file.sparse && !journal) medium.trace = [];
+    if (inPlace && file.source.size > COPY_LIMIT && !file.gzip && !file.sparse && !journal)
+      medium.writeLog = new WriteLog(file.scratch);
     let context: EditContext | undefined;
     const begin = (): EditContext => {
       const now = (): number => epoch ?? Math.floor(Date.now() / 1000);
       const report: vfs.Report = (finding) => options.onFinding?.(publishFinding(finding, located.offset));
       const { size, journalMode, checkpoint } = options;
       context = {
-        editor: volume.edit({ now, resizable, size, journalMode, checkpoint, zlib, report }),
+        editor: volumeWith(volume, 'edit').edit({
+          now,
+          resizable,
+          size,
+          settings: { journalMode, checkpoint },
+          zlib,
+          report,
+        }),
         now,
         latestTime: epoch,
         checkSource: (source) => requireSafeSource(source, input, options),
@@ -147,9 +159,9 @@ export async function transact<T>(
       throw new FlashfsError('no-space', 'other data follows the file system, so its size cannot change');
     }
     // A killed writer must leave the old tree or the new one, so a disk that held a third is copied after all.
-    const isOneCommit = medium.partialCommits === 0 && overlay.size === located.size;
-    if (medium.trace?.length && isOneCommit && !hasOtherLinks(input as string)) {
-      replayInPlace(input as string, file.version, located.offset, medium.trace);
+    const { writeLog } = medium;
+    if (writeLog?.isAtomic && overlay.size === located.size && !hasOtherLinks(input as string)) {
+      if (overlay.changed) replayInPlace(input as string, file.version, located.offset, writeLog.events());
     } else if (overlay.changed || !inPlace)
       await save(withinPadding(image), replaced, output, volume.neverSkipped?.());
     // The saved image asks for no recovery, so it is sound with the journal in either state.

@@ -9,18 +9,27 @@ export type OnPageFault = (offset: number, state: PageState) => void;
 
 /** A raw flash chip. Offsets count data bytes; OOB bytes have no address of their own. */
 export abstract class Flash {
-  readonly medium: Medium;
   readonly eraseSize: number;
   /** Programs start and end at multiples of this. */
   readonly writeSize: number;
-  /** An image without a fixed size raises it as it grows. */
-  blockCount: number;
+  protected readonly medium: Medium;
+  private blocks: number;
 
-  protected constructor(medium: Medium, eraseSize: number, writeSize: number) {
+  /** `blockStride` is the length of a block in the image, with its OOB. */
+  protected constructor(medium: Medium, eraseSize: number, writeSize: number, blockStride: number) {
     this.medium = medium;
     this.eraseSize = eraseSize;
     this.writeSize = writeSize;
-    this.blockCount = 0;
+    this.blocks = Math.ceil(medium.store.size / blockStride);
+  }
+
+  get blockCount(): number {
+    return this.blocks;
+  }
+
+  /** How many programs and erases the chip has seen. */
+  get operations(): number {
+    return this.medium.operations;
   }
 
   get size(): number {
@@ -37,6 +46,42 @@ export abstract class Flash {
   abstract isBad(block: number): boolean;
   /** False if the chip, or this image of it, has no place for the mark. */
   abstract markBad(block: number): boolean;
+
+  /**
+   * Gives the device at least `count` blocks. The image grows only as they are written to.
+   * Like `padTo` and `cutAt`, this changes the image and not a chip. Saving refuses a new length if other data
+   * follows the partition.
+   */
+  growTo(count: number): void {
+    this.blocks = Math.max(this.blocks, count);
+  }
+
+  /** Extends the image with erased flash, up to this data offset. */
+  padTo(offset: number): void {
+    this.growTo(Math.ceil(offset / this.eraseSize));
+    this.medium.padTo(this.imageOffset(offset));
+  }
+
+  /** Ends the image at this data offset, and the device after `count` blocks. What lay beyond is lost. */
+  cutAt(offset: number, count = Math.ceil(offset / this.eraseSize)): void {
+    this.medium.padTo(this.imageOffset(offset));
+    this.medium.store.resize(this.imageOffset(offset));
+    this.blocks = count;
+  }
+
+  /** Replaces the image's end, from this data offset on, with erased flash. For padding or a cut-off that no chip held. */
+  blankTail(offset: number): void {
+    const { storedSize, blocks } = this;
+    this.cutAt(offset, blocks);
+    this.padTo(storedSize);
+  }
+
+  /** No chip erases a bad block, but scrubbing must blank it in the image. The caller then marks it again. */
+  blankBadBlock(block: number): void {
+    const start = this.imageOffset(block * this.eraseSize);
+    const end = Math.min(this.imageOffset((block + 1) * this.eraseSize), this.medium.store.size);
+    this.medium.store.fill(start, end - start, ERASED);
+  }
 
   blockOf(offset: number): number {
     return Math.floor(offset / this.eraseSize);

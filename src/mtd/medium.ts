@@ -2,8 +2,7 @@ import { concat, copyOf, ERASED, filled } from '../base/bytes.js';
 import { type Faults, PowerCut } from './faults.js';
 import { Overlay } from './overlay.js';
 import { peekAt, type Store } from './store.js';
-
-export type DiskEvent = 'flush' | { offset: number; bytes: Uint8Array };
+import type { WriteLog } from './write-log.js';
 
 const SECTOR = 512;
 
@@ -20,10 +19,8 @@ export class Medium {
   /** Programs and erases so far. */
   operations = 0;
 
-  /** If set, it gathers a disk's writes and flushes in order, so that they can be made again on a real one. */
-  trace?: DiskEvent[];
-  /** How often a disk was left holding a tree that is neither the one it started with nor the last. */
-  partialCommits = 0;
+  /** If set, it is told of a disk's writes, flushes and commits. */
+  writeLog?: WriteLog;
   /** What a disk's writes since its last flush replaced. Kept only while there can be faults. */
   private unflushed: { offset: number; before: Uint8Array; after: Uint8Array }[] = [];
 
@@ -91,7 +88,7 @@ export class Medium {
   writeCached(offset: number, bytes: Uint8Array): void {
     if (this.faults)
       this.unflushed.push({ offset, before: copyOf(this.read(offset, bytes.length)), after: copyOf(bytes) });
-    this.trace?.push({ offset, bytes: copyOf(bytes) });
+    this.writeLog?.noteWrite(offset, bytes);
     this.bytesProgrammed += bytes.length;
     this.store.write(offset, bytes);
     this.diskOperation();
@@ -99,7 +96,7 @@ export class Medium {
 
   flush(): void {
     this.diskOperation();
-    this.trace?.push('flush');
+    this.writeLog?.noteFlush();
     this.unflushed = [];
   }
 

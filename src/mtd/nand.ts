@@ -19,6 +19,8 @@ export interface NandGeometry extends PageShape {
   ecc?: EccLayout;
   /** The OOB byte that marks a bad block, on either of its first two pages. Absent if there is none. */
   badMark?: number;
+  /** Idle bytes after each block's pages in the image. Such an image is only read. */
+  blockGap?: number;
 }
 
 export interface Page extends RawPage {
@@ -29,6 +31,7 @@ const MARKED_PAGES = 2;
 
 /** NAND flash: each page is programmed once, in order within its block. `oobSize` is 0 if the image has none. */
 export class NandFlash extends Flash {
+  readonly kind = 'nand';
   readonly geometry: NandGeometry;
   private readonly stride: number;
   /** What the next program is put together in, and its OOB. */
@@ -39,12 +42,12 @@ export class NandFlash extends Flash {
   private readonly badness = new Map<number, boolean>();
 
   constructor(medium: Medium, geometry: NandGeometry) {
-    super(medium, geometry.pageSize * geometry.pagesPerBlock, geometry.pageSize);
+    const { pageSize, oobSize, pagesPerBlock } = geometry;
+    super(medium, pageSize * pagesPerBlock, pageSize, (pageSize + oobSize) * pagesPerBlock);
     this.geometry = geometry;
     this.stride = geometry.pageSize + geometry.oobSize;
     this.pageBuffer = new Uint8Array(this.stride);
     this.oobBuffer = this.pageBuffer.subarray(geometry.pageSize);
-    this.blockCount = Math.ceil(medium.store.size / (this.stride * geometry.pagesPerBlock));
   }
 
   get storedSize(): number {

@@ -1,14 +1,23 @@
 import { Flash } from './flash.js';
 import type { Medium } from './medium.js';
+import { type ByteSource, liveView } from './store.js';
+
+export interface NorGeometry {
+  eraseSize: number;
+}
 
 /** The smallest part of a block that an interrupted erase clears. */
 const ERASE_STEP = 256;
 
 /** NOR flash: any bit can be cleared at any time, and only erasing a block sets bits. */
 export class NorFlash extends Flash {
+  readonly kind = 'nor';
+  /** The bytes that the image holds. */
+  readonly contents: ByteSource;
+
   constructor(medium: Medium, eraseSize: number) {
-    super(medium, eraseSize, 1);
-    this.blockCount = Math.ceil(medium.store.size / eraseSize);
+    super(medium, eraseSize, 1, eraseSize);
+    this.contents = liveView(medium.store);
   }
 
   get storedSize(): number {

@@ -1,22 +1,35 @@
-import { filled, NO_BYTES } from '../base/bytes.js';
-import { KIB, type Range } from '../base/numbers.js';
-import { type ByteSource, memorySource, peekAt, type Store } from './store.js';
+import { NO_BYTES } from '../base/bytes.js';
+import { KIB, MIB, type Range } from '../base/numbers.js';
+import { type ByteSource, memorySource, peekAt, type Scratch, type Store } from './store.js';
 
 const PAGE = 16 * KIB;
+/** With a scratch store to spill to, no more changed pages than this stay in memory. */
+const RESIDENT_PAGES = (16 * MIB) / PAGE;
 
-/** A store that leaves its source untouched and holds only the pages that were changed. */
+/**
+ * A store that leaves its source untouched and holds only the pages that were changed.
+ * Given a way to make a scratch store, it moves the pages that were loaded longest ago there.
+ */
 export class Overlay implements Store {
   size: number;
   private readonly source: ByteSource;
   /** Less than the source's size once the store has been cut. */
   private sourceEnd: number;
-  /** A number stands for a page filled with that byte, so erasing costs no memory. */
-  private readonly pages = new Map<number, Uint8Array | number>();
+  /** Every changed page. A number stands for a page filled with that byte, so erasing costs no memory. */
+  private readonly pages = new Map<number, Uint8Array | number | 'spilled'>();
+  /** The pages that have a buffer, oldest first. */
+  private readonly resident = new Set<number>();
+  private readonly makeScratch?: Scratch;
+  private scratch?: Store;
+  /** Where each page that was ever spilled has its place in the scratch store. */
+  private readonly scratchOffsets = new Map<number, number>();
+  private peeked: Uint8Array = NO_BYTES;
 
-  constructor(source: ByteSource = memorySource(NO_BYTES)) {
+  constructor(source: ByteSource = memorySource(NO_BYTES), scratch?: Scratch) {
     this.source = source;
     this.size = source.size;
     this.sourceEnd = source.size;
+    this.makeScratch = scratch;
   }
 
   get changed(): boolean {
@@ -26,21 +39,16 @@ export class Overlay implements Store {
   read(offset: number, length: number): Uint8Array {
     const end = Math.min(offset + length, this.size);
     if (end <= offset) return NO_BYTES;
-    if (end <= this.sourceEnd && !this.touches(offset, end)) return this.source.read(offset, end - offset);
-    const result = Buffer.allocUnsafe(end - offset);
-    forEachPage(offset, end, (index, from, to) => {
-      const page = this.pages.get(index);
-      const at = index * PAGE + from - offset;
-      if (page === undefined) this.readSource(index * PAGE + from, result.subarray(at, at + to - from));
-      else if (typeof page === 'number') result.fill(page, at, at + to - from);
-      else result.set(page.subarray(from, to), at);
-    });
-    return result;
+    if (this.isUntouched(offset, end)) return this.source.read(offset, end - offset);
+    return this.readInto(offset, new Uint8Array(end - offset));
   }
 
   peek(offset: number, length: number): Uint8Array {
-    const isUntouched = offset + length <= this.sourceEnd && !this.touches(offset, offset + length);
-    return isUntouched ? peekAt(this.source, offset, length) : this.read(offset, length);
+    const end = Math.min(offset + length, this.size);
+    if (end <= offset) return NO_BYTES;
+    if (this.isUntouched(offset, end)) return peekAt(this.source, offset, end - offset);
+    if (this.peeked.length < end - offset) this.peeked = new Uint8Array(end - offset);
+    return this.readInto(offset, this.peeked.subarray(0, end - offset));
   }
 
   write(offset: number, bytes: Uint8Array): void {
@@ -53,8 +61,12 @@ export class Overlay implements Store {
 
   fill(offset: number, length: number, value: number): void {
     forEachPage(offset, offset + length, (index, from, to) => {
-      if (to - from < PAGE) this.ownPage(index).fill(value, from, to);
-      else this.pages.set(index, value);
+      if (to - from < PAGE) {
+        this.ownPage(index).fill(value, from, to);
+        return;
+      }
+      this.pages.set(index, value);
+      this.resident.delete(index);
     });
     this.size = Math.max(this.size, offset + length);
   }
@@ -62,7 +74,11 @@ export class Overlay implements Store {
   resize(size: number): void {
     if (size < this.size) {
       const last = Math.floor(size / PAGE);
-      for (const index of this.pages.keys()) if (index > last) this.pages.delete(index);
+      for (const index of this.pages.keys()) {
+        if (index <= last) continue;
+        this.pages.delete(index);
+        this.resident.delete(index);
+      }
       if (this.pages.has(last)) this.ownPage(last).fill(0, size % PAGE);
       this.sourceEnd = Math.min(this.sourceEnd, size);
     }
@@ -83,27 +99,62 @@ export class Overlay implements Store {
     return merged;
   }
 
-  private touches(start: number, end: number): boolean {
-    if (this.pages.size === 0) return false;
+  private isUntouched(start: number, end: number): boolean {
+    if (end > this.sourceEnd) return false;
+    if (this.pages.size === 0) return true;
     for (let index = Math.floor(start / PAGE); index * PAGE < end; index++) {
-      if (this.pages.has(index)) return true;
+      if (this.pages.has(index)) return false;
     }
-    return false;
+    return true;
   }
 
-  private readSource(offset: number, into: Uint8Array): void {
-    const available = Math.max(0, Math.min(into.length, this.sourceEnd - offset));
-    if (available > 0) into.set(this.source.read(offset, available));
-    into.fill(0, available);
+  private readInto(offset: number, into: Uint8Array): Uint8Array {
+    forEachPage(offset, offset + into.length, (index, from, to) => {
+      const at = index * PAGE + from - offset;
+      this.readPage(index, from, into.subarray(at, at + to - from));
+    });
+    return into;
+  }
+
+  /** Fills `into` from byte `from` of a page on, wherever the page is kept. */
+  private readPage(index: number, from: number, into: Uint8Array): void {
+    const page = this.pages.get(index);
+    if (page === undefined) {
+      const offset = index * PAGE + from;
+      const available = Math.max(0, Math.min(into.length, this.sourceEnd - offset));
+      if (available > 0) into.set(this.source.read(offset, available));
+      into.fill(0, available);
+    } else if (page === 'spilled') {
+      into.set(peekAt(this.scratch as Store, (this.scratchOffsets.get(index) as number) + from, into.length));
+    } else if (typeof page === 'number') {
+      into.fill(page);
+    } else {
+      into.set(page.subarray(from, from + into.length));
+    }
   }
 
   private ownPage(index: number): Uint8Array {
     const page = this.pages.get(index);
     if (typeof page === 'object') return page;
-    const own = filled(PAGE, page ?? 0);
-    if (page === undefined) this.readSource(index * PAGE, own);
+    const own = this.spillOldest() ?? new Uint8Array(PAGE);
+    this.readPage(index, 0, own);
     this.pages.set(index, own);
+    this.resident.add(index);
     return own;
+  }
+
+  /** If memory is full, moves a page to the scratch store and returns its buffer for reuse. */
+  private spillOldest(): Uint8Array | undefined {
+    if (!this.makeScratch || this.resident.size < RESIDENT_PAGES) return undefined;
+    this.scratch ??= this.makeScratch();
+    const index = this.resident.values().next().value as number;
+    const buffer = this.pages.get(index) as Uint8Array;
+    const offset = this.scratchOffsets.get(index) ?? this.scratch.size;
+    this.scratch.write(offset, buffer);
+    this.scratchOffsets.set(index, offset);
+    this.pages.set(index, 'spilled');
+    this.resident.delete(index);
+    return buffer;
   }
 }
 

@@ -26,6 +26,20 @@ export interface Store extends ByteSource {
   resize(size: number): void;
 }
 
+/** Makes an empty store outside memory, such as a temporary file. Whoever supplies it also closes it. */
+export type Scratch = () => Store;
+
+/** A way to read a store, which follows its changes and allows none. */
+export function liveView(store: Store): ByteSource {
+  return {
+    get size(): number {
+      return store.size;
+    },
+    read: (offset, length) => store.read(offset, length),
+    peek: (offset, length) => peekAt(store, offset, length),
+  };
+}
+
 export function memorySource(bytes: Uint8Array): ByteSource {
   return { size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
 }

@@ -1,6 +1,6 @@
 import type { ByteString } from '../base/names.js';
+import { editorWith } from '../vfs/capabilities.js';
 import type { Editor, GcReport, GcRequest, Slot } from '../vfs/editor.js';
-import type { Finding } from '../vfs/finding.js';
 import type { Attributes, NewInode } from '../vfs/inode.js';
 import type { Volume } from '../vfs/volume.js';
 import { walkVolume } from '../vfs/walk.js';
@@ -11,21 +11,19 @@ export class Mirror implements Editor {
   /** The file data that was asked to be written. */
   bytesWritten = 0;
   private readonly real: Editor;
+  private readonly volume: Volume;
   private readonly model: Model;
   private readonly now: () => number;
   private readonly nodes = new Map<number, ModelNode>();
 
   constructor(volume: Volume, real: Editor, model: Model, now: () => number) {
     this.real = real;
+    this.volume = volume;
     this.model = model;
     this.now = now;
     this.nodes.set(volume.root, model.root);
     for (const { parent, name, stat } of walkVolume(volume))
       this.nodes.set(stat.ino, model.child(this.node(parent), name) as ModelNode);
-  }
-
-  get collections(): number {
-    return this.real.collections;
   }
 
   create(slot: Slot, { type, mode, uid, gid, atime, mtime, ctime, target, device }: NewInode): number {
@@ -71,16 +69,17 @@ export class Mirror implements Editor {
 
   setXattr(ino: number, name: ByteString, value: Uint8Array): void {
     this.model.setXattr(this.node(ino), name, value);
-    this.real.setXattr(ino, name, value);
+    editorWith(this.target, 'setXattr').setXattr(ino, name, value);
   }
 
   removeXattr(ino: number, name: ByteString): void {
     this.model.setXattr(this.node(ino), name, undefined);
-    this.real.removeXattr(ino, name);
+    editorWith(this.target, 'removeXattr').removeXattr(ino, name);
   }
 
   fsync(ino: number): void {
-    this.real.fsync(ino);
+    if (this.real.fsync) this.real.fsync(ino);
+    else this.real.sync();
     this.model.fsync(this.node(ino));
   }
 
@@ -89,25 +88,21 @@ export class Mirror implements Editor {
     this.model.sync();
   }
 
-  replay(): void {
-    this.real.replay();
-  }
-
   collect(request: GcRequest): GcReport {
-    return this.real.collect(request);
+    return editorWith(this.target, 'collect').collect(request);
   }
 
   scrub(): GcReport {
-    return this.real.scrub();
-  }
-
-  repair(): Finding[] {
-    return this.real.repair();
+    return editorWith(this.target, 'scrub').scrub();
   }
 
   close(): void {
     this.real.close();
     this.model.sync();
+  }
+
+  private get target(): { volume: Volume; editor: Editor } {
+    return { volume: this.volume, editor: this.real };
   }
 
   private node(ino: number): ModelNode {

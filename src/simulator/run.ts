@@ -1,10 +1,12 @@
 // One run of a workload over a real plugin, beside the model.
+
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { Medium } from '../mtd/medium.js';
 import { Overlay } from '../mtd/overlay.js';
 import type { ByteSource } from '../mtd/store.js';
+import { volumeWith } from '../vfs/capabilities.js';
 import type { Editor, EditorOptions } from '../vfs/editor.js';
-import type { Found } from '../vfs/format.js';
+import { type Found, mountOn } from '../vfs/format.js';
 import type { Volume } from '../vfs/volume.js';
 import { volumeTree } from '../vfs/walk.js';
 import { Mirror } from './mirror.js';
@@ -13,9 +15,9 @@ import { TestMedium } from './test-medium.js';
 import { firstViolation } from './verify.js';
 
 export interface Experiment {
-  /** A device that needs no recovery. It is not changed. */
-  device: ByteSource;
-  mount: Found['mount'];
+  /** An image that needs no recovery. It is not changed. */
+  image: ByteSource;
+  found: Found;
   editing: Omit<EditorOptions, 'now'>;
   /** Prepares a workload, and returns a function that takes one step of it. */
   start(volume: Volume, editor: Editor, now: () => number): () => void;
@@ -50,11 +52,11 @@ const START_TIME = 1_800_000_000;
 const SAMPLES = 120;
 
 export function run(experiment: Experiment, cutsAt?: (operation: number) => boolean): Outcome {
-  const { device, editing, steps, seed, wearLimit } = experiment;
-  const mount = (medium: Medium): Volume => experiment.mount(medium, { replay: true });
-  const medium = new TestMedium(new Overlay(device), wearLimit, seed);
+  const { image, found, editing, steps, seed, wearLimit } = experiment;
+  const mount = (medium: Medium): Volume => mountOn(medium, found, { replay: true });
+  const medium = new TestMedium(new Overlay(image), wearLimit, seed);
   const volume = mount(medium);
-  const model = new Model(volumeTree(mount(new Medium(new Overlay(device)))));
+  const model = new Model(volumeTree(mount(new Medium(new Overlay(image)))));
   const outcome: Outcome = {
     medium,
     volume,
@@ -66,7 +68,7 @@ export function run(experiment: Experiment, cutsAt?: (operation: number) => bool
     cuts: 0,
     failures: [],
   };
-  const allowsStaleData = (editing.journalMode ?? volume.describe().details.journalMode) === 'writeback';
+  let allowsStaleData = false;
   const examine = (copy: Medium, cutAt: number | null): void => {
     let problem: string | undefined;
     try {
@@ -84,8 +86,10 @@ export function run(experiment: Experiment, cutsAt?: (operation: number) => bool
   };
   medium.plan = cutsAt && { seed, cutsAt, examine };
   const now = (): number => START_TIME + outcome.steps;
-  const mirror = new Mirror(volume, volume.edit({ ...editing, now }), model, now);
-  mirror.replay();
+  const editor = volumeWith(volume, 'edit').edit({ ...editing, now });
+  allowsStaleData = editor.mayExposeStaleData ?? false;
+  const mirror = new Mirror(volume, editor, model, now);
+  editor.replay?.();
   try {
     const step = experiment.start(volume, mirror, now);
     for (; outcome.steps < steps; outcome.steps++) {
@@ -100,5 +104,5 @@ export function run(experiment: Experiment, cutsAt?: (operation: number) => bool
   }
   sample();
   examine(medium.fork(), null);
-  return { ...outcome, bytesWritten: mirror.bytesWritten, gcRuns: mirror.collections };
+  return { ...outcome, bytesWritten: mirror.bytesWritten, gcRuns: editor.collections ?? 0 };
 }

@@ -1,4 +1,5 @@
 import { type ByteString, printable } from '../base/names.js';
+import { checkVolume } from '../vfs/capabilities.js';
 import { joinPath, ROOT_PATH } from '../vfs/path.js';
 import type { Volume } from '../vfs/volume.js';
 import { factsOf, type Model, type ModelNode } from './model.js';
@@ -29,7 +30,7 @@ function objection(
 
 /** The first way in which the volume is damaged, has lost what was synced, or has what never was. */
 export function firstViolation(volume: Volume, model: Model, allowsStaleData: boolean): string | undefined {
-  const damage = volume.check().find(({ severity }) => severity === 'error');
+  const damage = checkVolume(volume).find(({ severity }) => severity === 'error');
   if (damage) return `fsck finds ${damage.code}: ${damage.message}`;
   const reached = new Set<ModelNode>();
   // A name may have meant several nodes since the last sync, and the inode must pass for one of them.

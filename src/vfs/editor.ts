@@ -2,6 +2,7 @@ import type { ByteString } from '../base/names.js';
 import type { Codec } from '../codecs/codec.js';
 import type { Finding, Report } from './finding.js';
 import type { Attributes, NewInode } from './inode.js';
+import type { OptionValues } from './options.js';
 
 export interface EditorOptions {
   /** Seconds since 1970, for the times that a change sets. */
@@ -14,10 +15,8 @@ export interface EditorOptions {
   isLive?: boolean;
   /** How to choose blocks when space runs low; one of the format's `gcPolicies`. */
   policy?: string;
-  /** How file data is journalled, in a format that has a choice. */
-  journalMode?: string;
-  /** Ends the edit with a checkpoint, in a format where that is a choice. */
-  checkpoint?: boolean;
+  /** The values of the format's own `mountOptions`. */
+  settings?: OptionValues;
   /** The deflate to use. */
   zlib: Codec;
   report: Report;
@@ -36,8 +35,6 @@ export interface Slot {
  * After a `no-space` error the volume is sound, though a write may be partly done.
  */
 export interface Editor {
-  /** How many blocks or sections it has collected, or how often it has checkpointed its journal. */
-  readonly collections: number;
   /** The slot is empty. Returns the new inode's number. */
   create(slot: Slot, inode: NewInode): number;
   link(slot: Slot, ino: number): void;
@@ -48,22 +45,28 @@ export interface Editor {
   write(ino: number, offset: number, bytes: Uint8Array): void;
   truncate(ino: number, size: number): void;
   setAttributes(ino: number, attributes: Partial<Attributes>): void;
-  setXattr(ino: number, name: ByteString, value: Uint8Array): void;
-  /** The xattr exists. */
-  removeXattr(ino: number, name: ByteString): void;
-  /** This file survives a power cut from now on. */
-  fsync(ino: number): void;
   /** Everything survives a power cut from now on. */
   sync(): void;
-  /** Makes recovery permanent. It comes before any other change. */
-  replay(): void;
-  collect(request: GcRequest): GcReport;
-  /** Leaves nothing on the device but the present tree: no earlier content, name, xattr or link target. */
-  scrub(): GcReport;
-  /** Mends what `check` finds, as far as it can. Returns what it did and what was lost. */
-  repair(request?: RepairRequest): Finding[];
   /** Syncs, and leaves the device as a clean unmount would. */
   close(): void;
+
+  /** Present, like `removeXattr`, if the format's limits allow xattrs. */
+  setXattr?(ino: number, name: ByteString, value: Uint8Array): void;
+  /** The xattr exists. */
+  removeXattr?(ino: number, name: ByteString): void;
+  /** This file survives a power cut from now on. Without it, `sync` is used. */
+  fsync?(ino: number): void;
+  /** Makes recovery permanent. It comes before any other change. */
+  replay?(): void;
+  collect?(request: GcRequest): GcReport;
+  /** How many blocks or sections it has collected, or how often it has checkpointed its journal. */
+  readonly collections?: number;
+  /** Leaves nothing on the device but the present tree: no earlier content, name, xattr or link target. */
+  scrub?(): GcReport;
+  /** Mends what `check` finds, as far as it can. Returns what it did and what was lost. */
+  repair?(request?: RepairRequest): Finding[];
+  /** After a power cut, the parts of a file that were not synced may show what their blocks held before. */
+  readonly mayExposeStaleData?: boolean;
 }
 
 export interface RepairRequest {

@@ -1,15 +1,20 @@
 import type { Range } from '../base/numbers.js';
 import type { Batcher } from '../codecs/batch.js';
 import type { Codec } from '../codecs/codec.js';
+import { attachDevice, type Device, type GeometryOf } from '../mtd/device.js';
+import type { Disk } from '../mtd/disk.js';
 import type { Medium } from '../mtd/medium.js';
 import type { ByteSource } from '../mtd/store.js';
 import type { Finding, Report } from './finding.js';
 import type { Limits } from './limits.js';
-import type { FormatOptions, GeometryHints, OptionSpec } from './options.js';
+import type { FormatOptions, GeometryHints, OptionSpec, OptionValues } from './options.js';
 import type { TreeNode } from './tree.js';
 import type { Volume } from './volume.js';
 
-/** A format plugin. Commands and shared tests know formats through this alone. */
+/**
+ * A format plugin. Commands and shared tests know formats through this alone.
+ * A plugin must detect and read. Each optional member, here and in `Volume` and `Editor`, is a capability.
+ */
 export interface Format {
   /** As given to `--type`. */
   readonly name: string;
@@ -23,15 +28,15 @@ export interface Format {
   /** What opening and editing honour, beyond the options that every format takes. */
   readonly mountOptions?: readonly OptionSpec[];
   /** The ways to choose blocks for garbage collection; the first is the default. */
-  readonly gcPolicies: readonly string[];
+  readonly gcPolicies?: readonly string[];
   /** By name, small devices that between them take every path through the plugin. The shared tests run on each. */
-  readonly trialDevices: Readonly<Record<string, FormatOptions>>;
+  readonly trialDevices?: Readonly<Record<string, FormatOptions>>;
   /** The first file system of this format in `source` that the search allows. */
   find(source: ByteSource, search: Search): Found | undefined;
   /** Where `find` has found nothing: what hints at this format all the same, and what to try. */
   explain?(source: ByteSource): string | undefined;
-  /** Formats an empty medium and fills it. The tree is within `limits`. Absent if the format is only read. */
-  build?(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void;
+  /** Plans a new image of a tree that is within `limits`. Absent if the format is only read. */
+  build?(tree: TreeNode, options: FormatOptions, context: BuildContext): Build;
 }
 
 /** One search of one source. A plugin may remember what it has worked out for it. */
@@ -45,7 +50,8 @@ export interface Search {
   atStart: boolean;
 }
 
-export interface Found {
+/** A file system that a plugin has recognised, and the device that it needs to be mounted on. */
+export interface Found<On extends Device = Device> {
   /** The signs are few enough to be a file stored in another format, which then wins the same place. */
   isDoubtful?: boolean;
   offset: number;
@@ -57,17 +63,38 @@ export interface Found {
    * bytes. If there are any, they make up a set size, and growth uses them up.
    */
   trailer?: { padding: number };
-  /** `medium` holds just the bytes that `offset` and `size` name. */
-  mount(medium: Medium, options: MountOptions): Volume;
+  device: GeometryOf<On>;
+  /** The device holds just the bytes that `offset` and `size` name. */
+  mount(device: On, options: MountOptions): Volume;
+}
+
+/** Mounts a file system on the medium that holds its bytes. */
+export function mountOn(
+  medium: Medium,
+  found: Pick<Found, 'device' | 'mount'>,
+  options: MountOptions,
+): Volume {
+  return found.mount(attachDevice(medium, found.device), options);
+}
+
+/** A planned image: the device that it is for, and how to fill one. */
+export interface Build<On extends Device = Device> {
+  device: GeometryOf<On>;
+  /** The device's image is empty, and grows as it is written to. */
+  write(device: On): void;
+}
+
+export function buildOn(medium: Medium, build: Build): void {
+  build.write(attachDevice(medium, build.device));
 }
 
 export interface MountOptions {
   /** False shows the state before recovery, in formats that have one. */
   replay: boolean;
-  /** Recovery stops after this transaction. */
-  until?: number;
-  /** The device that holds an external journal. */
-  journal?: Medium;
+  /** The values of the format's own `mountOptions`. */
+  settings?: OptionValues;
+  /** By option, the further devices that those of the kind `image` name. */
+  disks?: Readonly<Record<string, Disk | undefined>>;
   /** Runs a codec on several threads. */
   batch?: Batcher;
 }

@@ -1,6 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { type ByteString, printable } from '../base/names.js';
 import { ACL_ACCESS, ACL_DEFAULT, aclWithMode, modeWithAcl } from './acl.js';
+import { editorWith } from './capabilities.js';
 import type { Editor, Slot } from './editor.js';
 import type { Attributes, NewInode } from './inode.js';
 import {
@@ -98,7 +99,8 @@ export class Operations {
       requireStorableAttributes(attributes, this.volume.limits);
       this.editor.setAttributes(ino, attributes);
       const acl = mode === undefined ? undefined : this.volume.xattrs(ino).get(ACL_ACCESS);
-      if (acl && mode !== undefined) this.editor.setXattr(ino, ACL_ACCESS, aclWithMode(acl, mode));
+      if (acl && mode !== undefined)
+        editorWith(this, 'setXattr').setXattr(ino, ACL_ACCESS, aclWithMode(acl, mode));
     });
   }
 
@@ -115,7 +117,7 @@ export class Operations {
     }
     atPath(path, () => {
       const newMode = name === ACL_ACCESS ? modeWithAcl(mode, value) : mode;
-      this.editor.setXattr(ino, name, value);
+      editorWith(this, 'setXattr').setXattr(ino, name, value);
       if (newMode !== mode) this.editor.setAttributes(ino, { mode: newMode });
     });
   }
@@ -125,11 +127,13 @@ export class Operations {
     if (!this.volume.xattrs(ino).has(name)) {
       throw new FlashfsError('not-found', `${printable(path)}: it has no xattr ${printable(name)}`);
     }
-    atPath(path, () => this.editor.removeXattr(ino, name));
+    atPath(path, () => editorWith(this, 'removeXattr').removeXattr(ino, name));
   }
 
   fsync(path: ByteString): void {
-    this.editor.fsync(resolve(this.volume, path, true).ino);
+    const { ino } = resolve(this.volume, path, true);
+    if (this.editor.fsync) this.editor.fsync(ino);
+    else this.editor.sync();
   }
 
   /** The entry that a path names, which can be removed: not the root, `.`, `..` or what `symlink/` leads to. */

@@ -9,7 +9,8 @@ export type OptionValues = Record<string, OptionValue | undefined>;
 export interface OptionSpec {
   /** In camel case; the flag is the same in kebab case. */
   name: string;
-  kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers';
+  /** An `image` is a further device, which the plugin is handed as a disk. */
+  kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers' | 'image';
   help: string;
   choices?: readonly string[];
   /** It changes how the mounted file system behaves, so `diff` mentions it when two images differ in it. */

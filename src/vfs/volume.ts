@@ -10,7 +10,10 @@ import type { OptionValues } from './options.js';
 import type { Chip, Fit } from './target.js';
 import type { Usage } from './usage.js';
 
-/** A mounted file system, by inode number. Paths and POSIX rules live above it. */
+/**
+ * A mounted file system, by inode number. Paths and POSIX rules live above it.
+ * Reading is required. The optional members are capabilities, which callers reach through `capabilities.ts`.
+ */
 export interface Volume {
   readonly root: number;
   readonly limits: Limits;
@@ -31,20 +34,20 @@ export interface Volume {
   hazards?(): Finding[];
   /** Spans that a sparse image must write even if they are blank, since a driver would read what a device held before. */
   neverSkipped?(): Range[];
-  /** Verifies everything, and returns `findings` with all that this adds. */
-  check(): Finding[];
+  /** Verifies everything, and returns `findings` with all that this adds. Without it, every file is read. */
+  check?(): Finding[];
   /** The format's own objections to a raw flash. Absent on a disk. */
   fit?(chip: Chip): Fit;
-  dump(filter: DumpFilter): Iterable<DumpRecord>;
+  dump?(filter: DumpFilter): Iterable<DumpRecord>;
   /** Which structure on flash supplies each byte of a file. */
-  mapFile(ino: number): Iterable<FileExtent>;
-  usage(): Usage;
+  mapFile?(ino: number): Iterable<FileExtent>;
+  usage?(): Usage;
   /** What files held before, in no set order. */
-  history(): Iterable<PastVersion>;
+  history?(): Iterable<PastVersion>;
   /** What recovery would make permanent. */
-  pending(): PendingStep[];
+  pending?(): PendingStep[];
   /** Starts changing the device. Throws, by name, on what makes that unsafe. */
-  edit(options: EditorOptions): Editor;
+  edit?(options: EditorOptions): Editor;
 }
 
 export interface DirectoryEntry {

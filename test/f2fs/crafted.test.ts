@@ -1,4 +1,5 @@
 // Images that are wrong on purpose. Each is put to every use, and must then repair cleanly.
+
 import { describe, expect, it } from 'vitest';
 import { BlockMap } from '../../src/formats/f2fs/block-map.js';
 import { Directory } from '../../src/formats/f2fs/directory.js';
@@ -16,6 +17,7 @@ import {
 } from '../../src/formats/f2fs/layout.js';
 import { writeFooter } from '../../src/formats/f2fs/node.js';
 import { writeXattrs } from '../../src/formats/f2fs/xattr.js';
+import { mountOn } from '../../src/vfs/format.js';
 import { walkVolume } from '../../src/vfs/walk.js';
 import { errorsOf, snapshotOf } from '../support/device.js';
 import { noise } from '../support/trees.js';
@@ -258,7 +260,7 @@ it('rolls a name forward into an encrypted, folding directory with the hash that
   const ino = operations.editor.create({ directory: parent, name: 'CIPHERTEXT' }, NEW_FILE);
   fs.inode(ino).set({ name: Buffer.from('CIPHERTEXT\x04\x03\x02\x01') });
   operations.editor.fsync(ino);
-  const stored = device.found.mount(device.medium, { replay: false }).mounted.fs;
+  const stored = mountOn(device.medium, device.found, { replay: false }).mounted.fs;
   stored.inode(parent).set({ advise: ADVISE.encrypted });
   stored.disk.write(stored.nat.get(parent).address, stored.inode(parent).node.bytes);
   const recovered = device.mount().mounted.fs;

@@ -1,6 +1,7 @@
 import { packAt } from '../../src/formats/f2fs/checkpoint.js';
 import { CHECKPOINT, LE, SUPERBLOCK, SUPERBLOCK_AT } from '../../src/formats/f2fs/layout.js';
 import { writeCheckpoint } from '../../src/formats/f2fs/write/commit.js';
+import { mountOn } from '../../src/vfs/format.js';
 import { walkVolume } from '../../src/vfs/walk.js';
 import { snapshotOf } from '../support/device.js';
 import { dir, file, prose, symlink } from '../support/trees.js';
@@ -52,7 +53,7 @@ export function withCheckpoint(fields, device = sparseDevice(TREE)) {
 }
 
 export function repair(device) {
-  const volume = device.found.mount(device.medium, { replay: true });
+  const volume = mountOn(device.medium, device.found, { replay: true });
   return volume.edit({ now: () => 9 }).repair();
 }
 

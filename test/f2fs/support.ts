@@ -7,6 +7,7 @@ import { CHECKPOINT, LE, SEGMENT, WORD } from '../../src/formats/f2fs/layout.js'
 import { Node } from '../../src/formats/f2fs/node.js';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
+import { buildOn } from '../../src/vfs/format.js';
 import { Device } from '../support/device.js';
 
 const ZEROS = Buffer.alloc(1 << 21);
@@ -19,7 +20,7 @@ const BLANK = {
 /** Unlike `Device.build`, it holds only the blocks that were written, of the 48 MiB or more. */
 export function sparseDevice(tree, options = {}) {
   const medium = new Medium(new Overlay(BLANK));
-  f2fs.build(medium, tree, options, { report: () => undefined });
+  buildOn(medium, f2fs.build(tree, options, { report: () => undefined }));
   return Object.assign(new Device(f2fs, Buffer.alloc(0), f2fs.find(medium.store, { before: 1 })), { medium });
 }
 

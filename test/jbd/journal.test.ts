@@ -5,6 +5,7 @@ import { recover } from '../../src/jbd/recover.js';
 import { scanJournal } from '../../src/jbd/scan.js';
 import { readJournalSuperblock, updateJournalSuperblock } from '../../src/jbd/superblock.js';
 import { DeviceViolation } from '../../src/mtd/faults.js';
+import { WriteLog } from '../../src/mtd/write-log.js';
 import { BLOCK, commit, content, FEATURE_SETS, Rig, range, verdicts } from './rig.js';
 
 describe.each(FEATURE_SETS.map((features) => ({ features })))('with $features', ({ features }) => {
@@ -112,7 +113,7 @@ it('revokes only what the log holds, and not what is logged again', () => {
 it('puts ordered data before the commit record and writeback data after it', () => {
   const rig = new Rig();
   const journal = rig.open();
-  rig.target.medium.trace = [];
+  rig.target.medium.writeLog = new WriteLog();
   const handle = journal.start(1);
   handle.writeData(1, content(1), 'writeback');
   handle.writeData(2, content(1), 'ordered');
@@ -121,7 +122,9 @@ it('puts ordered data before the commit record and writeback data after it', () 
   expect(Buffer.from(journal.read(1))).toEqual(content(1));
   handle.stop();
   journal.commit();
-  const events = rig.target.medium.trace.map((event) => (event === 'flush' ? event : event.offset / BLOCK));
+  const events = Array.from(rig.target.medium.writeLog.events(), (event) =>
+    event === 'flush' ? event : event.offset / BLOCK,
+  );
   expect(events).toEqual([2, 'flush', 600, 601, 602, 'flush', 603, 'flush', 1, 'flush']);
 });
 

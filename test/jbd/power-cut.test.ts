@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { Faults, PowerCut } from '../../src/mtd/faults.js';
+import { WriteLog } from '../../src/mtd/write-log.js';
 import { BLOCK, commit, content, Rig, type RigOptions, range, V1, V3, verdicts } from './rig.js';
 
 const BLOCKS = 14;
@@ -97,8 +98,10 @@ it('makes the blocks at home durable before the new tail, and that before the lo
   const rig = new Rig();
   const journal = rig.open();
   commit(journal, { 1: 1 });
-  rig.target.medium.trace = [];
+  rig.target.medium.writeLog = new WriteLog();
   journal.checkpoint();
-  const events = rig.target.medium.trace.map((event) => (event === 'flush' ? event : event.offset / BLOCK));
+  const events = Array.from(rig.target.medium.writeLog.events(), (event) =>
+    event === 'flush' ? event : event.offset / BLOCK,
+  );
   expect(events.slice(-4)).toEqual([1, 'flush', rig.target.blockCount, 'flush']);
 });

@@ -6,6 +6,7 @@ import { jffs2 } from '../../src/formats/jffs2/format.js';
 import { buildImage, editImage } from '../../src/index.js';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
+import { buildOn } from '../../src/vfs/format.js';
 import { buildBytes, bytesOf, inspect, saved } from '../support/images.js';
 import { dir, expectEntries, file, noise, sha256 } from '../support/trees.js';
 
@@ -49,7 +50,10 @@ it('packs tightly what just misses its size', async () => {
   );
   const store = new Overlay();
   const layout = { eraseSize: 4 * K, padTo: 0 };
-  jffs2.build(new Medium(store), dir({ code: file(code) }), layout, { zlib: portableZlib, report() {} });
+  buildOn(
+    new Medium(store),
+    jffs2.build(dir({ code: file(code) }), layout, { zlib: portableZlib, report() {} }),
+  );
   const original = bytesOf(store);
   expect(buildBytes('jffs2', dir({ code: file(code) }), layout).length).toBeGreaterThan(original.length);
   const { bytes } = await rebuilt(original);

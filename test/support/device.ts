@@ -1,10 +1,12 @@
 // A file system on a medium in memory, which a test can mount again and again and inject faults into.
+
 import { toText } from '../../src/base/names.js';
 import { zlib } from '../../src/codecs/zlib.js';
 import { FORMATS } from '../../src/formats/registry.js';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
 import { memorySource } from '../../src/mtd/store.js';
+import { mountOn } from '../../src/vfs/format.js';
 import { Operations } from '../../src/vfs/operations.js';
 import { walkVolume } from '../../src/vfs/walk.js';
 import { buildBytes, bytesOf } from './images.js';
@@ -12,7 +14,7 @@ import { contentOf, dir } from './trees.js';
 
 /** Every format on each of its trial devices. */
 export const TRIALS = FORMATS.flatMap((format) =>
-  Object.entries(format.trialDevices).map(([device, options]) => ({
+  Object.entries(format.trialDevices ?? {}).map(([device, options]) => ({
     format,
     options,
     title: `${format.name} on ${device}`,
@@ -48,11 +50,11 @@ export class Device {
 
   /** For reading; whatever recovery does stays off the medium. */
   mount() {
-    return this.found.mount(new Medium(new Overlay(this.medium.store)), { replay: true });
+    return mountOn(new Medium(new Overlay(this.medium.store)), this.found, { replay: true });
   }
 
   edit() {
-    const volume = this.found.mount(this.medium, { replay: true });
+    const volume = mountOn(this.medium, this.found, { replay: true });
     const editor = volume.edit({ now: () => this.time, resizable: true, zlib, report: () => undefined });
     editor.replay();
     return new Operations(volume, editor);

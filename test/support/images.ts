@@ -4,6 +4,7 @@ import { formatNamed } from '../../src/formats/registry.js';
 import { openImage } from '../../src/index.js';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
+import { buildOn } from '../../src/vfs/format.js';
 import { requireStorableTree } from '../../src/vfs/limits.js';
 import { scratch } from './cli.js';
 
@@ -14,7 +15,7 @@ export function buildBytes(type, tree, options = {}) {
   const format = formatNamed(type);
   const store = new Overlay();
   requireStorableTree(tree, format.limits);
-  format.build(new Medium(store), tree, options, { zlib, report: () => undefined });
+  buildOn(new Medium(store), format.build(tree, options, { zlib, report: () => undefined }));
   return bytesOf(store);
 }
 

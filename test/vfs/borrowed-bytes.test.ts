@@ -1,10 +1,12 @@
 // Peeked bytes and chunks are only lent. Here they are spoiled as soon as the loan ends, so a stale view shows.
+
 import { describe, expect, it } from 'vitest';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
 import { memorySource } from '../../src/mtd/store.js';
 import { Copier } from '../../src/vfs/copy.js';
 import { diffTrees } from '../../src/vfs/diff.js';
+import { mountOn } from '../../src/vfs/format.js';
 import { volumeTree } from '../../src/vfs/walk.js';
 import { Device, TRIALS } from '../support/device.js';
 import { dir, file, noise, prose, symlink } from '../support/trees.js';
@@ -43,7 +45,7 @@ describe.each(TRIALS)('$title', (trial) => {
     operations.editor.close();
     const source = lendingSource(device.bytes);
     const found = trial.format.find(source, { hints: {}, before: 1, named: true, atStart: true });
-    const volume = found.mount(new Medium(new Overlay(source)), { replay: true });
+    const volume = mountOn(new Medium(new Overlay(source)), found, { replay: true });
     const [tree, expected] = [volumeTree(volume), treeOf(file)];
     expected.children.set('copy', treeOf(file));
     expect(diffTrees(tree, expected, ['mtime'])).toEqual([]);

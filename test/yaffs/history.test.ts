@@ -3,6 +3,7 @@ import { zlib } from '../../src/codecs/zlib.js';
 import { formatNamed } from '../../src/formats/registry.js';
 import { Budget } from '../../src/formats/yaffs/history/budget.js';
 import { ID } from '../../src/formats/yaffs/layout.js';
+import { mountOn } from '../../src/vfs/format.js';
 import { Device, errorsOf, snapshotOf } from '../support/device.js';
 import { contentOf, dir, file, noise } from '../support/trees.js';
 
@@ -104,7 +105,7 @@ describe.each(['yaffs1', 'yaffs2'])('%s', (name) => {
     chip.markBad(bad);
     expect(() => put(device.edit(), '/ballast', noise(512 * K))).toThrow(/full/);
     const [before, codes] = [snapshotOf(device.mount()), []];
-    const volume = device.found.mount(device.medium, { replay: true });
+    const volume = mountOn(device.medium, device.found, { replay: true });
     const editor = volume.edit({
       now: () => 5,
       resizable: true,

@@ -1,5 +1,7 @@
 // Writes any pages at all, with sound ECCs and summaries, for images that no edit would make.
+
 import { fromText } from '../../src/base/names.js';
+import { deviceOf } from '../../src/formats/yaffs/chip.js';
 import { encodeHeader, impliedHeader } from '../../src/formats/yaffs/header.js';
 import { OBJECT_TYPE } from '../../src/formats/yaffs/layout.js';
 import { mount } from '../../src/formats/yaffs/mount.js';
@@ -7,6 +9,7 @@ import { newTags } from '../../src/formats/yaffs/tags.js';
 import { Log } from '../../src/formats/yaffs/write/log.js';
 import { planShape } from '../../src/formats/yaffs/write/plan.js';
 import { Pool } from '../../src/formats/yaffs/write/pool.js';
+import { attachDevice } from '../../src/mtd/device.js';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
 import { bytesOf } from '../support/images.js';
@@ -24,7 +27,8 @@ export const data = (id, index, content) => ({ id, index, bytes: Buffer.from(con
 /** The root's header comes first. A page may set the `sequence` of the block that it opens. */
 export function imageOf(pages, { version = 2, ...options } = SMALL) {
   const store = new Overlay();
-  const mounted = mount(new Medium(store), planShape(version, options));
+  const shape = planShape(version, options);
+  const mounted = mount(attachDevice(new Medium(store), deviceOf(shape)), shape);
   const pool = new Pool(mounted, true);
   const log = new Log(mounted, pool, options.summary ?? false);
   for (const page of [header(1, 'dir', 0, ''), ...pages]) {

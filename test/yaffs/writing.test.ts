@@ -1,12 +1,15 @@
 // What builds and edits write, for chips of which the image tells little.
+
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { writeCheckpoint } from '../../src/formats/yaffs/checkpoint/write.js';
+import { deviceOf } from '../../src/formats/yaffs/chip.js';
 import { SEQUENCE, TAGS } from '../../src/formats/yaffs/layout.js';
 import { mount } from '../../src/formats/yaffs/mount.js';
 import { planShape } from '../../src/formats/yaffs/write/plan.js';
 import { Pool } from '../../src/formats/yaffs/write/pool.js';
 import { buildImage, editImage, openImage, repairImage } from '../../src/index.js';
+import { attachDevice } from '../../src/mtd/device.js';
 import { Medium } from '../../src/mtd/medium.js';
 import { Overlay } from '../../src/mtd/overlay.js';
 import { scratch } from '../support/cli.js';
@@ -97,7 +100,8 @@ describe('a checkpoint', () => {
     const store = new Overlay();
     store.resize(readFileSync(path).length);
     store.write(0, readFileSync(path));
-    const mounted = mount(new Medium(store), planShape(2, chip));
+    const shape = planShape(2, chip);
+    const mounted = mount(attachDevice(new Medium(store), deviceOf(shape)), shape);
     change?.(mounted);
     const pool = new Pool(mounted, false);
     pool.restock(-1);

@@ -59,6 +59,7 @@ const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: 
   size: [' <size>', sizeValue],
   number: [' <n>', numberValue],
   text: [' <text>'],
+  image: [' <file>'],
   words: [' <list>', wordsValue],
   numbers: [' <list>', numbersValue],
 };

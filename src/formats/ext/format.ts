@@ -1,6 +1,7 @@
 import { KIB, MIB } from '../../base/numbers.js';
+import type { Disk } from '../../mtd/disk.js';
 import type { ByteSource } from '../../mtd/store.js';
-import type { Format, Search } from '../../vfs/format.js';
+import type { Format, Found, Search } from '../../vfs/format.js';
 import { generationOf } from './features.js';
 import { limitsOf } from './limits.js';
 import { mount } from './mount.js';
@@ -24,13 +25,12 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
     family: 'ext',
     limits: limitsOf(DEFAULT_SIZES, name === 'ext4'),
     options: [],
-    trialDevices: {},
     gcPolicies: ['checkpoint'],
     mountOptions: [
       { name: 'until', kind: 'number', help: 'replay the journal only up to this transaction' },
-      { name: 'journal', kind: 'text', help: 'the external journal' },
+      { name: 'journal', kind: 'image', help: 'the external journal' },
     ],
-    find(source, search) {
+    find(source, search): Found<Disk> | undefined {
       const sighting = sight(source, search);
       if (!sighting || generationOf(sighting.sb) !== name) return undefined;
       const { offset, sb, hasRoot } = sighting;
@@ -38,7 +38,8 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
         offset,
         isDoubtful: !hasRoot,
         size: Math.min(sb.blockCount * sb.blockSize, source.size - offset),
-        mount: (medium, options) => new ExtVolume(mount(medium, sb, options), options.replay),
+        device: { kind: 'disk', blockSize: sb.blockSize, blockCount: sb.blockCount },
+        mount: (disk, options) => new ExtVolume(mount(disk, options), options.replay),
       };
     },
     explain,

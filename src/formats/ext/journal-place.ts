@@ -1,8 +1,7 @@
 import { sameBytes } from '../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { BlockDevice, JournalPlace } from '../../jbd/device.js';
-import { Disk } from '../../mtd/disk.js';
-import type { Medium } from '../../mtd/medium.js';
+import type { Disk } from '../../mtd/disk.js';
 import { formatUuid } from '../../vfs/uuid.js';
 import { has } from './features.js';
 import type { Filesystem } from './filesystem.js';
@@ -60,17 +59,17 @@ export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
   return { log, superblockAt: 0, homeOf, occupies };
 }
 
-export function externalLog(sb: Superblock, medium: Medium): Log {
+export function externalLog(sb: Superblock, device: Disk): Log {
   const refuse = (reason: string): FlashfsError => new FlashfsError('invalid', `--journal ${reason}`);
-  const own = parseSuperblock(medium.store.read(SUPERBLOCK_AT, SUPERBLOCK.size));
+  const own = parseSuperblock(device.contents.read(SUPERBLOCK_AT, SUPERBLOCK.size));
   if (!isExternal(sb)) throw refuse('does not apply, as this file system has no external journal');
   if (!own || !has(own, 'journal_dev')) throw refuse('is not an ext journal device');
   if (!sameBytes(own.uuid, sb.journalUuid) || own.blockSize !== sb.blockSize)
     throw refuse(
       `has the UUID ${formatUuid(own.uuid)}, and this file system needs ${formatUuid(sb.journalUuid)}`,
     );
-  const stored = Math.floor(medium.store.size / sb.blockSize);
-  const log = new Disk(medium, sb.blockSize, Math.min(own.blockCount, stored));
+  const stored = Math.floor(device.contents.size / sb.blockSize);
+  const log = device.withGeometry({ blockSize: sb.blockSize, blockCount: Math.min(own.blockCount, stored) });
   return {
     log,
     superblockAt: superblockPlace(own).block + 1,

@@ -4,8 +4,7 @@ import { formatSize, plural } from '../../base/numbers.js';
 import { replayPlan } from '../../jbd/recover.js';
 import { type JournalScan, scanJournal } from '../../jbd/scan.js';
 import { readLogged, type Transaction } from '../../jbd/transaction.js';
-import { Disk } from '../../mtd/disk.js';
-import type { Medium } from '../../mtd/medium.js';
+import type { Disk } from '../../mtd/disk.js';
 import type { MountOptions } from '../../vfs/format.js';
 import { attempt, failedChecksum, type Problem } from '../../vfs/problem.js';
 import { formatUuid } from '../../vfs/uuid.js';
@@ -17,7 +16,7 @@ import { Inode } from './inode.js';
 import { externalLog, internalLog, isExternal, type Log } from './journal-place.js';
 import { SUPERBLOCK } from './layout.js';
 import { type Orphan, orphansOf, removeOrphan } from './orphans.js';
-import { parseSuperblock, type Superblock, superblockPlace } from './superblock.js';
+import { parseSuperblock, superblockPlace } from './superblock.js';
 import { Allocator } from './write/allocator.js';
 import { deleteInode, releaseBlocks, requireFewRefunds } from './write/release.js';
 
@@ -76,13 +75,9 @@ export function openFilesystem(disk: Disk, backing: Backing = disk): Filesystem 
       'unsupported',
       `the image has the ext feature ${unreadable.join(', ')}, which flashfs does not read`,
     );
-  const fs = new Filesystem(
-    backing,
-    sb,
-    Math.min(disk.blockCount, Math.floor(disk.medium.store.size / sb.blockSize)),
-  );
+  const fs = new Filesystem(backing, sb, Math.min(disk.blockCount, disk.storedBlocks));
   if (
-    sb.groupCount * sb.descriptorSize > disk.medium.store.size ||
+    sb.groupCount * sb.descriptorSize > disk.contents.size ||
     descriptorPlace(sb, 0).block >= fs.storedBlocks
   )
     throw corrupt(`the image is too short even for the descriptors of its ${sb.groupCount} groups`);
@@ -91,7 +86,7 @@ export function openFilesystem(disk: Disk, backing: Backing = disk): Filesystem 
   return fs;
 }
 
-function loadJournal(mounted: Mounted, external: Medium | undefined): void {
+function loadJournal(mounted: Mounted, external: Disk | undefined): void {
   const { stored, disk } = mounted;
   const { sb } = stored;
   const isNeeded = has(sb, 'needs_recovery');
@@ -164,10 +159,11 @@ function finishOrphans(mounted: Mounted, view: View): void {
   fs.dropChanges();
 }
 
-export function mount(medium: Medium, found: Superblock, { until, journal }: MountOptions): Mounted {
+export function mount(device: Disk, { settings, disks }: MountOptions): Mounted {
   // A journal may hold the growth of a file system that was being resized.
-  const blocks = Math.max(found.blockCount, Math.floor(medium.store.size / found.blockSize));
-  const disk = new Disk(medium, found.blockSize, blocks);
+  const blockCount = Math.max(device.blockCount, device.storedBlocks);
+  const disk = device.withGeometry({ blockSize: device.blockSize, blockCount });
+  const until = settings?.until as number | undefined;
   const stored = openFilesystem(disk);
   const mounted: Mounted = {
     disk,
@@ -178,7 +174,7 @@ export function mount(medium: Medium, found: Superblock, { until, journal }: Mou
     problems: [],
     remarks: [],
   };
-  loadJournal(mounted, journal);
+  loadJournal(mounted, disks?.journal);
   if (until !== undefined) mounted.transactions = transactionsUntil(mounted.transactions, until);
   const view = new View(disk, mounted.journal?.log, mounted.transactions);
   mounted.recovered = openFilesystem(disk, view);

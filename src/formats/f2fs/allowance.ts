@@ -1,7 +1,6 @@
 // Bounds what a damaged or crafted image can cost.
 import type { Disk } from '../../mtd/disk.js';
 import type { Problem } from '../../vfs/problem.js';
-import { storedBlocks } from './blocks.js';
 
 export const MOST_PROBLEMS = 50_000;
 const PROBLEMS_PER_FILE = 16;
@@ -15,7 +14,7 @@ export class Allowance {
   private left: number;
 
   constructor(disk?: Disk) {
-    this.left = disk ? storedBlocks(disk) : Number.POSITIVE_INFINITY;
+    this.left = disk ? disk.storedBlocks : Number.POSITIVE_INFINITY;
   }
 
   /** For one pass over a file: takes blocks, or returns false. */

@@ -1,5 +1,4 @@
 // The nodes that were written after the last checkpoint.
-import { peekBlocks } from './blocks.js';
 import type { Checkpoint } from './checkpoint.js';
 import type { Filesystem } from './filesystem.js';
 import { CHECKPOINT_FLAG, LOG, NODE_FLAG } from './layout.js';
@@ -33,7 +32,7 @@ export function readChain(fs: Filesystem): ChainLink[] {
   const chain: ChainLink[] = [];
   const seen = new Set<number>();
   for (let address = fs.headAddress(LOG.warmNode); isInMain(fs.sb, address) && !seen.has(address); ) {
-    const node = new Node(peekBlocks(fs.disk, address));
+    const node = new Node(fs.disk.peek(address));
     if (!followsCheckpoint(fs, node)) break;
     const { nid, ino, flags: marks, next } = node.footer;
     chain.push({

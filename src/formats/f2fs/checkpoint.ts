@@ -5,7 +5,6 @@ import { corrupt } from '../../base/errors.js';
 import { crc32 } from '../../codecs/crc32.js';
 import { readU16, readU32, type ValuesOf } from '../../codecs/struct.js';
 import type { Disk } from '../../mtd/disk.js';
-import { peekBlocks } from './blocks.js';
 import {
   CHECKPOINT,
   CHECKPOINT_FLAG,
@@ -132,7 +131,7 @@ function expandSummaries(
 function summaryFromFooters(disk: Disk, sb: Superblock, { segment }: Head): Uint8Array {
   const summary = emptySummary(sb.summarySize, true);
   for (let offset = 0; offset < SEGMENT; offset++) {
-    const { nid } = new Node(peekBlocks(disk, sb.mainAt + segment * SEGMENT + offset));
+    const { nid } = new Node(disk.peek(sb.mainAt + segment * SEGMENT + offset));
     SUMMARY_ENTRY.set('nid', summary, LE, nid, offset * SUMMARY_ENTRY.size);
   }
   return summary;

@@ -1,6 +1,5 @@
 import { formatUuid } from '../../vfs/uuid.js';
 import type { VolumeInfo } from '../../vfs/volume.js';
-import { peekBlocks } from './blocks.js';
 import { algorithmOf } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
 import { areasFor } from './geometry.js';
@@ -17,7 +16,7 @@ function algorithmsIn({ nat, sb, disk }: Filesystem): string[] {
   const used = new Set<string>();
   for (const ino of has(sb, 'compression') ? nat.inodes() : []) {
     const { address } = nat.get(ino);
-    const inode = isInMain(sb, address) ? new Inode(new Node(peekBlocks(disk, address)), sb) : undefined;
+    const inode = isInMain(sb, address) ? new Inode(new Node(disk.peek(address)), sb) : undefined;
     if (inode && inode.clusterSize > 1) used.add(algorithmOf(inode));
   }
   return [...used].sort();

@@ -3,7 +3,7 @@ import { foldName } from '../../base/casefold.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { addressAt, BlockMap, isUnwritten, type Leaf, skipHoles } from './block-map.js';
-import { addressFault, peekBlocks } from './blocks.js';
+import { addressFault } from './blocks.js';
 import { Dentries, type Dentry, type Entry } from './dentries.js';
 import type { Filesystem } from './filesystem.js';
 import { nameHash } from './hash.js';
@@ -194,7 +194,7 @@ export class Directory {
     if (dirty || isUnwritten(address)) return dirty && new Dentries(dirty, block);
     if (!isInMain(fs.sb, address))
       throw corrupt(`a directory has the address ${address}, outside the main area`);
-    return new Dentries(peekBlocks(fs.disk, address), block);
+    return new Dentries(fs.disk.peek(address), block);
   }
 
   private edit(block: number | undefined): Dentries {

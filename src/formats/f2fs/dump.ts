@@ -52,7 +52,7 @@ function record(
 
 function* headRecords(fs: Filesystem): Generator<DumpRecord> {
   const { sb, disk, checkpoint } = fs;
-  for (const [index, copy] of readSuperblocks(disk.medium.store).entries()) {
+  for (const [index, copy] of readSuperblocks(disk.contents).entries()) {
     const isSound = copy?.wrongFields.length === 0;
     const place = {
       offset: index * sb.blockSize + SUPERBLOCK_AT,

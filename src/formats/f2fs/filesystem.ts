@@ -1,6 +1,5 @@
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { Disk } from '../../mtd/disk.js';
-import { peekBlocks } from './blocks.js';
 import type { Checkpoint } from './checkpoint.js';
 import { Inode } from './inode.js';
 import { ADDRESS, NODE_FLAG, SEGMENT } from './layout.js';
@@ -169,7 +168,7 @@ export class Filesystem {
     const { address, ino } = this.nat.get(nid);
     if (!isInMain(this.sb, address)) return undefined;
     const bytes = this.takeBlock();
-    bytes.set(peekBlocks(this.disk, address));
+    bytes.set(this.disk.peek(address));
     const node = new Node(bytes);
     return node.nid === nid && node.ino === ino ? node : undefined;
   }

@@ -1,7 +1,8 @@
 import { asBuffer } from '../../base/bytes.js';
 import { MIB } from '../../base/numbers.js';
+import type { Disk } from '../../mtd/disk.js';
 import type { ByteSource } from '../../mtd/store.js';
-import type { Format } from '../../vfs/format.js';
+import type { Format, Found } from '../../vfs/format.js';
 import { OPTIONS } from '../../vfs/options.js';
 import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
 import { bestCopy, readSuperblocks, type Superblock } from './superblock.js';
@@ -52,14 +53,15 @@ export const f2fs: Format = {
       features: ['inode_checksum', 'flexible_inline_xattr', 'quota', 'project_quota', 'sb_checksum'],
     },
   },
-  find(source, { before }) {
+  find(source, { before }): Found<Disk> | undefined {
     const found = locate(source, before);
     if (!found) return undefined;
     const { sb, ...place } = found;
     return {
       ...place,
       size: Math.min(sb.blockCount * sb.blockSize, source.size - place.offset),
-      mount: (medium, { replay }) => new F2fsVolume(medium, replay),
+      device: { kind: 'disk', blockSize: sb.blockSize, blockCount: sb.blockCount },
+      mount: (disk, { replay }) => new F2fsVolume(disk, replay),
     };
   },
   build,

@@ -1,9 +1,7 @@
 import { corrupt, FlashfsError, hasCode, unlessCorrupt } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
-import { Disk } from '../../mtd/disk.js';
-import type { Medium } from '../../mtd/medium.js';
+import type { Disk } from '../../mtd/disk.js';
 import type { Finding } from '../../vfs/finding.js';
-import { storedBlocks } from './blocks.js';
 import { type ChainLink, readChain } from './chain.js';
 import { blankCheckpoint, type Checkpoint, newestPack, packAt, readPack, readSealed } from './checkpoint.js';
 import { Filesystem } from './filesystem.js';
@@ -52,7 +50,7 @@ function rescue(disk: Disk, sb: Superblock, old: Checkpoint | undefined): Filesy
 }
 
 function describeDamage(
-  medium: Medium,
+  disk: Disk,
   copies: (Superblock | undefined)[],
   sb: Superblock,
   checkpoint?: Checkpoint,
@@ -70,11 +68,11 @@ function describeDamage(
       severity: 'warning',
       message: `the feature bits ${hex(unknown)} are unknown, and may change what files mean`,
     });
-  if (medium.store.size < sb.mainEnd * sb.blockSize) {
+  if (disk.contents.size < sb.mainEnd * sb.blockSize) {
     findings.push({
       code: 'truncated-image',
       severity: 'error',
-      message: `the image ends at ${medium.store.size} of its ${sb.blockCount * sb.blockSize} bytes`,
+      message: `the image ends at ${disk.contents.size} of its ${sb.blockCount * sb.blockSize} bytes`,
     });
   }
   if (checkpoint && checkpoint.flags & CHECK_REQUESTS) {
@@ -98,13 +96,12 @@ function describeSkippedPack(disk: Disk, sb: Superblock, used: Checkpoint): Find
   return [{ code: 'bad-checkpoint', severity: 'error', message, offset: packAt(sb, newest) * sb.blockSize }];
 }
 
-export function mount(medium: Medium, replay: boolean): Mounted {
-  const copies = readSuperblocks(medium.store);
+export function mount(disk: Disk, replay: boolean): Mounted {
+  const copies = readSuperblocks(disk.contents);
   const sb = bestCopy(copies) as Superblock;
   requireSupported(sb);
-  const disk = new Disk(medium, sb.blockSize, sb.blockCount);
   // Every table is then smaller than the image, whatever size the superblock claims.
-  if (storedBlocks(disk) <= sb.mainAt)
+  if (disk.storedBlocks <= sb.mainAt)
     throw corrupt('this F2FS image ends before its first file, and has no root directory left');
   const load = (): Checkpoint | undefined => newestPack([0, 1].map((pack) => readPack(disk, sb, pack)));
   const checkpoint = load();
@@ -114,7 +111,7 @@ export function mount(medium: Medium, replay: boolean): Mounted {
     checkpoint.checksumOffset !== CHECKPOINT.size
   )
     throw unsupported('F2FS checkpoints with the large NAT bitmap of f2fs-tools 1.12 and earlier');
-  const findings = describeDamage(medium, copies, sb, checkpoint);
+  const findings = describeDamage(disk, copies, sb, checkpoint);
   if (checkpoint) findings.push(...describeSkippedPack(disk, sb, checkpoint));
   const fs = checkpoint && new Filesystem(disk, sb, checkpoint);
   if (!fs || !hasUsableNat(fs)) {

@@ -4,7 +4,6 @@ import { copyOf } from '../../base/bytes.js';
 import { corrupt } from '../../base/errors.js';
 import { isValidName } from '../../vfs/path.js';
 import { BlockMap, type Leaf } from './block-map.js';
-import { storedBlocks } from './blocks.js';
 import type { ChainLink } from './chain.js';
 import { Directory, isDot } from './directory.js';
 import type { Filesystem } from './filesystem.js';
@@ -187,7 +186,7 @@ class RollForward {
     if (!fs.segments.isValid(address)) return;
     if (fs.segments.types[segmentOf(fs.sb, address)] >= DATA_LOGS)
       throw corrupt(`fsynced data claims the node block ${address}`);
-    if (++this.evictions > storedBlocks(fs.disk))
+    if (++this.evictions > fs.disk.storedBlocks)
       throw corrupt('the fsynced nodes take the same blocks over and over');
     const held = holderOf(fs, address);
     if (!held) return;

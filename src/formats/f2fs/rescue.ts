@@ -2,7 +2,6 @@
 
 import { isFilled } from '../../base/bytes.js';
 import type { Disk } from '../../mtd/disk.js';
-import { peekBlocks, storedBlocks } from './blocks.js';
 import type { Filesystem } from './filesystem.js';
 import { Inode } from './inode.js';
 import { DATA_LOGS, INO, SEGMENT } from './layout.js';
@@ -54,12 +53,12 @@ export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
   const sightings: (Sighting & { nid: number; stale: boolean })[] = [];
   for (let segment = 0; segment < sb.mainSegments; segment++) {
     const first = sb.mainAt + segment * SEGMENT;
-    if (first >= storedBlocks(disk)) break;
-    if (isFilled(peekBlocks(disk, first, 2), 0)) continue;
+    if (first >= disk.storedBlocks) break;
+    if (isFilled(disk.peek(first, 2), 0)) continue;
     // The summary of a segment that was still open is that of its earlier use, so it only breaks ties.
     const stale = isKnownData(disk, sb, segment);
     for (let address = first; address < first + SEGMENT; address++) {
-      const node = new Node(peekBlocks(disk, address));
+      const node = new Node(disk.peek(address));
       if (!isNode(node, sb)) continue;
       const { nid, ino, checkpointVersion: version, next } = node.footer;
       followers.set(address, next);
@@ -83,9 +82,9 @@ function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, Sightin
   const found = new Map<number, Sighting[]>();
   for (const [segment, count] of segments.counts.entries()) {
     const first = sb.mainAt + segment * SEGMENT;
-    if (count === 0 || segments.types[segment] < DATA_LOGS || first >= storedBlocks(disk)) continue;
+    if (count === 0 || segments.types[segment] < DATA_LOGS || first >= disk.storedBlocks) continue;
     for (let address = first; address < first + SEGMENT; address++) {
-      const node = segments.isValid(address) ? new Node(peekBlocks(disk, address)) : undefined;
+      const node = segments.isValid(address) ? new Node(disk.peek(address)) : undefined;
       if (!node || !isNode(node, sb)) continue;
       const { nid, ino, checkpointVersion: version } = node.footer;
       if (!found.has(nid)) found.set(nid, []);

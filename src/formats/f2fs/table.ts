@@ -1,7 +1,6 @@
 import { copyOf, isFilled, lengthWithoutFill } from '../../base/bytes.js';
 import type { Disk } from '../../mtd/disk.js';
 import { setBit, testBit } from './bits.js';
-import { peekBlocks } from './blocks.js';
 import type { Journal } from './summary.js';
 
 const CACHED_BLOCKS = 1024;
@@ -65,7 +64,7 @@ export class Table {
     const { count, entrySize } = this.layout;
     const keys = [...recent.keys()];
     for (let first = 0; first < count && !this.isDiscarded; first += perBlock) {
-      const block = peekBlocks(disk, this.addressOf(first));
+      const block = disk.peek(this.addressOf(first));
       if (isFilled(block, 0)) continue;
       const used = lengthWithoutFill(block, 0);
       const end = Math.min(count, first + Math.min(perBlock, Math.ceil(used / entrySize)));
@@ -88,7 +87,7 @@ export class Table {
     if (useJournal && !this.isDiscarded && recent.size <= journalCapacity) return recent;
     const blocks = new Map<number, Uint8Array>();
     for (let first = 0; this.isDiscarded && first < count; first += perBlock) {
-      if (!isFilled(peekBlocks(disk, this.addressOf(first)), 0))
+      if (!isFilled(disk.peek(this.addressOf(first)), 0))
         blocks.set(first / perBlock, new Uint8Array(disk.blockSize));
     }
     for (const [key, entry] of recent) {
@@ -112,9 +111,7 @@ export class Table {
     let block = blocks.get(index);
     if (!block) {
       if (blocks.size >= CACHED_BLOCKS) blocks.clear();
-      block = this.isDiscarded
-        ? new Uint8Array(disk.blockSize)
-        : copyOf(peekBlocks(disk, this.addressOf(key)));
+      block = this.isDiscarded ? new Uint8Array(disk.blockSize) : copyOf(disk.peek(this.addressOf(key)));
       blocks.set(index, block);
     }
     return block;

@@ -1,7 +1,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromCString, printable } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
-import type { Medium } from '../../mtd/medium.js';
+import type { Disk } from '../../mtd/disk.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import type { PastVersion } from '../../vfs/history.js';
@@ -57,8 +57,8 @@ export class F2fsVolume implements Volume {
   /** None for a rescued tree, which is reported as a whole, nor in an edit, which starts with a full check. */
   private checks?: ReadingChecks;
 
-  constructor(medium: Medium, replay: boolean) {
-    this.mounted = mount(medium, replay);
+  constructor(disk: Disk, replay: boolean) {
+    this.mounted = mount(disk, replay);
     this.fs = this.mounted.fs;
     this.limits = limitsOf(this.fs.sb);
     this.allowance = new Allowance(this.fs.disk);
@@ -191,7 +191,7 @@ export class F2fsVolume implements Volume {
    * checkpoint has them; what recovery adds is not in any yet.
    */
   hazards(): Finding[] {
-    const { fs, isRescued } = mount(this.fs.disk.medium, false);
+    const { fs, isRescued } = mount(this.fs.disk, false);
     const audit = new Audit({ fs, isRescued }, false).run();
     const problems = [...audit.problems, ...(isRescued ? [] : compareTables(fs, audit))];
     if (!problems.some(({ severity = 'error' }) => severity === 'error'))
@@ -260,7 +260,7 @@ export class F2fsVolume implements Volume {
   private checkRecovery(): Problem[] {
     const { fsyncs, orphans } = this.mounted;
     if (fsyncs.length + orphans.length === 0) return [];
-    const [problem] = new Audit(mount(this.fs.disk.medium, true), false).run().problems;
+    const [problem] = new Audit(mount(this.fs.disk, true), false).run().problems;
     return problem
       ? [{ code: 'bad-recovery', message: `after recovery, ${problem.message}`, ino: problem.ino }]
       : [];

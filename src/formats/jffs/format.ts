@@ -1,5 +1,6 @@
 import { KIB } from '../../base/numbers.js';
-import type { Format } from '../../vfs/format.js';
+import type { NorFlash } from '../../mtd/nor.js';
+import type { Format, Found } from '../../vfs/format.js';
 import { OPTIONS } from '../../vfs/options.js';
 import { LIMITS } from './layout.js';
 import { mount } from './mount.js';
@@ -18,11 +19,15 @@ export const jffs: Format = {
     nor: { size: 768 * KIB, eraseSize: 64 * KIB },
     'big-endian nor': { size: 336 * KIB, eraseSize: 16 * KIB, endian: 'big' },
   },
-  find(source, search) {
+  find(source, search): Found<NorFlash> | undefined {
     const probed = probe(source, search);
     if (!probed) return undefined;
     const { shape, ...place } = probed;
-    return { ...place, mount: (medium) => new JffsVolume(mount(medium, shape)) };
+    return {
+      ...place,
+      device: { kind: 'nor', eraseSize: shape.eraseSize },
+      mount: (flash) => new JffsVolume(mount(flash, shape)),
+    };
   },
   build,
 };

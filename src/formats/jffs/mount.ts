@@ -1,5 +1,4 @@
-import type { Medium } from '../../mtd/medium.js';
-import { NorFlash } from '../../mtd/nor.js';
+import type { NorFlash } from '../../mtd/nor.js';
 import { diagnose } from './check/diagnose.js';
 import type { Inode } from './inode.js';
 import { isAccurate } from './items.js';
@@ -27,13 +26,12 @@ function markDisorder({ ring, model }: Mounted): void {
   }
 }
 
-export function mount(medium: Medium, shape: Shape): Mounted {
-  const { store } = medium;
-  const scanner = new Scanner(store, shape.endian, chunkSize(shape.eraseSize));
+export function mount(flash: NorFlash, shape: Shape): Mounted {
+  const scanner = new Scanner(flash.contents, shape.endian, chunkSize(shape.eraseSize));
   const items = [...scanner.items()];
-  const ring = findRing(items, store.size, shape.eraseSize);
+  const ring = findRing(items, flash.storedSize, shape.eraseSize);
   const mounted = {
-    flash: new NorFlash(medium, shape.eraseSize),
+    flash,
     shape,
     scanner,
     ring,

@@ -1,9 +1,12 @@
 import { KIB, MIB } from '../../base/numbers.js';
-import type { Format } from '../../vfs/format.js';
+import type { NandFlash } from '../../mtd/nand.js';
+import type { NorFlash } from '../../mtd/nor.js';
+import type { Format, Found } from '../../vfs/format.js';
 import { OPTIONS } from '../../vfs/options.js';
 import { LIMITS } from './layout.js';
 import { mount } from './mount.js';
 import { probe } from './probe/find.js';
+import { deviceOf } from './shape.js';
 import { Jffs2Volume } from './volume.js';
 import { build } from './write/build.js';
 import { GC_POLICIES } from './write/lists.js';
@@ -46,11 +49,15 @@ export const jffs2: Format = {
       summary: true,
     },
   },
-  find(source, search) {
+  find(source, search): Found<NorFlash | NandFlash> | undefined {
     const probed = probe(source, search);
     if (!probed) return undefined;
     const { shape, ...place } = probed;
-    return { ...place, mount: (medium, { batch }) => new Jffs2Volume(mount(medium, shape), batch) };
+    return {
+      ...place,
+      device: deviceOf(shape),
+      mount: (flash, { batch }) => new Jffs2Volume(mount(flash, shape), batch),
+    };
   },
   build,
 };

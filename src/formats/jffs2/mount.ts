@@ -1,13 +1,12 @@
 // Builds the tree from the scanned nodes, by the rules that Linux follows at mount.
 import type { Flash } from '../../mtd/flash.js';
-import type { Medium } from '../../mtd/medium.js';
 import { requireModestExpansion } from './compression.js';
 import type { Inode } from './inode.js';
 import { COMPATIBILITY, ROOT_INO } from './layout.js';
 import { Model } from './model.js';
 import { type DirentNode, type InodeNode, isLogNode, type LogNode, type XrefNode } from './nodes.js';
 import { scanFlash } from './scan.js';
-import { openFlash, type Shape } from './shape.js';
+import type { Shape } from './shape.js';
 
 /** A directory's name that lost to another. */
 interface SecondName {
@@ -151,8 +150,7 @@ export function reindex(mounted: Mounted): void {
   Object.assign(mounted, buildTree(model));
 }
 
-export function mount(medium: Medium, shape: Shape): Mounted {
-  const flash = openFlash(medium, shape);
+export function mount(flash: Flash, shape: Shape): Mounted {
   const model = new Model(scanFlash(flash, shape), shape.blockSize);
   requireModestExpansion(model.blocks, flash.storedSize);
   return { flash, shape, model, ...buildTree(model) };

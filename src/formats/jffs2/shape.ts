@@ -1,10 +1,9 @@
 import type { Endian } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { alignUp, formatSize, isPowerOfTwo, KIB } from '../../base/numbers.js';
-import type { Flash } from '../../mtd/flash.js';
-import type { Medium } from '../../mtd/medium.js';
-import { NandFlash } from '../../mtd/nand.js';
-import { NorFlash } from '../../mtd/nor.js';
+import type { GeometryOf } from '../../mtd/device.js';
+import type { NandFlash } from '../../mtd/nand.js';
+import type { NorFlash } from '../../mtd/nor.js';
 import type { EccLayout, PageShape } from '../../mtd/oob.js';
 import {
   ERASE_SIZE_UNIT,
@@ -100,9 +99,9 @@ export function requireValidEraseSize(eraseSize: number, pageSize = ERASE_SIZE_U
   );
 }
 
-export function openFlash(medium: Medium, { blockSize, nand }: Shape): Flash {
-  if (!nand) return new NorFlash(medium, blockSize);
-  return new NandFlash(medium, { ...nand, pagesPerBlock: blockSize / nand.pageSize });
+export function deviceOf({ blockSize, nand }: Shape): GeometryOf<NorFlash | NandFlash> {
+  if (!nand) return { kind: 'nor', eraseSize: blockSize };
+  return { kind: 'nand', ...nand, pagesPerBlock: blockSize / nand.pageSize };
 }
 
 export function oobMarker(endian: Endian): Uint8Array {

@@ -1,7 +1,6 @@
 // Images are often padded with zeros, by `truncate`, `dd conv=sync` or a flashing tool. Linux passes over them in
 // silence, and erases them when it needs the space. But zeros can also be wiped nodes, so they count as padding
 // only if they start exactly where a sound node ends, and end where padding would.
-import { ERASED } from '../../base/bytes.js';
 import { alignUp, type Range } from '../../base/numbers.js';
 import type { Flash } from '../../mtd/flash.js';
 import { type ByteSource, skipSourceFill } from '../../mtd/store.js';
@@ -79,7 +78,7 @@ export function trailingZeros(blocks: Block[]): Range | undefined {
 export function eraseTrailingZeros(flash: Flash, shape: Shape, blocks: Block[]): void {
   const zeros = shape.nand?.oobSize ? undefined : trailingZeros(blocks);
   if (!zeros) return;
-  flash.medium.store.fill(zeros.start, Math.min(zeros.end, flash.storedSize) - zeros.start, ERASED);
+  flash.blankTail(zeros.start);
   for (const block of blocks.slice(Math.floor(zeros.start / flash.eraseSize))) {
     block.items = block.items.filter(({ offset }) => offset < zeros.start);
     block.end = Math.min(block.end, Math.max(0, zeros.start - block.start));

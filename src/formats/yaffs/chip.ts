@@ -1,9 +1,8 @@
 import { ERASED, isFilled } from '../../base/bytes.js';
-import { Medium } from '../../mtd/medium.js';
-import { NandFlash, type Page } from '../../mtd/nand.js';
+import { offsetOfPage } from '../../mtd/block-gap.js';
+import type { GeometryOf } from '../../mtd/device.js';
+import type { NandFlash, Page } from '../../mtd/nand.js';
 import { badMarkOffset, type RawPage } from '../../mtd/oob.js';
-import { Overlay } from '../../mtd/overlay.js';
-import { offsetOfPage, withoutGaps } from './block-gap.js';
 import { SEQUENCE, SPARE } from './layout.js';
 import { chunkSizeOf, hasMtdSpare, run, type Shape, type TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';
@@ -43,6 +42,11 @@ export function isMarkedBad(page: RawPage, shape: TagShape): boolean {
   return isLoneMark || (isFilled(oob, 0) && (oob.length > 0 || isFilled(data, 0)));
 }
 
+/** It has no bad-block mark, since the rule for that depends on the tags and `Chip` applies it. */
+export function deviceOf({ pageSize, oobSize, pagesPerBlock, ecc, blockGap }: Shape): GeometryOf<NandFlash> {
+  return { kind: 'nand', pageSize, oobSize, pagesPerBlock, ecc, blockGap };
+}
+
 /** NAND as Yaffs sees it: pages that carry a chunk and its tags. */
 export class Chip {
   readonly flash: NandFlash;
@@ -51,14 +55,10 @@ export class Chip {
   readonly codec: TagCodec;
   private readonly oob: Uint8Array;
 
-  constructor(medium: Medium, shape: Shape) {
-    const { pageSize, oobSize, pagesPerBlock, ecc } = shape;
-    // An image with gaps is only read, so nothing has to find its way back through this view.
-    const pages = shape.blockGap ? new Medium(new Overlay(withoutGaps(medium.store, shape))) : medium;
-    // The rule for bad blocks depends on the tags, so it is applied here and not by the device.
-    this.flash = new NandFlash(pages, { pageSize, oobSize, pagesPerBlock, ecc });
+  constructor(flash: NandFlash, shape: Shape) {
+    this.flash = flash;
     this.shape = shape;
-    this.oob = new Uint8Array(oobSize);
+    this.oob = new Uint8Array(shape.oobSize);
     this.chunkSize = chunkSizeOf(shape);
     this.codec = codecFor(shape);
   }
@@ -89,9 +89,7 @@ export class Chip {
 
   /** No chip erases a bad block, so this changes the stored bytes themselves. */
   wipeBad(block: number): void {
-    const { store } = this.flash.medium;
-    const [start, end] = [block, block + 1].map((each) => this.offsetOf(each * this.shape.pagesPerBlock));
-    store.fill(start, Math.min(end, store.size) - start, ERASED);
+    this.flash.blankBadBlock(block);
     this.markBad(block);
   }
 

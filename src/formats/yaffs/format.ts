@@ -1,7 +1,8 @@
 import { KIB, MIB } from '../../base/numbers.js';
-import type { Medium } from '../../mtd/medium.js';
-import type { Format } from '../../vfs/format.js';
+import type { NandFlash } from '../../mtd/nand.js';
+import type { Format, Found } from '../../vfs/format.js';
 import { OPTIONS } from '../../vfs/options.js';
+import { deviceOf } from './chip.js';
 import { LIMITS } from './layout.js';
 import { mount } from './mount.js';
 import { explainHeaders, probe } from './probe/find.js';
@@ -23,8 +24,8 @@ const GEOMETRY_OPTIONS = [
   OPTIONS.badBlocks,
 ];
 
-function mountVolume(medium: Medium, shape: Shape): YaffsVolume {
-  const mounted = mount(medium, shape);
+function mountVolume(flash: NandFlash, shape: Shape): YaffsVolume {
+  const mounted = mount(flash, shape);
   // A summary or checkpoint that an image tool wrote shows what the tool assumed, and not what the chip has.
   if (!shape.isBlockSizeGiven && hasToolSequence(mounted)) shape.knowsBlockSize = false;
   return new YaffsVolume(mounted);
@@ -34,12 +35,16 @@ function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'find' |
   return {
     limits: LIMITS[version],
     gcPolicies: GC_POLICIES,
-    find(source, search) {
+    find(source, search): Found<NandFlash> | undefined {
       const probed = probe(source, search, version);
       if (!probed) return undefined;
       const { shape, ...place } = probed;
       const isBlockSizeGiven = search.hints.eraseSize !== undefined;
-      return { ...place, mount: (medium) => mountVolume(medium, { ...shape, isBlockSizeGiven }) };
+      return {
+        ...place,
+        device: deviceOf(shape),
+        mount: (flash) => mountVolume(flash, { ...shape, isBlockSizeGiven }),
+      };
     },
     build: (...job) => build(version, ...job),
   };

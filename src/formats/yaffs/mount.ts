@@ -1,4 +1,4 @@
-import type { Medium } from '../../mtd/medium.js';
+import type { NandFlash } from '../../mtd/nand.js';
 import { scanBackward } from './backward.js';
 import { type Block, type Chunk, chunksInUse, usedBlocks } from './block.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint/read.js';
@@ -40,8 +40,8 @@ export function scanObjects(chip: Chip, blocks: Block[]): Objects {
   return (chip.shape.version === 1 ? scanForward : scanBackward)(chip, blocks);
 }
 
-export function mount(medium: Medium, shape: Shape): Mounted {
-  const chip = new Chip(medium, shape);
+export function mount(flash: NandFlash, shape: Shape): Mounted {
+  const chip = new Chip(flash, shape);
   const blocks = scanChip(chip);
   const tree = linkObjects(scanObjects(chip, usedBlocks(blocks)));
   const shadowed = new Set(tree.deleted.filter((object) => object.shadowed).map(({ id }) => id));

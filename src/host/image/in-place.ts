@@ -1,5 +1,5 @@
 import { escapeControls } from '../../base/names.js';
-import type { DiskEvent } from '../../mtd/medium.js';
+import type { DiskEvent } from '../../mtd/write-log.js';
 import { writeAll } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
 import { closeSync, fdatasyncSync, fstatSync, openSync, statSync } from '../files.js';
@@ -22,7 +22,7 @@ export function replayInPlace(
   path: string,
   read: FileVersion | undefined,
   base: number,
-  events: DiskEvent[],
+  events: Iterable<DiskEvent>,
 ): void {
   let fd: number | undefined;
   try {

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { type ByteSource, memorySource } from '../../mtd/store.js';
+import { type ByteSource, memorySource, type Scratch } from '../../mtd/store.js';
 import { readToEnd, STDIN, takeStdin } from '../descriptors.js';
 import { type FileIdentity, storageAt } from '../file-identity.js';
 import type { FileVersion } from '../file-version.js';
@@ -24,6 +24,8 @@ export interface ImageFile {
   version?: FileVersion;
   gzip: boolean;
   sparse?: SparseSource;
+  /** Makes a temporary store, which is closed with the file. */
+  scratch: Scratch;
   close(): void;
 }
 
@@ -90,6 +92,7 @@ export async function openImageFile(input: ImageInput): Promise<ImageFile> {
       source: sparse ?? plain,
       gzip: unzipped !== undefined,
       sparse,
+      scratch: () => resources.scratch(),
       close: resources.close,
     };
   } catch (error) {

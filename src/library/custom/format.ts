@@ -3,11 +3,11 @@ import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, isText, printable, toBytes, toText } from '../../base/names.js';
 import { addFormat } from '../../formats/registry.js';
 import { memberPath, TreeBuilder } from '../../host/tar/tree-builder.js';
-import type { Medium } from '../../mtd/medium.js';
+import type { Disk } from '../../mtd/disk.js';
 import type { ByteSource } from '../../mtd/store.js';
 import { denseContent } from '../../vfs/content.js';
 import type { Finding } from '../../vfs/finding.js';
-import type { Format } from '../../vfs/format.js';
+import type { Build, Found } from '../../vfs/format.js';
 import type { Chunk, DeviceNumber, FileType } from '../../vfs/inode.js';
 import { atPath, type Limits } from '../../vfs/limits.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree.js';
@@ -106,14 +106,20 @@ function* copies({ content, size }: TreeNode): Generator<Uint8Array> {
   for (const bytes of denseContent(content?.() ?? [], size)) yield Buffer.from(bytes);
 }
 
-function build(custom: CustomFormat, { store }: Medium, tree: TreeNode): void {
-  for (const bytes of custom.build?.(filesOf(tree)) ?? []) store.write(store.size, bytes);
+/** A custom image has any length, so it is written to a disk whose blocks are single bytes. */
+const BYTE_DISK = { kind: 'disk', blockSize: 1, blockCount: Number.MAX_SAFE_INTEGER } as const;
+
+function build(custom: CustomFormat, tree: TreeNode): Build<Disk> {
+  const write = (disk: Disk): void => {
+    for (const bytes of custom.build?.(filesOf(tree)) ?? []) disk.write(disk.storedBlocks, bytes);
+  };
+  return { device: BYTE_DISK, write };
 }
 
 /** Lets every function of the library detect, read, check, compare and build one more format, but not edit it. */
 export function registerFormat(custom: CustomFormat): void {
   const limits = limitsOf(custom.name);
-  const find: Format['find'] = (source) => {
+  const find = (source: ByteSource): Found<Disk> | undefined => {
     const size = custom.detect(source);
     if (size === undefined) return undefined;
     if (!(Number.isSafeInteger(size) && size > 0 && size <= source.size))
@@ -121,16 +127,14 @@ export function registerFormat(custom: CustomFormat): void {
         'corrupt',
         `${custom.name} claims ${size} bytes, and the image has ${source.size}`,
       );
-    return { offset: 0, size, mount: (medium) => mount(custom, medium.store, limits) };
+    return { offset: 0, size, device: BYTE_DISK, mount: (disk) => mount(custom, disk.contents, limits) };
   };
   addFormat({
     name: custom.name,
     description: custom.name,
     limits,
     options: [],
-    gcPolicies: [],
-    trialDevices: {},
     find,
-    build: custom.build && ((medium, tree) => build(custom, medium, tree)),
+    build: custom.build && ((tree) => build(custom, tree)),
   });
 }

@@ -1,6 +1,4 @@
-import { FlashfsError, unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import type { PendingStep } from '../../vfs/editor.js';
 import type { Finding } from '../../vfs/finding.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/inode.js';
 import type { Limits } from '../../vfs/limits.js';
@@ -60,32 +58,7 @@ export class TreeVolume implements Volume {
     return this.damage;
   }
 
-  check(): Finding[] {
-    const unreadable: Finding[] = [];
-    const report = (message: string): void =>
-      void unreadable.push({ code: 'content-unreadable', severity: 'error', message });
-    for (const { content } of this.nodes)
-      unlessCorrupt(() => {
-        for (const _ of content?.() ?? []);
-      }, report);
-    return [...this.damage, ...unreadable];
-  }
-
-  pending(): PendingStep[] {
-    return [];
-  }
-
-  readonly dump = (): never => this.refuse('dump');
-  readonly mapFile = (): never => this.refuse('map of a file');
-  readonly usage = (): never => this.refuse('block map');
-  readonly history = (): never => this.refuse('history');
-  readonly edit = (): never => this.refuse('editing or repair');
-
   private node(ino: number): TreeNode {
     return this.nodes[ino - this.root];
-  }
-
-  private refuse(feature: string): never {
-    throw new FlashfsError('unsupported', `${this.limits.title} is a custom format, which has no ${feature}`);
   }
 }

@@ -13,6 +13,7 @@ import {
   segmentOf,
   superblockChecksum,
 } from '../../../src/formats/f2fs/superblock.js';
+import { mountOn } from '../../../src/vfs/format.js';
 import { resealInode, resealPack, sparseDevice } from '../../f2fs/support.js';
 import { dir, file, noise, prose, symlink } from '../../support/trees.js';
 import { imageTarget, seedTree } from '../image-target.js';
@@ -167,7 +168,7 @@ function* inodePlaces(fs, inode) {
 }
 
 function* places(device) {
-  const { fs } = device.found.mount(device.medium, { replay: false }).mounted;
+  const { fs } = mountOn(device.medium, device.found, { replay: false }).mounted;
   const { sb } = fs;
   const { blockSize } = sb;
   const chain = (has(sb, 'ro') ? [] : readChain(fs)).flatMap(({ address }) => [

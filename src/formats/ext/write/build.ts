@@ -1,10 +1,9 @@
 // Formats a device and fills it, through the same allocator and encoders that an edit uses.
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { formatSize, MIB, sizeArgument, sum } from '../../../base/numbers.js';
-import { Disk } from '../../../mtd/disk.js';
-import type { Medium } from '../../../mtd/medium.js';
+import type { Disk } from '../../../mtd/disk.js';
 import { pagesOf } from '../../../vfs/content.js';
-import type { BuildContext } from '../../../vfs/format.js';
+import type { Build, BuildContext } from '../../../vfs/format.js';
 import { bitsOfFlags } from '../../../vfs/inode-flags.js';
 import { atPath, requireStorableTree } from '../../../vfs/limits.js';
 import { withLostFound } from '../../../vfs/lost-found.js';
@@ -88,8 +87,7 @@ function reportUnused(fs: Filesystem, unused: NonNullable<BuildContext['unused']
   }
 }
 
-function fillDevice(medium: Medium, plan: Plan, layout: Layout, tree: TreeNode): Filesystem {
-  const disk = new Disk(medium, plan.blockSize, layout.sb.blockCount);
+function fillDevice(disk: Disk, plan: Plan, layout: Layout, tree: TreeNode): Filesystem {
   const spill = (fs: Filesystem): void => {
     for (const { block, bytes } of fs.changes.data.splice(0)) disk.write(block, bytes);
     if (fs.changes.metadata.size > SPILL_BLOCKS) writeHome(fs.takeChanges(), disk);
@@ -118,12 +116,7 @@ function optionToBlame(plan: Plan, blockCount: number, needed: number): string |
     : undefined;
 }
 
-export function build(
-  medium: Medium,
-  source: TreeNode,
-  options: FormatOptions,
-  { unused }: BuildContext,
-): void {
+export function build(source: TreeNode, options: FormatOptions, { unused }: BuildContext): Build<Disk> {
   const tree = withLostFound(source);
   const nodes = new Set([...walkTree(tree)].map(({ node }) => node));
   const plan = planBuild(options, {
@@ -154,11 +147,14 @@ export function build(
   // e2fsck takes more for a damaged superblock.
   if ((plan.reservedBlocks ?? 0) > layout.sb.blockCount / 2)
     throw new FlashfsError('usage', '--reserved-size is at most half of the image');
-  medium.store.resize(size);
-  try {
-    const fs = fillDevice(medium, plan, layout, tree);
-    if (unused) reportUnused(fs, unused);
-  } catch (error) {
-    throw hasCode(error, 'no-space') ? doesNotFit() : error;
-  }
+  const write = (disk: Disk): void => {
+    disk.resizeImage(size);
+    try {
+      const fs = fillDevice(disk, plan, layout, tree);
+      if (unused) reportUnused(fs, unused);
+    } catch (error) {
+      throw hasCode(error, 'no-space') ? doesNotFit() : error;
+    }
+  };
+  return { device: { kind: 'disk', blockSize, blockCount: layout.sb.blockCount }, write };
 }

@@ -34,8 +34,13 @@ export class Maintenance {
     return this.opened?.checkpoints ?? 0;
   }
 
-  fsync(): void {
-    this.sync();
+  get mayExposeStaleData(): boolean {
+    return this.mode === 'writeback';
+  }
+
+  private get mode(): JournalMode {
+    const asked = this.options.settings?.journalMode as JournalMode | undefined;
+    return asked ?? storedMode(this.volume.mounted.recovered.sb) ?? 'ordered';
   }
 
   sync(): void {
@@ -101,7 +106,7 @@ export class Maintenance {
   /** The first call replays the journal and finishes the orphans. */
   protected transactions(): Transactions {
     if (this.opened) return this.opened;
-    const { disk, journal, transactions: pending, stored, recovered, orphans } = this.volume.mounted;
+    const { disk, journal, transactions: pending, stored, orphans } = this.volume.mounted;
     if (journal) recover(journal.log, disk, journal.scan, pending);
     // Or `history` would take the free blocks for untouched, once the image looks cleanly unmounted.
     if (journal && has(stored.sb, 'needs_recovery') && storedMode(stored.sb) !== 'journal')
@@ -110,9 +115,7 @@ export class Maintenance {
       blocks: replayPlan(pending).size,
       freedBlocks: sum(pending, ({ blocks }) => blocks.length),
     };
-    const mode =
-      (this.options.journalMode as JournalMode | undefined) ?? storedMode(recovered.sb) ?? 'ordered';
-    const transactions = new Transactions(disk, journal?.log, mode, this.options.now);
+    const transactions = new Transactions(disk, journal?.log, this.mode, this.options.now);
     this.opened = transactions;
     this.volume.follow(transactions.fs);
     for (const { ino, isDeleted, slot } of orphans) {

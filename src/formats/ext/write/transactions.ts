@@ -27,8 +27,6 @@ export class Transactions {
   private readonly mode: JournalMode;
   /** The superblock on disk says that the file system is in use. */
   private isOpen: boolean;
-  /** The tree on disk is no longer the one that the edit started from. */
-  private hasCommitted = false;
   private isEditing = false;
   /** The metadata blocks that the running operation frees, if it is to leave a past. */
   private doomed?: number[];
@@ -40,8 +38,7 @@ export class Transactions {
     const committed = (): void => {
       this.allocator.releaseHeld();
       this.unlogged = new ExtentMap();
-      if (this.hasCommitted) disk.medium.partialCommits++;
-      this.hasCommitted ||= this.isEditing;
+      disk.commit({ changesTree: this.isEditing });
     };
     const journal = place && new Journal(place, disk, { committed, now });
     const read = (block: number, count = 1): Uint8Array => {
@@ -71,7 +68,7 @@ export class Transactions {
 
   /** Data written over in place shows before any commit, so the disk passes through a third tree. */
   noteOverwrite(): void {
-    if (this.mode !== 'journal') this.disk.medium.partialCommits++;
+    if (this.mode !== 'journal') this.disk.overwriteLiveData();
   }
 
   /** The running operation frees blocks of this inode. The journal is to keep what led to them, for `history`. */
@@ -124,6 +121,7 @@ export class Transactions {
     storeFreeCounts(this.fs);
     this.fs.setFeature('orphan_present', false);
     this.writeRecoveryFlag(false);
+    if (this.journal) this.disk.commit({ changesTree: false });
   }
 
   private open(): void {

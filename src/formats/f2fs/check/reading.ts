@@ -129,7 +129,7 @@ export class ReadingChecks {
 
   /** This walks the whole tree, so it only settles a doubt. */
   private treeLacksNames(): boolean {
-    this.lacksNames ??= new Audit(mount(this.fs.disk.medium, false), false)
+    this.lacksNames ??= new Audit(mount(this.fs.disk, false), false)
       .run()
       .problems.some(({ code }) => code === 'orphan' || code === 'link-count');
     return this.lacksNames;

@@ -34,7 +34,7 @@ export class BlockWitness {
   /** `holder` has `address` in this slot. */
   vouchesFor(address: number, holder: Copy, slot: number): boolean {
     const { sb, disk, segments, checkpoint } = this.archive.fs;
-    if (!isInMain(sb, address) || (address + 1) * sb.blockSize > disk.medium.store.size) return false;
+    if (!isInMain(sb, address) || (address + 1) * sb.blockSize > disk.contents.size) return false;
     const segment = segmentOf(sb, address);
     const offset = (address - sb.mainAt) % SEGMENT;
     const owner = segments.ownerOf(address);

@@ -1,7 +1,6 @@
 // Finds every copy of every node, and the order in which the logs wrote them.
 
 import { isFilled } from '../../../base/bytes.js';
-import { storedBlocks } from '../blocks.js';
 import { followsCheckpoint, readChain } from '../chain.js';
 import type { Filesystem } from '../filesystem.js';
 import { DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
@@ -46,7 +45,7 @@ function sight(fs: Filesystem): Map<number, Copy> {
   const found = new Map<number, Copy>();
   for (const [segment, type] of segments.types.entries()) {
     const first = sb.mainAt + segment * SEGMENT;
-    if (type < DATA_LOGS || first >= storedBlocks(disk)) continue;
+    if (type < DATA_LOGS || first >= disk.storedBlocks) continue;
     for (let address = first; address < first + SEGMENT; address++) {
       const { nid } = segments.ownerOf(address);
       const node = nid === 0 ? undefined : new Node(disk.read(address));

@@ -3,7 +3,6 @@
 import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { addressesOf, BlockMap } from '../block-map.js';
-import { storedBlocks } from '../blocks.js';
 import { Filesystem } from '../filesystem.js';
 import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
@@ -70,7 +69,7 @@ export function stateOf(fs: Filesystem, inode: Inode): State {
   });
   for (const leaf of leaves) {
     // Linux writes no file of more blocks than the volume has, so the nodes are not to be believed.
-    if (blocks > Math.min(fs.sb.mainEnd, storedBlocks(fs.disk))) {
+    if (blocks > Math.min(fs.sb.mainEnd, fs.disk.storedBlocks)) {
       unknown.push({ start: leaf.first, end: Number.POSITIVE_INFINITY });
       break;
     }

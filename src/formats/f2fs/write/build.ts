@@ -2,10 +2,9 @@
 
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { type ByteString, printable } from '../../../base/names.js';
-import { Disk } from '../../../mtd/disk.js';
-import type { Medium } from '../../../mtd/medium.js';
+import type { Disk } from '../../../mtd/disk.js';
 import { pagesOf, withoutHoles } from '../../../vfs/content.js';
-import type { BuildContext } from '../../../vfs/format.js';
+import type { Build, BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
 import { withLostFound } from '../../../vfs/lost-found.js';
 import { type FormatOptions, tooLarge } from '../../../vfs/options.js';
@@ -147,11 +146,10 @@ function reportUnused({ sb, segments, checkpoint }: Filesystem, unused: BuildCon
 }
 
 export function build(
-  medium: Medium,
   source: TreeNode,
   options: FormatOptions,
   { unused, report, like }: BuildContext,
-): void {
+): Build<Disk> {
   const plan = planBuild({ ...options, features: options.features ?? featuresNeededBy(source) });
   fitTreeToFeatures(plan, source, report);
   const { blockSize } = plan;
@@ -173,31 +171,33 @@ export function build(
       ? deriveUuid(tree, `${size} ${plan.features} ${options.label}`)
       : parseUuid(options.uuid);
   const sb = planSuperblock(plan, size / blockSize, uuid);
-  medium.store.resize(size);
-  const disk = new Disk(medium, blockSize, sb.blockCount);
-  for (const index of [0, 1])
-    disk.write(index, Buffer.concat([new Uint8Array(SUPERBLOCK_AT), sb.bytes], blockSize));
+  const write = (disk: Disk): void => {
+    disk.resizeImage(size);
+    for (const index of [0, 1])
+      disk.write(index, Buffer.concat([new Uint8Array(SUPERBLOCK_AT), sb.bytes], blockSize));
 
-  // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
-  const version = (Buffer.from(uuid).readUInt32LE() >>> 2) | 1;
-  const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, sharesFor(sb, plan)));
-  const logs = new Logs(fs, true);
-  const files = new FileWriter(fs, logs);
-  fs.nat.addBuiltIns();
-  try {
-    for (const log of logs.active) logs.advance(log);
-    new TreeWriter(fs, logs, files, plan).write(tree);
-    updateQuotas(fs, files, like instanceof F2fsVolume ? like.mounted.fs : undefined);
-    // Twice, so that either pack alone has the whole tree.
-    for (let pack = 0; pack < 2; pack++) writeCheckpoint(fs, logs, false);
-  } catch (error) {
-    throw hasCode(error, 'no-space') ? doesNotFit() : error;
-  }
-  reportUnused(fs, unused);
-  if (lacksReserve(sb, plan))
-    report({
-      code: 'low-reserve',
-      severity: 'warning',
-      message: 'the volume keeps fewer free segments than garbage collection wants',
-    });
+    // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
+    const version = (Buffer.from(uuid).readUInt32LE() >>> 2) | 1;
+    const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, sharesFor(sb, plan)));
+    const logs = new Logs(fs, true);
+    const files = new FileWriter(fs, logs);
+    fs.nat.addBuiltIns();
+    try {
+      for (const log of logs.active) logs.advance(log);
+      new TreeWriter(fs, logs, files, plan).write(tree);
+      updateQuotas(fs, files, like instanceof F2fsVolume ? like.mounted.fs : undefined);
+      // Twice, so that either pack alone has the whole tree.
+      for (let pack = 0; pack < 2; pack++) writeCheckpoint(fs, logs, false);
+    } catch (error) {
+      throw hasCode(error, 'no-space') ? doesNotFit() : error;
+    }
+    reportUnused(fs, unused);
+    if (lacksReserve(sb, plan))
+      report({
+        code: 'low-reserve',
+        severity: 'warning',
+        message: 'the volume keeps fewer free segments than garbage collection wants',
+      });
+  };
+  return { device: { kind: 'disk', blockSize, blockCount: sb.blockCount }, write };
 }

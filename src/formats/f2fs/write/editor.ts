@@ -52,8 +52,6 @@ export class F2fsEditor implements Editor {
   private readonly cleaner: Cleaner;
   /** The tree has changed since the last checkpoint. */
   private isChanged = false;
-  /** The tree on disk is no longer the one that the edit started from. */
-  private hasCommitted = false;
   /** Something has changed that an fsynced node cannot express. */
   private needsCheckpoint = false;
   /** The inodes that the last checkpoint does not have. */
@@ -180,7 +178,7 @@ export class F2fsEditor implements Editor {
     fs.disk.flush();
     logs.writeNode(inode.node, NODE_FLAG.fsync | (this.newInodes.has(ino) ? NODE_FLAG.dentry : 0));
     fs.disk.flush();
-    this.hasCommitted = true;
+    fs.disk.commit({ changesTree: true });
   }
 
   sync(): void {
@@ -234,7 +232,7 @@ export class F2fsEditor implements Editor {
     updateQuotas(fs, this.files);
     fs.enforcesSpace = true;
     writeCheckpoint(fs, this.logs, useJournals);
-    this.hasCommitted ||= this.isChanged;
+    fs.disk.commit({ changesTree: this.isChanged });
     this.isChanged = this.needsCheckpoint = false;
     this.newInodes.clear();
   }
@@ -253,7 +251,6 @@ export class F2fsEditor implements Editor {
   private begin(ino: number): Inode {
     this.balance();
     this.fs.trimCache();
-    if (this.hasCommitted) this.fs.disk.medium.partialCommits++;
     this.isChanged = true;
     return this.fs.inode(ino);
   }

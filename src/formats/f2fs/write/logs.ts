@@ -1,6 +1,5 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { BlockMap, Leaf } from '../block-map.js';
-import { peekBlocks } from '../blocks.js';
 import { crcMarkOf, followsCheckpoint } from '../chain.js';
 import type { Filesystem } from '../filesystem.js';
 import { Inode } from '../inode.js';
@@ -161,7 +160,7 @@ export class Logs {
   /** A power cut can leave fsync records that never counted. Ours must not lead roll-forward on to them. */
   private endChainAt(address: number): void {
     const { fs } = this;
-    if (!followsCheckpoint(fs, new Node(peekBlocks(fs.disk, address)))) return;
+    if (!followsCheckpoint(fs, new Node(fs.disk.peek(address)))) return;
     fs.disk.write(address, new Uint8Array(fs.sb.blockSize));
     fs.disk.flush();
   }

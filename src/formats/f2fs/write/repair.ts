@@ -26,7 +26,7 @@ const MOST_GROWTH = 4 * GIB;
 
 /** The size that the image must have for the volume to fit. */
 function fullSize({ disk, sb }: Filesystem): number {
-  const { size } = disk.medium.store;
+  const { size } = disk.contents;
   if (size >= sb.mainEnd * sb.blockSize) return size;
   const full = sb.blockCount * sb.blockSize;
   if (full - size <= MOST_GROWTH) return full;
@@ -100,7 +100,7 @@ export function repair(editor: F2fsEditor): Finding[] {
   const audit = isRescued ? walk() : mendingNat(fs, walk);
   const losses = lossesOf(volume.mounted, audit);
   // Only now, or what lay past the end would pass for data.
-  fs.disk.medium.store.resize(size);
+  fs.disk.resizeImage(size);
   restoreSuperblocks(fs);
   rebuildTables(fs, audit);
   for (const log of logs.active) logs.advance(log);

@@ -3,7 +3,6 @@
 import { concat, copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
 import type { ByteString } from '../../../base/names.js';
 import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
-import { peekBlocks } from '../blocks.js';
 import { packAt } from '../checkpoint.js';
 import { storedIn, unpackCluster } from '../cluster.js';
 import { Dentries } from '../dentries.js';
@@ -93,7 +92,7 @@ export class Scrubber {
     const { disk, sb } = this.fs;
     for (let start = first; start < first + count; start += BLOCKS_AT_ONCE) {
       const length = Math.min(BLOCKS_AT_ONCE, first + count - start);
-      const bytes = peekBlocks(disk, start, length);
+      const bytes = disk.peek(start, length);
       if (isFilled(bytes, 0)) continue;
       // All are found first, since a write ends the peek.
       const stale = Array.from({ length }, (_, n) => n).filter(

@@ -10,7 +10,7 @@ import { inferEraseSize, knownEraseSize } from './erase-size.js';
 import { type Extent, findExtent } from './extent.js';
 import { anchorFromStart, findAnchor, isFirstRoot, LONGEST_WRECK, startBefore } from './start.js';
 
-interface Probed extends Omit<Found, 'mount'> {
+interface Probed extends Omit<Found, 'device' | 'mount'> {
   shape: Shape;
 }
 

@@ -1,9 +1,8 @@
 // Lays a tree out as mkfs.jffs does, in sorted order.
 import { alignUp, formatSize } from '../../../base/numbers.js';
-import type { Medium } from '../../../mtd/medium.js';
-import { NorFlash } from '../../../mtd/nor.js';
+import type { NorFlash } from '../../../mtd/nor.js';
 import { pagesOf } from '../../../vfs/content.js';
-import type { BuildContext } from '../../../vfs/format.js';
+import type { Build, BuildContext } from '../../../vfs/format.js';
 import type { Chunk } from '../../../vfs/inode.js';
 import { atPath } from '../../../vfs/limits.js';
 import { blocksIn, type FormatOptions, tooLarge } from '../../../vfs/options.js';
@@ -24,11 +23,16 @@ function* chunksOf(node: TreeNode, special: Uint8Array, chunk: number): Generato
   if (size === 0) yield { offset: 0, bytes: special };
 }
 
-export function build(medium: Medium, tree: TreeNode, options: FormatOptions, context: BuildContext): void {
-  const { size, endian = 'little', eraseSize = DEFAULT_ERASE_SIZE } = options;
+export function build(tree: TreeNode, options: FormatOptions, context: BuildContext): Build<NorFlash> {
+  const { size, eraseSize = DEFAULT_ERASE_SIZE } = options;
   requireValidEraseSize(eraseSize);
   if (size !== undefined) requireAddressable(blocksIn(size, eraseSize) * eraseSize);
-  const flash = new NorFlash(medium, eraseSize);
+  return { device: { kind: 'nor', eraseSize }, write: (flash) => fill(flash, tree, options, context) };
+}
+
+function fill(flash: NorFlash, tree: TreeNode, options: FormatOptions, context: BuildContext): void {
+  const { size, endian = 'little' } = options;
+  const { eraseSize } = flash;
   const directories = new Map<TreeNode | undefined, number>();
   let ino = ROOT_INO;
   let end = 0;
@@ -46,7 +50,7 @@ export function build(medium: Medium, tree: TreeNode, options: FormatOptions, co
         const bytes = encodeNode({ ...state, ino, version: version++, name, offset, data }, endian);
         requireAddressable(end + bytes.length);
         // The device grows past --size, so that the error can say exactly how much is missing.
-        flash.blockCount = Math.ceil((end + bytes.length) / eraseSize);
+        flash.growTo(Math.ceil((end + bytes.length) / eraseSize));
         flash.program(end, bytes);
         end += bytes.length;
       }
@@ -57,7 +61,7 @@ export function build(medium: Medium, tree: TreeNode, options: FormatOptions, co
   // Linux does not mount a device without a block's length of free space.
   const needed = end + eraseSize;
   if (needed > size) throw tooLarge(needed, size, alignUp(needed, eraseSize));
-  medium.padTo(size);
+  flash.padTo(size);
   if (size - end <= writeReserve(eraseSize)) {
     const message = `only ${formatSize(size - end)} will be free, and Linux needs more than ${formatSize(writeReserve(eraseSize))} to write`;
     context.report({ code: 'low-reserve', severity: 'warning', message });

@@ -1,7 +1,6 @@
 // Appends at the log's tail and erases at its head, and keeps the ring in step with the flash.
 import { concat, copyOf, ERASED, filled, isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { alignUp } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/faults.js';
 import { encodeFiller } from '../encode.js';
 import { type Damage, endOf, type Item, type Node } from '../items.js';
@@ -123,7 +122,6 @@ export class Log {
    */
   rebase(size: number): void {
     const { ring, flash } = this.mounted;
-    const { store } = flash.medium;
     const first = ring.items.findIndex(({ kind }) => kind !== 'zeros' && kind !== 'erased');
     ring.items.splice(0, first < 0 ? ring.items.length : first);
     const bytes = concat(ring.items.map(({ at, length }) => copyOf(flash.read(at, length))));
@@ -132,10 +130,9 @@ export class Log {
       item.at = ring.length;
       ring.length += item.length;
     }
-    store.resize(Math.max(size, bytes.length));
-    store.write(0, bytes);
-    store.fill(bytes.length, store.size - bytes.length, ERASED);
-    flash.blockCount = Math.ceil(store.size / flash.eraseSize);
+    flash.cutAt(0);
+    flash.padTo(Math.max(size, bytes.length));
+    flash.program(0, bytes);
   }
 
   /** Left as it is, the data of a node without its header could pass for nodes. The header goes last for that reason. */
@@ -154,7 +151,7 @@ export class Log {
   private advance(length: number): number {
     const { ring, flash } = this.mounted;
     const at = this.tail;
-    flash.blockCount = Math.max(flash.blockCount, alignUp(at + length, flash.eraseSize) / flash.eraseSize);
+    flash.growTo(Math.ceil((at + length) / flash.eraseSize));
     ring.length += length;
     return at;
   }

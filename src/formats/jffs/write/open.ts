@@ -1,5 +1,4 @@
 // Readies a mounted image for writing: refuses what is unsafe, and sets its size.
-import { ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, formatSize } from '../../../base/numbers.js';
 import type { EditorOptions } from '../../../vfs/editor.js';
@@ -37,9 +36,7 @@ function resize(mounted: Mounted, log: Log, size: number): void {
   if (needed > size) throw cutsOffData(alignUp(needed, flash.eraseSize));
   // Space added or taken at the end must adjoin the gap.
   if (isWrapped(mounted) || ring.head + ring.length > size) log.rebase(size);
-  flash.medium.padTo(size);
-  flash.medium.store.resize(size);
-  flash.blockCount = blockCount;
+  flash.cutAt(size, blockCount);
   ring.isUnpadded = false;
 }
 
@@ -48,7 +45,7 @@ function dropCutNode({ ring, flash }: Mounted): void {
   const last = ring.items.at(-1);
   if (!last || (last.length % WORD === 0 && (last.kind !== 'damage' || last.problem !== 'truncated-image')))
     return;
-  flash.medium.store.fill(last.at, last.length, ERASED);
+  flash.blankTail(last.at);
   ring.items.pop();
   ring.length -= last.length;
 }

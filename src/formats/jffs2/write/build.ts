@@ -2,8 +2,10 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, formatSize, plural, sizeArgument } from '../../../base/numbers.js';
 import { inTurn } from '../../../codecs/batch.js';
-import type { Medium } from '../../../mtd/medium.js';
-import type { BuildContext } from '../../../vfs/format.js';
+import type { Flash } from '../../../mtd/flash.js';
+import type { NandFlash } from '../../../mtd/nand.js';
+import type { NorFlash } from '../../../mtd/nor.js';
+import type { Build, BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
 import { asNarrowMiss } from '../../../vfs/narrow-miss.js';
 import { blocksIn, tooLarge } from '../../../vfs/options.js';
@@ -22,7 +24,7 @@ import {
 } from '../encode.js';
 import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
 import { risksOfRebuilding } from '../rebuild.js';
-import { knowsEraseSize, openFlash, type Shape } from '../shape.js';
+import { deviceOf, knowsEraseSize, type Shape } from '../shape.js';
 import { Jffs2Volume } from '../volume.js';
 import { sharingKey, toStored } from '../xattr.js';
 import { planCompressor } from './compressor.js';
@@ -149,25 +151,28 @@ function requireFit(last: Block, blockCount: number, following: number): void {
 }
 
 /** A clean marker vouches for a whole block, so with markers the padding goes on to the block's end. */
-function pad(medium: Medium, pool: Pool, shape: Shape, last: Block, size: number): void {
+function pad(flash: Flash, pool: Pool, shape: Shape, last: Block, size: number): void {
   const used = last.start + last.end;
   if (size > 0 && used > size) {
     const excess = `${used - size} bytes (${formatSize(used - size)})`;
     const message = `the content is ${excess} too large to pad to ${size} bytes; it needs ${used}`;
     throw asNarrowMiss(new FlashfsError('no-space', message), used, size);
   }
-  if (size > 0 && (shape.markerSize === 0 || !knowsEraseSize(shape))) medium.padTo(size);
+  if (size > 0 && (shape.markerSize === 0 || !knowsEraseSize(shape))) flash.padTo(size);
   else pool.extendTo(Math.ceil((size || used) / shape.eraseSize));
 }
 
-export function build(medium: Medium, tree: TreeNode, options: Tuning, context: BuildContext): void {
+export function build(tree: TreeNode, options: Tuning, context: BuildContext): Build<NorFlash | NandFlash> {
   const shape = planShape(options);
+  return { device: deviceOf(shape), write: (flash) => fill(flash, shape, tree, options, context) };
+}
+
+function fill(flash: Flash, shape: Shape, tree: TreeNode, options: Tuning, context: BuildContext): void {
   if (options.endMarker && !knowsEraseSize(shape) && !options.padTo)
     throw new FlashfsError('usage', 'the end marker must start an erase block; give --erase-size');
   const compressionMode = options.compressionMode ?? (context.packsTightly ? 'size' : undefined);
   const compression = planCompressor({ ...options, compressionMode }, context.zlib);
   const blockCount = options.size === undefined ? undefined : blocksIn(options.size, shape.eraseSize);
-  const flash = openFlash(medium, shape);
   // A tight build is the second, and the first has warned.
   if (context.like instanceof Jffs2Volume && !context.packsTightly)
     for (const risk of risksOfRebuilding(context.like.mounted.model, tree)) context.report(risk);
@@ -175,7 +180,7 @@ export function build(medium: Medium, tree: TreeNode, options: Tuning, context: 
     if (blockCount === undefined || bad >= blockCount) {
       throw new FlashfsError('usage', `bad block ${bad} needs a --size that includes it`);
     }
-    flash.blockCount = blockCount;
+    flash.growTo(blockCount);
     flash.markBad(bad);
   }
 
@@ -200,7 +205,7 @@ export function build(medium: Medium, tree: TreeNode, options: Tuning, context: 
   log.flush();
   if (blockCount === undefined) {
     if (options.padTo === undefined && !options.endMarker) pool.keepUnpadded();
-    else pad(medium, pool, shape, last, options.padTo ?? 0);
+    else pad(flash, pool, shape, last, options.padTo ?? 0);
     if (options.endMarker) writeEndMarker(flash, alignUp(flash.storedSize, shape.blockSize));
     return;
   }
@@ -208,7 +213,7 @@ export function build(medium: Medium, tree: TreeNode, options: Tuning, context: 
     const markerAt = alignUp(last.start + last.end, shape.eraseSize);
     requireFit(last, blockCount, markerAt + END_MARKER.length - (last.start + last.end));
     writeEndMarker(flash, markerAt);
-    medium.padTo(flash.imageOffset(blockCount * shape.eraseSize));
+    flash.padTo(blockCount * shape.eraseSize);
     return;
   }
   requireFit(last, blockCount, 0);

@@ -45,7 +45,7 @@ export class Jffs2Editor implements Editor {
   private readonly xattrs: XattrWriter;
   private readonly scrubber: Scrubber;
   private readonly marker?: Marker;
-  /** How many programs and erases the medium had seen before the first change. */
+  /** How many programs and erases the chip had seen before the first change. */
   private readonly operationsBefore: number;
   private readonly sizeBefore: number;
 
@@ -67,7 +67,7 @@ export class Jffs2Editor implements Editor {
     this.space = new Space(mounted, log, pool, new Collector(mounted, log, pool, mover, reader));
     if (options.isLive) this.space.forbidCompacting();
     this.sizeBefore = mounted.flash.storedSize;
-    this.operationsBefore = mounted.flash.medium.operations;
+    this.operationsBefore = mounted.flash.operations;
     this.space.policy = options.policy ?? this.space.policy;
     this.writer = new Appender(mounted, log, compress, this.space.forWriting);
     this.deleter = new Appender(mounted, log, compress, this.space.forDeleting);
@@ -212,7 +212,7 @@ export class Jffs2Editor implements Editor {
   close(): void {
     const { flash, shape } = this.volume.mounted;
     this.sync();
-    if (flash.medium.operations > this.operationsBefore) {
+    if (flash.operations > this.operationsBefore) {
       this.retireDeadNodes();
       this.sync();
       keepPageSizeVisible(this.volume.mounted, this.log, this.pool);

@@ -9,7 +9,7 @@ import { knowsEraseSize, type Shape } from '../shape.js';
 /** `offset` is the start of a block, past all that is written. */
 export function writeEndMarker(flash: Flash, offset: number): void {
   const pageFill = filled(alignUp(END_MARKER.length, flash.writeSize) - END_MARKER.length, ERASED);
-  flash.blockCount = Math.max(flash.blockCount, flash.blockOf(offset) + 1);
+  flash.growTo(flash.blockOf(offset) + 1);
   flash.program(offset, concat([END_MARKER, pageFill]));
 }
 
@@ -20,5 +20,5 @@ export function writeEndMarker(flash: Flash, offset: number): void {
 export function padUpToEndMarker(flash: Flash, shape: Shape, oldOffset: number): void {
   const step = knowsEraseSize(shape) ? shape.eraseSize : oldOffset;
   const offset = flash.storedSize <= oldOffset ? oldOffset : alignUp(flash.storedSize, step);
-  flash.medium.padTo(flash.imageOffset(offset));
+  flash.padTo(offset);
 }

@@ -67,7 +67,7 @@ export class Pool {
     for (const block of added) {
       if (!block.bad && this.prepare(block)) this.free.push(block);
     }
-    this.flash.medium.padTo(this.flash.imageOffset(count * this.flash.eraseSize));
+    this.flash.padTo(count * this.flash.eraseSize);
   }
 
   /** Ends the image where this block's nodes end. The block stays, even if it has none yet. */
@@ -78,9 +78,9 @@ export class Pool {
   /** Ends the image at this data offset, with `count` blocks. Nothing after it is in use. */
   cutAt(size: number, count: number): void {
     const { flash, blocks } = this;
-    blocks.length = flash.blockCount = count;
+    blocks.length = count;
     this.free = this.free.filter(({ index }) => index < blocks.length);
-    flash.medium.store.resize(flash.imageOffset(size));
+    flash.cutAt(size, count);
   }
 
   /** An image that ends with a whole block would be taken for a whole partition, and could not grow again. */
@@ -89,13 +89,13 @@ export class Pool {
     const stored = flash.storedSize;
     const isWholeBlocks = stored % shape.eraseSize === 0 || couldBePartition(shape, stored);
     if (!isWholeBlocks && !(isPowerOfTwo(stored) && !shape.nand?.oobSize)) return;
-    flash.medium.padTo(flash.imageOffset(stored + Math.max(flash.writeSize, NODE_ALIGNMENT)));
+    flash.padTo(stored + Math.max(flash.writeSize, NODE_ALIGNMENT));
   }
 
   private addBlock(): Block {
     const block = new Block(this.blocks.length, this.flash.eraseSize);
     this.blocks.push(block);
-    this.flash.blockCount = Math.max(this.flash.blockCount, this.blocks.length);
+    this.flash.growTo(this.blocks.length);
     block.bad = this.flash.isBad(block.index);
     return block;
   }

@@ -82,12 +82,10 @@ export class Scrubber {
   /** No chip would erase a bad block, but its image can be blanked, if the mark is then put back. */
   private wipeBad(block: Block): void {
     const { flash } = this.mounted;
-    const { store } = flash.medium;
     const bytes = readBadBlock(flash, block) ?? flash.readBlock(block.index);
     block.clear();
     if (bytes.every((byte) => byte === ERASED || byte === 0)) return;
-    const offset = flash.imageOffset(block.start);
-    store.fill(offset, Math.min(flash.imageOffset(block.size), store.size - offset), ERASED);
+    flash.blankBadBlock(block.index);
     flash.markBad(block.index);
   }
 }

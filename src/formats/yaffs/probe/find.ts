@@ -1,10 +1,10 @@
 import { ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MIB, type Range } from '../../../base/numbers.js';
+import { offsetOfPage, pagesWithoutGaps } from '../../../mtd/block-gap.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store.js';
 import type { Finding } from '../../../vfs/finding.js';
 import type { Search } from '../../../vfs/format.js';
-import { offsetOfPage, withoutGaps } from '../block-gap.js';
 import { SPARE, TAGS } from '../layout.js';
 import { type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
 import { findAnchors } from './anchors.js';
@@ -183,7 +183,7 @@ function probeNor(
   search: Search,
   { shape, phase, blocks }: NorPaging,
 ): Probed | undefined {
-  const pages = withoutGaps(sliceSource(source, phase), blocks);
+  const pages = pagesWithoutGaps(sliceSource(source, phase), blocks);
   const probed = probePages(pages, search, { shape, phase: 0 }, blocks.pagesPerBlock);
   if (!probed) return undefined;
   const stride = shape.pageSize + shape.oobSize;

@@ -1,9 +1,9 @@
 // Detects MikroTik's layout for NOR flash, which block-gap.ts describes.
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
+import { type BlockLayout, pagesWithoutGaps } from '../../../mtd/block-gap.js';
 import { pageShapes } from '../../../mtd/oob.js';
 import { type ByteSource, sliceSource } from '../../../mtd/store.js';
 import type { GeometryHints } from '../../../vfs/options.js';
-import { type BlockLayout, withoutGaps } from '../block-gap.js';
 import { codecFor } from '../chip.js';
 import { SPARE, TAGS } from '../layout.js';
 import { run, type TagShape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
@@ -57,7 +57,7 @@ function chooseBlocks(
     };
     // Blocks are aligned in a dump. In a firmware file, the first one starts with the header.
     const start = (headerAt % length) % stride === 0 ? alignDown(headerAt, length) : headerAt;
-    const pages = withoutGaps(sliceSource(source, start, headerAt - start + SAMPLE), blocks);
+    const pages = pagesWithoutGaps(sliceSource(source, start, headerAt - start + SAMPLE), blocks);
     const count = countPages(sliceSource(pages, headerAt - start), shape);
     if (count <= most) continue;
     most = count;

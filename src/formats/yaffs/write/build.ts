@@ -1,18 +1,20 @@
 // Fills a new image through the same log and encoders as an edit, in the order that extractors expect.
+
 import { isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { sizeArgument, sum } from '../../../base/numbers.js';
-import type { Medium } from '../../../mtd/medium.js';
+import type { NandFlash } from '../../../mtd/nand.js';
 import { pagesOf } from '../../../vfs/content.js';
 import type { Finding } from '../../../vfs/finding.js';
-import type { BuildContext } from '../../../vfs/format.js';
+import type { Build, BuildContext } from '../../../vfs/format.js';
 import { atPath } from '../../../vfs/limits.js';
 import { blocksIn, tooLarge } from '../../../vfs/options.js';
 import { splitPath } from '../../../vfs/path.js';
 import { type TreeEntry, type TreeNode, walkTree } from '../../../vfs/tree.js';
 import { POINTER_BITS } from '../checkpoint/read.js';
 import { requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
+import { deviceOf } from '../chip.js';
 import { headerFor, impliedHeader } from '../header.js';
 import { FIRST_BLOCK, ID, OBJECT_TYPE } from '../layout.js';
 import { type Mounted, mount } from '../mount.js';
@@ -120,14 +122,16 @@ function assumedBlockSize({ pagesPerBlock }: Shape): Finding {
 
 export function build(
   version: 1 | 2,
-  medium: Medium,
   tree: TreeNode,
   options: YaffsOptions,
-  { report }: BuildContext,
-): void {
+  context: BuildContext,
+): Build<NandFlash> {
   const shape = planShape(version, options);
-  const mounted = mount(medium, shape);
-  const { chip } = mounted;
+  return { device: deviceOf(shape), write: (flash) => fill(mount(flash, shape), tree, options, context) };
+}
+
+function fill(mounted: Mounted, tree: TreeNode, options: YaffsOptions, { report }: BuildContext): void {
+  const { chip, shape } = mounted;
   const { badBlocks = [], pointerBits = POINTER_BITS[0] } = options;
   const blockCount = options.size === undefined ? 0 : blocksIn(options.size, chip.flash.eraseSize);
   if (options.checkpoint) requireCheckpointPossible(shape, blockCount);

@@ -60,7 +60,7 @@ export class YaffsEditor implements Editor {
     const { pointerBits = POINTER_BITS[0], firstBlock = FIRST_BLOCK } = mounted.checkpoint ?? {};
     this.checkpointTarget = { pointerBits, firstBlock };
     requireKnownBadBlocks(mounted);
-    if (options.checkpoint && !mounted.shape.knowsBlockSize)
+    if (options.settings?.checkpoint && !mounted.shape.knowsBlockSize)
       throw needsEraseSize('a checkpoint depends on the size of a block, which the image does not show');
     this.showedBlockSize = showsBlockSize(mounted);
     this.keepsToolForm = !options.isLive && isToolImage(mounted);
@@ -79,7 +79,7 @@ export class YaffsEditor implements Editor {
     this.names = new NameWriter(mounted, this.records, this.space);
     this.content = new ContentWriter(mounted, this.records, this.space, this.collector);
     this.space.keepsReserve = !pool.growable && keepsReserve(mounted);
-    if (options.checkpoint)
+    if (options.settings?.checkpoint)
       requireCheckpointPossible(mounted.shape, pool.growable ? 0 : mounted.blocks.length);
   }
 
@@ -177,7 +177,7 @@ export class YaffsEditor implements Editor {
     this.sync();
     if (log.hasWritten) this.settleLog();
     space.retireFailing();
-    if (options.checkpoint && !mounted.checkpoint) this.checkpoint();
+    if (options.settings?.checkpoint && !mounted.checkpoint) this.checkpoint();
     if (pool.growable && log.hasWritten) pool.keepUnpadded();
     // The edit has kept the reserve of an assumed block size, but a chip with larger blocks needs more.
     const mayFallShort = log.hasWritten && space.keepsReserve && !mounted.shape.knowsBlockSize;

@@ -59,35 +59,33 @@ export class Pool {
 
   /** Pads the image with erased blocks, or cuts off free ones. */
   resize(count: number): void {
-    const { blocks, chip, shape } = this.mounted;
+    const { blocks, shape } = this.mounted;
     while (blocks.length < count) {
       const block = this.addBlock();
       if (block.state === 'free') this.free.push(block);
     }
-    chip.flash.medium.padTo(chip.offsetOf(count * shape.pagesPerBlock));
     this.cutAt(count * shape.pagesPerBlock);
   }
 
   /** Ends the image before this page. Nothing from there on is in use. */
   cutAt(page: number): void {
     const { blocks, chip, shape } = this.mounted;
-    blocks.length = chip.flash.blockCount = Math.ceil(page / shape.pagesPerBlock);
+    blocks.length = Math.ceil(page / shape.pagesPerBlock);
     this.free = this.free.filter(({ index }) => index < blocks.length);
-    chip.flash.medium.store.resize(chip.offsetOf(page));
+    chip.flash.cutAt(page * shape.pageSize);
   }
 
   /** An image that ends with a whole block would be taken for a whole partition, and could not grow again. */
   keepUnpadded(): void {
     const { flash } = this.mounted.chip;
-    if (endsWithBlock(this.mounted))
-      flash.medium.padTo(flash.imageOffset(flash.storedSize + flash.writeSize));
+    if (endsWithBlock(this.mounted)) flash.padTo(flash.storedSize + flash.writeSize);
   }
 
   private addBlock(): Block {
     const { blocks, chip } = this.mounted;
     const block = new Block(blocks.length);
     blocks.push(block);
-    chip.flash.blockCount = Math.max(chip.flash.blockCount, blocks.length);
+    chip.flash.growTo(blocks.length);
     if (chip.flash.isBad(block.index)) block.state = 'bad';
     return block;
   }

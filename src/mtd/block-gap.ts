@@ -1,10 +1,11 @@
 // MikroTik keeps YAFFS2 on NOR flash, which has no OOB. Each chunk is followed by its tags, as many such pages as
 // fit are put in an erase block, and the rest of the block stays idle. Without those gaps it reads like a NAND dump.
-import { concat } from '../../base/bytes.js';
-import type { ByteSource } from '../../mtd/store.js';
-import type { Shape } from './shape.js';
 
-export type BlockLayout = Pick<Shape, 'pageSize' | 'oobSize' | 'pagesPerBlock' | 'blockGap'>;
+import { concat } from '../base/bytes.js';
+import type { NandGeometry } from './nand.js';
+import type { ByteSource } from './store.js';
+
+export type BlockLayout = Pick<NandGeometry, 'pageSize' | 'oobSize' | 'pagesPerBlock' | 'blockGap'>;
 
 /** Where a page starts in the image. */
 export function offsetOfPage(layout: BlockLayout, page: number): number {
@@ -13,7 +14,7 @@ export function offsetOfPage(layout: BlockLayout, page: number): number {
 }
 
 /** The pages of `source`, one straight after another. */
-export function withoutGaps(source: ByteSource, layout: BlockLayout): ByteSource {
+export function pagesWithoutGaps(source: ByteSource, layout: BlockLayout): ByteSource {
   const blockLength = offsetOfPage(layout, layout.pagesPerBlock);
   const used = blockLength - (layout.blockGap ?? 0);
   const size = Math.floor(source.size / blockLength) * used + Math.min(source.size % blockLength, used);
