@@ -47,5 +47,5 @@ const bundle = (name, input, plugins) => ({
 
 export default defineConfig([
   bundle('main', 'dist/commands/main.js', [licences, noColourDetection, asciiFunction]),
-  bundle('worker', 'dist/host/threads/worker.js', []),
+  bundle('worker', 'dist/node/threads/worker.js', []),
 ]);

@@ -1,5 +1,5 @@
 import { FlashfsError, hasCode } from '../base/errors.js';
-import type { OpenOptions } from '../index.js';
+import type { OpenOptions } from '../node/index.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { withReadOptions } from './support/options.js';
 import { reading } from './support/reading.js';

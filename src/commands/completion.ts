@@ -1,5 +1,5 @@
 import { Argument, type Command, type Option } from 'commander';
-import { FORMATS } from '../formats/registry.js';
+import { FORMATS } from '../engine/registry.js';
 import { EXIT, type Subcommand } from './support/command.js';
 import { stdout } from './support/terminal.js';
 

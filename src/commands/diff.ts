@@ -1,4 +1,4 @@
-import { diff as compare, type Difference, type DiffOptions } from '../index.js';
+import { diff as compare, type Difference, type DiffOptions } from '../node/index.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
 import { openOptionsOf, withReadOptions, wordsValue } from './support/options.js';

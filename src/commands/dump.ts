@@ -1,5 +1,5 @@
 import { formatSize, hex } from '../base/numbers.js';
-import type { DumpOptions, FileExtent, Image, OpenOptions, Structure } from '../index.js';
+import type { DumpOptions, FileExtent, Image, OpenOptions, Structure } from '../node/index.js';
 import { examples, type Subcommand } from './support/command.js';
 import { numberValue, withReadOptions } from './support/options.js';
 import { reading } from './support/reading.js';

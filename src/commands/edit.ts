@@ -1,6 +1,6 @@
-import { type Inputs, isSameFile, requireSeparate } from '../host/image/overwrite.js';
-import { readLines } from '../host/text-file.js';
-import { type EditOptions, editImage } from '../index.js';
+import { type Inputs, isSameFile, requireSeparate } from '../node/image/overwrite.js';
+import { type EditOptions, editImage } from '../node/index.js';
+import { readLines } from '../node/text-file.js';
 import { ln } from './ln.js';
 import { mkdir } from './mkdir.js';
 import { mv } from './mv.js';

@@ -1,10 +1,10 @@
 import { FlashfsError } from '../base/errors.js';
-import { STDOUT, writeAll } from '../host/descriptors.js';
-import { createOutput, isStandardOutput } from '../host/image/output.js';
-import { requireSeparate } from '../host/image/overwrite.js';
-import { interruptible } from '../host/interrupt.js';
-import { systemError } from '../host/system-error.js';
-import type { ExtractOptions, Finding, Image, OpenOptions } from '../index.js';
+import { STDOUT, writeAll } from '../node/descriptors.js';
+import { createOutput, isStandardOutput } from '../node/image/output.js';
+import { requireSeparate } from '../node/image/overwrite.js';
+import type { ExtractOptions, Finding, Image, OpenOptions } from '../node/index.js';
+import { interruptible } from '../node/interrupt.js';
+import { systemError } from '../node/system-error.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { describeFinding, isDamage } from './support/findings.js';
 import { withReadOptions } from './support/options.js';

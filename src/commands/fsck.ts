@@ -1,9 +1,16 @@
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { plural } from '../base/numbers.js';
-import { type Finding, type Image, type OpenOptions, openImage, repairImage, type Target } from '../index.js';
-import { HINT_OPTIONS } from '../vfs/options.js';
-import { TARGET_OPTIONS } from '../vfs/target.js';
+import {
+  type Finding,
+  type Image,
+  type OpenOptions,
+  openImage,
+  repairImage,
+  type Target,
+} from '../node/index.js';
+import { HINT_OPTIONS } from '../vfs/contract/options.js';
+import { TARGET_OPTIONS } from '../vfs/contract/target.js';
 import { editOptionsOf } from './support/changing.js';
 import { examples, type Subcommand } from './support/command.js';
 import { describeFinding, isDamage } from './support/findings.js';

@@ -1,6 +1,6 @@
 import { formatSize, plural } from '../base/numbers.js';
-import { BUILDABLE } from '../formats/registry.js';
-import { type EditOptions, editImage, type GcRequest } from '../index.js';
+import { BUILDABLE } from '../engine/registry.js';
+import { type EditOptions, editImage, type GcRequest } from '../node/index.js';
 import { editOptionsOf, requireRoomForReport, withEditOptions } from './support/changing.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { numberValue } from './support/options.js';

@@ -1,5 +1,5 @@
 import { sum } from '../base/numbers.js';
-import type { OpenOptions, Version } from '../index.js';
+import type { OpenOptions, Version } from '../node/index.js';
 import { examples, type Subcommand } from './support/command.js';
 import { withReadOptions } from './support/options.js';
 import { reading } from './support/reading.js';

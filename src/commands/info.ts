@@ -1,8 +1,8 @@
 import { escapeControls } from '../base/names.js';
 import { formatSize, hex } from '../base/numbers.js';
-import type { ImageInfo, OpenOptions } from '../index.js';
-import { partitionText } from '../library/foreign/verdict.js';
-import { visitFileSystems } from '../library/image.js';
+import { partitionText } from '../engine/foreign/verdict.js';
+import { visitFileSystems } from '../engine/image.js';
+import type { ImageInfo, OpenOptions } from '../node/index.js';
 import { examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
 import { openOptionsOf, withReadOptions } from './support/options.js';

@@ -1,4 +1,4 @@
-import type { Entry, ListOptions, OpenOptions } from '../index.js';
+import type { Entry, ListOptions, OpenOptions } from '../node/index.js';
 import { examples, type Subcommand } from './support/command.js';
 import { withReadOptions } from './support/options.js';
 import { reading } from './support/reading.js';

@@ -1,6 +1,6 @@
 import { formatSize, plural, sum } from '../base/numbers.js';
-import type { BlockMap, OpenOptions } from '../index.js';
-import { mapPage } from '../pages/map.js';
+import type { BlockMap, OpenOptions } from '../node/index.js';
+import { mapPage } from '../web/pages/map.js';
 import { examples, type Subcommand } from './support/command.js';
 import { withReadOptions } from './support/options.js';
 import { requireOtherFile, savePage } from './support/page.js';

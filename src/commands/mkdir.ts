@@ -1,4 +1,4 @@
-import type { FileOptions } from '../index.js';
+import type { FileOptions } from '../node/index.js';
 import type { Change } from './support/changing.js';
 import { withFileOptions } from './support/options.js';
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { printable } from '../base/names.js';
-import { buildRecipe } from '../library/mtd-utils.js';
-import { type TreeNode, walkTree } from '../vfs/tree.js';
+import { buildRecipe } from '../engine/mtd-utils.js';
+import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
 import { synopsis, usageError } from './support/getopt.js';

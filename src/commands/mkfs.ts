@@ -1,9 +1,9 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { formatSize, plural } from '../base/numbers.js';
-import { BUILDABLE } from '../formats/registry.js';
-import { type BuildOptions, buildImage } from '../index.js';
-import { HINT_OPTIONS, type OptionSpec } from '../vfs/options.js';
+import { BUILDABLE } from '../engine/registry.js';
+import { type BuildOptions, buildImage } from '../node/index.js';
+import { HINT_OPTIONS, type OptionSpec } from '../vfs/contract/options.js';
 import { examples, type Subcommand } from './support/command.js';
 import { warnOf } from './support/findings.js';
 import { filesValue, numberValue, optionFor, ownerValue, sizeValue } from './support/options.js';

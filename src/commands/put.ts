@@ -1,4 +1,4 @@
-import type { PutOptions } from '../index.js';
+import type { PutOptions } from '../node/index.js';
 import type { Change } from './support/changing.js';
 import { withFileOptions } from './support/options.js';
 

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../base/errors.js';
 import { hex } from '../base/numbers.js';
-import { type EditOptions, type PendingStep, replayImage } from '../index.js';
+import { type EditOptions, type PendingStep, replayImage } from '../node/index.js';
 import { editOptionsOf, requireRoomForReport, withEditOptions } from './support/changing.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { withUntilOption } from './support/options.js';

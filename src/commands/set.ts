@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { InvalidArgumentError } from 'commander';
 import { FlashfsError } from '../base/errors.js';
-import type { Changes, FileOptions } from '../index.js';
+import type { Changes, FileOptions } from '../node/index.js';
 import type { Change } from './support/changing.js';
 import { sizeValue, withFileOptions } from './support/options.js';
 import { warn } from './support/terminal.js';

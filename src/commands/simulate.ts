@@ -1,8 +1,8 @@
 import { formatSize, plural } from '../base/numbers.js';
-import { existsSync } from '../host/files.js';
-import { simulate as runSimulation, type SimulateOptions, type Simulation } from '../index.js';
-import { simulationPage } from '../pages/simulation.js';
-import { WORKLOADS } from '../simulator/workloads.js';
+import { WORKLOADS } from '../engine/simulator/workloads.js';
+import { existsSync } from '../node/files.js';
+import { simulate as runSimulation, type SimulateOptions, type Simulation } from '../node/index.js';
+import { simulationPage } from '../web/pages/simulation.js';
 import { loadScript } from './edit.js';
 import { EXIT, examples, type Subcommand } from './support/command.js';
 import { numberValue, sizeValue, withImageOptions } from './support/options.js';

@@ -1,12 +1,12 @@
 // Damages the structures of small images, and does to each result all that the commands do.
 import { FlashfsError } from '../../src/base/errors.js';
 import { zlib } from '../../src/codecs/zlib.js';
-import { locateAll } from '../../src/library/detect.js';
-import { requireUndamaged } from '../../src/library/edit.js';
-import { Image } from '../../src/library/image.js';
-import { mountLocated } from '../../src/library/mounted-image.js';
-import { Overlay } from '../../src/mtd/overlay.js';
-import { Operations } from '../../src/vfs/operations.js';
+import { locateAll } from '../../src/engine/detect.js';
+import { requireUndamaged } from '../../src/engine/edit.js';
+import { Image } from '../../src/engine/image.js';
+import { mountLocated } from '../../src/engine/mounted-image.js';
+import { Overlay } from '../../src/mtd/store/overlay.js';
+import { Operations } from '../../src/vfs/posix/operations.js';
 import { Device, TRIALS } from '../support/device.js';
 import { bytesOf } from '../support/images.js';
 import { ACL, dir, file, noise, prose, special, symlink } from '../support/trees.js';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { FORMATS } from '../../src/formats/registry.js';
+import { FORMATS } from '../../src/engine/registry.js';
 import { PROJECT, run } from '../support/cli.js';
 import { inspect } from '../support/images.js';
 import { corpus, hasCorpus, SHARED } from '../support/judges.js';

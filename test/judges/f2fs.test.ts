@@ -2,8 +2,8 @@ import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync 
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { f2fs } from '../../src/formats/f2fs/format.js';
-import { openImageFile } from '../../src/host/image/open.js';
-import { editImage, openImage } from '../../src/index.js';
+import { openImageFile } from '../../src/node/image/open.js';
+import { editImage, openImage } from '../../src/node/index.js';
 import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { Device } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';

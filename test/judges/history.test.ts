@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { openImage } from '../../src/index.js';
+import { openImage } from '../../src/node/index.js';
 import { corpusImage, hasCorpus } from '../support/judges.js';
 
 it.skipIf(!hasCorpus).each(['jffs2', 'yaffs2'])(

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { jffs2 } from '../../src/formats/jffs2/format.js';
-import { Faults } from '../../src/mtd/faults.js';
+import { Faults } from '../../src/mtd/chip/faults.js';
 import { flashfs, scratch } from '../support/cli.js';
 import { Device } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';

@@ -1,6 +1,6 @@
 import { closeSync, openSync, writeFileSync, writeSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { buildImage, diff, openImage } from '../../src/index.js';
+import { buildImage, diff, openImage } from '../../src/node/index.js';
 import { scratch } from '../support/cli.js';
 import { corpus, hasCorpus } from '../support/judges.js';
 

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { formatNamed } from '../../src/formats/registry.js';
-import { editImage, replayImage } from '../../src/index.js';
+import { formatNamed } from '../../src/engine/registry.js';
+import { editImage, replayImage } from '../../src/node/index.js';
 import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { editWithEveryCommand } from '../support/every-command.js';
 import { buildBytes, inspect, saved } from '../support/images.js';

@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import { DeviceViolation } from '../../src/mtd/faults.js';
-import { hammingCode } from '../../src/mtd/hamming.js';
-import { Medium } from '../../src/mtd/medium.js';
-import { NandFlash } from '../../src/mtd/nand.js';
-import { NorFlash } from '../../src/mtd/nor.js';
-import { detectEcc, linuxEccLayout, smartMediaOrder } from '../../src/mtd/oob.js';
-import { Overlay } from '../../src/mtd/overlay.js';
-import { memorySource } from '../../src/mtd/store.js';
+import { DeviceViolation } from '../../src/mtd/chip/faults.js';
+import { hammingCode } from '../../src/mtd/chip/hamming.js';
+import { NandFlash } from '../../src/mtd/chip/nand.js';
+import { NorFlash } from '../../src/mtd/chip/nor.js';
+import { detectEcc, linuxEccLayout, smartMediaOrder } from '../../src/mtd/chip/oob.js';
+import { Medium } from '../../src/mtd/store/medium.js';
+import { Overlay } from '../../src/mtd/store/overlay.js';
+import { memorySource } from '../../src/mtd/store/source.js';
 import { noise } from '../support/trees.js';
 
 const erased = (size) => new Medium(new Overlay(memorySource(Buffer.alloc(size, 0xff))));

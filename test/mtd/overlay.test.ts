@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
-import { scratchStore } from '../../src/host/image/file-store.js';
-import { Overlay } from '../../src/mtd/overlay.js';
-import { memorySource } from '../../src/mtd/store.js';
+import { Overlay } from '../../src/mtd/store/overlay.js';
+import { memorySource } from '../../src/mtd/store/source.js';
+import { scratchStore } from '../../src/node/image/file-store.js';
 import { noise } from '../support/trees.js';
 
 /** Applies the same random changes to a store and to a plain buffer, and returns that. */

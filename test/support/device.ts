@@ -2,13 +2,13 @@
 
 import { toText } from '../../src/base/names.js';
 import { zlib } from '../../src/codecs/zlib.js';
-import { FORMATS } from '../../src/formats/registry.js';
-import { Medium } from '../../src/mtd/medium.js';
-import { Overlay } from '../../src/mtd/overlay.js';
-import { memorySource } from '../../src/mtd/store.js';
-import { mountOn } from '../../src/vfs/format.js';
-import { Operations } from '../../src/vfs/operations.js';
-import { walkVolume } from '../../src/vfs/walk.js';
+import { FORMATS } from '../../src/engine/registry.js';
+import { Medium } from '../../src/mtd/store/medium.js';
+import { Overlay } from '../../src/mtd/store/overlay.js';
+import { memorySource } from '../../src/mtd/store/source.js';
+import { mountOn } from '../../src/vfs/contract/format.js';
+import { Operations } from '../../src/vfs/posix/operations.js';
+import { walkVolume } from '../../src/vfs/tree/walk.js';
 import { buildBytes, bytesOf } from './images.js';
 import { contentOf, dir } from './trees.js';
 

@@ -1,11 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { zlib } from '../../src/codecs/zlib.js';
-import { formatNamed } from '../../src/formats/registry.js';
-import { openImage } from '../../src/index.js';
-import { Medium } from '../../src/mtd/medium.js';
-import { Overlay } from '../../src/mtd/overlay.js';
-import { buildOn } from '../../src/vfs/format.js';
-import { requireStorableTree } from '../../src/vfs/limits.js';
+import { formatNamed } from '../../src/engine/registry.js';
+import { Medium } from '../../src/mtd/store/medium.js';
+import { Overlay } from '../../src/mtd/store/overlay.js';
+import { openImage } from '../../src/node/index.js';
+import { buildOn } from '../../src/vfs/contract/format.js';
+import { requireStorableTree } from '../../src/vfs/contract/limits.js';
 import { scratch } from './cli.js';
 
 export const bytesOf = (store) => Buffer.from(store.read(0, store.size));

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { expect } from 'vitest';
 import { fromBytes, fromText, isText, toBytes, toText } from '../../src/base/names.js';
 import { Random } from '../../src/base/random.js';
-import { walkTree } from '../../src/vfs/tree.js';
+import { walkTree } from '../../src/vfs/tree/tree.js';
 
 const TIME = 1_700_000_000;
 

@@ -1,13 +1,13 @@
 // Peeked bytes and chunks are only lent. Here they are spoiled as soon as the loan ends, so a stale view shows.
 
 import { describe, expect, it } from 'vitest';
-import { Medium } from '../../src/mtd/medium.js';
-import { Overlay } from '../../src/mtd/overlay.js';
-import { memorySource } from '../../src/mtd/store.js';
-import { Copier } from '../../src/vfs/copy.js';
-import { diffTrees } from '../../src/vfs/diff.js';
-import { mountOn } from '../../src/vfs/format.js';
-import { volumeTree } from '../../src/vfs/walk.js';
+import { Medium } from '../../src/mtd/store/medium.js';
+import { Overlay } from '../../src/mtd/store/overlay.js';
+import { memorySource } from '../../src/mtd/store/source.js';
+import { mountOn } from '../../src/vfs/contract/format.js';
+import { Copier } from '../../src/vfs/posix/copy.js';
+import { diffTrees } from '../../src/vfs/tree/diff.js';
+import { volumeTree } from '../../src/vfs/tree/walk.js';
 import { Device, TRIALS } from '../support/device.js';
 import { dir, file, noise, prose, symlink } from '../support/trees.js';
 

@@ -1,10 +1,10 @@
 import { expect, it } from 'vitest';
-import { aclWithMode } from '../../src/vfs/acl.js';
-import { wholeContent } from '../../src/vfs/content.js';
-import { diffTrees } from '../../src/vfs/diff.js';
-import { sha256Of } from '../../src/vfs/entry.js';
-import { walkTree } from '../../src/vfs/tree.js';
-import { volumeTree, walkVolume } from '../../src/vfs/walk.js';
+import { aclWithMode } from '../../src/vfs/posix/acl.js';
+import { wholeContent } from '../../src/vfs/tree/content.js';
+import { diffTrees } from '../../src/vfs/tree/diff.js';
+import { sha256Of } from '../../src/vfs/tree/entry.js';
+import { walkTree } from '../../src/vfs/tree/tree.js';
+import { volumeTree, walkVolume } from '../../src/vfs/tree/walk.js';
 import { Device, TRIALS } from '../support/device.js';
 import { ACL, dir, file } from '../support/trees.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { readQuota, rewriteQuota } from '../../src/vfs/quota.js';
+import { readQuota, rewriteQuota } from '../../src/vfs/posix/quota.js';
 import { expectBytes, expectCorrupt } from '../codecs/compression-inputs.js';
 
 const ROOT_ONLY = new Map([[0, { bytes: 4096, inodes: 1 }]]);

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { FlashfsError } from '../../base/errors.js';
-import { isStandardOutput } from '../../host/image/output.js';
-import { type EditableImage, type EditOptions, editImage } from '../../index.js';
+import { isStandardOutput } from '../../node/image/output.js';
+import { type EditableImage, type EditOptions, editImage } from '../../node/index.js';
 import { EXIT, examples, type Subcommand } from './command.js';
 import { describeFinding } from './findings.js';
 import { openOptionsOf, sizeValue, withImageOptions } from './options.js';

@@ -1,6 +1,6 @@
 import { hex, plural } from '../../base/numbers.js';
-import type { Finding } from '../../index.js';
-import { hasUnverifiedEcc } from '../../vfs/unverified-ecc.js';
+import type { Finding } from '../../node/index.js';
+import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import { EXIT } from './command.js';
 import { type Stream, safeName, say, stderr } from './terminal.js';
 

@@ -1,7 +1,7 @@
 // The flags of mtd-utils' mkfs.jffs2, with that tool's rules for numbers and its defaults.
 import { endianness } from 'node:os';
 import { hex, KIB, MIB } from '../../base/numbers.js';
-import type { Recipe } from '../../library/mtd-utils.js';
+import type { Recipe } from '../../engine/mtd-utils.js';
 import { type Flag, getopt, usageError } from './getopt.js';
 import { overrideWarning } from './repeats.js';
 

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { parseSize } from '../../base/numbers.js';
-import type { OpenOptions } from '../../index.js';
-import { flagOf, HINT_OPTIONS, OPTIONS, type OptionSpec } from '../../vfs/options.js';
+import type { OpenOptions } from '../../node/index.js';
+import { flagOf, HINT_OPTIONS, OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
 import { onProgress } from './progress.js';
 
 export function sizeValue(text: string): number {

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../base/errors.js';
-import { createOutput } from '../../host/image/output.js';
-import { type Inputs, requireSeparate } from '../../host/image/overwrite.js';
+import { createOutput } from '../../node/image/output.js';
+import { type Inputs, requireSeparate } from '../../node/image/overwrite.js';
 
 export function requireOtherFile(page: string | undefined, inputs: Inputs, json?: boolean): void {
   if (page === undefined) return;

@@ -1,4 +1,4 @@
-import type { OnProgress } from '../../library/progress.js';
+import type { OnProgress } from '../../engine/progress.js';
 import { stderr } from './terminal.js';
 
 const QUIET_MS = 1000;

@@ -1,4 +1,4 @@
-import { type Finding, type Image, type OpenOptions, openImage } from '../../index.js';
+import { type Finding, type Image, type OpenOptions, openImage } from '../../node/index.js';
 import { warnOf } from './findings.js';
 import { openOptionsOf } from './options.js';
 import { stdout } from './terminal.js';

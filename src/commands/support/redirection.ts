@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { requireSeparate } from '../../host/image/overwrite.js';
+import { requireSeparate } from '../../node/image/overwrite.js';
 
 /** The arguments and options that name a file to read, in whichever command has them. */
 const INPUT_NAMES = [

@@ -1,8 +1,8 @@
 // The changes that a script has beyond the subcommands.
 import { Argument } from 'commander';
 import { NO_BYTES } from '../../base/bytes.js';
-import { withContent } from '../../host/piped-file.js';
-import type { FileOptions } from '../../index.js';
+import type { FileOptions } from '../../node/index.js';
+import { withContent } from '../../node/piped-file.js';
 import type { Change } from './changing.js';
 import { numberValue, sizeValue, withFileOptions } from './options.js';
 

@@ -3,8 +3,8 @@ import { isatty } from 'node:tty';
 import { Chalk, type ChalkInstance } from 'chalk';
 import { escapeControls, fromTextOrHex, printable, toBytes } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
-import { STDERR, STDOUT, writeAll } from '../../host/descriptors.js';
-import { errnoOf, systemError } from '../../host/system-error.js';
+import { STDERR, STDOUT, writeAll } from '../../node/descriptors.js';
+import { errnoOf, systemError } from '../../node/system-error.js';
 
 const BUFFERED = 64 * KIB;
 const CLEAR_LINE = '\r\x1b[K';

@@ -1,11 +1,11 @@
 import { KIB, MIB } from '../../base/numbers.js';
-import type { Disk } from '../../mtd/disk.js';
-import type { ByteSource } from '../../mtd/store.js';
-import type { Format, Found, Search } from '../../vfs/format.js';
-import { generationOf } from './features.js';
-import { limitsOf } from './limits.js';
-import { mount } from './mount.js';
-import { explain, probe, type Sighting } from './probe.js';
+import type { Disk } from '../../mtd/chip/disk.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import type { Format, Found, Search } from '../../vfs/contract/format.js';
+import { explain, probe, type Sighting } from './probe/find.js';
+import { mount } from './read/mount.js';
+import { generationOf } from './structures/features.js';
+import { limitsOf } from './structures/limits.js';
 import { ExtVolume } from './volume.js';
 import { build } from './write/build.js';
 import { BUILD_OPTIONS, DEFAULT_SIZES, JOURNAL_MODE_OPTION } from './write/plan.js';

@@ -1,14 +1,12 @@
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
-import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
-import type { Finding } from '../../vfs/finding.js';
-import type { PastVersion } from '../../vfs/history.js';
-import type { Chunk, Stat, Xattrs } from '../../vfs/inode.js';
-import type { Limits } from '../../vfs/limits.js';
-import { standInName } from '../../vfs/path.js';
-import { attempt, failedChecksum, type Note, type Problem, publishProblems } from '../../vfs/problem.js';
-import type { Usage } from '../../vfs/usage.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import type { PastVersion } from '../../vfs/contract/history.js';
+import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
+import type { Limits } from '../../vfs/contract/limits.js';
+import type { Usage } from '../../vfs/contract/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -16,30 +14,32 @@ import type {
   FileExtent,
   Volume,
   VolumeInfo,
-} from '../../vfs/volume.js';
-import { pathsByInode } from '../../vfs/walk.js';
-import { capped } from './allowance.js';
+} from '../../vfs/contract/volume.js';
+import { standInName } from '../../vfs/posix/path.js';
+import { pathsByInode } from '../../vfs/tree/walk.js';
+import { attempt, failedChecksum, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { Audit, type Fault } from './check/audit.js';
 import { verifyBlocks, verifyEntries } from './check/on-read.js';
-import { linkTarget, readContent, xattrValue } from './content.js';
-import { describe, settingsWithoutOption } from './describe.js';
-import { entriesOf, findEntry } from './directory.js';
-import { isDot } from './dirents.js';
-import { dump, mapFile } from './dump.js';
-import { generationOf } from './features.js';
-import type { Filesystem } from './filesystem.js';
 import { pastVersions } from './history/versions.js';
-import { Inode } from './inode.js';
+import { describe, settingsWithoutOption } from './inspect/describe.js';
+import { dump, mapFile } from './inspect/dump.js';
+import { needsReplay, pendingSteps } from './inspect/pending.js';
+import { usage } from './inspect/usage.js';
 import { INO, LE } from './layout.js';
-import { limitsOf } from './limits.js';
-import type { Mounted } from './mount.js';
-import { needsReplay, pendingSteps } from './pending.js';
-import { SystemZones } from './system-zones.js';
-import { usage } from './usage.js';
-import { namedInode, requireSoundFlags } from './validity.js';
+import { capped } from './read/allowance.js';
+import { linkTarget, readContent, xattrValue } from './read/content.js';
+import { entriesOf, findEntry } from './read/directory.js';
+import type { Filesystem } from './read/filesystem.js';
+import type { Mounted } from './read/mount.js';
+import { SystemZones } from './read/system-zones.js';
+import { namedInode, requireSoundFlags } from './read/validity.js';
+import { isDot } from './structures/dirents.js';
+import { generationOf } from './structures/features.js';
+import { Inode } from './structures/inode.js';
+import { limitsOf } from './structures/limits.js';
+import { storedXattrs, XATTRS, xattrChecksumOk } from './structures/xattr.js';
 import { ExtEditor } from './write/editor.js';
 import { requireWritable } from './write/refusals.js';
-import { storedXattrs, XATTRS, xattrChecksumOk } from './xattr.js';
 
 export class ExtVolume implements Volume {
   readonly root: number = INO.root;

@@ -1,11 +1,11 @@
 import { asBuffer } from '../../base/bytes.js';
 import { MIB } from '../../base/numbers.js';
-import type { Disk } from '../../mtd/disk.js';
-import type { ByteSource } from '../../mtd/store.js';
-import type { Format, Found } from '../../vfs/format.js';
-import { OPTIONS } from '../../vfs/options.js';
+import type { Disk } from '../../mtd/chip/disk.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import type { Format, Found } from '../../vfs/contract/format.js';
+import { OPTIONS } from '../../vfs/contract/options.js';
 import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
-import { bestCopy, readSuperblocks, type Superblock } from './superblock.js';
+import { bestCopy, readSuperblocks, type Superblock } from './structures/superblock.js';
 import { F2fsVolume } from './volume.js';
 import { build } from './write/build.js';
 import { GC_POLICIES } from './write/cleaner.js';

@@ -1,10 +1,10 @@
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromCString, printable } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
-import type { Disk } from '../../mtd/disk.js';
-import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
-import type { Finding } from '../../vfs/finding.js';
-import type { PastVersion } from '../../vfs/history.js';
+import type { Disk } from '../../mtd/chip/disk.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import type { PastVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   isDevice,
@@ -12,11 +12,9 @@ import {
   type Stat,
   unpackDevice,
   type Xattrs,
-} from '../../vfs/inode.js';
-import type { Limits } from '../../vfs/limits.js';
-import { standInName } from '../../vfs/path.js';
-import { attempt, type Problem, publishProblems } from '../../vfs/problem.js';
-import type { Usage } from '../../vfs/usage.js';
+} from '../../vfs/contract/inode.js';
+import type { Limits } from '../../vfs/contract/limits.js';
+import type { Usage } from '../../vfs/contract/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -24,27 +22,29 @@ import type {
   FileExtent,
   Volume,
   VolumeInfo,
-} from '../../vfs/volume.js';
-import { pathsByInode } from '../../vfs/walk.js';
-import { Allowance, fewLosses, MOST_PROBLEMS, OVERDRAWN } from './allowance.js';
+} from '../../vfs/contract/volume.js';
+import { standInName } from '../../vfs/posix/path.js';
+import { pathsByInode } from '../../vfs/tree/walk.js';
+import { attempt, type Problem, publishProblems } from '../shared/problem.js';
 import { Audit } from './check/audit.js';
 import { lacksEncryptionContext } from './check/flags.js';
 import { ReadingChecks } from './check/reading.js';
 import { compareTables } from './check/tables.js';
-import { readContent } from './content.js';
-import { describe, settingsWithoutOption } from './describe.js';
-import { Directory, isDot } from './directory.js';
-import { dump } from './dump.js';
-import { mapFile } from './extents.js';
-import type { Filesystem } from './filesystem.js';
-import { limitsOf, settingsOf } from './flags.js';
 import { pastVersions } from './history/versions.js';
-import type { Inode } from './inode.js';
+import { describe, settingsWithoutOption } from './inspect/describe.js';
+import { dump } from './inspect/dump.js';
+import { usage } from './inspect/usage.js';
 import { CHECKPOINT_FLAG, INO, LE, LOG, SEGMENT } from './layout.js';
-import { type Mounted, mount } from './mount.js';
-import { usage } from './usage.js';
+import { Allowance, fewLosses, MOST_PROBLEMS, OVERDRAWN } from './read/allowance.js';
+import { readContent } from './read/content.js';
+import { Directory, isDot } from './read/directory.js';
+import type { Filesystem } from './read/filesystem.js';
+import { type Mounted, mount } from './read/mount.js';
+import { mapFile } from './structures/extents.js';
+import { limitsOf, settingsOf } from './structures/flags.js';
+import type { Inode } from './structures/inode.js';
+import { fullName, isMalformed, readXattrs, shownValue } from './structures/xattr.js';
 import { F2fsEditor } from './write/editor.js';
-import { fullName, isMalformed, readXattrs, shownValue } from './xattr.js';
 
 export class F2fsVolume implements Volume {
   readonly root: number = INO.root;

@@ -1,10 +1,10 @@
 import { KIB } from '../../base/numbers.js';
-import type { NorFlash } from '../../mtd/nor.js';
-import type { Format, Found } from '../../vfs/format.js';
-import { OPTIONS } from '../../vfs/options.js';
+import type { NorFlash } from '../../mtd/chip/nor.js';
+import type { Format, Found } from '../../vfs/contract/format.js';
+import { OPTIONS } from '../../vfs/contract/options.js';
 import { LIMITS } from './layout.js';
-import { mount } from './mount.js';
 import { probe } from './probe/find.js';
+import { mount } from './read/mount.js';
 import { JffsVolume } from './volume.js';
 import { build } from './write/build.js';
 

@@ -2,7 +2,7 @@
 import type { Endian } from '../../base/bytes.js';
 import { KIB, MAX_U16, MAX_U32, MIB } from '../../base/numbers.js';
 import { Struct, u8, u16, u32 } from '../../codecs/struct.js';
-import type { Limits } from '../../vfs/limits.js';
+import type { Limits } from '../../vfs/contract/limits.js';
 
 export const MAGIC = 0x34383931;
 /** Nodes, names and data start at multiples of this, and the scan takes such steps. */

@@ -1,7 +1,7 @@
 import { type ByteString, fromCString } from '../../base/names.js';
-import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
-import type { Finding } from '../../vfs/finding.js';
-import type { PastVersion } from '../../vfs/history.js';
+import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import type { PastVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   isDevice,
@@ -9,10 +9,10 @@ import {
   type Stat,
   unpackDevice,
   type Xattrs,
-} from '../../vfs/inode.js';
-import type { Limits } from '../../vfs/limits.js';
-import type { Chip, Fit } from '../../vfs/target.js';
-import type { Usage } from '../../vfs/usage.js';
+} from '../../vfs/contract/inode.js';
+import type { Limits } from '../../vfs/contract/limits.js';
+import type { Chip, Fit } from '../../vfs/contract/target.js';
+import type { Usage } from '../../vfs/contract/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -20,20 +20,20 @@ import type {
   FileExtent,
   Volume,
   VolumeInfo,
-} from '../../vfs/volume.js';
-import { pathsByInode } from '../../vfs/walk.js';
+} from '../../vfs/contract/volume.js';
+import { pathsByInode } from '../../vfs/tree/walk.js';
 import { checkLog, type PathsOf } from './check/log.js';
 import { checkNeighbours } from './check/neighbours.js';
 import { fit } from './check/target.js';
 import { checkTree } from './check/tree.js';
-import { describe } from './describe.js';
-import { dump, mapFile } from './dump.js';
 import { History } from './history/history.js';
-import type { Inode } from './inode.js';
+import { describe } from './inspect/describe.js';
+import { dump, mapFile } from './inspect/dump.js';
+import { usage } from './inspect/usage.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from './layout.js';
-import type { Mounted } from './mount.js';
-import { readChunks, readSpan } from './read.js';
-import { usage } from './usage.js';
+import type { Mounted } from './read/mount.js';
+import { readChunks, readSpan } from './read/read.js';
+import type { Inode } from './structures/inode.js';
 import { JffsEditor } from './write/editor.js';
 
 const LEFT_BY_POWER_CUT = ['torn-write', 'half-erased-block', 'interrupted-rename'];

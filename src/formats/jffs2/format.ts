@@ -1,12 +1,12 @@
 import { KIB, MIB } from '../../base/numbers.js';
-import type { NandFlash } from '../../mtd/nand.js';
-import type { NorFlash } from '../../mtd/nor.js';
-import type { Format, Found } from '../../vfs/format.js';
-import { OPTIONS } from '../../vfs/options.js';
+import type { NandFlash } from '../../mtd/chip/nand.js';
+import type { NorFlash } from '../../mtd/chip/nor.js';
+import type { Format, Found } from '../../vfs/contract/format.js';
+import { OPTIONS } from '../../vfs/contract/options.js';
 import { LIMITS } from './layout.js';
-import { mount } from './mount.js';
 import { probe } from './probe/find.js';
-import { deviceOf } from './shape.js';
+import { mount } from './read/mount.js';
+import { deviceOf } from './structures/shape.js';
 import { Jffs2Volume } from './volume.js';
 import { build } from './write/build.js';
 import { GC_POLICIES } from './write/lists.js';

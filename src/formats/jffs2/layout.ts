@@ -1,7 +1,7 @@
 // JFFS2 on flash. Facts from Linux: include/uapi/linux/jffs2.h and fs/jffs2/{summary,xattr,nodelist}.h.
 import { KIB, MAX_U16, MAX_U32, MIB } from '../../base/numbers.js';
 import { Struct, u8, u16, u32 } from '../../codecs/struct.js';
-import type { Limits } from '../../vfs/limits.js';
+import type { Limits } from '../../vfs/contract/limits.js';
 
 export const MAGIC = 0x1985;
 /** From the first months of JFFS2. Linux treats such nodes as dirt, but some vendors' images have them. */

@@ -1,8 +1,8 @@
 import { type ByteString, fromCString } from '../../base/names.js';
 import { type Batcher, inTurn } from '../../codecs/batch.js';
-import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/editor.js';
-import type { Finding } from '../../vfs/finding.js';
-import type { PastVersion } from '../../vfs/history.js';
+import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import type { PastVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   type DeviceNumber,
@@ -11,10 +11,10 @@ import {
   type Stat,
   unpackDevice,
   type Xattrs,
-} from '../../vfs/inode.js';
-import type { Limits } from '../../vfs/limits.js';
-import type { Chip, Fit } from '../../vfs/target.js';
-import type { Usage } from '../../vfs/usage.js';
+} from '../../vfs/contract/inode.js';
+import type { Limits } from '../../vfs/contract/limits.js';
+import type { Chip, Fit } from '../../vfs/contract/target.js';
+import type { Usage } from '../../vfs/contract/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -22,19 +22,19 @@ import type {
   FileExtent,
   Volume,
   VolumeInfo,
-} from '../../vfs/volume.js';
+} from '../../vfs/contract/volume.js';
 import { collectFindings } from './check/check.js';
 import { fit } from './check/target.js';
-import { describe, LEFT_BY_POWER_CUT } from './describe.js';
-import { dump, mapFile } from './dump.js';
 import { History } from './history/history.js';
-import type { Inode } from './inode.js';
+import { describe, LEFT_BY_POWER_CUT } from './inspect/describe.js';
+import { dump, mapFile } from './inspect/dump.js';
+import { usage } from './inspect/usage.js';
 import { EARLY_MAGIC, LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layout.js';
-import type { Mounted } from './mount.js';
-import { Reader } from './read.js';
-import { usage } from './usage.js';
+import type { Mounted } from './read/mount.js';
+import { Reader } from './read/read.js';
+import type { Inode } from './structures/inode.js';
+import { shownXattr } from './structures/xattr.js';
 import { Jffs2Editor } from './write/editor.js';
-import { shownXattr } from './xattr.js';
 
 export class Jffs2Volume implements Volume {
   readonly root: number = ROOT_INO;

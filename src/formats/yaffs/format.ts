@@ -1,12 +1,12 @@
 import { KIB, MIB } from '../../base/numbers.js';
-import type { NandFlash } from '../../mtd/nand.js';
-import type { Format, Found } from '../../vfs/format.js';
-import { OPTIONS } from '../../vfs/options.js';
-import { deviceOf } from './chip.js';
+import type { NandFlash } from '../../mtd/chip/nand.js';
+import type { Format, Found } from '../../vfs/contract/format.js';
+import { OPTIONS } from '../../vfs/contract/options.js';
 import { LIMITS } from './layout.js';
-import { mount } from './mount.js';
 import { explainHeaders, probe } from './probe/find.js';
-import type { Shape } from './shape.js';
+import { mount } from './read/mount.js';
+import { deviceOf } from './structures/chip.js';
+import type { Shape } from './structures/shape.js';
 import { YaffsVolume } from './volume.js';
 import { build } from './write/build.js';
 import { YAFFS_OPTIONS } from './write/plan.js';

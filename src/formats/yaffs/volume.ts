@@ -1,9 +1,9 @@
 import { isFilled } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import type { Editor, EditorOptions, PendingStep } from '../../vfs/editor.js';
-import type { Finding } from '../../vfs/finding.js';
-import type { PastVersion } from '../../vfs/history.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import type { PastVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   type FileType,
@@ -12,10 +12,10 @@ import {
   type Stat,
   unpackDevice,
   type Xattrs,
-} from '../../vfs/inode.js';
-import type { Limits } from '../../vfs/limits.js';
-import type { Chip, Fit } from '../../vfs/target.js';
-import type { Usage } from '../../vfs/usage.js';
+} from '../../vfs/contract/inode.js';
+import type { Limits } from '../../vfs/contract/limits.js';
+import type { Chip, Fit } from '../../vfs/contract/target.js';
+import type { Usage } from '../../vfs/contract/usage.js';
 import type {
   DirectoryEntry,
   DumpFilter,
@@ -23,17 +23,17 @@ import type {
   FileExtent,
   Volume,
   VolumeInfo,
-} from '../../vfs/volume.js';
-import type { SoundChunk } from './block.js';
+} from '../../vfs/contract/volume.js';
 import { collectFindings, pendingSteps } from './check/check.js';
-import { describe } from './describe.js';
-import { dump, mapFile } from './dump.js';
 import { historyOf } from './history/history.js';
+import { describe } from './inspect/describe.js';
+import { dump, mapFile } from './inspect/dump.js';
+import { usage } from './inspect/usage.js';
 import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
-import type { Mounted } from './mount.js';
-import type { YaffsObject } from './object.js';
-import { LOST_FOUND } from './tree.js';
-import { usage } from './usage.js';
+import type { Mounted } from './read/mount.js';
+import { LOST_FOUND } from './read/tree.js';
+import type { SoundChunk } from './structures/block.js';
+import type { YaffsObject } from './structures/object.js';
 import { YaffsEditor } from './write/editor.js';
 import { freeBlocksNeeded, MIN_BLOCKS } from './write/reserves.js';
 

@@ -1,16 +1,16 @@
 // Tar, gzip and Android sparse files.
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { gunzip } from '../../../src/host/image/gzip.js';
-import { CHUNK_HEADER, FILE_HEADER } from '../../../src/host/image/sparse-layout.js';
-import { isAndroidSparse, SparseSource } from '../../../src/host/image/sparse-source.js';
-import { writeAndroidSparse } from '../../../src/host/image/sparse-write.js';
-import { BLOCK_SIZE, HEADER, OLD_SPARSE } from '../../../src/host/tar/layout.js';
-import { readTar } from '../../../src/host/tar/read.js';
-import { writeTar } from '../../../src/host/tar/write.js';
-import { Overlay } from '../../../src/mtd/overlay.js';
-import { memorySource } from '../../../src/mtd/store.js';
-import { diffTrees } from '../../../src/vfs/diff.js';
-import { END, member, pax } from '../../host/tar-members.js';
+import { Overlay } from '../../../src/mtd/store/overlay.js';
+import { memorySource } from '../../../src/mtd/store/source.js';
+import { CHUNK_HEADER, FILE_HEADER } from '../../../src/mtd/wrappers/sparse-layout.js';
+import { isAndroidSparse, SparseSource } from '../../../src/mtd/wrappers/sparse-source.js';
+import { writeAndroidSparse } from '../../../src/mtd/wrappers/sparse-write.js';
+import { gunzip } from '../../../src/node/image/gzip.js';
+import { BLOCK_SIZE, HEADER, OLD_SPARSE } from '../../../src/node/tar/layout.js';
+import { readTar } from '../../../src/node/tar/read.js';
+import { writeTar } from '../../../src/node/tar/write.js';
+import { diffTrees } from '../../../src/vfs/tree/diff.js';
+import { END, member, pax } from '../../node/tar-members.js';
 import { bytesOf } from '../../support/images.js';
 import { ACL, noise, prose } from '../../support/trees.js';
 import { mutate } from '../mutate.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { ext2, ext3, ext4 } from '../../../src/formats/ext/format.js';
 import { INODE, LE } from '../../../src/formats/ext/layout.js';
-import { placesOf } from '../../ext/places.js';
+import { placesOf } from '../../formats/ext/places.js';
 import { Device } from '../../support/device.js';
 import { imageTarget, trialsOf, usedDevice } from '../image-target.js';
 
@@ -11,9 +11,9 @@ const IMAGES = [
   [ext2, 'samples/images/ext2/linux.img.gz'],
   [ext3, 'samples/images/ext3/linux-power-cut.img.gz'],
   [ext4, 'samples/images/ext4/linux-power-cut.img.gz'],
-  [ext4, 'test/ext/fast-commit.img.gz'],
+  [ext4, 'test/formats/ext/fast-commit.img.gz'],
   // mke2fs -t ext4 -b 1024 -C 4096 -g 256 -O bigalloc,meta_bg,casefold,uninit_bg,^metadata_csum,^resize_inode
-  [ext4, 'test/ext/clusters.img.gz'],
+  [ext4, 'test/formats/ext/clusters.img.gz'],
 ];
 
 const LARGEST_FILE = 300_000;

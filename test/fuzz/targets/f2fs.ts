@@ -1,20 +1,20 @@
 import { crc32 } from '../../../src/codecs/crc32.js';
-import { addressAt, BlockMap } from '../../../src/formats/f2fs/block-map.js';
-import { readChain } from '../../../src/formats/f2fs/chain.js';
-import { packAt } from '../../../src/formats/f2fs/checkpoint.js';
 import { f2fs as format } from '../../../src/formats/f2fs/format.js';
 import * as layout from '../../../src/formats/f2fs/layout.js';
-import { eachInode, quotaFiles } from '../../../src/formats/f2fs/quotas.js';
-import { journalAt, readSummary, ssaBlockOf } from '../../../src/formats/f2fs/summary.js';
+import { readChain } from '../../../src/formats/f2fs/read/chain.js';
+import { eachInode, quotaFiles } from '../../../src/formats/f2fs/read/quotas.js';
+import { addressAt, BlockMap } from '../../../src/formats/f2fs/structures/block-map.js';
+import { packAt } from '../../../src/formats/f2fs/structures/checkpoint.js';
+import { journalAt, readSummary, ssaBlockOf } from '../../../src/formats/f2fs/structures/summary.js';
 import {
   has,
   isInMain,
   parseSuperblock,
   segmentOf,
   superblockChecksum,
-} from '../../../src/formats/f2fs/superblock.js';
-import { mountOn } from '../../../src/vfs/format.js';
-import { resealInode, resealPack, sparseDevice } from '../../f2fs/support.js';
+} from '../../../src/formats/f2fs/structures/superblock.js';
+import { mountOn } from '../../../src/vfs/contract/format.js';
+import { resealInode, resealPack, sparseDevice } from '../../formats/f2fs/support.js';
 import { dir, file, noise, prose, symlink } from '../../support/trees.js';
 import { imageTarget, seedTree } from '../image-target.js';
 

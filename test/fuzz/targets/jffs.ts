@@ -1,7 +1,7 @@
-import { byteSum, headerSum } from '../../../src/formats/jffs/checksum.js';
 import { jffs as format } from '../../../src/formats/jffs/format.js';
-import { nodeLength } from '../../../src/formats/jffs/items.js';
 import { HEADER } from '../../../src/formats/jffs/layout.js';
+import { byteSum, headerSum } from '../../../src/formats/jffs/structures/checksum.js';
+import { nodeLength } from '../../../src/formats/jffs/structures/items.js';
 import { noise } from '../../support/trees.js';
 import { imageTarget, usedDevice } from '../image-target.js';
 

@@ -1,7 +1,7 @@
 import { jffs2 as format } from '../../../src/formats/jffs2/format.js';
 import { HEADER } from '../../../src/formats/jffs2/layout.js';
-import { storeEcc } from '../../../src/mtd/oob.js';
-import { obsolete, resealed } from '../../jffs2/nodes.js';
+import { storeEcc } from '../../../src/mtd/chip/oob.js';
+import { obsolete, resealed } from '../../formats/jffs2/nodes.js';
 import { Device } from '../../support/device.js';
 import { imageTarget, usedDevice } from '../image-target.js';
 

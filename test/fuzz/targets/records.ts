@@ -1,4 +1,6 @@
 // ACLs, stored xattrs and quota files.
+
+import { XattrScheme } from '../../../src/formats/shared/stored-xattr.js';
 import {
   ACL_ACCESS,
   ACL_DEFAULT,
@@ -6,10 +8,9 @@ import {
   compactAcl,
   expandAcl,
   modeWithAcl,
-} from '../../../src/vfs/acl.js';
-import { readQuota, refundQuota, rewriteQuota } from '../../../src/vfs/quota.js';
-import { BLOCK_SIZE } from '../../../src/vfs/quota-layout.js';
-import { XattrScheme } from '../../../src/vfs/stored-xattr.js';
+} from '../../../src/vfs/posix/acl.js';
+import { readQuota, refundQuota, rewriteQuota } from '../../../src/vfs/posix/quota.js';
+import { BLOCK_SIZE } from '../../../src/vfs/posix/quota-layout.js';
 import { ACL } from '../../support/trees.js';
 import { mutate } from '../mutate.js';
 import { damaged, mustAccept, requireSame, reworded } from './edits.js';

@@ -2,12 +2,12 @@
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { loadScript } from '../../../src/commands/edit.js';
-import { applyDevtable } from '../../../src/host/metadata/devtable.js';
-import { applyFileContexts } from '../../../src/host/metadata/file-contexts.js';
-import { applyFsConfig } from '../../../src/host/metadata/fs-config.js';
-import { LiteralIndex } from '../../../src/host/metadata/literal-index.js';
-import { compilePcre } from '../../../src/host/metadata/pcre.js';
-import { walkTree } from '../../../src/vfs/tree.js';
+import { applyDevtable } from '../../../src/node/metadata/devtable.js';
+import { applyFileContexts } from '../../../src/node/metadata/file-contexts.js';
+import { applyFsConfig } from '../../../src/node/metadata/fs-config.js';
+import { LiteralIndex } from '../../../src/node/metadata/literal-index.js';
+import { compilePcre } from '../../../src/node/metadata/pcre.js';
+import { walkTree } from '../../../src/vfs/tree/tree.js';
 import { ACL, dir, file, symlink } from '../../support/trees.js';
 import { damaged, reworded } from './edits.js';
 

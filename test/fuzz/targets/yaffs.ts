@@ -1,9 +1,7 @@
 import { sum } from '../../../src/base/numbers.js';
-import { formatNamed } from '../../../src/formats/registry.js';
+import { formatNamed } from '../../../src/engine/registry.js';
 import { finalSum, splitStream } from '../../../src/formats/yaffs/checkpoint/stream.js';
 import { encodeCheckpoint } from '../../../src/formats/yaffs/checkpoint/write.js';
-import { codecFor } from '../../../src/formats/yaffs/chip.js';
-import { decodeHeader } from '../../../src/formats/yaffs/header.js';
 import {
   CHECKPOINT_PAGE,
   HEADER,
@@ -14,8 +12,10 @@ import {
   TAGS,
   WORD,
 } from '../../../src/formats/yaffs/layout.js';
-import { packTags } from '../../../src/formats/yaffs/tags2.js';
-import { splitPage, storeEcc } from '../../../src/mtd/oob.js';
+import { codecFor } from '../../../src/formats/yaffs/structures/chip.js';
+import { decodeHeader } from '../../../src/formats/yaffs/structures/header.js';
+import { packTags } from '../../../src/formats/yaffs/structures/tags2.js';
+import { splitPage, storeEcc } from '../../../src/mtd/chip/oob.js';
 import { dir, file, noise, prose, special, symlink } from '../../support/trees.js';
 import { imageTarget, usedDevice } from '../image-target.js';
 

@@ -1,16 +1,16 @@
 // Works out, from the inodes and directories alone, what the bitmaps and counts should say.
 
 import { plural } from '../../../base/numbers.js';
-import { attempt, failedChecksum, type Note, type Problem } from '../../../vfs/problem.js';
-import { capped } from '../allowance.js';
-import { testBit } from '../bitmap.js';
-import { has } from '../features.js';
-import type { Filesystem } from '../filesystem.js';
-import { groupsOf } from '../group.js';
-import { Inode } from '../inode.js';
+import { attempt, failedChecksum, type Note, type Problem } from '../../shared/problem.js';
 import { INO, MAX_COUNTED_LINKS } from '../layout.js';
-import { superblockPlace } from '../superblock.js';
-import { referencesTo, setReferences, setUsersOfValue, usersOfValue } from '../xattr.js';
+import { capped } from '../read/allowance.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { testBit } from '../structures/bitmap.js';
+import { has } from '../structures/features.js';
+import { groupsOf } from '../structures/group.js';
+import { Inode } from '../structures/inode.js';
+import { superblockPlace } from '../structures/superblock.js';
+import { referencesTo, setReferences, setUsersOfValue, usersOfValue } from '../structures/xattr.js';
 import { Claims } from './claims.js';
 import { auditDirectory } from './directory.js';
 import { auditInode } from './inode.js';

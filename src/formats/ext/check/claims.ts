@@ -1,4 +1,4 @@
-import { setBit, testBit } from '../bitmap.js';
+import { setBit, testBit } from '../structures/bitmap.js';
 
 const CHUNK = 1 << 15;
 

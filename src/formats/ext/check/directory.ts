@@ -1,14 +1,14 @@
 import { corrupt } from '../../../base/errors.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
-import { isValidName } from '../../../vfs/path.js';
-import { attempt } from '../../../vfs/problem.js';
-import { type Entry, entriesOf, hashesPlainNames } from '../directory.js';
-import { DOT, DOT_DOT, direntsIn, isDot } from '../dirents.js';
-import { has } from '../features.js';
-import { directoryBlock, Index, IndexNode } from '../htree.js';
-import type { Inode } from '../inode.js';
+import { isValidName } from '../../../vfs/posix/path.js';
+import { attempt } from '../../shared/problem.js';
 import { DIRENT_TYPE } from '../layout.js';
-import { namedInode } from '../validity.js';
+import { type Entry, entriesOf, hashesPlainNames } from '../read/directory.js';
+import { namedInode } from '../read/validity.js';
+import { DOT, DOT_DOT, direntsIn, isDot } from '../structures/dirents.js';
+import { has } from '../structures/features.js';
+import { directoryBlock, Index, IndexNode } from '../structures/htree.js';
+import type { Inode } from '../structures/inode.js';
 import type { Audit } from './audit.js';
 
 /** Every name must lie where a lookup would seek it. */

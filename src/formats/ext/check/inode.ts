@@ -1,13 +1,13 @@
 import { corrupt } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
-import { attempt, failedChecksum } from '../../../vfs/problem.js';
-import { holderOf, inlineTail, linkTarget, xattrValue } from '../content.js';
-import { has } from '../features.js';
-import type { Inode } from '../inode.js';
+import { attempt, failedChecksum } from '../../shared/problem.js';
 import { INO, LE } from '../layout.js';
-import { walkMap } from '../map.js';
-import { requirePossibleSize, requireSoundFlags } from '../validity.js';
+import { holderOf, inlineTail, linkTarget, xattrValue } from '../read/content.js';
+import { walkMap } from '../read/map.js';
+import { requirePossibleSize, requireSoundFlags } from '../read/validity.js';
+import { has } from '../structures/features.js';
+import type { Inode } from '../structures/inode.js';
 import {
   isLustreValue,
   XATTRS,
@@ -15,7 +15,7 @@ import {
   xattrHashOk,
   xattrsInBlock,
   xattrsInInode,
-} from '../xattr.js';
+} from '../structures/xattr.js';
 import type { Audit } from './audit.js';
 import { auditResizeInode } from './resize.js';
 import { blockCountProblem, SpaceCounter } from './space.js';

@@ -2,14 +2,14 @@
 // changed name like any other, so only the redundancy in the metadata shows that something is missing.
 import { unlessCorrupt } from '../../../base/errors.js';
 import { alignUp, plural, sum } from '../../../base/numbers.js';
-import { attempt, type Note } from '../../../vfs/problem.js';
-import { type Entry, hashesPlainNames } from '../directory.js';
-import { isDot } from '../dirents.js';
-import { has } from '../features.js';
-import type { Inode } from '../inode.js';
-import { walkMap } from '../map.js';
-import { namedInode } from '../validity.js';
-import { xattrsInBlock, xattrsInInode } from '../xattr.js';
+import { attempt, type Note } from '../../shared/problem.js';
+import { type Entry, hashesPlainNames } from '../read/directory.js';
+import { walkMap } from '../read/map.js';
+import { namedInode } from '../read/validity.js';
+import { isDot } from '../structures/dirents.js';
+import { has } from '../structures/features.js';
+import type { Inode } from '../structures/inode.js';
+import { xattrsInBlock, xattrsInInode } from '../structures/xattr.js';
 import { requireRightDots, requireRightType, requireSoundIndex } from './directory.js';
 import { blockCountProblem, SpaceCounter } from './space.js';
 

@@ -1,7 +1,7 @@
-import { has } from '../features.js';
-import type { Filesystem } from '../filesystem.js';
-import { groupOf } from '../geometry.js';
-import { type Group, groupsOf, type Table } from '../group.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { has } from '../structures/features.js';
+import { groupOf } from '../structures/geometry.js';
+import { type Group, groupsOf, type Table } from '../structures/group.js';
 import { Claims } from './claims.js';
 
 function objectionToPlace(fs: Filesystem, group: Group, { kind, block, count }: Table): string | undefined {

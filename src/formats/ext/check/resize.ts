@@ -1,10 +1,10 @@
 // The resize inode's indirect blocks are the room that the groups keep for more descriptors.
 import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
-import { has } from '../features.js';
-import { backupGroups, descriptorBlocks, descriptorPlace } from '../geometry.js';
-import { type Inode, setWord, wordAt } from '../inode.js';
 import { DIRECT_BLOCKS, INODE_MAP, WORD } from '../layout.js';
+import { has } from '../structures/features.js';
+import { backupGroups, descriptorBlocks, descriptorPlace } from '../structures/geometry.js';
+import { type Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Audit } from './audit.js';
 
 const TOP_SLOT = DIRECT_BLOCKS + 1;

@@ -1,8 +1,8 @@
 // Adds up the blocks in an inode's map, to compare with the count that the inode keeps.
 import { alignUp, type Range } from '../../../base/numbers.js';
-import type { Problem } from '../../../vfs/problem.js';
-import type { Inode } from '../inode.js';
-import type { MapItem } from '../map.js';
+import type { Problem } from '../../shared/problem.js';
+import type { MapItem } from '../read/map.js';
+import type { Inode } from '../structures/inode.js';
 
 export class SpaceCounter {
   /** In bytes, where the last written block ends. */

@@ -1,7 +1,7 @@
-import { has } from '../features.js';
-import type { Filesystem } from '../filesystem.js';
-import { descriptorBlocks } from '../geometry.js';
 import { CHECKSUM_CRC32C, ENCODING_UTF8, LAST_DEFAULT_HASH, MIN_BLOCK, WORD } from '../layout.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { has } from '../structures/features.js';
+import { descriptorBlocks } from '../structures/geometry.js';
 
 /** Why Linux would not mount a file system that can still be read. */
 export function superblockFlaws({ sb, live }: Filesystem): string[] {

@@ -1,12 +1,12 @@
 // Compares each group's bitmaps and counts with what the audit has found.
 import { isFilled } from '../../../base/bytes.js';
 import { bitCount, plural, sum } from '../../../base/numbers.js';
-import { failedChecksum } from '../../../vfs/problem.js';
-import { setBits, testBit } from '../bitmap.js';
-import { has } from '../features.js';
-import { groupStart } from '../geometry.js';
-import { type BitmapKind, freeCounts, type Group, groupsOf, storeFreeCounts } from '../group.js';
+import { failedChecksum } from '../../shared/problem.js';
 import { STATE } from '../layout.js';
+import { setBits, testBit } from '../structures/bitmap.js';
+import { has } from '../structures/features.js';
+import { groupStart } from '../structures/geometry.js';
+import { type BitmapKind, freeCounts, type Group, groupsOf, storeFreeCounts } from '../structures/group.js';
 import type { Audit } from './audit.js';
 
 const NOUNS = { blockBitmap: 'block', inodeBitmap: 'inode' } as const;

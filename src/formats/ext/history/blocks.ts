@@ -1,12 +1,12 @@
 // Decides where, if anywhere, the bytes still are that a file's block held at some moment.
 import { ERASED, isFilled, sameBytes } from '../../../base/bytes.js';
-import type { LoggedBlock } from '../../../jbd/transaction.js';
-import { testBit } from '../bitmap.js';
-import { has } from '../features.js';
-import { groupOf, groupStart } from '../geometry.js';
-import { Group } from '../group.js';
-import { type JournalMode, storedMode } from '../modes.js';
-import type { Mounted } from '../mount.js';
+import type { LoggedBlock } from '../jbd/transaction.js';
+import type { Mounted } from '../read/mount.js';
+import { testBit } from '../structures/bitmap.js';
+import { has } from '../structures/features.js';
+import { groupOf, groupStart } from '../structures/geometry.js';
+import { Group } from '../structures/group.js';
+import { type JournalMode, storedMode } from '../structures/modes.js';
 import type { InodeStates } from './states.js';
 
 /** A file's hold on one block. */

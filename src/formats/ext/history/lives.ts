@@ -2,9 +2,9 @@
 
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
-import type { Inode } from '../inode.js';
-import { EVERY_BLOCK } from '../map.js';
-import { requirePossibleSize } from '../validity.js';
+import { EVERY_BLOCK } from '../read/map.js';
+import { requirePossibleSize } from '../read/validity.js';
+import type { Inode } from '../structures/inode.js';
 import type { Tenure } from './blocks.js';
 import type { InodeState, InodeStates } from './states.js';
 

@@ -1,13 +1,13 @@
 // The states that each inode went through, from the copies of its table's blocks.
 import { sameBytes } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
-import { Filesystem } from '../filesystem.js';
-import { descriptorPlace } from '../geometry.js';
-import { groupsOf } from '../group.js';
-import { Inode } from '../inode.js';
 import { INODE, LE } from '../layout.js';
-import { EVERY_BLOCK, type MapItem, walkMap } from '../map.js';
-import { countWhile } from '../search.js';
+import { Filesystem } from '../read/filesystem.js';
+import { EVERY_BLOCK, type MapItem, walkMap } from '../read/map.js';
+import { countWhile } from '../read/search.js';
+import { descriptorPlace } from '../structures/geometry.js';
+import { groupsOf } from '../structures/group.js';
+import { Inode } from '../structures/inode.js';
 import type { Timeline } from './timeline.js';
 
 /** The inode is known to have been the same from one moment to another. */

@@ -1,15 +1,15 @@
 // The journal's transactions in order, and what they show of each block. A moment is the state after one of them.
 
 import { sameBytes } from '../../../base/bytes.js';
-import type { JournalPlace } from '../../../jbd/device.js';
-import { INTERRUPTION_LEAD } from '../../../jbd/recover.js';
-import { Ring } from '../../../jbd/ring.js';
-import type { JournalScan } from '../../../jbd/scan.js';
-import { sequenceLead } from '../../../jbd/sequence.js';
-import { staleTransactions } from '../../../jbd/stale.js';
-import { type LoggedBlock, readLogged, type Transaction } from '../../../jbd/transaction.js';
-import type { Disk } from '../../../mtd/disk.js';
-import { countWhile } from '../search.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import type { JournalPlace } from '../jbd/device.js';
+import { INTERRUPTION_LEAD } from '../jbd/recover.js';
+import { Ring } from '../jbd/ring.js';
+import type { JournalScan } from '../jbd/scan.js';
+import { sequenceLead } from '../jbd/sequence.js';
+import { staleTransactions } from '../jbd/stale.js';
+import { type LoggedBlock, readLogged, type Transaction } from '../jbd/transaction.js';
+import { countWhile } from '../read/search.js';
 
 /** A block was logged, or with no copy revoked. */
 export interface BlockEvent {

@@ -2,17 +2,17 @@
 
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
+import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
-import { scanJournal } from '../../../jbd/scan.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
-import type { PastVersion } from '../../../vfs/history.js';
-import type { Chunk } from '../../../vfs/inode.js';
-import type { Volume } from '../../../vfs/volume.js';
-import { readContent, wholeContent } from '../content.js';
-import type { Filesystem } from '../filesystem.js';
-import { Inode } from '../inode.js';
-import { EVERY_BLOCK } from '../map.js';
-import { type Mounted, openFilesystem } from '../mount.js';
+import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { Chunk } from '../../../vfs/contract/inode.js';
+import type { Volume } from '../../../vfs/contract/volume.js';
+import { scanJournal } from '../jbd/scan.js';
+import { readContent, wholeContent } from '../read/content.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { EVERY_BLOCK } from '../read/map.js';
+import { type Mounted, openFilesystem } from '../read/mount.js';
+import { Inode } from '../structures/inode.js';
 import { BlockWitness, type Source } from './blocks.js';
 import { livesOf, modificationOf, type Snapshot } from './lives.js';
 import { PastPaths } from './paths.js';

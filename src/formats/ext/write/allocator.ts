@@ -1,9 +1,9 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
-import { firstClear, setBit, setBits, testBit } from '../bitmap.js';
-import type { Filesystem } from '../filesystem.js';
-import { groupOf, groupStart } from '../geometry.js';
-import { Group } from '../group.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { firstClear, setBit, setBits, testBit } from '../structures/bitmap.js';
+import { groupOf, groupStart } from '../structures/geometry.js';
+import { Group } from '../structures/group.js';
 
 /** Hands out blocks and inodes in order, since flash has no seeks to save. Only `free` knows clusters. */
 export class Allocator {

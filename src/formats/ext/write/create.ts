@@ -1,10 +1,10 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { type ByteString, toBytes } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
-import { fullMode, type NewInode, packDevice } from '../../../vfs/inode.js';
-import { DOT, DOT_DOT, packDirents } from '../dirents.js';
-import { Inode, setWord } from '../inode.js';
+import { fullMode, type NewInode, packDevice } from '../../../vfs/contract/inode.js';
 import { INODE, INODE_EXTRA, INODE_MAP, LE, MAX_LINKS } from '../layout.js';
+import { DOT, DOT_DOT, packDirents } from '../structures/dirents.js';
+import { Inode, setWord } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
 import { addEntry, direntFor } from './entries.js';
 import { appendBlock } from './files.js';

@@ -1,14 +1,14 @@
 import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { alignDown, MIB } from '../../../base/numbers.js';
-import type { Editor, Slot } from '../../../vfs/editor.js';
-import type { Attributes, NewInode } from '../../../vfs/inode.js';
-import { type Entry, findEntry } from '../directory.js';
-import { DOT_DOT, removeDirent } from '../dirents.js';
-import { Inode } from '../inode.js';
+import type { Editor, NameInDirectory } from '../../../vfs/contract/editor.js';
+import type { Attributes, NewInode } from '../../../vfs/contract/inode.js';
 import { DIRENT, LE } from '../layout.js';
-import { addOrphan } from '../orphans.js';
-import { storedXattrs, XATTRS } from '../xattr.js';
+import { type Entry, findEntry } from '../read/directory.js';
+import { addOrphan } from '../read/orphans.js';
+import { DOT_DOT, removeDirent } from '../structures/dirents.js';
+import { Inode } from '../structures/inode.js';
+import { storedXattrs, XATTRS } from '../structures/xattr.js';
 import { addLinks, createChild, linkInto } from './create.js';
 import { addEntry, direntFor } from './entries.js';
 import { writeContent, zeroTail } from './files.js';
@@ -21,19 +21,19 @@ import { writeXattrs } from './xattrs.js';
 export class ExtEditor extends Maintenance implements Editor {
   private isKnownExt3 = false;
 
-  create({ directory, name }: Slot, inode: NewInode): number {
+  create({ directory, name }: NameInDirectory, inode: NewInode): number {
     return this.run(({ allocator }) => createChild(allocator, this.touched(directory), name, inode).ino);
   }
 
-  link({ directory, name }: Slot, ino: number): void {
+  link({ directory, name }: NameInDirectory, ino: number): void {
     this.run(({ allocator }) => linkInto(allocator, this.touched(directory), name, this.changed(ino)));
   }
 
-  remove(slot: Slot): void {
+  remove(slot: NameInDirectory): void {
     this.runReleasing(() => this.unlinked(slot.directory, this.takeEntry(slot).ino));
   }
 
-  rename(from: Slot, to: Slot): void {
+  rename(from: NameInDirectory, to: NameInDirectory): void {
     this.runReleasing(({ allocator, fs }) => {
       const moved = this.changed(this.takeEntry(from).ino);
       const home = this.touched(to.directory);
@@ -117,13 +117,13 @@ export class ExtEditor extends Maintenance implements Editor {
     });
   }
 
-  private find({ directory, name }: Slot): Entry | undefined {
+  private find({ directory, name }: NameInDirectory): Entry | undefined {
     return findEntry(new Inode(this.transactions().fs, directory), name, ({ message }) => {
       throw corrupt(message);
     });
   }
 
-  private takeEntry(slot: Slot): Entry {
+  private takeEntry(slot: NameInDirectory): Entry {
     const entry = this.find(slot) as Entry;
     removeDirent(this.touched(slot.directory).fs.change(entry.block), entry.at);
     return entry;

@@ -3,18 +3,6 @@ import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { sum } from '../../../base/numbers.js';
 import {
-  direntSize,
-  direntsIn,
-  insertDirent,
-  isDot,
-  type NewDirent,
-  packDirents,
-  roomFor,
-} from '../dirents.js';
-import { has } from '../features.js';
-import { entriesAt, Index, type IndexEntry, type IndexPath, indexLimit, isIndexed } from '../htree.js';
-import type { Inode } from '../inode.js';
-import {
   DIRENT_TYPE,
   HASH,
   INDEX_ENTRY,
@@ -25,7 +13,26 @@ import {
   LE,
   SUPERBLOCK_FLAG,
 } from '../layout.js';
-import { blockAt, blocksOf } from '../map.js';
+import { blockAt, blocksOf } from '../read/map.js';
+import {
+  direntSize,
+  direntsIn,
+  insertDirent,
+  isDot,
+  type NewDirent,
+  packDirents,
+  roomFor,
+} from '../structures/dirents.js';
+import { has } from '../structures/features.js';
+import {
+  entriesAt,
+  Index,
+  type IndexEntry,
+  type IndexPath,
+  indexLimit,
+  isIndexed,
+} from '../structures/htree.js';
+import type { Inode } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
 import { appendBlock } from './files.js';
 

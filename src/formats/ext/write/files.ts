@@ -2,10 +2,10 @@
 
 import { copyOf, isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { inlineTail } from '../content.js';
-import { type Inode, setWord, wordAt } from '../inode.js';
 import { DIRECT_BLOCKS, INODE_MAP, WORD } from '../layout.js';
-import { blockAt, branchesOf } from '../map.js';
+import { inlineTail } from '../read/content.js';
+import { blockAt, branchesOf } from '../read/map.js';
+import { type Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
 
 /** Where the pointer to one of a file's blocks lies. */

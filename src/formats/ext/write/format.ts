@@ -1,9 +1,12 @@
 // The tables and hidden inodes of a new ext3.
 import { MAX_U16 } from '../../../base/numbers.js';
-import { formatJournal } from '../../../jbd/superblock.js';
-import type { Disk } from '../../../mtd/disk.js';
-import { has } from '../features.js';
-import { type Backing, Filesystem } from '../filesystem.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import { formatJournal } from '../jbd/superblock.js';
+import { DIRECT_BLOCKS, INO, JOURNAL_MAP_BACKUP, LE, SUPERBLOCK, WORD } from '../layout.js';
+import { type Backing, Filesystem } from '../read/filesystem.js';
+import { internalLog } from '../read/journal-place.js';
+import { branchesOf } from '../read/map.js';
+import { has } from '../structures/features.js';
 import {
   backupGroups,
   clustersIn,
@@ -11,13 +14,10 @@ import {
   descriptorPlace,
   groupStart,
   headerBlocks,
-} from '../geometry.js';
-import { freeCounts, groupsOf, storeFreeCounts } from '../group.js';
-import { type Inode, setWord } from '../inode.js';
-import { internalLog } from '../journal-place.js';
-import { DIRECT_BLOCKS, INO, JOURNAL_MAP_BACKUP, LE, SUPERBLOCK, WORD } from '../layout.js';
-import { branchesOf } from '../map.js';
-import { superblockPlace } from '../superblock.js';
+} from '../structures/geometry.js';
+import { freeCounts, groupsOf, storeFreeCounts } from '../structures/group.js';
+import { type Inode, setWord } from '../structures/inode.js';
+import { superblockPlace } from '../structures/superblock.js';
 import { Allocator } from './allocator.js';
 import { initializeInode } from './create.js';
 import { mapRun, takeBlock } from './files.js';

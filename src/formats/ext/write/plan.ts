@@ -2,11 +2,11 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { escapeControls, fromText, toBytes } from '../../../base/names.js';
 import { GIB, isPowerOfTwo, KIB } from '../../../base/numbers.js';
-import { MIN_JOURNAL_BLOCKS } from '../../../jbd/layout.js';
-import { type FormatOptions, OPTIONS, type OptionSpec } from '../../../vfs/options.js';
-import type { Feature } from '../features.js';
+import { type FormatOptions, OPTIONS, type OptionSpec } from '../../../vfs/contract/options.js';
+import { MIN_JOURNAL_BLOCKS } from '../jbd/layout.js';
 import { INODE, SUPERBLOCK } from '../layout.js';
-import { JOURNAL_MODES, type JournalMode } from '../modes.js';
+import type { Feature } from '../structures/features.js';
+import { JOURNAL_MODES, type JournalMode } from '../structures/modes.js';
 import { TUNING_OPTIONS, tuningFields } from './tuning.js';
 
 export const OPTIONAL_FEATURES: readonly Feature[] = ['resize_inode'];

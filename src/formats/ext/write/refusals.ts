@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../../base/errors.js';
-import { ext4Features, has, unwritableFeatures } from '../features.js';
-import type { Mounted } from '../mount.js';
+import type { Mounted } from '../read/mount.js';
+import { ext4Features, has, unwritableFeatures } from '../structures/features.js';
 
 /** With one of these, even a replay would lose something. */
 const BLOCKERS = ['journal-missing', 'journal-fast-commit', 'bad-journal', 'truncated'];

@@ -4,12 +4,18 @@ import { sameBytes } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
-import { refundQuota, type Usage } from '../../../vfs/quota.js';
-import { has } from '../features.js';
-import type { Filesystem } from '../filesystem.js';
-import { Inode } from '../inode.js';
-import { blocksOf } from '../map.js';
-import { referencesTo, setUsersOfValue, usersOfValue, xattrsInBlock, xattrsInInode } from '../xattr.js';
+import { refundQuota, type Usage } from '../../../vfs/posix/quota.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { blocksOf } from '../read/map.js';
+import { has } from '../structures/features.js';
+import { Inode } from '../structures/inode.js';
+import {
+  referencesTo,
+  setUsersOfValue,
+  usersOfValue,
+  xattrsInBlock,
+  xattrsInInode,
+} from '../structures/xattr.js';
 import type { Allocator } from './allocator.js';
 import { trim } from './trim.js';
 import { dropXattrBlock } from './xattrs.js';

@@ -1,8 +1,8 @@
 import { unlessCorrupt } from '../../../base/errors.js';
-import type { Problem } from '../../../vfs/problem.js';
-import { TOO_MANY } from '../allowance.js';
+import type { Problem } from '../../shared/problem.js';
 import { Audit } from '../check/audit.js';
-import { emptyOrphanBlock, orphanBlocks } from '../orphans.js';
+import { TOO_MANY } from '../read/allowance.js';
+import { emptyOrphanBlock, orphanBlocks } from '../read/orphans.js';
 import type { Transactions } from './transactions.js';
 
 /** With one of these, it is not known which fields can be trusted. */

@@ -1,17 +1,17 @@
 // Clears what deleted and overwritten things have left, inside live blocks and outside them.
 import { copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
-import type { Disk } from '../../../mtd/disk.js';
-import { firstClear, testBit } from '../bitmap.js';
-import { clearSlack } from '../dirents.js';
-import { type Filesystem, writeHome } from '../filesystem.js';
-import { groupStart } from '../geometry.js';
-import { type Group, groupsOf } from '../group.js';
-import { entriesAt, Index, IndexNode, isIndexed } from '../htree.js';
-import { Inode, wordAt } from '../inode.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
 import { INDEX_ENTRY, INO, INODE_MAP, WORD, XATTR_ENTRY, XATTR_HEADER, XATTR_MAGIC } from '../layout.js';
-import { walkMap } from '../map.js';
-import { type Xattr, xattrsInBlock, xattrsInInode } from '../xattr.js';
+import { type Filesystem, writeHome } from '../read/filesystem.js';
+import { walkMap } from '../read/map.js';
+import { firstClear, testBit } from '../structures/bitmap.js';
+import { clearSlack } from '../structures/dirents.js';
+import { groupStart } from '../structures/geometry.js';
+import { type Group, groupsOf } from '../structures/group.js';
+import { entriesAt, Index, IndexNode, isIndexed } from '../structures/htree.js';
+import { Inode, wordAt } from '../structures/inode.js';
+import { type Xattr, xattrsInBlock, xattrsInInode } from '../structures/xattr.js';
 
 /** The values are views of `area`, and nothing moves, so the hashes stay right. */
 function withoutXattrSlack(area: Uint8Array, first: number, xattrs: Xattr[]): Uint8Array {

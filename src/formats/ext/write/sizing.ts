@@ -2,12 +2,12 @@
 import { createHash } from 'node:crypto';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, KIB, MAX_U32, MIB } from '../../../base/numbers.js';
-import { MIN_JOURNAL_BLOCKS } from '../../../jbd/layout.js';
-import { withFeatures } from '../features.js';
-import { clustersIn, descriptorBlocks, descriptorsPerBlock, headerBlocks } from '../geometry.js';
+import { MIN_JOURNAL_BLOCKS } from '../jbd/layout.js';
 import * as layout from '../layout.js';
-import { branchesOf } from '../map.js';
-import { parseSuperblock, type Superblock } from '../superblock.js';
+import { branchesOf } from '../read/map.js';
+import { withFeatures } from '../structures/features.js';
+import { clustersIn, descriptorBlocks, descriptorsPerBlock, headerBlocks } from '../structures/geometry.js';
+import { parseSuperblock, type Superblock } from '../structures/superblock.js';
 import { DEFAULT_SIZES, type Plan } from './plan.js';
 
 const { INO, INODE, INODE_EXTRA, LE, MIN_BLOCK, SUPERBLOCK, WORD } = layout;

@@ -1,16 +1,16 @@
 import { concat } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
-import type { JournalPlace } from '../../../jbd/device.js';
-import { Journal } from '../../../jbd/journal.js';
-import type { Disk } from '../../../mtd/disk.js';
-import { ExtentMap } from '../../../vfs/extent-map.js';
-import { has } from '../features.js';
-import { type Changes, type Filesystem, writeHome } from '../filesystem.js';
-import { storeFreeCounts } from '../group.js';
-import type { Inode } from '../inode.js';
-import { walkMap } from '../map.js';
-import type { JournalMode } from '../modes.js';
-import { openFilesystem } from '../mount.js';
+import { ExtentMap } from '../../../base/extent-map.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import type { JournalPlace } from '../jbd/device.js';
+import { Journal } from '../jbd/journal.js';
+import { type Changes, type Filesystem, writeHome } from '../read/filesystem.js';
+import { walkMap } from '../read/map.js';
+import { openFilesystem } from '../read/mount.js';
+import { has } from '../structures/features.js';
+import { storeFreeCounts } from '../structures/group.js';
+import type { Inode } from '../structures/inode.js';
+import type { JournalMode } from '../structures/modes.js';
 import { Allocator } from './allocator.js';
 
 /** Where there is no journal to size a step by. */

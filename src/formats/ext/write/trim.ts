@@ -2,10 +2,10 @@
 import { isFilled } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignDown, alignUp } from '../../../base/numbers.js';
-import { entryOffset, readExtentNode, sealExtentNode } from '../extent-node.js';
-import { type Inode, setWord, wordAt } from '../inode.js';
 import { EXTENT, EXTENT_HEADER, LE, MAX_EXTENT, WORD } from '../layout.js';
-import { branchesOf, walkMap } from '../map.js';
+import { branchesOf, walkMap } from '../read/map.js';
+import { entryOffset, readExtentNode, sealExtentNode } from '../structures/extent-node.js';
+import { type Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
 
 /** The map in the inode, or a block of it. */

@@ -2,10 +2,15 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { escapeControls, fromCString, toText } from '../../../base/names.js';
 import { MAX_U16, MAX_U32 } from '../../../base/numbers.js';
-import { type FormatOptions, flagOf, type OptionSpec, type OptionValues } from '../../../vfs/options.js';
-import { generationOf } from '../features.js';
+import {
+  type FormatOptions,
+  flagOf,
+  type OptionSpec,
+  type OptionValues,
+} from '../../../vfs/contract/options.js';
 import { DEFAULT_MOUNT_OPTIONS, HASH, NO_MOUNT_LIMIT, ON_ERROR, SUPERBLOCK } from '../layout.js';
-import type { Superblock, SuperblockFields } from '../superblock.js';
+import { generationOf } from '../structures/features.js';
+import type { Superblock, SuperblockFields } from '../structures/superblock.js';
 
 /** Options that are a number in the superblock. Each is 0 by default. */
 const COUNTS = [

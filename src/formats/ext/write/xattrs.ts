@@ -2,11 +2,11 @@ import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { compareNames, toBytes } from '../../../base/names.js';
 import { alignUp, sum } from '../../../base/numbers.js';
-import type { StoredXattr } from '../../../vfs/stored-xattr.js';
-import { type Inode, setWord } from '../inode.js';
+import type { StoredXattr } from '../../shared/stored-xattr.js';
 import { INODE, LE, WORD, XATTR_ENTRY, XATTR_HEADER, XATTR_MAGIC } from '../layout.js';
-import { referencesTo, setReferences } from '../xattr.js';
-import { blockHash, entryHash } from '../xattr-hash.js';
+import { type Inode, setWord } from '../structures/inode.js';
+import { referencesTo, setReferences } from '../structures/xattr.js';
+import { blockHash, entryHash } from '../structures/xattr-hash.js';
 import type { Allocator } from './allocator.js';
 import { takeBlock } from './files.js';
 

@@ -1,7 +1,7 @@
 import { DATA_LOGS, LOGS, SEGMENT } from '../layout.js';
-import type { Segments } from '../segments.js';
-import { summarizesNodes } from '../summary.js';
-import { type Superblock, segmentOf } from '../superblock.js';
+import type { Segments } from '../structures/segments.js';
+import { summarizesNodes } from '../structures/summary.js';
+import { type Superblock, segmentOf } from '../structures/superblock.js';
 
 /** Who uses each block of one segment. A nid of 0 means nobody. */
 export interface SegmentClaims {

@@ -1,11 +1,5 @@
 // What makes Linux refuse an inode whose content can be saved.
 import { unlessCorrupt } from '../../../base/errors.js';
-import { BlockMap } from '../block-map.js';
-import { algorithmOf } from '../cluster.js';
-import type { Dentry } from '../dentries.js';
-import { Directory } from '../directory.js';
-import type { Filesystem } from '../filesystem.js';
-import { Inode, isClusterLog } from '../inode.js';
 import {
   ADVISE,
   ALGORITHMS,
@@ -19,8 +13,14 @@ import {
   INODE_NIDS,
   WORD,
 } from '../layout.js';
-import { has, isInMain, unknownFeatures } from '../superblock.js';
-import { readXattrs } from '../xattr.js';
+import { Directory } from '../read/directory.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { BlockMap } from '../structures/block-map.js';
+import { algorithmOf } from '../structures/cluster.js';
+import type { Dentry } from '../structures/dentries.js';
+import { Inode, isClusterLog } from '../structures/inode.js';
+import { has, isInMain, unknownFeatures } from '../structures/superblock.js';
+import { readXattrs } from '../structures/xattr.js';
 
 interface Rule {
   fault: string;

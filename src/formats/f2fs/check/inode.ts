@@ -1,14 +1,21 @@
 import { unlessCorrupt } from '../../../base/errors.js';
-import type { Problem } from '../../../vfs/problem.js';
-import { fewLosses } from '../allowance.js';
-import { addressAt, addressesOf, BlockMap, type Leaf, skipHoles, type Visitor } from '../block-map.js';
-import { addressFault } from '../blocks.js';
-import { clusterFault, storedIn } from '../cluster.js';
-import type { Inode } from '../inode.js';
+import type { Problem } from '../../shared/problem.js';
 import { ADDRESS } from '../layout.js';
-import type { Node } from '../node.js';
-import { isInMain } from '../superblock.js';
-import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../xattr.js';
+import { fewLosses } from '../read/allowance.js';
+import {
+  addressAt,
+  addressesOf,
+  BlockMap,
+  type Leaf,
+  skipHoles,
+  type Visitor,
+} from '../structures/block-map.js';
+import { addressFault } from '../structures/blocks.js';
+import { clusterFault, storedIn } from '../structures/cluster.js';
+import type { Inode } from '../structures/inode.js';
+import type { Node } from '../structures/node.js';
+import { isInMain } from '../structures/superblock.js';
+import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../structures/xattr.js';
 import type { Audit } from './audit.js';
 import { rulesFor } from './flags.js';
 

@@ -1,13 +1,13 @@
 // The checks that are cheap enough for every read.
 
-import type { Note } from '../../../vfs/problem.js';
-import { addressAt, BlockMap, skipHoles, type Visitor } from '../block-map.js';
-import type { Entry } from '../dentries.js';
-import { type Directory, isDot } from '../directory.js';
-import type { Filesystem } from '../filesystem.js';
-import type { Inode } from '../inode.js';
+import type { Note } from '../../shared/problem.js';
 import { ADDRESS, DENTRY_TYPE } from '../layout.js';
-import { mount } from '../mount.js';
+import { type Directory, isDot } from '../read/directory.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { mount } from '../read/mount.js';
+import { addressAt, BlockMap, skipHoles, type Visitor } from '../structures/block-map.js';
+import type { Entry } from '../structures/dentries.js';
+import type { Inode } from '../structures/inode.js';
 import { Audit } from './audit.js';
 
 const MISPLACED = 'entries that seem to belong elsewhere';

@@ -3,17 +3,17 @@
 import { isFilled } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { plural } from '../../../base/numbers.js';
-import type { Problem } from '../../../vfs/problem.js';
-import { readQuota, requireLoadableQuota } from '../../../vfs/quota.js';
-import { testBit } from '../bits.js';
-import { bitmapSize, packAt } from '../checkpoint.js';
-import type { Filesystem } from '../filesystem.js';
-import { arePossible } from '../geometry.js';
+import { readQuota, requireLoadableQuota } from '../../../vfs/posix/quota.js';
+import type { Problem } from '../../shared/problem.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, LEAST_SEGMENTS, LOGS, SEGMENT } from '../layout.js';
-import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
-import { countValid } from '../segments.js';
-import { ownerIn, ssaBlockOf, summarizesNodes } from '../summary.js';
-import { has, unknownFeatures } from '../superblock.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../read/quotas.js';
+import { testBit } from '../structures/bits.js';
+import { bitmapSize, packAt } from '../structures/checkpoint.js';
+import { arePossible } from '../structures/geometry.js';
+import { countValid } from '../structures/segments.js';
+import { ownerIn, ssaBlockOf, summarizesNodes } from '../structures/summary.js';
+import { has, unknownFeatures } from '../structures/superblock.js';
 import type { Audit } from './audit.js';
 import type { SegmentClaims } from './claims.js';
 

@@ -1,10 +1,10 @@
 // Decides whether a data block still holds what an old node left in it.
 import { ERASED, isFilled } from '../../../base/bytes.js';
-import { Inode } from '../inode.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, SEGMENT, XATTR_PLACE } from '../layout.js';
-import { type Node, wordsPerNode } from '../node.js';
-import { summarizesNodes } from '../summary.js';
-import { isInMain, segmentOf } from '../superblock.js';
+import { Inode } from '../structures/inode.js';
+import { type Node, wordsPerNode } from '../structures/node.js';
+import { summarizesNodes } from '../structures/summary.js';
+import { isInMain, segmentOf } from '../structures/superblock.js';
 import { type Archive, identityOf } from './archive.js';
 import { type Copy, wasInterrupted } from './copies.js';
 

@@ -1,12 +1,12 @@
 // Finds every copy of every node, and the order in which the logs wrote them.
 
 import { isFilled } from '../../../base/bytes.js';
-import { followsCheckpoint, readChain } from '../chain.js';
-import type { Filesystem } from '../filesystem.js';
 import { DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
-import { Node } from '../node.js';
-import { isNode } from '../rescue.js';
-import { isInMain, segmentOf } from '../superblock.js';
+import { followsCheckpoint, readChain } from '../read/chain.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { isNode } from '../read/rescue.js';
+import { Node } from '../structures/node.js';
+import { isInMain, segmentOf } from '../structures/superblock.js';
 
 /** A stretch of one log from which no node is lost. */
 interface Stretch {

@@ -1,7 +1,7 @@
 import type { ByteString } from '../../../base/names.js';
-import { isValidName, standInName } from '../../../vfs/path.js';
-import type { Inode } from '../inode.js';
+import { isValidName, standInName } from '../../../vfs/posix/path.js';
 import { INO } from '../layout.js';
+import type { Inode } from '../structures/inode.js';
 import type { Archive } from './archive.js';
 
 const DEEPEST = 512;

@@ -2,11 +2,11 @@
 
 import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
-import { addressesOf, BlockMap } from '../block-map.js';
-import { Filesystem } from '../filesystem.js';
-import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
-import type { Node } from '../node.js';
+import { Filesystem } from '../read/filesystem.js';
+import { addressesOf, BlockMap } from '../structures/block-map.js';
+import type { Inode } from '../structures/inode.js';
+import type { Node } from '../structures/node.js';
 import type { Archive } from './archive.js';
 import type { Copy } from './copies.js';
 

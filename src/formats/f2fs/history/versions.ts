@@ -1,18 +1,18 @@
 // Turns the old copies of inodes into versions of files.
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
+import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
-import type { PastVersion } from '../../../vfs/history.js';
-import { type Chunk, PERMISSION_MASK } from '../../../vfs/inode.js';
-import { isUnwritten } from '../block-map.js';
-import { clusterFault, storedIn, unpackCluster } from '../cluster.js';
-import type { Filesystem } from '../filesystem.js';
-import type { Inode } from '../inode.js';
+import type { PastVersion } from '../../../vfs/contract/history.js';
+import { type Chunk, PERMISSION_MASK } from '../../../vfs/contract/inode.js';
 import { ADDRESS } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { quotaFiles } from '../quotas.js';
-import { has } from '../superblock.js';
+import type { Filesystem } from '../read/filesystem.js';
+import type { Mounted } from '../read/mount.js';
+import { quotaFiles } from '../read/quotas.js';
+import { isUnwritten } from '../structures/block-map.js';
+import { clusterFault, storedIn, unpackCluster } from '../structures/cluster.js';
+import type { Inode } from '../structures/inode.js';
+import { has } from '../structures/superblock.js';
 import { Archive, identityOf } from './archive.js';
 import { BlockWitness } from './blocks.js';
 import type { Copy } from './copies.js';

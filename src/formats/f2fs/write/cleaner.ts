@@ -1,11 +1,11 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import type { GcReport, GcRequest } from '../../../vfs/editor.js';
-import type { Filesystem } from '../filesystem.js';
-import { holderOf } from '../holder.js';
+import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
 import { DATA_LOGS, LOG, LOGS, SEGMENT } from '../layout.js';
-import { Node } from '../node.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { holderOf } from '../read/holder.js';
+import { Node } from '../structures/node.js';
 import type { Logs } from './logs.js';
 
 export const GC_POLICIES: readonly string[] = ['greedy', 'cost-benefit'];

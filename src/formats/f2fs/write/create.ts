@@ -1,9 +1,6 @@
 import { type ByteString, fromCString, fromText } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
-import { fullMode, type NewInode, packDevice } from '../../../vfs/inode.js';
-import { Directory } from '../directory.js';
-import type { Filesystem } from '../filesystem.js';
-import { Inode } from '../inode.js';
+import { fullMode, type NewInode, packDevice } from '../../../vfs/contract/inode.js';
 import {
   ADVISE,
   DENTRY_TYPE,
@@ -13,7 +10,10 @@ import {
   INODE_EXTRA,
   INODE_FLAG,
 } from '../layout.js';
-import { has, type Superblock } from '../superblock.js';
+import { Directory } from '../read/directory.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { Inode } from '../structures/inode.js';
+import { has, type Superblock } from '../structures/superblock.js';
 
 export interface Compression {
   algorithm: number;

@@ -1,19 +1,25 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { hex, MIB } from '../../../base/numbers.js';
-import type { Editor, EditorOptions, GcReport, GcRequest, Slot } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
-import type { Entry } from '../dentries.js';
-import { Directory } from '../directory.js';
-import type { Filesystem } from '../filesystem.js';
-import type { Inode } from '../inode.js';
+import type {
+  Editor,
+  EditorOptions,
+  GcReport,
+  GcRequest,
+  NameInDirectory,
+} from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { CHECKPOINT_FLAG, LE, NODE_FLAG, SEGMENT } from '../layout.js';
-import { unlink } from '../links.js';
-import { quotaFiles } from '../quotas.js';
-import { has, unknownFeatures } from '../superblock.js';
+import { Directory } from '../read/directory.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { unlink } from '../read/links.js';
+import { quotaFiles } from '../read/quotas.js';
+import type { Entry } from '../structures/dentries.js';
+import type { Inode } from '../structures/inode.js';
+import { has, unknownFeatures } from '../structures/superblock.js';
+import { fullName, readXattrs, toStored, writeXattrs } from '../structures/xattr.js';
 import type { F2fsVolume } from '../volume.js';
-import { fullName, readXattrs, toStored, writeXattrs } from '../xattr.js';
 import { Cleaner } from './cleaner.js';
 import { writeCheckpoint, writeDirty } from './commit.js';
 import { compressionOf } from './create.js';
@@ -71,7 +77,7 @@ export class F2fsEditor implements Editor {
     return this.cleaner.collectedSections;
   }
 
-  create(slot: Slot, source: NewInode): number {
+  create(slot: NameInDirectory, source: NewInode): number {
     const parent = this.beginIn(slot);
     const { ino } = createChild(this.fs, this.files, parent, slot.name, source, compressionOf(parent));
     this.newInodes.add(ino);
@@ -79,7 +85,7 @@ export class F2fsEditor implements Editor {
     return ino;
   }
 
-  link(slot: Slot, ino: number): void {
+  link(slot: NameInDirectory, ino: number): void {
     const parent = this.beginIn(slot);
     const inode = this.fs.inode(ino);
     if (crossesProjects(this.fs, inode, parent))
@@ -91,13 +97,13 @@ export class F2fsEditor implements Editor {
     this.touch(parent, true);
   }
 
-  remove(slot: Slot): void {
+  remove(slot: NameInDirectory): void {
     const parent = this.beginIn(slot);
     unlink(this.fs, parent, new Directory(this.fs, parent).find(slot.name) as Entry);
     this.touch(parent, true);
   }
 
-  rename(from: Slot, to: Slot): void {
+  rename(from: NameInDirectory, to: NameInDirectory): void {
     const { fs } = this;
     const { ino } = new Directory(fs, fs.inode(from.directory)).find(from.name) as Entry;
     if (crossesProjects(fs, fs.inode(ino), fs.inode(to.directory)))
@@ -105,7 +111,7 @@ export class F2fsEditor implements Editor {
     else this.move(from, to);
   }
 
-  private move(from: Slot, to: Slot): void {
+  private move(from: NameInDirectory, to: NameInDirectory): void {
     const source = this.beginIn(from);
     const target = this.fs.inode(to.directory);
     requireChangeable(target);
@@ -255,7 +261,7 @@ export class F2fsEditor implements Editor {
     return this.fs.inode(ino);
   }
 
-  private beginIn({ directory }: Slot): Inode {
+  private beginIn({ directory }: NameInDirectory): Inode {
     const parent = this.begin(directory);
     requireChangeable(parent);
     return parent;

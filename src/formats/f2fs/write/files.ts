@@ -1,13 +1,13 @@
 import { copyOf, isFilled } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
-import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf } from '../block-map.js';
-import { algorithmOf, packCluster, unpackCluster } from '../cluster.js';
-import type { Filesystem } from '../filesystem.js';
-import type { Inode } from '../inode.js';
 import { ADDRESS } from '../layout.js';
-import { releaseFrom, releaseSlots } from '../release.js';
-import { has, isInMain, type Superblock } from '../superblock.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { releaseFrom, releaseSlots } from '../read/release.js';
+import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf } from '../structures/block-map.js';
+import { algorithmOf, packCluster, unpackCluster } from '../structures/cluster.js';
+import type { Inode } from '../structures/inode.js';
+import { has, isInMain, type Superblock } from '../structures/superblock.js';
 import { temperaturesOf } from './create.js';
 import type { Logs } from './logs.js';
 

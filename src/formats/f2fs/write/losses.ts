@@ -2,13 +2,13 @@
 
 import { unlessCorrupt } from '../../../base/errors.js';
 import { plural } from '../../../base/numbers.js';
-import type { Problem } from '../../../vfs/problem.js';
-import { rewriteQuota } from '../../../vfs/quota.js';
-import { readChain } from '../chain.js';
+import { rewriteQuota } from '../../../vfs/posix/quota.js';
+import type { Problem } from '../../shared/problem.js';
 import type { Audit, Loss } from '../check/audit.js';
 import { ADDRESS, SEGMENT } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { quotaFiles, readQuotaFile } from '../quotas.js';
+import { readChain } from '../read/chain.js';
+import type { Mounted } from '../read/mount.js';
+import { quotaFiles, readQuotaFile } from '../read/quotas.js';
 
 /** By inode, how many blocks the SIT and the SSA give it that the tree does not reach. */
 function unreachedBlocks({ fs, claims }: Audit): Map<number, number> {

@@ -1,12 +1,12 @@
 import { type ByteString, fromText, toBytes } from '../../../base/names.js';
-import type { NewInode } from '../../../vfs/inode.js';
-import type { Entry } from '../dentries.js';
-import { Directory } from '../directory.js';
-import type { Filesystem } from '../filesystem.js';
-import type { Inode } from '../inode.js';
+import type { NewInode } from '../../../vfs/contract/inode.js';
 import { ADVISE, DENTRY_TYPE } from '../layout.js';
-import { addEntry, addLinks, dropLink, recordName } from '../links.js';
-import { releaseInode } from '../release.js';
+import { Directory } from '../read/directory.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { addEntry, addLinks, dropLink, recordName } from '../read/links.js';
+import { releaseInode } from '../read/release.js';
+import type { Entry } from '../structures/dentries.js';
+import type { Inode } from '../structures/inode.js';
 import { type Compression, createInode, temperatureOf } from './create.js';
 import type { FileWriter } from './files.js';
 

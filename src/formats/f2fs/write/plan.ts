@@ -2,8 +2,7 @@
 
 import { FlashfsError } from '../../../base/errors.js';
 import { hasRawBytes } from '../../../base/names.js';
-import type { FormatOptions } from '../../../vfs/options.js';
-import { areasFor } from '../geometry.js';
+import type { FormatOptions } from '../../../vfs/contract/options.js';
 import {
   ALGORITHMS,
   BLOCK_SIZES,
@@ -18,7 +17,8 @@ import {
   SEGMENT,
   SUPERBLOCK,
 } from '../layout.js';
-import { has, parseSuperblock, type Superblock, superblockChecksum } from '../superblock.js';
+import { areasFor } from '../structures/geometry.js';
+import { has, parseSuperblock, type Superblock, superblockChecksum } from '../structures/superblock.js';
 import type { Compression } from './create.js';
 import { planTuning, type Tuning, tuningFields } from './tuning.js';
 

@@ -2,11 +2,11 @@
 
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import type { Slot } from '../../../vfs/editor.js';
-import type { Filesystem } from '../filesystem.js';
-import type { Inode } from '../inode.js';
+import type { NameInDirectory } from '../../../vfs/contract/editor.js';
 import { INODE_FLAG } from '../layout.js';
-import { has } from '../superblock.js';
+import type { Filesystem } from '../read/filesystem.js';
+import type { Inode } from '../structures/inode.js';
+import { has } from '../structures/superblock.js';
 import type { F2fsEditor } from './editor.js';
 import { requireChangeable } from './files.js';
 
@@ -20,7 +20,11 @@ export function crossesProjects({ sb }: Filesystem, inode: Inode, directory: Ino
 }
 
 /** By inode, the names at and below a slot. */
-function namesBelow({ volume }: F2fsEditor, top: Slot, ino: number): Map<number, Slot[]> {
+function namesBelow(
+  { volume }: F2fsEditor,
+  top: NameInDirectory,
+  ino: number,
+): Map<number, NameInDirectory[]> {
   const names = new Map([[ino, [top]]]);
   for (const [directory] of names) {
     if (volume.stat(directory).type !== 'dir') continue;
@@ -33,7 +37,7 @@ function namesBelow({ volume }: F2fsEditor, top: Slot, ino: number): Map<number,
 }
 
 /** Points these names at a copy of the inode, which keeps its other names. */
-function replaceWithCopy(editor: F2fsEditor, ino: number, slots: Slot[]): void {
+function replaceWithCopy(editor: F2fsEditor, ino: number, slots: NameInDirectory[]): void {
   const { volume } = editor;
   const { type, mode, uid, gid, atime, mtime, ctime, device, size } = volume.stat(ino);
   const target = type === 'symlink' ? volume.readLink(ino) : undefined;
@@ -52,11 +56,16 @@ function replaceWithCopy(editor: F2fsEditor, ino: number, slots: Slot[]): void {
  * After EXDEV, `mv` copies the tree and deletes the original, so all of it joins the new project. The same result
  * needs a real copy only of a file that also has a name outside the tree. `move` does the rename itself.
  */
-export function moveAcrossProjects(editor: F2fsEditor, to: Slot, ino: number, move: () => void): void {
+export function moveAcrossProjects(
+  editor: F2fsEditor,
+  to: NameInDirectory,
+  ino: number,
+  move: () => void,
+): void {
   const { fs, volume } = editor;
   const project = fs.inode(to.directory).extra('project');
   const names = namesBelow(editor, to, ino);
-  const shared = new Map<number, Slot[]>();
+  const shared = new Map<number, NameInDirectory[]>();
   for (const [each, slots] of names) {
     const inode = fs.inode(each);
     if (inode.type !== 'dir' && inode.get('links') > slots.length) shared.set(each, slots);

@@ -1,10 +1,10 @@
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import type { NewInode } from '../../../vfs/inode.js';
-import { rewriteQuota } from '../../../vfs/quota.js';
-import type { Filesystem } from '../filesystem.js';
+import type { NewInode } from '../../../vfs/contract/inode.js';
+import { rewriteQuota } from '../../../vfs/posix/quota.js';
 import { ADVISE, INODE_FLAG } from '../layout.js';
-import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../quotas.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../read/quotas.js';
 import { createInode } from './create.js';
 import type { FileWriter } from './files.js';
 

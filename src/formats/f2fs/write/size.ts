@@ -4,13 +4,8 @@ import { foldName } from '../../../base/casefold.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { MAX_U32, sum } from '../../../base/numbers.js';
-import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/content.js';
-import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
-import { packCluster } from '../cluster.js';
-import { slotsFor, slotsIn } from '../dentries.js';
-import { searchBuckets } from '../directory.js';
-import { areasFor, overprovisionFor } from '../geometry.js';
-import { nameHash } from '../hash.js';
+import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/tree/content.js';
+import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import {
   ALGORITHMS,
   HASH_LEVELS,
@@ -23,9 +18,14 @@ import {
   SEGMENT,
   WORD,
 } from '../layout.js';
-import { wordsPerNode } from '../node.js';
-import { has } from '../superblock.js';
-import { encodeXattrs, toStored } from '../xattr.js';
+import { searchBuckets } from '../read/directory.js';
+import { packCluster } from '../structures/cluster.js';
+import { slotsFor, slotsIn } from '../structures/dentries.js';
+import { areasFor, overprovisionFor } from '../structures/geometry.js';
+import { nameHash } from '../structures/hash.js';
+import { wordsPerNode } from '../structures/node.js';
+import { has } from '../structures/superblock.js';
+import { encodeXattrs, toStored } from '../structures/xattr.js';
 import { keepsZeros } from './files.js';
 import type { Plan } from './plan.js';
 import { compressionFor } from './tree-settings.js';

@@ -1,11 +1,11 @@
 // Fits the flags, projects and compression of a source tree to the features of a new volume.
-import type { Report } from '../../../vfs/finding.js';
-import { INODE_FLAGS, type InodeFlag } from '../../../vfs/inode-flags.js';
-import { type TreeNode, walkTree } from '../../../vfs/tree.js';
-import { dropFlags } from '../../../vfs/tree-flags.js';
-import { isClusterLog } from '../inode.js';
+import type { Report } from '../../../vfs/contract/finding.js';
+import { INODE_FLAGS, type InodeFlag } from '../../../vfs/posix/inode-flags.js';
+import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
+import { dropFlags } from '../../../vfs/tree/tree-flags.js';
 import { ALGORITHMS, CLUSTER_LOG, type Feature } from '../layout.js';
-import { has } from '../superblock.js';
+import { isClusterLog } from '../structures/inode.js';
+import { has } from '../structures/superblock.js';
 import type { Compression } from './create.js';
 import { BUILDABLE_ALGORITHMS, type Plan } from './plan.js';
 

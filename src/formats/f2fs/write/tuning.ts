@@ -3,11 +3,11 @@ import { concat } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { escapeControls, fromCString, toText } from '../../../base/names.js';
 import { isPowerOfTwo } from '../../../base/numbers.js';
-import type { FormatOptions, OptionSpec, OptionValues } from '../../../vfs/options.js';
-import type { Shares } from '../checkpoint.js';
-import { areasFor, overprovisionFor } from '../geometry.js';
+import type { FormatOptions, OptionSpec, OptionValues } from '../../../vfs/contract/options.js';
 import { ENCODING, EXTENSION_SIZE, LEAST_LOG_SECTOR_SIZE, SUPERBLOCK } from '../layout.js';
-import { has, type Superblock } from '../superblock.js';
+import type { Shares } from '../structures/checkpoint.js';
+import { areasFor, overprovisionFor } from '../structures/geometry.js';
+import { has, type Superblock } from '../structures/superblock.js';
 
 export interface Tuning {
   overprovisionSegments?: number;

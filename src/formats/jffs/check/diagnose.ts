@@ -1,11 +1,19 @@
 // Tells what a power cut leaves from damage.
 import { ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
 import { alignDown, isPowerOfTwo, MAX_U16 } from '../../../base/numbers.js';
-import { type Cause, type Damage, endOf, type Header, type Item, isAccurate, nodeLength } from '../items.js';
 import { HEADER, VOID, WORD } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { chunkSize } from '../shape.js';
-import { logOffset } from '../space.js';
+import type { Mounted } from '../read/mount.js';
+import { logOffset } from '../read/space.js';
+import {
+  type Cause,
+  type Damage,
+  endOf,
+  type Header,
+  type Item,
+  isAccurate,
+  nodeLength,
+} from '../structures/items.js';
+import { chunkSize } from '../structures/shape.js';
 
 function isWordOf({ flash }: Mounted, at: number, value: number): boolean {
   return at + WORD <= flash.storedSize && isFilled(flash.read(at, WORD), value);

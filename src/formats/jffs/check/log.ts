@@ -1,8 +1,10 @@
 // What is wrong with the log itself.
 import type { ByteString } from '../../../base/names.js';
 import { formatSize, type Range } from '../../../base/numbers.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { lostRanges } from '../../../vfs/lost-ranges.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { lostRanges } from '../../shared/lost-ranges.js';
+import { HEADER } from '../layout.js';
+import type { Mounted } from '../read/mount.js';
 import {
   type Damage,
   endOf,
@@ -11,9 +13,7 @@ import {
   type Node,
   type Problem,
   trustedHeader,
-} from '../items.js';
-import { HEADER } from '../layout.js';
-import type { Mounted } from '../mount.js';
+} from '../structures/items.js';
 import { mayBeBitFlip } from './diagnose.js';
 
 export type PathsOf = (ino: number) => ByteString[] | undefined;

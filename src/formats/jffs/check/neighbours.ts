@@ -1,13 +1,13 @@
 // Signs that what was opened as one log takes in another partition.
 import { alignDown, formatSize } from '../../../base/numbers.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { typeOfMode } from '../../../vfs/inode.js';
-import { foreignBlocks, twoFileSystems } from '../../../vfs/neighbours.js';
-import { endOf, type Item, isAccurate, type Node, trustedHeader } from '../items.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { typeOfMode } from '../../../vfs/contract/inode.js';
+import { foreignBlocks, twoFileSystems } from '../../shared/neighbours.js';
 import { HEADER, ROOT_INO } from '../layout.js';
-import type { Mounted } from '../mount.js';
 import { isFirstRoot } from '../probe/start.js';
-import { chunkSize, leastEraseSize } from '../shape.js';
+import type { Mounted } from '../read/mount.js';
+import { endOf, type Item, isAccurate, type Node, trustedHeader } from '../structures/items.js';
+import { chunkSize, leastEraseSize } from '../structures/shape.js';
 
 /** Each log has one free gap. So a second log shows as another gap, along with inodes that have two histories. */
 function findSecondLog({ ring, model }: Mounted): Node | undefined {

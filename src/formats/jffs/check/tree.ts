@@ -1,14 +1,14 @@
 // What is wrong with the inodes and the tree that they form.
 import { printable } from '../../../base/names.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { addTo } from '../../../vfs/groups.js';
-import { isDevice, typeOfMode } from '../../../vfs/inode.js';
-import { isValidName } from '../../../vfs/path.js';
-import type { Inode } from '../inode.js';
-import { isAccurate, trustedHeader } from '../items.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { isDevice, typeOfMode } from '../../../vfs/contract/inode.js';
+import { isValidName } from '../../../vfs/posix/path.js';
+import { addTo } from '../../shared/groups.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from '../layout.js';
-import type { Model } from '../model.js';
-import type { Mounted } from '../mount.js';
+import type { Model } from '../read/model.js';
+import type { Mounted } from '../read/mount.js';
+import type { Inode } from '../structures/inode.js';
+import { isAccurate, trustedHeader } from '../structures/items.js';
 import { erasureTest } from './diagnose.js';
 import type { PathsOf } from './log.js';
 

@@ -1,10 +1,10 @@
 import { sameBytes } from '../../../base/bytes.js';
+import { type Extent, ExtentMap } from '../../../base/extent-map.js';
 import { MAX_U32 } from '../../../base/numbers.js';
-import type { Flash } from '../../../mtd/flash.js';
-import { type Extent, ExtentMap } from '../../../vfs/extent-map.js';
-import { Shown } from '../../../vfs/log-history.js';
-import { contentLength, dataStart, type Node } from '../items.js';
+import type { Flash } from '../../../mtd/chip/flash.js';
+import { Shown } from '../../shared/log-history.js';
 import { FIRST_VERSION } from '../layout.js';
+import { contentLength, dataStart, type Node } from '../structures/items.js';
 
 /** The node that supplies some bytes, or null for a hole. */
 export type Source = Node | null;

@@ -1,11 +1,12 @@
 // What regular files held before.
+
+import { mergeRanges } from '../../../base/extent-map.js';
 import { sum } from '../../../base/numbers.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
-import type { PastVersion } from '../../../vfs/history.js';
-import { type Chunk, PERMISSION_MASK, typeOfMode } from '../../../vfs/inode.js';
-import { HistoryBudget } from '../../../vfs/log-history.js';
-import { contentLength, type Node } from '../items.js';
-import type { Mounted } from '../mount.js';
+import type { PastVersion } from '../../../vfs/contract/history.js';
+import { type Chunk, PERMISSION_MASK, typeOfMode } from '../../../vfs/contract/inode.js';
+import { HistoryBudget } from '../../shared/log-history.js';
+import type { Mounted } from '../read/mount.js';
+import { contentLength, type Node } from '../structures/items.js';
 import { bytesOf, Draft } from './draft.js';
 import { type Life, Lives } from './lives.js';
 import { findStops } from './stops.js';

@@ -1,8 +1,8 @@
 // Sorts the log's nodes, void ones too, by the file that they belong to. The log's order is that of time.
 import type { ByteString } from '../../../base/names.js';
-import { climb } from '../../../vfs/log-history.js';
-import type { Item, Node } from '../items.js';
+import { climb } from '../../shared/log-history.js';
 import { ROOT_INO } from '../layout.js';
+import type { Item, Node } from '../structures/items.js';
 
 export interface Life {
   ino: number;

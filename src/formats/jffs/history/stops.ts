@@ -1,7 +1,7 @@
 // Which of a file's states a person would call versions.
-import type { Flash } from '../../../mtd/flash.js';
-import { type Bulk, isSoonAfter } from '../../../vfs/log-history.js';
-import { contentLength, type Node } from '../items.js';
+import type { Flash } from '../../../mtd/chip/flash.js';
+import { type Bulk, isSoonAfter } from '../../shared/log-history.js';
+import { contentLength, type Node } from '../structures/items.js';
 import type { Draft } from './draft.js';
 
 interface Stop extends Bulk {

@@ -1,6 +1,5 @@
 // The erase size is stored nowhere. Nodes bound it from below; the image's length and the log's head from above.
 import { sum } from '../../../base/numbers.js';
-import { endOf, isAccurate, isGap, type Node } from '../items.js';
 import {
   DEFAULT_ERASE_SIZE,
   FIRST_VERSION,
@@ -9,7 +8,8 @@ import {
   RESERVED_BLOCKS,
   WORD,
 } from '../layout.js';
-import { chunkSize, type Shape } from '../shape.js';
+import { endOf, isAccurate, isGap, type Node } from '../structures/items.js';
+import { chunkSize, type Shape } from '../structures/shape.js';
 import type { Extent } from './extent.js';
 
 type EraseSize = Pick<Shape, 'eraseSize' | 'eraseSizeSource' | 'longestNode'>;

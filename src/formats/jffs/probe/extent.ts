@@ -1,9 +1,9 @@
 // Decides where a file system ends among other data. What it claims, an edit may erase.
 import { ERASED } from '../../../base/bytes.js';
 import { alignDown, bitCount, sum } from '../../../base/numbers.js';
-import { endOf, type Item, isAccurate, isGap } from '../items.js';
 import { HEADER, MIN_ERASE_SIZE, WORD } from '../layout.js';
-import type { Scanner } from '../scan.js';
+import type { Scanner } from '../read/scan.js';
+import { endOf, type Item, isAccurate, isGap } from '../structures/items.js';
 import { isFirstRoot, LONGEST_WRECK, startsLikeNode } from './start.js';
 
 /** More cleared bits than this in erased space are somebody's data. */

@@ -1,11 +1,11 @@
 import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { formatSize, KIB } from '../../../base/numbers.js';
-import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store.js';
-import type { Finding } from '../../../vfs/finding.js';
-import type { Found, Search } from '../../../vfs/format.js';
+import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import type { Found, Search } from '../../../vfs/contract/format.js';
 import { MAX_ERASE_SIZE, MIN_ERASE_SIZE, WORD } from '../layout.js';
-import { Scanner } from '../scan.js';
-import { chunkSize, requireValidEraseSize, type Shape } from '../shape.js';
+import { Scanner } from '../read/scan.js';
+import { chunkSize, requireValidEraseSize, type Shape } from '../structures/shape.js';
 import { inferEraseSize, knownEraseSize } from './erase-size.js';
 import { type Extent, findExtent } from './extent.js';
 import { anchorFromStart, findAnchor, isFirstRoot, LONGEST_WRECK, startBefore } from './start.js';

@@ -1,11 +1,11 @@
 // Finds the first node in a file, and where the file system that it belongs to starts.
 import { asBuffer, type Endian, ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
-import type { ByteSource } from '../../../mtd/store.js';
-import { typeOfMode } from '../../../vfs/inode.js';
-import { endOf, type Node } from '../items.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
+import { typeOfMode } from '../../../vfs/contract/inode.js';
 import { ACCURATE, FIRST_VERSION, HEADER, MAGIC, MIN_ERASE_SIZE, ROOT_INO, WORD } from '../layout.js';
-import type { Scanner } from '../scan.js';
+import type { Scanner } from '../read/scan.js';
+import { endOf, type Node } from '../structures/items.js';
 
 /** How many bytes without a valid node may lie inside a file system, erased ones apart. */
 export const LONGEST_WRECK: number = 256 * KIB;

@@ -1,12 +1,12 @@
 import { NO_BYTES } from '../../../base/bytes.js';
 import type { ByteString } from '../../../base/names.js';
 import { alignDown, MAX_U32 } from '../../../base/numbers.js';
-import { encodeNode, type NodeSpec } from '../encode.js';
-import type { Inode } from '../inode.js';
-import { nodeLength } from '../items.js';
 import { WORD } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { readSpan } from '../read.js';
+import type { Mounted } from '../read/mount.js';
+import { readSpan } from '../read/read.js';
+import { encodeNode, type NodeSpec } from '../structures/encode.js';
+import type { Inode } from '../structures/inode.js';
+import { nodeLength } from '../structures/items.js';
 import type { Log } from './log.js';
 
 /** How a node differs from one that only repeats its inode. */

@@ -1,15 +1,15 @@
 // Lays a tree out as mkfs.jffs does, in sorted order.
 import { alignUp, formatSize } from '../../../base/numbers.js';
-import type { NorFlash } from '../../../mtd/nor.js';
-import { pagesOf } from '../../../vfs/content.js';
-import type { Build, BuildContext } from '../../../vfs/format.js';
-import type { Chunk } from '../../../vfs/inode.js';
-import { atPath } from '../../../vfs/limits.js';
-import { blocksIn, type FormatOptions, tooLarge } from '../../../vfs/options.js';
-import { type TreeNode, walkTree } from '../../../vfs/tree.js';
-import { encodeNode, specialContent, stateOf } from '../encode.js';
+import type { NorFlash } from '../../../mtd/chip/nor.js';
+import type { Build, BuildContext } from '../../../vfs/contract/format.js';
+import type { Chunk } from '../../../vfs/contract/inode.js';
+import { atPath } from '../../../vfs/contract/limits.js';
+import { blocksIn, type FormatOptions, tooLarge } from '../../../vfs/contract/options.js';
+import { pagesOf } from '../../../vfs/tree/content.js';
+import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import { DEFAULT_ERASE_SIZE, FIRST_VERSION, ROOT_INO } from '../layout.js';
-import { chunkSize, requireAddressable, requireValidEraseSize, writeReserve } from '../shape.js';
+import { encodeNode, specialContent, stateOf } from '../structures/encode.js';
+import { chunkSize, requireAddressable, requireValidEraseSize, writeReserve } from '../structures/shape.js';
 
 /** At least one. Holes are left out, but for a last byte, since only data can give a file its size. */
 function* chunksOf(node: TreeNode, special: Uint8Array, chunk: number): Generator<Chunk> {

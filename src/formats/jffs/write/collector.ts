@@ -1,11 +1,11 @@
 // Empties and erases the oldest block. No other can be: the order of the log is all that keeps dead nodes dead.
 import { FlashfsError } from '../../../base/errors.js';
 import { formatSize, MAX_U32, MIB, type Range, sum } from '../../../base/numbers.js';
-import type { Inode } from '../inode.js';
-import { contentLength, isAccurate, type Node } from '../items.js';
-import type { Mounted } from '../mount.js';
-import { readSpan } from '../read.js';
-import { chunkSize, deletionReserve } from '../shape.js';
+import type { Mounted } from '../read/mount.js';
+import { readSpan } from '../read/read.js';
+import type { Inode } from '../structures/inode.js';
+import { contentLength, isAccurate, type Node } from '../structures/items.js';
+import { chunkSize, deletionReserve } from '../structures/shape.js';
 import { type Appender, overwrite } from './appender.js';
 import type { Log } from './log.js';
 

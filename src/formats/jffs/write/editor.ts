@@ -1,12 +1,19 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import type { Editor, EditorOptions, GcReport, GcRequest, RepairRequest, Slot } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
-import { requireOwnBlocks } from '../../../vfs/neighbours.js';
-import { specialContent, stateOf } from '../encode.js';
-import { Inode } from '../inode.js';
-import type { Model } from '../model.js';
+import type {
+  Editor,
+  EditorOptions,
+  GcReport,
+  GcRequest,
+  NameInDirectory,
+  RepairRequest,
+} from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
+import { requireOwnBlocks } from '../../shared/neighbours.js';
+import type { Model } from '../read/model.js';
+import { specialContent, stateOf } from '../structures/encode.js';
+import { Inode } from '../structures/inode.js';
 import type { JffsVolume } from '../volume.js';
 import { Appender, type Change, DELETION, overwrite } from './appender.js';
 import { Collector } from './collector.js';
@@ -57,7 +64,7 @@ export class JffsEditor implements Editor {
     return this.room.collectedBlocks;
   }
 
-  create({ directory, name }: Slot, attributes: NewInode): number {
+  create({ directory, name }: NameInDirectory, attributes: NewInode): number {
     const data = specialContent(attributes, this.volume.mounted.shape.endian);
     const most = this.appender.dataRoom(name);
     if (data.length > most) {
@@ -73,11 +80,11 @@ export class JffsEditor implements Editor {
     throw lacks('hard links');
   }
 
-  remove(slot: Slot): void {
+  remove(slot: NameInDirectory): void {
     this.shrink([this.entry(slot) as Inode, DELETION], this.touch(slot.directory));
   }
 
-  rename(from: Slot, to: Slot): void {
+  rename(from: NameInDirectory, to: NameInDirectory): void {
     const victim = this.entry(to);
     const move = { pino: to.directory, name: to.name, victim: victim?.ino, ctime: this.now() };
     const steps: Step[] = [[this.entry(from) as Inode, move]];
@@ -163,7 +170,7 @@ export class JffsEditor implements Editor {
     return sum(steps, (step) => this.appender.lengthOf(...step));
   }
 
-  private entry({ directory, name }: Slot): Inode | undefined {
+  private entry({ directory, name }: NameInDirectory): Inode | undefined {
     return this.model.inode(directory).children.get(name);
   }
 

@@ -1,11 +1,11 @@
 // Appends at the log's tail and erases at its head, and keeps the ring in step with the flash.
 import { concat, copyOf, ERASED, filled, isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { BlockFailure } from '../../../mtd/faults.js';
-import { encodeFiller } from '../encode.js';
-import { type Damage, endOf, type Item, type Node } from '../items.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { HEADER, VOID } from '../layout.js';
-import type { Mounted } from '../mount.js';
+import type { Mounted } from '../read/mount.js';
+import { encodeFiller } from '../structures/encode.js';
+import { type Damage, endOf, type Item, type Node } from '../structures/items.js';
 
 const ATTEMPTS = 4;
 

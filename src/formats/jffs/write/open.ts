@@ -1,12 +1,12 @@
 // Readies a mounted image for writing: refuses what is unsafe, and sets its size.
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, formatSize } from '../../../base/numbers.js';
-import type { EditorOptions } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { blocksIn, cutsOffData } from '../../../vfs/options.js';
+import type { EditorOptions } from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { blocksIn, cutsOffData } from '../../../vfs/contract/options.js';
 import { WORD } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { requireAddressable } from '../shape.js';
+import type { Mounted } from '../read/mount.js';
+import { requireAddressable } from '../structures/shape.js';
 import { Log } from './log.js';
 
 /** By finding, why writing could destroy what is there. */

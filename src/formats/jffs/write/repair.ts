@@ -1,8 +1,8 @@
 // Makes the flash say plainly what a damaged image already reads as, and rescues what lost its place.
-import type { Finding } from '../../../vfs/finding.js';
-import { fullMode } from '../../../vfs/inode.js';
-import { shelter } from '../../../vfs/lost-found.js';
-import { FOREIGN_BLOCKS } from '../../../vfs/neighbours.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { fullMode } from '../../../vfs/contract/inode.js';
+import { shelter } from '../../shared/lost-found.js';
+import { FOREIGN_BLOCKS } from '../../shared/neighbours.js';
 import { findUnreachable, inodeFault } from '../check/tree.js';
 import { LIMITS } from '../layout.js';
 import type { JffsEditor } from './editor.js';

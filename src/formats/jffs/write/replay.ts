@@ -1,7 +1,7 @@
 // Settles what a power cut left, so that no later mount has to wonder about it.
 import { unfinishedRenames } from '../check/log.js';
-import type { Item } from '../items.js';
-import { logOffset } from '../space.js';
+import { logOffset } from '../read/space.js';
+import type { Item } from '../structures/items.js';
 import { DELETION } from './appender.js';
 import type { JffsEditor } from './editor.js';
 

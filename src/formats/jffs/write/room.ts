@@ -1,11 +1,11 @@
 // When to collect garbage, and when to give up.
 import { FlashfsError } from '../../../base/errors.js';
 import { formatSize } from '../../../base/numbers.js';
-import type { GcReport } from '../../../vfs/editor.js';
+import type { GcReport } from '../../../vfs/contract/editor.js';
 import { MIN_ERASE_SIZE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { deletionReserve, writeReserve } from '../shape.js';
-import { dirtyBytes, usedBytes } from '../space.js';
+import type { Mounted } from '../read/mount.js';
+import { dirtyBytes, usedBytes } from '../read/space.js';
+import { deletionReserve, writeReserve } from '../structures/shape.js';
 import type { Collector } from './collector.js';
 import type { Log } from './log.js';
 

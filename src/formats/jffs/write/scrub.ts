@@ -1,15 +1,15 @@
 // Erases the whole device and writes the tree again. Meanwhile the tree is only in memory, so this relies on the
 // image being saved in one step.
 import { FlashfsError } from '../../../base/errors.js';
+import { mergeRanges } from '../../../base/extent-map.js';
 import { type Range, sum } from '../../../base/numbers.js';
-import type { GcReport } from '../../../vfs/editor.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
-import { encodeNode } from '../encode.js';
-import type { Inode } from '../inode.js';
-import { contentLength } from '../items.js';
+import type { GcReport } from '../../../vfs/contract/editor.js';
 import { FIRST_VERSION } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { readSpan } from '../read.js';
+import type { Mounted } from '../read/mount.js';
+import { readSpan } from '../read/read.js';
+import { encodeNode } from '../structures/encode.js';
+import type { Inode } from '../structures/inode.js';
+import { contentLength } from '../structures/items.js';
 import type { Appender } from './appender.js';
 import type { Log } from './log.js';
 

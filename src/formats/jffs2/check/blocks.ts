@@ -1,13 +1,13 @@
 // What is wrong on the flash itself: damaged nodes, stray markers, ECC.
 import { ERASED } from '../../../base/bytes.js';
 import { alignDown, formatSize, hex, plural } from '../../../base/numbers.js';
-import { NandFlash } from '../../../mtd/nand.js';
-import { addTo } from '../../../vfs/groups.js';
-import type { Block } from '../block.js';
-import { kindOf } from '../decode.js';
+import { NandFlash } from '../../../mtd/chip/nand.js';
+import { addTo } from '../../shared/groups.js';
 import { COMPATIBILITY, HEADER } from '../layout.js';
-import { type BareNode, type Damage, isLogNode } from '../nodes.js';
-import { readBadBlock, scanBytes } from '../scan.js';
+import { readBadBlock, scanBytes } from '../read/scan.js';
+import type { Block } from '../structures/block.js';
+import { kindOf } from '../structures/decode.js';
+import { type BareNode, type Damage, isLogNode } from '../structures/nodes.js';
 import type { Impact, Inspection } from './inspection.js';
 
 const NOUNS: Readonly<Record<string, string>> = {

@@ -1,4 +1,4 @@
-import type { Finding } from '../../../vfs/finding.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Jffs2Volume } from '../volume.js';
 import { checkBlocks } from './blocks.js';
 import { decompressAll, reportUndecodable } from './data.js';

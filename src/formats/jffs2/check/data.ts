@@ -1,12 +1,12 @@
 // Whether the nodes in use can be decompressed.
 import { hasCode } from '../../../base/errors.js';
+import { mergeRanges } from '../../../base/extent-map.js';
 import { formatSize, plural, type Range } from '../../../base/numbers.js';
 import type { Task } from '../../../codecs/batch.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
-import { addTo } from '../../../vfs/groups.js';
-import { codecFor, MAX_NODE_DATA } from '../compression.js';
+import { addTo } from '../../shared/groups.js';
 import { FILE_PAGE } from '../layout.js';
-import { type InodeNode, spansPages } from '../nodes.js';
+import { codecFor, MAX_NODE_DATA } from '../structures/compression.js';
+import { type InodeNode, spansPages } from '../structures/nodes.js';
 import type { Inspection } from './inspection.js';
 
 /** For fewer nodes, setting a batch up costs more than unpacking them. */

@@ -1,9 +1,9 @@
 // What is odd about the image as a whole.
 import { formatSize, KIB } from '../../../base/numbers.js';
-import { unverifiedEcc } from '../../../vfs/unverified-ecc.js';
-import type { Block } from '../block.js';
+import { unverifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
 import { EARLY_MAGIC } from '../layout.js';
-import { isZeroPadding, trailingZeros } from '../zero-padding.js';
+import { isZeroPadding, trailingZeros } from '../read/zero-padding.js';
+import type { Block } from '../structures/block.js';
 import type { Inspection } from './inspection.js';
 
 /** NAND controllers that put their ECC between pieces of the data do so at least this often. */

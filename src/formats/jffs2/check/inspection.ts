@@ -1,13 +1,13 @@
 import type { ByteString } from '../../../base/names.js';
 import type { Range } from '../../../base/numbers.js';
-import type { Finding, Severity } from '../../../vfs/finding.js';
-import { addTo } from '../../../vfs/groups.js';
-import { lostRanges } from '../../../vfs/lost-ranges.js';
-import { joinPath } from '../../../vfs/path.js';
-import { pathsByInode } from '../../../vfs/walk.js';
-import type { Model } from '../model.js';
-import type { Mounted } from '../mount.js';
-import type { DirentNode, InodeNode, LogNode } from '../nodes.js';
+import type { Finding, Severity } from '../../../vfs/contract/finding.js';
+import { joinPath } from '../../../vfs/posix/path.js';
+import { pathsByInode } from '../../../vfs/tree/walk.js';
+import { addTo } from '../../shared/groups.js';
+import { lostRanges } from '../../shared/lost-ranges.js';
+import type { Model } from '../read/model.js';
+import type { Mounted } from '../read/mount.js';
+import type { DirentNode, InodeNode, LogNode } from '../structures/nodes.js';
 import type { Jffs2Volume } from '../volume.js';
 
 /** Past this many paths, each finding names one, or much damage to a file of many links would fill memory. */

@@ -2,7 +2,6 @@
 // dump of a whole chip, two partitions and whatever lies between them scan as one damaged file system.
 import { ERASED, sameBytes } from '../../../base/bytes.js';
 import { bitCount, formatSize, plural, sum } from '../../../base/numbers.js';
-import type { Block } from '../block.js';
 import {
   COMPRESSION,
   FILE_PAGE,
@@ -13,9 +12,10 @@ import {
   SUMMARY_MAGIC,
   SUMMARY_MARKER,
 } from '../layout.js';
-import type { Model } from '../model.js';
-import type { Mounted } from '../mount.js';
-import { type DirentNode, type InodeNode, type Item, isLogNode, type LogNode } from '../nodes.js';
+import type { Model } from '../read/model.js';
+import type { Mounted } from '../read/mount.js';
+import type { Block } from '../structures/block.js';
+import { type DirentNode, type InodeNode, type Item, isLogNode, type LogNode } from '../structures/nodes.js';
 import type { Inspection } from './inspection.js';
 
 /** Erased flash may have this many cleared bits by wear alone. More are somebody's data. */

@@ -1,7 +1,7 @@
-import type { Inode } from '../inode.js';
 import { ROOT_INO } from '../layout.js';
-import type { Model } from '../model.js';
-import { type DirentNode, isLogNode } from '../nodes.js';
+import type { Model } from '../read/model.js';
+import type { Inode } from '../structures/inode.js';
+import { type DirentNode, isLogNode } from '../structures/nodes.js';
 
 interface Unnamed {
   /** The newest inode, if a power cut came between its first node and its name. */

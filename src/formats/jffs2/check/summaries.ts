@@ -1,9 +1,9 @@
 import { sameBytes } from '../../../base/bytes.js';
-import type { Block } from '../block.js';
 import { SUMMARY_MAGIC, SUMMARY_MARKER } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { isLogNode, type LogNode, padded } from '../nodes.js';
-import { encodeRecord, splitRecords } from '../summary.js';
+import type { Mounted } from '../read/mount.js';
+import type { Block } from '../structures/block.js';
+import { isLogNode, type LogNode, padded } from '../structures/nodes.js';
+import { encodeRecord, splitRecords } from '../structures/summary.js';
 import type { Inspection } from './inspection.js';
 
 interface Mismatch {

@@ -1,11 +1,11 @@
 // What Linux would make of the image on another flash.
 import { formatSize, plural } from '../../../base/numbers.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { type Chip, type Fit, misfit } from '../../../vfs/target.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { type Chip, type Fit, misfit } from '../../../vfs/contract/target.js';
 import { FILE_PAGE, MIN_BLOCKS } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { type Item, spansPages } from '../nodes.js';
-import { knowsEraseSize } from '../shape.js';
+import type { Mounted } from '../read/mount.js';
+import { type Item, spansPages } from '../structures/nodes.js';
+import { knowsEraseSize } from '../structures/shape.js';
 import { writeReserve } from '../write/reserves.js';
 
 function judgeEraseSize({ shape }: Mounted, items: Item[], { eraseSize }: Chip): Finding[] {

@@ -1,13 +1,14 @@
 // What is wrong with the tree that the valid nodes add up to.
+
+import { ExtentMap } from '../../../base/extent-map.js';
 import { alignDown, type Range } from '../../../base/numbers.js';
-import { ExtentMap } from '../../../vfs/extent-map.js';
-import { isDevice, typeOfMode } from '../../../vfs/inode.js';
-import { isValidName } from '../../../vfs/path.js';
-import { dtypeOf } from '../encode.js';
-import type { Inode } from '../inode.js';
+import { isDevice, typeOfMode } from '../../../vfs/contract/inode.js';
+import { isValidName } from '../../../vfs/posix/path.js';
 import { COMPRESSION, FILE_PAGE, INODE, LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from '../layout.js';
-import { type InodeNode, isRemoval } from '../nodes.js';
-import { shownXattr } from '../xattr.js';
+import { dtypeOf } from '../structures/encode.js';
+import type { Inode } from '../structures/inode.js';
+import { type InodeNode, isRemoval } from '../structures/nodes.js';
+import { shownXattr } from '../structures/xattr.js';
 import type { Inspection } from './inspection.js';
 import { findUnnamed } from './orphans.js';
 

@@ -1,8 +1,8 @@
 import { isFilled, sameBytes } from '../../../base/bytes.js';
-import { ExtentMap } from '../../../vfs/extent-map.js';
-import { Shown } from '../../../vfs/log-history.js';
+import { ExtentMap } from '../../../base/extent-map.js';
+import { Shown } from '../../shared/log-history.js';
 import { FIRST_VERSION } from '../layout.js';
-import type { InodeNode } from '../nodes.js';
+import type { InodeNode } from '../structures/nodes.js';
 import { isHole, type Remains } from './remains.js';
 
 /** A file as an unbroken row of its nodes leaves it. What came before the row is unknown. */

@@ -1,16 +1,17 @@
 // What regular files held before.
+
+import { type Extent, ExtentMap, mergeRanges } from '../../../base/extent-map.js';
 import { sum } from '../../../base/numbers.js';
-import { type Extent, ExtentMap, mergeRanges } from '../../../vfs/extent-map.js';
-import type { PastVersion } from '../../../vfs/history.js';
-import { PERMISSION_MASK, typeOfMode } from '../../../vfs/inode.js';
-import { HistoryBudget } from '../../../vfs/log-history.js';
-import { MAX_NODE_DATA } from '../compression.js';
-import type { Inode } from '../inode.js';
+import type { PastVersion } from '../../../vfs/contract/history.js';
+import { PERMISSION_MASK, typeOfMode } from '../../../vfs/contract/inode.js';
+import { HistoryBudget } from '../../shared/log-history.js';
 import { FIRST_VERSION } from '../layout.js';
-import type { Model } from '../model.js';
-import type { Mounted } from '../mount.js';
-import type { InodeNode } from '../nodes.js';
-import type { Reader } from '../read.js';
+import type { Model } from '../read/model.js';
+import type { Mounted } from '../read/mount.js';
+import type { Reader } from '../read/read.js';
+import { MAX_NODE_DATA } from '../structures/compression.js';
+import type { Inode } from '../structures/inode.js';
+import type { InodeNode } from '../structures/nodes.js';
 import { Draft } from './draft.js';
 import { type Life, Lives } from './lives.js';
 import { momentOf, Names } from './names.js';

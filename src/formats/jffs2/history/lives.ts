@@ -1,8 +1,8 @@
 // Tells apart the files that have had one inode number, and finds where a file's versions are unbroken.
-import { addTo } from '../../../vfs/groups.js';
+import { addTo } from '../../shared/groups.js';
 import { INODE, MIN_SPLIT_DATA } from '../layout.js';
-import type { Model } from '../model.js';
-import { type InodeNode, isLogNode } from '../nodes.js';
+import type { Model } from '../read/model.js';
+import { type InodeNode, isLogNode } from '../structures/nodes.js';
 import { isHole, type Remains } from './remains.js';
 
 /** A block's last node, padding and a summary. */

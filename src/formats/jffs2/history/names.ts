@@ -1,10 +1,10 @@
 // The path that an inode had at some moment. Versions count per inode, so only times and places relate two inodes.
 import type { ByteString } from '../../../base/names.js';
-import { addTo } from '../../../vfs/groups.js';
-import { climb } from '../../../vfs/log-history.js';
-import { dtypeOf } from '../encode.js';
+import { addTo } from '../../shared/groups.js';
+import { climb } from '../../shared/log-history.js';
 import { ROOT_INO } from '../layout.js';
-import type { DirentNode, InodeNode } from '../nodes.js';
+import { dtypeOf } from '../structures/encode.js';
+import type { DirentNode, InodeNode } from '../structures/nodes.js';
 
 /** How many of a file's hard links are tried for one that still stood. */
 const LINKS_TRIED = 16;

@@ -1,13 +1,13 @@
 // Every node that can still be read, whether or not a mount takes notice of it.
-import type { Extent } from '../../../vfs/extent-map.js';
-import { addTo } from '../../../vfs/groups.js';
-import type { Chunk } from '../../../vfs/inode.js';
-import { unpacked } from '../compression.js';
+import type { Extent } from '../../../base/extent-map.js';
+import type { Chunk } from '../../../vfs/contract/inode.js';
+import { addTo } from '../../shared/groups.js';
 import { COMPRESSION, INODE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import type { DirentNode, InodeNode, Item } from '../nodes.js';
-import type { Reader } from '../read.js';
-import { readBadBlock, scanBytes } from '../scan.js';
+import type { Mounted } from '../read/mount.js';
+import type { Reader } from '../read/read.js';
+import { readBadBlock, scanBytes } from '../read/scan.js';
+import { unpacked } from '../structures/compression.js';
+import type { DirentNode, InodeNode, Item } from '../structures/nodes.js';
 
 const CACHED_NODES = 32;
 

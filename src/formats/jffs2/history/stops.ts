@@ -1,8 +1,8 @@
 // Which of a file's states a person would call versions.
 import type { Range } from '../../../base/numbers.js';
-import { type Bulk, isSoonAfter } from '../../../vfs/log-history.js';
+import { type Bulk, isSoonAfter } from '../../shared/log-history.js';
 import { FILE_PAGE } from '../layout.js';
-import type { InodeNode } from '../nodes.js';
+import type { InodeNode } from '../structures/nodes.js';
 import { Draft } from './draft.js';
 import type { Life, Lives } from './lives.js';
 import { isHole, type Remains } from './remains.js';

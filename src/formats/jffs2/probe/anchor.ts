@@ -1,11 +1,11 @@
 import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { MIB } from '../../../base/numbers.js';
-import type { ByteSource } from '../../../mtd/store.js';
-import { decodeHeader } from '../decode.js';
-import { resemblesNode } from '../diagnose.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
 import { HEADER, MAGIC, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
-import { padded } from '../nodes.js';
-import { oobMarker } from '../shape.js';
+import { resemblesNode } from '../read/diagnose.js';
+import { decodeHeader } from '../structures/decode.js';
+import { padded } from '../structures/nodes.js';
+import { oobMarker } from '../structures/shape.js';
 
 /** The first sure sign of JFFS2 in a file. */
 export interface Anchor {

@@ -1,8 +1,7 @@
 // Infers the erase size, which JFFS2 stores nowhere.
 import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { gcd, isPowerOfTwo } from '../../../base/numbers.js';
-import type { ByteSource } from '../../../mtd/store.js';
-import { decodeHeader, decodeNode } from '../decode.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
 import {
   FILE_PAGE,
   HEADER,
@@ -13,7 +12,8 @@ import {
   SUMMARY_MAGIC,
   SUMMARY_MARKER,
 } from '../layout.js';
-import type { EraseSizeSource } from '../shape.js';
+import { decodeHeader, decodeNode } from '../structures/decode.js';
+import type { EraseSizeSource } from '../structures/shape.js';
 import type { Span } from './survey.js';
 
 export interface Grid {

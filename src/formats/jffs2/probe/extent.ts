@@ -1,9 +1,9 @@
 // Decides where a file system starts and ends among other data. What it claims, an edit may erase.
 import { type Endian, ERASED, isFilled, sameBytes, skipFill } from '../../../base/bytes.js';
 import { bitCount, type Range } from '../../../base/numbers.js';
-import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
-import { resemblesNode } from '../diagnose.js';
+import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import { EMPTY_SCAN_SIZE, NODE_ALIGNMENT } from '../layout.js';
+import { resemblesNode } from '../read/diagnose.js';
 import { magicBytes } from './anchor.js';
 import { blockStart, type Grid } from './blocks.js';
 

@@ -1,9 +1,8 @@
 import { type Endian, ERASED } from '../../../base/bytes.js';
 import { alignDown, formatSize, gcd, KIB, MIB, type Range } from '../../../base/numbers.js';
-import { type ByteSource, skipSourceFill } from '../../../mtd/store.js';
-import type { Finding } from '../../../vfs/finding.js';
-import type { Found, Search } from '../../../vfs/format.js';
-import { resemblesNode } from '../diagnose.js';
+import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import type { Found, Search } from '../../../vfs/contract/format.js';
 import {
   EARLY_MAGIC,
   END_MARKER,
@@ -13,7 +12,8 @@ import {
   NODE_ALIGNMENT,
   NODE_TYPE,
 } from '../layout.js';
-import { type NandShape, requireValidEraseSize, type Shape } from '../shape.js';
+import { resemblesNode } from '../read/diagnose.js';
+import { type NandShape, requireValidEraseSize, type Shape } from '../structures/shape.js';
 import { type Anchor, findAnchor } from './anchor.js';
 import { type Grid, inferGrid } from './blocks.js';
 import { findExtent } from './extent.js';

@@ -10,7 +10,7 @@ import {
   UBI_ERASE_SIZES,
   USUAL_PAGE,
 } from '../layout.js';
-import { isUnpadded, type Shape, usualEraseSize } from '../shape.js';
+import { isUnpadded, type Shape, usualEraseSize } from '../structures/shape.js';
 import { type Grid, isCrossed } from './blocks.js';
 import type { Span } from './survey.js';
 

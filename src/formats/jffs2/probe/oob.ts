@@ -1,6 +1,6 @@
 import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { alignDown } from '../../../base/numbers.js';
-import type { NandFlash } from '../../../mtd/nand.js';
+import type { NandFlash } from '../../../mtd/chip/nand.js';
 import {
   badMarkOffset,
   detectEcc,
@@ -10,9 +10,9 @@ import {
   type RawPage,
   smartMediaOrder,
   usualEccLayouts,
-} from '../../../mtd/oob.js';
+} from '../../../mtd/chip/oob.js';
 import { OOB_MARKER } from '../layout.js';
-import { type NandShape, oobMarker } from '../shape.js';
+import { type NandShape, oobMarker } from '../structures/shape.js';
 
 const ECC_SAMPLE_PAGES = 64;
 

@@ -1,16 +1,16 @@
 // Finds out whether OOB bytes lie between an image's pages.
 import { asBuffer, isFilled } from '../../../base/bytes.js';
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
-import { Medium } from '../../../mtd/medium.js';
-import { NandFlash } from '../../../mtd/nand.js';
-import { freeOobOffset, type PageShape, pageShapes } from '../../../mtd/oob.js';
-import { Overlay } from '../../../mtd/overlay.js';
-import { type ByteSource, sliceSource } from '../../../mtd/store.js';
-import type { GeometryHints } from '../../../vfs/options.js';
+import { NandFlash } from '../../../mtd/chip/nand.js';
+import { freeOobOffset, type PageShape, pageShapes } from '../../../mtd/chip/oob.js';
+import { Medium } from '../../../mtd/store/medium.js';
+import { Overlay } from '../../../mtd/store/overlay.js';
+import { type ByteSource, sliceSource } from '../../../mtd/store/source.js';
+import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { ERASE_SIZE_UNIT, NODE_ALIGNMENT, NODE_TYPE, SMALLEST_PAGE } from '../layout.js';
-import { type Item, isLogNode, padded } from '../nodes.js';
-import { scanBytes } from '../scan.js';
-import { oobMarker } from '../shape.js';
+import { scanBytes } from '../read/scan.js';
+import { type Item, isLogNode, padded } from '../structures/nodes.js';
+import { oobMarker } from '../structures/shape.js';
 import type { Anchor } from './anchor.js';
 import { detectHamming } from './oob.js';
 

@@ -1,9 +1,9 @@
 import { asBuffer, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB } from '../../../base/numbers.js';
-import { type ByteSource, peekAt } from '../../../mtd/store.js';
-import { decodeHeader } from '../decode.js';
+import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import { END_MARKER, HEADER, MIN_ERASE_SIZE, NODE_ALIGNMENT } from '../layout.js';
-import { padded } from '../nodes.js';
+import { decodeHeader } from '../structures/decode.js';
+import { padded } from '../structures/nodes.js';
 import { type Anchor, magicBytes } from './anchor.js';
 
 /** Where a node with a valid header lies. */

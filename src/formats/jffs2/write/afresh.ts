@@ -1,16 +1,23 @@
 // The present tree as a list of nodes that owe nothing to the past.
 import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
+import type { Extent } from '../../../base/extent-map.js';
 import { alignDown, sum } from '../../../base/numbers.js';
-import type { Extent } from '../../../vfs/extent-map.js';
-import { addTo } from '../../../vfs/groups.js';
-import type { Compressor, Payload } from '../compression.js';
-import { type Encoded, encodeDirent, encodeInode, encodeXattr, encodeXref, holePayload } from '../encode.js';
-import type { Inode } from '../inode.js';
+import { addTo } from '../../shared/groups.js';
 import { COMPRESSION, FILE_PAGE, FIRST_VERSION, INODE, ROOT_INO } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { type InodeNode, type InodeState, padded } from '../nodes.js';
-import type { Reader } from '../read.js';
+import type { Mounted } from '../read/mount.js';
+import type { Reader } from '../read/read.js';
+import type { Compressor, Payload } from '../structures/compression.js';
+import {
+  type Encoded,
+  encodeDirent,
+  encodeInode,
+  encodeXattr,
+  encodeXref,
+  holePayload,
+} from '../structures/encode.js';
+import type { Inode } from '../structures/inode.js';
+import { type InodeNode, type InodeState, padded } from '../structures/nodes.js';
 
 /** What the data nodes of one file share. They get their versions as they are written, since one may be split. */
 export interface FileHead {

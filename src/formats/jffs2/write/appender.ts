@@ -1,6 +1,9 @@
 import { isFilled } from '../../../base/bytes.js';
 import { alignDown } from '../../../base/numbers.js';
-import type { Compressor, Payload } from '../compression.js';
+import { DIRENT, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD, XREF, XREF_DELETED } from '../layout.js';
+import type { Datum, Model } from '../read/model.js';
+import type { Mounted } from '../read/mount.js';
+import type { Compressor, Payload } from '../structures/compression.js';
 import {
   type DirentFields,
   encodeDirent,
@@ -8,13 +11,10 @@ import {
   encodeXattr,
   encodeXref,
   holePayload,
-} from '../encode.js';
-import type { Inode } from '../inode.js';
-import { DIRENT, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD, XREF, XREF_DELETED } from '../layout.js';
-import type { Datum, Model } from '../model.js';
-import type { Mounted } from '../mount.js';
-import type { InodeState } from '../nodes.js';
-import type { StoredXattr } from '../xattr.js';
+} from '../structures/encode.js';
+import type { Inode } from '../structures/inode.js';
+import type { InodeState } from '../structures/nodes.js';
+import type { StoredXattr } from '../structures/xattr.js';
 import type { Log } from './log.js';
 import { fitPayload } from './split.js';
 

@@ -2,16 +2,18 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, formatSize, plural, sizeArgument } from '../../../base/numbers.js';
 import { inTurn } from '../../../codecs/batch.js';
-import type { Flash } from '../../../mtd/flash.js';
-import type { NandFlash } from '../../../mtd/nand.js';
-import type { NorFlash } from '../../../mtd/nor.js';
-import type { Build, BuildContext } from '../../../vfs/format.js';
-import { atPath } from '../../../vfs/limits.js';
-import { asNarrowMiss } from '../../../vfs/narrow-miss.js';
-import { blocksIn, tooLarge } from '../../../vfs/options.js';
-import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree.js';
-import type { Block } from '../block.js';
-import type { Compressor, Payload } from '../compression.js';
+import type { Flash } from '../../../mtd/chip/flash.js';
+import type { NandFlash } from '../../../mtd/chip/nand.js';
+import type { NorFlash } from '../../../mtd/chip/nor.js';
+import type { Build, BuildContext } from '../../../vfs/contract/format.js';
+import { atPath } from '../../../vfs/contract/limits.js';
+import { asNarrowMiss } from '../../../vfs/contract/narrow-miss.js';
+import { blocksIn, tooLarge } from '../../../vfs/contract/options.js';
+import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
+import { risksOfRebuilding } from '../inspect/rebuild.js';
+import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
+import type { Block } from '../structures/block.js';
+import type { Compressor, Payload } from '../structures/compression.js';
 import {
   dtypeOf,
   encodeDirent,
@@ -21,12 +23,10 @@ import {
   holePayload,
   specialPayload,
   stateOf,
-} from '../encode.js';
-import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
-import { risksOfRebuilding } from '../rebuild.js';
-import { deviceOf, knowsEraseSize, type Shape } from '../shape.js';
+} from '../structures/encode.js';
+import { deviceOf, knowsEraseSize, type Shape } from '../structures/shape.js';
+import { sharingKey, toStored } from '../structures/xattr.js';
 import { Jffs2Volume } from '../volume.js';
-import { sharingKey, toStored } from '../xattr.js';
 import { planCompressor } from './compressor.js';
 import { writeEndMarker } from './end-marker.js';
 import { Log } from './log.js';

@@ -1,10 +1,10 @@
 import { copyOf } from '../../../base/bytes.js';
 import { sum } from '../../../base/numbers.js';
-import { Block } from '../block.js';
-import type { Mounted } from '../mount.js';
-import { type Item, padded } from '../nodes.js';
-import type { Reader } from '../read.js';
-import { scanBlock } from '../scan.js';
+import type { Mounted } from '../read/mount.js';
+import type { Reader } from '../read/read.js';
+import { scanBlock } from '../read/scan.js';
+import { Block } from '../structures/block.js';
+import { type Item, padded } from '../structures/nodes.js';
 import type { Log } from './log.js';
 import type { Mover } from './mover.js';
 import type { Pool } from './pool.js';

@@ -2,6 +2,7 @@
 import { sameBytes } from '../../../base/bytes.js';
 import { FlashfsError, unlessCorrupt } from '../../../base/errors.js';
 import type { Codec } from '../../../codecs/codec.js';
+import { COMPRESSION } from '../layout.js';
 import {
   type Choice,
   type Compressor,
@@ -11,8 +12,7 @@ import {
   firstThatSaves,
   type Payload,
   uncompressed,
-} from '../compression.js';
-import { COMPRESSION } from '../layout.js';
+} from '../structures/compression.js';
 import type { Tuning } from './tuning.js';
 
 const DEFAULT_COMPRESSION = ['zlib'];

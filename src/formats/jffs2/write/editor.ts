@@ -1,16 +1,23 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import type { Editor, EditorOptions, GcReport, GcRequest, RepairRequest, Slot } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { type Attributes, fullMode, type NewInode } from '../../../vfs/inode.js';
-import { COMPRESSOR_NAMES, compressorFor } from '../compression.js';
-import { dtypeOf, holePayload, NO_PAYLOAD, specialPayload, stateOf } from '../encode.js';
-import { habitsOf } from '../habits.js';
-import type { Inode } from '../inode.js';
-import type { Model } from '../model.js';
-import type { DirentNode, InodeState } from '../nodes.js';
+import type {
+  Editor,
+  EditorOptions,
+  GcReport,
+  GcRequest,
+  NameInDirectory,
+  RepairRequest,
+} from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
+import { habitsOf } from '../inspect/habits.js';
+import type { Model } from '../read/model.js';
+import { COMPRESSOR_NAMES, compressorFor } from '../structures/compression.js';
+import { dtypeOf, holePayload, NO_PAYLOAD, specialPayload, stateOf } from '../structures/encode.js';
+import type { Inode } from '../structures/inode.js';
+import type { DirentNode, InodeState } from '../structures/nodes.js';
+import { toStored } from '../structures/xattr.js';
 import type { Jffs2Volume } from '../volume.js';
-import { toStored } from '../xattr.js';
 import { Appender } from './appender.js';
 import { Collector } from './collector.js';
 import { padUpToEndMarker } from './end-marker.js';
@@ -85,7 +92,7 @@ export class Jffs2Editor implements Editor {
     return this.space.collector.collectedBlocks;
   }
 
-  create(slot: Slot, attributes: NewInode): number {
+  create(slot: NameInDirectory, attributes: NewInode): number {
     const inode = this.model.inode(this.model.highestIno + 1);
     inode.alive = true;
     try {
@@ -101,16 +108,16 @@ export class Jffs2Editor implements Editor {
     return inode.ino;
   }
 
-  link(slot: Slot, ino: number): void {
+  link(slot: NameInDirectory, ino: number): void {
     this.name(slot, this.model.inode(ino), this.writer);
   }
 
-  remove(slot: Slot): void {
+  remove(slot: NameInDirectory): void {
     this.name(slot, undefined, this.deleter);
   }
 
   /** The new name comes first, so a power cut leaves both names and never neither. */
-  rename(from: Slot, to: Slot): void {
+  rename(from: NameInDirectory, to: NameInDirectory): void {
     const source = this.model.inode(from.directory);
     const moved = this.model.inode((this.model.entry(source, from.name) as DirentNode).ino);
     // The higher version tells which is the new name, even across directories.
@@ -120,7 +127,7 @@ export class Jffs2Editor implements Editor {
 
   /** Points a name at an inode, or at none, and keeps the link counts of both that and the one it displaces. */
   name(
-    { directory: pino, name }: Slot,
+    { directory: pino, name }: NameInDirectory,
     inode: Inode | undefined,
     appender: Appender,
     after = 0,

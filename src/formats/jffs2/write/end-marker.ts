@@ -2,9 +2,9 @@
 // block in use, and an image can be flashed over whatever the partition held.
 import { concat, ERASED, filled } from '../../../base/bytes.js';
 import { alignUp } from '../../../base/numbers.js';
-import type { Flash } from '../../../mtd/flash.js';
+import type { Flash } from '../../../mtd/chip/flash.js';
 import { END_MARKER } from '../layout.js';
-import { knowsEraseSize, type Shape } from '../shape.js';
+import { knowsEraseSize, type Shape } from '../structures/shape.js';
 
 /** `offset` is the start of a block, past all that is written. */
 export function writeEndMarker(flash: Flash, offset: number): void {

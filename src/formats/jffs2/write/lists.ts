@@ -1,7 +1,7 @@
 // Sorts blocks as Linux does, and picks the next one to collect.
 import type { Random } from '../../../base/random.js';
-import type { Block } from '../block.js';
 import { INODE, MIN_SPLIT_DATA } from '../layout.js';
+import type { Block } from '../structures/block.js';
 
 type List = 'free' | 'clean' | 'dirty' | 'veryDirty' | 'erasable' | 'bad';
 

@@ -1,14 +1,14 @@
 import { concat } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, alignUp, formatSize, sum } from '../../../base/numbers.js';
-import { BlockFailure } from '../../../mtd/faults.js';
-import type { Flash } from '../../../mtd/flash.js';
-import type { Block } from '../block.js';
-import { type Encoded, encodeBare } from '../encode.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
+import type { Flash } from '../../../mtd/chip/flash.js';
 import { HEADER, NODE_ALIGNMENT } from '../layout.js';
-import { type Item, isLogNode, padded } from '../nodes.js';
-import { knowsEraseSize, type Shape } from '../shape.js';
-import { encodeSummary, recordSize, SUMMARY_FRAME } from '../summary.js';
+import type { Block } from '../structures/block.js';
+import { type Encoded, encodeBare } from '../structures/encode.js';
+import { type Item, isLogNode, padded } from '../structures/nodes.js';
+import { knowsEraseSize, type Shape } from '../structures/shape.js';
+import { encodeSummary, recordSize, SUMMARY_FRAME } from '../structures/summary.js';
 import type { Pool } from './pool.js';
 
 interface LogOptions {

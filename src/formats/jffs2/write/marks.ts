@@ -1,10 +1,10 @@
-import { BlockFailure } from '../../../mtd/faults.js';
-import type { Block } from '../block.js';
-import type { Habits } from '../habits.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
+import type { Habits } from '../inspect/habits.js';
 import { ACCURATE, HEADER } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { type Item, isLogNode, isRemoval } from '../nodes.js';
-import type { Shape } from '../shape.js';
+import type { Mounted } from '../read/mount.js';
+import type { Block } from '../structures/block.js';
+import { type Item, isLogNode, isRemoval } from '../structures/nodes.js';
+import type { Shape } from '../structures/shape.js';
 
 /**
  * Whether the image is for NOR whose bits can be cleared one by one. Only that has clean markers of a bare header: they

@@ -1,12 +1,12 @@
 import { isFilled } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
 import { alignDown, type Range, sum } from '../../../base/numbers.js';
-import { holePayload, withPadding } from '../encode.js';
-import type { Inode } from '../inode.js';
 import { COMPRESSION, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD } from '../layout.js';
-import type { Model } from '../model.js';
-import { type InodeNode, type Item, type Node, padded } from '../nodes.js';
-import type { Reader } from '../read.js';
+import type { Model } from '../read/model.js';
+import type { Reader } from '../read/read.js';
+import { holePayload, withPadding } from '../structures/encode.js';
+import type { Inode } from '../structures/inode.js';
+import { type InodeNode, type Item, type Node, padded } from '../structures/nodes.js';
 import type { Appender } from './appender.js';
 import type { Log } from './log.js';
 

@@ -1,16 +1,16 @@
 // Readies a mounted image for writing: refuses what is unsafe, sets its size, and finds the write position.
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, formatSize } from '../../../base/numbers.js';
-import { NandFlash } from '../../../mtd/nand.js';
-import type { EditorOptions } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { blocksIn, cutsOffData } from '../../../vfs/options.js';
-import { requireVerifiedEcc } from '../../../vfs/unverified-ecc.js';
-import { type Block, writtenEnd } from '../block.js';
-import type { Habits } from '../habits.js';
-import type { Mounted } from '../mount.js';
-import { isUnpadded, knowsEraseSize } from '../shape.js';
-import { eraseTrailingZeros } from '../zero-padding.js';
+import { NandFlash } from '../../../mtd/chip/nand.js';
+import type { EditorOptions } from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { blocksIn, cutsOffData } from '../../../vfs/contract/options.js';
+import { requireVerifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
+import type { Habits } from '../inspect/habits.js';
+import type { Mounted } from '../read/mount.js';
+import { eraseTrailingZeros } from '../read/zero-padding.js';
+import { type Block, writtenEnd } from '../structures/block.js';
+import { isUnpadded, knowsEraseSize } from '../structures/shape.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
 

@@ -1,10 +1,11 @@
 // Without OOB, only the padding that ends a flush shows an image's page size. An edit may erase that padding, and
 // end its own flush on a multiple of a larger page by chance. The next command would then see another geometry.
-import { encodeBare } from '../encode.js';
+
 import { HEADER, NODE_TYPE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { padded } from '../nodes.js';
 import { inferPageSize } from '../probe/guess.js';
+import type { Mounted } from '../read/mount.js';
+import { encodeBare } from '../structures/encode.js';
+import { padded } from '../structures/nodes.js';
 import type { Log } from './log.js';
 import type { Pool } from './pool.js';
 import { DELETION_RESERVE } from './reserves.js';

@@ -1,9 +1,9 @@
 // Reads and compresses the files of a build ahead of the log, which takes them one by one.
 import { NO_BYTES } from '../../../base/bytes.js';
 import type { Batcher, Result, Task } from '../../../codecs/batch.js';
-import { nonzeroPages } from '../../../vfs/content.js';
-import type { TreeNode } from '../../../vfs/tree.js';
-import type { Payload } from '../compression.js';
+import { nonzeroPages } from '../../../vfs/tree/content.js';
+import type { TreeNode } from '../../../vfs/tree/tree.js';
+import type { Payload } from '../structures/compression.js';
 import type { CompressionPlan } from './compressor.js';
 import type { NodeSizes } from './tuning.js';
 

@@ -10,9 +10,9 @@ import {
   type PageShape,
   smartMediaOrder,
   usualEccLayouts,
-} from '../../../mtd/oob.js';
+} from '../../../mtd/chip/oob.js';
 import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../layout.js';
-import { type NandShape, requireValidEraseSize, type Shape, usualEraseSize } from '../shape.js';
+import { type NandShape, requireValidEraseSize, type Shape, usualEraseSize } from '../structures/shape.js';
 import type { Tuning } from './tuning.js';
 
 const SMALL_PAGE_OOB = 16;

@@ -1,13 +1,13 @@
 import { concat, ERASED, filled } from '../../../base/bytes.js';
 import { isPowerOfTwo } from '../../../base/numbers.js';
-import { BlockFailure } from '../../../mtd/faults.js';
-import type { Flash } from '../../../mtd/flash.js';
-import { NandFlash } from '../../../mtd/nand.js';
-import { Block } from '../block.js';
-import { encodeBare } from '../encode.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
+import type { Flash } from '../../../mtd/chip/flash.js';
+import { NandFlash } from '../../../mtd/chip/nand.js';
 import { NODE_ALIGNMENT } from '../layout.js';
-import { padded } from '../nodes.js';
-import { couldBePartition, knowsEraseSize, oobMarker, type Shape } from '../shape.js';
+import { Block } from '../structures/block.js';
+import { encodeBare } from '../structures/encode.js';
+import { padded } from '../structures/nodes.js';
+import { couldBePartition, knowsEraseSize, oobMarker, type Shape } from '../structures/shape.js';
 
 /** The free blocks: hands them out with a clean marker, and takes them back by erasing. */
 export class Pool {

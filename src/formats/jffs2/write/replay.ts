@@ -1,7 +1,8 @@
 // Settles what a power cut left, so that no later mount has to wonder about it.
-import type { Block } from '../block.js';
+
 import { findUnnamed } from '../check/orphans.js';
-import type { DirentNode } from '../nodes.js';
+import type { Block } from '../structures/block.js';
+import type { DirentNode } from '../structures/nodes.js';
 import type { Jffs2Editor } from './editor.js';
 
 /** Deletes a name without changing its directory's time. */

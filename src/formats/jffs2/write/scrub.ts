@@ -2,15 +2,15 @@
 // image being saved in one step.
 import { ERASED } from '../../../base/bytes.js';
 import { sum } from '../../../base/numbers.js';
-import type { GcReport } from '../../../vfs/editor.js';
-import type { Block } from '../block.js';
-import { type Compressor, type Payload, unpacked } from '../compression.js';
-import { encodeInode, withPadding } from '../encode.js';
+import type { GcReport } from '../../../vfs/contract/editor.js';
 import { INODE, SUMMARY_RECORD } from '../layout.js';
-import { type Mounted, reindex } from '../mount.js';
-import { padded } from '../nodes.js';
-import type { Reader } from '../read.js';
-import { readBadBlock } from '../scan.js';
+import { type Mounted, reindex } from '../read/mount.js';
+import type { Reader } from '../read/read.js';
+import { readBadBlock } from '../read/scan.js';
+import type { Block } from '../structures/block.js';
+import { type Compressor, type Payload, unpacked } from '../structures/compression.js';
+import { encodeInode, withPadding } from '../structures/encode.js';
+import { padded } from '../structures/nodes.js';
 import { Afresh, type FileHead, type Fresh } from './afresh.js';
 import type { Log } from './log.js';
 import type { Pool } from './pool.js';

@@ -1,12 +1,12 @@
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { plural, sizeArgument, sum } from '../../../base/numbers.js';
 import { Random } from '../../../base/random.js';
-import type { GcReport, GcRequest } from '../../../vfs/editor.js';
-import type { Block } from '../block.js';
+import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
 import { MIN_BLOCKS } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { isLogNode, padded } from '../nodes.js';
-import { knowsEraseSize } from '../shape.js';
+import type { Mounted } from '../read/mount.js';
+import type { Block } from '../structures/block.js';
+import { isLogNode, padded } from '../structures/nodes.js';
+import { knowsEraseSize } from '../structures/shape.js';
 import type { Reserve } from './appender.js';
 import type { Collector } from './collector.js';
 import { CLEAN_SLACK, dirtiestBlock, dirtOf, drawBlock } from './lists.js';

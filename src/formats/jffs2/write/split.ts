@@ -1,6 +1,6 @@
 import { alignDown } from '../../../base/numbers.js';
-import type { Compressor, Payload } from '../compression.js';
 import { INODE, MIN_SPLIT_DATA, NODE_ALIGNMENT } from '../layout.js';
+import type { Compressor, Payload } from '../structures/compression.js';
 
 /** Aims a little short, since a page does not compress evenly. */
 const MARGIN = 0.9;

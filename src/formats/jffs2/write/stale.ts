@@ -3,11 +3,12 @@
 // A kernel without summary support assumes on NOR that every dead node is marked. So it drops a deletion entry without
 // looking for what that cancels, and deletes a name by marking only its newest entry: either way an older entry counts
 // again at the next mount. U-Boot, unless it is built to sort them, applies a file's nodes in flash order.
-import type { Block } from '../block.js';
+
 import { findUnnamed } from '../check/orphans.js';
 import { inodeFault } from '../check/tree.js';
-import type { Model } from '../model.js';
-import type { InodeNode, Item } from '../nodes.js';
+import type { Model } from '../read/model.js';
+import type { Block } from '../structures/block.js';
+import type { InodeNode, Item } from '../structures/nodes.js';
 
 function liesAfterItsReplacement(model: Model, node: InodeNode): boolean {
   const inode = model.inodes.get(node.ino);

@@ -1,7 +1,7 @@
 // The build options that only JFFS2 has. They are what it takes to stand in for mtd-utils' mkfs.jffs2.
 import { FlashfsError } from '../../../base/errors.js';
 import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
-import type { FormatOptions, OptionSpec } from '../../../vfs/options.js';
+import type { FormatOptions, OptionSpec } from '../../../vfs/contract/options.js';
 import { FILE_PAGE } from '../layout.js';
 
 export interface Tuning extends FormatOptions {

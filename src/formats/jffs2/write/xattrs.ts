@@ -1,9 +1,9 @@
 import type { ByteString } from '../../../base/names.js';
-import type { Report } from '../../../vfs/finding.js';
-import type { Inode } from '../inode.js';
-import type { Datum, Model } from '../model.js';
-import { isRemoval, type XrefNode } from '../nodes.js';
-import { fullName, type StoredXattr, sharingKey } from '../xattr.js';
+import type { Report } from '../../../vfs/contract/finding.js';
+import type { Datum, Model } from '../read/model.js';
+import type { Inode } from '../structures/inode.js';
+import { isRemoval, type XrefNode } from '../structures/nodes.js';
+import { fullName, type StoredXattr, sharingKey } from '../structures/xattr.js';
 import type { Appender } from './appender.js';
 
 /** Sets and removes xattrs. Inodes with the same name and value share one node. */

@@ -1,10 +1,17 @@
 // What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
 import { hex, plural } from '../../../base/numbers.js';
-import { foreignBlocks } from '../../../vfs/neighbours.js';
-import { type Block, type Chunk, type Flaw, hasWildSequences, isSound, usedBlocks } from '../block.js';
-import { blockOf, chunksOf, scanObjects } from '../mount.js';
-import { isForeign } from '../neighbours.js';
-import { isLogSequence } from '../tags.js';
+import { foreignBlocks } from '../../shared/neighbours.js';
+import { blockOf, chunksOf, scanObjects } from '../read/mount.js';
+import { isForeign } from '../read/neighbours.js';
+import {
+  type Block,
+  type Chunk,
+  type Flaw,
+  hasWildSequences,
+  isSound,
+  usedBlocks,
+} from '../structures/block.js';
+import { isLogSequence } from '../structures/tags.js';
 import type { Inspection } from './inspection.js';
 
 const FLAWS: Readonly<Record<Exclude<Flaw, 'torn'>, string>> = {

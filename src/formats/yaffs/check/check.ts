@@ -1,7 +1,7 @@
-import { type PendingStep, stepsAmong } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { twoFileSystems } from '../../../vfs/neighbours.js';
-import { unverifiedEcc } from '../../../vfs/unverified-ecc.js';
+import { type PendingStep, stepsAmong } from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { unverifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
+import { twoFileSystems } from '../../shared/neighbours.js';
 import type { YaffsVolume } from '../volume.js';
 import { checkBlocks, checkPages } from './blocks.js';
 import { checkCheckpoint } from './checkpoint.js';

@@ -1,10 +1,10 @@
 import type { ByteString } from '../../../base/names.js';
 import type { Range } from '../../../base/numbers.js';
-import type { Finding, Severity } from '../../../vfs/finding.js';
-import { pathsByInode } from '../../../vfs/walk.js';
-import type { Chunk } from '../block.js';
+import type { Finding, Severity } from '../../../vfs/contract/finding.js';
+import { pathsByInode } from '../../../vfs/tree/walk.js';
 import { OBJECT_TYPE } from '../layout.js';
-import type { Mounted } from '../mount.js';
+import type { Mounted } from '../read/mount.js';
+import type { Chunk } from '../structures/block.js';
 import type { YaffsVolume } from '../volume.js';
 
 /** Of a file with more names, only the first finding lists them all, or the findings would grow as a square. */

@@ -1,9 +1,9 @@
 // Tells chunks that are lost from holes, which have no page either.
 import type { Range } from '../../../base/numbers.js';
-import { isSound, type SoundChunk } from '../block.js';
 import { ID } from '../layout.js';
-import { blockOf, type Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
+import { blockOf, type Mounted } from '../read/mount.js';
+import { isSound, type SoundChunk } from '../structures/block.js';
+import type { YaffsObject } from '../structures/object.js';
 
 /** How many pages were written between two chunks, if all of them are gone. Otherwise undefined. */
 function absentPagesBetween(mounted: Mounted, before: SoundChunk, after: SoundChunk): number | undefined {

@@ -1,14 +1,15 @@
 // What is wrong with the tree that the objects add up to.
+
+import { mergeRanges } from '../../../base/extent-map.js';
 import { printable } from '../../../base/names.js';
 import type { Range } from '../../../base/numbers.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
-import { isValidName } from '../../../vfs/path.js';
-import { decodeHeader } from '../header.js';
+import { isValidName } from '../../../vfs/posix/path.js';
 import { ID, MAX_DEPTH, MAX_READ_DEPTH } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { childrenOf, type YaffsObject } from '../object.js';
-import { isFromTool } from '../tags.js';
-import { linksLeftByCut, type Oddity } from '../tree.js';
+import type { Mounted } from '../read/mount.js';
+import { linksLeftByCut, type Oddity } from '../read/tree.js';
+import { decodeHeader } from '../structures/header.js';
+import { childrenOf, type YaffsObject } from '../structures/object.js';
+import { isFromTool } from '../structures/tags.js';
 import type { Inspection } from './inspection.js';
 import { lostInSequence } from './lost-chunks.js';
 

@@ -1,6 +1,7 @@
 // Deletions and replacements that a power cut stopped halfway.
-import { chunksInUse, isSound } from '../block.js';
+
 import { ID } from '../layout.js';
+import { chunksInUse, isSound } from '../structures/block.js';
 import type { Inspection } from './inspection.js';
 
 function checkDeletions(inspection: Inspection): void {

@@ -1,8 +1,6 @@
 import { hasCode } from '../../../base/errors.js';
 import { MAX_U32 } from '../../../base/numbers.js';
 import { readU32, type ValuesOf } from '../../../codecs/struct.js';
-import type { Block } from '../block.js';
-import type { Chip } from '../chip.js';
 import {
   CHECKPOINT_BLOCK,
   CHECKPOINT_DEVICE,
@@ -15,6 +13,8 @@ import {
   TNODE,
   WORD,
 } from '../layout.js';
+import type { Block } from '../structures/block.js';
+import type { Chip } from '../structures/chip.js';
 import { bitmapStride, finalSum, firstBlockOf, joinStream, tnodeShape } from './stream.js';
 
 export const POINTER_BITS: readonly number[] = [64, 32];

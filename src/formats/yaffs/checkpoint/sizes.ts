@@ -1,6 +1,6 @@
 import { OBJECT_TYPE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { largestFileOf } from '../shape.js';
+import type { Mounted } from '../read/mount.js';
+import { largestFileOf } from '../structures/shape.js';
 import { isSame } from './verify.js';
 
 /**

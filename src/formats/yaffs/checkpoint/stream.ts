@@ -1,9 +1,9 @@
 // A checkpoint is one stream of bytes, cut into pages that each start with the checksums so far.
 import { concat } from '../../../base/bytes.js';
-import { type Block, isSound } from '../block.js';
-import type { Chip } from '../chip.js';
 import { CHECKPOINT_PAGE, CHECKPOINT_VERSION, FIRST_BLOCK, TNODE } from '../layout.js';
-import type { Shape } from '../shape.js';
+import { type Block, isSound } from '../structures/block.js';
+import type { Chip } from '../structures/chip.js';
+import type { Shape } from '../structures/shape.js';
 
 interface Sums {
   sum: number;

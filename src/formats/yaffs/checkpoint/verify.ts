@@ -1,6 +1,6 @@
 import { BLOCK_BITS, BLOCK_STATE, ID, OBJECT_TYPE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { isGraveyard, type YaffsObject } from '../object.js';
+import type { Mounted } from '../read/mount.js';
+import { isGraveyard, type YaffsObject } from '../structures/object.js';
 import type { Checkpoint, CheckpointObject } from './read.js';
 
 interface Disagreement {

@@ -2,9 +2,8 @@ import { concat, ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
 import { readU32, writeU32 } from '../../../codecs/struct.js';
-import { BlockFailure } from '../../../mtd/faults.js';
-import type { Finding } from '../../../vfs/finding.js';
-import type { Block, Chunk } from '../block.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
 import {
   BLOCK_BITS,
   BLOCK_STATE,
@@ -24,10 +23,11 @@ import {
   TNODE,
   WORD,
 } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
-import type { Shape } from '../shape.js';
-import { newTags } from '../tags.js';
+import type { Mounted } from '../read/mount.js';
+import type { Block, Chunk } from '../structures/block.js';
+import type { YaffsObject } from '../structures/object.js';
+import type { Shape } from '../structures/shape.js';
+import { newTags } from '../structures/tags.js';
 import type { Pool } from '../write/pool.js';
 import type { CheckpointTarget } from './read.js';
 import { bitmapStride, finalSum, maxBlocks, splitStream, tnodeShape } from './stream.js';

@@ -1,10 +1,11 @@
 // Turns a file's pages at some moment into its bytes, and the ranges that they leave in doubt.
+
+import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
-import { mergeRanges } from '../../../vfs/extent-map.js';
-import type { PastVersion } from '../../../vfs/history.js';
-import type { Chunk } from '../../../vfs/inode.js';
-import type { SoundChunk } from '../block.js';
-import type { Chip } from '../chip.js';
+import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { Chunk } from '../../../vfs/contract/inode.js';
+import type { SoundChunk } from '../structures/block.js';
+import type { Chip } from '../structures/chip.js';
 import { startOf } from './entry.js';
 
 export interface Pages {

@@ -1,6 +1,6 @@
-import type { SoundChunk } from '../block.js';
-import type { Header } from '../header.js';
-import { isGraveyard } from '../object.js';
+import type { SoundChunk } from '../structures/block.js';
+import type { Header } from '../structures/header.js';
+import { isGraveyard } from '../structures/object.js';
 
 /** A page in the log, live or dead. */
 export interface Entry {

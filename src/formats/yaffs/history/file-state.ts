@@ -1,5 +1,5 @@
-import type { Mounted } from '../mount.js';
-import { isFromTool } from '../tags.js';
+import type { Mounted } from '../read/mount.js';
+import { isFromTool } from '../structures/tags.js';
 import { ChunkTable } from './chunk-table.js';
 import { type Entry, endOf, isRemoval } from './entry.js';
 

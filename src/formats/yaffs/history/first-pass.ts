@@ -1,8 +1,9 @@
 // YAFFS1 does not number its blocks. Their places give their order only until one has been erased and used again.
-import { usedBlocks } from '../block.js';
-import { nextSerial } from '../forward.js';
+
 import { ID } from '../layout.js';
-import type { Mounted } from '../mount.js';
+import { nextSerial } from '../read/forward.js';
+import type { Mounted } from '../read/mount.js';
+import { usedBlocks } from '../structures/block.js';
 import { ChunkTable } from './chunk-table.js';
 import { type Entry, endOf } from './entry.js';
 

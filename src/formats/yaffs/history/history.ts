@@ -1,14 +1,14 @@
 // Lists what each file held before, by replaying its pages.
 import type { ByteString } from '../../../base/names.js';
-import type { Report } from '../../../vfs/finding.js';
-import type { PastVersion } from '../../../vfs/history.js';
-import { PERMISSION_MASK } from '../../../vfs/inode.js';
-import type { SoundChunk } from '../block.js';
-import { nextSerial } from '../forward.js';
-import type { Header } from '../header.js';
+import type { Report } from '../../../vfs/contract/finding.js';
+import type { PastVersion } from '../../../vfs/contract/history.js';
+import { PERMISSION_MASK } from '../../../vfs/contract/inode.js';
 import { ID, OBJECT_TYPE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
+import { nextSerial } from '../read/forward.js';
+import type { Mounted } from '../read/mount.js';
+import type { SoundChunk } from '../structures/block.js';
+import type { Header } from '../structures/header.js';
+import type { YaffsObject } from '../structures/object.js';
 import { Budget } from './budget.js';
 import { Contents } from './content.js';
 import { type Entry, endOf, isNaming, isRemoval, type Timeline } from './entry.js';

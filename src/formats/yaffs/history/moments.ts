@@ -1,5 +1,5 @@
 // Picks the points in a file's log that a person would call versions.
-import type { Mounted } from '../mount.js';
+import type { Mounted } from '../read/mount.js';
 import { type Entry, endOf, isRemoval, startOf } from './entry.js';
 import { FileState } from './file-state.js';
 

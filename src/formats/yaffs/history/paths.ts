@@ -1,8 +1,8 @@
 // The path that an object had at some point in the log.
 import type { ByteString } from '../../../base/names.js';
-import { isValidName } from '../../../vfs/path.js';
+import { isValidName } from '../../../vfs/posix/path.js';
 import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
-import { LOST_FOUND } from '../tree.js';
+import { LOST_FOUND } from '../read/tree.js';
 import { countLeading, type Entry, type HeaderEntry, isNaming, type Timeline } from './entry.js';
 
 /** The names that one object has had. */

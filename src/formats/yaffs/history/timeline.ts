@@ -1,11 +1,12 @@
 // Puts the pages in the order of their writing, and notes where others may have been lost between them.
-import { type Block, byAge, isSound, type SoundChunk, usedBlocks } from '../block.js';
-import type { Header } from '../header.js';
+
 import { ID, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { readHeader } from '../read-header.js';
-import { run } from '../shape.js';
-import { isLogSequence } from '../tags.js';
+import type { Mounted } from '../read/mount.js';
+import { readHeader } from '../read/read-header.js';
+import { type Block, byAge, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
+import type { Header } from '../structures/header.js';
+import { run } from '../structures/shape.js';
+import { isLogSequence } from '../structures/tags.js';
 import { type Entry, inLikelyOrder, type Timeline } from './entry.js';
 import { isFirstPass } from './first-pass.js';
 

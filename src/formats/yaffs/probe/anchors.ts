@@ -1,9 +1,9 @@
 import { asBuffer, type Endian, ERASED, skipFill } from '../../../base/bytes.js';
 import { MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
-import { type ByteSource, peekAt } from '../../../mtd/store.js';
-import { resemblesHeader } from '../header.js';
+import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import { HEADER } from '../layout.js';
-import { ENDIANS } from '../shape.js';
+import { resemblesHeader } from '../structures/header.js';
+import { ENDIANS } from '../structures/shape.js';
 
 /** Bytes that look like an object header. */
 export interface Anchor {

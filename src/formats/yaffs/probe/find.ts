@@ -1,12 +1,12 @@
 import { ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MIB, type Range } from '../../../base/numbers.js';
-import { offsetOfPage, pagesWithoutGaps } from '../../../mtd/block-gap.js';
-import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store.js';
-import type { Finding } from '../../../vfs/finding.js';
-import type { Search } from '../../../vfs/format.js';
+import { offsetOfPage, pagesWithoutGaps } from '../../../mtd/chip/block-gap.js';
+import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import type { Search } from '../../../vfs/contract/format.js';
 import { SPARE, TAGS } from '../layout.js';
-import { type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
+import { type Shape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
 import { findAnchors } from './anchors.js';
 import { inferPagesPerBlock } from './blocks.js';
 import { chooseNorPaging, type NorPaging } from './nor.js';

@@ -1,7 +1,7 @@
 // The places where a NAND driver might put the tags.
-import type { PageShape } from '../../../mtd/oob.js';
+import type { PageShape } from '../../../mtd/chip/oob.js';
 import { TAGS, TAGS_ECC } from '../layout.js';
-import { run } from '../shape.js';
+import { run } from '../structures/shape.js';
 
 const FULL = TAGS.size + TAGS_ECC.size;
 const SECTOR = 512;

@@ -1,13 +1,13 @@
 // Detects MikroTik's layout for NOR flash, which block-gap.ts describes.
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
-import { type BlockLayout, pagesWithoutGaps } from '../../../mtd/block-gap.js';
-import { pageShapes } from '../../../mtd/oob.js';
-import { type ByteSource, sliceSource } from '../../../mtd/store.js';
-import type { GeometryHints } from '../../../vfs/options.js';
-import { codecFor } from '../chip.js';
+import { type BlockLayout, pagesWithoutGaps } from '../../../mtd/chip/block-gap.js';
+import { pageShapes } from '../../../mtd/chip/oob.js';
+import { type ByteSource, sliceSource } from '../../../mtd/store/source.js';
+import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { SPARE, TAGS } from '../layout.js';
-import { run, type TagShape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
-import { isFromKernel2minor, type Tags } from '../tags.js';
+import { codecFor } from '../structures/chip.js';
+import { run, type TagShape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
+import { isFromKernel2minor, type Tags } from '../structures/tags.js';
 import type { Anchor } from './anchors.js';
 import { isPlausible, pageAt } from './page.js';
 import type { Paging } from './trial.js';

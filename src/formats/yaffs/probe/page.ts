@@ -1,10 +1,10 @@
 // One page, read under a guess at the layout.
-import { type PageShape, type RawPage, splitPage } from '../../../mtd/oob.js';
-import type { ByteSource } from '../../../mtd/store.js';
-import { resemblesHeader } from '../header.js';
+import { type PageShape, type RawPage, splitPage } from '../../../mtd/chip/oob.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
 import { HEADER, SEQUENCE, TOOL_HEADER_BYTES } from '../layout.js';
-import { chunkSizeOf, type TagShape } from '../shape.js';
-import { hasSoundFields, isLogSequence, type Tags } from '../tags.js';
+import { resemblesHeader } from '../structures/header.js';
+import { chunkSizeOf, type TagShape } from '../structures/shape.js';
+import { hasSoundFields, isLogSequence, type Tags } from '../structures/tags.js';
 
 export function pageAt(
   source: ByteSource,

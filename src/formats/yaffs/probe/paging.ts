@@ -1,11 +1,11 @@
 // Finds the page size, OOB size and tag layout under which an image's pages make the most sense.
 import { alignDown } from '../../../base/numbers.js';
-import { type PageShape, pageShapes } from '../../../mtd/oob.js';
-import type { ByteSource } from '../../../mtd/store.js';
-import type { GeometryHints } from '../../../vfs/options.js';
-import { codecFor } from '../chip.js';
+import { type PageShape, pageShapes } from '../../../mtd/chip/oob.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
+import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { MTD_SPARE, SPARE } from '../layout.js';
-import { ENDIANS } from '../shape.js';
+import { codecFor } from '../structures/chip.js';
+import { ENDIANS } from '../structures/shape.js';
 import { type Anchor, findAnchors } from './anchors.js';
 import { contiguousLayout, splitLayouts } from './layouts.js';
 import { isPlausible, pageAt } from './page.js';

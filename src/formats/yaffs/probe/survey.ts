@@ -1,6 +1,6 @@
 // One pass over all pages, for what only the whole image shows: its extent, its block size and its ECC.
 import { type Endian, ERASED } from '../../../base/bytes.js';
-import { HAMMING_BYTES, HAMMING_STEP, hammingCode } from '../../../mtd/hamming.js';
+import { HAMMING_BYTES, HAMMING_STEP, hammingCode } from '../../../mtd/chip/hamming.js';
 import {
   badMarkOffset,
   detectEcc,
@@ -9,13 +9,13 @@ import {
   smartMediaOrder,
   splitPage,
   usualEccLayouts,
-} from '../../../mtd/oob.js';
-import { type ByteSource, peekAt } from '../../../mtd/store.js';
-import { codecFor, isMarkedBad } from '../chip.js';
+} from '../../../mtd/chip/oob.js';
+import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
-import { isAnothersPage } from '../neighbours.js';
-import { isBlank } from '../scan.js';
-import { hasMtdSpare, run, type TagShape } from '../shape.js';
+import { isAnothersPage } from '../read/neighbours.js';
+import { isBlank } from '../read/scan.js';
+import { codecFor, isMarkedBad } from '../structures/chip.js';
+import { hasMtdSpare, run, type TagShape } from '../structures/shape.js';
 import { isPlausible, pageAt } from './page.js';
 import type { Paging } from './trial.js';
 

@@ -1,13 +1,13 @@
 // Scores tag layouts by how many of an image's pages they make sense of.
 import { type Endian, ERASED } from '../../../base/bytes.js';
 import { KIB } from '../../../base/numbers.js';
-import type { PageShape, RawPage } from '../../../mtd/oob.js';
-import type { ByteSource } from '../../../mtd/store.js';
-import { codecFor } from '../chip.js';
+import type { PageShape, RawPage } from '../../../mtd/chip/oob.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
 import { TAGS, TAGS_ECC } from '../layout.js';
-import { isBlank } from '../scan.js';
-import { ENDIANS, type TagShape } from '../shape.js';
-import { mayBeHeaderTags } from '../tags2.js';
+import { isBlank } from '../read/scan.js';
+import { codecFor } from '../structures/chip.js';
+import { ENDIANS, type TagShape } from '../structures/shape.js';
+import { mayBeHeaderTags } from '../structures/tags2.js';
 import type { Anchor } from './anchors.js';
 import { isPlausible, pageAt } from './page.js';
 

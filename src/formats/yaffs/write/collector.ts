@@ -1,10 +1,10 @@
 import { copyOf, NO_BYTES } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import { type Block, byAge, isSound, type SoundChunk } from '../block.js';
 import { ID, OBJECT_TYPE, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
+import type { Mounted } from '../read/mount.js';
+import { type Block, byAge, isSound, type SoundChunk } from '../structures/block.js';
+import type { YaffsObject } from '../structures/object.js';
 import type { YaffsVolume } from '../volume.js';
 import type { Log } from './log.js';
 import type { Pool } from './pool.js';

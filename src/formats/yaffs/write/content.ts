@@ -1,8 +1,8 @@
 import { copyOf, NO_BYTES } from '../../../base/bytes.js';
-import type { Header } from '../header.js';
-import type { Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
-import { isFromTool } from '../tags.js';
+import type { Mounted } from '../read/mount.js';
+import type { Header } from '../structures/header.js';
+import type { YaffsObject } from '../structures/object.js';
+import { isFromTool } from '../structures/tags.js';
 import type { Collector } from './collector.js';
 import type { Records } from './records.js';
 import type { Space } from './space.js';

@@ -1,15 +1,22 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { MIB, sum } from '../../../base/numbers.js';
-import type { Editor, EditorOptions, GcReport, GcRequest, RepairRequest, Slot } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { type Attributes, type FileType, fullMode, type NewInode } from '../../../vfs/inode.js';
+import type {
+  Editor,
+  EditorOptions,
+  GcReport,
+  GcRequest,
+  NameInDirectory,
+  RepairRequest,
+} from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { type Attributes, type FileType, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { type CheckpointTarget, POINTER_BITS } from '../checkpoint/read.js';
 import { encodeCheckpoint, requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
-import { type Header, headerFor } from '../header.js';
 import { FIRST_BLOCK, ID, PAGES_TO_DETECT } from '../layout.js';
-import type { YaffsObject } from '../object.js';
-import { LOST_FOUND } from '../tree.js';
+import { LOST_FOUND } from '../read/tree.js';
+import { type Header, headerFor } from '../structures/header.js';
+import type { YaffsObject } from '../structures/object.js';
 import type { YaffsVolume } from '../volume.js';
 import { Collector } from './collector.js';
 import { ContentWriter } from './content.js';
@@ -30,7 +37,8 @@ import { holePages, isToolImage } from './tool-image.js';
 /** The most zeros that are written out to keep a tool's image free of holes. */
 const HOLE_LIMIT = 256 * MIB;
 
-const isLostFound = ({ directory, name }: Slot): boolean => directory === ID.root && name === LOST_FOUND;
+const isLostFound = ({ directory, name }: NameInDirectory): boolean =>
+  directory === ID.root && name === LOST_FOUND;
 
 function builtInError(): FlashfsError {
   return new FlashfsError(
@@ -87,7 +95,7 @@ export class YaffsEditor implements Editor {
     return this.collector.collectedBlocks;
   }
 
-  create(slot: Slot, inode: NewInode): number {
+  create(slot: NameInDirectory, inode: NewInode): number {
     const header = headerFor(inode, slot.directory, slot.name);
     if (isLostFound(slot) && inode.type !== 'dir') throw builtInError();
     if (isLostFound(slot)) this.update(ID.lostFound, header);
@@ -96,13 +104,13 @@ export class YaffsEditor implements Editor {
     return id;
   }
 
-  link(slot: Slot, ino: number): void {
+  link(slot: NameInDirectory, ino: number): void {
     if (isLostFound(slot)) throw builtInError();
     this.names.link(slot, this.volume.object(ino));
     this.touch(slot);
   }
 
-  remove(slot: Slot): void {
+  remove(slot: NameInDirectory): void {
     const object = this.names.at(slot);
     // Without a header, lost+found is out of sight as soon as it is empty.
     if (!object && this.volume.object(ID.lostFound).headerChunk) throw builtInError();
@@ -110,7 +118,7 @@ export class YaffsEditor implements Editor {
     this.touch(slot);
   }
 
-  rename(from: Slot, to: Slot): void {
+  rename(from: NameInDirectory, to: NameInDirectory): void {
     const object = this.names.at(from);
     if (!object || (isLostFound(to) && !this.names.at(to))) throw builtInError();
     this.names.requireHeadroom(object, to);
@@ -234,7 +242,7 @@ export class YaffsEditor implements Editor {
     return { mtime: time, ctime: time };
   }
 
-  private touch({ directory }: Slot): void {
+  private touch({ directory }: NameInDirectory): void {
     const object: YaffsObject = this.volume.object(directory);
     if (directory === ID.lostFound && !object.headerChunk) return;
     object.header = { ...object.header, ...this.times() };

@@ -1,7 +1,7 @@
 // What may be written when the block size is only assumed, and whether an image has a fixed size.
 import { FlashfsError } from '../../../base/errors.js';
-import { isMarkedBad } from '../chip.js';
-import type { Mounted } from '../mount.js';
+import type { Mounted } from '../read/mount.js';
+import { isMarkedBad } from '../structures/chip.js';
 
 /** The smallest erase block of a NAND chip that YAFFS2 runs on. */
 const FEWEST_PAGES_PER_BLOCK = 32;

@@ -1,10 +1,10 @@
 import { FlashfsError } from '../../../base/errors.js';
-import { BlockFailure } from '../../../mtd/faults.js';
-import type { Block, SoundChunk } from '../block.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { ID, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { encodeSummary, summaryPageCount } from '../summary.js';
-import { newTags, type Tags } from '../tags.js';
+import type { Mounted } from '../read/mount.js';
+import type { Block, SoundChunk } from '../structures/block.js';
+import { encodeSummary, summaryPageCount } from '../structures/summary.js';
+import { newTags, type Tags } from '../structures/tags.js';
 import type { Pool } from './pool.js';
 
 export const imageFull = (): FlashfsError =>

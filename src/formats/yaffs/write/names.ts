@@ -1,10 +1,10 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { fromText } from '../../../base/names.js';
-import type { Slot } from '../../../vfs/editor.js';
-import { type Header, impliedHeader } from '../header.js';
+import type { NameInDirectory } from '../../../vfs/contract/editor.js';
 import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
-import { chunksOf, type Mounted } from '../mount.js';
-import { childrenOf, YaffsObject } from '../object.js';
+import { chunksOf, type Mounted } from '../read/mount.js';
+import { type Header, impliedHeader } from '../structures/header.js';
+import { childrenOf, YaffsObject } from '../structures/object.js';
 import type { Records } from './records.js';
 import type { Space } from './space.js';
 
@@ -30,7 +30,7 @@ export class NameWriter {
     this.space = space;
   }
 
-  at({ directory, name }: Slot): YaffsObject | undefined {
+  at({ directory, name }: NameInDirectory): YaffsObject | undefined {
     return this.mounted.objects.get(directory)?.children?.get(name);
   }
 
@@ -46,7 +46,7 @@ export class NameWriter {
     return object;
   }
 
-  link({ directory, name }: Slot, file: YaffsObject, added = 1): void {
+  link({ directory, name }: NameInDirectory, file: YaffsObject, added = 1): void {
     const header = { ...impliedHeader(OBJECT_TYPE.hardlink, directory, name, 0), equivalent: file.id };
     file.links.push(this.create(header, added));
   }
@@ -62,14 +62,14 @@ export class NameWriter {
   }
 
   /** Refuses a move that would take the object, or anything below it, deeper than Yaffs allows. */
-  requireHeadroom(object: YaffsObject, { directory }: Slot): void {
+  requireHeadroom(object: YaffsObject, { directory }: NameInDirectory): void {
     let depth = this.depthOf(directory);
     if (depth <= this.depthOf(object.header.parent)) return;
     for (let level = [object]; level.length > 0; level = childrenOf(level)) requireShallow(++depth);
   }
 
   /** The new header names the object that it replaces, so the two change in one step. */
-  move(object: YaffsObject, to: Slot): void {
+  move(object: YaffsObject, to: NameInDirectory): void {
     const { records } = this;
     let replaced = this.at(to);
     if (replaced && replaced.links.length > 0) {
@@ -118,7 +118,7 @@ export class NameWriter {
     this.mounted.objects.get(object.header.parent)?.children?.set(object.header.name, object);
   }
 
-  private leave(object: YaffsObject, slot: Slot): void {
+  private leave(object: YaffsObject, slot: NameInDirectory): void {
     if (this.at(slot) === object) this.mounted.objects.get(slot.directory)?.children?.delete(slot.name);
   }
 

@@ -1,10 +1,10 @@
 // Readies a mounted image for writing: refuses what is unsafe, sets its size, and finds the write position.
 import { FlashfsError } from '../../../base/errors.js';
-import type { EditorOptions } from '../../../vfs/editor.js';
-import { blocksIn, cutsOffData } from '../../../vfs/options.js';
-import { type Block, byAge, chunksInUse, isSound, usedBlocks } from '../block.js';
+import type { EditorOptions } from '../../../vfs/contract/editor.js';
+import { blocksIn, cutsOffData } from '../../../vfs/contract/options.js';
 import { eraseCheckpoint } from '../checkpoint/write.js';
-import type { Mounted } from '../mount.js';
+import type { Mounted } from '../read/mount.js';
+import { type Block, byAge, chunksInUse, isSound, usedBlocks } from '../structures/block.js';
 import { isUnpadded } from './geometry.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';

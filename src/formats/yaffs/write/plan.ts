@@ -2,12 +2,12 @@
 import type { Endian } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
-import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/hamming.js';
-import { type EccLayout, linuxEccLayout, type PageShape, smartMediaOrder } from '../../../mtd/oob.js';
-import type { FormatOptions, OptionSpec } from '../../../vfs/options.js';
+import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/chip/hamming.js';
+import { type EccLayout, linuxEccLayout, type PageShape, smartMediaOrder } from '../../../mtd/chip/oob.js';
+import type { FormatOptions, OptionSpec } from '../../../vfs/contract/options.js';
 import { MTD_SPARE, SPARE, TAGS, TAGS_ECC } from '../layout.js';
 import { pagesPerBlockOf } from '../probe/find.js';
-import { ENDIANS, run, type Shape, USUAL_PAGES_PER_BLOCK } from '../shape.js';
+import { ENDIANS, run, type Shape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
 
 export interface YaffsOptions extends FormatOptions {
   tagsLayout?: string;

@@ -1,6 +1,6 @@
-import { BlockFailure } from '../../../mtd/faults.js';
-import { Block, type BlockState } from '../block.js';
-import type { Mounted } from '../mount.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
+import type { Mounted } from '../read/mount.js';
+import { Block, type BlockState } from '../structures/block.js';
 import { endsWithBlock } from './geometry.js';
 
 /** The free blocks: hands them out erased, and takes them back by erasing. */

@@ -1,11 +1,11 @@
-import { BlockFailure } from '../../../mtd/faults.js';
-import type { Chunk, SoundChunk } from '../block.js';
-import { nextSerial } from '../forward.js';
-import { encodeHeader, type Header } from '../header.js';
+import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { EXTRA_SIZE_END, HEADER, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
-import { blockOf, type Mounted, setLive } from '../mount.js';
-import type { YaffsObject } from '../object.js';
-import { newTags, type Tags } from '../tags.js';
+import { nextSerial } from '../read/forward.js';
+import { blockOf, type Mounted, setLive } from '../read/mount.js';
+import type { Chunk, SoundChunk } from '../structures/block.js';
+import { encodeHeader, type Header } from '../structures/header.js';
+import type { YaffsObject } from '../structures/object.js';
+import { newTags, type Tags } from '../structures/tags.js';
 import type { Log } from './log.js';
 
 /** What holds for one copy of a header, and not for the object. */

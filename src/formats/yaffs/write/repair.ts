@@ -1,17 +1,17 @@
 // Makes the flash say plainly what a damaged image already reads as.
-import type { RepairRequest } from '../../../vfs/editor.js';
-import type { Finding } from '../../../vfs/finding.js';
-import { FOREIGN_BLOCKS, requireOwnBlocks } from '../../../vfs/neighbours.js';
-import { isValidName } from '../../../vfs/path.js';
-import { type Block, hasWildSequences } from '../block.js';
+import type { RepairRequest } from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { isValidName } from '../../../vfs/posix/path.js';
+import { FOREIGN_BLOCKS, requireOwnBlocks } from '../../shared/neighbours.js';
 import { checkBlocks } from '../check/blocks.js';
 import { Inspection } from '../check/inspection.js';
 import { lostInSequence } from '../check/lost-chunks.js';
 import { missingRanges } from '../check/tree.js';
 import { ID } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { isForeign } from '../neighbours.js';
-import { linksLeftByCut, madeUpName } from '../tree.js';
+import type { Mounted } from '../read/mount.js';
+import { isForeign } from '../read/neighbours.js';
+import { linksLeftByCut, madeUpName } from '../read/tree.js';
+import { type Block, hasWildSequences } from '../structures/block.js';
 import type { YaffsEditor } from './editor.js';
 import { replay } from './replay.js';
 

@@ -1,8 +1,9 @@
 // Settles what a power cut left, so that no later mount has to wonder about it.
-import { chunksInUse, isSound } from '../block.js';
+
 import { ID } from '../layout.js';
-import type { YaffsObject } from '../object.js';
-import { linksLeftByCut } from '../tree.js';
+import { linksLeftByCut } from '../read/tree.js';
+import { chunksInUse, isSound } from '../structures/block.js';
+import type { YaffsObject } from '../structures/object.js';
 import type { YaffsEditor } from './editor.js';
 
 /** YAFFS1 leaves the pages of deleted files and old copies unmarked; marking them frees us from tracking them. */

@@ -1,6 +1,6 @@
 // How much of a partition Yaffs keeps free. It refuses new data and objects that would reach into this.
 import { plural, sizeArgument, sum } from '../../../base/numbers.js';
-import type { Finding } from '../../../vfs/finding.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
 import { POINTER_BITS } from '../checkpoint/read.js';
 import { bitmapStride, tnodeShape } from '../checkpoint/stream.js';
 import {
@@ -14,8 +14,8 @@ import {
   TNODE,
   WORD,
 } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
+import type { Mounted } from '../read/mount.js';
+import type { YaffsObject } from '../structures/object.js';
 
 /** The erase blocks that Linux keeps free, the fewest that Yaffs accepts, and how many more a device must have. */
 const RESERVE = { linux: 5, least: 2, headroom: 4 } as const;

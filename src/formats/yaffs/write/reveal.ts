@@ -1,7 +1,7 @@
-import { usedBlocks } from '../block.js';
 import { ID } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import type { YaffsObject } from '../object.js';
+import type { Mounted } from '../read/mount.js';
+import { usedBlocks } from '../structures/block.js';
+import type { YaffsObject } from '../structures/object.js';
 import type { Log } from './log.js';
 import type { Pool } from './pool.js';
 import type { Records } from './records.js';

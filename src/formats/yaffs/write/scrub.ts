@@ -1,10 +1,10 @@
 // Leaves nothing on the device but the present tree.
 import { ERASED, isFilled } from '../../../base/bytes.js';
 import { sum } from '../../../base/numbers.js';
-import type { GcReport } from '../../../vfs/editor.js';
-import type { Report } from '../../../vfs/finding.js';
-import type { Mounted } from '../mount.js';
-import { run } from '../shape.js';
+import type { GcReport } from '../../../vfs/contract/editor.js';
+import type { Report } from '../../../vfs/contract/finding.js';
+import type { Mounted } from '../read/mount.js';
+import { run } from '../structures/shape.js';
 import type { YaffsEditor } from './editor.js';
 
 function wipeBadBlocks({ blocks, chip, shape }: Mounted, report: Report): void {

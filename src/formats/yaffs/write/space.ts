@@ -1,8 +1,8 @@
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { plural, sum } from '../../../base/numbers.js';
-import type { GcReport, GcRequest } from '../../../vfs/editor.js';
-import { type Block, byAge, usedBlocks } from '../block.js';
-import type { Mounted } from '../mount.js';
+import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
+import type { Mounted } from '../read/mount.js';
+import { type Block, byAge, usedBlocks } from '../structures/block.js';
 import type { Collector } from './collector.js';
 import { imageFull, type Log } from './log.js';
 import type { Pool } from './pool.js';

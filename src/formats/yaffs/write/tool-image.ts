@@ -1,10 +1,10 @@
 // An image as mkyaffs2image writes it has one sequence number, and each object once: its header, then all its chunks.
 // It suits every block size, and it is all that extractors such as unyaffs can read, so an edit keeps that form.
 import { sum } from '../../../base/numbers.js';
-import { chunksInUse, isSound, usedBlocks } from '../block.js';
 import { ID, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../mount.js';
-import { isFromTool } from '../tags.js';
+import type { Mounted } from '../read/mount.js';
+import { chunksInUse, isSound, usedBlocks } from '../structures/block.js';
+import { isFromTool } from '../structures/tags.js';
 
 /** Yaffs itself never uses the lowest sequence number, so no block of such a log was opened by a device. */
 export function hasToolSequence({ shape, blocks }: Mounted): boolean {

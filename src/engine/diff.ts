@@ -1,0 +1,112 @@
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import type { Report } from '../vfs/contract/finding.js';
+import { flagOf } from '../vfs/contract/options.js';
+import { ASPECTS, type Aspect, type Change, diffTrees } from '../vfs/tree/diff.js';
+import { textAndHex } from '../vfs/tree/entry.js';
+import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
+import { type FlagLimits, flagsThatMatter } from '../vfs/tree/tree-flags.js';
+import type { OpenOptions } from './detect.js';
+import { type Finding, publishFinding } from './reports.js';
+import { type Source, withSources } from './sources.js';
+
+export interface DiffOptions extends OpenOptions {
+  /** Any of `content`, `mode`, `owner`, `mtime`, `xattrs`, `links`, `flags` and `project`. */
+  ignore?: readonly string[];
+  /** Reads a folder's xattrs even if the other side has none. */
+  xattrs?: boolean;
+}
+
+export interface Difference {
+  path: string;
+  pathHex?: string;
+  /** From the first side to the second. */
+  kind: 'added' | 'removed' | 'changed';
+  changes: Change[];
+}
+
+export interface DiffResult {
+  differences: Difference[];
+  /** An error among them means that a side is damaged, so the comparison may be wrong. */
+  findings: Finding[];
+}
+
+const hasXattrs = (tree: TreeNode): boolean => [...walkTree(tree)].some(({ node }) => node.xattrs.size > 0);
+
+/** A flag that one side cannot have is no difference, or no image would equal the folder that it unpacks to. */
+function sharedLimits(sides: Source[]): Required<FlagLimits> {
+  const [left, right] = sides.map(({ image }): FlagLimits => image?.volume.limits ?? {});
+  return {
+    flags: left.flags?.filter((flag) => right.flags?.includes(flag)) ?? [],
+    projects: !!left.projects && !!right.projects,
+  };
+}
+
+function reportUncompared(
+  trees: TreeNode[],
+  shared: FlagLimits,
+  ignore: readonly string[],
+  report: Report,
+): void {
+  const uncompared = new Set<string>();
+  for (const { node } of trees.flatMap((tree) => [...walkTree(tree)])) {
+    if (node.project && !shared.projects && !ignore.includes('project')) uncompared.add('project IDs');
+    if (ignore.includes('flags')) continue;
+    for (const flag of flagsThatMatter(node))
+      if (!shared.flags?.includes(flag)) uncompared.add(`the flag '${flag}'`);
+  }
+  if (uncompared.size === 0) return;
+  const message = `one side has what the other cannot hold, and it is not compared: ${[...uncompared].join(', ')}`;
+  report({ code: 'not-compared', severity: 'warning', message });
+}
+
+/** The files are what is compared, so settings such as the reserve are only mentioned. */
+function reportSettings([{ image: left }, { image: right }]: Source[], report: Report): void {
+  if (!left || !right || left.located.format !== right.located.format) return;
+  const specs = left.located.format.options.filter(({ isTuning }) => isTuning);
+  if (specs.length === 0) return;
+  const [a, b] = [left, right].map(({ volume }) => volume.describe().rebuild);
+  // What depends on the size is bound to differ between two sizes.
+  const changes = specs
+    .filter(({ name, resize }) => `${a[name]}` !== `${b[name]}` && (!resize || a.size === b.size))
+    .map(({ name }) => `${flagOf(name)} ${a[name] ?? 'default'} -> ${b[name] ?? 'default'}`);
+  if (changes.length === 0) return;
+  const message = `the file systems' settings differ: ${escapeControls(changes.join('; '))}`;
+  report({ code: 'settings-differ', severity: 'warning', message });
+}
+
+/** Each side is an image, a folder or a tar archive. */
+export async function diff(
+  a: string,
+  b: string,
+  { ignore = [], xattrs, ...options }: DiffOptions = {},
+): Promise<DiffResult> {
+  const unknown = ignore.find((name) => !ASPECTS.includes(name as Aspect));
+  if (unknown !== undefined)
+    throw new FlashfsError(
+      'usage',
+      `--ignore has '${escapeControls(unknown)}'; choose from ${ASPECTS.join(', ')}`,
+    );
+  return withSources([a, b], options, (sides) => {
+    const findings: Finding[] = [];
+    const report: Report = (finding) => findings.push(publishFinding(finding));
+    const stored = sides.map((side) =>
+      side.kind === 'folder' ? undefined : side.tree({ xattrs: true, report }),
+    );
+    // A build host's own labels are no difference to an image that was built without any.
+    const readsXattrs =
+      !ignore.includes('xattrs') && (xattrs ?? stored.some((tree) => tree && hasXattrs(tree)));
+    const [left, right] = sides.map(
+      (side, index) => stored[index] ?? side.tree({ xattrs: readsXattrs, report }),
+    );
+    const shared = sharedLimits(sides);
+    reportUncompared([left, right], shared, ignore, report);
+    reportSettings(sides, report);
+    const ignored = (shared.projects ? ignore : [...ignore, 'project']) as Aspect[];
+    const differences = diffTrees(left, right, ignored, shared.flags).map(({ path, ...rest }) => ({
+      ...textAndHex('path', path),
+      ...rest,
+    }));
+    return { differences, findings: [...sides.flatMap((side) => side.findings()), ...findings] };
+  });
+}

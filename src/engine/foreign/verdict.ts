@@ -1,0 +1,90 @@
+// Words for bytes that hold no file system of ours.
+import { asBuffer, ERASED } from '../../base/bytes.js';
+import { escapeControls } from '../../base/names.js';
+import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
+import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
+import { foreignSize, isUbiHeader } from './enclosure.js';
+import { SQUASHFS_MAGIC, UBI_MAGIC } from './layout.js';
+import { type Partition, partitionsOf } from './partitions.js';
+import { signatureOf } from './signature.js';
+
+const SAMPLE = 4 * KIB;
+const SAMPLES = 64;
+/** Pearson's statistic for random bytes is 255 ± 23; text, code and tables score thousands. */
+const MOST_UNEVEN = 400;
+
+function isEven(bytes: Uint8Array): boolean {
+  const counts = new Uint32Array(256);
+  for (const byte of bytes) counts[byte]++;
+  const expected = bytes.length / counts.length;
+  return sum(counts, (count) => (count - expected) ** 2 / expected) < MOST_UNEVEN;
+}
+
+/** Unused space stays erased or zero on an encrypted device, so it does not count. */
+function looksRandom(source: ByteSource): boolean {
+  const whole = Math.floor(source.size / SAMPLE);
+  const count = Math.min(whole, SAMPLES);
+  const used = Array.from({ length: count }, (_, n) =>
+    source.read(Math.floor((n * whole) / count) * SAMPLE, SAMPLE),
+  ).filter((sample) => sample.some((byte) => byte !== sample[0]));
+  return used.length > 0 && used.filter(isEven).length >= used.length * 0.9;
+}
+
+function nameOf(source: ByteSource): string | undefined {
+  return signatureOf(source)?.name ?? (looksRandom(source) ? 'likely encrypted' : undefined);
+}
+
+export interface DescribedPartition extends Partition {
+  /** What it holds, if that is foreign and known. */
+  content?: string;
+}
+
+export function describePartitions(source: ByteSource): DescribedPartition[] {
+  return partitionsOf(source).map((partition) => {
+    const { offset, size } = partition;
+    const content =
+      offset < source.size ? nameOf(sliceSource(source, offset, size)) : 'past the end of the file';
+    return content === undefined ? partition : { ...partition, content };
+  });
+}
+
+/** Such as `2 (data) at 0x100000, 64 MiB, FAT`. */
+export function partitionText({ number, name, offset, size, content }: DescribedPartition): string {
+  const title = name ? `${number} (${escapeControls(name)})` : number;
+  return [`${title} at ${hex(offset)}`, formatSize(size), ...(content ? [content] : [])].join(', ');
+}
+
+/** What the bytes are, if they are something known. */
+export function nameForeign(source: ByteSource): string | undefined {
+  if (source.size === 0) return 'it is empty';
+  if (skipSourceFill(source, ERASED) === source.size) return 'it is all erased (0xFF)';
+  if (skipSourceFill(source, 0) === source.size) return 'it is all zeros';
+  const partitions = describePartitions(source).map(partitionText);
+  if (partitions.length > 0) return `this is a disk with the partitions ${partitions.join('; ')}`;
+  const signature = signatureOf(source);
+  return signature && `this is ${signature.name}; ${signature.advice}`;
+}
+
+/** Boot loaders and kernels end long before this. */
+const SEARCHED = 256 * MIB;
+
+function firstOf(source: ByteSource, magic: string, isReal: (offset: number) => boolean): number | undefined {
+  for (const { offset, bytes } of piecesOf(source, { start: 0, end: Math.min(source.size, SEARCHED) })) {
+    const window = asBuffer(bytes);
+    for (let at = window.indexOf(magic); at >= 0; at = window.indexOf(magic, at + 1))
+      if (isReal(offset + at)) return offset + at;
+  }
+  return undefined;
+}
+
+/** What a firmware file holds further in, or else what its bytes look like. */
+export function guessForeign(source: ByteSource): string | undefined {
+  const sightings = Object.entries({
+    SquashFS: firstOf(source, SQUASHFS_MAGIC, (at) => foreignSize(sliceSource(source, at)) > 0),
+    UBI: firstOf(source, UBI_MAGIC, (at) => isUbiHeader(source, at)),
+  }).flatMap(([name, offset]) => (offset === undefined ? [] : `${name} at ${hex(offset)}`));
+  if (sightings.length > 0) return `it has ${sightings.join(' and ')}, which flashfs does not read`;
+  return looksRandom(source)
+    ? 'its bytes look random, so it is likely encrypted, or else compressed'
+    : undefined;
+}

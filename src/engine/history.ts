@@ -1,0 +1,161 @@
+// Every version of every file that is still on flash, the current ones among them.
+
+import { FlashfsError, hasCode } from '../base/errors.js';
+import { type ByteString, compareNames, escapeControls, toText } from '../base/names.js';
+import type { Range } from '../base/numbers.js';
+import { volumeWith } from '../vfs/contract/capabilities.js';
+import type { Report } from '../vfs/contract/finding.js';
+import type { PastVersion } from '../vfs/contract/history.js';
+import type { Volume } from '../vfs/contract/volume.js';
+import { ROOT_PATH, splitPath } from '../vfs/posix/path.js';
+import { sha256Of, textAndHex } from '../vfs/tree/entry.js';
+import { emptyDirectory, regularFile, type TreeNode } from '../vfs/tree/tree.js';
+import { walkVolume } from '../vfs/tree/walk.js';
+
+export interface Version {
+  /** For `readVersion`. It holds until the image changes. */
+  id: string;
+  path: string;
+  pathHex?: string;
+  /** `deleted` is the last known content of a file that is gone. */
+  state: 'current' | 'old' | 'deleted';
+  complete: boolean;
+  /** The bytes that are lost, which read as zeros. */
+  missing: Range[];
+  size: number;
+  mtime: number;
+  /** Null unless it is complete. */
+  sha256: string | null;
+}
+
+export interface Stored extends PastVersion {
+  id: string;
+  state: Version['state'];
+}
+
+function* currentVersions(volume: Volume): Generator<Stored> {
+  for (const { path, stat } of walkVolume(volume)) {
+    if (stat.type !== 'file') continue;
+    const { ino, size } = stat;
+    const missing = stat.encrypted && size > 0 ? [{ start: 0, end: size }] : [];
+    const place = { id: `${ino}`, serial: Number.POSITIVE_INFINITY, path };
+    yield { ...stat, ...place, state: 'current', isDeleted: false, missing, content: () => volume.read(ino) };
+  }
+}
+
+function* pastVersions(volume: Volume): Generator<Stored> {
+  for (const version of volumeWith(volume, 'history').history())
+    yield {
+      ...version,
+      id: `${version.ino}.${version.serial}`,
+      state: version.isDeleted ? 'deleted' : 'old',
+    };
+}
+
+/** A path need not exist any more, so it is compared as text. */
+function isAtOrBelow(path: ByteString, tops: readonly ByteString[]): boolean {
+  return tops.some((top) => {
+    const prefix = `/${splitPath(top)
+      .filter((name) => name !== '.')
+      .join('/')}`;
+    return prefix === ROOT_PATH || path === prefix || path.startsWith(`${prefix}/`);
+  });
+}
+
+const inOrder = (a: Stored, b: Stored): number =>
+  compareNames(a.path, b.path) ||
+  Number(a.state === 'current') - Number(b.state === 'current') ||
+  (a.ino === b.ino ? a.serial - b.serial : a.mtime - b.mtime || a.ino - b.ino);
+
+function publish({ id, path, state, size, mtime, missing, content }: Stored): Version {
+  const version = {
+    id,
+    ...textAndHex('path', path),
+    state,
+    complete: missing.length === 0,
+    missing,
+    size,
+    mtime,
+  };
+  try {
+    return { ...version, sha256: version.complete ? sha256Of(content(), size) : null };
+  } catch (error) {
+    if (!hasCode(error, 'unsupported', 'corrupt')) throw error;
+    return { ...version, complete: false, missing: [{ start: 0, end: size }], sha256: null };
+  }
+}
+
+/** Reading a current file is what shows the damage in it. */
+function withDamage(volume: Volume, versions: Version[]): Version[] {
+  const lost = new Map<string, Range[]>();
+  for (const { severity, paths = [], ranges = [] } of volume.findings()) {
+    if (severity !== 'error' || ranges.length === 0) continue;
+    for (const path of paths.map(toText)) {
+      const known = lost.get(path) ?? [];
+      lost.set(path, known);
+      for (const range of ranges) known.push(range);
+    }
+  }
+  return versions.map((version) => {
+    const missing = version.state === 'current' ? lost.get(version.path) : undefined;
+    return missing ? { ...version, complete: false, missing, sha256: null } : version;
+  });
+}
+
+/** By path, oldest first. A version that equals the next of the same file and path is left out. */
+export function listVersions(volume: Volume, top: ByteString): Version[] {
+  const stored = [...pastVersions(volume), ...currentVersions(volume)]
+    .filter(({ path }) => isAtOrBelow(path, [top]))
+    .sort(inOrder);
+  const versions = withDamage(volume, stored.map(publish));
+  return versions.filter(({ state, sha256 }, index) => {
+    const isSameFile =
+      stored[index + 1]?.ino === stored[index].ino && stored[index + 1].path === stored[index].path;
+    return state !== 'old' || sha256 === null || !isSameFile || versions[index + 1].sha256 !== sha256;
+  });
+}
+
+export function findVersion(volume: Volume, id: string): Stored {
+  for (const version of id.includes('.') ? pastVersions(volume) : currentVersions(volume))
+    if (version.id === id) return version;
+  throw new FlashfsError(
+    'not-found',
+    `no version has the id '${escapeControls(id)}'; 'flashfs history' lists them`,
+  );
+}
+
+export function reportMissing({ path, missing }: Stored, report: Report): void {
+  const message = 'these bytes of the version are no longer on flash, and read as zeros';
+  if (missing.length > 0)
+    report({ code: 'incomplete-version', severity: 'error', message, paths: [path], ranges: missing });
+}
+
+function directoryIn(parent: TreeNode, name: ByteString, time: number): TreeNode {
+  const children = parent.children as Map<ByteString, TreeNode>;
+  const known = children.get(name) ?? emptyDirectory(time);
+  if (!known.children) return directoryIn(parent, `${name}~` as ByteString, time);
+  children.set(name, known);
+  return known;
+}
+
+/** The deleted files at their paths. Of several with one path, the newest has it and the others end in `~ID`. */
+export function deletedTree(volume: Volume, tops: readonly ByteString[], report: Report): TreeNode {
+  const root = emptyDirectory(0);
+  const wanted = ({ isDeleted, path }: Stored): boolean =>
+    isDeleted && (tops.length === 0 || isAtOrBelow(path, tops));
+  for (const version of [...pastVersions(volume)].filter(wanted).sort(inOrder).reverse()) {
+    const { id, mode, uid, gid, mtime, size, content, missing } = version;
+    const names = splitPath(version.path);
+    const own = `${names.pop()}${missing.length > 0 ? '.incomplete' : ''}` as ByteString;
+    const { children } = names.reduce((parent, name) => directoryIn(parent, name, mtime), root);
+    children?.set(children.has(own) ? (`${own}~${id}` as ByteString) : own, {
+      ...regularFile(mtime, size, content),
+      mode,
+      uid,
+      gid,
+    });
+    root.mtime = root.atime = root.ctime = Math.max(root.mtime, mtime);
+    reportMissing(version, report);
+  }
+  return root;
+}

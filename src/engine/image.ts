@@ -1,0 +1,260 @@
+import { concat, copyOf } from '../base/bytes.js';
+import { FlashfsError, hasCode } from '../base/errors.js';
+import { type ByteString, compareNames, printable } from '../base/names.js';
+import { extractTree } from '../node/folder/extract.js';
+import type { ImageInput } from '../node/image/open.js';
+import { writeTar } from '../node/tar/write.js';
+import { checkVolume, pendingSteps, volumeWith } from '../vfs/contract/capabilities.js';
+import type * as vfs from '../vfs/contract/finding.js';
+import type { Stat } from '../vfs/contract/inode.js';
+import { HINT_OPTIONS } from '../vfs/contract/options.js';
+import { judgeTarget, TARGET_OPTIONS, type Target } from '../vfs/contract/target.js';
+import type { DumpFilter, Volume } from '../vfs/contract/volume.js';
+import { pathError, resolve } from '../vfs/posix/resolve.js';
+import { denseContent } from '../vfs/tree/content.js';
+import { type Entry, entryOf, sha256Of } from '../vfs/tree/entry.js';
+import type { TreeNode } from '../vfs/tree/tree.js';
+import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
+import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
+import { locateAll, type OpenOptions } from './detect.js';
+import { type DescribedPartition, describePartitions } from './foreign/verdict.js';
+import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
+import { type BlockMap, mapOf } from './map.js';
+import { type MountedImage, mountImage, mountLocated, openWatched } from './mounted-image.js';
+import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
+import { watchTree } from './progress.js';
+import {
+  type FileExtent,
+  type Finding,
+  type ImageInfo,
+  type PendingStep,
+  publishFinding,
+  publishRecord,
+  publishStep,
+  type Structure,
+} from './reports.js';
+import { type Path, selectTree, toByteString } from './selection.js';
+
+export interface ListOptions {
+  recursive?: boolean;
+  /** Reads every file, to fill in `sha256`. */
+  sha256?: boolean;
+}
+
+export interface ExtractOptions {
+  /** Only these paths and what lies below them. */
+  paths?: readonly Path[];
+  /** Restores xattrs too, with `setfattr`. A tar always has them. */
+  xattrs?: boolean;
+  /** The deleted files in place of the present ones. */
+  deleted?: boolean;
+}
+
+export interface DumpOptions extends DumpFilter {
+  path?: Path;
+}
+
+/** A file system, open for reading. Damage does not stop a read: it shows in `findings`. */
+export class Image {
+  readonly #mounted: MountedImage;
+  readonly #volume: Volume;
+  readonly #unreadable = new Map<ByteString, vfs.Finding>();
+
+  /** @internal */
+  constructor(mounted: MountedImage) {
+    this.#mounted = mounted;
+    this.#volume = mounted.volume;
+  }
+
+  get format(): string {
+    return this.#mounted.located.format.name;
+  }
+
+  info(): ImageInfo {
+    const { file, located } = this.#mounted;
+    const { details, rebuild, ...facts } = this.#volume.describe();
+    const containers = [...(file.gzip ? ['gzip'] : []), ...(file.sparse ? ['android-sparse'] : [])];
+    const place = { format: this.format, offset: located.offset, size: located.size, containers };
+    return { ...place, ...facts, ...details, mkfs: mkfsLine(located.format, rebuildOptions(file, rebuild)) };
+  }
+
+  /** The entry at `path` itself; a symlink is not followed. */
+  stat(path: Path): Entry {
+    const place = resolve(this.#volume, toByteString(path), false);
+    return entryOf(this.#volume, place.path, this.#volume.stat(place.ino));
+  }
+
+  /** What a directory holds, sorted by path; for anything else, its own entry. */
+  list(path: Path = '/', options: ListOptions = {}): Entry[] {
+    const volume = this.#volume;
+    const place = resolve(volume, toByteString(path), false);
+    const stat = volume.stat(place.ino);
+    const list = options.recursive ? walkVolume : listDirectory;
+    const visits =
+      stat.type === 'dir' ? [...list(volume, place.ino, place.path)] : [{ path: place.path, stat }];
+    return visits
+      .sort((a, b) => compareNames(a.path, b.path))
+      .map((visit) => {
+        const entry = entryOf(volume, visit.path, visit.stat);
+        if (options.sha256 && entry.type === 'file' && !entry.encrypted)
+          entry.sha256 = this.#digest(visit.path, visit.stat);
+        return entry;
+      });
+  }
+
+  /** A file's content in pieces, following symlinks inside the image. */
+  *read(path: Path): Generator<Uint8Array> {
+    const name = toByteString(path);
+    const { type, ino, size } = this.#volume.stat(resolve(this.#volume, name, true).ino);
+    if (type === 'dir') throw pathError('is-directory', name);
+    if (type !== 'file') throw new FlashfsError('invalid', `${printable(name)}: a ${type} has no content`);
+    try {
+      for (const bytes of denseContent(this.#volume.read(ino), size)) yield copyOf(bytes);
+    } catch (error) {
+      if (!hasCode(error, 'unsupported', 'corrupt')) throw error;
+      throw new FlashfsError(error.code, `${printable(name)}: ${error.message}`, { cause: error });
+    }
+  }
+
+  readFile(path: Path): Uint8Array {
+    return concat([...this.read(path)]);
+  }
+
+  /** Writes the tree into a folder, and never outside it. Returns what the host could not store. */
+  extract(destination: string, options: ExtractOptions = {}): Finding[] {
+    const findings: Finding[] = [];
+    const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
+    const { file, journal } = this.#mounted;
+    const inputs = [file.identity, journal?.file.identity].filter((identity) => identity !== undefined);
+    extractTree(this.#tree(options, report), destination, {
+      xattrs: options.xattrs ?? false,
+      inputs,
+      report,
+    });
+    return findings;
+  }
+
+  /** Passes a pax archive to `write`, which must use each piece at once. Returns what tar could not store. */
+  extractTar(write: (bytes: Uint8Array) => void, options: ExtractOptions = {}): Finding[] {
+    const findings: Finding[] = [];
+    const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
+    writeTar(this.#tree(options, report), write, report);
+    return findings;
+  }
+
+  /** Every version still on flash of the files at or below a path, which need not exist any more. */
+  history(path: Path = '/'): Version[] {
+    return listVersions(this.#volume, toByteString(path));
+  }
+
+  /** A version's content in pieces. What it lacks reads as zeros, and shows in `findings`. */
+  *readVersion(id: string): Generator<Uint8Array> {
+    const version = findVersion(this.#volume, id);
+    reportMissing(version, (finding) => this.#unreadable.set(id as ByteString, finding));
+    for (const bytes of denseContent(version.content(), version.size)) yield copyOf(bytes);
+  }
+
+  /** What each block holds, and where each file lies. */
+  map(): BlockMap {
+    return mapOf(this.#volume, this.format, this.#mounted.located.offset);
+  }
+
+  /** The structures on flash. */
+  *dump({ path, inode, block }: DumpOptions = {}): Generator<Structure> {
+    const ofPath = path === undefined ? undefined : this.stat(path).ino;
+    if (ofPath !== undefined && inode !== undefined && inode !== ofPath) return;
+    const paths = pathsByInode(this.#volume);
+    for (const record of volumeWith(this.#volume, 'dump').dump({ inode: ofPath ?? inode, block })) {
+      const name = record.inode === undefined ? undefined : paths.get(record.inode)?.[0];
+      yield publishRecord(record, this.#mounted.located.offset, name);
+    }
+  }
+
+  /** Which structure supplies each byte of a file. */
+  extents(path: Path): FileExtent[] {
+    const base = this.#mounted.located.offset;
+    return [...volumeWith(this.#volume, 'mapFile').mapFile(this.stat(path).ino)].map((extent) =>
+      extent.offset === undefined ? extent : { ...extent, offset: base + extent.offset },
+    );
+  }
+
+  /** What opening and reading have met so far. An error among them means that output may be incomplete. */
+  findings(): Finding[] {
+    return this.#publish([...this.#volume.findings(), ...this.#unreadable.values()]);
+  }
+
+  /** What recovery would make permanent. */
+  pending(): PendingStep[] {
+    return pendingSteps(this.#volume).map((step) => publishStep(step, this.#mounted.located.offset));
+  }
+
+  /** Verifies everything, as `fsck` does; with a target, also that the image will work on that flash. */
+  check(target?: Target): Finding[] {
+    if (target) requireValidValues(target, [...HINT_OPTIONS, ...TARGET_OPTIONS]);
+    return this.#publish([
+      ...checkVolume(this.#volume),
+      ...(target ? judgeTarget(this.#volume, target) : []),
+    ]);
+  }
+
+  close(): void {
+    this.#mounted.close();
+  }
+
+  #tree({ paths = [], deleted }: ExtractOptions, report: vfs.Report): TreeNode {
+    const tree = deleted
+      ? deletedTree(this.#volume, paths.map(toByteString), report)
+      : selectTree(this.#volume, paths);
+    reportDroppedFlags(
+      tree,
+      {},
+      "a folder or tar does not keep it, but 'mkfs --like' this image puts it back",
+      report,
+    );
+    return watchTree(tree, 'extracting', this.#mounted.onProgress);
+  }
+
+  #publish(findings: vfs.Finding[]): Finding[] {
+    const { offset, findings: placement = [] } = this.#mounted.located;
+    return [...placement, ...findings].map((finding) => publishFinding(finding, offset));
+  }
+
+  #digest(path: ByteString, { ino, size }: Stat): string | undefined {
+    try {
+      return sha256Of(this.#volume.read(ino), size);
+    } catch (error) {
+      if (!hasCode(error, 'unsupported', 'corrupt')) throw error;
+      const { message } = error;
+      this.#unreadable.set(path, { code: 'content-unreadable', severity: 'error', message, paths: [path] });
+      return undefined;
+    }
+  }
+}
+
+/** Opens the file system in a file, `-` for standard input, or bytes. Close it when done. */
+export async function openImage(input: ImageInput, options: OpenOptions = {}): Promise<Image> {
+  return new Image(await mountImage(input, options));
+}
+
+/** Calls `visit` with each file system in a firmware file, in order. Also tells how the file is partitioned. */
+export async function visitFileSystems<T>(
+  input: ImageInput,
+  options: OpenOptions,
+  visit: (image: Image) => T,
+): Promise<{ results: T[]; partitions: DescribedPartition[] }> {
+  const file = await openWatched(input, options);
+  try {
+    const results: T[] = [];
+    for (const located of locateAll(file.source, file.name, options)) {
+      const mounted = await mountLocated(file, located, options);
+      try {
+        results.push(visit(new Image(mounted)));
+      } finally {
+        mounted.journal?.file.close();
+      }
+    }
+    return { results, partitions: describePartitions(file.source) };
+  } finally {
+    file.close();
+  }
+}

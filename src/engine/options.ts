@@ -1,0 +1,101 @@
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls, fromText } from '../base/names.js';
+import { sizeArgument } from '../base/numbers.js';
+import type { ImageFile } from '../node/image/open.js';
+import type { Format } from '../vfs/contract/format.js';
+import { flagOf, type OptionSpec, type OptionValue, type OptionValues } from '../vfs/contract/options.js';
+
+const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+const isText = (value: unknown): boolean => typeof value === 'string';
+const isListOf = (test: (item: unknown) => boolean) => (value: unknown) =>
+  Array.isArray(value) && value.every(test);
+
+const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => boolean, wanted: string]>> = {
+  flag: [(value) => typeof value === 'boolean', 'true or false'],
+  size: [isCount, 'a size in bytes'],
+  number: [isCount, 'a whole number'],
+  text: [isText, 'text'],
+  image: [isText, 'a path'],
+  words: [isListOf(isText), 'a list of names'],
+  numbers: [isListOf(isCount), 'a list of whole numbers'],
+};
+
+/** Sizes that others are divided by. */
+const NEVER_ZERO = ['eraseSize', 'pageSize', 'kernelPageSize', 'jobs', 'wearLimit'];
+
+export function requireValidValues(values: object, specs: readonly OptionSpec[]): void {
+  for (const { name, kind, choices } of specs) {
+    const value: unknown = (values as Record<string, unknown>)[name];
+    if (value === undefined) continue;
+    const [test, wanted] = KINDS[kind];
+    const refuse = (expected: string): FlashfsError =>
+      new FlashfsError(
+        'usage',
+        `${flagOf(name)} is '${escapeControls(String(value))}'; it must be ${expected}`,
+      );
+    if (!test(value)) throw refuse(wanted);
+    if (choices && !choices.includes(value as string)) throw refuse(choices.join(' or '));
+    if (value === 0 && NEVER_ZERO.includes(name)) throw refuse('more than 0');
+  }
+}
+
+export function requireCounts(values: Record<string, unknown>): void {
+  requireValidValues(
+    values,
+    Object.keys(values).map((name) => ({ name, kind: 'number', help: '' })),
+  );
+}
+
+/** An option that a format cannot honour is an error, never ignored. */
+export function requireFormatOptions(values: object, format: Format): void {
+  for (const [name, value] of Object.entries(values)) {
+    if (value !== undefined && value !== false && !format.options.some((spec) => spec.name === name)) {
+      throw new FlashfsError('usage', `${flagOf(name)} does not apply to ${format.name}`);
+    }
+  }
+  requireValidValues(values, format.options);
+}
+
+export function requireMountOptions(values: object, { name: type, mountOptions = [] }: Format): void {
+  for (const name of ['until', 'journal', 'journalMode', 'checkpoint']) {
+    if ((values as OptionValues)[name] !== undefined && !mountOptions.some((spec) => spec.name === name))
+      throw new FlashfsError('usage', `${flagOf(name)} does not apply to ${type}`);
+  }
+  requireValidValues(values, mountOptions);
+}
+
+export function requireGcPolicy(policy: string | undefined, { name, gcPolicies = [] }: Format): void {
+  if (policy !== undefined && !gcPolicies.includes(policy))
+    throw new FlashfsError(
+      'usage',
+      `${name} has no policy '${escapeControls(policy)}'; choose ${gcPolicies.join(' or ')}`,
+    );
+}
+
+function shellWord(text: string): string {
+  if (/^[\w,./:=+-]+$/.test(text)) return text;
+  if (escapeControls(text) === text) return `'${text.replaceAll("'", "'\\''")}'`;
+  // Only within $'...' does a shell turn an escape back into its byte.
+  const escapeByte = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  return `$'${fromText(text).replace(/[^\w ]/g, escapeByte)}'`;
+}
+
+export function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): string[] {
+  if (kind === 'flag') return value ? [flagOf(name)] : [];
+  return [flagOf(name), kind === 'size' ? sizeArgument(value as number) : shellWord(String(value))];
+}
+
+/** A file system's own build options, and that of its container. */
+export function rebuildOptions(file: ImageFile, own: OptionValues): OptionValues {
+  return { ...own, androidSparse: file.sparse && true };
+}
+
+/** The command that builds an image with these options; empty for a format that is only read. */
+export function mkfsLine(format: Format, values: OptionValues): string {
+  if (!format.build) return '';
+  const options = format.options.flatMap((spec) => {
+    const value = values[spec.name];
+    return value === undefined ? [] : argumentsFor(spec, value);
+  });
+  return ['flashfs mkfs -t', format.name, ...options, 'SRC IMG'].join(' ');
+}

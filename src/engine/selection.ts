@@ -1,0 +1,33 @@
+import { type ByteString, fromBytes, fromText } from '../base/names.js';
+import type { Volume } from '../vfs/contract/volume.js';
+import { splitPath } from '../vfs/posix/path.js';
+import { resolve } from '../vfs/posix/resolve.js';
+import type { TreeNode } from '../vfs/tree/tree.js';
+import { volumeTree } from '../vfs/tree/walk.js';
+
+/** A path inside an image: text, or bytes for a name that is not UTF-8. */
+export type Path = string | Uint8Array;
+
+export function toByteString(path: Path): ByteString {
+  return typeof path === 'string' ? fromText(path) : fromBytes(path);
+}
+
+/** The tree with only these paths, all below them, and the directories above them. No paths means all of it. */
+export function selectTree(volume: Volume, paths: readonly Path[]): TreeNode {
+  const whole = volumeTree(volume);
+  const chosen = paths.map((path) => splitPath(resolve(volume, toByteString(path), false).path));
+  if (chosen.length === 0 || chosen.some((names) => names.length === 0)) return whole;
+  const root: TreeNode = { ...whole, children: new Map() };
+  for (const names of chosen) {
+    let from = whole;
+    let to = root;
+    for (const [depth, name] of names.entries()) {
+      from = from.children?.get(name) as TreeNode;
+      const isLast = depth === names.length - 1;
+      const next = isLast ? from : (to.children?.get(name) ?? { ...from, children: new Map() });
+      to.children?.set(name, next);
+      to = next;
+    }
+  }
+  return root;
+}

@@ -1,0 +1,57 @@
+import type { ByteString } from '../../../base/names.js';
+import { plural } from '../../../base/numbers.js';
+import type { PendingStep } from '../../../vfs/contract/editor.js';
+import { fastCommitSteps } from '../read/fast-commits.js';
+import type { Mounted } from '../read/mount.js';
+import { has } from '../structures/features.js';
+import { rolesOf } from './roles.js';
+
+export const needsReplay = ({ stored, orphans }: Mounted): boolean =>
+  has(stored.sb, 'needs_recovery') || orphans.length > 0;
+
+/** Blocks are named by the use that they have once all is replayed. */
+export function pendingSteps(mounted: Mounted, paths: Map<number, ByteString[]>): PendingStep[] {
+  const { transactions, orphans, recovered, journal, disk } = mounted;
+  const targets = new Set(transactions.flatMap(({ blocks }) => blocks.map(({ target }) => target)));
+  const roles = rolesOf(recovered, paths, targets);
+  const lastRevoked = new Map<number, number>();
+  for (const [index, { revokes }] of transactions.entries())
+    for (const block of revokes) if (targets.has(block)) lastRevoked.set(block, index);
+  const steps = transactions.map(({ sequence, at, blocks, revokes }, index): PendingStep => {
+    const home = journal?.log.homeOf(at);
+    const logged = blocks.map(({ target, escaped }) => {
+      const isRevoked = (lastRevoked.get(target) ?? -1) >= index;
+      return {
+        block: target,
+        escaped,
+        ...(isRevoked ? { role: 'revoked' } : (roles.get(target) ?? { role: 'free' })),
+      };
+    });
+    return {
+      kind: 'transaction',
+      message: `transaction ${sequence} logs ${plural(blocks.length, 'block')} and revokes ${revokes.length}`,
+      offset: home === undefined ? undefined : home * disk.blockSize,
+      transaction: sequence,
+      blocks: logged,
+      revokes,
+    };
+  });
+  if (has(mounted.stored.sb, 'needs_recovery'))
+    for (const step of fastCommitSteps(mounted, paths)) steps.push(step);
+  for (const { ino, isDeleted } of orphans) {
+    if (isDeleted)
+      steps.push({ kind: 'unlinked-inode', message: `inode ${ino} was deleted while it was open` });
+    else
+      steps.push({
+        kind: 'truncation',
+        message: `the truncation of inode ${ino} is unfinished`,
+        paths: paths.get(ino),
+      });
+  }
+  if (steps.length === 0 && needsReplay(mounted))
+    steps.push({
+      kind: 'recovery-flag',
+      message: 'the superblock asks for recovery, and the journal has nothing to replay',
+    });
+  return steps;
+}

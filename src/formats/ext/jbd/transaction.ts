@@ -1,0 +1,107 @@
+import { FlashfsError } from '../../../base/errors.js';
+import { crc32be } from '../../../codecs/crc32-be.js';
+import type { JournalPlace } from './device.js';
+import { BlockType, CHECKSUM_SEED } from './layout.js';
+import { type CommitState, type Records, readHeader, withMagic } from './records.js';
+import type { Ring } from './ring.js';
+
+export interface LoggedBlock {
+  target: number;
+  /** The block in the log. */
+  at: number;
+  escaped: boolean;
+  checksumOk: boolean;
+}
+
+export interface Transaction {
+  sequence: number;
+  /** Its first block in the log. */
+  at: number;
+  commitAt?: number;
+  blocks: LoggedBlock[];
+  revokes: number[];
+  /** Of the commit, in seconds. */
+  time?: number;
+}
+
+/** A transaction as the log holds it, before any verdict on it. */
+export interface Reading {
+  transaction: Transaction;
+  /** Log blocks that it spans; 0 if there is no such transaction. */
+  length: number;
+  commit?: CommitState;
+  /** The first descriptor or revoke block with a wrong checksum. */
+  badChecksumAt?: number;
+  /** The first revoke block that claims more than it can hold. */
+  badRevokeAt?: number;
+  /** It went on past the room that it was given. */
+  overruns?: boolean;
+}
+
+/** Each takes a few bytes of the log, and many times that in memory. */
+const MAX_REVOKES = 1 << 20;
+
+export function requireFewRevokes(count: number): void {
+  if (count > MAX_REVOKES)
+    throw new FlashfsError(
+      'unsupported',
+      `the journal revokes over ${MAX_REVOKES} blocks; e2fsck can replay it`,
+    );
+}
+
+export function readLogged(place: JournalPlace, block: LoggedBlock): Uint8Array {
+  const bytes = place.log.read(block.at);
+  return block.escaped ? withMagic(bytes) : bytes;
+}
+
+/** Follows transaction `sequence` from `start` to its commit record, or as far as it goes within `room` blocks. */
+export function readTransaction(
+  ring: Ring,
+  records: Records,
+  start: number,
+  sequence: number,
+  room: number,
+): Reading {
+  const transaction: Transaction = { sequence, at: start, blocks: [], revokes: [] };
+  const reading: Reading = { transaction, length: 0 };
+  let runningChecksum = CHECKSUM_SEED;
+
+  function takeDescriptor(descriptor: Uint8Array): void {
+    const tags = records.readTags(descriptor);
+    if (records.checksumVersion === 1) runningChecksum = crc32be(descriptor, runningChecksum);
+    for (const { target, escaped, checksum } of tags) {
+      const at = ring.after(start, reading.length++);
+      if (records.checksumVersion === 1) runningChecksum = crc32be(ring.device.read(at), runningChecksum);
+      const checksumOk =
+        records.checksumVersion < 2 || checksum === records.dataChecksum(sequence, ring.device.read(at));
+      transaction.blocks.push({ target, at, escaped, checksumOk });
+    }
+  }
+
+  for (;;) {
+    const at = ring.after(start, reading.length);
+    const block = ring.device.read(at);
+    const header = readHeader(block);
+    if (header?.sequence !== sequence) return reading;
+    const { type } = header;
+    if (type !== BlockType.descriptor && type !== BlockType.revoke && type !== BlockType.commit)
+      return reading;
+    if (reading.length >= room) return { ...reading, overruns: true };
+    reading.length++;
+    if (type === BlockType.commit) {
+      const { state, time } = records.readCommit(block, runningChecksum);
+      transaction.commitAt = at;
+      if (time !== 0) transaction.time = time;
+      return { ...reading, commit: state };
+    }
+    if (!records.tailOk(block)) reading.badChecksumAt ??= at;
+    if (type === BlockType.descriptor) {
+      takeDescriptor(block);
+      continue;
+    }
+    const revokes = records.readRevokes(block);
+    if (!revokes) reading.badRevokeAt ??= at;
+    for (const target of revokes ?? []) transaction.revokes.push(target);
+    requireFewRevokes(transaction.revokes.length);
+  }
+}

@@ -1,0 +1,58 @@
+import { asBuffer } from '../../../base/bytes.js';
+import { unlessCorrupt } from '../../../base/errors.js';
+import { hex, KIB, MIB } from '../../../base/numbers.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
+import { HALF_WORD, INO, LE, MAGIC, MIN_BLOCK, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
+import { Filesystem } from '../read/filesystem.js';
+import { has } from '../structures/features.js';
+import { Inode } from '../structures/inode.js';
+import { parseSuperblock, type Superblock } from '../structures/superblock.js';
+
+export interface Sighting {
+  offset: number;
+  sb: Superblock;
+  /** The descriptors lead to a root directory, which they do not from a backup or a copy in a journal. */
+  hasRoot: boolean;
+}
+
+const superblockAt = (source: ByteSource, at: number): Superblock | undefined =>
+  parseSuperblock(source.read(at, SUPERBLOCK.size));
+
+function sightingAt(source: ByteSource, offset: number): Sighting | undefined {
+  const sb = superblockAt(source, offset + SUPERBLOCK_AT);
+  if (!sb || has(sb, 'journal_dev')) return undefined;
+  const read = (block: number): Uint8Array => source.read(offset + block * sb.blockSize, sb.blockSize);
+  const fs = new Filesystem({ read }, sb, Math.floor((source.size - offset) / sb.blockSize));
+  return {
+    offset,
+    sb,
+    hasRoot: sb.group === 0 && unlessCorrupt(() => new Inode(fs, INO.root).type) === 'dir',
+  };
+}
+
+/** The first ext2, ext3 or ext4 that starts before `before`. */
+export function probe(source: ByteSource, before: number): Sighting | undefined {
+  const atStart = sightingAt(source, 0);
+  if (atStart?.sb.group === 0) return atStart;
+  const magic = HALF_WORD.encode(LE, { value: MAGIC });
+  for (let base = 0; base < before && before > 1; base += MIB) {
+    const window = asBuffer(source.read(base + SUPERBLOCK_AT + SUPERBLOCK.offsetOf('magic'), MIB + 1));
+    for (let at = window.indexOf(magic); at >= 0 && base + at < before; at = window.indexOf(magic, at + 1)) {
+      const sighting = sightingAt(source, base + at);
+      if (sighting?.hasRoot) return sighting;
+    }
+  }
+  return undefined;
+}
+
+export function explain(source: ByteSource): string | undefined {
+  const first = superblockAt(source, SUPERBLOCK_AT);
+  if (first && has(first, 'journal_dev'))
+    return "this is an external ext journal; give it with --journal beside its file system's image";
+  for (const blockSize of [KIB, 2 * KIB, 4 * KIB]) {
+    const block = blockSize * 8 + Number(blockSize === MIN_BLOCK);
+    if (superblockAt(source, block * blockSize)?.blockSize === blockSize)
+      return `an ext superblock is damaged, but has a backup at ${hex(block * blockSize)}; try 'e2fsck -b ${block}' on a copy`;
+  }
+  return undefined;
+}

@@ -1,0 +1,129 @@
+import { foldName } from '../../../base/casefold.js';
+import { corrupt, unlessCorrupt } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
+import { attempt, failedChecksum, type Note } from '../../shared/problem.js';
+import { DIRENT_TYPE, WORD } from '../layout.js';
+import {
+  type Dirent,
+  DOT,
+  DOT_DOT,
+  direntsIn,
+  findDirent,
+  leafChecksumOk,
+  lengthAt,
+} from '../structures/dirents.js';
+import { Index, indexChecksumOk, isIndexed } from '../structures/htree.js';
+import { type Inode, wordAt } from '../structures/inode.js';
+import { inlineTail } from './content.js';
+import { walkMap } from './map.js';
+
+export interface Entry extends Dirent {
+  /** For an inline directory, its inode's. */
+  block: number;
+}
+
+interface Area {
+  bytes: Uint8Array;
+  block: number;
+  /** Absent in an inline directory. */
+  logical?: number;
+}
+
+function* areasOf(directory: Inode, note: Note): Generator<Area> {
+  const { fs, ino } = directory;
+  if (directory.is('inlineData')) {
+    yield { bytes: directory.map.subarray(WORD.size), block: directory.block };
+    const tail = attempt(note, { code: 'bad-xattr', ino }, () => inlineTail(directory));
+    if (tail) yield { bytes: tail, block: directory.block };
+    return;
+  }
+  const end = Math.ceil(directory.size / fs.sb.blockSize);
+  const seen = new Set<number>();
+  for (const item of walkMap(directory, { start: 0, end })) {
+    if (item.kind === 'fault')
+      note({ code: 'bad-directory', message: `${item.reason}, so entries may be missing`, ino });
+    else if (item.kind === 'index' && !item.checksumOk)
+      note(failedChecksum('a node of the extent tree', ino, item.block));
+    if (item.kind !== 'data' || item.isUnwritten) continue;
+    for (let index = 0; index < Math.min(item.count, end - item.logical); index++) {
+      const block = item.block + index;
+      if (seen.has(block))
+        return note({ code: 'bad-directory', message: `block ${block} is twice in the map`, ino });
+      seen.add(block);
+      if (!fs.allowances.listed.admits(ino, seen.size)) {
+        const message = 'the directories claim more blocks than the image has, so entries may be missing';
+        return note({ code: 'bad-directory', message, ino });
+      }
+      yield { bytes: fs.block(block), block, logical: item.logical + index };
+    }
+  }
+  if (seen.size === 0) note({ code: 'bad-directory', message: 'the directory has no block', ino });
+}
+
+function checksumOk(directory: Inode, { bytes, logical }: Area): boolean {
+  if (logical === undefined || !directory.fs.sb.hasChecksums) return true;
+  // An index node passes for a block with one unused entry.
+  const isNode = isIndexed(directory) && (logical === 0 || lengthAt(bytes, 0) === bytes.length);
+  return isNode ? indexChecksumOk(directory, logical, bytes) : leafChecksumOk(directory, bytes);
+}
+
+/** All entries, `.` and `..` among them, from every block whatever the index says. */
+export function* entriesOf(directory: Inode, note: Note): Generator<Entry> {
+  const { ino } = directory;
+  if (directory.is('inlineData')) {
+    const implied = { type: DIRENT_TYPE.dir, at: 0, block: directory.block };
+    yield { ...implied, name: DOT, ino };
+    yield { ...implied, name: DOT_DOT, ino: wordAt(directory.map, 0) };
+  }
+  for (const area of areasOf(directory, note)) {
+    const { block } = area;
+    const found: Entry[] = [];
+    attempt(note, { code: 'bad-directory', ino, block }, () => {
+      for (const dirent of direntsIn(area.bytes)) found.push({ ...dirent, block });
+      if (!checksumOk(directory, area)) note(failedChecksum('a directory block', ino, block));
+    });
+    yield* found;
+  }
+}
+
+/** Whether the index is ordered by the names as they are stored. */
+export const hashesPlainNames = (directory: Inode): boolean =>
+  isIndexed(directory) && !directory.is('casefold');
+
+function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
+  const index = new Index(directory);
+  const seen = new Set<number>();
+  for (const { block, path } of index.leaves(index.hash(name))) {
+    if (seen.has(block)) throw corrupt("the directory's index leads to a block twice");
+    seen.add(block);
+    const bytes = directory.fs.block(block);
+    const isSound =
+      !directory.fs.sb.hasChecksums ||
+      (leafChecksumOk(directory, bytes) && path.every(({ node }) => checksumOk(directory, node)));
+    if (!isSound) throw corrupt('a directory block fails its checksum');
+    const dirent = findDirent(bytes, name);
+    if (dirent) return { entry: { ...dirent, block } };
+  }
+  return {};
+}
+
+/** As in Linux, a damaged index falls back on a search of every block. */
+export function findEntry(directory: Inode, name: ByteString, note: Note): Entry | undefined {
+  const indexed =
+    hashesPlainNames(directory) && name !== DOT_DOT
+      ? unlessCorrupt(() => findByIndex(directory, name))
+      : undefined;
+  if (indexed) return indexed.entry;
+  for (const area of areasOf(directory, note)) {
+    const { bytes, block } = area;
+    const dirent = attempt(note, { code: 'bad-directory', ino: directory.ino, block }, () => {
+      if (!checksumOk(directory, area)) note(failedChecksum('a directory block', directory.ino, block));
+      return findDirent(bytes, name);
+    });
+    if (dirent) return { ...dirent, block };
+  }
+  const folded = directory.is('casefold') ? foldName(name) : undefined;
+  return (
+    (folded && [...entriesOf(directory, note)].find((entry) => foldName(entry.name) === folded)) || undefined
+  );
+}

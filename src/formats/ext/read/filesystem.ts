@@ -1,0 +1,170 @@
+import { copyOf } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
+import type { Range } from '../../../base/numbers.js';
+import { LE, SUPERBLOCK } from '../layout.js';
+import { type Feature, has, withFeatures } from '../structures/features.js';
+import {
+  type Superblock,
+  type SuperblockFields,
+  superblockChecksum,
+  superblockPlace,
+} from '../structures/superblock.js';
+import { Allowance } from './allowance.js';
+
+/** Where blocks come from: the disk, or the disk as its journal would leave it. */
+export interface Backing {
+  read(block: number, count?: number): Uint8Array;
+}
+
+interface DataWrite {
+  block: number;
+  /** Whole blocks. */
+  bytes: Uint8Array;
+}
+
+export interface Changes {
+  metadata: Map<number, Uint8Array>;
+  data: DataWrite[];
+  /** In blocks. */
+  freed: Range[];
+}
+
+const CACHED_BLOCKS = 2048;
+/** A few damaged maps, or the pointers that lead past the end of a short dump, must not cost the other files theirs. */
+const SPARE = { blocks: 1 << 16, files: 4 };
+/** With `shared_blocks`, how often a block may serve on average. */
+const MAX_SHARING = 64;
+const noChanges = (): Changes => ({ metadata: new Map(), data: [], freed: [] });
+
+/**
+ * The blocks of a file system, and the changes to them that nobody has taken yet. All state that can change
+ * lives in blocks, so an operation that fails is undone by dropping its changes.
+ */
+export class Filesystem {
+  readonly sb: Superblock;
+  /** Fewer than the superblock counts if the image is cut short. */
+  readonly storedBlocks: number;
+  changes: Changes = noChanges();
+  private readonly backing: Backing;
+  private readonly cache = new Map<number, Uint8Array>();
+  private readonly seals = new Map<string, () => void>();
+  private counted?: { mapped: Allowance; listed: Allowance };
+
+  constructor(backing: Backing, sb: Superblock, storedBlocks: number) {
+    this.backing = backing;
+    this.sb = sb;
+    this.storedBlocks = Math.min(storedBlocks, sb.blockCount);
+  }
+
+  /** For the blocks in maps, and those of directories. A change starts the count afresh, as blocks change hands. */
+  get allowances(): { mapped: Allowance; listed: Allowance } {
+    if (!this.counted) {
+      const blocks = this.storedBlocks * (has(this.sb, 'shared_blocks') ? MAX_SHARING : 1);
+      const each = blocks + SPARE.blocks;
+      this.counted = {
+        mapped: new Allowance(each * SPARE.files, each),
+        listed: new Allowance(this.storedBlocks),
+      };
+    }
+    return this.counted;
+  }
+
+  /** Why a file cannot have these blocks, if it cannot. */
+  objectionTo(block: number, count = 1): string | undefined {
+    if (block <= superblockPlace(this.sb).block || block + count > this.sb.blockCount)
+      return `block ${block} lies outside the file system`;
+    return block + count > this.storedBlocks ? `block ${block} lies past the end of the image` : undefined;
+  }
+
+  /** A metadata block, not to be modified. */
+  block(block: number): Uint8Array {
+    const known = this.changes.metadata.get(block) ?? this.cache.get(block);
+    if (known) return known;
+    if (block >= this.storedBlocks) throw corrupt(this.objectionTo(block) as string);
+    if (this.cache.size >= CACHED_BLOCKS) this.cache.clear();
+    const bytes = this.backing.read(block);
+    this.cache.set(block, bytes);
+    return bytes;
+  }
+
+  /** A metadata block, to be modified. */
+  change(block: number): Uint8Array {
+    return this.changes.metadata.get(block) ?? this.replace(block, copyOf(this.block(block)));
+  }
+
+  replace(block: number, bytes: Uint8Array = new Uint8Array(this.sb.blockSize)): Uint8Array {
+    this.changes.metadata.set(block, bytes);
+    return bytes;
+  }
+
+  readData(block: number, count = 1): Uint8Array {
+    const { blockSize } = this.sb;
+    let bytes = this.backing.read(block, count);
+    for (const write of this.changes.data) {
+      const shift = (write.block - block) * blockSize;
+      if (shift >= bytes.length || shift + write.bytes.length <= 0) continue;
+      bytes = copyOf(bytes);
+      bytes.set(write.bytes.subarray(Math.max(0, -shift), bytes.length - shift), Math.max(0, shift));
+    }
+    return bytes;
+  }
+
+  forget(range: Range): void {
+    const last = this.changes.freed.at(-1);
+    // A file is freed from its end, a block at a time.
+    if (last?.start === range.end) last.start = range.start;
+    else this.changes.freed.push({ ...range });
+    for (let block = range.start; block < range.end; block++) {
+      this.changes.metadata.delete(block);
+      this.cache.delete(block);
+    }
+  }
+
+  /** Has `seal` bring a checksum up to date before the changes are taken. */
+  sealLater(key: string, seal: () => void): void {
+    this.seals.set(key, seal);
+  }
+
+  takeChanges(): Changes {
+    for (const seal of this.seals.values()) seal();
+    const { changes } = this;
+    for (const block of changes.metadata.keys()) this.cache.delete(block);
+    this.dropChanges();
+    return changes;
+  }
+
+  dropChanges(): void {
+    this.changes = noChanges();
+    this.seals.clear();
+    this.counted = undefined;
+  }
+
+  /** The superblock as it is now, where `sb` has it as it was at the mount. */
+  get live(): SuperblockFields {
+    const { block, at } = superblockPlace(this.sb);
+    return SUPERBLOCK.read(this.block(block), LE, at);
+  }
+
+  setLive(values: Partial<SuperblockFields>): void {
+    const { block, at } = superblockPlace(this.sb);
+    const bytes = this.change(block).subarray(at);
+    SUPERBLOCK.write(bytes, LE, values);
+    if (this.sb.hasChecksums) SUPERBLOCK.set('checksum', bytes, LE, superblockChecksum(bytes));
+  }
+
+  setFeature(feature: Feature, isOn: boolean): void {
+    const { live } = this;
+    const words = withFeatures(live, [feature], isOn);
+    if (Object.entries(words).some(([set, word]) => live[set as keyof typeof words] !== word))
+      this.setLive(words);
+  }
+}
+
+/** Writes changes where they belong, with no journal. */
+export function writeHome(
+  { metadata, data }: Changes,
+  disk: { write(block: number, bytes: Uint8Array): void },
+): void {
+  for (const { block, bytes } of data) disk.write(block, bytes);
+  for (const [block, bytes] of metadata) disk.write(block, bytes);
+}

@@ -1,0 +1,191 @@
+import { concat } from '../../../base/bytes.js';
+import { corrupt, FlashfsError, hasCode } from '../../../base/errors.js';
+import { formatSize, plural } from '../../../base/numbers.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import type { MountOptions } from '../../../vfs/contract/format.js';
+import { attempt, failedChecksum, type Problem } from '../../shared/problem.js';
+import { formatUuid } from '../../shared/uuid.js';
+import { misplacedTable } from '../check/placement.js';
+import { replayPlan } from '../jbd/recover.js';
+import { type JournalScan, scanJournal } from '../jbd/scan.js';
+import { readLogged, type Transaction } from '../jbd/transaction.js';
+import { SUPERBLOCK } from '../layout.js';
+import { has, unreadableFeatures } from '../structures/features.js';
+import { descriptorPlace } from '../structures/geometry.js';
+import { Inode } from '../structures/inode.js';
+import { parseSuperblock, superblockPlace } from '../structures/superblock.js';
+import { Allocator } from '../write/allocator.js';
+import { deleteInode, releaseBlocks, requireFewRefunds } from '../write/release.js';
+import { type Backing, Filesystem, writeHome } from './filesystem.js';
+import { externalLog, internalLog, isExternal, type Log } from './journal-place.js';
+import { type Orphan, orphansOf, removeOrphan } from './orphans.js';
+
+export interface Mounted {
+  disk: Disk;
+  /** As it is stored. */
+  stored: Filesystem;
+  /** As Linux would have it once mounted. */
+  recovered: Filesystem;
+  journal?: { log: Log; scan: JournalScan };
+  /** Those that `recovered` has. */
+  transactions: Transaction[];
+  orphans: Orphan[];
+  /** Whatever bears on the tree. */
+  problems: Problem[];
+  /** What only a check mentions. */
+  remarks: Problem[];
+}
+
+/** A dump that is cut short may count this many groups, whatever its length. */
+const MAX_UNSTORED_GROUPS = 1 << 16;
+/** Two bitmaps and an inode table. */
+const LEAST_GROUP = 3;
+
+/** A disk with some blocks replaced in memory. */
+class View implements Backing {
+  private readonly disk: Disk;
+  private readonly replaced = new Map<number, () => Uint8Array>();
+
+  constructor(disk: Disk, log: Log | undefined, transactions: Transaction[]) {
+    this.disk = disk;
+    for (const [home, copy] of replayPlan(transactions))
+      if (log) this.replaced.set(home, () => readLogged(log, copy));
+  }
+
+  read(block: number, count = 1): Uint8Array {
+    if (this.replaced.size === 0) return this.disk.read(block, count);
+    const blocks = Array.from({ length: count }, (_, index) => block + index);
+    if (!blocks.some((each) => this.replaced.has(each))) return this.disk.read(block, count);
+    return concat(blocks.map((each) => this.replaced.get(each)?.() ?? this.disk.read(each)));
+  }
+
+  write(block: number, bytes: Uint8Array): void {
+    this.replaced.set(block, () => bytes);
+  }
+}
+
+/** Reads the superblock afresh, since a journal may hold a later one. */
+export function openFilesystem(disk: Disk, backing: Backing = disk): Filesystem {
+  const { block, at } = superblockPlace(disk);
+  const sb = parseSuperblock(backing.read(block).subarray(at, at + SUPERBLOCK.size));
+  if (sb?.blockSize !== disk.blockSize || has(sb, 'journal_dev')) throw corrupt('the superblock is damaged');
+  const unreadable = unreadableFeatures(sb);
+  if (unreadable.length > 0)
+    throw new FlashfsError(
+      'unsupported',
+      `the image has the ext feature ${unreadable.join(', ')}, which flashfs does not read`,
+    );
+  const fs = new Filesystem(backing, sb, Math.min(disk.blockCount, disk.storedBlocks));
+  if (
+    sb.groupCount * sb.descriptorSize > disk.contents.size ||
+    descriptorPlace(sb, 0).block >= fs.storedBlocks
+  )
+    throw corrupt(`the image is too short even for the descriptors of its ${sb.groupCount} groups`);
+  if (sb.groupCount > Math.max(MAX_UNSTORED_GROUPS, fs.storedBlocks / LEAST_GROUP))
+    throw corrupt(`the image is far too short for its ${sb.groupCount} groups`);
+  return fs;
+}
+
+function loadJournal(mounted: Mounted, external: Disk | undefined): void {
+  const { stored, disk } = mounted;
+  const { sb } = stored;
+  const isNeeded = has(sb, 'needs_recovery');
+  const problems = isNeeded ? mounted.problems : mounted.remarks;
+  const given = external && externalLog(sb, external);
+  if (!has(sb, 'has_journal')) return;
+  if (isExternal(sb) && !given) {
+    const message = `the journal is on another device, ${formatUuid(sb.journalUuid)}; give that with --journal`;
+    problems.push({ code: 'journal-missing', severity: isNeeded ? 'error' : 'note', message });
+    return;
+  }
+  try {
+    const log = given ?? internalLog(stored, disk);
+    const scan = scanJournal(log, disk.blockCount);
+    // What a replay wrote would depend on its order.
+    for (const block of isNeeded ? replayPlan(scan.transactions).keys() : [])
+      if (log.occupies(block)) throw corrupt(`the journal logs block ${block}, which is one of its own`);
+    mounted.journal = { log, scan };
+    for (const { code, severity, message, offset = 0 } of scan.findings) {
+      const block = log.homeOf(offset / sb.blockSize);
+      (severity === 'error' ? problems : mounted.remarks).push({ code, severity, message, block });
+    }
+    if (isNeeded) mounted.transactions = scan.transactions;
+    else if (scan.transactions.length > 0) {
+      const message =
+        'the journal holds transactions, but the superblock asks for no recovery, so Linux drops them';
+      problems.push({ code: 'journal-ignored', severity: 'warning', message });
+    }
+    if (isNeeded && scan.fastCommitBlocks > 0) {
+      const message = `the journal has ${plural(scan.fastCommitBlocks, 'block')} of fast commits, which flashfs does not replay, so the latest fsynced changes are missing; e2fsck or a mount by Linux replays them`;
+      problems.push({ code: 'journal-fast-commit', message });
+    }
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
+    problems.push({ code: 'bad-journal', message: error.message });
+  }
+}
+
+function transactionsUntil(all: Transaction[], until: number): Transaction[] {
+  const index = all.findIndex(({ sequence }) => sequence === until);
+  if (index >= 0) return all.slice(0, index + 1);
+  const pending =
+    all.length === 0 ? 'none is pending' : `those pending are ${all[0].sequence} to ${all.at(-1)?.sequence}`;
+  throw new FlashfsError('invalid', `--until names transaction ${until}, but ${pending}`);
+}
+
+function finishOrphans(mounted: Mounted, view: View): void {
+  const fs = mounted.recovered;
+  const allocator = new Allocator(fs);
+  attempt(
+    (problem) => mounted.problems.push(problem),
+    { code: 'bad-orphan' },
+    () => {
+      const orphans = orphansOf(fs);
+      requireFewRefunds(fs, orphans.length);
+      // Freeing them would write over something else. A short dump lacks tables, but is never written.
+      const isWhole = fs.storedBlocks === fs.sb.blockCount;
+      const misplaced = orphans.length > 0 && isWhole && misplacedTable(fs);
+      if (misplaced) throw corrupt(`the orphans cannot be freed: ${misplaced.message}`);
+      for (const { ino, isDeleted, slot } of orphans) {
+        const inode = new Inode(fs, ino);
+        releaseBlocks(allocator, inode);
+        removeOrphan(inode, slot);
+        if (isDeleted) deleteInode(allocator, inode, 0);
+      }
+      writeHome(fs.takeChanges(), view);
+      mounted.orphans = orphans;
+    },
+  );
+  fs.dropChanges();
+}
+
+export function mount(device: Disk, { settings, disks }: MountOptions): Mounted {
+  // A journal may hold the growth of a file system that was being resized.
+  const blockCount = Math.max(device.blockCount, device.storedBlocks);
+  const disk = device.withGeometry({ blockSize: device.blockSize, blockCount });
+  const until = settings?.until as number | undefined;
+  const stored = openFilesystem(disk);
+  const mounted: Mounted = {
+    disk,
+    stored,
+    recovered: stored,
+    transactions: [],
+    orphans: [],
+    problems: [],
+    remarks: [],
+  };
+  loadJournal(mounted, disks?.journal);
+  if (until !== undefined) mounted.transactions = transactionsUntil(mounted.transactions, until);
+  const view = new View(disk, mounted.journal?.log, mounted.transactions);
+  mounted.recovered = openFilesystem(disk, view);
+  const { sb, storedBlocks } = mounted.recovered;
+  if (!sb.checksumOk)
+    mounted.problems.push(failedChecksum('the superblock', undefined, superblockPlace(sb).block));
+  const missing = Math.max(sb.blockCount - storedBlocks, stored.sb.blockCount - stored.storedBlocks);
+  if (missing > 0) {
+    const message = `the image ends ${formatSize(missing * sb.blockSize)} before its file system does`;
+    mounted.problems.push({ code: 'truncated', message, block: storedBlocks });
+  }
+  finishOrphans(mounted, view);
+  return mounted;
+}

@@ -1,0 +1,114 @@
+// Orphans are inodes whose deletion or truncation a power cut left unfinished.
+import { isFilled } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
+import { crc32c } from '../../../codecs/crc32c.js';
+import { LE, ORPHAN_BLOCK_MAGIC, ORPHAN_TAIL, WORD } from '../layout.js';
+import { testBit } from '../structures/bitmap.js';
+import { crcOfBlockNumber } from '../structures/checksum.js';
+import { has } from '../structures/features.js';
+import { Group } from '../structures/group.js';
+import { Inode, setWord, wordAt } from '../structures/inode.js';
+import type { Filesystem } from './filesystem.js';
+import { blocksOf, walkMap } from './map.js';
+import { isReserved } from './validity.js';
+
+/** A word in the orphan file. */
+export interface OrphanSlot {
+  block: number;
+  index: number;
+}
+
+export interface Orphan {
+  ino: number;
+  isDeleted: boolean;
+  /** Absent if it is on the superblock's list. */
+  slot?: OrphanSlot;
+}
+
+function orphanInode(fs: Filesystem, ino: number): Inode {
+  const { inodeCount, inodesPerGroup, journalIno } = fs.sb;
+  if (isReserved(fs.sb, ino) || ino === journalIno || ino > inodeCount)
+    throw corrupt(`the orphan list names inode ${ino}, which no file can have`);
+  const map = new Group(fs, Math.floor((ino - 1) / inodesPerGroup)).bitmap('inodeBitmap');
+  const inode = new Inode(fs, ino);
+  if (!testBit(map, (ino - 1) % inodesPerGroup) || !inode.type || !inode.checksumOk)
+    throw corrupt(`the orphan list names inode ${ino}, which is free or damaged`);
+  if (inode.get('links') > 0 && !inode.hasBlocks && !inode.is('inlineData'))
+    throw corrupt(`the orphan list names inode ${ino}, which has nothing to truncate`);
+  for (const item of walkMap(inode)) {
+    if (item.kind === 'fault') throw corrupt(`in the orphan inode ${ino}, ${item.reason}`);
+    if (item.kind === 'index' && !item.checksumOk)
+      throw corrupt(`in the orphan inode ${ino}, a node of the extent tree fails its checksum`);
+  }
+  return inode;
+}
+
+/** Linux reads them at every mount, whatever `orphan_present` says. */
+export function* orphanBlocks(fs: Filesystem): Generator<number> {
+  if (!has(fs.sb, 'orphan_file')) return;
+  const file = new Inode(fs, fs.sb.orphanFileIno);
+  let count = 0;
+  if (file.type !== 'file' || file.get('links') === 0) throw corrupt("the orphan file's inode is damaged");
+  for (const { block } of blocksOf(file)) {
+    count++;
+    yield block;
+  }
+  if (count < Math.floor(file.size / fs.sb.blockSize)) throw corrupt('the orphan file has a hole');
+}
+
+const slotsOf = (bytes: Uint8Array): Uint8Array => bytes.subarray(0, bytes.length - ORPHAN_TAIL.size);
+
+function checksumOf(fs: Filesystem, block: number): number | undefined {
+  if (!fs.sb.hasChecksums) return undefined;
+  const { checksumSeed } = new Inode(fs, fs.sb.orphanFileIno);
+  return crc32c(slotsOf(fs.block(block)), crcOfBlockNumber(block, checksumSeed));
+}
+
+function changeSlots(fs: Filesystem, block: number): Uint8Array {
+  fs.sealLater(`orphans ${block}`, () => {
+    const tail = { magic: ORPHAN_BLOCK_MAGIC, checksum: checksumOf(fs, block) };
+    ORPHAN_TAIL.write(fs.change(block), LE, tail, fs.sb.blockSize - ORPHAN_TAIL.size);
+  });
+  return slotsOf(fs.change(block));
+}
+
+/** Those on the superblock's list, in its order, and then those in the orphan file. */
+export function orphansOf(fs: Filesystem): Orphan[] {
+  const found = new Map<number, Orphan>();
+  const add = (ino: number, slot?: OrphanSlot): Inode => {
+    if (found.has(ino)) throw corrupt(`the orphan list names inode ${ino} twice`);
+    const inode = orphanInode(fs, ino);
+    found.set(ino, { ino, isDeleted: inode.get('links') === 0, slot });
+    return inode;
+  };
+  for (let ino = fs.live.firstOrphan; ino !== 0; ) ino = add(ino).get('dtime');
+  for (const block of orphanBlocks(fs)) {
+    const slots = slotsOf(fs.block(block));
+    const { magic, checksum } = ORPHAN_TAIL.read(fs.block(block), LE, slots.length);
+    if (magic !== ORPHAN_BLOCK_MAGIC || checksum !== (checksumOf(fs, block) ?? checksum))
+      throw corrupt(`block ${block} of the orphan file is damaged`);
+    if (isFilled(slots, 0)) continue;
+    for (let index = 0; index * WORD.size < slots.length; index++)
+      if (wordAt(slots, index) !== 0) add(wordAt(slots, index), { block, index });
+  }
+  return [...found.values()];
+}
+
+export function addOrphan(inode: Inode): void {
+  inode.set({ dtime: inode.fs.live.firstOrphan });
+  inode.fs.setLive({ firstOrphan: inode.ino });
+}
+
+/** An orphan on the list must be its first. */
+export function removeOrphan(inode: Inode, slot?: OrphanSlot): void {
+  if (slot) {
+    setWord(changeSlots(inode.fs, slot.block), slot.index, 0);
+    return;
+  }
+  inode.fs.setLive({ firstOrphan: inode.get('dtime') });
+  inode.set({ dtime: 0 });
+}
+
+export function emptyOrphanBlock(fs: Filesystem, block: number): void {
+  changeSlots(fs, block).fill(0);
+}

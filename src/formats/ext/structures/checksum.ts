@@ -1,0 +1,35 @@
+import { crc32c } from '../../../codecs/crc32c.js';
+import { DOUBLE_WORD, LE, WORD } from '../layout.js';
+
+interface Span {
+  offset: number;
+  size: number;
+}
+
+/** The CRC of `bytes` with these fields, which are in order, taken as zero. */
+export function crcWithout(bytes: Uint8Array, seed: number, ...fields: Span[]): number {
+  let crc = seed;
+  let at = 0;
+  for (const { offset, size } of fields) {
+    crc = crc32c(new Uint8Array(size), crc32c(bytes.subarray(at, offset), crc));
+    at = offset + size;
+  }
+  return crc32c(bytes.subarray(at), crc);
+}
+
+export const crcOfWord = (value: number, seed: number): number => crc32c(WORD.encode(LE, { value }), seed);
+
+export const crcOfBlockNumber = (value: number, seed: number): number =>
+  crc32c(DOUBLE_WORD.encode(LE, { value }), seed);
+
+const CRC16_POLYNOMIAL = 0xa001;
+
+/** For the group descriptors of `uninit_bg`, which are few and short. */
+export function crc16(bytes: Uint8Array, seed: number): number {
+  let crc = seed;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? CRC16_POLYNOMIAL : 0);
+  }
+  return crc;
+}

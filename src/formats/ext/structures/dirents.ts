@@ -1,0 +1,125 @@
+// The entries in one block of a directory, or in one part of an inline one.
+import { corrupt } from '../../../base/errors.js';
+import { type ByteString, fromBytes, toBytes } from '../../../base/names.js';
+import { alignUp, MAX_U16 } from '../../../base/numbers.js';
+import { crc32c } from '../../../codecs/crc32c.js';
+import { DIRENT, DIRENT_ALIGN, DIRENT_TAIL, DIRENT_TAIL_TYPE, LE, MAX_BLOCK } from '../layout.js';
+import type { Inode } from './inode.js';
+
+export interface NewDirent {
+  ino: number;
+  name: ByteString;
+  /** Zero without the `filetype` feature. */
+  type: number;
+}
+
+export interface Dirent extends NewDirent {
+  at: number;
+}
+
+export const DOT = '.' as ByteString;
+export const DOT_DOT = '..' as ByteString;
+export const isDot = (name: string): boolean => name === DOT || name === DOT_DOT;
+
+export const direntSize = (nameLength: number): number => alignUp(DIRENT.size + nameLength, DIRENT_ALIGN);
+
+/** How far the entry at `at` reaches, its slack included. */
+export function lengthAt(area: Uint8Array, at: number): number {
+  const stored = DIRENT.get('length', area, LE, at);
+  const length = area.length === MAX_BLOCK && (stored === MAX_U16 || stored === 0) ? MAX_BLOCK : stored;
+  const least = direntSize(Math.max(1, DIRENT.get('nameLength', area, LE, at)));
+  if (length < least || length % DIRENT_ALIGN !== 0 || at + length > area.length)
+    throw corrupt('a directory entry has an impossible length');
+  return length;
+}
+
+const setLength = (area: Uint8Array, at: number, length: number): void =>
+  DIRENT.set('length', area, LE, Math.min(length, MAX_U16), at);
+
+function direntAt(area: Uint8Array, at: number): Dirent {
+  const { ino, nameLength, type } = DIRENT.read(area, LE, at);
+  return { ino, type, at, name: fromBytes(area.subarray(at + DIRENT.size, at + DIRENT.size + nameLength)) };
+}
+
+/** Those in use. */
+export function* direntsIn(area: Uint8Array): Generator<Dirent> {
+  for (let at = 0; at < area.length; ) {
+    const length = lengthAt(area, at);
+    if (DIRENT.get('ino', area, LE, at) !== 0) yield direntAt(area, at);
+    at += length;
+  }
+}
+
+export function findDirent(area: Uint8Array, name: ByteString): Dirent | undefined {
+  for (let at = 0; at < area.length; ) {
+    const length = lengthAt(area, at);
+    let same = DIRENT.get('nameLength', area, LE, at) === name.length ? name.length - 1 : Number.NaN;
+    while (same >= 0 && area[at + DIRENT.size + same] === name.charCodeAt(same)) same--;
+    if (same < 0 && DIRENT.get('ino', area, LE, at) !== 0) return direntAt(area, at);
+    at += length;
+  }
+  return undefined;
+}
+
+function putDirent(area: Uint8Array, at: number, length: number, { ino, name, type }: NewDirent): void {
+  area.fill(0, at, at + direntSize(name.length)).set(toBytes(name), at + DIRENT.size);
+  DIRENT.write(area, LE, { ino, nameLength: name.length, type }, at);
+  setLength(area, at, length);
+}
+
+const usedAt = (area: Uint8Array, at: number): number =>
+  DIRENT.get('ino', area, LE, at) === 0 ? 0 : direntSize(DIRENT.get('nameLength', area, LE, at));
+
+/** The entry whose slack has room for the name. */
+export function roomFor(area: Uint8Array, name: ByteString): number | undefined {
+  for (let at = 0; at < area.length; ) {
+    const length = lengthAt(area, at);
+    if (length - usedAt(area, at) >= direntSize(name.length)) return at;
+    at += length;
+  }
+  return undefined;
+}
+
+export function insertDirent(area: Uint8Array, at: number, entry: NewDirent): void {
+  const length = lengthAt(area, at);
+  const used = usedAt(area, at);
+  if (used > 0) setLength(area, at, used);
+  putDirent(area, at + used, length - used, entry);
+}
+
+/** The entry before takes over its room, and the name is wiped, as Linux does. */
+export function removeDirent(area: Uint8Array, at: number): void {
+  const length = lengthAt(area, at);
+  let previous = 0;
+  while (at > 0 && previous + lengthAt(area, previous) < at) previous += lengthAt(area, previous);
+  area.fill(0, at, at + length);
+  setLength(area, previous, at + length - previous);
+}
+
+/** Zeroes all but the entries in use, and the lengths of the others. */
+export function clearSlack(area: Uint8Array): void {
+  for (let at = 0; at < area.length; ) {
+    const length = lengthAt(area, at);
+    const { ino, nameLength } = DIRENT.read(area, LE, at);
+    area.fill(0, ino === 0 ? at : at + DIRENT.size + nameLength, at + length);
+    setLength(area, at, length);
+    at += length;
+  }
+}
+
+/** Fills a block with just these entries, which fit. */
+export function packDirents(area: Uint8Array, entries: readonly NewDirent[]): void {
+  setLength(area.fill(0), 0, area.length);
+  let at = 0;
+  for (const [index, entry] of entries.entries()) {
+    const length = index === entries.length - 1 ? area.length - at : direntSize(entry.name.length);
+    putDirent(area, at, length, entry);
+    at += length;
+  }
+}
+
+export function leafChecksumOk(directory: Inode, bytes: Uint8Array): boolean {
+  const at = bytes.length - DIRENT_TAIL.size;
+  const { type, checksum } = DIRENT_TAIL.read(bytes, LE, at);
+  return type === DIRENT_TAIL_TYPE && checksum === crc32c(bytes.subarray(0, at), directory.checksumSeed);
+}

@@ -1,0 +1,184 @@
+import { corrupt } from '../../../base/errors.js';
+import { MAX_U16, sum } from '../../../base/numbers.js';
+import { crc32c } from '../../../codecs/crc32c.js';
+import { WORD_RANGE } from '../../../codecs/struct.js';
+import { DESCRIPTOR, DESCRIPTOR_HIGH, GROUP_FLAG, LE, WORD } from '../layout.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { setBits } from './bitmap.js';
+import { crc16, crcOfWord, crcWithout } from './checksum.js';
+import { has } from './features.js';
+import { clustersIn, descriptorPlace, groupStart, headerBlocks } from './geometry.js';
+
+type Field = keyof typeof DESCRIPTOR.fields;
+type WideField = keyof typeof DESCRIPTOR_HIGH.fields;
+export type BitmapKind = 'blockBitmap' | 'inodeBitmap';
+
+export interface Table {
+  kind: 'superblock' | BitmapKind | 'inodeTable';
+  block: number;
+  count: number;
+}
+
+const UNINITIALIZED = {
+  blockBitmap: GROUP_FLAG.blocksUninitialized,
+  inodeBitmap: GROUP_FLAG.inodesUninitialized,
+};
+const lowRange = (field: Field): number =>
+  DESCRIPTOR.fields[field].size === WORD.size ? WORD_RANGE : MAX_U16 + 1;
+
+/** A block group: its descriptor and its two bitmaps. */
+export class Group {
+  readonly index: number;
+  readonly place: { block: number; at: number };
+  private readonly fs: Filesystem;
+
+  constructor(fs: Filesystem, index: number) {
+    this.fs = fs;
+    this.index = index;
+    this.place = descriptorPlace(fs.sb, index);
+  }
+
+  get(field: Field): number {
+    const [bytes, { at }] = [this.fs.block(this.place.block), this.place];
+    const high = this.isWide(field) ? DESCRIPTOR_HIGH.get(field, bytes, LE, at) : 0;
+    return DESCRIPTOR.get(field, bytes, LE, at) + high * lowRange(field);
+  }
+
+  set(field: Field, value: number): void {
+    this.store(field, value);
+    if (this.fs.sb.hasGroupChecksums)
+      this.fs.sealLater(`group ${this.index}`, () => this.store('checksum', this.computeChecksum()));
+  }
+
+  add(field: Field, amount: number): void {
+    if (this.get(field) + amount < 0) throw corrupt(`the counts of group ${this.index} are wrong`);
+    this.set(field, this.get(field) + amount);
+  }
+
+  get checksumOk(): boolean {
+    return !this.fs.sb.hasGroupChecksums || this.get('checksum') === this.computeChecksum();
+  }
+
+  /** With flexible groups, all but the first may lie in another group. */
+  tables(): Table[] {
+    const { sb } = this.fs;
+    return [
+      { kind: 'superblock', block: groupStart(sb, this.index), count: headerBlocks(sb, this.index) },
+      { kind: 'blockBitmap', block: this.get('blockBitmap'), count: 1 },
+      { kind: 'inodeBitmap', block: this.get('inodeBitmap'), count: 1 },
+      { kind: 'inodeTable', block: this.get('inodeTable'), count: sb.inodeTableBlocks },
+    ];
+  }
+
+  /** Whether the bitmap's block was never written. */
+  isUninitialized(kind: BitmapKind): boolean {
+    return this.fs.sb.hasGroupChecksums && (this.get('flags') & UNINITIALIZED[kind]) !== 0;
+  }
+
+  /** How many of the group's inodes may ever have been written. */
+  get initializedInodes(): number {
+    const { inodesPerGroup, hasGroupChecksums } = this.fs.sb;
+    if (this.isUninitialized('inodeBitmap')) return 0;
+    return Math.max(0, inodesPerGroup - (hasGroupChecksums ? this.get('unusedInodes') : 0));
+  }
+
+  /** How many bits count; the rest of the block is padded with ones. */
+  bits(kind: BitmapKind): number {
+    return kind === 'inodeBitmap' ? this.fs.sb.inodesPerGroup : clustersIn(this.fs.sb, this.index);
+  }
+
+  bitmap(kind: BitmapKind): Uint8Array {
+    return this.isUninitialized(kind) ? this.initialBitmap(kind) : this.fs.block(this.get(kind));
+  }
+
+  changeBitmap(kind: BitmapKind): Uint8Array {
+    const { fs } = this;
+    if (this.isUninitialized(kind)) {
+      fs.replace(this.get(kind), this.initialBitmap(kind));
+      this.set('flags', this.get('flags') & ~UNINITIALIZED[kind]);
+    }
+    if (fs.sb.hasChecksums) {
+      fs.sealLater(`${kind} ${this.index}`, () => {
+        this.store(`${kind}Checksum`, this.computeBitmapChecksum(kind));
+        this.store('checksum', this.computeChecksum());
+      });
+    }
+    return fs.change(this.get(kind));
+  }
+
+  bitmapChecksumOk(kind: BitmapKind): boolean {
+    if (!this.fs.sb.hasChecksums || this.isUninitialized(kind)) return true;
+    return this.get(`${kind}Checksum`) === this.computeBitmapChecksum(kind);
+  }
+
+  /** As a group has it that holds nothing but its own tables. */
+  initialBitmap(kind: BitmapKind): Uint8Array {
+    const { sb } = this.fs;
+    const map = new Uint8Array(sb.blockSize);
+    const bits = this.bits(kind);
+    setBits(map, bits, sb.blockSize * 8);
+    for (const { block, count } of kind === 'blockBitmap' ? this.tables() : []) {
+      const at = (block - groupStart(sb, this.index)) / sb.clusterBlocks;
+      setBits(map, Math.max(0, Math.floor(at)), Math.min(bits, Math.ceil(at + count / sb.clusterBlocks)));
+    }
+    return map;
+  }
+
+  private isWide(field: string): field is WideField {
+    return this.fs.sb.descriptorSize >= DESCRIPTOR_HIGH.size && field in DESCRIPTOR_HIGH.fields;
+  }
+
+  private store(field: Field, value: number): void {
+    const [bytes, { at }] = [this.fs.change(this.place.block), this.place];
+    if (this.isWide(field)) DESCRIPTOR_HIGH.set(field, bytes, LE, Math.floor(value / lowRange(field)), at);
+    DESCRIPTOR.set(field, bytes, LE, this.isWide(field) ? value % lowRange(field) : value, at);
+  }
+
+  private computeBitmapChecksum(kind: BitmapKind): number {
+    const { sb } = this.fs;
+    const bits = kind === 'inodeBitmap' ? sb.inodesPerGroup : sb.clustersPerGroup;
+    const crc = crc32c(this.bitmap(kind).subarray(0, bits >> 3), sb.checksumSeed);
+    return this.isWide(kind) ? crc : crc & MAX_U16;
+  }
+
+  private computeChecksum(): number {
+    const { sb } = this.fs;
+    const { block, at } = this.place;
+    const bytes = this.fs.block(block).subarray(at, at + sb.descriptorSize);
+    const field = DESCRIPTOR.fields.checksum;
+    if (sb.hasChecksums) return crcWithout(bytes, crcOfWord(this.index, sb.checksumSeed), field) & MAX_U16;
+    const number = WORD.encode(LE, { value: this.index });
+    const parts = [sb.uuid, number, bytes.subarray(0, field.offset), bytes.subarray(DESCRIPTOR.size)];
+    return parts.reduce((crc, part) => crc16(part, crc), MAX_U16);
+  }
+}
+
+export function* groupsOf(fs: Filesystem): Generator<Group> {
+  for (let index = 0; index < fs.sb.groupCount; index++) yield new Group(fs, index);
+}
+
+/** For a pass over what the groups' tables hold. Groups that all have the same tables would make it endless. */
+export function* groupsWithTables(fs: Filesystem): Generator<Group> {
+  let room = 2 * fs.storedBlocks;
+  for (const group of groupsOf(fs)) {
+    room -= sum(group.tables(), ({ block, count }) => Math.max(0, Math.min(count, fs.storedBlocks - block)));
+    if (room < 0) throw corrupt('the tables of the groups claim more blocks than the image has');
+    yield group;
+  }
+}
+
+/** As the groups count them. The superblock's own totals are exact only after an unmount. */
+export function freeCounts(fs: Filesystem): { freeBlocks: number; freeInodes: number } {
+  const counts = { freeBlocks: 0, freeInodes: 0 };
+  for (const group of groupsOf(fs)) {
+    counts.freeBlocks += group.get('freeBlocks') * fs.sb.clusterBlocks;
+    counts.freeInodes += group.get('freeInodes');
+  }
+  return counts;
+}
+
+export function storeFreeCounts(fs: Filesystem): void {
+  const { freeBlocks, freeInodes } = freeCounts(fs);
+  const high = has(fs.sb, '64bit') && { freeBlocksHigh: Math.floor(freeBlocks / WORD_RANGE) };
+  fs.setLive({ freeBlocks: freeBlocks % WORD_RANGE, freeInodes: freeInodes % WORD_RANGE, ...high });
+}

@@ -1,0 +1,28 @@
+import { isFilled } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
+import { DEFAULT_SEED, halfMd4Hash, type Key, legacyHash, teaHash } from '../../../codecs/name-hash.js';
+import { HASH, SUPERBLOCK_FLAG } from '../layout.js';
+import { wordAt } from './inode.js';
+import type { Superblock } from './superblock.js';
+
+const HASHES: Readonly<Record<number, (key: Key, seed: readonly number[]) => number>> = {
+  [HASH.legacy]: legacyHash,
+  [HASH.halfMd4]: halfMd4Hash,
+  [HASH.tea]: teaHash,
+};
+
+/** A readdir position that means "no more", so no name may have it. */
+const END_HASH = 0xfffffffe;
+
+/** The lowest bit is the index's own. */
+export function hashName(name: ByteString, version: number, { hashSeed, flags }: Superblock): number {
+  if (!(version in HASHES)) throw corrupt(`the directory's index has the unknown hash ${version}`);
+  const signed = {
+    length: name.length,
+    charCodeAt: (index: number): number => (name.charCodeAt(index) << 24) >> 24,
+  };
+  const seed = isFilled(hashSeed, 0) ? DEFAULT_SEED : DEFAULT_SEED.map((_, index) => wordAt(hashSeed, index));
+  const hash = (HASHES[version](flags & SUPERBLOCK_FLAG.unsignedHash ? name : signed, seed) & ~1) >>> 0;
+  return hash === END_HASH ? END_HASH - 2 : hash;
+}

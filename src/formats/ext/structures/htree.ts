@@ -1,0 +1,132 @@
+// The index of a hashed directory. Its leaves are ordinary directory blocks.
+
+import { corrupt } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
+import { crc32c } from '../../../codecs/crc32c.js';
+import {
+  DIRENT,
+  INDEX_BLOCK_MASK,
+  INDEX_ENTRY,
+  INDEX_HEAD,
+  INDEX_INFO_LENGTH,
+  INDEX_ROOT,
+  INDEX_TAIL,
+  LE,
+} from '../layout.js';
+import { blockAt } from '../read/map.js';
+import { countWhile } from '../read/search.js';
+import { crcWithout } from './checksum.js';
+import { has } from './features.js';
+import { hashName } from './hash.js';
+import type { Inode } from './inode.js';
+
+export interface IndexEntry {
+  /** The least hash below it. An odd one continues the hash that the entry before ends with. */
+  hash: number;
+  logical: number;
+}
+
+export const isIndexed = (directory: Inode): boolean =>
+  directory.is('indexed') && has(directory.fs.sb, 'dir_index');
+
+export const entriesAt = (logical: number): number => (logical === 0 ? INDEX_ROOT.size : DIRENT.size);
+
+export function indexLimit({ fs }: Inode, logical: number): number {
+  const room = fs.sb.blockSize - entriesAt(logical) - (fs.sb.hasChecksums ? INDEX_TAIL.size : 0);
+  return Math.floor(room / INDEX_ENTRY.size);
+}
+
+export function directoryBlock(directory: Inode, logical: number): number {
+  const block = logical * directory.fs.sb.blockSize < directory.size ? blockAt(directory, logical) : 0;
+  if (block === 0) throw corrupt(`the directory's index names its block ${logical}, which it does not have`);
+  return block;
+}
+
+export class IndexNode {
+  readonly logical: number;
+  readonly block: number;
+  readonly bytes: Uint8Array;
+  readonly count: number;
+
+  constructor(directory: Inode, logical: number) {
+    this.logical = logical;
+    this.block = directoryBlock(directory, logical);
+    this.bytes = directory.fs.block(this.block);
+    const { limit, count } = INDEX_HEAD.read(this.bytes, LE, entriesAt(logical));
+    if (limit !== indexLimit(directory, logical) || count === 0 || count > limit)
+      throw corrupt("a node of the directory's index is malformed");
+    this.count = count;
+  }
+
+  entry(index: number): IndexEntry {
+    const { hash, block } = INDEX_ENTRY.read(
+      this.bytes,
+      LE,
+      entriesAt(this.logical) + index * INDEX_ENTRY.size,
+    );
+    return { hash: index === 0 ? 0 : hash, logical: block & INDEX_BLOCK_MASK };
+  }
+
+  entries(): IndexEntry[] {
+    return Array.from({ length: this.count }, (_, index) => this.entry(index));
+  }
+
+  /** The last entry whose hash is not above this one. */
+  search(hash: number): number {
+    return countWhile({ length: this.count }, (_, index) => this.entry(index).hash <= hash) - 1;
+  }
+}
+
+export function indexChecksumOk(directory: Inode, logical: number, bytes: Uint8Array): boolean {
+  const first = entriesAt(logical);
+  const { limit, count } = INDEX_HEAD.read(bytes, LE, first);
+  if (limit !== indexLimit(directory, logical) || count > limit) return false;
+  const tailAt = first + limit * INDEX_ENTRY.size;
+  const tail = bytes.subarray(tailAt, tailAt + INDEX_TAIL.size);
+  const crc = crc32c(bytes.subarray(0, first + count * INDEX_ENTRY.size), directory.checksumSeed);
+  return crcWithout(tail, crc, INDEX_TAIL.fields.checksum) === INDEX_TAIL.get('checksum', tail, LE);
+}
+
+/** The way down to a leaf: each node, and which of its entries was taken. */
+export type IndexPath = { node: IndexNode; index: number }[];
+
+export class Index {
+  readonly directory: Inode;
+  readonly root: IndexNode;
+  /** Of nodes between the root and the leaves. */
+  readonly levels: number;
+  readonly hashVersion: number;
+
+  constructor(directory: Inode) {
+    this.directory = directory;
+    this.root = new IndexNode(directory, 0);
+    const { zero, infoLength, levels, hashVersion } = INDEX_ROOT.read(this.root.bytes, LE);
+    if (
+      zero !== 0 ||
+      infoLength !== INDEX_INFO_LENGTH ||
+      levels > (has(directory.fs.sb, 'large_dir') ? 2 : 1)
+    )
+      throw corrupt("the root of the directory's index is malformed");
+    this.levels = levels;
+    this.hashVersion = hashVersion;
+  }
+
+  hash(name: ByteString): number {
+    return hashName(name, this.hashVersion, this.directory.fs.sb);
+  }
+
+  /** The leaves that may hold this hash; a new name belongs in the first. */
+  *leaves(
+    hash: number,
+    node = this.root,
+    above: IndexPath = [],
+  ): Generator<{ block: number; path: IndexPath }> {
+    let index = node.search(hash);
+    do {
+      const [path, { logical }] = [[...above, { node, index }], node.entry(index)];
+      if (logical === 0) throw corrupt("the directory's index leads back to its root");
+      if (above.length < this.levels) yield* this.leaves(hash, new IndexNode(this.directory, logical), path);
+      else yield { block: directoryBlock(this.directory, logical), path };
+    } while (++index < node.count && node.entry(index).hash === hash + 1);
+  }
+}

@@ -1,0 +1,234 @@
+import { corrupt, FlashfsError } from '../../../base/errors.js';
+import { MAX_U16 } from '../../../base/numbers.js';
+import { type ValuesOf, WORD_RANGE } from '../../../codecs/struct.js';
+import {
+  type Attributes,
+  type FileType,
+  fullMode,
+  isDevice,
+  PERMISSION_MASK,
+  type Stat,
+  typeOfMode,
+  unpackDevice,
+} from '../../../vfs/contract/inode.js';
+import { bitsOfFlags, flagsOfBits } from '../../../vfs/posix/inode-flags.js';
+import {
+  CREATOR_LINUX,
+  EPOCH_MASK,
+  INODE,
+  INODE_EXTRA,
+  INODE_FLAG,
+  INODE_MAP,
+  LE,
+  SECTOR,
+  WORD,
+} from '../layout.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { crcOfWord, crcWithout } from './checksum.js';
+import { has } from './features.js';
+import { Group } from './group.js';
+
+type Fields = ValuesOf<typeof INODE>;
+type ExtraField = keyof typeof INODE_EXTRA.fields;
+const TIMES = ['atime', 'mtime', 'ctime'] as const;
+/** ext has no pinned files, and once used that bit for something else. */
+const USER_FLAG_BITS = ~bitsOfFlags(['pin']);
+const HALF_RANGE = MAX_U16 + 1;
+
+/** A view of one inode in its table. */
+export class Inode {
+  readonly fs: Filesystem;
+  readonly ino: number;
+  readonly block: number;
+  readonly at: number;
+
+  constructor(fs: Filesystem, ino: number) {
+    const { inodeCount, inodesPerGroup, inodeSize, blockSize } = fs.sb;
+    if (!(ino >= 1 && ino <= inodeCount)) throw corrupt(`there is no inode ${ino}`);
+    const offset = ((ino - 1) % inodesPerGroup) * inodeSize;
+    const table = new Group(fs, Math.floor((ino - 1) / inodesPerGroup)).get('inodeTable');
+    this.fs = fs;
+    this.ino = ino;
+    this.block = table + Math.floor(offset / blockSize);
+    this.at = offset % blockSize;
+  }
+
+  get bytes(): Uint8Array {
+    return this.fs.block(this.block).subarray(this.at, this.at + this.fs.sb.inodeSize);
+  }
+
+  change(): Uint8Array {
+    const { fs } = this;
+    if (this.isChecksummed) fs.sealLater(`inode ${this.ino}`, () => this.seal());
+    return fs.change(this.block).subarray(this.at, this.at + fs.sb.inodeSize);
+  }
+
+  get(field: keyof Fields): number {
+    return INODE.get(field, this.fs.block(this.block), LE, this.at);
+  }
+
+  set(values: Partial<Fields>): void {
+    INODE.write(this.change(), LE, values);
+  }
+
+  /** Where the fields end, and the inode's own xattrs may start. */
+  get fieldsEnd(): number {
+    if (this.fs.sb.inodeSize === INODE.size) return INODE.size;
+    return INODE.size + INODE_EXTRA.get('extraSize', this.fs.block(this.block), LE, this.at);
+  }
+
+  /** Undefined if this inode is too small to have the field. */
+  extra(field: ExtraField): number | undefined {
+    const { offset, size } = INODE_EXTRA.fields[field];
+    return offset + size <= this.fieldsEnd
+      ? INODE_EXTRA.get(field, this.fs.block(this.block), LE, this.at)
+      : undefined;
+  }
+
+  get type(): FileType | undefined {
+    return typeOfMode(this.get('mode'));
+  }
+
+  is(flag: keyof typeof INODE_FLAG): boolean {
+    return (this.get('flags') & INODE_FLAG[flag]) !== 0;
+  }
+
+  get size(): number {
+    const isWide = this.type === 'file' || has(this.fs.sb, 'large_dir');
+    return this.get('size') + (isWide ? this.get('sizeHigh') * WORD_RANGE : 0);
+  }
+
+  set size(size: number) {
+    this.set({ size: size % WORD_RANGE, sizeHigh: Math.floor(size / WORD_RANGE) });
+    if (size >= WORD_RANGE / 2) this.fs.setFeature('large_file', true);
+  }
+
+  /** The bytes of all blocks that are charged to it. */
+  get space(): number {
+    const high = has(this.fs.sb, 'huge_file') ? this.get('sectorsHigh') : 0;
+    return (this.get('sectors') + high * WORD_RANGE) * this.spaceUnit;
+  }
+
+  set space(bytes: number) {
+    const count = Math.max(0, bytes / this.spaceUnit);
+    if (!has(this.fs.sb, 'huge_file')) this.set({ sectors: count });
+    else this.set({ sectors: count % WORD_RANGE, sectorsHigh: Math.floor(count / WORD_RANGE) });
+  }
+
+  get xattrBlock(): number {
+    return this.get('xattrBlock') + (has(this.fs.sb, '64bit') ? this.get('xattrBlockHigh') * WORD_RANGE : 0);
+  }
+
+  get map(): Uint8Array {
+    return mapIn(this.bytes);
+  }
+
+  changeMap(): Uint8Array {
+    return mapIn(this.change());
+  }
+
+  /** Whether the map leads to blocks, and is not the content itself or a device number. */
+  get hasBlocks(): boolean {
+    const { type } = this;
+    if (this.is('inlineData')) return false;
+    // The list of bad blocks has no type.
+    if (type !== 'symlink') return type === 'file' || type === 'dir' || !type;
+    if (this.size >= INODE_MAP.size) return true;
+    // Linux goes by the count of blocks, unless the values of xattrs may be in it.
+    const { sb } = this.fs;
+    const clusters = this.space / sb.blockSize / sb.clusterBlocks - Number(this.xattrBlock !== 0);
+    return clusters === 1 && !has(sb, 'ea_inode');
+  }
+
+  stat(): Stat {
+    const { type, ino } = this;
+    if (!type) throw corrupt(`inode ${ino} has no known type`);
+    const [atime, mtime, ctime] = TIMES.map(
+      (time) => this.get(time) + ((this.extra(time) ?? 0) & EPOCH_MASK) * WORD_RANGE,
+    );
+    const { uid, gid } = this.owner;
+    const mode = this.get('mode') & PERMISSION_MASK;
+    const nlink = this.get('links');
+    const size = type === 'file' || type === 'symlink' ? this.size : 0;
+    // A spread here would be most of the cost of resolving a path.
+    const stat: Stat = { ino, type, atime, mtime, ctime, uid, gid, mode, nlink, size };
+    // The old 16-bit form comes first, and is zero if the new one follows.
+    if (isDevice(type))
+      stat.device = unpackDevice(
+        wordAt(this.map, 0) === 0 ? wordAt(this.map, 1) : wordAt(this.map, 0) & MAX_U16,
+      );
+    if (this.is('encrypted')) stat.encrypted = true;
+    const flags = flagsOfBits(this.get('flags') & USER_FLAG_BITS);
+    if (flags.length > 0) stat.flags = flags;
+    const project = has(this.fs.sb, 'project') && this.extra('project');
+    if (project) stat.project = project;
+    return stat;
+  }
+
+  get owner(): { uid: number; gid: number } {
+    return {
+      uid: this.get('uid') + this.get('uidHigh') * HALF_RANGE,
+      gid: this.get('gid') + this.get('gidHigh') * HALF_RANGE,
+    };
+  }
+
+  setAttributes(attributes: Partial<Attributes>): void {
+    const { mode, uid, gid } = attributes;
+    if (mode !== undefined) this.set({ mode: fullMode(this.type as FileType, mode) });
+    if (uid !== undefined) this.set({ uid: uid % HALF_RANGE, uidHigh: Math.floor(uid / HALF_RANGE) });
+    if (gid !== undefined) this.set({ gid: gid % HALF_RANGE, gidHigh: Math.floor(gid / HALF_RANGE) });
+    for (const field of TIMES) {
+      const time = attributes[field];
+      if (time === undefined) continue;
+      const epoch = (time - (time | 0)) / WORD_RANGE;
+      if (epoch > 0 && this.extra(field) === undefined) throw tooLate(time);
+      this.set({ [field]: time | 0 });
+      if (this.extra(field) !== undefined) INODE_EXTRA.set(field, this.change(), LE, epoch);
+    }
+  }
+
+  /** What the checksums of the inode's own blocks start from. */
+  get checksumSeed(): number {
+    return crcOfWord(this.get('generation'), crcOfWord(this.ino, this.fs.sb.checksumSeed));
+  }
+
+  get checksumOk(): boolean {
+    if (!this.isChecksummed) return true;
+    const crc = this.computeChecksum();
+    const high = this.extra('checksumHigh');
+    return this.get('checksum') === (crc & MAX_U16) && (high === undefined || high === crc >>> 16);
+  }
+
+  private get isChecksummed(): boolean {
+    return this.fs.sb.hasChecksums && this.fs.sb.creator === CREATOR_LINUX;
+  }
+
+  private get spaceUnit(): number {
+    return has(this.fs.sb, 'huge_file') && this.is('hugeFile') ? this.fs.sb.blockSize : SECTOR;
+  }
+
+  private computeChecksum(): number {
+    const high = this.extra('checksumHigh') === undefined ? [] : [INODE_EXTRA.fields.checksumHigh];
+    return crcWithout(this.bytes, this.checksumSeed, INODE.fields.checksum, ...high);
+  }
+
+  private seal(): void {
+    const crc = this.computeChecksum();
+    const bytes = this.fs.change(this.block);
+    INODE.set('checksum', bytes, LE, crc & MAX_U16, this.at);
+    if (this.extra('checksumHigh') !== undefined)
+      INODE_EXTRA.set('checksumHigh', bytes, LE, crc >>> 16, this.at);
+  }
+}
+
+const mapIn = (inode: Uint8Array): Uint8Array => inode.subarray(INODE_MAP.at, INODE_MAP.at + INODE_MAP.size);
+
+const tooLate = (time: number): FlashfsError =>
+  new FlashfsError('limit', `the time is ${time}, but this inode is too small for times past 2038`);
+
+export const wordAt = (bytes: Uint8Array, index: number): number =>
+  WORD.get('value', bytes, LE, index * WORD.size);
+
+export function setWord(bytes: Uint8Array, index: number, value: number): void {
+  WORD.set('value', bytes, LE, value, index * WORD.size);
+}

@@ -1,0 +1,95 @@
+import type { VolumeInfo } from '../../../vfs/contract/volume.js';
+import { formatUuid } from '../../shared/uuid.js';
+import { CHECKPOINT_FLAG, FEATURE, type Feature, SEGMENT } from '../layout.js';
+import type { Filesystem } from '../read/filesystem.js';
+import type { Mounted } from '../read/mount.js';
+import { algorithmOf } from '../structures/cluster.js';
+import { areasFor } from '../structures/geometry.js';
+import { Inode } from '../structures/inode.js';
+import { Node } from '../structures/node.js';
+import { has, isInMain, labelOf, unknownFeatures } from '../structures/superblock.js';
+import { BUILDABLE_ALGORITHMS, BUILDABLE_FEATURES } from '../write/plan.js';
+import { tuningOf } from '../write/tuning.js';
+
+/** The superblock says only that files may be compressed; each inode says how. */
+function algorithmsIn({ nat, sb, disk }: Filesystem): string[] {
+  const used = new Set<string>();
+  for (const ino of has(sb, 'compression') ? nat.inodes() : []) {
+    const { address } = nat.get(ino);
+    const inode = isInMain(sb, address) ? new Inode(new Node(disk.peek(address)), sb) : undefined;
+    if (inode && inode.clusterSize > 1) used.add(algorithmOf(inode));
+  }
+  return [...used].sort();
+}
+
+export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
+  const { sb, checkpoint } = fs;
+  const { blockSize } = sb;
+  const known = (Object.keys(FEATURE) as Feature[]).filter((feature) => has(sb, feature));
+  const unknown = Array.from({ length: 32 }, (_, bit) => bit).filter(
+    (bit) => (unknownFeatures(sb) >>> bit) & 1,
+  );
+  const compression = algorithmsIn(fs);
+  const label = labelOf(sb);
+  const uuid = formatUuid(sb.uuid);
+  const total = checkpoint.userBlocks * blockSize;
+  const used = checkpoint.validBlocks * blockSize;
+  const buildable = known.filter(
+    (feature) =>
+      BUILDABLE_FEATURES.includes(feature) && (feature !== 'packed_ssa' || sb.summarySize < blockSize),
+  );
+  const unwritten = checkpoint.heads.reduce(
+    (blocks, { offset }) => blocks + SEGMENT - offset,
+    checkpoint.freeSegments * SEGMENT,
+  );
+  return {
+    geometry: { endian: 'little', blockSize },
+    badBlocks: [],
+    needsReplay: fsyncs.length + orphans.length > 0,
+    features: [...known, ...unknown.map((bit) => `unknown bit ${bit}`)],
+    compression,
+    // Dirty segments come out of the overprovision, and not out of the free space.
+    space: {
+      total,
+      used,
+      dirty: Math.max(0, (sb.mainSegments * SEGMENT - unwritten) * blockSize - used),
+      free: Math.max(0, total - used),
+    },
+    details: {
+      label,
+      uuid,
+      checkpointVersion: checkpoint.version,
+      inodes: checkpoint.validInodes,
+      segmentsPerSection: sb.segmentsPerSection,
+      segments: {
+        main: sb.mainSegments,
+        free: checkpoint.freeSegments,
+        reserved: checkpoint.reservedSegments,
+        overprovision: checkpoint.overprovisionSegments,
+      },
+    },
+    rebuild: {
+      size: sb.blockCount * blockSize,
+      blockSize,
+      label: label || undefined,
+      uuid,
+      ...tuningOf(sb, checkpoint),
+      features: buildable.length > 0 ? buildable : undefined,
+      compression:
+        compression.length > 0
+          ? [compression.find((name) => BUILDABLE_ALGORITHMS.includes(name)) ?? 'lz4']
+          : undefined,
+    },
+  };
+}
+
+export function settingsWithoutOption({ sb, checkpoint }: Filesystem): string[] {
+  const settings = (Object.keys(FEATURE) as Feature[])
+    .filter((feature) => has(sb, feature) && !BUILDABLE_FEATURES.includes(feature))
+    .map((feature) => `the feature ${feature}`);
+  if (unknownFeatures(sb) !== 0) settings.push('features that flashfs does not know');
+  const { natSegments = 0 } = areasFor(sb.blockCount, sb.blockSize, has(sb, 'ro'), sb);
+  if (checkpoint.flags & CHECKPOINT_FLAG.largeNatBitmap && sb.natSegments > natSegments)
+    settings.push('the large NAT bitmap, which makes room for more inodes');
+  return settings;
+}

@@ -1,0 +1,92 @@
+import { unlessCorrupt } from '../../../base/errors.js';
+import type { Range } from '../../../base/numbers.js';
+import type { Chunk } from '../../../vfs/contract/inode.js';
+import { ADDRESS } from '../layout.js';
+import {
+  addressAt,
+  addressesOf,
+  BlockMap,
+  isUnwritten,
+  type Leaf,
+  skipHoles,
+} from '../structures/block-map.js';
+import { addressFault } from '../structures/blocks.js';
+import { storedIn, unpackCluster } from '../structures/cluster.js';
+import type { Inode } from '../structures/inode.js';
+import { Allowance, OVERDRAWN } from './allowance.js';
+import type { Filesystem } from './filesystem.js';
+
+/** Told of bytes that cannot be read, and why. */
+type OnLoss = (range: Range, reason: string) => void;
+
+/** Blocks that follow each other on disk are read together, up to this many. */
+const LONGEST_RUN = 256;
+
+/** How many slots from this one on have blocks that follow each other. */
+function runAt(fs: Filesystem, leaf: Leaf, slot: number, most: number): number {
+  const address = addressAt(leaf, slot);
+  const limit = Math.min(most, LONGEST_RUN, leaf.count - slot);
+  let count = 1;
+  while (
+    count < limit &&
+    addressAt(leaf, slot + count) === address + count &&
+    !addressFault(fs, address + count)
+  )
+    count++;
+  return count;
+}
+
+export function* readContent(
+  fs: Filesystem,
+  inode: Inode,
+  onLoss: OnLoss,
+  allowance = new Allowance(fs.disk),
+): Generator<Chunk> {
+  const { sb, disk } = fs;
+  const { blockSize } = sb;
+  const size = inode.get('size');
+  if (inode.is('data')) {
+    if (size > 0) yield { offset: 0, bytes: inode.inlineArea.subarray(0, size) };
+    return;
+  }
+  const lose = (first: number, count: number, reason: string): void => {
+    if (first * blockSize < size)
+      onLoss({ start: first * blockSize, end: Math.min(size, (first + count) * blockSize) }, reason);
+  };
+  const { clusterSize } = inode;
+  const take = allowance.open(inode.ino);
+  const end = Math.ceil(size / blockSize);
+  const leaves = new BlockMap(fs, inode).leaves({
+    broken: ({ first, span }, reason) => lose(first, span, reason),
+  });
+  for (const leaf of leaves) {
+    if (leaf.first >= end) return;
+    fs.trimCache();
+    for (let slot = skipHoles(leaf, 0), count = 1; slot < leaf.count; slot = skipHoles(leaf, slot + count)) {
+      const address = addressAt(leaf, slot);
+      const index = leaf.first + slot;
+      if (index >= end) return;
+      const isCluster = address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0;
+      count = isCluster ? clusterSize : 1;
+      if (isUnwritten(address)) continue;
+      const fault = isCluster ? undefined : addressFault(fs, address);
+      if (fault) {
+        lose(index, 1, fault);
+        continue;
+      }
+      if (!isCluster) count = runAt(fs, leaf, slot, end - index);
+      const cluster = isCluster ? addressesOf(leaf, slot, count) : undefined;
+      if (!take(cluster ? storedIn(cluster).filter((each) => !addressFault(fs, each)).length : count)) {
+        lose(index, end, OVERDRAWN);
+        return;
+      }
+      const bytes = cluster
+        ? unlessCorrupt(
+            () => unpackCluster(fs, inode, cluster),
+            (reason) => lose(index, clusterSize, reason),
+          )
+        : disk.read(address, count);
+      if (bytes) yield { offset: index * blockSize, bytes: bytes.subarray(0, size - index * blockSize) };
+    }
+  }
+}

@@ -1,0 +1,212 @@
+import { copyOf } from '../../../base/bytes.js';
+import { foldName } from '../../../base/casefold.js';
+import { corrupt, FlashfsError } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
+import { ADDRESS, ENCODING, HASH_LEVELS } from '../layout.js';
+import { addressAt, BlockMap, isUnwritten, type Leaf, skipHoles } from '../structures/block-map.js';
+import { addressFault } from '../structures/blocks.js';
+import { Dentries, type Dentry, type Entry } from '../structures/dentries.js';
+import { nameHash } from '../structures/hash.js';
+import type { Inode } from '../structures/inode.js';
+import { has, isInMain } from '../structures/superblock.js';
+import type { Filesystem } from './filesystem.js';
+
+export const isDot = (name: string): boolean => name === '.' || name === '..';
+
+const bucketsAt = (level: number, directoryLevel: number): number =>
+  1 << Math.min(level + directoryLevel, HASH_LEVELS.wide - 1);
+
+/**
+ * At each hash level in turn, tries the blocks of the one bucket where a name with this hash can be,
+ * until `visit` has a result.
+ */
+export function searchBuckets<Result>(
+  hash: number,
+  levels: number,
+  directoryLevel: number,
+  visit: (block: number, level: number) => Result | undefined | false,
+): Result | undefined {
+  for (let level = 0, start = 0; level < Math.min(levels, HASH_LEVELS.most); level++) {
+    const buckets = bucketsAt(level, directoryLevel);
+    const blocks = level < HASH_LEVELS.wide ? HASH_LEVELS.bucketBlocks : 2 * HASH_LEVELS.bucketBlocks;
+    for (let offset = 0; offset < blocks; offset++) {
+      const result = visit(start + (hash % buckets) * blocks + offset, level);
+      if (result) return result;
+    }
+    start += buckets * blocks;
+  }
+  return undefined;
+}
+
+/** A directory: inline while it is small, then a hash table that gains levels. Changes stay in memory. */
+export class Directory {
+  readonly inode: Inode;
+  private readonly fs: Filesystem;
+  private readonly isFolding: boolean;
+
+  constructor(fs: Filesystem, inode: Inode) {
+    this.fs = fs;
+    this.inode = inode;
+    this.isFolding = inode.hasFlag('casefold') && has(fs.sb, 'casefold') && !inode.advises('encrypted');
+  }
+
+  /** The form in which names are hashed and compared. */
+  keyOf(name: ByteString): ByteString {
+    return (this.isFolding && !isDot(name) && foldName(name)) || name;
+  }
+
+  /** All of them, `.` and `..` included, from the blocks that `admits` lets through. */
+  entries(
+    onLoss: (reason: string) => void = () => undefined,
+    admits: (address: number, leaf: Leaf, slot: number) => boolean = () => true,
+  ): Entry[] {
+    const { fs, inode } = this;
+    if (inode.is('dentry')) return new Dentries(inode.inlineArea).entries();
+    const entries: Entry[] = [];
+    const seen = new Set<number>();
+    for (const leaf of new BlockMap(fs, inode).leaves({ broken: (_, reason) => onLoss(reason) })) {
+      for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
+        const address = addressAt(leaf, slot);
+        const fault = isUnwritten(address)
+          ? undefined
+          : seen.has(address)
+            ? 'a directory has a block twice'
+            : addressFault(fs, address);
+        if (fault) onLoss(fault);
+        else if (isUnwritten(address) || (seen.add(address) && admits(address, leaf, slot)))
+          entries.push(...(this.dentriesAt(leaf.first + slot, address)?.entries() ?? []));
+      }
+    }
+    return entries;
+  }
+
+  /** As Linux does: only where the hash says. */
+  find(name: ByteString, hash = this.hashOf(name)): Entry | undefined {
+    const { inode, fs } = this;
+    const key = this.keyOf(name);
+    const matches = (entry: Entry): boolean => entry.name === name || this.keyOf(entry.name) === key;
+    const map = new BlockMap(fs, inode);
+    const entry = inode.is('dentry')
+      ? new Dentries(inode.inlineArea).entries(hash).find(matches)
+      : this.search(hash, (block) => this.dentriesAt(block, map.address(block))?.entries(hash).find(matches));
+    return entry ?? (this.mayLieElsewhere(name) ? this.entries().find(matches) : undefined);
+  }
+
+  /** Some kernels folded a few characters in another way, so Linux then looks through the whole directory. */
+  mayLieElsewhere(name: ByteString): boolean {
+    return (
+      this.isFolding && !(this.fs.sb.encodingFlags & ENCODING.noLinearLookup) && /[\x80-\xff]/.test(name)
+    );
+  }
+
+  /** Whether the entry has the hash of its name, and lies where that hash leads. */
+  isFindable({ hash, block, name }: Entry): boolean {
+    if (hash !== this.hashOf(name)) return false;
+    return block === undefined || this.search(hash, (each) => each === block) === true;
+  }
+
+  add(name: ByteString, ino: number, type: number, hash = this.hashOf(name)): void {
+    const { inode, fs } = this;
+    if (this.isFolding && fs.sb.encodingFlags & ENCODING.strict && !foldName(name)) {
+      throw new FlashfsError('invalid', 'this case-insensitive directory takes only valid UTF-8 names');
+    }
+    const entry = { name, ino, type, hash };
+    if (inode.is('dentry')) {
+      const inline = new Dentries(inode.inlineArea);
+      const slot = inline.roomFor(name);
+      fs.markDirty(inode.node);
+      if (slot !== undefined) {
+        inline.put(slot, entry);
+        return;
+      }
+      this.leaveInline();
+    }
+    this.addHashed(entry);
+  }
+
+  replace(entry: Entry, changes: Partial<Dentry>): void {
+    this.edit(entry.block).put(entry.slot, { ...entry, ...changes });
+  }
+
+  remove(entry: Entry): void {
+    const { block } = entry;
+    const dentries = this.edit(block);
+    dentries.remove(entry);
+    if (block === undefined || dentries.entries().length > 0) return;
+    const map = new BlockMap(this.fs, this.inode);
+    this.fs.releaseBlock(map.address(block));
+    map.store(map.leafOf(block) as Leaf, block, ADDRESS.none);
+    this.fs.charge(this.inode, -1);
+    this.fs.dirtyBlocks.get(this.inode.ino)?.delete(block);
+  }
+
+  leaveInline(): void {
+    const { inode } = this;
+    const entries = new Dentries(inode.inlineArea).entries();
+    this.fs.requireSpace(1);
+    inode.inlineArea.fill(0);
+    inode.mark('dentry', false);
+    inode.set({ size: 0, depth: 1 });
+    for (const entry of entries) this.addHashed(entry);
+  }
+
+  private hashOf(name: ByteString): number {
+    return nameHash(name, this.keyOf(name));
+  }
+
+  private search<Result>(hash: number, visit: (block: number) => Result | undefined): Result | undefined {
+    const { inode } = this;
+    const end = inode.get('size') / this.fs.sb.blockSize;
+    return searchBuckets(
+      hash,
+      inode.get('depth'),
+      inode.get('directoryLevel'),
+      (block) => block < end && visit(block),
+    );
+  }
+
+  private addHashed(entry: Dentry): void {
+    const { inode, fs } = this;
+    const map = new BlockMap(fs, inode);
+    searchBuckets(entry.hash, HASH_LEVELS.most, inode.get('directoryLevel'), (block, level) => {
+      const address = map.address(block);
+      const existing = this.dentriesAt(block, address);
+      const slot = existing ? existing.roomFor(entry.name) : 0;
+      if (slot === undefined) return false;
+      if (address === ADDRESS.none) {
+        const leaf = map.leafOf(block, true) as Leaf;
+        fs.charge(inode, 1);
+        map.store(leaf, block, ADDRESS.reserved);
+      }
+      this.edit(block).put(slot, entry);
+      inode.set({
+        depth: Math.max(inode.get('depth'), level + 1),
+        size: Math.max(inode.get('size'), (block + 1) * fs.sb.blockSize),
+      });
+      return true;
+    });
+  }
+
+  /** Good only until the next read. */
+  private dentriesAt(block: number, address: number): Dentries | undefined {
+    const { fs } = this;
+    const dirty = fs.dirtyBlocks.get(this.inode.ino)?.get(block);
+    if (dirty || isUnwritten(address)) return dirty && new Dentries(dirty, block);
+    if (!isInMain(fs.sb, address))
+      throw corrupt(`a directory has the address ${address}, outside the main area`);
+    return new Dentries(fs.disk.peek(address), block);
+  }
+
+  private edit(block: number | undefined): Dentries {
+    const { fs, inode } = this;
+    fs.markDirty(inode.node);
+    if (block === undefined) return new Dentries(inode.inlineArea);
+    const dirty = fs.dirtyBlocks.get(inode.ino) ?? new Map<number, Uint8Array>();
+    fs.dirtyBlocks.set(inode.ino, dirty);
+    if (!dirty.has(block)) {
+      const stored = this.dentriesAt(block, new BlockMap(fs, inode).address(block));
+      dirty.set(block, stored ? copyOf(stored.bytes) : new Uint8Array(fs.sb.blockSize));
+    }
+    return new Dentries(dirty.get(block) as Uint8Array);
+  }
+}

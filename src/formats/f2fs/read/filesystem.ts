@@ -1,0 +1,175 @@
+import { corrupt, FlashfsError } from '../../../base/errors.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import { ADDRESS, NODE_FLAG, SEGMENT } from '../layout.js';
+import type { Checkpoint } from '../structures/checkpoint.js';
+import { Inode } from '../structures/inode.js';
+import { Nat } from '../structures/nat.js';
+import { Node, writeFooter } from '../structures/node.js';
+import { Segments } from '../structures/segments.js';
+import { isInMain, type Superblock } from '../structures/superblock.js';
+
+const CACHED_NODES = 2048;
+const SPARE_BLOCKS = 64;
+
+/**
+ * A file system as of one checkpoint, with the changes since then in memory. Nothing here writes to the disk,
+ * so recovery can run on an image that is only being read.
+ */
+export class Filesystem {
+  readonly disk: Disk;
+  readonly sb: Superblock;
+  /** Its counts and heads follow the changes. */
+  readonly checkpoint: Checkpoint;
+  readonly nat: Nat;
+  readonly dirtyNodes = new Map<number, Node>();
+  /** By inode and then block index, the directory blocks that are newer than the disk's. */
+  readonly dirtyBlocks = new Map<number, Map<number, Uint8Array>>();
+  /** Recovery and repair restore what was already there, so they may go past the user's share. */
+  enforcesSpace = true;
+  /** A chance to mend the NAT entry of a node that the tree asks for. */
+  onLostNode?: (nid: number, ino: number) => void;
+  private readonly cleanNodes = new Map<number, Node>();
+  private readonly spareBlocks: Uint8Array[] = [];
+  private loadedSegments?: Segments;
+
+  constructor(disk: Disk, sb: Superblock, checkpoint: Checkpoint) {
+    this.disk = disk;
+    this.sb = sb;
+    this.checkpoint = checkpoint;
+    this.nat = new Nat(disk, sb, checkpoint);
+  }
+
+  /** Reading files never needs them. */
+  get segments(): Segments {
+    this.loadedSegments ??= new Segments(this.disk, this.sb, this.checkpoint);
+    return this.loadedSegments;
+  }
+
+  /** The next block of a log. */
+  headAddress(log: number): number {
+    const { segment, offset } = this.checkpoint.heads[log];
+    return this.sb.mainAt + segment * SEGMENT + offset;
+  }
+
+  /** Throws `corrupt` unless the NAT and the footer agree that it is this node. */
+  node(nid: number, ino: number, place: number): Node {
+    const known = this.dirtyNodes.get(nid) ?? this.cleanNodes.get(nid);
+    const node = known ?? this.load(nid, ino);
+    if (node.ino !== ino || node.place !== place)
+      throw corrupt(`node ${nid} belongs elsewhere, by its footer`);
+    if (known) return node;
+    const fault =
+      node.isInode && (place === 0 ? new Inode(node, this.sb).fault() : 'is used as another node');
+    if (fault) throw corrupt(`inode ${ino} ${fault}`);
+    this.cleanNodes.set(nid, node);
+    return node;
+  }
+
+  inode(ino: number): Inode {
+    return new Inode(this.node(ino, ino, 0), this.sb);
+  }
+
+  markDirty(node: Node): void {
+    if (this.dirtyNodes.get(node.nid) === node) return;
+    this.dirtyNodes.set(node.nid, node);
+    this.cleanNodes.delete(node.nid);
+  }
+
+  markWritten(node: Node): void {
+    this.dirtyNodes.delete(node.nid);
+    this.cleanNodes.set(node.nid, node);
+  }
+
+  /** Call it only between operations, when nobody is about to change a node that they hold. */
+  trimCache(): void {
+    if (this.cleanNodes.size > CACHED_NODES) this.cleanNodes.clear();
+  }
+
+  /**
+   * Empties the cache, and gives its memory to the next nodes, as fresh memory costs more than reading them.
+   * Nobody may hold a clean node other than `kept`, nor any bytes of one: only a check or a build can know that.
+   */
+  recycleCache(kept?: Node): void {
+    for (const node of this.cleanNodes.values())
+      if (node !== kept && this.spareBlocks.length < SPARE_BLOCKS) this.spareBlocks.push(node.bytes);
+    this.cleanNodes.clear();
+  }
+
+  requireSpace(blocks: number): void {
+    const { validBlocks, userBlocks } = this.checkpoint;
+    if (this.enforcesSpace && validBlocks + blocks > userBlocks) {
+      throw new FlashfsError(
+        'no-space',
+        'the image is full; delete something, or rebuild it with a larger --size',
+      );
+    }
+  }
+
+  /** Counts blocks that an inode gains or loses. */
+  charge(inode: Inode | undefined, blocks: number): void {
+    if (blocks > 0) this.requireSpace(blocks);
+    this.checkpoint.validBlocks += blocks;
+    if (!inode) return;
+    inode.set({ blocks: Math.max(1, inode.get('blocks') + blocks) });
+    this.markDirty(inode.node);
+  }
+
+  /** A node for `owner`, or with none a new inode's. */
+  createNode(owner: Inode | undefined, place: number, isCold: boolean, nid = this.nat.findFree()): Node {
+    this.charge(owner, 1);
+    const ino = owner?.ino ?? nid;
+    const bytes = this.takeBlock().fill(0);
+    const flags = place * 2 ** NODE_FLAG.placeShift + (isCold ? NODE_FLAG.cold : 0);
+    writeFooter(bytes, { nid, ino, flags });
+    const node = new Node(bytes);
+    this.nat.set(nid, { version: this.nat.get(nid).version, ino, address: ADDRESS.reserved });
+    this.checkpoint.validNodes++;
+    if (!owner) this.checkpoint.validInodes++;
+    this.markDirty(node);
+    return node;
+  }
+
+  freeNode(owner: Inode | undefined, node: Node): void {
+    this.releaseBlock(this.nat.get(node.nid).address);
+    this.nat.release(node.nid);
+    this.charge(owner, -1);
+    this.checkpoint.validNodes--;
+    if (node.isInode) this.checkpoint.validInodes--;
+    this.dirtyNodes.delete(node.nid);
+    this.cleanNodes.delete(node.nid);
+  }
+
+  releaseBlock(address: number): void {
+    if (isInMain(this.sb, address)) this.segments.invalidate(address);
+  }
+
+  /** It holds anything. */
+  private takeBlock(): Uint8Array {
+    return this.spareBlocks.pop() ?? Buffer.allocUnsafeSlow(this.sb.blockSize);
+  }
+
+  private load(nid: number, ino: number): Node {
+    if (!this.nat.isValidNid(nid)) throw corrupt(`node id ${nid} is out of range`);
+    let node = this.readNode(nid);
+    if (!node && this.onLostNode) {
+      this.onLostNode(nid, ino);
+      node = this.readNode(nid);
+    }
+    if (node) return node;
+    throw corrupt(
+      isInMain(this.sb, this.nat.get(nid).address)
+        ? `the footer of node ${nid} disagrees with the NAT`
+        : `the NAT has no valid address for node ${nid}`,
+    );
+  }
+
+  /** The node as it is stored, unchecked but for its footer and not cached. */
+  readNode(nid: number): Node | undefined {
+    const { address, ino } = this.nat.get(nid);
+    if (!isInMain(this.sb, address)) return undefined;
+    const bytes = this.takeBlock();
+    bytes.set(this.disk.peek(address));
+    const node = new Node(bytes);
+    return node.nid === nid && node.ino === ino ? node : undefined;
+  }
+}

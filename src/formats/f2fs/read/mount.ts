@@ -1,0 +1,168 @@
+import { corrupt, FlashfsError, hasCode, unlessCorrupt } from '../../../base/errors.js';
+import { hex } from '../../../base/numbers.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { CHECK_REQUESTS, CHECKPOINT, CHECKPOINT_FLAG, ENCODING, INO, SUPERBLOCK_AT } from '../layout.js';
+import {
+  blankCheckpoint,
+  type Checkpoint,
+  newestPack,
+  packAt,
+  readPack,
+  readSealed,
+} from '../structures/checkpoint.js';
+import { sharesFor } from '../structures/geometry.js';
+import {
+  bestCopy,
+  has,
+  readSuperblocks,
+  type Superblock,
+  unknownFeatures,
+} from '../structures/superblock.js';
+import { type ChainLink, readChain } from './chain.js';
+import { Filesystem } from './filesystem.js';
+import { recover } from './recover.js';
+import { findNodes, mendingNat } from './rescue.js';
+
+export interface Mounted {
+  fs: Filesystem;
+  /** The NAT was rebuilt from the nodes' footers, and no other table can be believed. */
+  isRescued: boolean;
+  /** What recovery has to do, whether or not it was asked for. */
+  fsyncs: ChainLink[];
+  orphans: number[];
+  findings: Finding[];
+}
+
+const unsupported = (what: string): FlashfsError =>
+  new FlashfsError('unsupported', `${what} are not supported`);
+
+function requireSupported(sb: Superblock): void {
+  if (has(sb, 'blkzoned')) throw unsupported('zoned F2FS volumes');
+  if (has(sb, 'device_alias')) throw unsupported('F2FS volumes with device aliases');
+  if (sb.firstDevice[0] !== 0) throw unsupported('multi-device F2FS volumes');
+  if (has(sb, 'casefold') && sb.encoding !== ENCODING.utf8)
+    throw unsupported(`F2FS names in encoding number ${sb.encoding}`);
+}
+
+function hasUsableNat(fs: Filesystem): boolean {
+  return (
+    unlessCorrupt(() => fs.nat.get(INO.node).address !== 0 && fs.inode(INO.root).type === 'dir') ?? false
+  );
+}
+
+function rescue(disk: Disk, sb: Superblock, old: Checkpoint | undefined): Filesystem {
+  const nodes = findNodes(disk, sb);
+  const version = [...nodes.values()].reduce((highest, node) => Math.max(highest, node.version), 0);
+  const fs = new Filesystem(disk, sb, old ?? blankCheckpoint(sb, version, sharesFor(sb)));
+  fs.nat.table.discard();
+  fs.nat.addBuiltIns();
+  for (const [nid, { ino, address }] of nodes) fs.nat.set(nid, { version: 0, ino, address });
+  if (!hasUsableNat(fs)) throw corrupt('this F2FS image has no root directory left');
+  return fs;
+}
+
+function describeDamage(
+  disk: Disk,
+  copies: (Superblock | undefined)[],
+  sb: Superblock,
+  checkpoint?: Checkpoint,
+): Finding[] {
+  const findings: Finding[] = copies.flatMap((copy, index) => {
+    const offset = index * sb.blockSize + SUPERBLOCK_AT;
+    if (copy?.wrongFields.length === 0) return [];
+    const fault = copy ? `is wrong in ${copy.wrongFields.join(', ')}` : 'is not valid; its twin is';
+    return { code: 'bad-superblock', severity: 'error', message: `superblock ${index + 1} ${fault}`, offset };
+  });
+  const unknown = unknownFeatures(sb);
+  if (unknown)
+    findings.push({
+      code: 'unknown-feature',
+      severity: 'warning',
+      message: `the feature bits ${hex(unknown)} are unknown, and may change what files mean`,
+    });
+  if (disk.contents.size < sb.mainEnd * sb.blockSize) {
+    findings.push({
+      code: 'truncated-image',
+      severity: 'error',
+      message: `the image ends at ${disk.contents.size} of its ${sb.blockCount * sb.blockSize} bytes`,
+    });
+  }
+  if (checkpoint && checkpoint.flags & CHECK_REQUESTS) {
+    const offset = packAt(sb, checkpoint.pack) * sb.blockSize;
+    findings.push({
+      code: 'needs-fsck',
+      severity: 'warning',
+      message: 'Linux has marked the file system as needing a check',
+      offset,
+    });
+  }
+  return findings;
+}
+
+/** Linux takes the newest sealed pack, and if that is impossible fails without trying the other. */
+function describeSkippedPack(disk: Disk, sb: Superblock, used: Checkpoint): Finding[] {
+  const sealed = [0, 1].map((pack) => readSealed(disk, sb, pack));
+  const newest = sealed.indexOf(newestPack(sealed));
+  if (newest === used.pack) return [];
+  const message = 'the newest checkpoint has an impossible layout, so the one before it is shown';
+  return [{ code: 'bad-checkpoint', severity: 'error', message, offset: packAt(sb, newest) * sb.blockSize }];
+}
+
+export function mount(disk: Disk, replay: boolean): Mounted {
+  const copies = readSuperblocks(disk.contents);
+  const sb = bestCopy(copies) as Superblock;
+  requireSupported(sb);
+  // Every table is then smaller than the image, whatever size the superblock claims.
+  if (disk.storedBlocks <= sb.mainAt)
+    throw corrupt('this F2FS image ends before its first file, and has no root directory left');
+  const load = (): Checkpoint | undefined => newestPack([0, 1].map((pack) => readPack(disk, sb, pack)));
+  const checkpoint = load();
+  if (
+    checkpoint &&
+    checkpoint.flags & CHECKPOINT_FLAG.largeNatBitmap &&
+    checkpoint.checksumOffset !== CHECKPOINT.size
+  )
+    throw unsupported('F2FS checkpoints with the large NAT bitmap of f2fs-tools 1.12 and earlier');
+  const findings = describeDamage(disk, copies, sb, checkpoint);
+  if (checkpoint) findings.push(...describeSkippedPack(disk, sb, checkpoint));
+  const fs = checkpoint && new Filesystem(disk, sb, checkpoint);
+  if (!fs || !hasUsableNat(fs)) {
+    const [code, lost, address] = fs
+      ? ['bad-nat', 'the NAT is', sb.natAt]
+      : ['bad-checkpoint', 'both checkpoints are', sb.checkpointAt];
+    const message = `${lost} lost, so the tree is pieced together from the newest copy of each node`;
+    findings.push({ code, severity: 'error', message, offset: address * sb.blockSize });
+    return { fs: rescue(disk, sb, checkpoint), isRescued: true, fsyncs: [], orphans: [], findings };
+  }
+
+  const chain = has(sb, 'ro') ? [] : readChain(fs);
+  const mounted = {
+    fs,
+    isRescued: false,
+    fsyncs: chain.filter(({ fsync }) => fsync),
+    orphans: [...checkpoint.orphans],
+    findings,
+  };
+  if (!replay) return mounted;
+  const onMended = (nid: number): void => {
+    const message = `the NAT has lost node ${nid}, which recovery needs; it is found by its footer`;
+    findings.push({
+      code: 'nat-mismatch',
+      severity: 'error',
+      message,
+      offset: fs.nat.table.addressOf(nid) * sb.blockSize,
+    });
+  };
+  try {
+    return { ...mounted, fsyncs: mendingNat(fs, () => recover(fs, chain), onMended) };
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'invalid', 'limit', 'no-space')) throw error;
+    findings.push({
+      code: 'bad-recovery',
+      severity: 'error',
+      message: `recovery fails (${error.message}), so the last checkpoint is shown`,
+    });
+    return { ...mounted, fsyncs: [], fs: new Filesystem(disk, sb, load() as Checkpoint) };
+  }
+}

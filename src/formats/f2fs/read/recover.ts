@@ -1,0 +1,209 @@
+// Roll-forward: applies, in memory, the nodes that fsync wrote after the last checkpoint.
+
+import { copyOf } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
+import { isValidName } from '../../../vfs/posix/path.js';
+import { ADDRESS, DATA_LOGS, INLINE, INODE, LE, LIMITS, LOG, WORD, XATTR_PLACE } from '../layout.js';
+import { BlockMap, type Leaf } from '../structures/block-map.js';
+import { Inode } from '../structures/inode.js';
+import { Node } from '../structures/node.js';
+import { isInMain, segmentOf } from '../structures/superblock.js';
+import { bodyOf, xattrNode } from '../structures/xattr.js';
+import type { ChainLink } from './chain.js';
+import { Directory, isDot } from './directory.js';
+import type { Filesystem } from './filesystem.js';
+import { holderOf } from './holder.js';
+import { addEntry, unlink } from './links.js';
+import { releaseFrom, releaseInode } from './release.js';
+
+class RollForward {
+  private readonly fs: Filesystem;
+  private evictions = 0;
+
+  constructor(fs: Filesystem) {
+    this.fs = fs;
+  }
+
+  /** Returns the fsync records that counted. */
+  run(chain: ChainLink[]): ChainLink[] {
+    const { fs } = this;
+    if (chain.some(({ address }) => address === chain.at(-1)?.next))
+      throw corrupt('the chain of fsynced nodes loops');
+    const exists = (ino: number): boolean => {
+      if (!fs.nat.isValidNid(ino)) return false;
+      if (fs.nat.get(ino).address === ADDRESS.none) fs.onLostNode?.(ino, ino);
+      return fs.nat.get(ino).address !== ADDRESS.none;
+    };
+    const synced = new Map<number, { last: ChainLink; named?: ChainLink }>();
+    const records = chain.filter((link) => {
+      const isNaming = link.isInode && link.dentry;
+      if (link.fsync && isNaming && !exists(link.ino)) this.createInode(this.inodeAt(link));
+      if (!link.fsync || !exists(link.ino)) return false;
+      return synced.set(link.ino, { last: link, named: isNaming ? link : synced.get(link.ino)?.named });
+    });
+    for (const { address } of records.length > 0 ? chain : []) fs.segments.hold(address);
+    for (const link of chain) {
+      const progress = synced.get(link.ino);
+      if (!progress || !exists(link.ino)) continue;
+      const inode = fs.inode(link.ino);
+      if (inode.type === 'dir') throw corrupt(`an fsynced node belongs to the directory ${inode.ino}`);
+      if (link.isInode) this.restoreInode(inode, this.inodeAt(link), progress.named === link);
+      else this.restoreNode(inode, new Node(fs.disk.read(link.address)));
+      const fault = inode.fault();
+      if (fault) throw corrupt(`the fsynced inode ${inode.ino} ${fault}`);
+      if (progress.last === link) synced.delete(link.ino);
+    }
+    return records;
+  }
+
+  private inodeAt({ address, ino }: ChainLink): Inode {
+    const inode = new Inode(new Node(copyOf(this.fs.disk.read(address))), this.fs.sb);
+    const fault =
+      inode.fault() ?? (this.fs.nat.isValidNid(ino) && inode.type !== 'dir' ? undefined : 'cannot be there');
+    if (fault) throw corrupt(`the fsynced inode ${ino} ${fault}`);
+    return inode;
+  }
+
+  private createInode(source: Inode): void {
+    const node = this.fs.createNode(undefined, 0, true, source.ino);
+    node.bytes.set(source.node.bytes.subarray(0, INODE.size + source.extraSize));
+    const inode = new Inode(node, this.fs.sb);
+    inode.set({
+      size: 0,
+      blocks: 1,
+      links: 1,
+      xattrNid: 0,
+      extentLength: 0,
+      inline: source.get('inline') & (INLINE.xattr | INLINE.extra),
+    });
+    inode.setExtra('savedBlocks', 0);
+  }
+
+  private restoreInode(inode: Inode, source: Inode, restoresName: boolean): void {
+    const { fs } = this;
+    if (source.type !== inode.type || source.extraSize !== inode.extraSize)
+      throw corrupt(`the fsynced inode ${inode.ino} is not the file that it replaces`);
+    const copied = [
+      'mode',
+      'uid',
+      'gid',
+      'size',
+      'atime',
+      'ctime',
+      'mtime',
+      'atimeNsec',
+      'ctimeNsec',
+      'mtimeNsec',
+      'advise',
+      'flags',
+    ] as const;
+    inode.set(Object.fromEntries(copied.map((name) => [name, source.get(name)])));
+    inode.setExtra('project', source.extra('project'));
+    for (const flag of ['pinned', 'dataExists', 'xattr'] as const) inode.mark(flag, source.is(flag));
+    fs.markDirty(inode.node);
+    if (restoresName) this.restoreName(inode, source);
+    inode.inlineXattrs.set(source.inlineXattrs.subarray(0, inode.inlineXattrs.length));
+    if (inode.is('data')) inode.inlineArea.fill(0);
+    else if (source.is('data')) releaseFrom(fs, inode, 0);
+    inode.mark('data', source.is('data'));
+    if (source.is('data')) inode.inlineArea.set(source.inlineArea.subarray(0, inode.inlineArea.length));
+    else this.restoreAddresses(inode, 0, source.node, source.words.first);
+  }
+
+  private restoreName(inode: Inode, source: Inode): void {
+    const { fs } = this;
+    const parent = fs.inode(source.get('parent'));
+    if (parent.type !== 'dir') throw corrupt(`the parent of the fsynced inode ${inode.ino} is no directory`);
+    const { name } = source;
+    const isEncrypted = parent.advises('encrypted');
+    // The hash of a name that is both encrypted and folded takes the key, so the inode has it after the name.
+    const hash =
+      isEncrypted && parent.hasFlag('casefold')
+        ? WORD.get('value', source.get('name'), LE, name.length)
+        : undefined;
+    if (
+      source.get('nameLength') > LIMITS.nameLength ||
+      (isEncrypted ? name === '' || isDot(name) : !isValidName(name))
+    )
+      throw corrupt(`the fsynced inode ${inode.ino} has an impossible name`);
+    const existing = new Directory(fs, parent).find(name, hash);
+    if (existing?.ino === inode.ino) return;
+    if (existing && fs.inode(existing.ino).type === 'dir')
+      throw corrupt(`the fsynced inode ${inode.ino} has the name of a directory`);
+    if (existing) unlink(fs, parent, existing);
+    addEntry(fs, parent, name, inode, hash);
+    // Linux sets the time of the recovery. The file's own is the nearest that is on disk.
+    const time = Math.max(source.get('ctime'), parent.get('mtime'));
+    parent.set({ mtime: time, ctime: time });
+  }
+
+  private restoreNode(inode: Inode, source: Node): void {
+    const { fs } = this;
+    if (source.place === XATTR_PLACE) {
+      const node = xattrNode(fs, inode) ?? fs.createNode(inode, XATTR_PLACE, true);
+      bodyOf(node).set(bodyOf(source));
+      inode.set({ xattrNid: node.nid });
+      fs.markDirty(node);
+      return;
+    }
+    if (inode.is('data')) inode.inlineArea.fill(0);
+    inode.mark('data', false);
+    const first = new BlockMap(fs, inode).firstBlockAt(source.place);
+    if (first === undefined) throw corrupt(`an fsynced node of inode ${inode.ino} has an impossible place`);
+    this.restoreAddresses(inode, first, source, 0);
+  }
+
+  private restoreAddresses(inode: Inode, first: number, source: Node, word: number): void {
+    const { fs } = this;
+    const { sb, segments } = fs;
+    const map = new BlockMap(fs, inode);
+    const leaf = map.leafOf(first, true) as Leaf;
+    for (let slot = 0; slot < leaf.count && (word + slot + 1) * WORD.size <= source.bytes.length; slot++) {
+      const old = leaf.node.word(leaf.word + slot);
+      const address = source.word(word + slot);
+      if (old === address) continue;
+      if (address !== ADDRESS.none && address !== ADDRESS.reserved && !isInMain(sb, address)) {
+        throw corrupt(`an fsynced node of inode ${inode.ino} has the address ${address}`);
+      }
+      fs.releaseBlock(old);
+      fs.charge(inode, Number(address !== ADDRESS.none) - Number(old !== ADDRESS.none));
+      map.store(leaf, first + slot, address);
+      if (address === ADDRESS.none) continue;
+      if (!inode.advises('keepSize') && inode.get('size') <= (first + slot) * sb.blockSize)
+        inode.set({ size: (first + slot + 1) * sb.blockSize });
+      if (address === ADDRESS.reserved) continue;
+      this.evict(address);
+      const segment = segmentOf(sb, address);
+      if (segments.counts[segment] === 0 && !fs.checkpoint.heads.some((head) => head.segment === segment))
+        segments.assign(segment, LOG.warmData);
+      segments.validate(address, { nid: leaf.node.nid, version: fs.nat.get(leaf.node.nid).version, slot });
+    }
+  }
+
+  /** A block that was reused within the chain still belongs to its earlier owner. */
+  private evict(address: number): void {
+    const { fs } = this;
+    if (!fs.segments.isValid(address)) return;
+    if (fs.segments.types[segmentOf(fs.sb, address)] >= DATA_LOGS)
+      throw corrupt(`fsynced data claims the node block ${address}`);
+    if (++this.evictions > fs.disk.storedBlocks)
+      throw corrupt('the fsynced nodes take the same blocks over and over');
+    const held = holderOf(fs, address);
+    if (!held) return;
+    held.map.store(held.leaf, held.index, ADDRESS.none);
+    fs.charge(held.map.inode, -1);
+  }
+}
+
+/** Frees the files that were deleted while open, then rolls forward. Returns the fsync records applied. */
+export function recover(fs: Filesystem, chain: ChainLink[]): ChainLink[] {
+  fs.enforcesSpace = false;
+  for (const ino of fs.checkpoint.orphans.splice(0)) {
+    const inode = fs.inode(ino);
+    if (inode.get('links') !== 0) throw corrupt(`inode ${ino} is listed as deleted, and has links`);
+    releaseInode(fs, inode);
+  }
+  const records = new RollForward(fs).run(chain);
+  fs.enforcesSpace = true;
+  return records;
+}

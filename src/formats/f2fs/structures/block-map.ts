@@ -1,0 +1,183 @@
+import { corrupt, unlessCorrupt } from '../../../base/errors.js';
+import { alignDown } from '../../../base/numbers.js';
+import { ADDRESS, INODE_NIDS } from '../layout.js';
+import type { Filesystem } from '../read/filesystem.js';
+import type { Inode } from './inode.js';
+import { type Node, wordsPerNode } from './node.js';
+
+/** How many levels of nodes lie between each of an inode's five nids and the addresses. */
+const DEPTHS = [0, 0, 1, 1, 2];
+
+/** A node below an inode, and the part of the file that it maps. */
+interface Branch {
+  /** The node that names it, and in which word. */
+  parent: Node;
+  word: number;
+  place: number;
+  depth: number;
+  first: number;
+  span: number;
+}
+
+/** A node's run of addresses. */
+export interface Leaf {
+  node: Node;
+  /** The word that holds the address of block `first`. */
+  word: number;
+  first: number;
+  count: number;
+}
+
+export interface Visitor {
+  /** A node that cannot be read. Without this, the error is thrown. */
+  broken?(branch: Branch, reason: string): void;
+  /** After all below it. */
+  node?(node: Node, branch: Branch): void;
+}
+
+/** The tree of nodes that maps a file's blocks to addresses. */
+export class BlockMap {
+  readonly inode: Inode;
+  private readonly fs: Filesystem;
+  private readonly fanOut: number;
+  /** A compressed cluster never spans two nodes. */
+  private readonly perNode: number;
+  private readonly top: Leaf;
+
+  constructor(fs: Filesystem, inode: Inode) {
+    const { first, end } = inode.words;
+    this.fs = fs;
+    this.inode = inode;
+    this.fanOut = wordsPerNode(fs.sb.blockSize);
+    this.perNode = alignDown(this.fanOut, inode.clusterSize);
+    this.top = { node: inode.node, word: first, first: 0, count: alignDown(end - first, inode.clusterSize) };
+  }
+
+  /** Most files have none below their inode. */
+  get hasNodes(): boolean {
+    const end = this.fanOut;
+    return this.inode.node.skipZeros(end - INODE_NIDS, end) < end;
+  }
+
+  /** The run that holds this block's address. Without `create`, undefined if there is none. */
+  leafOf(index: number, create = false): Leaf | undefined {
+    if (index < this.top.count) return this.top;
+    let branch = this.roots().find(({ first, span }) => index < first + span);
+    if (!branch) throw corrupt(`block ${index} is past the largest file`);
+    for (;;) {
+      const node = this.follow(branch, create);
+      if (!node || branch.depth === 0)
+        return node && { node, word: 0, first: branch.first, count: this.perNode };
+      branch = this.child(node, branch, Math.floor(((index - branch.first) * this.fanOut) / branch.span));
+    }
+  }
+
+  address(index: number): number {
+    const leaf = this.leafOf(index);
+    return leaf ? addressAt(leaf, index - leaf.first) : ADDRESS.none;
+  }
+
+  /** Only stores the word; counting and the old block are the caller's. */
+  store(leaf: Leaf, index: number, address: number): void {
+    const { inode, fs } = this;
+    leaf.node.setWord(leaf.word + index - leaf.first, address);
+    fs.markDirty(leaf.node);
+    // The inode caches its longest run of addresses, and Linux believes that over the tree.
+    const length = inode.get('extentLength');
+    if (length === 0 || index < inode.get('extentStart') || index >= inode.get('extentStart') + length)
+      return;
+    inode.set({ extentStart: 0, extentAddress: 0, extentLength: 0 });
+    fs.markDirty(inode.node);
+  }
+
+  /** Every run that reaches block `from` or beyond, in order. */
+  *leaves(visitor: Visitor = {}, from = 0): Generator<Leaf> {
+    if (from < this.top.count && this.inode.hasBlocks) yield this.top;
+    if (this.hasNodes) for (const root of this.roots()) yield* this.below(root, visitor, from);
+  }
+
+  /** The first block that the direct node at this place maps. */
+  firstBlockAt(place: number): number | undefined {
+    let branch = this.roots().findLast((root) => root.place <= place);
+    while (branch && branch.depth > 0 && branch.place < place) {
+      const position = Math.floor((place - branch.place - 1) / this.nodesIn(branch.depth - 1));
+      branch = position < this.fanOut ? this.child(branch.parent, branch, position) : undefined;
+    }
+    return branch?.depth === 0 && branch.place === place ? branch.first : undefined;
+  }
+
+  private *below(branch: Branch, visitor: Visitor, from: number): Generator<Leaf> {
+    if (branch.first + branch.span <= from) return;
+    const { broken } = visitor;
+    const follow = (): Node | undefined => this.follow(branch, false);
+    const node = broken ? unlessCorrupt(follow, (reason) => broken(branch, reason)) : follow();
+    if (!node) return;
+    if (branch.depth === 0) yield { node, word: 0, first: branch.first, count: this.perNode };
+    for (let position = 0; branch.depth > 0 && position < this.fanOut; position++) {
+      if (node.word(position) !== 0) yield* this.below(this.child(node, branch, position), visitor, from);
+    }
+    visitor.node?.(node, branch);
+  }
+
+  private follow({ parent, word, place }: Branch, create: boolean): Node | undefined {
+    const { fs, inode } = this;
+    const nid = parent.word(word);
+    if (nid !== 0) return fs.node(nid, inode.ino, place);
+    if (!create) return undefined;
+    const node = fs.createNode(inode, place, inode.type !== 'dir');
+    parent.setWord(word, node.nid);
+    fs.markDirty(parent);
+    return node;
+  }
+
+  /** The most nodes in a subtree of this depth. */
+  private nodesIn(depth: number): number {
+    return depth === 0 ? 1 : 1 + this.fanOut * this.nodesIn(depth - 1);
+  }
+
+  private roots(): Branch[] {
+    const nids = this.fanOut - INODE_NIDS;
+    let first = this.top.count;
+    let place = 1;
+    return DEPTHS.map((depth, position) => {
+      const branch = {
+        parent: this.inode.node,
+        word: nids + position,
+        place,
+        depth,
+        first,
+        span: this.perNode * this.fanOut ** depth,
+      };
+      first += branch.span;
+      place += this.nodesIn(depth);
+      return branch;
+    });
+  }
+
+  private child(parent: Node, { place, depth, first, span }: Branch, position: number): Branch {
+    const childSpan = span / this.fanOut;
+    return {
+      parent,
+      word: position,
+      place: place + 1 + position * this.nodesIn(depth - 1),
+      depth: depth - 1,
+      first: first + position * childSpan,
+      span: childSpan,
+    };
+  }
+}
+
+export const addressAt = ({ node, word }: Leaf, slot: number): number => node.word(word + slot);
+
+/** The first slot from `slot` on that is not a hole, or the leaf's count. */
+export const skipHoles = ({ node, word, count }: Leaf, slot: number): number =>
+  slot < count ? node.skipZeros(word + slot, word + count) - word : count;
+
+export function addressesOf(leaf: Leaf, slot: number, count: number): number[] {
+  const addresses: number[] = [];
+  for (let each = slot; each < slot + count; each++) addresses.push(addressAt(leaf, each));
+  return addresses;
+}
+
+export const isUnwritten = (address: number): boolean =>
+  address === ADDRESS.none || address === ADDRESS.reserved;

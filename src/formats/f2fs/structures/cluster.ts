@@ -1,0 +1,72 @@
+// A compressed cluster: a marker address, then the blocks that hold a header and the packed data.
+import { concat } from '../../../base/bytes.js';
+import { corrupt, FlashfsError, hasCode } from '../../../base/errors.js';
+import { alignUp } from '../../../base/numbers.js';
+import type { Codec } from '../../../codecs/codec.js';
+import { crc32 } from '../../../codecs/crc32.js';
+import { lz4 } from '../../../codecs/lz4.js';
+import { lzo } from '../../../codecs/lzo.js';
+import { zstd } from '../../../codecs/zstd.js';
+import { ALGORITHMS, CLUSTER_HEADER, COMPRESS_CHECKSUM, LE, MAGIC } from '../layout.js';
+import type { Filesystem } from '../read/filesystem.js';
+import { isUnwritten } from './block-map.js';
+import { addressFault } from './blocks.js';
+import type { Inode } from './inode.js';
+
+const CODECS: Readonly<Record<string, Pick<Codec, 'decompress'> & Partial<Codec>>> = {
+  lzo,
+  lz4,
+  zstd,
+  'lzo-rle': lzo,
+};
+
+export const algorithmOf = (inode: Inode): string =>
+  ALGORITHMS[inode.extra('algorithm')] ?? `number ${inode.extra('algorithm')}`;
+
+/** The addresses of the packed data. `addresses` are the cluster's, from the marker on. */
+export const storedIn = (addresses: number[]): number[] =>
+  addresses.slice(1).filter((address) => !isUnwritten(address));
+
+/** With `borrows`, the result is good only until a codec is next used. */
+export function unpackCluster(
+  fs: Filesystem,
+  inode: Inode,
+  addresses: number[],
+  borrows = false,
+): Uint8Array {
+  const { disk, sb } = fs;
+  const codec = CODECS[algorithmOf(inode)];
+  if (!codec) throw new FlashfsError('unsupported', `compression ${algorithmOf(inode)} is not supported`);
+  const stored = storedIn(addresses);
+  if (stored.length === 0 || stored.some((address, n) => address !== addresses[n + 1]))
+    throw corrupt('a compressed cluster has a hole before its data');
+  const fault = stored.map((address) => addressFault(fs, address)).find((each) => each);
+  if (fault) throw corrupt(`in a compressed cluster, ${fault}`);
+  const bytes = concat(stored.map((address) => disk.read(address)));
+  const { length, checksum } = CLUSTER_HEADER.read(bytes, LE);
+  const packed = bytes.subarray(CLUSTER_HEADER.size, CLUSTER_HEADER.size + length);
+  if (packed.length < length) throw corrupt('a compressed cluster is longer than its blocks');
+  if (inode.extra('compressFlags') & COMPRESS_CHECKSUM && crc32(packed, MAGIC) !== checksum) {
+    throw corrupt('a compressed cluster fails its checksum');
+  }
+  return codec.decompress(packed, addresses.length * sb.blockSize, borrows);
+}
+
+/** Why the cluster cannot be read, if it cannot. */
+export function clusterFault(fs: Filesystem, inode: Inode, addresses: number[]): string | undefined {
+  try {
+    unpackCluster(fs, inode, addresses, true);
+    return undefined;
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
+    return error.message;
+  }
+}
+
+/** Whole blocks; undefined unless that saves at least one. We have no encoder for zstd. */
+export function packCluster(algorithm: string, data: Uint8Array, blockSize: number): Uint8Array | undefined {
+  const packed = CODECS[algorithm]?.compress?.(data, data.length - blockSize - CLUSTER_HEADER.size);
+  if (!packed) return undefined;
+  const header = CLUSTER_HEADER.encode(LE, { length: packed.length, checksum: crc32(packed, MAGIC) });
+  return Buffer.concat([header, packed], alignUp(header.length + packed.length, blockSize));
+}

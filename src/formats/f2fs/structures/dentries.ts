@@ -1,0 +1,87 @@
+import { asBuffer } from '../../../base/bytes.js';
+import type { ByteString } from '../../../base/names.js';
+import { DENTRY, LE, LIMITS, NAME_SLOT } from '../layout.js';
+
+export interface Dentry {
+  hash: number;
+  ino: number;
+  type: number;
+  name: ByteString;
+}
+
+export interface Entry extends Dentry {
+  slot: number;
+  /** Absent for an inline entry. */
+  block?: number;
+}
+
+export const slotsFor = (name: string): number => Math.max(1, Math.ceil(name.length / NAME_SLOT));
+/** Each slot takes an entry, a piece of name and one bit. */
+export const slotsIn = (size: number): number => Math.floor((size * 8) / ((DENTRY.size + NAME_SLOT) * 8 + 1));
+
+/** The entries in a directory block, or in an inode's inline area. */
+export class Dentries {
+  readonly bytes: Uint8Array;
+  private readonly block?: number;
+  private readonly count: number;
+  private readonly entriesAt: number;
+  private readonly namesAt: number;
+
+  constructor(bytes: Uint8Array, block?: number) {
+    this.block = block;
+    this.bytes = bytes;
+    this.count = slotsIn(bytes.length);
+    this.namesAt = bytes.length - this.count * NAME_SLOT;
+    this.entriesAt = this.namesAt - this.count * DENTRY.size;
+  }
+
+  /** With `hash`, only those that have it. One whose length is impossible comes with an empty name. */
+  entries(onlyHash?: number): Entry[] {
+    const { count, block } = this;
+    const bytes = asBuffer(this.bytes);
+    const entries: Entry[] = [];
+    for (let slot = 0; slot < count; slot++) {
+      if (!this.isUsed(slot)) continue;
+      const { hash, ino, type, nameLength } = DENTRY.read(bytes, LE, this.entriesAt + slot * DENTRY.size);
+      const nameAt = this.namesAt + slot * NAME_SLOT;
+      const length = nameLength <= LIMITS.nameLength && nameAt + nameLength <= bytes.length ? nameLength : 0;
+      if (hash === (onlyHash ?? hash)) {
+        const name = bytes.toString('latin1', nameAt, nameAt + length) as ByteString;
+        entries.push({ hash, ino, type, name, slot, block });
+      }
+      if (length > 0) slot += Math.ceil(length / NAME_SLOT) - 1;
+    }
+    return entries;
+  }
+
+  /** The first slot from which there is room for the name. */
+  roomFor(name: ByteString): number | undefined {
+    const needed = slotsFor(name);
+    for (let slot = 0, run = 0; slot < this.count; slot++) {
+      run = this.isUsed(slot) ? 0 : run + 1;
+      if (run === needed) return slot - needed + 1;
+      // A byte of the bitmap that is full holds no room.
+      if (this.bytes[slot >> 3] === 0xff) slot |= 7;
+    }
+    return undefined;
+  }
+
+  put(slot: number, { hash, ino, type, name }: Dentry): void {
+    const { bytes } = this;
+    const slots = slotsFor(name);
+    const at = this.entriesAt + slot * DENTRY.size;
+    const nameAt = this.namesAt + slot * NAME_SLOT;
+    for (let n = 0; n < slots * DENTRY.size; n++) bytes[at + n] = 0;
+    for (let n = 0; n < slots * NAME_SLOT; n++) bytes[nameAt + n] = n < name.length ? name.charCodeAt(n) : 0;
+    DENTRY.write(bytes, LE, { hash, ino, type, nameLength: name.length }, at);
+    for (let each = slot; each < slot + slots; each++) bytes[each >> 3] |= 1 << (each & 7);
+  }
+
+  remove({ slot, name }: Entry): void {
+    for (let each = slot; each < slot + slotsFor(name); each++) this.bytes[each >> 3] &= ~(1 << (each & 7));
+  }
+
+  private isUsed(slot: number): boolean {
+    return (this.bytes[slot >> 3] & (1 << (slot & 7))) !== 0;
+  }
+}

@@ -1,0 +1,114 @@
+// Divides a device into F2FS's areas.
+import { alignDown, alignUp } from '../../../base/numbers.js';
+import { CHECKPOINT, LOGS, NAT_ENTRY, SEGMENT, SIT_ENTRY, WORD } from '../layout.js';
+import { bitmapSize, type Shares } from './checkpoint.js';
+import { has, type Superblock } from './superblock.js';
+
+/** Enough for garbage collection to fill all six logs and finish. */
+const LEAST_RESERVED_SECTIONS = 8;
+const LARGE_MAIN = 256;
+/** Older mkfs.f2fs goes down to this, with one section for files and too few free ones for garbage collection. */
+const TINY_MAIN = 11;
+/** The smallest NAT bitmap, for one pair of segments. */
+const NAT_BITMAP_STEP = SEGMENT / 8;
+
+/** What the user asks for in place of the usual numbers. */
+type ChosenShares = Partial<Pick<Shares, 'reservedSegments' | 'overprovisionSegments'>>;
+
+/** The segments that users cannot fill. On a large volume, more of them make each collection cheaper. */
+export function overprovisionFor(
+  sb: Pick<Superblock, 'features' | 'mainSegments' | 'segmentsPerSection'>,
+  chosen: ChosenShares = {},
+): {
+  reserved: number;
+  total: number;
+} {
+  if (has(sb, 'ro')) return { reserved: 0, total: 0 };
+  const sections = sb.mainSegments / sb.segmentsPerSection;
+  const extra = sections < LARGE_MAIN ? 0 : Math.floor(Math.sqrt(sections));
+  const reserved = LEAST_RESERVED_SECTIONS + extra;
+  const usual = reserved + LOGS + extra;
+  const total = sections >= TINY_MAIN ? Math.min(usual, Math.floor(sections) - 1) : usual;
+  // If only one number is chosen, the other keeps its usual distance, so that the logs have their room.
+  const distance = (total - reserved) * sb.segmentsPerSection;
+  const usualReserve = reserved * sb.segmentsPerSection;
+  const { overprovisionSegments = Number.POSITIVE_INFINITY } = chosen;
+  const reserve =
+    chosen.reservedSegments ?? Math.max(1, Math.min(usualReserve, overprovisionSegments - distance));
+  return { reserved: reserve, total: chosen.overprovisionSegments ?? reserve + distance };
+}
+
+export function sharesFor(sb: Superblock, chosen?: ChosenShares): Shares {
+  const { reserved, total } = overprovisionFor(sb, chosen);
+  return {
+    userBlocks: Math.max(0, sb.mainSegments - total) * SEGMENT,
+    reservedSegments: reserved,
+    overprovisionSegments: total,
+  };
+}
+
+/** Whether Linux would mount a checkpoint with these. */
+export function arePossible(
+  sb: Superblock,
+  { userBlocks, reservedSegments, overprovisionSegments }: Shares,
+): boolean {
+  const isReadOnly = has(sb, 'ro');
+  return (
+    userBlocks > 0 &&
+    userBlocks < (sb.mainSegments + Number(isReadOnly)) * SEGMENT &&
+    reservedSegments < sb.mainSegments &&
+    (isReadOnly || (reservedSegments > 0 && overprovisionSegments > 0))
+  );
+}
+
+export const lacksReserve = (sb: Superblock, chosen?: ChosenShares): boolean =>
+  !has(sb, 'ro') &&
+  overprovisionFor(sb, chosen).total < (LEAST_RESERVED_SECTIONS + LOGS) * sb.segmentsPerSection;
+
+/** The superblock's fields for a device of this many blocks. `mainSegments` is not positive if it is too small. */
+export function areasFor(
+  blockCount: number,
+  blockSize: number,
+  isReadOnly: boolean,
+  { segmentsPerSection, sectionsPerZone } = { segmentsPerSection: 1, sectionsPerZone: 1 },
+): Partial<Superblock> & { mainSegments: number } {
+  const segmentsFor = (entries: number, perBlock: number): number =>
+    Math.max(1, Math.ceil(entries / Math.floor(perBlock) / SEGMENT));
+  // The superblocks have the first zone to themselves, and the main area is whole zones of the device.
+  const zone = segmentsPerSection * sectionsPerZone;
+  const segmentCount = alignDown(Math.floor(blockCount / SEGMENT), zone) - zone;
+  const sitSegments = 2 * segmentsFor(segmentCount, blockSize / SIT_ENTRY.size);
+  // Both version bitmaps share the checkpoint block, unless the SIT's needs blocks of its own.
+  const room = blockSize - WORD.size - CHECKPOINT.size;
+  const checkpointPayload =
+    bitmapSize(sitSegments) > room - NAT_BITMAP_STEP ? Math.ceil(bitmapSize(sitSegments) / blockSize) : 0;
+  const natRoom = Math.floor(
+    (room - (checkpointPayload > 0 ? 0 : bitmapSize(sitSegments))) / NAT_BITMAP_STEP,
+  );
+  const natSegments = 2 * Math.min(natRoom, segmentsFor(segmentCount * SEGMENT, blockSize / NAT_ENTRY.size));
+  const beforeSsa = 2 + sitSegments + natSegments;
+  const ssaSegments = alignUp(beforeSsa + (isReadOnly ? 0 : segmentsFor(segmentCount, 1)), zone) - beforeSsa;
+  const mainSegments = segmentCount - beforeSsa - ssaSegments;
+  const sitAt = (zone + 2) * SEGMENT;
+  const natAt = sitAt + sitSegments * SEGMENT;
+  const ssaAt = natAt + natSegments * SEGMENT;
+  return {
+    blockCount,
+    segmentCount,
+    checkpointSegments: 2,
+    sitSegments,
+    natSegments,
+    ssaSegments,
+    mainSegments,
+    checkpointPayload,
+    segmentZeroAt: zone * SEGMENT,
+    checkpointAt: zone * SEGMENT,
+    sitAt,
+    natAt,
+    ssaAt,
+    mainAt: ssaAt + ssaSegments * SEGMENT,
+    sectionCount: mainSegments / segmentsPerSection,
+    segmentsPerSection,
+    sectionsPerZone,
+  };
+}

@@ -1,0 +1,189 @@
+import { type ByteString, fromBytes } from '../../../base/names.js';
+import { crc32 } from '../../../codecs/crc32.js';
+import { readU16, readU32, type ValuesOf } from '../../../codecs/struct.js';
+import { type FileType, typeOfMode } from '../../../vfs/contract/inode.js';
+import {
+  ADVISE,
+  CLUSTER_LOG,
+  FLEXIBLE_XATTR_WORDS,
+  INLINE,
+  INLINE_XATTR_WORDS,
+  INODE,
+  INODE_EXTRA,
+  INODE_FLAG,
+  INODE_NIDS,
+  LE,
+  WORD,
+} from '../layout.js';
+import { type Node, wordsPerNode } from './node.js';
+import { has, type Superblock } from './superblock.js';
+
+type Fields = ValuesOf<typeof INODE>;
+type ExtraFields = ValuesOf<typeof INODE_EXTRA>;
+
+/** Nearly every question about an inode starts with these, so they are read directly. */
+const [MODE_AT, INLINE_AT, ADVISE_AT, FLAGS_AT] = (['mode', 'inline', 'advise', 'flags'] as const).map(
+  (name) => INODE.offsetOf(name),
+);
+
+export const isClusterLog = (log: number): boolean => log >= CLUSTER_LOG.least && log <= CLUSTER_LOG.most;
+
+/** A view of an inode's node. Whoever changes it marks the node dirty. */
+export class Inode {
+  readonly node: Node;
+  readonly ino: number;
+  private readonly sb: Superblock;
+
+  constructor(node: Node, sb: Superblock) {
+    this.node = node;
+    this.ino = node.nid;
+    this.sb = sb;
+  }
+
+  get<Name extends keyof Fields>(name: Name): Fields[Name] {
+    return INODE.get(name, this.node.bytes, LE);
+  }
+
+  set(changes: Partial<Fields>): void {
+    for (const name in changes) INODE.set(name as keyof Fields, this.node.bytes, LE, changes[name as never]);
+  }
+
+  hasExtra(name: keyof ExtraFields): boolean {
+    const { offset, size } = INODE_EXTRA.fields[name];
+    return offset + size <= this.extraSize;
+  }
+
+  /** 0 if the inode has no room for the field. */
+  extra(name: keyof ExtraFields): number {
+    return this.hasExtra(name) ? INODE_EXTRA.get(name, this.node.bytes, LE, INODE.size) : 0;
+  }
+
+  setExtra(name: keyof ExtraFields, value: number): void {
+    if (name === 'size' || this.hasExtra(name)) INODE_EXTRA.set(name, this.node.bytes, LE, value, INODE.size);
+  }
+
+  is(flag: keyof typeof INLINE): boolean {
+    return (this.node.bytes[INLINE_AT] & INLINE[flag]) !== 0;
+  }
+
+  mark(flag: keyof typeof INLINE, value: boolean): void {
+    this.set({ inline: value ? this.get('inline') | INLINE[flag] : this.get('inline') & ~INLINE[flag] });
+  }
+
+  advises(flag: keyof typeof ADVISE): boolean {
+    return (this.node.bytes[ADVISE_AT] & ADVISE[flag]) !== 0;
+  }
+
+  hasFlag(flag: keyof typeof INODE_FLAG): boolean {
+    return (readU32(this.node.bytes, FLAGS_AT, LE) & INODE_FLAG[flag]) !== 0;
+  }
+
+  clearFlag(flag: keyof typeof INODE_FLAG): void {
+    this.set({ flags: (this.get('flags') & ~INODE_FLAG[flag]) >>> 0 });
+  }
+
+  get type(): FileType {
+    return typeOfMode(readU16(this.node.bytes, MODE_AT, LE)) as FileType;
+  }
+
+  get extraSize(): number {
+    return this.is('extra') ? INODE_EXTRA.get('size', this.node.bytes, LE, INODE.size) : 0;
+  }
+
+  /** In blocks; 1 unless the file is compressed. */
+  get clusterSize(): number {
+    return this.hasCompressionFields && this.type === 'file' ? 2 ** this.extra('logClusterSize') : 1;
+  }
+
+  /** A directory has them too, for its new files. */
+  get hasCompressionFields(): boolean {
+    return has(this.sb, 'compression') && this.hasFlag('compressed') && this.hasExtra('compressFlags');
+  }
+
+  /** The word of the node where the addresses start, the one after the last, and where the nids start. */
+  get words(): { first: number; end: number; nids: number } {
+    const nids = wordsPerNode(this.sb.blockSize) - INODE_NIDS;
+    const fixed = this.is('xattr') || this.is('dentry') ? INLINE_XATTR_WORDS : 0;
+    const xattrWords = has(this.sb, 'flexible_inline_xattr') ? this.extra('inlineXattrWords') : fixed;
+    return { first: (INODE.size + this.extraSize) / WORD.size, end: nids - xattrWords, nids };
+  }
+
+  /** Small files and directories lie where the addresses would, all but the first. */
+  get inlineArea(): Uint8Array {
+    const { first, end } = this.words;
+    return this.node.bytes.subarray((first + 1) * WORD.size, end * WORD.size);
+  }
+
+  get inlineXattrs(): Uint8Array {
+    const { end, nids } = this.words;
+    return this.node.bytes.subarray((this.is('xattr') ? end : nids) * WORD.size, nids * WORD.size);
+  }
+
+  /** Devices, FIFOs and sockets have none. */
+  get hasContent(): boolean {
+    const { type } = this;
+    return type === 'file' || type === 'dir' || type === 'symlink';
+  }
+
+  /** Whether its address words are addresses. */
+  get hasBlocks(): boolean {
+    return this.hasContent && !this.is('data') && !this.is('dentry');
+  }
+
+  /** The name that it was last given, and which roll-forward restores. */
+  get name(): ByteString {
+    return fromBytes(this.get('name').subarray(0, this.get('nameLength')));
+  }
+
+  get failsChecksum(): boolean {
+    const checksum = this.computeChecksum();
+    return checksum !== undefined && checksum !== this.extra('checksum');
+  }
+
+  /** Undefined if the inode has no checksum. */
+  computeChecksum(): number | undefined {
+    if (!has(this.sb, 'inode_checksum') || !this.hasExtra('checksum')) return undefined;
+    const { bytes } = this.node;
+    const at = INODE.size + INODE_EXTRA.offsetOf('checksum');
+    const word = (value: number): Uint8Array => WORD.encode(LE, { value });
+    const parts = [
+      this.sb.uuid,
+      word(this.ino),
+      word(this.get('generation')),
+      bytes.subarray(0, at),
+      word(0),
+      bytes.subarray(at + WORD.size),
+    ];
+    return parts.reduce((crc, part) => crc32(part, crc), ~0);
+  }
+
+  /** What makes it impossible to read, if anything. */
+  fault(): string | undefined {
+    const { type, extraSize, clusterSize } = this;
+    if (!type) return `has the mode 0${this.get('mode').toString(8)}, which is no file type`;
+    if (
+      this.is('extra') &&
+      (!has(this.sb, 'extra_attr') ||
+        extraSize === 0 ||
+        extraSize % WORD.size !== 0 ||
+        extraSize > INODE_EXTRA.size)
+    ) {
+      return 'has extra fields of an impossible size';
+    }
+    const { first, end, nids } = this.words;
+    const { least, spared } = FLEXIBLE_XATTR_WORDS;
+    if (end < INODE.size / WORD.size + spared || (this.is('xattr') && nids - end < least))
+      return 'has an impossible size of inline xattrs';
+    if (this.is('dentry') ? type !== 'dir' : this.is('data') && type === 'dir')
+      return 'has the wrong kind of inline content';
+    if (this.is('data') && this.get('size') > (end - first - 1) * WORD.size)
+      return 'is larger than its inline data can be';
+    if (this.get('size') > wordsPerNode(this.sb.blockSize) ** 3 * this.sb.blockSize * 2)
+      return 'has an impossible size';
+    // A size of 1 with nothing saved is a plain file whose flag is wrong.
+    const isCompressed =
+      clusterSize > 1 || (type === 'file' && this.hasCompressionFields && this.extra('savedBlocks') > 0);
+    if (isCompressed && !isClusterLog(this.extra('logClusterSize'))) return 'has an impossible cluster size';
+    return undefined;
+  }
+}

@@ -1,0 +1,95 @@
+import { FlashfsError } from '../../../base/errors.js';
+import type { ValuesOf } from '../../../codecs/struct.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import { ADDRESS, INO, LE, NAT_ENTRY, SEGMENT } from '../layout.js';
+import type { Checkpoint } from './checkpoint.js';
+import { journalCapacity } from './summary.js';
+import type { Superblock } from './superblock.js';
+import { Table } from './table.js';
+
+type NatEntry = ValuesOf<typeof NAT_ENTRY>;
+
+const parseEntry = (bytes: Uint8Array, at: number): NatEntry => NAT_ENTRY.read(bytes, LE, at);
+
+/** Id and address. 0 is no node; the inodes that stand for the node and meta areas have entries but no blocks. */
+const BUILT_INS = [
+  [0, ADDRESS.none],
+  [INO.node, 1],
+  [INO.meta, 1],
+];
+
+/** The node address table: where each node lies, by its id. */
+export class Nat {
+  readonly table: Table;
+  nextFree: number;
+  /** Ids that the last checkpoint or an fsync still knows, so that they cannot be given out yet. */
+  readonly freed = new Set<number>();
+  private readonly count: number;
+
+  constructor(disk: Disk, sb: Superblock, { natBitmap, natJournal, nextFreeNid }: Checkpoint) {
+    // The two copies alternate segment by segment.
+    const placeOf = (block: number, second: boolean): number =>
+      sb.natAt + 2 * block - (block % SEGMENT) + (second ? SEGMENT : 0);
+    this.table = new Table(
+      disk,
+      {
+        entrySize: NAT_ENTRY.size,
+        count: sb.nidCount,
+        journalCapacity: journalCapacity(sb.summarySize, NAT_ENTRY.size),
+        bitmap: natBitmap,
+        placeOf,
+      },
+      natJournal,
+    );
+    this.count = sb.nidCount;
+    this.nextFree = nextFreeNid;
+  }
+
+  isValidNid(nid: number): boolean {
+    return nid >= INO.root && nid < this.count;
+  }
+
+  get(nid: number): NatEntry {
+    return this.table.read(nid, parseEntry);
+  }
+
+  set(nid: number, entry: NatEntry): void {
+    this.table.set(nid, NAT_ENTRY.encode(LE, entry));
+  }
+
+  addBuiltIns(): void {
+    for (const [ino, address] of BUILT_INS) this.set(ino, { version: 0, ino, address });
+  }
+
+  /** The ids below the root's whose entries are not what they always are. */
+  damagedBuiltIns(): number[] {
+    return BUILT_INS.filter(([nid, address]) => this.get(nid).address !== address).map(([nid]) => nid);
+  }
+
+  /** The version goes up, so that summaries that name the old node no longer match. */
+  release(nid: number): void {
+    const { version, ino } = this.get(nid);
+    this.set(nid, { version: (version + 1) & 0xff, ino, address: ADDRESS.none });
+    this.freed.add(nid);
+  }
+
+  findFree(): number {
+    for (let tries = 0; tries <= this.count; tries++, this.nextFree++) {
+      if (!this.isValidNid(this.nextFree)) this.nextFree = INO.root;
+      if (this.get(this.nextFree).address === ADDRESS.none && !this.freed.has(this.nextFree))
+        return this.nextFree++;
+    }
+    throw new FlashfsError('no-space', 'every node id is in use; rebuild with a larger --size');
+  }
+
+  /** The ids that have a node. */
+  used(except?: { has(nid: number): boolean }): number[] {
+    return this.table
+      .usedKeys()
+      .filter((nid) => nid >= INO.root && !except?.has(nid) && this.get(nid).address !== ADDRESS.none);
+  }
+
+  inodes(except?: { has(nid: number): boolean }): number[] {
+    return this.used(except).filter((nid) => this.get(nid).ino === nid);
+  }
+}

@@ -1,0 +1,73 @@
+import { asBuffer } from '../../../base/bytes.js';
+import { readU32, type ValuesOf, writeU32 } from '../../../codecs/struct.js';
+import { BLOCK_SIZES, LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from '../layout.js';
+
+const LONG_RUN = 16;
+const ZEROS = new Uint8Array(Math.max(...BLOCK_SIZES));
+
+type Footer = ValuesOf<typeof NODE_FOOTER>;
+
+const footerOf = (block: Uint8Array): Footer => NODE_FOOTER.read(block, LE, block.length - NODE_FOOTER.size);
+
+export function writeFooter(block: Uint8Array, changes: Partial<Footer>): void {
+  NODE_FOOTER.write(block, LE, changes, block.length - NODE_FOOTER.size);
+}
+
+/** How many addresses or nids a node other than an inode holds. */
+export const wordsPerNode = (blockSize: number): number => (blockSize - NODE_FOOTER.size) / WORD.size;
+
+/** A block that is an inode, lists addresses, lists other nodes, or holds xattrs. */
+export class Node {
+  readonly bytes: Uint8Array;
+  readonly nid: number;
+  readonly ino: number;
+  /** Its number in a depth-first walk of its file's largest possible tree. */
+  readonly place: number;
+
+  constructor(bytes: Uint8Array) {
+    const { nid, ino, flags } = footerOf(bytes);
+    this.bytes = bytes;
+    this.nid = nid;
+    this.ino = ino;
+    this.place = flags >>> NODE_FLAG.placeShift;
+  }
+
+  get isInode(): boolean {
+    return this.nid === this.ino;
+  }
+
+  /** It lists other nodes. */
+  get isIndirect(): boolean {
+    const words = wordsPerNode(this.bytes.length);
+    const { place } = this;
+    if (place === 3 || place === 4 + words || place === 5 + 2 * words) return true;
+    return place !== XATTR_PLACE && place >= 6 + 2 * words && (place - 6 - 2 * words) % (words + 1) === 0;
+  }
+
+  get footer(): Footer {
+    return footerOf(this.bytes);
+  }
+
+  word(index: number): number {
+    return readU32(this.bytes, index * WORD.size, LE);
+  }
+
+  /** The first word from `from` on that is not zero, or `end`. */
+  skipZeros(from: number, end: number): number {
+    const { bytes } = this;
+    // Most of a small file's addresses are holes, and one native comparison passes them all.
+    const isLong = end - from > LONG_RUN && this.word(from) === 0;
+    if (
+      isLong &&
+      asBuffer(bytes).compare(ZEROS, 0, (end - from) * WORD.size, from * WORD.size, end * WORD.size) === 0
+    )
+      return end;
+    let index = from;
+    while (index < end && this.word(index) === 0) index++;
+    return index;
+  }
+
+  setWord(index: number, value: number): void {
+    writeU32(this.bytes, index * WORD.size, LE, value);
+  }
+}

@@ -1,0 +1,234 @@
+import { copyOf, sameBytes } from '../../../base/bytes.js';
+import { bitCount } from '../../../base/numbers.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import { DATA_LOGS, LE, LOGS, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from '../layout.js';
+import { setBit, testBit } from './bits.js';
+import type { Checkpoint } from './checkpoint.js';
+import {
+  emptySummary,
+  type Journal,
+  journalCapacity,
+  type Owner,
+  ownerIn,
+  readSummary,
+  summarizesNodes,
+  withJournal,
+  writeSummary,
+} from './summary.js';
+import { has, type Superblock, segmentOf } from './superblock.js';
+import { Table } from './table.js';
+
+/** Beyond this, adding a second would no longer be exact. */
+const LATEST_TIME = 2 ** 52;
+const MAP_SIZE = SIT_ENTRY.fields.map.size;
+
+export const countValid = (map: Uint8Array): number => map.reduce((count, byte) => count + bitCount(byte), 0);
+
+/** Linux mounts no volume with a SIT entry that fails this. */
+const isPossibleEntry = (count: number, type: number, map: Uint8Array): boolean =>
+  type < LOGS && count === countValid(map);
+
+/** The SIT and the SSA: which blocks of each segment are valid, and who owns them. */
+export class Segments {
+  readonly table: Table;
+  readonly counts: Uint16Array;
+  /** The log that each was last used by. */
+  readonly types: Uint8Array;
+  readonly mtimes: Float64Array;
+  /** For what is written now. It counts checkpoints as seconds, so that age does not depend on the clock. */
+  time: number;
+  /** By segment, the blocks that the last checkpoint or an fsync may still need, valid now or not. */
+  readonly held = new Map<number, Uint8Array>();
+  private maps: Uint8Array;
+  /** Summaries that are newer than the SSA's. */
+  private readonly summaries = new Map<number, Uint8Array>();
+  private readonly disk: Disk;
+  private readonly sb: Superblock;
+
+  constructor(disk: Disk, sb: Superblock, checkpoint: Checkpoint) {
+    const count = sb.mainSegments;
+    const placeOf = (block: number, second: boolean): number =>
+      sb.sitAt + block + (second ? (sb.sitSegments / 2) * SEGMENT : 0);
+    this.table = new Table(
+      disk,
+      {
+        entrySize: SIT_ENTRY.size,
+        count,
+        journalCapacity: journalCapacity(sb.summarySize, SIT_ENTRY.size),
+        bitmap: checkpoint.sitBitmap,
+        placeOf,
+      },
+      checkpoint.sitJournal,
+    );
+    this.disk = disk;
+    this.sb = sb;
+    this.time = Math.min(checkpoint.elapsedTime, LATEST_TIME);
+    this.counts = new Uint16Array(count);
+    this.types = new Uint8Array(count);
+    this.mtimes = new Float64Array(count);
+    this.maps = new Uint8Array(count * MAP_SIZE);
+    for (const segment of this.table.usedKeys()) {
+      const { usage, map, mtime } = this.table.read(segment, (bytes, at) => SIT_ENTRY.read(bytes, LE, at));
+      this.counts[segment] = usage % 2 ** SIT_TYPE_SHIFT;
+      this.types[segment] = usage >> SIT_TYPE_SHIFT;
+      this.mtimes[segment] = mtime;
+      this.maps.set(map, segment * MAP_SIZE);
+    }
+    // Backwards, as the unused logs of the read-only layout all claim segment 0.
+    for (const [log, summary] of [...checkpoint.summaries.entries()].reverse())
+      this.summaries.set(checkpoint.heads[log].segment, summary);
+  }
+
+  mapOf(segment: number): Uint8Array {
+    return this.maps.subarray(segment * MAP_SIZE, (segment + 1) * MAP_SIZE);
+  }
+
+  hasPossibleEntry(segment: number): boolean {
+    return isPossibleEntry(this.counts[segment], this.types[segment], this.mapOf(segment));
+  }
+
+  /** The segments whose entry in the table is impossible, and hidden by the journal. Linux checks it even so. */
+  impossibleUnderJournal(): number[] {
+    return this.table.journalKeys().filter((segment) => {
+      const { usage, map } = this.table.readStored(segment, (bytes, at) => SIT_ENTRY.read(bytes, LE, at));
+      return !isPossibleEntry(usage % 2 ** SIT_TYPE_SHIFT, usage >> SIT_TYPE_SHIFT, map);
+    });
+  }
+
+  /** All the segments of this one's section. */
+  sectionAround(segment: number): number[] {
+    const { segmentsPerSection } = this.sb;
+    const first = segment - (segment % segmentsPerSection);
+    return Array.from({ length: segmentsPerSection }, (_, n) => first + n);
+  }
+
+  isValid(address: number): boolean {
+    return testBit(this.maps, address - this.sb.mainAt);
+  }
+
+  /** Whether a block can be written without harm to the last checkpoint. */
+  isWritable(segment: number, offset: number): boolean {
+    const held = this.held.get(segment);
+    return !(held ? testBit(held, offset) : testBit(this.maps, segment * SEGMENT + offset));
+  }
+
+  isFree(segment: number): boolean {
+    return this.counts[segment] === 0 && !this.held.get(segment)?.some((byte) => byte !== 0);
+  }
+
+  /** As a checkpoint counts them: those that hold nothing and are not among the `open` ones. */
+  countEmpty(open: number[]): number {
+    return this.counts.reduce(
+      (empty, count, segment) => empty + Number(count === 0 && !open.includes(segment)),
+      0,
+    );
+  }
+
+  /** Keeps a block from being written before the next checkpoint. */
+  hold(address: number): void {
+    setBit(this.heldIn(segmentOf(this.sb, address)), (address - this.sb.mainAt) % SEGMENT, true);
+  }
+
+  validate(address: number, owner: Owner): void {
+    const segment = segmentOf(this.sb, address);
+    this.hold(address);
+    if (!this.isValid(address)) this.counts[segment]++;
+    setBit(this.maps, address - this.sb.mainAt, true);
+    this.mtimes[segment] = this.time;
+    if (!this.summaries.has(segment)) this.summaries.set(segment, copyOf(this.summaryOf(segment)));
+    const summary = this.summaryOf(segment);
+    SUMMARY_ENTRY.write(summary, LE, owner, ((address - this.sb.mainAt) % SEGMENT) * SUMMARY_ENTRY.size);
+  }
+
+  invalidate(address: number): void {
+    this.hold(address);
+    if (this.isValid(address)) this.counts[segmentOf(this.sb, address)]--;
+    setBit(this.maps, address - this.sb.mainAt, false);
+  }
+
+  /** Gives a segment to a log. It is empty, or already holds that log's kind of block. */
+  assign(segment: number, log: number): void {
+    this.heldIn(segment);
+    this.types[segment] = log;
+    const isNode = log >= DATA_LOGS;
+    // Linux's garbage collector takes a section's kind from its first segment, even if that is empty.
+    for (const other of this.sectionAround(segment)) {
+      if (this.counts[other] > 0 || this.types[other] >= DATA_LOGS === isNode) continue;
+      this.heldIn(other);
+      this.types[other] = log;
+    }
+    if (this.counts[segment] === 0 || summarizesNodes(this.summaryOf(segment)) !== isNode) {
+      this.summaries.set(segment, emptySummary(this.sb.summarySize, isNode));
+    }
+  }
+
+  /** Before a log writes here: after a power cut, the stored summary must not vouch for what the gaps held. */
+  disownGaps(segment: number): void {
+    const { disk, sb } = this;
+    const stored = readSummary(disk, sb, segment);
+    if (!stored) return;
+    const summary = copyOf(stored);
+    for (let offset = 0; offset < SEGMENT; offset++) {
+      if (this.isWritable(segment, offset))
+        summary.fill(0, offset * SUMMARY_ENTRY.size, (offset + 1) * SUMMARY_ENTRY.size);
+    }
+    if (sameBytes(summary, stored)) return;
+    writeSummary(disk, sb, segment, summary);
+    disk.flush();
+  }
+
+  summaryOf(segment: number): Uint8Array {
+    return (
+      this.summaries.get(segment) ??
+      readSummary(this.disk, this.sb, segment) ??
+      emptySummary(this.sb.summarySize, this.types[segment] >= DATA_LOGS)
+    );
+  }
+
+  ownerOf(address: number): Owner {
+    return ownerIn(this.summaryOf(segmentOf(this.sb, address)), (address - this.sb.mainAt) % SEGMENT);
+  }
+
+  /**
+   * Makes every block invalid, so that the tables can be filled again from the tree. What was valid stays held, unless
+   * its entry is impossible: an erased table would leave no block to write to.
+   */
+  discard(): void {
+    for (let segment = 0; segment < this.counts.length; segment++) {
+      if (this.counts[segment] === 0) continue;
+      if (this.hasPossibleEntry(segment)) this.heldIn(segment);
+      else this.held.delete(segment);
+    }
+    this.table.discard();
+    this.maps = new Uint8Array(this.maps.length);
+    this.counts.fill(0);
+    this.types.fill(0);
+    this.summaries.clear();
+  }
+
+  /** Writes both tables for a checkpoint, and returns the SIT's journal. The summaries of `open` segments go in the pack. */
+  commit(open: number[], useJournal: boolean): Journal {
+    for (const segment of this.held.keys()) {
+      const usage = this.counts[segment] + (this.types[segment] << SIT_TYPE_SHIFT);
+      this.table.set(
+        segment,
+        SIT_ENTRY.encode(LE, {
+          usage,
+          map: this.mapOf(segment),
+          mtime: Math.min(this.mtimes[segment], this.time),
+        }),
+      );
+    }
+    for (const [segment, summary] of this.summaries) {
+      if (open.includes(segment)) continue;
+      if (!has(this.sb, 'ro')) writeSummary(this.disk, this.sb, segment, withJournal(summary));
+      this.summaries.delete(segment);
+    }
+    return this.table.commit(useJournal);
+  }
+
+  private heldIn(segment: number): Uint8Array {
+    if (!this.held.has(segment)) this.held.set(segment, copyOf(this.mapOf(segment)));
+    return this.held.get(segment) as Uint8Array;
+  }
+}

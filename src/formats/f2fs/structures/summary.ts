@@ -1,0 +1,76 @@
+// Summary blocks: who owns each block of a segment, with room left over for a journal of NAT or SIT entries.
+
+import { copyOf } from '../../../base/bytes.js';
+import type { ValuesOf } from '../../../codecs/struct.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import { BYTES_PER_SUMMARY, JOURNAL, LE, SUMMARY_ENTRY, SUMMARY_FOOTER, WORD } from '../layout.js';
+import { has, type Superblock } from './superblock.js';
+
+export type Owner = ValuesOf<typeof SUMMARY_ENTRY>;
+/** By nid or segment number, the entry that overrides the table's. */
+export type Journal = Map<number, Uint8Array>;
+
+export const journalAt = (summarySize: number): number =>
+  (summarySize / BYTES_PER_SUMMARY) * SUMMARY_ENTRY.size;
+export const journalSize = (summarySize: number): number =>
+  summarySize - journalAt(summarySize) - SUMMARY_FOOTER.size;
+
+export function journalCapacity(summarySize: number, entrySize: number): number {
+  return Math.floor((journalSize(summarySize) - JOURNAL.size) / (WORD.size + entrySize));
+}
+
+/** Undefined if it claims more records than fit. */
+export function parseJournal(bytes: Uint8Array, summarySize: number, entrySize: number): Journal | undefined {
+  const count = JOURNAL.get('count', bytes, LE);
+  if (count > journalCapacity(summarySize, entrySize)) return undefined;
+  const places = Array.from({ length: count }, (_, n) => JOURNAL.size + n * (WORD.size + entrySize));
+  return new Map(
+    places.map((at) => [
+      WORD.get('value', bytes, LE, at),
+      copyOf(bytes.subarray(at + WORD.size, at + WORD.size + entrySize)),
+    ]),
+  );
+}
+
+/** A copy of the summary block with this journal in it. */
+export function withJournal(summary: Uint8Array, journal: Journal = new Map()): Uint8Array {
+  const block = copyOf(summary).fill(0, journalAt(summary.length), summary.length - SUMMARY_FOOTER.size);
+  let at = journalAt(block.length);
+  JOURNAL.set('count', block, LE, journal.size, at);
+  at += JOURNAL.size;
+  for (const [key, entry] of journal) {
+    WORD.set('value', block, LE, key, at);
+    block.set(entry, at + WORD.size);
+    at += WORD.size + entry.length;
+  }
+  return block;
+}
+
+export function emptySummary(summarySize: number, isNode: boolean): Uint8Array {
+  const block = new Uint8Array(summarySize);
+  SUMMARY_FOOTER.set('isNode', block, LE, Number(isNode), summarySize - SUMMARY_FOOTER.size);
+  return block;
+}
+
+export const summarizesNodes = (block: Uint8Array): boolean =>
+  SUMMARY_FOOTER.get('isNode', block, LE, block.length - SUMMARY_FOOTER.size) !== 0;
+export const ownerIn = (block: Uint8Array, offset: number): Owner =>
+  SUMMARY_ENTRY.read(block, LE, offset * SUMMARY_ENTRY.size);
+
+/** The block of the SSA that holds a segment's summary. */
+export const ssaBlockOf = ({ ssaAt, summarySize, blockSize }: Superblock, segment: number): number =>
+  ssaAt + Math.floor((segment * summarySize) / blockSize);
+
+/** Undefined if the SSA has none, as in the read-only layout. */
+export function readSummary(disk: Disk, sb: Superblock, segment: number): Uint8Array | undefined {
+  if (has(sb, 'ro') || ssaBlockOf(sb, segment) >= sb.mainAt) return undefined;
+  const at = (segment * sb.summarySize) % sb.blockSize;
+  return disk.read(ssaBlockOf(sb, segment)).subarray(at, at + sb.summarySize);
+}
+
+export function writeSummary(disk: Disk, sb: Superblock, segment: number, summary: Uint8Array): void {
+  const address = ssaBlockOf(sb, segment);
+  const block = summary.length === sb.blockSize ? summary : copyOf(disk.read(address));
+  block.set(summary, (segment * sb.summarySize) % sb.blockSize);
+  disk.write(address, block);
+}

@@ -1,0 +1,157 @@
+import { copyOf } from '../../../base/bytes.js';
+import { crc32 } from '../../../codecs/crc32.js';
+import type { ValuesOf } from '../../../codecs/struct.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
+import {
+  BLOCK_SIZES,
+  ENCODING,
+  EXTENSION_SIZE,
+  FEATURE,
+  type Feature,
+  INO,
+  LE,
+  LEAST_LOG_SECTOR_SIZE,
+  MAGIC,
+  NAT_ENTRY,
+  NEEDS_EXTRA_ATTR,
+  PACKED_SUMMARY_SIZE,
+  SEGMENT,
+  SIT_ENTRY,
+  SUPERBLOCK,
+  SUPERBLOCK_AT,
+} from '../layout.js';
+
+type Fields = ValuesOf<typeof SUPERBLOCK>;
+
+export interface Superblock extends Fields {
+  /** With the wrong fields put right. */
+  bytes: Uint8Array;
+  /** Those that Linux would refuse it for, though reading does not depend on them. */
+  wrongFields: string[];
+  blockSize: number;
+  summarySize: number;
+  /** The block after the main area. */
+  mainEnd: number;
+  /** Node ids are below this. */
+  nidCount: number;
+}
+
+const KNOWN_FEATURES = Object.values(FEATURE).reduce<number>((all, bit) => all | bit, 0);
+
+export const has = ({ features }: Pick<Superblock, 'features'>, feature: Feature): boolean =>
+  (features & FEATURE[feature]) !== 0;
+export const unknownFeatures = ({ features }: Superblock): number => (features & ~KNOWN_FEATURES) >>> 0;
+export const isInMain = ({ mainAt, mainEnd }: Superblock, address: number): boolean =>
+  address >= mainAt && address < mainEnd;
+export const segmentOf = ({ mainAt }: Superblock, address: number): number =>
+  Math.floor((address - mainAt) / SEGMENT);
+
+export const quotaInosOf = (sb: Fields): number[] =>
+  has(sb, 'quota') ? [sb.userQuotaIno, sb.groupQuotaIno, sb.projectQuotaIno] : [];
+
+export function superblockChecksum(bytes: Uint8Array): number {
+  return crc32(bytes.subarray(0, SUPERBLOCK.offsetOf('checksum')), MAGIC);
+}
+
+/** The areas must follow each other, and each table must cover the main area: all later sizes rest on this. */
+function isConsistent(sb: Superblock): boolean {
+  const areas = [
+    [sb.checkpointAt, sb.checkpointSegments],
+    [sb.sitAt, sb.sitSegments],
+    [sb.natAt, sb.natSegments],
+    [sb.ssaAt, sb.ssaSegments],
+    [sb.mainAt, sb.mainSegments],
+  ];
+  const quotaInos = quotaInosOf(sb).filter((ino) => ino !== 0);
+  return (
+    areas.every(
+      ([at], n) => at === (n === 0 ? sb.segmentZeroAt : areas[n - 1][0] + areas[n - 1][1] * SEGMENT),
+    ) &&
+    2 ** sb.logBlocksPerSegment === SEGMENT &&
+    sb.checkpointAt >= 2 &&
+    sb.checkpointSegments === 2 &&
+    sb.checkpointPayload < SEGMENT / 2 &&
+    sb.mainSegments > 0 &&
+    sb.segmentsPerSection > 0 &&
+    sb.mainSegments === sb.sectionCount * sb.segmentsPerSection &&
+    (sb.mainEnd <= sb.blockCount || sb.firstDevice[0] !== 0) &&
+    sb.mainEnd < 2 ** 32 &&
+    sb.natSegments > 0 &&
+    sb.natSegments % 2 === 0 &&
+    sb.sitSegments % 2 === 0 &&
+    (sb.sitSegments / 2) * SEGMENT * Math.floor(sb.blockSize / SIT_ENTRY.size) >= sb.mainSegments &&
+    (has(sb, 'ro') ||
+      unknownFeatures(sb) !== 0 ||
+      sb.ssaSegments * SEGMENT * (sb.blockSize / sb.summarySize) >= sb.mainSegments) &&
+    quotaInos.every((ino, n) => ino > INO.root && ino < sb.nidCount && quotaInos.indexOf(ino) === n) &&
+    sb.rootIno === INO.root
+  );
+}
+
+/** For each field that Linux would refuse and that follows from the others, the right value. */
+function correctionsOf(sb: Fields): Partial<Fields> {
+  const { logSectorSize, logBlockSize, coldExtensions, hotExtensions } = sb;
+  const mainEnd = sb.mainAt + sb.mainSegments * SEGMENT;
+  const segmentCount = (mainEnd - sb.segmentZeroAt) / SEGMENT;
+  const isSectorSize = logSectorSize >= LEAST_LOG_SECTOR_SIZE && logSectorSize <= logBlockSize;
+  const sectorSize = isSectorSize ? logSectorSize : LEAST_LOG_SECTOR_SIZE;
+  const fitsDevice = sb.segmentCount * SEGMENT <= sb.blockCount || sb.firstDevice[0] !== 0;
+  const fitsExtensions = (coldExtensions + hotExtensions) * EXTENSION_SIZE <= sb.extensions.length;
+  const right: Partial<Fields> = {
+    logSectorSize: sectorSize,
+    logSectorsPerBlock: logBlockSize - sectorSize,
+    nodeIno: INO.node,
+    metaIno: INO.meta,
+    ...(sb.blockCount > 2 ** 32 && { blockCount: mainEnd }),
+    ...((sb.segmentCount < segmentCount || !fitsDevice) && { segmentCount }),
+    ...((sb.sectionsPerZone === 0 || sb.sectionsPerZone > sb.sectionCount) && { sectionsPerZone: 1 }),
+    ...(!fitsExtensions && { coldExtensions: 0, hotExtensions: 0 }),
+    ...(has(sb, 'sb_checksum') && { checksumOffset: SUPERBLOCK.offsetOf('checksum') }),
+    ...(has(sb, 'casefold') && sb.encoding === 0 && { encoding: ENCODING.utf8 }),
+    ...(sb.features & NEEDS_EXTRA_ATTR && { features: (sb.features | FEATURE.extra_attr) >>> 0 }),
+  };
+  return Object.fromEntries(
+    Object.entries(right).filter(([name, value]) => sb[name as keyof Fields] !== value),
+  );
+}
+
+export function parseSuperblock(stored: Uint8Array): Superblock | undefined {
+  if (stored.length < SUPERBLOCK.size || SUPERBLOCK.get('magic', stored, LE) !== MAGIC) return undefined;
+  const bytes = copyOf(stored);
+  const stated = SUPERBLOCK.read(bytes, LE);
+  const blockSize = 2 ** stated.logBlockSize;
+  const isSealed = has(stated, 'sb_checksum');
+  if (!BLOCK_SIZES.includes(blockSize) || (isSealed && stated.checksum !== superblockChecksum(bytes)))
+    return undefined;
+  const corrections = correctionsOf(stated);
+  const fields = Object.assign(stated, corrections);
+  const sb = Object.assign(fields, {
+    bytes,
+    wrongFields: Object.keys(corrections),
+    blockSize,
+    summarySize: has(fields, 'packed_ssa') ? PACKED_SUMMARY_SIZE : blockSize,
+    nidCount: (fields.natSegments / 2) * SEGMENT * Math.floor(blockSize / NAT_ENTRY.size),
+    mainEnd: fields.mainAt + fields.mainSegments * SEGMENT,
+  });
+  if (!isConsistent(sb)) return undefined;
+  SUPERBLOCK.write(bytes, LE, corrections);
+  if (isSealed) SUPERBLOCK.set('checksum', bytes, LE, superblockChecksum(bytes));
+  return sb;
+}
+
+/** As Linux: the first that is right. Failing that, the first that can be read. */
+export const bestCopy = (copies: (Superblock | undefined)[]): Superblock | undefined =>
+  copies.find((copy) => copy?.wrongFields.length === 0) ?? copies.find((copy) => copy);
+
+/** The two copies; one that is not valid is undefined. */
+export function readSuperblocks(source: ByteSource, start = 0): (Superblock | undefined)[] {
+  const at = (offset: number): Superblock | undefined =>
+    parseSuperblock(source.read(start + offset + SUPERBLOCK_AT, SUPERBLOCK.size));
+  const first = at(0);
+  const sizes = first ? [first.blockSize] : BLOCK_SIZES;
+  return [first, sizes.map(at).find((sb, index) => sb?.blockSize === sizes[index])];
+}
+
+export function labelOf({ label }: Superblock): string {
+  return Buffer.from(label).toString('utf16le').split('\0', 1)[0];
+}

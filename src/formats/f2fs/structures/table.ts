@@ -1,0 +1,119 @@
+import { copyOf, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
+import type { Disk } from '../../../mtd/chip/disk.js';
+import { setBit, testBit } from './bits.js';
+import type { Journal } from './summary.js';
+
+const CACHED_BLOCKS = 1024;
+
+interface TableLayout {
+  entrySize: number;
+  count: number;
+  journalCapacity: number;
+  /** Which of its two places holds each block. */
+  bitmap: Uint8Array;
+  placeOf(block: number, second: boolean): number;
+}
+
+/**
+ * The NAT or the SIT: entries in blocks that each have two places, so that writing never touches what the
+ * last checkpoint uses. The latest changes stay in that checkpoint's journal while they fit.
+ */
+export class Table {
+  private readonly layout: TableLayout;
+  private readonly perBlock: number;
+  /** The journal's entries, and every change since. */
+  private readonly recent: Journal;
+  private readonly disk: Disk;
+  private readonly blocks = new Map<number, Uint8Array>();
+  /** The blocks on disk are not to be believed. */
+  private isDiscarded = false;
+
+  constructor(disk: Disk, layout: TableLayout, journal: Journal) {
+    this.disk = disk;
+    this.layout = layout;
+    this.perBlock = Math.floor(disk.blockSize / layout.entrySize);
+    this.recent = new Map([...journal].filter(([key]) => key < layout.count));
+  }
+
+  addressOf(key: number): number {
+    const block = Math.floor(key / this.perBlock);
+    return this.layout.placeOf(block, testBit(this.layout.bitmap, block));
+  }
+
+  read<Entry>(key: number, parse: (bytes: Uint8Array, at: number) => Entry): Entry {
+    const entry = this.recent.get(key);
+    return entry ? parse(entry, 0) : this.readStored(key, parse);
+  }
+
+  /** The entry in the table's own block, whatever the journal says. */
+  readStored<Entry>(key: number, parse: (bytes: Uint8Array, at: number) => Entry): Entry {
+    return parse(this.blockOf(key), (key % this.perBlock) * this.layout.entrySize);
+  }
+
+  journalKeys(): number[] {
+    return [...this.recent.keys()];
+  }
+
+  set(key: number, entry: Uint8Array): void {
+    this.recent.set(key, entry);
+  }
+
+  /** The keys whose entry is not all zeros, and perhaps some others, in no set order. */
+  usedKeys(): number[] {
+    const { disk, recent, perBlock } = this;
+    const { count, entrySize } = this.layout;
+    const keys = [...recent.keys()];
+    for (let first = 0; first < count && !this.isDiscarded; first += perBlock) {
+      const block = disk.peek(this.addressOf(first));
+      if (isFilled(block, 0)) continue;
+      const used = lengthWithoutFill(block, 0);
+      const end = Math.min(count, first + Math.min(perBlock, Math.ceil(used / entrySize)));
+      for (let key = first; key < end; key++) if (!recent.has(key)) keys.push(key);
+    }
+    return keys;
+  }
+
+  /** Starts from an empty table. */
+  discard(): void {
+    this.isDiscarded = true;
+    this.recent.clear();
+    this.blocks.clear();
+  }
+
+  /** Writes what does not fit the journal, and returns the journal for the next checkpoint. */
+  commit(useJournal: boolean): Journal {
+    const { disk, recent, perBlock } = this;
+    const { entrySize, bitmap, count, journalCapacity } = this.layout;
+    if (useJournal && !this.isDiscarded && recent.size <= journalCapacity) return recent;
+    const blocks = new Map<number, Uint8Array>();
+    for (let first = 0; this.isDiscarded && first < count; first += perBlock) {
+      if (!isFilled(disk.peek(this.addressOf(first)), 0))
+        blocks.set(first / perBlock, new Uint8Array(disk.blockSize));
+    }
+    for (const [key, entry] of recent) {
+      const index = Math.floor(key / perBlock);
+      if (!blocks.has(index)) blocks.set(index, copyOf(this.blockOf(key)));
+      blocks.get(index)?.set(entry, (key % perBlock) * entrySize);
+    }
+    for (const [index, block] of blocks) {
+      setBit(bitmap, index, !testBit(bitmap, index));
+      disk.write(this.addressOf(index * perBlock), block);
+    }
+    recent.clear();
+    this.blocks.clear();
+    this.isDiscarded = false;
+    return recent;
+  }
+
+  private blockOf(key: number): Uint8Array {
+    const { disk, blocks } = this;
+    const index = Math.floor(key / this.perBlock);
+    let block = blocks.get(index);
+    if (!block) {
+      if (blocks.size >= CACHED_BLOCKS) blocks.clear();
+      block = this.isDiscarded ? new Uint8Array(disk.blockSize) : copyOf(disk.peek(this.addressOf(key)));
+      blocks.set(index, block);
+    }
+    return block;
+  }
+}

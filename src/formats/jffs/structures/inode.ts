@@ -1,0 +1,104 @@
+import { FlashfsError } from '../../../base/errors.js';
+import { ExtentMap } from '../../../base/extent-map.js';
+import type { ByteString } from '../../../base/names.js';
+import { type FileType, fullMode, typeOfMode } from '../../../vfs/contract/inode.js';
+import type { InodeState } from './encode.js';
+import { contentLength, type Node } from './items.js';
+
+/** A node's data, as placed in the file. */
+interface Piece {
+  node: Node;
+  /** Where the node's first data byte would be; a later splice can move it. */
+  origin: number;
+}
+
+/** What Linux makes up for a root without a node. */
+const DEFAULT_ROOT: InodeState = {
+  pino: 0,
+  mode: fullMode('dir', 0o755),
+  uid: 0,
+  gid: 0,
+  atime: 0,
+  mtime: 0,
+  ctime: 0,
+};
+
+/** Each splice in mid-file moves all that follows, so a file made of them takes quadratic time. */
+const MOST_SHIFTS = 5_000_000;
+
+function hide({ node }: Piece, bytes: number): void {
+  node.liveBytes -= bytes;
+}
+
+export class Inode {
+  readonly ino: number;
+  /** Every accurate node on flash, superseded or not, lowest version first. */
+  nodes: Node[] = [];
+  state: InodeState = DEFAULT_ROOT;
+  version = 0;
+  name = '' as ByteString;
+  /** The newest node with a name. */
+  namer?: Node;
+  size = 0;
+  readonly pieces: ExtentMap<Piece> = new ExtentMap();
+  isDeleted = false;
+  /** Its nodes would give other content without the oldest of them, so it can only be moved whole. */
+  isFragile = false;
+  /** Directories only. */
+  readonly children: Map<ByteString, Inode> = new Map();
+  private shifts = 0;
+
+  constructor(ino: number) {
+    this.ino = ino;
+  }
+
+  /** One of no known type is shown as a file, so that its content can be saved. */
+  get type(): FileType {
+    return typeOfMode(this.state.mode) ?? 'file';
+  }
+
+  /** Takes in the next version. */
+  apply(node: Node): void {
+    const { pino, mode, uid, gid, atime, mtime, ctime, version } = node.header;
+    this.nodes.push(node);
+    this.state = { pino, mode, uid, gid, atime, mtime, ctime };
+    this.version = Math.max(this.version, version);
+    if (node.name !== '') [this.name, this.namer] = [node.name, node];
+    this.splice(node);
+  }
+
+  /** Whether the node must be copied before it is erased. */
+  needs(node: Node): boolean {
+    return !this.isDeleted && (node.liveBytes > 0 || node === this.namer || node === this.nodes.at(-1));
+  }
+
+  private splice(node: Node): void {
+    const { offset, rsize } = node.header;
+    const inserted = contentLength(node);
+    const removed = Math.max(0, Math.min(rsize, this.size - offset));
+    if (inserted === 0 && removed === 0) return;
+    this.pieces.clear(offset, offset + removed, hide);
+    if (inserted !== removed && offset + removed < this.size)
+      this.shift(offset + removed, inserted - removed);
+    this.pieces.set(offset, offset + inserted, { node, origin: offset });
+    node.liveBytes = inserted;
+    this.size = Math.max(this.size, offset) + inserted - removed;
+  }
+
+  private shift(from: number, distance: number): void {
+    const moved = [...this.pieces.within(from)];
+    this.shifts += moved.length;
+    if (this.shifts > MOST_SHIFTS)
+      throw new FlashfsError(
+        'unsupported',
+        `inode ${this.ino} has too many insertions in mid-file to replay`,
+      );
+    this.isFragile = true;
+    this.pieces.clear(from, this.size);
+    for (const { start, end, value } of moved)
+      this.pieces.set(start + distance, end + distance, {
+        node: value.node,
+        origin: value.origin + distance,
+      });
+  }
+}

@@ -1,0 +1,112 @@
+import { sum } from '../../../base/numbers.js';
+import { linuxEccLayout } from '../../../mtd/chip/oob.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import type { OptionValues } from '../../../vfs/contract/options.js';
+import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
+import { MIN_BLOCKS } from '../layout.js';
+import type { Mounted } from '../read/mount.js';
+import { trailingZeros } from '../read/zero-padding.js';
+import { type Block, writtenEnd } from '../structures/block.js';
+import { COMPRESSOR_NAMES } from '../structures/compression.js';
+import { isUnpadded, knowsEraseSize, type Shape } from '../structures/shape.js';
+import { listOf } from '../write/lists.js';
+import { habitsOf } from './habits.js';
+import { deviceOptions } from './rebuild.js';
+
+/** The findings that a power cut leaves. */
+export const LEFT_BY_POWER_CUT: readonly string[] = [
+  'torn-write',
+  'half-erased-block',
+  'interrupted-rename',
+  'unlinked-inode',
+];
+
+function geometryOf({ endian, eraseSize, nand }: Shape): Geometry {
+  if (!nand) return { endian, eraseSize };
+  const { pageSize, oobSize } = nand;
+  return { endian, eraseSize, pageSize, oobSize, pagesPerBlock: eraseSize / pageSize };
+}
+
+function eccOf({ nand }: Shape): Record<string, string> {
+  if (!nand?.oobSize) return {};
+  return { ecc: nand.foreignOob ? 'unknown' : nand.ecc ? 'hamming' : 'none' };
+}
+
+/** The options that give the image's ECC. One that we cannot compute is left to nandwrite, by building without OOB. */
+function oobOptions({ nand }: Shape): OptionValues {
+  if (!nand?.oobSize || nand.foreignOob) return {};
+  const { oobSize, ecc } = nand;
+  if (!ecc) return { oobSize, dataEcc: 'none' };
+  const start = Math.min(...ecc);
+  return {
+    oobSize,
+    dataEcc: ecc[0] === start ? undefined : 'smartmedia',
+    dataEccOffset: start === linuxEccLayout(nand)?.[0] ? undefined : start,
+  };
+}
+
+/** The options that give the image's blocks and length. A guess at the erase size is not passed on. */
+function sizeOptions({ flash, shape, model }: Mounted): OptionValues {
+  const { blockSize, eraseSize, otherEraseSizes = [], nand } = shape;
+  const size = flash.storedSize;
+  const isPartition = size % eraseSize === 0 && size % blockSize === 0 && size >= MIN_BLOCKS * eraseSize;
+  const blocks = knowsEraseSize(shape)
+    ? { eraseSize }
+    : { possibleEraseSizes: [blockSize, ...otherEraseSizes] };
+  if (isPartition) return { ...blocks, size };
+  const dataEnd = trailingZeros(model.blocks)?.start ?? writtenEnd(model.blocks);
+  const canPad = !nand || (nand.oobSize === 0 && !knowsEraseSize(shape));
+  if (!canPad || isUnpadded(shape, size, dataEnd)) return blocks;
+  return { ...blocks, padTo: knowsEraseSize(shape) && size % eraseSize === 0 ? 0 : size };
+}
+
+/** How many blocks are on each of Linux's lists. Unwritten space counts as free here, in every block. */
+function countLists(blocks: Block[]): Record<string, number> {
+  const counts = { free: 0, clean: 0, dirty: 0, veryDirty: 0, erasable: 0, bad: 0 };
+  for (const block of blocks) counts[listOf(block, block)]++;
+  return counts;
+}
+
+export function describe(mounted: Mounted, findings: Finding[]): VolumeInfo {
+  const { flash, shape, model } = mounted;
+  const habits = habitsOf(model);
+  const good = model.blocks.filter((block) => !block.bad);
+  const badBlocks = model.blocks.filter((block) => block.bad).map(({ index }) => index);
+  const total = flash.storedSize - badBlocks.length * flash.eraseSize;
+  const dirty = sum(good, (block) => block.deadBytes);
+  const used = sum(good, (block) => block.end) - dirty;
+  const features = {
+    'clean-markers': shape.markerSize > 0 || shape.nand?.markerAt !== undefined,
+    summaries: habits.summaries,
+    xattrs: habits.xattrs,
+    'obsolete-marks': habits.obsoleteMarks,
+  };
+  const sizes = sizeOptions(mounted);
+  const oob = oobOptions(shape);
+  const compression = habits.compression.filter((name) => COMPRESSOR_NAMES.includes(name));
+  return {
+    geometry: geometryOf(shape),
+    badBlocks,
+    needsReplay: findings.some(({ code }) => LEFT_BY_POWER_CUT.includes(code)),
+    features: Object.entries(features).flatMap(([name, present]) => (present ? [name] : [])),
+    compression: habits.compression,
+    space: { total, used, dirty, free: Math.max(0, total - used - dirty) },
+    details: {
+      eraseSizeSource: shape.eraseSizeSource,
+      ...eccOf(shape),
+      ...(knowsEraseSize(shape) && { blocks: countLists(model.blocks) }),
+      inodes: sum(model.inodes.values(), (inode) => Number(inode.alive)),
+      nodes: sum(good, (block) => block.items.length),
+    },
+    rebuild: {
+      ...sizes,
+      ...oob,
+      endian: shape.endian,
+      pageSize: shape.nand?.pageSize,
+      compression: compression.length > 0 ? compression : ['none'],
+      summary: habits.summaries || undefined,
+      badBlocks: sizes.size && oob.oobSize && badBlocks.length > 0 ? badBlocks : undefined,
+      ...deviceOptions(mounted),
+    },
+  };
+}

@@ -1,0 +1,31 @@
+import { COMPRESSION } from '../layout.js';
+import type { Model } from '../read/model.js';
+import { COMPRESSOR_NAMES, compressionName } from '../structures/compression.js';
+
+/** What an image shows of the kernel that it is meant for. An edit keeps to these. */
+export interface Habits {
+  /** In the order that Linux prefers them. */
+  compression: string[];
+  summaries: boolean;
+  /** Dead nodes are marked in place. */
+  obsoleteMarks: boolean;
+  xattrs: boolean;
+}
+
+export function habitsOf(model: Model): Habits {
+  const ids = new Set<number>();
+  const habits = { summaries: false, obsoleteMarks: false, xattrs: false };
+  for (const block of model.blocks) {
+    for (const item of block.items) {
+      if (item.kind === 'inode') ids.add(item.compr);
+      habits.summaries ||= item.kind === 'summary';
+      habits.xattrs ||= item.kind === 'xattr';
+      habits.obsoleteMarks ||= item.marked;
+    }
+  }
+  ids.delete(COMPRESSION.none);
+  ids.delete(COMPRESSION.zero);
+  const used = [...ids].map(compressionName);
+  const compression = [...new Set([...COMPRESSOR_NAMES.filter((name) => used.includes(name)), ...used])];
+  return { ...habits, compression };
+}

@@ -1,0 +1,163 @@
+// Builds the tree from the scanned nodes, by the rules that Linux follows at mount.
+import type { Flash } from '../../../mtd/chip/flash.js';
+import { COMPATIBILITY, ROOT_INO } from '../layout.js';
+import { requireModestExpansion } from '../structures/compression.js';
+import type { Inode } from '../structures/inode.js';
+import {
+  type DirentNode,
+  type InodeNode,
+  isLogNode,
+  type LogNode,
+  type XrefNode,
+} from '../structures/nodes.js';
+import type { Shape } from '../structures/shape.js';
+import { Model } from './model.js';
+import { scanFlash } from './scan.js';
+
+/** A directory's name that lost to another. */
+interface SecondName {
+  entry: DirentNode;
+  /** A rename that a power cut stopped explains it. */
+  interrupted: boolean;
+}
+
+export interface Mounted {
+  flash: Flash;
+  shape: Shape;
+  model: Model;
+  secondNames: SecondName[];
+  /** Nodes that differ from another of the same version. */
+  conflicts: LogNode[];
+}
+
+const byVersion = (a: LogNode, b: LogNode): number => a.version - b.version;
+
+function sameContent(a: InodeNode, b: InodeNode): boolean {
+  return a.start === b.start && a.dsize === b.dsize && a.dataCrc === b.dataCrc;
+}
+
+/** Sorts every valid node into its inode, oldest first, and returns those that conflict. */
+function indexNodes(model: Model): LogNode[] {
+  const inodeNodes: InodeNode[] = [];
+  const entries: DirentNode[] = [];
+  const xrefs: XrefNode[] = [];
+  for (const block of model.blocks) {
+    for (const item of block.items) {
+      if (item.kind === 'damage' && item.problem === 'data-crc' && item.suspect)
+        model.reserveNumbers(item.suspect);
+      if (isLogNode(item)) model.reserveNumbers(item);
+      if (item.marked || block.hidden) continue;
+      if (item.kind === 'inode') inodeNodes.push(item);
+      else if (item.kind === 'dirent') entries.push(item);
+      else if (item.kind === 'xref') xrefs.push(item);
+      else if (item.kind === 'xattr' && item.version >= (model.data.get(item.xid)?.node.version ?? 0)) {
+        model.data.set(item.xid, { node: item, users: 0 });
+      } else if (item.kind === 'unknown')
+        model.setLive(item, (item.type & COMPATIBILITY.mask) !== COMPATIBILITY.drop);
+    }
+  }
+
+  const conflicts: LogNode[] = [];
+  for (const node of inodeNodes.sort(byVersion)) {
+    const inode = model.inode(node.ino);
+    if (inode.latest?.version !== node.version) model.layOver(inode, node);
+    else if (!sameContent(inode.latest, node)) conflicts.push(node);
+  }
+  for (const entry of entries.sort(byVersion)) {
+    const directory = model.inode(entry.pino);
+    const rival = directory.entries?.get(entry.name)?.at(-1);
+    if (rival?.version === entry.version && rival.ino !== entry.ino) conflicts.push(entry);
+    model.addEntry(directory, entry);
+  }
+  for (const xref of xrefs.sort(byVersion)) model.addXref(model.inode(xref.ino), xref);
+  for (const inode of model.inodes.values()) {
+    model.cutToSize(inode);
+    inode.timeSource = newestTimeSource(inode);
+  }
+  return conflicts;
+}
+
+/** Superseded entries are dropped before Linux looks for a directory's time. */
+function newestTimeSource(directory: Inode): DirentNode | undefined {
+  let newest: DirentNode | undefined;
+  for (const entry of directory.type === 'dir' ? directory.newestEntries() : []) {
+    if (entry.mctime !== 0 && entry.version > ((newest ?? directory.latest)?.version ?? 0)) newest = entry;
+  }
+  return newest;
+}
+
+/** Walks down from `top`, counting names. Returns, by directory, every name that it has; the first is in use. */
+export function linkTree(model: Model, top: Inode): Map<number, DirentNode[]> {
+  const names = new Map<number, DirentNode[]>();
+  model.setAlive(top, true);
+  const directories = top.type === 'dir' ? [top] : [];
+  for (const directory of directories) {
+    for (const entry of directory.newestEntries()) {
+      if (entry.ino === 0) continue;
+      const child = model.inode(entry.ino);
+      if (!child.latest && !child.entries) {
+        model.strayEntries.add(entry);
+        continue;
+      }
+      if (child.type === 'dir') {
+        names.set(child.ino, names.get(child.ino) ?? []);
+        names.get(child.ino)?.push(entry);
+        if (child.alive) {
+          model.strayEntries.add(entry);
+          continue;
+        }
+        directory.subdirectories++;
+        directories.push(child);
+      }
+      child.links++;
+      if (!child.alive) model.setAlive(child, true);
+    }
+  }
+  return names;
+}
+
+/** A rename writes the new name and then deletes the old, so a cut between the two leaves both. */
+function settleSecondNames(model: Model, names: Map<number, DirentNode[]>): SecondName[] {
+  const isLastWord = (entry: DirentNode): number => Number(entry.version === model.inode(entry.pino).version);
+  const isNewer = (a: DirentNode, b: DirentNode): boolean =>
+    (isLastWord(a) - isLastWord(b) || a.mctime - b.mctime || a.version - b.version) > 0;
+  const isBelow = (start: number, ancestor: number): boolean => {
+    let ino = start;
+    while (ino !== ROOT_INO && ino !== ancestor) ino = (names.get(ino) as DirentNode[])[0].pino;
+    return ino === ancestor;
+  };
+
+  const second: SecondName[] = [];
+  for (const [ino, entries] of names) {
+    const [first, other] = entries;
+    const isPair = entries.length === 2 && ino !== ROOT_INO && !isBelow(other.pino, ino);
+    if (isPair && isNewer(other, first)) {
+      entries.reverse();
+      model.strayEntries.delete(other);
+      model.strayEntries.add(first);
+      model.inode(first.pino).subdirectories--;
+      model.inode(other.pino).subdirectories++;
+    }
+    const interrupted = isPair && isLastWord(entries[0]) === 1;
+    for (const entry of entries.slice(ino === ROOT_INO ? 0 : 1)) second.push({ entry, interrupted });
+  }
+  return second;
+}
+
+function buildTree(model: Model): Pick<Mounted, 'conflicts' | 'secondNames'> {
+  const conflicts = indexNodes(model);
+  return { conflicts, secondNames: settleSecondNames(model, linkTree(model, model.inode(ROOT_INO))) };
+}
+
+/** Builds the tree anew from the blocks' items, once all of those have been replaced. */
+export function reindex(mounted: Mounted): void {
+  const { model } = mounted;
+  model.clear();
+  Object.assign(mounted, buildTree(model));
+}
+
+export function mount(flash: Flash, shape: Shape): Mounted {
+  const model = new Model(scanFlash(flash, shape), shape.blockSize);
+  requireModestExpansion(model.blocks, flash.storedSize);
+  return { flash, shape, model, ...buildTree(model) };
+}

@@ -1,0 +1,103 @@
+import { type Endian, ERASED, isFilled, skipFill } from '../../../base/bytes.js';
+import { alignDown, MAX_U32 } from '../../../base/numbers.js';
+import { readU32 } from '../../../codecs/struct.js';
+import type { Flash } from '../../../mtd/chip/flash.js';
+import { NandFlash } from '../../../mtd/chip/nand.js';
+import type { PageState } from '../../../mtd/chip/oob.js';
+import { EMPTY_SCAN_SIZE, HEADER, NODE_ALIGNMENT } from '../layout.js';
+import { Block } from '../structures/block.js';
+import { damageAt, decodeHeader, decodeNode } from '../structures/decode.js';
+import { bareNode, type Damage, type Item, padded } from '../structures/nodes.js';
+import { knowsEraseSize, type Shape } from '../structures/shape.js';
+import { diagnose } from './diagnose.js';
+import { markZeroPadding } from './zero-padding.js';
+
+/** Garbage on both sides of a shorter erased run is one piece of garbage. */
+const GARBAGE_GAP = 256;
+/** Linux stops looking if a clean marker is followed by erased bytes up to here. */
+const MARKED_EMPTY_SCAN_SIZE = EMPTY_SCAN_SIZE / 8;
+
+/** Everything in `bytes` that is not erased, in order. `base` is their offset on the device. */
+export function scanBytes(bytes: Uint8Array, base: number, endian: Endian, magic?: number): Item[] {
+  const items: Item[] = [];
+  let garbage: Damage | undefined;
+  for (let at = 0; at + NODE_ALIGNMENT <= bytes.length; ) {
+    if (readU32(bytes, at, endian) === MAX_U32) {
+      at = alignDown(skipFill(bytes, ERASED, at), NODE_ALIGNMENT);
+      continue;
+    }
+    const offset = base + at;
+    const header = decodeHeader(bytes, at, endian, magic);
+    if (header && at + header.length <= bytes.length) {
+      items.push(decodeNode(bytes.subarray(at, at + header.length), header, offset, endian));
+      garbage = undefined;
+      at += padded(header.length);
+      continue;
+    }
+    if (!garbage || header || offset - (garbage.offset + garbage.length) > GARBAGE_GAP) {
+      garbage = damageAt(offset, 0, header ? 'overrun' : 'garbage', header && { ...header, marked: false });
+      items.push(garbage);
+    }
+    at += NODE_ALIGNMENT;
+    garbage.length = base + at - garbage.offset;
+  }
+  return items.map((item, index) =>
+    index > 0 && isPageFill(item, bytes, base) ? bareNode('padding', 0, item.offset, item.length) : item,
+  );
+}
+
+/** Linux fills the end of a NAND page with bare zeros where a padding node would not fit. */
+function isPageFill(item: Item, bytes: Uint8Array, base: number): boolean {
+  if (item.kind !== 'damage' || item.length > HEADER.size) return false;
+  return isFilled(bytes.subarray(item.offset - base, item.offset - base + item.length), 0);
+}
+
+/** Whether Linux would take the block for empty without reading on to what it holds. */
+function startsEmpty(items: Item[], base: number): boolean {
+  const [first, second] = items;
+  if (first?.kind === 'cleanmarker' && first.offset === base && second) {
+    return second.offset - base >= Math.max(MARKED_EMPTY_SCAN_SIZE, first.length + NODE_ALIGNMENT);
+  }
+  return first !== undefined && first.offset - base >= EMPTY_SCAN_SIZE;
+}
+
+export function scanBlock(flash: Flash, shape: Shape, block: Block): void {
+  const faults = new Map<number, PageState>();
+  const bytes = flash.peek(block.start, flash.eraseSize, (offset, state) => faults.set(offset, state));
+  if (shape.markerSize === 0 && !shape.nand?.oobSize && knowsEraseSize(shape) && isFilled(bytes, 0)) {
+    block.bad = block.zeroed = true;
+    return;
+  }
+  block.pageFaults = faults;
+  block.items = scanBytes(bytes, block.start, shape.endian, shape.magic);
+  for (const item of block.items) {
+    if (item.kind !== 'damage' || item.marked) continue;
+    const from = item.offset - block.start;
+    const to = item.offset - block.start + item.length;
+    diagnose(item, bytes.subarray(from, to), isFilled(bytes.subarray(to), ERASED), shape.endian);
+  }
+  const last = block.items.at(-1);
+  block.end = last ? padded(last.offset + last.length) - block.start : 0;
+  block.hidden = knowsEraseSize(shape) && startsEmpty(block.items, block.start);
+}
+
+/** The data of a block that is marked bad, without ECC. Only NAND has such marks. */
+export function readBadBlock(flash: Flash, block: Block): Uint8Array | undefined {
+  if (!(flash instanceof NandFlash)) return undefined;
+  const { pagesPerBlock } = flash.geometry;
+  const readPage = (_: unknown, page: number): Uint8Array =>
+    flash.readRawPage(block.index * pagesPerBlock + page).data;
+  return Buffer.concat(Array.from({ length: pagesPerBlock }, readPage));
+}
+
+/** Reads every good block and verifies every node in it. */
+export function scanFlash(flash: Flash, shape: Shape): Block[] {
+  const blocks = Array.from({ length: flash.blockCount }, (_, index) => {
+    const block = new Block(index, flash.eraseSize);
+    block.bad = flash.isBad(index);
+    if (!block.bad) scanBlock(flash, shape, block);
+    return block;
+  });
+  markZeroPadding(flash, blocks);
+  return blocks;
+}

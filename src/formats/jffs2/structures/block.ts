@@ -1,0 +1,69 @@
+import type { PageState } from '../../../mtd/chip/oob.js';
+import { type Item, padded } from './nodes.js';
+
+/** One erase block, and what lies in it. */
+export class Block {
+  readonly index: number;
+  readonly size: number;
+  /** In flash order. */
+  items: Item[] = [];
+  /** Where its unwritten space begins, from its start. */
+  end = 0;
+  liveBytes = 0;
+  bad = false;
+  /** Taken for bad because it holds only zeros, in a dump that has no OOB to show marks. */
+  zeroed = false;
+  /** A program failed in it. It is emptied and then retired. */
+  failing = false;
+  /** It starts erased, so Linux sees nothing in it. An interrupted erase leaves this. */
+  hidden = false;
+  /** By offset, the NAND pages whose ECC did not match. */
+  pageFaults?: Map<number, PageState>;
+
+  constructor(index: number, size: number) {
+    this.index = index;
+    this.size = size;
+  }
+
+  get start(): number {
+    return this.index * this.size;
+  }
+
+  get hasMarker(): boolean {
+    return this.items[0]?.kind === 'cleanmarker' && this.items[0].offset === this.start;
+  }
+
+  get hasSummary(): boolean {
+    return this.items.at(-1)?.kind === 'summary';
+  }
+
+  /** It holds nothing but, perhaps, a clean marker. */
+  get isFree(): boolean {
+    return !this.bad && !this.failing && this.items.length === (this.hasMarker ? 1 : 0);
+  }
+
+  /** The bytes of its marker and summary, which any block would spend. */
+  get overhead(): number {
+    const marker = this.hasMarker ? padded(this.items[0].length) : 0;
+    return marker + (this.hasSummary ? padded(this.items[this.items.length - 1].length) : 0);
+  }
+
+  /** The written bytes that nothing depends on. */
+  get deadBytes(): number {
+    return this.end - this.liveBytes - this.overhead;
+  }
+
+  clear(): void {
+    this.items = [];
+    this.end = 0;
+    this.liveBytes = 0;
+    this.hidden = false;
+    this.pageFaults = undefined;
+  }
+}
+
+/** Where the last thing that these blocks hold ends, from the device's start. */
+export function writtenEnd(blocks: Block[]): number {
+  const last = blocks.findLast((block) => block.end > 0);
+  return last ? last.start + last.end : 0;
+}

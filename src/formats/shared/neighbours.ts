@@ -1,0 +1,29 @@
+// A dump of a whole chip has no table that says where a partition ends, so what was opened as one file system may take
+// in its neighbours. Changing it would then move their files or erase their blocks.
+import { FlashfsError } from '../../base/errors.js';
+import type { RepairRequest } from '../../vfs/contract/editor.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+
+const TWO_FILE_SYSTEMS = 'two-file-systems';
+export const FOREIGN_BLOCKS = 'foreign-blocks';
+const CUT_OUT = 'cut each partition out of the dump, and work on that';
+
+/** The structures may belong to more than one file system. */
+export function twoFileSystems(message: string, offset: number): Finding {
+  return { code: TWO_FILE_SYSTEMS, severity: 'error', message, offset, advice: CUT_OUT };
+}
+
+/** Blocks among the file system's own hold only other data. */
+export function foreignBlocks(message: string, offset: number): Finding {
+  const advice = `if they are another partition's, ${CUT_OUT}; only if they are wrecked blocks of this one, give fsck --repair --erase-foreign-blocks`;
+  return { code: FOREIGN_BLOCKS, severity: 'error', message, offset, advice };
+}
+
+/** Refuses a repair that could harm another partition. */
+export function requireOwnBlocks(findings: readonly Finding[], { eraseForeignBlocks }: RepairRequest): void {
+  const doubt =
+    findings.find(({ code }) => code === TWO_FILE_SYSTEMS) ??
+    findings.find(({ code }) => code === FOREIGN_BLOCKS && !eraseForeignBlocks);
+  if (doubt)
+    throw new FlashfsError('corrupt', `the image cannot be repaired (${doubt.message}); ${doubt.advice}`);
+}

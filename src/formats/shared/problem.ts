@@ -1,0 +1,43 @@
+import { unlessCorrupt } from '../../base/errors.js';
+import type { ByteString } from '../../base/names.js';
+import type { Range } from '../../base/numbers.js';
+import type { Finding, Severity } from '../../vfs/contract/finding.js';
+import type { Volume } from '../../vfs/contract/volume.js';
+import { joinPath } from '../../vfs/posix/path.js';
+import { pathsByInode } from '../../vfs/tree/walk.js';
+
+/** A finding on a disk, before it has paths and an offset. It is an error unless it says otherwise. */
+export interface Problem {
+  code: string;
+  message: string;
+  severity?: Severity;
+  ino?: number;
+  /** An entry in the directory `ino`. */
+  name?: ByteString;
+  block?: number;
+  /** The bytes of the file that are affected. */
+  range?: Range;
+}
+
+export type Note = (problem: Problem) => void;
+
+export function failedChecksum(what: string, ino?: number, block?: number): Problem {
+  return { code: 'bad-checksum', message: `${what} fails its checksum`, ino, block };
+}
+
+/** Undefined if damage stops `work`, which is then noted. */
+export function attempt<T>(note: Note, about: Omit<Problem, 'message'>, work: () => T): T | undefined {
+  return unlessCorrupt(work, (message) => note({ ...about, message }));
+}
+
+export function publishProblems(volume: Volume, problems: Problem[], blockSize: number): Finding[] {
+  const paths = problems.some(({ ino }) => ino !== undefined) ? pathsByInode(volume) : undefined;
+  return problems.map(({ code, severity = 'error', message, ino = 0, name, block, range }) => ({
+    code,
+    severity,
+    message,
+    ranges: range && [range],
+    offset: block === undefined ? undefined : block * blockSize,
+    paths: paths?.get(ino)?.map((path) => (name === undefined ? path : joinPath(path, name))),
+  }));
+}

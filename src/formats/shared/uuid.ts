@@ -1,0 +1,24 @@
+import { createHash } from 'node:crypto';
+import { toHex } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
+import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+
+export function formatUuid(bytes: Uint8Array): string {
+  return toHex(bytes).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+}
+
+export function parseUuid(text: string): Uint8Array {
+  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(text)) {
+    throw new FlashfsError('usage', '--uuid must look like 01234567-89ab-cdef-0123-456789abcdef');
+  }
+  return Buffer.from(text.replaceAll('-', ''), 'hex');
+}
+
+/** A version 8 UUID from the tree's names, sizes and times, so that the same input gives the same image. */
+export function deriveUuid(tree: TreeNode, salt: string): Uint8Array {
+  const hash = createHash('sha256').update(salt);
+  for (const { path, node } of walkTree(tree))
+    hash.update(`${path}\0${node.size} ${node.mtime} ${node.mode}\0`, 'latin1');
+  const hex = hash.digest('hex');
+  return Buffer.from(`${hex.slice(0, 12)}8${hex.slice(13, 16)}a${hex.slice(17, 32)}`, 'hex');
+}

@@ -1,0 +1,91 @@
+// The YAFFS2 scan: from the newest page to the oldest, so the first copy seen of anything is the one that counts.
+
+import { ID, OBJECT_TYPE } from '../layout.js';
+import { type Block, byAge, isSound, type SoundChunk } from '../structures/block.js';
+import type { Chip } from '../structures/chip.js';
+import { isGraveyard, type Objects, objectFor } from '../structures/object.js';
+import { readHeader } from './read-header.js';
+
+class BackwardScan {
+  readonly objects: Objects = new Map();
+  private readonly chip: Chip;
+  /** By object: data from this offset on was cut off after it was written. */
+  private readonly limits = new Map<number, number>();
+  private readonly empties: SoundChunk[] = [];
+
+  constructor(chip: Chip) {
+    this.chip = chip;
+  }
+
+  data(chunk: SoundChunk): void {
+    const { id, index, bytes } = chunk.tags;
+    const object = objectFor(this.objects, id);
+    const start = (index - 1) * this.chip.chunkSize;
+    if (object.header.type !== OBJECT_TYPE.file || start >= this.limitOf(id)) return;
+    const isNewest = !object.data.has(index);
+    if (isNewest) object.data.set(index, chunk);
+    if (isNewest && bytes === 0) this.empties.push(chunk);
+    if (object.headerChunk || start + bytes <= object.header.size) return;
+    object.header.size = start + bytes;
+    object.hasLooseSize = !isNewest;
+  }
+
+  /** A chunk with no bytes may lie at the file's very end, where the next header would cut it off. */
+  dropEmptyEnds(): void {
+    for (const { tags } of this.empties) {
+      const object = objectFor(this.objects, tags.id);
+      if ((tags.index - 1) * this.chip.chunkSize >= object.header.size && object.data.delete(tags.index))
+        object.hasLooseSize = true;
+    }
+  }
+
+  header(chunk: SoundChunk, block: Block): void {
+    const { id } = chunk.tags;
+    const known = this.objects.get(id);
+    if (known?.headerChunk || known?.shadowed) {
+      this.olderHeader(chunk, block);
+      return;
+    }
+    const header = readHeader(this.chip, chunk);
+    if (!header) return;
+    const object = objectFor(this.objects, id);
+    const isFile = header.type === OBJECT_TYPE.file;
+    if (!isFile) object.data.clear();
+    this.limits.set(id, header.size);
+    object.hasLooseSize &&= isFile && header.size < object.header.size;
+    object.header = { ...header, size: isFile ? Math.max(header.size, object.header.size) : 0 };
+    object.headerChunk = chunk;
+    block.hasShrink ||= header.shrink || isGraveyard(header.parent);
+    if (header.shadows > ID.deleted && !this.objects.has(header.shadows)) {
+      objectFor(this.objects, header.shadows).shadowed = true;
+      this.limits.set(header.shadows, 0);
+    }
+  }
+
+  /** A shrink header ends the data before a hole, and a deletion ends an earlier life of the same id. */
+  private olderHeader(chunk: SoundChunk, block: Block): void {
+    const { id, extra, bytes } = chunk.tags;
+    const header = extra && !extra.shadows ? { ...extra, size: bytes } : readHeader(this.chip, chunk);
+    if (!header || !(header.shrink || isGraveyard(header.parent))) return;
+    block.hasShrink = true;
+    if (header.type !== OBJECT_TYPE.file) return;
+    this.limits.set(id, Math.min(this.limitOf(id), isGraveyard(header.parent) ? 0 : header.size));
+  }
+
+  private limitOf(id: number): number {
+    return this.limits.get(id) ?? Number.POSITIVE_INFINITY;
+  }
+}
+
+export function scanBackward(chip: Chip, blocks: Block[]): Objects {
+  const scan = new BackwardScan(chip);
+  for (const block of blocks.toSorted(byAge).reverse()) {
+    for (const chunk of block.chunks.toReversed()) {
+      if (!isSound(chunk) || chunk.tags.id === ID.summary) continue;
+      if (chunk.tags.index > 0) scan.data(chunk);
+      else scan.header(chunk, block);
+    }
+  }
+  scan.dropEmptyEnds();
+  return scan.objects;
+}

@@ -1,0 +1,154 @@
+// Looks for signs that the blocks belong to more than one partition.
+//
+// YAFFS has no superblock, so two partitions in one dump scan as one log. Both number their objects from 257 and their
+// blocks from 0x1000, so the scan takes one's files for newer versions of the other's. What gives this away is
+// a history that no driver could have written: numbers that start again, or an object that turns into another without
+// having been deleted.
+import { ERASED } from '../../../base/bytes.js';
+import { hex } from '../../../base/numbers.js';
+import { hasCleanMarker, type RawPage } from '../../../mtd/chip/oob.js';
+import { addTo } from '../../shared/groups.js';
+import { ID, PAGES_TO_DETECT } from '../layout.js';
+import { type Block, byAge, type Chunk, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
+import type { Chip } from '../structures/chip.js';
+import type { Header } from '../structures/header.js';
+import { isGraveyard } from '../structures/object.js';
+import { isFromTool, type Tags } from '../structures/tags.js';
+import { nextSerial } from './forward.js';
+import { readHeader } from './read-header.js';
+
+export interface SecondFileSystem {
+  /** A page that cannot belong to the same file system as an earlier one. */
+  page: number;
+  reason: string;
+}
+
+interface StoredHeader extends SoundChunk {
+  header: Header;
+}
+
+/** Two headers with one object id. In YAFFS2, `newer` is the next one in the log. */
+interface HeaderPair {
+  older: StoredHeader;
+  newer: StoredHeader;
+}
+
+function headerChunks({ chunks }: Block): SoundChunk[] {
+  return chunks.filter(isSound).filter(({ tags }) => tags.index === 0 && !tags.deleted);
+}
+
+/** Leaves out the pairs between which the object may have been deleted, and its id given to a new one. */
+function headerPairs(chip: Chip, log: Block[]): HeaderPair[] {
+  const byId = new Map<number, SoundChunk[]>();
+  for (const block of log) for (const chunk of headerChunks(block)) addTo(byId, chunk.tags.id, chunk);
+  const pairs: HeaderPair[] = [];
+  const shadowed = new Set<number>();
+  for (const chunks of byId.values()) {
+    if (chunks.length === 1 && !chunks[0].tags.extra?.shadows) continue;
+    let older: StoredHeader | undefined;
+    for (const chunk of chunks) {
+      // A copy, since reading marks a chunk whose header is bad.
+      const header = readHeader(chip, { ...chunk });
+      const newer = header && !isGraveyard(header.parent) ? { ...chunk, header } : undefined;
+      if (header) shadowed.add(header.shadows);
+      if (older && newer) pairs.push({ older, newer });
+      older = newer;
+    }
+  }
+  return pairs.filter(({ older }) => !shadowed.has(older.tags.id));
+}
+
+const isRenamed = ({ older, newer }: HeaderPair): boolean => older.header.name !== newer.header.name;
+
+/** An image tool writes one header for each object. A driver may copy it, but to a later block or serial number. */
+function isBuiltTwice(pair: HeaderPair, { shape }: Chip): boolean {
+  const older = pair.older.tags;
+  const newer = pair.newer.tags;
+  if (!isFromTool(older, shape) || !isFromTool(newer, shape)) return false;
+  // A tiny tree is filled up with copies of the root's header, for unyaffs.
+  if (newer.id === ID.root && pair.newer.page < PAGES_TO_DETECT) return false;
+  return isRenamed(pair) || (older.sequence === newer.sequence && older.serial === newer.serial);
+}
+
+/** A truncation writes a header at once, so one header cannot both rename a file and shorten it. */
+function findReplacedFile(pairs: HeaderPair[], log: Block[]): HeaderPair | undefined {
+  const ranks = new Map([...new Set(log.map(({ sequence }) => sequence))].map((each, rank) => [each, rank]));
+  const erasedBefore = ({ tags }: SoundChunk): number => tags.sequence - (ranks.get(tags.sequence) ?? 0);
+  return pairs.find(
+    (pair) =>
+      isRenamed(pair) &&
+      pair.newer.header.size < pair.older.header.size &&
+      erasedBefore(pair.older) === erasedBefore(pair.newer),
+  );
+}
+
+/** YAFFS1 marks a header deleted as soon as it is replaced, so a power cut leaves at most one that differs. */
+function findUnmarkedHeaders(pairs: HeaderPair[]): HeaderPair | undefined {
+  const isCopy = (pair: HeaderPair): boolean =>
+    !isRenamed(pair) &&
+    (pair.newer.tags.serial === nextSerial(pair.older) || pair.older.tags.serial === nextSerial(pair.newer));
+  return pairs.filter((pair) => !isCopy(pair)).at(1);
+}
+
+function findSharedId(chip: Chip, used: Block[]): SecondFileSystem | undefined {
+  const log = used.toSorted(byAge);
+  const pairs = headerPairs(chip, log);
+  const pair =
+    pairs.find((each) => each.older.header.type !== each.newer.header.type || isBuiltTwice(each, chip)) ??
+    (chip.shape.version === 1 ? findUnmarkedHeaders(pairs) : findReplacedFile(pairs, log));
+  if (!pair) return undefined;
+  const page = Math.max(pair.older.page, pair.newer.page);
+  return { page, reason: `two objects have the id ${pair.older.tags.id}` };
+}
+
+/**
+ * An image tool gives one sequence number to many blocks, and later ones may come to lie between those. But it does
+ * so with one number only, and fills each block before it starts the next.
+ */
+function findRepeatedSequence({ shape }: Chip, used: Block[]): SecondFileSystem | undefined {
+  const latest = new Map<number, Block>();
+  const resumed = new Set<number>();
+  for (const [position, block] of used.entries()) {
+    const { sequence } = block;
+    const earlier = latest.get(sequence);
+    latest.set(sequence, block);
+    if (!earlier) continue;
+    if (used[position - 1] !== earlier) resumed.add(sequence);
+    const last = earlier.chunks[earlier.chunks.length - 1];
+    const endsEarly = !last.flaw && (last.page + 1) % shape.pagesPerBlock !== 0;
+    const ids = new Set(endsEarly ? headerChunks(earlier).map(({ tags }) => tags.id) : []);
+    if (resumed.size > 1 || (ids.size > 0 && headerChunks(block).some(({ tags }) => ids.has(tags.id))))
+      return { page: block.chunks[0].page, reason: `the sequence number ${hex(sequence)} comes again` };
+  }
+  return undefined;
+}
+
+export function findSecondFileSystem(chip: Chip, blocks: Block[]): SecondFileSystem | undefined {
+  const used = usedBlocks(blocks).filter((block) => !isForeign(chip, block));
+  return (
+    findSharedId(chip, used) ?? (chip.shape.version === 2 ? findRepeatedSequence(chip, used) : undefined)
+  );
+}
+
+/** So many OOB bytes are no stray bits. */
+const WRITTEN_OOB_BYTES = 3;
+
+/** Yaffs writes a page's tags and ECC together, so it did not write an OOB that is in use but has no tags. */
+export function isAnothersPage(page: RawPage, tags: Tags | undefined): boolean {
+  if (hasCleanMarker(page)) return true;
+  return !tags && page.oob.filter((byte) => byte !== ERASED).length >= WRITTEN_OOB_BYTES;
+}
+
+function hasBelievableTags({ flaw }: Chunk): boolean {
+  return flaw === undefined || flaw === 'wrong-sequence' || flaw === 'bad-header';
+}
+
+/** Whether a block holds data, but nothing that Yaffs wrote. It may be wrecked, or be part of another partition. */
+export function isForeign({ shape, flash }: Chip, { chunks }: Block): boolean {
+  const own = chunks.filter(hasBelievableTags).length;
+  // Other data passes now and then for tags with a weak ECC or none.
+  const needed = shape.version === 2 && shape.tagsEcc ? 1 : chunks.length / 2;
+  if (chunks.length === 0 || own >= needed) return false;
+  // A lone page is what a power cut leaves of a block's first write.
+  return chunks.length > 1 || isAnothersPage(flash.peekRawPage(chunks[0].page), chunks[0].tags);
+}

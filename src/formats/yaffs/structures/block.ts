@@ -1,0 +1,88 @@
+import { SEQUENCE } from '../layout.js';
+import type { Tags } from './tags.js';
+
+/** Why a page that is not erased counts for nothing. */
+export type Flaw = 'torn' | 'no-tags' | 'tags-ecc' | 'bad-tags' | 'wrong-sequence' | 'bad-header';
+
+/** One page that is not erased. */
+export interface Chunk {
+  page: number;
+  /** Absent if only the data area was programmed. */
+  tags?: Tags;
+  flaw?: Flaw;
+  /** The mounted tree depends on it. */
+  live: boolean;
+}
+
+/** A chunk whose tags can be believed. */
+export interface SoundChunk extends Chunk {
+  tags: Tags;
+}
+
+export function isSound(chunk: Chunk): chunk is SoundChunk {
+  return chunk.tags !== undefined && chunk.flaw === undefined;
+}
+
+/**
+ * `hidden`: its first page is unused, so Yaffs takes it for empty, yet it is not.
+ * `ignored`: its sequence number is out of range.
+ */
+export type BlockState = 'free' | 'used' | 'checkpoint' | 'bad' | 'hidden' | 'ignored';
+
+export class Block {
+  readonly index: number;
+  state: BlockState = 'free';
+  sequence = 0;
+  /** In page order. */
+  chunks: Chunk[] = [];
+  livePages = 0;
+  summaryPages = 0;
+  /** It has summary pages that Yaffs would not accept. */
+  hasBadSummary = false;
+  /** The objects of which a valid summary says something else than the pages' own tags. */
+  disputed: number[] = [];
+  /** It holds a header that cancels older data, so it must outlast that data. */
+  hasShrink = false;
+  /** A program failed in it. It is emptied and then retired. */
+  failing = false;
+
+  constructor(index: number) {
+    this.index = index;
+  }
+
+  /** Pages that hold something superseded or deleted. */
+  get deadPages(): number {
+    return this.state === 'checkpoint' ? 0 : this.chunks.length - this.livePages - this.summaryPages;
+  }
+
+  clear(state: BlockState): void {
+    this.state = state;
+    this.chunks = [];
+    this.disputed = [];
+    this.sequence = this.livePages = this.summaryPages = 0;
+    this.hasBadSummary = this.hasShrink = this.failing = false;
+  }
+}
+
+/** Yaffs sorts blocks by the signed difference of their numbers, which can overflow. */
+export function hasWildSequences(blocks: Block[]): boolean {
+  let lowest = Number.POSITIVE_INFINITY;
+  let highest = 0;
+  for (const { sequence } of usedBlocks(blocks))
+    [lowest, highest] = [Math.min(lowest, sequence), Math.max(highest, sequence)];
+  return highest - lowest >= SEQUENCE.span;
+}
+
+/** Those that make up the log. */
+export function usedBlocks(blocks: Block[]): Block[] {
+  return blocks.filter(({ state }) => state === 'used');
+}
+
+export function chunksInUse(blocks: Block[]): Chunk[] {
+  return usedBlocks(blocks).flatMap(({ chunks }) => chunks);
+}
+
+/** The order in which they were written. An image tool gives all its blocks one sequence number. */
+export function byAge(a: Block, b: Block): number {
+  return a.sequence - b.sequence || a.index - b.index;
+}

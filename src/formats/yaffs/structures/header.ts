@@ -1,0 +1,183 @@
+import { concat, copyOf, type Endian, ERASED, filled } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { type ByteString, fromCString, printable, toBytes } from '../../../base/names.js';
+import { MAX_U16, MAX_U32 } from '../../../base/numbers.js';
+import { WORD_RANGE } from '../../../codecs/struct.js';
+import {
+  type Attributes,
+  fullMode,
+  type NewInode,
+  packDevice,
+  type Xattrs,
+} from '../../../vfs/contract/inode.js';
+import { EXTRA_SIZE_END, HEADER, ID, LIMITS, OBJECT_TYPE, XATTR } from '../layout.js';
+import { chunkSizeOf, type TagShape } from './shape.js';
+import { isObjectType } from './tags.js';
+
+/** An object's chunk 0. Its `mode` may have type bits, which count only for a special file. */
+export interface Header extends Attributes {
+  type: number;
+  parent: number;
+  name: ByteString;
+  size: number;
+  /** The object that a hard link stands for. */
+  equivalent: number;
+  target: ByteString;
+  device: number;
+  /** The object that this one has replaced by a rename, or 0. */
+  shadows: number;
+  /** Older data past `size` is dead, even if a later header states a larger size. */
+  shrink: boolean;
+  xattrs: Xattrs;
+}
+
+const NO_XATTRS: Xattrs = new Map();
+const NO_NAME = '' as ByteString;
+
+/** The header that an object has until one is written for it. */
+export function impliedHeader(type: number, parent: number, name: ByteString, mode: number): Header {
+  const unset = {
+    uid: 0,
+    gid: 0,
+    atime: 0,
+    mtime: 0,
+    ctime: 0,
+    size: 0,
+    equivalent: 0,
+    device: 0,
+    shadows: 0,
+  };
+  return { type, parent, name, mode, ...unset, target: NO_NAME, shrink: false, xattrs: NO_XATTRS };
+}
+
+export function headerFor(inode: NewInode, parent: number, name: ByteString): Header {
+  const { type, uid, gid, atime, mtime, ctime, target = NO_NAME } = inode;
+  const objectType = type in OBJECT_TYPE ? OBJECT_TYPE[type as 'file'] : OBJECT_TYPE.special;
+  const device = inode.device ? packDevice(inode.device) : 0;
+  return {
+    ...impliedHeader(objectType, parent, name, fullMode(type, inode.mode)),
+    uid,
+    gid,
+    atime,
+    mtime,
+    ctime,
+    target,
+    device,
+  };
+}
+
+/** Whether these bytes begin as every header does. File data rarely does. */
+export function resemblesHeader(bytes: Uint8Array, endian: Endian, at = 0): boolean {
+  return (
+    at + HEADER.offsetOf('name') <= bytes.length &&
+    HEADER.get('obsoleteSum', bytes, endian, at) === MAX_U16 &&
+    isObjectType(HEADER.get('type', bytes, endian, at)) &&
+    HEADER.get('parent', bytes, endian, at) <= ID.last
+  );
+}
+
+function decodeXattrs(area: Uint8Array, endian: Endian): Xattrs {
+  const xattrs = new Map<ByteString, Uint8Array>();
+  for (let at = 0; at + XATTR.size <= area.length; ) {
+    const length = XATTR.get('length', area, endian, at);
+    if (length <= XATTR.size || at + length >= area.length) break;
+    const record = area.subarray(at + XATTR.size, at + length);
+    const name = fromCString(record);
+    // A record with no name, or no end to it, holds nothing that Yaffs could give.
+    const isSound = name !== '' && name.length < record.length;
+    if (isSound && !xattrs.has(name)) xattrs.set(name, copyOf(record.subarray(name.length + 1)));
+    at += length;
+  }
+  return xattrs.size > 0 ? xattrs : NO_XATTRS;
+}
+
+/** A high word that is erased was never written. */
+const wide = (low: number, high: number, fallback: number): number =>
+  high === MAX_U32 ? fallback : low + high * WORD_RANGE;
+
+export function decodeHeader(page: Uint8Array, shape: TagShape): Header {
+  const chunk = page.subarray(0, chunkSizeOf(shape));
+  // On the smallest pages, inband tags take the place of the header's last fields.
+  const bytes =
+    chunk.length < HEADER.size ? concat([chunk, filled(HEADER.size - chunk.length, ERASED)]) : chunk;
+  const stored = HEADER.read(bytes, shape.endian);
+  const { type, parent, mode, uid, gid, equivalent, device } = stored;
+  const { nameLength, targetLength } = LIMITS[2];
+  return {
+    type,
+    parent,
+    name: fromCString(stored.name.subarray(0, nameLength)),
+    mode,
+    uid,
+    gid,
+    atime: wide(stored.atimeLow, stored.atimeHigh, stored.atime),
+    mtime: wide(stored.mtimeLow, stored.mtimeHigh, stored.mtime),
+    ctime: wide(stored.ctimeLow, stored.ctimeHigh, stored.ctime),
+    size: type === OBJECT_TYPE.file ? wide(stored.sizeLow, stored.sizeHigh, stored.sizeLow) : 0,
+    equivalent,
+    target: type === OBJECT_TYPE.symlink ? fromCString(stored.target.subarray(0, targetLength)) : NO_NAME,
+    device,
+    shadows: Math.max(0, shape.inband ? stored.inbandShadows : stored.shadows),
+    shrink: (shape.inband ? stored.inbandShrink : stored.shrink) !== 0,
+    xattrs: decodeXattrs(bytes.subarray(HEADER.size), shape.endian),
+  };
+}
+
+function encodeXattrs(xattrs: Xattrs, room: number, endian: Endian): Uint8Array {
+  const records = [...xattrs].map(([name, value]) => {
+    if (name === '' || name.includes('\0'))
+      throw new FlashfsError('invalid', `'${printable(name)}' cannot name an xattr`);
+    const length = XATTR.size + name.length + 1 + value.length;
+    return concat([XATTR.encode(endian, { length }), toBytes(name), filled(1, 0), value]);
+  });
+  const all = concat(records);
+  // Yaffs stops reading at a record that reaches the chunk's very end.
+  if (all.length >= room) {
+    throw new FlashfsError(
+      'limit',
+      `the xattrs take ${all.length} bytes, and a header of this size has room for ${Math.max(0, room - 1)}`,
+    );
+  }
+  return all;
+}
+
+/** A whole chunk. Throws if the header cannot be stored. */
+export function encodeHeader(header: Header, shape: TagShape): Uint8Array {
+  const chunkSize = chunkSizeOf(shape);
+  const bytes = filled(Math.max(chunkSize, HEADER.size), ERASED);
+  const { type, parent, mode, uid, gid, device, shadows, size } = header;
+  const low = (value: number): number => value % WORD_RANGE;
+  const high = (value: number): number => Math.floor(value / WORD_RANGE);
+  const shrink = Number(header.shrink);
+  HEADER.write(bytes, shape.endian, {
+    type,
+    parent,
+    mode,
+    uid,
+    gid,
+    device,
+    name: toBytes(header.name),
+    atime: low(header.atime),
+    atimeLow: low(header.atime),
+    atimeHigh: high(header.atime),
+    mtime: low(header.mtime),
+    mtimeLow: low(header.mtime),
+    mtimeHigh: high(header.mtime),
+    ctime: low(header.ctime),
+    ctimeLow: low(header.ctime),
+    ctimeHigh: high(header.ctime),
+    shadows,
+    inbandShadows: shadows,
+    shrink,
+    inbandShrink: shrink,
+    ...(type === OBJECT_TYPE.file && { sizeLow: low(size), sizeHigh: high(size) }),
+    ...(type === OBJECT_TYPE.hardlink && { equivalent: header.equivalent }),
+    ...(type === OBJECT_TYPE.symlink && { target: toBytes(header.target) }),
+  });
+  if (chunkSize < HEADER.size && size >= EXTRA_SIZE_END) {
+    throw new FlashfsError('limit', 'with inband tags on 512-byte pages, a file holds less than 2 GiB');
+  }
+  if (header.xattrs.size > 0)
+    bytes.set(encodeXattrs(header.xattrs, chunkSize - HEADER.size, shape.endian), HEADER.size);
+  return bytes.subarray(0, chunkSize);
+}

@@ -1,0 +1,69 @@
+import type { ByteString } from '../../../base/names.js';
+import { type FileType, typeOfMode } from '../../../vfs/contract/inode.js';
+import { ID, OBJECT_TYPE } from '../layout.js';
+import type { SoundChunk } from './block.js';
+import { type Header, impliedHeader } from './header.js';
+
+const SPECIAL_TYPES: readonly (FileType | undefined)[] = ['char', 'block', 'fifo', 'socket'];
+
+/** The two hidden directories, to which Yaffs moves what it deletes. */
+export const isGraveyard = (id?: number): boolean => id === ID.unlinked || id === ID.deleted;
+
+/** A file, directory, symlink, special file or hard link. Each has one name, in its header. */
+export class YaffsObject {
+  readonly id: number;
+  /** As it is now; `size` also counts data that is newer than the header on flash. */
+  header: Header;
+  headerChunk?: SoundChunk;
+  /** By chunk index. */
+  readonly data = new Map<number, SoundChunk>();
+  children?: Map<ByteString, YaffsObject>;
+  /** The hard links that stand for it. */
+  links: YaffsObject[] = [];
+  /** Another header has replaced it by a rename. */
+  shadowed = false;
+  /** Only the checkpoint gives its size, or a dead page, as a truncation that was cut short leaves it. */
+  hasLooseSize = false;
+
+  constructor(
+    id: number,
+    header: Header = impliedHeader(OBJECT_TYPE.file, ID.lostFound, '' as ByteString, 0),
+  ) {
+    this.id = id;
+    this.header = header;
+  }
+
+  get isDeleted(): boolean {
+    return this.shadowed || isGraveyard(this.header.parent);
+  }
+
+  /** Undefined for a hard link, and for a special file whose mode is none. */
+  get type(): FileType | undefined {
+    const { type, mode } = this.header;
+    if (type === OBJECT_TYPE.special)
+      return SPECIAL_TYPES.includes(typeOfMode(mode)) ? typeOfMode(mode) : undefined;
+    return type === OBJECT_TYPE.file
+      ? 'file'
+      : type === OBJECT_TYPE.dir
+        ? 'dir'
+        : type === OBJECT_TYPE.symlink
+          ? 'symlink'
+          : undefined;
+  }
+}
+
+export type Objects = Map<number, YaffsObject>;
+
+export function childrenOf(directories: YaffsObject[]): YaffsObject[] {
+  return directories.flatMap(({ children }) => [...(children?.values() ?? [])]);
+}
+
+/** Creates it on first mention. */
+export function objectFor(objects: Objects, id: number): YaffsObject {
+  let object = objects.get(id);
+  if (!object) {
+    object = new YaffsObject(id);
+    objects.set(id, object);
+  }
+  return object;
+}

@@ -1,0 +1,67 @@
+import type { Endian } from '../../../base/bytes.js';
+import type { EccLayout, PageShape } from '../../../mtd/chip/oob.js';
+import { CHUNK_ID_END, LIMITS, MTD_SPARE, TAGS } from '../layout.js';
+
+/** How the tags of one page are stored. */
+export interface TagShape extends PageShape {
+  version: 1 | 2;
+  /** Of the object headers. */
+  endian: Endian;
+  tagsEndian: Endian;
+  /** Yaffs can store one byte order on a CPU of the other, and then leaves a few words in the CPU's. */
+  cpuEndian: Endian;
+  inband: boolean;
+  /** Where each byte of the tags, and then of their ECC, lies in the OOB. Empty if they are inband. */
+  tagPositions: readonly number[];
+  tagsEcc: boolean;
+  /** A controller keeps its ECC in the OOB byte that would mark a bad block. */
+  isBadMarkTaken?: boolean;
+}
+
+/** How a YAFFS image sits on its flash. The format has no superblock, so all of this is inferred. */
+export interface Shape extends TagShape {
+  pagesPerBlock: number;
+  /** Otherwise `pagesPerBlock` is only the usual value. */
+  knowsBlockSize: boolean;
+  /** The user stated the block size. */
+  isBlockSizeGiven?: boolean;
+  /** On NOR flash, the idle bytes after the last page of each block. */
+  blockGap?: number;
+  ecc?: EccLayout;
+  /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
+  foreignOob: boolean;
+}
+
+export const USUAL_PAGES_PER_BLOCK = 64;
+export const ENDIANS: readonly Endian[] = ['little', 'big'];
+
+export function hasMtdSpare({ version, tagPositions }: TagShape): boolean {
+  return version === 1 && tagPositions[0] === MTD_SPARE.tags[0];
+}
+
+/** The bytes of a page that hold file data. */
+export function chunkSizeOf({ pageSize, inband }: TagShape): number {
+  return inband ? pageSize - TAGS.size : pageSize;
+}
+
+/** What the tags can address. It is more than flashfs itself writes. */
+export function largestFileOf(shape: TagShape): number {
+  return shape.version === 1 ? LIMITS[1].fileSize : (CHUNK_ID_END - 1) * chunkSizeOf(shape);
+}
+
+export function run(start: number, length: number): number[] {
+  // Detection makes thousands of these, and `Array.from` is many times slower.
+  const numbers: number[] = [];
+  for (let index = 0; index < length; index++) numbers.push(start + index);
+  return numbers;
+}
+
+/** As `offset:length,...`. */
+export function layoutText(positions: readonly number[]): string {
+  const starts = positions.flatMap((position, index) =>
+    position === positions[index - 1] + 1 ? [] : [index],
+  );
+  return starts
+    .map((start, n) => `${positions[start]}:${(starts[n + 1] ?? positions.length) - start}`)
+    .join(',');
+}

@@ -1,0 +1,143 @@
+import {
+  chmodSync,
+  fchmodSync,
+  fchownSync,
+  fstatSync,
+  futimesSync,
+  lchownSync,
+  lstatSync,
+  lutimesSync,
+} from 'node:fs';
+import { type ByteString, printable, toBytes } from '../../base/names.js';
+import { MAX_U32, plural } from '../../base/numbers.js';
+import type { Report } from '../../vfs/contract/finding.js';
+import { PERMISSION_MASK } from '../../vfs/contract/inode.js';
+import { ACL_ACCESS } from '../../vfs/posix/acl.js';
+import { reasonOf, systemError } from '../system-error.js';
+import { asRefusal } from './refusal.js';
+import { WORKING_MODE } from './target-folder.js';
+import { type Extracted, writeXattrs } from './write-xattrs.js';
+
+const SETUID_AND_SETGID = 0o6000;
+/** To chown this means "leave as it is", which would make a setuid file ours. */
+const NO_ID = MAX_U32;
+/** Hosts clamp times without a word, but none before 2038. */
+const LAST_SAFE_TIME = 2 ** 31 - 1;
+
+/**
+ * Restores owners, xattrs, modes and times, in that order: chown clears capabilities and setuid,
+ * and setting xattrs takes write permission.
+ */
+export class AttributeRestorer {
+  private readonly withXattrs: boolean;
+  private readonly report: Report;
+  private readonly user = process.geteuid?.();
+  private readonly folders: Extracted[] = [];
+  private readonly awaitingXattrs: { entry: Extracted; mode: number }[] = [];
+  private readonly ownerless: ByteString[] = [];
+
+  constructor(withXattrs: boolean, report: Report) {
+    this.withXattrs = withXattrs;
+    this.report = report;
+  }
+
+  /** Takes parents before their children. What cannot be done yet is left for `finish`. */
+  restore(entry: Extracted, fd?: number): void {
+    if (entry.node.type === 'dir') {
+      this.folders.push(entry);
+      return;
+    }
+    const mode = this.setOwner(entry, fd);
+    if (this.needsXattrs(entry)) this.awaitingXattrs.push({ entry, mode });
+    else this.setModeAndTimes(entry, mode, fd);
+  }
+
+  /** Folders come last and deepest first, since a hard link may lead into any of them until now. */
+  finish(): void {
+    const deepestFirst = this.folders.toReversed();
+    const others = this.awaitingXattrs.map(({ entry }) => entry);
+    writeXattrs([...others, ...deepestFirst.filter((folder) => this.needsXattrs(folder))], this.report);
+    for (const folder of this.folders) {
+      if (!this.withXattrs || !folder.node.xattrs.has(ACL_ACCESS)) continue;
+      // The ACL may have locked us out early.
+      this.attempt(folder, 'mode', () => chmodSync(toBytes(folder.hostPath), WORKING_MODE));
+    }
+    for (const { entry, mode } of this.awaitingXattrs) this.setModeAndTimes(entry, mode);
+    // Unlike a file, a folder keeps all its xattrs through chown, so it can stay ours until the end.
+    for (const folder of deepestFirst) this.setModeAndTimes(folder, this.setOwner(folder));
+    this.reportOwners();
+  }
+
+  private needsXattrs({ node }: Extracted): boolean {
+    return this.withXattrs && node.xattrs.size > 0;
+  }
+
+  /** Returns the mode that is safe with the owner that the entry now has. */
+  private setOwner({ node, path, hostPath }: Extracted, fd?: number): number {
+    const { uid, gid, mode } = node;
+    if ((this.user === 0 || this.user === uid) && uid < NO_ID && gid < NO_ID) {
+      try {
+        if (fd === undefined) lchownSync(toBytes(hostPath), uid, gid);
+        else fchownSync(fd, uid, gid);
+        return mode & PERMISSION_MASK;
+      } catch (error) {
+        if (!asRefusal(error)) throw systemError(error, `set the owner of ${printable(hostPath)}`);
+      }
+    }
+    this.ownerless.push(path);
+    return mode & PERMISSION_MASK & ~SETUID_AND_SETGID;
+  }
+
+  private setModeAndTimes(entry: Extracted, mode: number, fd?: number): void {
+    const { node, hostPath } = entry;
+    // Node takes a negative number to mean "now", but a numeric string as it stands.
+    const atime = `${node.atime}`;
+    const mtime = `${node.mtime}`;
+    this.attempt(entry, 'time', () => {
+      if (fd === undefined) lutimesSync(toBytes(hostPath), atime, mtime);
+      else futimesSync(fd, atime, mtime);
+      if (node.mtime >= 0 && node.mtime <= LAST_SAFE_TIME) return;
+      const stored = fd === undefined ? lstatSync(toBytes(hostPath)) : fstatSync(fd);
+      if (stored.mtimeMs !== node.mtime * 1000) {
+        this.warn(entry, 'time', `the host cannot store ${mtime}`);
+      }
+    });
+    // chmod would follow a symlink, whose own mode means nothing.
+    if (node.type === 'symlink') return;
+    this.attempt(entry, 'mode', () => {
+      if (fd === undefined) chmodSync(toBytes(hostPath), mode);
+      else fchmodSync(fd, mode);
+    });
+  }
+
+  private attempt(entry: Extracted, attribute: 'mode' | 'time', change: () => void): void {
+    try {
+      change();
+    } catch (error) {
+      if (!asRefusal(error)) throw systemError(error, `set the ${attribute} of ${printable(entry.hostPath)}`);
+      this.warn(entry, attribute, reasonOf(error));
+    }
+  }
+
+  private warn({ path }: Extracted, attribute: 'mode' | 'time', reason: string): void {
+    const code = attribute === 'mode' ? 'mode-not-restored' : 'time-not-restored';
+    this.report({
+      code,
+      severity: 'warning',
+      message: `${attribute} not restored: ${reason}`,
+      paths: [path],
+    });
+  }
+
+  private reportOwners(): void {
+    if (this.ownerless.length === 0) return;
+    const count = plural(this.ownerless.length, 'entry', 'entries');
+    const cause = this.user === 0 ? 'the host refused' : 'that takes root';
+    this.report({
+      code: 'owner-not-restored',
+      severity: 'warning',
+      message: `owner, setuid and setgid of ${count} not restored: ${cause}; a tar archive keeps them`,
+      paths: this.ownerless.sort(),
+    });
+  }
+}

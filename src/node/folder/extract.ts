@@ -1,0 +1,166 @@
+import { closeSync, linkSync, openSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
+import { FlashfsError } from '../../base/errors.js';
+import { type ByteString, printable, toBytes } from '../../base/names.js';
+import type { Report } from '../../vfs/contract/finding.js';
+import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
+import { sortedChildren, type TreeNode } from '../../vfs/tree/tree.js';
+import type { FileIdentity } from '../file-identity.js';
+import { interruptible, onInterrupt } from '../interrupt.js';
+import { reasonOf, systemError } from '../system-error.js';
+import { AttributeRestorer } from './attributes.js';
+import { type Destination, openDestination } from './destination.js';
+import { asRefusal, Refusal } from './refusal.js';
+import { withSpecialFile } from './special-file.js';
+import type { TargetFolder } from './target-folder.js';
+import { ContentWriter } from './write-content.js';
+import type { Extracted } from './write-xattrs.js';
+
+export interface ExtractOptions {
+  xattrs: boolean;
+  /** The files that the tree is read from, which no entry may replace. */
+  inputs?: readonly FileIdentity[];
+  report: Report;
+}
+
+/** An entry that is still to be written into `folder`. */
+interface Job {
+  folder: TargetFolder;
+  name: ByteString;
+  path: ByteString;
+  node: TreeNode;
+}
+
+/** The mode of a file until it is whole and has its owner. */
+const PRIVATE_FILE = 0o600;
+
+/** Writes the tree into `destination` and changes nothing outside it; `TargetFolder` says why not. */
+export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): void {
+  if (root.type !== 'dir') throw new FlashfsError('not-directory', 'the root of the tree is not a directory');
+  const opened = openDestination(destination, options.inputs ?? []);
+  const extraction = new Extraction(opened.folder.hostPath, options);
+  // In a folder that was there before, whole files stay, since they may have replaced others.
+  const discard = (): void => {
+    const partial = opened.created ? toBytes(opened.folder.hostPath) : extraction.unfinished;
+    try {
+      if (partial) rmSync(partial, { recursive: opened.created, force: true });
+    } catch {
+      // What stopped the extraction is the thing to report.
+    }
+  };
+  const forget = onInterrupt(discard);
+  try {
+    interruptible(() => extraction.run(root, opened));
+  } catch (error) {
+    discard();
+    throw error;
+  } finally {
+    forget();
+    opened.release();
+  }
+}
+
+class Extraction {
+  /** The file that is being written. */
+  unfinished?: Buffer;
+  private readonly destination: ByteString;
+  private readonly report: Report;
+  private readonly attributes: AttributeRestorer;
+  private readonly content = new ContentWriter();
+  private readonly firstPaths = new Map<TreeNode, ByteString>();
+  private readonly pending: Job[] = [];
+
+  constructor(destination: ByteString, { xattrs, report }: ExtractOptions) {
+    this.destination = destination;
+    this.report = report;
+    this.attributes = new AttributeRestorer(xattrs, report);
+  }
+
+  run(root: TreeNode, { folder, created }: Destination): void {
+    if (created) this.attributes.restore({ node: root, path: ROOT_PATH, hostPath: folder.hostPath });
+    this.queueChildren(root, ROOT_PATH, folder);
+    for (let job = this.pending.pop(); job; job = this.pending.pop()) {
+      try {
+        this.write(job);
+      } catch (error) {
+        const refusal = asRefusal(error);
+        if (!refusal) throw systemError(error, `write ${printable(joinPath(job.folder.hostPath, job.name))}`);
+        this.report(refusal.findingAt(job.path));
+      }
+    }
+    this.attributes.finish();
+  }
+
+  private queueChildren(directory: TreeNode, path: ByteString, folder: TargetFolder): void {
+    for (const [name, node] of sortedChildren(directory).reverse()) {
+      this.pending.push({ folder, name, path: joinPath(path, name), node });
+    }
+  }
+
+  private write(job: Job): void {
+    const { folder, name, path, node } = job;
+    const entry: Extracted = { node, path, hostPath: folder.pathOf(name) };
+    if (node.type === 'dir') {
+      this.queueChildren(node, path, folder.placeFolder(name));
+      this.attributes.restore(entry);
+    } else if (!this.linkToFirst(job)) {
+      if (node.type === 'file') {
+        folder.place(name, (hostPath) => this.createFile(hostPath, entry));
+      } else {
+        this.placeWithoutContent(job);
+        this.attributes.restore(entry);
+      }
+      this.firstPaths.set(node, entry.hostPath);
+    }
+  }
+
+  /** Returns false if the node has yet to be written, or must be written again. */
+  private linkToFirst({ folder, name, path, node }: Job): boolean {
+    const first = this.firstPaths.get(node);
+    if (first === undefined) return false;
+    // Elsewhere link() follows the symlink, which may point out of the destination.
+    let reason = 'the host cannot link to a symlink';
+    if (node.type !== 'symlink' || process.platform === 'linux') {
+      try {
+        folder.place(name, (hostPath) => linkSync(toBytes(first), hostPath));
+        return true;
+      } catch (error) {
+        if (asRefusal(error)?.code !== 'entry-refused') throw error;
+        reason = reasonOf(error);
+      }
+    }
+    const message = `copying instead of making a hard link: ${reason}`;
+    this.report({ code: 'link-copied', severity: 'warning', message, paths: [path] });
+    return false;
+  }
+
+  private createFile(hostPath: Buffer, entry: Extracted): void {
+    const fd = openSync(hostPath, 'wx', PRIVATE_FILE);
+    this.unfinished = hostPath;
+    try {
+      this.content.write(fd, entry.node);
+      this.attributes.restore(entry, fd);
+    } catch (error) {
+      closeSync(fd);
+      unlinkSync(hostPath);
+      throw error;
+    } finally {
+      this.unfinished = undefined;
+    }
+    closeSync(fd);
+  }
+
+  private placeWithoutContent({ folder, name, node }: Job): void {
+    const { type, target } = node;
+    // A socket holds nothing, and is of use only to the program that made it.
+    if (type === 'socket') throw new Refusal('socket-skipped', 'a socket cannot be extracted', 'warning');
+    if (type !== 'symlink') {
+      withSpecialFile(node, this.destination, (staged) =>
+        folder.place(name, (path) => linkSync(staged, path)),
+      );
+    } else if (!target || target.includes('\0')) {
+      throw new Refusal('symlink-skipped', 'its target is empty or holds a NUL');
+    } else {
+      folder.place(name, (path) => symlinkSync(toBytes(target), path));
+    }
+  }
+}

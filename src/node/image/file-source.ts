@@ -1,0 +1,90 @@
+import { fstatSync, readSync } from 'node:fs';
+import { NO_BYTES } from '../../base/bytes.js';
+import { escapeControls } from '../../base/names.js';
+import { KIB } from '../../base/numbers.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import { readAt } from '../descriptors.js';
+import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
+import { systemError } from '../system-error.js';
+
+const PAGE = 128 * KIB;
+const CACHED_PAGES = 128;
+/** How far a peek reads ahead: further and further while each follows the last. */
+const AHEAD = { least: 16 * KIB, most: 512 * KIB };
+
+/** Reads an open file on demand, through a small cache. The caller closes the descriptor. */
+export class FileSource implements ByteSource {
+  readonly size: number;
+  private readonly fd: number;
+  private readonly name: string;
+  /** Absent for a device, whose times tell nothing. */
+  readonly version?: FileVersion;
+  /** Oldest first. */
+  private readonly pages = new Map<number, Uint8Array>();
+  /** Not a Buffer, whose `subarray` takes three times as long. */
+  private readonly window = { buffer: NO_BYTES, start: 0, end: 0, ahead: AHEAD.least };
+
+  constructor(fd: number, name: string) {
+    const stats = fstatSync(fd, { bigint: true });
+    this.fd = fd;
+    this.name = name;
+    this.version = stats.isFile() ? stats : undefined;
+    this.size = this.version ? Number(stats.size) : sizeOf(fd);
+  }
+
+  read(offset: number, length: number): Uint8Array {
+    const end = Math.min(offset + length, this.size);
+    if (end <= offset) return NO_BYTES;
+    const index = Math.floor(offset / PAGE);
+    if (end > (index + 1) * PAGE) return this.load(offset, Buffer.allocUnsafe(end - offset));
+    let page = this.pages.get(index);
+    if (!page) {
+      page = this.load(index * PAGE, Buffer.allocUnsafe(Math.min(PAGE, this.size - index * PAGE)));
+      if (this.pages.size >= CACHED_PAGES) this.pages.delete(this.pages.keys().next().value as number);
+      this.pages.set(index, page);
+    }
+    return page.subarray(offset - index * PAGE, end - index * PAGE);
+  }
+
+  peek(offset: number, length: number): Uint8Array {
+    const { window } = this;
+    const end = Math.min(offset + length, this.size);
+    if (end <= offset) return NO_BYTES;
+    if (offset < window.start || end > window.end) {
+      const follows = offset >= window.start && offset <= window.end + window.ahead;
+      window.ahead = follows ? Math.min(AHEAD.most, 2 * window.ahead) : AHEAD.least;
+      const count = Math.min(Math.max(end - offset, window.ahead), this.size - offset);
+      if (count > window.buffer.length) window.buffer = new Uint8Array(count);
+      window.end = window.start = offset;
+      this.load(offset, window.buffer.subarray(0, count));
+      window.end = offset + count;
+    }
+    return window.buffer.subarray(offset - window.start, end - window.start);
+  }
+
+  private load(offset: number, bytes: Uint8Array): Uint8Array {
+    try {
+      const isWhole = readAt(this.fd, bytes, offset) === bytes.length;
+      if (!isWhole || (this.version && !isSameVersion(fstatSync(this.fd, { bigint: true }), this.version)))
+        throw changedError(escapeControls(this.name));
+    } catch (error) {
+      throw systemError(error, `read ${this.name}`);
+    }
+    return bytes;
+  }
+}
+
+/** A block device reports no size, and Node cannot seek, so its end is found by reading. */
+export function sizeOf(fd: number): number {
+  const stats = fstatSync(fd);
+  if (!stats.isBlockDevice()) return stats.size;
+  const probe = Buffer.alloc(1);
+  let low = 0;
+  let high = Number.MAX_SAFE_INTEGER;
+  while (low < high) {
+    const middle = low + Math.floor((high - low) / 2);
+    if (readSync(fd, probe, 0, 1, middle) === 1) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

@@ -1,0 +1,134 @@
+// The rules of a file_contexts file, and libselinux's choice among them.
+import { runInNewContext } from 'node:vm';
+import { hasCode } from '../../base/errors.js';
+import { type ByteString, fromText, printable } from '../../base/names.js';
+import type { FileType } from '../../vfs/contract/inode.js';
+import type { Line } from '../text-file.js';
+import { badLine, fieldsOf, quote } from './assign.js';
+import { LiteralIndex } from './literal-index.js';
+import { compilePcre, type Token } from './pcre.js';
+import { isContext } from './security-xattrs.js';
+
+export interface ContextRule {
+  place: string;
+  /** Undefined for `<<none>>`. */
+  context?: string;
+  type?: FileType;
+  regex: RegExp;
+  tokens: Token[];
+  /** A plain first folder, with its slashes. libselinux tries the rule only on paths inside it. */
+  stem: string;
+  /** Of the rules that match, the highest wins. */
+  rank: number;
+}
+
+const NO_CONTEXT = '<<none>>';
+const FORM = 'a line is REGEX [-TYPE] CONTEXT';
+const TYPE_BY_FLAG = new Map<string, FileType>([
+  ['--', 'file'],
+  ['-d', 'dir'],
+  ['-l', 'symlink'],
+  ['-c', 'char'],
+  ['-b', 'block'],
+  ['-p', 'fifo'],
+  ['-s', 'socket'],
+]);
+
+const isPlainPath = (pattern: string): boolean => !/[.^$?*+|[({]/.test(pattern.replace(/\\./gs, ''));
+
+/** Later lines beat earlier ones, but a plain path beats every pattern. */
+function parseRule({ place, text }: Line, index: number, lines: Line[]): ContextRule {
+  const fields = fieldsOf(text);
+  if (fields.length < 2 || fields.length > 3) {
+    throw badLine(
+      place,
+      `${fields.length < 2 ? 'the context is missing' : 'there are too many fields'}; ${FORM}`,
+    );
+  }
+  const context = fields[fields.length - 1];
+  const type = TYPE_BY_FLAG.get(fields[1]);
+  if (fields.length === 3 && !type) {
+    throw badLine(
+      place,
+      `the type ${quote(fields[1])} is none of ${[...TYPE_BY_FLAG.keys()].join(' ')}; ${FORM}`,
+    );
+  }
+  if (context !== NO_CONTEXT && !isContext(context)) {
+    throw badLine(
+      place,
+      `${quote(context)} is neither ${NO_CONTEXT} nor a context like u:object_r:system_file:s0`,
+    );
+  }
+  const pattern = fromText(fields[0]);
+  try {
+    const { regex, tokens } = compilePcre(pattern);
+    return {
+      place,
+      context: context === NO_CONTEXT ? undefined : context,
+      type,
+      regex,
+      tokens,
+      stem: /^\/[^/\\.^$?*+|[({]*\//.exec(pattern)?.[0] ?? '',
+      rank: isPlainPath(pattern) ? lines.length + index : index,
+    };
+  } catch (error) {
+    throw hasCode(error, 'invalid')
+      ? badLine(place, `in the pattern ${quote(fields[0])}: ${error.message}`)
+      : error;
+  }
+}
+
+interface Query {
+  path: ByteString;
+  type: FileType;
+}
+
+// A pattern like `(a+)+b` can backtrack for years, and only a timer stops it. Sound ones take milliseconds.
+const BATCH_SIZE = 256;
+const PATIENCE_MS = 10_000;
+
+export class ContextRules {
+  private trying?: { rule: ContextRule; path: ByteString };
+  private readonly index: LiteralIndex<ContextRule>;
+
+  constructor(lines: Line[]) {
+    this.index = new LiteralIndex(lines.map(parseRule).sort((a, b) => b.rank - a.rank));
+  }
+
+  /** The rule for each query, if it has one. */
+  findAll(queries: Query[], patience = PATIENCE_MS): (ContextRule | undefined)[] {
+    const found: (ContextRule | undefined)[] = [];
+    const work = (): void => {
+      for (const query of queries.slice(found.length, found.length + BATCH_SIZE))
+        found.push(this.find(query));
+    };
+    try {
+      while (found.length < queries.length)
+        runInNewContext('work()', { work }, { timeout: patience, displayErrors: false });
+    } catch (error) {
+      // A pattern is compiled on first use, and can run out of stack then or later.
+      const isTooLarge = error instanceof SyntaxError || error instanceof RangeError;
+      const timedOut = (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT';
+      if (!this.trying || !(isTooLarge || timedOut)) throw error;
+      const { rule, path } = this.trying;
+      throw badLine(
+        rule.place,
+        `the pattern is too costly to match against ${printable(path)}; avoid nested repeats`,
+      );
+    }
+    return found;
+  }
+
+  private find({ path, type }: Query): ContextRule | undefined {
+    let best: ContextRule | undefined;
+    for (const rules of this.index.candidates(path)) {
+      for (const rule of rules) {
+        if (best && rule.rank <= best.rank) break;
+        if ((rule.type ?? type) !== type || !path.startsWith(rule.stem)) continue;
+        this.trying = { rule, path };
+        if (rule.regex.test(path)) best = rule;
+      }
+    }
+    return best;
+  }
+}

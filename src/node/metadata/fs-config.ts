@@ -1,0 +1,126 @@
+// Gives a tree the owners, modes and capabilities of an Android fs_config file.
+
+import { type ByteString, escapeControls } from '../../base/names.js';
+import { plural } from '../../base/numbers.js';
+import { ACL_ACCESS, aclWithMode } from '../../vfs/posix/acl.js';
+import { ROOT_PATH } from '../../vfs/posix/path.js';
+import { type TreeEntry, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import {
+  absolutePath,
+  type Match,
+  type MetadataOptions,
+  mountedPath,
+  nothingMatches,
+  onePerNode,
+  putXattr,
+  reportEntries,
+} from './assign.js';
+import { capabilityValue } from './capabilities.js';
+import { type FsConfigLine, readFsConfig } from './fs-config-lines.js';
+import { CAPABILITY, labelValue, SELINUX } from './security-xattrs.js';
+
+export function applyFsConfig(
+  tree: TreeNode,
+  files: string | readonly string[],
+  { mountPoint = '', report }: MetadataOptions,
+): void {
+  const paths = [files].flat();
+  if (paths.length === 0) return;
+  const names = paths.join(' or ');
+  const lines = paths.flatMap((path) => readFsConfig(path, report));
+  const entries = [...walkTree(tree)];
+  const matches = matchEntries(entries, new LineIndex(lines), absolutePath(mountPoint));
+  // The root's line fits any tree, so it says nothing about the others.
+  const expectsMore = entries.length > 1 && lines.some((line) => line.path !== ROOT_PATH);
+  if (matches.length === 0 || (expectsMore && matches.every(({ rule }) => rule.path === ROOT_PATH))) {
+    throw nothingMatches(names, lines.length);
+  }
+
+  const disarmed: ByteString[] = [];
+  for (const { entry, rule } of onePerNode(matches, agree, report)) {
+    if (rule.capabilities === 0n && entry.node.xattrs.has(CAPABILITY)) disarmed.push(entry.path);
+    applyLine(entry.node, rule);
+  }
+
+  const file = escapeControls(names);
+  const listed = new Set(matches.map(({ entry }) => entry.node));
+  const unlisted = entries.filter(({ node }) => !listed.has(node)).map((entry) => entry.path);
+  reportEntries(
+    report,
+    'fs-config-unlisted',
+    unlisted,
+    `kept the source's owner and mode, for lack of a line in ${file}`,
+  );
+  reportEntries(
+    report,
+    'capabilities-removed',
+    disarmed,
+    `lost the source's capabilities, since ${file} gives none`,
+  );
+  const usedPaths = new Set([absolutePath(mountPoint), ...matches.map(({ rule }) => rule.path)]);
+  const unused = lines.filter((line) => !usedPaths.has(line.path));
+  if (unused.length > 0) {
+    const message = `${plural(unused.length, 'line')} applied to no file, the first at ${unused[0].place}`;
+    report({ code: 'fs-config-unused', severity: 'note', message });
+  }
+}
+
+/** Of two lines for one path, the later counts. */
+class LineIndex {
+  private readonly exact = new Map<string, FsConfigLine>();
+  /** Kept apart, as on Android: a mode that suits files would lock a directory. */
+  private readonly filePrefixes = new Map<string, FsConfigLine>();
+  private readonly folderPrefixes = new Map<string, FsConfigLine>();
+
+  constructor(lines: FsConfigLine[]) {
+    for (const line of lines) {
+      this.exact.set(line.path, line);
+      if (!line.path.endsWith('*')) continue;
+      (line.endsInSlash ? this.folderPrefixes : this.filePrefixes).set(line.path.slice(0, -1), line);
+    }
+  }
+
+  named(path: ByteString): FsConfigLine | undefined {
+    return this.exact.get(path);
+  }
+
+  /** The line that names the path, or else the longest prefix. */
+  find(path: ByteString, node: TreeNode): FsConfigLine | undefined {
+    const prefixes = node.type === 'dir' ? this.folderPrefixes : this.filePrefixes;
+    let line = this.named(path);
+    for (let end = path.length; !line && end > 0 && prefixes.size > 0; end--)
+      line = prefixes.get(path.slice(0, end));
+    return line;
+  }
+}
+
+/**
+ * Whether paths include the mount point is decided once, by which reading uses more lines. Deciding for
+ * each entry would give /vendor/etc the line meant for the device's own /etc.
+ */
+function matchEntries(entries: TreeEntry[], index: LineIndex, mountPoint: ByteString): Match<FsConfigLine>[] {
+  const under = (prefix: ByteString): Match<FsConfigLine>[] =>
+    entries.flatMap((entry) => {
+      const rule = entry.parent
+        ? index.find(mountedPath(prefix, entry.path), entry.node)
+        : (index.named(ROOT_PATH) ?? index.named(prefix));
+      return rule ? [{ entry, rule }] : [];
+    });
+  const linesUsed = (matches: Match<FsConfigLine>[]): number => new Set(matches.map(({ rule }) => rule)).size;
+  const prefixed = under(mountPoint);
+  const bare = mountPoint === ROOT_PATH ? [] : under(ROOT_PATH);
+  return linesUsed(bare) > linesUsed(prefixed) ? bare : prefixed;
+}
+
+function agree(a: FsConfigLine, b: FsConfigLine): boolean {
+  return (['uid', 'gid', 'mode', 'capabilities', 'label'] as const).every((key) => a[key] === b[key]);
+}
+
+function applyLine(node: TreeNode, { uid, gid, mode, capabilities, label }: FsConfigLine): void {
+  Object.assign(node, { uid, gid, mode });
+  // An access ACL repeats the mode, and Linux goes by the ACL.
+  const acl = node.xattrs.get(ACL_ACCESS);
+  if (acl) putXattr(node, ACL_ACCESS, aclWithMode(acl, mode));
+  putXattr(node, CAPABILITY, capabilities === 0n ? undefined : capabilityValue(capabilities));
+  if (label !== undefined) putXattr(node, SELINUX, labelValue(label));
+}

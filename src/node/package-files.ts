@@ -1,0 +1,9 @@
+// Files of this package that are used as they are. This module lies one folder below `dist`, and so does the bundle.
+import { readFileSync } from 'node:fs';
+
+/** A compiled script from `src/web/browser`, to be put inside a page. */
+export function browserScript(name: string): string {
+  return readFileSync(new URL(`../web/browser/${name}.js`, import.meta.url), 'utf8');
+}
+
+export const workerScript = (): URL => new URL('../bundle/worker.cjs', import.meta.url);

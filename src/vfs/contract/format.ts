@@ -1,0 +1,114 @@
+import type { Range } from '../../base/numbers.js';
+import type { Batcher } from '../../codecs/batch.js';
+import type { Codec } from '../../codecs/codec.js';
+import { attachDevice, type Device, type GeometryOf } from '../../mtd/chip/device.js';
+import type { Disk } from '../../mtd/chip/disk.js';
+import type { Medium } from '../../mtd/store/medium.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import type { TreeNode } from '../tree/tree.js';
+import type { Finding, Report } from './finding.js';
+import type { Limits } from './limits.js';
+import type { FormatOptions, GeometryHints, OptionSpec, OptionValues } from './options.js';
+import type { Volume } from './volume.js';
+
+/**
+ * A format plugin. Commands and shared tests know formats through this alone.
+ * A plugin must detect and read. Each optional member, here and in `Volume` and `Editor`, is a capability.
+ */
+export interface Format {
+  /** As given to `--type`. */
+  readonly name: string;
+  readonly description: string;
+  /** Formats that name the same family, as ext2 and ext3 do, mean the same by a feature. */
+  readonly family?: string;
+  /** The most that any image of this format can hold. */
+  readonly limits: Limits;
+  /** What `build` honours. */
+  readonly options: readonly OptionSpec[];
+  /** What opening and editing honour, beyond the options that every format takes. */
+  readonly mountOptions?: readonly OptionSpec[];
+  /** The ways to choose blocks for garbage collection; the first is the default. */
+  readonly gcPolicies?: readonly string[];
+  /** By name, small devices that between them take every path through the plugin. The shared tests run on each. */
+  readonly trialDevices?: Readonly<Record<string, FormatOptions>>;
+  /** The first file system of this format in `source` that the search allows. */
+  find(source: ByteSource, search: Search): Found | undefined;
+  /** Where `find` has found nothing: what hints at this format all the same, and what to try. */
+  explain?(source: ByteSource): string | undefined;
+  /** Plans a new image of a tree that is within `limits`. Absent if the format is only read. */
+  build?(tree: TreeNode, options: FormatOptions, context: BuildContext): Build;
+}
+
+/** One search of one source. A plugin may remember what it has worked out for it. */
+export interface Search {
+  hints: GeometryHints;
+  /** Only a file system that starts before this offset counts. */
+  before: number;
+  /** The user named this format, so weak signs are enough. */
+  named: boolean;
+  /** The user said that the file system starts at the first byte. */
+  atStart: boolean;
+}
+
+/** A file system that a plugin has recognised, and the device that it needs to be mounted on. */
+export interface Found<On extends Device = Device> {
+  /** The signs are few enough to be a file stored in another format, which then wins the same place. */
+  isDoubtful?: boolean;
+  offset: number;
+  size: number;
+  /** What is odd about the file system's place in the file. */
+  findings?: Finding[];
+  /**
+   * All that follows in the file is a mark of the file system's end, which moves on as that grows, and `padding` erased
+   * bytes. If there are any, they make up a set size, and growth uses them up.
+   */
+  trailer?: { padding: number };
+  device: GeometryOf<On>;
+  /** The device holds just the bytes that `offset` and `size` name. */
+  mount(device: On, options: MountOptions): Volume;
+}
+
+/** Mounts a file system on the medium that holds its bytes. */
+export function mountOn(
+  medium: Medium,
+  found: Pick<Found, 'device' | 'mount'>,
+  options: MountOptions,
+): Volume {
+  return found.mount(attachDevice(medium, found.device), options);
+}
+
+/** A planned image: the device that it is for, and how to fill one. */
+export interface Build<On extends Device = Device> {
+  device: GeometryOf<On>;
+  /** The device's image is empty, and grows as it is written to. */
+  write(device: On): void;
+}
+
+export function buildOn(medium: Medium, build: Build): void {
+  build.write(attachDevice(medium, build.device));
+}
+
+export interface MountOptions {
+  /** False shows the state before recovery, in formats that have one. */
+  replay: boolean;
+  /** The values of the format's own `mountOptions`. */
+  settings?: OptionValues;
+  /** By option, the further devices that those of the kind `image` name. */
+  disks?: Readonly<Record<string, Disk | undefined>>;
+  /** Runs a codec on several threads. */
+  batch?: Batcher;
+}
+
+export interface BuildContext {
+  /** The `--like` image, for what no option expresses. It may be of any format. */
+  like?: Volume;
+  /** Told of the spans whose content does not matter, which a sparse container may skip. */
+  unused?: (span: Range) => void;
+  /** The deflate to use: a fast one, or one whose bytes are the same everywhere. */
+  zlib: Codec;
+  /** A first build has ended in a `NarrowMiss`, so this one is to spend time on saving space. */
+  packsTightly?: boolean;
+  /** Runs a codec on several threads. */
+  batch?: Batcher;
+  report: Report;
+}

@@ -1,0 +1,91 @@
+import { FlashfsError, hasCode } from '../../base/errors.js';
+import { type ByteString, printable } from '../../base/names.js';
+import { formatSize, sum } from '../../base/numbers.js';
+import type { Attributes } from '../contract/inode.js';
+import { type TreeNode, walkTree } from '../tree/tree.js';
+import type { Operations } from './operations.js';
+import { locate, pathError } from './resolve.js';
+
+/** What to use in place of a source's or a replaced file's own. The mode applies to regular files. */
+export type Overrides = Partial<Pick<Attributes, 'mode' | 'uid' | 'gid' | 'mtime'>>;
+
+/** Copies a tree in, as `cp -R` would: directories merge, and a file is rewritten in place. */
+export class Copier {
+  private readonly operations: Operations;
+  private readonly overrides: Overrides;
+  private readonly firstNames = new Map<TreeNode, ByteString>();
+  private copiedBytes = 0;
+
+  constructor(operations: Operations, overrides: Overrides) {
+    this.operations = operations;
+    this.overrides = overrides;
+  }
+
+  copy(tree: TreeNode, destination: ByteString): void {
+    const newDirectories: [ByteString, TreeNode][] = [];
+    try {
+      for (const { path, node } of walkTree(tree, destination)) {
+        if (this.copyEntry(path, node) && node.type === 'dir') newDirectories.push([path, node]);
+      }
+      // Filling a directory has changed its time.
+      for (const [path, node] of newDirectories) this.restoreTime(path, node);
+    } catch (error) {
+      if (!hasCode(error, 'no-space')) throw error;
+      const total = sum(new Set([...walkTree(tree)].map(({ node }) => node)), ({ size }) => size);
+      const missing = total - this.copiedBytes;
+      const amount =
+        missing > 0 ? `${missing} of its ${total} bytes (${formatSize(missing)})` : 'its last entries';
+      const message = `${printable(destination)}: no space for ${amount}: ${error.message}`;
+      throw new FlashfsError('no-space', message, { cause: error });
+    }
+  }
+
+  /** Whether the entry is new. */
+  private copyEntry(path: ByteString, node: TreeNode): boolean {
+    const { operations } = this;
+    const { volume } = operations;
+    // Files and directories are reached through a symlink, as by open and chdir.
+    const place = locate(volume, path, node.type === 'file' || node.type === 'dir');
+    const old = place.ino === undefined ? undefined : volume.stat(place.ino);
+    if (old && (old.type === 'dir') !== (node.type === 'dir')) {
+      throw pathError(old.type === 'dir' ? 'is-directory' : 'not-directory', path);
+    }
+    if (old?.type === 'dir') return false;
+    const firstName = volume.limits.hardLinks ? this.firstNames.get(node) : undefined;
+    const isRewritten = old?.type === 'file' && node.type === 'file';
+    if (old && !isRewritten) operations.remove(place.path);
+    if (firstName && !isRewritten) {
+      operations.link(firstName, place.path);
+      return true;
+    }
+
+    const { mode, ...others } = this.overrides;
+    const chosen = node.type === 'file' && mode !== undefined ? { mode, ...others } : others;
+    if (isRewritten) operations.truncate(place.path, 0);
+    else {
+      operations.create(path.endsWith('/') ? path : place.path, { ...node, ...chosen });
+      this.firstNames.set(node, place.path);
+    }
+    if (node.type === 'file') {
+      this.copyContent(place.path, node);
+      operations.setAttributes(place.path, { mtime: node.mtime, ...chosen });
+    }
+    for (const [name, value] of node.xattrs) operations.setXattr(place.path, name, value);
+    return !old;
+  }
+
+  private copyContent(path: ByteString, node: TreeNode): void {
+    const { operations } = this;
+    try {
+      for (const { offset, bytes } of node.content?.() ?? []) operations.write(path, offset, bytes);
+      operations.truncate(path, node.size);
+    } finally {
+      this.copiedBytes += operations.volume.stat(locate(operations.volume, path, false).ino as number).size;
+    }
+  }
+
+  private restoreTime(path: ByteString, node: TreeNode): void {
+    const place = locate(this.operations.volume, path, true);
+    this.operations.setAttributes(place.path, { mtime: this.overrides.mtime ?? node.mtime });
+  }
+}

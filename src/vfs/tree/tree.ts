@@ -1,0 +1,69 @@
+import { type ByteString, compareNames } from '../../base/names.js';
+import type { Chunk, InodeSettings, NewInode, Xattrs } from '../contract/inode.js';
+import { joinPath, ROOT_PATH, requireWithinReach } from '../posix/path.js';
+
+/**
+ * A file tree apart from any format: what a folder or an image is read as, and what an image,
+ * folder or archive is written from. Hard links are one node under several names.
+ */
+export interface TreeNode extends NewInode, InodeSettings {
+  /** Of a file's content; otherwise 0. */
+  size: number;
+  xattrs: Xattrs;
+  /** It comes from an image, and its content and the names in it cannot be read. */
+  encrypted?: boolean;
+  /** Directories only. */
+  children?: Map<ByteString, TreeNode>;
+  /** Files only. Each call reads afresh. */
+  content?: () => Iterable<Chunk>;
+}
+
+export interface TreeEntry {
+  path: ByteString;
+  /** Empty for the root. */
+  name: ByteString;
+  node: TreeNode;
+  parent?: TreeNode;
+  /** 0 for the root. */
+  depth: number;
+}
+
+export function sortedChildren(directory: TreeNode): [ByteString, TreeNode][] {
+  return [...(directory.children ?? [])].sort(([a], [b]) => compareNames(a, b));
+}
+
+/** The root, then depth first, with names in bytewise order. */
+export function* walkTree(root: TreeNode, rootPath: ByteString = ROOT_PATH): Generator<TreeEntry> {
+  const pending: TreeEntry[] = [{ path: rootPath, name: '' as ByteString, node: root, depth: 0 }];
+  for (let entry = pending.pop(); entry; entry = pending.pop()) {
+    requireWithinReach(entry.path, entry.depth);
+    yield entry;
+    for (const [name, node] of sortedChildren(entry.node).reverse()) {
+      pending.push({
+        path: joinPath(entry.path, name),
+        name,
+        node,
+        parent: entry.node,
+        depth: entry.depth + 1,
+      });
+    }
+  }
+}
+
+export function emptyDirectory(time: number): TreeNode {
+  const times = { atime: time, mtime: time, ctime: time };
+  return {
+    type: 'dir',
+    mode: 0o755,
+    uid: 0,
+    gid: 0,
+    ...times,
+    size: 0,
+    xattrs: new Map(),
+    children: new Map(),
+  };
+}
+
+export function regularFile(time: number, size: number, content: () => Iterable<Chunk>): TreeNode {
+  return { ...emptyDirectory(time), type: 'file', mode: 0o644, size, content, children: undefined };
+}

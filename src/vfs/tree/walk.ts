@@ -1,0 +1,84 @@
+import { type ByteString, compareNames } from '../../base/names.js';
+import type { Stat } from '../contract/inode.js';
+import type { Volume } from '../contract/volume.js';
+import { joinPath, ROOT_PATH, requireWithinReach, splitPath } from '../posix/path.js';
+import type { TreeNode } from './tree.js';
+
+export interface Visit {
+  path: ByteString;
+  name: ByteString;
+  parent: number;
+  stat: Stat;
+}
+
+/** The entries of one directory, in bytewise order. */
+export function listDirectory(volume: Volume, directory: number, path: ByteString): Visit[] {
+  return volume
+    .list(directory)
+    .sort((a, b) => compareNames(a.name, b.name))
+    .map(({ name, ino }) => ({
+      path: joinPath(path, name),
+      name,
+      parent: directory,
+      stat: volume.stat(ino),
+    }));
+}
+
+/** Everything below a directory, depth first. No directory is entered twice, whatever the image claims. */
+export function* walkVolume(volume: Volume, top = volume.root, topPath = ROOT_PATH): Generator<Visit> {
+  const entered = new Set([top]);
+  const topDepth = splitPath(topPath).length;
+  // For each directory on the way down, its entries that are still to come.
+  const levels = [listDirectory(volume, top, topPath).reverse()];
+  while (levels.length > 0) {
+    const visit = levels[levels.length - 1].pop();
+    if (!visit) {
+      levels.pop();
+      continue;
+    }
+    requireWithinReach(visit.path, topDepth + levels.length);
+    yield visit;
+    const { ino, type } = visit.stat;
+    if (type !== 'dir' || entered.has(ino)) continue;
+    entered.add(ino);
+    levels.push(listDirectory(volume, ino, visit.path).reverse());
+  }
+}
+
+/** Every name of every inode. */
+export function pathsByInode(volume: Volume): Map<number, ByteString[]> {
+  const paths = new Map([[volume.root, [ROOT_PATH]]]);
+  for (const { path, stat } of walkVolume(volume)) {
+    const known = paths.get(stat.ino);
+    if (known) known.push(path);
+    else paths.set(stat.ino, [path]);
+  }
+  return paths;
+}
+
+function treeNode(volume: Volume, stat: Stat): TreeNode {
+  const { ino, nlink: _, ...attributes } = stat;
+  const node: TreeNode = {
+    ...attributes,
+    size: stat.type === 'file' ? stat.size : 0,
+    xattrs: volume.xattrs(ino),
+  };
+  if (stat.type === 'dir') node.children = new Map();
+  if (stat.type === 'file') node.content = () => volume.read(ino);
+  if (stat.type === 'symlink') node.target = volume.readLink(ino);
+  return node;
+}
+
+/** The volume as a tree whose contents are read on demand. */
+export function volumeTree(volume: Volume): TreeNode {
+  const root = treeNode(volume, volume.stat(volume.root));
+  const nodes = new Map([[volume.root, root]]);
+  for (const { name, parent, stat } of walkVolume(volume)) {
+    const known = nodes.get(stat.ino);
+    // A second name for a directory would make the tree a graph, so it stays empty.
+    const node = known && stat.type !== 'dir' ? known : treeNode(volume, stat);
+    if (!known) nodes.set(stat.ino, node);
+    nodes.get(parent)?.children?.set(name, node);
+  }
+  return root;
+}

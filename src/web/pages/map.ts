@@ -1,0 +1,75 @@
+import { basename } from 'node:path';
+import { fromTextOrHex, printable } from '../../base/names.js';
+import { formatSize, plural, type Range, sum } from '../../base/numbers.js';
+import type { BlockMap, Finding } from '../../node/index.js';
+import { browserScript } from '../../node/package-files.js';
+import type { Item, MapData } from '../browser/data.js';
+import { escapeHtml, page, swatch } from './page.js';
+
+const flat = (ranges: Range[]): number[] => ranges.flatMap(({ start, end }) => [start, end]);
+
+function findingItem(
+  { severity, message, offset, paths, pathsHex }: Finding,
+  base: number,
+  stride: number,
+): Item {
+  const block = offset === null ? undefined : Math.floor((offset - base) / stride);
+  const subject = paths.length > 0 ? `${printable(fromTextOrHex(paths[0], pathsHex?.[0]))}: ` : '';
+  return { name: subject + message, detail: severity, ranges: block === undefined ? [] : [block, block + 1] };
+}
+
+export function mapPage(image: string, map: BlockMap, findings: Finding[]): string {
+  const { format, offset, unit, stride, blocks, areas, files } = map;
+  const states = [...new Set(blocks.map(({ state }) => state))];
+  const data: MapData = {
+    unit,
+    stride,
+    states,
+    blocks: blocks.map(({ live, dirty, free, bad, state, age }) => [
+      live,
+      dirty,
+      free,
+      bad,
+      states.indexOf(state),
+      age ?? -1,
+    ]),
+    areas: areas.map(({ name, blocks: ranges }) => ({
+      name,
+      detail: plural(
+        sum(ranges, ({ start, end }) => end - start),
+        unit,
+      ),
+      ranges: flat(ranges),
+    })),
+    findings: findings.map((finding) => findingItem(finding, offset, stride)),
+    files: files.map((file) => ({
+      name: printable(fromTextOrHex(file.path, file.pathHex)),
+      detail: formatSize(file.size),
+      ranges: flat(file.blocks),
+    })),
+  };
+  const legend = (['live', 'dirty', 'free', 'bad'] as const).map((share) =>
+    swatch(share, `${formatSize(sum(blocks, (block) => block[share]))} ${share}`),
+  );
+  const body = `<p class="faint">${escapeHtml(`${format}, ${plural(blocks.length, unit)}, ${plural(files.length, 'file')}`)}</p>
+<div class="columns">
+<main>
+<h2>Blocks</h2>
+<p>${legend.join('')}</p>
+<p><label><input type="checkbox" id="age"> Show age: the stronger the blue, the newer</label></p>
+<canvas id="grid" tabindex="0" role="img" aria-label="The blocks; the arrow keys choose one"></canvas>
+<h2 id="block" aria-live="polite">Choose a block to list its files</h2>
+<ul id="inside"></ul>
+</main>
+<aside>
+<h2>Largest files</h2>
+<input type="search" id="search" placeholder="Find a file" aria-label="Find a file">
+<ul id="files"></ul>
+<h2>Areas</h2>
+<ul id="areas"></ul>
+<h2>Findings</h2>
+<ul id="findings"></ul>
+</aside>
+</div>`;
+  return page(basename(image), body, { code: browserScript('map'), data });
+}
