@@ -5,7 +5,7 @@ import { type ByteString, compareNames, escapeControls, toText } from '../base/n
 import type { Range } from '../base/numbers.js';
 import { volumeWith } from '../vfs/contract/capabilities.js';
 import type { Report } from '../vfs/contract/finding.js';
-import type { PastVersion } from '../vfs/contract/history.js';
+import type { FileVersion } from '../vfs/contract/history.js';
 import type { Volume } from '../vfs/contract/volume.js';
 import { ROOT_PATH, splitPath } from '../vfs/posix/path.js';
 import { sha256Of, textAndHex } from '../vfs/tree/entry.js';
@@ -28,7 +28,7 @@ export interface Version {
   sha256: string | null;
 }
 
-export interface Stored extends PastVersion {
+export interface Stored extends FileVersion {
   id: string;
   state: Version['state'];
 }

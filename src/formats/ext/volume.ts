@@ -3,7 +3,7 @@ import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
-import type { PastVersion } from '../../vfs/contract/history.js';
+import type { FileVersion } from '../../vfs/contract/history.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
 import type { Usage } from '../../vfs/contract/usage.js';
@@ -173,7 +173,7 @@ export class ExtVolume implements Volume {
     return mapFile(this.inode(ino));
   }
 
-  history(): Iterable<PastVersion> {
+  history(): Iterable<FileVersion> {
     return pastVersions(this, this.mounted, this.fs, this.isSettled);
   }
 

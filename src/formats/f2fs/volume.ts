@@ -4,7 +4,7 @@ import type { Range } from '../../base/numbers.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
-import type { PastVersion } from '../../vfs/contract/history.js';
+import type { FileVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   isDevice,
@@ -224,7 +224,7 @@ export class F2fsVolume implements Volume {
     return mapFile(this.fs, this.inode(ino), this.allowance);
   }
 
-  history(): Iterable<PastVersion> {
+  history(): Iterable<FileVersion> {
     return pastVersions(this.mounted);
   }
 

@@ -1,7 +1,7 @@
 import { type ByteString, fromCString } from '../../base/names.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
-import type { PastVersion } from '../../vfs/contract/history.js';
+import type { FileVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   isDevice,
@@ -26,7 +26,7 @@ import { checkLog, type PathsOf } from './check/log.js';
 import { checkNeighbours } from './check/neighbours.js';
 import { fit } from './check/target.js';
 import { checkTree } from './check/tree.js';
-import { History } from './history/history.js';
+import { History } from './history/versions.js';
 import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
@@ -118,7 +118,7 @@ export class JffsVolume implements Volume {
     return mapFile(this.inode(ino));
   }
 
-  history(): Iterable<PastVersion> {
+  history(): Iterable<FileVersion> {
     const history = new History(this.mounted);
     this.historyFindings = history.budget.findings;
     return history.versions();

@@ -2,7 +2,7 @@ import { type ByteString, fromCString } from '../../base/names.js';
 import { type Batcher, inTurn } from '../../codecs/batch.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
-import type { PastVersion } from '../../vfs/contract/history.js';
+import type { FileVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   type DeviceNumber,
@@ -25,7 +25,7 @@ import type {
 } from '../../vfs/contract/volume.js';
 import { collectFindings } from './check/check.js';
 import { fit } from './check/target.js';
-import { History } from './history/history.js';
+import { History } from './history/versions.js';
 import { describe, LEFT_BY_POWER_CUT } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
@@ -124,7 +124,7 @@ export class Jffs2Volume implements Volume {
     return mapFile(this.mounted, this.inode(ino));
   }
 
-  history(): Iterable<PastVersion> {
+  history(): Iterable<FileVersion> {
     const history = new History(this.mounted, this.reader);
     this.historyFindings = history.budget.findings;
     return history.versions();

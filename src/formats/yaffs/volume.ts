@@ -3,7 +3,7 @@ import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
-import type { PastVersion } from '../../vfs/contract/history.js';
+import type { FileVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
   type FileType,
@@ -25,7 +25,7 @@ import type {
   VolumeInfo,
 } from '../../vfs/contract/volume.js';
 import { collectFindings, pendingSteps } from './check/check.js';
-import { historyOf } from './history/history.js';
+import { historyOf } from './history/versions.js';
 import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
@@ -162,7 +162,7 @@ export class YaffsVolume implements Volume {
     return mapFile(this.mounted, this.object(ino));
   }
 
-  history(): Iterable<PastVersion> {
+  history(): Iterable<FileVersion> {
     this.historyFindings = [];
     return historyOf(this.mounted, (finding) => this.historyFindings.push(finding));
   }

@@ -3,7 +3,7 @@ import { type Range, sum } from '../../base/numbers.js';
 import type { Attributes, Chunk } from './inode.js';
 
 /** A content that a regular file had and has no more, as far as the flash still holds it. */
-export interface PastVersion extends Pick<Attributes, 'mode' | 'uid' | 'gid' | 'mtime'> {
+export interface FileVersion extends Pick<Attributes, 'mode' | 'uid' | 'gid' | 'mtime'> {
   ino: number;
   /** Unique among the versions with this `ino`, the same at each mount, and larger for a later one. */
   serial: number;

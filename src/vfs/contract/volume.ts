@@ -3,7 +3,7 @@ import type { ByteString } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from './editor.js';
 import type { Finding } from './finding.js';
-import type { PastVersion } from './history.js';
+import type { FileVersion } from './history.js';
 import type { Chunk, Stat, Xattrs } from './inode.js';
 import type { Limits } from './limits.js';
 import type { OptionValues } from './options.js';
@@ -43,7 +43,7 @@ export interface Volume {
   mapFile?(ino: number): Iterable<FileExtent>;
   usage?(): Usage;
   /** What files held before, in no set order. */
-  history?(): Iterable<PastVersion>;
+  history?(): Iterable<FileVersion>;
   /** What recovery would make permanent. */
   pending?(): PendingStep[];
   /** Starts changing the device. Throws, by name, on what makes that unsafe. */

@@ -1,12 +1,12 @@
 // The names that inodes had, from the copies of directory blocks.
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
+import { countWhile } from '../../../base/search.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
 import { isValidName, standInName } from '../../../vfs/posix/path.js';
 import { walkVolume } from '../../../vfs/tree/walk.js';
 import { INO } from '../layout.js';
 import { entriesOf } from '../read/directory.js';
-import { countWhile } from '../read/search.js';
 import { type Dirent, direntsIn, isDot } from '../structures/dirents.js';
 import type { Inode } from '../structures/inode.js';
 import type { InodeStates } from './states.js';

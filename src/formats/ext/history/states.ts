@@ -1,10 +1,10 @@
 // The states that each inode went through, from the copies of its table's blocks.
 import { sameBytes } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
+import { countWhile } from '../../../base/search.js';
 import { INODE, LE } from '../layout.js';
 import { Filesystem } from '../read/filesystem.js';
 import { EVERY_BLOCK, type MapItem, walkMap } from '../read/map.js';
-import { countWhile } from '../read/search.js';
 import { descriptorPlace } from '../structures/geometry.js';
 import { groupsOf } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';

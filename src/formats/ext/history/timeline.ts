@@ -1,6 +1,7 @@
 // The journal's transactions in order, and what they show of each block. A moment is the state after one of them.
 
 import { sameBytes } from '../../../base/bytes.js';
+import { countWhile } from '../../../base/search.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { JournalPlace } from '../jbd/device.js';
 import { INTERRUPTION_LEAD } from '../jbd/recover.js';
@@ -9,7 +10,6 @@ import type { JournalScan } from '../jbd/scan.js';
 import { sequenceLead } from '../jbd/sequence.js';
 import { staleTransactions } from '../jbd/stale.js';
 import { type LoggedBlock, readLogged, type Transaction } from '../jbd/transaction.js';
-import { countWhile } from '../read/search.js';
 
 /** A block was logged, or with no copy revoked. */
 export interface BlockEvent {

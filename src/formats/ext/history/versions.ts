@@ -4,7 +4,7 @@ import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
-import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { FileVersion } from '../../../vfs/contract/history.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
 import { scanJournal } from '../jbd/scan.js';
@@ -14,7 +14,7 @@ import { EVERY_BLOCK } from '../read/map.js';
 import { type Mounted, openFilesystem } from '../read/mount.js';
 import { Inode } from '../structures/inode.js';
 import { BlockWitness, type Source } from './blocks.js';
-import { livesOf, modificationOf, type Snapshot } from './lives.js';
+import { livesOf, modificationOf, type Snapshot } from './files.js';
 import { PastPaths } from './paths.js';
 import { InodeStates } from './states.js';
 import { Timeline } from './timeline.js';
@@ -65,7 +65,7 @@ class Historian {
     this.paths = () => (paths ??= new PastPaths(states, volume, shown));
   }
 
-  *versions(): Generator<PastVersion> {
+  *versions(): Generator<FileVersion> {
     const { fs, byIno, timeline } = this.states;
     for (const [ino, list] of byIno) {
       if (ino < fs.sb.firstIno || (list.length === 1 && list[0].isLinked)) continue;
@@ -93,7 +93,7 @@ class Historian {
     }
   }
 
-  private version(snapshot: Snapshot, isDeleted: boolean): PastVersion {
+  private version(snapshot: Snapshot, isDeleted: boolean): FileVersion {
     const { inode, first, last } = snapshot;
     const { ino, mode, uid, gid, mtime, size } = inode.stat();
     const { blockSize } = inode.fs.sb;
@@ -166,7 +166,7 @@ export function pastVersions(
   mounted: Mounted,
   fs: Filesystem,
   isEdited: boolean,
-): Iterable<PastVersion> {
+): Iterable<FileVersion> {
   const { disk, journal, transactions, stored } = mounted;
   if (!journal) return [];
   const scan = isEdited ? scanJournal(journal.log, disk.blockCount) : journal.scan;

@@ -1,5 +1,6 @@
 import { sameBytes } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
+import { countWhile } from '../../../base/search.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { formatUuid } from '../../shared/uuid.js';
 import type { BlockDevice, JournalPlace } from '../jbd/device.js';
@@ -9,7 +10,6 @@ import { Inode } from '../structures/inode.js';
 import { parseSuperblock, type Superblock, superblockPlace } from '../structures/superblock.js';
 import type { Filesystem } from './filesystem.js';
 import { type Run, walkMap } from './map.js';
-import { countWhile } from './search.js';
 
 export interface Log extends JournalPlace {
   /** The file system's block that holds this block of the log; undefined on a device of its own. */

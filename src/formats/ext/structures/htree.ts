@@ -2,6 +2,7 @@
 
 import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
+import { countWhile } from '../../../base/search.js';
 import { crc32c } from '../../../codecs/crc32c.js';
 import {
   DIRENT,
@@ -14,7 +15,6 @@ import {
   LE,
 } from '../layout.js';
 import { blockAt } from '../read/map.js';
-import { countWhile } from '../read/search.js';
 import { crcWithout } from './checksum.js';
 import { has } from './features.js';
 import { hashName } from './hash.js';

@@ -5,8 +5,8 @@ import { Inode } from '../structures/inode.js';
 import { type Node, wordsPerNode } from '../structures/node.js';
 import { summarizesNodes } from '../structures/summary.js';
 import { isInMain, segmentOf } from '../structures/superblock.js';
-import { type Archive, identityOf } from './archive.js';
 import { type Copy, wasInterrupted } from './copies.js';
+import { type Archive, identityOf } from './node-history.js';
 
 export class BlockWitness {
   private readonly archive: Archive;

@@ -2,7 +2,7 @@ import type { ByteString } from '../../../base/names.js';
 import { isValidName, standInName } from '../../../vfs/posix/path.js';
 import { INO } from '../layout.js';
 import type { Inode } from '../structures/inode.js';
-import type { Archive } from './archive.js';
+import type { Archive } from './node-history.js';
 
 const DEEPEST = 512;
 

@@ -7,8 +7,8 @@ import { Filesystem } from '../read/filesystem.js';
 import { addressesOf, BlockMap } from '../structures/block-map.js';
 import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
-import type { Archive } from './archive.js';
 import type { Copy } from './copies.js';
+import type { Archive } from './node-history.js';
 
 /** One block, or one compressed cluster. */
 export interface Unit {

@@ -3,7 +3,7 @@ import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
-import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { FileVersion } from '../../../vfs/contract/history.js';
 import { type Chunk, PERMISSION_MASK } from '../../../vfs/contract/inode.js';
 import { ADDRESS } from '../layout.js';
 import type { Filesystem } from '../read/filesystem.js';
@@ -13,9 +13,9 @@ import { isUnwritten } from '../structures/block-map.js';
 import { clusterFault, storedIn, unpackCluster } from '../structures/cluster.js';
 import type { Inode } from '../structures/inode.js';
 import { has } from '../structures/superblock.js';
-import { Archive, identityOf } from './archive.js';
 import { BlockWitness } from './blocks.js';
 import type { Copy } from './copies.js';
+import { Archive, identityOf } from './node-history.js';
 import { pathAt } from './paths.js';
 import { PastFilesystem, type State, stateOf, type Unit } from './state.js';
 
@@ -92,7 +92,7 @@ class Historian {
     this.witness = new BlockWitness(this.archive);
   }
 
-  *versions(): Generator<PastVersion> {
+  *versions(): Generator<FileVersion> {
     const { fs, archive } = this;
     const hidden = quotaFiles(fs.sb).map(({ ino }) => ino);
     for (const [ino, copies] of archive.byNid) {
@@ -103,7 +103,7 @@ class Historian {
     }
   }
 
-  private *versionsOf(ino: number, copies: Copy[]): Generator<PastVersion> {
+  private *versionsOf(ino: number, copies: Copy[]): Generator<FileVersion> {
     const { fs, archive } = this;
     const live = unlessCorrupt(() => fs.inode(ino));
     let identity = live && identityOf(live);
@@ -128,7 +128,7 @@ class Historian {
     }
   }
 
-  private version(copy: Copy, state: State, later: LaterStates): Omit<PastVersion, 'isDeleted'> {
+  private version(copy: Copy, state: State, later: LaterStates): Omit<FileVersion, 'isDeleted'> {
     const { fs, archive } = this;
     const { inode } = state;
     const { blockSize } = fs.sb;
@@ -181,6 +181,6 @@ class Historian {
 }
 
 /** Nothing can be proven without the tables, or without the summaries that the read-only layout lacks. */
-export function pastVersions({ fs, isRescued }: Mounted): Iterable<PastVersion> {
+export function pastVersions({ fs, isRescued }: Mounted): Iterable<FileVersion> {
   return isRescued || has(fs.sb, 'ro') ? [] : new Historian(fs).versions();
 }

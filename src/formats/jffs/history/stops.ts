@@ -1,8 +1,8 @@
 // Which of a file's states a person would call versions.
 import type { Flash } from '../../../mtd/chip/flash.js';
-import { type Bulk, isSoonAfter } from '../../shared/log-history.js';
+import { type Bulk, isSoonAfter } from '../../shared/history/replay.js';
 import { contentLength, type Node } from '../structures/items.js';
-import type { Draft } from './draft.js';
+import type { Draft } from './replay.js';
 
 interface Stop extends Bulk {
   /** The state is the one after this node. */

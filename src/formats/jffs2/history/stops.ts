@@ -1,11 +1,11 @@
 // Which of a file's states a person would call versions.
 import type { Range } from '../../../base/numbers.js';
-import { type Bulk, isSoonAfter } from '../../shared/log-history.js';
+import { type Bulk, isSoonAfter } from '../../shared/history/replay.js';
 import { FILE_PAGE } from '../layout.js';
 import type { InodeNode } from '../structures/nodes.js';
-import { Draft } from './draft.js';
-import type { Life, Lives } from './lives.js';
-import { isHole, type Remains } from './remains.js';
+import type { Life, Lives } from './files.js';
+import { isHole, type Remains } from './nodes.js';
+import { Draft } from './replay.js';
 
 export interface Stop extends Bulk {
   /** The state is the one after this node of the life. */

@@ -2,7 +2,7 @@
 
 import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
-import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { FileVersion } from '../../../vfs/contract/history.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import type { SoundChunk } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
@@ -25,7 +25,7 @@ export class Contents {
     this.chip = chip;
   }
 
-  of({ chunks, size, holesFrom, isSized }: Pages): Pick<PastVersion, 'size' | 'missing' | 'content'> {
+  of({ chunks, size, holesFrom, isSized }: Pages): Pick<FileVersion, 'size' | 'missing' | 'content'> {
     const { chip } = this;
     const { chunkSize } = chip;
     const gaps: Range[] = [];

@@ -2,9 +2,9 @@
 
 import { type Extent, ExtentMap, mergeRanges } from '../../../base/extent-map.js';
 import { sum } from '../../../base/numbers.js';
-import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { FileVersion } from '../../../vfs/contract/history.js';
 import { PERMISSION_MASK, typeOfMode } from '../../../vfs/contract/inode.js';
-import { HistoryBudget } from '../../shared/log-history.js';
+import { HistoryBudget } from '../../shared/history/replay.js';
 import { FIRST_VERSION } from '../layout.js';
 import type { Model } from '../read/model.js';
 import type { Mounted } from '../read/mount.js';
@@ -12,13 +12,13 @@ import type { Reader } from '../read/read.js';
 import { MAX_NODE_DATA } from '../structures/compression.js';
 import type { Inode } from '../structures/inode.js';
 import type { InodeNode } from '../structures/nodes.js';
-import { Draft } from './draft.js';
-import { type Life, Lives } from './lives.js';
-import { momentOf, Names } from './names.js';
-import { isHole, Remains } from './remains.js';
+import { type Life, Lives } from './files.js';
+import { isHole, Remains } from './nodes.js';
+import { momentOf, Names } from './paths.js';
+import { Draft } from './replay.js';
 import { findStops, type Stop } from './stops.js';
 
-type Content = Pick<PastVersion, 'size' | 'missing' | 'content'>;
+type Content = Pick<FileVersion, 'size' | 'missing' | 'content'>;
 
 export class History {
   readonly budget: HistoryBudget;
@@ -35,7 +35,7 @@ export class History {
     this.budget = new HistoryBudget(sum(this.remains.nodes.values(), ({ length }) => length));
   }
 
-  *versions(): Generator<PastVersion> {
+  *versions(): Generator<FileVersion> {
     for (const nodes of this.remains.nodes.values()) {
       const ofFiles = nodes.filter(({ mode }) => typeOfMode(mode) === 'file');
       const lives = ofFiles.length > 0 ? this.lives.of(ofFiles) : [];
@@ -47,7 +47,7 @@ export class History {
     }
   }
 
-  private *versionsOf(life: Life, firstSerial: number, isNewest: boolean): Generator<PastVersion> {
+  private *versionsOf(life: Life, firstSerial: number, isNewest: boolean): Generator<FileVersion> {
     const { lives, names, remains } = this;
     const last = life[life.length - 1];
     const inode = this.model.inodes.get(last.ino);

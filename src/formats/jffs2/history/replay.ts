@@ -1,9 +1,9 @@
 import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { ExtentMap } from '../../../base/extent-map.js';
-import { Shown } from '../../shared/log-history.js';
+import { Shown } from '../../shared/history/replay.js';
 import { FIRST_VERSION } from '../layout.js';
 import type { InodeNode } from '../structures/nodes.js';
-import { isHole, type Remains } from './remains.js';
+import { isHole, type Remains } from './nodes.js';
 
 /** A file as an unbroken row of its nodes leaves it. What came before the row is unknown. */
 export class Draft {

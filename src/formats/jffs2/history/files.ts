@@ -3,7 +3,7 @@ import { addTo } from '../../shared/groups.js';
 import { INODE, MIN_SPLIT_DATA } from '../layout.js';
 import type { Model } from '../read/model.js';
 import { type InodeNode, isLogNode } from '../structures/nodes.js';
-import { isHole, type Remains } from './remains.js';
+import { isHole, type Remains } from './nodes.js';
 
 /** A block's last node, padding and a summary. */
 const BLOCK_ENDING = 3;

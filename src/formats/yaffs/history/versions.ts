@@ -1,7 +1,7 @@
 // Lists what each file held before, by replaying its pages.
 import type { ByteString } from '../../../base/names.js';
 import type { Report } from '../../../vfs/contract/finding.js';
-import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { FileVersion } from '../../../vfs/contract/history.js';
 import { PERMISSION_MASK } from '../../../vfs/contract/inode.js';
 import { ID, OBJECT_TYPE } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
@@ -12,17 +12,17 @@ import type { YaffsObject } from '../structures/object.js';
 import { Budget } from './budget.js';
 import { Contents } from './content.js';
 import { type Entry, endOf, isNaming, isRemoval, type Timeline } from './entry.js';
-import { FileState } from './file-state.js';
-import { type Moment, momentsOf } from './moments.js';
 import { Names, Paths } from './paths.js';
+import { FileState } from './replay.js';
 import { readTimeline } from './timeline.js';
+import { type Moment, momentsOf } from './version-ends.js';
 
 /** For data whose every header is lost. */
 const NO_ATTRIBUTES = { mode: 0o600, uid: 0, gid: 0, mtime: 0 };
 
-type Identity = Pick<PastVersion, 'path' | 'mode' | 'uid' | 'gid' | 'mtime'>;
+type Identity = Pick<FileVersion, 'path' | 'mode' | 'uid' | 'gid' | 'mtime'>;
 type Candidate = Moment & { identity: Identity };
-type Found = Omit<PastVersion, 'ino' | 'serial' | 'isDeleted'> & {
+type Found = Omit<FileVersion, 'ino' | 'serial' | 'isDeleted'> & {
   hasData: boolean;
   /** How many pages it has, if all are those of the file's last content. */
   finalPages: number;
@@ -64,7 +64,7 @@ class History {
     this.budget = new Budget(mounted.chip.chunkSize);
   }
 
-  *versions(): Generator<PastVersion> {
+  *versions(): Generator<FileVersion> {
     const { byId, isOrdered } = this.timeline;
     const { objects, deleted } = this.mounted;
     const softDeleted = new Map(isOrdered ? [] : deleted.map((object) => [object.id, object]));
@@ -180,6 +180,6 @@ class History {
   }
 }
 
-export function* historyOf(mounted: Mounted, report: Report): Generator<PastVersion> {
+export function* historyOf(mounted: Mounted, report: Report): Generator<FileVersion> {
   yield* new History(mounted, report).versions();
 }

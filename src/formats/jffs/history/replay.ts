@@ -2,7 +2,7 @@ import { sameBytes } from '../../../base/bytes.js';
 import { type Extent, ExtentMap } from '../../../base/extent-map.js';
 import { MAX_U32 } from '../../../base/numbers.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
-import { Shown } from '../../shared/log-history.js';
+import { Shown } from '../../shared/history/replay.js';
 import { FIRST_VERSION } from '../layout.js';
 import { contentLength, dataStart, type Node } from '../structures/items.js';
 

@@ -1,9 +1,9 @@
 // What the formats share that find a file's past by replaying a log of nodes.
-import type { ByteString } from '../../base/names.js';
-import { GIB, KIB } from '../../base/numbers.js';
-import type { Finding } from '../../vfs/contract/finding.js';
-import { thin } from '../../vfs/contract/history.js';
-import { isValidName, standInName } from '../../vfs/posix/path.js';
+import type { ByteString } from '../../../base/names.js';
+import { GIB, KIB } from '../../../base/numbers.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { thin } from '../../../vfs/contract/history.js';
+import { isValidName, standInName } from '../../../vfs/posix/path.js';
 
 /** Writes further apart than this many seconds are not one run. */
 const PAUSE = 1;

@@ -1,7 +1,7 @@
 // The path that an inode had at some moment. Versions count per inode, so only times and places relate two inodes.
 import type { ByteString } from '../../../base/names.js';
 import { addTo } from '../../shared/groups.js';
-import { climb } from '../../shared/log-history.js';
+import { climb } from '../../shared/history/replay.js';
 import { ROOT_INO } from '../layout.js';
 import { dtypeOf } from '../structures/encode.js';
 import type { DirentNode, InodeNode } from '../structures/nodes.js';

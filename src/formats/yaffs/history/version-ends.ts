@@ -1,7 +1,7 @@
 // Picks the points in a file's log that a person would call versions.
 import type { Mounted } from '../read/mount.js';
 import { type Entry, endOf, isRemoval, startOf } from './entry.js';
-import { FileState } from './file-state.js';
+import { FileState } from './replay.js';
 
 export interface Moment {
   /** How many of the file's entries had been written. */

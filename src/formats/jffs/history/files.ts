@@ -1,6 +1,6 @@
 // Sorts the log's nodes, void ones too, by the file that they belong to. The log's order is that of time.
 import type { ByteString } from '../../../base/names.js';
-import { climb } from '../../shared/log-history.js';
+import { climb } from '../../shared/history/replay.js';
 import { ROOT_INO } from '../layout.js';
 import type { Item, Node } from '../structures/items.js';
 

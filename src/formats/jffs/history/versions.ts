@@ -2,13 +2,13 @@
 
 import { mergeRanges } from '../../../base/extent-map.js';
 import { sum } from '../../../base/numbers.js';
-import type { PastVersion } from '../../../vfs/contract/history.js';
+import type { FileVersion } from '../../../vfs/contract/history.js';
 import { type Chunk, PERMISSION_MASK, typeOfMode } from '../../../vfs/contract/inode.js';
-import { HistoryBudget } from '../../shared/log-history.js';
+import { HistoryBudget } from '../../shared/history/replay.js';
 import type { Mounted } from '../read/mount.js';
 import { contentLength, type Node } from '../structures/items.js';
-import { bytesOf, Draft } from './draft.js';
-import { type Life, Lives } from './lives.js';
+import { type Life, Lives } from './files.js';
+import { bytesOf, Draft } from './replay.js';
 import { findStops } from './stops.js';
 
 /** Splits a file's nodes where a version is lacking. */
@@ -36,12 +36,12 @@ export class History {
     this.hasDamage = items.some((item) => item.kind === 'damage' && item.cause === 'damaged');
   }
 
-  *versions(): Generator<PastVersion> {
+  *versions(): Generator<FileVersion> {
     for (const life of this.lives.all)
       if (life.nodes.every(({ header }) => typeOfMode(header.mode) === 'file')) yield* this.versionsOf(life);
   }
 
-  private *versionsOf({ ino, nodes, killer }: Life): Generator<PastVersion> {
+  private *versionsOf({ ino, nodes, killer }: Life): Generator<FileVersion> {
     const { lives } = this;
     const { flash, model } = this.mounted;
     const inode = model.inodes.get(ino);
@@ -77,7 +77,7 @@ export class History {
     }
   }
 
-  private contentOf(draft: Draft): Pick<PastVersion, 'size' | 'missing' | 'content'> {
+  private contentOf(draft: Draft): Pick<FileVersion, 'size' | 'missing' | 'content'> {
     const { flash } = this.mounted;
     // One missing byte stands for whatever may have followed.
     const size = draft.size + Number(!draft.isSizeSure);
