@@ -6,11 +6,11 @@ import { OPTIONS } from '../../vfs/contract/options.js';
 import { LIMITS } from './layout.js';
 import { probe } from './probe/find.js';
 import { mount } from './read/mount.js';
-import { deviceOf } from './structures/shape.js';
+import { deviceOf } from './structures/geometry.js';
 import { Jffs2Volume } from './volume.js';
-import { build } from './write/build.js';
-import { GC_POLICIES } from './write/lists.js';
-import { TUNING_OPTIONS } from './write/tuning.js';
+import { build } from './write/build/build.js';
+import { BUILD_OPTIONS } from './write/build/options.js';
+import { GC_POLICIES } from './write/gc/lists.js';
 
 export const jffs2: Format = {
   name: 'jffs2',
@@ -28,7 +28,7 @@ export const jffs2: Format = {
     OPTIONS.badBlocks,
     OPTIONS.compression,
     OPTIONS.summary,
-    ...TUNING_OPTIONS,
+    ...BUILD_OPTIONS,
   ],
   gcPolicies: GC_POLICIES,
   trialDevices: {
@@ -52,11 +52,11 @@ export const jffs2: Format = {
   find(source, search): Found<NorFlash | NandFlash> | undefined {
     const probed = probe(source, search);
     if (!probed) return undefined;
-    const { shape, ...place } = probed;
+    const { geometry, ...place } = probed;
     return {
       ...place,
-      device: deviceOf(shape),
-      mount: (flash, { batch }) => new Jffs2Volume(mount(flash, shape), batch),
+      device: deviceOf(geometry),
+      mount: (flash, { batch }) => new Jffs2Volume(mount(flash, geometry), batch),
     };
   },
   build,

@@ -33,7 +33,7 @@ import { EARLY_MAGIC, LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEVICE } from './layo
 import type { Mounted } from './read/mount.js';
 import { Reader } from './read/read.js';
 import type { Inode } from './structures/inode.js';
-import { shownXattr } from './structures/xattr.js';
+import { decodeXattr } from './structures/xattr.js';
 import { Jffs2Editor } from './write/editor.js';
 
 export class Jffs2Volume implements Volume {
@@ -85,12 +85,12 @@ export class Jffs2Volume implements Volume {
   }
 
   xattrs(ino: number): Xattrs {
-    const { model, shape } = this.mounted;
+    const { model, geometry } = this.mounted;
     const xattrs = new Map<ByteString, Uint8Array>();
     const inode = this.inode(ino);
     for (const { xid } of inode.xrefs ? model.currentXrefs(inode) : []) {
-      const stored = model.data.get(xid)?.node;
-      const shown = stored && shownXattr(stored, shape.endian);
+      const stored = model.xattrData.get(xid)?.node;
+      const shown = stored && decodeXattr(stored, geometry.endian);
       if (shown) xattrs.set(...shown);
     }
     return xattrs;
@@ -101,7 +101,7 @@ export class Jffs2Volume implements Volume {
   }
 
   settingsWithoutOption(): string[] {
-    return this.mounted.shape.magic === EARLY_MAGIC ? ['the early magic 0x1984'] : [];
+    return this.mounted.geometry.magic === EARLY_MAGIC ? ['the early magic 0x1984'] : [];
   }
 
   findings(): Finding[] {
@@ -149,6 +149,6 @@ export class Jffs2Volume implements Volume {
   private device({ latest }: Inode): DeviceNumber {
     const bytes = latest && this.reader.stored(latest).subarray(0, latest.dsize);
     const struct = [SHORT_DEVICE, LONG_DEVICE].find(({ size }) => size === bytes?.length);
-    return unpackDevice(bytes && struct ? struct.get('packed', bytes, this.mounted.shape.endian) : 0);
+    return unpackDevice(bytes && struct ? struct.get('packed', bytes, this.mounted.geometry.endian) : 0);
   }
 }

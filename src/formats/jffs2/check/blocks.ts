@@ -154,8 +154,8 @@ function checkBadBlock(inspection: Inspection, block: Block): void {
   const items = scanBytes(
     readBadBlock(flash, block) as Uint8Array,
     block.start,
-    mounted.shape.endian,
-    mounted.shape.magic,
+    mounted.geometry.endian,
+    mounted.geometry.magic,
   );
   const isFirstPageMarked =
     flash.readOob(block.index * pagesPerBlock)[flash.geometry.badMark ?? 0] !== ERASED;

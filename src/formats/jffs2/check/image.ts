@@ -35,14 +35,14 @@ function checkZeroPadding(inspection: Inspection): void {
 }
 
 export function checkImage(inspection: Inspection): void {
-  const { shape } = inspection.mounted;
-  if (shape.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
+  const { geometry } = inspection.mounted;
+  if (geometry.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
   else if (hasUnknownPageLayout(inspection.model.blocks)) {
     const message =
       'nearly all long nodes fail their checksum, as in a raw NAND dump whose page layout and ECC flashfs does not know';
     inspection.findings.push({ ...unverifiedEcc(), message });
   }
-  if (shape.magic === EARLY_MAGIC) {
+  if (geometry.magic === EARLY_MAGIC) {
     const message = 'the nodes have the early magic 0x1984, which Linux does not mount';
     inspection.findings.push({ code: 'early-magic', severity: 'warning', message });
   }

@@ -11,7 +11,7 @@ import type { DirentNode, InodeNode, LogNode } from '../structures/nodes.js';
 import type { Jffs2Volume } from '../volume.js';
 
 /** Past this many paths, each finding names one, or much damage to a file of many links would fill memory. */
-const MOST_PATHS = 200_000;
+const MAX_REPORTED_PATHS = 200_000;
 
 export interface Impact {
   paths: ByteString[];
@@ -33,7 +33,7 @@ export class Inspection {
   /** By inode, the bytes whose loss a finding already explains. */
   readonly explained = new Map<number, Range[]>();
   private paths?: Map<number, ByteString[]>;
-  private pathsLeft = MOST_PATHS;
+  private pathsLeft = MAX_REPORTED_PATHS;
   /** By xid, the inodes that refer to it. */
   private xattrUsers?: Map<number, number[]>;
 
@@ -91,7 +91,7 @@ export class Inspection {
         return { paths: (newest?.version ?? -1) < node.version ? this.pathsOf(node.ino) : [] };
       }
       case 'xattr':
-        return { paths: model.data.has(node.xid) ? [] : this.usersOf(node.xid) };
+        return { paths: model.xattrData.has(node.xid) ? [] : this.usersOf(node.xid) };
     }
   }
 

@@ -30,12 +30,12 @@ function isUnrecognizable(item: Item): boolean {
 }
 
 /** An erase that stopped inside a block's last node leaves the end of that node, and no header. */
-function isRestOfErase({ flash, shape }: Mounted, block: Block): boolean {
+function isRestOfErase({ flash, geometry }: Mounted, block: Block): boolean {
   if (!block.hidden) return false;
   if (block.start + block.end - block.items[0].offset <= INODE.size + FILE_PAGE + flash.writeSize)
     return true;
   const last = flash.read(block.start + block.size - SUMMARY_MARKER.size, SUMMARY_MARKER.size);
-  return SUMMARY_MARKER.get('magic', last, shape.endian) === SUMMARY_MAGIC;
+  return SUMMARY_MARKER.get('magic', last, geometry.endian) === SUMMARY_MAGIC;
 }
 
 function hasOnlyStrayBits({ flash }: Mounted, { items }: Block): boolean {
@@ -89,7 +89,7 @@ function collidingRootEntries(model: Model): DirentNode[] {
 }
 
 /** Whether two blocks start with the same nodes in the same places, up to the end of the shorter. */
-function areTwins({ flash }: Mounted, a: Block, b: Block | undefined): boolean {
+function haveSameNodes({ flash }: Mounted, a: Block, b: Block | undefined): boolean {
   if (!b || a.items.filter(isLogNode).length === 0 || !b.items.some(isLogNode)) return false;
   const afterHeader = ({ offset, length }: Item): Uint8Array =>
     flash.read(offset + HEADER.size, length - HEADER.size);
@@ -110,12 +110,12 @@ function secondCopy(mounted: Mounted): { start: number; isIdentical: boolean } |
   const used = blocks.filter((block) => block.items.some(isLogNode));
   const [first] = used;
   const twin = used.find(
-    (block) => block.index >= first.index + MIN_BLOCKS && areTwins(mounted, first, block),
+    (block) => block.index >= first.index + MIN_BLOCKS && haveSameNodes(mounted, first, block),
   );
   if (!twin) return undefined;
   const twinOf = (block: Block): Block | undefined => blocks[block.index + twin.index - first.index];
   const own = used.filter((block) => block.index < twin.index);
-  const paired = own.filter((block) => areTwins(mounted, block, twinOf(block)));
+  const paired = own.filter((block) => haveSameNodes(mounted, block, twinOf(block)));
   const isSoleBlockCopied = own.length === 1 && first.index === 0 && twin.index + MIN_BLOCKS <= blocks.length;
   if (paired.length < 2 && !isSoleBlockCopied) return undefined;
   const isUnchanged = (block: Block): boolean =>

@@ -5,7 +5,7 @@ import { type DirentNode, isLogNode } from '../structures/nodes.js';
 
 interface Unnamed {
   /** The newest inode, if a power cut came between its first node and its name. */
-  stillborn?: Inode;
+  neverLinked?: Inode;
   /** The inodes that damage, and not deletion, must have cut off. */
   lost: Inode[];
 }
@@ -57,8 +57,8 @@ export function findUnnamed(model: Model): Unnamed {
   const lost =
     hasGarbage || isUnexplained ? orphans.filter((inode) => inode.latest || holdsAnything(inode)) : [];
   const isNew = ({ ino, version }: Inode): boolean => ino === model.highestIno && version === 1;
-  const stillborn = orphans.find(
+  const neverLinked = orphans.find(
     (inode) => isNew(inode) && !suspected.has(inode.ino) && !lost.includes(inode),
   );
-  return { stillborn, lost: [...new Set([...lost, ...unreached.filter(({ ino }) => suspected.has(ino))])] };
+  return { neverLinked, lost: [...new Set([...lost, ...unreached.filter(({ ino }) => suspected.has(ino))])] };
 }

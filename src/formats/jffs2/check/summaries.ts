@@ -13,8 +13,8 @@ interface Mismatch {
 }
 
 /** Linux mounts from a valid summary without looking at the block, so the two must agree. */
-export function compareSummary({ flash, shape }: Mounted, block: Block): Mismatch | undefined {
-  const { endian } = shape;
+export function compareSummary({ flash, geometry }: Mounted, block: Block): Mismatch | undefined {
+  const { endian } = geometry;
   const summary = block.items.at(-1);
   if (summary?.kind !== 'summary' || summary.marked || block.hidden) return undefined;
   if (summary.offset + summary.length !== block.start + block.size) return undefined;

@@ -4,18 +4,18 @@ import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Chip, type Fit, misfit } from '../../../vfs/contract/target.js';
 import { FILE_PAGE, MIN_BLOCKS } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
+import { knowsEraseSize } from '../structures/geometry.js';
 import { type Item, spansPages } from '../structures/nodes.js';
-import { knowsEraseSize } from '../structures/shape.js';
-import { writeReserve } from '../write/reserves.js';
+import { writeReserve } from '../write/gc/reserves.js';
 
-function judgeEraseSize({ shape }: Mounted, items: Item[], { eraseSize }: Chip): Finding[] {
+function judgeEraseSize({ geometry }: Mounted, items: Item[], { eraseSize }: Chip): Finding[] {
   const blockOf = (offset: number): number => Math.floor(offset / eraseSize);
   const cut = items.filter(
     ({ kind, offset, length }) => kind !== 'damage' && blockOf(offset) !== blockOf(offset + length - 1),
   );
-  const isOther = knowsEraseSize(shape) && shape.eraseSize !== eraseSize;
+  const isOther = knowsEraseSize(geometry) && geometry.eraseSize !== eraseSize;
   const made = isOther
-    ? `the image is made for erase blocks of ${formatSize(shape.eraseSize)}`
+    ? `the image is made for erase blocks of ${formatSize(geometry.eraseSize)}`
     : 'the image is made for larger erase blocks';
   if (cut.length > 0)
     return [
@@ -27,17 +27,17 @@ function judgeEraseSize({ shape }: Mounted, items: Item[], { eraseSize }: Chip):
   if (!isOther) return [];
   const finding = misfit('erase-size', `${made}, and the target has ${formatSize(eraseSize)}`);
   const marksBlocks =
-    shape.nand?.oobSize || items.some(({ kind }) => kind === 'cleanmarker' || kind === 'summary');
+    geometry.nand?.oobSize || items.some(({ kind }) => kind === 'cleanmarker' || kind === 'summary');
   return [marksBlocks ? finding : { ...finding, severity: 'warning' }];
 }
 
-function judgeMarkers({ shape }: Mounted, { isNand }: Chip): Finding[] {
-  if (isNand && shape.markerSize > 0)
+function judgeMarkers({ geometry }: Mounted, { isNand }: Chip): Finding[] {
+  if (isNand && geometry.markerSize > 0)
     return [
       misfit('clean-markers', 'the image has clean markers in its data, as for NOR; build it with --nand'),
     ];
-  if (isNand !== false || shape.markerSize > 0) return [];
-  if (shape.nand?.oobSize)
+  if (isNand !== false || geometry.markerSize > 0) return [];
+  if (geometry.nand?.oobSize)
     return [
       misfit(
         'clean-markers',

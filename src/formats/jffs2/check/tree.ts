@@ -8,7 +8,7 @@ import { COMPRESSION, FILE_PAGE, INODE, LIMITS, LONG_DEVICE, ROOT_INO, SHORT_DEV
 import { dtypeOf } from '../structures/encode.js';
 import type { Inode } from '../structures/inode.js';
 import { type InodeNode, isRemoval } from '../structures/nodes.js';
-import { shownXattr } from '../structures/xattr.js';
+import { decodeXattr } from '../structures/xattr.js';
 import type { Inspection } from './inspection.js';
 import { findUnnamed } from './orphans.js';
 
@@ -100,7 +100,7 @@ function checkXattrs(inspection: Inspection, inode: Inode): void {
   const xrefs = [...inode.newestXrefs()].filter((xref) => !isRemoval(xref));
   const newest = xrefs.reduce((highest, { version }) => Math.max(highest, version), 0);
   for (const xref of xrefs) {
-    const stored = model.data.get(xref.xid)?.node;
+    const stored = model.xattrData.get(xref.xid)?.node;
     const details = (): object => ({ at: xref.offset, paths: inspection.pathsOf(inode.ino) });
     // A replaced value's reference outlives the value, but it has a successor.
     if (!stored && xref.version === newest) {
@@ -110,7 +110,7 @@ function checkXattrs(inspection: Inspection, inode: Inode): void {
         'an xattr reference has no value, and is ignored',
         details(),
       );
-    } else if (stored && xref.live && !shownXattr(stored, mounted.shape.endian)) {
+    } else if (stored && xref.live && !decodeXattr(stored, mounted.geometry.endian)) {
       inspection.report(
         'error',
         'bad-xattr',
@@ -159,10 +159,10 @@ export function checkTree(inspection: Inspection): void {
         details,
       );
   }
-  const { stillborn, lost } = findUnnamed(model);
-  if (stillborn) {
-    const message = `inode ${stillborn.ino} never got a name, as a power cut leaves it, and is ignored`;
-    inspection.report('note', 'unlinked-inode', message, { at: stillborn.latest?.offset });
+  const { neverLinked, lost } = findUnnamed(model);
+  if (neverLinked) {
+    const message = `inode ${neverLinked.ino} never got a name, as a power cut leaves it, and is ignored`;
+    inspection.report('note', 'unlinked-inode', message, { at: neverLinked.latest?.offset });
   }
   for (const { ino, type, latest } of lost) {
     const message = `inode ${ino}, a ${type}, has no name, and Linux would delete it`;

@@ -27,11 +27,13 @@ export class Remains {
   private readonly readable = new Map<InodeNode, boolean>();
   private readonly cache = new Map<InodeNode, Uint8Array>();
 
-  constructor({ flash, shape, model }: Mounted, reader: Reader) {
+  constructor({ flash, geometry, model }: Mounted, reader: Reader) {
     this.reader = reader;
     for (const block of model.blocks) {
       const bytes = block.bad && flash.isBad(block.index) ? readBadBlock(flash, block) : undefined;
-      for (const item of bytes ? scanBytes(bytes, block.start, shape.endian, shape.magic) : block.items) {
+      for (const item of bytes
+        ? scanBytes(bytes, block.start, geometry.endian, geometry.magic)
+        : block.items) {
         this.add(item, block.hidden || bytes !== undefined);
         if (!bytes || item.kind !== 'inode') continue;
         const at = item.offset - block.start;

@@ -8,9 +8,9 @@ import type { Mounted } from '../read/mount.js';
 import { trailingZeros } from '../read/zero-padding.js';
 import { type Block, writtenEnd } from '../structures/block.js';
 import { COMPRESSOR_NAMES } from '../structures/compression.js';
-import { isUnpadded, knowsEraseSize, type Shape } from '../structures/shape.js';
-import { listOf } from '../write/lists.js';
-import { habitsOf } from './habits.js';
+import { isUnpadded, type Jffs2Geometry, knowsEraseSize } from '../structures/geometry.js';
+import { listOf } from '../write/gc/lists.js';
+import { featuresOf } from './features.js';
 import { deviceOptions } from './rebuild.js';
 
 /** The findings that a power cut leaves. */
@@ -21,19 +21,19 @@ export const LEFT_BY_POWER_CUT: readonly string[] = [
   'unlinked-inode',
 ];
 
-function geometryOf({ endian, eraseSize, nand }: Shape): Geometry {
+function geometryOf({ endian, eraseSize, nand }: Jffs2Geometry): Geometry {
   if (!nand) return { endian, eraseSize };
   const { pageSize, oobSize } = nand;
   return { endian, eraseSize, pageSize, oobSize, pagesPerBlock: eraseSize / pageSize };
 }
 
-function eccOf({ nand }: Shape): Record<string, string> {
+function eccOf({ nand }: Jffs2Geometry): Record<string, string> {
   if (!nand?.oobSize) return {};
   return { ecc: nand.foreignOob ? 'unknown' : nand.ecc ? 'hamming' : 'none' };
 }
 
 /** The options that give the image's ECC. One that we cannot compute is left to nandwrite, by building without OOB. */
-function oobOptions({ nand }: Shape): OptionValues {
+function oobOptions({ nand }: Jffs2Geometry): OptionValues {
   if (!nand?.oobSize || nand.foreignOob) return {};
   const { oobSize, ecc } = nand;
   if (!ecc) return { oobSize, dataEcc: 'none' };
@@ -46,18 +46,18 @@ function oobOptions({ nand }: Shape): OptionValues {
 }
 
 /** The options that give the image's blocks and length. A guess at the erase size is not passed on. */
-function sizeOptions({ flash, shape, model }: Mounted): OptionValues {
-  const { blockSize, eraseSize, otherEraseSizes = [], nand } = shape;
+function sizeOptions({ flash, geometry, model }: Mounted): OptionValues {
+  const { blockSize, eraseSize, otherEraseSizes = [], nand } = geometry;
   const size = flash.storedSize;
   const isPartition = size % eraseSize === 0 && size % blockSize === 0 && size >= MIN_BLOCKS * eraseSize;
-  const blocks = knowsEraseSize(shape)
+  const blocks = knowsEraseSize(geometry)
     ? { eraseSize }
     : { possibleEraseSizes: [blockSize, ...otherEraseSizes] };
   if (isPartition) return { ...blocks, size };
   const dataEnd = trailingZeros(model.blocks)?.start ?? writtenEnd(model.blocks);
-  const canPad = !nand || (nand.oobSize === 0 && !knowsEraseSize(shape));
-  if (!canPad || isUnpadded(shape, size, dataEnd)) return blocks;
-  return { ...blocks, padTo: knowsEraseSize(shape) && size % eraseSize === 0 ? 0 : size };
+  const canPad = !nand || (nand.oobSize === 0 && !knowsEraseSize(geometry));
+  if (!canPad || isUnpadded(geometry, size, dataEnd)) return blocks;
+  return { ...blocks, padTo: knowsEraseSize(geometry) && size % eraseSize === 0 ? 0 : size };
 }
 
 /** How many blocks are on each of Linux's lists. Unwritten space counts as free here, in every block. */
@@ -68,43 +68,43 @@ function countLists(blocks: Block[]): Record<string, number> {
 }
 
 export function describe(mounted: Mounted, findings: Finding[]): VolumeInfo {
-  const { flash, shape, model } = mounted;
-  const habits = habitsOf(model);
+  const { flash, geometry, model } = mounted;
+  const kernel = featuresOf(model);
   const good = model.blocks.filter((block) => !block.bad);
   const badBlocks = model.blocks.filter((block) => block.bad).map(({ index }) => index);
   const total = flash.storedSize - badBlocks.length * flash.eraseSize;
   const dirty = sum(good, (block) => block.deadBytes);
   const used = sum(good, (block) => block.end) - dirty;
   const features = {
-    'clean-markers': shape.markerSize > 0 || shape.nand?.markerAt !== undefined,
-    summaries: habits.summaries,
-    xattrs: habits.xattrs,
-    'obsolete-marks': habits.obsoleteMarks,
+    'clean-markers': geometry.markerSize > 0 || geometry.nand?.markerAt !== undefined,
+    summaries: kernel.summaries,
+    xattrs: kernel.xattrs,
+    'obsolete-marks': kernel.obsoleteMarks,
   };
   const sizes = sizeOptions(mounted);
-  const oob = oobOptions(shape);
-  const compression = habits.compression.filter((name) => COMPRESSOR_NAMES.includes(name));
+  const oob = oobOptions(geometry);
+  const compression = kernel.compression.filter((name) => COMPRESSOR_NAMES.includes(name));
   return {
-    geometry: geometryOf(shape),
+    geometry: geometryOf(geometry),
     badBlocks,
     needsReplay: findings.some(({ code }) => LEFT_BY_POWER_CUT.includes(code)),
     features: Object.entries(features).flatMap(([name, present]) => (present ? [name] : [])),
-    compression: habits.compression,
+    compression: kernel.compression,
     space: { total, used, dirty, free: Math.max(0, total - used - dirty) },
     details: {
-      eraseSizeSource: shape.eraseSizeSource,
-      ...eccOf(shape),
-      ...(knowsEraseSize(shape) && { blocks: countLists(model.blocks) }),
+      eraseSizeSource: geometry.eraseSizeSource,
+      ...eccOf(geometry),
+      ...(knowsEraseSize(geometry) && { blocks: countLists(model.blocks) }),
       inodes: sum(model.inodes.values(), (inode) => Number(inode.alive)),
       nodes: sum(good, (block) => block.items.length),
     },
     rebuild: {
       ...sizes,
       ...oob,
-      endian: shape.endian,
-      pageSize: shape.nand?.pageSize,
+      endian: geometry.endian,
+      pageSize: geometry.nand?.pageSize,
       compression: compression.length > 0 ? compression : ['none'],
-      summary: habits.summaries || undefined,
+      summary: kernel.summaries || undefined,
       badBlocks: sizes.size && oob.oobSize && badBlocks.length > 0 ? badBlocks : undefined,
       ...deviceOptions(mounted),
     },

@@ -34,10 +34,10 @@ function presentField(name: string, value: number): Scalar {
 }
 
 function contentsOf(
-  { flash, shape }: Mounted,
+  { flash, geometry }: Mounted,
   item: Item,
 ): Pick<DumpRecord, 'kind' | 'fields' | 'checksums'> {
-  const { endian } = shape;
+  const { endian } = geometry;
   const bytes = flash.read(item.offset, item.length);
   if (item.kind === 'damage' && (item.problem === 'garbage' || item.problem === 'overrun')) {
     const fields = { problem: item.problem, bytes: toHex(bytes.subarray(0, PREVIEW_BYTES)) };
@@ -72,9 +72,9 @@ function concerns({ model }: Mounted, node: LogNode | undefined, ino: number): b
 }
 
 export function* dump(mounted: Mounted, filter: DumpFilter): Generator<DumpRecord> {
-  const { flash, shape, model } = mounted;
+  const { flash, geometry, model } = mounted;
   for (const block of model.blocks) {
-    const number = Math.floor(block.start / shape.eraseSize);
+    const number = Math.floor(block.start / geometry.eraseSize);
     if (filter.block !== undefined && number !== filter.block) continue;
     if (block.bad && filter.inode === undefined) {
       const place = { offset: flash.imageOffset(block.start), length: block.size, block: number };

@@ -6,9 +6,9 @@ import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import { COMPRESSION, FILE_PAGE, HEADER, MIN_BLOCKS } from '../layout.js';
 import type { Model } from '../read/model.js';
 import type { Mounted } from '../read/mount.js';
+import { knowsEraseSize } from '../structures/geometry.js';
 import type { InodeNode } from '../structures/nodes.js';
-import { knowsEraseSize } from '../structures/shape.js';
-import { habitsOf } from './habits.js';
+import { featuresOf } from './features.js';
 
 /** The most data that the image's writer put in a node, if that is not the usual page. */
 function nodeSizeOf(model: Model): number | undefined {
@@ -26,18 +26,18 @@ function nodeSizeOf(model: Model): number | undefined {
 }
 
 /** In place of the options for the image's length, which would count neither the marker nor the space after it. */
-function endMarkerOptions({ flash, shape }: Mounted): OptionValues {
-  if (!shape.endMarker) return {};
+function endMarkerOptions({ flash, geometry }: Mounted): OptionValues {
+  if (!geometry.endMarker) return {};
   const options = { endMarker: true, size: undefined, padTo: undefined, badBlocks: undefined };
-  if (!knowsEraseSize(shape)) return { ...options, padTo: shape.nand ? undefined : flash.storedSize };
-  const size = flash.storedSize + (shape.endMarker.tailLength ?? 0);
+  if (!knowsEraseSize(geometry)) return { ...options, padTo: geometry.nand ? undefined : flash.storedSize };
+  const size = flash.storedSize + (geometry.endMarker.tailLength ?? 0);
   const isPartition =
-    size > flash.storedSize && size % shape.eraseSize === 0 && size >= MIN_BLOCKS * shape.eraseSize;
+    size > flash.storedSize && size % geometry.eraseSize === 0 && size >= MIN_BLOCKS * geometry.eraseSize;
   return isPartition ? { ...options, size } : options;
 }
 
 export function deviceOptions(mounted: Mounted): OptionValues {
-  const { nand, markerSize } = mounted.shape;
+  const { nand, markerSize } = mounted.geometry;
   return {
     cleanMarkerSize: nand || markerSize === HEADER.size ? undefined : markerSize,
     nodeSize: nodeSizeOf(mounted.model),
@@ -46,7 +46,7 @@ export function deviceOptions(mounted: Mounted): OptionValues {
 }
 
 export function risksOfRebuilding(model: Model, tree: TreeNode): Finding[] {
-  if (habitsOf(model).xattrs || ![...walkTree(tree)].some(({ node }) => node.xattrs.size > 0)) return [];
+  if (featuresOf(model).xattrs || ![...walkTree(tree)].some(({ node }) => node.xattrs.size > 0)) return [];
   const message =
     'the --like image has no xattrs, and a kernel built without xattr support will refuse the new one; --no-xattrs leaves them out';
   return [{ code: 'first-xattr', severity: 'warning', message }];

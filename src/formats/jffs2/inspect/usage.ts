@@ -1,7 +1,7 @@
 import { blockUse, type Usage } from '../../../vfs/contract/usage.js';
 import type { Mounted } from '../read/mount.js';
 import type { Block } from '../structures/block.js';
-import { listOf } from '../write/lists.js';
+import { listOf } from '../write/gc/lists.js';
 
 /** JFFS2 numbers no blocks, so only the times in their nodes order them. */
 function newestTime({ items }: Block): number | undefined {

@@ -4,8 +4,8 @@ import type { ByteSource } from '../../../mtd/store/source.js';
 import { HEADER, MAGIC, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
 import { resemblesNode } from '../read/diagnose.js';
 import { decodeHeader } from '../structures/decode.js';
+import { oobMarker } from '../structures/geometry.js';
 import { padded } from '../structures/nodes.js';
-import { oobMarker } from '../structures/shape.js';
 
 /** The first sure sign of JFFS2 in a file. */
 export interface Anchor {

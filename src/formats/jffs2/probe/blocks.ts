@@ -13,7 +13,7 @@ import {
   SUMMARY_MARKER,
 } from '../layout.js';
 import { decodeHeader, decodeNode } from '../structures/decode.js';
-import type { EraseSizeSource } from '../structures/shape.js';
+import type { EraseSizeSource } from '../structures/geometry.js';
 import type { Span } from './survey.js';
 
 export interface Grid {

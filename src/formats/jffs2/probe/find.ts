@@ -13,7 +13,7 @@ import {
   NODE_TYPE,
 } from '../layout.js';
 import { resemblesNode } from '../read/diagnose.js';
-import { type NandShape, requireValidEraseSize, type Shape } from '../structures/shape.js';
+import { type Jffs2Geometry, type NandShape, requireValidEraseSize } from '../structures/geometry.js';
 import { type Anchor, findAnchor } from './anchor.js';
 import { type Grid, inferGrid } from './blocks.js';
 import { findExtent } from './extent.js';
@@ -25,7 +25,7 @@ import { surveyNodes } from './survey.js';
 interface Probed {
   offset: number;
   size: number;
-  shape: Shape;
+  geometry: Jffs2Geometry;
   findings: Finding[];
   trailer?: Found['trailer'];
 }
@@ -123,13 +123,21 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   // An edit would repeat it in every block.
   const markerSize = markerLength > blockSize / 2 ? HEADER.size : markerLength;
 
-  const shape: Shape = { endian, magic, blockSize, eraseSize: blockSize, eraseSizeSource, markerSize, nand };
+  const geometry: Jffs2Geometry = {
+    endian,
+    magic,
+    blockSize,
+    eraseSize: blockSize,
+    eraseSizeSource,
+    markerSize,
+    nand,
+  };
   if (eraseSizeSource === 'assumed') {
-    shape.otherEraseSizes = others.filter((eraseSize) => eraseSize % (nand?.pageSize ?? 1) === 0);
-    const guess = guessEraseSize(shape, dataSize, written.end - extent.start);
+    geometry.otherEraseSizes = others.filter((eraseSize) => eraseSize % (nand?.pageSize ?? 1) === 0);
+    const guess = guessEraseSize(geometry, dataSize, written.end - extent.start);
     // Writing began at the start of a block, however many erased ones lie before it.
     const lead = first - extent.start;
-    shape.eraseSize = lead % blockSize === 0 ? gcd(guess, lead) : guess;
+    geometry.eraseSize = lead % blockSize === 0 ? gcd(guess, lead) : guess;
   }
 
   const size = fileOffset(extent.end) - offset;
@@ -138,7 +146,7 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   if (endMarkerAt !== undefined) {
     const markerEnd = endMarkerAt + END_MARKER.length;
     const endsFile = extent.end === endMarkerAt && skipSourceFill(data, ERASED, markerEnd) === data.size;
-    shape.endMarker = { tailLength: endsFile ? data.size - endMarkerAt : undefined };
+    geometry.endMarker = { tailLength: endsFile ? data.size - endMarkerAt : undefined };
     if (endsFile && !chip) trailer = { padding: data.size - markerEnd };
     const ignored = data.size - endMarkerAt > END_MARKER.length ? '; its kernel erases all that follows' : '';
     const message = `the file system ends at OpenWrt's end marker${ignored}`;
@@ -149,5 +157,5 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
       offset: fileOffset(endMarkerAt) - offset,
     });
   }
-  return { offset, size, findings, trailer, shape };
+  return { offset, size, findings, trailer, geometry };
 }

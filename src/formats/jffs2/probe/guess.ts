@@ -10,7 +10,7 @@ import {
   UBI_ERASE_SIZES,
   USUAL_PAGE,
 } from '../layout.js';
-import { isUnpadded, type Shape, usualEraseSize } from '../structures/shape.js';
+import { isUnpadded, type Jffs2Geometry, usualEraseSize } from '../structures/geometry.js';
 import { type Grid, isCrossed } from './blocks.js';
 import type { Span } from './survey.js';
 
@@ -42,13 +42,13 @@ export function findOtherEraseSizes(spans: Span[], grid: Grid, size: number): nu
 }
 
 /** The likeliest erase size of an image that proves only a lower bound. Its nodes end at `dataEnd`. */
-export function guessEraseSize(shape: Shape, size: number, dataEnd: number): number {
-  const { blockSize, nand, otherEraseSizes = [] } = shape;
+export function guessEraseSize(geometry: Jffs2Geometry, size: number, dataEnd: number): number {
+  const { blockSize, nand, otherEraseSizes = [] } = geometry;
   const usual = usualEraseSize(nand?.pageSize);
   // Padding a small image fills exactly one block.
   const isOneBlock = isPowerOfTwo(size) && size <= LARGEST_USUAL_BLOCK && (!nand || size >= usual);
   const likeliest = Math.max(blockSize, isOneBlock ? size : usual);
-  if (size % likeliest === 0 || isUnpadded({ ...shape, eraseSize: likeliest }, size, dataEnd))
+  if (size % likeliest === 0 || isUnpadded({ ...geometry, eraseSize: likeliest }, size, dataEnd))
     return likeliest;
   // A padded image is a whole number of blocks.
   const other = otherEraseSizes.find((eraseSize) => size % eraseSize === 0);

@@ -12,12 +12,12 @@ import {
   usualEccLayouts,
 } from '../../../mtd/chip/oob.js';
 import { OOB_MARKER } from '../layout.js';
-import { type NandShape, oobMarker } from '../structures/shape.js';
+import { type NandShape, oobMarker } from '../structures/geometry.js';
 
 const ECC_SAMPLE_PAGES = 64;
 
-export function detectHamming(shape: PageShape, sample: RawPage[]): EccLayout | undefined {
-  const candidates = usualEccLayouts(shape).flatMap((layout) => [layout, smartMediaOrder(layout)]);
+export function detectHamming(geometry: PageShape, sample: RawPage[]): EccLayout | undefined {
+  const candidates = usualEccLayouts(geometry).flatMap((layout) => [layout, smartMediaOrder(layout)]);
   return detectEcc(candidates, sample);
 }
 

@@ -9,8 +9,8 @@ import { type ByteSource, sliceSource } from '../../../mtd/store/source.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { ERASE_SIZE_UNIT, NODE_ALIGNMENT, NODE_TYPE, SMALLEST_PAGE } from '../layout.js';
 import { scanBytes } from '../read/scan.js';
+import { oobMarker } from '../structures/geometry.js';
 import { type Item, isLogNode, padded } from '../structures/nodes.js';
-import { oobMarker } from '../structures/shape.js';
 import type { Anchor } from './anchor.js';
 import { detectHamming } from './oob.js';
 
@@ -37,18 +37,23 @@ function withoutOob(source: ByteSource, anchor: number): Paging {
   return { phase, data: sliceSource(source, phase), anchorAt: anchor - phase };
 }
 
-function withOob(source: ByteSource, shape: PageShape, phase: number, anchor: number): Paging {
-  const stride = shape.pageSize + shape.oobSize;
+function withOob(source: ByteSource, geometry: PageShape, phase: number, anchor: number): Paging {
+  const stride = geometry.pageSize + geometry.oobSize;
   const chip = new NandFlash(new Medium(new Overlay(sliceSource(source, phase))), {
-    ...shape,
+    ...geometry,
     pagesPerBlock: 1,
   });
   const size = chip.storedSize;
   const read = (offset: number, length: number): Uint8Array =>
     chip.read(Math.min(offset, size), Math.max(0, Math.min(length, size - offset)));
   const inPage = (anchor - phase) % stride;
-  const pageStart = Math.floor((anchor - phase) / stride) * shape.pageSize;
-  return { phase, data: { size, read }, anchorAt: pageStart + (inPage < shape.pageSize ? inPage : 0), chip };
+  const pageStart = Math.floor((anchor - phase) / stride) * geometry.pageSize;
+  return {
+    phase,
+    data: { size, read },
+    anchorAt: pageStart + (inPage < geometry.pageSize ? inPage : 0),
+    chip,
+  };
 }
 
 interface Fit {
@@ -132,14 +137,15 @@ export function choosePaging(
   const markers = markersAround(source, anchor);
   let best = plainAllowed ? plain : undefined;
   let bestScore = plainAllowed ? plainFit.verified - plainFit.unexplained : Number.NEGATIVE_INFINITY;
-  for (const shape of pageShapes(hints)) {
-    const stride = shape.pageSize + shape.oobSize;
-    const pageStart = anchor.offset - (anchor.inOob ? shape.pageSize + freeOobOffset(shape.pageSize) : 0);
+  for (const geometry of pageShapes(hints)) {
+    const stride = geometry.pageSize + geometry.oobSize;
+    const pageStart =
+      anchor.offset - (anchor.inOob ? geometry.pageSize + freeOobOffset(geometry.pageSize) : 0);
     for (const phase of new Set(atStart || pageStart < 0 ? [0] : [0, pageStart % stride])) {
-      if (plainAllowed && isRefuted(source, anchor, plainFit, shape, phase)) continue;
-      const paging = withOob(source, shape, phase, anchor.offset);
+      if (plainAllowed && isRefuted(source, anchor, plainFit, geometry, phase)) continue;
+      const paging = withOob(source, geometry, phase, anchor.offset);
       const { verified: inNodes, unexplained } = measure(paging, anchor);
-      const inOob = markers.filter((at) => (at - phase) % stride >= shape.pageSize);
+      const inOob = markers.filter((at) => (at - phase) % stride >= geometry.pageSize);
       const verified = inNodes + inOob.length * MARKER_WORTH;
       const wholePages = (source.size - phase) % stride === 0;
       // Hiding garbage in supposed OOB is no evidence, unless none is left or it is the page's ECC.

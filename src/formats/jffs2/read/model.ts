@@ -24,7 +24,7 @@ export class Model {
   readonly blocks: Block[];
   readonly inodes = new Map<number, Inode>();
   /** By xid. */
-  readonly data = new Map<number, Datum>();
+  readonly xattrData = new Map<number, Datum>();
   /** Entries that the tree leaves out: to an inode with no nodes, or a directory's second name. */
   readonly strayEntries = new Set<DirentNode>();
   highestIno = ROOT_INO;
@@ -46,8 +46,8 @@ export class Model {
   /** Forgets the tree, but not which numbers are taken. */
   clear(): void {
     // Whoever still holds one must not share it again.
-    for (const datum of this.data.values()) datum.users = 0;
-    this.data.clear();
+    for (const datum of this.xattrData.values()) datum.users = 0;
+    this.xattrData.clear();
     this.inodes.clear();
     this.strayEntries.clear();
   }
@@ -125,7 +125,7 @@ export class Model {
   currentXrefs(inode: Inode): XrefNode[] {
     const byName = new Map<string, XrefNode>();
     for (const xref of [...inode.newestXrefs()].sort((a, b) => a.version - b.version)) {
-      const datum = isRemoval(xref) ? undefined : this.data.get(xref.xid);
+      const datum = isRemoval(xref) ? undefined : this.xattrData.get(xref.xid);
       if (datum) byName.set(`${datum.node.prefix}:${datum.node.name}`, xref);
     }
     return [...byName.values()];
@@ -136,7 +136,7 @@ export class Model {
     for (const versions of inode.xrefs?.values() ?? []) {
       for (const xref of versions) {
         const live = isRemoval(xref) ? inode.alive && cancelsSomething(xref, versions) : current.has(xref);
-        const datum = this.data.get(xref.xid);
+        const datum = this.xattrData.get(xref.xid);
         if (datum && !isRemoval(xref) && live !== xref.live) this.useDatum(datum, live ? 1 : -1);
         this.setLive(xref, live);
       }
@@ -184,7 +184,8 @@ export class Model {
       const newest = versions.at(-1);
       if (newest && isRemoval(newest))
         this.setLive(newest, inode.alive && cancelsSomething(newest, versions));
-    } else if (item.kind === 'xattr' && this.data.get(item.xid)?.node === item) this.data.delete(item.xid);
+    } else if (item.kind === 'xattr' && this.xattrData.get(item.xid)?.node === item)
+      this.xattrData.delete(item.xid);
   }
 
   private readonly hide = (node: InodeNode, bytes: number): void => {

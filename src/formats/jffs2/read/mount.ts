@@ -2,6 +2,7 @@
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { COMPATIBILITY, ROOT_INO } from '../layout.js';
 import { requireModestExpansion } from '../structures/compression.js';
+import type { Jffs2Geometry } from '../structures/geometry.js';
 import type { Inode } from '../structures/inode.js';
 import {
   type DirentNode,
@@ -10,7 +11,6 @@ import {
   type LogNode,
   type XrefNode,
 } from '../structures/nodes.js';
-import type { Shape } from '../structures/shape.js';
 import { Model } from './model.js';
 import { scanFlash } from './scan.js';
 
@@ -23,7 +23,7 @@ interface SecondName {
 
 export interface Mounted {
   flash: Flash;
-  shape: Shape;
+  geometry: Jffs2Geometry;
   model: Model;
   secondNames: SecondName[];
   /** Nodes that differ from another of the same version. */
@@ -50,8 +50,8 @@ function indexNodes(model: Model): LogNode[] {
       if (item.kind === 'inode') inodeNodes.push(item);
       else if (item.kind === 'dirent') entries.push(item);
       else if (item.kind === 'xref') xrefs.push(item);
-      else if (item.kind === 'xattr' && item.version >= (model.data.get(item.xid)?.node.version ?? 0)) {
-        model.data.set(item.xid, { node: item, users: 0 });
+      else if (item.kind === 'xattr' && item.version >= (model.xattrData.get(item.xid)?.node.version ?? 0)) {
+        model.xattrData.set(item.xid, { node: item, users: 0 });
       } else if (item.kind === 'unknown')
         model.setLive(item, (item.type & COMPATIBILITY.mask) !== COMPATIBILITY.drop);
     }
@@ -118,9 +118,10 @@ export function linkTree(model: Model, top: Inode): Map<number, DirentNode[]> {
 
 /** A rename writes the new name and then deletes the old, so a cut between the two leaves both. */
 function settleSecondNames(model: Model, names: Map<number, DirentNode[]>): SecondName[] {
-  const isLastWord = (entry: DirentNode): number => Number(entry.version === model.inode(entry.pino).version);
+  const isLatestInDirectory = (entry: DirentNode): number =>
+    Number(entry.version === model.inode(entry.pino).version);
   const isNewer = (a: DirentNode, b: DirentNode): boolean =>
-    (isLastWord(a) - isLastWord(b) || a.mctime - b.mctime || a.version - b.version) > 0;
+    (isLatestInDirectory(a) - isLatestInDirectory(b) || a.mctime - b.mctime || a.version - b.version) > 0;
   const isBelow = (start: number, ancestor: number): boolean => {
     let ino = start;
     while (ino !== ROOT_INO && ino !== ancestor) ino = (names.get(ino) as DirentNode[])[0].pino;
@@ -138,7 +139,7 @@ function settleSecondNames(model: Model, names: Map<number, DirentNode[]>): Seco
       model.inode(first.pino).subdirectories--;
       model.inode(other.pino).subdirectories++;
     }
-    const interrupted = isPair && isLastWord(entries[0]) === 1;
+    const interrupted = isPair && isLatestInDirectory(entries[0]) === 1;
     for (const entry of entries.slice(ino === ROOT_INO ? 0 : 1)) second.push({ entry, interrupted });
   }
   return second;
@@ -156,8 +157,8 @@ export function reindex(mounted: Mounted): void {
   Object.assign(mounted, buildTree(model));
 }
 
-export function mount(flash: Flash, shape: Shape): Mounted {
-  const model = new Model(scanFlash(flash, shape), shape.blockSize);
+export function mount(flash: Flash, geometry: Jffs2Geometry): Mounted {
+  const model = new Model(scanFlash(flash, geometry), geometry.blockSize);
   requireModestExpansion(model.blocks, flash.storedSize);
-  return { flash, shape, model, ...buildTree(model) };
+  return { flash, geometry, model, ...buildTree(model) };
 }

@@ -10,7 +10,7 @@ import type { InodeNode, Item } from '../structures/nodes.js';
 import type { Mounted } from './mount.js';
 
 /** How much unpacked data is kept for nodes that show again further on. */
-const MOST_HELD = 32 * MIB;
+const MAX_CACHED_BYTES = 32 * MIB;
 const spareBuffers: Uint8Array[] = [];
 
 /** Reads file data out of nodes. */
@@ -34,7 +34,7 @@ export class Reader {
   /** Valid until the next read. */
   peekStored(node: InodeNode): Uint8Array {
     const bytes = this.bytesOf(node);
-    return bytes.subarray(INODE.size, INODE.size + INODE.get('csize', bytes, this.mounted.shape.endian));
+    return bytes.subarray(INODE.size, INODE.size + INODE.get('csize', bytes, this.mounted.geometry.endian));
   }
 
   /** What the inode's next node must repeat: a symlink's target, or a device's number. */
@@ -84,7 +84,7 @@ export class Reader {
       const isHeld = unfinished.has(node);
       const data = isHeld ? unfinished.get(node) : this.data(node);
       if (!isHeld && end - start < node.visible) {
-        if (held > MOST_HELD) unfinished.clear();
+        if (held > MAX_CACHED_BYTES) unfinished.clear();
         held = (unfinished.size > 0 ? held : 0) + (data?.length ?? 0);
         unfinished.set(node, data);
       }

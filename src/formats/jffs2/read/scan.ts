@@ -7,8 +7,8 @@ import type { PageState } from '../../../mtd/chip/oob.js';
 import { EMPTY_SCAN_SIZE, HEADER, NODE_ALIGNMENT } from '../layout.js';
 import { Block } from '../structures/block.js';
 import { damageAt, decodeHeader, decodeNode } from '../structures/decode.js';
+import { type Jffs2Geometry, knowsEraseSize } from '../structures/geometry.js';
 import { bareNode, type Damage, type Item, padded } from '../structures/nodes.js';
-import { knowsEraseSize, type Shape } from '../structures/shape.js';
 import { diagnose } from './diagnose.js';
 import { markZeroPadding } from './zero-padding.js';
 
@@ -61,24 +61,29 @@ function startsEmpty(items: Item[], base: number): boolean {
   return first !== undefined && first.offset - base >= EMPTY_SCAN_SIZE;
 }
 
-export function scanBlock(flash: Flash, shape: Shape, block: Block): void {
+export function scanBlock(flash: Flash, geometry: Jffs2Geometry, block: Block): void {
   const faults = new Map<number, PageState>();
   const bytes = flash.peek(block.start, flash.eraseSize, (offset, state) => faults.set(offset, state));
-  if (shape.markerSize === 0 && !shape.nand?.oobSize && knowsEraseSize(shape) && isFilled(bytes, 0)) {
+  if (
+    geometry.markerSize === 0 &&
+    !geometry.nand?.oobSize &&
+    knowsEraseSize(geometry) &&
+    isFilled(bytes, 0)
+  ) {
     block.bad = block.zeroed = true;
     return;
   }
   block.pageFaults = faults;
-  block.items = scanBytes(bytes, block.start, shape.endian, shape.magic);
+  block.items = scanBytes(bytes, block.start, geometry.endian, geometry.magic);
   for (const item of block.items) {
     if (item.kind !== 'damage' || item.marked) continue;
     const from = item.offset - block.start;
     const to = item.offset - block.start + item.length;
-    diagnose(item, bytes.subarray(from, to), isFilled(bytes.subarray(to), ERASED), shape.endian);
+    diagnose(item, bytes.subarray(from, to), isFilled(bytes.subarray(to), ERASED), geometry.endian);
   }
   const last = block.items.at(-1);
   block.end = last ? padded(last.offset + last.length) - block.start : 0;
-  block.hidden = knowsEraseSize(shape) && startsEmpty(block.items, block.start);
+  block.hidden = knowsEraseSize(geometry) && startsEmpty(block.items, block.start);
 }
 
 /** The data of a block that is marked bad, without ECC. Only NAND has such marks. */
@@ -91,11 +96,11 @@ export function readBadBlock(flash: Flash, block: Block): Uint8Array | undefined
 }
 
 /** Reads every good block and verifies every node in it. */
-export function scanFlash(flash: Flash, shape: Shape): Block[] {
+export function scanFlash(flash: Flash, geometry: Jffs2Geometry): Block[] {
   const blocks = Array.from({ length: flash.blockCount }, (_, index) => {
     const block = new Block(index, flash.eraseSize);
     block.bad = flash.isBad(index);
-    if (!block.bad) scanBlock(flash, shape, block);
+    if (!block.bad) scanBlock(flash, geometry, block);
     return block;
   });
   markZeroPadding(flash, blocks);

@@ -6,8 +6,8 @@ import type { Flash } from '../../../mtd/chip/flash.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import { HEADER, SMALLEST_PAGE } from '../layout.js';
 import type { Block } from '../structures/block.js';
+import type { Jffs2Geometry } from '../structures/geometry.js';
 import { bareNode, type Item, padded } from '../structures/nodes.js';
-import type { Shape } from '../structures/shape.js';
 
 /** Shorter runs of zeros are how Linux itself fills a NAND page. */
 export function isZeroPadding(item: Item): boolean {
@@ -75,8 +75,8 @@ export function trailingZeros(blocks: Block[]): Range | undefined {
 }
 
 /** Turns the zeros at an image's end into erased flash, so that an edit can use the space. */
-export function eraseTrailingZeros(flash: Flash, shape: Shape, blocks: Block[]): void {
-  const zeros = shape.nand?.oobSize ? undefined : trailingZeros(blocks);
+export function eraseTrailingZeros(flash: Flash, geometry: Jffs2Geometry, blocks: Block[]): void {
+  const zeros = geometry.nand?.oobSize ? undefined : trailingZeros(blocks);
   if (!zeros) return;
   flash.blankTail(zeros.start);
   for (const block of blocks.slice(Math.floor(zeros.start / flash.eraseSize))) {

@@ -9,7 +9,7 @@ const scheme = new XattrScheme(LIMITS.title, XATTR_PREFIX);
 export const { fullName, toStored } = scheme;
 
 /** As getxattr gives it. Undefined if that cannot: a name follows just those prefixes that end in a dot. */
-export function shownXattr(stored: StoredXattr, endian: Endian): [ByteString, Uint8Array] | undefined {
+export function decodeXattr(stored: StoredXattr, endian: Endian): [ByteString, Uint8Array] | undefined {
   const name = fullName(stored);
   const value = scheme.shownValue(stored, endian);
   if (!name || !value || name.includes('\0')) return undefined;

@@ -88,7 +88,7 @@ export class Appender {
     const { length } = fields.name;
     this.reserve(DIRENT.size + length, SUMMARY_RECORD.dirent.size + length);
     const version = Math.max(directory.version, after) + 1;
-    const encoded = encodeDirent({ ...fields, pino: directory.ino, version }, this.mounted.shape.endian);
+    const encoded = encodeDirent({ ...fields, pino: directory.ino, version }, this.mounted.geometry.endian);
     this.log.append(encoded);
     this.model.reserveNumbers(encoded.node);
     this.model.addEntry(directory, encoded.node);
@@ -96,13 +96,13 @@ export class Appender {
 
   /** The datum comes back with one user, the caller. */
   datum(stored: StoredXattr): Datum {
-    const encoded = encodeXattr(this.model.highestXid + 1, stored, this.mounted.shape.endian);
+    const encoded = encodeXattr(this.model.highestXid + 1, stored, this.mounted.geometry.endian);
     this.log.requireFitsEmptyBlock(encoded.bytes.length, SUMMARY_RECORD.xattr.size);
     this.reserve(encoded.bytes.length, SUMMARY_RECORD.xattr.size);
     this.log.append(encoded);
     this.model.reserveNumbers(encoded.node);
     const datum = { node: encoded.node, users: 0 };
-    this.model.data.set(encoded.node.xid, datum);
+    this.model.xattrData.set(encoded.node.xid, datum);
     this.model.useDatum(datum, 1);
     return datum;
   }
@@ -110,7 +110,7 @@ export class Appender {
   xref(inode: Inode, xid: number, removed: boolean): void {
     this.reserve(XREF.size, SUMMARY_RECORD.xref.size);
     const xseqno = alignDown(this.model.highestXseqno, 2) + 2 + (removed ? XREF_DELETED : 0);
-    const encoded = encodeXref(inode.ino, xid, xseqno, this.mounted.shape.endian);
+    const encoded = encodeXref(inode.ino, xid, xseqno, this.mounted.geometry.endian);
     this.log.append(encoded);
     this.model.reserveNumbers(encoded.node);
     this.model.addXref(inode, encoded.node);
@@ -123,7 +123,7 @@ export class Appender {
     if (inode.type === 'file' && payload.dsize > 0)
       state.isize = Math.max(state.isize, start + payload.dsize);
     const place = { ino: inode.ino, version: inode.version + 1, start };
-    const encoded = encodeInode(place, state, payload, this.mounted.shape.endian);
+    const encoded = encodeInode(place, state, payload, this.mounted.geometry.endian);
     this.log.append(encoded);
     this.model.reserveNumbers(encoded.node);
     this.model.layOver(inode, encoded.node);

@@ -10,7 +10,7 @@ import type {
 } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
-import { habitsOf } from '../inspect/habits.js';
+import { featuresOf } from '../inspect/features.js';
 import type { Model } from '../read/model.js';
 import { COMPRESSOR_NAMES, compressorFor } from '../structures/compression.js';
 import { dtypeOf, holePayload, NO_PAYLOAD, specialPayload, stateOf } from '../structures/encode.js';
@@ -19,19 +19,19 @@ import type { DirentNode, InodeState } from '../structures/nodes.js';
 import { toStored } from '../structures/xattr.js';
 import type { Jffs2Volume } from '../volume.js';
 import { Appender } from './appender.js';
-import { Collector } from './collector.js';
 import { padUpToEndMarker } from './end-marker.js';
+import { Collector } from './gc/collector.js';
+import { Mover } from './gc/mover.js';
+import { allowsMarks, ObsoleteMarker } from './gc/obsolete.js';
+import { Scrubber } from './gc/scrub.js';
+import { Space } from './gc/space.js';
+import { blocksWithStaleNodes } from './gc/stale.js';
 import type { Log } from './log.js';
-import { allowsMarks, Marker } from './marks.js';
-import { Mover } from './mover.js';
 import { openLog } from './open.js';
-import { keepPageSizeVisible } from './page-size.js';
+import { keepPageSizeDetectable } from './page-size.js';
 import type { Pool } from './pool.js';
-import { repair } from './repair.js';
-import { replay } from './replay.js';
-import { Scrubber } from './scrub.js';
-import { Space } from './space.js';
-import { blocksWithStaleNodes } from './stale.js';
+import { repair } from './recovery/repair.js';
+import { replay } from './recovery/replay.js';
 import { XattrWriter } from './xattrs.js';
 
 /** Collecting a block moves nodes, which can leave others stale in turn. */
@@ -51,17 +51,17 @@ export class Jffs2Editor implements Editor {
   private readonly pool: Pool;
   private readonly xattrs: XattrWriter;
   private readonly scrubber: Scrubber;
-  private readonly marker?: Marker;
+  private readonly marker?: ObsoleteMarker;
   /** How many programs and erases the chip had seen before the first change. */
   private readonly operationsBefore: number;
   private readonly sizeBefore: number;
 
   constructor(volume: Jffs2Volume, options: EditorOptions) {
     const { mounted, reader } = volume;
-    const habits = habitsOf(mounted.model);
-    const { log, pool } = openLog(mounted, habits, volume.findings(), options);
+    const kernel = featuresOf(mounted.model);
+    const { log, pool } = openLog(mounted, kernel, volume.findings(), options);
     const compress = compressorFor(
-      habits.compression.filter((name) => COMPRESSOR_NAMES.includes(name)),
+      kernel.compression.filter((name) => COMPRESSOR_NAMES.includes(name)),
       options.zlib,
     );
     const mover = new Mover(mounted.model, log, reader, new Appender(mounted, log, compress, log.makeRoom));
@@ -78,9 +78,9 @@ export class Jffs2Editor implements Editor {
     this.space.policy = options.policy ?? this.space.policy;
     this.writer = new Appender(mounted, log, compress, this.space.forWriting);
     this.deleter = new Appender(mounted, log, compress, this.space.forDeleting);
-    this.xattrs = new XattrWriter(this.model, this.writer, this.deleter, habits.xattrs, options.report);
+    this.xattrs = new XattrWriter(this.model, this.writer, this.deleter, kernel.xattrs, options.report);
     this.scrubber = new Scrubber(mounted, log, pool, reader, compress);
-    if (allowsMarks(mounted.shape, habits)) this.marker = new Marker(mounted);
+    if (allowsMarks(mounted.geometry, kernel)) this.marker = new ObsoleteMarker(mounted);
   }
 
   /** An entry's time of 0 would mean that it has none. */
@@ -99,7 +99,7 @@ export class Jffs2Editor implements Editor {
       this.writer.inode(
         inode,
         stateOf(attributes),
-        specialPayload(attributes, this.volume.mounted.shape.endian),
+        specialPayload(attributes, this.volume.mounted.geometry.endian),
       );
       this.link(slot, inode.ino);
     } finally {
@@ -176,7 +176,7 @@ export class Jffs2Editor implements Editor {
   }
 
   setXattr(ino: number, name: ByteString, value: Uint8Array): void {
-    this.xattrs.set(this.model.inode(ino), toStored(name, value, this.volume.mounted.shape.endian));
+    this.xattrs.set(this.model.inode(ino), toStored(name, value, this.volume.mounted.geometry.endian));
     this.marker?.markDead();
   }
 
@@ -217,15 +217,15 @@ export class Jffs2Editor implements Editor {
   }
 
   close(): void {
-    const { flash, shape } = this.volume.mounted;
+    const { flash, geometry } = this.volume.mounted;
     this.sync();
     if (flash.operations > this.operationsBefore) {
       this.retireDeadNodes();
       this.sync();
-      keepPageSizeVisible(this.volume.mounted, this.log, this.pool);
+      keepPageSizeDetectable(this.volume.mounted, this.log, this.pool);
     }
     if (!this.pool.growable) return;
-    if (shape.endMarker) padUpToEndMarker(flash, shape, this.sizeBefore);
+    if (geometry.endMarker) padUpToEndMarker(flash, geometry, this.sizeBefore);
     else this.pool.keepUnpadded();
   }
 
@@ -233,7 +233,7 @@ export class Jffs2Editor implements Editor {
   private retireDeadNodes(): void {
     this.marker?.markAllDead();
     // OOB bytes prove NAND, where every driver expects dead nodes without a mark.
-    if (this.volume.mounted.shape.nand?.oobSize) return;
+    if (this.volume.mounted.geometry.nand?.oobSize) return;
     for (let pass = 0; pass < PURGE_PASSES; pass++) {
       const stale = blocksWithStaleNodes(this.model);
       if (stale.length === 0) break;

@@ -6,8 +6,8 @@ import type { Flash } from '../../../mtd/chip/flash.js';
 import { HEADER, NODE_ALIGNMENT } from '../layout.js';
 import type { Block } from '../structures/block.js';
 import { type Encoded, encodeBare } from '../structures/encode.js';
+import { type Jffs2Geometry, knowsEraseSize } from '../structures/geometry.js';
 import { type Item, isLogNode, padded } from '../structures/nodes.js';
-import { knowsEraseSize, type Shape } from '../structures/shape.js';
 import { encodeSummary, recordSize, SUMMARY_FRAME } from '../structures/summary.js';
 import type { Pool } from './pool.js';
 
@@ -25,7 +25,7 @@ export class Log {
   /** A program has failed since the mount. */
   hasFailed = false;
   private readonly flash: Flash;
-  private readonly shape: Shape;
+  private readonly geometry: Jffs2Geometry;
   private readonly pool: Pool;
   private readonly options: LogOptions;
   /** The nodes that are not wholly on flash yet. */
@@ -35,9 +35,9 @@ export class Log {
   /** The size of the open block's summary records, or undefined if it gets no summary. */
   private records?: number;
 
-  constructor(flash: Flash, shape: Shape, pool: Pool, options: LogOptions) {
+  constructor(flash: Flash, geometry: Jffs2Geometry, pool: Pool, options: LogOptions) {
     this.flash = flash;
-    this.shape = shape;
+    this.geometry = geometry;
     this.pool = pool;
     this.options = options;
   }
@@ -83,7 +83,7 @@ export class Log {
   advance(): void {
     const { current } = this;
     if (current && this.nextBoundary(current) < this.capacity(current)) {
-      this.put(encodeBare('padding', this.nextBoundary(current) - current.end, this.shape.endian));
+      this.put(encodeBare('padding', this.nextBoundary(current) - current.end, this.geometry.endian));
       return;
     }
     this.close();
@@ -99,7 +99,7 @@ export class Log {
       const gap = alignUp(this.current.end, this.flash.writeSize) - this.current.end;
       // Padding must not take the summary's place.
       if (gap > this.room(0)) this.close();
-      else this.put(encodeBare('padding', gap, this.shape.endian));
+      else this.put(encodeBare('padding', gap, this.geometry.endian));
     }
   }
 
@@ -112,7 +112,7 @@ export class Log {
       // A failed program has moved the last nodes on to another block, which is closed in turn.
       if (this.current !== block) continue;
       // The padding may have stopped where a block of another possible size ends.
-      if (!knowsEraseSize(this.shape) && block.end < this.capacity(block)) continue;
+      if (!knowsEraseSize(this.geometry) && block.end < this.capacity(block)) continue;
       this.current = undefined;
       this.options.onClosed?.(block);
     }
@@ -135,21 +135,21 @@ export class Log {
   /** The next place in the block that no node may cross, whichever of its possible erase sizes the flash has. */
   private nextBoundary(block: Block): number {
     let boundary = this.capacity(block);
-    for (const eraseSize of this.shape.otherEraseSizes ?? [])
+    for (const eraseSize of this.geometry.otherEraseSizes ?? [])
       boundary = Math.min(boundary, alignUp(block.start + block.end + 1, eraseSize) - block.start);
     return boundary;
   }
 
   /** A block of an assumed size ends in padding: that leaves no erased gap, and no false sign of a boundary. */
   private reservedAtEnd(records: number | undefined): number {
-    if (!knowsEraseSize(this.shape)) return HEADER.size;
+    if (!knowsEraseSize(this.geometry)) return HEADER.size;
     return records === undefined ? 0 : padded(records + SUMMARY_FRAME);
   }
 
   private ending(block: Block): Encoded | undefined {
-    const { endian } = this.shape;
+    const { endian } = this.geometry;
     if (this.records !== undefined) return encodeSummary(block, endian);
-    const end = knowsEraseSize(this.shape)
+    const end = knowsEraseSize(this.geometry)
       ? alignUp(block.end, this.flash.writeSize)
       : this.nextBoundary(block);
     return end > block.end ? encodeBare('padding', end - block.end, endian) : undefined;
@@ -157,9 +157,9 @@ export class Log {
 
   requireFitsEmptyBlock(length: number, record: number): void {
     const reserved = this.reservedAtEnd(this.options.summaries ? record : undefined);
-    const eraseSize = Math.min(this.flash.eraseSize, ...(this.shape.otherEraseSizes ?? []));
-    if (padded(this.shape.markerSize) + padded(length) + reserved <= eraseSize) return;
-    const remedy = knowsEraseSize(this.shape) ? '' : '; if the blocks are larger, give --erase-size';
+    const eraseSize = Math.min(this.flash.eraseSize, ...(this.geometry.otherEraseSizes ?? []));
+    if (padded(this.geometry.markerSize) + padded(length) + reserved <= eraseSize) return;
+    const remedy = knowsEraseSize(this.geometry) ? '' : '; if the blocks are larger, give --erase-size';
     const sizes = `${length} bytes does not fit an erase block of ${formatSize(eraseSize)}`;
     throw new FlashfsError('limit', `a node of ${sizes}${remedy}`);
   }

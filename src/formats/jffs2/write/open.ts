@@ -6,11 +6,11 @@ import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { blocksIn, cutsOffData } from '../../../vfs/contract/options.js';
 import { requireVerifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
-import type { Habits } from '../inspect/habits.js';
+import type { KernelFeatures } from '../inspect/features.js';
 import type { Mounted } from '../read/mount.js';
 import { eraseTrailingZeros } from '../read/zero-padding.js';
 import { type Block, writtenEnd } from '../structures/block.js';
-import { isUnpadded, knowsEraseSize } from '../structures/shape.js';
+import { isUnpadded, knowsEraseSize } from '../structures/geometry.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
 
@@ -33,12 +33,12 @@ function requireWritable(findings: Finding[]): void {
   if (reason) throw new FlashfsError('unsupported', `this JFFS2 image cannot be changed: ${reason}`);
 }
 
-function resize({ model, shape }: Mounted, pool: Pool, size: number): void {
-  if (!knowsEraseSize(shape) && (size % shape.eraseSize !== 0 || size % shape.blockSize !== 0)) {
+function resize({ model, geometry }: Mounted, pool: Pool, size: number): void {
+  if (!knowsEraseSize(geometry) && (size % geometry.eraseSize !== 0 || size % geometry.blockSize !== 0)) {
     const message = `the image does not show its erase size, so --size ${size} may not be whole blocks`;
     throw new FlashfsError('usage', `${message}; give --erase-size too`);
   }
-  const count = blocksIn(size, shape.blockSize);
+  const count = blocksIn(size, geometry.blockSize);
   const inTheWay = model.blocks.slice(count).findLast((block) => !block.isFree && !block.bad);
   if (inTheWay) throw cutsOffData(inTheWay.start + inTheWay.size);
   if (count < model.blocks.length) pool.cutAt(size, count);
@@ -58,9 +58,9 @@ function isResumable({ flash }: Mounted, block: Block): boolean {
 
 /** Linux carries on in the block with the most room. Blocks of an assumed size are filled strictly in order. */
 function blockToResume(mounted: Mounted): Block | undefined {
-  const { model, shape } = mounted;
+  const { model, geometry } = mounted;
   const used = model.blocks.filter((block) => !block.isFree && !block.bad);
-  const candidates = (knowsEraseSize(shape) ? used : used.slice(-1)).filter((block) =>
+  const candidates = (knowsEraseSize(geometry) ? used : used.slice(-1)).filter((block) =>
     isResumable(mounted, block),
   );
   return candidates.reduce<Block | undefined>(
@@ -71,24 +71,28 @@ function blockToResume(mounted: Mounted): Block | undefined {
 
 export function openLog(
   mounted: Mounted,
-  habits: Habits,
+  kernel: KernelFeatures,
   findings: Finding[],
   options: EditorOptions,
 ): { log: Log; pool: Pool } {
-  const { flash, shape, model } = mounted;
+  const { flash, geometry, model } = mounted;
   requireWritable(findings);
-  eraseTrailingZeros(flash, shape, model.blocks);
-  if (shape.eraseSizeSource === 'node boundaries') {
-    const message = `the image has no clean markers; its erase size is taken to be ${formatSize(shape.eraseSize)}, unless --erase-size says otherwise`;
+  eraseTrailingZeros(flash, geometry, model.blocks);
+  if (geometry.eraseSizeSource === 'node boundaries') {
+    const message = `the image has no clean markers; its erase size is taken to be ${formatSize(geometry.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });
   }
   // The partition goes on after an end marker.
-  const isPartOfDevice = !!shape.endMarker || isUnpadded(shape, flash.storedSize, writtenEnd(model.blocks));
+  const isPartOfDevice =
+    !!geometry.endMarker || isUnpadded(geometry, flash.storedSize, writtenEnd(model.blocks));
   const mayGrow = options.size === undefined && isPartOfDevice;
-  const pool = new Pool(flash, shape, model.blocks, mayGrow && options.resizable);
+  const pool = new Pool(flash, geometry, model.blocks, mayGrow && options.resizable);
   if (options.size !== undefined) resize(mounted, pool, options.size);
   const limit = pool.growable ? undefined : flash.storedSize;
-  const log = new Log(flash, shape, pool, { summaries: habits.summaries && knowsEraseSize(shape), limit });
+  const log = new Log(flash, geometry, pool, {
+    summaries: kernel.summaries && knowsEraseSize(geometry),
+    limit,
+  });
   const resumed = blockToResume(mounted);
   pool.restock(resumed?.index);
   if (resumed) log.open(resumed);

@@ -6,11 +6,11 @@ import { inferPageSize } from '../probe/guess.js';
 import type { Mounted } from '../read/mount.js';
 import { encodeBare } from '../structures/encode.js';
 import { padded } from '../structures/nodes.js';
+import { DELETION_RESERVE } from './gc/reserves.js';
 import type { Log } from './log.js';
 import type { Pool } from './pool.js';
-import { DELETION_RESERVE } from './reserves.js';
 
-function shownPageSize({ model, shape }: Mounted): number | undefined {
+function detectedPageSize({ model, geometry }: Mounted): number | undefined {
   const spans = model.blocks
     .flatMap(({ items }) => items)
     .map((item) => {
@@ -19,14 +19,14 @@ function shownPageSize({ model, shape }: Mounted): number | undefined {
       const type = isPadding ? NODE_TYPE.padding : 0;
       return { start: item.offset, end: item.offset + padded(item.length), type };
     });
-  const grid = { origin: 0, blockSize: shape.blockSize, source: shape.eraseSizeSource };
-  return inferPageSize(spans, grid, shape.otherEraseSizes ?? []);
+  const grid = { origin: 0, blockSize: geometry.blockSize, source: geometry.eraseSizeSource };
+  return inferPageSize(spans, grid, geometry.otherEraseSizes ?? []);
 }
 
 /** Ends the log with a page of padding, if that is what it takes to show the page size and there is room for it. */
-export function keepPageSizeVisible(mounted: Mounted, log: Log, pool: Pool): void {
-  const { nand, endian } = mounted.shape;
-  if (!nand || nand.oobSize > 0 || shownPageSize(mounted) === nand.pageSize) return;
+export function keepPageSizeDetectable(mounted: Mounted, log: Log, pool: Pool): void {
+  const { nand, endian } = mounted.geometry;
+  if (!nand || nand.oobSize > 0 || detectedPageSize(mounted) === nand.pageSize) return;
   const hasSpareBlock = pool.growable || pool.count > DELETION_RESERVE;
   if (log.room(0) < nand.pageSize && hasSpareBlock) log.advance();
   if (log.room(0) >= nand.pageSize) log.append(encodeBare('padding', nand.pageSize, endian));

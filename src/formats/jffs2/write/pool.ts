@@ -6,8 +6,8 @@ import { NandFlash } from '../../../mtd/chip/nand.js';
 import { NODE_ALIGNMENT } from '../layout.js';
 import { Block } from '../structures/block.js';
 import { encodeBare } from '../structures/encode.js';
+import { couldBePartition, type Jffs2Geometry, knowsEraseSize, oobMarker } from '../structures/geometry.js';
 import { padded } from '../structures/nodes.js';
-import { couldBePartition, knowsEraseSize, oobMarker, type Shape } from '../structures/shape.js';
 
 /** The free blocks: hands them out with a clean marker, and takes them back by erasing. */
 export class Pool {
@@ -16,12 +16,12 @@ export class Pool {
   /** In the order of use, which spreads wear. */
   private free: Block[] = [];
   private readonly flash: Flash;
-  private readonly shape: Shape;
+  private readonly geometry: Jffs2Geometry;
   private readonly blocks: Block[];
 
-  constructor(flash: Flash, shape: Shape, blocks: Block[], growable: boolean) {
+  constructor(flash: Flash, geometry: Jffs2Geometry, blocks: Block[], growable: boolean) {
     this.flash = flash;
-    this.shape = shape;
+    this.geometry = geometry;
     this.blocks = blocks;
     this.growable = growable;
     this.restock();
@@ -36,7 +36,7 @@ export class Pool {
     const free = this.blocks.filter((block) => block.isFree);
     const later = free.filter((block) => block.index > last);
     // A real block that starts erased hides what follows, so blocks of an assumed size are used strictly in order.
-    const earlier = knowsEraseSize(this.shape) ? free.slice(0, free.length - later.length) : [];
+    const earlier = knowsEraseSize(this.geometry) ? free.slice(0, free.length - later.length) : [];
     this.free = this.growable ? [...earlier, ...later] : [...later, ...earlier];
   }
 
@@ -85,10 +85,10 @@ export class Pool {
 
   /** An image that ends with a whole block would be taken for a whole partition, and could not grow again. */
   keepUnpadded(): void {
-    const { flash, shape } = this;
+    const { flash, geometry } = this;
     const stored = flash.storedSize;
-    const isWholeBlocks = stored % shape.eraseSize === 0 || couldBePartition(shape, stored);
-    if (!isWholeBlocks && !(isPowerOfTwo(stored) && !shape.nand?.oobSize)) return;
+    const isWholeBlocks = stored % geometry.eraseSize === 0 || couldBePartition(geometry, stored);
+    if (!isWholeBlocks && !(isPowerOfTwo(stored) && !geometry.nand?.oobSize)) return;
     flash.padTo(stored + Math.max(flash.writeSize, NODE_ALIGNMENT));
   }
 
@@ -115,19 +115,19 @@ export class Pool {
   }
 
   private mark(block: Block): void {
-    const { flash, shape } = this;
+    const { flash, geometry } = this;
     // A marker belongs at the start of a real block, and only the first is sure to be one.
-    if (block.hasMarker || (!knowsEraseSize(shape) && block.index > 0)) return;
+    if (block.hasMarker || (!knowsEraseSize(geometry) && block.index > 0)) return;
     if (flash instanceof NandFlash) {
-      if (shape.nand?.markerAt === undefined) return;
+      if (geometry.nand?.markerAt === undefined) return;
       const page = block.start / flash.writeSize;
-      const oob = concat([filled(shape.nand.markerAt, ERASED), oobMarker(shape.endian)]);
+      const oob = concat([filled(geometry.nand.markerAt, ERASED), oobMarker(geometry.endian)]);
       const present = flash.readOob(page).subarray(0, oob.length);
       if (oob.every((byte, index) => byte === ERASED || byte === present[index])) return;
       if (!flash.isErased(block.index)) this.erase(block);
       flash.programOob(page, oob);
-    } else if (shape.markerSize > 0) {
-      const { node, bytes } = encodeBare('cleanmarker', shape.markerSize, shape.endian);
+    } else if (geometry.markerSize > 0) {
+      const { node, bytes } = encodeBare('cleanmarker', geometry.markerSize, geometry.endian);
       flash.program(block.start, bytes);
       node.offset = block.start;
       block.items.push(node);

@@ -48,7 +48,7 @@ export class XattrWriter {
 
   private xrefsNamed(inode: Inode, name: ByteString | undefined): XrefNode[] {
     const hasName = ({ xid }: XrefNode): boolean => {
-      const datum = this.model.data.get(xid);
+      const datum = this.model.xattrData.get(xid);
       return datum !== undefined && fullName(datum.node) === name;
     };
     return [...inode.newestXrefs()]
@@ -59,7 +59,7 @@ export class XattrWriter {
   /** A datum with this name and value, kept from garbage collection until the caller lets go of it. */
   private hold(stored: StoredXattr): Datum {
     this.shared ??= new Map(
-      [...this.model.data.values()]
+      [...this.model.xattrData.values()]
         .filter(({ users }) => users > 0)
         .map((datum) => [sharingKey(datum.node), datum]),
     );

@@ -1,8 +1,8 @@
 // How a build chooses among its compressors.
-import { sameBytes } from '../../../base/bytes.js';
-import { FlashfsError, unlessCorrupt } from '../../../base/errors.js';
-import type { Codec } from '../../../codecs/codec.js';
-import { COMPRESSION } from '../layout.js';
+import { sameBytes } from '../../../../base/bytes.js';
+import { FlashfsError, unlessCorrupt } from '../../../../base/errors.js';
+import type { Codec } from '../../../../codecs/codec.js';
+import { COMPRESSION } from '../../layout.js';
 import {
   type Choice,
   type Compressor,
@@ -12,8 +12,8 @@ import {
   firstThatSaves,
   type Payload,
   uncompressed,
-} from '../structures/compression.js';
-import type { Tuning } from './tuning.js';
+} from '../../structures/compression.js';
+import type { BuildOptions } from './options.js';
 
 const DEFAULT_COMPRESSION = ['zlib'];
 /** LZO unpacks so fast that `favourlzo` takes another only if it is below this share of LZO's size. */
@@ -48,7 +48,7 @@ export interface CompressionPlan {
 
 const NO_CODEC: Codec = { compress: () => undefined, decompress: (input) => input };
 
-export function planCompressor(options: Tuning, deflate: Codec): CompressionPlan {
+export function planCompressor(options: BuildOptions, deflate: Codec): CompressionPlan {
   const { compression = DEFAULT_COMPRESSION, compressionMode = 'priority' } = options;
   const combine = (choices: Choice[]): Compressor => {
     const each = choices.map((choice) => firstThatSaves([choice]));

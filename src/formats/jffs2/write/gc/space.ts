@@ -1,21 +1,21 @@
-import { FlashfsError, hasCode } from '../../../base/errors.js';
-import { plural, sizeArgument, sum } from '../../../base/numbers.js';
-import { Random } from '../../../base/random.js';
-import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
-import { MIN_BLOCKS } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import type { Block } from '../structures/block.js';
-import { isLogNode, padded } from '../structures/nodes.js';
-import { knowsEraseSize } from '../structures/shape.js';
-import type { Reserve } from './appender.js';
+import { FlashfsError, hasCode } from '../../../../base/errors.js';
+import { plural, sizeArgument, sum } from '../../../../base/numbers.js';
+import { Random } from '../../../../base/random.js';
+import type { GcReport, GcRequest } from '../../../../vfs/contract/editor.js';
+import { MIN_BLOCKS } from '../../layout.js';
+import type { Mounted } from '../../read/mount.js';
+import type { Block } from '../../structures/block.js';
+import { knowsEraseSize } from '../../structures/geometry.js';
+import { isLogNode, padded } from '../../structures/nodes.js';
+import type { Reserve } from '../appender.js';
+import type { Log } from '../log.js';
+import type { Pool } from '../pool.js';
 import type { Collector } from './collector.js';
-import { CLEAN_SLACK, dirtiestBlock, dirtOf, drawBlock } from './lists.js';
-import type { Log } from './log.js';
-import type { Pool } from './pool.js';
+import { CLEAN_SLACK, dirtiestBlock, dirtySize, drawBlock } from './lists.js';
 import { DELETION_RESERVE, writeReserve } from './reserves.js';
 
 /** Collecting gives up after this many blocks in a row that won nothing. */
-const PATIENCE = 6;
+const MAX_FRUITLESS_COLLECTIONS = 6;
 /** A deletion entry dies only once what it cancels is erased, so one pass leaves some behind. */
 const PASSES = 3;
 
@@ -127,8 +127,8 @@ export class Space {
 
   /** Anything else is a build that its device will have more blocks for, or has blocks of unknown size. */
   private isPartition(): boolean {
-    const { shape, flash } = this.mounted;
-    return knowsEraseSize(shape) && !this.pool.growable && flash.blockCount >= MIN_BLOCKS;
+    const { geometry, flash } = this.mounted;
+    return knowsEraseSize(geometry) && !this.pool.growable && flash.blockCount >= MIN_BLOCKS;
   }
 
   private used(): Block[] {
@@ -140,7 +140,7 @@ export class Space {
   }
 
   private written(): number {
-    return sum(this.used(), (block) => block.liveBytes + dirtOf(block, this.log.current));
+    return sum(this.used(), (block) => block.liveBytes + dirtySize(block, this.log.current));
   }
 
   private canEmpty(block: Block): boolean {
@@ -162,7 +162,7 @@ export class Space {
   private gainOf(block: Block, nodesOnly = false): number {
     const dirt = nodesOnly
       ? sum(block.items, (item) => (isLogNode(item) && !item.live ? item.length : 0))
-      : dirtOf(block, this.log.current);
+      : dirtySize(block, this.log.current);
     return block.liveBytes === 0 ? dirt : Math.max(0, dirt - CLEAN_SLACK - this.mounted.flash.writeSize);
   }
 
@@ -178,7 +178,7 @@ export class Space {
     while (pool.count - (log.room(record) < padded(length) ? 1 : 0) < reserve) {
       const candidates = this.used().filter((block) => this.canEmpty(block));
       const attainable = available() + sum(candidates, (block) => this.gainOf(block));
-      if (fruitless > PATIENCE || attainable < reserve * eraseSize + length) return false;
+      if (fruitless > MAX_FRUITLESS_COLLECTIONS || attainable < reserve * eraseSize + length) return false;
       const isRelaxed = this.policy === 'kernel' && fruitless === 0 && pool.count >= DELETION_RESERVE;
       const drawn =
         isRelaxed &&

@@ -1,10 +1,10 @@
 // The build options that only JFFS2 has. They are what it takes to stand in for mtd-utils' mkfs.jffs2.
-import { FlashfsError } from '../../../base/errors.js';
-import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
-import type { FormatOptions, OptionSpec } from '../../../vfs/contract/options.js';
-import { FILE_PAGE } from '../layout.js';
+import { FlashfsError } from '../../../../base/errors.js';
+import { isPowerOfTwo, KIB } from '../../../../base/numbers.js';
+import type { FormatOptions, OptionSpec } from '../../../../vfs/contract/options.js';
+import { FILE_PAGE } from '../../layout.js';
 
-export interface Tuning extends FormatOptions {
+export interface BuildOptions extends FormatOptions {
   cleanMarkerSize?: number;
   nodeSize?: number;
   compressionMode?: string;
@@ -17,7 +17,7 @@ export interface Tuning extends FormatOptions {
   endMarker?: boolean;
 }
 
-export const TUNING_OPTIONS: readonly OptionSpec[] = [
+export const BUILD_OPTIONS: readonly OptionSpec[] = [
   {
     name: 'cleanMarkerSize',
     kind: 'size',
@@ -57,7 +57,7 @@ export interface NodeSizes {
   most: number;
 }
 
-export function planNodes({ nodeSize = FILE_PAGE }: Tuning): NodeSizes {
+export function planNodes({ nodeSize = FILE_PAGE }: BuildOptions): NodeSizes {
   if (nodeSize === 0) throw new FlashfsError('usage', '--node-size is 0; it must be more');
   const isLargePage = nodeSize > FILE_PAGE && isPowerOfTwo(nodeSize);
   return { page: isLargePage ? Math.min(nodeSize, LARGEST_PAGE) : FILE_PAGE, most: nodeSize };

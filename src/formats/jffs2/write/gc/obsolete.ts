@@ -1,24 +1,27 @@
-import { BlockFailure } from '../../../mtd/chip/faults.js';
-import type { Habits } from '../inspect/habits.js';
-import { ACCURATE, HEADER } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import type { Block } from '../structures/block.js';
-import { type Item, isLogNode, isRemoval } from '../structures/nodes.js';
-import type { Shape } from '../structures/shape.js';
+import { BlockFailure } from '../../../../mtd/chip/faults.js';
+import type { KernelFeatures } from '../../inspect/features.js';
+import { ACCURATE, HEADER } from '../../layout.js';
+import type { Mounted } from '../../read/mount.js';
+import type { Block } from '../../structures/block.js';
+import type { Jffs2Geometry } from '../../structures/geometry.js';
+import { type Item, isLogNode, isRemoval } from '../../structures/nodes.js';
 
 /**
  * Whether the image is for NOR whose bits can be cleared one by one. Only that has clean markers of a bare header: they
  * are longer where writes are buffered, and an image without any may be for NAND. A summary lists its nodes as valid
  * for good, so it rules marks out.
  */
-export function allowsMarks({ nand, markerSize }: Shape, { summaries, obsoleteMarks }: Habits): boolean {
+export function allowsMarks(
+  { nand, markerSize }: Jffs2Geometry,
+  { summaries, obsoleteMarks }: KernelFeatures,
+): boolean {
   return !nand && !summaries && (markerSize === HEADER.size || obsoleteMarks);
 }
 
 const cancels = (item: Item): boolean => (item.kind === 'dirent' || item.kind === 'xref') && isRemoval(item);
 
 /** Marks dead nodes obsolete in place, as a kernel without summary support does on NOR. */
-export class Marker {
+export class ObsoleteMarker {
   private readonly mounted: Mounted;
   /** In the order of their death, which puts an entry before the deletion that cancels it. */
   private readonly dead = new Set<Item>();
@@ -53,13 +56,13 @@ export class Marker {
   }
 
   private clearAccurateBit(item: Item): boolean {
-    const { flash, shape } = this.mounted;
+    const { flash, geometry } = this.mounted;
     const { offset, size } = HEADER.fields.type;
-    const type = HEADER.get('type', flash.read(item.offset, HEADER.size), shape.endian) & ~ACCURATE;
+    const type = HEADER.get('type', flash.read(item.offset, HEADER.size), geometry.endian) & ~ACCURATE;
     try {
       flash.program(
         item.offset + offset,
-        HEADER.encode(shape.endian, { type }).subarray(offset, offset + size),
+        HEADER.encode(geometry.endian, { type }).subarray(offset, offset + size),
       );
       return true;
     } catch (error) {

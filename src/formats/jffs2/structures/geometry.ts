@@ -32,7 +32,7 @@ export interface NandShape extends PageShape {
 }
 
 /** How a JFFS2 image sits on its flash. The format has no superblock, so all of this is inferred. */
-export interface Shape {
+export interface Jffs2Geometry {
   endian: Endian;
   /** What its nodes start with, by default `MAGIC`. */
   magic?: number;
@@ -53,8 +53,8 @@ export interface Shape {
   nand?: NandShape;
 }
 
-export function knowsEraseSize(shape: Shape): boolean {
-  return shape.eraseSizeSource !== 'assumed';
+export function knowsEraseSize(geometry: Jffs2Geometry): boolean {
+  return geometry.eraseSizeSource !== 'assumed';
 }
 
 /** No NAND chip has fewer pages in a block. */
@@ -63,24 +63,24 @@ const FEWEST_NAND_PAGES = 32;
 const LONGEST_PAGE_FILL = 4 * KIB;
 
 /** Whether an image of `size` data bytes is five or more whole blocks of some erase size that it may have. */
-export function couldBePartition(shape: Shape, size: number): boolean {
-  const { blockSize, nand, otherEraseSizes = [] } = shape;
+export function couldBePartition(geometry: Jffs2Geometry, size: number): boolean {
+  const { blockSize, nand, otherEraseSizes = [] } = geometry;
   const smallest = Math.max(blockSize, FEWEST_NAND_PAGES * (nand?.pageSize ?? 0));
-  const possible = knowsEraseSize(shape) ? [blockSize] : [smallest, ...otherEraseSizes];
+  const possible = knowsEraseSize(geometry) ? [blockSize] : [smallest, ...otherEraseSizes];
   return possible.some((eraseSize) => size % eraseSize === 0 && size >= MIN_BLOCKS * eraseSize);
 }
 
 /** Whether the image ends with its last node, at `dataEnd`, and so says nothing of its partition's size. */
-export function isUnpadded(shape: Shape, size: number, dataEnd: number): boolean {
-  if (size % shape.eraseSize === 0 || couldBePartition(shape, size)) return false;
-  const pageSize = shape.nand?.pageSize ?? NODE_ALIGNMENT;
+export function isUnpadded(geometry: Jffs2Geometry, size: number, dataEnd: number): boolean {
+  if (size % geometry.eraseSize === 0 || couldBePartition(geometry, size)) return false;
+  const pageSize = geometry.nand?.pageSize ?? NODE_ALIGNMENT;
   // Our own builds add one page, if they would otherwise end with a block.
   if (size <= alignUp(dataEnd, pageSize) + pageSize) return true;
-  if (shape.otherEraseSizes?.some((eraseSize) => size % eraseSize === 0)) return false;
+  if (geometry.otherEraseSizes?.some((eraseSize) => size % eraseSize === 0)) return false;
   const fill = size - dataEnd;
   // They also do so after a power of two, and without OOB that page may be larger than we took it to be.
   const mayBeOnePage =
-    shape.nand?.oobSize === 0 && isPowerOfTwo(fill) && fill <= Math.min(LARGEST_PAGE, dataEnd);
+    geometry.nand?.oobSize === 0 && isPowerOfTwo(fill) && fill <= Math.min(LARGEST_PAGE, dataEnd);
   if (mayBeOnePage && isPowerOfTwo(dataEnd)) return true;
   return size % SMALLEST_PAGE === 0 && fill <= LONGEST_PAGE_FILL;
 }
@@ -99,7 +99,7 @@ export function requireValidEraseSize(eraseSize: number, pageSize = ERASE_SIZE_U
   );
 }
 
-export function deviceOf({ blockSize, nand }: Shape): GeometryOf<NorFlash | NandFlash> {
+export function deviceOf({ blockSize, nand }: Jffs2Geometry): GeometryOf<NorFlash | NandFlash> {
   if (!nand) return { kind: 'nor', eraseSize: blockSize };
   return { kind: 'nand', ...nand, pagesPerBlock: blockSize / nand.pageSize };
 }

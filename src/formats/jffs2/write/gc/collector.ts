@@ -1,13 +1,13 @@
-import { copyOf } from '../../../base/bytes.js';
-import { sum } from '../../../base/numbers.js';
-import type { Mounted } from '../read/mount.js';
-import type { Reader } from '../read/read.js';
-import { scanBlock } from '../read/scan.js';
-import { Block } from '../structures/block.js';
-import { type Item, padded } from '../structures/nodes.js';
-import type { Log } from './log.js';
+import { copyOf } from '../../../../base/bytes.js';
+import { sum } from '../../../../base/numbers.js';
+import type { Mounted } from '../../read/mount.js';
+import type { Reader } from '../../read/read.js';
+import { scanBlock } from '../../read/scan.js';
+import { Block } from '../../structures/block.js';
+import { type Item, padded } from '../../structures/nodes.js';
+import type { Log } from '../log.js';
+import type { Pool } from '../pool.js';
 import type { Mover } from './mover.js';
-import type { Pool } from './pool.js';
 import { DELETION_RESERVE } from './reserves.js';
 
 /** Empties blocks and erases them. */
@@ -37,13 +37,13 @@ export class Collector {
       for (const item of block.items) this.mover.move(item, this.pool.count >= DELETION_RESERVE);
       this.log.flush();
     } catch (error) {
-      this.recallStrays(block, block.items);
+      this.trackLeftBehind(block, block.items);
       throw error;
     }
     const { items } = block;
     if (this.pool.recycle(block)) {
       for (const item of items) if (model.blockOf(item) === block) model.forget(item);
-    } else this.recallStrays(block, items);
+    } else this.trackLeftBehind(block, items);
     this.collectedBlocks++;
   }
 
@@ -86,10 +86,10 @@ export class Collector {
   }
 
   /** Entries that were copied out of a block that stays on flash are still there, and need cancelling too. */
-  private recallStrays(block: Block, items: Item[]): void {
-    const { model, flash, shape } = this.mounted;
+  private trackLeftBehind(block: Block, items: Item[]): void {
+    const { model, flash, geometry } = this.mounted;
     const rescanned = new Block(block.index, block.size);
-    scanBlock(flash, shape, rescanned);
+    scanBlock(flash, geometry, rescanned);
     block.items = items.filter((item) => model.blockOf(item) === block);
     const known = new Set(block.items.map(({ offset }) => offset));
     for (const item of rescanned.items.filter(({ offset }) => !known.has(offset))) {

@@ -4,11 +4,11 @@
 // looking for what that cancels, and deletes a name by marking only its newest entry: either way an older entry counts
 // again at the next mount. U-Boot, unless it is built to sort them, applies a file's nodes in flash order.
 
-import { findUnnamed } from '../check/orphans.js';
-import { inodeFault } from '../check/tree.js';
-import type { Model } from '../read/model.js';
-import type { Block } from '../structures/block.js';
-import type { InodeNode, Item } from '../structures/nodes.js';
+import { findUnnamed } from '../../check/orphans.js';
+import { inodeFault } from '../../check/tree.js';
+import type { Model } from '../../read/model.js';
+import type { Block } from '../../structures/block.js';
+import type { InodeNode, Item } from '../../structures/nodes.js';
 
 function liesAfterItsReplacement(model: Model, node: InodeNode): boolean {
   const inode = model.inodes.get(node.ino);
@@ -26,9 +26,9 @@ function misleads(model: Model, item: Item): boolean {
 
 export function blocksWithStaleNodes(model: Model): Block[] {
   // Once its entries are erased, a deleted file can look like one that a power cut or damage left without a name.
-  const { stillborn, lost } = findUnnamed(model);
+  const { neverLinked, lost } = findUnnamed(model);
   const unnamed = new Set(lost.filter((inode) => !inodeFault(inode)).map(({ ino }) => ino));
-  if (stillborn) unnamed.add(stillborn.ino);
+  if (neverLinked) unnamed.add(neverLinked.ino);
   const isStale = (item: Item): boolean =>
     misleads(model, item) || (item.kind === 'inode' && !item.marked && unnamed.has(item.ino));
   return model.blocks.filter((block) => !block.bad && !block.hidden && block.items.some(isStale));

@@ -1,6 +1,6 @@
-// Turns build options into a shape, refusing what makes no sense.
-import { FlashfsError } from '../../../base/errors.js';
-import { isPowerOfTwo } from '../../../base/numbers.js';
+// Turns build options into a geometry, refusing what makes no sense.
+import { FlashfsError } from '../../../../base/errors.js';
+import { isPowerOfTwo } from '../../../../base/numbers.js';
 import {
   badMarkOffset,
   type EccLayout,
@@ -10,15 +10,20 @@ import {
   type PageShape,
   smartMediaOrder,
   usualEccLayouts,
-} from '../../../mtd/chip/oob.js';
-import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../layout.js';
-import { type NandShape, requireValidEraseSize, type Shape, usualEraseSize } from '../structures/shape.js';
-import type { Tuning } from './tuning.js';
+} from '../../../../mtd/chip/oob.js';
+import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../../layout.js';
+import {
+  type Jffs2Geometry,
+  type NandShape,
+  requireValidEraseSize,
+  usualEraseSize,
+} from '../../structures/geometry.js';
+import type { BuildOptions } from './options.js';
 
 const SMALL_PAGE_OOB = 16;
 
 function planEcc(
-  { dataEcc, dataEccOffset }: Tuning,
+  { dataEcc, dataEccOffset }: BuildOptions,
   page: PageShape,
   linux: EccLayout,
 ): EccLayout | undefined {
@@ -36,7 +41,7 @@ function planEcc(
   return dataEcc === 'smartmedia' ? smartMediaOrder(layout) : layout;
 }
 
-function planNand(options: Tuning): NandShape | undefined {
+function planNand(options: BuildOptions): NandShape | undefined {
   const { oobSize = 0 } = options;
   const hasEcc = (options.dataEcc ?? 'none') !== 'none' || options.dataEccOffset !== undefined;
   if (hasEcc && options.oobSize === undefined)
@@ -62,7 +67,7 @@ function planNand(options: Tuning): NandShape | undefined {
   return { pageSize, oobSize, ecc, badMark: badMarkOffset(pageSize), markerAt: freeOobOffset(pageSize) };
 }
 
-function planMarker({ cleanMarkerSize }: Tuning, eraseSize: number, nand?: NandShape): number {
+function planMarker({ cleanMarkerSize }: BuildOptions, eraseSize: number, nand?: NandShape): number {
   if (!cleanMarkerSize) return cleanMarkerSize ?? (nand ? 0 : HEADER.size);
   if (nand)
     throw new FlashfsError('usage', '--clean-marker-size is for NOR; NAND has no markers in its data');
@@ -77,7 +82,7 @@ function planMarker({ cleanMarkerSize }: Tuning, eraseSize: number, nand?: NandS
 }
 
 /** A build for several erase sizes has no structure that belongs to one block. */
-function requireNoBlockStructures({ eraseSize, summary, badBlocks }: Tuning): void {
+function requireNoBlockStructures({ eraseSize, summary, badBlocks }: BuildOptions): void {
   if (eraseSize !== undefined)
     throw new FlashfsError('usage', 'give --erase-size or --possible-erase-sizes, not both');
   if (summary || badBlocks?.length)
@@ -87,7 +92,7 @@ function requireNoBlockStructures({ eraseSize, summary, badBlocks }: Tuning): vo
     );
 }
 
-export function planShape(options: Tuning): Shape {
+export function planGeometry(options: BuildOptions): Jffs2Geometry {
   const nand = planNand(options);
   const [smallest, ...others] = options.possibleEraseSizes ?? [];
   // NAND blocks are whole pages.

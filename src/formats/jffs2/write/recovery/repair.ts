@@ -1,31 +1,31 @@
 // Makes the flash say plainly what a damaged image already reads as, and rescues what lost its name.
-import { FlashfsError } from '../../../base/errors.js';
-import { mergeRanges } from '../../../base/extent-map.js';
-import { plural, type Range } from '../../../base/numbers.js';
-import type { RepairRequest } from '../../../vfs/contract/editor.js';
-import type { Finding } from '../../../vfs/contract/finding.js';
-import { fullMode } from '../../../vfs/contract/inode.js';
-import { isValidName } from '../../../vfs/posix/path.js';
-import { pathsByInode } from '../../../vfs/tree/walk.js';
-import { shelter } from '../../shared/lost-found.js';
-import { Inspection } from '../check/inspection.js';
-import { FOREIGN_BLOCKS_ADVICE, foreignBlocks } from '../check/neighbours.js';
-import { findUnnamed } from '../check/orphans.js';
-import { compareSummary } from '../check/summaries.js';
-import { inodeFault, missingRanges, nodeFault } from '../check/tree.js';
-import { ROOT_INO } from '../layout.js';
-import type { Model } from '../read/model.js';
-import { linkTree, type Mounted } from '../read/mount.js';
-import type { Block } from '../structures/block.js';
-import { dtypeOf, holePayload, NO_PAYLOAD } from '../structures/encode.js';
-import type { Inode } from '../structures/inode.js';
-import type { DirentNode, Item } from '../structures/nodes.js';
-import { shownXattr } from '../structures/xattr.js';
-import type { Jffs2Editor } from './editor.js';
+import { FlashfsError } from '../../../../base/errors.js';
+import { mergeRanges } from '../../../../base/extent-map.js';
+import { plural, type Range } from '../../../../base/numbers.js';
+import type { RepairRequest } from '../../../../vfs/contract/editor.js';
+import type { Finding } from '../../../../vfs/contract/finding.js';
+import { fullMode } from '../../../../vfs/contract/inode.js';
+import { isValidName } from '../../../../vfs/posix/path.js';
+import { pathsByInode } from '../../../../vfs/tree/walk.js';
+import { shelter } from '../../../shared/lost-found.js';
+import { Inspection } from '../../check/inspection.js';
+import { FOREIGN_BLOCKS_ADVICE, foreignBlocks } from '../../check/neighbours.js';
+import { findUnnamed } from '../../check/orphans.js';
+import { compareSummary } from '../../check/summaries.js';
+import { inodeFault, missingRanges, nodeFault } from '../../check/tree.js';
+import { ROOT_INO } from '../../layout.js';
+import type { Model } from '../../read/model.js';
+import { linkTree, type Mounted } from '../../read/mount.js';
+import type { Block } from '../../structures/block.js';
+import { dtypeOf, holePayload, NO_PAYLOAD } from '../../structures/encode.js';
+import type { Inode } from '../../structures/inode.js';
+import type { DirentNode, Item } from '../../structures/nodes.js';
+import { decodeXattr } from '../../structures/xattr.js';
+import type { Jffs2Editor } from '../editor.js';
 import { dataLost, lossesIn } from './losses.js';
 import { dropEntry } from './replay.js';
 
-function isSpoilt(mounted: Mounted, block: Block): boolean {
+function isDamaged(mounted: Mounted, block: Block): boolean {
   if (block.bad) return false;
   if (block.hidden || block.pageFaults?.size || compareSummary(mounted, block)) return true;
   // Linux complains of a bad name wherever it meets one, even in a deletion entry.
@@ -53,9 +53,9 @@ class Repair {
     for (const orphan of orphans) if (!orphan.alive) linkTree(model, orphan);
     // Only the data that is in use has been unpacked so far.
     if (orphans.length > 0) editor.volume.check();
-    const spoilt = (): Block[] => model.blocks.filter((block) => isSpoilt(mounted, block));
-    for (const loss of lossesIn(new Inspection(editor.volume), spoilt())) this.findings.push(loss);
-    editor.space.erase(spoilt());
+    const damaged = (): Block[] => model.blocks.filter((block) => isDamaged(mounted, block));
+    for (const loss of lossesIn(new Inspection(editor.volume), damaged())) this.findings.push(loss);
+    editor.space.erase(damaged());
 
     const root = model.inode(ROOT_INO);
     if (root.type !== 'dir')
@@ -75,7 +75,7 @@ class Repair {
       if (ranges.length > 0) this.findings.push(dataLost(message, paths.get(inode.ino), ranges));
     }
     // Twice: a deletion entry with a bad name can go only after the entry that it cancels.
-    for (let pass = 0; pass < 2; pass++) editor.space.erase(spoilt());
+    for (let pass = 0; pass < 2; pass++) editor.space.erase(damaged());
   }
 
   private rescue(inode: Inode): void {
@@ -128,10 +128,10 @@ class Repair {
 
   /** Returns whether there were any. */
   private dropBadXattrs(inode: Inode): boolean {
-    const { model, shape } = this.editor.volume.mounted;
+    const { model, geometry } = this.editor.volume.mounted;
     const bad = (inode.xrefs ? model.currentXrefs(inode) : []).filter(({ xid }) => {
-      const stored = model.data.get(xid)?.node;
-      return stored && !shownXattr(stored, shape.endian);
+      const stored = model.xattrData.get(xid)?.node;
+      return stored && !decodeXattr(stored, geometry.endian);
     });
     for (const { xid } of bad) this.editor.deleter.xref(inode, xid, true);
     return bad.length > 0;

@@ -1,19 +1,19 @@
 // Fills a new image through the same log and encoders as an edit, without keeping a model of it.
-import { FlashfsError } from '../../../base/errors.js';
-import { alignUp, formatSize, plural, sizeArgument } from '../../../base/numbers.js';
-import { inTurn } from '../../../codecs/batch.js';
-import type { Flash } from '../../../mtd/chip/flash.js';
-import type { NandFlash } from '../../../mtd/chip/nand.js';
-import type { NorFlash } from '../../../mtd/chip/nor.js';
-import type { Build, BuildContext } from '../../../vfs/contract/format.js';
-import { atPath } from '../../../vfs/contract/limits.js';
-import { asNarrowMiss } from '../../../vfs/contract/narrow-miss.js';
-import { blocksIn, tooLarge } from '../../../vfs/contract/options.js';
-import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
-import { risksOfRebuilding } from '../inspect/rebuild.js';
-import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../layout.js';
-import type { Block } from '../structures/block.js';
-import type { Compressor, Payload } from '../structures/compression.js';
+import { FlashfsError } from '../../../../base/errors.js';
+import { alignUp, formatSize, plural, sizeArgument } from '../../../../base/numbers.js';
+import { inTurn } from '../../../../codecs/batch.js';
+import type { Flash } from '../../../../mtd/chip/flash.js';
+import type { NandFlash } from '../../../../mtd/chip/nand.js';
+import type { NorFlash } from '../../../../mtd/chip/nor.js';
+import type { Build, BuildContext } from '../../../../vfs/contract/format.js';
+import { atPath } from '../../../../vfs/contract/limits.js';
+import { asNarrowMiss } from '../../../../vfs/contract/narrow-miss.js';
+import { blocksIn, tooLarge } from '../../../../vfs/contract/options.js';
+import { sortedChildren, type TreeNode, walkTree } from '../../../../vfs/tree/tree.js';
+import { risksOfRebuilding } from '../../inspect/rebuild.js';
+import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../../layout.js';
+import type { Block } from '../../structures/block.js';
+import type { Compressor, Payload } from '../../structures/compression.js';
 import {
   dtypeOf,
   encodeDirent,
@@ -23,39 +23,45 @@ import {
   holePayload,
   specialPayload,
   stateOf,
-} from '../structures/encode.js';
-import { deviceOf, knowsEraseSize, type Shape } from '../structures/shape.js';
-import { sharingKey, toStored } from '../structures/xattr.js';
-import { Jffs2Volume } from '../volume.js';
+} from '../../structures/encode.js';
+import { deviceOf, type Jffs2Geometry, knowsEraseSize } from '../../structures/geometry.js';
+import { sharingKey, toStored } from '../../structures/xattr.js';
+import { Jffs2Volume } from '../../volume.js';
+import { writeEndMarker } from '../end-marker.js';
+import { writeReserve } from '../gc/reserves.js';
+import { Log } from '../log.js';
+import { Pool } from '../pool.js';
+import { fitLongestPayload, fitPayload } from '../split.js';
 import { planCompressor } from './compressor.js';
-import { writeEndMarker } from './end-marker.js';
-import { Log } from './log.js';
-import { Pieces } from './pieces.js';
-import { planShape } from './plan.js';
-import { Pool } from './pool.js';
-import { writeReserve } from './reserves.js';
-import { fitLongestPayload, fitPayload } from './split.js';
-import { planNodes, type Tuning } from './tuning.js';
+import { type BuildOptions, planNodes } from './options.js';
+import { planGeometry } from './plan.js';
+import { ReadAhead } from './read-ahead.js';
 
 class TreeWriter {
   /** How a page is split at a block's end. */
   split = fitPayload;
   private readonly log: Log;
-  private readonly shape: Shape;
+  private readonly geometry: Jffs2Geometry;
   private readonly compress: Compressor;
   private readonly inos = new Map<TreeNode, number>();
   private readonly xids = new Map<string, number>();
-  private readonly pieces: Pieces;
+  private readonly pieces: ReadAhead;
   /** In a tail for another image, the highest number of any kind that is taken. */
   private readonly taken?: number;
   private xseqno: number;
 
-  constructor(log: Log, shape: Shape, compress: Compressor, pieces: Pieces, options: Tuning) {
+  constructor(
+    log: Log,
+    geometry: Jffs2Geometry,
+    compress: Compressor,
+    pieces: ReadAhead,
+    options: BuildOptions,
+  ) {
     this.pieces = pieces;
     this.taken = options.appendAfter;
     this.xseqno = alignUp(this.taken ?? 0, 2);
     this.log = log;
-    this.shape = shape;
+    this.geometry = geometry;
     this.compress = compress;
   }
 
@@ -83,7 +89,7 @@ class TreeWriter {
   /** Every node states the final size, so a reader can tell when some are missing. Returns the last version. */
   private writeInode(node: TreeNode): number {
     const { log, compress } = this;
-    const { endian } = this.shape;
+    const { endian } = this.geometry;
     const ino = this.inoOf(node);
     const state = stateOf(node, node.size);
     let version = 0;
@@ -111,7 +117,7 @@ class TreeWriter {
   }
 
   private writeXattrs(node: TreeNode): void {
-    const { endian } = this.shape;
+    const { endian } = this.geometry;
     for (const name of [...node.xattrs.keys()].sort()) {
       const stored = toStored(name, node.xattrs.get(name) as Uint8Array, endian);
       const key = sharingKey(stored);
@@ -133,7 +139,7 @@ class TreeWriter {
     sortedChildren(directory).forEach(([name, child], index) => {
       const target = { ino: this.inoOf(child), dtype: dtypeOf(child.type) };
       const version = lastVersion + 1 + index;
-      this.log.append(encodeDirent({ pino, version, mctime, name, ...target }, this.shape.endian));
+      this.log.append(encodeDirent({ pino, version, mctime, name, ...target }, this.geometry.endian));
     });
   }
 }
@@ -151,28 +157,38 @@ function requireFit(last: Block, blockCount: number, following: number): void {
 }
 
 /** A clean marker vouches for a whole block, so with markers the padding goes on to the block's end. */
-function pad(flash: Flash, pool: Pool, shape: Shape, last: Block, size: number): void {
+function pad(flash: Flash, pool: Pool, geometry: Jffs2Geometry, last: Block, size: number): void {
   const used = last.start + last.end;
   if (size > 0 && used > size) {
     const excess = `${used - size} bytes (${formatSize(used - size)})`;
     const message = `the content is ${excess} too large to pad to ${size} bytes; it needs ${used}`;
     throw asNarrowMiss(new FlashfsError('no-space', message), used, size);
   }
-  if (size > 0 && (shape.markerSize === 0 || !knowsEraseSize(shape))) flash.padTo(size);
-  else pool.extendTo(Math.ceil((size || used) / shape.eraseSize));
+  if (size > 0 && (geometry.markerSize === 0 || !knowsEraseSize(geometry))) flash.padTo(size);
+  else pool.extendTo(Math.ceil((size || used) / geometry.eraseSize));
 }
 
-export function build(tree: TreeNode, options: Tuning, context: BuildContext): Build<NorFlash | NandFlash> {
-  const shape = planShape(options);
-  return { device: deviceOf(shape), write: (flash) => fill(flash, shape, tree, options, context) };
+export function build(
+  tree: TreeNode,
+  options: BuildOptions,
+  context: BuildContext,
+): Build<NorFlash | NandFlash> {
+  const geometry = planGeometry(options);
+  return { device: deviceOf(geometry), write: (flash) => fill(flash, geometry, tree, options, context) };
 }
 
-function fill(flash: Flash, shape: Shape, tree: TreeNode, options: Tuning, context: BuildContext): void {
-  if (options.endMarker && !knowsEraseSize(shape) && !options.padTo)
+function fill(
+  flash: Flash,
+  geometry: Jffs2Geometry,
+  tree: TreeNode,
+  options: BuildOptions,
+  context: BuildContext,
+): void {
+  if (options.endMarker && !knowsEraseSize(geometry) && !options.padTo)
     throw new FlashfsError('usage', 'the end marker must start an erase block; give --erase-size');
   const compressionMode = options.compressionMode ?? (context.packsTightly ? 'size' : undefined);
   const compression = planCompressor({ ...options, compressionMode }, context.zlib);
-  const blockCount = options.size === undefined ? undefined : blocksIn(options.size, shape.eraseSize);
+  const blockCount = options.size === undefined ? undefined : blocksIn(options.size, geometry.eraseSize);
   // A tight build is the second, and the first has warned.
   if (context.like instanceof Jffs2Volume && !context.packsTightly)
     for (const risk of risksOfRebuilding(context.like.mounted.model, tree)) context.report(risk);
@@ -185,17 +201,17 @@ function fill(flash: Flash, shape: Shape, tree: TreeNode, options: Tuning, conte
   }
 
   // The device grows past --size, so that the error can say exactly how much is missing.
-  const pool = new Pool(flash, shape, [], true);
+  const pool = new Pool(flash, geometry, [], true);
   const onClosed = (block: Block): void => {
     block.items.length = Math.min(block.items.length, 2);
   };
-  const log = new Log(flash, shape, pool, { summaries: options.summary ?? false, onClosed });
+  const log = new Log(flash, geometry, pool, { summaries: options.summary ?? false, onClosed });
   // Even a tail without entries has a last block.
   log.advance();
   const files = new Set(Array.from(walkTree(tree), ({ node }) => node).filter(({ size }) => size > 0));
-  const pieces = new Pieces(files, planNodes(options), compression, context.batch ?? inTurn);
+  const pieces = new ReadAhead(files, planNodes(options), compression, context.batch ?? inTurn);
   try {
-    const writer = new TreeWriter(log, shape, compression.compress, pieces, options);
+    const writer = new TreeWriter(log, geometry, compression.compress, pieces, options);
     if (context.packsTightly) writer.split = fitLongestPayload;
     writer.write(tree);
   } finally {
@@ -205,20 +221,20 @@ function fill(flash: Flash, shape: Shape, tree: TreeNode, options: Tuning, conte
   log.flush();
   if (blockCount === undefined) {
     if (options.padTo === undefined && !options.endMarker) pool.keepUnpadded();
-    else pad(flash, pool, shape, last, options.padTo ?? 0);
-    if (options.endMarker) writeEndMarker(flash, alignUp(flash.storedSize, shape.blockSize));
+    else pad(flash, pool, geometry, last, options.padTo ?? 0);
+    if (options.endMarker) writeEndMarker(flash, alignUp(flash.storedSize, geometry.blockSize));
     return;
   }
   if (options.endMarker) {
-    const markerAt = alignUp(last.start + last.end, shape.eraseSize);
+    const markerAt = alignUp(last.start + last.end, geometry.eraseSize);
     requireFit(last, blockCount, markerAt + END_MARKER.length - (last.start + last.end));
     writeEndMarker(flash, markerAt);
-    flash.padTo(blockCount * shape.eraseSize);
+    flash.padTo(blockCount * geometry.eraseSize);
     return;
   }
   requireFit(last, blockCount, 0);
   pool.extendTo(blockCount);
-  const reserve = writeReserve(blockCount, shape.eraseSize);
+  const reserve = writeReserve(blockCount, geometry.eraseSize);
   if (pool.count <= reserve) {
     const message = `only ${plural(pool.count, 'erase block')} will be free, and Linux needs more than ${reserve} to keep writing`;
     context.report({ code: 'low-reserve', severity: 'warning', message });

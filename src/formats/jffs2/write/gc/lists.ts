@@ -1,7 +1,7 @@
 // Sorts blocks as Linux does, and picks the next one to collect.
-import type { Random } from '../../../base/random.js';
-import { INODE, MIN_SPLIT_DATA } from '../layout.js';
-import type { Block } from '../structures/block.js';
+import type { Random } from '../../../../base/random.js';
+import { INODE, MIN_SPLIT_DATA } from '../../layout.js';
+import type { Block } from '../../structures/block.js';
 
 type List = 'free' | 'clean' | 'dirty' | 'veryDirty' | 'erasable' | 'bad';
 
@@ -11,7 +11,7 @@ export const GC_POLICIES: readonly string[] = ['greedy', 'kernel'];
 export const CLEAN_SLACK = INODE.size + MIN_SPLIT_DATA;
 
 /** What erasing the block would win. The unwritten end of a closed block cannot be used, so it counts. */
-export function dirtOf(block: Block, open?: Block): number {
+export function dirtySize(block: Block, open?: Block): number {
   return block === open ? block.deadBytes : block.deadBytes + block.size - block.end;
 }
 
@@ -19,7 +19,7 @@ export function listOf(block: Block, open?: Block): List {
   if (block.bad) return 'bad';
   if (block.isFree) return 'free';
   if (block.liveBytes === 0) return 'erasable';
-  const dirt = dirtOf(block, open);
+  const dirt = dirtySize(block, open);
   return dirt >= block.size / 2 ? 'veryDirty' : dirt > CLEAN_SLACK ? 'dirty' : 'clean';
 }
 
@@ -48,6 +48,7 @@ export function drawBlock(closed: Block[], random: Random): Block | undefined {
 
 export function dirtiestBlock(blocks: Block[], open?: Block): Block | undefined {
   let dirtiest: Block | undefined;
-  for (const block of blocks) if (!dirtiest || dirtOf(block, open) > dirtOf(dirtiest, open)) dirtiest = block;
+  for (const block of blocks)
+    if (!dirtiest || dirtySize(block, open) > dirtySize(dirtiest, open)) dirtiest = block;
   return dirtiest;
 }

@@ -1,14 +1,14 @@
-import { isFilled } from '../../../base/bytes.js';
-import { hasCode } from '../../../base/errors.js';
-import { alignDown, type Range, sum } from '../../../base/numbers.js';
-import { COMPRESSION, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD } from '../layout.js';
-import type { Model } from '../read/model.js';
-import type { Reader } from '../read/read.js';
-import { holePayload, withPadding } from '../structures/encode.js';
-import type { Inode } from '../structures/inode.js';
-import { type InodeNode, type Item, type Node, padded } from '../structures/nodes.js';
-import type { Appender } from './appender.js';
-import type { Log } from './log.js';
+import { isFilled } from '../../../../base/bytes.js';
+import { hasCode } from '../../../../base/errors.js';
+import { alignDown, type Range, sum } from '../../../../base/numbers.js';
+import { COMPRESSION, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD } from '../../layout.js';
+import type { Model } from '../../read/model.js';
+import type { Reader } from '../../read/read.js';
+import { holePayload, withPadding } from '../../structures/encode.js';
+import type { Inode } from '../../structures/inode.js';
+import { type InodeNode, type Item, type Node, padded } from '../../structures/nodes.js';
+import type { Appender } from '../appender.js';
+import type { Log } from '../log.js';
 
 /** Writes live nodes again at the head of the log, so that their block can be erased. */
 export class Mover {

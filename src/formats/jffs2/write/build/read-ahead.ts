@@ -1,11 +1,11 @@
 // Reads and compresses the files of a build ahead of the log, which takes them one by one.
-import { NO_BYTES } from '../../../base/bytes.js';
-import type { Batcher, Result, Task } from '../../../codecs/batch.js';
-import { nonzeroPages } from '../../../vfs/tree/content.js';
-import type { TreeNode } from '../../../vfs/tree/tree.js';
-import type { Payload } from '../structures/compression.js';
+import { NO_BYTES } from '../../../../base/bytes.js';
+import type { Batcher, Result, Task } from '../../../../codecs/batch.js';
+import { nonzeroPages } from '../../../../vfs/tree/content.js';
+import type { TreeNode } from '../../../../vfs/tree/tree.js';
+import type { Payload } from '../../structures/compression.js';
 import type { CompressionPlan } from './compressor.js';
-import type { NodeSizes } from './tuning.js';
+import type { NodeSizes } from './options.js';
 
 /** As much of a file as one node may hold. It is valid until the next is asked for. */
 interface Piece {
@@ -37,7 +37,7 @@ function* tasksOf(files: Iterable<TreeNode>, { page, most }: NodeSizes): Generat
   }
 }
 
-export class Pieces {
+export class ReadAhead {
   private readonly results: Iterator<Result<Place>>;
   private readonly plan: CompressionPlan;
 

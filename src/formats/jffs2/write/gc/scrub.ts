@@ -1,20 +1,20 @@
 // Erases the whole device and writes the tree again. Meanwhile the tree is only in memory, so this relies on the
 // image being saved in one step.
-import { ERASED } from '../../../base/bytes.js';
-import { sum } from '../../../base/numbers.js';
-import type { GcReport } from '../../../vfs/contract/editor.js';
-import { INODE, SUMMARY_RECORD } from '../layout.js';
-import { type Mounted, reindex } from '../read/mount.js';
-import type { Reader } from '../read/read.js';
-import { readBadBlock } from '../read/scan.js';
-import type { Block } from '../structures/block.js';
-import { type Compressor, type Payload, unpacked } from '../structures/compression.js';
-import { encodeInode, withPadding } from '../structures/encode.js';
-import { padded } from '../structures/nodes.js';
-import { Afresh, type FileHead, type Fresh } from './afresh.js';
-import type { Log } from './log.js';
-import type { Pool } from './pool.js';
-import { fitPayload } from './split.js';
+import { ERASED } from '../../../../base/bytes.js';
+import { sum } from '../../../../base/numbers.js';
+import type { GcReport } from '../../../../vfs/contract/editor.js';
+import { INODE, SUMMARY_RECORD } from '../../layout.js';
+import { type Mounted, reindex } from '../../read/mount.js';
+import type { Reader } from '../../read/read.js';
+import { readBadBlock } from '../../read/scan.js';
+import type { Block } from '../../structures/block.js';
+import { type Compressor, type Payload, unpacked } from '../../structures/compression.js';
+import { encodeInode, withPadding } from '../../structures/encode.js';
+import { padded } from '../../structures/nodes.js';
+import type { Log } from '../log.js';
+import type { Pool } from '../pool.js';
+import { fitPayload } from '../split.js';
+import { type FileInfo, type PlannedNode, TreeEncoder } from './tree-encoder.js';
 
 export class Scrubber {
   private readonly mounted: Mounted;
@@ -35,7 +35,7 @@ export class Scrubber {
     const { mounted, log, pool } = this;
     const { blocks } = mounted.model;
     const written = (): number => sum(blocks, (block) => (block.bad ? 0 : block.end - block.overhead));
-    const fresh = [...new Afresh(mounted, this.reader, this.compress).nodes(), ...this.unknownNodes()];
+    const fresh = [...new TreeEncoder(mounted, this.reader, this.compress).nodes(), ...this.unknownNodes()];
     const before = written();
     log.close();
     const used = blocks.filter((block) => !block.bad && !block.isFree);
@@ -57,7 +57,7 @@ export class Scrubber {
   }
 
   /** Their type asks for them to be carried along. */
-  private *unknownNodes(): Generator<Fresh> {
+  private *unknownNodes(): Generator<PlannedNode> {
     for (const node of this.mounted.model.blocks.flatMap(({ items }) => items)) {
       if (node.kind !== 'unknown' || !node.live) continue;
       const bytes = withPadding(this.reader.bytesOf(node));
@@ -66,13 +66,13 @@ export class Scrubber {
   }
 
   /** Splits it where a block ends, so that a full image still fits. */
-  private appendData(file: FileHead, start: number, whole: Payload): void {
+  private appendData(file: FileInfo, start: number, whole: Payload): void {
     const room = this.log.room(SUMMARY_RECORD.inode.size);
     const data = padded(INODE.size + whole.stored.length) > room ? unpacked(whole) : undefined;
     const payload = data ? fitPayload(data, whole, room, this.compress) : whole;
     if (payload) {
       const place = { ino: file.ino, version: file.version++, start };
-      this.log.append(encodeInode(place, file.state, payload, this.mounted.shape.endian));
+      this.log.append(encodeInode(place, file.state, payload, this.mounted.geometry.endian));
     } else this.log.advance();
     const done = payload?.dsize ?? 0;
     if (data && done < data.length)

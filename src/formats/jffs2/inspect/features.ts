@@ -3,7 +3,7 @@ import type { Model } from '../read/model.js';
 import { COMPRESSOR_NAMES, compressionName } from '../structures/compression.js';
 
 /** What an image shows of the kernel that it is meant for. An edit keeps to these. */
-export interface Habits {
+export interface KernelFeatures {
   /** In the order that Linux prefers them. */
   compression: string[];
   summaries: boolean;
@@ -12,20 +12,20 @@ export interface Habits {
   xattrs: boolean;
 }
 
-export function habitsOf(model: Model): Habits {
+export function featuresOf(model: Model): KernelFeatures {
   const ids = new Set<number>();
-  const habits = { summaries: false, obsoleteMarks: false, xattrs: false };
+  const kernel = { summaries: false, obsoleteMarks: false, xattrs: false };
   for (const block of model.blocks) {
     for (const item of block.items) {
       if (item.kind === 'inode') ids.add(item.compr);
-      habits.summaries ||= item.kind === 'summary';
-      habits.xattrs ||= item.kind === 'xattr';
-      habits.obsoleteMarks ||= item.marked;
+      kernel.summaries ||= item.kind === 'summary';
+      kernel.xattrs ||= item.kind === 'xattr';
+      kernel.obsoleteMarks ||= item.marked;
     }
   }
   ids.delete(COMPRESSION.none);
   ids.delete(COMPRESSION.zero);
   const used = [...ids].map(compressionName);
   const compression = [...new Set([...COMPRESSOR_NAMES.filter((name) => used.includes(name)), ...used])];
-  return { ...habits, compression };
+  return { ...kernel, compression };
 }

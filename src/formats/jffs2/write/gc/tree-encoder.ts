@@ -1,13 +1,13 @@
 // The present tree as a list of nodes that owe nothing to the past.
-import { copyOf } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
-import type { Extent } from '../../../base/extent-map.js';
-import { alignDown, sum } from '../../../base/numbers.js';
-import { addTo } from '../../shared/groups.js';
-import { COMPRESSION, FILE_PAGE, FIRST_VERSION, INODE, ROOT_INO } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import type { Reader } from '../read/read.js';
-import type { Compressor, Payload } from '../structures/compression.js';
+import { copyOf } from '../../../../base/bytes.js';
+import { FlashfsError } from '../../../../base/errors.js';
+import type { Extent } from '../../../../base/extent-map.js';
+import { alignDown, sum } from '../../../../base/numbers.js';
+import { addTo } from '../../../shared/groups.js';
+import { COMPRESSION, FILE_PAGE, FIRST_VERSION, INODE, ROOT_INO } from '../../layout.js';
+import type { Mounted } from '../../read/mount.js';
+import type { Reader } from '../../read/read.js';
+import type { Compressor, Payload } from '../../structures/compression.js';
 import {
   type Encoded,
   encodeDirent,
@@ -15,12 +15,12 @@ import {
   encodeXattr,
   encodeXref,
   holePayload,
-} from '../structures/encode.js';
-import type { Inode } from '../structures/inode.js';
-import { type InodeNode, type InodeState, padded } from '../structures/nodes.js';
+} from '../../structures/encode.js';
+import type { Inode } from '../../structures/inode.js';
+import { type InodeNode, type InodeState, padded } from '../../structures/nodes.js';
 
 /** What the data nodes of one file share. They get their versions as they are written, since one may be split. */
-export interface FileHead {
+export interface FileInfo {
   ino: number;
   state: InodeState;
   version: number;
@@ -33,12 +33,12 @@ interface Data {
   payload: Payload;
 }
 
-export type Fresh = { place: number; encoded: Encoded } | (Data & { file: FileHead });
+export type PlannedNode = { place: number; encoded: Encoded } | (Data & { file: FileInfo });
 
 const spaceFor = ({ payload }: Data): number => padded(INODE.size + payload.stored.length);
 const isWhole = ({ start, end, value }: Extent<InodeNode>): boolean => end - start === value.dsize;
 
-export class Afresh {
+export class TreeEncoder {
   private readonly mounted: Mounted;
   private readonly reader: Reader;
   private readonly compress: Compressor;
@@ -50,29 +50,29 @@ export class Afresh {
   }
 
   /** They hold copies of their bytes, so the flash may then be erased. */
-  *nodes(): Generator<Fresh> {
-    const { model, shape } = this.mounted;
+  *nodes(): Generator<PlannedNode> {
+    const { model, geometry } = this.mounted;
     for (const inode of model.inodes.values()) {
       if (!inode.alive) continue;
       if (inode.type === 'dir') yield* this.directory(inode);
       else if (inode.type === 'file' && inode.state.isize > 0) yield* this.file(inode);
       else yield this.single(inode, FIRST_VERSION);
       for (const { offset, ino, xid, version } of model.currentXrefs(inode))
-        yield { place: offset, encoded: encodeXref(ino, xid, version, shape.endian) };
+        yield { place: offset, encoded: encodeXref(ino, xid, version, geometry.endian) };
     }
-    for (const { node, users } of model.data.values())
-      if (users > 0) yield { place: node.offset, encoded: encodeXattr(node.xid, node, shape.endian) };
+    for (const { node, users } of model.xattrData.values())
+      if (users > 0) yield { place: node.offset, encoded: encodeXattr(node.xid, node, geometry.endian) };
   }
 
-  private *directory(inode: Inode): Generator<Fresh> {
-    const { model, shape } = this.mounted;
+  private *directory(inode: Inode): Generator<PlannedNode> {
+    const { model, geometry } = this.mounted;
     const mctime = inode.state.mtime;
     let version = FIRST_VERSION;
     for (const entry of inode.newestEntries()) {
       if (model.entry(inode, entry.name))
         yield {
           place: entry.offset,
-          encoded: encodeDirent({ ...entry, version: version++, mctime }, shape.endian),
+          encoded: encodeDirent({ ...entry, version: version++, mctime }, geometry.endian),
         };
     }
     // With the highest version, the inode node supplies the times.
@@ -80,14 +80,14 @@ export class Afresh {
       yield this.single(inode, version);
   }
 
-  private single(inode: Inode, version: number): Fresh {
+  private single(inode: Inode, version: number): PlannedNode {
     const { ino, state, latest } = inode;
     const payload = this.reader.repeatedPayload(inode);
-    const encoded = encodeInode({ ino, version, start: 0 }, state, payload, this.mounted.shape.endian);
+    const encoded = encodeInode({ ino, version, start: 0 }, state, payload, this.mounted.geometry.endian);
     return { place: latest?.offset ?? 0, encoded };
   }
 
-  private *file(inode: Inode): Generator<Fresh> {
+  private *file(inode: Inode): Generator<PlannedNode> {
     const file = { ino: inode.ino, state: inode.state, version: FIRST_VERSION };
     const holes = new Map<InodeNode, Extent<InodeNode>>();
     const pages = new Map<number, Extent<InodeNode>[]>();
@@ -107,7 +107,7 @@ export class Afresh {
     // A hole hides nothing, so it stays one node, below the data that was written into it.
     for (const { start, end, value } of holes.values()) {
       const place = { ino: file.ino, version: file.version++, start };
-      const encoded = encodeInode(place, file.state, holePayload(end - start), this.mounted.shape.endian);
+      const encoded = encodeInode(place, file.state, holePayload(end - start), this.mounted.geometry.endian);
       yield { place: value.offset, encoded };
     }
     for (const pieces of pages.values()) for (const data of this.page(pieces)) yield { file, ...data };

@@ -1,9 +1,9 @@
 // Settles what a power cut left, so that no later mount has to wonder about it.
 
-import { findUnnamed } from '../check/orphans.js';
-import type { Block } from '../structures/block.js';
-import type { DirentNode } from '../structures/nodes.js';
-import type { Jffs2Editor } from './editor.js';
+import { findUnnamed } from '../../check/orphans.js';
+import type { Block } from '../../structures/block.js';
+import type { DirentNode } from '../../structures/nodes.js';
+import type { Jffs2Editor } from '../editor.js';
 
 /** Deletes a name without changing its directory's time. */
 export function dropEntry(editor: Jffs2Editor, { pino, name }: DirentNode): void {
@@ -20,8 +20,8 @@ function isInterrupted(block: Block): boolean {
 export function replay(editor: Jffs2Editor): void {
   const { model, secondNames } = editor.volume.mounted;
   const unsettled = new Set(model.blocks.filter(isInterrupted));
-  const stillborn = findUnnamed(model).stillborn?.latest;
-  if (stillborn) unsettled.add(model.blockOf(stillborn));
+  const neverLinked = findUnnamed(model).neverLinked?.latest;
+  if (neverLinked) unsettled.add(model.blockOf(neverLinked));
   editor.space.erase([...unsettled]);
   for (const { entry, interrupted } of secondNames) {
     if (interrupted && model.strayEntries.has(entry)) dropEntry(editor, entry);

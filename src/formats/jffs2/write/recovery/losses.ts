@@ -1,11 +1,11 @@
 // What a repair gives up for good, as findings.
-import type { ByteString } from '../../../base/names.js';
-import { plural, type Range, sum } from '../../../base/numbers.js';
-import type { Finding } from '../../../vfs/contract/finding.js';
-import type { Inspection } from '../check/inspection.js';
-import { missingRanges } from '../check/tree.js';
-import type { Block } from '../structures/block.js';
-import type { Damage, Item, LogNode } from '../structures/nodes.js';
+import type { ByteString } from '../../../../base/names.js';
+import { plural, type Range, sum } from '../../../../base/numbers.js';
+import type { Finding } from '../../../../vfs/contract/finding.js';
+import type { Inspection } from '../../check/inspection.js';
+import { missingRanges } from '../../check/tree.js';
+import type { Block } from '../../structures/block.js';
+import type { Damage, Item, LogNode } from '../../structures/nodes.js';
 
 export function dataLost(message: string, paths?: ByteString[], ranges?: Range[]): Finding {
   return { code: 'data-lost', severity: 'warning', message, paths, ranges, repaired: true };
