@@ -18,6 +18,7 @@ import type {
 import { standInName } from '../../vfs/posix/path.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
 import { attempt, failedChecksum, type Note, type Problem, publishProblems } from '../shared/problem.js';
+import { capped } from '../shared/read-budget.js';
 import { Audit, type Fault } from './check/audit.js';
 import { verifyBlocks, verifyEntries } from './check/on-read.js';
 import { pastVersions } from './history/versions.js';
@@ -26,7 +27,6 @@ import { dump, mapFile } from './inspect/dump.js';
 import { needsReplay, pendingSteps } from './inspect/pending.js';
 import { usage } from './inspect/usage.js';
 import { INO, LE } from './layout.js';
-import { capped } from './read/allowance.js';
 import { linkTarget, readContent, xattrValue } from './read/content.js';
 import { entriesOf, findEntry } from './read/directory.js';
 import type { Filesystem } from './read/filesystem.js';

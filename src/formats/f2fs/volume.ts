@@ -26,6 +26,7 @@ import type {
 import { standInName } from '../../vfs/posix/path.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
 import { attempt, type Problem, publishProblems } from '../shared/problem.js';
+import { cappedLosses, MAX_PROBLEMS, OVER_BUDGET, ReadBudget } from '../shared/read-budget.js';
 import { Audit } from './check/audit.js';
 import { lacksEncryptionContext } from './check/flags.js';
 import { ReadingChecks } from './check/reading.js';
@@ -35,7 +36,6 @@ import { describe, settingsWithoutOption } from './inspect/describe.js';
 import { dump } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
 import { CHECKPOINT_FLAG, INO, LE, LOG, SEGMENT } from './layout.js';
-import { Allowance, fewLosses, MOST_PROBLEMS, OVERDRAWN } from './read/allowance.js';
 import { readContent } from './read/content.js';
 import { Directory, isDot } from './read/directory.js';
 import type { Filesystem } from './read/filesystem.js';
@@ -53,7 +53,7 @@ export class F2fsVolume implements Volume {
   private readonly fs: Filesystem;
   /** What reading has met, each once. */
   private readonly problems = new Map<string, Problem>();
-  private allowance: Allowance;
+  private budget: ReadBudget;
   /** None for a rescued tree, which is reported as a whole, nor in an edit, which starts with a full check. */
   private checks?: ReadingChecks;
 
@@ -61,7 +61,7 @@ export class F2fsVolume implements Volume {
     this.mounted = mount(disk, replay);
     this.fs = this.mounted.fs;
     this.limits = limitsOf(this.fs.sb);
-    this.allowance = new Allowance(this.fs.disk);
+    this.budget = new ReadBudget(this.fs.disk.storedBlocks);
     if (!this.mounted.isRescued) this.checks = new ReadingChecks(this.fs, (problem) => this.note(problem));
   }
 
@@ -95,13 +95,13 @@ export class F2fsVolume implements Volume {
 
   list(directory: number): DirectoryEntry[] {
     const inode = this.inode(directory);
-    const lose = fewLosses((problem) => this.note(problem));
+    const lose = cappedLosses((problem) => this.note(problem));
     const onLoss = (message: string): void => lose({ code: 'bad-node', message, ino: directory });
-    const take = this.allowance.open(directory);
+    const take = this.budget.startPass(directory);
     const stored = new Directory(this.fs, inode);
     const entries = stored.entries(onLoss, () => {
       const isAllowed = take(1);
-      if (!isAllowed) onLoss(OVERDRAWN);
+      if (!isAllowed) onLoss(OVER_BUDGET);
       return isAllowed;
     });
     if (entries.some(({ name }) => name === ''))
@@ -144,11 +144,11 @@ export class F2fsVolume implements Volume {
     const inode = this.inode(ino);
     if (inode.advises('encrypted'))
       throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
-    const lose = fewLosses((problem) => this.note(problem));
+    const lose = cappedLosses((problem) => this.note(problem));
     const onLoss = (range: Range, reason: string): void =>
       lose({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range });
     this.checks?.checkFile(inode);
-    return readContent(this.fs, inode, onLoss, this.allowance);
+    return readContent(this.fs, inode, onLoss, this.budget);
   }
 
   xattrs(ino: number): Xattrs {
@@ -221,7 +221,7 @@ export class F2fsVolume implements Volume {
   }
 
   mapFile(ino: number): Iterable<FileExtent> {
-    return mapFile(this.fs, this.inode(ino), this.allowance);
+    return mapFile(this.fs, this.inode(ino), this.budget);
   }
 
   history(): Iterable<FileVersion> {
@@ -251,7 +251,7 @@ export class F2fsVolume implements Volume {
 
   edit(options: EditorOptions): Editor {
     // An edit starts from a checked tree, and then gives the same blocks to one file after another.
-    this.allowance = new Allowance();
+    this.budget = new ReadBudget();
     this.checks = undefined;
     return new F2fsEditor(this, options);
   }
@@ -273,7 +273,7 @@ export class F2fsVolume implements Volume {
   }
 
   private note(problem: Problem): void {
-    if (this.problems.size < MOST_PROBLEMS || problem.range)
+    if (this.problems.size < MAX_PROBLEMS || problem.range)
       this.problems.set(JSON.stringify(problem), problem);
   }
 

@@ -3,7 +3,6 @@ import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { Journal } from '../../../src/formats/ext/jbd/journal.js';
 import * as layout from '../../../src/formats/ext/layout.js';
-import { capped } from '../../../src/formats/ext/read/allowance.js';
 import { findEntry } from '../../../src/formats/ext/read/directory.js';
 import { internalLog } from '../../../src/formats/ext/read/journal-place.js';
 import { blockAt, walkMap } from '../../../src/formats/ext/read/map.js';
@@ -11,6 +10,7 @@ import { direntsIn, packDirents } from '../../../src/formats/ext/structures/dire
 import { Group } from '../../../src/formats/ext/structures/group.js';
 import { entriesAt, Index, indexLimit } from '../../../src/formats/ext/structures/htree.js';
 import { Inode, setWord } from '../../../src/formats/ext/structures/inode.js';
+import { capped } from '../../../src/formats/shared/read-budget.js';
 import { FlashfsError, openImage, repairImage, replayImage } from '../../../src/node/index.js';
 import { buildBytes, saved } from '../../support/images.js';
 import { dir, file, noise } from '../../support/trees.js';

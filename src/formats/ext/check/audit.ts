@@ -2,8 +2,8 @@
 
 import { plural } from '../../../base/numbers.js';
 import { attempt, failedChecksum, type Note, type Problem } from '../../shared/problem.js';
+import { capped } from '../../shared/read-budget.js';
 import { INO, MAX_COUNTED_LINKS } from '../layout.js';
-import { capped } from '../read/allowance.js';
 import type { Filesystem } from '../read/filesystem.js';
 import { testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';

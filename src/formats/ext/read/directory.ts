@@ -50,7 +50,7 @@ function* areasOf(directory: Inode, note: Note): Generator<Area> {
       if (seen.has(block))
         return note({ code: 'bad-directory', message: `block ${block} is twice in the map`, ino });
       seen.add(block);
-      if (!fs.allowances.listed.admits(ino, seen.size)) {
+      if (!fs.budgets.listed.admits(ino, seen.size)) {
         const message = 'the directories claim more blocks than the image has, so entries may be missing';
         return note({ code: 'bad-directory', message, ino });
       }

@@ -1,6 +1,7 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
+import { ReadBudget } from '../../shared/read-budget.js';
 import { LE, SUPERBLOCK } from '../layout.js';
 import { type Feature, has, withFeatures } from '../structures/features.js';
 import {
@@ -9,7 +10,6 @@ import {
   superblockChecksum,
   superblockPlace,
 } from '../structures/superblock.js';
-import { Allowance } from './allowance.js';
 
 /** Where blocks come from: the disk, or the disk as its journal would leave it. */
 export interface Backing {
@@ -48,7 +48,7 @@ export class Filesystem {
   private readonly backing: Backing;
   private readonly cache = new Map<number, Uint8Array>();
   private readonly seals = new Map<string, () => void>();
-  private counted?: { mapped: Allowance; listed: Allowance };
+  private counted?: { mapped: ReadBudget; listed: ReadBudget };
 
   constructor(backing: Backing, sb: Superblock, storedBlocks: number) {
     this.backing = backing;
@@ -57,13 +57,13 @@ export class Filesystem {
   }
 
   /** For the blocks in maps, and those of directories. A change starts the count afresh, as blocks change hands. */
-  get allowances(): { mapped: Allowance; listed: Allowance } {
+  get budgets(): { mapped: ReadBudget; listed: ReadBudget } {
     if (!this.counted) {
       const blocks = this.storedBlocks * (has(this.sb, 'shared_blocks') ? MAX_SHARING : 1);
       const each = blocks + SPARE.blocks;
       this.counted = {
-        mapped: new Allowance(each * SPARE.files, each),
-        listed: new Allowance(this.storedBlocks),
+        mapped: new ReadBudget(each * SPARE.files, each),
+        listed: new ReadBudget(this.storedBlocks),
       };
     }
     return this.counted;

@@ -68,7 +68,7 @@ class Walk {
     let fault: Fault | undefined;
     for (const item of this.items()) {
       count += item.kind === 'data' ? item.count : 1;
-      if (!fs.allowances.mapped.admits(ino, count)) {
+      if (!fs.budgets.mapped.admits(ino, count)) {
         const range = { start: fault?.range.start ?? reached, end: EVERY_BLOCK.end };
         fault = { kind: 'fault', range, reason: 'the maps of files claim more blocks than the image has' };
         break;

@@ -1,7 +1,7 @@
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../shared/problem.js';
+import { TOO_MANY } from '../../shared/read-budget.js';
 import { Audit } from '../check/audit.js';
-import { TOO_MANY } from '../read/allowance.js';
 import { emptyOrphanBlock, orphanBlocks } from '../read/orphans.js';
 import type { Transactions } from './transactions.js';
 

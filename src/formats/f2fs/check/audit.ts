@@ -5,8 +5,8 @@ import { type ByteString, fromText } from '../../../base/names.js';
 import type { FileType } from '../../../vfs/contract/inode.js';
 import { isValidName } from '../../../vfs/posix/path.js';
 import type { Problem } from '../../shared/problem.js';
+import { MAX_PROBLEMS } from '../../shared/read-budget.js';
 import { DENTRY_TYPE, INO } from '../layout.js';
-import { MOST_PROBLEMS } from '../read/allowance.js';
 import { Directory, isDot } from '../read/directory.js';
 import type { Filesystem } from '../read/filesystem.js';
 import type { Mounted } from '../read/mount.js';
@@ -88,12 +88,12 @@ export class Audit {
   /** Lost bytes are always listed, since a repair has to tell of them. */
   note(problem: Problem): void {
     const { problems } = this;
-    if (problems.length === MOST_PROBLEMS)
+    if (problems.length === MAX_PROBLEMS)
       problems.push({
         code: problem.code,
-        message: `there are over ${MOST_PROBLEMS} problems, and not all are listed`,
+        message: `there are over ${MAX_PROBLEMS} problems, and not all are listed`,
       });
-    if (problems.length < MOST_PROBLEMS || problem.range) problems.push(problem);
+    if (problems.length < MAX_PROBLEMS || problem.range) problems.push(problem);
   }
 
   change(inode: Inode, changes: Parameters<Inode['set']>[0]): void {

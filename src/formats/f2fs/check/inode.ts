@@ -1,7 +1,7 @@
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../shared/problem.js';
+import { cappedLosses } from '../../shared/read-budget.js';
 import { ADDRESS } from '../layout.js';
-import { fewLosses } from '../read/allowance.js';
 import {
   addressAt,
   addressesOf,
@@ -98,7 +98,7 @@ class InodeCheck {
     const end = Math.min(this.inode.get('size'), (first + count) * blockSize);
     const problem = this.problem(code, reason);
     if (end > start) problem.range = { start, end };
-    this.noteLoss ??= fewLosses((each) => this.audit.note(each));
+    this.noteLoss ??= cappedLosses((each) => this.audit.note(each));
     this.noteLoss(problem);
   }
 

@@ -2,6 +2,7 @@ import { toHex } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { hex } from '../../../base/numbers.js';
 import type { DumpFilter, DumpRecord, Scalar } from '../../../vfs/contract/volume.js';
+import { ReadBudget } from '../../shared/read-budget.js';
 import {
   INODE,
   LE,
@@ -13,7 +14,6 @@ import {
   SUPERBLOCK_AT,
   XATTR_PLACE,
 } from '../layout.js';
-import { Allowance } from '../read/allowance.js';
 import { Directory } from '../read/directory.js';
 import type { Filesystem } from '../read/filesystem.js';
 import type { Mounted } from '../read/mount.js';
@@ -118,14 +118,14 @@ function* dentryRecords(
   fs: Filesystem,
   ino: number,
   inodeAt: number,
-  allowance: Allowance,
+  budget: ReadBudget,
 ): Generator<DumpRecord> {
   fs.trimCache();
   // The inode's own record shows whether it is damaged.
   const inode = unlessCorrupt(() => fs.inode(ino));
   if (inode?.type !== 'dir') return;
   const map = new BlockMap(fs, inode);
-  const take = allowance.open(ino);
+  const take = budget.startPass(ino);
   const entries = new Directory(fs, inode).entries(undefined, () => take(1));
   for (const { name, block, slot, hash, ino: child, type } of entries) {
     const address = block === undefined || isUnwritten(map.address(block)) ? inodeAt : map.address(block);
@@ -159,7 +159,7 @@ function nodeRecord(fs: Filesystem, nid: number, address: number, state = 'live'
 
 function* allRecords({ fs, fsyncs, isRescued }: Mounted, ino?: number): Generator<DumpRecord> {
   const { nat, sb } = fs;
-  const allowance = new Allowance(fs.disk);
+  const budget = new ReadBudget(fs.disk.storedBlocks);
   const entries = nat
     .used()
     .map((nid) => [nid, nat.get(nid)] as const)
@@ -179,7 +179,7 @@ function* allRecords({ fs, fsyncs, isRescued }: Mounted, ino?: number): Generato
     if (!isInMain(sb, address)) continue;
     const node = nodeRecord(fs, nid, address);
     yield node;
-    if (node.kind === 'inode' && node.state === 'live') yield* dentryRecords(fs, nid, address, allowance);
+    if (node.kind === 'inode' && node.state === 'live') yield* dentryRecords(fs, nid, address, budget);
   }
   for (const link of fsyncs.filter((each) => ino === undefined || each.ino === ino)) {
     yield nodeRecord(fs, new Node(fs.disk.read(link.address)).nid, link.address, 'fsynced');

@@ -1,6 +1,7 @@
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
+import { OVER_BUDGET, ReadBudget } from '../../shared/read-budget.js';
 import { ADDRESS } from '../layout.js';
 import {
   addressAt,
@@ -13,7 +14,6 @@ import {
 import { addressFault } from '../structures/blocks.js';
 import { storedIn, unpackCluster } from '../structures/cluster.js';
 import type { Inode } from '../structures/inode.js';
-import { Allowance, OVERDRAWN } from './allowance.js';
 import type { Filesystem } from './filesystem.js';
 
 /** Told of bytes that cannot be read, and why. */
@@ -40,7 +40,7 @@ export function* readContent(
   fs: Filesystem,
   inode: Inode,
   onLoss: OnLoss,
-  allowance = new Allowance(fs.disk),
+  budget = new ReadBudget(fs.disk.storedBlocks),
 ): Generator<Chunk> {
   const { sb, disk } = fs;
   const { blockSize } = sb;
@@ -54,7 +54,7 @@ export function* readContent(
       onLoss({ start: first * blockSize, end: Math.min(size, (first + count) * blockSize) }, reason);
   };
   const { clusterSize } = inode;
-  const take = allowance.open(inode.ino);
+  const take = budget.startPass(inode.ino);
   const end = Math.ceil(size / blockSize);
   const leaves = new BlockMap(fs, inode).leaves({
     broken: ({ first, span }, reason) => lose(first, span, reason),
@@ -77,7 +77,7 @@ export function* readContent(
       if (!isCluster) count = runAt(fs, leaf, slot, end - index);
       const cluster = isCluster ? addressesOf(leaf, slot, count) : undefined;
       if (!take(cluster ? storedIn(cluster).filter((each) => !addressFault(fs, each)).length : count)) {
-        lose(index, end, OVERDRAWN);
+        lose(index, end, OVER_BUDGET);
         return;
       }
       const bytes = cluster

@@ -1,6 +1,6 @@
 import type { FileExtent } from '../../../vfs/contract/volume.js';
+import type { ReadBudget } from '../../shared/read-budget.js';
 import { ADDRESS } from '../layout.js';
-import type { Allowance } from '../read/allowance.js';
 import type { Filesystem } from '../read/filesystem.js';
 import { addressAt, BlockMap, skipHoles } from './block-map.js';
 import { addressFault } from './blocks.js';
@@ -8,7 +8,7 @@ import { algorithmOf } from './cluster.js';
 import type { Inode } from './inode.js';
 
 /** Where the file's bytes lie. What reads as zeros because it is lost shows as a hole. */
-export function mapFile(fs: Filesystem, inode: Inode, allowance: Allowance): FileExtent[] {
+export function mapFile(fs: Filesystem, inode: Inode, budget: ReadBudget): FileExtent[] {
   const { blockSize } = fs.sb;
   const size = inode.get('size');
   if (!inode.hasBlocks) return size > 0 ? [{ start: 0, end: size, kind: 'inline' }] : [];
@@ -24,7 +24,7 @@ export function mapFile(fs: Filesystem, inode: Inode, allowance: Allowance): Fil
     if (isRun) last.end = end;
     else if (end > start) extents.push({ start, end, ...extent });
   };
-  const take = allowance.open(inode.ino);
+  const take = budget.startPass(inode.ino);
   const { clusterSize } = inode;
   for (const leaf of new BlockMap(fs, inode).leaves({ broken: () => undefined })) {
     fs.trimCache();
