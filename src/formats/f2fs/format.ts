@@ -5,11 +5,11 @@ import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
 import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
+import { build } from './mkfs/build.js';
+import { TUNING_OPTIONS } from './mkfs/tuning.js';
 import { bestCopy, readSuperblocks, type Superblock } from './structures/superblock.js';
 import { F2fsVolume } from './volume.js';
-import { build } from './write/build.js';
-import { GC_POLICIES } from './write/cleaner.js';
-import { TUNING_OPTIONS } from './write/tuning.js';
+import { GC_POLICIES } from './write/collector.js';
 
 /** At the start, either superblock will do. Further in, it takes both, or the second would pass for a first. */
 function locate(

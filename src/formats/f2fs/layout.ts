@@ -175,8 +175,8 @@ export const NODE_FOOTER = new Struct(24, {
   next: u32(20),
 });
 /** The node's place in its file's tree lies above the flags. */
-export const NODE_FLAG = { cold: 1, fsync: 2, dentry: 4, placeShift: 3 } as const;
-export const XATTR_PLACE = 0x1fffffff;
+export const NODE_FLAG = { cold: 1, fsync: 2, dentry: 4, offsetShift: 3 } as const;
+export const XATTR_NODE_OFFSET = 0x1fffffff;
 
 /** Then come the addresses, of which the extra fields take the first and inline xattrs the last; then five nids. */
 export const INODE = new Struct(360, {

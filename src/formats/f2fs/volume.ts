@@ -29,21 +29,21 @@ import { attempt, type Problem, publishProblems } from '../shared/problem.js';
 import { cappedLosses, MAX_PROBLEMS, OVER_BUDGET, ReadBudget } from '../shared/read-budget.js';
 import { Audit } from './check/audit.js';
 import { lacksEncryptionContext } from './check/flags.js';
-import { ReadingChecks } from './check/reading.js';
+import { ReadingChecks } from './check/on-read.js';
 import { compareTables } from './check/tables.js';
 import { pastVersions } from './history/versions.js';
 import { describe, settingsWithoutOption } from './inspect/describe.js';
 import { dump } from './inspect/dump.js';
+import { mapFile } from './inspect/extents.js';
 import { usage } from './inspect/usage.js';
 import { CHECKPOINT_FLAG, INO, LE, LOG, SEGMENT } from './layout.js';
 import { readContent } from './read/content.js';
-import { Directory, isDot } from './read/directory.js';
-import type { Filesystem } from './read/filesystem.js';
 import { type Mounted, mount } from './read/mount.js';
-import { mapFile } from './structures/extents.js';
-import { limitsOf, settingsOf } from './structures/flags.js';
 import type { Inode } from './structures/inode.js';
-import { fullName, isMalformed, readXattrs, shownValue } from './structures/xattr.js';
+import { Directory, isDot } from './tree/directory.js';
+import type { Filesystem } from './tree/filesystem.js';
+import { limitsOf, settingsOf } from './tree/settings.js';
+import { fullName, isMalformed, readXattrs, shownValue } from './tree/xattr.js';
 import { F2fsEditor } from './write/editor.js';
 
 export class F2fsVolume implements Volume {

@@ -12,11 +12,11 @@ import {
   LE,
   XATTR_HEADER,
 } from '../../../src/formats/f2fs/layout.js';
-import { Directory } from '../../../src/formats/f2fs/read/directory.js';
-import { BlockMap } from '../../../src/formats/f2fs/structures/block-map.js';
 import { areasFor } from '../../../src/formats/f2fs/structures/geometry.js';
 import { writeFooter } from '../../../src/formats/f2fs/structures/node.js';
-import { writeXattrs } from '../../../src/formats/f2fs/structures/xattr.js';
+import { BlockMap } from '../../../src/formats/f2fs/tree/block-map.js';
+import { Directory } from '../../../src/formats/f2fs/tree/directory.js';
+import { writeXattrs } from '../../../src/formats/f2fs/tree/xattr.js';
 import { mountOn } from '../../../src/vfs/contract/format.js';
 import { walkVolume } from '../../../src/vfs/tree/walk.js';
 import { errorsOf, snapshotOf } from '../../support/device.js';

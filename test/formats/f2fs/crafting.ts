@@ -1,6 +1,6 @@
 import { CHECKPOINT, LE, SUPERBLOCK, SUPERBLOCK_AT } from '../../../src/formats/f2fs/layout.js';
 import { packAt } from '../../../src/formats/f2fs/structures/checkpoint.js';
-import { writeCheckpoint } from '../../../src/formats/f2fs/write/commit.js';
+import { writeCheckpoint } from '../../../src/formats/f2fs/write/checkpoint.js';
 import { mountOn } from '../../../src/vfs/contract/format.js';
 import { walkVolume } from '../../../src/vfs/tree/walk.js';
 import { snapshotOf } from '../../support/device.js';

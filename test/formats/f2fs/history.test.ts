@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { f2fs } from '../../../src/formats/f2fs/format.js';
-import { BlockMap } from '../../../src/formats/f2fs/structures/block-map.js';
+import { BlockMap } from '../../../src/formats/f2fs/tree/block-map.js';
 import { Device, errorsOf } from '../../support/device.js';
 import { contentOf, dir, file, noise, prose } from '../../support/trees.js';
 

@@ -10,10 +10,10 @@ import {
   LOG,
   SEGMENT,
 } from '../../../src/formats/f2fs/layout.js';
-import { BlockMap } from '../../../src/formats/f2fs/structures/block-map.js';
 import { packAt } from '../../../src/formats/f2fs/structures/checkpoint.js';
 import { writeFooter } from '../../../src/formats/f2fs/structures/node.js';
 import { journalAt } from '../../../src/formats/f2fs/structures/summary.js';
+import { BlockMap } from '../../../src/formats/f2fs/tree/block-map.js';
 import { errorsOf } from '../../support/device.js';
 import {
   BLOCK,

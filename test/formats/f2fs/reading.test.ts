@@ -1,8 +1,8 @@
 // Damage that looks like a hole or an empty block, and that a plain read must still report.
 import { expect, it } from 'vitest';
 import { INO } from '../../../src/formats/f2fs/layout.js';
-import { Directory } from '../../../src/formats/f2fs/read/directory.js';
-import { BlockMap } from '../../../src/formats/f2fs/structures/block-map.js';
+import { BlockMap } from '../../../src/formats/f2fs/tree/block-map.js';
+import { Directory } from '../../../src/formats/f2fs/tree/directory.js';
 import { snapshotOf } from '../../support/device.js';
 import { dir, file, noise } from '../../support/trees.js';
 import { BLOCK, crafted, repair } from './crafting.js';

@@ -3,7 +3,6 @@ import { f2fs as format } from '../../../src/formats/f2fs/format.js';
 import * as layout from '../../../src/formats/f2fs/layout.js';
 import { readChain } from '../../../src/formats/f2fs/read/chain.js';
 import { eachInode, quotaFiles } from '../../../src/formats/f2fs/read/quotas.js';
-import { addressAt, BlockMap } from '../../../src/formats/f2fs/structures/block-map.js';
 import { packAt } from '../../../src/formats/f2fs/structures/checkpoint.js';
 import { journalAt, readSummary, ssaBlockOf } from '../../../src/formats/f2fs/structures/summary.js';
 import {
@@ -13,6 +12,7 @@ import {
   segmentOf,
   superblockChecksum,
 } from '../../../src/formats/f2fs/structures/superblock.js';
+import { addressAt, BlockMap } from '../../../src/formats/f2fs/tree/block-map.js';
 import { mountOn } from '../../../src/vfs/contract/format.js';
 import { resealInode, resealPack, sparseDevice } from '../../formats/f2fs/support.js';
 import { dir, file, noise, prose, symlink } from '../../support/trees.js';

@@ -13,14 +13,14 @@ import {
   INODE_NIDS,
   WORD,
 } from '../layout.js';
-import { Directory } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { BlockMap } from '../structures/block-map.js';
-import { algorithmOf } from '../structures/cluster.js';
 import type { Dentry } from '../structures/dentries.js';
 import { Inode, isClusterLog } from '../structures/inode.js';
 import { has, isInMain, unknownFeatures } from '../structures/superblock.js';
-import { readXattrs } from '../structures/xattr.js';
+import { BlockMap } from '../tree/block-map.js';
+import { algorithmOf } from '../tree/cluster.js';
+import { Directory } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
+import { readXattrs } from '../tree/xattr.js';
 
 interface Rule {
   fault: string;
@@ -162,7 +162,7 @@ export function rulesFor(inode: Inode): readonly Rule[] {
  */
 export function clearImpossibleFlags(fs: Filesystem, { ino, type }: Dentry): void {
   const node = fs.nat.isValidNid(ino) ? fs.readNode(ino) : undefined;
-  if (!node?.isInode || node.place !== 0) return;
+  if (!node?.isInode || node.nodeOffset !== 0) return;
   const inode = new Inode(node, fs.sb);
   if (DENTRY_TYPE[inode.type] !== type || !inode.fault()) return;
   if (!has(fs.sb, 'extra_attr')) inode.mark('extra', false);

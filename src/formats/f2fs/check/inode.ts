@@ -2,20 +2,13 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../shared/problem.js';
 import { cappedLosses } from '../../shared/read-budget.js';
 import { ADDRESS } from '../layout.js';
-import {
-  addressAt,
-  addressesOf,
-  BlockMap,
-  type Leaf,
-  skipHoles,
-  type Visitor,
-} from '../structures/block-map.js';
-import { addressFault } from '../structures/blocks.js';
-import { clusterFault, storedIn } from '../structures/cluster.js';
+import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
 import { isInMain } from '../structures/superblock.js';
-import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../structures/xattr.js';
+import { addressAt, addressesOf, BlockMap, type Leaf, skipHoles, type Visitor } from '../tree/block-map.js';
+import { clusterFault, storedIn } from '../tree/cluster.js';
+import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../tree/xattr.js';
 import type { Audit } from './audit.js';
 import { rulesFor } from './flags.js';
 

@@ -6,7 +6,6 @@ import { plural } from '../../../base/numbers.js';
 import { readQuota, requireLoadableQuota } from '../../../vfs/posix/quota.js';
 import type { Problem } from '../../shared/problem.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, LEAST_SEGMENTS, LOGS, SEGMENT } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../read/quotas.js';
 import { testBit } from '../structures/bits.js';
 import { bitmapSize, packAt } from '../structures/checkpoint.js';
@@ -14,6 +13,7 @@ import { arePossible } from '../structures/geometry.js';
 import { countValid } from '../structures/segments.js';
 import { ownerIn, ssaBlockOf, summarizesNodes } from '../structures/summary.js';
 import { has, unknownFeatures } from '../structures/superblock.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import type { Audit } from './audit.js';
 import type { SegmentClaims } from './claims.js';
 

@@ -1,6 +1,6 @@
 // Decides whether a data block still holds what an old node left in it.
 import { ERASED, isFilled } from '../../../base/bytes.js';
-import { CHECKPOINT_FLAG, DATA_LOGS, SEGMENT, XATTR_PLACE } from '../layout.js';
+import { CHECKPOINT_FLAG, DATA_LOGS, SEGMENT, XATTR_NODE_OFFSET } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { type Node, wordsPerNode } from '../structures/node.js';
 import { summarizesNodes } from '../structures/summary.js';
@@ -65,8 +65,10 @@ export class BlockWitness {
     for (const copy of copies) {
       const node = this.archive.node(copy);
       const inode = node.isInode ? new Inode(node, sb) : undefined;
-      const identity = inode ? identityOf(inode) : `${node.ino} ${node.place}`;
-      const hasAddresses = inode ? inode.hasBlocks : !node.isIndirect && node.place !== XATTR_PLACE;
+      const identity = inode ? identityOf(inode) : `${node.ino} ${node.nodeOffset}`;
+      const hasAddresses = inode
+        ? inode.hasBlocks
+        : !node.isIndirect && node.nodeOffset !== XATTR_NODE_OFFSET;
       const { first, end } = inode?.words ?? { first: 0, end: wordsPerNode(sb.blockSize) };
       const before = previous?.identity === identity ? previous.node : undefined;
       for (let word = first; hasAddresses && word < end; word++) {

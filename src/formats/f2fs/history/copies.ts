@@ -3,10 +3,10 @@
 import { isFilled } from '../../../base/bytes.js';
 import { DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
 import { followsCheckpoint, readChain } from '../read/chain.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { isNode } from '../read/rescue.js';
 import { Node } from '../structures/node.js';
 import { isInMain, segmentOf } from '../structures/superblock.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 /** A stretch of one log from which no node is lost. */
 interface Stretch {

@@ -1,10 +1,10 @@
 // The copies of each node, and what proves that one of them was the node at some time.
 
-import type { Filesystem } from '../read/filesystem.js';
 import { readPack } from '../structures/checkpoint.js';
 import { Inode } from '../structures/inode.js';
 import { Nat } from '../structures/nat.js';
 import { Node } from '../structures/node.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import { type Copy, findCopies, lastOf } from './copies.js';
 
 /** Binary search for the last of the leading copies that pass. */

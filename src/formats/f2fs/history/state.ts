@@ -3,10 +3,10 @@
 import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { ADDRESS } from '../layout.js';
-import { Filesystem } from '../read/filesystem.js';
-import { addressesOf, BlockMap } from '../structures/block-map.js';
 import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
+import { addressesOf, BlockMap } from '../tree/block-map.js';
+import { Filesystem } from '../tree/filesystem.js';
 import type { Copy } from './copies.js';
 import type { Archive } from './node-history.js';
 
@@ -46,7 +46,7 @@ export class PastFilesystem extends Filesystem {
   override node(nid: number, ino: number, place: number): Node {
     const copy = this.moment && this.allowance-- > 0 ? this.archive.companion(this.moment, nid) : undefined;
     const node = copy && this.archive.node(copy);
-    if (node?.ino !== ino || node.place !== place) throw corrupt(`node ${nid} of that time is lost`);
+    if (node?.ino !== ino || node.nodeOffset !== place) throw corrupt(`node ${nid} of that time is lost`);
     return node;
   }
 

@@ -1,15 +1,15 @@
 import type { VolumeInfo } from '../../../vfs/contract/volume.js';
 import { formatUuid } from '../../shared/uuid.js';
 import { CHECKPOINT_FLAG, FEATURE, type Feature, SEGMENT } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
+import { BUILDABLE_ALGORITHMS, BUILDABLE_FEATURES } from '../mkfs/plan.js';
+import { tuningOf } from '../mkfs/tuning.js';
 import type { Mounted } from '../read/mount.js';
-import { algorithmOf } from '../structures/cluster.js';
 import { areasFor } from '../structures/geometry.js';
 import { Inode } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
 import { has, isInMain, labelOf, unknownFeatures } from '../structures/superblock.js';
-import { BUILDABLE_ALGORITHMS, BUILDABLE_FEATURES } from '../write/plan.js';
-import { tuningOf } from '../write/tuning.js';
+import { algorithmOf } from '../tree/cluster.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 /** The superblock says only that files may be compressed; each inode says how. */
 function algorithmsIn({ nat, sb, disk }: Filesystem): string[] {

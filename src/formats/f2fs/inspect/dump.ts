@@ -12,17 +12,17 @@ import {
   SIT_ENTRY,
   SUPERBLOCK,
   SUPERBLOCK_AT,
-  XATTR_PLACE,
+  XATTR_NODE_OFFSET,
 } from '../layout.js';
-import { Directory } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
 import type { Mounted } from '../read/mount.js';
-import { BlockMap, isUnwritten } from '../structures/block-map.js';
 import { packAt, readPack } from '../structures/checkpoint.js';
 import { Inode } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
 import { ssaBlockOf } from '../structures/summary.js';
 import { has, isInMain, readSuperblocks } from '../structures/superblock.js';
+import { BlockMap, isUnwritten } from '../tree/block-map.js';
+import { Directory } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 const LOG_NAMES = Object.keys(LOG);
 
@@ -138,8 +138,9 @@ function nodeRecord(fs: Filesystem, nid: number, address: number, state = 'live'
   const node = new Node(fs.disk.read(address));
   const more = { inode: node.ino, state: node.nid === nid ? state : 'damaged' };
   if (!node.isInode) {
-    const kind = node.place === XATTR_PLACE ? 'xattr-node' : node.isIndirect ? 'indirect' : 'direct';
-    return record(fs, kind, address, { ...node.footer, place: node.place }, more);
+    const kind =
+      node.nodeOffset === XATTR_NODE_OFFSET ? 'xattr-node' : node.isIndirect ? 'indirect' : 'direct';
+    return record(fs, kind, address, { ...node.footer, place: node.nodeOffset }, more);
   }
   const inode = new Inode(node, fs.sb);
   const checksum = inode.computeChecksum();

@@ -1,7 +1,7 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { blockUse, type Usage } from '../../../vfs/contract/usage.js';
 import { LOG, SEGMENT } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 const LOG_NAMES = Object.keys(LOG).map((name) =>
   name.replace(/[A-Z]/, (letter) => ` ${letter.toLowerCase()}`),

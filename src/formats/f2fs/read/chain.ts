@@ -4,7 +4,7 @@ import { CHECKPOINT_FLAG, LOG, NODE_FLAG } from '../layout.js';
 import type { Checkpoint } from '../structures/checkpoint.js';
 import { Node } from '../structures/node.js';
 import { isInMain } from '../structures/superblock.js';
-import type { Filesystem } from './filesystem.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 export interface ChainLink {
   address: number;

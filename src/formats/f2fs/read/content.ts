@@ -3,18 +3,11 @@ import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import { OVER_BUDGET, ReadBudget } from '../../shared/read-budget.js';
 import { ADDRESS } from '../layout.js';
-import {
-  addressAt,
-  addressesOf,
-  BlockMap,
-  isUnwritten,
-  type Leaf,
-  skipHoles,
-} from '../structures/block-map.js';
-import { addressFault } from '../structures/blocks.js';
-import { storedIn, unpackCluster } from '../structures/cluster.js';
+import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
-import type { Filesystem } from './filesystem.js';
+import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf, skipHoles } from '../tree/block-map.js';
+import { storedIn, unpackCluster } from '../tree/cluster.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 /** Told of bytes that cannot be read, and why. */
 type OnLoss = (range: Range, reason: string) => void;

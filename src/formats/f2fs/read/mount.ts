@@ -19,8 +19,8 @@ import {
   type Superblock,
   unknownFeatures,
 } from '../structures/superblock.js';
+import { Filesystem } from '../tree/filesystem.js';
 import { type ChainLink, readChain } from './chain.js';
-import { Filesystem } from './filesystem.js';
 import { recover } from './recover.js';
 import { findNodes, mendingNat } from './rescue.js';
 

@@ -4,8 +4,8 @@ import type { Usage } from '../../../vfs/posix/quota.js';
 import { denseContent } from '../../../vfs/tree/content.js';
 import type { Inode } from '../structures/inode.js';
 import { has, quotaInosOf, type Superblock } from '../structures/superblock.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import { readContent } from './content.js';
-import type { Filesystem } from './filesystem.js';
 
 /** Far more than a quota file for every possible inode takes. */
 const LARGEST_QUOTA_FILE = 64 * MIB;

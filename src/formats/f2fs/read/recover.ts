@@ -3,18 +3,18 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { isValidName } from '../../../vfs/posix/path.js';
-import { ADDRESS, DATA_LOGS, INLINE, INODE, LE, LIMITS, LOG, WORD, XATTR_PLACE } from '../layout.js';
-import { BlockMap, type Leaf } from '../structures/block-map.js';
+import { ADDRESS, DATA_LOGS, INLINE, INODE, LE, LIMITS, LOG, WORD, XATTR_NODE_OFFSET } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
 import { isInMain, segmentOf } from '../structures/superblock.js';
-import { bodyOf, xattrNode } from '../structures/xattr.js';
+import { BlockMap, type Leaf } from '../tree/block-map.js';
+import { Directory, isDot } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
+import { holderOf } from '../tree/holder.js';
+import { addEntry, unlink } from '../tree/links.js';
+import { releaseFrom, releaseInode } from '../tree/release.js';
+import { bodyOf, xattrNode } from '../tree/xattr.js';
 import type { ChainLink } from './chain.js';
-import { Directory, isDot } from './directory.js';
-import type { Filesystem } from './filesystem.js';
-import { holderOf } from './holder.js';
-import { addEntry, unlink } from './links.js';
-import { releaseFrom, releaseInode } from './release.js';
 
 class RollForward {
   private readonly fs: Filesystem;
@@ -139,8 +139,8 @@ class RollForward {
 
   private restoreNode(inode: Inode, source: Node): void {
     const { fs } = this;
-    if (source.place === XATTR_PLACE) {
-      const node = xattrNode(fs, inode) ?? fs.createNode(inode, XATTR_PLACE, true);
+    if (source.nodeOffset === XATTR_NODE_OFFSET) {
+      const node = xattrNode(fs, inode) ?? fs.createNode(inode, XATTR_NODE_OFFSET, true);
       bodyOf(node).set(bodyOf(source));
       inode.set({ xattrNid: node.nid });
       fs.markDirty(node);
@@ -148,7 +148,7 @@ class RollForward {
     }
     if (inode.is('data')) inode.inlineArea.fill(0);
     inode.mark('data', false);
-    const first = new BlockMap(fs, inode).firstBlockAt(source.place);
+    const first = new BlockMap(fs, inode).firstBlockAt(source.nodeOffset);
     if (first === undefined) throw corrupt(`an fsynced node of inode ${inode.ino} has an impossible place`);
     this.restoreAddresses(inode, first, source, 0);
   }

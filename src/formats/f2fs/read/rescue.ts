@@ -7,7 +7,7 @@ import { Inode } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
 import { readSummary, summarizesNodes } from '../structures/summary.js';
 import { isInMain, type Superblock } from '../structures/superblock.js';
-import type { Filesystem } from './filesystem.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 interface Sighting {
   ino: number;
@@ -21,7 +21,7 @@ export function isNode(node: Node, sb: Superblock): boolean {
   if (
     Math.min(nid, ino) < INO.root ||
     Math.max(nid, ino) >= sb.nidCount ||
-    node.isInode !== (node.place === 0)
+    node.isInode !== (node.nodeOffset === 0)
   )
     return false;
   return (

@@ -1,6 +1,6 @@
 import { asBuffer } from '../../../base/bytes.js';
 import { readU32, type ValuesOf, writeU32 } from '../../../codecs/struct.js';
-import { BLOCK_SIZES, LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_PLACE } from '../layout.js';
+import { BLOCK_SIZES, LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_NODE_OFFSET } from '../layout.js';
 
 const LONG_RUN = 16;
 const ZEROS = new Uint8Array(Math.max(...BLOCK_SIZES));
@@ -22,14 +22,14 @@ export class Node {
   readonly nid: number;
   readonly ino: number;
   /** Its number in a depth-first walk of its file's largest possible tree. */
-  readonly place: number;
+  readonly nodeOffset: number;
 
   constructor(bytes: Uint8Array) {
     const { nid, ino, flags } = footerOf(bytes);
     this.bytes = bytes;
     this.nid = nid;
     this.ino = ino;
-    this.place = flags >>> NODE_FLAG.placeShift;
+    this.nodeOffset = flags >>> NODE_FLAG.offsetShift;
   }
 
   get isInode(): boolean {
@@ -39,9 +39,13 @@ export class Node {
   /** It lists other nodes. */
   get isIndirect(): boolean {
     const words = wordsPerNode(this.bytes.length);
-    const { place } = this;
-    if (place === 3 || place === 4 + words || place === 5 + 2 * words) return true;
-    return place !== XATTR_PLACE && place >= 6 + 2 * words && (place - 6 - 2 * words) % (words + 1) === 0;
+    const { nodeOffset } = this;
+    if (nodeOffset === 3 || nodeOffset === 4 + words || nodeOffset === 5 + 2 * words) return true;
+    return (
+      nodeOffset !== XATTR_NODE_OFFSET &&
+      nodeOffset >= 6 + 2 * words &&
+      (nodeOffset - 6 - 2 * words) % (words + 1) === 0
+    );
   }
 
   get footer(): Footer {

@@ -10,10 +10,10 @@ import {
   INODE_EXTRA,
   INODE_FLAG,
 } from '../layout.js';
-import { Directory } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { Inode } from '../structures/inode.js';
 import { has, type Superblock } from '../structures/superblock.js';
+import { Directory } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 export interface Compression {
   algorithm: number;

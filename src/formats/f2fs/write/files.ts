@@ -2,12 +2,12 @@ import { copyOf, isFilled } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
 import { ADDRESS } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { releaseFrom, releaseSlots } from '../read/release.js';
-import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf } from '../structures/block-map.js';
-import { algorithmOf, packCluster, unpackCluster } from '../structures/cluster.js';
 import type { Inode } from '../structures/inode.js';
 import { has, isInMain, type Superblock } from '../structures/superblock.js';
+import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf } from '../tree/block-map.js';
+import { algorithmOf, packCluster, unpackCluster } from '../tree/cluster.js';
+import type { Filesystem } from '../tree/filesystem.js';
+import { releaseFrom, releaseSlots } from '../tree/release.js';
 import { temperaturesOf } from './create.js';
 import type { Logs } from './logs.js';
 

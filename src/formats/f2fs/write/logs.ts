@@ -1,12 +1,12 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { ADDRESS, DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
 import { crcMarkOf, followsCheckpoint } from '../read/chain.js';
-import type { Filesystem } from '../read/filesystem.js';
-import type { BlockMap, Leaf } from '../structures/block-map.js';
 import { Inode } from '../structures/inode.js';
 import { Node, writeFooter } from '../structures/node.js';
 import type { Owner } from '../structures/summary.js';
 import { has } from '../structures/superblock.js';
+import type { BlockMap, Leaf } from '../tree/block-map.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 /** A used segment is worth reusing only if it has this many gaps. */
 const LEAST_GAPS = 32;

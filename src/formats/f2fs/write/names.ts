@@ -1,12 +1,12 @@
 import { type ByteString, fromText, toBytes } from '../../../base/names.js';
 import type { NewInode } from '../../../vfs/contract/inode.js';
 import { ADVISE, DENTRY_TYPE } from '../layout.js';
-import { Directory } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { addEntry, addLinks, dropLink, recordName } from '../read/links.js';
-import { releaseInode } from '../read/release.js';
 import type { Entry } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
+import { Directory } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
+import { addEntry, addLinks, dropLink, recordName } from '../tree/links.js';
+import { releaseInode } from '../tree/release.js';
 import { type Compression, createInode, temperatureOf } from './create.js';
 import type { FileWriter } from './files.js';
 

@@ -4,9 +4,9 @@ import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import type { NameInDirectory } from '../../../vfs/contract/editor.js';
 import { INODE_FLAG } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import type { Inode } from '../structures/inode.js';
 import { has } from '../structures/superblock.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import type { F2fsEditor } from './editor.js';
 import { requireChangeable } from './files.js';
 

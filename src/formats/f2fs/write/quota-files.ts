@@ -3,8 +3,8 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import type { NewInode } from '../../../vfs/contract/inode.js';
 import { rewriteQuota } from '../../../vfs/posix/quota.js';
 import { ADVISE, INODE_FLAG } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../read/quotas.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import { createInode } from './create.js';
 import type { FileWriter } from './files.js';
 

@@ -8,14 +8,14 @@ import { shelter } from '../../shared/lost-found.js';
 import { publishProblems } from '../../shared/problem.js';
 import { Audit } from '../check/audit.js';
 import { CHECK_REQUESTS, DATA_LOGS, INO, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
-import { Directory } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { addEntry, addLinks, recordName } from '../read/links.js';
 import { quotaFiles } from '../read/quotas.js';
 import { mendingNat } from '../read/rescue.js';
 import { bitmapSize } from '../structures/checkpoint.js';
 import { arePossible, sharesFor } from '../structures/geometry.js';
 import { Node } from '../structures/node.js';
+import { Directory } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
+import { addEntry, addLinks, recordName } from '../tree/links.js';
 import type { F2fsEditor } from './editor.js';
 import { lossesOf } from './losses.js';
 import { setParentEntry } from './names.js';
@@ -63,9 +63,9 @@ function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
       const address = sb.mainAt + segment * SEGMENT + offset;
       if (slots[offset] < 0 && !isNode) {
         // A section holds only one kind of block, so a node among data moves out.
-        const { ino, place } = new Node(fs.disk.read(address));
+        const { ino, nodeOffset } = new Node(fs.disk.read(address));
         segments.hold(address);
-        fs.markDirty(fs.node(nid, ino, place));
+        fs.markDirty(fs.node(nid, ino, nodeOffset));
         continue;
       }
       const owner =

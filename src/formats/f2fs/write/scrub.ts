@@ -3,17 +3,17 @@
 import { concat, copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
 import type { ByteString } from '../../../base/names.js';
 import { ADDRESS, CLUSTER_HEADER, INO, LE, SEGMENT, WORD } from '../layout.js';
-import { Directory, isDot } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { recordName } from '../read/links.js';
 import { eachInode } from '../read/quotas.js';
-import { releaseSlots } from '../read/release.js';
-import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../structures/block-map.js';
 import { packAt } from '../structures/checkpoint.js';
-import { storedIn, unpackCluster } from '../structures/cluster.js';
 import { Dentries } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
-import { bodyOf, encodeXattrs, readXattrs, xattrNode } from '../structures/xattr.js';
+import { addressesOf, BlockMap, isUnwritten, type Leaf } from '../tree/block-map.js';
+import { storedIn, unpackCluster } from '../tree/cluster.js';
+import { Directory, isDot } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
+import { recordName } from '../tree/links.js';
+import { releaseSlots } from '../tree/release.js';
+import { bodyOf, encodeXattrs, readXattrs, xattrNode } from '../tree/xattr.js';
 import type { FileWriter } from './files.js';
 
 /** Few enough to stay in the CPU's cache between reading and comparing. */

@@ -1,11 +1,11 @@
 import type { FileExtent } from '../../../vfs/contract/volume.js';
 import type { ReadBudget } from '../../shared/read-budget.js';
 import { ADDRESS } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { addressAt, BlockMap, skipHoles } from './block-map.js';
-import { addressFault } from './blocks.js';
-import { algorithmOf } from './cluster.js';
-import type { Inode } from './inode.js';
+import { addressFault } from '../structures/address.js';
+import type { Inode } from '../structures/inode.js';
+import { addressAt, BlockMap, skipHoles } from '../tree/block-map.js';
+import { algorithmOf } from '../tree/cluster.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 /** Where the file's bytes lie. What reads as zeros because it is lost shows as a hole. */
 export function mapFile(fs: Filesystem, inode: Inode, budget: ReadBudget): FileExtent[] {

@@ -1,11 +1,11 @@
 // Gives back what files no longer need. All of it happens in memory.
 
 import { ADDRESS } from '../layout.js';
-import { addressesOf, BlockMap, type Leaf, type Visitor } from '../structures/block-map.js';
-import { storedIn } from '../structures/cluster.js';
 import type { Inode } from '../structures/inode.js';
-import { xattrNode } from '../structures/xattr.js';
+import { addressesOf, BlockMap, type Leaf, type Visitor } from './block-map.js';
+import { storedIn } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
+import { xattrNode } from './xattr.js';
 
 /** Empties the slots of `count` blocks from `first`, which do not cut a compressed cluster. */
 export function releaseSlots(fs: Filesystem, map: BlockMap, leaf: Leaf, first: number, count: number): void {

@@ -3,9 +3,9 @@ import { corrupt } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
 import { DATA_LOGS, LOG, LOGS, SEGMENT } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { holderOf } from '../read/holder.js';
 import { Node } from '../structures/node.js';
+import type { Filesystem } from '../tree/filesystem.js';
+import { holderOf } from '../tree/holder.js';
 import type { Logs } from './logs.js';
 
 export const GC_POLICIES: readonly string[] = ['greedy', 'cost-benefit'];
@@ -132,9 +132,9 @@ export class Cleaner {
 
   private moveNode(address: number): void {
     const { fs } = this;
-    const { nid, ino, place } = new Node(fs.disk.read(address));
+    const { nid, ino, nodeOffset } = new Node(fs.disk.read(address));
     if (!fs.nat.isValidNid(nid) || fs.nat.get(nid).address !== address) throw disagreement(address);
-    this.logs.writeNode(fs.node(nid, ino, place));
+    this.logs.writeNode(fs.node(nid, ino, nodeOffset));
     this.movedBlocks++;
   }
 

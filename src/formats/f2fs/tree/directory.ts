@@ -3,12 +3,12 @@ import { foldName } from '../../../base/casefold.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { ADDRESS, ENCODING, HASH_LEVELS } from '../layout.js';
-import { addressAt, BlockMap, isUnwritten, type Leaf, skipHoles } from '../structures/block-map.js';
-import { addressFault } from '../structures/blocks.js';
+import { addressFault } from '../structures/address.js';
 import { Dentries, type Dentry, type Entry } from '../structures/dentries.js';
 import { nameHash } from '../structures/hash.js';
 import type { Inode } from '../structures/inode.js';
 import { has, isInMain } from '../structures/superblock.js';
+import { addressAt, BlockMap, isUnwritten, type Leaf, skipHoles } from './block-map.js';
 import type { Filesystem } from './filesystem.js';
 
 export const isDot = (name: string): boolean => name === '.' || name === '..';

@@ -12,12 +12,12 @@ import {
   XATTR_ENTRY,
   XATTR_HEADER,
   XATTR_MAGIC,
-  XATTR_PLACE,
+  XATTR_NODE_OFFSET,
   XATTR_PREFIX,
 } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
-import type { Inode } from './inode.js';
-import type { Node } from './node.js';
+import type { Inode } from '../structures/inode.js';
+import type { Node } from '../structures/node.js';
+import type { Filesystem } from './filesystem.js';
 
 export const { fullName, shownValue, toStored } = new XattrScheme(LIMITS.title, XATTR_PREFIX);
 
@@ -26,7 +26,7 @@ export const isMalformed = (xattr: StoredXattr): boolean => !shownValue(xattr, L
 
 export function xattrNode(fs: Filesystem, inode: Inode): Node | undefined {
   const nid = inode.get('xattrNid');
-  return nid === 0 ? undefined : fs.node(nid, inode.ino, XATTR_PLACE);
+  return nid === 0 ? undefined : fs.node(nid, inode.ino, XATTR_NODE_OFFSET);
 }
 
 export const bodyOf = (node: Node): Uint8Array =>
@@ -81,7 +81,7 @@ export function writeXattrs(fs: Filesystem, inode: Inode, xattrs: StoredXattr[])
     throw new FlashfsError('limit', `the xattrs take ${list.length} bytes, and F2FS has room for ${room}`);
   let node = xattrNode(fs, inode);
   if (list.length > inline.length) {
-    node ??= fs.createNode(inode, XATTR_PLACE, inode.type !== 'dir');
+    node ??= fs.createNode(inode, XATTR_NODE_OFFSET, inode.type !== 'dir');
     bodyOf(node).fill(0).set(list.subarray(inline.length));
     fs.markDirty(node);
   } else if (node) fs.freeNode(inode, node);

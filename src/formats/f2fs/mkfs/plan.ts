@@ -19,7 +19,7 @@ import {
 } from '../layout.js';
 import { areasFor } from '../structures/geometry.js';
 import { has, parseSuperblock, type Superblock, superblockChecksum } from '../structures/superblock.js';
-import type { Compression } from './create.js';
+import type { Compression } from '../write/create.js';
 import { planTuning, type Tuning, tuningFields } from './tuning.js';
 
 export const BUILDABLE_FEATURES: readonly string[] = Object.keys(FEATURE).filter(

@@ -18,15 +18,15 @@ import {
   SEGMENT,
   WORD,
 } from '../layout.js';
-import { searchBuckets } from '../read/directory.js';
-import { packCluster } from '../structures/cluster.js';
 import { slotsFor, slotsIn } from '../structures/dentries.js';
 import { areasFor, overprovisionFor } from '../structures/geometry.js';
 import { nameHash } from '../structures/hash.js';
 import { wordsPerNode } from '../structures/node.js';
 import { has } from '../structures/superblock.js';
-import { encodeXattrs, toStored } from '../structures/xattr.js';
-import { keepsZeros } from './files.js';
+import { packCluster } from '../tree/cluster.js';
+import { searchBuckets } from '../tree/directory.js';
+import { encodeXattrs, toStored } from '../tree/xattr.js';
+import { keepsZeros } from '../write/files.js';
 import type { Plan } from './plan.js';
 import { compressionFor } from './tree-settings.js';
 

@@ -52,14 +52,14 @@ export class Filesystem {
   }
 
   /** Throws `corrupt` unless the NAT and the footer agree that it is this node. */
-  node(nid: number, ino: number, place: number): Node {
+  node(nid: number, ino: number, nodeOffset: number): Node {
     const known = this.dirtyNodes.get(nid) ?? this.cleanNodes.get(nid);
     const node = known ?? this.load(nid, ino);
-    if (node.ino !== ino || node.place !== place)
+    if (node.ino !== ino || node.nodeOffset !== nodeOffset)
       throw corrupt(`node ${nid} belongs elsewhere, by its footer`);
     if (known) return node;
     const fault =
-      node.isInode && (place === 0 ? new Inode(node, this.sb).fault() : 'is used as another node');
+      node.isInode && (nodeOffset === 0 ? new Inode(node, this.sb).fault() : 'is used as another node');
     if (fault) throw corrupt(`inode ${ino} ${fault}`);
     this.cleanNodes.set(nid, node);
     return node;
@@ -115,11 +115,11 @@ export class Filesystem {
   }
 
   /** A node for `owner`, or with none a new inode's. */
-  createNode(owner: Inode | undefined, place: number, isCold: boolean, nid = this.nat.findFree()): Node {
+  createNode(owner: Inode | undefined, nodeOffset: number, isCold: boolean, nid = this.nat.findFree()): Node {
     this.charge(owner, 1);
     const ino = owner?.ino ?? nid;
     const bytes = this.takeBlock().fill(0);
-    const flags = place * 2 ** NODE_FLAG.placeShift + (isCold ? NODE_FLAG.cold : 0);
+    const flags = nodeOffset * 2 ** NODE_FLAG.offsetShift + (isCold ? NODE_FLAG.cold : 0);
     writeFooter(bytes, { nid, ino, flags });
     const node = new Node(bytes);
     this.nat.set(nid, { version: this.nat.get(nid).version, ino, address: ADDRESS.reserved });

@@ -2,10 +2,10 @@
 import { concat, ERASED, filled } from '../../../base/bytes.js';
 import { writeU16, writeU32 } from '../../../codecs/struct.js';
 import { CHECKPOINT, CHECKPOINT_FLAG, DATA_LOGS, LE, LOG, ORPHAN_FOOTER, WORD } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
-import { BlockMap, type Leaf } from '../structures/block-map.js';
 import { bitmapPlaces, type Checkpoint, checkpointChecksum, packAt } from '../structures/checkpoint.js';
 import { emptySummary, withJournal } from '../structures/summary.js';
+import { BlockMap, type Leaf } from '../tree/block-map.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import type { Logs } from './logs.js';
 
 /** These describe one pack, or the free blocks at its time. Every other flag passes on to the next checkpoint. */

@@ -8,10 +8,10 @@ import { lz4 } from '../../../codecs/lz4.js';
 import { lzo } from '../../../codecs/lzo.js';
 import { zstd } from '../../../codecs/zstd.js';
 import { ALGORITHMS, CLUSTER_HEADER, COMPRESS_CHECKSUM, LE, MAGIC } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
+import { addressFault } from '../structures/address.js';
+import type { Inode } from '../structures/inode.js';
 import { isUnwritten } from './block-map.js';
-import { addressFault } from './blocks.js';
-import type { Inode } from './inode.js';
+import type { Filesystem } from './filesystem.js';
 
 const CODECS: Readonly<Record<string, Pick<Codec, 'decompress'> & Partial<Codec>>> = {
   lzo,

@@ -2,12 +2,12 @@
 
 import type { Note } from '../../shared/problem.js';
 import { ADDRESS, DENTRY_TYPE } from '../layout.js';
-import { type Directory, isDot } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { mount } from '../read/mount.js';
-import { addressAt, BlockMap, skipHoles, type Visitor } from '../structures/block-map.js';
 import type { Entry } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
+import { addressAt, BlockMap, skipHoles, type Visitor } from '../tree/block-map.js';
+import { type Directory, isDot } from '../tree/directory.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import { Audit } from './audit.js';
 
 const MISPLACED = 'entries that seem to belong elsewhere';

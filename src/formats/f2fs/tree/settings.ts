@@ -3,9 +3,9 @@ import type { FileCompression, InodeSettings } from '../../../vfs/contract/inode
 import type { Limits } from '../../../vfs/contract/limits.js';
 import { bitsOfFlags, flagsOfBits, type InodeFlag } from '../../../vfs/posix/inode-flags.js';
 import { LIMITS, PLAIN_FLAGS } from '../layout.js';
+import type { Inode } from '../structures/inode.js';
+import { has, type Superblock } from '../structures/superblock.js';
 import { algorithmOf } from './cluster.js';
-import type { Inode } from './inode.js';
-import { has, type Superblock } from './superblock.js';
 
 const PLAIN_BITS = bitsOfFlags(PLAIN_FLAGS);
 

@@ -1,9 +1,9 @@
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
 import { ADDRESS, INODE_NIDS } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
-import type { Inode } from './inode.js';
-import { type Node, wordsPerNode } from './node.js';
+import type { Inode } from '../structures/inode.js';
+import { type Node, wordsPerNode } from '../structures/node.js';
+import type { Filesystem } from './filesystem.js';
 
 /** How many levels of nodes lie between each of an inode's five nids and the addresses. */
 const DEPTHS = [0, 0, 1, 1, 2];
@@ -13,7 +13,7 @@ interface Branch {
   /** The node that names it, and in which word. */
   parent: Node;
   word: number;
-  place: number;
+  nodeOffset: number;
   depth: number;
   first: number;
   span: number;
@@ -97,13 +97,13 @@ export class BlockMap {
   }
 
   /** The first block that the direct node at this place maps. */
-  firstBlockAt(place: number): number | undefined {
-    let branch = this.roots().findLast((root) => root.place <= place);
-    while (branch && branch.depth > 0 && branch.place < place) {
-      const position = Math.floor((place - branch.place - 1) / this.nodesIn(branch.depth - 1));
+  firstBlockAt(nodeOffset: number): number | undefined {
+    let branch = this.roots().findLast((root) => root.nodeOffset <= nodeOffset);
+    while (branch && branch.depth > 0 && branch.nodeOffset < nodeOffset) {
+      const position = Math.floor((nodeOffset - branch.nodeOffset - 1) / this.nodesIn(branch.depth - 1));
       branch = position < this.fanOut ? this.child(branch.parent, branch, position) : undefined;
     }
-    return branch?.depth === 0 && branch.place === place ? branch.first : undefined;
+    return branch?.depth === 0 && branch.nodeOffset === nodeOffset ? branch.first : undefined;
   }
 
   private *below(branch: Branch, visitor: Visitor, from: number): Generator<Leaf> {
@@ -119,12 +119,12 @@ export class BlockMap {
     visitor.node?.(node, branch);
   }
 
-  private follow({ parent, word, place }: Branch, create: boolean): Node | undefined {
+  private follow({ parent, word, nodeOffset }: Branch, create: boolean): Node | undefined {
     const { fs, inode } = this;
     const nid = parent.word(word);
-    if (nid !== 0) return fs.node(nid, inode.ino, place);
+    if (nid !== 0) return fs.node(nid, inode.ino, nodeOffset);
     if (!create) return undefined;
-    const node = fs.createNode(inode, place, inode.type !== 'dir');
+    const node = fs.createNode(inode, nodeOffset, inode.type !== 'dir');
     parent.setWord(word, node.nid);
     fs.markDirty(parent);
     return node;
@@ -138,28 +138,28 @@ export class BlockMap {
   private roots(): Branch[] {
     const nids = this.fanOut - INODE_NIDS;
     let first = this.top.count;
-    let place = 1;
+    let nodeOffset = 1;
     return DEPTHS.map((depth, position) => {
       const branch = {
         parent: this.inode.node,
         word: nids + position,
-        place,
+        nodeOffset,
         depth,
         first,
         span: this.perNode * this.fanOut ** depth,
       };
       first += branch.span;
-      place += this.nodesIn(depth);
+      nodeOffset += this.nodesIn(depth);
       return branch;
     });
   }
 
-  private child(parent: Node, { place, depth, first, span }: Branch, position: number): Branch {
+  private child(parent: Node, { nodeOffset, depth, first, span }: Branch, position: number): Branch {
     const childSpan = span / this.fanOut;
     return {
       parent,
       word: position,
-      place: place + 1 + position * this.nodesIn(depth - 1),
+      nodeOffset: nodeOffset + 1 + position * this.nodesIn(depth - 1),
       depth: depth - 1,
       first: first + position * childSpan,
       span: childSpan,

@@ -6,7 +6,7 @@ import { dropFlags } from '../../../vfs/tree/tree-flags.js';
 import { ALGORITHMS, CLUSTER_LOG, type Feature } from '../layout.js';
 import { isClusterLog } from '../structures/inode.js';
 import { has } from '../structures/superblock.js';
-import type { Compression } from './create.js';
+import type { Compression } from '../write/create.js';
 import { BUILDABLE_ALGORITHMS, type Plan } from './plan.js';
 
 /** For a directory that another format only flagged, and in place of an algorithm that we cannot write. */
