@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import launch from '../dist/launch.cjs';
+import launch from '../dist/commands/launch.cjs';
 
 const { main, saveCache } = launch.load();
 const work = mkdtempSync(join(tmpdir(), 'flashfs-'));

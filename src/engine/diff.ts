@@ -6,9 +6,9 @@ import { ASPECTS, type Aspect, type Change, diffTrees } from '../vfs/tree/diff.j
 import { textAndHex } from '../vfs/tree/entry.js';
 import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
 import { type FlagLimits, flagsThatMatter } from '../vfs/tree/tree-flags.js';
-import type { OpenOptions } from './detect.js';
+import type { OpenOptions } from './open/detect.js';
+import { type Source, withSources } from './open/sources.js';
 import { type Finding, publishFinding } from './reports.js';
-import { type Source, withSources } from './sources.js';
 
 export interface DiffOptions extends OpenOptions {
   /** Any of `content`, `mode`, `owner`, `mtime`, `xattrs`, `links`, `flags` and `project`. */

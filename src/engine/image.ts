@@ -2,8 +2,6 @@ import { concat, copyOf } from '../base/bytes.js';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { type ByteString, compareNames, printable } from '../base/names.js';
 import { extractTree } from '../node/folder/extract.js';
-import type { ImageInput } from '../node/image/open.js';
-import { writeTar } from '../node/tar/write.js';
 import { checkVolume, pendingSteps, volumeWith } from '../vfs/contract/capabilities.js';
 import type * as vfs from '../vfs/contract/finding.js';
 import type { Stat } from '../vfs/contract/inode.js';
@@ -16,11 +14,12 @@ import { type Entry, entryOf, sha256Of } from '../vfs/tree/entry.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
-import { locateAll, type OpenOptions } from './detect.js';
 import { type DescribedPartition, describePartitions } from './foreign/verdict.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
-import { type MountedImage, mountImage, mountLocated, openWatched } from './mounted-image.js';
+import { locateAll, type OpenOptions } from './open/detect.js';
+import type { ImageInput } from './open/image-file.js';
+import { type MountedImage, mountImage, mountLocated, openWatched } from './open/mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
 import { watchTree } from './progress.js';
 import {
@@ -34,6 +33,7 @@ import {
   type Structure,
 } from './reports.js';
 import { type Path, selectTree, toByteString } from './selection.js';
+import { writeTar } from './tar/write.js';
 
 export interface ListOptions {
   recursive?: boolean;

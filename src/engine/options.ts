@@ -1,9 +1,9 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls, fromText } from '../base/names.js';
 import { sizeArgument } from '../base/numbers.js';
-import type { ImageFile } from '../node/image/open.js';
 import type { Format } from '../vfs/contract/format.js';
 import { flagOf, type OptionSpec, type OptionValue, type OptionValues } from '../vfs/contract/options.js';
+import type { ImageFile } from './open/image-file.js';
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 const isText = (value: unknown): boolean => typeof value === 'string';

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { parseFlags } from '../../src/commands/support/mtd-utils-flags.js';
+import { parseFlags } from '../../src/commands/build/mtd-utils-flags.js';
 import { flashfs, SAMPLE_TREE, scratch } from '../support/cli.js';
 import { buildBytes, inspect, structuresOf } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, prose } from '../support/trees.js';

@@ -1,7 +1,7 @@
 // Inode flags, project IDs and the file system's settings, through --like, conversion and diff.
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { buildFromTree } from '../../src/engine/build.js';
+import { buildFromTree } from '../../src/engine/build/build.js';
 import { f2fs } from '../../src/formats/f2fs/format.js';
 import { ADVISE } from '../../src/formats/f2fs/layout.js';
 import { temperatureOf } from '../../src/formats/f2fs/write/create.js';

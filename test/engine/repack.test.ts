@@ -3,8 +3,8 @@ import { cpSync, linkSync, mkdirSync, readFileSync, rmSync, utimesSync, writeFil
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { BUILDABLE } from '../../src/engine/registry.js';
+import { writeTar } from '../../src/engine/tar/write.js';
 import { buildImage, diff } from '../../src/node/index.js';
-import { writeTar } from '../../src/node/tar/write.js';
 import { flashfs, run, SAMPLE_TREE, scratch } from '../support/cli.js';
 import { buildBytes, flipped, inspect } from '../support/images.js';
 import {

@@ -1,10 +1,10 @@
 // Damages the structures of small images, and does to each result all that the commands do.
 import { FlashfsError } from '../../src/base/errors.js';
 import { zlib } from '../../src/codecs/zlib.js';
-import { locateAll } from '../../src/engine/detect.js';
-import { requireUndamaged } from '../../src/engine/edit.js';
+import { requireUndamaged } from '../../src/engine/edit/edit.js';
 import { Image } from '../../src/engine/image.js';
-import { mountLocated } from '../../src/engine/mounted-image.js';
+import { locateAll } from '../../src/engine/open/detect.js';
+import { mountLocated } from '../../src/engine/open/mounted-image.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
 import { Operations } from '../../src/vfs/posix/operations.js';
 import { Device, TRIALS } from '../support/device.js';

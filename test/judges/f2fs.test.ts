@@ -1,8 +1,8 @@
 import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { openImageFile } from '../../src/engine/open/image-file.js';
 import { f2fs } from '../../src/formats/f2fs/format.js';
-import { openImageFile } from '../../src/node/image/open.js';
 import { editImage, openImage } from '../../src/node/index.js';
 import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { Device } from '../support/device.js';

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
+import { applyFsConfig } from '../../src/engine/metadata/fs-config.js';
 import { ContextRules } from '../../src/node/metadata/context-rules.js';
 import { applyFileContexts } from '../../src/node/metadata/file-contexts.js';
-import { applyFsConfig } from '../../src/node/metadata/fs-config.js';
 import { modeWithAcl } from '../../src/vfs/posix/acl.js';
 import { walkTree } from '../../src/vfs/tree/tree.js';
 import { ACL, dir, file, symlink } from '../support/trees.js';

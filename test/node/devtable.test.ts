@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { toHex } from '../../src/base/bytes.js';
-import { withCapabilities } from '../../src/node/metadata/capabilities.js';
-import { applyDevtable } from '../../src/node/metadata/devtable.js';
+import { withCapabilities } from '../../src/engine/metadata/capabilities.js';
+import { applyDevtable } from '../../src/engine/metadata/devtable.js';
 import { modeWithAcl } from '../../src/vfs/posix/acl.js';
 import { walkTree } from '../../src/vfs/tree/tree.js';
 import { scratch } from '../support/cli.js';

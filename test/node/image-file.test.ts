@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { GIB, MIB } from '../../src/base/numbers.js';
+import { openImageFile } from '../../src/engine/open/image-file.js';
 import { skipSourceFill } from '../../src/mtd/store/source.js';
-import { CHUNK, CHUNK_HEADER, FILE_HEADER, SPARSE_MAGIC } from '../../src/mtd/wrappers/sparse-layout.js';
-import { openImageFile } from '../../src/node/image/open.js';
+import { CHUNK, CHUNK_HEADER, FILE_HEADER, SPARSE_MAGIC } from '../../src/mtd/wrappers/sparse/layout.js';
 import { createOutput } from '../../src/node/image/output.js';
 import { scratch } from '../support/cli.js';
 import { saved } from '../support/images.js';

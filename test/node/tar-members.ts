@@ -1,5 +1,5 @@
 // Pieces of tar archives, sound or not.
-import { encodeHeaders } from '../../src/node/tar/header.js';
+import { encodeHeaders } from '../../src/engine/tar/header.js';
 
 export const END = Buffer.alloc(1024);
 

@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { FlashfsError } from '../../src/base/errors.js';
 import { GIB, KIB, MIB } from '../../src/base/numbers.js';
+import { encodeHeaders } from '../../src/engine/tar/header.js';
+import { writeTar } from '../../src/engine/tar/write.js';
 import { readHostTree } from '../../src/node/folder/read.js';
-import { encodeHeaders } from '../../src/node/tar/header.js';
-import { writeTar } from '../../src/node/tar/write.js';
 import { emptyDirectory, walkTree } from '../../src/vfs/tree/tree.js';
 
 const hasGnuTar = `${spawnSync('tar', ['--version']).stdout}`.includes('GNU tar');

@@ -1,8 +1,8 @@
 import { Command, CommanderError } from 'commander';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
+import type { Line } from '../../engine/metadata/text-file.js';
 import type { EditableImage } from '../../node/index.js';
-import type { Line } from '../../node/text-file.js';
 import type { Change } from './changing.js';
 import { warnOfOverrides } from './repeats.js';
 import { warn } from './terminal.js';

@@ -3,7 +3,6 @@ import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, isText, printable, toBytes, toText } from '../../base/names.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { ByteSource } from '../../mtd/store/source.js';
-import { memberPath, TreeBuilder } from '../../node/tar/tree-builder.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Build, Found } from '../../vfs/contract/format.js';
 import type { Chunk, DeviceNumber, FileType } from '../../vfs/contract/inode.js';
@@ -12,6 +11,7 @@ import { denseContent } from '../../vfs/tree/content.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { addFormat } from '../registry.js';
 import { type Path, toByteString } from '../selection.js';
+import { memberPath, TreeBuilder } from '../tar/tree-builder.js';
 import { TreeVolume } from './tree-volume.js';
 
 export interface CustomSource {

@@ -2,9 +2,9 @@
 import { asBuffer } from '../../base/bytes.js';
 import { MAX_U32 } from '../../base/numbers.js';
 import { crc32 } from '../../codecs/crc32.js';
+import { partitionsOf } from '../../mtd/partition/disk-table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import * as layout from './layout.js';
-import { partitionsOf } from './partitions.js';
 import { signatureOf } from './signature.js';
 
 const { LARGEST_UBI_BLOCK, UBI_HEADER, UBI_MAGIC } = layout;

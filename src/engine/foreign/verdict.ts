@@ -2,10 +2,10 @@
 import { asBuffer, ERASED } from '../../base/bytes.js';
 import { escapeControls } from '../../base/names.js';
 import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
+import { type Partition, partitionsOf } from '../../mtd/partition/disk-table.js';
 import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
 import { foreignSize, isUbiHeader } from './enclosure.js';
 import { SQUASHFS_MAGIC, UBI_MAGIC } from './layout.js';
-import { type Partition, partitionsOf } from './partitions.js';
 import { signatureOf } from './signature.js';
 
 const SAMPLE = 4 * KIB;

@@ -5,7 +5,7 @@ import type { Report } from '../../vfs/contract/finding.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { sortedChildren, type TreeNode } from '../../vfs/tree/tree.js';
 import type { FileIdentity } from '../file-identity.js';
-import { interruptible, onInterrupt } from '../interrupt.js';
+import { interruptible, onInterrupt } from '../process/interrupt.js';
 import { reasonOf, systemError } from '../system-error.js';
 import { AttributeRestorer } from './attributes.js';
 import { type Destination, openDestination } from './destination.js';

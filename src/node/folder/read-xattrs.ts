@@ -1,8 +1,8 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, escapeControls, fromText, hasRawBytes, printable } from '../../base/names.js';
+import { xattrValueAt } from '../../engine/metadata/xattr-values.js';
 import { splitPath } from '../../vfs/posix/path.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
-import { xattrValueAt } from '../metadata/xattr-values.js';
 import { type Outcome, runOnPaths, runProgram } from './program.js';
 import { parseComplaint, parseDump } from './xattr-dump.js';
 

@@ -1,7 +1,7 @@
 import type { ByteString } from '../../base/names.js';
+import { isUnreadableContent } from '../../engine/tar/data-runs.js';
 import type { Finding, Severity } from '../../vfs/contract/finding.js';
 import { errnoOf, reasonOf } from '../system-error.js';
-import { isUnreadableContent } from './data-runs.js';
 
 /** Why one entry is left out of an extraction that otherwise goes on. It is an error, since the copy is not whole. */
 export class Refusal extends Error {

@@ -1,8 +1,8 @@
 import { ftruncateSync } from 'node:fs';
 import { KIB } from '../../base/numbers.js';
+import { dataRuns } from '../../engine/tar/data-runs.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { writeAll } from '../descriptors.js';
-import { dataRuns } from './data-runs.js';
 
 const GATHER_SIZE = 256 * KIB;
 

@@ -1,8 +1,8 @@
 // Recognizes the files that a user may well give as a source, and that no build writes.
 
 import { fromBytes } from '../../base/names.js';
+import { isTar } from '../../engine/tar/read.js';
 import { closeSync, openSync, statSync } from '../files.js';
-import { isTar } from '../tar/read.js';
 import { FileSource } from './file-source.js';
 
 /** How each kind of file starts, one character for each byte. */

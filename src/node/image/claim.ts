@@ -6,7 +6,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { sleep } from '../descriptors.js';
 import { closeSync, openSync, readdirSync, readFileSync, rmSync } from '../files.js';
-import { guardTemporary } from '../interrupt.js';
+import { guardTemporary } from '../process/interrupt.js';
 import { errnoOf } from '../system-error.js';
 
 /** Two writers that start together both step back; after a random pause one of them is first. */

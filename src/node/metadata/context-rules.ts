@@ -2,12 +2,12 @@
 import { runInNewContext } from 'node:vm';
 import { hasCode } from '../../base/errors.js';
 import { type ByteString, fromText, printable } from '../../base/names.js';
+import { badLine, fieldsOf, quote } from '../../engine/metadata/assign.js';
+import { LiteralIndex } from '../../engine/metadata/literal-index.js';
+import { compilePcre, type Token } from '../../engine/metadata/pcre.js';
+import { isContext } from '../../engine/metadata/security-xattrs.js';
+import type { Line } from '../../engine/metadata/text-file.js';
 import type { FileType } from '../../vfs/contract/inode.js';
-import type { Line } from '../text-file.js';
-import { badLine, fieldsOf, quote } from './assign.js';
-import { LiteralIndex } from './literal-index.js';
-import { compilePcre, type Token } from './pcre.js';
-import { isContext } from './security-xattrs.js';
 
 export interface ContextRule {
   place: string;

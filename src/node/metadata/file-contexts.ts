@@ -3,12 +3,6 @@
 import { sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls } from '../../base/names.js';
-import type { Report } from '../../vfs/contract/finding.js';
-import { ROOT_PATH } from '../../vfs/posix/path.js';
-import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
-import { closeSync, existsSync, openSync, readSync, statSync } from '../files.js';
-import { systemError } from '../system-error.js';
-import { type Line, readLines } from '../text-file.js';
 import {
   absolutePath,
   badLine,
@@ -20,9 +14,15 @@ import {
   onePerNode,
   putXattr,
   reportEntries,
-} from './assign.js';
+} from '../../engine/metadata/assign.js';
+import { labelValue, SELINUX } from '../../engine/metadata/security-xattrs.js';
+import { type Line, readLines } from '../../engine/metadata/text-file.js';
+import type { Report } from '../../vfs/contract/finding.js';
+import { ROOT_PATH } from '../../vfs/posix/path.js';
+import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { closeSync, existsSync, openSync, readSync, statSync } from '../files.js';
+import { systemError } from '../system-error.js';
 import { type ContextRule, ContextRules } from './context-rules.js';
-import { labelValue, SELINUX } from './security-xattrs.js';
 
 /** SELINUX_MAGIC_COMPILED_FCONTEXT, as a little-endian host writes it. */
 const COMPILED_MAGIC = Uint8Array.of(0x8a, 0xff, 0x7c, 0xf9);

@@ -13,7 +13,7 @@ import { F2fsVolume } from '../../../src/formats/f2fs/volume.js';
 import { Medium } from '../../../src/mtd/store/medium.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
-import { SparseSource } from '../../../src/mtd/wrappers/sparse-source.js';
+import { SparseSource } from '../../../src/mtd/wrappers/sparse/source.js';
 import { editImage } from '../../../src/node/index.js';
 import { walkVolume } from '../../../src/vfs/tree/walk.js';
 import { flashfs, scratch } from '../../support/cli.js';

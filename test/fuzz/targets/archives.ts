@@ -1,14 +1,14 @@
 // Tar, gzip and Android sparse files.
 import { gunzipSync, gzipSync } from 'node:zlib';
+import { BLOCK_SIZE, HEADER, OLD_SPARSE } from '../../../src/engine/tar/layout.js';
+import { readTar } from '../../../src/engine/tar/read.js';
+import { writeTar } from '../../../src/engine/tar/write.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
-import { CHUNK_HEADER, FILE_HEADER } from '../../../src/mtd/wrappers/sparse-layout.js';
-import { isAndroidSparse, SparseSource } from '../../../src/mtd/wrappers/sparse-source.js';
-import { writeAndroidSparse } from '../../../src/mtd/wrappers/sparse-write.js';
+import { CHUNK_HEADER, FILE_HEADER } from '../../../src/mtd/wrappers/sparse/layout.js';
+import { isAndroidSparse, SparseSource } from '../../../src/mtd/wrappers/sparse/source.js';
+import { writeAndroidSparse } from '../../../src/mtd/wrappers/sparse/write.js';
 import { gunzip } from '../../../src/node/image/gzip.js';
-import { BLOCK_SIZE, HEADER, OLD_SPARSE } from '../../../src/node/tar/layout.js';
-import { readTar } from '../../../src/node/tar/read.js';
-import { writeTar } from '../../../src/node/tar/write.js';
 import { diffTrees } from '../../../src/vfs/tree/diff.js';
 import { END, member, pax } from '../../node/tar-members.js';
 import { bytesOf } from '../../support/images.js';

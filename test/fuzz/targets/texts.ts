@@ -1,12 +1,12 @@
 // Device tables, fs_config, file_contexts and edit scripts.
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { loadScript } from '../../../src/commands/edit.js';
-import { applyDevtable } from '../../../src/node/metadata/devtable.js';
+import { loadScript } from '../../../src/commands/change/edit.js';
+import { applyDevtable } from '../../../src/engine/metadata/devtable.js';
+import { applyFsConfig } from '../../../src/engine/metadata/fs-config.js';
+import { LiteralIndex } from '../../../src/engine/metadata/literal-index.js';
+import { compilePcre } from '../../../src/engine/metadata/pcre.js';
 import { applyFileContexts } from '../../../src/node/metadata/file-contexts.js';
-import { applyFsConfig } from '../../../src/node/metadata/fs-config.js';
-import { LiteralIndex } from '../../../src/node/metadata/literal-index.js';
-import { compilePcre } from '../../../src/node/metadata/pcre.js';
 import { walkTree } from '../../../src/vfs/tree/tree.js';
 import { ACL, dir, file, symlink } from '../../support/trees.js';
 import { damaged, reworded } from './edits.js';

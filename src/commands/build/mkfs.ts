@@ -1,0 +1,87 @@
+import { FlashfsError } from '../../base/errors.js';
+import { escapeControls } from '../../base/names.js';
+import { formatSize, plural } from '../../base/numbers.js';
+import { BUILDABLE } from '../../engine/registry.js';
+import { type BuildOptions, buildImage } from '../../node/index.js';
+import { HINT_OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
+import { examples, type Subcommand } from '../support/command.js';
+import { warnOf } from '../support/findings.js';
+import { filesValue, numberValue, optionFor, ownerValue, sizeValue } from '../support/options.js';
+import { onProgress } from '../support/progress.js';
+import { say, stderr, stdout } from '../support/terminal.js';
+
+/** Each option once, with the formats that take it named unless all do. */
+function layoutOptions(): OptionSpec[] {
+  const specs = new Map(
+    [...BUILDABLE.flatMap(({ options }) => options), ...HINT_OPTIONS].map((s) => [s.name, s]),
+  );
+  return [...specs.values()].map((spec) => {
+    const takers = BUILDABLE.filter(({ options }) => options.some(({ name }) => name === spec.name));
+    const names = takers.map(({ name }) => name).join(', ') || 'no format';
+    return takers.length === BUILDABLE.length ? spec : { ...spec, help: `${spec.help} (${names})` };
+  });
+}
+
+export const mkfs: Subcommand = {
+  define(program) {
+    const command = program
+      .command('mkfs')
+      .description('build an image from a folder, a tar archive or another image')
+      .usage('-t <type> [options] [source] <image>')
+      .argument(
+        '<source>',
+        'a folder, tar or image, or - for standard input; leave it out for an empty file system',
+      )
+      .argument('[image]', 'the file to write, or - for standard output')
+      .option('-t, --type <type>', BUILDABLE.map(({ name }) => name).join(', '))
+      .option('--like <image>', 'take type, size, geometry, compression and features from this image')
+      .option('--owner <uid:gid>', 'give every file this owner', ownerValue)
+      .option(
+        '--offset <size>',
+        'where the file system starts in a source or --like firmware file',
+        sizeValue,
+      )
+      .option(
+        '--devtable <file>',
+        'device nodes, owners and modes, in the makedevs format; repeatable',
+        filesValue,
+      )
+      .option('--fs-config <file>', "Android's owners, modes and capabilities; repeatable", filesValue)
+      .option('--file-contexts <file>', 'SELinux labels; repeatable', filesValue)
+      .option('--mount-point <path>', 'what the paths in those two start with, such as /system')
+      .option('-j, --jobs <n>', 'how many threads may compress; the image is the same', numberValue)
+      .option('--xattrs', "keep a folder's xattrs, as those of a tar or image are")
+      .option('--no-xattrs', 'leave xattrs out')
+      .option('--reproducible', 'the same bytes on every machine and Node version')
+      .option('--json', 'print the result as JSON');
+    for (const spec of layoutOptions()) command.addOption(optionFor(spec).helpGroup('Layout:'));
+    return command.addHelpText(
+      'after',
+      examples(
+        'mkfs -t jffs2 rootfs rootfs.jffs2',
+        'mkfs --like dump.bin rootfs.tar repacked.bin',
+        'mkfs -t jffs2 --page-size 2k --oob-size 64 --erase-size 128k --size 32M rootfs nand.bin',
+      ),
+    );
+  },
+
+  async run(
+    first: string,
+    second: string | undefined,
+    all: BuildOptions & { json?: boolean },
+  ): Promise<number> {
+    const { json, ...options } = all;
+    const [source, image] = second === undefined ? [undefined, first] : [first, second];
+    if (image === '-' && (json || stdout.isTerminal)) {
+      throw new FlashfsError('usage', 'the image - needs a pipe or file to write to, and no --json');
+    }
+    const result = await buildImage(image, { ...options, source, onProgress });
+    if (json) stdout.json({ image, ...result });
+    else if (stderr.isTerminal) {
+      say(
+        `wrote ${escapeControls(image)}: ${formatSize(result.size)}, ${plural(result.entries, 'entry', 'entries')}`,
+      );
+    }
+    return warnOf(result.findings);
+  },
+};

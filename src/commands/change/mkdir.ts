@@ -1,0 +1,16 @@
+import type { FileOptions } from '../../node/index.js';
+import type { Change } from '../support/changing.js';
+import { withFileOptions } from '../support/options.js';
+
+export const mkdir: Change = {
+  name: 'mkdir',
+  description: 'make directories',
+  examples: ['mkdir -p dump.bin /etc/ssl/private'],
+  declare: (command) =>
+    withFileOptions(command)
+      .argument('<path...>')
+      .option('-p, --parents', 'make missing parents too, and let an existing directory pass'),
+  apply(image, paths: string[], options: FileOptions & { parents?: boolean }): void {
+    for (const path of paths) image.mkdir(path, options);
+  },
+};

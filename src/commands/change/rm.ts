@@ -1,0 +1,15 @@
+import type { Change } from '../support/changing.js';
+
+export const rm: Change = {
+  name: 'rm',
+  description: 'remove files',
+  examples: ['rm -r dump.bin /var/log /etc/motd'],
+  declare: (command) =>
+    command
+      .argument('<path...>')
+      .option('-r, --recursive', 'remove directories and what they hold')
+      .option('-f, --force', 'let a missing path pass'),
+  apply(image, paths: string[], options: { recursive?: boolean; force?: boolean }): void {
+    for (const path of paths) image.remove(path, options);
+  },
+};

@@ -1,0 +1,58 @@
+import { diff as compare, type Difference, type DiffOptions } from '../../node/index.js';
+import { EXIT, examples, type Subcommand } from '../support/command.js';
+import { warnOf } from '../support/findings.js';
+import { openOptionsOf, withReadOptions, wordsValue } from '../support/options.js';
+import { safeName, stdout } from '../support/terminal.js';
+
+/** As diff(1). */
+const STATUS = { same: 0, different: 1, trouble: 2 } as const;
+
+function describe({ field, detail, a, b }: Difference['changes'][number]): string {
+  if (field === 'content') return `content from byte ${detail}`;
+  if (field === 'xattrs')
+    return `xattr ${detail} ${a === null ? 'added' : b === null ? 'removed' : 'changed'}`;
+  if (field === 'flags') return `flags ${a ?? 'none'} -> ${b ?? 'none'}`;
+  return `${field === 'links' ? 'same file as' : field} ${a} -> ${b}`;
+}
+
+function print({ path, pathHex, kind, changes }: Difference): void {
+  const { green, red, yellow } = stdout.colour;
+  const sign = { added: green('+'), removed: red('-'), changed: yellow('~') }[kind];
+  stdout.line(
+    `${sign} ${safeName(path, pathHex)}${changes.length > 0 ? `: ${changes.map(describe).join(', ')}` : ''}`,
+  );
+}
+
+export const diff: Subcommand = {
+  statuses: { failed: STATUS.trouble, usage: STATUS.trouble },
+
+  define: (program) =>
+    withReadOptions(
+      program
+        .command('diff')
+        .description('compare names, contents and metadata')
+        .argument('<a>', 'an image, a folder or a tar archive')
+        .argument('<b>', 'likewise')
+        .option(
+          '--ignore <list>',
+          'any of content, mode, owner, mtime, xattrs, links, flags, project',
+          wordsValue,
+        )
+        .option('--xattrs', "read a folder's xattrs even if the other side has none")
+        .option('--json', 'print a JSON array of differences')
+        .addHelpText('after', '\nExit status: 0 same, 1 different, 2 trouble.')
+        .addHelpText(
+          'after',
+          examples('diff old.img new.img', 'diff --ignore mtime,owner rootfs rootfs.jffs2'),
+        ),
+    ),
+
+  async run(a: string, b: string, options: DiffOptions & { json?: boolean }): Promise<number> {
+    const { ignore, xattrs } = options;
+    const { differences, findings } = await compare(a, b, { ...openOptionsOf(options), ignore, xattrs });
+    if (options.json) stdout.json(differences);
+    else for (const difference of differences) print(difference);
+    if (warnOf(findings) !== EXIT.done) return STATUS.trouble;
+    return differences.length > 0 ? STATUS.different : STATUS.same;
+  },
+};

@@ -1,0 +1,94 @@
+import { FlashfsError } from '../../base/errors.js';
+import { STDOUT, writeAll } from '../../node/descriptors.js';
+import { createOutput, isStandardOutput } from '../../node/image/output.js';
+import { requireSeparate } from '../../node/image/overwrite.js';
+import type { ExtractOptions, Finding, Image, OpenOptions } from '../../node/index.js';
+import { interruptible } from '../../node/process/interrupt.js';
+import { systemError } from '../../node/system-error.js';
+import { EXIT, examples, type Subcommand } from '../support/command.js';
+import { describeFinding, isDamage } from '../support/findings.js';
+import { withReadOptions } from '../support/options.js';
+import { reading } from '../support/reading.js';
+import { say, stderr, stdout } from '../support/terminal.js';
+
+interface Options extends OpenOptions {
+  tar?: boolean;
+  xattrs?: boolean;
+  deleted?: boolean;
+  json?: boolean;
+}
+
+/** What extraction finds wrong with the image itself. Its other findings tell of the host's limits. */
+const DAMAGE_CODES = ['content-unreadable', 'incomplete-version', 'unsafe-name'];
+
+/** Bypasses `stdout`, whose reader may leave early: an archive that is cut short is a failure. */
+function writeToStdout(bytes: Uint8Array): void {
+  try {
+    writeAll(STDOUT, bytes);
+  } catch (error) {
+    throw systemError(error, 'write standard output');
+  }
+}
+
+function toArchive(image: Image, destination: string, choice: ExtractOptions): Finding[] {
+  if (destination === '-') return image.extractTar(writeToStdout, choice);
+  const output = createOutput(destination);
+  try {
+    const findings = interruptible(() =>
+      image.extractTar((bytes) => output.store.write(output.store.size, bytes), choice),
+    );
+    output.commit();
+    return findings;
+  } finally {
+    output.close();
+  }
+}
+
+function requireSoundDestination(image: string, destination: string, options: Options): void {
+  if (destination === '-' && (!options.tar || options.json || stdout.isTerminal)) {
+    throw new FlashfsError(
+      'usage',
+      'the destination - needs --tar, no --json, and a pipe or file to write to',
+    );
+  }
+  if (!options.tar) return;
+  if (options.json && isStandardOutput(destination))
+    throw new FlashfsError('usage', 'the archive and --json would both write to standard output');
+  requireSeparate(destination, { 'the image': image, 'the journal': options.journal });
+}
+
+export const extract: Subcommand = {
+  define: (program) =>
+    withReadOptions(
+      program
+        .command('extract')
+        .description('copy files out, into a folder or a tar archive')
+        .argument('<image>')
+        .argument('<dest>', 'a folder; with --tar a file, or - for standard output')
+        .argument('[path...]', 'only these')
+        .option('--tar', 'write a pax archive, which keeps owners, devices and xattrs without root')
+        .option('--xattrs', 'restore xattrs in the folder too')
+        .option('--deleted', 'recover the deleted files, in place of the present ones')
+        .option('--json', 'print the findings as JSON')
+        .addHelpText('after', examples('extract dump.bin rootfs', 'extract --tar dump.bin - /etc | tar -tv')),
+    ),
+
+  async run(image: string, destination: string, paths: string[], options: Options): Promise<number> {
+    requireSoundDestination(image, destination, options);
+    let isWhole = true;
+    const status = await reading(image, options, (opened, damage) => {
+      const { tar, xattrs, deleted } = options;
+      const findings = tar
+        ? toArchive(opened, destination, { paths, deleted })
+        : opened.extract(destination, { paths, xattrs, deleted });
+      // Each of these is something that the user does not get, so none is left out.
+      for (const finding of findings) {
+        if (DAMAGE_CODES.includes(finding.code)) damage.push(finding);
+        else say(describeFinding(finding, stderr));
+      }
+      isWhole = !findings.some(isDamage);
+      if (options.json) stdout.json({ findings: [...opened.findings(), ...findings] });
+    });
+    return isWhole ? status : EXIT.damaged;
+  },
+};

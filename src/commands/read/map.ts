@@ -1,0 +1,105 @@
+import { formatSize, plural, sum } from '../../base/numbers.js';
+import type { BlockMap, OpenOptions } from '../../node/index.js';
+import { mapPage } from '../../web/pages/map.js';
+import { examples, type Subcommand } from '../support/command.js';
+import { withReadOptions } from '../support/options.js';
+import { requireOtherFile, savePage } from '../support/page.js';
+import { reading } from '../support/reading.js';
+import { columnWidths } from '../support/table.js';
+import { stdout } from '../support/terminal.js';
+
+interface Options extends OpenOptions {
+  all?: boolean;
+  html?: string;
+  json?: boolean;
+}
+
+type Blocks = BlockMap['blocks'];
+
+const BAR = 40;
+const MOST_ROWS = 128;
+/** The signs tell the shares apart without colour. */
+const SHARES = [
+  ['live', '█', 'blue'],
+  ['dirty', '▒', 'yellow'],
+  ['bad', 'X', 'magenta'],
+  ['free', '·', 'dim'],
+] as const;
+
+function bar(blocks: Blocks): string {
+  const amounts = SHARES.map(([share]) => sum(blocks, (block) => block[share]));
+  const total = sum(amounts, (amount) => amount) || 1;
+  const widths = amounts.map((amount) => (amount > 0 ? Math.max(1, Math.round((amount / total) * BAR)) : 0));
+  widths[widths.indexOf(Math.max(...widths))] += BAR - sum(widths, (width) => width);
+  return SHARES.map(([, sign, colour], index) => stdout.colour[colour](sign.repeat(widths[index]))).join('');
+}
+
+/** A run of free blocks takes one row, and the others share rows as far as they must. */
+function rowsOf(blocks: Blocks, all: boolean): { first: number; blocks: Blocks }[] {
+  const isFree = ({ state }: Blocks[number]): boolean => state === 'free';
+  const perRow = Math.ceil(sum(blocks, (block) => Number(!isFree(block))) / MOST_ROWS);
+  const rows: { first: number; blocks: Blocks }[] = [];
+  for (const [index, block] of blocks.entries()) {
+    const last = rows.at(-1)?.blocks;
+    const joins =
+      !all && last && ((isFree(block) && isFree(last[0])) || (!isFree(last[0]) && last.length < perRow));
+    if (joins) last.push(block);
+    else rows.push({ first: index, blocks: [block] });
+  }
+  return rows;
+}
+
+function print({ format, unit, blocks, areas }: BlockMap, all: boolean): void {
+  const legend = SHARES.map(
+    ([share, sign, colour]) =>
+      `${stdout.colour[colour](sign)} ${formatSize(sum(blocks, (block) => block[share]))} ${share}`,
+  );
+  stdout.line(`${format}, ${plural(blocks.length, unit)}: ${legend.join('  ')}`);
+  const rows = rowsOf(blocks, all);
+  const labels = rows.map(({ first, blocks: { length } }) => [
+    length > 1 ? `${first}-${first + length - 1}` : `${first}`,
+  ]);
+  const [width] = columnWidths(labels);
+  for (const [index, row] of rows.entries()) {
+    const states = [...new Set(row.blocks.map(({ state }) => state))];
+    const age = row.blocks.reduce(
+      (least, block) => Math.min(least, block.age ?? least),
+      Number.POSITIVE_INFINITY,
+    );
+    const state = states.length > 2 ? 'mixed' : states.join('; ');
+    stdout.line(
+      `${labels[index][0].padStart(width)} ${bar(row.blocks)} ${state}${Number.isFinite(age) ? `, age ${age}` : ''}`,
+    );
+  }
+  for (const { name, blocks: ranges } of areas.length > 1 ? areas : []) {
+    const spans = ranges
+      .slice(0, 6)
+      .map(({ start, end }) => (end - start > 1 ? `${start}-${end - 1}` : `${start}`));
+    stdout.line(`${name}: ${spans.join(', ')}${ranges.length > spans.length ? ', ...' : ''}`);
+  }
+}
+
+export const map: Subcommand = {
+  define: (program) =>
+    withReadOptions(
+      program
+        .command('map')
+        .description("draw each block's live, dirty, free and bad share, state and age")
+        .argument('<image>')
+        .option('--all', 'one row for each block, however many there are')
+        .option('--html <file>', 'write a page that needs nothing else')
+        .option('--json', 'print one JSON object')
+        .addHelpText('after', examples('map dump.bin', 'map dump.bin --html map.html')),
+    ),
+
+  run(path: string, options: Options): Promise<number> {
+    const { html, json, all = false } = options;
+    requireOtherFile(html, { 'the image': path, 'the journal': options.journal }, json);
+    return reading(path, options, (image) => {
+      const blockMap = image.map();
+      if (html !== undefined) savePage(html, mapPage(path, blockMap, image.check()));
+      if (json) stdout.json(blockMap);
+      else if (html === undefined) print(blockMap, all);
+    });
+  },
+};

@@ -1,0 +1,74 @@
+// What `mkfs --like` takes from an image, and what it tells the user that it could not take.
+import { FlashfsError } from '../../base/errors.js';
+import type { Report } from '../../vfs/contract/finding.js';
+import type { Format } from '../../vfs/contract/format.js';
+import {
+  type FormatOptions,
+  flagOf,
+  type OptionValue,
+  type OptionValues,
+} from '../../vfs/contract/options.js';
+import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
+import type { MountedImage } from '../open/mounted-image.js';
+import { argumentsFor, rebuildOptions } from '../options.js';
+
+/** These mean something else in each family of formats. */
+const NOT_PORTABLE = ['compression', 'features', 'dataEccOffset'];
+
+const familyOf = ({ family, name }: Format): string => family ?? name;
+
+/** The option as the user would type it. */
+function optionText(name: string, value: OptionValue, formats: Format[]): string {
+  const spec = formats.flatMap(({ options }) => options).find((each) => each.name === name);
+  return spec ? argumentsFor(spec, value).join(' ') : `${flagOf(name)} ${value}`;
+}
+
+/** Pages with another ECC than the device's are unreadable there, so the user has to choose what is written. */
+function requireChosenEcc(model: MountedImage, format: Format, given: FormatOptions): void {
+  const writesOob = format.options.some(({ name }) => name === 'oobSize');
+  if (!writesOob || given.oobSize === 0 || given.dataEcc !== undefined) return;
+  if (!hasUnverifiedEcc(model.volume.findings())) return;
+  const choices = '--data-ecc none leaves it to nandwrite, and --data-ecc hamming writes another ECC';
+  throw new FlashfsError(
+    'unsupported',
+    `the --like image has an ECC that flashfs cannot write [ecc-unverified]; ${choices}`,
+  );
+}
+
+/** The options that build an image like `model` in `format`, apart from those that the user has given. */
+export function optionsLike(
+  model: MountedImage,
+  format: Format,
+  given: FormatOptions,
+  report: Report,
+): FormatOptions {
+  requireChosenEcc(model, format, given);
+  const modelFormat = model.located.format;
+  const isSameFamily = familyOf(modelFormat) === familyOf(format);
+  const options = rebuildOptions(model.file, model.volume.describe().rebuild);
+  const growth = given.size && typeof options.size === 'number' ? given.size / options.size : 1;
+  const warn = (message: string): void => report({ code: 'setting-dropped', severity: 'warning', message });
+
+  const isChanged = (name: string): boolean => given[name] !== undefined && given[name] !== options[name];
+  const taken: OptionValues = {};
+  const foreign: string[] = [];
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || given[name] !== undefined) continue;
+    const spec = format.options.find((each) => each.name === name);
+    if (spec?.replacedBy?.some(isChanged)) continue;
+    const text = optionText(name, value, [modelFormat, format]);
+    if (!spec || (!isSameFamily && NOT_PORTABLE.includes(name))) {
+      if (value !== false) foreign.push(text);
+      continue;
+    }
+    taken[name] = spec.resize && growth !== 1 ? spec.resize(value as number, growth) : value;
+    if (taken[name] === undefined) warn(`${text} is not taken over, as it was chosen for another size`);
+  }
+  if (foreign.length > 0)
+    warn(`these options of the --like image do not carry over to ${format.name}: ${foreign.join(', ')}`);
+  for (const setting of model.volume.settingsWithoutOption?.() ?? [])
+    warn(`the new image lacks this of the --like image: ${setting}`);
+  // A build that is told no features may choose its own, which the model's kernel need not have.
+  if (isSameFamily && format.options.some(({ name }) => name === 'features')) taken.features ??= [];
+  return taken as FormatOptions;
+}

@@ -1,0 +1,105 @@
+import { FlashfsError } from '../../base/errors.js';
+import { escapeControls } from '../../base/names.js';
+import { checkVolume, editorWith, pendingSteps } from '../../vfs/contract/capabilities.js';
+import type { RepairRequest } from '../../vfs/contract/editor.js';
+import type * as vfs from '../../vfs/contract/finding.js';
+import { requireVerifiedEcc } from '../../vfs/contract/unverified-ecc.js';
+import type { ImageInput } from '../open/image-file.js';
+import type { MountedImage } from '../open/mounted-image.js';
+import { type Finding, type PendingStep, publishFinding, publishStep } from '../reports.js';
+import { EditableImage } from './editable-image.js';
+import { type EditOptions, type Transaction, transact } from './transaction.js';
+
+const isError = ({ severity }: vfs.Finding): boolean => severity === 'error';
+
+/** Garbage collection would destroy what a repair could still rescue. */
+export function requireUndamaged(mounted: MountedImage): void {
+  const { volume } = mounted;
+  requireVerifiedEcc(volume.findings());
+  const findings = volume.findings();
+  const damage = findings.find(isError) ?? volume.hazards?.().find(isError);
+  if (!damage) return;
+  const name = escapeControls(mounted.file.name);
+  const doubt = [...findings, damage].find(({ advice }) => advice !== undefined);
+  if (doubt)
+    throw new FlashfsError('corrupt', `${name} cannot be changed (${doubt.message}); ${doubt.advice}`);
+  throw new FlashfsError(
+    'corrupt',
+    `${name} is damaged (${damage.message}); run 'flashfs fsck --repair' first`,
+  );
+}
+
+/** The last line of defence against a fault of ours. */
+function requireSoundResult(transaction: Transaction): void {
+  const volume = transaction.remount();
+  const fault = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
+  if (fault) throw new Error(`the change would damage the image (${fault.message}), so it is left as it was`);
+}
+
+/**
+ * Runs `change` on the image, after making its recovery permanent, and saves the result in one step.
+ * If anything throws, the file is left as it was.
+ */
+export function editImage<T>(
+  input: ImageInput,
+  change: (image: EditableImage) => T | Promise<T>,
+  options: EditOptions = {},
+): Promise<T> {
+  return transact(input, options, async (transaction) => {
+    requireUndamaged(transaction.mounted);
+    const context = transaction.begin();
+    context.editor.replay?.();
+    const result = await change(new EditableImage(transaction.mounted, context));
+    requireSoundResult(transaction);
+    return result;
+  });
+}
+
+/** Makes recovery permanent, and returns the steps that this took. */
+export function replayImage(input: ImageInput, options: EditOptions = {}): Promise<PendingStep[]> {
+  return transact(input, options, (transaction) => {
+    const { volume, located } = transaction.mounted;
+    const steps = pendingSteps(volume).map((step) => publishStep(step, located.offset));
+    if (steps.length === 0 && options.size === undefined && !options.checkpoint) return steps;
+    requireUndamaged(transaction.mounted);
+    transaction.begin().editor.replay?.();
+    requireSoundResult(transaction);
+    return steps;
+  });
+}
+
+export interface RepairOptions extends EditOptions, RepairRequest {}
+
+export interface RepairResult {
+  format: string;
+  /** What was found, marked `repaired` if it is gone; what was done and lost; and what remains. */
+  findings: Finding[];
+}
+
+const identity = ({ code, paths }: vfs.Finding): string => `${code} ${paths?.join('\0')}`;
+
+/** Checks the image and mends what can be mended. A sound image is not written to. */
+export function repairImage(input: ImageInput, options: RepairOptions = {}): Promise<RepairResult> {
+  return transact(input, options, (transaction) => {
+    const { volume, located } = transaction.mounted;
+    let findings = checkVolume(volume);
+    requireVerifiedEcc(findings);
+    if (findings.some(({ severity }) => severity !== 'note') || pendingSteps(volume).length > 0) {
+      const { editor } = transaction.begin();
+      const actions = editorWith({ volume, editor }, 'repair').repair({
+        eraseForeignBlocks: options.eraseForeignBlocks,
+      });
+      editor.replay?.();
+      // A fresh mount, and not the repair's own word, decides what counts as repaired.
+      const remaining = checkVolume(transaction.remount());
+      const remains = new Set(remaining.map(identity));
+      const gone = findings.filter((finding) => !remains.has(identity(finding)));
+      findings = [...gone.map((finding) => ({ ...finding, repaired: true })), ...actions, ...remaining];
+    }
+    const all = [...(located.findings ?? []), ...findings];
+    return {
+      format: located.format.name,
+      findings: all.map((finding) => publishFinding(finding, located.offset)),
+    };
+  });
+}

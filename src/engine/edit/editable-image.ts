@@ -1,0 +1,256 @@
+import { basename } from 'node:path';
+import { FlashfsError, hasCode } from '../../base/errors.js';
+import { type ByteString, fromText, printable } from '../../base/names.js';
+import { readHostTree } from '../../node/folder/read.js';
+import { isStream, withPipedFile } from '../../node/piped-file.js';
+import { editorWith } from '../../vfs/contract/capabilities.js';
+import type { Editor, GcReport, GcRequest } from '../../vfs/contract/editor.js';
+import type { Report } from '../../vfs/contract/finding.js';
+import type { Format } from '../../vfs/contract/format.js';
+import { type DeviceNumber, isDevice, type NewInode, PERMISSION_MASK } from '../../vfs/contract/inode.js';
+import { reportCopiedLinks } from '../../vfs/contract/limits.js';
+import { Copier, type Overrides } from '../../vfs/posix/copy.js';
+import { Operations } from '../../vfs/posix/operations.js';
+import { baseName, joinPath, splitPath } from '../../vfs/posix/path.js';
+import { locate, pathError, resolve } from '../../vfs/posix/resolve.js';
+import { regularFile, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { walkVolume } from '../../vfs/tree/walk.js';
+import { Image } from '../image.js';
+import { xattrValueAt } from '../metadata/xattr-values.js';
+import type { MountedImage } from '../open/mounted-image.js';
+import { requireCounts, requireGcPolicy } from '../options.js';
+import { type Path, toByteString } from '../selection.js';
+
+/** For a new file, the defaults are 0:0 and the source's mode and time. A replaced file keeps its owner and mode. */
+export interface FileOptions {
+  /** Permission bits. In `put`, for regular files only. */
+  mode?: number;
+  owner?: { uid: number; gid: number };
+  /** Seconds since 1970. */
+  mtime?: number;
+}
+
+export interface PutOptions extends FileOptions {
+  /** Copies the source's xattrs too. */
+  xattrs?: boolean;
+}
+
+export interface Changes extends FileOptions {
+  /** Cuts a file short, or extends it with a hole. */
+  length?: number;
+  /** Null removes one. Capabilities and ACLs may be in the text forms of setcap and getfacl. */
+  xattrs?: Record<string, string | Uint8Array | null>;
+}
+
+export interface EditContext {
+  editor: Editor;
+  now: () => number;
+  /** No time is later than this. */
+  latestTime?: number;
+  /** Throws if the edit's output would destroy this host file or folder. */
+  checkSource?(path: string): void;
+  report: Report;
+}
+
+function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
+  requireCounts({ mode, uid: owner?.uid, gid: owner?.gid });
+  if ((mode ?? 0) > PERMISSION_MASK)
+    throw new FlashfsError('usage', 'a mode has only permission bits, up to 7777 in octal');
+  if (mtime !== undefined && !Number.isSafeInteger(mtime))
+    throw new FlashfsError('usage', 'an mtime is whole seconds');
+  const given = { mode, uid: owner?.uid, gid: owner?.gid, mtime };
+  return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+}
+
+/** An image inside `editImage`. Reading shows each change at once; none is saved until the edit succeeds. */
+export class EditableImage extends Image {
+  readonly #operations: Operations;
+  readonly #context: EditContext;
+  readonly #format: Format;
+
+  /** @internal */
+  constructor(mounted: MountedImage, context: EditContext) {
+    super(mounted);
+    this.#operations = new Operations(mounted.volume, context.editor);
+    this.#context = context;
+    this.#format = mounted.located.format;
+  }
+
+  /** Copies a host file, a folder or `-` in, as `cp -R` would: into `path`, if that is a directory. */
+  put(source: string, path: Path, options: PutOptions = {}): void {
+    const copier = new Copier(this.#operations, overridesOf(options));
+    this.#context.checkSource?.(source);
+    if (isStream(source)) {
+      withPipedFile(source, this.#context.now(), (file) => copier.copy(file, toByteString(path)));
+      return;
+    }
+    // `folder/.` means what the folder holds.
+    const name = basename(source);
+    const destination =
+      name === '.' || name === '..' || name === '' ? toByteString(path) : this.#into(path, fromText(name));
+    const tree = this.#hostTree(source, options.xattrs ?? false);
+    copier.copy(tree, destination);
+    reportCopiedLinks(tree, this.#operations.volume.limits, this.#context.report, destination);
+  }
+
+  /** Creates a file, or replaces what it holds. */
+  writeFile(path: Path, content: string | Uint8Array, options: FileOptions = {}): void {
+    const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+    const file = regularFile(this.#context.now(), bytes.length, () => [{ offset: 0, bytes }]);
+    new Copier(this.#operations, overridesOf(options)).copy(file, toByteString(path));
+  }
+
+  /** Writes at an offset, creating the file if need be. */
+  write(path: Path, offset: number, bytes: Uint8Array): void {
+    requireCounts({ offset });
+    if (locate(this.#operations.volume, toByteString(path), true).ino === undefined) this.writeFile(path, '');
+    this.#operations.write(toByteString(path), offset, bytes);
+  }
+
+  mkdir(path: Path, options: FileOptions & { parents?: boolean } = {}): void {
+    const name = toByteString(path);
+    if (options.parents) {
+      const parts = splitPath(name);
+      for (let depth = 1; depth < parts.length; depth++) {
+        const parent = parts.slice(0, depth).join('/') as ByteString;
+        if (locate(this.#operations.volume, parent, true).ino === undefined)
+          this.#create(parent, { type: 'dir', mode: 0o755 }, {});
+      }
+      if (this.#isDirectory(name)) return;
+    }
+    this.#create(name, { type: 'dir', mode: 0o755 }, options);
+  }
+
+  mknod(
+    path: Path,
+    type: 'char' | 'block' | 'fifo' | 'socket',
+    options: FileOptions & Partial<DeviceNumber> = {},
+  ): void {
+    const { major, minor } = options;
+    requireCounts({ major, minor });
+    const device = major === undefined || minor === undefined ? undefined : { major, minor };
+    if (isDevice(type) ? device === undefined : (major ?? minor) !== undefined) {
+      throw new FlashfsError(
+        'usage',
+        'a char or block device takes a major and a minor number, and nothing else does',
+      );
+    }
+    this.#create(toByteString(path), { type, mode: 0o644, device }, options);
+  }
+
+  /** As `ln -s`: into `path`, if that is a directory. */
+  symlink(target: Path, path: Path): void {
+    const text = toByteString(target);
+    this.#create(this.#into(path, baseName(text)), { type: 'symlink', mode: 0o777, target: text }, {});
+  }
+
+  /** As `ln`: into `path`, if that is a directory. */
+  link(existing: Path, path: Path): void {
+    const from = toByteString(existing);
+    this.#operations.link(from, this.#into(path, baseName(from)));
+  }
+
+  /** As `mv`: into `to`, if that is a directory. */
+  move(from: Path, to: Path): void {
+    const source = toByteString(from);
+    const target = this.#into(to, baseName(source));
+    const { volume } = this.#operations;
+    if (locate(volume, target, false).ino === resolve(volume, source, false).ino) {
+      throw new FlashfsError('invalid', `${printable(source)} and ${printable(target)} are the same file`);
+    }
+    this.#operations.rename(source, target);
+  }
+
+  /** As `rm`: a directory needs `recursive`, and `force` lets a missing path pass. */
+  remove(path: Path, { recursive = false, force = false } = {}): void {
+    const operations = this.#operations;
+    const name = toByteString(path);
+    if (force && !this.#exists(name)) return;
+    const place = operations.namedEntry(name);
+    if (operations.volume.stat(place.ino).type === 'dir') {
+      if (!recursive) throw pathError('is-directory', name);
+      for (const visit of [...walkVolume(operations.volume, place.ino, place.path)].reverse())
+        operations.remove(visit.path);
+    }
+    operations.remove(place.path);
+  }
+
+  /** Owner, time and xattrs go to a symlink itself; mode and length go to the file that it leads to. */
+  set(path: Path, { length, xattrs = {}, ...options }: Changes): void {
+    const operations = this.#operations;
+    const name = toByteString(path);
+    const { mode, ...others } = overridesOf(options);
+    requireCounts({ length });
+    resolve(operations.volume, name, false);
+    if (length !== undefined) operations.truncate(name, length);
+    for (const [key, value] of Object.entries(xattrs)) {
+      if (value === null) operations.removeXattr(name, fromText(key));
+      else operations.setXattr(name, fromText(key), Buffer.from(xattrValueAt(name, fromText(key), value)));
+    }
+    if (mode !== undefined) operations.setAttributes(resolve(operations.volume, name, true).path, { mode });
+    if (Object.keys(others).length > 0) operations.setAttributes(name, others);
+  }
+
+  fsync(path: Path): void {
+    this.#operations.fsync(toByteString(path));
+  }
+
+  sync(): void {
+    this.#context.editor.sync();
+  }
+
+  gc(request: GcRequest = {}): GcReport {
+    requireCounts({ blocks: request.blocks });
+    requireGcPolicy(request.policy, this.#format);
+    if (!request.scrub) return editorWith(this.#operations, 'collect').collect(request);
+    if (request.blocks !== undefined || request.policy !== undefined)
+      throw new FlashfsError('usage', '--scrub takes every block, so --blocks and --policy do not apply');
+    return editorWith(this.#operations, 'scrub').scrub();
+  }
+
+  #create(
+    path: ByteString,
+    inode: Pick<NewInode, 'type' | 'mode' | 'target' | 'device'>,
+    options: FileOptions,
+  ): void {
+    const time = this.#context.now();
+    this.#operations.create(path, {
+      uid: 0,
+      gid: 0,
+      atime: time,
+      mtime: time,
+      ctime: time,
+      ...inode,
+      ...overridesOf(options),
+    });
+  }
+
+  #exists(path: ByteString): boolean {
+    try {
+      return locate(this.#operations.volume, path, false).ino !== undefined;
+    } catch (error) {
+      if (hasCode(error, 'not-found', 'not-directory')) return false;
+      throw error;
+    }
+  }
+
+  #isDirectory(path: ByteString): boolean {
+    return this.#exists(`${path}/` as ByteString);
+  }
+
+  #into(path: Path, name: ByteString): ByteString {
+    const given = toByteString(path);
+    return given !== '' && this.#isDirectory(given) ? joinPath(given, name) : given;
+  }
+
+  /** The host's owners mean nothing on the device. */
+  #hostTree(source: string, xattrs: boolean): TreeNode {
+    const { report, latestTime = Number.POSITIVE_INFINITY } = this.#context;
+    const tree = readHostTree(source, { xattrs, report });
+    for (const { node } of walkTree(tree)) {
+      node.uid = node.gid = 0;
+      node.atime = node.mtime = node.ctime = Math.min(node.mtime, latestTime);
+    }
+    return tree;
+  }
+}

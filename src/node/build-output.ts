@@ -1,0 +1,70 @@
+// What a build may write over: an old output, or an image that it rebuilds whole. Never another input.
+
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import type { BuildOptions } from '../engine/build/build.js';
+import type { MountedImage } from '../engine/open/mounted-image.js';
+import type { Source } from '../engine/open/sources.js';
+import { skipSourceFill } from '../mtd/store/source.js';
+import { checkVolume } from '../vfs/contract/capabilities.js';
+import { archiveKind } from './image/archive-kind.js';
+import type { ImageOutput } from './image/destination.js';
+import { isStandardOutput } from './image/output.js';
+import { isSameFile, requireSeparate } from './image/overwrite.js';
+import { contextFiles } from './metadata/file-contexts.js';
+
+/** The finding for two partitions that read as one. For identical twins it is only a warning. */
+const MAY_BE_TWO = 'version-conflict';
+
+const refusal = (message: string): FlashfsError => new FlashfsError('usage', escapeControls(message));
+
+/** With one path, `mkfs` takes it for the image; a user who forgot the image meant it as the source. */
+function requireNoForgottenImage(output: string): void {
+  const kind = isStandardOutput(output) ? undefined : archiveKind(output);
+  if (kind === undefined) return;
+  throw refusal(
+    `${output} is ${kind}, and an empty file system would replace it; give a source and then the image to write`,
+  );
+}
+
+/** Damage counts too: it may be another partition's data, or something that a repair could rescue. */
+function requireNothingLost(output: string, { file, located, volume }: MountedImage): void {
+  const end = located.offset + located.size;
+  const findings = [...(located.findings ?? []), ...checkVolume(volume)];
+  const hasOtherBytes = located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size;
+  if (hasOtherBytes || findings.some(({ code }) => code === MAY_BE_TWO)) {
+    throw refusal(
+      `${output} seems to hold more than this file system, and the rest would be lost; write to another file`,
+    );
+  }
+  if (findings.some(({ severity }) => severity === 'error'))
+    throw refusal(`${output} is damaged, and what cannot be read would be lost; write to another file`);
+}
+
+/** `content` and `model` are the opened `source` and `like`. */
+export function requireSafeOutput(
+  output: ImageOutput,
+  options: BuildOptions,
+  content: Source | undefined,
+  model: Source | undefined,
+): void {
+  if (typeof output !== 'string') return;
+  const { source, like, devtable, fsConfig, fileContexts = [] } = options;
+  requireSeparate(output, {
+    'the device table': devtable,
+    'the fs_config file': fsConfig,
+    'the file contexts': [fileContexts].flat().flatMap(contextFiles),
+  });
+  if (source === undefined) requireNoForgottenImage(output);
+
+  const mayRebuild = source !== undefined && !isStandardOutput(output);
+  const inputs = [
+    { role: 'the source', path: source, image: content?.image },
+    { role: 'the --like image', path: like === source ? undefined : like, image: model?.image },
+  ];
+  for (const { role, path, image } of inputs) {
+    if (path === undefined) continue;
+    if (mayRebuild && image && isSameFile(output, path)) requireNothingLost(output, image);
+    else requireSeparate(output, { [role]: path });
+  }
+}
