@@ -2,20 +2,20 @@ import { KIB, MIB } from '../../base/numbers.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
-import { explain, probe, type Sighting } from './probe/find.js';
+import { limitsOf } from './limits.js';
+import { build } from './mkfs/build.js';
+import { BUILD_OPTIONS, DEFAULT_SIZES, JOURNAL_MODE_OPTION } from './mkfs/plan.js';
+import { type Candidate, explain, probe } from './probe/find.js';
 import { mount } from './read/mount.js';
 import { generationOf } from './structures/features.js';
-import { limitsOf } from './structures/limits.js';
 import { ExtVolume } from './volume.js';
-import { build } from './write/build.js';
-import { BUILD_OPTIONS, DEFAULT_SIZES, JOURNAL_MODE_OPTION } from './write/plan.js';
 
 /** The three formats share one look at the source. */
-const sightings = new WeakMap<Search, Sighting | undefined>();
+const candidates = new WeakMap<Search, Candidate | undefined>();
 
-function sight(source: ByteSource, search: Search): Sighting | undefined {
-  if (!sightings.has(search)) sightings.set(search, probe(source, search.before));
-  return sightings.get(search);
+function probeOnce(source: ByteSource, search: Search): Candidate | undefined {
+  if (!candidates.has(search)) candidates.set(search, probe(source, search.before));
+  return candidates.get(search);
 }
 
 function generation(name: ReturnType<typeof generationOf>, description: string): Format {
@@ -31,9 +31,9 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
       { name: 'journal', kind: 'image', help: 'the external journal' },
     ],
     find(source, search): Found<Disk> | undefined {
-      const sighting = sight(source, search);
-      if (!sighting || generationOf(sighting.sb) !== name) return undefined;
-      const { offset, sb, hasRoot } = sighting;
+      const candidate = probeOnce(source, search);
+      if (!candidate || generationOf(candidate.sb) !== name) return undefined;
+      const { offset, sb, hasRoot } = candidate;
       return {
         offset,
         isDoubtful: !hasRoot,

@@ -27,16 +27,16 @@ import { dump, mapFile } from './inspect/dump.js';
 import { needsReplay, pendingSteps } from './inspect/pending.js';
 import { usage } from './inspect/usage.js';
 import { INO, LE } from './layout.js';
+import { limitsOf } from './limits.js';
 import { linkTarget, readContent, xattrValue } from './read/content.js';
 import { entriesOf, findEntry } from './read/directory.js';
-import type { Filesystem } from './read/filesystem.js';
 import type { Mounted } from './read/mount.js';
 import { SystemZones } from './read/system-zones.js';
 import { namedInode, requireSoundFlags } from './read/validity.js';
 import { isDot } from './structures/dirents.js';
 import { generationOf } from './structures/features.js';
+import type { Filesystem } from './structures/filesystem.js';
 import { Inode } from './structures/inode.js';
-import { limitsOf } from './structures/limits.js';
 import { storedXattrs, XATTRS, xattrChecksumOk } from './structures/xattr.js';
 import { ExtEditor } from './write/editor.js';
 import { requireWritable } from './write/refusals.js';
@@ -47,7 +47,7 @@ export class ExtVolume implements Volume {
   readonly mounted: Mounted;
   private fs: Filesystem;
   /** An editor has made the recovery permanent. */
-  private isSettled = false;
+  private isRecoveryWritten = false;
   private auditAtMount?: Audit;
   private zones?: SystemZones;
   /** By inode, the directory that was listed with it. */
@@ -67,7 +67,7 @@ export class ExtVolume implements Volume {
   /** Shows an editor's state from now on. */
   follow(fs: Filesystem): void {
     this.fs = fs;
-    this.isSettled = true;
+    this.isRecoveryWritten = true;
   }
 
   stat(ino: number): Stat {
@@ -136,7 +136,7 @@ export class ExtVolume implements Volume {
 
   describe(): VolumeInfo {
     const info = describe(this.mounted, this.fs);
-    return { ...info, needsReplay: info.needsReplay && !this.isSettled };
+    return { ...info, needsReplay: info.needsReplay && !this.isRecoveryWritten };
   }
 
   settingsWithoutOption(): string[] {
@@ -160,7 +160,7 @@ export class ExtVolume implements Volume {
 
   /** The wrong bitmaps and counts that the journal leaves, where nothing else is wrong. */
   mendedByReplay(): Fault[] {
-    if (this.isSettled || this.mounted.transactions.length === 0) return [];
+    if (this.isRecoveryWritten || this.mounted.transactions.length === 0) return [];
     const { faults, isUncertain } = this.quickAudit();
     return isUncertain ? [] : faults.filter(({ mend }) => mend);
   }
@@ -174,7 +174,7 @@ export class ExtVolume implements Volume {
   }
 
   history(): Iterable<FileVersion> {
-    return pastVersions(this, this.mounted, this.fs, this.isSettled);
+    return pastVersions(this, this.mounted, this.fs, this.isRecoveryWritten);
   }
 
   usage(): Usage {
@@ -182,7 +182,7 @@ export class ExtVolume implements Volume {
   }
 
   pending(): PendingStep[] {
-    if (this.isSettled || !needsReplay(this.mounted)) return [];
+    if (this.isRecoveryWritten || !needsReplay(this.mounted)) return [];
     const steps = pendingSteps(this.mounted, pathsByInode(new ExtVolume(this.mounted, true)));
     const corrections = this.mendedByReplay().map(({ message }) => ({
       kind: 'correction',
@@ -216,7 +216,7 @@ export class ExtVolume implements Volume {
 
   /** Before recovery, counts and indexes need not agree. Once an editor is at work, an audit has seen them all. */
   private get checksReads(): boolean {
-    return !this.isSettled && (this.fs === this.mounted.recovered || !needsReplay(this.mounted));
+    return !this.isRecoveryWritten && (this.fs === this.mounted.recovered || !needsReplay(this.mounted));
   }
 
   private verify(inode: Inode): void {
@@ -235,23 +235,23 @@ export class ExtVolume implements Volume {
 
   /** Only the state after recovery has to be consistent. */
   private get settled(): Filesystem {
-    return this.isSettled ? this.fs : this.mounted.recovered;
+    return this.isRecoveryWritten ? this.fs : this.mounted.recovered;
   }
 
   private quickAudit(): Audit {
-    if (this.isSettled) return new Audit(this.fs, false);
+    if (this.isRecoveryWritten) return new Audit(this.fs, false);
     this.auditAtMount ??= new Audit(this.mounted.recovered, false);
     return this.auditAtMount;
   }
 
   private withFaults(faults: Fault[]): Finding[] {
-    const { problems, remarks, transactions, orphans } = this.mounted;
+    const { problems, checkOnlyProblems, transactions, orphans } = this.mounted;
     const message = `recovery is pending: ${plural(transactions.length, 'transaction')} and ${plural(orphans.length, 'orphan')}`;
     const notes: Problem[] =
-      needsReplay(this.mounted) && !this.isSettled
+      needsReplay(this.mounted) && !this.isRecoveryWritten
         ? [{ code: 'needs-replay', severity: 'note', message }]
         : [];
-    return this.publish([...problems, ...remarks, ...faults, ...notes]);
+    return this.publish([...problems, ...checkOnlyProblems, ...faults, ...notes]);
   }
 
   private publish(problems: Problem[]): Finding[] {

@@ -4,11 +4,11 @@ import { expect, it } from 'vitest';
 import { Journal } from '../../../src/formats/ext/jbd/journal.js';
 import * as layout from '../../../src/formats/ext/layout.js';
 import { findEntry } from '../../../src/formats/ext/read/directory.js';
+import { entriesAt, Index, indexLimit } from '../../../src/formats/ext/read/htree.js';
 import { internalLog } from '../../../src/formats/ext/read/journal-place.js';
 import { blockAt, walkMap } from '../../../src/formats/ext/read/map.js';
 import { direntsIn, packDirents } from '../../../src/formats/ext/structures/dirents.js';
 import { Group } from '../../../src/formats/ext/structures/group.js';
-import { entriesAt, Index, indexLimit } from '../../../src/formats/ext/structures/htree.js';
 import { Inode, setWord } from '../../../src/formats/ext/structures/inode.js';
 import { capped } from '../../../src/formats/shared/read-budget.js';
 import { FlashfsError, openImage, repairImage, replayImage } from '../../../src/node/index.js';
@@ -119,7 +119,7 @@ const CRAFTS = {
     /twice/,
     ({ fs, inodeAt }) => {
       const [f, g] = [inodeAt('/f'), inodeAt('/g')];
-      fs.setLive({ firstOrphan: f.ino });
+      fs.updateSuperblock({ firstOrphan: f.ino });
       f.set({ dtime: g.ino });
       g.set({ dtime: f.ino });
     },
@@ -128,7 +128,7 @@ const CRAFTS = {
     /quota files are too large/,
     ({ fs, inodeAt }) => {
       fs.setFeature('quota', true);
-      fs.setLive({ firstOrphan: inodeAt('/g').ino, userQuotaIno: inodeAt('/f').ino });
+      fs.updateSuperblock({ firstOrphan: inodeAt('/g').ino, userQuotaIno: inodeAt('/f').ino });
       inodeAt('/f').size = 2 ** 33;
     },
   ],
@@ -136,7 +136,7 @@ const CRAFTS = {
     /tables of the groups claim more/,
     ({ fs }) => {
       const [groups, inodesPerGroup] = [32, 4096];
-      fs.setLive({ inodesPerGroup, inodeCount: groups * inodesPerGroup, blockCount: groups * 8192 });
+      fs.updateSuperblock({ inodesPerGroup, inodeCount: groups * inodesPerGroup, blockCount: groups * 8192 });
       const { block } = new Group(fs, 0).place;
       const bytes = fs.change(block);
       for (const n of range(groups)) bytes.copyWithin(n * DESCRIPTOR.size, 0, DESCRIPTOR.size);
@@ -144,7 +144,7 @@ const CRAFTS = {
   ],
   'millions of groups': [
     /too short/,
-    ({ fs }) => fs.setLive({ inodeCount: 128 * 2 ** 19, blockCount: 2 ** 32 - 1 }),
+    ({ fs }) => fs.updateSuperblock({ inodeCount: 128 * 2 ** 19, blockCount: 2 ** 32 - 1 }),
   ],
   'a journal that logs its own blocks': [
     /one of its own/,
@@ -184,7 +184,7 @@ it.each([
 ])('frees no orphan through a bitmap %s', async (_, placeIn, message) => {
   const bytes = tampered(SOUND, ({ fs, inodeAt }) => {
     const group = new Group(fs, 0);
-    fs.setLive({ firstOrphan: inodeAt('/f').ino });
+    fs.updateSuperblock({ firstOrphan: inodeAt('/f').ino });
     inodeAt('/f').size = 0;
     fs.setFeature('uninit_bg', true);
     group.set('flags', layout.GROUP_FLAG.blocksUninitialized);

@@ -68,7 +68,7 @@ it.each([
   [
     'a name for a quota file',
     /reserved/,
-    ({ fs, inodeAt }) => fs.setLive({ projectQuotaIno: inodeAt('/g').ino }),
+    ({ fs, inodeAt }) => fs.updateSuperblock({ projectQuotaIno: inodeAt('/g').ino }),
   ],
   [
     'inline data with extents',
@@ -97,7 +97,7 @@ it.each([
   [
     'an orphan that cannot be truncated',
     /nothing to truncate/,
-    ({ fs, inodeAt }) => fs.setLive({ firstOrphan: inodeAt('/short').ino }),
+    ({ fs, inodeAt }) => fs.updateSuperblock({ firstOrphan: inodeAt('/short').ino }),
   ],
 ])('reports %s on reading', async (_, message, craft) => {
   expect((await read(tampered(SOUND, craft))).said).toMatch(message);
@@ -130,7 +130,7 @@ it.each([
   { hashVersion: 6 },
   { journalDevice: 0x801 },
 ])('fails a superblock with %j, and leaves it alone', async (fields) => {
-  const bytes = tampered(SOUND, ({ fs }) => fs.setLive(fields));
+  const bytes = tampered(SOUND, ({ fs }) => fs.updateSuperblock(fields));
   const path = saved(bytes);
   expect((await repairImage(path)).findings.map(({ code }) => code)).toContain('bad-superblock');
   expect(readFileSync(path).equals(bytes)).toBe(true);

@@ -7,12 +7,12 @@ import * as jbd from '../../../src/formats/ext/jbd/layout.js';
 import { Records, readHeader } from '../../../src/formats/ext/jbd/records.js';
 import { replayPlan } from '../../../src/formats/ext/jbd/recover.js';
 import * as layout from '../../../src/formats/ext/layout.js';
-import { Filesystem } from '../../../src/formats/ext/read/filesystem.js';
+import { entriesAt, indexLimit } from '../../../src/formats/ext/read/htree.js';
 import { walkMap } from '../../../src/formats/ext/read/map.js';
 import { crcOfBlockNumber, crcWithout } from '../../../src/formats/ext/structures/checksum.js';
-import { sealExtentNode } from '../../../src/formats/ext/structures/extent-node.js';
+import { updateExtentChecksum } from '../../../src/formats/ext/structures/extent-node.js';
+import { Filesystem } from '../../../src/formats/ext/structures/filesystem.js';
 import { Group, groupsOf } from '../../../src/formats/ext/structures/group.js';
-import { entriesAt, indexLimit } from '../../../src/formats/ext/structures/htree.js';
 import { Inode } from '../../../src/formats/ext/structures/inode.js';
 import { referencesTo, setReferences } from '../../../src/formats/ext/structures/xattr.js';
 
@@ -62,7 +62,7 @@ function* inodeStructures(inode) {
     seal: (damaged) => fs.sb.hasChecksums && seal?.(new Inode(damaged, ino), damaged.change(block), detail),
   });
   for (const item of walkMap(inode)) {
-    if (item.kind === 'index') yield owned('node of a map', item.block, sealExtentNode);
+    if (item.kind === 'index') yield owned('node of a map', item.block, updateExtentChecksum);
     for (let n = 0; item.kind === 'data' && n < item.count; n++) {
       const [home, logical] = [item.block + n, item.logical + n];
       if (inode.is('indexed') && logical === 0) yield owned('htree root', home, sealIndex, logical);
@@ -77,7 +77,7 @@ function* inodeStructures(inode) {
 function* structures(fs) {
   const { blockSize, descriptorSize, inodeCount } = fs.sb;
   const [block, at] = [Math.floor(layout.SUPERBLOCK_AT / blockSize), layout.SUPERBLOCK_AT % blockSize];
-  const seal = (damaged) => damaged.setLive({});
+  const seal = (damaged) => damaged.updateSuperblock({});
   yield { kind: 'superblock', block, at, length: SUPERBLOCK.size, seal };
   for (const [name, { offset, size }] of Object.entries(SUPERBLOCK.fields)) {
     const kind = name === 'firstOrphan' ? 'orphan list' : 'superblock field';

@@ -11,9 +11,9 @@ import {
   SUPERBLOCK_AT,
 } from '../../../src/formats/ext/layout.js';
 import { findEntry } from '../../../src/formats/ext/read/directory.js';
-import { writeHome } from '../../../src/formats/ext/read/filesystem.js';
 import { openFilesystem } from '../../../src/formats/ext/read/mount.js';
 import { entryOffset } from '../../../src/formats/ext/structures/extent-node.js';
+import { writeHome } from '../../../src/formats/ext/structures/filesystem.js';
 import { Inode } from '../../../src/formats/ext/structures/inode.js';
 import { parseSuperblock } from '../../../src/formats/ext/structures/superblock.js';
 import { Disk } from '../../../src/mtd/chip/disk.js';

@@ -4,9 +4,9 @@ import { plural } from '../../../base/numbers.js';
 import { attempt, failedChecksum, type Note, type Problem } from '../../shared/problem.js';
 import { capped } from '../../shared/read-budget.js';
 import { INO, MAX_COUNTED_LINKS } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { groupsOf } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
 import { superblockPlace } from '../structures/superblock.js';
@@ -15,7 +15,7 @@ import { Claims } from './claims.js';
 import { auditDirectory } from './directory.js';
 import { auditInode } from './inode.js';
 import { misplacedTable } from './placement.js';
-import { superblockFlaws } from './superblock.js';
+import { superblockProblems } from './superblock.js';
 import { auditTables } from './tables.js';
 
 export interface Fault extends Problem {
@@ -50,7 +50,7 @@ export class Audit {
 
   constructor(fs: Filesystem, isThorough: boolean) {
     this.fs = fs;
-    for (const message of superblockFlaws(fs))
+    for (const message of superblockProblems(fs))
       this.note({ code: 'bad-superblock', message, block: superblockPlace(fs.sb).block });
     if (attempt(this.note, { code: 'bad-group' }, () => this.claimTables())) {
       attempt(this.note, { code: 'bad-inode' }, () => {
@@ -95,7 +95,7 @@ export class Audit {
         mend: () => group.set('flags', group.get('flags')),
       });
     }
-    if (has(fs.sb, 'mmp') && !fs.objectionTo(fs.sb.mmpBlock)) this.blocks.add(fs.sb.mmpBlock, 1);
+    if (has(fs.sb, 'mmp') && !fs.whyUnusable(fs.sb.mmpBlock)) this.blocks.add(fs.sb.mmpBlock, 1);
     return true;
   }
 
@@ -190,8 +190,8 @@ export class Audit {
       const message = `an xattr block counts ${plural(referencesTo(fs, block), 'user')}, but has ${users}`;
       faults.push({ code: 'link-count', message, block, mend: () => setReferences(fs, block, users) });
     }
-    for (const holder of this.valueInodes) {
-      const { ino, block } = holder;
+    for (const valueInode of this.valueInodes) {
+      const { ino, block } = valueInode;
       const users = this.valueUsers.get(ino);
       if (!this.valueUsers.has(ino))
         this.note({
@@ -199,9 +199,9 @@ export class Audit {
           message: `inode ${ino} holds a value that no xattr uses`,
           block,
         });
-      else if (users !== undefined && users !== usersOfValue(holder)) {
-        const message = `the xattr value in inode ${ino} counts ${plural(usersOfValue(holder), 'user')}, but has ${users}`;
-        faults.push({ code: 'link-count', message, block, mend: () => setUsersOfValue(holder, users) });
+      else if (users !== undefined && users !== usersOfValue(valueInode)) {
+        const message = `the xattr value in inode ${ino} counts ${plural(usersOfValue(valueInode), 'user')}, but has ${users}`;
+        faults.push({ code: 'link-count', message, block, mend: () => setUsersOfValue(valueInode, users) });
       }
     }
   }

@@ -4,10 +4,10 @@ import { isValidName } from '../../../vfs/posix/path.js';
 import { attempt } from '../../shared/problem.js';
 import { DIRENT_TYPE } from '../layout.js';
 import { type Entry, entriesOf, hashesPlainNames } from '../read/directory.js';
+import { directoryBlock, Index, IndexNode } from '../read/htree.js';
 import { namedInode } from '../read/validity.js';
 import { DOT, DOT_DOT, direntsIn, isDot } from '../structures/dirents.js';
 import { has } from '../structures/features.js';
-import { directoryBlock, Index, IndexNode } from '../structures/htree.js';
 import type { Inode } from '../structures/inode.js';
 import type { Audit } from './audit.js';
 

@@ -3,7 +3,7 @@ import { alignUp } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
 import { attempt, failedChecksum } from '../../shared/problem.js';
 import { INO, LE } from '../layout.js';
-import { holderOf, inlineTail, linkTarget, xattrValue } from '../read/content.js';
+import { inlineTail, linkTarget, valueInodeOf, xattrValue } from '../read/content.js';
 import { walkMap } from '../read/map.js';
 import { requirePossibleSize, requireSoundFlags } from '../read/validity.js';
 import { has } from '../structures/features.js';
@@ -84,16 +84,16 @@ function claimXattrs(audit: Audit, inode: Inode): number {
   for (const [index, xattr] of [...own, ...inBlock].entries()) {
     if (!xattrHashOk(xattr))
       audit.note({ code: 'bad-xattr', message: 'an xattr does not match its hash', ino });
-    const holder = holderOf(inode, xattr);
-    const isVerified = holder !== undefined && audit.valueUsers.has(holder.ino);
+    const valueInode = valueInodeOf(inode, xattr);
+    const isVerified = valueInode !== undefined && audit.valueUsers.has(valueInode.ino);
     // A block counts once, however many inodes share it.
-    if (holder && (users === 0 || index < own.length)) {
-      const count = (audit.valueUsers.get(holder.ino) ?? 0) + 1;
-      audit.valueUsers.set(holder.ino, isLustreValue(holder, inode) ? undefined : count);
+    if (valueInode && (users === 0 || index < own.length)) {
+      const count = (audit.valueUsers.get(valueInode.ino) ?? 0) + 1;
+      audit.valueUsers.set(valueInode.ino, isLustreValue(valueInode, inode) ? undefined : count);
     }
     if (!isVerified && !XATTRS.shownValue({ ...xattr, value: xattrValue(inode, xattr, audit.note) }, LE))
       throw corrupt('an ACL is malformed');
-    charged += alignUp(holder?.size ?? 0, clusterSize);
+    charged += alignUp(valueInode?.size ?? 0, clusterSize);
   }
   if (xattrBlock === 0) return charged;
   audit.xattrUsers.set(xattrBlock, users + 1);

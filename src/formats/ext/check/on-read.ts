@@ -17,7 +17,7 @@ import { blockCountProblem, SpaceCounter } from './space.js';
 function valueSpace(inode: Inode): number {
   const { sb } = inode.fs;
   const xattrs = has(sb, 'ea_inode') ? [...xattrsInInode(inode), ...xattrsInBlock(inode)] : [];
-  return sum(xattrs, ({ elsewhere }) => alignUp(elsewhere?.size ?? 0, sb.blockSize * sb.clusterBlocks));
+  return sum(xattrs, ({ external }) => alignUp(external?.size ?? 0, sb.blockSize * sb.clusterBlocks));
 }
 
 function verifyCount(inode: Inode, counter: SpaceCounter, note: Note): void {

@@ -1,14 +1,14 @@
-import type { Filesystem } from '../read/filesystem.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { groupOf } from '../structures/geometry.js';
 import { type Group, groupsOf, type Table } from '../structures/group.js';
 import { Claims } from './claims.js';
 
-function objectionToPlace(fs: Filesystem, group: Group, { kind, block, count }: Table): string | undefined {
+function whyMisplaced(fs: Filesystem, group: Group, { kind, block, count }: Table): string | undefined {
   if (kind === 'superblock') return undefined;
   const isAway = groupOf(fs.sb, block) !== group.index || groupOf(fs.sb, block + count - 1) !== group.index;
   return (
-    fs.objectionTo(block, count) ??
+    fs.whyUnusable(block, count) ??
     (isAway && !has(fs.sb, 'flex_bg') ? 'a table lies in another group' : undefined)
   );
 }
@@ -21,7 +21,7 @@ export function misplacedTable(
   for (const group of groupsOf(fs)) {
     for (const table of group.tables()) {
       const reason =
-        objectionToPlace(fs, group, table) ??
+        whyMisplaced(fs, group, table) ??
         (table.count > fs.sb.blocksPerGroup || claims.add(table.block, table.count) !== undefined
           ? 'its tables overlap others'
           : undefined);

@@ -7,14 +7,14 @@ import { backupGroups, descriptorBlocks, descriptorPlace } from '../structures/g
 import { type Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Audit } from './audit.js';
 
-const TOP_SLOT = DIRECT_BLOCKS + 1;
+const DOUBLE_INDIRECT = DIRECT_BLOCKS + 1;
 
 /** Linux follows these pointers when it grows the file system. Only the top block is the inode's own. */
 export function auditResizeInode(audit: Audit, inode: Inode): void {
   const { fs, map } = inode;
   const { sb } = fs;
-  const top = wordAt(map, TOP_SLOT);
-  const isUsable = !fs.objectionTo(top);
+  const top = wordAt(map, DOUBLE_INDIRECT);
+  const isUsable = !fs.whyUnusable(top);
   const isShared = isUsable && audit.blocks.add(top, 1) !== undefined;
   audit.hasOverlap ||= isShared;
   if (!has(sb, 'resize_inode')) {
@@ -25,13 +25,13 @@ export function auditResizeInode(audit: Audit, inode: Inode): void {
   }
   const malformed = corrupt('the resize inode does not match the room kept for more descriptors');
   if (!isUsable || isShared || inode.type !== 'file') throw malformed;
-  for (let slot = 0; slot < INODE_MAP.size / WORD.size; slot++)
-    if (slot !== TOP_SLOT && wordAt(map, slot) !== 0) throw malformed;
+  for (let mapIndex = 0; mapIndex < INODE_MAP.size / WORD.size; mapIndex++)
+    if (mapIndex !== DOUBLE_INDIRECT && wordAt(map, mapIndex) !== 0) throw malformed;
   const perBlock = sb.blockSize / WORD.size;
   const backups = backupGroups(sb).slice(0, perBlock);
   const first = descriptorBlocks(sb);
   if (sb.reservedDescriptorBlocks > perBlock) throw malformed;
-  // Every slot counts: a pointer where there should be none is followed like any other.
+  // Every mapIndex counts: a pointer where there should be none is followed like any other.
   const rightTop = new Uint8Array(sb.blockSize);
   const rightCopies = new Uint8Array(sb.blockSize);
   for (let index = first; index < first + sb.reservedDescriptorBlocks; index++) {

@@ -1,14 +1,15 @@
 import { CHECKSUM_CRC32C, ENCODING_UTF8, LAST_DEFAULT_HASH, MIN_BLOCK, WORD } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { descriptorBlocks } from '../structures/geometry.js';
 
 /** Why Linux would not mount a file system that can still be read. */
-export function superblockFlaws({ sb, live }: Filesystem): string[] {
+export function superblockProblems({ sb, currentSuperblock }: Filesystem): string[] {
   const hasClusters = has(sb, 'bigalloc');
   const flaws = {
     'clusters that differ from its blocks':
-      !hasClusters && (sb.logClusterSize !== sb.logBlockSize || live.clustersPerGroup !== sb.blocksPerGroup),
+      !hasClusters &&
+      (sb.logClusterSize !== sb.logBlockSize || currentSuperblock.clustersPerGroup !== sb.blocksPerGroup),
     'clusters without extents': hasClusters && !has(sb, 'extent'),
     'a wrong first block': hasClusters
       ? sb.firstDataBlock !== 0

@@ -38,7 +38,7 @@ function lossByFreeing(
   const { clusterBlocks } = fs.sb;
   for (let bit = 0; bit < group.bits('blockBitmap'); bit++) {
     const block = groupStart(fs.sb, group.index) + bit * clusterBlocks;
-    if (!testBit(stored, bit) || testBit(right, bit) || fs.objectionTo(block)) continue;
+    if (!testBit(stored, bit) || testBit(right, bit) || fs.whyUnusable(block)) continue;
     if (!isFilled(fs.readData(block, 1), 0))
       return `blocks of group ${group.index} that no file leads to are freed, and the data in them is lost`;
   }

@@ -6,7 +6,7 @@ import { testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
 import { groupOf, groupStart } from '../structures/geometry.js';
 import { Group } from '../structures/group.js';
-import { type JournalMode, storedMode } from '../structures/modes.js';
+import { type JournalMode, storedMode } from '../structures/journal-mode.js';
 import type { InodeStates } from './states.js';
 
 /** A file's hold on one block. */
@@ -84,7 +84,7 @@ export class BlockWitness {
       bitmaps = (timeline.events.get(block) ?? []).flatMap(({ moment, copy }) =>
         copy ? [{ moment, bytes: timeline.read(copy) }] : [],
       );
-      if (!fs.objectionTo(block)) bitmaps.push({ moment: timeline.end, bytes: timeline.latest(block) });
+      if (!fs.whyUnusable(block)) bitmaps.push({ moment: timeline.end, bytes: timeline.latest(block) });
       this.bitmaps.set(group, bitmaps);
     }
     return bitmaps;

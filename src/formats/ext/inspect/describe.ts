@@ -2,14 +2,14 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { escapeControls, fromCString, toRawText, toText } from '../../../base/names.js';
 import type { VolumeInfo } from '../../../vfs/contract/volume.js';
 import { formatUuid } from '../../shared/uuid.js';
-import type { Filesystem } from '../read/filesystem.js';
+import { OPTIONAL_FEATURES, STANDARD_FEATURES } from '../mkfs/plan.js';
+import { extendedMountOptionsOf, tuningOf } from '../mkfs/tuning.js';
 import { isExternal } from '../read/journal-place.js';
 import type { Mounted } from '../read/mount.js';
 import { type Feature, featureNames, generationOf, has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { freeCounts } from '../structures/group.js';
-import { storedMode } from '../structures/modes.js';
-import { OPTIONAL_FEATURES, STANDARD_FEATURES } from '../write/plan.js';
-import { extendedMountOptionsOf, tuningOf } from '../write/tuning.js';
+import { storedMode } from '../structures/journal-mode.js';
 import { needsReplay } from './pending.js';
 
 export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {

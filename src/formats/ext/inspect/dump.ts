@@ -3,11 +3,11 @@ import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../../vfs/co
 import type { Transaction } from '../jbd/transaction.js';
 import { DESCRIPTOR, INODE, LE, SUPERBLOCK } from '../layout.js';
 import { entriesOf } from '../read/directory.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { walkMap } from '../read/map.js';
 import type { Mounted } from '../read/mount.js';
 import { testBit } from '../structures/bitmap.js';
 import { direntSize } from '../structures/dirents.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { type Group, groupsWithTables } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
 import { superblockPlace } from '../structures/superblock.js';
@@ -69,7 +69,7 @@ function* inodeRecords(inode: Inode): Generator<DumpRecord> {
     ...state,
   });
   if (!isLive) return;
-  if (!fs.objectionTo(xattrBlock))
+  if (!fs.whyUnusable(xattrBlock))
     yield record(fs, 'xattrs', xattrBlock, { inode: ino, checksumOk: xattrChecksumOk(fs, xattrBlock) });
   for (const item of walkMap(inode)) {
     if (item.kind === 'data') {
@@ -118,7 +118,7 @@ function* transactionRecords(
 function* allRecords(mounted: Mounted, fs: Filesystem): Generator<DumpRecord> {
   const { block, at } = superblockPlace(fs.sb);
   const fields = Object.fromEntries(
-    Object.entries(fs.live).filter(([, value]) => typeof value === 'number'),
+    Object.entries(fs.currentSuperblock).filter(([, value]) => typeof value === 'number'),
   ) as Record<string, number>;
   yield record(fs, 'superblock', block, {
     at,

@@ -1,9 +1,9 @@
 import type { ByteString } from '../../../base/names.js';
 import { plural } from '../../../base/numbers.js';
 import type { PendingStep } from '../../../vfs/contract/editor.js';
-import { fastCommitSteps } from '../read/fast-commits.js';
 import type { Mounted } from '../read/mount.js';
 import { has } from '../structures/features.js';
+import { fastCommitSteps } from './fast-commits.js';
 import { rolesOf } from './roles.js';
 
 export const needsReplay = ({ stored, orphans }: Mounted): boolean =>

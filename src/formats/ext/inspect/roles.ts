@@ -1,8 +1,8 @@
 // What a block is for, in words.
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { walkMap } from '../read/map.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { descriptorPlace } from '../structures/geometry.js';
 import { groupsWithTables, type Table } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';

@@ -1,8 +1,8 @@
 import { unlessCorrupt } from '../../../base/errors.js';
 import { blockUse, type Usage } from '../../../vfs/contract/usage.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { walkMap } from '../read/map.js';
 import { testBit } from '../structures/bitmap.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { groupStart } from '../structures/geometry.js';
 import { groupsWithTables, type Table } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';

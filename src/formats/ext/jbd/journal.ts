@@ -3,7 +3,7 @@ import { FlashfsError } from '../../../base/errors.js';
 import { MIB } from '../../../base/numbers.js';
 import { DeviceViolation } from '../../../mtd/chip/faults.js';
 import type { BlockDevice, JournalPlace } from './device.js';
-import { type Changes, type Checkpoint, LogWriter } from './log-writer.js';
+import { type Checkpoint, LogWriter, type TransactionContent } from './log-writer.js';
 
 /** One atomic change: all that it logs is committed together. */
 export interface Handle {
@@ -29,9 +29,9 @@ export interface JournalHooks {
 }
 
 /** From half of this on, the next handle commits first. A handle that exceeds it writes the data early. */
-const MAX_HELD_BYTES: number = 32 * MIB;
+const MAX_DELAYED_BYTES: number = 32 * MIB;
 
-const noChanges = (): Changes => ({ blocks: new Map(), revokes: new Set() });
+const emptyTransaction = (): TransactionContent => ({ blocks: new Map(), revokes: new Set() });
 
 /** Writes to a device through its journal, which must be empty at first. */
 export class Journal {
@@ -40,15 +40,15 @@ export class Journal {
   private readonly target: BlockDevice;
   private readonly hooks: JournalHooks;
   private readonly log: LogWriter;
-  private running: Changes = noChanges();
-  private preserved: Changes = noChanges();
+  private running: TransactionContent = emptyTransaction();
+  private preserved: TransactionContent = emptyTransaction();
   /** Writeback data that waits for the commit record. */
-  private readonly held = new Map<number, Uint8Array>();
+  private readonly delayedData = new Map<number, Uint8Array>();
   private hasUnflushedData = false;
   private handle?: Handle;
   private credits = 0;
   /** Why no more work is taken. */
-  private refusal?: unknown;
+  private abortReason?: unknown;
 
   constructor(place: JournalPlace, target: BlockDevice, hooks: JournalHooks = {}) {
     this.target = target;
@@ -64,9 +64,9 @@ export class Journal {
       const message = `a change of ${credits} blocks exceeds the ${this.maxCredits} that this journal takes at once`;
       throw new FlashfsError('limit', message);
     }
-    if (this.running.blocks.size + credits > this.maxCredits || this.heldBytes >= MAX_HELD_BYTES / 2)
+    if (this.running.blocks.size + credits > this.maxCredits || this.delayedBytes >= MAX_DELAYED_BYTES / 2)
       this.commit();
-    this.orFail(() => this.log.makeRoom(this.running.blocks.size + credits, this.running.revokes.size));
+    this.abortOnError(() => this.log.makeRoom(this.running.blocks.size + credits, this.running.revokes.size));
     this.credits = credits;
     this.handle = this.newHandle();
     return this.handle;
@@ -74,29 +74,29 @@ export class Journal {
 
   /** How often logged blocks have been written home. */
   get checkpoints(): number {
-    return this.log.releases;
+    return this.log.checkpoints;
   }
 
   /** The newest content, committed or not. Never modify it. */
   read(block: number): Uint8Array {
-    return this.running.blocks.get(block) ?? this.held.get(block) ?? this.log.read(block);
+    return this.running.blocks.get(block) ?? this.delayedData.get(block) ?? this.log.read(block);
   }
 
   /** Makes everything so far durable, file data included. */
   commit(): void {
     this.requireIdle();
     const logsSomething = this.running.blocks.size + this.running.revokes.size > 0;
-    this.orFail(() => {
+    this.abortOnError(() => {
       if (logsSomething) {
         const seconds = Math.floor(this.hooks.now?.() ?? 0);
         // The log may be on another device, whose flushes do not reach the ordered data.
         if (this.hasUnflushedData) this.flushData();
         if (this.preserved.blocks.size > 0) this.log.append(this.preserved, seconds);
-        this.preserved = noChanges();
+        this.preserved = emptyTransaction();
         this.log.append(this.running, seconds);
-        this.running = noChanges();
+        this.running = emptyTransaction();
       }
-      this.writeHeld();
+      this.writeDelayedData();
       if (this.hasUnflushedData || !logsSomething) this.flushData();
     });
     if (logsSomething) this.hooks.committed?.();
@@ -105,14 +105,14 @@ export class Journal {
   /** Commits, writes every logged block home and empties the log. */
   checkpoint(): Checkpoint {
     this.commit();
-    return this.orFail(() => this.log.release());
+    return this.abortOnError(() => this.log.checkpoint());
   }
 
   private newHandle(): Handle {
     const whileOpen =
       <Args extends unknown[]>(work: (...args: Args) => void) =>
       (...args: Args): void => {
-        if (this.refusal) throw this.refusal;
+        if (this.abortReason) throw this.abortReason;
         if (this.handle !== handle) throw new DeviceViolation('the handle was stopped');
         work.apply(this, args);
       };
@@ -136,7 +136,7 @@ export class Journal {
     }
     this.running.blocks.set(block, copyOf(bytes));
     this.running.revokes.delete(block);
-    this.held.delete(block);
+    this.delayedData.delete(block);
   }
 
   private writeData(block: number, bytes: Uint8Array, order: 'ordered' | 'writeback'): void {
@@ -146,18 +146,18 @@ export class Journal {
         `the journal's copy of block ${block} would overwrite the data written there`,
       );
     if (order === 'writeback') {
-      this.held.set(block, copyOf(bytes));
-      if (this.heldBytes > MAX_HELD_BYTES) this.orFail(() => this.writeHeld());
+      this.delayedData.set(block, copyOf(bytes));
+      if (this.delayedBytes > MAX_DELAYED_BYTES) this.abortOnError(() => this.writeDelayedData());
       return;
     }
-    this.held.delete(block);
+    this.delayedData.delete(block);
     this.hasUnflushedData = true;
-    this.orFail(() => this.target.write(block, bytes));
+    this.abortOnError(() => this.target.write(block, bytes));
   }
 
   private forget(block: number): void {
     this.running.blocks.delete(block);
-    this.held.delete(block);
+    this.delayedData.delete(block);
     if (this.log.holds(block) || this.preserved.blocks.has(block)) this.running.revokes.add(block);
   }
 
@@ -167,14 +167,14 @@ export class Journal {
       blocks.set(block, copyOf(this.log.read(block)));
   }
 
-  private get heldBytes(): number {
-    return this.held.size * this.target.blockSize;
+  private get delayedBytes(): number {
+    return this.delayedData.size * this.target.blockSize;
   }
 
-  private writeHeld(): void {
-    for (const [block, bytes] of this.held) this.target.write(block, bytes);
-    this.hasUnflushedData ||= this.held.size > 0;
-    this.held.clear();
+  private writeDelayedData(): void {
+    for (const [block, bytes] of this.delayedData) this.target.write(block, bytes);
+    this.hasUnflushedData ||= this.delayedData.size > 0;
+    this.delayedData.clear();
   }
 
   private flushData(): void {
@@ -183,17 +183,17 @@ export class Journal {
   }
 
   /** After a failed write nobody knows what the device holds, and only recovery can tell. */
-  private orFail<T>(work: () => T): T {
+  private abortOnError<T>(work: () => T): T {
     try {
       return work();
     } catch (error) {
-      this.refusal = error;
+      this.abortReason = error;
       throw error;
     }
   }
 
   private requireIdle(): void {
-    if (this.refusal) throw this.refusal;
+    if (this.abortReason) throw this.abortReason;
     if (this.handle) throw new DeviceViolation('a journal handle is still open');
   }
 

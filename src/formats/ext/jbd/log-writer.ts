@@ -18,7 +18,7 @@ export interface Checkpoint {
 }
 
 /** What one transaction changes. */
-export interface Changes {
+export interface TransactionContent {
   blocks: Map<number, Uint8Array>;
   revokes: Set<number>;
 }
@@ -36,7 +36,7 @@ function* batches<T>(items: readonly T[], size: number): Generator<T[]> {
 
 /** The log of an open journal: transactions join at its head, and checkpoints take them from its tail. */
 export class LogWriter {
-  releases = 0;
+  checkpoints = 0;
   readonly maxBlocks: number;
   private readonly place: JournalPlace;
   private readonly target: BlockDevice;
@@ -92,11 +92,11 @@ export class LogWriter {
   makeRoom(blocks: number, revokes: number): void {
     const length = this.lengthOf(blocks, revokes);
     // Moving the tail costs two flushes, so move it well ahead.
-    if (length >= this.free) this.release(length + this.ring.transactionLimit);
+    if (length >= this.free) this.checkpoint(length + this.ring.transactionLimit);
   }
 
   /** Returns once the transaction is durable. */
-  append({ blocks, revokes }: Changes, seconds: number): void {
+  append({ blocks, revokes }: TransactionContent, seconds: number): void {
     this.makeRoom(blocks.size, revokes.size);
     const { records, sequence, head: at } = this;
     const { log } = this.place;
@@ -125,7 +125,7 @@ export class LogWriter {
   }
 
   /** Checkpoints from the tail until `wanted` blocks are free, or the log is empty. */
-  release(wanted: number = this.ring.capacity): Checkpoint {
+  checkpoint(wanted: number = this.ring.capacity): Checkpoint {
     const done: Checkpoint = { transactions: 0, blocks: 0, freedBlocks: 0 };
     for (const { blocks, length } of this.live) {
       if (this.free + done.freedBlocks >= wanted) break;
@@ -146,7 +146,7 @@ export class LogWriter {
     // The new tail must be durable before the space behind it is used again.
     this.place.log.flush();
     this.free += done.freedBlocks;
-    this.releases++;
+    this.checkpoints++;
     return done;
   }
 
@@ -155,7 +155,10 @@ export class LogWriter {
     return Math.ceil(revokes / revokesPerBlock) + Math.ceil(blocks / tagsPerBlock) + blocks + 1;
   }
 
-  private putBlocks(blocks: Changes['blocks']): { logged: LoggedBlock[]; runningChecksum: number } {
+  private putBlocks(blocks: TransactionContent['blocks']): {
+    logged: LoggedBlock[];
+    runningChecksum: number;
+  } {
     const { records, sequence } = this;
     const logged: LoggedBlock[] = [];
     let runningChecksum = CHECKSUM_SEED;

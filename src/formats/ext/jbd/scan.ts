@@ -9,7 +9,7 @@ import { sequenceAfter } from './sequence.js';
 import { type JournalSuperblock, readJournalSuperblock } from './superblock.js';
 import {
   type LoggedBlock,
-  type Reading,
+  type ParsedTransaction,
   readTransaction,
   requireFewRevokes,
   type Transaction,
@@ -74,16 +74,16 @@ class Scanner {
   followLog(): void {
     const { scan, ring } = this;
     for (let revokes = 0; ; ) {
-      const reading = readTransaction(ring, this.records, scan.next.at, scan.next.sequence, this.room);
-      if (!this.accept(reading)) return;
-      revokes += reading.transaction.revokes.length;
+      const parsed = readTransaction(ring, this.records, scan.next.at, scan.next.sequence, this.room);
+      if (!this.accept(parsed)) return;
+      revokes += parsed.transaction.revokes.length;
       requireFewRevokes(revokes);
-      scan.transactions.push(reading.transaction);
+      scan.transactions.push(parsed.transaction);
       scan.next = {
         sequence: sequenceAfter(scan.next.sequence),
-        at: ring.after(scan.next.at, reading.length),
+        at: ring.after(scan.next.at, parsed.length),
       };
-      this.room -= reading.length;
+      this.room -= parsed.length;
     }
   }
 
@@ -132,13 +132,12 @@ class Scanner {
   }
 
   /** Whether recovery replays this transaction and looks for another. */
-  private accept(reading: Reading): boolean {
-    const { transaction, commit, badChecksumAt, badRevokeAt } = reading;
+  private accept(parsed: ParsedTransaction): boolean {
+    const { transaction, commit, badChecksumAt, badRevokeAt } = parsed;
     const { sequence, at, commitAt, time = 0 } = transaction;
     const name = `transaction ${sequence}`;
-    if (reading.overruns)
-      return this.abandon('journal-overrun', at, `${name} runs into the start of the log`);
-    if (reading.length === 0) return false;
+    if (parsed.overruns) return this.abandon('journal-overrun', at, `${name} runs into the start of the log`);
+    if (parsed.length === 0) return false;
     if (commitAt === undefined) return this.drop(transaction, `${name} was never committed`);
     const failsChecksum = commit === 'bad' || badChecksumAt !== undefined;
     // A log that was never zeroed can hold an earlier file system's blocks with just the right number.
@@ -149,7 +148,7 @@ class Scanner {
       return this.abandon('journal-descriptor-checksum', badChecksumAt, problem);
     }
     if (commit === 'bad') {
-      if (this.isInterruptedAsyncCommit(reading))
+      if (this.isInterruptedAsyncCommit(parsed))
         return this.drop(transaction, `${name} was cut off in its commit`);
       this.scan.uncommitted = transaction;
       const message = `${name} fails the checksum in its commit record; it and all later ones are lost`;
@@ -173,7 +172,7 @@ class Scanner {
   }
 
   /** An asynchronous commit record may land before its data, but only in the last transaction. */
-  private isInterruptedAsyncCommit({ transaction, length }: Reading): boolean {
+  private isInterruptedAsyncCommit({ transaction, length }: ParsedTransaction): boolean {
     if (!this.scan.superblock.features.includes('journal_async_commit')) return false;
     const at = this.ring.after(transaction.at, length);
     const sequence = sequenceAfter(transaction.sequence);

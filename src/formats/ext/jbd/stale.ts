@@ -3,33 +3,43 @@ import { Records } from './records.js';
 import { Ring } from './ring.js';
 import type { JournalScan } from './scan.js';
 import { sequenceLead } from './sequence.js';
-import { type Mark, sweepLog } from './sweep.js';
-import { type Reading, readTransaction, requireFewRevokes, type Transaction } from './transaction.js';
+import { type SweptHeader, sweepLog } from './sweep.js';
+import {
+  type ParsedTransaction,
+  readTransaction,
+  requireFewRevokes,
+  type Transaction,
+} from './transaction.js';
 
 /** A clean unmount leaves the superblock at most this far ahead of the last commit. */
 const CLEAN_LEAD = 2;
 
 /** The rest of a transaction whose first descriptor is gone looks like a whole one, so its start needs proof. */
-function beginsTransaction(ring: Ring, marks: Map<number, Mark>, at: number, sequence: number): boolean {
-  const previous = marks.get(ring.before(at));
+function beginsTransaction(
+  ring: Ring,
+  headers: Map<number, SweptHeader>,
+  at: number,
+  sequence: number,
+): boolean {
+  const previous = headers.get(ring.before(at));
   if (previous?.isCommit && sequenceLead(previous.sequence, sequence) < 0) return true;
   if (at !== ring.first) return false;
   // A log restarts here, but a transaction may also have wrapped here from the end.
   for (let block = ring.end - ring.transactionLimit; block < ring.end; block++) {
-    const mark = marks.get(block);
-    if (mark && sequenceLead(mark.sequence, sequence) >= 0) return false;
+    const header = headers.get(block);
+    if (header && sequenceLead(header.sequence, sequence) >= 0) return false;
   }
   return true;
 }
 
-function isIntact(reading: Reading, marks: Map<number, Mark>): boolean {
+function isIntact(parsed: ParsedTransaction, headers: Map<number, SweptHeader>): boolean {
   return (
-    reading.commit !== undefined &&
-    reading.commit !== 'bad' &&
-    reading.badChecksumAt === undefined &&
-    reading.badRevokeAt === undefined &&
+    parsed.commit !== undefined &&
+    parsed.commit !== 'bad' &&
+    parsed.badChecksumAt === undefined &&
+    parsed.badRevokeAt === undefined &&
     // Logged data never starts with the magic, and every later run of writes does.
-    reading.transaction.blocks.every(({ at, checksumOk }) => checksumOk && !marks.has(at))
+    parsed.transaction.blocks.every(({ at, checksumOk }) => checksumOk && !headers.has(at))
   );
 }
 
@@ -39,12 +49,12 @@ function isIntact(reading: Reading, marks: Map<number, Mark>): boolean {
  */
 function exposureTest(
   ring: Ring,
-  marks: Map<number, Mark>,
+  headers: Map<number, SweptHeader>,
   scan: JournalScan,
 ): (old: Transaction) => boolean {
   const { sequence: current, start } = scan.superblock;
   const starts: { at: number; lead: number }[] = [];
-  for (const [at, { sequence, isCommit }] of marks) {
+  for (const [at, { sequence, isCommit }] of headers) {
     if (isCommit) starts.push({ at: ring.after(at), lead: sequenceLead(sequence, current) });
   }
   if (start !== 0) starts.push({ at: scan.next.at, lead: 0 });
@@ -75,24 +85,24 @@ export function staleTransactions(place: JournalPlace, scan: JournalScan): Trans
   const { superblock } = scan;
   const ring = new Ring(place, superblock);
   const records = new Records(superblock);
-  const marks = sweepLog(ring);
+  const headers = sweepLog(ring);
   const found: Transaction[] = [];
   let isExposed: ((old: Transaction) => boolean) | undefined;
   let readUpTo = ring.first;
   let revokes = 0;
-  for (const [at, { sequence }] of marks) {
+  for (const [at, { sequence }] of headers) {
     if (at < readUpTo || sequenceLead(sequence, superblock.sequence) >= 0) continue;
-    if (!beginsTransaction(ring, marks, at, sequence)) continue;
-    const reading = readTransaction(ring, records, at, sequence, ring.capacity);
-    readUpTo = at + reading.length;
-    if (!isIntact(reading, marks)) continue;
-    if (reading.commit === 'unchecked') {
-      isExposed ??= exposureTest(ring, marks, scan);
-      if (isExposed(reading.transaction)) continue;
+    if (!beginsTransaction(ring, headers, at, sequence)) continue;
+    const parsed = readTransaction(ring, records, at, sequence, ring.capacity);
+    readUpTo = at + parsed.length;
+    if (!isIntact(parsed, headers)) continue;
+    if (parsed.commit === 'unchecked') {
+      isExposed ??= exposureTest(ring, headers, scan);
+      if (isExposed(parsed.transaction)) continue;
     }
-    revokes += reading.transaction.revokes.length;
+    revokes += parsed.transaction.revokes.length;
     requireFewRevokes(revokes);
-    found.push(reading.transaction);
+    found.push(parsed.transaction);
   }
   return found.sort((a, b) => sequenceLead(a.sequence, b.sequence));
 }

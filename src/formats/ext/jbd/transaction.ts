@@ -25,7 +25,7 @@ export interface Transaction {
 }
 
 /** A transaction as the log holds it, before any verdict on it. */
-export interface Reading {
+export interface ParsedTransaction {
   transaction: Transaction;
   /** Log blocks that it spans; 0 if there is no such transaction. */
   length: number;
@@ -61,16 +61,16 @@ export function readTransaction(
   start: number,
   sequence: number,
   room: number,
-): Reading {
+): ParsedTransaction {
   const transaction: Transaction = { sequence, at: start, blocks: [], revokes: [] };
-  const reading: Reading = { transaction, length: 0 };
+  const parsed: ParsedTransaction = { transaction, length: 0 };
   let runningChecksum = CHECKSUM_SEED;
 
   function takeDescriptor(descriptor: Uint8Array): void {
     const tags = records.readTags(descriptor);
     if (records.checksumVersion === 1) runningChecksum = crc32be(descriptor, runningChecksum);
     for (const { target, escaped, checksum } of tags) {
-      const at = ring.after(start, reading.length++);
+      const at = ring.after(start, parsed.length++);
       if (records.checksumVersion === 1) runningChecksum = crc32be(ring.device.read(at), runningChecksum);
       const checksumOk =
         records.checksumVersion < 2 || checksum === records.dataChecksum(sequence, ring.device.read(at));
@@ -79,28 +79,28 @@ export function readTransaction(
   }
 
   for (;;) {
-    const at = ring.after(start, reading.length);
+    const at = ring.after(start, parsed.length);
     const block = ring.device.read(at);
     const header = readHeader(block);
-    if (header?.sequence !== sequence) return reading;
+    if (header?.sequence !== sequence) return parsed;
     const { type } = header;
     if (type !== BlockType.descriptor && type !== BlockType.revoke && type !== BlockType.commit)
-      return reading;
-    if (reading.length >= room) return { ...reading, overruns: true };
-    reading.length++;
+      return parsed;
+    if (parsed.length >= room) return { ...parsed, overruns: true };
+    parsed.length++;
     if (type === BlockType.commit) {
       const { state, time } = records.readCommit(block, runningChecksum);
       transaction.commitAt = at;
       if (time !== 0) transaction.time = time;
-      return { ...reading, commit: state };
+      return { ...parsed, commit: state };
     }
-    if (!records.tailOk(block)) reading.badChecksumAt ??= at;
+    if (!records.tailOk(block)) parsed.badChecksumAt ??= at;
     if (type === BlockType.descriptor) {
       takeDescriptor(block);
       continue;
     }
     const revokes = records.readRevokes(block);
-    if (!revokes) reading.badRevokeAt ??= at;
+    if (!revokes) parsed.badRevokeAt ??= at;
     for (const target of revokes ?? []) transaction.revokes.push(target);
     requireFewRevokes(transaction.revokes.length);
   }

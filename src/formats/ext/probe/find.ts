@@ -3,12 +3,12 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { hex, KIB, MIB } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { HALF_WORD, INO, LE, MAGIC, MIN_BLOCK, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
-import { Filesystem } from '../read/filesystem.js';
 import { has } from '../structures/features.js';
+import { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
 import { parseSuperblock, type Superblock } from '../structures/superblock.js';
 
-export interface Sighting {
+export interface Candidate {
   offset: number;
   sb: Superblock;
   /** The descriptors lead to a root directory, which they do not from a backup or a copy in a journal. */
@@ -18,7 +18,7 @@ export interface Sighting {
 const superblockAt = (source: ByteSource, at: number): Superblock | undefined =>
   parseSuperblock(source.read(at, SUPERBLOCK.size));
 
-function sightingAt(source: ByteSource, offset: number): Sighting | undefined {
+function candidateAt(source: ByteSource, offset: number): Candidate | undefined {
   const sb = superblockAt(source, offset + SUPERBLOCK_AT);
   if (!sb || has(sb, 'journal_dev')) return undefined;
   const read = (block: number): Uint8Array => source.read(offset + block * sb.blockSize, sb.blockSize);
@@ -31,15 +31,15 @@ function sightingAt(source: ByteSource, offset: number): Sighting | undefined {
 }
 
 /** The first ext2, ext3 or ext4 that starts before `before`. */
-export function probe(source: ByteSource, before: number): Sighting | undefined {
-  const atStart = sightingAt(source, 0);
+export function probe(source: ByteSource, before: number): Candidate | undefined {
+  const atStart = candidateAt(source, 0);
   if (atStart?.sb.group === 0) return atStart;
   const magic = HALF_WORD.encode(LE, { value: MAGIC });
   for (let base = 0; base < before && before > 1; base += MIB) {
     const window = asBuffer(source.read(base + SUPERBLOCK_AT + SUPERBLOCK.offsetOf('magic'), MIB + 1));
     for (let at = window.indexOf(magic); at >= 0 && base + at < before; at = window.indexOf(magic, at + 1)) {
-      const sighting = sightingAt(source, base + at);
-      if (sighting?.hasRoot) return sighting;
+      const candidate = candidateAt(source, base + at);
+      if (candidate?.hasRoot) return candidate;
     }
   }
   return undefined;

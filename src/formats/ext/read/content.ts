@@ -67,22 +67,31 @@ export function linkTarget(inode: Inode, note: Note): ByteString {
 }
 
 /** The inode that holds a large value, which keeps the value's checksum in the place of its access time. */
-export function holderOf(user: Inode, xattr: Xattr): Inode | undefined {
+export function valueInodeOf(user: Inode, xattr: Xattr): Inode | undefined {
   const { fs } = user;
-  if (!xattr.elsewhere) return undefined;
-  const holder = new Inode(fs, xattr.elsewhere.ino);
+  if (!xattr.external) return undefined;
+  const valueInode = new Inode(fs, xattr.external.ino);
   const isNamed =
-    isLustreValue(holder, user) || matchesHash(xattr, WORD.encode(LE, { value: holder.get('atime') >>> 0 }));
-  if (!has(fs.sb, 'ea_inode') || !holder.is('xattrValue') || holder.size !== xattr.elsewhere.size || !isNamed)
-    throw corrupt(`inode ${holder.ino} does not hold the xattr's value`);
-  return holder;
+    isLustreValue(valueInode, user) ||
+    matchesHash(xattr, WORD.encode(LE, { value: valueInode.get('atime') >>> 0 }));
+  if (
+    !has(fs.sb, 'ea_inode') ||
+    !valueInode.is('xattrValue') ||
+    valueInode.size !== xattr.external.size ||
+    !isNamed
+  )
+    throw corrupt(`inode ${valueInode.ino} does not hold the xattr's value`);
+  return valueInode;
 }
 
 export function xattrValue(user: Inode, xattr: Xattr, note: Note): Uint8Array {
-  const holder = holderOf(user, xattr);
-  if (!holder) return xattr.value;
-  const bytes = wholeContent(holder, note);
-  if (!isLustreValue(holder, user) && crc32c(bytes, user.fs.sb.checksumSeed) !== holder.get('atime') >>> 0)
-    note(failedChecksum("an xattr's value", user.ino, holder.block));
+  const valueInode = valueInodeOf(user, xattr);
+  if (!valueInode) return xattr.value;
+  const bytes = wholeContent(valueInode, note);
+  if (
+    !isLustreValue(valueInode, user) &&
+    crc32c(bytes, user.fs.sb.checksumSeed) !== valueInode.get('atime') >>> 0
+  )
+    note(failedChecksum("an xattr's value", user.ino, valueInode.block));
   return bytes;
 }

@@ -12,9 +12,9 @@ import {
   leafChecksumOk,
   lengthAt,
 } from '../structures/dirents.js';
-import { Index, indexChecksumOk, isIndexed } from '../structures/htree.js';
 import { type Inode, wordAt } from '../structures/inode.js';
 import { inlineTail } from './content.js';
+import { Index, indexChecksumOk, isIndexed } from './htree.js';
 import { walkMap } from './map.js';
 
 export interface Entry extends Dirent {

@@ -6,9 +6,9 @@ import { formatUuid } from '../../shared/uuid.js';
 import type { BlockDevice, JournalPlace } from '../jbd/device.js';
 import { SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
 import { parseSuperblock, type Superblock, superblockPlace } from '../structures/superblock.js';
-import type { Filesystem } from './filesystem.js';
 import { type Run, walkMap } from './map.js';
 
 export interface Log extends JournalPlace {

@@ -26,7 +26,7 @@ export type MapItem = Run | Fault | { kind: 'index'; block: number; checksumOk: 
 
 /** A pointer in an inode: which of the file's blocks it leads to, through how many levels. */
 export interface Branch {
-  slot: number;
+  mapIndex: number;
   levels: number;
   start: number;
   end: number;
@@ -36,10 +36,10 @@ const BRANCHES = new Map<number, Branch[]>();
 
 export function branchesOf(blockSize: number): Branch[] {
   const branches = BRANCHES.get(blockSize) ?? [];
-  for (let slot = branches.length; slot < DIRECT_BLOCKS + INDIRECT_LEVELS; slot++) {
-    const levels = Math.max(0, slot - DIRECT_BLOCKS + 1);
+  for (let mapIndex = branches.length; mapIndex < DIRECT_BLOCKS + INDIRECT_LEVELS; mapIndex++) {
+    const levels = Math.max(0, mapIndex - DIRECT_BLOCKS + 1);
     const start = branches.at(-1)?.end ?? 0;
-    branches.push({ slot, levels, start, end: start + (blockSize / WORD.size) ** levels });
+    branches.push({ mapIndex, levels, start, end: start + (blockSize / WORD.size) ** levels });
   }
   BRANCHES.set(blockSize, branches);
   return branches;
@@ -49,7 +49,7 @@ export function branchesOf(blockSize: number): Branch[] {
 export const indirectReach = (blockSize: number): number =>
   branchesOf(blockSize)[DIRECT_BLOCKS + INDIRECT_LEVELS - 1].end;
 
-class Walk {
+class MapWalker {
   private readonly inode: Inode;
   private readonly wanted: Range;
   /** A block that served twice could make a small image look endless. */
@@ -94,8 +94,8 @@ class Walk {
     }
     const { map } = inode;
     yield* this.pointers(map.subarray(0, DIRECT_BLOCKS * WORD.size), 0, 0);
-    for (const { slot, levels, start } of branchesOf(inode.fs.sb.blockSize).slice(DIRECT_BLOCKS))
-      yield* this.pointers(map.subarray(slot * WORD.size, (slot + 1) * WORD.size), levels, start);
+    for (const { mapIndex, levels, start } of branchesOf(inode.fs.sb.blockSize).slice(DIRECT_BLOCKS))
+      yield* this.pointers(map.subarray(mapIndex * WORD.size, (mapIndex + 1) * WORD.size), levels, start);
   }
 
   private wants({ start, end }: Range): boolean {
@@ -103,18 +103,18 @@ class Walk {
   }
 
   private enter(block: number): Uint8Array {
-    const objection =
-      this.inode.fs.objectionTo(block) ?? (this.seen.has(block) && `block ${block} is twice in the map`);
-    if (objection) throw corrupt(objection);
+    const reason =
+      this.inode.fs.whyUnusable(block) ?? (this.seen.has(block) && `block ${block} is twice in the map`);
+    if (reason) throw corrupt(reason);
     this.seen.add(block);
     return this.inode.fs.block(block);
   }
 
   private *run(logical: number, block: number, count: number, isUnwritten = false): Generator<MapItem> {
     const { fs } = this.inode;
-    const usable = fs.objectionTo(block) ? 0 : Math.min(count, fs.storedBlocks - block);
+    const usable = fs.whyUnusable(block) ? 0 : Math.min(count, fs.storedBlocks - block);
     if (usable > 0) yield { kind: 'data', logical, block, count: usable, isUnwritten };
-    const reason = usable < count && fs.objectionTo(block + usable);
+    const reason = usable < count && fs.whyUnusable(block + usable);
     if (reason) yield { kind: 'fault', range: { start: logical + usable, end: logical + count }, reason };
   }
 
@@ -184,7 +184,7 @@ export const EVERY_BLOCK: Range = { start: 0, end: Number.POSITIVE_INFINITY };
 
 /** In the file's order. A run may reach past the range of blocks that is wanted. */
 export function walkMap(inode: Inode, wanted: Range = EVERY_BLOCK): Iterable<MapItem> {
-  return inode.hasBlocks ? new Walk(inode, wanted).all() : [];
+  return inode.hasBlocks ? new MapWalker(inode, wanted).all() : [];
 }
 
 /** Zero in a hole. */

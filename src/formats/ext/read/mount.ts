@@ -11,12 +11,12 @@ import { type JournalScan, scanJournal } from '../jbd/scan.js';
 import { readLogged, type Transaction } from '../jbd/transaction.js';
 import { SUPERBLOCK } from '../layout.js';
 import { has, unreadableFeatures } from '../structures/features.js';
+import { type BlockSource, Filesystem, writeHome } from '../structures/filesystem.js';
 import { descriptorPlace } from '../structures/geometry.js';
 import { Inode } from '../structures/inode.js';
 import { parseSuperblock, superblockPlace } from '../structures/superblock.js';
 import { Allocator } from '../write/allocator.js';
-import { deleteInode, releaseBlocks, requireFewRefunds } from '../write/release.js';
-import { type Backing, Filesystem, writeHome } from './filesystem.js';
+import { deleteInode, releaseBlocks, requireBoundedQuotaWork } from '../write/release.js';
 import { externalLog, internalLog, isExternal, type Log } from './journal-place.js';
 import { type Orphan, orphansOf, removeOrphan } from './orphans.js';
 
@@ -33,7 +33,7 @@ export interface Mounted {
   /** Whatever bears on the tree. */
   problems: Problem[];
   /** What only a check mentions. */
-  remarks: Problem[];
+  checkOnlyProblems: Problem[];
 }
 
 /** A dump that is cut short may count this many groups, whatever its length. */
@@ -42,7 +42,7 @@ const MAX_UNSTORED_GROUPS = 1 << 16;
 const LEAST_GROUP = 3;
 
 /** A disk with some blocks replaced in memory. */
-class View implements Backing {
+class RecoveredDisk implements BlockSource {
   private readonly disk: Disk;
   private readonly replaced = new Map<number, () => Uint8Array>();
 
@@ -65,9 +65,9 @@ class View implements Backing {
 }
 
 /** Reads the superblock afresh, since a journal may hold a later one. */
-export function openFilesystem(disk: Disk, backing: Backing = disk): Filesystem {
+export function openFilesystem(disk: Disk, source: BlockSource = disk): Filesystem {
   const { block, at } = superblockPlace(disk);
-  const sb = parseSuperblock(backing.read(block).subarray(at, at + SUPERBLOCK.size));
+  const sb = parseSuperblock(source.read(block).subarray(at, at + SUPERBLOCK.size));
   if (sb?.blockSize !== disk.blockSize || has(sb, 'journal_dev')) throw corrupt('the superblock is damaged');
   const unreadable = unreadableFeatures(sb);
   if (unreadable.length > 0)
@@ -75,7 +75,7 @@ export function openFilesystem(disk: Disk, backing: Backing = disk): Filesystem 
       'unsupported',
       `the image has the ext feature ${unreadable.join(', ')}, which flashfs does not read`,
     );
-  const fs = new Filesystem(backing, sb, Math.min(disk.blockCount, disk.storedBlocks));
+  const fs = new Filesystem(source, sb, Math.min(disk.blockCount, disk.storedBlocks));
   if (
     sb.groupCount * sb.descriptorSize > disk.contents.size ||
     descriptorPlace(sb, 0).block >= fs.storedBlocks
@@ -90,7 +90,7 @@ function loadJournal(mounted: Mounted, external: Disk | undefined): void {
   const { stored, disk } = mounted;
   const { sb } = stored;
   const isNeeded = has(sb, 'needs_recovery');
-  const problems = isNeeded ? mounted.problems : mounted.remarks;
+  const problems = isNeeded ? mounted.problems : mounted.checkOnlyProblems;
   const given = external && externalLog(sb, external);
   if (!has(sb, 'has_journal')) return;
   if (isExternal(sb) && !given) {
@@ -107,7 +107,7 @@ function loadJournal(mounted: Mounted, external: Disk | undefined): void {
     mounted.journal = { log, scan };
     for (const { code, severity, message, offset = 0 } of scan.findings) {
       const block = log.homeOf(offset / sb.blockSize);
-      (severity === 'error' ? problems : mounted.remarks).push({ code, severity, message, block });
+      (severity === 'error' ? problems : mounted.checkOnlyProblems).push({ code, severity, message, block });
     }
     if (isNeeded) mounted.transactions = scan.transactions;
     else if (scan.transactions.length > 0) {
@@ -133,7 +133,7 @@ function transactionsUntil(all: Transaction[], until: number): Transaction[] {
   throw new FlashfsError('invalid', `--until names transaction ${until}, but ${pending}`);
 }
 
-function finishOrphans(mounted: Mounted, view: View): void {
+function finishOrphans(mounted: Mounted, view: RecoveredDisk): void {
   const fs = mounted.recovered;
   const allocator = new Allocator(fs);
   attempt(
@@ -141,15 +141,15 @@ function finishOrphans(mounted: Mounted, view: View): void {
     { code: 'bad-orphan' },
     () => {
       const orphans = orphansOf(fs);
-      requireFewRefunds(fs, orphans.length);
+      requireBoundedQuotaWork(fs, orphans.length);
       // Freeing them would write over something else. A short dump lacks tables, but is never written.
       const isWhole = fs.storedBlocks === fs.sb.blockCount;
       const misplaced = orphans.length > 0 && isWhole && misplacedTable(fs);
       if (misplaced) throw corrupt(`the orphans cannot be freed: ${misplaced.message}`);
-      for (const { ino, isDeleted, slot } of orphans) {
+      for (const { ino, isDeleted, fileEntry } of orphans) {
         const inode = new Inode(fs, ino);
         releaseBlocks(allocator, inode);
-        removeOrphan(inode, slot);
+        removeOrphan(inode, fileEntry);
         if (isDeleted) deleteInode(allocator, inode, 0);
       }
       writeHome(fs.takeChanges(), view);
@@ -172,11 +172,11 @@ export function mount(device: Disk, { settings, disks }: MountOptions): Mounted 
     transactions: [],
     orphans: [],
     problems: [],
-    remarks: [],
+    checkOnlyProblems: [],
   };
   loadJournal(mounted, disks?.journal);
   if (until !== undefined) mounted.transactions = transactionsUntil(mounted.transactions, until);
-  const view = new View(disk, mounted.journal?.log, mounted.transactions);
+  const view = new RecoveredDisk(disk, mounted.journal?.log, mounted.transactions);
   mounted.recovered = openFilesystem(disk, view);
   const { sb, storedBlocks } = mounted.recovered;
   if (!sb.checksumOk)

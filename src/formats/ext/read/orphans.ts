@@ -6,14 +6,14 @@ import { LE, ORPHAN_BLOCK_MAGIC, ORPHAN_TAIL, WORD } from '../layout.js';
 import { testBit } from '../structures/bitmap.js';
 import { crcOfBlockNumber } from '../structures/checksum.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { Group } from '../structures/group.js';
 import { Inode, setWord, wordAt } from '../structures/inode.js';
-import type { Filesystem } from './filesystem.js';
 import { blocksOf, walkMap } from './map.js';
 import { isReserved } from './validity.js';
 
 /** A word in the orphan file. */
-export interface OrphanSlot {
+export interface OrphanFileEntry {
   block: number;
   index: number;
 }
@@ -22,7 +22,7 @@ export interface Orphan {
   ino: number;
   isDeleted: boolean;
   /** Absent if it is on the superblock's list. */
-  slot?: OrphanSlot;
+  fileEntry?: OrphanFileEntry;
 }
 
 function orphanInode(fs: Filesystem, ino: number): Inode {
@@ -56,59 +56,59 @@ export function* orphanBlocks(fs: Filesystem): Generator<number> {
   if (count < Math.floor(file.size / fs.sb.blockSize)) throw corrupt('the orphan file has a hole');
 }
 
-const slotsOf = (bytes: Uint8Array): Uint8Array => bytes.subarray(0, bytes.length - ORPHAN_TAIL.size);
+const entriesIn = (bytes: Uint8Array): Uint8Array => bytes.subarray(0, bytes.length - ORPHAN_TAIL.size);
 
 function checksumOf(fs: Filesystem, block: number): number | undefined {
   if (!fs.sb.hasChecksums) return undefined;
   const { checksumSeed } = new Inode(fs, fs.sb.orphanFileIno);
-  return crc32c(slotsOf(fs.block(block)), crcOfBlockNumber(block, checksumSeed));
+  return crc32c(entriesIn(fs.block(block)), crcOfBlockNumber(block, checksumSeed));
 }
 
-function changeSlots(fs: Filesystem, block: number): Uint8Array {
-  fs.sealLater(`orphans ${block}`, () => {
+function changeEntries(fs: Filesystem, block: number): Uint8Array {
+  fs.updateChecksumLater(`orphans ${block}`, () => {
     const tail = { magic: ORPHAN_BLOCK_MAGIC, checksum: checksumOf(fs, block) };
     ORPHAN_TAIL.write(fs.change(block), LE, tail, fs.sb.blockSize - ORPHAN_TAIL.size);
   });
-  return slotsOf(fs.change(block));
+  return entriesIn(fs.change(block));
 }
 
 /** Those on the superblock's list, in its order, and then those in the orphan file. */
 export function orphansOf(fs: Filesystem): Orphan[] {
   const found = new Map<number, Orphan>();
-  const add = (ino: number, slot?: OrphanSlot): Inode => {
+  const add = (ino: number, fileEntry?: OrphanFileEntry): Inode => {
     if (found.has(ino)) throw corrupt(`the orphan list names inode ${ino} twice`);
     const inode = orphanInode(fs, ino);
-    found.set(ino, { ino, isDeleted: inode.get('links') === 0, slot });
+    found.set(ino, { ino, isDeleted: inode.get('links') === 0, fileEntry });
     return inode;
   };
-  for (let ino = fs.live.firstOrphan; ino !== 0; ) ino = add(ino).get('dtime');
+  for (let ino = fs.currentSuperblock.firstOrphan; ino !== 0; ) ino = add(ino).get('dtime');
   for (const block of orphanBlocks(fs)) {
-    const slots = slotsOf(fs.block(block));
-    const { magic, checksum } = ORPHAN_TAIL.read(fs.block(block), LE, slots.length);
+    const entries = entriesIn(fs.block(block));
+    const { magic, checksum } = ORPHAN_TAIL.read(fs.block(block), LE, entries.length);
     if (magic !== ORPHAN_BLOCK_MAGIC || checksum !== (checksumOf(fs, block) ?? checksum))
       throw corrupt(`block ${block} of the orphan file is damaged`);
-    if (isFilled(slots, 0)) continue;
-    for (let index = 0; index * WORD.size < slots.length; index++)
-      if (wordAt(slots, index) !== 0) add(wordAt(slots, index), { block, index });
+    if (isFilled(entries, 0)) continue;
+    for (let index = 0; index * WORD.size < entries.length; index++)
+      if (wordAt(entries, index) !== 0) add(wordAt(entries, index), { block, index });
   }
   return [...found.values()];
 }
 
 export function addOrphan(inode: Inode): void {
-  inode.set({ dtime: inode.fs.live.firstOrphan });
-  inode.fs.setLive({ firstOrphan: inode.ino });
+  inode.set({ dtime: inode.fs.currentSuperblock.firstOrphan });
+  inode.fs.updateSuperblock({ firstOrphan: inode.ino });
 }
 
 /** An orphan on the list must be its first. */
-export function removeOrphan(inode: Inode, slot?: OrphanSlot): void {
-  if (slot) {
-    setWord(changeSlots(inode.fs, slot.block), slot.index, 0);
+export function removeOrphan(inode: Inode, fileEntry?: OrphanFileEntry): void {
+  if (fileEntry) {
+    setWord(changeEntries(inode.fs, fileEntry.block), fileEntry.index, 0);
     return;
   }
-  inode.fs.setLive({ firstOrphan: inode.get('dtime') });
+  inode.fs.updateSuperblock({ firstOrphan: inode.get('dtime') });
   inode.set({ dtime: 0 });
 }
 
 export function emptyOrphanBlock(fs: Filesystem, block: number): void {
-  changeSlots(fs, block).fill(0);
+  changeEntries(fs, block).fill(0);
 }

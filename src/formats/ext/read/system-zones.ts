@@ -2,9 +2,9 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { ExtentMap } from '../../../base/extent-map.js';
 import type { Note } from '../../shared/problem.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { groupsOf } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
-import type { Filesystem } from './filesystem.js';
 import { walkMap } from './map.js';
 
 /** The blocks of the tables and the journal. Linux reads no file from them, and we do not without saying so. */

@@ -3,9 +3,9 @@ import { corrupt } from '../../../base/errors.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
 import { WORD } from '../layout.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
 import type { Superblock } from '../structures/superblock.js';
-import type { Filesystem } from './filesystem.js';
 import { indirectReach } from './map.js';
 
 /** Each of these flags changes how the inode is read, and needs its feature. */

@@ -62,7 +62,7 @@ export function extentChecksumOk(inode: Inode, bytes: Uint8Array): boolean {
   return WORD.get('value', bytes, LE, at) === value;
 }
 
-export function sealExtentNode(inode: Inode, bytes: Uint8Array): void {
+export function updateExtentChecksum(inode: Inode, bytes: Uint8Array): void {
   if (!inode.fs.sb.hasChecksums) return;
   const { at, value } = checksumOf(inode, bytes);
   WORD.set('value', bytes, LE, value, at);

@@ -3,10 +3,10 @@ import { MAX_U16, sum } from '../../../base/numbers.js';
 import { crc32c } from '../../../codecs/crc32c.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
 import { DESCRIPTOR, DESCRIPTOR_HIGH, GROUP_FLAG, LE, WORD } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { setBits } from './bitmap.js';
 import { crc16, crcOfWord, crcWithout } from './checksum.js';
 import { has } from './features.js';
+import type { Filesystem } from './filesystem.js';
 import { clustersIn, descriptorPlace, groupStart, headerBlocks } from './geometry.js';
 
 type Field = keyof typeof DESCRIPTOR.fields;
@@ -47,7 +47,9 @@ export class Group {
   set(field: Field, value: number): void {
     this.store(field, value);
     if (this.fs.sb.hasGroupChecksums)
-      this.fs.sealLater(`group ${this.index}`, () => this.store('checksum', this.computeChecksum()));
+      this.fs.updateChecksumLater(`group ${this.index}`, () =>
+        this.store('checksum', this.computeChecksum()),
+      );
   }
 
   add(field: Field, amount: number): void {
@@ -98,7 +100,7 @@ export class Group {
       this.set('flags', this.get('flags') & ~UNINITIALIZED[kind]);
     }
     if (fs.sb.hasChecksums) {
-      fs.sealLater(`${kind} ${this.index}`, () => {
+      fs.updateChecksumLater(`${kind} ${this.index}`, () => {
         this.store(`${kind}Checksum`, this.computeBitmapChecksum(kind));
         this.store('checksum', this.computeChecksum());
       });
@@ -180,5 +182,5 @@ export function freeCounts(fs: Filesystem): { freeBlocks: number; freeInodes: nu
 export function storeFreeCounts(fs: Filesystem): void {
   const { freeBlocks, freeInodes } = freeCounts(fs);
   const high = has(fs.sb, '64bit') && { freeBlocksHigh: Math.floor(freeBlocks / WORD_RANGE) };
-  fs.setLive({ freeBlocks: freeBlocks % WORD_RANGE, freeInodes: freeInodes % WORD_RANGE, ...high });
+  fs.updateSuperblock({ freeBlocks: freeBlocks % WORD_RANGE, freeInodes: freeInodes % WORD_RANGE, ...high });
 }

@@ -23,9 +23,9 @@ import {
   SECTOR,
   WORD,
 } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { crcOfWord, crcWithout } from './checksum.js';
 import { has } from './features.js';
+import type { Filesystem } from './filesystem.js';
 import { Group } from './group.js';
 
 type Fields = ValuesOf<typeof INODE>;
@@ -59,7 +59,7 @@ export class Inode {
 
   change(): Uint8Array {
     const { fs } = this;
-    if (this.isChecksummed) fs.sealLater(`inode ${this.ino}`, () => this.seal());
+    if (this.isChecksummed) fs.updateChecksumLater(`inode ${this.ino}`, () => this.updateChecksum());
     return fs.change(this.block).subarray(this.at, this.at + fs.sb.inodeSize);
   }
 
@@ -212,7 +212,7 @@ export class Inode {
     return crcWithout(this.bytes, this.checksumSeed, INODE.fields.checksum, ...high);
   }
 
-  private seal(): void {
+  private updateChecksum(): void {
     const crc = this.computeChecksum();
     const bytes = this.fs.change(this.block);
     INODE.set('checksum', bytes, LE, crc & MAX_U16, this.at);

@@ -13,8 +13,8 @@ import {
   XATTR_MAGIC,
   XATTR_PREFIXES,
 } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { crcOfBlockNumber, crcWithout } from './checksum.js';
+import type { Filesystem } from './filesystem.js';
 import { type Inode, wordAt } from './inode.js';
 import { entryHash } from './xattr-hash.js';
 
@@ -22,7 +22,7 @@ export const XATTRS: XattrScheme = new XattrScheme('ext3', XATTR_PREFIXES);
 
 export interface Xattr extends StoredXattr {
   /** A large value is the content of an inode, and `value` is then empty. */
-  elsewhere?: { ino: number; size: number };
+  external?: { ino: number; size: number };
   /** Zero if the entry has none. */
   hash: number;
   /** The value in whole words, as the hash takes it. */
@@ -52,7 +52,7 @@ function parse(area: Uint8Array, first: number): Xattr[] {
       padded,
       name,
       value: area.subarray(valueAt, valueAt + ownSize),
-      elsewhere: valueIno === 0 ? undefined : { ino: valueIno, size: valueSize },
+      external: valueIno === 0 ? undefined : { ino: valueIno, size: valueSize },
     });
     at = alignUp(nameAt + nameLength, WORD.size);
   }
@@ -69,8 +69,8 @@ export function xattrsInInode(inode: Inode): Xattr[] {
 
 export function xattrsInBlock({ fs, xattrBlock }: Inode): Xattr[] {
   if (xattrBlock === 0) return [];
-  const objection = fs.objectionTo(xattrBlock);
-  if (objection) throw corrupt(`the xattr ${objection}`);
+  const reason = fs.whyUnusable(xattrBlock);
+  if (reason) throw corrupt(`the xattr ${reason}`);
   const bytes = fs.block(xattrBlock);
   const { magic, blocks } = XATTR_HEADER.read(bytes, LE);
   if (magic !== XATTR_MAGIC || blocks !== 1) throw corrupt(`block ${xattrBlock} holds no xattrs`);
@@ -83,19 +83,19 @@ export const matchesHash = ({ name, hash }: Xattr, words: Uint8Array): boolean =
   hash === entryHash(name, words) || hash === entryHash(name, words, true);
 
 export const xattrHashOk = (xattr: Xattr): boolean =>
-  xattr.hash === 0 || xattr.elsewhere !== undefined || matchesHash(xattr, xattr.padded);
+  xattr.hash === 0 || xattr.external !== undefined || matchesHash(xattr, xattr.padded);
 
 /** An inode that holds an xattr's value counts its users in its ctime and version. */
-export const usersOfValue = (holder: Inode): number =>
-  holder.get('ctime') * WORD_RANGE + holder.get('version');
+export const usersOfValue = (valueInode: Inode): number =>
+  valueInode.get('ctime') * WORD_RANGE + valueInode.get('version');
 
-export function setUsersOfValue(holder: Inode, users: number): void {
-  holder.set({ ctime: Math.floor(users / WORD_RANGE), version: users % WORD_RANGE });
+export function setUsersOfValue(valueInode: Inode, users: number): void {
+  valueInode.set({ ctime: Math.floor(users / WORD_RANGE), version: users % WORD_RANGE });
 }
 
 /** Lustre's value inodes point back at their one user, and have neither a count nor a checksum. */
-export const isLustreValue = (holder: Inode, user: Inode): boolean =>
-  holder.get('mtime') >>> 0 === user.ino && holder.get('generation') === user.get('generation');
+export const isLustreValue = (valueInode: Inode, user: Inode): boolean =>
+  valueInode.get('mtime') >>> 0 === user.ino && valueInode.get('generation') === user.get('generation');
 
 const blockChecksum = (fs: Filesystem, block: number): number =>
   crcWithout(fs.block(block), crcOfBlockNumber(block, fs.sb.checksumSeed), XATTR_HEADER.fields.checksum);

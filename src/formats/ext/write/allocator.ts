@@ -1,7 +1,7 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { firstClear, setBit, setBits, testBit } from '../structures/bitmap.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { groupOf, groupStart } from '../structures/geometry.js';
 import { Group } from '../structures/group.js';
 
@@ -11,7 +11,7 @@ export class Allocator {
   private nextBlock: number;
   private nextIno: number;
   /** By group, the blocks that were freed since the last commit. A power cut would give them back to their file. */
-  private readonly held = new Map<number, Uint8Array>();
+  private readonly recentlyFreed = new Map<number, Uint8Array>();
 
   constructor(fs: Filesystem) {
     this.fs = fs;
@@ -19,22 +19,22 @@ export class Allocator {
     this.nextIno = fs.sb.firstIno;
   }
 
-  get holdsBlocks(): boolean {
-    return this.held.size > 0;
+  get hasRecentlyFreed(): boolean {
+    return this.recentlyFreed.size > 0;
   }
 
-  hold({ start, end }: Range): void {
+  delayReuse({ start, end }: Range): void {
     const { sb } = this.fs;
     for (let index = groupOf(sb, start); groupStart(sb, index) < end; index++) {
-      const map = this.held.get(index) ?? new Uint8Array(sb.blockSize);
+      const map = this.recentlyFreed.get(index) ?? new Uint8Array(sb.blockSize);
       const base = groupStart(sb, index);
       setBits(map, Math.max(0, start - base), Math.min(sb.clustersPerGroup, end - base));
-      this.held.set(index, map);
+      this.recentlyFreed.set(index, map);
     }
   }
 
-  releaseHeld(): void {
-    this.held.clear();
+  allowReuse(): void {
+    this.recentlyFreed.clear();
   }
 
   /** A run of at least one block and at most `most`. */
@@ -47,11 +47,11 @@ export class Allocator {
       const base = groupStart(sb, group.index);
       const bits = group.bits('blockBitmap');
       const map = group.bitmap('blockBitmap');
-      const held = this.held.get(group.index) ?? map;
-      const first = firstClear(map, turn === 0 ? from - base : 0, bits, held);
+      const recentlyFreed = this.recentlyFreed.get(group.index) ?? map;
+      const first = firstClear(map, turn === 0 ? from - base : 0, bits, recentlyFreed);
       if (first === bits) continue;
       let end = first + 1;
-      while (end < Math.min(bits, first + most) && !testBit(map, end) && !testBit(held, end)) end++;
+      while (end < Math.min(bits, first + most) && !testBit(map, end) && !testBit(recentlyFreed, end)) end++;
       setBits(group.changeBitmap('blockBitmap'), first, end);
       group.add('freeBlocks', first - end);
       this.nextBlock = base + end;
@@ -78,7 +78,7 @@ export class Allocator {
       group.add('freeBlocks', clusters - before);
     }
     fs.forget({ start, end });
-    if (sb.clusterBlocks === 1) this.hold({ start, end });
+    if (sb.clusterBlocks === 1) this.delayReuse({ start, end });
     return clusters * sb.clusterBlocks * sb.blockSize;
   }
 

@@ -29,8 +29,8 @@ export class ExtEditor extends Maintenance implements Editor {
     this.run(({ allocator }) => linkInto(allocator, this.touched(directory), name, this.changed(ino)));
   }
 
-  remove(slot: NameInDirectory): void {
-    this.runReleasing(() => this.unlinked(slot.directory, this.takeEntry(slot).ino));
+  remove(place: NameInDirectory): void {
+    this.runReleasing(() => this.unlinked(place.directory, this.takeEntry(place).ino));
   }
 
   rename(from: NameInDirectory, to: NameInDirectory): void {
@@ -123,9 +123,9 @@ export class ExtEditor extends Maintenance implements Editor {
     });
   }
 
-  private takeEntry(slot: NameInDirectory): Entry {
-    const entry = this.find(slot) as Entry;
-    removeDirent(this.touched(slot.directory).fs.change(entry.block), entry.at);
+  private takeEntry(place: NameInDirectory): Entry {
+    const entry = this.find(place) as Entry;
+    removeDirent(this.touched(place.directory).fs.change(entry.block), entry.at);
     return entry;
   }
 

@@ -13,6 +13,7 @@ import {
   LE,
   SUPERBLOCK_FLAG,
 } from '../layout.js';
+import { entriesAt, Index, type IndexEntry, type IndexPath, indexLimit, isIndexed } from '../read/htree.js';
 import { blockAt, blocksOf } from '../read/map.js';
 import {
   direntSize,
@@ -24,14 +25,6 @@ import {
   roomFor,
 } from '../structures/dirents.js';
 import { has } from '../structures/features.js';
-import {
-  entriesAt,
-  Index,
-  type IndexEntry,
-  type IndexPath,
-  indexLimit,
-  isIndexed,
-} from '../structures/htree.js';
 import type { Inode } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
 import { appendBlock } from './files.js';
@@ -79,7 +72,8 @@ function addIndexed(allocator: Allocator, directory: Inode, entry: NewDirent): v
   const index = new Index(directory);
   // With neither flag, Linux would hash as its processor's `char` does.
   const { signedHash, unsignedHash } = SUPERBLOCK_FLAG;
-  if (!(fs.sb.flags & (signedHash | unsignedHash))) fs.setLive({ flags: (fs.sb.flags | signedHash) >>> 0 });
+  if (!(fs.sb.flags & (signedHash | unsignedHash)))
+    fs.updateSuperblock({ flags: (fs.sb.flags | signedHash) >>> 0 });
   const [{ block, path }] = index.leaves(index.hash(entry.name));
   const at = roomFor(fs.block(block), entry.name);
   if (at !== undefined) {

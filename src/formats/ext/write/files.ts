@@ -32,7 +32,7 @@ function pointerTo(allocator: Allocator, inode: Inode, logical: number): Pointer
   let pointer: Pointer = {
     table: inode.map,
     change: () => inode.changeMap(),
-    index: branch.slot,
+    index: branch.mapIndex,
     room: DIRECT_BLOCKS - logical,
   };
   for (let level = branch.levels - 1; level >= 0; level--) {

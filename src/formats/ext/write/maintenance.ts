@@ -4,10 +4,10 @@ import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Problem, publishProblems } from '../../shared/problem.js';
 import { markInterruption, recover, replayPlan } from '../jbd/recover.js';
 import { wipeLog } from '../jbd/wipe.js';
-import { type OrphanSlot, removeOrphan } from '../read/orphans.js';
+import { type OrphanFileEntry, removeOrphan } from '../read/orphans.js';
 import { has } from '../structures/features.js';
 import { Inode } from '../structures/inode.js';
-import { type JournalMode, storedMode } from '../structures/modes.js';
+import { type JournalMode, storedMode } from '../structures/journal-mode.js';
 import type { ExtVolume } from '../volume.js';
 import { zeroTail } from './files.js';
 import { requireExt3, requireWritable } from './refusals.js';
@@ -118,25 +118,25 @@ export class Maintenance {
     const transactions = new Transactions(disk, journal?.log, this.mode, this.options.now);
     this.opened = transactions;
     this.volume.follow(transactions.fs);
-    for (const { ino, isDeleted, slot } of orphans) {
+    for (const { ino, isDeleted, fileEntry } of orphans) {
       const inode = new Inode(transactions.fs, ino);
       if (!isDeleted && inode.type === 'file' && !inode.is('encrypted'))
         transactions.run(() => zeroTail(inode));
-      this.finishOrphan(inode, slot);
+      this.finishOrphan(inode, fileEntry);
     }
     if (orphans.length > 0) transactions.commit();
     return transactions;
   }
 
-  protected finishOrphan(inode: Inode, slot?: OrphanSlot): void {
-    const step = (): boolean => this.release(inode, () => removeOrphan(inode, slot));
+  protected finishOrphan(inode: Inode, fileEntry?: OrphanFileEntry): void {
+    const step = (): boolean => this.release(inode, () => removeOrphan(inode, fileEntry));
     while (!this.transactions().run(step));
   }
 
-  protected release(inode: Inode, onceTrimmed?: () => void): boolean {
+  protected release(inode: Inode, afterLastBlock?: () => void): boolean {
     const { allocator, mustPause } = this.transactions();
     if (!releaseBlocks(allocator, inode, mustPause)) return false;
-    onceTrimmed?.();
+    afterLastBlock?.();
     if (inode.get('links') === 0) deleteInode(allocator, inode, this.options.now());
     return true;
   }

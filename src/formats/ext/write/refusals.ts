@@ -16,12 +16,12 @@ export function requireWritable({ recovered: { sb }, problems }: Mounted, size?:
   if (reason) throw new FlashfsError('unsupported', `this image cannot be changed so: ${reason}`);
 }
 
-export function requireExt3({ recovered: { sb }, journal, remarks }: Mounted): void {
+export function requireExt3({ recovered: { sb }, journal, checkOnlyProblems }: Mounted): void {
   const features = ext4Features(sb);
   const reason =
     (features.length > 0 &&
       `ext4 cannot be edited, and this image has ${features.join(', ')}; 'flashfs mkfs -t ext3' converts it`) ||
     (!has(sb, 'has_journal') && "ext2 cannot be edited, as it has no journal; 'tune2fs -j' adds one") ||
-    (!journal && remarks[0].message);
+    (!journal && checkOnlyProblems[0].message);
   if (reason) throw new FlashfsError('unsupported', reason);
 }

@@ -5,9 +5,9 @@ import { corrupt } from '../../../base/errors.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
 import { refundQuota, type Usage } from '../../../vfs/posix/quota.js';
-import type { Filesystem } from '../read/filesystem.js';
 import { blocksOf } from '../read/map.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
 import {
   referencesTo,
@@ -17,7 +17,7 @@ import {
   xattrsInInode,
 } from '../structures/xattr.js';
 import type { Allocator } from './allocator.js';
-import { trim } from './trim.js';
+import { truncateBlocks } from './truncate.js';
 import { dropXattrBlock } from './xattrs.js';
 
 const MAX_QUOTA_WORK = 256 * MIB;
@@ -30,12 +30,12 @@ function quotaFiles(fs: Filesystem): (Inode | undefined)[] {
 }
 
 /** Each orphan's refund reads the quota files whole. */
-export function requireFewRefunds(fs: Filesystem, orphans: number): void {
+export function requireBoundedQuotaWork(fs: Filesystem, orphans: number): void {
   if (orphans > 0 && orphans * sum(quotaFiles(fs), (file) => file?.size ?? 0) > MAX_QUOTA_WORK)
     throw corrupt('the quota files are too large for flashfs to finish the orphans; e2fsck can');
 }
 
-function refund(inode: Inode, usage: Usage): void {
+function reduceQuotaUsage(inode: Inode, usage: Usage): void {
   const { fs, owner } = inode;
   const { blockSize } = fs.sb;
   const ids = [owner.uid, owner.gid, has(fs.sb, 'project') ? (inode.extra('project') ?? 0) : 0];
@@ -60,21 +60,21 @@ function freeInode(allocator: Allocator, inode: Inode, time: number): void {
   inode.space = 0;
 }
 
-function dropValueInode(allocator: Allocator, holder: Inode, time: number): void {
-  if (!holder.is('xattrValue')) throw corrupt(`inode ${holder.ino} does not hold an xattr's value`);
-  const users = usersOfValue(holder) - 1;
-  if (users < 0) throw corrupt(`inode ${holder.ino} has no users left`);
-  setUsersOfValue(holder, users);
+function dropValueInode(allocator: Allocator, valueInode: Inode, time: number): void {
+  if (!valueInode.is('xattrValue')) throw corrupt(`inode ${valueInode.ino} does not hold an xattr's value`);
+  const users = usersOfValue(valueInode) - 1;
+  if (users < 0) throw corrupt(`inode ${valueInode.ino} has no users left`);
+  setUsersOfValue(valueInode, users);
   if (users > 0) return;
-  trim(allocator, holder, 0);
-  freeInode(allocator, holder, time);
+  truncateBlocks(allocator, valueInode, 0);
+  freeInode(allocator, valueInode, time);
 }
 
 /** Frees the blocks past the inode's size, or all if it has no links. False if it paused first. */
 export function releaseBlocks(allocator: Allocator, inode: Inode, mustPause?: () => boolean): boolean {
   const before = inode.space;
-  const isDone = trim(allocator, inode, inode.get('links') === 0 ? 0 : inode.size, mustPause);
-  refund(inode, { bytes: before - inode.space, inodes: 0 });
+  const isDone = truncateBlocks(allocator, inode, inode.get('links') === 0 ? 0 : inode.size, mustPause);
+  reduceQuotaUsage(inode, { bytes: before - inode.space, inodes: 0 });
   return isDone;
 }
 
@@ -83,13 +83,13 @@ export function deleteInode(allocator: Allocator, inode: Inode, time: number): v
   const { fs, xattrBlock } = inode;
   const own = xattrsInInode(inode);
   const inBlock = xattrsInBlock(inode);
-  refund(inode, {
+  reduceQuotaUsage(inode, {
     bytes: inode.space,
-    inodes: 1 + sum([...own, ...inBlock], ({ elsewhere }) => (elsewhere ? 1 : 0)),
+    inodes: 1 + sum([...own, ...inBlock], ({ external }) => (external ? 1 : 0)),
   });
   const isLastUser = xattrBlock !== 0 && referencesTo(fs, xattrBlock) === 1;
-  for (const { elsewhere } of [...own, ...(isLastUser ? inBlock : [])])
-    if (elsewhere) dropValueInode(allocator, new Inode(fs, elsewhere.ino), time);
+  for (const { external } of [...own, ...(isLastUser ? inBlock : [])])
+    if (external) dropValueInode(allocator, new Inode(fs, external.ino), time);
   dropXattrBlock(allocator, inode);
   freeInode(allocator, inode, time);
 }

@@ -22,7 +22,7 @@ export function repair(transactions: Transactions, problems: Problem[]): Problem
   if (audit.hasOverlap) return [];
   // As Linux does. The audit then frees the deleted ones.
   if (problems.some(({ code }) => code === 'bad-orphan')) {
-    transactions.run(() => fs.setLive({ firstOrphan: 0 }));
+    transactions.run(() => fs.updateSuperblock({ firstOrphan: 0 }));
     // Where a damaged map leads, there may be no orphan file.
     if (!audit.isUncertain) unlessCorrupt(() => emptyOrphanFile(transactions));
     audit = new Audit(fs, true);

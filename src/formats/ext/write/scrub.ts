@@ -3,13 +3,13 @@ import { copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { INDEX_ENTRY, INO, INODE_MAP, WORD, XATTR_ENTRY, XATTR_HEADER, XATTR_MAGIC } from '../layout.js';
-import { type Filesystem, writeHome } from '../read/filesystem.js';
+import { entriesAt, Index, IndexNode, isIndexed } from '../read/htree.js';
 import { walkMap } from '../read/map.js';
 import { firstClear, testBit } from '../structures/bitmap.js';
 import { clearSlack } from '../structures/dirents.js';
+import { type Filesystem, writeHome } from '../structures/filesystem.js';
 import { groupStart } from '../structures/geometry.js';
 import { type Group, groupsOf } from '../structures/group.js';
-import { entriesAt, Index, IndexNode, isIndexed } from '../structures/htree.js';
 import { Inode, wordAt } from '../structures/inode.js';
 import { type Xattr, xattrsInBlock, xattrsInInode } from '../structures/xattr.js';
 

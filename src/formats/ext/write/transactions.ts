@@ -4,13 +4,13 @@ import { ExtentMap } from '../../../base/extent-map.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { JournalPlace } from '../jbd/device.js';
 import { Journal } from '../jbd/journal.js';
-import { type Changes, type Filesystem, writeHome } from '../read/filesystem.js';
 import { walkMap } from '../read/map.js';
 import { openFilesystem } from '../read/mount.js';
 import { has } from '../structures/features.js';
+import { type Changes, type Filesystem, writeHome } from '../structures/filesystem.js';
 import { storeFreeCounts } from '../structures/group.js';
 import type { Inode } from '../structures/inode.js';
-import type { JournalMode } from '../structures/modes.js';
+import type { JournalMode } from '../structures/journal-mode.js';
 import { Allocator } from './allocator.js';
 
 /** Where there is no journal to size a step by. */
@@ -36,7 +36,7 @@ export class Transactions {
   /** The journal is empty. */
   constructor(disk: Disk, place: JournalPlace | undefined, mode: JournalMode, now: () => number) {
     const committed = (): void => {
-      this.allocator.releaseHeld();
+      this.allocator.allowReuse();
       this.unlogged = new ExtentMap();
       disk.commit({ changesTree: this.isEditing });
     };
@@ -92,7 +92,7 @@ export class Transactions {
       result = operation();
     } catch (error) {
       fs.dropChanges();
-      if (!hasCode(error, 'no-space') || !allocator.holdsBlocks) throw error;
+      if (!hasCode(error, 'no-space') || !allocator.hasRecentlyFreed) throw error;
       this.commit();
       return this.run(operation);
     }
@@ -100,14 +100,14 @@ export class Transactions {
     if (this.journal) this.log(this.journal, changes);
     else writeHome(changes, this.disk);
     // Starting the handle may have committed earlier operations, but not this one.
-    if (fs.sb.clusterBlocks === 1) for (const range of changes.freed) allocator.hold(range);
+    if (fs.sb.clusterBlocks === 1) for (const range of changes.freed) allocator.delayReuse(range);
     return result;
   }
 
   commit(): void {
     if (this.journal) this.journal.commit();
     else this.disk.flush();
-    this.allocator.releaseHeld();
+    this.allocator.allowReuse();
   }
 
   checkpoint(): { blocks: number; freedBlocks: number } {

@@ -5,8 +5,8 @@ import { joinPath } from '../../../vfs/posix/path.js';
 import { fastCommitRecords } from '../jbd/fast-commit.js';
 import { FastCommitTag } from '../jbd/layout.js';
 import { FAST_COMMIT_ENTRY, FAST_COMMIT_TAG, LE, WORD } from '../layout.js';
+import type { Mounted } from '../read/mount.js';
 import { wordAt } from '../structures/inode.js';
-import type { Mounted } from './mount.js';
 
 const { create, link, unlink, addRange, deleteRange, inode } = FAST_COMMIT_TAG;
 const ENTRY_VERBS: Readonly<Record<number, string>> = {

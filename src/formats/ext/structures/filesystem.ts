@@ -3,16 +3,11 @@ import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { ReadBudget } from '../../shared/read-budget.js';
 import { LE, SUPERBLOCK } from '../layout.js';
-import { type Feature, has, withFeatures } from '../structures/features.js';
-import {
-  type Superblock,
-  type SuperblockFields,
-  superblockChecksum,
-  superblockPlace,
-} from '../structures/superblock.js';
+import { type Feature, has, withFeatures } from './features.js';
+import { type Superblock, type SuperblockFields, superblockChecksum, superblockPlace } from './superblock.js';
 
 /** Where blocks come from: the disk, or the disk as its journal would leave it. */
-export interface Backing {
+export interface BlockSource {
   read(block: number, count?: number): Uint8Array;
 }
 
@@ -45,13 +40,13 @@ export class Filesystem {
   /** Fewer than the superblock counts if the image is cut short. */
   readonly storedBlocks: number;
   changes: Changes = noChanges();
-  private readonly backing: Backing;
+  private readonly source: BlockSource;
   private readonly cache = new Map<number, Uint8Array>();
-  private readonly seals = new Map<string, () => void>();
+  private readonly checksumUpdates = new Map<string, () => void>();
   private counted?: { mapped: ReadBudget; listed: ReadBudget };
 
-  constructor(backing: Backing, sb: Superblock, storedBlocks: number) {
-    this.backing = backing;
+  constructor(source: BlockSource, sb: Superblock, storedBlocks: number) {
+    this.source = source;
     this.sb = sb;
     this.storedBlocks = Math.min(storedBlocks, sb.blockCount);
   }
@@ -70,7 +65,7 @@ export class Filesystem {
   }
 
   /** Why a file cannot have these blocks, if it cannot. */
-  objectionTo(block: number, count = 1): string | undefined {
+  whyUnusable(block: number, count = 1): string | undefined {
     if (block <= superblockPlace(this.sb).block || block + count > this.sb.blockCount)
       return `block ${block} lies outside the file system`;
     return block + count > this.storedBlocks ? `block ${block} lies past the end of the image` : undefined;
@@ -80,9 +75,9 @@ export class Filesystem {
   block(block: number): Uint8Array {
     const known = this.changes.metadata.get(block) ?? this.cache.get(block);
     if (known) return known;
-    if (block >= this.storedBlocks) throw corrupt(this.objectionTo(block) as string);
+    if (block >= this.storedBlocks) throw corrupt(this.whyUnusable(block) as string);
     if (this.cache.size >= CACHED_BLOCKS) this.cache.clear();
-    const bytes = this.backing.read(block);
+    const bytes = this.source.read(block);
     this.cache.set(block, bytes);
     return bytes;
   }
@@ -99,7 +94,7 @@ export class Filesystem {
 
   readData(block: number, count = 1): Uint8Array {
     const { blockSize } = this.sb;
-    let bytes = this.backing.read(block, count);
+    let bytes = this.source.read(block, count);
     for (const write of this.changes.data) {
       const shift = (write.block - block) * blockSize;
       if (shift >= bytes.length || shift + write.bytes.length <= 0) continue;
@@ -120,13 +115,13 @@ export class Filesystem {
     }
   }
 
-  /** Has `seal` bring a checksum up to date before the changes are taken. */
-  sealLater(key: string, seal: () => void): void {
-    this.seals.set(key, seal);
+  /** Has `updateChecksum` bring a checksum up to date before the changes are taken. */
+  updateChecksumLater(key: string, updateChecksum: () => void): void {
+    this.checksumUpdates.set(key, updateChecksum);
   }
 
   takeChanges(): Changes {
-    for (const seal of this.seals.values()) seal();
+    for (const updateChecksum of this.checksumUpdates.values()) updateChecksum();
     const { changes } = this;
     for (const block of changes.metadata.keys()) this.cache.delete(block);
     this.dropChanges();
@@ -135,17 +130,17 @@ export class Filesystem {
 
   dropChanges(): void {
     this.changes = noChanges();
-    this.seals.clear();
+    this.checksumUpdates.clear();
     this.counted = undefined;
   }
 
   /** The superblock as it is now, where `sb` has it as it was at the mount. */
-  get live(): SuperblockFields {
+  get currentSuperblock(): SuperblockFields {
     const { block, at } = superblockPlace(this.sb);
     return SUPERBLOCK.read(this.block(block), LE, at);
   }
 
-  setLive(values: Partial<SuperblockFields>): void {
+  updateSuperblock(values: Partial<SuperblockFields>): void {
     const { block, at } = superblockPlace(this.sb);
     const bytes = this.change(block).subarray(at);
     SUPERBLOCK.write(bytes, LE, values);
@@ -153,10 +148,10 @@ export class Filesystem {
   }
 
   setFeature(feature: Feature, isOn: boolean): void {
-    const { live } = this;
-    const words = withFeatures(live, [feature], isOn);
-    if (Object.entries(words).some(([set, word]) => live[set as keyof typeof words] !== word))
-      this.setLive(words);
+    const current = this.currentSuperblock;
+    const words = withFeatures(current, [feature], isOn);
+    if (Object.entries(words).some(([set, word]) => current[set as keyof typeof words] !== word))
+      this.updateSuperblock(words);
   }
 }
 

@@ -6,7 +6,7 @@ import { type FormatOptions, OPTIONS, type OptionSpec } from '../../../vfs/contr
 import { MIN_JOURNAL_BLOCKS } from '../jbd/layout.js';
 import { INODE, SUPERBLOCK } from '../layout.js';
 import type { Feature } from '../structures/features.js';
-import { JOURNAL_MODES, type JournalMode } from '../structures/modes.js';
+import { JOURNAL_MODES, type JournalMode } from '../structures/journal-mode.js';
 import { TUNING_OPTIONS, tuningFields } from './tuning.js';
 
 export const OPTIONAL_FEATURES: readonly Feature[] = ['resize_inode'];
@@ -73,7 +73,7 @@ export function planBuild(options: FormatOptions, content: Pick<Plan, 'uuid' | '
   const unknown = features.find(
     (name) => ![...STANDARD_FEATURES, ...OPTIONAL_FEATURES].includes(name as Feature),
   );
-  const objection =
+  const reason =
     (options.endian === 'big' && 'ext3 is always little-endian') ||
     (!BLOCK_SIZES.includes(blockSize) && '--block-size must be 1k, 2k or 4k') ||
     (!(isPowerOfTwo(inodeSize) && inodeSize >= INODE.size && inodeSize <= blockSize) &&
@@ -85,7 +85,7 @@ export function planBuild(options: FormatOptions, content: Pick<Plan, 'uuid' | '
       `--label holds at most ${SUPERBLOCK.fields.label.size} bytes`) ||
     (unknown !== undefined &&
       `ext3 cannot be built with the feature '${escapeControls(unknown)}'; the choice is ${OPTIONAL_FEATURES.join(', ')}`);
-  if (objection) throw new FlashfsError('usage', objection);
+  if (reason) throw new FlashfsError('usage', reason);
   if (inodes !== undefined && inodes < content.usedInodes)
     throw new FlashfsError('no-space', `the content needs --inodes ${content.usedInodes} or more`);
   const journalBlocks = journalSize === undefined ? undefined : journalSize / blockSize;

@@ -11,20 +11,20 @@ import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import { withLostFound } from '../../shared/lost-found.js';
 import { deriveUuid, parseUuid } from '../../shared/uuid.js';
 import { INO, LE } from '../layout.js';
-import { type Filesystem, writeHome } from '../read/filesystem.js';
+import { limitsOf } from '../limits.js';
 import { firstClear, testBit } from '../structures/bitmap.js';
+import { type Filesystem, writeHome } from '../structures/filesystem.js';
 import { groupStart } from '../structures/geometry.js';
 import { freeCounts, groupsOf } from '../structures/group.js';
 import type { Inode } from '../structures/inode.js';
-import { limitsOf } from '../structures/limits.js';
 import { XATTRS } from '../structures/xattr.js';
-import type { Allocator } from './allocator.js';
-import { createChild, initializeInode, linkInto } from './create.js';
-import { writeContent } from './files.js';
-import { addHiddenFiles, finishTables, formatTables } from './format.js';
+import type { Allocator } from '../write/allocator.js';
+import { createChild, initializeInode, linkInto } from '../write/create.js';
+import { writeContent } from '../write/files.js';
+import { writeXattrs } from '../write/xattrs.js';
 import { type Plan, planBuild } from './plan.js';
 import { journalBlocksOf, type Layout, layOut, smallestLayout } from './sizing.js';
-import { writeXattrs } from './xattrs.js';
+import { addHiddenFiles, finishTables, formatTables } from './tables.js';
 
 /** How many changed metadata blocks wait in memory. */
 const SPILL_BLOCKS = 4096;

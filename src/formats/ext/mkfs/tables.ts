@@ -3,10 +3,10 @@ import { MAX_U16 } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { formatJournal } from '../jbd/superblock.js';
 import { DIRECT_BLOCKS, INO, JOURNAL_MAP_BACKUP, LE, SUPERBLOCK, WORD } from '../layout.js';
-import { type Backing, Filesystem } from '../read/filesystem.js';
 import { internalLog } from '../read/journal-place.js';
 import { branchesOf } from '../read/map.js';
 import { has } from '../structures/features.js';
+import { type BlockSource, Filesystem } from '../structures/filesystem.js';
 import {
   backupGroups,
   clustersIn,
@@ -18,21 +18,21 @@ import {
 import { freeCounts, groupsOf, storeFreeCounts } from '../structures/group.js';
 import { type Inode, setWord } from '../structures/inode.js';
 import { superblockPlace } from '../structures/superblock.js';
-import { Allocator } from './allocator.js';
-import { initializeInode } from './create.js';
-import { mapRun, takeBlock } from './files.js';
+import { Allocator } from '../write/allocator.js';
+import { initializeInode } from '../write/create.js';
+import { mapRun, takeBlock } from '../write/files.js';
 import { type Layout, tableBlocks } from './sizing.js';
 
 /** The share of the blocks that only root may fill. */
 const RESERVED_SHARE = 0.05;
 
-/** `backing` reads as zeros. `spill` may take the changes so far. */
+/** `source` reads as zeros. `spill` may take the changes so far. */
 export function formatTables(
-  backing: Backing,
+  source: BlockSource,
   { bytes, sb }: Layout,
   spill: (fs: Filesystem) => void,
 ): Allocator {
-  const fs = new Filesystem(backing, sb, sb.blockCount);
+  const fs = new Filesystem(source, sb, sb.blockCount);
   const { block, at } = superblockPlace(sb);
   fs.replace(block).set(bytes, at);
   for (const group of groupsOf(fs)) {
@@ -70,10 +70,10 @@ function hiddenFile(allocator: Allocator, ino: number, blocks: number): Inode {
 function addResizeInode(allocator: Allocator): void {
   const { fs } = allocator;
   const { sb } = fs;
-  const { slot, end } = branchesOf(sb.blockSize)[DIRECT_BLOCKS + 1];
+  const { mapIndex, end } = branchesOf(sb.blockSize)[DIRECT_BLOCKS + 1];
   const inode = hiddenFile(allocator, INO.resize, end);
   const top = takeBlock(allocator, inode);
-  setWord(inode.changeMap(), slot, top);
+  setWord(inode.changeMap(), mapIndex, top);
   const table = fs.replace(top);
   const backups = backupGroups(sb);
   for (
@@ -97,7 +97,11 @@ export function addHiddenFiles(allocator: Allocator, disk: Disk, journalBlocks: 
   for (let done = 0; done < journalBlocks; )
     done += mapRun(allocator, inode, done, journalBlocks - done).count;
   formatJournal(internalLog(fs, disk), { uuid: fs.sb.uuid });
-  fs.setLive({ journalBackupType: JOURNAL_MAP_BACKUP, journalMap: inode.map, journalSize: inode.size });
+  fs.updateSuperblock({
+    journalBackupType: JOURNAL_MAP_BACKUP,
+    journalMap: inode.map,
+    journalSize: inode.size,
+  });
 }
 
 /** Completes the superblock, and copies it and the descriptors to the groups that keep a backup. */
@@ -106,7 +110,7 @@ export function finishTables(fs: Filesystem, reservedBlocks?: number): void {
   storeFreeCounts(fs);
   // A nearly full image should take writes from any user.
   const usual = Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2));
-  fs.setLive({ reservedBlocks: reservedBlocks ?? usual });
+  fs.updateSuperblock({ reservedBlocks: reservedBlocks ?? usual });
   const { block, at } = superblockPlace(sb);
   for (const group of backupGroups(sb)) {
     const copy = fs.replace(groupStart(sb, group));

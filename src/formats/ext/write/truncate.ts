@@ -4,7 +4,7 @@ import { corrupt } from '../../../base/errors.js';
 import { alignDown, alignUp } from '../../../base/numbers.js';
 import { EXTENT, EXTENT_HEADER, LE, MAX_EXTENT, WORD } from '../layout.js';
 import { branchesOf, walkMap } from '../read/map.js';
-import { entryOffset, readExtentNode, sealExtentNode } from '../structures/extent-node.js';
+import { entryOffset, readExtentNode, updateExtentChecksum } from '../structures/extent-node.js';
 import { type Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
 
@@ -14,7 +14,7 @@ interface Node {
   change: () => Uint8Array;
 }
 
-class Trim {
+class Truncation {
   private readonly allocator: Allocator;
   private readonly inode: Inode;
   private readonly keep: number;
@@ -43,7 +43,7 @@ class Trim {
     if (!inode.is('extents')) {
       const branches = branchesOf(inode.fs.sb.blockSize).toReversed();
       return branches.every(
-        ({ slot, levels, start, end }) => end <= this.keep || this.pointer(root, slot, levels, start),
+        ({ mapIndex, levels, start, end }) => end <= this.keep || this.pointer(root, mapIndex, levels, start),
       );
     }
     const isDone = this.extents(root);
@@ -58,8 +58,8 @@ class Trim {
   }
 
   private requireUsable(block: number, count: number): void {
-    const objection = this.inode.fs.objectionTo(block, count);
-    if (objection) throw corrupt(objection);
+    const reason = this.inode.fs.whyUnusable(block, count);
+    if (reason) throw corrupt(reason);
   }
 
   private free(block: number, count: number): void {
@@ -94,7 +94,7 @@ class Trim {
       if (depth > 0) {
         const child = this.nodeAt(block);
         const isDone = this.extents(child, depth - 1);
-        sealExtentNode(this.inode, child.change());
+        updateExtentChecksum(this.inode, child.change());
         if (EXTENT_HEADER.get('count', child.bytes(), LE) > 0) return isDone;
         this.free(block, 1);
       } else if (kept < count) this.free(block + kept, count - kept);
@@ -114,13 +114,14 @@ class Trim {
 }
 
 /** Frees the blocks past `size`. False if it paused first; a later call goes on. */
-export function trim(
+export function truncateBlocks(
   allocator: Allocator,
   inode: Inode,
   size: number,
   mustPause: () => boolean = () => false,
 ): boolean {
   return (
-    !inode.hasBlocks || new Trim(allocator, inode, Math.ceil(size / inode.fs.sb.blockSize), mustPause).run()
+    !inode.hasBlocks ||
+    new Truncation(allocator, inode, Math.ceil(size / inode.fs.sb.blockSize), mustPause).run()
   );
 }

@@ -1,9 +1,9 @@
-import { MAX_U32 } from '../../../base/numbers.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
-import type { Limits } from '../../../vfs/contract/limits.js';
-import { INODE_FLAGS, type InodeFlag } from '../../../vfs/posix/inode-flags.js';
-import { EPOCH_MASK, INODE, SECTOR } from '../layout.js';
-import { indirectReach } from '../read/map.js';
+import { MAX_U32 } from '../../base/numbers.js';
+import { WORD_RANGE } from '../../codecs/struct.js';
+import type { Limits } from '../../vfs/contract/limits.js';
+import { INODE_FLAGS, type InodeFlag } from '../../vfs/posix/inode-flags.js';
+import { EPOCH_MASK, INODE, SECTOR } from './layout.js';
+import { indirectReach } from './read/map.js';
 
 /** An inode counts its sectors in 32 bits, and its indirect blocks are among them. */
 const MAX_COUNTED_SIZE = WORD_RANGE * (SECTOR - 1);

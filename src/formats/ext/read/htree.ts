@@ -14,11 +14,11 @@ import {
   INDEX_TAIL,
   LE,
 } from '../layout.js';
-import { blockAt } from '../read/map.js';
-import { crcWithout } from './checksum.js';
-import { has } from './features.js';
-import { hashName } from './hash.js';
-import type { Inode } from './inode.js';
+import { crcWithout } from '../structures/checksum.js';
+import { has } from '../structures/features.js';
+import type { Inode } from '../structures/inode.js';
+import { hashName } from '../structures/name-hash.js';
+import { blockAt } from './map.js';
 
 export interface IndexEntry {
   /** The least hash below it. An odd one continues the hash that the entry before ends with. */
