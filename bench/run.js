@@ -8,7 +8,7 @@ import { measure } from './measure.js';
 import { comparePeers } from './peers.js';
 import { compareScales } from './scale.js';
 
-const TREE_MAKER = fileURLToPath(new URL('../../shared/tools/bench-tree', import.meta.url));
+const TREE_MAKER = fileURLToPath(new URL('bench-tree', import.meta.url));
 const TMPFS = '/dev/shm';
 
 const options = {
@@ -20,10 +20,6 @@ const {
   values,
   positionals: [folder],
 } = parseArgs({ options, allowPositionals: true });
-if (folder === undefined && !existsSync(TREE_MAKER)) {
-  console.error('give a folder to build images from: npm run bench -- FOLDER');
-  process.exit(2);
-}
 
 const work = mkdtempSync(join(existsSync(TMPFS) ? TMPFS : tmpdir(), 'flashfs-bench-'));
 try {

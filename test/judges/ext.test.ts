@@ -7,7 +7,7 @@ import { flashfs, hasProgram, PROJECT, run, SAMPLE_TREE, scratch } from '../supp
 import { Device, errorsOf } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';
 import { buildBytes, inspect } from '../support/images.js';
-import { corpus, corpusImage, hasKernel, imagesIn, kernelSeesEach } from '../support/judges.js';
+import { corpus, corpusImage, hasCorpus, hasKernel, imagesIn, kernelSeesEach } from '../support/judges.js';
 import { dir, expectEntries, file, manifestOf, noise, prose, variedTree } from '../support/trees.js';
 
 const MIB = 1 << 20;
@@ -44,7 +44,7 @@ function largeTree(limits) {
 }
 
 describe.skipIf(!hasKernel || !hasProgram('e2fsck'))('Linux and e2fsck', () => {
-  it('see all of each corpus image without its journal after our replay', async () => {
+  it.skipIf(!hasCorpus)('see all of each corpus image without its journal after our replay', async () => {
     const at = scratch();
     const images = [...corpus('ext3'), ...corpus('ext4')];
     expect(images).not.toEqual([]);
@@ -93,7 +93,7 @@ describe.skipIf(!hasKernel || !hasProgram('e2fsck'))('Linux and e2fsck', () => {
     }
   });
 
-  it('accept an image that was edited with every command', () => {
+  it.skipIf(!hasCorpus)('accept a corpus image that was edited with every command', () => {
     const at = scratch();
     const { bytes, manifest } = corpusImage('ext3', 'ext3-ordered');
     writeFileSync(at('image'), bytes());

@@ -1,5 +1,4 @@
 import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { openImageFile } from '../../src/engine/open/image-file.js';
 import { f2fs } from '../../src/formats/f2fs/format.js';
@@ -8,7 +7,14 @@ import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { Device } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';
 import { buildBytes, inspect } from '../support/images.js';
-import { corpusImage, hasKernel, kernelSees, kernelSeesEach, SHARED } from '../support/judges.js';
+import {
+  corpusImage,
+  hasCorpus,
+  hasKernel,
+  kernelSees,
+  kernelSeesEach,
+  LINUX_VM,
+} from '../support/judges.js';
 import { dir, expectEntries, file, manifestOf, noise, prose, sha256, variedTree } from '../support/trees.js';
 
 const MIB = 1 << 20;
@@ -110,54 +116,62 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     expectEntries((await inspect(at('used'))).entries, seen);
   });
 
-  it('accept used images after every command and twice their size in writes', () => {
-    const edited = ['aged', 'features', 'compress-lz4'].map((name) => {
-      const { at, image, manifest, content } = unpacked(name);
-      return {
-        image,
-        entries: editWithEveryCommand(at, image, manifest.entries, 2 * content.length, f2fs.limits),
-      };
-    });
-    expectAccepted(edited);
-  });
+  it.skipIf(!hasCorpus)(
+    'accept used corpus images after every command and twice their size in writes',
+    () => {
+      const edited = ['aged', 'features', 'compress-lz4'].map((name) => {
+        const { at, image, manifest, content } = unpacked(name);
+        return {
+          image,
+          entries: editWithEveryCommand(at, image, manifest.entries, 2 * content.length, f2fs.limits),
+        };
+      });
+      expectAccepted(edited);
+    },
+  );
 
-  it('find what we add to a casefolded directory by any case, and accept a changed compressed file', async () => {
-    const [folded, packed] = [unpacked('casefold'), unpacked('compress-lz4')];
-    const parent = folded.manifest.entries
-      .filter(({ type }) => type === 'file')
-      .map(({ path }) => path.slice(0, path.lastIndexOf('/')))
-      .sort()[250];
-    flashfs(['put', folded.image, '-', `${parent}/Größe.TXT`], { input: 'found' });
-    expect(flashfs(['cat', folded.image, `${parent}/GRÖSSE.txt`]).stdout).toBe('found');
-    const opened = await openImage(packed.image);
-    const { path } = packed.manifest.entries.find(
-      (each) => each.type === 'file' && opened.extents(each.path).some(({ kind }) => kind === 'cluster'),
-    );
-    const expected = Buffer.from(opened.readFile(path)).fill('CHANGED', 5000, 5007).subarray(0, 20_000);
-    opened.close();
-    await editImage(packed.image, (image) => [
-      image.write(path, 5000, Buffer.from('CHANGED')),
-      image.set(path, { length: 20_000 }),
-    ]);
-    for (const { image } of [folded, packed]) expectFsckPasses(image);
-    const script = `set -e; modprobe f2fs; mount -t f2fs /dev/vda /mnt; cat '/mnt${parent}/GRÖSSE.txt'; umount /mnt; mount -t f2fs /dev/vdb /mnt; sha256sum <'/mnt${path}'`;
-    writeFileSync(folded.at('script'), script);
-    expect(
-      run(join(SHARED, 'tools/linux-vm'), [folded.at(), folded.at('script'), folded.image, packed.image])
-        .stdout,
-    ).toBe(`found${sha256(Buffer.concat([expected], 20_000))}  -\n`);
-  });
+  it.skipIf(!hasCorpus)(
+    'find what we add to a casefolded corpus directory by any case, and accept a changed compressed file',
+    async () => {
+      const [folded, packed] = [unpacked('casefold'), unpacked('compress-lz4')];
+      const parent = folded.manifest.entries
+        .filter(({ type }) => type === 'file')
+        .map(({ path }) => path.slice(0, path.lastIndexOf('/')))
+        .sort()[250];
+      flashfs(['put', folded.image, '-', `${parent}/Größe.TXT`], { input: 'found' });
+      expect(flashfs(['cat', folded.image, `${parent}/GRÖSSE.txt`]).stdout).toBe('found');
+      const opened = await openImage(packed.image);
+      const { path } = packed.manifest.entries.find(
+        (each) => each.type === 'file' && opened.extents(each.path).some(({ kind }) => kind === 'cluster'),
+      );
+      const expected = Buffer.from(opened.readFile(path)).fill('CHANGED', 5000, 5007).subarray(0, 20_000);
+      opened.close();
+      await editImage(packed.image, (image) => [
+        image.write(path, 5000, Buffer.from('CHANGED')),
+        image.set(path, { length: 20_000 }),
+      ]);
+      for (const { image } of [folded, packed]) expectFsckPasses(image);
+      const script = `set -e; modprobe f2fs; mount -t f2fs /dev/vda /mnt; cat '/mnt${parent}/GRÖSSE.txt'; umount /mnt; mount -t f2fs /dev/vdb /mnt; sha256sum <'/mnt${path}'`;
+      writeFileSync(folded.at('script'), script);
+      expect(run(LINUX_VM, [folded.at(), folded.at('script'), folded.image, packed.image]).stdout).toBe(
+        `found${sha256(Buffer.concat([expected], 20_000))}  -\n`,
+      );
+    },
+  );
 
-  it('see all of each power cut without roll-forward after our replay', async () => {
-    const replayed = [];
-    for (const { image, manifest } of ['power-cut', 'power-cut-churn'].map(unpacked)) {
-      expectEntries((await inspect(image, { replay: false })).entries, manifest.entriesBeforeReplay);
-      expect(flashfs(['replay', '--json', image]).json().length).toBeGreaterThan(0);
-      expect(flashfs(['replay', '--list', '--json', image]).json()).toEqual([]);
-      replayed.push({ image, entries: manifest.entries });
-    }
-    expectAccepted(replayed, 'rw,disable_roll_forward');
-  });
+  it.skipIf(!hasCorpus)(
+    'see all of each power cut in the corpus without roll-forward after our replay',
+    async () => {
+      const replayed = [];
+      for (const { image, manifest } of ['power-cut', 'power-cut-churn'].map(unpacked)) {
+        expectEntries((await inspect(image, { replay: false })).entries, manifest.entriesBeforeReplay);
+        expect(flashfs(['replay', '--json', image]).json().length).toBeGreaterThan(0);
+        expect(flashfs(['replay', '--list', '--json', image]).json()).toEqual([]);
+        replayed.push({ image, entries: manifest.entries });
+      }
+      expectAccepted(replayed, 'rw,disable_roll_forward');
+    },
+  );
 
   it('recover an image that we cut off after an fsync', async () => {
     const at = scratch();
@@ -179,23 +193,26 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     expectEntries((await inspect(at('image'))).entries, seen);
   });
 
-  it('accept sload, repaired after it lost a superblock, both checkpoints or the NAT', () => {
-    const repaired = [
-      [0, 1],
-      [512, 1536],
-      [2560, 3584],
-    ].map(([from, to]) => {
-      const { image, manifest, content } = unpacked('sload');
-      writeFileSync(image, content.fill(0, from * 4096, to * 4096));
-      const listing = flashfs(['ls', '-R', '--json', '--sha256', image]);
-      expectEntries(listing.json(), manifest.entries);
-      expect([
-        listing.status,
-        flashfs(['fsck', '--repair', image]).status,
-        flashfs(['fsck', image]).status,
-      ]).toEqual([3, 1, 0]);
-      return { image, entries: manifest.entries };
-    });
-    expectAccepted(repaired);
-  });
+  it.skipIf(!hasCorpus)(
+    'accept the corpus image sload, repaired after it lost a superblock, both checkpoints or the NAT',
+    () => {
+      const repaired = [
+        [0, 1],
+        [512, 1536],
+        [2560, 3584],
+      ].map(([from, to]) => {
+        const { image, manifest, content } = unpacked('sload');
+        writeFileSync(image, content.fill(0, from * 4096, to * 4096));
+        const listing = flashfs(['ls', '-R', '--json', '--sha256', image]);
+        expectEntries(listing.json(), manifest.entries);
+        expect([
+          listing.status,
+          flashfs(['fsck', '--repair', image]).status,
+          flashfs(['fsck', image]).status,
+        ]).toEqual([3, 1, 0]);
+        return { image, entries: manifest.entries };
+      });
+      expectAccepted(repaired);
+    },
+  );
 });

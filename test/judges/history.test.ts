@@ -3,7 +3,7 @@ import { openImage } from '../../src/node/index.js';
 import { corpusImage, hasCorpus } from '../support/judges.js';
 
 it.skipIf(!hasCorpus).each(['jffs2', 'yaffs2'])(
-  'history finds every recoverable version in %s',
+  'history finds every recoverable version in the %s corpus',
   async (format) => {
     const { path, manifest } = corpusImage(format, 'history');
     const image = await openImage(path);

@@ -6,7 +6,7 @@ import { flashfs, scratch } from '../support/cli.js';
 import { Device } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';
 import { inspect, structuresOf } from '../support/images.js';
-import { corpusImage, hasKernel, kernelSees } from '../support/judges.js';
+import { corpusImage, hasCorpus, hasKernel, kernelSees } from '../support/judges.js';
 import { expectEntries, noise } from '../support/trees.js';
 
 function unpacked(name) {
@@ -16,7 +16,7 @@ function unpacked(name) {
   return { at, image: at('image'), manifest, size: bytes().length };
 }
 
-describe.skipIf(!hasKernel)('Linux', () => {
+describe.skipIf(!hasKernel || !hasCorpus)('Linux, on the corpus,', () => {
   it.each([
     ['aged-nor', []],
     ['obsolete-marks', []],
@@ -67,11 +67,8 @@ describe.skipIf(!hasKernel)('Linux', () => {
     expect(seen.find(({ path }) => path === '/cut').size).toBeGreaterThan(0);
   });
 
-  it('finds nodes marked obsolete only in an image that had such marks', async () => {
-    for (const [name, isMarked] of [
-      ['obsolete-marks', true],
-      ['aged-nor', false],
-    ]) {
+  it('finds nodes marked obsolete on NOR, whether or not the image had such marks', async () => {
+    for (const name of ['obsolete-marks', 'aged-nor']) {
       const { image, manifest } = unpacked(name);
       const { path } = manifest.entries.find(({ type, nlink }) => type === 'file' && nlink === 1);
       const own = await structuresOf(image, { path });
@@ -79,7 +76,7 @@ describe.skipIf(!hasKernel)('Linux', () => {
       const now = (await structuresOf(image)).filter(({ offset }) =>
         own.some((node) => node.live && node.kind !== 'xattr' && node.offset === offset),
       );
-      expect(new Set(now.map(({ state }) => state === 'obsolete'))).toEqual(new Set([isMarked]));
+      expect(new Set(now.map(({ state }) => state === 'obsolete'))).toEqual(new Set([true]));
     }
   });
 });

@@ -15,7 +15,7 @@ async function geometryOf(path) {
   return { format, geometry, badBlocks };
 }
 
-describe.skipIf(!hasCorpus)('unpacking and repacking', () => {
+describe.skipIf(!hasCorpus)('unpacking and repacking the corpus', () => {
   it.each(images.filter(({ manifest }) => !manifest.damaged))('keeps $format/$name', async ({ bytes }) => {
     const at = scratch();
     writeFileSync(at('model'), bytes());

@@ -1,4 +1,4 @@
-// The outside judges in ../shared: reference images and a real Linux kernel.
+// The outside judges: a real Linux kernel, and the reference images in a `shared` folder beside the checkout.
 import { isUtf8 } from 'node:buffer';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,7 +8,9 @@ import { hasProgram, PROJECT, run } from './cli.js';
 
 export const SHARED = join(PROJECT, '../shared');
 export const hasCorpus = existsSync(join(SHARED, 'corpus'));
-export const hasKernel = existsSync(join(SHARED, 'tools/kernel-mount')) && hasProgram('qemu-system-x86_64');
+export const hasKernel = hasProgram('qemu-system-x86_64');
+export const LINUX_VM = join(PROJECT, 'test/judges/tools/linux-vm');
+const KERNEL_MOUNT = join(PROJECT, 'test/judges/tools/kernel-mount');
 
 /** The images in a folder, each with the manifest beside it. */
 export function imagesIn(folder) {
@@ -31,7 +33,7 @@ export const corpusImage = (format, name) => corpus(format).find((image) => imag
 
 /** The tree that Linux sees. Fails the test if the kernel complains. */
 export function kernelSees(type, path, flags = []) {
-  const result = run(join(SHARED, 'tools/kernel-mount'), [type, path, ...flags]);
+  const result = run(KERNEL_MOUNT, [type, path, ...flags]);
   expect(result.status, result.stderr).toBe(0);
   return result.json();
 }
@@ -58,7 +60,7 @@ export function kernelSeesEach(at, disks) {
     cut ? 'sync' : `umount /mnt/${index}`,
   ]);
   writeFileSync(at('guest'), ['set -e', 'modprobe quota_v2', ...lines].join('\n'));
-  const result = run(join(SHARED, 'tools/linux-vm'), [at(), at('guest'), ...disks.map(({ path }) => path)]);
+  const result = run(LINUX_VM, [at(), at('guest'), ...disks.map(({ path }) => path)]);
   const log = readFileSync(at('kernel.log'), 'utf8').split('\n');
   expect(log.filter((line) => ABOUT_FILE_SYSTEMS.test(line) && !ROUTINE.test(line))).toEqual([]);
   expect(result.status, result.stdout).toBe(0);
