@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import { requireWithinReach, splitPath } from '../../vfs/posix/path.js';
+import { requirePathWithinLimits, splitPath } from '../../vfs/posix/path.js';
 import { emptyDirectory, type TreeNode } from '../../vfs/tree/tree.js';
 import type { Budget } from './budget.js';
 import { excerpt } from './fields.js';
@@ -33,7 +33,7 @@ export class TreeBuilder {
   /** Returns whether the node took the place of another. Folders merge instead. */
   add(path: ByteString, node: TreeNode): boolean {
     const parts = splitPath(path);
-    requireWithinReach(path, parts.length);
+    requirePathWithinLimits(path, parts.length);
     const name = parts.pop();
     const siblings = this.folderAt(parts);
     const old = name === undefined ? this.root : siblings.get(name);

@@ -46,6 +46,8 @@ function encode(entries: AclEntry[], endian: Endian, version: number): Uint8Arra
 /** Owner, group and other once each, in tag order, with a mask if anyone is named: what Linux accepts. */
 function parseValid(value: Uint8Array): AclEntry[] {
   const entries = parse(value, 'little', XATTR_VERSION);
+  // Each entry becomes a letter, so that a pattern can test the order: u owner, U named user, g owning group,
+  // G named group, m mask, o other.
   const letters = new Map(Object.values(TAG).map((tag, index) => [tag, 'uUgGmo'[index]]));
   const spelled = entries?.map(({ tag, permissions }) =>
     permissions > ALL_PERMISSIONS ? '?' : letters.get(tag),

@@ -12,14 +12,14 @@ import {
 } from '../contract/limits.js';
 import type { Volume } from '../contract/volume.js';
 import { ACL_ACCESS, ACL_DEFAULT, aclWithMode, modeWithAcl } from './acl.js';
-import { requireWithinReach, splitPath } from './path.js';
+import { requirePathWithinLimits, splitPath } from './path.js';
 import { locate, type Place, pathError, resolve } from './resolve.js';
 
 function refuse(path: ByteString, reason: string): FlashfsError {
   return new FlashfsError('invalid', `${printable(path)}: ${reason}`);
 }
 
-function slotOf({ ancestors, name }: Place): NameInDirectory {
+function nameInDirectory({ ancestors, name }: Place): NameInDirectory {
   return { directory: ancestors[ancestors.length - 1], name };
 }
 
@@ -35,10 +35,10 @@ export class Operations {
 
   /** As mkdir, mknod, symlink, and open with O_EXCL. */
   create(path: ByteString, inode: NewInode): number {
-    const slot = this.emptySlot(path, inode.type === 'dir');
+    const at = this.freeName(path, inode.type === 'dir');
     return atPath(path, () => {
       requireStorableInode(inode, this.volume.limits);
-      return this.editor.create(slot, inode);
+      return this.editor.create(at, inode);
     });
   }
 
@@ -47,8 +47,8 @@ export class Operations {
     const { limits } = this.volume;
     if (this.isDirectory(ino)) throw refuse(existing, 'a directory cannot have a hard link');
     if (!limits.hardLinks) throw new FlashfsError('unsupported', `${limits.title} has no hard links`);
-    const slot = this.emptySlot(path, false);
-    atPath(path, () => this.editor.link(slot, ino));
+    const at = this.freeName(path, false);
+    atPath(path, () => this.editor.link(at, ino));
   }
 
   /** As unlink, or rmdir for a directory. */
@@ -56,7 +56,7 @@ export class Operations {
     const place = this.namedEntry(path);
     if (this.isDirectory(place.ino) && this.volume.list(place.ino).length > 0)
       throw pathError('not-empty', path);
-    atPath(path, () => this.editor.remove(slotOf(place)));
+    atPath(path, () => this.editor.remove(nameInDirectory(place)));
   }
 
   rename(from: ByteString, to: ByteString): void {
@@ -71,8 +71,8 @@ export class Operations {
       if (replacesDirectory !== movesDirectory)
         throw pathError(movesDirectory ? 'not-directory' : 'is-directory', to);
       if (replacesDirectory && this.volume.list(target.ino).length > 0) throw pathError('not-empty', to);
-    } else this.emptySlot(to, movesDirectory);
-    atPath(to, () => this.editor.rename(slotOf(source), slotOf(target)));
+    } else this.freeName(to, movesDirectory);
+    atPath(to, () => this.editor.rename(nameInDirectory(source), nameInDirectory(target)));
   }
 
   write(path: ByteString, offset: number, bytes: Uint8Array): void {
@@ -151,13 +151,13 @@ export class Operations {
     return this.volume.stat(ino).type === 'dir';
   }
 
-  private emptySlot(path: ByteString, forDirectory: boolean): NameInDirectory {
+  private freeName(path: ByteString, forDirectory: boolean): NameInDirectory {
     const place = locate(this.volume, path.replace(/(?<=.)\/+$/, '') as ByteString, false);
     if (place.ino !== undefined) throw pathError('exists', path);
     if (path.endsWith('/') && !forDirectory) throw pathError('not-found', path);
-    requireWithinReach(place.path, place.ancestors.length);
+    requirePathWithinLimits(place.path, place.ancestors.length);
     atPath(path, () => requireStorableName(place.name, this.volume.limits));
-    return slotOf(place);
+    return nameInDirectory(place);
   }
 
   private file(path: ByteString): number {

@@ -6,13 +6,13 @@ export const ROOT_PATH = '/' as ByteString;
 /** How many symlinks Linux follows in one path. */
 export const MAX_SYMLINKS = 40;
 
-// Each entry's path repeats those above it, so without these a small input could ask for endless memory.
+// Every entry stores its whole path. Without these limits, a small image with a very deep tree could use up memory.
 const MAX_DEPTH = 1024;
 const MAX_PATH = 16_384;
 const SHOWN_START = 60;
 
 /** `depth` counts the names in the path. */
-export function requireWithinReach(path: ByteString, depth: number): void {
+export function requirePathWithinLimits(path: ByteString, depth: number): void {
   if (depth <= MAX_DEPTH && path.length <= MAX_PATH) return;
   const start = printable(path.slice(0, SHOWN_START) as ByteString);
   const excess = depth > MAX_DEPTH ? `${MAX_DEPTH} levels deep` : `${MAX_PATH} bytes long`;

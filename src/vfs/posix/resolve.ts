@@ -53,7 +53,10 @@ export function locate(volume: Volume, path: ByteString, followLast: boolean): P
       if (++symlinks > MAX_SYMLINKS) throw pathError('loop', path);
       const target = volume.readLink(ino);
       if (target === '') throw pathError('not-found', path);
-      if (target.startsWith('/')) [names, inos] = [[], [volume.root]];
+      if (target.startsWith('/')) {
+        names = [];
+        inos = [volume.root];
+      }
       wantsDirectory ||= isLast && target.endsWith('/');
       pending.push(...splitPath(target).reverse());
     } else {

@@ -1,6 +1,7 @@
 import { sameBytes, toHex } from '../../base/bytes.js';
 import { type ByteString, compareNames, printable } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
+import type { Chunk } from '../contract/inode.js';
 import { atPath } from '../contract/limits.js';
 import { INODE_FLAGS, type InodeFlag } from '../posix/inode-flags.js';
 import { joinPath, ROOT_PATH } from '../posix/path.js';
@@ -33,22 +34,25 @@ const LOST_FOUND = joinPath(ROOT_PATH, 'lost+found' as ByteString);
 
 /** For files of one size. A hole equals zeros. */
 function firstDifference(a: TreeNode, b: TreeNode): number | undefined {
-  const [left, right] = [a, b].map((node) => nonzeroPages(node.content?.() ?? [], node.size, PAGE));
+  const left = nonzeroPages(a.content?.() ?? [], a.size, PAGE);
+  const right = nonzeroPages(b.content?.() ?? [], b.size, PAGE);
   try {
     for (;;) {
-      const pages = [left.next().value, right.next().value];
-      if (!pages[0] && !pages[1]) return undefined;
-      const offset = Math.min(...pages.map((page) => page?.offset ?? Number.POSITIVE_INFINITY));
-      const [one, other] = pages.map((page): Uint8Array | undefined =>
-        page?.offset === offset ? page.bytes : undefined,
-      );
+      const leftPage: Chunk | undefined = left.next().value;
+      const rightPage: Chunk | undefined = right.next().value;
+      if (!leftPage && !rightPage) return undefined;
+      // If the offsets differ, the side with the later page has only zeros at the earlier one.
+      const offset = Math.min(leftPage?.offset ?? a.size, rightPage?.offset ?? a.size);
+      const one = leftPage?.offset === offset ? leftPage.bytes : undefined;
+      const other = rightPage?.offset === offset ? rightPage.bytes : undefined;
       if (one && other && sameBytes(one, other)) continue;
       let at = 0;
       while ((one?.[at] ?? 0) === (other?.[at] ?? 0)) at++;
       return offset + at;
     }
   } finally {
-    for (const pages of [left, right]) pages.return(undefined);
+    left.return(undefined);
+    right.return(undefined);
   }
 }
 
@@ -78,7 +82,8 @@ function changesAt(
   ignored: readonly Aspect[],
   flags: readonly InodeFlag[],
 ): Change[] {
-  const [a, b] = [left.nodes.get(path), right.nodes.get(path)] as TreeNode[];
+  const a = left.nodes.get(path) as TreeNode;
+  const b = right.nodes.get(path) as TreeNode;
   if (a.type !== b.type) return [{ field: 'type', a: a.type, b: b.type }];
   const changes: Change[] = [];
   const compare = (field: Change['field'], show: (node: TreeNode) => Change['a'], detail?: string): void => {

@@ -45,7 +45,7 @@ export function textAndHex<Key extends string>(key: Key, name: ByteString): Reco
   return named as Record<Key, string>;
 }
 
-/** A hole costs an image nothing, but takes as long to hash as data does. */
+/** A sparse file can be huge on a tiny image. Limit the hole bytes that we hash, or a listing could run for hours. */
 const MOST_HASHED_HOLES = 16 * GIB;
 
 function* withFewHoles(chunks: Iterable<Chunk>, size: number): Generator<Chunk> {

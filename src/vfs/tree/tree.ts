@@ -1,6 +1,6 @@
 import { type ByteString, compareNames } from '../../base/names.js';
 import type { Chunk, InodeSettings, NewInode, Xattrs } from '../contract/inode.js';
-import { joinPath, ROOT_PATH, requireWithinReach } from '../posix/path.js';
+import { joinPath, ROOT_PATH, requirePathWithinLimits } from '../posix/path.js';
 
 /**
  * A file tree apart from any format: what a folder or an image is read as, and what an image,
@@ -36,7 +36,7 @@ export function sortedChildren(directory: TreeNode): [ByteString, TreeNode][] {
 export function* walkTree(root: TreeNode, rootPath: ByteString = ROOT_PATH): Generator<TreeEntry> {
   const pending: TreeEntry[] = [{ path: rootPath, name: '' as ByteString, node: root, depth: 0 }];
   for (let entry = pending.pop(); entry; entry = pending.pop()) {
-    requireWithinReach(entry.path, entry.depth);
+    requirePathWithinLimits(entry.path, entry.depth);
     yield entry;
     for (const [name, node] of sortedChildren(entry.node).reverse()) {
       pending.push({

@@ -1,7 +1,7 @@
 import { type ByteString, compareNames } from '../../base/names.js';
 import type { Stat } from '../contract/inode.js';
 import type { Volume } from '../contract/volume.js';
-import { joinPath, ROOT_PATH, requireWithinReach, splitPath } from '../posix/path.js';
+import { joinPath, ROOT_PATH, requirePathWithinLimits, splitPath } from '../posix/path.js';
 import type { TreeNode } from './tree.js';
 
 export interface Visit {
@@ -36,7 +36,7 @@ export function* walkVolume(volume: Volume, top = volume.root, topPath = ROOT_PA
       levels.pop();
       continue;
     }
-    requireWithinReach(visit.path, topDepth + levels.length);
+    requirePathWithinLimits(visit.path, topDepth + levels.length);
     yield visit;
     const { ino, type } = visit.stat;
     if (type !== 'dir' || entered.has(ino)) continue;
