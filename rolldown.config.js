@@ -33,7 +33,7 @@ const asciiFunction = {
 const bundle = (name, input, plugins) => ({
   input: { [name]: input },
   platform: 'node',
-  external: ['pako'],
+  external: ['pako', /^@noble\//],
   plugins,
   logLevel: 'warn',
   output: {

@@ -8,6 +8,7 @@ export default defineConfig({
   resolve: { alias: [{ find: /^(\.\.\/)+src\//, replacement: DIST }] },
   test: {
     server: { deps: { external: [/\/dist\//] } },
+    setupFiles: ['test/support/setup.ts'],
     include: ['test/**/*.test.ts'],
     // .ci/run counts its closing line from this report.
     reporters: process.env.TEST_REPORT

@@ -10,7 +10,7 @@ const PORTABLE = ['base', 'codecs', 'mtd', 'vfs'];
  */
 const ALLOWED = {
   base: [],
-  codecs: ['base', 'crc-32', 'pako'],
+  codecs: ['base', '@noble/hashes', 'crc-32', 'pako', 'zstddec'],
   mtd: ['base', 'codecs'],
   vfs: ['base', 'codecs', 'mtd'],
   'formats/shared': ['base', 'codecs', 'vfs', 'mtd/chip', 'mtd/store/source.ts'],

@@ -1,5 +1,5 @@
-import { isUtf8 } from 'node:buffer';
-import { asBuffer } from './bytes.js';
+import { fromHex } from './bytes.js';
+import { host } from './host.js';
 
 /**
  * A name, path or link target: bytes in no known encoding, held one byte per character.
@@ -7,16 +7,42 @@ import { asBuffer } from './bytes.js';
  */
 export type ByteString = string & { readonly byteString: unique symbol };
 
+const UTF8_ENCODER = new TextEncoder();
+/** A name may begin with a byte order mark, which a decoder drops unless told otherwise. */
+const UTF8_DECODER = new TextDecoder('utf-8', { ignoreBOM: true });
+
+export const encodeUtf8 = (text: string): Uint8Array => UTF8_ENCODER.encode(text);
+
+export function encodeUtf16le(text: string): Uint8Array {
+  const bytes = new Uint8Array(2 * text.length);
+  for (let index = 0; index < text.length; index++) {
+    bytes[2 * index] = text.charCodeAt(index);
+    bytes[2 * index + 1] = text.charCodeAt(index) >> 8;
+  }
+  return bytes;
+}
+
+/** Up to the first NUL, if there is one. Unlike TextDecoder, this keeps unpaired surrogates. */
+export function decodeUtf16le(bytes: Uint8Array): string {
+  let text = '';
+  for (let at = 0; at + 1 < bytes.length; at += 2) {
+    const unit = bytes[at] | (bytes[at + 1] << 8);
+    if (unit === 0) break;
+    text += String.fromCharCode(unit);
+  }
+  return text;
+}
+
 const isAscii = (text: string): boolean => !/[\u0080-\uffff]/.test(text);
 
-export function fromBytes(bytes: Uint8Array): ByteString {
-  return asBuffer(bytes).toString('latin1') as ByteString;
+export function fromBytes(bytes: Uint8Array, start = 0, end: number = bytes.length): ByteString {
+  return host.decodeLatin1(bytes, start, end) as ByteString;
 }
 
 /** Up to the first NUL, if there is one. */
 export function fromCString(bytes: Uint8Array): ByteString {
   const end = bytes.indexOf(0);
-  return fromBytes(end < 0 ? bytes : bytes.subarray(0, end));
+  return fromBytes(bytes, 0, end < 0 ? bytes.length : end);
 }
 
 /**
@@ -38,22 +64,21 @@ export function toRawText(name: ByteString): string {
 
 export function fromText(text: string): ByteString {
   if (isAscii(text)) return text as ByteString;
-  const encode = (part: string, raw?: string): string =>
-    raw ? rawByteOf(raw) : fromBytes(Buffer.from(part));
+  const encode = (part: string, raw?: string): string => (raw ? rawByteOf(raw) : fromBytes(encodeUtf8(part)));
   return text.replace(RAW_BYTE_OR_TEXT, encode) as ByteString;
 }
 
-export function toBytes(name: ByteString): Buffer {
-  return Buffer.from(name, 'latin1');
+export function toBytes(name: ByteString): Uint8Array {
+  return host.encodeLatin1(name);
 }
 
 /** Decodes as UTF-8. Invalid bytes become U+FFFD, so check `isText` where that matters. */
 export function toText(name: ByteString): string {
-  return isAscii(name) ? name : toBytes(name).toString();
+  return isAscii(name) ? name : UTF8_DECODER.decode(toBytes(name));
 }
 
 export function isText(name: ByteString): boolean {
-  return isAscii(name) || isUtf8(toBytes(name));
+  return isAscii(name) || host.isUtf8(toBytes(name));
 }
 
 export function compareNames(a: string, b: string): number {
@@ -79,5 +104,5 @@ export function printable(name: ByteString): string {
 
 /** A name as JSON has it: text, and hex as well if it is not UTF-8. */
 export function fromTextOrHex(text: string, hex?: string): ByteString {
-  return hex === undefined ? fromText(text) : fromBytes(Buffer.from(hex, 'hex'));
+  return hex === undefined ? fromText(text) : fromBytes(fromHex(hex));
 }

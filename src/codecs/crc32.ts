@@ -1,23 +1,15 @@
-import { createRequire } from 'node:module';
 import CRC32 from 'crc-32';
+import { host } from '../base/host.js';
 
 const POLYNOMIAL = 0xedb88320;
-/** Below this length the call into native code costs more than it saves. */
-const NATIVE_FROM = 256;
-/** Loading zlib takes as long as this many bytes do without it. */
-const BEFORE_LOADING = 2 ** 18;
-let summed = 0;
-/** Before Node 20.15 it has no CRC. */
-let zlib: Partial<typeof import('node:zlib')> | undefined;
+
+export function portableCrc32(bytes: Uint8Array, seed: number): number {
+  return ~CRC32.buf(bytes, ~seed) >>> 0;
+}
 
 /** Linux's `crc32_le`: the reflected CRC-32 with no inversion before or after. */
 export function crc32(bytes: Uint8Array, seed = 0): number {
-  if (!zlib) summed += bytes.length;
-  if (bytes.length >= NATIVE_FROM && summed > BEFORE_LOADING) {
-    zlib ??= createRequire(import.meta.url)('node:zlib');
-    if (zlib?.crc32) return ~zlib.crc32(bytes, ~seed >>> 0) >>> 0;
-  }
-  return ~CRC32.buf(bytes, ~seed) >>> 0;
+  return host.crc32 ? host.crc32(bytes, seed) : portableCrc32(bytes, seed);
 }
 
 /** Undoes one bit of the CRC's shift register. */

@@ -11,7 +11,7 @@ import {
   zlibInflateInit2,
   zlibInflateReset,
 } from 'pako';
-import { copyOf } from '../base/bytes.js';
+import { allocate, copyOf } from '../base/bytes.js';
 import type { Codec } from './codec.js';
 import { borrowScratch } from './scratch.js';
 import { corrupt } from './unpacking.js';
@@ -35,8 +35,16 @@ const USUAL_MEM_LEVEL = 8;
 const BEST_LEVEL = 9;
 
 // Streams are reused, because making one costs about as much as packing a page.
-const inflater = new ZStream();
-zlibInflateInit2(inflater, -MAX_WINDOW_BITS);
+let sharedInflater: ZStream | undefined;
+
+function freshInflater(): ZStream {
+  if (sharedInflater) zlibInflateReset(sharedInflater);
+  else {
+    sharedInflater = new ZStream();
+    zlibInflateInit2(sharedInflater, -MAX_WINDOW_BITS);
+  }
+  return sharedInflater;
+}
 
 function attach(stream: ZStream, input: Uint8Array, output: Uint8Array): void {
   stream.input = input;
@@ -93,8 +101,8 @@ function compressDensely(input: Uint8Array, limit: number): Uint8Array | undefin
 function decompress(input: Uint8Array, size: number): Uint8Array {
   const deflated = deflateStreamOf(input, size);
   // The spare byte shows whether the stream holds more than it should.
-  const output = Buffer.allocUnsafe(size + 1);
-  zlibInflateReset(inflater);
+  const output = allocate(size + 1);
+  const inflater = freshInflater();
   attach(inflater, deflated, output);
   if (zlibInflate(inflater, Z_FINISH) === Z_DATA_ERROR) throw corrupt(METHOD, `is damaged: ${inflater.msg}`);
   checkInflatedLength(inflater.next_out, size);

@@ -1,4 +1,4 @@
-import { copyOf } from '../base/bytes.js';
+import { allocate, copyOf } from '../base/bytes.js';
 import type { Codec } from './codec.js';
 import { matchLength } from './match-finder.js';
 import { borrowScratch } from './scratch.js';
@@ -30,7 +30,7 @@ function compress(input: Uint8Array, limit: number): Uint8Array | undefined {
 
 function decompress(input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
-  const output = Buffer.allocUnsafe(size);
+  const output = allocate(size);
   positionAfter.fill(0);
   let written = 0;
   for (let at = 0; written < size; at += PAIR_SIZE) {

@@ -1,4 +1,4 @@
-import type { Endian } from '../base/bytes.js';
+import { type Endian, filled } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
 
 import { type Unrolled, unroll } from './unroll.js';
@@ -170,7 +170,7 @@ export class Struct<F extends Fields> {
   }
 
   encode(endian: Endian, values: Partial<Values<F>>, fill = 0): Uint8Array {
-    const bytes = Buffer.allocUnsafe(this.size).fill(fill);
+    const bytes = filled(this.size, fill);
     this.write(bytes, endian, values);
     return bytes;
   }

@@ -1,59 +1,10 @@
-import { constants, deflateSync, inflateRawSync } from 'node:zlib';
-import { copyOf } from '../base/bytes.js';
+import { host } from '../base/host.js';
 import type { Codec } from './codec.js';
-import { type Inflater, reusableInflater } from './native-inflater.js';
-import { borrowScratch } from './scratch.js';
-import { corrupt, TOO_LONG } from './unpacking.js';
-import { checkInflatedLength, deflateStreamOf, MEM_LEVEL, METHOD, windowBitsFor } from './zlib-format.js';
+import { portableZlib } from './portable-zlib.js';
 
-/** Node's zlib finds no three-byte matches, and needs one level more than Linux's to pack as tightly. */
-const NATIVE_LEVEL = 4;
-
-/** Node allocates a further chunk whenever one fills up, so leave a byte to spare. */
-function chunkSizeFor(length: number): number {
-  return Math.max(length + 1, constants.Z_MIN_CHUNK);
-}
-
-function compress(input: Uint8Array, limit: number): Uint8Array | undefined {
-  const packed = deflateSync(input, {
-    level: NATIVE_LEVEL,
-    memLevel: MEM_LEVEL,
-    windowBits: windowBitsFor(input.length),
-    chunkSize: chunkSizeFor(input.length),
-  });
-  return packed.length > limit ? undefined : packed;
-}
-
-function inflate(stream: Uint8Array, size: number): Uint8Array {
-  try {
-    return inflateRawSync(stream, {
-      chunkSize: chunkSizeFor(size),
-      maxOutputLength: Math.max(size, 1),
-      // Linux takes a stream that yields every byte but is never closed.
-      finishFlush: constants.Z_SYNC_FLUSH,
-    });
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (code === 'ERR_BUFFER_TOO_LARGE') throw corrupt(METHOD, TOO_LONG);
-    if (code === 'Z_DATA_ERROR') throw corrupt(METHOD, `is damaged: ${message}`);
-    throw error;
-  }
-}
-
-let reused: { inflate?: Inflater } | undefined;
-
-function decompress(input: Uint8Array, size: number, borrows = false): Uint8Array {
-  reused ??= { inflate: reusableInflater() };
-  const stream = deflateStreamOf(input, size);
-  // The spare byte shows whether the stream holds more than it should.
-  const room = borrowScratch(size + 1).subarray(0, size + 1);
-  if (reused.inflate?.(stream, room) === size)
-    return borrows ? room.subarray(0, size) : copyOf(room.subarray(0, size));
-  // The public call says what is wrong.
-  const output = inflate(stream, size);
-  checkInflatedLength(output.length, size);
-  return output;
-}
-
-/** zlib streams by Node's native library: fast, but its bytes can differ between builds of Node. */
-export const zlib: Codec = { recipe: { name: 'zlib' }, compress, decompress };
+/** zlib streams by the fastest library at hand. The bytes that it writes can differ between hosts. */
+export const zlib: Codec = {
+  recipe: { name: 'zlib' },
+  compress: (input, limit) => (host.zlib ?? portableZlib).compress(input, limit),
+  decompress: (input, size, borrows) => (host.zlib ?? portableZlib).decompress(input, size, borrows),
+};

@@ -8,7 +8,8 @@ type Main = (argv: string[]) => Promise<number>;
 const BUNDLE = `${__dirname}/../bundle/main.cjs`;
 /** V8's compiled code, from a build with this very Node. */
 const CACHE = `${__dirname}/../bundle/main-${process.version}-${process.platform}-${process.arch}.cache`;
-const LAZY = /^(pako|node:(child_process|crypto|stream|timers\/promises|tty|zlib|stream\/promises))$/;
+const LAZY =
+  /^(pako|@noble\/.*|node:(child_process|crypto|stream|timers\/promises|tty|zlib|stream\/promises))$/;
 
 function requireLazily(name: string): unknown {
   if (!LAZY.test(name)) return require(name);

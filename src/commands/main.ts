@@ -1,3 +1,4 @@
+import '../node/host.js';
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { FlashfsError, hasCode } from '../base/errors.js';

@@ -1,7 +1,9 @@
 // The calls of `node:fs` that take a path which the user gave. Node encodes a string as UTF-8, and would turn a
 // byte that is not (see `toRawText`) into U+FFFD, and so name another file. These pass the bytes themselves.
+
 import fs, { type PathLike } from 'node:fs';
-import { type ByteString, fromText, hasRawBytes, toBytes, toRawText } from '../base/names.js';
+import { type ByteString, fromText, hasRawBytes, toRawText } from '../base/names.js';
+import { toBuffer } from './buffers.js';
 
 export {
   type BigIntStats,
@@ -18,7 +20,7 @@ export {
 } from 'node:fs';
 
 function exact(path: PathLike): PathLike {
-  return typeof path === 'string' && hasRawBytes(path) ? toBytes(fromText(path)) : path;
+  return typeof path === 'string' && hasRawBytes(path) ? toBuffer(fromText(path)) : path;
 }
 
 /** The call of that name, for one whose first argument is a path. */

@@ -1,3 +1,5 @@
+import './host.js';
+
 export { type ErrorCode, FlashfsError } from '../base/errors.js';
 export { type BuildOptions, type BuildResult, buildImage } from '../engine/build/build.js';
 export {

@@ -1,8 +1,8 @@
 import { deflateSync, inflateSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { reusableInflater } from '../../src/codecs/native-inflater.js';
 import { portableZlib } from '../../src/codecs/portable-zlib.js';
 import { zlib } from '../../src/codecs/zlib.js';
+import { reusableInflater } from '../../src/node/native-inflater.js';
 import { expectBytes, expectCorrupt, FAR_REPEATS, fromHex, join, TEXT } from './compression-inputs.js';
 
 // By zlib 1.2.13, through Python: level 3, windowBits 13, memLevel 6.

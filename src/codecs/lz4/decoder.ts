@@ -1,3 +1,4 @@
+import { allocate } from '../../base/bytes.js';
 import {
   BAD_DISTANCE,
   checkExpansion,
@@ -13,7 +14,7 @@ const METHOD = 'LZ4';
 
 export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, layout.MORE_LENGTH);
-  const output = Buffer.allocUnsafe(size);
+  const output = allocate(size);
   let at = 0;
   let written = 0;
 

@@ -1,3 +1,4 @@
+import { allocate } from '../../base/bytes.js';
 import { MAX_U32 } from '../../base/numbers.js';
 import { BAD_DISTANCE, checkExpansion, copyMatch, corrupt, TOO_LONG, TOO_SHORT } from '../unpacking.js';
 import * as lzma from './model.js';
@@ -18,7 +19,7 @@ class Decoder {
     this.model = new lzma.Model(properties);
     this.coder = new RangeDecoder(this.model.probabilities, input);
     this.maxDistance = maxDistanceOf(properties);
-    this.output = Buffer.allocUnsafe(size);
+    this.output = allocate(size);
   }
 
   run(): Uint8Array {

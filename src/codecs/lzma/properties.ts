@@ -1,5 +1,6 @@
-import { asBuffer } from '../../base/bytes.js';
+import { zeros } from '../../base/bytes.js';
 import { KIB, MAX_U32 } from '../../base/numbers.js';
+import { readU32, writeU32 } from '../struct.js';
 import { corrupt, ENDS_EARLY } from '../unpacking.js';
 
 export const METHOD = 'LZMA';
@@ -40,9 +41,9 @@ export function maxDistanceOf(properties: LzmaProperties): number {
 }
 
 export function encodeProperties({ lc, lp, pb, dictionarySize }: LzmaProperties): Uint8Array {
-  const bytes = Buffer.alloc(PROPERTIES_SIZE);
+  const bytes = zeros(PROPERTIES_SIZE);
   bytes[0] = (pb * LP_VALUES + lp) * LC_VALUES + lc;
-  bytes.writeUInt32LE(dictionarySize, DICTIONARY_SIZE_OFFSET);
+  writeU32(bytes, DICTIONARY_SIZE_OFFSET, 'little', dictionarySize);
   return bytes;
 }
 
@@ -52,7 +53,7 @@ export function decodeProperties(input: Uint8Array): LzmaProperties {
     lc: input[0] % LC_VALUES,
     lp: Math.floor(input[0] / LC_VALUES) % LP_VALUES,
     pb: Math.floor(input[0] / (LC_VALUES * LP_VALUES)),
-    dictionarySize: asBuffer(input).readUInt32LE(DICTIONARY_SIZE_OFFSET),
+    dictionarySize: readU32(input, DICTIONARY_SIZE_OFFSET, 'little'),
   };
   if (!areValid(properties)) throw corrupt(METHOD, 'has invalid properties');
   return properties;

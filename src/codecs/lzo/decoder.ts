@@ -1,3 +1,4 @@
+import { allocate } from '../../base/bytes.js';
 import { readU16 } from '../struct.js';
 import {
   BAD_DISTANCE,
@@ -24,7 +25,7 @@ class Decoder {
 
   constructor(input: Uint8Array, size: number) {
     this.input = input;
-    this.output = Buffer.allocUnsafe(size);
+    this.output = allocate(size);
   }
 
   run(): Uint8Array {

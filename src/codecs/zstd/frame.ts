@@ -1,4 +1,4 @@
-import { filled } from '../../base/bytes.js';
+import { allocate, filled } from '../../base/bytes.js';
 import { checkExpansion, corrupt, TOO_LONG, TOO_SHORT } from '../unpacking.js';
 import { damagedBlock, Input, METHOD } from './input.js';
 import * as layout from './layout.js';
@@ -29,7 +29,7 @@ export function decodeFrame(frame: Uint8Array, size: number): Uint8Array {
   const input = new Input(frame);
   const descriptor = readHeader(input, size);
   checkExpansion(METHOD, frame, size, MAX_EXPANSION);
-  const output = Buffer.allocUnsafe(size);
+  const output = allocate(size);
   const literals = new LiteralsReader();
   const decoder = new SequenceDecoder(output);
   for (let header = 0; !(header & layout.LAST_BLOCK_FLAG); ) {

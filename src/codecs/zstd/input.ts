@@ -1,4 +1,5 @@
 // The two ways in which Zstandard is read: bytes from the front, and bits from the back.
+import { filled } from '../../base/bytes.js';
 import type { FlashfsError } from '../../base/errors.js';
 import { corrupt, ENDS_EARLY } from '../unpacking.js';
 
@@ -51,7 +52,7 @@ export class BackwardBits {
     const last = stream.at(-1);
     if (!last) throw damagedBlock();
     this.left = 8 * (stream.length - 1) + highestBit(last);
-    this.padded = Buffer.allocUnsafe(stream.length + 2 * MARGIN).fill(0);
+    this.padded = filled(stream.length + 2 * MARGIN, 0);
     this.padded.set(stream, MARGIN);
   }
 

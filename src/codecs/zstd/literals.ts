@@ -1,5 +1,5 @@
 // The first section of a compressed block: its literals, which may be Huffman-coded.
-import { filled } from '../../base/bytes.js';
+import { allocate, filled } from '../../base/bytes.js';
 import { sum } from '../../base/numbers.js';
 import { readFseTable } from './fse.js';
 import { BackwardBits, damagedBlock, highestBit, Input } from './input.js';
@@ -69,7 +69,7 @@ function decodeStreams(tree: Tree, input: Input, streams: number, count: number)
   const sizes = Array.from({ length: streams - 1 }, () => input.number(layout.STREAM_SIZE_SIZE));
   const share = Math.ceil(count / streams);
   if (share * sizes.length > count) throw damagedBlock();
-  const output = Buffer.allocUnsafe(count);
+  const output = allocate(count);
   [...sizes.map((size) => input.take(size)), input.rest].forEach((stream, index) => {
     decodeStream(tree, stream, output.subarray(index * share, (index + 1) * share));
   });

@@ -1,5 +1,5 @@
 // A file system that is a file or a volume in a foreign one may be in pieces, so detection passes over it.
-import { asBuffer } from '../../base/bytes.js';
+import { fromBytes } from '../../base/names.js';
 import { MAX_U32 } from '../../base/numbers.js';
 import { crc32 } from '../../codecs/crc32.js';
 import { partitionsOf } from '../../mtd/partition/disk-table.js';
@@ -38,12 +38,12 @@ export function foreignSize(source: ByteSource): number {
 export function isUbiHeader(source: ByteSource, at: number): boolean {
   if (at < 0 || at + UBI_HEADER.size > source.size) return false;
   const { covered, crc } = UBI_HEADER.read(source.read(at, UBI_HEADER.size), 'big');
-  return asBuffer(covered).indexOf(UBI_MAGIC) === 0 && crc32(covered, MAX_U32) === crc;
+  return fromBytes(covered).startsWith(UBI_MAGIC) && crc32(covered, MAX_U32) === crc;
 }
 
 function ubiHeaderBefore(source: ByteSource, end: number): number | undefined {
   const start = Math.max(0, end - LARGEST_UBI_BLOCK);
-  const window = asBuffer(source.read(start, end - start));
+  const window = fromBytes(source.read(start, end - start));
   for (
     let at = window.lastIndexOf(UBI_MAGIC);
     at >= 0;

@@ -1,6 +1,6 @@
 // Words for bytes that hold no file system of ours.
-import { asBuffer, ERASED } from '../../base/bytes.js';
-import { escapeControls } from '../../base/names.js';
+import { ERASED, indexOfBytes } from '../../base/bytes.js';
+import { encodeUtf8, escapeControls } from '../../base/names.js';
 import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
 import { type Partition, partitionsOf } from '../../mtd/partition/disk-table.js';
 import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
@@ -70,8 +70,8 @@ const SEARCHED = 256 * MIB;
 
 function firstOf(source: ByteSource, magic: string, isReal: (offset: number) => boolean): number | undefined {
   for (const { offset, bytes } of piecesOf(source, { start: 0, end: Math.min(source.size, SEARCHED) })) {
-    const window = asBuffer(bytes);
-    for (let at = window.indexOf(magic); at >= 0; at = window.indexOf(magic, at + 1))
+    const pattern = encodeUtf8(magic);
+    for (let at = indexOfBytes(bytes, pattern); at >= 0; at = indexOfBytes(bytes, pattern, at + 1))
       if (isReal(offset + at)) return offset + at;
   }
   return undefined;

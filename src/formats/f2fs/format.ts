@@ -1,4 +1,4 @@
-import { asBuffer } from '../../base/bytes.js';
+import { indexOfBytes } from '../../base/bytes.js';
 import { MIB } from '../../base/numbers.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { ByteSource } from '../../mtd/store/source.js';
@@ -21,8 +21,12 @@ function locate(
   if (sb) return { offset: 0, sb, isDoubtful: copies.some((copy) => !copy) };
   const magic = WORD.encode(LE, { value: MAGIC });
   for (let base = 0; base < before && before > 1; base += MIB) {
-    const window = asBuffer(source.read(base + SUPERBLOCK_AT, MIB + WORD.size));
-    for (let at = window.indexOf(magic); at >= 0 && base + at < before; at = window.indexOf(magic, at + 1)) {
+    const window = source.read(base + SUPERBLOCK_AT, MIB + WORD.size);
+    for (
+      let at = indexOfBytes(window, magic);
+      at >= 0 && base + at < before;
+      at = indexOfBytes(window, magic, at + 1)
+    ) {
       const [first, second] = readSuperblocks(source, base + at);
       if (first && second) return { offset: base + at, sb: first, isDoubtful: false };
     }

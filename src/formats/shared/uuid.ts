@@ -1,6 +1,7 @@
-import { createHash } from 'node:crypto';
-import { toHex } from '../../base/bytes.js';
+import { fromHex, toHex } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
+import { type ByteString, encodeUtf8, toBytes } from '../../base/names.js';
+import { createSha256 } from '../../codecs/sha256.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 
 export function formatUuid(bytes: Uint8Array): string {
@@ -11,14 +12,14 @@ export function parseUuid(text: string): Uint8Array {
   if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(text)) {
     throw new FlashfsError('usage', '--uuid must look like 01234567-89ab-cdef-0123-456789abcdef');
   }
-  return Buffer.from(text.replaceAll('-', ''), 'hex');
+  return fromHex(text.replaceAll('-', ''));
 }
 
 /** A version 8 UUID from the tree's names, sizes and times, so that the same input gives the same image. */
 export function deriveUuid(tree: TreeNode, salt: string): Uint8Array {
-  const hash = createHash('sha256').update(salt);
+  const hash = createSha256().update(encodeUtf8(salt));
   for (const { path, node } of walkTree(tree))
-    hash.update(`${path}\0${node.size} ${node.mtime} ${node.mode}\0`, 'latin1');
-  const hex = hash.digest('hex');
-  return Buffer.from(`${hex.slice(0, 12)}8${hex.slice(13, 16)}a${hex.slice(17, 32)}`, 'hex');
+    hash.update(toBytes(`${path}\0${node.size} ${node.mtime} ${node.mode}\0` as ByteString));
+  const hex = toHex(hash.digest());
+  return fromHex(`${hex.slice(0, 12)}8${hex.slice(13, 16)}a${hex.slice(17, 32)}`);
 }

@@ -1,4 +1,4 @@
-import { ERASED, filled, isFilled, lengthWithoutFill } from '../../base/bytes.js';
+import { allocate, ERASED, filled, isFilled, lengthWithoutFill } from '../../base/bytes.js';
 import { hex } from '../../base/numbers.js';
 import type { Medium } from '../store/medium.js';
 import { peekAt } from '../store/source.js';
@@ -95,7 +95,7 @@ export class NandFlash extends Flash {
   read(offset: number, length: number, onFault?: OnPageFault): Uint8Array {
     this.requireInside(offset, length);
     if (this.geometry.oobSize === 0) return this.medium.read(offset, length);
-    const result = Buffer.allocUnsafe(length);
+    const result = allocate(length);
     for (let done = 0; done < length; ) {
       const from = (offset + done) % this.writeSize;
       const { data, state } = this.peekPage(Math.floor((offset + done) / this.writeSize));

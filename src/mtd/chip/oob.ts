@@ -1,4 +1,4 @@
-import { asBuffer, copyOf, ERASED, isFilled } from '../../base/bytes.js';
+import { copyOf, ERASED, fromHex, indexOfBytes, isFilled } from '../../base/bytes.js';
 import { explainHamming, HAMMING_BYTES, HAMMING_STEP, hammingCode } from './hamming.js';
 
 export interface PageShape {
@@ -160,9 +160,9 @@ export function splitPage(raw: Uint8Array, pageSize: number): RawPage {
 }
 
 /** In both byte orders. */
-const CLEAN_MARKERS = ['85190320', '19852003'].map((digits) => Buffer.from(digits, 'hex'));
+const CLEAN_MARKERS = ['85190320', '19852003'].map((digits) => fromHex(digits));
 
 /** Whether `flash_erase -j` or Linux has marked this page's block as JFFS2's. */
 export function hasCleanMarker({ oob }: RawPage): boolean {
-  return CLEAN_MARKERS.some((marker) => asBuffer(oob).includes(marker));
+  return CLEAN_MARKERS.some((marker) => indexOfBytes(oob, marker) >= 0);
 }

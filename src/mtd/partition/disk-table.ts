@@ -1,5 +1,5 @@
-import { asBuffer, isFilled } from '../../base/bytes.js';
-import { fromBytes } from '../../base/names.js';
+import { isFilled } from '../../base/bytes.js';
+import { decodeUtf16le, fromBytes } from '../../base/names.js';
 import type { ValuesOf } from '../../codecs/struct.js';
 import * as layout from '../../engine/foreign/layout.js';
 import { signatureOf } from '../../engine/foreign/signature.js';
@@ -28,7 +28,7 @@ function readGpt(source: ByteSource, sector: number): Partition[] | undefined {
     const { type, first, last, name } = GPT_ENTRY.read(source.read(at, GPT_ENTRY.size), 'little');
     if (isFilled(type, 0) || last < first) continue;
     const place = { offset: first * sector, size: (last + 1 - first) * sector };
-    partitions.push({ number: index + 1, ...place, name: asBuffer(name).toString('utf16le').split('\0')[0] });
+    partitions.push({ number: index + 1, ...place, name: decodeUtf16le(name) });
   }
   return partitions;
 }

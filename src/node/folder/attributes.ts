@@ -8,11 +8,12 @@ import {
   lstatSync,
   lutimesSync,
 } from 'node:fs';
-import { type ByteString, printable, toBytes } from '../../base/names.js';
+import { type ByteString, printable } from '../../base/names.js';
 import { MAX_U32, plural } from '../../base/numbers.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { PERMISSION_MASK } from '../../vfs/contract/inode.js';
 import { ACL_ACCESS } from '../../vfs/posix/acl.js';
+import { toBuffer } from '../buffers.js';
 import { reasonOf, systemError } from '../system-error.js';
 import { asRefusal } from './refusal.js';
 import { WORKING_MODE } from './target-folder.js';
@@ -60,7 +61,7 @@ export class AttributeRestorer {
     for (const folder of this.folders) {
       if (!this.withXattrs || !folder.node.xattrs.has(ACL_ACCESS)) continue;
       // The ACL may have locked us out early.
-      this.attempt(folder, 'mode', () => chmodSync(toBytes(folder.hostPath), WORKING_MODE));
+      this.attempt(folder, 'mode', () => chmodSync(toBuffer(folder.hostPath), WORKING_MODE));
     }
     for (const { entry, mode } of this.awaitingXattrs) this.setModeAndTimes(entry, mode);
     // Unlike a file, a folder keeps all its xattrs through chown, so it can stay ours until the end.
@@ -77,7 +78,7 @@ export class AttributeRestorer {
     const { uid, gid, mode } = node;
     if ((this.user === 0 || this.user === uid) && uid < NO_ID && gid < NO_ID) {
       try {
-        if (fd === undefined) lchownSync(toBytes(hostPath), uid, gid);
+        if (fd === undefined) lchownSync(toBuffer(hostPath), uid, gid);
         else fchownSync(fd, uid, gid);
         return mode & PERMISSION_MASK;
       } catch (error) {
@@ -94,10 +95,10 @@ export class AttributeRestorer {
     const atime = `${node.atime}`;
     const mtime = `${node.mtime}`;
     this.attempt(entry, 'time', () => {
-      if (fd === undefined) lutimesSync(toBytes(hostPath), atime, mtime);
+      if (fd === undefined) lutimesSync(toBuffer(hostPath), atime, mtime);
       else futimesSync(fd, atime, mtime);
       if (node.mtime >= 0 && node.mtime <= LAST_SAFE_TIME) return;
-      const stored = fd === undefined ? lstatSync(toBytes(hostPath)) : fstatSync(fd);
+      const stored = fd === undefined ? lstatSync(toBuffer(hostPath)) : fstatSync(fd);
       if (stored.mtimeMs !== node.mtime * 1000) {
         this.warn(entry, 'time', `the host cannot store ${mtime}`);
       }
@@ -105,7 +106,7 @@ export class AttributeRestorer {
     // chmod would follow a symlink, whose own mode means nothing.
     if (node.type === 'symlink') return;
     this.attempt(entry, 'mode', () => {
-      if (fd === undefined) chmodSync(toBytes(hostPath), mode);
+      if (fd === undefined) chmodSync(toBuffer(hostPath), mode);
       else fchmodSync(fd, mode);
     });
   }

@@ -1,7 +1,8 @@
 import { dirname } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
-import { escapeControls, fromBytes, fromText, toBytes } from '../../base/names.js';
+import { escapeControls, fromBytes, fromText } from '../../base/names.js';
 import { PERMISSION_MASK } from '../../vfs/contract/inode.js';
+import { toBuffer } from '../buffers.js';
 import type { FileIdentity } from '../file-identity.js';
 import { accessSync, chmodSync, constants, mkdirSync, realPath, statSync } from '../files.js';
 import { errnoOf, systemError } from '../system-error.js';
@@ -19,7 +20,7 @@ export function openDestination(path: string, inputs: readonly FileIdentity[]): 
   try {
     const created = createFolder(path);
     // Resolved once, since the way there may lead through entries that the extraction replaces.
-    const resolved = toBytes(fromText(realPath(path)));
+    const resolved = toBuffer(fromText(realPath(path)));
     const stat = statSync(resolved);
     if (!stat.isDirectory()) {
       throw new FlashfsError(

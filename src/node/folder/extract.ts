@@ -1,9 +1,10 @@
 import { closeSync, linkSync, openSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, printable, toBytes } from '../../base/names.js';
+import { type ByteString, printable } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { sortedChildren, type TreeNode } from '../../vfs/tree/tree.js';
+import { toBuffer } from '../buffers.js';
 import type { FileIdentity } from '../file-identity.js';
 import { interruptible, onInterrupt } from '../process/interrupt.js';
 import { reasonOf, systemError } from '../system-error.js';
@@ -40,7 +41,7 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
   const extraction = new Extraction(opened.folder.hostPath, options);
   // In a folder that was there before, whole files stay, since they may have replaced others.
   const discard = (): void => {
-    const partial = opened.created ? toBytes(opened.folder.hostPath) : extraction.unfinished;
+    const partial = opened.created ? toBuffer(opened.folder.hostPath) : extraction.unfinished;
     try {
       if (partial) rmSync(partial, { recursive: opened.created, force: true });
     } catch {
@@ -121,7 +122,7 @@ class Extraction {
     let reason = 'the host cannot link to a symlink';
     if (node.type !== 'symlink' || process.platform === 'linux') {
       try {
-        folder.place(name, (hostPath) => linkSync(toBytes(first), hostPath));
+        folder.place(name, (hostPath) => linkSync(toBuffer(first), hostPath));
         return true;
       } catch (error) {
         if (asRefusal(error)?.code !== 'entry-refused') throw error;
@@ -160,7 +161,7 @@ class Extraction {
     } else if (!target || target.includes('\0')) {
       throw new Refusal('symlink-skipped', 'its target is empty or holds a NUL');
     } else {
-      folder.place(name, (path) => symlinkSync(toBytes(target), path));
+      folder.place(name, (path) => symlinkSync(toBuffer(target), path));
     }
   }
 }

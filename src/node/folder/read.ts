@@ -1,6 +1,6 @@
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, compareNames, fromText, printable, toBytes } from '../../base/names.js';
+import { type ByteString, compareNames, fromText, printable } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import {
   type DeviceNumber,
@@ -11,6 +11,7 @@ import {
 } from '../../vfs/contract/inode.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
+import { toBuffer } from '../buffers.js';
 import { systemError } from '../system-error.js';
 import { type FakedLookup, fakedMetadata, type Metadata } from './faked-metadata.js';
 import { lazyContent } from './read-content.js';
@@ -115,7 +116,7 @@ function splitDeviceNumber(rdev: bigint): DeviceNumber {
 
 function reading<T>(hostPath: ByteString, call: (path: Buffer) => T): T {
   try {
-    return call(toBytes(hostPath));
+    return call(toBuffer(hostPath));
   } catch (error) {
     throw systemError(error, `read ${printable(hostPath)}`);
   }

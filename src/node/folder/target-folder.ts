@@ -7,9 +7,10 @@ import {
   rmdirSync,
   unlinkSync,
 } from 'node:fs';
-import { type ByteString, fromText, printable, toBytes } from '../../base/names.js';
+import { type ByteString, fromText, printable } from '../../base/names.js';
 import { PERMISSION_MASK } from '../../vfs/contract/inode.js';
 import { joinPath } from '../../vfs/posix/path.js';
+import { toBuffer } from '../buffers.js';
 import { type FileIdentity, identityOf } from '../file-identity.js';
 import { errnoOf } from '../system-error.js';
 import { asRefusal, Refusal } from './refusal.js';
@@ -44,7 +45,7 @@ export class TargetFolder {
 
   /** Makes anything but a folder. `create` must fail with EEXIST if the name is taken. */
   place(name: ByteString, create: (path: Buffer) => void): void {
-    const path = toBytes(this.pathOf(name));
+    const path = toBuffer(this.pathOf(name));
     const older = this.tryCreate(path, create);
     if (older?.isDirectory()) {
       remove(path, older);
@@ -56,7 +57,7 @@ export class TargetFolder {
   /** Makes a folder, or takes over the one that is there. */
   placeFolder(name: ByteString): TargetFolder {
     const hostPath = this.pathOf(name);
-    const path = toBytes(hostPath);
+    const path = toBuffer(hostPath);
     const older = this.tryCreate(path, () => mkdirSync(path, WORKING_MODE));
     if (older?.isDirectory()) {
       unlockFolder(path, Number(older.mode));
@@ -70,7 +71,7 @@ export class TargetFolder {
 
   /** The older entry stays until the new one is whole, since the disk may fill up or the content be damaged. */
   private replace(path: Buffer, create: (path: Buffer) => void): void {
-    const staged = toBytes(this.pathOf(fromText(`.flashfs-${Math.random().toString(36).slice(2)}.tmp`)));
+    const staged = toBuffer(this.pathOf(fromText(`.flashfs-${Math.random().toString(36).slice(2)}.tmp`)));
     create(staged);
     try {
       // A rename over it would make ext4 flush each file.

@@ -1,4 +1,5 @@
 // A worker thread: runs whichever batches are ready, until it is told to stop.
+import '../host.js';
 import { workerData } from 'node:worker_threads';
 import type { Codec, Recipe } from '../../codecs/codec.js';
 import { type Assignment, SIGNAL, viewsOf } from './slots.js';

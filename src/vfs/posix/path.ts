@@ -1,5 +1,5 @@
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, printable, toBytes } from '../../base/names.js';
+import { type ByteString, printable } from '../../base/names.js';
 
 export const ROOT_PATH = '/' as ByteString;
 
@@ -43,5 +43,6 @@ const MAX_NAME = 255;
 
 /** For an encrypted name: without the key it is only ciphertext, which may hold any byte. */
 export function standInName(name: ByteString): ByteString {
-  return toBytes(name).toString('base64url').slice(0, MAX_NAME) as ByteString;
+  const base64url = btoa(name).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
+  return base64url.slice(0, MAX_NAME) as ByteString;
 }

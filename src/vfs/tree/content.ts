@@ -1,11 +1,11 @@
-import { isFilled } from '../../base/bytes.js';
+import { isFilled, zeros } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { alignDown, formatSize, GIB, MIB } from '../../base/numbers.js';
 import type { Chunk } from '../contract/inode.js';
 
 const ZEROS = new Uint8Array(MIB);
 
-function* zeros(length: number): Generator<Uint8Array> {
+function* zeroRuns(length: number): Generator<Uint8Array> {
   for (let left = length; left > 0; left -= ZEROS.length)
     yield ZEROS.subarray(0, Math.min(left, ZEROS.length));
 }
@@ -14,11 +14,11 @@ function* zeros(length: number): Generator<Uint8Array> {
 export function* denseContent(chunks: Iterable<Chunk>, size: number): Generator<Uint8Array> {
   let at = 0;
   for (const { offset, bytes } of chunks) {
-    yield* zeros(offset - at);
+    yield* zeroRuns(offset - at);
     yield bytes;
     at = offset + bytes.length;
   }
-  yield* zeros(size - at);
+  yield* zeroRuns(size - at);
 }
 
 /** As in Node's own `readFile`. */
@@ -28,7 +28,7 @@ const LARGEST_WHOLE_FILE = 2 * GIB;
 export function wholeContent(chunks: Iterable<Chunk>, size: number): Uint8Array {
   if (size > LARGEST_WHOLE_FILE)
     throw new FlashfsError('limit', `it is over ${formatSize(LARGEST_WHOLE_FILE)}; read it in pieces`);
-  const whole = Buffer.alloc(size);
+  const whole = zeros(size);
   for (const { offset, bytes } of chunks) whole.set(bytes, offset);
   return whole;
 }

@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import { toHex } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, compareNames, isText, printable, toBytes, toText } from '../../base/names.js';
 import { formatSize, GIB } from '../../base/numbers.js';
+import { createSha256 } from '../../codecs/sha256.js';
 import type { Chunk, FileType, Stat } from '../contract/inode.js';
 import type { Volume } from '../contract/volume.js';
 import { denseContent } from './content.js';
@@ -66,9 +66,9 @@ function* withFewHoles(chunks: Iterable<Chunk>, size: number): Generator<Chunk> 
 }
 
 export function sha256Of(chunks: Iterable<Chunk>, size: number): string {
-  const hash = createHash('sha256');
+  const hash = createSha256();
   for (const bytes of denseContent(withFewHoles(chunks, size), size)) hash.update(bytes);
-  return hash.digest('hex');
+  return toHex(hash.digest());
 }
 
 export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {

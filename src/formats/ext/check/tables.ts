@@ -1,5 +1,5 @@
 // Compares each group's bitmaps and counts with what the audit has found.
-import { isFilled } from '../../../base/bytes.js';
+import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { bitCount, plural, sum } from '../../../base/numbers.js';
 import { failedChecksum } from '../../shared/problem.js';
 import { STATE } from '../layout.js';
@@ -54,7 +54,7 @@ function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
   const bits = group.bits(kind);
   const mend = (): void => group.changeBitmap(kind).set(rightBitmap(audit, group, kind));
   const counts = { missing: 0, surplus: 0, padding: 0 };
-  for (let bit = Buffer.compare(stored, right) === 0 ? Infinity : 0; bit < stored.length * 8; bit++) {
+  for (let bit = sameBytes(stored, right) ? Infinity : 0; bit < stored.length * 8; bit++) {
     if (testBit(stored, bit) !== testBit(right, bit))
       counts[bit >= bits ? 'padding' : testBit(right, bit) ? 'missing' : 'surplus']++;
   }

@@ -1,7 +1,8 @@
 // Chooses the layout of a new ext3, much as mke2fs would.
-import { createHash } from 'node:crypto';
+
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, KIB, MAX_U32, MIB } from '../../../base/numbers.js';
+import { createSha256 } from '../../../codecs/sha256.js';
 import { MIN_JOURNAL_BLOCKS } from '../jbd/layout.js';
 import * as layout from '../layout.js';
 import { branchesOf } from '../read/map.js';
@@ -70,7 +71,7 @@ function encodeSuperblock(plan: Plan, blockCount: number): Uint8Array | undefine
     minExtraSize: extraSize,
     wantedExtraSize: extraSize,
     flags: layout.SUPERBLOCK_FLAG.signedHash,
-    hashSeed: createHash('sha256').update(uuid).digest().subarray(0, SUPERBLOCK.fields.hashSeed.size),
+    hashSeed: createSha256().update(uuid).digest().subarray(0, SUPERBLOCK.fields.hashSeed.size),
     ...plan.tuning,
     mountOptions: plan.tuning.mountOptions | (journalMode ? layout.JOURNAL_MODE[journalMode] : 0),
   });

@@ -1,6 +1,6 @@
 // The settings that tune2fs changes: as options, and as an image has them.
 import { FlashfsError } from '../../../base/errors.js';
-import { escapeControls, fromCString, toText } from '../../../base/names.js';
+import { encodeUtf8, escapeControls, fromCString, toText } from '../../../base/names.js';
 import { MAX_U16, MAX_U32 } from '../../../base/numbers.js';
 import {
   type FormatOptions,
@@ -74,7 +74,7 @@ export function tuningFields(options: FormatOptions): Partial<SuperblockFields> 
     if (value > most) throw usage(`${flagOf(name)} is at most ${most}`);
     counts[name] = value;
   }
-  const text = Buffer.from(extendedMountOptions);
+  const text = encodeUtf8(extendedMountOptions);
   const room = SUPERBLOCK.fields.extendedMountOptions.size - 1;
   if (text.length > room) throw usage(`--extended-mount-options holds at most ${room} bytes`);
   return {

@@ -1,4 +1,4 @@
-import { asBuffer } from '../../../base/bytes.js';
+import { indexOfBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { hex, KIB, MIB } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
@@ -36,8 +36,12 @@ export function probe(source: ByteSource, before: number): Candidate | undefined
   if (atStart?.sb.group === 0) return atStart;
   const magic = HALF_WORD.encode(LE, { value: MAGIC });
   for (let base = 0; base < before && before > 1; base += MIB) {
-    const window = asBuffer(source.read(base + SUPERBLOCK_AT + SUPERBLOCK.offsetOf('magic'), MIB + 1));
-    for (let at = window.indexOf(magic); at >= 0 && base + at < before; at = window.indexOf(magic, at + 1)) {
+    const window = source.read(base + SUPERBLOCK_AT + SUPERBLOCK.offsetOf('magic'), MIB + 1);
+    for (
+      let at = indexOfBytes(window, magic);
+      at >= 0 && base + at < before;
+      at = indexOfBytes(window, magic, at + 1)
+    ) {
       const candidate = candidateAt(source, base + at);
       if (candidate?.hasRoot) return candidate;
     }

@@ -1,6 +1,6 @@
 // Gives blocks to a file that keeps them in indirect blocks, as ext3 does.
 
-import { copyOf, isFilled } from '../../../base/bytes.js';
+import { copyOf, isFilled, zeros } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { DIRECT_BLOCKS, INODE_MAP, WORD } from '../layout.js';
 import { inlineTail } from '../read/content.js';
@@ -98,7 +98,7 @@ function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array): Uint8Arra
   const lead = offset % blockSize;
   const count = Math.ceil((lead + bytes.length) / blockSize);
   if (count * blockSize === bytes.length) return bytes;
-  const whole = Buffer.alloc(count * blockSize);
+  const whole = zeros(count * blockSize);
   for (const index of new Set([0, count - 1])) {
     const block = blockAt(inode, first + index);
     if (block !== 0) whole.set(fs.readData(block), index * blockSize);

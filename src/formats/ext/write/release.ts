@@ -1,6 +1,6 @@
 // Finishes a deletion or a truncation.
 
-import { sameBytes } from '../../../base/bytes.js';
+import { sameBytes, zeros } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/struct.js';
@@ -41,7 +41,7 @@ function reduceQuotaUsage(inode: Inode, usage: Usage): void {
   const ids = [owner.uid, owner.gid, has(fs.sb, 'project') ? (inode.extra('project') ?? 0) : 0];
   for (const [kind, file] of quotaFiles(fs).entries()) {
     if (!file) continue;
-    const content = Buffer.alloc(alignUp(file.size, blockSize));
+    const content = zeros(alignUp(file.size, blockSize));
     const blocks = [...blocksOf(file)];
     for (const { logical, block } of blocks) content.set(fs.block(block), logical * blockSize);
     refundQuota(content, ids[kind], usage);

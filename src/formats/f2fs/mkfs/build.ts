@@ -1,7 +1,9 @@
 // Formats a device and fills it, through the same logs and tables that an edit uses.
 
+import { concat } from '../../../base/bytes.js';
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { type ByteString, printable } from '../../../base/names.js';
+import { readU32 } from '../../../codecs/struct.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { Build, BuildContext } from '../../../vfs/contract/format.js';
 import { atPath } from '../../../vfs/contract/limits.js';
@@ -174,10 +176,10 @@ export function build(
   const write = (disk: Disk): void => {
     disk.resizeImage(size);
     for (const index of [0, 1])
-      disk.write(index, Buffer.concat([new Uint8Array(SUPERBLOCK_AT), sb.bytes], blockSize));
+      disk.write(index, concat([new Uint8Array(SUPERBLOCK_AT), sb.bytes], blockSize));
 
     // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
-    const version = (Buffer.from(uuid).readUInt32LE() >>> 2) | 1;
+    const version = (readU32(uuid, 0, 'little') >>> 2) | 1;
     const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, sharesFor(sb, plan)));
     const logs = new Logs(fs, true);
     const files = new FileWriter(fs, logs);

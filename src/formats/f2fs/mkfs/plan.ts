@@ -1,7 +1,7 @@
 // Turns build options into a superblock, refusing what makes no sense.
 
 import { FlashfsError } from '../../../base/errors.js';
-import { hasRawBytes } from '../../../base/names.js';
+import { encodeUtf8, encodeUtf16le, hasRawBytes } from '../../../base/names.js';
 import type { FormatOptions } from '../../../vfs/contract/options.js';
 import {
   ALGORITHMS,
@@ -62,7 +62,7 @@ export function planBuild({
   if (wanted.includes('packed_ssa') && blockSize === BLOCK_SIZES[0])
     throw usage(`the feature 'packed_ssa' needs --block-size ${BLOCK_SIZES[1]}`);
   if (hasRawBytes(label)) throw usage('--label is not UTF-8, and F2FS stores its label as Unicode text');
-  const name = Buffer.from(label, 'utf16le');
+  const name = encodeUtf16le(label);
   if (name.length >= SUPERBLOCK.fields.label.size) throw usage('--label is longer than 511 characters');
   const tuning = planTuning(others, blockSize);
   if (tuning.casefoldFlags.length > 0) wanted.push('casefold');
@@ -85,7 +85,7 @@ export function planSuperblock(plan: Plan, blockCount: number, uuid: Uint8Array)
     groupQuotaIno: INO.root + 2,
     projectQuotaIno: has(plan, 'project_quota') ? INO.root + 3 : 0,
   };
-  const version = Buffer.from('flashfs');
+  const version = encodeUtf8('flashfs');
   const bytes = SUPERBLOCK.encode(LE, {
     magic: MAGIC,
     ...FORMAT_VERSION,

@@ -1,7 +1,7 @@
 // The settings that mkfs.f2fs offers beside features: as options, and as an image has them.
 import { concat } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { escapeControls, fromCString, toText } from '../../../base/names.js';
+import { encodeUtf8, escapeControls, fromCString, toText } from '../../../base/names.js';
 import { isPowerOfTwo } from '../../../base/numbers.js';
 import type { FormatOptions, OptionSpec, OptionValues } from '../../../vfs/contract/options.js';
 import { ENCODING, EXTENSION_SIZE, LEAST_LOG_SECTOR_SIZE, SUPERBLOCK } from '../layout.js';
@@ -79,7 +79,7 @@ function objectionTo(tuning: Tuning, blockSize: number): string | undefined {
   const extensions = [...tuning.coldExtensions, ...tuning.hotExtensions];
   if (extensions.length > MOST_EXTENSIONS)
     return `--cold-extensions and --hot-extensions hold at most ${MOST_EXTENSIONS} together`;
-  const long = extensions.find((extension) => Buffer.byteLength(extension) >= EXTENSION_SIZE);
+  const long = extensions.find((extension) => encodeUtf8(extension).length >= EXTENSION_SIZE);
   if (long) return `the extension '${escapeControls(long)}' is longer than ${EXTENSION_SIZE - 1} bytes`;
   const unknown = tuning.casefoldFlags.find((name) => !Object.hasOwn(CASEFOLD_FLAGS, name));
   if (unknown)
@@ -103,7 +103,7 @@ export function planTuning(options: FormatOptions, blockSize: number): Tuning {
 /** The superblock's fields for all but the sizes of the areas. */
 export function tuningFields(tuning: Tuning, blockSize: number): Partial<Superblock> {
   const { coldExtensions, hotExtensions, sectorSize, casefoldFlags } = tuning;
-  const padded = (extension: string): Uint8Array => Buffer.concat([Buffer.from(extension)], EXTENSION_SIZE);
+  const padded = (extension: string): Uint8Array => concat([encodeUtf8(extension)], EXTENSION_SIZE);
   return {
     logSectorSize: Math.log2(sectorSize),
     logSectorsPerBlock: Math.log2(blockSize / sectorSize),

@@ -1,5 +1,4 @@
-import { asBuffer } from '../../../base/bytes.js';
-import type { ByteString } from '../../../base/names.js';
+import { type ByteString, fromBytes } from '../../../base/names.js';
 import { DENTRY, LE, LIMITS, NAME_SLOT } from '../layout.js';
 
 export interface Dentry {
@@ -37,8 +36,7 @@ export class Dentries {
 
   /** With `hash`, only those that have it. One whose length is impossible comes with an empty name. */
   entries(onlyHash?: number): Entry[] {
-    const { count, block } = this;
-    const bytes = asBuffer(this.bytes);
+    const { bytes, count, block } = this;
     const entries: Entry[] = [];
     for (let slot = 0; slot < count; slot++) {
       if (!this.isUsed(slot)) continue;
@@ -46,7 +44,7 @@ export class Dentries {
       const nameAt = this.namesAt + slot * NAME_SLOT;
       const length = nameLength <= LIMITS.nameLength && nameAt + nameLength <= bytes.length ? nameLength : 0;
       if (hash === (onlyHash ?? hash)) {
-        const name = bytes.toString('latin1', nameAt, nameAt + length) as ByteString;
+        const name = fromBytes(bytes, nameAt, nameAt + length);
         entries.push({ hash, ino, type, name, slot, block });
       }
       if (length > 0) slot += Math.ceil(length / NAME_SLOT) - 1;

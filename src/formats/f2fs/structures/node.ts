@@ -1,9 +1,8 @@
-import { asBuffer } from '../../../base/bytes.js';
+import { isFilled } from '../../../base/bytes.js';
 import { readU32, type ValuesOf, writeU32 } from '../../../codecs/struct.js';
-import { BLOCK_SIZES, LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_NODE_OFFSET } from '../layout.js';
+import { LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_NODE_OFFSET } from '../layout.js';
 
 const LONG_RUN = 16;
-const ZEROS = new Uint8Array(Math.max(...BLOCK_SIZES));
 
 type Footer = ValuesOf<typeof NODE_FOOTER>;
 
@@ -61,11 +60,7 @@ export class Node {
     const { bytes } = this;
     // Most of a small file's addresses are holes, and one native comparison passes them all.
     const isLong = end - from > LONG_RUN && this.word(from) === 0;
-    if (
-      isLong &&
-      asBuffer(bytes).compare(ZEROS, 0, (end - from) * WORD.size, from * WORD.size, end * WORD.size) === 0
-    )
-      return end;
+    if (isLong && isFilled(bytes, 0, from * WORD.size, end * WORD.size)) return end;
     let index = from;
     while (index < end && this.word(index) === 0) index++;
     return index;

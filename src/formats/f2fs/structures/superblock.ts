@@ -1,4 +1,5 @@
 import { copyOf } from '../../../base/bytes.js';
+import { decodeUtf16le } from '../../../base/names.js';
 import { crc32 } from '../../../codecs/crc32.js';
 import type { ValuesOf } from '../../../codecs/struct.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
@@ -153,5 +154,5 @@ export function readSuperblocks(source: ByteSource, start = 0): (Superblock | un
 }
 
 export function labelOf({ label }: Superblock): string {
-  return Buffer.from(label).toString('utf16le').split('\0', 1)[0];
+  return decodeUtf16le(label);
 }

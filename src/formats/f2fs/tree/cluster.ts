@@ -68,5 +68,5 @@ export function packCluster(algorithm: string, data: Uint8Array, blockSize: numb
   const packed = CODECS[algorithm]?.compress?.(data, data.length - blockSize - CLUSTER_HEADER.size);
   if (!packed) return undefined;
   const header = CLUSTER_HEADER.encode(LE, { length: packed.length, checksum: crc32(packed, MAGIC) });
-  return Buffer.concat([header, packed], alignUp(header.length + packed.length, blockSize));
+  return concat([header, packed], alignUp(header.length + packed.length, blockSize));
 }

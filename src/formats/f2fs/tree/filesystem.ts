@@ -1,3 +1,4 @@
+import { zeros } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { ADDRESS, NODE_FLAG, SEGMENT } from '../layout.js';
@@ -145,7 +146,7 @@ export class Filesystem {
 
   /** It holds anything. */
   private takeBlock(): Uint8Array {
-    return this.spareBlocks.pop() ?? Buffer.allocUnsafeSlow(this.sb.blockSize);
+    return this.spareBlocks.pop() ?? zeros(this.sb.blockSize);
   }
 
   private load(nid: number, ino: number): Node {

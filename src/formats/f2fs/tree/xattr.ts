@@ -63,7 +63,7 @@ export function encodeXattrs(xattrs: StoredXattr[]): Uint8Array {
       toBytes(name),
       value,
     ]);
-    return Buffer.concat([entry], alignUp(entry.length, WORD.size));
+    return concat([entry], alignUp(entry.length, WORD.size));
   });
   return concat([
     XATTR_HEADER.encode(LE, { magic: XATTR_MAGIC, references: 1 }),

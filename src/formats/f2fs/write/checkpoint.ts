@@ -118,7 +118,7 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
   const start = packAt(sb, checkpoint.pack);
   disk.write(
     start,
-    concat([front, ...orphans, ...summaries.map((summary) => Buffer.concat([summary], sb.blockSize))]),
+    concat([front, ...orphans, ...summaries.map((summary) => concat([summary], sb.blockSize))]),
   );
   // The last block makes the pack valid, so all else must be on the disk before it.
   disk.flush();

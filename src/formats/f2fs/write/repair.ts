@@ -1,6 +1,6 @@
 // Mends the tree, and then fills the NAT, SIT, SSA and counts again from it.
 
-import { sameBytes } from '../../../base/bytes.js';
+import { copyOf, sameBytes } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { GIB } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
@@ -38,7 +38,7 @@ function fullSize({ disk, sb }: Filesystem): number {
 
 function restoreSuperblocks({ disk, sb }: Filesystem): void {
   for (const index of [0, 1]) {
-    const block = Buffer.from(disk.read(index));
+    const block = copyOf(disk.read(index));
     block.set(sb.bytes, SUPERBLOCK_AT);
     if (!sameBytes(block, disk.read(index))) disk.write(index, block);
   }

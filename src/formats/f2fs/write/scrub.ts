@@ -119,7 +119,7 @@ export class Scrubber {
     const node = xattrNode(fs, inode);
     const inline = inode.inlineXattrs;
     const stored = concat([inline, ...(node ? [bodyOf(node)] : [])]);
-    const clean = Buffer.concat([encodeXattrs(readXattrs(fs, inode))], stored.length);
+    const clean = concat([encodeXattrs(readXattrs(fs, inode))], stored.length);
     if (!inode.is('xattr'))
       inode.node.bytes.fill(0, inode.words.end * WORD.size, inode.words.nids * WORD.size);
     inline.set(clean.subarray(0, inline.length));

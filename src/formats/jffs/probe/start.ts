@@ -1,5 +1,12 @@
 // Finds the first node in a file, and where the file system that it belongs to starts.
-import { asBuffer, type Endian, ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
+import {
+  type Endian,
+  ERASED,
+  indexOfBytes,
+  isFilled,
+  lengthWithoutFill,
+  sameBytes,
+} from '../../../base/bytes.js';
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { typeOfMode } from '../../../vfs/contract/inode.js';
@@ -35,12 +42,12 @@ function magicBytes(endian: Endian): Uint8Array {
 /** The first node that starts before `limit`, at any alignment. */
 export function findAnchor(source: ByteSource, scanners: Scanner[], limit: number): Anchor | undefined {
   for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
-    const window = asBuffer(source.read(base, Math.min(MIB, limit - base) + WORD - 1));
+    const window = source.read(base, Math.min(MIB, limit - base) + WORD - 1);
     let first: Anchor | undefined;
     for (const scanner of scanners) {
       const magic = magicBytes(scanner.endian);
       const end = first ? first.node.at - base : window.length;
-      for (let at = window.indexOf(magic); at >= 0 && at < end; ) {
+      for (let at = indexOfBytes(window, magic); at >= 0 && at < end; ) {
         const item = scanner.itemAt(base + at);
         if (item.kind === 'node' && isConvincing(item)) {
           first = { node: item, scanner };
@@ -48,7 +55,7 @@ export function findAnchor(source: ByteSource, scanners: Scanner[], limit: numbe
         }
         // Data that has been summed once is not searched again.
         const isSummed = item.kind === 'node' || (item.kind === 'damage' && item.problem === 'data-checksum');
-        at = window.indexOf(magic, at + (isSummed ? item.length : 1));
+        at = indexOfBytes(window, magic, at + (isSummed ? item.length : 1));
       }
     }
     if (first) return first;
@@ -75,9 +82,7 @@ export function anchorFromStart(scanner: Scanner): Node | undefined {
 }
 
 export function startsLikeNode(scanner: Scanner, at: number): boolean {
-  return (
-    asBuffer(scanner.source.read(at, WORD)).equals(magicBytes(scanner.endian)) || scanner.hasSpoiltMagic(at)
-  );
+  return sameBytes(scanner.source.read(at, WORD), magicBytes(scanner.endian)) || scanner.hasSpoiltMagic(at);
 }
 
 /** Where a file system starts whose first valid node follows other data. */

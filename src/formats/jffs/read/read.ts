@@ -1,3 +1,4 @@
+import { zeros } from '../../../base/bytes.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import type { Inode } from '../structures/inode.js';
@@ -10,7 +11,7 @@ export function* readChunks(flash: Flash, inode: Inode, from = 0, to = inode.siz
 
 /** A copy of a short span of the file, with zeros for holes. */
 export function readSpan(flash: Flash, inode: Inode, start: number, end: number): Uint8Array {
-  const span = Buffer.alloc(end - start);
+  const span = zeros(end - start);
   for (const { offset, bytes } of readChunks(flash, inode, start, end)) span.set(bytes, offset - start);
   return span;
 }

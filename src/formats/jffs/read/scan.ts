@@ -1,5 +1,5 @@
 // Splits flash into items by the very steps that Linux takes, so that both see the same nodes.
-import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+import { copyOf, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { fromBytes } from '../../../base/names.js';
 import { alignDown, KIB } from '../../../base/numbers.js';
 import { readU32 } from '../../../codecs/struct.js';
@@ -47,7 +47,7 @@ export class Scanner {
 
   /** Whether a header lies here that is whole but for its magic. */
   hasSpoiltMagic(at: number): boolean {
-    const bytes = Buffer.from(this.source.read(at, HEADER.size));
+    const bytes = copyOf(this.source.read(at, HEADER.size));
     if (bytes.length < HEADER.size) return false;
     HEADER.set('magic', bytes, this.endian, MAGIC);
     return headerSum(bytes) === HEADER.get('chksum', bytes, this.endian);

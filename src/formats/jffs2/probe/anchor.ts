@@ -1,4 +1,4 @@
-import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+import { type Endian, ERASED, indexOfBytes, isFilled } from '../../../base/bytes.js';
 import { MIB } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { HEADER, MAGIC, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
@@ -44,17 +44,21 @@ export function findAnchor(
 ): Anchor | undefined {
   let marker: Anchor | undefined;
   for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
-    const window = asBuffer(source.read(base, MIB + HEADER.size));
+    const window = source.read(base, MIB + HEADER.size);
     let first: Anchor | undefined;
     for (const endian of endians) {
       const start = magicBytes(endian, magic);
       const end = first ? first.offset - base : MIB;
-      for (let at = window.indexOf(start); at >= 0 && at < end; at = window.indexOf(start, at + 1)) {
+      for (
+        let at = indexOfBytes(window, start);
+        at >= 0 && at < end;
+        at = indexOfBytes(window, start, at + 1)
+      ) {
         if (!isAnchor(source, window, base, at, endian, magic)) continue;
         first = { offset: base + at, endian, magic, inOob: false };
         break;
       }
-      const markerAt = marker || first ? -1 : window.indexOf(oobMarker(endian));
+      const markerAt = marker || first ? -1 : indexOfBytes(window, oobMarker(endian));
       if (markerAt >= 0) marker = { offset: base + markerAt, endian, magic, inOob: true };
     }
     if (first) return first;

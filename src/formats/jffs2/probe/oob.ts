@@ -1,4 +1,4 @@
-import { asBuffer, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
+import { type Endian, ERASED, indexOfBytes, isFilled } from '../../../base/bytes.js';
 import { alignDown } from '../../../base/numbers.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
 import {
@@ -28,13 +28,13 @@ export function surveyOob(
   endian: Endian,
 ): { nand: NandShape; markers: number[] } {
   const { pageSize, oobSize } = chip.geometry;
-  const marker = asBuffer(oobMarker(endian));
+  const marker = oobMarker(endian);
   const markers: number[] = [];
   let markerAt: number | undefined;
   const sample: RawPage[] = [];
   for (let page = 0; page < chip.blockCount; page++) {
     const raw = chip.readRawPage(page);
-    const found = isFilled(raw.oob, ERASED) ? -1 : asBuffer(raw.oob).indexOf(marker);
+    const found = isFilled(raw.oob, ERASED) ? -1 : indexOfBytes(raw.oob, marker);
     if (found >= 0) {
       markerAt ??= found;
       markers.push(page * pageSize);

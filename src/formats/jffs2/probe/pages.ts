@@ -1,5 +1,5 @@
 // Finds out whether OOB bytes lie between an image's pages.
-import { asBuffer, isFilled } from '../../../base/bytes.js';
+import { indexOfBytes, isFilled } from '../../../base/bytes.js';
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
 import { freeOobOffset, type PageShape, pageShapes } from '../../../mtd/chip/oob.js';
@@ -91,10 +91,10 @@ function measure({ data, anchorAt, phase, chip }: Paging, anchor: Anchor): Fit {
 /** The file offsets of OOB clean markers on both sides of the anchor: Linux may start writing in any block. */
 function markersAround(source: ByteSource, { offset, endian }: Anchor): number[] {
   const from = Math.max(0, offset - MARKER_SAMPLE);
-  const window = asBuffer(source.read(from, offset - from + MARKER_SAMPLE));
+  const window = source.read(from, offset - from + MARKER_SAMPLE);
   const marker = oobMarker(endian);
   const offsets: number[] = [];
-  for (let at = window.indexOf(marker); at >= 0; at = window.indexOf(marker, at + marker.length))
+  for (let at = indexOfBytes(window, marker); at >= 0; at = indexOfBytes(window, marker, at + marker.length))
     offsets.push(from + at);
   return offsets;
 }

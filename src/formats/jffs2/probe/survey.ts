@@ -1,4 +1,4 @@
-import { asBuffer, sameBytes } from '../../../base/bytes.js';
+import { indexOfBytes, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB } from '../../../base/numbers.js';
 import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import { END_MARKER, HEADER, MIN_ERASE_SIZE, NODE_ALIGNMENT } from '../layout.js';
@@ -24,7 +24,7 @@ export function surveyNodes(data: ByteSource, from: number, { endian, magic }: A
   const start = magicBytes(endian, magic);
   const spans: Span[] = [];
   for (let base = from; base < data.size; ) {
-    const window = asBuffer(peekAt(data, base, MIB + HEADER.size));
+    const window = peekAt(data, base, MIB + HEADER.size);
     const limit = Math.min(MIB, window.length);
     let at = 0;
     while (at < limit) {
@@ -35,7 +35,7 @@ export function surveyNodes(data: ByteSource, from: number, { endian, magic }: A
         at += padded(header.length);
         continue;
       }
-      const next = window.indexOf(start, at + NODE_ALIGNMENT);
+      const next = indexOfBytes(window, start, at + NODE_ALIGNMENT);
       const stop = next < 0 ? limit : Math.min(limit, alignUp(next, NODE_ALIGNMENT));
       // Windows start anywhere, so the grid of possible block starts is taken from `from`.
       for (

@@ -1,4 +1,4 @@
-import { type Endian, ERASED, isFilled, skipFill } from '../../../base/bytes.js';
+import { concat, type Endian, ERASED, isFilled, skipFill } from '../../../base/bytes.js';
 import { alignDown, MAX_U32 } from '../../../base/numbers.js';
 import { readU32 } from '../../../codecs/struct.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
@@ -92,7 +92,7 @@ export function readBadBlock(flash: Flash, block: Block): Uint8Array | undefined
   const { pagesPerBlock } = flash.geometry;
   const readPage = (_: unknown, page: number): Uint8Array =>
     flash.readRawPage(block.index * pagesPerBlock + page).data;
-  return Buffer.concat(Array.from({ length: pagesPerBlock }, readPage));
+  return concat(Array.from({ length: pagesPerBlock }, readPage));
 }
 
 /** Reads every good block and verifies every node in it. */

@@ -1,4 +1,5 @@
 // Picks the points in a file's log that a person would call versions.
+import { sameBytes } from '../../../base/bytes.js';
 import type { Mounted } from '../read/mount.js';
 import { type Entry, endOf, isRemoval, startOf } from './entry.js';
 import { FileState } from './replay.js';
@@ -153,7 +154,7 @@ class MomentFinder {
     const [before, after] = [old, entry].map(({ chunk }) =>
       this.mounted.chip.read(chunk.page).data.subarray(0, chunk.tags.bytes),
     );
-    if (Buffer.compare(before, after.subarray(0, before.length)) !== 0) return 'destroys';
+    if (!sameBytes(before, after.subarray(0, before.length))) return 'destroys';
     return after.length > before.length ? 'adds' : 'copies';
   }
 }

@@ -1,4 +1,4 @@
-import { asBuffer, type Endian, ERASED, skipFill } from '../../../base/bytes.js';
+import { type Endian, ERASED, indexOfBytes, skipFill } from '../../../base/bytes.js';
 import { MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
 import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import { HEADER } from '../layout.js';
@@ -15,7 +15,7 @@ const ENOUGH = 24;
 /** Once there is one, others are sought no further than this beyond it. */
 const REACH = 8 * MIB;
 const SUM_AT = HEADER.offsetOf('obsoleteSum');
-const UNUSED_SUM = Buffer.of(ERASED, ERASED);
+const UNUSED_SUM = Uint8Array.of(ERASED, ERASED);
 
 function isHeader(window: Uint8Array, at: number, endian: Endian): boolean {
   if (at + HEADER.size > window.length || !resemblesHeader(window, endian, at)) return false;
@@ -29,10 +29,10 @@ export function findAnchors(source: ByteSource, limit: number, most = ENOUGH): A
   const anchors: Anchor[] = [];
   const end = (): number => Math.min(source.size, anchors.length > 0 ? anchors[0].offset + REACH : limit);
   for (let base = 0; base < end() && anchors.length < most; base += MIB) {
-    const window = asBuffer(peekAt(source, base, MIB + HEADER.size));
+    const window = peekAt(source, base, MIB + HEADER.size);
     const stop = Math.min(MIB, window.length - HEADER.size + 1);
     for (let at = 0; at < stop && anchors.length < most; at++) {
-      at = window.indexOf(UNUSED_SUM, at + SUM_AT) - SUM_AT;
+      at = indexOfBytes(window, UNUSED_SUM, at + SUM_AT) - SUM_AT;
       if (at < 0 || at >= stop) break;
       // In either byte order, the two middle bytes of the type are zero, so no header starts in an erased run.
       if ((window[at + 1] | window[at + 2]) !== 0) {

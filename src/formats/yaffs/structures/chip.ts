@@ -1,4 +1,4 @@
-import { ERASED, isFilled } from '../../../base/bytes.js';
+import { concat, ERASED, isFilled } from '../../../base/bytes.js';
 import { offsetOfPage } from '../../../mtd/chip/block-gap.js';
 import type { GeometryOf } from '../../../mtd/chip/device.js';
 import type { NandFlash, Page } from '../../../mtd/chip/nand.js';
@@ -96,7 +96,7 @@ export class Chip {
   /** A short chunk is padded with zeros, since Yaffs reads whole pages whatever the tags say. */
   program(page: number, chunk: Uint8Array, tags: Tags): void {
     const { pageSize } = this.shape;
-    const data = chunk.length === pageSize ? chunk : Buffer.concat([chunk], pageSize);
+    const data = chunk.length === pageSize ? chunk : concat([chunk], pageSize);
     const oob = this.oob.fill(ERASED);
     this.codec.encode(tags, { data, oob });
     this.flash.programPage(page, data, oob);

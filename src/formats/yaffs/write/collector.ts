@@ -1,4 +1,4 @@
-import { copyOf, NO_BYTES } from '../../../base/bytes.js';
+import { concat, copyOf, NO_BYTES } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import { ID, OBJECT_TYPE, SEQUENCE } from '../layout.js';
@@ -40,7 +40,7 @@ function* withoutHoles(chunks: HeldChunk[], size: number, chunkSize: number): Ge
   for (let index = 1; (index - 1) * chunkSize < size; index++) {
     const length = Math.min(chunkSize, size - (index - 1) * chunkSize);
     const bytes = byIndex.get(index) ?? NO_BYTES;
-    yield { index, bytes: bytes.length === length ? bytes : Buffer.concat([bytes], length) };
+    yield { index, bytes: bytes.length === length ? bytes : concat([bytes], length) };
   }
 }
 

@@ -1,4 +1,4 @@
-import { copyOf, NO_BYTES } from '../../../base/bytes.js';
+import { concat, copyOf, NO_BYTES } from '../../../base/bytes.js';
 import type { Mounted } from '../read/mount.js';
 import type { Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
@@ -37,7 +37,7 @@ export class ContentWriter {
       let chunk = piece;
       if (piece.length < chunkSize) {
         const old = this.contentOf(file, index);
-        chunk = Buffer.concat([old], Math.max(old.length, at - start + piece.length));
+        chunk = concat([old], Math.max(old.length, at - start + piece.length));
         chunk.set(piece, at - start);
       }
       this.records.data(file, index, chunk);
@@ -57,14 +57,14 @@ export class ContentWriter {
     // YAFFS1 takes a file's size from its last chunk, so that has to exist before any other goes.
     if (isYaffs1 && size > 0 && this.contentOf(file, last).length < tail) {
       space.reserve(1, size > file.header.size && !file.data.has(last) ? 1 : 0);
-      records.data(file, last, Buffer.concat([this.contentOf(file, last)], tail));
+      records.data(file, last, concat([this.contentOf(file, last)], tail));
       file.header = { ...file.header, size: Math.max(size, file.header.size) };
     }
     space.reserve(2);
     const doomed = [...file.data.keys()].filter((index) => index > last).sort((a, b) => b - a);
     if (isYaffs1) this.drop(file, doomed);
     if ((file.data.get(last)?.tags.bytes ?? 0) > tail)
-      records.data(file, last, Buffer.concat([this.contentOf(file, last)], tail));
+      records.data(file, last, concat([this.contentOf(file, last)], tail));
     records.header(file, { ...times, size });
     if (!isYaffs1) this.drop(file, doomed);
   }

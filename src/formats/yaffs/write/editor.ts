@@ -1,3 +1,4 @@
+import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { MIB, sum } from '../../../base/numbers.js';
@@ -145,7 +146,7 @@ export class YaffsEditor implements Editor {
   }
 
   setXattr(ino: number, name: ByteString, value: Uint8Array): void {
-    this.update(ino, { xattrs: new Map(this.volume.xattrs(ino)).set(name, Buffer.from(value)) });
+    this.update(ino, { xattrs: new Map(this.volume.xattrs(ino)).set(name, copyOf(value)) });
   }
 
   removeXattr(ino: number, name: ByteString): void {

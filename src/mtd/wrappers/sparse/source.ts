@@ -1,4 +1,4 @@
-import { copyOf, NO_BYTES } from '../../../base/bytes.js';
+import { copyOf, fillWithPattern, NO_BYTES, zeros } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { ExtentMap } from '../../../base/extent-map.js';
 import { escapeControls } from '../../../base/names.js';
@@ -24,7 +24,7 @@ export class SparseSource implements ByteSource {
   private readonly file: ByteSource;
   private readonly name: string;
   private fillerLeft: number;
-  private window = Buffer.alloc(0);
+  private window = NO_BYTES;
   /** A fill pattern, or what to add to an image offset to get the file offset. */
   private readonly chunks = new ExtentMap<Uint8Array | number>();
 
@@ -86,25 +86,25 @@ export class SparseSource implements ByteSource {
 
   read(offset: number, length: number): Uint8Array {
     const count = Math.min(length, this.size - offset);
-    return count > 0 ? this.unpack(offset, Buffer.alloc(count)) : NO_BYTES;
+    return count > 0 ? this.unpack(offset, zeros(count)) : NO_BYTES;
   }
 
   peek(offset: number, length: number): Uint8Array {
     const count = Math.min(length, this.size - offset);
     if (count <= 0) return NO_BYTES;
-    if (count > this.window.length) this.window = Buffer.allocUnsafeSlow(count);
+    if (count > this.window.length) this.window = zeros(count);
     return this.unpack(offset, this.window.subarray(0, count).fill(0));
   }
 
   /** `into` holds zeros. */
-  private unpack(offset: number, into: Buffer): Uint8Array {
+  private unpack(offset: number, into: Uint8Array): Uint8Array {
     for (const { start, end, value } of this.chunks.within(offset, offset + into.length)) {
       if (typeof value === 'number') {
         into.set(this.file.read(start + value, end - start), start - offset);
         this.fillerLeft += end - start;
       } else {
         const pattern = value.map((_, index) => value[(start + index) % WORD]);
-        into.fill(pattern, start - offset, end - offset);
+        fillWithPattern(into.subarray(start - offset, end - offset), pattern);
       }
     }
     this.fillerLeft -= into.length;

@@ -1,0 +1,11 @@
+import type { ByteString } from '../base/names.js';
+
+/** The same memory as a Buffer. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** A name or path in the form that Node's file functions take. */
+export function toBuffer(name: ByteString): Buffer {
+  return Buffer.from(name, 'latin1');
+}
