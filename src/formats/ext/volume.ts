@@ -123,7 +123,7 @@ export class ExtVolume implements Volume {
     attempt(this.note, { code: 'bad-xattr', ino }, () => {
       for (const xattr of storedXattrs(inode)) {
         const name = XATTRS.fullName(xattr);
-        const value = name && XATTRS.shownValue({ ...xattr, value: xattrValue(inode, xattr, this.note) }, LE);
+        const value = name && XATTRS.fullValue({ ...xattr, value: xattrValue(inode, xattr, this.note) }, LE);
         if (name && !value) throw corrupt('an ACL is malformed');
         if (name && value && !shown.has(name)) shown.set(name, value);
       }

@@ -43,7 +43,7 @@ import type { Inode } from './structures/inode.js';
 import { Directory, isDot } from './tree/directory.js';
 import type { Filesystem } from './tree/filesystem.js';
 import { limitsOf, settingsOf } from './tree/settings.js';
-import { fullName, isMalformed, readXattrs, shownValue } from './tree/xattr.js';
+import { fullName, fullValue, isMalformed, readXattrs } from './tree/xattr.js';
 import { F2fsEditor } from './write/editor.js';
 
 export class F2fsVolume implements Volume {
@@ -158,7 +158,7 @@ export class F2fsVolume implements Volume {
     return new Map(
       stored.flatMap((each) => {
         const name = fullName(each);
-        const value = shownValue(each, LE);
+        const value = fullValue(each, LE);
         return name && value ? [[name, value] as const] : [];
       }),
     );

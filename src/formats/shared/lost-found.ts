@@ -26,7 +26,7 @@ function firstName(
 }
 
 /** A free name for a rescued inode in /lost+found, which is made if need be, and the finding that tells of it. */
-export function shelter(
+export function nameInLostFound(
   volume: Volume,
   editor: Editor,
   ino: number,

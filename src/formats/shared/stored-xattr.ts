@@ -30,7 +30,7 @@ export class XattrScheme {
     prefix in this.prefixes ? ((this.prefixes[prefix] + name) as ByteString) : undefined;
 
   /** Undefined if it is a malformed ACL. */
-  readonly shownValue = ({ prefix, value }: StoredXattr, endian: Endian): Uint8Array | undefined =>
+  readonly fullValue = ({ prefix, value }: StoredXattr, endian: Endian): Uint8Array | undefined =>
     isAcl(this.prefixes[prefix]) ? expandAcl(value, endian) : value;
 
   readonly toStored = (name: ByteString, value: Uint8Array, endian: Endian): StoredXattr => {

@@ -91,7 +91,7 @@ function claimXattrs(audit: Audit, inode: Inode): number {
       const count = (audit.valueUsers.get(valueInode.ino) ?? 0) + 1;
       audit.valueUsers.set(valueInode.ino, isLustreValue(valueInode, inode) ? undefined : count);
     }
-    if (!isVerified && !XATTRS.shownValue({ ...xattr, value: xattrValue(inode, xattr, audit.note) }, LE))
+    if (!isVerified && !XATTRS.fullValue({ ...xattr, value: xattrValue(inode, xattr, audit.note) }, LE))
       throw corrupt('an ACL is malformed');
     charged += alignUp(valueInode?.size ?? 0, clusterSize);
   }

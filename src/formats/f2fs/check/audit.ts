@@ -20,7 +20,7 @@ import { clearImpossibleFlags } from './flags.js';
 import { checkInode } from './inode.js';
 
 /** An entry that a repair has to add, once it may allocate. */
-interface Homeless {
+interface NewEntry {
   parent: number;
   name: ByteString;
   ino: number;
@@ -32,7 +32,7 @@ export type Loss = Pick<Problem, 'message' | 'ino' | 'name'>;
 export class Audit {
   readonly fs: Filesystem;
   /** Each problem is also mended, in memory. */
-  readonly mends: boolean;
+  readonly isRepairing: boolean;
   readonly problems: Problem[] = [];
   readonly claims: Claims;
   /** By inode, the links that the tree gives it. */
@@ -40,13 +40,13 @@ export class Audit {
   /** Inodes that are in use but have no usable name. */
   readonly orphans = new Set<number>();
   /** Inodes that have fewer blocks than they count. */
-  readonly shrunken = new Set<number>();
+  readonly inodesMissingBlocks = new Set<number>();
   /** Names whose inode cannot be read. */
   readonly dangling: { parent: number; entry: Entry }[] = [];
   readonly losses: Loss[] = [];
-  readonly homeless: Homeless[] = [];
+  readonly entriesToAdd: NewEntry[] = [];
   /** Entries that a repair has to take out, once the counts are right again. */
-  readonly doomed: { parent: number; entry: Entry }[] = [];
+  readonly entriesToRemove: { parent: number; entry: Entry }[] = [];
   /** By inode, the links that it counts itself. */
   private readonly statedLinks = new Map<number, number>();
   /** The quota files, and the files that were deleted while open. */
@@ -54,10 +54,10 @@ export class Audit {
   /** In a rescued NAT, what the tree does not reach is most likely deleted, and is left out. */
   private readonly isRescued: boolean;
 
-  constructor({ fs, isRescued }: Pick<Mounted, 'fs' | 'isRescued'>, mends: boolean) {
+  constructor({ fs, isRescued }: Pick<Mounted, 'fs' | 'isRescued'>, isRepairing: boolean) {
     this.isRescued = isRescued;
     this.fs = fs;
-    this.mends = mends;
+    this.isRepairing = isRepairing;
     this.claims = new Claims(fs.sb, isRescued || has(fs.sb, 'ro') ? undefined : fs.segments);
     this.unnamed = new Set([...quotaFiles(fs.sb).map(({ ino }) => ino), ...fs.checkpoint.orphans]);
   }
@@ -80,7 +80,7 @@ export class Audit {
       const message = `inode ${ino} counts ${stated} links, and has ${links}`;
       if (!this.orphans.has(ino))
         this.note({ code: 'link-count', message, ino, block: fs.nat.get(ino).address });
-      if (this.mends) this.change(fs.inode(ino), { links });
+      if (this.isRepairing) this.change(fs.inode(ino), { links });
     });
     return this;
   }
@@ -97,14 +97,14 @@ export class Audit {
   }
 
   change(inode: Inode, changes: Parameters<Inode['set']>[0]): void {
-    if (!this.mends) return;
+    if (!this.isRepairing) return;
     inode.set(changes);
     this.fs.markDirty(inode.node);
   }
 
   /** A check has the file system to itself. A repair shares it with the volume, whose callers may hold bytes. */
   private releaseNodes(kept?: Inode): void {
-    if (this.mends) this.fs.trimCache();
+    if (this.isRepairing) this.fs.trimCache();
     else this.fs.recycleCache(kept?.node);
   }
 
@@ -126,7 +126,7 @@ export class Audit {
     else if (this.links.has(ino)) {
       const message = `the superblock has inode ${ino} as a quota file, but it is part of the tree`;
       // Writing the quotas would destroy it.
-      if (this.mends) throw corrupt(`${message}; extract the files, and build a new image`);
+      if (this.isRepairing) throw corrupt(`${message}; extract the files, and build a new image`);
       this.note({ code: 'quota-mismatch', message, ino });
     } else
       this.note({ code: 'quota-mismatch', message: `the quota file with inode ${ino} is a ${inode.type}` });
@@ -182,16 +182,20 @@ export class Audit {
     for (const entry of directory.entries(undefined, isOwn)) {
       const { name } = entry;
       const key = directory.keyOf(name);
-      if (keys.has(key)) this.reject(inode, entry, 'duplicate-name', 'a name is in its directory twice');
+      if (keys.has(key)) this.rejectEntry(inode, entry, 'duplicate-name', 'a name is in its directory twice');
       else if (isDot(name)) this.checkDot(directory, entry, name === '.' ? ino : parent);
       else if (name === '' || (!isEncrypted && !isValidName(name)))
-        this.reject(inode, entry, 'bad-name', 'a name is empty, too long, or holds a slash or NUL');
+        this.rejectEntry(inode, entry, 'bad-name', 'a name is empty, too long, or holds a slash or NUL');
       else if (this.follow(directory, entry) === 'dir') below.push(entry.ino);
       keys.add(key);
     }
     for (const name of inode.is('dots') ? [] : ['.', '..'].filter((dot) => !keys.has(dot))) {
       this.note({ code: 'bad-dots', message: `a directory has no '${name}' entry`, ino });
-      this.homeless.push({ parent: ino, name: fromText(name), ino: name === '.' ? ino : parent || INO.root });
+      this.entriesToAdd.push({
+        parent: ino,
+        name: fromText(name),
+        ino: name === '.' ? ino : parent || INO.root,
+      });
     }
     return below;
   }
@@ -201,16 +205,22 @@ export class Audit {
     const { inode } = directory;
     const { ino, name } = entry;
     this.releaseNodes(inode);
-    if (this.mends && !this.open(ino)) clearImpossibleFlags(this.fs, entry);
+    if (this.isRepairing && !this.open(ino)) clearImpossibleFlags(this.fs, entry);
     const found = this.open(ino);
     const isQuota =
       this.unnamed.has(ino) && found?.hasFlag('immutable') && quotaInosOf(this.fs.sb).includes(ino);
     const child = isQuota ? undefined : found;
     const links = this.links.get(ino);
     if (!child || (child.type === 'dir' && links !== undefined)) {
-      if (child) this.reject(inode, entry, 'directory-link', 'a directory has a second name');
-      else this.reject(inode, entry, 'dangling-entry', `a name leads to inode ${ino}, which cannot be read`);
-      if (!found && this.mends) this.dangling.push({ parent: inode.ino, entry });
+      if (child) this.rejectEntry(inode, entry, 'directory-link', 'a directory has a second name');
+      else
+        this.rejectEntry(
+          inode,
+          entry,
+          'dangling-entry',
+          `a name leads to inode ${ino}, which cannot be read`,
+        );
+      if (!found && this.isRepairing) this.dangling.push({ parent: inode.ino, entry });
       return undefined;
     }
     const { type } = child;
@@ -218,45 +228,50 @@ export class Audit {
     if (type === 'dir') this.links.set(inode.ino, (this.links.get(inode.ino) as number) + 1);
     else if (links === undefined) this.visit(child);
     if (entry.type !== DENTRY_TYPE[type]) {
-      this.blame(inode, entry, 'type-mismatch', `an entry has type ${entry.type}, but leads to a ${type}`);
-      if (this.mends) directory.replace(entry, { type: DENTRY_TYPE[type] });
+      this.reportEntry(
+        inode,
+        entry,
+        'type-mismatch',
+        `an entry has type ${entry.type}, but leads to a ${type}`,
+      );
+      if (this.isRepairing) directory.replace(entry, { type: DENTRY_TYPE[type] });
     }
     if (!inode.advises('encrypted') && !directory.isFindable(entry)) {
-      this.reject(
+      this.rejectEntry(
         inode,
         entry,
         'bad-hash',
         'a name has the wrong hash or bucket, so Linux lists it but cannot open it',
       );
-      this.homeless.push({ parent: inode.ino, name, ino });
+      this.entriesToAdd.push({ parent: inode.ino, name, ino });
     }
     return type;
   }
 
-  private blame(parent: Inode, { name }: Entry, code: string, message: string): void {
+  private reportEntry(parent: Inode, { name }: Entry, code: string, message: string): void {
     const isShown = !isDot(name) && !parent.advises('encrypted');
     this.note({ code, message, ino: parent.ino, name: isShown ? name : undefined });
   }
 
-  private reject(parent: Inode, entry: Entry, code: string, message: string): void {
-    this.blame(parent, entry, code, message);
-    if (this.mends) this.doomed.push({ parent: parent.ino, entry });
+  private rejectEntry(parent: Inode, entry: Entry, code: string, message: string): void {
+    this.reportEntry(parent, entry, code, message);
+    if (this.isRepairing) this.entriesToRemove.push({ parent: parent.ino, entry });
   }
 
   private checkDot(directory: Directory, entry: Entry, expected: number): void {
     if (!directory.isFindable(entry)) {
-      this.reject(
+      this.rejectEntry(
         directory.inode,
         entry,
         'bad-hash',
         `a directory's '${entry.name}' has the wrong hash or bucket`,
       );
-      this.homeless.push({ parent: directory.inode.ino, name: entry.name, ino: expected || INO.root });
+      this.entriesToAdd.push({ parent: directory.inode.ino, name: entry.name, ino: expected || INO.root });
       return;
     }
     if (expected === 0 || entry.ino === expected) return;
     const message = `a directory's '${entry.name}' leads to inode ${entry.ino}, and not to ${expected}`;
     this.note({ code: 'bad-dots', message, ino: directory.inode.ino });
-    if (this.mends) directory.replace(entry, { ino: expected });
+    if (this.isRepairing) directory.replace(entry, { ino: expected });
   }
 }

@@ -29,7 +29,7 @@ interface Rule {
 }
 
 /** With more, the first level of buckets would reach past the largest file. */
-const MOST_DIRECTORY_LEVEL = HASH_LEVELS.wide - 3;
+const MAX_DIRECTORY_LEVEL = HASH_LEVELS.wide - 3;
 
 function hasImpossibleLevel(inode: Inode): boolean {
   const level = inode.extra('compressFlags') >> COMPRESS_LEVEL_SHIFT;
@@ -141,7 +141,7 @@ const RULES: readonly Rule[] = [
   },
   {
     fault: 'has more hash buckets than a directory can hold',
-    isBroken: (inode) => inode.type === 'dir' && inode.get('directoryLevel') > MOST_DIRECTORY_LEVEL,
+    isBroken: (inode) => inode.type === 'dir' && inode.get('directoryLevel') > MAX_DIRECTORY_LEVEL,
     mend: (inode) => inode.set({ directoryLevel: 0 }),
   },
 ];

@@ -48,7 +48,7 @@ class InodeCheck {
       node: (node) => this.claimNode(node),
       broken: ({ parent, word, first, span }, reason) => {
         this.lose('bad-node', reason, first, span);
-        if (!audit.mends) return;
+        if (!audit.isRepairing) return;
         parent.setWord(word, 0);
         audit.fs.markDirty(parent);
       },
@@ -71,7 +71,7 @@ class InodeCheck {
       if (!isBroken(inode, audit.fs)) continue;
       this.report('bad-inode', `inode ${inode.ino} ${fault}`);
       audit.change(inode, {});
-      if (audit.mends) mend(inode, audit.fs);
+      if (audit.isRepairing) mend(inode, audit.fs);
     }
   }
 
@@ -104,7 +104,7 @@ class InodeCheck {
     this.report('shared-block', `node ${node.nid} lies in a block that a file's data claims too`, {
       block: address,
     });
-    if (this.audit.mends) {
+    if (this.audit.isRepairing) {
       fs.nat.set(node.nid, { ...fs.nat.get(node.nid), address: ADDRESS.reserved });
       fs.markDirty(node);
     }
@@ -118,7 +118,7 @@ class InodeCheck {
       (reason) => this.report('bad-xattr', reason),
     );
     if (!xattrs) {
-      if (!audit.mends) return;
+      if (!audit.isRepairing) return;
       audit.losses.push({ ino: inode.ino, message: 'xattrs that could not be read are lost' });
       audit.change(inode, { xattrNid: 0 });
       // Those in the inode itself are kept if they are a whole list.
@@ -129,7 +129,7 @@ class InodeCheck {
     if (xattrs.some(isMalformed)) {
       this.report('bad-xattr', `an ACL of inode ${inode.ino} is malformed`);
       audit.losses.push({ ino: inode.ino, message: 'a malformed ACL is lost' });
-      if (audit.mends)
+      if (audit.isRepairing)
         writeXattrs(
           fs,
           inode,
@@ -142,7 +142,7 @@ class InodeCheck {
 
   private drop(code: string, reason: string, leaf: Leaf, slot: number, count: number): void {
     this.lose(code, reason, leaf.first + slot, count);
-    for (let each = slot; this.audit.mends && each < slot + count; each++)
+    for (let each = slot; this.audit.isRepairing && each < slot + count; each++)
       this.map.store(leaf, leaf.first + each, ADDRESS.none);
   }
 
@@ -196,7 +196,7 @@ class InodeCheck {
     const reason = fault || inode.advises('encrypted') ? undefined : clusterFault(audit.fs, inode, cluster);
     if (reason) fault = ['bad-data', reason];
     if (fault) this.drop(...fault, leaf, slot, cluster.length);
-    if (fault && audit.mends) return;
+    if (fault && audit.isRepairing) return;
     for (const [n, address] of cluster.entries()) {
       const isClaimed =
         isInMain(audit.fs.sb, address) && audit.claims.claim(address, leaf.node.nid, slot + n);
@@ -210,7 +210,7 @@ class InodeCheck {
   private checkCounts(): void {
     const { audit, inode } = this;
     if (inode.get('blocks') !== this.blocks) {
-      if (inode.get('blocks') > this.blocks) audit.shrunken.add(inode.ino);
+      if (inode.get('blocks') > this.blocks) audit.inodesMissingBlocks.add(inode.ino);
       this.report(
         'block-count',
         `inode ${inode.ino} counts ${inode.get('blocks')} blocks, and has ${this.blocks}`,
@@ -225,7 +225,7 @@ class InodeCheck {
         `inode ${inode.ino} counts ${inode.extra('savedBlocks')} blocks saved by compression, and has ${this.savedBlocks}`,
       );
       audit.change(inode, {});
-      if (audit.mends) inode.setExtra('savedBlocks', this.savedBlocks);
+      if (audit.isRepairing) inode.setExtra('savedBlocks', this.savedBlocks);
     }
   }
 

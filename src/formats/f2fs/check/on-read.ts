@@ -70,13 +70,13 @@ export class ReadingChecks {
         ino,
       });
     if (dataBlocks > new Set(entries.map(({ block }) => block)).size)
-      this.doubt(ino, 'a block without entries');
+      this.reportIfNamesLost(ino, 'a block without entries');
     if (
       entries.some((entry) => entry.name === '..' && entry.ino !== inode.get('parent') && entry.ino !== ino)
     )
-      this.doubt(ino, MISPLACED);
+      this.reportIfNamesLost(ino, MISPLACED);
     return ({ type }, child) => {
-      if (child.get('parent') !== ino && !child.advises('lostParent')) this.doubt(ino, MISPLACED);
+      if (child.get('parent') !== ino && !child.advises('lostParent')) this.reportIfNamesLost(ino, MISPLACED);
       if (type !== DENTRY_TYPE[child.type])
         this.note({
           code: 'type-mismatch',
@@ -87,7 +87,7 @@ export class ReadingChecks {
   }
 
   /** A sound directory can have an empty block, or a child that records another parent, but seldom does. */
-  private doubt(ino: number, oddity: string): void {
+  private reportIfNamesLost(ino: number, oddity: string): void {
     if (this.treeLacksNames())
       this.note({
         code: 'lost-entries',

@@ -9,7 +9,7 @@ import { CHECKPOINT_FLAG, DATA_LOGS, LEAST_SEGMENTS, LOGS, SEGMENT } from '../la
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../read/quotas.js';
 import { testBit } from '../structures/bits.js';
 import { bitmapSize, packAt } from '../structures/checkpoint.js';
-import { arePossible } from '../structures/geometry.js';
+import { isPossibleProvisioning } from '../structures/geometry.js';
 import { countValid } from '../structures/segments.js';
 import { ownerIn, ssaBlockOf, summarizesNodes } from '../structures/summary.js';
 import { has, unknownFeatures } from '../structures/superblock.js';
@@ -103,7 +103,7 @@ function* compareCheckpoint(
   }
   const isKnownType = (type: number): boolean => type <= 1;
   if (
-    !arePossible(sb, checkpoint) ||
+    !isPossibleProvisioning(sb, checkpoint) ||
     checkpoint.validBlocks > checkpoint.userBlocks ||
     !checkpoint.allocationTypes.subarray(0, LOGS).every(isKnownType)
   ) {

@@ -7,11 +7,11 @@ const LOG_NAMES = Object.keys(LOG).map((name) =>
   name.replace(/[A-Z]/, (letter) => ` ${letter.toLowerCase()}`),
 );
 
-const MOST_SEGMENTS = 2 ** 20;
+const MAX_SEGMENTS = 2 ** 20;
 
 export function usage(fs: Filesystem): Usage {
-  if (fs.sb.mainEnd > MOST_SEGMENTS * SEGMENT)
-    throw new FlashfsError('limit', `a map can show no more than ${MOST_SEGMENTS} segments`);
+  if (fs.sb.mainEnd > MAX_SEGMENTS * SEGMENT)
+    throw new FlashfsError('limit', `a map can show no more than ${MAX_SEGMENTS} segments`);
   const { sb, segments, checkpoint } = fs;
   const { blockSize } = sb;
   const stride = SEGMENT * blockSize;

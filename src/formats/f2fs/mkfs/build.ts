@@ -15,7 +15,7 @@ import { deriveUuid, parseUuid } from '../../shared/uuid.js';
 import { DENTRY_TYPE, INO, LE, LOG, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { quotaFiles } from '../read/quotas.js';
 import { blankCheckpoint } from '../structures/checkpoint.js';
-import { lacksReserve, sharesFor } from '../structures/geometry.js';
+import { lacksReserve, provisioningFor } from '../structures/geometry.js';
 import type { Inode } from '../structures/inode.js';
 import { has } from '../structures/superblock.js';
 import { Directory } from '../tree/directory.js';
@@ -27,13 +27,13 @@ import { writeCheckpoint, writeDirty } from '../write/checkpoint.js';
 import { type Compression, createInode } from '../write/create.js';
 import { FileWriter, keepsZeros } from '../write/files.js';
 import { Logs } from '../write/logs.js';
-import { createChild, doubtParent } from '../write/names.js';
+import { createChild, markLostParent } from '../write/names.js';
 import { createQuotaFile, updateQuotas } from '../write/quota-files.js';
 import { type Plan, planBuild, planSuperblock } from './plan.js';
 import { blocksNeeded, capacityOf, smallestDevice } from './size.js';
 import { compressionFor, featuresNeededBy, fitTreeToFeatures } from './tree-settings.js';
 
-const PIECE = 1 << 20;
+const WRITE_SIZE = 1 << 20;
 
 function requireDistinct(directory: Directory, name: ByteString): void {
   const twin = directory.find(name);
@@ -63,16 +63,16 @@ class TreeWriter {
     const names = new Map<TreeNode, number>();
     for (const { node } of entries) names.set(node, (names.get(node) ?? 0) + 1);
     // Each inode is written once: a file at its first name, and a directory after its last entry.
-    const awaited = new Map<TreeNode, number>();
+    const entriesLeft = new Map<TreeNode, number>();
     for (const { path, name, node, parent } of entries) {
       atPath(path, () => {
         const isNew = !this.inos.has(node);
         this.add(parent, name, node, names.get(node) as number);
-        if (node.children?.size) awaited.set(node, node.children.size);
+        if (node.children?.size) entriesLeft.set(node, node.children.size);
         else if (isNew) this.finish(node);
         if (!parent) return;
-        awaited.set(parent, (awaited.get(parent) as number) - 1);
-        if (awaited.get(parent) === 0) this.finish(parent);
+        entriesLeft.set(parent, (entriesLeft.get(parent) as number) - 1);
+        if (entriesLeft.get(parent) === 0) this.finish(parent);
       });
     }
   }
@@ -95,7 +95,7 @@ class TreeWriter {
     inos.set(node, inode.ino);
     if (links > 1) {
       inode.set({ links });
-      doubtParent(inode);
+      markLostParent(inode);
     }
     this.fill(inode, node);
   }
@@ -126,7 +126,7 @@ class TreeWriter {
     const chunks = keepsZeros(fs.sb, inode.clusterSize, inode.is('pinned'))
       ? withoutHoles(stored, node.size)
       : stored;
-    for (const { offset, bytes } of pagesOf(chunks, node.size, PIECE)) files.write(inode, offset, bytes);
+    for (const { offset, bytes } of pagesOf(chunks, node.size, WRITE_SIZE)) files.write(inode, offset, bytes);
   }
 
   private finish(node: TreeNode): void {
@@ -180,7 +180,7 @@ export function build(
 
     // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
     const version = (readU32(uuid, 0, 'little') >>> 2) | 1;
-    const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, sharesFor(sb, plan)));
+    const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, provisioningFor(sb, plan)));
     const logs = new Logs(fs, true);
     const files = new FileWriter(fs, logs);
     fs.nat.addBuiltIns();

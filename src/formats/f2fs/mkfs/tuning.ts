@@ -5,7 +5,7 @@ import { encodeUtf8, escapeControls, fromCString, toText } from '../../../base/n
 import { isPowerOfTwo } from '../../../base/numbers.js';
 import type { FormatOptions, OptionSpec, OptionValues } from '../../../vfs/contract/options.js';
 import { ENCODING, EXTENSION_SIZE, LEAST_LOG_SECTOR_SIZE, SUPERBLOCK } from '../layout.js';
-import type { Shares } from '../structures/checkpoint.js';
+import type { Provisioning } from '../structures/checkpoint.js';
 import { areasFor, overprovisionFor } from '../structures/geometry.js';
 import { has, type Superblock } from '../structures/superblock.js';
 
@@ -37,9 +37,9 @@ const CASEFOLD_FLAGS: Readonly<Record<string, number>> = {
   strict: ENCODING.strict,
   'no-linear-lookup': ENCODING.noLinearLookup,
 };
-const MOST_EXTENSIONS = SUPERBLOCK.fields.extensions.size / EXTENSION_SIZE;
+const MAX_EXTENSIONS = SUPERBLOCK.fields.extensions.size / EXTENSION_SIZE;
 /** 128 GiB with 4 KiB blocks: far above any erase unit, and it bounds the search for a size. */
-const MOST_ZONE_SEGMENTS = 65_536;
+const MAX_ZONE_SEGMENTS = 65_536;
 
 /** What suits a volume still suits a larger one, but could leave a smaller one no room. */
 const unlessSmaller = (segments: number, growth: number): number | undefined =>
@@ -67,18 +67,18 @@ const SPECS: readonly OptionSpec[] = [
 ];
 export const TUNING_OPTIONS: readonly OptionSpec[] = SPECS.map((spec) => ({ ...spec, isTuning: true }));
 
-function objectionTo(tuning: Tuning, blockSize: number): string | undefined {
+function tuningFault(tuning: Tuning, blockSize: number): string | undefined {
   const { sectorSize, reservedSegments, overprovisionSegments } = tuning;
   const zone = tuning.segmentsPerSection * tuning.sectionsPerZone;
-  if (zone === 0 || zone > MOST_ZONE_SEGMENTS)
-    return `--segments-per-section times --sections-per-zone must be from 1 to ${MOST_ZONE_SEGMENTS}`;
+  if (zone === 0 || zone > MAX_ZONE_SEGMENTS)
+    return `--segments-per-section times --sections-per-zone must be from 1 to ${MAX_ZONE_SEGMENTS}`;
   if (!isPowerOfTwo(sectorSize) || sectorSize < DEFAULTS.sectorSize || sectorSize > blockSize)
     return `--sector-size must be a power of two from ${DEFAULTS.sectorSize} to the block size`;
   if (reservedSegments === 0 || overprovisionSegments === 0)
     return 'Linux mounts no volume whose --reserved-segments or --overprovision-segments is 0';
   const extensions = [...tuning.coldExtensions, ...tuning.hotExtensions];
-  if (extensions.length > MOST_EXTENSIONS)
-    return `--cold-extensions and --hot-extensions hold at most ${MOST_EXTENSIONS} together`;
+  if (extensions.length > MAX_EXTENSIONS)
+    return `--cold-extensions and --hot-extensions hold at most ${MAX_EXTENSIONS} together`;
   const long = extensions.find((extension) => encodeUtf8(extension).length >= EXTENSION_SIZE);
   if (long) return `the extension '${escapeControls(long)}' is longer than ${EXTENSION_SIZE - 1} bytes`;
   const unknown = tuning.casefoldFlags.find((name) => !Object.hasOwn(CASEFOLD_FLAGS, name));
@@ -95,8 +95,8 @@ export function planTuning(options: FormatOptions, blockSize: number): Tuning {
     // On the command line, an empty list is one empty word.
     Object.assign(tuning, { [name]: Array.isArray(value) ? value.filter((word) => word !== '') : value });
   }
-  const objection = objectionTo(tuning, blockSize);
-  if (objection) throw new FlashfsError('usage', objection);
+  const fault = tuningFault(tuning, blockSize);
+  if (fault) throw new FlashfsError('usage', fault);
   return tuning;
 }
 
@@ -122,7 +122,10 @@ function extensionsAt({ extensions }: Superblock, first: number, count: number):
 }
 
 /** The options for an image's settings, where they are not what a build of its size has anyway. */
-export function tuningOf(sb: Superblock, { reservedSegments, overprovisionSegments }: Shares): OptionValues {
+export function tuningOf(
+  sb: Superblock,
+  { reservedSegments, overprovisionSegments }: Provisioning,
+): OptionValues {
   const stored: Tuning = {
     segmentsPerSection: sb.segmentsPerSection,
     sectionsPerZone: sb.sectionsPerZone,

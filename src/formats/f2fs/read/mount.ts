@@ -9,9 +9,9 @@ import {
   newestPack,
   packAt,
   readPack,
-  readSealed,
+  readValidHeader,
 } from '../structures/checkpoint.js';
-import { sharesFor } from '../structures/geometry.js';
+import { provisioningFor } from '../structures/geometry.js';
 import {
   bestCopy,
   has,
@@ -22,7 +22,7 @@ import {
 import { Filesystem } from '../tree/filesystem.js';
 import { type ChainLink, readChain } from './chain.js';
 import { recover } from './recover.js';
-import { findNodes, mendingNat } from './rescue.js';
+import { findNodes, withNatRepair } from './rescue.js';
 
 export interface Mounted {
   fs: Filesystem;
@@ -54,7 +54,7 @@ function hasUsableNat(fs: Filesystem): boolean {
 function rescue(disk: Disk, sb: Superblock, old: Checkpoint | undefined): Filesystem {
   const nodes = findNodes(disk, sb);
   const version = [...nodes.values()].reduce((highest, node) => Math.max(highest, node.version), 0);
-  const fs = new Filesystem(disk, sb, old ?? blankCheckpoint(sb, version, sharesFor(sb)));
+  const fs = new Filesystem(disk, sb, old ?? blankCheckpoint(sb, version, provisioningFor(sb)));
   fs.nat.table.discard();
   fs.nat.addBuiltIns();
   for (const [nid, { ino, address }] of nodes) fs.nat.set(nid, { version: 0, ino, address });
@@ -102,7 +102,7 @@ function describeDamage(
 
 /** Linux takes the newest sealed pack, and if that is impossible fails without trying the other. */
 function describeSkippedPack(disk: Disk, sb: Superblock, used: Checkpoint): Finding[] {
-  const sealed = [0, 1].map((pack) => readSealed(disk, sb, pack));
+  const sealed = [0, 1].map((pack) => readValidHeader(disk, sb, pack));
   const newest = sealed.indexOf(newestPack(sealed));
   if (newest === used.pack) return [];
   const message = 'the newest checkpoint has an impossible layout, so the one before it is shown';
@@ -145,7 +145,7 @@ export function mount(disk: Disk, replay: boolean): Mounted {
     findings,
   };
   if (!replay) return mounted;
-  const onMended = (nid: number): void => {
+  const onRepaired = (nid: number): void => {
     const message = `the NAT has lost node ${nid}, which recovery needs; it is found by its footer`;
     findings.push({
       code: 'nat-mismatch',
@@ -155,7 +155,7 @@ export function mount(disk: Disk, replay: boolean): Mounted {
     });
   };
   try {
-    return { ...mounted, fsyncs: mendingNat(fs, () => recover(fs, chain), onMended) };
+    return { ...mounted, fsyncs: withNatRepair(fs, () => recover(fs, chain), onRepaired) };
   } catch (error) {
     if (!hasCode(error, 'corrupt', 'invalid', 'limit', 'no-space')) throw error;
     findings.push({

@@ -10,8 +10,8 @@ import { isInMain, segmentOf } from '../structures/superblock.js';
 import { BlockMap, type Leaf } from '../tree/block-map.js';
 import { Directory, isDot } from '../tree/directory.js';
 import type { Filesystem } from '../tree/filesystem.js';
-import { holderOf } from '../tree/holder.js';
 import { addEntry, unlink } from '../tree/links.js';
+import { findOwner } from '../tree/owner.js';
 import { releaseFrom, releaseInode } from '../tree/release.js';
 import { bodyOf, xattrNode } from '../tree/xattr.js';
 import type { ChainLink } from './chain.js';
@@ -188,7 +188,7 @@ class RollForward {
       throw corrupt(`fsynced data claims the node block ${address}`);
     if (++this.evictions > fs.disk.storedBlocks)
       throw corrupt('the fsynced nodes take the same blocks over and over');
-    const held = holderOf(fs, address);
+    const held = findOwner(fs, address);
     if (!held) return;
     held.map.store(held.leaf, held.index, ADDRESS.none);
     fs.charge(held.map.inode, -1);

@@ -9,7 +9,7 @@ import { readSummary, summarizesNodes } from '../structures/summary.js';
 import { isInMain, type Superblock } from '../structures/superblock.js';
 import type { Filesystem } from '../tree/filesystem.js';
 
-interface Sighting {
+interface NodeCopy {
   ino: number;
   address: number;
   /** Of the checkpoint that it was written after. */
@@ -37,8 +37,8 @@ function isKnownData(disk: Disk, sb: Superblock, segment: number): boolean {
 }
 
 /** By nid, the newest copy: the one after the latest checkpoint, and of those the furthest along its log. */
-export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
-  const found = new Map<number, Sighting & { stale: boolean }>();
+export function findNodes(disk: Disk, sb: Superblock): Map<number, NodeCopy> {
+  const found = new Map<number, NodeCopy & { stale: boolean }>();
   const followers = new Map<number, number>();
   const leadsTo = (from: number, to: number): boolean => {
     for (
@@ -50,7 +50,7 @@ export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
     }
     return false;
   };
-  const sightings: (Sighting & { nid: number; stale: boolean })[] = [];
+  const sightings: (NodeCopy & { nid: number; stale: boolean })[] = [];
   for (let segment = 0; segment < sb.mainSegments; segment++) {
     const first = sb.mainAt + segment * SEGMENT;
     if (first >= disk.storedBlocks) break;
@@ -78,8 +78,8 @@ export function findNodes(disk: Disk, sb: Superblock): Map<number, Sighting> {
 }
 
 /** By nid, the nodes in blocks that the SIT has as valid, which no old or deleted copy is. */
-function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, Sighting[]> {
-  const found = new Map<number, Sighting[]>();
+function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, NodeCopy[]> {
+  const found = new Map<number, NodeCopy[]>();
   for (const [segment, count] of segments.counts.entries()) {
     const first = sb.mainAt + segment * SEGMENT;
     if (count === 0 || segments.types[segment] < DATA_LOGS || first >= disk.storedBlocks) continue;
@@ -95,18 +95,18 @@ function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, Sightin
 }
 
 /** During `work`, a node whose NAT entry alone is damaged is found again, so that its file is not lost. */
-export function mendingNat<Result>(
+export function withNatRepair<Result>(
   fs: Filesystem,
   work: () => Result,
-  onMended?: (nid: number) => void,
+  onRepaired?: (nid: number) => void,
 ): Result {
-  let valid: Map<number, Sighting[]> | undefined;
+  let valid: Map<number, NodeCopy[]> | undefined;
   fs.onLostNode = (nid, ino) => {
     valid ??= findValidNodes(fs);
     const copies = valid.get(nid)?.filter((copy) => copy.ino === ino && fs.segments.isValid(copy.address));
     if (copies?.length !== 1) return;
     fs.nat.set(nid, { ...fs.nat.get(nid), ino, address: copies[0].address });
-    onMended?.(nid);
+    onRepaired?.(nid);
   };
   try {
     return work();

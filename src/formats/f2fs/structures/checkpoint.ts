@@ -31,7 +31,10 @@ const PACK_ENDS = 2;
 type CheckpointFields = ValuesOf<typeof CHECKPOINT>;
 
 /** How the main area is divided between files and garbage collection. */
-export type Shares = Pick<CheckpointFields, 'userBlocks' | 'reservedSegments' | 'overprovisionSegments'>;
+export type Provisioning = Pick<
+  CheckpointFields,
+  'userBlocks' | 'reservedSegments' | 'overprovisionSegments'
+>;
 
 /** Where a log goes on. */
 interface Head {
@@ -62,7 +65,7 @@ export function checkpointChecksum(block: Uint8Array, offset: number): number {
 export const bitmapSize = (segments: number): number => ((segments / 2) * SEGMENT) / 8;
 
 /** Where the two version bitmaps lie in the pack's first block and its payload. */
-export function bitmapPlaces(sb: Superblock, flags: number): { nat: number; sit: number } {
+export function bitmapOffsets(sb: Superblock, flags: number): { nat: number; sit: number } {
   const start = CHECKPOINT.size;
   if (flags & CHECKPOINT_FLAG.largeNatBitmap)
     return { nat: start + WORD.size, sit: start + WORD.size + bitmapSize(sb.natSegments) };
@@ -73,7 +76,7 @@ export function bitmapPlaces(sb: Superblock, flags: number): { nat: number; sit:
 
 export const packAt = (sb: Superblock, pack: number): number => sb.checkpointAt + pack * SEGMENT;
 
-function readEnd(block: Uint8Array): (CheckpointFields & { crc: number }) | undefined {
+function readHeader(block: Uint8Array): (CheckpointFields & { crc: number }) | undefined {
   const fields = CHECKPOINT.read(block, LE);
   const offset = fields.checksumOffset;
   if (offset < CHECKPOINT.size || offset > block.length - WORD.size) return undefined;
@@ -149,36 +152,36 @@ function readOrphans(disk: Disk, from: number, to: number): number[] {
 }
 
 /** The fields of a pack whose two ends verify and agree. Linux chooses by this alone, and checks the rest later. */
-export function readSealed(
+export function readValidHeader(
   disk: Disk,
   sb: Superblock,
   pack: number,
 ): (CheckpointFields & { crc: number }) | undefined {
   const start = packAt(sb, pack);
-  const fields = readEnd(copyOf(disk.read(start)));
+  const fields = readHeader(copyOf(disk.read(start)));
   if (!fields || fields.packBlocks > SEGMENT || fields.packBlocks <= PACK_ENDS) return undefined;
-  const last = readEnd(disk.read(start + fields.packBlocks - 1));
+  const last = readHeader(disk.read(start + fields.packBlocks - 1));
   return last?.version === fields.version && last.versionHigh === fields.versionHigh ? fields : undefined;
 }
 
 /** Undefined unless the pack is sealed, and its bitmaps, summaries and journals can be found. */
 export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint | undefined {
   const start = packAt(sb, pack);
-  const fields = readSealed(disk, sb, pack);
+  const fields = readValidHeader(disk, sb, pack);
   if (
     !fields ||
     fields.summaryAt <= sb.checkpointPayload ||
     fields.summaryAt >= Math.min(fields.packBlocks - 1, SEGMENT - LOGS)
   )
     return undefined;
-  const front = copyOf(disk.read(start, 1 + sb.checkpointPayload));
+  const header = copyOf(disk.read(start, 1 + sb.checkpointPayload));
   const heads = headsOf(sb, fields);
   const { flags } = fields;
   const natBitmapSize = bitmapSize(sb.natSegments);
   const sitBitmapSize = bitmapSize(sb.sitSegments);
-  const places = bitmapPlaces(sb, flags);
-  const natBitmap = front.subarray(places.nat, places.nat + natBitmapSize);
-  const sitBitmap = front.subarray(places.sit, places.sit + sitBitmapSize);
+  const places = bitmapOffsets(sb, flags);
+  const natBitmap = header.subarray(places.nat, places.nat + natBitmapSize);
+  const sitBitmap = header.subarray(places.sit, places.sit + sitBitmapSize);
   const isSound =
     natBitmap.length + sitBitmap.length === natBitmapSize + sitBitmapSize &&
     (flags & CHECKPOINT_FLAG.largeNatBitmap || fields.checksumOffset >= places.nat + natBitmapSize);
@@ -214,13 +217,13 @@ export function newestPack<Pack extends CheckpointFields>([first, second]: (Pack
 }
 
 /** A checkpoint with nothing in it, for a new file system or one that has lost its own. No log has a segment yet. */
-export function blankCheckpoint(sb: Superblock, version: number, shares: Shares): Checkpoint {
+export function blankCheckpoint(sb: Superblock, version: number, shares: Provisioning): Checkpoint {
   const fields = CHECKPOINT.read(new Uint8Array(CHECKPOINT.size), LE);
   const natBitmapSize = bitmapSize(sb.natSegments);
   const sitBitmapSize = bitmapSize(sb.sitSegments);
-  const isLarge = bitmapPlaces(sb, 0).nat + natBitmapSize > sb.blockSize - WORD.size;
+  const isLarge = bitmapOffsets(sb, 0).nat + natBitmapSize > sb.blockSize - WORD.size;
   const room = (1 + sb.checkpointPayload) * sb.blockSize;
-  if (bitmapPlaces(sb, isLarge ? CHECKPOINT_FLAG.largeNatBitmap : 0).sit + sitBitmapSize > room)
+  if (bitmapOffsets(sb, isLarge ? CHECKPOINT_FLAG.largeNatBitmap : 0).sit + sitBitmapSize > room)
     throw corrupt('the superblock leaves a checkpoint no room for its bitmaps');
   return {
     ...fields,

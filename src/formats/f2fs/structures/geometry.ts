@@ -1,11 +1,11 @@
 // Divides a device into F2FS's areas.
 import { alignDown, alignUp } from '../../../base/numbers.js';
 import { CHECKPOINT, LOGS, NAT_ENTRY, SEGMENT, SIT_ENTRY, WORD } from '../layout.js';
-import { bitmapSize, type Shares } from './checkpoint.js';
+import { bitmapSize, type Provisioning } from './checkpoint.js';
 import { has, type Superblock } from './superblock.js';
 
 /** Enough for garbage collection to fill all six logs and finish. */
-const LEAST_RESERVED_SECTIONS = 8;
+const MIN_RESERVED_SECTIONS = 8;
 const LARGE_MAIN = 256;
 /** Older mkfs.f2fs goes down to this, with one section for files and too few free ones for garbage collection. */
 const TINY_MAIN = 11;
@@ -13,12 +13,12 @@ const TINY_MAIN = 11;
 const NAT_BITMAP_STEP = SEGMENT / 8;
 
 /** What the user asks for in place of the usual numbers. */
-type ChosenShares = Partial<Pick<Shares, 'reservedSegments' | 'overprovisionSegments'>>;
+type ChosenProvisioning = Partial<Pick<Provisioning, 'reservedSegments' | 'overprovisionSegments'>>;
 
 /** The segments that users cannot fill. On a large volume, more of them make each collection cheaper. */
 export function overprovisionFor(
   sb: Pick<Superblock, 'features' | 'mainSegments' | 'segmentsPerSection'>,
-  chosen: ChosenShares = {},
+  chosen: ChosenProvisioning = {},
 ): {
   reserved: number;
   total: number;
@@ -26,7 +26,7 @@ export function overprovisionFor(
   if (has(sb, 'ro')) return { reserved: 0, total: 0 };
   const sections = sb.mainSegments / sb.segmentsPerSection;
   const extra = sections < LARGE_MAIN ? 0 : Math.floor(Math.sqrt(sections));
-  const reserved = LEAST_RESERVED_SECTIONS + extra;
+  const reserved = MIN_RESERVED_SECTIONS + extra;
   const usual = reserved + LOGS + extra;
   const total = sections >= TINY_MAIN ? Math.min(usual, Math.floor(sections) - 1) : usual;
   // If only one number is chosen, the other keeps its usual distance, so that the logs have their room.
@@ -38,7 +38,7 @@ export function overprovisionFor(
   return { reserved: reserve, total: chosen.overprovisionSegments ?? reserve + distance };
 }
 
-export function sharesFor(sb: Superblock, chosen?: ChosenShares): Shares {
+export function provisioningFor(sb: Superblock, chosen?: ChosenProvisioning): Provisioning {
   const { reserved, total } = overprovisionFor(sb, chosen);
   return {
     userBlocks: Math.max(0, sb.mainSegments - total) * SEGMENT,
@@ -48,9 +48,9 @@ export function sharesFor(sb: Superblock, chosen?: ChosenShares): Shares {
 }
 
 /** Whether Linux would mount a checkpoint with these. */
-export function arePossible(
+export function isPossibleProvisioning(
   sb: Superblock,
-  { userBlocks, reservedSegments, overprovisionSegments }: Shares,
+  { userBlocks, reservedSegments, overprovisionSegments }: Provisioning,
 ): boolean {
   const isReadOnly = has(sb, 'ro');
   return (
@@ -61,9 +61,9 @@ export function arePossible(
   );
 }
 
-export const lacksReserve = (sb: Superblock, chosen?: ChosenShares): boolean =>
+export const lacksReserve = (sb: Superblock, chosen?: ChosenProvisioning): boolean =>
   !has(sb, 'ro') &&
-  overprovisionFor(sb, chosen).total < (LEAST_RESERVED_SECTIONS + LOGS) * sb.segmentsPerSection;
+  overprovisionFor(sb, chosen).total < (MIN_RESERVED_SECTIONS + LOGS) * sb.segmentsPerSection;
 
 /** The superblock's fields for a device of this many blocks. `mainSegments` is not positive if it is too small. */
 export function areasFor(

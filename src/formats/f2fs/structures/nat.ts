@@ -28,7 +28,7 @@ export class Nat {
 
   constructor(disk: Disk, sb: Superblock, { natBitmap, natJournal, nextFreeNid }: Checkpoint) {
     // The two copies alternate segment by segment.
-    const placeOf = (block: number, second: boolean): number =>
+    const blockAddress = (block: number, second: boolean): number =>
       sb.natAt + 2 * block - (block % SEGMENT) + (second ? SEGMENT : 0);
     this.table = new Table(
       disk,
@@ -37,7 +37,7 @@ export class Nat {
         count: sb.nidCount,
         journalCapacity: journalCapacity(sb.summarySize, NAT_ENTRY.size),
         bitmap: natBitmap,
-        placeOf,
+        blockAddress,
       },
       natJournal,
     );

@@ -47,7 +47,7 @@ export class Segments {
 
   constructor(disk: Disk, sb: Superblock, checkpoint: Checkpoint) {
     const count = sb.mainSegments;
-    const placeOf = (block: number, second: boolean): number =>
+    const blockAddress = (block: number, second: boolean): number =>
       sb.sitAt + block + (second ? (sb.sitSegments / 2) * SEGMENT : 0);
     this.table = new Table(
       disk,
@@ -56,7 +56,7 @@ export class Segments {
         count,
         journalCapacity: journalCapacity(sb.summarySize, SIT_ENTRY.size),
         bitmap: checkpoint.sitBitmap,
-        placeOf,
+        blockAddress,
       },
       checkpoint.sitJournal,
     );
@@ -163,7 +163,7 @@ export class Segments {
   }
 
   /** Before a log writes here: after a power cut, the stored summary must not vouch for what the gaps held. */
-  disownGaps(segment: number): void {
+  clearGapSummaries(segment: number): void {
     const { disk, sb } = this;
     const stored = readSummary(disk, sb, segment);
     if (!stored) return;

@@ -121,8 +121,8 @@ export function parseSuperblock(stored: Uint8Array): Superblock | undefined {
   const bytes = copyOf(stored);
   const stated = SUPERBLOCK.read(bytes, LE);
   const blockSize = 2 ** stated.logBlockSize;
-  const isSealed = has(stated, 'sb_checksum');
-  if (!BLOCK_SIZES.includes(blockSize) || (isSealed && stated.checksum !== superblockChecksum(bytes)))
+  const hasChecksum = has(stated, 'sb_checksum');
+  if (!BLOCK_SIZES.includes(blockSize) || (hasChecksum && stated.checksum !== superblockChecksum(bytes)))
     return undefined;
   const corrections = correctionsOf(stated);
   const fields = Object.assign(stated, corrections);
@@ -136,7 +136,7 @@ export function parseSuperblock(stored: Uint8Array): Superblock | undefined {
   });
   if (!isConsistent(sb)) return undefined;
   SUPERBLOCK.write(bytes, LE, corrections);
-  if (isSealed) SUPERBLOCK.set('checksum', bytes, LE, superblockChecksum(bytes));
+  if (hasChecksum) SUPERBLOCK.set('checksum', bytes, LE, superblockChecksum(bytes));
   return sb;
 }
 

@@ -11,7 +11,7 @@ interface TableLayout {
   journalCapacity: number;
   /** Which of its two places holds each block. */
   bitmap: Uint8Array;
-  placeOf(block: number, second: boolean): number;
+  blockAddress(block: number, second: boolean): number;
 }
 
 /**
@@ -37,7 +37,7 @@ export class Table {
 
   addressOf(key: number): number {
     const block = Math.floor(key / this.perBlock);
-    return this.layout.placeOf(block, testBit(this.layout.bitmap, block));
+    return this.layout.blockAddress(block, testBit(this.layout.bitmap, block));
   }
 
   read<Entry>(key: number, parse: (bytes: Uint8Array, at: number) => Entry): Entry {

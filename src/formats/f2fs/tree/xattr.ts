@@ -19,10 +19,10 @@ import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
 import type { Filesystem } from './filesystem.js';
 
-export const { fullName, shownValue, toStored } = new XattrScheme(LIMITS.title, XATTR_PREFIX);
+export const { fullName, fullValue, toStored } = new XattrScheme(LIMITS.title, XATTR_PREFIX);
 
 /** Linux hides one with an unknown prefix, but fails on a malformed ACL. */
-export const isMalformed = (xattr: StoredXattr): boolean => !shownValue(xattr, LE);
+export const isMalformed = (xattr: StoredXattr): boolean => !fullValue(xattr, LE);
 
 export function xattrNode(fs: Filesystem, inode: Inode): Node | undefined {
   const nid = inode.get('xattrNid');

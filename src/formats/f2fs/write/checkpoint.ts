@@ -2,7 +2,7 @@
 import { concat, ERASED, filled } from '../../../base/bytes.js';
 import { writeU16, writeU32 } from '../../../codecs/struct.js';
 import { CHECKPOINT, CHECKPOINT_FLAG, DATA_LOGS, LE, LOG, ORPHAN_FOOTER, WORD } from '../layout.js';
-import { bitmapPlaces, type Checkpoint, checkpointChecksum, packAt } from '../structures/checkpoint.js';
+import { bitmapOffsets, type Checkpoint, checkpointChecksum, packAt } from '../structures/checkpoint.js';
 import { emptySummary, withJournal } from '../structures/summary.js';
 import { BlockMap, type Leaf } from '../tree/block-map.js';
 import type { Filesystem } from '../tree/filesystem.js';
@@ -66,15 +66,15 @@ function storeHeads(checkpoint: Checkpoint): void {
 }
 
 /** The pack's first block, with its payload. */
-function encodeFront({ sb, checkpoint }: Filesystem): Uint8Array {
-  const front = new Uint8Array((1 + sb.checkpointPayload) * sb.blockSize);
-  const places = bitmapPlaces(sb, checkpoint.flags);
-  CHECKPOINT.write(front, LE, checkpoint);
-  front.set(checkpoint.natBitmap, places.nat);
-  front.set(checkpoint.sitBitmap, places.sit);
-  checkpoint.crc = checkpointChecksum(front.subarray(0, sb.blockSize), checkpoint.checksumOffset);
-  writeU32(front, checkpoint.checksumOffset, LE, checkpoint.crc);
-  return front;
+function encodeHeader({ sb, checkpoint }: Filesystem): Uint8Array {
+  const header = new Uint8Array((1 + sb.checkpointPayload) * sb.blockSize);
+  const places = bitmapOffsets(sb, checkpoint.flags);
+  CHECKPOINT.write(header, LE, checkpoint);
+  header.set(checkpoint.natBitmap, places.nat);
+  header.set(checkpoint.sitBitmap, places.sit);
+  checkpoint.crc = checkpointChecksum(header.subarray(0, sb.blockSize), checkpoint.checksumOffset);
+  writeU32(header, checkpoint.checksumOffset, LE, checkpoint.crc);
+  return header;
 }
 
 export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true): void {
@@ -114,15 +114,15 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
     userBlocks: Math.max(checkpoint.userBlocks, checkpoint.validBlocks),
     freeSegments: segments.countEmpty(open),
   });
-  const front = encodeFront(fs);
+  const header = encodeHeader(fs);
   const start = packAt(sb, checkpoint.pack);
   disk.write(
     start,
-    concat([front, ...orphans, ...summaries.map((summary) => concat([summary], sb.blockSize))]),
+    concat([header, ...orphans, ...summaries.map((summary) => concat([summary], sb.blockSize))]),
   );
   // The last block makes the pack valid, so all else must be on the disk before it.
   disk.flush();
-  disk.write(start + checkpoint.packBlocks - 1, front.subarray(0, sb.blockSize));
+  disk.write(start + checkpoint.packBlocks - 1, header.subarray(0, sb.blockSize));
   disk.flush();
   segments.held.clear();
   nat.freed.clear();

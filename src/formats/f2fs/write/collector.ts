@@ -5,17 +5,17 @@ import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
 import { DATA_LOGS, LOG, LOGS, SEGMENT } from '../layout.js';
 import { Node } from '../structures/node.js';
 import type { Filesystem } from '../tree/filesystem.js';
-import { holderOf } from '../tree/holder.js';
+import { findOwner } from '../tree/owner.js';
 import type { Logs } from './logs.js';
 
 export const GC_POLICIES: readonly string[] = ['greedy', 'cost-benefit'];
 
 /** While each log still has a free section to go to, only sections this empty are worth collecting. */
 const WORTHWHILE_GAIN = 1 / 8;
-const MOST_DIRTY_NODES = SEGMENT / 2;
+const MAX_DIRTY_NODES = SEGMENT / 2;
 
 /** Garbage collection: moves the valid blocks out of a section, which is free after the next checkpoint. */
-export class Cleaner {
+export class GarbageCollector {
   collectedSections = 0;
   private movedBlocks = 0;
   /** Sections with a pinned file in them, whose blocks something outside the file system knows. */
@@ -50,7 +50,7 @@ export class Cleaner {
       sections.delete(victim);
       fs.trimCache();
       this.empty(victim);
-      if (logs.countFreeSections() <= LOGS || fs.dirtyNodes.size > MOST_DIRTY_NODES) this.checkpoint();
+      if (logs.countFreeSections() <= LOGS || fs.dirtyNodes.size > MAX_DIRTY_NODES) this.checkpoint();
     }
     if (segments.held.size > 0) this.checkpoint();
     const [movedBytes, freedBytes] = [
@@ -140,7 +140,7 @@ export class Cleaner {
 
   /** Data that has lasted until its section is collected is cold. */
   private moveData(address: number): boolean {
-    const holder = holderOf(this.fs, address);
+    const holder = findOwner(this.fs, address);
     if (!holder) throw disagreement(address);
     if (holder.map.inode.is('pinned')) return false;
     this.logs.writeData(

@@ -21,7 +21,7 @@ import { unlink } from '../tree/links.js';
 import { fullName, readXattrs, toStored, writeXattrs } from '../tree/xattr.js';
 import type { F2fsVolume } from '../volume.js';
 import { writeCheckpoint, writeDirty } from './checkpoint.js';
-import { Cleaner } from './collector.js';
+import { GarbageCollector } from './collector.js';
 import { compressionOf } from './create.js';
 import { FileWriter, requireChangeable } from './files.js';
 import { Logs } from './logs.js';
@@ -55,7 +55,7 @@ export class F2fsEditor implements Editor {
   readonly logs: Logs;
   readonly options: EditorOptions;
   private readonly files: FileWriter;
-  private readonly cleaner: Cleaner;
+  private readonly collector: GarbageCollector;
   /** The tree has changed since the last checkpoint. */
   private isChanged = false;
   /** Something has changed that an fsynced node cannot express. */
@@ -70,36 +70,36 @@ export class F2fsEditor implements Editor {
     this.options = options;
     this.logs = new Logs(this.fs);
     this.files = new FileWriter(this.fs, this.logs);
-    this.cleaner = new Cleaner(this.fs, this.logs, () => this.checkpoint());
+    this.collector = new GarbageCollector(this.fs, this.logs, () => this.checkpoint());
   }
 
   get collections(): number {
-    return this.cleaner.collectedSections;
+    return this.collector.collectedSections;
   }
 
-  create(slot: NameInDirectory, source: NewInode): number {
-    const parent = this.beginIn(slot);
-    const { ino } = createChild(this.fs, this.files, parent, slot.name, source, compressionOf(parent));
+  create(at: NameInDirectory, source: NewInode): number {
+    const parent = this.beginIn(at);
+    const { ino } = createChild(this.fs, this.files, parent, at.name, source, compressionOf(parent));
     this.newInodes.add(ino);
     this.touch(parent);
     return ino;
   }
 
-  link(slot: NameInDirectory, ino: number): void {
-    const parent = this.beginIn(slot);
+  link(at: NameInDirectory, ino: number): void {
+    const parent = this.beginIn(at);
     const inode = this.fs.inode(ino);
     if (crossesProjects(this.fs, inode, parent))
       throw new FlashfsError(
         'invalid',
         'its directory belongs to another quota project, so Linux allows no hard link there; copy the file',
       );
-    linkChild(this.fs, parent, slot.name, inode);
+    linkChild(this.fs, parent, at.name, inode);
     this.touch(parent, true);
   }
 
-  remove(slot: NameInDirectory): void {
-    const parent = this.beginIn(slot);
-    unlink(this.fs, parent, new Directory(this.fs, parent).find(slot.name) as Entry);
+  remove(at: NameInDirectory): void {
+    const parent = this.beginIn(at);
+    unlink(this.fs, parent, new Directory(this.fs, parent).find(at.name) as Entry);
     this.touch(parent, true);
   }
 
@@ -202,7 +202,7 @@ export class F2fsEditor implements Editor {
 
   collect(request: GcRequest): GcReport {
     this.sync();
-    return this.cleaner.collect(request);
+    return this.collector.collect(request);
   }
 
   scrub(): GcReport {
@@ -250,7 +250,7 @@ export class F2fsEditor implements Editor {
       writeDirty(fs, logs);
       this.needsCheckpoint = true;
     }
-    this.cleaner.keepReserve(this.options.policy);
+    this.collector.keepReserve(this.options.policy);
   }
 
   /** Between two changes the tree is sound, so this is where a checkpoint may fall. */

@@ -182,8 +182,8 @@ export class FileWriter {
       ? blocks
       : blocks.filter((block, slot) => !isHole(block, start + slot * blockSize));
     // What compression saves stays promised to the file, so that it can always be rewritten.
-    const isPromised = packed !== undefined && !inode.is('released');
-    const needed = isPromised ? count : written.length;
+    const reservesSavedBlocks = packed !== undefined && !inode.is('released');
+    const needed = reservesSavedBlocks ? count : written.length;
     const held = addressesOf(leaf, first - leaf.first, count).filter(
       (address) => address !== ADDRESS.none && !(address === ADDRESS.compressed && inode.is('released')),
     );

@@ -9,7 +9,7 @@ import type { BlockMap, Leaf } from '../tree/block-map.js';
 import type { Filesystem } from '../tree/filesystem.js';
 
 /** A used segment is worth reusing only if it has this many gaps. */
-const LEAST_GAPS = 32;
+const MIN_GAPS = 32;
 
 /** The six logs. Every block is written out of place, into the one for its temperature. */
 export class Logs {
@@ -140,14 +140,14 @@ export class Logs {
       !this.victims.has(next);
     const fresh = staysInSection ? next : this.findFreeSegment(head.segment);
     const isLow = !staysInSection && this.countFreeSections() <= this.reservedSections;
-    const reused = isLow ? this.findSlack(log, fresh === undefined ? 1 : LEAST_GAPS) : undefined;
+    const reused = isLow ? this.findSsrSegment(log, fresh === undefined ? 1 : MIN_GAPS) : undefined;
     const segment = reused ?? fresh;
     if (segment === undefined)
       throw new FlashfsError(
         'no-space',
         'the image has no free segment left; rebuild it with a larger --size',
       );
-    if (log < DATA_LOGS) segments.disownGaps(segment);
+    if (log < DATA_LOGS) segments.clearGapSummaries(segment);
     segments.assign(segment, log);
     checkpoint.heads[log] = {
       segment,
@@ -203,7 +203,7 @@ export class Logs {
   }
 
   /** The used segment of the same kind, data or nodes, with the most blocks that can be written. */
-  private findSlack(log: number, leastGaps: number): number | undefined {
+  private findSsrSegment(log: number, leastGaps: number): number | undefined {
     const { segments } = this.fs;
     let [best, most]: [number | undefined, number] = [undefined, leastGaps - 1];
     for (const [segment, count] of segments.counts.entries()) {

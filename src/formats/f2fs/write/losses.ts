@@ -33,7 +33,7 @@ function* lostBlocks(audit: Audit): Generator<Loss> {
     ...audit.dangling.map(({ entry }) => entry.ino),
   ]);
   for (const [ino, count] of unreachedBlocks(audit)) {
-    if (told.has(ino) || (audit.links.has(ino) && !audit.shrunken.has(ino))) continue;
+    if (told.has(ino) || (audit.links.has(ino) && !audit.inodesMissingBlocks.has(ino))) continue;
     yield { ino, message: `inode ${ino} has lost ${plural(count, 'block')}, to which no address led` };
   }
 }

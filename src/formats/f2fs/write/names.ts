@@ -33,14 +33,14 @@ export function createChild(
 }
 
 /** Linux then checkpoints in place of an fsync, since the name in the inode may not be the right one. */
-export function doubtParent(inode: Inode): void {
+export function markLostParent(inode: Inode): void {
   inode.set({ advise: inode.get('advise') | ADVISE.lostParent });
 }
 
 export function linkChild(fs: Filesystem, parent: Inode, name: ByteString, inode: Inode): void {
   addEntry(fs, parent, name, inode);
   addLinks(fs, inode, 1);
-  doubtParent(inode);
+  markLostParent(inode);
 }
 
 export function setParentEntry(fs: Filesystem, inode: Inode, parent: Inode): void {
@@ -68,7 +68,7 @@ export function moveChild(
   source.remove(source.find(fromName) as Entry);
   recordName(fs, inode, to, replaced?.name ?? toName);
   if (inode.type !== 'dir') {
-    doubtParent(inode);
+    markLostParent(inode);
     return;
   }
   setParentEntry(fs, inode, to);

@@ -37,19 +37,19 @@ function namesBelow(
 }
 
 /** Points these names at a copy of the inode, which keeps its other names. */
-function replaceWithCopy(editor: F2fsEditor, ino: number, slots: NameInDirectory[]): void {
+function replaceWithCopy(editor: F2fsEditor, ino: number, links: NameInDirectory[]): void {
   const { volume } = editor;
   const { type, mode, uid, gid, atime, mtime, ctime, device, size } = volume.stat(ino);
   const target = type === 'symlink' ? volume.readLink(ino) : undefined;
-  for (const slot of slots) editor.remove(slot);
-  const copy = editor.create(slots[0], { type, mode, uid, gid, atime, mtime, ctime, device, target });
+  for (const at of links) editor.remove(at);
+  const copy = editor.create(links[0], { type, mode, uid, gid, atime, mtime, ctime, device, target });
   if (type === 'file') {
     for (const { offset, bytes } of volume.read(ino)) editor.write(copy, offset, bytes);
     editor.truncate(copy, size);
   }
   for (const [name, value] of volume.xattrs(ino)) editor.setXattr(copy, name, value);
   editor.setAttributes(copy, { atime, mtime });
-  for (const slot of slots.slice(1)) editor.link(slot, copy);
+  for (const at of links.slice(1)) editor.link(at, copy);
 }
 
 /**
@@ -66,9 +66,9 @@ export function moveAcrossProjects(
   const project = fs.inode(to.directory).extra('project');
   const names = namesBelow(editor, to, ino);
   const shared = new Map<number, NameInDirectory[]>();
-  for (const [each, slots] of names) {
+  for (const [each, links] of names) {
     const inode = fs.inode(each);
-    if (inode.type !== 'dir' && inode.get('links') > slots.length) shared.set(each, slots);
+    if (inode.type !== 'dir' && inode.get('links') > links.length) shared.set(each, links);
     else if (!inode.hasExtra('project'))
       throw new FlashfsError(
         'unsupported',
@@ -87,6 +87,6 @@ export function moveAcrossProjects(
     fs.markDirty(inode.node);
     if (inode.type === 'dir' && shared.size > 0) mtimes.set(each, volume.stat(each).mtime);
   }
-  for (const [each, slots] of shared) replaceWithCopy(editor, each, slots);
+  for (const [each, links] of shared) replaceWithCopy(editor, each, links);
   for (const [directory, mtime] of mtimes) editor.setAttributes(directory, { mtime });
 }

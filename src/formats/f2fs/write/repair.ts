@@ -4,14 +4,14 @@ import { copyOf, sameBytes } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { GIB } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
-import { shelter } from '../../shared/lost-found.js';
+import { nameInLostFound } from '../../shared/lost-found.js';
 import { publishProblems } from '../../shared/problem.js';
 import { Audit } from '../check/audit.js';
 import { CHECK_REQUESTS, DATA_LOGS, INO, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { quotaFiles } from '../read/quotas.js';
-import { mendingNat } from '../read/rescue.js';
+import { withNatRepair } from '../read/rescue.js';
 import { bitmapSize } from '../structures/checkpoint.js';
-import { arePossible, sharesFor } from '../structures/geometry.js';
+import { isPossibleProvisioning, provisioningFor } from '../structures/geometry.js';
 import { Node } from '../structures/node.js';
 import { Directory } from '../tree/directory.js';
 import type { Filesystem } from '../tree/filesystem.js';
@@ -22,17 +22,17 @@ import { setParentEntry } from './names.js';
 import { createQuotaFile } from './quota-files.js';
 
 /** Saving writes out all that is added, and a superblock can claim terabytes. */
-const MOST_GROWTH = 4 * GIB;
+const MAX_GROWTH = 4 * GIB;
 
 /** The size that the image must have for the volume to fit. */
 function fullSize({ disk, sb }: Filesystem): number {
   const { size } = disk.contents;
   if (size >= sb.mainEnd * sb.blockSize) return size;
   const full = sb.blockCount * sb.blockSize;
-  if (full - size <= MOST_GROWTH) return full;
+  if (full - size <= MAX_GROWTH) return full;
   throw new FlashfsError(
     'limit',
-    `a repair adds at most ${MOST_GROWTH / GIB} GiB to an image; extend it to ${full} bytes first`,
+    `a repair adds at most ${MAX_GROWTH / GIB} GiB to an image; extend it to ${full} bytes first`,
   );
 }
 
@@ -82,8 +82,8 @@ function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
     natBitmapSize: bitmapSize(sb.natSegments),
     sitBitmapSize: bitmapSize(sb.sitSegments),
   });
-  if (!arePossible(sb, checkpoint) || claims.blocks > checkpoint.userBlocks)
-    Object.assign(checkpoint, sharesFor(sb));
+  if (!isPossibleProvisioning(sb, checkpoint) || claims.blocks > checkpoint.userBlocks)
+    Object.assign(checkpoint, provisioningFor(sb));
   checkpoint.flags &= ~CHECK_REQUESTS;
   checkpoint.heads = checkpoint.heads.map(() => ({ segment: -1, offset: SEGMENT, reusing: false }));
 }
@@ -97,7 +97,7 @@ export function repair(editor: F2fsEditor): Finding[] {
   const { isRescued } = volume.mounted;
   const walk = (): Audit => new Audit(volume.mounted, true).run();
   // After a rescue, the SIT cannot be believed.
-  const audit = isRescued ? walk() : mendingNat(fs, walk);
+  const audit = isRescued ? walk() : withNatRepair(fs, walk);
   const losses = lossesOf(volume.mounted, audit);
   // Only now, or what lay past the end would pass for data.
   fs.disk.resizeImage(size);
@@ -108,12 +108,12 @@ export function repair(editor: F2fsEditor): Finding[] {
   const time = options.now();
   for (const { ino } of quotaFiles(fs.sb))
     if (!audit.links.has(ino)) createQuotaFile(fs, ino, { atime: time, mtime: time, ctime: time });
-  for (const { parent, entry } of audit.doomed) new Directory(fs, fs.inode(parent)).remove(entry);
+  for (const { parent, entry } of audit.entriesToRemove) new Directory(fs, fs.inode(parent)).remove(entry);
   const root = fs.inode(INO.root);
   if (root.is('dentry')) new Directory(fs, root).leaveInline();
-  for (const { parent, name, ino } of audit.homeless) addEntry(fs, fs.inode(parent), name, fs.inode(ino));
+  for (const { parent, name, ino } of audit.entriesToAdd) addEntry(fs, fs.inode(parent), name, fs.inode(ino));
   const rescues = [...audit.orphans].map((ino) => {
-    const { slot, finding } = shelter(volume, editor, ino, time);
+    const { slot, finding } = nameInLostFound(volume, editor, ino, time);
     const home = fs.inode(slot.directory);
     const inode = fs.inode(ino);
     addEntry(fs, home, slot.name, inode);

@@ -24,7 +24,7 @@ interface Name {
   name: ByteString;
 }
 
-function withoutSlack(area: Uint8Array): Uint8Array {
+function withoutDeletedEntries(area: Uint8Array): Uint8Array {
   const clean = new Dentries(new Uint8Array(area.length));
   for (const entry of new Dentries(area).entries()) clean.put(entry.slot, entry);
   return clean.bytes;
@@ -70,7 +70,7 @@ export class Scrubber {
       this.clearName(inode, names.get(ino));
       this.clearXattrs(inode);
       if (inode.is('data')) inode.inlineArea.fill(0, inode.get('size'));
-      else if (inode.is('dentry')) inode.inlineArea.set(withoutSlack(inode.inlineArea));
+      else if (inode.is('dentry')) inode.inlineArea.set(withoutDeletedEntries(inode.inlineArea));
       else for (const leaf of new BlockMap(fs, inode).leaves()) this.clearLeaf(inode, leaf);
       if (!sameBytes(before, inode.node.bytes)) fs.markDirty(inode.node);
     }
@@ -135,7 +135,7 @@ export class Scrubber {
       const address = addresses[slot];
       const index = leaf.first + slot;
       if (isUnwritten(address)) continue;
-      if (inode.type === 'dir') this.replace(address, withoutSlack(disk.read(address)));
+      if (inode.type === 'dir') this.replace(address, withoutDeletedEntries(disk.read(address)));
       else if (address === ADDRESS.compressed) {
         this.clearCluster(inode, leaf, index, addresses.slice(slot, slot + inode.clusterSize));
         slot += inode.clusterSize - 1;

@@ -1,7 +1,7 @@
 // Makes the flash say plainly what a damaged image already reads as, and rescues what lost its place.
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { fullMode } from '../../../vfs/contract/inode.js';
-import { shelter } from '../../shared/lost-found.js';
+import { nameInLostFound } from '../../shared/lost-found.js';
 import { FOREIGN_BLOCKS } from '../../shared/neighbours.js';
 import { findUnreachable, inodeFault } from '../check/tree.js';
 import { LIMITS } from '../layout.js';
@@ -30,7 +30,7 @@ function mendInodes(editor: JffsEditor): void {
 function rescueUnreachable(editor: JffsEditor): Finding[] {
   const { volume } = editor;
   return findUnreachable(volume.mounted.model).map((inode) => {
-    const { slot, finding } = shelter(volume, editor, inode.ino, editor.now());
+    const { slot, finding } = nameInLostFound(volume, editor, inode.ino, editor.now());
     editor.shrink([inode, { pino: slot.directory, name: slot.name }]);
     return finding;
   });

@@ -11,7 +11,7 @@ export const { fullName, toStored } = scheme;
 /** As getxattr gives it. Undefined if that cannot: a name follows just those prefixes that end in a dot. */
 export function decodeXattr(stored: StoredXattr, endian: Endian): [ByteString, Uint8Array] | undefined {
   const name = fullName(stored);
-  const value = scheme.shownValue(stored, endian);
+  const value = scheme.fullValue(stored, endian);
   if (!name || !value || name.includes('\0')) return undefined;
   return XATTR_PREFIX[stored.prefix].endsWith('.') === (stored.name !== '') ? [name, value] : undefined;
 }

@@ -7,7 +7,7 @@ import type { Finding } from '../../../../vfs/contract/finding.js';
 import { fullMode } from '../../../../vfs/contract/inode.js';
 import { isValidName } from '../../../../vfs/posix/path.js';
 import { pathsByInode } from '../../../../vfs/tree/walk.js';
-import { shelter } from '../../../shared/lost-found.js';
+import { nameInLostFound } from '../../../shared/lost-found.js';
 import { Inspection } from '../../check/inspection.js';
 import { FOREIGN_BLOCKS_ADVICE, foreignBlocks } from '../../check/neighbours.js';
 import { findUnnamed } from '../../check/orphans.js';
@@ -80,7 +80,7 @@ class Repair {
 
   private rescue(inode: Inode): void {
     const { editor } = this;
-    const { slot, finding } = shelter(editor.volume, editor, inode.ino, editor.now());
+    const { slot, finding } = nameInLostFound(editor.volume, editor, inode.ino, editor.now());
     editor.name(slot, inode, editor.deleter);
     this.findings.push(finding);
   }

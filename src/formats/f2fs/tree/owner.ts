@@ -4,7 +4,7 @@ import { BlockMap, type Leaf } from './block-map.js';
 import type { Filesystem } from './filesystem.js';
 
 /** The slot that a valid data block's summary names, if that still points at it. */
-export function holderOf(
+export function findOwner(
   fs: Filesystem,
   address: number,
 ): { map: BlockMap; leaf: Leaf; index: number } | undefined {
