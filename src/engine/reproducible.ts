@@ -1,7 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
-import type { Codec } from '../codecs/codec.js';
-import { zlib } from '../codecs/zlib.js';
+import type { Codec } from '../codecs/compression/codec.js';
+import { zlib } from '../codecs/compression/zlib/zlib.js';
 
 /** The time that a reproducible build asks for, in seconds since 1970. */
 export function sourceDateEpoch(): number | undefined {
@@ -16,5 +16,5 @@ export function sourceDateEpoch(): number | undefined {
 
 /** The portable deflate gives the same bytes everywhere, and is loaded only when it is wanted. */
 export async function deflater(portable: boolean): Promise<Codec> {
-  return portable ? (await import('../codecs/portable-zlib.js')).portableZlib : zlib;
+  return portable ? (await import('../codecs/compression/zlib/portable.js')).portableZlib : zlib;
 }

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { type Host, useHost } from '../base/host.js';
 import { KIB } from '../base/numbers.js';
-import { portableCrc32 } from '../codecs/crc32.js';
+import { portableCrc32 } from '../codecs/checksums/crc32.js';
 import { asBuffer } from './buffers.js';
 import { nativeZlib } from './native-zlib.js';
 

@@ -1,15 +1,15 @@
 import { constants, deflateSync, inflateRawSync } from 'node:zlib';
 import { copyOf } from '../base/bytes.js';
-import type { Codec } from '../codecs/codec.js';
-import { borrowScratch } from '../codecs/scratch.js';
-import { corrupt, TOO_LONG } from '../codecs/unpacking.js';
+import type { Codec } from '../codecs/compression/codec.js';
+import { borrowScratch } from '../codecs/compression/scratch.js';
+import { corrupt, TOO_LONG } from '../codecs/compression/unpacking.js';
 import {
   checkInflatedLength,
   deflateStreamOf,
   MEM_LEVEL,
   METHOD,
   windowBitsFor,
-} from '../codecs/zlib-format.js';
+} from '../codecs/compression/zlib/layout.js';
 import { type Inflater, reusableInflater } from './native-inflater.js';
 
 /** Node's zlib finds no three-byte matches, and needs one level more than Linux's to pack as tightly. */

@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { hasCode } from '../../src/base/errors.js';
-import { lz4 } from '../../src/codecs/lz4.js';
-import { lzmaWithProperties, rawLzma } from '../../src/codecs/lzma/lzma.js';
-import { lzo } from '../../src/codecs/lzo.js';
-import { portableZlib } from '../../src/codecs/portable-zlib.js';
-import { rtime } from '../../src/codecs/rtime.js';
-import { zlib } from '../../src/codecs/zlib.js';
+import { lz4 } from '../../src/codecs/compression/lz4/lz4.js';
+import { lzmaWithProperties, rawLzma } from '../../src/codecs/compression/lzma/lzma.js';
+import { lzo } from '../../src/codecs/compression/lzo/lzo.js';
+import { rtime } from '../../src/codecs/compression/rtime.js';
+import { portableZlib } from '../../src/codecs/compression/zlib/portable.js';
+import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
 import {
   expectBytes,
   expectCorrupt,

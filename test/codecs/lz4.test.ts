@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { lz4 } from '../../src/codecs/lz4.js';
+import { lz4 } from '../../src/codecs/compression/lz4/lz4.js';
 import {
   expectBytes,
   expectCorrupt,

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { lzmaWithProperties, rawLzma } from '../../src/codecs/lzma/lzma.js';
-import { portableZlib } from '../../src/codecs/portable-zlib.js';
+import { lzmaWithProperties, rawLzma } from '../../src/codecs/compression/lzma/lzma.js';
+import { portableZlib } from '../../src/codecs/compression/zlib/portable.js';
 import {
   expectBytes,
   expectCorrupt,

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { lzo } from '../../src/codecs/lzo.js';
+import { lzo } from '../../src/codecs/compression/lzo/lzo.js';
 import {
   expectBytes,
   expectCorrupt,

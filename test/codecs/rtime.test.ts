@@ -1,5 +1,5 @@
 import { describe, it } from 'vitest';
-import { rtime } from '../../src/codecs/rtime.js';
+import { rtime } from '../../src/codecs/compression/rtime.js';
 import { expectBytes, expectCorrupt, fromHex, join } from './compression-inputs.js';
 
 const INPUT = join('abcabcabcabc', Buffer.alloc(300), 'abcd');

@@ -1,7 +1,7 @@
 import { deflateSync, inflateSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { portableZlib } from '../../src/codecs/portable-zlib.js';
-import { zlib } from '../../src/codecs/zlib.js';
+import { portableZlib } from '../../src/codecs/compression/zlib/portable.js';
+import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
 import { reusableInflater } from '../../src/node/native-inflater.js';
 import { expectBytes, expectCorrupt, FAR_REPEATS, fromHex, join, TEXT } from './compression-inputs.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { zstd } from '../../src/codecs/zstd.js';
+import { zstd } from '../../src/codecs/compression/zstd.js';
 import { hasProgram, run } from '../support/cli.js';
 import {
   expectBytes,

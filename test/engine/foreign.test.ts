@@ -1,6 +1,6 @@
 // What is not ours is named, and what is stored inside it is not taken for the image's own file system.
 import { describe, expect, it } from 'vitest';
-import { crc32 } from '../../src/codecs/crc32.js';
+import { crc32 } from '../../src/codecs/checksums/crc32.js';
 import { openImage } from '../../src/node/index.js';
 import { flashfs } from '../support/cli.js';
 import { buildBytes, inspect, saved } from '../support/images.js';

@@ -1,6 +1,6 @@
 // Damages the structures of small images, and does to each result all that the commands do.
 import { FlashfsError } from '../../src/base/errors.js';
-import { zlib } from '../../src/codecs/zlib.js';
+import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
 import { requireUndamaged } from '../../src/engine/edit/edit.js';
 import { Image } from '../../src/engine/image.js';
 import { locateAll } from '../../src/engine/open/detect.js';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { lzo } from '../../src/codecs/lzo.js';
+import { lzo } from '../../src/codecs/compression/lzo/lzo.js';
 import { threadedBatcher } from '../../src/node/threads/batcher.js';
 import { noise } from '../support/trees.js';
 

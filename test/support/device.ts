@@ -1,7 +1,7 @@
 // A file system on a medium in memory, which a test can mount again and again and inject faults into.
 
 import { toText } from '../../src/base/names.js';
-import { zlib } from '../../src/codecs/zlib.js';
+import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
 import { FORMATS } from '../../src/engine/registry.js';
 import { Medium } from '../../src/mtd/store/medium.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { zlib } from '../../src/codecs/zlib.js';
+import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
 import { formatNamed } from '../../src/engine/registry.js';
 import { Medium } from '../../src/mtd/store/medium.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';

@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { ExtentMap } from '../../src/base/extent-map.js';
 import { fromBytes, fromText, printable } from '../../src/base/names.js';
 import { parseSize, sizeArgument } from '../../src/base/numbers.js';
-import { crc32, findFlippedBit } from '../../src/codecs/crc32.js';
+import { crc32, findFlippedBit } from '../../src/codecs/checksums/crc32.js';
 import { compactAcl, expandAcl } from '../../src/vfs/posix/acl.js';
 import { flipped } from '../support/images.js';
 import { ACL, noise } from '../support/trees.js';

@@ -129,7 +129,7 @@ export async function buildFromTree(
       interruptible(() => (layout.androidSparse ? buildSparse(fill, file.store) : fill(file.store)));
     } catch (error) {
       if (!(error instanceof NarrowMiss)) throw error;
-      const { denseZlib } = await import('../../codecs/portable-zlib.js');
+      const { denseZlib } = await import('../../codecs/compression/zlib/portable.js');
       const tightly = { ...context, zlib: denseZlib, packsTightly: true };
       file.store.resize(0);
       interruptible(() => buildOn(new Medium(file.store), build(tree, layout, tightly)));

@@ -1,7 +1,7 @@
 // A file system that is a file or a volume in a foreign one may be in pieces, so detection passes over it.
 import { fromBytes } from '../../base/names.js';
 import { MAX_U32 } from '../../base/numbers.js';
-import { crc32 } from '../../codecs/crc32.js';
+import { crc32 } from '../../codecs/checksums/crc32.js';
 import { partitionsOf } from '../../mtd/partition/disk-table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import * as layout from './layout.js';

@@ -1,6 +1,6 @@
 // As much of other formats as it takes to name them and to tell where they end.
 import { KIB, MIB } from '../../base/numbers.js';
-import { raw, Struct, u8, u16, u32, u64 } from '../../codecs/struct.js';
+import { raw, Struct, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
 
 export interface Signature {
   name: string;

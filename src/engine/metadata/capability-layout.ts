@@ -1,5 +1,5 @@
 // File capabilities, from Linux's include/uapi/linux/capability.h. Little-endian on every machine.
-import { Struct, u32 } from '../../codecs/struct.js';
+import { Struct, u32 } from '../../codecs/structs/struct.js';
 
 /** vfs_cap_data. */
 export const CAP_DATA = new Struct(20, {

@@ -2,7 +2,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls, fromText } from '../../base/names.js';
 import { alignUp, KIB, MIB, sum } from '../../base/numbers.js';
 import { Random } from '../../base/random.js';
-import { zlib } from '../../codecs/zlib.js';
+import { zlib } from '../../codecs/compression/zlib/zlib.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
 import type { VolumeInfo } from '../../vfs/contract/volume.js';
 import { Operations } from '../../vfs/posix/operations.js';

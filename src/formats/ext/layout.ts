@@ -1,6 +1,6 @@
 // From Linux, fs/ext4/{ext4,ext4_extents,fast_commit,xattr}.h and namei.c. Everything is little-endian.
 import type { Endian } from '../../base/bytes.js';
-import { raw, Struct, s32, u8, u16, u32, u64 } from '../../codecs/struct.js';
+import { raw, Struct, s32, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
 import type { FileType } from '../../vfs/contract/inode.js';
 
 export const LE: Endian = 'little';

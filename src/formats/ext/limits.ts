@@ -1,5 +1,5 @@
 import { MAX_U32 } from '../../base/numbers.js';
-import { WORD_RANGE } from '../../codecs/struct.js';
+import { WORD_RANGE } from '../../codecs/structs/struct.js';
 import type { Limits } from '../../vfs/contract/limits.js';
 import { INODE_FLAGS, type InodeFlag } from '../../vfs/posix/inode-flags.js';
 import { EPOCH_MASK, INODE, SECTOR } from './layout.js';

@@ -1,6 +1,6 @@
 // F2FS on disk, always little-endian. Facts from Linux: include/linux/f2fs_fs.h and fs/f2fs/{f2fs,node,xattr}.h.
 import { GIB, MAX_U32 } from '../../base/numbers.js';
-import { raw, Struct, s64, u8, u16, u32, u64 } from '../../codecs/struct.js';
+import { raw, Struct, s64, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
 import type { FileType } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
 import type { InodeFlag } from '../../vfs/posix/inode-flags.js';

@@ -1,7 +1,7 @@
 // JFFS on flash, after include/linux/jffs.h and fs/jffs of Linux 2.4.
 import type { Endian } from '../../base/bytes.js';
 import { KIB, MAX_U16, MAX_U32, MIB } from '../../base/numbers.js';
-import { Struct, u8, u16, u32 } from '../../codecs/struct.js';
+import { Struct, u8, u16, u32 } from '../../codecs/structs/struct.js';
 import type { Limits } from '../../vfs/contract/limits.js';
 
 export const MAGIC = 0x34383931;

@@ -1,6 +1,6 @@
 // JFFS2 on flash. Facts from Linux: include/uapi/linux/jffs2.h and fs/jffs2/{summary,xattr,nodelist}.h.
 import { KIB, MAX_U16, MAX_U32, MIB } from '../../base/numbers.js';
-import { Struct, u8, u16, u32 } from '../../codecs/struct.js';
+import { Struct, u8, u16, u32 } from '../../codecs/structs/struct.js';
 import type { Limits } from '../../vfs/contract/limits.js';
 
 export const MAGIC = 0x1985;

@@ -1,5 +1,5 @@
 import { type ByteString, fromCString } from '../../base/names.js';
-import { type Batcher, inTurn } from '../../codecs/batch.js';
+import { type Batcher, inTurn } from '../../codecs/compression/batch.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { FileVersion } from '../../vfs/contract/history.js';

@@ -1,7 +1,7 @@
 import { fromHex, toHex } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, encodeUtf8, toBytes } from '../../base/names.js';
-import { createSha256 } from '../../codecs/sha256.js';
+import { createSha256 } from '../../codecs/checksums/sha256.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 
 export function formatUuid(bytes: Uint8Array): string {

@@ -1,7 +1,7 @@
 // YAFFS1 and YAFFS2 on flash. Facts from Aleph One's Yaffs: core/yaffs_{guts,packedtags2,tagscompat}.h and
 // core/yaffs_{summary,checkptrw,nameval}.c.
 import { GIB, MAX_U32 } from '../../base/numbers.js';
-import { raw, Struct, s32, u8, u16, u32, u64 } from '../../codecs/struct.js';
+import { raw, Struct, s32, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
 import type { Limits } from '../../vfs/contract/limits.js';
 
 export const OBJECT_TYPE = { file: 1, symlink: 2, dir: 3, hardlink: 4, special: 5 } as const;

@@ -1,6 +1,6 @@
 import { isFilled } from '../../base/bytes.js';
 import { decodeUtf16le, fromBytes } from '../../base/names.js';
-import type { ValuesOf } from '../../codecs/struct.js';
+import type { ValuesOf } from '../../codecs/structs/struct.js';
 import * as layout from '../../engine/foreign/layout.js';
 import { signatureOf } from '../../engine/foreign/signature.js';
 import type { ByteSource } from '../store/source.js';

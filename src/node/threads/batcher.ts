@@ -1,8 +1,15 @@
 // The main thread hands out batches and works on them too, so the result is the same if no worker ever starts.
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
-import { type Batcher, inTurn, perform, type Result, type Task, type Work } from '../../codecs/batch.js';
-import type { Codec, Recipe } from '../../codecs/codec.js';
+import {
+  type Batcher,
+  inTurn,
+  perform,
+  type Result,
+  type Task,
+  type Work,
+} from '../../codecs/compression/batch.js';
+import type { Codec, Recipe } from '../../codecs/compression/codec.js';
 import { workerScript } from '../package-files.js';
 import { type Assignment, SIGNAL, SLOT_BYTES, type Slot, STATE, sharedMemory, viewsOf } from './slots.js';
 

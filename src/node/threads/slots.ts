@@ -1,7 +1,7 @@
 // Batches of codec tasks in memory that threads share.
 import { KIB } from '../../base/numbers.js';
-import { perform, type Work } from '../../codecs/batch.js';
-import type { Codec, Recipe } from '../../codecs/codec.js';
+import { perform, type Work } from '../../codecs/compression/batch.js';
+import type { Codec, Recipe } from '../../codecs/compression/codec.js';
 
 export const STATE = { free: 0, ready: 1, taken: 2, done: 3 } as const;
 export const SLOT_BYTES: number = 256 * KIB;

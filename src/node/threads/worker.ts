@@ -1,21 +1,21 @@
 // A worker thread: runs whichever batches are ready, until it is told to stop.
 import '../host.js';
 import { workerData } from 'node:worker_threads';
-import type { Codec, Recipe } from '../../codecs/codec.js';
+import type { Codec, Recipe } from '../../codecs/compression/codec.js';
 import { type Assignment, SIGNAL, viewsOf } from './slots.js';
 
 async function codecOf(recipe: Recipe): Promise<Codec> {
   switch (recipe.name) {
     case 'zlib':
-      return (await import('../../codecs/zlib.js')).zlib;
+      return (await import('../../codecs/compression/zlib/zlib.js')).zlib;
     case 'portable-zlib':
-      return (await import('../../codecs/portable-zlib.js')).portableZlib;
+      return (await import('../../codecs/compression/zlib/portable.js')).portableZlib;
     case 'dense-zlib':
-      return (await import('../../codecs/portable-zlib.js')).denseZlib;
+      return (await import('../../codecs/compression/zlib/portable.js')).denseZlib;
     case 'lzo':
-      return (await import('../../codecs/lzo.js')).lzo;
+      return (await import('../../codecs/compression/lzo/lzo.js')).lzo;
     case 'lzma': {
-      const { lzmaWithProperties, rawLzma } = await import('../../codecs/lzma/lzma.js');
+      const { lzmaWithProperties, rawLzma } = await import('../../codecs/compression/lzma/lzma.js');
       return recipe.properties ? rawLzma(recipe.properties) : lzmaWithProperties;
     }
   }

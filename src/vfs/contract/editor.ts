@@ -1,5 +1,5 @@
 import type { ByteString } from '../../base/names.js';
-import type { Codec } from '../../codecs/codec.js';
+import type { Codec } from '../../codecs/compression/codec.js';
 import type { Finding, Report } from './finding.js';
 import type { Attributes, NewInode } from './inode.js';
 import type { OptionValues } from './options.js';

@@ -1,6 +1,6 @@
 import type { Range } from '../../base/numbers.js';
-import type { Batcher } from '../../codecs/batch.js';
-import type { Codec } from '../../codecs/codec.js';
+import type { Batcher } from '../../codecs/compression/batch.js';
+import type { Codec } from '../../codecs/compression/codec.js';
 import { attachDevice, type Device, type GeometryOf } from '../../mtd/chip/device.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { Medium } from '../../mtd/store/medium.js';

@@ -1,5 +1,5 @@
 // POSIX ACLs, from Linux's include/uapi/linux/posix_acl_xattr.h. JFFS2, F2FS and ext share the compact form.
-import { Struct, u16, u32 } from '../../codecs/struct.js';
+import { Struct, u16, u32 } from '../../codecs/structs/struct.js';
 
 export const HEADER = new Struct(4, { version: u32(0) });
 /** In the compact form, an entry that names nobody. */

@@ -4,7 +4,7 @@
  * Block 0 holds the header. Block 1 is the root of a tree with one level for each byte of an id, highest
  * first. The lowest level points to leaves, each holding the entries of any 14 ids.
  */
-import { raw, Struct, u16, u32, u64 } from '../../codecs/struct.js';
+import { raw, Struct, u16, u32, u64 } from '../../codecs/structs/struct.js';
 
 /** For users, groups and projects. */
 export const MAGICS: readonly number[] = [0xd9c01f11, 0xd9c01927, 0xd9c03f14];

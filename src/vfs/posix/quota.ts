@@ -1,6 +1,6 @@
 import { concat, isFilled, sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { readU32, writeU32 } from '../../codecs/struct.js';
+import { readU32, writeU32 } from '../../codecs/structs/struct.js';
 import * as layout from './quota-layout.js';
 
 const { BLOCK_SIZE, ENTRY, HEADER, LEAF_HEADER } = layout;

@@ -2,7 +2,7 @@ import { toHex } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, compareNames, isText, printable, toBytes, toText } from '../../base/names.js';
 import { formatSize, GIB } from '../../base/numbers.js';
-import { createSha256 } from '../../codecs/sha256.js';
+import { createSha256 } from '../../codecs/checksums/sha256.js';
 import type { Chunk, FileType, Stat } from '../contract/inode.js';
 import type { Volume } from '../contract/volume.js';
 import { denseContent } from './content.js';

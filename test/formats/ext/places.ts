@@ -1,6 +1,6 @@
 // Where each structure of an ext image lies, and how to make its checksums right again after damage.
 import { unlessCorrupt } from '../../../src/base/errors.js';
-import { crc32c } from '../../../src/codecs/crc32c.js';
+import { crc32c } from '../../../src/codecs/checksums/crc32c.js';
 import { checksumAround } from '../../../src/formats/ext/jbd/checksum.js';
 import { fastCommitsAt } from '../../../src/formats/ext/jbd/fast-commit.js';
 import * as jbd from '../../../src/formats/ext/jbd/layout.js';

@@ -1,6 +1,6 @@
 // Makes images node by node, for histories that no fresh build has.
 import { fromText } from '../../../src/base/names.js';
-import { crc32 } from '../../../src/codecs/crc32.js';
+import { crc32 } from '../../../src/codecs/checksums/crc32.js';
 import { BODY, HEADER } from '../../../src/formats/jffs2/layout.js';
 import { uncompressed } from '../../../src/formats/jffs2/structures/compression.js';
 import { hasBody, kindOf, unmarked } from '../../../src/formats/jffs2/structures/decode.js';

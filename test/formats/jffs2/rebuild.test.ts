@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../../src/base/random.js';
-import { portableZlib } from '../../../src/codecs/portable-zlib.js';
+import { portableZlib } from '../../../src/codecs/compression/zlib/portable.js';
 import { jffs2 } from '../../../src/formats/jffs2/format.js';
 import { Medium } from '../../../src/mtd/store/medium.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';

@@ -1,7 +1,7 @@
 // What flashfs writes must suit the true flash, also when the image does not show what that is.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { crc32 } from '../../../src/codecs/crc32.js';
+import { crc32 } from '../../../src/codecs/checksums/crc32.js';
 import { buildImage, editImage, repairImage } from '../../../src/node/index.js';
 import { buildBytes, flipped, inspect, saved } from '../../support/images.js';
 import { dir, file, noise } from '../../support/trees.js';

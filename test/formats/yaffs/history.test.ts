@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { zlib } from '../../../src/codecs/zlib.js';
+import { zlib } from '../../../src/codecs/compression/zlib/zlib.js';
 import { formatNamed } from '../../../src/engine/registry.js';
 import { Budget } from '../../../src/formats/yaffs/history/budget.js';
 import { ID } from '../../../src/formats/yaffs/layout.js';

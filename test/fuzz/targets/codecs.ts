@@ -1,10 +1,10 @@
-import { lz4 } from '../../../src/codecs/lz4.js';
-import { lzmaWithProperties, rawLzma } from '../../../src/codecs/lzma/lzma.js';
-import { lzo } from '../../../src/codecs/lzo.js';
-import { portableZlib } from '../../../src/codecs/portable-zlib.js';
-import { rtime } from '../../../src/codecs/rtime.js';
-import { zlib } from '../../../src/codecs/zlib.js';
-import { zstd } from '../../../src/codecs/zstd.js';
+import { lz4 } from '../../../src/codecs/compression/lz4/lz4.js';
+import { lzmaWithProperties, rawLzma } from '../../../src/codecs/compression/lzma/lzma.js';
+import { lzo } from '../../../src/codecs/compression/lzo/lzo.js';
+import { rtime } from '../../../src/codecs/compression/rtime.js';
+import { portableZlib } from '../../../src/codecs/compression/zlib/portable.js';
+import { zlib } from '../../../src/codecs/compression/zlib/zlib.js';
+import { zstd } from '../../../src/codecs/compression/zstd.js';
 import { nodeList, TEXT } from '../../codecs/compression-inputs.js';
 import { STREAMED, THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM, WITH_OWN_TABLES } from '../../codecs/zstd-frames.js';
 import { damaged, mustAccept, requireSame, unlessRefused } from './edits.js';

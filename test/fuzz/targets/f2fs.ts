@@ -1,4 +1,4 @@
-import { crc32 } from '../../../src/codecs/crc32.js';
+import { crc32 } from '../../../src/codecs/checksums/crc32.js';
 import { f2fs as format } from '../../../src/formats/f2fs/format.js';
 import * as layout from '../../../src/formats/f2fs/layout.js';
 import { readChain } from '../../../src/formats/f2fs/read/chain.js';

@@ -1,5 +1,5 @@
 import { corrupt } from '../../../base/errors.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { isValidName } from '../../../vfs/posix/path.js';
 import { attempt } from '../../shared/problem.js';
 import { DIRENT_TYPE } from '../layout.js';

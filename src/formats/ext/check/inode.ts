@@ -1,6 +1,6 @@
 import { corrupt } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { attempt, failedChecksum } from '../../shared/problem.js';
 import { INO, LE } from '../layout.js';
 import { inlineTail, linkTarget, valueInodeOf, xattrValue } from '../read/content.js';

@@ -1,4 +1,4 @@
-import { crc32c } from '../../../codecs/crc32c.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import { CHECKSUM_SIZE } from './layout.js';
 
 const BLANK: Uint8Array = new Uint8Array(CHECKSUM_SIZE);

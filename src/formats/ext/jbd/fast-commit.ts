@@ -1,4 +1,4 @@
-import { crc32c } from '../../../codecs/crc32c.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import type { BlockDevice } from './device.js';
 import { FastCommitHead, FastCommitRecord, FastCommitTag, FastCommitTail } from './layout.js';
 import type { JournalSuperblock } from './superblock.js';

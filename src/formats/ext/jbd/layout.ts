@@ -1,6 +1,6 @@
 // The journal's bytes, after Linux's include/linux/jbd2.h. All numbers are big-endian.
 // The fast-commit records, after fs/ext4/fast_commit.h, are little-endian.
-import { raw, Struct, s32, u8, u16, u32, u64 } from '../../../codecs/struct.js';
+import { raw, Struct, s32, u8, u16, u32, u64 } from '../../../codecs/structs/struct.js';
 
 export const MAGIC = 0xc03b3998;
 export const MAGIC_SIZE = 4;

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../../base/errors.js';
-import { crc32be } from '../../../codecs/crc32-be.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { crc32be } from '../../../codecs/checksums/crc32-be.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import type { BlockDevice, JournalPlace } from './device.js';
 import { CHECKSUM_SEED } from './layout.js';
 import { Records, startsWithMagic, withoutMagic } from './records.js';

@@ -1,7 +1,7 @@
 import { copyOf } from '../../../base/bytes.js';
 import { MAX_U16 } from '../../../base/numbers.js';
-import { crc32c } from '../../../codecs/crc32c.js';
-import { readU32, WORD_RANGE, writeU32 } from '../../../codecs/struct.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
+import { readU32, WORD_RANGE, writeU32 } from '../../../codecs/structs/struct.js';
 import { checksumAround } from './checksum.js';
 import {
   BlockType,

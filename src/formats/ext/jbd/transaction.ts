@@ -1,5 +1,5 @@
 import { FlashfsError } from '../../../base/errors.js';
-import { crc32be } from '../../../codecs/crc32-be.js';
+import { crc32be } from '../../../codecs/checksums/crc32-be.js';
 import type { JournalPlace } from './device.js';
 import { BlockType, CHECKSUM_SEED } from './layout.js';
 import { type CommitState, type Records, readHeader, withMagic } from './records.js';

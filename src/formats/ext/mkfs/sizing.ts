@@ -2,7 +2,7 @@
 
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, KIB, MAX_U32, MIB } from '../../../base/numbers.js';
-import { createSha256 } from '../../../codecs/sha256.js';
+import { createSha256 } from '../../../codecs/checksums/sha256.js';
 import { MIN_JOURNAL_BLOCKS } from '../jbd/layout.js';
 import * as layout from '../layout.js';
 import { branchesOf } from '../read/map.js';

@@ -2,7 +2,7 @@ import { concat, NO_BYTES } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { type ByteString, fromCString } from '../../../base/names.js';
 import { MIB } from '../../../base/numbers.js';
-import { crc32c } from '../../../codecs/crc32c.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import { denseContent } from '../../../vfs/tree/content.js';
 import { attempt, failedChecksum, type Note } from '../../shared/problem.js';

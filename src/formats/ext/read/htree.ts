@@ -3,7 +3,7 @@
 import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
-import { crc32c } from '../../../codecs/crc32c.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import {
   DIRENT,
   INDEX_BLOCK_MASK,

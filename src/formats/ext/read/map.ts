@@ -1,7 +1,7 @@
 // Which blocks a file has, whether it keeps them in indirect blocks or in extents.
 import { corrupt, hasCode } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
-import { readU32, WORD_RANGE } from '../../../codecs/struct.js';
+import { readU32, WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { DIRECT_BLOCKS, INDIRECT_LEVELS, LE, WORD } from '../layout.js';
 import { extentChecksumOk, readExtentNode } from '../structures/extent-node.js';
 import { type Inode, wordAt } from '../structures/inode.js';

@@ -1,7 +1,7 @@
 // Orphans are inodes whose deletion or truncation a power cut left unfinished.
 import { isFilled } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
-import { crc32c } from '../../../codecs/crc32c.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import { LE, ORPHAN_BLOCK_MAGIC, ORPHAN_TAIL, WORD } from '../layout.js';
 import { testBit } from '../structures/bitmap.js';
 import { crcOfBlockNumber } from '../structures/checksum.js';

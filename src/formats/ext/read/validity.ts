@@ -1,6 +1,6 @@
 // What Linux demands of an inode before it opens it.
 import { corrupt } from '../../../base/errors.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { WORD } from '../layout.js';
 import { has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';

@@ -1,4 +1,4 @@
-import { crc32c } from '../../../codecs/crc32c.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import { DOUBLE_WORD, LE, WORD } from '../layout.js';
 
 interface Span {

@@ -2,7 +2,7 @@
 import { corrupt } from '../../../base/errors.js';
 import { type ByteString, fromBytes, toBytes } from '../../../base/names.js';
 import { alignUp, MAX_U16 } from '../../../base/numbers.js';
-import { crc32c } from '../../../codecs/crc32c.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import { DIRENT, DIRENT_ALIGN, DIRENT_TAIL, DIRENT_TAIL_TYPE, LE, MAX_BLOCK } from '../layout.js';
 import type { Inode } from './inode.js';
 

@@ -1,6 +1,6 @@
 import { corrupt } from '../../../base/errors.js';
-import { crc32c } from '../../../codecs/crc32c.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import {
   EXTENT,
   EXTENT_HEADER,

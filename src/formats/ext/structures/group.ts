@@ -1,7 +1,7 @@
 import { corrupt } from '../../../base/errors.js';
 import { MAX_U16, sum } from '../../../base/numbers.js';
-import { crc32c } from '../../../codecs/crc32c.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { DESCRIPTOR, DESCRIPTOR_HIGH, GROUP_FLAG, LE, WORD } from '../layout.js';
 import { setBits } from './bitmap.js';
 import { crc16, crcOfWord, crcWithout } from './checksum.js';

@@ -1,6 +1,6 @@
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { MAX_U16 } from '../../../base/numbers.js';
-import { type ValuesOf, WORD_RANGE } from '../../../codecs/struct.js';
+import { type ValuesOf, WORD_RANGE } from '../../../codecs/structs/struct.js';
 import {
   type Attributes,
   type FileType,

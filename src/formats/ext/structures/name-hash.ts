@@ -1,7 +1,13 @@
 import { isFilled } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { DEFAULT_SEED, halfMd4Hash, type Key, legacyHash, teaHash } from '../../../codecs/name-hash.js';
+import {
+  DEFAULT_SEED,
+  halfMd4Hash,
+  type Key,
+  legacyHash,
+  teaHash,
+} from '../../../codecs/checksums/name-hash.js';
 import { HASH, SUPERBLOCK_FLAG } from '../layout.js';
 import { wordAt } from './inode.js';
 import type { Superblock } from './superblock.js';

@@ -1,7 +1,7 @@
 import { copyOf } from '../../../base/bytes.js';
 import { isPowerOfTwo, MAX_U16, MAX_U32 } from '../../../base/numbers.js';
-import { crc32c } from '../../../codecs/crc32c.js';
-import { type ValuesOf, WORD_RANGE } from '../../../codecs/struct.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
+import { type ValuesOf, WORD_RANGE } from '../../../codecs/structs/struct.js';
 import {
   DESCRIPTOR,
   DESCRIPTOR_HIGH,

@@ -2,7 +2,7 @@
 import { corrupt } from '../../../base/errors.js';
 import { fromBytes } from '../../../base/names.js';
 import { alignUp } from '../../../base/numbers.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { type StoredXattr, XattrScheme } from '../../shared/stored-xattr.js';
 import {
   LE,

@@ -3,7 +3,7 @@
 import { sameBytes, zeros } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { refundQuota, type Usage } from '../../../vfs/posix/quota.js';
 import { blocksOf } from '../read/map.js';
 import { has } from '../structures/features.js';

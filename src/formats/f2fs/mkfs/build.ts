@@ -3,7 +3,7 @@
 import { concat } from '../../../base/bytes.js';
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { type ByteString, printable } from '../../../base/names.js';
-import { readU32 } from '../../../codecs/struct.js';
+import { readU32 } from '../../../codecs/structs/struct.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { Build, BuildContext } from '../../../vfs/contract/format.js';
 import { atPath } from '../../../vfs/contract/limits.js';

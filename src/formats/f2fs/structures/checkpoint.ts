@@ -2,8 +2,8 @@
 
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
-import { crc32 } from '../../../codecs/crc32.js';
-import { readU16, readU32, type ValuesOf } from '../../../codecs/struct.js';
+import { crc32 } from '../../../codecs/checksums/crc32.js';
+import { readU16, readU32, type ValuesOf } from '../../../codecs/structs/struct.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import {
   CHECKPOINT,

@@ -1,5 +1,5 @@
 import type { ByteString } from '../../../base/names.js';
-import { teaHash } from '../../../codecs/name-hash.js';
+import { teaHash } from '../../../codecs/checksums/name-hash.js';
 
 /**
  * The hash that places a name in a directory. In a case-folding directory, give the folded form as well:

@@ -1,6 +1,6 @@
 import { type ByteString, fromBytes } from '../../../base/names.js';
-import { crc32 } from '../../../codecs/crc32.js';
-import { readU16, readU32, type ValuesOf } from '../../../codecs/struct.js';
+import { crc32 } from '../../../codecs/checksums/crc32.js';
+import { readU16, readU32, type ValuesOf } from '../../../codecs/structs/struct.js';
 import { type FileType, typeOfMode } from '../../../vfs/contract/inode.js';
 import {
   ADVISE,

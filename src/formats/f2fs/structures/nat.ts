@@ -1,5 +1,5 @@
 import { FlashfsError } from '../../../base/errors.js';
-import type { ValuesOf } from '../../../codecs/struct.js';
+import type { ValuesOf } from '../../../codecs/structs/struct.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { ADDRESS, INO, LE, NAT_ENTRY, SEGMENT } from '../layout.js';
 import type { Checkpoint } from './checkpoint.js';

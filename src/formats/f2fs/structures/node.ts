@@ -1,5 +1,5 @@
 import { isFilled } from '../../../base/bytes.js';
-import { readU32, type ValuesOf, writeU32 } from '../../../codecs/struct.js';
+import { readU32, type ValuesOf, writeU32 } from '../../../codecs/structs/struct.js';
 import { LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_NODE_OFFSET } from '../layout.js';
 
 const LONG_RUN = 16;

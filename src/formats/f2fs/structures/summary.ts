@@ -1,7 +1,7 @@
 // Summary blocks: who owns each block of a segment, with room left over for a journal of NAT or SIT entries.
 
 import { copyOf } from '../../../base/bytes.js';
-import type { ValuesOf } from '../../../codecs/struct.js';
+import type { ValuesOf } from '../../../codecs/structs/struct.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { BYTES_PER_SUMMARY, JOURNAL, LE, SUMMARY_ENTRY, SUMMARY_FOOTER, WORD } from '../layout.js';
 import { has, type Superblock } from './superblock.js';

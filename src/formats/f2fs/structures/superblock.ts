@@ -1,7 +1,7 @@
 import { copyOf } from '../../../base/bytes.js';
 import { decodeUtf16le } from '../../../base/names.js';
-import { crc32 } from '../../../codecs/crc32.js';
-import type { ValuesOf } from '../../../codecs/struct.js';
+import { crc32 } from '../../../codecs/checksums/crc32.js';
+import type { ValuesOf } from '../../../codecs/structs/struct.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import {
   BLOCK_SIZES,

@@ -2,11 +2,11 @@
 import { concat } from '../../../base/bytes.js';
 import { corrupt, FlashfsError, hasCode } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
-import type { Codec } from '../../../codecs/codec.js';
-import { crc32 } from '../../../codecs/crc32.js';
-import { lz4 } from '../../../codecs/lz4.js';
-import { lzo } from '../../../codecs/lzo.js';
-import { zstd } from '../../../codecs/zstd.js';
+import { crc32 } from '../../../codecs/checksums/crc32.js';
+import type { Codec } from '../../../codecs/compression/codec.js';
+import { lz4 } from '../../../codecs/compression/lz4/lz4.js';
+import { lzo } from '../../../codecs/compression/lzo/lzo.js';
+import { zstd } from '../../../codecs/compression/zstd.js';
 import { ALGORITHMS, CLUSTER_HEADER, COMPRESS_CHECKSUM, LE, MAGIC } from '../layout.js';
 import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';

@@ -1,6 +1,6 @@
 // Writes what is dirty, and then a checkpoint into the pack that the last one does not use.
 import { concat, ERASED, filled } from '../../../base/bytes.js';
-import { writeU16, writeU32 } from '../../../codecs/struct.js';
+import { writeU16, writeU32 } from '../../../codecs/structs/struct.js';
 import { CHECKPOINT, CHECKPOINT_FLAG, DATA_LOGS, LE, LOG, ORPHAN_FOOTER, WORD } from '../layout.js';
 import { bitmapOffsets, type Checkpoint, checkpointChecksum, packAt } from '../structures/checkpoint.js';
 import { emptySummary, withJournal } from '../structures/summary.js';

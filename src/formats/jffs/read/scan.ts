@@ -2,7 +2,7 @@
 import { copyOf, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { fromBytes } from '../../../base/names.js';
 import { alignDown, KIB } from '../../../base/numbers.js';
-import { readU32 } from '../../../codecs/struct.js';
+import { readU32 } from '../../../codecs/structs/struct.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import { ERASED_WORD, FLAGS, HEADER, LIMITS, MAGIC, RENAME_DATA, WORD } from '../layout.js';
 import { byteSum, headerSum } from '../structures/checksum.js';

@@ -1,7 +1,7 @@
 // What a stretch of flash can be.
 import type { ByteString } from '../../../base/names.js';
 import { alignUp } from '../../../base/numbers.js';
-import type { ValuesOf } from '../../../codecs/struct.js';
+import type { ValuesOf } from '../../../codecs/structs/struct.js';
 import { HEADER, MIN_ERASE_SIZE, VOID, WORD } from '../layout.js';
 
 export type Header = ValuesOf<typeof HEADER>;

@@ -2,7 +2,7 @@
 import { hasCode } from '../../../base/errors.js';
 import { mergeRanges } from '../../../base/extent-map.js';
 import { formatSize, plural, type Range } from '../../../base/numbers.js';
-import type { Task } from '../../../codecs/batch.js';
+import type { Task } from '../../../codecs/compression/batch.js';
 import { addTo } from '../../shared/groups.js';
 import { FILE_PAGE } from '../layout.js';
 import { codecFor, MAX_NODE_DATA } from '../structures/compression.js';

@@ -1,8 +1,8 @@
 // Tells a write that a power cut stopped from corruption, and works out what a damaged node was.
 import { copyOf, type Endian, ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
-import { crc32, findFlippedBit, findTailDifference } from '../../../codecs/crc32.js';
-import { readU32, writeU32 } from '../../../codecs/struct.js';
+import { crc32, findFlippedBit, findTailDifference } from '../../../codecs/checksums/crc32.js';
+import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
 import { BODY, HEADER, MAGIC, NODE_TYPE, OOB_MARKER } from '../layout.js';
 import {
   type BodyKind,

@@ -1,6 +1,6 @@
 import { concat, type Endian, ERASED, isFilled, skipFill } from '../../../base/bytes.js';
 import { alignDown, MAX_U32 } from '../../../base/numbers.js';
-import { readU32 } from '../../../codecs/struct.js';
+import { readU32 } from '../../../codecs/structs/struct.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
 import type { PageState } from '../../../mtd/chip/oob.js';

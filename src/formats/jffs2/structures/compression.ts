@@ -1,10 +1,10 @@
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { formatSize, hex, MIB } from '../../../base/numbers.js';
-import type { Codec } from '../../../codecs/codec.js';
-import { lzmaWithProperties, rawLzma } from '../../../codecs/lzma/lzma.js';
-import { lzo } from '../../../codecs/lzo.js';
-import { rtime } from '../../../codecs/rtime.js';
-import { zlib } from '../../../codecs/zlib.js';
+import type { Codec } from '../../../codecs/compression/codec.js';
+import { lzmaWithProperties, rawLzma } from '../../../codecs/compression/lzma/lzma.js';
+import { lzo } from '../../../codecs/compression/lzo/lzo.js';
+import { rtime } from '../../../codecs/compression/rtime.js';
+import { zlib } from '../../../codecs/compression/zlib/zlib.js';
 import { COMPRESSION, LZMA_PROPERTIES } from '../layout.js';
 import type { Block } from './block.js';
 

@@ -1,7 +1,7 @@
 import { copyOf, type Endian } from '../../../base/bytes.js';
 import { fromBytes } from '../../../base/names.js';
-import { crc32 } from '../../../codecs/crc32.js';
-import { readU16, readU32 } from '../../../codecs/struct.js';
+import { crc32 } from '../../../codecs/checksums/crc32.js';
+import { readU16, readU32 } from '../../../codecs/structs/struct.js';
 import {
   ACCURATE,
   BODY,

@@ -1,8 +1,8 @@
 import { concat, type Endian, ERASED, filled, NO_BYTES } from '../../../base/bytes.js';
 import { toBytes } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
-import { crc32 } from '../../../codecs/crc32.js';
-import { writeU32 } from '../../../codecs/struct.js';
+import { crc32 } from '../../../codecs/checksums/crc32.js';
+import { writeU32 } from '../../../codecs/structs/struct.js';
 import { type FileType, fullMode, type NewInode, packDevice } from '../../../vfs/contract/inode.js';
 import {
   BODY,

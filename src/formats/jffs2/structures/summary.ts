@@ -1,6 +1,6 @@
 import { concat, type Endian, ERASED, filled } from '../../../base/bytes.js';
 import { toBytes } from '../../../base/names.js';
-import { crc32 } from '../../../codecs/crc32.js';
+import { crc32 } from '../../../codecs/checksums/crc32.js';
 import { NODE_TYPE, SUMMARY, SUMMARY_MAGIC, SUMMARY_MARKER, SUMMARY_RECORD } from '../layout.js';
 import type { Block } from './block.js';
 import { kindOf } from './decode.js';

@@ -1,6 +1,6 @@
 import { hasCode } from '../../../base/errors.js';
 import { MAX_U32 } from '../../../base/numbers.js';
-import { readU32, type ValuesOf } from '../../../codecs/struct.js';
+import { readU32, type ValuesOf } from '../../../codecs/structs/struct.js';
 import {
   CHECKPOINT_BLOCK,
   CHECKPOINT_DEVICE,

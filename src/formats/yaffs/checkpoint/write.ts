@@ -1,7 +1,7 @@
 import { concat, ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
-import { readU32, writeU32 } from '../../../codecs/struct.js';
+import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import {

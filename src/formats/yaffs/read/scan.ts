@@ -1,7 +1,7 @@
 // Reads the tags of every page, and sorts the blocks by what their first page says.
 import { ERASED, isFilled, skipFill } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
-import { readU32 } from '../../../codecs/struct.js';
+import { readU32 } from '../../../codecs/structs/struct.js';
 import type { RawPage } from '../../../mtd/chip/oob.js';
 import { ID, SEQUENCE } from '../layout.js';
 import { Block, type BlockState, type Chunk, type Flaw, isSound } from '../structures/block.js';

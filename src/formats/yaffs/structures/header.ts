@@ -2,7 +2,7 @@ import { concat, copyOf, type Endian, ERASED, filled } from '../../../base/bytes
 import { FlashfsError } from '../../../base/errors.js';
 import { type ByteString, fromCString, printable, toBytes } from '../../../base/names.js';
 import { MAX_U16, MAX_U32 } from '../../../base/numbers.js';
-import { WORD_RANGE } from '../../../codecs/struct.js';
+import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import {
   type Attributes,
   fullMode,

@@ -1,7 +1,7 @@
 // YAFFS1 tags: 64 bits of C bit fields, scattered over the spare area.
 import { type Endian, ERASED, filled, isFilled } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
-import { readU32, writeU32 } from '../../../codecs/struct.js';
+import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
 import type { RawPage } from '../../../mtd/chip/oob.js';
 import { SPARE, TAGS1_FIELDS, WORD } from '../layout.js';
 import { hasMtdSpare, type TagShape } from './shape.js';

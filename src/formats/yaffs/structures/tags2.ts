@@ -1,7 +1,7 @@
 // YAFFS2 tags: four words, with an optional ECC of their own.
 import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { bitCount, MAX_U32 } from '../../../base/numbers.js';
-import { readU32 } from '../../../codecs/struct.js';
+import { readU32 } from '../../../codecs/structs/struct.js';
 import { COLUMN_PARITY, upperBitsOfPairs } from '../../../mtd/chip/hamming.js';
 import type { RawPage } from '../../../mtd/chip/oob.js';
 import { EXTRA, ID, TAGS, TAGS_ECC } from '../layout.js';

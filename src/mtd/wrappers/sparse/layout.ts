@@ -1,5 +1,5 @@
 // Android's sparse image container. Facts from AOSP: system/core/libsparse/sparse_format.h. Always little-endian.
-import { Struct, u16, u32 } from '../../../codecs/struct.js';
+import { Struct, u16, u32 } from '../../../codecs/structs/struct.js';
 
 export const SPARSE_MAGIC = 0xed26ff3a;
 export const SPARSE_MAJOR_VERSION = 1;

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { Random } from '../../../../src/base/random.js';
-import { crc32be } from '../../../../src/codecs/crc32-be.js';
-import { crc32c } from '../../../../src/codecs/crc32c.js';
+import { crc32be } from '../../../../src/codecs/checksums/crc32-be.js';
+import { crc32c } from '../../../../src/codecs/checksums/crc32c.js';
 
 it('gives the published check values of CRC-32C and CRC-32/MPEG-2', () => {
   expect(~crc32c(Buffer.from('123456789'), 0xffffffff) >>> 0).toBe(0xe3069283);

@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
 import { FlashfsError } from '../../../../src/base/errors.js';
 import { Random } from '../../../../src/base/random.js';
-import { crc32c } from '../../../../src/codecs/crc32c.js';
-import type { ValuesOf } from '../../../../src/codecs/struct.js';
+import { crc32c } from '../../../../src/codecs/checksums/crc32c.js';
+import type { ValuesOf } from '../../../../src/codecs/structs/struct.js';
 import {
   BlockType,
   Header,

@@ -1,7 +1,7 @@
 // Fills a new image through the same log and encoders as an edit, without keeping a model of it.
 import { FlashfsError } from '../../../../base/errors.js';
 import { alignUp, formatSize, plural, sizeArgument } from '../../../../base/numbers.js';
-import { inTurn } from '../../../../codecs/batch.js';
+import { inTurn } from '../../../../codecs/compression/batch.js';
 import type { Flash } from '../../../../mtd/chip/flash.js';
 import type { NandFlash } from '../../../../mtd/chip/nand.js';
 import type { NorFlash } from '../../../../mtd/chip/nor.js';

@@ -1,7 +1,7 @@
 // How a build chooses among its compressors.
 import { sameBytes } from '../../../../base/bytes.js';
 import { FlashfsError, unlessCorrupt } from '../../../../base/errors.js';
-import type { Codec } from '../../../../codecs/codec.js';
+import type { Codec } from '../../../../codecs/compression/codec.js';
 import { COMPRESSION } from '../../layout.js';
 import {
   type Choice,

@@ -1,6 +1,6 @@
 // Reads and compresses the files of a build ahead of the log, which takes them one by one.
 import { NO_BYTES } from '../../../../base/bytes.js';
-import type { Batcher, Result, Task } from '../../../../codecs/batch.js';
+import type { Batcher, Result, Task } from '../../../../codecs/compression/batch.js';
 import { nonzeroPages } from '../../../../vfs/tree/content.js';
 import type { TreeNode } from '../../../../vfs/tree/tree.js';
 import type { Payload } from '../../structures/compression.js';

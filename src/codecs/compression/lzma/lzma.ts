@@ -1,6 +1,6 @@
-import { concat } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
-import { KIB } from '../../base/numbers.js';
+import { concat } from '../../../base/bytes.js';
+import { FlashfsError } from '../../../base/errors.js';
+import { KIB } from '../../../base/numbers.js';
 import type { Codec } from '../codec.js';
 import { decodeLzma } from './decoder.js';
 import { encodeLzma } from './encoder.js';

@@ -11,10 +11,10 @@ import {
   zlibInflateInit2,
   zlibInflateReset,
 } from 'pako';
-import { allocate, copyOf } from '../base/bytes.js';
-import type { Codec } from './codec.js';
-import { borrowScratch } from './scratch.js';
-import { corrupt } from './unpacking.js';
+import { allocate, copyOf } from '../../../base/bytes.js';
+import type { Codec } from '../codec.js';
+import { borrowScratch } from '../scratch.js';
+import { corrupt } from '../unpacking.js';
 import {
   checkInflatedLength,
   DEFLATE_METHOD,
@@ -25,7 +25,7 @@ import {
   METHOD,
   maxPackedLength,
   windowBitsFor,
-} from './zlib-format.js';
+} from './layout.js';
 
 /** The three-byte hash of classic zlib, whose table is a quarter the size of pako's default. */
 const USE_CLASSIC_HASH = true;

@@ -1,4 +1,4 @@
-import { allocate } from '../../base/bytes.js';
+import { allocate } from '../../../base/bytes.js';
 import {
   BAD_DISTANCE,
   checkExpansion,

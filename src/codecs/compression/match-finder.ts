@@ -1,4 +1,4 @@
-import { MIB } from '../base/numbers.js';
+import { MIB } from '../../base/numbers.js';
 
 /** The number of bytes that are hashed, and so the shortest match that is found. */
 export const MIN_FOUND_LENGTH = 3;

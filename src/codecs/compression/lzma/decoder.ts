@@ -1,5 +1,5 @@
-import { allocate } from '../../base/bytes.js';
-import { MAX_U32 } from '../../base/numbers.js';
+import { allocate } from '../../../base/bytes.js';
+import { MAX_U32 } from '../../../base/numbers.js';
 import { BAD_DISTANCE, checkExpansion, copyMatch, corrupt, TOO_LONG, TOO_SHORT } from '../unpacking.js';
 import * as lzma from './model.js';
 import { type LzmaProperties, METHOD, maxDistanceOf } from './properties.js';

@@ -1,5 +1,5 @@
-import { NO_BYTES } from '../base/bytes.js';
-import { hasCode } from '../base/errors.js';
+import { NO_BYTES } from '../../base/bytes.js';
+import { hasCode } from '../../base/errors.js';
 import type { Codec } from './codec.js';
 
 export interface Task<Tag> {

@@ -1,5 +1,5 @@
 import CRC32 from 'crc-32';
-import { host } from '../base/host.js';
+import { host } from '../../base/host.js';
 
 const POLYNOMIAL = 0xedb88320;
 

@@ -1,6 +1,6 @@
 // The two ways in which Zstandard is read: bytes from the front, and bits from the back.
-import { filled } from '../../base/bytes.js';
-import type { FlashfsError } from '../../base/errors.js';
+import { filled } from '../../../base/bytes.js';
+import type { FlashfsError } from '../../../base/errors.js';
 import { corrupt, ENDS_EARLY } from '../unpacking.js';
 
 export const METHOD = 'zstd';

@@ -1,4 +1,4 @@
-import { allocate, filled } from '../../base/bytes.js';
+import { allocate, filled } from '../../../base/bytes.js';
 import { checkExpansion, corrupt, TOO_LONG, TOO_SHORT } from '../unpacking.js';
 import { damagedBlock, Input, METHOD } from './input.js';
 import * as layout from './layout.js';

@@ -1,4 +1,4 @@
-import { checkExpansion, corrupt, ENDS_EARLY, TOO_LONG, TOO_SHORT } from './unpacking.js';
+import { checkExpansion, corrupt, ENDS_EARLY, TOO_LONG, TOO_SHORT } from '../unpacking.js';
 
 export const METHOD = 'zlib';
 

@@ -1,4 +1,4 @@
-import { allocate, copyOf } from '../base/bytes.js';
+import { allocate, copyOf } from '../../base/bytes.js';
 import type { Codec } from './codec.js';
 import { matchLength } from './match-finder.js';
 import { borrowScratch } from './scratch.js';

@@ -1,7 +1,6 @@
 // One loop over the fields of every struct cannot be optimized, so a busy struct gets functions of its own.
 // Their text is made of a layout's field names and offsets, and never of anything from an image.
-import type { Endian } from '../base/bytes.js';
-import type { Field } from './struct.js';
+import type { Endian } from '../../base/bytes.js';
 
 export interface Unrolled {
   read(bytes: Uint8Array, at: number, endian: Endian): object;
@@ -9,7 +8,7 @@ export interface Unrolled {
 }
 
 /** Undefined where the runtime forbids making functions. */
-export function unroll(fields: Record<string, Field<unknown>>): Unrolled | undefined {
+export function unroll(fields: Record<string, { offset: number }>): Unrolled | undefined {
   const each = (line: (key: string, place: string, index: number) => string): string =>
     Object.entries(fields)
       .map(([name, { offset }], index) => line(JSON.stringify(name), `bytes, at + ${offset}, endian`, index))

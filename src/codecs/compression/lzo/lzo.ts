@@ -1,6 +1,6 @@
-import type { Codec } from './codec.js';
-import { decodeLzo } from './lzo/decoder.js';
-import { encodeLzo } from './lzo/encoder.js';
+import type { Codec } from '../codec.js';
+import { decodeLzo } from './decoder.js';
+import { encodeLzo } from './encoder.js';
 
 /** Bare LZO1X. Like Linux's one decoder, it also reads LZO-RLE; it writes the plain form, valid as either. */
 export const lzo: Codec = { recipe: { name: 'lzo' }, compress: encodeLzo, decompress: decodeLzo };

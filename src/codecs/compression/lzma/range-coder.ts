@@ -1,4 +1,4 @@
-import { copyOf } from '../../base/bytes.js';
+import { copyOf } from '../../../base/bytes.js';
 import { borrowScratch } from '../scratch.js';
 import { corrupt, ENDS_EARLY } from '../unpacking.js';
 import { METHOD } from './properties.js';

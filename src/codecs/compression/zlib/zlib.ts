@@ -1,6 +1,6 @@
-import { host } from '../base/host.js';
-import type { Codec } from './codec.js';
-import { portableZlib } from './portable-zlib.js';
+import { host } from '../../../base/host.js';
+import type { Codec } from '../codec.js';
+import { portableZlib } from './portable.js';
 
 /** zlib streams by the fastest library at hand. The bytes that it writes can differ between hosts. */
 export const zlib: Codec = {

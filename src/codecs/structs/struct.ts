@@ -1,5 +1,5 @@
-import { type Endian, filled } from '../base/bytes.js';
-import { FlashfsError } from '../base/errors.js';
+import { type Endian, filled } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
 
 import { type Unrolled, unroll } from './unroll.js';
 

@@ -1,5 +1,5 @@
-import { allocate } from '../../base/bytes.js';
-import { readU16 } from '../struct.js';
+import { allocate } from '../../../base/bytes.js';
+import { readU16 } from '../../structs/struct.js';
 import {
   BAD_DISTANCE,
   checkExpansion,

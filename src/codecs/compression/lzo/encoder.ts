@@ -1,4 +1,4 @@
-import { copyOf } from '../../base/bytes.js';
+import { copyOf } from '../../../base/bytes.js';
 import { MatchFinder, MIN_FOUND_LENGTH } from '../match-finder.js';
 import { borrowScratch } from '../scratch.js';
 import * as layout from './layout.js';

@@ -1,4 +1,4 @@
-import { FlashfsError } from '../base/errors.js';
+import { FlashfsError } from '../../base/errors.js';
 
 export const ENDS_EARLY = 'ends early';
 export const TOO_LONG = 'unpacks to more than its stated size';

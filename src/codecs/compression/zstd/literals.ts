@@ -1,6 +1,6 @@
 // The first section of a compressed block: its literals, which may be Huffman-coded.
-import { allocate, filled } from '../../base/bytes.js';
-import { sum } from '../../base/numbers.js';
+import { allocate, filled } from '../../../base/bytes.js';
+import { sum } from '../../../base/numbers.js';
 import { readFseTable } from './fse.js';
 import { BackwardBits, damagedBlock, highestBit, Input } from './input.js';
 import * as layout from './layout.js';

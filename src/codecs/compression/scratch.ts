@@ -1,4 +1,4 @@
-import { KIB } from '../base/numbers.js';
+import { KIB } from '../../base/numbers.js';
 
 const shared = new Uint8Array(80 * KIB);
 

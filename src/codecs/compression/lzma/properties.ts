@@ -1,6 +1,6 @@
-import { zeros } from '../../base/bytes.js';
-import { KIB, MAX_U32 } from '../../base/numbers.js';
-import { readU32, writeU32 } from '../struct.js';
+import { zeros } from '../../../base/bytes.js';
+import { KIB, MAX_U32 } from '../../../base/numbers.js';
+import { readU32, writeU32 } from '../../structs/struct.js';
 import { corrupt, ENDS_EARLY } from '../unpacking.js';
 
 export const METHOD = 'LZMA';
