@@ -20,7 +20,7 @@ const OPTIONS = [
 ];
 
 /** Works on the pages from the node to its block's end, since the damage may have made it longer. */
-function reseal(store, { offset }, { shape: { endian, eraseSize, nand } }) {
+function reseal(store, { offset }, { geometry: { endian, eraseSize, nand } }) {
   const { pageSize = eraseSize, oobSize = 0, ecc } = nand ?? {};
   const stride = pageSize + oobSize;
   const [first, blockLength] = [offset - (offset % stride), (eraseSize / pageSize) * stride];
@@ -55,6 +55,6 @@ const places = (device) =>
 export function jffs2() {
   const used = OPTIONS.map((options) => usedDevice({ format, options }));
   const devices = [...used, withObsoleteMarks(used[0])];
-  for (const device of devices) device.shape = device.mount().mounted.shape;
+  for (const device of devices) device.geometry = device.mount().mounted.geometry;
   return imageTarget({ devices, reseal, places });
 }

@@ -42,6 +42,11 @@ export class Block {
     return !this.bad && !this.failing && this.items.length === (this.hasMarker ? 1 : 0);
   }
 
+  /** It is good, and holds more than a clean marker. */
+  get isInUse(): boolean {
+    return !this.bad && !this.isFree;
+  }
+
   /** The bytes of its marker and summary, which any block would spend. */
   get overhead(): number {
     const marker = this.hasMarker ? padded(this.items[0].length) : 0;

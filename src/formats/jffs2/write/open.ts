@@ -4,8 +4,8 @@ import { alignUp, formatSize } from '../../../base/numbers.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
-import { blocksIn, cutsOffData } from '../../../vfs/contract/options.js';
 import { requireVerifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
+import { cannotBeChanged, MISPLACED_BLOCKS } from '../../shared/refusal.js';
 import type { KernelFeatures } from '../inspect/features.js';
 import type { Mounted } from '../read/mount.js';
 import { eraseTrailingZeros } from '../read/zero-padding.js';
@@ -14,12 +14,10 @@ import { isUnpadded, knowsEraseSize } from '../structures/geometry.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
 
-const WRONG_GRID =
-  'its blocks are not where the erase size puts them; give the right --erase-size or --offset';
 /** By finding, why writing could destroy what is there. */
 const HAZARDS: Readonly<Record<string, string>> = {
-  'node-overrun': WRONG_GRID,
-  'misplaced-marker': WRONG_GRID,
+  'node-overrun': MISPLACED_BLOCKS,
+  'misplaced-marker': MISPLACED_BLOCKS,
   'version-conflict':
     'it may be two file systems; cut out the partition that you want, or choose the last one with --offset',
   'early-magic': 'its nodes have the early magic 0x1984, which flashfs does not write',
@@ -30,19 +28,15 @@ function requireWritable(findings: Finding[]): void {
   requireVerifiedEcc(findings);
   const hazard = findings.find(({ code, severity }) => code in HAZARDS && severity !== 'note');
   const reason = hazard && HAZARDS[hazard.code];
-  if (reason) throw new FlashfsError('unsupported', `this JFFS2 image cannot be changed: ${reason}`);
+  if (reason) throw cannotBeChanged('JFFS2', reason);
 }
 
-function resize({ model, geometry }: Mounted, pool: Pool, size: number): void {
+function resize({ geometry }: Mounted, pool: Pool, size: number): void {
   if (!knowsEraseSize(geometry) && (size % geometry.eraseSize !== 0 || size % geometry.blockSize !== 0)) {
     const message = `the image does not show its erase size, so --size ${size} may not be whole blocks`;
     throw new FlashfsError('usage', `${message}; give --erase-size too`);
   }
-  const count = blocksIn(size, geometry.blockSize);
-  const inTheWay = model.blocks.slice(count).findLast((block) => !block.isFree && !block.bad);
-  if (inTheWay) throw cutsOffData(inTheWay.start + inTheWay.size);
-  if (count < model.blocks.length) pool.cutAt(size, count);
-  pool.extendTo(count);
+  pool.resize(pool.blockCountFor(size));
 }
 
 function isResumable({ flash }: Mounted, block: Block): boolean {
@@ -59,7 +53,7 @@ function isResumable({ flash }: Mounted, block: Block): boolean {
 /** Linux carries on in the block with the most room. Blocks of an assumed size are filled strictly in order. */
 function blockToResume(mounted: Mounted): Block | undefined {
   const { model, geometry } = mounted;
-  const used = model.blocks.filter((block) => !block.isFree && !block.bad);
+  const used = model.blocks.filter((block) => block.isInUse);
   const candidates = (knowsEraseSize(geometry) ? used : used.slice(-1)).filter((block) =>
     isResumable(mounted, block),
   );

@@ -1,7 +1,7 @@
 // Readies a mounted image for writing: refuses what is unsafe, sets its size, and finds the write position.
-import { FlashfsError } from '../../../base/errors.js';
+
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
-import { blocksIn, cutsOffData } from '../../../vfs/contract/options.js';
+import { cannotBeChanged, MISPLACED_BLOCKS } from '../../shared/refusal.js';
 import { eraseCheckpoint } from '../checkpoint/write.js';
 import type { Mounted } from '../read/mount.js';
 import { type Block, byAge, chunksInUse, isSound, usedBlocks } from '../structures/block.js';
@@ -14,20 +14,17 @@ import { hasToolSequence } from './tool-image.js';
 const STRAY_PAGES = 4;
 
 function requireWritable({ shape, blocks }: Mounted): void {
+  if (shape.foreignOob) {
+    const reason = 'its OOB holds an ECC other than the Hamming code, which flashfs cannot compute';
+    throw cannotBeChanged('YAFFS', `${reason}; rebuild it with mkfs, and let nandwrite add the ECC`);
+  }
   const strays = chunksInUse(blocks).filter(({ flaw }) => flaw === 'wrong-sequence');
-  const reason = shape.foreignOob
-    ? 'its OOB holds an ECC other than the Hamming code, which flashfs cannot compute; rebuild it with mkfs, and let nandwrite add the ECC'
-    : strays.length > STRAY_PAGES &&
-      'its blocks are not where the erase size puts them; give the right --erase-size or --offset';
-  if (reason) throw new FlashfsError('unsupported', `this YAFFS image cannot be changed: ${reason}`);
+  if (strays.length > STRAY_PAGES) throw cannotBeChanged('YAFFS', MISPLACED_BLOCKS);
 }
 
 function resize(mounted: Mounted, pool: Pool, size: number): void {
-  const { blocks, chip } = mounted;
-  const count = blocksIn(size, chip.flash.eraseSize);
-  const inTheWay = blocks.slice(count).findLast(({ state }) => state === 'used');
-  if (inTheWay) throw cutsOffData((inTheWay.index + 1) * chip.flash.eraseSize);
-  if (size === chip.flash.storedSize) return;
+  const count = pool.blockCountFor(size);
+  if (size === mounted.chip.flash.storedSize) return;
   eraseCheckpoint(mounted, pool);
   pool.resize(count);
 }

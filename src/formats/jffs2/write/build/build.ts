@@ -165,7 +165,7 @@ function pad(flash: Flash, pool: Pool, geometry: Jffs2Geometry, last: Block, siz
     throw asNarrowMiss(new FlashfsError('no-space', message), used, size);
   }
   if (size > 0 && (geometry.markerSize === 0 || !knowsEraseSize(geometry))) flash.padTo(size);
-  else pool.extendTo(Math.ceil((size || used) / geometry.eraseSize));
+  else pool.resize(Math.ceil((size || used) / geometry.eraseSize));
 }
 
 export function build(
@@ -233,7 +233,7 @@ function fill(
     return;
   }
   requireFit(last, blockCount, 0);
-  pool.extendTo(blockCount);
+  pool.resize(blockCount);
   const reserve = writeReserve(blockCount, geometry.eraseSize);
   if (pool.count <= reserve) {
     const message = `only ${plural(pool.count, 'erase block')} will be free, and Linux needs more than ${reserve} to keep writing`;
