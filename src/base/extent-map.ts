@@ -1,4 +1,5 @@
 import type { Range } from './numbers.js';
+import { firstWhere } from './search.js';
 
 export interface Extent<T> extends Range {
   value: T;
@@ -84,18 +85,6 @@ export class ExtentMap<T> {
     const leaf = leaves[leafIndex];
     return [leafIndex, firstWhere(leaf.length, (n) => leaf[n].end > offset)];
   }
-}
-
-/** Binary search: the first index below `count` that passes, or `count`. */
-function firstWhere(count: number, passes: (index: number) => boolean): number {
-  let low = 0;
-  let high = count;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (passes(middle)) high = middle;
-    else low = middle + 1;
-  }
-  return low;
 }
 
 /** Sorts the ranges and joins those that touch. */

@@ -2,6 +2,7 @@ import { fstatSync, readSync } from 'node:fs';
 import { NO_BYTES } from '../../base/bytes.js';
 import { escapeControls } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
+import { firstWhere } from '../../base/search.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import { readAt } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
@@ -79,12 +80,5 @@ export function sizeOf(fd: number): number {
   const stats = fstatSync(fd);
   if (!stats.isBlockDevice()) return stats.size;
   const probe = Buffer.alloc(1);
-  let low = 0;
-  let high = Number.MAX_SAFE_INTEGER;
-  while (low < high) {
-    const middle = low + Math.floor((high - low) / 2);
-    if (readSync(fd, probe, 0, 1, middle) === 1) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return firstWhere(Number.MAX_SAFE_INTEGER, (offset) => readSync(fd, probe, 0, 1, offset) === 0);
 }

@@ -1,23 +1,12 @@
 // The copies of each node, and what proves that one of them was the node at some time.
 
+import { countWhile } from '../../../base/search.js';
 import { readPack } from '../structures/checkpoint.js';
 import { Inode } from '../structures/inode.js';
 import { Nat } from '../structures/nat.js';
 import { Node } from '../structures/node.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { type Copy, findCopies, lastOf } from './copies.js';
-
-/** Binary search for the last of the leading copies that pass. */
-function lastWhere(copies: Copy[], passes: (copy: Copy) => boolean): number {
-  let low = 0;
-  let high = copies.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (passes(copies[middle])) low = middle + 1;
-    else high = middle;
-  }
-  return low - 1;
-}
 
 /** Equal for the copies of one file, and different for another file with its number. */
 export const identityOf = (inode: Inode): string =>
@@ -59,7 +48,7 @@ export class Archive {
   /** The newest copy that is not of a later epoch, and the one after it. */
   around(nid: number, epoch: number): [Copy | undefined, Copy | undefined] {
     const copies = this.byNid.get(nid) ?? [];
-    const index = lastWhere(copies, (copy) => copy.epoch <= epoch);
+    const index = countWhile(copies, (copy) => copy.epoch <= epoch) - 1;
     return [copies[index], copies[index + 1]];
   }
 
@@ -75,7 +64,7 @@ export class Archive {
     const isInTime = (copy: Copy): boolean =>
       inode.isFsynced && copy.log === inode.log ? copy.order < inode.order : copy.epoch <= inode.epoch;
     if (!inode.isFsynced && this.successorOf(inode)?.epoch === inode.epoch) return undefined;
-    const copy = copies[lastWhere(copies, isInTime)];
+    const copy = copies[countWhile(copies, isInTime) - 1];
     if (!copy) return undefined;
     const isProven =
       copy.stretch.isOpen ||
@@ -87,7 +76,7 @@ export class Archive {
 
   private successorOf({ nid, order }: Copy): Copy | undefined {
     const copies = this.byNid.get(nid) ?? [];
-    return copies[lastWhere(copies, (copy) => copy.order <= order) + 1];
+    return copies[countWhile(copies, (copy) => copy.order <= order)];
   }
 
   private isNamed({ nid, address }: Copy): boolean {

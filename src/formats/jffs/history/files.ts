@@ -1,5 +1,7 @@
 // Sorts the log's nodes, void ones too, by the file that they belong to. The log's order is that of time.
+
 import type { ByteString } from '../../../base/names.js';
+import { countWhile } from '../../../base/search.js';
 import { climb } from '../../shared/history/replay.js';
 import { ROOT_INO } from '../layout.js';
 import type { Item, Node } from '../structures/items.js';
@@ -70,13 +72,7 @@ export class Lives {
   /** The last name given before the moment. If all those are erased, the first that is left. */
   private nameAt(ino: number, moment: number): Name | undefined {
     const names = this.names.get(ino) ?? [];
-    let low = 0;
-    let high = names.length - 1;
-    while (low < high) {
-      const middle = (low + high + 1) >>> 1;
-      if (names[middle].since < moment) low = middle;
-      else high = middle - 1;
-    }
-    return names.at(low);
+    const given = countWhile(names, (name) => name.since < moment);
+    return names.at(Math.max(0, given - 1));
   }
 }

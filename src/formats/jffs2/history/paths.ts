@@ -1,5 +1,7 @@
 // The path that an inode had at some moment. Versions count per inode, so only times and places relate two inodes.
+
 import type { ByteString } from '../../../base/names.js';
+import { countWhile } from '../../../base/search.js';
 import { addTo } from '../../shared/groups.js';
 import { climb } from '../../shared/history/replay.js';
 import { ROOT_INO } from '../layout.js';
@@ -84,13 +86,7 @@ export class Names {
 /** The newest name that stood at the moment, or else the nearest. */
 function nameAt(names: Name[] | undefined, moment: Moment): Name | undefined {
   if (!names) return undefined;
-  let begun = 0;
-  let high = names.length;
-  while (begun < high) {
-    const middle = (begun + high) >>> 1;
-    if (compare(names[middle].from, moment) < 0) begun = middle + 1;
-    else high = middle;
-  }
+  const begun = countWhile(names, (name) => compare(name.from, moment) < 0);
   const recent = names.slice(Math.max(0, begun - LINKS_TRIED), begun);
   return (
     recent.findLast(({ until }) => !until || compare(until, moment) >= 0) ?? names[begun] ?? recent.at(-1)

@@ -1,4 +1,5 @@
-import { countLeading, type Entry, startOf } from './entry.js';
+import { countWhile } from '../../../base/search.js';
+import { type Entry, startOf } from './entry.js';
 
 /** A file's data pages while its log is replayed. A truncation takes no time, however much it cuts off. */
 export class ChunkTable {
@@ -20,7 +21,7 @@ export class ChunkTable {
   }
 
   cut(at: number, size: number): void {
-    this.cuts.length = countLeading(this.cuts, (cut) => cut.size < size);
+    this.cuts.length = countWhile(this.cuts, (cut) => cut.size < size);
     this.cuts.push({ at, size });
   }
 
@@ -34,7 +35,7 @@ export class ChunkTable {
   get(index: number): Entry | undefined {
     const entry = this.latest.get(index);
     if (!entry) return undefined;
-    const cut = this.cuts.at(countLeading(this.cuts, ({ at }) => at < entry.at));
+    const cut = this.cuts.at(countWhile(this.cuts, ({ at }) => at < entry.at));
     if (!cut || cut.size > startOf(entry.chunk, this.chunkSize)) return entry;
     this.latest.delete(index);
     return undefined;

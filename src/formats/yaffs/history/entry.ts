@@ -45,18 +45,6 @@ export function endOf(chunk: SoundChunk, chunkSize: number): number {
   return startOf(chunk, chunkSize) + chunk.tags.bytes;
 }
 
-/** How many items lead the list that pass a test, which no later one passes. */
-export function countLeading<T>(items: readonly T[], passes: (item: T) => boolean): number {
-  let low = 0;
-  let high = items.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (passes(items[middle])) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 /** Sorts one object's stretches by the times in their headers. No content depends on this guess. */
 export function inLikelyOrder(entries: Entry[]): Entry[] {
   const ranks = new Map<number, number>();

@@ -1,9 +1,11 @@
 // The path that an object had at some point in the log.
+
 import type { ByteString } from '../../../base/names.js';
+import { countWhile } from '../../../base/search.js';
 import { isValidName } from '../../../vfs/posix/path.js';
 import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
 import { LOST_FOUND } from '../read/tree.js';
-import { countLeading, type Entry, type HeaderEntry, isNaming, type Timeline } from './entry.js';
+import { type Entry, type HeaderEntry, isNaming, type Timeline } from './entry.js';
 
 /** The names that one object has had. */
 export class Names {
@@ -24,7 +26,7 @@ export class Names {
 
   /** The last header before then, or else the next, which garbage collection may have moved there. */
   at(when: Entry): HeaderEntry | undefined {
-    const count = countLeading(this.headers, ({ at }) => at <= when.at);
+    const count = countWhile(this.headers, ({ at }) => at <= when.at);
     const [before, after]: (Entry | undefined)[] = [this.headers[count - 1], this.headers[count]];
     if (before && isNaming(before) && (this.isOrdered || before.stretch === when.stretch)) return before;
     if (!this.isOrdered) return this.isConstant ? this.first : undefined;
