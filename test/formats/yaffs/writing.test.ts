@@ -58,8 +58,20 @@ describe('without a block size', () => {
     expect((await inspect(path)).info).toMatchObject({ eraseSizeSource: 'assumed', features: ['summaries'] });
   });
 
-  it('bad blocks and a new checkpoint ask for it', async () => {
-    expect(() => buildBytes('yaffs2', tree, { size: 2048 * K, badBlocks: [5] })).toThrow('--erase-size');
+  it('a build counts bad blocks in the usual size, and says so', async () => {
+    const options = { size: 4096 * K, badBlocks: [3] };
+    const path = scratch()('image');
+    const { findings } = await buildImage(path, { type: 'yaffs2', ...options });
+    expect(findings).toMatchObject([
+      { code: 'erase-size-assumed', message: expect.stringContaining('128 KiB') },
+    ]);
+    await editImage(path, (image) => image.writeFile('/c', noise(500 * K)));
+    expect((await inspect(path)).info.badBlocks).toEqual([3]);
+    const stated = buildBytes('yaffs2', tree, { ...options, eraseSize: 128 * K });
+    expect(buildBytes('yaffs2', tree, options).equals(stated)).toBe(true);
+  });
+
+  it('an edit asks for it where there is a bad block or a new checkpoint', async () => {
     const bytes = buildBytes('yaffs2', tree, { size: 2048 * K, tagsOffset: 2 });
     await expect(editImage(saved(bytes), () => undefined, { checkpoint: true })).rejects.toThrow(
       '--erase-size',

@@ -3,7 +3,7 @@
 import { isFilled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { sizeArgument, sum } from '../../../base/numbers.js';
+import { formatSize, sizeArgument, sum } from '../../../base/numbers.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Build, BuildContext } from '../../../vfs/contract/format.js';
@@ -21,7 +21,6 @@ import { deviceOf } from '../structures/chip.js';
 import { headerFor, impliedHeader } from '../structures/header.js';
 import { YaffsObject } from '../structures/object.js';
 import type { Shape } from '../structures/shape.js';
-import { needsEraseSize } from './geometry.js';
 import { Log } from './log.js';
 import { requireShallow } from './names.js';
 import { planShape, type YaffsOptions } from './plan.js';
@@ -111,13 +110,22 @@ function finishPartition(mounted: Mounted, log: Log, pool: Pool, blockCount: num
   pool.resize(blockCount);
 }
 
-/** Yaffs checks both against its own geometry, and scans the pages if they do not fit. */
-function assumedBlockSize({ pagesPerBlock }: Shape): Finding {
-  return {
+/** Says what was laid out for the usual block size, if the user gave none. */
+function blockSizeWarning(shape: Shape, options: YaffsOptions): Finding | undefined {
+  if (shape.version === 1 || options.eraseSize !== undefined) return undefined;
+  const blocks = `blocks of ${shape.pagesPerBlock} pages (${formatSize(shape.pagesPerBlock * shape.pageSize)})`;
+  const warning = (text: string): Finding => ({
     code: 'erase-size-assumed',
     severity: 'warning',
-    message: `summaries and a checkpoint are made for blocks of ${pagesPerBlock} pages, and Yaffs ignores them on any other chip; give --erase-size`,
-  };
+    message: `${text}; give --erase-size`,
+  });
+  if (options.badBlocks?.length)
+    return warning(`bad blocks are counted in ${blocks}, and the image is wrong for any other chip`);
+  if (options.summary || options.checkpoint)
+    return warning(
+      `summaries and a checkpoint are made for ${blocks}, and Yaffs ignores them on any other chip`,
+    );
+  return undefined;
 }
 
 export function build(
@@ -136,9 +144,8 @@ function fill(mounted: Mounted, tree: TreeNode, options: YaffsOptions, { report 
   const blockCount = options.size === undefined ? 0 : blocksIn(options.size, chip.flash.eraseSize);
   if (options.checkpoint) requireCheckpointPossible(shape, blockCount);
   if (!POINTER_BITS.includes(pointerBits)) throw new FlashfsError('usage', '--pointer-bits must be 32 or 64');
-  if (badBlocks.length > 0 && !shape.knowsBlockSize)
-    throw needsEraseSize('where a bad block lies depends on the size of a block');
-  if (!shape.knowsBlockSize && (options.summary || options.checkpoint)) report(assumedBlockSize(shape));
+  const assumption = blockSizeWarning(shape, options);
+  if (assumption) report(assumption);
   for (const bad of badBlocks) {
     if (bad >= blockCount)
       throw new FlashfsError('usage', `bad block ${bad} needs a --size that includes it`);

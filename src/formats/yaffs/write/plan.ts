@@ -146,7 +146,8 @@ export function planShape(version: 1 | 2, options: YaffsOptions): Shape {
     endian,
     tagsEndian,
     cpuEndian: options.cpuEndian ?? tagsEndian,
-    knowsBlockSize: version === 1 || options.eraseSize !== undefined,
+    // A bad block has a place and a length only in blocks of some size, so the usual one has to hold.
+    knowsBlockSize: version === 1 || options.eraseSize !== undefined || Boolean(options.badBlocks?.length),
     foreignOob: false,
   };
   if (version === 1 && common.cpuEndian === 'big' && tagsEndian === 'little')
