@@ -13,8 +13,8 @@ import { isStandardOutput } from './image/output.js';
 import { isSameFile, requireSeparate } from './image/overwrite.js';
 import { contextFiles } from './metadata/file-contexts.js';
 
-/** The finding for two partitions that read as one. For identical twins it is only a warning. */
-const MAY_BE_TWO = 'version-conflict';
+/** The findings for two partitions that read as one. */
+const MAY_BE_TWO = ['two-file-systems', 'version-conflict'];
 
 const refusal = (message: string): FlashfsError => new FlashfsError('usage', escapeControls(message));
 
@@ -32,7 +32,7 @@ function requireNothingLost(output: string, { file, located, volume }: MountedIm
   const end = located.offset + located.size;
   const findings = [...(located.findings ?? []), ...checkVolume(volume)];
   const hasOtherBytes = located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size;
-  if (hasOtherBytes || findings.some(({ code }) => code === MAY_BE_TWO)) {
+  if (hasOtherBytes || findings.some(({ code }) => MAY_BE_TWO.includes(code))) {
     throw refusal(
       `${output} seems to hold more than this file system, and the rest would be lost; write to another file`,
     );

@@ -4,7 +4,7 @@ import { FlashfsError } from '../../base/errors.js';
 import type { RepairRequest } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 
-const TWO_FILE_SYSTEMS = 'two-file-systems';
+export const TWO_FILE_SYSTEMS = 'two-file-systems';
 export const FOREIGN_BLOCKS = 'foreign-blocks';
 const CUT_OUT = 'cut each partition out of the dump, and work on that';
 

@@ -23,6 +23,7 @@ async function expectUntouched(bytes, repairOptions) {
 describe('two partitions are neither repaired nor edited', () => {
   it.each([
     ['when they touch', [first, second]],
+    ['when they are identical', [first, first]],
     ['with a kernel between them', [first, noise(16 * K), second]],
     ['when only their root entries collide', [imageOf(named('a', 2, 5)), imageOf(named('b', 9, 5))]],
     [
@@ -35,16 +36,20 @@ describe('two partitions are neither repaired nor edited', () => {
     ],
   ])('%s', async (_, parts) => {
     const bytes = Buffer.concat(parts);
-    expect((await inspect(bytes)).errors.map(({ code }) => code)).toContain('version-conflict');
+    expect((await inspect(bytes)).errors.map(({ code }) => code)).toContain('two-file-systems');
     await expectUntouched(bytes, { eraseForeignBlocks: true });
   });
-
-  it('when they are identical', () => expectUntouched(Buffer.concat([first, first])));
 
   it('when the second is empty, and the data between starts erased', () => {
     const calibration = Buffer.alloc(8 * K, 0xff).fill(noise(6 * K), K, 7 * K);
     return expectUntouched(Buffer.concat([first, calibration, imageOf()]));
   });
+});
+
+it('reports a version conflict only where two nodes of one version differ in content', async () => {
+  const codesOf = async (...parts) => (await inspect(Buffer.concat(parts))).codes;
+  expect(await codesOf(first, second)).toContain('version-conflict');
+  expect(await codesOf(first, first)).toEqual(['two-file-systems']);
 });
 
 it('takes the tail that mkfs.jffs2 --incremental writes for part of the same file system', async () => {

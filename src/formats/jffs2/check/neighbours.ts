@@ -2,6 +2,7 @@
 // dump of a whole chip, two partitions and whatever lies between them scan as one damaged file system.
 import { ERASED, sameBytes } from '../../../base/bytes.js';
 import { bitCount, formatSize, plural, sum } from '../../../base/numbers.js';
+import { FOREIGN_BLOCKS, TWO_FILE_SYSTEMS } from '../../shared/neighbours.js';
 import {
   COMPRESSION,
   FILE_PAGE,
@@ -105,7 +106,7 @@ function haveSameNodes({ flash }: Mounted, a: Block, b: Block | undefined): bool
  * Where a second copy of the file system starts, as on a chip that keeps a spare partition. Its versions agree with the
  * first, so nothing collides. Garbage collection copies nodes too, but one block at a time and to no fixed distance.
  */
-function secondCopy(mounted: Mounted): { start: number; isIdentical: boolean } | undefined {
+function startOfSecondCopy(mounted: Mounted): number | undefined {
   const { blocks } = mounted.model;
   const used = blocks.filter((block) => block.items.some(isLogNode));
   const [first] = used;
@@ -117,45 +118,47 @@ function secondCopy(mounted: Mounted): { start: number; isIdentical: boolean } |
   const own = used.filter((block) => block.index < twin.index);
   const paired = own.filter((block) => haveSameNodes(mounted, block, twinOf(block)));
   const isSoleBlockCopied = own.length === 1 && first.index === 0 && twin.index + MIN_BLOCKS <= blocks.length;
-  if (paired.length < 2 && !isSoleBlockCopied) return undefined;
-  const isUnchanged = (block: Block): boolean =>
-    block.end === twinOf(block)?.end && !block.items.some(({ marked }) => marked);
-  return { start: twin.start, isIdentical: used.length === 2 * paired.length && paired.every(isUnchanged) };
+  return paired.length >= 2 || isSoleBlockCopied ? twin.start : undefined;
 }
 
-function checkCollisions(inspection: Inspection): void {
+function lowestOffset(nodes: LogNode[]): number {
+  return nodes.reduce((lowest, { offset }) => Math.min(lowest, offset), Number.POSITIVE_INFINITY);
+}
+
+function checkForTwoFileSystems(inspection: Inspection): void {
   const { mounted, model } = inspection;
-  const colliding = new Set<LogNode>([
-    ...mounted.conflicts,
-    ...collidingInodes(model),
-    ...collidingRootEntries(model),
-  ]);
-  const advice = CUT_OUT;
-  if (colliding.size > 0) {
-    const nodes = plural(colliding.size, 'node');
-    const message = `the version of ${nodes} is also that of a different node, so this may be two file systems read as one`;
-    const at = [...colliding].reduce(
-      (lowest, { offset }) => Math.min(lowest, offset),
-      Number.POSITIVE_INFINITY,
+  const report = (sign: string, at: number): void => {
+    const message = `${sign}, so this may be two file systems read as one`;
+    inspection.report('error', TWO_FILE_SYSTEMS, message, { at, advice: CUT_OUT });
+  };
+  const colliding = [
+    ...new Set([...mounted.conflicts, ...collidingInodes(model), ...collidingRootEntries(model)]),
+  ];
+  if (colliding.length > 0) {
+    report(
+      `the version of ${plural(colliding.length, 'node')} is also that of a different node`,
+      lowestOffset(colliding),
     );
-    inspection.report('error', 'version-conflict', message, { at, advice });
     return;
   }
-  const copy = secondCopy(mounted);
-  if (!copy) return;
-  const message = 'the first blocks are repeated here, so this may be two file systems read as one';
-  inspection.report(copy.isIdentical ? 'warning' : 'error', 'version-conflict', message, {
-    at: copy.start,
-    advice,
-  });
+  const copyAt = startOfSecondCopy(mounted);
+  if (copyAt !== undefined) report('the first blocks are repeated here', copyAt);
+}
+
+function checkVersionConflicts(inspection: Inspection): void {
+  const { conflicts } = inspection.mounted;
+  if (conflicts.length === 0) return;
+  const message = `the content of ${plural(conflicts.length, 'node')} differs from that of another with the same version`;
+  inspection.report('error', 'version-conflict', message, { at: lowestOffset(conflicts), advice: CUT_OUT });
 }
 
 export function checkNeighbours(inspection: Inspection): void {
-  checkCollisions(inspection);
+  checkForTwoFileSystems(inspection);
+  checkVersionConflicts(inspection);
   const foreign = foreignBlocks(inspection.mounted);
   if (foreign.length === 0) return;
   const size = formatSize(sum(foreign, (block) => block.size));
-  inspection.report('error', 'foreign-blocks', `${size} of erase blocks hold other data, and no node`, {
+  inspection.report('error', FOREIGN_BLOCKS, `${size} of erase blocks hold other data, and no node`, {
     at: foreign[0].start,
     advice: FOREIGN_BLOCKS_ADVICE,
   });

@@ -18,7 +18,7 @@ import { Pool } from './pool.js';
 const HAZARDS: Readonly<Record<string, string>> = {
   'node-overrun': MISPLACED_BLOCKS,
   'misplaced-marker': MISPLACED_BLOCKS,
-  'version-conflict':
+  'two-file-systems':
     'it may be two file systems; cut out the partition that you want, or choose the last one with --offset',
   'early-magic': 'its nodes have the early magic 0x1984, which flashfs does not write',
   'unknown-node': 'it has nodes of an unknown type that forbid writing',
