@@ -13,8 +13,8 @@ import { isStandardOutput } from './image/output.js';
 import { isSameFile, requireSeparate } from './image/overwrite.js';
 import { contextFiles } from './metadata/file-contexts.js';
 
-/** The findings for two partitions that read as one. */
-const MAY_BE_TWO = ['two-file-systems', 'version-conflict'];
+/** The findings which say that the file may hold another partition too. */
+const MAY_BE_TWO = ['two-file-systems', 'version-conflict', 'foreign-blocks'];
 
 const refusal = (message: string): FlashfsError => new FlashfsError('usage', escapeControls(message));
 

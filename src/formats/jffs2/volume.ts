@@ -24,6 +24,7 @@ import type {
   VolumeInfo,
 } from '../../vfs/contract/volume.js';
 import { collectFindings } from './check/check.js';
+import { foreignBlocks, foreignBlocksError } from './check/neighbours.js';
 import { fit } from './check/target.js';
 import { History } from './history/versions.js';
 import { describe, LEFT_BY_POWER_CUT } from './inspect/describe.js';
@@ -110,6 +111,11 @@ export class Jffs2Volume implements Volume {
 
   check(): Finding[] {
     return collectFindings(this, true);
+  }
+
+  /** An edit would erase other data in its blocks, however little of it there is. */
+  hazards(): Finding[] {
+    return foreignBlocksError(this.mounted, foreignBlocks(this.mounted));
   }
 
   fit(chip: Chip): Fit {

@@ -66,6 +66,25 @@ it('erases a block that holds no node only when told that it may, and says that 
 });
 
 it.each([
+  ['a MAC address', K, Buffer.from('02a1b2c3d4e5', 'hex')],
+  ['calibration data', 512, noise(2 * K)],
+  ['data at its very end', 3 * K, noise(K)],
+])('does not take %s in a block that starts erased for an interrupted erase', async (_, at, foreign) => {
+  const bytes = imageOf(named('a', 2, 1), [], named('b', 3, 2)).fill(0xff, 4 * K, 8 * K);
+  bytes.set(foreign, 4 * K + at);
+  await expectUntouched(bytes);
+  const path = saved(bytes);
+  const { findings } = await repairImage(path, { eraseForeignBlocks: true });
+  expect(findings.map(({ code }) => code)).toEqual(['foreign-blocks', 'data-lost']);
+  expect((await inspect(path)).findings).toEqual([]);
+});
+
+it('takes a stray bit in an erased block for an interrupted erase', async () => {
+  const bytes = imageOf(named('a', 2, 1), [], named('b', 3, 2)).fill(0xff, 4 * K, 8 * K);
+  expect((await inspect(flipped(bytes, 6 * K))).codes).toEqual(['half-erased-block']);
+});
+
+it.each([
   ['a file without nodes', imageOf([entry(1, 1, 'f', 2)])],
   [
     'a write that older data shows through',

@@ -176,8 +176,10 @@ function checkBadBlock(inspection: Inspection, block: Block): void {
   inspection.report(severity, 'hidden-nodes', message, { at: block.start, paths });
 }
 
-export function checkBlocks(inspection: Inspection): void {
+export function checkBlocks(inspection: Inspection, foreign: Set<Block>): void {
   for (const block of inspection.model.blocks) {
+    // It is reported as another partition's data, and not as an interrupted erase.
+    if (block.hidden && foreign.has(block)) continue;
     if (block.hidden) checkHiddenBlock(inspection, block);
     else if (block.zeroed) {
       const message = 'a block holds only zeros, as a bad block does in a dump without OOB';

@@ -4,7 +4,7 @@ import { checkBlocks } from './blocks.js';
 import { decompressAll, reportUndecodable } from './data.js';
 import { checkImage } from './image.js';
 import { Inspection } from './inspection.js';
-import { checkNeighbours } from './neighbours.js';
+import { checkNeighbours, foreignBlocks } from './neighbours.js';
 import { checkSummaries } from './summaries.js';
 import { checkTree } from './tree.js';
 
@@ -12,8 +12,9 @@ import { checkTree } from './tree.js';
 export function collectFindings(volume: Jffs2Volume, thorough: boolean): Finding[] {
   const inspection = new Inspection(volume);
   checkImage(inspection);
-  checkNeighbours(inspection);
-  checkBlocks(inspection);
+  const foreign = foreignBlocks(volume.mounted);
+  checkNeighbours(inspection, foreign);
+  checkBlocks(inspection, new Set(foreign));
   checkTree(inspection);
   if (thorough) {
     checkSummaries(inspection);

@@ -1,7 +1,8 @@
 // Signs that the blocks are not all one file system's. JFFS2 has no superblock, so nothing says where one ends: in a
 // dump of a whole chip, two partitions and whatever lies between them scan as one damaged file system.
-import { ERASED, sameBytes } from '../../../base/bytes.js';
+import { ERASED, isFilled, sameBytes } from '../../../base/bytes.js';
 import { bitCount, formatSize, plural, sum } from '../../../base/numbers.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
 import { FOREIGN_BLOCKS, TWO_FILE_SYSTEMS } from '../../shared/neighbours.js';
 import {
   COMPRESSION,
@@ -30,11 +31,21 @@ function isUnrecognizable(item: Item): boolean {
   return item.kind === 'damage' && item.problem === 'garbage' && !item.torn && !item.flipped && !item.suspect;
 }
 
-/** An erase that stopped inside a block's last node leaves the end of that node, and no header. */
-function isRestOfErase({ flash, geometry }: Mounted, block: Block): boolean {
+/** Whether the block starts erased, and holds no more than the end of one data node could be. */
+function fitsInOneNode({ writeSize }: Mounted['flash'], block: Block): boolean {
+  const length = block.start + block.end - block.items[0].offset;
+  return block.hidden && length <= INODE.size + FILE_PAGE + writeSize;
+}
+
+/** An interrupted erase can leave just the end of a block's last node. A summary's and a padding node's are known. */
+function isEndOfOwnNode({ flash, geometry }: Mounted, block: Block): boolean {
   if (!block.hidden) return false;
-  if (block.start + block.end - block.items[0].offset <= INODE.size + FILE_PAGE + flash.writeSize)
-    return true;
+  const [first] = block.items;
+  const isEndOfPadding =
+    block.items.length === 1 &&
+    fitsInOneNode(flash, block) &&
+    isFilled(flash.read(first.offset, first.length), 0);
+  if (isEndOfPadding) return true;
   const last = flash.read(block.start + block.size - SUMMARY_MARKER.size, SUMMARY_MARKER.size);
   return SUMMARY_MARKER.get('magic', last, geometry.endian) === SUMMARY_MAGIC;
 }
@@ -52,7 +63,7 @@ export function foreignBlocks(mounted: Mounted): Block[] {
       !block.bad &&
       block.items.length > 0 &&
       block.items.every(isUnrecognizable) &&
-      !isRestOfErase(mounted, block) &&
+      !isEndOfOwnNode(mounted, block) &&
       !hasOnlyStrayBits(mounted, block),
   );
 }
@@ -152,14 +163,21 @@ function checkVersionConflicts(inspection: Inspection): void {
   inspection.report('error', 'version-conflict', message, { at: lowestOffset(conflicts), advice: CUT_OUT });
 }
 
-export function checkNeighbours(inspection: Inspection): void {
+/** The error for these blocks of other data, if there are any. */
+export function foreignBlocksError({ flash }: Mounted, foreign: Block[]): Finding[] {
+  if (foreign.length === 0) return [];
+  const message = `${formatSize(sum(foreign, (block) => block.size))} of erase blocks hold other data, and no node`;
+  const offset = flash.imageOffset(foreign[0].start);
+  return [{ code: FOREIGN_BLOCKS, severity: 'error', message, offset, advice: FOREIGN_BLOCKS_ADVICE }];
+}
+
+export function checkNeighbours(inspection: Inspection, foreign: Block[]): void {
+  const { mounted } = inspection;
   checkForTwoFileSystems(inspection);
   checkVersionConflicts(inspection);
-  const foreign = foreignBlocks(inspection.mounted);
-  if (foreign.length === 0) return;
-  const size = formatSize(sum(foreign, (block) => block.size));
-  inspection.report('error', FOREIGN_BLOCKS, `${size} of erase blocks hold other data, and no node`, {
-    at: foreign[0].start,
-    advice: FOREIGN_BLOCKS_ADVICE,
-  });
+  // Nothing tells a little foreign data from the end of a data node whose erase was interrupted. A power cut is no
+  // error, so that gets a warning; the block is still erased only if the user allows it.
+  const mayBePowerCut = foreign.every((block) => fitsInOneNode(mounted.flash, block));
+  for (const error of foreignBlocksError(mounted, foreign))
+    inspection.findings.push(mayBePowerCut ? { ...error, severity: 'warning' } : error);
 }

@@ -3,6 +3,7 @@ import type { ByteString } from '../../../../base/names.js';
 import { plural, type Range, sum } from '../../../../base/numbers.js';
 import type { Finding } from '../../../../vfs/contract/finding.js';
 import type { Inspection } from '../../check/inspection.js';
+import { foreignBlocks } from '../../check/neighbours.js';
 import { missingRanges } from '../../check/tree.js';
 import type { Block } from '../../structures/block.js';
 import type { Damage, Item, LogNode } from '../../structures/nodes.js';
@@ -39,7 +40,11 @@ export function lossesIn(inspection: Inspection, blocks: Block[]): Finding[] {
     const message = 'a node that could not be read is erased, so the change that it held is lost';
     losses.push(dataLost(message, paths, ranges));
   }
-  const unidentified = blocks.flatMap(({ hidden, items }) => (hidden ? [] : items.filter(isUnidentified)));
+  // What an interrupted erase has left was meant to go, so it is no loss.
+  const foreign = new Set(foreignBlocks(inspection.mounted));
+  const unidentified = blocks
+    .filter((block) => !block.hidden || foreign.has(block))
+    .flatMap(({ items }) => items.filter(isUnidentified));
   if (unidentified.length > 0) {
     const size = plural(
       sum(unidentified, ({ length }) => length),
