@@ -15,10 +15,12 @@ export const FILE_PAGE = 4 * KIB;
 export const MIN_SPLIT_DATA = 128;
 export const MIN_ERASE_SIZE = 4 * KIB;
 export const MAX_ERASE_SIZE = 64 * MIB;
-/** DataFlash and UBI blocks are no powers of two, but all are multiples of this. */
+/** Linux's DataFlash and UBI blocks are no powers of two, but all are multiples of this. */
 export const ERASE_SIZE_UNIT = 256;
-/** Linux joins DataFlash pages of 264, 528 or 1056 bytes into blocks of this size. */
+/** Linux takes eight DataFlash pages of 264, 528 or 1056 bytes, and doubles that up to 8 KiB, which always gives this. */
 export const DATAFLASH_ERASE_SIZE = 8448;
+/** Eight pages of 528 bytes, not doubled: the one DataFlash size that is no multiple of `ERASE_SIZE_UNIT`. */
+export const SMALL_DATAFLASH_ERASE_SIZE = 4224;
 /** Common UBI blocks: a NAND block of 16, 128, 256 or 512 KiB, less the pages that hold UBI's own headers. */
 export const UBI_ERASE_SIZES = [15 * KIB, 15.5 * KIB, 124 * KIB, 126 * KIB, 248 * KIB, 252 * KIB, 504 * KIB];
 /** NAND pages. */

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { LIMITS } from '../../../src/formats/jffs2/layout.js';
 import { encodeBare } from '../../../src/formats/jffs2/structures/encode.js';
-import { openImage } from '../../../src/node/index.js';
-import { buildBytes, flipped, inspect, structuresOf } from '../../support/images.js';
+import { editImage, openImage } from '../../../src/node/index.js';
+import { buildBytes, flipped, inspect, saved, structuresOf } from '../../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise, prose, variedTree } from '../../support/trees.js';
 import { data, entry } from './nodes.js';
 
@@ -84,6 +84,17 @@ it('does not claim a mostly erased partition that follows it', async () => {
 it('is not misled by a clean marker among code', async () => {
   const loader = noise(20_000).fill(Buffer.from('851903200c000000b1b01ee4', 'hex'), 400, 412);
   expect((await inspect(Buffer.concat([loader, buildBytes('jffs2', tree)]))).info.offset).toBe(20_000);
+});
+
+it.each([4224, 8448])('builds, detects and edits DataFlash blocks of %i bytes', async (eraseSize) => {
+  const content = noise(20_000);
+  const path = saved(buildBytes('jffs2', dir({ f: file(content) }), { eraseSize, size: 24 * eraseSize }));
+  await editImage(path, (image) => image.writeFile('/g', content), { eraseSize });
+  for (const options of [{}, { eraseSize }]) {
+    const { info, findings, entries } = await inspect(path, options);
+    expect([info.geometry.eraseSize, info.size, findings]).toEqual([eraseSize, 24 * eraseSize, []]);
+    expect(entries).toMatchObject([{ size: content.length }, { size: content.length }]);
+  }
 });
 
 it('never merges two file systems in silence', async () => {

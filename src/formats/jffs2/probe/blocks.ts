@@ -13,7 +13,7 @@ import {
   SUMMARY_MARKER,
 } from '../layout.js';
 import { decodeHeader, decodeNode } from '../structures/decode.js';
-import type { EraseSizeSource } from '../structures/geometry.js';
+import { type EraseSizeSource, suitsPageSize } from '../structures/geometry.js';
 import type { Span } from './survey.js';
 
 export interface Grid {
@@ -37,7 +37,7 @@ interface Evidence {
 }
 
 function isPlausible(size: number, unit: number): boolean {
-  return size >= MIN_ERASE_SIZE && size <= MAX_ERASE_SIZE && size % unit === 0;
+  return size >= MIN_ERASE_SIZE && size <= MAX_ERASE_SIZE && suitsPageSize(size, unit);
 }
 
 export function isCrossed(spans: Span[], origin: number, size: number): boolean {
@@ -68,7 +68,7 @@ function spacing(origin: number, starts: number[], unit: number): number {
   let size = 0;
   for (const start of starts) {
     const narrower = gcd(size, Math.abs(start - origin));
-    if (narrower >= MIN_ERASE_SIZE && narrower % unit === 0) size = narrower;
+    if (narrower >= MIN_ERASE_SIZE && suitsPageSize(narrower, unit)) size = narrower;
   }
   return size;
 }

@@ -15,6 +15,7 @@ import {
   NODE_ALIGNMENT,
   NODE_TYPE,
   OOB_MARKER,
+  SMALL_DATAFLASH_ERASE_SIZE,
   SMALLEST_PAGE,
 } from '../layout.js';
 
@@ -90,8 +91,16 @@ export function usualEraseSize(pageSize?: number): number {
   return pageSize * (pageSize <= SMALLEST_PAGE ? 32 : 64);
 }
 
+/** Whether a block of this size is whole pages. On NOR, `pageSize` is `ERASE_SIZE_UNIT`. */
+export function suitsPageSize(eraseSize: number, pageSize: number): boolean {
+  return (
+    eraseSize % pageSize === 0 || (pageSize === ERASE_SIZE_UNIT && eraseSize === SMALL_DATAFLASH_ERASE_SIZE)
+  );
+}
+
 export function requireValidEraseSize(eraseSize: number, pageSize = ERASE_SIZE_UNIT): void {
-  if (eraseSize >= MIN_ERASE_SIZE && eraseSize <= MAX_ERASE_SIZE && eraseSize % pageSize === 0) return;
+  if (eraseSize >= MIN_ERASE_SIZE && eraseSize <= MAX_ERASE_SIZE && suitsPageSize(eraseSize, pageSize))
+    return;
   const range = `${formatSize(MIN_ERASE_SIZE)} to ${formatSize(MAX_ERASE_SIZE)}`;
   throw new FlashfsError(
     'usage',
