@@ -5,7 +5,7 @@ import { defineConfig } from 'rolldown';
 // V8 would accept the cached code of an earlier bundle of the same length.
 rmSync('dist/bundle', { recursive: true, force: true });
 
-const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE'];
+const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE', 'zstddec/LICENSE'];
 
 const licences = {
   name: 'licences',
@@ -34,6 +34,8 @@ const bundle = (name, input, plugins) => ({
   input: { [name]: input },
   platform: 'node',
   external: ['pako', /^@noble\//],
+  // Where there is a `fetch`, zstddec decodes its own code with it, and loading Node's takes 40 ms.
+  transform: { define: { fetch: 'undefined' } },
   plugins,
   logLevel: 'warn',
   output: {

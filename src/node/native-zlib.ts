@@ -1,7 +1,5 @@
 import { constants, deflateSync, inflateRawSync } from 'node:zlib';
-import { copyOf } from '../base/bytes.js';
 import type { Codec } from '../codecs/compression/codec.js';
-import { borrowScratch } from '../codecs/compression/scratch.js';
 import { corrupt, TOO_LONG } from '../codecs/compression/unpacking.js';
 import {
   checkInflatedLength,
@@ -10,7 +8,6 @@ import {
   METHOD,
   windowBitsFor,
 } from '../codecs/compression/zlib/layout.js';
-import { type Inflater, reusableInflater } from './native-inflater.js';
 
 /** Node's zlib finds no three-byte matches, and needs one level more than Linux's to pack as tightly. */
 const NATIVE_LEVEL = 4;
@@ -46,17 +43,8 @@ function inflate(stream: Uint8Array, size: number): Uint8Array {
   }
 }
 
-let reused: { inflate?: Inflater } | undefined;
-
-function decompress(input: Uint8Array, size: number, borrows = false): Uint8Array {
-  reused ??= { inflate: reusableInflater() };
-  const stream = deflateStreamOf(input, size);
-  // The spare byte shows whether the stream holds more than it should.
-  const room = borrowScratch(size + 1).subarray(0, size + 1);
-  if (reused.inflate?.(stream, room) === size)
-    return borrows ? room.subarray(0, size) : copyOf(room.subarray(0, size));
-  // The public call says what is wrong.
-  const output = inflate(stream, size);
+function decompress(input: Uint8Array, size: number): Uint8Array {
+  const output = inflate(deflateStreamOf(input, size), size);
   checkInflatedLength(output.length, size);
   return output;
 }

@@ -1,8 +1,8 @@
 import { deflateSync, inflateSync } from 'node:zlib';
-import { describe, expect, it } from 'vitest';
-import { portableZlib } from '../../src/codecs/compression/zlib/portable.js';
+import { describe, it } from 'vitest';
+import { Random } from '../../src/base/random.js';
+import { denseZlib, portableZlib } from '../../src/codecs/compression/zlib/portable.js';
 import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
-import { reusableInflater } from '../../src/node/native-inflater.js';
 import { expectBytes, expectCorrupt, FAR_REPEATS, fromHex, join, TEXT } from './compression-inputs.js';
 
 // By zlib 1.2.13, through Python: level 3, windowBits 13, memLevel 6.
@@ -52,9 +52,20 @@ describe('reproducible deflate', () => {
   it('writes the same bytes as classic zlib', () => {
     expectBytes(portableZlib.compress(TEXT, Infinity), TEXT_BY_ZLIB);
   });
-});
 
-it("leaves Node's private inflater alone where it was never tried", () => {
-  for (const versions of [{ node: '99.0.0' }, { node: '22.0.0', bun: '1.0.0' }, {}])
-    expect(reusableInflater(versions)).toBeUndefined();
+  it.each(Object.entries({ portableZlib, denseZlib }))(
+    '%s is not swayed by what it packed before',
+    (_, codec) => {
+      // Each input is cut from a longer one, whose rest then lies in the window and would prolong a match.
+      const random = new Random(1);
+      for (let round = 0; round < 60; round++) {
+        const whole = random.bytes(700).map((byte) => byte & 1);
+        const input = whole.subarray(0, 3 + random.below(600));
+        codec.compress(new Uint8Array(whole.length), Infinity);
+        const afterZeros = codec.compress(input, Infinity);
+        codec.compress(whole, Infinity);
+        expectBytes(codec.compress(input, Infinity), afterZeros);
+      }
+    },
+  );
 });

@@ -47,6 +47,7 @@ export async function mountLocated(
   requireMountOptions(options, located.format);
   if (!replay && until !== undefined)
     throw new FlashfsError('usage', '--until and --no-replay exclude each other');
+  await located.prepare?.();
   const journal = options.journal === undefined ? undefined : attach(await openImageFile(options.journal));
   const close = (): void => {
     for (const each of [file, journal?.file]) each?.close();

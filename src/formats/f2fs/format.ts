@@ -1,5 +1,6 @@
 import { indexOfBytes } from '../../base/bytes.js';
 import { MIB } from '../../base/numbers.js';
+import { prepareZstd } from '../../codecs/compression/zstd.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
@@ -7,7 +8,7 @@ import { OPTIONS } from '../../vfs/contract/options.js';
 import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
 import { build } from './mkfs/build.js';
 import { TUNING_OPTIONS } from './mkfs/tuning.js';
-import { bestCopy, readSuperblocks, type Superblock } from './structures/superblock.js';
+import { bestCopy, has, readSuperblocks, type Superblock } from './structures/superblock.js';
 import { F2fsVolume } from './volume.js';
 import { GC_POLICIES } from './write/collector.js';
 
@@ -65,6 +66,7 @@ export const f2fs: Format = {
       ...place,
       size: Math.min(sb.blockCount * sb.blockSize, source.size - place.offset),
       device: { kind: 'disk', blockSize: sb.blockSize, blockCount: sb.blockCount },
+      prepare: has(sb, 'compression') ? prepareZstd : undefined,
       mount: (disk, { replay }) => new F2fsVolume(disk, replay),
     };
   },

@@ -64,6 +64,8 @@ export interface Found<On extends Device = Device> {
    */
   trailer?: { padding: number };
   device: GeometryOf<On>;
+  /** Loads what mounting and reading may need, such as a WebAssembly codec. The engine awaits it before `mount`. */
+  prepare?(): Promise<void>;
   /** The device holds just the bytes that `offset` and `size` name. */
   mount(device: On, options: MountOptions): Volume;
 }

@@ -4,10 +4,12 @@ import { lzo } from '../../../src/codecs/compression/lzo/lzo.js';
 import { rtime } from '../../../src/codecs/compression/rtime.js';
 import { portableZlib } from '../../../src/codecs/compression/zlib/portable.js';
 import { zlib } from '../../../src/codecs/compression/zlib/zlib.js';
-import { zstd } from '../../../src/codecs/compression/zstd.js';
+import { prepareZstd, zstd } from '../../../src/codecs/compression/zstd.js';
 import { nodeList, TEXT } from '../../codecs/compression-inputs.js';
 import { STREAMED, THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM, WITH_OWN_TABLES } from '../../codecs/zstd-frames.js';
 import { damaged, mustAccept, requireSame, unlessRefused } from './edits.js';
+
+await prepareZstd();
 
 const bareLzma = rawLzma({ lc: 0, lp: 0, pb: 0, dictionarySize: 8192 });
 const CODECS = [zlib, portableZlib, rtime, lzo, lz4, lzmaWithProperties, bareLzma];

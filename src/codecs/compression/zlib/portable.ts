@@ -34,7 +34,8 @@ const USE_CLASSIC_HASH = true;
 const USUAL_MEM_LEVEL = 8;
 const BEST_LEVEL = 9;
 
-// Streams are reused, because making one costs about as much as packing a page.
+// Streams are reused, because making one costs about as much as packing a page. A reset leaves the last input in the
+// deflater's window, but that cannot change the output: a match is cut off at the end of the present input.
 let sharedInflater: ZStream | undefined;
 
 function freshInflater(): ZStream {
@@ -61,8 +62,6 @@ function compressorAt(level: number, memLevel: number): Codec['compress'] {
     let stream = deflaterByWindowBits.get(windowBits);
     if (stream) {
       zlibDeflateReset(stream);
-      // A reset keeps the window, and the search for matches reads it past the end of the input.
-      stream.state.window.fill(0);
     } else {
       stream = new ZStream();
       zlibDeflateInit2(
