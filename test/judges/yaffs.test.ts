@@ -2,6 +2,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { formatNamed } from '../../src/engine/registry.js';
 import { editImage, replayImage } from '../../src/node/index.js';
+import { asMkyaffs2image } from '../formats/yaffs/mkyaffs2image.js';
 import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { editWithEveryCommand } from '../support/every-command.js';
 import { buildBytes, inspect, saved } from '../support/images.js';
@@ -37,7 +38,8 @@ it.skipIf(!hasProgram('unyaffs')).each([
   ['gc --scrub', (image) => image.gc({ scrub: true })],
 ])("unyaffs extracts an image tool's image after %s", async (_, change) => {
   const out = scratch()('out');
-  const path = saved(buildBytes('yaffs2', dir({ a: file(noise(9000)), d: dir({ b: file('b') }) })));
+  const built = buildBytes('yaffs2', dir({ a: file(noise(9000)), d: dir({ b: file('b') }) }));
+  const path = saved(asMkyaffs2image(built));
   await editImage(path, change);
   expect(run('unyaffs', [path, out])).toMatchObject({ status: 0, stderr: '' });
   for (const entry of (await inspect(path)).entries.filter(({ type }) => type === 'file'))

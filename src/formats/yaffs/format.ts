@@ -9,9 +9,9 @@ import { deviceOf } from './structures/chip.js';
 import type { Shape } from './structures/shape.js';
 import { YaffsVolume } from './volume.js';
 import { build } from './write/build.js';
+import { hasToolSequence } from './write/geometry.js';
 import { YAFFS_OPTIONS } from './write/plan.js';
 import { GC_POLICIES } from './write/space.js';
-import { hasToolSequence } from './write/tool-image.js';
 
 const GEOMETRY_OPTIONS = [
   OPTIONS.size,

@@ -20,6 +20,8 @@ export const SEQUENCE = {
   end: 0xefffff00,
   bad: 0xffff0000,
   span: 2 ** 31,
+  /** Without a block size, we count in these steps. A device counts in ones, so ours show nothing of its blocks. */
+  toolStep: 0x1000,
 } as const;
 export const CHUNK_ID_END = 2 ** 28;
 /** A writable mount moves whatever lies deeper to lost+found. */

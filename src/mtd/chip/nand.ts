@@ -147,6 +147,11 @@ export class NandFlash extends Flash {
     this.medium.erase(block, block * length, length, this.stride, false);
   }
 
+  override blankTail(offset: number): void {
+    super.blankTail(offset);
+    this.nextPages.clear();
+  }
+
   /** Whether every cell of the block is erased, its OOB included. */
   isErased(block: number): boolean {
     const length = this.stride * this.geometry.pagesPerBlock;

@@ -15,6 +15,7 @@ import { buildImage, editImage, openImage, repairImage } from '../../../src/node
 import { scratch } from '../../support/cli.js';
 import { buildBytes, bytesOf, inspect, saved } from '../../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise, sha256 } from '../../support/trees.js';
+import { asMkyaffs2image } from './mkyaffs2image.js';
 
 const K = 1024;
 const PAGE = 2048;
@@ -35,7 +36,7 @@ async function codesOfBuild(options) {
 }
 
 describe('without a block size', () => {
-  it.each([{}, { size: 2048 * K }])('a build with %j and its edits suit every chip', async (options) => {
+  it.each([{}, { size: 4096 * K }])('a build with %j and its edits suit every chip', async (options) => {
     const path = saved(buildBytes('yaffs2', tree, options));
     for (const pages of [32, 128])
       expectEntries((await inspect(path, { eraseSize: pages * PAGE })).entries, manifestOf(tree));
@@ -43,11 +44,57 @@ describe('without a block size', () => {
       image.writeFile('/c', noise(200 * K));
       image.remove('/b');
     });
-    expect(sequencesOf(readFileSync(path))).toEqual([SEQUENCE.lowest]);
+    // The deletion record needs a higher number, which starts where a block does on every chip.
+    expect(sequencesOf(readFileSync(path))).toEqual([SEQUENCE.lowest, SEQUENCE.lowest + SEQUENCE.toolStep]);
+    for (const pages of [32, 256]) {
+      const { entries, errors } = await inspect(path, { eraseSize: pages * PAGE });
+      expect(errors).toEqual([]);
+      expect(entries.map((entry) => entry.path)).toEqual(['/a', '/c']);
+    }
     const { info, findings } = await inspect(path);
     expect(findings).toEqual([]);
     expect(info.eraseSizeSource).toBe('assumed');
     expect(info.mkfs).not.toContain('--erase-size');
+  });
+
+  it('edits append to our own build, and keep its history', async () => {
+    const built = buildBytes('yaffs2', tree);
+    const path = saved(built);
+    await editImage(path, (image) => image.writeFile('/c', 'first'));
+    await editImage(path, (image) => image.writeFile('/c', 'second'));
+    await editImage(path, (image) => image.remove('/a'));
+    await editImage(path, (image) => image.remove('/c'));
+    expect(readFileSync(path).subarray(0, built.length).equals(built)).toBe(true);
+    const image = await openImage(path);
+    const versions = [...image.history()].map((version) => [version.path, version.sha256]);
+    image.close();
+    for (const [name, content] of [
+      ['/a', noise(300 * K)],
+      ['/c', 'first'],
+      ['/c', 'second'],
+    ])
+      expect(versions).toContainEqual([name, sha256(Buffer.from(content))]);
+  });
+
+  it("mkyaffs2image's image is appended to by a new file, and rewritten by each deletion", async () => {
+    const built = asMkyaffs2image(buildBytes('yaffs2', tree));
+    const path = saved(built);
+    const codes = [];
+    const options = { onFinding: ({ code }) => codes.push(code) };
+    await editImage(path, (image) => image.writeFile('/c', noise(200 * K)), options);
+    expect(readFileSync(path).subarray(0, built.length).equals(built)).toBe(true);
+    expect(codes).toEqual([]);
+    for (const name of ['/a', '/b']) await editImage(path, (image) => image.remove(name), options);
+    expect(codes).toEqual(['image-rewritten', 'image-rewritten']);
+    expect(await inspect(path)).toMatchObject({ entries: [{ path: '/c' }], findings: [] });
+  });
+
+  it('a deletion rewrites the tree if no block is left that starts on every chip', async () => {
+    const path = saved(buildBytes('yaffs2', dir({ a: file(noise(520 * K)) }), { size: 1024 * K }));
+    const codes = [];
+    await editImage(path, (image) => image.remove('/a'), { onFinding: ({ code }) => codes.push(code) });
+    expect(codes).toEqual(['image-rewritten']);
+    expect(sequencesOf(readFileSync(path))).toEqual([SEQUENCE.lowest]);
   });
 
   it('summaries are written with a warning, and do not turn the guess into a fact', async () => {

@@ -7,6 +7,7 @@ import { type Block, byAge, isSound, type SoundChunk, usedBlocks } from '../stru
 import type { Header } from '../structures/header.js';
 import { run } from '../structures/shape.js';
 import { isLogSequence } from '../structures/tags.js';
+import { hasToolSequence } from '../write/geometry.js';
 import { type Entry, inLikelyOrder, type Timeline } from './entry.js';
 import { isFirstPass } from './first-pass.js';
 
@@ -32,6 +33,8 @@ function follows(mounted: Mounted, previous: Block | undefined, block: Block): b
   if (shape.version === 1) return areNeighbours(mounted, previous?.index ?? -1, block.index);
   if (!previous) return block.sequence === SEQUENCE.lowest && areNeighbours(mounted, -1, block.index);
   const step = block.sequence - previous.sequence;
+  // An edit that knows no block size skips numbers and blocks, and erases nothing.
+  if (step === SEQUENCE.toolStep && hasToolSequence(mounted)) return true;
   const isCutShort = (previous.index + 1) * chip.flash.eraseSize > chip.flash.storedSize;
   if (step > 1 || isCutShort) return false;
   // An image tool gives all its blocks the lowest number, so only their places show that one is gone.

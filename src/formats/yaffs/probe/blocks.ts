@@ -1,6 +1,7 @@
 // Infers how many pages make a block, from where sequence numbers change.
 import { gcd, isPowerOfTwo, sum } from '../../../base/numbers.js';
 import { SEQUENCE } from '../layout.js';
+import { isToolSequence } from '../structures/tags.js';
 import { isOurs, PAGE, type Survey } from './survey.js';
 
 const FEWEST_PAGES = 4;
@@ -22,7 +23,8 @@ function runsOf({ kinds, sequences }: Survey, origin: number): Run[] {
     const current = runs.at(-1);
     const previous = runs.at(-2);
     const at = page - origin;
-    const sequence = sequences[page];
+    // A step from one of a tool's numbers to the next shows nothing of the block size.
+    const sequence = isToolSequence(sequences[page]) ? SEQUENCE.lowest : sequences[page];
     // A lone page between two of one sequence is damaged, and no block of its own.
     if (
       previous?.sequence === sequence &&

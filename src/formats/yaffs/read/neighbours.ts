@@ -8,12 +8,12 @@ import { ERASED } from '../../../base/bytes.js';
 import { hex } from '../../../base/numbers.js';
 import { hasCleanMarker, type RawPage } from '../../../mtd/chip/oob.js';
 import { addTo } from '../../shared/groups.js';
-import { ID, PAGES_TO_DETECT } from '../layout.js';
+import { ID, SEQUENCE } from '../layout.js';
 import { type Block, byAge, type Chunk, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
 import type { Header } from '../structures/header.js';
 import { isGraveyard } from '../structures/object.js';
-import { isFromTool, type Tags } from '../structures/tags.js';
+import { isFromTool, isToolSequence, type Tags } from '../structures/tags.js';
 import { nextSerial } from './forward.js';
 import { readHeader } from './read-header.js';
 
@@ -60,13 +60,18 @@ function headerPairs(chip: Chip, log: Block[]): HeaderPair[] {
 
 const isRenamed = ({ older, newer }: HeaderPair): boolean => older.header.name !== newer.header.name;
 
+function followsAnotherPage({ page }: Chunk, log: Block[], pagesPerBlock: number): boolean {
+  const block = log.find(({ index }) => index === Math.floor((page - 1) / pagesPerBlock));
+  return block?.chunks.some((chunk) => chunk.page === page - 1) ?? false;
+}
+
 /** An image tool writes one header for each object. A driver may copy it, but to a later block or serial number. */
-function isBuiltTwice(pair: HeaderPair, { shape }: Chip): boolean {
+function isBuiltTwice(pair: HeaderPair, { shape }: Chip, log: Block[]): boolean {
   const older = pair.older.tags;
   const newer = pair.newer.tags;
   if (!isFromTool(older, shape) || !isFromTool(newer, shape)) return false;
-  // A tiny tree is filled up with copies of the root's header, for unyaffs.
-  if (newer.id === ID.root && pair.newer.page < PAGES_TO_DETECT) return false;
+  // An edit repeats the root's header in the tool's form, but never as the first page after erased flash.
+  if (newer.id === ID.root && followsAnotherPage(pair.newer, log, shape.pagesPerBlock)) return false;
   return isRenamed(pair) || (older.sequence === newer.sequence && older.serial === newer.serial);
 }
 
@@ -94,8 +99,9 @@ function findSharedId(chip: Chip, used: Block[]): SecondFileSystem | undefined {
   const log = used.toSorted(byAge);
   const pairs = headerPairs(chip, log);
   const pair =
-    pairs.find((each) => each.older.header.type !== each.newer.header.type || isBuiltTwice(each, chip)) ??
-    (chip.shape.version === 1 ? findUnmarkedHeaders(pairs) : findReplacedFile(pairs, log));
+    pairs.find(
+      (each) => each.older.header.type !== each.newer.header.type || isBuiltTwice(each, chip, log),
+    ) ?? (chip.shape.version === 1 ? findUnmarkedHeaders(pairs) : findReplacedFile(pairs, log));
   if (!pair) return undefined;
   const page = Math.max(pair.older.page, pair.newer.page);
   return { page, reason: `two objects have the id ${pair.older.tags.id}` };
@@ -103,7 +109,7 @@ function findSharedId(chip: Chip, used: Block[]): SecondFileSystem | undefined {
 
 /**
  * An image tool gives one sequence number to many blocks, and later ones may come to lie between those. But it does
- * so with one number only, and fills each block before it starts the next.
+ * so with a tool's numbers only, and fills each block before it starts the next.
  */
 function findRepeatedSequence({ shape }: Chip, used: Block[]): SecondFileSystem | undefined {
   const latest = new Map<number, Block>();
@@ -113,7 +119,7 @@ function findRepeatedSequence({ shape }: Chip, used: Block[]): SecondFileSystem 
     const earlier = latest.get(sequence);
     latest.set(sequence, block);
     if (!earlier) continue;
-    if (used[position - 1] !== earlier) resumed.add(sequence);
+    if (used[position - 1] !== earlier) resumed.add(isToolSequence(sequence) ? SEQUENCE.lowest : sequence);
     const last = earlier.chunks[earlier.chunks.length - 1];
     const endsEarly = !last.flaw && (last.page + 1) % shape.pagesPerBlock !== 0;
     const ids = new Set(endsEarly ? headerChunks(earlier).map(({ tags }) => tags.id) : []);

@@ -61,6 +61,11 @@ export function isLogSequence(sequence: number): boolean {
   return sequence >= SEQUENCE.lowest && sequence < SEQUENCE.end;
 }
 
+/** Whether an image tool, or an edit that knew no block size, may have given this number to many blocks. */
+export function isToolSequence(sequence: number): boolean {
+  return isLogSequence(sequence) && sequence % SEQUENCE.toolStep === 0;
+}
+
 export function isObjectType(type: number): boolean {
   return type >= OBJECT_TYPE.file && type <= OBJECT_TYPE.special;
 }

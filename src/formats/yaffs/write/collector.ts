@@ -15,11 +15,25 @@ interface HeldChunk {
   bytes: Uint8Array;
 }
 
+/** An object with its content in memory, while its pages are erased. */
+interface HeldObject {
+  object: YaffsObject;
+  hasHeader: boolean;
+  chunks: HeldChunk[];
+}
+
+interface RewriteOptions {
+  /** Holes are written out as zeros. */
+  fillsHoles?: boolean;
+  /** Headers in the tool's form have their shrink field set, as mkyaffs2image's have. */
+  shrink?: boolean;
+}
+
 /**
  * The order that extractors need: each object after its parent, and a hard link after what it stands for. Otherwise
  * it is by id, which is the order that an image tool wrote them in.
  */
-function inTreeOrder({ objects }: Mounted): YaffsObject[] {
+export function inTreeOrder({ objects }: Mounted): YaffsObject[] {
   const order: YaffsObject[] = [];
   const seen = new Set<number>();
   const add = (id: number): void => {
@@ -86,16 +100,10 @@ export class Collector {
    * Writes every object again from the device's start. It needs no free block and no known block size,
    * but the data is only in memory meanwhile, so it relies on the image being saved in one step.
    */
-  compact({ fillsHoles = false } = {}): void {
-    const { volume, log, pool, records } = this;
+  compact(options: RewriteOptions = {}): void {
+    const { volume, log, pool } = this;
     const { mounted } = volume;
-    const held = inTreeOrder(mounted).map((object) => ({
-      object,
-      hasHeader: object.id !== ID.lostFound || object.headerChunk !== undefined,
-      chunks: [...object.data]
-        .sort(([a], [b]) => a - b)
-        .map(([index, chunk]) => ({ index, bytes: copyOf(this.dataOf(object, chunk)) })),
-    }));
+    const held = inTreeOrder(mounted).map((object) => this.hold(object));
     log.beforeWrite?.();
     for (const block of mounted.blocks.filter(({ state }) => state !== 'free' && state !== 'bad')) {
       pool.recycle(block);
@@ -108,18 +116,31 @@ export class Collector {
     // A full image may have done without a root header, and without summaries in some blocks.
     if (pages > this.capacity() && !held[0].object.headerChunk) held[0].hasHeader = false;
     if (pages - Number(!held[0].hasHeader) > this.capacity()) log.usablePages = mounted.shape.pagesPerBlock;
-    for (const { object, hasHeader, chunks } of held) {
-      object.headerChunk = undefined;
-      object.data.clear();
-      const { size } = object.header;
-      const { chunkSize } = mounted.chip;
-      const isWhole = fillsHoles || chunks.length === Math.ceil(size / chunkSize);
-      if (hasHeader) records.header(object, {}, { asTool: isWhole });
-      for (const { index, bytes } of isWhole ? withoutHoles(chunks, size, chunkSize) : chunks)
-        records.data(object, index, bytes);
-      this.movedPages += chunks.length + Number(hasHeader);
+    for (const each of held) {
+      this.writeBack(each, options);
+      this.movedPages += each.chunks.length + Number(each.hasHeader);
     }
+    this.records.hasUnsafeShrink = false;
     if (pool.growable) pool.cutAt(log.nextPage);
+  }
+
+  hold(object: YaffsObject): HeldObject {
+    const chunks = [...object.data]
+      .sort(([a], [b]) => a - b)
+      .map(([index, chunk]) => ({ index, bytes: copyOf(this.dataOf(object, chunk)) }));
+    return { object, hasHeader: object.id !== ID.lostFound || object.headerChunk !== undefined, chunks };
+  }
+
+  /** Appends an object whose pages are gone: its header, then its chunks. Without holes, that is the tool's form. */
+  writeBack({ object, hasHeader, chunks }: HeldObject, { fillsHoles, shrink }: RewriteOptions): void {
+    object.headerChunk = undefined;
+    object.data.clear();
+    const { size } = object.header;
+    const { chunkSize } = this.volume.mounted.chip;
+    const isWhole = fillsHoles || chunks.length === Math.ceil(size / chunkSize);
+    if (hasHeader) this.records.header(object, {}, { asTool: isWhole, shrink: isWhole && shrink });
+    for (const { index, bytes } of isWhole ? withoutHoles(chunks, size, chunkSize) : chunks)
+      this.records.data(object, index, bytes);
   }
 
   /** How many chunks the device takes when it is empty. */

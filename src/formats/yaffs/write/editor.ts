@@ -1,7 +1,6 @@
 import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { MIB, sum } from '../../../base/numbers.js';
 import type {
   Editor,
   EditorOptions,
@@ -14,7 +13,7 @@ import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, type FileType, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { type CheckpointTarget, POINTER_BITS } from '../checkpoint/read.js';
 import { encodeCheckpoint, requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
-import { FIRST_BLOCK, ID, PAGES_TO_DETECT } from '../layout.js';
+import { FIRST_BLOCK, ID } from '../layout.js';
 import { LOST_FOUND } from '../read/tree.js';
 import { type Header, headerFor } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
@@ -29,14 +28,11 @@ import type { Pool } from './pool.js';
 import { Records } from './records.js';
 import { repair } from './repair.js';
 import { replay } from './replay.js';
-import { reserveFor, reserveShortage } from './reserves.js';
+import { reserveShortage } from './reserves.js';
 import { revealBlockSize, showsBlockSize } from './reveal.js';
 import { scrub } from './scrub.js';
 import { Space } from './space.js';
-import { holePages, isToolImage } from './tool-image.js';
-
-/** The most zeros that are written out to keep a tool's image free of holes. */
-const HOLE_LIMIT = 256 * MIB;
+import { isToolImage, ToolImage } from './tool-image.js';
 
 const isLostFound = ({ directory, name }: NameInDirectory): boolean =>
   directory === ID.root && name === LOST_FOUND;
@@ -60,8 +56,8 @@ export class YaffsEditor implements Editor {
   private readonly content: ContentWriter;
   /** As the checkpoint that the image came with has it, if there was one. */
   private readonly checkpointTarget: CheckpointTarget;
-  /** The image is as an image tool writes it, and is to stay so. */
-  private readonly keepsToolForm: boolean;
+  /** Only if the image is as an image tool writes it. */
+  private readonly toolImage?: ToolImage;
   private readonly showedBlockSize: boolean;
 
   constructor(volume: YaffsVolume, options: EditorOptions) {
@@ -72,9 +68,9 @@ export class YaffsEditor implements Editor {
     if (options.settings?.checkpoint && !mounted.shape.knowsBlockSize)
       throw needsEraseSize('a checkpoint depends on the size of a block, which the image does not show');
     this.showedBlockSize = showsBlockSize(mounted);
-    this.keepsToolForm = !options.isLive && isToolImage(mounted);
-    // Such an image keeps its one sequence number, even if the user has given the block size.
-    if (this.keepsToolForm) mounted.shape.knowsBlockSize = false;
+    const hasToolForm = !options.isLive && isToolImage(mounted);
+    // Such an image stays right for every block size, even if the user has given one.
+    if (hasToolForm) mounted.shape.knowsBlockSize = false;
     const { log, pool } = openLog(mounted, options);
     this.volume = volume;
     this.options = options;
@@ -82,6 +78,7 @@ export class YaffsEditor implements Editor {
     this.pool = pool;
     this.records = new Records(mounted, log);
     this.collector = new Collector(volume, log, pool, this.records);
+    if (hasToolForm) this.toolImage = new ToolImage(mounted, log, this.records, this.collector);
     this.space = new Space(mounted, log, pool, this.collector);
     this.space.mayCompact = !options.isLive;
     this.space.policy = options.policy ?? this.space.policy;
@@ -115,6 +112,7 @@ export class YaffsEditor implements Editor {
     const object = this.names.at(slot);
     // Without a header, lost+found is out of sight as soon as it is empty.
     if (!object && this.volume.object(ID.lostFound).headerChunk) throw builtInError();
+    this.toolImage?.noteReplacement();
     if (object) this.names.remove(object);
     this.touch(slot);
   }
@@ -123,17 +121,18 @@ export class YaffsEditor implements Editor {
     const object = this.names.at(from);
     if (!object || (isLostFound(to) && !this.names.at(to))) throw builtInError();
     this.names.requireHeadroom(object, to);
+    this.toolImage?.noteReplacement();
     this.names.move(object, to);
     this.touch(from);
     this.touch(to);
   }
 
   write(ino: number, offset: number, bytes: Uint8Array): void {
-    this.content.write(this.volume.object(ino), offset, bytes, this.times());
+    this.content.write(this.fileChangedFrom(ino, offset), offset, bytes, this.times());
   }
 
   truncate(ino: number, size: number): void {
-    this.content.truncate(this.volume.object(ino), size, this.times());
+    this.content.truncate(this.fileChangedFrom(ino, size), size, this.times());
   }
 
   setAttributes(ino: number, { mode, ...others }: Partial<Attributes>): void {
@@ -154,16 +153,17 @@ export class YaffsEditor implements Editor {
   }
 
   fsync(ino: number): void {
-    if (this.records.stale.has(this.volume.object(ino))) this.update(ino, {});
+    if (this.records.stale.has(this.volume.object(ino))) this.writeHeader(ino);
     this.space.retireFailing();
   }
 
   sync(): void {
-    for (const { id } of this.records.stale) this.update(id, {});
+    for (const { id } of this.records.stale) this.writeHeader(id);
     this.space.retireFailing();
   }
 
   replay(): void {
+    if (this.volume.pending().length > 0) this.toolImage?.noteReplacement();
     replay(this);
   }
 
@@ -177,6 +177,7 @@ export class YaffsEditor implements Editor {
   }
 
   repair(request: RepairRequest = {}): Finding[] {
+    this.toolImage?.noteReplacement();
     return repair(this, request);
   }
 
@@ -198,30 +199,19 @@ export class YaffsEditor implements Editor {
   private settleLog(): void {
     const { log, pool, space } = this;
     const { mounted } = this.volume;
-    if (this.keepsToolForm) this.restoreToolForm();
-    // Among blocks of one sequence number, Yaffs could erase a shrink header before what it cancels.
-    else if (!mounted.shape.knowsBlockSize && mounted.blocks.some(({ hasShrink }) => hasShrink))
+    const hasToolForm = this.toolImage?.settle(space.keepsReserve, this.options.report);
+    if (!hasToolForm && (this.records.hasUnsafeShrink || space.leavesNoErasedBlock())) {
       this.collector.compact();
+      const message =
+        'the log could not go on in a way that suits every block size, so the tree is written again';
+      this.options.report({
+        code: 'image-rewritten',
+        severity: 'note',
+        message: `${message}; no history is kept`,
+      });
+    }
     if (space.isPartition() ? pool.count > 1 : this.showedBlockSize)
       revealBlockSize(mounted, log, pool, this.records, false);
-  }
-
-  private restoreToolForm(): void {
-    const { mounted } = this.volume;
-    const holes = holePages(mounted);
-    const reserve = this.space.keepsReserve ? reserveFor(mounted) * this.log.usablePages : 0;
-    const room = this.collector.capacity() - reserve - sum(mounted.blocks, (block) => block.livePages);
-    const fillsHoles = holes === 0 || (holes < room && holes * mounted.chip.chunkSize <= HOLE_LIMIT);
-    this.collector.compact({ fillsHoles });
-    while (this.log.nextPage < PAGES_TO_DETECT && this.log.room > 0)
-      this.records.header(this.volume.object(ID.root), {}, { asTool: true });
-    if (fillsHoles) return;
-    this.options.report({
-      code: 'holes-kept',
-      severity: 'warning',
-      message:
-        "a file's holes are too large to write out as zeros; Yaffs reads the image, but unyaffs cannot",
-    });
   }
 
   private checkpoint(): void {
@@ -233,7 +223,19 @@ export class YaffsEditor implements Editor {
     this.options.report(writeCheckpoint(mounted, this.pool, this.checkpointTarget));
   }
 
+  private fileChangedFrom(ino: number, offset: number): YaffsObject {
+    const file = this.volume.object(ino);
+    this.toolImage?.noteChange(file);
+    if (offset < file.header.size) this.toolImage?.noteReplacement();
+    return file;
+  }
+
   private update(id: number, changes: Partial<Header>): void {
+    this.toolImage?.noteChange(this.volume.object(id));
+    this.writeHeader(id, changes);
+  }
+
+  private writeHeader(id: number, changes: Partial<Header> = {}): void {
     this.space.reserve(1);
     this.records.header(this.volume.object(id), changes);
   }

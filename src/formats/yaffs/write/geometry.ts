@@ -1,10 +1,19 @@
 // What may be written when the block size is only assumed, and whether an image has a fixed size.
 import { FlashfsError } from '../../../base/errors.js';
+import { KIB } from '../../../base/numbers.js';
+import { SEQUENCE } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
+import { usedBlocks } from '../structures/block.js';
 import { isMarkedBad } from '../structures/chip.js';
+import { isToolSequence } from '../structures/tags.js';
 
 /** The smallest erase block of a NAND chip that YAFFS2 runs on. */
-const FEWEST_PAGES_PER_BLOCK = 32;
+export const FEWEST_PAGES_PER_BLOCK = 32;
+
+/** The largest erase block of a chip with these pages. */
+export function mostPagesPerBlock({ pageSize }: { pageSize: number }): number {
+  return pageSize > 4 * KIB ? 512 : 256;
+}
 
 /** Whether the image ends where a block may end, for a later reader who may not know the block size. */
 export function endsWithBlock({ chip, shape }: Mounted): boolean {
@@ -28,6 +37,17 @@ export function isUnpadded(mounted: Mounted): boolean {
 export function keepsReserve(mounted: Mounted): boolean {
   if (isUnpadded(mounted)) return false;
   return mounted.shape.knowsBlockSize || mounted.blocks.some(({ state }) => state === 'free');
+}
+
+/** Whether no block of the log was opened by a device, so that nothing in it shows the chip's block size. */
+export function hasToolSequence({ shape, blocks }: Mounted): boolean {
+  const used = usedBlocks(blocks);
+  return (
+    shape.version === 2 &&
+    used[0]?.index === 0 &&
+    used[0].sequence === SEQUENCE.lowest &&
+    used.every(({ sequence }) => isToolSequence(sequence))
+  );
 }
 
 export function needsEraseSize(reason: string): FlashfsError {

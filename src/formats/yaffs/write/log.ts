@@ -1,10 +1,12 @@
 import { FlashfsError } from '../../../base/errors.js';
+import { alignUp } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
 import type { Block, SoundChunk } from '../structures/block.js';
 import { encodeSummary, summaryPageCount } from '../structures/summary.js';
 import { newTags, type Tags } from '../structures/tags.js';
+import { mostPagesPerBlock } from './geometry.js';
 import type { Pool } from './pool.js';
 
 export const imageFull = (): FlashfsError =>
@@ -79,6 +81,50 @@ export class Log {
       if (chunk && block.chunks.length === this.usablePages) this.summarize(block);
       if (chunk) return chunk;
     }
+  }
+
+  /**
+   * Goes on with a higher sequence number where the block size is unknown. A number may change only where a block
+   * starts, so the log skips to a page at which one starts on every chip. False if the image ends before that.
+   */
+  skipToNewSequence(): boolean {
+    const { shape } = this.mounted;
+    const { pagesPerBlock } = shape;
+    const stride = Math.ceil(mostPagesPerBlock(shape) / pagesPerBlock);
+    const target = alignUp(this.lastBlock() + 1, stride);
+    if ((target + 1) * pagesPerBlock > this.limit) return false;
+    this.beforeWrite?.();
+    if (this.pool.growable) this.pool.resize(target);
+    this.pool.restock(target - 1);
+    this.sequence += SEQUENCE.toolStep;
+    this.advance();
+    return true;
+  }
+
+  /** Takes back all that was appended from this page on. It changes the image file in a way that no chip could. */
+  rewind(page: number): void {
+    const { blocks, chip, shape } = this.mounted;
+    chip.flash.blankTail(page * shape.pageSize);
+    for (const block of blocks.slice(Math.floor(page / shape.pagesPerBlock))) {
+      block.chunks = block.chunks.filter((chunk) => chunk.page < page);
+      block.livePages = block.chunks.filter(({ live }) => live).length;
+      block.summaryPages = 0;
+      if (block.chunks.length === 0) block.clear('free');
+    }
+    const last = blocks[this.lastBlock()];
+    this.current = page % shape.pagesPerBlock === 0 ? undefined : last;
+    this.sequence = last.sequence;
+    this.pool.restock(last.index);
+  }
+
+  /** Ends an image that has no set size with the last page written. */
+  trimImage(): void {
+    if (this.pool.growable && this.current) this.pool.cutAt(this.nextPage);
+  }
+
+  /** Where the block size is unknown, this is the block in which the log ends. */
+  lastBlock(): number {
+    return this.mounted.blocks.findLastIndex(({ state }) => state === 'used');
   }
 
   abandon(block: Block): void {

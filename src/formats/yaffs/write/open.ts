@@ -5,10 +5,9 @@ import { cannotBeChanged, MISPLACED_BLOCKS } from '../../shared/refusal.js';
 import { eraseCheckpoint } from '../checkpoint/write.js';
 import type { Mounted } from '../read/mount.js';
 import { type Block, byAge, chunksInUse, isSound, usedBlocks } from '../structures/block.js';
-import { isUnpadded } from './geometry.js';
+import { hasToolSequence, isUnpadded } from './geometry.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
-import { hasToolSequence } from './tool-image.js';
 
 /** Beyond a few pages, sequence numbers that change inside blocks mean a wrong block size and not damage. */
 const STRAY_PAGES = 4;
@@ -60,6 +59,8 @@ export function openLog(mounted: Mounted, options: EditorOptions): { log: Log; p
   log.beforeWrite = () => {
     log.beforeWrite = undefined;
     eraseCheckpoint(mounted, pool);
+    // Blocks that share a sequence number must be filled in the order of their places.
+    if (!shape.knowsBlockSize) pool.restock(log.lastBlock());
   };
   return { log, pool };
 }

@@ -1,11 +1,13 @@
+import { alignDown } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { EXTRA_SIZE_END, HEADER, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
 import { blockOf, type Mounted, setLive } from '../read/mount.js';
-import type { Chunk, SoundChunk } from '../structures/block.js';
+import { type Chunk, type SoundChunk, usedBlocks } from '../structures/block.js';
 import { encodeHeader, type Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
 import { newTags, type Tags } from '../structures/tags.js';
+import { FEWEST_PAGES_PER_BLOCK, hasToolSequence } from './geometry.js';
 import type { Log } from './log.js';
 
 /** What holds for one copy of a header, and not for the object. */
@@ -18,6 +20,8 @@ interface Occasion extends Partial<Pick<Header, 'shrink' | 'shadows'>> {
 export class Records {
   /** Objects whose header on flash lacks a new time or size. They are written at the next sync. */
   readonly stale = new Set<YaffsObject>();
+  /** Yaffs could erase a shrink header before a page that it cancels. Only compacting mends that. */
+  hasUnsafeShrink = false;
   private readonly mounted: Mounted;
   private readonly log: Log;
 
@@ -38,12 +42,22 @@ export class Records {
     const old = object.headerChunk;
     const tags = this.tagsFor(object.id, header, asTool);
     tags.serial = nextSerial(old);
-    const chunk = this.log.append(encodeHeader(stored, this.mounted.shape), tags);
+    const bytes = encodeHeader(stored, this.mounted.shape);
+    if (shrink && !asTool) this.outrankCancelledPages(object.id, header);
+    const chunk = this.log.append(bytes, tags);
     blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.shape.version === 2;
-    [object.header, object.headerChunk] = [header, chunk];
+    object.header = header;
+    object.headerChunk = chunk;
     object.hasLooseSize = false;
     this.stale.delete(object);
     this.replace(old, chunk);
+  }
+
+  /** Makes an earlier header count again, after the log has taken back the later ones. */
+  restoreHeader(object: YaffsObject, header: Header, chunk: SoundChunk): void {
+    object.header = header;
+    object.headerChunk = chunk;
+    setLive(this.mounted, chunk, true);
   }
 
   data(object: YaffsObject, index: number, bytes: Uint8Array): void {
@@ -69,6 +83,25 @@ export class Records {
       if (!(error instanceof BlockFailure)) throw error;
       this.log.abandon(block);
     }
+  }
+
+  /**
+   * Yaffs keeps a block with a shrink header only while a dirty block has a lower sequence number. Where blocks
+   * share one number, it could erase the header first, and what that cancelled would come back. So the header needs a
+   * higher number than those pages, unless it is sure to lie in the same block as they do.
+   */
+  private outrankCancelledPages(id: number, { parent, size }: Header): void {
+    const { mounted, log } = this;
+    if (mounted.shape.knowsBlockSize || this.hasUnsafeShrink) return;
+    const sameBlockFrom =
+      log.room > 0 ? alignDown(log.nextPage, FEWEST_PAGES_PER_BLOCK) : Number.POSITIVE_INFINITY;
+    const isAtRisk = ({ page, tags }: Chunk): boolean =>
+      tags?.id === id &&
+      page < sameBlockFrom &&
+      (parent === ID.deleted || (tags.index - 1) * mounted.chip.chunkSize >= size);
+    const peers = usedBlocks(mounted.blocks).filter(({ sequence }) => sequence === log.sequence);
+    if (!peers.some(({ chunks }) => chunks.some(isAtRisk))) return;
+    this.hasUnsafeShrink = !(hasToolSequence(mounted) && log.skipToNewSequence());
   }
 
   private replace(old: SoundChunk | undefined, chunk: SoundChunk): void {

@@ -4,6 +4,7 @@ import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
 import type { Mounted } from '../read/mount.js';
 import { type Block, byAge, usedBlocks } from '../structures/block.js';
 import type { Collector } from './collector.js';
+import { mostPagesPerBlock } from './geometry.js';
 import { imageFull, type Log } from './log.js';
 import type { Pool } from './pool.js';
 import { MIN_BLOCKS, reserveFor } from './reserves.js';
@@ -129,6 +130,15 @@ export class Space {
   isPartition(): boolean {
     const { shape, blocks } = this.mounted;
     return shape.knowsBlockSize && !this.pool.growable && blocks.length >= MIN_BLOCKS;
+  }
+
+  /** Whether a log without a block size has come so near the partition's end that Yaffs may have no block to collect into. */
+  leavesNoErasedBlock(): boolean {
+    const { shape } = this.mounted;
+    if (shape.knowsBlockSize || !this.keepsReserve || !this.mayCompact) return false;
+    const erasedPages = this.pool.count * shape.pagesPerBlock;
+    const wanted = Math.max(mostPagesPerBlock(shape), this.target() * shape.pagesPerBlock);
+    return erasedPages < wanted && this.gainsByCompacting();
   }
 
   /** One less than the reserve, since the open block may be nearly empty. */
