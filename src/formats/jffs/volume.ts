@@ -26,7 +26,7 @@ import { checkLog, type PathsOf } from './check/log.js';
 import { checkNeighbours } from './check/neighbours.js';
 import { fit } from './check/target.js';
 import { checkTree } from './check/tree.js';
-import { History } from './history/versions.js';
+import { pastVersions } from './history/versions.js';
 import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
@@ -119,9 +119,8 @@ export class JffsVolume implements Volume {
   }
 
   history(): Iterable<FileVersion> {
-    const history = new History(this.mounted);
-    this.historyFindings = history.budget.findings;
-    return history.versions();
+    this.historyFindings = [];
+    return pastVersions(this.mounted, (finding) => this.historyFindings.push(finding));
   }
 
   usage(): Usage {

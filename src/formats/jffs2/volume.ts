@@ -26,7 +26,7 @@ import type {
 import { collectFindings } from './check/check.js';
 import { foreignBlocks, foreignBlocksError } from './check/neighbours.js';
 import { fit } from './check/target.js';
-import { History } from './history/versions.js';
+import { pastVersions } from './history/versions.js';
 import { describe, LEFT_BY_POWER_CUT } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
@@ -131,9 +131,8 @@ export class Jffs2Volume implements Volume {
   }
 
   history(): Iterable<FileVersion> {
-    const history = new History(this.mounted, this.reader);
-    this.historyFindings = history.budget.findings;
-    return history.versions();
+    this.historyFindings = [];
+    return pastVersions(this.mounted, this.reader, (finding) => this.historyFindings.push(finding));
   }
 
   usage(): Usage {

@@ -4,7 +4,7 @@ import type { Range } from '../../base/numbers.js';
 /** Many damaged nodes over a file of many pieces would otherwise take quadratic time and memory. */
 const PIECES_EXAMINED = 64;
 
-/** The bytes that a damaged node was to supply, less those that a newer one does. In doubt, a byte is lost. */
+/** The bytes that a damaged node should have supplied and no newer node has replaced. In doubt, a byte is lost. */
 export function lostRanges<T>(file: ExtentMap<T>, span: Range, isNewer: (value: T) => boolean): Range[] {
   const lost: Range[] = [];
   let start = span.start;

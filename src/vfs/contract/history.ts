@@ -1,8 +1,12 @@
 import type { ByteString } from '../../base/names.js';
-import { type Range, sum } from '../../base/numbers.js';
+import type { Range } from '../../base/numbers.js';
 import type { Attributes, Chunk } from './inode.js';
 
-/** A content that a regular file had and has no more, as far as the flash still holds it. */
+/**
+ * What a regular file held at some earlier time, as far as the flash still has it. A format gives a byte only if it
+ * can prove that the byte belongs to this version; the rest is `missing`. The engine adds the current files, hashes
+ * the contents and drops repeats.
+ */
 export interface FileVersion extends Pick<Attributes, 'mode' | 'uid' | 'gid' | 'mtime'> {
   ino: number;
   /** Unique among the versions with this `ino`, the same at each mount, and larger for a later one. */
@@ -12,20 +16,8 @@ export interface FileVersion extends Pick<Attributes, 'mode' | 'uid' | 'gid' | '
   /** The file is gone, and this is the last content of it that is known. */
   isDeleted: boolean;
   size: number;
-  /** The bytes that are erased, reused, or not provably those of this version. Sorted, and apart. */
+  /** The bytes that are erased, reused, or not provably those of this version. Sorted; no two ranges touch. */
   missing: Range[];
-  /** Leaves out holes and what is missing. Each call reads afresh. */
+  /** Leaves out holes and what is missing. Each call reads the flash again. */
   content(): Iterable<Chunk>;
-}
-
-const FEWEST_KEPT = 8;
-
-/** As many as `allowance` pays for, evenly spread, with the first and the last. */
-export function thin<T>(versions: T[], allowance: number, costOf: (version: T) => number): T[] {
-  const count = Math.max(FEWEST_KEPT, Math.floor((versions.length * allowance) / sum(versions, costOf)));
-  if (!(count < versions.length)) return versions;
-  return Array.from(
-    { length: count },
-    (_, n) => versions[Math.round((n * (versions.length - 1)) / (count - 1))],
-  );
 }

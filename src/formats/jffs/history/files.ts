@@ -1,78 +1,75 @@
-// Sorts the log's nodes, void ones too, by the file that they belong to. The log's order is that of time.
+// Sorts the log's nodes, obsolete ones too, by the file that they belong to, and keeps each name that a file had.
 
 import type { ByteString } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
-import { climb } from '../../shared/history/replay.js';
+import { addTo } from '../../shared/groups.js';
+import { LENGTH_LIMIT, type Link, pastPath } from '../../shared/history/paths.js';
 import { ROOT_INO } from '../layout.js';
 import type { Item, Node } from '../structures/items.js';
 
-export interface Life {
+/** One file, from its creation to its deletion. Several may have had the same number. */
+export interface LoggedFile {
   ino: number;
   /** Oldest first, without the deletion. */
   nodes: Node[];
-  /** The node that deleted or replaced it. */
-  killer?: Node;
+  /** The node that deleted it, or renamed another file over it. */
+  deletion?: Node;
 }
 
-interface Name {
-  since: number;
-  pino: number;
-  name: ByteString;
-}
-
-export class Lives {
-  readonly all: Life[] = [];
-  private readonly moments = new Map<Node, number>();
-  /** By inode number, oldest first. */
-  private readonly names = new Map<number, Name[]>();
+export class LoggedFiles {
+  readonly all: LoggedFile[] = [];
+  private readonly positions = new Map<Node, number>();
+  /** By inode number, oldest first, each with the position of the node that gave it. */
+  private readonly links = new Map<number, (Link & { since: number })[]>();
 
   /** `items` are in the log's order. */
   constructor(items: Item[]) {
-    const open = new Map<number, Life>();
+    const newest = new Map<number | undefined, LoggedFile>();
     for (const node of items) {
       if (node.kind !== 'node') continue;
       const { ino, version } = node.header;
-      this.moments.set(node, this.moments.size);
-      const killed = open.get(node.deletes ? ino : (node.victim ?? Number.NaN));
-      if (killed) killed.killer ??= node;
+      this.positions.set(node, this.positions.size);
+      const deleted = newest.get(node.deletes ? ino : node.victim);
+      if (deleted) deleted.deletion ??= node;
       if (node.deletes) continue;
-      let life = open.get(ino);
-      if (!life || life.killer || version <= life.nodes[life.nodes.length - 1].header.version) {
-        life = { ino, nodes: [] };
-        this.all.push(life);
-        open.set(ino, life);
+      let file = newest.get(ino);
+      if (!file || file.deletion || version <= file.nodes[file.nodes.length - 1].header.version) {
+        file = { ino, nodes: [] };
+        this.all.push(file);
+        newest.set(ino, file);
       }
-      life.nodes.push(node);
-      this.noteName(node);
+      file.nodes.push(node);
+      this.noteLink(node);
     }
   }
 
-  /** Larger for a later node. */
-  momentOf(node: Node): number {
-    return this.moments.get(node) as number;
+  /** The node's place in the log. */
+  positionOf(node: Node): number {
+    return this.positions.get(node) as number;
   }
 
-  /** The path that the file of `own` had, with its folders as they were just before `until` was written. */
+  /** The name that the file had after `own`, in its directories as they were just before `until`. */
   pathOf(own: Node, until: Node): ByteString {
     const { ino } = own.header;
-    const nameOf = (directory: number): Name | undefined => this.nameAt(directory, this.momentOf(until));
-    return climb(ino, this.nameAt(ino, this.momentOf(own) + 1), ROOT_INO, nameOf);
+    return pastPath(ino, this.linkBefore(ino, this.positionOf(own) + 1), {
+      root: ROOT_INO,
+      limit: LENGTH_LIMIT,
+      linkOf: (directory) => this.linkBefore(directory, this.positionOf(until)),
+    });
   }
 
-  private noteName(node: Node): void {
+  private noteLink(node: Node): void {
     const { ino, pino } = node.header;
-    const names = this.names.get(ino) ?? [];
-    const last = names.at(-1);
+    const last = this.links.get(ino)?.at(-1);
     const name = node.name || last?.name;
-    if (!name || (name === last?.name && pino === last.pino)) return;
-    names.push({ since: this.momentOf(node), pino, name });
-    this.names.set(ino, names);
+    if (name && (name !== last?.name || pino !== last.parent))
+      addTo(this.links, ino, { since: this.positionOf(node), parent: pino, name });
   }
 
-  /** The last name given before the moment. If all those are erased, the first that is left. */
-  private nameAt(ino: number, moment: number): Name | undefined {
-    const names = this.names.get(ino) ?? [];
-    const given = countWhile(names, (name) => name.since < moment);
-    return names.at(Math.max(0, given - 1));
+  /** If all the earlier ones are erased, the first that is left. */
+  private linkBefore(ino: number, position: number): Link | undefined {
+    const links = this.links.get(ino) ?? [];
+    const earlier = countWhile(links, ({ since }) => since < position);
+    return links.at(Math.max(0, earlier - 1));
   }
 }

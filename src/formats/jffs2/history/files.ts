@@ -1,15 +1,18 @@
-// Tells apart the files that have had one inode number, and finds where a file's versions are unbroken.
+// Tells apart the files that have had one inode number.
+//
+// After a remount, Linux may reuse a number whose nodes it no longer sees, and version numbers then start again.
+// The nodes are taken for one file if no two differ under the same version. Otherwise they are grouped by `atime`,
+// which reading leaves alone and so usually dates the creation. If a group still contradicts itself, only
+// consecutive versions within one erase block are kept together.
+
 import { addTo } from '../../shared/groups.js';
-import { INODE, MIN_SPLIT_DATA } from '../layout.js';
+import { stretchesOf } from '../../shared/history/replay.js';
 import type { Model } from '../read/model.js';
-import { type InodeNode, isLogNode } from '../structures/nodes.js';
-import { isHole, type Remains } from './nodes.js';
+import type { InodeNode } from '../structures/nodes.js';
+import { isHole, type SurvivingNodes } from './nodes.js';
 
-/** A block's last node, padding and a summary. */
-const BLOCK_ENDING = 3;
-
-/** One file's nodes, a version once, oldest first. */
-export type Life = InodeNode[];
+/** One file's nodes, oldest first, without the copies that garbage collection made. */
+export type FileLog = InodeNode[];
 
 /** Linux gives the copy of a partly overwritten hole its old version, but the attributes of the day. */
 function isCopy(a: InodeNode, b: InodeNode): boolean {
@@ -17,34 +20,36 @@ function isCopy(a: InodeNode, b: InodeNode): boolean {
   return (isHole(a) && isHole(b)) || (a.isize === b.isize && a.ctime === b.ctime && a.mode === b.mode);
 }
 
-export class Lives {
+export class FileSplitter {
   private readonly model: Model;
-  private readonly remains: Remains;
+  private readonly surviving: SurvivingNodes;
 
-  constructor(model: Model, remains: Remains) {
+  constructor(model: Model, surviving: SurvivingNodes) {
     this.model = model;
-    this.remains = remains;
+    this.surviving = surviving;
   }
 
-  /** `nodes` are in flash order. Reading leaves `atime` alone, so it usually dates a file's creation. */
-  of(nodes: InodeNode[]): Life[] {
-    const only = this.asOneLife(nodes);
+  /** `nodes` have one inode number and are in flash order. The files come oldest first. */
+  split(nodes: InodeNode[]): FileLog[] {
+    const only = this.asOneFile(nodes);
     if (only) return [only];
     const byAtime = new Map<number, InodeNode[]>();
     for (const node of nodes) addTo(byAtime, node.atime, node);
-    const isSeen = (life: Life): number => Number(life.some((node) => !this.remains.isUnseen(node)));
+    // A file that Linux can still see has kept its number from being reused, so it is the newest.
+    const rank = (log: FileLog): number =>
+      Number(log.some((node) => !this.surviving.isHiddenFromLinux(node)));
     return [...byAtime.values()]
       .flatMap((group) => {
-        const life = this.asOneLife(group);
-        return life ? [life] : this.writtenInARow(group);
+        const log = this.asOneFile(group);
+        return log ? [log] : this.splitByPlace(group);
       })
-      .sort((a, b) => isSeen(a) - isSeen(b) || a[0].ctime - b[0].ctime);
+      .sort((a, b) => rank(a) - rank(b) || a[0].ctime - b[0].ctime);
   }
 
   /** Whether `next` is the very next node of the same file. */
   follows(previous: InodeNode, next: InodeNode): boolean {
     if (next.version !== previous.version + 1) return false;
-    if (!this.remains.isUnseen(previous) && !this.remains.isUnseen(next)) return true;
+    if (!this.surviving.isHiddenFromLinux(previous) && !this.surviving.isHiddenFromLinux(next)) return true;
     // The number may have been used again, so the two must also look like one file.
     const isSameFile = previous.atime === next.atime && previous.ctime <= next.ctime;
     if (next.dsize === 0)
@@ -60,44 +65,32 @@ export class Lives {
     );
   }
 
-  /** Whether it is the last node of a block that has no room for more data. */
-  endsBlock(node: InodeNode): boolean {
-    const { items, size, end } = this.model.blockOf(node);
-    return (
-      size - end < INODE.size + MIN_SPLIT_DATA && items.slice(-BLOCK_ENDING).findLast(isLogNode) === node
-    );
-  }
-
   /** Undefined if the nodes cannot all be one file's. */
-  private asOneLife(nodes: InodeNode[]): Life | undefined {
+  private asOneFile(nodes: InodeNode[]): FileLog | undefined {
     const inode = this.model.inodes.get(nodes[0].ino);
     const newest = inode?.alive && inode.latest && nodes.includes(inode.latest) ? inode.latest : undefined;
-    const life: Life = [];
+    const log: FileLog = [];
     for (const node of nodes.toSorted((a, b) => a.version - b.version)) {
-      const last = life.at(-1);
+      const last = log.at(-1);
       if (newest && node.marked && node.version > newest.version) return undefined;
-      if (last?.version !== node.version) life.push(node);
+      if (last?.version !== node.version) log.push(node);
       else if (!isCopy(last, node)) return undefined;
-      else if (this.isBetterCopy(node, last)) life[life.length - 1] = node;
+      else if (this.isBetterCopy(node, last)) log[log.length - 1] = node;
     }
-    return life;
+    return log;
   }
 
   private isBetterCopy(node: InodeNode, other: InodeNode): boolean {
     if (isHole(node) && node.ctime !== other.ctime) return node.ctime < other.ctime;
-    return node.live || (!other.live && !this.remains.isReadable(other));
+    return node.live || (!other.live && !this.surviving.isReadable(other));
   }
 
-  /** A block is filled in order, so a new file would have begun between two nodes of it. */
-  private writtenInARow(nodes: InodeNode[]): Life[] {
-    const lives: Life[] = [];
-    nodes.forEach((node, index) => {
-      const last = nodes[index - 1];
-      if (last && node.version === last.version + 1 && this.isLaterInBlock(last, node))
-        lives[lives.length - 1].push(node);
-      else lives.push([node]);
-    });
-    return lives;
+  /** A block is filled in order, so a new file's first node would lie between the two. */
+  private splitByPlace(nodes: InodeNode[]): FileLog[] {
+    return stretchesOf(
+      nodes,
+      (last, node) => node.version === last.version + 1 && this.isLaterInBlock(last, node),
+    );
   }
 
   private isLaterInBlock(previous: InodeNode, next: InodeNode): boolean {

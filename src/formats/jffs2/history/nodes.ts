@@ -1,5 +1,6 @@
 // Every node that can still be read, whether or not a mount takes notice of it.
 import type { Extent } from '../../../base/extent-map.js';
+import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import { addTo } from '../../shared/groups.js';
 import { COMPRESSION, INODE } from '../layout.js';
@@ -13,11 +14,11 @@ const CACHED_NODES = 32;
 
 export const isHole = (node: InodeNode): boolean => node.compr === COMPRESSION.zero && node.dsize > 0;
 
-export class Remains {
+export class SurvivingNodes {
   /** By inode number, in flash order. */
   readonly nodes: Map<number, InodeNode[]> = new Map();
   readonly entries: DirentNode[] = [];
-  /** Nodes may be lost that the tree depends on. */
+  /** Damage may have destroyed nodes that the mounted tree should have. */
   hasDamage = false;
   private readonly reader: Reader;
   /** In a half-erased or bad block. */
@@ -43,7 +44,7 @@ export class Remains {
   }
 
   /** Linux does not count such a node when it hands out inode numbers. */
-  isUnseen(node: InodeNode): boolean {
+  isHiddenFromLinux(node: InodeNode): boolean {
     return node.marked || this.ignored.has(node);
   }
 
@@ -51,8 +52,12 @@ export class Remains {
     return isHole(node) || (this.readable.get(node) ?? this.data(node) !== undefined);
   }
 
-  /** Undefined for a hole, and for data that is damaged or does not decompress. */
-  data(node: InodeNode): Uint8Array | undefined {
+  /** What the node holds for a range of the file. Undefined for a hole, and for data that is damaged. */
+  bytesOf(node: InodeNode, { start, end }: Range): Uint8Array | undefined {
+    return this.data(node)?.subarray(start - node.start, end - node.start);
+  }
+
+  private data(node: InodeNode): Uint8Array | undefined {
     if (isHole(node) || this.readable.get(node) === false) return undefined;
     const { compr, dsize } = node;
     const data =
@@ -65,9 +70,9 @@ export class Remains {
   }
 
   *content(extents: Iterable<Extent<InodeNode>>): Generator<Chunk> {
-    for (const { start, end, value: node } of extents) {
-      const bytes = this.data(node)?.subarray(start - node.start, end - node.start);
-      if (bytes) yield { offset: start, bytes };
+    for (const extent of extents) {
+      const bytes = this.bytesOf(extent.value, extent);
+      if (bytes) yield { offset: extent.start, bytes };
     }
   }
 
@@ -78,7 +83,7 @@ export class Remains {
       if (isIgnored) this.ignored.add(item);
     } else if (item.kind === 'damage' && !item.torn && !isIgnored) {
       this.hasDamage ||= !item.marked;
-      // Its header is sound, so only its own bytes are in doubt.
+      // A node with only a bad data CRC still has its place in the file's log. Just its own bytes are missing.
       if (item.problem !== 'data-crc' || item.suspect?.kind !== 'inode') return;
       addTo(this.nodes, item.suspect.ino, item.suspect);
       this.readable.set(item.suspect, false);

@@ -1,39 +1,50 @@
+// What a JFFS2 inode node does to a file: it writes a range, and states the size after that.
+
 import { isFilled, sameBytes } from '../../../base/bytes.js';
-import { ExtentMap } from '../../../base/extent-map.js';
-import { Shown } from '../../shared/history/replay.js';
+import type { Extent } from '../../../base/extent-map.js';
+import { ReplayedFile, type Write } from '../../shared/history/replay.js';
 import { FIRST_VERSION } from '../layout.js';
 import type { InodeNode } from '../structures/nodes.js';
-import { isHole, type Remains } from './nodes.js';
+import { isHole, type SurvivingNodes } from './nodes.js';
 
-/** A file as an unbroken row of its nodes leaves it. What came before the row is unknown. */
-export class Draft {
-  readonly extents: ExtentMap<InodeNode> = new ExtentMap();
-  readonly shown: Shown<InodeNode> = new Shown();
-  /** A hole's stated size may be from when it was copied, so after one this is only a lower bound. */
-  size = 0;
-  isSizeSure = false;
+export class Jffs2Replay extends ReplayedFile<InodeNode> {
+  private readonly surviving: SurvivingNodes;
 
-  apply(node: InodeNode): void {
-    const end = node.start + node.dsize;
-    this.shown.add(node, node.dsize);
-    this.extents.set(node.start, end, node, this.shown.hide);
-    if (isHole(node)) {
-      this.isSizeSure ||= node.version === FIRST_VERSION && node.isize === end;
-      this.size = Math.max(this.size, end);
-      return;
-    }
-    [this.size, this.isSizeSure] = [node.isize, true];
-    this.extents.clear(node.isize, Number.POSITIVE_INFINITY, this.shown.hide);
+  constructor(surviving: SurvivingNodes) {
+    super();
+    this.surviving = surviving;
   }
 
-  /** Whether all the data known so far outlasts the node, as with an append or a rewrite by garbage collection. */
-  survives(node: InodeNode, remains: Remains): boolean {
-    for (const { start, end, value } of this.extents.within(node.start, node.start + node.dsize)) {
-      const before = remains.data(value)?.subarray(start - value.start, end - value.start);
-      if (!before) continue;
-      const after = remains.data(node)?.subarray(start - node.start, end - node.start);
-      if (after ? !sameBytes(before, after) : !isHole(node) || !isFilled(before, 0)) return false;
+  override get isWorthListing(): boolean {
+    return this.visibleNodes > 0 && this.isSizeKnown;
+  }
+
+  apply(node: InodeNode): void {
+    this.write(node);
+    if (isHole(node)) {
+      // Garbage collection copies a hole under its old version but with the size of the day, so ignore that size.
+      const { end } = this.writeOf(node);
+      this.isSizeKnown ||= node.version === FIRST_VERSION && node.isize === end;
+      this.size = Math.max(this.size, end);
+    } else {
+      this.size = node.isize;
+      this.isSizeKnown = true;
+      this.discardFrom(node.isize);
     }
-    return true;
+  }
+
+  writeOf({ start, dsize, mtime }: InodeNode): Write {
+    return { start, end: start + dsize, mtime };
+  }
+
+  isTruncatedBy(node: InodeNode): boolean {
+    return !isHole(node) && node.isize < this.size;
+  }
+
+  protected isRepeatedBy(extent: Extent<InodeNode>, node: InodeNode): boolean {
+    const before = this.surviving.bytesOf(extent.value, extent);
+    if (!before) return true;
+    const after = this.surviving.bytesOf(node, extent);
+    return after ? sameBytes(before, after) : isHole(node) && isFilled(before, 0);
   }
 }

@@ -1,114 +1,137 @@
-// What the formats share that find a file's past by replaying a log of nodes.
-import type { ByteString } from '../../../base/names.js';
-import { GIB, KIB } from '../../../base/numbers.js';
-import type { Finding } from '../../../vfs/contract/finding.js';
-import { thin } from '../../../vfs/contract/history.js';
-import { isValidName, standInName } from '../../../vfs/posix/path.js';
+// Finds the versions of a file in a log of writes and truncations, as JFFS and JFFS2 keep.
+//
+// Each node carries the file's next version number. Garbage collection erases some, so the nodes that are left fall
+// into stretches: sequences from which none is missing. A lost node could have changed any byte, so each stretch is
+// replayed on its own, starting from a file of which nothing is known.
+//
+// Listing the state after every node would show one `cp` as hundreds of versions. Writes that follow each other in
+// time and place are therefore one burst, and a version ends only where a burst does, or before a truncation.
+// For example, "write 0-4K, write 4K-8K, truncate to 0, write 0-4K" has two versions, of 8K and of 4K.
+//
+// The log is replayed twice: `findVersionEnds` finds the versions and what each would cost to read, and after the
+// budget has chosen among them, `replayTo` rebuilds the chosen ones.
 
-/** Writes further apart than this many seconds are not one run. */
-const PAUSE = 1;
-const LONGEST_PATH = 4096;
-/** How much reading all the versions may take, in bytes. */
-const BUDGET = 2 * GIB;
-/** What it costs to read a node, in bytes of content. */
-const NODE_COST = 2 * KIB;
-/** Holes take no flash, so nothing else bounds how much of them an image has hashed. */
-const HOLE_WEIGHT = 8;
+import { type Extent, ExtentMap } from '../../../base/extent-map.js';
+import type { Range } from '../../../base/numbers.js';
+import type { ReadingCost } from './budget.js';
 
-export const isSoonAfter = (mtime: number, next: number): boolean => Math.abs(next - mtime) <= PAUSE;
+/** Writes further apart than this many seconds are not one burst. */
+const LONGEST_PAUSE = 1;
 
-/** The nodes that still supply some of a file's bytes. */
-export class Shown<Node> {
-  private readonly bytes = new Map<Node | null, number>();
+/** The bytes that a node writes, which may be none, and when. */
+export interface Write extends Range {
+  mtime: number;
+}
 
-  get count(): number {
-    return this.bytes.size;
+/** A file as the nodes applied so far leave it. `Hole` marks bytes that no node supplies and that read as zeros. */
+export abstract class ReplayedFile<Node, Hole = never> {
+  /** A gap is a range that is not known. */
+  readonly extents: ExtentMap<Node | Hole> = new ExtentMap();
+  /** Only a lower bound, unless `isSizeKnown`. */
+  size = 0;
+  isSizeKnown = false;
+  private readonly visibleBytes = new Map<Node | Hole, number>();
+
+  abstract apply(node: Node): void;
+  abstract writeOf(node: Node): Write;
+  abstract isTruncatedBy(node: Node): boolean;
+  /** Whether the node holds the same bytes for this extent as the file does. */
+  protected abstract isRepeatedBy(extent: Extent<Node | Hole>, node: Node): boolean;
+
+  /** How many nodes still supply some of the file's bytes. */
+  get visibleNodes(): number {
+    return this.visibleBytes.size;
   }
 
-  add(node: Node, bytes: number): void {
-    if (bytes > 0) this.bytes.set(node, bytes);
+  get isWorthListing(): boolean {
+    return this.visibleNodes > 0;
   }
 
-  /** Null stands for a hole that no node supplies. */
-  readonly hide = (node: Node | null, bytes: number): void => {
-    const left = (this.bytes.get(node) ?? 0) - bytes;
-    if (left > 0) this.bytes.set(node, left);
-    else this.bytes.delete(node);
+  /** True of an append, and of a rewrite by garbage collection. */
+  losesNothingTo(node: Node): boolean {
+    const { start, end } = this.writeOf(node);
+    for (const extent of this.extents.within(start, end)) if (!this.isRepeatedBy(extent, node)) return false;
+    return true;
+  }
+
+  protected write(node: Node): void {
+    const { start, end } = this.writeOf(node);
+    if (end > start) this.visibleBytes.set(node, end - start);
+    this.extents.set(start, end, node, this.hide);
+  }
+
+  protected discardFrom(offset: number): void {
+    this.extents.clear(offset, Number.POSITIVE_INFINITY, this.hide);
+  }
+
+  private readonly hide = (source: Node | Hole, bytes: number): void => {
+    const left = (this.visibleBytes.get(source) ?? 0) - bytes;
+    if (left > 0) this.visibleBytes.set(source, left);
+    else this.visibleBytes.delete(source);
   };
 }
 
-/** What there is to read of one version. */
-export interface Bulk {
-  size: number;
-  nodes: number;
+/** A version is the file as it is after `node`. */
+export interface VersionEnd<Node> extends ReadingCost {
+  node: Node;
+  /** Absent at the end of a stretch. */
+  next?: Node;
 }
 
-/** One file, with all its nodes that are on flash. */
-interface LoggedFile {
-  ino: number;
-  nodes: number;
-  /** How many bytes they hold, holes apart. */
-  data: number;
-  path(): ByteString;
-}
-
-/** Shares the reading out among an image's files, by their number of nodes. */
-export class HistoryBudget {
-  /** About the versions that were left out. */
-  readonly findings: Finding[] = [];
-  private readonly perNode: number;
-  /** For the few versions that a file keeps even beyond its share. */
-  private spare = BUDGET;
-
-  constructor(nodes: number) {
-    this.perNode = BUDGET / nodes;
+/** Splits the nodes wherever one does not follow the one before it. */
+export function stretchesOf<Node>(nodes: Node[], follows: (previous: Node, next: Node) => boolean): Node[][] {
+  const stretches: Node[][] = [];
+  for (const [index, node] of nodes.entries()) {
+    if (index > 0 && follows(nodes[index - 1], node)) stretches[stretches.length - 1].push(node);
+    else stretches.push([node]);
   }
+  return stretches;
+}
 
-  /** The versions to list, oldest first like `all`. */
-  choose<Version extends Bulk>(all: Version[], file: LoggedFile): Version[] {
-    const costOf = ({ size, nodes }: Bulk): number =>
-      Math.min(size, file.data) + Math.max(0, size - file.data) * HOLE_WEIGHT + nodes * NODE_COST;
-    const share = file.nodes * this.perNode;
-    let left = share + this.spare;
-    const chosen: Version[] = [];
-    for (const version of thin(all, share, costOf).toReversed()) {
-      if (costOf(version) > left) continue;
-      left -= costOf(version);
-      chosen.push(version);
+/** Applies the whole stretch to `file`. The last result is always the state after the last node. */
+export function findVersionEnds<Node, Hole>(
+  stretch: Node[],
+  file: ReplayedFile<Node, Hole>,
+): VersionEnd<Node>[] {
+  const ends: VersionEnd<Node>[] = [];
+  // Where the burst's last write ended. Garbage collection may write elsewhere in the file before the burst goes on.
+  let burstEnd: number | undefined;
+  const endsBurst = (node: Node, next: Node): boolean => {
+    if (file.isTruncatedBy(next)) {
+      burstEnd = undefined;
+      return true;
     }
-    this.spare = Math.min(this.spare, left);
-    if (chosen.length < all.length) {
-      const message = `inode ${file.ino} has ${all.length} earlier versions, too much to read; ${chosen.length} are listed`;
-      this.findings.push({ code: 'history-thinned', severity: 'warning', message, paths: [file.path()] });
+    const last = file.writeOf(node);
+    const write = file.writeOf(next);
+    if (write.end === write.start) return false;
+    const isAdjacent = write.start === burstEnd || (last.end > last.start && write.start === last.end);
+    const isSoonAfter = Math.abs(write.mtime - last.mtime) <= LONGEST_PAUSE;
+    const isSameBurst = isSoonAfter && (isAdjacent || file.losesNothingTo(next));
+    if (!isSameBurst || write.start === burstEnd || burstEnd === undefined) burstEnd = write.end;
+    return !isSameBurst;
+  };
+  for (const [index, node] of stretch.entries()) {
+    file.apply(node);
+    const next = stretch.at(index + 1);
+    if (!next || (endsBurst(node, next) && file.isWorthListing))
+      ends.push({ node, next, size: file.size, nodes: file.visibleNodes });
+  }
+  return ends;
+}
+
+/** Each of `ends`, which are in the log's order, with the file as it was then. The file changes at the next step. */
+export function* replayTo<Node, End extends VersionEnd<Node>, File extends { apply(node: Node): void }>(
+  ends: End[],
+  stretches: Node[][],
+  newFile: (stretch: Node[]) => File,
+): Generator<[End, File]> {
+  let reached = 0;
+  for (const stretch of stretches) {
+    const file = newFile(stretch);
+    for (const node of stretch) {
+      if (reached === ends.length) return;
+      file.apply(node);
+      if (node === ends[reached].node) yield [ends[reached++], file];
     }
-    return chosen.reverse();
   }
-}
-
-interface Link {
-  pino: number;
-  name: ByteString;
-}
-
-/** The path of an inode whose own name is `own`. Where the names give out, it starts at `/lost+found/#INO`. */
-export function climb(
-  ino: number,
-  own: Link | undefined,
-  root: number,
-  nameOf: (directory: number) => Link | undefined,
-): ByteString {
-  const visited = new Set<number>();
-  const names: ByteString[] = [];
-  let top = ino;
-  let link = own;
-  let length = 0;
-  while (link && !visited.has(top) && length < LONGEST_PATH) {
-    const { name, pino } = link;
-    visited.add(top);
-    names.push(isValidName(name) ? name : standInName(name));
-    length += name.length + 1;
-    if (pino === root) return `/${names.reverse().join('/')}` as ByteString;
-    [top, link] = [pino, nameOf(pino)];
-  }
-  return [`/lost+found/#${top}`, ...names.reverse()].join('/') as ByteString;
 }
