@@ -25,7 +25,7 @@ import type {
   VolumeInfo,
 } from '../../vfs/contract/volume.js';
 import { collectFindings, pendingSteps } from './check/check.js';
-import { historyOf } from './history/versions.js';
+import { pastVersions } from './history/versions.js';
 import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
@@ -164,7 +164,7 @@ export class YaffsVolume implements Volume {
 
   history(): Iterable<FileVersion> {
     this.historyFindings = [];
-    return historyOf(this.mounted, (finding) => this.historyFindings.push(finding));
+    return pastVersions(this.mounted, (finding) => this.historyFindings.push(finding));
   }
 
   usage(): Usage {

@@ -1,5 +1,10 @@
-// Decides where, if anywhere, the bytes still are that a file's block held at some moment.
-import { ERASED, isFilled, sameBytes } from '../../../base/bytes.js';
+// Decides where, if anywhere, the bytes still are that a file's block held at some step.
+//
+// With `data=journal` the journal may have a copy. Otherwise only the block's home on disk can have them, and only
+// if the file did not change while it had the block, and every logged bitmap since it was freed shows it free.
+
+import { sameBytes } from '../../../base/bytes.js';
+import { looksDiscarded } from '../../shared/history/version.js';
 import type { LoggedBlock } from '../jbd/transaction.js';
 import type { Mounted } from '../read/mount.js';
 import { testBit } from '../structures/bitmap.js';
@@ -9,22 +14,23 @@ import { Group } from '../structures/group.js';
 import { type JournalMode, storedMode } from '../structures/journal-mode.js';
 import type { InodeStates } from './states.js';
 
-/** A file's hold on one block. */
-export interface Tenure {
-  /** The first moment at which it is known to have had the block, and the first at which it no longer had. */
+/** The time for which a file had one block. */
+export interface Ownership {
+  /** The first step at which it is known to have had the block. */
   since: number;
+  /** The first step at which it no longer had it. */
   until?: number;
-  /** The file changed while it had the block, perhaps there. */
+  /** The file changed in that time, perhaps in this block. */
   isOverwritten: boolean;
 }
 
 export type Source = LoggedBlock | 'home';
 
-export class BlockWitness {
+export class OldBlocks {
   private readonly states: InodeStates;
   private readonly mounted: Mounted;
   private readonly mode: JournalMode;
-  private readonly bitmaps = new Map<number, { moment: number; bytes: Uint8Array }[]>();
+  private readonly bitmaps = new Map<number, { step: number; bytes: Uint8Array }[]>();
 
   constructor(states: InodeStates, mounted: Mounted) {
     this.states = states;
@@ -32,35 +38,33 @@ export class BlockWitness {
     this.mode = storedMode(mounted.stored.sb) ?? 'ordered';
   }
 
-  sourceOf(block: number, moment: number, tenure: Tenure): Source | undefined {
+  sourceOf(block: number, step: number, ownership: Ownership): Source | undefined {
     const { timeline } = this.states;
     const { disk } = this.mounted;
-    const logged = timeline.copyAt(block, moment);
-    if (logged && (logged.moment >= tenure.since || logged.moment > timeline.beforeReplay)) {
+    const logged = timeline.copyAt(block, step);
+    if (logged && (logged.step >= ownership.since || logged.step > timeline.beforeReplay)) {
       // Under another mode, a later mount may have written past the journal.
       const isNewest =
-        !timeline.wasUnmounted(logged.moment, moment) ||
-        logged.moment > timeline.beforeReplay ||
-        timeline.eventsAfter(block, moment).length > 0 ||
+        !timeline.wasUnmounted(logged.step, step) ||
+        logged.step > timeline.beforeReplay ||
+        timeline.eventsAfter(block, step).length > 0 ||
         sameBytes(timeline.read(logged.copy), disk.read(block));
       if (isNewest) return logged.copy;
     }
-    if (tenure.isOverwritten || !this.isHomeKept(block, moment, tenure)) return undefined;
+    if (ownership.isOverwritten || !this.isHomeKept(block, step, ownership)) return undefined;
     // Writeback data is sure to have reached the disk only at an unmount.
     if (
       this.mode === 'writeback' &&
-      !timeline.wasUnmounted(tenure.since, (tenure.until ?? timeline.end + 1) - 1)
+      !timeline.wasUnmounted(ownership.since, (ownership.until ?? timeline.end + 1) - 1)
     )
       return undefined;
-    // A discarded block reads as zeros, or on some eMMC as ones.
-    const bytes = disk.read(block);
-    return tenure.until !== undefined && (isFilled(bytes, 0) || isFilled(bytes, ERASED)) ? undefined : 'home';
+    return ownership.until !== undefined && looksDiscarded(disk.read(block)) ? undefined : 'home';
   }
 
   /** Whether neither the journal nor another owner can have written the block since. */
-  isHomeKept(block: number, moment: number, { until }: Tenure): boolean {
-    const { timeline, transients, fs } = this.states;
-    if (!timeline.isHomeAsAt(block, moment)) return false;
+  isHomeKept(block: number, step: number, { until }: Ownership): boolean {
+    const { timeline, stepsWithHiddenFiles, fs } = this.states;
+    if (!timeline.isHomeUnchangedSince(block, step)) return false;
     if (until === undefined) return true;
     // While it is mounted, a transaction that never commits can put data in any free block.
     if (has(this.mounted.stored.sb, 'needs_recovery') && this.mode !== 'journal') return false;
@@ -68,23 +72,23 @@ export class BlockWitness {
     const bit = Math.floor((block - groupStart(fs.sb, group)) / fs.sb.clusterBlocks);
     let isFreed = false;
     for (const bitmap of this.bitmapsOf(group)) {
-      if (bitmap.moment <= moment) continue;
+      if (bitmap.step <= step) continue;
       const isUsed = testBit(bitmap.bytes, bit);
-      if (isFreed ? isUsed || transients.has(bitmap.moment) : bitmap.moment > until) return false;
+      if (isFreed ? isUsed || stepsWithHiddenFiles.has(bitmap.step) : bitmap.step > until) return false;
       isFreed ||= !isUsed;
     }
     return isFreed;
   }
 
-  private bitmapsOf(group: number): { moment: number; bytes: Uint8Array }[] {
+  private bitmapsOf(group: number): { step: number; bytes: Uint8Array }[] {
     const { timeline, fs } = this.states;
     let bitmaps = this.bitmaps.get(group);
     if (!bitmaps) {
       const block = new Group(fs, group).get('blockBitmap');
-      bitmaps = (timeline.events.get(block) ?? []).flatMap(({ moment, copy }) =>
-        copy ? [{ moment, bytes: timeline.read(copy) }] : [],
+      bitmaps = (timeline.events.get(block) ?? []).flatMap(({ step, copy }) =>
+        copy ? [{ step, bytes: timeline.read(copy) }] : [],
       );
-      if (!fs.whyUnusable(block)) bitmaps.push({ moment: timeline.end, bytes: timeline.latest(block) });
+      if (!fs.whyUnusable(block)) bitmaps.push({ step: timeline.end, bytes: timeline.latest(block) });
       this.bitmaps.set(group, bitmaps);
     }
     return bitmaps;

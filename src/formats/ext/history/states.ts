@@ -10,7 +10,7 @@ import { groupsOf } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
 import type { Timeline } from './timeline.js';
 
-/** The inode is known to have been the same from one moment to another. */
+/** The steps from `first` to `last`, through which an inode is known to have stayed the same. */
 export interface InodeState {
   first: number;
   last: number;
@@ -26,8 +26,8 @@ export class InodeStates {
   readonly fs: Filesystem;
   /** Oldest first. The last lasts until the timeline's end. */
   readonly byIno = new Map<number, InodeState[]>();
-  /** The moments in which an inode was both created and deleted, so that no bitmap shows its blocks. */
-  readonly transients = new Set<number>();
+  /** The steps in which an inode was both created and deleted, so that no bitmap shows its blocks. */
+  readonly stepsWithHiddenFiles = new Set<number>();
   private readonly descriptors = new Set<number>();
   /** How many more blocks of old maps may be visited. Many inodes that share one huge map must not take for ever. */
   private allowance: number;
@@ -49,12 +49,12 @@ export class InodeStates {
     }
   }
 
-  /** Reading a block that is not known for that moment throws `corrupt`. */
-  inodeAt(ino: number, moment: number): Inode {
+  /** Reading a block that is not known for that step throws `corrupt`. */
+  inodeAt(ino: number, step: number): Inode {
     const { fs, timeline } = this;
     const read = (block: number): Uint8Array => {
-      // Only the tables' places are wanted of a descriptor, and they never change.
-      const bytes = this.descriptors.has(block) ? fs.block(block) : timeline.metadataAt(block, moment);
+      // A descriptor is read only for the place of its inode table, which never changes.
+      const bytes = this.descriptors.has(block) ? fs.block(block) : timeline.metadataAt(block, step);
       if (!bytes) throw corrupt(`block ${block} of that time is lost`);
       return bytes;
     };
@@ -75,27 +75,27 @@ export class InodeStates {
   private follow(block: number, firstIno: number): void {
     const { timeline } = this;
     const { inodeSize, blockSize, inodeCount } = this.fs.sb;
-    const logged = (timeline.events.get(block) ?? []).map(({ moment }) => moment);
-    const moments = [...new Set([...logged, timeline.beforeReplay, timeline.end])].sort((a, b) => a - b);
-    let previous: { bytes: Uint8Array; moment: number } | undefined;
-    for (const moment of moments) {
-      const bytes = timeline.metadataAt(block, moment);
+    const logged = (timeline.events.get(block) ?? []).map(({ step }) => step);
+    const steps = [...new Set([...logged, timeline.beforeReplay, timeline.end])].sort((a, b) => a - b);
+    let previous: { bytes: Uint8Array; step: number } | undefined;
+    for (const step of steps) {
+      const bytes = timeline.metadataAt(block, step);
       if (!bytes) continue;
       for (let at = 0, ino = firstIno; at < blockSize && ino <= inodeCount; at += inodeSize, ino++) {
         const states = this.byIno.get(ino) ?? [];
         const state = states.at(-1);
         const own = bytes.subarray(at, at + inodeSize);
         if (state && previous && sameBytes(own, previous.bytes.subarray(at, at + inodeSize))) {
-          state.last = moment;
+          state.last = step;
           continue;
         }
         const generation = INODE.get('generation', own, LE);
         const isLinked = INODE.get('links', own, LE) > 0;
-        if (state && !isLinked && state.generation !== generation) this.transients.add(moment);
-        states.push({ first: moment, last: moment, generation, isLinked });
+        if (state && !isLinked && state.generation !== generation) this.stepsWithHiddenFiles.add(step);
+        states.push({ first: step, last: step, generation, isLinked });
         this.byIno.set(ino, states);
       }
-      previous = { bytes, moment };
+      previous = { bytes, step };
     }
   }
 }

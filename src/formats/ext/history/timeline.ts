@@ -1,8 +1,13 @@
-// The journal's transactions in order, and what they show of each block. A moment is the state after one of them.
+// The journal's transactions in order, and what they show of each block.
+//
+// A step is a place in that order, and stands for the file system as that transaction left it. First come the stale
+// transactions, which are written home but not yet overwritten in the journal, then the disk as it is, then the
+// transactions that wait for replay. Jumps in the sequence numbers show where a mount ended or transactions are lost.
 
 import { sameBytes } from '../../../base/bytes.js';
 import { countWhile } from '../../../base/search.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
+import { addTo } from '../../shared/groups.js';
 import type { JournalPlace } from '../jbd/device.js';
 import { INTERRUPTION_LEAD } from '../jbd/recover.js';
 import { Ring } from '../jbd/ring.js';
@@ -11,9 +16,9 @@ import { sequenceLead } from '../jbd/sequence.js';
 import { staleTransactions } from '../jbd/stale.js';
 import { type LoggedBlock, readLogged, type Transaction } from '../jbd/transaction.js';
 
-/** A block was logged, or with no copy revoked. */
+/** A transaction logged a copy of a block or, if there is no `copy`, revoked it. */
 export interface BlockEvent {
-  moment: number;
+  step: number;
   copy?: LoggedBlock;
 }
 
@@ -21,14 +26,14 @@ export interface BlockEvent {
 const REMOUNT_LEAD = 3;
 
 export class Timeline {
-  /** The moment of the disk before replay. The stale transactions come before it, and the pending ones after. */
+  /** The step of the disk before replay.  */
   readonly beforeReplay: number;
-  /** The moment after all transactions. */
+  /** The step after all transactions. */
   readonly end: number;
   readonly events = new Map<number, BlockEvent[]>();
-  /** By moment: equal numbers mean that no transaction between is lost. */
+  /** By step: equal numbers mean that no transaction between is lost. */
   private readonly stretches: number[] = [];
-  /** By moment, how many mounts have ended. */
+  /** By step, how many mounts have ended. */
   private readonly mounts: number[] = [];
   private readonly disk: Disk;
   private readonly place: JournalPlace;
@@ -45,8 +50,8 @@ export class Timeline {
     this.end = all.length;
     let stretch = 0;
     let mount = 0;
-    for (const [moment, transaction] of all.entries()) {
-      const previous = moment <= stale.length ? all[moment - 1] : undefined;
+    for (const [step, transaction] of all.entries()) {
+      const previous = step <= stale.length ? all[step - 1] : undefined;
       const lead = previous ? sequenceLead(transaction.sequence, previous.sequence) : 1;
       const isAdjacent = previous?.commitAt !== undefined && transaction.at === ring.after(previous.commitAt);
       const isRestart = transaction.at === ring.first && lead <= REMOUNT_LEAD;
@@ -54,8 +59,8 @@ export class Timeline {
       if (lead >= INTERRUPTION_LEAD || (lead !== 1 && !isAdjacent && !isRestart)) stretch++;
       this.stretches.push(stretch);
       this.mounts.push(mount);
-      for (const copy of transaction.blocks) this.add(copy.target, { moment, copy });
-      for (const block of transaction.revokes) this.add(block, { moment });
+      for (const copy of transaction.blocks) this.add(copy.target, { step, copy });
+      for (const block of transaction.revokes) this.add(block, { step });
     }
     // Damage has dropped transactions that were committed, and whatever they wrote is unknown.
     const isCutShort = scan.findings.some(
@@ -77,49 +82,47 @@ export class Timeline {
     return readLogged(this.place, copy);
   }
 
-  eventsAfter(block: number, moment: number): BlockEvent[] {
+  eventsAfter(block: number, step: number): BlockEvent[] {
     const events = this.events.get(block) ?? [];
-    return events.slice(countWhile(events, (event) => event.moment <= moment));
+    return events.slice(countWhile(events, (event) => event.step <= step));
   }
 
   /** The copy that was the block's newest, if no later one can be lost. */
-  copyAt(block: number, moment: number): Required<BlockEvent> | undefined {
+  copyAt(block: number, step: number): Required<BlockEvent> | undefined {
     const events = this.events.get(block) ?? [];
-    const event: BlockEvent | undefined = events[countWhile(events, (each) => each.moment <= moment) - 1];
-    return event?.copy?.checksumOk && this.isUnbroken(event.moment, moment)
-      ? { moment: event.moment, copy: event.copy }
+    const event: BlockEvent | undefined = events[countWhile(events, (each) => each.step <= step) - 1];
+    return event?.copy?.checksumOk && this.isUnbroken(event.step, step)
+      ? { step: event.step, copy: event.copy }
       : undefined;
   }
 
-  /** Whether the journal has not changed the block's home since. Linux writes pending copies home at any time. */
-  isHomeAsAt(block: number, moment: number): boolean {
-    const isHarmless = ({ moment: later, copy }: BlockEvent): boolean =>
+  /** Whether the block on disk is as it was at that step. Linux may already have written a pending copy there. */
+  isHomeUnchangedSince(block: number, step: number): boolean {
+    const isHarmless = ({ step: later, copy }: BlockEvent): boolean =>
       later > this.beforeReplay && !(copy && sameBytes(this.read(copy), this.disk.read(block)));
     return (
-      this.isUnbroken(moment, this.end) &&
+      this.isUnbroken(step, this.end) &&
       (this.events.get(block) ?? []).every((event) =>
-        event.moment <= moment ? event.copy?.checksumOk !== false : isHarmless(event),
+        event.step <= step ? event.copy?.checksumOk !== false : isHarmless(event),
       )
     );
   }
 
   /** Undefined if it is not known. */
-  metadataAt(block: number, moment: number): Uint8Array | undefined {
-    if (moment === this.end) return this.latest(block);
-    const logged = this.copyAt(block, moment);
+  metadataAt(block: number, step: number): Uint8Array | undefined {
+    if (step === this.end) return this.latest(block);
+    const logged = this.copyAt(block, step);
     if (logged) return this.read(logged.copy);
-    return this.isHomeAsAt(block, moment) ? this.disk.read(block) : undefined;
+    return this.isHomeUnchangedSince(block, step) ? this.disk.read(block) : undefined;
   }
 
   /** As a replay of everything leaves it. */
   latest(block: number): Uint8Array {
     const event = this.events.get(block)?.at(-1);
-    return event?.copy && event.moment > this.beforeReplay ? this.read(event.copy) : this.disk.read(block);
+    return event?.copy && event.step > this.beforeReplay ? this.read(event.copy) : this.disk.read(block);
   }
 
   private add(block: number, event: BlockEvent): void {
-    if (block >= this.disk.blockCount) return;
-    if (!this.events.has(block)) this.events.set(block, []);
-    this.events.get(block)?.push(event);
+    if (block < this.disk.blockCount) addTo(this.events, block, event);
   }
 }

@@ -1,20 +1,27 @@
-// Turns the states that the journal holds into versions of files.
+// The earlier versions of ext3 and ext4 files.
+//
+// ext overwrites in place, so its only past is the journal, which keeps copies of metadata blocks until it wraps.
+// timeline.ts puts the transactions in order. states.ts reads each inode's states from the copies of the inode tables,
+// and files.ts follows the block map of each. blocks.ts then decides whether a data block still has the bytes of that
+// time, and paths.ts finds the names in the copies of directory blocks.
+//
+// Each state is a version, unless the next repeats it. Its serial number is the step at which it began.
 
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
 import type { FileVersion } from '../../../vfs/contract/history.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
+import { missingBytes } from '../../shared/history/version.js';
 import { scanJournal } from '../jbd/scan.js';
 import { readContent, wholeContent } from '../read/content.js';
 import { EVERY_BLOCK } from '../read/map.js';
 import { type Mounted, openFilesystem } from '../read/mount.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
-import { BlockWitness, type Source } from './blocks.js';
-import { livesOf, modificationOf, type Snapshot } from './files.js';
+import { OldBlocks, type Source } from './blocks.js';
+import { type FileState, filesOf, modificationOf } from './files.js';
 import { PastPaths } from './paths.js';
 import { InodeStates } from './states.js';
 import { Timeline } from './timeline.js';
@@ -30,77 +37,77 @@ const ignore = (): undefined => undefined;
 const inlineContent = (inode: Inode): Uint8Array | undefined =>
   inode.size <= inode.fs.sb.inodeSize ? unlessCorrupt(() => wholeContent(inode, ignore)) : undefined;
 
-/** The later state says all that the earlier would. */
-function isRepeatedBy(earlier: Snapshot, later: Snapshot, timeline: Timeline): boolean {
+/** Whether listing the earlier state would add nothing to the later. */
+function isRepeatedBy(earlier: FileState, later: FileState, timeline: Timeline): boolean {
   if (modificationOf(earlier.inode) !== modificationOf(later.inode)) return false;
   if (!earlier.inode.hasBlocks) {
-    const [a, b] = [earlier, later].map(({ inode }) => (inode.hasBlocks ? undefined : inlineContent(inode)));
+    const a = inlineContent(earlier.inode);
+    const b = later.inode.hasBlocks ? undefined : inlineContent(later.inode);
     return a !== undefined && b !== undefined && sameBytes(a, b);
   }
   return (
-    earlier.holdings.size === later.holdings.size &&
+    earlier.owned.size === later.owned.size &&
     earlier.unknown.length >= later.unknown.length &&
-    [...earlier.holdings].every(
+    [...earlier.owned].every(
       ([block, { logical }]) =>
-        later.holdings.has(block) &&
-        later.holdings.get(block)?.logical === logical &&
+        later.owned.has(block) &&
+        later.owned.get(block)?.logical === logical &&
         timeline.copyAt(block, earlier.last)?.copy === timeline.copyAt(block, later.last)?.copy,
     )
   );
 }
 
-class Historian {
+/** An unlinked state counts only if it has new data: a file deleted while open may have left no other. */
+function isWorthListing({ isLinked, inode }: FileState, previous?: FileState): boolean {
+  if (isLinked) return true;
+  const isNew = !previous || modificationOf(inode) !== modificationOf(previous.inode);
+  return isNew && inode.size > 0 && inode.space > 0;
+}
+
+class VersionFinder {
   private readonly mounted: Mounted;
   private readonly states: InodeStates;
-  private readonly witness: BlockWitness;
+  private readonly oldBlocks: OldBlocks;
   private readonly paths: () => PastPaths;
-  private readonly shown: number;
+  private readonly mountedStep: number;
 
-  constructor(volume: Volume, mounted: Mounted, states: InodeStates, shown: number) {
+  constructor(volume: Volume, mounted: Mounted, states: InodeStates, mountedStep: number) {
     let paths: PastPaths | undefined;
     this.mounted = mounted;
     this.states = states;
-    this.shown = shown;
-    this.witness = new BlockWitness(states, mounted);
-    this.paths = () => (paths ??= new PastPaths(states, volume, shown));
+    this.mountedStep = mountedStep;
+    this.oldBlocks = new OldBlocks(states, mounted);
+    this.paths = () => (paths ??= new PastPaths(states, volume, mountedStep));
   }
 
   *versions(): Generator<FileVersion> {
     const { fs, byIno, timeline } = this.states;
     for (const [ino, list] of byIno) {
       if (ino < fs.sb.firstIno || (list.length === 1 && list[0].isLinked)) continue;
-      const live = unlessCorrupt(() => {
+      const liveGeneration = unlessCorrupt(() => {
         const inode = new Inode(fs, ino);
         return inode.get('links') > 0 ? inode.get('generation') : undefined;
       });
-      for (const life of livesOf(this.states, ino)) {
-        const known = life.filter(
-          ({ first, isLinked, inode }, index) =>
-            first <= this.shown &&
-            // A file that was deleted while open may be all that is known of it.
-            (isLinked ||
-              (inode.size > 0 &&
-                inode.space > 0 &&
-                (index === 0 || modificationOf(inode) !== modificationOf(life[index - 1].inode)))),
+      for (const file of filesOf(this.states, ino)) {
+        const known = file.filter(
+          (state, index) => state.first <= this.mountedStep && isWorthListing(state, file[index - 1]),
         );
-        const isLive = life[0].generation === live && life.some(({ last }) => last >= this.shown);
-        for (const [index, snapshot] of known.entries()) {
+        const isLive =
+          file[0].generation === liveGeneration && file.some(({ last }) => last >= this.mountedStep);
+        for (const [index, fileState] of known.entries()) {
           const next = known[index + 1];
-          if (next ? isRepeatedBy(snapshot, next, timeline) : isLive) continue;
-          yield this.version(snapshot, !next);
+          if (next ? isRepeatedBy(fileState, next, timeline) : isLive) continue;
+          yield this.version(fileState, !next);
         }
       }
     }
   }
 
-  private version(snapshot: Snapshot, isDeleted: boolean): FileVersion {
-    const { inode, first, last } = snapshot;
+  private version(fileState: FileState, isDeleted: boolean): FileVersion {
+    const { inode, first, last } = fileState;
     const { ino, mode, uid, gid, mtime, size } = inode.stat();
     const { blockSize } = inode.fs.sb;
-    const { pieces, lost } = this.locate(snapshot);
-    const missing = lost
-      .map(({ start, end }) => ({ start: start * blockSize, end: Math.min(size, end * blockSize) }))
-      .filter(({ start, end }) => start < end);
+    const { pieces, lost } = this.locate(fileState);
     const isInline = !inode.hasBlocks && lost.length === 0;
     return {
       ino,
@@ -112,19 +119,19 @@ class Historian {
       gid,
       mtime,
       size,
-      missing: mergeRanges(missing),
+      missing: missingBytes(lost, blockSize, size),
       content: () => (isInline ? readContent(inode, ignore) : this.read(pieces, size)),
     };
   }
 
-  private locate({ inode, last, holdings, unknown, isLinked }: Snapshot): { pieces: Piece[]; lost: Range[] } {
-    const { witness } = this;
+  private locate({ inode, last, owned, unknown, isLinked }: FileState): { pieces: Piece[]; lost: Range[] } {
+    const { oldBlocks } = this;
     const { timeline } = this.states;
-    const isMapSound = [...holdings].every(
-      ([block, holding]) =>
-        holding.logical !== undefined ||
+    const isMapSound = [...owned].every(
+      ([block, ownership]) =>
+        ownership.logical !== undefined ||
         timeline.copyAt(block, last) ||
-        witness.isHomeKept(block, last, holding),
+        oldBlocks.isHomeKept(block, last, ownership),
     );
     const isReadable = !inode.is('encrypted') && (inode.hasBlocks || inlineContent(inode));
     if (
@@ -136,13 +143,13 @@ class Historian {
     const pieces: Piece[] = [];
     const lost = [...unknown];
     let end = 0;
-    for (const [block, holding] of holdings) {
-      const { logical } = holding;
+    for (const [block, ownership] of owned) {
+      const { logical } = ownership;
       if (logical === undefined || logical * inode.fs.sb.blockSize >= inode.size) continue;
       // In a file that is being deleted, a hole may be a block that is freed already.
       if (!isLinked) lost.push({ start: end, end: logical });
       end = logical + 1;
-      const source = witness.sourceOf(block, last, holding);
+      const source = oldBlocks.sourceOf(block, last, ownership);
       if (source) pieces.push({ logical, block, source });
       else lost.push({ start: logical, end });
     }
@@ -171,8 +178,9 @@ export function pastVersions(
   if (!journal) return [];
   const scan = isEdited ? scanJournal(journal.log, disk.blockCount) : journal.scan;
   const timeline = new Timeline(disk, journal.log, scan);
-  const replayed = isEdited ? scan.transactions.length : fs === stored ? 0 : transactions.length;
-  const shown = replayed === scan.transactions.length ? timeline.end : timeline.beforeReplay + replayed;
+  const replayedAtMount = fs === stored ? 0 : transactions.length;
+  const replayed = isEdited ? scan.transactions.length : replayedAtMount;
+  const mountedStep = replayed === scan.transactions.length ? timeline.end : timeline.beforeReplay + replayed;
   const present = isEdited ? { ...mounted, stored: openFilesystem(disk) } : mounted;
-  return new Historian(volume, present, new InodeStates(fs, timeline), shown).versions();
+  return new VersionFinder(volume, present, new InodeStates(fs, timeline), mountedStep).versions();
 }

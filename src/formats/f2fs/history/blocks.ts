@@ -1,27 +1,33 @@
 // Decides whether a data block still holds what an old node left in it.
-import { ERASED, isFilled } from '../../../base/bytes.js';
+//
+// Blocks carry no checksum, so the proof is indirect. The segment summary must still name that node and slot as the
+// block's owner, no later node may have been given the block, and if it is free, nothing may have been written or
+// discarded there since the summary was.
+
+import { isFilled } from '../../../base/bytes.js';
+import { looksDiscarded } from '../../shared/history/version.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, SEGMENT, XATTR_NODE_OFFSET } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { type Node, wordsPerNode } from '../structures/node.js';
 import { summarizesNodes } from '../structures/summary.js';
 import { isInMain, segmentOf } from '../structures/superblock.js';
-import { type Copy, wasInterrupted } from './copies.js';
-import { type Archive, identityOf } from './node-history.js';
+import { type NodeCopy, wasInterrupted } from './copies.js';
+import { identityOf, type NodeHistory } from './node-history.js';
 
-export class BlockWitness {
-  private readonly archive: Archive;
-  /** By segment and block, the order of the last node that took the block anew. */
+export class OldBlocks {
+  private readonly history: NodeHistory;
+  /** By segment and block, the `order` of the last node that was given the block. */
   private readonly claims = new Map<number, Int32Array>();
-  private readonly blanks = new Map<number, boolean>();
+  private readonly discarded = new Map<number, boolean>();
   /** Data may have gone to segments that the last checkpoint has as free, and no summary would say so. */
-  private readonly mayHaveSpread: boolean;
+  private readonly mayHaveUnrecordedWrites: boolean;
 
-  constructor(archive: Archive) {
-    const { fs } = archive;
+  constructor(history: NodeHistory) {
+    const { fs } = history;
     const { checkpoint, disk, sb } = fs;
-    this.archive = archive;
-    for (const copies of archive.byNid.values()) this.noteClaims(copies);
-    this.mayHaveSpread =
+    this.history = history;
+    for (const copies of history.byNid.values()) this.noteClaims(copies);
+    this.mayHaveUnrecordedWrites =
       (!(checkpoint.flags & CHECKPOINT_FLAG.unmounted) || wasInterrupted(fs)) &&
       checkpoint.heads
         .slice(0, DATA_LOGS)
@@ -31,9 +37,9 @@ export class BlockWitness {
         );
   }
 
-  /** `holder` has `address` in this slot. */
-  vouchesFor(address: number, holder: Copy, slot: number): boolean {
-    const { sb, disk, segments, checkpoint } = this.archive.fs;
+  /** `holder` is the old node, which has `address` in this slot. */
+  isUnchanged(address: number, holder: NodeCopy, slot: number): boolean {
+    const { sb, disk, segments, checkpoint } = this.history.fs;
     if (!isInMain(sb, address) || (address + 1) * sb.blockSize > disk.contents.size) return false;
     const segment = segmentOf(sb, address);
     const offset = (address - sb.mainAt) % SEGMENT;
@@ -44,26 +50,24 @@ export class BlockWitness {
     if (!segments.isWritable(segment, offset)) return true;
     const head = checkpoint.heads.find((each) => each.segment === segment);
     if (head && offset >= head.offset) return false;
-    return !this.mayHaveSpread && !this.isBlank(address);
+    return !this.mayHaveUnrecordedWrites && !this.isDiscarded(address);
   }
 
-  /** A discarded block reads as zeros, or on some eMMC as ones. */
-  private isBlank(address: number): boolean {
-    let isBlank = this.blanks.get(address);
-    if (isBlank === undefined) {
-      const block = this.archive.fs.disk.read(address);
-      isBlank = isFilled(block, 0) || isFilled(block, ERASED);
-      this.blanks.set(address, isBlank);
+  private isDiscarded(address: number): boolean {
+    let isDiscarded = this.discarded.get(address);
+    if (isDiscarded === undefined) {
+      isDiscarded = looksDiscarded(this.history.fs.disk.read(address));
+      this.discarded.set(address, isDiscarded);
     }
-    return isBlank;
+    return isDiscarded;
   }
 
   /** A summary cannot tell two uses of a block by the same slot apart, but the nodes in between can. */
-  private noteClaims(copies: Copy[]): void {
-    const { sb } = this.archive.fs;
+  private noteClaims(copies: NodeCopy[]): void {
+    const { sb } = this.history.fs;
     let previous: { node: Node; identity: string } | undefined;
     for (const copy of copies) {
-      const node = this.archive.node(copy);
+      const node = this.history.node(copy);
       const inode = node.isInode ? new Inode(node, sb) : undefined;
       const identity = inode ? identityOf(inode) : `${node.ino} ${node.nodeOffset}`;
       const hasAddresses = inode
@@ -80,7 +84,7 @@ export class BlockWitness {
   }
 
   private claim(address: number, order: number): void {
-    const { sb } = this.archive.fs;
+    const { sb } = this.history.fs;
     const segment = segmentOf(sb, address);
     const offset = (address - sb.mainAt) % SEGMENT;
     const orders = this.claims.get(segment) ?? new Int32Array(SEGMENT);

@@ -7,8 +7,8 @@ import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
 import { addressesOf, BlockMap } from '../tree/block-map.js';
 import { Filesystem } from '../tree/filesystem.js';
-import type { Copy } from './copies.js';
-import type { Archive } from './node-history.js';
+import type { NodeCopy } from './copies.js';
+import type { NodeHistory } from './node-history.js';
 
 /** One block, or one compressed cluster. */
 export interface Unit {
@@ -19,7 +19,7 @@ export interface Unit {
   slot: number;
 }
 
-export interface State {
+export interface FileState {
   inode: Inode;
   units: Unit[];
   /** The blocks of the file whose nodes are lost or in doubt. */
@@ -29,34 +29,36 @@ export interface State {
 const LEAST_ALLOWANCE = 16_384;
 const READS_PER_COPY = 4;
 
-/** Finds nodes among the old copies, in place of the NAT. */
+/** Looks nodes up among the old copies instead of the NAT, so that the ordinary block map can walk an old file. */
 export class PastFilesystem extends Filesystem {
-  private readonly archive: Archive;
-  private moment?: Copy;
+  private readonly history: NodeHistory;
+  private inodeCopy?: NodeCopy;
   /** How many more old nodes may be read. Many inodes that share one huge tree must not take for ever. */
   private allowance: number;
 
-  constructor(archive: Archive) {
-    const { disk, sb, checkpoint } = archive.fs;
+  constructor(history: NodeHistory) {
+    const { disk, sb, checkpoint } = history.fs;
     super(disk, sb, checkpoint);
-    this.archive = archive;
-    this.allowance = LEAST_ALLOWANCE + READS_PER_COPY * archive.copies.length;
+    this.history = history;
+    this.allowance = LEAST_ALLOWANCE + READS_PER_COPY * history.copies.length;
   }
 
-  override node(nid: number, ino: number, place: number): Node {
-    const copy = this.moment && this.allowance-- > 0 ? this.archive.companion(this.moment, nid) : undefined;
-    const node = copy && this.archive.node(copy);
-    if (node?.ino !== ino || node.nodeOffset !== place) throw corrupt(`node ${nid} of that time is lost`);
+  override node(nid: number, ino: number, nodeOffset: number): Node {
+    const copy =
+      this.inodeCopy && this.allowance-- > 0 ? this.history.nodeAsOf(this.inodeCopy, nid) : undefined;
+    const node = copy && this.history.node(copy);
+    if (node?.ino !== ino || node.nodeOffset !== nodeOffset)
+      throw corrupt(`node ${nid} of that time is lost`);
     return node;
   }
 
-  stateAt(copy: Copy): State {
-    this.moment = copy;
-    return stateOf(this, this.archive.inode(copy));
+  stateAt(copy: NodeCopy): FileState {
+    this.inodeCopy = copy;
+    return stateOf(this, this.history.inode(copy));
   }
 }
 
-export function stateOf(fs: Filesystem, inode: Inode): State {
+export function stateOf(fs: Filesystem, inode: Inode): FileState {
   const units: Unit[] = [];
   const unknown: Range[] = [];
   if (!inode.hasBlocks) return { inode, units, unknown };
@@ -84,8 +86,8 @@ export function stateOf(fs: Filesystem, inode: Inode): State {
       if (isCluster && inode.is('released')) blocks--;
     }
   }
-  // The inode's count shows nodes that are not of its time.
+  // If the blocks do not add up to the inode's count, some node is from another time. Trust only the inode then.
   if (unknown.length > 0 || blocks === inode.get('blocks')) return { inode, units, unknown };
-  const own = { start: map.leafOf(0)?.count ?? 0, end: Number.POSITIVE_INFINITY };
-  return { inode, units: units.filter(({ nid }) => nid === inode.ino), unknown: [own] };
+  const beyondInode = { start: map.leafOf(0)?.count ?? 0, end: Number.POSITIVE_INFINITY };
+  return { inode, units: units.filter(({ nid }) => nid === inode.ino), unknown: [beyondInode] };
 }

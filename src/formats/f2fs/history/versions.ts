@@ -1,10 +1,18 @@
-// Turns the old copies of inodes into versions of files.
+// The earlier versions of F2FS files.
+//
+// F2FS never overwrites a node, so each old copy of an inode is a version of its file. copies.ts finds the copies and
+// their order; node-history.ts picks the direct and indirect nodes that went with each; state.ts walks them to the
+// data blocks; and blocks.ts decides whether a block has been reused since. paths.ts finds the names.
+//
+// Data, unlike nodes, may be updated in place. So a file's copies are visited newest first, and a block that the file
+// kept through a later change counts as missing. A version's serial number is its copy's place in the logs.
+
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
 import type { FileVersion } from '../../../vfs/contract/history.js';
-import { type Chunk, PERMISSION_MASK } from '../../../vfs/contract/inode.js';
+import type { Chunk } from '../../../vfs/contract/inode.js';
+import { attributesOf, missingBytes } from '../../shared/history/version.js';
 import { ADDRESS } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
 import { quotaFiles } from '../read/quotas.js';
@@ -13,12 +21,13 @@ import { has } from '../structures/superblock.js';
 import { isUnwritten } from '../tree/block-map.js';
 import { clusterFault, storedIn, unpackCluster } from '../tree/cluster.js';
 import type { Filesystem } from '../tree/filesystem.js';
-import { BlockWitness } from './blocks.js';
-import type { Copy } from './copies.js';
-import { Archive, identityOf } from './node-history.js';
+import { OldBlocks } from './blocks.js';
+import type { NodeCopy } from './copies.js';
+import { identityOf, NodeHistory } from './node-history.js';
 import { pathAt } from './paths.js';
-import { PastFilesystem, type State, stateOf, type Unit } from './state.js';
+import { type FileState, PastFilesystem, stateOf, type Unit } from './state.js';
 
+/** Differs between two copies of an inode if the file changed between them. */
 const stampOf = (inode: Inode): string =>
   (['size', 'mtime', 'mtimeNsec', 'ctime', 'ctimeNsec'] as const).map((name) => inode.get(name)).join();
 
@@ -26,8 +35,8 @@ const isCluster = ({ addresses }: Unit): boolean => addresses.length > 1;
 const blocksOf = (unit: Unit): number[] => (isCluster(unit) ? storedIn(unit.addresses) : unit.addresses);
 const inlineData = (inode: Inode): Uint8Array => inode.inlineArea.subarray(0, inode.get('size'));
 
-/** Whether the later state, `b`, says all that `a` would. */
-function isSameVersion(a: State, b: State): boolean {
+/** Whether listing `a` would add nothing to the later state, `b`. */
+function isSameVersion(a: FileState, b: FileState): boolean {
   const fields = ['size', 'mtime', 'mtimeNsec'] as const;
   if (fields.some((name) => a.inode.get(name) !== b.inode.get(name))) return false;
   if (a.inode.is('data') || b.inode.is('data'))
@@ -57,14 +66,14 @@ function* contentOf(fs: Filesystem, inode: Inode, units: Unit[]): Generator<Chun
 
 /** Linux updates data in place, so a block that a file kept through a change may hold the later bytes. */
 class LaterStates {
-  last?: State;
+  last?: FileState;
   /** By address, the stamp of the newest state that has it. */
   private readonly stamps = new Map<number, string>();
   /** The stamp of the newest state with unknown nodes, which may have kept any block. */
   private unknownStamp?: string;
 
   /** Newest first. */
-  add(state: State): void {
+  add(state: FileState): void {
     const stamp = stampOf(state.inode);
     for (const address of state.units.flatMap(blocksOf))
       if (!this.stamps.has(address)) this.stamps.set(address, stamp);
@@ -79,23 +88,23 @@ class LaterStates {
   }
 }
 
-class Historian {
+class VersionFinder {
   private readonly fs: Filesystem;
-  private readonly archive: Archive;
+  private readonly history: NodeHistory;
   private readonly past: PastFilesystem;
-  private readonly witness: BlockWitness;
+  private readonly blocks: OldBlocks;
 
   constructor(fs: Filesystem) {
     this.fs = fs;
-    this.archive = new Archive(fs);
-    this.past = new PastFilesystem(this.archive);
-    this.witness = new BlockWitness(this.archive);
+    this.history = new NodeHistory(fs);
+    this.past = new PastFilesystem(this.history);
+    this.blocks = new OldBlocks(this.history);
   }
 
   *versions(): Generator<FileVersion> {
-    const { fs, archive } = this;
+    const { fs, history } = this;
     const hidden = quotaFiles(fs.sb).map(({ ino }) => ino);
-    for (const [ino, copies] of archive.byNid) {
+    for (const [ino, copies] of history.byNid) {
       const isUntouched = copies.length === 1 && fs.nat.get(ino).address === copies[0].address;
       if (hidden.includes(ino) || (isUntouched && !fs.dirtyNodes.has(ino))) continue;
       fs.trimCache();
@@ -103,17 +112,20 @@ class Historian {
     }
   }
 
-  private *versionsOf(ino: number, copies: Copy[]): Generator<FileVersion> {
-    const { fs, archive } = this;
+  private *versionsOf(ino: number, copies: NodeCopy[]): Generator<FileVersion> {
+    const { fs, history } = this;
     const live = unlessCorrupt(() => fs.inode(ino));
     let identity = live && identityOf(live);
     let later = new LaterStates();
     if (live?.type === 'file') later.add(stateOf(fs, live));
     const isDamaged = !live && fs.nat.get(ino).ino === ino && fs.nat.get(ino).address !== ADDRESS.none;
     for (const copy of copies.toReversed()) {
-      const inode = copy.ino === ino ? archive.inode(copy) : undefined;
+      const inode = copy.ino === ino ? history.inode(copy) : undefined;
       if (inode?.type !== 'file') continue;
-      if (identityOf(inode) !== identity) [identity, later] = [identityOf(inode), new LaterStates()];
+      if (identityOf(inode) !== identity) {
+        identity = identityOf(inode);
+        later = new LaterStates();
+      }
       // What follows the checkpoint counts only once recovery has applied it.
       const isApplied = copy.isFsynced && (fs.dirtyNodes.has(ino) || fs.nat.freed.has(ino));
       if (copy.epoch >= fs.checkpoint.version && !isApplied && fs.nat.get(ino).address !== copy.address) {
@@ -128,8 +140,8 @@ class Historian {
     }
   }
 
-  private version(copy: Copy, state: State, later: LaterStates): Omit<FileVersion, 'isDeleted'> {
-    const { fs, archive } = this;
+  private version(copy: NodeCopy, state: FileState, later: LaterStates): Omit<FileVersion, 'isDeleted'> {
+    const { fs, history } = this;
     const { inode } = state;
     const { blockSize } = fs.sb;
     const size = inode.get('size');
@@ -139,7 +151,8 @@ class Historian {
       !inode.failsChecksum &&
       // Linux can write an inode before the inline data that its size already counts.
       (!inode.is('data') || inode.is('dataExists') || inode.get('size') === 0 || !inode.get('generation'));
-    const isFollowed = archive.hasKnownSuccessor(copy);
+    // A lost later copy could have recorded an update in place.
+    const isFollowed = history.hasKnownSuccessor(copy);
     const lost: Range[] = isReadable ? [...state.unknown] : [{ start: 0, end: Number.POSITIVE_INFINITY }];
     const units = state.units.filter((unit) => {
       if (!isReadable || unit.index * blockSize >= size) return false;
@@ -148,32 +161,32 @@ class Historian {
       if (!isSound) lost.push({ start: unit.index, end: unit.index + unit.addresses.length });
       return isSound;
     });
-    const missing = lost
-      .map(({ start, end }) => ({ start: start * blockSize, end: Math.min(size, end * blockSize) }))
-      .filter(({ start, end }) => start < end);
-    return {
-      ino: inode.ino,
-      serial: copy.order,
-      path: pathAt(archive, inode, copy.epoch),
-      size,
+    const attributes = {
+      mode: inode.get('mode'),
       uid: inode.get('uid'),
       gid: inode.get('gid'),
       mtime: inode.get('mtime'),
-      mode: inode.get('mode') & PERMISSION_MASK,
-      missing: mergeRanges(missing),
+    };
+    return {
+      ino: inode.ino,
+      serial: copy.order,
+      path: pathAt(history, inode, copy.epoch),
+      size,
+      ...attributesOf(attributes),
+      missing: missingBytes(lost, blockSize, size),
       content: () => (isReadable && size > 0 ? contentOf(fs, inode, units) : []),
     };
   }
 
   /** A reserved block fails this too: its data may have been only in memory. */
-  private isIntact(copy: Copy, inode: Inode, unit: Unit): boolean {
-    const holder = unit.nid === copy.nid ? copy : (this.archive.companion(copy, unit.nid) as Copy);
+  private isIntact(copy: NodeCopy, inode: Inode, unit: Unit): boolean {
+    const holder = unit.nid === copy.nid ? copy : (this.history.nodeAsOf(copy, unit.nid) as NodeCopy);
     const isStored = (address: number, slot: number): boolean =>
       !isCluster(unit) || (slot > 0 && !isUnwritten(address));
     return (
       unit.addresses.every(
         (address, slot) =>
-          !isStored(address, slot) || this.witness.vouchesFor(address, holder, unit.slot + slot),
+          !isStored(address, slot) || this.blocks.isUnchanged(address, holder, unit.slot + slot),
       ) &&
       (!isCluster(unit) || !clusterFault(this.fs, inode, unit.addresses))
     );
@@ -182,5 +195,5 @@ class Historian {
 
 /** Nothing can be proven without the tables, or without the summaries that the read-only layout lacks. */
 export function pastVersions({ fs, isRescued }: Mounted): Iterable<FileVersion> {
-  return isRescued || has(fs.sb, 'ro') ? [] : new Historian(fs).versions();
+  return isRescued || has(fs.sb, 'ro') ? [] : new VersionFinder(fs).versions();
 }

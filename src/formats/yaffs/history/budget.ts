@@ -1,7 +1,8 @@
 import { sum } from '../../../base/numbers.js';
 
-/** In chunks of listed content: what a file may take for each of its pages, and what all share beyond that. */
+/** How many chunks may be read for a file's versions, for each page that the file has on flash. */
 const PER_PAGE = 2;
+/** The chunks that all files share beyond that. Each may take half of what is left. */
 const SHARED = 2 ** 22;
 
 /** Each version is read whole, so a large file with a version at each page would take quadratic time. */

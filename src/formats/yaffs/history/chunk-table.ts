@@ -1,14 +1,14 @@
 import { countWhile } from '../../../base/search.js';
 import { type Entry, startOf } from './entry.js';
 
-/** A file's data pages while its log is replayed. A truncation takes no time, however much it cuts off. */
+/** A file's data pages while its log is replayed. Truncations are applied on look-up, so a large one costs no more. */
 export class ChunkTable {
   private readonly chunkSize: number;
   private readonly latest = new Map<number, Entry>();
-  /** Rising in both fields, so the first after a page is the deepest since. */
-  private cuts: { at: number; size: number }[] = [];
+  /** Both fields rise along the list, so the first truncation after a page is the deepest that it has been through. */
+  private truncations: { at: number; size: number }[] = [];
   /** The indexes of the pages that a lost one could replace. */
-  private passing: number[] = [];
+  private replaceable: number[] = [];
 
   constructor(chunkSize: number) {
     this.chunkSize = chunkSize;
@@ -17,26 +17,27 @@ export class ChunkTable {
   put(entry: Entry): void {
     const { index } = entry.chunk.tags;
     this.latest.set(index, entry);
-    if (!entry.lasts) this.passing.push(index);
+    if (!entry.isNeverReplaced) this.replaceable.push(index);
   }
 
-  cut(at: number, size: number): void {
-    this.cuts.length = countWhile(this.cuts, (cut) => cut.size < size);
-    this.cuts.push({ at, size });
+  truncate(at: number, size: number): void {
+    this.truncations.length = countWhile(this.truncations, (truncation) => truncation.size < size);
+    this.truncations.push({ at, size });
   }
 
-  /** Pages may have been lost here. */
-  doubt(): void {
-    for (const index of this.passing) if (!this.latest.get(index)?.lasts) this.latest.delete(index);
-    this.passing = [];
-    if (this.latest.size === 0) this.cuts = [];
+  /** At a gap in the log: forgets each page that a lost one could have replaced. */
+  forgetReplaceable(): void {
+    for (const index of this.replaceable)
+      if (!this.latest.get(index)?.isNeverReplaced) this.latest.delete(index);
+    this.replaceable = [];
+    if (this.latest.size === 0) this.truncations = [];
   }
 
   get(index: number): Entry | undefined {
     const entry = this.latest.get(index);
     if (!entry) return undefined;
-    const cut = this.cuts.at(countWhile(this.cuts, ({ at }) => at < entry.at));
-    if (!cut || cut.size > startOf(entry.chunk, this.chunkSize)) return entry;
+    const truncation = this.truncations.at(countWhile(this.truncations, ({ at }) => at < entry.at));
+    if (!truncation || truncation.size > startOf(entry.chunk, this.chunkSize)) return entry;
     this.latest.delete(index);
     return undefined;
   }

@@ -1,20 +1,20 @@
-// Turns a file's pages at some moment into its bytes, and the ranges that they leave in doubt.
+// Turns a file's pages at some time into its bytes, and the ranges that they leave in doubt.
 
 import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
-import type { FileVersion } from '../../../vfs/contract/history.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
+import type { VersionContent } from '../../shared/history/version.js';
 import type { SoundChunk } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
 import { startOf } from './entry.js';
 
-export interface Pages {
+interface Pages {
   /** In the file's order. */
   chunks: SoundChunk[];
   size: number;
   holesFrom: number;
   /** Otherwise the file may have gone on. */
-  isSized: boolean;
+  isSizeKnown: boolean;
 }
 
 export class Contents {
@@ -25,7 +25,7 @@ export class Contents {
     this.chip = chip;
   }
 
-  of({ chunks, size, holesFrom, isSized }: Pages): Pick<FileVersion, 'size' | 'missing' | 'content'> {
+  of({ chunks, size, holesFrom, isSizeKnown }: Pages): VersionContent {
     const { chip } = this;
     const { chunkSize } = chip;
     const gaps: Range[] = [];
@@ -49,7 +49,7 @@ export class Contents {
       }
     }
     // One missing byte stands for an end that is not known.
-    if (!isSized && missing.length === 0)
+    if (!isSizeKnown && missing.length === 0)
       return { size: size + 1, missing: [{ start: size, end: size + 1 }], content };
     return { size, missing, content };
   }

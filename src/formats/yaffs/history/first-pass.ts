@@ -22,7 +22,7 @@ function succeeds({ chunk }: Entry, earlier?: Entry): boolean {
 }
 
 /**
- * Whether the pages, in physical order, tell one story with nothing left out: each object starts with a header, each
+ * Whether the pages, in physical order, make a log with nothing left out: each object starts with a header, each
  * serial number follows from the last, each size is borne out by data, and each dead page has a visible cause.
  */
 export function isFirstPass({ chip, objects, blocks, shape }: Mounted, entries: Entry[]): boolean {
@@ -44,7 +44,7 @@ export function isFirstPass({ chip, objects, blocks, shape }: Mounted, entries: 
     } else {
       if (object && header.size > object.size) return false;
       const table = object?.table ?? new ChunkTable(chip.chunkSize);
-      table.cut(entry.at, header.size);
+      table.truncate(entry.at, header.size);
       replayed.set(id, { header: entry, table, size: header.size });
     }
   }

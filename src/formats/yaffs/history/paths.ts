@@ -3,6 +3,7 @@
 import type { ByteString } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
 import { isValidName } from '../../../vfs/posix/path.js';
+import { type Link, pastPath } from '../../shared/history/paths.js';
 import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
 import { LOST_FOUND } from '../read/tree.js';
 import { type Entry, type HeaderEntry, isNaming, type Timeline } from './entry.js';
@@ -24,17 +25,18 @@ export class Names {
     );
   }
 
-  /** The last header before then, or else the next, which garbage collection may have moved there. */
+  /** The last header before `when`. If that is lost, the next, which may be garbage collection's copy of it. */
   at(when: Entry): HeaderEntry | undefined {
     const count = countWhile(this.headers, ({ at }) => at <= when.at);
-    const [before, after]: (Entry | undefined)[] = [this.headers[count - 1], this.headers[count]];
+    const before: Entry | undefined = this.headers[count - 1];
+    const after = this.headers.at(count);
     if (before && isNaming(before) && (this.isOrdered || before.stretch === when.stretch)) return before;
     if (!this.isOrdered) return this.isConstant ? this.first : undefined;
     return after && isNaming(after) ? after : undefined;
   }
 }
 
-export class Paths {
+export class PastPaths {
   private readonly timeline: Timeline;
   private readonly directories = new Map<number, Names>();
 
@@ -43,20 +45,14 @@ export class Paths {
   }
 
   of(id: number, own: HeaderEntry | undefined, when: Entry): ByteString {
-    const trail = new Set<number>();
-    let path = '';
-    let header = own?.header;
-    for (let object = id; object !== ID.root; ) {
-      if (object === ID.lostFound) return `/${LOST_FOUND}${path}` as ByteString;
-      if (!header || !isValidName(header.name) || trail.has(object) || trail.size > MAX_DEPTH)
-        return `/${LOST_FOUND}/#${object}${path}` as ByteString;
-      trail.add(object);
-      path = `/${header.name}${path}`;
-      object = header.parent;
-      header = this.namesOf(object).at(when)?.header;
-      if (header?.type !== OBJECT_TYPE.dir) header = undefined;
-    }
-    return path as ByteString;
+    const linkFrom = (header?: Link): Link | undefined =>
+      header && isValidName(header.name) ? header : undefined;
+    const linkOf = (directory: number): Link | undefined => {
+      if (directory === ID.lostFound) return { parent: ID.root, name: LOST_FOUND as ByteString };
+      const header = this.namesOf(directory).at(when)?.header;
+      return header?.type === OBJECT_TYPE.dir ? linkFrom(header) : undefined;
+    };
+    return pastPath(id, linkFrom(own?.header), { root: ID.root, limit: { depth: MAX_DEPTH }, linkOf });
   }
 
   private namesOf(id: number): Names {

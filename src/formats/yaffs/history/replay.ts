@@ -4,11 +4,11 @@ import { ChunkTable } from './chunk-table.js';
 import { type Entry, endOf, isRemoval } from './entry.js';
 
 /** What is certain of one file after each of its entries. */
-export class FileState {
+export class YaffsReplay {
   readonly table: ChunkTable;
-  /** A lower bound, unless `isSized`. */
+  /** A lower bound, unless `isSizeKnown`. */
   size = 0;
-  isSized = false;
+  isSizeKnown = false;
   /** From here on, a chunk that is not in the table is a hole. */
   holesFrom = Number.POSITIVE_INFINITY;
   last?: Entry;
@@ -27,14 +27,16 @@ export class FileState {
   apply(entry: Entry): void {
     const { header, chunk } = entry;
     this.approach(entry);
-    // An unlinked file's header states no size, and a truncation writes no other.
+    // An unlinked file's header states no size, and Yaffs writes no other header if it then truncates the file.
     if (isRemoval(entry)) this.forget();
     else if (header) {
-      // A build states the size before the data, and an image tool's header promises every chunk.
+      // In a file whose creation is in the log, an absent chunk is a hole. But an image tool writes every chunk,
+      // so there an absent one is lost.
       const isNew = !this.last && entry.stretch === 0 && !isFromTool(chunk.tags, this.mounted.shape);
       this.holesFrom = isNew ? 0 : Math.min(this.holesFrom, header.size);
-      [this.size, this.isSized] = [header.size, true];
-      this.table.cut(entry.at, header.size);
+      this.size = header.size;
+      this.isSizeKnown = true;
+      this.table.truncate(entry.at, header.size);
     } else {
       this.table.put(entry);
       this.size = Math.max(this.size, endOf(chunk, this.mounted.chip.chunkSize));
@@ -43,7 +45,9 @@ export class FileState {
   }
 
   private forget(): void {
-    this.table.doubt();
-    [this.size, this.isSized, this.holesFrom] = [0, false, Number.POSITIVE_INFINITY];
+    this.table.forgetReplaceable();
+    this.size = 0;
+    this.isSizeKnown = false;
+    this.holesFrom = Number.POSITIVE_INFINITY;
   }
 }

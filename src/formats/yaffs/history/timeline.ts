@@ -1,5 +1,6 @@
 // Puts the pages in the order of their writing, and notes where others may have been lost between them.
 
+import { addTo } from '../../shared/groups.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
 import { readHeader } from '../read/read-header.js';
@@ -8,7 +9,7 @@ import type { Header } from '../structures/header.js';
 import { run } from '../structures/shape.js';
 import { isLogSequence } from '../structures/tags.js';
 import { hasToolSequence } from '../write/geometry.js';
-import { type Entry, inLikelyOrder, type Timeline } from './entry.js';
+import { type Entry, isRemoval, type Timeline } from './entry.js';
 import { isFirstPass } from './first-pass.js';
 
 /** A bad block that was never in the log, and so hides none of it. */
@@ -62,7 +63,15 @@ function readPages(mounted: Mounted): Pages {
     // A copy, since an old header's flaw must not change what the mount reports.
     const header: Header | undefined = isHeader ? readHeader(chip, { ...chunk }) : undefined;
     if (isHeader && !header) damage();
-    else entries.push({ chunk, header, at: entries.length, stretch, isFinal: chunk.live, lasts: false });
+    else
+      entries.push({
+        chunk,
+        header,
+        at: entries.length,
+        stretch,
+        isFinal: chunk.live,
+        isNeverReplaced: false,
+      });
   };
   let previous: Block | undefined;
   for (const block of usedBlocks(blocks).sort(byAge)) {
@@ -79,13 +88,30 @@ function readPages(mounted: Mounted): Pages {
   return pages;
 }
 
-/** Makes each block a stretch of its own, and none the first. */
+/** For YAFFS1 blocks of unknown order: each becomes a stretch of its own, and none is stretch 0. */
 function separateBlocks({ shape, deleted }: Mounted, entries: Entry[]): void {
   const unmarked = new Set(deleted.flatMap(({ data }) => [...data.values()]));
   for (const entry of entries) {
     entry.stretch += 1 + Math.floor(entry.chunk.page / shape.pagesPerBlock);
     entry.isFinal ||= unmarked.has(entry.chunk);
   }
+}
+
+/** Sorts one object's stretches by the times in their headers. No content depends on this guess. */
+function inLikelyOrder(entries: Entry[]): Entry[] {
+  const ranks = new Map<number, number>();
+  for (const entry of entries)
+    ranks.set(entry.stretch, Math.max(rankOf(entry), ranks.get(entry.stretch) ?? 0));
+  const stretchRank = ({ stretch }: Entry): number => ranks.get(stretch) as number;
+  return entries.toSorted((a, b) => stretchRank(a) - stretchRank(b) || a.at - b.at);
+}
+
+/** The header in use comes last, and a removal comes after the other headers of its second. */
+function rankOf(entry: Entry): number {
+  const { header, chunk } = entry;
+  if (!header) return 0;
+  if (!chunk.tags.deleted) return Number.MAX_VALUE;
+  return Math.max(header.mtime, header.ctime) + (isRemoval(entry) ? 0.5 : 0);
 }
 
 export function readTimeline(mounted: Mounted): Timeline {
@@ -96,9 +122,8 @@ export function readTimeline(mounted: Mounted): Timeline {
   for (const entry of entries) {
     const { id } = entry.chunk.tags;
     // A page may be live only because its successor is unreadable.
-    entry.lasts = isOrdered && entry.isFinal && entry.at >= damagedAt;
-    if (!byId.has(id)) byId.set(id, []);
-    byId.get(id)?.push(entry);
+    entry.isNeverReplaced = isOrdered && entry.isFinal && entry.at >= damagedAt;
+    addTo(byId, id, entry);
   }
   if (!isOrdered) for (const [id, own] of byId) byId.set(id, inLikelyOrder(own));
   return { byId, isOrdered };

@@ -1,10 +1,18 @@
-// Picks the points in a file's log that a person would call versions.
+// Picks the points in a file's log where a version ends.
+//
+// Yaffs writes a header when a file is closed, truncated, renamed or deleted, so each header ends a version, and a
+// truncation or deletion also ends the one before it. Data pages carry no time. While they only add bytes, or repeat
+// them as garbage collection's copies do, they belong to one version. Once a write replaces bytes that no version
+// holds yet, a version ends where that write began. A gap in the log ends a version too.
+//
+// For example, "pages 1 2 3, new pages 2 3, header" has a version before the second page 2, and one at the header.
+
 import { sameBytes } from '../../../base/bytes.js';
 import type { Mounted } from '../read/mount.js';
 import { type Entry, endOf, isRemoval, startOf } from './entry.js';
-import { FileState } from './replay.js';
+import { YaffsReplay } from './replay.js';
 
-export interface Moment {
+export interface VersionEnd {
   /** How many of the file's entries had been written. */
   count: number;
   size: number;
@@ -12,27 +20,28 @@ export interface Moment {
   when: Entry;
   /** It may lie in the middle of a write whose rest is lost. */
   isTorn: boolean;
-  /** Only its name or attributes are known to differ from the moment before. */
+  /** Only its name or attributes are known to differ from the version before. */
   isRepeat: boolean;
 }
 
-type Point = Pick<Moment, 'count' | 'size'>;
+type Point = Pick<VersionEnd, 'count' | 'size'>;
 
-/** A run of pages, by the point before its first. */
+/** Consecutive chunks written in one go. The point is the one before the first. */
 interface Write extends Point {
   /** The chunk that would continue it. */
   next: number;
-  /** It may be the rest of an earlier run. */
+  /** It may be the rest of an earlier write. */
   mayResume: boolean;
 }
 
-class MomentFinder {
-  readonly moments: Moment[] = [];
+class EndFinder {
+  readonly ends: VersionEnd[] = [];
   private readonly mounted: Mounted;
   private readonly entries: Entry[];
-  private readonly state: FileState;
-  /** The counts at the last moment, and at the last change of content. */
+  private readonly state: YaffsReplay;
+  /** How many entries the last version includes. */
   private kept = 0;
+  /** How many entries had been written at the last change of content. */
   private changed = 0;
   private write?: Write;
   /** The last write that replaced a page, which garbage collection may have interrupted. */
@@ -46,7 +55,7 @@ class MomentFinder {
   constructor(mounted: Mounted, entries: Entry[]) {
     this.mounted = mounted;
     this.entries = entries;
-    this.state = new FileState(mounted);
+    this.state = new YaffsReplay(mounted);
   }
 
   find(): void {
@@ -60,8 +69,14 @@ class MomentFinder {
   }
 
   private keep({ count, size }: Point, when = this.entries[count - 1], isTorn = false): void {
-    this.moments.push({ count, size, when, isTorn, isRepeat: this.changed <= this.kept });
+    this.ends.push({ count, size, when, isTorn, isRepeat: this.changed <= this.kept });
     this.kept = count;
+  }
+
+  private endWrite(): void {
+    this.write = undefined;
+    this.overwrite = undefined;
+    this.announced = undefined;
   }
 
   private endStretch(count: number): void {
@@ -70,10 +85,10 @@ class MomentFinder {
     // Only a short page at the file's end shows that a write was over.
     const isOver = !last || last.header || (endOf(last.chunk, chunkSize) === size && size % chunkSize !== 0);
     if (this.changed > this.kept) this.keep({ count, size }, last, !isOver);
-    this.write = this.overwrite = this.announced = undefined;
+    this.endWrite();
   }
 
-  /** The content ends with this entry. It may be known already, but under another path. */
+  /** Keeps the content that this entry destroys. It may be kept already, but under another path. */
   private keepBefore(count: number, entry: Entry): void {
     const { size, last } = this.state;
     if (last?.stretch === entry.stretch && !isRemoval(last)) this.keep({ count, size }, entry);
@@ -82,14 +97,14 @@ class MomentFinder {
   private header(count: number, entry: Entry, size: number): void {
     const { state } = this;
     const isFirst = !state.last;
-    const wasCut = state.last && this.isBoundary(count - 1);
-    if ((isRemoval(entry) || size < state.size) && !wasCut) this.keepBefore(count, entry);
+    const isAlreadyKept = state.last && this.startsTruncation(count - 1);
+    if ((isRemoval(entry) || size < state.size) && !isAlreadyKept) this.keepBefore(count, entry);
     const isResized = size !== state.size;
     const interrupts = size >= state.size && this.mayInterrupt(count, entry);
     state.apply(entry);
     this.lastHeader = entry;
     if (interrupts) return;
-    this.write = this.overwrite = this.announced = undefined;
+    this.endWrite();
     if (isRemoval(entry)) return;
     if (isResized || isFirst) this.changed = count + 1;
     if (isFirst && size > 0 && this.entries[count + 1] && !this.entries[count + 1].header)
@@ -112,9 +127,10 @@ class MomentFinder {
   }
 
   /** A truncation rewrites the chunk that it ends in, and then the header. */
-  private isBoundary(count: number): boolean {
+  private startsTruncation(count: number): boolean {
     const { chunkSize } = this.mounted.chip;
-    const [{ header, chunk, stretch }, next] = [this.entries[count], this.entries.at(count + 1)];
+    const { header, chunk, stretch } = this.entries[count];
+    const next = this.entries.at(count + 1);
     if (header || next?.stretch !== stretch || chunk.tags.bytes === chunkSize) return false;
     const end = endOf(chunk, chunkSize);
     return next.header?.size === end && end < this.state.size;
@@ -124,7 +140,7 @@ class MomentFinder {
     const { state, mounted } = this;
     const { index, bytes } = entry.chunk.tags;
     state.approach(entry);
-    if (this.isBoundary(count)) this.keepBefore(count, entry);
+    if (this.startsTruncation(count)) this.keepBefore(count, entry);
     const old = state.table.get(index);
     const effect = old ? this.effectOn(old, entry) : 'adds';
     const start = [this.overwrite, this.write].find((each) => each?.next === index) ?? {
@@ -142,26 +158,30 @@ class MomentFinder {
     state.apply(entry);
     if (endOf(entry.chunk, mounted.chip.chunkSize) !== this.announced) return;
     this.keep({ count: count + 1, size: state.size });
-    this.write = this.overwrite = this.announced = undefined;
+    this.endWrite();
   }
 
+  /** Whether the entry was written after the last version ended. */
   private isUnkept({ at }: Entry): boolean {
     const first = this.entries[this.kept];
     return first !== undefined && at >= first.at;
   }
 
+  private dataOf({ chunk }: Entry): Uint8Array {
+    return this.mounted.chip.read(chunk.page).data.subarray(0, chunk.tags.bytes);
+  }
+
   private effectOn(old: Entry, entry: Entry): 'copies' | 'adds' | 'destroys' {
-    const [before, after] = [old, entry].map(({ chunk }) =>
-      this.mounted.chip.read(chunk.page).data.subarray(0, chunk.tags.bytes),
-    );
+    const before = this.dataOf(old);
+    const after = this.dataOf(entry);
     if (!sameBytes(before, after.subarray(0, before.length))) return 'destroys';
     return after.length > before.length ? 'adds' : 'copies';
   }
 }
 
 /** Oldest first. `entries` are those of one file, from its creation to its deletion at most. */
-export function momentsOf(mounted: Mounted, entries: Entry[]): Moment[] {
-  const finder = new MomentFinder(mounted, entries);
+export function findVersionEnds(mounted: Mounted, entries: Entry[]): VersionEnd[] {
+  const finder = new EndFinder(mounted, entries);
   finder.find();
-  return finder.moments;
+  return finder.ends;
 }
