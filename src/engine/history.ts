@@ -1,4 +1,9 @@
 // Every version of every file that is still on flash, the current ones among them.
+//
+// A format's `history()` gives the earlier versions; each format's history/versions.ts explains how it finds them.
+// This file adds what is the same for all: the current files, the ids (`INO` for a current file and `INO.SERIAL` for
+// an earlier version), the order, the hashes, dropping a version that the next one repeats, and the tree of deleted
+// files. An incomplete version gets no hash and is extracted under another name, so it never passes for a whole one.
 
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { type ByteString, compareNames, escapeControls, toText } from '../base/names.js';
@@ -6,12 +11,14 @@ import type { Range } from '../base/numbers.js';
 import { volumeWith } from '../vfs/contract/capabilities.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { FileVersion } from '../vfs/contract/history.js';
+import type { Chunk } from '../vfs/contract/inode.js';
 import type { Volume } from '../vfs/contract/volume.js';
 import { ROOT_PATH, splitPath } from '../vfs/posix/path.js';
 import { sha256Of, textAndHex } from '../vfs/tree/entry.js';
 import { emptyDirectory, regularFile, type TreeNode } from '../vfs/tree/tree.js';
 import { walkVolume } from '../vfs/tree/walk.js';
 
+/** A version as the library and `history --json` show it. */
 export interface Version {
   /** For `readVersion`. It holds until the image changes. */
   id: string;
@@ -28,22 +35,23 @@ export interface Version {
   sha256: string | null;
 }
 
-export interface Stored extends FileVersion {
+export interface IdentifiedVersion extends FileVersion {
   id: string;
   state: Version['state'];
 }
 
-function* currentVersions(volume: Volume): Generator<Stored> {
+function* currentVersions(volume: Volume): Generator<IdentifiedVersion> {
   for (const { path, stat } of walkVolume(volume)) {
     if (stat.type !== 'file') continue;
     const { ino, size } = stat;
     const missing = stat.encrypted && size > 0 ? [{ start: 0, end: size }] : [];
-    const place = { id: `${ino}`, serial: Number.POSITIVE_INFINITY, path };
-    yield { ...stat, ...place, state: 'current', isDeleted: false, missing, content: () => volume.read(ino) };
+    const content = (): Iterable<Chunk> => volume.read(ino);
+    const serial = Number.POSITIVE_INFINITY;
+    yield { ...stat, id: `${ino}`, serial, path, state: 'current', isDeleted: false, missing, content };
   }
 }
 
-function* pastVersions(volume: Volume): Generator<Stored> {
+function* pastVersions(volume: Volume): Generator<IdentifiedVersion> {
   for (const version of volumeWith(volume, 'history').history())
     yield {
       ...version,
@@ -55,19 +63,18 @@ function* pastVersions(volume: Volume): Generator<Stored> {
 /** A path need not exist any more, so it is compared as text. */
 function isAtOrBelow(path: ByteString, tops: readonly ByteString[]): boolean {
   return tops.some((top) => {
-    const prefix = `/${splitPath(top)
-      .filter((name) => name !== '.')
-      .join('/')}`;
+    const names = splitPath(top).filter((name) => name !== '.');
+    const prefix = `/${names.join('/')}`;
     return prefix === ROOT_PATH || path === prefix || path.startsWith(`${prefix}/`);
   });
 }
 
-const inOrder = (a: Stored, b: Stored): number =>
+const inOrder = (a: IdentifiedVersion, b: IdentifiedVersion): number =>
   compareNames(a.path, b.path) ||
   Number(a.state === 'current') - Number(b.state === 'current') ||
   (a.ino === b.ino ? a.serial - b.serial : a.mtime - b.mtime || a.ino - b.ino);
 
-function publish({ id, path, state, size, mtime, missing, content }: Stored): Version {
+function describe({ id, path, state, size, mtime, missing, content }: IdentifiedVersion): Version {
   const version = {
     id,
     ...textAndHex('path', path),
@@ -85,7 +92,7 @@ function publish({ id, path, state, size, mtime, missing, content }: Stored): Ve
   }
 }
 
-/** Reading a current file is what shows the damage in it. */
+/** Damage to a current file is found only as it is read, so call this after hashing. */
 function withDamage(volume: Volume, versions: Version[]): Version[] {
   const lost = new Map<string, Range[]>();
   for (const { severity, paths = [], ranges = [] } of volume.findings()) {
@@ -104,18 +111,18 @@ function withDamage(volume: Volume, versions: Version[]): Version[] {
 
 /** By path, oldest first. A version that equals the next of the same file and path is left out. */
 export function listVersions(volume: Volume, top: ByteString): Version[] {
-  const stored = [...pastVersions(volume), ...currentVersions(volume)]
+  const found = [...pastVersions(volume), ...currentVersions(volume)]
     .filter(({ path }) => isAtOrBelow(path, [top]))
     .sort(inOrder);
-  const versions = withDamage(volume, stored.map(publish));
+  const versions = withDamage(volume, found.map(describe));
   return versions.filter(({ state, sha256 }, index) => {
     const isSameFile =
-      stored[index + 1]?.ino === stored[index].ino && stored[index + 1].path === stored[index].path;
+      found[index + 1]?.ino === found[index].ino && found[index + 1].path === found[index].path;
     return state !== 'old' || sha256 === null || !isSameFile || versions[index + 1].sha256 !== sha256;
   });
 }
 
-export function findVersion(volume: Volume, id: string): Stored {
+export function findVersion(volume: Volume, id: string): IdentifiedVersion {
   for (const version of id.includes('.') ? pastVersions(volume) : currentVersions(volume))
     if (version.id === id) return version;
   throw new FlashfsError(
@@ -124,12 +131,13 @@ export function findVersion(volume: Volume, id: string): Stored {
   );
 }
 
-export function reportMissing({ path, missing }: Stored, report: Report): void {
+export function reportMissing({ path, missing }: IdentifiedVersion, report: Report): void {
   const message = 'these bytes of the version are no longer on flash, and read as zeros';
   if (missing.length > 0)
     report({ code: 'incomplete-version', severity: 'error', message, paths: [path], ranges: missing });
 }
 
+/** If a deleted file already has the name, the directory's gets a `~`. */
 function directoryIn(parent: TreeNode, name: ByteString, time: number): TreeNode {
   const children = parent.children as Map<ByteString, TreeNode>;
   const known = children.get(name) ?? emptyDirectory(time);
@@ -141,7 +149,7 @@ function directoryIn(parent: TreeNode, name: ByteString, time: number): TreeNode
 /** The deleted files at their paths. Of several with one path, the newest has it and the others end in `~ID`. */
 export function deletedTree(volume: Volume, tops: readonly ByteString[], report: Report): TreeNode {
   const root = emptyDirectory(0);
-  const wanted = ({ isDeleted, path }: Stored): boolean =>
+  const wanted = ({ isDeleted, path }: IdentifiedVersion): boolean =>
     isDeleted && (tops.length === 0 || isAtOrBelow(path, tops));
   for (const version of [...pastVersions(volume)].filter(wanted).sort(inOrder).reverse()) {
     const { id, mode, uid, gid, mtime, size, content, missing } = version;

@@ -61,7 +61,7 @@ function fileStateOf(states: InodeStates, inode: Inode, state: InodeState, previ
 }
 
 /** Fills in when the file lost each block, and whether it changed before that, from the next state. */
-function noteFate({ inode, owned }: FileState, next: FileState | undefined, nextStep?: number): void {
+function closeOwnerships({ inode, owned }: FileState, next: FileState | undefined, nextStep?: number): void {
   // Deleting sets the ctime and frees blocks, but writes none.
   const stamp = next?.isLinked ? stampOf : modificationOf;
   const isChanged = next !== undefined && stamp(inode) !== stamp(next.inode);
@@ -79,10 +79,9 @@ function noteFate({ inode, owned }: FileState, next: FileState | undefined, next
 export function filesOf(states: InodeStates, ino: number): FileState[][] {
   const list = states.byIno.get(ino) ?? [];
   const files: FileState[][] = [];
-  const fileStates: (FileState | undefined)[] = [];
+  let before: FileState | undefined;
   for (const state of list) {
-    const before = fileStates.at(-1);
-    const previous =
+    const previous: FileState | undefined =
       before?.generation === state.generation && (before.isLinked || !state.isLinked) ? before : undefined;
     const fileState = unlessCorrupt(() => {
       const inode = states.inodeAt(ino, state.last);
@@ -90,14 +89,14 @@ export function filesOf(states: InodeStates, ino: number): FileState[][] {
       const isFile = inode.type === 'file' && !inode.is('xattrValue');
       return isFile ? fileStateOf(states, inode, state, previous) : undefined;
     });
-    fileStates.push(fileState);
+    before = fileState;
     if (fileState && previous) files.at(-1)?.push(fileState);
     else if (fileState) files.push([fileState]);
   }
   const following = new Map(list.map(({ first }, index) => [first, list[index + 1]?.first]));
   for (const file of files) {
     for (let index = file.length - 1; index >= 0; index--)
-      noteFate(file[index], file[index + 1], following.get(file[index].first));
+      closeOwnerships(file[index], file[index + 1], following.get(file[index].first));
   }
   return files;
 }

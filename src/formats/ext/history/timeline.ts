@@ -26,7 +26,7 @@ export interface BlockEvent {
 const REMOUNT_LEAD = 3;
 
 export class Timeline {
-  /** The step of the disk before replay.  */
+  /** The step of the disk before replay. */
   readonly beforeReplay: number;
   /** The step after all transactions. */
   readonly end: number;

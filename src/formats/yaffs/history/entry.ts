@@ -13,7 +13,7 @@ export interface Entry {
   stretch: number;
   /** It is part of its file as that is now, or was when YAFFS1 deleted it. */
   isFinal: boolean;
-  /** It is still in use, so no lost page can have replaced it. */
+  /** It is still in use and no later page is damaged, so no lost page can have replaced it. */
   isNeverReplaced: boolean;
 }
 
