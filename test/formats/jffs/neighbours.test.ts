@@ -45,6 +45,15 @@ it.each([0xff, 0])(
   },
 );
 
+it('takes zeros that pad an image to whole blocks as free space', async () => {
+  const path = saved(Buffer.concat([buildBytes('jffs', tree, { eraseSize: 8 * K })], 512 * K));
+  await editImage(path, (image) => image.writeFile('/c', noise(30 * K)));
+  expect(readFileSync(path).length).toBe(512 * K);
+  const { entries, problems } = await inspect(path);
+  expect(problems).toEqual([]);
+  expect(entries).toContainEqual(expect.objectContaining({ path: '/c', size: 30 * K }));
+});
+
 it.each([50_000, 128 * K])('reads an image that is padded with zeros to %i bytes', async (size) => {
   const { entries, errors } = await inspect(
     Buffer.concat([buildBytes('jffs', tree, { eraseSize: 8 * K })], size),

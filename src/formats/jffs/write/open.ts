@@ -50,12 +50,24 @@ function dropCutNode({ ring, flash }: Mounted): void {
   ring.length -= last.length;
 }
 
+/** Zeros that fill a whole partition after the log are padding: Linux always leaves a block erased. They become free space. */
+function eraseZeroPadding({ ring, flash }: Mounted): void {
+  const fillsPartition = !ring.isUnpadded && ring.head === 0 && ring.length === flash.storedSize;
+  if (!fillsPartition || ring.items.at(-1)?.kind !== 'zeros') return;
+  const count = ring.items.findLastIndex(({ kind }) => kind !== 'zeros' && kind !== 'erased') + 1;
+  if (ring.items[count - 1]?.kind !== 'node') return;
+  const [padding] = ring.items.splice(count);
+  flash.blankTail(padding.at);
+  ring.length = padding.at;
+}
+
 export function openLog(mounted: Mounted, findings: Finding[], options: EditorOptions): Log {
   const { ring, shape, flash } = mounted;
   const hazard = hazardOf(mounted, findings);
   if (hazard) throw new FlashfsError('unsupported', `this JFFS image cannot be changed: ${hazard}`);
   const log = new Log(mounted);
   dropCutNode(mounted);
+  eraseZeroPadding(mounted);
   if (options.size !== undefined && (ring.isUnpadded || options.size !== flash.size))
     resize(mounted, log, options.size);
   if (shape.eraseSizeSource === 'assumed' && !ring.isUnpadded) {
