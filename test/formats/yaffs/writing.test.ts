@@ -139,6 +139,21 @@ describe('without a block size', () => {
   });
 });
 
+it.each([
+  ['64 pages', {}, 64],
+  ['a partition', { eraseSize: 16 * K, size: 96 * K }, 48],
+])('deletes and renames in a completely full image of %s', async (_, options, pages) => {
+  // Three pages are headers.
+  const full = dir({ a: file(noise((pages - 3) * PAGE)), b: file('') });
+  const path = saved(buildBytes('yaffs2', full, options).subarray(0, pages * STRIDE));
+  await expect(editImage(path, (image) => image.mkdir('/d'))).rejects.toThrow('full');
+  await editImage(path, (image) => image.move('/a', '/c'));
+  await editImage(path, (image) => image.remove('/b'));
+  expect(readFileSync(path).length).toBe(pages * STRIDE);
+  const entries = [{ path: '/c', sha256: sha256(noise((pages - 3) * PAGE)) }];
+  expect(await inspect(path)).toMatchObject({ entries, errors: [] });
+});
+
 it('shows its block size still when an edit leaves it less than a block', async () => {
   const path = saved(buildBytes('yaffs2', tree, { eraseSize: 256 * K }));
   await editImage(path, (image) => {

@@ -149,7 +149,7 @@ export class Collector {
     const { blocks, shape } = volume.mounted;
     if (pool.growable) return Number.POSITIVE_INFINITY;
     return sum(blocks, ({ state, index }) =>
-      state === 'bad' ? 0 : Math.min(log.usablePages, log.limit - index * shape.pagesPerBlock),
+      state === 'bad' ? 0 : Math.max(0, Math.min(log.usablePages, log.limit - index * shape.pagesPerBlock)),
     );
   }
 

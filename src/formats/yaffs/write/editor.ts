@@ -185,6 +185,7 @@ export class YaffsEditor implements Editor {
     const { log, pool, space, options } = this;
     const { mounted } = this.volume;
     this.sync();
+    space.returnBorrowedPages();
     if (log.hasWritten) this.settleLog();
     space.retireFailing();
     if (options.settings?.checkpoint && !mounted.checkpoint) this.checkpoint();

@@ -28,6 +28,8 @@ export class Space {
   private readonly log: Log;
   private readonly pool: Pool;
   private readonly collector: Collector;
+  /** The image's length in pages, while it has borrowed more. */
+  private ownPages?: number;
   private lastRefresh: number;
   /** Pages that can be added before the device has to be looked at again. */
   private credit = 0;
@@ -49,6 +51,7 @@ export class Space {
    */
   reserve(pages: number, added = 0): void {
     const { log, pool } = this;
+    if (added > 0) this.returnBorrowedPages();
     if (added > 0 && this.keepsReserve && !this.isRepairing) this.requireFreePages(added);
     this.retireFailing();
     if (log.room >= pages && (pool.count >= this.target() || !this.isPartition())) return;
@@ -57,7 +60,28 @@ export class Space {
       this.freeUp(this.target() + (log.room < pages ? 1 : 0));
     }
     if (!this.fits(pages) && this.mayCompact && this.gainsByCompacting()) this.collector.compact();
+    if (!this.fits(pages) && this.mayCompact && added === 0 && !log.hasWritten) this.borrowPages();
     if (!this.fits(pages)) throw imageFull();
+  }
+
+  /** Compacts the tree into the size that the image had before it borrowed pages. */
+  returnBorrowedPages(): void {
+    const { log, pool, mounted, ownPages } = this;
+    if (ownPages === undefined) return;
+    const badPages = sum(mounted.blocks, ({ state }) => (state === 'bad' ? mounted.shape.pagesPerBlock : 0));
+    if (sum(mounted.blocks, ({ livePages }) => livePages) > ownPages - badPages) throw imageFull();
+    this.ownPages = undefined;
+    pool.growable = false;
+    log.limit = ownPages;
+    this.collector.compact();
+    pool.cutAt(ownPages);
+  }
+
+  /** Even a deletion takes a page. So an image that came completely full grows for a while. */
+  private borrowPages(): void {
+    this.ownPages = this.log.limit;
+    this.log.limit = Number.POSITIVE_INFINITY;
+    this.pool.growable = true;
   }
 
   /** Whether this many pages can be written as the device is. */
