@@ -1,3 +1,4 @@
+// A mounted ext2, ext3 or ext4, as the engine sees it.
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
@@ -19,8 +20,9 @@ import { standInName } from '../../vfs/posix/path.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
 import { attempt, failedChecksum, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { capped } from '../shared/read-budget.js';
-import { Audit, type Fault } from './check/audit.js';
+import { Audit } from './check/audit.js';
 import { verifyBlocks, verifyEntries } from './check/on-read.js';
+import type { Fault } from './check/state.js';
 import { pastVersions } from './history/versions.js';
 import { describe, settingsWithoutOption } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
@@ -46,13 +48,13 @@ export class ExtVolume implements Volume {
   readonly limits: Limits;
   readonly mounted: Mounted;
   private fs: Filesystem;
-  /** An editor has made the recovery permanent. */
+  /** Whether an editor has replayed the journal and finished the orphans on the disk, and not just in memory. */
   private isRecoveryWritten = false;
   private auditAtMount?: Audit;
   private zones?: SystemZones;
-  /** By inode, the directory that was listed with it. */
+  /** The parent of each directory that a listing has shown, to check its `..` against. */
   private readonly parents = new Map<number, number>([[INO.root, INO.root]]);
-  /** What reading has met, each once. */
+  /** The damage that reads have met, keyed so that each problem is kept once. */
   private readonly problems = new Map<string, Problem>();
 
   constructor(mounted: Mounted, replay: boolean) {
@@ -82,9 +84,10 @@ export class ExtVolume implements Volume {
     for (const { name: stored, ino } of all) {
       if (isDot(stored)) continue;
       const name = isEncrypted ? standInName(stored) : stored;
-      const flaw =
-        name === '' ? 'an entry has no name' : entries.has(name) && 'the name is twice in its directory';
-      if (flaw) this.note({ code: 'dangling-entry', message: flaw, ino: directory, name });
+      const reject = (message: string): void =>
+        this.note({ code: 'dangling-entry', message, ino: directory, name });
+      if (name === '') reject('an entry has no name');
+      else if (entries.has(name)) reject('the name is twice in its directory');
       else if (this.isReadable(directory, { name, ino })) entries.set(name, { name, ino });
     }
     if (this.checksReads) {
@@ -147,7 +150,7 @@ export class ExtVolume implements Volume {
     return this.publish([...this.mounted.problems, ...this.problems.values()]);
   }
 
-  /** A wrong bitmap would have us write over a file. Throws if not even a repair could change the image. */
+  /** Audits before an edit, which a wrong bitmap would send over a file's data. Throws if no change is possible. */
   hazards(): Finding[] {
     requireWritable(this.mounted);
     const mended = new Set(this.mendedByReplay());
@@ -155,10 +158,10 @@ export class ExtVolume implements Volume {
   }
 
   check(): Finding[] {
-    return this.withFaults(new Audit(this.settled, true).faults);
+    return this.withFaults(new Audit(this.afterRecovery, true).faults);
   }
 
-  /** The wrong bitmaps and counts that the journal leaves, where nothing else is wrong. */
+  /** The wrong bitmaps and counts that replaying the journal leaves. A replay mends them if nothing else is wrong. */
   mendedByReplay(): Fault[] {
     if (this.isRecoveryWritten || this.mounted.transactions.length === 0) return [];
     const { faults, isUncertain } = this.quickAudit();
@@ -214,7 +217,7 @@ export class ExtVolume implements Volume {
     return inode;
   }
 
-  /** Before recovery, counts and indexes need not agree. Once an editor is at work, an audit has seen them all. */
+  /** Reads are not checked before recovery, when counts need not agree, or during an edit, which follows an audit. */
   private get checksReads(): boolean {
     return !this.isRecoveryWritten && (this.fs === this.mounted.recovered || !needsReplay(this.mounted));
   }
@@ -234,7 +237,7 @@ export class ExtVolume implements Volume {
   }
 
   /** Only the state after recovery has to be consistent. */
-  private get settled(): Filesystem {
+  private get afterRecovery(): Filesystem {
     return this.isRecoveryWritten ? this.fs : this.mounted.recovered;
   }
 

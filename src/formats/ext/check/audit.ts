@@ -1,8 +1,17 @@
-// Works out, from the inodes and directories alone, what the bitmaps and counts should say.
-
+// The consistency check behind `fsck` and `repair`. It also runs before every edit.
+//
+// Bitmaps and counts are redundant: they follow from the inodes and directories. So the audit works them out
+// again, and compares:
+//
+// 1. Claim the blocks of every group's tables. If a table is misplaced, stop, since no inode can be trusted.
+// 2. Visit the reserved inodes, and then the tree from the root. Each inode claims its blocks, once.
+// 3. Search the inode tables for inodes that are in use but that the tree does not reach.
+// 4. Compare link counts with the names found, and bitmaps and free counts with the claims.
+//
+// The audit writes nothing. A fault that can be put right without a guess carries a `mend` function.
 import { plural } from '../../../base/numbers.js';
-import { attempt, failedChecksum, type Note, type Problem } from '../../shared/problem.js';
-import { capped } from '../../shared/read-budget.js';
+import { attempt, failedChecksum } from '../../shared/problem.js';
+
 import { INO, MAX_COUNTED_LINKS } from '../layout.js';
 import { testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
@@ -11,75 +20,33 @@ import { groupsOf } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
 import { superblockPlace } from '../structures/superblock.js';
 import { referencesTo, setReferences, setUsersOfValue, usersOfValue } from '../structures/xattr.js';
-import { Claims } from './claims.js';
 import { auditDirectory } from './directory.js';
-import { auditInode } from './inode.js';
+import { visitInode } from './inode.js';
 import { misplacedTable } from './placement.js';
+import { AuditState } from './state.js';
 import { superblockProblems } from './superblock.js';
 import { auditTables } from './tables.js';
 
-export interface Fault extends Problem {
-  /** Changes the file system so that the fault is gone. */
-  mend?: () => void;
-  /** The mend writes to an inode, and not to a group's bitmaps or counts. */
-  isInInode?: boolean;
-  /** What the user loses for good by the mend. */
-  loss?: string;
-}
-
-/** Thorough, it looks for inodes in use also where the bitmap says that there are none. */
-export class Audit {
-  readonly fs: Filesystem;
-  readonly faults: Fault[] = [];
-  readonly blocks: Claims = new Claims();
-  readonly inodes: Claims = new Claims();
-  /** By group. */
-  readonly directories = new Map<number, number>();
-  /** By xattr block, how many inodes use it. */
-  readonly xattrUsers = new Map<number, number>();
-  /** By inode that holds an xattr's value, how many entries use it; undefined if it keeps no count. */
-  readonly valueUsers = new Map<number, number | undefined>();
-  /** By inode in the tree, how many entries name it. */
-  readonly references = new Map<number, number>();
-  /** There is damage that only e2fsck mends, so what seems unused may not be. */
-  isUncertain = false;
-  /** Some block has two uses or some table is misplaced, so a write to a table or to the journal may land in a file. */
-  hasOverlap = false;
+export class Audit extends AuditState {
   private readonly valueInodes: Inode[] = [];
-  private readonly keep = capped((problem) => this.faults.push(problem));
 
+  /** A thorough audit also reads the inodes that the bitmaps call free, in case a bitmap is wrong. */
   constructor(fs: Filesystem, isThorough: boolean) {
-    this.fs = fs;
+    super(fs);
     for (const message of superblockProblems(fs))
       this.note({ code: 'bad-superblock', message, block: superblockPlace(fs.sb).block });
     if (attempt(this.note, { code: 'bad-group' }, () => this.claimTables())) {
       attempt(this.note, { code: 'bad-inode' }, () => {
-        this.claimHidden();
+        this.claimReservedInodes();
         this.walk(INO.root);
-        this.sweep(isThorough);
+        this.findUnreachedInodes(isThorough);
         this.compareLinks();
       });
       attempt(this.note, { code: 'bad-group' }, () => auditTables(this));
     }
   }
 
-  /** For damage that we do not mend. */
-  readonly note: Note = (problem) => {
-    const isError = (problem.severity ?? 'error') === 'error';
-    this.isUncertain ||= isError;
-    this.keep({ ...problem, message: `${problem.message}; e2fsck can mend this` });
-  };
-
-  /** Whether this is the first time. */
-  visit(inode: Inode): boolean {
-    if (this.inodes.add(inode.ino, 1) !== undefined) return false;
-    const group = Math.floor((inode.ino - 1) / this.fs.sb.inodesPerGroup);
-    if (inode.type === 'dir') this.directories.set(group, (this.directories.get(group) ?? 0) + 1);
-    auditInode(this, inode);
-    return true;
-  }
-
-  /** Whether the tables can be followed. */
+  /** Returns false if a table is misplaced. */
   private claimTables(): boolean {
     const { fs } = this;
     const misplaced = misplacedTable(fs, this.blocks);
@@ -92,6 +59,7 @@ export class Audit {
       if (group.checksumOk) continue;
       this.faults.push({
         ...failedChecksum(`the descriptor of group ${group.index}`, undefined, group.place.block),
+        // Setting any field computes the checksum again.
         mend: () => group.set('flags', group.get('flags')),
       });
     }
@@ -99,26 +67,28 @@ export class Audit {
     return true;
   }
 
-  private claimHidden(): void {
+  private claimReservedInodes(): void {
     const { fs } = this;
     const { firstIno, journalIno, projectQuotaIno, orphanFileIno, userQuotaIno, groupQuotaIno } = fs.sb;
     const reserved = Array.from({ length: firstIno - 1 }, (_, index) => index + 1);
     const quotas = has(fs.sb, 'quota') ? [userQuotaIno, groupQuotaIno, projectQuotaIno] : [];
-    for (const ino of [...reserved, journalIno, ...quotas, has(fs.sb, 'orphan_file') ? orphanFileIno : 0]) {
+    const orphanFile = has(fs.sb, 'orphan_file') ? [orphanFileIno] : [];
+    for (const ino of [...reserved, journalIno, ...quotas, ...orphanFile]) {
       if (ino === 0 || ino === INO.root) continue;
       const inode = new Inode(fs, ino);
-      if (inode.type || inode.space > 0) this.visit(inode);
+      if (inode.type || inode.space > 0) visitInode(this, inode);
       else this.inodes.add(ino, 1);
     }
   }
 
   private walk(top: number): void {
     const root = new Inode(this.fs, top);
-    this.visit(root);
-    if (root.type !== 'dir')
+    visitInode(this, root);
+    if (root.type !== 'dir') {
       this.note({ code: 'bad-inode', message: 'the root is not a directory', block: root.block });
-    const pending: { directory: Inode; parent?: number }[] =
-      root.type === 'dir' ? [{ directory: root, parent: top === INO.root ? top : undefined }] : [];
+      return;
+    }
+    const pending: { directory: Inode; parent?: number }[] = [{ directory: root, parent: top === INO.root ? top : undefined }];
     for (let next = pending.pop(); next; next = pending.pop()) {
       for (const directory of auditDirectory(this, next.directory, next.parent))
         pending.push({ directory, parent: next.directory.ino });
@@ -126,13 +96,13 @@ export class Audit {
   }
 
   /** Finds the inodes in use that the tree does not reach. */
-  private sweep(isThorough: boolean): void {
+  private findUnreachedInodes(isThorough: boolean): void {
     const { fs } = this;
     const { inodesPerGroup, blockSize, inodeCount, writeTime, mountTime, creationTime } = fs.sb;
-    // A small deletion time is a link of a lost orphan list, unless the clock was never set.
-    const earliest = [writeTime, mountTime, creationTime].some((time) => time > 0 && time < inodeCount)
-      ? 1
-      : inodeCount;
+    // The orphan list keeps inode numbers in `dtime`, so a small value there is left from a lost list.
+    // On a device whose clock was never set, though, real times are that small too.
+    const isClockUnset = [writeTime, mountTime, creationTime].some((time) => time > 0 && time < inodeCount);
+    const earliest = isClockUnset ? 1 : inodeCount;
     for (const group of groupsOf(fs)) {
       const base = group.index * inodesPerGroup + 1;
       const marked = group.bitmap('inodeBitmap');
@@ -141,7 +111,7 @@ export class Audit {
       for (let bit = 0, end = group.initializedInodes; bit < end; bit++) {
         if (testBit(reached, bit) || !(isThorough || testBit(marked, bit))) continue;
         const inode = new Inode(fs, base + bit);
-        if (inode.get('links') > 0) this.adopt(inode);
+        if (inode.get('links') > 0) this.visitUnreached(inode);
         else if (inode.get('mode') !== 0 && inode.get('dtime') < earliest) {
           const mend = (): void => inode.set({ dtime: inodeCount + 1 });
           this.faults.push({
@@ -157,9 +127,9 @@ export class Audit {
     }
   }
 
-  private adopt(inode: Inode): void {
+  private visitUnreached(inode: Inode): void {
     const { ino, block } = inode;
-    if (!this.visit(inode)) return;
+    if (!visitInode(this, inode)) return;
     if (inode.is('xattrValue')) {
       this.valueInodes.push(inode);
       return;
@@ -180,8 +150,9 @@ export class Audit {
       const isDirectory = inode.type === 'dir';
       const links = isDirectory && names > MAX_COUNTED_LINKS ? 1 : names;
       const stored = inode.get('links');
-      if (stored === links || (stored === 1 && isDirectory && inode.is('indexed') && has(fs.sb, 'dir_nlink')))
-        continue;
+      // With `dir_nlink`, a count of 1 means "too many to count", and stays when subdirectories are removed.
+      const isUncounted = stored === 1 && isDirectory && inode.is('indexed') && has(fs.sb, 'dir_nlink');
+      if (stored === links || isUncounted) continue;
       const message = `inode ${ino} counts ${plural(stored, 'link')}, but has ${links}`;
       faults.push({ code: 'link-count', message, ino, block: inode.block, mend: () => inode.set({ links }) });
     }

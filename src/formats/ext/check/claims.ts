@@ -1,8 +1,9 @@
 import { setBit, testBit } from '../structures/bitmap.js';
 
+/** How many numbers one bitmap covers. */
 const CHUNK = 1 << 15;
 
-/** A set of block numbers that costs memory only where it has members. */
+/** The block or inode numbers that are in use. It takes memory only for the ranges that have members. */
 export class Claims {
   private readonly chunks = new Map<number, Uint8Array>();
 
@@ -21,12 +22,13 @@ export class Claims {
     return taken;
   }
 
-  /** Sets the bit of each `unit` blocks from `start` on that hold a member. */
+  /** Copies the members from `start` to `end` into a bitmap, in which each bit stands for `unit` numbers. */
   copyTo(map: Uint8Array, start: number, end: number, unit: number): void {
     for (let index = Math.floor(start / CHUNK); index * CHUNK < end; index++) {
       const chunk = this.chunks.get(index);
       const base = index * CHUNK;
       for (let bit = Math.max(0, start - base); chunk && bit < Math.min(CHUNK, end - base); bit++) {
+        // Skip a byte with no members at once.
         if (chunk[bit >> 3] === 0) bit |= 7;
         else if (testBit(chunk, bit)) setBit(map, Math.floor((base + bit - start) / unit), true);
       }

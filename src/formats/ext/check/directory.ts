@@ -1,3 +1,4 @@
+// Audits one directory. A read makes some of the same checks, in on-read.ts.
 import { corrupt } from '../../../base/errors.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { isValidName } from '../../../vfs/posix/path.js';
@@ -9,9 +10,10 @@ import { namedInode } from '../read/validity.js';
 import { DOT, DOT_DOT, direntsIn, isDot } from '../structures/dirents.js';
 import { has } from '../structures/features.js';
 import type { Inode } from '../structures/inode.js';
-import type { Audit } from './audit.js';
+import { visitInode } from './inode.js';
+import type { AuditState } from './state.js';
 
-/** Every name must lie where a lookup would seek it. */
+/** Requires that the index is in order, and leads a lookup to all of the directory's `names` entries. */
 export function requireSoundIndex(directory: Inode, names: number): void {
   const index = new Index(directory);
   const seen = new Set([0]);
@@ -29,6 +31,7 @@ export function requireSoundIndex(directory: Inode, names: number): void {
       }
       for (const { name } of direntsIn(directory.fs.block(directoryBlock(directory, logical)))) {
         const own = index.hash(name);
+        // `low` is one more than the hash where a run of equal hashes continues from the leaf before.
         if (own + 1 >= low && own < high) reached++;
       }
     }
@@ -59,29 +62,27 @@ function childOf(directory: Inode, entry: Entry, names: Set<string>): Inode {
   return child;
 }
 
-/** Returns the directories in it that are new to the audit. One that no path leads to has no known parent. */
-export function auditDirectory(audit: Audit, directory: Inode, parent: number | undefined): Inode[] {
+/** Returns the subdirectories that were not visited before. `parent` is undefined if no path leads here. */
+export function auditDirectory(audit: AuditState, directory: Inode, parent: number | undefined): Inode[] {
   const { references, note } = audit;
   const { ino } = directory;
-  const [entries, names, below]: [Entry[], Set<string>, Inode[]] = [
-    [...entriesOf(directory, note)],
-    new Set(),
-    [],
-  ];
+  const entries = [...entriesOf(directory, note)];
+  const names = new Set<string>();
+  const below: Inode[] = [];
   attempt(note, { code: 'bad-directory', ino }, () => requireRightDots(directory, entries, parent));
   for (const [position, entry] of entries.entries()) {
     references.set(entry.ino, (references.get(entry.ino) ?? 0) + 1);
     if (position < 2 && isDot(entry.name)) continue;
     attempt(note, { code: 'dangling-entry', ino, name: entry.name, block: entry.block }, () => {
       const child = childOf(directory, entry, names);
-      const isNew = audit.visit(child);
+      const isNew = visitInode(audit, child);
       if (child.type !== 'dir') return;
       if (isNew) below.push(child);
       else if (!audit.isUncertain)
         throw corrupt(`the directory with inode ${child.ino} has another name too`);
     });
   }
-  // Many directories may then have one index.
+  // Where blocks have two uses, many directories may share one index, and checking each could take hours.
   if (hashesPlainNames(directory) && !audit.hasOverlap)
     attempt(note, { code: 'bad-index', ino }, () => requireSoundIndex(directory, entries.length - 2));
   return below;

@@ -1,3 +1,4 @@
+// Audits one inode: its fields, its map and its xattrs.
 import { corrupt } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
@@ -16,15 +17,15 @@ import {
   xattrsInBlock,
   xattrsInInode,
 } from '../structures/xattr.js';
-import type { Audit } from './audit.js';
 import { auditResizeInode } from './resize.js';
 import { blockCountProblem, SpaceCounter } from './space.js';
+import type { AuditState } from './state.js';
 
 const LOST_BLOCKS =
   'blocks that the file had lost track of are given up; any data in them is lost, and reads as zeros';
 
 /** Returns the count of its blocks, or undefined if its map is damaged. */
-function claimBlocks(audit: Audit, inode: Inode): SpaceCounter | undefined {
+function claimBlocks(audit: AuditState, inode: Inode): SpaceCounter | undefined {
   const { ino, size } = inode;
   const { sb } = audit.fs;
   const { blockSize } = sb;
@@ -73,8 +74,8 @@ function claimBlocks(audit: Audit, inode: Inode): SpaceCounter | undefined {
   return isSound ? counter : undefined;
 }
 
-/** Returns the bytes that they are charged with. */
-function claimXattrs(audit: Audit, inode: Inode): number {
+/** Returns the bytes that the xattrs add to the inode's count of blocks. */
+function claimXattrs(audit: AuditState, inode: Inode): number {
   const { fs, ino, xattrBlock } = inode;
   const clusterSize = fs.sb.blockSize * fs.sb.clusterBlocks;
   const own = xattrsInInode(inode);
@@ -105,7 +106,7 @@ function claimXattrs(audit: Audit, inode: Inode): number {
   return charged + clusterSize;
 }
 
-function requireSoundFields(audit: Audit, inode: Inode): void {
+function requireSoundFields(audit: AuditState, inode: Inode): void {
   const { fs, ino, type, size } = inode;
   if (!type && ino >= fs.sb.firstIno) throw corrupt(`inode ${ino} has no known type`);
   requireSoundFlags(inode);
@@ -117,7 +118,16 @@ function requireSoundFields(audit: Audit, inode: Inode): void {
   if (type === 'symlink' && !inode.is('encrypted')) linkTarget(inode, audit.note);
 }
 
-export function auditInode(audit: Audit, inode: Inode): void {
+/** Counts the inode as in use and audits it. Returns false if it was visited before. */
+export function visitInode(audit: AuditState, inode: Inode): boolean {
+  if (audit.inodes.add(inode.ino, 1) !== undefined) return false;
+  const group = Math.floor((inode.ino - 1) / audit.fs.sb.inodesPerGroup);
+  if (inode.type === 'dir') audit.directories.set(group, (audit.directories.get(group) ?? 0) + 1);
+  auditInode(audit, inode);
+  return true;
+}
+
+function auditInode(audit: AuditState, inode: Inode): void {
   const { ino, block } = inode;
   if (!inode.checksumOk) audit.note(failedChecksum(`inode ${ino}`, ino, block));
   if (ino === INO.resize) {

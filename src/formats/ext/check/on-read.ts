@@ -1,5 +1,5 @@
-// What a read checks on its way. Without checksums, a zeroed block of pointers looks like a hole and a
-// changed name like any other, so only the redundancy in the metadata shows that something is missing.
+// The checks that run as a file or directory is read. Without checksums, a zeroed indirect block looks like a
+// hole, and a damaged name like any other name. Only the counts and the index show that something is missing.
 import { unlessCorrupt } from '../../../base/errors.js';
 import { alignUp, plural, sum } from '../../../base/numbers.js';
 import { attempt, type Note } from '../../shared/problem.js';

@@ -6,11 +6,10 @@ import { Claims } from './claims.js';
 
 function whyMisplaced(fs: Filesystem, group: Group, { kind, block, count }: Table): string | undefined {
   if (kind === 'superblock') return undefined;
+  const reason = fs.whyUnusable(block, count);
+  if (reason || has(fs.sb, 'flex_bg')) return reason;
   const isAway = groupOf(fs.sb, block) !== group.index || groupOf(fs.sb, block + count - 1) !== group.index;
-  return (
-    fs.whyUnusable(block, count) ??
-    (isAway && !has(fs.sb, 'flex_bg') ? 'a table lies in another group' : undefined)
-  );
+  return isAway ? 'a table lies in another group' : undefined;
 }
 
 /** Claims the blocks of all tables, up to the first that cannot lie where its descriptor says. */
@@ -20,11 +19,12 @@ export function misplacedTable(
 ): { message: string; block: number } | undefined {
   for (const group of groupsOf(fs)) {
     for (const table of group.tables()) {
-      const reason =
-        whyMisplaced(fs, group, table) ??
-        (table.count > fs.sb.blocksPerGroup || claims.add(table.block, table.count) !== undefined
-          ? 'its tables overlap others'
-          : undefined);
+      let reason = whyMisplaced(fs, group, table);
+      if (
+        !reason &&
+        (table.count > fs.sb.blocksPerGroup || claims.add(table.block, table.count) !== undefined)
+      )
+        reason = 'its tables overlap others';
       if (reason) return { message: `in group ${group.index}, ${reason}`, block: group.place.block };
     }
   }

@@ -1,16 +1,17 @@
-// The resize inode's indirect blocks are the room that the groups keep for more descriptors.
+// The resize inode owns the blocks that are reserved for more group descriptors. Its double indirect block lists
+// those in group 0, and each of them, read as an indirect block, lists its backups in the other groups.
 import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { DIRECT_BLOCKS, INODE_MAP, WORD } from '../layout.js';
 import { has } from '../structures/features.js';
 import { backupGroups, descriptorBlocks, descriptorPlace } from '../structures/geometry.js';
 import { type Inode, setWord, wordAt } from '../structures/inode.js';
-import type { Audit } from './audit.js';
+import type { AuditState } from './state.js';
 
 const DOUBLE_INDIRECT = DIRECT_BLOCKS + 1;
 
 /** Linux follows these pointers when it grows the file system. Only the top block is the inode's own. */
-export function auditResizeInode(audit: Audit, inode: Inode): void {
+export function auditResizeInode(audit: AuditState, inode: Inode): void {
   const { fs, map } = inode;
   const { sb } = fs;
   const top = wordAt(map, DOUBLE_INDIRECT);
@@ -31,17 +32,17 @@ export function auditResizeInode(audit: Audit, inode: Inode): void {
   const backups = backupGroups(sb).slice(0, perBlock);
   const first = descriptorBlocks(sb);
   if (sb.reservedDescriptorBlocks > perBlock) throw malformed;
-  // Every mapIndex counts: a pointer where there should be none is followed like any other.
-  const rightTop = new Uint8Array(sb.blockSize);
-  const rightCopies = new Uint8Array(sb.blockSize);
+  // Whole blocks are compared, because Linux would follow a stray pointer like any other.
+  const expectedTop = new Uint8Array(sb.blockSize);
+  const expectedCopies = new Uint8Array(sb.blockSize);
   for (let index = first; index < first + sb.reservedDescriptorBlocks; index++) {
     const block = descriptorPlace(sb, 0).block + index;
-    setWord(rightTop, index % perBlock, block);
+    setWord(expectedTop, index % perBlock, block);
     for (const [position, group] of backups.entries())
-      setWord(rightCopies, position, block + group * sb.blocksPerGroup);
-    if (!sameBytes(fs.block(block), rightCopies)) throw malformed;
+      setWord(expectedCopies, position, block + group * sb.blocksPerGroup);
+    if (!sameBytes(fs.block(block), expectedCopies)) throw malformed;
   }
-  if (!sameBytes(fs.block(top), rightTop)) throw malformed;
+  if (!sameBytes(fs.block(top), expectedTop)) throw malformed;
 
   // With clusters, the count depends on how the tables fall into them.
   const space = (1 + sb.reservedDescriptorBlocks * (1 + backups.length)) * sb.blockSize;

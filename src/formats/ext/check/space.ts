@@ -42,7 +42,7 @@ export class SpaceCounter {
     return (clusterBlocks > 1 ? this.clusters.size * clusterBlocks : this.blocks) * blockSize;
   }
 
-  /** fs-verity keeps its hash tree there. */
+  /** Whether whole written blocks lie past the size. That is normal with fs-verity, whose hash tree is there. */
   get reachesPastSize(): boolean {
     const { inode } = this;
     return this.writtenEnd - inode.fs.sb.blockSize > inode.size && !inode.is('verity');
@@ -57,7 +57,7 @@ export class SpaceCounter {
   }
 }
 
-/** It has a `range` if the blocks that the map lacks may have been data: some holes there were not always holes. */
+/** If the map has fewer blocks than the inode counts, its holes may be lost data, and `range` spans them. */
 export function blockCountProblem(inode: Inode, counter: SpaceCounter, ofXattrs: number): Problem {
   const { ino, block, space } = inode;
   const found = counter.bytes + ofXattrs;

@@ -7,38 +7,40 @@ import { setBits, testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
 import { groupStart } from '../structures/geometry.js';
 import { type BitmapKind, freeCounts, type Group, groupsOf, storeFreeCounts } from '../structures/group.js';
-import type { Audit } from './audit.js';
+import type { AuditState } from './state.js';
 
 const NOUNS = { blockBitmap: 'block', inodeBitmap: 'inode' } as const;
 
-/** Where there is other damage, what seems unused stays marked. */
-function rightBitmap(
-  { fs: { sb }, blocks, inodes, isUncertain }: Audit,
+/** The bitmap that the claims add up to. If the audit is uncertain, no bit that is set is cleared. */
+function expectedBitmap(
+  { fs: { sb }, blocks, inodes, isUncertain }: AuditState,
   group: Group,
   kind: BitmapKind,
 ): Uint8Array {
   const map = isUncertain ? Uint8Array.from(group.bitmap(kind)) : new Uint8Array(sb.blockSize);
   const bits = group.bits(kind);
-  const [claims, start, unit] =
-    kind === 'blockBitmap'
-      ? [blocks, groupStart(sb, group.index), sb.clusterBlocks]
-      : [inodes, group.index * sb.inodesPerGroup + 1, 1];
-  claims.copyTo(map, start, start + bits * unit, unit);
+  if (kind === 'blockBitmap') {
+const start = groupStart(sb, group.index);
+blocks.copyTo(map, start, start + bits * sb.clusterBlocks, sb.clusterBlocks);
+} else {
+const firstIno = group.index * sb.inodesPerGroup + 1;
+inodes.copyTo(map, firstIno, firstIno + bits, 1);
+}
   setBits(map, bits, sb.blockSize * 8);
   return map;
 }
 
 /** Blocks that are marked but belong to no file may be all that is left of one whose inode is destroyed. */
 function lossByFreeing(
-  { fs }: Audit,
+  { fs }: AuditState,
   group: Group,
   stored: Uint8Array,
-  right: Uint8Array,
+  expected: Uint8Array,
 ): string | undefined {
   const { clusterBlocks } = fs.sb;
   for (let bit = 0; bit < group.bits('blockBitmap'); bit++) {
     const block = groupStart(fs.sb, group.index) + bit * clusterBlocks;
-    if (!testBit(stored, bit) || testBit(right, bit) || fs.whyUnusable(block)) continue;
+    if (!testBit(stored, bit) || testBit(expected, bit) || fs.whyUnusable(block)) continue;
     if (!isFilled(fs.readData(block, 1), 0))
       return `blocks of group ${group.index} that no file leads to are freed, and the data in them is lost`;
   }
@@ -46,17 +48,20 @@ function lossByFreeing(
 }
 
 /** Returns the bitmap as it should be. */
-function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
+function auditBitmap(audit: AuditState, group: Group, kind: BitmapKind): Uint8Array {
   const stored = group.bitmap(kind);
-  const right = rightBitmap(audit, group, kind);
+  const expected = expectedBitmap(audit, group, kind);
   const noun = NOUNS[kind];
   const block = group.get(kind);
   const bits = group.bits(kind);
-  const mend = (): void => group.changeBitmap(kind).set(rightBitmap(audit, group, kind));
+  const mend = (): void => group.changeBitmap(kind).set(expectedBitmap(audit, group, kind));
   const counts = { missing: 0, surplus: 0, padding: 0 };
-  for (let bit = sameBytes(stored, right) ? Infinity : 0; bit < stored.length * 8; bit++) {
-    if (testBit(stored, bit) !== testBit(right, bit))
-      counts[bit >= bits ? 'padding' : testBit(right, bit) ? 'missing' : 'surplus']++;
+const isCorrect = sameBytes(stored, expected);
+for (let bit = 0; !isCorrect && bit < stored.length * 8; bit++) {
+    if (testBit(stored, bit) === testBit(expected, bit)) continue;
+if (bit >= bits) counts.padding++;
+else if (testBit(expected, bit)) counts.missing++;
+else counts.surplus++;
   }
   const code = `${noun}-bitmap`;
   const place = `the bitmap of group ${group.index}`;
@@ -73,7 +78,7 @@ function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
       message: `${place} marks ${plural(counts.surplus, `unused ${noun}`)}`,
       block,
       mend,
-      loss: kind === 'blockBitmap' ? lossByFreeing(audit, group, stored, right) : undefined,
+      loss: kind === 'blockBitmap' ? lossByFreeing(audit, group, stored, expected) : undefined,
     });
   if (counts.padding > 0)
     audit.faults.push({
@@ -88,39 +93,34 @@ function auditBitmap(audit: Audit, group: Group, kind: BitmapKind): Uint8Array {
       ...failedChecksum(`the ${noun} bitmap of group ${group.index}`, undefined, block),
       mend,
     });
-  return right;
+  return expected;
 }
 
-function auditGroup(audit: Audit, group: Group): void {
+function auditGroup(audit: AuditState, group: Group): void {
   const { inodesPerGroup, hasGroupChecksums } = audit.fs.sb;
   const blockMap = auditBitmap(audit, group, 'blockBitmap');
   const inodeMap = auditBitmap(audit, group, 'inodeBitmap');
   const clearBits = (map: Uint8Array): number => map.length * 8 - sum(map, bitCount);
   let used = inodesPerGroup;
   while (hasGroupChecksums && used > 0 && !testBit(inodeMap, used - 1)) used--;
-  const counts = [
-    ['freeBlocks', 'free blocks', clearBits(blockMap)],
-    ['freeInodes', 'free inodes', clearBits(inodeMap)],
-    ['directories', 'directories', audit.isUncertain ? undefined : (audit.directories.get(group.index) ?? 0)],
-    [
-      'unusedInodes',
-      'never used inodes',
-      hasGroupChecksums ? Math.min(group.get('unusedInodes'), inodesPerGroup - used) : undefined,
-    ],
-  ] as const;
-  for (const [field, what, right] of counts) {
-    if (right === undefined || group.get(field) === right) continue;
-    const message = `group ${group.index} counts ${group.get(field)} ${what}, but has ${right}`;
+  const compare = (field: Parameters<Group['get']>[0], what: string, expected: number): void => {
+    if (group.get(field) === expected) return;
+    const message = `group ${group.index} counts ${group.get(field)} ${what}, but has ${expected}`;
     audit.faults.push({
       code: 'group-count',
       message,
       block: group.place.block,
-      mend: () => group.set(field, right),
-    });
-  }
+      mend: () => group.set(field, expected),
+});
+};
+compare('freeBlocks', 'free blocks', clearBits(blockMap));
+compare('freeInodes', 'free inodes', clearBits(inodeMap));
+if (!audit.isUncertain) compare('directories', 'directories', audit.directories.get(group.index) ?? 0);
+// Linux does not raise this count again when an inode is freed, so only one that is too high is wrong.
+if (hasGroupChecksums) compare('unusedInodes', 'never used inodes', Math.min(group.get('unusedInodes'), inodesPerGroup - used));
 }
 
-export function auditTables(audit: Audit): void {
+export function auditTables(audit: AuditState): void {
   const { fs, faults } = audit;
   for (const group of groupsOf(fs)) auditGroup(audit, group);
   const { sb } = fs;

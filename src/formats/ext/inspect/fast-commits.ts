@@ -28,7 +28,7 @@ export function fastCommitSteps({ journal, disk }: Mounted, paths: Map<number, B
     const path = named.get(ino) ?? paths.get(ino)?.[0];
     return path && path.length <= MAX_SHOWN_PATH ? path : (`<inode ${ino}>` as ByteString);
   };
-  let deeds = new Set<string>();
+  let actions = new Set<string>();
   let changed = new Set<number>();
   let records = 0;
   let first: number | undefined;
@@ -39,18 +39,18 @@ export function fastCommitSteps({ journal, disk }: Mounted, paths: Map<number, B
     if (tag in ENTRY_VERBS && value.length > FAST_COMMIT_ENTRY.size) {
       const { directory, ino } = FAST_COMMIT_ENTRY.read(value, LE);
       named.set(ino, joinPath(pathOf(directory), fromBytes(value.subarray(FAST_COMMIT_ENTRY.size))));
-      deeds.add(`${ENTRY_VERBS[tag]} ${printable(pathOf(ino))}`);
+      actions.add(`${ENTRY_VERBS[tag]} ${printable(pathOf(ino))}`);
     } else if (INODE_TAGS.includes(tag) && value.length >= WORD.size) changed.add(wordAt(value, 0));
     if (tag !== FastCommitTag.tail) continue;
     for (const path of [...changed].map((ino) => printable(pathOf(ino))))
-      if (!deeds.has(`${ENTRY_VERBS[create]} ${path}`)) deeds.add(`changes ${path}`);
+      if (!actions.has(`${ENTRY_VERBS[create]} ${path}`)) actions.add(`changes ${path}`);
     const home = log.homeOf(first);
     steps.push({
       kind: 'fast-commit',
-      message: `${[...deeds].join(', ') || 'changes nothing'}; only e2fsck or a mount by Linux replays this`,
+      message: `${[...actions].join(', ') || 'changes nothing'}; only e2fsck or a mount by Linux replays this`,
       offset: home === undefined ? undefined : home * disk.blockSize,
     });
-    [deeds, changed, first] = [new Set(), new Set(), undefined];
+    [actions, changed, first] = [new Set(), new Set(), undefined];
   }
   return steps;
 }

@@ -1,3 +1,5 @@
+// ext4 can record an fsync as a few logical records, in an area after the log, rather than commit a transaction.
+// This file finds those records. flashfs reports them, but does not replay them.
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import type { BlockDevice } from './device.js';
 import { FastCommitHead, FastCommitRecord, FastCommitTag, FastCommitTail } from './layout.js';
@@ -6,7 +8,7 @@ import type { JournalSuperblock } from './superblock.js';
 interface FastCommits {
   /** The area starts with a head record of the expected transaction. */
   begun: boolean;
-  /** Up to the last tail record with a right checksum. */
+  /** How many blocks lie up to the last tail record whose checksum is right. */
   wholeBlocks: number;
 }
 

@@ -1,3 +1,11 @@
+// Writing through a journal.
+//
+// A change is made with a handle, which first reserves a credit for each block that it may log. Handles add their
+// blocks to the running transaction, in memory. A commit appends that transaction to the log, and from then on
+// recovery would replay it. A checkpoint later copies the blocks to their home locations and frees the log.
+//
+// The invariant: a logged block is never written home before its transaction's commit block is durable. So a power
+// cut at any point leaves, after recovery, the state at some commit. File data may bypass the log; see `writeData`.
 import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { MIB } from '../../../base/numbers.js';
@@ -28,7 +36,7 @@ export interface JournalHooks {
   now?: () => number;
 }
 
-/** From half of this on, the next handle commits first. A handle that exceeds it writes the data early. */
+/** Bounds the writeback data in memory. At half of it, the next handle commits first; past it, data is written early. */
 const MAX_DELAYED_BYTES: number = 32 * MIB;
 
 const emptyTransaction = (): TransactionContent => ({ blocks: new Map(), revokes: new Set() });
@@ -41,13 +49,14 @@ export class Journal {
   private readonly hooks: JournalHooks;
   private readonly log: LogWriter;
   private running: TransactionContent = emptyTransaction();
+  /** The old copies that `Handle.preserve` asked for. They are logged just before the running transaction. */
   private preserved: TransactionContent = emptyTransaction();
   /** Writeback data that waits for the commit record. */
   private readonly delayedData = new Map<number, Uint8Array>();
   private hasUnflushedData = false;
   private handle?: Handle;
   private credits = 0;
-  /** Why no more work is taken. */
+  /** The error that aborted the journal. Every later call throws it again. */
   private abortReason?: unknown;
 
   constructor(place: JournalPlace, target: BlockDevice, hooks: JournalHooks = {}) {
@@ -109,18 +118,27 @@ export class Journal {
   }
 
   private newHandle(): Handle {
-    const whileOpen =
-      <Args extends unknown[]>(work: (...args: Args) => void) =>
-      (...args: Args): void => {
-        if (this.abortReason) throw this.abortReason;
-        if (this.handle !== handle) throw new DeviceViolation('the handle was stopped');
-        work.apply(this, args);
-      };
+    const requireOpen = (): void => {
+      if (this.abortReason) throw this.abortReason;
+      if (this.handle !== handle) throw new DeviceViolation('the handle was stopped');
+    };
     const handle: Handle = {
-      write: whileOpen(this.logBlock),
-      writeData: whileOpen(this.writeData),
-      forget: whileOpen(this.forget),
-      preserve: whileOpen(this.preserve),
+      write: (block, bytes) => {
+        requireOpen();
+        this.logBlock(block, bytes);
+      },
+      writeData: (block, bytes, order) => {
+        requireOpen();
+        this.writeData(block, bytes, order);
+      },
+      forget: (block) => {
+        requireOpen();
+        this.forget(block);
+      },
+      preserve: (block) => {
+        requireOpen();
+        this.preserve(block);
+      },
       stop: () => {
         if (this.handle === handle) this.handle = undefined;
       },

@@ -1,3 +1,12 @@
+// Commits and checkpoints.
+//
+// The log is a ring. The journal's superblock names its tail, the oldest transaction that recovery must replay.
+//
+// A commit writes at the head: revoke blocks, then each descriptor with the copies that it lists, then a flush,
+// then the commit block, then a flush. A commit block on the disk therefore proves that all before it is there.
+//
+// A checkpoint works at the tail: it writes home each copy that no later transaction has replaced or revoked,
+// flushes, moves the tail in the superblock, and flushes again. Only then may the head reuse that space.
 import { FlashfsError } from '../../../base/errors.js';
 import { crc32be } from '../../../codecs/checksums/crc32-be.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
@@ -11,9 +20,9 @@ import { type LoggedBlock, readLogged } from './transaction.js';
 
 export interface Checkpoint {
   transactions: number;
-  /** Written home. */
+  /** How many blocks were written to their home locations. */
   blocks: number;
-  /** Of the log. */
+  /** How many blocks of the log became free. */
   freedBlocks: number;
 }
 
@@ -42,9 +51,9 @@ export class LogWriter {
   private readonly target: BlockDevice;
   private readonly ring: Ring;
   private readonly records: Records;
-  /** Oldest first. */
+  /** The transactions that are committed but not yet checkpointed, oldest first. */
   private readonly live: Committed[] = [];
-  /** By target: the copy that recovery would leave there. */
+  /** For each block of the file system that the log holds, the copy that recovery would leave there. */
   private readonly newest = new Map<number, LoggedBlock>();
   private head: number;
   private sequence: number;
@@ -120,7 +129,7 @@ export class LogWriter {
     this.free -= length;
     this.sequence = sequenceAfter(sequence);
     for (const block of logged) this.newest.set(block.target, block);
-    // Only now: until the revoke was durable, a checkpoint still owed these blocks their old content.
+    // This must follow the commit. Until the revoke was durable, a checkpoint still had to write these blocks home.
     for (const block of revokes) this.newest.delete(block);
   }
 
@@ -150,6 +159,7 @@ export class LogWriter {
     return done;
   }
 
+  /** The log blocks that a transaction takes: revoke blocks, descriptors, the copies and one commit block. */
   private lengthOf(blocks: number, revokes: number): number {
     const { tagsPerBlock, revokesPerBlock } = this.records;
     return Math.ceil(revokes / revokesPerBlock) + Math.ceil(blocks / tagsPerBlock) + blocks + 1;

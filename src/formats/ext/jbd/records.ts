@@ -53,7 +53,7 @@ export function withMagic(block: Uint8Array): Uint8Array {
   return restored;
 }
 
-/** Descriptor, revoke and commit blocks, in the shape that one journal's features give them. */
+/** Descriptor, revoke and commit blocks, whose layout depends on the journal's features. */
 export class Records {
   readonly checksumVersion: number;
   readonly is64Bit: boolean;
@@ -128,6 +128,7 @@ export class Records {
       if (this.is64Bit) Tag.set('targetHigh', block, 'big', Math.floor(target / WORD_RANGE), at);
       if (this.checksumVersion >= 2) Tag.set(this.tagChecksumField, block, 'big', checksum, at);
       at += this.tagSize;
+      // Only the first tag is followed by the UUID.
       if (index > 0) continue;
       block.set(this.uuid, at);
       at += UUID_SIZE;
@@ -168,10 +169,8 @@ export class Records {
       return { state: matches ? 'verified' : 'bad', time };
     }
     if (checksum === this.commitChecksum(block)) return { state: 'verified', time };
-    return {
-      state: checksum === this.commitChecksum(copyOf(block).fill(0, Commit.size)) ? 'torn' : 'bad',
-      time,
-    };
+    const matchesWithoutRest = checksum === this.commitChecksum(copyOf(block).fill(0, Commit.size));
+    return { state: matchesWithoutRest ? 'torn' : 'bad', time };
   }
 
   encodeCommit(sequence: number, runningChecksum: number, seconds: number): Uint8Array {

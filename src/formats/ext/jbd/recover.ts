@@ -1,3 +1,10 @@
+// Recovery: writes the committed transactions that a scan found to their home locations.
+//
+// Linux replays every copy in order. It comes to the same to write just the last copy of each block, unless a
+// revoke cancels it. A revoke is logged when a block is freed: the block may next hold file data, which bypasses
+// the log, and an older copy must not overwrite that.
+//
+// The journal is marked empty only after the home locations are flushed, so an interrupted recovery is simply redone.
 import type { BlockDevice, JournalPlace } from './device.js';
 import { Ring } from './ring.js';
 import type { JournalScan } from './scan.js';
@@ -16,7 +23,10 @@ export function replayPlan(transactions: Transaction[]): Map<number, LoggedBlock
   return plan;
 }
 
-/** Damage can hide later transactions from the scan. If their numbers came round again, they could be replayed. */
+/**
+ * A sequence number above all that the log holds. Damage can hide later transactions from the scan, and if new
+ * ones reused their numbers, a later recovery could replay them.
+ */
 function unusedSequence(ring: Ring, next: number): number {
   let furthest = 0;
   for (const { sequence } of sweepLog(ring).values()) {
@@ -42,7 +52,7 @@ export function recover(
   updateJournalSuperblock(place, { start: 0, sequence, head: scan.next.at });
   place.log.flush();
 
-  // What was committed but never applied must not pass for history.
+  // Erase the commit blocks of transactions that were not replayed, or `history` would show states that never were.
   const applied = new Set(transactions.map((transaction) => transaction.sequence));
   const skipped = [...scan.transactions, ...scan.abandoned].filter((each) => !applied.has(each.sequence));
   for (const { commitAt } of skipped) {

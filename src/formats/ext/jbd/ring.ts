@@ -30,7 +30,7 @@ export class Ring {
     return this.after(block, this.capacity - 1);
   }
 
-  /** Going forwards. */
+  /** How many steps forwards lead from one block to the other. */
   distance(from: number, to: number): number {
     return (to - from + this.capacity) % this.capacity;
   }

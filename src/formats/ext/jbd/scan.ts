@@ -1,3 +1,11 @@
+// Finds what recovery would replay, and reports damage to the log. It writes nothing.
+//
+// The superblock gives the place and sequence number of the oldest transaction. The scan reads it, and expects the
+// next number right after its commit block. Nothing marks the end of the log: it ends at the first block that lacks
+// the magic or has another number. A transaction without a commit block is what a power cut leaves, and is dropped.
+//
+// With damage, the scan follows Linux. A bad commit block ends the log there. A bad descriptor or revoke block in a
+// committed transaction stops all replay. A copy that fails its own checksum is skipped.
 import { plural } from '../../../base/numbers.js';
 import type { Finding, Severity } from '../../../vfs/contract/finding.js';
 import type { JournalPlace } from './device.js';
@@ -19,7 +27,7 @@ export interface JournalScan {
   superblock: JournalSuperblock;
   /** What recovery replays, in order. */
   transactions: Transaction[];
-  /** A tail that recovery drops. */
+  /** The last transaction, if it has no valid commit block. Recovery drops it. */
   uncommitted?: Transaction;
   /** Sound transactions that Linux and e2fsck do not replay, because damage after them ends recovery early. */
   abandoned: Transaction[];
@@ -39,7 +47,7 @@ class Scanner {
   private readonly place: JournalPlace;
   private readonly ring: Ring;
   private readonly records: Records;
-  /** Blocks that the log has left before it would bite its own tail. */
+  /** How many more blocks the log can have before it would run into its own start. */
   private room: number;
 
   constructor(place: JournalPlace) {
@@ -87,7 +95,7 @@ class Scanner {
     }
   }
 
-  /** Linux takes a wiped block for the end of the log, but no power cut leaves a later commit behind it. */
+  /** A wiped block looks like the end of the log. A later commit block beyond it shows that this is damage. */
   checkForGap(): void {
     const { next, transactions, findings } = this.scan;
     if (findings.some(({ severity }) => severity === 'error')) return;

@@ -1,3 +1,9 @@
+// Finds old transactions for `history`.
+//
+// A checkpoint does not erase the log, so old transactions stay until the ring comes round and overwrites them.
+// One that is partly overwritten would yield wrong bytes. So a transaction is returned only if its first block is
+// provably its start, it has a valid commit block, and none of its copies can have been overwritten. Checksums prove
+// the last point where the journal has them. Otherwise `overwriteTest` must rule it out.
 import type { JournalPlace } from './device.js';
 import { Records } from './records.js';
 import { Ring } from './ring.js';
@@ -44,15 +50,19 @@ function isIntact(parsed: ParsedTransaction, headers: Map<number, SweptHeader>):
 }
 
 /**
- * Whether a later transaction that was cut off can have reached this one's data. A cut may lose a descriptor
- * and keep its data, which leaves no trace. That transaction began after a later commit, or where a log restarts.
+ * Returns a test of whether an old transaction's copies may have been overwritten without a trace.
+ *
+ * A power cut can let a transaction's copies reach the disk but not its descriptor. Such a transaction would have
+ * started right after some commit block, or where the log restarts, and have been at most `transactionLimit` long.
+ * A copy is in doubt if it lies within that distance after such a start, and the start is newer than the copy.
  */
-function exposureTest(
+function overwriteTest(
   ring: Ring,
   headers: Map<number, SweptHeader>,
   scan: JournalScan,
 ): (old: Transaction) => boolean {
   const { sequence: current, start } = scan.superblock;
+  // `lead` is a transaction's age: how far its sequence number is ahead of the superblock's.
   const starts: { at: number; lead: number }[] = [];
   for (const [at, { sequence, isCommit }] of headers) {
     if (isCommit) starts.push({ at: ring.after(at), lead: sequenceLead(sequence, current) });
@@ -60,7 +70,8 @@ function exposureTest(
   if (start !== 0) starts.push({ at: scan.next.at, lead: 0 });
   else if (starts.every(({ lead }) => lead < -CLEAN_LEAD)) starts.push({ at: ring.first, lead: 0 });
 
-  // Newest first, each start claims the blocks in its reach that no newer one has; `covered` skips those.
+  // Record for each block the newest start that can reach it. Starts are taken newest first, so a block is settled
+  // once visited. `covered` holds how far to jump from a settled block, which keeps the work close to linear.
   const newestLead = new Map<number, number>();
   const covered = new Map<number, number>();
   for (const { at, lead } of starts.sort((a, b) => b.lead - a.lead)) {
@@ -87,7 +98,7 @@ export function staleTransactions(place: JournalPlace, scan: JournalScan): Trans
   const records = new Records(superblock);
   const headers = sweepLog(ring);
   const found: Transaction[] = [];
-  let isExposed: ((old: Transaction) => boolean) | undefined;
+  let mayBeOverwritten: ((old: Transaction) => boolean) | undefined;
   let readUpTo = ring.first;
   let revokes = 0;
   for (const [at, { sequence }] of headers) {
@@ -97,8 +108,8 @@ export function staleTransactions(place: JournalPlace, scan: JournalScan): Trans
     readUpTo = at + parsed.length;
     if (!isIntact(parsed, headers)) continue;
     if (parsed.commit === 'unchecked') {
-      isExposed ??= exposureTest(ring, headers, scan);
-      if (isExposed(parsed.transaction)) continue;
+      mayBeOverwritten ??= overwriteTest(ring, headers, scan);
+      if (mayBeOverwritten(parsed.transaction)) continue;
     }
     revokes += parsed.transaction.revokes.length;
     requireFewRevokes(revokes);

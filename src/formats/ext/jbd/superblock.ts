@@ -23,9 +23,9 @@ export interface JournalSuperblock {
   first: number;
   /** Where the oldest transaction begins; 0 if the journal is empty. */
   start: number;
-  /** That of the transaction at `start`. */
+  /** The sequence number of the transaction at `start`. */
   sequence: number;
-  /** Where an empty journal goes on; Linux before 6.5 ignores it. */
+  /** Where an empty journal puts its next transaction; Linux before 6.5 ignores it. */
   head: number;
   /** What an abort recorded: negative, or 0 for none. */
   errno: number;

@@ -7,7 +7,7 @@ export interface SweptHeader {
   isCommit: boolean;
 }
 
-/** Every block that starts with the magic, live or not, by its place and in that order. */
+/** The header of every block of the ring that starts with the magic, old or current, in the order of the blocks. */
 export function sweepLog(ring: Ring): Map<number, SweptHeader> {
   const headers = new Map<number, SweptHeader>();
   for (let at = ring.first; at < ring.end; at++) {

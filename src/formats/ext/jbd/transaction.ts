@@ -6,9 +6,11 @@ import { type CommitState, type Records, readHeader, withMagic } from './records
 import type { Ring } from './ring.js';
 
 export interface LoggedBlock {
+  /** Its home location: the block of the file system that this is a copy of. */
   target: number;
   /** The block in the log. */
   at: number;
+  /** The block began with the journal's magic, which is zeroed in the copy. */
   escaped: boolean;
   checksumOk: boolean;
 }
@@ -20,7 +22,7 @@ export interface Transaction {
   commitAt?: number;
   blocks: LoggedBlock[];
   revokes: number[];
-  /** Of the commit, in seconds. */
+  /** When it was committed, in seconds. */
   time?: number;
 }
 
@@ -38,7 +40,7 @@ export interface ParsedTransaction {
   overruns?: boolean;
 }
 
-/** Each takes a few bytes of the log, and many times that in memory. */
+/** A revoke takes a few bytes of the log, but many times that in memory, so their number is limited. */
 const MAX_REVOKES = 1 << 20;
 
 export function requireFewRevokes(count: number): void {

@@ -11,15 +11,16 @@ export function wipeLog(place: JournalPlace): number {
   if (start !== 0) throw new DeviceViolation('the journal is not empty');
   const zeros = new Uint8Array(log.blockSize);
   let wiped = 0;
-  // Records go first, so that a cut leaves no transaction whose copies are zeros.
-  for (const recordsOnly of [true, false]) {
+  const wipeWhere = (isToWipe: (block: Uint8Array) => boolean): void => {
     for (let at = first; at < length; at++) {
-      const block = log.read(at);
-      if (recordsOnly ? !startsWithMagic(block) : isFilled(block, 0)) continue;
+      if (!isToWipe(log.read(at))) continue;
       log.write(at, zeros);
       wiped++;
     }
     log.flush();
-  }
+  };
+  // Descriptors and commit blocks go first, so that a power cut leaves no transaction whose copies are zeros.
+  wipeWhere(startsWithMagic);
+  wipeWhere((block) => !isFilled(block, 0));
   return wiped;
 }

@@ -15,14 +15,14 @@ export interface Run {
   isUnwritten: boolean;
 }
 
-interface Fault {
+interface DamagedRange {
   kind: 'fault';
   /** Counts the file's blocks. */
   range: Range;
   reason: string;
 }
 
-export type MapItem = Run | Fault | { kind: 'index'; block: number; checksumOk: boolean };
+export type MapItem = Run | DamagedRange | { kind: 'index'; block: number; checksumOk: boolean };
 
 /** A pointer in an inode: which of the file's blocks it leads to, through how many levels. */
 export interface Branch {
@@ -65,7 +65,7 @@ class MapWalker {
     const { fs, ino } = this.inode;
     let count = 0;
     let reached = this.wanted.start;
-    let fault: Fault | undefined;
+    let fault: DamagedRange | undefined;
     for (const item of this.items()) {
       count += item.kind === 'data' ? item.count : 1;
       if (!fs.budgets.mapped.admits(ino, count)) {
@@ -89,7 +89,7 @@ class MapWalker {
     const { inode } = this;
     if (inode.is('extents')) {
       const range = { start: 0, end: WORD_RANGE };
-      yield* guarded(range, this.extents(inode.map, range));
+      yield* catchingDamage(range, this.extents(inode.map, range));
       return;
     }
     const { map } = inode;
@@ -125,7 +125,8 @@ class MapWalker {
       const block = readU32(table, index * WORD.size, LE);
       const start = base + index * span;
       if (block === 0) continue;
-      if (levels > 0) yield* guarded({ start, end: start + span }, this.indirect(block, levels - 1, start));
+      if (levels > 0)
+        yield* catchingDamage({ start, end: start + span }, this.indirect(block, levels - 1, start));
       else {
         let count = 1;
         while (index + count < end && wordAt(table, index + count) === block + count) count++;
@@ -160,7 +161,7 @@ class MapWalker {
     for (const [index, { logical, block, count, isUnwritten }] of entries.entries()) {
       const span = { start: logical, end: count === 0 ? ends[index] : logical + count };
       if (!this.wants(span)) continue;
-      if (depth > 0) yield* guarded(span, this.extentBlock(block, span, depth - 1));
+      if (depth > 0) yield* catchingDamage(span, this.extentBlock(block, span, depth - 1));
       else if (count === 0) yield { kind: 'fault', range: span, reason: 'an extent is empty' };
       else yield* this.run(logical, block, count, isUnwritten);
     }
@@ -171,7 +172,7 @@ class MapWalker {
   }
 }
 
-function* guarded(range: Range, items: Iterable<MapItem>): Generator<MapItem> {
+function* catchingDamage(range: Range, items: Iterable<MapItem>): Generator<MapItem> {
   try {
     yield* items;
   } catch (error) {

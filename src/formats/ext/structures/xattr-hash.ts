@@ -4,7 +4,7 @@ import { wordAt } from './inode.js';
 
 const SHIFT = { name: 5, word: 16 };
 
-const stir = (hash: number, shift: number, value: number): number =>
+const rotateAndMix = (hash: number, shift: number, value: number): number =>
   ((hash << shift) ^ (hash >>> (32 - shift)) ^ value) >>> 0;
 
 /** `padded` is the value in whole words. Older kernels took the name's bytes as signed. */
@@ -12,12 +12,12 @@ export function entryHash(name: ByteString, padded: Uint8Array, isSigned = false
   let hash = 0;
   for (let index = 0; index < name.length; index++) {
     const byte = name.charCodeAt(index);
-    hash = stir(hash, SHIFT.name, isSigned ? (byte << 24) >> 24 : byte);
+    hash = rotateAndMix(hash, SHIFT.name, isSigned ? (byte << 24) >> 24 : byte);
   }
   for (let word = 0; (word + 1) * WORD.size <= padded.length; word++)
-    hash = stir(hash, SHIFT.word, wordAt(padded, word));
+    hash = rotateAndMix(hash, SHIFT.word, wordAt(padded, word));
   return hash;
 }
 
 export const blockHash = (entryHashes: number[]): number =>
-  entryHashes.reduce((total, hash) => stir(total, SHIFT.word, hash), 0);
+  entryHashes.reduce((total, hash) => rotateAndMix(total, SHIFT.word, hash), 0);

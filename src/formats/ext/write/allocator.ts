@@ -5,12 +5,18 @@ import type { Filesystem } from '../structures/filesystem.js';
 import { groupOf, groupStart } from '../structures/geometry.js';
 import { Group } from '../structures/group.js';
 
-/** Hands out blocks and inodes in order, since flash has no seeks to save. Only `free` knows clusters. */
+/**
+ * Hands out blocks and inodes in order, since flash has no seeks to save. Only `free` handles `bigalloc` clusters:
+ * ext4 is recovered and repaired, but never edited.
+ */
 export class Allocator {
   readonly fs: Filesystem;
   private nextBlock: number;
   private nextIno: number;
-  /** By group, the blocks that were freed since the last commit. A power cut would give them back to their file. */
+  /**
+   * For each group, a bitmap of the blocks freed since the last commit. They are not handed out yet, because a
+   * power cut would give them back to their old file, with the new file's data in them.
+   */
   private readonly recentlyFreed = new Map<number, Uint8Array>();
 
   constructor(fs: Filesystem) {
@@ -37,10 +43,11 @@ export class Allocator {
     this.recentlyFreed.clear();
   }
 
-  /** A run of at least one block and at most `most`. */
+  /** Takes the next free run, of at least one block and at most `most`. */
   takeBlocks(most = 1): { block: number; count: number } {
     const { sb } = this.fs;
     const from = this.nextBlock < sb.blockCount ? this.nextBlock : sb.firstDataBlock;
+    // The first group comes round twice, the second time for its blocks before `from`.
     for (let turn = 0; turn <= sb.groupCount; turn++) {
       const group = new Group(this.fs, (groupOf(sb, from) + turn) % sb.groupCount);
       if (group.get('freeBlocks') === 0) continue;
@@ -53,9 +60,10 @@ export class Allocator {
       let end = first + 1;
       while (end < Math.min(bits, first + most) && !testBit(map, end) && !testBit(recentlyFreed, end)) end++;
       setBits(group.changeBitmap('blockBitmap'), first, end);
-      group.add('freeBlocks', first - end);
+      const count = end - first;
+      group.add('freeBlocks', -count);
       this.nextBlock = base + end;
-      return { block: base + first, count: end - first };
+      return { block: base + first, count };
     }
     throw new FlashfsError('no-space', 'the file system is full');
   }
@@ -92,9 +100,10 @@ export class Allocator {
       const start = Math.max(0, (turn === 0 ? from : firstIno - 1) - base);
       const bit = firstClear(group.bitmap('inodeBitmap'), start, inodesPerGroup);
       if (bit === inodesPerGroup) continue;
-      this.markInode(base + bit + 1, isDirectory, true);
-      this.nextIno = base + bit + 2;
-      return base + bit + 1;
+      const ino = base + bit + 1;
+      this.markInode(ino, isDirectory, true);
+      this.nextIno = ino + 1;
+      return ino;
     }
     throw new FlashfsError(
       'no-space',

@@ -16,24 +16,29 @@ export function addLinks(inode: Inode, count: number): void {
   inode.set({ links });
 }
 
-/** An inode that has no name yet. A directory without a parent is the root. */
+/** Fills in a new inode, which has no name yet. A directory without a `parent` is the root. */
 export function initializeInode(allocator: Allocator, ino: number, source: NewInode, parent?: Inode): Inode {
   const inode = new Inode(allocator.fs, ino);
-  // A file handle to the inode's last use must not match.
+  // A new generation, so that an NFS handle to the inode's previous file does not open this one.
   const generation = (inode.get('generation') + 1) >>> 0;
   const bytes = inode.change().fill(0);
   if (bytes.length >= INODE_EXTRA.size) {
-    const creationTime = source.ctime === (source.ctime | 0) ? source.ctime : 0;
+    const fitsIn32Bits = source.ctime === (source.ctime | 0);
+    const creationTime = fitsIn32Bits ? source.ctime : 0;
     INODE_EXTRA.write(bytes, LE, { extraSize: INODE_EXTRA.size - INODE.size, creationTime });
   }
   inode.set({ mode: fullMode(source.type, source.mode), generation });
   inode.setAttributes(source);
   const { type, target, device } = source;
-  if (device) setWord(inode.changeMap(), packDevice(device) <= MAX_U16 ? 0 : 1, packDevice(device));
+  if (device) {
+    // The map's first word holds a device number of the old 16-bit form, and its second word any other.
+    const packed = packDevice(device);
+    setWord(inode.changeMap(), packed <= MAX_U16 ? 0 : 1, packed);
+  }
   if (type === 'symlink' && target) {
-    (target.length < INODE_MAP.size ? inode.changeMap() : appendBlock(allocator, inode).bytes).set(
-      toBytes(target),
-    );
+    const fitsInInode = target.length < INODE_MAP.size;
+    const area = fitsInInode ? inode.changeMap() : appendBlock(allocator, inode).bytes;
+    area.set(toBytes(target));
     inode.size = target.length;
   }
   if (type === 'dir') {

@@ -17,68 +17,75 @@ import { requireExt3 } from './refusals.js';
 import type { Transactions } from './transactions.js';
 import { writeXattrs } from './xattrs.js';
 
-/** Changes the tree, of ext3 alone. */
+/** The operations that change the tree. They work on ext3 only. */
 export class ExtEditor extends Maintenance implements Editor {
   private isKnownExt3 = false;
 
   create({ directory, name }: NameInDirectory, inode: NewInode): number {
-    return this.run(({ allocator }) => createChild(allocator, this.touched(directory), name, inode).ino);
+    return this.run(({ allocator }) => createChild(allocator, this.withNewMtime(directory), name, inode).ino);
   }
 
   link({ directory, name }: NameInDirectory, ino: number): void {
-    this.run(({ allocator }) => linkInto(allocator, this.touched(directory), name, this.changed(ino)));
+    this.run(({ allocator }) =>
+      linkInto(allocator, this.withNewMtime(directory), name, this.withNewCtime(ino)),
+    );
   }
 
   remove(place: NameInDirectory): void {
-    this.runReleasing(() => this.unlinked(place.directory, this.takeEntry(place).ino));
+    this.runReleasing(() => this.dropLink(place.directory, this.removeEntry(place).ino));
   }
 
   rename(from: NameInDirectory, to: NameInDirectory): void {
     this.runReleasing(({ allocator, fs }) => {
-      const moved = this.changed(this.takeEntry(from).ino);
-      const home = this.touched(to.directory);
+      const moved = this.withNewCtime(this.removeEntry(from).ino);
+      const newParent = this.withNewMtime(to.directory);
       const replaced = this.find(to);
       const entry = direntFor(to.name, moved);
       if (replaced)
         DIRENT.write(fs.change(replaced.block), LE, { ino: entry.ino, type: entry.type }, replaced.at);
-      else addEntry(allocator, home, entry);
-      const doomed = replaced && this.unlinked(to.directory, replaced.ino);
+      else addEntry(allocator, newParent, entry);
+      const deleted = replaced && this.dropLink(to.directory, replaced.ino);
       if (moved.type === 'dir') {
         const parent = this.find({ directory: moved.ino, name: DOT_DOT });
         if (!parent) throw corrupt("the directory has no '..'");
-        DIRENT.set('ino', fs.change(parent.block), LE, home.ino, parent.at);
+        DIRENT.set('ino', fs.change(parent.block), LE, newParent.ino, parent.at);
         addLinks(new Inode(fs, from.directory), -1);
-        addLinks(home, 1);
+        addLinks(newParent, 1);
       }
-      return doomed;
+      return deleted;
     });
   }
 
   write(ino: number, offset: number, bytes: Uint8Array): void {
     const transactions = this.transactions();
-    const { fs, step } = transactions;
-    const stride = Math.min(MIB, step * fs.sb.blockSize);
+    const { fs, blocksPerOperation } = transactions;
+    // A long write is split at multiples of this, so that each piece fits in a transaction.
+    const stride = Math.min(MIB, blocksPerOperation * fs.sb.blockSize);
     if (offset < new Inode(fs, ino).size) transactions.noteOverwrite();
     for (let at = offset; at < offset + bytes.length; at = alignDown(at, stride) + stride) {
       const piece = bytes.subarray(at - offset, alignDown(at, stride) + stride - offset);
-      this.run(({ allocator }) => writeContent(allocator, this.touched(ino), at, piece));
+      this.run(({ allocator }) => writeContent(allocator, this.withNewMtime(ino), at, piece));
     }
   }
 
   truncate(ino: number, size: number): void {
     this.runReleasing((transactions) => {
-      const inode = this.touched(ino);
-      const shrinks = size < inode.size;
-      if (!shrinks) zeroTail(inode);
-      else if (size % inode.fs.sb.blockSize !== 0) transactions.noteOverwrite();
+      const inode = this.withNewMtime(ino);
+      if (size >= inode.size) {
+        zeroTail(inode);
+        inode.size = size;
+        return undefined;
+      }
+      // The new last block is cleared past the new end, where the old file still has data.
+      if (size % inode.fs.sb.blockSize !== 0) transactions.noteOverwrite();
       inode.size = size;
-      if (shrinks) zeroTail(inode);
-      return shrinks ? inode : undefined;
+      zeroTail(inode);
+      return inode;
     });
   }
 
   setAttributes(ino: number, attributes: Partial<Attributes>): void {
-    this.run(() => this.changed(ino).setAttributes(attributes));
+    this.run(() => this.withNewCtime(ino).setAttributes(attributes));
   }
 
   setXattr(ino: number, name: ByteString, value: Uint8Array): void {
@@ -97,7 +104,10 @@ export class ExtEditor extends Maintenance implements Editor {
     return transactions.run(() => operation(transactions));
   }
 
-  /** The operation returns an inode that now has blocks to lose. If they are many, it waits as an orphan. */
+  /**
+   * Runs an operation that may return a deleted or shortened inode, and frees that inode's blocks. If they are too
+   * many for one operation, the inode goes on the orphan list first, so that a mount after a power cut finishes it.
+   */
   private runReleasing(operation: (transactions: Transactions) => Inode | undefined): void {
     const orphan = this.run((transactions) => {
       const inode = operation(transactions);
@@ -111,7 +121,7 @@ export class ExtEditor extends Maintenance implements Editor {
 
   private replaceXattr(ino: number, name: ByteString, value?: Uint8Array): void {
     this.run(({ allocator }) => {
-      const inode = this.changed(ino);
+      const inode = this.withNewCtime(ino);
       const others = storedXattrs(inode).filter((xattr) => XATTRS.fullName(xattr) !== name);
       writeXattrs(allocator, inode, value ? [...others, XATTRS.toStored(name, value, LE)] : others);
     });
@@ -123,28 +133,28 @@ export class ExtEditor extends Maintenance implements Editor {
     });
   }
 
-  private takeEntry(place: NameInDirectory): Entry {
+  private removeEntry(place: NameInDirectory): Entry {
     const entry = this.find(place) as Entry;
-    removeDirent(this.touched(place.directory).fs.change(entry.block), entry.at);
+    removeDirent(this.withNewMtime(place.directory).fs.change(entry.block), entry.at);
     return entry;
   }
 
   /** Returns the inode if that was its last name. */
-  private unlinked(directory: number, ino: number): Inode | undefined {
-    const inode = this.changed(ino);
+  private dropLink(directory: number, ino: number): Inode | undefined {
+    const inode = this.withNewCtime(ino);
     if (inode.type === 'dir') addLinks(new Inode(inode.fs, directory), -1);
     inode.set({ links: inode.type === 'dir' ? 0 : inode.get('links') - 1 });
     return inode.get('links') === 0 ? inode : undefined;
   }
 
-  private changed(ino: number): Inode {
+  private withNewCtime(ino: number): Inode {
     const inode = new Inode(this.transactions().fs, ino);
     inode.setAttributes({ ctime: this.options.now() });
     return inode;
   }
 
-  private touched(ino: number): Inode {
-    const inode = this.changed(ino);
+  private withNewMtime(ino: number): Inode {
+    const inode = this.withNewCtime(ino);
     inode.setAttributes({ mtime: this.options.now() });
     return inode;
   }

@@ -1,4 +1,8 @@
-// Adds a name to a directory, which gets an index when it outgrows one block.
+// Adds a name to a directory.
+//
+// A directory gets a hash index (see read/htree.ts) when it outgrows its first block. From then on, a name goes in
+// the leaf that its hash leads to. A full leaf is split in two by hash, which adds an entry to the node above it.
+// A full node is split likewise. A full root moves its entries into a new node below it; ext3 allows that once.
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { sum } from '../../../base/numbers.js';
@@ -61,7 +65,7 @@ function insertIntoIndex(allocator: Allocator, index: Index, path: IndexPath, en
     const logical = appendNode(allocator, directory, upper);
     insertIntoIndex(allocator, index, path.slice(0, -1), { hash: upper[0].hash, logical });
   } else if (index.levels === 0) {
-    // A node below the root has room for a few entries more.
+    // They fit in one new node, which has no `.`, `..` or root header to hold.
     writeNode(directory, 0, [{ hash: 0, logical: appendNode(allocator, directory, entries) }]);
     INDEX_ROOT.set('levels', directory.fs.change(node.block), LE, 1);
   } else throw new FlashfsError('limit', "the directory's index is full; build with a larger --block-size");
@@ -70,7 +74,7 @@ function insertIntoIndex(allocator: Allocator, index: Index, path: IndexPath, en
 function addIndexed(allocator: Allocator, directory: Inode, entry: NewDirent): void {
   const { fs } = directory;
   const index = new Index(directory);
-  // With neither flag, Linux would hash as its processor's `char` does.
+  // With neither flag, the hash would depend on whether `char` is signed on the processor that mounts the image.
   const { signedHash, unsignedHash } = SUPERBLOCK_FLAG;
   if (!(fs.sb.flags & (signedHash | unsignedHash)))
     fs.updateSuperblock({ flags: (fs.sb.flags | signedHash) >>> 0 });
@@ -85,17 +89,21 @@ function addIndexed(allocator: Allocator, directory: Inode, entry: NewDirent): v
     .sort((a, b) => a.hash - b.hash);
   const total = sum(lower, ({ size }) => size);
   if (total > fs.sb.blockSize) {
+    // Split where the lower part has about half of the bytes.
     let half = 0;
     for (let kept = lower[0].size; kept <= total / 2; kept += lower[half].size) half++;
     const upper = lower.splice(half);
     const { logical, bytes } = appendBlock(allocator, directory);
     packDirents(bytes, upper);
     const { hash } = upper[0];
-    insertIntoIndex(allocator, index, path, { hash: hash + Number(lower.at(-1)?.hash === hash), logical });
+    // If names with one hash end up in both leaves, the lowest bit tells a lookup to search both.
+    const continuesHash = lower.at(-1)?.hash === hash;
+    insertIntoIndex(allocator, index, path, { hash: continuesHash ? hash + 1 : hash, logical });
   }
   packDirents(fs.change(block), lower);
 }
 
+/** Moves the names of a one-block directory to a leaf, and makes its first block the root of an index. */
 function makeIndexed(allocator: Allocator, directory: Inode): void {
   const { fs } = directory;
   const root = fs.change(blockAt(directory, 0));

@@ -23,7 +23,7 @@ export function takeBlock(allocator: Allocator, inode: Inode): number {
   return block;
 }
 
-/** Makes the indirect blocks on the way. */
+/** Finds the pointer to the file's block `logical`, and creates any indirect block that is missing on the way. */
 function pointerTo(allocator: Allocator, inode: Inode, logical: number): Pointer {
   const { fs } = inode;
   const perBlock = fs.sb.blockSize / WORD.size;
@@ -58,7 +58,9 @@ export function mapRun(
   const { table, change, index, room } = pointerTo(allocator, inode, logical);
   const block = wordAt(table, index);
   let count = 1;
-  while (count < Math.min(most, room) && wordAt(table, index + count) === (block && block + count)) count++;
+  // A run is either consecutive blocks or a hole, whose pointers are all zero.
+  const continuesRun = (): boolean => wordAt(table, index + count) === (block === 0 ? 0 : block + count);
+  while (count < Math.min(most, room) && continuesRun()) count++;
   if (block !== 0) return { block, count };
   const run = allocator.takeBlocks(count);
   const changed = change();
@@ -84,13 +86,14 @@ export function zeroTail(inode: Inode): void {
     inlineTail(inode).fill(0, Math.max(0, size - INODE_MAP.size));
   }
   const used = size % fs.sb.blockSize;
-  const block = used === 0 ? 0 : blockAt(inode, Math.floor(size / fs.sb.blockSize));
-  const bytes = block === 0 ? undefined : fs.readData(block);
-  if (bytes && !isFilled(bytes.subarray(used), 0))
-    fs.changes.data.push({ block, bytes: copyOf(bytes).fill(0, used) });
+  if (used === 0) return;
+  const block = blockAt(inode, Math.floor(size / fs.sb.blockSize));
+  if (block === 0) return;
+  const bytes = fs.readData(block);
+  if (!isFilled(bytes.subarray(used), 0)) fs.changes.data.push({ block, bytes: copyOf(bytes).fill(0, used) });
 }
 
-/** `bytes` in whole blocks, with what the file has before and after them. */
+/** Pads `bytes` to whole blocks with what the file has before and after them. */
 function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array): Uint8Array {
   const { fs } = inode;
   const { blockSize } = fs.sb;
@@ -107,7 +110,7 @@ function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array): Uint8Arra
   return whole;
 }
 
-/** Blocks of zeros leave a hole as it is. `bytes` is borrowed until the changes are taken. */
+/** A block of zeros over a hole stays a hole. `bytes` is not copied, and must last until the changes are taken. */
 export function writeContent(allocator: Allocator, inode: Inode, offset: number, bytes: Uint8Array): void {
   const { fs } = inode;
   const { blockSize } = fs.sb;

@@ -1,14 +1,16 @@
 import { plural, sum } from '../../../base/numbers.js';
 import type { EditorOptions, GcReport } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
+import type { Volume } from '../../../vfs/contract/volume.js';
 import { type Problem, publishProblems } from '../../shared/problem.js';
 import { markInterruption, recover, replayPlan } from '../jbd/recover.js';
 import { wipeLog } from '../jbd/wipe.js';
+import type { Mounted } from '../read/mount.js';
 import { type OrphanFileEntry, removeOrphan } from '../read/orphans.js';
 import { has } from '../structures/features.js';
+import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
 import { type JournalMode, storedMode } from '../structures/journal-mode.js';
-import type { ExtVolume } from '../volume.js';
 import { zeroTail } from './files.js';
 import { requireExt3, requireWritable } from './refusals.js';
 import { deleteInode, releaseBlocks } from './release.js';
@@ -16,15 +18,22 @@ import { repair } from './repair.js';
 import { Scrubber } from './scrub.js';
 import { Transactions } from './transactions.js';
 
+/** What an editor needs of the volume that it changes. */
+export interface EditedVolume extends Volume {
+  readonly mounted: Mounted;
+  mendedByReplay(): Problem[];
+  follow(fs: Filesystem): void;
+}
+
 /** The part of an editor that leaves the tree as it is. Recovery and repair work on ext2, ext3 and ext4. */
 export class Maintenance {
-  protected readonly volume: ExtVolume;
+  protected readonly volume: EditedVolume;
   protected readonly options: EditorOptions;
   private opened?: Transactions;
-  /** What the replay took out of the journal, until a collection reports it. */
+  /** How much the replay moved out of the journal. The next `collect` adds it to its report. */
   private replayed = { blocks: 0, freedBlocks: 0 };
 
-  constructor(volume: ExtVolume, options: EditorOptions) {
+  constructor(volume: EditedVolume, options: EditorOptions) {
     requireWritable(volume.mounted, options.size);
     this.volume = volume;
     this.options = options;
@@ -56,6 +65,7 @@ export class Maintenance {
     this.options.report({ code: 'tables-corrected', severity: 'warning', message, repaired: true });
   }
 
+  /** ext has no garbage collector. The nearest thing is a checkpoint, which frees the journal. */
   collect(): GcReport {
     const parts = [this.replayed, this.transactions().checkpoint()];
     const { blockSize } = this.volume.mounted.disk;
@@ -108,7 +118,8 @@ export class Maintenance {
     if (this.opened) return this.opened;
     const { disk, journal, transactions: pending, stored, orphans } = this.volume.mounted;
     if (journal) recover(journal.log, disk, journal.scan, pending);
-    // Or `history` would take the free blocks for untouched, once the image looks cleanly unmounted.
+    // Unless data is journalled, the interrupted mount may have written to blocks that are now free. Record that,
+    // or `history` would trust those blocks once the image looks cleanly unmounted.
     if (journal && has(stored.sb, 'needs_recovery') && storedMode(stored.sb) !== 'journal')
       markInterruption(journal.log);
     this.replayed = {
@@ -128,11 +139,14 @@ export class Maintenance {
     return transactions;
   }
 
+  /** Frees an orphan's blocks in as many operations as it takes. The last also takes it off the orphan list. */
   protected finishOrphan(inode: Inode, fileEntry?: OrphanFileEntry): void {
-    const step = (): boolean => this.release(inode, () => removeOrphan(inode, fileEntry));
-    while (!this.transactions().run(step));
+    let isDone = false;
+    while (!isDone)
+      isDone = this.transactions().run(() => this.release(inode, () => removeOrphan(inode, fileEntry)));
   }
 
+  /** Frees the blocks that an inode should not have, and the inode if it has no links. False if work remains. */
   protected release(inode: Inode, afterLastBlock?: () => void): boolean {
     const { allocator, mustPause } = this.transactions();
     if (!releaseBlocks(allocator, inode, mustPause)) return false;

@@ -22,14 +22,14 @@ import { dropXattrBlock } from './xattrs.js';
 
 const MAX_QUOTA_WORK = 256 * MIB;
 
-/** For users, groups and projects. */
+/** The quota files of users, groups and projects, in that order. */
 function quotaFiles(fs: Filesystem): (Inode | undefined)[] {
   const { userQuotaIno, groupQuotaIno, projectQuotaIno } = fs.sb;
   const inos = has(fs.sb, 'quota') ? [userQuotaIno, groupQuotaIno, projectQuotaIno] : [];
   return inos.map((ino) => (ino === 0 ? undefined : new Inode(fs, ino)));
 }
 
-/** Each orphan's refund reads the quota files whole. */
+/** Finishing an orphan reads the quota files whole, so many orphans with large quota files could take hours. */
 export function requireBoundedQuotaWork(fs: Filesystem, orphans: number): void {
   if (orphans > 0 && orphans * sum(quotaFiles(fs), (file) => file?.size ?? 0) > MAX_QUOTA_WORK)
     throw corrupt('the quota files are too large for flashfs to finish the orphans; e2fsck can');
@@ -60,6 +60,7 @@ function freeInode(allocator: Allocator, inode: Inode, time: number): void {
   inode.space = 0;
 }
 
+/** Takes one user from an inode that holds an xattr's value, and frees it if that was the last. */
 function dropValueInode(allocator: Allocator, valueInode: Inode, time: number): void {
   if (!valueInode.is('xattrValue')) throw corrupt(`inode ${valueInode.ino} does not hold an xattr's value`);
   const users = usersOfValue(valueInode) - 1;

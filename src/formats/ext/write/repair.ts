@@ -1,3 +1,8 @@
+// Applies the mends that an audit offers, each as one operation, through the journal if there is one.
+//
+// A repair must not make damage look sound. Writing a structure gives it a fresh checksum, and freeing a block lets
+// it be overwritten. So the less the audit could trust, the less is done: with damage that only e2fsck mends, no
+// inode is written and nothing is freed; with a bad checksum or table as well, or with overlaps, nothing is mended.
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../shared/problem.js';
 import { TOO_MANY } from '../../shared/read-budget.js';
@@ -6,7 +11,7 @@ import { emptyOrphanBlock, orphanBlocks } from '../read/orphans.js';
 import type { Transactions } from './transactions.js';
 
 /** With one of these, it is not known which fields can be trusted. */
-const DOUBTS = ['bad-checksum', 'bad-group', 'bad-superblock', TOO_MANY];
+const UNTRUSTED_FIELD_CODES = ['bad-checksum', 'bad-group', 'bad-superblock', TOO_MANY];
 
 function emptyOrphanFile(transactions: Transactions): void {
   const { fs } = transactions;
@@ -20,19 +25,19 @@ export function repair(transactions: Transactions, problems: Problem[]): Problem
   if (!fs.sb.checksumOk) return [];
   let audit = new Audit(fs, true);
   if (audit.hasOverlap) return [];
-  // As Linux does. The audit then frees the deleted ones.
+  // Drop a damaged orphan list, as Linux does. The next audit finds the deleted inodes unused, and frees them.
   if (problems.some(({ code }) => code === 'bad-orphan')) {
     transactions.run(() => fs.updateSuperblock({ firstOrphan: 0 }));
-    // Where a damaged map leads, there may be no orphan file.
+    // If a map is damaged, the blocks that seem to be the orphan file's may belong to another file.
     if (!audit.isUncertain) unlessCorrupt(() => emptyOrphanFile(transactions));
     audit = new Audit(fs, true);
   }
   const { faults, isUncertain } = audit;
-  // Likewise, mending an inode or a descriptor would bless whatever else is wrong in it.
-  if (isUncertain && faults.some(({ code }) => DOUBTS.includes(code))) return [];
-  // If a descriptor has lost its inode table, what passes for an inode is some file's data.
+  // Mending an inode or a descriptor would give a right checksum to whatever else is wrong in it.
+  if (isUncertain && faults.some(({ code }) => UNTRUSTED_FIELD_CODES.includes(code))) return [];
   const losses: Problem[] = [];
   for (const { mend, isInInode, loss, ino, range } of faults) {
+    // If a descriptor points to the wrong inode table, what seems to be an inode is some file's data.
     if (!mend || (isUncertain && isInInode)) continue;
     transactions.run(mend);
     if (loss) losses.push({ code: 'data-lost', severity: 'warning', message: loss, ino, range });

@@ -1,4 +1,4 @@
-// Clears what deleted and overwritten things have left, inside live blocks and outside them.
+// Zeroes the traces of deleted and overwritten files: free blocks and inodes, and the unused bytes in live ones.
 import { copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
@@ -13,7 +13,7 @@ import { type Group, groupsOf } from '../structures/group.js';
 import { Inode, wordAt } from '../structures/inode.js';
 import { type Xattr, xattrsInBlock, xattrsInInode } from '../structures/xattr.js';
 
-/** The values are views of `area`, and nothing moves, so the hashes stay right. */
+/** A copy of `area` with only the entries and their values. Each value must be a view of `area`. */
 function withoutXattrSlack(area: Uint8Array, first: number, xattrs: Xattr[]): Uint8Array {
   const end = first + sum(xattrs, ({ name }) => alignUp(XATTR_ENTRY.size + name.length, WORD.size));
   const clean = copyOf(area).fill(0, end);
@@ -24,21 +24,21 @@ function withoutXattrSlack(area: Uint8Array, first: number, xattrs: Xattr[]): Ui
   return clean;
 }
 
-/** By their place in the directory, how many bytes the nodes of its index use. */
+/** How many bytes each node of a directory's index uses, by the node's block number in the directory. */
 function indexSizes(directory: Inode): Map<number, number> {
   const sizes = new Map<number, number>();
   if (!isIndexed(directory)) return sizes;
   const visit = (node: IndexNode, levels: number): void => {
     sizes.set(node.logical, entriesAt(node.logical) + node.count * INDEX_ENTRY.size);
-    for (const { logical } of levels > 0 ? node.entries() : [])
-      visit(new IndexNode(directory, logical), levels - 1);
+    if (levels === 0) return;
+    for (const { logical } of node.entries()) visit(new IndexNode(directory, logical), levels - 1);
   };
   const { root, levels } = new Index(directory);
   visit(root, levels);
   return sizes;
 }
 
-/** The journal is empty. Only bytes that mean nothing change, so it is not needed: a torn write is harmless. */
+/** Needs an empty journal, and writes past it. Only unused bytes change, so a torn write does no harm. */
 export class Scrubber {
   clearedBlocks = 0;
   private readonly fs: Filesystem;
@@ -105,7 +105,8 @@ export class Scrubber {
         const logical = item.logical + n;
         const clean = copyOf(disk.read(item.block + n));
         const kept = index?.get(logical) ?? Math.max(0, size - logical * disk.blockSize);
-        if (index && !index.has(logical) && kept > 0) clearSlack(clean);
+        const isDirectoryLeaf = index !== undefined && !index.has(logical) && kept > 0;
+        if (isDirectoryLeaf) clearSlack(clean);
         else clean.fill(0, kept);
         this.replace(item.block + n, clean);
       }

@@ -1,3 +1,13 @@
+// Turns the editor's operations into journal transactions.
+//
+// An operation, such as "create a file", changes blocks in the `Filesystem`'s memory. If it throws, the changes are
+// dropped. If it returns, they all go into one journal handle, so they are committed together. Many operations
+// share a transaction, which commits when it is full, on `sync`, or when the editor closes.
+//
+// `needs_recovery` is set on the disk before the first operation, and cleared only once the journal is empty again.
+//
+// The disk is told of each commit, and of each write that shows before its commit. From that, the engine decides
+// whether a large image can be changed in place: a kill must leave the old tree or the new one, never a third.
 import { concat } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
 import { ExtentMap } from '../../../base/extent-map.js';
@@ -13,47 +23,48 @@ import type { Inode } from '../structures/inode.js';
 import type { JournalMode } from '../structures/journal-mode.js';
 import { Allocator } from './allocator.js';
 
-/** Where there is no journal to size a step by. */
-const PLAIN_STEP = 1024;
+/** Each block that is taken or freed can also change a bitmap and a descriptor. The fourth credit is spare. */
+const CREDITS_PER_BLOCK = 4;
+const BLOCKS_PER_OPERATION_WITHOUT_JOURNAL = 1024;
 
 /** Runs operations, each whole or not at all, through the journal if there is one. */
 export class Transactions {
   readonly fs: Filesystem;
   readonly allocator: Allocator;
   /** How many blocks an operation may write or free before it must leave the rest to another. */
-  readonly step: number;
+  readonly blocksPerOperation: number;
   private readonly disk: Disk;
   private readonly journal: Journal | undefined;
   private readonly mode: JournalMode;
   /** The superblock on disk says that the file system is in use. */
   private isOpen: boolean;
   private isEditing = false;
-  /** The metadata blocks that the running operation frees, if it is to leave a past. */
-  private doomed?: number[];
-  /** The blocks that data has gone to, past the journal, since the last commit. */
-  private unlogged = new ExtentMap<true>();
+  /** The indirect and directory blocks that the running operation frees. Undefined unless it calls `preserve`. */
+  private blocksToPreserve?: number[];
+  /** The blocks that file data was written to directly, not through the journal, since the last commit. */
+  private unloggedData = new ExtentMap<true>();
 
-  /** The journal is empty. */
+  /** The journal must be empty. */
   constructor(disk: Disk, place: JournalPlace | undefined, mode: JournalMode, now: () => number) {
     const committed = (): void => {
       this.allocator.allowReuse();
-      this.unlogged = new ExtentMap();
+      this.unloggedData = new ExtentMap();
       disk.commit({ changesTree: this.isEditing });
     };
     const journal = place && new Journal(place, disk, { committed, now });
     const read = (block: number, count = 1): Uint8Array => {
       if (!journal) return disk.read(block, count);
-      return count === 1
-        ? journal.read(block)
-        : concat(Array.from({ length: count }, (_, n) => journal.read(block + n)));
+      if (count === 1) return journal.read(block);
+      return concat(Array.from({ length: count }, (_, index) => journal.read(block + index)));
     };
     this.disk = disk;
     this.journal = journal;
     this.mode = mode;
     this.fs = openFilesystem(disk, { read });
     this.allocator = new Allocator(this.fs);
-    // Each block can bring a bitmap and a descriptor with it.
-    this.step = journal ? Math.floor(journal.maxCredits / 4) : PLAIN_STEP;
+    this.blocksPerOperation = journal
+      ? Math.floor(journal.maxCredits / CREDITS_PER_BLOCK)
+      : BLOCKS_PER_OPERATION_WITHOUT_JOURNAL;
     this.isOpen = has(this.fs.sb, 'needs_recovery');
   }
 
@@ -66,40 +77,43 @@ export class Transactions {
     this.isEditing = true;
   }
 
-  /** Data written over in place shows before any commit, so the disk passes through a third tree. */
+  /** Says that file data is about to be overwritten. Unless data is journalled, that shows before any commit. */
   noteOverwrite(): void {
     if (this.mode !== 'journal') this.disk.overwriteLiveData();
   }
 
-  /** The running operation frees blocks of this inode. The journal is to keep what led to them, for `history`. */
+  /** Has the journal keep a copy of the map and directory blocks that this inode is losing, for `history` to find. */
   preserve(inode: Inode): void {
-    this.doomed = [];
+    this.blocksToPreserve = [];
     for (const item of walkMap(inode)) {
-      if (item.kind === 'index') this.doomed.push(item.block);
+      if (item.kind === 'index') this.blocksToPreserve.push(item.block);
       else if (item.kind === 'data' && inode.type === 'dir')
-        for (let index = 0; index < item.count; index++) this.doomed.push(item.block + index);
+        for (let index = 0; index < item.count; index++) this.blocksToPreserve.push(item.block + index);
     }
   }
 
-  readonly mustPause = (): boolean => this.fs.changes.metadata.size >= this.step;
+  /** Whether the running operation has changed as many blocks as it may. */
+  readonly mustPause = (): boolean => this.fs.changes.metadata.size >= this.blocksPerOperation;
 
   run<T>(operation: () => T): T {
     const { fs, allocator } = this;
     this.open();
-    this.doomed = undefined;
+    this.blocksToPreserve = undefined;
     let result: T;
     try {
       result = operation();
     } catch (error) {
       fs.dropChanges();
       if (!hasCode(error, 'no-space') || !allocator.hasRecentlyFreed) throw error;
+      // A commit makes the recently freed blocks available, so there may be room after all.
       this.commit();
       return this.run(operation);
     }
     const changes = fs.takeChanges();
     if (this.journal) this.log(this.journal, changes);
     else writeHome(changes, this.disk);
-    // Starting the handle may have committed earlier operations, but not this one.
+    // Starting the handle may have committed earlier operations and allowed the reuse of all freed blocks.
+    // Those that this operation freed must still wait.
     if (fs.sb.clusterBlocks === 1) for (const range of changes.freed) allocator.delayReuse(range);
     return result;
   }
@@ -143,19 +157,31 @@ export class Transactions {
         bytes: bytes.subarray(index * disk.blockSize, (index + 1) * disk.blockSize),
       })),
     );
-    // Data that came and went within one transaction would leave no trace, and pass for what its blocks held before.
-    if (freed.some(({ start, end }) => !this.unlogged.within(start, end).next().done)) journal.commit();
+    // If data were written and freed in one transaction, the journal would not show it, and `history` would take it
+    // for what those blocks held before. So commit in between.
+    const freesUnloggedData = freed.some(
+      ({ start, end }) => !this.unloggedData.within(start, end).next().done,
+    );
+    if (freesUnloggedData) journal.commit();
+
     const handle = journal.start(metadata.size + (mode === 'journal' ? blocks.length : 0));
-    for (const block of this.doomed ? [...metadata.keys(), ...this.doomed] : []) handle.preserve(block);
-    for (const { block, bytes } of mode === 'journal' ? [] : data)
-      this.unlogged.set(block, block + bytes.length / disk.blockSize, true);
-    for (const { start, end } of freed) for (let block = start; block < end; block++) handle.forget(block);
+    if (this.blocksToPreserve) {
+      for (const block of [...metadata.keys(), ...this.blocksToPreserve]) handle.preserve(block);
+    }
+    if (mode !== 'journal') {
+      for (const { block, bytes } of data)
+        this.unloggedData.set(block, block + bytes.length / disk.blockSize, true);
+    }
+    for (const { start, end } of freed) {
+      for (let block = start; block < end; block++) handle.forget(block);
+    }
     for (const { block, bytes } of blocks) {
       if (mode === 'journal') handle.write(block, bytes);
       else handle.writeData(block, bytes, mode);
     }
     for (const [block, bytes] of metadata) handle.write(block, bytes);
     handle.stop();
+    // Writeback data follows its commit, so in between the file shows what its blocks held before.
     if (mode === 'writeback' && blocks.length > 0) this.noteOverwrite();
   }
 }

@@ -1,4 +1,8 @@
-// Frees a file's blocks from its end, so that the map is whole wherever the work stops.
+// Frees a file's blocks, from its end towards its start.
+//
+// Each pointer or extent is cleared in the same step that frees its blocks, and a block of the map is freed once it
+// is empty. So the map is valid after every step. The work can pause when a transaction is full, and a later call,
+// or a mount after a power cut, goes on from there. The methods return false if they paused.
 import { isFilled } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignDown, alignUp } from '../../../base/numbers.js';
@@ -17,9 +21,10 @@ interface Node {
 class Truncation {
   private readonly allocator: Allocator;
   private readonly inode: Inode;
+  /** How many of the file's blocks stay. */
   private readonly keep: number;
   private readonly mustPause: () => boolean;
-  /** With clusters, the end of the one that the last block to keep lies in. */
+  /** With `bigalloc`, the cluster of the last block that stays. None of its blocks may be freed. */
   private readonly keptCluster: { start: number; end: number } | undefined;
 
   constructor(allocator: Allocator, inode: Inode, keep: number, mustPause: () => boolean) {
@@ -28,9 +33,8 @@ class Truncation {
     this.keep = keep;
     this.mustPause = mustPause;
     const { clusterBlocks } = inode.fs.sb;
-    for (const item of keep % clusterBlocks === 0
-      ? []
-      : walkMap(inode, { start: alignDown(keep, clusterBlocks), end: keep })) {
+    if (keep % clusterBlocks === 0) return;
+    for (const item of walkMap(inode, { start: alignDown(keep, clusterBlocks), end: keep })) {
       if (item.kind !== 'data') continue;
       const last = item.block + Math.min(item.count, keep - item.logical) - 1;
       this.keptCluster = { start: alignDown(last, clusterBlocks), end: alignUp(last + 1, clusterBlocks) };
@@ -41,10 +45,10 @@ class Truncation {
     const { inode } = this;
     const root: Node = { bytes: () => inode.map, change: () => inode.changeMap() };
     if (!inode.is('extents')) {
-      const branches = branchesOf(inode.fs.sb.blockSize).toReversed();
-      return branches.every(
-        ({ mapIndex, levels, start, end }) => end <= this.keep || this.pointer(root, mapIndex, levels, start),
-      );
+      for (const { mapIndex, levels, start, end } of branchesOf(inode.fs.sb.blockSize).toReversed()) {
+        if (end > this.keep && !this.pointer(root, mapIndex, levels, start)) return false;
+      }
+      return true;
     }
     const isDone = this.extents(root);
     if (EXTENT_HEADER.get('count', inode.map, LE) === 0) EXTENT_HEADER.set('depth', root.change(), LE, 0);
@@ -69,6 +73,7 @@ class Truncation {
     if (start < block + count) this.inode.space -= this.allocator.free({ start, end: block + count });
   }
 
+  /** Truncates below one pointer, which leads through `levels` indirect blocks to the file's blocks from `start` on. */
   private pointer(node: Node, index: number, levels: number, start: number): boolean {
     const block = wordAt(node.bytes(), index);
     if (block === 0) return true;
@@ -102,12 +107,9 @@ class Truncation {
         EXTENT.set('length', node.change(), LE, kept + (isUnwritten ? MAX_EXTENT : 0), entryOffset(index));
         break;
       }
-      EXTENT_HEADER.set(
-        'count',
-        node.change().fill(0, entryOffset(index), entryOffset(index + 1)),
-        LE,
-        index,
-      );
+      const bytes = node.change();
+      bytes.fill(0, entryOffset(index), entryOffset(index + 1));
+      EXTENT_HEADER.set('count', bytes, LE, index);
     }
     return true;
   }
@@ -120,8 +122,7 @@ export function truncateBlocks(
   size: number,
   mustPause: () => boolean = () => false,
 ): boolean {
-  return (
-    !inode.hasBlocks ||
-    new Truncation(allocator, inode, Math.ceil(size / inode.fs.sb.blockSize), mustPause).run()
-  );
+  if (!inode.hasBlocks) return true;
+  const keep = Math.ceil(size / inode.fs.sb.blockSize);
+  return new Truncation(allocator, inode, keep, mustPause).run();
 }

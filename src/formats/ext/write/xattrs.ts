@@ -35,7 +35,7 @@ function pack(area: Uint8Array, first: number, xattrs: StoredXattr[], isHashed: 
   return blockHash(hashes);
 }
 
-/** Those that fit in the inode's spare bytes, largest first, and the rest in the order that a block needs. */
+/** Puts as many as fit in the inode's `spare` bytes, largest first. The rest are sorted as an xattr block needs. */
 function divideXattrs(
   xattrs: StoredXattr[],
   spare: number,
@@ -45,13 +45,12 @@ function divideXattrs(
   );
   // A magic comes first, and a zero word ends the entries.
   let room = spare - 2 * WORD.size;
-  const inInode = inOrder
-    .toSorted((a, b) => sizeOf(b) - sizeOf(a))
-    .filter((xattr) => {
-      const fits = sizeOf(xattr) <= room;
-      if (fits) room -= sizeOf(xattr);
-      return fits;
-    });
+  const inInode: StoredXattr[] = [];
+  for (const xattr of inOrder.toSorted((a, b) => sizeOf(b) - sizeOf(a))) {
+    if (sizeOf(xattr) > room) continue;
+    room -= sizeOf(xattr);
+    inInode.push(xattr);
+  }
   return { inInode, inBlock: inOrder.filter((xattr) => !inInode.includes(xattr)) };
 }
 
