@@ -1,3 +1,4 @@
+// The three plugins. ext2, ext3 and ext4 are one format, told apart by the features in the superblock.
 import { KIB, MIB } from '../../base/numbers.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { ByteSource } from '../../mtd/store/source.js';
@@ -10,7 +11,7 @@ import { mount } from './read/mount.js';
 import { generationOf } from './structures/features.js';
 import { ExtVolume } from './volume.js';
 
-/** The three formats share one look at the source. */
+/** The three plugins share the result of one search. */
 const candidates = new WeakMap<Search, Candidate | undefined>();
 
 function probeOnce(source: ByteSource, search: Search): Candidate | undefined {

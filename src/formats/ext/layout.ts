@@ -104,12 +104,12 @@ export const JOURNAL_MODE = { journal: 0x20, ordered: 0x40, writeback: 0x60 } as
 export const DYNAMIC_REVISION = 1;
 export const CREATOR_LINUX = 0;
 export const ON_ERROR: Readonly<Record<string, number>> = { continue: 1, 'remount-ro': 2, panic: 3 };
-/** -1, as `maxMountCount`. */
+/** The `maxMountCount` that turns the check off: -1 in 16 bits. */
 export const NO_MOUNT_LIMIT = 0xffff;
 export const JOURNAL_MAP_BACKUP = 1;
 export const CHECKSUM_CRC32C = 1;
 export const ENCODING_UTF8 = 1;
-/** The unsigned forms of the three hashes follow them. */
+/** The highest `hashVersion` that Linux accepts: 0 to 2 are the three hashes, and 3 to 5 their unsigned forms. */
 export const LAST_DEFAULT_HASH = 5;
 
 /** By the names that e2fsprogs gives them. */
@@ -249,7 +249,7 @@ export const INODE_FLAG = {
 
 export const DIRECT_BLOCKS = 12;
 export const INDIRECT_LEVELS = 3;
-/** As the ext3 driver has it. */
+/** The ext3 driver's limit. */
 export const MAX_LINKS = 32_000;
 /** Past this, an ext4 directory's link count is 1. */
 export const MAX_COUNTED_LINKS = 65_000;

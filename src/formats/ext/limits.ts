@@ -5,7 +5,7 @@ import { INODE_FLAGS, type InodeFlag } from '../../vfs/posix/inode-flags.js';
 import { EPOCH_MASK, INODE, SECTOR } from './layout.js';
 import { indirectReach } from './read/map.js';
 
-/** An inode counts its sectors in 32 bits, and its indirect blocks are among them. */
+/** An inode counts its sectors in 32 bits. This leaves room in that count for its indirect blocks. */
 const MAX_COUNTED_SIZE = WORD_RANGE * (SECTOR - 1);
 
 const EXT4_FLAGS: readonly InodeFlag[] = INODE_FLAGS.filter((flag) => flag !== 'pin');

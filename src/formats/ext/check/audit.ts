@@ -88,7 +88,9 @@ export class Audit extends AuditState {
       this.note({ code: 'bad-inode', message: 'the root is not a directory', block: root.block });
       return;
     }
-    const pending: { directory: Inode; parent?: number }[] = [{ directory: root, parent: top === INO.root ? top : undefined }];
+    const pending: { directory: Inode; parent?: number }[] = [
+      { directory: root, parent: top === INO.root ? top : undefined },
+    ];
     for (let next = pending.pop(); next; next = pending.pop()) {
       for (const directory of auditDirectory(this, next.directory, next.parent))
         pending.push({ directory, parent: next.directory.ino });

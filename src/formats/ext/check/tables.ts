@@ -20,12 +20,12 @@ function expectedBitmap(
   const map = isUncertain ? Uint8Array.from(group.bitmap(kind)) : new Uint8Array(sb.blockSize);
   const bits = group.bits(kind);
   if (kind === 'blockBitmap') {
-const start = groupStart(sb, group.index);
-blocks.copyTo(map, start, start + bits * sb.clusterBlocks, sb.clusterBlocks);
-} else {
-const firstIno = group.index * sb.inodesPerGroup + 1;
-inodes.copyTo(map, firstIno, firstIno + bits, 1);
-}
+    const start = groupStart(sb, group.index);
+    blocks.copyTo(map, start, start + bits * sb.clusterBlocks, sb.clusterBlocks);
+  } else {
+    const firstIno = group.index * sb.inodesPerGroup + 1;
+    inodes.copyTo(map, firstIno, firstIno + bits, 1);
+  }
   setBits(map, bits, sb.blockSize * 8);
   return map;
 }
@@ -56,12 +56,12 @@ function auditBitmap(audit: AuditState, group: Group, kind: BitmapKind): Uint8Ar
   const bits = group.bits(kind);
   const mend = (): void => group.changeBitmap(kind).set(expectedBitmap(audit, group, kind));
   const counts = { missing: 0, surplus: 0, padding: 0 };
-const isCorrect = sameBytes(stored, expected);
-for (let bit = 0; !isCorrect && bit < stored.length * 8; bit++) {
+  const isCorrect = sameBytes(stored, expected);
+  for (let bit = 0; !isCorrect && bit < stored.length * 8; bit++) {
     if (testBit(stored, bit) === testBit(expected, bit)) continue;
-if (bit >= bits) counts.padding++;
-else if (testBit(expected, bit)) counts.missing++;
-else counts.surplus++;
+    if (bit >= bits) counts.padding++;
+    else if (testBit(expected, bit)) counts.missing++;
+    else counts.surplus++;
   }
   const code = `${noun}-bitmap`;
   const place = `the bitmap of group ${group.index}`;
@@ -111,13 +111,14 @@ function auditGroup(audit: AuditState, group: Group): void {
       message,
       block: group.place.block,
       mend: () => group.set(field, expected),
-});
-};
-compare('freeBlocks', 'free blocks', clearBits(blockMap));
-compare('freeInodes', 'free inodes', clearBits(inodeMap));
-if (!audit.isUncertain) compare('directories', 'directories', audit.directories.get(group.index) ?? 0);
-// Linux does not raise this count again when an inode is freed, so only one that is too high is wrong.
-if (hasGroupChecksums) compare('unusedInodes', 'never used inodes', Math.min(group.get('unusedInodes'), inodesPerGroup - used));
+    });
+  };
+  compare('freeBlocks', 'free blocks', clearBits(blockMap));
+  compare('freeInodes', 'free inodes', clearBits(inodeMap));
+  if (!audit.isUncertain) compare('directories', 'directories', audit.directories.get(group.index) ?? 0);
+  // Linux does not raise this count again when an inode is freed, so only one that is too high is wrong.
+  if (hasGroupChecksums)
+    compare('unusedInodes', 'never used inodes', Math.min(group.get('unusedInodes'), inodesPerGroup - used));
 }
 
 export function auditTables(audit: AuditState): void {

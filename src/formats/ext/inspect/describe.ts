@@ -55,11 +55,11 @@ export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
   };
 }
 
-/** These tell of the state that a mount left, and are no setting. */
-const PASSING_FEATURES: readonly Feature[] = ['needs_recovery', 'orphan_present'];
+/** These features record the state that a mount left, and are not settings. */
+const STATE_FEATURES: readonly Feature[] = ['needs_recovery', 'orphan_present'];
 
 export function settingsWithoutOption({ sb }: Filesystem): string[] {
-  const known: readonly string[] = [...STANDARD_FEATURES, ...OPTIONAL_FEATURES, ...PASSING_FEATURES];
+  const known: readonly string[] = [...STANDARD_FEATURES, ...OPTIONAL_FEATURES, ...STATE_FEATURES];
   const lost = featureNames(sb).filter((name) => !known.includes(name));
   const added = STANDARD_FEATURES.filter((feature) => !has(sb, feature));
   const mountOptions = extendedMountOptionsOf(sb);

@@ -135,9 +135,11 @@ function* allRecords(mounted: Mounted, fs: Filesystem): Generator<DumpRecord> {
     const { blockSize, inodeSize, inodesPerGroup } = fs.sb;
     const stored = ((fs.storedBlocks - group.get('inodeTable')) * blockSize) / inodeSize;
     const map = stored > 0 && unlessCorrupt(() => group.bitmap('inodeBitmap'));
-    for (let bit = 0; map && bit < Math.min(inodesPerGroup, stored); bit++) {
-      const inode = testBit(map, bit) ? new Inode(fs, group.index * inodesPerGroup + bit + 1) : undefined;
-      if (inode?.type) yield* inodeRecords(inode);
+    if (!map) continue;
+    for (let bit = 0; bit < Math.min(inodesPerGroup, stored); bit++) {
+      if (!testBit(map, bit)) continue;
+      const inode = new Inode(fs, group.index * inodesPerGroup + bit + 1);
+      if (inode.type) yield* inodeRecords(inode);
     }
   }
 }
@@ -145,7 +147,8 @@ function* allRecords(mounted: Mounted, fs: Filesystem): Generator<DumpRecord> {
 export function* dump(mounted: Mounted, fs: Filesystem, { inode, block }: DumpFilter): Generator<DumpRecord> {
   const { blockSize, inodeCount } = fs.sb;
   if (inode !== undefined && (inode < 1 || inode > inodeCount)) return;
-  for (const each of inode === undefined ? allRecords(mounted, fs) : inodeRecords(new Inode(fs, inode))) {
+  const records = inode === undefined ? allRecords(mounted, fs) : inodeRecords(new Inode(fs, inode));
+  for (const each of records) {
     if (block === undefined || (block >= each.block && block * blockSize < each.offset + each.length))
       yield each;
   }

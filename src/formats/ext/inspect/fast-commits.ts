@@ -28,8 +28,8 @@ export function fastCommitSteps({ journal, disk }: Mounted, paths: Map<number, B
     const path = named.get(ino) ?? paths.get(ino)?.[0];
     return path && path.length <= MAX_SHOWN_PATH ? path : (`<inode ${ino}>` as ByteString);
   };
-  let actions = new Set<string>();
-  let changed = new Set<number>();
+  const actions = new Set<string>();
+  const changed = new Set<number>();
   let records = 0;
   let first: number | undefined;
   for (const { at, tag, value } of fastCommitRecords(log.log, scan.superblock, scan.fastCommitBlocks)) {
@@ -50,7 +50,9 @@ export function fastCommitSteps({ journal, disk }: Mounted, paths: Map<number, B
       message: `${[...actions].join(', ') || 'changes nothing'}; only e2fsck or a mount by Linux replays this`,
       offset: home === undefined ? undefined : home * disk.blockSize,
     });
-    [actions, changed, first] = [new Set(), new Set(), undefined];
+    actions.clear();
+    changed.clear();
+    first = undefined;
   }
   return steps;
 }

@@ -13,6 +13,7 @@ interface Role {
   path?: ByteString;
 }
 
+const CONTENT_ROLES: Readonly<Record<string, string>> = { dir: 'directory', symlink: 'symlink target' };
 function tableRole({ sb }: Filesystem, group: number, { kind, block: start }: Table, block: number): string {
   if (kind === 'superblock')
     return block < descriptorPlace(sb, 0).block || block === start ? 'superblock' : 'group descriptors';
@@ -36,7 +37,7 @@ export function rolesOf(
   if (wanted.size === 0) return roles;
   for (const [ino, [path]] of paths) {
     const inode = new Inode(fs, ino);
-    const content = inode.type === 'dir' ? 'directory' : inode.type === 'symlink' ? 'symlink target' : 'data';
+    const content = CONTENT_ROLES[inode.type ?? 'file'] ?? 'data';
     const index = inode.is('extents') ? 'extent tree' : 'indirect block';
     if (inode.xattrBlock !== 0) mark(inode.xattrBlock, 1, () => ({ role: 'xattrs', path }));
     for (const item of walkMap(inode)) {

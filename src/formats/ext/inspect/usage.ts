@@ -8,8 +8,8 @@ import { groupsWithTables, type Table } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
 
 /** ext has no unit between a block and a group, so it is drawn in this many slices at most. */
-const MOST_SLICES = 4096;
-const LEAST_SLICE = 64;
+const MAX_SLICES = 4096;
+const MIN_SLICE_BLOCKS = 64;
 const AREA_NAMES: Readonly<Record<Table['kind'], string>> = {
   superblock: 'superblocks and descriptors',
   blockBitmap: 'bitmaps',
@@ -20,9 +20,9 @@ const AREA_NAMES: Readonly<Record<Table['kind'], string>> = {
 export function usage(fs: Filesystem): Usage {
   const { blockSize, clusterBlocks, journalIno } = fs.sb;
   const slice = Math.max(
-    LEAST_SLICE,
+    MIN_SLICE_BLOCKS,
     clusterBlocks,
-    2 ** Math.ceil(Math.log2(fs.storedBlocks / MOST_SLICES)),
+    2 ** Math.ceil(Math.log2(fs.storedBlocks / MAX_SLICES)),
   );
   const used = new Float64Array(Math.ceil(fs.storedBlocks / slice));
   const areas: Usage['areas'] = [];
@@ -41,17 +41,16 @@ export function usage(fs: Filesystem): Usage {
         else if (testBit(map, bit)) used[Math.floor((base + bit * clusterBlocks) / slice)] += clusterBlocks;
       }
     }
-    for (const item of journalIno === 0 ? [] : walkMap(new Inode(fs, journalIno)))
+    if (journalIno === 0) return;
+    for (const item of walkMap(new Inode(fs, journalIno)))
       if (item.kind === 'data') addArea('journal', item.block, item.count);
   });
   const blocks = Array.from(used, (count, index) => {
     const size = Math.min(slice, fs.storedBlocks - index * slice);
-    return blockUse(
-      size * blockSize,
-      Math.min(count, size) * blockSize,
-      0,
-      count === 0 ? 'free' : count >= size ? 'full' : 'partly used',
-    );
+    let state = 'partly used';
+    if (count === 0) state = 'free';
+    else if (count >= size) state = 'full';
+    return blockUse(size * blockSize, Math.min(count, size) * blockSize, 0, state);
   });
   return { unit: 'slice', stride: slice * blockSize, blocks, areas };
 }

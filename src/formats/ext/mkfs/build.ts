@@ -1,4 +1,8 @@
-// Formats a device and fills it, through the same allocator and encoders that an edit uses.
+// Builds an ext3 image.
+//
+// It chooses a layout, writes each group's tables, adds the journal, and then writes the tree through the same
+// allocator and encoders that an edit uses. Nothing goes through the journal, which starts empty. Without `--size`,
+// the tree is first written to a device that keeps nothing, to count the blocks that it takes.
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { formatSize, MIB, sizeArgument, sum } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
@@ -23,16 +27,21 @@ import { createChild, initializeInode, linkInto } from '../write/create.js';
 import { writeContent } from '../write/files.js';
 import { writeXattrs } from '../write/xattrs.js';
 import { type Plan, planBuild } from './plan.js';
-import { journalBlocksOf, type Layout, layOut, smallestLayout } from './sizing.js';
-import { addHiddenFiles, finishTables, formatTables } from './tables.js';
+import { INODE_HEADROOM, journalBlocksOf, type Layout, layOut, smallestLayout } from './sizing.js';
+import { addReservedFiles, finishTables, formatTables } from './tables.js';
 
 /** How many changed metadata blocks wait in memory. */
-const SPILL_BLOCKS = 4096;
-/** An image of automatic size has this many blocks free, or a fiftieth of its content. */
+const MAX_WAITING_BLOCKS = 4096;
+/** An image of automatic size has this many blocks free, or one in `SPARE_RATIO` of its content if that is more. */
 const SPARE_BLOCKS = 256;
+const SPARE_RATIO = 50;
+/** For a generous first guess at a file's blocks: this many besides its data, and its indirect blocks as a factor. */
+const MAX_OVERHEAD = { blocks: 4, factor: 1.01 };
+/** The superblock's times must fit in 32 bits, whether they are read as signed or not. */
+const LATEST_TIME = 2 ** 31 - 1;
 
-/** `spill` must take the file data, which is only borrowed. */
-function writeTree(allocator: Allocator, tree: TreeNode, spill: (fs: Filesystem) => void): void {
+/** `flushChanges` must write or drop the file data each time, since the buffers that hold it are reused. */
+function writeTree(allocator: Allocator, tree: TreeNode, flushChanges: (fs: Filesystem) => void): void {
   const { fs } = allocator;
   const inodes = new Map<TreeNode | undefined, Inode>();
   const fill = (inode: Inode, node: TreeNode): void => {
@@ -43,7 +52,7 @@ function writeTree(allocator: Allocator, tree: TreeNode, spill: (fs: Filesystem)
     if (node.size > 0) inode.size = node.size;
     for (const { offset, bytes } of pagesOf(node.content?.() ?? [], node.size, MIB)) {
       writeContent(allocator, inode, offset, bytes);
-      spill(fs);
+      flushChanges(fs);
     }
   };
   for (const { path, name, node, parent } of walkTree(tree)) {
@@ -54,19 +63,22 @@ function writeTree(allocator: Allocator, tree: TreeNode, spill: (fs: Filesystem)
       else if (known) linkInto(allocator, directory, name, known);
       else fill(createChild(allocator, directory, name, node), node);
     });
-    spill(fs);
+    flushChanges(fs);
   }
 }
 
 /** Counts the blocks that the tree takes, by writing it to a large device that keeps no data. */
 function blocksNeeded(plan: Plan, tree: TreeNode): number {
-  const plenty = sum(walkTree(tree), ({ node }) => 4 + Math.ceil((node.size * 1.01) / plan.blockSize));
-  const layout = smallestLayout({ ...plan, inodes: Math.ceil(plan.usedInodes * 1.1) }, plenty);
+  const upperBound = sum(
+    walkTree(tree),
+    ({ node }) => MAX_OVERHEAD.blocks + Math.ceil((node.size * MAX_OVERHEAD.factor) / plan.blockSize),
+  );
+  const layout = smallestLayout({ ...plan, inodes: Math.ceil(plan.usedInodes * INODE_HEADROOM) }, upperBound);
   const zeros = new Uint8Array(plan.blockSize);
-  const spill = (fs: Filesystem): void => void fs.changes.data.splice(0);
-  const allocator = formatTables({ read: () => zeros }, layout, spill);
+  const flushChanges = (fs: Filesystem): void => void fs.changes.data.splice(0);
+  const allocator = formatTables({ read: () => zeros }, layout, flushChanges);
   const before = freeCounts(allocator.fs).freeBlocks;
-  writeTree(allocator, tree, spill);
+  writeTree(allocator, tree, flushChanges);
   return before - freeCounts(allocator.fs).freeBlocks;
 }
 
@@ -76,26 +88,25 @@ function reportUnused(fs: Filesystem, unused: NonNullable<BuildContext['unused']
     const map = group.bitmap('blockBitmap');
     const bits = group.bits('blockBitmap');
     const offsetOf = (bit: number): number => (groupStart(sb, group.index) + bit) * sb.blockSize;
-    for (
-      let start = firstClear(map, 0, bits), end = start;
-      start < bits;
-      start = end = firstClear(map, end, bits)
-    ) {
+    let start = firstClear(map, 0, bits);
+    while (start < bits) {
+      let end = start;
       while (end < bits && !testBit(map, end)) end++;
       unused({ start: offsetOf(start), end: offsetOf(end) });
+      start = firstClear(map, end, bits);
     }
   }
 }
 
 function fillDevice(disk: Disk, plan: Plan, layout: Layout, tree: TreeNode): Filesystem {
-  const spill = (fs: Filesystem): void => {
+  const flushChanges = (fs: Filesystem): void => {
     for (const { block, bytes } of fs.changes.data.splice(0)) disk.write(block, bytes);
-    if (fs.changes.metadata.size > SPILL_BLOCKS) writeHome(fs.takeChanges(), disk);
+    if (fs.changes.metadata.size > MAX_WAITING_BLOCKS) writeHome(fs.takeChanges(), disk);
   };
-  const allocator = formatTables(disk, layout, spill);
+  const allocator = formatTables(disk, layout, flushChanges);
   const { fs } = allocator;
-  addHiddenFiles(allocator, disk, journalBlocksOf(plan, disk.blockCount));
-  writeTree(allocator, tree, spill);
+  addReservedFiles(allocator, disk, journalBlocksOf(plan, disk.blockCount));
+  writeTree(allocator, tree, flushChanges);
   finishTables(fs, plan.reservedBlocks);
   writeHome(fs.takeChanges(), disk);
   return fs;
@@ -121,14 +132,16 @@ export function build(source: TreeNode, options: FormatOptions, { unused }: Buil
   const nodes = new Set([...walkTree(tree)].map(({ node }) => node));
   const plan = planBuild(options, {
     uuid: options.uuid === undefined ? deriveUuid(tree, `ext3 ${options.label}`) : parseUuid(options.uuid),
-    time: Math.max(1, Math.min(source.mtime, 2 ** 31 - 1)),
+    time: Math.max(1, Math.min(source.mtime, LATEST_TIME)),
+    // The inodes below `firstFree` are reserved. One of them is the root, which `nodes` has too.
     usedInodes: INO.firstFree - 2 + nodes.size,
   });
   requireStorableTree(tree, limitsOf(plan));
   const { blockSize } = plan;
-  const roomy = (needed: number): number => needed + Math.max(SPARE_BLOCKS, Math.ceil(needed / 50));
+  const withSpare = (needed: number): number =>
+    needed + Math.max(SPARE_BLOCKS, Math.ceil(needed / SPARE_RATIO));
   const size =
-    options.size ?? smallestLayout(plan, roomy(blocksNeeded(plan, tree))).sb.blockCount * blockSize;
+    options.size ?? smallestLayout(plan, withSpare(blocksNeeded(plan, tree))).sb.blockCount * blockSize;
   if (size % blockSize !== 0)
     throw new FlashfsError(
       'usage',
@@ -144,7 +157,7 @@ export function build(source: TreeNode, options: FormatOptions, { unused }: Buil
   };
   const layout = layOut(plan, size / blockSize);
   if (!layout || layout.room < 0) throw doesNotFit();
-  // e2fsck takes more for a damaged superblock.
+  // e2fsck treats a larger reserve as damage to the superblock.
   if ((plan.reservedBlocks ?? 0) > layout.sb.blockCount / 2)
     throw new FlashfsError('usage', '--reserved-size is at most half of the image');
   const write = (disk: Disk): void => {

@@ -73,19 +73,22 @@ export function planBuild(options: FormatOptions, content: Pick<Plan, 'uuid' | '
   const unknown = features.find(
     (name) => ![...STANDARD_FEATURES, ...OPTIONAL_FEATURES].includes(name as Feature),
   );
-  const reason =
-    (options.endian === 'big' && 'ext3 is always little-endian') ||
-    (!BLOCK_SIZES.includes(blockSize) && '--block-size must be 1k, 2k or 4k') ||
-    (!(isPowerOfTwo(inodeSize) && inodeSize >= INODE.size && inodeSize <= blockSize) &&
-      '--inode-size must be a power of two from 128 to the block size') ||
-    (journalSize !== undefined &&
-      (journalSize % blockSize !== 0 || journalSize < MIN_JOURNAL_BLOCKS * blockSize || journalSize > GIB) &&
-      `--journal-size must be whole blocks, from ${MIN_JOURNAL_BLOCKS} of them up to 1G`) ||
-    (label.length > SUPERBLOCK.fields.label.size &&
-      `--label holds at most ${SUPERBLOCK.fields.label.size} bytes`) ||
-    (unknown !== undefined &&
-      `ext3 cannot be built with the feature '${escapeControls(unknown)}'; the choice is ${OPTIONAL_FEATURES.join(', ')}`);
-  if (reason) throw new FlashfsError('usage', reason);
+  const usage = (message: string): FlashfsError => new FlashfsError('usage', message);
+  if (options.endian === 'big') throw usage('ext3 is always little-endian');
+  if (!BLOCK_SIZES.includes(blockSize)) throw usage('--block-size must be 1k, 2k or 4k');
+  if (!isPowerOfTwo(inodeSize) || inodeSize < INODE.size || inodeSize > blockSize)
+    throw usage('--inode-size must be a power of two from 128 to the block size');
+  if (
+    journalSize !== undefined &&
+    (journalSize % blockSize !== 0 || journalSize < MIN_JOURNAL_BLOCKS * blockSize || journalSize > GIB)
+  )
+    throw usage(`--journal-size must be whole blocks, from ${MIN_JOURNAL_BLOCKS} of them up to 1G`);
+  if (label.length > SUPERBLOCK.fields.label.size)
+    throw usage(`--label holds at most ${SUPERBLOCK.fields.label.size} bytes`);
+  if (unknown !== undefined)
+    throw usage(
+      `ext3 cannot be built with the feature '${escapeControls(unknown)}'; the choice is ${OPTIONAL_FEATURES.join(', ')}`,
+    );
   if (inodes !== undefined && inodes < content.usedInodes)
     throw new FlashfsError('no-space', `the content needs --inodes ${content.usedInodes} or more`);
   const journalBlocks = journalSize === undefined ? undefined : journalSize / blockSize;

@@ -13,21 +13,27 @@ import { DEFAULT_SIZES, type Plan } from './plan.js';
 
 const { INO, INODE, INODE_EXTRA, LE, MIN_BLOCK, SUPERBLOCK, WORD } = layout;
 
-/** Journal blocks, by the least number of blocks in the file system. */
-const JOURNAL_BLOCKS = [
-  [4 * MIB, 32_768],
-  [512 * KIB, 16_384],
-  [256 * KIB, 8192],
-  [32 * KIB, 4096],
-  [0, MIN_JOURNAL_BLOCKS],
+/** The default length of the journal, for a file system of `from` blocks or more. */
+const JOURNAL_LENGTHS = [
+  { from: 4 * MIB, blocks: 32_768 },
+  { from: 512 * KIB, blocks: 16_384 },
+  { from: 256 * KIB, blocks: 8192 },
+  { from: 32 * KIB, blocks: 4096 },
 ];
 /** The most of an image that the default number of inodes may take. */
 const MAX_INODE_SHARE = 1 / 8;
 /** `resize_inode` lets a mounted file system grow by this factor. */
 const GROWTH = 1024;
 
+/** By default, an image has at least this many times the inodes that its content needs. */
+export const INODE_HEADROOM = 1.1;
+/** As in mke2fs, an image below `SMALL_IMAGE` gets more inodes for its size. */
+const SMALL_IMAGE = 512 * MIB;
+const BYTES_PER_INODE = { small: 4 * KIB, large: 16 * KIB };
 export function journalBlocksOf(plan: Plan, blockCount: number): number {
-  return plan.journalBlocks ?? (JOURNAL_BLOCKS.find(([least]) => blockCount >= least) as number[])[1];
+  return (
+    plan.journalBlocks ?? JOURNAL_LENGTHS.find(({ from }) => blockCount >= from)?.blocks ?? MIN_JOURNAL_BLOCKS
+  );
 }
 
 function encodeSuperblock(plan: Plan, blockCount: number): Uint8Array | undefined {
@@ -36,10 +42,11 @@ function encodeSuperblock(plan: Plan, blockCount: number): Uint8Array | undefine
   const firstDataBlock = Number(blockSize === MIN_BLOCK);
   const groups = Math.ceil((blockCount - firstDataBlock) / blocksPerGroup);
   const bytesPerInode = Math.max(
-    blockCount * blockSize < 512 * MIB ? 4 * KIB : 16 * KIB,
+    blockCount * blockSize < SMALL_IMAGE ? BYTES_PER_INODE.small : BYTES_PER_INODE.large,
     inodeSize / MAX_INODE_SHARE,
   );
-  const wanted = plan.inodes ?? Math.max((blockCount * blockSize) / bytesPerInode, usedInodes * 1.1);
+  const wanted =
+    plan.inodes ?? Math.max((blockCount * blockSize) / bytesPerInode, usedInodes * INODE_HEADROOM);
   const inodesPerGroup = alignUp(
     Math.max(INO.firstFree, wanted / groups),
     Math.max(8, blockSize / inodeSize),
@@ -88,6 +95,7 @@ export interface Layout {
 export const tableBlocks = (sb: Superblock, group: number): number =>
   headerBlocks(sb, group) + 2 + sb.inodeTableBlocks;
 
+/** The blocks that a file of `blocks` data blocks takes, with its indirect blocks. */
 function withIndirect(blocks: number, blockSize: number): number {
   let total = blocks;
   for (const { levels, start, end } of branchesOf(blockSize)) {
@@ -117,10 +125,10 @@ export function layOut(plan: Plan, blockCount: number): Layout | undefined {
   let room = -withIndirect(journalBlocksOf(plan, blockCount), sb.blockSize) - Number(resizes);
   for (let group = 0; group < sb.groupCount; group++) {
     const free = clustersIn(sb, group) - tableBlocks(sb, group);
-    if (free <= 0)
-      return group > 0 && group === sb.groupCount - 1
-        ? layOut(plan, blockCount - clustersIn(sb, group))
-        : undefined;
+    if (free <= 0) {
+      const canBeLeftOut = group > 0 && group === sb.groupCount - 1;
+      return canBeLeftOut ? layOut(plan, blockCount - clustersIn(sb, group)) : undefined;
+    }
     room += free;
   }
   return { bytes, sb, room };
@@ -129,9 +137,12 @@ export function layOut(plan: Plan, blockCount: number): Layout | undefined {
 /** The fewest blocks, in steps of 4 KiB or so, that leave this much room. */
 export function smallestLayout(plan: Plan, room: number, from = 0): Layout {
   const step = DEFAULT_SIZES.blockSize / plan.blockSize;
-  for (let blocks = alignUp(Math.max(from, room + MIN_JOURNAL_BLOCKS), step); ; ) {
+  let blocks = alignUp(Math.max(from, room + MIN_JOURNAL_BLOCKS), step);
+  for (;;) {
     const found = layOut(plan, blocks);
     if (found?.sb.blockCount === blocks && found.room >= room) return found;
-    blocks += alignUp(found ? Math.max(1, room - found.room) : blocks / 64, step);
+    // Grow by the room that is missing. If not even the tables fit, that is unknown, so grow by a small share.
+    const missing = found ? Math.max(1, room - found.room) : blocks / 64;
+    blocks += alignUp(missing, step);
   }
 }

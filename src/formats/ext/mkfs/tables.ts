@@ -1,4 +1,4 @@
-// The tables and hidden inodes of a new ext3.
+// The groups' tables and the reserved inodes of a new ext3.
 import { MAX_U16 } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { formatJournal } from '../jbd/superblock.js';
@@ -26,31 +26,32 @@ import { type Layout, tableBlocks } from './sizing.js';
 /** The share of the blocks that only root may fill. */
 const RESERVED_SHARE = 0.05;
 
-/** `source` reads as zeros. `spill` may take the changes so far. */
+/** `source` reads as zeros. `flushChanges` may take the changes so far. */
 export function formatTables(
   source: BlockSource,
   { bytes, sb }: Layout,
-  spill: (fs: Filesystem) => void,
+  flushChanges: (fs: Filesystem) => void,
 ): Allocator {
   const fs = new Filesystem(source, sb, sb.blockCount);
   const { block, at } = superblockPlace(sb);
   fs.replace(block).set(bytes, at);
   for (const group of groupsOf(fs)) {
     const first = groupStart(sb, group.index) + headerBlocks(sb, group.index);
-    for (const [offset, table] of (['blockBitmap', 'inodeBitmap', 'inodeTable'] as const).entries())
-      group.set(table, first + offset);
+    group.set('blockBitmap', first);
+    group.set('inodeBitmap', first + 1);
+    group.set('inodeTable', first + 2);
     group.set('freeBlocks', clustersIn(sb, group.index) - tableBlocks(sb, group.index));
     group.set('freeInodes', sb.inodesPerGroup);
     for (const kind of ['blockBitmap', 'inodeBitmap'] as const)
       fs.replace(group.get(kind), group.initialBitmap(kind));
-    spill(fs);
+    flushChanges(fs);
   }
   const allocator = new Allocator(fs);
   for (let ino = 1; ino < sb.firstIno; ino++) allocator.markInode(ino, ino === INO.root, true);
   return allocator;
 }
 
-function hiddenFile(allocator: Allocator, ino: number, blocks: number): Inode {
+function reservedFile(allocator: Allocator, ino: number, blocks: number): Inode {
   const { creationTime: time, blockSize } = allocator.fs.sb;
   const inode = initializeInode(allocator, ino, {
     type: 'file',
@@ -66,12 +67,12 @@ function hiddenFile(allocator: Allocator, ino: number, blocks: number): Inode {
   return inode;
 }
 
-/** Its indirect blocks are the room for more descriptors, and each lists its own copies in other groups. */
+/** The inode that owns the blocks reserved for more descriptors. check/resize.ts describes its map. */
 function addResizeInode(allocator: Allocator): void {
   const { fs } = allocator;
   const { sb } = fs;
   const { mapIndex, end } = branchesOf(sb.blockSize)[DIRECT_BLOCKS + 1];
-  const inode = hiddenFile(allocator, INO.resize, end);
+  const inode = reservedFile(allocator, INO.resize, end);
   const top = takeBlock(allocator, inode);
   setWord(inode.changeMap(), mapIndex, top);
   const table = fs.replace(top);
@@ -90,10 +91,10 @@ function addResizeInode(allocator: Allocator): void {
   }
 }
 
-export function addHiddenFiles(allocator: Allocator, disk: Disk, journalBlocks: number): void {
+export function addReservedFiles(allocator: Allocator, disk: Disk, journalBlocks: number): void {
   const { fs } = allocator;
   if (has(fs.sb, 'resize_inode')) addResizeInode(allocator);
-  const inode = hiddenFile(allocator, INO.journal, journalBlocks);
+  const inode = reservedFile(allocator, INO.journal, journalBlocks);
   for (let done = 0; done < journalBlocks; )
     done += mapRun(allocator, inode, done, journalBlocks - done).count;
   formatJournal(internalLog(fs, disk), { uuid: fs.sb.uuid });

@@ -1,3 +1,8 @@
+// Detection.
+//
+// A superblock lies 1024 bytes into its file system, and has a magic of only two bytes, so each match must also
+// describe a possible geometry. That is enough at the start of the image. Further in, a valid superblock may be a
+// backup, a copy in a journal or part of a file. There it counts only if its descriptors lead to a root directory.
 import { indexOfBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { hex, KIB, MIB } from '../../../base/numbers.js';
@@ -49,11 +54,13 @@ export function probe(source: ByteSource, before: number): Candidate | undefined
   return undefined;
 }
 
+/** Why an image that looks like ext was not found. */
 export function explain(source: ByteSource): string | undefined {
   const first = superblockAt(source, SUPERBLOCK_AT);
   if (first && has(first, 'journal_dev'))
     return "this is an external ext journal; give it with --journal beside its file system's image";
   for (const blockSize of [KIB, 2 * KIB, 4 * KIB]) {
+    // The first backup starts group 1. A group has as many blocks as a bitmap block has bits.
     const block = blockSize * 8 + Number(blockSize === MIN_BLOCK);
     if (superblockAt(source, block * blockSize)?.blockSize === blockSize)
       return `an ext superblock is damaged, but has a backup at ${hex(block * blockSize)}; try 'e2fsck -b ${block}' on a copy`;

@@ -66,7 +66,7 @@ export function linkTarget(inode: Inode, note: Note): ByteString {
   return target;
 }
 
-/** The inode that holds a large value, which keeps the value's checksum in the place of its access time. */
+/** The inode that holds the xattr's value, if it has one. Its `atime` field is the value's checksum. */
 export function valueInodeOf(user: Inode, xattr: Xattr): Inode | undefined {
   const { fs } = user;
   if (!xattr.external) return undefined;

@@ -18,10 +18,11 @@ import { Index, indexChecksumOk, isIndexed } from './htree.js';
 import { walkMap } from './map.js';
 
 export interface Entry extends Dirent {
-  /** For an inline directory, its inode's. */
+  /** The block that holds the entry. For an inline directory, that is the block of its inode. */
   block: number;
 }
 
+/** A stretch of entries: one block of a directory, or one of the two parts of an inline directory. */
 interface Area {
   bytes: Uint8Array;
   block: number;
@@ -62,7 +63,7 @@ function* areasOf(directory: Inode, note: Note): Generator<Area> {
 
 function checksumOk(directory: Inode, { bytes, logical }: Area): boolean {
   if (logical === undefined || !directory.fs.sb.hasChecksums) return true;
-  // An index node passes for a block with one unused entry.
+  // A node of the index looks like a block that one unused entry fills.
   const isNode = isIndexed(directory) && (logical === 0 || lengthAt(bytes, 0) === bytes.length);
   return isNode ? indexChecksumOk(directory, logical, bytes) : leafChecksumOk(directory, bytes);
 }
@@ -90,6 +91,7 @@ export function* entriesOf(directory: Inode, note: Note): Generator<Entry> {
 export const hashesPlainNames = (directory: Inode): boolean =>
   isIndexed(directory) && !directory.is('casefold');
 
+/** Throws if the index is damaged. */
 function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
   const index = new Index(directory);
   const seen = new Set<number>();
@@ -109,11 +111,10 @@ function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
 
 /** As in Linux, a damaged index falls back on a search of every block. */
 export function findEntry(directory: Inode, name: ByteString, note: Note): Entry | undefined {
-  const indexed =
-    hashesPlainNames(directory) && name !== DOT_DOT
-      ? unlessCorrupt(() => findByIndex(directory, name))
-      : undefined;
-  if (indexed) return indexed.entry;
+  if (hashesPlainNames(directory) && name !== DOT_DOT) {
+    const result = unlessCorrupt(() => findByIndex(directory, name));
+    if (result) return result.entry;
+  }
   for (const area of areasOf(directory, note)) {
     const { bytes, block } = area;
     const dirent = attempt(note, { code: 'bad-directory', ino: directory.ino, block }, () => {
@@ -123,7 +124,6 @@ export function findEntry(directory: Inode, name: ByteString, note: Note): Entry
     if (dirent) return { ...dirent, block };
   }
   const folded = directory.is('casefold') ? foldName(name) : undefined;
-  return (
-    (folded && [...entriesOf(directory, note)].find((entry) => foldName(entry.name) === folded)) || undefined
-  );
+  if (!folded) return undefined;
+  return [...entriesOf(directory, note)].find((entry) => foldName(entry.name) === folded);
 }

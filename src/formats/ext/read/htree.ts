@@ -1,5 +1,11 @@
-// The index of a hashed directory. Its leaves are ordinary directory blocks.
-
+// The index of a hashed directory, which Linux calls an htree.
+//
+// The directory's first block is the root. It holds a sorted list of (hash, block) entries, each of which leads to
+// the names from that hash up to the next entry's. For example, with the entries (0, 1), (0x5000, 3) and (0x9000, 2),
+// a name that hashes to 0x6a00 is in block 3. A large directory has a level of nodes between the root and the leaves.
+//
+// Leaves are ordinary directory blocks, and the nodes are disguised as unused directory entries. So a directory can
+// always be listed without its index.
 import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
@@ -21,7 +27,7 @@ import { hashName } from '../structures/name-hash.js';
 import { blockAt } from './map.js';
 
 export interface IndexEntry {
-  /** The least hash below it. An odd one continues the hash that the entry before ends with. */
+  /** The lowest hash that it leads to. If its lowest bit is set, the leaf before has names with that hash too. */
   hash: number;
   logical: number;
 }
@@ -29,6 +35,7 @@ export interface IndexEntry {
 export const isIndexed = (directory: Inode): boolean =>
   directory.is('indexed') && has(directory.fs.sb, 'dir_index');
 
+/** Where a node's entries start in its block. */
 export const entriesAt = (logical: number): number => (logical === 0 ? INDEX_ROOT.size : DIRENT.size);
 
 export function indexLimit({ fs }: Inode, logical: number): number {
@@ -93,7 +100,7 @@ export type IndexPath = { node: IndexNode; index: number }[];
 export class Index {
   readonly directory: Inode;
   readonly root: IndexNode;
-  /** Of nodes between the root and the leaves. */
+  /** How many levels of nodes lie between the root and the leaves. */
   readonly levels: number;
   readonly hashVersion: number;
 
@@ -101,11 +108,8 @@ export class Index {
     this.directory = directory;
     this.root = new IndexNode(directory, 0);
     const { zero, infoLength, levels, hashVersion } = INDEX_ROOT.read(this.root.bytes, LE);
-    if (
-      zero !== 0 ||
-      infoLength !== INDEX_INFO_LENGTH ||
-      levels > (has(directory.fs.sb, 'large_dir') ? 2 : 1)
-    )
+    const maxLevels = has(directory.fs.sb, 'large_dir') ? 2 : 1;
+    if (zero !== 0 || infoLength !== INDEX_INFO_LENGTH || levels > maxLevels)
       throw corrupt("the root of the directory's index is malformed");
     this.levels = levels;
     this.hashVersion = hashVersion;
@@ -123,7 +127,8 @@ export class Index {
   ): Generator<{ block: number; path: IndexPath }> {
     let index = node.search(hash);
     do {
-      const [path, { logical }] = [[...above, { node, index }], node.entry(index)];
+      const path = [...above, { node, index }];
+      const { logical } = node.entry(index);
       if (logical === 0) throw corrupt("the directory's index leads back to its root");
       if (above.length < this.levels) yield* this.leaves(hash, new IndexNode(this.directory, logical), path);
       else yield { block: directoryBlock(this.directory, logical), path };

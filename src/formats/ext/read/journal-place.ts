@@ -1,3 +1,4 @@
+// Finds the journal, in an inode or on a device of its own, and presents it to jbd/ as one run of blocks.
 import { sameBytes } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { countWhile } from '../../../base/search.js';
@@ -53,6 +54,7 @@ export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
   const byHome = runs.toSorted((a, b) => a.block - b.block);
   if (byHome.some(({ block, count }, index) => block + count > byHome[index + 1]?.block))
     throw corrupt("a block is twice in the journal's map");
+  // A block is inside a run if more runs have started than have ended by then.
   const occupies = (block: number): boolean =>
     countWhile(byHome, (run) => run.block <= block) >
     countWhile(byHome, (run) => run.block + run.count <= block);

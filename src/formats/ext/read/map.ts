@@ -1,4 +1,11 @@
-// Which blocks a file has, whether it keeps them in indirect blocks or in extents.
+// A file's map: which blocks of the disk hold which blocks of the file.
+//
+// An inode has 60 bytes for it. In ext2 and ext3 they are 15 pointers: 12 to data, and then one each to a single, a
+// double and a triple indirect block. A zero pointer is a hole. In ext4 they are the root of a tree of extents, each
+// of which maps a run of blocks.
+//
+// `walkMap` hides the difference. In the file's order it yields runs of data, the map's own blocks, and ranges that
+// damage has made unreadable. Damage never throws, so the rest of a file can still be read.
 import { corrupt, hasCode } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { readU32, WORD_RANGE } from '../../../codecs/structs/struct.js';
@@ -17,14 +24,14 @@ export interface Run {
 
 interface DamagedRange {
   kind: 'fault';
-  /** Counts the file's blocks. */
+  /** In blocks of the file. */
   range: Range;
   reason: string;
 }
 
 export type MapItem = Run | DamagedRange | { kind: 'index'; block: number; checksumOk: boolean };
 
-/** A pointer in an inode: which of the file's blocks it leads to, through how many levels. */
+/** One of an inode's 15 pointers. It leads through `levels` indirect blocks to the file's blocks `start` to `end`. */
 export interface Branch {
   mapIndex: number;
   levels: number;
@@ -52,7 +59,7 @@ export const indirectReach = (blockSize: number): number =>
 class MapWalker {
   private readonly inode: Inode;
   private readonly wanted: Range;
-  /** A block that served twice could make a small image look endless. */
+  /** The map's own blocks so far. If one could be entered twice, a tiny image could hold an endless map. */
   private readonly seen = new Set<number>();
 
   constructor(inode: Inode, wanted: Range) {
@@ -73,7 +80,8 @@ class MapWalker {
         fault = { kind: 'fault', range, reason: 'the maps of files claim more blocks than the image has' };
         break;
       }
-      if (item.kind !== 'index') reached = item.kind === 'data' ? item.logical + item.count : item.range.end;
+      if (item.kind === 'data') reached = item.logical + item.count;
+      else if (item.kind === 'fault') reached = item.range.end;
       if (fault && item.kind === 'fault' && item.range.start === fault.range.end) {
         fault.range = { start: fault.range.start, end: item.range.end };
         continue;
@@ -103,9 +111,9 @@ class MapWalker {
   }
 
   private enter(block: number): Uint8Array {
-    const reason =
-      this.inode.fs.whyUnusable(block) ?? (this.seen.has(block) && `block ${block} is twice in the map`);
+    const reason = this.inode.fs.whyUnusable(block);
     if (reason) throw corrupt(reason);
+    if (this.seen.has(block)) throw corrupt(`block ${block} is twice in the map`);
     this.seen.add(block);
     return this.inode.fs.block(block);
   }
@@ -142,6 +150,7 @@ class MapWalker {
     yield* this.pointers(table, levels, base);
   }
 
+  /** Walks a node that covers `range` of the file. `own` is the node's block; the root, in the inode, has none. */
   private *extents(bytes: Uint8Array, range: Range, wantedDepth?: number, own?: number): Generator<MapItem> {
     const { depth, entries } = readExtentNode(bytes, wantedDepth);
     const ends = entries.map((_, index) => entries[index + 1]?.logical ?? range.end);
@@ -172,6 +181,7 @@ class MapWalker {
   }
 }
 
+/** Yields `items`. If they throw on damage, `range` is reported as unreadable instead. */
 function* catchingDamage(range: Range, items: Iterable<MapItem>): Generator<MapItem> {
   try {
     yield* items;
@@ -188,7 +198,7 @@ export function walkMap(inode: Inode, wanted: Range = EVERY_BLOCK): Iterable<Map
   return inode.hasBlocks ? new MapWalker(inode, wanted).all() : [];
 }
 
-/** Zero in a hole. */
+/** The block of the disk that holds the file's block `logical`, or zero in a hole. Throws on damage. */
 export function blockAt(inode: Inode, logical: number): number {
   for (const item of walkMap(inode, { start: logical, end: logical + 1 })) {
     if (item.kind === 'fault') throw corrupt(item.reason);

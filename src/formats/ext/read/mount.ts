@@ -1,3 +1,12 @@
+// Mounting: works out what Linux would show after its own mount, without writing to the image.
+//
+// 1. Read the superblock as it is stored, and through it find the journal.
+// 2. If the superblock asks for recovery, scan the journal for committed transactions.
+// 3. Lay their blocks over the disk, in memory, and read the superblock again, since the journal may hold a later one.
+// 4. Finish the orphans in that same overlay.
+//
+// Damage to the journal or the orphan list does not fail the mount. It becomes a problem, and the tree is shown as
+// far as it can be. An editor makes steps 3 and 4 permanent; see write/maintenance.ts.
 import { concat } from '../../../base/bytes.js';
 import { corrupt, FlashfsError, hasCode } from '../../../base/errors.js';
 import { formatSize, plural } from '../../../base/numbers.js';
@@ -22,24 +31,24 @@ import { type Orphan, orphansOf, removeOrphan } from './orphans.js';
 
 export interface Mounted {
   disk: Disk;
-  /** As it is stored. */
+  /** The file system as it lies on the disk, before recovery. */
   stored: Filesystem;
-  /** As Linux would have it once mounted. */
+  /** The file system after the journal is replayed and the orphans are finished. */
   recovered: Filesystem;
   journal?: { log: Log; scan: JournalScan };
-  /** Those that `recovered` has. */
+  /** The transactions that were replayed to get `recovered`. */
   transactions: Transaction[];
   orphans: Orphan[];
-  /** Whatever bears on the tree. */
+  /** Damage that may affect the files. Every command reports it. */
   problems: Problem[];
-  /** What only a check mentions. */
+  /** Findings that do not affect the files. Only `fsck` reports them. */
   checkOnlyProblems: Problem[];
 }
 
-/** A dump that is cut short may count this many groups, whatever its length. */
+/** A truncated dump may claim this many groups, however short it is. More must fit in the image. */
 const MAX_UNSTORED_GROUPS = 1 << 16;
 /** Two bitmaps and an inode table. */
-const LEAST_GROUP = 3;
+const MIN_GROUP_BLOCKS = 3;
 
 /** A disk with some blocks replaced in memory. */
 class RecoveredDisk implements BlockSource {
@@ -48,8 +57,8 @@ class RecoveredDisk implements BlockSource {
 
   constructor(disk: Disk, log: Log | undefined, transactions: Transaction[]) {
     this.disk = disk;
-    for (const [home, copy] of replayPlan(transactions))
-      if (log) this.replaced.set(home, () => readLogged(log, copy));
+    if (!log) return;
+    for (const [home, copy] of replayPlan(transactions)) this.replaced.set(home, () => readLogged(log, copy));
   }
 
   read(block: number, count = 1): Uint8Array {
@@ -64,7 +73,7 @@ class RecoveredDisk implements BlockSource {
   }
 }
 
-/** Reads the superblock afresh, since a journal may hold a later one. */
+/** Reads the superblock through `source`, since a journal may hold a later one than the disk. */
 export function openFilesystem(disk: Disk, source: BlockSource = disk): Filesystem {
   const { block, at } = superblockPlace(disk);
   const sb = parseSuperblock(source.read(block).subarray(at, at + SUPERBLOCK.size));
@@ -81,7 +90,7 @@ export function openFilesystem(disk: Disk, source: BlockSource = disk): Filesyst
     descriptorPlace(sb, 0).block >= fs.storedBlocks
   )
     throw corrupt(`the image is too short even for the descriptors of its ${sb.groupCount} groups`);
-  if (sb.groupCount > Math.max(MAX_UNSTORED_GROUPS, fs.storedBlocks / LEAST_GROUP))
+  if (sb.groupCount > Math.max(MAX_UNSTORED_GROUPS, fs.storedBlocks / MIN_GROUP_BLOCKS))
     throw corrupt(`the image is far too short for its ${sb.groupCount} groups`);
   return fs;
 }
@@ -101,13 +110,16 @@ function loadJournal(mounted: Mounted, external: Disk | undefined): void {
   try {
     const log = given ?? internalLog(stored, disk);
     const scan = scanJournal(log, disk.blockCount);
-    // What a replay wrote would depend on its order.
-    for (const block of isNeeded ? replayPlan(scan.transactions).keys() : [])
-      if (log.occupies(block)) throw corrupt(`the journal logs block ${block}, which is one of its own`);
+    if (isNeeded) {
+      // Replaying such a block would change the log that is being replayed.
+      for (const block of replayPlan(scan.transactions).keys())
+        if (log.occupies(block)) throw corrupt(`the journal logs block ${block}, which is one of its own`);
+    }
     mounted.journal = { log, scan };
     for (const { code, severity, message, offset = 0 } of scan.findings) {
       const block = log.homeOf(offset / sb.blockSize);
-      (severity === 'error' ? problems : mounted.checkOnlyProblems).push({ code, severity, message, block });
+      const list = severity === 'error' ? problems : mounted.checkOnlyProblems;
+      list.push({ code, severity, message, block });
     }
     if (isNeeded) mounted.transactions = scan.transactions;
     else if (scan.transactions.length > 0) {
@@ -136,26 +148,24 @@ function transactionsUntil(all: Transaction[], until: number): Transaction[] {
 function finishOrphans(mounted: Mounted, view: RecoveredDisk): void {
   const fs = mounted.recovered;
   const allocator = new Allocator(fs);
-  attempt(
-    (problem) => mounted.problems.push(problem),
-    { code: 'bad-orphan' },
-    () => {
-      const orphans = orphansOf(fs);
-      requireBoundedQuotaWork(fs, orphans.length);
-      // Freeing them would write over something else. A short dump lacks tables, but is never written.
-      const isWhole = fs.storedBlocks === fs.sb.blockCount;
-      const misplaced = orphans.length > 0 && isWhole && misplacedTable(fs);
-      if (misplaced) throw corrupt(`the orphans cannot be freed: ${misplaced.message}`);
-      for (const { ino, isDeleted, fileEntry } of orphans) {
-        const inode = new Inode(fs, ino);
-        releaseBlocks(allocator, inode);
-        removeOrphan(inode, fileEntry);
-        if (isDeleted) deleteInode(allocator, inode, 0);
-      }
-      writeHome(fs.takeChanges(), view);
-      mounted.orphans = orphans;
-    },
-  );
+  const note = (problem: Problem): void => void mounted.problems.push(problem);
+  attempt(note, { code: 'bad-orphan' }, () => {
+    const orphans = orphansOf(fs);
+    requireBoundedQuotaWork(fs, orphans.length);
+    // With a misplaced table, freeing the orphans would write over something else. A truncated dump is exempt:
+    // its later tables are missing rather than misplaced, and it is never written to.
+    const isWhole = fs.storedBlocks === fs.sb.blockCount;
+    const misplaced = orphans.length > 0 && isWhole && misplacedTable(fs);
+    if (misplaced) throw corrupt(`the orphans cannot be freed: ${misplaced.message}`);
+    for (const { ino, isDeleted, fileEntry } of orphans) {
+      const inode = new Inode(fs, ino);
+      releaseBlocks(allocator, inode);
+      removeOrphan(inode, fileEntry);
+      if (isDeleted) deleteInode(allocator, inode, 0);
+    }
+    writeHome(fs.takeChanges(), view);
+    mounted.orphans = orphans;
+  });
   fs.dropChanges();
 }
 

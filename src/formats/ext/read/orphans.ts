@@ -1,4 +1,9 @@
-// Orphans are inodes whose deletion or truncation a power cut left unfinished.
+// An orphan is an inode whose deletion or truncation is unfinished: a file that was deleted while open, or one with
+// more blocks to free than a transaction holds. It is recorded in the transaction that starts the work, and removed
+// in the one that ends it, so a mount after a power cut knows what to finish.
+//
+// The orphan list starts in the superblock, and runs through each inode's `dtime` field. ext4 may also have an
+// orphan file, whose blocks are arrays of inode numbers.
 import { isFilled } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
@@ -43,7 +48,7 @@ function orphanInode(fs: Filesystem, ino: number): Inode {
   return inode;
 }
 
-/** Linux reads them at every mount, whatever `orphan_present` says. */
+/** The blocks of the orphan file. Linux reads them at every mount, whatever `orphan_present` says. */
 export function* orphanBlocks(fs: Filesystem): Generator<number> {
   if (!has(fs.sb, 'orphan_file')) return;
   const file = new Inode(fs, fs.sb.orphanFileIno);
@@ -81,11 +86,13 @@ export function orphansOf(fs: Filesystem): Orphan[] {
     found.set(ino, { ino, isDeleted: inode.get('links') === 0, fileEntry });
     return inode;
   };
-  for (let ino = fs.currentSuperblock.firstOrphan; ino !== 0; ) ino = add(ino).get('dtime');
+  let next = fs.currentSuperblock.firstOrphan;
+  while (next !== 0) next = add(next).get('dtime');
   for (const block of orphanBlocks(fs)) {
     const entries = entriesIn(fs.block(block));
     const { magic, checksum } = ORPHAN_TAIL.read(fs.block(block), LE, entries.length);
-    if (magic !== ORPHAN_BLOCK_MAGIC || checksum !== (checksumOf(fs, block) ?? checksum))
+    const checksumOk = !fs.sb.hasChecksums || checksum === checksumOf(fs, block);
+    if (magic !== ORPHAN_BLOCK_MAGIC || !checksumOk)
       throw corrupt(`block ${block} of the orphan file is damaged`);
     if (isFilled(entries, 0)) continue;
     for (let index = 0; index * WORD.size < entries.length; index++)
@@ -99,7 +106,7 @@ export function addOrphan(inode: Inode): void {
   inode.fs.updateSuperblock({ firstOrphan: inode.ino });
 }
 
-/** An orphan on the list must be its first. */
+/** Without `fileEntry`, the inode must be the first on the superblock's list. */
 export function removeOrphan(inode: Inode, fileEntry?: OrphanFileEntry): void {
   if (fileEntry) {
     setWord(changeEntries(inode.fs, fileEntry.block), fileEntry.index, 0);

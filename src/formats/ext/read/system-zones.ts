@@ -7,7 +7,7 @@ import { groupsOf } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
 import { walkMap } from './map.js';
 
-/** The blocks of the tables and the journal. Linux reads no file from them, and we do not without saying so. */
+/** The blocks of the groups' tables and of the journal. Linux refuses a file that has one, and we report it. */
 export class SystemZones {
   private readonly zones = new ExtentMap<string>();
 
@@ -18,7 +18,8 @@ export class SystemZones {
     unlessCorrupt(() => {
       for (const group of groupsOf(fs))
         for (const { block, count } of group.tables()) add(block, count, "a group's tables");
-      for (const item of has(fs.sb, 'has_journal') ? walkMap(new Inode(fs, fs.sb.journalIno)) : [])
+      if (!has(fs.sb, 'has_journal')) return;
+      for (const item of walkMap(new Inode(fs, fs.sb.journalIno)))
         if (item.kind === 'data') add(item.block, item.count, 'the journal');
     });
   }

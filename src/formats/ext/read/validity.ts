@@ -16,7 +16,7 @@ const FLAG_FEATURES = [
   ['casefold', 'casefold'],
 ] as const;
 
-/** Whether it is kept for the file system's own use. The root is. */
+/** Whether the inode is set aside for the file system's own use. The root directory is one of these. */
 export function isReserved(sb: Superblock, ino: number): boolean {
   return (
     ino < sb.firstIno ||

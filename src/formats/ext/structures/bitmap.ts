@@ -17,6 +17,7 @@ export function setBits(map: Uint8Array, start: number, end: number): void {
 export function firstClear(map: Uint8Array, start: number, end: number, also: Uint8Array = map): number {
   for (let bit = start; bit < end; bit++) {
     const taken = map[bit >> 3] | also[bit >> 3];
+    // Skip a full byte at once.
     if (taken === 0xff) bit |= 7;
     else if ((taken & (1 << (bit & 7))) === 0) return bit;
   }

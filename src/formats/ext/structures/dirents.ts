@@ -1,4 +1,7 @@
 // The entries in one block of a directory, or in one part of an inline one.
+//
+// Each entry stores its length, which leads to the next, and the last reaches the end of the block. An entry may be
+// longer than its name needs. That slack is where a new entry goes, and what a removed one becomes.
 import { corrupt } from '../../../base/errors.js';
 import { type ByteString, fromBytes, toBytes } from '../../../base/names.js';
 import { alignUp, MAX_U16 } from '../../../base/numbers.js';
@@ -26,6 +29,7 @@ export const direntSize = (nameLength: number): number => alignUp(DIRENT.size + 
 /** How far the entry at `at` reaches, its slack included. */
 export function lengthAt(area: Uint8Array, at: number): number {
   const stored = DIRENT.get('length', area, LE, at);
+  // A length of 64 KiB does not fit in 16 bits, and has two special forms.
   const length = area.length === MAX_BLOCK && (stored === MAX_U16 || stored === 0) ? MAX_BLOCK : stored;
   const least = direntSize(Math.max(1, DIRENT.get('nameLength', area, LE, at)));
   if (length < least || length % DIRENT_ALIGN !== 0 || at + length > area.length)
@@ -41,7 +45,7 @@ function direntAt(area: Uint8Array, at: number): Dirent {
   return { ino, type, at, name: fromBytes(area.subarray(at + DIRENT.size, at + DIRENT.size + nameLength)) };
 }
 
-/** Those in use. */
+/** The entries that are in use. */
 export function* direntsIn(area: Uint8Array): Generator<Dirent> {
   for (let at = 0; at < area.length; ) {
     const length = lengthAt(area, at);
@@ -50,19 +54,27 @@ export function* direntsIn(area: Uint8Array): Generator<Dirent> {
   }
 }
 
+/** Compares in place, since making a string of every name would be most of the cost of a lookup. */
+function hasName(area: Uint8Array, at: number, name: ByteString): boolean {
+  if (DIRENT.get('nameLength', area, LE, at) !== name.length) return false;
+  for (let index = name.length - 1; index >= 0; index--) {
+    if (area[at + DIRENT.size + index] !== name.charCodeAt(index)) return false;
+  }
+  return true;
+}
+
 export function findDirent(area: Uint8Array, name: ByteString): Dirent | undefined {
   for (let at = 0; at < area.length; ) {
     const length = lengthAt(area, at);
-    let same = DIRENT.get('nameLength', area, LE, at) === name.length ? name.length - 1 : Number.NaN;
-    while (same >= 0 && area[at + DIRENT.size + same] === name.charCodeAt(same)) same--;
-    if (same < 0 && DIRENT.get('ino', area, LE, at) !== 0) return direntAt(area, at);
+    if (hasName(area, at, name) && DIRENT.get('ino', area, LE, at) !== 0) return direntAt(area, at);
     at += length;
   }
   return undefined;
 }
 
 function putDirent(area: Uint8Array, at: number, length: number, { ino, name, type }: NewDirent): void {
-  area.fill(0, at, at + direntSize(name.length)).set(toBytes(name), at + DIRENT.size);
+  area.fill(0, at, at + direntSize(name.length));
+  area.set(toBytes(name), at + DIRENT.size);
   DIRENT.write(area, LE, { ino, nameLength: name.length, type }, at);
   setLength(area, at, length);
 }
@@ -109,7 +121,8 @@ export function clearSlack(area: Uint8Array): void {
 
 /** Fills a block with just these entries, which fit. */
 export function packDirents(area: Uint8Array, entries: readonly NewDirent[]): void {
-  setLength(area.fill(0), 0, area.length);
+  area.fill(0);
+  setLength(area, 0, area.length);
   let at = 0;
   for (const [index, entry] of entries.entries()) {
     const length = index === entries.length - 1 ? area.length - at : direntSize(entry.name.length);

@@ -16,7 +16,7 @@ import type { Inode } from './inode.js';
 interface ExtentEntry {
   logical: number;
   block: number;
-  /** Zero in an index. */
+  /** How many blocks the extent has. Zero in an entry that leads to another node. */
   count: number;
   isUnwritten: boolean;
 }

@@ -6,24 +6,30 @@ export type Feature = { [Set in FeatureSet]: keyof (typeof FEATURES)[Set] }[Feat
 export type FeatureWords = Record<FeatureSet, number>;
 
 const SETS = Object.keys(FEATURES) as FeatureSet[];
-const PLACES = new Map(
+const FEATURE_BITS = new Map(
   SETS.flatMap((set) => Object.entries(FEATURES[set]).map(([name, bit]) => [name, { set, bit }] as const)),
 );
 
-/** All that the ext3 driver takes, beside the features that any driver may ignore. */
-const OF_EXT3: readonly string[] = ['filetype', 'needs_recovery', 'meta_bg', 'sparse_super', 'large_file'];
+/** The incompat and ro_compat features that the ext3 driver knows. Any other makes an image ext4. */
+const EXT3_FEATURES: readonly string[] = [
+  'filetype',
+  'needs_recovery',
+  'meta_bg',
+  'sparse_super',
+  'large_file',
+];
 /** Linux has no code for these. */
 const UNREADABLE: readonly string[] = ['compression', 'dirdata'];
 
 export function has(words: FeatureWords, feature: Feature): boolean {
-  const { set, bit } = PLACES.get(feature) as { set: FeatureSet; bit: number };
+  const { set, bit } = FEATURE_BITS.get(feature) as { set: FeatureSet; bit: number };
   return (words[set] & bit) !== 0;
 }
 
 export function withFeatures(words: FeatureWords, features: readonly Feature[], isOn = true): FeatureWords {
   const { compat, incompat, roCompat } = words;
   const changed = { compat, incompat, roCompat };
-  for (const [name, { set, bit }] of PLACES) {
+  for (const [name, { set, bit }] of FEATURE_BITS) {
     if (features.includes(name as Feature))
       changed[set] = (isOn ? changed[set] | bit : changed[set] & ~bit) >>> 0;
   }
@@ -31,26 +37,32 @@ export function withFeatures(words: FeatureWords, features: readonly Feature[], 
 }
 
 export function featureNames(words: FeatureWords, sets: readonly FeatureSet[] = SETS): string[] {
-  return sets.flatMap((set) =>
-    Array.from({ length: 32 }, (_, index) => 2 ** index)
-      .filter((bit) => words[set] & bit)
-      .map(
-        (bit) => Object.entries(FEATURES[set]).find(([, each]) => each === bit)?.[0] ?? `${set} ${hex(bit)}`,
-      ),
-  );
+  const names: string[] = [];
+  for (const set of sets) {
+    for (let bit = 1; bit <= words[set]; bit *= 2) {
+      if (!(words[set] & bit)) continue;
+      const known = Object.entries(FEATURES[set]).find(([, each]) => each === bit);
+      names.push(known?.[0] ?? `${set} ${hex(bit)}`);
+    }
+  }
+  return names;
 }
 
 export function ext4Features(words: FeatureWords): string[] {
-  return featureNames(words, ['incompat', 'roCompat']).filter((name) => !OF_EXT3.includes(name));
+  return featureNames(words, ['incompat', 'roCompat']).filter((name) => !EXT3_FEATURES.includes(name));
 }
 
 export function unreadableFeatures(words: FeatureWords): string[] {
-  return featureNames(words, ['incompat']).filter((name) => !PLACES.has(name) || UNREADABLE.includes(name));
+  return featureNames(words, ['incompat']).filter(
+    (name) => !FEATURE_BITS.has(name) || UNREADABLE.includes(name),
+  );
 }
 
 /** A driver that does not know one of these must not write. */
 export function unwritableFeatures(words: FeatureWords): string[] {
-  return featureNames(words, ['roCompat']).filter((name) => !PLACES.has(name) || name === 'shared_blocks');
+  return featureNames(words, ['roCompat']).filter(
+    (name) => !FEATURE_BITS.has(name) || name === 'shared_blocks',
+  );
 }
 
 export function generationOf(words: FeatureWords): 'ext2' | 'ext3' | 'ext4' {

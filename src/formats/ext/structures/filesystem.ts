@@ -25,15 +25,18 @@ export interface Changes {
 }
 
 const CACHED_BLOCKS = 2048;
-/** A few damaged maps, or the pointers that lead past the end of a short dump, must not cost the other files theirs. */
+/**
+ * Slack in the budget for maps. One map may exceed the image by `blocks`, as in a truncated dump, and `files` such
+ * maps may do so before the other files become unreadable.
+ */
 const SPARE = { blocks: 1 << 16, files: 4 };
 /** With `shared_blocks`, how often a block may serve on average. */
 const MAX_SHARING = 64;
 const noChanges = (): Changes => ({ metadata: new Map(), data: [], freed: [] });
 
 /**
- * The blocks of a file system, and the changes to them that nobody has taken yet. All state that can change
- * lives in blocks, so an operation that fails is undone by dropping its changes.
+ * The blocks of a file system, with the changes of the current operation on top. All state that can change lives
+ * in blocks, so an operation ends either in `takeChanges`, to write them, or in `dropChanges`, to undo it.
  */
 export class Filesystem {
   readonly sb: Superblock;
@@ -51,7 +54,7 @@ export class Filesystem {
     this.storedBlocks = Math.min(storedBlocks, sb.blockCount);
   }
 
-  /** For the blocks in maps, and those of directories. A change starts the count afresh, as blocks change hands. */
+  /** Limits on the blocks in all maps, and in all directories. They restart after a change, which moves blocks. */
   get budgets(): { mapped: ReadBudget; listed: ReadBudget } {
     if (!this.counted) {
       const blocks = this.storedBlocks * (has(this.sb, 'shared_blocks') ? MAX_SHARING : 1);
@@ -64,7 +67,7 @@ export class Filesystem {
     return this.counted;
   }
 
-  /** Why a file cannot have these blocks, if it cannot. */
+  /** Why a file cannot have these blocks, or undefined if it can. */
   whyUnusable(block: number, count = 1): string | undefined {
     if (block <= superblockPlace(this.sb).block || block + count > this.sb.blockCount)
       return `block ${block} lies outside the file system`;
@@ -104,6 +107,7 @@ export class Filesystem {
     return bytes;
   }
 
+  /** Records that these blocks are freed, and drops any change to them. */
   forget(range: Range): void {
     const last = this.changes.freed.at(-1);
     // A file is freed from its end, a block at a time.
@@ -115,7 +119,7 @@ export class Filesystem {
     }
   }
 
-  /** Has `updateChecksum` bring a checksum up to date before the changes are taken. */
+  /** Defers a checksum until the changes are taken, so that it is computed once for each `key`. */
   updateChecksumLater(key: string, updateChecksum: () => void): void {
     this.checksumUpdates.set(key, updateChecksum);
   }
@@ -134,7 +138,7 @@ export class Filesystem {
     this.counted = undefined;
   }
 
-  /** The superblock as it is now, where `sb` has it as it was at the mount. */
+  /** The superblock with all changes so far. `sb` stays as it was at the mount. */
   get currentSuperblock(): SuperblockFields {
     const { block, at } = superblockPlace(this.sb);
     return SUPERBLOCK.read(this.block(block), LE, at);
@@ -155,7 +159,7 @@ export class Filesystem {
   }
 }
 
-/** Writes changes where they belong, with no journal. */
+/** Writes changes straight to their home locations, with no journal. */
 export function writeHome(
   { metadata, data }: Changes,
   disk: { write(block: number, bytes: Uint8Array): void },

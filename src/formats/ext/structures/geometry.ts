@@ -23,6 +23,7 @@ function isPowerOf(base: number, value: number): boolean {
   return power === value;
 }
 
+/** With `sparse_super`, only groups 0 and 1 and the powers of 3, 5 and 7 have one. */
 function hasSuperblock(sb: Superblock, group: number): boolean {
   if (group === 0) return true;
   if (has(sb, 'sparse_super2')) return group === sb.firstBackupGroup || group === sb.secondBackupGroup;
@@ -42,12 +43,15 @@ function afterSuperblock(sb: Superblock, group: number): number {
 }
 
 /** With `meta_bg`, a block of descriptors lies among the groups that it describes. */
-const isSpread = (sb: Superblock, index: number): boolean => has(sb, 'meta_bg') && index >= sb.firstMetaGroup;
+const isInMetaGroup = (sb: Superblock, index: number): boolean =>
+  has(sb, 'meta_bg') && index >= sb.firstMetaGroup;
 
 export function descriptorPlace(sb: Superblock, group: number): { block: number; at: number } {
   const perBlock = descriptorsPerBlock(sb);
   const index = Math.floor(group / perBlock);
-  const block = isSpread(sb, index) ? afterSuperblock(sb, index * perBlock) : afterSuperblock(sb, 0) + index;
+  const block = isInMetaGroup(sb, index)
+    ? afterSuperblock(sb, index * perBlock)
+    : afterSuperblock(sb, 0) + index;
   return { block, at: (group % perBlock) * sb.descriptorSize };
 }
 
@@ -55,8 +59,11 @@ export function descriptorPlace(sb: Superblock, group: number): { block: number;
 export function headerBlocks(sb: Superblock, group: number): number {
   const perBlock = descriptorsPerBlock(sb);
   const own = afterSuperblock(sb, group) - groupStart(sb, group);
-  if (isSpread(sb, Math.floor(group / perBlock)))
-    return own + Number([0, 1, perBlock - 1].includes(group % perBlock));
+  if (isInMetaGroup(sb, Math.floor(group / perBlock))) {
+    // The first, the second and the last group of a meta group each have a copy of its descriptor block.
+    const hasDescriptors = [0, 1, perBlock - 1].includes(group % perBlock);
+    return hasDescriptors ? own + 1 : own;
+  }
   if (!hasSuperblock(sb, group)) return 0;
   return own + (has(sb, 'meta_bg') ? sb.firstMetaGroup : descriptorBlocks(sb) + sb.reservedDescriptorBlocks);
 }

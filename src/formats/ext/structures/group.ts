@@ -23,6 +23,7 @@ const UNINITIALIZED = {
   blockBitmap: GROUP_FLAG.blocksUninitialized,
   inodeBitmap: GROUP_FLAG.inodesUninitialized,
 };
+/** What one unit of a field's upper half is worth. */
 const lowRange = (field: Field): number =>
   DESCRIPTOR.fields[field].size === WORD.size ? WORD_RANGE : MAX_U16 + 1;
 
@@ -39,7 +40,8 @@ export class Group {
   }
 
   get(field: Field): number {
-    const [bytes, { at }] = [this.fs.block(this.place.block), this.place];
+    const { block, at } = this.place;
+    const bytes = this.fs.block(block);
     const high = this.isWide(field) ? DESCRIPTOR_HIGH.get(field, bytes, LE, at) : 0;
     return DESCRIPTOR.get(field, bytes, LE, at) + high * lowRange(field);
   }
@@ -61,7 +63,7 @@ export class Group {
     return !this.fs.sb.hasGroupChecksums || this.get('checksum') === this.computeChecksum();
   }
 
-  /** With flexible groups, all but the first may lie in another group. */
+  /** With `flex_bg`, the bitmaps and the inode table may lie in another group. */
   tables(): Table[] {
     const { sb } = this.fs;
     return [
@@ -113,13 +115,14 @@ export class Group {
     return this.get(`${kind}Checksum`) === this.computeBitmapChecksum(kind);
   }
 
-  /** As a group has it that holds nothing but its own tables. */
+  /** The bitmap of a group that holds nothing but its own tables. */
   initialBitmap(kind: BitmapKind): Uint8Array {
     const { sb } = this.fs;
     const map = new Uint8Array(sb.blockSize);
     const bits = this.bits(kind);
     setBits(map, bits, sb.blockSize * 8);
-    for (const { block, count } of kind === 'blockBitmap' ? this.tables() : []) {
+    if (kind === 'inodeBitmap') return map;
+    for (const { block, count } of this.tables()) {
       const at = (block - groupStart(sb, this.index)) / sb.clusterBlocks;
       setBits(map, Math.max(0, Math.floor(at)), Math.min(bits, Math.ceil(at + count / sb.clusterBlocks)));
     }
@@ -131,7 +134,8 @@ export class Group {
   }
 
   private store(field: Field, value: number): void {
-    const [bytes, { at }] = [this.fs.change(this.place.block), this.place];
+    const { block, at } = this.place;
+    const bytes = this.fs.change(block);
     if (this.isWide(field)) DESCRIPTOR_HIGH.set(field, bytes, LE, Math.floor(value / lowRange(field)), at);
     DESCRIPTOR.set(field, bytes, LE, this.isWide(field) ? value % lowRange(field) : value, at);
   }
@@ -159,7 +163,7 @@ export function* groupsOf(fs: Filesystem): Generator<Group> {
   for (let index = 0; index < fs.sb.groupCount; index++) yield new Group(fs, index);
 }
 
-/** For a pass over what the groups' tables hold. Groups that all have the same tables would make it endless. */
+/** As `groupsOf`, for a pass that reads the tables. It throws if they overlap so much that the pass could take hours. */
 export function* groupsWithTables(fs: Filesystem): Generator<Group> {
   let room = 2 * fs.storedBlocks;
   for (const group of groupsOf(fs)) {
@@ -169,7 +173,7 @@ export function* groupsWithTables(fs: Filesystem): Generator<Group> {
   }
 }
 
-/** As the groups count them. The superblock's own totals are exact only after an unmount. */
+/** The sums of the groups' counts. The superblock's own totals are exact only after an unmount. */
 export function freeCounts(fs: Filesystem): { freeBlocks: number; freeInodes: number } {
   const counts = { freeBlocks: 0, freeInodes: 0 };
   for (const group of groupsOf(fs)) {

@@ -134,7 +134,8 @@ export class Inode {
     // The list of bad blocks has no type.
     if (type !== 'symlink') return type === 'file' || type === 'dir' || !type;
     if (this.size >= INODE_MAP.size) return true;
-    // Linux goes by the count of blocks, unless the values of xattrs may be in it.
+    // A short target may still lie in a block. Linux tells by the inode's count of blocks, except with `ea_inode`,
+    // where that count includes the values of xattrs.
     const { sb } = this.fs;
     const clusters = this.space / sb.blockSize / sb.clusterBlocks - Number(this.xattrBlock !== 0);
     return clusters === 1 && !has(sb, 'ea_inode');
@@ -143,20 +144,20 @@ export class Inode {
   stat(): Stat {
     const { type, ino } = this;
     if (!type) throw corrupt(`inode ${ino} has no known type`);
-    const [atime, mtime, ctime] = TIMES.map(
-      (time) => this.get(time) + ((this.extra(time) ?? 0) & EPOCH_MASK) * WORD_RANGE,
-    );
+    const atime = this.time('atime');
+    const mtime = this.time('mtime');
+    const ctime = this.time('ctime');
     const { uid, gid } = this.owner;
     const mode = this.get('mode') & PERMISSION_MASK;
     const nlink = this.get('links');
     const size = type === 'file' || type === 'symlink' ? this.size : 0;
     // A spread here would be most of the cost of resolving a path.
     const stat: Stat = { ino, type, atime, mtime, ctime, uid, gid, mode, nlink, size };
-    // The old 16-bit form comes first, and is zero if the new one follows.
-    if (isDevice(type))
-      stat.device = unpackDevice(
-        wordAt(this.map, 0) === 0 ? wordAt(this.map, 1) : wordAt(this.map, 0) & MAX_U16,
-      );
+    if (isDevice(type)) {
+      // The first word holds the old 16-bit form. If it is zero, the second holds the new form.
+      const old = wordAt(this.map, 0);
+      stat.device = unpackDevice(old === 0 ? wordAt(this.map, 1) : old & MAX_U16);
+    }
     if (this.is('encrypted')) stat.encrypted = true;
     const flags = flagsOfBits(this.get('flags') & USER_FLAG_BITS);
     if (flags.length > 0) stat.flags = flags;
@@ -199,6 +200,11 @@ export class Inode {
     return this.get('checksum') === (crc & MAX_U16) && (high === undefined || high === crc >>> 16);
   }
 
+  /** A signed 32-bit count of seconds, which a large inode extends by two bits. */
+  private time(field: (typeof TIMES)[number]): number {
+    const epoch = (this.extra(field) ?? 0) & EPOCH_MASK;
+    return this.get(field) + epoch * WORD_RANGE;
+  }
   private get isChecksummed(): boolean {
     return this.fs.sb.hasChecksums && this.fs.sb.creator === CREATOR_LINUX;
   }

@@ -4,7 +4,7 @@ import type { Superblock } from './superblock.js';
 export type JournalMode = keyof typeof JOURNAL_MODE;
 export const JOURNAL_MODES: readonly JournalMode[] = Object.keys(JOURNAL_MODE) as JournalMode[];
 
-/** The one that the superblock asks for, if any. Linux's own default is `ordered`. */
+/** The mode that the superblock asks for, if any. Linux's own default is `ordered`. */
 export function storedMode({ mountOptions }: Superblock): JournalMode | undefined {
   return JOURNAL_MODES.find((mode) => JOURNAL_MODE[mode] === (mountOptions & MOUNT_OPTION.journalMode));
 }

@@ -21,14 +21,16 @@ const HASHES: Readonly<Record<number, (key: Key, seed: readonly number[]) => num
 /** A readdir position that means "no more", so no name may have it. */
 const END_HASH = 0xfffffffe;
 
-/** The lowest bit is the index's own. */
+/** The hash is always even, because the index uses the lowest bit as a flag. */
 export function hashName(name: ByteString, version: number, { hashSeed, flags }: Superblock): number {
   if (!(version in HASHES)) throw corrupt(`the directory's index has the unknown hash ${version}`);
+  // The name as a processor with a signed `char` reads it.
   const signed = {
     length: name.length,
     charCodeAt: (index: number): number => (name.charCodeAt(index) << 24) >> 24,
   };
   const seed = isFilled(hashSeed, 0) ? DEFAULT_SEED : DEFAULT_SEED.map((_, index) => wordAt(hashSeed, index));
-  const hash = (HASHES[version](flags & SUPERBLOCK_FLAG.unsignedHash ? name : signed, seed) & ~1) >>> 0;
+  const key = flags & SUPERBLOCK_FLAG.unsignedHash ? name : signed;
+  const hash = (HASHES[version](key, seed) & ~1) >>> 0;
   return hash === END_HASH ? END_HASH - 2 : hash;
 }

@@ -19,7 +19,7 @@ import { has } from './features.js';
 
 export type SuperblockFields = ValuesOf<typeof SUPERBLOCK>;
 
-/** The stored fields, with counts made whole and defaults filled in, and what follows from them. */
+/** The stored fields, with high and low halves joined and defaults filled in, and values derived from them. */
 export interface Superblock extends SuperblockFields {
   blockSize: number;
   /** Blocks in the unit that a bitmap counts. */

@@ -29,7 +29,7 @@ export interface Xattr extends StoredXattr {
   padded: Uint8Array;
 }
 
-/** Values are placed from the start of `area`. */
+/** The entries start at `first`. Each gives the offset of its value from the start of `area`. */
 function parse(area: Uint8Array, first: number): Xattr[] {
   const xattrs: Xattr[] = [];
   let at = first;
@@ -62,9 +62,8 @@ function parse(area: Uint8Array, first: number): Xattr[] {
 
 export function xattrsInInode(inode: Inode): Xattr[] {
   const area = inode.bytes.subarray(inode.fieldsEnd);
-  return area.length >= 2 * WORD.size && wordAt(area, 0) === XATTR_MAGIC
-    ? parse(area.subarray(WORD.size), 0)
-    : [];
+  const hasXattrs = area.length >= 2 * WORD.size && wordAt(area, 0) === XATTR_MAGIC;
+  return hasXattrs ? parse(area.subarray(WORD.size), 0) : [];
 }
 
 export function xattrsInBlock({ fs, xattrBlock }: Inode): Xattr[] {
