@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { DeviceViolation } from '../../src/mtd/chip/faults.js';
 import { hammingCode } from '../../src/mtd/chip/hamming.js';
+import { hammingEcc, linuxEccLayout } from '../../src/mtd/chip/hamming-layouts.js';
 import { NandFlash } from '../../src/mtd/chip/nand.js';
 import { NorFlash } from '../../src/mtd/chip/nor.js';
-import { detectEcc, linuxEccLayout, smartMediaOrder } from '../../src/mtd/chip/oob.js';
 import { Medium } from '../../src/mtd/store/medium.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
 import { memorySource } from '../../src/mtd/store/source.js';
@@ -11,7 +11,7 @@ import { noise } from '../support/trees.js';
 
 const erased = (size) => new Medium(new Overlay(memorySource(Buffer.alloc(size, 0xff))));
 const SHAPE = { pageSize: 512, oobSize: 16 };
-const GEOMETRY = { ...SHAPE, pagesPerBlock: 4, ecc: linuxEccLayout(SHAPE), badMark: 5 };
+const GEOMETRY = { ...SHAPE, pagesPerBlock: 4, ecc: hammingEcc(linuxEccLayout(SHAPE)), badMark: 5 };
 const nand = (medium = erased(528 * 4 * 3)) => new NandFlash(medium, GEOMETRY);
 
 describe('NOR', () => {
@@ -79,7 +79,7 @@ describe('NAND', () => {
     const flash = nand();
     const data = noise(512);
     flash.programPage(0, data);
-    for (const offset of [...data.keys(), ...GEOMETRY.ecc.map((position) => 512 + position)]) {
+    for (const offset of [...data.keys(), ...linuxEccLayout(SHAPE).map((position) => 512 + position)]) {
       flash.medium.flipBit(offset, offset % 8);
       const page = flash.readPage(0);
       expect([page.state, data.equals(page.data)]).toEqual(['corrected', true]);
@@ -93,15 +93,6 @@ describe('NAND', () => {
     flash.medium.flipBit(3, 1);
     flash.medium.flipBit(200, 6);
     expect(flash.readPage(0).state).toBe('uncorrectable');
-  });
-
-  it('tells the two byte orders of the code apart', () => {
-    const layouts = [GEOMETRY.ecc, smartMediaOrder(GEOMETRY.ecc)];
-    for (const ecc of layouts) {
-      const flash = new NandFlash(erased(528 * 4), { ...GEOMETRY, ecc });
-      flash.programPage(0, noise(512));
-      expect(detectEcc(layouts, [flash.readRawPage(0)])).toBe(ecc);
-    }
   });
 
   it('computes the codes that Linux does', () => {

@@ -45,6 +45,12 @@ export const EXTRA_SIZE_END = 2 * GIB;
 /** The byte count in the header tags of an image tool, by YAFFS version. The driver never writes it afresh. */
 export const TOOL_HEADER_BYTES = { 1: 1023, 2: 0xffff } as const;
 
+/** How the clean marker that JFFS2 keeps in the OOB starts, in both byte orders. It shows a block to be another's. */
+export const JFFS2_CLEAN_MARKERS: readonly Uint8Array[] = [
+  Uint8Array.of(0x85, 0x19, 0x03, 0x20),
+  Uint8Array.of(0x19, 0x85, 0x20, 0x03),
+];
+
 /** The YAFFS1 spare area. */
 export const SPARE = {
   pageSize: 512,

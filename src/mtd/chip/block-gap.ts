@@ -3,9 +3,13 @@
 
 import { concat } from '../../base/bytes.js';
 import type { ByteSource } from '../store/source.js';
-import type { NandGeometry } from './nand.js';
+import type { PageShape } from './page-layout.js';
 
-export type BlockLayout = Pick<NandGeometry, 'pageSize' | 'oobSize' | 'pagesPerBlock' | 'blockGap'>;
+export interface BlockLayout extends PageShape {
+  pagesPerBlock: number;
+  /** Idle bytes after each block's pages in the image. Such an image is only read. */
+  blockGap?: number;
+}
 
 /** Where a page starts in the image. */
 export function offsetOfPage(layout: BlockLayout, page: number): number {

@@ -2,7 +2,7 @@ import { ERASED, isFilled } from '../../base/bytes.js';
 import { hex } from '../../base/numbers.js';
 import type { Medium } from '../store/medium.js';
 import { DeviceViolation } from './faults.js';
-import type { PageState } from './oob.js';
+import type { PageState } from './page-codec.js';
 
 /** Told of each page, by its offset, whose ECC does not match. */
 export type OnPageFault = (offset: number, state: PageState) => void;
@@ -71,8 +71,8 @@ export abstract class Flash {
 
   /** Replaces the image's end, from this data offset on, with erased flash. For padding or a cut-off that no chip held. */
   blankTail(offset: number): void {
-    const { storedSize, blocks } = this;
-    this.cutAt(offset, blocks);
+    const { storedSize } = this;
+    this.cutAt(offset, this.blocks);
     this.padTo(storedSize);
   }
 
@@ -88,9 +88,7 @@ export abstract class Flash {
   }
 
   /** As `read`, but valid only until the next peek or change. */
-  peek(offset: number, length: number, onFault?: OnPageFault): Uint8Array {
-    const hasOob = this.imageOffset(this.eraseSize) !== this.eraseSize;
-    if (hasOob) return this.read(offset, length, onFault);
+  peek(offset: number, length: number, _onFault?: OnPageFault): Uint8Array {
     this.requireInside(offset, length);
     return this.medium.peek(offset, length);
   }

@@ -1,110 +1,102 @@
-import { allocate, ERASED, filled, isFilled, lengthWithoutFill } from '../../base/bytes.js';
+import { allocate, ERASED, filled, isFilled, lengthWithoutFill, NO_BYTES } from '../../base/bytes.js';
 import { hex } from '../../base/numbers.js';
 import type { Medium } from '../store/medium.js';
 import { peekAt } from '../store/source.js';
+import type { BlockLayout } from './block-gap.js';
 import { DeviceViolation } from './faults.js';
 import { Flash, type OnPageFault } from './flash.js';
-import {
-  applyEcc,
-  type EccLayout,
-  type PageShape,
-  type PageState,
-  type RawPage,
-  splitPage,
-  storeEcc,
-} from './oob.js';
+import { correctedPage, Page, PageReader, type PageVisitor } from './page.js';
+import { PageCodec } from './page-codec.js';
+import { MARKED_PAGES, type PageLayout, strideOf } from './page-layout.js';
 
-export interface NandGeometry extends PageShape {
-  pagesPerBlock: number;
-  ecc?: EccLayout;
-  /** The OOB byte that marks a bad block, on either of its first two pages. Absent if there is none. */
-  badMark?: number;
-  /** Idle bytes after each block's pages in the image. Such an image is only read. */
-  blockGap?: number;
-}
+export interface NandGeometry extends PageLayout, BlockLayout {}
 
-export interface Page extends RawPage {
-  state: PageState;
-}
-
-const MARKED_PAGES = 2;
-
-/** NAND flash: each page is programmed once, in order within its block. `oobSize` is 0 if the image has none. */
+/**
+ * NAND flash: each page is programmed once, in order within its block. `oobSize` is 0 if the image has none.
+ * The ECC is the device's business. A file system neither sees its bytes nor may write them.
+ */
 export class NandFlash extends Flash {
   readonly kind = 'nand';
   readonly geometry: NandGeometry;
   private readonly stride: number;
-  /** What the next program is put together in, and its OOB. */
+  private readonly codec: PageCodec;
+  private readonly reader: PageReader;
+  /** What the next program is put together in: the data, and then the OOB. */
   private readonly pageBuffer: Uint8Array;
   private readonly oobBuffer: Uint8Array;
+  /** By OOB offset, 1 if a file system may not write the byte. */
+  private readonly isHidden: Uint8Array;
+  private peeked = NO_BYTES;
   /** By block, the first page that may still be programmed. */
   private readonly nextPages = new Map<number, number>();
   private readonly badness = new Map<number, boolean>();
 
   constructor(medium: Medium, geometry: NandGeometry) {
     const { pageSize, oobSize, pagesPerBlock } = geometry;
-    super(medium, pageSize * pagesPerBlock, pageSize, (pageSize + oobSize) * pagesPerBlock);
+    super(medium, pageSize * pagesPerBlock, pageSize, strideOf(geometry) * pagesPerBlock);
     this.geometry = geometry;
-    this.stride = geometry.pageSize + geometry.oobSize;
+    this.stride = strideOf(geometry);
+    this.codec = new PageCodec(geometry);
+    this.reader = new PageReader(medium.store, this.codec);
     this.pageBuffer = new Uint8Array(this.stride);
-    this.oobBuffer = this.pageBuffer.subarray(geometry.pageSize);
+    this.oobBuffer = this.pageBuffer.subarray(pageSize);
+    this.isHidden = new Uint8Array(oobSize);
+    for (const offset of this.codec.hiddenOob) this.isHidden[offset] = 1;
   }
 
   get storedSize(): number {
     const { size } = this.medium.store;
-    return Math.floor(size / this.stride) * this.writeSize + Math.min(size % this.stride, this.writeSize);
+    return Math.floor(size / this.stride) * this.writeSize + this.codec.dataBefore(size % this.stride);
   }
 
   imageOffset(offset: number): number {
-    return offset + Math.floor(offset / this.writeSize) * this.geometry.oobSize;
+    return this.codec.imageOffset(offset);
   }
 
-  /** The page as stored, even in a bad block. */
-  readRawPage(page: number): RawPage {
-    this.requireInside(page * this.writeSize, this.writeSize);
-    return splitPage(this.medium.read(page * this.stride, this.stride), this.writeSize);
+  /** The page without correction, even in a bad block. */
+  readRawPage(page: number): Page {
+    return new Page(this.codec, this.readBytes(page));
   }
 
   /** As `readRawPage`, but valid only until the next peek or change. */
-  peekRawPage(page: number): RawPage {
-    this.requireInside(page * this.writeSize, this.writeSize);
-    return splitPage(this.medium.peek(page * this.stride, this.stride), this.writeSize);
+  peekRawPage(page: number): Page {
+    return new Page(this.codec, this.peekBytes(page));
   }
 
   readOob(page: number): Uint8Array {
-    this.requireInside(page * this.writeSize, this.writeSize);
-    return this.medium.read(page * this.stride + this.writeSize, this.geometry.oobSize);
+    return this.readRawPage(page).oob;
   }
 
   readPage(page: number): Page {
-    return this.corrected(page, this.readRawPage(page));
+    this.requireGood(this.blockOfPage(page));
+    return correctedPage(this.codec, this.readBytes(page));
   }
 
   /** As `readPage`, but valid only until the next peek or change. */
   peekPage(page: number): Page {
-    return this.corrected(page, this.peekRawPage(page));
+    this.requireGood(this.blockOfPage(page));
+    return correctedPage(this.codec, this.peekBytes(page));
   }
 
-  private corrected(page: number, { data, oob }: RawPage): Page {
-    this.requireGood(this.blockOfPage(page));
-    const { ecc } = this.geometry;
-    if (!ecc || (isFilled(oob, ERASED) && isFilled(data, ERASED))) return { data, oob, state: 'clean' };
-    return { ...applyEcc(ecc, data, oob), oob };
+  /** Passes over a block's pages in reused buffers. Only a raw pass may enter a bad block. */
+  forEachPage(block: number, mode: 'raw' | 'corrected', visit: PageVisitor): void {
+    const { pagesPerBlock } = this.geometry;
+    this.requireInside(block * this.eraseSize, this.eraseSize);
+    if (mode === 'corrected') this.requireGood(block);
+    this.reader.forEach(block * pagesPerBlock, pagesPerBlock, mode, visit);
   }
 
   read(offset: number, length: number, onFault?: OnPageFault): Uint8Array {
     this.requireInside(offset, length);
     if (this.geometry.oobSize === 0) return this.medium.read(offset, length);
-    const result = allocate(length);
-    for (let done = 0; done < length; ) {
-      const from = (offset + done) % this.writeSize;
-      const { data, state } = this.peekPage(Math.floor((offset + done) / this.writeSize));
-      if (state !== 'clean') onFault?.(offset + done - from, state);
-      const part = data.subarray(from, from + length - done);
-      result.set(part, done);
-      done += part.length;
-    }
-    return result;
+    return this.readInto(offset, allocate(length), onFault);
+  }
+
+  override peek(offset: number, length: number, onFault?: OnPageFault): Uint8Array {
+    if (this.geometry.oobSize === 0) return super.peek(offset, length);
+    this.requireInside(offset, length);
+    if (this.peeked.length < length) this.peeked = allocate(length);
+    return this.readInto(offset, this.peeked.subarray(0, length), onFault);
   }
 
   program(offset: number, bytes: Uint8Array): void {
@@ -116,26 +108,29 @@ export class NandFlash extends Flash {
     }
   }
 
-  /** Adds the ECC. OOB bytes given as 0xFF stay as they are. An interrupted program never reaches the OOB. */
+  /** Adds the ECC. OOB bytes given as 0xFF stay as they are. An interrupted program never reaches the data's end. */
   programPage(page: number, data: Uint8Array, oob?: Uint8Array): void {
-    const { pagesPerBlock, ecc } = this.geometry;
+    const { pagesPerBlock } = this.geometry;
     const block = this.blockOfPage(page);
     if (data.length !== this.writeSize) throw new DeviceViolation(`${data.length} bytes are not one page`);
-    const raw = this.pageBuffer;
-    raw.set(data);
-    this.mergeOob(page, oob, this.oobBuffer);
+    // The data may be a peeked page, so it is copied before anything else is read.
+    this.pageBuffer.set(data);
+    this.mergeOob(page, oob);
     if (page % pagesPerBlock < this.nextPage(block)) {
       throw new DeviceViolation(`page ${page} is programmed twice or out of order`);
     }
-    if (ecc) storeEcc(ecc, data, this.oobBuffer);
+    this.codec.addCodes(this.pageBuffer);
     this.nextPages.set(block, (page % pagesPerBlock) + 1);
-    this.medium.program(block, page * this.stride, raw, this.writeSize - 1);
+    this.medium.program(block, page * this.stride, this.codec.toStored(this.pageBuffer), this.writeSize - 1);
   }
 
-  /** Clears bits in the OOB alone, which chips allow even after the page was programmed. */
+  /** Clears bits in the OOB alone, which chips allow even after the page was programmed. No ECC is computed. */
   programOob(page: number, oob: Uint8Array): void {
-    const merged = this.mergeOob(page, oob, new Uint8Array(this.geometry.oobSize));
-    this.medium.program(this.blockOfPage(page), page * this.stride + this.writeSize, merged);
+    this.pageBuffer.set(this.readBytes(page));
+    this.mergeOob(page, oob);
+    const start = this.codec.storedOffset(this.writeSize);
+    const stored = this.codec.toStored(this.pageBuffer).subarray(start);
+    this.medium.program(this.blockOfPage(page), page * this.stride + start, stored);
   }
 
   erase(block: number): void {
@@ -178,7 +173,7 @@ export class NandFlash extends Flash {
     if (badMark === undefined) return this.badness.has(block);
     let bad = this.badness.get(block);
     if (bad === undefined) {
-      bad = this.markedPages(block).some((page) => this.readOob(page)[badMark] !== ERASED);
+      bad = this.markedPages(block).some((page) => this.readWholeOob(page)[badMark] !== ERASED);
       this.badness.set(block, bad);
     }
     return bad;
@@ -186,26 +181,51 @@ export class NandFlash extends Flash {
 
   markBad(block: number): boolean {
     const { badMark } = this.geometry;
-    if (badMark !== undefined) this.blot(block, badMark);
+    if (badMark !== undefined) this.writeBadMark(block, badMark);
     return badMark !== undefined;
   }
 
   /**
-   * Zeroes this OOB byte of the block's first pages, or with none those pages whole, and refuses the block from
+   * Zeroes this OOB byte of the block's first pages, or with none those pages whole, and treats the block as bad from
    * then on. It cannot fail: a driver keeps trying, or notes the block in a table.
    */
-  blot(block: number, oobByte?: number): void {
+  writeBadMark(block: number, oobByte?: number): void {
     for (const page of this.markedPages(block)) {
-      this.medium.padTo((page + 1) * this.stride);
-      if (oobByte === undefined) this.medium.store.fill(page * this.stride, this.stride, 0);
-      else this.medium.store.write(page * this.stride + this.writeSize + oobByte, filled(1, 0));
+      const start = page * this.stride;
+      this.medium.padTo(start + this.stride);
+      if (oobByte === undefined) this.medium.store.fill(start, this.stride, 0);
+      else this.medium.store.write(start + this.codec.storedOffset(this.writeSize + oobByte), filled(1, 0));
     }
-    this.refuse(block);
+    this.treatAsBad(block);
   }
 
-  /** For a block that a file system has found bad by a rule of its own. */
-  refuse(block: number): void {
+  /** Keeps reads, programs and erases out of a block that a file system has found bad by a rule of its own. */
+  treatAsBad(block: number): void {
     this.badness.set(block, true);
+  }
+
+  private readBytes(page: number): Uint8Array {
+    this.requireInside(page * this.writeSize, this.writeSize);
+    return this.codec.fromStored(this.medium.read(page * this.stride, this.stride));
+  }
+
+  private peekBytes(page: number): Uint8Array {
+    this.requireInside(page * this.writeSize, this.writeSize);
+    return this.codec.fromStored(this.medium.peek(page * this.stride, this.stride));
+  }
+
+  /** The page's OOB with its ECC bytes. Where the layout allows, the data is not read. */
+  private readWholeOob(page: number): Uint8Array {
+    if (this.geometry.data) return this.readBytes(page).subarray(this.writeSize);
+    this.requireInside(page * this.writeSize, this.writeSize);
+    return this.medium.read(page * this.stride + this.writeSize, this.geometry.oobSize);
+  }
+
+  private readInto(offset: number, into: Uint8Array, onFault?: OnPageFault): Uint8Array {
+    if (into.length === 0) return into;
+    const lastBlock = this.blockOf(offset + into.length - 1);
+    for (let block = this.blockOf(offset); block <= lastBlock; block++) this.requireGood(block);
+    return this.reader.readData(offset, into, onFault);
   }
 
   private markedPages(block: number): number[] {
@@ -217,21 +237,22 @@ export class NandFlash extends Flash {
     return Math.floor(page / this.geometry.pagesPerBlock);
   }
 
-  private mergeOob(page: number, oob: Uint8Array | undefined, merged: Uint8Array): Uint8Array {
+  /** Fills `oobBuffer` with what the page's OOB will hold once `oob` is programmed over it. */
+  private mergeOob(page: number, oob: Uint8Array = NO_BYTES): void {
+    const merged = this.oobBuffer;
     this.requireInside(page * this.writeSize, this.writeSize);
     if (page * this.stride >= this.medium.store.size) merged.fill(ERASED);
-    else merged.set(this.readOob(page));
+    else merged.set(this.readWholeOob(page));
     this.requireGood(this.blockOfPage(page));
-    if (!oob) return merged;
     if (oob.length > merged.length) throw new DeviceViolation(`${oob.length} bytes do not fit the OOB`);
     for (let index = 0; index < oob.length; index++) {
       if (oob[index] === ERASED) continue;
+      if (this.isHidden[index]) throw new DeviceViolation(`byte ${index} of the OOB is not free`);
       if (oob[index] & ~merged[index]) {
         throw new DeviceViolation(`setting a bit in the OOB of page ${page} takes an erase`);
       }
       merged[index] = oob[index];
     }
-    return merged;
   }
 
   private requireGood(block: number): void {

@@ -1,6 +1,6 @@
 import { jffs2 as format } from '../../../src/formats/jffs2/format.js';
 import { HEADER } from '../../../src/formats/jffs2/layout.js';
-import { storeEcc } from '../../../src/mtd/chip/oob.js';
+import { PageCodec } from '../../../src/mtd/chip/page-codec.js';
 import { obsolete, resealed } from '../../formats/jffs2/nodes.js';
 import { Device } from '../../support/device.js';
 import { imageTarget, usedDevice } from '../image-target.js';
@@ -32,7 +32,7 @@ function reseal(store, { offset }, { geometry: { endian, eraseSize, nand } }) {
   if (data.length - (offset - first) >= HEADER.size) resealed(data.subarray(offset - first), endian);
   pages.forEach((page, n) => {
     data.copy(page, 0, n * pageSize, (n + 1) * pageSize);
-    if (ecc) storeEcc(ecc, page, page.subarray(pageSize));
+    if (ecc) new PageCodec({ pageSize, oobSize: stride - pageSize, ecc }).addCodes(page);
   });
   store.write(first, raw);
 }

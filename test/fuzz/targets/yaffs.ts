@@ -15,7 +15,7 @@ import {
 import { codecFor } from '../../../src/formats/yaffs/structures/chip.js';
 import { decodeHeader } from '../../../src/formats/yaffs/structures/header.js';
 import { packTags } from '../../../src/formats/yaffs/structures/tags2.js';
-import { splitPage, storeEcc } from '../../../src/mtd/chip/oob.js';
+import { PageCodec } from '../../../src/mtd/chip/page-codec.js';
 import { dir, file, noise, prose, special, symlink } from '../../support/trees.js';
 import { imageTarget, usedDevice } from '../image-target.js';
 
@@ -97,9 +97,8 @@ function* places(device) {
 /** Lets `change` alter a page, and gives it the ECC for what it then holds. */
 function rewrite(store, { chip, shape }, number, change) {
   const raw = Buffer.from(store.read(chip.offsetOf(number), shape.pageSize + shape.oobSize));
-  const page = splitPage(raw, shape.pageSize);
-  change(page);
-  if (shape.ecc) storeEcc(shape.ecc, page.data, page.oob);
+  change({ data: raw.subarray(0, shape.pageSize), oob: raw.subarray(shape.pageSize) });
+  new PageCodec(shape).addCodes(raw);
   store.write(chip.offsetOf(number), raw);
 }
 

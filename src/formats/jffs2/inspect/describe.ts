@@ -1,5 +1,5 @@
 import { sum } from '../../../base/numbers.js';
-import { linuxEccLayout } from '../../../mtd/chip/oob.js';
+import { dataEccOptions } from '../../../mtd/chip/hamming-layouts.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { OptionValues } from '../../../vfs/contract/options.js';
 import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
@@ -29,20 +29,14 @@ function geometryOf({ endian, eraseSize, nand }: Jffs2Geometry): Geometry {
 
 function eccOf({ nand }: Jffs2Geometry): Record<string, string> {
   if (!nand?.oobSize) return {};
-  return { ecc: nand.foreignOob ? 'unknown' : nand.ecc ? 'hamming' : 'none' };
+  return { ecc: nand.foreignOob ? 'unknown' : (nand.ecc?.engine ?? 'none') };
 }
 
 /** The options that give the image's ECC. One that we cannot compute is left to nandwrite, by building without OOB. */
 function oobOptions({ nand }: Jffs2Geometry): OptionValues {
   if (!nand?.oobSize || nand.foreignOob) return {};
-  const { oobSize, ecc } = nand;
-  if (!ecc) return { oobSize, dataEcc: 'none' };
-  const start = Math.min(...ecc);
-  return {
-    oobSize,
-    dataEcc: ecc[0] === start ? undefined : 'smartmedia',
-    dataEccOffset: start === linuxEccLayout(nand)?.[0] ? undefined : start,
-  };
+  const { name, offset } = dataEccOptions(nand);
+  return { oobSize: nand.oobSize, dataEcc: name === 'hamming' ? undefined : name, dataEccOffset: offset };
 }
 
 /** The options that give the image's blocks and length. A guess at the erase size is not passed on. */

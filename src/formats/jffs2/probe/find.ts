@@ -19,7 +19,7 @@ import { type Grid, inferGrid } from './blocks.js';
 import { findExtent } from './extent.js';
 import { findOtherEraseSizes, guessEraseSize, inferPageSize } from './guess.js';
 import { surveyOob } from './oob.js';
-import { choosePaging, type Paging } from './pages.js';
+import { chooseReading, type Reading } from './pages.js';
 import { surveyNodes } from './survey.js';
 
 interface Probed {
@@ -37,7 +37,7 @@ const LONGEST_DAMAGED_NODE = 64 * KIB;
 const SUSPECT_BLOCKS = 2;
 
 /** Where writing began: at the anchor, or a little before it if the first nodes are damaged. */
-function firstWritten({ data, anchorAt }: Paging, endian: Endian): number {
+function firstWritten({ data, anchorAt }: Reading, endian: Endian): number {
   const first = alignDown(skipSourceFill(data, ERASED, 0, anchorAt), NODE_ALIGNMENT);
   if (first === 0 && anchorAt === HEADER.size) return 0;
   const isNear = anchorAt - first <= LONGEST_DAMAGED_NODE;
@@ -79,23 +79,25 @@ function anchorOf(source: ByteSource, { hints, before, named }: Search): Anchor 
 export function probe(source: ByteSource, search: Search): Probed | undefined {
   const { hints, atStart } = search;
   const anchor = anchorOf(source, search);
-  const paging = anchor && choosePaging(source, anchor, hints, atStart);
-  if (!anchor || !paging || (atStart && paging.phase !== 0)) return undefined;
+  const reading = anchor && chooseReading(source, anchor, hints, atStart);
+  if (!anchor || !reading || (atStart && reading.phase !== 0)) return undefined;
   const { endian, magic } = anchor;
-  const { data, chip, phase, anchorAt } = paging;
+  const { data, pages, phase, anchorAt } = reading;
 
   const { spans, endMarkerAt } = surveyNodes(data, anchorAt, anchor);
   const inBand = spans.filter(({ type }) => type === NODE_TYPE.cleanmarker);
-  const oob = chip && surveyOob(chip, anchorAt, endian);
+  const oob = pages && surveyOob(pages, anchorAt, endian);
   const markers = oob?.markers.length ? oob.markers : inBand.map(({ start }) => start);
-  const unit = chip?.writeSize ?? hints.pageSize ?? ERASE_SIZE_UNIT;
+  const unit = pages?.layout.pageSize ?? hints.pageSize ?? ERASE_SIZE_UNIT;
   if (hints.eraseSize !== undefined) requireValidEraseSize(hints.eraseSize, unit);
-  const first = firstWritten(paging, endian);
+  const first = firstWritten(reading, endian);
   const grid = inferGrid({ data, endian, magic, spans, markers, unit }, first, atStart, hints.eraseSize);
 
   const badMark = oob?.nand.badMark;
-  const isBad = (start: number): boolean =>
-    chip !== undefined && badMark !== undefined && chip.readOob(chip.blockOf(start))[badMark] !== ERASED;
+  const isBad = (start: number): boolean => {
+    const page = pages?.pageAt(pages.fileOffset(alignDown(start, unit)));
+    return page !== undefined && badMark !== undefined && page.oob[badMark] !== ERASED;
+  };
   const written = {
     start: atStart ? 0 : Math.min(first, oob?.markers[0] ?? first),
     end: Math.max(
@@ -109,12 +111,12 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     endMarkerAt ?? data.size,
   );
   const fileOffset = (at: number): number =>
-    at >= data.size ? source.size : phase + (chip ? chip.imageOffset(at) : at);
+    at >= data.size ? source.size : (pages?.fileOffset(at) ?? phase + at);
   const offset = fileOffset(extent.start);
   if (offset >= search.before || extent.start < 0) return undefined;
 
   const dataSize = extent.end - extent.start;
-  const others = grid.source === 'assumed' && !chip ? findOtherEraseSizes(spans, grid, dataSize) : [];
+  const others = grid.source === 'assumed' && !pages ? findOtherEraseSizes(spans, grid, dataSize) : [];
   const pageSize = hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid, others) : undefined);
   const paged = pageSize !== undefined && grid.blockSize % pageSize === 0;
   const nand: NandShape | undefined = oob?.nand ?? (paged ? { pageSize, oobSize: 0 } : undefined);
@@ -147,7 +149,7 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     const markerEnd = endMarkerAt + END_MARKER.length;
     const endsFile = extent.end === endMarkerAt && skipSourceFill(data, ERASED, markerEnd) === data.size;
     geometry.endMarker = { tailLength: endsFile ? data.size - endMarkerAt : undefined };
-    if (endsFile && !chip) trailer = { padding: data.size - markerEnd };
+    if (endsFile && !pages) trailer = { padding: data.size - markerEnd };
     const ignored = data.size - endMarkerAt > END_MARKER.length ? '; its kernel erases all that follows' : '';
     const message = `the file system ends at OpenWrt's end marker${ignored}`;
     findings.push({

@@ -1,28 +1,31 @@
-// Finds out whether OOB bytes lie between an image's pages.
+// Finds out whether OOB bytes lie between an image's pages, by scoring the chip layer's candidates.
+//
+// Under a wrong reading, every node that crosses a page's end fails its CRC: either OOB bytes are left inside it, or
+// bytes of its own are taken out. So each reading scans the same stretch of the file, and earns the bytes of the nodes
+// that verify, less the bytes that nothing explains. The plain reading, with no OOB, wins unless another does better.
 import { indexOfBytes, isFilled } from '../../../base/bytes.js';
-import { alignDown, KIB, MIB } from '../../../base/numbers.js';
-import { NandFlash } from '../../../mtd/chip/nand.js';
-import { freeOobOffset, type PageShape, pageShapes } from '../../../mtd/chip/oob.js';
-import { Medium } from '../../../mtd/store/medium.js';
-import { Overlay } from '../../../mtd/store/overlay.js';
-import { type ByteSource, sliceSource } from '../../../mtd/store/source.js';
+import { KIB, MIB } from '../../../base/numbers.js';
+import { candidateImages, candidateLayouts, type PagedImage } from '../../../mtd/chip/candidates.js';
+import { OobSample } from '../../../mtd/chip/oob-sample.js';
+import { freeOobOffset, type PageLayout } from '../../../mtd/chip/page-layout.js';
+import { type ByteSource, peekAt, sliceSource } from '../../../mtd/store/source.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { ERASE_SIZE_UNIT, NODE_ALIGNMENT, NODE_TYPE, SMALLEST_PAGE } from '../layout.js';
 import { scanBytes } from '../read/scan.js';
 import { oobMarker } from '../structures/geometry.js';
 import { type Item, isLogNode, padded } from '../structures/nodes.js';
 import type { Anchor } from './anchor.js';
-import { detectHamming } from './oob.js';
 
-/** One reading of a file: where its pages start, and their data bytes without the OOB. */
-export interface Paging {
+/** One way to read a file as flash. */
+export interface Reading {
   /** The file offset of the first whole page, or of the first aligned word if there is no OOB. */
   phase: number;
+  /** The data bytes from there on, without the OOB. */
   data: ByteSource;
   /** Where the anchor lies in `data`. */
   anchorAt: number;
-  /** Only if there is OOB. Each page counts as a block, since the block size is not known yet. */
-  chip?: NandFlash;
+  /** Only if there is OOB. */
+  pages?: PagedImage;
 }
 
 const SAMPLE = 96 * KIB;
@@ -31,29 +34,18 @@ const MARKER_SAMPLE = 2 * MIB;
 /** In bytes of verified nodes: what a marker in the OOB is worth, and what an odd gap costs. */
 const MARKER_WORTH = 64;
 const GAP_COST = 16;
+/** Less than one byte, so it only breaks ties: for the plain reading, and for one that ends with a whole page. */
+const TIE_BREAK = 0.5;
 
-function withoutOob(source: ByteSource, anchor: number): Paging {
-  const phase = anchor % NODE_ALIGNMENT;
-  return { phase, data: sliceSource(source, phase), anchorAt: anchor - phase };
+function withoutOob(source: ByteSource, anchor: Anchor): Reading {
+  const phase = anchor.offset % NODE_ALIGNMENT;
+  return { phase, data: sliceSource(source, phase), anchorAt: anchor.offset - phase };
 }
 
-function withOob(source: ByteSource, geometry: PageShape, phase: number, anchor: number): Paging {
-  const stride = geometry.pageSize + geometry.oobSize;
-  const chip = new NandFlash(new Medium(new Overlay(sliceSource(source, phase))), {
-    ...geometry,
-    pagesPerBlock: 1,
-  });
-  const size = chip.storedSize;
-  const read = (offset: number, length: number): Uint8Array =>
-    chip.read(Math.min(offset, size), Math.max(0, Math.min(length, size - offset)));
-  const inPage = (anchor - phase) % stride;
-  const pageStart = Math.floor((anchor - phase) / stride) * geometry.pageSize;
-  return {
-    phase,
-    data: { size, read },
-    anchorAt: pageStart + (inPage < geometry.pageSize ? inPage : 0),
-    chip,
-  };
+function withOob(pages: PagedImage, { offset }: Anchor): Reading {
+  const pageStart = pages.pageOf(offset) * pages.layout.pageSize;
+  const anchorAt = pages.isInOob(offset) ? pageStart : pages.dataBefore(offset);
+  return { phase: pages.phase, data: pages.dataView(), anchorAt, pages };
 }
 
 interface Fit {
@@ -61,17 +53,15 @@ interface Fit {
   verified: number;
   /** Bytes that do not verify, and a charge for gaps. */
   unexplained: number;
-  /** Counted from the anchor. */
+  /** Their offsets count from the anchor. */
   items: Item[];
 }
 
-function measure({ data, anchorAt, phase, chip }: Paging, anchor: Anchor): Fit {
+function measure({ data, anchorAt, phase, pages }: Reading, anchor: Anchor): Fit {
   // Every reading gets the same stretch of the file, or one that skips more would reach more nodes.
-  const stretch = anchor.offset - phase + (anchor.inOob ? MARKER_SAMPLE : SAMPLE);
-  const { pageSize, oobSize } = chip?.geometry ?? { pageSize: 1, oobSize: 0 };
-  const stride = pageSize + oobSize;
-  const length = Math.floor(stretch / stride) * pageSize + Math.min(stretch % stride, pageSize) - anchorAt;
-  const items = scanBytes(data.read(anchorAt, length), 0, anchor.endian, anchor.magic);
+  const fileEnd = anchor.offset + (anchor.inOob ? MARKER_SAMPLE : SAMPLE);
+  const dataEnd = pages ? pages.dataBefore(fileEnd) : fileEnd - phase;
+  const items = scanBytes(peekAt(data, anchorAt, dataEnd - anchorAt), 0, anchor.endian, anchor.magic);
   const fit = { verified: 0, unexplained: 0, items };
   let previousEnd = 0;
   for (const item of items) {
@@ -81,6 +71,7 @@ function measure({ data, anchorAt, phase, chip }: Paging, anchor: Anchor): Fit {
     // The sample's end may cut a node, and what that holds could look like anything.
     else if (item.problem === 'overrun') break;
     else fit.unexplained += item.length;
+    // After erased bytes, a writer starts again at a page, and puts a clean marker at a block.
     const unit = item.kind === 'cleanmarker' ? ERASE_SIZE_UNIT : SMALLEST_PAGE;
     if (item.offset > previousEnd && item.offset % unit !== 0) fit.unexplained += GAP_COST;
     previousEnd = padded(item.offset + item.length);
@@ -99,36 +90,38 @@ function markersAround(source: ByteSource, { offset, endian }: Anchor): number[]
   return offsets;
 }
 
-function hasEcc({ chip, anchorAt }: Paging): boolean {
-  if (!chip) return false;
-  return detectHamming(chip.geometry, [chip.readRawPage(chip.blockOf(anchorAt))]) !== undefined;
+function anchorPageHasEcc(pages: PagedImage, anchor: Anchor): boolean {
+  const sample = new OobSample(pages.layout, 1);
+  pages.forEachPage((page) => sample.add(page), pages.pageOf(anchor.offset), 1);
+  return sample.detect({ bytes: [] }).ecc !== undefined;
 }
 
-/** Whether a node that verifies as the file lies runs right through what would be an OOB, and not a blank one. */
-function isRefuted(
-  source: ByteSource,
-  anchor: Anchor,
-  plain: Fit,
-  { pageSize, oobSize }: PageShape,
-  phase: number,
-): boolean {
-  return plain.items.some((item) => {
-    const start = anchor.offset + item.offset;
-    const oobAt = phase + alignDown(start - phase, pageSize + oobSize) + pageSize;
-    if (!isLogNode(item) || oobAt < start || oobAt + oobSize > start + item.length) return false;
-    const oob = source.read(oobAt, oobSize);
+/** Whether a node that verifies with no OOB taken out runs right through what would be an OOB, and not a blank one. */
+function isRefuted(pages: PagedImage, anchor: Anchor, plain: Fit): boolean {
+  return plain.items.filter(isLogNode).some((node) => {
+    const start = anchor.offset + node.offset;
+    const pageStart = pages.phase + pages.pageOf(start) * pages.stride;
+    const { start: oobStart, end: oobEnd } = pages.firstOobRange(pageStart);
+    if (oobStart < start || oobEnd > start + node.length) return false;
+    const oob = pages.source.read(oobStart, oobEnd - oobStart);
     return !isFilled(oob, oob[0]);
   });
 }
 
+/** Where the anchor's page starts, if the anchor is its first node or its clean marker. */
+function anchorPageStarts(anchor: Anchor, { pageSize }: PageLayout): number[] {
+  const start = anchor.offset - (anchor.inOob ? pageSize + freeOobOffset(pageSize) : 0);
+  return start < 0 ? [] : [start];
+}
+
 /** The reading under which the most nodes verify, or undefined if the hints allow none. */
-export function choosePaging(
+export function chooseReading(
   source: ByteSource,
   anchor: Anchor,
   hints: GeometryHints,
   atStart: boolean,
-): Paging | undefined {
-  const plain = withoutOob(source, anchor.offset);
+): Reading | undefined {
+  const plain = withoutOob(source, anchor);
   if (hints.oobSize === 0) return anchor.inOob ? undefined : plain;
   const plainFit = measure(plain, anchor);
   const plainAllowed = hints.oobSize === undefined && !anchor.inOob;
@@ -136,25 +129,26 @@ export function choosePaging(
 
   const markers = markersAround(source, anchor);
   let best = plainAllowed ? plain : undefined;
-  let bestScore = plainAllowed ? plainFit.verified - plainFit.unexplained : Number.NEGATIVE_INFINITY;
-  for (const geometry of pageShapes(hints)) {
-    const stride = geometry.pageSize + geometry.oobSize;
-    const pageStart =
-      anchor.offset - (anchor.inOob ? geometry.pageSize + freeOobOffset(geometry.pageSize) : 0);
-    for (const phase of new Set(atStart || pageStart < 0 ? [0] : [0, pageStart % stride])) {
-      if (plainAllowed && isRefuted(source, anchor, plainFit, geometry, phase)) continue;
-      const paging = withOob(source, geometry, phase, anchor.offset);
-      const { verified: inNodes, unexplained } = measure(paging, anchor);
-      const inOob = markers.filter((at) => (at - phase) % stride >= geometry.pageSize);
-      const verified = inNodes + inOob.length * MARKER_WORTH;
-      const wholePages = (source.size - phase) % stride === 0;
+  let bestScore = plainAllowed
+    ? plainFit.verified - plainFit.unexplained + TIE_BREAK
+    : Number.NEGATIVE_INFINITY;
+  const pageStarts = (layout: PageLayout): number[] => (atStart ? [] : anchorPageStarts(anchor, layout));
+  for (const pages of candidateImages(source, candidateLayouts(hints), pageStarts)) {
+    if (plainAllowed && isRefuted(pages, anchor, plainFit)) continue;
+    const reading = withOob(pages, anchor);
+    const fit = measure(reading, anchor);
+    const verified = fit.verified + markers.filter((at) => pages.isInOob(at)).length * MARKER_WORTH;
+    if (anchor.inOob && verified === 0) continue;
+    if (plainAllowed && verified <= plainFit.verified) {
       // Hiding garbage in supposed OOB is no evidence, unless none is left or it is the page's ECC.
-      const winsTie = wholePages && verified === plainFit.verified && (unexplained === 0 || hasEcc(paging));
-      if (plainAllowed && verified <= plainFit.verified && !winsTie) continue;
-      if (anchor.inOob && verified === 0) continue;
-      const score = verified - unexplained + (wholePages && paging.data.size > 0 ? 0.5 : 0);
-      if (score > bestScore + (best === plain ? 0.5 : 0)) [best, bestScore] = [paging, score];
+      const isTie = verified === plainFit.verified && pages.endsWithWholePage;
+      if (!isTie || !(fit.unexplained === 0 || anchorPageHasEcc(pages, anchor))) continue;
     }
+    const score =
+      verified - fit.unexplained + (pages.endsWithWholePage && pages.pageCount > 0 ? TIE_BREAK : 0);
+    if (score <= bestScore) continue;
+    best = reading;
+    bestScore = score;
   }
   return best;
 }

@@ -3,7 +3,7 @@ import { alignDown, MAX_U32 } from '../../../base/numbers.js';
 import { readU32 } from '../../../codecs/structs/struct.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
-import type { PageState } from '../../../mtd/chip/oob.js';
+import type { PageState } from '../../../mtd/chip/page-codec.js';
 import { EMPTY_SCAN_SIZE, HEADER, NODE_ALIGNMENT } from '../layout.js';
 import { Block } from '../structures/block.js';
 import { damageAt, decodeHeader, decodeNode } from '../structures/decode.js';

@@ -1,4 +1,4 @@
-import type { PageState } from '../../../mtd/chip/oob.js';
+import type { PageState } from '../../../mtd/chip/page-codec.js';
 import { type Item, padded } from './nodes.js';
 
 /** One erase block, and what lies in it. */

@@ -4,7 +4,7 @@ import { alignUp, formatSize, isPowerOfTwo, KIB } from '../../../base/numbers.js
 import type { GeometryOf } from '../../../mtd/chip/device.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
 import type { NorFlash } from '../../../mtd/chip/nor.js';
-import type { EccLayout, PageShape } from '../../../mtd/chip/oob.js';
+import type { PageLayout } from '../../../mtd/chip/page-layout.js';
 import {
   ERASE_SIZE_UNIT,
   LARGEST_PAGE,
@@ -23,13 +23,9 @@ const USUAL_NOR_BLOCK = 64 * KIB;
 
 export type EraseSizeSource = 'given' | 'summaries' | 'clean markers' | 'node boundaries' | 'assumed';
 
-export interface NandShape extends PageShape {
-  ecc?: EccLayout;
-  badMark?: number;
+export interface NandShape extends PageLayout {
   /** Where the clean marker sits in the OOB of a block's first page. */
   markerAt?: number;
-  /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
-  foreignOob?: boolean;
 }
 
 /** How a JFFS2 image sits on its flash. The format has no superblock, so all of this is inferred. */

@@ -1,5 +1,5 @@
 import { sum } from '../../../base/numbers.js';
-import { linuxEccLayout, smartMediaOrder } from '../../../mtd/chip/oob.js';
+import { dataEccOptions } from '../../../mtd/chip/hamming-layouts.js';
 import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
 import { ID } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
@@ -25,16 +25,6 @@ function geometryOf(shape: Shape): Geometry {
   };
 }
 
-/** The name that `--data-ecc` has for the image's ECC, and where it starts unless that is where Linux puts it. */
-function dataEccOf(shape: Shape): { name: string; offset?: number } {
-  const { ecc } = shape;
-  if (!ecc) return { name: 'none' };
-  const name = ecc[0] < ecc[1] ? 'hamming' : 'smartmedia';
-  const linux = linuxEccLayout(shape);
-  const isUsual = linux && [linux, smartMediaOrder(linux)].some((layout) => String(layout) === String(ecc));
-  return { name, offset: isUsual ? undefined : Math.min(...ecc) };
-}
-
 function eraseSizeSourceOf({ version, knowsBlockSize, isBlockSizeGiven }: Shape): string {
   if (version === 1) return 'standard';
   if (isBlockSizeGiven) return 'given';
@@ -54,7 +44,7 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
   const xattrs = [...objects.values()].some(({ header }) => header.xattrs.size > 0);
   const isPartition = chip.flash.storedSize % eraseSize === 0 && blocks.some(({ state }) => state === 'free');
   const reserved = keepsReserve(mounted) ? reserveFor(mounted) * eraseSize : 0;
-  const dataEcc = dataEccOf(shape);
+  const dataEcc = dataEccOptions(shape);
   const yaffs2Options = {
     tagsOffset: geometry.tagsLayout || shape.inband ? undefined : geometry.tagsOffset,
     tagsLayout: geometry.tagsLayout,

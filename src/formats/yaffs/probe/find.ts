@@ -2,6 +2,7 @@ import { ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MIB, type Range } from '../../../base/numbers.js';
 import { offsetOfPage, pagesWithoutGaps } from '../../../mtd/chip/block-gap.js';
+import { PagedImage } from '../../../mtd/chip/candidates.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Search } from '../../../vfs/contract/format.js';
@@ -9,10 +10,10 @@ import { SPARE, TAGS } from '../layout.js';
 import { type Shape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
 import { findAnchors } from './anchors.js';
 import { inferPagesPerBlock } from './blocks.js';
-import { chooseNorPaging, type NorPaging } from './nor.js';
-import { choosePaging, isSettled } from './paging.js';
-import { isBadMarkTaken, isOurs, PAGE, type Survey, survey } from './survey.js';
-import type { Paging } from './trial.js';
+import { chooseNorReading, type NorReading } from './nor.js';
+import { chooseReading, isConvincing } from './pages.js';
+import { detectPageLayout, isOurs, PAGE, type Survey, survey } from './survey.js';
+import type { Reading } from './trial.js';
 
 interface Probed {
   offset: number;
@@ -44,10 +45,10 @@ export function pagesPerBlockOf(eraseSize: number, pageSize: number): number {
 /** Whether pages with nothing of ours in them still belong to us: erased, marked bad, or with one torn page. */
 function isUnused(kinds: Uint8Array): boolean {
   if (kinds[0] === PAGE.foreign) return false;
-  if (kinds[0] === PAGE.marked || kinds[1] === PAGE.marked)
+  if (kinds[0] === PAGE.markedBad || kinds[1] === PAGE.markedBad)
     return (
-      kinds.subarray(FEWEST_PAGES).every((kind) => kind !== PAGE.other) ||
-      kinds.every((kind) => kind === PAGE.marked)
+      kinds.subarray(FEWEST_PAGES).every((kind) => kind !== PAGE.unknown) ||
+      kinds.every((kind) => kind === PAGE.markedBad)
     );
   return kinds.subarray(1).every((kind) => kind === PAGE.blank);
 }
@@ -58,7 +59,7 @@ function findLastPage(kinds: Uint8Array, origin: number, pagesPerBlock: number):
     const block = origin + alignDown(page - origin, pagesPerBlock);
     return (
       page - origin >= pagesPerBlock + FOREIGN_RUN &&
-      kinds.subarray(page - FOREIGN_RUN, page).every((kind) => kind === PAGE.other) &&
+      kinds.subarray(page - FOREIGN_RUN, page).every((kind) => kind === PAGE.unknown) &&
       kinds.subarray(block, block + pagesPerBlock).filter(isOurs).length === 1
     );
   };
@@ -101,19 +102,20 @@ function findOrigin(found: Survey, isDump: boolean, version: number, known?: num
 }
 
 /** The two versions are asked in turn with the same search, and one look answers both. */
-const pagings = new WeakMap<Search, Paging | NorPaging | undefined>();
+const readings = new WeakMap<Search, Reading | NorReading | undefined>();
 
-function pagingOf(source: ByteSource, search: Search): Paging | NorPaging | undefined {
-  if (!pagings.has(search)) {
+function readingOf(source: ByteSource, search: Search): Reading | NorReading | undefined {
+  if (!readings.has(search)) {
     // A used device may start with any amount of file data, and no wider search follows one at a given start.
     const limit = search.atStart ? source.size : Math.max(search.before, skipSourceFill(source, ERASED));
     const anchors = findAnchors(source, limit + LEAD_IN);
-    const nand = anchors.length > 0 ? choosePaging(source, anchors, search.hints, search.atStart) : undefined;
-    const mayBeNor = anchors.length > 0 && (!isSettled(nand) || nand?.shape.oobSize === TAGS.size);
-    const nor = mayBeNor ? chooseNorPaging(source, anchors[0], search.hints) : undefined;
-    pagings.set(search, nor && !(search.atStart && nor.phase > 0) ? nor : nand);
+    const nand =
+      anchors.length > 0 ? chooseReading(source, anchors, search.hints, search.atStart) : undefined;
+    const mayBeNor = anchors.length > 0 && (!isConvincing(nand) || nand?.shape.oobSize === TAGS.size);
+    const nor = mayBeNor ? chooseNorReading(source, anchors[0], search.hints) : undefined;
+    readings.set(search, nor && !(search.atStart && nor.phase > 0) ? nor : nand);
   }
-  return pagings.get(search);
+  return readings.get(search);
 }
 
 /** Whether the pages stop making sense in the middle of a block. */
@@ -121,18 +123,13 @@ function breaksOff({ kinds }: Survey, { start, end }: Range, { pagesPerBlock }: 
   return (end - start) % pagesPerBlock !== 0 && kinds[end] !== PAGE.blank;
 }
 
-/** `source` has no gaps between its blocks. `norPagesPerBlock` is set if gaps were taken out, which showed it. */
-function probePages(
-  source: ByteSource,
-  search: Search,
-  paging: Paging,
-  norPagesPerBlock?: number,
-): Probed | undefined {
+/** `reading` has no gaps between its blocks. `norPagesPerBlock` is set if gaps were taken out, which showed it. */
+function probePages(reading: Reading, search: Search, norPagesPerBlock?: number): Probed | undefined {
   const { hints, before, atStart } = search;
-  const { phase } = paging;
-  const shape = { ...paging.shape, isBadMarkTaken: isBadMarkTaken(source, paging) };
-  const stride = shape.pageSize + shape.oobSize;
-  const found = survey(source, { shape, phase });
+  const { pages } = reading;
+  const { source, phase, stride } = pages;
+  const shape = { ...reading.shape, ...detectPageLayout(reading) };
+  const found = survey({ pages, shape });
   if (!found.kinds.some(isOurs)) return undefined;
   const ownOrigin = findOrigin(found, phase === 0, shape.version, norPagesPerBlock);
   const origin = atStart ? 0 : ownOrigin;
@@ -143,8 +140,8 @@ function probePages(
     given ??
     (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
-  const { ecc, foreignOob, cpuEndian } = found;
-  const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, ecc, foreignOob, cpuEndian };
+  const { cpuEndian } = found;
+  const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, cpuEndian };
   const { start, end } = findExtent(found, origin, whole, phase === 0 && source.size % stride === 0);
   const offset = phase + start * stride;
   if (offset >= before) return undefined;
@@ -161,7 +158,7 @@ function probePages(
     const needed = shape.tagsEcc ? CONVINCING_PAGES.withTagsEcc : CONVINCING_PAGES.withoutTagsEcc;
     const isSmall = found.kinds.subarray(start, end).filter(isOurs).length < needed;
     // A small match is chance, unless the later headers are those of another file system.
-    if (isSmall && !isSettled(choosePaging(rest, laterHeaders, hints, false))) return undefined;
+    if (isSmall && !isConvincing(chooseReading(rest, laterHeaders, hints, false))) return undefined;
     const message =
       'the pages stop making sense here, but more YAFFS headers follow; if the dump lost or gained bytes, files are missing';
     findings.push({ code: 'unread-headers', severity: 'warning', message, offset: size });
@@ -173,7 +170,7 @@ function probePages(
     // What is not ours at the start may be damage, or else another partition.
     isDoubtful: found.kinds
       .subarray(origin, found.kinds.findIndex(isOurs))
-      .some((kind) => kind === PAGE.other || kind === PAGE.foreign),
+      .some((kind) => kind === PAGE.unknown || kind === PAGE.foreign),
     shape: whole,
   };
 }
@@ -181,12 +178,13 @@ function probePages(
 function probeNor(
   source: ByteSource,
   search: Search,
-  { shape, phase, blocks }: NorPaging,
+  { shape, phase, blocks }: NorReading,
 ): Probed | undefined {
-  const pages = pagesWithoutGaps(sliceSource(source, phase), blocks);
-  const probed = probePages(pages, search, { shape, phase: 0 }, blocks.pagesPerBlock);
+  const layout = { pageSize: blocks.pageSize, oobSize: blocks.oobSize };
+  const pages = new PagedImage(pagesWithoutGaps(sliceSource(source, phase), blocks), layout);
+  const probed = probePages({ pages, shape }, search, blocks.pagesPerBlock);
   if (!probed) return undefined;
-  const stride = shape.pageSize + shape.oobSize;
+  const { stride } = pages;
   const offset = phase + offsetOfPage(blocks, probed.offset / stride);
   const size = Math.min(source.size - offset, offsetOfPage(blocks, probed.size / stride));
   if (offset >= search.before) return undefined;
@@ -194,9 +192,11 @@ function probeNor(
 }
 
 export function probe(source: ByteSource, search: Search, version: 1 | 2): Probed | undefined {
-  const paging = pagingOf(source, search);
-  if (paging?.shape.version !== version || paging.phase >= search.before) return undefined;
-  return 'blocks' in paging ? probeNor(source, search, paging) : probePages(source, search, paging);
+  const reading = readingOf(source, search);
+  if (reading?.shape.version !== version) return undefined;
+  if ('blocks' in reading)
+    return reading.phase < search.before ? probeNor(source, search, reading) : undefined;
+  return reading.pages.phase < search.before ? probePages(reading, search) : undefined;
 }
 
 export function explainHeaders(source: ByteSource): string | undefined {

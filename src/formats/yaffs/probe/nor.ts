@@ -1,7 +1,7 @@
 // Detects MikroTik's layout for NOR flash, which block-gap.ts describes.
-import { alignDown, KIB, MIB } from '../../../base/numbers.js';
-import { type BlockLayout, pagesWithoutGaps } from '../../../mtd/chip/block-gap.js';
-import { pageShapes } from '../../../mtd/chip/oob.js';
+import { KIB, MIB } from '../../../base/numbers.js';
+import type { BlockLayout } from '../../../mtd/chip/block-gap.js';
+import { candidateGaps, candidateLayouts, PagedImage } from '../../../mtd/chip/candidates.js';
 import { type ByteSource, sliceSource } from '../../../mtd/store/source.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { SPARE, TAGS } from '../layout.js';
@@ -9,80 +9,73 @@ import { codecFor } from '../structures/chip.js';
 import { run, type TagShape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
 import { isFromKernel2minor, type Tags } from '../structures/tags.js';
 import type { Anchor } from './anchors.js';
-import { isPlausible, pageAt } from './page.js';
-import type { Paging } from './trial.js';
+import { isPlausible } from './plausible.js';
 
-export interface NorPaging extends Paging {
-  /** The first block starts at `phase`. */
+export interface NorReading {
+  shape: TagShape;
   blocks: BlockLayout;
+  /** The file offset of the first whole block. */
+  phase: number;
 }
 
-const BLOCK_LENGTHS = [4, 8, 16, 32, 64, 128, 256, 512, 1024].map((count) => count * KIB);
 /** Two of the largest blocks, so that any gap shows. */
 const SAMPLE = 2 * MIB;
 
-function tagsAt(source: ByteSource, shape: TagShape, offset: number): Tags | undefined {
-  const page = pageAt(source, shape, offset);
+function tagsAt(pages: PagedImage, shape: TagShape, offset: number): Tags | undefined {
+  const page = pages.pageAt(offset);
   const tags = page && codecFor(shape).decode(page);
   return page && isPlausible(tags, page, shape) ? tags : undefined;
 }
 
-function countPages(source: ByteSource, shape: TagShape): number {
+function countPlausiblePages(pages: PagedImage, shape: TagShape): number {
+  const codec = codecFor(shape);
   let count = 0;
-  for (let at = 0; at < source.size; at += shape.pageSize + shape.oobSize)
-    if (tagsAt(source, shape, at)) count++;
+  pages.forEachPage((page) => {
+    if (isPlausible(codec.decode(page), page, shape)) count++;
+  });
   return count;
 }
 
 /** The block length under which most pages from the header on make sense, if that beats having no gaps. */
 function chooseBlocks(
-  source: ByteSource,
+  { source, layout, stride }: PagedImage,
   shape: TagShape,
   headerAt: number,
-  tags: Tags,
-): NorPaging | undefined {
-  const { pageSize, oobSize } = shape;
-  const stride = pageSize + oobSize;
-  const gapless = countPages(sliceSource(source, headerAt, SAMPLE), shape);
+  headerTags: Tags,
+): NorReading | undefined {
+  const gapless = countPlausiblePages(new PagedImage(sliceSource(source, headerAt, SAMPLE), layout), shape);
   // kernel2minor's block length comes first, and so wins when too little is stored to reach a gap.
-  const lengths = new Set([USUAL_PAGES_PER_BLOCK * pageSize, ...BLOCK_LENGTHS]);
-  let best: NorPaging | undefined;
+  const likeliest = USUAL_PAGES_PER_BLOCK * layout.pageSize;
+  const stretch = { start: headerAt, length: SAMPLE };
+  let best: NorReading | undefined;
   let most = 0;
-  for (const length of [...lengths].filter((each) => each >= 2 * stride)) {
-    const blocks = {
-      pageSize,
-      oobSize,
-      pagesPerBlock: Math.floor(length / stride),
-      blockGap: length % stride,
-    };
-    // Blocks are aligned in a dump. In a firmware file, the first one starts with the header.
-    const start = (headerAt % length) % stride === 0 ? alignDown(headerAt, length) : headerAt;
-    const pages = pagesWithoutGaps(sliceSource(source, start, headerAt - start + SAMPLE), blocks);
-    const count = countPages(sliceSource(pages, headerAt - start), shape);
+  for (const { blocks, phase, sample } of candidateGaps(source, layout, stretch, likeliest)) {
+    const count = countPlausiblePages(sample, shape);
     if (count <= most) continue;
     most = count;
-    best = { shape, phase: start % length, blocks };
+    best = { shape, phase, blocks };
   }
   // Only the smallest NAND pages have an OOB as small as the tags.
-  const isNoNandDump = pageSize > SPARE.pageSize && source.size % stride !== 0 && source.size % KIB === 0;
-  const winsTie = most > 1 && (isFromKernel2minor(tags) || isNoNandDump);
+  const isNoNandDump =
+    layout.pageSize > SPARE.pageSize && source.size % stride !== 0 && source.size % KIB === 0;
+  const winsTie = most > 1 && (isFromKernel2minor(headerTags) || isNoNandDump);
   return most > gapless || (most === gapless && winsTie) ? best : undefined;
 }
 
-export function chooseNorPaging(
+export function chooseNorReading(
   source: ByteSource,
   { offset, endian }: Anchor,
   hints: GeometryHints,
-): NorPaging | undefined {
+): NorReading | undefined {
   const suitsHints =
     (hints.oobSize ?? TAGS.size) === TAGS.size &&
     (hints.endian ?? endian) === endian &&
     !hints.inbandTags &&
     !hints.tagsOffset;
   if (!suitsHints) return undefined;
-  for (const pageShape of pageShapes({ pageSize: hints.pageSize, oobSize: TAGS.size })) {
+  for (const layout of candidateLayouts({ pageSize: hints.pageSize, oobSize: TAGS.size })) {
     const shape: TagShape = {
-      ...pageShape,
+      ...layout,
       version: 2,
       endian,
       tagsEndian: endian,
@@ -91,14 +84,13 @@ export function chooseNorPaging(
       tagPositions: run(0, TAGS.size),
       tagsEcc: false,
     };
-    const tags = tagsAt(source, shape, offset);
+    const pages = new PagedImage(source, layout);
+    const tags = tagsAt(pages, shape, offset);
     // With a larger OOB, the header would look the same, but not the pages next to it.
-    const stride = shape.pageSize + shape.oobSize;
-    const hasNeighbour = [offset + stride, offset - stride].some(
-      (at) => at >= 0 && tagsAt(source, shape, at),
-    );
-    const paging = tags?.index === 0 && hasNeighbour ? chooseBlocks(source, shape, offset, tags) : undefined;
-    if (paging) return paging;
+    const neighbours = [offset + pages.stride, offset - pages.stride];
+    const hasNeighbour = neighbours.some((at) => at >= 0 && tagsAt(pages, shape, at));
+    const reading = tags?.index === 0 && hasNeighbour ? chooseBlocks(pages, shape, offset, tags) : undefined;
+    if (reading) return reading;
   }
   return undefined;
 }

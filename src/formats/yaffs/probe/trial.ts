@@ -1,28 +1,28 @@
 // Scores tag layouts by how many of an image's pages they make sense of.
 import { type Endian, ERASED } from '../../../base/bytes.js';
 import { KIB } from '../../../base/numbers.js';
-import type { PageShape, RawPage } from '../../../mtd/chip/oob.js';
-import type { ByteSource } from '../../../mtd/store/source.js';
+import type { PagedImage } from '../../../mtd/chip/candidates.js';
+import type { Page, RawPage } from '../../../mtd/chip/page.js';
 import { TAGS, TAGS_ECC } from '../layout.js';
-import { isBlank } from '../read/scan.js';
 import { codecFor } from '../structures/chip.js';
 import { ENDIANS, type TagShape } from '../structures/shape.js';
 import { mayBeHeaderTags } from '../structures/tags2.js';
 import type { Anchor } from './anchors.js';
-import { isPlausible, pageAt } from './page.js';
+import { isPlausible } from './plausible.js';
 
-export interface Paging {
+/** One way to read a file as Yaffs's flash: its pages, and the tags in them. */
+export interface Reading {
+  pages: PagedImage;
   shape: TagShape;
-  /** The file offset of the first whole page. */
-  phase: number;
 }
 
-export interface Scored extends Paging {
+export interface ScoredReading extends Reading {
   score: number;
   /** Of the sampled pages that are not blank, how many make sense. */
   share: number;
 }
 
+/** A reading is judged on this much of the file after a header, and after at most so many headers. */
 const SAMPLE = 384 * KIB;
 const MOST_WINDOWS = 3;
 /** Breaks ties between readings that explain the same pages. */
@@ -35,27 +35,24 @@ const YAFFS1_ORDERS: readonly [Endian, Endian][] = [
 ];
 const gathered = new Uint8Array(TAGS.size);
 
-/** One page shape and phase, with the pages that judge it. */
+/** One of the chip layer's candidates, with the pages on which tag layouts are tried. */
 export class Trial {
-  readonly shape: PageShape;
+  readonly pages: PagedImage;
+  /** The pages that start with an anchor. */
+  readonly headers: Page[];
+  private readonly headerOffsets: number[];
   private readonly endian: Endian;
-  private readonly source: ByteSource;
-  private readonly phase: number;
-  private readonly offsets: number[];
-  readonly headers: RawPage[];
   /** A layout must explain one of these before it is judged in full. */
-  private readonly leading: RawPage[];
-  private sample?: RawPage[];
+  private readonly leading: Page[];
+  private sample?: Page[];
 
-  constructor(source: ByteSource, shape: PageShape, anchors: Anchor[], phase: number, leading: number) {
-    const aligned = anchors.filter(({ offset }) => offset % (shape.pageSize + shape.oobSize) === phase);
-    this.shape = shape;
+  constructor(pages: PagedImage, anchors: Anchor[], leadingCount: number) {
+    const aligned = anchors.filter(({ offset }) => offset % pages.stride === pages.phase);
+    this.pages = pages;
     this.endian = aligned[0]?.endian ?? 'little';
-    this.source = source;
-    this.phase = phase;
-    this.offsets = aligned.map(({ offset }) => offset);
-    this.headers = this.offsets.flatMap((offset) => pageAt(source, shape, offset) ?? []);
-    this.leading = this.headers.slice(0, leading);
+    this.headerOffsets = aligned.map(({ offset }) => offset);
+    this.headers = this.headerOffsets.flatMap((offset) => pages.pageAt(offset) ?? []);
+    this.leading = this.headers.slice(0, leadingCount);
   }
 
   /** The OOB offsets at which unsplit tags are worth a full test. */
@@ -71,26 +68,25 @@ export class Trial {
     return this.leading.some(({ data }) => mayBeHeaderTags(data, data.length - TAGS.size));
   }
 
-  yaffs1(positions: readonly number[]): Scored[] {
+  yaffs1(positions: readonly number[]): ScoredReading[] {
     return YAFFS1_ORDERS.flatMap(([tagsEndian, cpuEndian]) =>
       this.judge(1, positions, tagsEndian, cpuEndian),
     );
   }
 
   /** No positions means inband. */
-  yaffs2(positions: number[]): Scored[] {
+  yaffs2(positions: number[]): ScoredReading[] {
     return ENDIANS.flatMap((tagsEndian) => {
       const found = this.judge(2, positions.slice(0, TAGS.size), tagsEndian);
       if (found.length === 0 || positions.length < TAGS.size + TAGS_ECC.size) return found;
       const [plain] = found;
+      const withEcc = ENDIANS.flatMap((cpuEndian) => this.judge(2, positions, tagsEndian, cpuEndian));
       // An ECC that most pages bear out is there, though ignoring it would let the damaged ones pass too.
-      const checked = ENDIANS.flatMap((cpuEndian) => this.judge(2, positions, tagsEndian, cpuEndian)).map(
-        (each) =>
-          2 * each.share > plain.share
-            ? { ...each, score: Math.max(each.score, plain.score * (1 + BONUS.damagedEcc)) }
-            : each,
-      );
-      return [plain, ...checked];
+      for (const reading of withEcc) {
+        if (2 * reading.share > plain.share)
+          reading.score = Math.max(reading.score, plain.score * (1 + BONUS.damagedEcc));
+      }
+      return [plain, ...withEcc];
     });
   }
 
@@ -112,42 +108,41 @@ export class Trial {
     );
   }
 
-  private pages(): RawPage[] {
+  /** The written pages that follow the first headers. */
+  private sampledPages(): Page[] {
     if (this.sample) return this.sample;
-    const stride = this.shape.pageSize + this.shape.oobSize;
+    const { stride } = this.pages;
     const length = Math.ceil(SAMPLE / stride);
-    const sample: RawPage[] = [];
+    const sample: Page[] = [];
     let end = 0;
     let windows = 0;
-    for (const start of this.offsets) {
+    for (const start of this.headerOffsets) {
       if (start < end) continue;
       // Erased pages may follow the first header, and a larger page size would then be judged on more than this one.
-      const isThin = windows++ < MOST_WINDOWS && sample.length < length / 2;
+      const isThin = windows < MOST_WINDOWS && sample.length < length / 2;
+      windows++;
       end = start + (isThin ? length : 1) * stride;
       for (let offset = start; offset < end; offset += stride) {
-        const page = pageAt(this.source, this.shape, offset);
-        if (page && !isBlank(page)) sample.push(page);
+        const page = this.pages.pageAt(offset);
+        if (page && !page.isBlank()) sample.push(page);
       }
     }
     this.sample = sample;
     return this.sample;
   }
 
+  /** The reading with these tags, scored; none if they explain no header. */
   private judge(
     version: 1 | 2,
     tagPositions: readonly number[],
     tagsEndian: Endian,
     cpuEndian = tagsEndian,
-  ): Scored[] {
-    const {
-      endian,
-      shape: { pageSize, oobSize },
-    } = this;
+  ): ScoredReading[] {
+    const { endian, pages } = this;
     const inband = tagPositions.length === 0;
     const tagsEcc = version === 1 || tagPositions.length > TAGS.size;
     const shape = {
-      pageSize,
-      oobSize,
+      ...pages.layout,
       endian,
       version,
       tagsEndian,
@@ -162,14 +157,14 @@ export class Trial {
       return isPlausible(tags, page, shape) && tags.index === 0;
     };
     if (!this.leading.some(isHeader)) return [];
-    const pages = this.pages();
-    const good = pages.filter((page) => isPlausible(codec.decode(page), page, shape)).length;
-    const share = good / pages.length;
-    const wholePages = (this.source.size - this.phase) % (pageSize + oobSize) === 0;
+    const sample = this.sampledPages();
+    const good = sample.filter((page) => isPlausible(codec.decode(page), page, shape)).length;
+    const share = good / sample.length;
     const bonus =
       (tagsEcc ? BONUS.ecc : 0) +
-      (wholePages ? BONUS.wholePages : 0) +
+      (pages.endsWithWholePage ? BONUS.wholePages : 0) +
       (tagsEndian === endian ? BONUS.sameOrder : 0);
-    return [{ shape, phase: this.phase, share, score: good * Math.sqrt(share) * (1 + bonus) }];
+    // The count alone would favour small pages that are right now and then, and the share alone a tiny sample.
+    return [{ shape, pages, share, score: good * Math.sqrt(share) * (1 + bonus) }];
   }
 }

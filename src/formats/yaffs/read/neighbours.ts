@@ -4,11 +4,11 @@
 // blocks from 0x1000, so the scan takes one's files for newer versions of the other's. What gives this away is
 // a history that no driver could have written: numbers that start again, or an object that turns into another without
 // having been deleted.
-import { ERASED } from '../../../base/bytes.js';
+import { indexOfBytes } from '../../../base/bytes.js';
 import { hex } from '../../../base/numbers.js';
-import { hasCleanMarker, type RawPage } from '../../../mtd/chip/oob.js';
+import type { Page } from '../../../mtd/chip/page.js';
 import { addTo } from '../../shared/groups.js';
-import { ID, SEQUENCE } from '../layout.js';
+import { ID, JFFS2_CLEAN_MARKERS, SEQUENCE } from '../layout.js';
 import { type Block, byAge, type Chunk, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
 import type { Header } from '../structures/header.js';
@@ -140,9 +140,9 @@ export function findSecondFileSystem(chip: Chip, blocks: Block[]): SecondFileSys
 const WRITTEN_OOB_BYTES = 3;
 
 /** Yaffs writes a page's tags and ECC together, so it did not write an OOB that is in use but has no tags. */
-export function isAnothersPage(page: RawPage, tags: Tags | undefined): boolean {
-  if (hasCleanMarker(page)) return true;
-  return !tags && page.oob.filter((byte) => byte !== ERASED).length >= WRITTEN_OOB_BYTES;
+export function isAnothersPage(page: Page, tags: Tags | undefined): boolean {
+  if (JFFS2_CLEAN_MARKERS.some((marker) => indexOfBytes(page.oob, marker) >= 0)) return true;
+  return !tags && page.countWrittenOob() >= WRITTEN_OOB_BYTES;
 }
 
 function hasBelievableTags({ flaw }: Chunk): boolean {

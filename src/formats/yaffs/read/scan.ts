@@ -1,31 +1,10 @@
 // Reads the tags of every page, and sorts the blocks by what their first page says.
-import { ERASED, isFilled, skipFill } from '../../../base/bytes.js';
-import { bitCount } from '../../../base/numbers.js';
-import { readU32 } from '../../../codecs/structs/struct.js';
-import type { RawPage } from '../../../mtd/chip/oob.js';
 import { ID, SEQUENCE } from '../layout.js';
 import { Block, type BlockState, type Chunk, type Flaw, isSound } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
 import type { Shape } from '../structures/shape.js';
 import { applySummary } from '../structures/summary.js';
 import { hasSoundFields, isLogSequence, type Tags } from '../structures/tags.js';
-
-/** An erased page that has lost no more bits than this is still an erased page. */
-const STRAY_BITS = 2;
-
-export function isBlank({ data, oob }: RawPage): boolean {
-  // The first bytes nearly always settle it.
-  if (bitCount(~readU32(data, 0, 'little')) > STRAY_BITS) return false;
-  let cleared = 0;
-  for (const bytes of [data, oob]) {
-    if (isFilled(bytes, ERASED)) continue;
-    for (let at = skipFill(bytes, ERASED); at < bytes.length; at = skipFill(bytes, ERASED, at + 1)) {
-      cleared += bitCount(bytes[at] ^ ERASED);
-      if (cleared > STRAY_BITS) return false;
-    }
-  }
-  return true;
-}
 
 function flawOf(tags: Tags | undefined, shape: Shape): Flaw | undefined {
   if (!tags) return 'no-tags';
@@ -51,14 +30,12 @@ function stateOf(block: Block, { version, pagesPerBlock }: Shape): BlockState {
 
 function scanBlock(chip: Chip, block: Block): void {
   const { shape, flash, codec } = chip;
-  const first = block.index * shape.pagesPerBlock;
-  for (let page = first; page < first + shape.pagesPerBlock; page++) {
-    // Inband tags are data to the ECC.
-    const raw = shape.inband && shape.ecc ? flash.peekPage(page) : flash.peekRawPage(page);
-    if (isBlank(raw)) continue;
-    const tags = codec.decode(raw);
+  // Inband tags are data to the ECC, so they have to be corrected before they are read.
+  flash.forEachPage(block.index, shape.inband ? 'corrected' : 'raw', (content, page) => {
+    if (content.isBlank()) return;
+    const tags = codec.decode(content);
     block.chunks.push({ page, tags, flaw: flawOf(tags, shape), live: false });
-  }
+  });
   const last = block.chunks.at(-1);
   if (last?.flaw && (!last.tags || codec.isCutShort(flash.readRawPage(last.page)))) last.flaw = 'torn';
   block.sequence = sequenceOf(block.chunks);
@@ -76,7 +53,7 @@ export function scanChip(chip: Chip): Block[] {
     const block = new Block(index);
     if (chip.isBad(index)) {
       block.state = 'bad';
-      chip.flash.refuse(index);
+      chip.flash.treatAsBad(index);
     } else if (!chip.flash.isErased(index)) scanBlock(chip, block);
     return block;
   });

@@ -1,50 +1,34 @@
-import { concat, ERASED, isFilled } from '../../../base/bytes.js';
+import { concat, ERASED } from '../../../base/bytes.js';
 import { offsetOfPage } from '../../../mtd/chip/block-gap.js';
 import type { GeometryOf } from '../../../mtd/chip/device.js';
-import type { NandFlash, Page } from '../../../mtd/chip/nand.js';
-import { badMarkOffset, type RawPage } from '../../../mtd/chip/oob.js';
+import type { NandFlash } from '../../../mtd/chip/nand.js';
+import type { Page } from '../../../mtd/chip/page.js';
+import { MARKED_PAGES } from '../../../mtd/chip/page-layout.js';
 import { SEQUENCE, SPARE } from '../layout.js';
 import { chunkSizeOf, hasMtdSpare, run, type Shape, type TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';
 import { deletionMark, isStatusSet, yaffs1Tags } from './tags1.js';
 import { yaffs2Tags } from './tags2.js';
 
-const MARKED_PAGES = 2;
-
 export function codecFor(shape: TagShape): TagCodec {
   return shape.version === 1 ? yaffs1Tags(shape) : yaffs2Tags(shape);
 }
 
-/** The OOB byte that is free to mark a bad block, if there is one. */
-function badMarkOf({
-  version,
-  pageSize,
-  oobSize,
-  tagPositions,
-  isBadMarkTaken,
-}: TagShape): number | undefined {
-  if (isBadMarkTaken) return undefined;
-  const offset = version === 1 ? SPARE.blockStatus : badMarkOffset(pageSize);
-  return offset < oobSize && !tagPositions.includes(offset) ? offset : undefined;
+/** Yaffs's own YAFFS1 code takes one flipped bit in a mark for no mark. MTD does not. */
+function toleratesFlip(shape: TagShape): boolean {
+  return shape.version === 1 && !hasMtdSpare(shape);
 }
 
-/** Yaffs's own YAFFS1 code does, and MTD does not. */
-const toleratesFlip = (shape: TagShape): boolean => shape.version === 1 && !hasMtdSpare(shape);
-
-/** Whether one of a block's first pages says that it is bad. */
-export function isMarkedBad(page: RawPage, shape: TagShape): boolean {
-  const { oob, data } = page;
-  const mark = badMarkOf(shape);
-  if (mark !== undefined) return toleratesFlip(shape) ? isStatusSet(oob[mark]) : oob[mark] !== ERASED;
-  // Where tags or an ECC take the mark's place, a bad block shows by having no tags around the mark, or by being all zeros.
-  const factory = badMarkOffset(shape.pageSize);
-  const isLoneMark = oob[factory] === 0 && oob.every((byte, index) => index === factory || byte === ERASED);
-  return isLoneMark || (isFilled(oob, 0) && (oob.length > 0 || isFilled(data, 0)));
+/** Whether this page, as one of a block's first, says that the block is bad. */
+export function isMarkedBad(page: Page, shape: TagShape): boolean {
+  if (shape.badMark === undefined) return page.hasUnmistakableBadMark();
+  const mark = page.oob[shape.badMark];
+  return toleratesFlip(shape) ? isStatusSet(mark) : mark !== ERASED;
 }
 
-/** It has no bad-block mark, since the rule for that depends on the tags and `Chip` applies it. */
-export function deviceOf({ pageSize, oobSize, pagesPerBlock, ecc, blockGap }: Shape): GeometryOf<NandFlash> {
-  return { kind: 'nand', pageSize, oobSize, pagesPerBlock, ecc, blockGap };
+/** The device is not told of the bad-block mark. Yaffs has rules of its own for that, which `Chip` applies. */
+export function deviceOf(shape: Shape): GeometryOf<NandFlash> {
+  return { ...shape, kind: 'nand', badMark: undefined };
 }
 
 /** NAND as Yaffs sees it: pages that carry a chunk and its tags. */
@@ -74,7 +58,7 @@ export class Chip {
 
   isBad(block: number): boolean {
     const first = block * this.shape.pagesPerBlock;
-    const pageAt = (index: number): RawPage => this.flash.peekRawPage(first + index);
+    const pageAt = (index: number): Page => this.flash.peekRawPage(first + index);
     if (toleratesFlip(this.shape))
       return isStatusSet(pageAt(0).oob[SPARE.blockStatus] & pageAt(1).oob[SPARE.blockStatus]);
     return (
@@ -84,7 +68,7 @@ export class Chip {
   }
 
   markBad(block: number): void {
-    this.flash.blot(block, badMarkOf(this.shape));
+    this.flash.writeBadMark(block, this.shape.badMark);
   }
 
   /** No chip erases a bad block, so this changes the stored bytes themselves. */

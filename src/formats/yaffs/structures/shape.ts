@@ -1,9 +1,9 @@
 import type { Endian } from '../../../base/bytes.js';
-import type { EccLayout, PageShape } from '../../../mtd/chip/oob.js';
+import type { PageLayout } from '../../../mtd/chip/page-layout.js';
 import { CHUNK_ID_END, LIMITS, MTD_SPARE, TAGS } from '../layout.js';
 
 /** How the tags of one page are stored. */
-export interface TagShape extends PageShape {
+export interface TagShape extends PageLayout {
   version: 1 | 2;
   /** Of the object headers. */
   endian: Endian;
@@ -14,8 +14,6 @@ export interface TagShape extends PageShape {
   /** Where each byte of the tags, and then of their ECC, lies in the OOB. Empty if they are inband. */
   tagPositions: readonly number[];
   tagsEcc: boolean;
-  /** A controller keeps its ECC in the OOB byte that would mark a bad block. */
-  isBadMarkTaken?: boolean;
 }
 
 /** How a YAFFS image sits on its flash. The format has no superblock, so all of this is inferred. */
@@ -27,9 +25,6 @@ export interface Shape extends TagShape {
   isBlockSizeGiven?: boolean;
   /** On NOR flash, the idle bytes after the last page of each block. */
   blockGap?: number;
-  ecc?: EccLayout;
-  /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
-  foreignOob: boolean;
 }
 
 export const USUAL_PAGES_PER_BLOCK = 64;

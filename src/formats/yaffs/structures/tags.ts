@@ -1,4 +1,4 @@
-import type { RawPage } from '../../../mtd/chip/oob.js';
+import type { RawPage } from '../../../mtd/chip/page.js';
 import { CHUNK_ID_END, ID, OBJECT_TYPE, SEQUENCE, TOOL_HEADER_BYTES } from '../layout.js';
 import { chunkSizeOf, type TagShape } from './shape.js';
 

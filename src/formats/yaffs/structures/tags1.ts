@@ -2,7 +2,7 @@
 import { type Endian, ERASED, filled, isFilled } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
 import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
-import type { RawPage } from '../../../mtd/chip/oob.js';
+import type { RawPage } from '../../../mtd/chip/page.js';
 import { SPARE, TAGS1_FIELDS, WORD } from '../layout.js';
 import { hasMtdSpare, type TagShape } from './shape.js';
 import type { TagCodec, Tags } from './tags.js';

@@ -3,7 +3,7 @@ import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { bitCount, MAX_U32 } from '../../../base/numbers.js';
 import { readU32 } from '../../../codecs/structs/struct.js';
 import { COLUMN_PARITY, upperBitsOfPairs } from '../../../mtd/chip/hamming.js';
-import type { RawPage } from '../../../mtd/chip/oob.js';
+import type { RawPage } from '../../../mtd/chip/page.js';
 import { EXTRA, ID, TAGS, TAGS_ECC } from '../layout.js';
 import type { TagShape } from './shape.js';
 import { isLogSequence, type TagCodec, type Tags } from './tags.js';

@@ -3,7 +3,8 @@ import type { Endian } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
 import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/chip/hamming.js';
-import { type EccLayout, linuxEccLayout, type PageShape, smartMediaOrder } from '../../../mtd/chip/oob.js';
+import { hammingEcc, linuxEccLayout, smartMediaOrder } from '../../../mtd/chip/hamming-layouts.js';
+import { type PageEcc, type PageShape, unclaimedBadMark } from '../../../mtd/chip/page-layout.js';
 import type { FormatOptions, OptionSpec } from '../../../vfs/contract/options.js';
 import { MTD_SPARE, SPARE, TAGS, TAGS_ECC } from '../layout.js';
 import { pagesPerBlockOf } from '../probe/find.js';
@@ -102,7 +103,7 @@ function planDataEcc(
   { dataEcc = 'none', dataEccOffset }: YaffsOptions,
   page: PageShape,
   tagPositions: readonly number[],
-): EccLayout | undefined {
+): PageEcc | undefined {
   if (dataEcc === 'none' && dataEccOffset !== undefined) throw usage('--data-ecc-offset needs --data-ecc');
   if (dataEcc === 'none') return undefined;
   const layout =
@@ -116,10 +117,12 @@ function planDataEcc(
   ) {
     throw usage('the data ECC does not fit in the OOB beside the tags');
   }
-  return dataEcc === 'hamming' ? layout : smartMediaOrder(layout);
+  return hammingEcc(dataEcc === 'hamming' ? layout : smartMediaOrder(layout));
 }
 
-function planSpare(options: YaffsOptions): PageShape & Pick<Shape, 'pagesPerBlock' | 'tagPositions' | 'ecc'> {
+function planSpare(
+  options: YaffsOptions,
+): PageShape & Pick<Shape, 'pagesPerBlock' | 'tagPositions' | 'ecc' | 'badMark'> {
   const { pageSize, size: oobSize, pagesPerBlock } = SPARE;
   const standard = { pageSize, oobSize, eraseSize: pageSize * pagesPerBlock };
   if (Object.entries(standard).some(([name, value]) => (options[name] ?? value) !== value))
@@ -134,7 +137,8 @@ function planSpare(options: YaffsOptions): PageShape & Pick<Shape, 'pagesPerBloc
     oobSize,
     pagesPerBlock,
     tagPositions: spare.tags,
-    ecc: dataEcc === 'none' ? undefined : ecc,
+    ecc: dataEcc === 'none' ? undefined : hammingEcc(ecc),
+    badMark: SPARE.blockStatus,
   };
 }
 
@@ -170,5 +174,6 @@ export function planShape(version: 1 | 2, options: YaffsOptions): Shape {
     inband,
     ...tags,
     ecc: planDataEcc(options, page, tags.tagPositions),
+    badMark: unclaimedBadMark(page, tags.tagPositions),
   };
 }

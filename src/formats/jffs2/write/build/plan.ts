@@ -2,15 +2,19 @@
 import { FlashfsError } from '../../../../base/errors.js';
 import { isPowerOfTwo } from '../../../../base/numbers.js';
 import {
-  badMarkOffset,
   type EccLayout,
   eccLayoutAt,
-  freeOobOffset,
+  hammingEcc,
   linuxEccLayout,
-  type PageShape,
   smartMediaOrder,
   usualEccLayouts,
-} from '../../../../mtd/chip/oob.js';
+} from '../../../../mtd/chip/hamming-layouts.js';
+import {
+  badMarkOffset,
+  freeOobOffset,
+  type PageEcc,
+  type PageShape,
+} from '../../../../mtd/chip/page-layout.js';
 import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../../layout.js';
 import {
   type Jffs2Geometry,
@@ -26,7 +30,7 @@ function planEcc(
   { dataEcc, dataEccOffset }: BuildOptions,
   page: PageShape,
   linux: EccLayout,
-): EccLayout | undefined {
+): PageEcc | undefined {
   if (dataEcc === 'none') return undefined;
   const layout = dataEccOffset === undefined ? linux : eccLayoutAt(page, dataEccOffset);
   // Only in these places would the image's codes be found again.
@@ -38,7 +42,7 @@ function planEcc(
       `--data-ecc-offset is ${dataEccOffset}; in this OOB the codes start at ${places}`,
     );
   }
-  return dataEcc === 'smartmedia' ? smartMediaOrder(layout) : layout;
+  return hammingEcc(dataEcc === 'smartmedia' ? smartMediaOrder(layout) : layout);
 }
 
 function planNand(options: BuildOptions): NandShape | undefined {

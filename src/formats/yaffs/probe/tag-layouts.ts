@@ -1,8 +1,9 @@
 // The places where a NAND driver might put the tags.
-import type { PageShape } from '../../../mtd/chip/oob.js';
+import type { PageShape } from '../../../mtd/chip/page-layout.js';
 import { TAGS, TAGS_ECC } from '../layout.js';
 import { run } from '../structures/shape.js';
 
+/** The tags with their ECC. */
 const FULL = TAGS.size + TAGS_ECC.size;
 const SECTOR = 512;
 /** A bad-block mark takes at most this much from the first free range. */
@@ -15,8 +16,8 @@ export function contiguousLayout({ oobSize }: PageShape, start: number): number[
   return run(start, Math.min(FULL, oobSize - start));
 }
 
-/** Around a controller's ECC: the same free range in each sector's share of the OOB, or one gap. */
-export function* splitLayouts({ pageSize, oobSize }: PageShape): Generator<number[]> {
+/** The same free range in each sector's share of the OOB. */
+function* layoutsBySector({ pageSize, oobSize }: PageShape): Generator<number[]> {
   const sectors = pageSize / SECTOR;
   const period = Math.floor(oobSize / sectors);
   const fit = (positions: number[]): number[] =>
@@ -27,6 +28,10 @@ export function* splitLayouts({ pageSize, oobSize }: PageShape): Generator<numbe
       for (let skip = 0; skip <= Math.max(0, MARK_SIZE - start); skip++) yield fit(all.slice(skip));
     }
   }
+}
+
+/** Two ranges, with a gap between them. */
+function* layoutsWithOneGap({ oobSize }: PageShape): Generator<number[]> {
   for (let start = 0; start <= LATEST_SPLIT_START; start++) {
     for (let length = 1; length < FULL; length++) {
       for (let gap = 1; gap <= WIDEST_GAP && start + length + gap < oobSize; gap++) {
@@ -36,4 +41,10 @@ export function* splitLayouts({ pageSize, oobSize }: PageShape): Generator<numbe
       }
     }
   }
+}
+
+/** The ways in which the tags may be split around a controller's ECC. */
+export function* splitLayouts(shape: PageShape): Generator<number[]> {
+  yield* layoutsBySector(shape);
+  yield* layoutsWithOneGap(shape);
 }

@@ -1,0 +1,142 @@
+// Finds the page size, OOB size and tag layout under which an image's pages make the most sense.
+//
+// Every object header starts a page, so the anchors rule out most of the chip layer's candidates. For each that is
+// left, a `Trial` tries the places that tags may have, and counts the sampled pages whose tags Yaffs could have
+// written. Tags in one piece are tried first. Split ones, of which there are thousands, follow only if those
+// do badly. Last comes the doubt whether the headers belong to an image that is stored as a file in another.
+import { alignDown } from '../../../base/numbers.js';
+import { candidateImages, candidateLayouts } from '../../../mtd/chip/candidates.js';
+import type { PageLayout } from '../../../mtd/chip/page-layout.js';
+import type { ByteSource } from '../../../mtd/store/source.js';
+import type { GeometryHints } from '../../../vfs/contract/options.js';
+import { MTD_SPARE, SPARE } from '../layout.js';
+import { codecFor } from '../structures/chip.js';
+import { ENDIANS } from '../structures/shape.js';
+import { type Anchor, findAnchors } from './anchors.js';
+import { isPlausible } from './plausible.js';
+import { contiguousLayout, splitLayouts } from './tag-layouts.js';
+import { type Reading, type ScoredReading, Trial } from './trial.js';
+
+/** A file's first headers may be those of an image stored in it. */
+const PHASES_TRIED = 3;
+const LEADING_HEADERS = 2 * PHASES_TRIED;
+/** How many headers a stored image may have, and still not hide the one that holds it. */
+const STORED_HEADERS = 4096;
+/** Of the sampled pages, how many must make sense for a reading to count, and for the search to end with it. */
+const LEAST_SHARE = 0.3;
+const GOOD_SHARE = 0.9;
+/** Among so many splits, one may explain a damaged page by chance, so it has to do clearly better. */
+const SPLIT_HANDICAP = 0.9;
+
+function layoutsFor(hints: GeometryHints): PageLayout[] {
+  // Inband tags need no OOB.
+  const withoutOob = hints.oobSize === undefined ? candidateLayouts({ ...hints, oobSize: 0 }) : [];
+  return [...candidateLayouts(hints), ...withoutOob];
+}
+
+function trialsFor(source: ByteSource, anchors: Anchor[], hints: GeometryHints, atStart: boolean): Trial[] {
+  const pageStarts = atStart ? [] : anchors.slice(0, PHASES_TRIED).map(({ offset }) => offset);
+  return [...candidateImages(source, layoutsFor(hints), () => pageStarts)]
+    .map((pages) => new Trial(pages, anchors, LEADING_HEADERS))
+    .filter(({ headers }) => headers.length > 0);
+}
+
+/** The first of those with the highest score. */
+function bestOf(readings: ScoredReading[]): ScoredReading | undefined {
+  let best: ScoredReading | undefined;
+  for (const reading of readings) if (!best || reading.score > best.score) best = reading;
+  return best;
+}
+
+export function isConvincing(reading: ScoredReading | undefined): boolean {
+  return reading !== undefined && reading.share >= GOOD_SHARE;
+}
+
+function suitsHints(tagPositions: number[], { inbandTags, tagsOffset }: GeometryHints): boolean {
+  return !inbandTags && (tagsOffset === undefined || tagPositions[0] === tagsOffset);
+}
+
+function unsplitReadings(trial: Trial, hints: GeometryHints): ScoredReading[] {
+  const { layout } = trial.pages;
+  const readings: ScoredReading[] = [];
+  if (layout.pageSize === SPARE.pageSize && layout.oobSize === SPARE.size && !hints.inbandTags)
+    readings.push(...trial.yaffs1(SPARE.tags), ...trial.yaffs1(MTD_SPARE.tags));
+  for (const start of trial.tagStarts()) {
+    const positions = contiguousLayout(layout, start);
+    if (suitsHints(positions, hints)) readings.push(...trial.yaffs2(positions));
+  }
+  if (!hints.tagsOffset && trial.mayBeInband()) readings.push(...trial.yaffs2([]));
+  return readings;
+}
+
+function splitReadings(trial: Trial, hints: GeometryHints): ScoredReading[] {
+  const readings: ScoredReading[] = [];
+  for (const positions of splitLayouts(trial.pages.layout)) {
+    if (suitsHints(positions, hints) && trial.mayHoldTags(positions))
+      readings.push(...trial.yaffs2(positions));
+  }
+  return readings.map((reading) => ({ ...reading, score: reading.score * SPLIT_HANDICAP }));
+}
+
+/** Trying splits is slow. They get a convincing reading's layout, or else those that line up the most headers. */
+function trialsToSplit(trials: Trial[], best: ScoredReading | undefined): Trial[] {
+  const mostHeaders = Math.max(...trials.map(({ headers }) => headers.length));
+  const isPromising = ({ pages, headers }: Trial): boolean =>
+    isConvincing(best) ? pages.layout === best?.pages.layout : headers.length === mostHeaders;
+  return trials.filter(isPromising).slice(0, PHASES_TRIED);
+}
+
+/** On a used device, file data can come before any header. This is the reading under which `first` is such data. */
+function enclosingReading(
+  source: ByteSource,
+  first: Anchor,
+  hints: GeometryHints,
+): ScoredReading | undefined {
+  const anchors = findAnchors(source, first.offset + 1, STORED_HEADERS);
+  const readings: ScoredReading[] = [];
+  for (const endian of hints.endian ? [hints.endian] : ENDIANS) {
+    const alike = anchors.filter((anchor) => anchor.endian === endian);
+    for (const pages of candidateImages(source, layoutsFor(hints), () => []))
+      readings.push(...unsplitReadings(new Trial(pages, alike, STORED_HEADERS), hints));
+  }
+  const encloses = ({ pages, shape }: Reading): boolean => {
+    const page = pages.pageAt(alignDown(first.offset, pages.stride));
+    const tags = page && codecFor(shape).decode(page);
+    return page !== undefined && isPlausible(tags, page, shape) && tags.index > 0;
+  };
+  return bestOf(readings.filter((reading) => isConvincing(reading) && encloses(reading)));
+}
+
+/** Whether `coarse` merely takes several of `fine`'s pages for one, and reads the tags of the last. */
+function skipsTagsOf(coarse: Reading, fine: Reading): boolean {
+  const tagsAt = ({ shape }: Reading): number => shape.pageSize + shape.tagPositions[0];
+  const { stride, phase } = fine.pages;
+  const isMultiple = coarse.pages.stride > stride && coarse.pages.stride % stride === 0;
+  return isMultiple && (tagsAt(coarse) - phase) % stride === tagsAt(fine);
+}
+
+export function chooseReading(
+  source: ByteSource,
+  anchors: Anchor[],
+  hints: GeometryHints,
+  atStart: boolean,
+): ScoredReading | undefined {
+  const allowed = anchors.filter(({ endian }) => endian === (hints.endian ?? endian));
+  const trials = trialsFor(source, allowed, hints, atStart);
+  let best = bestOf(trials.flatMap((trial) => unsplitReadings(trial, hints)));
+
+  // Tags that verify no ECC may be only the first part of a split layout.
+  const mayBeSplit = !isConvincing(best) || (best?.shape.tagsEcc === false && !best.shape.inband);
+  if (mayBeSplit) {
+    const split = trialsToSplit(trials, best).flatMap((trial) => splitReadings(trial, hints));
+    best = bestOf(best ? [best, ...split] : split);
+  }
+
+  // A stored image with inband tags can pass for one with an OOB, whose bytes are the outer image's.
+  const mayBeStored = !isConvincing(best) || (best?.shape.tagsEcc === false && best.shape.oobSize > 0);
+  if (mayBeStored && anchors.length >= LEADING_HEADERS) {
+    const outer = enclosingReading(source, anchors[0], hints);
+    if (outer && !(best && isConvincing(best) && skipsTagsOf(outer, best))) best = outer;
+  }
+  return best && best.share >= LEAST_SHARE ? best : undefined;
+}

@@ -1,0 +1,165 @@
+// A NAND page as a file system sees it, and the way to read many of them.
+import { copyOf, ERASED, isFilled, NO_BYTES, skipFill } from '../../base/bytes.js';
+import { bitCount, KIB } from '../../base/numbers.js';
+import { type ByteSource, peekAt } from '../store/source.js';
+import type { PageCodec, PageState } from './page-codec.js';
+import { badMarkOffset } from './page-layout.js';
+
+export interface RawPage {
+  readonly data: Uint8Array;
+  readonly oob: Uint8Array;
+}
+
+/** An erased page that has lost no more bits than this is still an erased page. */
+const STRAY_BITS = 2;
+
+/** A page's data and its free OOB bytes. Questions that depend on the ECC bytes too are answered by its methods. */
+export class Page implements RawPage {
+  readonly data: Uint8Array;
+  /** What the ECC made of the page; `clean` if it was read raw. */
+  state: PageState;
+  private readonly codec: PageCodec;
+  private readonly bytes: Uint8Array;
+  private wholeOob?: Uint8Array;
+  private freeOob?: Uint8Array;
+
+  /** `bytes` are the data followed by the OOB. They are not copied. */
+  constructor(codec: PageCodec, bytes: Uint8Array, state: PageState = 'clean') {
+    this.codec = codec;
+    this.bytes = bytes;
+    this.data = bytes.subarray(0, codec.layout.pageSize);
+    this.state = state;
+  }
+
+  /** The free bytes keep their offsets, and all others read as erased. */
+  get oob(): Uint8Array {
+    const { hiddenOob } = this.codec;
+    const whole = this.oobWithCodes();
+    if (hiddenOob.length === 0) return whole;
+    this.freeOob ??= new Uint8Array(whole.length);
+    this.freeOob.set(whole);
+    for (const offset of hiddenOob) this.freeOob[offset] = ERASED;
+    return this.freeOob;
+  }
+
+  /** Whether the page is erased, but for a stray bit or two. */
+  isBlank(): boolean {
+    const { bytes } = this;
+    // The first bytes nearly always settle it.
+    if (bitCount(~(bytes[0] | (bytes[1] << 8) | (bytes[2] << 16) | (bytes[3] << 24))) > STRAY_BITS)
+      return false;
+    if (isFilled(bytes, ERASED)) return true;
+    let cleared = 0;
+    for (let at = skipFill(bytes, ERASED); at < bytes.length; at = skipFill(bytes, ERASED, at + 1)) {
+      cleared += bitCount(bytes[at] ^ ERASED);
+      if (cleared > STRAY_BITS) return false;
+    }
+    return true;
+  }
+
+  /** How many OOB bytes are not erased, those of the ECC included. */
+  countWrittenOob(): number {
+    let count = 0;
+    for (const byte of this.oobWithCodes()) if (byte !== ERASED) count++;
+    return count;
+  }
+
+  /**
+   * Whether the page is of a bad block, where the byte for the mark has been put to other use.
+   * Then only a mark with nothing around it counts, or an OOB of zeros. Without an OOB, the data must be zeros.
+   */
+  hasUnmistakableBadMark(): boolean {
+    const oob = this.oobWithCodes();
+    if (oob.length === 0) return isFilled(this.data, 0);
+    const isLoneMark = oob[badMarkOffset(this.data.length)] === 0 && this.countWrittenOob() === 1;
+    return isLoneMark || isFilled(oob, 0);
+  }
+
+  private oobWithCodes(): Uint8Array {
+    this.wholeOob ??= this.bytes.subarray(this.data.length);
+    return this.wholeOob;
+  }
+}
+
+/** The page as a driver would return it. `bytes` are copied before they are corrected. */
+export function correctedPage(codec: PageCodec, bytes: Uint8Array): Page {
+  if (codec.isClean(bytes)) return new Page(codec, bytes);
+  const copy = copyOf(bytes);
+  return new Page(codec, copy, codec.correct(copy));
+}
+
+/** The page is valid only during the call, which must not start another pass. Returning `'stop'` ends the pass. */
+export type PageVisitor = (page: Page, index: number) => unknown;
+
+/** Long enough to make the cost of a read small, and short enough to stay in the processor's cache. */
+const RUN_LENGTH = 128 * KIB;
+
+/** Reads pages in runs. One buffer and one set of `Page`s serve every run, so a pass allocates nothing for a page. */
+export class PageReader {
+  private readonly source: ByteSource;
+  private readonly codec: PageCodec;
+  private buffer = NO_BYTES;
+  /** Views of the buffer, one for each page of a run. */
+  private slots: { bytes: Uint8Array; page: Page }[] = [];
+
+  /** What lies past the end of `source` reads as erased. */
+  constructor(source: ByteSource, codec: PageCodec) {
+    this.source = source;
+    this.codec = codec;
+  }
+
+  forEach(first: number, count: number, mode: 'raw' | 'corrected', visit: PageVisitor): void {
+    const pagesInRun = Math.ceil(RUN_LENGTH / this.codec.stride);
+    for (let start = first; start < first + count; start += pagesInRun) {
+      const length = Math.min(pagesInRun, first + count - start);
+      this.load(start, length);
+      for (let index = 0; index < length; index++) {
+        const { bytes, page } = this.slots[index];
+        page.state = mode === 'corrected' ? this.codec.correct(bytes) : 'clean';
+        if (visit(page, start + index) === 'stop') return;
+      }
+    }
+  }
+
+  /** Fills `into` with the corrected data from `offset` on. Offsets count data bytes only. */
+  readData(
+    offset: number,
+    into: Uint8Array,
+    onFault?: (offset: number, state: PageState) => void,
+  ): Uint8Array {
+    if (into.length === 0) return into;
+    const { pageSize } = this.codec.layout;
+    const first = Math.floor(offset / pageSize);
+    const count = Math.ceil((offset + into.length) / pageSize) - first;
+    this.forEach(first, count, 'corrected', ({ data, state }, index) => {
+      if (state !== 'clean') onFault?.(index * pageSize, state);
+      const at = index * pageSize - offset;
+      if (at >= 0 && at + pageSize <= into.length) into.set(data, at);
+      else into.set(data.subarray(Math.max(0, -at), into.length - at), Math.max(0, at));
+    });
+    return into;
+  }
+
+  private load(first: number, count: number): void {
+    const { codec } = this;
+    const length = count * codec.stride;
+    if (this.slots.length < count) this.allocate(count);
+    const stored = peekAt(this.source, first * codec.stride, length);
+    if (stored.length === length) {
+      this.buffer.set(codec.fromStored(stored));
+      return;
+    }
+    this.buffer.set(stored);
+    this.buffer.fill(ERASED, stored.length, length);
+    this.buffer.set(codec.fromStored(this.buffer.subarray(0, length)));
+  }
+
+  private allocate(count: number): void {
+    const { stride } = this.codec;
+    this.buffer = new Uint8Array(count * stride);
+    this.slots = Array.from({ length: count }, (_, index) => {
+      const bytes = this.buffer.subarray(index * stride, (index + 1) * stride);
+      return { bytes, page: new Page(this.codec, bytes) };
+    });
+  }
+}
