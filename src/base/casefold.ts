@@ -1,3 +1,11 @@
+// Case folding of names, as Linux does it for a case-insensitive directory. The folded name is hashed to place its
+// directory entry, so one byte of difference would hide the file from the driver.
+//
+// Linux decomposes each character (NFD), folds its case, drops the default-ignorable characters, and sorts each run of
+// combining marks by class. For example, `É` becomes `e` followed by a combining acute accent. Its tables are frozen at
+// Unicode 12.1. We use the runtime's tables in place of a copy of those, and apply them only to the characters that
+// 12.1 knows (`AFFECTED`). The rest of this file follows what Linux does with a name that is not quite UTF-8.
+
 import { type ByteString, fromText, isText, toText } from './names.js';
 
 /** Linux folds into a buffer of 255 bytes, which must hold a final NUL too. */
@@ -37,12 +45,13 @@ function characterClass(spans: string): string {
 }
 
 /**
- * Linux lets a stray continuation byte through unless it starts the name, so Latin-1 text such as
- * `20\xb0C` does get folded. While we fold, a lone surrogate stands for each such byte.
+ * A stray is a UTF-8 continuation byte outside any sequence. Linux accepts one unless it starts the name, so Latin-1
+ * text such as `20\xb0C` does get folded. While we fold, a lone surrogate stands for each such byte.
  */
 const STRAYS = 'dc80-dcbf';
 const STRAY_BASE = 0xdc00;
 const STRAY = new RegExp(characterClass(STRAYS), 'u');
+/** One UTF-8 sequence, as long as its first byte announces, or else one byte. */
 const SEQUENCE = /[\xc0-\xdf].|[\xe0-\xef].{2}|[\xf0-\xff].{3}|./gs;
 
 /** Marks are sorted within a run only: even an ignorable that is dropped keeps two runs apart. */
@@ -63,15 +72,21 @@ function foldCharacter(character: string): string {
   return CHEROKEE.test(character) ? upper : upper.toLowerCase();
 }
 
-const swaps = (first: string, second: string): boolean =>
+/** Whether both are combining marks and the first has the higher class, so that normalizing swaps them. */
+const sortsAfter = (first: string, second: string): boolean =>
   (first + second).normalize('NFD') !== first + second;
 
-/** Linux passes over marks once to survey them and once for each class, and copies strays every time. */
+/**
+ * Sorts a group of marks with strays among them. Linux goes through the group once to find the classes, and once more
+ * for each class to copy its marks. It copies the strays on every pass, so they appear several times.
+ */
 function sortAmongStrays(group: readonly string[]): string {
   const marks = group.filter((part) => !STRAY.test(part));
   const sorted = [...marks.join('').normalize('NFD')];
-  const classes = sorted.filter((mark, index) => index === 0 || swaps(mark, sorted[index - 1]));
-  const passes = classes.map((mark) => group.filter((part) => !swaps(mark, part) && !swaps(part, mark)));
+  const classes = sorted.filter((mark, index) => index === 0 || sortsAfter(mark, sorted[index - 1]));
+  const passes = classes.map((mark) =>
+    group.filter((part) => !sortsAfter(mark, part) && !sortsAfter(part, mark)),
+  );
   return [...group.filter((part) => STRAY.test(part)), ...passes.flat()].join('');
 }
 
@@ -80,7 +95,7 @@ function sortMarks(text: string): string {
   let sorted = '';
   let group: string[] = [];
   for (const part of text) {
-    if (swaps(LAST_MARK, part) || (group.length > 0 && STRAY.test(part))) {
+    if (sortsAfter(LAST_MARK, part) || (group.length > 0 && STRAY.test(part))) {
       group.push(part);
     } else {
       sorted += sortAmongStrays(group) + part;
@@ -103,7 +118,7 @@ function foldText(text: string): string {
   return text.replace(RUN_OR_IGNORABLE, (_, run?: string) => foldRun(run ?? ''));
 }
 
-/** Empty if the name has worse faults than strays. */
+/** Folds a name that is not UTF-8. The result is empty if anything but strays is wrong with it. */
 function foldWithStrays(name: ByteString): string {
   let text = '';
   for (const [match] of name.matchAll(SEQUENCE)) {
@@ -121,13 +136,14 @@ function foldWithStrays(name: ByteString): string {
 function fold(name: ByteString): string {
   if (!isText(name)) return foldWithStrays(name);
   const text = toText(name);
-  return text.length === name.length ? text.toLowerCase() : fromText(foldText(text));
+  const isAscii = text.length === name.length;
+  return isAscii ? text.toLowerCase() : fromText(foldText(text));
 }
 
 /**
- * The form in which a case-folding directory hashes and compares a name: encoding utf8-12.1, as in
- * Linux 6.1. Undefined where F2FS takes the name as plain bytes, or in strict mode refuses it: Linux cannot
- * decode it, or its folded form is too long or empty.
+ * The form in which a case-folding directory hashes and compares a name (encoding utf8-12.1, as in Linux 6.1).
+ * Undefined if Linux cannot decode the name, or its folded form is empty or too long. F2FS then takes the name as plain
+ * bytes, or in strict mode refuses it.
  */
 export function foldName(name: ByteString): ByteString | undefined {
   const folded = fold(name) as ByteString;

@@ -15,7 +15,7 @@ export type ErrorCode =
   | 'loop'
   | 'invalid';
 
-/** A failure that the user can act on. The message is one line: cause, place and way out. */
+/** A failure that the user can act on. The message is one line: what went wrong, where, and what to do. */
 export class FlashfsError extends Error {
   override readonly name: string = 'FlashfsError';
   readonly code: ErrorCode;

@@ -8,11 +8,23 @@ export interface Extent<T> extends Range {
 /** Told how many bytes of a value have just been hidden. */
 type OnHidden<T> = (value: T, bytes: number) => void;
 
+/** A leaf that grows past this many extents is split in two. */
 const LEAF_LIMIT = 256;
 
-/** Which value supplies each byte of a file. Later values hide earlier ones. */
+/** Where an extent is, or would be inserted. */
+interface Position {
+  leafIndex: number;
+  index: number;
+}
+
+/**
+ * Says which value supplies each byte of a file, where later writes hide earlier ones.
+ *
+ * The extents are always sorted and never overlap: `set` first cuts away whatever its span covers. Setting A on 0..10
+ * and then B on 4..6 leaves three extents: A on 0..4, B on 4..6 and A on 6..10. They are kept in short arrays, the
+ * leaves, so that an insertion stays cheap in a file of very many pieces. No leaf is empty.
+ */
 export class ExtentMap<T> {
-  /** Sorted and disjoint. Short leaves keep an insertion cheap in a file of very many pieces. */
   private leaves: Extent<T>[][] = [];
 
   /** Where the last extent ends. */
@@ -28,7 +40,7 @@ export class ExtentMap<T> {
 
   clear(start: number, end: number, onHidden?: OnHidden<T>): void {
     for (;;) {
-      const [leafIndex, index] = this.locate(start);
+      const { leafIndex, index } = this.locate(start);
       const leaf = this.leaves[leafIndex];
       const extent = leaf?.[index];
       if (!extent || extent.start >= end) return;
@@ -37,16 +49,19 @@ export class ExtentMap<T> {
         const oldEnd = extent.end;
         extent.end = start;
         if (oldEnd > end) this.insert({ start: end, end: oldEnd, value: extent.value });
-      } else if (extent.end > end) extent.start = end;
-      else if (leaf.length > 1) leaf.splice(index, 1);
-      else this.leaves.splice(leafIndex, 1);
+      } else if (extent.end > end) {
+        extent.start = end;
+      } else {
+        leaf.splice(index, 1);
+        if (leaf.length === 0) this.leaves.splice(leafIndex, 1);
+      }
       onHidden?.(extent.value, hidden);
     }
   }
 
   /** The extents that overlap the span, cut to it. Do not change the map while iterating. */
   *within(start = 0, end = Number.POSITIVE_INFINITY): Generator<Extent<T>> {
-    let [leafIndex, index] = this.locate(start);
+    let { leafIndex, index } = this.locate(start);
     for (; leafIndex < this.leaves.length; leafIndex++, index = 0) {
       for (const leaf = this.leaves[leafIndex]; index < leaf.length; index++) {
         const extent = leaf[index];
@@ -71,19 +86,19 @@ export class ExtentMap<T> {
       this.leaves = [[extent]];
       return;
     }
-    const [leafIndex, index] = this.locate(extent.start);
+    const { leafIndex, index } = this.locate(extent.start);
     const leaf = this.leaves[leafIndex];
     leaf.splice(index, 0, extent);
     if (leaf.length > LEAF_LIMIT) this.leaves.splice(leafIndex + 1, 0, leaf.splice(LEAF_LIMIT / 2));
   }
 
-  /** The place of the first extent that ends after `offset`, or the place after the last. */
-  private locate(offset: number): [number, number] {
+  /** Finds the first extent that ends after `offset`. If there is none, the position is just past the last extent. */
+  private locate(offset: number): Position {
     const { leaves } = this;
-    if (leaves.length === 0) return [0, 0];
+    if (leaves.length === 0) return { leafIndex: 0, index: 0 };
     const leafIndex = firstWhere(leaves.length - 1, (n) => leaves[n][leaves[n].length - 1].end > offset);
     const leaf = leaves[leafIndex];
-    return [leafIndex, firstWhere(leaf.length, (n) => leaf[n].end > offset)];
+    return { leafIndex, index: firstWhere(leaf.length, (n) => leaf[n].end > offset) };
   }
 }
 

@@ -62,6 +62,7 @@ export function toRawText(name: ByteString): string {
   return name.replace(/[\x80-\xff]/g, (byte) => String.fromCharCode(RAW_BYTE_BASE + byte.charCodeAt(0)));
 }
 
+/** Encodes as UTF-8, except that each stand-in for a raw byte becomes that byte. */
 export function fromText(text: string): ByteString {
   if (isAscii(text)) return text as ByteString;
   const encode = (part: string, raw?: string): string => (raw ? rawByteOf(raw) : fromBytes(encodeUtf8(part)));
@@ -77,12 +78,15 @@ export function toText(name: ByteString): string {
   return isAscii(name) ? name : UTF8_DECODER.decode(toBytes(name));
 }
 
+/** Whether the bytes are valid UTF-8. */
 export function isText(name: ByteString): boolean {
   return isAscii(name) || host.isUtf8(toBytes(name));
 }
 
+/** Orders names bytewise, whatever the locale. */
 export function compareNames(a: string, b: string): number {
-  return a < b ? -1 : a > b ? 1 : 0;
+  if (a === b) return 0;
+  return a < b ? -1 : 1;
 }
 
 function escapeCharacter(character: string): string {
@@ -90,7 +94,7 @@ function escapeCharacter(character: string): string {
   return code > 0xff ? `\\u${code.toString(16)}` : `\\x${code.toString(16).padStart(2, '0')}`;
 }
 
-/** Spells out what a terminal would obey: control characters and text direction overrides. Raw bytes too. */
+/** Escapes raw bytes, and the characters that a terminal would obey: controls and text direction overrides. */
 export function escapeControls(text: string): string {
   return text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069\udc80-\udcff]/gu, (character) =>
     escapeCharacter(hasRawBytes(character) ? rawByteOf(character) : character),
@@ -102,7 +106,7 @@ export function printable(name: ByteString): string {
   return escapeControls(isText(name) ? toText(name) : name.replace(/[\x80-\xff]/g, escapeCharacter));
 }
 
-/** A name as JSON has it: text, and hex as well if it is not UTF-8. */
+/** Reads a name from JSON, which holds it as text, and also as hex if it is not UTF-8. */
 export function fromTextOrHex(text: string, hex?: string): ByteString {
   return hex === undefined ? fromText(text) : fromBytes(fromHex(hex));
 }

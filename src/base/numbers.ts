@@ -28,6 +28,7 @@ export function gcd(a: number, b: number): number {
   return b === 0 ? a : gcd(b, a % b);
 }
 
+/** How many bits of a 32-bit word are set. */
 export function bitCount(word: number): number {
   let count = 0;
   for (let rest = word | 0; rest !== 0; rest &= rest - 1) count++;

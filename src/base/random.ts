@@ -1,4 +1,4 @@
-/** Repeatable pseudo-random numbers, so that a seed names a whole run. */
+/** Repeatable pseudo-random numbers, so that the same seed gives the same run. */
 export class Random {
   private state: number;
 
@@ -8,7 +8,7 @@ export class Random {
 
   /** An integer from 0 up to, but not including, `limit`. */
   below(limit: number): number {
-    // A counter, scrambled by multiplying and folding.
+    // The state steps by the golden ratio, and MurmurHash3's final mix scrambles it.
     this.state = (this.state + 0x9e3779b9) | 0;
     let mixed = Math.imul(this.state ^ (this.state >>> 16), 0x85ebca6b);
     mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);

@@ -1,6 +1,6 @@
 import { constants, deflateSync, inflateRawSync } from 'node:zlib';
 import type { Codec } from '../codecs/compression/codec.js';
-import { corrupt, TOO_LONG } from '../codecs/compression/unpacking.js';
+import { corruptData, TOO_LONG } from '../codecs/compression/unpacking.js';
 import {
   checkInflatedLength,
   deflateStreamOf,
@@ -37,8 +37,8 @@ function inflate(stream: Uint8Array, size: number): Uint8Array {
     });
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    if (code === 'ERR_BUFFER_TOO_LARGE') throw corrupt(METHOD, TOO_LONG);
-    if (code === 'Z_DATA_ERROR') throw corrupt(METHOD, `is damaged: ${message}`);
+    if (code === 'ERR_BUFFER_TOO_LARGE') throw corruptData(METHOD, TOO_LONG);
+    if (code === 'Z_DATA_ERROR') throw corruptData(METHOD, `is damaged: ${message}`);
     throw error;
   }
 }

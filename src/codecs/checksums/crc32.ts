@@ -3,6 +3,7 @@ import { host } from '../../base/host.js';
 
 const POLYNOMIAL = 0xedb88320;
 
+/** The package inverts before and after, as zlib does, so we undo both. */
 export function portableCrc32(bytes: Uint8Array, seed: number): number {
   return ~CRC32.buf(bytes, ~seed) >>> 0;
 }
@@ -11,6 +12,11 @@ export function portableCrc32(bytes: Uint8Array, seed: number): number {
 export function crc32(bytes: Uint8Array, seed = 0): number {
   return host.crc32 ? host.crc32(bytes, seed) : portableCrc32(bytes, seed);
 }
+
+// Locating damage from a CRC. A CRC is linear: the XOR of the computed and the stored value is the CRC of the error
+// pattern alone, whatever the data. Each step of the shift register can also be undone. So we run that difference
+// backwards, one step for each bit from the end of the data. If one bit was flipped, the register holds just 1 when we
+// reach that bit. If only the last few bytes are wrong, it holds their error pattern once we have passed them.
 
 /** Undoes one bit of the CRC's shift register. */
 function stepBack(register: number): number {

@@ -1,6 +1,6 @@
 // The hashes that order a directory in ext3, ext4 and F2FS. Constants are from Linux, fs/ext4/hash.c.
 
-/** The name's bytes, each signed or not as the CPU that made the file system had it. */
+/** A name's bytes. They are signed if `char` was signed on the CPU that made the file system. */
 export interface Key {
   length: number;
   charCodeAt(index: number): number;
@@ -8,12 +8,16 @@ export interface Key {
 
 export const DEFAULT_SEED: readonly number[] = [0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476];
 
-/** `count` words from `start` on. Each is up to four bytes, shifted into padding made of the length still to hash. */
+/**
+ * Linux's `str2hashbuf`: packs the key from `start` on into `count` words. Each word starts as padding, which is the
+ * remaining length repeated in every byte. Up to four bytes of the key are then shifted in from the right.
+ */
 function keyWords(key: Key, start: number, count: number): number[] {
-  const half = (key.length - start) | ((key.length - start) << 8);
+  const remaining = key.length - start;
+  const halfPadding = remaining | (remaining << 8);
   const words: number[] = [];
   for (let at = start; words.length < count; at += 4) {
-    let word = half | (half << 16);
+    let word = halfPadding | (halfPadding << 16);
     for (let index = at; index < Math.min(at + 4, key.length); index++)
       word = (word << 8) + key.charCodeAt(index);
     words.push(word | 0);
@@ -27,19 +31,21 @@ function mix(value: number, total: number, first: number, second: number): numbe
   return ((value << 4) + first) ^ (value + total) ^ ((value >>> 5) + second);
 }
 
+/** Encrypts the seed with the TEA cipher, using each 16 bytes of the name as a key in turn. */
 export function teaHash(key: Key, seed: readonly number[] = DEFAULT_SEED): number {
-  let [hash, carry] = seed;
+  let hash = seed[0];
+  let minorHash = seed[1];
   for (let at = 0; at === 0 || at < key.length; at += TEA.words * 4) {
     const [a, b, c, d] = keyWords(key, at, TEA.words);
     let left = hash;
-    let right = carry;
+    let right = minorHash;
     for (let round = 1; round <= TEA.rounds; round++) {
       const total = Math.imul(round, TEA.delta);
       left = (left + mix(right, total, a, b)) | 0;
       right = (right + mix(left, total, c, d)) | 0;
     }
     hash = (hash + left) | 0;
-    carry = (carry + right) | 0;
+    minorHash = (minorHash + right) | 0;
   }
   return hash >>> 0;
 }
@@ -71,6 +77,7 @@ const MD4_ROUNDS: {
   },
 ];
 
+/** MD4's three rounds, with eight steps each in place of sixteen, over each 32 bytes of the name. */
 export function halfMd4Hash(key: Key, seed: readonly number[]): number {
   let state = seed;
   for (let at = 0; at < key.length; at += MD4_WORDS * 4) {
@@ -80,7 +87,10 @@ export function halfMd4Hash(key: Key, seed: readonly number[]): number {
       for (let step = 0; step < MD4_WORDS; step++) {
         const total = (a + blend(b, c, d) + words[order[step]] + constant) | 0;
         const shift = shifts[step % shifts.length];
-        [a, b, c, d] = [d, (total << shift) | (total >>> (32 - shift)), b, c];
+        a = d;
+        d = c;
+        c = b;
+        b = (total << shift) | (total >>> (32 - shift));
       }
     }
     state = [a + state[0], b + state[1], c + state[2], d + state[3]].map((word) => word | 0);
@@ -90,12 +100,14 @@ export function halfMd4Hash(key: Key, seed: readonly number[]): number {
 
 const LEGACY = { first: 0x12a3fe2d, second: 0x37abe8f9, factor: 7_152_373, modulus: 0x7fffffff };
 
+/** Linux's `dx_hack_hash`. */
 export function legacyHash(key: Key): number {
   let hash = LEGACY.first;
   let previous = LEGACY.second;
   for (let index = 0; index < key.length; index++) {
     const next = (previous + (hash ^ (key.charCodeAt(index) * LEGACY.factor))) | 0;
-    [hash, previous] = [next < 0 ? (next - LEGACY.modulus) | 0 : next, hash];
+    previous = hash;
+    hash = next < 0 ? (next - LEGACY.modulus) | 0 : next;
   }
   return (hash << 1) >>> 0;
 }

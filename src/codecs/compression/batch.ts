@@ -1,3 +1,4 @@
+// Many blocks through one codec. A format asks for this, and the host decides whether threads do the work.
 import { NO_BYTES } from '../../base/bytes.js';
 import { hasCode } from '../../base/errors.js';
 import type { Codec } from './codec.js';
@@ -7,6 +8,7 @@ export interface Task<Tag> {
   input: Uint8Array;
   /** The limit when compressing, and the unpacked size when verifying. */
   size: number;
+  /** Whatever the caller wants back with the result. */
   tag: Tag;
 }
 
@@ -20,7 +22,8 @@ export type Work = 'compress' | 'verify';
 /** Runs many tasks, perhaps on other threads. Results keep their order, and each is valid until the next. */
 export type Batcher = <Tag>(codec: Codec, work: Work, tasks: Iterable<Task<Tag>>) => Iterable<Result<Tag>>;
 
-export function perform(codec: Codec, work: Work, input: Uint8Array, size: number): Uint8Array | undefined {
+/** Gives the `output` of one task's result. */
+export function runTask(codec: Codec, work: Work, input: Uint8Array, size: number): Uint8Array | undefined {
   if (work === 'compress') return size > 0 ? codec.compress(input, size) : undefined;
   try {
     codec.decompress(input, size, true);
@@ -31,6 +34,7 @@ export function perform(codec: Codec, work: Work, input: Uint8Array, size: numbe
   }
 }
 
-export const inTurn: Batcher = function* (codec, work, tasks) {
-  for (const task of tasks) yield { ...task, output: perform(codec, work, task.input, task.size) };
+/** The batcher for a host without threads, or for too little work to be worth them. */
+export const onThisThread: Batcher = function* (codec, work, tasks) {
+  for (const task of tasks) yield { ...task, output: runTask(codec, work, task.input, task.size) };
 };

@@ -6,13 +6,13 @@ export type Recipe =
 
 /** A compression method for independent blocks whose original size is stored beside them. */
 export interface Codec {
-  /** Absent if it is too quick to be worth a thread. */
+  /** Absent if the codec is too quick to be worth a thread. */
   readonly recipe?: Recipe;
   /** The packed form, or undefined if it would take more than `limit` bytes. */
   compress(input: Uint8Array, limit: number): Uint8Array | undefined;
   /**
    * Exactly `size` bytes. Throws a `corrupt` FlashfsError if `input` does not yield them.
-   * With `borrows`, the result need be valid only until a codec is next used.
+   * With `borrows`, the codec may save a copy by returning memory that the next use of any codec overwrites.
    */
   decompress(input: Uint8Array, size: number, borrows?: boolean): Uint8Array;
 }

@@ -23,7 +23,14 @@ export function matchLength(input: Uint8Array, at: number, distance: number, max
 
 const bitLength = (value: number): number => 32 - Math.clz32(value);
 
-/** Finds repeats in one input by hash chains. Making a finder ends the use of the one before. */
+/**
+ * Finds repeats in one input by hash chains.
+ *
+ * Each position is filed under a hash of the three bytes that start there. `newestByHash` holds the latest position for
+ * each hash, and `chain` links every position to the previous one with the same hash. To find a match we walk that
+ * chain from near to far, for a limited number of candidates, and compare the bytes, since different bytes can share
+ * a hash. All finders share the tables, so making a new finder invalidates the previous one.
+ */
 export class MatchFinder {
   /** How far back the match that `longestAt` last reported starts. */
   distance = 0;
@@ -63,6 +70,7 @@ export class MatchFinder {
     let best = MIN_FOUND_LENGTH - 1;
     let candidate = chain[at & chainMask];
     for (let tries = this.maxCandidates; tries > 0 && candidate >= oldest; tries--) {
+      // A candidate that differs at this byte cannot beat the best match so far.
       if (input[candidate + best] === input[at + best]) {
         const length = matchLength(input, at, at - candidate, longestPossible);
         if (length > best) {

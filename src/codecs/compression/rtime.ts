@@ -2,14 +2,14 @@ import { allocate, copyOf } from '../../base/bytes.js';
 import type { Codec } from './codec.js';
 import { matchLength } from './match-finder.js';
 import { borrowScratch } from './scratch.js';
-import { checkExpansion, copyMatch, corrupt, ENDS_EARLY, TOO_LONG } from './unpacking.js';
+import { checkExpansion, copyMatch, corruptData, ENDS_EARLY, TOO_LONG } from './unpacking.js';
 
 const METHOD = 'rtime';
 const PAIR_SIZE = 2;
 const MAX_REPEAT = 255;
 const MAX_EXPANSION = (1 + MAX_REPEAT) / PAIR_SIZE;
 
-/** By byte value, the position after its last pair. Linux keeps 16 bits, so past 64 KiB ours wrap too. */
+/** For each byte value, the position just after its last use in a pair. Like Linux's, these wrap at 64 KiB. */
 const positionAfter = new Uint16Array(256);
 
 function compress(input: Uint8Array, limit: number): Uint8Array | undefined {
@@ -34,11 +34,11 @@ function decompress(input: Uint8Array, size: number): Uint8Array {
   positionAfter.fill(0);
   let written = 0;
   for (let at = 0; written < size; at += PAIR_SIZE) {
-    if (at + PAIR_SIZE > input.length) throw corrupt(METHOD, ENDS_EARLY);
+    if (at + PAIR_SIZE > input.length) throw corruptData(METHOD, ENDS_EARLY);
     const byte = input[at];
     const repeat = input[at + 1];
     output[written++] = byte;
-    if (repeat > size - written) throw corrupt(METHOD, TOO_LONG);
+    if (repeat > size - written) throw corruptData(METHOD, TOO_LONG);
     copyMatch(output, written, written - positionAfter[byte], repeat);
     positionAfter[byte] = written;
     written += repeat;

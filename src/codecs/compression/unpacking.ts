@@ -1,3 +1,4 @@
+// What the decoders share: the wording of their errors, a limit on sizes, and copying a match.
 import { FlashfsError } from '../../base/errors.js';
 
 export const ENDS_EARLY = 'ends early';
@@ -8,16 +9,16 @@ export const BAD_DISTANCE = 'refers to bytes outside its window';
 /** Below this, a loop is quicker than a call into the runtime. */
 const MIN_NATIVE_COPY = 32;
 
-export function corrupt(method: string, reason: string): FlashfsError {
+export function corruptData(method: string, reason: string): FlashfsError {
   return new FlashfsError('corrupt', `${method} data ${reason}`);
 }
 
-/** Refuses a size that so little input cannot yield, so that a false one allocates nothing. */
+/** Call before allocating: refuses a stated size larger than this much input could ever unpack to. */
 export function checkExpansion(method: string, input: Uint8Array, size: number, maxExpansion: number): void {
-  if (size > input.length * maxExpansion) throw corrupt(method, TOO_SHORT);
+  if (size > input.length * maxExpansion) throw corruptData(method, TOO_SHORT);
 }
 
-/** Repeats earlier output at `at`; the two spans may overlap. The caller has checked both. */
+/** Repeats earlier output at `at`; the two spans may overlap. The caller has checked their bounds. */
 export function copyMatch(output: Uint8Array, at: number, distance: number, length: number): void {
   const end = at + length;
   if (length >= MIN_NATIVE_COPY && distance === 1) output.fill(output[at - 1], at, end);

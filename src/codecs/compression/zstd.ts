@@ -5,7 +5,7 @@ import { copyOf } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { KIB } from '../../base/numbers.js';
 import type { Codec } from './codec.js';
-import { checkExpansion, corrupt, TOO_SHORT } from './unpacking.js';
+import { checkExpansion, corruptData, TOO_SHORT } from './unpacking.js';
 
 const METHOD = 'zstd';
 
@@ -36,8 +36,8 @@ function decompress(input: Uint8Array, size: number, borrows = false): Uint8Arra
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
   const output = decoder.decode(input, size);
   // The package reports an error only by returning no bytes.
-  if (output.length === 0) throw corrupt(METHOD, 'is damaged, or unpacks to more than its stated size');
-  if (output.length !== size) throw corrupt(METHOD, TOO_SHORT);
+  if (output.length === 0) throw corruptData(METHOD, 'is damaged, or unpacks to more than its stated size');
+  if (output.length !== size) throw corruptData(METHOD, TOO_SHORT);
   // The copy is the host's kind of memory, as the results of the other codecs are.
   return borrows ? output : copyOf(output);
 }

@@ -1,8 +1,15 @@
+// Describes a record on flash once, for reading and writing in either byte order:
+//
+//   const HEADER = new Struct(8, { magic: u16(0), type: u16(2), length: u32(4) });
+//   const { magic, length } = HEADER.read(bytes, 'little', at);
+//
+// A read past the end of the bytes throws `corrupt`, and a value too large for its field throws `limit`.
+
 import { type Endian, filled } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-
 import { type Unrolled, unroll } from './unroll.js';
 
+/** Compiling functions for a struct takes time, which pays only if it is used often. */
 const USES_BEFORE_UNROLLING = 200;
 
 export const WORD_RANGE: number = 2 ** 32;
@@ -40,18 +47,28 @@ function writeU8(bytes: Uint8Array, at: number, _: Endian, value: number): void 
 
 export function writeU16(bytes: Uint8Array, at: number, endian: Endian, value: number): void {
   requireFit(value, 2 ** 16);
-  const flip = endian === 'little' ? 0 : 1;
-  bytes[at + flip] = value;
-  bytes[at + (1 ^ flip)] = value >>> 8;
+  if (endian === 'little') {
+    bytes[at] = value;
+    bytes[at + 1] = value >>> 8;
+  } else {
+    bytes[at] = value >>> 8;
+    bytes[at + 1] = value;
+  }
 }
 
 export function writeU32(bytes: Uint8Array, at: number, endian: Endian, value: number): void {
   requireFit(value, WORD_RANGE);
-  const flip = endian === 'little' ? 0 : 3;
-  bytes[at + flip] = value;
-  bytes[at + (1 ^ flip)] = value >>> 8;
-  bytes[at + (2 ^ flip)] = value >>> 16;
-  bytes[at + (3 ^ flip)] = value >>> 24;
+  if (endian === 'little') {
+    bytes[at] = value;
+    bytes[at + 1] = value >>> 8;
+    bytes[at + 2] = value >>> 16;
+    bytes[at + 3] = value >>> 24;
+  } else {
+    bytes[at] = value >>> 24;
+    bytes[at + 1] = value >>> 16;
+    bytes[at + 2] = value >>> 8;
+    bytes[at + 3] = value;
+  }
 }
 
 const readU8 = (bytes: Uint8Array, at: number): number => bytes[at];
@@ -91,7 +108,7 @@ export const s64 = (offset: number): Field<number> => ({
 
 const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
-/** Reading borrows the bytes. Writing fewer than `size` pads them with zeros. */
+/** Reading gives a view of the bytes, not a copy. Writing fewer than `size` pads them with zeros. */
 export const raw = (offset: number, size: number): Field<Uint8Array> => ({
   offset,
   size,
@@ -161,8 +178,11 @@ export class Struct<F extends Fields> {
   write(bytes: Uint8Array, endian: Endian, values: Partial<Values<F>>, at = 0): void {
     requireRoom(bytes, at, this.size);
     const unrolled = this.unrolled ?? this.countUse();
-    unrolled?.write(bytes, at, endian, values);
-    for (let index = 0; !unrolled && index < this.list.length; index++) {
+    if (unrolled) {
+      unrolled.write(bytes, at, endian, values);
+      return;
+    }
+    for (let index = 0; index < this.list.length; index++) {
       const value = values[this.names[index]];
       const field = this.list[index];
       if (value !== undefined) field.write(bytes, at + field.offset, endian, value);

@@ -1,5 +1,6 @@
-// One loop over the fields of every struct cannot be optimized, so a busy struct gets functions of its own.
-// Their text is made of a layout's field names and offsets, and never of anything from an image.
+// The runtime cannot optimize a loop that serves the fields of every struct. So a struct that is used often gets a
+// reader and a writer of its own, generated with one line for each field. Their source is made from a layout's field
+// names and offsets, never from anything in an image.
 import type { Endian } from '../../base/bytes.js';
 
 export interface Unrolled {
@@ -7,18 +8,22 @@ export interface Unrolled {
   write(bytes: Uint8Array, at: number, endian: Endian, values: object): void;
 }
 
-/** Undefined where the runtime forbids making functions. */
+/** Undefined where the runtime forbids compiling code, as a page's content security policy may. */
 export function unroll(fields: Record<string, { offset: number }>): Unrolled | undefined {
-  const each = (line: (key: string, place: string, index: number) => string): string =>
-    Object.entries(fields)
-      .map(([name, { offset }], index) => line(JSON.stringify(name), `bytes, at + ${offset}, endian`, index))
-      .join('\n');
-  const source = `${each((key, _, n) => `const { read: read${n}, write: write${n} } = fields[${key}];`)}
+  const bindings: string[] = [];
+  const reads: string[] = [];
+  const writes: string[] = [];
+  for (const [index, name] of Object.keys(fields).entries()) {
+    const key = JSON.stringify(name);
+    const place = `bytes, at + ${fields[name].offset}, endian`;
+    bindings.push(`const { read: read${index}, write: write${index} } = fields[${key}];`);
+    reads.push(`${key}: read${index}(${place}),`);
+    writes.push(`if (values[${key}] !== undefined) write${index}(${place}, values[${key}]);`);
+  }
+  const source = `${bindings.join('\n')}
     return {
-      read: (bytes, at, endian) => ({ ${each((key, place, n) => `${key}: read${n}(${place}),`)} }),
-      write(bytes, at, endian, values) {
-        ${each((key, place, n) => `if (values[${key}] !== undefined) write${n}(${place}, values[${key}]);`)}
-      },
+      read: (bytes, at, endian) => ({ ${reads.join('\n')} }),
+      write(bytes, at, endian, values) { ${writes.join('\n')} },
     };`;
   try {
     return new Function('fields', source)(fields);

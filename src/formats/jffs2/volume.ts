@@ -1,5 +1,5 @@
 import { type ByteString, fromCString } from '../../base/names.js';
-import { type Batcher, inTurn } from '../../codecs/compression/batch.js';
+import { type Batcher, onThisThread } from '../../codecs/compression/batch.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
@@ -46,7 +46,7 @@ export class Jffs2Volume implements Volume {
   /** What the last look at the history left out. */
   private historyFindings: Finding[] = [];
 
-  constructor(mounted: Mounted, batch: Batcher = inTurn) {
+  constructor(mounted: Mounted, batch: Batcher = onThisThread) {
     this.batch = batch;
     this.mounted = mounted;
     this.reader = new Reader(mounted);

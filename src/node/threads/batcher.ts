@@ -3,9 +3,9 @@ import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import {
   type Batcher,
-  inTurn,
-  perform,
+  onThisThread,
   type Result,
+  runTask,
   type Task,
   type Work,
 } from '../../codecs/compression/batch.js';
@@ -80,7 +80,7 @@ function* share<Tag>(
       // A slot has no room for an output that is longer than its input.
       if (input.length > SLOT_BYTES || (work === 'compress' && size > input.length)) {
         yield* submit(0);
-        yield { input, size, tag, output: perform(codec, work, input, size) };
+        yield { input, size, tag, output: runTask(codec, work, input, size) };
         continue;
       }
       while (!open.slot.add(input, size)) yield* submit(slots.length - 1);
@@ -100,5 +100,5 @@ export function threadedBatcher(
   return (codec, work, tasks) =>
     jobs > 1 && codec.recipe
       ? share(Math.min(jobs, MOST_THREADS), codec, codec.recipe, work, tasks)
-      : inTurn(codec, work, tasks);
+      : onThisThread(codec, work, tasks);
 }

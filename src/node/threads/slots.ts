@@ -1,6 +1,6 @@
 // Batches of codec tasks in memory that threads share.
 import { KIB } from '../../base/numbers.js';
-import { perform, type Work } from '../../codecs/compression/batch.js';
+import { runTask, type Work } from '../../codecs/compression/batch.js';
 import type { Codec, Recipe } from '../../codecs/compression/codec.js';
 
 export const STATE = { free: 0, ready: 1, taken: 2, done: 3 } as const;
@@ -77,7 +77,7 @@ export class Slot {
       return false;
     try {
       for (let index = 0; index < this.head[HEAD.count]; index++) {
-        const output = perform(codec, work, this.input(index), this.sizes[index]);
+        const output = runTask(codec, work, this.input(index), this.sizes[index]);
         if (output) this.outputs.set(output, this.startOf(index));
         this.lengths[index] = output?.length ?? FAILED;
       }

@@ -3,7 +3,7 @@ import {
   BAD_DISTANCE,
   checkExpansion,
   copyMatch,
-  corrupt,
+  corruptData,
   ENDS_EARLY,
   TOO_LONG,
   TOO_SHORT,
@@ -19,7 +19,7 @@ export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
   let written = 0;
 
   function readByte(): number {
-    if (at >= input.length) throw corrupt(METHOD, ENDS_EARLY);
+    if (at >= input.length) throw corruptData(METHOD, ENDS_EARLY);
     return input[at++];
   }
 
@@ -34,8 +34,8 @@ export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
   for (;;) {
     const token = readByte();
     const count = readLength(token >> layout.LENGTH_BITS);
-    if (count > input.length - at) throw corrupt(METHOD, ENDS_EARLY);
-    if (count > size - written) throw corrupt(METHOD, TOO_LONG);
+    if (count > input.length - at) throw corruptData(METHOD, ENDS_EARLY);
+    if (count > size - written) throw corruptData(METHOD, TOO_LONG);
     for (let index = 0; index < count; index++) output[written + index] = input[at + index];
     at += count;
     written += count;
@@ -43,14 +43,14 @@ export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
 
     const distance = readByte() | (readByte() << 8);
     const length = readLength(token & layout.LENGTH_MASK) + layout.MIN_MATCH;
-    if (distance === 0 || distance > written) throw corrupt(METHOD, BAD_DISTANCE);
-    if (length > size - written) throw corrupt(METHOD, TOO_LONG);
+    if (distance === 0 || distance > written) throw corruptData(METHOD, BAD_DISTANCE);
+    if (length > size - written) throw corruptData(METHOD, TOO_LONG);
     if (written > size - layout.MATCH_START_MARGIN || written + length > size - layout.MATCH_END_MARGIN) {
-      throw corrupt(METHOD, 'has a match too near its end');
+      throw corruptData(METHOD, 'has a match too near its end');
     }
     copyMatch(output, written, distance, length);
     written += length;
   }
-  if (written < size) throw corrupt(METHOD, TOO_SHORT);
+  if (written < size) throw corruptData(METHOD, TOO_SHORT);
   return output;
 }

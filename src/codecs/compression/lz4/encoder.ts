@@ -10,7 +10,10 @@ const STRIDE_SHIFT = 6;
 /** Where each hash of four bytes was last seen. */
 const lastSeen = new Int32Array(1 << HASH_BITS);
 
-const slotOf = (word: number): number => Math.imul(word, HASH_MULTIPLIER) >>> (32 - HASH_BITS);
+const hashOf = (word: number): number => Math.imul(word, HASH_MULTIPLIER) >>> (32 - HASH_BITS);
+
+/** At worst all is literals, which cost one length byte for each 255, and a few bytes more. */
+const maxPackedLength = (length: number): number => length + Math.ceil(length / layout.MORE_LENGTH) + 16;
 
 class SequenceWriter {
   length = 0;
@@ -18,7 +21,7 @@ class SequenceWriter {
   private tokenAt = 0;
 
   constructor(inputLength: number) {
-    this.output = borrowScratch(inputLength + Math.ceil(inputLength / layout.MORE_LENGTH) + 16);
+    this.output = borrowScratch(maxPackedLength(inputLength));
   }
 
   /** Starts a sequence. */
@@ -59,20 +62,21 @@ export function encodeLz4(input: Uint8Array, limit: number): Uint8Array | undefi
   const writer = new SequenceWriter(input.length);
   const lastStart = input.length - layout.MATCH_START_MARGIN;
   const lastEnd = input.length - layout.MATCH_END_MARGIN;
-  // Every slot now offers position 0, which is checked like any other candidate.
+  // After this every hash points at position 0, which is checked like any other candidate.
   lastSeen.fill(0);
   let literalStart = 0;
   let misses = 0;
   let at = 1;
   while (at <= lastStart) {
     const word = view.getInt32(at, true);
-    const slot = slotOf(word);
-    const distance = at - lastSeen[slot];
-    lastSeen[slot] = at;
+    const hash = hashOf(word);
+    const distance = at - lastSeen[hash];
+    lastSeen[hash] = at;
     if (distance > layout.MAX_DISTANCE || view.getInt32(at - distance, true) !== word) {
       at += 1 + (misses++ >> STRIDE_SHIFT);
       continue;
     }
+    // Extend the match forwards, by words and then by bytes, and backwards into the pending literals.
     let end = at + layout.MIN_MATCH;
     while (end + 4 <= lastEnd && view.getInt32(end, true) === view.getInt32(end - distance, true)) end += 4;
     while (end < lastEnd && input[end] === input[end - distance]) end++;
@@ -80,7 +84,8 @@ export function encodeLz4(input: Uint8Array, limit: number): Uint8Array | undefi
     writer.literals(input, literalStart, at);
     writer.match(distance, end - at);
     if (writer.length > limit) return undefined;
-    lastSeen[slotOf(view.getInt32(end - 2, true))] = end - 2;
+    // Positions inside a match are not indexed, except for this one near its end.
+    lastSeen[hashOf(view.getInt32(end - 2, true))] = end - 2;
     at = end;
     literalStart = end;
     misses = 0;

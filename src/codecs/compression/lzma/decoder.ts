@@ -1,12 +1,13 @@
 import { allocate } from '../../../base/bytes.js';
 import { MAX_U32 } from '../../../base/numbers.js';
-import { BAD_DISTANCE, checkExpansion, copyMatch, corrupt, TOO_LONG, TOO_SHORT } from '../unpacking.js';
+import { BAD_DISTANCE, checkExpansion, copyMatch, corruptData, TOO_LONG, TOO_SHORT } from '../unpacking.js';
 import * as lzma from './model.js';
 import { type LzmaProperties, METHOD, maxDistanceOf } from './properties.js';
 import { RangeDecoder } from './range-coder.js';
 
 /** The cheapest packet is 273 bytes in 14 bits that cost 0.022 bits each: about 7100 to 1. */
 const MAX_EXPANSION = 8192;
+/** An offset is a distance less one. A match with this offset marks the end of the stream. */
 const END_MARK_OFFSET = MAX_U32;
 
 class Decoder {
@@ -32,14 +33,14 @@ class Decoder {
       }
       const length = coder.bit(model.isRepeatContext()) === 0 ? this.readMatch(at) : this.readRepeat(at);
       const distance = model.distances[0];
-      if (distance > at || distance > this.maxDistance) throw corrupt(METHOD, BAD_DISTANCE);
-      if (length > output.length - at) throw corrupt(METHOD, TOO_LONG);
+      if (distance > at || distance > this.maxDistance) throw corruptData(METHOD, BAD_DISTANCE);
+      if (length > output.length - at) throw corruptData(METHOD, TOO_LONG);
       copyMatch(output, at, distance, length);
       at += length;
     }
     // Damage or wrong properties often decode to plausible bytes, but hardly ever to a proper end.
     if (!coder.isFinished() && !this.readEndMark(output.length)) {
-      throw corrupt(METHOD, 'does not end at its stated size');
+      throw corruptData(METHOD, 'does not end at its stated size');
     }
     return output;
   }
@@ -75,7 +76,7 @@ class Decoder {
   private readMatch(at: number): number {
     const length = this.readLength(lzma.MATCH_LENGTHS, at);
     const offset = this.readOffset(length);
-    if (offset === END_MARK_OFFSET) throw corrupt(METHOD, TOO_SHORT);
+    if (offset === END_MARK_OFFSET) throw corruptData(METHOD, TOO_SHORT);
     this.model.noteMatch(offset + 1);
     return length;
   }

@@ -14,8 +14,9 @@ import {
 
 export type { LzmaProperties };
 
-const VENDOR_PROPERTIES: LzmaProperties = { lc: 3, lp: 0, pb: 2, dictionarySize: 8 * KIB };
-const VENDOR_HEADER = encodeProperties(VENDOR_PROPERTIES);
+/** What we write where the stream carries its own properties: LZMA's defaults, with a small dictionary. */
+const DEFAULT_PROPERTIES: LzmaProperties = { lc: 3, lp: 0, pb: 2, dictionarySize: 8 * KIB };
+const DEFAULT_HEADER = encodeProperties(DEFAULT_PROPERTIES);
 
 /** LZMA1 with no header, for formats that fix the properties. */
 export function rawLzma(properties: LzmaProperties): Codec {
@@ -36,8 +37,8 @@ export function rawLzma(properties: LzmaProperties): Codec {
 export const lzmaWithProperties: Codec = {
   recipe: { name: 'lzma' },
   compress(input, limit) {
-    const stream = encodeLzma(VENDOR_PROPERTIES, input, limit - PROPERTIES_SIZE);
-    return stream && concat([VENDOR_HEADER, stream]);
+    const stream = encodeLzma(DEFAULT_PROPERTIES, input, limit - PROPERTIES_SIZE);
+    return stream && concat([DEFAULT_HEADER, stream]);
   },
   decompress(input, size) {
     return decodeLzma(decodeProperties(input), input.subarray(PROPERTIES_SIZE), size);

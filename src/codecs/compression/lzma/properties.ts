@@ -1,7 +1,7 @@
 import { zeros } from '../../../base/bytes.js';
 import { KIB, MAX_U32 } from '../../../base/numbers.js';
 import { readU32, writeU32 } from '../../structs/struct.js';
-import { corrupt, ENDS_EARLY } from '../unpacking.js';
+import { corruptData, ENDS_EARLY } from '../unpacking.js';
 
 export const METHOD = 'LZMA';
 
@@ -48,13 +48,13 @@ export function encodeProperties({ lc, lp, pb, dictionarySize }: LzmaProperties)
 }
 
 export function decodeProperties(input: Uint8Array): LzmaProperties {
-  if (input.length < PROPERTIES_SIZE) throw corrupt(METHOD, ENDS_EARLY);
+  if (input.length < PROPERTIES_SIZE) throw corruptData(METHOD, ENDS_EARLY);
   const properties = {
     lc: input[0] % LC_VALUES,
     lp: Math.floor(input[0] / LC_VALUES) % LP_VALUES,
     pb: Math.floor(input[0] / (LC_VALUES * LP_VALUES)),
     dictionarySize: readU32(input, DICTIONARY_SIZE_OFFSET, 'little'),
   };
-  if (!areValid(properties)) throw corrupt(METHOD, 'has invalid properties');
+  if (!areValid(properties)) throw corruptData(METHOD, 'has invalid properties');
   return properties;
 }

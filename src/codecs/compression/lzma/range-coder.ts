@@ -1,6 +1,11 @@
+// LZMA's binary arithmetic coder. The whole stream is one long number, and the coder keeps an interval that holds it:
+// `range` wide, starting at `low`. Each bit splits the interval in proportion to the odds of a 0 and keeps its own part,
+// so a likely bit narrows it only a little and costs far less than one bit of output. Whenever the range falls below
+// 2^24, one byte is shifted out, or in the decoder shifted in. The decoder keeps `code`, the number's distance from
+// `low`, and sees which part it lies in. Both sides adapt the odds after every bit in the same way, and so stay in step.
 import { copyOf } from '../../../base/bytes.js';
 import { borrowScratch } from '../scratch.js';
-import { corrupt, ENDS_EARLY } from '../unpacking.js';
+import { corruptData, ENDS_EARLY } from '../unpacking.js';
 import { METHOD } from './properties.js';
 
 const PROBABILITY_BITS = 11;
@@ -10,11 +15,11 @@ const ADAPTATION_SHIFT = 5;
 const TOP_BYTE_SHIFT = 24;
 const WORD_BYTES = 4;
 
-// The coders' unsigned 32-bit words are held as signed ones, which the engine keeps as integers.
+// The coders' unsigned 32-bit words are held as signed ones, which the runtime can keep as machine integers.
 const FULL_RANGE = -1;
 const isBelow = (a: number, b: number): boolean => a >>> 0 < b >>> 0;
 
-/** Binary arithmetic coding. Each `context` indexes the odds of a 0, which adapt as bits go by. */
+/** A `context` is an index into the probabilities, each of which gives the odds of a 0. */
 export class RangeEncoder {
   /** The first byte is always zero. */
   private written = 1;
@@ -81,6 +86,7 @@ export class RangeEncoder {
   private raiseLow(amount: number): void {
     this.low = (this.low + amount) | 0;
     if (!isBelow(this.low, amount)) return;
+    // `low` has overflowed: carry into the bytes already written.
     let at = this.written - 1;
     while (this.output[at] === 0xff) this.output[at--] = 0;
     this.output[at]++;
@@ -109,7 +115,7 @@ export class RangeDecoder {
   constructor(probabilities: Uint16Array, input: Uint8Array) {
     this.probabilities = probabilities;
     this.input = input;
-    if (this.readByte() !== 0) throw corrupt(METHOD, 'does not start with a zero byte');
+    if (this.readByte() !== 0) throw corruptData(METHOD, 'does not start with a zero byte');
     for (let count = 0; count < WORD_BYTES; count++) this.code = (this.code << 8) | this.readByte();
   }
 
@@ -170,7 +176,7 @@ export class RangeDecoder {
   }
 
   private readByte(): number {
-    if (this.at >= this.input.length) throw corrupt(METHOD, ENDS_EARLY);
+    if (this.at >= this.input.length) throw corruptData(METHOD, ENDS_EARLY);
     return this.input[this.at++];
   }
 }

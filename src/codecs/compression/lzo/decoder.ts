@@ -4,7 +4,7 @@ import {
   BAD_DISTANCE,
   checkExpansion,
   copyMatch,
-  corrupt,
+  corruptData,
   ENDS_EARLY,
   TOO_LONG,
   TOO_SHORT,
@@ -35,14 +35,15 @@ class Decoder {
     }
     if (this.input[this.at] > layout.FIRST_RUN_BIAS)
       this.copyLiterals(this.readByte() - layout.FIRST_RUN_BIAS);
-    while (this.obey(this.readByte()));
-    if (this.written < this.output.length) throw corrupt(METHOD, TOO_SHORT);
-    if (this.at < this.input.length) throw corrupt(METHOD, 'goes on after its end mark');
+    let isAtEnd = false;
+    while (!isAtEnd) isAtEnd = !this.execute(this.readByte());
+    if (this.written < this.output.length) throw corruptData(METHOD, TOO_SHORT);
+    if (this.at < this.input.length) throw corruptData(METHOD, 'goes on after its end mark');
     return this.output;
   }
 
   /** Carries out one instruction; false if it was the end mark. */
-  private obey(opcode: number): boolean {
+  private execute(opcode: number): boolean {
     if (opcode >= layout.NEAR_OPCODE) this.nearMatch(opcode);
     else if (opcode >= layout.MIDDLE_OPCODE) this.middleMatch(opcode);
     else if (this.startsZeroRun(opcode)) this.zeroRun(opcode);
@@ -77,7 +78,7 @@ class Decoder {
     const high = opcode & layout.FAR_HIGH_FLAG ? layout.MAX_MIDDLE_DISTANCE : 0;
     const beyondMiddle = high + (word >> layout.TRAILING_LITERAL_BITS);
     if (beyondMiddle === 0) {
-      if (length !== layout.END_MARK_MATCH_LENGTH) throw corrupt(METHOD, 'has a malformed end mark');
+      if (length !== layout.END_MARK_MATCH_LENGTH) throw corruptData(METHOD, 'has a malformed end mark');
       return false;
     }
     this.repeat(layout.MAX_MIDDLE_DISTANCE + beyondMiddle, length, word);
@@ -93,7 +94,7 @@ class Decoder {
     const word = this.readWord();
     const high = this.readByte() << layout.ZERO_RUN_LENGTH_SHIFT;
     const length = high + (opcode & layout.FAR_LENGTH_MASK) + layout.MIN_ZERO_RUN;
-    if (length > this.output.length - this.written) throw corrupt(METHOD, TOO_LONG);
+    if (length > this.output.length - this.written) throw corruptData(METHOD, TOO_LONG);
     this.output.fill(0, this.written, this.written + length);
     this.written += length;
     this.copyLiterals(word & layout.MAX_TRAILING_LITERALS);
@@ -101,8 +102,8 @@ class Decoder {
 
   /** Copies a match, then the literals that the low bits of `field` count. */
   private repeat(distance: number, length: number, field: number): void {
-    if (distance > this.written) throw corrupt(METHOD, BAD_DISTANCE);
-    if (length > this.output.length - this.written) throw corrupt(METHOD, TOO_LONG);
+    if (distance > this.written) throw corruptData(METHOD, BAD_DISTANCE);
+    if (length > this.output.length - this.written) throw corruptData(METHOD, TOO_LONG);
     copyMatch(this.output, this.written, distance, length);
     this.written += length;
     this.copyLiterals(field & layout.MAX_TRAILING_LITERALS);
@@ -110,8 +111,8 @@ class Decoder {
 
   private copyLiterals(count: number): void {
     const { input, output, at, written } = this;
-    if (count > input.length - at) throw corrupt(METHOD, ENDS_EARLY);
-    if (count > output.length - written) throw corrupt(METHOD, TOO_LONG);
+    if (count > input.length - at) throw corruptData(METHOD, ENDS_EARLY);
+    if (count > output.length - written) throw corruptData(METHOD, TOO_LONG);
     for (let index = 0; index < count; index++) output[written + index] = input[at + index];
     this.at += count;
     this.written += count;
@@ -131,7 +132,7 @@ class Decoder {
   }
 
   private readByte(): number {
-    if (this.at >= this.input.length) throw corrupt(METHOD, ENDS_EARLY);
+    if (this.at >= this.input.length) throw corruptData(METHOD, ENDS_EARLY);
     return this.input[this.at++];
   }
 }

@@ -5,7 +5,7 @@ import * as layout from './layout.js';
 
 const MAX_CANDIDATES = 8;
 
-/** Every match saves a byte, so at worst a run of 19 literals costs one more than its match saved. */
+/** The worst case is short matches, which save one byte each, between runs of 19 literals, which cost two. */
 function maxPackedLength(inputLength: number): number {
   return inputLength + Math.ceil(inputLength / 16) + 64;
 }
@@ -88,6 +88,7 @@ function savesSpace(distance: number, length: number): boolean {
   return length > MIN_FOUND_LENGTH || (length === MIN_FOUND_LENGTH && distance <= layout.MAX_NEAR_DISTANCE);
 }
 
+/** Greedy: takes the longest match at each position, if it saves space. */
 export function encodeLzo(input: Uint8Array, limit: number): Uint8Array | undefined {
   const finder = new MatchFinder(input, layout.MAX_FAR_DISTANCE, MAX_CANDIDATES);
   const writer = new InstructionWriter(maxPackedLength(input.length));

@@ -1,4 +1,4 @@
-import { checkExpansion, corrupt, ENDS_EARLY, TOO_LONG, TOO_SHORT } from '../unpacking.js';
+import { checkExpansion, corruptData, ENDS_EARLY, TOO_LONG, TOO_SHORT } from '../unpacking.js';
 
 export const METHOD = 'zlib';
 
@@ -32,7 +32,7 @@ export function maxPackedLength(inputLength: number): number {
 
 /** What follows a valid header. Like Linux, our decoders inflate this raw and ignore the Adler-32. */
 export function deflateStreamOf(input: Uint8Array, size: number): Uint8Array {
-  if (input.length <= HEADER_SIZE) throw corrupt(METHOD, ENDS_EARLY);
+  if (input.length <= HEADER_SIZE) throw corruptData(METHOD, ENDS_EARLY);
   const methodAndWindow = input[0];
   const flags = input[1];
   const isValid =
@@ -40,11 +40,11 @@ export function deflateStreamOf(input: Uint8Array, size: number): Uint8Array {
     (methodAndWindow >> WINDOW_SHIFT) + MIN_WINDOW_BITS <= MAX_WINDOW_BITS &&
     (flags & PRESET_DICTIONARY_FLAG) === 0 &&
     ((methodAndWindow << 8) | flags) % HEADER_CHECK_DIVISOR === 0;
-  if (!isValid) throw corrupt(METHOD, 'has an invalid header');
+  if (!isValid) throw corruptData(METHOD, 'has an invalid header');
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
   return input.subarray(HEADER_SIZE);
 }
 
 export function checkInflatedLength(length: number, size: number): void {
-  if (length !== size) throw corrupt(METHOD, length < size ? TOO_SHORT : TOO_LONG);
+  if (length !== size) throw corruptData(METHOD, length < size ? TOO_SHORT : TOO_LONG);
 }

@@ -14,7 +14,7 @@ import {
 import { allocate, copyOf } from '../../../base/bytes.js';
 import type { Codec } from '../codec.js';
 import { borrowScratch } from '../scratch.js';
-import { corrupt } from '../unpacking.js';
+import { corruptData } from '../unpacking.js';
 import {
   checkInflatedLength,
   DEFLATE_METHOD,
@@ -91,7 +91,7 @@ const compress = compressorAt(LEVEL, MEM_LEVEL);
 const compressAsLinux = compressorAt(LEVEL, USUAL_MEM_LEVEL);
 const compressHardest = compressorAt(BEST_LEVEL, USUAL_MEM_LEVEL);
 
-/** The best level is now and then beaten by a lower one, so this tries Linux's too, and never does worse than that. */
+/** Tries both the best level and Linux's, which sometimes packs tighter, and keeps the shorter result. */
 function compressDensely(input: Uint8Array, limit: number): Uint8Array | undefined {
   const packed = compressHardest(input, limit);
   return compressAsLinux(input, packed ? packed.length - 1 : limit) ?? packed;
@@ -103,7 +103,8 @@ function decompress(input: Uint8Array, size: number): Uint8Array {
   const output = allocate(size + 1);
   const inflater = freshInflater();
   attach(inflater, deflated, output);
-  if (zlibInflate(inflater, Z_FINISH) === Z_DATA_ERROR) throw corrupt(METHOD, `is damaged: ${inflater.msg}`);
+  if (zlibInflate(inflater, Z_FINISH) === Z_DATA_ERROR)
+    throw corruptData(METHOD, `is damaged: ${inflater.msg}`);
   checkInflatedLength(inflater.next_out, size);
   return output.subarray(0, size);
 }
@@ -111,5 +112,5 @@ function decompress(input: Uint8Array, size: number): Uint8Array {
 /** zlib streams by pako: slower than Node's, but the same bytes on every machine. */
 export const portableZlib: Codec = { recipe: { name: 'portable-zlib' }, compress, decompress };
 
-/** Several times as slow again, for content that would not fit otherwise. */
+/** The tightest packing, several times as slow as `portableZlib`. For content that would not fit otherwise. */
 export const denseZlib: Codec = { recipe: { name: 'dense-zlib' }, compress: compressDensely, decompress };

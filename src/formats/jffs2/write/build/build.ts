@@ -1,7 +1,7 @@
 // Fills a new image through the same log and encoders as an edit, without keeping a model of it.
 import { FlashfsError } from '../../../../base/errors.js';
 import { alignUp, formatSize, plural, sizeArgument } from '../../../../base/numbers.js';
-import { inTurn } from '../../../../codecs/compression/batch.js';
+import { onThisThread } from '../../../../codecs/compression/batch.js';
 import type { Flash } from '../../../../mtd/chip/flash.js';
 import type { NandFlash } from '../../../../mtd/chip/nand.js';
 import type { NorFlash } from '../../../../mtd/chip/nor.js';
@@ -209,7 +209,7 @@ function fill(
   // Even a tail without entries has a last block.
   log.advance();
   const files = new Set(Array.from(walkTree(tree), ({ node }) => node).filter(({ size }) => size > 0));
-  const pieces = new ReadAhead(files, planNodes(options), compression, context.batch ?? inTurn);
+  const pieces = new ReadAhead(files, planNodes(options), compression, context.batch ?? onThisThread);
   try {
     const writer = new TreeWriter(log, geometry, compression.compress, pieces, options);
     if (context.packsTightly) writer.split = fitLongestPayload;
