@@ -4,8 +4,8 @@
 // if the file did not change while it had the block, and every logged bitmap since it was freed shows it free.
 
 import { sameBytes } from '../../../base/bytes.js';
+import { memoize } from '../../shared/history/memoize.js';
 import { looksDiscarded } from '../../shared/history/version.js';
-import type { LoggedBlock } from '../jbd/transaction.js';
 import type { Mounted } from '../read/mount.js';
 import { testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
@@ -24,13 +24,10 @@ export interface Ownership {
   isOverwritten: boolean;
 }
 
-export type Source = LoggedBlock | 'home';
-
 export class OldBlocks {
   private readonly states: InodeStates;
   private readonly mounted: Mounted;
   private readonly mode: JournalMode;
-  private readonly bitmaps = new Map<number, { step: number; bytes: Uint8Array }[]>();
 
   constructor(states: InodeStates, mounted: Mounted) {
     this.states = states;
@@ -38,7 +35,8 @@ export class OldBlocks {
     this.mode = storedMode(mounted.stored.sb) ?? 'ordered';
   }
 
-  sourceOf(block: number, step: number, ownership: Ownership): Source | undefined {
+  /** What reads the bytes that a data block had at that step, or undefined if they are lost. */
+  readerOf(block: number, step: number, ownership: Ownership): (() => Uint8Array) | undefined {
     const { timeline } = this.states;
     const { disk } = this.mounted;
     const logged = timeline.copyAt(block, step);
@@ -49,7 +47,7 @@ export class OldBlocks {
         logged.step > timeline.beforeReplay ||
         timeline.eventsAfter(block, step).length > 0 ||
         sameBytes(timeline.read(logged.copy), disk.read(block));
-      if (isNewest) return logged.copy;
+      if (isNewest) return () => timeline.read(logged.copy);
     }
     if (ownership.isOverwritten || !this.isHomeKept(block, step, ownership)) return undefined;
     // Writeback data is sure to have reached the disk only at an unmount.
@@ -58,11 +56,17 @@ export class OldBlocks {
       !timeline.wasUnmounted(ownership.since, (ownership.until ?? timeline.end + 1) - 1)
     )
       return undefined;
-    return ownership.until !== undefined && looksDiscarded(disk.read(block)) ? undefined : 'home';
+    if (ownership.until !== undefined && looksDiscarded(disk.read(block))) return undefined;
+    return () => disk.read(block);
+  }
+
+  /** Whether an extent or indirect block, as read for that step, is sure to be of that step. */
+  isMapBlockKept(block: number, step: number, ownership: Ownership): boolean {
+    return this.states.timeline.copyAt(block, step) !== undefined || this.isHomeKept(block, step, ownership);
   }
 
   /** Whether neither the journal nor another owner can have written the block since. */
-  isHomeKept(block: number, step: number, { until }: Ownership): boolean {
+  private isHomeKept(block: number, step: number, { until }: Ownership): boolean {
     const { timeline, stepsWithHiddenFiles, fs } = this.states;
     if (!timeline.isHomeUnchangedSince(block, step)) return false;
     if (until === undefined) return true;
@@ -80,17 +84,14 @@ export class OldBlocks {
     return isFreed;
   }
 
-  private bitmapsOf(group: number): { step: number; bytes: Uint8Array }[] {
+  /** Each known state of a group's block bitmap, oldest first. */
+  private readonly bitmapsOf = memoize((group: number) => {
     const { timeline, fs } = this.states;
-    let bitmaps = this.bitmaps.get(group);
-    if (!bitmaps) {
-      const block = new Group(fs, group).get('blockBitmap');
-      bitmaps = (timeline.events.get(block) ?? []).flatMap(({ step, copy }) =>
-        copy ? [{ step, bytes: timeline.read(copy) }] : [],
-      );
-      if (!fs.whyUnusable(block)) bitmaps.push({ step: timeline.end, bytes: timeline.latest(block) });
-      this.bitmaps.set(group, bitmaps);
-    }
+    const block = new Group(fs, group).get('blockBitmap');
+    const bitmaps = (timeline.events.get(block) ?? []).flatMap(({ step, copy }) =>
+      copy ? [{ step, bytes: timeline.read(copy) }] : [],
+    );
+    if (!fs.whyUnusable(block)) bitmaps.push({ step: timeline.end, bytes: timeline.latest(block) });
     return bitmaps;
-  }
+  });
 }

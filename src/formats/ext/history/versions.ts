@@ -9,28 +9,22 @@
 
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import type { Range } from '../../../base/numbers.js';
+
 import type { FileVersion } from '../../../vfs/contract/history.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
-import { missingBytes } from '../../shared/history/version.js';
+import { attributesOf, missingBytes, type VersionContent } from '../../shared/history/version.js';
 import { scanJournal } from '../jbd/scan.js';
 import { readContent, wholeContent } from '../read/content.js';
 import { EVERY_BLOCK } from '../read/map.js';
 import { type Mounted, openFilesystem } from '../read/mount.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
-import { OldBlocks, type Source } from './blocks.js';
+import { OldBlocks } from './blocks.js';
 import { type FileState, filesOf, modificationOf } from './files.js';
 import { PastPaths } from './paths.js';
 import { InodeStates } from './states.js';
 import { Timeline } from './timeline.js';
-
-interface Piece {
-  logical: number;
-  block: number;
-  source: Source;
-}
 
 const ignore = (): undefined => undefined;
 
@@ -64,105 +58,76 @@ function isWorthListing({ isLinked, inode }: FileState, previous?: FileState): b
   return isNew && inode.size > 0 && inode.space > 0;
 }
 
-class VersionFinder {
-  private readonly mounted: Mounted;
-  private readonly states: InodeStates;
-  private readonly oldBlocks: OldBlocks;
-  private readonly paths: () => PastPaths;
-  private readonly mountedStep: number;
+function contentOf(oldBlocks: OldBlocks, state: FileState): VersionContent {
+  const { inode, last, owned, unknown, isLinked } = state;
+  const { size } = inode;
+  const { blockSize } = inode.fs.sb;
+  const isMapSound = [...owned].every(
+    ([block, ownership]) =>
+      ownership.logical !== undefined || oldBlocks.isMapBlockKept(block, last, ownership),
+  );
+  const isReadable = !inode.is('encrypted') && (inode.hasBlocks || inlineContent(inode));
+  const isAllUnknown = unknown.some(({ start, end }) => start === 0 && end === EVERY_BLOCK.end);
+  if (!isMapSound || !isReadable || isAllUnknown)
+    return { size, missing: missingBytes([EVERY_BLOCK], blockSize, size), content: () => [] };
 
-  constructor(volume: Volume, mounted: Mounted, states: InodeStates, mountedStep: number) {
-    let paths: PastPaths | undefined;
-    this.mounted = mounted;
-    this.states = states;
-    this.mountedStep = mountedStep;
-    this.oldBlocks = new OldBlocks(states, mounted);
-    this.paths = () => (paths ??= new PastPaths(states, volume, mountedStep));
+  const pieces: { offset: number; read: () => Uint8Array }[] = [];
+  const lost = [...unknown];
+  let end = 0;
+  for (const [block, ownership] of owned) {
+    const { logical } = ownership;
+    if (logical === undefined || logical * blockSize >= size) continue;
+    // In a file that is being deleted, a hole may be a block that is freed already.
+    if (!isLinked) lost.push({ start: end, end: logical });
+    end = logical + 1;
+    const read = oldBlocks.readerOf(block, last, ownership);
+    if (read) pieces.push({ offset: logical * blockSize, read });
+    else lost.push({ start: logical, end });
   }
+  if (!isLinked && inode.hasBlocks) lost.push({ start: end, end: EVERY_BLOCK.end });
+  function* content(): Generator<Chunk> {
+    if (!inode.hasBlocks && lost.length === 0) yield* readContent(inode, ignore);
+    for (const { offset, read } of pieces) yield { offset, bytes: read().subarray(0, size - offset) };
+  }
+  return { size, missing: missingBytes(lost, blockSize, size), content };
+}
 
-  *versions(): Generator<FileVersion> {
-    const { fs, byIno, timeline } = this.states;
-    for (const [ino, list] of byIno) {
-      if (ino < fs.sb.firstIno || (list.length === 1 && list[0].isLinked)) continue;
-      const liveGeneration = unlessCorrupt(() => {
-        const inode = new Inode(fs, ino);
-        return inode.get('links') > 0 ? inode.get('generation') : undefined;
-      });
-      for (const file of filesOf(this.states, ino)) {
-        const known = file.filter(
-          (state, index) => state.first <= this.mountedStep && isWorthListing(state, file[index - 1]),
-        );
-        const isLive =
-          file[0].generation === liveGeneration && file.some(({ last }) => last >= this.mountedStep);
-        for (const [index, fileState] of known.entries()) {
-          const next = known[index + 1];
-          if (next ? isRepeatedBy(fileState, next, timeline) : isLive) continue;
-          yield this.version(fileState, !next);
-        }
+function* versionsOf(
+  volume: Volume,
+  mounted: Mounted,
+  states: InodeStates,
+  mountedStep: number,
+): Generator<FileVersion> {
+  const { fs, byIno, timeline } = states;
+  const oldBlocks = new OldBlocks(states, mounted);
+  let paths: PastPaths | undefined;
+  for (const [ino, list] of byIno) {
+    if (ino < fs.sb.firstIno || (list.length === 1 && list[0].isLinked)) continue;
+    const liveGeneration = unlessCorrupt(() => {
+      const inode = new Inode(fs, ino);
+      return inode.get('links') > 0 ? inode.get('generation') : undefined;
+    });
+    for (const file of filesOf(states, ino)) {
+      const known = file.filter(
+        (state, n) => state.first <= mountedStep && isWorthListing(state, file[n - 1]),
+      );
+      const isLive = file[0].generation === liveGeneration && file.some(({ last }) => last >= mountedStep);
+      for (const [index, state] of known.entries()) {
+        const next = known[index + 1];
+        if (next ? isRepeatedBy(state, next, timeline) : isLive) continue;
+        // This walks the whole tree, so it waits until there is a version to name.
+        paths ??= new PastPaths(states, volume, mountedStep);
+        const path = paths.pathAt(ino, state.last);
+        const attributes = attributesOf(state.inode.stat());
+        yield {
+          ino,
+          serial: state.first,
+          path,
+          isDeleted: !next,
+          ...attributes,
+          ...contentOf(oldBlocks, state),
+        };
       }
-    }
-  }
-
-  private version(fileState: FileState, isDeleted: boolean): FileVersion {
-    const { inode, first, last } = fileState;
-    const { ino, mode, uid, gid, mtime, size } = inode.stat();
-    const { blockSize } = inode.fs.sb;
-    const { pieces, lost } = this.locate(fileState);
-    const isInline = !inode.hasBlocks && lost.length === 0;
-    return {
-      ino,
-      serial: first,
-      path: this.paths().pathAt(ino, last),
-      isDeleted,
-      mode,
-      uid,
-      gid,
-      mtime,
-      size,
-      missing: missingBytes(lost, blockSize, size),
-      content: () => (isInline ? readContent(inode, ignore) : this.read(pieces, size)),
-    };
-  }
-
-  private locate({ inode, last, owned, unknown, isLinked }: FileState): { pieces: Piece[]; lost: Range[] } {
-    const { oldBlocks } = this;
-    const { timeline } = this.states;
-    const isMapSound = [...owned].every(
-      ([block, ownership]) =>
-        ownership.logical !== undefined ||
-        timeline.copyAt(block, last) ||
-        oldBlocks.isHomeKept(block, last, ownership),
-    );
-    const isReadable = !inode.is('encrypted') && (inode.hasBlocks || inlineContent(inode));
-    if (
-      !isMapSound ||
-      !isReadable ||
-      unknown.some(({ start, end }) => start === 0 && end === EVERY_BLOCK.end)
-    )
-      return { pieces: [], lost: [EVERY_BLOCK] };
-    const pieces: Piece[] = [];
-    const lost = [...unknown];
-    let end = 0;
-    for (const [block, ownership] of owned) {
-      const { logical } = ownership;
-      if (logical === undefined || logical * inode.fs.sb.blockSize >= inode.size) continue;
-      // In a file that is being deleted, a hole may be a block that is freed already.
-      if (!isLinked) lost.push({ start: end, end: logical });
-      end = logical + 1;
-      const source = oldBlocks.sourceOf(block, last, ownership);
-      if (source) pieces.push({ logical, block, source });
-      else lost.push({ start: logical, end });
-    }
-    if (!isLinked && inode.hasBlocks) lost.push({ start: end, end: EVERY_BLOCK.end });
-    return { pieces, lost };
-  }
-
-  private *read(pieces: Piece[], size: number): Generator<Chunk> {
-    const { disk } = this.mounted;
-    for (const { logical, block, source } of pieces) {
-      const offset = logical * disk.blockSize;
-      const bytes = source === 'home' ? disk.read(block) : this.states.timeline.read(source);
-      yield { offset, bytes: bytes.subarray(0, size - offset) };
     }
   }
 }
@@ -182,5 +147,5 @@ export function pastVersions(
   const replayed = isEdited ? scan.transactions.length : replayedAtMount;
   const mountedStep = replayed === scan.transactions.length ? timeline.end : timeline.beforeReplay + replayed;
   const present = isEdited ? { ...mounted, stored: openFilesystem(disk) } : mounted;
-  return new VersionFinder(volume, present, new InodeStates(fs, timeline), mountedStep).versions();
+  return versionsOf(volume, present, new InodeStates(fs, timeline), mountedStep);
 }

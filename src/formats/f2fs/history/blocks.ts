@@ -5,6 +5,7 @@
 // discarded there since the summary was.
 
 import { isFilled } from '../../../base/bytes.js';
+import { memoize } from '../../shared/history/memoize.js';
 import { looksDiscarded } from '../../shared/history/version.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, SEGMENT, XATTR_NODE_OFFSET } from '../layout.js';
 import { Inode } from '../structures/inode.js';
@@ -15,10 +16,12 @@ import { type NodeCopy, wasInterrupted } from './copies.js';
 import { identityOf, type NodeHistory } from './node-history.js';
 
 export class OldBlocks {
-  private readonly history: NodeHistory;
+  readonly history: NodeHistory;
   /** By segment and block, the `order` of the last node that was given the block. */
   private readonly claims = new Map<number, Int32Array>();
-  private readonly discarded = new Map<number, boolean>();
+  private readonly isDiscarded = memoize((address: number) =>
+    looksDiscarded(this.history.fs.disk.read(address)),
+  );
   /** Data may have gone to segments that the last checkpoint has as free, and no summary would say so. */
   private readonly mayHaveUnrecordedWrites: boolean;
 
@@ -51,15 +54,6 @@ export class OldBlocks {
     const head = checkpoint.heads.find((each) => each.segment === segment);
     if (head && offset >= head.offset) return false;
     return !this.mayHaveUnrecordedWrites && !this.isDiscarded(address);
-  }
-
-  private isDiscarded(address: number): boolean {
-    let isDiscarded = this.discarded.get(address);
-    if (isDiscarded === undefined) {
-      isDiscarded = looksDiscarded(this.history.fs.disk.read(address));
-      this.discarded.set(address, isDiscarded);
-    }
-    return isDiscarded;
   }
 
   /** A summary cannot tell two uses of a block by the same slot apart, but the nodes in between can. */

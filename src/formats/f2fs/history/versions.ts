@@ -9,10 +9,10 @@
 
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import type { Range } from '../../../base/numbers.js';
+
 import type { FileVersion } from '../../../vfs/contract/history.js';
-import type { Chunk } from '../../../vfs/contract/inode.js';
-import { attributesOf, missingBytes } from '../../shared/history/version.js';
+import { type Chunk, PERMISSION_MASK } from '../../../vfs/contract/inode.js';
+import { missingBytes, type VersionContent } from '../../shared/history/version.js';
 import { ADDRESS } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
 import { quotaFiles } from '../read/quotas.js';
@@ -53,7 +53,7 @@ function isSameVersion(a: FileState, b: FileState): boolean {
   );
 }
 
-function* contentOf(fs: Filesystem, inode: Inode, units: Unit[]): Generator<Chunk> {
+function* readUnits(fs: Filesystem, inode: Inode, units: Unit[]): Generator<Chunk> {
   if (inode.is('data')) yield { offset: 0, bytes: inlineData(inode) };
   for (const unit of units) {
     const offset = unit.index * fs.sb.blockSize;
@@ -88,112 +88,97 @@ class LaterStates {
   }
 }
 
-class VersionFinder {
-  private readonly fs: Filesystem;
-  private readonly history: NodeHistory;
-  private readonly past: PastFilesystem;
-  private readonly blocks: OldBlocks;
-
-  constructor(fs: Filesystem) {
-    this.fs = fs;
-    this.history = new NodeHistory(fs);
-    this.past = new PastFilesystem(this.history);
-    this.blocks = new OldBlocks(this.history);
+/** A reserved block fails this too: its data may have been only in memory. */
+function isIntact(blocks: OldBlocks, copy: NodeCopy, inode: Inode, unit: Unit): boolean {
+  const { history } = blocks;
+  const holder = unit.nid === copy.nid ? copy : (history.nodeAsOf(copy, unit.nid) as NodeCopy);
+  for (const [slot, address] of unit.addresses.entries()) {
+    const isStored = !isCluster(unit) || (slot > 0 && !isUnwritten(address));
+    if (isStored && !blocks.isUnchanged(address, holder, unit.slot + slot)) return false;
   }
+  return !isCluster(unit) || !clusterFault(history.fs, inode, unit.addresses);
+}
 
-  *versions(): Generator<FileVersion> {
-    const { fs, history } = this;
-    const hidden = quotaFiles(fs.sb).map(({ ino }) => ino);
-    for (const [ino, copies] of history.byNid) {
-      const isUntouched = copies.length === 1 && fs.nat.get(ino).address === copies[0].address;
-      if (hidden.includes(ino) || (isUntouched && !fs.dirtyNodes.has(ino))) continue;
-      fs.trimCache();
-      yield* this.versionsOf(ino, copies);
+function contentOf(blocks: OldBlocks, copy: NodeCopy, state: FileState, later: LaterStates): VersionContent {
+  const { fs } = blocks.history;
+  const { blockSize } = fs.sb;
+  const { inode } = state;
+  const size = inode.get('size');
+  if (size === 0) return { size, missing: [], content: () => [] };
+  // Linux can write an inode before the inline data that its size already counts.
+  const lacksInlineData = inode.is('data') && !inode.is('dataExists') && inode.get('generation') !== 0;
+  if (inode.advises('encrypted') || inode.failsChecksum || lacksInlineData)
+    return { size, missing: [{ start: 0, end: size }], content: () => [] };
+
+  // A lost later copy could have recorded an update in place.
+  const isFollowed = blocks.history.hasKnownSuccessor(copy);
+  const stamp = stampOf(inode);
+  const lost = [...state.unknown];
+  const kept: Unit[] = [];
+  for (const unit of state.units) {
+    if (unit.index * blockSize >= size) continue;
+    const isUnchanged = isFollowed && !later.mayHaveChanged(unit, inode.ino, stamp);
+    if (isUnchanged && isIntact(blocks, copy, inode, unit)) kept.push(unit);
+    else lost.push({ start: unit.index, end: unit.index + unit.addresses.length });
+  }
+  return { size, missing: missingBytes(lost, blockSize, size), content: () => readUnits(fs, inode, kept) };
+}
+
+function* versionsOf(
+  ino: number,
+  copies: NodeCopy[],
+  past: PastFilesystem,
+  blocks: OldBlocks,
+): Generator<FileVersion> {
+  const { history } = blocks;
+  const { fs } = history;
+  const entry = fs.nat.get(ino);
+  const live = unlessCorrupt(() => fs.inode(ino));
+  const isDamaged = !live && entry.ino === ino && entry.address !== ADDRESS.none;
+  let identity = live && identityOf(live);
+  let later = new LaterStates();
+  if (live?.type === 'file') later.add(stateOf(fs, live));
+  for (const copy of copies.toReversed()) {
+    const inode = copy.ino === ino ? history.inode(copy) : undefined;
+    if (inode?.type !== 'file') continue;
+    if (identityOf(inode) !== identity) {
+      identity = identityOf(inode);
+      later = new LaterStates();
     }
-  }
-
-  private *versionsOf(ino: number, copies: NodeCopy[]): Generator<FileVersion> {
-    const { fs, history } = this;
-    const live = unlessCorrupt(() => fs.inode(ino));
-    let identity = live && identityOf(live);
-    let later = new LaterStates();
-    if (live?.type === 'file') later.add(stateOf(fs, live));
-    const isDamaged = !live && fs.nat.get(ino).ino === ino && fs.nat.get(ino).address !== ADDRESS.none;
-    for (const copy of copies.toReversed()) {
-      const inode = copy.ino === ino ? history.inode(copy) : undefined;
-      if (inode?.type !== 'file') continue;
-      if (identityOf(inode) !== identity) {
-        identity = identityOf(inode);
-        later = new LaterStates();
-      }
-      // What follows the checkpoint counts only once recovery has applied it.
-      const isApplied = copy.isFsynced && (fs.dirtyNodes.has(ino) || fs.nat.freed.has(ino));
-      if (copy.epoch >= fs.checkpoint.version && !isApplied && fs.nat.get(ino).address !== copy.address) {
-        continue;
-      }
-      const isCurrent = live && fs.nat.get(ino).address === copy.address && !fs.dirtyNodes.has(ino);
-      if (isCurrent) continue;
-      const state = this.past.stateAt(copy);
-      if (!later.last || !isSameVersion(state, later.last))
-        yield { ...this.version(copy, state, later), isDeleted: !later.last && !isDamaged };
-      later.add(state);
+    // What follows the checkpoint counts only once recovery has applied it.
+    const isApplied = copy.isFsynced && (fs.dirtyNodes.has(ino) || fs.nat.freed.has(ino));
+    if (copy.epoch >= fs.checkpoint.version && !isApplied && entry.address !== copy.address) continue;
+    const isCurrent = live && entry.address === copy.address && !fs.dirtyNodes.has(ino);
+    if (isCurrent) continue;
+    const state = past.stateAt(copy);
+    if (!later.last || !isSameVersion(state, later.last)) {
+      yield {
+        ino,
+        serial: copy.order,
+        path: pathAt(history, inode, copy.epoch),
+        isDeleted: !later.last && !isDamaged,
+        mode: inode.get('mode') & PERMISSION_MASK,
+        uid: inode.get('uid'),
+        gid: inode.get('gid'),
+        mtime: inode.get('mtime'),
+        ...contentOf(blocks, copy, state, later),
+      };
     }
-  }
-
-  private version(copy: NodeCopy, state: FileState, later: LaterStates): Omit<FileVersion, 'isDeleted'> {
-    const { fs, history } = this;
-    const { inode } = state;
-    const { blockSize } = fs.sb;
-    const size = inode.get('size');
-    const stamp = stampOf(inode);
-    const isReadable =
-      !inode.advises('encrypted') &&
-      !inode.failsChecksum &&
-      // Linux can write an inode before the inline data that its size already counts.
-      (!inode.is('data') || inode.is('dataExists') || inode.get('size') === 0 || !inode.get('generation'));
-    // A lost later copy could have recorded an update in place.
-    const isFollowed = history.hasKnownSuccessor(copy);
-    const lost: Range[] = isReadable ? [...state.unknown] : [{ start: 0, end: Number.POSITIVE_INFINITY }];
-    const units = state.units.filter((unit) => {
-      if (!isReadable || unit.index * blockSize >= size) return false;
-      const isSound =
-        isFollowed && !later.mayHaveChanged(unit, inode.ino, stamp) && this.isIntact(copy, inode, unit);
-      if (!isSound) lost.push({ start: unit.index, end: unit.index + unit.addresses.length });
-      return isSound;
-    });
-    const attributes = {
-      mode: inode.get('mode'),
-      uid: inode.get('uid'),
-      gid: inode.get('gid'),
-      mtime: inode.get('mtime'),
-    };
-    return {
-      ino: inode.ino,
-      serial: copy.order,
-      path: pathAt(history, inode, copy.epoch),
-      size,
-      ...attributesOf(attributes),
-      missing: missingBytes(lost, blockSize, size),
-      content: () => (isReadable && size > 0 ? contentOf(fs, inode, units) : []),
-    };
-  }
-
-  /** A reserved block fails this too: its data may have been only in memory. */
-  private isIntact(copy: NodeCopy, inode: Inode, unit: Unit): boolean {
-    const holder = unit.nid === copy.nid ? copy : (this.history.nodeAsOf(copy, unit.nid) as NodeCopy);
-    const isStored = (address: number, slot: number): boolean =>
-      !isCluster(unit) || (slot > 0 && !isUnwritten(address));
-    return (
-      unit.addresses.every(
-        (address, slot) =>
-          !isStored(address, slot) || this.blocks.isUnchanged(address, holder, unit.slot + slot),
-      ) &&
-      (!isCluster(unit) || !clusterFault(this.fs, inode, unit.addresses))
-    );
+    later.add(state);
   }
 }
 
-/** Nothing can be proven without the tables, or without the summaries that the read-only layout lacks. */
-export function pastVersions({ fs, isRescued }: Mounted): Iterable<FileVersion> {
-  return isRescued || has(fs.sb, 'ro') ? [] : new VersionFinder(fs).versions();
+export function* pastVersions({ fs, isRescued }: Mounted): Generator<FileVersion> {
+  // Nothing can be proven without the tables, or without the summaries that the read-only layout lacks.
+  if (isRescued || has(fs.sb, 'ro')) return;
+  const history = new NodeHistory(fs);
+  const past = new PastFilesystem(history);
+  const blocks = new OldBlocks(history);
+  const hidden = quotaFiles(fs.sb).map(({ ino }) => ino);
+  for (const [ino, copies] of history.byNid) {
+    const isUntouched = copies.length === 1 && fs.nat.get(ino).address === copies[0].address;
+    if (hidden.includes(ino) || (isUntouched && !fs.dirtyNodes.has(ino))) continue;
+    fs.trimCache();
+    yield* versionsOf(ino, copies, past, blocks);
+  }
 }

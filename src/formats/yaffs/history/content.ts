@@ -3,12 +3,13 @@
 import { mergeRanges } from '../../../base/extent-map.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
+import { memoize } from '../../shared/history/memoize.js';
 import type { VersionContent } from '../../shared/history/version.js';
 import type { SoundChunk } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
 import { startOf } from './entry.js';
 
-interface Pages {
+export interface Pages {
   /** In the file's order. */
   chunks: SoundChunk[];
   size: number;
@@ -17,17 +18,14 @@ interface Pages {
   isSizeKnown: boolean;
 }
 
-export class Contents {
-  private readonly chip: Chip;
-  private readonly readable = new Map<SoundChunk, boolean>();
-
-  constructor(chip: Chip) {
-    this.chip = chip;
-  }
-
-  of({ chunks, size, holesFrom, isSizeKnown }: Pages): VersionContent {
-    const { chip } = this;
-    const { chunkSize } = chip;
+export function contentReader(chip: Chip): (pages: Pages) => VersionContent {
+  const { chunkSize } = chip;
+  const isReadable = memoize((chunk: SoundChunk) => {
+    if (!chip.shape.ecc) return true;
+    const { state } = chip.read(chunk.page);
+    return state !== 'uncorrectable' && state !== 'unfinished';
+  });
+  return ({ chunks, size, holesFrom, isSizeKnown }) => {
     const gaps: Range[] = [];
     let covered = 0;
     const sound: SoundChunk[] = [];
@@ -36,7 +34,7 @@ export class Contents {
       if (start >= size) break;
       if (covered < start) gaps.push({ start: covered, end: Math.min(start, holesFrom) });
       covered = Math.min(size, start + chunkSize);
-      if (this.isReadable(chunk)) sound.push(chunk);
+      if (isReadable(chunk)) sound.push(chunk);
       else gaps.push({ start, end: covered });
     }
     gaps.push({ start: covered, end: Math.min(size, holesFrom) });
@@ -52,15 +50,5 @@ export class Contents {
     if (!isSizeKnown && missing.length === 0)
       return { size: size + 1, missing: [{ start: size, end: size + 1 }], content };
     return { size, missing, content };
-  }
-
-  private isReadable(chunk: SoundChunk): boolean {
-    if (!this.chip.shape.ecc) return true;
-    const known = this.readable.get(chunk);
-    if (known !== undefined) return known;
-    const { state } = this.chip.read(chunk.page);
-    const isSound = state !== 'uncorrectable' && state !== 'unfinished';
-    this.readable.set(chunk, isSound);
-    return isSound;
-  }
+  };
 }

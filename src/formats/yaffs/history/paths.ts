@@ -3,6 +3,7 @@
 import type { ByteString } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
 import { isValidName } from '../../../vfs/posix/path.js';
+import { memoize } from '../../shared/history/memoize.js';
 import { type Link, pastPath } from '../../shared/history/paths.js';
 import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
 import { LOST_FOUND } from '../read/tree.js';
@@ -36,29 +37,20 @@ export class Names {
   }
 }
 
-export class PastPaths {
-  private readonly timeline: Timeline;
-  private readonly directories = new Map<number, Names>();
+const linkFrom = (header?: Link): Link | undefined =>
+  header && isValidName(header.name) ? header : undefined;
 
-  constructor(timeline: Timeline) {
-    this.timeline = timeline;
-  }
+/** Gives the path of the object that `own` names, in its directories as they were at `when`. */
+export type PathFinder = (id: number, own: HeaderEntry | undefined, when: Entry) => ByteString;
 
-  of(id: number, own: HeaderEntry | undefined, when: Entry): ByteString {
-    const linkFrom = (header?: Link): Link | undefined =>
-      header && isValidName(header.name) ? header : undefined;
+export function pathFinder({ byId, isOrdered }: Timeline): PathFinder {
+  const namesOf = memoize((id: number) => new Names(byId.get(id) ?? [], isOrdered));
+  return (id, own, when) => {
     const linkOf = (directory: number): Link | undefined => {
       if (directory === ID.lostFound) return { parent: ID.root, name: LOST_FOUND as ByteString };
-      const header = this.namesOf(directory).at(when)?.header;
+      const header = namesOf(directory).at(when)?.header;
       return header?.type === OBJECT_TYPE.dir ? linkFrom(header) : undefined;
     };
     return pastPath(id, linkFrom(own?.header), { root: ID.root, limit: { depth: MAX_DEPTH }, linkOf });
-  }
-
-  private namesOf(id: number): Names {
-    const { byId, isOrdered } = this.timeline;
-    const names = this.directories.get(id) ?? new Names(byId.get(id) ?? [], isOrdered);
-    this.directories.set(id, names);
-    return names;
-  }
+  };
 }

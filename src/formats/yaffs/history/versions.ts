@@ -17,9 +17,9 @@ import type { Mounted } from '../read/mount.js';
 import type { SoundChunk } from '../structures/block.js';
 import type { YaffsObject } from '../structures/object.js';
 import { Budget } from './budget.js';
-import { Contents } from './content.js';
+import { contentReader, type Pages } from './content.js';
 import { type Entry, endOf, isNaming, isRemoval, type Timeline } from './entry.js';
-import { Names, PastPaths } from './paths.js';
+import { Names, type PathFinder, pathFinder } from './paths.js';
 import { YaffsReplay } from './replay.js';
 import { readTimeline } from './timeline.js';
 import { findVersionEnds, type VersionEnd } from './version-ends.js';
@@ -66,16 +66,16 @@ class VersionFinder {
   private readonly mounted: Mounted;
   private readonly report: Report;
   private readonly timeline: Timeline;
-  private readonly paths: PastPaths;
-  private readonly contents: Contents;
+  private readonly pathOf: PathFinder;
+  private readonly contentOf: (pages: Pages) => VersionContent;
   private readonly budget: Budget;
 
   constructor(mounted: Mounted, report: Report) {
     this.mounted = mounted;
     this.report = report;
     this.timeline = readTimeline(mounted);
-    this.paths = new PastPaths(this.timeline);
-    this.contents = new Contents(mounted.chip);
+    this.pathOf = pathFinder(this.timeline);
+    this.contentOf = contentReader(mounted.chip);
     this.budget = new Budget(mounted.chip.chunkSize);
   }
 
@@ -105,7 +105,7 @@ class VersionFinder {
 
   private metadataOf(ino: number, names: Names, when: Entry, known?: Entry): Metadata {
     const named = known && isNaming(known) ? known : names.at(when);
-    return { path: this.paths.of(ino, named, when), ...attributesOf(named?.header ?? NO_ATTRIBUTES) };
+    return { path: this.pathOf(ino, named, when), ...attributesOf(named?.header ?? NO_ATTRIBUTES) };
   }
 
   /** Leaves out what only repeats a content, and the empty states that creating, rewriting and deleting pass through. */
@@ -142,7 +142,7 @@ class VersionFinder {
       const entries = state.table.entries();
       const chunks = entries.map(({ chunk }) => chunk);
       const size = Math.max(state.size, this.dataEnd(chunks, isSizeKnown));
-      const content = this.contents.of({ chunks, size, holesFrom, isSizeKnown: isSizeKnown && !isTorn });
+      const content = this.contentOf({ chunks, size, holesFrom, isSizeKnown: isSizeKnown && !isTorn });
       const isWhole = content.missing.length === 0;
       const hasData = chunks.length > 0;
       const isCurrent = size === current?.header.size && chunks.length === current.data.size;
@@ -152,11 +152,8 @@ class VersionFinder {
       if (isLastContent && isAllFinal) continue;
       const previous = found.at(-1)?.version;
       if (!isWhole && !hasData && previous?.size === size && previous.path === metadata.path) continue;
-      found.push({
-        version: { ...metadata, ...content },
-        hasData,
-        finalPages: isAllFinal ? chunks.length : 0,
-      });
+      const version = { ...metadata, ...content };
+      found.push({ version, hasData, finalPages: isAllFinal ? chunks.length : 0 });
     }
     return found;
   }
@@ -187,18 +184,14 @@ class VersionFinder {
     const named = before.length === 1 ? before[0] : undefined;
     const stated = record.header?.size || (named?.header?.size ?? 0);
     const size = Math.max(stated, reached);
-    const content = this.contents.of({ chunks, size, holesFrom: size, isSizeKnown: reached <= stated });
+    const content = this.contentOf({ chunks, size, holesFrom: size, isSizeKnown: reached <= stated });
+    const version = { ...this.metadataOf(id, names, record, named), ...content };
     const whole = found.findLastIndex(
-      ({ version, finalPages }) => version.missing.length === 0 && finalPages === chunks.length,
+      (each) => each.version.missing.length === 0 && each.finalPages === chunks.length,
     );
     // If the replay has these same pages as a complete version, that one goes last instead.
     if (content.missing.length > 0 && whole >= 0) found.push(...found.splice(whole, 1));
-    else
-      found.push({
-        version: { ...this.metadataOf(id, names, record, named), ...content },
-        hasData: true,
-        finalPages: 0,
-      });
+    else found.push({ version, hasData: true, finalPages: 0 });
   }
 }
 
