@@ -73,7 +73,7 @@ export class Image {
 
   info(): ImageInfo {
     const { file, located } = this.#mounted;
-    const { details, rebuild, ...facts } = this.#volume.describe();
+    const { details, rebuild, geometrySources: _, ...facts } = this.#volume.describe();
     const containers = [...(file.gzip ? ['gzip'] : []), ...(file.sparse ? ['android-sparse'] : [])];
     const place = { format: this.format, offset: located.offset, size: located.size, containers };
     return { ...place, ...facts, ...details, mkfs: mkfsLine(located.format, rebuildOptions(file, rebuild)) };

@@ -22,7 +22,7 @@ export interface Finding {
   repaired: boolean;
 }
 
-export interface ImageInfo extends Omit<VolumeInfo, 'details' | 'rebuild'> {
+export interface ImageInfo extends Omit<VolumeInfo, 'details' | 'rebuild' | 'geometrySources'> {
   format: string;
   /** Where the file system lies in the image, OOB bytes counted. */
   offset: number;

@@ -51,7 +51,13 @@ export class TreeVolume implements Volume {
   describe(): VolumeInfo {
     const space = { total: this.size, used: this.size, dirty: 0, free: 0 };
     const nothing = { badBlocks: [], features: [], compression: [], details: {}, rebuild: {} };
-    return { geometry: { endian: 'little' }, needsReplay: false, space, ...nothing };
+    return {
+      geometry: { endian: 'little' },
+      geometrySources: { endian: 'assumed' },
+      needsReplay: false,
+      space,
+      ...nothing,
+    };
   }
 
   findings(): Finding[] {

@@ -85,7 +85,7 @@ export function judgeTarget(volume: Volume, target: Target): Finding[] {
   };
   const { findings, reserve, judgesEraseSize } = volume.fit(chip);
   const names: (keyof GeometryHints)[] = ['endian', 'tagsOffset', 'inbandTags'];
-  if (!judgesEraseSize && info.details.eraseSizeSource !== 'assumed') names.push('eraseSize');
+  if (!judgesEraseSize && info.geometrySources.eraseSize !== 'assumed') names.push('eraseSize');
   // Without OOB bytes or tags, an image can be written in pages of any size.
   if (geometry.oobSize) names.push('oobSize');
   if (geometry.oobSize || geometry.inbandTags) names.push('pageSize');

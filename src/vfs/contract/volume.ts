@@ -3,6 +3,7 @@ import type { ByteString } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from './editor.js';
 import type { Finding } from './finding.js';
+import type { SourcesOf } from './geometry-source.js';
 import type { FileVersion } from './history.js';
 import type { Chunk, Stat, Xattrs } from './inode.js';
 import type { Limits } from './limits.js';
@@ -79,6 +80,8 @@ export type Scalar = string | number | boolean;
 
 export interface VolumeInfo {
   geometry: Geometry;
+  /** How each value of `geometry` is known. */
+  geometrySources: SourcesOf<Geometry>;
   badBlocks: number[];
   /** Whether a power cut left work that mounting finishes. */
   needsReplay: boolean;

@@ -24,6 +24,7 @@ export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
   const features = OPTIONAL_FEATURES.filter((feature) => has(sb, feature));
   return {
     geometry: { endian: 'little', blockSize },
+    geometrySources: { endian: 'stored', blockSize: 'stored' },
     badBlocks: [],
     needsReplay: needsReplay(mounted),
     features: [...featureNames(sb).filter((name) => name !== 'needs_recovery'), ...(log?.features ?? [])],

@@ -44,6 +44,7 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
   );
   return {
     geometry: { endian: 'little', blockSize },
+    geometrySources: { endian: 'stored', blockSize: 'stored' },
     badBlocks: [],
     needsReplay: fsyncs.length + orphans.length > 0,
     features: [...known, ...unknown.map((bit) => `unknown bit ${bit}`)],

@@ -12,6 +12,10 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
   const end = ring.head + ring.length;
   return {
     geometry: { endian, eraseSize },
+    geometrySources: {
+      endian: 'stored',
+      eraseSize: eraseSizeSource === 'node sizes' ? 'inferred' : eraseSizeSource,
+    },
     badBlocks: [],
     needsReplay,
     features: [],

@@ -1,6 +1,7 @@
 import { sum } from '../../../base/numbers.js';
 import { dataEccOptions } from '../../../mtd/chip/hamming-layouts.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
+import { type GeometrySource, sourcesOf } from '../../../vfs/contract/geometry-source.js';
 import type { OptionValues } from '../../../vfs/contract/options.js';
 import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
 import { MIN_BLOCKS } from '../layout.js';
@@ -25,6 +26,20 @@ function geometryOf({ endian, eraseSize, nand }: Jffs2Geometry): Geometry {
   if (!nand) return { endian, eraseSize };
   const { pageSize, oobSize } = nand;
   return { endian, eraseSize, pageSize, oobSize, pagesPerBlock: eraseSize / pageSize };
+}
+
+const ERASE_SIZE_SOURCES: Record<Jffs2Geometry['eraseSizeSource'], GeometrySource> = {
+  given: 'given',
+  summaries: 'stored',
+  'clean markers': 'inferred',
+  'node boundaries': 'inferred',
+  assumed: 'assumed',
+};
+
+function geometrySourcesOf(geometry: Jffs2Geometry): VolumeInfo['geometrySources'] {
+  const eraseSize = ERASE_SIZE_SOURCES[geometry.eraseSizeSource];
+  const pagesPerBlock = eraseSize === 'assumed' ? 'assumed' : 'inferred';
+  return sourcesOf(geometryOf(geometry), 'inferred', { eraseSize, pagesPerBlock }, geometry.hints);
 }
 
 function eccOf({ nand }: Jffs2Geometry): Record<string, string> {
@@ -80,6 +95,7 @@ export function describe(mounted: Mounted, findings: Finding[]): VolumeInfo {
   const compression = kernel.compression.filter((name) => COMPRESSOR_NAMES.includes(name));
   return {
     geometry: geometryOf(geometry),
+    geometrySources: geometrySourcesOf(geometry),
     badBlocks,
     needsReplay: findings.some(({ code }) => LEFT_BY_POWER_CUT.includes(code)),
     features: Object.entries(features).flatMap(([name, present]) => (present ? [name] : [])),

@@ -133,6 +133,7 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     eraseSizeSource,
     markerSize,
     nand,
+    hints,
   };
   if (eraseSizeSource === 'assumed') {
     geometry.otherEraseSizes = others.filter((eraseSize) => eraseSize % (nand?.pageSize ?? 1) === 0);

@@ -5,6 +5,7 @@ import type { GeometryOf } from '../../../mtd/chip/device.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
 import type { NorFlash } from '../../../mtd/chip/nor.js';
 import type { PageLayout } from '../../../mtd/chip/page-layout.js';
+import type { GeometryHints } from '../../../vfs/contract/options.js';
 import {
   ERASE_SIZE_UNIT,
   LARGEST_PAGE,
@@ -48,6 +49,8 @@ export interface Jffs2Geometry {
     tailLength?: number;
   };
   nand?: NandShape;
+  /** What the user stated when opening the image. */
+  hints?: GeometryHints;
 }
 
 export function knowsEraseSize(geometry: Jffs2Geometry): boolean {

@@ -1,5 +1,6 @@
 import { sum } from '../../../base/numbers.js';
 import { dataEccOptions } from '../../../mtd/chip/hamming-layouts.js';
+import { type GeometrySource, sourcesOf } from '../../../vfs/contract/geometry-source.js';
 import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
 import { ID } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
@@ -25,10 +26,26 @@ function geometryOf(shape: Shape): Geometry {
   };
 }
 
-function eraseSizeSourceOf({ version, knowsBlockSize, isBlockSizeGiven }: Shape): string {
+const ERASE_SIZE_SOURCES = {
+  standard: 'stored',
+  given: 'given',
+  'sequence numbers': 'inferred',
+  assumed: 'assumed',
+} as const satisfies Record<string, GeometrySource>;
+
+function eraseSizeSourceOf({
+  version,
+  knowsBlockSize,
+  isBlockSizeGiven,
+}: Shape): keyof typeof ERASE_SIZE_SOURCES {
   if (version === 1) return 'standard';
   if (isBlockSizeGiven) return 'given';
   return knowsBlockSize ? 'sequence numbers' : 'assumed';
+}
+
+function geometrySourcesOf(shape: Shape): VolumeInfo['geometrySources'] {
+  const eraseSize = ERASE_SIZE_SOURCES[eraseSizeSourceOf(shape)];
+  return sourcesOf(geometryOf(shape), 'inferred', { eraseSize, pagesPerBlock: eraseSize }, shape.hints);
 }
 
 export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
@@ -66,6 +83,7 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
   };
   return {
     geometry,
+    geometrySources: geometrySourcesOf(shape),
     badBlocks,
     needsReplay,
     features: Object.entries({ summaries, checkpoint, xattrs }).flatMap(([name, present]) =>

@@ -141,7 +141,7 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
     (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
   const { cpuEndian } = found;
-  const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, cpuEndian };
+  const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, cpuEndian, hints };
   const { start, end } = findExtent(found, origin, whole, phase === 0 && source.size % stride === 0);
   const offset = phase + start * stride;
   if (offset >= before) return undefined;

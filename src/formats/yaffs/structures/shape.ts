@@ -1,5 +1,6 @@
 import type { Endian } from '../../../base/bytes.js';
 import type { PageLayout } from '../../../mtd/chip/page-layout.js';
+import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { CHUNK_ID_END, LIMITS, MTD_SPARE, TAGS } from '../layout.js';
 
 /** How the tags of one page are stored. */
@@ -23,6 +24,8 @@ export interface Shape extends TagShape {
   knowsBlockSize: boolean;
   /** The user stated the block size. */
   isBlockSizeGiven?: boolean;
+  /** What the user stated when opening the image. */
+  hints?: GeometryHints;
   /** On NOR flash, the idle bytes after the last page of each block. */
   blockGap?: number;
 }
