@@ -117,6 +117,10 @@ export class Maintenance {
   protected transactions(): Transactions {
     if (this.opened) return this.opened;
     const { disk, journal, transactions: pending, stored, orphans } = this.volume.mounted;
+    // Until the journal is emptied, a mount would replay all of it. If `--until` leaves out a transaction that revokes
+    // a block, the copy written here may land on file data that such a mount would not restore.
+    if (journal && pending.length > 0 && pending.length < journal.scan.transactions.length)
+      disk.overwriteLiveData();
     if (journal) recover(journal.log, disk, journal.scan, pending);
     // Unless data is journalled, the interrupted mount may have written to blocks that are now free. Record that,
     // or `history` would trust those blocks once the image looks cleanly unmounted.
