@@ -1,12 +1,14 @@
 // Loading this module gives the engine Node's native routines. Every entry point for Node imports it first.
 import { isUtf8 } from 'node:buffer';
-import { createHash } from 'node:crypto';
 import { createRequire } from 'node:module';
-import { type Host, useHost } from '../base/host.js';
+import { type Hash, type Host, useHost } from '../base/host.js';
 import { KIB } from '../base/numbers.js';
 import { portableCrc32 } from '../codecs/checksums/crc32.js';
 import { asBuffer } from './buffers.js';
 import { nativeZlib } from './native-zlib.js';
+
+/** For modules that take milliseconds to load, and that many commands and all workers never use. */
+const load = (name: string) => createRequire(import.meta.url)(name);
 
 /** Below this length, the call into native code costs more than it saves. */
 const MIN_NATIVE_CRC_LENGTH = 256;
@@ -16,11 +18,17 @@ const BYTES_BEFORE_LOADING_ZLIB = 256 * KIB;
 let bytesSummed = 0;
 /** Before Node 20.15, zlib has no `crc32`. */
 let zlib: Partial<typeof import('node:zlib')> | undefined;
+let crypto: typeof import('node:crypto') | undefined;
+
+function createSha256(): Hash {
+  crypto ??= load('node:crypto') as typeof import('node:crypto');
+  return crypto.createHash('sha256');
+}
 
 function crc32(bytes: Uint8Array, seed: number): number {
   if (!zlib) bytesSummed += bytes.length;
   if (bytes.length >= MIN_NATIVE_CRC_LENGTH && bytesSummed > BYTES_BEFORE_LOADING_ZLIB) {
-    zlib ??= createRequire(import.meta.url)('node:zlib');
+    zlib ??= load('node:zlib');
     if (zlib?.crc32) return ~zlib.crc32(bytes, ~seed >>> 0) >>> 0;
   }
   return portableCrc32(bytes, seed);
@@ -40,7 +48,7 @@ export const NODE_HOST: Required<Host> = {
   toHex: (bytes) => asBuffer(bytes).toString('hex'),
   isUtf8,
   crc32,
-  createSha256: () => createHash('sha256'),
+  createSha256,
   zlib: nativeZlib,
 };
 
