@@ -22,11 +22,11 @@ export const jffs: Format = {
   find(source, search): Found<NorFlash> | undefined {
     const probed = probe(source, search);
     if (!probed) return undefined;
-    const { shape, ...place } = probed;
+    const { geometry, ...place } = probed;
     return {
       ...place,
-      device: { kind: 'nor', eraseSize: shape.eraseSize },
-      mount: (flash) => new JffsVolume(mount(flash, shape)),
+      device: { kind: 'nor', eraseSize: geometry.eraseSize },
+      mount: (flash) => new JffsVolume(mount(flash, geometry)),
     };
   },
   build,

@@ -31,7 +31,7 @@ import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from './layout.js';
-import type { Mounted } from './read/mount.js';
+import type { Mounted } from './read/mounted.js';
 import { readChunks, readSpan } from './read/read.js';
 import type { Inode } from './structures/inode.js';
 import { JffsEditor } from './write/editor.js';
@@ -53,11 +53,13 @@ export class JffsVolume implements Volume {
     const inode = this.inode(ino);
     const { pino: _, mode, ...attributes } = inode.state;
     const type = ino === ROOT_INO ? 'dir' : inode.type;
-    const size = type === 'file' ? inode.size : type === 'symlink' ? this.readLink(ino).length : 0;
+    let size = 0;
+    if (type === 'file') size = inode.size;
+    if (type === 'symlink') size = this.readLink(ino).length;
     const stat: Stat = { ino, type, mode: mode & PERMISSION_MASK, ...attributes, nlink: 1, size };
     if (isDevice(type)) {
       const bytes = readSpan(this.mounted.flash, inode, 0, DEVICE_DATA.size);
-      stat.device = unpackDevice(DEVICE_DATA.get('packed', bytes, this.mounted.shape.endian));
+      stat.device = unpackDevice(DEVICE_DATA.get('packed', bytes, this.mounted.geometry.endian));
     }
     return stat;
   }

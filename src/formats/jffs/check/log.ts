@@ -4,7 +4,8 @@ import { formatSize, type Range } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { lostRanges } from '../../shared/lost-ranges.js';
 import { HEADER } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import { mayBeBitFlip } from '../read/diagnose.js';
+import type { Mounted } from '../read/mounted.js';
 import {
   type Damage,
   endOf,
@@ -14,7 +15,6 @@ import {
   type Problem,
   trustedHeader,
 } from '../structures/items.js';
-import { mayBeBitFlip } from './diagnose.js';
 
 export type PathsOf = (ino: number) => ByteString[] | undefined;
 

@@ -5,9 +5,9 @@ import { typeOfMode } from '../../../vfs/contract/inode.js';
 import { foreignBlocks, twoFileSystems } from '../../shared/neighbours.js';
 import { HEADER, ROOT_INO } from '../layout.js';
 import { isFirstRoot } from '../probe/start.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
+import { chunkSize, leastEraseSize } from '../structures/geometry.js';
 import { endOf, type Item, isAccurate, type Node, trustedHeader } from '../structures/items.js';
-import { chunkSize, leastEraseSize } from '../structures/shape.js';
 
 /** Each log has one free gap. So a second log shows as another gap, along with inodes that have two histories. */
 function findSecondLog({ ring, model }: Mounted): Node | undefined {
@@ -23,10 +23,10 @@ function findSecondLog({ ring, model }: Mounted): Node | undefined {
   return undefined;
 }
 
-/** The first stretch of garbage that fills a block, and is too long to be the remains of a node. */
-function findForeignData({ ring, shape }: Mounted): { at: number; length: number } | undefined {
-  const eraseSize = leastEraseSize(shape);
-  const longestRemains = HEADER.size + chunkSize(shape.eraseSize);
+/** The first stretch of garbage that fills a block, and is too long to be a broken node. */
+function findForeignData({ ring, geometry }: Mounted): { at: number; length: number } | undefined {
+  const eraseSize = leastEraseSize(geometry);
+  const longestNode = HEADER.size + chunkSize(geometry.eraseSize);
   let first: Item | undefined;
   let ownEnd = 0;
   for (const item of ring.items.toSorted((a, b) => a.at - b.at)) {
@@ -38,7 +38,7 @@ function findForeignData({ ring, shape }: Mounted): { at: number; length: number
       first ??= item;
       const length = endOf(item) - first.at;
       const lastBlock = alignDown(endOf(item) - 1, eraseSize);
-      if (length > longestRemains && lastBlock >= ownEnd) return { at: first.at, length };
+      if (length > longestNode && lastBlock >= ownEnd) return { at: first.at, length };
     }
   }
   return undefined;

@@ -1,7 +1,7 @@
 import { formatSize, plural, sum } from '../../../base/numbers.js';
 import { type Chip, type Fit, misfit } from '../../../vfs/contract/target.js';
-import type { Mounted } from '../read/mount.js';
-import { chunkSize, writeReserve } from '../structures/shape.js';
+import type { Mounted } from '../read/mounted.js';
+import { chunkSize, writeReserve } from '../structures/geometry.js';
 
 /** JFFS knows nothing of block boundaries, so only the size of its nodes ties it to an erase size. */
 export function fit({ ring }: Mounted, { eraseSize, isNand }: Chip): Fit {

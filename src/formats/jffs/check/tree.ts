@@ -5,11 +5,11 @@ import { isDevice, typeOfMode } from '../../../vfs/contract/inode.js';
 import { isValidName } from '../../../vfs/posix/path.js';
 import { addTo } from '../../shared/groups.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from '../layout.js';
+import { lostToCutErase } from '../read/diagnose.js';
 import type { Model } from '../read/model.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import type { Inode } from '../structures/inode.js';
 import { isAccurate, trustedHeader } from '../structures/items.js';
-import { erasureTest } from './diagnose.js';
 import type { PathsOf } from './log.js';
 
 const CONFLICT_ADVICE = 'it may be two file systems; extract it and build a new one';
@@ -24,7 +24,7 @@ export function inodeFault({ ino, state, type, size }: Inode): string | undefine
   return size > LIMITS.fileSize ? `its size of ${size} bytes overflows` : undefined;
 }
 
-/** The top of each subtree that the root does not lead to; of a loop, one member. */
+/** The top of each subtree that the root does not lead to. For a loop of directories, one of its members. */
 export function findUnreachable(model: Model): Inode[] {
   const reached = new Set<Inode>();
   const reach = (top: Inode): void => {
@@ -40,8 +40,12 @@ export function findUnreachable(model: Model): Inode[] {
   for (const top of [model.root, ...tops]) reach(top);
   for (let inode of living) {
     if (reached.has(inode)) continue;
-    for (const climbed = new Set<Inode>(); !climbed.has(inode); inode = model.parentOf(inode) as Inode)
+    // What is left hangs from a loop. Climbing until an inode comes again finds a member of that loop.
+    const climbed = new Set<Inode>();
+    while (!climbed.has(inode)) {
       climbed.add(inode);
+      inode = model.parentOf(inode) as Inode;
+    }
     tops.push(inode);
     reach(inode);
   }
@@ -120,7 +124,7 @@ function checkVersions(
 export function checkTree(mounted: Mounted, pathsOf: PathsOf): Finding[] {
   const { model, ring } = mounted;
   const ignored = ignoredVersions(mounted);
-  const mayBeErased = erasureTest(mounted);
+  const mayBeErased = lostToCutErase(mounted);
   const findings = model.living().flatMap((inode) => {
     const found = checkVersions(inode, new Set(ignored.get(inode.ino)), mayBeErased, pathsOf);
     const fault = inodeFault(inode);

@@ -12,7 +12,7 @@ import { typeOfMode } from '../../../vfs/contract/inode.js';
 import { HistoryBudget } from '../../shared/history/budget.js';
 import { findVersionEnds, replayTo, stretchesOf } from '../../shared/history/replay.js';
 import { attributesOf } from '../../shared/history/version.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { contentLength, type Node } from '../structures/items.js';
 import { LoggedFiles } from './files.js';
 import { JffsReplay } from './replay.js';
@@ -32,7 +32,7 @@ export function* pastVersions({ flash, model, ring }: Mounted, report: Report): 
     const newReplay = (stretch: Node[]): JffsReplay => {
       // The mounted size is that after the last node, unless damage has hidden some.
       const finalSize = isMounted && stretch.at(-1) === last && !hasDamage ? inode.size : undefined;
-      return new JffsReplay(flash, stretch, isMounted && inode.isFragile, finalSize);
+      return new JffsReplay(flash, stretch, isMounted && inode.needsWholeRewrite, finalSize);
     };
 
     const stretches = stretchesOf(nodes, follows);

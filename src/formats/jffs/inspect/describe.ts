@@ -1,12 +1,12 @@
 import { sum } from '../../../base/numbers.js';
 import type { VolumeInfo } from '../../../vfs/contract/volume.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { dirtyBytes } from '../read/space.js';
-import { leastEraseSize } from '../structures/shape.js';
+import { leastEraseSize } from '../structures/geometry.js';
 
 export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
-  const { flash, shape, ring, model } = mounted;
-  const { endian, eraseSize, eraseSizeSource } = shape;
+  const { flash, geometry, ring, model } = mounted;
+  const { endian, eraseSize, eraseSizeSource } = geometry;
   const total = flash.storedSize;
   const dirty = dirtyBytes(mounted);
   const end = ring.head + ring.length;
@@ -28,6 +28,6 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
       nodes: sum(ring.items, ({ kind }) => Number(kind === 'node')),
     },
     // Linux ignores nodes that are too large for its blocks, so an assumed size must not make them any larger.
-    rebuild: { size: ring.isUnpadded ? undefined : total, endian, eraseSize: leastEraseSize(shape) },
+    rebuild: { size: ring.isUnpadded ? undefined : total, endian, eraseSize: leastEraseSize(geometry) },
   };
 }

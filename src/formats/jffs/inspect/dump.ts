@@ -2,7 +2,7 @@ import { toHex } from '../../../base/bytes.js';
 import { hex } from '../../../base/numbers.js';
 import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../../vfs/contract/volume.js';
 import { FLAGS, VOID } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import type { Inode } from '../structures/inode.js';
 import {
   type Damage,
@@ -19,19 +19,19 @@ type Details = Omit<DumpRecord, 'offset' | 'length' | 'block'>;
 const PREVIEW_BYTES = 16;
 
 /** The scan stops at the first checksum that fails. */
-const VERDICTS: Readonly<Partial<Record<Problem, DumpRecord['checksums']>>> = {
+const CHECKSUM_RESULTS: Readonly<Partial<Record<Problem, DumpRecord['checksums']>>> = {
   'header-checksum': { header: false },
   'name-checksum': { header: true, name: false },
   'data-checksum': { header: true, name: true, data: false },
 };
 
-function fieldsOf({ shape }: Mounted, header: Header): Record<string, Scalar> {
+function fieldsOf({ geometry }: Mounted, header: Header): Record<string, Scalar> {
   const { magic: _, flags, mode, dchksum, nchksum, chksum, accurate, ...numbers } = header;
   return {
     ...numbers,
     mode: mode.toString(8).padStart(7, '0'),
-    rename: (flags & FLAGS[shape.endian].rename) !== 0,
-    deleted: (flags & FLAGS[shape.endian].deleted) !== 0,
+    rename: (flags & FLAGS[geometry.endian].rename) !== 0,
+    deleted: (flags & FLAGS[geometry.endian].deleted) !== 0,
     accurate: accurate !== VOID,
     dchksum: hex(dchksum, 8),
     nchksum: hex(nchksum, 4),
@@ -70,7 +70,7 @@ function damageDetails(mounted: Mounted, { header, problem, cause, at, length }:
   const verdict = { live: false, state: cause === 'void' ? 'obsolete' : cause };
   if (header) {
     const fields = { problem, ...fieldsOf(mounted, header) };
-    return { kind: 'node', ...verdict, fields, checksums: VERDICTS[problem] ?? { header: true } };
+    return { kind: 'node', ...verdict, fields, checksums: CHECKSUM_RESULTS[problem] ?? { header: true } };
   }
   const bytes = toHex(mounted.flash.read(at, Math.min(length, PREVIEW_BYTES)));
   return { kind: 'garbage', ...verdict, fields: { problem, bytes }, checksums: {} };

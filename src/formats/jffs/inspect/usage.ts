@@ -1,5 +1,5 @@
 import { blockUse, type Usage } from '../../../vfs/contract/usage.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { logOffset, usedBytes } from '../read/space.js';
 import { endOf } from '../structures/items.js';
 
@@ -23,7 +23,9 @@ export function usage(mounted: Mounted): Usage {
   const blocks = sums.map(({ live, written }, index) => {
     const place = logOffset(mounted, index * eraseSize);
     if (written === 0) return blockUse(eraseSize, 0, 0, 'free');
-    const state = place === 0 ? 'head' : place + eraseSize >= ring.length ? 'tail' : 'used';
+    let state = 'used';
+    if (place === 0) state = 'head';
+    else if (place + eraseSize >= ring.length) state = 'tail';
     return blockUse(eraseSize, live, written - live, state, place);
   });
   const end = ring.head + ring.length;

@@ -1,4 +1,8 @@
-// The erase size is stored nowhere. Nodes bound it from below; the image's length and the log's head from above.
+// Infers the erase size, which is stored nowhere.
+//
+// A node holds at most half a block of data, so the largest node gives the smallest possible size. If files were cut
+// into pieces of exactly that length, it is the true one. Otherwise we assume the usual size, halved until the image's
+// length and the log's head fall on block boundaries, and write only nodes that suit the smallest size.
 import { sum } from '../../../base/numbers.js';
 import {
   DEFAULT_ERASE_SIZE,
@@ -8,16 +12,16 @@ import {
   RESERVED_BLOCKS,
   WORD,
 } from '../layout.js';
+import { chunkSize, type Geometry } from '../structures/geometry.js';
 import { endOf, isAccurate, isGap, type Node } from '../structures/items.js';
-import { chunkSize, type Shape } from '../structures/shape.js';
 import type { Extent } from './extent.js';
 
-type EraseSize = Pick<Shape, 'eraseSize' | 'eraseSizeSource' | 'longestNode'>;
+type EraseSize = Pick<Geometry, 'eraseSize' | 'eraseSizeSource' | 'longestNode'>;
 
-/** On fewer, Linux could hardly write. */
+/** On a device with fewer blocks Linux could hardly write, so such an erase size is unlikely. */
 const FEWEST_BLOCKS = RESERVED_BLOCKS + 2;
 
-export function knownEraseSize(eraseSize: number, eraseSizeSource: Shape['eraseSizeSource']): EraseSize {
+export function knownEraseSize(eraseSize: number, eraseSizeSource: Geometry['eraseSizeSource']): EraseSize {
   return { eraseSize, eraseSizeSource, longestNode: chunkSize(eraseSize) };
 }
 
@@ -59,6 +63,6 @@ export function inferEraseSize(extent: Extent): EraseSize {
     (extent.size >= FEWEST_BLOCKS * size && free >= size && offsets.every((at) => at % size === 0));
   let eraseSize = Math.max(least, DEFAULT_ERASE_SIZE);
   while (eraseSize > least && !fits(eraseSize)) eraseSize /= 2;
-  // Safe for any true size, and just short of passing for evidence of one.
+  // One word short of a full chunk, so that the next mount does not take our own nodes as proof of the size.
   return { eraseSize, eraseSizeSource: 'assumed', longestNode: chunkSize(least) - WORD };
 }

@@ -1,3 +1,11 @@
+// Detects JFFS in a file. With no superblock, each fact comes from the nodes themselves:
+//
+// - The first convincing node gives the byte order, and `start.ts` works back from it to the partition's start.
+// - `extent.ts` follows the log to its end.
+// - `erase-size.ts` infers the erase size, or picks one that is safe to write with.
+//
+// A JFFS image may also be a file stored inside another file system. So a short or damaged find among other data is
+// marked doubtful, which lets another format's claim win.
 import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { formatSize, KIB } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
@@ -5,18 +13,18 @@ import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Found, Search } from '../../../vfs/contract/format.js';
 import { MAX_ERASE_SIZE, MIN_ERASE_SIZE, WORD } from '../layout.js';
 import { Scanner } from '../read/scan.js';
-import { chunkSize, requireValidEraseSize, type Shape } from '../structures/shape.js';
+import { chunkSize, type Geometry, requireValidEraseSize } from '../structures/geometry.js';
 import { inferEraseSize, knownEraseSize } from './erase-size.js';
 import { type Extent, findExtent } from './extent.js';
-import { anchorFromStart, findAnchor, isFirstRoot, LONGEST_WRECK, startBefore } from './start.js';
+import { findFirstNode, firstNodeFromStart, isFirstRoot, LONGEST_DAMAGE, startBefore } from './start.js';
 
 interface Probed extends Omit<Found, 'device' | 'mount'> {
-  shape: Shape;
+  geometry: Geometry;
 }
 
-/** Other formats break a stored file up with their own headers or tags sooner than this. */
-const SURE_RUN = 32 * KIB;
-/** So little other data after a dump is as likely a wrecked block as another partition. */
+/** So many bytes of adjoining nodes are no file inside another format, whose own headers would break them up. */
+const CONVINCING_RUN = 32 * KIB;
+/** Up to this much other data after a dump may as well be a damaged block as another partition. */
 const SUSPECT_LENGTH = 128 * KIB;
 
 interface Start {
@@ -38,21 +46,21 @@ function findStart(source: ByteSource, { hints, before, named, atStart }: Search
   const endians: Endian[] = hints.endian ? [hints.endian] : ['little', 'big'];
   const scanners = endians.map((endian) => scannerOf(source, endian));
   for (const scanner of scanners) {
-    const node = anchorFromStart(scanner);
+    const node = firstNodeFromStart(scanner);
     if (!node) continue;
     // A build puts its root first, so what lies before that is not its own.
     const isOwnStart = !atStart && isFirstRoot(node) && !followsCutNode(source, node.at);
     return { offset: isOwnStart ? node.at : 0, endian: scanner.endian };
   }
-  const anchor = findAnchor(source, scanners, named && atStart ? LONGEST_WRECK : before);
-  if (anchor) {
-    const { endian } = anchor.scanner;
-    if (atStart) return anchor.node.at % WORD === 0 ? { offset: 0, endian } : undefined;
-    const offset = startBefore(anchor);
+  const first = findFirstNode(source, scanners, named && atStart ? LONGEST_DAMAGE : before);
+  if (first) {
+    const { endian } = first.scanner;
+    if (atStart) return first.node.at % WORD === 0 ? { offset: 0, endian } : undefined;
+    const offset = startBefore(first);
     return {
       offset,
       endian,
-      mayStartEarlier: !isFirstRoot(anchor.node) && offset > 0,
+      mayStartEarlier: !isFirstRoot(first.node) && offset > 0,
     };
   }
   // Erased flash is an empty file system, but only to someone who says that it is one.
@@ -64,7 +72,7 @@ function isDoubtful({ items }: Extent, following: number): boolean {
   let run = 0;
   for (const { kind, length } of items) {
     run = kind === 'node' ? run + length : 0;
-    if (run >= SURE_RUN) return false;
+    if (run >= CONVINCING_RUN) return false;
   }
   return following > 0 || items.some(({ kind }) => kind === 'damage');
 }
@@ -90,6 +98,6 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     size: extent.size,
     isDoubtful: isDoubtful(extent, following),
     findings: describeFollowing(extent, following),
-    shape: { endian, ...blocks, mayStartEarlier },
+    geometry: { endian, ...blocks, mayStartEarlier },
   };
 }

@@ -15,11 +15,11 @@ import type { Scanner } from '../read/scan.js';
 import { endOf, type Node } from '../structures/items.js';
 
 /** How many bytes without a valid node may lie inside a file system, erased ones apart. */
-export const LONGEST_WRECK: number = 256 * KIB;
+export const LONGEST_DAMAGE: number = 256 * KIB;
 /** Fewer erased bytes than this before garbage are no sign of a half-erased block. */
 const SHORTEST_ERASE = 64;
 
-interface Anchor {
+interface FirstNode {
   node: Node;
   scanner: Scanner;
 }
@@ -40,10 +40,10 @@ function magicBytes(endian: Endian): Uint8Array {
 }
 
 /** The first node that starts before `limit`, at any alignment. */
-export function findAnchor(source: ByteSource, scanners: Scanner[], limit: number): Anchor | undefined {
+export function findFirstNode(source: ByteSource, scanners: Scanner[], limit: number): FirstNode | undefined {
   for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
     const window = source.read(base, Math.min(MIB, limit - base) + WORD - 1);
-    let first: Anchor | undefined;
+    let first: FirstNode | undefined;
     for (const scanner of scanners) {
       const magic = magicBytes(scanner.endian);
       const end = first ? first.node.at - base : window.length;
@@ -63,9 +63,9 @@ export function findAnchor(source: ByteSource, scanners: Scanner[], limit: numbe
   return undefined;
 }
 
-/** The first node, if all before it is what a device can start with: free space, zeros, or the wreck of a node. */
-export function anchorFromStart(scanner: Scanner): Node | undefined {
-  let budget = LONGEST_WRECK;
+/** The first node, if all before it is what a device can start with: free space, zeros, or a broken node. */
+export function firstNodeFromStart(scanner: Scanner): Node | undefined {
+  let budget = LONGEST_DAMAGE;
   let expectsGarbage = false;
   for (let at = 0; at < scanner.source.size && budget > 0; ) {
     const item = scanner.itemAt(at, at + (expectsGarbage ? budget : MIN_ERASE_SIZE));
@@ -73,7 +73,9 @@ export function anchorFromStart(scanner: Scanner): Node | undefined {
     const { kind, length } = item;
     const isGarbage = kind === 'damage' && !startsLikeNode(scanner, at);
     if (isGarbage && !expectsGarbage && length > WORD) return undefined;
-    if (kind === 'erased' ? length >= SHORTEST_ERASE : kind === 'damage' && !isGarbage) expectsGarbage = true;
+    // Pieces of nodes may follow a half-erased stretch, or a broken node.
+    if (kind === 'erased' && length >= SHORTEST_ERASE) expectsGarbage = true;
+    if (kind === 'damage' && !isGarbage) expectsGarbage = true;
     // Void nodes come in any number.
     if (kind === 'damage' || kind === 'zeros') budget -= length;
     at = endOf(item);
@@ -82,14 +84,14 @@ export function anchorFromStart(scanner: Scanner): Node | undefined {
 }
 
 export function startsLikeNode(scanner: Scanner, at: number): boolean {
-  return sameBytes(scanner.source.read(at, WORD), magicBytes(scanner.endian)) || scanner.hasSpoiltMagic(at);
+  return sameBytes(scanner.source.read(at, WORD), magicBytes(scanner.endian)) || scanner.hasDamagedMagic(at);
 }
 
 /** Where a file system starts whose first valid node follows other data. */
-export function startBefore({ node, scanner }: Anchor): number {
+export function startBefore({ node, scanner }: FirstNode): number {
   const { source } = scanner;
   if (isFirstRoot(node) || node.at % MIN_ERASE_SIZE === 0) return node.at;
-  const from = Math.max(0, node.at - LONGEST_WRECK);
+  const from = Math.max(0, node.at - LONGEST_DAMAGE);
   const before = source.read(from, node.at - from);
   const zerosStart = node.at - alignDown(before.length - lengthWithoutFill(before, 0), WORD);
   if (zerosStart < node.at && isPrecededByErased(source, zerosStart)) return zerosStart;

@@ -1,5 +1,9 @@
 // The inodes that the nodes add up to, and the tree that they form.
-
+//
+// Every node repeats its inode's attributes and parent, so the highest version gives those. The content is the result
+// of all the nodes' splices, in version order. There are no directory entries: an inode is in the directory that
+// its `pino` names, under the name in its newest node that has one. An inode is deleted if one of its nodes has the
+// deletion flag, or if another inode's rename names it as the one replaced.
 import { isValidName } from '../../../vfs/posix/path.js';
 import { addTo } from '../../shared/groups.js';
 import { HASH_BUCKETS, ROOT_INO } from '../layout.js';
@@ -20,7 +24,7 @@ export class Model {
   /** Deleted ones too, for as long as flash has a trace of them. */
   readonly inodes: Map<number, Inode> = new Map();
   root: Inode;
-  /** Of all that any node mentions, so that a new inode inherits no stale child or deletion. */
+  /** The highest number that any node mentions. A new inode takes the next, so no old node can apply to it. */
   highestIno: number = ROOT_INO;
 
   /** `items` are in flash order. */
@@ -33,9 +37,9 @@ export class Model {
       if (isAccurate(item)) addTo(byInode, ino, item);
     }
     for (const nodes of byInode.values()) for (const node of inVersionOrder(nodes)) this.absorb(node);
-    const lastFirst = [...byInode.keys()].reverse();
-    for (const ino of lastFirst.sort((a, b) => (a % HASH_BUCKETS) - (b % HASH_BUCKETS)))
-      this.attach(this.inode(ino));
+    // Of two inodes with one name, the one attached last wins. Linux attaches them in the order of its hash table.
+    const inHashOrder = [...byInode.keys()].reverse().sort((a, b) => (a % HASH_BUCKETS) - (b % HASH_BUCKETS));
+    for (const ino of inHashOrder) this.attach(this.inode(ino));
   }
 
   inode(ino: number): Inode {
@@ -85,10 +89,13 @@ export class Model {
 
   private absorb(node: Node): void {
     this.inode(node.header.ino).apply(node);
-    for (const ino of [node.deletes ? node.header.ino : undefined, node.victim]) {
-      // Without its root there would be nothing to show, so that deletion is only reported.
-      if (ino !== undefined && ino !== ROOT_INO) this.inode(ino).isDeleted = true;
-    }
+    if (node.deletes) this.markDeleted(node.header.ino);
+    if (node.victim !== undefined) this.markDeleted(node.victim);
+  }
+
+  private markDeleted(ino: number): void {
+    // Without its root there would be nothing to show, so that deletion is only reported.
+    if (ino !== ROOT_INO) this.inode(ino).isDeleted = true;
   }
 
   private attach(inode: Inode): void {

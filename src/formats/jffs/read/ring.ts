@@ -1,4 +1,9 @@
-// Where the circular log starts and ends. Neither is stored: both follow from the free gap.
+// Finds where the circular log starts and ends. Neither is stored: both follow from the free gap.
+//
+// A sound device has one run of erased space that is at least a block long. The log starts where that gap ends, and
+// ends where it starts. Either the gap or the log may wrap round the device's end:
+//
+//     | erased | head ... tail | erased |        | ... tail | erased | head ... |
 import { alignDown, type Range } from '../../../base/numbers.js';
 import { endOf, type Item, isGap } from '../structures/items.js';
 
@@ -38,15 +43,15 @@ export function findRing(items: Item[], size: number, eraseSize: number): Ring {
   if (written === 0) return { head: 0, length: 0, items: [], isUnpadded, strayGaps: [] };
 
   const runs = freeRuns(items, eraseSize);
-  const lead = runs[0]?.start === 0 ? runs[0].end : 0;
+  const erasedAtStart = runs[0]?.start === 0 ? runs[0].end : 0;
   const inner = runs.filter(({ start }) => start > 0 && start < written);
   const widest = inner.reduce((a, b) => (b.end - b.start > a.end - a.start ? b : a), { start: 0, end: 0 });
   // More than one gap is damage, and then the widest is taken for the true one.
-  if (widest.end - widest.start <= lead + size - written) {
+  if (widest.end - widest.start <= erasedAtStart + size - written) {
     return {
-      head: lead,
-      length: written - lead,
-      items: within(items, lead, written),
+      head: erasedAtStart,
+      length: written - erasedAtStart,
+      items: within(items, erasedAtStart, written),
       isUnpadded,
       strayGaps: inner,
     };

@@ -1,4 +1,9 @@
-// Splits flash into items by the very steps that Linux takes, so that both see the same nodes.
+// Splits flash into items by the same steps as Linux, so that both see the same nodes.
+//
+// The scan looks at one word at a time. An erased word or a zero word starts a run of its kind. The magic starts a
+// node, whose header, name and data each have a checksum. If one fails, the scan goes on after the part that failed,
+// so the data of a node with a bad header is itself scanned. Any other word is garbage, up to the next magic or
+// erased word. Nodes take no notice of block boundaries.
 import { copyOf, type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { fromBytes } from '../../../base/names.js';
 import { alignDown, KIB } from '../../../base/numbers.js';
@@ -46,7 +51,7 @@ export class Scanner {
   }
 
   /** Whether a header lies here that is whole but for its magic. */
-  hasSpoiltMagic(at: number): boolean {
+  hasDamagedMagic(at: number): boolean {
     const bytes = copyOf(this.source.read(at, HEADER.size));
     if (bytes.length < HEADER.size) return false;
     HEADER.set('magic', bytes, this.endian, MAGIC);

@@ -1,6 +1,6 @@
 import { sum } from '../../../base/numbers.js';
 import { contentLength, type Item } from '../structures/items.js';
-import type { Mounted } from './mount.js';
+import type { Mounted } from './mounted.js';
 
 /** How much of these items garbage collection would have to keep. */
 export function usedBytes({ model }: Mounted, items: Item[]): number {

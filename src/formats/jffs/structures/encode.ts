@@ -8,7 +8,7 @@ import { type Header, nodeLength } from './items.js';
 /** What every node repeats of its inode. */
 export type InodeState = Pick<Header, 'pino' | 'mode' | 'uid' | 'gid' | 'atime' | 'mtime' | 'ctime'>;
 
-/** What a node does besides. */
+/** What a node changes in the file or the tree. */
 interface Effect {
   offset?: number;
   rsize?: number;
@@ -33,7 +33,7 @@ export function specialContent({ target, device }: NewInode, endian: Endian): Ui
   return device ? DEVICE_DATA.encode(endian, { packed: packDevice(device) }) : NO_BYTES;
 }
 
-function seal(bytes: Uint8Array, endian: Endian): Uint8Array {
+function withHeaderChecksum(bytes: Uint8Array, endian: Endian): Uint8Array {
   HEADER.set('chksum', bytes, endian, headerSum(bytes));
   return bytes;
 }
@@ -58,12 +58,12 @@ export function encodeNode(spec: NodeSpec, endian: Endian): Uint8Array {
   });
   bytes.set(name, HEADER.size);
   bytes.set(data, nodeLength(name.length, 0));
-  return seal(bytes, endian);
+  return withHeaderChecksum(bytes, endian);
 }
 
 /** What to program so that `length` erased bytes count as used: a void header, or zeros where none fits. */
 export function encodeFiller(length: number, endian: Endian): Uint8Array {
   if (length < HEADER.size) return filled(length, 0);
   const dsize = length - HEADER.size;
-  return seal(HEADER.encode(endian, { magic: MAGIC, dsize, dchksum: dsize * ERASED }), endian);
+  return withHeaderChecksum(HEADER.encode(endian, { magic: MAGIC, dsize, dchksum: dsize * ERASED }), endian);
 }

@@ -24,9 +24,9 @@ const DEFAULT_ROOT: InodeState = {
 };
 
 /** Each splice in mid-file moves all that follows, so a file made of them takes quadratic time. */
-const MOST_SHIFTS = 5_000_000;
+const MAX_SHIFTED_PIECES = 5_000_000;
 
-function hide({ node }: Piece, bytes: number): void {
+function discountLiveBytes({ node }: Piece, bytes: number): void {
   node.liveBytes -= bytes;
 }
 
@@ -38,12 +38,12 @@ export class Inode {
   version = 0;
   name = '' as ByteString;
   /** The newest node with a name. */
-  namer?: Node;
+  nameNode?: Node;
   size = 0;
   readonly pieces: ExtentMap<Piece> = new ExtentMap();
   isDeleted = false;
-  /** Its nodes would give other content without the oldest of them, so it can only be moved whole. */
-  isFragile = false;
+  /** Erasing its oldest node would change what the others mean, so garbage collection must copy all of it. */
+  needsWholeRewrite = false;
   /** Directories only. */
   readonly children: Map<ByteString, Inode> = new Map();
   private shifts = 0;
@@ -52,7 +52,7 @@ export class Inode {
     this.ino = ino;
   }
 
-  /** One of no known type is shown as a file, so that its content can be saved. */
+  /** An inode of no known type is shown as a file, so that its content can be saved. */
   get type(): FileType {
     return typeOfMode(this.state.mode) ?? 'file';
   }
@@ -63,21 +63,25 @@ export class Inode {
     this.nodes.push(node);
     this.state = { pino, mode, uid, gid, atime, mtime, ctime };
     this.version = Math.max(this.version, version);
-    if (node.name !== '') [this.name, this.namer] = [node.name, node];
+    if (node.name !== '') {
+      this.name = node.name;
+      this.nameNode = node;
+    }
     this.splice(node);
   }
 
   /** Whether the node must be copied before it is erased. */
   needs(node: Node): boolean {
-    return !this.isDeleted && (node.liveBytes > 0 || node === this.namer || node === this.nodes.at(-1));
+    return !this.isDeleted && (node.liveBytes > 0 || node === this.nameNode || node === this.nodes.at(-1));
   }
 
+  /** At the node's offset, removes `rsize` bytes and inserts its data. If the two differ, the rest of the file moves. */
   private splice(node: Node): void {
     const { offset, rsize } = node.header;
     const inserted = contentLength(node);
     const removed = Math.max(0, Math.min(rsize, this.size - offset));
     if (inserted === 0 && removed === 0) return;
-    this.pieces.clear(offset, offset + removed, hide);
+    this.pieces.clear(offset, offset + removed, discountLiveBytes);
     if (inserted !== removed && offset + removed < this.size)
       this.shift(offset + removed, inserted - removed);
     this.pieces.set(offset, offset + inserted, { node, origin: offset });
@@ -88,12 +92,12 @@ export class Inode {
   private shift(from: number, distance: number): void {
     const moved = [...this.pieces.within(from)];
     this.shifts += moved.length;
-    if (this.shifts > MOST_SHIFTS)
+    if (this.shifts > MAX_SHIFTED_PIECES)
       throw new FlashfsError(
         'unsupported',
         `inode ${this.ino} has too many insertions in mid-file to replay`,
       );
-    this.isFragile = true;
+    this.needsWholeRewrite = true;
     this.pieces.clear(from, this.size);
     for (const { start, end, value } of moved)
       this.pieces.set(start + distance, end + distance, {

@@ -1,4 +1,4 @@
-// What a stretch of flash can be.
+// The items into which the scan splits the flash: nodes, damage, erased space and zeros.
 import type { ByteString } from '../../../base/names.js';
 import { alignUp } from '../../../base/numbers.js';
 import type { ValuesOf } from '../../../codecs/structs/struct.js';
@@ -35,7 +35,7 @@ export type Problem =
   | 'oversized-node'
   | 'truncated-image';
 
-/** `void` was given up on purpose, and `debris` is the rest of the damage before it. */
+/** `void`: the node was cancelled on purpose. `debris`: a further piece of the broken node before it. */
 export type Cause = 'damaged' | 'torn' | 'half-erased' | 'void' | 'debris';
 
 export interface Damage extends Place {
@@ -76,12 +76,12 @@ export function isGap({ kind, length }: Item): boolean {
   return kind === 'erased' && length >= MIN_ERASE_SIZE;
 }
 
-/** A node that Linux takes notice of. */
+/** A sound node whose `accurate` byte has not been cleared. Linux ignores all others. */
 export function isAccurate(item: Item): item is Node {
   return item.kind === 'node' && item.header.accurate !== VOID;
 }
 
-/** The header of a node or of its wreck, if the header's own checksum vouches for it. */
+/** The header of a node, sound or damaged, if the header's own checksum vouches for it. */
 export function trustedHeader(item: Item): Header | undefined {
   if (item.kind === 'damage') return item.problem === 'header-checksum' ? undefined : item.header;
   return item.kind === 'node' ? item.header : undefined;

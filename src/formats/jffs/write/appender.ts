@@ -2,7 +2,7 @@ import { NO_BYTES } from '../../../base/bytes.js';
 import type { ByteString } from '../../../base/names.js';
 import { alignDown, MAX_U32 } from '../../../base/numbers.js';
 import { WORD } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { readSpan } from '../read/read.js';
 import { encodeNode, type NodeSpec } from '../structures/encode.js';
 import type { Inode } from '../structures/inode.js';
@@ -26,7 +26,7 @@ export class Appender {
 
   /** How much data fits in one node with this name. */
   dataRoom(name: string): number {
-    return alignDown(this.mounted.shape.longestNode - nodeLength(name.length, 0), WORD);
+    return alignDown(this.mounted.geometry.longestNode - nodeLength(name.length, 0), WORD);
   }
 
   lengthOf(inode: Inode, { name = inode.name, data = NO_BYTES, victim }: Change): number {
@@ -46,7 +46,7 @@ export class Appender {
   append(inode: Inode, change: Change): void {
     const { ino, state, name, version } = inode;
     const spec = { ...state, name, ...change, ino, version: version + 1 };
-    this.mounted.model.add(this.log.append(encodeNode(spec, this.mounted.shape.endian)));
+    this.mounted.model.add(this.log.append(encodeNode(spec, this.mounted.geometry.endian)));
   }
 }
 

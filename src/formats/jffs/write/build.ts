@@ -9,9 +9,14 @@ import { pagesOf } from '../../../vfs/tree/content.js';
 import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import { DEFAULT_ERASE_SIZE, FIRST_VERSION, ROOT_INO } from '../layout.js';
 import { encodeNode, specialContent, stateOf } from '../structures/encode.js';
-import { chunkSize, requireAddressable, requireValidEraseSize, writeReserve } from '../structures/shape.js';
+import {
+  chunkSize,
+  requireAddressable,
+  requireValidEraseSize,
+  writeReserve,
+} from '../structures/geometry.js';
 
-/** At least one. Holes are left out, but for a last byte, since only data can give a file its size. */
+/** One for each node, and at least one. Holes are left out, except a file's last byte: only data gives it its size. */
 function* chunksOf(node: TreeNode, special: Uint8Array, chunk: number): Generator<Chunk> {
   const size = node.size + special.length;
   let end = 0;
@@ -42,11 +47,8 @@ function fill(flash: NorFlash, tree: TreeNode, options: FormatOptions, context: 
     if (node.type === 'dir') directories.set(node, ino);
     let version = FIRST_VERSION;
     atPath(path, () => {
-      for (const { offset, bytes: data } of chunksOf(
-        node,
-        specialContent(node, endian),
-        chunkSize(eraseSize),
-      )) {
+      const chunks = chunksOf(node, specialContent(node, endian), chunkSize(eraseSize));
+      for (const { offset, bytes: data } of chunks) {
         const bytes = encodeNode({ ...state, ino, version: version++, name, offset, data }, endian);
         requireAddressable(end + bytes.length);
         // The device grows past --size, so that the error can say exactly how much is missing.

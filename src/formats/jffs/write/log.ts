@@ -3,14 +3,14 @@ import { concat, copyOf, ERASED, filled, isFilled } from '../../../base/bytes.js
 import { FlashfsError } from '../../../base/errors.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { HEADER, VOID } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { encodeFiller } from '../structures/encode.js';
 import { type Damage, endOf, type Item, type Node } from '../structures/items.js';
 
 const ATTEMPTS = 4;
 
 /** JFFS cannot step round a bad block, so all that it can do is to try again. */
-function persist<T>(operation: () => T): T {
+function withRetries<T>(operation: () => T): T {
   for (let attempt = 1; ; attempt++) {
     try {
       return operation();
@@ -51,11 +51,11 @@ export class Log {
   }
 
   append(bytes: Uint8Array): Node {
-    return persist(() => {
+    return withRetries(() => {
       if (this.costOf(bytes.length) > this.free)
         throw new FlashfsError('no-space', 'too little is free to collect garbage; give a larger --size');
       const room = this.capacity - this.tail;
-      if (bytes.length > room) this.put(encodeFiller(room, this.mounted.shape.endian), room);
+      if (bytes.length > room) this.put(encodeFiller(room, this.mounted.geometry.endian), room);
       return this.put(bytes, bytes.length) as Node;
     });
   }
@@ -74,7 +74,7 @@ export class Log {
     return ring.items.slice(0, count < 0 ? undefined : count);
   }
 
-  /** Makes Linux ignore a node, or the wreck of one. */
+  /** Makes Linux ignore a node, whole or broken. */
   voidItem(item: Node | Damage): void {
     if (!item.header) this.zero(item.at, endOf(item));
     else if (item.header.accurate !== VOID) {
@@ -100,7 +100,7 @@ export class Log {
         length: endOf(last) - boundary,
       });
     }
-    persist(() => flash.erase(flash.blockOf(ring.head)));
+    withRetries(() => flash.erase(flash.blockOf(ring.head)));
     ring.items.splice(0, items.length, ...rest);
     ring.head = boundary % this.capacity;
     ring.length -= flash.eraseSize;
@@ -111,7 +111,7 @@ export class Log {
     const { ring, flash } = this.mounted;
     const blocks = Array.from({ length: flash.blockCount }, (_, block) => block);
     const used = blocks.filter((block) => !isFilled(flash.readBlock(block), ERASED));
-    for (const block of used) persist(() => flash.erase(block));
+    for (const block of used) withRetries(() => flash.erase(block));
     Object.assign(ring, { head: 0, length: 0, items: [], strayGaps: [] });
     return used.length;
   }
@@ -125,7 +125,8 @@ export class Log {
     const first = ring.items.findIndex(({ kind }) => kind !== 'zeros' && kind !== 'erased');
     ring.items.splice(0, first < 0 ? ring.items.length : first);
     const bytes = concat(ring.items.map(({ at, length }) => copyOf(flash.read(at, length))));
-    [ring.head, ring.length] = [0, 0];
+    ring.head = 0;
+    ring.length = 0;
     for (const item of ring.items) {
       item.at = ring.length;
       ring.length += item.length;
@@ -135,7 +136,10 @@ export class Log {
     flash.program(0, bytes);
   }
 
-  /** Left as it is, the data of a node without its header could pass for nodes. The header goes last for that reason. */
+  /**
+   * Zeroes the part of a node that will outlast the erase of its first block. Without its header, that data could be
+   * scanned as nodes. For the same reason, any part of the header beyond the boundary is zeroed last.
+   */
   private wipeFrom(item: Node | Damage, boundary: number): void {
     if (item.header) this.voidItem(item);
     const body = Math.min(endOf(item), Math.max(boundary, item.at + HEADER.size));
@@ -144,7 +148,7 @@ export class Log {
   }
 
   private zero(start: number, end: number): void {
-    if (end > start) persist(() => this.mounted.flash.program(start, filled(end - start, 0)));
+    if (end > start) withRetries(() => this.mounted.flash.program(start, filled(end - start, 0)));
   }
 
   /** Takes `length` bytes at the tail, and returns where they start. */

@@ -5,8 +5,8 @@ import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { blocksIn, cutsOffData } from '../../../vfs/contract/options.js';
 import { WORD } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import { requireAddressable } from '../structures/shape.js';
+import type { Mounted } from '../read/mounted.js';
+import { requireAddressable } from '../structures/geometry.js';
 import { Log } from './log.js';
 
 /** By finding, why writing could destroy what is there. */
@@ -20,10 +20,10 @@ function isWrapped({ ring, flash }: Mounted): boolean {
 }
 
 function hazardOf(mounted: Mounted, findings: Finding[]): string | undefined {
-  const { ring, shape } = mounted;
+  const { ring, geometry } = mounted;
   if (ring.isUnpadded && isWrapped(mounted))
     return 'its log wraps, but it ends inside an erase block; give a whole dump, or the right --erase-size';
-  if (shape.mayStartEarlier && !isWrapped(mounted))
+  if (geometry.mayStartEarlier && !isWrapped(mounted))
     return 'its partition may start before its first node; say where with --offset';
   return findings.map(({ code }) => HAZARDS.get(code)).find((reason) => reason !== undefined);
 }
@@ -40,7 +40,7 @@ function resize(mounted: Mounted, log: Log, size: number): void {
   ring.isUnpadded = false;
 }
 
-/** An image that ends inside a node, or even inside a word, must not lead the scan over what is appended. */
+/** Drops a node that the image's end cuts off. Otherwise the scan would take what we append for the rest of it. */
 function dropCutNode({ ring, flash }: Mounted): void {
   const last = ring.items.at(-1);
   if (!last || (last.length % WORD === 0 && (last.kind !== 'damage' || last.problem !== 'truncated-image')))
@@ -62,7 +62,7 @@ function eraseZeroPadding({ ring, flash }: Mounted): void {
 }
 
 export function openLog(mounted: Mounted, findings: Finding[], options: EditorOptions): Log {
-  const { ring, shape, flash } = mounted;
+  const { ring, geometry, flash } = mounted;
   const hazard = hazardOf(mounted, findings);
   if (hazard) throw new FlashfsError('unsupported', `this JFFS image cannot be changed: ${hazard}`);
   const log = new Log(mounted);
@@ -70,8 +70,8 @@ export function openLog(mounted: Mounted, findings: Finding[], options: EditorOp
   eraseZeroPadding(mounted);
   if (options.size !== undefined && (ring.isUnpadded || options.size !== flash.size))
     resize(mounted, log, options.size);
-  if (shape.eraseSizeSource === 'assumed' && !ring.isUnpadded) {
-    const message = `the image does not show its erase size; the reserve is kept for ${formatSize(shape.eraseSize)}, unless --erase-size says otherwise`;
+  if (geometry.eraseSizeSource === 'assumed' && !ring.isUnpadded) {
+    const message = `the image does not show its erase size; the reserve is kept for ${formatSize(geometry.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });
   }
   return log;

@@ -1,28 +1,33 @@
-// Settles what a power cut left, so that no later mount has to wonder about it.
+// Settles what a power cut left, so that every later mount reads the same tree. A cut can leave three things:
+//
+// - A torn node. It is marked void, first of all, since it is only recognised while it is the last in the log.
+// - A half-erased oldest block. Garbage collection erases it again.
+// - A rename whose replaced inode has no deletion node. That node is written, or Linux could give the number to
+//   a new file, which the rename would then delete.
 import { unfinishedRenames } from '../check/log.js';
 import { logOffset } from '../read/space.js';
 import type { Item } from '../structures/items.js';
 import { DELETION } from './appender.js';
-import type { JffsEditor } from './editor.js';
+import type { Writer } from './writer.js';
 
 function lastOfHalfErased(items: Item[]): Item | undefined {
-  let [last, isWreck]: [Item | undefined, boolean] = [undefined, false];
+  let last: Item | undefined;
+  let isHalfErased = false;
   for (const item of items) {
     if (item.kind !== 'damage') continue;
-    if (item.cause !== 'debris') isWreck = item.cause === 'half-erased';
-    if (isWreck) last = item;
+    if (item.cause !== 'debris') isHalfErased = item.cause === 'half-erased';
+    if (isHalfErased) last = item;
   }
   return last;
 }
 
-export function replay(editor: JffsEditor): void {
-  const { mounted } = editor.volume;
+export function replay(writer: Writer): void {
+  const { mounted } = writer;
   const { ring, model, flash } = mounted;
-  // First, since a torn write is only known for one while it is the last.
   for (const item of ring.items)
-    if (item.kind === 'damage' && item.cause === 'torn') editor.log.voidItem(item);
-  const wreck = lastOfHalfErased(ring.items);
-  if (wreck) editor.room.collect(flash.blockOf(logOffset(mounted, wreck.at)) + 1);
+    if (item.kind === 'damage' && item.cause === 'torn') writer.log.voidItem(item);
+  const halfErased = lastOfHalfErased(ring.items);
+  if (halfErased) writer.space.collect(flash.blockOf(logOffset(mounted, halfErased.at)) + 1);
   for (const victim of new Set(unfinishedRenames(mounted).map((node) => node.victim as number)))
-    editor.shrink([model.inode(victim), DELETION]);
+    writer.appendUsingReserve([model.inode(victim), DELETION]);
 }

@@ -5,15 +5,14 @@ import { mergeRanges } from '../../../base/extent-map.js';
 import { type Range, sum } from '../../../base/numbers.js';
 import type { GcReport } from '../../../vfs/contract/editor.js';
 import { FIRST_VERSION } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { readSpan } from '../read/read.js';
 import { encodeNode } from '../structures/encode.js';
 import type { Inode } from '../structures/inode.js';
 import { contentLength } from '../structures/items.js';
-import type { Appender } from './appender.js';
-import type { Log } from './log.js';
+import type { Writer } from './writer.js';
 
-/** At least one. Holes are left out, but for a last byte, since only data can give a file its size. */
+/** One for each node, and at least one. Holes are left out, except a file's last byte: only data gives it its size. */
 function* spansOf({ pieces, size }: Inode, most: number): Generator<Range> {
   if (size === 0) yield { start: 0, end: 0 };
   else {
@@ -22,21 +21,22 @@ function* spansOf({ pieces, size }: Inode, most: number): Generator<Range> {
   }
 }
 
-function nodesOf({ flash, shape }: Mounted, inode: Inode, room: number): Uint8Array[] {
+function nodesOf({ flash, geometry }: Mounted, inode: Inode, room: number): Uint8Array[] {
   const { ino, state, name, size } = inode;
-  // A build's nodes are longer than an edit's, and must stay so to fit. They must not come to suggest an erase size.
+  // A build's nodes are longer than an edit's. They keep their length, or the tree might no longer fit. But with an
+  // assumed erase size, a file cut into such nodes would look like proof of a size, so that file gets shorter ones.
   const longest = inode.nodes.reduce((most, node) => Math.max(most, contentLength(node)), room);
-  const most = shape.eraseSizeSource !== 'assumed' || size <= longest ? longest : room;
+  const most = geometry.eraseSizeSource !== 'assumed' || size <= longest ? longest : room;
   return [...spansOf(inode, most)].map(({ start, end }, index) => {
     const data = readSpan(flash, inode, start, end);
     return encodeNode(
       { ...state, ino, version: FIRST_VERSION + index, name, offset: start, data },
-      shape.endian,
+      geometry.endian,
     );
   });
 }
 
-export function scrub(mounted: Mounted, log: Log, appender: Appender, resizable: boolean): GcReport {
+export function scrub({ mounted, log, appender }: Writer, resizable: boolean): GcReport {
   const { model, ring, flash } = mounted;
   const inodes = [model.root];
   for (const { children } of inodes) for (const child of children.values()) inodes.push(child);

@@ -1,18 +1,22 @@
-// When to collect garbage, and when to give up.
+// Decides when to collect garbage, and when the file system is full.
+//
+// Linux keeps four blocks free, and half a block more against anything but a deletion, so that its collector always
+// has room to copy a block. Before each operation, blocks are collected until it fits beside that reserve. An image
+// that ends with its data has no reserve and simply grows.
 import { FlashfsError } from '../../../base/errors.js';
 import { formatSize } from '../../../base/numbers.js';
 import type { GcReport } from '../../../vfs/contract/editor.js';
 import { MIN_ERASE_SIZE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { dirtyBytes, usedBytes } from '../read/space.js';
-import { deletionReserve, writeReserve } from '../structures/shape.js';
+import { deletionReserve, writeReserve } from '../structures/geometry.js';
 import type { Collector } from './collector.js';
 import type { Log } from './log.js';
 
 /** So many erased bytes or zeros after the last node were put there to give the image its length. */
 const LEAST_PADDING = MIN_ERASE_SIZE;
 
-export class Room {
+export class Space {
   collectedBlocks = 0;
   /** A repair may use the reserve for anything. */
   isRepairing = false;
@@ -45,15 +49,16 @@ export class Room {
     }
   }
 
+  /** Makes room for `length` bytes beside the whole reserve, or throws. */
   forWriting(length: number): void {
-    const reserve = writeReserve(this.mounted.shape.eraseSize);
+    const reserve = writeReserve(this.mounted.geometry.eraseSize);
     if (this.isRepairing) this.forDeleting(length);
     else if (!this.reclaim(length, reserve)) throw this.full(reserve);
   }
 
   /** Unlike Linux, goes into the reserve if it must, but leaves the block without which Linux cannot mount. */
   forDeleting(length: number): void {
-    const { eraseSize } = this.mounted.shape;
+    const { eraseSize } = this.mounted.geometry;
     if (!this.reclaim(length, deletionReserve(eraseSize)) && !this.reclaim(length, eraseSize))
       throw this.full(eraseSize);
   }
@@ -61,44 +66,46 @@ export class Room {
   collectOnDemand(most = Number.POSITIVE_INFINITY): GcReport {
     const { mounted } = this;
     if (!mounted.ring.isUnpadded)
-      return this.collect(Math.min(most, this.lap), () => this.isWorthCollecting());
-    return this.collect(dirtyBytes(mounted) > 0 ? Math.min(most, this.lap) : 0);
+      return this.collect(Math.min(most, this.blocksInLog), () => this.isWorthCollecting());
+    return this.collect(dirtyBytes(mounted) > 0 ? Math.min(most, this.blocksInLog) : 0);
   }
 
   /** Goes once round the log, so that nothing of what it holds now is left. */
   collectAll(): void {
-    this.collect(this.lap);
+    this.collect(this.blocksInLog);
     this.mounted.ring.strayGaps = [];
   }
 
-  collect(blocks: number, goesOn = (): boolean => true): GcReport {
+  collect(blocks: number, shouldContinue = (): boolean => true): GcReport {
     const { ring } = this.mounted;
     const before = ring.length;
     let collectedBlocks = 0;
     let movedBytes = 0;
-    for (; collectedBlocks < blocks && goesOn(); collectedBlocks++)
+    for (; collectedBlocks < blocks && shouldContinue(); collectedBlocks++)
       movedBytes += this.collector.collectBlock();
     this.collectedBlocks += collectedBlocks;
     if (ring.isUnpadded && collectedBlocks > 0) this.log.rebase(this.leastSize);
     return { collectedBlocks, movedBytes, freedBytes: Math.max(0, before - ring.length) };
   }
 
-  private get lap(): number {
-    const { ring, shape } = this.mounted;
-    return Math.ceil(ring.length / shape.eraseSize);
+  private get blocksInLog(): number {
+    const { ring, geometry } = this.mounted;
+    return Math.ceil(ring.length / geometry.eraseSize);
   }
 
-  /** As in Linux, less than a block of dirt is not. */
+  /** As in Linux, it takes a block's worth of dead bytes, and room for the live ones in the oldest block. */
   private isWorthCollecting(): boolean {
     const { mounted, log } = this;
-    return dirtyBytes(mounted) >= mounted.shape.eraseSize && usedBytes(mounted, log.headItems()) <= log.free;
+    return (
+      dirtyBytes(mounted) >= mounted.geometry.eraseSize && usedBytes(mounted, log.headItems()) <= log.free
+    );
   }
 
   private reclaim(length: number, reserve: number): boolean {
     const { log } = this;
     const missing = (): number => log.costOf(length) + reserve - log.free;
     if (missing() > 0 && missing() <= dirtyBytes(this.mounted))
-      this.collect(this.lap, () => missing() > 0 && this.isWorthCollecting());
+      this.collect(this.blocksInLog, () => missing() > 0 && this.isWorthCollecting());
     return missing() <= 0;
   }
 

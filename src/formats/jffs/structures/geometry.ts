@@ -4,13 +4,13 @@ import { formatSize, isPowerOfTwo, MAX_U32 } from '../../../base/numbers.js';
 import { CHUNKS_PER_BLOCK, MAX_ERASE_SIZE, MIN_ERASE_SIZE, RESERVED_BLOCKS, WORD } from '../layout.js';
 
 /** What must be known of a device before it can be scanned. */
-export interface Shape {
+export interface Geometry {
   endian: Endian;
   eraseSize: number;
   eraseSizeSource: 'given' | 'node sizes' | 'assumed';
   /** The longest node to write, header and all, that Linux is sure to accept. */
   longestNode: number;
-  /** It is a used log among other data, so the partition's first blocks may have passed for padding. */
+  /** The log lies among other data, and the erased blocks before it may be its partition's or be padding. */
   mayStartEarlier: boolean;
 }
 
@@ -20,7 +20,7 @@ export function chunkSize(eraseSize: number): number {
 }
 
 /** The smallest erase size that the image allows. Nodes that suit it suit any larger one. */
-export function leastEraseSize({ eraseSize, eraseSizeSource, longestNode }: Shape): number {
+export function leastEraseSize({ eraseSize, eraseSizeSource, longestNode }: Geometry): number {
   return eraseSizeSource === 'assumed' ? (longestNode + WORD) * CHUNKS_PER_BLOCK : eraseSize;
 }
 
