@@ -111,7 +111,8 @@ export const XATTR_PREFIX: Readonly<Record<number, string>> = {
 };
 
 export const XREF = new Struct(28, { ino: u32(12), xid: u32(16), xseqno: u32(20), nodeCrc: u32(24) });
-/** Sequence numbers step by 2, and this bit marks a removal. */
+/** An xref's sequence number is even, which leaves its lowest bit to mark a removal. */
+export const XSEQNO_STEP = 2;
 export const XREF_DELETED = 1;
 
 /** Followed by the records, erased fill, and the marker in the block's last bytes. */

@@ -37,6 +37,11 @@ import type { Inode } from './structures/inode.js';
 import { decodeXattr } from './structures/xattr.js';
 import { Jffs2Editor } from './write/editor.js';
 
+/** Its name, its own `.`, and each subdirectory's `..`. Linux counts one more for the root. */
+function directoryLinks({ ino, subdirectories }: Inode): number {
+  return (ino === ROOT_INO ? 3 : 2) + subdirectories;
+}
+
 export class Jffs2Volume implements Volume {
   readonly root: number = ROOT_INO;
   readonly limits: Limits = LIMITS;
@@ -56,9 +61,9 @@ export class Jffs2Volume implements Volume {
     const inode = this.inode(ino);
     const { type } = inode;
     const { isize, mode, ...rest } = inode.state;
-    // The root has no name, and Linux counts one link more for it.
-    const nlink = type === 'dir' ? 2 + inode.subdirectories + Number(ino === ROOT_INO) : inode.links;
-    const size = type === 'file' ? isize : type === 'symlink' ? this.readLink(ino).length : 0;
+    const nlink = type === 'dir' ? directoryLinks(inode) : inode.links;
+    let size = type === 'file' ? isize : 0;
+    if (type === 'symlink') size = this.readLink(ino).length;
     const stat: Stat = { ino, type, mode: mode & PERMISSION_MASK, ...rest, nlink, size };
     if (isDevice(type)) stat.device = this.device(inode);
     return stat;
@@ -91,8 +96,8 @@ export class Jffs2Volume implements Volume {
     const inode = this.inode(ino);
     for (const { xid } of inode.xrefs ? model.currentXrefs(inode) : []) {
       const stored = model.xattrData.get(xid)?.node;
-      const shown = stored && decodeXattr(stored, geometry.endian);
-      if (shown) xattrs.set(...shown);
+      const decoded = stored && decodeXattr(stored, geometry.endian);
+      if (decoded) xattrs.set(...decoded);
     }
     return xattrs;
   }

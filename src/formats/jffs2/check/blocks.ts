@@ -48,7 +48,7 @@ function explain(damage: Damage, blockSize: number): [code: string, message: str
 
 function isCutOff(inspection: Inspection, damage: Damage): boolean {
   const { storedSize, eraseSize } = inspection.mounted.flash;
-  // At the end of a whole block, a header that does not fit was never a node.
+  // If the image ends with a whole block, a header that does not fit there was never written.
   const isShort = storedSize % eraseSize !== 0 || damage.offset + damage.length > storedSize;
   return damage.torn && damage.offset + Math.max(damage.length, HEADER.size) > storedSize && isShort;
 }
@@ -106,7 +106,7 @@ function checkBareNode(inspection: Inspection, block: Block, node: BareNode): vo
   }
 }
 
-/** Garbage collection empties a block before it erases it, so a block that matters was not left by that. */
+/** Garbage collection moves live nodes out before it erases, so a block with newer data is no interrupted erase. */
 function checkHiddenBlock(inspection: Inspection, block: Block): void {
   const { model } = inspection;
   const missed = block.items.flatMap((node) => {
@@ -145,7 +145,7 @@ function checkPages(inspection: Inspection, block: Block): void {
   }
 }
 
-/** Linux empties a block before it marks it bad, so a node there that matters means a false mark. */
+/** Linux moves live nodes out before it marks a block bad, so newer data in one means that the mark is false. */
 function checkBadBlock(inspection: Inspection, block: Block): void {
   const { model, mounted } = inspection;
   const { flash } = mounted;

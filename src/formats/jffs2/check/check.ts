@@ -1,5 +1,8 @@
+// The checker. It changes nothing, and works from the outside in: the image as a whole, signs of other partitions, each
+// block's bytes, and then the tree. The order matters once: the damaged nodes are reported first, so that the tree check
+// can leave out the gaps in files that they already explain.
 import type { Finding } from '../../../vfs/contract/finding.js';
-import type { Jffs2Volume } from '../volume.js';
+import type { MountedVolume } from '../read/mounted-volume.js';
 import { checkBlocks } from './blocks.js';
 import { decompressAll, reportUndecodable } from './data.js';
 import { checkImage } from './image.js';
@@ -9,7 +12,7 @@ import { checkSummaries } from './summaries.js';
 import { checkTree } from './tree.js';
 
 /** What the scan has already shown; with `thorough`, also what only reading everything shows. */
-export function collectFindings(volume: Jffs2Volume, thorough: boolean): Finding[] {
+export function collectFindings(volume: MountedVolume, thorough: boolean): Finding[] {
   const inspection = new Inspection(volume);
   checkImage(inspection);
   const foreign = foreignBlocks(volume.mounted);

@@ -12,8 +12,8 @@ import type { Inspection } from './inspection.js';
 /** For fewer nodes, setting a batch up costs more than unpacking them. */
 const FEWEST_BATCHED = 64;
 
-/** Those that it cannot clear, for the reader to say what is wrong with them. */
-function* suspects({ volume }: Inspection, nodes: InodeNode[]): Generator<InodeNode> {
+/** Decompresses nodes in batches. Yields those that failed or were not tried, for the reader to decompress one by one. */
+function* unverifiedNodes({ volume }: Inspection, nodes: InodeNode[]): Generator<InodeNode> {
   for (const compr of new Set(nodes.map((node) => node.compr))) {
     const codec = codecFor(compr);
     const alike = nodes.filter((node) => node.compr === compr);
@@ -30,11 +30,11 @@ function* suspects({ volume }: Inspection, nodes: InodeNode[]): Generator<InodeN
 
 export function decompressAll(inspection: Inspection): void {
   const unsupported = new Map<string, InodeNode[]>();
-  const shown = inspection.model.blocks.flatMap(({ items }) =>
+  const visible = inspection.model.blocks.flatMap(({ items }) =>
     items.filter((node): node is InodeNode => node.kind === 'inode' && node.live && node.visible > 0),
   );
-  const large = shown.filter((node) => spansPages(node, FILE_PAGE));
-  for (const node of suspects(inspection, shown)) {
+  const large = visible.filter((node) => spansPages(node, FILE_PAGE));
+  for (const node of unverifiedNodes(inspection, visible)) {
     try {
       inspection.volume.reader.data(node, true);
     } catch (error) {
@@ -54,15 +54,15 @@ export function decompressAll(inspection: Inspection): void {
 
 export function reportUndecodable(inspection: Inspection): void {
   const { undecodable } = inspection.volume.reader;
-  const shown = new Map<InodeNode, Range[]>();
+  const visible = new Map<InodeNode, Range[]>();
   for (const ino of new Set(Array.from(undecodable.keys(), (node) => node.ino))) {
     for (const extent of inspection.model.inode(ino).fragments.within())
-      if (undecodable.has(extent.value)) addTo(shown, extent.value, extent);
+      if (undecodable.has(extent.value)) addTo(visible, extent.value, extent);
   }
   for (const [node, reason] of undecodable) {
     if (!node.live) continue;
     const message = `a data node does not decompress (${reason}), so its bytes read as zeros`;
-    const ranges = mergeRanges(shown.get(node) ?? []);
+    const ranges = mergeRanges(visible.get(node) ?? []);
     inspection.report('error', 'bad-data', message, {
       at: node.offset,
       paths: inspection.pathsOf(node.ino),

@@ -7,10 +7,10 @@ import { addTo } from '../../shared/groups.js';
 import { lostRanges } from '../../shared/lost-ranges.js';
 import type { Model } from '../read/model.js';
 import type { Mounted } from '../read/mount.js';
+import type { MountedVolume } from '../read/mounted-volume.js';
 import type { DirentNode, InodeNode, LogNode } from '../structures/nodes.js';
-import type { Jffs2Volume } from '../volume.js';
 
-/** Past this many paths, each finding names one, or much damage to a file of many links would fill memory. */
+/** After this many paths, each finding names only one. Otherwise a damaged file with many links could fill memory. */
 const MAX_REPORTED_PATHS = 200_000;
 
 export interface Impact {
@@ -24,10 +24,10 @@ interface Details extends Partial<Impact> {
   advice?: string;
 }
 
-/** Gathers findings, and knows which files a place on flash bears on. */
+/** Gathers findings, and knows which files a node affects. */
 export class Inspection {
   readonly findings: Finding[] = [];
-  readonly volume: Jffs2Volume;
+  readonly volume: MountedVolume;
   readonly mounted: Mounted;
   readonly model: Model;
   /** By inode, the bytes whose loss a finding already explains. */
@@ -37,7 +37,7 @@ export class Inspection {
   /** By xid, the inodes that refer to it. */
   private xattrUsers?: Map<number, number[]>;
 
-  constructor(volume: Jffs2Volume) {
+  constructor(volume: MountedVolume) {
     this.volume = volume;
     this.mounted = volume.mounted;
     this.model = volume.mounted.model;

@@ -68,7 +68,7 @@ export function foreignBlocks(mounted: Mounted): Block[] {
   );
 }
 
-/** Linux gives the copy of a partly overwritten hole its old version, but the attributes of the day. */
+/** Linux gives the copy of a partly overwritten hole its old version, but the file's current attributes. */
 function haveSameAttributes(a: InodeNode, b: InodeNode): boolean {
   return a.compr === COMPRESSION.zero || (a.mode === b.mode && a.isize === b.isize && a.ctime === b.ctime);
 }

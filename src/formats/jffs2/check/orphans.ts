@@ -1,3 +1,11 @@
+// Finds the inodes that have nodes but no name, and decides why.
+//
+// Usually the file was deleted: its entries are collected and its data is not yet. But a file whose entry was destroyed
+// looks just the same. So a complete, nameless inode is taken for lost only if there is more evidence:
+// - a damaged entry that still shows its number;
+// - unreadable bytes that could have been its entry;
+// - an image that shows no sign of ever having been changed, so that nothing can have been deleted.
+// The newest inode, if it has just one node, is neither: a power cut came between its creation and its name.
 import { ROOT_INO } from '../layout.js';
 import type { Model } from '../read/model.js';
 import type { Inode } from '../structures/inode.js';
@@ -23,15 +31,11 @@ function holdsAnything(inode: Inode): boolean {
   return inode.state.isize > 0 || [...inode.newestEntries()].some((entry) => entry.ino !== 0);
 }
 
-/**
- * Deleting a file leaves its nodes with no name, and so does losing its entry. What tells them apart is a
- * damaged entry that names the inode, garbage that could have been one, or an image that was never changed.
- */
 export function findUnnamed(model: Model): Unnamed {
   const named = new Set<number>();
   const suspected = new Set<number>();
   let hasGarbage = false;
-  let hasHistory = false;
+  let wasChanged = false;
   for (const block of model.blocks) {
     for (const item of block.items) {
       if (item.kind === 'dirent' && !block.hidden) named.add(item.ino);
@@ -43,17 +47,17 @@ export function findUnnamed(model: Model): Unnamed {
       }
       if (!isLogNode(item) || item.kind === 'xattr') continue;
       const owner = model.inode(item.kind === 'dirent' ? item.pino : item.ino);
-      hasHistory ||= item.marked || item.ino === 0 || (owner.alive && !item.live);
+      wasChanged ||= item.marked || item.ino === 0 || (owner.alive && !item.live);
     }
   }
   const unreached = [...model.inodes.values()].filter(
     (inode) => !inode.alive && (inode.latest || inode.entries),
   );
   const orphans = unreached.filter((inode) => !named.has(inode.ino) && isWhole(inode));
-  const substantial = orphans.filter(holdsAnything);
-  const isAllThereIs = substantial.length > 0 && !model.inode(ROOT_INO).entries;
+  const nonEmpty = orphans.filter(holdsAnything);
+  const isRootEmpty = nonEmpty.length > 0 && !model.inode(ROOT_INO).entries;
   const isUnexplained =
-    !hasHistory && (isAllThereIs || substantial.length > 1 || substantial.some(({ type }) => type === 'dir'));
+    !wasChanged && (isRootEmpty || nonEmpty.length > 1 || nonEmpty.some(({ type }) => type === 'dir'));
   const lost =
     hasGarbage || isUnexplained ? orphans.filter((inode) => inode.latest || holdsAnything(inode)) : [];
   const isNew = ({ ino, version }: Inode): boolean => ino === model.highestIno && version === 1;

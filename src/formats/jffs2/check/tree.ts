@@ -59,7 +59,7 @@ export function inodeFault(inode: Inode): string | undefined {
   return undefined;
 }
 
-/** Why Linux would fail to read an inode that one fresh node, in place of its others, makes readable. */
+/** Like `inodeFault`, but for the faults that repair can mend by giving the inode one new node. */
 export function nodeFault({ latest, type, hasStrayData }: Inode): string | undefined {
   if (latest?.version === 0 && latest.dsize > 0) return 'the only data node of an inode has the version 0';
   const isSpecial = type === 'symlink' || isDevice(type);
@@ -102,7 +102,7 @@ function checkXattrs(inspection: Inspection, inode: Inode): void {
   for (const xref of xrefs) {
     const stored = model.xattrData.get(xref.xid)?.node;
     const details = (): object => ({ at: xref.offset, paths: inspection.pathsOf(inode.ino) });
-    // A replaced value's reference outlives the value, but it has a successor.
+    // The xref to a replaced value outlives that value, so only the newest xref counts as dangling.
     if (!stored && xref.version === newest) {
       inspection.report(
         'note',

@@ -44,7 +44,8 @@ function geometrySourcesOf(geometry: Jffs2Geometry): VolumeInfo['geometrySources
 
 function eccOf({ nand }: Jffs2Geometry): Record<string, string> {
   if (!nand?.oobSize) return {};
-  return { ecc: nand.foreignOob ? 'unknown' : (nand.ecc?.engine ?? 'none') };
+  if (nand.foreignOob) return { ecc: 'unknown' };
+  return { ecc: nand.ecc ? 'hamming' : 'none' };
 }
 
 /** The options that give the image's ECC. One that we cannot compute is left to nandwrite, by building without OOB. */

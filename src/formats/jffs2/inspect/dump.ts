@@ -14,7 +14,8 @@ import { fullName } from '../structures/xattr.js';
 const PREVIEW_BYTES = 16;
 
 function nodeOf(item: Item): LogNode | undefined {
-  return item.kind === 'damage' ? item.suspect : isLogNode(item) ? item : undefined;
+  if (item.kind === 'damage') return item.suspect;
+  return isLogNode(item) ? item : undefined;
 }
 
 function stateOf({ model }: Mounted, block: Block, item: Item): string {

@@ -19,13 +19,13 @@ function nodeSizeOf(model: Model): number | undefined {
   // The kernel's pages are at least this large, or it could not have used the image.
   if (largest >= 2 * FILE_PAGE) return 2 ** Math.floor(Math.log2(largest));
   if (largest >= FILE_PAGE || !isPowerOfTwo(largest)) return undefined;
-  // Short writes give short nodes too. A limit shows where a file's first node already states a size beyond it.
+  // Short writes give short nodes too. A limit is proven only by a first node that is short although its file is long.
   const showsLimit = ({ version, start, dsize, isize }: InodeNode): boolean =>
     version === 1 && start === 0 && dsize === largest && isize >= 2 * largest;
   return nodes.some(showsLimit) ? largest : undefined;
 }
 
-/** In place of the options for the image's length, which would count neither the marker nor the space after it. */
+/** For an image with an end marker, these replace the size options, which measure only up to the marker. */
 function endMarkerOptions({ flash, geometry }: Mounted): OptionValues {
   if (!geometry.endMarker) return {};
   const options = { endMarker: true, size: undefined, padTo: undefined, badBlocks: undefined };

@@ -5,9 +5,10 @@ import { listOf } from '../write/gc/lists.js';
 
 /** JFFS2 numbers no blocks, so only the times in their nodes order them. */
 function newestTime({ items }: Block): number | undefined {
-  const times = items.flatMap((item) =>
-    item.kind === 'inode' ? item.ctime : item.kind === 'dirent' ? item.mctime : [],
-  );
+  const times = items.flatMap((item) => {
+    if (item.kind === 'inode') return item.ctime;
+    return item.kind === 'dirent' ? item.mctime : [];
+  });
   return times.length > 0 ? times.reduce((a, b) => Math.max(a, b)) : undefined;
 }
 

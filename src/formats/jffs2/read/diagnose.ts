@@ -1,4 +1,10 @@
-// Tells a write that a power cut stopped from corruption, and works out what a damaged node was.
+// Tells a write that a power cut stopped (a torn write) from corruption, and works out what a damaged node was.
+//
+// Flash is programmed in order, so a torn node is right up to some byte, has only some of that byte's bits cleared, and
+// is erased from there on. For a header or a node's fixed part, we compute the checksum that it should have had and
+// compare. Data that ends in a run of erased bytes is taken for torn. If that run is very short, the checksum tells
+// what those bytes should have been, which settles it. A mismatch that one flipped bit explains is corruption, but
+// undoing the flip in a copy shows which file the node belonged to.
 import { copyOf, type Endian, ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
 import { crc32, findFlippedBit, findTailDifference } from '../../../codecs/checksums/crc32.js';
@@ -112,7 +118,7 @@ export function diagnose(damage: Damage, found: Uint8Array, isLast: boolean, end
     // A flip in the stored checksum itself leaves the data as it was written.
     if (damage.flipped && hasFlippedCrc(payload)) damage.torn &&= isFilled(payload.bytes, ERASED);
   }
-  // One bit short at the very end of the log is a cut; anywhere else it is a flip.
+  // One bit that is not cleared fits both explanations. It is a power cut only if nothing was written after it.
   if (damage.torn && damage.flipped) damage.torn = isLast && isPrefixOf(found, bytes);
   if (damage.torn) damage.flipped = false;
 }

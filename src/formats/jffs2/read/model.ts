@@ -1,3 +1,11 @@
+// The file system that the nodes add up to, kept up to date as nodes are appended and erased.
+//
+// Its main duty is to know which nodes are live, since garbage collection keeps exactly those:
+// - an inode node, while it is its inode's newest or some of its data is visible;
+// - a directory entry, while it is the newest for its name;
+// - a deletion entry, while an older entry for that name is on flash, or while it gives the directory its time;
+// - an xref, by the same rules as an entry, and an xattr while a live xref refers to it.
+// No node of an inode outside the tree is live. Each block's `liveBytes` is the sum of its live nodes.
 import type { ByteString } from '../../../base/names.js';
 import { ROOT_INO } from '../layout.js';
 import type { Block } from '../structures/block.js';
@@ -19,7 +27,7 @@ export interface Datum {
   users: number;
 }
 
-/** The file system that the nodes add up to, and which nodes it depends on. It never touches flash. */
+/** It never touches flash. */
 export class Model {
   readonly blocks: Block[];
   readonly inodes = new Map<number, Inode>();
@@ -45,14 +53,14 @@ export class Model {
 
   /** Forgets the tree, but not which numbers are taken. */
   clear(): void {
-    // Whoever still holds one must not share it again.
+    // The xattr writer caches these, and shares none that has no users.
     for (const datum of this.xattrData.values()) datum.users = 0;
     this.xattrData.clear();
     this.inodes.clear();
     this.strayEntries.clear();
   }
 
-  /** Creates it on first mention. */
+  /** The inode with this number, which is created empty if there is none yet. */
   inode(ino: number): Inode {
     let inode = this.inodes.get(ino);
     if (!inode) {
@@ -92,7 +100,7 @@ export class Model {
     const previous = inode.latest;
     inode.latest = node;
     node.visible = node.dsize;
-    inode.fragments.set(node.start, node.start + node.dsize, node, this.hide);
+    inode.fragments.set(node.start, node.start + node.dsize, node, this.onOverwritten);
     if (previous) this.refreshData(inode, previous);
     this.refreshData(inode, node);
     if (inode.timeSource && node.version >= inode.timeSource.version) this.setTimeSource(inode, undefined);
@@ -104,7 +112,7 @@ export class Model {
     if (!latest) return;
     const isFile = inode.type === 'file';
     inode.hasStrayData = !isFile && fragments.end > latest.dsize;
-    fragments.clear(isFile ? latest.isize : 0, Number.POSITIVE_INFINITY, this.hide);
+    fragments.clear(isFile ? latest.isize : 0, Number.POSITIVE_INFINITY, this.onOverwritten);
   }
 
   /** Adds the newest entry for its name. Link counts are the caller's to keep. */
@@ -148,7 +156,7 @@ export class Model {
     this.setLive(datum.node, datum.users > 0);
   }
 
-  /** Brings an inode's nodes to life as it joins the tree, or kills them as it leaves. */
+  /** Makes an inode's nodes live as it joins the tree, or dead as it leaves. */
   setAlive(inode: Inode, alive: boolean): void {
     inode.alive = alive;
     if (inode.latest) this.refreshData(inode, inode.latest);
@@ -188,7 +196,7 @@ export class Model {
       this.xattrData.delete(item.xid);
   }
 
-  private readonly hide = (node: InodeNode, bytes: number): void => {
+  private readonly onOverwritten = (node: InodeNode, bytes: number): void => {
     node.visible -= bytes;
     this.refreshData(this.inode(node.ino), node);
   };

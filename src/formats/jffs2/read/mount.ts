@@ -1,5 +1,14 @@
 // Builds the tree from the scanned nodes, by the rules that Linux follows at mount.
+//
+// A node's place on flash means nothing; only its version does. So the nodes are sorted by version and applied oldest
+// first. A data node covers what older ones held of its range: if version 1 holds bytes 0-4095 and version 2 holds
+// 100-199, the file has three fragments. The newest inode node gives the attributes and the size. For each name in a
+// directory the newest entry counts, and one with inode number 0 deletes the name.
+//
+// Link counts are stored nowhere. They come from a walk down from the root, which also decides what is live: the nodes
+// of an inode that the walk does not reach are garbage.
 import type { Flash } from '../../../mtd/chip/flash.js';
+import { addTo } from '../../shared/groups.js';
 import { COMPATIBILITY, ROOT_INO } from '../layout.js';
 import { requireModestExpansion } from '../structures/compression.js';
 import type { Jffs2Geometry } from '../structures/geometry.js';
@@ -14,7 +23,7 @@ import {
 import { Model } from './model.js';
 import { scanFlash } from './scan.js';
 
-/** A directory's name that lost to another. */
+/** A directory may have only one name. This is a further one, which the tree leaves out. */
 interface SecondName {
   entry: DirentNode;
   /** A rename that a power cut stopped explains it. */
@@ -100,8 +109,7 @@ export function linkTree(model: Model, top: Inode): Map<number, DirentNode[]> {
         continue;
       }
       if (child.type === 'dir') {
-        names.set(child.ino, names.get(child.ino) ?? []);
-        names.get(child.ino)?.push(entry);
+        addTo(names, child.ino, entry);
         if (child.alive) {
           model.strayEntries.add(entry);
           continue;
@@ -118,10 +126,13 @@ export function linkTree(model: Model, top: Inode): Map<number, DirentNode[]> {
 
 /** A rename writes the new name and then deletes the old, so a cut between the two leaves both. */
 function settleSecondNames(model: Model, names: Map<number, DirentNode[]>): SecondName[] {
-  const isLatestInDirectory = (entry: DirentNode): number =>
-    Number(entry.version === model.inode(entry.pino).version);
-  const isNewer = (a: DirentNode, b: DirentNode): boolean =>
-    (isLatestInDirectory(a) - isLatestInDirectory(b) || a.mctime - b.mctime || a.version - b.version) > 0;
+  const isLatestInDirectory = (entry: DirentNode): boolean =>
+    entry.version === model.inode(entry.pino).version;
+  // Versions of different directories cannot be compared. But if a cut stopped the rename, nothing came after the new name.
+  const isNewer = (a: DirentNode, b: DirentNode): boolean => {
+    if (isLatestInDirectory(a) !== isLatestInDirectory(b)) return isLatestInDirectory(a);
+    return a.mctime === b.mctime ? a.version > b.version : a.mctime > b.mctime;
+  };
   const isBelow = (start: number, ancestor: number): boolean => {
     let ino = start;
     while (ino !== ROOT_INO && ino !== ancestor) ino = (names.get(ino) as DirentNode[])[0].pino;
@@ -139,8 +150,10 @@ function settleSecondNames(model: Model, names: Map<number, DirentNode[]>): Seco
       model.inode(first.pino).subdirectories--;
       model.inode(other.pino).subdirectories++;
     }
-    const interrupted = isPair && isLatestInDirectory(entries[0]) === 1;
-    for (const entry of entries.slice(ino === ROOT_INO ? 0 : 1)) second.push({ entry, interrupted });
+    const interrupted = isPair && isLatestInDirectory(entries[0]);
+    // The root has no name of its own, so every entry that leads to it is one too many.
+    const extra = ino === ROOT_INO ? entries : entries.slice(1);
+    for (const entry of extra) second.push({ entry, interrupted });
   }
   return second;
 }

@@ -9,21 +9,46 @@ import type { Inode } from '../structures/inode.js';
 import type { InodeNode, Item } from '../structures/nodes.js';
 import type { Mounted } from './mount.js';
 
-/** How much unpacked data is kept for nodes that show again further on. */
+/** The most decompressed data to keep for nodes that supply another fragment later in the file. */
 const MAX_CACHED_BYTES = 32 * MIB;
 const spareBuffers: Uint8Array[] = [];
+
+interface NodeSource {
+  read(item: Item): Uint8Array;
+}
 
 /** Reads file data out of nodes. */
 export class Reader {
   /** The nodes whose checksums match but whose data does not decompress, and why. */
   readonly undecodable = new Map<InodeNode, string>();
-  /** Valid until the next read. An editor replaces this, since it may hold nodes that are not on flash yet. */
-  bytesOf: (item: Item) => Uint8Array;
+  /** An editor's log, whose newest nodes may not be on flash yet. */
+  private log?: NodeSource;
+  /** The nodes that are only in memory, while the image is being compacted. */
+  private held?: Map<Item, Uint8Array>;
   private readonly mounted: Mounted;
 
   constructor(mounted: Mounted) {
     this.mounted = mounted;
-    this.bytesOf = (item) => mounted.flash.peek(item.offset, item.length);
+  }
+
+  /** From now on, reads nodes from an editor's log instead of the flash. */
+  readThrough(log: NodeSource): void {
+    this.log = log;
+  }
+
+  /** Runs `work`, during which these nodes are read from memory because their blocks are erased. */
+  withHeldNodes(held: Map<Item, Uint8Array>, work: () => void): void {
+    this.held = held;
+    try {
+      work();
+    } finally {
+      this.held = undefined;
+    }
+  }
+
+  /** A whole node, valid until the next read. */
+  bytesOf(item: Item): Uint8Array {
+    return this.held?.get(item) ?? this.log?.read(item) ?? this.mounted.flash.peek(item.offset, item.length);
   }
 
   /** The bytes that a node holds, before decompression. */
@@ -55,38 +80,39 @@ export class Reader {
     }
   }
 
-  /** As `content`, with no fresh memory for a node that shows whole. */
+  /** Like `content`, but reuses one buffer, so each chunk is valid only until the next. */
   *stream(inode: Inode): Generator<Chunk> {
-    const own = spareBuffers.pop() ?? new Uint8Array(FILE_PAGE);
+    const buffer = spareBuffers.pop() ?? new Uint8Array(FILE_PAGE);
     try {
-      yield* this.content(inode, undefined, own);
+      yield* this.content(inode, undefined, buffer);
     } finally {
-      spareBuffers.push(own);
+      spareBuffers.push(buffer);
     }
   }
 
   *content(inode: Inode, range?: Range, buffer?: Uint8Array): Generator<Chunk> {
     // A node that was overwritten in the middle supplies several pieces, with other nodes between them.
-    const unfinished = new Map<InodeNode, Uint8Array | undefined>();
-    let held = 0;
+    const cache = new Map<InodeNode, Uint8Array | undefined>();
+    let cachedBytes = 0;
     for (const { start, end, value: node } of inode.fragments.within(range?.start, range?.end)) {
       if (buffer && end - start === node.dsize && node.dsize <= buffer.length) {
         // The codecs' scratch memory is shared with other images, which may be read before this chunk is.
         const whole = this.data(node, true);
-        if (whole) buffer.set(whole);
-        if (whole)
-          yield {
-            offset: start,
-            bytes: node.dsize === buffer.length ? buffer : buffer.subarray(0, node.dsize),
-          };
+        if (!whole) continue;
+        buffer.set(whole);
+        yield {
+          offset: start,
+          bytes: node.dsize === buffer.length ? buffer : buffer.subarray(0, node.dsize),
+        };
         continue;
       }
-      const isHeld = unfinished.has(node);
-      const data = isHeld ? unfinished.get(node) : this.data(node);
-      if (!isHeld && end - start < node.visible) {
-        if (held > MAX_CACHED_BYTES) unfinished.clear();
-        held = (unfinished.size > 0 ? held : 0) + (data?.length ?? 0);
-        unfinished.set(node, data);
+      const isCached = cache.has(node);
+      const data = isCached ? cache.get(node) : this.data(node);
+      if (!isCached && end - start < node.visible) {
+        if (cachedBytes > MAX_CACHED_BYTES) cache.clear();
+        if (cache.size === 0) cachedBytes = 0;
+        cachedBytes += data?.length ?? 0;
+        cache.set(node, data);
       }
       if (data) yield { offset: start, bytes: data.subarray(start - node.start, end - node.start) };
     }

@@ -41,7 +41,8 @@ function markRange(blocks: Block[], { start, end }: Range): void {
     block.items.push(bareNode('padding', 0, from, to - from));
     block.items.sort((a, b) => a.offset - b.offset);
     block.end = Math.max(block.end, to - block.start);
-    if (block.zeroed) block.bad = block.zeroed = false;
+    if (block.zeroed) block.bad = false;
+    block.zeroed = false;
   }
 }
 

@@ -11,9 +11,10 @@ import type { Block } from './block.js';
 /** Far above any CPU's page size, which is what one node holds. */
 export const MAX_NODE_DATA: number = MIB;
 
-/** Pages of 4 KiB cannot unpack to even a quarter of this for each byte of flash. */
+/** The most decompressed bytes allowed for each byte of flash. Real 4 KiB pages reach less than a quarter of this. */
 const MAX_EXPANSION = 256;
-const ALWAYS_UNPACKED = 256 * MIB;
+/** Allowed on top of that, whatever the image's size. */
+const BASE_EXPANSION_ALLOWANCE = 256 * MIB;
 
 /** In the order that Linux prefers them. */
 const CODECS = new Map<number, Codec>([
@@ -41,12 +42,13 @@ export function requireModestExpansion(blocks: Block[], imageSize: number): void
       if (item.kind === 'inode' && item.compr !== COMPRESSION.zero && item.dsize <= MAX_NODE_DATA)
         claimed += item.dsize;
   }
-  const limit = ALWAYS_UNPACKED + MAX_EXPANSION * imageSize;
+  const limit = BASE_EXPANSION_ALLOWANCE + MAX_EXPANSION * imageSize;
   if (claimed <= limit) return;
   const sizes = `${formatSize(claimed)}, over the limit of ${formatSize(limit)} for its size`;
   throw new FlashfsError('limit', `the nodes of this JFFS2 image unpack to ${sizes}`);
 }
 
+/** With `borrows`, the result may be a codec's scratch memory, which is valid only until its next use. */
 export function decompress(id: number, stored: Uint8Array, size: number, borrows = false): Uint8Array {
   if (id === COMPRESSION.none) {
     if (stored.length < size)

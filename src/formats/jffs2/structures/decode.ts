@@ -69,7 +69,7 @@ export function decodeHeader(
   const computed = crc32(marked ? unmarked(covered, endian) : covered);
   const length = readU32(bytes, at + TOTLEN.offset, endian);
   if (computed !== readU32(bytes, at + HEADER_CRC.offset, endian) || length < HEADER.size) return undefined;
-  // Linux passes over just the header of a marker of the wrong length, and finds the nodes that it claims to cover.
+  // If a clean marker claims a wrong length, Linux skips only its header, and so still finds a node right after that.
   const coversNode =
     type === NODE_TYPE.cleanmarker &&
     length > HEADER.size &&
@@ -126,7 +126,7 @@ function parseInode(bytes: Uint8Array, offset: number, endian: Endian, marked: b
   };
 }
 
-/** Takes the fields at their word. `bytes` holds at least the fixed part. */
+/** Parses the fields without checking them. `bytes` holds at least the fixed part. */
 export function parseLogNode(
   kind: LogNode['kind'],
   bytes: Uint8Array,

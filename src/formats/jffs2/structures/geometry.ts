@@ -59,6 +59,7 @@ export function knowsEraseSize(geometry: Jffs2Geometry): boolean {
 
 /** No NAND chip has fewer pages in a block. */
 const FEWEST_NAND_PAGES = 32;
+const USUAL_NAND_PAGES = 64;
 /** An unpadded build may still be filled up to the end of a page. More fill than this is padding to a size. */
 const LONGEST_PAGE_FILL = 4 * KIB;
 
@@ -78,7 +79,7 @@ export function isUnpadded(geometry: Jffs2Geometry, size: number, dataEnd: numbe
   if (size <= alignUp(dataEnd, pageSize) + pageSize) return true;
   if (geometry.otherEraseSizes?.some((eraseSize) => size % eraseSize === 0)) return false;
   const fill = size - dataEnd;
-  // They also do so after a power of two, and without OOB that page may be larger than we took it to be.
+  // They also add one to a length that is a power of two. Without OOB, that page may be larger than the one detected.
   const mayBeOnePage =
     geometry.nand?.oobSize === 0 && isPowerOfTwo(fill) && fill <= Math.min(LARGEST_PAGE, dataEnd);
   if (mayBeOnePage && isPowerOfTwo(dataEnd)) return true;
@@ -87,7 +88,7 @@ export function isUnpadded(geometry: Jffs2Geometry, size: number, dataEnd: numbe
 
 export function usualEraseSize(pageSize?: number): number {
   if (pageSize === undefined) return USUAL_NOR_BLOCK;
-  return pageSize * (pageSize <= SMALLEST_PAGE ? 32 : 64);
+  return pageSize * (pageSize <= SMALLEST_PAGE ? FEWEST_NAND_PAGES : USUAL_NAND_PAGES);
 }
 
 /** Whether a block of this size is whole pages. On NOR, `pageSize` is `ERASE_SIZE_UNIT`. */

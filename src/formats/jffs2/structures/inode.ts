@@ -25,7 +25,7 @@ export class Inode {
   latest?: InodeNode;
   /** Regular files only. */
   readonly fragments = new ExtentMap<InodeNode>();
-  /** It is no regular file, and its nodes hold data beside the one piece at the start. */
+  /** It is not a regular file, yet its nodes hold more data than the newest one does. */
   hasStrayData = false;
   entries?: Map<ByteString, Versions<DirentNode>>;
   /** The entry that gives a directory its times, when that is newer than `latest`. */
@@ -51,7 +51,10 @@ export class Inode {
   get state(): InodeState {
     const { mode, uid, gid, isize, atime, mtime, ctime } = this.latest ?? IMPLIED_DIRECTORY;
     const state = { mode, uid, gid, isize, atime, mtime, ctime };
-    if (this.timeSource && this.latest) state.mtime = state.ctime = this.timeSource.mctime;
+    if (this.timeSource && this.latest) {
+      state.mtime = this.timeSource.mctime;
+      state.ctime = this.timeSource.mctime;
+    }
     // Linux shortens a file whose nodes end before its stated size.
     if (this.type === 'file') state.isize = Math.min(isize, this.fragments.end);
     return state;

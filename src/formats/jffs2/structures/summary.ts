@@ -1,3 +1,4 @@
+// The summary that may end a block: a list of its nodes, which Linux reads at mount instead of scanning the block.
 import { concat, type Endian, ERASED, filled } from '../../../base/bytes.js';
 import { toBytes } from '../../../base/names.js';
 import { crc32 } from '../../../codecs/checksums/crc32.js';

@@ -8,7 +8,10 @@ export type { StoredXattr };
 const scheme = new XattrScheme(LIMITS.title, XATTR_PREFIX);
 export const { fullName, toStored } = scheme;
 
-/** As getxattr gives it. Undefined if that cannot: a name follows just those prefixes that end in a dot. */
+/**
+ * The name and value as getxattr returns them. Undefined if Linux could not: a prefix that ends in a dot needs a name
+ * after it, and an ACL's prefix must have none.
+ */
 export function decodeXattr(stored: StoredXattr, endian: Endian): [ByteString, Uint8Array] | undefined {
   const name = fullName(stored);
   const value = scheme.fullValue(stored, endian);

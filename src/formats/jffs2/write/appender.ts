@@ -1,6 +1,15 @@
 import { isFilled } from '../../../base/bytes.js';
 import { alignDown } from '../../../base/numbers.js';
-import { DIRENT, FILE_PAGE, INODE, MIN_SPLIT_DATA, SUMMARY_RECORD, XREF, XREF_DELETED } from '../layout.js';
+import {
+  DIRENT,
+  FILE_PAGE,
+  INODE,
+  MIN_SPLIT_DATA,
+  SUMMARY_RECORD,
+  XREF,
+  XREF_DELETED,
+  XSEQNO_STEP,
+} from '../layout.js';
 import type { Datum, Model } from '../read/model.js';
 import type { Mounted } from '../read/mount.js';
 import type { Compressor, Payload } from '../structures/compression.js';
@@ -18,12 +27,12 @@ import type { StoredXattr } from '../structures/xattr.js';
 import type { Log } from './log.js';
 import { fitPayload } from './split.js';
 
-/** Makes sure that the open block takes a node of this length. It may collect garbage first. */
+/** Makes room in the open block for a node of `length` bytes and its summary `record`. It may collect garbage first. */
 export type Reserve = (length: number, record: number) => void;
 
 /**
- * Writes nodes and tells the model of them. Making room can move and rewrite nodes, so versions and
- * attributes are read only after it.
+ * Appends nodes to the log and adds them to the model. Making room may collect garbage, which rewrites nodes and
+ * raises versions, so each method reads versions and attributes only after it has reserved its space.
  */
 export class Appender {
   private readonly model: Model;
@@ -49,17 +58,20 @@ export class Appender {
   /** File data, which starts at or before the file's end. Whole pages of zeros become holes. */
   data(inode: Inode, offset: number, bytes: Uint8Array, changes: Partial<InodeState>): void {
     const end = offset + bytes.length;
+    const isZeroPage = (start: number): boolean =>
+      start % FILE_PAGE === 0 &&
+      start + FILE_PAGE <= end &&
+      isFilled(bytes.subarray(start - offset, start - offset + FILE_PAGE), 0);
     let at = offset;
     while (at < end) {
-      let holeEnd = at;
-      const isZeroPage = (start: number): boolean =>
-        start % FILE_PAGE === 0 &&
-        start + FILE_PAGE <= end &&
-        isFilled(bytes.subarray(start - offset, start - offset + FILE_PAGE), 0);
-      while (isZeroPage(holeEnd)) holeEnd += FILE_PAGE;
-      const next = holeEnd > at ? holeEnd : Math.min(end, alignDown(at, FILE_PAGE) + FILE_PAGE);
-      if (holeEnd > at) this.inode(inode, changes, holePayload(next - at), at);
-      else this.page(inode, at, bytes.subarray(at - offset, next - offset), changes);
+      let next = at;
+      while (isZeroPage(next)) next += FILE_PAGE;
+      if (next > at) {
+        this.inode(inode, changes, holePayload(next - at), at);
+      } else {
+        next = Math.min(end, alignDown(at, FILE_PAGE) + FILE_PAGE);
+        this.page(inode, at, bytes.subarray(at - offset, next - offset), changes);
+      }
       at = next;
     }
   }
@@ -74,7 +86,7 @@ export class Appender {
   ): void {
     for (let done = 0; done < bytes.length; ) {
       const rest = bytes.subarray(done);
-      const whole = (done === 0 && packed) || this.compress(rest);
+      const whole = done === 0 && packed ? packed : this.compress(rest);
       const record = SUMMARY_RECORD.inode.size;
       this.reserve(INODE.size + Math.min(whole.stored.length, MIN_SPLIT_DATA), record);
       const payload = fitPayload(rest, whole, this.log.room(record), this.compress) as Payload;
@@ -83,18 +95,18 @@ export class Appender {
     }
   }
 
-  /** `after` is a version that the entry must exceed too. */
-  entry(directory: Inode, fields: Omit<DirentFields, 'pino' | 'version'>, after = 0): void {
+  /** The entry's version will be above both the directory's and `afterVersion`. */
+  entry(directory: Inode, fields: Omit<DirentFields, 'pino' | 'version'>, afterVersion = 0): void {
     const { length } = fields.name;
     this.reserve(DIRENT.size + length, SUMMARY_RECORD.dirent.size + length);
-    const version = Math.max(directory.version, after) + 1;
+    const version = Math.max(directory.version, afterVersion) + 1;
     const encoded = encodeDirent({ ...fields, pino: directory.ino, version }, this.mounted.geometry.endian);
     this.log.append(encoded);
     this.model.reserveNumbers(encoded.node);
     this.model.addEntry(directory, encoded.node);
   }
 
-  /** The datum comes back with one user, the caller. */
+  /** Writes an xattr's name and value. The caller counts as its one user, and must release it. */
   datum(stored: StoredXattr): Datum {
     const encoded = encodeXattr(this.model.highestXid + 1, stored, this.mounted.geometry.endian);
     this.log.requireFitsEmptyBlock(encoded.bytes.length, SUMMARY_RECORD.xattr.size);
@@ -109,7 +121,8 @@ export class Appender {
 
   xref(inode: Inode, xid: number, removed: boolean): void {
     this.reserve(XREF.size, SUMMARY_RECORD.xref.size);
-    const xseqno = alignDown(this.model.highestXseqno, 2) + 2 + (removed ? XREF_DELETED : 0);
+    const xseqno =
+      alignDown(this.model.highestXseqno, XSEQNO_STEP) + XSEQNO_STEP + (removed ? XREF_DELETED : 0);
     const encoded = encodeXref(inode.ino, xid, xseqno, this.mounted.geometry.endian);
     this.log.append(encoded);
     this.model.reserveNumbers(encoded.node);

@@ -12,12 +12,12 @@ import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { featuresOf } from '../inspect/features.js';
 import type { Model } from '../read/model.js';
+import type { MountedVolume } from '../read/mounted-volume.js';
 import { COMPRESSOR_NAMES, compressorFor } from '../structures/compression.js';
 import { dtypeOf, holePayload, NO_PAYLOAD, specialPayload, stateOf } from '../structures/encode.js';
 import type { Inode } from '../structures/inode.js';
 import type { DirentNode, InodeState } from '../structures/nodes.js';
 import { toStored } from '../structures/xattr.js';
-import type { Jffs2Volume } from '../volume.js';
 import { Appender } from './appender.js';
 import { padUpToEndMarker } from './end-marker.js';
 import { Collector } from './gc/collector.js';
@@ -35,15 +35,21 @@ import { replay } from './recovery/replay.js';
 import { XattrWriter } from './xattrs.js';
 
 /** Collecting a block moves nodes, which can leave others stale in turn. */
-const PURGE_PASSES = 8;
+const MAX_STALE_PASSES = 8;
 
-/** Every change is a node appended to the log, in an order that leaves a sound tree after each. */
+/**
+ * Changes a JFFS2 file system by appending nodes to the log, as Linux does.
+ *
+ * A node counts only once it is whole, so the order of the nodes is all that protects against a power cut. After each
+ * one the tree is sound: an inode comes before its first name, a new name before the deletion of the old one, and a
+ * file's size grows with its data. Nodes are marked obsolete only after what replaces them is on flash.
+ */
 export class Jffs2Editor implements Editor {
-  readonly volume: Jffs2Volume;
+  readonly volume: MountedVolume;
   readonly space: Space;
-  /** Appends what makes the file system larger, and stops at the reserve. */
+  /** For nodes that make the file system larger. It stops at the free blocks that Linux keeps in reserve. */
   readonly writer: Appender;
-  /** Appends what makes it smaller, or mends it, and may use the reserve. */
+  /** For nodes that delete or repair something. It may use the reserve. */
   readonly deleter: Appender;
   private readonly model: Model;
   private readonly options: EditorOptions;
@@ -51,12 +57,12 @@ export class Jffs2Editor implements Editor {
   private readonly pool: Pool;
   private readonly xattrs: XattrWriter;
   private readonly scrubber: Scrubber;
-  private readonly marker?: ObsoleteMarker;
+  private readonly obsoleteMarker?: ObsoleteMarker;
   /** How many programs and erases the chip had seen before the first change. */
   private readonly operationsBefore: number;
   private readonly sizeBefore: number;
 
-  constructor(volume: Jffs2Volume, options: EditorOptions) {
+  constructor(volume: MountedVolume, options: EditorOptions) {
     const { mounted, reader } = volume;
     const kernel = featuresOf(mounted.model);
     const { log, pool } = openLog(mounted, kernel, volume.findings(), options);
@@ -65,7 +71,7 @@ export class Jffs2Editor implements Editor {
       options.zlib,
     );
     const mover = new Mover(mounted.model, log, reader, new Appender(mounted, log, compress, log.makeRoom));
-    reader.bytesOf = (item) => log.read(item);
+    reader.readThrough(log);
     this.volume = volume;
     this.model = mounted.model;
     this.options = options;
@@ -80,10 +86,10 @@ export class Jffs2Editor implements Editor {
     this.deleter = new Appender(mounted, log, compress, this.space.forDeleting);
     this.xattrs = new XattrWriter(this.model, this.writer, this.deleter, kernel.xattrs, options.report);
     this.scrubber = new Scrubber(mounted, log, pool, reader, compress);
-    if (allowsMarks(mounted.geometry, kernel)) this.marker = new ObsoleteMarker(mounted);
+    if (allowsMarks(mounted.geometry, kernel)) this.obsoleteMarker = new ObsoleteMarker(mounted);
   }
 
-  /** An entry's time of 0 would mean that it has none. */
+  /** Never 0, which in a directory entry means that it has no time. */
   now(): number {
     return Math.max(1, this.options.now());
   }
@@ -92,7 +98,7 @@ export class Jffs2Editor implements Editor {
     return this.space.collector.collectedBlocks;
   }
 
-  create(slot: NameInDirectory, attributes: NewInode): number {
+  create(place: NameInDirectory, attributes: NewInode): number {
     const inode = this.model.inode(this.model.highestIno + 1);
     inode.alive = true;
     try {
@@ -101,19 +107,19 @@ export class Jffs2Editor implements Editor {
         stateOf(attributes),
         specialPayload(attributes, this.volume.mounted.geometry.endian),
       );
-      this.link(slot, inode.ino);
+      this.link(place, inode.ino);
     } finally {
       if (inode.links === 0) this.model.setAlive(inode, false);
     }
     return inode.ino;
   }
 
-  link(slot: NameInDirectory, ino: number): void {
-    this.name(slot, this.model.inode(ino), this.writer);
+  link(place: NameInDirectory, ino: number): void {
+    this.setName(place, this.model.inode(ino), this.writer);
   }
 
-  remove(slot: NameInDirectory): void {
-    this.name(slot, undefined, this.deleter);
+  remove(place: NameInDirectory): void {
+    this.setName(place, undefined, this.deleter);
   }
 
   /** The new name comes first, so a power cut leaves both names and never neither. */
@@ -121,47 +127,46 @@ export class Jffs2Editor implements Editor {
     const source = this.model.inode(from.directory);
     const moved = this.model.inode((this.model.entry(source, from.name) as DirentNode).ino);
     // The higher version tells which is the new name, even across directories.
-    this.name(to, moved, this.writer, source.version);
+    this.setName(to, moved, this.writer, { afterVersion: source.version });
     this.remove(from);
   }
 
-  /** Points a name at an inode, or at none, and keeps the link counts of both that and the one it displaces. */
-  name(
+  /**
+   * Points a name at an inode, or deletes it, and updates the link counts of that inode and of the one it replaces.
+   * The entry's version will be above `afterVersion`, and `mctime` becomes the directory's time.
+   */
+  setName(
     { directory: pino, name }: NameInDirectory,
     inode: Inode | undefined,
     appender: Appender,
-    after = 0,
-    mctime = this.now(),
+    { afterVersion = 0, mctime = this.now() }: { afterVersion?: number; mctime?: number } = {},
   ): void {
     const { model } = this;
     const directory = model.inode(pino);
     const displaced = model.entry(directory, name);
     const previous = directory.entries?.get(name)?.at(-1);
-    appender.entry(
-      directory,
-      { name, ino: inode?.ino ?? 0, dtype: inode ? dtypeOf(inode.type) : 0, mctime },
-      after,
-    );
+    const target = inode ? { ino: inode.ino, dtype: dtypeOf(inode.type) } : { ino: 0, dtype: 0 };
+    appender.entry(directory, { name, ...target, mctime }, afterVersion);
     if (previous) model.strayEntries.delete(previous);
-    if (inode) this.countLink(directory, inode, 1);
-    if (displaced) this.countLink(directory, model.inode(displaced.ino), -1);
-    this.marker?.markDead();
+    if (inode) this.changeLinkCount(directory, inode, 1);
+    if (displaced) this.changeLinkCount(directory, model.inode(displaced.ino), -1);
+    this.obsoleteMarker?.markDead();
   }
 
   write(ino: number, offset: number, bytes: Uint8Array): void {
     const inode = this.model.inode(ino);
     if (offset > inode.state.isize) this.truncate(ino, offset);
-    this.writer.data(inode, offset, bytes, this.touched());
-    this.marker?.markDead();
+    this.writer.data(inode, offset, bytes, this.changedTimes());
+    this.obsoleteMarker?.markDead();
   }
 
   truncate(ino: number, size: number): void {
     const inode = this.model.inode(ino);
     const old = inode.state.isize;
     // Growing must cover the new range, or bytes that were cut off earlier would return.
-    if (size > old) this.writer.inode(inode, this.touched(), holePayload(size - old), old);
-    else this.deleter.inode(inode, { ...this.touched(), isize: size }, NO_PAYLOAD);
-    this.marker?.markDead();
+    if (size > old) this.writer.inode(inode, this.changedTimes(), holePayload(size - old), old);
+    else this.deleter.inode(inode, { ...this.changedTimes(), isize: size }, NO_PAYLOAD);
+    this.obsoleteMarker?.markDead();
   }
 
   setAttributes(ino: number, { mode, ...others }: Partial<Attributes>): void {
@@ -172,17 +177,17 @@ export class Jffs2Editor implements Editor {
       ...(mode !== undefined && { mode: fullMode(inode.type, mode) }),
     };
     this.writer.inode(inode, changes, this.volume.reader.repeatedPayload(inode));
-    this.marker?.markDead();
+    this.obsoleteMarker?.markDead();
   }
 
   setXattr(ino: number, name: ByteString, value: Uint8Array): void {
     this.xattrs.set(this.model.inode(ino), toStored(name, value, this.volume.mounted.geometry.endian));
-    this.marker?.markDead();
+    this.obsoleteMarker?.markDead();
   }
 
   removeXattr(ino: number, name: ByteString): void {
     this.xattrs.remove(this.model.inode(ino), name);
-    this.marker?.markDead();
+    this.obsoleteMarker?.markDead();
   }
 
   fsync(): void {
@@ -220,7 +225,7 @@ export class Jffs2Editor implements Editor {
     const { flash, geometry } = this.volume.mounted;
     this.sync();
     if (flash.operations > this.operationsBefore) {
-      this.retireDeadNodes();
+      this.clearStaleNodes();
       this.sync();
       keepPageSizeDetectable(this.volume.mounted, this.log, this.pool);
     }
@@ -230,25 +235,25 @@ export class Jffs2Editor implements Editor {
   }
 
   /** Leaves no dead node that a driver could take for a live one: marks it, or else has its block erased. */
-  private retireDeadNodes(): void {
-    this.marker?.markAllDead();
+  private clearStaleNodes(): void {
+    this.obsoleteMarker?.markAllDead();
     // OOB bytes prove NAND, where every driver expects dead nodes without a mark.
     if (this.volume.mounted.geometry.nand?.oobSize) return;
-    for (let pass = 0; pass < PURGE_PASSES; pass++) {
+    for (let pass = 0; pass < MAX_STALE_PASSES; pass++) {
       const stale = blocksWithStaleNodes(this.model);
       if (stale.length === 0) break;
       this.space.erase(stale);
-      this.marker?.markDead();
+      this.obsoleteMarker?.markDead();
     }
     this.sync();
   }
 
-  private touched(): Partial<InodeState> {
+  private changedTimes(): Partial<InodeState> {
     const time = this.now();
     return { mtime: time, ctime: time };
   }
 
-  private countLink(directory: Inode, inode: Inode, change: number): void {
+  private changeLinkCount(directory: Inode, inode: Inode, change: number): void {
     inode.links += change;
     if (inode.type === 'dir') directory.subdirectories += change;
     if (inode.links === 0) this.model.setAlive(inode, false);

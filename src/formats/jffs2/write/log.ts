@@ -19,7 +19,14 @@ interface LogOptions {
   onClosed?: (block: Block) => void;
 }
 
-/** The write position: appends nodes to the open block, a whole page at a time on NAND. */
+/**
+ * The write position: appends nodes to the open block, and moves on to a free one when that is full.
+ *
+ * No node crosses the end of an erase block. NAND takes only whole pages, so the last nodes wait in a buffer until
+ * their page is full or `flush` pads it. With summaries, the end of the block is kept free for one, and `close` writes
+ * it. If the erase size is only assumed, nodes stay clear of every boundary that a real block could have, and padding
+ * fills the gaps. If a program fails, the nodes that were under way are written again in another block.
+ */
 export class Log {
   current?: Block;
   /** A program has failed since the mount. */
@@ -33,7 +40,7 @@ export class Log {
   /** How much of the open block is on flash. */
   private programmed = 0;
   /** The size of the open block's summary records, or undefined if it gets no summary. */
-  private records?: number;
+  private summaryBytes?: number;
 
   constructor(flash: Flash, geometry: Jffs2Geometry, pool: Pool, options: LogOptions) {
     this.flash = flash;
@@ -45,41 +52,42 @@ export class Log {
   /** Carries on in a block at its `end`, or on NAND at the next fresh page. */
   open(block: Block): void {
     this.current = block;
-    block.end = this.programmed = alignUp(block.end, this.flash.writeSize);
-    const records = sum(block.items, recordSize);
+    block.end = alignUp(block.end, this.flash.writeSize);
+    this.programmed = block.end;
+    const summaryBytes = sum(block.items, recordSize);
     const listable = block.items.every((item) => item.kind !== 'damage' && item.kind !== 'unknown');
     const fits =
-      block.end + padded(records + SUMMARY_FRAME) <= block.size && this.capacity(block) === block.size;
-    this.records = this.options.summaries && listable && fits ? records : undefined;
+      block.end + padded(summaryBytes + SUMMARY_FRAME) <= block.size && this.capacity(block) === block.size;
+    this.summaryBytes = this.options.summaries && listable && fits ? summaryBytes : undefined;
   }
 
   /** The longest node that the open block still takes, if its summary record is this long. */
-  room(record: number): number {
+  room(recordBytes: number): number {
     if (!this.current) return 0;
-    const reserved = this.reservedAtEnd(this.records === undefined ? undefined : this.records + record);
-    return Math.max(
-      0,
-      alignDown(this.nextBoundary(this.current) - this.current.end - reserved, NODE_ALIGNMENT),
+    const reserved = this.reservedAtEnd(
+      this.summaryBytes === undefined ? undefined : this.summaryBytes + recordBytes,
     );
+    const unwritten = this.nextBoundary(this.current) - this.current.end;
+    return Math.max(0, alignDown(unwritten - reserved, NODE_ALIGNMENT));
   }
 
   /** Moves on to a free block if the open one is too full for such a node, whatever the reserves. */
-  readonly makeRoom = (length: number, record: number): void => {
-    if (this.room(record) >= padded(length)) return;
-    this.requireFitsEmptyBlock(length, record);
+  readonly makeRoom = (length: number, recordBytes: number): void => {
+    if (this.room(recordBytes) >= padded(length)) return;
+    this.requireFitsEmptyBlock(length, recordBytes);
     do this.advance();
-    while (this.room(record) < padded(length));
+    while (this.room(recordBytes) < padded(length));
   };
 
   /** Places the node, in the next block if this one is too full. */
   append(encoded: Encoded): void {
     this.makeRoom(encoded.bytes.length, recordSize(encoded.node));
     // A summary cannot list it, and Linux would never see a node that the summary leaves out.
-    if (encoded.node.kind === 'unknown') this.records = undefined;
+    if (encoded.node.kind === 'unknown') this.summaryBytes = undefined;
     this.put(encoded);
   }
 
-  /** Closes the open block and opens a free one, unless a block of another possible size starts before that. */
+  /** Moves on to a free block. If a real block may start inside the open one, it only pads up to that place. */
   advance(): void {
     const { current } = this;
     if (current && this.nextBoundary(current) < this.capacity(current)) {
@@ -107,8 +115,8 @@ export class Log {
   close(): void {
     while (this.current) {
       const block = this.current;
-      const ending = this.ending(block);
-      if (ending) this.put(ending);
+      const closingNode = this.closingNode(block);
+      if (closingNode) this.put(closingNode);
       // A failed program has moved the last nodes on to another block, which is closed in turn.
       if (this.current !== block) continue;
       // The padding may have stopped where a block of another possible size ends.
@@ -124,6 +132,7 @@ export class Log {
     return waiting ? waiting.bytes.subarray(0, item.length) : this.flash.read(item.offset, item.length);
   }
 
+  /** How much of the block may be written: all of it, unless the image ends inside it. */
   private capacity(block: Block): number {
     const limit = alignDown(
       this.options.limit ?? Number.MAX_SAFE_INTEGER,
@@ -140,23 +149,27 @@ export class Log {
     return boundary;
   }
 
-  /** A block of an assumed size ends in padding: that leaves no erased gap, and no false sign of a boundary. */
-  private reservedAtEnd(records: number | undefined): number {
+  /**
+   * The bytes kept free at the end of a block, for its summary. A block of an assumed size ends with a padding node
+   * instead, because an erased gap would look like proof that a real block ends there.
+   */
+  private reservedAtEnd(summaryBytes: number | undefined): number {
     if (!knowsEraseSize(this.geometry)) return HEADER.size;
-    return records === undefined ? 0 : padded(records + SUMMARY_FRAME);
+    return summaryBytes === undefined ? 0 : padded(summaryBytes + SUMMARY_FRAME);
   }
 
-  private ending(block: Block): Encoded | undefined {
+  /** The summary or padding that completes the block, if it needs one. */
+  private closingNode(block: Block): Encoded | undefined {
     const { endian } = this.geometry;
-    if (this.records !== undefined) return encodeSummary(block, endian);
+    if (this.summaryBytes !== undefined) return encodeSummary(block, endian);
     const end = knowsEraseSize(this.geometry)
       ? alignUp(block.end, this.flash.writeSize)
       : this.nextBoundary(block);
     return end > block.end ? encodeBare('padding', end - block.end, endian) : undefined;
   }
 
-  requireFitsEmptyBlock(length: number, record: number): void {
-    const reserved = this.reservedAtEnd(this.options.summaries ? record : undefined);
+  requireFitsEmptyBlock(length: number, recordBytes: number): void {
+    const reserved = this.reservedAtEnd(this.options.summaries ? recordBytes : undefined);
     const eraseSize = Math.min(this.flash.eraseSize, ...(this.geometry.otherEraseSizes ?? []));
     if (padded(this.geometry.markerSize) + padded(length) + reserved <= eraseSize) return;
     const remedy = knowsEraseSize(this.geometry) ? '' : '; if the blocks are larger, give --erase-size';
@@ -171,7 +184,7 @@ export class Log {
     block.items.push(node);
     block.end += bytes.length;
     if (node.live) block.liveBytes += bytes.length;
-    if (this.records !== undefined) this.records += recordSize(node);
+    if (this.summaryBytes !== undefined) this.summaryBytes += recordSize(node);
     this.buffered.push(encoded);
     try {
       this.programWholePages(block);
@@ -198,7 +211,8 @@ export class Log {
     const unwritten = this.buffered;
     this.buffered = [];
     this.current = undefined;
-    block.failing = this.hasFailed = true;
+    block.failing = true;
+    this.hasFailed = true;
     block.items.length -= unwritten.length;
     block.end = block.size;
     for (const { node, bytes } of unwritten) if (node.live) block.liveBytes -= bytes.length;

@@ -1,6 +1,6 @@
 // Readies a mounted image for writing: refuses what is unsafe, sets its size, and finds the write position.
 import { FlashfsError } from '../../../base/errors.js';
-import { alignUp, formatSize } from '../../../base/numbers.js';
+import { formatSize } from '../../../base/numbers.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
@@ -14,8 +14,8 @@ import { isUnpadded, knowsEraseSize } from '../structures/geometry.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
 
-/** By finding, why writing could destroy what is there. */
-const HAZARDS: Readonly<Record<string, string>> = {
+/** The findings that rule out writing, each with the reason that the user is given. */
+const REFUSALS: Readonly<Record<string, string>> = {
   'node-overrun': MISPLACED_BLOCKS,
   'misplaced-marker': MISPLACED_BLOCKS,
   'two-file-systems':
@@ -26,8 +26,8 @@ const HAZARDS: Readonly<Record<string, string>> = {
 
 function requireWritable(findings: Finding[]): void {
   requireVerifiedEcc(findings);
-  const hazard = findings.find(({ code, severity }) => code in HAZARDS && severity !== 'note');
-  const reason = hazard && HAZARDS[hazard.code];
+  const hazard = findings.find(({ code, severity }) => code in REFUSALS && severity !== 'note');
+  const reason = hazard && REFUSALS[hazard.code];
   if (reason) throw cannotBeChanged('JFFS2', reason);
 }
 
@@ -39,13 +39,12 @@ function resize({ geometry }: Mounted, pool: Pool, size: number): void {
   pool.resize(pool.blockCountFor(size));
 }
 
+/** Whether more nodes can be appended to the block: nothing in it is damaged, and the rest of it is untouched. */
 function isResumable({ flash }: Mounted, block: Block): boolean {
   if (block.bad || block.isFree || block.hidden || block.hasSummary) return false;
-  if (
-    flash instanceof NandFlash &&
-    flash.nextPage(block.index) * flash.writeSize > alignUp(block.end, flash.writeSize)
-  ) {
-    return false;
+  if (flash instanceof NandFlash) {
+    const pagesWithNodes = Math.ceil(block.end / flash.writeSize);
+    if (flash.nextPage(block.index) > pagesWithNodes) return false;
   }
   return block.items.every((item) => item.kind !== 'damage' || item.marked);
 }
@@ -76,7 +75,7 @@ export function openLog(
     const message = `the image has no clean markers; its erase size is taken to be ${formatSize(geometry.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });
   }
-  // The partition goes on after an end marker.
+  // An image that ends with its last node, or with an end marker, is only the start of its partition.
   const isPartOfDevice =
     !!geometry.endMarker || isUnpadded(geometry, flash.storedSize, writtenEnd(model.blocks));
   const mayGrow = options.size === undefined && isPartOfDevice;

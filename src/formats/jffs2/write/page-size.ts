@@ -1,6 +1,8 @@
-// Without OOB, only the padding that ends a flush shows an image's page size. An edit may erase that padding, and
-// end its own flush on a multiple of a larger page by chance. The next command would then see another geometry.
-
+// Keeps an image's page size detectable after an edit.
+//
+// In a NAND image without OOB, the page size shows only in the padding that fills a page when the log is flushed. An
+// edit may erase all of that padding, and its own flush may by chance end on a multiple of a larger page. The next
+// command would then detect the wrong page size.
 import { HEADER, NODE_TYPE } from '../layout.js';
 import { inferPageSize } from '../probe/guess.js';
 import type { Mounted } from '../read/mount.js';

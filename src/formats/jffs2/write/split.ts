@@ -1,9 +1,10 @@
+// Splits a page of file data in two nodes, so that the first fills the rest of an erase block.
 import { alignDown } from '../../../base/numbers.js';
 import { INODE, MIN_SPLIT_DATA, NODE_ALIGNMENT } from '../layout.js';
 import type { Compressor, Payload } from '../structures/compression.js';
 
-/** Aims a little short, since a page does not compress evenly. */
-const MARGIN = 0.9;
+/** A page does not compress evenly, so take a little less of it than its overall ratio suggests. */
+const ESTIMATE_MARGIN = 0.9;
 
 /**
  * As much of `data` as a node of at most `room` bytes holds, given `whole`, its compressed form.
@@ -18,8 +19,8 @@ export function fitPayload(
   const available = alignDown(room - INODE.size, NODE_ALIGNMENT);
   if (whole.stored.length <= available) return whole;
   if (available < MIN_SPLIT_DATA) return undefined;
-  const hopeful = Math.floor((MARGIN * available * data.length) / whole.stored.length);
-  const attempt = hopeful > available ? compress(data.subarray(0, hopeful)) : undefined;
+  const estimate = Math.floor((ESTIMATE_MARGIN * available * data.length) / whole.stored.length);
+  const attempt = estimate > available ? compress(data.subarray(0, estimate)) : undefined;
   return attempt && attempt.stored.length <= available ? attempt : compress(data.subarray(0, available));
 }
 

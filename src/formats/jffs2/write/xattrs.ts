@@ -12,7 +12,9 @@ export class XattrWriter {
   private readonly writer: Appender;
   private readonly deleter: Appender;
   private readonly report: Report;
-  private isFirst: boolean;
+  /** The image has no xattrs yet, so its kernel may lack support for them. */
+  private mustWarn: boolean;
+  /** The values in use, by `sharingKey`. */
   private shared?: Map<string, Datum>;
 
   constructor(model: Model, writer: Appender, deleter: Appender, hasXattrs: boolean, report: Report) {
@@ -20,12 +22,12 @@ export class XattrWriter {
     this.writer = writer;
     this.deleter = deleter;
     this.report = report;
-    this.isFirst = !hasXattrs;
+    this.mustWarn = !hasXattrs;
   }
 
   set(inode: Inode, stored: StoredXattr): void {
     const { model } = this;
-    const datum = this.hold(stored);
+    const datum = this.acquire(stored);
     try {
       this.writer.xref(inode, datum.node.xid, false);
     } finally {
@@ -33,15 +35,15 @@ export class XattrWriter {
     }
     const replaced = this.xrefsNamed(inode, fullName(stored)).filter(({ xid }) => xid !== datum.node.xid);
     for (const { xid } of replaced) this.deleter.xref(inode, xid, true);
-    if (this.isFirst) {
+    if (this.mustWarn) {
       const message =
         'the image had no xattrs so far, and a kernel built without xattr support will now refuse it';
       this.report({ code: 'first-xattr', severity: 'warning', message });
     }
-    this.isFirst = false;
+    this.mustWarn = false;
   }
 
-  /** Linux leaves the references to replaced values unmarked. They go first, or an old value would return. */
+  /** Linux keeps the xrefs to earlier values of a name. The oldest is removed first, or a power cut could revive it. */
   remove(inode: Inode, name: ByteString): void {
     for (const { xid } of this.xrefsNamed(inode, name)) this.deleter.xref(inode, xid, true);
   }
@@ -56,8 +58,8 @@ export class XattrWriter {
       .sort((a, b) => a.version - b.version);
   }
 
-  /** A datum with this name and value, kept from garbage collection until the caller lets go of it. */
-  private hold(stored: StoredXattr): Datum {
+  /** A datum with this name and value, with the caller counted as a user so that it is not collected. */
+  private acquire(stored: StoredXattr): Datum {
     this.shared ??= new Map(
       [...this.model.xattrData.values()]
         .filter(({ users }) => users > 0)

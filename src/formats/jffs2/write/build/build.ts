@@ -1,4 +1,8 @@
-// Fills a new image through the same log and encoders as an edit, without keeping a model of it.
+// Builds a new image from a tree.
+//
+// The tree is walked from the root down. Each inode gets its data nodes, then its xattrs, then its entries if it is a
+// directory. The nodes go through the same log and encoders as an edit's, but no model is kept, since nothing is ever
+// superseded. Last, the image is ended as the options ask: unpadded, padded, with an end marker, or as a whole partition.
 import { FlashfsError } from '../../../../base/errors.js';
 import { alignUp, formatSize, plural, sizeArgument } from '../../../../base/numbers.js';
 import { onThisThread } from '../../../../codecs/compression/batch.js';
@@ -11,7 +15,7 @@ import { asNarrowMiss } from '../../../../vfs/contract/narrow-miss.js';
 import { blocksIn, tooLarge } from '../../../../vfs/contract/options.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../../vfs/tree/tree.js';
 import { risksOfRebuilding } from '../../inspect/rebuild.js';
-import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD } from '../../layout.js';
+import { END_MARKER, MIN_BLOCKS, ROOT_INO, SUMMARY_RECORD, XSEQNO_STEP } from '../../layout.js';
 import type { Block } from '../../structures/block.js';
 import type { Compressor, Payload } from '../../structures/compression.js';
 import {
@@ -37,29 +41,34 @@ import { type BuildOptions, planNodes } from './options.js';
 import { planGeometry } from './plan.js';
 import { ReadAhead } from './read-ahead.js';
 
+/** A build forgets the nodes of a full block, to save memory. A clean marker and one node still show that it is in use. */
+const ITEMS_KEPT_PER_BLOCK = 2;
+
 class TreeWriter {
   /** How a page is split at a block's end. */
-  split = fitPayload;
+  private readonly split: typeof fitPayload;
   private readonly log: Log;
   private readonly geometry: Jffs2Geometry;
   private readonly compress: Compressor;
   private readonly inos = new Map<TreeNode, number>();
   private readonly xids = new Map<string, number>();
-  private readonly pieces: ReadAhead;
-  /** In a tail for another image, the highest number of any kind that is taken. */
-  private readonly taken?: number;
+  private readonly readAhead: ReadAhead;
+  /** When the build will be appended to another image: the highest inode number, xid or version which that one uses. */
+  private readonly appendAfter?: number;
   private xseqno: number;
 
   constructor(
     log: Log,
     geometry: Jffs2Geometry,
     compress: Compressor,
-    pieces: ReadAhead,
-    options: BuildOptions,
+    readAhead: ReadAhead,
+    split: typeof fitPayload,
+    appendAfter?: number,
   ) {
-    this.pieces = pieces;
-    this.taken = options.appendAfter;
-    this.xseqno = alignUp(this.taken ?? 0, 2);
+    this.readAhead = readAhead;
+    this.split = split;
+    this.appendAfter = appendAfter;
+    this.xseqno = alignUp(appendAfter ?? 0, XSEQNO_STEP);
     this.log = log;
     this.geometry = geometry;
     this.compress = compress;
@@ -71,8 +80,9 @@ class TreeWriter {
       if (written.has(node)) continue;
       written.add(node);
       atPath(path, () => {
-        // The root of a tail is the other image's, whose entries the new ones must outrank.
-        const version = node === root && this.taken !== undefined ? this.taken : this.writeInode(node);
+        // An appended build shares the other image's root. It writes no inode for it, only entries with higher versions.
+        const version =
+          node === root && this.appendAfter !== undefined ? this.appendAfter : this.writeInode(node);
         this.writeXattrs(node);
         this.writeEntries(node, version);
       });
@@ -80,7 +90,7 @@ class TreeWriter {
   }
 
   private inoOf(node: TreeNode): number {
-    const skipped = this.inos.size === 0 ? 0 : (this.taken ?? 0);
+    const skipped = this.inos.size === 0 ? 0 : (this.appendAfter ?? 0);
     const ino = this.inos.get(node) ?? ROOT_INO + skipped + this.inos.size;
     this.inos.set(node, ino);
     return ino;
@@ -98,7 +108,7 @@ class TreeWriter {
       log.append(encodeInode({ ino, version: ++version, start }, state, payload, endian));
       start += payload.dsize;
     };
-    for (const piece of node.size > 0 ? this.pieces.ofNextFile() : []) {
+    for (const piece of node.size > 0 ? this.readAhead.ofNextFile() : []) {
       const { offset, bytes } = piece;
       if (offset > start) append(holePayload(offset - start));
       while (start < offset + bytes.length) {
@@ -107,7 +117,10 @@ class TreeWriter {
         const fit = (): Payload | undefined =>
           this.split(rest, whole, log.room(SUMMARY_RECORD.inode.size), compress);
         let payload = fit();
-        for (; !payload; payload = fit()) log.advance();
+        while (!payload) {
+          log.advance();
+          payload = fit();
+        }
         append(payload);
       }
     }
@@ -123,11 +136,11 @@ class TreeWriter {
       const key = sharingKey(stored);
       let xid = this.xids.get(key);
       if (xid === undefined) {
-        xid = (this.taken ?? 0) + this.xids.size + 1;
+        xid = (this.appendAfter ?? 0) + this.xids.size + 1;
         this.xids.set(key, xid);
         this.log.append(encodeXattr(xid, stored, endian));
       }
-      this.xseqno += 2;
+      this.xseqno += XSEQNO_STEP;
       this.log.append(encodeXref(this.inoOf(node), xid, this.xseqno, endian));
     }
   }
@@ -189,7 +202,7 @@ function fill(
   const compressionMode = options.compressionMode ?? (context.packsTightly ? 'size' : undefined);
   const compression = planCompressor({ ...options, compressionMode }, context.zlib);
   const blockCount = options.size === undefined ? undefined : blocksIn(options.size, geometry.eraseSize);
-  // A tight build is the second, and the first has warned.
+  // Packing tightly is a second attempt, and the first has already given these warnings.
   if (context.like instanceof Jffs2Volume && !context.packsTightly)
     for (const risk of risksOfRebuilding(context.like.mounted.model, tree)) context.report(risk);
   for (const bad of options.badBlocks ?? []) {
@@ -203,28 +216,40 @@ function fill(
   // The device grows past --size, so that the error can say exactly how much is missing.
   const pool = new Pool(flash, geometry, [], true);
   const onClosed = (block: Block): void => {
-    block.items.length = Math.min(block.items.length, 2);
+    block.items.length = Math.min(block.items.length, ITEMS_KEPT_PER_BLOCK);
   };
   const log = new Log(flash, geometry, pool, { summaries: options.summary ?? false, onClosed });
-  // Even a tail without entries has a last block.
+  // Open a block now, so that there is a last block even if no node is written.
   log.advance();
   const files = new Set(Array.from(walkTree(tree), ({ node }) => node).filter(({ size }) => size > 0));
-  const pieces = new ReadAhead(files, planNodes(options), compression, context.batch ?? onThisThread);
+  const readAhead = new ReadAhead(files, planNodes(options), compression, context.batch ?? onThisThread);
   try {
-    const writer = new TreeWriter(log, geometry, compression.compress, pieces, options);
-    if (context.packsTightly) writer.split = fitLongestPayload;
-    writer.write(tree);
+    const split = context.packsTightly ? fitLongestPayload : fitPayload;
+    new TreeWriter(log, geometry, compression.compress, readAhead, split, options.appendAfter).write(tree);
   } finally {
-    pieces.close();
+    readAhead.close();
   }
   const last = log.current as Block;
   log.flush();
-  if (blockCount === undefined) {
+  endImage(flash, pool, geometry, last, options, context);
+}
+
+/** Gives the image the length that the options ask for. `last` is the block with the last node. */
+function endImage(
+  flash: Flash,
+  pool: Pool,
+  geometry: Jffs2Geometry,
+  last: Block,
+  options: BuildOptions,
+  context: BuildContext,
+): void {
+  if (options.size === undefined) {
     if (options.padTo === undefined && !options.endMarker) pool.keepUnpadded();
     else pad(flash, pool, geometry, last, options.padTo ?? 0);
     if (options.endMarker) writeEndMarker(flash, alignUp(flash.storedSize, geometry.blockSize));
     return;
   }
+  const blockCount = options.size / geometry.eraseSize;
   if (options.endMarker) {
     const markerAt = alignUp(last.start + last.end, geometry.eraseSize);
     requireFit(last, blockCount, markerAt + END_MARKER.length - (last.start + last.end));

@@ -28,7 +28,7 @@ function smallestOf(compressors: Compressor[], lzoWeight: number): Compressor {
       .reduce((best, next) => (cost(next) < cost(best) ? next : best), uncompressed(data));
 }
 
-function tested(compress: Compressor): Compressor {
+function withRoundTripTest(compress: Compressor): Compressor {
   return (data) => {
     const payload = compress(data);
     const unpacked = unlessCorrupt(() => decompress(payload.compr, payload.stored, payload.dsize));
@@ -40,7 +40,7 @@ function tested(compress: Compressor): Compressor {
 
 export interface CompressionPlan {
   compress: Compressor;
-  /** The codec that other threads can run ahead. */
+  /** The first choice of codec, which other threads can run ahead of the log. */
   first: Codec;
   /** What `compress` would give, from what `first` has made of the data. */
   finish(data: Uint8Array, packed: Uint8Array | undefined): Payload;
@@ -56,15 +56,14 @@ export function planCompressor(options: BuildOptions, deflate: Codec): Compressi
       compressionMode === 'priority'
         ? firstThatSaves(choices)
         : smallestOf(each, compressionMode === 'favourlzo' ? LZO_WEIGHT : 1);
-    return options.testCompression ? tested(compress) : compress;
+    return options.testCompression ? withRoundTripTest(compress) : compress;
   };
   const choices = choicesFor(compression, deflate);
-  let ahead: Uint8Array | undefined;
-  const done: Codec = { ...NO_CODEC, compress: () => ahead };
-  const resume = combine(choices.map((choice, index) => (index === 0 ? { ...choice, codec: done } : choice)));
+  const [first, ...others] = choices;
   const finish = (data: Uint8Array, packed: Uint8Array | undefined): Payload => {
-    ahead = packed;
-    return resume(data);
+    if (!first) return combine([])(data);
+    const alreadyRun = { compr: first.compr, codec: { ...NO_CODEC, compress: () => packed } };
+    return combine([alreadyRun, ...others])(data);
   };
-  return { compress: combine(choices), first: choices[0]?.codec ?? NO_CODEC, finish };
+  return { compress: combine(choices), first: first?.codec ?? NO_CODEC, finish };
 }

@@ -49,16 +49,17 @@ export const BUILD_OPTIONS: readonly OptionSpec[] = [
 ];
 
 /** Linux's rtime keeps positions in 16 bits. */
-const LARGEST_PAGE = 64 * KIB;
+const LARGEST_FILE_PAGE = 64 * KIB;
 
 /** No node crosses a multiple of `page`, since Linux's garbage collector would replace it with zeros. */
 export interface NodeSizes {
   page: number;
-  most: number;
+  /** The most file data in one node. */
+  maxData: number;
 }
 
 export function planNodes({ nodeSize = FILE_PAGE }: BuildOptions): NodeSizes {
   if (nodeSize === 0) throw new FlashfsError('usage', '--node-size is 0; it must be more');
   const isLargePage = nodeSize > FILE_PAGE && isPowerOfTwo(nodeSize);
-  return { page: isLargePage ? Math.min(nodeSize, LARGEST_PAGE) : FILE_PAGE, most: nodeSize };
+  return { page: isLargePage ? Math.min(nodeSize, LARGEST_FILE_PAGE) : FILE_PAGE, maxData: nodeSize };
 }

@@ -96,6 +96,14 @@ function requireNoBlockStructures({ eraseSize, summary, badBlocks }: BuildOption
     );
 }
 
+function canPadAsAsked({ padTo, size }: BuildOptions, nand?: NandShape): boolean {
+  if (padTo === undefined) return true;
+  // `--pad-to 0` asks for a whole last block, which --size gives too.
+  if (size !== undefined) return padTo === 0;
+  // NAND is padded in whole pages. With OOB, each block needs a clean marker, which only --size writes.
+  return !nand || (nand.oobSize === 0 && padTo > 0 && padTo % nand.pageSize === 0);
+}
+
 export function planGeometry(options: BuildOptions): Jffs2Geometry {
   const nand = planNand(options);
   const [smallest, ...others] = options.possibleEraseSizes ?? [];
@@ -111,14 +119,7 @@ export function planGeometry(options: BuildOptions): Jffs2Geometry {
   if (options.badBlocks?.length && !nand?.oobSize) {
     throw new FlashfsError('usage', '--bad-blocks needs --oob-size, since the marks are in the OOB');
   }
-  // NAND is padded in whole pages, and OOB needs a clean marker in each whole block.
-  const needsSize = nand && (nand.oobSize > 0 || !options.padTo || options.padTo % pageSize !== 0);
-  // A size fills the last block too.
-  if (
-    options.padTo !== undefined &&
-    (needsSize || options.size !== undefined) &&
-    (options.padTo > 0 || options.size === undefined)
-  )
+  if (!canPadAsAsked(options, nand))
     throw new FlashfsError(
       'usage',
       '--pad-to does not go with --size or OOB, and on NAND takes whole pages; give --size alone',

@@ -11,21 +11,22 @@ import type { NodeSizes } from './options.js';
 interface Piece {
   offset: number;
   bytes: Uint8Array;
+  /** All of `bytes`, compressed. */
   whole: Payload;
 }
 
-/** Without an offset, the file has ended, or could not be read. */
-interface Place {
+/** Travels with each task. One without an offset marks the end of a file, or carries the error from reading it. */
+interface Tag {
   offset?: number;
   error?: unknown;
 }
 
-function* tasksOf(files: Iterable<TreeNode>, { page, most }: NodeSizes): Generator<Task<Place>> {
+function* tasksOf(files: Iterable<TreeNode>, { page, maxData }: NodeSizes): Generator<Task<Tag>> {
   try {
     for (const file of files) {
       for (const { offset, bytes } of nonzeroPages(file.content?.() ?? [], file.size, page)) {
-        for (let at = 0; at < bytes.length; at += most) {
-          const input = bytes.length <= most ? bytes : bytes.subarray(at, at + most);
+        for (let at = 0; at < bytes.length; at += maxData) {
+          const input = bytes.length <= maxData ? bytes : bytes.subarray(at, at + maxData);
           yield { input, size: input.length - 1, tag: { offset: offset + at } };
         }
       }
@@ -38,7 +39,7 @@ function* tasksOf(files: Iterable<TreeNode>, { page, most }: NodeSizes): Generat
 }
 
 export class ReadAhead {
-  private readonly results: Iterator<Result<Place>>;
+  private readonly results: Iterator<Result<Tag>>;
   private readonly plan: CompressionPlan;
 
   constructor(files: Iterable<TreeNode>, sizes: NodeSizes, plan: CompressionPlan, batch: Batcher) {
@@ -48,7 +49,7 @@ export class ReadAhead {
 
   *ofNextFile(): Generator<Piece> {
     for (;;) {
-      const { input, output, tag }: Result<Place> = this.results.next().value;
+      const { input, output, tag }: Result<Tag> = this.results.next().value;
       if (tag.error) throw tag.error;
       if (tag.offset === undefined) return;
       yield { offset: tag.offset, bytes: input, whole: this.plan.finish(input, output) };

@@ -1,3 +1,12 @@
+// Garbage collection: turns blocks that hold dead nodes into free ones.
+//
+// `collect` does what Linux does. It appends the live nodes of one block to the log, flushes, and only then erases the
+// block. A power cut in between leaves two copies of a node, and mounting takes either. Once the block is erased, the
+// model forgets its dead nodes. That can kill others: a deletion entry is needed only while an older entry for the
+// same name is on flash.
+//
+// `compact` is the fallback for an image that has no free block, no set size or no known erase size. It is not safe
+// against a power cut. space.ts decides when to collect and which block, and mover.ts writes each node.
 import { copyOf } from '../../../../base/bytes.js';
 import { sum } from '../../../../base/numbers.js';
 import type { Mounted } from '../../read/mount.js';
@@ -10,7 +19,6 @@ import type { Pool } from '../pool.js';
 import type { Mover } from './mover.js';
 import { DELETION_RESERVE } from './reserves.js';
 
-/** Empties blocks and erases them. */
 export class Collector {
   collectedBlocks = 0;
   movedBytes = 0;
@@ -34,7 +42,10 @@ export class Collector {
     if (block === this.log.current) this.log.close();
     this.movedBytes += block.liveBytes;
     try {
-      for (const item of block.items) this.mover.move(item, this.pool.count >= DELETION_RESERVE);
+      for (const item of block.items) {
+        const hasRoomToMerge = this.pool.count >= DELETION_RESERVE;
+        this.mover.move(item, hasRoomToMerge);
+      }
       this.log.flush();
     } catch (error) {
       this.trackLeftBehind(block, block.items);
@@ -55,23 +66,19 @@ export class Collector {
     const { model } = this.mounted;
     const { pool, log, reader } = this;
     log.close();
-    const used = model.blocks.filter((block) => !block.bad && !block.isFree);
+    const used = model.blocks.filter((block) => block.isInUse);
     const items = used.flatMap((block) => block.items);
     for (const item of items.filter(({ live }) => !live)) model.forget(item);
-    const held = new Map(
-      items.filter(({ live }) => live).map((item) => [item, copyOf(reader.bytesOf(item))]),
-    );
+    const held = new Map<Item, Uint8Array>();
+    for (const item of items) if (item.live) held.set(item, copyOf(reader.bytesOf(item)));
+    // Forgetting the dead nodes has killed the deletion entries that cancelled them.
     for (const item of items) if (!item.live) model.forget(item);
     for (const block of used) pool.recycle(block);
     pool.restock(-1);
 
-    const { bytesOf } = reader;
-    reader.bytesOf = (item) => held.get(item) ?? bytesOf(item);
-    try {
+    reader.withHeldNodes(held, () => {
       for (const item of held.keys()) this.mover.move(item, true);
-    } finally {
-      reader.bytesOf = bytesOf;
-    }
+    });
     for (const block of model.blocks) {
       block.liveBytes = sum(block.items, (item) => (item.live ? padded(item.length) : 0));
     }
@@ -85,7 +92,10 @@ export class Collector {
     }
   }
 
-  /** Entries that were copied out of a block that stays on flash are still there, and need cancelling too. */
+  /**
+   * For a block that was not erased after all. The originals of the nodes that were moved are still in it, so the model
+   * must know them again: deleting a name later has to cancel those too.
+   */
   private trackLeftBehind(block: Block, items: Item[]): void {
     const { model, flash, geometry } = this.mounted;
     const rescanned = new Block(block.index, block.size);

@@ -20,30 +20,30 @@ export function listOf(block: Block, open?: Block): List {
   if (block.isFree) return 'free';
   if (block.liveBytes === 0) return 'erasable';
   const dirt = dirtySize(block, open);
-  return dirt >= block.size / 2 ? 'veryDirty' : dirt > CLEAN_SLACK ? 'dirty' : 'clean';
+  if (dirt >= block.size / 2) return 'veryDirty';
+  return dirt > CLEAN_SLACK ? 'dirty' : 'clean';
 }
 
+/** Linux draws a number below this to choose a list. */
 const DRAWS = 128;
-/** Linux takes the first list that has a block and whose bound is above a random draw. */
-const ODDS: readonly [List, number][] = [
-  ['erasable', 50],
-  ['veryDirty', 110],
-  ['dirty', 126],
-  ['clean', DRAWS],
+/** From this draw up it collects a clean block, so that blocks whose data never changes get their share of wear. */
+const FIRST_WEAR_LEVELLING_DRAW = 126;
+/** Below that, it takes the first of these lists that has a block and whose bound is above the draw. */
+const DIRTY_LISTS: readonly { list: List; bound: number }[] = [
+  { list: 'erasable', bound: 50 },
+  { list: 'veryDirty', bound: 110 },
+  { list: 'dirty', bound: FIRST_WEAR_LEVELLING_DRAW },
 ];
 
-/** Now and then this is a clean block, so that data which never changes does not spare its blocks all wear. */
+/** A block to collect, chosen at random with Linux's odds. Undefined if the lists that the draw allows are empty. */
 export function drawBlock(closed: Block[], random: Random): Block | undefined {
   const draw = random.below(DRAWS);
-  const lists = ODDS.map(([list, bound]) => ({
-    list,
-    bound,
-    blocks: closed.filter((block) => listOf(block) === list),
-  }));
-  const filled = lists.filter(({ blocks }) => blocks.length > 0);
-  const isWearDraw = draw >= ODDS[ODDS.length - 2][1];
-  const chosen = filled.find(({ list, bound }) => draw < bound && (list !== 'clean' || isWearDraw));
-  return chosen && random.pick(chosen.blocks);
+  const dirtyLists = DIRTY_LISTS.filter(({ bound }) => draw < bound).map(({ list }) => list);
+  for (const list of draw < FIRST_WEAR_LEVELLING_DRAW ? dirtyLists : ['clean']) {
+    const blocks = closed.filter((block) => listOf(block) === list);
+    if (blocks.length > 0) return random.pick(blocks);
+  }
+  return undefined;
 }
 
 export function dirtiestBlock(blocks: Block[], open?: Block): Block | undefined {

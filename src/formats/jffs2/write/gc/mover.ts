@@ -10,7 +10,13 @@ import { type InodeNode, type Item, type Node, padded } from '../../structures/n
 import type { Appender } from '../appender.js';
 import type { Log } from '../log.js';
 
-/** Writes live nodes again at the head of the log, so that their block can be erased. */
+/**
+ * Writes live nodes again at the head of the log, so that their block can be erased.
+ *
+ * Most nodes are copied byte for byte. A data node is instead replaced by a newer version where that saves space: when
+ * part of it is overwritten, when it can be merged with the other fragments of its page, or when splitting it fills
+ * the rest of the open block. Splitting aside, a replacement is never larger than the nodes that it makes dead.
+ */
 export class Mover {
   private readonly model: Model;
   private readonly log: Log;
@@ -25,14 +31,14 @@ export class Mover {
     this.appender = appender;
   }
 
-  /** With `merge`, the other fragments of a page come along, which takes more room now and less for good. */
+  /** With `merge`, a data node is joined with the rest of its page. That needs more room now, and saves some later. */
   move(item: Item, merge: boolean): void {
     if (!item.live || item.kind === 'damage') return;
     if (item.kind === 'inode') this.rewrite(item, merge);
     if (item.live) this.copy(item);
   }
 
-  /** A copy keeps its version, so it means what the original did. That suits holes, entries and metadata too. */
+  /** A copy keeps its version, so it means exactly what the original did. */
   private copy(node: Node): void {
     const bytes = withPadding(this.reader.bytesOf(node));
     const from = this.model.blockOf(node);
@@ -40,6 +46,7 @@ export class Mover {
     try {
       this.log.append({ node, bytes });
     } finally {
+      // Appending gives the node its new offset, even if a later step fails.
       if (node.offset !== offset) from.liveBytes -= bytes.length;
     }
   }
@@ -49,10 +56,10 @@ export class Mover {
     if (node.visible === 0 || node.compr === COMPRESSION.zero) return;
     const inode = this.model.inode(node.ino);
     const page = alignDown(node.start, FILE_PAGE);
-    const own = [...inode.fragments.within(node.start, node.start + node.dsize)].filter(
+    const fragments = [...inode.fragments.within(node.start, node.start + node.dsize)].filter(
       ({ value }) => value === node,
     );
-    const span = { start: own[0].start, end: own[own.length - 1].end };
+    const span = { start: fragments[0].start, end: fragments[fragments.length - 1].end };
     if (span.end > page + FILE_PAGE) return;
 
     const wholePage = { start: page, end: Math.min(page + FILE_PAGE, inode.state.isize) };
@@ -64,20 +71,23 @@ export class Mover {
     if (node.visible < node.dsize || shouldSplit) this.replace(inode, span, shouldSplit ? room / 2 : 0, node);
   }
 
-  /** Writes the span afresh, unless that takes over `allowance` bytes more than the nodes that it kills. */
+  /**
+   * Writes a range of the file as new nodes. Returns false, and writes nothing, if they would be more than `allowance`
+   * bytes larger than the nodes that they make dead. With `only`, no other node counts as made dead.
+   */
   private replace(inode: Inode, span: Range, allowance: number, only?: InodeNode): boolean {
-    const shown = new Map<InodeNode, number>();
+    const visibleBytes = new Map<InodeNode, number>();
     for (const { start, end, value } of inode.fragments.within(span.start, span.end)) {
-      shown.set(value, (shown.get(value) ?? 0) + end - start);
+      visibleBytes.set(value, (visibleBytes.get(value) ?? 0) + end - start);
     }
     const killed = only
       ? [only]
-      : [...shown].filter(([node, bytes]) => bytes === node.visible).map(([node]) => node);
-    const bytes = this.contentOf(inode, span, [...shown.keys()]);
+      : [...visibleBytes].filter(([node, bytes]) => bytes === node.visible).map(([node]) => node);
+    const bytes = this.contentOf(inode, span, [...visibleBytes.keys()]);
     if (!bytes) return false;
     const payload = isFilled(bytes, 0) ? holePayload(bytes.length) : this.appender.compress(bytes);
-    if (padded(INODE.size + payload.stored.length) > sum(killed, ({ length }) => padded(length)) + allowance)
-      return false;
+    const freed = sum(killed, ({ length }) => padded(length));
+    if (padded(INODE.size + payload.stored.length) > freed + allowance) return false;
     if (payload.compr === COMPRESSION.zero) this.appender.inode(inode, {}, payload, span.start);
     else this.appender.page(inode, span.start, bytes, {}, payload);
     return true;

@@ -7,9 +7,9 @@ import type { Jffs2Geometry } from '../../structures/geometry.js';
 import { type Item, isLogNode, isRemoval } from '../../structures/nodes.js';
 
 /**
- * Whether the image is for NOR whose bits can be cleared one by one. Only that has clean markers of a bare header: they
- * are longer where writes are buffered, and an image without any may be for NAND. A summary lists its nodes as valid
- * for good, so it rules marks out.
+ * Whether dead nodes may be marked obsolete in place, which needs NOR whose bits can be cleared one by one. Either
+ * existing marks prove that, or clean markers of exactly one header: on write-buffered NOR they are longer, and an image
+ * without any may be for NAND. Summaries rule marks out, because a summary would go on listing the node as valid.
  */
 export function allowsMarks(
   { nand, markerSize }: Jffs2Geometry,
@@ -40,7 +40,7 @@ export class ObsoleteMarker {
     this.markDead();
   }
 
-  /** Call it once what replaces the nodes is on flash. */
+  /** Marks the nodes that have died since the last call. What replaces them must be on flash by now. */
   markDead(): void {
     const { model } = this.mounted;
     for (const item of this.dead) {

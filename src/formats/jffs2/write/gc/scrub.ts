@@ -1,5 +1,5 @@
-// Erases the whole device and writes the tree again. Meanwhile the tree is only in memory, so this relies on the
-// image being saved in one step.
+// Scrubbing: erases the whole device and writes the present tree again, so that no deleted data is left.
+// Meanwhile the tree is only in memory, so this relies on the image being saved in one step.
 import { ERASED } from '../../../../base/bytes.js';
 import { sum } from '../../../../base/numbers.js';
 import type { GcReport } from '../../../../vfs/contract/editor.js';
@@ -35,15 +35,15 @@ export class Scrubber {
     const { mounted, log, pool } = this;
     const { blocks } = mounted.model;
     const written = (): number => sum(blocks, (block) => (block.bad ? 0 : block.end - block.overhead));
-    const fresh = [...new TreeEncoder(mounted, this.reader, this.compress).nodes(), ...this.unknownNodes()];
+    const nodes = [...new TreeEncoder(mounted, this.reader, this.compress).nodes(), ...this.unknownNodes()];
     const before = written();
     log.close();
-    const used = blocks.filter((block) => !block.bad && !block.isFree);
+    const used = blocks.filter((block) => block.isInUse);
     for (const block of used) pool.recycle(block);
     for (const block of blocks) if (block.bad) this.wipeBad(block);
     pool.restock(-1);
 
-    for (const node of fresh.sort((a, b) => a.place - b.place)) {
+    for (const node of nodes.sort((a, b) => a.oldOffset - b.oldOffset)) {
       if ('encoded' in node) log.append(node.encoded);
       else this.appendData(node.file, node.start, node.payload);
     }
@@ -56,16 +56,16 @@ export class Scrubber {
     return { collectedBlocks: used.length, movedBytes, freedBytes: Math.max(0, before - written()) };
   }
 
-  /** Their type asks for them to be carried along. */
+  /** Nodes of an unknown type whose compatibility bits tell the garbage collector to keep them. */
   private *unknownNodes(): Generator<PlannedNode> {
     for (const node of this.mounted.model.blocks.flatMap(({ items }) => items)) {
       if (node.kind !== 'unknown' || !node.live) continue;
       const bytes = withPadding(this.reader.bytesOf(node));
-      yield { place: node.offset, encoded: { node: { ...node }, bytes } };
+      yield { oldOffset: node.offset, encoded: { node: { ...node }, bytes } };
     }
   }
 
-  /** Splits it where a block ends, so that a full image still fits. */
+  /** Appends file data, split where a block ends so that a full image still fits. */
   private appendData(file: FileInfo, start: number, whole: Payload): void {
     const room = this.log.room(SUMMARY_RECORD.inode.size);
     const data = padded(INODE.size + whole.stored.length) > room ? unpacked(whole) : undefined;

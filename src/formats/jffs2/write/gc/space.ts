@@ -1,3 +1,12 @@
+// Decides when to collect garbage, and which blocks.
+//
+// Collecting a block needs free space to move its live nodes to, so some blocks must always stay free. Before each node
+// is written, `freeUp` collects until the reserve (reserves.ts) would still be free afterwards. Ordinary writes fail
+// when that cannot be done. Deletions have a smaller reserve and go on even without it, so a full image can be emptied.
+//
+// The `kernel` policy draws blocks at random, as Linux does, which spreads wear. When that wins nothing, or few blocks
+// are free, or the policy is `greedy`, the dirtiest block is taken. An image that is not a whole partition keeps no
+// reserve: it grows, or is compacted when it is full.
 import { FlashfsError, hasCode } from '../../../../base/errors.js';
 import { plural, sizeArgument, sum } from '../../../../base/numbers.js';
 import { Random } from '../../../../base/random.js';
@@ -17,13 +26,12 @@ import { DELETION_RESERVE, writeReserve } from './reserves.js';
 /** Collecting gives up after this many blocks in a row that won nothing. */
 const MAX_FRUITLESS_COLLECTIONS = 6;
 /** A deletion entry dies only once what it cancels is erased, so one pass leaves some behind. */
-const PASSES = 3;
+const ON_DEMAND_PASSES = 3;
 
-/** Keeps enough blocks free: decides when to collect garbage, and which blocks. */
 export class Space {
   /** A repair may use the reserve for all that it writes. */
   isRepairing = false;
-  /** For when space runs low. */
+  /** How to choose a block when space runs low: one of `GC_POLICIES`. */
   policy = 'kernel';
   /** Compacting holds the nodes in memory alone, which is safe only if the image is saved in one step. */
   private mayCompact = true;
@@ -38,7 +46,7 @@ export class Space {
     this.log = log;
     this.pool = pool;
     this.collector = collector;
-    // The same edit gives the same bytes, yet one mount draws differently from the next.
+    // The seed comes from the image, so the same edit gives the same bytes, yet successive edits draw differently.
     this.random = new Random(sum(mounted.model.inodes.values(), ({ version }) => version));
   }
 
@@ -79,7 +87,7 @@ export class Space {
     for (let block = this.failing(); block; block = this.failing()) this.collector.collect(block);
   }
 
-  /** Has these blocks erased, by whatever means there are. */
+  /** Erases these blocks: by collecting each one if there is room for that, or else by compacting the image. */
   erase(blocks: Block[]): void {
     if (blocks.length === 0) return;
     const { current } = this.log;
@@ -102,7 +110,7 @@ export class Space {
     const moved = collector.movedBytes;
     const used = this.written();
     const left = (): number => limit - (collector.collectedBlocks - collected);
-    for (let pass = 0; pass < PASSES && left() > 0; pass++) {
+    for (let pass = 0; pass < ON_DEMAND_PASSES && left() > 0; pass++) {
       const dirty = this.used().filter((block) => block.items.some((item) => !item.live && isLogNode(item)));
       this.erase(this.choose(dirty, policy, left()));
     }
@@ -125,14 +133,14 @@ export class Space {
     });
   }
 
-  /** Anything else is a build that its device will have more blocks for, or has blocks of unknown size. */
+  /** Whether the image is a whole partition with known blocks, on which garbage can be collected as Linux does it. */
   private isPartition(): boolean {
     const { geometry, flash } = this.mounted;
     return knowsEraseSize(geometry) && !this.pool.growable && flash.blockCount >= MIN_BLOCKS;
   }
 
   private used(): Block[] {
-    return this.mounted.model.blocks.filter((block) => !block.bad && !block.isFree);
+    return this.mounted.model.blocks.filter((block) => block.isInUse);
   }
 
   private failing(): Block | undefined {
@@ -143,12 +151,13 @@ export class Space {
     return sum(this.used(), (block) => block.liveBytes + dirtySize(block, this.log.current));
   }
 
+  /** Whether the block's live nodes are sure to find room. Without a free block, allow them to double in size. */
   private canEmpty(block: Block): boolean {
     const room = block === this.log.current ? 0 : this.log.room(0);
     return this.pool.count > 0 || block.liveBytes === 0 || 2 * block.liveBytes <= room;
   }
 
-  /** Opens the next block if need be. False if that was needed, since the reserve then has to be looked at again. */
+  /** True if the node fits the open block. Otherwise opens the next, and returns false so that the reserve is checked again. */
   private makeFit(length: number, record: number): boolean {
     if (this.log.room(record) >= padded(length)) return true;
     const worthCompacting = (): boolean => sum(this.used(), (block) => this.gainOf(block, true)) > length;
@@ -175,18 +184,15 @@ export class Space {
     const available = (): number => pool.count * eraseSize + log.room(record);
     let best = available();
     let fruitless = 0;
-    while (pool.count - (log.room(record) < padded(length) ? 1 : 0) < reserve) {
+    const freeAfterWriting = (): number => (log.room(record) < padded(length) ? pool.count - 1 : pool.count);
+    while (freeAfterWriting() < reserve) {
       const candidates = this.used().filter((block) => this.canEmpty(block));
-      const attainable = available() + sum(candidates, (block) => this.gainOf(block));
-      if (fruitless > MAX_FRUITLESS_COLLECTIONS || attainable < reserve * eraseSize + length) return false;
-      const isRelaxed = this.policy === 'kernel' && fruitless === 0 && pool.count >= DELETION_RESERVE;
-      const drawn =
-        isRelaxed &&
-        drawBlock(
-          candidates.filter((block) => block !== log.current),
-          this.random,
-        );
-      const victim = drawn || dirtiestBlock(candidates, log.current);
+      const reachable = available() + sum(candidates, (block) => this.gainOf(block));
+      if (fruitless > MAX_FRUITLESS_COLLECTIONS || reachable < reserve * eraseSize + length) return false;
+      const mayDraw = this.policy === 'kernel' && fruitless === 0 && pool.count >= DELETION_RESERVE;
+      const closed = candidates.filter((block) => block !== log.current);
+      const drawn = mayDraw ? drawBlock(closed, this.random) : undefined;
+      const victim = drawn ?? dirtiestBlock(candidates, log.current);
       if (!victim) return false;
       this.collector.collect(victim);
       this.retireFailing();

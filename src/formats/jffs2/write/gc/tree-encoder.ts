@@ -1,4 +1,4 @@
-// The present tree as a list of nodes that owe nothing to the past.
+// Encodes the present tree as new nodes for scrubbing, with no overwritten bytes and with versions that start again.
 import { copyOf } from '../../../../base/bytes.js';
 import { FlashfsError } from '../../../../base/errors.js';
 import type { Extent } from '../../../../base/extent-map.js';
@@ -26,16 +26,16 @@ export interface FileInfo {
   version: number;
 }
 
-interface Data {
-  /** Where it lay on flash. Nodes that keep their order also keep their fit. */
-  place: number;
+interface FileData {
+  /** Where it was on flash. Nodes are written in their old order, so that they pack into blocks as they did before. */
+  oldOffset: number;
   start: number;
   payload: Payload;
 }
 
-export type PlannedNode = { place: number; encoded: Encoded } | (Data & { file: FileInfo });
+export type PlannedNode = { oldOffset: number; encoded: Encoded } | (FileData & { file: FileInfo });
 
-const spaceFor = ({ payload }: Data): number => padded(INODE.size + payload.stored.length);
+const spaceFor = ({ payload }: FileData): number => padded(INODE.size + payload.stored.length);
 const isWhole = ({ start, end, value }: Extent<InodeNode>): boolean => end - start === value.dsize;
 
 export class TreeEncoder {
@@ -49,19 +49,19 @@ export class TreeEncoder {
     this.compress = compress;
   }
 
-  /** They hold copies of their bytes, so the flash may then be erased. */
+  /** The nodes hold copies of their bytes, so the flash may be erased once they are collected. */
   *nodes(): Generator<PlannedNode> {
     const { model, geometry } = this.mounted;
     for (const inode of model.inodes.values()) {
       if (!inode.alive) continue;
       if (inode.type === 'dir') yield* this.directory(inode);
       else if (inode.type === 'file' && inode.state.isize > 0) yield* this.file(inode);
-      else yield this.single(inode, FIRST_VERSION);
+      else yield this.metadataNode(inode, FIRST_VERSION);
       for (const { offset, ino, xid, version } of model.currentXrefs(inode))
-        yield { place: offset, encoded: encodeXref(ino, xid, version, geometry.endian) };
+        yield { oldOffset: offset, encoded: encodeXref(ino, xid, version, geometry.endian) };
     }
     for (const { node, users } of model.xattrData.values())
-      if (users > 0) yield { place: node.offset, encoded: encodeXattr(node.xid, node, geometry.endian) };
+      if (users > 0) yield { oldOffset: node.offset, encoded: encodeXattr(node.xid, node, geometry.endian) };
   }
 
   private *directory(inode: Inode): Generator<PlannedNode> {
@@ -71,20 +71,20 @@ export class TreeEncoder {
     for (const entry of inode.newestEntries()) {
       if (model.entry(inode, entry.name))
         yield {
-          place: entry.offset,
+          oldOffset: entry.offset,
           encoded: encodeDirent({ ...entry, version: version++, mctime }, geometry.endian),
         };
     }
     // With the highest version, the inode node supplies the times.
     if (inode.latest || inode.ino !== ROOT_INO || version === FIRST_VERSION)
-      yield this.single(inode, version);
+      yield this.metadataNode(inode, version);
   }
 
-  private single(inode: Inode, version: number): PlannedNode {
+  private metadataNode(inode: Inode, version: number): PlannedNode {
     const { ino, state, latest } = inode;
     const payload = this.reader.repeatedPayload(inode);
     const encoded = encodeInode({ ino, version, start: 0 }, state, payload, this.mounted.geometry.endian);
-    return { place: latest?.offset ?? 0, encoded };
+    return { oldOffset: latest?.offset ?? 0, encoded };
   }
 
   private *file(inode: Inode): Generator<PlannedNode> {
@@ -94,6 +94,7 @@ export class TreeEncoder {
     for (const extent of inode.fragments.within()) {
       const { start, end, value } = extent;
       const firstPage = alignDown(start, FILE_PAGE);
+      // Holes and whole nodes that span pages are kept as they are. All other data is grouped by page.
       if (value.compr === COMPRESSION.zero)
         holes.set(value, { ...extent, start: holes.get(value)?.start ?? start });
       else if (isWhole(extent) && end > firstPage + FILE_PAGE) yield { file, ...this.piece(extent) };
@@ -104,32 +105,37 @@ export class TreeEncoder {
         }
       }
     }
-    // A hole hides nothing, so it stays one node, below the data that was written into it.
+    // A hole holds no old data, so it stays one node. Its version is below that of the data that was written into it.
     for (const { start, end, value } of holes.values()) {
-      const place = { ino: file.ino, version: file.version++, start };
-      const encoded = encodeInode(place, file.state, holePayload(end - start), this.mounted.geometry.endian);
-      yield { place: value.offset, encoded };
+      const position = { ino: file.ino, version: file.version++, start };
+      const encoded = encodeInode(
+        position,
+        file.state,
+        holePayload(end - start),
+        this.mounted.geometry.endian,
+      );
+      yield { oldOffset: value.offset, encoded };
     }
     for (const pieces of pages.values()) for (const data of this.page(pieces)) yield { file, ...data };
   }
 
-  /** What is left of partly hidden nodes, as it is or merged, whichever is smaller. */
-  private page(pieces: Extent<InodeNode>[]): Data[] {
+  /** The visible fragments of one page, as separate nodes or merged into one, whichever is smaller. */
+  private page(pieces: Extent<InodeNode>[]): FileData[] {
     const apart = pieces.map((piece) => this.piece(piece));
     if (pieces.length === 1 || pieces.every(isWhole)) return apart;
-    const { start, place } = apart[0];
+    const { start, oldOffset } = apart[0];
     const bytes = new Uint8Array(pieces[pieces.length - 1].end - start);
     for (const piece of pieces) bytes.set(this.bytesOf(piece), piece.start - start);
-    const merged = { place, start, payload: this.compress(bytes) };
+    const merged = { oldOffset, start, payload: this.compress(bytes) };
     return spaceFor(merged) <= sum(apart, spaceFor) ? [merged] : apart;
   }
 
-  private piece(extent: Extent<InodeNode>): Data {
+  private piece(extent: Extent<InodeNode>): FileData {
     const { start, value: node } = extent;
     const payload = isWhole(extent)
       ? { compr: node.compr, dsize: node.dsize, stored: this.reader.stored(node) }
       : this.compress(copyOf(this.bytesOf(extent)));
-    return { place: node.offset, start, payload };
+    return { oldOffset: node.offset, start, payload };
   }
 
   private bytesOf({ start, end, value: node }: Extent<InodeNode>): Uint8Array {

@@ -36,7 +36,9 @@ export function lossesIn(inspection: Inspection, blocks: Block[]): Finding[] {
     const inode = node.kind === 'inode' ? inspection.model.inodes.get(node.ino) : undefined;
     if (paths.length === 0 || (node.kind === 'inode' && !inode?.alive)) continue;
     const gaps = inode && ranges ? missingRanges(inode) : [];
-    if (ranges?.every(({ start, end }) => gaps.some((gap) => gap.start <= start && end <= gap.end))) continue;
+    const isInGap = ({ start, end }: Range): boolean =>
+      gaps.some((gap) => gap.start <= start && end <= gap.end);
+    if (ranges?.every(isInGap)) continue;
     const message = 'a node that could not be read is erased, so the change that it held is lost';
     losses.push(dataLost(message, paths, ranges));
   }

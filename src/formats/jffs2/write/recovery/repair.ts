@@ -1,4 +1,12 @@
-// Makes the flash say plainly what a damaged image already reads as, and rescues what lost its name.
+// Repair: rewrites a damaged image so that it holds, without errors, the tree that it already reads as.
+//
+// 1. Inodes that damage has left without a name are made live, so that garbage collection keeps their nodes.
+// 2. Every block with damage in it is collected. What cannot be read is reported as lost (losses.ts).
+// 3. The nameless inodes get names in /lost+found.
+// 4. Entries that lead nowhere are deleted, and those with a bad name or type are replaced.
+// 5. Inodes get new nodes where Linux could not read the old ones, and missing file data becomes holes.
+//
+// Everything is done by appending nodes and collecting blocks, as in an edit.
 import { FlashfsError } from '../../../../base/errors.js';
 import { mergeRanges } from '../../../../base/extent-map.js';
 import { plural, type Range } from '../../../../base/numbers.js';
@@ -21,7 +29,7 @@ import { dtypeOf, holePayload, NO_PAYLOAD } from '../../structures/encode.js';
 import type { Inode } from '../../structures/inode.js';
 import type { DirentNode, Item } from '../../structures/nodes.js';
 import { decodeXattr } from '../../structures/xattr.js';
-import type { Jffs2Editor } from '../editor.js';
+import type { RecoveryEditor } from './editor.js';
 import { dataLost, lossesIn } from './losses.js';
 import { dropEntry } from './replay.js';
 
@@ -36,10 +44,10 @@ function isDamaged(mounted: Mounted, block: Block): boolean {
 
 class Repair {
   readonly findings: Finding[] = [];
-  private readonly editor: Jffs2Editor;
+  private readonly editor: RecoveryEditor;
   private readonly model: Model;
 
-  constructor(editor: Jffs2Editor) {
+  constructor(editor: RecoveryEditor) {
     this.editor = editor;
     this.model = editor.volume.mounted.model;
   }
@@ -48,10 +56,10 @@ class Repair {
     const { editor, model } = this;
     const { mounted } = editor.volume;
     editor.space.isRepairing = true;
-    // Orphans come to life before anything is written, or garbage collection could erase them.
+
     const orphans = findUnnamed(model).lost.filter((inode) => !inodeFault(inode));
     for (const orphan of orphans) if (!orphan.alive) linkTree(model, orphan);
-    // Only the data that is in use has been unpacked so far.
+    // The first check decompressed only live data, so it has not seen the orphans' data.
     if (orphans.length > 0) editor.volume.check();
     const damaged = (): Block[] => model.blocks.filter((block) => isDamaged(mounted, block));
     for (const loss of lossesIn(new Inspection(editor.volume), damaged())) this.findings.push(loss);
@@ -65,7 +73,7 @@ class Repair {
     const inspection = new Inspection(editor.volume);
     for (const inode of alive()) if (inode.type === 'dir') this.reportLostFiles(inspection, inode);
     for (const inode of alive()) if (inode.type === 'dir') this.mendEntries(inode);
-    this.restate(alive().filter(nodeFault));
+    this.rewriteInodes(alive().filter(nodeFault));
     const paths = pathsByInode(editor.volume);
     for (const inode of alive()) {
       if (this.dropBadXattrs(inode))
@@ -75,18 +83,19 @@ class Repair {
       if (ranges.length > 0) this.findings.push(dataLost(message, paths.get(inode.ino), ranges));
     }
     // Twice: a deletion entry with a bad name can go only after the entry that it cancels.
-    for (let pass = 0; pass < 2; pass++) editor.space.erase(damaged());
+    editor.space.erase(damaged());
+    editor.space.erase(damaged());
   }
 
   private rescue(inode: Inode): void {
     const { editor } = this;
     const { slot, finding } = nameInLostFound(editor.volume, editor, inode.ino, editor.now());
-    editor.name(slot, inode, editor.deleter);
+    editor.setName(slot, inode, editor.deleter);
     this.findings.push(finding);
   }
 
   /** Gives each inode a fresh node, and erases the nodes that this leaves dead. */
-  private restate(inodes: Inode[]): void {
+  private rewriteInodes(inodes: Inode[]): void {
     const { editor, model } = this;
     for (const inode of inodes) editor.deleter.inode(inode, {}, editor.volume.reader.repeatedPayload(inode));
     const inos = new Set(inodes.map(({ ino }) => ino));
@@ -116,17 +125,13 @@ class Repair {
       this.rescue(child);
       dropEntry(editor, entry);
     } else if (entry.dtype !== dtypeOf(child.type)) {
-      editor.name(
-        { directory: directory.ino, name: entry.name },
-        child,
-        editor.deleter,
-        0,
-        directory.state.mtime,
-      );
+      editor.setName({ directory: directory.ino, name: entry.name }, child, editor.deleter, {
+        mctime: directory.state.mtime,
+      });
     }
   }
 
-  /** Returns whether there were any. */
+  /** Removes the xattrs that Linux could not return. True if there were any. */
   private dropBadXattrs(inode: Inode): boolean {
     const { model, geometry } = this.editor.volume.mounted;
     const bad = (inode.xrefs ? model.currentXrefs(inode) : []).filter(({ xid }) => {
@@ -137,7 +142,7 @@ class Repair {
     return bad.length > 0;
   }
 
-  /** Returns the bytes that are lost. */
+  /** Gives a directory its missing inode node, and fills a file's gaps with holes. Returns the ranges that are lost. */
   private mendInode(inode: Inode): Range[] {
     const { deleter, volume } = this.editor;
     if (!inode.latest && inode.ino !== ROOT_INO)
@@ -156,7 +161,7 @@ class Repair {
 }
 
 /** `check` has run, so the reader knows which nodes do not decompress. */
-export function repair(editor: Jffs2Editor, { eraseForeignBlocks }: RepairRequest): Finding[] {
+export function repair(editor: RecoveryEditor, { eraseForeignBlocks }: RepairRequest): Finding[] {
   const foreign = foreignBlocks(editor.volume.mounted);
   if (foreign.length > 0 && !eraseForeignBlocks) {
     const blocks = plural(foreign.length, 'block');
