@@ -11,7 +11,7 @@ const PORTABLE = ['base', 'codecs', 'mtd', 'vfs'];
 const ALLOWED = {
   base: [],
   codecs: ['base', '@noble/hashes', 'crc-32', 'pako', 'zstddec'],
-  mtd: ['base', 'codecs'],
+  mtd: ['base', 'codecs', 'pako'],
   vfs: ['base', 'codecs', 'mtd'],
   'formats/shared': ['base', 'codecs', 'vfs', 'mtd/chip', 'mtd/store/source.ts'],
   'formats/*': ['base', 'codecs', 'vfs', 'mtd/chip', 'mtd/store/source.ts', 'formats/shared'],

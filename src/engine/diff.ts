@@ -7,10 +7,12 @@ import { textAndHex } from '../vfs/tree/entry.js';
 import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
 import { type FlagLimits, flagsThatMatter } from '../vfs/tree/tree-flags.js';
 import type { OpenOptions } from './open/detect.js';
+import type { ImageBytes, Input } from './open/image-file.js';
 import { type Source, withSources } from './open/sources.js';
+import type { Platform } from './platform.js';
 import { type Finding, publishFinding } from './reports.js';
 
-export interface DiffOptions extends OpenOptions {
+export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device> {
   /** Any of `content`, `mode`, `owner`, `mtime`, `xattrs`, `links`, `flags` and `project`. */
   ignore?: readonly string[];
   /** Reads a folder's xattrs even if the other side has none. */
@@ -65,7 +67,8 @@ function reportSettings([{ image: left }, { image: right }]: Source[], report: R
   if (!left || !right || left.located.format !== right.located.format) return;
   const specs = left.located.format.options.filter(({ isTuning }) => isTuning);
   if (specs.length === 0) return;
-  const [a, b] = [left, right].map(({ volume }) => volume.describe().rebuild);
+  const a = left.volume.describe().rebuild;
+  const b = right.volume.describe().rebuild;
   // What depends on the size is bound to differ between two sizes.
   const changes = specs
     .filter(({ name, resize }) => `${a[name]}` !== `${b[name]}` && (!resize || a.size === b.size))
@@ -76,10 +79,11 @@ function reportSettings([{ image: left }, { image: right }]: Source[], report: R
 }
 
 /** Each side is an image, a folder or a tar archive. */
-export async function diff(
-  a: string,
-  b: string,
-  { ignore = [], xattrs, ...options }: DiffOptions = {},
+export async function compare(
+  platform: Platform,
+  a: Input,
+  b: Input,
+  { ignore = [], xattrs, ...options }: DiffOptions<Input>,
 ): Promise<DiffResult> {
   const unknown = ignore.find((name) => !ASPECTS.includes(name as Aspect));
   if (unknown !== undefined)
@@ -87,7 +91,7 @@ export async function diff(
       'usage',
       `--ignore has '${escapeControls(unknown)}'; choose from ${ASPECTS.join(', ')}`,
     );
-  return withSources([a, b], options, (sides) => {
+  return withSources(platform, [a, b], options, (sides) => {
     const findings: Finding[] = [];
     const report: Report = (finding) => findings.push(publishFinding(finding));
     const stored = sides.map((side) =>

@@ -1,7 +1,6 @@
 import { concat, copyOf } from '../base/bytes.js';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { type ByteString, compareNames, printable } from '../base/names.js';
-import { extractTree } from '../node/folder/extract.js';
 import { checkVolume, pendingSteps, volumeWith } from '../vfs/contract/capabilities.js';
 import type * as vfs from '../vfs/contract/finding.js';
 import type { Stat } from '../vfs/contract/inode.js';
@@ -19,9 +18,10 @@ import { type DescribedPartition, describePartitions } from './foreign/verdict.j
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
 import { locateAll, type OpenOptions } from './open/detect.js';
-import type { ImageInput } from './open/image-file.js';
-import { type MountedImage, mountImage, mountLocated, openWatched } from './open/mounted-image.js';
+import type { Input } from './open/image-file.js';
+import { closeDevices, type MountedImage, mountLocated, openWatched } from './open/mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
+import { filesFor, type Platform } from './platform.js';
 import { watchTree } from './progress.js';
 import {
   type FileExtent,
@@ -74,7 +74,7 @@ export class Image {
   info(): ImageInfo {
     const { file, located } = this.#mounted;
     const { details, rebuild, geometrySources: _, ...facts } = this.#volume.describe();
-    const containers = [...(file.gzip ? ['gzip'] : []), ...(file.sparse ? ['android-sparse'] : [])];
+    const containers = file.wrappers.map(({ name }) => name);
     const place = { format: this.format, offset: located.offset, size: located.size, containers };
     return { ...place, ...facts, ...details, mkfs: mkfsLine(located.format, rebuildOptions(file, rebuild)) };
   }
@@ -125,9 +125,10 @@ export class Image {
   extract(destination: string, options: ExtractOptions = {}): Finding[] {
     const findings: Finding[] = [];
     const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
-    const { file, journal } = this.#mounted;
-    const inputs = [file.identity, journal?.file.identity].filter((identity) => identity !== undefined);
-    extractTree(this.#tree(options, report), destination, {
+    const { platform, file, devices } = this.#mounted;
+    const files = [file, ...Array.from(devices.values(), (device) => device.file)];
+    const inputs = files.flatMap(({ identity }) => identity ?? []);
+    filesFor(platform, destination).writeTree(this.#tree(options, report), destination, {
       xattrs: options.xattrs ?? false,
       inputs,
       report,
@@ -232,26 +233,22 @@ export class Image {
   }
 }
 
-/** Opens the file system in a file, `-` for standard input, or bytes. Close it when done. */
-export async function openImage(input: ImageInput, options: OpenOptions = {}): Promise<Image> {
-  return new Image(await mountImage(input, options));
-}
-
 /** Calls `visit` with each file system in a firmware file, in order. Also tells how the file is partitioned. */
 export async function visitFileSystems<T>(
-  input: ImageInput,
-  options: OpenOptions,
+  platform: Platform,
+  input: Input,
+  options: OpenOptions<Input>,
   visit: (image: Image) => T,
 ): Promise<{ results: T[]; partitions: DescribedPartition[] }> {
-  const file = await openWatched(input, options);
+  const file = await openWatched(platform, input, options.onProgress);
   try {
     const results: T[] = [];
     for (const located of locateAll(file.source, file.name, options)) {
-      const mounted = await mountLocated(file, located, options);
+      const mounted = await mountLocated(platform, file, located, options);
       try {
         results.push(visit(new Image(mounted)));
       } finally {
-        mounted.journal?.file.close();
+        closeDevices(mounted.devices);
       }
     }
     return { results, partitions: describePartitions(file.source) };

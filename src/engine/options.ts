@@ -3,7 +3,7 @@ import { escapeControls, fromText } from '../base/names.js';
 import { sizeArgument } from '../base/numbers.js';
 import type { Format } from '../vfs/contract/format.js';
 import { flagOf, type OptionSpec, type OptionValue, type OptionValues } from '../vfs/contract/options.js';
-import type { ImageFile } from './open/image-file.js';
+import { type ImageFile, isImageBytes } from './open/image-file.js';
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 const isText = (value: unknown): boolean => typeof value === 'string';
@@ -15,7 +15,7 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
   size: [isCount, 'a size in bytes'],
   number: [isCount, 'a whole number'],
   text: [isText, 'text'],
-  image: [isText, 'a path'],
+  image: [(value) => isText(value) || isImageBytes(value), 'a path or an image'],
   words: [isListOf(isText), 'a list of names'],
   numbers: [isListOf(isCount), 'a list of whole numbers'],
 };
@@ -56,14 +56,6 @@ export function requireFormatOptions(values: object, format: Format): void {
   requireValidValues(values, format.options);
 }
 
-export function requireMountOptions(values: object, { name: type, mountOptions = [] }: Format): void {
-  for (const name of ['until', 'journal', 'journalMode', 'checkpoint']) {
-    if ((values as OptionValues)[name] !== undefined && !mountOptions.some((spec) => spec.name === name))
-      throw new FlashfsError('usage', `${flagOf(name)} does not apply to ${type}`);
-  }
-  requireValidValues(values, mountOptions);
-}
-
 export function requireGcPolicy(policy: string | undefined, { name, gcPolicies = [] }: Format): void {
   if (policy !== undefined && !gcPolicies.includes(policy))
     throw new FlashfsError(
@@ -85,9 +77,9 @@ export function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): st
   return [flagOf(name), kind === 'size' ? sizeArgument(value as number) : shellWord(String(value))];
 }
 
-/** A file system's own build options, and that of its container. */
+/** A file system's own build options, and those of its wrappers. */
 export function rebuildOptions(file: ImageFile, own: OptionValues): OptionValues {
-  return { ...own, androidSparse: file.sparse && true };
+  return Object.assign({}, own, ...file.wrappers.map(({ buildOptions }) => buildOptions));
 }
 
 /** The command that builds an image with these options; empty for a format that is only read. */

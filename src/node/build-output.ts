@@ -2,16 +2,13 @@
 
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
-import type { BuildOptions } from '../engine/build/build.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
 import type { Source } from '../engine/open/sources.js';
 import { skipSourceFill } from '../mtd/store/source.js';
 import { checkVolume } from '../vfs/contract/capabilities.js';
 import { archiveKind } from './image/archive-kind.js';
-import type { ImageOutput } from './image/destination.js';
 import { isStandardOutput } from './image/output.js';
 import { isSameFile, requireSeparate } from './image/overwrite.js';
-import { contextFiles } from './metadata/file-contexts.js';
 
 /** The findings which say that the file may hold another partition too. */
 const MAY_BE_TWO = ['two-file-systems', 'version-conflict', 'foreign-blocks'];
@@ -43,18 +40,11 @@ function requireNothingLost(output: string, { file, located, volume }: MountedIm
 
 /** `content` and `model` are the opened `source` and `like`. */
 export function requireSafeOutput(
-  output: ImageOutput,
-  options: BuildOptions,
+  output: string,
+  { source, like }: { source?: string; like?: string },
   content: Source | undefined,
   model: Source | undefined,
 ): void {
-  if (typeof output !== 'string') return;
-  const { source, like, devtable, fsConfig, fileContexts = [] } = options;
-  requireSeparate(output, {
-    'the device table': devtable,
-    'the fs_config file': fsConfig,
-    'the file contexts': [fileContexts].flat().flatMap(contextFiles),
-  });
   if (source === undefined) requireNoForgottenImage(output);
 
   const mayRebuild = source !== undefined && !isStandardOutput(output);

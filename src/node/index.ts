@@ -1,36 +1,61 @@
+// The entry `flashfs`: the engine's verbs, over Node's files and folders as well as bytes.
 import './host.js';
 
-export { type ErrorCode, FlashfsError } from '../base/errors.js';
-export { type BuildOptions, type BuildResult, buildImage } from '../engine/build/build.js';
-export {
-  type CustomFile,
-  type CustomFormat,
-  type CustomSource,
-  registerFormat,
-} from '../engine/custom/format.js';
-export { type Difference, type DiffOptions, type DiffResult, diff } from '../engine/diff.js';
-export {
-  editImage,
-  type RepairOptions,
-  type RepairResult,
-  repairImage,
-  replayImage,
-} from '../engine/edit/edit.js';
-export type { Changes, EditableImage, FileOptions, PutOptions } from '../engine/edit/editable-image.js';
-export type { EditOptions } from '../engine/edit/transaction.js';
-export type { Version } from '../engine/history.js';
-export {
-  type DumpOptions,
-  type ExtractOptions,
-  type Image,
-  type ListOptions,
-  openImage,
-} from '../engine/image.js';
-export type { BlockMap } from '../engine/map.js';
-export type { OpenOptions } from '../engine/open/detect.js';
-export type { FileExtent, Finding, ImageInfo, PendingStep, Structure } from '../engine/reports.js';
-export { type SimulateOptions, type Simulation, simulate } from '../engine/simulator/simulate.js';
-export type { GcReport, GcRequest } from '../vfs/contract/editor.js';
-export type { Target } from '../vfs/contract/target.js';
-export type { Entry } from '../vfs/tree/entry.js';
+import { compare, type DiffOptions as DiffOptionsFor, type DiffResult } from '../engine/diff.js';
+import { applyChange, applyRepair, applyReplay, type RepairResult } from '../engine/edit/edit.js';
+import type { EditableImage } from '../engine/edit/editable-image.js';
+import { Image } from '../engine/image.js';
+import type { OpenOptions as OpenOptionsFor } from '../engine/open/detect.js';
+import { mountImage } from '../engine/open/mounted-image.js';
+import type { PendingStep } from '../engine/reports.js';
+import { runSimulation, type SimulateOptions, type Simulation } from '../engine/simulator/simulate.js';
+import type { RepairRequest } from '../vfs/contract/editor.js';
+import { type EditOptions, type ImageInput, transactOnFile } from './edit.js';
+import { nodePlatform } from './platform.js';
+
+export type { PutOptions } from '../engine/edit/editable-image.js';
+export * from '../engine/exports.js';
+export { type BuildOptions, buildImage } from './build.js';
 export type { ImageOutput } from './image/destination.js';
+export type { EditableImage, EditOptions, Image, SimulateOptions };
+
+export interface OpenOptions extends OpenOptionsFor<string> {}
+export interface DiffOptions extends DiffOptionsFor<string> {}
+export interface RepairOptions extends EditOptions, RepairRequest {}
+
+/** Opens the file system in a file, `-` for standard input, or bytes. Close it when done. */
+export async function openImage(input: ImageInput, options: OpenOptions = {}): Promise<Image> {
+  return new Image(await mountImage(nodePlatform, input, options));
+}
+
+/**
+ * Runs `change` on the image, after making its recovery permanent, and saves the result in one step.
+ * If anything throws, the file is left as it was.
+ */
+export function editImage<T>(
+  input: ImageInput,
+  change: (image: EditableImage) => T | Promise<T>,
+  options: EditOptions = {},
+): Promise<T> {
+  return transactOnFile(input, options, (transaction) => applyChange(transaction, change));
+}
+
+/** Makes recovery permanent, and returns the steps that this took. */
+export function replayImage(input: ImageInput, options: EditOptions = {}): Promise<PendingStep[]> {
+  return transactOnFile(input, options, applyReplay);
+}
+
+/** Checks the image and mends what can be mended. A sound image is not written to. */
+export function repairImage(input: ImageInput, options: RepairOptions = {}): Promise<RepairResult> {
+  return transactOnFile(input, options, (transaction) => applyRepair(transaction, options));
+}
+
+/** Each side is an image, a folder or a tar archive. */
+export function diff(a: string, b: string, options: DiffOptions = {}): Promise<DiffResult> {
+  return compare(nodePlatform, a, b, options);
+}
+
+/** Runs a workload on a copy of the image in memory. */
+export function simulate(input: ImageInput, options: SimulateOptions = {}): Promise<Simulation> {
+  return runSimulation(nodePlatform, input, options);
+}

@@ -2,20 +2,21 @@
 
 import { FlashfsError } from '../base/errors.js';
 import { type ByteString, escapeControls } from '../base/names.js';
-import { buildFromTree } from '../engine/build/build.js';
+import { writeImage } from '../engine/build/write-image.js';
 import { applyDevtable } from '../engine/metadata/devtable.js';
 import { mountImage } from '../engine/open/mounted-image.js';
 import type { OnProgress } from '../engine/progress.js';
 import { formatNamed } from '../engine/registry.js';
 import { type Finding, publishFinding } from '../engine/reports.js';
-import { sourceDateEpoch } from '../engine/reproducible.js';
 import { volumeWith } from '../vfs/contract/capabilities.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { FormatOptions } from '../vfs/contract/options.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree/tree.js';
 import { readHostTree } from './folder/read.js';
-import { isStandardOutput } from './image/output.js';
+import { createOutput, isStandardOutput } from './image/output.js';
 import { requireSeparate } from './image/overwrite.js';
+import { readTextFile } from './metadata/read-text.js';
+import { nodePlatform } from './platform.js';
 
 export interface Recipe {
   root: string;
@@ -69,7 +70,7 @@ function dateDirectories(tree: TreeNode): void {
 
 /** Dead nodes count too: one that shared its number with a new inode would come back to life. */
 async function highestNumberIn(path: string, { endian }: FormatOptions): Promise<number> {
-  const { volume, close } = await mountImage(path, { type: TYPE });
+  const { volume, close } = await mountImage(nodePlatform, path, { type: TYPE });
   try {
     const found = volume.describe().geometry.endian;
     if (found !== endian) {
@@ -103,14 +104,15 @@ export async function buildRecipe(
   const tree = readRoot(recipe, report);
   squash(tree, recipe);
   for (const devtable of devtables) {
-    const time = recipe.fakeTime ? 0 : (sourceDateEpoch() ?? Math.floor(Date.now() / 1000));
-    applyDevtable(tree, devtable, { time, report, mtdUtils: true });
+    const time = recipe.fakeTime ? 0 : (nodePlatform.sourceDateEpoch() ?? Math.floor(Date.now() / 1000));
+    applyDevtable(tree, readTextFile(devtable), { time, report, mtdUtils: true });
   }
   dateDirectories(tree);
   const appendAfter =
     incremental === undefined ? undefined : await highestNumberIn(incremental, recipe.layout);
-  await buildFromTree(
-    output,
+  await writeImage(
+    nodePlatform,
+    () => createOutput(output),
     formatNamed(TYPE),
     tree,
     { ...recipe.layout, appendAfter },

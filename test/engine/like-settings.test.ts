@@ -1,11 +1,14 @@
 // Inode flags, project IDs and the file system's settings, through --like, conversion and diff.
+
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { buildFromTree } from '../../src/engine/build/build.js';
+import { writeImage } from '../../src/engine/build/write-image.js';
 import { f2fs } from '../../src/formats/f2fs/format.js';
 import { ADVISE } from '../../src/formats/f2fs/layout.js';
 import { temperatureOf } from '../../src/formats/f2fs/write/create.js';
+import { createOutput } from '../../src/node/image/output.js';
 import { buildImage, diff, openImage } from '../../src/node/index.js';
+import { nodePlatform } from '../../src/node/platform.js';
 import { emptyDirectory, regularFile } from '../../src/vfs/tree/tree.js';
 import { made } from '../formats/ext/rig.js';
 import { hasProgram, run, scratch } from '../support/cli.js';
@@ -31,7 +34,9 @@ async function flagged(at, layout = {}) {
     ),
     pinned: file(100, { flags: ['immutable', 'pin'] }),
   });
-  await buildFromTree(at('original'), f2fs, tree, layout, { report: () => undefined });
+  await writeImage(nodePlatform, () => createOutput(at('original')), f2fs, tree, layout, {
+    report: () => undefined,
+  });
   return at('original');
 }
 
@@ -116,7 +121,14 @@ describe('F2FS', () => {
     const compression = { algorithm: 'lzo', logClusterSize: 3, flags: 1, isReleased: false };
     const tree = directory({ packed: file(70_000, { compression }), plain: file(70_000) });
     const source = at('original');
-    await buildFromTree(source, f2fs, tree, { features: ['compression'] }, { report: () => undefined });
+    await writeImage(
+      nodePlatform,
+      () => createOutput(source),
+      f2fs,
+      tree,
+      { features: ['compression'] },
+      { report: () => undefined },
+    );
     const flagsAfter = async (options) => {
       await buildImage(at('copy'), { source, like: source, ...options });
       return withImage(at('copy'), (image) => image.list('/').map(({ flags }) => flags));

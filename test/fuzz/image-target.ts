@@ -1,10 +1,12 @@
 // Damages the structures of small images, and does to each result all that the commands do.
+
 import { FlashfsError } from '../../src/base/errors.js';
 import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
 import { requireUndamaged } from '../../src/engine/edit/edit.js';
 import { Image } from '../../src/engine/image.js';
 import { locateAll } from '../../src/engine/open/detect.js';
 import { mountLocated } from '../../src/engine/open/mounted-image.js';
+import { portablePlatform } from '../../src/engine/platform.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
 import { Operations } from '../../src/vfs/posix/operations.js';
 import { Device, TRIALS } from '../support/device.js';
@@ -104,13 +106,18 @@ const USES = [
 /** Every case is detected, mounted and checked, and then put to one use. */
 export async function useImage(source, random) {
   const [located] = locateAll(source, 'case', {});
-  const mounted = await mountLocated({ name: 'case', source, gzip: false, close: ignore }, located, {});
+  const mounted = await mountLocated(
+    portablePlatform,
+    { name: 'case', source, wrappers: [], close: ignore },
+    located,
+    {},
+  );
   const image = new Image(mounted);
   const use = random.pick(USES);
   const checksFirst = random.below(2) === 0;
   let findings = checksFirst ? image.check() : image.findings();
   refusalsIgnored(() => use(image, mounted));
-  if (!checksFirst && !mounted.overlay.changed) findings = image.check();
+  if (!checksFirst && !mounted.partition.overlay.changed) findings = image.check();
   return findings.some(({ severity }) => severity === 'error') ? 'damaged' : 'read';
 }
 

@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { openImageFile } from '../../src/engine/open/image-file.js';
 import { f2fs } from '../../src/formats/f2fs/format.js';
 import { editImage, openImage } from '../../src/node/index.js';
+import { nodePlatform } from '../../src/node/platform.js';
 import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { Device } from '../support/device.js';
 import { editWithEveryCommand } from '../support/every-command.js';
@@ -104,9 +105,9 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     flashfs(['mkfs', '-t', 'f2fs', '--size', '2G', '--android-sparse', at('tree'), at('sparse')]);
     expect(readFileSync(at('sparse')).length).toBeLessThan(MIB);
     expect(run('simg2img', [at('sparse'), at('image')]).status).toBe(0);
-    const opened = await openImageFile(at('sparse'));
+    const opened = await openImageFile(nodePlatform, at('sparse'));
     const descriptor = openSync(at('image'), 'r+');
-    for (const { start, end } of opened.sparse.skipped())
+    for (const { start, end } of opened.source.skipped())
       writeSync(descriptor, noise(Math.min(end - start, 16_384)), 0, undefined, start);
     closeSync(descriptor);
     opened.close();

@@ -4,6 +4,7 @@ import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { applyFsConfig } from '../../src/engine/metadata/fs-config.js';
 import { ContextRules } from '../../src/node/metadata/context-rules.js';
 import { applyFileContexts } from '../../src/node/metadata/file-contexts.js';
+import { readTextFile } from '../../src/node/metadata/read-text.js';
 import { modeWithAcl } from '../../src/vfs/posix/acl.js';
 import { walkTree } from '../../src/vfs/tree/tree.js';
 import { ACL, dir, file, symlink } from '../support/trees.js';
@@ -22,7 +23,9 @@ const runner = (apply) => (tree, text, mountPoint?) => {
   apply(tree, `${work}/rules`, { mountPoint, report });
   return tree;
 };
-const configure = runner(applyFsConfig);
+const configure = runner((tree, paths, options) =>
+  applyFsConfig(tree, [paths].flat().map(readTextFile), options),
+);
 const label = runner(applyFileContexts);
 const sample = () => dir({ bin: dir({ sh: file(''), ls: symlink('sh') }) });
 const table = (tree, show) =>

@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { toHex } from '../../src/base/bytes.js';
 import { withCapabilities } from '../../src/engine/metadata/capabilities.js';
 import { applyDevtable } from '../../src/engine/metadata/devtable.js';
+import { readTextFile } from '../../src/node/metadata/read-text.js';
 import { modeWithAcl } from '../../src/vfs/posix/acl.js';
 import { walkTree } from '../../src/vfs/tree/tree.js';
 import { scratch } from '../support/cli.js';
@@ -21,7 +22,11 @@ function apply(text, options = {}, tree = rootfs()) {
   const path = scratch()('table');
   writeFileSync(path, text);
   const findings = [];
-  applyDevtable(tree, path, { time: 77, report: (finding) => findings.push(finding), ...options });
+  applyDevtable(tree, readTextFile(path), {
+    time: 77,
+    report: (finding) => findings.push(finding),
+    ...options,
+  });
   const nodes = Object.fromEntries([...walkTree(tree)].map(({ path, node }) => [path, node]));
   const brief = (name) => {
     const { type, mode, uid, gid, device } = nodes[name];

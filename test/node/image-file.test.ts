@@ -5,6 +5,7 @@ import { openImageFile } from '../../src/engine/open/image-file.js';
 import { skipSourceFill } from '../../src/mtd/store/source.js';
 import { CHUNK, CHUNK_HEADER, FILE_HEADER, SPARSE_MAGIC } from '../../src/mtd/wrappers/sparse/layout.js';
 import { createOutput } from '../../src/node/image/output.js';
+import { nodePlatform } from '../../src/node/platform.js';
 import { scratch } from '../support/cli.js';
 import { saved } from '../support/images.js';
 
@@ -23,7 +24,7 @@ describe('an image that is being read', () => {
   ])('is an error if it %s', async (_how, change) => {
     const path = saved(Buffer.alloc(2 * MIB));
     fs.utimesSync(path, 1, 1);
-    const { source, close } = await openImageFile(path);
+    const { source, close } = await openImageFile(nodePlatform, path);
     onTestFinished(close);
     change(path);
     for (const how of ['read', 'peek']) expect(() => source[how](MIB, 1)).toThrow(`${path} changed while`);
@@ -31,7 +32,7 @@ describe('an image that is being read', () => {
 
   it('stays as it was if another is renamed over it', async () => {
     const path = saved(Buffer.alloc(2 * MIB, 1));
-    const { source, close } = await openImageFile(path);
+    const { source, close } = await openImageFile(nodePlatform, path);
     onTestFinished(close);
     outputWith(path, 'new').commit();
     expect(source.read(MIB, 1)[0]).toBe(1);
@@ -65,6 +66,7 @@ describe('an Android sparse file', () => {
   function claiming({ blocks = 2 ** 31, blockSize = 4096, chunks = 1 }) {
     const sizes = { headerSize: FILE_HEADER.size, chunkHeaderSize: CHUNK_HEADER.size };
     return openImageFile(
+      nodePlatform,
       Buffer.concat([
         FILE_HEADER.encode('little', { magic: SPARSE_MAGIC, major: 1, ...sizes, blockSize, blocks, chunks }),
         CHUNK_HEADER.encode('little', { type: CHUNK.skip, blocks, totalSize: CHUNK_HEADER.size }),

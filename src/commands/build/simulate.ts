@@ -1,11 +1,13 @@
+import { basename } from 'node:path';
 import { formatSize, plural } from '../../base/numbers.js';
 import { WORKLOADS } from '../../engine/simulator/workloads.js';
 import { existsSync } from '../../node/files.js';
+import { deviceInputs } from '../../node/image/overwrite.js';
 import { simulate as runSimulation, type SimulateOptions, type Simulation } from '../../node/index.js';
 import { simulationPage } from '../../web/pages/simulation.js';
 import { loadScript } from '../change/edit.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
-import { numberValue, sizeValue, withImageOptions } from '../support/options.js';
+import { numberValue, sizeValue, withImageOptions, withMountOptions } from '../support/options.js';
 import { requireOtherFile, savePage } from '../support/page.js';
 import { onProgress } from '../support/progress.js';
 import { table } from '../support/table.js';
@@ -13,7 +15,6 @@ import { say, stdout } from '../support/terminal.js';
 
 interface Options extends SimulateOptions {
   workload: string;
-  journal?: string;
   html?: string;
   json?: boolean;
 }
@@ -48,8 +49,7 @@ const SHOWN_FAILURES = 5;
 export const simulate: Subcommand = {
   define: (program) =>
     withImageOptions(
-      program
-        .command('simulate')
+      withMountOptions(program.command('simulate'), 'write')
         .description('run a workload on a copy in memory: wear, write amplification and power cuts')
         .argument('<image>')
         .option('--workload <name>', `${Object.keys(WORKLOADS).join(', ')}, or an edit script`, 'churn')
@@ -62,7 +62,6 @@ export const simulate: Subcommand = {
         .option('--cut-at <n>', 'cut it only at this one, to repeat a failure', numberValue)
         .option('--wear-limit <cycles>', 'the erases that a block survives; 100000 by default', numberValue)
         .option('--size <size>', "the partition's size", sizeValue)
-        .option('--journal-mode <mode>', 'in ext3: journal, ordered or writeback')
         .option('--html <file>', 'also write a page with charts')
         .option('--json', 'print one JSON object')
         .addHelpText(
@@ -78,11 +77,11 @@ export const simulate: Subcommand = {
     const name = options.workload;
     const isScript = !Object.hasOwn(WORKLOADS, name) && (name === '-' || existsSync(name));
     const script = isScript ? loadScript(name) : undefined;
-    requireOtherFile(html, { 'the image': path, 'the journal': options.journal, ...script?.inputs }, true);
+    requireOtherFile(html, { 'the image': path, ...deviceInputs(options), ...script?.inputs }, true);
     const workload = script?.apply ?? name;
     const result = await runSimulation(path, { ...options, workload, onProgress });
     const facts = factsOf(result, name);
-    if (html !== undefined) savePage(html, simulationPage(path, result, facts));
+    if (html !== undefined) savePage(html, simulationPage(basename(path), result, facts));
     if (json) stdout.json(result);
     else stdout.line(table(facts.map(([label, value]) => [stdout.colour.bold(label), value])));
     const { failures } = result.powerCuts;

@@ -1,6 +1,6 @@
-import { readLines } from '../../engine/metadata/text-file.js';
 import { type Inputs, isSameFile, requireSeparate } from '../../node/image/overwrite.js';
 import { type EditOptions, editImage } from '../../node/index.js';
+import { readLines } from '../../node/metadata/read-text.js';
 import { editOptionsOf, withEditOptions } from '../support/changing.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { compileScript, type Script } from '../support/script.js';

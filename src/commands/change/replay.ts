@@ -3,7 +3,7 @@ import { hex } from '../../base/numbers.js';
 import { type EditOptions, type PendingStep, replayImage } from '../../node/index.js';
 import { editOptionsOf, requireRoomForReport, withEditOptions } from '../support/changing.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
-import { withUntilOption } from '../support/options.js';
+import { withMountOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
 import { safeName, stdout } from '../support/terminal.js';
 
@@ -29,7 +29,7 @@ function print(steps: PendingStep[], { json }: Options): void {
 export const replay: Subcommand = {
   define: (program) =>
     withEditOptions(
-      withUntilOption(program.command('replay'))
+      withMountOptions(program.command('replay'), 'replay')
         .description('make recovery from a power cut permanent')
         .argument('<image>')
         .option('--list', 'only show what is pending')

@@ -1,7 +1,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import { STDOUT, writeAll } from '../../node/descriptors.js';
 import { createOutput, isStandardOutput } from '../../node/image/output.js';
-import { requireSeparate } from '../../node/image/overwrite.js';
+import { deviceInputs, requireSeparate } from '../../node/image/overwrite.js';
 import type { ExtractOptions, Finding, Image, OpenOptions } from '../../node/index.js';
 import { interruptible } from '../../node/process/interrupt.js';
 import { systemError } from '../../node/system-error.js';
@@ -54,7 +54,7 @@ function requireSoundDestination(image: string, destination: string, options: Op
   if (!options.tar) return;
   if (options.json && isStandardOutput(destination))
     throw new FlashfsError('usage', 'the archive and --json would both write to standard output');
-  requireSeparate(destination, { 'the image': image, 'the journal': options.journal });
+  requireSeparate(destination, { 'the image': image, ...deviceInputs(options) });
 }
 
 export const extract: Subcommand = {

@@ -3,6 +3,7 @@ import { formatSize, hex } from '../../base/numbers.js';
 import { partitionText } from '../../engine/foreign/verdict.js';
 import { visitFileSystems } from '../../engine/image.js';
 import type { ImageInfo, OpenOptions } from '../../node/index.js';
+import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { warnOf } from '../support/findings.js';
 import { openOptionsOf, withReadOptions } from '../support/options.js';
@@ -49,10 +50,15 @@ export const info: Subcommand = {
     ),
 
   async run(path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
-    const { results: found, partitions } = await visitFileSystems(path, openOptionsOf(options), (image) => ({
-      info: image.info(),
-      findings: image.findings(),
-    }));
+    const { results: found, partitions } = await visitFileSystems(
+      nodePlatform,
+      path,
+      openOptionsOf(options),
+      (image) => ({
+        info: image.info(),
+        findings: image.findings(),
+      }),
+    );
     const fileSystems = found.map((each) => each.info);
     if (options.json)
       stdout.json({ ...fileSystems[0], fileSystems, ...(partitions.length > 0 && { partitions }) });

@@ -1,5 +1,8 @@
+import { basename } from 'node:path';
 import { formatSize, plural, sum } from '../../base/numbers.js';
+import { deviceInputs } from '../../node/image/overwrite.js';
 import type { BlockMap, OpenOptions } from '../../node/index.js';
+import { browserScript } from '../../node/package-files.js';
 import { mapPage } from '../../web/pages/map.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { withReadOptions } from '../support/options.js';
@@ -94,10 +97,11 @@ export const map: Subcommand = {
 
   run(path: string, options: Options): Promise<number> {
     const { html, json, all = false } = options;
-    requireOtherFile(html, { 'the image': path, 'the journal': options.journal }, json);
+    requireOtherFile(html, { 'the image': path, ...deviceInputs(options) }, json);
     return reading(path, options, (image) => {
       const blockMap = image.map();
-      if (html !== undefined) savePage(html, mapPage(path, blockMap, image.check()));
+      if (html !== undefined)
+        savePage(html, mapPage(basename(path), blockMap, image.check(), browserScript('map')));
       if (json) stdout.json(blockMap);
       else if (html === undefined) print(blockMap, all);
     });

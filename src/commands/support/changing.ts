@@ -1,10 +1,11 @@
 import type { Command } from 'commander';
 import { FlashfsError } from '../../base/errors.js';
+import { settingsIn } from '../../engine/open/mount-options.js';
 import { isStandardOutput } from '../../node/image/output.js';
 import { type EditableImage, type EditOptions, editImage } from '../../node/index.js';
 import { EXIT, examples, type Subcommand } from './command.js';
 import { describeFinding } from './findings.js';
-import { openOptionsOf, sizeValue, withImageOptions } from './options.js';
+import { openOptionsOf, sizeValue, withImageOptions, withMountOptions } from './options.js';
 import { say, stderr, stdout } from './terminal.js';
 
 /** A change that serves both as a subcommand and as a line of an edit script. */
@@ -22,25 +23,21 @@ export interface Change {
 }
 
 export function withEditOptions(command: Command): Command {
-  return withImageOptions(
-    command
-      .option('-o, --output <file>', 'write the result there, and leave the image as it is')
-      .option('--size <size>', 'give the file system this size first', sizeValue)
-      .option('--journal-mode <mode>', 'in ext3: journal, ordered or writeback')
-      .option('--checkpoint', 'in YAFFS2: write a checkpoint; it is wrong if flashing moves a block'),
-  );
+  command
+    .option('-o, --output <file>', 'write the result there, and leave the image as it is')
+    .option('--size <size>', 'give the file system this size first', sizeValue);
+  return withImageOptions(withMountOptions(command, 'write', 'unmount'));
 }
 
 export function editOptionsOf(options: EditOptions): EditOptions {
-  const { output, size, journalMode, checkpoint } = options;
+  const { output, size } = options;
   if (output === '-' && stdout.isTerminal)
     throw new FlashfsError('usage', '-o - needs a pipe or file to write to');
   return {
     ...openOptionsOf(options),
     output,
     size,
-    journalMode,
-    checkpoint,
+    ...settingsIn(options, 'write', 'unmount'),
     onFinding: (finding) => say(describeFinding(finding, stderr)),
   };
 }

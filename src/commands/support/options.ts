@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { parseSize } from '../../base/numbers.js';
+import { mountOptions, type Stage, settingsIn } from '../../engine/open/mount-options.js';
 import type { OpenOptions } from '../../node/index.js';
 import { flagOf, HINT_OPTIONS, OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
 import { onProgress } from './progress.js';
@@ -81,22 +82,26 @@ export function withImageOptions(command: Command): Command {
   ];
   for (const option of overrides)
     command.addOption(option.helpGroup('Overrides (all are detected otherwise):'));
-  return command.option('--journal <file>', 'the image of an external ext journal');
+  return withMountOptions(command, 'device');
 }
 
-export function withUntilOption(command: Command): Command {
-  return command.option('--until <n>', 'replay an ext journal only up to this transaction', numberValue);
+/** The options that formats declare for these stages. */
+export function withMountOptions(command: Command, ...stages: Stage[]): Command {
+  for (const spec of mountOptions(...stages)) command.addOption(optionFor(spec));
+  return command;
 }
 
 export function withReadOptions(command: Command): Command {
-  return withImageOptions(withUntilOption(command.option('--no-replay', 'show the state before recovery')));
+  command.option('--no-replay', 'show the state before recovery');
+  return withImageOptions(withMountOptions(command, 'replay'));
 }
 
 /** The options that `withReadOptions` declares, out of all that a command has. */
 export function openOptionsOf(options: OpenOptions): OpenOptions {
-  const names = ['type', 'offset', 'replay', 'until', 'journal', ...HINT_OPTIONS.map(({ name }) => name)];
+  const names = ['type', 'offset', 'replay', ...HINT_OPTIONS.map(({ name }) => name)];
   return {
     ...Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name))),
+    ...settingsIn(options, 'device', 'replay'),
     onProgress,
   };
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { requireSeparate } from '../../node/image/overwrite.js';
+import { devicePaths, requireSeparate } from '../../node/image/overwrite.js';
 
 /** The arguments and options that name a file to read, in whichever command has them. */
 const INPUT_NAMES = [
@@ -7,7 +7,6 @@ const INPUT_NAMES = [
   'a',
   'b',
   'script',
-  'journal',
   'workload',
   'like',
   'source',
@@ -29,5 +28,6 @@ export function requireSafeRedirection(command: Command): void {
     given.image = undefined;
   }
   const paths = INPUT_NAMES.flatMap((name) => given[name] ?? []);
-  requireSeparate('-', { 'the input': paths });
+  const devices = devicePaths(given).map(([, path]) => path);
+  requireSeparate('-', { 'the input': [...paths, ...devices] });
 }

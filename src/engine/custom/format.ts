@@ -1,4 +1,5 @@
 // What a program that brings its own format has to write. It is far less than the plugin contract, so that can change.
+import { copyOf } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, isText, printable, toBytes, toText } from '../../base/names.js';
 import type { Disk } from '../../mtd/chip/disk.js';
@@ -103,7 +104,7 @@ function* filesOf(tree: TreeNode): Generator<CustomFile> {
 
 /** Our own pieces are good only until the next, which a plugin should not have to know. */
 function* copies({ content, size }: TreeNode): Generator<Uint8Array> {
-  for (const bytes of denseContent(content?.() ?? [], size)) yield Buffer.from(bytes);
+  for (const bytes of denseContent(content?.() ?? [], size)) yield copyOf(bytes);
 }
 
 /** A custom image has any length, so it is written to a disk whose blocks are single bytes. */

@@ -4,11 +4,11 @@ import { checkVolume, editorWith, pendingSteps } from '../../vfs/contract/capabi
 import type { RepairRequest } from '../../vfs/contract/editor.js';
 import type * as vfs from '../../vfs/contract/finding.js';
 import { requireVerifiedEcc } from '../../vfs/contract/unverified-ecc.js';
-import type { ImageInput } from '../open/image-file.js';
+import { settingsIn } from '../open/mount-options.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { type Finding, type PendingStep, publishFinding, publishStep } from '../reports.js';
 import { EditableImage } from './editable-image.js';
-import { type EditOptions, type Transaction, transact } from './transaction.js';
+import type { EditOptions, Transaction } from './transaction.js';
 
 const isError = ({ severity }: vfs.Finding): boolean => severity === 'error';
 
@@ -29,43 +29,38 @@ export function requireUndamaged(mounted: MountedImage): void {
   );
 }
 
-/** The last line of defence against a fault of ours. */
+/** Mounts the result afresh, so that a fault in one of our writers is caught before it is saved. */
 function requireSoundResult(transaction: Transaction): void {
   const volume = transaction.remount();
   const fault = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
   if (fault) throw new Error(`the change would damage the image (${fault.message}), so it is left as it was`);
 }
 
-/**
- * Runs `change` on the image, after making its recovery permanent, and saves the result in one step.
- * If anything throws, the file is left as it was.
- */
-export function editImage<T>(
-  input: ImageInput,
+/** Runs `change` on the image, after making its recovery permanent. */
+export async function applyChange<T>(
+  transaction: Transaction,
   change: (image: EditableImage) => T | Promise<T>,
-  options: EditOptions = {},
 ): Promise<T> {
-  return transact(input, options, async (transaction) => {
-    requireUndamaged(transaction.mounted);
-    const context = transaction.begin();
-    context.editor.replay?.();
-    const result = await change(new EditableImage(transaction.mounted, context));
-    requireSoundResult(transaction);
-    return result;
-  });
+  requireUndamaged(transaction.mounted);
+  const context = transaction.begin();
+  context.editor.replay?.();
+  const result = await change(new EditableImage(transaction.mounted, context));
+  requireSoundResult(transaction);
+  return result;
 }
 
 /** Makes recovery permanent, and returns the steps that this took. */
-export function replayImage(input: ImageInput, options: EditOptions = {}): Promise<PendingStep[]> {
-  return transact(input, options, (transaction) => {
-    const { volume, located } = transaction.mounted;
-    const steps = pendingSteps(volume).map((step) => publishStep(step, located.offset));
-    if (steps.length === 0 && options.size === undefined && !options.checkpoint) return steps;
-    requireUndamaged(transaction.mounted);
-    transaction.begin().editor.replay?.();
-    requireSoundResult(transaction);
-    return steps;
-  });
+export function applyReplay(transaction: Transaction): PendingStep[] {
+  const { mounted, options } = transaction;
+  const steps = pendingSteps(mounted.volume).map((step) => publishStep(step, mounted.located.offset));
+  // A new size, or something to be written on unmounting, takes an editor even if there is nothing to recover.
+  const asksForMore =
+    options.size !== undefined || Object.values(settingsIn(options, 'unmount')).some(Boolean);
+  if (steps.length === 0 && !asksForMore) return steps;
+  requireUndamaged(mounted);
+  transaction.begin().editor.replay?.();
+  requireSoundResult(transaction);
+  return steps;
 }
 
 export interface RepairOptions extends EditOptions, RepairRequest {}
@@ -79,27 +74,25 @@ export interface RepairResult {
 const identity = ({ code, paths }: vfs.Finding): string => `${code} ${paths?.join('\0')}`;
 
 /** Checks the image and mends what can be mended. A sound image is not written to. */
-export function repairImage(input: ImageInput, options: RepairOptions = {}): Promise<RepairResult> {
-  return transact(input, options, (transaction) => {
-    const { volume, located } = transaction.mounted;
-    let findings = checkVolume(volume);
-    requireVerifiedEcc(findings);
-    if (findings.some(({ severity }) => severity !== 'note') || pendingSteps(volume).length > 0) {
-      const { editor } = transaction.begin();
-      const actions = editorWith({ volume, editor }, 'repair').repair({
-        eraseForeignBlocks: options.eraseForeignBlocks,
-      });
-      editor.replay?.();
-      // A fresh mount, and not the repair's own word, decides what counts as repaired.
-      const remaining = checkVolume(transaction.remount());
-      const remains = new Set(remaining.map(identity));
-      const gone = findings.filter((finding) => !remains.has(identity(finding)));
-      findings = [...gone.map((finding) => ({ ...finding, repaired: true })), ...actions, ...remaining];
-    }
-    const all = [...(located.findings ?? []), ...findings];
-    return {
-      format: located.format.name,
-      findings: all.map((finding) => publishFinding(finding, located.offset)),
-    };
-  });
+export function applyRepair(transaction: Transaction, options: RepairRequest): RepairResult {
+  const { volume, located } = transaction.mounted;
+  let findings = checkVolume(volume);
+  requireVerifiedEcc(findings);
+  if (findings.some(({ severity }) => severity !== 'note') || pendingSteps(volume).length > 0) {
+    const { editor } = transaction.begin();
+    const actions = editorWith({ volume, editor }, 'repair').repair({
+      eraseForeignBlocks: options.eraseForeignBlocks,
+    });
+    editor.replay?.();
+    // A fresh mount, and not the repair's own word, decides what counts as repaired.
+    const remaining = checkVolume(transaction.remount());
+    const remains = new Set(remaining.map(identity));
+    const gone = findings.filter((finding) => !remains.has(identity(finding)));
+    findings = [...gone.map((finding) => ({ ...finding, repaired: true })), ...actions, ...remaining];
+  }
+  const all = [...(located.findings ?? []), ...findings];
+  return {
+    format: located.format.name,
+    findings: all.map((finding) => publishFinding(finding, located.offset)),
+  };
 }

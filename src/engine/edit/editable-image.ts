@@ -1,8 +1,6 @@
-import { basename } from 'node:path';
+import { copyOf } from '../../base/bytes.js';
 import { FlashfsError, hasCode } from '../../base/errors.js';
-import { type ByteString, fromText, printable } from '../../base/names.js';
-import { readHostTree } from '../../node/folder/read.js';
-import { isStream, withPipedFile } from '../../node/piped-file.js';
+import { type ByteString, encodeUtf8, fromText, printable } from '../../base/names.js';
 import { editorWith } from '../../vfs/contract/capabilities.js';
 import type { Editor, GcReport, GcRequest } from '../../vfs/contract/editor.js';
 import type { Report } from '../../vfs/contract/finding.js';
@@ -19,6 +17,7 @@ import { Image } from '../image.js';
 import { xattrValueAt } from '../metadata/xattr-values.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { requireCounts, requireGcPolicy } from '../options.js';
+import { filesFor, type HostFiles, type Platform } from '../platform.js';
 import { type Path, toByteString } from '../selection.js';
 
 /** For a new file, the defaults are 0:0 and the source's mode and time. A replaced file keeps its owner and mode. */
@@ -67,6 +66,7 @@ export class EditableImage extends Image {
   readonly #operations: Operations;
   readonly #context: EditContext;
   readonly #format: Format;
+  readonly #platform: Platform;
 
   /** @internal */
   constructor(mounted: MountedImage, context: EditContext) {
@@ -74,28 +74,30 @@ export class EditableImage extends Image {
     this.#operations = new Operations(mounted.volume, context.editor);
     this.#context = context;
     this.#format = mounted.located.format;
+    this.#platform = mounted.platform;
   }
 
   /** Copies a host file, a folder or `-` in, as `cp -R` would: into `path`, if that is a directory. */
   put(source: string, path: Path, options: PutOptions = {}): void {
     const copier = new Copier(this.#operations, overridesOf(options));
+    const files = filesFor(this.#platform, source);
     this.#context.checkSource?.(source);
-    if (isStream(source)) {
-      withPipedFile(source, this.#context.now(), (file) => copier.copy(file, toByteString(path)));
+    if (files.isStream(source)) {
+      files.withStream(source, this.#context.now(), (file) => copier.copy(file, toByteString(path)));
       return;
     }
     // `folder/.` means what the folder holds.
-    const name = basename(source);
+    const name = files.baseName(source);
     const destination =
       name === '.' || name === '..' || name === '' ? toByteString(path) : this.#into(path, fromText(name));
-    const tree = this.#hostTree(source, options.xattrs ?? false);
+    const tree = this.#hostTree(files, source, options.xattrs ?? false);
     copier.copy(tree, destination);
     reportCopiedLinks(tree, this.#operations.volume.limits, this.#context.report, destination);
   }
 
   /** Creates a file, or replaces what it holds. */
   writeFile(path: Path, content: string | Uint8Array, options: FileOptions = {}): void {
-    const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+    const bytes = typeof content === 'string' ? encodeUtf8(content) : content;
     const file = regularFile(this.#context.now(), bytes.length, () => [{ offset: 0, bytes }]);
     new Copier(this.#operations, overridesOf(options)).copy(file, toByteString(path));
   }
@@ -185,7 +187,7 @@ export class EditableImage extends Image {
     if (length !== undefined) operations.truncate(name, length);
     for (const [key, value] of Object.entries(xattrs)) {
       if (value === null) operations.removeXattr(name, fromText(key));
-      else operations.setXattr(name, fromText(key), Buffer.from(xattrValueAt(name, fromText(key), value)));
+      else operations.setXattr(name, fromText(key), copyOf(xattrValueAt(name, fromText(key), value)));
     }
     if (mode !== undefined) operations.setAttributes(resolve(operations.volume, name, true).path, { mode });
     if (Object.keys(others).length > 0) operations.setAttributes(name, others);
@@ -244,9 +246,9 @@ export class EditableImage extends Image {
   }
 
   /** The host's owners mean nothing on the device. */
-  #hostTree(source: string, xattrs: boolean): TreeNode {
+  #hostTree(files: HostFiles, source: string, xattrs: boolean): TreeNode {
     const { report, latestTime = Number.POSITIVE_INFINITY } = this.#context;
-    const tree = readHostTree(source, { xattrs, report });
+    const tree = files.readTree(source, { xattrs, report });
     for (const { node } of walkTree(tree)) {
       node.uid = node.gid = 0;
       node.atime = node.mtime = node.ctime = Math.min(node.mtime, latestTime);

@@ -1,31 +1,24 @@
+// Every change to an image is one transaction. The file system is mounted on an overlay, so nothing that the editor
+// writes reaches the file. When the work is done, the result is mounted afresh and checked, and only then saved.
+// If any step throws, the overlay is dropped and the file is as it was.
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { MIB, type Range } from '../../base/numbers.js';
-import { Medium } from '../../mtd/store/medium.js';
-import { Overlay } from '../../mtd/store/overlay.js';
-import { sliceSource } from '../../mtd/store/source.js';
-import { WriteLog } from '../../mtd/store/write-log.js';
-import { type Destination, type ImageOutput, openDestination } from '../../node/image/destination.js';
-import { hasOtherLinks, replayInPlace } from '../../node/image/in-place.js';
-import { isStandardOutput, requireReplaceable } from '../../node/image/output.js';
-import { isSameFile, requireOutside, requireSeparate } from '../../node/image/overwrite.js';
-import { heedInterrupt, interruptible } from '../../node/process/interrupt.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
-import type * as vfs from '../../vfs/contract/finding.js';
+import type { Report } from '../../vfs/contract/finding.js';
 import { mountOn } from '../../vfs/contract/format.js';
+import type { GeometryHints } from '../../vfs/contract/options.js';
 import type { Volume } from '../../vfs/contract/volume.js';
+import { deflater } from '../deflater.js';
 import type { OpenOptions } from '../open/detect.js';
-import type { ImageInput } from '../open/image-file.js';
-import { type Attached, diskOn, type MountedImage, mountImage } from '../open/mounted-image.js';
+import type { ImageBytes, Input } from '../open/image-file.js';
+import { settingsIn } from '../open/mount-options.js';
+import { disksOf, type MountedImage, mountImage } from '../open/mounted-image.js';
 import { requireValidValues } from '../options.js';
+import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
-import { deflater, sourceDateEpoch } from '../reproducible.js';
 import type { EditContext } from './editable-image.js';
-import { saveImage } from './save.js';
 
-export interface EditOptions extends Omit<OpenOptions, 'replay'> {
-  /** Where the result goes. Without it, the image is replaced. */
-  output?: ImageOutput;
+export interface EditOptions<Device = ImageBytes> extends Omit<OpenOptions<Device>, 'replay'> {
   /** A new size for the file system, in data bytes. */
   size?: number;
   /** In ext3: `journal`, `ordered` or `writeback`. By default, what the superblock asks for. */
@@ -38,139 +31,69 @@ export interface EditOptions extends Omit<OpenOptions, 'replay'> {
 
 export interface Transaction {
   mounted: MountedImage;
+  options: EditOptions<Input>;
   /** Opens the editor. Without this, the image is not changed. */
   begin(): EditContext;
   /** Closes the editor, and mounts the result as the next user of the image would. */
   remount(): Volume;
 }
 
-/** A larger disk image is changed where it lies, if its own commits make that safe. */
-const COPY_LIMIT = 256 * MIB;
-
-function destinationOf(input: ImageInput, output?: ImageOutput): Destination {
-  if (output !== undefined) return openDestination(output);
-  if (typeof input !== 'string')
-    throw new FlashfsError('usage', 'an image given as bytes needs an output to be saved to');
-  requireReplaceable(input);
-  return openDestination(input);
+/** Where the result of a transaction goes. */
+export interface Saver {
+  /** Called once the image is mounted, before any change. */
+  prepare?(image: MountedImage): void;
+  /** Throws if saving would destroy this host file or folder, which the edit is about to read. */
+  checkSource?(path: string): void;
+  save(image: MountedImage): Promise<void>;
 }
 
-/** An output may name the image itself, which it then replaces in one step; standard output cannot. */
-function requireSafeOutput(input: ImageInput, { output, journal }: EditOptions): void {
-  if (typeof output !== 'string') return;
-  const image = typeof input === 'string' && isStandardOutput(output) ? input : undefined;
-  requireSeparate(output, { 'the image': image, 'the journal': journal });
-}
-
-/** Refuses a host file or folder to copy in, if saving the edit would destroy it or put the lock file into it. */
-function requireSafeSource(source: string, input: ImageInput, { output }: EditOptions): void {
-  const target = output ?? input;
-  if (typeof target !== 'string') return;
-  const replacesImage = typeof input === 'string' && isSameFile(target, input);
-  if (replacesImage) requireOutside(target, source);
-  else requireSeparate(target, { 'the source': source });
-}
-
-function mountAgain({ overlay, located, file, journal }: MountedImage, options: EditOptions): Volume {
-  const found = located.format.find(overlay, { hints: options, before: 1, named: true, atStart: true });
+function mountAgain({ partition, located, file, devices }: MountedImage, hints: GeometryHints): Volume {
+  const found = located.format.find(partition.overlay, { hints, before: 1, named: true, atStart: true });
   const name = escapeControls(file.name);
   if (!found)
     throw new FlashfsError('corrupt', `${name} would no longer be recognized, so it is left as it was`);
-  const copyOf = (store: Overlay): Medium => new Medium(new Overlay(store));
-  const disks = { journal: journal && diskOn(copyOf(journal.overlay)) };
-  return mountOn(copyOf(overlay), found, { replay: true, disks });
+  const disks = disksOf(devices, (device) => device.fork());
+  return mountOn(partition.fork().medium, found, { replay: true, disks });
 }
 
-async function save(
-  { file, overlay }: Attached,
-  replaced: Range,
-  output: Destination,
-  neverSkipped?: Range[],
-): Promise<void> {
-  await interruptible(() => saveImage(file, { replaced, overlay, neverSkipped }, output.store));
-  await heedInterrupt();
-  output.commit();
-}
-
-/** Takes what the file system has grown by from the padding after its trailer, so that the file keeps its size. */
-function withinPadding(image: MountedImage): Attached {
-  const { file, located, overlay } = image;
-  const growth = overlay.size - located.size;
-  if (!located.trailer?.padding || growth === 0) return image;
-  if (growth > located.trailer.padding)
-    throw new FlashfsError(
-      'no-space',
-      'the image is full; delete something, or rebuild it with a larger --size',
-    );
-  return { ...image, file: { ...file, source: sliceSource(file.source, 0, file.source.size - growth) } };
-}
-
-/** Holds off other writers, runs `work`, and saves what it changed in one step. If it throws, nothing is saved. */
+/** Runs `work`, and has what it changed saved. If it throws, nothing is saved. */
 export async function transact<T>(
-  input: ImageInput,
-  options: EditOptions,
+  platform: Platform,
+  input: Input,
+  options: EditOptions<Input>,
+  saver: Saver,
   work: (transaction: Transaction) => T | Promise<T>,
 ): Promise<T> {
   requireValidValues(options, [{ name: 'size', kind: 'size', help: '' }]);
-  const epoch = sourceDateEpoch();
+  const epoch = platform.sourceDateEpoch();
   const zlib = await deflater(epoch !== undefined);
-  const inPlace = options.output === undefined;
-  requireSafeOutput(input, options);
-  // Claimed before the image is read, or a rival's change could be overwritten.
-  const output = destinationOf(input, options.output);
-  let [mounted, journalOutput]: [MountedImage?, Destination?] = [];
+  const mounted = await mountImage(platform, input, { ...options, replay: true });
   try {
-    if (inPlace && options.journal !== undefined) journalOutput = destinationOf(options.journal);
-    mounted = await mountImage(input, { ...options, replay: true });
-    const image = mounted;
-    const { file, located, medium, overlay, volume, journal } = image;
-    const replaced = { start: located.offset, end: located.offset + located.size };
-    const resizable = replaced.end === file.source.size || (!!located.trailer && options.size === undefined);
-    if (inPlace && file.source.size > COPY_LIMIT && !file.gzip && !file.sparse && !journal)
-      medium.writeLog = new WriteLog(file.scratch);
+    const { located, partition, volume } = mounted;
+    const { size } = options;
+    const resizable = partition.isLast || (located.trailer !== undefined && size === undefined);
+    saver.prepare?.(mounted);
+
     let context: EditContext | undefined;
     const begin = (): EditContext => {
       const now = (): number => epoch ?? Math.floor(Date.now() / 1000);
-      const report: vfs.Report = (finding) => options.onFinding?.(publishFinding(finding, located.offset));
-      const { size, journalMode, checkpoint } = options;
-      context = {
-        editor: volumeWith(volume, 'edit').edit({
-          now,
-          resizable,
-          size,
-          settings: { journalMode, checkpoint },
-          zlib,
-          report,
-        }),
-        now,
-        latestTime: epoch,
-        checkSource: (source) => requireSafeSource(source, input, options),
-        report,
-      };
+      const report: Report = (finding) => options.onFinding?.(publishFinding(finding, located.offset));
+      const settings = settingsIn(options, 'write', 'unmount');
+      const editor = volumeWith(volume, 'edit').edit({ now, resizable, size, settings, zlib, report });
+      context = { editor, now, latestTime: epoch, checkSource: saver.checkSource, report };
       return context;
     };
     const remount = (): Volume => {
       context?.editor.close();
-      return mountAgain(image, options);
+      return mountAgain(mounted, options);
     };
-    const result = await interruptible(() => work({ mounted: image, begin, remount }));
-    await heedInterrupt();
-    if (!resizable && overlay.size !== located.size) {
+    const result = await platform.interruptible(() => work({ mounted, options, begin, remount }));
+    await platform.heedInterrupt();
+    if (!resizable && partition.growth !== 0)
       throw new FlashfsError('no-space', 'other data follows the file system, so its size cannot change');
-    }
-    // A killed writer must leave the old tree or the new one, so a disk that held a third is copied after all.
-    const { writeLog } = medium;
-    if (writeLog?.isAtomic && overlay.size === located.size && !hasOtherLinks(input as string)) {
-      if (overlay.changed) replayInPlace(input as string, file.version, located.offset, writeLog.events());
-    } else if (overlay.changed || !inPlace)
-      await save(withinPadding(image), replaced, output, volume.neverSkipped?.());
-    // The saved image asks for no recovery, so it is sound with the journal in either state.
-    if (journalOutput && journal?.overlay.changed)
-      await save(journal, { start: 0, end: journal.overlay.size }, journalOutput);
+    await saver.save(mounted);
     return result;
   } finally {
-    mounted?.close();
-    journalOutput?.close();
-    output.close();
+    mounted.close();
   }
 }

@@ -2,10 +2,9 @@
 import { fromBytes } from '../../base/names.js';
 import { MAX_U32 } from '../../base/numbers.js';
 import { crc32 } from '../../codecs/checksums/crc32.js';
-import { partitionsOf } from '../../mtd/partition/disk-table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import * as layout from './layout.js';
-import { signatureOf } from './signature.js';
+import { partitionsOf, signatureOf } from './signature.js';
 
 const { LARGEST_UBI_BLOCK, UBI_HEADER, UBI_MAGIC } = layout;
 

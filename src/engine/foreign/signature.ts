@@ -1,8 +1,15 @@
 import { fromBytes } from '../../base/names.js';
+import { readGpt, readMbr, type TableEntry } from '../../mtd/partition/disk-table.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import { HEAD_SIZE, SIGNATURES, type Signature } from './layout.js';
 
 export function signatureOf(source: ByteSource): Signature | undefined {
   const head = fromBytes(source.read(0, HEAD_SIZE));
   return SIGNATURES.find(({ magics }) => magics.some(([offset, magic]) => head.startsWith(magic, offset)));
+}
+
+/** What a disk's GPT or MBR lists; empty if it has neither. */
+export function partitionsOf(source: ByteSource): TableEntry[] {
+  // A FAT or NTFS boot sector ends as an MBR does.
+  return readGpt(source) ?? (signatureOf(source) ? [] : readMbr(source));
 }

@@ -2,11 +2,11 @@
 import { ERASED, indexOfBytes } from '../../base/bytes.js';
 import { encodeUtf8, escapeControls } from '../../base/names.js';
 import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
-import { type Partition, partitionsOf } from '../../mtd/partition/disk-table.js';
+import type { TableEntry } from '../../mtd/partition/disk-table.js';
 import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
 import { foreignSize, isUbiHeader } from './enclosure.js';
 import { SQUASHFS_MAGIC, UBI_MAGIC } from './layout.js';
-import { signatureOf } from './signature.js';
+import { partitionsOf, signatureOf } from './signature.js';
 
 const SAMPLE = 4 * KIB;
 const SAMPLES = 64;
@@ -34,7 +34,7 @@ function nameOf(source: ByteSource): string | undefined {
   return signatureOf(source)?.name ?? (looksRandom(source) ? 'likely encrypted' : undefined);
 }
 
-export interface DescribedPartition extends Partition {
+export interface DescribedPartition extends TableEntry {
   /** What it holds, if that is foreign and known. */
   content?: string;
 }
@@ -79,11 +79,11 @@ function firstOf(source: ByteSource, magic: string, isReal: (offset: number) => 
 
 /** What a firmware file holds further in, or else what its bytes look like. */
 export function guessForeign(source: ByteSource): string | undefined {
-  const sightings = Object.entries({
+  const found = Object.entries({
     SquashFS: firstOf(source, SQUASHFS_MAGIC, (at) => foreignSize(sliceSource(source, at)) > 0),
     UBI: firstOf(source, UBI_MAGIC, (at) => isUbiHeader(source, at)),
   }).flatMap(([name, offset]) => (offset === undefined ? [] : `${name} at ${hex(offset)}`));
-  if (sightings.length > 0) return `it has ${sightings.join(' and ')}, which flashfs does not read`;
+  if (found.length > 0) return `it has ${found.join(' and ')}, which flashfs does not read`;
   return looksRandom(source)
     ? 'its bytes look random, so it is likely encrypted, or else compressed'
     : undefined;

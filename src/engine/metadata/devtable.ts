@@ -10,7 +10,7 @@ import { putXattr } from './assign.js';
 import { withCapabilities } from './capabilities.js';
 import { parseRule, type Rule } from './devtable-line.js';
 import { CAPABILITY } from './security-xattrs.js';
-import { readLines } from './text-file.js';
+import type { TextFile } from './text-file.js';
 import { accountsOf, lookUp } from './tree-lookup.js';
 
 export interface DevtableOptions {
@@ -160,11 +160,10 @@ class Table {
 }
 
 /** Changes `tree` in place. A bad line stops it, with an error that gives the line's number. */
-export function applyDevtable(tree: TreeNode, path: string, options: DevtableOptions): void {
+export function applyDevtable(tree: TreeNode, { name, lines }: TextFile, options: DevtableOptions): void {
   const table = new Table(tree, options);
-  const lines = readLines(path);
   if (lines.length === 0) {
-    const message = `the device table ${escapeControls(path)} has no entries`;
+    const message = `the device table ${escapeControls(name)} has no entries`;
     options.report({ code: 'devtable-empty', severity: 'warning', message });
   }
   for (const { place, text } of lines) {

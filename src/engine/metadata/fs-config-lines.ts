@@ -5,7 +5,7 @@ import type { Report } from '../../vfs/contract/finding.js';
 import { PERMISSION_MASK, typeOfMode } from '../../vfs/contract/inode.js';
 import { absolutePath, badLine, fieldsOf, quote } from './assign.js';
 import { isContext } from './security-xattrs.js';
-import { type Line, readLines } from './text-file.js';
+import type { Line, TextFile } from './text-file.js';
 
 export interface FsConfigLine {
   place: string;
@@ -24,8 +24,8 @@ const FORM = 'a line is PATH UID GID MODE [selabel=CONTEXT] [capabilities=MASK],
 const CAPABILITY_BITS = 64n;
 const isDecimal = (text: string): boolean => /^\d+$/.test(text);
 
-export function readFsConfig(path: string, report: Report): FsConfigLine[] {
-  const lines = readLines(path).map(parseLine);
+export function parseFsConfig(file: TextFile, report: Report): FsConfigLine[] {
+  const lines = file.lines.map(parseLine);
   const wordy = lines.filter((line) => line.ignoredWord !== undefined);
   if (wordy.length > 0) {
     const example = `such as ${quote(wordy[0].ignoredWord ?? '')} at ${wordy[0].place}`;

@@ -16,18 +16,18 @@ import {
   reportEntries,
 } from './assign.js';
 import { capabilityValue } from './capabilities.js';
-import { type FsConfigLine, readFsConfig } from './fs-config-lines.js';
+import { type FsConfigLine, parseFsConfig } from './fs-config-lines.js';
 import { CAPABILITY, labelValue, SELINUX } from './security-xattrs.js';
+import type { TextFile } from './text-file.js';
 
 export function applyFsConfig(
   tree: TreeNode,
-  files: string | readonly string[],
+  files: readonly TextFile[],
   { mountPoint = '', report }: MetadataOptions,
 ): void {
-  const paths = [files].flat();
-  if (paths.length === 0) return;
-  const names = paths.join(' or ');
-  const lines = paths.flatMap((path) => readFsConfig(path, report));
+  if (files.length === 0) return;
+  const names = files.map(({ name }) => name).join(' or ');
+  const lines = files.flatMap((file) => parseFsConfig(file, report));
   const entries = [...walkTree(tree)];
   const matches = matchEntries(entries, new LineIndex(lines), absolutePath(mountPoint));
   // The root's line fits any tree, so it says nothing about the others.

@@ -1,16 +1,19 @@
-// Reads the text files that users hand us, however their editor saved them.
-import { isUtf8 } from 'node:buffer';
+// Splits the text files that users hand us into lines, however their editor saved them.
 
 import { concat, copyOf } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { escapeControls } from '../../base/names.js';
+import { fromBytes, isText } from '../../base/names.js';
 import { formatSize, KIB, MIB } from '../../base/numbers.js';
-import { readPath } from '../../node/descriptors.js';
 
 export interface Line {
   /** For messages: the file's name and the line's number. */
   place: string;
   text: string;
+}
+
+export interface TextFile {
+  name: string;
+  lines: Line[];
 }
 
 const LARGEST_TEXT = 64 * MIB;
@@ -21,10 +24,10 @@ const LONGEST_LINE = 160 * KIB;
 const overLimit = (what: string, most: string): FlashfsError =>
   new FlashfsError('limit', `${what} is over ${most}; is it text?`);
 
-function readAll(path: string, name: string): Uint8Array {
+function readAll(content: Iterable<Uint8Array>, name: string): Uint8Array {
   const pieces: Uint8Array[] = [];
   let size = 0;
-  for (const piece of readPath(path, name)) {
+  for (const piece of content) {
     size += piece.length;
     if (size > LARGEST_TEXT) throw overLimit(name, formatSize(LARGEST_TEXT));
     pieces.push(copyOf(piece));
@@ -41,12 +44,11 @@ function utf16Order([first, second]: Uint8Array): string | undefined {
 
 const isComment = (line: string): boolean => line.trimStart().startsWith('#');
 
-/** Every line that is neither blank nor a `#` comment, trimmed. `-` is standard input. */
-export function readLines(path: string): Line[] {
-  const name = path === '-' ? 'standard input' : escapeControls(path);
-  const bytes = readAll(path, name);
+/** Every line that is neither blank nor a `#` comment, trimmed. `name` is safe to print. */
+export function linesOf(content: Iterable<Uint8Array>, name: string): Line[] {
+  const bytes = readAll(content, name);
   const encoding = utf16Order(bytes) ?? 'utf-8';
-  const isSound = encoding === 'utf-8' && isUtf8(bytes);
+  const isSound = encoding === 'utf-8' && isText(fromBytes(bytes));
   const lines = new TextDecoder(encoding).decode(bytes).split(/\r\n|\r|\n/, MOST_LINES + 1);
   if (lines.length > MOST_LINES) throw overLimit(name, `${MOST_LINES} lines`);
   return lines.flatMap((raw, index) => {

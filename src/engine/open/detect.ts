@@ -9,9 +9,10 @@ import { guessForeign, nameForeign } from '../foreign/verdict.js';
 import { requireValidValues } from '../options.js';
 import type { OnProgress } from '../progress.js';
 import { FORMATS, formatNamed } from '../registry.js';
+import type { ImageBytes } from './image-file.js';
 
 /** Everything is detected unless it is given here. */
-export interface OpenOptions extends GeometryHints {
+export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
   /** The format's name, such as `jffs2`. */
   type?: string;
   /** Where the file system starts in the image. */
@@ -21,7 +22,7 @@ export interface OpenOptions extends GeometryHints {
   /** In ext3 and ext4, replays the journal only up to this transaction. */
   until?: number;
   /** The image of an external ext journal. */
-  journal?: string;
+  journal?: Device;
   /** @internal */
   onProgress?: OnProgress;
 }
@@ -33,10 +34,15 @@ export interface Located extends Found {
 /** Any more is noise that merely resembles file systems. */
 const MAX_FILE_SYSTEMS = 64;
 
+/**
+ * The file system that starts first at or after `start`. Each format searches in turn, and only up to the best place
+ * so far. At the same place the earlier format in the registry wins, unless its signs are doubtful and a later one's
+ * are not.
+ */
 function findFirst(
   source: ByteSource,
   start: number,
-  options: OpenOptions,
+  options: OpenOptions<unknown>,
   isFirst: boolean,
 ): Located | undefined {
   const formats = options.type === undefined ? FORMATS : [formatNamed(options.type)];
@@ -62,16 +68,17 @@ function explanation(source: ByteSource): string | undefined {
   return FORMATS.map((format) => format.explain?.(source)).find((text) => text !== undefined);
 }
 
-function unrecognized(source: ByteSource, name: string, options: OpenOptions): FlashfsError {
+function unrecognized(source: ByteSource, name: string, options: OpenOptions<unknown>): FlashfsError {
   const sought = options.type ?? FORMATS.map((format) => format.name).join(', ');
   const place = options.offset === undefined ? '' : ` at offset ${hex(options.offset)}`;
   const hinted = ['type', 'offset', ...HINT_OPTIONS.map((hint) => hint.name)].filter(
     (hint) => options[hint as keyof OpenOptions] !== undefined,
   );
   const rest = sliceSource(source, options.offset ?? 0);
+  const hasGeometryHints = hinted.some((hint) => hint !== 'type' && hint !== 'offset');
   const verdict =
     nameForeign(rest) ??
-    (hinted.some((hint) => hint !== 'type' && hint !== 'offset') ? undefined : explanation(rest)) ??
+    (hasGeometryHints ? undefined : explanation(rest)) ??
     (hinted.length > 0 ? `try without ${hinted.map(flagOf).join(' and ')}` : undefined) ??
     guessForeign(rest) ??
     `it has no sign of ${sought}`;
@@ -82,7 +89,7 @@ function unrecognized(source: ByteSource, name: string, options: OpenOptions): F
 }
 
 /** Every file system in the source, in order; at least one. One stored inside another does not count. */
-export function locateAll(source: ByteSource, name: string, options: OpenOptions): Located[] {
+export function locateAll(source: ByteSource, name: string, options: OpenOptions<unknown>): Located[] {
   requireValidValues(options, [...HINT_OPTIONS, { name: 'offset', kind: 'size', help: '' }]);
   if (options.offset !== undefined && options.offset > source.size) {
     const sizes = `${options.offset} is past the end of ${escapeControls(name)}, which has ${source.size} bytes`;
@@ -101,7 +108,7 @@ export function locateAll(source: ByteSource, name: string, options: OpenOptions
   return all;
 }
 
-export function locateOne(source: ByteSource, name: string, options: OpenOptions): Located {
+export function locateOne(source: ByteSource, name: string, options: OpenOptions<unknown>): Located {
   const all = locateAll(source, name, options);
   if (all.length === 1) return all[0];
   const choices = all.map(({ format, offset }) => `${hex(offset)} (${format.name})`).join(', ');

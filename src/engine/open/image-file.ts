@@ -1,103 +1,77 @@
+import { NO_BYTES } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { escapeControls } from '../../base/names.js';
 import { type ByteSource, memorySource } from '../../mtd/store/source.js';
 import type { Scratch } from '../../mtd/store/store.js';
-import { isAndroidSparse, SparseSource } from '../../mtd/wrappers/sparse/source.js';
-import { readToEnd, STDIN, takeStdin } from '../../node/descriptors.js';
-import { type FileIdentity, storageAt } from '../../node/file-identity.js';
-import type { FileVersion } from '../../node/file-version.js';
-import { closeSync, fstatSync, openSync } from '../../node/files.js';
-import { FileSource } from '../../node/image/file-source.js';
-import { type FileStore, scratchStore } from '../../node/image/file-store.js';
-import { gunzip, isGzip } from '../../node/image/gzip.js';
-import { interruptible } from '../../node/process/interrupt.js';
-import { systemError } from '../../node/system-error.js';
+import type { OpenWrapper } from '../../mtd/wrappers/wrapper.js';
+import { unwrap } from '../../mtd/wrappers/wrappers.js';
+import { filesFor, type HostFile, type Platform } from '../platform.js';
 
-/** A path, `-` for standard input, or the bytes themselves. */
-export type ImageInput = string | Uint8Array;
+/** An image that is read on demand, so that it need not fit in memory. */
+export interface ImageReader {
+  readonly size: number;
+  /** Is never asked for bytes past `size`. The bytes that it returns must not change afterwards. */
+  read(offset: number, length: number): Uint8Array;
+}
+
+export type ImageBytes = Uint8Array | ImageReader;
+
+/** A string is a path, which only a host with files can open. */
+export type Input = ImageBytes | string;
 
 /** An image's bytes, out of whatever they were packed in. */
-export interface ImageFile {
-  name: string;
-  source: ByteSource;
-  /** Of the file on the host, if the bytes come from one. */
-  identity?: FileIdentity;
-  version?: FileVersion;
-  gzip: boolean;
-  sparse?: SparseSource;
+export interface ImageFile extends HostFile {
+  /** The file as it is stored. `source` is what lies inside its wrappers. */
+  stored: ByteSource;
+  /** Outermost first. */
+  wrappers: readonly OpenWrapper[];
   /** Makes a temporary store, which is closed with the file. */
   scratch: Scratch;
-  close(): void;
 }
 
-/** What has to be closed in the end. */
-class Resources {
-  private readonly closers: (() => void)[] = [];
+export function isImageBytes(value: unknown): value is ImageBytes {
+  if (ArrayBuffer.isView(value)) return true;
+  const { size, read } = (value ?? {}) as Partial<ImageReader>;
+  return Number.isSafeInteger(size) && (size as number) >= 0 && typeof read === 'function';
+}
 
-  open(path: string): number {
-    const fd = openSync(path, 'r');
-    this.closers.push(() => closeSync(fd));
-    return fd;
-  }
-
-  scratch(): FileStore {
-    const { store, close } = scratchStore();
-    this.closers.push(close);
-    return store;
-  }
-
-  readonly close = (): void => {
-    for (const close of this.closers.splice(0)) close();
+/** A short read would pass for the end of the image, and so for erased flash. */
+function checkedSource(reader: ImageReader): ByteSource {
+  const { size } = reader;
+  const read = (offset: number, length: number): Uint8Array => {
+    const wanted = Math.min(length, size - offset);
+    if (wanted <= 0) return NO_BYTES;
+    const bytes = reader.read(offset, wanted);
+    if (bytes?.length === wanted) return bytes;
+    throw new FlashfsError('io', `the image's read(${offset}, ${wanted}) did not return ${wanted} bytes`);
   };
+  return { size, read };
 }
 
-function openRaw(input: ImageInput, name: string, resources: Resources): ByteSource {
-  if (typeof input !== 'string') return memorySource(input);
+function openStored(platform: Platform, input: Input): HostFile {
+  if (typeof input === 'string') return filesFor(platform, input).open(input);
+  if (!isImageBytes(input))
+    throw new FlashfsError('usage', 'an image must be a Uint8Array, or an object with size and read()');
+  const source = ArrayBuffer.isView(input) ? memorySource(input) : checkedSource(input);
+  return { name: 'the image', source, close: () => undefined };
+}
+
+/** Opens an image for reading. Close it when done. */
+export async function openImageFile(platform: Platform, input: Input): Promise<ImageFile> {
+  const file = openStored(platform, input);
+  const resources: { close(): void }[] = [file];
+  const scratch: Scratch = () => {
+    const temporary = platform.scratch();
+    resources.push(temporary);
+    return temporary.store;
+  };
+  const close = (): void => {
+    for (const resource of resources.splice(0)) resource.close();
+  };
   try {
-    const fd = input === '-' ? takeStdin() : resources.open(input);
-    const stats = fstatSync(fd);
-    if (stats.isDirectory())
-      throw new FlashfsError('invalid', `${escapeControls(name)} is a folder, not an image`);
-    if (fd !== STDIN && (stats.isFile() || stats.isBlockDevice())) return new FileSource(fd, name);
-    const store = resources.scratch();
-    interruptible(() => {
-      for (const bytes of readToEnd(fd)) store.write(store.size, bytes);
-    });
-    return store;
+    const unwrapped = await unwrap(file.source, { name: file.name, scratch, gzip: platform.gzip });
+    return { ...file, ...unwrapped, stored: file.source, scratch, close };
   } catch (error) {
-    throw systemError(error, `read ${name}`);
-  }
-}
-
-/** Undefined for a firmware file that merely starts with something gzipped, such as its kernel. */
-async function unzip(raw: ByteSource, name: string, resources: Resources): Promise<ByteSource | undefined> {
-  const store = resources.scratch();
-  return (await gunzip(raw, store, name)) ? store : undefined;
-}
-
-/** Opens an image for reading. */
-export async function openImageFile(input: ImageInput): Promise<ImageFile> {
-  const name = typeof input !== 'string' ? 'the image' : input === '-' ? 'standard input' : input;
-  const resources = new Resources();
-  try {
-    const packed = openRaw(input, name, resources);
-    const unzipped = isGzip(packed) ? await unzip(packed, name, resources) : undefined;
-    const plain = unzipped ?? packed;
-    const sparse = isAndroidSparse(plain) ? new SparseSource(plain, name) : undefined;
-    const identity = typeof input === 'string' ? storageAt(input === '-' ? STDIN : input) : undefined;
-    const version = packed instanceof FileSource ? packed.version : undefined;
-    return {
-      name,
-      identity,
-      version,
-      source: sparse ?? plain,
-      gzip: unzipped !== undefined,
-      sparse,
-      scratch: () => resources.scratch(),
-      close: resources.close,
-    };
-  } catch (error) {
-    resources.close();
+    close();
     throw error;
   }
 }

@@ -1,83 +1,94 @@
-import { FlashfsError } from '../../base/errors.js';
-import { Disk, SECTOR_SIZE } from '../../mtd/chip/disk.js';
-import { Medium } from '../../mtd/store/medium.js';
-import { Overlay } from '../../mtd/store/overlay.js';
-import { sliceSource } from '../../mtd/store/source.js';
-import { interruptible } from '../../node/process/interrupt.js';
-import { threadedBatcher } from '../../node/threads/batcher.js';
+// Opening, from the outside in: the file's wrappers, the partition where a file system lies, and its mount.
+import type { Disk } from '../../mtd/chip/disk.js';
+import { Partition } from '../../mtd/partition/partition.js';
 import { mountOn } from '../../vfs/contract/format.js';
 import type { Volume } from '../../vfs/contract/volume.js';
-import { requireMountOptions } from '../options.js';
+import type { Platform } from '../platform.js';
 import { type OnProgress, watchSource } from '../progress.js';
 import { type Located, locateOne, type OpenOptions } from './detect.js';
-import { type ImageFile, type ImageInput, openImageFile } from './image-file.js';
+import { type ImageFile, type Input, openImageFile } from './image-file.js';
+import { devicesIn, requireMountOptions, settingsIn } from './mount-options.js';
 
-/** A device in a file. Changes to it stay in `overlay`. */
-export interface Attached {
+/** A partition, and the file that it is put back into. */
+export interface FilePartition {
   file: ImageFile;
-  overlay: Overlay;
-  medium: Medium;
+  partition: Partition;
 }
 
-export interface MountedImage extends Attached {
-  onProgress?: OnProgress;
+export interface MountedImage extends FilePartition {
+  platform: Platform;
   located: Located;
   volume: Volume;
-  journal?: Attached;
-  /** Closes the files. */
+  /** By the option that names it, each further device, such as an external journal. */
+  devices: ReadonlyMap<string, FilePartition>;
+  onProgress?: OnProgress;
+  /** Closes all of the files. */
   close(): void;
 }
 
-function attach(file: ImageFile, offset = 0, size = file.source.size): Attached {
-  const overlay = new Overlay(sliceSource(file.source, offset, size), file.scratch);
-  return { file, overlay, medium: new Medium(overlay) };
+/** The further devices as a plugin is handed them. */
+export function disksOf(
+  devices: MountedImage['devices'],
+  view = (partition: Partition): Partition => partition,
+): Record<string, Disk> {
+  return Object.fromEntries(Array.from(devices, ([name, { partition }]) => [name, view(partition).asDisk()]));
 }
 
-/** The whole of a medium as a disk, for a plugin to set its own block size on. */
-export function diskOn(medium: Medium): Disk {
-  return new Disk(medium, SECTOR_SIZE, Math.floor(medium.store.size / SECTOR_SIZE));
+export function closeDevices(devices: MountedImage['devices']): void {
+  for (const { file } of devices.values()) file.close();
 }
 
+/** If this fails, `file` stays open. */
 export async function mountLocated(
+  platform: Platform,
   file: ImageFile,
   located: Located,
-  options: OpenOptions,
+  options: OpenOptions<Input>,
 ): Promise<MountedImage> {
-  const { replay = true, until } = options;
   requireMountOptions(options, located.format);
-  if (!replay && until !== undefined)
-    throw new FlashfsError('usage', '--until and --no-replay exclude each other');
   await located.prepare?.();
-  const journal = options.journal === undefined ? undefined : attach(await openImageFile(options.journal));
-  const close = (): void => {
-    for (const each of [file, journal?.file]) each?.close();
-  };
+  const devices = new Map<string, FilePartition>();
   try {
-    const image = attach(file, located.offset, located.size);
-    const disks = { journal: journal && diskOn(journal.medium) };
-    const how = { replay, settings: { until }, disks, batch: threadedBatcher() };
-    const volume = interruptible(() => mountOn(image.medium, located, how));
-    return { ...image, located, volume, journal, close, onProgress: options.onProgress };
+    for (const [name, input] of Object.entries(devicesIn(options))) {
+      const device = await openImageFile(platform, input);
+      devices.set(name, { file: device, partition: new Partition(device.source, device.scratch) });
+    }
+    const partition = new Partition(file.source, file.scratch, located);
+    const { replay = true, onProgress } = options;
+    const settings = settingsIn(options, 'replay');
+    const how = { replay, settings, disks: disksOf(devices), batch: platform.batcher() };
+    const volume = platform.interruptible(() => mountOn(partition.medium, located, how));
+    const close = (): void => {
+      file.close();
+      closeDevices(devices);
+    };
+    return { platform, file, partition, located, volume, devices, onProgress, close };
   } catch (error) {
-    journal?.file.close();
+    closeDevices(devices);
     throw error;
   }
 }
 
-export async function openWatched(input: ImageInput, options: OpenOptions): Promise<ImageFile> {
-  const file = await openImageFile(input);
-  return { ...file, source: watchSource(file.source, options.onProgress) };
+/** Opens a file whose reads tell of progress. */
+export async function openWatched(
+  platform: Platform,
+  input: Input,
+  onProgress?: OnProgress,
+): Promise<ImageFile> {
+  const file = await openImageFile(platform, input);
+  return { ...file, source: watchSource(file.source, onProgress) };
 }
 
 /** The one file system in an image. */
-export async function mountImage(input: ImageInput, options: OpenOptions): Promise<MountedImage> {
-  const file = await openWatched(input, options);
+export async function mountImage(
+  platform: Platform,
+  input: Input,
+  options: OpenOptions<Input>,
+): Promise<MountedImage> {
+  const file = await openWatched(platform, input, options.onProgress);
   try {
-    return await mountLocated(
-      file,
-      interruptible(() => locateOne(file.source, file.name, options)),
-      options,
-    );
+    const located = platform.interruptible(() => locateOne(file.source, file.name, options));
+    return await mountLocated(platform, file, located, options);
   } catch (error) {
     file.close();
     throw error;

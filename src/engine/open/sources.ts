@@ -2,15 +2,14 @@
 
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { statSync } from '../../node/files.js';
-import { readHostTree } from '../../node/folder/read.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { volumeTree } from '../../vfs/tree/walk.js';
+import { filesFor, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
-import { locateOne, type OpenOptions } from './detect.js';
-import type { ImageFile } from './image-file.js';
+import { type Located, locateOne, type OpenOptions } from './detect.js';
+import type { ImageFile, Input } from './image-file.js';
 import { type MountedImage, mountLocated, openWatched } from './mounted-image.js';
 
 export interface Source {
@@ -22,16 +21,21 @@ export interface Source {
   findings(): Finding[];
 }
 
-function isFolder(path: string): boolean {
-  try {
-    return path !== '-' && statSync(path).isDirectory();
-  } catch {
-    // Opening it as a file reports what is wrong.
-    return false;
-  }
+function folderSource(platform: Platform, path: string): Source {
+  return {
+    kind: 'folder',
+    tree: (options) => filesFor(platform, path).readTree(path, options),
+    findings: () => [],
+  };
 }
 
-const noFindings = (): Finding[] => [];
+function tarSource({ source, name }: ImageFile): Source {
+  return {
+    kind: 'tar',
+    tree: ({ report }) => readTar(source, escapeControls(name), report),
+    findings: () => [],
+  };
+}
 
 function imageSource(image: MountedImage): Source {
   const { volume, located } = image;
@@ -42,63 +46,58 @@ function imageSource(image: MountedImage): Source {
   return { kind: 'image', image, tree: () => volumeTree(volume), findings };
 }
 
-/** The overrides are for the images among the files. One image that they do not suit is opened without them. */
-async function mountAll(
-  files: ImageFile[],
-  options: OpenOptions,
-  opened: { close(): void }[],
-): Promise<Source[]> {
-  const attempts = files.map((file) => {
+/** The overrides must suit at least one of the images. One that they do not suit is searched without them. */
+function locateEach(files: ImageFile[], options: OpenOptions<Input>): Located[] {
+  if (files.length === 0 && options.offset !== undefined)
+    throw new FlashfsError('usage', '--offset needs an image to apply to');
+  const attempts = files.map(({ source, name }) => {
     try {
-      return locateOne(file.source, file.name, options);
+      return locateOne(source, name, options);
     } catch (error) {
       if (!hasCode(error, 'unrecognized', 'invalid')) throw error;
       return error;
     }
   });
   if (attempts.length > 0 && attempts.every((attempt) => attempt instanceof FlashfsError)) throw attempts[0];
-  const sources: Source[] = [];
-  for (const [index, attempt] of attempts.entries()) {
-    const file = files[index];
-    const located = attempt instanceof FlashfsError ? locateOne(file.source, file.name, {}) : attempt;
-    const image = await mountLocated(file, located, options);
-    opened.push(image);
-    sources.push(imageSource(image));
-  }
-  return sources;
+  return attempts.map((attempt, index) =>
+    attempt instanceof FlashfsError ? locateOne(files[index].source, files[index].name, {}) : attempt,
+  );
 }
 
-/** Opens each path for as long as `work` runs. A file may be gzipped, and `-` is standard input. */
+/** Opens each input for as long as `work` runs. A file may be in wrappers, and `-` is standard input. */
 export async function withSources<T>(
-  paths: readonly string[],
-  options: OpenOptions,
+  platform: Platform,
+  inputs: readonly Input[],
+  options: OpenOptions<Input>,
   work: (sources: Source[]) => T | Promise<T>,
 ): Promise<T> {
-  if (paths.filter((path) => path === '-').length > 1)
+  if (inputs.filter((input) => input === '-').length > 1)
     throw new FlashfsError('usage', 'only one input can be -');
   const opened: { close(): void }[] = [];
   try {
-    const [sources, images]: [(Source | undefined)[], ImageFile[]] = [[], []];
-    for (const path of paths) {
-      const file = isFolder(path) ? undefined : await openWatched(path, options);
-      if (file) opened.push(file);
-      if (!file)
-        sources.push({ kind: 'folder', tree: (how) => readHostTree(path, how), findings: noFindings });
-      else if (isTar(file.source))
-        sources.push({
-          kind: 'tar',
-          tree: ({ report }) => readTar(file.source, escapeControls(file.name), report),
-          findings: noFindings,
-        });
-      else {
-        images.push(file);
-        sources.push(undefined);
+    const sources: Source[] = [];
+    // The images are searched together, once all are open.
+    const images: { index: number; file: ImageFile }[] = [];
+    for (const [index, input] of inputs.entries()) {
+      if (typeof input === 'string' && filesFor(platform, input).isFolder(input)) {
+        sources[index] = folderSource(platform, input);
+        continue;
       }
+      const file = await openWatched(platform, input, options.onProgress);
+      opened.push(file);
+      if (isTar(file.source)) sources[index] = tarSource(file);
+      else images.push({ index, file });
     }
-    if (images.length === 0 && options.offset !== undefined)
-      throw new FlashfsError('usage', '--offset needs an image to apply to');
-    const mounted = await mountAll(images, options, opened);
-    return await work(sources.map((source) => source ?? (mounted.shift() as Source)));
+    const places = locateEach(
+      images.map(({ file }) => file),
+      options,
+    );
+    for (const [nth, { index, file }] of images.entries()) {
+      const image = await mountLocated(platform, file, places[nth], options);
+      opened.push(image);
+      sources[index] = imageSource(image);
+    }
+    return await work(sources);
   } finally {
     for (const each of opened) each.close();
   }

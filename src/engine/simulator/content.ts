@@ -40,12 +40,14 @@ export class Content {
 
   settle(): void {
     if (!this.durable || this.isSettled) return;
-    const bytes = Buffer.concat([this.durable], this.largest);
+    const bytes = concat([this.durable], this.largest);
     for (const { offset, bytes: written } of this.changes) {
       if (written) bytes.set(written, offset);
       else bytes.fill(0, offset);
     }
-    [this.durable, this.sizes, this.changes] = [bytes.subarray(0, this.size), [this.size], []];
+    this.durable = bytes.subarray(0, this.size);
+    this.sizes = [this.size];
+    this.changes = [];
   }
 
   allowsSize(size: number): boolean {

@@ -10,15 +10,17 @@ import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { requireUndamaged } from '../edit/edit.js';
 import { EditableImage } from '../edit/editable-image.js';
 import type { OpenOptions } from '../open/detect.js';
-import type { ImageInput } from '../open/image-file.js';
+import type { Input } from '../open/image-file.js';
+import { settingsIn } from '../open/mount-options.js';
 import { type MountedImage, mountImage } from '../open/mounted-image.js';
 import { requireCounts, requireGcPolicy } from '../options.js';
+import type { Platform } from '../platform.js';
 import { type Experiment, type Failure, type Outcome, run } from './run.js';
 import { WORKLOADS } from './workloads.js';
 
-export interface SimulateOptions extends Omit<OpenOptions, 'replay' | 'journal'> {
+export interface SimulateOptions<Image = EditableImage> extends Omit<OpenOptions, 'replay' | 'journal'> {
   /** `logger`, `config` or `churn`, the default; or a function that takes one step. */
-  workload?: string | ((image: EditableImage) => void);
+  workload?: string | ((image: Image) => void);
   /** By default 1000, or 1 of a function. */
   steps?: number;
   seed?: number;
@@ -32,6 +34,7 @@ export interface SimulateOptions extends Omit<OpenOptions, 'replay' | 'journal'>
   wearLimit?: number;
   /** The partition's size. An unpadded build gets twice its own by default. */
   size?: number;
+  /** In ext3: `journal`, `ordered` or `writeback`. */
   journalMode?: string;
 }
 
@@ -71,7 +74,8 @@ const ignore = (): void => undefined;
 
 /** Finishes recovery and sets the size, in memory. */
 function prepare(mounted: MountedImage, options: SimulateOptions): Pick<Experiment, 'image' | 'found'> {
-  const { volume, located, overlay } = mounted;
+  const { volume, located } = mounted;
+  const { overlay } = mounted.partition;
   const { rebuild, space, geometry } = volume.describe();
   const { eraseSize = 1 } = geometry;
   const size =
@@ -96,7 +100,7 @@ function budgetOf({ space, geometry }: VolumeInfo): number {
   return Math.max(BUDGET.least, Math.min(BUDGET.most, room * BUDGET.share));
 }
 
-function starterOf(
+function workloadStarter(
   mounted: MountedImage,
   workload: NonNullable<SimulateOptions['workload']>,
   seed: number,
@@ -171,7 +175,8 @@ function summarize(
   const { badBlocks } = volume.describe();
   const wear = medium.wear(blocks.length, stride);
   const used = wear.filter((count, block) => count > 0 || blocks[block].state !== 'bad');
-  const [min, max] = [Math.min, Math.max].map((pick) => used.reduce((a, b) => pick(a, b), used[0] ?? 0));
+  const min = used.reduce((a, b) => Math.min(a, b), used[0] ?? 0);
+  const max = used.reduce((a, b) => Math.max(a, b), 0);
   const scaled = (amount: number): number => Math.round((amount * wearLimit) / Math.min(max, wearLimit));
   return {
     ...outcome,
@@ -192,28 +197,26 @@ function summarize(
 }
 
 /** Runs a workload on a copy of the image in memory. */
-export async function simulate(input: ImageInput, options: SimulateOptions = {}): Promise<Simulation> {
-  const {
-    workload = 'churn',
-    seed = DEFAULTS.seed,
-    wearLimit = DEFAULTS.wearLimit,
-    policy,
-    journalMode,
-  } = options;
+export async function runSimulation(
+  platform: Platform,
+  input: Input,
+  options: SimulateOptions,
+): Promise<Simulation> {
+  const { workload = 'churn', seed = DEFAULTS.seed, wearLimit = DEFAULTS.wearLimit, policy } = options;
   const { steps = typeof workload === 'function' ? 1 : DEFAULTS.steps } = options;
   const { cutAt, size, powerCuts } = options;
   requireCounts({ steps, seed, wearLimit, cutAt, size, powerCuts: powerCuts === 'all' ? 0 : powerCuts });
-  const mounted = await mountImage(input, { ...options, replay: true });
+  const mounted = await mountImage(platform, input, { ...options, replay: true });
   try {
     const { format } = mounted.located;
     requireGcPolicy(policy, format);
     requireUndamaged(mounted);
-    const start = starterOf(mounted, workload, seed);
+    const start = workloadStarter(mounted, workload, seed);
     const editing = {
       resizable: false,
       isLive: true,
       policy,
-      settings: { journalMode },
+      settings: settingsIn(options, 'write'),
       zlib,
       report: ignore,
     };

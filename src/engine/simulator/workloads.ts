@@ -1,5 +1,5 @@
 // Typical uses of a device. Each works in a directory of its own, and leaves the rest of the image alone.
-import { type ByteString, fromText } from '../../base/names.js';
+import { type ByteString, encodeUtf8, fromText } from '../../base/names.js';
 import { alignUp, KIB, sum } from '../../base/numbers.js';
 import type { Random } from '../../base/random.js';
 import type { Operations } from '../../vfs/posix/operations.js';
@@ -24,7 +24,7 @@ function text({ random }: Bench, length: number): Uint8Array {
   let words = '';
   while (words.length < length)
     words += `${random.pick(WORDS)}=${random.below(100_000)}${random.below(6) ? ' ' : '\n'}`;
-  return Buffer.from(words.slice(0, length));
+  return encodeUtf8(words.slice(0, length));
 }
 
 function createFile({ operations, now }: Bench, path: ByteString): void {

@@ -1,6 +1,6 @@
-import { copyOf, NO_BYTES } from '../../base/bytes.js';
+import { concat, copyOf, NO_BYTES } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, printable } from '../../base/names.js';
+import { type ByteString, encodeUtf8, printable } from '../../base/names.js';
 import { alignDown, alignUp, KIB, MIB, type Range, sum } from '../../base/numbers.js';
 import type { Chunk } from '../../vfs/contract/inode.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
@@ -49,9 +49,7 @@ export function surveyFile(file: TreeNode): FileData {
 
 function encodeSparseMap(regions: Range[]): Uint8Array {
   const text = `${regions.length}\n${regions.map(({ start, end }) => `${start}\n${end - start}\n`).join('')}`;
-  const map = Buffer.alloc(alignUp(text.length, BLOCK_SIZE));
-  map.write(text, 'latin1');
-  return map;
+  return concat([encodeUtf8(text)], alignUp(text.length, BLOCK_SIZE));
 }
 
 export function writeFileData(output: ArchiveOutput, data: FileData, path: ByteString): void {

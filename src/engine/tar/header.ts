@@ -1,5 +1,5 @@
-import { concat } from '../../base/bytes.js';
-import { type ByteString, compareNames, fromBytes, isText } from '../../base/names.js';
+import { concat, filled } from '../../base/bytes.js';
+import { type ByteString, compareNames, fromBytes, isText, toBytes } from '../../base/names.js';
 import { alignUp } from '../../base/numbers.js';
 import {
   type Attributes,
@@ -39,8 +39,6 @@ export interface Member {
 }
 
 const PAX_ATTRIBUTES: Attributes = { mode: 0o644, uid: 0, gid: 0, atime: 0, mtime: 0, ctime: 0 };
-/** The widest integer that Buffer writes. */
-const BINARY_BYTES = 6;
 
 /** The member's ustar header, after a pax header if that alone would lose something. */
 export function encodeHeaders(member: Member): Uint8Array {
@@ -55,8 +53,7 @@ export function encodeHeaders(member: Member): Uint8Array {
   if (records === '') return header;
   const { name } = standIn(member, PAX_FOLDER);
   const size = records.length;
-  const body = Buffer.alloc(alignUp(size, BLOCK_SIZE));
-  body.write(records, 'latin1');
+  const body = concat([toBytes(records as ByteString)], alignUp(size, BLOCK_SIZE));
   return concat([
     ustarHeader({ name, typeflag: TYPEFLAG.pax, attributes: PAX_ATTRIBUTES, size }),
     body,
@@ -121,8 +118,8 @@ function splitName(path: string): { prefix: string; name: string } | undefined {
   return { prefix: path.slice(0, slash), name: path.slice(slash + 1) };
 }
 
-function ustarHeader({ name: path, typeflag, attributes, size, linkname, device }: Member): Buffer {
-  const block = Buffer.alloc(BLOCK_SIZE);
+function ustarHeader({ name: path, typeflag, attributes, size, linkname, device }: Member): Uint8Array {
+  const block = filled(BLOCK_SIZE, 0);
   const { prefix, name } = splitName(path) ?? { prefix: '', name: shorten(path) };
   putText(block, HEADER.name, name);
   putText(block, HEADER.prefix, prefix);
@@ -158,22 +155,24 @@ function fits(field: Field, value: number): boolean {
   return value >= 0 && value <= largestOctal(field);
 }
 
-function putText(block: Buffer, field: Field, text: string): void {
-  block.write(text, field.offset, field.length, 'latin1');
+function putText(block: Uint8Array, field: Field, text: string): void {
+  const length = Math.min(text.length, field.length);
+  for (let at = 0; at < length; at++) block[field.offset + at] = text.charCodeAt(at);
 }
 
 /** Clamps; a pax record holds the true value. */
-function putOctal(block: Buffer, field: Field, value: number): void {
+function putOctal(block: Uint8Array, field: Field, value: number): void {
   const digits = Math.min(Math.max(value, 0), largestOctal(field)).toString(8);
   putText(block, field, `${digits.padStart(field.length - 1, '0')}\0`);
 }
 
 /** Octal if that fits, otherwise binary: device numbers have no pax record that all readers know. */
-function putNumber(block: Buffer, field: Field, value: number): void {
+function putNumber(block: Uint8Array, field: Field, value: number): void {
   if (fits(field, value)) {
     putOctal(block, field, value);
   } else {
-    block.writeUIntBE(value, field.offset + field.length - BINARY_BYTES, BINARY_BYTES);
+    for (let at = field.length - 1, rest = value; at > 0; at--, rest = Math.floor(rest / 256))
+      block[field.offset + at] = rest % 256;
     block[field.offset] = BASE_256_MARK;
   }
 }

@@ -1,3 +1,4 @@
+import { allocate } from '../../base/bytes.js';
 import { alignUp, KIB } from '../../base/numbers.js';
 import { BLOCK_SIZE } from './layout.js';
 
@@ -6,7 +7,7 @@ const BUFFER_SIZE = 256 * KIB;
 /** Gathers an archive's many small pieces into few writes. */
 export class ArchiveOutput {
   private readonly write: (bytes: Uint8Array) => void;
-  private readonly buffer = Buffer.allocUnsafe(BUFFER_SIZE);
+  private readonly buffer = allocate(BUFFER_SIZE);
   private used = 0;
 
   constructor(write: (bytes: Uint8Array) => void) {

@@ -28,14 +28,23 @@ function decodeName(encoded: string, escapes: RegExp): ByteString {
   return name as ByteString;
 }
 
+/** Undefined unless the text is exactly how those bytes are encoded, with or without padding. */
+function decodeBase64(text: string): Uint8Array | undefined {
+  const digits = text.replace(/={1,2}$/, '');
+  try {
+    const decoded = atob(digits);
+    return btoa(decoded).replace(/=+$/, '') === digits ? toBytes(decoded as ByteString) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 function rawXattrs(records: Records): Map<ByteString, Uint8Array> {
   const xattrs = new Map<ByteString, Uint8Array>();
   for (const [key, value] of records) {
     if (key.startsWith(LIBARCHIVE_XATTR_PREFIX)) {
-      const bytes = Buffer.from(value, 'base64');
-      if (bytes.toString('base64').replace(/=+$/, '') !== value.replace(/={1,2}$/, '')) {
-        throw corrupt(`the value of ${excerpt(key)} is not base64`);
-      }
+      const bytes = decodeBase64(value);
+      if (!bytes) throw corrupt(`the value of ${excerpt(key)} is not base64`);
       xattrs.set(decodeName(key.slice(LIBARCHIVE_XATTR_PREFIX.length), /%([0-9a-f]{2})/gi), bytes);
     } else if (key.startsWith(XATTR_PREFIX)) {
       const encoded = key.slice(XATTR_PREFIX.length);

@@ -28,8 +28,13 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
     options: [],
     gcPolicies: ['checkpoint'],
     mountOptions: [
-      { name: 'until', kind: 'number', help: 'replay the journal only up to this transaction' },
-      { name: 'journal', kind: 'image', help: 'the external journal' },
+      {
+        name: 'until',
+        kind: 'number',
+        stage: 'replay',
+        help: 'replay an ext journal only up to this transaction',
+      },
+      { name: 'journal', kind: 'image', help: 'the image of an external ext journal' },
     ],
     find(source, search): Found<Disk> | undefined {
       const candidate = probeOnce(source, search);
@@ -56,7 +61,10 @@ const trial = { size: 3 * MIB, blockSize: KIB };
 export const ext3: Format = {
   ...journalled,
   options: BUILD_OPTIONS,
-  mountOptions: [...(journalled.mountOptions ?? []), JOURNAL_MODE_OPTION],
+  mountOptions: [
+    ...(journalled.mountOptions ?? []),
+    { ...JOURNAL_MODE_OPTION, stage: 'write', help: 'in ext3: how file data is journalled' },
+  ],
   trialDevices: {
     'ordered data': { size: 8 * MIB },
     'journalled data and small inodes': { ...trial, journalMode: 'journal', inodeSize: 128 },

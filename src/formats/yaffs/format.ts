@@ -54,7 +54,13 @@ export const yaffs2: Format = {
   name: 'yaffs2',
   description: 'YAFFS2 on NAND flash',
   options: [...GEOMETRY_OPTIONS, OPTIONS.inbandTags, OPTIONS.summary, ...Object.values(YAFFS_OPTIONS)],
-  mountOptions: [YAFFS_OPTIONS.checkpoint],
+  mountOptions: [
+    {
+      ...YAFFS_OPTIONS.checkpoint,
+      stage: 'unmount',
+      help: 'in YAFFS2: write a checkpoint; it is wrong if flashing moves a block',
+    },
+  ],
   trialDevices: {
     'tags in the OOB': { size: MIB, eraseSize: 32 * KIB, tagsOffset: 2, dataEcc: 'hamming', badBlocks: [3] },
     'inband tags': { size: 768 * KIB, eraseSize: 32 * KIB, inbandTags: true, summary: true },

@@ -1,6 +1,7 @@
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
+import type { Destination } from '../../engine/destination.js';
 import { piecesOf } from '../../mtd/store/source.js';
 import { PERMISSION_MASK } from '../../vfs/contract/inode.js';
 import { MAX_SYMLINKS } from '../../vfs/posix/path.js';
@@ -11,14 +12,6 @@ import { errnoOf, systemError } from '../system-error.js';
 import { claim } from './claim.js';
 import { sizeOf } from './file-source.js';
 import { FileStore, scratchStore } from './file-store.js';
-
-/** A file under construction. Nothing shows at its destination until `commit`. */
-export interface Output {
-  readonly store: FileStore;
-  commit(): void;
-  /** Gives up, unless it is committed. Always call it. */
-  close(): void;
-}
 
 /** The file that a write to `path` would reach, whether or not it exists yet. */
 export function finalPath(path: string): string {
@@ -68,7 +61,7 @@ function versionAt(path: string): FileVersion | undefined {
 }
 
 /** Builds beside the target and renames over it, so the target is at every moment the old file or the new. */
-function replaceFile(path: string, old: fs.Stats | undefined): Output {
+function replaceFile(path: string, old: fs.Stats | undefined): Destination {
   const target = finalPath(path);
   if (old) fs.accessSync(target, fs.constants.W_OK);
   const { path: temporary, fd, release } = claim(target, old ? 0o600 : 0o666);
@@ -105,7 +98,7 @@ function replaceFile(path: string, old: fs.Stats | undefined): Output {
 }
 
 /** A pipe or device cannot be replaced, so it gets the bytes once they are all there. */
-function copyToStream(path: string): Output {
+function copyToStream(path: string): Destination {
   const { store, close } = scratchStore();
   const commit = (): void => {
     let fd: number | undefined;
@@ -135,7 +128,7 @@ const STANDARD_OUTPUT = ['-', '/dev/stdout', '/dev/fd/1', '/proc/self/fd/1'];
 export const isStandardOutput = (path: string): boolean => STANDARD_OUTPUT.includes(path);
 
 /** `-` is standard output. */
-export function createOutput(path: string): Output {
+export function createOutput(path: string): Destination {
   if (isStandardOutput(path)) return copyToStream('-');
   try {
     const old = fs.statSync(path, { throwIfNoEntry: false });

@@ -1,7 +1,9 @@
 // Keeps an output from destroying what the same command reads. Every writer asks here before it starts.
+
 import { dirname } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
+import { devicesIn } from '../../engine/open/mount-options.js';
 import { STDIN, STDOUT } from '../descriptors.js';
 import { storageAt } from '../file-identity.js';
 import { finalPath, isStandardOutput } from './output.js';
@@ -48,4 +50,16 @@ export function requireSeparate(output: string, inputs: Inputs): void {
       throw new FlashfsError('usage', escapeControls(message));
     }
   }
+}
+
+/** The files that options name as further devices, such as an external journal, each with its option's name. */
+export function devicePaths(options: object): [option: string, path: string][] {
+  return Object.entries(devicesIn(options)).filter(
+    (entry): entry is [string, string] => typeof entry[1] === 'string',
+  );
+}
+
+/** The same, for `requireSeparate`. */
+export function deviceInputs(options: object): Inputs {
+  return Object.fromEntries(devicePaths(options).map(([option, path]) => [`the ${option}`, path]));
 }

@@ -16,13 +16,14 @@ import {
   reportEntries,
 } from '../../engine/metadata/assign.js';
 import { labelValue, SELINUX } from '../../engine/metadata/security-xattrs.js';
-import { type Line, readLines } from '../../engine/metadata/text-file.js';
+import type { Line } from '../../engine/metadata/text-file.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { ROOT_PATH } from '../../vfs/posix/path.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { closeSync, existsSync, openSync, readSync, statSync } from '../files.js';
 import { systemError } from '../system-error.js';
 import { type ContextRule, ContextRules } from './context-rules.js';
+import { readLines } from './read-text.js';
 
 /** SELINUX_MAGIC_COMPILED_FCONTEXT, as a little-endian host writes it. */
 const COMPILED_MAGIC = Uint8Array.of(0x8a, 0xff, 0x7c, 0xf9);

@@ -13,6 +13,8 @@ export interface OptionSpec {
   kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers' | 'image';
   help: string;
   choices?: readonly string[];
+  /** When a mount option takes effect: in recovery, in each change, or on closing the editor. An `image` has none. */
+  stage?: 'replay' | 'write' | 'unmount';
   /** It changes how the mounted file system behaves, so `diff` mentions it when two images differ in it. */
   isTuning?: boolean;
   /** What `--like` makes of the value when the new image is `growth` times as large. Undefined drops it. */

@@ -1,8 +1,6 @@
-import { basename } from 'node:path';
 import { fromTextOrHex, printable } from '../../base/names.js';
 import { formatSize, plural, type Range, sum } from '../../base/numbers.js';
-import type { BlockMap, Finding } from '../../node/index.js';
-import { browserScript } from '../../node/package-files.js';
+import type { BlockMap, Finding } from '../../engine/exports.js';
 import type { Item, MapData } from '../browser/data.js';
 import { escapeHtml, page, swatch } from './page.js';
 
@@ -18,7 +16,8 @@ function findingItem(
   return { name: subject + message, detail: severity, ranges: block === undefined ? [] : [block, block + 1] };
 }
 
-export function mapPage(image: string, map: BlockMap, findings: Finding[]): string {
+/** `script` is `browser/map.ts`, compiled. */
+export function mapPage(title: string, map: BlockMap, findings: Finding[], script: string): string {
   const { format, offset, unit, stride, blocks, areas, files } = map;
   const states = [...new Set(blocks.map(({ state }) => state))];
   const data: MapData = {
@@ -71,5 +70,5 @@ export function mapPage(image: string, map: BlockMap, findings: Finding[]): stri
 <ul id="findings"></ul>
 </aside>
 </div>`;
-  return page(basename(image), body, { code: browserScript('map'), data });
+  return page(title, body, { code: script, data });
 }

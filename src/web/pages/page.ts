@@ -1,6 +1,7 @@
 // What the pages share. They load nothing, and run no script but their own.
-import { createHash } from 'node:crypto';
-import { escapeControls } from '../../base/names.js';
+
+import { encodeUtf8, escapeControls, fromBytes } from '../../base/names.js';
+import { createSha256 } from '../../codecs/checksums/sha256.js';
 
 /** Blue, orange and grey stay apart for those who cannot tell red from green. */
 const STYLE = `
@@ -45,11 +46,13 @@ export function escapeHtml(text: string): string {
 export const swatch = (share: string, label: string): string =>
   `<span class="swatch" style="background: var(--${share})"></span>${escapeHtml(label)}`;
 
+function base64Digest(text: string): string {
+  return btoa(fromBytes(createSha256().update(encodeUtf8(text)).digest()));
+}
+
 /** The script finds `data` as JSON in the element `#data`. */
 export function page(title: string, body: string, script?: { code: string; data: unknown }): string {
-  const allowed = script
-    ? `; script-src 'sha256-${createHash('sha256').update(script.code).digest('base64')}'`
-    : '';
+  const allowed = script ? `; script-src 'sha256-${base64Digest(script.code)}'` : '';
   const data = JSON.stringify(script?.data ?? null).replaceAll('<', '\\u003c');
   const scripts =
     script &&

@@ -1,6 +1,5 @@
-import { basename } from 'node:path';
 import { formatSize } from '../../base/numbers.js';
-import type { Simulation } from '../../node/index.js';
+import type { Simulation } from '../../engine/exports.js';
 import { escapeHtml, page, swatch } from './page.js';
 
 const CHART = { width: 1200, height: 250, left: 80, bottom: 24, top: 10 };
@@ -81,5 +80,5 @@ ${wearChart(result)}
 <h2>Space over time</h2>
 <p>${swatch('live', 'free')}${swatch('dirty', 'dirty (dashed)')}</p>
 ${spaceChart(result)}`;
-  return page(basename(image), body);
+  return page(image, body);
 }

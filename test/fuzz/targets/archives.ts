@@ -1,14 +1,16 @@
 // Tar, gzip and Android sparse files.
+
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { BLOCK_SIZE, HEADER, OLD_SPARSE } from '../../../src/engine/tar/layout.js';
 import { readTar } from '../../../src/engine/tar/read.js';
 import { writeTar } from '../../../src/engine/tar/write.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
+import { gzip } from '../../../src/mtd/wrappers/gzip.js';
 import { CHUNK_HEADER, FILE_HEADER } from '../../../src/mtd/wrappers/sparse/layout.js';
 import { isAndroidSparse, SparseSource } from '../../../src/mtd/wrappers/sparse/source.js';
 import { writeAndroidSparse } from '../../../src/mtd/wrappers/sparse/write.js';
-import { gunzip } from '../../../src/node/image/gzip.js';
+import { nativeGzip } from '../../../src/node/image/gzip.js';
 import { diffTrees } from '../../../src/vfs/tree/diff.js';
 import { END, member, pax } from '../../node/tar-members.js';
 import { bytesOf } from '../../support/images.js';
@@ -178,7 +180,8 @@ function gzipCase(random) {
 
 async function useGzip(input) {
   const store = new Overlay();
-  if (input.length === 0 || !(await gunzip(memorySource(input), store, 'case'))) return 'unrecognized';
+  const context = { name: 'case', scratch: () => store, gzip: nativeGzip };
+  if (input.length === 0 || !(await gzip.open(memorySource(input), context))) return 'unrecognized';
   requireSame(bytesOf(store), gunzipSync(input), 'two unpackings');
   return 'gzip';
 }

@@ -1,4 +1,5 @@
 // Device tables, fs_config, file_contexts and edit scripts.
+
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { loadScript } from '../../../src/commands/change/edit.js';
@@ -7,6 +8,7 @@ import { applyFsConfig } from '../../../src/engine/metadata/fs-config.js';
 import { LiteralIndex } from '../../../src/engine/metadata/literal-index.js';
 import { compilePcre } from '../../../src/engine/metadata/pcre.js';
 import { applyFileContexts } from '../../../src/node/metadata/file-contexts.js';
+import { readTextFile } from '../../../src/node/metadata/read-text.js';
 import { walkTree } from '../../../src/vfs/tree/tree.js';
 import { ACL, dir, file, symlink } from '../../support/trees.js';
 import { damaged, reworded } from './edits.js';
@@ -52,7 +54,7 @@ const KINDS = {
       '/etc/up/p p 600',
     ],
     words: [...'fFdrcbpsl=+', 'all', '|xattr', '/etc/loop'],
-    use: (path, tree) => applyDevtable(tree, path, options),
+    use: (path, tree) => applyDevtable(tree, readTextFile(path), options),
   },
   'fs-config': {
     lines: [
@@ -63,7 +65,7 @@ const KINDS = {
       'bin/ls 0 0 777 sh',
     ],
     words: ['*', '=', 'capabilities=', 'selabel='],
-    use: (path, tree) => applyFsConfig(tree, path, options),
+    use: (path, tree) => applyFsConfig(tree, [readTextFile(path)], options),
   },
   'file-contexts': {
     lines: [...PATTERNS.map((pattern) => `${pattern} u:r:t:s0`), '/bin/ls -l <<none>>'],

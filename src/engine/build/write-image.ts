@@ -1,0 +1,104 @@
+// The second half of a build: from a finished tree to the bytes of an image.
+import { FlashfsError } from '../../base/errors.js';
+import type { Range } from '../../base/numbers.js';
+import { Medium } from '../../mtd/store/medium.js';
+import type { Store } from '../../mtd/store/store.js';
+import { writeAndroidSparse } from '../../mtd/wrappers/sparse/write.js';
+import type { Report } from '../../vfs/contract/finding.js';
+import { type BuildContext, buildOn, type Format } from '../../vfs/contract/format.js';
+import { reportCopiedLinks, requireStorableTree } from '../../vfs/contract/limits.js';
+import { NarrowMiss } from '../../vfs/contract/narrow-miss.js';
+import type { FormatOptions } from '../../vfs/contract/options.js';
+import type { Volume } from '../../vfs/contract/volume.js';
+import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { dropFlags } from '../../vfs/tree/tree-flags.js';
+import { deflater } from '../deflater.js';
+import type { Destination } from '../destination.js';
+import { requireFormatOptions } from '../options.js';
+import type { Platform } from '../platform.js';
+import { type OnProgress, watchTree } from '../progress.js';
+import { BUILDABLE } from '../registry.js';
+
+/** What Android's boot loaders expect, whatever the file system's own block size. */
+const SPARSE_BLOCK = 4096;
+
+export interface WriteOptions {
+  reproducible?: boolean;
+  jobs?: number;
+  onProgress?: OnProgress;
+  report: Report;
+  /** The `--like` image. */
+  like?: Volume;
+}
+
+export function builderOf({ name, build }: Format): NonNullable<Format['build']> {
+  if (build) return build;
+  const names = BUILDABLE.map((format) => format.name).join(', ');
+  throw new FlashfsError('unsupported', `${name} is only read; flashfs builds ${names}`);
+}
+
+function clampTimes(tree: TreeNode, latest: number): void {
+  for (const { node } of walkTree(tree)) {
+    for (const time of ['atime', 'mtime', 'ctime'] as const) node[time] = Math.min(node[time], latest);
+  }
+}
+
+/** Refuses a tree that the format cannot hold, and reports what it holds only in another way or not at all. */
+function fitToLimits(tree: TreeNode, { limits }: Format, report: Report): void {
+  requireStorableTree(tree, limits);
+  reportCopiedLinks(tree, limits, report);
+  // The verity flag needs a hash tree, which no build writes.
+  const flags = limits.flags?.filter((flag) => flag !== 'verity');
+  dropFlags(tree, { ...limits, flags }, `${limits.title} cannot hold it`, report);
+}
+
+/** The output is opened last, when the tree has passed every check. Returns the image's size. */
+export async function writeImage(
+  platform: Platform,
+  openOutput: () => Destination,
+  format: Format,
+  tree: TreeNode,
+  layout: FormatOptions,
+  { reproducible = false, jobs, onProgress, report, like }: WriteOptions,
+): Promise<number> {
+  const build = builderOf(format);
+  requireFormatOptions(layout, format);
+  const epoch = platform.sourceDateEpoch();
+  if (epoch !== undefined) clampTimes(tree, epoch);
+  fitToLimits(tree, format, report);
+  const zlib = await deflater(reproducible || epoch !== undefined);
+  const context: BuildContext = { like, report, batch: platform.batcher(jobs), zlib };
+
+  const writePlain = (store: Store, extra?: Partial<BuildContext>): void =>
+    buildOn(new Medium(store), build(tree, layout, { ...context, ...extra }));
+  const writeSparse = (store: Store): void => {
+    const plain = platform.scratch();
+    try {
+      const skippable: Range[] = [];
+      writePlain(plain.store, { unused: (span) => skippable.push(span) });
+      writeAndroidSparse(plain.store, SPARSE_BLOCK, skippable, store);
+    } finally {
+      plain.close();
+    }
+  };
+
+  const output = openOutput();
+  try {
+    const { store } = output;
+    watchTree(tree, 'building', onProgress);
+    try {
+      platform.interruptible(() => (layout.androidSparse ? writeSparse(store) : writePlain(store)));
+    } catch (error) {
+      // The content was only just too large, so a slower build that packs it better may fit.
+      if (!(error instanceof NarrowMiss)) throw error;
+      const { denseZlib } = await import('../../codecs/compression/zlib/portable.js');
+      store.resize(0);
+      platform.interruptible(() => writePlain(store, { zlib: denseZlib, packsTightly: true }));
+    }
+    await platform.heedInterrupt();
+    output.commit();
+    return store.size;
+  } finally {
+    output.close();
+  }
+}

@@ -1,0 +1,15 @@
+import { Overlay } from '../mtd/store/overlay.js';
+import type { Store } from '../mtd/store/store.js';
+
+/** An image under construction. Nothing shows until `commit`; always call `close`. */
+export interface Destination {
+  readonly store: Store;
+  commit(): void;
+  close(): void;
+}
+
+/** Gives `receive` the whole image once it is finished. */
+export function memoryDestination(receive: (image: Uint8Array) => void): Destination {
+  const store = new Overlay();
+  return { store, commit: () => receive(store.read(0, store.size)), close: () => undefined };
+}

@@ -1,0 +1,102 @@
+// The entry `flashfs/engine`: the library's verbs over bytes, for a browser or any other host. Nothing that it is
+// given is ever written to; a verb that makes or changes an image returns the new bytes.
+import { NO_BYTES } from '../base/bytes.js';
+import { type BuildOptions, type BuildResult, build } from './build/build.js';
+import { memoryDestination } from './destination.js';
+import { compare, type DiffOptions, type DiffResult } from './diff.js';
+import { applyChange, applyRepair, applyReplay, type RepairOptions, type RepairResult } from './edit/edit.js';
+import type { EditableImage as HostEditableImage } from './edit/editable-image.js';
+import { saveImage } from './edit/save.js';
+import { type EditOptions, type Saver, type Transaction, transact } from './edit/transaction.js';
+import { Image as HostImage } from './image.js';
+import type { OpenOptions } from './open/detect.js';
+import type { ImageBytes } from './open/image-file.js';
+import { mountImage } from './open/mounted-image.js';
+import { portablePlatform } from './platform.js';
+import type { PendingStep } from './reports.js';
+import {
+  runSimulation,
+  type SimulateOptions as SimulateOptionsFor,
+  type Simulation,
+} from './simulator/simulate.js';
+
+export * from './exports.js';
+export type { ImageReader } from './open/image-file.js';
+export type { BuildOptions, DiffOptions, EditOptions, ImageBytes, OpenOptions, RepairOptions };
+
+/** Without the methods that take a path on the host. */
+export type Image = Omit<HostImage, 'extract'>;
+export type EditableImage = Omit<HostEditableImage, 'extract' | 'put'>;
+export type SimulateOptions = SimulateOptionsFor<EditableImage>;
+
+/** The whole new file, in the wrappers that the old one had. */
+interface Saved {
+  bytes: Uint8Array;
+}
+
+async function transactInMemory<T>(
+  image: ImageBytes,
+  options: EditOptions,
+  work: (transaction: Transaction) => T | Promise<T>,
+): Promise<Saved & { result: T }> {
+  let bytes = NO_BYTES;
+  const output = memoryDestination((finished) => {
+    bytes = finished;
+  });
+  const saver: Saver = { save: (mounted) => saveImage(mounted, output) };
+  const result = await transact(portablePlatform, image, options, saver, work);
+  return { bytes, result };
+}
+
+/** Opens the file system in an image. */
+export async function openImage(image: ImageBytes, options: OpenOptions = {}): Promise<Image> {
+  return new HostImage(await mountImage(portablePlatform, image, options));
+}
+
+export async function buildImage(options: BuildOptions): Promise<BuildResult & Saved> {
+  let bytes = NO_BYTES;
+  const output = memoryDestination((finished) => {
+    bytes = finished;
+  });
+  const result = await build(portablePlatform, options, { openOutput: () => output });
+  return { ...result, bytes };
+}
+
+/** Runs `change` on a copy of the image, after making its recovery permanent. `result` is what `change` returns. */
+export function editImage<T>(
+  image: ImageBytes,
+  change: (image: EditableImage) => T | Promise<T>,
+  options: EditOptions = {},
+): Promise<Saved & { result: T }> {
+  return transactInMemory(image, options, (transaction) => applyChange(transaction, change));
+}
+
+/** Makes recovery permanent in a copy of the image. */
+export async function replayImage(
+  image: ImageBytes,
+  options: EditOptions = {},
+): Promise<Saved & { steps: PendingStep[] }> {
+  const { bytes, result } = await transactInMemory(image, options, applyReplay);
+  return { bytes, steps: result };
+}
+
+/** Checks the image, and mends in a copy what can be mended. */
+export async function repairImage(
+  image: ImageBytes,
+  options: RepairOptions = {},
+): Promise<RepairResult & Saved> {
+  const { bytes, result } = await transactInMemory(image, options, (transaction) =>
+    applyRepair(transaction, options),
+  );
+  return { ...result, bytes };
+}
+
+/** Each side is an image or a tar archive. */
+export function diff(a: ImageBytes, b: ImageBytes, options: DiffOptions = {}): Promise<DiffResult> {
+  return compare(portablePlatform, a, b, options);
+}
+
+/** Runs a workload on a copy of the image. */
+export function simulate(image: ImageBytes, options: SimulateOptions = {}): Promise<Simulation> {
+  return runSimulation(portablePlatform, image, options);
+}

@@ -1,0 +1,27 @@
+// The partition tables of disks: the MBR, and the GPT of the UEFI specification. Always little-endian.
+import { KIB } from '../../base/numbers.js';
+import { raw, Struct, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
+
+export const SECTOR = 512;
+export const MBR = new Struct(SECTOR, { entries: raw(446, 64), magic: u16(510) });
+export const MBR_MAGIC = 0xaa55;
+export const MBR_ENTRY = new Struct(16, { status: u8(0), type: u8(4), start: u32(8), sectors: u32(12) });
+export const MBR_STATUSES: readonly number[] = [0, 0x80];
+export const EXTENDED_TYPES: readonly number[] = [0x05, 0x0f, 0x85];
+export const FIRST_LOGICAL = 5;
+
+/** In the second sector, whichever size those have. */
+export const GPT = new Struct(92, {
+  magic: raw(0, 8),
+  entriesAt: u64(72),
+  count: u32(80),
+  entrySize: u32(84),
+});
+export const GPT_MAGIC = 'EFI PART';
+export const GPT_SECTORS: readonly number[] = [SECTOR, 4 * KIB];
+export const GPT_ENTRY = new Struct(128, {
+  type: raw(0, 16),
+  first: u64(32),
+  last: u64(40),
+  name: raw(56, 72),
+});

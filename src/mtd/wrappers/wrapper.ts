@@ -1,0 +1,37 @@
+import type { Range } from '../../base/numbers.js';
+import type { ByteSource } from '../store/source.js';
+import type { Scratch, Store } from '../store/store.js';
+
+/** A container around a whole image, such as gzip. */
+export interface Wrapper {
+  /** Whether the source starts as this container does. It reads only a few bytes. */
+  recognize(source: ByteSource): boolean;
+  /** Undefined if a closer look shows that the file as a whole is not such a container. */
+  open(source: ByteSource, context: WrapperContext): Promise<OpenWrapper | undefined>;
+}
+
+/** One file's container. */
+export interface OpenWrapper {
+  /** As `info` lists it. */
+  readonly name: string;
+  /** The bytes inside. */
+  readonly contents: ByteSource;
+  /** The build options that give a new image this container. */
+  readonly buildOptions?: Readonly<Record<string, boolean>>;
+  /** Packs new contents into an empty store. Outside the `changed` spans, they are the old contents. */
+  writeBack(contents: ByteSource, changed: readonly Range[], into: Store): void | Promise<void>;
+}
+
+export interface WrapperContext {
+  /** The file's name, for messages. */
+  name: string;
+  scratch: Scratch;
+  gzip: GzipCodec;
+}
+
+/** Both methods write into an empty store. */
+export interface GzipCodec {
+  /** False if other data follows the gzip data. Throws an error with zlib's reason if that is damaged. */
+  unpack(source: ByteSource, into: Store): Promise<boolean>;
+  pack(source: ByteSource, into: Store): Promise<void>;
+}

@@ -1,0 +1,52 @@
+import { FlashfsError } from '../base/errors.js';
+import { type BuildOptions as BuildOptionsFor, type BuildResult, build } from '../engine/build/build.js';
+import { applyDevtable } from '../engine/metadata/devtable.js';
+import { applyFsConfig } from '../engine/metadata/fs-config.js';
+import type { Report } from '../vfs/contract/finding.js';
+import type { TreeNode } from '../vfs/tree/tree.js';
+import { requireSafeOutput } from './build-output.js';
+import { type ImageOutput, openDestination } from './image/destination.js';
+import { requireSeparate } from './image/overwrite.js';
+import { applyFileContexts, contextFiles } from './metadata/file-contexts.js';
+import { readTextFile } from './metadata/read-text.js';
+import { nodePlatform } from './platform.js';
+
+/** The three kinds of file here apply after `owner`, in this order. */
+export interface BuildOptions extends BuildOptionsFor<string> {
+  /** Device tables in the makedevs format, applied in order. */
+  devtable?: string | readonly string[];
+  /** Android's owners, modes and capabilities. Several files count as one. */
+  fsConfig?: string | readonly string[];
+  /** SELinux labels. Several files count as one. */
+  fileContexts?: string | readonly string[];
+  /** What the paths in `fsConfig` and `fileContexts` start with, such as `/system`. */
+  mountPoint?: string;
+}
+
+/** Builds an image. On failure, a file that was at `output` is untouched. */
+export async function buildImage(output: ImageOutput, options: BuildOptions): Promise<BuildResult> {
+  const { devtable = [], fsConfig = [], fileContexts = [], mountPoint, ...rest } = options;
+  if (mountPoint !== undefined && options.fsConfig === undefined && options.fileContexts === undefined)
+    throw new FlashfsError('usage', '--mount-point needs --fs-config or --file-contexts');
+
+  const applyMetadata = (tree: TreeNode, report: Report): void => {
+    const time = nodePlatform.sourceDateEpoch();
+    for (const path of [devtable].flat())
+      applyDevtable(tree, readTextFile(path), { time: time ?? tree.mtime, report });
+    applyFsConfig(tree, [fsConfig].flat().map(readTextFile), { mountPoint, report });
+    applyFileContexts(tree, fileContexts, { mountPoint, report });
+  };
+  return build(nodePlatform, rest, {
+    checkSources(content, model) {
+      if (typeof output !== 'string') return;
+      requireSeparate(output, {
+        'the device table': devtable,
+        'the fs_config file': fsConfig,
+        'the file contexts': [fileContexts].flat().flatMap(contextFiles),
+      });
+      requireSafeOutput(output, options, content, model);
+    },
+    applyMetadata,
+    openOutput: () => openDestination(output),
+  });
+}

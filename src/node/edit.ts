@@ -1,0 +1,113 @@
+// Edits an image that is a file: holds off other writers, and saves so that a kill leaves the old tree or the new.
+import { FlashfsError } from '../base/errors.js';
+import { MIB } from '../base/numbers.js';
+import type { Destination } from '../engine/destination.js';
+import { saveDevice, saveImage } from '../engine/edit/save.js';
+import {
+  type EditOptions as EditOptionsFor,
+  type Saver,
+  type Transaction,
+  transact,
+} from '../engine/edit/transaction.js';
+import type { MountedImage } from '../engine/open/mounted-image.js';
+import { WriteLog } from '../mtd/store/write-log.js';
+import { type ImageOutput, openDestination } from './image/destination.js';
+import { FileSource } from './image/file-source.js';
+import { hasOtherLinks, replayInPlace } from './image/in-place.js';
+import { isStandardOutput, requireReplaceable } from './image/output.js';
+import { deviceInputs, devicePaths, isSameFile, requireOutside, requireSeparate } from './image/overwrite.js';
+import { nodePlatform } from './platform.js';
+
+/** A path, `-` for standard input, or the bytes themselves. */
+export type ImageInput = string | Uint8Array;
+
+export interface EditOptions extends EditOptionsFor<string> {
+  /** Where the result goes. Without it, the image is replaced. */
+  output?: ImageOutput;
+}
+
+/** A larger disk image is changed where it lies, if its own commits make that safe. */
+const COPY_LIMIT = 256 * MIB;
+
+function replacementOf(input: ImageInput): Destination {
+  if (typeof input !== 'string')
+    throw new FlashfsError('usage', 'an image given as bytes needs an output to be saved to');
+  requireReplaceable(input);
+  return openDestination(input);
+}
+
+/** An output may name the image itself, which it then replaces in one step; standard output cannot. */
+function requireSafeOutput(input: ImageInput, options: EditOptions): void {
+  const { output } = options;
+  if (typeof output !== 'string') return;
+  const image = typeof input === 'string' && isStandardOutput(output) ? input : undefined;
+  requireSeparate(output, { 'the image': image, ...deviceInputs(options) });
+}
+
+/** Refuses a host file or folder to copy in, if saving the edit would destroy it or put the lock file into it. */
+function requireSafeSource(source: string, input: ImageInput, { output }: EditOptions): void {
+  const target = output ?? input;
+  if (typeof target !== 'string') return;
+  const replacesImage = typeof input === 'string' && isSameFile(target, input);
+  if (replacesImage) requireOutside(target, source);
+  else requireSeparate(target, { 'the source': source });
+}
+
+/** Notes the writes to a large, plain image, so that they can be made again in its own file. */
+function startWriteLog({ file, partition, devices }: MountedImage): void {
+  if (file.source.size > COPY_LIMIT && file.wrappers.length === 0 && devices.size === 0)
+    partition.medium.writeLog = new WriteLog(file.scratch);
+}
+
+/** Replaces the image's file, and those of its further devices, if they have changed. */
+async function saveOverInput(
+  image: MountedImage,
+  path: string,
+  output: Destination,
+  deviceOutputs: ReadonlyMap<string, Destination>,
+): Promise<void> {
+  const { file, partition, devices } = image;
+  const { writeLog } = partition.medium;
+  if (partition.overlay.changed) {
+    // A killed writer must leave the old tree or the new one, so a disk that held a third is copied after all.
+    if (writeLog?.isAtomic && partition.growth === 0 && !hasOtherLinks(path)) {
+      const version = file.stored instanceof FileSource ? file.stored.version : undefined;
+      replayInPlace(path, version, partition.offset, writeLog.events());
+    } else await saveImage(image, output);
+  }
+  // The saved image asks for no recovery, so it is sound with its journal in either state.
+  for (const [name, deviceOutput] of deviceOutputs) {
+    const device = devices.get(name);
+    if (device?.partition.overlay.changed) await saveDevice(nodePlatform, device, deviceOutput);
+  }
+}
+
+/** Runs `work`, and saves what it changed in one step. If it throws, nothing is saved. */
+export async function transactOnFile<T>(
+  input: ImageInput,
+  options: EditOptions,
+  work: (transaction: Transaction) => T | Promise<T>,
+): Promise<T> {
+  requireSafeOutput(input, options);
+  // Opening an output locks it. That comes before the image is read, or another writer's change could be lost.
+  const output = options.output === undefined ? replacementOf(input) : openDestination(options.output);
+  const deviceOutputs = new Map<string, Destination>();
+  try {
+    const saver: Saver = {
+      checkSource: (source) => requireSafeSource(source, input, options),
+      save: (image) => saveImage(image, output),
+    };
+    if (options.output !== undefined) return await transact(nodePlatform, input, options, saver, work);
+
+    for (const [name, path] of devicePaths(options)) deviceOutputs.set(name, replacementOf(path));
+    const overInput: Saver = {
+      ...saver,
+      prepare: startWriteLog,
+      save: (image) => saveOverInput(image, input as string, output, deviceOutputs),
+    };
+    return await transact(nodePlatform, input, options, overInput, work);
+  } finally {
+    for (const deviceOutput of deviceOutputs.values()) deviceOutput.close();
+    output.close();
+  }
+}

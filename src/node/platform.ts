@@ -1,0 +1,51 @@
+// What the engine gets from Node: files, temporary files, zlib, threads, Ctrl-C and the environment.
+import { basename } from 'node:path';
+import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
+import type { Platform } from '../engine/platform.js';
+import { statSync } from './files.js';
+import { extractTree } from './folder/extract.js';
+import { readHostTree } from './folder/read.js';
+import { scratchStore } from './image/file-store.js';
+import { nativeGzip } from './image/gzip.js';
+import { openFile } from './image/open.js';
+import { isStream, withPipedFile } from './piped-file.js';
+import { heedInterrupt, interruptible } from './process/interrupt.js';
+import { threadedBatcher } from './threads/batcher.js';
+
+function sourceDateEpoch(): number | undefined {
+  const text = process.env.SOURCE_DATE_EPOCH;
+  if (!text) return undefined;
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new FlashfsError(
+    'usage',
+    `SOURCE_DATE_EPOCH is '${escapeControls(text)}'; it must be seconds since 1970`,
+  );
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return path !== '-' && statSync(path).isDirectory();
+  } catch {
+    // Opening it as a file reports what is wrong.
+    return false;
+  }
+}
+
+export const nodePlatform: Platform = {
+  scratch: scratchStore,
+  gzip: nativeGzip,
+  batcher: threadedBatcher,
+  sourceDateEpoch,
+  interruptible,
+  heedInterrupt,
+  files: {
+    open: openFile,
+    baseName: basename,
+    isFolder,
+    isStream,
+    withStream: withPipedFile,
+    readTree: readHostTree,
+    writeTree: extractTree,
+  },
+};
