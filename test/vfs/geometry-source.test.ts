@@ -15,7 +15,7 @@ it.each([
   ['jffs2', NOR, { eraseSize: 1 << 16 }, { eraseSize: 'given' }],
   ['yaffs2', {}, { pageSize: 2048 }, { pageSize: 'given', oobSize: 'inferred', pagesPerBlock: 'assumed' }],
   ['yaffs1', {}, {}, { eraseSize: 'stored' }],
-  ['ext2', { size: 1 << 20 }, {}, { blockSize: 'stored' }],
+  ['ext3', { size: 8 << 20 }, {}, { blockSize: 'stored' }],
 ])(
   'says how the geometry of %s built with %j and opened with %j is known',
   (name, options, hints, expected) => {
