@@ -112,6 +112,11 @@ export function locateOne(source: ByteSource, name: string, options: OpenOptions
   const all = locateAll(source, name, options);
   if (all.length === 1) return all[0];
   const choices = all.map(({ format, offset }) => `${hex(offset)} (${format.name})`).join(', ');
+  const reason = all[0].explainPieces?.();
+  if (reason) {
+    const advice = `--offset opens one of the pieces: ${choices}`;
+    throw new FlashfsError('invalid', `cannot read ${escapeControls(name)}: ${reason}; ${advice}`);
+  }
   const message = `${escapeControls(name)} holds ${all.length} file systems; choose one with --offset: ${choices}`;
   throw new FlashfsError('invalid', message);
 }

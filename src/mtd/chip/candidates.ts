@@ -84,7 +84,7 @@ export class PagedImage {
 
   /** Whether the byte at this file offset belongs to an OOB. */
   isInOob(offset: number): boolean {
-    return this.codec.pageOffset((offset - this.phase) % this.stride) >= this.layout.pageSize;
+    return !this.codec.isData((offset - this.phase) % this.stride);
   }
 
   /** The first unbroken stretch of OOB in the page that starts at this file offset. */

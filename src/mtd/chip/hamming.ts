@@ -1,6 +1,11 @@
+// The Hamming code of Linux's software ECC and of SmartMedia. It corrects one flipped bit and detects two.
+//
+// Each of the 2048 bits of a step has an address of 11 bits: 8 for its byte (the line) and 3 within the byte (the
+// column). For each address bit the code holds a pair of parities, one of the data bits where it is set and one of
+// those where it is clear. A single flip changes exactly one parity of every pair, and so spells out its own address.
 import { bitCount } from '../../base/numbers.js';
 
-/** The single-error-correcting code of small NAND chips: 3 bytes for each 256. */
+/** A code of 3 bytes protects 256. */
 export const HAMMING_STEP = 256;
 export const HAMMING_BYTES = 3;
 

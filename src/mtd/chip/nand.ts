@@ -161,8 +161,8 @@ export class NandFlash extends Flash {
       const used = lengthWithoutFill(this.medium.store.read(block * length, length), ERASED);
       next = Math.ceil(used / this.stride);
       // A marker in the OOB of the first page does not use that page up.
-      if (next === 1 && isFilled(this.readRawPage(block * this.geometry.pagesPerBlock).data, ERASED))
-        next = 0;
+      const firstPage = block * this.geometry.pagesPerBlock;
+      if (next === 1 && isFilled(this.readRawPage(firstPage).data, ERASED)) next = 0;
       this.nextPages.set(block, next);
     }
     return next;

@@ -101,16 +101,16 @@ export class PageCodec {
     return ((dataOffset - inPage) / pageSize) * this.stride + (inPage === 0 ? 0 : this.storedOffset(inPage));
   }
 
+  /** Whether this byte of a stored page is data. */
+  isData(stored: number): boolean {
+    return this.dataBefore(stored + 1) > this.dataBefore(stored);
+  }
+
   /** How many of a stored page's first `length` bytes are data. */
   dataBefore(length: number): number {
     const { data, pageSize } = this.layout;
     if (!data) return Math.min(length, pageSize);
     return sum(data, ({ start, end }) => Math.max(0, Math.min(end, length) - start));
-  }
-
-  /** The reverse of `storedOffset`. */
-  pageOffset(stored: number): number {
-    return this.storedAt ? this.storedAt.indexOf(stored) : stored;
   }
 
   /** Puts one or more whole pages in order. The result is `stored` itself, if they already are. */

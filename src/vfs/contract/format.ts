@@ -63,6 +63,8 @@ export interface Found<On extends Device = Device> {
    * bytes. If there are any, they make up a set size, and growth uses them up.
    */
   trailer?: { padding: number };
+  /** Asked if more file systems seem to follow: a reason to think that they are all pieces of this one, misread. */
+  explainPieces?(): string | undefined;
   device: GeometryOf<On>;
   /** Loads what mounting and reading may need, such as a WebAssembly codec. The engine awaits it before `mount`. */
   prepare?(): Promise<void>;

@@ -203,3 +203,12 @@ it('reports newer data in a block that is marked bad', async () => {
   const { errors } = await inspect(flipped(bytes, badMark));
   expect(errors).toContainEqual(expect.objectContaining({ code: 'hidden-nodes', paths: ['/f'] }));
 });
+
+it('does not take the pieces of a dump with ECC among its data for several file systems', async () => {
+  const plain = buildBytes('jffs2', dir({ a: file(noise(150_000)), b: file('b'), c: file('c') }), {
+    nand: true,
+  });
+  const pieces = [];
+  for (let at = 0; at < plain.length; at += 512) pieces.push(plain.subarray(at, at + 512), noise(9));
+  await expect(openImage(Buffer.concat(pieces))).rejects.toThrow(/ECC bytes among the data/);
+});

@@ -1,25 +1,11 @@
 // What is odd about the image as a whole.
-import { formatSize, KIB } from '../../../base/numbers.js';
+
+import { formatSize } from '../../../base/numbers.js';
 import { unverifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
 import { EARLY_MAGIC } from '../layout.js';
+import { hasUnknownPageLayout } from '../probe/pages.js';
 import { isZeroPadding, trailingZeros } from '../read/zero-padding.js';
-import type { Block } from '../structures/block.js';
 import type { Inspection } from './inspection.js';
-
-/** NAND controllers that put their ECC between pieces of the data do so at least this often. */
-const LARGEST_ECC_STEP = KIB;
-/** Real damage spares most nodes, so it takes this many failures, and this share of all, to blame the layout. */
-const LAYOUT_EVIDENCE = { failures: 3, share: 0.8 };
-
-/** Whether nearly every node that is long enough to reach across a controller's ECC bytes fails its checksum. */
-function hasUnknownPageLayout(blocks: Block[]): boolean {
-  const long = blocks.flatMap(({ items }) => items).filter(({ length }) => length > 2 * LARGEST_ECC_STEP);
-  const sound = long.filter(({ kind }) => kind === 'inode').length;
-  const failed = long.filter(
-    (item) => item.kind === 'damage' && item.problem === 'data-crc' && !item.flipped && !item.torn,
-  ).length;
-  return failed >= LAYOUT_EVIDENCE.failures && failed >= LAYOUT_EVIDENCE.share * (failed + sound);
-}
 
 function checkZeroPadding(inspection: Inspection): void {
   const { blocks } = inspection.model;
@@ -37,7 +23,7 @@ function checkZeroPadding(inspection: Inspection): void {
 export function checkImage(inspection: Inspection): void {
   const { geometry } = inspection.mounted;
   if (geometry.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
-  else if (hasUnknownPageLayout(inspection.model.blocks)) {
+  else if (hasUnknownPageLayout(inspection.model.blocks.flatMap(({ items }) => items))) {
     const message =
       'nearly all long nodes fail their checksum, as in a raw NAND dump whose page layout and ECC flashfs does not know';
     inspection.findings.push({ ...unverifiedEcc(), message });

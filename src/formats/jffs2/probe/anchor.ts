@@ -20,6 +20,7 @@ export function magicBytes(endian: Endian, magic = MAGIC): Uint8Array {
   return HEADER.encode(endian, { magic }).subarray(0, HEADER.fields.magic.size);
 }
 
+/** Whether a real node starts at `at` in `window`, which holds the source's bytes from `base` on. */
 function isAnchor(
   source: ByteSource,
   window: Uint8Array,
@@ -47,17 +48,13 @@ export function findAnchor(
     const window = source.read(base, MIB + HEADER.size);
     let first: Anchor | undefined;
     for (const endian of endians) {
-      const start = magicBytes(endian, magic);
+      const pattern = magicBytes(endian, magic);
+      // The other byte order counts only if it comes earlier.
       const end = first ? first.offset - base : MIB;
-      for (
-        let at = indexOfBytes(window, start);
-        at >= 0 && at < end;
-        at = indexOfBytes(window, start, at + 1)
-      ) {
-        if (!isAnchor(source, window, base, at, endian, magic)) continue;
-        first = { offset: base + at, endian, magic, inOob: false };
-        break;
-      }
+      let at = indexOfBytes(window, pattern);
+      while (at >= 0 && at < end && !isAnchor(source, window, base, at, endian, magic))
+        at = indexOfBytes(window, pattern, at + 1);
+      if (at >= 0 && at < end) first = { offset: base + at, endian, magic, inOob: false };
       const markerAt = marker || first ? -1 : indexOfBytes(window, oobMarker(endian));
       if (markerAt >= 0) marker = { offset: base + markerAt, endian, magic, inOob: true };
     }

@@ -1,4 +1,10 @@
 // Infers the erase size, which JFFS2 stores nowhere.
+//
+// The best sign is a summary, which ends its block and records how far into it it starts. The next is the spacing of
+// clean markers, which start theirs. Without either there is only the rule that no node crosses a block's end. That
+// gives a smallest possible size, which is right if the writer visibly moved on at an odd multiple of it: it left
+// erased bytes there, or split a page of a file in two. For example, if nodes cross 32 KiB but not 64 KiB, and one
+// starts at 192 KiB after a gap, then blocks are 64 KiB, since 192 KiB would be the middle of any larger block.
 import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { gcd, isPowerOfTwo } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
@@ -25,7 +31,7 @@ export interface Grid {
   hinted?: number;
 }
 
-interface Evidence {
+interface GridEvidence {
   data: ByteSource;
   endian: Endian;
   magic: number;
@@ -36,10 +42,14 @@ interface Evidence {
   unit: number;
 }
 
+/** How much it says for a block's start that writing moved on there, or that a node merely begins there. */
+const SIGN_WEIGHT = { movedOn: 2, nodeBegins: 1, proof: 2 };
+
 function isPlausible(size: number, unit: number): boolean {
   return size >= MIN_ERASE_SIZE && size <= MAX_ERASE_SIZE && suitsPageSize(size, unit);
 }
 
+/** Whether any node would cross the end of a block of this size. */
 export function isCrossed(spans: Span[], origin: number, size: number): boolean {
   return spans.some(
     ({ start, end }) => Math.floor((start - origin) / size) < Math.floor((end - 1 - origin) / size),
@@ -47,7 +57,7 @@ export function isCrossed(spans: Span[], origin: number, size: number): boolean 
 }
 
 /** A summary ends its block and says how far into the block it starts. */
-function fromSummary({ data, spans, endian, magic: nodeMagic, unit }: Evidence): Grid | undefined {
+function fromSummary({ data, spans, endian, magic: nodeMagic, unit }: GridEvidence): Grid | undefined {
   for (const { start, end, type } of spans) {
     if (type !== NODE_TYPE.summary || end > data.size || end - start > MAX_ERASE_SIZE) continue;
     const bytes = data.read(start, end - start);
@@ -73,7 +83,7 @@ function spacing(origin: number, starts: number[], unit: number): number {
   return size;
 }
 
-function fromMarkers({ markers, unit }: Evidence): Grid | undefined {
+function fromMarkers({ markers, unit }: GridEvidence): Grid | undefined {
   const blockSize = spacing(markers[0], markers, unit);
   return isPlausible(blockSize, unit)
     ? { origin: markers[0], blockSize, source: 'clean markers' }
@@ -81,20 +91,23 @@ function fromMarkers({ markers, unit }: Evidence): Grid | undefined {
 }
 
 /** Whether the node ends in mid-page and the next carries the same file on: a page split at a block's end. */
-function isSplit({ data, endian }: Evidence, before: Span, after: Span): boolean {
+function isSplit({ data, endian }: GridEvidence, before: Span, after: Span): boolean {
   const isData = ({ type, start, end }: Span): boolean =>
     type === NODE_TYPE.inode && end - start > INODE.size && end <= data.size;
   if (!isData(before) || !isData(after)) return false;
-  const [first, second] = [before, after].map(({ start }) =>
-    INODE.read(data.read(start, INODE.size), endian),
-  );
+  const first = INODE.read(data.read(before.start, INODE.size), endian);
+  const second = INODE.read(data.read(after.start, INODE.size), endian);
   return (
     first.ino === second.ino && first.start + first.dsize === second.start && second.start % FILE_PAGE !== 0
   );
 }
 
 /** The smallest block that fits a whole number of times into `length`, and that no node crosses. */
-function smallestUncrossed({ spans, unit }: Evidence, origin: number, length: number): number | undefined {
+function smallestUncrossed(
+  { spans, unit }: GridEvidence,
+  origin: number,
+  length: number,
+): number | undefined {
   for (let count = Math.floor(length / MIN_ERASE_SIZE); count > 0; count--) {
     const size = length / count;
     if (isPlausible(size, unit) && !isCrossed(spans, origin, size)) return size;
@@ -103,7 +116,7 @@ function smallestUncrossed({ spans, unit }: Evidence, origin: number, length: nu
 }
 
 /** With no marker or summary, blocks show only in where writing stopped and began again. */
-function fromBoundaries(evidence: Evidence, origin: number): Grid {
+function fromBoundaries(evidence: GridEvidence, origin: number): Grid {
   const { data, spans, markers, unit } = evidence;
   let smallest = Math.max(MIN_ERASE_SIZE, unit);
   while (smallest < MAX_ERASE_SIZE && isCrossed(spans, origin, smallest)) smallest *= 2;
@@ -122,9 +135,10 @@ function fromBoundaries(evidence: Evidence, origin: number): Grid {
     const split = gap === 0 && place % unit === 0 && isSplit(evidence, before, after);
     if (resumed) restarts.push(after.start);
     if (split) splits.push(after.start);
+    // Only an odd multiple tells this size from twice it.
     if (place % (2 * smallest) !== smallest) continue;
-    if (resumed || split) signs += 2;
-    else if (gap === 0) signs += 1;
+    if (resumed || split) signs += SIGN_WEIGHT.movedOn;
+    else if (gap === 0) signs += SIGN_WEIGHT.nodeBegins;
   }
 
   // Blocks that are no power of two, as on DataFlash and UBI. Small appends look like splits, so those come second.
@@ -137,7 +151,7 @@ function fromBoundaries(evidence: Evidence, origin: number): Grid {
     hinted = size;
   }
   // A writer that marks blocks would have marked the second one too.
-  const proven = signs >= 2 && !markers.includes(origin);
+  const proven = signs >= SIGN_WEIGHT.proof && !markers.includes(origin);
   if (proven) return { origin, blockSize: smallest, source: 'node boundaries' };
   return { origin, blockSize: smallest, source: 'assumed', hinted };
 }
@@ -146,15 +160,19 @@ function fromBoundaries(evidence: Evidence, origin: number): Grid {
  * `firstWritten` is where the data begins; without better evidence it is taken for a block's start.
  * With `atStart`, so is offset 0.
  */
-export function inferGrid(evidence: Evidence, firstWritten: number, atStart: boolean, given?: number): Grid {
+export function inferGrid(
+  evidence: GridEvidence,
+  firstWritten: number,
+  atStart: boolean,
+  given?: number,
+): Grid {
   const stated = fromSummary(evidence) ?? fromMarkers(evidence);
   const fallback = atStart ? 0 : firstWritten;
   const fits = (grid: Grid): boolean =>
     atStart ? grid.origin % grid.blockSize === 0 : blockStart(grid, firstWritten) >= 0;
   if (given) {
-    const grid: Grid = { origin: stated?.origin ?? fallback, blockSize: given, source: 'given' };
-    const first = stated && fits(stated) ? blockStart(stated, firstWritten) : fallback;
-    return { ...grid, origin: atStart ? 0 : first };
+    const origin = !atStart && stated && fits(stated) ? blockStart(stated, firstWritten) : fallback;
+    return { origin, blockSize: given, source: 'given' };
   }
   return stated && fits(stated) ? stated : fromBoundaries(evidence, fallback);
 }

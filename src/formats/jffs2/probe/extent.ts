@@ -1,7 +1,7 @@
-// Decides where a file system starts and ends among other data. What it claims, an edit may erase.
+// Decides where a file system starts and ends among other data. An edit may erase all that is claimed here.
 import { type Endian, ERASED, isFilled, sameBytes, skipFill } from '../../../base/bytes.js';
-import { bitCount, type Range } from '../../../base/numbers.js';
-import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
+import { alignDown, bitCount, type Range } from '../../../base/numbers.js';
+import { type ByteSource, peekAt, skipSourceFill } from '../../../mtd/store/source.js';
 import { EMPTY_SCAN_SIZE, NODE_ALIGNMENT } from '../layout.js';
 import { resemblesNode } from '../read/diagnose.js';
 import { magicBytes } from './anchor.js';
@@ -40,37 +40,46 @@ function isUnusedBlock(surroundings: Surroundings, start: number, limit: number)
   const { data, endian, grid, isBad, aligned } = surroundings;
   // Only in a dump of whole blocks is every supposed OOB byte a real one.
   const isDump = aligned && data.size % grid.blockSize === 0;
-  return (
-    (isDump && isBad(start)) || isUnused(data.read(start, Math.min(grid.blockSize, limit - start)), endian)
-  );
+  if (isDump && isBad(start)) return true;
+  return isUnused(peekAt(data, start, Math.min(grid.blockSize, limit - start)), endian);
+}
+
+/** Unused blocks before the first node are ours only if they reach back to the file's start. */
+function findStart(surroundings: Surroundings, firstWritten: number, limit: number): number {
+  const { grid, aligned } = surroundings;
+  const start = blockStart(grid, firstWritten);
+  let earliest = start;
+  while (earliest >= grid.blockSize && isUnusedBlock(surroundings, earliest - grid.blockSize, limit))
+    earliest -= grid.blockSize;
+  // Erased blocks after other data are as likely to be that data's padding.
+  return earliest === 0 && aligned ? 0 : start;
 }
 
 /** Widens the span of the valid nodes to the blocks that belong with them. Nothing from `limit` on does. */
 export function findExtent(surroundings: Surroundings, written: Range, limit: number): Range {
   const { data, endian, grid, aligned } = surroundings;
   const { blockSize } = grid;
-  let start = blockStart(grid, written.start);
-  let earliest = start;
-  while (earliest >= blockSize && isUnusedBlock(surroundings, earliest - blockSize, limit))
-    earliest -= blockSize;
-  // Erased blocks after other data are as likely to be that data's padding.
-  if (earliest === 0 && aligned) start = 0;
+  const start = findStart(surroundings, written.start, limit);
+  const startsFile = start === 0 && aligned;
+  const endOfBlock = (offset: number): number => Math.min(limit, blockStart(grid, offset) + blockSize);
 
-  let lastEnd = Math.min(written.end, limit);
   // Zeros from the last node on are padding if they fill the file, or if erased flash follows them.
   // Among other data, they may belong to that.
-  const zerosEnd = skipSourceFill(data, 0, lastEnd, limit);
-  const hasZeros = zerosEnd > lastEnd;
-  if (hasZeros && zerosEnd === limit && start === 0 && aligned) return { start, end: limit };
-  const zerosBlockEnd = Math.min(limit, blockStart(grid, zerosEnd) + blockSize);
-  if (hasZeros && zerosEnd < limit && isFilled(data.read(zerosEnd, zerosBlockEnd - zerosEnd), ERASED))
-    lastEnd = zerosEnd;
+  let usedEnd = Math.min(written.end, limit);
+  const zerosEnd = skipSourceFill(data, 0, usedEnd, limit);
+  if (zerosEnd > usedEnd) {
+    if (zerosEnd === limit && startsFile) return { start, end: limit };
+    if (zerosEnd < limit && isFilled(data.read(zerosEnd, endOfBlock(zerosEnd) - zerosEnd), ERASED))
+      usedEnd = zerosEnd;
+  }
 
-  let end = Math.min(limit, blockStart(grid, Math.max(start, lastEnd - 1)) + blockSize);
-  const isWholeFile = start === 0 && aligned && limit % blockSize === 0 && grid.source !== 'assumed';
-  if (!isWholeFile && !isUnused(data.read(lastEnd, end - lastEnd), endian)) {
-    const erased = skipFill(data.read(lastEnd, end - lastEnd), ERASED);
-    return { start, end: lastEnd + erased - (erased % NODE_ALIGNMENT) };
+  // Other data may begin inside the last block, unless the file is known to be whole blocks.
+  let end = endOfBlock(Math.max(start, usedEnd - 1));
+  const isWholeBlocks = startsFile && limit % blockSize === 0 && grid.source !== 'assumed';
+  if (!isWholeBlocks) {
+    const rest = data.read(usedEnd, end - usedEnd);
+    if (!isUnused(rest, endian))
+      return { start, end: usedEnd + alignDown(skipFill(rest, ERASED), NODE_ALIGNMENT) };
   }
   while (end < limit && isUnusedBlock(surroundings, end, limit)) end = Math.min(limit, end + blockSize);
   return { start, end };

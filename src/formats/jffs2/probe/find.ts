@@ -1,8 +1,21 @@
+// Finds a JFFS2 file system in a file, and works out the flash that it was written for.
+//
+// JFFS2 has no superblock, so everything is deduced from the nodes, in this order:
+//
+// 1. The anchor is the first node whose header CRC holds, or else a clean marker in an OOB. It gives the byte order.
+// 2. The reading says whether OOB bytes lie between the pages (pages.ts). Later steps see the data bytes alone.
+// 3. The surveys list every node header (survey.ts) and every OOB clean marker (oob.ts).
+// 4. The grid of erase blocks follows from summaries, clean markers, or the places that no node crosses (blocks.ts).
+// 5. The extent is the blocks that hold nodes, and the unused ones next to them (extent.ts).
+//
+// Where step 4 proves nothing, the erase size is marked as assumed and every other possible size is listed
+// (guess.ts), so that an edit can be right for all of them.
 import { type Endian, ERASED } from '../../../base/bytes.js';
 import { alignDown, formatSize, gcd, KIB, MIB, type Range } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Found, Search } from '../../../vfs/contract/format.js';
+import type { GeometryHints } from '../../../vfs/contract/options.js';
 import {
   EARLY_MAGIC,
   END_MARKER,
@@ -13,21 +26,18 @@ import {
   NODE_TYPE,
 } from '../layout.js';
 import { resemblesNode } from '../read/diagnose.js';
-import { type Jffs2Geometry, type NandShape, requireValidEraseSize } from '../structures/geometry.js';
+import { type Jffs2Geometry, requireValidEraseSize } from '../structures/geometry.js';
 import { type Anchor, findAnchor } from './anchor.js';
 import { type Grid, inferGrid } from './blocks.js';
 import { findExtent } from './extent.js';
 import { findOtherEraseSizes, guessEraseSize, inferPageSize } from './guess.js';
-import { surveyOob } from './oob.js';
-import { chooseReading, type Reading } from './pages.js';
-import { surveyNodes } from './survey.js';
+import { type OobSurvey, surveyOob } from './oob.js';
+import { chooseReading, explainUnknownLayout, type Reading } from './pages.js';
+import { type Span, surveyNodes } from './survey.js';
 
-interface Probed {
-  offset: number;
-  size: number;
+interface Probed extends Pick<Found, 'offset' | 'size' | 'trailer' | 'explainPieces'> {
   geometry: Jffs2Geometry;
   findings: Finding[];
-  trailer?: Found['trailer'];
 }
 
 /** How much damage, or how many bad blocks, may lie between a file system's start and its first node. */
@@ -47,18 +57,16 @@ function firstWritten({ data, anchorAt }: Reading, endian: Endian): number {
   return isNear && (hasMagic || resemblesNode(start, endian)) ? first : anchorAt;
 }
 
+/** Warns of a block or two of other data at either end of a dump, since those may be wrecked blocks of our own. */
 function describeSurroundings(extent: Range, size: number, { blockSize, source }: Grid): Finding[] {
-  const known = source !== 'assumed';
+  const endsWithBlock = extent.end % blockSize === 0 || (source !== 'assumed' && extent.end === size);
+  if (extent.start % blockSize !== 0 || !endsWithBlock) return [];
   const sides = [
     { where: 'before', length: extent.start },
     { where: 'after', length: size - extent.end },
   ];
   return sides
     .filter(({ length }) => length > 0 && length % blockSize === 0 && length <= SUSPECT_BLOCKS * blockSize)
-    .filter(
-      () =>
-        extent.start % blockSize === 0 && (extent.end % blockSize === 0 || (known && extent.end === size)),
-    )
     .map(({ where, length }) => ({
       code: 'foreign-blocks',
       severity: 'warning',
@@ -76,62 +84,69 @@ function anchorOf(source: ByteSource, { hints, before, named }: Search): Anchor 
   return findAnchor(source, endians, limit, MAGIC) ?? findAnchor(source, endians, limit, EARLY_MAGIC);
 }
 
-export function probe(source: ByteSource, search: Search): Probed | undefined {
-  const { hints, atStart } = search;
-  const anchor = anchorOf(source, search);
-  const reading = anchor && chooseReading(source, anchor, hints, atStart);
-  if (!anchor || !reading || (atStart && reading.phase !== 0)) return undefined;
-  const { endian, magic } = anchor;
-  const { data, pages, phase, anchorAt } = reading;
+/** What the passes over the data have found. Offsets count data bytes. */
+interface Evidence {
+  anchor: Anchor;
+  reading: Reading;
+  spans: Span[];
+  endMarkerAt?: number;
+  oob?: OobSurvey;
+  /** Where the blocks with a clean marker start. */
+  markers: number[];
+  /** Where writing began. */
+  first: number;
+  /** From there, or an earlier clean marker, to the last node or marker. */
+  written: Range;
+}
 
+const isCleanMarker = ({ type }: Span): boolean => type === NODE_TYPE.cleanmarker;
+
+function gatherEvidence(anchor: Anchor, reading: Reading, atStart: boolean): Evidence {
+  const { data, pages, anchorAt } = reading;
   const { spans, endMarkerAt } = surveyNodes(data, anchorAt, anchor);
-  const inBand = spans.filter(({ type }) => type === NODE_TYPE.cleanmarker);
-  const oob = pages && surveyOob(pages, anchorAt, endian);
-  const markers = oob?.markers.length ? oob.markers : inBand.map(({ start }) => start);
-  const unit = pages?.layout.pageSize ?? hints.pageSize ?? ERASE_SIZE_UNIT;
-  if (hints.eraseSize !== undefined) requireValidEraseSize(hints.eraseSize, unit);
-  const first = firstWritten(reading, endian);
-  const grid = inferGrid({ data, endian, magic, spans, markers, unit }, first, atStart, hints.eraseSize);
-
-  const badMark = oob?.nand.badMark;
-  const isBad = (start: number): boolean => {
-    const page = pages?.pageAt(pages.fileOffset(alignDown(start, unit)));
-    return page !== undefined && badMark !== undefined && page.oob[badMark] !== ERASED;
-  };
+  const oob = pages && surveyOob(pages, anchorAt, anchor.endian);
+  const markers = oob?.markers.length ? oob.markers : spans.filter(isCleanMarker).map(({ start }) => start);
+  const first = firstWritten(reading, anchor.endian);
+  const lastMarker = markers.at(-1);
   const written = {
     start: atStart ? 0 : Math.min(first, oob?.markers[0] ?? first),
-    end: Math.max(
-      spans.at(-1)?.end ?? first,
-      markers.at(-1) === undefined ? 0 : (markers.at(-1) as number) + 1,
-    ),
+    end: Math.max(spans.at(-1)?.end ?? first, lastMarker === undefined ? 0 : lastMarker + 1),
   };
-  const extent = findExtent(
-    { data, endian, grid, isBad, aligned: phase === 0 },
-    written,
-    endMarkerAt ?? data.size,
-  );
-  const fileOffset = (at: number): number =>
-    at >= data.size ? source.size : (pages?.fileOffset(at) ?? phase + at);
-  const offset = fileOffset(extent.start);
-  if (offset >= search.before || extent.start < 0) return undefined;
+  return { anchor, reading, spans, endMarkerAt, oob, markers, first, written };
+}
 
-  const dataSize = extent.end - extent.start;
-  const others = grid.source === 'assumed' && !pages ? findOtherEraseSizes(spans, grid, dataSize) : [];
-  const pageSize = hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid, others) : undefined);
-  const paged = pageSize !== undefined && grid.blockSize % pageSize === 0;
-  const nand: NandShape | undefined = oob?.nand ?? (paged ? { pageSize, oobSize: 0 } : undefined);
+/** Whether the page at this data offset carries a bad-block mark. */
+function isMarkedBad({ reading: { pages }, oob }: Evidence, offset: number): boolean {
+  const badMark = oob?.nand.badMark;
+  if (!pages || badMark === undefined) return false;
+  const page = pages.pageAt(pages.fileOffset(alignDown(offset, pages.layout.pageSize)));
+  return page !== undefined && page.oob[badMark] !== ERASED;
+}
+
+/** The length of the clean markers in the data, or 0 if there are none. */
+function markerSizeOf(spans: Span[], blockSize: number): number {
+  const marker = spans.find(isCleanMarker);
+  const length = marker ? marker.end - marker.start : 0;
+  // An edit would repeat an absurd length in every block.
+  return length > blockSize / 2 ? HEADER.size : length;
+}
+
+function geometryOf(evidence: Evidence, grid: Grid, extent: Range, hints: GeometryHints): Jffs2Geometry {
+  const { anchor, spans, oob, markers, first, written } = evidence;
   const { blockSize, source: eraseSizeSource } = grid;
-  const markerLength = inBand.length > 0 ? inBand[0].end - inBand[0].start : 0;
-  // An edit would repeat it in every block.
-  const markerSize = markerLength > blockSize / 2 ? HEADER.size : markerLength;
-
+  const dataSize = extent.end - extent.start;
+  const others = eraseSizeSource === 'assumed' && !oob ? findOtherEraseSizes(spans, grid, dataSize) : [];
+  // Only NOR has clean markers in its data, so without any this may be NAND that was dumped without its OOB.
+  const pageSize = hints.pageSize ?? (markers.length === 0 ? inferPageSize(spans, grid, others) : undefined);
+  const hasPages = pageSize !== undefined && blockSize % pageSize === 0;
+  const nand = oob?.nand ?? (hasPages ? { pageSize, oobSize: 0 } : undefined);
   const geometry: Jffs2Geometry = {
-    endian,
-    magic,
+    endian: anchor.endian,
+    magic: anchor.magic,
     blockSize,
     eraseSize: blockSize,
     eraseSizeSource,
-    markerSize,
+    markerSize: markerSizeOf(spans, blockSize),
     nand,
     hints,
   };
@@ -142,23 +157,56 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     const lead = first - extent.start;
     geometry.eraseSize = lead % blockSize === 0 ? gcd(guess, lead) : guess;
   }
+  return geometry;
+}
 
-  const size = fileOffset(extent.end) - offset;
-  const findings = describeSurroundings(extent, endMarkerAt ?? data.size, grid);
-  let trailer: Found['trailer'];
-  if (endMarkerAt !== undefined) {
-    const markerEnd = endMarkerAt + END_MARKER.length;
-    const endsFile = extent.end === endMarkerAt && skipSourceFill(data, ERASED, markerEnd) === data.size;
-    geometry.endMarker = { tailLength: endsFile ? data.size - endMarkerAt : undefined };
-    if (endsFile && !pages) trailer = { padding: data.size - markerEnd };
-    const ignored = data.size - endMarkerAt > END_MARKER.length ? '; its kernel erases all that follows' : '';
-    const message = `the file system ends at OpenWrt's end marker${ignored}`;
-    findings.push({
-      code: 'end-marker',
-      severity: 'note',
-      message,
-      offset: fileOffset(endMarkerAt) - offset,
-    });
-  }
-  return { offset, size, findings, trailer, geometry };
+/** Records OpenWrt's end marker, which lies at the data offset `markerAt` and `offset` bytes into the file system. */
+function addEndMarker(
+  probed: Probed,
+  { data, pages }: Reading,
+  extent: Range,
+  markerAt: number,
+  offset: number,
+): void {
+  const markerEnd = markerAt + END_MARKER.length;
+  const endsFile = extent.end === markerAt && skipSourceFill(data, ERASED, markerEnd) === data.size;
+  probed.geometry.endMarker = { tailLength: endsFile ? data.size - markerAt : undefined };
+  if (endsFile && !pages) probed.trailer = { padding: data.size - markerEnd };
+  const ignored = data.size > markerEnd ? '; its kernel erases all that follows' : '';
+  const message = `the file system ends at OpenWrt's end marker${ignored}`;
+  probed.findings.push({ code: 'end-marker', severity: 'note', message, offset });
+}
+
+export function probe(source: ByteSource, search: Search): Probed | undefined {
+  const { hints, atStart } = search;
+  const anchor = anchorOf(source, search);
+  const reading = anchor && chooseReading(source, anchor, hints, atStart);
+  if (!anchor || !reading || (atStart && reading.phase !== 0)) return undefined;
+  const { endian, magic } = anchor;
+  const { data, pages, phase } = reading;
+  const evidence = gatherEvidence(anchor, reading, atStart);
+  const { spans, markers, first, written, endMarkerAt } = evidence;
+
+  const unit = pages?.layout.pageSize ?? hints.pageSize ?? ERASE_SIZE_UNIT;
+  if (hints.eraseSize !== undefined) requireValidEraseSize(hints.eraseSize, unit);
+  const grid = inferGrid({ data, endian, magic, spans, markers, unit }, first, atStart, hints.eraseSize);
+
+  const limit = endMarkerAt ?? data.size;
+  const isBad = (start: number): boolean => isMarkedBad(evidence, start);
+  const extent = findExtent({ data, endian, grid, isBad, aligned: phase === 0 }, written, limit);
+  const fileOffset = (at: number): number =>
+    at >= data.size ? source.size : (pages?.fileOffset(at) ?? phase + at);
+  const offset = fileOffset(extent.start);
+  if (offset >= search.before || extent.start < 0) return undefined;
+
+  const probed: Probed = {
+    offset,
+    size: fileOffset(extent.end) - offset,
+    geometry: geometryOf(evidence, grid, extent, hints),
+    findings: describeSurroundings(extent, limit, grid),
+    explainPieces: () => explainUnknownLayout(reading, anchor),
+  };
+  if (endMarkerAt !== undefined)
+    addEndMarker(probed, reading, extent, endMarkerAt, fileOffset(endMarkerAt) - offset);
+  return probed;
 }

@@ -63,6 +63,7 @@ const LARGEST_SMALL_PAGE_BLOCK = 32 * KIB;
  */
 export function inferPageSize(spans: Span[], grid: Grid, otherEraseSizes: number[]): number | undefined {
   const blockSize = grid.source === 'assumed' ? undefined : grid.blockSize;
+  // Each padding node ends a page, so the page size divides its place, and is larger than the node.
   let largest = LARGEST_PAGE;
   let smallest = SMALLEST_PAGE;
   let endsLog = false;
@@ -70,6 +71,7 @@ export function inferPageSize(spans: Span[], grid: Grid, otherEraseSizes: number
     if (type !== NODE_TYPE.padding) continue;
     const place = Math.abs(end - grid.origin);
     const isFollowed = spans[index + 1]?.start === end;
+    // This one may end a block of another possible size, and not a page.
     if (isFollowed && otherEraseSizes.some((eraseSize) => place % eraseSize === 0)) continue;
     largest = gcd(largest, place);
     // A page that is flushed holds some data, so it is longer than its padding.

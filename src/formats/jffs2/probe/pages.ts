@@ -152,3 +152,28 @@ export function chooseReading(
   }
   return best;
 }
+
+/** NAND controllers that put their ECC between pieces of the data do so at least this often. */
+const LARGEST_ECC_STEP = KIB;
+/** Real damage spares most nodes, so it takes this many failures, and this share of all, to blame the layout. */
+const LAYOUT_EVIDENCE = { failures: 3, share: 0.8 };
+
+/** Whether nearly every node that is long enough to reach across a controller's ECC bytes fails its checksum. */
+export function hasUnknownPageLayout(items: Item[]): boolean {
+  const long = items.filter(({ length }) => length > 2 * LARGEST_ECC_STEP);
+  const sound = long.filter(({ kind }) => kind === 'inode').length;
+  const failed = long.filter(
+    (item) => item.kind === 'damage' && item.problem === 'data-crc' && !item.flipped && !item.torn,
+  ).length;
+  return failed >= LAYOUT_EVIDENCE.failures && failed >= LAYOUT_EVIDENCE.share * (failed + sound);
+}
+
+/** Bytes between the data push the nodes out of step, so that the later ones look like further file systems. */
+export function explainUnknownLayout(
+  { data, anchorAt }: Reading,
+  { endian, magic }: Anchor,
+): string | undefined {
+  if (!hasUnknownPageLayout(scanBytes(data.read(anchorAt, MARKER_SAMPLE), 0, endian, magic)))
+    return undefined;
+  return 'nearly all its long JFFS2 nodes fail their checksum, as in a raw NAND dump with ECC bytes among the data, in a layout that flashfs does not know';
+}

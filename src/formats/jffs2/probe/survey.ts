@@ -21,7 +21,7 @@ interface Survey {
 
 /** Follows the node headers from `from` on, passing over whatever lies between them. */
 export function surveyNodes(data: ByteSource, from: number, { endian, magic }: Anchor): Survey {
-  const start = magicBytes(endian, magic);
+  const pattern = magicBytes(endian, magic);
   const spans: Span[] = [];
   for (let base = from; base < data.size; ) {
     const window = peekAt(data, base, MIB + HEADER.size);
@@ -35,16 +35,13 @@ export function surveyNodes(data: ByteSource, from: number, { endian, magic }: A
         at += padded(header.length);
         continue;
       }
-      const next = indexOfBytes(window, start, at + NODE_ALIGNMENT);
+      const next = indexOfBytes(window, pattern, at + NODE_ALIGNMENT);
       const stop = next < 0 ? limit : Math.min(limit, alignUp(next, NODE_ALIGNMENT));
-      // Windows start anywhere, so the grid of possible block starts is taken from `from`.
-      for (
-        let grid = from + alignUp(base + at - from, MIN_ERASE_SIZE);
-        grid < base + stop;
-        grid += MIN_ERASE_SIZE
-      ) {
-        const word = window.subarray(grid - base, grid - base + END_MARKER.length);
-        if (sameBytes(word, END_MARKER)) return { spans, endMarkerAt: grid };
+      // The end marker can lie only where a block may start. Windows start anywhere, so those count from `from`.
+      const firstBlock = from + alignUp(base + at - from, MIN_ERASE_SIZE);
+      for (let block = firstBlock; block < base + stop; block += MIN_ERASE_SIZE) {
+        const word = window.subarray(block - base, block - base + END_MARKER.length);
+        if (sameBytes(word, END_MARKER)) return { spans, endMarkerAt: block };
       }
       at = stop;
     }

@@ -1,4 +1,10 @@
-import { concat, type Endian, ERASED, isFilled, skipFill } from '../../../base/bytes.js';
+// Reads each erase block from end to end, and lists what lies in it.
+//
+// At each word there is erased flash, a node, or damage. A header whose CRC holds gives the node's length, so the
+// scan steps over the node even if its other CRCs fail. Anything else is passed a word at a time, as Linux does,
+// so a sound node right after damage is still found. Every byte that is not erased ends up in exactly one item.
+// The block is read into a reused buffer, so an item must not keep any of its bytes.
+import { allocate, type Endian, ERASED, isFilled, skipFill } from '../../../base/bytes.js';
 import { alignDown, MAX_U32 } from '../../../base/numbers.js';
 import { readU32 } from '../../../codecs/structs/struct.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
@@ -61,16 +67,17 @@ function startsEmpty(items: Item[], base: number): boolean {
   return first !== undefined && first.offset - base >= EMPTY_SCAN_SIZE;
 }
 
+/** NAND that was dumped without its OOB has no marks, and its bad blocks often read as zeros. */
+function showsBadBlocksAsZeros(geometry: Jffs2Geometry): boolean {
+  return geometry.markerSize === 0 && !geometry.nand?.oobSize && knowsEraseSize(geometry);
+}
+
 export function scanBlock(flash: Flash, geometry: Jffs2Geometry, block: Block): void {
   const faults = new Map<number, PageState>();
   const bytes = flash.peek(block.start, flash.eraseSize, (offset, state) => faults.set(offset, state));
-  if (
-    geometry.markerSize === 0 &&
-    !geometry.nand?.oobSize &&
-    knowsEraseSize(geometry) &&
-    isFilled(bytes, 0)
-  ) {
-    block.bad = block.zeroed = true;
+  if (showsBadBlocksAsZeros(geometry) && isFilled(bytes, 0)) {
+    block.bad = true;
+    block.zeroed = true;
     return;
   }
   block.pageFaults = faults;
@@ -89,10 +96,11 @@ export function scanBlock(flash: Flash, geometry: Jffs2Geometry, block: Block): 
 /** The data of a block that is marked bad, without ECC. Only NAND has such marks. */
 export function readBadBlock(flash: Flash, block: Block): Uint8Array | undefined {
   if (!(flash instanceof NandFlash)) return undefined;
-  const { pagesPerBlock } = flash.geometry;
-  const readPage = (_: unknown, page: number): Uint8Array =>
-    flash.readRawPage(block.index * pagesPerBlock + page).data;
-  return concat(Array.from({ length: pagesPerBlock }, readPage));
+  const bytes = allocate(flash.eraseSize);
+  flash.forEachPage(block.index, 'raw', ({ data }, page) =>
+    bytes.set(data, page * flash.writeSize - block.start),
+  );
+  return bytes;
 }
 
 /** Reads every good block and verifies every node in it. */

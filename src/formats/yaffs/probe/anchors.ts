@@ -11,9 +11,10 @@ export interface Anchor {
   endian: Endian;
 }
 
-const ENOUGH = 24;
+const ENOUGH_ANCHORS = 24;
 /** Once there is one, others are sought no further than this beyond it. */
 const REACH = 8 * MIB;
+/** Every header has two erased bytes where a checksum of its name once was, and those are quick to search for. */
 const SUM_AT = HEADER.offsetOf('obsoleteSum');
 const UNUSED_SUM = Uint8Array.of(ERASED, ERASED);
 
@@ -25,7 +26,7 @@ function isHeader(window: Uint8Array, at: number, endian: Endian): boolean {
 }
 
 /** The first few headers, of which the very first starts before `limit`. */
-export function findAnchors(source: ByteSource, limit: number, most = ENOUGH): Anchor[] {
+export function findAnchors(source: ByteSource, limit: number, most = ENOUGH_ANCHORS): Anchor[] {
   const anchors: Anchor[] = [];
   const end = (): number => Math.min(source.size, anchors.length > 0 ? anchors[0].offset + REACH : limit);
   for (let base = 0; base < end() && anchors.length < most; base += MIB) {

@@ -1,4 +1,8 @@
 // Infers how many pages make a block, from where sequence numbers change.
+//
+// All pages of a block carry its sequence number, so each new number starts a block. A start at an odd multiple of
+// some size is a vote for that size: page 192 is the middle of any block larger than 64. A run of one number that
+// crosses a multiple of the size is a vote against it. The smallest size that wins its vote is taken.
 import { gcd, isPowerOfTwo, sum } from '../../../base/numbers.js';
 import { SEQUENCE } from '../layout.js';
 import { isToolSequence } from '../structures/tags.js';
@@ -8,6 +12,7 @@ const FEWEST_PAGES = 4;
 const MOST_PAGES = 1024;
 /** A damaged page may have its neighbour block's number. This many starts outweigh that. */
 const VOTES_PER_CROSSING = 3;
+const STARTS_FOR_ODD_SIZE = 3;
 
 /** Pages with one sequence number, with none of another between them. Counted from the origin. */
 interface Run {
@@ -26,13 +31,8 @@ function runsOf({ kinds, sequences }: Survey, origin: number): Run[] {
     // A step from one of a tool's numbers to the next shows nothing of the block size.
     const sequence = isToolSequence(sequences[page]) ? SEQUENCE.lowest : sequences[page];
     // A lone page between two of one sequence is damaged, and no block of its own.
-    if (
-      previous?.sequence === sequence &&
-      current &&
-      current.first === current.last &&
-      at === previous.last + 2
-    )
-      runs.pop();
+    const followsLonePage = current !== undefined && current.first === current.last;
+    if (followsLonePage && previous?.sequence === sequence && at === previous.last + 2) runs.pop();
     const open = runs.at(-1);
     if (open?.sequence === sequence) open.last = at;
     else runs.push({ first: at, last: at, sequence });
@@ -49,6 +49,20 @@ function startsOf(survey: Survey, origin: number, runs: Run[]): number[] {
 }
 
 /**
+ * Whether two sequence numbers would lie in the two halves of one block of this size. A block that has lost its
+ * first page has no start to show, but it still cannot share a block with the one before.
+ */
+function wouldShareBlock(runs: Run[], size: number): boolean {
+  const longRuns = runs.filter(({ first, last }) => last > first);
+  return longRuns.slice(1).some((run, index) => {
+    const before = longRuns[index];
+    const isSameBlock = Math.floor(run.first / size) === Math.floor(before.first / size);
+    const isOtherHalf = before.last % size < size / 2 && run.first % size >= size / 2;
+    return run.sequence !== before.sequence && isSameBlock && isOtherHalf;
+  });
+}
+
+/**
  * Undefined if the image does not tell. Too large a figure is safe to write with and too small a one is not,
  * so a start counts only if it lies on a grid that hardly any block's pages cross.
  */
@@ -61,31 +75,15 @@ export function inferPagesPerBlock(survey: Survey, origin: number): number | und
   );
   const crossings = (size: number): number =>
     sum(single, ({ first, last }) => Number(Math.floor(first / size) !== Math.floor(last / size)));
-  // A block that has lost its first page has no start to show, but it still cannot share a block with the one before.
-  const long = runs.filter(({ first, last }) => last > first);
-  const isShared = (size: number): boolean =>
-    long.some(
-      ({ first, sequence }, n) =>
-        n > 0 &&
-        sequence !== long[n - 1].sequence &&
-        Math.floor(first / size) === Math.floor(long[n - 1].first / size) &&
-        first % size >= size / 2 &&
-        long[n - 1].last % size < size / 2,
-    );
+  // Blocks that are no power of two show only as the common divisor of several starts.
   const common = starts.reduce(gcd, 0);
-  if (
-    starts.length > 2 &&
-    common >= FEWEST_PAGES &&
-    common <= MOST_PAGES &&
-    !isPowerOfTwo(common) &&
-    crossings(common) === 0
-  ) {
-    return common;
-  }
+  const isOddSize = common >= FEWEST_PAGES && common <= MOST_PAGES && !isPowerOfTwo(common);
+  if (starts.length >= STARTS_FOR_ODD_SIZE && isOddSize && crossings(common) === 0) return common;
   for (let size = FEWEST_PAGES; size <= MOST_PAGES; size *= 2) {
     const votes = sum(new Set(starts), (start) => Number(start % (2 * size) === size));
     const crossed = crossings(size);
-    if (votes > VOTES_PER_CROSSING * crossed || (crossed === 0 && isShared(2 * size))) return size;
+    if (votes > VOTES_PER_CROSSING * crossed || (crossed === 0 && wouldShareBlock(runs, 2 * size)))
+      return size;
   }
   return undefined;
 }

@@ -1,18 +1,28 @@
+// Finds a YAFFS file system in a file, and works out the flash that it was written for.
+//
+// YAFFS has no superblock, so everything is deduced from the pages, in this order:
+//
+// 1. The anchors are the first places that look like an object header (anchors.ts). They give the byte order.
+// 2. The reading is the page size, OOB size and tag layout under which most pages have believable tags (pages.ts).
+//    If no NAND layout convinces, MikroTik's for NOR flash is tried (nor.ts).
+// 3. The survey has the chip layer find the ECC, and sorts every page: ours, blank, bad or another's (survey.ts).
+// 4. The block size follows from where the sequence numbers change (blocks.ts). If they never do, it is assumed.
+// 5. The extent is the blocks that hold our pages, and the unused ones next to them (extent.ts).
 import { ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { alignDown, MIB, type Range } from '../../../base/numbers.js';
+import { MIB } from '../../../base/numbers.js';
 import { offsetOfPage, pagesWithoutGaps } from '../../../mtd/chip/block-gap.js';
 import { PagedImage } from '../../../mtd/chip/candidates.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Search } from '../../../vfs/contract/format.js';
-import { SPARE, TAGS } from '../layout.js';
+import { TAGS } from '../layout.js';
 import { type Shape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
 import { findAnchors } from './anchors.js';
-import { inferPagesPerBlock } from './blocks.js';
+import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
 import { chooseNorReading, type NorReading } from './nor.js';
 import { chooseReading, isConvincing } from './pages.js';
-import { detectPageLayout, isOurs, PAGE, type Survey, survey } from './survey.js';
+import { detectPageLayout, isOurs, PAGE, survey } from './survey.js';
 import type { Reading } from './trial.js';
 
 interface Probed {
@@ -27,8 +37,6 @@ interface Probed {
 const LEAD_IN = 4 * MIB;
 const SMALLEST_PAGE = 512;
 const FEWEST_PAGES = 2;
-/** So many unreadable pages in a row are other data, in which tags with no ECC may turn up by chance. */
-const FOREIGN_RUN = 4;
 /** So many pages with believable tags show that the page size and OOB size are right. */
 const CONVINCING_PAGES = { withTagsEcc: 3, withoutTagsEcc: 16 };
 
@@ -42,85 +50,26 @@ export function pagesPerBlockOf(eraseSize: number, pageSize: number): number {
   return eraseSize / pageSize;
 }
 
-/** Whether pages with nothing of ours in them still belong to us: erased, marked bad, or with one torn page. */
-function isUnused(kinds: Uint8Array): boolean {
-  if (kinds[0] === PAGE.foreign) return false;
-  if (kinds[0] === PAGE.markedBad || kinds[1] === PAGE.markedBad)
-    return (
-      kinds.subarray(FEWEST_PAGES).every((kind) => kind !== PAGE.unknown) ||
-      kinds.every((kind) => kind === PAGE.markedBad)
-    );
-  return kinds.subarray(1).every((kind) => kind === PAGE.blank);
-}
-
-/** The last page of ours, but for one that is alone in its block among other data. */
-function findLastPage(kinds: Uint8Array, origin: number, pagesPerBlock: number): number {
-  const isStray = (page: number): boolean => {
-    const block = origin + alignDown(page - origin, pagesPerBlock);
-    return (
-      page - origin >= pagesPerBlock + FOREIGN_RUN &&
-      kinds.subarray(page - FOREIGN_RUN, page).every((kind) => kind === PAGE.unknown) &&
-      kinds.subarray(block, block + pagesPerBlock).filter(isOurs).length === 1
-    );
-  };
-  const first = kinds.findIndex(isOurs);
-  return kinds.findLastIndex((kind, page) => isOurs(kind) && (page === first || !isStray(page)));
-}
-
-/** In pages. What it claims, an edit may erase. */
-function findExtent(
-  { kinds }: Survey,
-  origin: number,
-  { pagesPerBlock, tagsEcc }: Shape,
-  isDump: boolean,
-): Range {
-  const blockAt = (start: number): Uint8Array => kinds.subarray(start, start + pagesPerBlock);
-  const isOursToo = (start: number): boolean =>
-    isUnused(blockAt(start)) && (isDump || blockAt(start)[0] === PAGE.blank);
-  const last = tagsEcc ? kinds.findLastIndex(isOurs) : findLastPage(kinds, origin, pagesPerBlock);
-  let end = Math.min(kinds.length, origin + alignDown(last - origin, pagesPerBlock) + pagesPerBlock);
-  const foreign = kinds.subarray(last + 1, end).findIndex((kind) => kind !== PAGE.blank);
-  const isTorn = foreign === 0 && kinds.subarray(last + 2, end).every((kind) => kind === PAGE.blank);
-  if (foreign >= 0 && !(isDump && (isTorn || kinds.length % pagesPerBlock === 0)))
-    return { start: origin, end: last + 1 + foreign };
-  while (end < kinds.length && isOursToo(end)) end = Math.min(kinds.length, end + pagesPerBlock);
-  return { start: origin, end };
-}
-
-/** The page that starts the file system: the file's first, unless other data lies before ours. */
-function findOrigin(found: Survey, isDump: boolean, version: number, known?: number): number {
-  const first = found.kinds.findIndex(isOurs);
-  if (!isDump) return first;
-  const size =
-    known ||
-    (version === 2 && inferPagesPerBlock(found, 0)) ||
-    (version === 1 ? SPARE.pagesPerBlock : USUAL_PAGES_PER_BLOCK);
-  const start = alignDown(first, size);
-  for (let block = 0; block < start; block += size)
-    if (!isUnused(found.kinds.subarray(block, block + size))) return start;
-  return 0;
-}
-
-/** The two versions are asked in turn with the same search, and one look answers both. */
+/** The YAFFS1 and YAFFS2 plugins are asked in turn with the same search, and one reading answers both. */
 const readings = new WeakMap<Search, Reading | NorReading | undefined>();
 
-function readingOf(source: ByteSource, search: Search): Reading | NorReading | undefined {
-  if (!readings.has(search)) {
-    // A used device may start with any amount of file data, and no wider search follows one at a given start.
-    const limit = search.atStart ? source.size : Math.max(search.before, skipSourceFill(source, ERASED));
-    const anchors = findAnchors(source, limit + LEAD_IN);
-    const nand =
-      anchors.length > 0 ? chooseReading(source, anchors, search.hints, search.atStart) : undefined;
-    const mayBeNor = anchors.length > 0 && (!isConvincing(nand) || nand?.shape.oobSize === TAGS.size);
-    const nor = mayBeNor ? chooseNorReading(source, anchors[0], search.hints) : undefined;
-    readings.set(search, nor && !(search.atStart && nor.phase > 0) ? nor : nand);
-  }
-  return readings.get(search);
+function findReading(
+  source: ByteSource,
+  { hints, before, atStart }: Search,
+): Reading | NorReading | undefined {
+  // A used device may start with any amount of file data, and no wider search follows one at a given start.
+  const limit = atStart ? source.size : Math.max(before, skipSourceFill(source, ERASED));
+  const anchors = findAnchors(source, limit + LEAD_IN);
+  if (anchors.length === 0) return undefined;
+  const nand = chooseReading(source, anchors, hints, atStart);
+  const mayBeNor = !isConvincing(nand) || nand?.pages.layout.oobSize === TAGS.size;
+  const nor = mayBeNor ? chooseNorReading(source, anchors[0], hints) : undefined;
+  return nor && !(atStart && nor.phase > 0) ? nor : nand;
 }
 
-/** Whether the pages stop making sense in the middle of a block. */
-function breaksOff({ kinds }: Survey, { start, end }: Range, { pagesPerBlock }: Shape): boolean {
-  return (end - start) % pagesPerBlock !== 0 && kinds[end] !== PAGE.blank;
+function readingOf(source: ByteSource, search: Search): Reading | NorReading | undefined {
+  if (!readings.has(search)) readings.set(search, findReading(source, search));
+  return readings.get(search);
 }
 
 /** `reading` has no gaps between its blocks. `norPagesPerBlock` is set if gaps were taken out, which showed it. */
@@ -133,12 +82,10 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   if (!found.kinds.some(isOurs)) return undefined;
   const ownOrigin = findOrigin(found, phase === 0, shape.version, norPagesPerBlock);
   const origin = atStart ? 0 : ownOrigin;
+  // A start that the user gave is believed only if our pages begin soon after it.
   if (origin < ownOrigin && ownOrigin * stride > skipSourceFill(source, ERASED) + LEAD_IN) return undefined;
   const given = hints.eraseSize === undefined ? undefined : pagesPerBlockOf(hints.eraseSize, shape.pageSize);
-  const known =
-    norPagesPerBlock ??
-    given ??
-    (shape.version === 1 ? SPARE.pagesPerBlock : inferPagesPerBlock(found, origin));
+  const known = norPagesPerBlock ?? given ?? pagesPerBlockIn(found, shape.version, origin);
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
   const { cpuEndian } = found;
   const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, cpuEndian, hints };

@@ -1,4 +1,9 @@
 // Reads the tags of every page, and sorts the blocks by what their first page says.
+//
+// This is the first half of a mount. It reads no object header, and leaves it to backward.ts and forward.ts to say
+// which chunks are live. Each page that is not blank becomes a chunk of its block, with a flaw if its tags cannot be
+// trusted. Pages are written in order, so only a block's last one can have been torn by a power cut. Yaffs judges a
+// block by its first page, so a block with no tags there is `hidden`: the driver never reads what else it holds.
 import { ID, SEQUENCE } from '../layout.js';
 import { Block, type BlockState, type Chunk, type Flaw, isSound } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';

@@ -89,9 +89,8 @@ export class Chip {
   /** YAFFS1 only. */
   markDeleted(page: number): void {
     const stored = this.flash.readOob(page);
-    this.flash.programOob(
-      page,
-      deletionMark(this.shape).map((byte, index) => byte & stored[index]),
-    );
+    // Bits that are already clear in the mark's byte have to stay so.
+    const mark = deletionMark(this.shape).map((byte, index) => byte & stored[index]);
+    this.flash.programOob(page, mark);
   }
 }
