@@ -12,7 +12,13 @@ import { bestCopy, has, readSuperblocks, type Superblock } from './structures/su
 import { F2fsVolume } from './volume.js';
 import { GC_POLICIES } from './write/collector.js';
 
-/** At the start, either superblock will do. Further in, it takes both, or the second would pass for a first. */
+/**
+ * Finds a volume that starts before the offset `before`.
+ *
+ * At the start of the source, one valid superblock of the two is enough. Further in, we search for the magic number
+ * and require both: a lone superblock might be the second copy of a volume, and the volume would then be placed one
+ * block too late.
+ */
 function locate(
   source: ByteSource,
   before: number,

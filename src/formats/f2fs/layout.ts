@@ -9,10 +9,11 @@ export const LE = 'little';
 /** Also the seed of most checksums. */
 export const MAGIC = 0xf2f52010;
 export const BLOCK_SIZES: readonly number[] = [4096, 16384];
+/** Blocks in a segment. */
 export const SEGMENT = 512;
 export const WORD = new Struct(4, { value: u32(0) });
 
-/** In each of the first two blocks. */
+/** The superblock lies at this offset in each of the first two blocks. */
 export const SUPERBLOCK_AT = 1024;
 export const SUPERBLOCK = new Struct(3072, {
   magic: u32(0),
@@ -87,7 +88,7 @@ export const FEATURE = {
   packed_ssa: 0x10000,
 } as const;
 export type Feature = keyof typeof FEATURE;
-/** These keep something in an inode's extra fields. */
+/** The features that store something in an inode's extra fields. */
 export const NEEDS_EXTRA_ATTR: number =
   FEATURE.project_quota |
   FEATURE.inode_checksum |
@@ -136,7 +137,7 @@ export const CHECKPOINT_FLAG = {
   disabled: 0x1000,
   resizing: 0x4000,
 } as const;
-/** With any of these, Linux asks for a check. Only a repair clears them. */
+/** With any of these flags, Linux asks for a check. Only a repair clears them. */
 export const CHECK_REQUESTS: number =
   CHECKPOINT_FLAG.error |
   CHECKPOINT_FLAG.needsFsck |
@@ -147,11 +148,13 @@ export const ORPHAN_FOOTER = new Struct(16, { index: u16(4), blocks: u16(6), cou
 
 /** The six logs, numbered as the SIT's segment types are. */
 export const LOG = { hotData: 0, warmData: 1, coldData: 2, hotNode: 3, warmNode: 4, coldNode: 5 } as const;
+/** The first three logs hold data, and the others nodes. */
 export const DATA_LOGS = 3;
 export const LOGS = 6;
+export const isNodeLog = (log: number): boolean => log >= DATA_LOGS;
 
 export const NAT_ENTRY = new Struct(9, { version: u8(0), ino: u32(1), address: u32(5) });
-/** `usage` has the count of valid blocks below the type. In `map`, block 0 is the top bit. */
+/** `usage` has the count of valid blocks in its low bits, and the type above. `map` has a bit for each block. */
 export const SIT_ENTRY = new Struct(74, { usage: u16(0), map: raw(2, 64), mtime: u64(66) });
 export const SIT_TYPE_SHIFT = 10;
 /** A summary block: one entry for each block of the segment, a journal, and the footer. */
@@ -161,9 +164,10 @@ export const SUMMARY_FOOTER = new Struct(5, { isNode: u8(0) });
 export const PACKED_SUMMARY_SIZE = 4096;
 /** A summary block has room for one entry in this many of its bytes. */
 export const BYTES_PER_SUMMARY = 8;
-/** Each record after it is a word, the nid or segment number, and then that NAT or SIT entry. */
+/** A journal's header. Each record after it is a word, the nid or segment number, and then its NAT or SIT entry. */
 export const JOURNAL = new Struct(2, { count: u16(0) });
 
+/** Linux's NULL_ADDR (a hole), NEW_ADDR (counted, but not yet written) and COMPRESS_ADDR (starts a cluster). */
 export const ADDRESS = { none: 0, reserved: 0xffffffff, compressed: 0xfffffffe } as const;
 
 export const NODE_FOOTER = new Struct(24, {
@@ -174,11 +178,14 @@ export const NODE_FOOTER = new Struct(24, {
   checkpointCrc: u32(16),
   next: u32(20),
 });
-/** The node's place in its file's tree lies above the flags. */
+/** The footer's `flags` has these bits, and above them the node offset. */
 export const NODE_FLAG = { cold: 1, fsync: 2, dentry: 4, offsetShift: 3 } as const;
 export const XATTR_NODE_OFFSET = 0x1fffffff;
 
-/** Then come the addresses, of which the extra fields take the first and inline xattrs the last; then five nids. */
+/**
+ * The start of an inode. An array of words follows: the extra fields if any, the block addresses, the inline xattrs
+ * if any, and five nids. The node footer ends the block.
+ */
 export const INODE = new Struct(360, {
   mode: u16(0),
   advise: u8(2),
@@ -250,7 +257,7 @@ export const INODE_FLAG = {
   deviceAlias: 0x80000000,
 } as const;
 
-/** Those that are just their usual bit in an inode's `flags`. */
+/** The flags that an inode's `flags` holds in the same bits as `chattr` uses. */
 export const PLAIN_FLAGS: readonly InodeFlag[] = [
   'sync',
   'immutable',
@@ -266,7 +273,7 @@ export const PLAIN_FLAGS: readonly InodeFlag[] = [
 export const ALGORITHMS: readonly string[] = ['lzo', 'lz4', 'zstd', 'lzo-rle'];
 export const CLUSTER_LOG = { least: 2, most: 8 } as const;
 export const COMPRESS_CHECKSUM = 1;
-/** The level lies above the flags. Besides 0, Linux takes only these. */
+/** The compression level lies above the flags in `compressFlags`. Linux takes 0, or a level in these ranges. */
 export const COMPRESS_LEVEL_SHIFT = 8;
 export const COMPRESS_LEVELS: Readonly<Record<string, { least: number; most: number }>> = {
   lz4: { least: 3, most: 16 },

@@ -46,15 +46,16 @@ import { limitsOf, settingsOf } from './tree/settings.js';
 import { fullName, fullValue, isMalformed, readXattrs } from './tree/xattr.js';
 import { F2fsEditor } from './write/editor.js';
 
+/** A mounted F2FS volume. Damage that a read meets is collected for `findings`, and the read goes on. */
 export class F2fsVolume implements Volume {
   readonly root: number = INO.root;
   readonly limits: Limits;
   readonly mounted: Mounted;
   private readonly fs: Filesystem;
-  /** What reading has met, each once. */
+  /** The problems that reads have met, keyed by their JSON so that each is listed once. */
   private readonly problems = new Map<string, Problem>();
   private budget: ReadBudget;
-  /** None for a rescued tree, which is reported as a whole, nor in an edit, which starts with a full check. */
+  /** Absent for a rescued tree, which is reported as damaged anyway, and in an edit, which starts with a full check. */
   private checks?: ReadingChecks;
 
   constructor(disk: Disk, replay: boolean) {
@@ -68,23 +69,20 @@ export class F2fsVolume implements Volume {
   stat(ino: number): Stat {
     const inode = this.inode(ino);
     const { type } = inode;
-    const [uid, gid, atime, mtime, ctime, nlink] = (
-      ['uid', 'gid', 'atime', 'mtime', 'ctime', 'links'] as const
-    ).map((name) => inode.get(name));
     const size = type === 'file' || type === 'symlink' ? inode.get('size') : 0;
     const stat: Stat = {
       ino,
       type,
       mode: inode.get('mode') & PERMISSION_MASK,
-      uid,
-      gid,
-      atime,
-      mtime,
-      ctime,
-      nlink,
+      uid: inode.get('uid'),
+      gid: inode.get('gid'),
+      atime: inode.get('atime'),
+      mtime: inode.get('mtime'),
+      ctime: inode.get('ctime'),
+      nlink: inode.get('links'),
       size,
     };
-    // The old 16-bit form comes first, and is zero if the new one follows.
+    // The first word has the old 16-bit device number. If it is zero, the second has the new form.
     if (isDevice(type))
       stat.device = unpackDevice(
         inode.node.word(inode.words.first) || inode.node.word(inode.words.first + 1),
@@ -110,14 +108,14 @@ export class F2fsVolume implements Volume {
     const listed: DirectoryEntry[] = [];
     for (const entry of entries) {
       if (isDot(entry.name) || entry.name === '') continue;
-      const shown = {
+      const child = {
         name: inode.advises('encrypted') ? standInName(entry.name) : entry.name,
         ino: entry.ino,
       };
-      const child = this.openChild(directory, shown);
-      if (!child) continue;
-      checkChild?.(entry, child);
-      listed.push(shown);
+      const childInode = this.openChild(directory, child);
+      if (!childInode) continue;
+      checkChild?.(entry, childInode);
+      listed.push(child);
     }
     return listed;
   }
@@ -155,13 +153,13 @@ export class F2fsVolume implements Volume {
     const stored = this.attempt(ino, () => readXattrs(this.fs, this.inode(ino))) ?? [];
     if (stored.some(isMalformed))
       this.note({ code: 'bad-xattr', message: `an ACL of inode ${ino} is malformed`, ino });
-    return new Map(
-      stored.flatMap((each) => {
-        const name = fullName(each);
-        const value = fullValue(each, LE);
-        return name && value ? [[name, value] as const] : [];
-      }),
-    );
+    const xattrs = new Map<ByteString, Uint8Array>();
+    for (const xattr of stored) {
+      const name = fullName(xattr);
+      const value = fullValue(xattr, LE);
+      if (name && value) xattrs.set(name, value);
+    }
+    return xattrs;
   }
 
   describe(): VolumeInfo {
@@ -179,7 +177,7 @@ export class F2fsVolume implements Volume {
   check(): Finding[] {
     const findings = this.hazards();
     if (!(this.fs.checkpoint.flags & CHECKPOINT_FLAG.error)) return findings;
-    // It is no hazard to an edit, which keeps the flag.
+    // The error flag is an error only here. It need not stop an edit, which keeps the flag.
     const message = 'Linux has recorded an error, and will not mount the file system before a repair';
     return findings.map((finding) =>
       finding.code === 'needs-fsck' ? { ...finding, severity: 'error', message } : finding,
@@ -187,8 +185,8 @@ export class F2fsVolume implements Volume {
   }
 
   /**
-   * All of a check, since a wrong SIT would have us write over a file. The tables are compared as the last
-   * checkpoint has them; what recovery adds is not in any yet.
+   * An edit needs the full check, because a wrong SIT would make it write over a file. The tables are compared with the
+   * tree of the last checkpoint, since they know nothing yet of what recovery adds.
    */
   hazards(): Finding[] {
     const { fs, isRescued } = mount(this.fs.disk, false);
@@ -203,8 +201,9 @@ export class F2fsVolume implements Volume {
   }
 
   /**
-   * The tables, and the rest of the segment where roll-forward starts. A device that had this same image before
-   * holds nodes there that carry this checkpoint's version, and Linux would bring their files back.
+   * What a sparse image must write even where it is zeros: the tables, and the rest of the segment where roll-forward
+   * starts. A device that held this same image before can have nodes there with this checkpoint's version, and Linux
+   * would bring their files back.
    */
   neverSkipped(): Range[] {
     const { sb, checkpoint } = this.fs;
@@ -250,13 +249,13 @@ export class F2fsVolume implements Volume {
   }
 
   edit(options: EditorOptions): Editor {
-    // An edit starts from a checked tree, and then gives the same blocks to one file after another.
+    // The tree has been checked, and an edit may rightly give the same blocks to one file after another.
     this.budget = new ReadBudget();
     this.checks = undefined;
     return new F2fsEditor(this, options);
   }
 
-  /** Records that apply without fail can still leave a tree that is unsound. */
+  /** Recovery can succeed and still leave a tree that is inconsistent. */
   private checkRecovery(): Problem[] {
     const { fsyncs, orphans } = this.mounted;
     if (fsyncs.length + orphans.length === 0) return [];
@@ -266,7 +265,7 @@ export class F2fsVolume implements Volume {
       : [];
   }
 
-  /** No call of ours falls inside an edit's operation, so each may trim the cache. */
+  /** The editor never calls the volume in the middle of changing a node, so it is safe to trim the cache here. */
   private inode(ino: number): Inode {
     this.fs.trimCache();
     return this.fs.inode(ino);

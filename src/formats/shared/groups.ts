@@ -1,3 +1,6 @@
+/** Adds an item to the list that a map has for a key. */
 export function addTo<Key, T>(groups: Map<Key, T[]>, key: Key, item: T): void {
-  if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  const group = groups.get(key);
+  if (group) group.push(item);
+  else groups.set(key, [item]);
 }

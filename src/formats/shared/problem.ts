@@ -6,7 +6,7 @@ import type { Volume } from '../../vfs/contract/volume.js';
 import { joinPath } from '../../vfs/posix/path.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
 
-/** A finding on a disk, before it has paths and an offset. It is an error unless it says otherwise. */
+/** A finding as a disk format first makes it, by inode and block. It is an error unless it has another severity. */
 export interface Problem {
   code: string;
   message: string;
@@ -25,11 +25,12 @@ export function failedChecksum(what: string, ino?: number, block?: number): Prob
   return { code: 'bad-checksum', message: `${what} fails its checksum`, ino, block };
 }
 
-/** Undefined if damage stops `work`, which is then noted. */
+/** Runs `work`. If that meets damage, notes it and returns undefined. */
 export function attempt<T>(note: Note, about: Omit<Problem, 'message'>, work: () => T): T | undefined {
   return unlessCorrupt(work, (message) => note({ ...about, message }));
 }
 
+/** Turns problems into findings, with paths in place of inode numbers and offsets in place of blocks. */
 export function publishProblems(volume: Volume, problems: Problem[], blockSize: number): Finding[] {
   const paths = problems.some(({ ino }) => ino !== undefined) ? pathsByInode(volume) : undefined;
   return problems.map(({ code, severity = 'error', message, ino = 0, name, block, range }) => ({

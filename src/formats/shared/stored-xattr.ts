@@ -15,7 +15,7 @@ export interface StoredXattr {
 const MAX_NAME = 255;
 const isAcl = (name: string): boolean => name === ACL_ACCESS || name === ACL_DEFAULT;
 
-/** Translates between that and what getxattr shows, by one format's table of prefixes. */
+/** Translates between stored xattrs and what getxattr returns, by one format's table of prefixes. */
 export class XattrScheme {
   private readonly title: string;
   private readonly prefixes: Readonly<Record<number, string>>;
@@ -29,7 +29,7 @@ export class XattrScheme {
   readonly fullName = ({ prefix, name }: StoredXattr): ByteString | undefined =>
     prefix in this.prefixes ? ((this.prefixes[prefix] + name) as ByteString) : undefined;
 
-  /** Undefined if it is a malformed ACL. */
+  /** The value with an ACL expanded. Undefined if it is a malformed ACL. */
   readonly fullValue = ({ prefix, value }: StoredXattr, endian: Endian): Uint8Array | undefined =>
     isAcl(this.prefixes[prefix]) ? expandAcl(value, endian) : value;
 

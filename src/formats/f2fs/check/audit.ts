@@ -1,4 +1,11 @@
-// Walks the tree, checking each inode and entry, and works out what the tables ought to say.
+// Walks the tree from the root, and checks each inode and directory entry on the way.
+//
+// The walk claims every node and block that it reaches (claims.ts) and counts each inode's names, so that a block with
+// two owners or a wrong link count shows. Then it walks the inodes that rightly have no name, and last those that are
+// in the NAT but were not reached: the orphans. What the walk has claimed is what the NAT, SIT and SSA ought to say.
+// A check compares them with it (tables.ts), and a repair rebuilds them from it (write/repair.ts).
+//
+// With `isRepairing`, each problem is also corrected in memory. Nothing is allocated here, as the SIT may be wrong.
 
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import { type ByteString, fromText } from '../../../base/names.js';
@@ -17,7 +24,7 @@ import { Directory, isDot } from '../tree/directory.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { Claims } from './claims.js';
 import { clearImpossibleFlags } from './flags.js';
-import { checkInode } from './inode.js';
+import { checkInode, type InodeAudit, type Loss } from './inode.js';
 
 /** An entry that a repair has to add, once it may allocate. */
 interface NewEntry {
@@ -26,12 +33,8 @@ interface NewEntry {
   ino: number;
 }
 
-/** Something that mending gives up, other than a known range of a file. */
-export type Loss = Pick<Problem, 'message' | 'ino' | 'name'>;
-
-export class Audit {
+export class Audit implements InodeAudit {
   readonly fs: Filesystem;
-  /** Each problem is also mended, in memory. */
   readonly isRepairing: boolean;
   readonly problems: Problem[] = [];
   readonly claims: Claims;
@@ -102,7 +105,10 @@ export class Audit {
     this.fs.markDirty(inode.node);
   }
 
-  /** A check has the file system to itself. A repair shares it with the volume, whose callers may hold bytes. */
+  /**
+   * Limits the node cache. Only a check may reuse its buffers: during a repair, the volume's callers can
+   * still hold them.
+   */
   private releaseNodes(kept?: Inode): void {
     if (this.isRepairing) this.fs.trimCache();
     else this.fs.recycleCache(kept?.node);
@@ -132,7 +138,7 @@ export class Audit {
       this.note({ code: 'quota-mismatch', message: `the quota file with inode ${ino} is a ${inode.type}` });
   }
 
-  /** Directories first, and among them those whose parent is not an orphan too, so that subtrees stay whole. */
+  /** Walks directories before files, and first those whose parent is not an orphan too, so that subtrees stay whole. */
   private adoptOrphans(): void {
     const unreached = this.fs.nat.inodes(this.links).flatMap((ino) => {
       this.releaseNodes();
@@ -151,6 +157,7 @@ export class Audit {
     }
   }
 
+  /** Walks a subtree. `topParent` is what the top's `..` should lead to, or 0 if it has no parent. */
   private walk(top: number, topParent: number): void {
     const pending = [{ ino: top, parent: topParent }];
     this.links.set(top, this.fs.inode(top).type === 'dir' ? 2 : 1);
@@ -170,7 +177,7 @@ export class Audit {
     checkInode(this, inode);
   }
 
-  /** Returns the directories that it is the first to name. */
+  /** Checks a directory's entries. Returns the subdirectories that are still to be walked. */
   private checkEntries(inode: Inode, parent: number): number[] {
     const directory = new Directory(this.fs, inode);
     const { ino } = inode;
@@ -200,7 +207,10 @@ export class Audit {
     return below;
   }
 
-  /** Counts the link, and checks a file while its inode is at hand. Returns its type, unless the entry is of no use. */
+  /**
+   * Counts the link, and checks a file while its inode is loaded. Returns its type, or undefined if the entry
+   * must go.
+   */
   private follow(directory: Directory, entry: Entry): FileType | undefined {
     const { inode } = directory;
     const { ino, name } = entry;
@@ -249,10 +259,11 @@ export class Audit {
   }
 
   private reportEntry(parent: Inode, { name }: Entry, code: string, message: string): void {
-    const isShown = !isDot(name) && !parent.advises('encrypted');
-    this.note({ code, message, ino: parent.ino, name: isShown ? name : undefined });
+    const isPrintable = !isDot(name) && !parent.advises('encrypted');
+    this.note({ code, message, ino: parent.ino, name: isPrintable ? name : undefined });
   }
 
+  /** Reports an entry that a repair removes. */
   private rejectEntry(parent: Inode, entry: Entry, code: string, message: string): void {
     this.reportEntry(parent, entry, code, message);
     if (this.isRepairing) this.entriesToRemove.push({ parent: parent.ino, entry });

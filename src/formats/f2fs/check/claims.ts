@@ -1,12 +1,15 @@
-import { DATA_LOGS, LOGS, SEGMENT } from '../layout.js';
+import { isNodeLog, LOGS, SEGMENT } from '../layout.js';
 import type { Segments } from '../structures/segments.js';
 import { summarizesNodes } from '../structures/summary.js';
 import { type Superblock, segmentOf } from '../structures/superblock.js';
 
+/** In place of a slot: the block is the node. */
+export const NODE_ITSELF = -1;
+
 /** Who uses each block of one segment. A nid of 0 means nobody. */
 export interface SegmentClaims {
   nids: Uint32Array;
-  /** For data, the slot in that node; -1 for the node itself. */
+  /** For a data block, the slot of its address in that node. Otherwise `NODE_ITSELF`. */
   slots: Int16Array;
 }
 
@@ -14,12 +17,12 @@ export interface SegmentClaims {
 export class Claims {
   readonly segments = new Map<number, SegmentClaims>();
   readonly nids = new Set<number>();
-  /** Blocks that are promised to a file but not written count too. */
+  /** How many blocks the files are charged for, including those that are reserved but not written. */
   blocks = 0;
   private readonly sb: Superblock;
   private readonly tables?: Segments;
 
-  /** `tables` are given if they can be believed. */
+  /** Pass `tables` only if they can be trusted. */
   constructor(sb: Superblock, tables?: Segments) {
     this.tables = tables;
     this.sb = sb;
@@ -39,7 +42,7 @@ export class Claims {
     const segment = segmentOf(this.sb, address);
     return (
       tables !== undefined &&
-      tables.types[segment] >= DATA_LOGS &&
+      isNodeLog(tables.types[segment]) &&
       tables.types[segment] < LOGS &&
       tables.counts[segment] > 0 &&
       summarizesNodes(tables.summaryOf(segment))
@@ -47,7 +50,7 @@ export class Claims {
   }
 
   /** False if the block is taken. */
-  claim(address: number, nid: number, slot = -1): boolean {
+  claim(address: number, nid: number, slot = NODE_ITSELF): boolean {
     const segment = segmentOf(this.sb, address);
     const offset = (address - this.sb.mainAt) % SEGMENT;
     let claims = this.segments.get(segment);

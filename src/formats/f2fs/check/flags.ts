@@ -1,4 +1,5 @@
-// What makes Linux refuse an inode whose content can be saved.
+// Faults in an inode's flags that can be corrected without losing its content. Linux refuses most such inodes.
+
 import { unlessCorrupt } from '../../../base/errors.js';
 import {
   ADVISE,
@@ -51,7 +52,10 @@ function lacksXattr(inode: Inode, fs: Filesystem, wanted: number): boolean {
   return !unlessCorrupt(() => readXattrs(fs, inode))?.some(({ prefix }) => prefix === wanted);
 }
 
-/** Ciphertext has encrypted neighbours: its parent, or in the directory where a policy starts, its children. */
+/**
+ * A file that is really encrypted has an encrypted parent, or if it is the top of an encrypted tree,
+ * encrypted children.
+ */
 function mayBeCiphertext(inode: Inode, fs: Filesystem): boolean {
   if (!has(fs.sb, 'encrypt')) return false;
   const entries = inode.type === 'dir' ? new Directory(fs, inode).entries() : [];
@@ -146,7 +150,7 @@ const RULES: readonly Rule[] = [
   },
 ];
 
-/** Most inodes have nothing set that the other rules are about. */
+/** The rules that could apply. Most inodes are plain files, which can break only those on inline content. */
 export function rulesFor(inode: Inode): readonly Rule[] {
   const isPlain =
     inode.get('flags') === 0 &&
@@ -157,8 +161,8 @@ export function rulesFor(inode: Inode): readonly Rule[] {
 }
 
 /**
- * Saves an inode that cannot be read only for a flag that it cannot have. Its entry must confirm its type, or the
- * mode could be what is wrong.
+ * Rescues an inode that is unreadable only because of a flag that it cannot have. The directory entry must agree with
+ * its type, since otherwise it may be the mode that is wrong.
  */
 export function clearImpossibleFlags(fs: Filesystem, { ino, type }: Dentry): void {
   const node = fs.nat.isValidNid(ino) ? fs.readNode(ino) : undefined;

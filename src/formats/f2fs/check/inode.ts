@@ -6,17 +6,44 @@ import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
 import { isInMain } from '../structures/superblock.js';
-import { addressAt, addressesOf, BlockMap, type Leaf, skipHoles, type Visitor } from '../tree/block-map.js';
+import {
+  addressAt,
+  addressesOf,
+  BlockMap,
+  type Leaf,
+  skipHoles,
+  startsCluster,
+  type Visitor,
+} from '../tree/block-map.js';
 import { clusterFault, storedIn } from '../tree/cluster.js';
+import type { Filesystem } from '../tree/filesystem.js';
 import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../tree/xattr.js';
-import type { Audit } from './audit.js';
+import type { Claims } from './claims.js';
 import { rulesFor } from './flags.js';
 
-type Fault = [code: string, reason: string];
+interface Fault {
+  code: string;
+  reason: string;
+}
+
+/** Something that a repair gives up, other than a known range of a file. */
+export type Loss = Pick<Problem, 'message' | 'ino' | 'name'>;
+
+/** The part of the audit that the check of one inode reads and adds to. */
+export interface InodeAudit {
+  readonly fs: Filesystem;
+  readonly isRepairing: boolean;
+  readonly claims: Claims;
+  readonly losses: Loss[];
+  readonly inodesMissingBlocks: Set<number>;
+  note(problem: Problem): void;
+  /** In a repair, sets these fields and marks the inode dirty. Otherwise it does nothing. */
+  change(inode: Inode, changes: Parameters<Inode['set']>[0]): void;
+}
 
 /** Checks one inode's nodes, addresses and counts, and claims its blocks. */
 class InodeCheck {
-  private readonly audit: Audit;
+  private readonly audit: InodeAudit;
   private readonly inode: Inode;
   private readonly map: BlockMap;
   private noteLoss?: (problem: Problem) => void;
@@ -25,7 +52,7 @@ class InodeCheck {
   /** How many addresses agree with the inode's cached extent. */
   private extentBlocks = 0;
 
-  constructor(audit: Audit, inode: Inode) {
+  constructor(audit: InodeAudit, inode: Inode) {
     this.audit = audit;
     this.inode = inode;
     this.checkFlags();
@@ -60,7 +87,7 @@ class InodeCheck {
     }
   }
 
-  /** First of all, since mending one can change how the addresses are read. */
+  /** This comes first, since correcting a flag can change how the addresses are read. */
   private checkFlags(): void {
     const { audit, inode } = this;
     if (inode.failsChecksum && !audit.fs.dirtyNodes.has(inode.ino)) {
@@ -140,7 +167,8 @@ class InodeCheck {
     if (node) this.claimNode(node);
   }
 
-  private drop(code: string, reason: string, leaf: Leaf, slot: number, count: number): void {
+  /** Reports these blocks as lost. A repair turns them into a hole. */
+  private drop({ code, reason }: Fault, leaf: Leaf, slot: number, count: number): void {
     this.lose(code, reason, leaf.first + slot, count);
     for (let each = slot; this.audit.isRepairing && each < slot + count; each++)
       this.map.store(leaf, leaf.first + each, ADDRESS.none);
@@ -162,13 +190,13 @@ class InodeCheck {
     const { clusterSize } = inode;
     for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
       const address = addressAt(leaf, slot);
-      if (address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0) {
+      if (startsCluster(leaf, slot, clusterSize)) {
         this.checkCluster(leaf, slot);
         slot += clusterSize - 1;
       } else if (address === ADDRESS.reserved) this.blocks++;
       else {
         const fault = this.faultOf(address);
-        if (fault) this.drop(...fault, leaf, slot, 1);
+        if (fault) this.drop(fault, leaf, slot, 1);
         else if (audit.claims.claim(address, leaf.node.nid, slot)) this.blocks++;
       }
     }
@@ -178,24 +206,32 @@ class InodeCheck {
   private faultOf(address: number): Fault | undefined {
     const { fs, claims } = this.audit;
     const fault = addressFault(fs, address);
-    if (fault) return [isInMain(fs.sb, address) ? 'bad-data' : 'bad-address', fault];
-    if (claims.isAmongNodes(address)) return ['shared-block', `block ${address} lies in a segment of nodes`];
-    return claims.has(address)
-      ? ['shared-block', `block ${address} belongs to something else too`]
-      : undefined;
+    if (fault) return { code: isInMain(fs.sb, address) ? 'bad-data' : 'bad-address', reason: fault };
+    if (claims.isAmongNodes(address))
+      return { code: 'shared-block', reason: `block ${address} lies in a segment of nodes` };
+    if (claims.has(address))
+      return { code: 'shared-block', reason: `block ${address} belongs to something else too` };
+    return undefined;
   }
 
-  /** It stands or falls as a whole. It is unpacked only if its blocks are its own, so none is unpacked twice. */
+  /** A cluster is unpacked only if all its blocks are its own, so no block is unpacked twice. */
+  private faultOfCluster(cluster: number[]): Fault | undefined {
+    const stored = storedIn(cluster);
+    const fault = stored.map((address) => this.faultOf(address)).find((each) => each);
+    if (fault) return fault;
+    if (new Set(stored).size < stored.length)
+      return { code: 'shared-block', reason: 'a compressed cluster has a block twice' };
+    if (this.inode.advises('encrypted')) return undefined;
+    const reason = clusterFault(this.audit.fs, this.inode, cluster);
+    return reason ? { code: 'bad-data', reason } : undefined;
+  }
+
+  /** A compressed cluster is kept or lost as a whole. */
   private checkCluster(leaf: Leaf, slot: number): void {
     const { audit, inode } = this;
     const cluster = addressesOf(leaf, slot, inode.clusterSize);
-    const stored = storedIn(cluster);
-    let fault = stored.map((address) => this.faultOf(address)).find((each) => each);
-    if (new Set(stored).size < stored.length)
-      fault ??= ['shared-block', 'a compressed cluster has a block twice'];
-    const reason = fault || inode.advises('encrypted') ? undefined : clusterFault(audit.fs, inode, cluster);
-    if (reason) fault = ['bad-data', reason];
-    if (fault) this.drop(...fault, leaf, slot, cluster.length);
+    const fault = this.faultOfCluster(cluster);
+    if (fault) this.drop(fault, leaf, slot, cluster.length);
     if (fault && audit.isRepairing) return;
     for (const [n, address] of cluster.entries()) {
       const isClaimed =
@@ -203,7 +239,7 @@ class InodeCheck {
       if (isClaimed || address === ADDRESS.reserved) this.blocks++;
     }
     if (inode.is('released')) return;
-    this.savedBlocks += cluster.length - stored.length;
+    this.savedBlocks += cluster.length - storedIn(cluster).length;
     this.blocks++;
   }
 
@@ -218,6 +254,8 @@ class InodeCheck {
       audit.change(inode, { blocks: this.blocks });
     }
     const stated = inode.hasCompressionFields ? inode.extra('savedBlocks') : 0;
+    // Once its saved blocks are released, a file's clusters no longer show their number. Linux's upper limit
+    // still holds.
     const isExact = inode.clusterSize > 1 && !inode.is('released');
     if (isExact ? stated !== this.savedBlocks : stated >= this.blocks) {
       this.report(
@@ -251,6 +289,6 @@ class InodeCheck {
   }
 }
 
-export function checkInode(audit: Audit, inode: Inode): void {
+export function checkInode(audit: InodeAudit, inode: Inode): void {
   new InodeCheck(audit, inode).run();
 }

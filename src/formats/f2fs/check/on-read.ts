@@ -55,7 +55,7 @@ export class ReadingChecks {
     if (!this.checked.has(inode.ino)) this.checkBlockCount(inode);
   }
 
-  /** Returns the check for each child, which the caller makes while it has that inode at hand. */
+  /** Returns a check for each child, which the caller runs while it has that child's inode loaded. */
   checkDirectory(directory: Directory, entries: Entry[]): ((entry: Entry, child: Inode) => void) | undefined {
     const { inode } = directory;
     const { ino } = inode;
@@ -86,7 +86,10 @@ export class ReadingChecks {
     };
   }
 
-  /** A sound directory can have an empty block, or a child that records another parent, but seldom does. */
+  /**
+   * A sound directory can have an empty block, or a child that records another parent. So these count only if
+   * names are lost.
+   */
   private reportIfNamesLost(ino: number, oddity: string): void {
     if (this.treeLacksNames())
       this.note({
@@ -127,7 +130,7 @@ export class ReadingChecks {
     }
   }
 
-  /** This walks the whole tree, so it only settles a doubt. */
+  /** This walks the whole tree, so it runs at most once, and only when a directory looks odd. */
   private treeLacksNames(): boolean {
     this.lacksNames ??= new Audit(mount(this.fs.disk, false), false)
       .run()

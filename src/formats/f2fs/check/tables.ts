@@ -5,7 +5,7 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { plural } from '../../../base/numbers.js';
 import { readQuota, requireLoadableQuota } from '../../../vfs/posix/quota.js';
 import type { Problem } from '../../shared/problem.js';
-import { CHECKPOINT_FLAG, DATA_LOGS, LEAST_SEGMENTS, LOGS, SEGMENT } from '../layout.js';
+import { CHECKPOINT_FLAG, DATA_LOGS, isNodeLog, LEAST_SEGMENTS, LOGS, SEGMENT } from '../layout.js';
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../read/quotas.js';
 import { testBit } from '../structures/bits.js';
 import { bitmapSize, packAt } from '../structures/checkpoint.js';
@@ -16,8 +16,9 @@ import { has, unknownFeatures } from '../structures/superblock.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import type { Audit } from './audit.js';
 import type { SegmentClaims } from './claims.js';
+import { NODE_ITSELF } from './claims.js';
 
-/** How many of the claimed blocks are valid, and the nodes whose claims each table denies. */
+/** How many of a segment's claimed blocks are valid, and the nids whose claims the SIT or the SSA contradicts. */
 function compareClaims(
   { sb, segments, nat }: Filesystem,
   segment: number,
@@ -25,20 +26,23 @@ function compareClaims(
 ): { used: number; notInSit: Set<number>; notInSsa: Set<number> } {
   const map = segments.mapOf(segment);
   const summary = has(sb, 'ro') || unknownFeatures(sb) !== 0 ? undefined : segments.summaryOf(segment);
-  const sitHasNodes = segments.types[segment] >= DATA_LOGS;
+  const sitHasNodes = isNodeLog(segments.types[segment]);
   const ssaHasNodes = summary && summarizesNodes(summary);
   const result = { used: 0, notInSit: new Set<number>(), notInSsa: new Set<number>() };
-  for (let offset = 0, versionOf = 0, version = 0; offset < SEGMENT; offset++) {
+  // Neighbouring blocks mostly belong to one node, so its NAT version is looked up once.
+  let lastNid = 0;
+  let version = 0;
+  for (let offset = 0; offset < SEGMENT; offset++) {
     const nid = nids[offset];
     if (nid === 0) continue;
-    const isNode = slots[offset] < 0;
+    const isNode = slots[offset] === NODE_ITSELF;
     const isValid = testBit(map, offset);
     if (isValid) result.used++;
     if (!isValid || (summary && sitHasNodes !== isNode)) result.notInSit.add(nid);
     else if (summary) {
       const owner = ownerIn(summary, offset);
-      if (!isNode && nid !== versionOf) {
-        versionOf = nid;
+      if (!isNode && nid !== lastNid) {
+        lastNid = nid;
         version = nat.get(nid).version;
       }
       const isSlot = isNode || (owner.slot === slots[offset] && owner.version === version);
@@ -101,6 +105,7 @@ function* compareCheckpoint(
         block,
       };
   }
+  // A log either appends (LFS, 0) or fills gaps (SSR, 1).
   const isKnownType = (type: number): boolean => type <= 1;
   if (
     !isPossibleProvisioning(sb, checkpoint) ||
@@ -155,7 +160,7 @@ function* checkSections({ sb, checkpoint, segments }: Filesystem): Generator<Pro
     const isEmpty = segments.counts[segment] === 0;
     if (isEmpty && !logs.has(segment)) continue;
     const first = segment - (segment % sb.segmentsPerSection);
-    const holdsNodes = isEmpty ? isForNodes(segment) : segments.types[segment] >= DATA_LOGS;
+    const holdsNodes = isEmpty ? isForNodes(segment) : isNodeLog(segments.types[segment]);
     if (holdsNodes === isForNodes(first) && holdsNodes === isForNodes(segment)) continue;
     const message = `segment ${segment} is for ${holdsNodes ? 'nodes' : 'data'}, and its section or its log is not`;
     yield { code: 'sit-mismatch', message, block: segments.table.addressOf(first) };
@@ -164,7 +169,7 @@ function* checkSections({ sb, checkpoint, segments }: Filesystem): Generator<Pro
 
 function* compareQuotas(fs: Filesystem, { links }: Audit): Generator<Problem> {
   const files = quotaFiles(fs.sb);
-  // Linux brings them up to date only at a checkpoint that it had time for.
+  // The usage is sure to be right only after a clean unmount, and if Linux has not marked it as needing a check.
   const isReliable =
     (fs.checkpoint.flags & (CHECKPOINT_FLAG.unmounted | CHECKPOINT_FLAG.quotaNeedsFsck)) ===
     CHECKPOINT_FLAG.unmounted;

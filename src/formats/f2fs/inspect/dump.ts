@@ -54,7 +54,7 @@ function* headRecords(fs: Filesystem): Generator<DumpRecord> {
   const { sb, disk, checkpoint } = fs;
   for (const [index, copy] of readSuperblocks(disk.contents).entries()) {
     const isSound = copy?.wrongFields.length === 0;
-    const place = {
+    const details = {
       offset: index * sb.blockSize + SUPERBLOCK_AT,
       length: SUPERBLOCK.size,
       live: isSound,
@@ -62,13 +62,14 @@ function* headRecords(fs: Filesystem): Generator<DumpRecord> {
     };
     const fields = numbersOf(copy && SUPERBLOCK.read(disk.read(index), LE, SUPERBLOCK_AT));
     yield record(fs, 'superblock', index, fields, {
-      ...place,
+      ...details,
       checksums: has(sb, 'sb_checksum') ? { superblock: !!copy } : {},
     });
   }
   for (const index of [0, 1]) {
     const pack = readPack(disk, sb, index);
     const live = pack !== undefined && index === checkpoint.pack;
+    const stateIfUnused = pack ? 'superseded' : 'invalid';
     const heads = (pack?.heads ?? []).map(({ segment, offset }, log) => [
       LOG_NAMES[log],
       `${segment}+${offset}`,
@@ -81,7 +82,7 @@ function* headRecords(fs: Filesystem): Generator<DumpRecord> {
     const fields = { ...numbersOf(pack), ...Object.fromEntries(heads), ...lists };
     yield record(fs, 'checkpoint', packAt(sb, index), fields, {
       live,
-      state: live ? 'live' : pack ? 'superseded' : 'invalid',
+      state: live ? 'live' : stateIfUnused,
       checksums: { pack: !!pack },
     });
   }
@@ -134,13 +135,16 @@ function* dentryRecords(
   }
 }
 
+function kindOf(node: Node): string {
+  if (node.nodeOffset === XATTR_NODE_OFFSET) return 'xattr-node';
+  return node.isIndirect ? 'indirect' : 'direct';
+}
+
 function nodeRecord(fs: Filesystem, nid: number, address: number, state = 'live'): DumpRecord {
   const node = new Node(fs.disk.read(address));
   const more = { inode: node.ino, state: node.nid === nid ? state : 'damaged' };
   if (!node.isInode) {
-    const kind =
-      node.nodeOffset === XATTR_NODE_OFFSET ? 'xattr-node' : node.isIndirect ? 'indirect' : 'direct';
-    return record(fs, kind, address, { ...node.footer, place: node.nodeOffset }, more);
+    return record(fs, kindOf(node), address, { ...node.footer, place: node.nodeOffset }, more);
   }
   const inode = new Inode(node, fs.sb);
   const checksum = inode.computeChecksum();

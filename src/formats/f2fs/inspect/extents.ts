@@ -1,9 +1,8 @@
 import type { FileExtent } from '../../../vfs/contract/volume.js';
 import type { ReadBudget } from '../../shared/read-budget.js';
-import { ADDRESS } from '../layout.js';
 import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
-import { addressAt, BlockMap, skipHoles } from '../tree/block-map.js';
+import { addressAt, BlockMap, skipHoles, startsCluster } from '../tree/block-map.js';
 import { algorithmOf } from '../tree/cluster.js';
 import type { Filesystem } from '../tree/filesystem.js';
 
@@ -29,11 +28,11 @@ export function mapFile(fs: Filesystem, inode: Inode, budget: ReadBudget): FileE
   for (const leaf of new BlockMap(fs, inode).leaves({ broken: () => undefined })) {
     fs.trimCache();
     for (let slot = skipHoles(leaf, 0), count = 1; slot < leaf.count; slot = skipHoles(leaf, slot + count)) {
-      const isCluster =
-        addressAt(leaf, slot) === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0;
+      const isCluster = startsCluster(leaf, slot, clusterSize);
       count = isCluster ? clusterSize : 1;
       const start = (leaf.first + slot) * blockSize;
-      const address = addressAt(leaf, slot + Number(isCluster));
+      // A cluster's data starts in the slot after its marker.
+      const address = addressAt(leaf, isCluster ? slot + 1 : slot);
       if (start >= size || addressFault(fs, address)) continue;
       if (!take(1)) break;
       const end = Math.min(size, start + count * blockSize);
@@ -47,6 +46,7 @@ export function mapFile(fs: Filesystem, inode: Inode, budget: ReadBudget): FileE
       );
     }
   }
+  // This adds only the hole at the end, if there is one.
   add(size, size, { kind: 'hole' });
   return extents;
 }

@@ -3,6 +3,7 @@ import { blockUse, type Usage } from '../../../vfs/contract/usage.js';
 import { LOG, SEGMENT } from '../layout.js';
 import type { Filesystem } from '../tree/filesystem.js';
 
+/** "hot data", "warm data" and so on. */
 const LOG_NAMES = Object.keys(LOG).map((name) =>
   name.replace(/[A-Z]/, (letter) => ` ${letter.toLowerCase()}`),
 );

@@ -104,7 +104,7 @@ class TreeWriter {
     const { fs } = this;
     const root = createInode(fs, node, undefined, compression, INO.root);
     root.set({ parent: INO.root });
-    // Linux refuses a root that has no block.
+    // Linux refuses a root directory that is inline.
     new Directory(fs, root).leaveInline();
     for (const { ino } of quotaFiles(fs.sb)) createQuotaFile(fs, ino, node);
     return root;
@@ -135,12 +135,14 @@ class TreeWriter {
   }
 }
 
+/** Tells which parts of the main area hold nothing, so that a sparse image can skip them. */
 function reportUnused({ sb, segments, checkpoint }: Filesystem, unused: BuildContext['unused']): void {
   for (const [segment, count] of segments.counts.entries()) {
     const log = checkpoint.heads.findIndex((head) => head.segment === segment);
     // Roll-forward reads on in the warm node log, which must not hold nodes from the device's earlier use.
     if (log === LOG.warmNode) continue;
-    const from = log >= 0 ? checkpoint.heads[log].offset : count === 0 ? 0 : SEGMENT;
+    if (log < 0 && count > 0) continue;
+    const from = log < 0 ? 0 : checkpoint.heads[log].offset;
     const start = sb.mainAt + segment * SEGMENT;
     if (from < SEGMENT)
       unused?.({ start: (start + from) * sb.blockSize, end: (start + SEGMENT) * sb.blockSize });
@@ -178,7 +180,8 @@ export function build(
     for (const index of [0, 1])
       disk.write(index, concat([new Uint8Array(SUPERBLOCK_AT), sb.bytes], blockSize));
 
-    // The version is odd, and differs from that of other images, as mkfs.f2fs has it.
+    // As in mkfs.f2fs, the first version is odd and differs between images, so that old nodes on a device do
+    // not match it.
     const version = (readU32(uuid, 0, 'little') >>> 2) | 1;
     const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, provisioningFor(sb, plan)));
     const logs = new Logs(fs, true);

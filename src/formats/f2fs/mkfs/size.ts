@@ -3,7 +3,7 @@
 import { foldName } from '../../../base/casefold.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { MAX_U32, sum } from '../../../base/numbers.js';
+import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
 import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/tree/content.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import {
@@ -14,6 +14,7 @@ import {
   INODE_EXTRA,
   INODE_NIDS,
   LE,
+  LEAST_SEGMENTS,
   LOGS,
   SEGMENT,
   WORD,
@@ -32,11 +33,16 @@ import { compressionFor } from './tree-settings.js';
 
 /** Room to write in, on a volume that can be written. */
 const HEADROOM = SEGMENT;
-/** Linux mounts no fewer. */
-const LEAST_SEGMENTS = 9;
 /** An inode and data for each kind of quota file; more ids take a little more each. */
 const QUOTA_BLOCKS = 12;
+/**
+ * An inode points at two direct nodes, and then at two indirect ones. All others lie under the double
+ * indirect node.
+ */
+const DIRECT_NODES_IN_INODE = 2;
+const INDIRECT_NODES_IN_INODE = 2;
 
+/** How many block addresses a new inode holds. */
 function inodeWords(plan: Plan): number {
   return (
     wordsPerNode(plan.blockSize) -
@@ -46,17 +52,18 @@ function inodeWords(plan: Plan): number {
   );
 }
 
-/** The nodes that map these blocks, given in ascending order; never too few. */
+/** How many nodes it takes to map these blocks of a file. */
 function nodesFor(plan: Plan, indexes: number[], clusterSize: number): number {
   const words = wordsPerNode(plan.blockSize);
-  const [inInode, perNode] = [inodeWords(plan), words].map((count) => count - (count % clusterSize));
-  const direct = new Set(
-    indexes.filter((index) => index >= inInode).map((index) => Math.floor((index - inInode) / perNode)),
-  );
-  const indirect = new Set(
-    [...direct].filter((number) => number >= 2).map((number) => Math.floor((number - 2) / words)),
-  );
-  return direct.size + indirect.size + Number([...indirect].some((number) => number >= 2));
+  const inInode = alignDown(inodeWords(plan), clusterSize);
+  const perNode = alignDown(words, clusterSize);
+  const direct = new Set<number>();
+  for (const index of indexes) if (index >= inInode) direct.add(Math.floor((index - inInode) / perNode));
+  const indirect = new Set<number>();
+  for (const node of direct)
+    if (node >= DIRECT_NODES_IN_INODE) indirect.add(Math.floor((node - DIRECT_NODES_IN_INODE) / words));
+  const needsDoubleIndirect = [...indirect].some((node) => node >= INDIRECT_NODES_IN_INODE);
+  return direct.size + indirect.size + Number(needsDoubleIndirect);
 }
 
 function directoryBlocks(plan: Plan, directory: TreeNode): number {
@@ -67,7 +74,9 @@ function directoryBlocks(plan: Plan, directory: TreeNode): number {
     const folded = directory.flags?.includes('casefold') ? foldName(name) : undefined;
     searchBuckets(nameHash(name, folded), HASH_LEVELS.most, 0, (block) => {
       const slots = (used.get(block) ?? 0) + slotsFor(name);
-      return slots <= slotsIn(plan.blockSize) && used.set(block, slots);
+      if (slots > slotsIn(plan.blockSize)) return false;
+      used.set(block, slots);
+      return true;
     });
   }
   return used.size + nodesFor(plan, [...used.keys()], 1);
@@ -88,7 +97,7 @@ function fileBlocks(plan: Plan, node: TreeNode): number {
     ? pagesOf(withoutHoles(node.content(), size), size, unit)
     : nonzeroPages(node.content(), size, unit);
   for (const { offset, bytes } of pages) {
-    // What compression saves is given back only in a released file, as all are in the read-only layout.
+    // Compression saves space only in a file whose saved blocks are released, as all are in the read-only layout.
     const canShrink = compression && (has(plan, 'ro') || compression.isReleased) && bytes.length === unit;
     const packed = canShrink ? packCluster(ALGORITHMS[compression.algorithm], bytes, blockSize) : undefined;
     blocks += Math.ceil((packed ?? bytes).length / blockSize);
@@ -116,18 +125,21 @@ export function blocksNeeded(plan: Plan, tree: TreeNode): number {
     (node) =>
       1 + xattrNodes(node) + (node.type === 'dir' ? directoryBlocks(plan, node) : fileBlocks(plan, node)),
   );
-  // The root is never inline.
-  return own + 1 + (has(plan, 'quota') ? QUOTA_BLOCKS + ids.size : 0) + (has(plan, 'lost_found') ? 2 : 0);
+  // The root directory is never inline, and /lost+found gets an inode and room for a block.
+  const rootBlock = 1;
+  const quotaBlocks = has(plan, 'quota') ? QUOTA_BLOCKS + ids.size : 0;
+  const lostFoundBlocks = has(plan, 'lost_found') ? 2 : 0;
+  return own + rootBlock + quotaBlocks + lostFoundBlocks;
 }
 
 /** The blocks that files can use on a device of this many. */
 export function capacityOf(plan: Plan, blockCount: number): number {
   const { mainSegments } = areasFor(blockCount, plan.blockSize, has(plan, 'ro'), plan);
   if (blockCount < (LEAST_SEGMENTS + 1) * SEGMENT) return 0;
-  // Each of the read-only layout's two logs ends in a section of its own, which is not full.
   const { reserved, total } = overprovisionFor({ ...plan, mainSegments }, plan);
   const logs = has(plan, 'ro') ? 2 : LOGS;
   if (reserved >= mainSegments || mainSegments < logs * plan.segmentsPerSection) return 0;
+  // The read-only layout has no overprovision, but each of its two logs ends in a section that is not full.
   const kept = has(plan, 'ro') ? logs * plan.segmentsPerSection : total;
   return Math.max(0, (mainSegments - kept) * SEGMENT);
 }

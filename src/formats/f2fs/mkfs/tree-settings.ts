@@ -26,8 +26,9 @@ export function featuresNeededBy(tree: TreeNode): Feature[] {
 }
 
 /**
- * We have no zstd encoder. Where a file is charged for all its blocks anyway, it keeps the setting and
- * is stored plain. Where the saved blocks are given back, it might then no longer fit.
+ * Whether a file's compression has to be replaced by one that we can write. We have no zstd encoder. A file that is
+ * charged for all its blocks anyway keeps that setting, and is stored plain. One whose saved blocks are released
+ * might then not fit, so it gets lz4.
  */
 function isReplaced(plan: Plan, { compression }: TreeNode): boolean {
   if (!compression) return false;

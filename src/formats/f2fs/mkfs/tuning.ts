@@ -41,7 +41,7 @@ const MAX_EXTENSIONS = SUPERBLOCK.fields.extensions.size / EXTENSION_SIZE;
 /** 128 GiB with 4 KiB blocks: far above any erase unit, and it bounds the search for a size. */
 const MAX_ZONE_SEGMENTS = 65_536;
 
-/** What suits a volume still suits a larger one, but could leave a smaller one no room. */
+/** When an image is rebuilt at another size, a reserve is kept only if the image grows. It could fill a smaller one. */
 const unlessSmaller = (segments: number, growth: number): number | undefined =>
   growth > 1 ? segments : undefined;
 

@@ -15,7 +15,7 @@ export interface ChainLink {
   dentry: boolean;
 }
 
-/** What a node has in the upper half of its version. */
+/** What a node written after this checkpoint has in the upper half of its footer's checkpoint version. */
 export const crcMarkOf = ({ flags, crc, versionHigh }: Checkpoint): number =>
   flags & CHECKPOINT_FLAG.crcRecovery ? (crc | versionHigh) >>> 0 : versionHigh;
 
@@ -28,7 +28,10 @@ export function followsCheckpoint({ checkpoint }: Filesystem, { footer }: Node):
   );
 }
 
-/** The nodes in the warm log that follow the last checkpoint, each naming the block of the next. */
+/**
+ * The nodes that were written to the warm node log after the last checkpoint. The first lies at the log's head, and
+ * each footer names the next block. The chain ends at a block that does not carry the checkpoint's version.
+ */
 export function readChain(fs: Filesystem): ChainLink[] {
   const chain: ChainLink[] = [];
   const seen = new Set<number>();

@@ -2,10 +2,17 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import { OVER_BUDGET, ReadBudget } from '../../shared/read-budget.js';
-import { ADDRESS } from '../layout.js';
 import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
-import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf, skipHoles } from '../tree/block-map.js';
+import {
+  addressAt,
+  addressesOf,
+  BlockMap,
+  isUnwritten,
+  type Leaf,
+  skipHoles,
+  startsCluster,
+} from '../tree/block-map.js';
 import { storedIn, unpackCluster } from '../tree/cluster.js';
 import type { Filesystem } from '../tree/filesystem.js';
 
@@ -15,7 +22,7 @@ type OnLoss = (range: Range, reason: string) => void;
 /** Blocks that follow each other on disk are read together, up to this many. */
 const LONGEST_RUN = 256;
 
-/** How many slots from this one on have blocks that follow each other. */
+/** How many blocks from this slot on lie next to each other on disk. */
 function runAt(fs: Filesystem, leaf: Leaf, slot: number, most: number): number {
   const address = addressAt(leaf, slot);
   const limit = Math.min(most, LONGEST_RUN, leaf.count - slot);
@@ -59,7 +66,7 @@ export function* readContent(
       const address = addressAt(leaf, slot);
       const index = leaf.first + slot;
       if (index >= end) return;
-      const isCluster = address === ADDRESS.compressed && clusterSize > 1 && slot % clusterSize === 0;
+      const isCluster = startsCluster(leaf, slot, clusterSize);
       count = isCluster ? clusterSize : 1;
       if (isUnwritten(address)) continue;
       const fault = isCluster ? undefined : addressFault(fs, address);
@@ -69,7 +76,8 @@ export function* readContent(
       }
       if (!isCluster) count = runAt(fs, leaf, slot, end - index);
       const cluster = isCluster ? addressesOf(leaf, slot, count) : undefined;
-      if (!take(cluster ? storedIn(cluster).filter((each) => !addressFault(fs, each)).length : count)) {
+      const blocksRead = cluster ? storedIn(cluster).filter((each) => !addressFault(fs, each)).length : count;
+      if (!take(blocksRead)) {
         lose(index, end, OVER_BUDGET);
         return;
       }

@@ -26,9 +26,9 @@ import { findNodes, withNatRepair } from './rescue.js';
 
 export interface Mounted {
   fs: Filesystem;
-  /** The NAT was rebuilt from the nodes' footers, and no other table can be believed. */
+  /** The NAT was rebuilt from the nodes' footers, and no other table can be trusted. */
   isRescued: boolean;
-  /** What recovery has to do, whether or not it was asked for. */
+  /** The work for recovery, whether or not it was applied: fsynced nodes, and inodes that were deleted while open. */
   fsyncs: ChainLink[];
   orphans: number[];
   findings: Finding[];
@@ -100,20 +100,42 @@ function describeDamage(
   return findings;
 }
 
-/** Linux takes the newest sealed pack, and if that is impossible fails without trying the other. */
+/** Linux takes the newest valid pack. If its contents are impossible, Linux fails and does not try the other. */
 function describeSkippedPack(disk: Disk, sb: Superblock, used: Checkpoint): Finding[] {
-  const sealed = [0, 1].map((pack) => readValidHeader(disk, sb, pack));
-  const newest = sealed.indexOf(newestPack(sealed));
+  const headers = [0, 1].map((pack) => readValidHeader(disk, sb, pack));
+  const newest = headers.indexOf(newestPack(headers));
   if (newest === used.pack) return [];
   const message = 'the newest checkpoint has an impossible layout, so the one before it is shown';
   return [{ code: 'bad-checkpoint', severity: 'error', message, offset: packAt(sb, newest) * sb.blockSize }];
 }
 
+function describeRescue(sb: Superblock, hasCheckpoint: boolean): Finding {
+  const lost = hasCheckpoint ? 'the NAT is' : 'both checkpoints are';
+  return {
+    code: hasCheckpoint ? 'bad-nat' : 'bad-checkpoint',
+    severity: 'error',
+    message: `${lost} lost, so the tree is pieced together from the newest copy of each node`,
+    offset: (hasCheckpoint ? sb.natAt : sb.checkpointAt) * sb.blockSize,
+  };
+}
+
+/**
+ * Mounts a volume without writing to it.
+ *
+ * 1. Take the better superblock, and refuse the kinds of volume that we do not support.
+ * 2. Take the newest usable checkpoint pack. It says which copy of each NAT block is current, and the NAT leads to
+ *    the root. Nothing else is read until it is needed.
+ * 3. If there is no pack, or the NAT does not lead to the root, rebuild the NAT from the nodes' footers (rescue.ts).
+ * 4. Otherwise, with `replay`, apply in memory what was fsynced after the checkpoint (recover.ts). If that fails,
+ *    drop all of its changes and show the checkpoint.
+ *
+ * Each fallback adds a finding, so a damaged volume never passes for a sound one.
+ */
 export function mount(disk: Disk, replay: boolean): Mounted {
   const copies = readSuperblocks(disk.contents);
   const sb = bestCopy(copies) as Superblock;
   requireSupported(sb);
-  // Every table is then smaller than the image, whatever size the superblock claims.
+  // The tables lie before the main area. Past this check, none is larger than the image, whatever the superblock says.
   if (disk.storedBlocks <= sb.mainAt)
     throw corrupt('this F2FS image ends before its first file, and has no root directory left');
   const load = (): Checkpoint | undefined => newestPack([0, 1].map((pack) => readPack(disk, sb, pack)));
@@ -128,11 +150,7 @@ export function mount(disk: Disk, replay: boolean): Mounted {
   if (checkpoint) findings.push(...describeSkippedPack(disk, sb, checkpoint));
   const fs = checkpoint && new Filesystem(disk, sb, checkpoint);
   if (!fs || !hasUsableNat(fs)) {
-    const [code, lost, address] = fs
-      ? ['bad-nat', 'the NAT is', sb.natAt]
-      : ['bad-checkpoint', 'both checkpoints are', sb.checkpointAt];
-    const message = `${lost} lost, so the tree is pieced together from the newest copy of each node`;
-    findings.push({ code, severity: 'error', message, offset: address * sb.blockSize });
+    findings.push(describeRescue(sb, checkpoint !== undefined));
     return { fs: rescue(disk, sb, checkpoint), isRescued: true, fsyncs: [], orphans: [], findings };
   }
 

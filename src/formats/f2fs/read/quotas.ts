@@ -28,17 +28,15 @@ export function readQuotaFile(fs: Filesystem, ino: number): Uint8Array {
   return concat([...denseContent(chunks, size)]);
 }
 
-/** By quota type and id, what these inodes use. An inode's own block and the quota files are free. */
+/** By quota type and id, what these inodes use. Linux charges for neither an inode's own block nor the quota files. */
 export function usageOf({ sb }: Filesystem, inodes: Iterable<Inode>): Map<number, Usage>[] {
   const exempt = quotaFiles(sb).map(({ ino }) => ino);
   const usage = [0, 1, 2].map(() => new Map<number, Usage>());
   for (const inode of inodes) {
     if (exempt.includes(inode.ino)) continue;
-    for (const [type, id] of [
-      inode.get('uid'),
-      inode.get('gid'),
-      has(sb, 'project_quota') ? inode.extra('project') : 0,
-    ].entries()) {
+    const project = has(sb, 'project_quota') ? inode.extra('project') : 0;
+    const idsByType = [inode.get('uid'), inode.get('gid'), project];
+    for (const [type, id] of idsByType.entries()) {
       const { bytes, inodes: count } = usage[type].get(id) ?? { bytes: 0, inodes: 0 };
       usage[type].set(id, { bytes: bytes + (inode.get('blocks') - 1) * sb.blockSize, inodes: count + 1 });
     }
@@ -46,7 +44,7 @@ export function usageOf({ sb }: Filesystem, inodes: Iterable<Inode>): Map<number
   return usage;
 }
 
-/** By default, every one that the NAT has. The caller holds no node that it will change. */
+/** By default, all inodes in the NAT. This trims the cache, so the caller must not be about to change a node. */
 export function* eachInode(fs: Filesystem, inos: Iterable<number> = fs.nat.inodes()): Generator<Inode> {
   for (const ino of inos) {
     fs.trimCache();

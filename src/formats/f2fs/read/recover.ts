@@ -1,9 +1,17 @@
-// Roll-forward: applies, in memory, the nodes that fsync wrote after the last checkpoint.
+// Roll-forward recovery: applies, in memory, the nodes that fsync wrote after the last checkpoint.
+//
+// An fsync need not write a checkpoint. It writes the file's data, then its direct nodes and inode to the warm node
+// log, and marks the last of them. A new file's inode also gets the dentry mark, which asks for its name back.
+//
+// Recovery makes two passes over that chain of nodes. The first finds each file's last fsync mark, and creates the
+// inodes that the checkpoint lacks. The second copies attributes, names and block addresses from each node into the
+// tree, in the order of writing, and stops for each file at its last mark: nothing later was promised to anyone.
+// The data is on disk already, so only the SIT and the summaries have to learn of it.
 
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { isValidName } from '../../../vfs/posix/path.js';
-import { ADDRESS, DATA_LOGS, INLINE, INODE, LE, LIMITS, LOG, WORD, XATTR_NODE_OFFSET } from '../layout.js';
+import { ADDRESS, INLINE, INODE, isNodeLog, LE, LIMITS, LOG, WORD, XATTR_NODE_OFFSET } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
 import { isInMain, segmentOf } from '../structures/superblock.js';
@@ -16,7 +24,31 @@ import { releaseFrom, releaseInode } from '../tree/release.js';
 import { bodyOf, xattrNode } from '../tree/xattr.js';
 import type { ChainLink } from './chain.js';
 
+/** The fields that an fsynced inode brings with it. */
+const RECOVERED_FIELDS = [
+  'mode',
+  'uid',
+  'gid',
+  'size',
+  'atime',
+  'ctime',
+  'mtime',
+  'atimeNsec',
+  'ctimeNsec',
+  'mtimeNsec',
+  'advise',
+  'flags',
+] as const;
+
+/** A file's last node with the fsync mark, and the last of those that has the dentry mark too. */
+interface FsyncedFile {
+  last: ChainLink;
+  lastWithName?: ChainLink;
+}
+
 class RollForward {
+  /** By inode, the files that are still to be recovered. */
+  private readonly files = new Map<number, FsyncedFile>();
   private readonly fs: Filesystem;
   private evictions = 0;
 
@@ -24,36 +56,50 @@ class RollForward {
     this.fs = fs;
   }
 
-  /** Returns the fsync records that counted. */
+  /** Returns the nodes whose fsync mark was honoured. */
   run(chain: ChainLink[]): ChainLink[] {
-    const { fs } = this;
     if (chain.some(({ address }) => address === chain.at(-1)?.next))
       throw corrupt('the chain of fsynced nodes loops');
-    const exists = (ino: number): boolean => {
-      if (!fs.nat.isValidNid(ino)) return false;
-      if (fs.nat.get(ino).address === ADDRESS.none) fs.onLostNode?.(ino, ino);
-      return fs.nat.get(ino).address !== ADDRESS.none;
-    };
-    const synced = new Map<number, { last: ChainLink; named?: ChainLink }>();
-    const records = chain.filter((link) => {
-      const isNaming = link.isInode && link.dentry;
-      if (link.fsync && isNaming && !exists(link.ino)) this.createInode(this.inodeAt(link));
-      if (!link.fsync || !exists(link.ino)) return false;
-      return synced.set(link.ino, { last: link, named: isNaming ? link : synced.get(link.ino)?.named });
-    });
-    for (const { address } of records.length > 0 ? chain : []) fs.segments.hold(address);
+    const fsyncs = this.findFsyncs(chain);
+    if (fsyncs.length === 0) return fsyncs;
+    // Until a checkpoint records the result, another power cut would need the same chain again.
+    for (const { address } of chain) this.fs.segments.hold(address);
+    for (const link of chain) this.apply(link);
+    return fsyncs;
+  }
+
+  private findFsyncs(chain: ChainLink[]): ChainLink[] {
+    const fsyncs: ChainLink[] = [];
     for (const link of chain) {
-      const progress = synced.get(link.ino);
-      if (!progress || !exists(link.ino)) continue;
-      const inode = fs.inode(link.ino);
-      if (inode.type === 'dir') throw corrupt(`an fsynced node belongs to the directory ${inode.ino}`);
-      if (link.isInode) this.restoreInode(inode, this.inodeAt(link), progress.named === link);
-      else this.restoreNode(inode, new Node(fs.disk.read(link.address)));
-      const fault = inode.fault();
-      if (fault) throw corrupt(`the fsynced inode ${inode.ino} ${fault}`);
-      if (progress.last === link) synced.delete(link.ino);
+      if (!link.fsync) continue;
+      const hasName = link.isInode && link.dentry;
+      if (hasName && !this.exists(link.ino)) this.createInode(this.inodeAt(link));
+      if (!this.exists(link.ino)) continue;
+      const lastWithName = hasName ? link : this.files.get(link.ino)?.lastWithName;
+      this.files.set(link.ino, { last: link, lastWithName });
+      fsyncs.push(link);
     }
-    return records;
+    return fsyncs;
+  }
+
+  private apply(link: ChainLink): void {
+    const { fs } = this;
+    const file = this.files.get(link.ino);
+    if (!file || !this.exists(link.ino)) return;
+    const inode = fs.inode(link.ino);
+    if (inode.type === 'dir') throw corrupt(`an fsynced node belongs to the directory ${inode.ino}`);
+    if (link.isInode) this.restoreInode(inode, this.inodeAt(link), file.lastWithName === link);
+    else this.restoreNode(inode, new Node(fs.disk.read(link.address)));
+    const fault = inode.fault();
+    if (fault) throw corrupt(`the fsynced inode ${inode.ino} ${fault}`);
+    if (file.last === link) this.files.delete(link.ino);
+  }
+
+  private exists(ino: number): boolean {
+    const { fs } = this;
+    if (!fs.nat.isValidNid(ino)) return false;
+    if (fs.nat.get(ino).address === ADDRESS.none) fs.onLostNode?.(ino, ino);
+    return fs.nat.get(ino).address !== ADDRESS.none;
   }
 
   private inodeAt({ address, ino }: ChainLink): Inode {
@@ -83,21 +129,7 @@ class RollForward {
     const { fs } = this;
     if (source.type !== inode.type || source.extraSize !== inode.extraSize)
       throw corrupt(`the fsynced inode ${inode.ino} is not the file that it replaces`);
-    const copied = [
-      'mode',
-      'uid',
-      'gid',
-      'size',
-      'atime',
-      'ctime',
-      'mtime',
-      'atimeNsec',
-      'ctimeNsec',
-      'mtimeNsec',
-      'advise',
-      'flags',
-    ] as const;
-    inode.set(Object.fromEntries(copied.map((name) => [name, source.get(name)])));
+    inode.set(Object.fromEntries(RECOVERED_FIELDS.map((name) => [name, source.get(name)])));
     inode.setExtra('project', source.extra('project'));
     for (const flag of ['pinned', 'dataExists', 'xattr'] as const) inode.mark(flag, source.is(flag));
     fs.markDirty(inode.node);
@@ -116,7 +148,7 @@ class RollForward {
     if (parent.type !== 'dir') throw corrupt(`the parent of the fsynced inode ${inode.ino} is no directory`);
     const { name } = source;
     const isEncrypted = parent.advises('encrypted');
-    // The hash of a name that is both encrypted and folded takes the key, so the inode has it after the name.
+    // Hashing a name that is both encrypted and case-folded needs the key, so the inode stores the hash after the name.
     const hash =
       isEncrypted && parent.hasFlag('casefold')
         ? WORD.get('value', source.get('name'), LE, name.length)
@@ -132,7 +164,7 @@ class RollForward {
       throw corrupt(`the fsynced inode ${inode.ino} has the name of a directory`);
     if (existing) unlink(fs, parent, existing);
     addEntry(fs, parent, name, inode, hash);
-    // Linux sets the time of the recovery. The file's own is the nearest that is on disk.
+    // Linux gives the directory the time of the recovery. We use the file's ctime, so that reading needs no clock.
     const time = Math.max(source.get('ctime'), parent.get('mtime'));
     parent.set({ mtime: time, ctime: time });
   }
@@ -153,6 +185,7 @@ class RollForward {
     this.restoreAddresses(inode, first, source, 0);
   }
 
+  /** Copies the addresses that start at `word` of `source` into the leaf that maps block `first`. */
   private restoreAddresses(inode: Inode, first: number, source: Node, word: number): void {
     const { fs } = this;
     const { sb, segments } = fs;
@@ -180,18 +213,21 @@ class RollForward {
     }
   }
 
-  /** A block that was reused within the chain still belongs to its earlier owner. */
+  /**
+   * A block can be freed and reused after the checkpoint. The tree still gives it to its old file, which
+   * loses it here.
+   */
   private evict(address: number): void {
     const { fs } = this;
     if (!fs.segments.isValid(address)) return;
-    if (fs.segments.types[segmentOf(fs.sb, address)] >= DATA_LOGS)
+    if (isNodeLog(fs.segments.types[segmentOf(fs.sb, address)]))
       throw corrupt(`fsynced data claims the node block ${address}`);
     if (++this.evictions > fs.disk.storedBlocks)
       throw corrupt('the fsynced nodes take the same blocks over and over');
-    const held = findOwner(fs, address);
-    if (!held) return;
-    held.map.store(held.leaf, held.index, ADDRESS.none);
-    fs.charge(held.map.inode, -1);
+    const owner = findOwner(fs, address);
+    if (!owner) return;
+    owner.map.store(owner.leaf, owner.index, ADDRESS.none);
+    fs.charge(owner.map.inode, -1);
   }
 }
 

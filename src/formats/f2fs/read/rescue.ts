@@ -2,6 +2,7 @@
 
 import { isFilled } from '../../../base/bytes.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
+import { addTo } from '../../shared/groups.js';
 import { DATA_LOGS, INO, SEGMENT } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
@@ -12,10 +13,17 @@ import type { Filesystem } from '../tree/filesystem.js';
 interface NodeCopy {
   ino: number;
   address: number;
-  /** Of the checkpoint that it was written after. */
+  /** The version of the last checkpoint before it was written. */
   version: number;
 }
 
+interface Candidate extends NodeCopy {
+  nid: number;
+  /** It may be the content of a file that itself holds an F2FS image. */
+  mayBeData: boolean;
+}
+
+/** Whether a block looks like a node. Nodes have no magic number, so this asks whether the footer is possible. */
 export function isNode(node: Node, sb: Superblock): boolean {
   const { nid, ino, next } = node.footer;
   if (
@@ -30,54 +38,67 @@ export function isNode(node: Node, sb: Superblock): boolean {
   );
 }
 
-/** A file may hold an F2FS image, whose nodes must not pass for ours. */
+/** Whether the SSA says that the segment holds data. */
 function isKnownData(disk: Disk, sb: Superblock, segment: number): boolean {
   const summary = readSummary(disk, sb, segment);
   return summary !== undefined && !summarizesNodes(summary) && !isFilled(summary, 0);
 }
 
-/** By nid, the newest copy: the one after the latest checkpoint, and of those the furthest along its log. */
-export function findNodes(disk: Disk, sb: Superblock): Map<number, NodeCopy> {
-  const found = new Map<number, NodeCopy & { stale: boolean }>();
-  const followers = new Map<number, number>();
-  const leadsTo = (from: number, to: number): boolean => {
-    for (
-      let at: number | undefined = from, steps = 0;
-      at !== undefined && steps <= followers.size;
-      at = followers.get(at), steps++
-    ) {
-      if (at === to) return true;
-    }
-    return false;
-  };
-  const sightings: (NodeCopy & { nid: number; stale: boolean })[] = [];
+/** Every block that looks like a node, in the order of their addresses, and by address the `next` of its footer. */
+function scanForNodes(disk: Disk, sb: Superblock): { candidates: Candidate[]; nextOf: Map<number, number> } {
+  const candidates: Candidate[] = [];
+  const nextOf = new Map<number, number>();
   for (let segment = 0; segment < sb.mainSegments; segment++) {
     const first = sb.mainAt + segment * SEGMENT;
     if (first >= disk.storedBlocks) break;
     if (isFilled(disk.peek(first, 2), 0)) continue;
-    // The summary of a segment that was still open is that of its earlier use, so it only breaks ties.
-    const stale = isKnownData(disk, sb, segment);
+    // An open segment still has the summary of its earlier use, so the summary alone rules nothing out.
+    const isDataSegment = isKnownData(disk, sb, segment);
     for (let address = first; address < first + SEGMENT; address++) {
       const node = new Node(disk.peek(address));
       if (!isNode(node, sb)) continue;
       const { nid, ino, checkpointVersion: version, next } = node.footer;
-      followers.set(address, next);
-      sightings.push({ nid, ino, address, version, stale: stale && next !== address + 1 });
+      nextOf.set(address, next);
+      candidates.push({ nid, ino, address, version, mayBeData: isDataSegment && next !== address + 1 });
     }
   }
-  for (const sighting of sightings) {
-    const rival = found.get(sighting.nid);
-    const order = rival
-      ? Number(rival.stale) - Number(sighting.stale) || sighting.version - rival.version
-      : 1;
-    const isSameSegment = rival && sighting.address - rival.address < SEGMENT;
-    if (order > 0 || (order === 0 && rival && (isSameSegment || !leadsTo(sighting.address, rival.address))))
-      found.set(sighting.nid, sighting);
-  }
-  return found;
+  return { candidates, nextOf };
 }
 
-/** By nid, the nodes in blocks that the SIT has as valid, which no old or deleted copy is. */
+/** Whether a log went on from one block to the other. The footers of a damaged image can form a loop. */
+function leadsTo(nextOf: Map<number, number>, from: number, to: number): boolean {
+  let address: number | undefined = from;
+  for (let steps = 0; address !== undefined && steps <= nextOf.size; steps++) {
+    if (address === to) return true;
+    address = nextOf.get(address);
+  }
+  return false;
+}
+
+/**
+ * By nid, the newest copy of each node.
+ *
+ * Nodes are never overwritten in place, so the main area holds many copies of each. Of two copies, we prefer:
+ * 1. the one that cannot be a file's data;
+ * 2. the one that was written after the later checkpoint;
+ * 3. the one at the higher address, unless the footers show that the log passed it first and then wrapped around.
+ */
+export function findNodes(disk: Disk, sb: Superblock): Map<number, NodeCopy> {
+  const { candidates, nextOf } = scanForNodes(disk, sb);
+  const isNewer = (higher: Candidate, lower: Candidate): boolean => {
+    if (higher.mayBeData !== lower.mayBeData) return lower.mayBeData;
+    if (higher.version !== lower.version) return higher.version > lower.version;
+    return higher.address - lower.address < SEGMENT || !leadsTo(nextOf, higher.address, lower.address);
+  };
+  const newest = new Map<number, Candidate>();
+  for (const candidate of candidates) {
+    const best = newest.get(candidate.nid);
+    if (!best || isNewer(candidate, best)) newest.set(candidate.nid, candidate);
+  }
+  return newest;
+}
+
+/** By nid, the nodes in blocks that the SIT marks as valid. That leaves out old and deleted copies. */
 function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, NodeCopy[]> {
   const found = new Map<number, NodeCopy[]>();
   for (const [segment, count] of segments.counts.entries()) {
@@ -87,14 +108,16 @@ function findValidNodes({ disk, sb, segments }: Filesystem): Map<number, NodeCop
       const node = segments.isValid(address) ? new Node(disk.peek(address)) : undefined;
       if (!node || !isNode(node, sb)) continue;
       const { nid, ino, checkpointVersion: version } = node.footer;
-      if (!found.has(nid)) found.set(nid, []);
-      found.get(nid)?.push({ ino, address, version });
+      addTo(found, nid, { ino, address, version });
     }
   }
   return found;
 }
 
-/** During `work`, a node whose NAT entry alone is damaged is found again, so that its file is not lost. */
+/**
+ * Runs `work`. If it needs a node whose NAT entry is damaged, and the SIT has just one copy of it, the entry
+ * is repaired.
+ */
 export function withNatRepair<Result>(
   fs: Filesystem,
   work: () => Result,

@@ -1,4 +1,8 @@
-// Reads a checkpoint pack: the one consistent state, and where each log goes on.
+// Reads a checkpoint pack, which records one consistent state of the volume.
+//
+// A pack is a header block, any payload blocks (more room for the version bitmaps), any orphan blocks, the summaries
+// of the open segments, and a copy of the header. There are two packs, written in turn. The copy is written last, so
+// a pack is valid only if both headers pass their checksum and have the same version.
 
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
@@ -25,10 +29,11 @@ import { Node } from './node.js';
 import { emptySummary, type Journal, journalAt, journalSize, parseJournal } from './summary.js';
 import type { Superblock } from './superblock.js';
 
-/** A pack's first block, and the copy of it that ends the pack. */
-const PACK_ENDS = 2;
+/** A pack starts with its header, and ends with a copy of it. */
+const HEADER_COPIES = 2;
 
 type CheckpointFields = ValuesOf<typeof CHECKPOINT>;
+type Header = CheckpointFields & { crc: number };
 
 /** How the main area is divided between files and garbage collection. */
 export type Provisioning = Pick<
@@ -36,11 +41,11 @@ export type Provisioning = Pick<
   'userBlocks' | 'reservedSegments' | 'overprovisionSegments'
 >;
 
-/** Where a log goes on. */
+/** Where a log writes next: Linux's current segment, or curseg. */
 interface Head {
   segment: number;
   offset: number;
-  /** It fills the gaps of a used segment. */
+  /** The log fills the gaps of a used segment, which Linux calls SSR (slack space recycling). */
   reusing: boolean;
 }
 
@@ -76,7 +81,7 @@ export function bitmapOffsets(sb: Superblock, flags: number): { nat: number; sit
 
 export const packAt = (sb: Superblock, pack: number): number => sb.checkpointAt + pack * SEGMENT;
 
-function readHeader(block: Uint8Array): (CheckpointFields & { crc: number }) | undefined {
+function readHeader(block: Uint8Array): Header | undefined {
   const fields = CHECKPOINT.read(block, LE);
   const offset = fields.checksumOffset;
   if (offset < CHECKPOINT.size || offset > block.length - WORD.size) return undefined;
@@ -107,7 +112,7 @@ function statedHeads({
   }));
 }
 
-/** The compact form has both journals, and then only the entries in use, packed across blocks. */
+/** Compact summaries hold the two journals, and then only the entries in use, with no gap between the logs. */
 function expandSummaries(
   disk: Disk,
   { blockSize, summarySize }: Superblock,
@@ -120,7 +125,10 @@ function expandSummaries(
   const summaries = heads.slice(0, DATA_LOGS).map(({ offset, reusing }) => {
     const summary = emptySummary(summarySize, false);
     for (let entry = 0; entry < (reusing ? SEGMENT : offset); entry++, at += SUMMARY_ENTRY.size) {
-      if (at + SUMMARY_ENTRY.size > blockSize - SUMMARY_FOOTER.size) [address, at] = [address + 1, 0];
+      if (at + SUMMARY_ENTRY.size > blockSize - SUMMARY_FOOTER.size) {
+        address++;
+        at = 0;
+      }
       summary.set(disk.read(address).subarray(at, at + SUMMARY_ENTRY.size), entry * SUMMARY_ENTRY.size);
     }
     return summary;
@@ -130,7 +138,7 @@ function expandSummaries(
   return summaries;
 }
 
-/** Only an unmount stores the node logs' summaries; the nodes' own footers say the same. */
+/** A pack has the node logs' summaries only after an unmount. Otherwise they are rebuilt from the nodes' footers. */
 function summaryFromFooters(disk: Disk, sb: Superblock, { segment }: Head): Uint8Array {
   const summary = emptySummary(sb.summarySize, true);
   for (let offset = 0; offset < SEGMENT; offset++) {
@@ -151,20 +159,16 @@ function readOrphans(disk: Disk, from: number, to: number): number[] {
   return orphans;
 }
 
-/** The fields of a pack whose two ends verify and agree. Linux chooses by this alone, and checks the rest later. */
-export function readValidHeader(
-  disk: Disk,
-  sb: Superblock,
-  pack: number,
-): (CheckpointFields & { crc: number }) | undefined {
+/** The header of a valid pack. Linux chooses between the packs by this alone, and checks their contents later. */
+export function readValidHeader(disk: Disk, sb: Superblock, pack: number): Header | undefined {
   const start = packAt(sb, pack);
   const fields = readHeader(copyOf(disk.read(start)));
-  if (!fields || fields.packBlocks > SEGMENT || fields.packBlocks <= PACK_ENDS) return undefined;
+  if (!fields || fields.packBlocks > SEGMENT || fields.packBlocks <= HEADER_COPIES) return undefined;
   const last = readHeader(disk.read(start + fields.packBlocks - 1));
   return last?.version === fields.version && last.versionHigh === fields.versionHigh ? fields : undefined;
 }
 
-/** Undefined unless the pack is sealed, and its bitmaps, summaries and journals can be found. */
+/** Undefined unless the pack is valid, and its bitmaps, summaries and journals lie where they can. */
 export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint | undefined {
   const start = packAt(sb, pack);
   const fields = readValidHeader(disk, sb, pack);
@@ -179,13 +183,13 @@ export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint |
   const { flags } = fields;
   const natBitmapSize = bitmapSize(sb.natSegments);
   const sitBitmapSize = bitmapSize(sb.sitSegments);
-  const places = bitmapOffsets(sb, flags);
-  const natBitmap = header.subarray(places.nat, places.nat + natBitmapSize);
-  const sitBitmap = header.subarray(places.sit, places.sit + sitBitmapSize);
-  const isSound =
-    natBitmap.length + sitBitmap.length === natBitmapSize + sitBitmapSize &&
-    (flags & CHECKPOINT_FLAG.largeNatBitmap || fields.checksumOffset >= places.nat + natBitmapSize);
-  if (!isSound) return undefined;
+  const offsets = bitmapOffsets(sb, flags);
+  const natBitmap = header.subarray(offsets.nat, offsets.nat + natBitmapSize);
+  const sitBitmap = header.subarray(offsets.sit, offsets.sit + sitBitmapSize);
+  if (natBitmap.length < natBitmapSize || sitBitmap.length < sitBitmapSize) return undefined;
+  // The checksum follows the bitmaps, except that it comes before a large NAT bitmap.
+  const isLarge = (flags & CHECKPOINT_FLAG.largeNatBitmap) !== 0;
+  if (!isLarge && fields.checksumOffset < offsets.nat + natBitmapSize) return undefined;
 
   const stored = (first: number): Uint8Array[] =>
     Array.from({ length: DATA_LOGS }, (_, n) => copyOf(disk.read(first + n).subarray(0, sb.summarySize)));
@@ -209,14 +213,17 @@ export function readPack(disk: Disk, sb: Superblock, pack: number): Checkpoint |
   return { ...fields, pack, heads, summaries: [...data, ...nodes], ...tables, orphans };
 }
 
-export function newestPack<Pack extends CheckpointFields>([first, second]: (Pack | undefined)[]):
-  | Pack
-  | undefined {
+export function newestPack<Pack extends CheckpointFields>(packs: (Pack | undefined)[]): Pack | undefined {
+  const [first, second] = packs;
   if (!first || !second) return first ?? second;
   return (second.versionHigh - first.versionHigh || second.version - first.version) > 0 ? second : first;
 }
 
-/** A checkpoint with nothing in it, for a new file system or one that has lost its own. No log has a segment yet. */
+/** Heads for logs that have no segment. Each gets one when it first advances. */
+export const closedHeads = (): Head[] =>
+  Array.from({ length: LOGS }, () => ({ segment: -1, offset: SEGMENT, reusing: false }));
+
+/** An empty checkpoint, for a new file system or one that has lost its own. */
 export function blankCheckpoint(sb: Superblock, version: number, shares: Provisioning): Checkpoint {
   const fields = CHECKPOINT.read(new Uint8Array(CHECKPOINT.size), LE);
   const natBitmapSize = bitmapSize(sb.natSegments);
@@ -235,7 +242,7 @@ export function blankCheckpoint(sb: Superblock, version: number, shares: Provisi
     sitBitmapSize,
     checksumOffset: isLarge ? CHECKPOINT.size : sb.blockSize - WORD.size,
     ...shares,
-    heads: Array.from({ length: LOGS }, () => ({ segment: -1, offset: SEGMENT, reusing: false })),
+    heads: closedHeads(),
     summaries: [],
     natBitmap: new Uint8Array(natBitmapSize),
     sitBitmap: new Uint8Array(sitBitmapSize),

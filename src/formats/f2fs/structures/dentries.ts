@@ -8,14 +8,16 @@ export interface Dentry {
   name: ByteString;
 }
 
+/** A dentry, and where in its directory it was found. */
 export interface Entry extends Dentry {
   slot: number;
   /** Absent for an inline entry. */
   block?: number;
 }
 
+/** A name takes one slot for every eight bytes. Only its first slot has an entry. */
 export const slotsFor = (name: string): number => Math.max(1, Math.ceil(name.length / NAME_SLOT));
-/** Each slot takes an entry, a piece of name and one bit. */
+/** The slots in an area of this size. Each takes an entry, eight bytes of name, and one bit of the bitmap. */
 export const slotsIn = (size: number): number => Math.floor((size * 8) / ((DENTRY.size + NAME_SLOT) * 8 + 1));
 
 /** The entries in a directory block, or in an inode's inline area. */
@@ -34,7 +36,7 @@ export class Dentries {
     this.entriesAt = this.namesAt - this.count * DENTRY.size;
   }
 
-  /** With `hash`, only those that have it. One whose length is impossible comes with an empty name. */
+  /** With `onlyHash`, only the entries that have that hash. An entry of an impossible length has an empty name. */
   entries(onlyHash?: number): Entry[] {
     const { bytes, count, block } = this;
     const entries: Entry[] = [];
@@ -43,7 +45,7 @@ export class Dentries {
       const { hash, ino, type, nameLength } = DENTRY.read(bytes, LE, this.entriesAt + slot * DENTRY.size);
       const nameAt = this.namesAt + slot * NAME_SLOT;
       const length = nameLength <= LIMITS.nameLength && nameAt + nameLength <= bytes.length ? nameLength : 0;
-      if (hash === (onlyHash ?? hash)) {
+      if (onlyHash === undefined || hash === onlyHash) {
         const name = fromBytes(bytes, nameAt, nameAt + length);
         entries.push({ hash, ino, type, name, slot, block });
       }
@@ -58,7 +60,7 @@ export class Dentries {
     for (let slot = 0, run = 0; slot < this.count; slot++) {
       run = this.isUsed(slot) ? 0 : run + 1;
       if (run === needed) return slot - needed + 1;
-      // A byte of the bitmap that is full holds no room.
+      // Skip the rest of a bitmap byte whose slots are all used.
       if (this.bytes[slot >> 3] === 0xff) slot |= 7;
     }
     return undefined;

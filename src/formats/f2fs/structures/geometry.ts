@@ -6,6 +6,7 @@ import { has, type Superblock } from './superblock.js';
 
 /** Enough for garbage collection to fill all six logs and finish. */
 const MIN_RESERVED_SECTIONS = 8;
+/** From this many sections on, the reserve grows with the square root of the main area. */
 const LARGE_MAIN = 256;
 /** Older mkfs.f2fs goes down to this, with one section for files and too few free ones for garbage collection. */
 const TINY_MAIN = 11;
@@ -15,7 +16,10 @@ const NAT_BITMAP_STEP = SEGMENT / 8;
 /** What the user asks for in place of the usual numbers. */
 type ChosenProvisioning = Partial<Pick<Provisioning, 'reservedSegments' | 'overprovisionSegments'>>;
 
-/** The segments that users cannot fill. On a large volume, more of them make each collection cheaper. */
+/**
+ * The overprovision: the segments that files cannot fill. `reserved` of them are kept free for garbage collection.
+ * A large volume gets more, since emptier sections are cheaper to collect.
+ */
 export function overprovisionFor(
   sb: Pick<Superblock, 'features' | 'mainSegments' | 'segmentsPerSection'>,
   chosen: ChosenProvisioning = {},
@@ -47,7 +51,7 @@ export function provisioningFor(sb: Superblock, chosen?: ChosenProvisioning): Pr
   };
 }
 
-/** Whether Linux would mount a checkpoint with these. */
+/** Whether Linux would mount a checkpoint with these numbers. */
 export function isPossibleProvisioning(
   sb: Superblock,
   { userBlocks, reservedSegments, overprovisionSegments }: Provisioning,

@@ -22,9 +22,10 @@ type Fields = ValuesOf<typeof INODE>;
 type ExtraFields = ValuesOf<typeof INODE_EXTRA>;
 
 /** Nearly every question about an inode starts with these, so they are read directly. */
-const [MODE_AT, INLINE_AT, ADVISE_AT, FLAGS_AT] = (['mode', 'inline', 'advise', 'flags'] as const).map(
-  (name) => INODE.offsetOf(name),
-);
+const MODE_AT = INODE.offsetOf('mode');
+const INLINE_AT = INODE.offsetOf('inline');
+const ADVISE_AT = INODE.offsetOf('advise');
+const FLAGS_AT = INODE.offsetOf('flags');
 
 export const isClusterLog = (log: number): boolean => log >= CLUSTER_LOG.least && log <= CLUSTER_LOG.most;
 
@@ -62,6 +63,7 @@ export class Inode {
     if (name === 'size' || this.hasExtra(name)) INODE_EXTRA.set(name, this.node.bytes, LE, value, INODE.size);
   }
 
+  /** Tests a bit of `i_inline`: `is('data')` means that the file has inline data. */
   is(flag: keyof typeof INLINE): boolean {
     return (this.node.bytes[INLINE_AT] & INLINE[flag]) !== 0;
   }
@@ -70,6 +72,7 @@ export class Inode {
     this.set({ inline: value ? this.get('inline') | INLINE[flag] : this.get('inline') & ~INLINE[flag] });
   }
 
+  /** Tests a bit of `i_advise`. */
   advises(flag: keyof typeof ADVISE): boolean {
     return (this.node.bytes[ADVISE_AT] & ADVISE[flag]) !== 0;
   }
@@ -95,12 +98,12 @@ export class Inode {
     return this.hasCompressionFields && this.type === 'file' ? 2 ** this.extra('logClusterSize') : 1;
   }
 
-  /** A directory has them too, for its new files. */
+  /** A directory can have them too, to pass on to new files. */
   get hasCompressionFields(): boolean {
     return has(this.sb, 'compression') && this.hasFlag('compressed') && this.hasExtra('compressFlags');
   }
 
-  /** The word of the node where the addresses start, the one after the last, and where the nids start. */
+  /** As indexes of words in the node: the first block address, the end of the addresses, and the first nid. */
   get words(): { first: number; end: number; nids: number } {
     const nids = wordsPerNode(this.sb.blockSize) - INODE_NIDS;
     const fixed = this.is('xattr') || this.is('dentry') ? INLINE_XATTR_WORDS : 0;
@@ -108,7 +111,7 @@ export class Inode {
     return { first: (INODE.size + this.extraSize) / WORD.size, end: nids - xattrWords, nids };
   }
 
-  /** Small files and directories lie where the addresses would, all but the first. */
+  /** Inline data or dentries take the place of all block addresses but the first. */
   get inlineArea(): Uint8Array {
     const { first, end } = this.words;
     return this.node.bytes.subarray((first + 1) * WORD.size, end * WORD.size);
@@ -125,7 +128,7 @@ export class Inode {
     return type === 'file' || type === 'dir' || type === 'symlink';
   }
 
-  /** Whether its address words are addresses. */
+  /** Whether its content lies in blocks of its own, and not inline. */
   get hasBlocks(): boolean {
     return this.hasContent && !this.is('data') && !this.is('dentry');
   }
@@ -157,7 +160,7 @@ export class Inode {
     return parts.reduce((crc, part) => crc32(part, crc), ~0);
   }
 
-  /** What makes it impossible to read, if anything. */
+  /** Why the inode cannot be read, as words that follow "inode 7". Undefined if it can. */
   fault(): string | undefined {
     const { type, extraSize, clusterSize } = this;
     if (!type) return `has the mode 0${this.get('mode').toString(8)}, which is no file type`;
@@ -174,13 +177,13 @@ export class Inode {
     const { least, spared } = FLEXIBLE_XATTR_WORDS;
     if (end < INODE.size / WORD.size + spared || (this.is('xattr') && nids - end < least))
       return 'has an impossible size of inline xattrs';
-    if (this.is('dentry') ? type !== 'dir' : this.is('data') && type === 'dir')
-      return 'has the wrong kind of inline content';
+    const hasWrongInline = type === 'dir' ? this.is('data') && !this.is('dentry') : this.is('dentry');
+    if (hasWrongInline) return 'has the wrong kind of inline content';
     if (this.is('data') && this.get('size') > (end - first - 1) * WORD.size)
       return 'is larger than its inline data can be';
     if (this.get('size') > wordsPerNode(this.sb.blockSize) ** 3 * this.sb.blockSize * 2)
       return 'has an impossible size';
-    // A size of 1 with nothing saved is a plain file whose flag is wrong.
+    // With a cluster of one block and no saved blocks, it is a plain file whose compression flag is wrong.
     const isCompressed =
       clusterSize > 1 || (type === 'file' && this.hasCompressionFields && this.extra('savedBlocks') > 0);
     if (isCompressed && !isClusterLog(this.extra('logClusterSize'))) return 'has an impossible cluster size';

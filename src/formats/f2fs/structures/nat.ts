@@ -11,18 +11,18 @@ type NatEntry = ValuesOf<typeof NAT_ENTRY>;
 
 const parseEntry = (bytes: Uint8Array, at: number): NatEntry => NAT_ENTRY.read(bytes, LE, at);
 
-/** Id and address. 0 is no node; the inodes that stand for the node and meta areas have entries but no blocks. */
+/** The entries below the root's. Nid 0 means no node. Linux's node and meta inodes have an entry, but no block. */
 const BUILT_INS = [
-  [0, ADDRESS.none],
-  [INO.node, 1],
-  [INO.meta, 1],
+  { nid: 0, address: ADDRESS.none },
+  { nid: INO.node, address: 1 },
+  { nid: INO.meta, address: 1 },
 ];
 
 /** The node address table: where each node lies, by its id. */
 export class Nat {
   readonly table: Table;
   nextFree: number;
-  /** Ids that the last checkpoint or an fsync still knows, so that they cannot be given out yet. */
+  /** Nids freed since the last checkpoint. It or an fsynced node may refer to them, so they cannot be reused yet. */
   readonly freed = new Set<number>();
   private readonly count: number;
 
@@ -58,12 +58,12 @@ export class Nat {
   }
 
   addBuiltIns(): void {
-    for (const [ino, address] of BUILT_INS) this.set(ino, { version: 0, ino, address });
+    for (const { nid, address } of BUILT_INS) this.set(nid, { version: 0, ino: nid, address });
   }
 
-  /** The ids below the root's whose entries are not what they always are. */
+  /** The built-in nids whose entries have the wrong address. */
   damagedBuiltIns(): number[] {
-    return BUILT_INS.filter(([nid, address]) => this.get(nid).address !== address).map(([nid]) => nid);
+    return BUILT_INS.filter(({ nid, address }) => this.get(nid).address !== address).map(({ nid }) => nid);
   }
 
   /** The version goes up, so that summaries that name the old node no longer match. */

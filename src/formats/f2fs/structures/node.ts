@@ -2,6 +2,7 @@ import { isFilled } from '../../../base/bytes.js';
 import { readU32, type ValuesOf, writeU32 } from '../../../codecs/structs/struct.js';
 import { LE, NODE_FLAG, NODE_FOOTER, WORD, XATTR_NODE_OFFSET } from '../layout.js';
 
+/** From this many words on, it pays to compare them all with zero at once. */
 const LONG_RUN = 16;
 
 type Footer = ValuesOf<typeof NODE_FOOTER>;
@@ -20,7 +21,7 @@ export class Node {
   readonly bytes: Uint8Array;
   readonly nid: number;
   readonly ino: number;
-  /** Its number in a depth-first walk of its file's largest possible tree. */
+  /** The node's number in a depth-first walk of the largest possible tree of a file. The inode is 0. */
   readonly nodeOffset: number;
 
   constructor(bytes: Uint8Array) {
@@ -35,16 +36,18 @@ export class Node {
     return this.nid === this.ino;
   }
 
-  /** It lists other nodes. */
+  /**
+   * Whether it lists other nodes. The node offsets 1 and 2 are direct nodes. Two indirect nodes follow, each with its
+   * direct nodes after it, and then the double indirect node, whose children are laid out in the same way.
+   */
   get isIndirect(): boolean {
-    const words = wordsPerNode(this.bytes.length);
     const { nodeOffset } = this;
-    if (nodeOffset === 3 || nodeOffset === 4 + words || nodeOffset === 5 + 2 * words) return true;
-    return (
-      nodeOffset !== XATTR_NODE_OFFSET &&
-      nodeOffset >= 6 + 2 * words &&
-      (nodeOffset - 6 - 2 * words) % (words + 1) === 0
-    );
+    if (nodeOffset === XATTR_NODE_OFFSET) return false;
+    const subtree = 1 + wordsPerNode(this.bytes.length);
+    const firstIndirect = 3;
+    const doubleIndirect = firstIndirect + 2 * subtree;
+    if (nodeOffset > doubleIndirect) return (nodeOffset - doubleIndirect - 1) % subtree === 0;
+    return nodeOffset >= firstIndirect && (nodeOffset - firstIndirect) % subtree === 0;
   }
 
   get footer(): Footer {

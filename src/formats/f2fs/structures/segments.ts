@@ -1,7 +1,7 @@
 import { copyOf, sameBytes } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
-import { DATA_LOGS, LE, LOGS, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from '../layout.js';
+import { isNodeLog, LE, LOGS, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from '../layout.js';
 import { setBit, testBit } from './bits.js';
 import type { Checkpoint } from './checkpoint.js';
 import {
@@ -28,14 +28,21 @@ export const countValid = (map: Uint8Array): number => map.reduce((count, byte) 
 const isPossibleEntry = (count: number, type: number, map: Uint8Array): boolean =>
   type < LOGS && count === countValid(map);
 
-/** The SIT and the SSA: which blocks of each segment are valid, and who owns them. */
+/**
+ * The segment information table (SIT) and the segment summary area (SSA): which blocks are valid, and who owns them.
+ *
+ * A block that has become invalid cannot be reused at once, because after a power cut the last checkpoint, or an
+ * fsynced node, still points at it. So each segment that changes gets a second bitmap in `held`: the blocks that
+ * were valid at the last checkpoint or at any time since. Only a block that is not held may be written. The next
+ * checkpoint drops these bitmaps, and their keys tell it which SIT entries to write.
+ */
 export class Segments {
   readonly table: Table;
   readonly counts: Uint16Array;
-  /** The log that each was last used by. */
+  /** By segment, the log that last used it. */
   readonly types: Uint8Array;
   readonly mtimes: Float64Array;
-  /** For what is written now. It counts checkpoints as seconds, so that age does not depend on the clock. */
+  /** The time given to segments that are written. Each checkpoint adds a second, so ages do not depend on a clock. */
   time: number;
   /** By segment, the blocks that the last checkpoint or an fsync may still need, valid now or not. */
   readonly held = new Map<number, Uint8Array>();
@@ -74,7 +81,7 @@ export class Segments {
       this.mtimes[segment] = mtime;
       this.maps.set(map, segment * MAP_SIZE);
     }
-    // Backwards, as the unused logs of the read-only layout all claim segment 0.
+    // In the read-only layout, the unused logs all name segment 0. Going backwards lets the first log's summary win.
     for (const [log, summary] of [...checkpoint.summaries.entries()].reverse())
       this.summaries.set(checkpoint.heads[log].segment, summary);
   }
@@ -87,7 +94,7 @@ export class Segments {
     return isPossibleEntry(this.counts[segment], this.types[segment], this.mapOf(segment));
   }
 
-  /** The segments whose entry in the table is impossible, and hidden by the journal. Linux checks it even so. */
+  /** The segments that have an impossible entry in the table, and a newer one in the journal. Linux checks both. */
   impossibleUnderJournal(): number[] {
     return this.table.journalKeys().filter((segment) => {
       const { usage, map } = this.table.readStored(segment, (bytes, at) => SIT_ENTRY.read(bytes, LE, at));
@@ -150,10 +157,10 @@ export class Segments {
   assign(segment: number, log: number): void {
     this.heldIn(segment);
     this.types[segment] = log;
-    const isNode = log >= DATA_LOGS;
+    const isNode = isNodeLog(log);
     // Linux's garbage collector takes a section's kind from its first segment, even if that is empty.
     for (const other of this.sectionAround(segment)) {
-      if (this.counts[other] > 0 || this.types[other] >= DATA_LOGS === isNode) continue;
+      if (this.counts[other] > 0 || isNodeLog(this.types[other]) === isNode) continue;
       this.heldIn(other);
       this.types[other] = log;
     }
@@ -162,7 +169,10 @@ export class Segments {
     }
   }
 
-  /** Before a log writes here: after a power cut, the stored summary must not vouch for what the gaps held. */
+  /**
+   * Clears the stored summary's entries for the blocks that a log is about to reuse. Otherwise, after a power cut, they
+   * would name the old owners of blocks that hold new data.
+   */
   clearGapSummaries(segment: number): void {
     const { disk, sb } = this;
     const stored = readSummary(disk, sb, segment);
@@ -181,7 +191,7 @@ export class Segments {
     return (
       this.summaries.get(segment) ??
       readSummary(this.disk, this.sb, segment) ??
-      emptySummary(this.sb.summarySize, this.types[segment] >= DATA_LOGS)
+      emptySummary(this.sb.summarySize, isNodeLog(this.types[segment]))
     );
   }
 
@@ -190,8 +200,8 @@ export class Segments {
   }
 
   /**
-   * Makes every block invalid, so that the tables can be filled again from the tree. What was valid stays held, unless
-   * its entry is impossible: an erased table would leave no block to write to.
+   * Makes every block invalid, so that a repair can fill the tables again from the tree. The blocks that were valid stay
+   * held, except under an impossible entry: a SIT of all ones would otherwise leave no block to write to.
    */
   discard(): void {
     for (let segment = 0; segment < this.counts.length; segment++) {
@@ -206,7 +216,10 @@ export class Segments {
     this.summaries.clear();
   }
 
-  /** Writes both tables for a checkpoint, and returns the SIT's journal. The summaries of `open` segments go in the pack. */
+  /**
+   * Writes both tables for a checkpoint, and returns the SIT's journal. The summaries of `open` segments go
+   * in the pack.
+   */
   commit(open: number[], useJournal: boolean): Journal {
     for (const segment of this.held.keys()) {
       const usage = this.counts[segment] + (this.types[segment] << SIT_TYPE_SHIFT);
@@ -227,6 +240,7 @@ export class Segments {
     return this.table.commit(useJournal);
   }
 
+  /** The segment's held blocks. Asking also marks the segment as changed. */
   private heldIn(segment: number): Uint8Array {
     if (!this.held.has(segment)) this.held.set(segment, copyOf(this.mapOf(segment)));
     return this.held.get(segment) as Uint8Array;

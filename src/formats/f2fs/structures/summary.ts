@@ -6,6 +6,7 @@ import type { Disk } from '../../../mtd/chip/disk.js';
 import { BYTES_PER_SUMMARY, JOURNAL, LE, SUMMARY_ENTRY, SUMMARY_FOOTER, WORD } from '../layout.js';
 import { has, type Superblock } from './superblock.js';
 
+/** The node that has a block's address, its NAT version, and the slot: the index of the address in that node. */
 export type Owner = ValuesOf<typeof SUMMARY_ENTRY>;
 /** By nid or segment number, the entry that overrides the table's. */
 export type Journal = Map<number, Uint8Array>;
@@ -23,13 +24,13 @@ export function journalCapacity(summarySize: number, entrySize: number): number 
 export function parseJournal(bytes: Uint8Array, summarySize: number, entrySize: number): Journal | undefined {
   const count = JOURNAL.get('count', bytes, LE);
   if (count > journalCapacity(summarySize, entrySize)) return undefined;
-  const places = Array.from({ length: count }, (_, n) => JOURNAL.size + n * (WORD.size + entrySize));
-  return new Map(
-    places.map((at) => [
-      WORD.get('value', bytes, LE, at),
-      copyOf(bytes.subarray(at + WORD.size, at + WORD.size + entrySize)),
-    ]),
-  );
+  const journal: Journal = new Map();
+  for (let index = 0; index < count; index++) {
+    const keyAt = JOURNAL.size + index * (WORD.size + entrySize);
+    const entryAt = keyAt + WORD.size;
+    journal.set(WORD.get('value', bytes, LE, keyAt), copyOf(bytes.subarray(entryAt, entryAt + entrySize)));
+  }
+  return journal;
 }
 
 /** A copy of the summary block with this journal in it. */

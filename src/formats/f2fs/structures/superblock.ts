@@ -1,5 +1,6 @@
 import { copyOf } from '../../../base/bytes.js';
 import { decodeUtf16le } from '../../../base/names.js';
+import { MAX_U32 } from '../../../base/numbers.js';
 import { crc32 } from '../../../codecs/checksums/crc32.js';
 import type { ValuesOf } from '../../../codecs/structs/struct.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
@@ -25,9 +26,9 @@ import {
 type Fields = ValuesOf<typeof SUPERBLOCK>;
 
 export interface Superblock extends Fields {
-  /** With the wrong fields put right. */
+  /** The stored form, with the wrong fields corrected. */
   bytes: Uint8Array;
-  /** Those that Linux would refuse it for, though reading does not depend on them. */
+  /** The fields for which Linux would refuse this copy, but whose right values follow from the others. */
   wrongFields: string[];
   blockSize: number;
   summarySize: number;
@@ -54,20 +55,32 @@ export function superblockChecksum(bytes: Uint8Array): number {
   return crc32(bytes.subarray(0, SUPERBLOCK.offsetOf('checksum')), MAGIC);
 }
 
-/** The areas must follow each other, and each table must cover the main area: all later sizes rest on this. */
-function isConsistent(sb: Superblock): boolean {
-  const areas = [
-    [sb.checkpointAt, sb.checkpointSegments],
-    [sb.sitAt, sb.sitSegments],
-    [sb.natAt, sb.natSegments],
-    [sb.ssaAt, sb.ssaSegments],
-    [sb.mainAt, sb.mainSegments],
-  ];
-  const quotaInos = quotaInosOf(sb).filter((ino) => ino !== 0);
+function areasAreContiguous(sb: Superblock): boolean {
   return (
-    areas.every(
-      ([at], n) => at === (n === 0 ? sb.segmentZeroAt : areas[n - 1][0] + areas[n - 1][1] * SEGMENT),
-    ) &&
+    sb.checkpointAt === sb.segmentZeroAt &&
+    sb.sitAt === sb.checkpointAt + sb.checkpointSegments * SEGMENT &&
+    sb.natAt === sb.sitAt + sb.sitSegments * SEGMENT &&
+    sb.ssaAt === sb.natAt + sb.natSegments * SEGMENT &&
+    sb.mainAt === sb.ssaAt + sb.ssaSegments * SEGMENT
+  );
+}
+
+/** The NAT and the SIT have two copies each. The SIT and the SSA need an entry for every main segment. */
+function tablesCoverMainArea(sb: Superblock): boolean {
+  if (sb.natSegments === 0 || sb.natSegments % 2 !== 0 || sb.sitSegments % 2 !== 0) return false;
+  const sitEntries = (sb.sitSegments / 2) * SEGMENT * Math.floor(sb.blockSize / SIT_ENTRY.size);
+  const summaries = sb.ssaSegments * SEGMENT * (sb.blockSize / sb.summarySize);
+  const needsSsa = !has(sb, 'ro') && unknownFeatures(sb) === 0;
+  return sitEntries >= sb.mainSegments && (!needsSsa || summaries >= sb.mainSegments);
+}
+
+/** Every size that is computed later relies on these checks. */
+function isConsistent(sb: Superblock): boolean {
+  const quotaInos = quotaInosOf(sb).filter((ino) => ino !== 0);
+  const isMultiDevice = sb.firstDevice[0] !== 0;
+  return (
+    areasAreContiguous(sb) &&
+    tablesCoverMainArea(sb) &&
     2 ** sb.logBlocksPerSegment === SEGMENT &&
     sb.checkpointAt >= 2 &&
     sb.checkpointSegments === 2 &&
@@ -75,16 +88,10 @@ function isConsistent(sb: Superblock): boolean {
     sb.mainSegments > 0 &&
     sb.segmentsPerSection > 0 &&
     sb.mainSegments === sb.sectionCount * sb.segmentsPerSection &&
-    (sb.mainEnd <= sb.blockCount || sb.firstDevice[0] !== 0) &&
-    sb.mainEnd < 2 ** 32 &&
-    sb.natSegments > 0 &&
-    sb.natSegments % 2 === 0 &&
-    sb.sitSegments % 2 === 0 &&
-    (sb.sitSegments / 2) * SEGMENT * Math.floor(sb.blockSize / SIT_ENTRY.size) >= sb.mainSegments &&
-    (has(sb, 'ro') ||
-      unknownFeatures(sb) !== 0 ||
-      sb.ssaSegments * SEGMENT * (sb.blockSize / sb.summarySize) >= sb.mainSegments) &&
-    quotaInos.every((ino, n) => ino > INO.root && ino < sb.nidCount && quotaInos.indexOf(ino) === n) &&
+    (sb.mainEnd <= sb.blockCount || isMultiDevice) &&
+    sb.mainEnd <= MAX_U32 &&
+    quotaInos.every((ino) => ino > INO.root && ino < sb.nidCount) &&
+    new Set(quotaInos).size === quotaInos.length &&
     sb.rootIno === INO.root
   );
 }
@@ -103,14 +110,17 @@ function correctionsOf(sb: Fields): Partial<Fields> {
     logSectorsPerBlock: logBlockSize - sectorSize,
     nodeIno: INO.node,
     metaIno: INO.meta,
-    ...(sb.blockCount > 2 ** 32 && { blockCount: mainEnd }),
-    ...((sb.segmentCount < segmentCount || !fitsDevice) && { segmentCount }),
-    ...((sb.sectionsPerZone === 0 || sb.sectionsPerZone > sb.sectionCount) && { sectionsPerZone: 1 }),
-    ...(!fitsExtensions && { coldExtensions: 0, hotExtensions: 0 }),
-    ...(has(sb, 'sb_checksum') && { checksumOffset: SUPERBLOCK.offsetOf('checksum') }),
-    ...(has(sb, 'casefold') && sb.encoding === 0 && { encoding: ENCODING.utf8 }),
-    ...(sb.features & NEEDS_EXTRA_ATTR && { features: (sb.features | FEATURE.extra_attr) >>> 0 }),
   };
+  if (sb.blockCount > 2 ** 32) right.blockCount = mainEnd;
+  if (sb.segmentCount < segmentCount || !fitsDevice) right.segmentCount = segmentCount;
+  if (sb.sectionsPerZone === 0 || sb.sectionsPerZone > sb.sectionCount) right.sectionsPerZone = 1;
+  if (!fitsExtensions) {
+    right.coldExtensions = 0;
+    right.hotExtensions = 0;
+  }
+  if (has(sb, 'sb_checksum')) right.checksumOffset = SUPERBLOCK.offsetOf('checksum');
+  if (has(sb, 'casefold') && sb.encoding === 0) right.encoding = ENCODING.utf8;
+  if (sb.features & NEEDS_EXTRA_ATTR) right.features = (sb.features | FEATURE.extra_attr) >>> 0;
   return Object.fromEntries(
     Object.entries(right).filter(([name, value]) => sb[name as keyof Fields] !== value),
   );
@@ -140,7 +150,7 @@ export function parseSuperblock(stored: Uint8Array): Superblock | undefined {
   return sb;
 }
 
-/** As Linux: the first that is right. Failing that, the first that can be read. */
+/** The first copy that has no wrong field, which is the one that Linux takes. Failing that, the first readable one. */
 export const bestCopy = (copies: (Superblock | undefined)[]): Superblock | undefined =>
   copies.find((copy) => copy?.wrongFields.length === 0) ?? copies.find((copy) => copy);
 
@@ -149,8 +159,10 @@ export function readSuperblocks(source: ByteSource, start = 0): (Superblock | un
   const at = (offset: number): Superblock | undefined =>
     parseSuperblock(source.read(start + offset + SUPERBLOCK_AT, SUPERBLOCK.size));
   const first = at(0);
-  const sizes = first ? [first.blockSize] : BLOCK_SIZES;
-  return [first, sizes.map(at).find((sb, index) => sb?.blockSize === sizes[index])];
+  // The second copy lies one block in. Without the first, the block size has to be tried.
+  const blockSizes = first ? [first.blockSize] : BLOCK_SIZES;
+  const second = blockSizes.map(at).find((sb, index) => sb?.blockSize === blockSizes[index]);
+  return [first, second];
 }
 
 export function labelOf({ label }: Superblock): string {

@@ -9,14 +9,17 @@ interface TableLayout {
   entrySize: number;
   count: number;
   journalCapacity: number;
-  /** Which of its two places holds each block. */
+  /** The checkpoint's version bitmap: for each block, whether its second copy is the current one. */
   bitmap: Uint8Array;
   blockAddress(block: number, second: boolean): number;
 }
 
 /**
- * The NAT or the SIT: entries in blocks that each have two places, so that writing never touches what the
- * last checkpoint uses. The latest changes stay in that checkpoint's journal while they fit.
+ * The storage of the NAT or the SIT.
+ *
+ * Each block of the table has two copies, and a bitmap in the checkpoint says which is current. A changed block is
+ * written to its other copy, so the last checkpoint's table stays whole until the next checkpoint flips the bit.
+ * A few changed entries need no block at all: they go in the checkpoint's journal, which overrides the table.
  */
 export class Table {
   private readonly layout: TableLayout;
@@ -25,7 +28,7 @@ export class Table {
   private readonly recent: Journal;
   private readonly disk: Disk;
   private readonly blocks = new Map<number, Uint8Array>();
-  /** The blocks on disk are not to be believed. */
+  /** The blocks on disk are ignored, as if they held zeros. */
   private isDiscarded = false;
 
   constructor(disk: Disk, layout: TableLayout, journal: Journal) {

@@ -10,16 +10,18 @@ const DEPTHS = [0, 0, 1, 1, 2];
 
 /** A node below an inode, and the part of the file that it maps. */
 interface Branch {
-  /** The node that names it, and in which word. */
+  /** The node that has its nid, and the word that holds it. */
   parent: Node;
   word: number;
   nodeOffset: number;
+  /** 0 for a direct node, 1 for an indirect one, 2 for the double indirect one. */
   depth: number;
+  /** The first block of the file that it maps, and how many. */
   first: number;
   span: number;
 }
 
-/** A node's run of addresses. */
+/** The block addresses in one inode or direct node. A slot is an index among them. */
 export interface Leaf {
   node: Node;
   /** The word that holds the address of block `first`. */
@@ -29,18 +31,27 @@ export interface Leaf {
 }
 
 export interface Visitor {
-  /** A node that cannot be read. Without this, the error is thrown. */
+  /** Called for a node that cannot be read. Without this, the error is thrown. */
   broken?(branch: Branch, reason: string): void;
-  /** After all below it. */
+  /** Called for each node, after all the nodes below it. */
   node?(node: Node, branch: Branch): void;
 }
 
-/** The tree of nodes that maps a file's blocks to addresses. */
+/**
+ * The tree of nodes that maps a file's blocks to addresses.
+ *
+ * The inode has the first addresses itself, and then the nids of two direct nodes, two indirect nodes and one double
+ * indirect node. A direct node lists addresses, and the others list nids. With 4 KiB blocks, a node has 1,018 words
+ * and an inode with inline xattrs has 873 addresses, so block 900 is slot 27 of the first direct node.
+ *
+ * Parents name their children by nid, and the NAT says where each lies. A node can thus move without a change to
+ * its parent.
+ */
 export class BlockMap {
   readonly inode: Inode;
   private readonly fs: Filesystem;
   private readonly fanOut: number;
-  /** A compressed cluster never spans two nodes. */
+  /** Addresses in a direct node, rounded down so that no compressed cluster spans two nodes. */
   private readonly perNode: number;
   private readonly top: Leaf;
 
@@ -53,21 +64,21 @@ export class BlockMap {
     this.top = { node: inode.node, word: first, first: 0, count: alignDown(end - first, inode.clusterSize) };
   }
 
-  /** Most files have none below their inode. */
+  /** Whether there is any node below the inode. Most files have none. */
   get hasNodes(): boolean {
     const end = this.fanOut;
     return this.inode.node.skipZeros(end - INODE_NIDS, end) < end;
   }
 
-  /** The run that holds this block's address. Without `create`, undefined if there is none. */
+  /** The leaf that holds this block's address. If there is none, it is made with `create`, or else undefined. */
   leafOf(index: number, create = false): Leaf | undefined {
     if (index < this.top.count) return this.top;
     let branch = this.roots().find(({ first, span }) => index < first + span);
     if (!branch) throw corrupt(`block ${index} is past the largest file`);
     for (;;) {
       const node = this.follow(branch, create);
-      if (!node || branch.depth === 0)
-        return node && { node, word: 0, first: branch.first, count: this.perNode };
+      if (!node) return undefined;
+      if (branch.depth === 0) return { node, word: 0, first: branch.first, count: this.perNode };
       branch = this.child(node, branch, Math.floor(((index - branch.first) * this.fanOut) / branch.span));
     }
   }
@@ -77,12 +88,12 @@ export class BlockMap {
     return leaf ? addressAt(leaf, index - leaf.first) : ADDRESS.none;
   }
 
-  /** Only stores the word; counting and the old block are the caller's. */
+  /** Sets a block's address. The caller updates the block counts, and frees the old block. */
   store(leaf: Leaf, index: number, address: number): void {
     const { inode, fs } = this;
     leaf.node.setWord(leaf.word + index - leaf.first, address);
     fs.markDirty(leaf.node);
-    // The inode caches its longest run of addresses, and Linux believes that over the tree.
+    // The inode caches one extent, and Linux trusts it over the tree. So drop it if it covers this block.
     const length = inode.get('extentLength');
     if (length === 0 || index < inode.get('extentStart') || index >= inode.get('extentStart') + length)
       return;
@@ -90,13 +101,13 @@ export class BlockMap {
     fs.markDirty(inode.node);
   }
 
-  /** Every run that reaches block `from` or beyond, in order. */
+  /** In order, every leaf that maps block `from` or a later one. */
   *leaves(visitor: Visitor = {}, from = 0): Generator<Leaf> {
     if (from < this.top.count && this.inode.hasBlocks) yield this.top;
     if (this.hasNodes) for (const root of this.roots()) yield* this.below(root, visitor, from);
   }
 
-  /** The first block that the direct node at this place maps. */
+  /** The first block that the direct node with this node offset maps. Undefined if no direct node has that offset. */
   firstBlockAt(nodeOffset: number): number | undefined {
     let branch = this.roots().findLast((root) => root.nodeOffset <= nodeOffset);
     while (branch && branch.depth > 0 && branch.nodeOffset < nodeOffset) {
@@ -168,6 +179,10 @@ export class BlockMap {
 }
 
 export const addressAt = ({ node, word }: Leaf, slot: number): number => node.word(word + slot);
+
+/** Whether a compressed cluster starts at this slot. */
+export const startsCluster = (leaf: Leaf, slot: number, clusterSize: number): boolean =>
+  clusterSize > 1 && slot % clusterSize === 0 && addressAt(leaf, slot) === ADDRESS.compressed;
 
 /** The first slot from `slot` on that is not a hole, or the leaf's count. */
 export const skipHoles = ({ node, word, count }: Leaf, slot: number): number =>

@@ -27,7 +27,7 @@ export const algorithmOf = (inode: Inode): string =>
 export const storedIn = (addresses: number[]): number[] =>
   addresses.slice(1).filter((address) => !isUnwritten(address));
 
-/** With `borrows`, the result is good only until a codec is next used. */
+/** With `borrows`, the result may be the codec's own buffer, which its next use overwrites. */
 export function unpackCluster(
   fs: Filesystem,
   inode: Inode,
@@ -63,7 +63,7 @@ export function clusterFault(fs: Filesystem, inode: Inode, addresses: number[]):
   }
 }
 
-/** Whole blocks; undefined unless that saves at least one. We have no encoder for zstd. */
+/** The compressed cluster, padded to whole blocks. Undefined if it saves no block, or we have no encoder (zstd). */
 export function packCluster(algorithm: string, data: Uint8Array, blockSize: number): Uint8Array | undefined {
   const packed = CODECS[algorithm]?.compress?.(data, data.length - blockSize - CLUSTER_HEADER.size);
   if (!packed) return undefined;

@@ -17,8 +17,12 @@ const bucketsAt = (level: number, directoryLevel: number): number =>
   1 << Math.min(level + directoryLevel, HASH_LEVELS.wide - 1);
 
 /**
- * At each hash level in turn, tries the blocks of the one bucket where a name with this hash can be,
- * until `visit` has a result.
+ * Visits the blocks where a name with this hash can be, until `visit` has a result.
+ *
+ * A directory's blocks form a series of hash tables, called levels. Each level has twice the buckets of the one
+ * before, and a bucket is two blocks: level 0 is blocks 0 and 1, level 1 is blocks 2 to 5, and so on. A name belongs
+ * in bucket `hash % buckets` of the first level that has room there. Entries never move, so a lookup tries one bucket
+ * in every level. `directoryLevel` gives level 0 more buckets to start with.
  */
 export function searchBuckets<Result>(
   hash: number,
@@ -55,7 +59,7 @@ export class Directory {
     return (this.isFolding && !isDot(name) && foldName(name)) || name;
   }
 
-  /** All of them, `.` and `..` included, from the blocks that `admits` lets through. */
+  /** Every entry, `.` and `..` included, of the blocks that `admits` accepts. */
   entries(
     onLoss: (reason: string) => void = () => undefined,
     admits: (address: number, leaf: Leaf, slot: number) => boolean = () => true,
@@ -67,20 +71,22 @@ export class Directory {
     for (const leaf of new BlockMap(fs, inode).leaves({ broken: (_, reason) => onLoss(reason) })) {
       for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
         const address = addressAt(leaf, slot);
-        const fault = isUnwritten(address)
-          ? undefined
-          : seen.has(address)
-            ? 'a directory has a block twice'
-            : addressFault(fs, address);
-        if (fault) onLoss(fault);
-        else if (isUnwritten(address) || (seen.add(address) && admits(address, leaf, slot)))
-          entries.push(...(this.dentriesAt(leaf.first + slot, address)?.entries() ?? []));
+        if (!isUnwritten(address)) {
+          const fault = seen.has(address) ? 'a directory has a block twice' : addressFault(fs, address);
+          if (fault) {
+            onLoss(fault);
+            continue;
+          }
+          seen.add(address);
+          if (!admits(address, leaf, slot)) continue;
+        }
+        entries.push(...(this.dentriesAt(leaf.first + slot, address)?.entries() ?? []));
       }
     }
     return entries;
   }
 
-  /** As Linux does: only where the hash says. */
+  /** Looks only where Linux would, so an entry with a wrong hash is not found. */
   find(name: ByteString, hash = this.hashOf(name)): Entry | undefined {
     const { inode, fs } = this;
     const key = this.keyOf(name);
@@ -92,7 +98,7 @@ export class Directory {
     return entry ?? (this.mayLieElsewhere(name) ? this.entries().find(matches) : undefined);
   }
 
-  /** Some kernels folded a few characters in another way, so Linux then looks through the whole directory. */
+  /** Some kernels folded a few characters differently, so Linux searches the whole directory for a non-ASCII name. */
   mayLieElsewhere(name: ByteString): boolean {
     return (
       this.isFolding && !(this.fs.sb.encodingFlags & ENCODING.noLinearLookup) && /[\x80-\xff]/.test(name)
@@ -140,6 +146,7 @@ export class Directory {
     this.fs.dirtyBlocks.get(this.inode.ino)?.delete(block);
   }
 
+  /** Moves the inline entries out to a block. */
   leaveInline(): void {
     const { inode } = this;
     const entries = new Dentries(inode.inlineArea).entries();
@@ -187,16 +194,18 @@ export class Directory {
     });
   }
 
-  /** Good only until the next read. */
+  /** The entries of a block. The result is valid only until the next read from the disk. */
   private dentriesAt(block: number, address: number): Dentries | undefined {
     const { fs } = this;
     const dirty = fs.dirtyBlocks.get(this.inode.ino)?.get(block);
-    if (dirty || isUnwritten(address)) return dirty && new Dentries(dirty, block);
+    if (dirty) return new Dentries(dirty, block);
+    if (isUnwritten(address)) return undefined;
     if (!isInMain(fs.sb, address))
       throw corrupt(`a directory has the address ${address}, outside the main area`);
     return new Dentries(fs.disk.peek(address), block);
   }
 
+  /** The entries of a block, or the inline ones, marked dirty so that they can be changed. */
   private edit(block: number | undefined): Dentries {
     const { fs, inode } = this;
     fs.markDirty(inode.node);

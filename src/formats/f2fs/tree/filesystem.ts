@@ -19,15 +19,15 @@ const SPARE_BLOCKS = 64;
 export class Filesystem {
   readonly disk: Disk;
   readonly sb: Superblock;
-  /** Its counts and heads follow the changes. */
+  /** Its counts and log heads are kept up to date as things change. */
   readonly checkpoint: Checkpoint;
   readonly nat: Nat;
   readonly dirtyNodes = new Map<number, Node>();
   /** By inode and then block index, the directory blocks that are newer than the disk's. */
   readonly dirtyBlocks = new Map<number, Map<number, Uint8Array>>();
-  /** Recovery and repair restore what was already there, so they may go past the user's share. */
+  /** Whether `userBlocks` is a limit. Recovery and repair turn it off, as they only restore what was there. */
   enforcesSpace = true;
-  /** A chance to mend the NAT entry of a node that the tree asks for. */
+  /** Called when the NAT does not lead to a node. It may repair the entry, which is then tried again. */
   onLostNode?: (nid: number, ino: number) => void;
   private readonly cleanNodes = new Map<number, Node>();
   private readonly spareBlocks: Uint8Array[] = [];
@@ -40,7 +40,7 @@ export class Filesystem {
     this.nat = new Nat(disk, sb, checkpoint);
   }
 
-  /** Reading files never needs them. */
+  /** Loaded on first use, since reading files does not need the SIT. */
   get segments(): Segments {
     this.loadedSegments ??= new Segments(this.disk, this.sb, this.checkpoint);
     return this.loadedSegments;
@@ -59,9 +59,10 @@ export class Filesystem {
     if (node.ino !== ino || node.nodeOffset !== nodeOffset)
       throw corrupt(`node ${nid} belongs elsewhere, by its footer`);
     if (known) return node;
-    const fault =
-      node.isInode && (nodeOffset === 0 ? new Inode(node, this.sb).fault() : 'is used as another node');
-    if (fault) throw corrupt(`inode ${ino} ${fault}`);
+    if (node.isInode) {
+      const fault = nodeOffset === 0 ? new Inode(node, this.sb).fault() : 'is used as another node';
+      if (fault) throw corrupt(`inode ${ino} ${fault}`);
+    }
     this.cleanNodes.set(nid, node);
     return node;
   }
@@ -81,14 +82,17 @@ export class Filesystem {
     this.cleanNodes.set(node.nid, node);
   }
 
-  /** Call it only between operations, when nobody is about to change a node that they hold. */
+  /**
+   * Limits the cache. Call it only between operations, or a node that is being changed could be loaded a
+   * second time.
+   */
   trimCache(): void {
     if (this.cleanNodes.size > CACHED_NODES) this.cleanNodes.clear();
   }
 
   /**
-   * Empties the cache, and gives its memory to the next nodes, as fresh memory costs more than reading them.
-   * Nobody may hold a clean node other than `kept`, nor any bytes of one: only a check or a build can know that.
+   * Empties the cache and reuses its buffers, since allocating one costs more than reading a node into it. The caller
+   * must be sure that no clean node but `kept` is still in use, nor any of its bytes. Only a check or a build can be.
    */
   recycleCache(kept?: Node): void {
     for (const node of this.cleanNodes.values())
@@ -115,7 +119,7 @@ export class Filesystem {
     this.markDirty(inode.node);
   }
 
-  /** A node for `owner`, or with none a new inode's. */
+  /** A new node of the inode `owner`. Without an owner, the node is itself a new inode. */
   createNode(owner: Inode | undefined, nodeOffset: number, isCold: boolean, nid = this.nat.findFree()): Node {
     this.charge(owner, 1);
     const ino = owner?.ino ?? nid;
@@ -144,7 +148,7 @@ export class Filesystem {
     if (isInMain(this.sb, address)) this.segments.invalidate(address);
   }
 
-  /** It holds anything. */
+  /** A buffer of one block, which may hold old bytes. */
   private takeBlock(): Uint8Array {
     return this.spareBlocks.pop() ?? zeros(this.sb.blockSize);
   }

@@ -12,7 +12,7 @@ export function addLinks(fs: Filesystem, inode: Inode, change: number): void {
   fs.markDirty(inode.node);
 }
 
-/** An inode repeats its name and parent, from which roll-forward restores the entry. */
+/** Stores the name and parent in the inode itself. Roll-forward restores the directory entry from them. */
 export function recordName(fs: Filesystem, inode: Inode, parent: Inode, name: ByteString): void {
   inode.set({ parent: parent.ino, name: toBytes(name), nameLength: name.length });
   fs.markDirty(inode.node);
@@ -22,7 +22,7 @@ export function addEntry(fs: Filesystem, parent: Inode, name: ByteString, inode:
   new Directory(fs, parent).add(name, inode.ino, DENTRY_TYPE[inode.type], hash);
 }
 
-/** An inode has lost one of its names in `parent`. With its last, it is freed. */
+/** Updates the link counts after an entry in `parent` has gone. Frees the inode if that was its last name. */
 export function dropLink(fs: Filesystem, parent: Inode, inode: Inode): void {
   if (inode.type === 'dir') addLinks(fs, parent, -1);
   addLinks(fs, inode, -1);

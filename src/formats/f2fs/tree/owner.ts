@@ -1,9 +1,9 @@
 import { Node } from '../structures/node.js';
 import { isInMain } from '../structures/superblock.js';
-import { BlockMap, type Leaf } from './block-map.js';
+import { addressAt, BlockMap, type Leaf } from './block-map.js';
 import type { Filesystem } from './filesystem.js';
 
-/** The slot that a valid data block's summary names, if that still points at it. */
+/** Follows a data block's summary to the file that has it. Undefined if that file no longer points at the block. */
 export function findOwner(
   fs: Filesystem,
   address: number,
@@ -15,6 +15,6 @@ export function findOwner(
   const nodeOffset = (fs.dirtyNodes.get(nid) ?? new Node(fs.disk.read(entry.address))).nodeOffset;
   const first = nid === entry.ino ? 0 : map.firstBlockAt(nodeOffset);
   const leaf = first === undefined ? undefined : map.leafOf(first);
-  const isHolder = leaf && slot < leaf.count && leaf.node.word(leaf.word + slot) === address;
-  return isHolder ? { map, leaf, index: leaf.first + slot } : undefined;
+  if (!leaf || slot >= leaf.count || addressAt(leaf, slot) !== address) return undefined;
+  return { map, leaf, index: leaf.first + slot };
 }

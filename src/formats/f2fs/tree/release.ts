@@ -7,13 +7,13 @@ import { storedIn } from './cluster.js';
 import type { Filesystem } from './filesystem.js';
 import { xattrNode } from './xattr.js';
 
-/** Empties the slots of `count` blocks from `first`, which do not cut a compressed cluster. */
+/** Frees `count` blocks from `first`. The range must not cut through a compressed cluster. */
 export function releaseSlots(fs: Filesystem, map: BlockMap, leaf: Leaf, first: number, count: number): void {
   const { inode } = map;
   const addresses = addressesOf(leaf, first - leaf.first, count);
   for (const [slot, address] of addresses.entries()) {
     if (address === ADDRESS.none) continue;
-    // Once a file's saved blocks are released, neither they nor the marker count.
+    // A compressed file is charged for whole clusters, marker included, until the saved blocks are released.
     const isCounted = address !== ADDRESS.compressed || !inode.is('released');
     if (address === ADDRESS.compressed && isCounted) {
       const stored = storedIn(addresses.slice(slot, slot + inode.clusterSize));
@@ -31,13 +31,13 @@ export function releaseSlots(fs: Filesystem, map: BlockMap, leaf: Leaf, first: n
 /** Frees every block from `from` on, and the nodes that then map nothing. */
 export function releaseFrom(fs: Filesystem, inode: Inode, from: number): void {
   const map = new BlockMap(fs, inode);
-  const node: Visitor['node'] = (each, { parent, word, first }) => {
+  const freeIfEmptied: Visitor['node'] = (each, { parent, word, first }) => {
     if (first < from) return;
     fs.freeNode(inode, each);
     parent.setWord(word, 0);
     fs.markDirty(parent);
   };
-  for (const leaf of map.leaves({ node }, from)) {
+  for (const leaf of map.leaves({ node: freeIfEmptied }, from)) {
     const first = Math.max(from, leaf.first);
     releaseSlots(fs, map, leaf, first, leaf.first + leaf.count - first);
   }

@@ -1,4 +1,5 @@
-// Between an inode's own fields and the flags, project and compression that all formats share.
+// Translates between an inode's fields and the flags, project and compression that all formats share.
+
 import type { FileCompression, InodeSettings } from '../../../vfs/contract/inode.js';
 import type { Limits } from '../../../vfs/contract/limits.js';
 import { bitsOfFlags, flagsOfBits, type InodeFlag } from '../../../vfs/posix/inode-flags.js';
@@ -26,11 +27,12 @@ function compressionOf(inode: Inode): FileCompression | false {
 }
 
 export function settingsOf(sb: Superblock, inode: Inode): InodeSettings {
-  const elsewhere: InodeFlag[] = [];
-  if (inode.hasCompressionFields) elsewhere.push('compress');
-  if (inode.advises('verity')) elsewhere.push('verity');
-  if (inode.is('pinned')) elsewhere.push('pin');
-  const flags = flagsOfBits((inode.get('flags') & PLAIN_BITS) | bitsOfFlags(elsewhere));
+  // These three are not stored as bits of `flags`.
+  const derived: InodeFlag[] = [];
+  if (inode.hasCompressionFields) derived.push('compress');
+  if (inode.advises('verity')) derived.push('verity');
+  if (inode.is('pinned')) derived.push('pin');
+  const flags = flagsOfBits((inode.get('flags') & PLAIN_BITS) | bitsOfFlags(derived));
   const project = has(sb, 'project_quota') ? inode.extra('project') : 0;
   const settings: InodeSettings = {};
   if (flags.length > 0) settings.flags = flags;
@@ -39,7 +41,7 @@ export function settingsOf(sb: Superblock, inode: Inode): InodeSettings {
   return settings;
 }
 
-/** For a new, empty inode, in place of what it inherited. Its compression is set when it is created. */
+/** Replaces the flags and project that a new, empty inode inherited. Compression is set by `createInode`. */
 export function applySettings(inode: Inode, { flags = [], project = 0 }: InodeSettings): void {
   const others = inode.get('flags') & ~PLAIN_BITS;
   inode.set({ flags: (others | (bitsOfFlags(flags) & PLAIN_BITS)) >>> 0 });

@@ -21,7 +21,7 @@ import type { Filesystem } from './filesystem.js';
 
 export const { fullName, fullValue, toStored } = new XattrScheme(LIMITS.title, XATTR_PREFIX);
 
-/** Linux hides one with an unknown prefix, but fails on a malformed ACL. */
+/** Whether it is an ACL that Linux would fail to read. An unknown prefix is no fault: Linux only hides that xattr. */
 export const isMalformed = (xattr: StoredXattr): boolean => !fullValue(xattr, LE);
 
 export function xattrNode(fs: Filesystem, inode: Inode): Node | undefined {
@@ -75,7 +75,7 @@ export function encodeXattrs(xattrs: StoredXattr[]): Uint8Array {
 export function writeXattrs(fs: Filesystem, inode: Inode, xattrs: StoredXattr[]): void {
   const list = encodeXattrs(xattrs);
   const inline = inode.inlineXattrs;
-  // fsck.f2fs allows no more than one node's worth, wherever it lies.
+  // fsck.f2fs allows the list no more bytes than one node holds, even though part of it lies in the inode.
   const room = fs.sb.blockSize - NODE_FOOTER.size;
   if (list.length > room)
     throw new FlashfsError('limit', `the xattrs take ${list.length} bytes, and F2FS has room for ${room}`);

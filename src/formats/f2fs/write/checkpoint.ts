@@ -1,7 +1,16 @@
 // Writes what is dirty, and then a checkpoint into the pack that the last one does not use.
 import { concat, ERASED, filled } from '../../../base/bytes.js';
 import { writeU16, writeU32 } from '../../../codecs/structs/struct.js';
-import { CHECKPOINT, CHECKPOINT_FLAG, DATA_LOGS, LE, LOG, ORPHAN_FOOTER, WORD } from '../layout.js';
+import {
+  CHECKPOINT,
+  CHECKPOINT_FLAG,
+  DATA_LOGS,
+  isNodeLog,
+  LE,
+  LOG,
+  ORPHAN_FOOTER,
+  WORD,
+} from '../layout.js';
 import { bitmapOffsets, type Checkpoint, checkpointChecksum, packAt } from '../structures/checkpoint.js';
 import { emptySummary, withJournal } from '../structures/summary.js';
 import { BlockMap, type Leaf } from '../tree/block-map.js';
@@ -17,16 +26,17 @@ const FLAGS_OF_ONE_PACK =
   CHECKPOINT_FLAG.trimmed |
   CHECKPOINT_FLAG.noCrcRecovery;
 
-/** All of it, or `only` one inode's. Directory blocks come first, since writing them changes nodes. */
+/** Writes all that is dirty, or only one inode's. Directory blocks come first, since writing them changes nodes. */
 export function writeDirty(fs: Filesystem, logs: Logs, only?: number): void {
   for (const [ino, blocks] of fs.dirtyBlocks) {
-    if (ino !== (only ?? ino)) continue;
+    if (only !== undefined && ino !== only) continue;
     const map = new BlockMap(fs, fs.inode(ino));
     for (const [index, bytes] of [...blocks].sort(([a], [b]) => a - b))
       logs.writeData(map, map.leafOf(index) as Leaf, index, bytes);
     fs.dirtyBlocks.delete(ino);
   }
-  for (const node of fs.dirtyNodes.values()) if (node.ino === (only ?? node.ino)) logs.writeNode(node);
+  for (const node of fs.dirtyNodes.values())
+    if (only === undefined || node.ino === only) logs.writeNode(node);
 }
 
 function orphanBlocks(orphans: number[], blockSize: number): Uint8Array[] {
@@ -42,41 +52,47 @@ function orphanBlocks(orphans: number[], blockSize: number): Uint8Array[] {
   });
 }
 
+/** Copies the log heads into the header's arrays, which are separate for data and nodes. */
 function storeHeads(checkpoint: Checkpoint): void {
   const { fields } = CHECKPOINT;
-  const [dataSegments, nodeSegments] = [0, 1].map(() => filled(fields.dataSegments.size, ERASED));
-  const [dataOffsets, nodeOffsets] = [0, 1].map(() => new Uint8Array(fields.dataOffsets.size));
+  checkpoint.dataSegments = filled(fields.dataSegments.size, ERASED);
+  checkpoint.nodeSegments = filled(fields.nodeSegments.size, ERASED);
+  checkpoint.dataOffsets = new Uint8Array(fields.dataOffsets.size);
+  checkpoint.nodeOffsets = new Uint8Array(fields.nodeOffsets.size);
+  checkpoint.allocationTypes = Uint8Array.from(checkpoint.heads, ({ reusing }) => Number(reusing));
   for (const [log, { segment, offset }] of checkpoint.heads.entries()) {
+    const segments = isNodeLog(log) ? checkpoint.nodeSegments : checkpoint.dataSegments;
+    const offsets = isNodeLog(log) ? checkpoint.nodeOffsets : checkpoint.dataOffsets;
+    const index = log % DATA_LOGS;
     // A log that the read-only layout does not use is stored as 0.
-    writeU32(
-      log < DATA_LOGS ? dataSegments : nodeSegments,
-      (log % DATA_LOGS) * WORD.size,
-      LE,
-      Math.max(0, segment),
-    );
-    writeU16(
-      log < DATA_LOGS ? dataOffsets : nodeOffsets,
-      (log % DATA_LOGS) * 2,
-      LE,
-      segment < 0 ? 0 : offset,
-    );
+    const isUsed = segment >= 0;
+    writeU32(segments, index * WORD.size, LE, isUsed ? segment : 0);
+    writeU16(offsets, index * Uint16Array.BYTES_PER_ELEMENT, LE, isUsed ? offset : 0);
   }
-  const allocationTypes = Uint8Array.from(checkpoint.heads, ({ reusing }) => Number(reusing));
-  Object.assign(checkpoint, { dataSegments, nodeSegments, dataOffsets, nodeOffsets, allocationTypes });
 }
 
 /** The pack's first block, with its payload. */
 function encodeHeader({ sb, checkpoint }: Filesystem): Uint8Array {
   const header = new Uint8Array((1 + sb.checkpointPayload) * sb.blockSize);
-  const places = bitmapOffsets(sb, checkpoint.flags);
+  const offsets = bitmapOffsets(sb, checkpoint.flags);
   CHECKPOINT.write(header, LE, checkpoint);
-  header.set(checkpoint.natBitmap, places.nat);
-  header.set(checkpoint.sitBitmap, places.sit);
+  header.set(checkpoint.natBitmap, offsets.nat);
+  header.set(checkpoint.sitBitmap, offsets.sit);
   checkpoint.crc = checkpointChecksum(header.subarray(0, sb.blockSize), checkpoint.checksumOffset);
   writeU32(header, checkpoint.checksumOffset, LE, checkpoint.crc);
   return header;
 }
 
+/**
+ * Makes the state in memory the state of the volume. The order is:
+ *
+ * 1. dirty directory blocks and nodes, to the logs;
+ * 2. changed NAT and SIT blocks, each to its spare copy, and the summaries of segments that have been closed;
+ * 3. the pack that the last checkpoint does not use, all but its last block;
+ * 4. after a flush, that last block.
+ *
+ * Until step 4, the last checkpoint is the newest valid one, and no block of its tree has been overwritten.
+ */
 export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true): void {
   const { sb, disk, checkpoint, segments, nat } = fs;
   writeDirty(fs, logs);
@@ -87,12 +103,14 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
   };
   const summaries = open.map((segment, log) =>
     withJournal(
-      segment < 0 ? emptySummary(sb.summarySize, log >= DATA_LOGS) : segments.summaryOf(segment),
+      segment < 0 ? emptySummary(sb.summarySize, isNodeLog(log)) : segments.summaryOf(segment),
       journals[log as keyof typeof journals],
     ),
   );
   const orphans = orphanBlocks(checkpoint.orphans, sb.blockSize);
-  const { unmounted, crcRecovery } = CHECKPOINT_FLAG;
+  let flags =
+    (checkpoint.flags & ~FLAGS_OF_ONE_PACK) | CHECKPOINT_FLAG.unmounted | CHECKPOINT_FLAG.crcRecovery;
+  if (orphans.length > 0) flags |= CHECKPOINT_FLAG.orphans;
   const summaryAt = 1 + sb.checkpointPayload + orphans.length;
   const version = (checkpoint.version + 1) >>> 0;
   storeHeads(checkpoint);
@@ -100,17 +118,12 @@ export function writeCheckpoint(fs: Filesystem, logs: Logs, useJournals = true):
     pack: 1 - checkpoint.pack,
     version,
     versionHigh: (checkpoint.versionHigh + Number(version === 0)) >>> 0,
-    flags:
-      ((checkpoint.flags & ~FLAGS_OF_ONE_PACK) |
-        unmounted |
-        crcRecovery |
-        (orphans.length > 0 ? CHECKPOINT_FLAG.orphans : 0)) >>>
-      0,
+    flags: flags >>> 0,
     summaryAt,
     packBlocks: summaryAt + summaries.length + 1,
     nextFreeNid: nat.nextFree,
     elapsedTime: ++segments.time,
-    // Quota files and recovery may go past the user's share, and Linux mounts no volume that is more than full.
+    // Quota files and recovery may exceed `userBlocks`, and Linux mounts no volume that is more than full.
     userBlocks: Math.max(checkpoint.userBlocks, checkpoint.validBlocks),
     freeSegments: segments.countEmpty(open),
   });

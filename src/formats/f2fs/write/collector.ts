@@ -2,7 +2,7 @@ import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
-import { DATA_LOGS, LOG, LOGS, SEGMENT } from '../layout.js';
+import { isNodeLog, LOG, LOGS, SEGMENT } from '../layout.js';
 import { Node } from '../structures/node.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { findOwner } from '../tree/owner.js';
@@ -12,13 +12,27 @@ export const GC_POLICIES: readonly string[] = ['greedy', 'cost-benefit'];
 
 /** While each log still has a free section to go to, only sections this empty are worth collecting. */
 const WORTHWHILE_GAIN = 1 / 8;
+/** Moving blocks can open a new section for each log, so that many rounds may pass before one is gained. */
+const ROUNDS_WITHOUT_GAIN = LOGS;
 const MAX_DIRTY_NODES = SEGMENT / 2;
 
-/** Garbage collection: moves the valid blocks out of a section, which is free after the next checkpoint. */
+/**
+ * Garbage collection: frees a section by moving its valid blocks to the logs.
+ *
+ * The SIT says which blocks are valid. A node is written again, and only its NAT entry changes. For a data block, the
+ * summary names the node that points at it, and that node gets the new address. The last checkpoint still uses the
+ * old blocks, so the section is free only after the next one. A power cut in between therefore loses nothing.
+ *
+ * `greedy` picks the section with the fewest valid blocks. `cost-benefit` also favours old sections, whose remaining
+ * blocks are unlikely to be deleted soon.
+ */
 export class GarbageCollector {
   collectedSections = 0;
   private movedBlocks = 0;
-  /** Sections with a pinned file in them, whose blocks something outside the file system knows. */
+  /**
+   * Sections with blocks of a pinned file. These must not move, as something outside the file system has
+   * their addresses.
+   */
   private readonly pinned = new Set<number>();
   private readonly fs: Filesystem;
   private readonly logs: Logs;
@@ -30,21 +44,24 @@ export class GarbageCollector {
     this.logs = logs;
   }
 
+  /** Collects on request: up to `blocks` sections, or all that have an invalid block. */
   collect({ policy = 'greedy', blocks: limit = Number.POSITIVE_INFINITY }: GcRequest): GcReport {
     const { fs, logs } = this;
     const { sb, segments, checkpoint } = fs;
-    const collected = this.collectedSections;
-    const moved = this.movedBlocks;
-    const before = this.unwrittenBlocks();
+    const collectedBefore = this.collectedSections;
+    const movedBefore = this.movedBlocks;
+    const unwrittenBefore = this.unwrittenBlocks();
     const dirtyLogs = logs.active.filter(
       (log) => checkpoint.heads[log].offset > segments.counts[checkpoint.heads[log].segment],
     );
-    const isWhole = limit === Number.POSITIVE_INFINITY && logs.countFreeSections() > LOGS;
+    // An open segment cannot be collected, so a full collection closes those with invalid blocks, if there is room.
+    const closesLogs = limit === Number.POSITIVE_INFINITY && logs.countFreeSections() > LOGS;
+    if (closesLogs) for (const log of dirtyLogs) logs.advance(log);
+    // The candidates are fixed now, so that the sections that the collection fills are not collected in turn.
     const sections = new Set(Array(sb.sectionCount).keys());
-    for (const log of isWhole ? dirtyLogs : []) logs.advance(log);
     for (const { segment } of checkpoint.heads) sections.delete(Math.floor(segment / sb.segmentsPerSection));
     for (const section of sections) if (this.validIn(section) === 0) sections.delete(section);
-    while (this.collectedSections - collected < limit) {
+    while (this.collectedSections - collectedBefore < limit) {
       const victim = this.choose(policy, 0, sections);
       if (victim === undefined) break;
       sections.delete(victim);
@@ -53,26 +70,34 @@ export class GarbageCollector {
       if (logs.countFreeSections() <= LOGS || fs.dirtyNodes.size > MAX_DIRTY_NODES) this.checkpoint();
     }
     if (segments.held.size > 0) this.checkpoint();
-    const [movedBytes, freedBytes] = [
-      this.movedBlocks - moved,
-      Math.max(0, this.unwrittenBlocks() - before),
-    ].map((count) => count * sb.blockSize);
-    return { collectedBlocks: this.collectedSections - collected, movedBytes, freedBytes };
+    return {
+      collectedBlocks: this.collectedSections - collectedBefore,
+      movedBytes: (this.movedBlocks - movedBefore) * sb.blockSize,
+      freedBytes: Math.max(0, this.unwrittenBlocks() - unwrittenBefore) * sb.blockSize,
+    };
   }
 
-  /** Only a checkpoint frees what has been emptied. */
+  /** Collects until the reserved number of sections is free again, or until that stops making progress. */
   keepReserve(policy = 'greedy'): void {
     const { fs, logs } = this;
-    for (let best = -1, patience = LOGS; logs.hasAdvanced && patience > 0; patience--) {
+    if (!logs.hasAdvanced) return;
+    let mostFree = -1;
+    for (let roundsLeft = ROUNDS_WITHOUT_GAIN; roundsLeft > 0; roundsLeft--) {
       const free = logs.countFreeSections();
       if (free >= logs.reservedSections) break;
-      if (free > best) [best, patience] = [free, LOGS];
-      const isPending = [...fs.segments.held.keys()].some(
+      if (free > mostFree) {
+        mostFree = free;
+        roundsLeft = ROUNDS_WITHOUT_GAIN;
+      }
+      // Linux calls these prefree: they are empty, and a checkpoint alone frees them.
+      const hasPrefree = [...fs.segments.held.keys()].some(
         (segment) => fs.segments.counts[segment] === 0 && !logs.isOpen(segment),
       );
-      const victim = isPending ? undefined : this.choose(policy, free > LOGS ? WORTHWHILE_GAIN : 0);
-      if (victim !== undefined) this.empty(victim);
-      else if (!isPending) break;
+      if (!hasPrefree) {
+        const victim = this.choose(policy, free > LOGS ? WORTHWHILE_GAIN : 0);
+        if (victim === undefined) break;
+        this.empty(victim);
+      }
       this.checkpoint();
     }
     logs.hasAdvanced = false;
@@ -94,7 +119,8 @@ export class GarbageCollector {
   private choose(policy: string, leastGain: number, among?: Set<number>): number | undefined {
     const { sb, segments } = this.fs;
     const capacity = sb.segmentsPerSection * SEGMENT;
-    let [best, bestScore]: [number | undefined, number] = [undefined, -1];
+    let best: number | undefined;
+    let bestScore = -1;
     for (const section of among ?? Array(sb.sectionCount).keys()) {
       const used = this.validIn(section) / capacity;
       const members = this.logs.segmentsOf(section);
@@ -109,7 +135,10 @@ export class GarbageCollector {
       const age =
         1 + Math.max(0, segments.time - sum(members, (segment) => segments.mtimes[segment]) / members.length);
       const score = policy === 'cost-benefit' ? (age * (1 - used)) / (1 + used) : 1 - used;
-      if (score > bestScore) [best, bestScore] = [section, score];
+      if (score > bestScore) {
+        best = section;
+        bestScore = score;
+      }
     }
     return best;
   }
@@ -122,7 +151,7 @@ export class GarbageCollector {
       const first = fs.sb.mainAt + segment * SEGMENT;
       for (let address = first; address < first + SEGMENT; address++) {
         if (!fs.segments.isValid(address)) continue;
-        if (fs.segments.types[segment] >= DATA_LOGS) this.moveNode(address);
+        if (isNodeLog(fs.segments.types[segment])) this.moveNode(address);
         else if (!this.moveData(address)) this.pinned.add(section);
       }
     }
@@ -138,18 +167,15 @@ export class GarbageCollector {
     this.movedBlocks++;
   }
 
-  /** Data that has lasted until its section is collected is cold. */
+  /**
+   * False if the block is pinned. It goes to the cold log, since it has outlived the blocks that were written
+   * with it.
+   */
   private moveData(address: number): boolean {
-    const holder = findOwner(this.fs, address);
-    if (!holder) throw disagreement(address);
-    if (holder.map.inode.is('pinned')) return false;
-    this.logs.writeData(
-      holder.map,
-      holder.leaf,
-      holder.index,
-      copyOf(this.fs.disk.read(address)),
-      LOG.coldData,
-    );
+    const owner = findOwner(this.fs, address);
+    if (!owner) throw disagreement(address);
+    if (owner.map.inode.is('pinned')) return false;
+    this.logs.writeData(owner.map, owner.leaf, owner.index, copyOf(this.fs.disk.read(address)), LOG.coldData);
     this.movedBlocks++;
     return true;
   }

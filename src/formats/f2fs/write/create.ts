@@ -22,7 +22,7 @@ export interface Compression {
   isReleased?: boolean;
 }
 
-/** By file name extension in lower case, the advice for such a file: that its data is cold, or hot. */
+/** By file name extension in lower case, the `i_advise` bit that marks such a file's data as cold or hot. */
 export function temperaturesOf({
   extensions,
   coldExtensions,
@@ -44,8 +44,8 @@ function startsOf(extension: string): string[] {
 }
 
 /**
- * As Linux: the extension may be followed by another, as in `a.mp4.tmp`, and a listed one need only be
- * its start. The lists of mkfs.f2fs rely on that: `mp` stands for `mp3` and `mp4`.
+ * The cold or hot bit for a file of this name, or 0. As in Linux, any extension counts, such as `mp4` in `a.mp4.tmp`,
+ * and it need only start with a listed one: in the lists of mkfs.f2fs, `mp` stands for `mp3` and `mp4`.
  */
 export function temperatureOf(temperatures: Map<string, number>, name: ByteString): number {
   const advice = name
@@ -53,7 +53,8 @@ export function temperatureOf(temperatures: Map<string, number>, name: ByteStrin
     .split('.')
     .slice(1)
     .flatMap((part) => startsOf(part).map((start) => temperatures.get(start)));
-  return advice.includes(ADVISE.cold) ? ADVISE.cold : advice.includes(ADVISE.hot) ? ADVISE.hot : 0;
+  if (advice.includes(ADVISE.cold)) return ADVISE.cold;
+  return advice.includes(ADVISE.hot) ? ADVISE.hot : 0;
 }
 
 export function compressionOf(inode: Inode): Compression | undefined {
@@ -75,7 +76,7 @@ function addExtraFields(sb: Superblock, inode: Inode, time: number, parent?: Ino
     inode.setExtra('project', parent.extra('project'));
 }
 
-/** An empty inode with no name yet. Small content will lie inline. Without a parent, it is its own. */
+/** An empty inode with no name yet, set up for inline content. A directory without a parent is its own `..`. */
 export function createInode(
   fs: Filesystem,
   source: NewInode,
@@ -114,7 +115,10 @@ export function createInode(
     directory.add(fromText('.'), inode.ino, DENTRY_TYPE.dir);
     directory.add(fromText('..'), (parent ?? inode).ino, DENTRY_TYPE.dir);
   }
-  if (device)
-    inode.node.setWord(inode.words.first + (packDevice(device) <= MAX_U16 ? 0 : 1), packDevice(device));
+  if (device) {
+    // The first word takes the old 16-bit device number, and the second a larger one.
+    const number = packDevice(device);
+    inode.node.setWord(inode.words.first + (number <= MAX_U16 ? 0 : 1), number);
+  }
   return inode;
 }

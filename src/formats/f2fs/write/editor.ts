@@ -1,13 +1,7 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { hex, MIB } from '../../../base/numbers.js';
-import type {
-  Editor,
-  EditorOptions,
-  GcReport,
-  GcRequest,
-  NameInDirectory,
-} from '../../../vfs/contract/editor.js';
+import type { EditorOptions, GcReport, GcRequest, NameInDirectory } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { CHECKPOINT_FLAG, LE, NODE_FLAG, SEGMENT } from '../layout.js';
@@ -19,9 +13,9 @@ import { Directory } from '../tree/directory.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { unlink } from '../tree/links.js';
 import { fullName, readXattrs, toStored, writeXattrs } from '../tree/xattr.js';
-import type { F2fsVolume } from '../volume.js';
 import { writeCheckpoint, writeDirty } from './checkpoint.js';
 import { GarbageCollector } from './collector.js';
+import type { EditContext, EditedVolume } from './context.js';
 import { compressionOf } from './create.js';
 import { FileWriter, requireChangeable } from './files.js';
 import { Logs } from './logs.js';
@@ -31,16 +25,20 @@ import { updateQuotas } from './quota-files.js';
 import { repair } from './repair.js';
 import { Scrubber } from './scrub.js';
 
-/** No more than this is written, or kept dirty, between two looks at the free space. */
+/** The most that is written, or kept dirty, between two checks of the free space. */
 const STEP = { bytes: MIB, nodes: SEGMENT / 2 };
 
-function requireWritable({ sb, checkpoint }: Filesystem, size?: number): void {
-  const reason =
-    (has(sb, 'ro') && 'it has the read-only layout') ||
-    (unknownFeatures(sb) !== 0 && `it has the unknown feature bits ${hex(unknownFeatures(sb))}`) ||
-    (checkpoint.flags & CHECKPOINT_FLAG.disabled &&
-      'its checkpoints are disabled, as during an Android update') ||
-    (size !== undefined && size !== sb.blockCount * sb.blockSize && 'its size is fixed');
+function whyUnwritable({ sb, checkpoint }: Filesystem, size?: number): string | undefined {
+  if (has(sb, 'ro')) return 'it has the read-only layout';
+  if (unknownFeatures(sb) !== 0) return `it has the unknown feature bits ${hex(unknownFeatures(sb))}`;
+  if (checkpoint.flags & CHECKPOINT_FLAG.disabled)
+    return 'its checkpoints are disabled, as during an Android update';
+  if (size !== undefined && size !== sb.blockCount * sb.blockSize) return 'its size is fixed';
+  return undefined;
+}
+
+function requireWritable(fs: Filesystem, size?: number): void {
+  const reason = whyUnwritable(fs, size);
   if (reason)
     throw new FlashfsError(
       'unsupported',
@@ -48,9 +46,15 @@ function requireWritable({ sb, checkpoint }: Filesystem, size?: number): void {
     );
 }
 
-/** Changes gather in memory and in blocks that the last checkpoint does not use; the next makes them real. */
-export class F2fsEditor implements Editor {
-  readonly volume: F2fsVolume;
+/**
+ * Changes a volume in a way that survives a power cut at any point.
+ *
+ * File data goes at once to blocks that the last checkpoint does not use. Nodes and directory blocks stay dirty in
+ * memory. None of it counts until a checkpoint, or for one file an fsync, points at it. Every operation starts with
+ * `begin`, which may collect garbage and write a checkpoint. That is safe there, as no change is half made.
+ */
+export class F2fsEditor implements EditContext {
+  readonly volume: EditedVolume;
   readonly fs: Filesystem;
   readonly logs: Logs;
   readonly options: EditorOptions;
@@ -63,7 +67,7 @@ export class F2fsEditor implements Editor {
   /** The inodes that the last checkpoint does not have. */
   private readonly newInodes = new Set<number>();
 
-  constructor(volume: F2fsVolume, options: EditorOptions) {
+  constructor(volume: EditedVolume, options: EditorOptions) {
     this.volume = volume;
     this.fs = volume.mounted.fs;
     requireWritable(this.fs, options.size);
@@ -124,7 +128,7 @@ export class F2fsEditor implements Editor {
     for (let done = 0; done < bytes.length; done += STEP.bytes) {
       const inode = this.begin(ino);
       requireChangeable(inode);
-      // Growing over the old end's block has to clear what lies past that end.
+      // A write past the end first clears the rest of the old last block.
       if (offset + done > inode.get('size')) this.files.truncate(inode, offset + done);
       this.touch(inode);
       this.files.write(inode, offset + done, bytes.subarray(done, done + STEP.bytes));
@@ -159,28 +163,21 @@ export class F2fsEditor implements Editor {
     this.replaceXattr(ino, name);
   }
 
-  /** As Linux: only the file's own nodes, marked for roll-forward, unless that would not be enough. */
+  /**
+   * As Linux does, writes only the file's own nodes, marked for roll-forward. Where that is not enough, a
+   * checkpoint.
+   */
   fsync(ino: number): void {
     const { fs, logs } = this;
     const inode = fs.inode(ino);
-    const isSimple =
-      inode.type === 'file' &&
-      inode.get('links') === 1 &&
-      !inode.advises('lostParent') &&
-      inode.clusterSize === 1;
-    if (
-      !isSimple ||
-      this.needsCheckpoint ||
-      this.newInodes.has(inode.get('parent')) ||
-      quotaFiles(fs.sb).length > 0
-    ) {
+    if (!this.canRollForward(inode)) {
       this.sync();
       return;
     }
     if (!this.isChanged) return;
     for (const node of [...fs.dirtyNodes.values()])
       if (node.ino === ino && !node.isInode && !node.isIndirect) logs.writeNode(node);
-    // The marked node vouches for all before it.
+    // Recovery trusts all that precedes the marked node, so that must reach the disk first.
     fs.disk.flush();
     logs.writeNode(inode.node, NODE_FLAG.fsync | (this.newInodes.has(ino) ? NODE_FLAG.dentry : 0));
     fs.disk.flush();
@@ -191,13 +188,16 @@ export class F2fsEditor implements Editor {
     if (this.isChanged) this.checkpoint();
   }
 
-  /** The chain and the recovered data lie ahead of the logs, so these move on before anything is written. */
+  /**
+   * Makes recovery permanent. The fsynced nodes and their data lie just ahead of the logs, so the logs move
+   * away first.
+   */
   replay(): void {
     const { mounted } = this.volume;
     if (mounted.fsyncs.length + mounted.orphans.length === 0) return;
     if (mounted.fsyncs.length > 0) for (const log of this.logs.active) this.logs.advance(log);
     this.checkpoint();
-    [mounted.fsyncs, mounted.orphans] = [[], []];
+    this.clearPendingRecovery();
   }
 
   collect(request: GcRequest): GcReport {
@@ -213,23 +213,48 @@ export class F2fsEditor implements Editor {
       this.balance();
       fs.trimCache();
     });
-    // Twice, so that the older pack reaches nothing that is about to be cleared.
-    for (let pack = 0; pack < 2; pack++) this.checkpoint(false);
+    // The older pack must not point at anything that is about to be cleared.
+    this.checkpointBothPacks();
     scrubber.clearUnused();
     return { collectedBlocks: scrubber.clearedBlocks, movedBytes: 0, freedBytes: 0 };
   }
 
   repair(): Finding[] {
     const findings = repair(this);
-    // Twice, so that neither pack is left damaged or describes the damage. A journal would only hide a
-    // damaged entry in its table, where fsck.f2fs still finds it.
-    for (let pack = 0; pack < 2; pack++) this.checkpoint(false);
-    [this.volume.mounted.fsyncs, this.volume.mounted.orphans] = [[], []];
+    this.checkpointBothPacks();
+    this.clearPendingRecovery();
     return findings;
   }
 
   close(): void {
     this.sync();
+  }
+
+  /** Whether roll-forward could restore the file from its own nodes alone. */
+  private canRollForward(inode: Inode): boolean {
+    return (
+      inode.type === 'file' &&
+      inode.get('links') === 1 &&
+      !inode.advises('lostParent') &&
+      inode.clusterSize === 1 &&
+      !this.needsCheckpoint &&
+      !this.newInodes.has(inode.get('parent')) &&
+      quotaFiles(this.fs.sb).length === 0
+    );
+  }
+
+  private clearPendingRecovery(): void {
+    this.volume.mounted.fsyncs = [];
+    this.volume.mounted.orphans = [];
+  }
+
+  /**
+   * Leaves no older state in either pack. It uses no journal, which would hide a damaged entry from all but
+   * fsck.f2fs.
+   */
+  private checkpointBothPacks(): void {
+    this.checkpoint(false);
+    this.checkpoint(false);
   }
 
   private checkpoint(useJournals = true): void {
@@ -239,7 +264,8 @@ export class F2fsEditor implements Editor {
     fs.enforcesSpace = true;
     writeCheckpoint(fs, this.logs, useJournals);
     fs.disk.commit({ changesTree: this.isChanged });
-    this.isChanged = this.needsCheckpoint = false;
+    this.isChanged = false;
+    this.needsCheckpoint = false;
     this.newInodes.clear();
   }
 
@@ -253,7 +279,7 @@ export class F2fsEditor implements Editor {
     this.collector.keepReserve(this.options.policy);
   }
 
-  /** Between two changes the tree is sound, so this is where a checkpoint may fall. */
+  /** Starts an operation on an inode. */
   private begin(ino: number): Inode {
     this.balance();
     this.fs.trimCache();

@@ -12,8 +12,8 @@ import { temperaturesOf } from './create.js';
 import type { Logs } from './logs.js';
 
 /**
- * In the read-only layout, Linux caches a hole in a compressed file as data at address 0.
- * A pinned file is written to by block address, so it must have all its blocks.
+ * Whether blocks of zeros must be written, and not left as holes. A pinned file is written to by block address, so it
+ * needs all its blocks. In the read-only layout, Linux misreads a hole in a compressed file as data at address 0.
  */
 export function keepsZeros(
   sb: Pick<Superblock, 'features'>,
@@ -60,11 +60,12 @@ export class FileWriter {
       }
       const piece = bytes.subarray(at - offset, start + unit - offset);
       const size = Math.max(at + piece.length, inode.get('size'));
-      const whole =
-        piece.length === unit
-          ? piece
-          : this.readUnit(map, start).fill(0, Math.min(unit, Math.max(0, inode.get('size') - start)));
-      if (whole !== piece) whole.set(piece, at - start);
+      let whole = piece;
+      if (piece.length < unit) {
+        const bytesInFile = Math.min(unit, Math.max(0, inode.get('size') - start));
+        whole = this.readUnit(map, start).fill(0, bytesInFile);
+        whole.set(piece, at - start);
+      }
       if (inode.clusterSize > 1 || this.fillHoles(map, start, whole) === 0)
         this.writeUnit(map, start, whole, size);
       inode.set({ size });
@@ -95,7 +96,10 @@ export class FileWriter {
     inode.set({ size });
   }
 
-  /** Writes the whole blocks at the start of `bytes` that only add data, which is most of a new file. Returns how many bytes. */
+  /**
+   * The fast path, which most of a new file takes: writes the leading whole blocks of `bytes`, as long as they are not
+   * zeros and replace holes. Returns how many bytes it wrote.
+   */
   private fillHoles(map: BlockMap, offset: number, bytes: Uint8Array): number {
     const { fs } = this;
     const { blockSize } = fs.sb;
@@ -140,7 +144,7 @@ export class FileWriter {
     return this.scratch.fill(0);
   }
 
-  /** Good until the next unit is read. */
+  /** The result is valid only until the next unit is read. */
   private readUnit(map: BlockMap, start: number): Uint8Array {
     const { fs } = this;
     const { blockSize } = fs.sb;
@@ -158,7 +162,7 @@ export class FileWriter {
     return unit;
   }
 
-  /** Only a cluster that lies wholly inside the file, of `size` bytes, is compressed. Blocks of zeros become holes. */
+  /** Replaces a unit. `size` is the file's: a cluster that reaches past it is not compressed. Zeros become holes. */
   private writeUnit(map: BlockMap, start: number, unit: Uint8Array, size: number): void {
     const { fs, logs } = this;
     const { inode } = map;
@@ -181,13 +185,13 @@ export class FileWriter {
     const written = packed
       ? blocks
       : blocks.filter((block, slot) => !isHole(block, start + slot * blockSize));
-    // What compression saves stays promised to the file, so that it can always be rewritten.
+    // The file stays charged for the blocks that compression saves, so that rewriting it cannot run out of space.
     const reservesSavedBlocks = packed !== undefined && !inode.is('released');
     const needed = reservesSavedBlocks ? count : written.length;
     const held = addressesOf(leaf, first - leaf.first, count).filter(
       (address) => address !== ADDRESS.none && !(address === ADDRESS.compressed && inode.is('released')),
     );
-    // Before the old blocks go, so that a write that does not fit leaves them.
+    // Check before the old blocks are freed, so that a write that does not fit loses nothing.
     fs.requireSpace(Math.max(0, needed - held.length));
     releaseSlots(fs, map, leaf, first, count);
     fs.charge(inode, needed);

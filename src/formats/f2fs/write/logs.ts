@@ -1,5 +1,5 @@
 import { FlashfsError } from '../../../base/errors.js';
-import { ADDRESS, DATA_LOGS, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
+import { ADDRESS, DATA_LOGS, isNodeLog, LOG, NODE_FLAG, SEGMENT } from '../layout.js';
 import { crcMarkOf, followsCheckpoint } from '../read/chain.js';
 import { Inode } from '../structures/inode.js';
 import { Node, writeFooter } from '../structures/node.js';
@@ -11,9 +11,18 @@ import type { Filesystem } from '../tree/filesystem.js';
 /** A used segment is worth reusing only if it has this many gaps. */
 const MIN_GAPS = 32;
 
-/** The six logs. Every block is written out of place, into the one for its temperature. */
+/**
+ * Allocates blocks from the six logs: hot, warm and cold, for data and for nodes.
+ *
+ * No block is updated in place. The new copy goes to the head of the log for its kind, so that blocks with a similar
+ * life share a segment, and the old copy becomes invalid. A full log moves on to a free section. When only the
+ * reserve is left, it fills the gaps in a used segment instead (SSR), which spares a garbage collection.
+ *
+ * A head always points at a block that may be written. Linux requires that of a checkpoint, and a node's footer needs
+ * the address of the next block when it is written.
+ */
 export class Logs {
-  /** A log has moved to a free section since this was last cleared. */
+  /** Whether a log has changed segment since the collector last checked the reserve. */
   hasAdvanced = false;
   /** Segments that are being emptied. */
   readonly victims = new Set<number>();
@@ -64,7 +73,7 @@ export class Logs {
     return Math.ceil(this.fs.checkpoint.reservedSegments / this.fs.sb.segmentsPerSection);
   }
 
-  /** Writes a file's block, whose slot is already counted, and frees what the slot held. */
+  /** Writes a file's block, and frees the block that it replaces. The caller has already counted it. */
   writeData(
     map: BlockMap,
     leaf: Leaf,
@@ -106,9 +115,7 @@ export class Logs {
     const { fs } = this;
     const entry = fs.nat.get(node.nid);
     const kept = (node.footer.flags & ~(NODE_FLAG.fsync | NODE_FLAG.dentry)) >>> 0;
-    const log = this.logFor(
-      node.isIndirect ? LOG.coldNode : kept & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode,
-    );
+    const log = this.logFor(this.nodeLogOf(node));
     const address = this.allocate(log, { nid: node.nid, version: 0, slot: 0 });
     writeFooter(node.bytes, {
       flags: kept + marks,
@@ -157,7 +164,10 @@ export class Logs {
     this.hasAdvanced = true;
   }
 
-  /** A power cut can leave fsync records that never counted. Ours must not lead roll-forward on to them. */
+  /**
+   * After a power cut, the block ahead of the log can hold a node with this checkpoint's version that was never
+   * recovered. Clear it, or roll-forward would follow our chain on to it.
+   */
   private endChainAt(address: number): void {
     const { fs } = this;
     if (!followsCheckpoint(fs, new Node(fs.disk.peek(address)))) return;
@@ -165,8 +175,15 @@ export class Logs {
     fs.disk.flush();
   }
 
+  /** The read-only layout sends all data to the hot data log, and all nodes to the hot node log. */
   private logFor(log: number): number {
     return this.isReadOnly ? log - (log % DATA_LOGS) : log;
+  }
+
+  /** Linux gives the footer's cold flag to all nodes but a directory's. */
+  private nodeLogOf(node: Node): number {
+    if (node.isIndirect) return LOG.coldNode;
+    return node.footer.flags & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode;
   }
 
   private dataLogOf(inode: Inode): number {
@@ -174,7 +191,6 @@ export class Logs {
     return inode.advises('cold') || inode.clusterSize > 1 ? LOG.coldData : LOG.warmData;
   }
 
-  /** The head always points at a block that can be written, as a checkpoint requires. */
   private allocate(wanted: number, owner: Owner): number {
     const { fs } = this;
     const log = this.logFor(wanted);
@@ -205,9 +221,10 @@ export class Logs {
   /** The used segment of the same kind, data or nodes, with the most blocks that can be written. */
   private findSsrSegment(log: number, leastGaps: number): number | undefined {
     const { segments } = this.fs;
-    let [best, most]: [number | undefined, number] = [undefined, leastGaps - 1];
+    let best: number | undefined;
+    let most = leastGaps - 1;
     for (const [segment, count] of segments.counts.entries()) {
-      const isSameKind = segments.types[segment] >= DATA_LOGS === log >= DATA_LOGS;
+      const isSameKind = isNodeLog(segments.types[segment]) === isNodeLog(log);
       if (
         count === 0 ||
         SEGMENT - count <= most ||
@@ -218,7 +235,10 @@ export class Logs {
         continue;
       let gaps = 0;
       for (let offset = 0; offset < SEGMENT; offset++) gaps += Number(segments.isWritable(segment, offset));
-      if (gaps > most) [best, most] = [segment, gaps];
+      if (gaps > most) {
+        best = segment;
+        most = gaps;
+      }
     }
     return best;
   }

@@ -4,7 +4,8 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { plural } from '../../../base/numbers.js';
 import { rewriteQuota } from '../../../vfs/posix/quota.js';
 import type { Problem } from '../../shared/problem.js';
-import type { Audit, Loss } from '../check/audit.js';
+import type { Audit } from '../check/audit.js';
+import type { Loss } from '../check/inode.js';
 import { ADDRESS, SEGMENT } from '../layout.js';
 import { readChain } from '../read/chain.js';
 import type { Mounted } from '../read/mount.js';
@@ -26,14 +27,18 @@ function unreachedBlocks({ fs, claims }: Audit): Map<number, number> {
   return counts;
 }
 
-/** A wrong bit in the SIT loses nothing, so blocks count only if their inode misses them, or is itself gone. */
+/**
+ * An unreached block may be only a wrong bit in the SIT. It is a loss if its inode counts more than it has,
+ * or is gone.
+ */
 function* lostBlocks(audit: Audit): Generator<Loss> {
-  const told = new Set([
+  const alreadyReported = new Set([
     ...audit.problems.filter(({ range }) => range).map(({ ino }) => ino),
     ...audit.dangling.map(({ entry }) => entry.ino),
   ]);
   for (const [ino, count] of unreachedBlocks(audit)) {
-    if (told.has(ino) || (audit.links.has(ino) && !audit.inodesMissingBlocks.has(ino))) continue;
+    if (alreadyReported.has(ino)) continue;
+    if (audit.links.has(ino) && !audit.inodesMissingBlocks.has(ino)) continue;
     yield { ino, message: `inode ${ino} has lost ${plural(count, 'block')}, to which no address led` };
   }
 }

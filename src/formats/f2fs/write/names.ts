@@ -1,3 +1,5 @@
+// Creates, links and moves the entries of directories.
+
 import { type ByteString, fromText, toBytes } from '../../../base/names.js';
 import type { NewInode } from '../../../vfs/contract/inode.js';
 import { ADVISE, DENTRY_TYPE } from '../layout.js';
@@ -32,7 +34,7 @@ export function createChild(
   return inode;
 }
 
-/** Linux then checkpoints in place of an fsync, since the name in the inode may not be the right one. */
+/** Marks the name and parent in the inode as unreliable. An fsync of the file then writes a whole checkpoint. */
 export function markLostParent(inode: Inode): void {
   inode.set({ advise: inode.get('advise') | ADVISE.lostParent });
 }
@@ -64,7 +66,7 @@ export function moveChild(
     target.replace(replaced, { ino: inode.ino, type: DENTRY_TYPE[inode.type] });
     dropLink(fs, to, fs.inode(replaced.ino));
   } else addEntry(fs, to, toName, inode);
-  // Found again, as adding may have moved it out of the inode.
+  // Look the entry up again, since adding a name may have moved the directory out of its inode.
   source.remove(source.find(fromName) as Entry);
   recordName(fs, inode, to, replaced?.name ?? toName);
   if (inode.type !== 'dir') {

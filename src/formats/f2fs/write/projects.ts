@@ -3,14 +3,15 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import type { NameInDirectory } from '../../../vfs/contract/editor.js';
+import { addTo } from '../../shared/groups.js';
 import { INODE_FLAG } from '../layout.js';
 import type { Inode } from '../structures/inode.js';
 import { has } from '../structures/superblock.js';
 import type { Filesystem } from '../tree/filesystem.js';
-import type { F2fsEditor } from './editor.js';
+import type { EditContext } from './context.js';
 import { requireChangeable } from './files.js';
 
-/** Linux then refuses a link or a rename with EXDEV. */
+/** Whether Linux would refuse, with EXDEV, to link or move the inode into the directory. */
 export function crossesProjects({ sb }: Filesystem, inode: Inode, directory: Inode): boolean {
   return (
     has(sb, 'project_quota') &&
@@ -19,25 +20,22 @@ export function crossesProjects({ sb }: Filesystem, inode: Inode, directory: Ino
   );
 }
 
-/** By inode, the names at and below a slot. */
+/** By inode, its names in the subtree whose top is the inode `ino`, named `top`. */
 function namesBelow(
-  { volume }: F2fsEditor,
+  { volume }: EditContext,
   top: NameInDirectory,
   ino: number,
 ): Map<number, NameInDirectory[]> {
   const names = new Map([[ino, [top]]]);
   for (const [directory] of names) {
     if (volume.stat(directory).type !== 'dir') continue;
-    for (const { name, ino: child } of volume.list(directory)) {
-      if (!names.has(child)) names.set(child, []);
-      names.get(child)?.push({ directory, name });
-    }
+    for (const { name, ino: child } of volume.list(directory)) addTo(names, child, { directory, name });
   }
   return names;
 }
 
 /** Points these names at a copy of the inode, which keeps its other names. */
-function replaceWithCopy(editor: F2fsEditor, ino: number, links: NameInDirectory[]): void {
+function replaceWithCopy(editor: EditContext, ino: number, links: NameInDirectory[]): void {
   const { volume } = editor;
   const { type, mode, uid, gid, atime, mtime, ctime, device, size } = volume.stat(ino);
   const target = type === 'symlink' ? volume.readLink(ino) : undefined;
@@ -53,11 +51,12 @@ function replaceWithCopy(editor: F2fsEditor, ino: number, links: NameInDirectory
 }
 
 /**
- * After EXDEV, `mv` copies the tree and deletes the original, so all of it joins the new project. The same result
- * needs a real copy only of a file that also has a name outside the tree. `move` does the rename itself.
+ * Gives the result of `mv`, which meets EXDEV and then copies the tree and deletes the original, so that all of it
+ * joins the new project. We rename with `move`, and change the project IDs. Only a file that also has a name outside
+ * the tree needs a real copy.
  */
 export function moveAcrossProjects(
-  editor: F2fsEditor,
+  editor: EditContext,
   to: NameInDirectory,
   ino: number,
   move: () => void,

@@ -9,8 +9,8 @@ import { createInode } from './create.js';
 import type { FileWriter } from './files.js';
 
 /**
- * Counts all usage afresh, which cannot drift as a running total could. Limits are kept, unless the file is unreadable.
- * A new volume takes its limits from `model`.
+ * Rewrites the quota files. Usage is counted from all inodes each time, so it cannot drift as a running total could.
+ * Limits are kept unless the file is unreadable. A new volume takes its limits from `model`.
  */
 export function updateQuotas(fs: Filesystem, files: FileWriter, model?: Filesystem): void {
   const quotas = quotaFiles(fs.sb);
@@ -18,10 +18,10 @@ export function updateQuotas(fs: Filesystem, files: FileWriter, model?: Filesyst
   for (const { type, ino } of quotas) {
     const old = readQuotaFile(fs, ino);
     const ofModel = model && quotaFiles(model.sb).find((file) => file.type === type);
+    const limitsFrom = (): Uint8Array => (model && ofModel ? readQuotaFile(model, ofModel.ino) : old);
     const content =
-      unlessCorrupt(() =>
-        rewriteQuota(model && ofModel ? readQuotaFile(model, ofModel.ino) : old, type, usage[type]),
-      ) ?? rewriteQuota(undefined, type, usage[type]);
+      unlessCorrupt(() => rewriteQuota(limitsFrom(), type, usage[type])) ??
+      rewriteQuota(undefined, type, usage[type]);
     if (sameBytes(old, content)) continue;
     const inode = fs.inode(ino);
     files.truncate(inode, 0);

@@ -1,4 +1,12 @@
-// Mends the tree, and then fills the NAT, SIT, SSA and counts again from it.
+// Repairs a volume. The tree is taken as the truth, and the tables are made to agree with it.
+//
+// 1. The audit walks the tree and corrects it in memory. It cannot allocate, as the SIT may be wrong, so it only
+//    lists the directory entries that have to be added or removed.
+// 2. What that gave up is worked out while the old tables are still there to compare with.
+// 3. The NAT, SIT, summaries and counts are rebuilt from the blocks that the walk claimed, and each log starts anew.
+// 4. Allocation is safe again: the listed entries change, and inodes without a name go to /lost+found.
+//
+// The editor then writes both checkpoint packs.
 
 import { copyOf, sameBytes } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
@@ -7,16 +15,17 @@ import type { Finding } from '../../../vfs/contract/finding.js';
 import { nameInLostFound } from '../../shared/lost-found.js';
 import { publishProblems } from '../../shared/problem.js';
 import { Audit } from '../check/audit.js';
-import { CHECK_REQUESTS, DATA_LOGS, INO, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
+import { type Claims, NODE_ITSELF } from '../check/claims.js';
+import { CHECK_REQUESTS, INO, isNodeLog, LOG, LOGS, SEGMENT, SUPERBLOCK_AT } from '../layout.js';
 import { quotaFiles } from '../read/quotas.js';
 import { withNatRepair } from '../read/rescue.js';
-import { bitmapSize } from '../structures/checkpoint.js';
+import { bitmapSize, closedHeads } from '../structures/checkpoint.js';
 import { isPossibleProvisioning, provisioningFor } from '../structures/geometry.js';
 import { Node } from '../structures/node.js';
 import { Directory } from '../tree/directory.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { addEntry, addLinks, recordName } from '../tree/links.js';
-import type { F2fsEditor } from './editor.js';
+import type { EditContext } from './context.js';
 import { lossesOf } from './losses.js';
 import { setParentEntry } from './names.js';
 import { createQuotaFile } from './quota-files.js';
@@ -44,51 +53,55 @@ function restoreSuperblocks({ disk, sb }: Filesystem): void {
   }
 }
 
-function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
-  const { sb, nat, segments, checkpoint } = fs;
-  for (const nid of nat.used(claims.nids)) nat.release(nid);
-  nat.addBuiltIns();
-  const types = segments.types.slice();
+/** Fills the SIT and the summaries with the claimed blocks. */
+function rebuildSegments(fs: Filesystem, claims: Claims): void {
+  const { sb, nat, segments } = fs;
+  const oldTypes = segments.types.slice();
   segments.discard();
   const sectionOf = (segment: number): number => Math.floor(segment / sb.segmentsPerSection);
   const dataSections = new Set<number>();
   for (const [segment, { nids, slots }] of claims.segments)
-    if (nids.some((nid, offset) => nid !== 0 && slots[offset] >= 0)) dataSections.add(sectionOf(segment));
+    if (nids.some((nid, offset) => nid !== 0 && slots[offset] !== NODE_ITSELF))
+      dataSections.add(sectionOf(segment));
   for (const [segment, { nids, slots }] of claims.segments) {
-    const isNode = !dataSections.has(sectionOf(segment));
-    const keepsType = types[segment] < LOGS && types[segment] >= DATA_LOGS === isNode;
-    segments.assign(segment, keepsType ? types[segment] : isNode ? LOG.warmNode : LOG.warmData);
+    const holdsNodes = !dataSections.has(sectionOf(segment));
+    const oldType = oldTypes[segment];
+    const keepsType = oldType < LOGS && isNodeLog(oldType) === holdsNodes;
+    const warmLog = holdsNodes ? LOG.warmNode : LOG.warmData;
+    segments.assign(segment, keepsType ? oldType : warmLog);
     for (const [offset, nid] of nids.entries()) {
       if (nid === 0) continue;
       const address = sb.mainAt + segment * SEGMENT + offset;
-      if (slots[offset] < 0 && !isNode) {
-        // A section holds only one kind of block, so a node among data moves out.
+      const slot = slots[offset];
+      if (slot !== NODE_ITSELF) segments.validate(address, { nid, version: nat.get(nid).version, slot });
+      else if (holdsNodes) segments.validate(address, { nid, version: 0, slot: 0 });
+      else {
+        // A section holds only one kind of block, so a node among data is written again elsewhere.
         const { ino, nodeOffset } = new Node(fs.disk.read(address));
         segments.hold(address);
         fs.markDirty(fs.node(nid, ino, nodeOffset));
-        continue;
       }
-      const owner =
-        slots[offset] < 0
-          ? { nid, version: 0, slot: 0 }
-          : { nid, version: nat.get(nid).version, slot: slots[offset] };
-      segments.validate(address, owner);
     }
   }
-  Object.assign(checkpoint, {
-    validBlocks: claims.blocks,
-    validNodes: claims.nids.size,
-    validInodes: links.size,
-    natBitmapSize: bitmapSize(sb.natSegments),
-    sitBitmapSize: bitmapSize(sb.sitSegments),
-  });
+}
+
+function rebuildTables(fs: Filesystem, { claims, links }: Audit): void {
+  const { sb, nat, checkpoint } = fs;
+  for (const nid of nat.used(claims.nids)) nat.release(nid);
+  nat.addBuiltIns();
+  rebuildSegments(fs, claims);
+  checkpoint.validBlocks = claims.blocks;
+  checkpoint.validNodes = claims.nids.size;
+  checkpoint.validInodes = links.size;
+  checkpoint.natBitmapSize = bitmapSize(sb.natSegments);
+  checkpoint.sitBitmapSize = bitmapSize(sb.sitSegments);
   if (!isPossibleProvisioning(sb, checkpoint) || claims.blocks > checkpoint.userBlocks)
     Object.assign(checkpoint, provisioningFor(sb));
   checkpoint.flags &= ~CHECK_REQUESTS;
-  checkpoint.heads = checkpoint.heads.map(() => ({ segment: -1, offset: SEGMENT, reusing: false }));
+  checkpoint.heads = closedHeads();
 }
 
-export function repair(editor: F2fsEditor): Finding[] {
+export function repair(editor: EditContext): Finding[] {
   const { fs, logs, volume, options } = editor;
   // Orphans that recovery could not free are taken up as any other inode without a name.
   fs.checkpoint.orphans = [];
@@ -96,10 +109,10 @@ export function repair(editor: F2fsEditor): Finding[] {
   const size = fullSize(fs);
   const { isRescued } = volume.mounted;
   const walk = (): Audit => new Audit(volume.mounted, true).run();
-  // After a rescue, the SIT cannot be believed.
+  // Repairing a NAT entry relies on the SIT, which cannot be trusted after a rescue.
   const audit = isRescued ? walk() : withNatRepair(fs, walk);
   const losses = lossesOf(volume.mounted, audit);
-  // Only now, or what lay past the end would pass for data.
+  // Grow the image only after the walk, or the added zeros would pass for the missing data.
   fs.disk.resizeImage(size);
   restoreSuperblocks(fs);
   rebuildTables(fs, audit);

@@ -1,4 +1,8 @@
-// Clears what deleted and overwritten things have left, inside live blocks and outside them.
+// Clears the traces of deleted and overwritten files.
+//
+// `clearLive` handles the blocks in use: removed directory entries and xattrs, an inode's former name, and whatever
+// lies past the end of a file. `clearUnused` then zeroes every block that is not valid. Between the two, the editor
+// writes both checkpoint packs, so that neither points at a block that is cleared.
 
 import { concat, copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
 import type { ByteString } from '../../../base/names.js';
@@ -30,25 +34,28 @@ function withoutDeletedEntries(area: Uint8Array): Uint8Array {
   return clean.bytes;
 }
 
-/** By inode, one name that it has: the one that it records, if it still has that. */
+/** By inode, one of its names: the one stored in the inode, if that still leads to it. */
 function liveNames(fs: Filesystem): Map<number, Name> {
   const names = new Map<number, Name>();
   for (const directory of eachInode(fs)) {
     if (directory.type !== 'dir') continue;
     for (const { name, ino } of new Directory(fs, directory).entries()) {
       if (isDot(name)) continue;
-      const place = { parent: directory.ino, name };
+      const entry = { parent: directory.ino, name };
       fs.trimCache();
-      if (!names.has(ino) || records(fs.inode(ino), place)) names.set(ino, place);
+      if (!names.has(ino) || storesName(fs.inode(ino), entry)) names.set(ino, entry);
     }
   }
   return names;
 }
 
-const records = (inode: Inode, { parent, name }: Name): boolean =>
+const storesName = (inode: Inode, { parent, name }: Name): boolean =>
   inode.get('parent') === parent && inode.name === name;
 
-/** Nodes go through their log. Data blocks change in place: only their slack differs, so a torn write is harmless. */
+/**
+ * Changed nodes go to their log. Data blocks change in place: only unused bytes differ, so a torn write is
+ * harmless.
+ */
 export class Scrubber {
   clearedBlocks = 0;
   private readonly fs: Filesystem;
@@ -94,7 +101,7 @@ export class Scrubber {
       const length = Math.min(BLOCKS_AT_ONCE, first + count - start);
       const bytes = disk.peek(start, length);
       if (isFilled(bytes, 0)) continue;
-      // All are found first, since a write ends the peek.
+      // Find them all before writing, since a write invalidates the peeked bytes.
       const stale = Array.from({ length }, (_, n) => n).filter(
         (n) => !isKept(start + n) && !isFilled(bytes.subarray(n * sb.blockSize, (n + 1) * sb.blockSize), 0),
       );
@@ -104,14 +111,14 @@ export class Scrubber {
     }
   }
 
-  private clearName(inode: Inode, place: Name | undefined): void {
+  private clearName(inode: Inode, entry: Name | undefined): void {
     const { fs } = this;
-    if (!place || inode.ino === INO.root) return;
-    const parent = fs.inode(place.parent);
-    if (!records(inode, place)) recordName(fs, inode, parent, place.name);
+    if (!entry || inode.ino === INO.root) return;
+    const parent = fs.inode(entry.parent);
+    if (!storesName(inode, entry)) recordName(fs, inode, parent, entry.name);
     // Where names are both encrypted and folded, their hash follows them.
     const hashSize = parent.advises('encrypted') && parent.hasFlag('casefold') ? WORD.size : 0;
-    inode.get('name').fill(0, place.name.length + hashSize);
+    inode.get('name').fill(0, entry.name.length + hashSize);
   }
 
   private clearXattrs(inode: Inode): void {
@@ -165,6 +172,7 @@ export class Scrubber {
     }
   }
 
+  /** Zeroes a block from byte `kept` on. */
   private cut(address: number, kept: number): void {
     const { disk } = this.fs;
     if (kept < disk.blockSize) this.replace(address, copyOf(disk.read(address)).fill(0, kept));
