@@ -1,6 +1,7 @@
 // What an edit or a repair must leave right for Linux, though no file shows it.
 import { mkdirSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
+import { f2fs } from '../../../src/formats/f2fs/format.js';
 import {
   CHECK_REQUESTS,
   CHECKPOINT_FLAG,
@@ -9,12 +10,12 @@ import {
   LOG,
   SEGMENT,
 } from '../../../src/formats/f2fs/layout.js';
-import { F2fsVolume } from '../../../src/formats/f2fs/volume.js';
 import { Medium } from '../../../src/mtd/store/medium.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
 import { SparseSource } from '../../../src/mtd/wrappers/sparse/source.js';
 import { editImage } from '../../../src/node/index.js';
+import { mountOn } from '../../../src/vfs/contract/format.js';
 import { walkVolume } from '../../../src/vfs/tree/walk.js';
 import { flashfs, scratch } from '../../support/cli.js';
 import { errorsOf } from '../../support/device.js';
@@ -105,7 +106,8 @@ it('skips nothing of the segment where roll-forward starts, in a sparse image th
   const at = scratch();
   const expectWritten = () => {
     const source = new SparseSource(memorySource(readFileSync(at('sparse'))), 'sparse');
-    const { fs } = new F2fsVolume(new Medium(new Overlay(source)), true).mounted;
+    const medium = new Medium(new Overlay(source));
+    const { fs } = mountOn(medium, f2fs.find(source, { before: 1 }), { replay: true }).mounted;
     const { segment } = fs.checkpoint.heads[LOG.warmNode];
     const first = (fs.sb.mainAt + segment * SEGMENT) * BLOCK;
     expect(source.skipped()[0].start).toBeGreaterThan(fs.sb.mainAt * BLOCK);
