@@ -9,6 +9,7 @@ import {
   INODE_FLAG,
   LOG,
   SEGMENT,
+  SIT_ENTRY,
 } from '../../../src/formats/f2fs/layout.js';
 import { packAt } from '../../../src/formats/f2fs/structures/checkpoint.js';
 import { writeFooter } from '../../../src/formats/f2fs/structures/node.js';
@@ -319,4 +320,15 @@ it('keeps the flag of what may be ciphertext', () => {
 it('checks the two logs of the read-only layout', () => {
   const device = withCheckpoint({ nodeOffsets: words(0) }, sparseDevice(TREE, { features: ['ro'] }));
   expect(errorsOf(device.mount())).toMatchObject([{ code: 'checkpoint-mismatch' }]);
+});
+
+it("counts the nodes in the read-only layout's SIT", () => {
+  const device = sparseDevice(TREE, { features: ['ro'] });
+  expect(errorsOf(device.mount())).toEqual([]);
+  const typeOfNodeSegment = ({ checkpoint, segments }) => {
+    const { segment } = checkpoint.heads[LOG.hotNode];
+    return segments.table.addressOf(segment) * BLOCK + segment * SIT_ENTRY.size + 1;
+  };
+  patched(typeOfNodeSegment, Uint8Array.of(LOG.hotData), device);
+  expect(errorsOf(device.mount())).toMatchObject([{ code: 'sit-mismatch' }]);
 });

@@ -2,7 +2,7 @@
 
 import { isFilled } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-import { plural } from '../../../base/numbers.js';
+import { plural, sum } from '../../../base/numbers.js';
 import { readQuota, requireLoadableQuota } from '../../../vfs/posix/quota.js';
 import type { Problem } from '../../shared/problem.js';
 import { CHECKPOINT_FLAG, DATA_LOGS, isNodeLog, LEAST_SEGMENTS, LOGS, SEGMENT } from '../layout.js';
@@ -12,11 +12,14 @@ import { bitmapSize, packAt } from '../structures/checkpoint.js';
 import { isPossibleProvisioning } from '../structures/geometry.js';
 import { countValid } from '../structures/segments.js';
 import { ownerIn, ssaBlockOf, summarizesNodes } from '../structures/summary.js';
-import { has, unknownFeatures } from '../structures/superblock.js';
+import { has, type Superblock, unknownFeatures } from '../structures/superblock.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import type { Audit } from './audit.js';
 import type { SegmentClaims } from './claims.js';
 import { NODE_ITSELF } from './claims.js';
+
+/** The read-only layout has no summaries to compare with, and an unknown feature may change their meaning. */
+const hasUsableSsa = (sb: Superblock): boolean => !has(sb, 'ro') && unknownFeatures(sb) === 0;
 
 /** How many of a segment's claimed blocks are valid, and the nids whose claims the SIT or the SSA contradicts. */
 function compareClaims(
@@ -25,7 +28,7 @@ function compareClaims(
   { nids, slots }: SegmentClaims,
 ): { used: number; notInSit: Set<number>; notInSsa: Set<number> } {
   const map = segments.mapOf(segment);
-  const summary = has(sb, 'ro') || unknownFeatures(sb) !== 0 ? undefined : segments.summaryOf(segment);
+  const summary = hasUsableSsa(sb) ? segments.summaryOf(segment) : undefined;
   const sitHasNodes = isNodeLog(segments.types[segment]);
   const ssaHasNodes = summary && summarizesNodes(summary);
   const result = { used: 0, notInSit: new Set<number>(), notInSsa: new Set<number>() };
@@ -134,6 +137,20 @@ function* compareCheckpoint(
   }
 }
 
+/**
+ * Linux mounts a volume only if the valid blocks in the SIT's node segments add up to the checkpoint's count of nodes.
+ * With a usable SSA, `compareClaims` finds the same fault, and names the segment.
+ */
+function* checkNodeCount({ sb, checkpoint, segments }: Filesystem): Generator<Problem> {
+  if (hasUsableSsa(sb)) return;
+  const nodes = sum(segments.counts.entries(), ([segment, count]) =>
+    isNodeLog(segments.types[segment]) ? count : 0,
+  );
+  if (nodes === checkpoint.validNodes) return;
+  const message = `the SIT has ${plural(nodes, 'block')} of nodes, and the checkpoint counts ${checkpoint.validNodes}`;
+  yield { code: 'sit-mismatch', message, block: sb.sitAt };
+}
+
 /** What Linux refuses in the journals, and in the SIT entries that they supersede. */
 function* checkJournals({ sb, checkpoint, segments }: Filesystem): Generator<Problem> {
   const block = packAt(sb, checkpoint.pack);
@@ -225,6 +242,7 @@ export function* compareTables(fs: Filesystem, audit: Audit): Generator<Problem>
   if (fs.sb.segmentCount < LEAST_SEGMENTS)
     yield { code: 'bad-superblock', message: `Linux mounts no volume of under ${LEAST_SEGMENTS} segments` };
   yield* checkJournals(fs);
+  yield* checkNodeCount(fs);
   yield* checkSections(fs);
   yield* compareCheckpoint(fs, audit);
   yield* compareQuotas(fs, audit);
