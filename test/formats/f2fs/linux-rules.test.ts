@@ -332,3 +332,12 @@ it("counts the nodes in the read-only layout's SIT", () => {
   patched(typeOfNodeSegment, Uint8Array.of(LOG.hotData), device);
   expect(errorsOf(device.mount())).toMatchObject([{ code: 'sit-mismatch' }]);
 });
+
+it('finds data after a hole in an encrypted cluster, which it cannot unpack', () => {
+  const damage = (fs, { f }) => {
+    f.set({ advise: ADVISE.encrypted });
+    setAddress(f, 3, fs.sb.mainEnd - 1);
+  };
+  const device = crafted(damage, { ...LZ4, features: ['encrypt'] });
+  expect(errorsOf(device.mount()).map(({ code }) => code)).toContain('bad-data');
+});

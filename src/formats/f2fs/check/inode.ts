@@ -15,7 +15,7 @@ import {
   startsCluster,
   type Visitor,
 } from '../tree/block-map.js';
-import { clusterFault, storedIn } from '../tree/cluster.js';
+import { clusterAddressFault, clusterFault, storedIn } from '../tree/cluster.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../tree/xattr.js';
 import type { Claims } from './claims.js';
@@ -221,8 +221,9 @@ class InodeCheck {
     if (fault) return fault;
     if (new Set(stored).size < stored.length)
       return { code: 'shared-block', reason: 'a compressed cluster has a block twice' };
-    if (this.inode.advises('encrypted')) return undefined;
-    const reason = clusterFault(this.audit.fs, this.inode, cluster);
+    const reason = this.inode.advises('encrypted')
+      ? clusterAddressFault(cluster)
+      : clusterFault(this.audit.fs, this.inode, cluster);
     return reason ? { code: 'bad-data', reason } : undefined;
   }
 

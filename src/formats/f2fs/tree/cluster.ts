@@ -27,6 +27,13 @@ export const algorithmOf = (inode: Inode): string =>
 export const storedIn = (addresses: number[]): number[] =>
   addresses.slice(1).filter((address) => !isUnwritten(address));
 
+/** Why a cluster's addresses are impossible, if they are. This needs no key, so it holds for ciphertext too. */
+export function clusterAddressFault(addresses: number[]): string | undefined {
+  const stored = storedIn(addresses);
+  const followsMarker = stored.length > 0 && stored.every((address, n) => address === addresses[n + 1]);
+  return followsMarker ? undefined : 'a compressed cluster has a hole before its data';
+}
+
 /** With `borrows`, the result may be the codec's own buffer, which its next use overwrites. */
 export function unpackCluster(
   fs: Filesystem,
@@ -38,8 +45,8 @@ export function unpackCluster(
   const codec = CODECS[algorithmOf(inode)];
   if (!codec) throw new FlashfsError('unsupported', `compression ${algorithmOf(inode)} is not supported`);
   const stored = storedIn(addresses);
-  if (stored.length === 0 || stored.some((address, n) => address !== addresses[n + 1]))
-    throw corrupt('a compressed cluster has a hole before its data');
+  const gap = clusterAddressFault(addresses);
+  if (gap) throw corrupt(gap);
   const fault = stored.map((address) => addressFault(fs, address)).find((each) => each);
   if (fault) throw corrupt(`in a compressed cluster, ${fault}`);
   const bytes = concat(stored.map((address) => disk.read(address)));
