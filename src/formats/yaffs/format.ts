@@ -5,13 +5,13 @@ import { OPTIONS } from '../../vfs/contract/options.js';
 import { LIMITS } from './layout.js';
 import { explainHeaders, probe } from './probe/find.js';
 import { mount } from './read/mount.js';
+import { hasToolSequence } from './read/mounted.js';
 import { deviceOf } from './structures/chip.js';
-import type { Shape } from './structures/shape.js';
+import type { Geometry } from './structures/geometry.js';
 import { YaffsVolume } from './volume.js';
-import { build } from './write/build.js';
-import { hasToolSequence } from './write/geometry.js';
-import { YAFFS_OPTIONS } from './write/plan.js';
-import { GC_POLICIES } from './write/space.js';
+import { build } from './write/build/build.js';
+import { YAFFS_OPTIONS } from './write/build/plan.js';
+import { GC_POLICIES } from './write/gc/space.js';
 
 const GEOMETRY_OPTIONS = [
   OPTIONS.size,
@@ -24,10 +24,10 @@ const GEOMETRY_OPTIONS = [
   OPTIONS.badBlocks,
 ];
 
-function mountVolume(flash: NandFlash, shape: Shape): YaffsVolume {
-  const mounted = mount(flash, shape);
+function mountVolume(flash: NandFlash, geometry: Geometry): YaffsVolume {
+  const mounted = mount(flash, geometry);
   // A summary or checkpoint that an image tool wrote shows what the tool assumed, and not what the chip has.
-  if (!shape.isBlockSizeGiven && hasToolSequence(mounted)) shape.knowsBlockSize = false;
+  if (!geometry.isBlockSizeGiven && hasToolSequence(mounted)) geometry.knowsBlockSize = false;
   return new YaffsVolume(mounted);
 }
 
@@ -38,12 +38,12 @@ function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'find' |
     find(source, search): Found<NandFlash> | undefined {
       const probed = probe(source, search, version);
       if (!probed) return undefined;
-      const { shape, ...place } = probed;
+      const { geometry, ...place } = probed;
       const isBlockSizeGiven = search.hints.eraseSize !== undefined;
       return {
         ...place,
-        device: deviceOf(shape),
-        mount: (flash) => mountVolume(flash, { ...shape, isBlockSizeGiven }),
+        device: deviceOf(geometry),
+        mount: (flash) => mountVolume(flash, { ...geometry, isBlockSizeGiven }),
       };
     },
     build: (...job) => build(version, ...job),

@@ -42,7 +42,7 @@ export const EXTRA = {
 } as const;
 /** Larger files get plain tags. */
 export const EXTRA_SIZE_END = 2 * GIB;
-/** The byte count in the header tags of an image tool, by YAFFS version. The driver never writes it afresh. */
+/** The byte count in the header tags of an image tool, by YAFFS version. The driver only ever copies it. */
 export const TOOL_HEADER_BYTES = { 1: 1023, 2: 0xffff } as const;
 
 /** How the clean marker that JFFS2 keeps in the OOB starts, in both byte orders. It shows a block to be another's. */
@@ -160,6 +160,7 @@ export const CHECKPOINT_OBJECT = new Struct(32, {
 });
 export const OBJECT_FLAGS = { typeMask: 7, builtIn: 0x40, renamable: 0x80, unlinkable: 0x100 } as const;
 export const WORD = new Struct(4, { value: u32(0) });
+export const WORD_BITS = 32;
 /** A tnode holds this many page numbers, and takes at least the room of this many pointers. */
 export const TNODE = { slots: 16, pointers: 8, narrowest: 16 } as const;
 

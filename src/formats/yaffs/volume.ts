@@ -21,7 +21,6 @@ import type {
   DumpFilter,
   DumpRecord,
   FileExtent,
-  Volume,
   VolumeInfo,
 } from '../../vfs/contract/volume.js';
 import { collectFindings, pendingSteps } from './check/check.js';
@@ -30,26 +29,25 @@ import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
 import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
-import type { Mounted } from './read/mount.js';
+import type { Mounted, MountedVolume } from './read/mounted.js';
 import { LOST_FOUND } from './read/tree.js';
 import type { SoundChunk } from './structures/block.js';
 import type { YaffsObject } from './structures/object.js';
 import { YaffsEditor } from './write/editor.js';
-import { freeBlocksNeeded, MIN_BLOCKS } from './write/reserves.js';
+import { freeBlocksNeeded, MIN_BLOCKS } from './write/gc/reserves.js';
 
 const inoOf = ({ id, header }: YaffsObject): number =>
   header.type === OBJECT_TYPE.hardlink ? header.equivalent : id;
 
-export class YaffsVolume implements Volume {
+export class YaffsVolume implements MountedVolume {
   readonly root: number = ID.root;
   readonly limits: Limits;
   readonly mounted: Mounted;
-  /** The data chunks read so far whose ECC could not correct them. */
   readonly uncorrectable = new Set<SoundChunk>();
   private historyFindings: Finding[] = [];
 
   constructor(mounted: Mounted) {
-    const limits = LIMITS[mounted.shape.version];
+    const limits = LIMITS[mounted.geometry.version];
     this.mounted = mounted;
     this.limits = { ...limits, xattrs: limits.xattrs && mounted.chip.chunkSize > HEADER.size };
   }
@@ -128,7 +126,7 @@ export class YaffsVolume implements Volume {
   }
 
   settingsWithoutOption(): string[] {
-    const { foreignOob, ecc, blockGap } = this.mounted.shape;
+    const { foreignOob, ecc, blockGap } = this.mounted.geometry;
     const settings: string[] = [];
     if (foreignOob && ecc) settings.push('the OOB bytes that are neither tags nor ECC');
     if (blockGap)
@@ -150,7 +148,7 @@ export class YaffsVolume implements Volume {
 
   fit(chip: Chip): Fit {
     const blockCount = Math.max(MIN_BLOCKS, chip.blockCount ?? 0);
-    const pagesPerBlock = Math.ceil(chip.eraseSize / this.mounted.shape.pageSize);
+    const pagesPerBlock = Math.ceil(chip.eraseSize / this.mounted.geometry.pageSize);
     return { findings: [], reserve: freeBlocksNeeded(this.mounted, { blockCount, pagesPerBlock }) };
   }
 
@@ -176,7 +174,7 @@ export class YaffsVolume implements Volume {
   }
 
   edit(options: EditorOptions): Editor {
-    if (this.mounted.shape.blockGap) {
+    if (this.mounted.geometry.blockGap) {
       const reason =
         "flashfs only reads MikroTik's layout for NOR flash; pack a new kernel with kernel2minor";
       throw new FlashfsError('unsupported', `this YAFFS image cannot be changed: ${reason}`);
@@ -190,6 +188,7 @@ export class YaffsVolume implements Volume {
     if (!headerChunk && !children?.size) return undefined;
     // An image tool may have stored an ordinary directory of that name.
     const isTaken = this.object(ID.root).children?.has(LOST_FOUND);
-    return isTaken ? (children?.size ? (`${LOST_FOUND}.yaffs` as ByteString) : undefined) : LOST_FOUND;
+    if (!isTaken) return LOST_FOUND;
+    return children?.size ? (`${LOST_FOUND}.yaffs` as ByteString) : undefined;
   }
 }

@@ -31,8 +31,8 @@ const wholeOf = (device) => pastOf(device).filter(({ missing }) => missing.lengt
 const fileAt = (fs, name) => fs.volume.object(fs.volume.lookup(ID.root, name));
 
 function eraseBlockOf(fs, { page }) {
-  const { chip, shape } = fs.volume.mounted;
-  chip.flash.erase(Math.floor(page / shape.pagesPerBlock));
+  const { chip, geometry } = fs.volume.mounted;
+  chip.flash.erase(Math.floor(page / geometry.pagesPerBlock));
 }
 
 describe.each(['yaffs1', 'yaffs2'])('%s', (name) => {
@@ -94,9 +94,9 @@ describe.each(['yaffs1', 'yaffs2'])('%s', (name) => {
   it('scrubs a bad block and the tail of a live chunk on a full device', () => {
     const { device, fs } = start(name);
     put(fs, '/gone', Buffer.alloc(40_000, 'SECRET'));
-    const { chip, shape } = fs.volume.mounted;
+    const { chip, geometry } = fs.volume.mounted;
     const bad = Math.floor(
-      fileAt(fs, 'gone').data.get(name === 'yaffs1' ? 40 : 10).page / shape.pagesPerBlock,
+      fileAt(fs, 'gone').data.get(name === 'yaffs1' ? 40 : 10).page / geometry.pagesPerBlock,
     );
     fs.remove('/gone');
     put(fs, '/tail', Buffer.from('kept SECRET'));

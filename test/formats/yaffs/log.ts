@@ -6,8 +6,8 @@ import { mount } from '../../../src/formats/yaffs/read/mount.js';
 import { deviceOf } from '../../../src/formats/yaffs/structures/chip.js';
 import { encodeHeader, impliedHeader } from '../../../src/formats/yaffs/structures/header.js';
 import { newTags } from '../../../src/formats/yaffs/structures/tags.js';
+import { planGeometry } from '../../../src/formats/yaffs/write/build/plan.js';
 import { Log } from '../../../src/formats/yaffs/write/log.js';
-import { planShape } from '../../../src/formats/yaffs/write/plan.js';
 import { Pool } from '../../../src/formats/yaffs/write/pool.js';
 import { attachDevice } from '../../../src/mtd/chip/device.js';
 import { Medium } from '../../../src/mtd/store/medium.js';
@@ -27,18 +27,18 @@ export const data = (id, index, content) => ({ id, index, bytes: Buffer.from(con
 /** The root's header comes first. A page may set the `sequence` of the block that it opens. */
 export function imageOf(pages, { version = 2, ...options } = SMALL) {
   const store = new Overlay();
-  const shape = planShape(version, options);
-  const mounted = mount(attachDevice(new Medium(store), deviceOf(shape)), shape);
+  const geometry = planGeometry(version, options);
+  const mounted = mount(attachDevice(new Medium(store), deviceOf(geometry)), geometry);
   const pool = new Pool(mounted, true);
   const log = new Log(mounted, pool, options.summary ?? false);
   for (const page of [header(1, 'dir', 0, ''), ...pages]) {
     if (page.sequence) [log.current, log.sequence] = [undefined, page.sequence - 1];
     const tags = newTags(page.id, page.index, page.bytes?.length ?? 0);
-    log.append(page.bytes ?? encodeHeader(page.header, mounted.shape), tags);
+    log.append(page.bytes ?? encodeHeader(page.header, mounted.geometry), tags);
   }
   // A second block shows the block size.
   log.advance();
-  log.append(encodeHeader(header(1, 'dir', 0, '').header, mounted.shape), newTags(1, 0, 0));
+  log.append(encodeHeader(header(1, 'dir', 0, '').header, mounted.geometry), newTags(1, 0, 0));
   pool.resize(mounted.blocks.length + FREE_BLOCKS);
   return bytesOf(store);
 }

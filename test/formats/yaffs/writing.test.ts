@@ -6,7 +6,7 @@ import { writeCheckpoint } from '../../../src/formats/yaffs/checkpoint/write.js'
 import { SEQUENCE, TAGS } from '../../../src/formats/yaffs/layout.js';
 import { mount } from '../../../src/formats/yaffs/read/mount.js';
 import { deviceOf } from '../../../src/formats/yaffs/structures/chip.js';
-import { planShape } from '../../../src/formats/yaffs/write/plan.js';
+import { planGeometry } from '../../../src/formats/yaffs/write/build/plan.js';
 import { Pool } from '../../../src/formats/yaffs/write/pool.js';
 import { attachDevice } from '../../../src/mtd/chip/device.js';
 import { Medium } from '../../../src/mtd/store/medium.js';
@@ -174,8 +174,8 @@ describe('a checkpoint', () => {
     const store = new Overlay();
     store.resize(readFileSync(path).length);
     store.write(0, readFileSync(path));
-    const shape = planShape(2, chip);
-    const mounted = mount(attachDevice(new Medium(store), deviceOf(shape)), shape);
+    const geometry = planGeometry(2, chip);
+    const mounted = mount(attachDevice(new Medium(store), deviceOf(geometry)), geometry);
     change?.(mounted);
     const pool = new Pool(mounted, false);
     pool.restock(-1);

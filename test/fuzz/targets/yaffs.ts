@@ -73,11 +73,11 @@ function seed(format, options) {
 
 function* places(device) {
   const volume = device.mount();
-  const { shape, chip } = volume.mounted;
-  const { pageSize, tagPositions, inband, version } = shape;
+  const { geometry, chip } = volume.mounted;
+  const { pageSize, tagPositions, inband, version } = geometry;
   const [tagsAt, tagsLength] = inband
     ? [chip.chunkSize, TAGS.size]
-    : [pageSize + tagPositions[0], version === 1 ? shape.oobSize - tagPositions[0] : TAGS.size];
+    : [pageSize + tagPositions[0], version === 1 ? geometry.oobSize - tagPositions[0] : TAGS.size];
   for (const { kind, offset, length, fields } of volume.dump({})) {
     if (fields.page === undefined) continue;
     const part = (name, start, end) => ({ kind: name, offset: offset + start, length: end - start, volume });
@@ -95,10 +95,10 @@ function* places(device) {
 }
 
 /** Lets `change` alter a page, and gives it the ECC for what it then holds. */
-function rewrite(store, { chip, shape }, number, change) {
-  const raw = Buffer.from(store.read(chip.offsetOf(number), shape.pageSize + shape.oobSize));
-  change({ data: raw.subarray(0, shape.pageSize), oob: raw.subarray(shape.pageSize) });
-  new PageCodec(shape).addCodes(raw);
+function rewrite(store, { chip, geometry }, number, change) {
+  const raw = Buffer.from(store.read(chip.offsetOf(number), geometry.pageSize + geometry.oobSize));
+  change({ data: raw.subarray(0, geometry.pageSize), oob: raw.subarray(geometry.pageSize) });
+  new PageCodec(geometry).addCodes(raw);
   store.write(chip.offsetOf(number), raw);
 }
 
@@ -112,20 +112,20 @@ function followHeader(tags, header) {
 
 /** Each seed's summary takes one page. */
 function resealSummary(store, mounted, number, tags) {
-  const { shape, blocks } = mounted;
-  const block = blocks[Math.floor(number / shape.pagesPerBlock)];
+  const { geometry, blocks } = mounted;
+  const block = blocks[Math.floor(number / geometry.pagesPerBlock)];
   if (block.summaryPages === 0) return;
   const last = block.chunks.at(-1);
   rewrite(store, mounted, last.page, ({ data }) => {
     const payload = data.subarray(SUMMARY.size, last.tags.bytes);
-    const at = (number % shape.pagesPerBlock) * SUMMARY_ENTRY_SIZE;
-    if (tags && number !== last.page) payload.set(packTags(tags, shape).subarray(SUMMARY_ENTRY_AT), at);
-    SUMMARY.write(data, shape.cpuEndian, { sum: sum(payload, Number) });
+    const at = (number % geometry.pagesPerBlock) * SUMMARY_ENTRY_SIZE;
+    if (tags && number !== last.page) payload.set(packTags(tags, geometry).subarray(SUMMARY_ENTRY_AT), at);
+    SUMMARY.write(data, geometry.cpuEndian, { sum: sum(payload, Number) });
   });
 }
 
 function resealCheckpoint(store, mounted) {
-  const { chip, shape, blocks, checkpoint } = mounted;
+  const { chip, geometry, blocks, checkpoint } = mounted;
   const pages = blocks.filter(({ state }) => state === 'checkpoint').flatMap(({ chunks }) => chunks);
   const pieceOf = ({ page }) =>
     store.read(chip.offsetOf(page), chip.chunkSize).subarray(CHECKPOINT_PAGE.size);
@@ -135,19 +135,19 @@ function resealCheckpoint(store, mounted) {
   );
   const stream = Buffer.concat(pages.map(pieceOf), length);
   const end = length - WORD.size;
-  WORD.write(stream, shape.endian, { value: finalSum(stream.subarray(0, end)) }, end);
+  WORD.write(stream, geometry.endian, { value: finalSum(stream.subarray(0, end)) }, end);
   for (const [index, chunk] of splitStream(stream, chip).entries())
     rewrite(store, mounted, pages[index].page, ({ data }) => data.set(chunk));
 }
 
 function reseal(store, { kind, offset, volume: { mounted } }) {
   if (kind === 'checkpoint') return resealCheckpoint(store, mounted);
-  const { shape, chip } = mounted;
+  const { geometry, chip } = mounted;
   const number = Math.floor(offset / chip.offsetOf(1));
   let tags;
   rewrite(store, mounted, number, (page) => {
-    tags = codecFor({ ...shape, tagsEcc: false }).decode(page);
-    if (tags?.extra && !kind.endsWith('tags')) followHeader(tags, decodeHeader(page.data, shape));
+    tags = codecFor({ ...geometry, tagsEcc: false }).decode(page);
+    if (tags?.extra && !kind.endsWith('tags')) followHeader(tags, decodeHeader(page.data, geometry));
     if (tags) chip.codec.encode(tags, page);
   });
   resealSummary(store, mounted, number, tags);

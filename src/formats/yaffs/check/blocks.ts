@@ -1,13 +1,14 @@
 // What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
 import { hex, plural } from '../../../base/numbers.js';
 import { foreignBlocks } from '../../shared/neighbours.js';
-import { blockOf, chunksOf, scanObjects } from '../read/mount.js';
+import { scanObjects } from '../read/mount.js';
+import { blockOf, chunksOf } from '../read/mounted.js';
 import { isForeign } from '../read/neighbours.js';
 import {
   type Block,
   type Chunk,
   type Flaw,
-  hasWildSequences,
+  hasOverflowingSequences,
   isSound,
   usedBlocks,
 } from '../structures/block.js';
@@ -46,14 +47,17 @@ function checkChunk(inspection: Inspection, chunk: Chunk): void {
   }
 }
 
-/** Garbage collection empties a block before it erases it, so a page there that would count was not left by that. */
+/**
+ * A block whose first page is unused is normally what a cut erase leaves, and then it holds only dead pages. To make
+ * sure, the objects are scanned again with those blocks included. If a file would use one of their pages, data is lost.
+ */
 function checkHiddenBlocks(inspection: Inspection, blocks: Block[]): void {
   const { mounted } = inspection;
   const { chip } = mounted;
   const hidden = blocks.filter(({ state }) => state === 'hidden');
   const missed = new Map(hidden.map((block) => [block, new Set<number>()]));
   if (hidden.some(({ chunks }) => chunks.some(isSound))) {
-    const wasLog = ({ sequence }: Block): boolean => chip.shape.version === 1 || isLogSequence(sequence);
+    const wasLog = ({ sequence }: Block): boolean => chip.geometry.version === 1 || isLogSequence(sequence);
     const all = blocks.filter(
       (block) => block.state === 'used' || (block.state === 'hidden' && wasLog(block)),
     );
@@ -85,22 +89,22 @@ function checkHiddenBlocks(inspection: Inspection, blocks: Block[]): void {
 function checkGaps(inspection: Inspection, { chunks }: Block): void {
   const gap = chunks.findIndex(({ page }, index) => page !== chunks[0].page + index);
   if (gap < 0) return;
-  const effect = inspection.mounted.shape.version === 1 ? ', so Yaffs ignores the rest of the block' : '';
+  const effect = inspection.mounted.geometry.version === 1 ? ', so Yaffs ignores the rest of the block' : '';
   const severity = effect ? 'error' : 'warning';
   inspection.report(severity, 'erased-page', `a page amid others is erased${effect}`, {
     page: chunks[gap - 1].page + 1,
   });
 }
 
-/** One finding for each run of them. */
+/** One finding for each run of blocks that hold other data. */
 function checkForeignBlocks(inspection: Inspection, foreign: Set<Block>): void {
-  const { blocks, chip, shape } = inspection.mounted;
+  const { blocks, chip, geometry } = inspection.mounted;
   for (const { index } of foreign) {
     if (foreign.has(blocks[index - 1])) continue;
     let count = 1;
     while (foreign.has(blocks[index + count])) count++;
     const message = `nothing of this file system is in ${plural(count, 'block')} of other data, which may be wrecked or another partition's`;
-    inspection.findings.push(foreignBlocks(message, chip.offsetOf(index * shape.pagesPerBlock)));
+    inspection.findings.push(foreignBlocks(message, chip.offsetOf(index * geometry.pagesPerBlock)));
   }
 }
 
@@ -128,7 +132,7 @@ export function checkBlocks(inspection: Inspection): void {
       inspection.report('error', 'bad-sequence', message, { page: block.chunks[0].page, ids });
     }
   }
-  if (hasWildSequences(inspection.mounted.blocks))
+  if (hasOverflowingSequences(inspection.mounted.blocks))
     inspection.report(
       'error',
       'bad-sequence',
@@ -141,7 +145,7 @@ export function checkBlocks(inspection: Inspection): void {
 export function checkPages(inspection: Inspection): void {
   const { mounted, volume } = inspection;
   for (const block of usedBlocks(mounted.blocks)) {
-    for (const chunk of mounted.shape.ecc ? block.chunks.filter(isSound) : []) {
+    for (const chunk of mounted.geometry.ecc ? block.chunks.filter(isSound) : []) {
       const { page } = chunk;
       const { state } = mounted.chip.read(page);
       if (state === 'corrected')
@@ -158,7 +162,11 @@ export function checkPages(inspection: Inspection): void {
     }
     const page = block.chunks[block.chunks.length - 1].page;
     // A summary of several pages that a power cut stopped is no fault.
-    if (block.hasBadSummary && (page + 1) % mounted.shape.pagesPerBlock === 0 && !block.chunks.at(-1)?.flaw) {
+    if (
+      block.hasBadSummary &&
+      (page + 1) % mounted.geometry.pagesPerBlock === 0 &&
+      !block.chunks.at(-1)?.flaw
+    ) {
       inspection.report(
         'warning',
         'bad-summary',

@@ -1,12 +1,17 @@
+// Gathers the findings about a mounted image. Nothing here changes it.
+//
+// The mount has noted what it ignored or moved, so most checks only put that into words. They are cheap, and run on
+// every read. Only `fsck` also reads each page in use, to check its ECC. What a power cut explains is a note, and is
+// listed as a pending step for `replay`; anything else that affects the tree is an error.
 import { type PendingStep, stepsAmong } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { unverifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
 import { twoFileSystems } from '../../shared/neighbours.js';
-import type { YaffsVolume } from '../volume.js';
+import type { MountedVolume } from '../read/mounted.js';
 import { checkBlocks, checkPages } from './blocks.js';
 import { checkCheckpoint } from './checkpoint.js';
 import { Inspection } from './inspection.js';
-import { checkOddities, checkTree } from './tree.js';
+import { checkLinkProblems, checkTree } from './tree.js';
 import { checkUnfinished } from './unfinished.js';
 
 const LEFT_BY_POWER_CUT: readonly string[] = [
@@ -16,19 +21,19 @@ const LEFT_BY_POWER_CUT: readonly string[] = [
   'unlinked-inode',
 ];
 
-/** Runs only the checks that can find such a step. */
-export function pendingSteps(volume: YaffsVolume): PendingStep[] {
+/** What a power cut has left for `replay` to settle. */
+export function pendingSteps(volume: MountedVolume): PendingStep[] {
   const inspection = new Inspection(volume);
   checkBlocks(inspection);
-  checkOddities(inspection);
+  checkLinkProblems(inspection);
   checkUnfinished(inspection);
   return stepsAmong(inspection.findings, LEFT_BY_POWER_CUT);
 }
 
 /** What puts the whole tree in doubt. It comes first, since it may be the cause of all other findings. */
 function checkWhole(inspection: Inspection): void {
-  const { chip, shape, blocks, secondFileSystem } = inspection.mounted;
-  if (shape.foreignOob && !shape.ecc) inspection.findings.push(unverifiedEcc());
+  const { chip, geometry, blocks, secondFileSystem } = inspection.mounted;
+  if (geometry.foreignOob && !geometry.ecc) inspection.findings.push(unverifiedEcc());
   if (secondFileSystem) {
     const { reason, page } = secondFileSystem;
     const message = `${reason}, so the tree may be a mix of two file systems`;
@@ -44,7 +49,7 @@ function checkWhole(inspection: Inspection): void {
 }
 
 /** What the scan has already shown; with `thorough`, also what only reading everything shows. */
-export function collectFindings(volume: YaffsVolume, thorough: boolean): Finding[] {
+export function collectFindings(volume: MountedVolume, thorough: boolean): Finding[] {
   const inspection = new Inspection(volume);
   checkWhole(inspection);
   checkBlocks(inspection);

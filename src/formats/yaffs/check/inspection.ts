@@ -3,11 +3,10 @@ import type { Range } from '../../../base/numbers.js';
 import type { Finding, Severity } from '../../../vfs/contract/finding.js';
 import { pathsByInode } from '../../../vfs/tree/walk.js';
 import { OBJECT_TYPE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted, MountedVolume } from '../read/mounted.js';
 import type { Chunk } from '../structures/block.js';
-import type { YaffsVolume } from '../volume.js';
 
-/** Of a file with more names, only the first finding lists them all, or the findings would grow as a square. */
+/** A file can have thousands of names and of findings. Only its first finding lists more names than this. */
 const REPEATED_NAMES = 16;
 
 interface Details {
@@ -17,13 +16,14 @@ interface Details {
   ranges?: Range[];
 }
 
+/** Collects findings, and turns their pages and object ids into offsets and paths. */
 export class Inspection {
   readonly findings: Finding[] = [];
-  readonly volume: YaffsVolume;
+  readonly volume: MountedVolume;
   readonly mounted: Mounted;
   private paths?: Map<number, ByteString[]>;
 
-  constructor(volume: YaffsVolume) {
+  constructor(volume: MountedVolume) {
     this.volume = volume;
     this.mounted = volume.mounted;
   }

@@ -1,13 +1,13 @@
 // Tells chunks that are lost from holes, which have no page either.
 import type { Range } from '../../../base/numbers.js';
 import { ID } from '../layout.js';
-import { blockOf, type Mounted } from '../read/mount.js';
+import { blockOf, type Mounted } from '../read/mounted.js';
 import { isSound, type SoundChunk } from '../structures/block.js';
 import type { YaffsObject } from '../structures/object.js';
 
 /** How many pages were written between two chunks, if all of them are gone. Otherwise undefined. */
 function absentPagesBetween(mounted: Mounted, before: SoundChunk, after: SoundChunk): number | undefined {
-  const { pagesPerBlock } = mounted.shape;
+  const { pagesPerBlock } = mounted.geometry;
   const first = blockOf(mounted, before);
   const second = blockOf(mounted, after);
   const next = first.chunks[first.chunks.indexOf(before) + 1];
@@ -30,7 +30,7 @@ function absentPagesBetween(mounted: Mounted, before: SoundChunk, after: SoundCh
  */
 export function lostInSequence(mounted: Mounted, { data, header }: YaffsObject): Range[] {
   const { chunkSize } = mounted.chip;
-  if (mounted.shape.version === 1 || data.size >= Math.ceil(header.size / chunkSize)) return [];
+  if (mounted.geometry.version === 1 || data.size >= Math.ceil(header.size / chunkSize)) return [];
   const chunks = [...data.values()].sort((a, b) => a.tags.index - b.tags.index);
   return chunks.slice(1).flatMap((after, position) => {
     const before = chunks[position];

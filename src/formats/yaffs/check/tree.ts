@@ -5,15 +5,15 @@ import { printable } from '../../../base/names.js';
 import type { Range } from '../../../base/numbers.js';
 import { isValidName } from '../../../vfs/posix/path.js';
 import { ID, MAX_DEPTH, MAX_READ_DEPTH } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import { linksLeftByCut, type Oddity } from '../read/tree.js';
+import type { Mounted } from '../read/mounted.js';
+import { type LinkProblem, linksLeftByCut } from '../read/tree.js';
 import { decodeHeader } from '../structures/header.js';
 import { childrenOf, type YaffsObject } from '../structures/object.js';
 import { isFromTool } from '../structures/tags.js';
 import type { Inspection } from './inspection.js';
 import { lostInSequence } from './lost-chunks.js';
 
-const ODDITIES: Readonly<Record<Oddity, [code: string, message: string]>> = {
+const LINK_PROBLEMS: Readonly<Record<LinkProblem, [code: string, message: string]>> = {
   'no-header': ['orphan', 'has no header, so it is in lost+found, which Linux empties at mount'],
   'no-parent': ['orphan', 'has no way up to the root, so it is in lost+found, which Linux empties at mount'],
   'too-deep': ['orphan', `lies more than ${MAX_READ_DEPTH} names deep, and is shown in lost+found`],
@@ -26,26 +26,30 @@ const ODDITIES: Readonly<Record<Oddity, [code: string, message: string]>> = {
 
 /** An image tool writes every chunk of a file, so what such a file lacks is lost and no hole. */
 export function missingRanges(mounted: Mounted, object: YaffsObject): Range[] {
-  const { chip, shape } = mounted;
+  const { chip, geometry } = mounted;
   const { headerChunk, header, data, type } = object;
   if (type !== 'file' || !headerChunk) return [];
-  if (!isFromTool(headerChunk.tags, shape)) return lostInSequence(mounted, object);
+  if (!isFromTool(headerChunk.tags, geometry)) return lostInSequence(mounted, object);
   const { chunkSize } = chip;
-  const size = shape.version === 1 ? decodeHeader(chip.read(headerChunk.page).data, shape).size : header.size;
+  const size =
+    geometry.version === 1 ? decodeHeader(chip.read(headerChunk.page).data, geometry).size : header.size;
   const count = Math.ceil(size / chunkSize);
   if (data.size >= count && header.size <= size) return [];
-  const bounds = [0, ...[...data.keys()].filter((index) => index <= count).sort((a, b) => a - b), count + 1];
-  const gaps = bounds
-    .slice(1)
-    .map((next, n) => ({ start: bounds[n] * chunkSize, end: Math.min(size, (next - 1) * chunkSize) }));
+  const present = [...data.keys()].filter((index) => index <= count).sort((a, b) => a - b);
+  const gaps: Range[] = [];
+  let previous = 0;
+  for (const next of [...present, count + 1]) {
+    gaps.push({ start: previous * chunkSize, end: Math.min(size, (next - 1) * chunkSize) });
+    previous = next;
+  }
   return mergeRanges(gaps.filter(({ start, end }) => end > start));
 }
 
-export function checkOddities(inspection: Inspection): void {
+export function checkLinkProblems(inspection: Inspection): void {
   const leftByCut = new Set(linksLeftByCut(inspection.mounted));
-  for (const [object, oddity] of inspection.mounted.oddities) {
+  for (const [object, problem] of inspection.mounted.linkProblems) {
     const { id, header, headerChunk, data } = object;
-    const [code, message] = ODDITIES[oddity];
+    const [code, message] = LINK_PROBLEMS[problem];
     const page = (headerChunk ?? data.values().next().value)?.page;
     const subject = `object ${id} ('${printable(header.name)}')`;
     inspection.report(leftByCut.has(object) ? 'warning' : 'error', code, `${subject} ${message}`, {
@@ -78,6 +82,6 @@ export function checkTree(inspection: Inspection): void {
         ranges,
       });
   }
-  checkOddities(inspection);
+  checkLinkProblems(inspection);
   checkDepth(inspection);
 }

@@ -5,17 +5,17 @@ import { chunksInUse, isSound } from '../structures/block.js';
 import type { Inspection } from './inspection.js';
 
 function checkDeletions(inspection: Inspection): void {
-  const { deleted, shape } = inspection.mounted;
+  const { deleted, geometry } = inspection.mounted;
   for (const { id, shadowed, header, headerChunk, data } of deleted) {
     const page = headerChunk?.page;
-    if (shadowed && inspection.mounted.unrecorded.has(id)) {
+    if (shadowed && inspection.mounted.lacksDeletionRecord.has(id)) {
       inspection.report(
         'note',
         'interrupted-rename',
         `object ${id} was renamed over, but has no deletion record yet`,
         { page },
       );
-    } else if (shape.version === 2 && header.parent === ID.unlinked && data.size > 0) {
+    } else if (geometry.version === 2 && header.parent === ID.unlinked && data.size > 0) {
       inspection.report('note', 'unlinked-inode', `object ${id} was deleted while it was open`, { page });
     }
   }
@@ -35,5 +35,5 @@ function checkUnmarkedCopies(inspection: Inspection): void {
 
 export function checkUnfinished(inspection: Inspection): void {
   checkDeletions(inspection);
-  if (inspection.mounted.shape.version === 1) checkUnmarkedCopies(inspection);
+  if (inspection.mounted.geometry.version === 1) checkUnmarkedCopies(inspection);
 }

@@ -1,3 +1,9 @@
+// Parses a checkpoint: the copy of its memory that Yaffs writes at unmount, to spare the next mount a scan.
+//
+// The stream holds a start marker, the device's counters, a record for each block, a bitmap of live pages, and a
+// record for each object. A file's record is followed by its tnodes, each of which packs the page numbers of 16
+// chunks. An end marker and a checksum close it. A tnode's length depends on the writer's pointer size, which is
+// not stored, so both sizes are tried.
 import { hasCode } from '../../../base/errors.js';
 import { MAX_U32 } from '../../../base/numbers.js';
 import { readU32, type ValuesOf } from '../../../codecs/structs/struct.js';
@@ -12,10 +18,11 @@ import {
   OBJECT_TYPE,
   TNODE,
   WORD,
+  WORD_BITS,
 } from '../layout.js';
 import type { Block } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
-import { bitmapStride, finalSum, firstBlockOf, joinStream, tnodeShape } from './stream.js';
+import { bitmapStride, finalSum, firstBlockOf, joinStream, tnodeLayout } from './stream.js';
 
 export const POINTER_BITS: readonly number[] = [64, 32];
 
@@ -57,17 +64,17 @@ class Parser {
   }
 
   parse(): Checkpoint | undefined {
-    const { shape, flash } = this.chip;
-    const { endian } = shape;
+    const { geometry, flash } = this.chip;
+    const { endian } = geometry;
     if (!this.marker(1)) return undefined;
     const deviceBytes = this.take(CHECKPOINT_DEVICE.size);
-    const sequence = CHECKPOINT_DEVICE.get('sequence', deviceBytes, shape.cpuEndian);
+    const sequence = CHECKPOINT_DEVICE.get('sequence', deviceBytes, geometry.cpuEndian);
     const device = { ...CHECKPOINT_DEVICE.read(deviceBytes, endian), sequence };
     if (device.size !== CHECKPOINT_DEVICE.size) return undefined;
     const blocks = Array.from({ length: flash.blockCount }, () =>
       CHECKPOINT_BLOCK.read(this.take(CHECKPOINT_BLOCK.size), endian),
     );
-    this.take(flash.blockCount * bitmapStride(shape));
+    this.take(flash.blockCount * bitmapStride(geometry));
     const objects: CheckpointObject[] = [];
     for (;;) {
       const { size, id, parent, headerPage, flags, value } = CHECKPOINT_OBJECT.read(
@@ -90,11 +97,11 @@ class Parser {
   }
 
   private word(): number {
-    return WORD.get('value', this.take(WORD.size), this.chip.shape.endian);
+    return WORD.get('value', this.take(WORD.size), this.chip.geometry.endian);
   }
 
   private marker(isStart: number): boolean {
-    const found = CHECKPOINT_MARKER.read(this.take(CHECKPOINT_MARKER.size), this.chip.shape.endian);
+    const found = CHECKPOINT_MARKER.read(this.take(CHECKPOINT_MARKER.size), this.chip.geometry.endian);
     return (
       found.size === CHECKPOINT_MARKER.size &&
       found.magic === CHECKPOINT_MAGIC &&
@@ -104,21 +111,22 @@ class Parser {
   }
 
   private physical(page: number): number | undefined {
-    return page === 0 ? undefined : page - this.target.firstBlock * this.chip.shape.pagesPerBlock;
+    return page === 0 ? undefined : page - this.target.firstBlock * this.chip.geometry.pagesPerBlock;
   }
 
   private tnodes(): Map<number, number> {
-    const { shape, flash } = this.chip;
+    const { geometry, flash } = this.chip;
     const { firstBlock, pointerBits } = this.target;
-    const { width, size } = tnodeShape(shape, firstBlock + flash.blockCount - 1, pointerBits);
+    const { width, size } = tnodeLayout(geometry, firstBlock + flash.blockCount - 1, pointerBits);
     const pages = new Map<number, number>();
     for (let first = this.word(); first !== MAX_U32; first = this.word()) {
       const tnode = this.take(size);
-      const wordAt = (index: number): number => readU32(tnode, index * WORD.size, shape.endian);
+      const wordAt = (index: number): number => readU32(tnode, index * WORD.size, geometry.endian);
       for (let slot = 0; slot < TNODE.slots; slot++) {
-        const index = (slot * width) >> 5;
-        const shift = (slot * width) & 31;
-        const bits = (wordAt(index) >>> shift) | (shift + width > 32 ? wordAt(index + 1) << (32 - shift) : 0);
+        const index = Math.floor((slot * width) / WORD_BITS);
+        const shift = (slot * width) % WORD_BITS;
+        let bits = wordAt(index) >>> shift;
+        if (shift + width > WORD_BITS) bits |= wordAt(index + 1) << (WORD_BITS - shift);
         const page = this.physical((bits >>> 0) % 2 ** width);
         if (page !== undefined) pages.set(first + slot, page);
       }
@@ -131,7 +139,8 @@ class Parser {
 export function readCheckpoint(chip: Chip, blocks: Block[]): Checkpoint | undefined {
   const stream = joinStream(chip, blocks);
   const firstBlock = firstBlockOf(blocks);
-  for (const pointerBits of stream.length > 0 ? POINTER_BITS : []) {
+  if (stream.length === 0) return undefined;
+  for (const pointerBits of POINTER_BITS) {
     try {
       const checkpoint = new Parser(stream, chip, { pointerBits, firstBlock }).parse();
       if (checkpoint) return checkpoint;

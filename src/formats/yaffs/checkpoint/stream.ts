@@ -3,7 +3,7 @@ import { concat } from '../../../base/bytes.js';
 import { CHECKPOINT_PAGE, CHECKPOINT_VERSION, FIRST_BLOCK, TNODE } from '../layout.js';
 import { type Block, isSound } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
-import type { Shape } from '../structures/shape.js';
+import type { Geometry } from '../structures/geometry.js';
 
 interface Sums {
   sum: number;
@@ -31,7 +31,11 @@ export function splitStream(stream: Uint8Array, chip: Chip): Uint8Array[] {
   let sums = { sum: 0, xor: 0 };
   return Array.from({ length: Math.ceil(stream.length / room) }, (_, index) => {
     const piece = stream.subarray(index * room, (index + 1) * room);
-    const header = CHECKPOINT_PAGE.encode(chip.shape.endian, { version: CHECKPOINT_VERSION, index, ...sums });
+    const header = CHECKPOINT_PAGE.encode(chip.geometry.endian, {
+      version: CHECKPOINT_VERSION,
+      index,
+      ...sums,
+    });
     sums = addSums(sums, piece);
     return concat([header, piece]);
   });
@@ -69,7 +73,7 @@ export function joinStream(chip: Chip, blocks: Block[]): Uint8Array {
   let sums = { sum: 0, xor: 0 };
   for (const chunk of chainOf(blocks).flatMap(({ chunks }) => chunks)) {
     const { data, state } = chip.read(chunk.page);
-    const { version, index, sum, xor } = CHECKPOINT_PAGE.read(data, chip.shape.endian);
+    const { version, index, sum, xor } = CHECKPOINT_PAGE.read(data, chip.geometry.endian);
     const isNext = isSound(chunk) && chunk.tags.index === pieces.length + 1 && index === pieces.length;
     if (
       !isNext ||
@@ -87,8 +91,8 @@ export function joinStream(chip: Chip, blocks: Block[]): Uint8Array {
 }
 
 /** How many bits a page number takes in a tnode, and how many bytes the tnode takes. `lastBlock` is in Yaffs's numbers. */
-export function tnodeShape(
-  { pagesPerBlock }: Pick<Shape, 'pagesPerBlock'>,
+export function tnodeLayout(
+  { pagesPerBlock }: Pick<Geometry, 'pagesPerBlock'>,
   lastBlock: number,
   pointerBits: number,
 ): { width: number; size: number } {
@@ -97,6 +101,6 @@ export function tnodeShape(
   return { width, size: Math.max(width * TNODE.slots, TNODE.pointers * pointerBits) / 8 };
 }
 
-export function bitmapStride({ pagesPerBlock }: Pick<Shape, 'pagesPerBlock'>): number {
+export function bitmapStride({ pagesPerBlock }: Pick<Geometry, 'pagesPerBlock'>): number {
   return Math.ceil(pagesPerBlock / 8);
 }

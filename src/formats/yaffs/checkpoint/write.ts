@@ -1,3 +1,4 @@
+// Writes and erases checkpoints. `read.ts` describes the stream.
 import { concat, ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
@@ -22,47 +23,48 @@ import {
   SEQUENCE,
   TNODE,
   WORD,
+  WORD_BITS,
 } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import type { Block, Chunk } from '../structures/block.js';
+import type { Geometry } from '../structures/geometry.js';
 import type { YaffsObject } from '../structures/object.js';
-import type { Shape } from '../structures/shape.js';
 import { newTags } from '../structures/tags.js';
 import type { Pool } from '../write/pool.js';
 import type { CheckpointTarget } from './read.js';
-import { bitmapStride, finalSum, maxBlocks, splitStream, tnodeShape } from './stream.js';
+import { bitmapStride, finalSum, maxBlocks, splitStream, tnodeLayout } from './stream.js';
 
 /** Why this device can have no checkpoint, if it cannot. */
-function checkpointObstacle(shape: Shape, blockCount: number): string | undefined {
-  if (shape.cpuEndian === 'big') return 'its layout on a big-endian CPU is not confirmed';
-  if (shape.tagsEndian !== shape.endian) return 'headers and tags differ in byte order';
-  if (shape.pagesPerBlock > CHECKPOINT_MAX_PAGES)
+function checkpointObstacle(geometry: Geometry, blockCount: number): string | undefined {
+  if (geometry.cpuEndian === 'big') return 'its layout on a big-endian CPU is not confirmed';
+  if (geometry.tagsEndian !== geometry.endian) return 'headers and tags differ in byte order';
+  if (geometry.pagesPerBlock > CHECKPOINT_MAX_PAGES)
     return `it counts at most ${CHECKPOINT_MAX_PAGES} pages in a block`;
   return blockCount < CHECKPOINT_MIN_BLOCKS
     ? `it needs a --size of ${CHECKPOINT_MIN_BLOCKS} erase blocks or more`
     : undefined;
 }
 
-export function requireCheckpointPossible(shape: Shape, blockCount: number): void {
-  const obstacle = checkpointObstacle(shape, blockCount);
+export function requireCheckpointPossible(geometry: Geometry, blockCount: number): void {
+  const obstacle = checkpointObstacle(geometry, blockCount);
   if (obstacle) throw new FlashfsError('usage', `there can be no checkpoint, as ${obstacle}`);
 }
 
 const isInUse = ({ live, tags }: Chunk): boolean => live || tags?.id === ID.summary;
 
-function encodeDevice({ blocks, shape }: Mounted): Uint8Array[] {
-  const { endian, pagesPerBlock } = shape;
-  const stride = bitmapStride(shape);
+function stateInCheckpoint({ state }: Block): number {
+  if (state === 'free') return BLOCK_STATE.empty;
+  return state === 'used' ? BLOCK_STATE.full : BLOCK_STATE.bad;
+}
+
+function encodeDevice({ blocks, geometry }: Mounted): Uint8Array[] {
+  const { endian, pagesPerBlock } = geometry;
+  const stride = bitmapStride(geometry);
   const bitmap = new Uint8Array(blocks.length * stride);
   const records = blocks.map((block) => {
     const inUse = block.chunks.filter(isInUse).map(({ page }) => page % pagesPerBlock);
     for (const page of inUse) bitmap[block.index * stride + (page >> 3)] |= 1 << (page & 7);
-    const state =
-      block.state === 'free'
-        ? BLOCK_STATE.empty
-        : block.state === 'used'
-          ? BLOCK_STATE.full
-          : BLOCK_STATE.bad;
+    const state = stateInCheckpoint(block);
     const flags =
       (block.summaryPages > 0 ? BLOCK_BITS.summary : 0) + (block.hasShrink ? BLOCK_BITS.shrink : 0);
     const bits = (inUse.length << BLOCK_BITS.inUseShift) + (state << BLOCK_BITS.stateShift) + flags;
@@ -82,13 +84,17 @@ function encodeDevice({ blocks, shape }: Mounted): Uint8Array[] {
     (highest, block) => Math.max(highest, block.sequence),
     SEQUENCE.lowest,
   );
-  CHECKPOINT_DEVICE.write(device, shape.cpuEndian, { sequence });
+  CHECKPOINT_DEVICE.write(device, geometry.cpuEndian, { sequence });
   return [device, ...records, bitmap];
 }
 
-function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, target: CheckpointTarget): Uint8Array[] {
-  const { endian } = shape;
-  const { width, size } = tnodeShape(shape, target.firstBlock + blocks.length - 1, target.pointerBits);
+function encodeTnodes(
+  { geometry, blocks }: Mounted,
+  file: YaffsObject,
+  target: CheckpointTarget,
+): Uint8Array[] {
+  const { endian } = geometry;
+  const { width, size } = tnodeLayout(geometry, target.firstBlock + blocks.length - 1, target.pointerBits);
   const tnodes = new Map<number, Uint8Array>();
   for (const [index, { page }] of [...file.data].sort(([a], [b]) => a - b)) {
     const first = alignDown(index, TNODE.slots);
@@ -96,10 +102,12 @@ function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, target: Che
     tnodes.set(first, tnode);
     const merge = (word: number, bits: number): void =>
       writeU32(tnode, word * WORD.size, endian, (readU32(tnode, word * WORD.size, endian) | bits) >>> 0);
-    const value = page + target.firstBlock * shape.pagesPerBlock;
+    const value = page + target.firstBlock * geometry.pagesPerBlock;
     const position = (index - first) * width;
-    merge(position >> 5, value << (position & 31));
-    if ((position & 31) + width > 32) merge((position >> 5) + 1, value >>> (32 - (position & 31)));
+    const word = Math.floor(position / WORD_BITS);
+    const shift = position % WORD_BITS;
+    merge(word, value << shift);
+    if (shift + width > WORD_BITS) merge(word + 1, value >>> (WORD_BITS - shift));
   }
   const word = (value: number): Uint8Array => WORD.encode(endian, { value });
   return [...[...tnodes].flatMap(([first, tnode]) => [word(first), tnode]), word(MAX_U32)];
@@ -107,7 +115,7 @@ function encodeTnodes({ shape, blocks }: Mounted, file: YaffsObject, target: Che
 
 function encodeObject(mounted: Mounted, object: YaffsObject, target: CheckpointTarget): Uint8Array[] {
   const { id, header, headerChunk, data } = object;
-  const { endian, pagesPerBlock } = mounted.shape;
+  const { endian, pagesPerBlock } = mounted.geometry;
   const record = CHECKPOINT_OBJECT.encode(endian, {
     size: CHECKPOINT_OBJECT.size,
     id,
@@ -126,7 +134,7 @@ function encodeObject(mounted: Mounted, object: YaffsObject, target: CheckpointT
 
 /** The checkpoint's chunks. Its own blocks count as erased in it. */
 export function encodeCheckpoint(mounted: Mounted, target: CheckpointTarget): Uint8Array[] {
-  const { endian } = mounted.shape;
+  const { endian } = mounted.geometry;
   const { size } = CHECKPOINT_OBJECT;
   const marker = (isStart: number): Uint8Array =>
     CHECKPOINT_MARKER.encode(endian, {
@@ -168,29 +176,22 @@ export function writeCheckpoint(mounted: Mounted, pool: Pool, target: Checkpoint
 
 /** Writes into the lowest free blocks. False if there is no room. */
 function tryToWrite(mounted: Mounted, pool: Pool, target: CheckpointTarget): boolean {
-  const { chip, blocks, shape } = mounted;
+  const { chip, blocks, geometry } = mounted;
   const chunks = encodeCheckpoint(mounted, target);
-  const needed = Math.ceil(chunks.length / shape.pagesPerBlock);
+  const needed = Math.ceil(chunks.length / geometry.pagesPerBlock);
   // One block stays free, for Yaffs to go on in.
   if (needed >= pool.count || needed > maxBlocks(blocks.length)) return false;
-  const homes = blocks.filter(({ state }) => state === 'free').slice(0, needed);
-  for (const [order, block] of homes.entries()) {
+  const chosen = blocks.filter(({ state }) => state === 'free').slice(0, needed);
+  for (const [order, block] of chosen.entries()) {
     if (!pool.claim(block, 'checkpoint')) return retry(mounted, pool, target);
     block.sequence = SEQUENCE.checkpoint;
-    for (const [offset, chunk] of chunks
-      .slice(order * shape.pagesPerBlock, (order + 1) * shape.pagesPerBlock)
-      .entries()) {
-      // The id says where to look for the next block.
-      const tags = newTags(
-        block.index + target.firstBlock + 1,
-        order * shape.pagesPerBlock + offset + 1,
-        chip.chunkSize,
-      );
+    const first = order * geometry.pagesPerBlock;
+    // The id in the tags says where to look for the next block.
+    const id = block.index + target.firstBlock + 1;
+    for (const [offset, chunk] of chunks.slice(first, first + geometry.pagesPerBlock).entries()) {
+      const tags = { ...newTags(id, first + offset + 1, chip.chunkSize), sequence: SEQUENCE.checkpoint };
       try {
-        chip.program(block.index * shape.pagesPerBlock + offset, chunk, {
-          ...tags,
-          sequence: SEQUENCE.checkpoint,
-        });
+        chip.program(block.index * geometry.pagesPerBlock + offset, chunk, tags);
       } catch (error) {
         if (!(error instanceof BlockFailure)) throw error;
         block.failing = true;

@@ -21,7 +21,7 @@ export interface Pages {
 export function contentReader(chip: Chip): (pages: Pages) => VersionContent {
   const { chunkSize } = chip;
   const isReadable = memoize((chunk: SoundChunk) => {
-    if (!chip.shape.ecc) return true;
+    if (!chip.geometry.ecc) return true;
     const { state } = chip.read(chunk.page);
     return state !== 'uncorrectable' && state !== 'unfinished';
   });

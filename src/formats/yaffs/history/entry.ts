@@ -1,6 +1,6 @@
 import type { SoundChunk } from '../structures/block.js';
 import type { Header } from '../structures/header.js';
-import { isGraveyard } from '../structures/object.js';
+import { isDeletedDirectory } from '../structures/object.js';
 
 /** A page in the log, live or dead. */
 export interface Entry {
@@ -29,7 +29,7 @@ export interface Timeline {
 }
 
 export function isRemoval({ header }: Entry): boolean {
-  return isGraveyard(header?.parent);
+  return isDeletedDirectory(header?.parent);
 }
 
 /** A header that gives its object a name. */

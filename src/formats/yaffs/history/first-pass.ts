@@ -2,7 +2,7 @@
 
 import { ID } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { usedBlocks } from '../structures/block.js';
 import { ChunkTable } from './chunk-table.js';
 import { type Entry, endOf } from './entry.js';
@@ -25,10 +25,10 @@ function succeeds({ chunk }: Entry, earlier?: Entry): boolean {
  * Whether the pages, in physical order, make a log with nothing left out: each object starts with a header, each
  * serial number follows from the last, each size is borne out by data, and each dead page has a visible cause.
  */
-export function isFirstPass({ chip, objects, blocks, shape }: Mounted, entries: Entry[]): boolean {
+export function isFirstPass({ chip, objects, blocks, geometry }: Mounted, entries: Entry[]): boolean {
   if (entries.some(({ stretch }) => stretch > 0)) return false;
   const used = usedBlocks(blocks);
-  if (used.slice(0, -1).some(({ chunks }) => chunks.length < shape.pagesPerBlock)) return false;
+  if (used.slice(0, -1).some(({ chunks }) => chunks.length < geometry.pagesPerBlock)) return false;
   const replayed = new Map<number, Replayed>();
   for (const entry of entries) {
     const { chunk, header } = entry;

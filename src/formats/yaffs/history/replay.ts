@@ -1,4 +1,4 @@
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { isFromTool } from '../structures/tags.js';
 import { ChunkTable } from './chunk-table.js';
 import { type Entry, endOf, isRemoval } from './entry.js';
@@ -32,7 +32,7 @@ export class YaffsReplay {
     else if (header) {
       // In a file whose creation is in the log, an absent chunk is a hole. But an image tool writes every chunk,
       // so there an absent one is lost.
-      const isNew = !this.last && entry.stretch === 0 && !isFromTool(chunk.tags, this.mounted.shape);
+      const isNew = !this.last && entry.stretch === 0 && !isFromTool(chunk.tags, this.mounted.geometry);
       this.holesFrom = isNew ? 0 : Math.min(this.holesFrom, header.size);
       this.size = header.size;
       this.isSizeKnown = true;

@@ -2,23 +2,23 @@
 
 import { addTo } from '../../shared/groups.js';
 import { ID, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
+import { hasToolSequence } from '../read/mounted.js';
 import { readHeader } from '../read/read-header.js';
 import { type Block, byAge, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
+import { run } from '../structures/geometry.js';
 import type { Header } from '../structures/header.js';
-import { run } from '../structures/shape.js';
 import { isLogSequence } from '../structures/tags.js';
-import { hasToolSequence } from '../write/geometry.js';
 import { type Entry, isRemoval, type Timeline } from './entry.js';
 import { isFirstPass } from './first-pass.js';
 
 /** A bad block that was never in the log, and so hides none of it. */
-function wasSkipped({ chip, shape }: Mounted, { state, index }: Block): boolean {
+function wasSkipped({ chip, geometry }: Mounted, { state, index }: Block): boolean {
   if (state !== 'bad') return false;
-  return run(index * shape.pagesPerBlock, shape.pagesPerBlock).every((page) => {
+  return run(index * geometry.pagesPerBlock, geometry.pagesPerBlock).every((page) => {
     const tags = chip.codec.decode(chip.flash.readRawPage(page));
     if (!tags) return true;
-    return shape.version === 2 ? !isLogSequence(tags.sequence) : tags.ecc !== 'ok' || tags.id === 0;
+    return geometry.version === 2 ? !isLogSequence(tags.sequence) : tags.ecc !== 'ok' || tags.id === 0;
   });
 }
 
@@ -30,8 +30,8 @@ function areNeighbours(mounted: Mounted, before: number, after: number): boolean
 
 /** Whether `block` was opened right after `previous`, or first of all. For YAFFS1 it is only a candidate. */
 function follows(mounted: Mounted, previous: Block | undefined, block: Block): boolean {
-  const { shape, chip } = mounted;
-  if (shape.version === 1) return areNeighbours(mounted, previous?.index ?? -1, block.index);
+  const { geometry, chip } = mounted;
+  if (geometry.version === 1) return areNeighbours(mounted, previous?.index ?? -1, block.index);
   if (!previous) return block.sequence === SEQUENCE.lowest && areNeighbours(mounted, -1, block.index);
   const step = block.sequence - previous.sequence;
   // An edit that knows no block size skips numbers and blocks, and erases nothing.
@@ -50,7 +50,7 @@ interface Pages {
 }
 
 function readPages(mounted: Mounted): Pages {
-  const { chip, shape, blocks } = mounted;
+  const { chip, geometry, blocks } = mounted;
   const pages: Pages = { entries: [], damagedAt: 0 };
   const { entries } = pages;
   let stretch = 0;
@@ -76,7 +76,7 @@ function readPages(mounted: Mounted): Pages {
   let previous: Block | undefined;
   for (const block of usedBlocks(blocks).sort(byAge)) {
     if (!follows(mounted, previous, block)) stretch++;
-    let next = block.index * shape.pagesPerBlock;
+    let next = block.index * geometry.pagesPerBlock;
     for (const chunk of block.chunks) {
       if (chunk.page !== next || (chunk.flaw && chunk.flaw !== 'torn')) damage();
       if (isSound(chunk) && chunk.tags.id !== ID.summary) add(chunk);
@@ -89,10 +89,10 @@ function readPages(mounted: Mounted): Pages {
 }
 
 /** For YAFFS1 blocks of unknown order: each becomes a stretch of its own, and none is stretch 0. */
-function separateBlocks({ shape, deleted }: Mounted, entries: Entry[]): void {
+function separateBlocks({ geometry, deleted }: Mounted, entries: Entry[]): void {
   const unmarked = new Set(deleted.flatMap(({ data }) => [...data.values()]));
   for (const entry of entries) {
-    entry.stretch += 1 + Math.floor(entry.chunk.page / shape.pagesPerBlock);
+    entry.stretch += 1 + Math.floor(entry.chunk.page / geometry.pagesPerBlock);
     entry.isFinal ||= unmarked.has(entry.chunk);
   }
 }
@@ -116,7 +116,7 @@ function rankOf(entry: Entry): number {
 
 export function readTimeline(mounted: Mounted): Timeline {
   const { entries, damagedAt } = readPages(mounted);
-  const isOrdered = mounted.shape.version === 2 || isFirstPass(mounted, entries);
+  const isOrdered = mounted.geometry.version === 2 || isFirstPass(mounted, entries);
   if (!isOrdered) separateBlocks(mounted, entries);
   const byId = new Map<number, Entry[]>();
   for (const entry of entries) {

@@ -8,7 +8,7 @@
 // For example, "pages 1 2 3, new pages 2 3, header" has a version before the second page 2, and one at the header.
 
 import { sameBytes } from '../../../base/bytes.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { type Entry, endOf, isRemoval, startOf } from './entry.js';
 import { YaffsReplay } from './replay.js';
 

@@ -13,7 +13,7 @@ import type { FileVersion } from '../../../vfs/contract/history.js';
 import { attributesOf, type VersionAttributes, type VersionContent } from '../../shared/history/version.js';
 import { ID, OBJECT_TYPE } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import type { SoundChunk } from '../structures/block.js';
 import type { YaffsObject } from '../structures/object.js';
 import { Budget } from './budget.js';

@@ -1,16 +1,16 @@
 import { sum } from '../../../base/numbers.js';
 import { dataEccOptions } from '../../../mtd/chip/hamming-layouts.js';
 import { type GeometrySource, sourcesOf } from '../../../vfs/contract/geometry-source.js';
-import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
+import type { VolumeInfo } from '../../../vfs/contract/volume.js';
 import { ID } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import { hasMtdSpare, layoutText, type Shape } from '../structures/shape.js';
-import { keepsReserve } from '../write/geometry.js';
-import { pagesInUse, reserveFor } from '../write/reserves.js';
+import type { Mounted } from '../read/mounted.js';
+import { type Geometry, hasMtdSpare, layoutText } from '../structures/geometry.js';
+import { keepsReserve } from '../write/block-size.js';
+import { pagesInUse, reserveFor } from '../write/gc/reserves.js';
 
-function geometryOf(shape: Shape): Geometry {
+function geometryForInfo(geometry: Geometry): VolumeInfo['geometry'] {
   const { endian, pageSize, oobSize, pagesPerBlock, tagPositions, tagsEcc, inband, tagsEndian, version } =
-    shape;
+    geometry;
   const layout = layoutText(tagPositions);
   return {
     endian,
@@ -37,22 +37,27 @@ function eraseSizeSourceOf({
   version,
   knowsBlockSize,
   isBlockSizeGiven,
-}: Shape): keyof typeof ERASE_SIZE_SOURCES {
+}: Geometry): keyof typeof ERASE_SIZE_SOURCES {
   if (version === 1) return 'standard';
   if (isBlockSizeGiven) return 'given';
   return knowsBlockSize ? 'sequence numbers' : 'assumed';
 }
 
-function geometrySourcesOf(shape: Shape): VolumeInfo['geometrySources'] {
-  const eraseSize = ERASE_SIZE_SOURCES[eraseSizeSourceOf(shape)];
-  return sourcesOf(geometryOf(shape), 'inferred', { eraseSize, pagesPerBlock: eraseSize }, shape.hints);
+function geometrySourcesOf(geometry: Geometry): VolumeInfo['geometrySources'] {
+  const eraseSize = ERASE_SIZE_SOURCES[eraseSizeSourceOf(geometry)];
+  return sourcesOf(
+    geometryForInfo(geometry),
+    'inferred',
+    { eraseSize, pagesPerBlock: eraseSize },
+    geometry.hints,
+  );
 }
 
 export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
-  const { chip, shape, blocks, objects, checkpoint } = mounted;
-  const { pageSize, endian, version } = shape;
-  const geometry = geometryOf(shape);
-  const eraseSize = geometry.eraseSize as number;
+  const { chip, geometry, blocks, objects, checkpoint } = mounted;
+  const { pageSize, endian, version } = geometry;
+  const info = geometryForInfo(geometry);
+  const eraseSize = info.eraseSize as number;
   const badBlocks = blocks.filter(({ state }) => state === 'bad').map(({ index }) => index);
   const total = chip.flash.storedSize - badBlocks.length * eraseSize;
   const used = pagesInUse(mounted) * pageSize;
@@ -61,29 +66,29 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
   const xattrs = [...objects.values()].some(({ header }) => header.xattrs.size > 0);
   const isPartition = chip.flash.storedSize % eraseSize === 0 && blocks.some(({ state }) => state === 'free');
   const reserved = keepsReserve(mounted) ? reserveFor(mounted) * eraseSize : 0;
-  const dataEcc = dataEccOptions(shape);
+  const dataEcc = dataEccOptions(geometry);
   const yaffs2Options = {
-    tagsOffset: geometry.tagsLayout || shape.inband ? undefined : geometry.tagsOffset,
-    tagsLayout: geometry.tagsLayout,
-    inbandTags: shape.inband || undefined,
-    tagsEcc: shape.tagsEcc || shape.inband ? undefined : 'off',
-    tagsEndian: geometry.tagsEndian,
-    dataEcc: shape.ecc && dataEcc.name,
+    tagsOffset: info.tagsLayout || geometry.inband ? undefined : info.tagsOffset,
+    tagsLayout: info.tagsLayout,
+    inbandTags: geometry.inband || undefined,
+    tagsEcc: geometry.tagsEcc || geometry.inband ? undefined : 'off',
+    tagsEndian: info.tagsEndian,
+    dataEcc: geometry.ecc && dataEcc.name,
     dataEccOffset: dataEcc.offset,
     summary: summaries || undefined,
     // A checkpoint is left out: it is right only where the image's blocks lie, so it has to be asked for.
     pointerBits: checkpoint?.pointerBits === 32 ? 32 : undefined,
   };
-  const isMtd = hasMtdSpare(shape);
+  const isMtd = hasMtdSpare(geometry);
   // An image with no ECC of its own, or none that shows yet, gets the usual one.
   const isUnusualEcc = dataEcc.name === (isMtd ? 'smartmedia' : 'hamming');
   const yaffs1Options = {
-    ...(isMtd && { tagsOffset: geometry.tagsOffset }),
+    ...(isMtd && { tagsOffset: info.tagsOffset }),
     ...(isUnusualEcc && { dataEcc: dataEcc.name }),
   };
   return {
-    geometry,
-    geometrySources: geometrySourcesOf(shape),
+    geometry: info,
+    geometrySources: geometrySourcesOf(geometry),
     badBlocks,
     needsReplay,
     features: Object.entries({ summaries, checkpoint, xattrs }).flatMap(([name, present]) =>
@@ -92,19 +97,19 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
     compression: [],
     space: { total, used, dirty, free: Math.max(0, total - used - dirty - reserved) },
     details: {
-      eraseSizeSource: eraseSizeSourceOf(shape),
+      eraseSizeSource: eraseSizeSourceOf(geometry),
       reservedSize: reserved,
-      ecc: shape.foreignOob ? 'unknown' : dataEcc.name,
+      ecc: geometry.foreignOob ? 'unknown' : dataEcc.name,
       checkpoint: checkpoint !== undefined,
       objects: sum(objects.values(), ({ id }) => Number(id > ID.deleted)),
     },
     rebuild: {
       size: isPartition ? chip.flash.storedSize : undefined,
       endian,
-      eraseSize: shape.knowsBlockSize ? eraseSize : undefined,
+      eraseSize: geometry.knowsBlockSize ? eraseSize : undefined,
       pageSize,
-      oobSize: shape.oobSize,
-      cpuEndian: shape.cpuEndian === shape.tagsEndian ? undefined : shape.cpuEndian,
+      oobSize: geometry.oobSize,
+      cpuEndian: geometry.cpuEndian === geometry.tagsEndian ? undefined : geometry.cpuEndian,
       badBlocks: isPartition && badBlocks.length > 0 ? badBlocks : undefined,
       ...(version === 1 ? yaffs1Options : yaffs2Options),
     },

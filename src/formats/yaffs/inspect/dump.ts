@@ -1,7 +1,7 @@
 import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../../vfs/contract/volume.js';
 import type { Checkpoint } from '../checkpoint/read.js';
 import { ID, OBJECT_TYPE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import type { Block, Chunk } from '../structures/block.js';
 import { decodeHeader } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
@@ -9,10 +9,10 @@ import type { YaffsObject } from '../structures/object.js';
 const TYPE_NAMES = new Map<number, string>(Object.entries(OBJECT_TYPE).map(([name, type]) => [type, name]));
 const typeName = (type: number): Scalar => TYPE_NAMES.get(type) ?? type;
 
-function kindOf({ shape }: Mounted, block: Block, { tags }: Chunk): string {
+function kindOf({ geometry }: Mounted, block: Block, { tags }: Chunk): string {
   if (!tags) return 'untagged';
   if (block.state === 'checkpoint') return 'checkpoint';
-  if (tags.id === ID.summary && shape.version === 2) return 'summary';
+  if (tags.id === ID.summary && geometry.version === 2) return 'summary';
   return tags.index === 0 ? 'header' : 'data';
 }
 
@@ -27,29 +27,29 @@ function stateOf(mounted: Mounted, block: Block, chunk: Chunk, kind: string): st
 }
 
 function recordOf(mounted: Mounted, block: Block, chunk: Chunk): DumpRecord {
-  const { chip, shape } = mounted;
+  const { chip, geometry } = mounted;
   const { page, tags, live } = chunk;
   const kind = kindOf(mounted, block, chunk);
   const { data, state } = chip.read(page);
   const record: DumpRecord = {
     kind,
     offset: chip.offsetOf(page),
-    length: shape.pageSize + shape.oobSize,
+    length: geometry.pageSize + geometry.oobSize,
     block: block.index,
     live,
     state: stateOf(mounted, block, chunk, kind),
     fields: { page },
     checksums: {},
   };
-  if (shape.ecc) record.checksums.data = state === 'clean' || state === 'corrected';
+  if (geometry.ecc) record.checksums.data = state === 'clean' || state === 'corrected';
   if (!tags) return record;
-  if (shape.tagsEcc) record.checksums.tags = tags.ecc !== 'failed';
-  const order = shape.version === 1 ? { serial: tags.serial } : { sequence: tags.sequence };
+  if (geometry.tagsEcc) record.checksums.tags = tags.ecc !== 'failed';
+  const order = geometry.version === 1 ? { serial: tags.serial } : { sequence: tags.sequence };
   Object.assign(record.fields, order, { object: tags.id, chunk: tags.index, bytes: tags.bytes });
   if (kind === 'data' || kind === 'header') record.inode = tags.id;
   if (kind !== 'header') return record;
 
-  const header = decodeHeader(data, shape);
+  const header = decodeHeader(data, geometry);
   const { type, parent, uid, gid, mtime, size, shadows, name, target } = header;
   const shrink = tags.extra?.shrink ?? header.shrink;
   Object.assign(record.fields, {
@@ -70,11 +70,11 @@ function recordOf(mounted: Mounted, block: Block, chunk: Chunk): DumpRecord {
 
 /** What the checkpoint says, placed at its first page. */
 function* checkpointRecords(
-  { chip, shape }: Mounted,
+  { chip, geometry }: Mounted,
   checkpoint: Checkpoint,
   block: Block,
 ): Generator<DumpRecord> {
-  const offset = chip.offsetOf(block.index * shape.pagesPerBlock);
+  const offset = chip.offsetOf(block.index * geometry.pagesPerBlock);
   const place = {
     offset,
     length: 0,
@@ -97,14 +97,14 @@ function* checkpointRecords(
 }
 
 export function* dump(mounted: Mounted, { block: only, inode }: DumpFilter): Generator<DumpRecord> {
-  const { blocks, chip, shape, checkpoint, objects } = mounted;
+  const { blocks, chip, geometry, checkpoint, objects } = mounted;
   const links = inode === undefined ? [] : (objects.get(inode)?.links ?? []);
   const ids = new Set([inode, ...links.map(({ id }) => id)]);
   const checkpointStart = blocks.find(({ state }) => state === 'checkpoint');
   for (const block of blocks.filter(({ index }) => only === undefined || index === only)) {
     if (block.state === 'bad' && inode === undefined) {
       const place = {
-        offset: chip.offsetOf(block.index * shape.pagesPerBlock),
+        offset: chip.offsetOf(block.index * geometry.pagesPerBlock),
         length: chip.flash.eraseSize,
       };
       yield {
@@ -121,9 +121,8 @@ export function* dump(mounted: Mounted, { block: only, inode }: DumpFilter): Gen
       if (inode === undefined || (block.state !== 'checkpoint' && chunk.tags && ids.has(chunk.tags.id)))
         yield recordOf(mounted, block, chunk);
     }
-    for (const record of checkpoint && block === checkpointStart
-      ? checkpointRecords(mounted, checkpoint, block)
-      : []) {
+    if (!checkpoint || block !== checkpointStart) continue;
+    for (const record of checkpointRecords(mounted, checkpoint, block)) {
       if (inode === undefined || record.inode === inode) yield record;
     }
   }

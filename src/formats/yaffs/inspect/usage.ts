@@ -1,8 +1,8 @@
 import { blockUse, type Usage } from '../../../vfs/contract/usage.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 
-export function usage({ chip, shape, blocks }: Mounted): Usage {
-  const { pageSize, pagesPerBlock, version } = shape;
+export function usage({ chip, geometry, blocks }: Mounted): Usage {
+  const { pageSize, pagesPerBlock, version } = geometry;
   const stride = chip.offsetOf(pagesPerBlock);
   const areas: Usage['areas'] = [];
   for (const { index, state } of blocks) {

@@ -2,8 +2,8 @@ import { type Endian, ERASED, indexOfBytes, skipFill } from '../../../base/bytes
 import { MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
 import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import { HEADER } from '../layout.js';
+import { ENDIANS } from '../structures/geometry.js';
 import { resemblesHeader } from '../structures/header.js';
-import { ENDIANS } from '../structures/shape.js';
 
 /** Bytes that look like an object header. */
 export interface Anchor {

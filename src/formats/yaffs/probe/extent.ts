@@ -2,7 +2,7 @@
 import { alignDown, type Range } from '../../../base/numbers.js';
 import { MARKED_PAGES } from '../../../mtd/chip/page-layout.js';
 import { SPARE } from '../layout.js';
-import { type Shape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
+import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
 import { inferPagesPerBlock } from './blocks.js';
 import { isOurs, PAGE, type Survey } from './survey.js';
 
@@ -38,7 +38,7 @@ function findLastPage(kinds: Uint8Array, origin: number, pagesPerBlock: number):
 export function findExtent(
   { kinds }: Survey,
   origin: number,
-  { pagesPerBlock, tagsEcc }: Shape,
+  { pagesPerBlock, tagsEcc }: Geometry,
   isDump: boolean,
 ): Range {
   const blockAt = (start: number): Uint8Array => kinds.subarray(start, start + pagesPerBlock);
@@ -72,6 +72,6 @@ export function findOrigin(found: Survey, isDump: boolean, version: number, know
 }
 
 /** Whether the pages stop making sense in the middle of a block. */
-export function breaksOff({ kinds }: Survey, { start, end }: Range, { pagesPerBlock }: Shape): boolean {
+export function breaksOff({ kinds }: Survey, { start, end }: Range, { pagesPerBlock }: Geometry): boolean {
   return (end - start) % pagesPerBlock !== 0 && kinds[end] !== PAGE.blank;
 }

@@ -17,7 +17,7 @@ import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Search } from '../../../vfs/contract/format.js';
 import { TAGS } from '../layout.js';
-import { type Shape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
+import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
 import { findAnchors } from './anchors.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
 import { chooseNorReading, type NorReading } from './nor.js';
@@ -28,7 +28,7 @@ import type { Reading } from './trial.js';
 interface Probed {
   offset: number;
   size: number;
-  shape: Shape;
+  geometry: Geometry;
   isDoubtful: boolean;
   findings?: Finding[];
 }
@@ -77,18 +77,19 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   const { hints, before, atStart } = search;
   const { pages } = reading;
   const { source, phase, stride } = pages;
-  const shape = { ...reading.shape, ...detectPageLayout(reading) };
-  const found = survey({ pages, shape });
+  const geometry = { ...reading.geometry, ...detectPageLayout(reading) };
+  const found = survey({ pages, geometry });
   if (!found.kinds.some(isOurs)) return undefined;
-  const ownOrigin = findOrigin(found, phase === 0, shape.version, norPagesPerBlock);
+  const ownOrigin = findOrigin(found, phase === 0, geometry.version, norPagesPerBlock);
   const origin = atStart ? 0 : ownOrigin;
   // A start that the user gave is believed only if our pages begin soon after it.
   if (origin < ownOrigin && ownOrigin * stride > skipSourceFill(source, ERASED) + LEAD_IN) return undefined;
-  const given = hints.eraseSize === undefined ? undefined : pagesPerBlockOf(hints.eraseSize, shape.pageSize);
-  const known = norPagesPerBlock ?? given ?? pagesPerBlockIn(found, shape.version, origin);
+  const given =
+    hints.eraseSize === undefined ? undefined : pagesPerBlockOf(hints.eraseSize, geometry.pageSize);
+  const known = norPagesPerBlock ?? given ?? pagesPerBlockIn(found, geometry.version, origin);
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
   const { cpuEndian } = found;
-  const whole = { ...shape, pagesPerBlock, knowsBlockSize: known !== undefined, cpuEndian, hints };
+  const whole = { ...geometry, pagesPerBlock, knowsBlockSize: known !== undefined, cpuEndian, hints };
   const { start, end } = findExtent(found, origin, whole, phase === 0 && source.size % stride === 0);
   const offset = phase + start * stride;
   if (offset >= before) return undefined;
@@ -102,7 +103,7 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   const rest = sliceSource(source, offset + size);
   const laterHeaders = breaksOff(found, { start, end }, whole) ? findAnchors(rest, LEAD_IN) : [];
   if (laterHeaders.length > 0) {
-    const needed = shape.tagsEcc ? CONVINCING_PAGES.withTagsEcc : CONVINCING_PAGES.withoutTagsEcc;
+    const needed = geometry.tagsEcc ? CONVINCING_PAGES.withTagsEcc : CONVINCING_PAGES.withoutTagsEcc;
     const isSmall = found.kinds.subarray(start, end).filter(isOurs).length < needed;
     // A small match is chance, unless the later headers are those of another file system.
     if (isSmall && !isConvincing(chooseReading(rest, laterHeaders, hints, false))) return undefined;
@@ -118,29 +119,29 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
     isDoubtful: found.kinds
       .subarray(origin, found.kinds.findIndex(isOurs))
       .some((kind) => kind === PAGE.unknown || kind === PAGE.foreign),
-    shape: whole,
+    geometry: whole,
   };
 }
 
 function probeNor(
   source: ByteSource,
   search: Search,
-  { shape, phase, blocks }: NorReading,
+  { geometry, phase, blocks }: NorReading,
 ): Probed | undefined {
   const layout = { pageSize: blocks.pageSize, oobSize: blocks.oobSize };
   const pages = new PagedImage(pagesWithoutGaps(sliceSource(source, phase), blocks), layout);
-  const probed = probePages({ pages, shape }, search, blocks.pagesPerBlock);
+  const probed = probePages({ pages, geometry }, search, blocks.pagesPerBlock);
   if (!probed) return undefined;
   const { stride } = pages;
   const offset = phase + offsetOfPage(blocks, probed.offset / stride);
   const size = Math.min(source.size - offset, offsetOfPage(blocks, probed.size / stride));
   if (offset >= search.before) return undefined;
-  return { ...probed, offset, size, shape: { ...probed.shape, blockGap: blocks.blockGap } };
+  return { ...probed, offset, size, geometry: { ...probed.geometry, blockGap: blocks.blockGap } };
 }
 
 export function probe(source: ByteSource, search: Search, version: 1 | 2): Probed | undefined {
   const reading = readingOf(source, search);
-  if (reading?.shape.version !== version) return undefined;
+  if (reading?.geometry.version !== version) return undefined;
   if ('blocks' in reading)
     return reading.phase < search.before ? probeNor(source, search, reading) : undefined;
   return reading.pages.phase < search.before ? probePages(reading, search) : undefined;

@@ -6,13 +6,13 @@ import { type ByteSource, sliceSource } from '../../../mtd/store/source.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { SPARE, TAGS } from '../layout.js';
 import { codecFor } from '../structures/chip.js';
-import { run, type TagShape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
+import { run, type TagLayout, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
 import { isFromKernel2minor, type Tags } from '../structures/tags.js';
 import type { Anchor } from './anchors.js';
 import { isPlausible } from './plausible.js';
 
 export interface NorReading {
-  shape: TagShape;
+  geometry: TagLayout;
   blocks: BlockLayout;
   /** The file offset of the first whole block. */
   phase: number;
@@ -21,17 +21,17 @@ export interface NorReading {
 /** Two of the largest blocks, so that any gap shows. */
 const SAMPLE = 2 * MIB;
 
-function tagsAt(pages: PagedImage, shape: TagShape, offset: number): Tags | undefined {
+function tagsAt(pages: PagedImage, geometry: TagLayout, offset: number): Tags | undefined {
   const page = pages.pageAt(offset);
-  const tags = page && codecFor(shape).decode(page);
-  return page && isPlausible(tags, page, shape) ? tags : undefined;
+  const tags = page && codecFor(geometry).decode(page);
+  return page && isPlausible(tags, page, geometry) ? tags : undefined;
 }
 
-function countPlausiblePages(pages: PagedImage, shape: TagShape): number {
-  const codec = codecFor(shape);
+function countPlausiblePages(pages: PagedImage, geometry: TagLayout): number {
+  const codec = codecFor(geometry);
   let count = 0;
   pages.forEachPage((page) => {
-    if (isPlausible(codec.decode(page), page, shape)) count++;
+    if (isPlausible(codec.decode(page), page, geometry)) count++;
   });
   return count;
 }
@@ -39,21 +39,24 @@ function countPlausiblePages(pages: PagedImage, shape: TagShape): number {
 /** The block length under which most pages from the header on make sense, if that beats having no gaps. */
 function chooseBlocks(
   { source, layout, stride }: PagedImage,
-  shape: TagShape,
+  geometry: TagLayout,
   headerAt: number,
   headerTags: Tags,
 ): NorReading | undefined {
-  const gapless = countPlausiblePages(new PagedImage(sliceSource(source, headerAt, SAMPLE), layout), shape);
+  const gapless = countPlausiblePages(
+    new PagedImage(sliceSource(source, headerAt, SAMPLE), layout),
+    geometry,
+  );
   // kernel2minor's block length comes first, and so wins when too little is stored to reach a gap.
   const likeliest = USUAL_PAGES_PER_BLOCK * layout.pageSize;
   const stretch = { start: headerAt, length: SAMPLE };
   let best: NorReading | undefined;
   let most = 0;
   for (const { blocks, phase, sample } of candidateGaps(source, layout, stretch, likeliest)) {
-    const count = countPlausiblePages(sample, shape);
+    const count = countPlausiblePages(sample, geometry);
     if (count <= most) continue;
     most = count;
-    best = { shape, phase, blocks };
+    best = { geometry, phase, blocks };
   }
   // Only the smallest NAND pages have an OOB as small as the tags.
   const isNoNandDump =
@@ -74,7 +77,7 @@ export function chooseNorReading(
     !hints.tagsOffset;
   if (!suitsHints) return undefined;
   for (const layout of candidateLayouts({ pageSize: hints.pageSize, oobSize: TAGS.size })) {
-    const shape: TagShape = {
+    const geometry: TagLayout = {
       ...layout,
       version: 2,
       endian,
@@ -85,11 +88,12 @@ export function chooseNorReading(
       tagsEcc: false,
     };
     const pages = new PagedImage(source, layout);
-    const tags = tagsAt(pages, shape, offset);
+    const tags = tagsAt(pages, geometry, offset);
     // With a larger OOB, the header would look the same, but not the pages next to it.
     const neighbours = [offset + pages.stride, offset - pages.stride];
-    const hasNeighbour = neighbours.some((at) => at >= 0 && tagsAt(pages, shape, at));
-    const reading = tags?.index === 0 && hasNeighbour ? chooseBlocks(pages, shape, offset, tags) : undefined;
+    const hasNeighbour = neighbours.some((at) => at >= 0 && tagsAt(pages, geometry, at));
+    const reading =
+      tags?.index === 0 && hasNeighbour ? chooseBlocks(pages, geometry, offset, tags) : undefined;
     if (reading) return reading;
   }
   return undefined;

@@ -11,7 +11,7 @@ import type { ByteSource } from '../../../mtd/store/source.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { MTD_SPARE, SPARE } from '../layout.js';
 import { codecFor } from '../structures/chip.js';
-import { ENDIANS } from '../structures/shape.js';
+import { ENDIANS } from '../structures/geometry.js';
 import { type Anchor, findAnchors } from './anchors.js';
 import { isPlausible } from './plausible.js';
 import { contiguousLayout, splitLayouts } from './tag-layouts.js';
@@ -99,17 +99,17 @@ function enclosingReading(
     for (const pages of candidateImages(source, layoutsFor(hints), () => []))
       readings.push(...unsplitReadings(new Trial(pages, alike, STORED_HEADERS), hints));
   }
-  const encloses = ({ pages, shape }: Reading): boolean => {
+  const encloses = ({ pages, geometry }: Reading): boolean => {
     const page = pages.pageAt(alignDown(first.offset, pages.stride));
-    const tags = page && codecFor(shape).decode(page);
-    return page !== undefined && isPlausible(tags, page, shape) && tags.index > 0;
+    const tags = page && codecFor(geometry).decode(page);
+    return page !== undefined && isPlausible(tags, page, geometry) && tags.index > 0;
   };
   return bestOf(readings.filter((reading) => isConvincing(reading) && encloses(reading)));
 }
 
 /** Whether `coarse` merely takes several of `fine`'s pages for one, and reads the tags of the last. */
 function skipsTagsOf(coarse: Reading, fine: Reading): boolean {
-  const tagsAt = ({ shape }: Reading): number => shape.pageSize + shape.tagPositions[0];
+  const tagsAt = ({ geometry }: Reading): number => geometry.pageSize + geometry.tagPositions[0];
   const { stride, phase } = fine.pages;
   const isMultiple = coarse.pages.stride > stride && coarse.pages.stride % stride === 0;
   return isMultiple && (tagsAt(coarse) - phase) % stride === tagsAt(fine);
@@ -126,14 +126,14 @@ export function chooseReading(
   let best = bestOf(trials.flatMap((trial) => unsplitReadings(trial, hints)));
 
   // Tags that verify no ECC may be only the first part of a split layout.
-  const mayBeSplit = !isConvincing(best) || (best?.shape.tagsEcc === false && !best.shape.inband);
+  const mayBeSplit = !isConvincing(best) || (best?.geometry.tagsEcc === false && !best.geometry.inband);
   if (mayBeSplit) {
     const split = trialsToSplit(trials, best).flatMap((trial) => splitReadings(trial, hints));
     best = bestOf(best ? [best, ...split] : split);
   }
 
   // A stored image with inband tags can pass for one with an OOB, whose bytes are the outer image's.
-  const mayBeStored = !isConvincing(best) || (best?.shape.tagsEcc === false && best.shape.oobSize > 0);
+  const mayBeStored = !isConvincing(best) || (best?.geometry.tagsEcc === false && best.geometry.oobSize > 0);
   if (mayBeStored && anchors.length >= LEADING_HEADERS) {
     const outer = enclosingReading(source, anchors[0], hints);
     if (outer && !(best && isConvincing(best) && skipsTagsOf(outer, best))) best = outer;

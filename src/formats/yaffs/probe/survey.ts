@@ -5,7 +5,7 @@ import type { PageLayout } from '../../../mtd/chip/page-layout.js';
 import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
 import { isAnothersPage } from '../read/neighbours.js';
 import { codecFor, isMarkedBad } from '../structures/chip.js';
-import { hasMtdSpare, type TagShape } from '../structures/shape.js';
+import { hasMtdSpare, type TagLayout } from '../structures/geometry.js';
 import { isPlausible } from './plausible.js';
 import type { Reading } from './trial.js';
 
@@ -36,42 +36,42 @@ export interface Survey {
 
 const ECC_SAMPLE_PAGES = 8;
 
-function claimsOf(shape: TagShape): OobClaims {
-  const { version, tagPositions } = shape;
+function claimsOf(geometry: TagLayout): OobClaims {
+  const { version, tagPositions } = geometry;
   if (version === 2) return { bytes: tagPositions, eccPlace: 'nearby', repeatedMarkIsBad: true };
-  if (hasMtdSpare(shape)) return { bytes: tagPositions, eccPlace: MTD_SPARE.ecc, repeatedMarkIsBad: true };
+  if (hasMtdSpare(geometry)) return { bytes: tagPositions, eccPlace: MTD_SPARE.ecc, repeatedMarkIsBad: true };
   return { bytes: [...tagPositions, SPARE.pageStatus], eccPlace: SPARE.ecc, repeatedMarkIsBad: true };
 }
 
 /** Has the chip layer find the ECC and the bad-block mark, from the first pages that are ours. */
-export function detectPageLayout({ pages, shape }: Reading): PageLayout {
-  const claims = claimsOf(shape);
-  const codec = codecFor(shape);
+export function detectPageLayout({ pages, geometry }: Reading): PageLayout {
+  const claims = claimsOf(geometry);
+  const codec = codecFor(geometry);
   const sample = new OobSample(pages.layout, ECC_SAMPLE_PAGES);
   pages.forEachPage((page) => {
-    if (isPlausible(codec.decode(page), page, shape)) sample.add(page);
+    if (isPlausible(codec.decode(page), page, geometry)) sample.add(page);
     return sample.isEnough(claims) ? 'stop' : undefined;
   });
   const layout = sample.detect(claims);
   // In YAFFS1 the mark is part of the format.
-  return shape.version === 1 ? { ...layout, badMark: SPARE.blockStatus } : layout;
+  return geometry.version === 1 ? { ...layout, badMark: SPARE.blockStatus } : layout;
 }
 
-export function survey({ pages, shape }: Reading): Survey {
+export function survey({ pages, geometry }: Reading): Survey {
   const kinds = new Uint8Array(pages.pageCount);
   const sequences = new Uint32Array(pages.pageCount);
-  const codec = codecFor(shape);
-  let { cpuEndian } = shape;
+  const codec = codecFor(geometry);
+  let { cpuEndian } = geometry;
   pages.forEachPage((page, index) => {
     const tags = codec.decode(page);
-    if (isMarkedBad(page, shape) || tags?.sequence === SEQUENCE.bad) {
+    if (isMarkedBad(page, geometry) || tags?.sequence === SEQUENCE.bad) {
       kinds[index] = PAGE.markedBad;
-    } else if (isPlausible(tags, page, shape)) {
+    } else if (isPlausible(tags, page, geometry)) {
       const isSummary =
-        shape.version === 2 && tags.id === ID.summary && tags.sequence !== SEQUENCE.checkpoint;
+        geometry.version === 2 && tags.id === ID.summary && tags.sequence !== SEQUENCE.checkpoint;
       kinds[index] = isSummary ? PAGE.summary : PAGE.ours;
       sequences[index] = tags.sequence;
-      if (isSummary && !shape.tagsEcc)
+      if (isSummary && !geometry.tagsEcc)
         cpuEndian = SUMMARY.get('version', page.data, 'big') === SUMMARY_VERSION ? 'big' : 'little';
     } else if (page.isBlank()) {
       kinds[index] = PAGE.blank;

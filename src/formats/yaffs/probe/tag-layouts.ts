@@ -1,7 +1,7 @@
 // The places where a NAND driver might put the tags.
 import type { PageShape } from '../../../mtd/chip/page-layout.js';
 import { TAGS, TAGS_ECC } from '../layout.js';
-import { run } from '../structures/shape.js';
+import { run } from '../structures/geometry.js';
 
 /** The tags with their ECC. */
 const FULL = TAGS.size + TAGS_ECC.size;
@@ -44,7 +44,7 @@ function* layoutsWithOneGap({ oobSize }: PageShape): Generator<number[]> {
 }
 
 /** The ways in which the tags may be split around a controller's ECC. */
-export function* splitLayouts(shape: PageShape): Generator<number[]> {
-  yield* layoutsBySector(shape);
-  yield* layoutsWithOneGap(shape);
+export function* splitLayouts(geometry: PageShape): Generator<number[]> {
+  yield* layoutsBySector(geometry);
+  yield* layoutsWithOneGap(geometry);
 }

@@ -5,7 +5,7 @@ import type { PagedImage } from '../../../mtd/chip/candidates.js';
 import type { Page, RawPage } from '../../../mtd/chip/page.js';
 import { TAGS, TAGS_ECC } from '../layout.js';
 import { codecFor } from '../structures/chip.js';
-import { ENDIANS, type TagShape } from '../structures/shape.js';
+import { ENDIANS, type TagLayout } from '../structures/geometry.js';
 import { mayBeHeaderTags } from '../structures/tags2.js';
 import type { Anchor } from './anchors.js';
 import { isPlausible } from './plausible.js';
@@ -13,7 +13,7 @@ import { isPlausible } from './plausible.js';
 /** One way to read a file as Yaffs's flash: its pages, and the tags in them. */
 export interface Reading {
   pages: PagedImage;
-  shape: TagShape;
+  geometry: TagLayout;
 }
 
 export interface ScoredReading extends Reading {
@@ -141,7 +141,7 @@ export class Trial {
     const { endian, pages } = this;
     const inband = tagPositions.length === 0;
     const tagsEcc = version === 1 || tagPositions.length > TAGS.size;
-    const shape = {
+    const geometry = {
       ...pages.layout,
       endian,
       version,
@@ -151,20 +151,20 @@ export class Trial {
       tagPositions,
       tagsEcc,
     };
-    const codec = codecFor(shape);
+    const codec = codecFor(geometry);
     const isHeader = (page: RawPage): boolean => {
       const tags = codec.decode(page);
-      return isPlausible(tags, page, shape) && tags.index === 0;
+      return isPlausible(tags, page, geometry) && tags.index === 0;
     };
     if (!this.leading.some(isHeader)) return [];
     const sample = this.sampledPages();
-    const good = sample.filter((page) => isPlausible(codec.decode(page), page, shape)).length;
+    const good = sample.filter((page) => isPlausible(codec.decode(page), page, geometry)).length;
     const share = good / sample.length;
     const bonus =
       (tagsEcc ? BONUS.ecc : 0) +
       (pages.endsWithWholePage ? BONUS.wholePages : 0) +
       (tagsEndian === endian ? BONUS.sameOrder : 0);
     // The count alone would favour small pages that are right now and then, and the share alone a tiny sample.
-    return [{ shape, pages, share, score: good * Math.sqrt(share) * (1 + bonus) }];
+    return [{ geometry, pages, share, score: good * Math.sqrt(share) * (1 + bonus) }];
   }
 }

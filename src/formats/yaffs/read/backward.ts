@@ -1,9 +1,17 @@
-// The YAFFS2 scan: from the newest page to the oldest, so the first copy seen of anything is the one that counts.
-
+// The YAFFS2 scan. It goes from the newest page to the oldest, so the first copy seen of anything is the one that counts.
+//
+// YAFFS2 never changes a written page, so nothing marks old data as dead. Headers do that instead. For each file the
+// scan keeps a limit, and ignores any older chunk that starts at or past it:
+//
+// - The newest header sets the limit to its size. Data that is newer still extends the file.
+// - An older header lowers the limit only if it has the shrink flag. For example, a file of 10 chunks is cut to 2,
+//   and then chunk 9 is written. The newest size would bring back the old chunks 3 to 8, so a shrink header in
+//   between says that the file had only 2.
+// - A deletion record sets the limit to 0. So does another object's header that shadows, or replaces, this one.
 import { ID, OBJECT_TYPE } from '../layout.js';
 import { type Block, byAge, isSound, type SoundChunk } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
-import { isGraveyard, type Objects, objectFor } from '../structures/object.js';
+import { isDeletedDirectory, type Objects, objectFor } from '../structures/object.js';
 import { readHeader } from './read-header.js';
 
 class BackwardScan {
@@ -11,7 +19,7 @@ class BackwardScan {
   private readonly chip: Chip;
   /** By object: data from this offset on was cut off after it was written. */
   private readonly limits = new Map<number, number>();
-  private readonly empties: SoundChunk[] = [];
+  private readonly emptyChunks: SoundChunk[] = [];
 
   constructor(chip: Chip) {
     this.chip = chip;
@@ -24,18 +32,18 @@ class BackwardScan {
     if (object.header.type !== OBJECT_TYPE.file || start >= this.limitOf(id)) return;
     const isNewest = !object.data.has(index);
     if (isNewest) object.data.set(index, chunk);
-    if (isNewest && bytes === 0) this.empties.push(chunk);
+    if (isNewest && bytes === 0) this.emptyChunks.push(chunk);
     if (object.headerChunk || start + bytes <= object.header.size) return;
     object.header.size = start + bytes;
-    object.hasLooseSize = !isNewest;
+    object.hasUnwrittenSize = !isNewest;
   }
 
   /** A chunk with no bytes may lie at the file's very end, where the next header would cut it off. */
   dropEmptyEnds(): void {
-    for (const { tags } of this.empties) {
+    for (const { tags } of this.emptyChunks) {
       const object = objectFor(this.objects, tags.id);
       if ((tags.index - 1) * this.chip.chunkSize >= object.header.size && object.data.delete(tags.index))
-        object.hasLooseSize = true;
+        object.hasUnwrittenSize = true;
     }
   }
 
@@ -52,24 +60,24 @@ class BackwardScan {
     const isFile = header.type === OBJECT_TYPE.file;
     if (!isFile) object.data.clear();
     this.limits.set(id, header.size);
-    object.hasLooseSize &&= isFile && header.size < object.header.size;
+    object.hasUnwrittenSize &&= isFile && header.size < object.header.size;
     object.header = { ...header, size: isFile ? Math.max(header.size, object.header.size) : 0 };
     object.headerChunk = chunk;
-    block.hasShrink ||= header.shrink || isGraveyard(header.parent);
+    block.hasShrink ||= header.shrink || isDeletedDirectory(header.parent);
     if (header.shadows > ID.deleted && !this.objects.has(header.shadows)) {
       objectFor(this.objects, header.shadows).shadowed = true;
       this.limits.set(header.shadows, 0);
     }
   }
 
-  /** A shrink header ends the data before a hole, and a deletion ends an earlier life of the same id. */
+  /** A shrink header ends the data before a hole, and a deletion record ends an earlier object with the same id. */
   private olderHeader(chunk: SoundChunk, block: Block): void {
     const { id, extra, bytes } = chunk.tags;
     const header = extra && !extra.shadows ? { ...extra, size: bytes } : readHeader(this.chip, chunk);
-    if (!header || !(header.shrink || isGraveyard(header.parent))) return;
+    if (!header || !(header.shrink || isDeletedDirectory(header.parent))) return;
     block.hasShrink = true;
     if (header.type !== OBJECT_TYPE.file) return;
-    this.limits.set(id, Math.min(this.limitOf(id), isGraveyard(header.parent) ? 0 : header.size));
+    this.limits.set(id, Math.min(this.limitOf(id), isDeletedDirectory(header.parent) ? 0 : header.size));
   }
 
   private limitOf(id: number): number {

@@ -1,59 +1,49 @@
+// Mounts a YAFFS device. There is no superblock and no index, so the tree comes from the tags of every page:
+//
+// 1. `scan.ts` reads the tags, and sorts the blocks into free, used, bad and so on.
+// 2. `backward.ts` (YAFFS2) or `forward.ts` (YAFFS1) picks the current header and data chunks of each object.
+// 3. `tree.ts` links the objects by the parent in their headers.
+// 4. The pages that this tree depends on are marked live. Every other page is garbage.
+//
+// A checkpoint is parsed so that it can be checked, but unlike Yaffs we never mount from it.
 import type { NandFlash } from '../../../mtd/chip/nand.js';
-import { type Checkpoint, readCheckpoint } from '../checkpoint/read.js';
+import { readCheckpoint } from '../checkpoint/read.js';
 import { adoptCheckpointSizes } from '../checkpoint/sizes.js';
-import { type Block, type Chunk, chunksInUse, usedBlocks } from '../structures/block.js';
+import { type Block, chunksInUse, usedBlocks } from '../structures/block.js';
 import { Chip } from '../structures/chip.js';
-import type { Objects, YaffsObject } from '../structures/object.js';
-import type { Shape } from '../structures/shape.js';
+import type { Geometry } from '../structures/geometry.js';
+import type { Objects } from '../structures/object.js';
 import { scanBackward } from './backward.js';
 import { scanForward } from './forward.js';
-import { findSecondFileSystem, type SecondFileSystem } from './neighbours.js';
+import { chunksOf, type Mounted, setLive } from './mounted.js';
+import { findSecondFileSystem } from './neighbours.js';
 import { scanChip } from './scan.js';
 import { linkObjects, type Tree } from './tree.js';
 
-export interface Mounted extends Tree {
-  chip: Chip;
-  shape: Shape;
-  blocks: Block[];
-  /** Objects that a rename has replaced, and whose pages only the new header's `shadows` field cancels. */
-  unrecorded: Set<number>;
-  /** Only if it is whole. The tree always comes from the scan. */
-  checkpoint?: Checkpoint;
-  /** If set, the tree may be a mix of two. */
-  secondFileSystem?: SecondFileSystem;
-}
-
-export function blockOf({ blocks, shape }: Mounted, { page }: Chunk): Block {
-  return blocks[Math.floor(page / shape.pagesPerBlock)];
-}
-
-export function setLive(mounted: Mounted, chunk: Chunk, live: boolean): void {
-  if (chunk.live !== live) blockOf(mounted, chunk).livePages += live ? 1 : -1;
-  chunk.live = live;
-}
-
-export function chunksOf({ headerChunk, data }: YaffsObject): Chunk[] {
-  return headerChunk ? [headerChunk, ...data.values()] : [...data.values()];
-}
-
 export function scanObjects(chip: Chip, blocks: Block[]): Objects {
-  return (chip.shape.version === 1 ? scanForward : scanBackward)(chip, blocks);
+  return (chip.geometry.version === 1 ? scanForward : scanBackward)(chip, blocks);
 }
 
-export function mount(flash: NandFlash, shape: Shape): Mounted {
-  const chip = new Chip(flash, shape);
+/** The objects that a rename has replaced, and of which pages are still on flash. */
+function shadowedOnFlash({ deleted }: Tree, blocks: Block[]): Set<number> {
+  const shadowed = new Set(deleted.filter((object) => object.shadowed).map(({ id }) => id));
+  const found = new Set<number>();
+  if (shadowed.size === 0) return found;
+  for (const { tags } of chunksInUse(blocks))
+    if (tags && !tags.deleted && shadowed.has(tags.id)) found.add(tags.id);
+  return found;
+}
+
+export function mount(flash: NandFlash, geometry: Geometry): Mounted {
+  const chip = new Chip(flash, geometry);
   const blocks = scanChip(chip);
   const tree = linkObjects(scanObjects(chip, usedBlocks(blocks)));
-  const shadowed = new Set(tree.deleted.filter((object) => object.shadowed).map(({ id }) => id));
-  const unrecorded = new Set<number>();
-  for (const { tags } of shadowed.size > 0 ? chunksInUse(blocks) : [])
-    if (tags && !tags.deleted && shadowed.has(tags.id)) unrecorded.add(tags.id);
   const mounted: Mounted = {
     chip,
-    shape,
+    geometry,
     blocks,
     ...tree,
-    unrecorded,
+    lacksDeletionRecord: shadowedOnFlash(tree, blocks),
     checkpoint: readCheckpoint(chip, blocks),
   };
   for (const object of tree.objects.values())

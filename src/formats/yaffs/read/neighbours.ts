@@ -12,7 +12,7 @@ import { ID, JFFS2_CLEAN_MARKERS, SEQUENCE } from '../layout.js';
 import { type Block, byAge, type Chunk, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
 import type { Header } from '../structures/header.js';
-import { isGraveyard } from '../structures/object.js';
+import { isDeletedDirectory } from '../structures/object.js';
 import { isFromTool, isToolSequence, type Tags } from '../structures/tags.js';
 import { nextSerial } from './forward.js';
 import { readHeader } from './read-header.js';
@@ -49,7 +49,7 @@ function headerPairs(chip: Chip, log: Block[]): HeaderPair[] {
     for (const chunk of chunks) {
       // A copy, since reading marks a chunk whose header is bad.
       const header = readHeader(chip, { ...chunk });
-      const newer = header && !isGraveyard(header.parent) ? { ...chunk, header } : undefined;
+      const newer = header && !isDeletedDirectory(header.parent) ? { ...chunk, header } : undefined;
       if (header) shadowed.add(header.shadows);
       if (older && newer) pairs.push({ older, newer });
       older = newer;
@@ -66,12 +66,12 @@ function followsAnotherPage({ page }: Chunk, log: Block[], pagesPerBlock: number
 }
 
 /** An image tool writes one header for each object. A driver may copy it, but to a later block or serial number. */
-function isBuiltTwice(pair: HeaderPair, { shape }: Chip, log: Block[]): boolean {
+function isBuiltTwice(pair: HeaderPair, { geometry }: Chip, log: Block[]): boolean {
   const older = pair.older.tags;
   const newer = pair.newer.tags;
-  if (!isFromTool(older, shape) || !isFromTool(newer, shape)) return false;
+  if (!isFromTool(older, geometry) || !isFromTool(newer, geometry)) return false;
   // An edit repeats the root's header in the tool's form, but never as the first page after erased flash.
-  if (newer.id === ID.root && followsAnotherPage(pair.newer, log, shape.pagesPerBlock)) return false;
+  if (newer.id === ID.root && followsAnotherPage(pair.newer, log, geometry.pagesPerBlock)) return false;
   return isRenamed(pair) || (older.sequence === newer.sequence && older.serial === newer.serial);
 }
 
@@ -101,7 +101,7 @@ function findSharedId(chip: Chip, used: Block[]): SecondFileSystem | undefined {
   const pair =
     pairs.find(
       (each) => each.older.header.type !== each.newer.header.type || isBuiltTwice(each, chip, log),
-    ) ?? (chip.shape.version === 1 ? findUnmarkedHeaders(pairs) : findReplacedFile(pairs, log));
+    ) ?? (chip.geometry.version === 1 ? findUnmarkedHeaders(pairs) : findReplacedFile(pairs, log));
   if (!pair) return undefined;
   const page = Math.max(pair.older.page, pair.newer.page);
   return { page, reason: `two objects have the id ${pair.older.tags.id}` };
@@ -111,7 +111,7 @@ function findSharedId(chip: Chip, used: Block[]): SecondFileSystem | undefined {
  * An image tool gives one sequence number to many blocks, and later ones may come to lie between those. But it does
  * so with a tool's numbers only, and fills each block before it starts the next.
  */
-function findRepeatedSequence({ shape }: Chip, used: Block[]): SecondFileSystem | undefined {
+function findRepeatedSequence({ geometry }: Chip, used: Block[]): SecondFileSystem | undefined {
   const latest = new Map<number, Block>();
   const resumed = new Set<number>();
   for (const [position, block] of used.entries()) {
@@ -121,7 +121,7 @@ function findRepeatedSequence({ shape }: Chip, used: Block[]): SecondFileSystem 
     if (!earlier) continue;
     if (used[position - 1] !== earlier) resumed.add(isToolSequence(sequence) ? SEQUENCE.lowest : sequence);
     const last = earlier.chunks[earlier.chunks.length - 1];
-    const endsEarly = !last.flaw && (last.page + 1) % shape.pagesPerBlock !== 0;
+    const endsEarly = !last.flaw && (last.page + 1) % geometry.pagesPerBlock !== 0;
     const ids = new Set(endsEarly ? headerChunks(earlier).map(({ tags }) => tags.id) : []);
     if (resumed.size > 1 || (ids.size > 0 && headerChunks(block).some(({ tags }) => ids.has(tags.id))))
       return { page: block.chunks[0].page, reason: `the sequence number ${hex(sequence)} comes again` };
@@ -132,7 +132,7 @@ function findRepeatedSequence({ shape }: Chip, used: Block[]): SecondFileSystem 
 export function findSecondFileSystem(chip: Chip, blocks: Block[]): SecondFileSystem | undefined {
   const used = usedBlocks(blocks).filter((block) => !isForeign(chip, block));
   return (
-    findSharedId(chip, used) ?? (chip.shape.version === 2 ? findRepeatedSequence(chip, used) : undefined)
+    findSharedId(chip, used) ?? (chip.geometry.version === 2 ? findRepeatedSequence(chip, used) : undefined)
   );
 }
 
@@ -150,10 +150,10 @@ function hasBelievableTags({ flaw }: Chunk): boolean {
 }
 
 /** Whether a block holds data, but nothing that Yaffs wrote. It may be wrecked, or be part of another partition. */
-export function isForeign({ shape, flash }: Chip, { chunks }: Block): boolean {
+export function isForeign({ geometry, flash }: Chip, { chunks }: Block): boolean {
   const own = chunks.filter(hasBelievableTags).length;
   // Other data passes now and then for tags with a weak ECC or none.
-  const needed = shape.version === 2 && shape.tagsEcc ? 1 : chunks.length / 2;
+  const needed = geometry.version === 2 && geometry.tagsEcc ? 1 : chunks.length / 2;
   if (chunks.length === 0 || own >= needed) return false;
   // A lone page is what a power cut leaves of a block's first write.
   return chunks.length > 1 || isAnothersPage(flash.peekRawPage(chunks[0].page), chunks[0].tags);

@@ -1,37 +1,35 @@
 import { ID, OBJECT_TYPE } from '../layout.js';
 import type { SoundChunk } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import { largestFileOf } from '../structures/geometry.js';
 import { decodeHeader, type Header } from '../structures/header.js';
-import { largestFileOf } from '../structures/shape.js';
 import { isFromKernel2minor, isObjectType } from '../structures/tags.js';
 
 function agreesWithTags(header: Header, { tags }: SoundChunk): boolean {
   const { extra, bytes, id } = tags;
   if (!extra) return true;
-  const value =
-    header.type === OBJECT_TYPE.file
-      ? header.size
-      : header.type === OBJECT_TYPE.hardlink
-        ? header.equivalent
-        : bytes;
+  // The byte count in the tags repeats a file's size or a hard link's object, and means nothing for other types.
+  let value = bytes;
+  if (header.type === OBJECT_TYPE.file) value = header.size;
+  if (header.type === OBJECT_TYPE.hardlink) value = header.equivalent;
   const hasValue = value === bytes || isFromKernel2minor(tags);
   return extra.type === header.type && (extra.parent === header.parent || id <= ID.lostFound) && hasValue;
 }
 
 /** The header in a chunk 0. If it cannot be believed, the chunk gets a flaw and there is none. */
 export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
-  const { shape } = chip;
+  const { geometry } = chip;
   const page = chip.flash.peekPage(chunk.page);
-  const header = decodeHeader(page.data, shape);
+  const header = decodeHeader(page.data, geometry);
   const { extra, id } = chunk.tags;
   const hasType = id <= ID.deleted ? header.type === OBJECT_TYPE.dir : isObjectType(header.type);
-  const isPossible = hasType && header.parent <= ID.last && header.size <= largestFileOf(shape);
+  const isPossible = hasType && header.parent <= ID.last && header.size <= largestFileOf(geometry);
   if (page.state !== 'uncorrectable' && isPossible && agreesWithTags(header, chunk)) {
     // The built-in directories take only their attributes from a header.
     if (id <= ID.lostFound) return { ...header, shadows: 0, shrink: extra?.shrink ?? header.shrink };
     // Yaffs opens a header during its scan only if the tags leave something unsaid.
     return extra && !extra.shadows ? { ...header, shrink: extra.shrink, shadows: 0 } : header;
   }
-  chunk.flaw = shape.inband && isPossible && chip.codec.isCutShort(page) ? 'torn' : 'bad-header';
+  chunk.flaw = geometry.inband && isPossible && chip.codec.isCutShort(page) ? 'torn' : 'bad-header';
   return undefined;
 }

@@ -7,14 +7,14 @@
 import { ID, SEQUENCE } from '../layout.js';
 import { Block, type BlockState, type Chunk, type Flaw, isSound } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
-import type { Shape } from '../structures/shape.js';
+import type { Geometry } from '../structures/geometry.js';
 import { applySummary } from '../structures/summary.js';
 import { hasSoundFields, isLogSequence, type Tags } from '../structures/tags.js';
 
-function flawOf(tags: Tags | undefined, shape: Shape): Flaw | undefined {
+function flawOf(tags: Tags | undefined, geometry: Geometry): Flaw | undefined {
   if (!tags) return 'no-tags';
   if (tags.ecc === 'failed') return 'tags-ecc';
-  return hasSoundFields(tags, shape) ? undefined : 'bad-tags';
+  return hasSoundFields(tags, geometry) ? undefined : 'bad-tags';
 }
 
 /** Yaffs asks only the first page, and loses the whole block to one bad number; here the next two outvote it. */
@@ -24,7 +24,7 @@ function sequenceOf(chunks: Chunk[]): number {
   return isLogSequence(agreed) ? agreed : (chunks.find(({ tags }) => tags)?.tags?.sequence ?? 0);
 }
 
-function stateOf(block: Block, { version, pagesPerBlock }: Shape): BlockState {
+function stateOf(block: Block, { version, pagesPerBlock }: Geometry): BlockState {
   const [first] = block.chunks;
   if (!first) return 'free';
   if (!first.tags || first.page % pagesPerBlock !== 0 || (first.flaw === 'torn' && block.chunks.length === 1))
@@ -34,12 +34,12 @@ function stateOf(block: Block, { version, pagesPerBlock }: Shape): BlockState {
 }
 
 function scanBlock(chip: Chip, block: Block): void {
-  const { shape, flash, codec } = chip;
+  const { geometry, flash, codec } = chip;
   // Inband tags are data to the ECC, so they have to be corrected before they are read.
-  flash.forEachPage(block.index, shape.inband ? 'corrected' : 'raw', (content, page) => {
+  flash.forEachPage(block.index, geometry.inband ? 'corrected' : 'raw', (content, page) => {
     if (content.isBlank()) return;
     const tags = codec.decode(content);
-    block.chunks.push({ page, tags, flaw: flawOf(tags, shape), live: false });
+    block.chunks.push({ page, tags, flaw: flawOf(tags, geometry), live: false });
   });
   const last = block.chunks.at(-1);
   if (last?.flaw && (!last.tags || codec.isCutShort(flash.readRawPage(last.page)))) last.flaw = 'torn';
@@ -49,7 +49,7 @@ function scanBlock(chip: Chip, block: Block): void {
     if (chunk.tags.sequence !== block.sequence) chunk.flaw = 'wrong-sequence';
     else if (chunk.tags.id === ID.summary && isLogSequence(block.sequence)) block.summaryPages++;
   }
-  block.state = stateOf(block, shape);
+  block.state = stateOf(block, geometry);
   if (block.state === 'used' && block.summaryPages > 0) applySummary(chip, block);
 }
 

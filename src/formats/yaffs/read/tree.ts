@@ -1,4 +1,8 @@
-// Links the scanned objects into a tree. What has no place goes to lost+found, as in Yaffs.
+// Links the scanned objects into a tree. There are no directory entries: each header has its object's name and parent.
+//
+// After damage, that may not add up to a tree. As in Yaffs, an object goes to lost+found if it has no header, if its
+// parent is no directory, if it is part of a cycle, or if its name is taken. A hard link to nothing is left out. Each
+// such case is kept in `linkProblems`, for the check to report and the repair to make permanent.
 import { type ByteString, fromText } from '../../../base/names.js';
 import { ID, MAX_READ_DEPTH, OBJECT_TYPE } from '../layout.js';
 import { impliedHeader } from '../structures/header.js';
@@ -6,7 +10,7 @@ import { type Objects, YaffsObject } from '../structures/object.js';
 
 export const LOST_FOUND = fromText('lost+found');
 
-export type Oddity =
+export type LinkProblem =
   | 'no-header'
   | 'no-parent'
   | 'too-deep'
@@ -20,8 +24,8 @@ export type Oddity =
 export interface Tree {
   /** Only those in the tree, and the built-in root and lost+found. */
   objects: Objects;
-  /** In the tree with a made-up place, or left out of it. */
-  oddities: Map<YaffsObject, Oddity>;
+  /** The objects that are not where their header says, or are left out of the tree. */
+  linkProblems: Map<YaffsObject, LinkProblem>;
   /** Deleted by their own header, or by another's. */
   deleted: YaffsObject[];
 }
@@ -35,7 +39,7 @@ function builtIn(scanned: Objects, id: number, parent: number, name: ByteString,
 }
 
 /** As Yaffs names an object that has no name, but never the same as a sibling. */
-export function madeUpName({ id }: YaffsObject, siblings?: Map<ByteString, YaffsObject>): ByteString {
+export function generatedName({ id }: YaffsObject, siblings?: Map<ByteString, YaffsObject>): ByteString {
   for (let suffix = 0; ; suffix++) {
     const name = fromText(`obj${id}${suffix === 0 ? '' : `.${suffix}`}`);
     if (!siblings?.has(name)) return name;
@@ -43,7 +47,7 @@ export function madeUpName({ id }: YaffsObject, siblings?: Map<ByteString, Yaffs
 }
 
 class Linker {
-  readonly tree: Tree = { objects: new Map(), oddities: new Map(), deleted: [] };
+  readonly tree: Tree = { objects: new Map(), linkProblems: new Map(), deleted: [] };
   private readonly scanned: Objects;
 
   constructor(scanned: Objects) {
@@ -51,13 +55,14 @@ class Linker {
   }
 
   link(): void {
-    const { objects, deleted, oddities } = this.tree;
+    const { objects, deleted, linkProblems } = this.tree;
     objects.set(ID.root, builtIn(this.scanned, ID.root, 0, '' as ByteString, 0o755));
     objects.set(ID.lostFound, builtIn(this.scanned, ID.lostFound, ID.root, LOST_FOUND, 0o700));
     for (const object of this.scanned.values()) {
       if (object.id <= ID.deleted) continue;
       if (object.isDeleted) deleted.push(object);
-      else if (!object.type && object.header.type !== OBJECT_TYPE.hardlink) oddities.set(object, 'bad-type');
+      else if (!object.type && object.header.type !== OBJECT_TYPE.hardlink)
+        linkProblems.set(object, 'bad-type');
       else objects.set(object.id, object);
     }
     const members = [...objects.values()].filter(({ id }) => id > ID.deleted);
@@ -66,14 +71,14 @@ class Linker {
         this.drop(object, 'dangling-link');
       else this.findParent(object);
     }
-    this.rootAll();
+    this.breakCyclesAndLongChains();
     for (const object of objects.values()) if (object.type === 'dir') object.children = new Map();
     // Objects before links, so that of two names alike it is the link that gives way.
     const isLink = (object: YaffsObject): number => Number(object.header.type === OBJECT_TYPE.hardlink);
     const placed = [...objects.values()]
       .filter(({ id }) => id > ID.deleted)
       .sort((a, b) => isLink(a) - isLink(b));
-    for (const object of placed) this.enter(object);
+    for (const object of placed) this.addToParent(object);
   }
 
   private isLinkable(id: number): boolean {
@@ -81,44 +86,41 @@ class Linker {
     return type !== undefined && type !== 'dir';
   }
 
-  private drop(object: YaffsObject, oddity: Oddity): void {
+  private drop(object: YaffsObject, problem: LinkProblem): void {
     this.tree.objects.delete(object.id);
-    this.tree.oddities.set(object, oddity);
+    this.tree.linkProblems.set(object, problem);
   }
 
-  private strand(object: YaffsObject, oddity: Oddity): void {
+  private moveToLostFound(object: YaffsObject, problem: LinkProblem): void {
     object.header.parent = ID.lostFound;
-    if (!this.tree.oddities.has(object)) this.tree.oddities.set(object, oddity);
+    if (!this.tree.linkProblems.has(object)) this.tree.linkProblems.set(object, problem);
   }
 
   private findParent(object: YaffsObject): void {
     const { objects } = this.tree;
     const { parent } = object.header;
-    if (!object.headerChunk) this.strand(object, 'no-header');
-    // A header with the summary's id would not be read back.
-    else if (
-      parent > ID.deleted &&
-      parent !== ID.summary &&
-      !this.scanned.has(parent) &&
-      !objects.has(parent)
-    ) {
+    // No directory is made up with the summary's id, since a header with that id would not be read back.
+    const isParentUnknown =
+      parent > ID.deleted && parent !== ID.summary && !this.scanned.has(parent) && !objects.has(parent);
+    if (!object.headerChunk) this.moveToLostFound(object, 'no-header');
+    else if (isParentUnknown) {
       const implied = new YaffsObject(
         parent,
         impliedHeader(OBJECT_TYPE.dir, ID.lostFound, '' as ByteString, 0o755),
       );
       objects.set(parent, implied);
-      this.strand(implied, 'no-header');
-    } else if (objects.get(parent)?.type !== 'dir') this.strand(object, 'no-parent');
+      this.moveToLostFound(implied, 'no-header');
+    } else if (objects.get(parent)?.type !== 'dir') this.moveToLostFound(object, 'no-parent');
   }
 
-  /** Breaks cycles, and chains that are too long. */
-  private rootAll(): void {
+  /** Climbs from each object to one whose depth is known, and then gives the depths on the way back down. */
+  private breakCyclesAndLongChains(): void {
     const { objects } = this.tree;
     const depths = new Map<number, number>([
       [ID.root, 0],
       [ID.lostFound, 1],
     ]);
-    const settle = ({ id, header }: YaffsObject): number => {
+    const recordDepth = ({ id, header }: YaffsObject): number => {
       const depth = (depths.get(header.parent) as number) + 1;
       depths.set(id, depth);
       return depth;
@@ -126,25 +128,23 @@ class Linker {
     const trail: YaffsObject[] = [];
     const met = new Set<YaffsObject>();
     for (const start of objects.values()) {
-      for (
-        let object = start;
-        !depths.has(object.id);
-        object = objects.get(object.header.parent) as YaffsObject
-      ) {
-        if (met.has(object)) this.strand(object, 'no-parent');
+      let object = start;
+      while (!depths.has(object.id)) {
+        if (met.has(object)) this.moveToLostFound(object, 'no-parent');
         met.add(object);
         trail.push(object);
+        object = objects.get(object.header.parent) as YaffsObject;
       }
       for (let object = trail.pop(); object; object = trail.pop()) {
-        if (settle(object) <= MAX_READ_DEPTH) continue;
-        this.strand(object, 'too-deep');
-        settle(object);
+        if (recordDepth(object) <= MAX_READ_DEPTH) continue;
+        this.moveToLostFound(object, 'too-deep');
+        recordDepth(object);
       }
     }
   }
 
-  private enter(object: YaffsObject): void {
-    const { objects, oddities } = this.tree;
+  private addToParent(object: YaffsObject): void {
+    const { objects, linkProblems } = this.tree;
     const { header } = object;
     const siblings = (): Map<ByteString, YaffsObject> =>
       objects.get(header.parent)?.children as Map<ByteString, YaffsObject>;
@@ -155,9 +155,9 @@ class Linker {
       this.drop(object, 'duplicate-link');
       return;
     }
-    if (rival) this.strand(object, 'duplicate-name');
-    if (header.name === '' && !oddities.has(object)) oddities.set(object, 'no-name');
-    if (header.name === '' || siblings().has(header.name)) header.name = madeUpName(object, siblings());
+    if (rival) this.moveToLostFound(object, 'duplicate-name');
+    if (header.name === '' && !linkProblems.has(object)) linkProblems.set(object, 'no-name');
+    if (header.name === '' || siblings().has(header.name)) header.name = generatedName(object, siblings());
     siblings().set(header.name, object);
     if (header.type === OBJECT_TYPE.hardlink) objects.get(header.equivalent)?.links.push(object);
   }
@@ -170,13 +170,13 @@ export function linkObjects(scanned: Objects): Tree {
 }
 
 /** The hard links that an interrupted rename has left over, which is no damage. */
-export function linksLeftByCut({ oddities, deleted }: Tree): YaffsObject[] {
+export function linksLeftByCut({ linkProblems, deleted }: Tree): YaffsObject[] {
   // Yaffs itself loses a file that has hard links, if the power goes while it is renamed over.
   const shadowed = new Set(deleted.filter((object) => object.shadowed).map(({ id }) => id));
-  return [...oddities]
+  return [...linkProblems]
     .filter(
-      ([{ header }, oddity]) =>
-        oddity === 'duplicate-link' || (oddity === 'dangling-link' && shadowed.has(header.equivalent)),
+      ([{ header }, problem]) =>
+        problem === 'duplicate-link' || (problem === 'dangling-link' && shadowed.has(header.equivalent)),
     )
     .map(([link]) => link);
 }

@@ -1,7 +1,7 @@
 import { SEQUENCE } from '../layout.js';
 import type { Tags } from './tags.js';
 
-/** Why a page that is not erased counts for nothing. */
+/** Why the scan ignores a page that is not erased. */
 export type Flaw = 'torn' | 'no-tags' | 'tags-ecc' | 'bad-tags' | 'wrong-sequence' | 'bad-header';
 
 /** One page that is not erased. */
@@ -59,21 +59,27 @@ export class Block {
     this.state = state;
     this.chunks = [];
     this.disputed = [];
-    this.sequence = this.livePages = this.summaryPages = 0;
-    this.hasBadSummary = this.hasShrink = this.failing = false;
+    this.sequence = 0;
+    this.livePages = 0;
+    this.summaryPages = 0;
+    this.hasBadSummary = false;
+    this.hasShrink = false;
+    this.failing = false;
   }
 }
 
 /** Yaffs sorts blocks by the signed difference of their numbers, which can overflow. */
-export function hasWildSequences(blocks: Block[]): boolean {
+export function hasOverflowingSequences(blocks: Block[]): boolean {
   let lowest = Number.POSITIVE_INFINITY;
   let highest = 0;
-  for (const { sequence } of usedBlocks(blocks))
-    [lowest, highest] = [Math.min(lowest, sequence), Math.max(highest, sequence)];
+  for (const { sequence } of usedBlocks(blocks)) {
+    lowest = Math.min(lowest, sequence);
+    highest = Math.max(highest, sequence);
+  }
   return highest - lowest >= SEQUENCE.span;
 }
 
-/** Those that make up the log. */
+/** The blocks that make up the log. */
 export function usedBlocks(blocks: Block[]): Block[] {
   return blocks.filter(({ state }) => state === 'used');
 }

@@ -11,7 +11,7 @@ import {
   type Xattrs,
 } from '../../../vfs/contract/inode.js';
 import { EXTRA_SIZE_END, HEADER, ID, LIMITS, OBJECT_TYPE, XATTR } from '../layout.js';
-import { chunkSizeOf, type TagShape } from './shape.js';
+import { chunkSizeOf, type TagLayout } from './geometry.js';
 import { isObjectType } from './tags.js';
 
 /** An object's chunk 0. Its `mode` may have type bits, which count only for a special file. */
@@ -91,16 +91,16 @@ function decodeXattrs(area: Uint8Array, endian: Endian): Xattrs {
   return xattrs.size > 0 ? xattrs : NO_XATTRS;
 }
 
-/** A high word that is erased was never written. */
-const wide = (low: number, high: number, fallback: number): number =>
+/** A 64-bit value. Older writers leave the high word erased, and then the 32-bit `fallback` counts. */
+const joinWords = (low: number, high: number, fallback: number): number =>
   high === MAX_U32 ? fallback : low + high * WORD_RANGE;
 
-export function decodeHeader(page: Uint8Array, shape: TagShape): Header {
-  const chunk = page.subarray(0, chunkSizeOf(shape));
+export function decodeHeader(page: Uint8Array, geometry: TagLayout): Header {
+  const chunk = page.subarray(0, chunkSizeOf(geometry));
   // On the smallest pages, inband tags take the place of the header's last fields.
   const bytes =
     chunk.length < HEADER.size ? concat([chunk, filled(HEADER.size - chunk.length, ERASED)]) : chunk;
-  const stored = HEADER.read(bytes, shape.endian);
+  const stored = HEADER.read(bytes, geometry.endian);
   const { type, parent, mode, uid, gid, equivalent, device } = stored;
   const { nameLength, targetLength } = LIMITS[2];
   return {
@@ -110,16 +110,16 @@ export function decodeHeader(page: Uint8Array, shape: TagShape): Header {
     mode,
     uid,
     gid,
-    atime: wide(stored.atimeLow, stored.atimeHigh, stored.atime),
-    mtime: wide(stored.mtimeLow, stored.mtimeHigh, stored.mtime),
-    ctime: wide(stored.ctimeLow, stored.ctimeHigh, stored.ctime),
-    size: type === OBJECT_TYPE.file ? wide(stored.sizeLow, stored.sizeHigh, stored.sizeLow) : 0,
+    atime: joinWords(stored.atimeLow, stored.atimeHigh, stored.atime),
+    mtime: joinWords(stored.mtimeLow, stored.mtimeHigh, stored.mtime),
+    ctime: joinWords(stored.ctimeLow, stored.ctimeHigh, stored.ctime),
+    size: type === OBJECT_TYPE.file ? joinWords(stored.sizeLow, stored.sizeHigh, stored.sizeLow) : 0,
     equivalent,
     target: type === OBJECT_TYPE.symlink ? fromCString(stored.target.subarray(0, targetLength)) : NO_NAME,
     device,
-    shadows: Math.max(0, shape.inband ? stored.inbandShadows : stored.shadows),
-    shrink: (shape.inband ? stored.inbandShrink : stored.shrink) !== 0,
-    xattrs: decodeXattrs(bytes.subarray(HEADER.size), shape.endian),
+    shadows: Math.max(0, geometry.inband ? stored.inbandShadows : stored.shadows),
+    shrink: (geometry.inband ? stored.inbandShrink : stored.shrink) !== 0,
+    xattrs: decodeXattrs(bytes.subarray(HEADER.size), geometry.endian),
   };
 }
 
@@ -142,14 +142,14 @@ function encodeXattrs(xattrs: Xattrs, room: number, endian: Endian): Uint8Array 
 }
 
 /** A whole chunk. Throws if the header cannot be stored. */
-export function encodeHeader(header: Header, shape: TagShape): Uint8Array {
-  const chunkSize = chunkSizeOf(shape);
+export function encodeHeader(header: Header, geometry: TagLayout): Uint8Array {
+  const chunkSize = chunkSizeOf(geometry);
   const bytes = filled(Math.max(chunkSize, HEADER.size), ERASED);
   const { type, parent, mode, uid, gid, device, shadows, size } = header;
   const low = (value: number): number => value % WORD_RANGE;
   const high = (value: number): number => Math.floor(value / WORD_RANGE);
   const shrink = Number(header.shrink);
-  HEADER.write(bytes, shape.endian, {
+  HEADER.write(bytes, geometry.endian, {
     type,
     parent,
     mode,
@@ -178,6 +178,6 @@ export function encodeHeader(header: Header, shape: TagShape): Uint8Array {
     throw new FlashfsError('limit', 'with inband tags on 512-byte pages, a file holds less than 2 GiB');
   }
   if (header.xattrs.size > 0)
-    bytes.set(encodeXattrs(header.xattrs, chunkSize - HEADER.size, shape.endian), HEADER.size);
+    bytes.set(encodeXattrs(header.xattrs, chunkSize - HEADER.size, geometry.endian), HEADER.size);
   return bytes.subarray(0, chunkSize);
 }

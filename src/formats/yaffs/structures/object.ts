@@ -4,10 +4,15 @@ import { ID, OBJECT_TYPE } from '../layout.js';
 import type { SoundChunk } from './block.js';
 import { type Header, impliedHeader } from './header.js';
 
+const FILE_TYPES = new Map<number, FileType>([
+  [OBJECT_TYPE.file, 'file'],
+  [OBJECT_TYPE.dir, 'dir'],
+  [OBJECT_TYPE.symlink, 'symlink'],
+]);
 const SPECIAL_TYPES: readonly (FileType | undefined)[] = ['char', 'block', 'fifo', 'socket'];
 
 /** The two hidden directories, to which Yaffs moves what it deletes. */
-export const isGraveyard = (id?: number): boolean => id === ID.unlinked || id === ID.deleted;
+export const isDeletedDirectory = (id?: number): boolean => id === ID.unlinked || id === ID.deleted;
 
 /** A file, directory, symlink, special file or hard link. Each has one name, in its header. */
 export class YaffsObject {
@@ -22,8 +27,8 @@ export class YaffsObject {
   links: YaffsObject[] = [];
   /** Another header has replaced it by a rename. */
   shadowed = false;
-  /** Only the checkpoint gives its size, or a dead page, as a truncation that was cut short leaves it. */
-  hasLooseSize = false;
+  /** No live page gives its size. That comes from the checkpoint, or from a dead page after a cut truncation. */
+  hasUnwrittenSize = false;
 
   constructor(
     id: number,
@@ -34,7 +39,7 @@ export class YaffsObject {
   }
 
   get isDeleted(): boolean {
-    return this.shadowed || isGraveyard(this.header.parent);
+    return this.shadowed || isDeletedDirectory(this.header.parent);
   }
 
   /** Undefined for a hard link, and for a special file whose mode is none. */
@@ -42,13 +47,7 @@ export class YaffsObject {
     const { type, mode } = this.header;
     if (type === OBJECT_TYPE.special)
       return SPECIAL_TYPES.includes(typeOfMode(mode)) ? typeOfMode(mode) : undefined;
-    return type === OBJECT_TYPE.file
-      ? 'file'
-      : type === OBJECT_TYPE.dir
-        ? 'dir'
-        : type === OBJECT_TYPE.symlink
-          ? 'symlink'
-          : undefined;
+    return FILE_TYPES.get(type);
   }
 }
 

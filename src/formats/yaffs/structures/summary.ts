@@ -1,4 +1,5 @@
-// The last pages of a full YAFFS2 block may repeat the tags of all the others.
+// Block summaries. The last pages of a full YAFFS2 block may repeat the tags of all the others, so that a scan reads
+// one page where it would read a block's. We read all the tags anyway, and compare the two.
 import { concat } from '../../../base/bytes.js';
 import {
   FIRST_BLOCK,
@@ -11,13 +12,15 @@ import {
 } from '../layout.js';
 import { type Block, isSound } from './block.js';
 import type { Chip } from './chip.js';
-import { chunkSizeOf, type Shape } from './shape.js';
+import { chunkSizeOf, type Geometry } from './geometry.js';
 import { hasSoundFields, sameTags, type Tags } from './tags.js';
 import { packTags, unpackTags } from './tags2.js';
 
-export function summaryPageCount(shape: Shape): number {
-  const chunkSize = chunkSizeOf(shape);
-  return Math.floor((SUMMARY_ENTRY_SIZE * shape.pagesPerBlock + chunkSize - 1) / (chunkSize - SUMMARY.size));
+export function summaryPageCount(geometry: Geometry): number {
+  const chunkSize = chunkSizeOf(geometry);
+  return Math.floor(
+    (SUMMARY_ENTRY_SIZE * geometry.pagesPerBlock + chunkSize - 1) / (chunkSize - SUMMARY.size),
+  );
 }
 
 function byteSum(bytes: Uint8Array): number {
@@ -27,17 +30,17 @@ function byteSum(bytes: Uint8Array): number {
 }
 
 /** The chunks of the summary for a block whose other pages are all written. */
-export function encodeSummary(block: Block, shape: Shape): Uint8Array[] {
-  const payload = new Uint8Array(SUMMARY_ENTRY_SIZE * (shape.pagesPerBlock - summaryPageCount(shape)));
+export function encodeSummary(block: Block, geometry: Geometry): Uint8Array[] {
+  const payload = new Uint8Array(SUMMARY_ENTRY_SIZE * (geometry.pagesPerBlock - summaryPageCount(geometry)));
   for (const { page, tags } of block.chunks.filter(isSound)) {
     payload.set(
-      packTags(tags, shape).subarray(SUMMARY_ENTRY_AT),
-      (page % shape.pagesPerBlock) * SUMMARY_ENTRY_SIZE,
+      packTags(tags, geometry).subarray(SUMMARY_ENTRY_AT),
+      (page % geometry.pagesPerBlock) * SUMMARY_ENTRY_SIZE,
     );
   }
   const fields = { version: SUMMARY_VERSION, block: block.index + FIRST_BLOCK, sequence: block.sequence };
-  const header = SUMMARY.encode(shape.cpuEndian, { ...fields, sum: byteSum(payload) });
-  const room = chunkSizeOf(shape) - SUMMARY.size;
+  const header = SUMMARY.encode(geometry.cpuEndian, { ...fields, sum: byteSum(payload) });
+  const room = chunkSizeOf(geometry) - SUMMARY.size;
   const count = Math.ceil(payload.length / room);
   return Array.from({ length: count }, (_, n) =>
     concat([header, payload.subarray(n * room, (n + 1) * room)]),
@@ -49,12 +52,14 @@ export function encodeSummary(block: Block, shape: Shape): Uint8Array[] {
  * Undefined if Yaffs would not accept the summary.
  */
 function readSummary(chip: Chip, block: Block): (Tags | undefined)[] | undefined {
-  const { shape } = chip;
-  const listed = shape.pagesPerBlock - summaryPageCount(shape);
+  const { geometry } = chip;
+  const listed = geometry.pagesPerBlock - summaryPageCount(geometry);
   const pieces: Uint8Array[] = [];
   let header: Uint8Array | undefined;
   for (let left = listed * SUMMARY_ENTRY_SIZE; left > 0; ) {
-    const chunk = block.chunks.findLast(({ page }) => page % shape.pagesPerBlock === listed + pieces.length);
+    const chunk = block.chunks.findLast(
+      ({ page }) => page % geometry.pagesPerBlock === listed + pieces.length,
+    );
     const length = Math.min(left, chip.chunkSize - SUMMARY.size);
     if (!chunk || !isSound(chunk)) return undefined;
     const { id, index, bytes } = chunk.tags;
@@ -72,7 +77,7 @@ function readSummary(chip: Chip, block: Block): (Tags | undefined)[] | undefined
     left -= length;
   }
   const payload = concat(pieces);
-  const stated = header && SUMMARY.read(header, shape.cpuEndian);
+  const stated = header && SUMMARY.read(header, geometry.cpuEndian);
   if (
     stated?.version !== SUMMARY_VERSION ||
     stated.sequence !== block.sequence ||
@@ -80,12 +85,12 @@ function readSummary(chip: Chip, block: Block): (Tags | undefined)[] | undefined
   ) {
     return undefined;
   }
-  const packed = TAGS.encode(shape.tagsEndian, { sequence: block.sequence });
+  const packed = TAGS.encode(geometry.tagsEndian, { sequence: block.sequence });
   const entries: (Tags | undefined)[] = [];
   for (let at = 0; at < payload.length; at += SUMMARY_ENTRY_SIZE) {
     for (let index = 0; index < SUMMARY_ENTRY_SIZE; index++)
       packed[SUMMARY_ENTRY_AT + index] = payload[at + index];
-    const tags = unpackTags(packed, shape);
+    const tags = unpackTags(packed, geometry);
     entries.push(tags.id === 0 ? undefined : tags);
   }
   return entries;
@@ -93,14 +98,15 @@ function readSummary(chip: Chip, block: Block): (Tags | undefined)[] | undefined
 
 /** Yaffs believes a summary over the tags, which may have no ECC to show that they are damaged. */
 export function applySummary(chip: Chip, block: Block): void {
-  const { shape } = chip;
+  const { geometry } = chip;
   const entries = readSummary(chip, block);
   block.hasBadSummary = !entries;
   let next = 0;
   entries?.forEach((stated, page) => {
-    const chunk = block.chunks[next].page % shape.pagesPerBlock === page ? block.chunks[next++] : undefined;
+    const chunk =
+      block.chunks[next].page % geometry.pagesPerBlock === page ? block.chunks[next++] : undefined;
     if (!stated || (chunk && isSound(chunk) && sameTags(stated, chunk.tags))) return;
-    const standsIn = chunk && hasSoundFields(stated, shape);
+    const standsIn = chunk && hasSoundFields(stated, geometry);
     if (!standsIn || !chunk.flaw) block.disputed.push(stated.id, chunk?.tags?.id ?? stated.id);
     if (!standsIn) return;
     chunk.tags = { ...stated, ecc: chunk.flaw ? 'failed' : 'ok' };

@@ -1,6 +1,6 @@
 import type { RawPage } from '../../../mtd/chip/page.js';
 import { CHUNK_ID_END, ID, OBJECT_TYPE, SEQUENCE, TOOL_HEADER_BYTES } from '../layout.js';
-import { chunkSizeOf, type TagShape } from './shape.js';
+import { chunkSizeOf, type TagLayout } from './geometry.js';
 
 /** What a header's tags repeat of it, so that a scan need not read it. */
 interface Extra {
@@ -53,7 +53,7 @@ export function isFromKernel2minor({ extra, bytes }: Tags): boolean {
 }
 
 /** An image tool's header promises that no chunk of its file is missing. */
-export function isFromTool(tags: Tags, { version }: TagShape): boolean {
+export function isFromTool(tags: Tags, { version }: TagLayout): boolean {
   return tags.extra ? isFromKernel2minor(tags) : tags.bytes === TOOL_HEADER_BYTES[version];
 }
 
@@ -71,8 +71,8 @@ export function isObjectType(type: number): boolean {
 }
 
 /** Whether every field but the sequence is one that Yaffs could have written. */
-export function hasSoundFields({ id, index, bytes, extra }: Tags, shape: TagShape): boolean {
+export function hasSoundFields({ id, index, bytes, extra }: Tags, geometry: TagLayout): boolean {
   if (id === 0 || id > ID.last || index >= CHUNK_ID_END) return false;
   if (extra) return isObjectType(extra.type) && extra.parent <= ID.last;
-  return index === 0 || bytes <= chunkSizeOf(shape);
+  return index === 0 || bytes <= chunkSizeOf(geometry);
 }

@@ -4,14 +4,14 @@ import { bitCount } from '../../../base/numbers.js';
 import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
 import type { RawPage } from '../../../mtd/chip/page.js';
 import { SPARE, TAGS1_FIELDS, WORD } from '../layout.js';
-import { hasMtdSpare, type TagShape } from './shape.js';
+import { hasMtdSpare, type TagLayout } from './geometry.js';
 import type { TagCodec, Tags } from './tags.js';
 
 type Fields = Record<'index' | 'serial' | 'bytes' | 'id' | 'ecc' | 'live' | 'unused', number>;
 
 const TAG_BITS = SPARE.tags.length * 8;
 
-/** By a byte's place and value, its share of the ECC: the XOR of the numbers of its set bits, counted from 1. */
+/** The ECC is the XOR of the numbers, from 1, of all set bits. This has each byte's share, at `place * 256 + value`. */
 const BYTE_ECC = new Uint8Array(SPARE.tags.length << 8);
 for (let key = 0; key < BYTE_ECC.length; key++) {
   const top = 31 - Math.clz32(key & 0xff);
@@ -22,14 +22,14 @@ export function isStatusSet(status: number): boolean {
   return bitCount(status) < SPARE.intactBits;
 }
 
-interface Place {
+interface BitField {
   name: keyof Fields;
   at: number;
   shift: number;
   mask: number;
 }
 
-function placesFor(cpuEndian: Endian): Place[] {
+function bitFieldsFor(cpuEndian: Endian): BitField[] {
   return TAGS1_FIELDS.flatMap((fields, word) => {
     let used = 0;
     return Object.entries(fields).map(([name, width]) => {
@@ -41,29 +41,29 @@ function placesFor(cpuEndian: Endian): Place[] {
 }
 
 /** The OOB that, programmed over a page's own, marks it deleted. */
-export function deletionMark(shape: TagShape): Uint8Array {
+export function deletionMark(geometry: TagLayout): Uint8Array {
   const oob = filled(SPARE.size, ERASED);
-  if (!hasMtdSpare(shape)) return oob.fill(0, SPARE.pageStatus, SPARE.pageStatus + 1);
-  const { at, shift } = placesFor(shape.cpuEndian).find(({ name }) => name === 'live') as Place;
-  writeU32(oob, shape.tagPositions[at], shape.tagsEndian, ~(1 << shift) >>> 0);
+  if (!hasMtdSpare(geometry)) return oob.fill(0, SPARE.pageStatus, SPARE.pageStatus + 1);
+  const { at, shift } = bitFieldsFor(geometry.cpuEndian).find(({ name }) => name === 'live') as BitField;
+  writeU32(oob, geometry.tagPositions[at], geometry.tagsEndian, ~(1 << shift) >>> 0);
   return oob;
 }
 
-export function yaffs1Tags(shape: TagShape): TagCodec {
-  const { tagsEndian, cpuEndian, tagPositions } = shape;
-  const places = placesFor(cpuEndian);
-  const isMtd = hasMtdSpare(shape);
+export function yaffs1Tags(geometry: TagLayout): TagCodec {
+  const { tagsEndian, cpuEndian, tagPositions } = geometry;
+  const bitFields = bitFieldsFor(cpuEndian);
+  const isMtd = hasMtdSpare(geometry);
 
   function unpack(bytes: Uint8Array, endian = tagsEndian): Fields {
     const fields = {} as Fields;
-    for (const { name, at, shift, mask } of places)
+    for (const { name, at, shift, mask } of bitFields)
       fields[name] = (readU32(bytes, at, endian) >>> shift) & mask;
     return fields;
   }
 
   function pack(fields: Fields, endian = tagsEndian): Uint8Array {
     const bytes = new Uint8Array(SPARE.tags.length);
-    for (const { name, at, shift } of places) {
+    for (const { name, at, shift } of bitFields) {
       writeU32(bytes, at, endian, (readU32(bytes, at, endian) | (fields[name] << shift)) >>> 0);
     }
     return bytes;
@@ -85,6 +85,7 @@ export function yaffs1Tags(shape: TagShape): TagCodec {
       let fields = unpack(stored);
       const deleted = isMtd ? fields.live === 0 : isStatusSet(oob[SPARE.pageStatus]);
       if (isMtd) fields.live = 1;
+      // One flipped bit changes the ECC by that bit's number.
       const difference = fields.ecc ^ eccOf(fields);
       if (difference > 0 && difference <= TAG_BITS) {
         const bytes = pack(fields, cpuEndian);
@@ -92,7 +93,8 @@ export function yaffs1Tags(shape: TagShape): TagCodec {
         fields = unpack(bytes, cpuEndian);
       }
       const { id, index, bytes, serial } = fields;
-      const ecc = difference === 0 ? 'ok' : difference <= TAG_BITS ? 'corrected' : 'failed';
+      let ecc: Tags['ecc'] = 'ok';
+      if (difference > 0) ecc = difference <= TAG_BITS ? 'corrected' : 'failed';
       return { sequence: 0, id, index, bytes, serial, deleted, extra: undefined, ecc };
     },
 

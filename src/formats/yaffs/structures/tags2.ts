@@ -5,7 +5,7 @@ import { readU32 } from '../../../codecs/structs/struct.js';
 import { COLUMN_PARITY, upperBitsOfPairs } from '../../../mtd/chip/hamming.js';
 import type { RawPage } from '../../../mtd/chip/page.js';
 import { EXTRA, ID, TAGS, TAGS_ECC } from '../layout.js';
-import type { TagShape } from './shape.js';
+import type { TagLayout } from './geometry.js';
 import { isLogSequence, type TagCodec, type Tags } from './tags.js';
 
 /** The lower bit of each of the three column parity pairs. */
@@ -28,34 +28,34 @@ function eccOf(packed: Uint8Array): { column: number; line: number; prime: numbe
 }
 
 /** Mends one flipped bit in place. */
-function correct(packed: Uint8Array, shape: TagShape): Tags['ecc'] {
+function correct(packed: Uint8Array, geometry: TagLayout): Tags['ecc'] {
   const computed = eccOf(packed);
-  const stored = TAGS_ECC.read(packed, shape.cpuEndian, TAGS.size);
+  const stored = TAGS_ECC.read(packed, geometry.cpuEndian, TAGS.size);
   const column = stored.column ^ computed.column;
   const line = stored.line ^ computed.line;
   const prime = stored.prime ^ computed.prime;
   if ((column | line | prime) === 0) return 'ok';
-  if (
-    line === ~prime &&
-    line >= 0 &&
-    line < TAGS.size &&
-    ((column ^ (column >> 1)) & COLUMN_PAIRS) === COLUMN_PAIRS
-  ) {
+  // One flipped bit in the tags changes exactly one parity of each pair, and the changed ones spell its place.
+  const namesOneByte = line === ~prime && line >= 0 && line < TAGS.size;
+  const namesOneBit = ((column ^ (column >> 1)) & COLUMN_PAIRS) === COLUMN_PAIRS;
+  if (namesOneByte && namesOneBit) {
     packed[line] ^= 1 << (upperBitsOfPairs(column) & 7);
     return 'corrected';
   }
+  // A single difference is a flipped bit in the ECC itself.
   return bitCount(column) + bitCount(line) + bitCount(prime) === 1 ? 'corrected' : 'failed';
 }
 
 /** Whether clearing more bits would make the stored ECC the right one. */
-function isPartOfEcc(packed: Uint8Array, { cpuEndian }: TagShape): boolean {
-  const [stored, { column, line, prime }] = [TAGS_ECC.read(packed, cpuEndian, TAGS.size), eccOf(packed)];
+function isPartOfEcc(packed: Uint8Array, { cpuEndian }: TagLayout): boolean {
+  const stored = TAGS_ECC.read(packed, cpuEndian, TAGS.size);
+  const { column, line, prime } = eccOf(packed);
   const lost = (column & ~stored.column) | (line & ~stored.line) | (prime & ~stored.prime);
   const left = (stored.column & ~column) | (stored.line & ~line) | (stored.prime & ~prime);
   return lost === 0 && left !== 0;
 }
 
-export function unpackTags(packed: Uint8Array, { tagsEndian }: TagShape, ecc: Tags['ecc'] = 'ok'): Tags {
+export function unpackTags(packed: Uint8Array, { tagsEndian }: TagLayout, ecc: Tags['ecc'] = 'ok'): Tags {
   const sequence = readU32(packed, SEQUENCE_AT.offset, tagsEndian);
   const id = readU32(packed, ID_AT.offset, tagsEndian);
   const index = readU32(packed, INDEX_AT.offset, tagsEndian);
@@ -82,7 +82,7 @@ export function mayBeHeaderTags(bytes: Uint8Array, at: number): boolean {
   return mayBeHeaderTagsIn('little', bytes, at) || mayBeHeaderTagsIn('big', bytes, at);
 }
 
-export function packTags({ sequence, id, index, bytes, extra }: Tags, { tagsEndian }: TagShape): Uint8Array {
+export function packTags({ sequence, id, index, bytes, extra }: Tags, { tagsEndian }: TagLayout): Uint8Array {
   if (!extra) return TAGS.encode(tagsEndian, { sequence, id, index, bytes });
   const flags = EXTRA.present + (extra.shrink ? EXTRA.shrink : 0) + (extra.shadows ? EXTRA.shadows : 0);
   return TAGS.encode(tagsEndian, {
@@ -93,8 +93,8 @@ export function packTags({ sequence, id, index, bytes, extra }: Tags, { tagsEndi
   });
 }
 
-export function yaffs2Tags(shape: TagShape): TagCodec {
-  const { inband, tagPositions, tagsEcc, pageSize } = shape;
+export function yaffs2Tags(geometry: TagLayout): TagCodec {
+  const { inband, tagPositions, tagsEcc, pageSize } = geometry;
   const packed = new Uint8Array(TAGS.size + TAGS_ECC.size);
   function gather({ data, oob }: RawPage): void {
     if (inband) packed.set(data.subarray(pageSize - TAGS.size));
@@ -112,20 +112,20 @@ export function yaffs2Tags(shape: TagShape): TagCodec {
       ) {
         return undefined;
       }
-      return unpackTags(packed, shape, tagsEcc ? correct(packed, shape) : 'ok');
+      return unpackTags(packed, geometry, tagsEcc ? correct(packed, geometry) : 'ok');
     },
 
     isCutShort(page: RawPage): boolean {
       gather(page);
       // Half of all sound ECCs end in erased bytes, so those alone prove nothing.
       return tagsEcc
-        ? packed.at(-1) === ERASED && isPartOfEcc(packed, shape)
+        ? packed.at(-1) === ERASED && isPartOfEcc(packed, geometry)
         : packed[TAGS.size - 1] === ERASED;
     },
 
     encode(tags: Tags, { data, oob }: RawPage): void {
-      packed.fill(ERASED).set(packTags(tags, shape));
-      if (tagsEcc) TAGS_ECC.write(packed, shape.cpuEndian, eccOf(packed), TAGS.size);
+      packed.fill(ERASED).set(packTags(tags, geometry));
+      if (tagsEcc) TAGS_ECC.write(packed, geometry.cpuEndian, eccOf(packed), TAGS.size);
       if (inband) data.set(packed.subarray(0, TAGS.size), pageSize - TAGS.size);
       else for (let index = 0; index < tagPositions.length; index++) oob[tagPositions[index]] = packed[index];
     },

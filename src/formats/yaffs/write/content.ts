@@ -1,11 +1,11 @@
 import { concat, copyOf, NO_BYTES } from '../../../base/bytes.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import type { Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
 import { isFromTool } from '../structures/tags.js';
-import type { Collector } from './collector.js';
+import type { Collector } from './gc/collector.js';
+import type { Space } from './gc/space.js';
 import type { Records } from './records.js';
-import type { Space } from './space.js';
 
 type Times = Pick<Header, 'mtime' | 'ctime'>;
 
@@ -49,7 +49,7 @@ export class ContentWriter {
 
   truncate(file: YaffsObject, size: number, times: Times): void {
     const { records, space } = this;
-    const isYaffs1 = this.mounted.shape.version === 1;
+    const isYaffs1 = this.mounted.geometry.version === 1;
     const last = this.indexAt(size - 1);
     const tail = size - (last - 1) * this.chunkSize;
     if (size > file.header.size) this.openGap(file, size);
@@ -61,12 +61,12 @@ export class ContentWriter {
       file.header = { ...file.header, size: Math.max(size, file.header.size) };
     }
     space.reserve(2);
-    const doomed = [...file.data.keys()].filter((index) => index > last).sort((a, b) => b - a);
-    if (isYaffs1) this.drop(file, doomed);
+    const cutOff = [...file.data.keys()].filter((index) => index > last).sort((a, b) => b - a);
+    if (isYaffs1) this.drop(file, cutOff);
     if ((file.data.get(last)?.tags.bytes ?? 0) > tail)
       records.data(file, last, concat([this.contentOf(file, last)], tail));
     records.header(file, { ...times, size });
-    if (!isYaffs1) this.drop(file, doomed);
+    if (!isYaffs1) this.drop(file, cutOff);
   }
 
   private indexAt(offset: number): number {
@@ -81,15 +81,15 @@ export class ContentWriter {
   private drop(file: YaffsObject, indexes: number[]): void {
     for (const index of indexes) {
       const chunk = file.data.get(index);
-      if (chunk) this.records.kill(chunk);
+      if (chunk) this.records.markDead(chunk);
       file.data.delete(index);
     }
   }
 
-  /** Before a file gets a hole. */
+  /** An image tool's header promises a file without holes, so it is replaced before the file gets one. */
   private leaveToolForm(file: YaffsObject): void {
     const tags = file.headerChunk?.tags;
-    if (!tags || !isFromTool(tags, this.mounted.shape)) return;
+    if (!tags || !isFromTool(tags, this.mounted.geometry)) return;
     this.space.reserve(1);
     this.records.header(file);
   }
@@ -102,7 +102,7 @@ export class ContentWriter {
     // Yaffs reads whole pages, and an image tool leaves the end of the last one erased.
     if (size % this.chunkSize !== 0 && file.data.has(last))
       this.records.data(file, last, this.contentOf(file, last));
-    if (this.mounted.shape.version === 1) this.leaveToolForm(file);
+    if (this.mounted.geometry.version === 1) this.leaveToolForm(file);
     // Without a shrink header, chunks that an earlier truncation cut off would show in the hole.
     else if (this.indexAt(offset - 1) > last) this.records.header(file, {}, { shrink: true });
   }

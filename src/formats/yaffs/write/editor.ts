@@ -1,3 +1,11 @@
+// Edits a mounted image by appending pages to its log. The work is shared out, from top to bottom:
+//
+// - `names.ts` and `content.ts` decide which headers and chunks an operation writes, and in which order.
+// - `gc/space.ts` makes room for them first, and calls on `gc/collector.ts` if it must.
+// - `records.ts` encodes each one, and marks the copy that it replaces as dead.
+// - `log.ts` programs the next page, and takes blocks from `pool.ts`.
+//
+// A header that only gets a new time or a larger size waits until the next sync, as it does in Yaffs.
 import { copyOf } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
@@ -11,28 +19,30 @@ import type {
 } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, type FileType, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
+import { pendingSteps } from '../check/check.js';
 import { type CheckpointTarget, POINTER_BITS } from '../checkpoint/read.js';
 import { encodeCheckpoint, requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
 import { FIRST_BLOCK, ID } from '../layout.js';
+import type { MountedVolume } from '../read/mounted.js';
 import { LOST_FOUND } from '../read/tree.js';
 import { type Header, headerFor } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
-import type { YaffsVolume } from '../volume.js';
-import { Collector } from './collector.js';
+import { keepsReserve, needsEraseSize, requireKnownBadBlocks } from './block-size.js';
 import { ContentWriter } from './content.js';
-import { keepsReserve, needsEraseSize, requireKnownBadBlocks } from './geometry.js';
+import { Collector } from './gc/collector.js';
+import { reserveShortage } from './gc/reserves.js';
+import { scrub } from './gc/scrub.js';
+import { Space } from './gc/space.js';
 import type { Log } from './log.js';
 import { NameWriter } from './names.js';
 import { openLog } from './open.js';
 import type { Pool } from './pool.js';
 import { Records } from './records.js';
-import { repair } from './repair.js';
-import { replay } from './replay.js';
-import { reserveShortage } from './reserves.js';
-import { revealBlockSize, showsBlockSize } from './reveal.js';
-import { scrub } from './scrub.js';
-import { Space } from './space.js';
+import { repair } from './recovery/repair.js';
+import { replay } from './recovery/replay.js';
+import { revealBlockSize, showsBlockSize } from './reveal-block-size.js';
 import { isToolImage, ToolImage } from './tool-image.js';
+import type { Writer } from './writer.js';
 
 const isLostFound = ({ directory, name }: NameInDirectory): boolean =>
   directory === ID.root && name === LOST_FOUND;
@@ -44,8 +54,8 @@ function builtInError(): FlashfsError {
   );
 }
 
-export class YaffsEditor implements Editor {
-  readonly volume: YaffsVolume;
+export class YaffsEditor implements Editor, Writer {
+  readonly volume: MountedVolume;
   readonly log: Log;
   readonly records: Records;
   readonly collector: Collector;
@@ -54,23 +64,23 @@ export class YaffsEditor implements Editor {
   private readonly options: EditorOptions;
   private readonly pool: Pool;
   private readonly content: ContentWriter;
-  /** As the checkpoint that the image came with has it, if there was one. */
+  /** Taken from the checkpoint that the image came with, if there was one. */
   private readonly checkpointTarget: CheckpointTarget;
   /** Only if the image is as an image tool writes it. */
   private readonly toolImage?: ToolImage;
   private readonly showedBlockSize: boolean;
 
-  constructor(volume: YaffsVolume, options: EditorOptions) {
+  constructor(volume: MountedVolume, options: EditorOptions) {
     const { mounted } = volume;
     const { pointerBits = POINTER_BITS[0], firstBlock = FIRST_BLOCK } = mounted.checkpoint ?? {};
     this.checkpointTarget = { pointerBits, firstBlock };
     requireKnownBadBlocks(mounted);
-    if (options.settings?.checkpoint && !mounted.shape.knowsBlockSize)
+    if (options.settings?.checkpoint && !mounted.geometry.knowsBlockSize)
       throw needsEraseSize('a checkpoint depends on the size of a block, which the image does not show');
     this.showedBlockSize = showsBlockSize(mounted);
     const hasToolForm = !options.isLive && isToolImage(mounted);
     // Such an image stays right for every block size, even if the user has given one.
-    if (hasToolForm) mounted.shape.knowsBlockSize = false;
+    if (hasToolForm) mounted.geometry.knowsBlockSize = false;
     const { log, pool } = openLog(mounted, options);
     this.volume = volume;
     this.options = options;
@@ -86,35 +96,36 @@ export class YaffsEditor implements Editor {
     this.content = new ContentWriter(mounted, this.records, this.space, this.collector);
     this.space.keepsReserve = !pool.growable && keepsReserve(mounted);
     if (options.settings?.checkpoint)
-      requireCheckpointPossible(mounted.shape, pool.growable ? 0 : mounted.blocks.length);
+      requireCheckpointPossible(mounted.geometry, pool.growable ? 0 : mounted.blocks.length);
   }
 
   get collections(): number {
     return this.collector.collectedBlocks;
   }
 
-  create(slot: NameInDirectory, inode: NewInode): number {
-    const header = headerFor(inode, slot.directory, slot.name);
-    if (isLostFound(slot) && inode.type !== 'dir') throw builtInError();
-    if (isLostFound(slot)) this.update(ID.lostFound, header);
-    const id = isLostFound(slot) ? ID.lostFound : this.names.create(header).id;
-    this.touch(slot);
+  create(entry: NameInDirectory, inode: NewInode): number {
+    const header = headerFor(inode, entry.directory, entry.name);
+    let id: number = ID.lostFound;
+    if (!isLostFound(entry)) id = this.names.create(header).id;
+    else if (inode.type === 'dir') this.update(ID.lostFound, header);
+    else throw builtInError();
+    this.touch(entry);
     return id;
   }
 
-  link(slot: NameInDirectory, ino: number): void {
-    if (isLostFound(slot)) throw builtInError();
-    this.names.link(slot, this.volume.object(ino));
-    this.touch(slot);
+  link(entry: NameInDirectory, ino: number): void {
+    if (isLostFound(entry)) throw builtInError();
+    this.names.link(entry, this.volume.object(ino));
+    this.touch(entry);
   }
 
-  remove(slot: NameInDirectory): void {
-    const object = this.names.at(slot);
+  remove(entry: NameInDirectory): void {
+    const object = this.names.at(entry);
     // Without a header, lost+found is out of sight as soon as it is empty.
     if (!object && this.volume.object(ID.lostFound).headerChunk) throw builtInError();
     this.toolImage?.noteReplacement();
     if (object) this.names.remove(object);
-    this.touch(slot);
+    this.touch(entry);
   }
 
   rename(from: NameInDirectory, to: NameInDirectory): void {
@@ -163,7 +174,7 @@ export class YaffsEditor implements Editor {
   }
 
   replay(): void {
-    if (this.volume.pending().length > 0) this.toolImage?.noteReplacement();
+    if (pendingSteps(this.volume).length > 0) this.toolImage?.noteReplacement();
     replay(this);
   }
 
@@ -173,6 +184,7 @@ export class YaffsEditor implements Editor {
   }
 
   scrub(): GcReport {
+    this.sync();
     return scrub(this, this.options.report);
   }
 
@@ -191,7 +203,7 @@ export class YaffsEditor implements Editor {
     if (options.settings?.checkpoint && !mounted.checkpoint) this.checkpoint();
     if (pool.growable && log.hasWritten) pool.keepUnpadded();
     // The edit has kept the reserve of an assumed block size, but a chip with larger blocks needs more.
-    const mayFallShort = log.hasWritten && space.keepsReserve && !mounted.shape.knowsBlockSize;
+    const mayFallShort = log.hasWritten && space.keepsReserve && !mounted.geometry.knowsBlockSize;
     const shortage = (mayFallShort || options.size !== undefined) && reserveShortage(mounted);
     if (shortage) options.report(shortage);
   }
@@ -211,16 +223,17 @@ export class YaffsEditor implements Editor {
         message: `${message}; no history is kept`,
       });
     }
-    if (space.isPartition() ? pool.count > 1 : this.showedBlockSize)
-      revealBlockSize(mounted, log, pool, this.records, false);
+    // A partition can spare a block for this. Any other image only keeps showing what it showed before.
+    const shouldShowBlockSize = space.isPartition() ? pool.count > 1 : this.showedBlockSize;
+    if (shouldShowBlockSize) revealBlockSize(mounted, log, pool, this.records, false);
   }
 
   private checkpoint(): void {
     const { mounted } = this.volume;
     const pages = encodeCheckpoint(mounted, this.checkpointTarget).length;
-    // One that Yaffs would not accept may still be there.
+    // This erases an older checkpoint, even one that Yaffs would not accept.
     this.log.beforeWrite?.();
-    if (this.space.isPartition()) this.space.freeUp(Math.ceil(pages / mounted.shape.pagesPerBlock) + 1);
+    if (this.space.isPartition()) this.space.freeUp(Math.ceil(pages / mounted.geometry.pagesPerBlock) + 1);
     this.options.report(writeCheckpoint(mounted, this.pool, this.checkpointTarget));
   }
 

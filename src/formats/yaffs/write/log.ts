@@ -2,11 +2,11 @@ import { FlashfsError } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { ID, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import type { Block, SoundChunk } from '../structures/block.js';
 import { encodeSummary, summaryPageCount } from '../structures/summary.js';
 import { newTags, type Tags } from '../structures/tags.js';
-import { mostPagesPerBlock } from './geometry.js';
+import { mostPagesPerBlock } from './block-size.js';
 import type { Pool } from './pool.js';
 
 export const imageFull = (): FlashfsError =>
@@ -17,7 +17,7 @@ export class Log {
   current?: Block;
   /** The pages of a block that take chunks; a summary takes the rest. */
   usablePages: number;
-  /** Of the block that was opened last. */
+  /** The sequence number of the block that was opened last. */
   sequence: number;
   /** Where the image must end, in pages, if other data follows it. */
   limit = Number.POSITIVE_INFINITY;
@@ -30,10 +30,10 @@ export class Log {
   private readonly pool: Pool;
 
   constructor(mounted: Mounted, pool: Pool, summaries: boolean) {
-    const { shape, blocks } = mounted;
+    const { geometry, blocks } = mounted;
     this.mounted = mounted;
     this.pool = pool;
-    this.usablePages = shape.pagesPerBlock - (summaries ? summaryPageCount(shape) : 0);
+    this.usablePages = geometry.pagesPerBlock - (summaries ? summaryPageCount(geometry) : 0);
     this.sequence = blocks.reduce(
       (highest, { state, sequence }) => (state === 'used' ? Math.max(highest, sequence) : highest),
       SEQUENCE.lowest - 1,
@@ -46,7 +46,7 @@ export class Log {
     if (!current) return 0;
     const capacity = Math.min(
       this.usablePages,
-      this.limit - current.index * this.mounted.shape.pagesPerBlock,
+      this.limit - current.index * this.mounted.geometry.pagesPerBlock,
     );
     return Math.max(0, capacity - current.chunks.length);
   }
@@ -54,23 +54,23 @@ export class Log {
   /** The page after the last one written. */
   get nextPage(): number {
     const { current } = this;
-    return current ? current.index * this.mounted.shape.pagesPerBlock + current.chunks.length : 0;
+    return current ? current.index * this.mounted.geometry.pagesPerBlock + current.chunks.length : 0;
   }
 
   /** Opens a free block, and leaves the rest of the open one unused. */
   advance(wanted?: (block: Block) => boolean): void {
-    const { shape } = this.mounted;
+    const { geometry } = this.mounted;
     this.current = this.pool.take(wanted);
     if (!this.current) throw imageFull();
-    if (shape.version === 1) return;
+    if (geometry.version === 1) return;
     // A new number is safe only at the start of a real block.
-    this.sequence = shape.knowsBlockSize ? this.sequence + 1 : Math.max(this.sequence, SEQUENCE.lowest);
+    this.sequence = geometry.knowsBlockSize ? this.sequence + 1 : Math.max(this.sequence, SEQUENCE.lowest);
     if (this.sequence >= SEQUENCE.end)
       throw new FlashfsError('limit', 'the sequence numbers are used up; rebuild the image with mkfs');
     this.current.sequence = this.sequence;
   }
 
-  /** The chunk comes back dead; the caller makes it live. After a failed program it goes to the next block. */
+  /** Programs the next page, or one in the next block if that fails. The caller marks the chunk live. */
   append(bytes: Uint8Array, tags: Tags): SoundChunk {
     this.beforeWrite?.();
     this.hasWritten = true;
@@ -88,9 +88,9 @@ export class Log {
    * starts, so the log skips to a page at which one starts on every chip. False if the image ends before that.
    */
   skipToNewSequence(): boolean {
-    const { shape } = this.mounted;
-    const { pagesPerBlock } = shape;
-    const stride = Math.ceil(mostPagesPerBlock(shape) / pagesPerBlock);
+    const { geometry } = this.mounted;
+    const { pagesPerBlock } = geometry;
+    const stride = Math.ceil(mostPagesPerBlock(geometry) / pagesPerBlock);
     const target = alignUp(this.lastBlock() + 1, stride);
     if ((target + 1) * pagesPerBlock > this.limit) return false;
     this.beforeWrite?.();
@@ -103,16 +103,16 @@ export class Log {
 
   /** Takes back all that was appended from this page on. It changes the image file in a way that no chip could. */
   rewind(page: number): void {
-    const { blocks, chip, shape } = this.mounted;
-    chip.flash.blankTail(page * shape.pageSize);
-    for (const block of blocks.slice(Math.floor(page / shape.pagesPerBlock))) {
+    const { blocks, chip, geometry } = this.mounted;
+    chip.flash.blankTail(page * geometry.pageSize);
+    for (const block of blocks.slice(Math.floor(page / geometry.pagesPerBlock))) {
       block.chunks = block.chunks.filter((chunk) => chunk.page < page);
       block.livePages = block.chunks.filter(({ live }) => live).length;
       block.summaryPages = 0;
       if (block.chunks.length === 0) block.clear('free');
     }
     const last = blocks[this.lastBlock()];
-    this.current = page % shape.pagesPerBlock === 0 ? undefined : last;
+    this.current = page % geometry.pagesPerBlock === 0 ? undefined : last;
     this.sequence = last.sequence;
     this.pool.restock(last.index);
   }
@@ -153,10 +153,13 @@ export class Log {
   }
 
   private summarize(block: Block): void {
-    const { shape } = this.mounted;
-    if (this.usablePages === shape.pagesPerBlock || (block.index + 1) * shape.pagesPerBlock > this.limit)
+    const { geometry } = this.mounted;
+    if (
+      this.usablePages === geometry.pagesPerBlock ||
+      (block.index + 1) * geometry.pagesPerBlock > this.limit
+    )
       return;
-    for (const [index, bytes] of encodeSummary(block, shape).entries()) {
+    for (const [index, bytes] of encodeSummary(block, geometry).entries()) {
       if (!this.program(block, bytes, newTags(ID.summary, index + 1, bytes.length))) return;
       block.summaryPages++;
     }

@@ -1,12 +1,18 @@
+// Creates, moves and deletes objects. A name is part of its object's header, so each change of one is a single page.
+//
+// To delete an object is to move it to a hidden directory; that header is its deletion record. A rename over another
+// object takes three pages: the new header, which shadows the other, then the other's deletion record, and then the
+// header again without the shadow. The first page alone makes the whole change, so a power cut cannot split it.
+// A hard link is an object of its own that points to the file. When the file loses its own name, it takes a link's.
 import { FlashfsError } from '../../../base/errors.js';
 import { fromText } from '../../../base/names.js';
 import type { NameInDirectory } from '../../../vfs/contract/editor.js';
 import { ID, MAX_DEPTH, OBJECT_TYPE } from '../layout.js';
-import { chunksOf, type Mounted } from '../read/mount.js';
+import { chunksOf, type Mounted } from '../read/mounted.js';
 import { type Header, impliedHeader } from '../structures/header.js';
 import { childrenOf, YaffsObject } from '../structures/object.js';
+import type { Space } from './gc/space.js';
 import type { Records } from './records.js';
-import type { Space } from './space.js';
 
 const DELETED = fromText('deleted');
 
@@ -15,7 +21,6 @@ export function requireShallow(depth: number): void {
     throw new FlashfsError('limit', `Yaffs moves what lies more than ${MAX_DEPTH} names deep to lost+found`);
 }
 
-/** Creates, moves and deletes objects. A name lives in its object's header, so each is one page. */
 export class NameWriter {
   private readonly mounted: Mounted;
   private readonly records: Records;
@@ -34,6 +39,7 @@ export class NameWriter {
     return this.mounted.objects.get(directory)?.children?.get(name);
   }
 
+  /** `added` is 0 for a stand-in that is deleted again at once, and so may use the reserve. */
   create(header: Header, added = 1): YaffsObject {
     const { objects } = this.mounted;
     if (added > 0) requireShallow(this.depthOf(header.parent) + 1);
@@ -42,7 +48,7 @@ export class NameWriter {
     this.records.header(object);
     objects.set(object.id, object);
     if (object.type === 'dir') object.children = new Map();
-    this.enter(object);
+    this.addToParent(object);
     return object;
   }
 
@@ -53,8 +59,8 @@ export class NameWriter {
 
   /** A file with hard links lives on under one of their names. */
   remove(object: YaffsObject): void {
-    const [heir] = object.links;
-    if (heir) this.move(object, { directory: heir.header.parent, name: heir.header.name });
+    const [firstLink] = object.links;
+    if (firstLink) this.move(object, { directory: firstLink.header.parent, name: firstLink.header.name });
     else {
       this.space.reserve(1);
       this.delete(object);
@@ -74,23 +80,23 @@ export class NameWriter {
     let replaced = this.at(to);
     if (replaced && replaced.links.length > 0) {
       // Shadowing would take the file from its other names too, so a link stands in for it first.
-      const [heir] = replaced.links;
+      const [firstLink] = replaced.links;
       this.link(to, replaced, 0);
-      this.move(replaced, { directory: heir.header.parent, name: heir.header.name });
+      this.move(replaced, { directory: firstLink.header.parent, name: firstLink.header.name });
       replaced = this.at(to);
     }
     this.space.reserve(replaced ? 3 : 1);
     const { parent, name } = object.header;
     records.header(object, { parent: to.directory, name: to.name }, { shadows: replaced?.id });
-    this.leave(object, { directory: parent, name });
+    this.removeFromParent(object, { directory: parent, name });
     if (replaced) {
       this.delete(replaced);
       records.header(object);
     }
-    this.enter(object);
+    this.addToParent(object);
   }
 
-  /** Writes the deletion record. There is room for it. */
+  /** Writes the deletion record. The caller has made room for it. */
   delete(object: YaffsObject): void {
     const { records, mounted } = this;
     const { parent, name, type, equivalent } = object.header;
@@ -100,8 +106,8 @@ export class NameWriter {
       { shrink: true },
     );
     // The header goes last, so that YAFFS1 never finds data without it.
-    for (const chunk of chunksOf(object).reverse()) records.kill(chunk);
-    this.leave(object, { directory: parent, name });
+    for (const chunk of chunksOf(object).reverse()) records.markDead(chunk);
+    this.removeFromParent(object, { directory: parent, name });
     if (mounted.objects.get(object.id) === object) mounted.objects.delete(object.id);
     const file = type === OBJECT_TYPE.hardlink ? mounted.objects.get(equivalent) : undefined;
     if (file) file.links = file.links.filter((link) => link !== object);
@@ -114,15 +120,15 @@ export class NameWriter {
     return depth;
   }
 
-  private enter(object: YaffsObject): void {
+  private addToParent(object: YaffsObject): void {
     this.mounted.objects.get(object.header.parent)?.children?.set(object.header.name, object);
   }
 
-  private leave(object: YaffsObject, slot: NameInDirectory): void {
-    if (this.at(slot) === object) this.mounted.objects.get(slot.directory)?.children?.delete(slot.name);
+  private removeFromParent(object: YaffsObject, entry: NameInDirectory): void {
+    if (this.at(entry) === object) this.mounted.objects.get(entry.directory)?.children?.delete(entry.name);
   }
 
-  /** An id with no past on flash, so that no old page can be taken for the new object's. */
+  /** An id that no page on flash has, so that no old page can be taken for the new object's. */
   private freeId(): number {
     const { blocks, objects } = this.mounted;
     for (let rounds = 0; ; this.nextId++) {

@@ -3,17 +3,18 @@
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import { cannotBeChanged, MISPLACED_BLOCKS } from '../../shared/refusal.js';
 import { eraseCheckpoint } from '../checkpoint/write.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
+import { hasToolSequence } from '../read/mounted.js';
 import { type Block, byAge, chunksInUse, isSound, usedBlocks } from '../structures/block.js';
-import { hasToolSequence, isUnpadded } from './geometry.js';
+import { isUnpadded } from './block-size.js';
 import { Log } from './log.js';
 import { Pool } from './pool.js';
 
 /** Beyond a few pages, sequence numbers that change inside blocks mean a wrong block size and not damage. */
 const STRAY_PAGES = 4;
 
-function requireWritable({ shape, blocks }: Mounted): void {
-  if (shape.foreignOob) {
+function requireWritable({ geometry, blocks }: Mounted): void {
+  if (geometry.foreignOob) {
     const reason = 'its OOB holds an ECC other than the Hamming code, which flashfs cannot compute';
     throw cannotBeChanged('YAFFS', `${reason}; rebuild it with mkfs, and let nandwrite add the ECC`);
   }
@@ -29,22 +30,22 @@ function resize(mounted: Mounted, pool: Pool, size: number): void {
 }
 
 /** Only the newest block may go on, and only if its remaining pages are untouched. */
-function blockToResume({ blocks, shape, chip }: Mounted): Block | undefined {
+function blockToResume({ blocks, geometry, chip }: Mounted): Block | undefined {
   const used = usedBlocks(blocks).sort(byAge);
   const isOpen = (block: Block): boolean =>
     block.chunks.every(isSound) &&
-    block.chunks.length < shape.pagesPerBlock &&
+    block.chunks.length < geometry.pagesPerBlock &&
     chip.flash.nextPage(block.index) === block.chunks.length;
-  if (shape.version === 1) return used.findLast(isOpen);
+  if (geometry.version === 1) return used.findLast(isOpen);
   const previous = used.at(-2);
   const newest = used.at(-1);
   // Yaffs keeps a shrink header for older blocks by their numbers, so it must not share its number with one.
-  const isAlone = !shape.knowsBlockSize || previous?.sequence !== newest?.sequence;
+  const isAlone = !geometry.knowsBlockSize || previous?.sequence !== newest?.sequence;
   return newest && isAlone && newest.summaryPages === 0 && isOpen(newest) ? newest : undefined;
 }
 
 export function openLog(mounted: Mounted, options: EditorOptions): { log: Log; pool: Pool } {
-  const { chip, blocks, shape } = mounted;
+  const { chip, blocks, geometry } = mounted;
   requireWritable(mounted);
   const pool = new Pool(mounted, options.size === undefined && options.resizable && isUnpadded(mounted));
   const resumed = blockToResume(mounted);
@@ -52,15 +53,15 @@ export function openLog(mounted: Mounted, options: EditorOptions): { log: Log; p
   pool.restock(newest?.index ?? -1);
   if (options.size !== undefined) resize(mounted, pool, options.size);
   // Summaries that an image tool wrote for an assumed block size are harmless on any other.
-  const maySummarize = shape.knowsBlockSize || hasToolSequence(mounted);
+  const maySummarize = geometry.knowsBlockSize || hasToolSequence(mounted);
   const log = new Log(mounted, pool, maySummarize && blocks.some(({ summaryPages }) => summaryPages > 0));
   log.current = resumed;
-  if (!pool.growable) log.limit = Math.floor(chip.flash.storedSize / shape.pageSize);
+  if (!pool.growable) log.limit = Math.floor(chip.flash.storedSize / geometry.pageSize);
   log.beforeWrite = () => {
     log.beforeWrite = undefined;
     eraseCheckpoint(mounted, pool);
     // Blocks that share a sequence number must be filled in the order of their places.
-    if (!shape.knowsBlockSize) pool.restock(log.lastBlock());
+    if (!geometry.knowsBlockSize) pool.restock(log.lastBlock());
   };
   return { log, pool };
 }

@@ -1,7 +1,7 @@
 import { BlockPool, type EarlierBlocks } from '../../shared/block-pool.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { Block, type BlockState } from '../structures/block.js';
-import { endsWithBlock } from './geometry.js';
+import { endsWithBlock } from './block-size.js';
 
 /** YAFFS's free blocks. A free block is simply erased; it carries no mark. */
 export class Pool extends BlockPool<Block> {
@@ -34,7 +34,7 @@ export class Pool extends BlockPool<Block> {
 
   /** Ends the image before this page. Nothing from there on is in use. */
   cutAt(page: number): void {
-    const { pageSize, pagesPerBlock } = this.mounted.shape;
+    const { pageSize, pagesPerBlock } = this.mounted.geometry;
     this.endImageAt(page * pageSize, Math.ceil(page / pagesPerBlock));
   }
 
@@ -60,7 +60,7 @@ export class Pool extends BlockPool<Block> {
 
   protected earlierBlocks(): EarlierBlocks {
     // Blocks of an assumed size share one sequence number, so only their place gives their order.
-    return this.mounted.shape.knowsBlockSize ? 'last' : 'never';
+    return this.mounted.geometry.knowsBlockSize ? 'last' : 'never';
   }
 
   protected prepare(block: Block): boolean {

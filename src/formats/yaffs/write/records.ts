@@ -2,23 +2,23 @@ import { alignDown } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { EXTRA_SIZE_END, HEADER, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
-import { blockOf, type Mounted, setLive } from '../read/mount.js';
+import { blockOf, hasToolSequence, type Mounted, setLive } from '../read/mounted.js';
 import { type Chunk, type SoundChunk, usedBlocks } from '../structures/block.js';
 import { encodeHeader, type Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
 import { newTags, type Tags } from '../structures/tags.js';
-import { FEWEST_PAGES_PER_BLOCK, hasToolSequence } from './geometry.js';
+import { FEWEST_PAGES_PER_BLOCK } from './block-size.js';
 import type { Log } from './log.js';
 
 /** What holds for one copy of a header, and not for the object. */
-interface Occasion extends Partial<Pick<Header, 'shrink' | 'shadows'>> {
+interface HeaderOptions extends Partial<Pick<Header, 'shrink' | 'shadows'>> {
   /** Plain tags, as an image tool writes them: the file's every chunk follows. Extractors know no others. */
   asTool?: boolean;
 }
 
 /** Writes an object's header and data chunks, and retires the copies that they replace. It never collects garbage. */
 export class Records {
-  /** Objects whose header on flash lacks a new time or size. They are written at the next sync. */
+  /** Objects that have a newer time or size than their header on flash. They are written at the next sync. */
   readonly stale = new Set<YaffsObject>();
   /** Yaffs could erase a shrink header before a page that it cancels. Only compacting mends that. */
   hasUnsafeShrink = false;
@@ -30,11 +30,11 @@ export class Records {
     this.log = log;
   }
 
-  /** If it throws, the object is as it was. */
+  /** Writes the object's header with these changes. If that fails, the object stays as it was. */
   header(
     object: YaffsObject,
     changes: Partial<Header> = {},
-    { shrink = false, shadows = 0, asTool }: Occasion = {},
+    { shrink = false, shadows = 0, asTool }: HeaderOptions = {},
   ): void {
     const header = { ...object.header, ...changes, shrink, shadows };
     // Extractors know the root by its being its own parent.
@@ -42,13 +42,13 @@ export class Records {
     const old = object.headerChunk;
     const tags = this.tagsFor(object.id, header, asTool);
     tags.serial = nextSerial(old);
-    const bytes = encodeHeader(stored, this.mounted.shape);
+    const bytes = encodeHeader(stored, this.mounted.geometry);
     if (shrink && !asTool) this.outrankCancelledPages(object.id, header);
     const chunk = this.log.append(bytes, tags);
-    blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.shape.version === 2;
+    blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.geometry.version === 2;
     object.header = header;
     object.headerChunk = chunk;
-    object.hasLooseSize = false;
+    object.hasUnwrittenSize = false;
     this.stale.delete(object);
     this.replace(old, chunk);
   }
@@ -70,11 +70,11 @@ export class Records {
   }
 
   /** YAFFS2 tells dead pages by their age; YAFFS1 has to mark them. */
-  kill(chunk: Chunk): void {
+  markDead(chunk: Chunk): void {
     const { mounted } = this;
     setLive(mounted, chunk, false);
     const block = blockOf(mounted, chunk);
-    if (mounted.shape.version === 2 || !chunk.tags || chunk.tags.deleted || !block?.chunks.includes(chunk))
+    if (mounted.geometry.version === 2 || !chunk.tags || chunk.tags.deleted || !block?.chunks.includes(chunk))
       return;
     try {
       mounted.chip.markDeleted(chunk.page);
@@ -92,7 +92,7 @@ export class Records {
    */
   private outrankCancelledPages(id: number, { parent, size }: Header): void {
     const { mounted, log } = this;
-    if (mounted.shape.knowsBlockSize || this.hasUnsafeShrink) return;
+    if (mounted.geometry.knowsBlockSize || this.hasUnsafeShrink) return;
     const sameBlockFrom =
       log.room > 0 ? alignDown(log.nextPage, FEWEST_PAGES_PER_BLOCK) : Number.POSITIVE_INFINITY;
     const isAtRisk = ({ page, tags }: Chunk): boolean =>
@@ -106,7 +106,7 @@ export class Records {
 
   private replace(old: SoundChunk | undefined, chunk: SoundChunk): void {
     setLive(this.mounted, chunk, true);
-    if (old) this.kill(old);
+    if (old) this.markDead(old);
   }
 
   private tagsFor(
@@ -114,7 +114,7 @@ export class Records {
     { type, parent, size, equivalent, shrink, shadows }: Header,
     asTool = false,
   ): Tags {
-    const { version } = this.mounted.shape;
+    const { version } = this.mounted.geometry;
     // Yaffs would take inband tags that overlap the header for its size's high word, unless they give the size.
     const needsExtra = type === OBJECT_TYPE.file && this.mounted.chip.chunkSize < HEADER.size;
     if (asTool && !needsExtra) return newTags(id, 0, TOOL_HEADER_BYTES[version]);

@@ -11,28 +11,28 @@
 import { MIB, sum } from '../../../base/numbers.js';
 import type { Report } from '../../../vfs/contract/finding.js';
 import { ID, PAGES_TO_DETECT, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
+import { hasToolSequence } from '../read/mounted.js';
 import { chunksInUse, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
 import type { Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
 import { isFromTool } from '../structures/tags.js';
-import { type Collector, inTreeOrder } from './collector.js';
-import { hasToolSequence } from './geometry.js';
+import { type Collector, inTreeOrder } from './gc/collector.js';
+import { reserveFor } from './gc/reserves.js';
 import type { Log } from './log.js';
 import type { Records } from './records.js';
-import { reserveFor } from './reserves.js';
 
 /** The most zeros that are written out to keep a tool's image free of holes. */
 const HOLE_LIMIT = 256 * MIB;
 
 export function isToolImage(mounted: Mounted): boolean {
-  const { blocks, shape } = mounted;
+  const { blocks, geometry } = mounted;
   const headers = chunksInUse(blocks)
     .filter(isSound)
     .filter(({ tags }) => tags.index === 0);
   // The root's header may be there more than once.
   const isAsBuilt = ({ tags, live }: SoundChunk): boolean =>
-    tags.sequence === SEQUENCE.lowest && isFromTool(tags, shape) && (live || tags.id === ID.root);
+    tags.sequence === SEQUENCE.lowest && isFromTool(tags, geometry) && (live || tags.id === ID.root);
   const isUndamaged = blocks.every(
     ({ state }) => state === 'used' || state === 'free' || state === 'checkpoint',
   );
@@ -67,7 +67,7 @@ export class ToolImage {
         this.originals.set(object, { header: object.header, chunk: object.headerChunk });
     this.isFromMkyaffs2image = [...this.originals.values()].some(({ header }) => header.shrink);
     const afterLastBlock = (usedBlocks(mounted.blocks).at(-1)?.index ?? -1) + 1;
-    this.firstNewPage = log.current ? log.nextPage : afterLastBlock * mounted.shape.pagesPerBlock;
+    this.firstNewPage = log.current ? log.nextPage : afterLastBlock * mounted.geometry.pagesPerBlock;
   }
 
   /** The edit changes this object's attributes, or adds to its content. */

@@ -1,14 +1,14 @@
-// Turns build options into a shape, refusing what makes no sense.
-import type { Endian } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
-import { isPowerOfTwo, KIB } from '../../../base/numbers.js';
-import { HAMMING_BYTES, HAMMING_STEP } from '../../../mtd/chip/hamming.js';
-import { hammingEcc, linuxEccLayout, smartMediaOrder } from '../../../mtd/chip/hamming-layouts.js';
-import { type PageEcc, type PageShape, unclaimedBadMark } from '../../../mtd/chip/page-layout.js';
-import type { FormatOptions, OptionSpec } from '../../../vfs/contract/options.js';
-import { MTD_SPARE, SPARE, TAGS, TAGS_ECC } from '../layout.js';
-import { pagesPerBlockOf } from '../probe/find.js';
-import { ENDIANS, run, type Shape, USUAL_PAGES_PER_BLOCK } from '../structures/shape.js';
+// Turns build options into a geometry, refusing what makes no sense.
+import type { Endian } from '../../../../base/bytes.js';
+import { FlashfsError } from '../../../../base/errors.js';
+import { isPowerOfTwo, KIB } from '../../../../base/numbers.js';
+import { HAMMING_BYTES, HAMMING_STEP } from '../../../../mtd/chip/hamming.js';
+import { hammingEcc, linuxEccLayout, smartMediaOrder } from '../../../../mtd/chip/hamming-layouts.js';
+import { type PageEcc, type PageShape, unclaimedBadMark } from '../../../../mtd/chip/page-layout.js';
+import type { FormatOptions, OptionSpec } from '../../../../vfs/contract/options.js';
+import { MTD_SPARE, SPARE, TAGS, TAGS_ECC } from '../../layout.js';
+import { pagesPerBlockOf } from '../../probe/find.js';
+import { ENDIANS, type Geometry, run, USUAL_PAGES_PER_BLOCK } from '../../structures/geometry.js';
 
 export interface YaffsOptions extends FormatOptions {
   tagsLayout?: string;
@@ -75,16 +75,17 @@ function freePositions({ tagsLayout, tagsOffset = 0 }: YaffsOptions, { oobSize }
   if (tagsLayout === undefined) return run(tagsOffset, Math.max(0, oobSize - tagsOffset));
   if (!/^\d{1,4}:\d{1,4}(,\d{1,4}:\d{1,4})*$/.test(tagsLayout))
     throw usage('write --tags-layout as offset:length pairs, like 2:6,16:22');
-  const positions = tagsLayout
-    .split(',')
-    .flatMap((range) => run(...(range.split(':').map(Number) as [number, number])));
+  const positions = tagsLayout.split(',').flatMap((range) => {
+    const [offset, length] = range.split(':');
+    return run(Number(offset), Number(length));
+  });
   if (positions.some((position, index) => position >= oobSize || position <= positions[index - 1])) {
     throw usage(`--tags-layout needs ascending ranges within the OOB's ${oobSize} bytes`);
   }
   return positions;
 }
 
-function planTags(options: YaffsOptions, page: PageShape): Pick<Shape, 'tagPositions' | 'tagsEcc'> {
+function planTags(options: YaffsOptions, page: PageShape): Pick<Geometry, 'tagPositions' | 'tagsEcc'> {
   if (options.inbandTags) {
     if (options.tagsEcc === 'on' || options.tagsOffset || options.tagsLayout)
       throw usage('inband tags have no ECC, and no place in the OOB');
@@ -122,7 +123,7 @@ function planDataEcc(
 
 function planSpare(
   options: YaffsOptions,
-): PageShape & Pick<Shape, 'pagesPerBlock' | 'tagPositions' | 'ecc' | 'badMark'> {
+): PageShape & Pick<Geometry, 'pagesPerBlock' | 'tagPositions' | 'ecc' | 'badMark'> {
   const { pageSize, size: oobSize, pagesPerBlock } = SPARE;
   const standard = { pageSize, oobSize, eraseSize: pageSize * pagesPerBlock };
   if (Object.entries(standard).some(([name, value]) => (options[name] ?? value) !== value))
@@ -142,7 +143,7 @@ function planSpare(
   };
 }
 
-export function planShape(version: 1 | 2, options: YaffsOptions): Shape {
+export function planGeometry(version: 1 | 2, options: YaffsOptions): Geometry {
   const endian = options.endian ?? 'little';
   const tagsEndian = options.tagsEndian ?? endian;
   const common = {

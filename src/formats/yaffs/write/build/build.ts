@@ -1,33 +1,34 @@
 // Fills a new image through the same log and encoders as an edit, in the order that extractors expect.
 
-import { isFilled } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
-import type { ByteString } from '../../../base/names.js';
-import { formatSize, sizeArgument, sum } from '../../../base/numbers.js';
-import type { NandFlash } from '../../../mtd/chip/nand.js';
-import type { Finding } from '../../../vfs/contract/finding.js';
-import type { Build, BuildContext } from '../../../vfs/contract/format.js';
-import { atPath } from '../../../vfs/contract/limits.js';
-import { blocksIn, tooLarge } from '../../../vfs/contract/options.js';
-import { splitPath } from '../../../vfs/posix/path.js';
-import { pagesOf } from '../../../vfs/tree/content.js';
-import { type TreeEntry, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
-import { POINTER_BITS } from '../checkpoint/read.js';
-import { requireCheckpointPossible, writeCheckpoint } from '../checkpoint/write.js';
-import { FIRST_BLOCK, ID, OBJECT_TYPE } from '../layout.js';
-import { type Mounted, mount } from '../read/mount.js';
-import { LOST_FOUND } from '../read/tree.js';
-import { deviceOf } from '../structures/chip.js';
-import { headerFor, impliedHeader } from '../structures/header.js';
-import { YaffsObject } from '../structures/object.js';
-import type { Shape } from '../structures/shape.js';
-import { Log } from './log.js';
-import { requireShallow } from './names.js';
-import { planShape, type YaffsOptions } from './plan.js';
-import { Pool } from './pool.js';
-import { Records } from './records.js';
-import { MIN_BLOCKS, reserveFor, reserveShortage } from './reserves.js';
-import { revealBlockSize } from './reveal.js';
+import { isFilled } from '../../../../base/bytes.js';
+import { FlashfsError } from '../../../../base/errors.js';
+import type { ByteString } from '../../../../base/names.js';
+import { formatSize, sizeArgument, sum } from '../../../../base/numbers.js';
+import type { NandFlash } from '../../../../mtd/chip/nand.js';
+import type { Finding } from '../../../../vfs/contract/finding.js';
+import type { Build, BuildContext } from '../../../../vfs/contract/format.js';
+import { atPath } from '../../../../vfs/contract/limits.js';
+import { blocksIn, tooLarge } from '../../../../vfs/contract/options.js';
+import { splitPath } from '../../../../vfs/posix/path.js';
+import { pagesOf } from '../../../../vfs/tree/content.js';
+import { type TreeEntry, type TreeNode, walkTree } from '../../../../vfs/tree/tree.js';
+import { POINTER_BITS } from '../../checkpoint/read.js';
+import { requireCheckpointPossible, writeCheckpoint } from '../../checkpoint/write.js';
+import { FIRST_BLOCK, ID, OBJECT_TYPE } from '../../layout.js';
+import { mount } from '../../read/mount.js';
+import type { Mounted } from '../../read/mounted.js';
+import { LOST_FOUND } from '../../read/tree.js';
+import { deviceOf } from '../../structures/chip.js';
+import type { Geometry } from '../../structures/geometry.js';
+import { headerFor, impliedHeader } from '../../structures/header.js';
+import { YaffsObject } from '../../structures/object.js';
+import { MIN_BLOCKS, reserveFor, reserveShortage } from '../gc/reserves.js';
+import { Log } from '../log.js';
+import { requireShallow } from '../names.js';
+import { Pool } from '../pool.js';
+import { Records } from '../records.js';
+import { revealBlockSize } from '../reveal-block-size.js';
+import { planGeometry, type YaffsOptions } from './plan.js';
 
 class TreeWriter {
   private readonly mounted: Mounted;
@@ -47,13 +48,10 @@ class TreeWriter {
     requireShallow(splitPath(path).length);
     const parentId = this.ids.get(parent) as number;
     const equivalent = this.ids.get(node);
+    const xattrs = new Map([...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1)));
     const header =
       equivalent === undefined
-        ? {
-            ...headerFor(node, parentId, name),
-            size: node.size,
-            xattrs: new Map([...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1))),
-          }
+        ? { ...headerFor(node, parentId, name), size: node.size, xattrs }
         : { ...impliedHeader(OBJECT_TYPE.hardlink, parentId, name, 0), equivalent };
     const object = new YaffsObject(parent ? this.idFor(parentId, name, node) : ID.root, header);
     this.mounted.objects.set(object.id, object);
@@ -79,9 +77,9 @@ class TreeWriter {
     const count = Math.ceil(size / chunkSize);
     let next = 1;
     const writeZerosBefore = (end: number): void => {
-      // YAFFS1 takes a file's size from its last chunk.
-      if (this.makesHoles)
-        next = Math.max(next, end > count && this.mounted.shape.version === 1 ? count : end);
+      // YAFFS1 takes a file's size from its last chunk, so that one is written even if it is all zeros.
+      const keepsLast = end > count && this.mounted.geometry.version === 1;
+      if (this.makesHoles) next = Math.max(next, keepsLast ? count : end);
       for (; next < end; next++)
         this.records.data(file, next, new Uint8Array(Math.min(chunkSize, size - (next - 1) * chunkSize)));
     };
@@ -95,7 +93,7 @@ class TreeWriter {
 }
 
 function finishPartition(mounted: Mounted, log: Log, pool: Pool, blockCount: number): void {
-  const { pageSize } = mounted.shape;
+  const { pageSize } = mounted.geometry;
   const { eraseSize } = mounted.chip.flash;
   if (mounted.blocks.length > blockCount)
     throw tooLarge(log.nextPage * pageSize, blockCount * eraseSize, mounted.blocks.length * eraseSize);
@@ -111,9 +109,9 @@ function finishPartition(mounted: Mounted, log: Log, pool: Pool, blockCount: num
 }
 
 /** Says what was laid out for the usual block size, if the user gave none. */
-function blockSizeWarning(shape: Shape, options: YaffsOptions): Finding | undefined {
-  if (shape.version === 1 || options.eraseSize !== undefined) return undefined;
-  const blocks = `blocks of ${shape.pagesPerBlock} pages (${formatSize(shape.pagesPerBlock * shape.pageSize)})`;
+function blockSizeWarning(geometry: Geometry, options: YaffsOptions): Finding | undefined {
+  if (geometry.version === 1 || options.eraseSize !== undefined) return undefined;
+  const blocks = `blocks of ${geometry.pagesPerBlock} pages (${formatSize(geometry.pagesPerBlock * geometry.pageSize)})`;
   const warning = (text: string): Finding => ({
     code: 'erase-size-assumed',
     severity: 'warning',
@@ -134,17 +132,20 @@ export function build(
   options: YaffsOptions,
   context: BuildContext,
 ): Build<NandFlash> {
-  const shape = planShape(version, options);
-  return { device: deviceOf(shape), write: (flash) => fill(mount(flash, shape), tree, options, context) };
+  const geometry = planGeometry(version, options);
+  return {
+    device: deviceOf(geometry),
+    write: (flash) => fill(mount(flash, geometry), tree, options, context),
+  };
 }
 
 function fill(mounted: Mounted, tree: TreeNode, options: YaffsOptions, { report }: BuildContext): void {
-  const { chip, shape } = mounted;
+  const { chip, geometry } = mounted;
   const { badBlocks = [], pointerBits = POINTER_BITS[0] } = options;
   const blockCount = options.size === undefined ? 0 : blocksIn(options.size, chip.flash.eraseSize);
-  if (options.checkpoint) requireCheckpointPossible(shape, blockCount);
+  if (options.checkpoint) requireCheckpointPossible(geometry, blockCount);
   if (!POINTER_BITS.includes(pointerBits)) throw new FlashfsError('usage', '--pointer-bits must be 32 or 64');
-  const assumption = blockSizeWarning(shape, options);
+  const assumption = blockSizeWarning(geometry, options);
   if (assumption) report(assumption);
   for (const bad of badBlocks) {
     if (bad >= blockCount)
@@ -160,7 +161,7 @@ function fill(mounted: Mounted, tree: TreeNode, options: YaffsOptions, { report 
   const densePages =
     entries.length +
     sum(new Set(entries.map(({ node }) => node)), ({ size }) => Math.ceil(size / chip.chunkSize));
-  const reserve = reserveFor(mounted, { blockCount, pagesPerBlock: shape.pagesPerBlock });
+  const reserve = reserveFor(mounted, { blockCount, pagesPerBlock: geometry.pagesPerBlock });
   const room = (blockCount - badBlocks.length - reserve) * log.usablePages;
   const writer = new TreeWriter(mounted, records, options.size !== undefined && densePages > room);
   for (const entry of entries) atPath(entry.path, () => writer.write(entry));

@@ -4,7 +4,7 @@ import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { CHUNK_ID_END, LIMITS, MTD_SPARE, TAGS } from '../layout.js';
 
 /** How the tags of one page are stored. */
-export interface TagShape extends PageLayout {
+export interface TagLayout extends PageLayout {
   version: 1 | 2;
   /** Of the object headers. */
   endian: Endian;
@@ -18,7 +18,7 @@ export interface TagShape extends PageLayout {
 }
 
 /** How a YAFFS image sits on its flash. The format has no superblock, so all of this is inferred. */
-export interface Shape extends TagShape {
+export interface Geometry extends TagLayout {
   pagesPerBlock: number;
   /** Otherwise `pagesPerBlock` is only the usual value. */
   knowsBlockSize: boolean;
@@ -33,18 +33,18 @@ export interface Shape extends TagShape {
 export const USUAL_PAGES_PER_BLOCK = 64;
 export const ENDIANS: readonly Endian[] = ['little', 'big'];
 
-export function hasMtdSpare({ version, tagPositions }: TagShape): boolean {
+export function hasMtdSpare({ version, tagPositions }: TagLayout): boolean {
   return version === 1 && tagPositions[0] === MTD_SPARE.tags[0];
 }
 
 /** The bytes of a page that hold file data. */
-export function chunkSizeOf({ pageSize, inband }: TagShape): number {
+export function chunkSizeOf({ pageSize, inband }: TagLayout): number {
   return inband ? pageSize - TAGS.size : pageSize;
 }
 
 /** What the tags can address. It is more than flashfs itself writes. */
-export function largestFileOf(shape: TagShape): number {
-  return shape.version === 1 ? LIMITS[1].fileSize : (CHUNK_ID_END - 1) * chunkSizeOf(shape);
+export function largestFileOf(geometry: TagLayout): number {
+  return geometry.version === 1 ? LIMITS[1].fileSize : (CHUNK_ID_END - 1) * chunkSizeOf(geometry);
 }
 
 export function run(start: number, length: number): number[] {

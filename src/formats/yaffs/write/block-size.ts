@@ -1,11 +1,8 @@
-// What may be written when the block size is only assumed, and whether an image has a fixed size.
+// What is safe when the block size is only assumed, and whether an image is a whole partition or ends with its data.
 import { FlashfsError } from '../../../base/errors.js';
 import { KIB } from '../../../base/numbers.js';
-import { SEQUENCE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import { usedBlocks } from '../structures/block.js';
+import type { Mounted } from '../read/mounted.js';
 import { isMarkedBad } from '../structures/chip.js';
-import { isToolSequence } from '../structures/tags.js';
 
 /** The smallest erase block of a NAND chip that YAFFS2 runs on. */
 export const FEWEST_PAGES_PER_BLOCK = 32;
@@ -16,9 +13,9 @@ export function mostPagesPerBlock({ pageSize }: { pageSize: number }): number {
 }
 
 /** Whether the image ends where a block may end, for a later reader who may not know the block size. */
-export function endsWithBlock({ chip, shape }: Mounted): boolean {
+export function endsWithBlock({ chip, geometry }: Mounted): boolean {
   const { storedSize, eraseSize } = chip.flash;
-  return storedSize % eraseSize === 0 || storedSize % (FEWEST_PAGES_PER_BLOCK * shape.pageSize) === 0;
+  return storedSize % eraseSize === 0 || storedSize % (FEWEST_PAGES_PER_BLOCK * geometry.pageSize) === 0;
 }
 
 /**
@@ -26,28 +23,17 @@ export function endsWithBlock({ chip, shape }: Mounted): boolean {
  * More erased pages are padding, whatever block size we take the image to have.
  */
 export function isUnpadded(mounted: Mounted): boolean {
-  const { chip, shape, blocks } = mounted;
+  const { chip, geometry, blocks } = mounted;
   if (chip.flash.storedSize % chip.flash.eraseSize === 0) return false;
   const lastPage = blocks.findLast(({ state }) => state !== 'free')?.chunks.at(-1)?.page ?? -1;
-  const erasedPages = Math.ceil(chip.flash.storedSize / shape.pageSize) - lastPage - 1;
+  const erasedPages = Math.ceil(chip.flash.storedSize / geometry.pageSize) - lastPage - 1;
   return erasedPages === 0 || (erasedPages === 1 && !endsWithBlock(mounted));
 }
 
 /** Whether the image is a whole partition, in which Yaffs needs its reserve. An image tool pads only its last block. */
 export function keepsReserve(mounted: Mounted): boolean {
   if (isUnpadded(mounted)) return false;
-  return mounted.shape.knowsBlockSize || mounted.blocks.some(({ state }) => state === 'free');
-}
-
-/** Whether no block of the log was opened by a device, so that nothing in it shows the chip's block size. */
-export function hasToolSequence({ shape, blocks }: Mounted): boolean {
-  const used = usedBlocks(blocks);
-  return (
-    shape.version === 2 &&
-    used[0]?.index === 0 &&
-    used[0].sequence === SEQUENCE.lowest &&
-    used.every(({ sequence }) => isToolSequence(sequence))
-  );
+  return mounted.geometry.knowsBlockSize || mounted.blocks.some(({ state }) => state === 'free');
 }
 
 export function needsEraseSize(reason: string): FlashfsError {
@@ -55,11 +41,11 @@ export function needsEraseSize(reason: string): FlashfsError {
 }
 
 /** A mark makes a whole block bad, so without the block size nobody can say which pages must stay unused. */
-export function requireKnownBadBlocks({ shape, blocks, chip }: Mounted): void {
-  if (shape.knowsBlockSize) return;
+export function requireKnownBadBlocks({ geometry, blocks, chip }: Mounted): void {
+  if (geometry.knowsBlockSize) return;
   const hasMark = blocks.some(
     ({ state, chunks }) =>
-      state === 'bad' || chunks.some(({ page }) => isMarkedBad(chip.flash.peekRawPage(page), shape)),
+      state === 'bad' || chunks.some(({ page }) => isMarkedBad(chip.flash.peekRawPage(page), geometry)),
   );
   if (hasMark) throw needsEraseSize('the image has a bad block, and does not show how large its blocks are');
 }

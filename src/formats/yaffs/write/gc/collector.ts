@@ -1,14 +1,21 @@
-import { concat, copyOf, NO_BYTES } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
-import { sum } from '../../../base/numbers.js';
-import { ID, OBJECT_TYPE, SEQUENCE } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import { type Block, byAge, isSound, type SoundChunk } from '../structures/block.js';
-import type { YaffsObject } from '../structures/object.js';
-import type { YaffsVolume } from '../volume.js';
-import type { Log } from './log.js';
-import type { Pool } from './pool.js';
-import type { Records } from './records.js';
+// Garbage collection: copies a block's live pages to the end of the log, and then erases the block.
+//
+// The copies are newer than the originals, so a power cut at any point leaves the same tree. One rule limits the
+// choice of block. A shrink header or deletion record is never live, yet it is all that keeps some older pages dead.
+// If it were erased first, the next scan would bring them back. So a block that holds one may be erased only when
+// no older block has dead pages, and collecting it collects those first.
+//
+// Compacting is our own last resort, which no driver has: it holds the whole tree in memory and erases every block.
+import { concat, copyOf, NO_BYTES } from '../../../../base/bytes.js';
+import { FlashfsError } from '../../../../base/errors.js';
+import { sum } from '../../../../base/numbers.js';
+import { ID, OBJECT_TYPE, SEQUENCE } from '../../layout.js';
+import type { Mounted, MountedVolume } from '../../read/mounted.js';
+import { type Block, byAge, isSound, type SoundChunk } from '../../structures/block.js';
+import type { YaffsObject } from '../../structures/object.js';
+import type { Log } from '../log.js';
+import type { Pool } from '../pool.js';
+import type { Records } from '../records.js';
 
 interface HeldChunk {
   index: number;
@@ -58,18 +65,17 @@ function* withoutHoles(chunks: HeldChunk[], size: number, chunkSize: number): Ge
   }
 }
 
-/** Empties blocks and erases them. */
 export class Collector {
   collectedBlocks = 0;
   movedPages = 0;
   /** Copying gives a page a fresh ECC, which would hide its damage; only a repair, which reports it, may. */
   copiesDamage = false;
-  private readonly volume: YaffsVolume;
+  private readonly volume: MountedVolume;
   private readonly log: Log;
   private readonly pool: Pool;
   private readonly records: Records;
 
-  constructor(volume: YaffsVolume, log: Log, pool: Pool, records: Records) {
+  constructor(volume: MountedVolume, log: Log, pool: Pool, records: Records) {
     this.volume = volume;
     this.log = log;
     this.pool = pool;
@@ -89,7 +95,7 @@ export class Collector {
     return !block.hasShrink || !oldestDirty || byAge(block, oldestDirty) <= 0;
   }
 
-  /** Erases the block, after the older ones that its shrink headers oblige it to outlast. Safe against a power cut. */
+  /** Erases the block. If it holds a shrink header, all older dirty blocks go first. */
   collect(block: Block): void {
     while (block.hasShrink && !this.isEligible(block, this.oldestDirty()))
       this.empty(this.oldestDirty() as Block);
@@ -114,8 +120,10 @@ export class Collector {
     log.sequence = SEQUENCE.lowest - 1;
     const pages = sum(held, ({ hasHeader, chunks }) => chunks.length + Number(hasHeader));
     // A full image may have done without a root header, and without summaries in some blocks.
-    if (pages > this.capacity() && !held[0].object.headerChunk) held[0].hasHeader = false;
-    if (pages - Number(!held[0].hasHeader) > this.capacity()) log.usablePages = mounted.shape.pagesPerBlock;
+    const [root] = held;
+    if (pages > this.capacity() && !root.object.headerChunk) root.hasHeader = false;
+    const needed = root.hasHeader ? pages : pages - 1;
+    if (needed > this.capacity()) log.usablePages = mounted.geometry.pagesPerBlock;
     for (const each of held) {
       this.writeBack(each, options);
       this.movedPages += each.chunks.length + Number(each.hasHeader);
@@ -146,10 +154,12 @@ export class Collector {
   /** How many chunks the device takes when it is empty. */
   capacity(): number {
     const { volume, log, pool } = this;
-    const { blocks, shape } = volume.mounted;
+    const { blocks, geometry } = volume.mounted;
     if (pool.growable) return Number.POSITIVE_INFINITY;
     return sum(blocks, ({ state, index }) =>
-      state === 'bad' ? 0 : Math.max(0, Math.min(log.usablePages, log.limit - index * shape.pagesPerBlock)),
+      state === 'bad'
+        ? 0
+        : Math.max(0, Math.min(log.usablePages, log.limit - index * geometry.pagesPerBlock)),
     );
   }
 

@@ -1,8 +1,8 @@
 // How much of a partition Yaffs keeps free. It refuses new data and objects that would reach into this.
-import { plural, sizeArgument, sum } from '../../../base/numbers.js';
-import type { Finding } from '../../../vfs/contract/finding.js';
-import { POINTER_BITS } from '../checkpoint/read.js';
-import { bitmapStride, tnodeShape } from '../checkpoint/stream.js';
+import { plural, sizeArgument, sum } from '../../../../base/numbers.js';
+import type { Finding } from '../../../../vfs/contract/finding.js';
+import { POINTER_BITS } from '../../checkpoint/read.js';
+import { bitmapStride, tnodeLayout } from '../../checkpoint/stream.js';
 import {
   CHECKPOINT_BLOCK,
   CHECKPOINT_DEVICE,
@@ -13,9 +13,9 @@ import {
   OBJECT_TYPE,
   TNODE,
   WORD,
-} from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import type { YaffsObject } from '../structures/object.js';
+} from '../../layout.js';
+import type { Mounted } from '../../read/mounted.js';
+import type { YaffsObject } from '../../structures/object.js';
 
 /** The erase blocks that Linux keeps free, the fewest that Yaffs accepts, and how many more a device must have. */
 const RESERVE = { linux: 5, least: 2, headroom: 4 } as const;
@@ -47,10 +47,10 @@ function tnodeCount({ header, data }: YaffsObject, chunkSize: number): number {
 }
 
 /** Yaffs keeps this room whether or not a checkpoint is there. 64-bit pointers give the larger figure. */
-function checkpointReserve({ shape, objects, chip }: Mounted, partition: Partition): number {
+function checkpointReserve({ geometry, objects, chip }: Mounted, partition: Partition): number {
   const { blockCount, pagesPerBlock } = partition;
-  if (shape.version === 1 || blockCount < CHECKPOINT_MIN_BLOCKS) return 0;
-  const tnodeSize = tnodeShape(partition, blockCount, Math.max(...POINTER_BITS)).size;
+  if (geometry.version === 1 || blockCount < CHECKPOINT_MIN_BLOCKS) return 0;
+  const tnodeSize = tnodeLayout(partition, blockCount, Math.max(...POINTER_BITS)).size;
   const tnodes = sum(objects.values(), (object) => tnodeCount(object, chip.chunkSize));
   const bytes =
     2 * CHECKPOINT_MARKER.size +
@@ -70,7 +70,7 @@ function collectorReserve(blockCount: number): number {
 /** The erase blocks kept free for garbage collection and a checkpoint. An image too small to be a device has none. */
 export function reserveFor(
   mounted: Mounted,
-  partition: Partition = { blockCount: mounted.blocks.length, pagesPerBlock: mounted.shape.pagesPerBlock },
+  partition: Partition = { blockCount: mounted.blocks.length, pagesPerBlock: mounted.geometry.pagesPerBlock },
 ): number {
   return collectorReserve(partition.blockCount) + checkpointReserve(mounted, partition);
 }
@@ -91,17 +91,17 @@ export function freeBlocksNeeded(mounted: Mounted, partition: Partition): number
 
 /** A warning if Yaffs could make no file in this partition, with any usual block size that the image may be used with. */
 export function reserveShortage(mounted: Mounted): Finding | undefined {
-  const { shape, blocks } = mounted;
-  const pageCount = blocks.length * shape.pagesPerBlock;
-  const goodPages = sum(blocks, ({ state }) => (state === 'bad' ? 0 : shape.pagesPerBlock));
-  const isKnown = shape.knowsBlockSize || shape.isBlockSizeGiven;
-  for (const pagesPerBlock of isKnown ? [shape.pagesPerBlock] : USUAL_BLOCK_SIZES) {
+  const { geometry, blocks } = mounted;
+  const pageCount = blocks.length * geometry.pagesPerBlock;
+  const goodPages = sum(blocks, ({ state }) => (state === 'bad' ? 0 : geometry.pagesPerBlock));
+  const isKnown = geometry.knowsBlockSize || geometry.isBlockSizeGiven;
+  for (const pagesPerBlock of isKnown ? [geometry.pagesPerBlock] : USUAL_BLOCK_SIZES) {
     const blockCount = pageCount / pagesPerBlock;
     if (!Number.isInteger(blockCount) || blockCount < MIN_BLOCKS) continue;
     const free = Math.floor((goodPages - pagesInUse(mounted)) / pagesPerBlock);
     const needed = freeBlocksNeeded(mounted, { blockCount, pagesPerBlock });
     if (free >= needed) continue;
-    const condition = isKnown ? '' : `with --erase-size ${sizeArgument(pagesPerBlock * shape.pageSize)}, `;
+    const condition = isKnown ? '' : `with --erase-size ${sizeArgument(pagesPerBlock * geometry.pageSize)}, `;
     const message = `${condition}only ${plural(free, 'erase block')} will be free, and Yaffs needs ${needed} to keep writing`;
     return { code: 'low-reserve', severity: 'warning', message };
   }

@@ -1,12 +1,21 @@
-import { FlashfsError, hasCode } from '../../../base/errors.js';
-import { plural, sum } from '../../../base/numbers.js';
-import type { GcReport, GcRequest } from '../../../vfs/contract/editor.js';
-import type { Mounted } from '../read/mount.js';
-import { type Block, byAge, usedBlocks } from '../structures/block.js';
+// Decides when to collect garbage, which block to take, and when the image is full.
+//
+// Every writer calls `reserve` before the pages of one step, so no collection comes between them. Two limits apply.
+// New data must fit beside Yaffs's reserve, where dead pages count as free. And nearly the reserve's number of blocks
+// must be really erased, so blocks are collected until they are. The `greedy` policy takes the block that frees most,
+// and `oldest` the oldest with dead pages.
+//
+// Single blocks are collected only in a whole partition with a known block size. Any other image grows if it may,
+// and is compacted if it may not.
+import { FlashfsError, hasCode } from '../../../../base/errors.js';
+import { plural, sum } from '../../../../base/numbers.js';
+import type { GcReport, GcRequest } from '../../../../vfs/contract/editor.js';
+import type { Mounted } from '../../read/mounted.js';
+import { type Block, byAge, usedBlocks } from '../../structures/block.js';
+import { mostPagesPerBlock } from '../block-size.js';
+import { imageFull, type Log } from '../log.js';
+import type { Pool } from '../pool.js';
 import type { Collector } from './collector.js';
-import { mostPagesPerBlock } from './geometry.js';
-import { imageFull, type Log } from './log.js';
-import type { Pool } from './pool.js';
 import { MIN_BLOCKS, reserveFor } from './reserves.js';
 
 export const GC_POLICIES: readonly string[] = ['greedy', 'oldest'];
@@ -14,7 +23,6 @@ export const GC_POLICIES: readonly string[] = ['greedy', 'oldest'];
 /** Once in this many blocks, the oldest is collected whatever it holds, which refreshes it and levels wear. */
 const REFRESH_PERIOD = 500;
 
-/** Keeps enough blocks free: decides when to collect garbage, and which blocks. */
 export class Space {
   /** New data stops short of the blocks that Yaffs keeps free. */
   keepsReserve = false;
@@ -22,7 +30,7 @@ export class Space {
   isRepairing = false;
   /** The last resort, which no driver has: it holds all live pages in memory while it erases every block. */
   mayCompact = true;
-  /** For when space runs low. */
+  /** How blocks are chosen when space runs low. */
   policy = 'greedy';
   private readonly mounted: Mounted;
   private readonly log: Log;
@@ -31,9 +39,9 @@ export class Space {
   /** The image's length in pages, while it has borrowed more. */
   private ownPages?: number;
   private lastRefresh: number;
-  /** Pages that can be added before the device has to be looked at again. */
+  /** How many pages may be added before the free ones are counted again, which takes a pass over all blocks. */
   private credit = 0;
-  /** It grows with the tree, and is counted again whenever the credit runs out. */
+  /** Yaffs's reserve. It grows with the tree, so it is counted again whenever the credit runs out. */
   private reservedBlocks: number;
 
   constructor(mounted: Mounted, log: Log, pool: Pool, collector: Collector) {
@@ -54,10 +62,10 @@ export class Space {
     if (added > 0) this.returnBorrowedPages();
     if (added > 0 && this.keepsReserve && !this.isRepairing) this.requireFreePages(added);
     this.retireFailing();
-    if (log.room >= pages && (pool.count >= this.target() || !this.isPartition())) return;
+    if (log.room >= pages && (pool.count >= this.erasedBlocksWanted() || !this.isPartition())) return;
     if (this.isPartition()) {
       this.refresh();
-      this.freeUp(this.target() + (log.room < pages ? 1 : 0));
+      this.freeUp(this.erasedBlocksWanted() + (log.room < pages ? 1 : 0));
     }
     if (!this.fits(pages) && this.mayCompact && this.gainsByCompacting()) this.collector.compact();
     if (!this.fits(pages) && this.mayCompact && added === 0 && !log.hasWritten) this.borrowPages();
@@ -68,7 +76,9 @@ export class Space {
   returnBorrowedPages(): void {
     const { log, pool, mounted, ownPages } = this;
     if (ownPages === undefined) return;
-    const badPages = sum(mounted.blocks, ({ state }) => (state === 'bad' ? mounted.shape.pagesPerBlock : 0));
+    const badPages = sum(mounted.blocks, ({ state }) =>
+      state === 'bad' ? mounted.geometry.pagesPerBlock : 0,
+    );
     if (sum(mounted.blocks, ({ livePages }) => livePages) > ownPages - badPages) throw imageFull();
     this.ownPages = undefined;
     pool.growable = false;
@@ -111,7 +121,7 @@ export class Space {
     }
   }
 
-  /** Has these blocks erased, by whatever means there are. */
+  /** Erases these blocks: one by one if their live pages can be copied, and otherwise by compacting. */
   erase(blocks: Block[]): void {
     const marked = blocks.map((block) => ({ block, chunks: block.chunks }));
     try {
@@ -142,7 +152,7 @@ export class Space {
       if (!victim) break;
       this.erase([victim]);
     }
-    const { pageSize } = mounted.shape;
+    const { pageSize } = mounted.geometry;
     return {
       collectedBlocks: collector.collectedBlocks - collected,
       movedBytes: (collector.movedPages - moved) * pageSize,
@@ -150,23 +160,23 @@ export class Space {
     };
   }
 
-  /** Anything else is a build that its device will have more blocks for, or has blocks of unknown size. */
+  /** Whether the image is a whole device whose blocks we know, so that they can be collected one at a time. */
   isPartition(): boolean {
-    const { shape, blocks } = this.mounted;
-    return shape.knowsBlockSize && !this.pool.growable && blocks.length >= MIN_BLOCKS;
+    const { geometry, blocks } = this.mounted;
+    return geometry.knowsBlockSize && !this.pool.growable && blocks.length >= MIN_BLOCKS;
   }
 
   /** Whether a log without a block size has come so near the partition's end that Yaffs may have no block to collect into. */
   leavesNoErasedBlock(): boolean {
-    const { shape } = this.mounted;
-    if (shape.knowsBlockSize || !this.keepsReserve || !this.mayCompact) return false;
-    const erasedPages = this.pool.count * shape.pagesPerBlock;
-    const wanted = Math.max(mostPagesPerBlock(shape), this.target() * shape.pagesPerBlock);
+    const { geometry } = this.mounted;
+    if (geometry.knowsBlockSize || !this.keepsReserve || !this.mayCompact) return false;
+    const erasedPages = this.pool.count * geometry.pagesPerBlock;
+    const wanted = Math.max(mostPagesPerBlock(geometry), this.erasedBlocksWanted() * geometry.pagesPerBlock);
     return erasedPages < wanted && this.gainsByCompacting();
   }
 
-  /** One less than the reserve, since the open block may be nearly empty. */
-  private target(): number {
+  /** How many blocks to keep erased. It is one less than the reserve, since the open block may be nearly empty. */
+  private erasedBlocksWanted(): number {
     return Math.max(1, this.reservedBlocks - 1);
   }
 
@@ -201,7 +211,7 @@ export class Space {
     this.credit -= added;
   }
 
-  /** The unwritten end of a closed block cannot be used, so it counts. */
+  /** The pages that collecting a block frees. That includes the unwritten end of a closed block. */
   private gainOf(block: Block): number {
     return block === this.log.current ? block.deadPages : Math.max(0, this.log.usablePages - block.livePages);
   }
@@ -222,8 +232,9 @@ export class Space {
       );
     const best = dirtiest(dirty);
     const allowed = dirtiest(dirty.filter((block) => this.collector.isEligible(block, oldest)));
-    // Only collecting the oldest frees the blocks that shrink headers hold back.
-    return best && allowed && 2 * this.gainOf(allowed) >= this.gainOf(best) ? allowed : (oldest ?? allowed);
+    // A much dirtier block may be held back by its shrink headers, and only collecting the oldest releases it.
+    const isGoodEnough = best && allowed && 2 * this.gainOf(allowed) >= this.gainOf(best);
+    return isGoodEnough ? allowed : (oldest ?? allowed);
   }
 
   private refresh(): void {

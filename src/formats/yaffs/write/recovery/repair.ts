@@ -1,29 +1,35 @@
-// Makes the flash say plainly what a damaged image already reads as.
-import type { RepairRequest } from '../../../vfs/contract/editor.js';
-import type { Finding } from '../../../vfs/contract/finding.js';
-import { isValidName } from '../../../vfs/posix/path.js';
-import { FOREIGN_BLOCKS, requireOwnBlocks } from '../../shared/neighbours.js';
-import { checkBlocks } from '../check/blocks.js';
-import { Inspection } from '../check/inspection.js';
-import { lostInSequence } from '../check/lost-chunks.js';
-import { missingRanges } from '../check/tree.js';
-import { ID } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
-import { isForeign } from '../read/neighbours.js';
-import { linksLeftByCut, madeUpName } from '../read/tree.js';
-import { type Block, hasWildSequences } from '../structures/block.js';
-import type { YaffsEditor } from './editor.js';
+// Makes the flash say plainly what a damaged image already reads as. A repair finds no new data: the tree stays as the
+// mount showed it, and all that is given up is reported as lost.
+//
+// 1. The checkpoint is erased, objects that the mount left out get a deletion record, and a power cut is settled.
+// 2. Each damaged block is collected, which copies its live pages with new tags and ECC. If the log cannot be kept,
+//    the whole tree is written again.
+// 3. Objects in lost+found get a header that puts them there, and lost chunks become ordinary holes.
+import type { RepairRequest } from '../../../../vfs/contract/editor.js';
+import type { Finding } from '../../../../vfs/contract/finding.js';
+import { isValidName } from '../../../../vfs/posix/path.js';
+import { FOREIGN_BLOCKS, requireOwnBlocks } from '../../../shared/neighbours.js';
+import { checkBlocks } from '../../check/blocks.js';
+import { Inspection } from '../../check/inspection.js';
+import { lostInSequence } from '../../check/lost-chunks.js';
+import { missingRanges } from '../../check/tree.js';
+import { ID } from '../../layout.js';
+import type { Mounted } from '../../read/mounted.js';
+import { isForeign } from '../../read/neighbours.js';
+import { generatedName, linksLeftByCut } from '../../read/tree.js';
+import { type Block, hasOverflowingSequences } from '../../structures/block.js';
+import type { Writer } from '../writer.js';
 import { replay } from './replay.js';
 
-function isSpoilt(mounted: Mounted, block: Block): boolean {
+function isDamaged(mounted: Mounted, block: Block): boolean {
   const { state, chunks } = block;
   if (state !== 'used') return state === 'ignored';
   if (isForeign(mounted.chip, block) || block.hasBadSummary || block.disputed.length > 0) return true;
-  const isPageSpoilt = (page: number): boolean =>
-    mounted.shape.ecc !== undefined && mounted.chip.read(page).state !== 'clean';
+  const failsEcc = (page: number): boolean =>
+    mounted.geometry.ecc !== undefined && mounted.chip.read(page).state !== 'clean';
   return chunks.some(
     ({ flaw, tags, page }, index) =>
-      flaw || tags?.ecc !== 'ok' || page !== chunks[0].page + index || isPageSpoilt(page),
+      flaw || tags?.ecc !== 'ok' || page !== chunks[0].page + index || failsEcc(page),
   );
 }
 
@@ -39,7 +45,7 @@ const ERASED_BY_REPAIR: readonly string[] = [
   FOREIGN_BLOCKS,
 ];
 
-function erasedPages({ volume }: YaffsEditor): Finding[] {
+function erasedPages({ volume }: Writer): Finding[] {
   const { blocks, chip } = volume.mounted;
   const inspection = new Inspection(volume);
   checkBlocks(inspection);
@@ -64,7 +70,7 @@ function erasedPages({ volume }: YaffsEditor): Finding[] {
 }
 
 /** A chunk of zeros at the start of each lost range makes a plain hole of it. */
-function turnLossesIntoHoles({ volume, space, records }: YaffsEditor): void {
+function turnLossesIntoHoles({ volume, space, records }: Writer): void {
   const { mounted } = volume;
   const { chunkSize } = mounted.chip;
   for (const object of mounted.objects.values()) {
@@ -75,7 +81,7 @@ function turnLossesIntoHoles({ volume, space, records }: YaffsEditor): void {
   }
 }
 
-function lossesOf({ volume }: YaffsEditor): Finding[] {
+function lossesOf({ volume }: Writer): Finding[] {
   const { mounted } = volume;
   const inspection = new Inspection(volume);
   for (const object of mounted.objects.values()) {
@@ -92,30 +98,32 @@ function lossesOf({ volume }: YaffsEditor): Finding[] {
 }
 
 /** `check` has run, so the volume knows which pages fail their ECC. */
-export function repair(editor: YaffsEditor, request: RepairRequest): Finding[] {
-  const { volume, space, records, names } = editor;
+export function repair(writer: Writer, request: RepairRequest): Finding[] {
+  const { volume, space, records, names } = writer;
   const { mounted } = volume;
   requireOwnBlocks(volume.findings(), request);
-  const losses = [...lossesOf(editor), ...erasedPages(editor)];
-  space.isRepairing = editor.collector.copiesDamage = true;
+  const losses = [...lossesOf(writer), ...erasedPages(writer)];
+  space.isRepairing = true;
+  writer.collector.copiesDamage = true;
   // A stale checkpoint has to go even if nothing else is wrong.
-  editor.log.beforeWrite?.();
+  writer.log.beforeWrite?.();
   const leftToReplay = new Set(linksLeftByCut(mounted));
-  const odd = [...mounted.oddities.keys()].filter((object) => !leftToReplay.has(object));
-  const rescued = new Set(odd.filter((object) => mounted.objects.get(object.id) === object));
+  const misplaced = [...mounted.linkProblems.keys()].filter((object) => !leftToReplay.has(object));
+  const rescued = new Set(misplaced.filter((object) => mounted.objects.get(object.id) === object));
   // An object that is left out needs its record before garbage collection erases its header but not an older one.
-  const dropped = odd.filter((object) => !rescued.has(object));
-  const keepsLog = space.isPartition() && space.fits(dropped.length) && !hasWildSequences(mounted.blocks);
-  if (mounted.shape.version === 2 && keepsLog) for (const object of dropped) names.delete(object);
-  replay(editor);
-  if (keepsLog) space.erase(mounted.blocks.filter((block) => isSpoilt(mounted, block)));
-  else editor.collector.compact();
+  const dropped = misplaced.filter((object) => !rescued.has(object));
+  const keepsLog =
+    space.isPartition() && space.fits(dropped.length) && !hasOverflowingSequences(mounted.blocks);
+  if (mounted.geometry.version === 2 && keepsLog) for (const object of dropped) names.delete(object);
+  replay(writer);
+  if (keepsLog) space.erase(mounted.blocks.filter((block) => isDamaged(mounted, block)));
+  else writer.collector.compact();
 
   for (const object of [...mounted.objects.values()].filter(({ id }) => id > ID.deleted)) {
     if (!isValidName(object.header.name)) {
       names.move(object, {
         directory: ID.lostFound,
-        name: madeUpName(object, volume.object(ID.lostFound).children),
+        name: generatedName(object, volume.object(ID.lostFound).children),
       });
       rescued.add(object);
     } else if (rescued.has(object) || missingRanges(mounted, object).length > 0) {
@@ -123,8 +131,8 @@ export function repair(editor: YaffsEditor, request: RepairRequest): Finding[] {
       records.header(object);
     }
   }
-  turnLossesIntoHoles(editor);
-  mounted.oddities.clear();
+  turnLossesIntoHoles(writer);
+  mounted.linkProblems.clear();
   const moves = new Inspection(volume);
   const message =
     'it had no usable name or place, and now has this one; Linux empties lost+found at mount unless told not to';

@@ -1,5 +1,5 @@
 import { ID } from '../layout.js';
-import type { Mounted } from '../read/mount.js';
+import type { Mounted } from '../read/mounted.js';
 import { usedBlocks } from '../structures/block.js';
 import type { YaffsObject } from '../structures/object.js';
 import type { Log } from './log.js';
@@ -22,8 +22,8 @@ export function revealBlockSize(
   records: Records,
   asTool: boolean,
 ): void {
-  const { shape, blocks, objects } = mounted;
-  if (shape.version === 1 || !shape.knowsBlockSize || showsBlockSize(mounted)) return;
+  const { geometry, blocks, objects } = mounted;
+  if (geometry.version === 1 || !geometry.knowsBlockSize || showsBlockSize(mounted)) return;
   const isOddAndFree = ({ index, state }: (typeof blocks)[number]): boolean =>
     index % 2 === 1 && state === 'free';
   if (!pool.growable && !blocks.some(isOddAndFree)) return;
