@@ -1,5 +1,7 @@
-// The command is also bundled into one CommonJS file, which starts several times as fast as hundreds of modules.
+// Bundles the modules that tsc has left in dist/ into dist/bundle/, which is what the package ships.
+// The command is one CommonJS file, which starts several times as fast as hundreds of modules.
 import { readFileSync, rmSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
 import { defineConfig } from 'rolldown';
 
 // V8 would accept the cached code of an earlier bundle of the same length.
@@ -47,7 +49,18 @@ const bundle = (name, input, plugins) => ({
   },
 });
 
+// The two entries share their chunks, so that a program which imports both has one FlashfsError and one registry.
+const library = {
+  input: { index: './dist/node/index.js', engine: './dist/engine/index.js' },
+  platform: 'neutral',
+  // Node's modules and our dependencies: whatever is not named by a path.
+  external: (id) => !id.startsWith('.') && !isAbsolute(id),
+  logLevel: 'warn',
+  output: { dir: 'dist/bundle', chunkFileNames: 'shared.js' },
+};
+
 export default defineConfig([
+  library,
   bundle('main', 'dist/commands/main.js', [licences, noColourDetection, asciiFunction]),
   bundle('worker', 'dist/node/threads/worker.js', []),
 ]);

@@ -72,6 +72,7 @@ describe.skipIf(!hasProgram('git') || !existsSync(join(PROJECT, '.git')))('the p
     expect(succeed(at('clone'), lines)).toMatch(/demo.img: jffs2, clean\n.*hostname/s);
 
     const tarball = readdirSync(at('clone')).find((name) => name.endsWith('.tgz'));
+    expect(succeed(at('clone'), `tar -tf ${tarball}`).split('\n').length).toBeLessThan(50);
     succeed(at('app'), `npm install ${at('clone', tarball)}`);
     expectWorks(at, 'npx --no flashfs');
     const programs = examplesIn('docs/library.md', 'ts');

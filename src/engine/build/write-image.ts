@@ -1,6 +1,9 @@
 // The second half of a build: from a finished tree to the bytes of an image.
+
 import { FlashfsError } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
+import { denseZlib, portableZlib } from '../../codecs/compression/zlib/portable.js';
+import { zlib as fastZlib } from '../../codecs/compression/zlib/zlib.js';
 import { Medium } from '../../mtd/store/medium.js';
 import type { Store } from '../../mtd/store/store.js';
 import { writeAndroidSparse } from '../../mtd/wrappers/sparse/write.js';
@@ -12,7 +15,6 @@ import type { FormatOptions } from '../../vfs/contract/options.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { dropFlags } from '../../vfs/tree/tree-flags.js';
-import { deflater } from '../deflater.js';
 import type { Destination } from '../destination.js';
 import { requireFormatOptions } from '../options.js';
 import type { Platform } from '../platform.js';
@@ -66,7 +68,8 @@ export async function writeImage(
   const epoch = platform.sourceDateEpoch();
   if (epoch !== undefined) clampTimes(tree, epoch);
   fitToLimits(tree, format, report);
-  const zlib = await deflater(reproducible || epoch !== undefined);
+  // The portable deflate gives the same bytes everywhere.
+  const zlib = reproducible || epoch !== undefined ? portableZlib : fastZlib;
   const context: BuildContext = { like, report, batch: platform.batcher(jobs), zlib };
 
   const writePlain = (store: Store, extra?: Partial<BuildContext>): void =>
@@ -91,7 +94,6 @@ export async function writeImage(
     } catch (error) {
       // The content was only just too large, so a slower build that packs it better may fit.
       if (!(error instanceof NarrowMiss)) throw error;
-      const { denseZlib } = await import('../../codecs/compression/zlib/portable.js');
       store.resize(0);
       platform.interruptible(() => writePlain(store, { zlib: denseZlib, packsTightly: true }));
     }

@@ -1,14 +1,16 @@
 // Every change to an image is one transaction. The file system is mounted on an overlay, so nothing that the editor
 // writes reaches the file. When the work is done, the result is mounted afresh and checked, and only then saved.
 // If any step throws, the overlay is dropped and the file is as it was.
+
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
+import { portableZlib } from '../../codecs/compression/zlib/portable.js';
+import { zlib as fastZlib } from '../../codecs/compression/zlib/zlib.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { mountOn } from '../../vfs/contract/format.js';
 import type { GeometryHints } from '../../vfs/contract/options.js';
 import type { Volume } from '../../vfs/contract/volume.js';
-import { deflater } from '../deflater.js';
 import type { OpenOptions } from '../open/detect.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
 import { settingsIn } from '../open/mount-options.js';
@@ -66,7 +68,8 @@ export async function transact<T>(
 ): Promise<T> {
   requireValidValues(options, [{ name: 'size', kind: 'size', help: '' }]);
   const epoch = platform.sourceDateEpoch();
-  const zlib = await deflater(epoch !== undefined);
+  // The portable deflate gives the same bytes everywhere.
+  const zlib = epoch === undefined ? fastZlib : portableZlib;
   const mounted = await mountImage(platform, input, { ...options, replay: true });
   try {
     const { located, partition, volume } = mounted;

@@ -1,5 +1,5 @@
 // The xattrs that hold SELinux labels and file capabilities.
-import { encodeUtf8, fromText } from '../../base/names.js';
+import { fromText, toBytes } from '../../base/names.js';
 
 export const SELINUX = fromText('security.selinux');
 export const CAPABILITY = fromText('security.capability');
@@ -10,5 +10,5 @@ export function isContext(text: string): boolean {
 }
 
 export function labelValue(context: string): Uint8Array {
-  return encodeUtf8(`${context}\0`);
+  return toBytes(fromText(`${context}\0`));
 }
