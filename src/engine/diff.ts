@@ -35,7 +35,7 @@ export interface DiffResult {
 
 const hasXattrs = (tree: TreeNode): boolean => [...walkTree(tree)].some(({ node }) => node.xattrs.size > 0);
 
-/** A flag that one side cannot have is no difference, or no image would equal the folder that it unpacks to. */
+/** The flags that both sides can hold. Others are not compared, or no image would equal the folder that it unpacks to. */
 function sharedLimits(sides: Source[]): Required<FlagLimits> {
   const [left, right] = sides.map(({ image }): FlagLimits => image?.volume.limits ?? {});
   return {

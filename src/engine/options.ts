@@ -20,7 +20,7 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
   numbers: [isListOf(isCount), 'a list of whole numbers'],
 };
 
-/** Sizes that others are divided by. */
+/** Zero makes no sense for these, and some are divided by. */
 const NEVER_ZERO = ['eraseSize', 'pageSize', 'kernelPageSize', 'jobs', 'wearLimit'];
 
 export function requireValidValues(values: object, specs: readonly OptionSpec[]): void {

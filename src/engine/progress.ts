@@ -13,14 +13,14 @@ const FILE_WEIGHT = 32 * KIB;
 
 export function watchSource(source: ByteSource, onProgress: OnProgress | undefined): ByteSource {
   if (!onProgress) return source;
-  const noting = (offset: number): number => {
+  const reportAt = (offset: number): number => {
     onProgress('reading', offset / source.size);
     return offset;
   };
   return {
     size: source.size,
-    read: (offset, length) => source.read(noting(offset), length),
-    peek: (offset, length) => peekAt(source, noting(offset), length),
+    read: (offset, length) => source.read(reportAt(offset), length),
+    peek: (offset, length) => peekAt(source, reportAt(offset), length),
   };
 }
 

@@ -69,7 +69,7 @@ async function saveOverInput(
   const { file, partition, devices } = image;
   const { writeLog } = partition.medium;
   if (partition.overlay.changed) {
-    // A killed writer must leave the old tree or the new one, so a disk that held a third is copied after all.
+    // A killed writer must leave the old tree or the new one, so writes that pass through a third are not replayed.
     if (writeLog?.isAtomic && partition.growth === 0 && !hasOtherLinks(path)) {
       const version = file.stored instanceof FileSource ? file.stored.version : undefined;
       replayInPlace(path, version, partition.offset, writeLog.events());

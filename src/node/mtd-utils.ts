@@ -18,7 +18,8 @@ import { requireSeparate } from './image/overwrite.js';
 import { readTextFile } from './metadata/read-text.js';
 import { nodePlatform } from './platform.js';
 
-export interface Recipe {
+/** What a command line of mkfs.jffs2 asks for. */
+export interface MtdUtilsJob {
   root: string;
   /** `-` is standard output. */
   output: string;
@@ -38,7 +39,7 @@ const TYPE = 'jffs2';
 const SQUASHED_BITS = 0o6022;
 const NUMBERED_FIELDS = ['ino', 'pino', 'version', 'xid', 'xseqno'];
 
-function readRoot({ root, xattrPrefixes }: Recipe, report: Report): TreeNode {
+function readRoot({ root, xattrPrefixes }: MtdUtilsJob, report: Report): TreeNode {
   const tree = readHostTree(root, { xattrs: xattrPrefixes.length > 0, report });
   if (tree.type !== 'dir')
     throw new FlashfsError('invalid', `the root ${escapeControls(root)} is not a folder`);
@@ -46,13 +47,12 @@ function readRoot({ root, xattrPrefixes }: Recipe, report: Report): TreeNode {
   return { ...emptyDirectory(0), children: tree.children, xattrs: tree.xattrs };
 }
 
-function squash(tree: TreeNode, recipe: Recipe): void {
-  const isKept = (name: ByteString): boolean =>
-    recipe.xattrPrefixes.some((prefix) => name.startsWith(prefix));
+function squash(tree: TreeNode, job: MtdUtilsJob): void {
+  const isKept = (name: ByteString): boolean => job.xattrPrefixes.some((prefix) => name.startsWith(prefix));
   for (const { node } of walkTree(tree)) {
-    if (recipe.squashOwners) node.uid = node.gid = 0;
-    if (recipe.squashModes && node.type !== 'symlink') node.mode &= ~SQUASHED_BITS;
-    if (recipe.fakeTime) node.atime = node.mtime = node.ctime = 0;
+    if (job.squashOwners) node.uid = node.gid = 0;
+    if (job.squashModes && node.type !== 'symlink') node.mode &= ~SQUASHED_BITS;
+    if (job.fakeTime) node.atime = node.mtime = node.ctime = 0;
     if (node.xattrs.size > 0) node.xattrs = new Map([...node.xattrs].filter(([name]) => isKept(name)));
   }
 }
@@ -88,34 +88,33 @@ async function highestNumberIn(path: string, { endian }: FormatOptions): Promise
   }
 }
 
-export async function buildRecipe(
-  recipe: Recipe,
+export async function buildAsMtdUtils(
+  job: MtdUtilsJob,
   onProgress?: OnProgress,
 ): Promise<{ tree: TreeNode; findings: Finding[] }> {
-  const { devtables, incremental, output } = recipe;
+  const { devtables, incremental, output } = job;
   requireSeparate(output, {
-    'the source': recipe.root,
+    'the source': job.root,
     'the device table': devtables,
     // `>> IMAGE` is how the tail gets there.
     'the --incremental image': isStandardOutput(output) ? undefined : incremental,
   });
   const findings: Finding[] = [];
   const report: Report = (finding) => findings.push(publishFinding(finding));
-  const tree = readRoot(recipe, report);
-  squash(tree, recipe);
+  const tree = readRoot(job, report);
+  squash(tree, job);
   for (const devtable of devtables) {
-    const time = recipe.fakeTime ? 0 : (nodePlatform.sourceDateEpoch() ?? Math.floor(Date.now() / 1000));
+    const time = job.fakeTime ? 0 : (nodePlatform.sourceDateEpoch() ?? Math.floor(Date.now() / 1000));
     applyDevtable(tree, readTextFile(devtable), { time, report, mtdUtils: true });
   }
   dateDirectories(tree);
-  const appendAfter =
-    incremental === undefined ? undefined : await highestNumberIn(incremental, recipe.layout);
+  const appendAfter = incremental === undefined ? undefined : await highestNumberIn(incremental, job.layout);
   await writeImage(
     nodePlatform,
     () => createOutput(output),
     formatNamed(TYPE),
     tree,
-    { ...recipe.layout, appendAfter },
+    { ...job.layout, appendAfter },
     { report, onProgress },
   );
   return { tree, findings };

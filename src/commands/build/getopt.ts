@@ -59,6 +59,7 @@ export function getopt<F extends Flag>(args: readonly string[], known: readonly 
 
 /** A flag as help shows it, such as `-p, --pad[=SIZE]`. */
 export function synopsis({ long, letters = '', value, isOptional }: Flag): string {
-  const tail = !value ? '' : isOptional ? `[=${value}]` : `=${value}`;
+  let tail = '';
+  if (value) tail = isOptional ? `[=${value}]` : `=${value}`;
   return [...[...letters].map((letter) => `-${letter}`), `--${long}${tail}`].join(', ');
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { printable } from '../../base/names.js';
-import { buildRecipe } from '../../node/mtd-utils.js';
+import { buildAsMtdUtils } from '../../node/mtd-utils.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { warnOf } from '../support/findings.js';
@@ -60,13 +60,13 @@ export const mkfsJffs2: Subcommand = {
       show(request, command);
       return EXIT.done;
     }
-    const { recipe, warnings, isVerbose } = request;
-    const isPiped = recipe.output === '-';
+    const { job, warnings, isVerbose } = request;
+    const isPiped = job.output === '-';
     if (isPiped && stdout.isTerminal)
       throw usageError('the image would go to the terminal; give -o FILE, or see --help');
     for (const warning of warnings) warn(warning);
-    const { tree, findings } = await buildRecipe(recipe, onProgress);
-    if (isVerbose) list(tree, isPiped || recipe.output === '/dev/stdout' ? stderr : stdout);
+    const { tree, findings } = await buildAsMtdUtils(job, onProgress);
+    if (isVerbose) list(tree, isPiped || job.output === '/dev/stdout' ? stderr : stdout);
     return warnOf(findings);
   },
 };

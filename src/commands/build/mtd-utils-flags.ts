@@ -1,7 +1,7 @@
 // The flags of mtd-utils' mkfs.jffs2, with that tool's rules for numbers and its defaults.
 import { endianness } from 'node:os';
 import { hex, KIB, MIB } from '../../base/numbers.js';
-import type { Recipe } from '../../node/mtd-utils.js';
+import type { MtdUtilsJob } from '../../node/mtd-utils.js';
 import { overrideWarning } from '../support/repeats.js';
 import { type Flag, getopt, usageError } from './getopt.js';
 
@@ -12,7 +12,7 @@ export interface CompressorChoice {
 }
 
 export interface Request {
-  recipe: Recipe;
+  job: MtdUtilsJob;
   /** Asked for in place of an image. */
   show?: 'help' | 'version' | 'compressors';
   isVerbose: boolean;
@@ -67,7 +67,7 @@ function byteCount(flag: string, text = '', least = 0): number {
   return read.number;
 }
 
-function setEraseSize({ recipe, warnings }: Draft, text = ''): void {
+function setEraseSize({ job, warnings }: Draft, text = ''): void {
   const { number = 0, suffix = '' } = leadingNumber(text) ?? {};
   const unit = suffix === '' ? (number < SMALLEST_IN_BYTES ? KIB : 1) : UNITS.get(suffix);
   if (number === 0 || !unit)
@@ -77,18 +77,18 @@ function setEraseSize({ recipe, warnings }: Draft, text = ''): void {
     warnings.push(
       `erase size ${hex(size)} is raised to 8 KiB, as mkfs.jffs2 does; 'flashfs mkfs' builds for 4 KiB`,
     );
-  recipe.layout.eraseSize = Math.max(size, SMALLEST_BLOCK);
+  job.layout.eraseSize = Math.max(size, SMALLEST_BLOCK);
 }
 
-function setPadding({ recipe }: Draft, text: string | undefined): void {
+function setPadding({ job }: Draft, text: string | undefined): void {
   // To the tool a size of 0 means no padding, whereas to the build it means the end of the last block.
-  recipe.layout.padTo = text === undefined ? 0 : byteCount('--pad', text) || undefined;
+  job.layout.padTo = text === undefined ? 0 : byteCount('--pad', text) || undefined;
 }
 
 function setMode(draft: Draft, mode = ''): void {
   if (!MODES.includes(mode))
     throw usageError(`--compression-mode is '${mode}'; choose from ${MODES.join(', ')}`);
-  draft.recipe.layout.compressionMode = mode;
+  draft.job.layout.compressionMode = mode;
 }
 
 function compressorNamed({ compressors }: Draft, name = ''): CompressorChoice {
@@ -115,30 +115,30 @@ const setDraft =
   (draft) =>
     Object.assign(draft, values);
 const setRecipe =
-  (values: Partial<Recipe>): Apply =>
-  ({ recipe }) =>
-    Object.assign(recipe, values);
+  (values: Partial<MtdUtilsJob>): Apply =>
+  ({ job }) =>
+    Object.assign(job, values);
 const setLayout =
-  (values: Recipe['layout']): Apply =>
-  ({ recipe }) =>
-    Object.assign(recipe.layout, values);
+  (values: MtdUtilsJob['layout']): Apply =>
+  ({ job }) =>
+    Object.assign(job.layout, values);
 const setPath =
-  (key: keyof Recipe): Apply =>
-  ({ recipe }, path) =>
-    Object.assign(recipe, { [key]: path });
+  (key: keyof MtdUtilsJob): Apply =>
+  ({ job }, path) =>
+    Object.assign(job, { [key]: path });
 const setSize =
   (key: string, flag: string): Apply =>
-  ({ recipe }, text) =>
-    Object.assign(recipe.layout, { [key]: byteCount(flag, text, 1) });
+  ({ job }, text) =>
+    Object.assign(job.layout, { [key]: byteCount(flag, text, 1) });
 const enable =
   (isEnabled: boolean): Apply =>
   (draft, name) =>
     Object.assign(compressorNamed(draft, name), { isEnabled });
-const addDevtable: Apply = ({ recipe }, path = '') => recipe.devtables.push(path);
+const addDevtable: Apply = ({ job }, path = '') => job.devtables.push(path);
 const keepXattrs =
   (...prefixes: string[]): Apply =>
-  ({ recipe }) =>
-    Object.assign(recipe, { xattrPrefixes: [...recipe.xattrPrefixes, ...prefixes] });
+  ({ job }) =>
+    Object.assign(job, { xattrPrefixes: [...job.xattrPrefixes, ...prefixes] });
 
 /** `spelling` is the letters, the long name and the value's name, such as `e eraseblock SIZE`; a dash for no letter. */
 function flag(spelling: string, help: string, apply: Apply, more: Partial<ToolFlag> = {}): ToolFlag {
@@ -203,13 +203,13 @@ export const FLAGS: readonly ToolFlag[] = [
 ];
 
 function defaults(): Draft {
-  const layout: Recipe['layout'] = {
+  const layout: MtdUtilsJob['layout'] = {
     endian: endianness() === 'BE' ? 'big' : 'little',
     eraseSize: 64 * KIB,
     compressionMode: 'priority',
   };
   return {
-    recipe: {
+    job: {
       root: '.',
       output: '-',
       layout,
@@ -234,19 +234,19 @@ export function parseFlags(args: readonly string[]): Request {
   for (const { flag, value } of flags) {
     if (flag.isOnce && seen.has(flag)) throw usageError(`--${flag.long} is given twice`);
     seen.add(flag);
-    const before = { ...draft.recipe.layout };
+    const before = { ...draft.job.layout };
     flag.apply(draft, value);
     if (draft.show) break;
     const { setting } = flag;
     if (setting === undefined) continue;
     const spelling = `--${flag.long}${value === undefined ? '' : `=${value}`}`;
     const earlier = spellings.get(setting);
-    if (earlier && before[setting] !== draft.recipe.layout[setting])
+    if (earlier && before[setting] !== draft.job.layout[setting])
       draft.warnings.push(overrideWarning(earlier, spelling));
     spellings.set(setting, spelling);
   }
   const { omitsMarkers, ...request } = draft;
-  const { layout } = request.recipe;
+  const { layout } = request.job;
   const mode = layout.compressionMode;
   const enabled = request.compressors.filter(({ isEnabled }) => isEnabled && mode !== 'none');
   layout.compression = enabled.map(({ name }) => name);

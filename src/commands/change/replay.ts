@@ -13,9 +13,12 @@ interface Options extends EditOptions {
 }
 
 function print(steps: PendingStep[], { json }: Options): void {
-  if (json) stdout.json(steps);
-  else if (steps.length === 0) stdout.line('nothing to replay');
-  for (const { kind, message, offset, paths, pathsHex, blocks = [], revokes = [] } of json ? [] : steps) {
+  if (json) {
+    stdout.json(steps);
+    return;
+  }
+  if (steps.length === 0) stdout.line('nothing to replay');
+  for (const { kind, message, offset, paths, pathsHex, blocks = [], revokes = [] } of steps) {
     const names = paths.map((path, index) => `${safeName(path, pathsHex?.[index])}: `).join('');
     stdout.line(`${kind}${offset === null ? '' : ` at ${hex(offset)}`}: ${names}${message}`);
     for (const { block, role, escaped, path, pathHex } of blocks) {

@@ -9,8 +9,10 @@ const STATUS = { same: 0, different: 1, trouble: 2 } as const;
 
 function describe({ field, detail, a, b }: Difference['changes'][number]): string {
   if (field === 'content') return `content from byte ${detail}`;
-  if (field === 'xattrs')
-    return `xattr ${detail} ${a === null ? 'added' : b === null ? 'removed' : 'changed'}`;
+  if (field === 'xattrs') {
+    if (a === null) return `xattr ${detail} added`;
+    return `xattr ${detail} ${b === null ? 'removed' : 'changed'}`;
+  }
   if (field === 'flags') return `flags ${a ?? 'none'} -> ${b ?? 'none'}`;
   return `${field === 'links' ? 'same file as' : field} ${a} -> ${b}`;
 }

@@ -38,7 +38,8 @@ function structureText({
   const verdicts = Object.entries(checksums).map(([name, ok]) =>
     ok ? `${name}:ok` : colour.red(`${name}:BAD`),
   );
-  const paint = Object.values(checksums).includes(false) ? colour.red : live ? colour.green : colour.dim;
+  let paint = live ? colour.green : colour.dim;
+  if (Object.values(checksums).includes(false)) paint = colour.red;
   return [
     hex(offset, OFFSET_DIGITS),
     kind.padEnd(COLUMN),

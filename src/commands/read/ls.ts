@@ -13,6 +13,7 @@ interface Options extends OpenOptions, ListOptions {
 const TYPE_LETTERS = { file: '-', dir: 'd', symlink: 'l', char: 'c', block: 'b', fifo: 'p', socket: 's' };
 const DIGEST_LENGTH = 64;
 
+/** As ls(1) shows it. The mode's four octal digits are setuid, setgid and sticky, then owner, group and others. */
 function modeText({ type, mode }: Entry): string {
   const [special, ...classes] = [...mode].map(Number);
   const triples = classes.map((bits, index) => {

@@ -13,7 +13,7 @@ import type { MountedImage } from '../open/mounted-image.js';
 import { argumentsFor, rebuildOptions } from '../options.js';
 
 /** These mean something else in each family of formats. */
-const NOT_PORTABLE = ['compression', 'features', 'dataEccOffset'];
+const FAMILY_SPECIFIC = ['compression', 'features', 'dataEccOffset'];
 
 const familyOf = ({ family, name }: Format): string => family ?? name;
 
@@ -57,7 +57,7 @@ export function optionsLike(
     const spec = format.options.find((each) => each.name === name);
     if (spec?.replacedBy?.some(isChanged)) continue;
     const text = optionText(name, value, [modelFormat, format]);
-    if (!spec || (!isSameFamily && NOT_PORTABLE.includes(name))) {
+    if (!spec || (!isSameFamily && FAMILY_SPECIFIC.includes(name))) {
       if (value !== false) foreign.push(text);
       continue;
     }

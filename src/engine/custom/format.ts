@@ -1,4 +1,5 @@
-// What a program that brings its own format has to write. It is far less than the plugin contract, so that can change.
+// `registerFormat`: turns a program's own, simple format into a plugin. The plugin contract itself is not public,
+// which leaves it free to change.
 import { copyOf } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, isText, printable, toBytes, toText } from '../../base/names.js';

@@ -1,4 +1,5 @@
-// A file system that is a file or a volume in a foreign one may be in pieces, so detection passes over it.
+// Tells where a foreign file system, such as SquashFS or UBI, ends. An image of ours may be stored inside one, as a file
+// or a volume. Its bytes are then not in one piece, so detection must pass over it.
 import { fromBytes } from '../../base/names.js';
 import { MAX_U32 } from '../../base/numbers.js';
 import { crc32 } from '../../codecs/checksums/crc32.js';

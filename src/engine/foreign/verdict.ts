@@ -1,4 +1,4 @@
-// Words for bytes that hold no file system of ours.
+// Says what a file seems to be when it holds no file system that flashfs reads.
 import { ERASED, indexOfBytes } from '../../base/bytes.js';
 import { encodeUtf8, escapeControls } from '../../base/names.js';
 import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
@@ -13,6 +13,10 @@ const SAMPLES = 64;
 /** Pearson's statistic for random bytes is 255 ± 23; text, code and tables score thousands. */
 const MOST_UNEVEN = 400;
 
+/** The share of the samples that must be even. A few may be plain headers. */
+const LEAST_EVEN_SHARE = 0.9;
+
+/** Whether all byte values are about equally frequent, by Pearson's chi-squared test. */
 function isEven(bytes: Uint8Array): boolean {
   const counts = new Uint32Array(256);
   for (const byte of bytes) counts[byte]++;
@@ -27,7 +31,7 @@ function looksRandom(source: ByteSource): boolean {
   const used = Array.from({ length: count }, (_, n) =>
     source.read(Math.floor((n * whole) / count) * SAMPLE, SAMPLE),
   ).filter((sample) => sample.some((byte) => byte !== sample[0]));
-  return used.length > 0 && used.filter(isEven).length >= used.length * 0.9;
+  return used.length > 0 && used.filter(isEven).length >= used.length * LEAST_EVEN_SHARE;
 }
 
 function nameOf(source: ByteSource): string | undefined {

@@ -132,7 +132,8 @@ class Table {
   }
 
   private setAttributes(node: TreeNode, { type, mode, user, group, device }: Rule): void {
-    [node.uid, node.gid] = [this.uidOf(user), this.gidOf(group)];
+    node.uid = this.uidOf(user);
+    node.gid = this.gidOf(group);
     if (device) node.device = device;
     if (mode === undefined || (node.type === 'symlink' && type !== 'symlink')) return;
     node.mode = mode;

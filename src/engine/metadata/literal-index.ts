@@ -6,7 +6,8 @@ const MOST_TEXTS = 64;
 const LONGEST_KEY = 128;
 
 function depthChange({ kind }: Token): number {
-  return kind === 'group' || kind === 'lookaround' ? 1 : kind === 'close' ? -1 : 0;
+  if (kind === 'group' || kind === 'lookaround') return 1;
+  return kind === 'close' ? -1 : 0;
 }
 
 /** The index after the token at `start`, or after the whole group that it opens. */

@@ -31,7 +31,7 @@ export interface Located extends Found {
   format: Format;
 }
 
-/** Any more is noise that merely resembles file systems. */
+/** The search stops at this many. A file with more holds noise that merely resembles file systems. */
 const MAX_FILE_SYSTEMS = 64;
 
 /**

@@ -7,7 +7,7 @@ import type { TreeNode } from '../../vfs/tree/tree.js';
 import { Content } from './content.js';
 
 /** Every value that something has had since it was last made durable. The last is the present one. */
-export class Values<Key, Value> {
+export class PossibleValues<Key, Value> {
   private readonly lists = new Map<Key, (Value | undefined)[]>();
 
   keys(): Iterable<Key> {
@@ -52,8 +52,8 @@ export function factsOf(inode: Partial<NewInode>, xattrs: Xattrs = new Map()): [
 }
 
 export class ModelNode {
-  readonly facts = new Values<string, string>();
-  readonly entries = new Values<ByteString, ModelNode>();
+  readonly facts = new PossibleValues<string, string>();
+  readonly entries = new PossibleValues<ByteString, ModelNode>();
   readonly content: Content;
 
   constructor(inode: NewInode & Partial<TreeNode>) {
@@ -67,8 +67,8 @@ export class Model {
   readonly root: ModelNode;
   /** The inodes that have changed since the last sync. */
   private readonly unsettled = new Set<ModelNode>();
-  /** Those that have lost a name since then, and have none or had none before. */
-  readonly passing = new Set<ModelNode>();
+  /** The inodes that were without a name at some time since then, and so may be missing after a power cut. */
+  private readonly namelessSinceSync = new Set<ModelNode>();
   private readonly links = new Map<ModelNode, number>();
 
   /** `tree` must not change. */
@@ -91,18 +91,15 @@ export class Model {
   /** Gives a name to a node, or takes it away. */
   name(directory: ModelNode, name: NameInDirectory['name'], node: ModelNode | undefined): void {
     const old = this.child(directory, name);
-    if (node && !this.links.has(node)) this.passing.add(node);
+    if (node && !this.links.has(node)) this.namelessSinceSync.add(node);
     if (node) this.links.set(node, (this.links.get(node) ?? 0) + 1);
-    if (old && this.links.set(old, (this.links.get(old) ?? 0) - 1).get(old) === 0) {
-      this.links.delete(old);
-      this.passing.add(old);
-    }
+    if (old) this.dropLink(old);
     this.changed(directory).entries.set(name, node);
   }
 
   /** Those that had a name at the last sync and have had one ever since. */
-  lasting(): ModelNode[] {
-    return [...this.links.keys()].filter((node) => !this.passing.has(node));
+  alwaysNamed(): ModelNode[] {
+    return [...this.links.keys()].filter((node) => !this.namelessSinceSync.has(node));
   }
 
   setAttributes(node: ModelNode, attributes: Partial<Attributes>): void {
@@ -137,7 +134,17 @@ export class Model {
       node.entries.settle();
     }
     this.unsettled.clear();
-    this.passing.clear();
+    this.namelessSinceSync.clear();
+  }
+
+  private dropLink(node: ModelNode): void {
+    const left = (this.links.get(node) ?? 0) - 1;
+    if (left !== 0) {
+      this.links.set(node, left);
+      return;
+    }
+    this.links.delete(node);
+    this.namelessSinceSync.add(node);
   }
 
   private changed(node: ModelNode): ModelNode {

@@ -1,4 +1,10 @@
-// One run of a workload over a real plugin, beside the model.
+// One run of a workload over a real plugin, beside a model of what the file system may hold.
+//
+// Every change goes through a `Mirror`, which tells the `Model` of it before the real editor starts. For each name,
+// attribute and byte, the model keeps every value that it has had since the last sync, because a power cut may leave
+// any of them. The editor writes to a `TestMedium`. At an operation that is to be cut, the medium forks itself and tears
+// that operation in the copy, which is then mounted, checked and compared with the model. The run itself goes on
+// uncut, so one run serves for any number of cuts.
 
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { Medium } from '../../mtd/store/medium.js';

@@ -66,9 +66,9 @@ export interface Simulation {
 }
 
 const DEFAULTS = { steps: 1000, seed: 1, wearLimit: 100_000 };
-/** What an unpadded build gets at least, beyond its content. */
+/** An unpadded build has no free space, so it is given twice its size and this many blocks more. */
 const SPARE_BLOCKS = 16;
-/** The workload's files take about this share of the room that there is, and the reserves no more than these blocks. */
+/** A workload's files take this share of the unused space, less some blocks for the file system's own reserves. */
 const BUDGET = { share: 0.4, reservedBlocks: 6, least: 16 * KIB, most: 8 * MIB };
 const ignore = (): void => undefined;
 

@@ -5,7 +5,7 @@ import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { factsOf, type Model, type ModelNode } from './model.js';
 
 /** Why the inode cannot be this node of the model, if it cannot. */
-function objection(
+function mismatch(
   volume: Volume,
   ino: number,
   node: ModelNode,
@@ -23,9 +23,8 @@ function objection(
   if (stat.type !== 'file' || stat.encrypted) return undefined;
   const { content } = node;
   if (!content.allowsSize(stat.size)) return 'has a size that it should not';
-  return (allowsStaleData && !content.isSettled) || content.allows(volume.read(ino), stat.size)
-    ? undefined
-    : 'has bytes that it should not';
+  if (allowsStaleData && !content.isSettled) return undefined;
+  return content.allows(volume.read(ino), stat.size) ? undefined : 'has bytes that it should not';
 }
 
 /** The first way in which the volume is damaged, has lost what was synced, or has what never was. */
@@ -36,9 +35,9 @@ export function firstViolation(volume: Volume, model: Model, allowsStaleData: bo
   // A name may have meant several nodes since the last sync, and the inode must pass for one of them.
   const pending = [{ path: ROOT_PATH, ino: volume.root, candidates: [model.root] }];
   for (const { path, ino, candidates } of pending) {
-    const objections = candidates.map((node) => objection(volume, ino, node, allowsStaleData));
-    const fitting = candidates.filter((_, index) => objections[index] === undefined);
-    if (fitting.length === 0) return `${printable(path)} ${objections.at(-1) ?? 'should not exist'}`;
+    const mismatches = candidates.map((node) => mismatch(volume, ino, node, allowsStaleData));
+    const fitting = candidates.filter((_, index) => mismatches[index] === undefined);
+    if (fitting.length === 0) return `${printable(path)} ${mismatches.at(-1) ?? 'should not exist'}`;
     for (const node of fitting) reached.add(node);
     if (volume.stat(ino).type !== 'dir') continue;
     const found = new Map(volume.list(ino).map((entry) => [entry.name, entry.ino]));
@@ -54,7 +53,7 @@ export function firstViolation(volume: Volume, model: Model, allowsStaleData: bo
       else if (!possible.includes(undefined)) return `${printable(joinPath(path, name))} is lost`;
     }
   }
-  return model.lasting().every((node) => reached.has(node))
+  return model.alwaysNamed().every((node) => reached.has(node))
     ? undefined
     : 'a file that was being renamed has lost every name';
 }

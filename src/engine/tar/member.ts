@@ -199,7 +199,8 @@ function typeOf(flag: string, records: Records): MemberType {
 /** V7 tar marks a directory by a final slash alone. */
 function typeOfFile(name: ByteString, records: Records, content?: Content): FileType {
   const isSocket = records.get(PAX_KEY.comment) === SOCKET_COMMENT;
-  const type = name.endsWith('/') ? 'dir' : isSocket ? 'socket' : 'file';
+  let type: FileType = isSocket ? 'socket' : 'file';
+  if (name.endsWith('/')) type = 'dir';
   if (type !== 'file' && content?.size)
     throw corrupt(`it is marked as a ${isSocket ? 'socket' : 'directory'}, but has data`);
   return type;

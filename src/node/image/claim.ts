@@ -1,4 +1,9 @@
-// A writer's temporary file doubles as its lock: its name says which target it is for and which process owns it.
+// Keeps two flashfs processes from writing one file. A writer's temporary file doubles as its lock: the name says
+// which target it is for, and which process on which host owns it.
+//
+// A writer creates its file first, and then lists the folder. If it sees another live writer's file for the same
+// target, it removes its own and steps back. Of two writers, at least the later one sees the other, so they never both
+// go on. A file whose process has ended is removed, so a killed writer blocks nobody.
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -42,7 +47,7 @@ function isAbandoned(owner: string): boolean {
 }
 
 /** Another writer's file for the same target. Those of writers that were killed are removed. */
-function findRival(folder: string, prefix: string, own: string): string | undefined {
+function findOtherWriter(folder: string, prefix: string, own: string): string | undefined {
   for (const name of readdirSync(folder)) {
     if (name === own || !name.startsWith(prefix)) continue;
     if (!isAbandoned(name.slice(prefix.length))) return join(folder, name);
@@ -71,28 +76,28 @@ export function claim(target: string, mode: number): Claim {
   const path = join(folder, own);
   const release = guardTemporary(path);
   try {
-    return { path, fd: createUnrivalled(path, prefix, target, mode), release };
+    return { path, fd: createAsOnlyWriter(path, prefix, target, mode), release };
   } catch (error) {
     release();
     throw error;
   }
 }
 
-function createUnrivalled(path: string, prefix: string, target: string, mode: number): number {
+function createAsOnlyWriter(path: string, prefix: string, target: string, mode: number): number {
   for (let attempt = 1; ; attempt++) {
     const fd = openSync(path, 'wx+', mode);
-    let rival: string | undefined = path;
+    let other: string | undefined = path;
     try {
-      rival = findRival(dirname(path), prefix, basename(path));
-      if (!rival) return fd;
+      other = findOtherWriter(dirname(path), prefix, basename(path));
+      if (!other) return fd;
     } finally {
-      if (rival) {
+      if (other) {
         closeSync(fd);
         rmSync(path);
       }
     }
     if (attempt === ATTEMPTS) {
-      const message = `another flashfs is writing ${target}; try again when it is done, or if none is running, remove ${rival}`;
+      const message = `another flashfs is writing ${target}; try again when it is done, or if none is running, remove ${other}`;
       throw new FlashfsError('busy', escapeControls(message));
     }
     sleep(Math.random() * LONGEST_PAUSE_MS);

@@ -114,6 +114,7 @@ export class FileStore implements Store {
 
   private save(page: Page): void {
     const { index, bytes, to } = page;
+    // Zeros can be left out only where the file has never held anything else.
     const isFresh = !this.stored.has(index);
     const put = (start: number, end: number): void => {
       if (end <= start) return;
@@ -127,7 +128,8 @@ export class FileStore implements Store {
       from = at + HOLE_UNIT;
     }
     put(from, to);
-    [page.from, page.to] = [PAGE, 0];
+    page.from = PAGE;
+    page.to = 0;
   }
 
   private using<T>(verb: string, call: () => T): T {
@@ -139,13 +141,8 @@ export class FileStore implements Store {
   }
 }
 
-export interface Scratch {
-  store: FileStore;
-  close(): void;
-}
-
 /** A store in a temporary file that has no name, so nothing is left however the program ends. */
-export function scratchStore(): Scratch {
+export function scratchStore(): { store: FileStore; close(): void } {
   const name = `a temporary file in ${tmpdir()} (TMPDIR names another folder)`;
   try {
     const folder = mkdtempSync(join(tmpdir(), 'flashfs-'));

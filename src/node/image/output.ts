@@ -105,8 +105,8 @@ function copyToStream(path: string): Destination {
     try {
       const isDisk = path !== '-' && fs.statSync(path).isBlockDevice();
       // On Linux, O_EXCL refuses a block device that is mounted.
-      fd =
-        path === '-' ? STDOUT : fs.openSync(path, isDisk ? fs.constants.O_RDWR | fs.constants.O_EXCL : 'w');
+      const flags = isDisk ? fs.constants.O_RDWR | fs.constants.O_EXCL : 'w';
+      fd = path === '-' ? STDOUT : fs.openSync(path, flags);
       if (isDisk && sizeOf(fd) < store.size) {
         const sizes = `holds ${sizeOf(fd)} bytes, and the image has ${store.size}`;
         throw new FlashfsError('no-space', `${escapeControls(path)} ${sizes}`);

@@ -1,4 +1,9 @@
-// The main thread hands out batches and works on them too, so the result is the same if no worker ever starts.
+// Runs a codec on several threads, from synchronous code.
+//
+// The main thread copies tasks into a ring of slots in shared memory, one batch to a slot. A slot goes from free to
+// ready, is taken by whichever thread wins an atomic exchange, and is marked done. The main thread collects the slots
+// in the order that it filled them, so results keep their order. While it waits it takes batches itself, so the result
+// is the same if no worker ever starts.
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import {

@@ -20,7 +20,10 @@ const HEAD = { state: 0, count: 1, words: 2 };
 const SLOT_SIZE = (HEAD.words + 3 * SLOT_TASKS) * WORD + 2 * SLOT_BYTES;
 const FAILED = -1;
 
-/** An output is never longer than its input, so it lies at the same offset in a second area. */
+/**
+ * The memory of one batch: its state and count, three tables with a word for each task, the inputs, and the outputs.
+ * An output is never longer than its input, so it lies at the same offset in its own area.
+ */
 export class Slot {
   private readonly head: Int32Array;
   private readonly ends: Int32Array;
@@ -33,7 +36,9 @@ export class Slot {
     const words = (index: number): Int32Array =>
       new Int32Array(memory, offset + (HEAD.words + index * SLOT_TASKS) * WORD, SLOT_TASKS);
     this.head = new Int32Array(memory, offset, HEAD.words);
-    [this.ends, this.sizes, this.lengths] = [0, 1, 2].map(words);
+    this.ends = words(0);
+    this.sizes = words(1);
+    this.lengths = words(2);
     this.inputs = Buffer.from(memory, offset + SLOT_SIZE - 2 * SLOT_BYTES, SLOT_BYTES);
     this.outputs = Buffer.from(memory, offset + SLOT_SIZE - SLOT_BYTES, SLOT_BYTES);
   }

@@ -22,7 +22,8 @@ async function codecOf(recipe: Recipe): Promise<Codec> {
 }
 
 async function serve({ memory, recipe, work }: Assignment): Promise<void> {
-  const [codec, { control, slots }] = [await codecOf(recipe), viewsOf(memory)];
+  const codec = await codecOf(recipe);
+  const { control, slots } = viewsOf(memory);
   for (let signal = Atomics.load(control, SIGNAL); signal >= 0; signal = Atomics.load(control, SIGNAL)) {
     for (const slot of slots) slot.tryToRun(codec, work);
     Atomics.wait(control, SIGNAL, signal);

@@ -2,6 +2,7 @@
 import type { Item, MapData, Ranges } from './data.js';
 
 const SHARES = ['live', 'dirty', 'free', 'bad'];
+/** Where a block's row in `MapData.blocks` has these, after its four shares. */
 const STATE = 4;
 const AGE = 5;
 const CELL = { least: 4, most: 44 };
@@ -42,7 +43,8 @@ function sizeCanvas(): CanvasRenderingContext2D {
   cell = Math.max(CELL.least, Math.min(CELL.most, fitting));
   columns = Math.max(1, Math.floor(width / cell));
   const height = Math.ceil(data.blocks.length / columns) * cell;
-  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
   Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
   const context = canvas.getContext('2d') as CanvasRenderingContext2D;
   context.scale(devicePixelRatio, devicePixelRatio);
@@ -61,15 +63,18 @@ function draw(): void {
   for (const [index, block] of data.blocks.entries()) {
     const [x, y] = placeOf(index);
     const fill = (colour: string, top: number, height: number, alpha = 1): void => {
-      [context.fillStyle, context.globalAlpha] = [colour, alpha * (lit[index] ? 1 : DIMMED)];
+      context.fillStyle = colour;
+      context.globalAlpha = alpha * (lit[index] ? 1 : DIMMED);
       context.fillRect(x, y + top, side, height);
     };
-    const total = block[0] + block[1] + block[2] + block[3] || 1;
-    const [ofLive, ofDirty] = [block[0], block[1]].map((bytes) =>
-      bytes > 0 ? Math.max(1, (bytes / total) * side) : 0,
-    );
-    fill(block[3] > 0 ? bad : free, 0, side);
-    if (block[3] > 0) fill(paper, side * 0.4, side * 0.2);
+    const [liveBytes, dirtyBytes, freeBytes, badBytes] = block;
+    const total = liveBytes + dirtyBytes + freeBytes + badBytes || 1;
+    // Even a few bytes get a pixel.
+    const heightOf = (bytes: number): number => (bytes > 0 ? Math.max(1, (bytes / total) * side) : 0);
+    const ofLive = heightOf(liveBytes);
+    const ofDirty = heightOf(dirtyBytes);
+    fill(badBytes > 0 ? bad : free, 0, side);
+    if (badBytes > 0) fill(paper, side * 0.4, side * 0.2);
     else if (showsAge) fill(live, 0, side, block[AGE] < 0 ? 0 : 1 - (0.8 * block[AGE]) / oldest);
     else {
       fill(dirty, Math.max(0, side - ofLive - ofDirty), ofDirty);
@@ -79,7 +84,9 @@ function draw(): void {
   canvas.dataset.lit = chosenItem ? `${lit.reduce((count, each) => count + each, 0)}` : '';
   if (chosenBlock === undefined) return;
   const [x, y] = placeOf(chosenBlock);
-  [context.strokeStyle, context.lineWidth, context.globalAlpha] = [ink, 2, 1];
+  context.strokeStyle = ink;
+  context.lineWidth = 2;
+  context.globalAlpha = 1;
   context.strokeRect(x + 1, y + 1, side - 2, side - 2);
 }
 
