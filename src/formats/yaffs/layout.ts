@@ -23,6 +23,8 @@ export const SEQUENCE = {
   /** Without a block size, we count in these steps. A device counts in ones, so ours show nothing of its blocks. */
   toolStep: 0x1000,
 } as const;
+/** Such a step is taken only at a multiple of this many pages, where a block starts on any usual chip. */
+export const TOOL_STEP_PAGES = 256;
 export const CHUNK_ID_END = 2 ** 28;
 /** A writable mount moves whatever lies deeper to lost+found. */
 export const MAX_DEPTH = 101;

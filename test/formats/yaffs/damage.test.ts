@@ -112,14 +112,14 @@ it.each([
   }
 });
 
-it('keeps an image of unknown block size in one sequence, with no deletion record to rely on', async () => {
+it('gives a deletion record a higher number than what it cancels, where the block size is unknown', async () => {
   const path = saved(buildBytes('yaffs2', tree));
   await editImage(path, (opened) => opened.writeFile('/more', noise(300_000)));
   await editImage(path, (opened) => opened.remove('/z'));
   const records = await structuresOf(path);
-  expect(new Set(records.map(({ state, fields }) => `${state} ${fields.sequence}`))).toEqual(
-    new Set(['live 4096']),
-  );
+  const deletion = records.findLast(({ state }) => state === 'unlinked');
+  expect(deletion.fields).toMatchObject({ shrink: true, sequence: 0x2000 });
+  expect(deletion.fields.page % 256).toBe(0);
   expect((await inspect(path)).entries.map((entry) => entry.path)).toEqual([
     '/etc',
     '/etc/big',

@@ -56,7 +56,7 @@ it('does not take tags for split ones to explain one damaged page', async () => 
   expect((await inspect(bytes)).info.geometry).not.toHaveProperty('tagsLayout');
 });
 
-it('numbers the blocks afresh if Yaffs could not sort them', () =>
+it('numbers the blocks again if Yaffs could not sort them', () =>
   expectRepairable(
     imageOf([{ ...header(300, 'file', 1, 'f'), sequence: 0x9000_0000 }]),
     ['bad-sequence'],

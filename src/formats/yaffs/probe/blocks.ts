@@ -4,7 +4,7 @@
 // some size is a vote for that size: page 192 is the middle of any block larger than 64. A run of one number that
 // crosses a multiple of the size is a vote against it. The smallest size that wins its vote is taken.
 import { gcd, isPowerOfTwo, sum } from '../../../base/numbers.js';
-import { SEQUENCE } from '../layout.js';
+import { SEQUENCE, TOOL_STEP_PAGES } from '../layout.js';
 import { isToolSequence } from '../structures/tags.js';
 import { isOurs, PAGE, type Survey } from './survey.js';
 
@@ -23,13 +23,15 @@ interface Run {
 
 function runsOf({ kinds, sequences }: Survey, origin: number): Run[] {
   const runs: Run[] = [];
+  // The numbers that our own edits have stepped to show nothing of the block size, so they count as the first.
+  const toolSteps = new Set<number>();
   for (let page = origin; page < kinds.length; page++) {
     if (!isOurs(kinds[page])) continue;
     const current = runs.at(-1);
     const previous = runs.at(-2);
     const at = page - origin;
-    // A step from one of a tool's numbers to the next shows nothing of the block size.
-    const sequence = isToolSequence(sequences[page]) ? SEQUENCE.lowest : sequences[page];
+    if (at % TOOL_STEP_PAGES === 0 && isToolSequence(sequences[page])) toolSteps.add(sequences[page]);
+    const sequence = toolSteps.has(sequences[page]) ? SEQUENCE.lowest : sequences[page];
     // A lone page between two of one sequence is damaged, and no block of its own.
     const followsLonePage = current !== undefined && current.first === current.last;
     if (followsLonePage && previous?.sequence === sequence && at === previous.last + 2) runs.pop();

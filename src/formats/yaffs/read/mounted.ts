@@ -1,6 +1,6 @@
 import type { Volume } from '../../../vfs/contract/volume.js';
 import type { Checkpoint } from '../checkpoint/read.js';
-import { SEQUENCE } from '../layout.js';
+import { SEQUENCE, TOOL_STEP_PAGES } from '../layout.js';
 import { type Block, type Chunk, type SoundChunk, usedBlocks } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
 import type { Geometry } from '../structures/geometry.js';
@@ -47,10 +47,13 @@ export function chunksOf({ headerChunk, data }: YaffsObject): Chunk[] {
 /** Whether no block of the log was opened by a device, so that nothing in it shows the chip's block size. */
 export function hasToolSequence({ geometry, blocks }: Mounted): boolean {
   const used = usedBlocks(blocks);
+  const continuesToolLog = ({ index, sequence }: Block, position: number): boolean =>
+    sequence === used[position - 1]?.sequence ||
+    (isToolSequence(sequence) && (index * geometry.pagesPerBlock) % TOOL_STEP_PAGES === 0);
   return (
     geometry.version === 2 &&
     used[0]?.index === 0 &&
     used[0].sequence === SEQUENCE.lowest &&
-    used.every(({ sequence }) => isToolSequence(sequence))
+    used.every(continuesToolLog)
   );
 }

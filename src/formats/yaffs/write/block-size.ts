@@ -1,6 +1,7 @@
 // What is safe when the block size is only assumed, and whether an image is a whole partition or ends with its data.
 import { FlashfsError } from '../../../base/errors.js';
 import { KIB } from '../../../base/numbers.js';
+import { TOOL_STEP_PAGES } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
 import { isMarkedBad } from '../structures/chip.js';
 
@@ -9,7 +10,7 @@ export const FEWEST_PAGES_PER_BLOCK = 32;
 
 /** The largest erase block of a chip with these pages. */
 export function mostPagesPerBlock({ pageSize }: { pageSize: number }): number {
-  return pageSize > 4 * KIB ? 512 : 256;
+  return pageSize > 4 * KIB ? 2 * TOOL_STEP_PAGES : TOOL_STEP_PAGES;
 }
 
 /** Whether the image ends where a block may end, for a later reader who may not know the block size. */

@@ -1,5 +1,5 @@
 import { FlashfsError } from '../../../base/errors.js';
-import { alignUp } from '../../../base/numbers.js';
+import { alignUp, gcd } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
@@ -90,7 +90,8 @@ export class Log {
   skipToNewSequence(): boolean {
     const { geometry } = this.mounted;
     const { pagesPerBlock } = geometry;
-    const stride = Math.ceil(mostPagesPerBlock(geometry) / pagesPerBlock);
+    const mostPages = mostPagesPerBlock(geometry);
+    const stride = mostPages / gcd(mostPages, pagesPerBlock);
     const target = alignUp(this.lastBlock() + 1, stride);
     if ((target + 1) * pagesPerBlock > this.limit) return false;
     this.beforeWrite?.();
