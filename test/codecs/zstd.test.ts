@@ -1,16 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { prepareZstd, zstd } from '../../src/codecs/compression/zstd.js';
-import { hasProgram, run } from '../support/cli.js';
-import {
-  expectBytes,
-  expectCorrupt,
-  FAR_REPEATS,
-  fromHex,
-  join,
-  nodeList,
-  noise,
-  TEXT,
-} from './compression-inputs.js';
+import { expectBytes, expectCorrupt, fromHex, join, nodeList, TEXT } from './compression-inputs.js';
 import { STREAMED, THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM, WITH_OWN_TABLES } from './zstd-frames.js';
 
 await prepareZstd();
@@ -21,19 +11,6 @@ describe('zstd', () => {
     expectBytes(zstd.decompress(WITH_OWN_TABLES, nodeList(110).length), nodeList(110));
     const long = join(TEXT, Buffer.alloc(300_000), TEXT);
     expectBytes(zstd.decompress(THREE_BLOCKS_WITH_SIZE_AND_CHECKSUM, long.length), long);
-  });
-
-  it.skipIf(!hasProgram('zstd')).each(['--fast=3', '-1', '-6', '-19'])('reads zstd %s', (level) => {
-    const varied = join(
-      nodeList(9000),
-      noise(3000),
-      noise(150_000).map((byte) => byte & 7),
-      FAR_REPEATS,
-    );
-    for (const input of [TEXT, varied.subarray(0, 16384), varied]) {
-      const { bytes } = run('zstd', [level, '-c'], { input });
-      expect(input.equals(zstd.decompress(bytes, input.length))).toBe(true);
-    }
   });
 
   it('does not allocate the 1 GiB window that a frame claims', () => {

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, truncateSync, writeFi
 import { setTimeout } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { watchTree } from '../../src/engine/progress.js';
-import { BIN, hasProgram, run, scratch } from '../support/cli.js';
+import { BIN, scratch } from '../support/cli.js';
 import { buildBytes } from '../support/images.js';
 import { contentOf, dir, file, noise } from '../support/trees.js';
 
@@ -77,13 +77,4 @@ it('counts progress through the files of a tree', () => {
   );
   for (const node of tree.children.values()) contentOf(node);
   expect([...new Set(shares)]).toEqual([0, 0.5]);
-});
-
-it.skipIf(!hasProgram('script'))('draws a bar on a terminal, and takes it away again', () => {
-  const at = scratch();
-  writeFileSync(at('image'), buildBytes('jffs2', dir({ a: file('x') })));
-  // The pipe holds the command back for longer than the bar waits.
-  const command = `(sleep 2; cat ${at('image')}) | ${process.execPath} ${BIN} ls -`;
-  const { stdout } = run('script', ['-qec', command, '/dev/null'], { env: { TERM: 'xterm' } });
-  expect(stdout).toMatch(/^(\r.\[Kreading \[[# ]{30}\] \d+%)+\r.\[Ka\r\n$/);
 });

@@ -1,104 +1,28 @@
-import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import { syncBuiltinESMExports } from 'node:module';
-import { tmpdir } from 'node:os';
-import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { FlashfsError } from '../../src/base/errors.js';
 import { KIB, MIB } from '../../src/base/numbers.js';
-import { extractTree } from '../../src/node/folder/extract.js';
 import { readHostTree } from '../../src/node/folder/read.js';
 import { isSafeName } from '../../src/node/folder/safe-name.js';
-import { emptyDirectory } from '../../src/vfs/tree/tree.js';
-
-/** Lets a test play a host that ignores case, or one on which a call fails. */
-const host = { foldBelow: undefined, failing: {} };
-
-function fold(argument) {
-  const path = Buffer.isBuffer(argument) ? argument.toString() : '';
-  if (!host.foldBelow || !path.startsWith(host.foldBelow)) return argument;
-  return host.foldBelow + path.slice(host.foldBelow.length).toLowerCase();
-}
-
-for (const [name, call] of Object.entries(fs).filter(([name]) => name.endsWith('Sync'))) {
-  fs[name] = Object.assign((...args) => {
-    if (host.failing[name]) throw Object.assign(new Error(name), { code: host.failing[name] });
-    return call(...args.map(fold));
-  }, call);
-}
-syncBuiltinESMExports();
-
-const isRoot = process.geteuid() === 0;
-const hasAttr = !spawnSync('getfattr', ['--version']).error && !spawnSync('setfattr', ['--version']).error;
-const NOBODY = 65534;
-
-let work;
-let dest;
-let outside;
-let findings;
-let outsideBefore;
-
-const describeOutside = () =>
-  ['', '/victim'].map((name) => {
-    const { mode, uid, gid, size, mtimeMs } = fs.lstatSync(outside + name);
-    const content = name ? fs.readFileSync(outside + name, 'utf8') : fs.readdirSync(outside);
-    return { mode, uid, gid, size, mtimeMs, content };
-  });
-
-beforeEach(() => {
-  work = fs.realpathSync(fs.mkdtempSync(`${tmpdir()}/flashfs-extract-`));
-  fs.chmodSync(work, 0o777);
-  dest = `${work}/dest`;
-  outside = `${work}/outside`;
-  fs.mkdirSync(outside);
-  fs.writeFileSync(`${outside}/victim`, 'untouched');
-  outsideBefore = describeOutside();
-});
-
-afterEach(() => {
-  Object.assign(host, { foldBelow: undefined, failing: {} });
-  vi.unstubAllEnvs();
-  const outsideAfter = describeOutside();
-  const strays = fs.readdirSync(work).filter((name) => name !== 'dest' && name !== 'outside');
-  execFileSync('chmod', ['-R', 'u+rwx', work]);
-  execFileSync('rm', ['-r', work]);
-  expect(outsideAfter).toEqual(outsideBefore);
-  expect(strays).toEqual([]);
-});
-
-const node = (type, more) => ({
-  ...emptyDirectory(1000),
-  children: undefined,
-  uid: process.geteuid(),
-  gid: process.getegid(),
-  type,
-  ...more,
-});
-const dir = (children, more) => node('dir', { children: new Map(Object.entries(children)), ...more });
-const link = (target, more) => node('symlink', { target, ...more });
-const file = (text, more) =>
-  node('file', { size: text.length, content: () => [{ offset: 0, bytes: Buffer.from(text) }], ...more });
-const xattrs = (values) => new Map(Object.entries(values).map(([k, v]) => [k, Buffer.from(v, 'hex')]));
-
-const at = (name) => Buffer.from(`${dest}/${name}`, 'latin1');
-const text = (name) => fs.readFileSync(at(name), 'utf8');
-const stat = (name) => fs.lstatSync(at(name));
-const modeOf = (name) => stat(name).mode & 0o7777;
-const reported = () => findings.map(({ severity, code, paths }) => `${severity} ${code} ${paths.join(' ')}`);
-const readBack = () => readHostTree(dest, { xattrs: true, report: () => {} });
-
-function extract(root, { into = dest, xattrs = false } = {}) {
-  findings = [];
-  return extractTree(root, into, { xattrs, report: (finding) => findings.push(finding) });
-}
-
-function withoutRoot(action) {
-  if (isRoot) process.seteuid(NOBODY);
-  try {
-    action();
-  } finally {
-    if (isRoot) process.seteuid(0);
-  }
-}
+import {
+  at,
+  dest,
+  dir,
+  extract,
+  file,
+  findings,
+  host,
+  isRoot,
+  link,
+  modeOf,
+  node,
+  outside,
+  reported,
+  stat,
+  text,
+  withoutRoot,
+  xattrs,
+} from './extract-rig.js';
 
 describe('what is restored', () => {
   it('contents, links, FIFOs, modes and times, under names of any bytes', () => {
@@ -159,30 +83,6 @@ describe('what is restored', () => {
         expect([modeOf('.'), modeOf('closed'), text('z'), stat('z').nlink]).toEqual([0o555, 0, version, 2]);
       }
     });
-  });
-
-  it.skipIf(!hasAttr)('xattrs and ACLs, on read-only entries without root', () => {
-    const user = { 'user.a=b\n\\101\xff': '000aff', 'user.empty': '' };
-    // Version 2; then the owner, user 5, the group, the mask and others, each with read permission.
-    const acl = '0200000001000400ffffffff020004000500000004000400ffffffff10000400ffffffff20000400ffffffff';
-    const more = { mode: 0o444, xattrs: xattrs({ 'system.posix_acl_access': acl, ...user }) };
-    withoutRoot(() => extract(dir({ d: dir({ ' \n\xff\\': file('x', more) }, more) }), { xattrs: true }));
-    expect(findings).toEqual([]);
-    expect(modeOf('d')).toBe(0o444);
-    fs.chmodSync(at('d'), 0o544);
-    const restored = readBack().children.get('d').children.get(' \n\xff\\');
-    expect(restored.mode).toBe(0o444);
-    for (const [name, value] of more.xattrs) expect(restored.xattrs.get(name)).toEqual(value);
-  });
-
-  it.skipIf(!isRoot || !hasAttr)('capabilities despite chown, and the xattrs of a symlink itself', () => {
-    const capability = xattrs({ 'security.capability': `0100000200200000${'00'.repeat(12)}` });
-    const own = xattrs({ 'trusted.x': '01' });
-    const l = link(`${outside}/victim`, { xattrs: own });
-    extract(dir({ f: file('x', { uid: 5, xattrs: capability }), l }), { xattrs: true });
-    expect(readBack().children.get('f').xattrs).toEqual(capability);
-    expect(readBack().children.get('l').xattrs).toEqual(own);
-    expect(readHostTree(`${outside}/victim`, { xattrs: true }).xattrs.size).toBe(0);
   });
 });
 
@@ -286,18 +186,6 @@ describe('what cannot be restored', () => {
     extract(dir({ f: file('x', { xattrs: xattrs({ 'user.a': '01' }) }), p: node('fifo') }), { xattrs: true });
     expect(reported()).toEqual(['error program-missing /p', 'error program-missing /f']);
     expect([fs.readdirSync(dest), modeOf('f')]).toEqual([['f'], 0o755]);
-  });
-
-  it.skipIf(!hasAttr)('xattrs that the host refuses', () => {
-    const mixed = xattrs({ 'bogus.a': '01', 'user.b\0c': '02', 'user.good': '03' });
-    const l = link(`${outside}/victim`, { xattrs: xattrs({ 'user.a': '01' }) });
-    extract(dir({ 'f: \\\n\xff': file('x', { xattrs: mixed }), l, z: file('z') }), { xattrs: true });
-    expect(new Set(reported())).toEqual(
-      new Set(['error xattr-refused /f: \\\n\xff', 'warning xattr-refused /l']),
-    );
-    const restored = readBack().children.get('f: \\\n\xff').xattrs;
-    expect([restored.has('user.good'), restored.has('user.b')]).toEqual([true, false]);
-    expect(readHostTree(`${outside}/victim`, { xattrs: true }).xattrs.has('user.a')).toBe(false);
   });
 
   it('hard links on a host without them', () => {

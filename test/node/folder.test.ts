@@ -1,43 +1,12 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createServer } from 'node:net';
-import { tmpdir } from 'node:os';
-import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { FlashfsError } from '../../src/base/errors.js';
 import { MIB } from '../../src/base/numbers.js';
-import { readHostTree } from '../../src/node/folder/read.js';
 import { errnoOf, systemError } from '../../src/node/system-error.js';
 import { walkTree } from '../../src/vfs/tree/tree.js';
-
-const isRoot = process.geteuid() === 0;
-const hasAttr = !spawnSync('getfattr', ['--version']).error && !spawnSync('setfattr', ['--version']).error;
-const NOBODY = 65534;
-
-let work;
-beforeEach(() => {
-  work = fs.mkdtempSync(`${tmpdir()}/flashfs-folder-`);
-  fs.chmodSync(work, 0o755);
-});
-afterEach(() => {
-  vi.unstubAllEnvs();
-  fs.rmSync(work, { recursive: true });
-});
-
-const at = (name) => Buffer.from(`${work}/${name}`, 'latin1');
-const read = (path = work, options = {}) =>
-  readHostTree(path, { xattrs: false, report: () => expect.unreachable(), ...options });
-const chunksOf = (node) => Array.from(node.content(), ({ offset, bytes }) => [offset, Buffer.from(bytes)]);
-const pathsOf = (root) => Array.from(walkTree(root), ({ path }) => path);
-const xattrsOf = (node) => Object.fromEntries([...node.xattrs].map(([k, v]) => [k, v.toString('hex')]));
-
-function withoutRoot(action) {
-  if (isRoot) process.seteuid(NOBODY);
-  try {
-    action();
-  } finally {
-    if (isRoot) process.seteuid(0);
-  }
-}
+import { at, chunksOf, isRoot, pathsOf, read, withoutRoot, work } from './folder-rig.js';
 
 describe('systemError', () => {
   it('makes one line of a system error', () => {
@@ -139,34 +108,6 @@ describe('readHostTree', () => {
     fs.mkdirSync(at('d'), 0);
     withoutRoot(() => expect(() => read()).toThrow(`cannot read ${work}/d: permission denied`));
     fs.rmdirSync(at('d'));
-  });
-
-  it.skipIf(!hasAttr)('reads xattrs with odd names, on request only', () => {
-    fs.writeFileSync(at('f'), '');
-    const set = (name, value, file) => execFileSync('setfattr', ['-n', name, '-v', value, `${work}/${file}`]);
-    set('user.a=b\nc', '0x00ff0a', 'f');
-    set('user.empty', '""', 'f');
-    set('user.root', '0x01', '.');
-    const odd = ' \\101\n\r\xff: x';
-    fs.renameSync(at('f'), at(odd));
-    fs.symlinkSync(Buffer.from(odd, 'latin1'), at('link'));
-
-    const expected = { 'user.a=b\nc': '00ff0a', 'user.empty': '' };
-    const root = read(work, { xattrs: true });
-    expect(xattrsOf(root)).toMatchObject({ 'user.root': '01' });
-    expect(xattrsOf(root.children.get(odd))).toMatchObject(expected);
-    expect(root.children.get('link').xattrs.has('user.empty')).toBe(false);
-    expect(xattrsOf(read(`${work}/link`, { xattrs: true }))).toMatchObject(expected);
-    expect(read().xattrs.size).toBe(0);
-  });
-
-  it.skipIf(!hasAttr)('fails on xattrs that it may not read', () => {
-    fs.writeFileSync(at('secret'), '');
-    execFileSync('setfattr', ['-n', 'user.a', '-v', '1', `${work}/secret`]);
-    fs.chmodSync(at('secret'), 0);
-    withoutRoot(() => {
-      expect(() => read(work, { xattrs: true })).toThrow(/secret.*Permission denied/);
-    });
   });
 
   it('says so when getfattr is missing', () => {

@@ -1,37 +1,14 @@
 // What Linux refuses, or reads in a way of its own, must not be read wrongly without a word.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { describe, expect, it } from 'vitest';
+import { readFileSync } from 'node:fs';
+import { expect, it } from 'vitest';
 import { DIRENT, INO, INODE_FLAG, LE, XATTR_ENTRY, XATTR_HEADER } from '../../../src/formats/ext/layout.js';
 import { findEntry } from '../../../src/formats/ext/read/directory.js';
 import { blockAt } from '../../../src/formats/ext/read/map.js';
 import { Inode, setWord } from '../../../src/formats/ext/structures/inode.js';
-import { openImage, repairImage, replayImage } from '../../../src/node/index.js';
-import { hasProgram } from '../../support/cli.js';
-import { buildBytes, inspect, saved } from '../../support/images.js';
-import { dir, file, noise, symlink } from '../../support/trees.js';
-import { giveExtents, made, tampered, writeExtents } from './rig.js';
-
-const FREE = 1500;
-const SOUND = buildBytes(
-  'ext3',
-  dir({
-    f: file('content', { xattrs: { 'user.a': noise(200), 'user.b': noise(200, 2) } }),
-    g: file('other'),
-    short: symlink('target'),
-    long: symlink('x'.repeat(100)),
-  }),
-  { size: 2 << 20, blockSize: 1024, inodes: 32 },
-);
-
-async function read(bytes) {
-  const image = await openImage(bytes);
-  const entries = Object.fromEntries(image.list('/', { sha256: true }).map((entry) => [entry.path, entry]));
-  const said = image.findings().map(({ message }) => message);
-  image.close();
-  return { entries, said: said.join('\n') };
-}
-
-const flag = (inode, bits) => inode.set({ flags: inode.get('flags') | bits });
+import { repairImage } from '../../../src/node/index.js';
+import { inspect, saved } from '../../support/images.js';
+import { FREE, flag, read, SOUND } from './linux-rules-rig.js';
+import { giveExtents, tampered, writeExtents } from './rig.js';
 
 it.each([
   [
@@ -139,49 +116,4 @@ it.each([
 it('fails a journal whose inode is deleted', async () => {
   const { codes } = await inspect(tampered(SOUND, ({ fs }) => new Inode(fs, INO.journal).set({ links: 0 })));
   expect(codes).toContain('bad-journal');
-});
-
-describe.skipIf(!hasProgram('e2fsck'))('as e2fsck agrees', () => {
-  it('reads the orphan file whatever its flag says, and empties a damaged one', async () => {
-    const { image, bytes, blockOf, debugfs, e2fsckPasses } = made('-t ext4 -O orphan_file');
-    debugfs(`zap_block -o 0 -l 4 -p 1 ${blockOf('<12>', 1)}`);
-    expect((await inspect(bytes())).codes).toContain('bad-orphan');
-    expect((await repairImage(image)).findings).toMatchObject([{ code: 'bad-orphan', repaired: true }]);
-    expect(e2fsckPasses()).toBe(true);
-  });
-
-  it('dates the inodes of a broken orphan list', async () => {
-    const { image, debugfs, e2fsckPasses } = made('-t ext3');
-    debugfs('sif big links_count 0', 'sif big dtime @5', 'unlink big');
-    await repairImage(image);
-    expect(e2fsckPasses()).toBe(true);
-  });
-
-  it('clears inline data past the size when it finishes a truncation', async () => {
-    const { at, image, bytes, debugfs, e2fsckPasses } = made('-t ext4 -O inline_data');
-    writeFileSync(at('small'), `kept${'SECRET'.repeat(15)}`);
-    debugfs(`write ${at('small')} small`, 'sif small size 4');
-    debugfs(`ssv last_orphan ${(await read(bytes())).entries['/small'].ino}`);
-    await replayImage(image);
-    expect([bytes().includes('kept'), bytes().includes('SECRET'), e2fsckPasses()]).toEqual([
-      true,
-      false,
-      true,
-    ]);
-  });
-
-  it("notices an xattr that leads to another's value", async () => {
-    const { at, bytes, debugfs } = made('-t ext4 -O ea_inode');
-    for (const seed of [1, 2]) {
-      writeFileSync(at('value'), noise(1024, seed));
-      debugfs(`ea_set -f ${at('value')} big user.marker${seed}`);
-    }
-    const image = bytes();
-    const [first, second] = [1, 2].map(
-      (seed) => image.indexOf(`marker${seed}`) - XATTR_ENTRY.size + XATTR_ENTRY.offsetOf('valueIno'),
-    );
-    expect((await read(image)).said).toBe('');
-    image.writeUInt32LE(image.readUInt32LE(second), first);
-    expect((await read(image)).said).toMatch(/does not hold the xattr's value/);
-  });
 });

@@ -1,12 +1,11 @@
-import { closeSync, openSync, readFileSync, statSync, truncateSync, writeFileSync, writeSync } from 'node:fs';
+import { statSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { openImageFile } from '../../../src/engine/open/image-file.js';
 import { ext3 } from '../../../src/formats/ext/format.js';
 import { editImage, openImage, replayImage } from '../../../src/node/index.js';
-import { flashfs, hasProgram, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
+import { scratch } from '../../support/cli.js';
 import { Device } from '../../support/device.js';
 import { buildBytes, inspect } from '../../support/images.js';
-import { dir, file, noise, sha256 } from '../../support/trees.js';
+import { dir, file, noise } from '../../support/trees.js';
 
 const MIB = 1 << 20;
 const SMALL = { size: 4 * MIB, blockSize: 1024 };
@@ -85,38 +84,5 @@ describe('an image over 256 MiB', () => {
     const { image, first } = await interrupted();
     expect(await howSaved(image, () => replayImage(image, { ...AT_START, until: first }))).toBe('copied');
     expect(await pathsIn(image)).toEqual(['/a', '/lost+found']);
-  });
-});
-
-describe.skipIf(!hasProgram('e2fsck') || !hasProgram('simg2img'))('an edited Android sparse image', () => {
-  it.each(['1k', '4k'])('with %s blocks passes e2fsck when it is flashed over junk', async (blockSize) => {
-    const at = scratch();
-    const options = ['--size', '20M', '--block-size', blockSize, '--android-sparse'];
-    expect(flashfs(['mkfs', '-t', 'ext3', ...options, SAMPLE_TREE, at('sparse')]).status).toBe(0);
-    const content = Buffer.concat([noise(300_000), Buffer.alloc(50_000), noise(10)]);
-    await editImage(at('sparse'), (image) => {
-      image.writeFile('/new', content);
-      // These blocks read as zeros before and after, but the file owns them, so they must be flashed.
-      image.write('/new', 0, content.fill(0, 0, 100_000).subarray(0, 100_000));
-      image.mkdir('/wide');
-      for (let index = 0; index < 150; index++)
-        image.symlink('x'.repeat(100), `/wide/${'n'.repeat(40)}${index}`);
-      image.remove('/etc', { recursive: true });
-    });
-
-    expect(run('simg2img', [at('sparse'), at('flashed')]).status).toBe(0);
-    const opened = await openImageFile(at('sparse'));
-    const skipped = opened.sparse.skipped();
-    opened.close();
-    expect(skipped).not.toEqual([]);
-    const descriptor = openSync(at('flashed'), 'r+');
-    for (const { start, end } of skipped)
-      writeSync(descriptor, Buffer.alloc(end - start, 'junk'), 0, undefined, start);
-    closeSync(descriptor);
-
-    const e2fsck = run('e2fsck', ['-fn', at('flashed')]);
-    expect(e2fsck.status, e2fsck.stdout).toBe(0);
-    run('debugfs', ['-R', `dump /new ${at('new')}`, at('flashed')]);
-    expect(sha256(readFileSync(at('new')))).toBe(sha256(content));
   });
 });

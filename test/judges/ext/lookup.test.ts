@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
 import { openImage } from '../../../src/node/index.js';
+import { made } from '../../formats/ext/rig.js';
 import { hasProgram, run } from '../../support/cli.js';
 import { flipped, structuresOf } from '../../support/images.js';
-import { made } from './rig.js';
 
 it.skipIf(!hasProgram('e2fsck')).each([
   ['plain', 3],

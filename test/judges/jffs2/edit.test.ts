@@ -1,13 +1,13 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { jffs2 } from '../../src/formats/jffs2/format.js';
-import { Faults } from '../../src/mtd/chip/faults.js';
-import { flashfs, scratch } from '../support/cli.js';
-import { Device } from '../support/device.js';
-import { editWithEveryCommand } from '../support/every-command.js';
-import { inspect, structuresOf } from '../support/images.js';
-import { corpusImage, hasCorpus, hasKernel, kernelSees } from '../support/judges.js';
-import { expectEntries, noise } from '../support/trees.js';
+import { jffs2 } from '../../../src/formats/jffs2/format.js';
+import { Faults } from '../../../src/mtd/chip/faults.js';
+import { flashfs, scratch } from '../../support/cli.js';
+import { Device } from '../../support/device.js';
+import { editWithEveryCommand } from '../../support/every-command.js';
+import { inspect, structuresOf } from '../../support/images.js';
+import { corpusImage, hasCorpus, hasKernel, kernelSees } from '../../support/judges.js';
+import { expectEntries, noise } from '../../support/trees.js';
 
 function unpacked(name) {
   const at = scratch();

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
+import { flashfs, hasProgram, run, scratch } from '../../support/cli.js';
 
 // Completion needs a terminal, so the line is typed into one; Ctrl-A then turns it into an echo.
 const TYPIST = `

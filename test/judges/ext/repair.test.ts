@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { repairImage } from '../../../src/node/index.js';
+import { made } from '../../formats/ext/rig.js';
 import { hasProgram } from '../../support/cli.js';
-import { made } from './rig.js';
 
 describe.skipIf(!hasProgram('e2fsck'))('a repair', () => {
   it.each([

@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { openImage, repairImage } from '../../../src/node/index.js';
+import { made } from '../../formats/ext/rig.js';
 import { hasProgram } from '../../support/cli.js';
 import { flipped, inspect } from '../../support/images.js';
 import { noise } from '../../support/trees.js';
-import { made } from './rig.js';
 
 describe.skipIf(!hasProgram('e2fsck'))('fsck', () => {
   it.each([

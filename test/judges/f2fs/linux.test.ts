@@ -1,13 +1,13 @@
 import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { openImageFile } from '../../src/engine/open/image-file.js';
-import { f2fs } from '../../src/formats/f2fs/format.js';
-import { editImage, openImage } from '../../src/node/index.js';
-import { nodePlatform } from '../../src/node/platform.js';
-import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
-import { Device } from '../support/device.js';
-import { editWithEveryCommand } from '../support/every-command.js';
-import { buildBytes, inspect } from '../support/images.js';
+import { openImageFile } from '../../../src/engine/open/image-file.js';
+import { f2fs } from '../../../src/formats/f2fs/format.js';
+import { editImage, openImage } from '../../../src/node/index.js';
+import { nodePlatform } from '../../../src/node/platform.js';
+import { flashfs, hasProgram, run, scratch } from '../../support/cli.js';
+import { Device } from '../../support/device.js';
+import { editWithEveryCommand } from '../../support/every-command.js';
+import { buildBytes, inspect } from '../../support/images.js';
 import {
   corpusImage,
   hasCorpus,
@@ -15,8 +15,17 @@ import {
   kernelSees,
   kernelSeesEach,
   LINUX_VM,
-} from '../support/judges.js';
-import { dir, expectEntries, file, manifestOf, noise, prose, sha256, variedTree } from '../support/trees.js';
+} from '../../support/judges.js';
+import {
+  dir,
+  expectEntries,
+  file,
+  manifestOf,
+  noise,
+  prose,
+  sha256,
+  variedTree,
+} from '../../support/trees.js';
 
 const MIB = 1 << 20;
 

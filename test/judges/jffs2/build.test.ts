@@ -1,10 +1,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { LIMITS } from '../../src/formats/jffs2/layout.js';
-import { flashfs, hasProgram, run, SAMPLE_TREE, scratch } from '../support/cli.js';
-import { buildBytes, inspect } from '../support/images.js';
-import { hasKernel, kernelSees } from '../support/judges.js';
-import { expectEntries, manifestOf, variedTree } from '../support/trees.js';
+import { LIMITS } from '../../../src/formats/jffs2/layout.js';
+import { flashfs, hasProgram, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
+import { buildBytes, inspect } from '../../support/images.js';
+import { hasKernel, kernelSees } from '../../support/judges.js';
+import { expectEntries, manifestOf, variedTree } from '../../support/trees.js';
 
 const tree = variedTree(LIMITS);
 const K = 1024;

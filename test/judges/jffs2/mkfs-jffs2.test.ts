@@ -9,10 +9,10 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { flashfs, hasProgram, run, SAMPLE_TREE, scratch } from '../support/cli.js';
-import { inspect, structuresOf } from '../support/images.js';
-import { hasKernel, kernelSees } from '../support/judges.js';
-import { expectEntries, noise, prose } from '../support/trees.js';
+import { flashfs, hasProgram, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
+import { inspect, structuresOf } from '../../support/images.js';
+import { hasKernel, kernelSees } from '../../support/judges.js';
+import { expectEntries, noise, prose } from '../../support/trees.js';
 
 const TABLE = `# path type mode uid gid major minor start inc count
 /nodes d 755 0 0 - - - - -

@@ -3,8 +3,8 @@ import { describe, expect, it } from 'vitest';
 import { DIRECT_BLOCKS, INO } from '../../../src/formats/ext/layout.js';
 import { Inode, setWord, wordAt } from '../../../src/formats/ext/structures/inode.js';
 import { openImage, repairImage } from '../../../src/node/index.js';
+import { made, tampered } from '../../formats/ext/rig.js';
 import { hasProgram, run } from '../../support/cli.js';
-import { made, tampered } from './rig.js';
 
 /** The errors that reading every file meets, without a check. */
 async function readErrors(bytes) {

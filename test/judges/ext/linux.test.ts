@@ -1,14 +1,14 @@
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { ext3 } from '../../src/formats/ext/format.js';
-import { editImage, openImage, repairImage, replayImage } from '../../src/node/index.js';
-import { flashfs, hasProgram, PROJECT, run, SAMPLE_TREE, scratch } from '../support/cli.js';
-import { Device, errorsOf } from '../support/device.js';
-import { editWithEveryCommand } from '../support/every-command.js';
-import { buildBytes, inspect } from '../support/images.js';
-import { corpus, corpusImage, hasCorpus, hasKernel, imagesIn, kernelSeesEach } from '../support/judges.js';
-import { dir, expectEntries, file, manifestOf, noise, prose, variedTree } from '../support/trees.js';
+import { ext3 } from '../../../src/formats/ext/format.js';
+import { editImage, openImage, repairImage, replayImage } from '../../../src/node/index.js';
+import { flashfs, hasProgram, PROJECT, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
+import { Device, errorsOf } from '../../support/device.js';
+import { editWithEveryCommand } from '../../support/every-command.js';
+import { buildBytes, inspect } from '../../support/images.js';
+import { corpus, corpusImage, hasCorpus, hasKernel, imagesIn, kernelSeesEach } from '../../support/judges.js';
+import { dir, expectEntries, file, manifestOf, noise, prose, variedTree } from '../../support/trees.js';
 
 const MIB = 1 << 20;
 

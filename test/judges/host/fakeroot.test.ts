@@ -1,6 +1,6 @@
 import { chmodSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { BIN, flashfs, hasProgram, run, scratch } from '../support/cli.js';
+import { BIN, flashfs, hasProgram, run, scratch } from '../../support/cli.js';
 
 const NOBODY = 65534;
 const NET_RAW = `0100000200200000${'00'.repeat(12)}`;
