@@ -1,5 +1,6 @@
-// Starts the bundled command. Compiling it, and loading modules that most commands never call, would take longer
-// than listing a small image does.
+// Starts the bundled command quickly. Compiling the bundle, and loading modules that most commands never call, would
+// take longer than listing a small image does. So V8's compiled code comes from a cache that the build has written,
+// and those modules are loaded when one of their members is first used.
 import fs = require('node:fs');
 import vm = require('node:vm');
 

@@ -75,7 +75,7 @@ function explain(error: unknown, debug: boolean): string {
   return `internal error: ${escapeControls(String(error))}; --debug shows where`;
 }
 
-/** For a command that has failed already, which is the thing to report. */
+/** Writes out what a failed command has printed so far. An error in doing so must not hide that failure. */
 function flushWhatIsLeft(): void {
   try {
     stdout.flush();

@@ -1,4 +1,4 @@
-// What both entries, `flashfs` and `flashfs/engine`, export alike.
+// What both entries, `flashfs` and `flashfs/engine`, export.
 export { type ErrorCode, FlashfsError } from '../base/errors.js';
 export type { GcReport, GcRequest } from '../vfs/contract/editor.js';
 export type { Target } from '../vfs/contract/target.js';

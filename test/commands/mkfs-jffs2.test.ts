@@ -20,12 +20,12 @@ describe('the flags of mkfs.jffs2', () => {
     ['-y 50:zlib', { compression: ['rtime', 'zlib'] }],
     ['-m none -X lzo', { compression: [] }],
   ])('reads %s', (line, layout) => {
-    expect(parse(line).recipe.layout).toMatchObject(layout);
+    expect(parse(line).job.layout).toMatchObject(layout);
   });
 
   it('takes a value that looks like a flag, and warns of operands', () => {
-    const { recipe, warnings } = parse('stray -o -n --root=a=b -- -b');
-    expect(recipe).toMatchObject({ output: '-n', root: 'a=b' });
+    const { job, warnings } = parse('stray -o -n --root=a=b -- -b');
+    expect(job).toMatchObject({ output: '-n', root: 'a=b' });
     expect(warnings).toEqual([expect.stringContaining("'stray'"), expect.stringContaining("'-b'")]);
   });
 

@@ -10,7 +10,7 @@ import { filesValue, numberValue, optionFor, ownerValue, sizeValue } from '../su
 import { onProgress } from '../support/progress.js';
 import { say, stderr, stdout } from '../support/terminal.js';
 
-/** Each option once, with the formats that take it named unless all do. */
+/** Every format's build options, each once. Its help names the formats that take it, unless all do. */
 function layoutOptions(): OptionSpec[] {
   const specs = new Map(
     [...BUILDABLE.flatMap(({ options }) => options), ...HINT_OPTIONS].map((s) => [s.name, s]),

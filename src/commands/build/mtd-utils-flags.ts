@@ -114,7 +114,7 @@ const setDraft =
   (values: Partial<Draft>): Apply =>
   (draft) =>
     Object.assign(draft, values);
-const setRecipe =
+const setJob =
   (values: Partial<MtdUtilsJob>): Apply =>
   ({ job }) =>
     Object.assign(job, values);
@@ -177,13 +177,13 @@ export const FLAGS: readonly ToolFlag[] = [
   ),
   flag('b big-endian', 'big-endian', setLayout({ endian: 'big' }), BYTE_ORDER),
   flag('D devtable FILE', 'apply a device table; several apply in order', addDevtable),
-  flag('f faketime', 'set every time to 0', setRecipe({ fakeTime: true })),
-  flag('q squash', 'both -U and -P', setRecipe({ squashOwners: true, squashModes: true })),
-  flag('U squash-uids', 'give every file to root', setRecipe({ squashOwners: true })),
+  flag('f faketime', 'set every time to 0', setJob({ fakeTime: true })),
+  flag('q squash', 'both -U and -P', setJob({ squashOwners: true, squashModes: true })),
+  flag('U squash-uids', 'give every file to root', setJob({ squashOwners: true })),
   flag(
     'P squash-perms',
     'clear setuid, setgid and writing by group and others',
-    setRecipe({ squashModes: true }),
+    setJob({ squashModes: true }),
   ),
   flag('- with-xattr', 'keep all xattrs', keepXattrs('user.', 'security.', 'trusted.', ...ACLS)),
   flag('- with-selinux', 'keep the security.* xattrs', keepXattrs('security.')),

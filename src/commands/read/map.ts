@@ -21,7 +21,7 @@ type Blocks = BlockMap['blocks'];
 
 const BAR = 40;
 const MOST_ROWS = 128;
-/** The signs tell the shares apart without colour. */
+/** Live, dirty, free and bad space each have a character, so that the map can be read without colour. */
 const SHARES = [
   ['live', '█', 'blue'],
   ['dirty', '▒', 'yellow'],
@@ -37,7 +37,7 @@ function bar(blocks: Blocks): string {
   return SHARES.map(([, sign, colour], index) => stdout.colour[colour](sign.repeat(widths[index]))).join('');
 }
 
-/** A run of free blocks takes one row, and the others share rows as far as they must. */
+/** A run of free blocks takes one row. Other blocks share rows only if there are too many for a row each. */
 function rowsOf(blocks: Blocks, all: boolean): { first: number; blocks: Blocks }[] {
   const isFree = ({ state }: Blocks[number]): boolean => state === 'free';
   const perRow = Math.ceil(sum(blocks, (block) => Number(!isFree(block))) / MOST_ROWS);

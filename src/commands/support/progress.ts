@@ -3,7 +3,7 @@ import { stderr } from './terminal.js';
 
 const QUIET_MS = 1000;
 const REDRAW_MS = 100;
-/** Reading goes on beside other work, which is the better measure. */
+/** Reading an image accompanies building or extracting, whose progress tells more and is shown instead. */
 const READING_YIELDS_MS = 1000;
 const WIDTH = 30;
 

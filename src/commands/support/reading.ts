@@ -15,7 +15,7 @@ export async function reading(
     read(image, findings);
     return warnOf([...image.findings(), ...findings]);
   } catch (error) {
-    // The reader has all that it wants, but must still hear of damage in that.
+    // The program at the other end of the pipe has left. Damage in what it did read is still reported.
     if (stdout.isClosed) return warnOf([...image.findings(), ...findings]);
     // Damage may be why a path is missing.
     if ((error as { code?: string }).code === 'not-found') warnOf(image.findings());

@@ -79,7 +79,7 @@ export class Stream {
     this.send(bytes);
   }
 
-  /** As `flush`, where the command's verdict is known, and a reader that has left must not hide it. */
+  /** As `flush`, but a closed pipe is no error. For the end of a command, whose exit status must not be replaced. */
   flushIfOpen(): void {
     try {
       this.flush();

@@ -32,7 +32,7 @@ export interface Rule {
   increment: number;
   /** 0 for one node without a number. */
   count: number;
-  /** Values that come too late to count. */
+  /** Values after the first dash, which the tools do not read. */
   ignored: string[];
 }
 

@@ -30,15 +30,15 @@ export function applyFsConfig(
   const lines = files.flatMap((file) => parseFsConfig(file, report));
   const entries = [...walkTree(tree)];
   const matches = matchEntries(entries, new LineIndex(lines), absolutePath(mountPoint));
-  // The root's line fits any tree, so it says nothing about the others.
+  // The root's line matches any tree, so a match of that alone suggests the wrong file or mount point.
   const expectsMore = entries.length > 1 && lines.some((line) => line.path !== ROOT_PATH);
   if (matches.length === 0 || (expectsMore && matches.every(({ rule }) => rule.path === ROOT_PATH))) {
     throw nothingMatches(names, lines.length);
   }
 
-  const disarmed: ByteString[] = [];
+  const lostCapabilities: ByteString[] = [];
   for (const { entry, rule } of onePerNode(matches, agree, report)) {
-    if (rule.capabilities === 0n && entry.node.xattrs.has(CAPABILITY)) disarmed.push(entry.path);
+    if (rule.capabilities === 0n && entry.node.xattrs.has(CAPABILITY)) lostCapabilities.push(entry.path);
     applyLine(entry.node, rule);
   }
 
@@ -54,7 +54,7 @@ export function applyFsConfig(
   reportEntries(
     report,
     'capabilities-removed',
-    disarmed,
+    lostCapabilities,
     `lost the source's capabilities, since ${file} gives none`,
   );
   const usedPaths = new Set([absolutePath(mountPoint), ...matches.map(({ rule }) => rule.path)]);

@@ -1,8 +1,12 @@
 // Narrows thousands of patterns to the few that can match a path, by the literal text they require.
+//
+// `/usr/lib(64)?/libssl.*` can match only a path that holds `/libssl`. Each pattern is filed in a trie under one such
+// stretch of text, the rarest that it has. A path is looked up in the trie, and only the patterns found there are run.
+// The index may offer a pattern that does not match, but never leaves out one that does.
 import type { Token } from './pcre.js';
 
 const MOST_TEXTS = 64;
-/** The start of a text narrows as well as all of it, and keeps the trie small. */
+/** A longer text is filed under its start, which is nearly as rare and keeps the trie small. */
 const LONGEST_KEY = 128;
 
 function depthChange({ kind }: Token): number {

@@ -56,7 +56,7 @@ function logger(bench: Bench): () => void {
     operations.write(path, size, line);
     operations.fsync(path);
     size += line.length;
-    // On some formats, a node for each line takes as much again.
+    // Some formats write a node header for each line, which doubles the room that a log takes.
     if (size < Math.min(budget / 8, 256 * KIB)) return;
     operations.rename(path, pathIn(bench, `messages.${rotations++ % 3}`));
     size = 0;

@@ -32,7 +32,7 @@ export class Budget {
     );
   }
 
-  /** For pax records or sparse regions, before they are made. */
+  /** Counts the memory of pax records or sparse regions, before they are allocated. */
   spendOnItems(count: number): void {
     this.spend(count * ITEM_COST);
   }

@@ -7,7 +7,7 @@ import type { TreeNode } from '../../vfs/tree/tree.js';
 /** The unit in which host file systems keep holes. */
 export const PAGE_SIZE = 4 * KIB;
 
-/** A file's chunks, less each page, or chunk's share of a page, that holds only zeros. */
+/** A file's chunks without their zeros. Each chunk is cut at page boundaries, and the all-zero parts are left out. */
 export function* dataRuns(file: TreeNode): Generator<Chunk> {
   let previousEnd = 0;
   for (const { offset, bytes } of file.content?.() ?? []) {

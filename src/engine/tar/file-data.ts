@@ -10,7 +10,7 @@ import type { ArchiveOutput } from './output.js';
 
 /** Smaller holes are stored as zeros, since not every reader knows sparse members. */
 const SMALLEST_HOLE = 64 * KIB;
-/** Files up to this size are kept from the survey, so that they are decompressed only once. */
+/** A file up to this size stays in memory between the pass that finds its holes and the one that writes it. */
 const LARGEST_KEPT_FILE = 8 * MIB;
 
 /** How a file will be stored. */

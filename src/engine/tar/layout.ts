@@ -134,7 +134,7 @@ export const LIBARCHIVE_XATTR_PREFIX = 'LIBARCHIVE.xattr.';
  * the offset and length of each. The bytes of the regions follow.
  */
 export const SPARSE_VERSION = { major: '1', minor: '0' } as const;
-/** In the ustar name, so that a reader that knows no sparse files does not pass one off as the real file. */
+/** A sparse member's ustar name lies in this folder. A reader without sparse support then keeps it off the real path. */
 export const SPARSE_FOLDER = 'GNUSparseFile.0';
 export const PAX_FOLDER = 'PaxHeaders';
 

@@ -19,7 +19,11 @@ export function isTar(source: ByteSource): boolean {
   return isHeader(source.read(0, BLOCK_SIZE));
 }
 
-/** `name` is for messages. File contents are read from `source` on demand, so it must stay open. */
+/**
+ * The tree that extracting an archive would give. A first pass reads every header, because an ACL may name a user whose
+ * id only a later member tells. A second pass puts the members in their places, in order.
+ * `name` is for messages. File contents are read from `source` on demand, so it must stay open.
+ */
 export function readTar(source: ByteSource, name: string, report: Report): TreeNode {
   const input = new ArchiveInput(source);
   const members = readMembers(input, name, report);
@@ -50,14 +54,14 @@ export function readTar(source: ByteSource, name: string, report: Report): TreeN
         report({ code: 'tar-member-replaced', severity: 'note', message, paths: [path] });
       }
     } catch (error) {
-      throw located(error, name, `member '${excerpt(member.name)}'`);
+      throw withPlace(error, name, `member '${excerpt(member.name)}'`);
     }
   }
   reportUnknownRecords(members, report);
   return tree.root;
 }
 
-function located(error: unknown, archive: string, place: string): unknown {
+function withPlace(error: unknown, archive: string, place: string): unknown {
   if (!(error instanceof FlashfsError) || error.code === 'io') return error;
   return new FlashfsError(error.code, `${escapeControls(archive)}: ${place}: ${error.message}`, {
     cause: error,
@@ -72,7 +76,7 @@ function readMembers(input: ArchiveInput, name: string, report: Report): StoredM
     checkEnd(input, report);
   } catch (error) {
     const member = reader.name === undefined ? '' : `member '${excerpt(reader.name)}' `;
-    throw located(error, name, `${member}at byte ${reader.offset}`);
+    throw withPlace(error, name, `${member}at byte ${reader.offset}`);
   }
   return members;
 }
@@ -91,7 +95,7 @@ function checkEnd({ source, position }: ArchiveInput, report: Report): void {
   report({ code: 'tar-trailing-data', severity: 'warning', message });
 }
 
-/** This host's own users would make the image depend on where it is built. */
+/** The ids that the archive's own members give for user and group names. The host's accounts never count. */
 function knownIds(members: StoredMember[]): KnownIds {
   const user = new Map<string, number>();
   const group = new Map<string, number>();

@@ -22,7 +22,7 @@ import { type Extracted, writeXattrs } from './write-xattrs.js';
 const SETUID_AND_SETGID = 0o6000;
 /** To chown this means "leave as it is", which would make a setuid file ours. */
 const NO_ID = MAX_U32;
-/** Hosts clamp times without a word, but none before 2038. */
+/** A host may silently clamp a time, though never one before 2038. */
 const LAST_SAFE_TIME = 2 ** 31 - 1;
 
 /**
@@ -53,7 +53,7 @@ export class AttributeRestorer {
     else this.setModeAndTimes(entry, mode, fd);
   }
 
-  /** Folders come last and deepest first, since a hard link may lead into any of them until now. */
+  /** Folders get their modes last, deepest first: until the end, a hard link may need a way into any of them. */
   finish(): void {
     const deepestFirst = this.folders.toReversed();
     const others = this.awaitingXattrs.map(({ entry }) => entry);

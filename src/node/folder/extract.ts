@@ -34,7 +34,7 @@ interface Job {
 /** The mode of a file until it is whole and has its owner. */
 const PRIVATE_FILE = 0o600;
 
-/** Writes the tree into `destination` and changes nothing outside it; `TargetFolder` says why not. */
+/** Writes the tree into `destination` and changes nothing outside it. `TargetFolder` explains what ensures that. */
 export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): void {
   if (root.type !== 'dir') throw new FlashfsError('not-directory', 'the root of the tree is not a directory');
   const opened = openDestination(destination, options.inputs ?? []);

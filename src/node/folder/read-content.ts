@@ -21,7 +21,7 @@ const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
 
 /** Reads the file on demand, and fails unless it still is what `listed` describes. */
 export function lazyContent(path: ByteString, listed: BigIntStats): () => Iterable<Chunk> {
-  // Whole stats would be most of the memory of a large tree.
+  // Only these fields are kept: whole stats would take most of a large tree's memory.
   const version = { ino: listed.ino, size: listed.size, mtimeNs: listed.mtimeNs };
   return () => readChunks(path, version);
 }

@@ -12,6 +12,7 @@ import {
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { toBuffer } from '../buffers.js';
+import { identityOf } from '../file-identity.js';
 import { systemError } from '../system-error.js';
 import { type FakedLookup, fakedMetadata, type Metadata } from './faked-metadata.js';
 import { lazyContent } from './read-content.js';
@@ -51,7 +52,7 @@ function listBelow(
       const hostPath = joinPath(folder.hostPath, name);
       const stat = reading(hostPath, (bytes) => lstatSync(bytes, { bigint: true }));
 
-      const identity = stat.nlink > 1n && !stat.isDirectory() ? `${stat.dev}:${stat.ino}` : undefined;
+      const identity = stat.nlink > 1n && !stat.isDirectory() ? identityOf(stat) : undefined;
       const node = (identity && linked.get(identity)) || nodeOf(hostPath, stat, faked);
       if (!node) {
         const paths = [joinPath(folder.path, name)];
