@@ -57,7 +57,7 @@ describe('an option that is given twice', () => {
   it('adds up lists', () => {
     const { sh } = workplace();
     const result = sh(`
-      flashfs mkfs -t yaffs2 --size 2M --bad-blocks 3 --bad-blocks 5,3 --owner 5:5 s i
+      flashfs mkfs -t yaffs2 --size 2M --erase-size 128K --bad-blocks 3 --bad-blocks 5,3 --owner 5:5 s i
       touch -t 200001010000 s/a; flashfs diff --ignore owner --ignore mtime s i
       flashfs info --json i`);
     expect(result).toMatchObject(QUIET);
