@@ -48,6 +48,11 @@ export interface Search {
   named: boolean;
   /** The user said that the file system starts at the first byte. */
   atStart: boolean;
+  /**
+   * The source is exactly one partition, as a table or `--length` gave it. A log-structured file system that starts at
+   * its first byte fills it, and is never split.
+   */
+  bounded?: boolean;
 }
 
 /** A file system that a plugin has recognised, and the device that it needs to be mounted on. */

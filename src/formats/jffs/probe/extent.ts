@@ -83,3 +83,11 @@ export function findExtent(scanner: Scanner): Extent {
   // What follows may itself begin with erased bytes.
   return { size: Math.max(last.at, alignDown(end, MIN_ERASE_SIZE)), items };
 }
+
+/** The file system is known to fill the scanner's source. */
+export function wholeExtent(scanner: Scanner): Extent {
+  const { size } = scanner.source;
+  const items: Item[] = [];
+  for (let at = 0; at < size; at = endOf(items[items.length - 1])) items.push(scanner.itemAt(at, size));
+  return { size, items };
+}

@@ -15,7 +15,7 @@ import { MAX_ERASE_SIZE, MIN_ERASE_SIZE, WORD } from '../layout.js';
 import { Scanner } from '../read/scan.js';
 import { chunkSize, type Geometry, requireValidEraseSize } from '../structures/geometry.js';
 import { inferEraseSize, knownEraseSize } from './erase-size.js';
-import { type Extent, findExtent } from './extent.js';
+import { type Extent, findExtent, wholeExtent } from './extent.js';
 import { findFirstNode, firstNodeFromStart, isFirstRoot, LONGEST_DAMAGE, startBefore } from './start.js';
 
 interface Probed extends Omit<Found, 'device' | 'mount'> {
@@ -90,7 +90,8 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   if (!start || start.offset >= search.before) return undefined;
   const { offset, endian, mayStartEarlier = false } = start;
   if (eraseSize !== undefined) requireValidEraseSize(eraseSize);
-  const extent = findExtent(scannerOf(sliceSource(source, offset), endian));
+  const scanner = scannerOf(sliceSource(source, offset), endian);
+  const extent = search.bounded && offset === 0 ? wholeExtent(scanner) : findExtent(scanner);
   const blocks = eraseSize === undefined ? inferEraseSize(extent) : knownEraseSize(eraseSize, 'given');
   const following = source.size - offset - extent.size;
   return {

@@ -194,6 +194,7 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   const limit = endMarkerAt ?? data.size;
   const isBad = (start: number): boolean => isMarkedBad(evidence, start);
   const extent = findExtent({ data, endian, grid, isBad, aligned: phase === 0 }, written, limit);
+  if (search.bounded && extent.start === 0 && phase === 0) extent.end = limit;
   const fileOffset = (at: number): number =>
     at >= data.size ? source.size : (pages?.fileOffset(at) ?? phase + at);
   const offset = fileOffset(extent.start);

@@ -90,7 +90,10 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   const pagesPerBlock = known ?? USUAL_PAGES_PER_BLOCK;
   const { cpuEndian } = found;
   const whole = { ...geometry, pagesPerBlock, knowsBlockSize: known !== undefined, cpuEndian, hints };
-  const { start, end } = findExtent(found, origin, whole, phase === 0 && source.size % stride === 0);
+  const fillsSource = search.bounded && origin === 0 && phase === 0;
+  const { start, end } = fillsSource
+    ? { start: 0, end: pages.pageCount }
+    : findExtent(found, origin, whole, phase === 0 && source.size % stride === 0);
   const offset = phase + start * stride;
   if (offset >= before) return undefined;
   const size = (end - start) * stride;
