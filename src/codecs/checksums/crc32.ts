@@ -13,6 +13,26 @@ export function crc32(bytes: Uint8Array, seed = 0): number {
   return host.crc32 ? host.crc32(bytes, seed) : portableCrc32(bytes, seed);
 }
 
+/** What each value of the register's low byte adds to the register when it is shifted out. */
+let byteSteps: Int32Array | undefined;
+
+/** Each start of `bytes` whose CRC, inverted before and after as in zlib, is one of two values. Shortest first. */
+export function prefixesWithCrc(
+  bytes: Uint8Array,
+  one: number,
+  other: number,
+): { length: number; crc: number }[] {
+  byteSteps ??= Int32Array.from({ length: 256 }, (_, byte) => portableCrc32(Uint8Array.of(byte), 0));
+  const steps = byteSteps;
+  const found: { length: number; crc: number }[] = [];
+  let register = -1;
+  for (let at = 0; at < bytes.length; at++) {
+    register = steps[(register ^ bytes[at]) & 0xff] ^ (register >>> 8);
+    if (register === ~one || register === ~other) found.push({ length: at + 1, crc: ~register >>> 0 });
+  }
+  return found;
+}
+
 // Locating damage from a CRC. A CRC is linear: the XOR of the computed and the stored value is the CRC of the error
 // pattern alone, whatever the data. Each step of the shift register can also be undone. So we run that difference
 // backwards, one step for each bit from the end of the data. If one bit was flipped, the register holds just 1 when we
