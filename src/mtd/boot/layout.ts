@@ -28,3 +28,6 @@ export const UIMAGE_COMPRESSIONS: readonly string[] = ['none', 'gzip', 'bzip2', 
 /** A FIT is a device tree. External data starts at the first whole word after it. */
 export const FIT_MAGIC = '\xd0\x0d\xfe\xed';
 export const FIT_DATA_ALIGNMENT = 4;
+/** The token and the name that begin the node `images`, which a board's device tree does not have. */
+export const FIT_IMAGES_NODE = '\0\0\0\x01images\0';
+export const FIT_CELL = new Struct(4, { value: u32(0) });
