@@ -33,6 +33,11 @@ export function prefixesWithCrc(
   return found;
 }
 
+/** The CRC-32 of zlib, zip and xz, which inverts before and after. `previous` is the result for the bytes before. */
+export function zlibCrc32(bytes: Uint8Array, previous = 0): number {
+  return ~crc32(bytes, ~previous >>> 0) >>> 0;
+}
+
 // Locating damage from a CRC. A CRC is linear: the XOR of the computed and the stored value is the CRC of the error
 // pattern alone, whatever the data. Each step of the shift register can also be undone. So we run that difference
 // backwards, one step for each bit from the end of the data. If one bit was flipped, the register holds just 1 when we

@@ -4,6 +4,7 @@ import { FlashfsError } from '../../base/errors.js';
 export const ENDS_EARLY = 'ends early';
 export const TOO_LONG = 'unpacks to more than its stated size';
 export const TOO_SHORT = 'unpacks to less than its stated size';
+export const BAD_CHECKSUM = 'does not match its checksum';
 export const BAD_DISTANCE = 'refers to bytes outside its window';
 
 /** Below this, a loop is quicker than a call into the runtime. */

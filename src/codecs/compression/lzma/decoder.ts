@@ -10,39 +10,46 @@ const MAX_EXPANSION = 8192;
 /** An offset is a distance less one. A match with this offset marks the end of the stream. */
 const END_MARK_OFFSET = MAX_U32;
 
-class Decoder {
+/** Turns the bits of one range coder into bytes. The model may go on from an earlier coder, as in LZMA2. */
+export class PacketDecoder {
   private readonly model: lzma.Model;
   private readonly coder: RangeDecoder;
   private readonly maxDistance: number;
-  private readonly output: Uint8Array;
 
-  constructor(properties: LzmaProperties, input: Uint8Array, size: number) {
-    this.model = new lzma.Model(properties);
-    this.coder = new RangeDecoder(this.model.probabilities, input);
-    this.maxDistance = maxDistanceOf(properties);
-    this.output = allocate(size);
+  constructor(model: lzma.Model, coder: RangeDecoder, maxDistance: number) {
+    this.model = model;
+    this.coder = coder;
+    this.maxDistance = maxDistance;
   }
 
-  run(): Uint8Array {
-    const { model, coder, output } = this;
-    for (let at = 0; at < output.length; ) {
+  /**
+   * Writes from `start` on until it reaches `until`, or meets an end mark, and returns where it stopped.
+   * The last match may reach as far as `limit`.
+   */
+  run(output: Uint8Array, start: number, until: number, limit: number): number {
+    const { model, coder } = this;
+    let at = start;
+    while (at < until) {
       if (coder.bit(model.isNotLiteralContext(at)) === 0) {
-        output[at] = this.readLiteral(at);
+        output[at] = this.readLiteral(output, at);
         at++;
         continue;
       }
       const length = coder.bit(model.isRepeatContext()) === 0 ? this.readMatch(at) : this.readRepeat(at);
+      if (length === 0) break;
       const distance = model.distances[0];
       if (distance > at || distance > this.maxDistance) throw corruptData(METHOD, BAD_DISTANCE);
-      if (length > output.length - at) throw corruptData(METHOD, TOO_LONG);
+      if (length > limit - at) throw corruptData(METHOD, TOO_LONG);
       copyMatch(output, at, distance, length);
       at += length;
     }
-    // Damage or wrong properties often decode to plausible bytes, but hardly ever to a proper end.
-    if (!coder.isFinished() && !this.readEndMark(output.length)) {
+    return at;
+  }
+
+  /** Damage or wrong properties often decode to plausible bytes, but hardly ever to a proper end. */
+  requireEnd(at: number): void {
+    if (!this.coder.isFinished() && !this.readEndMark(at))
       throw corruptData(METHOD, 'does not end at its stated size');
-    }
-    return output;
   }
 
   private readEndMark(at: number): boolean {
@@ -54,29 +61,21 @@ class Decoder {
     );
   }
 
-  private readLiteral(at: number): number {
-    const { model, coder, output } = this;
+  private readLiteral(output: Uint8Array, at: number): number {
+    const { model, coder } = this;
     const trees = model.literalTrees(output, at);
-    let node = 1;
-    if (!model.followsLiteral) {
-      const predicted = output[at - model.distances[0]];
-      for (let shift = 7; shift >= 0; shift--) {
-        const predictedBit = (predicted >> shift) & 1;
-        const bit = coder.bit(trees + (1 + predictedBit) * lzma.LITERAL_TREE_SIZE + node);
-        node = (node << 1) | bit;
-        if (bit !== predictedBit) break;
-      }
-    }
-    while (node < lzma.LITERAL_TREE_SIZE) node = (node << 1) | coder.bit(trees + node);
+    const byte = model.followsLiteral
+      ? coder.tree(trees, 8)
+      : coder.predictedByte(trees, output[at - model.distances[0]]);
     model.noteLiteral();
-    return node - lzma.LITERAL_TREE_SIZE;
+    return byte;
   }
 
-  /** Returns the length, and leaves the distance as the model's newest. */
+  /** Returns the length, or 0 for an end mark, and leaves the distance as the model's newest. */
   private readMatch(at: number): number {
     const length = this.readLength(lzma.MATCH_LENGTHS, at);
     const offset = this.readOffset(length);
-    if (offset === END_MARK_OFFSET) throw corruptData(METHOD, TOO_SHORT);
+    if (offset === END_MARK_OFFSET) return 0;
     this.model.noteMatch(offset + 1);
     return length;
   }
@@ -124,5 +123,11 @@ class Decoder {
 /** The stream must end after `size` bytes, with or without an end mark. Padding after it is ignored. */
 export function decodeLzma(properties: LzmaProperties, input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
-  return new Decoder(properties, input, size).run();
+  const model = new lzma.Model(properties);
+  const coder = new RangeDecoder(model.probabilities, input);
+  const decoder = new PacketDecoder(model, coder, maxDistanceOf(properties));
+  const output = allocate(size);
+  if (decoder.run(output, 0, size, size) < size) throw corruptData(METHOD, TOO_SHORT);
+  decoder.requireEnd(size);
+  return output;
 }

@@ -12,6 +12,9 @@ const PROBABILITY_BITS = 11;
 const CERTAIN = 1 << PROBABILITY_BITS;
 export const EVEN_ODDS = CERTAIN / 2;
 const ADAPTATION_SHIFT = 5;
+/** Moving towards this, rounding as the move towards 0 does, adapts the odds after a 0. */
+const ZERO_TARGET = CERTAIN - (1 << ADAPTATION_SHIFT) + 1;
+const BYTE_TREE_SIZE = 0x100;
 const TOP_BYTE_SHIFT = 24;
 const WORD_BYTES = 4;
 
@@ -107,16 +110,24 @@ export class RangeEncoder {
 /** Reads what `RangeEncoder` writes, taking a byte only when a bit depends on it. */
 export class RangeDecoder {
   private readonly probabilities: Uint16Array;
-  private readonly input: Uint8Array;
+  private input: Uint8Array;
+  private readonly nextPiece?: () => Uint8Array;
   private at = 0;
   private code = 0;
   private range = FULL_RANGE;
 
-  constructor(probabilities: Uint16Array, input: Uint8Array) {
+  /** `nextPiece` continues an input that is too long to be given at once. */
+  constructor(probabilities: Uint16Array, input: Uint8Array, nextPiece?: () => Uint8Array) {
+    this.nextPiece = nextPiece;
     this.probabilities = probabilities;
     this.input = input;
     if (this.readByte() !== 0) throw corruptData(METHOD, 'does not start with a zero byte');
     for (let count = 0; count < WORD_BYTES; count++) this.code = (this.code << 8) | this.readByte();
+  }
+
+  /** How many bytes of the input at hand have not been needed. */
+  get unread(): number {
+    return this.input.length - this.at;
   }
 
   bit(context: number): number {
@@ -134,10 +145,44 @@ export class RangeDecoder {
     return 1;
   }
 
+  /**
+   * Most of the time goes here, so `bit` is written out with its state in variables. The bits of a tree are hard for a
+   * processor to predict, so a mask takes the place of the branch.
+   */
   tree(base: number, bitCount: number): number {
+    const { probabilities } = this;
+    let { code, range } = this;
     let node = 1;
-    for (let count = 0; count < bitCount; count++) node = (node << 1) | this.bit(base + node);
+    for (let count = 0; count < bitCount; count++) {
+      if (range >>> TOP_BYTE_SHIFT === 0) {
+        code = (code << 8) | this.readByte();
+        range <<= 8;
+      }
+      const probability = probabilities[base + node];
+      const bound = Math.imul(range >>> PROBABILITY_BITS, probability);
+      const zeroMask = (0 - +(code >>> 0 < bound >>> 0)) | 0;
+      code = (code - (bound & ~zeroMask)) | 0;
+      range = (bound & zeroMask) | ((range - bound) & ~zeroMask);
+      probabilities[base + node] =
+        probability - ((probability - (ZERO_TARGET & zeroMask)) >> ADAPTATION_SHIFT);
+      node = (node << 1) + 1 + zeroMask;
+    }
+    this.code = code;
+    this.range = range;
     return node - (1 << bitCount);
+  }
+
+  /** A byte from three trees in a row. While it agrees with `predicted`, that byte's next bit picks the second or third. */
+  predictedByte(base: number, predicted: number): number {
+    let node = 1;
+    let agreeing = BYTE_TREE_SIZE;
+    for (let rest = predicted << 1; node < BYTE_TREE_SIZE; rest <<= 1) {
+      const predictedTree = rest & agreeing;
+      const bit = this.bit(base + agreeing + predictedTree + node);
+      node = (node << 1) | bit;
+      agreeing &= ~(predictedTree ^ (bit * BYTE_TREE_SIZE));
+    }
+    return node - BYTE_TREE_SIZE;
   }
 
   reverseTree(base: number, bitCount: number): number {
@@ -176,7 +221,13 @@ export class RangeDecoder {
   }
 
   private readByte(): number {
-    if (this.at >= this.input.length) throw corruptData(METHOD, ENDS_EARLY);
+    if (this.at >= this.input.length) this.refill();
     return this.input[this.at++];
+  }
+
+  private refill(): void {
+    if (!this.nextPiece) throw corruptData(METHOD, ENDS_EARLY);
+    this.input = this.nextPiece();
+    this.at = 0;
   }
 }
