@@ -26,6 +26,7 @@ export interface Hash {
 export interface HostCodecs {
   crc32?(bytes: Uint8Array, seed: number): number;
   createSha256?(): Hash;
+  inflateChecked?(input: Uint8Array, maxSize: number): Uint8Array;
   zlib?: {
     compress(input: Uint8Array, limit: number): Uint8Array | undefined;
     decompress(input: Uint8Array, size: number, borrows?: boolean): Uint8Array;

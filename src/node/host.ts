@@ -5,7 +5,7 @@ import { type Hash, type Host, useHost } from '../base/host.js';
 import { KIB } from '../base/numbers.js';
 import { portableCrc32 } from '../codecs/checksums/crc32.js';
 import { asBuffer } from './buffers.js';
-import { nativeZlib } from './native-zlib.js';
+import { inflateChecked, nativeZlib } from './native-zlib.js';
 
 /** For modules that take milliseconds to load, and that many commands and all workers never use. */
 const load = (name: string) => createRequire(import.meta.url)(name);
@@ -49,6 +49,7 @@ export const NODE_HOST: Required<Host> = {
   isUtf8,
   crc32,
   createSha256,
+  inflateChecked,
   zlib: nativeZlib,
 };
 

@@ -1,4 +1,4 @@
-import { constants, deflateSync, inflateRawSync } from 'node:zlib';
+import { constants, deflateSync, inflateRawSync, inflateSync } from 'node:zlib';
 import type { Codec } from '../codecs/compression/codec.js';
 import { corruptData, TOO_LONG } from '../codecs/compression/unpacking.js';
 import {
@@ -47,6 +47,18 @@ function decompress(input: Uint8Array, size: number): Uint8Array {
   const output = inflate(deflateStreamOf(input, size), size);
   checkInflatedLength(output.length, size);
   return output;
+}
+
+export function inflateChecked(input: Uint8Array, maxSize: number): Uint8Array {
+  try {
+    return inflateSync(input, { chunkSize: chunkSizeFor(maxSize), maxOutputLength: maxSize });
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code === 'ERR_BUFFER_TOO_LARGE') throw corruptData(METHOD, TOO_LONG);
+    if (code === 'Z_DATA_ERROR' || code === 'Z_BUF_ERROR' || code === 'Z_NEED_DICT')
+      throw corruptData(METHOD, `is damaged: ${message}`);
+    throw error;
+  }
 }
 
 /** zlib streams by Node's native library: fast, but its bytes can differ between builds of Node. */

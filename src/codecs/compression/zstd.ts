@@ -28,15 +28,26 @@ export async function prepareZstd(): Promise<void> {
   }
 }
 
-function decompress(input: Uint8Array, size: number, borrows = false): Uint8Array {
+/** Up to `size` bytes, in memory that the next call may overwrite. */
+function decode(input: Uint8Array, size: number): Uint8Array {
   // Not `corrupt` or `unsupported`: a repair would take those for damage, and drop sound data.
   if (!decoder) throw new FlashfsError('io', `cannot load the zstd decoder: ${whyNotLoaded}`);
   // Given a size of 0, the package would allocate whatever size the frame claims.
   if (size === 0) throw new FlashfsError('invalid', 'zstd data cannot have a size of 0');
-  checkExpansion(METHOD, input, size, MAX_EXPANSION);
   const output = decoder.decode(input, size);
   // The package reports an error only by returning no bytes.
   if (output.length === 0) throw corruptData(METHOD, 'is damaged, or unpacks to more than its stated size');
+  return output;
+}
+
+/** A frame that may unpack to any length from 1 to `maxSize`. */
+export function decodeZstdUpTo(input: Uint8Array, maxSize: number): Uint8Array {
+  return copyOf(decode(input, maxSize));
+}
+
+function decompress(input: Uint8Array, size: number, borrows = false): Uint8Array {
+  checkExpansion(METHOD, input, size, MAX_EXPANSION);
+  const output = decode(input, size);
   if (output.length !== size) throw corruptData(METHOD, TOO_SHORT);
   // The copy is the host's kind of memory, as the results of the other codecs are.
   return borrows ? output : copyOf(output);

@@ -14,6 +14,13 @@ const METHOD = 'LZ4';
 
 export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, layout.MORE_LENGTH);
+  const output = decodeLz4UpTo(input, size);
+  if (output.length < size) throw corruptData(METHOD, TOO_SHORT);
+  return output;
+}
+
+/** A block that may unpack to any length up to `size`. */
+export function decodeLz4UpTo(input: Uint8Array, size: number): Uint8Array {
   const output = allocate(size);
   let at = 0;
   let written = 0;
@@ -51,6 +58,5 @@ export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
     copyMatch(output, written, distance, length);
     written += length;
   }
-  if (written < size) throw corruptData(METHOD, TOO_SHORT);
-  return output;
+  return output.subarray(0, written);
 }

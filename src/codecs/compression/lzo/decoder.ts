@@ -28,7 +28,7 @@ class Decoder {
     this.output = allocate(size);
   }
 
-  run(): Uint8Array {
+  run(leastSize: number): Uint8Array {
     if (this.input.length >= layout.MIN_VERSIONED_LENGTH && this.input[0] === layout.VERSION_MARK) {
       this.hasZeroRuns = this.input[1] !== 0;
       this.at = layout.VERSION_HEADER_SIZE;
@@ -37,9 +37,9 @@ class Decoder {
       this.copyLiterals(this.readByte() - layout.FIRST_RUN_BIAS);
     let isAtEnd = false;
     while (!isAtEnd) isAtEnd = !this.execute(this.readByte());
-    if (this.written < this.output.length) throw corruptData(METHOD, TOO_SHORT);
+    if (this.written < leastSize) throw corruptData(METHOD, TOO_SHORT);
     if (this.at < this.input.length) throw corruptData(METHOD, 'goes on after its end mark');
-    return this.output;
+    return this.output.subarray(0, this.written);
   }
 
   /** Carries out one instruction; false if it was the end mark. */
@@ -139,5 +139,10 @@ class Decoder {
 
 export function decodeLzo(input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
-  return new Decoder(input, size).run();
+  return new Decoder(input, size).run(size);
+}
+
+/** A block that may unpack to any length up to `maxSize`. */
+export function decodeLzoUpTo(input: Uint8Array, maxSize: number): Uint8Array {
+  return new Decoder(input, maxSize).run(0);
 }

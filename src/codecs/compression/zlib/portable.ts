@@ -14,7 +14,7 @@ import {
 import { allocate, copyOf } from '../../../base/bytes.js';
 import type { Codec } from '../codec.js';
 import { borrowScratch } from '../scratch.js';
-import { corruptData } from '../unpacking.js';
+import { corruptData, TOO_LONG } from '../unpacking.js';
 import {
   checkInflatedLength,
   DEFLATE_METHOD,
@@ -107,6 +107,18 @@ function decompress(input: Uint8Array, size: number): Uint8Array {
     throw corruptData(METHOD, `is damaged: ${inflater.msg}`);
   checkInflatedLength(inflater.next_out, size);
   return output.subarray(0, size);
+}
+
+/** A whole stream of up to `maxSize` bytes, whose Adler-32 must match. */
+export function portableInflateChecked(input: Uint8Array, maxSize: number): Uint8Array {
+  const output = allocate(maxSize + 1);
+  const inflater = new ZStream();
+  zlibInflateInit2(inflater, MAX_WINDOW_BITS);
+  attach(inflater, input, output);
+  const status = zlibInflate(inflater, Z_FINISH);
+  if (inflater.next_out > maxSize) throw corruptData(METHOD, TOO_LONG);
+  if (status !== Z_STREAM_END) throw corruptData(METHOD, `is damaged: ${inflater.msg || 'it has no end'}`);
+  return output.subarray(0, inflater.next_out);
 }
 
 /** zlib streams by pako: slower than Node's, but the same bytes on every machine. */
