@@ -55,7 +55,7 @@ function requireSafeSource(source: string, input: ImageInput, { output }: EditOp
 
 /** Notes the writes to a large, plain image, so that they can be made again in its own file. */
 function startWriteLog({ file, partition, devices }: MountedImage): void {
-  if (file.source.size > COPY_LIMIT && file.wrappers.length === 0 && devices.size === 0)
+  if (file.source.size > COPY_LIMIT && file.wrappers.length === 0 && devices.size === 0 && !partition.extents)
     partition.medium.writeLog = new WriteLog(file.scratch);
 }
 

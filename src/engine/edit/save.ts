@@ -15,7 +15,7 @@ async function save(
   written: Range[],
   output: Destination,
 ): Promise<void> {
-  const changed = [...partition.overlay.changes(), ...written].map((span) => partition.inImage(span));
+  const changed = [...partition.overlay.changes(), ...written].flatMap((span) => partition.inImage(span));
   await platform.interruptible(() => rewrap(file, image, changed, output.store));
   await platform.heedInterrupt();
   output.commit();

@@ -12,9 +12,11 @@ import {
 } from '../../codecs/structs/device-tree.js';
 import { type ByteSource, peekAt } from '../store/source.js';
 import { chipsOfDeviceTree } from './device-tree-table.js';
-import { readGpt, readMbr } from './disk-table.js';
+import { readGptTable } from './gpt.js';
 import { chipsOfTextAt, TEXT_MARK } from './loose-text.js';
+import { readMbrTable } from './mbr.js';
 import type { ChipPartitions } from './mtdparts.js';
+import { readSuperTable } from './super.js';
 import { type PartitionTable, type TableSource, withoutRepeats } from './table.js';
 
 /** Of each kind of mark. This bounds the work on an image that is full of them. */
@@ -60,10 +62,7 @@ function chipsOfDeviceTreeAt(source: ByteSource, at: number, chipSize: number): 
 
 /** The table at the start of a disk or a partition. This reads only a few sectors. */
 export function findDiskTable(source: ByteSource): PartitionTable | undefined {
-  const gpt = readGpt(source);
-  if (gpt) return { source: 'gpt', foundAt: 0, entries: gpt };
-  const entries = readMbr(source);
-  return entries.length > 0 ? { source: 'mbr', foundAt: 0, entries } : undefined;
+  return readGptTable(source) ?? readSuperTable(source) ?? readMbrTable(source);
 }
 
 /**

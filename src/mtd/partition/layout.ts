@@ -8,14 +8,21 @@ export const MBR_MAGIC = 0xaa55;
 export const MBR_ENTRY = new Struct(16, { status: u8(0), type: u8(4), start: u32(8), sectors: u32(12) });
 export const MBR_STATUSES: readonly number[] = [0, 0x80];
 export const EXTENDED_TYPES: readonly number[] = [0x05, 0x0f, 0x85];
+/** The one entry of the MBR that stands before a GPT. */
+export const PROTECTIVE_TYPE = 0xee;
 export const FIRST_LOGICAL = 5;
 
-/** In the second sector, whichever size those have. */
+/** In the second sector, whichever size those have. A backup is in the disk's last sector. */
 export const GPT = new Struct(92, {
   magic: raw(0, 8),
+  headerSize: u32(12),
+  headerCrc: u32(16),
+  ownSector: u64(24),
+  otherSector: u64(32),
   entriesAt: u64(72),
   count: u32(80),
   entrySize: u32(84),
+  entriesCrc: u32(88),
 });
 export const GPT_MAGIC = 'EFI PART';
 export const GPT_SECTORS: readonly number[] = [SECTOR, 4 * KIB];

@@ -53,3 +53,13 @@ export function withoutRepeats(tables: PartitionTable[]): PartitionTable[] {
   }
   return [...byEntries.values()];
 }
+
+/** Partitions may be missing or wrong. */
+export function damagedTable(offset: number, message: string): TableProblem {
+  return { code: 'partition-table-damaged', severity: 'error', offset, message };
+}
+
+/** One copy of the table is bad, and another one serves. */
+export function damagedCopy(offset: number, message: string): TableProblem {
+  return { code: 'partition-table-copy', severity: 'warning', offset, message };
+}
