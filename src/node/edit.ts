@@ -1,5 +1,7 @@
 // Edits an image that is a file: holds off other writers, and saves so that a kill leaves the old tree or the new.
+
 import { FlashfsError } from '../base/errors.js';
+import { escapeControls } from '../base/names.js';
 import { MIB } from '../base/numbers.js';
 import type { Destination } from '../engine/destination.js';
 import { saveDevice, saveImage } from '../engine/edit/save.js';
@@ -9,8 +11,10 @@ import {
   type Transaction,
   transact,
 } from '../engine/edit/transaction.js';
+import type { ImageFile } from '../engine/open/image-file.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
 import { WriteLog } from '../mtd/store/write-log.js';
+import { describeLossySave } from '../mtd/wrappers/rewrap.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
 import { FileSource } from './image/file-source.js';
 import { hasOtherLinks, replayInPlace } from './image/in-place.js';
@@ -53,6 +57,21 @@ function requireSafeSource(source: string, input: ImageInput, { output }: EditOp
   else requireSeparate(target, { 'the source': source });
 }
 
+function outputIsInput(input: ImageInput, { output }: EditOptions): boolean {
+  return typeof input === 'string' && typeof output === 'string' && isSameFile(output, input);
+}
+
+/** A file is replaced only by one that has all that it had. */
+function requireLosslessSave(
+  { name, wrappers }: ImageFile,
+  advice = 'name another file for that with -o',
+): void {
+  const written = describeLossySave(wrappers);
+  if (!written) return;
+  const reason = `flashfs can save only ${written}`;
+  throw new FlashfsError('usage', `cannot replace ${escapeControls(name)}: ${reason}; ${advice}`);
+}
+
 /** Notes the writes to a large, plain image, so that they can be made again in its own file. */
 function startWriteLog({ file, partition, devices }: MountedImage): void {
   if (file.source.size > COPY_LIMIT && file.wrappers.length === 0 && devices.size === 0 && !partition.extents)
@@ -68,7 +87,10 @@ async function saveOverInput(
 ): Promise<void> {
   const { file, partition, devices } = image;
   const { writeLog } = partition.medium;
+  for (const device of devices.values())
+    if (device.partition.overlay.changed) requireLosslessSave(device.file, 'unpack it first');
   if (partition.overlay.changed) {
+    requireLosslessSave(file);
     // A killed writer must leave the old tree or the new one, so writes that pass through a third are not replayed.
     if (writeLog?.isAtomic && partition.growth === 0 && !hasOtherLinks(path)) {
       const version = file.stored instanceof FileSource ? file.stored.version : undefined;
@@ -95,13 +117,17 @@ export async function transactOnFile<T>(
   try {
     const saver: Saver = {
       checkSource: (source) => requireSafeSource(source, input, options),
-      save: (image) => saveImage(image, output),
+      save(image) {
+        if (outputIsInput(input, options)) requireLosslessSave(image.file);
+        return saveImage(image, output);
+      },
     };
     if (options.output !== undefined) return await transact(nodePlatform, input, options, saver, work);
 
     for (const [name, path] of devicePaths(options)) deviceOutputs.set(name, replacementOf(path));
     const overInput: Saver = {
       ...saver,
+      replacesInput: true,
       prepare: startWriteLog,
       save: (image) => saveOverInput(image, input as string, output, deviceOutputs),
     };

@@ -2,7 +2,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
 import type { ByteSource } from '../../mtd/store/source.js';
-import { rewrap } from '../../mtd/wrappers/wrappers.js';
+import { rewrap } from '../../mtd/wrappers/rewrap.js';
 import type { Destination } from '../destination.js';
 import type { FilePartition, MountedImage } from '../open/mounted-image.js';
 import type { Platform } from '../platform.js';

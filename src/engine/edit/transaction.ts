@@ -6,6 +6,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { portableZlib } from '../../codecs/compression/zlib/portable.js';
 import { zlib as fastZlib } from '../../codecs/compression/zlib/zlib.js';
+import { describeLossySave } from '../../mtd/wrappers/rewrap.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { mountOn } from '../../vfs/contract/format.js';
@@ -42,6 +43,8 @@ export interface Transaction {
 
 /** Where the result of a transaction goes. */
 export interface Saver {
+  /** Whether the result takes the place of the input, so that what a save leaves out would be gone. */
+  replacesInput?: boolean;
   /** Called once the image is mounted, before any change. */
   prepare?(image: MountedImage): void;
   /** Throws if saving would destroy this host file or folder, which the edit is about to read. */
@@ -95,6 +98,11 @@ export async function transact<T>(
     if (!resizable && partition.growth !== 0)
       throw new FlashfsError('no-space', 'other data follows the file system, so its size cannot change');
     await saver.save(mounted);
+    const written = describeLossySave(mounted.file.wrappers);
+    if (written && !saver.replacesInput) {
+      const message = `the output is ${written}`;
+      options.onFinding?.(publishFinding({ code: 'wrapper-not-kept', severity: 'warning', message }, 0));
+    }
     return result;
   } finally {
     mounted.close();

@@ -18,8 +18,15 @@ export interface OpenWrapper {
   readonly contents: ByteSource;
   /** The build options that give a new image this container. */
   readonly buildOptions?: Readonly<Record<string, boolean>>;
-  /** Packs new contents into an empty store. Outside the `changed` spans, they are the old contents. */
-  writeBack(contents: ByteSource, changed: readonly Range[], into: Store): void | Promise<void>;
+  /** What the file holds beside the contents, and a save would lose; such as `its 3 other members`. */
+  readonly extras?: string;
+  /** What a reader should know, such as that the contents have no checksum. Each becomes a note. */
+  readonly notes?: readonly { code: string; message: string }[];
+  /**
+   * Packs new contents into an empty store. Outside the `changed` spans, they are the old contents.
+   * Without this, or with `extras`, an edit needs an output of its own, and says what it wrote there.
+   */
+  writeBack?(contents: ByteSource, changed: readonly Range[], into: Store): void | Promise<void>;
 }
 
 export interface WrapperContext {

@@ -1,13 +1,24 @@
-// The outermost layer of the device stack: takes an image out of its containers, and puts it back.
-import type { Range } from '../../base/numbers.js';
-import { type ByteSource, piecesOf } from '../store/source.js';
-import type { Scratch, Store } from '../store/store.js';
+// The outermost layer of the device stack: takes an image out of its containers.
+import { FlashfsError } from '../../base/errors.js';
+import { escapeControls } from '../../base/names.js';
+import type { ByteSource } from '../store/source.js';
 import { gzip } from './gzip.js';
 import { androidSparse } from './sparse/wrapper.js';
 import type { OpenWrapper, Wrapper, WrapperContext } from './wrapper.js';
 
-/** Outermost first. Each is tried once, on what those before it have left, so nesting has an end. */
+/** No real download has more than three, and an archive can be made to hold itself. */
+const MAX_DEPTH = 6;
+
+/** At each depth, the first that opens is taken. */
 const WRAPPERS: readonly Wrapper[] = [gzip, androidSparse];
+
+async function openOutermost(source: ByteSource, context: WrapperContext): Promise<OpenWrapper | undefined> {
+  for (const wrapper of WRAPPERS) {
+    const opened = wrapper.recognize(source) ? await wrapper.open(source, context) : undefined;
+    if (opened) return opened;
+  }
+  return undefined;
+}
 
 /** The image in a file, and the wrappers around it, outermost first. */
 export async function unwrap(
@@ -16,30 +27,15 @@ export async function unwrap(
 ): Promise<{ source: ByteSource; wrappers: OpenWrapper[] }> {
   const wrappers: OpenWrapper[] = [];
   let source = file;
-  for (const wrapper of WRAPPERS) {
-    const opened = wrapper.recognize(source) ? await wrapper.open(source, context) : undefined;
-    if (!opened) continue;
+  for (;;) {
+    const opened = await openOutermost(source, context);
+    if (!opened) return { source, wrappers };
     wrappers.push(opened);
+    if (wrappers.length > MAX_DEPTH) {
+      const names = wrappers.map(({ name }) => name).join(', ');
+      const message = `${escapeControls(context.name)} has wrappers nested more than ${MAX_DEPTH} deep: ${names}`;
+      throw new FlashfsError('limit', message);
+    }
     source = opened.contents;
   }
-  return { source, wrappers };
-}
-
-/** Writes a changed image into an empty store, inside the wrappers that it came in. */
-export async function rewrap(
-  { wrappers, scratch }: { wrappers: readonly OpenWrapper[]; scratch: Scratch },
-  image: ByteSource,
-  changed: readonly Range[],
-  into: Store,
-): Promise<void> {
-  const innermost = wrappers.at(-1);
-  if (!innermost) {
-    for (const { offset, bytes } of piecesOf(image)) into.write(offset, bytes);
-    return;
-  }
-  const outer = wrappers.slice(0, -1);
-  if (outer.length === 0) return innermost.writeBack(image, changed, into);
-  const packed = scratch();
-  await innermost.writeBack(image, changed, packed);
-  await rewrap({ wrappers: outer, scratch }, packed, [{ start: 0, end: packed.size }], into);
 }
