@@ -26,6 +26,7 @@ export class NandFlash extends Flash {
   private readonly oobBuffer: Uint8Array;
   /** By OOB offset, 1 if a file system may not write the byte. */
   private readonly isHidden: Uint8Array;
+  private mayReadBadBlocks = false;
   private peeked = NO_BYTES;
   /** By block, the first page that may still be programmed. */
   private readonly nextPages = new Map<number, number>();
@@ -68,13 +69,13 @@ export class NandFlash extends Flash {
   }
 
   readPage(page: number): Page {
-    this.requireGood(this.blockOfPage(page));
+    this.requireReadable(this.blockOfPage(page));
     return correctedPage(this.codec, this.readBytes(page));
   }
 
   /** As `readPage`, but valid only until the next peek or change. */
   peekPage(page: number): Page {
-    this.requireGood(this.blockOfPage(page));
+    this.requireReadable(this.blockOfPage(page));
     return correctedPage(this.codec, this.peekBytes(page));
   }
 
@@ -82,7 +83,7 @@ export class NandFlash extends Flash {
   forEachPage(block: number, mode: 'raw' | 'corrected', visit: PageVisitor): void {
     const { pagesPerBlock } = this.geometry;
     this.requireInside(block * this.eraseSize, this.eraseSize);
-    if (mode === 'corrected') this.requireGood(block);
+    if (mode === 'corrected') this.requireReadable(block);
     this.reader.forEach(block * pagesPerBlock, pagesPerBlock, mode, visit);
   }
 
@@ -204,6 +205,16 @@ export class NandFlash extends Flash {
     this.badness.set(block, true);
   }
 
+  /** Lets `work` read the pages of bad blocks, to see what their marks hide. Programs and erases stay refused. */
+  readingBadBlocks<T>(work: () => T): T {
+    this.mayReadBadBlocks = true;
+    try {
+      return work();
+    } finally {
+      this.mayReadBadBlocks = false;
+    }
+  }
+
   private readBytes(page: number): Uint8Array {
     this.requireInside(page * this.writeSize, this.writeSize);
     return this.codec.fromStored(this.medium.read(page * this.stride, this.stride));
@@ -253,6 +264,10 @@ export class NandFlash extends Flash {
       }
       merged[index] = oob[index];
     }
+  }
+
+  private requireReadable(block: number): void {
+    if (!this.mayReadBadBlocks) this.requireGood(block);
   }
 
   private requireGood(block: number): void {

@@ -40,6 +40,27 @@ it('notices a dump that is cut short, and a block that starts erased', async () 
   );
 });
 
+describe.each([
+  ['yaffs2', { size: 2048 * K, eraseSize: 128 * K, tagsOffset: 2 }, 64 * 2112, 2048],
+  ['yaffs1', { size: 512 * K }, 32 * 528, 512 + 5],
+])('a bad-block mark in %s', (type, options, blockBytes, mark) => {
+  const folders = dir(Object.fromEntries(Array.from({ length: 100 }, (_, n) => [`d${n}`, dir({})])));
+  const sound = buildBytes(type, folders, options);
+
+  it('is an error if it hides the only copy of some objects', async () => {
+    const { errors } = await inspect(flipped(sound, blockBytes + mark, type === 'yaffs2' ? 1 : 3));
+    expect(errors).toMatchObject([{ code: 'hidden-nodes', offset: blockBytes }]);
+  });
+
+  it('is no finding if the block was copied first', async () => {
+    const retired = flipped(sound, blockBytes + mark, 0xff);
+    retired.set(sound.subarray(blockBytes, 2 * blockBytes), 6 * blockBytes);
+    const { findings, entries } = await inspect(retired);
+    expect(findings).toEqual([]);
+    expect(entries).toHaveLength(100);
+  });
+});
+
 it('shows what has lost its header in lost+found, and a repair keeps it there', async () => {
   const headerOf = (name) => structures.find(({ fields }) => fields.name === name).offset;
   const path = saved(flipped(flipped(image, headerOf('etc'), 0x30), headerOf('z'), 0x30));

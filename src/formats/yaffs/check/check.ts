@@ -8,6 +8,7 @@ import type { Finding } from '../../../vfs/contract/finding.js';
 import { unverifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
 import { twoFileSystems } from '../../shared/neighbours.js';
 import type { MountedVolume } from '../read/mounted.js';
+import { checkBadBlocks } from './bad-blocks.js';
 import { checkBlocks, checkPages } from './blocks.js';
 import { checkCheckpoint } from './checkpoint.js';
 import { Inspection } from './inspection.js';
@@ -53,6 +54,7 @@ export function collectFindings(volume: MountedVolume, thorough: boolean): Findi
   const inspection = new Inspection(volume);
   checkWhole(inspection);
   checkBlocks(inspection);
+  checkBadBlocks(inspection);
   checkTree(inspection);
   checkUnfinished(inspection);
   checkCheckpoint(inspection);

@@ -53,6 +53,13 @@ function scanBlock(chip: Chip, block: Block): void {
   if (block.state === 'used' && block.summaryPages > 0) applySummary(chip, block);
 }
 
+/** What a block that is marked bad would hold without its mark. The mount does not use this. */
+export function scanBadBlock(chip: Chip, index: number): Block {
+  const block = new Block(index);
+  scanBlock(chip, block);
+  return block;
+}
+
 export function scanChip(chip: Chip): Block[] {
   return Array.from({ length: chip.flash.blockCount }, (_, index) => {
     const block = new Block(index);
