@@ -6,6 +6,7 @@ import { lostRanges } from '../../shared/lost-ranges.js';
 import { HEADER } from '../layout.js';
 import { mayBeBitFlip } from '../read/diagnose.js';
 import type { Mounted } from '../read/mounted.js';
+import { leastEraseSize } from '../structures/geometry.js';
 import {
   type Damage,
   endOf,
@@ -74,6 +75,18 @@ function checkZeros({ ring, flash }: Mounted): Finding[] {
   });
 }
 
+/** The oldest block is erased only once nothing in it is needed. So if it starts erased, no node in it may be live. */
+function checkErasedStart({ ring, model, flash, geometry }: Mounted): Finding[] {
+  const [first] = ring.items;
+  if (first?.kind !== 'erased' || first.length < HEADER.size) return [];
+  // The erased bytes may be whole blocks of a chip whose blocks are smaller than we take them for.
+  if (geometry.eraseSizeSource !== 'given' && endOf(first) % leastEraseSize(geometry) === 0) return [];
+  const live = ring.items.find((item) => model.isLive(item));
+  if (!live || flash.blockOf(live.at) !== flash.blockOf(ring.head)) return [];
+  const message = 'the oldest block starts erased although it is still in use, so its first nodes are lost';
+  return [{ code: 'erased-nodes', severity: 'error', message, offset: ring.head }];
+}
+
 function checkGap({ ring, flash }: Mounted): Finding[] {
   const findings: Finding[] = ring.strayGaps.map(({ start, end }) => ({
     code: 'split-log',
@@ -94,6 +107,7 @@ export function checkLog(mounted: Mounted, pathsOf: PathsOf): Finding[] {
       item.kind === 'damage' ? describeDamage(mounted, item, pathsOf) : [],
     ),
     ...checkZeros(mounted),
+    ...checkErasedStart(mounted),
     ...checkGap(mounted),
     ...unfinishedRenames(mounted).map(
       ({ at, header, victim }): Finding => ({

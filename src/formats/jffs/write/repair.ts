@@ -54,6 +54,7 @@ const UNREADABLE: readonly string[] = [
   'data-checksum',
   'malformed-node',
   'truncated-image',
+  'erased-nodes',
   FOREIGN_BLOCKS,
 ];
 

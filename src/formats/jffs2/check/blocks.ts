@@ -1,13 +1,11 @@
 // What is wrong on the flash itself: damaged nodes, stray markers, ECC.
-import { ERASED } from '../../../base/bytes.js';
 import { alignDown, formatSize, hex, plural } from '../../../base/numbers.js';
-import { NandFlash } from '../../../mtd/chip/nand.js';
 import { addTo } from '../../shared/groups.js';
 import { COMPATIBILITY, HEADER } from '../layout.js';
-import { readBadBlock, scanBytes } from '../read/scan.js';
 import type { Block } from '../structures/block.js';
 import { kindOf } from '../structures/decode.js';
 import { type BareNode, type Damage, isLogNode } from '../structures/nodes.js';
+import { IgnoredBlocks } from './ignored-blocks.js';
 import type { Impact, Inspection } from './inspection.js';
 
 const NOUNS: Readonly<Record<string, string>> = {
@@ -106,21 +104,6 @@ function checkBareNode(inspection: Inspection, block: Block, node: BareNode): vo
   }
 }
 
-/** Garbage collection moves live nodes out before it erases, so a block with newer data is no interrupted erase. */
-function checkHiddenBlock(inspection: Inspection, block: Block): void {
-  const { model } = inspection;
-  const missed = block.items.flatMap((node) => {
-    const counts = node.kind === 'inode' && !node.marked && model.inodes.get(node.ino)?.alive;
-    return counts && inspection.impactOf(node).paths.length > 0 ? [node] : [];
-  });
-  const at = block.start;
-  if (missed.length > 0) {
-    const message = 'a block starts erased, so Linux ignores the newer data in it';
-    inspection.report('error', 'hidden-nodes', message, { at, paths: inspection.pathsOfNodes(missed) });
-  } else
-    inspection.report('note', 'half-erased-block', 'a block is only partly erased, and is ignored', { at });
-}
-
 function checkPages(inspection: Inspection, block: Block): void {
   const pageSize = inspection.mounted.flash.writeSize;
   const hasTornNode = (page: number): boolean =>
@@ -145,46 +128,16 @@ function checkPages(inspection: Inspection, block: Block): void {
   }
 }
 
-/** Linux moves live nodes out before it marks a block bad, so newer data in one means that the mark is false. */
-function checkBadBlock(inspection: Inspection, block: Block): void {
-  const { model, mounted } = inspection;
-  const { flash } = mounted;
-  if (!(flash instanceof NandFlash)) return;
-  const { pagesPerBlock } = flash.geometry;
-  const items = scanBytes(
-    readBadBlock(flash, block) as Uint8Array,
-    block.start,
-    mounted.geometry.endian,
-    mounted.geometry.magic,
-  );
-  const isFirstPageMarked =
-    flash.readOob(block.index * pagesPerBlock)[flash.geometry.badMark ?? 0] !== ERASED;
-  if (!isFirstPageMarked && items.some(isLogNode)) {
-    const message = 'a block with nodes in it is marked bad on its second page only, and is ignored';
-    inspection.report('warning', 'hidden-nodes', message, { at: block.start });
-  }
-  const missed = items.flatMap((node) => {
-    if (node.marked || (node.kind !== 'inode' && node.kind !== 'dirent')) return [];
-    const owner = model.inodes.get(node.kind === 'inode' ? node.ino : node.pino);
-    return owner?.alive && inspection.impactOf(node).paths.length > 0 ? [node] : [];
-  });
-  if (missed.length === 0) return;
-  // An entry may also be one whose deletion has since been collected.
-  const severity = missed.some(({ kind }) => kind === 'inode') ? 'error' : 'warning';
-  const paths = inspection.pathsOfNodes(missed);
-  const message = 'a block is marked bad, so Linux ignores the newer data in it';
-  inspection.report(severity, 'hidden-nodes', message, { at: block.start, paths });
-}
-
 export function checkBlocks(inspection: Inspection, foreign: Set<Block>): void {
+  const ignored = new IgnoredBlocks(inspection);
   for (const block of inspection.model.blocks) {
     // It is reported as another partition's data, and not as an interrupted erase.
     if (block.hidden && foreign.has(block)) continue;
-    if (block.hidden) checkHiddenBlock(inspection, block);
+    if (block.hidden) ignored.checkHidden(block);
     else if (block.zeroed) {
       const message = 'a block holds only zeros, as a bad block does in a dump without OOB';
       inspection.report('warning', 'zeroed-block', message, { at: block.start });
-    } else if (block.bad) checkBadBlock(inspection, block);
+    } else if (block.bad) ignored.checkBad(block);
     else {
       checkPages(inspection, block);
       for (const item of block.items) {

@@ -2,6 +2,7 @@
 import type { ByteString } from '../../../../base/names.js';
 import { plural, type Range, sum } from '../../../../base/numbers.js';
 import type { Finding } from '../../../../vfs/contract/finding.js';
+import { IgnoredBlocks } from '../../check/ignored-blocks.js';
 import type { Inspection } from '../../check/inspection.js';
 import { foreignBlocks } from '../../check/neighbours.js';
 import { missingRanges } from '../../check/tree.js';
@@ -41,6 +42,14 @@ export function lossesIn(inspection: Inspection, blocks: Block[]): Finding[] {
     if (ranges?.every(isInGap)) continue;
     const message = 'a node that could not be read is erased, so the change that it held is lost';
     losses.push(dataLost(message, paths, ranges));
+  }
+  const ignored = new IgnoredBlocks(inspection);
+  for (const block of blocks.filter(({ hidden }) => hidden)) {
+    const paths = ignored.lossIn(block);
+    if (paths)
+      losses.push(
+        dataLost('a block that starts erased is erased, and the files that only it held are lost', paths),
+      );
   }
   // What an interrupted erase has left was meant to go, so it is no loss.
   const foreign = new Set(foreignBlocks(inspection.mounted));
