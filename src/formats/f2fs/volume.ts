@@ -37,7 +37,7 @@ import { dump } from './inspect/dump.js';
 import { mapFile } from './inspect/extents.js';
 import { usage } from './inspect/usage.js';
 import { CHECKPOINT_FLAG, INO, LE, LOG, SEGMENT } from './layout.js';
-import { readContent } from './read/content.js';
+import { readContent, storedTarget, TARGET_HOLDS_NUL } from './read/content.js';
 import { type Mounted, mount } from './read/mount.js';
 import type { Inode } from './structures/inode.js';
 import { Directory, isDot } from './tree/directory.js';
@@ -132,10 +132,9 @@ export class F2fsVolume implements Volume {
   readLink(ino: number): ByteString {
     const inode = this.inode(ino);
     if (inode.advises('encrypted')) return '' as ByteString;
-    // Linux ends the target inside the first block, whatever size the inode claims.
-    const size = Math.min(inode.get('size'), this.fs.sb.blockSize - 1);
-    const [first] = this.read(ino);
-    return first?.offset === 0 ? fromCString(first.bytes.subarray(0, size)) : ('' as ByteString);
+    const stored = storedTarget(this.fs, inode, this.read(ino));
+    if (stored.includes(0)) this.note({ code: 'bad-inode', message: TARGET_HOLDS_NUL, ino });
+    return fromCString(stored);
   }
 
   read(ino: number): Iterable<Chunk> {

@@ -2,6 +2,7 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import type { Problem } from '../../shared/problem.js';
 import { cappedLosses } from '../../shared/read-budget.js';
 import { ADDRESS } from '../layout.js';
+import { readContent, storedTarget, TARGET_HOLDS_NUL } from '../read/content.js';
 import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
@@ -66,7 +67,20 @@ class InodeCheck {
     if (inode.hasBlocks || map.hasNodes) this.checkMap();
     this.checkCounts();
     this.checkExtent();
+    if (inode.type === 'symlink' && !inode.advises('encrypted')) this.checkTarget();
     audit.claims.blocks += this.blocks;
+  }
+
+  /** A repair keeps the target that Linux follows, which ends at the NUL. */
+  private checkTarget(): void {
+    const { audit, inode } = this;
+    // The check of the map has reported what cannot be read.
+    const content = readContent(audit.fs, inode, () => undefined);
+    const length = storedTarget(audit.fs, inode, content).indexOf(0);
+    if (length < 0) return;
+    this.report('bad-inode', TARGET_HOLDS_NUL);
+    audit.losses.push({ ino: inode.ino, message: "the end of the symlink's target is lost" });
+    audit.change(inode, { size: length });
   }
 
   private checkMap(): void {

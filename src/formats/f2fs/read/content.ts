@@ -1,3 +1,4 @@
+import { NO_BYTES } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
@@ -34,6 +35,15 @@ function runAt(fs: Filesystem, leaf: Leaf, slot: number, most: number): number {
   )
     count++;
   return count;
+}
+
+export const TARGET_HOLDS_NUL = "the symlink's target ends at a NUL before its size";
+
+/** A symlink's stored bytes, given its content. Linux ends them inside the first block, whatever the size. */
+export function storedTarget(fs: Filesystem, inode: Inode, content: Iterable<Chunk>): Uint8Array {
+  const [first] = content;
+  const size = Math.min(inode.get('size'), fs.sb.blockSize - 1);
+  return first?.offset === 0 ? first.bytes.subarray(0, size) : NO_BYTES;
 }
 
 export function* readContent(

@@ -8,6 +8,7 @@ import { DEVICE_DATA, LIMITS, ROOT_INO } from '../layout.js';
 import { lostToCutErase } from '../read/diagnose.js';
 import type { Model } from '../read/model.js';
 import type { Mounted } from '../read/mounted.js';
+import { readSpan } from '../read/read.js';
 import type { Inode } from '../structures/inode.js';
 import { isAccurate, trustedHeader } from '../structures/items.js';
 import type { PathsOf } from './log.js';
@@ -132,6 +133,10 @@ export function checkTree(mounted: Mounted, pathsOf: PathsOf): Finding[] {
       const message = `inode ${inode.ino} is unusable: ${fault}`;
       const offset = inode.nodes.at(-1)?.at;
       found.push({ code: 'bad-inode', severity: 'error', message, offset, paths: pathsOf(inode.ino) });
+    } else if (inode.type === 'symlink' && readSpan(mounted.flash, inode, 0, inode.size).includes(0)) {
+      const message = "the symlink's target ends at a NUL before its size";
+      const offset = inode.nodes.at(-1)?.at;
+      found.push({ code: 'bad-inode', severity: 'warning', message, offset, paths: pathsOf(inode.ino) });
     }
     return found;
   });

@@ -130,6 +130,11 @@ function checkInode(inspection: Inspection, inode: Inode): void {
     const message = 'a directory has no inode node, so its owner, mode and times are made up';
     inspection.report('error', 'missing-inode', message, { paths: inspection.pathsOf(ino) });
   }
+  // The checksum holds, so the NUL is what the writer stored, and nothing has been lost since.
+  if (inode.type === 'symlink' && latest && !fault && inspection.volume.readLink(ino).length < latest.dsize) {
+    const message = "the symlink's target ends at a NUL before its size";
+    inspection.report('warning', 'bad-inode', message, { at: latest.offset, paths: inspection.pathsOf(ino) });
+  }
   if (inode.type === 'dir') checkEntries(inspection, inode);
   if (inode.type === 'file' && latest) checkContent(inspection, inode, latest);
   if (inode.xrefs) checkXattrs(inspection, inode);

@@ -12,7 +12,7 @@ import { checkBadBlocks } from './bad-blocks.js';
 import { checkBlocks, checkPages } from './blocks.js';
 import { checkCheckpoint } from './checkpoint.js';
 import { Inspection } from './inspection.js';
-import { checkLinkProblems, checkTree } from './tree.js';
+import { checkLinkProblems, checkTargets, checkTree } from './tree.js';
 import { checkUnfinished } from './unfinished.js';
 
 const LEFT_BY_POWER_CUT: readonly string[] = [
@@ -56,6 +56,7 @@ export function collectFindings(volume: MountedVolume, thorough: boolean): Findi
   checkBlocks(inspection);
   checkBadBlocks(inspection);
   checkTree(inspection);
+  checkTargets(inspection);
   checkUnfinished(inspection);
   checkCheckpoint(inspection);
   if (thorough) checkPages(inspection);

@@ -7,7 +7,7 @@ import { isValidName } from '../../../vfs/posix/path.js';
 import { ID, MAX_DEPTH, MAX_READ_DEPTH } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
 import { type LinkProblem, linksLeftByCut } from '../read/tree.js';
-import { decodeHeader } from '../structures/header.js';
+import { decodeHeader, hasTextAfterTarget } from '../structures/header.js';
 import { childrenOf, type YaffsObject } from '../structures/object.js';
 import { isFromTool } from '../structures/tags.js';
 import type { Inspection } from './inspection.js';
@@ -84,4 +84,15 @@ export function checkTree(inspection: Inspection): void {
   }
   checkLinkProblems(inspection);
   checkDepth(inspection);
+}
+
+export function checkTargets(inspection: Inspection): void {
+  const { objects, chip, geometry } = inspection.mounted;
+  for (const { id, type, headerChunk } of objects.values()) {
+    if (type !== 'symlink' || !headerChunk) continue;
+    const { page } = headerChunk;
+    if (!hasTextAfterTarget(chip.read(page).data, geometry)) continue;
+    const message = "the symlink's target ends at a NUL, but more text follows";
+    inspection.report('warning', 'bad-inode', message, { page, ids: [id] });
+  }
 }

@@ -181,3 +181,11 @@ export function encodeHeader(header: Header, geometry: TagLayout): Uint8Array {
     bytes.set(encodeXattrs(header.xattrs, chunkSize - HEADER.size, geometry.endian), HEADER.size);
   return bytes.subarray(0, chunkSize);
 }
+
+/** A target has no stored length, but writers fill the rest of its field. So text after a NUL was once part of it. */
+export function hasTextAfterTarget(chunk: Uint8Array, { endian }: { endian: Endian }): boolean {
+  const bytes = concat([chunk.subarray(0, HEADER.size)], HEADER.size);
+  const field = HEADER.read(bytes, endian).target.subarray(0, LIMITS[2].targetLength);
+  const end = field.indexOf(0);
+  return end >= 0 && field.subarray(end).some((byte) => byte !== 0 && byte !== ERASED);
+}
