@@ -149,3 +149,18 @@ it('fails an extraction that leaves a file out', () => {
   const { status, stderr } = shell(at, 'F extract image out; status=$?; rm -rf out; exit $status');
   expect([status, stderr]).toEqual([3, expect.stringMatching(/^.*name-too-long\]\n$/)]);
 });
+
+it('warns of the xattrs that unpacking and repacking leave out', () => {
+  const at = scratch();
+  const tree = dir({ a: file('a', { xattrs: { 'user.k': 'v' } }), b: file('b') });
+  fs.writeFileSync(at('image'), buildBytes('jffs2', tree, { eraseSize: 8192, size: 81_920 }));
+  for (const line of ['F extract image out', 'F mkfs --like image out new']) {
+    const { status, stderr } = shell(at, line);
+    expect([status, stderr.match(/warning: \/a: .*--xattrs.*\[xattrs-left-out\]$/gm)?.length]).toEqual([
+      0, 1,
+    ]);
+  }
+  const kept =
+    'F extract --tar image t && F mkfs --like image t new && F mkfs --like image --no-xattrs out new';
+  expect(shell(at, kept)).toMatchObject({ status: 0, stderr: '' });
+});

@@ -15,7 +15,7 @@ import type { Platform } from '../platform.js';
 import type { OnProgress } from '../progress.js';
 import { formatNamed } from '../registry.js';
 import { type Finding, publishFinding } from '../reports.js';
-import { optionsLike } from './like.js';
+import { optionsLike, reportMissingXattrs } from './like.js';
 import { builderOf, writeImage } from './write-image.js';
 
 export interface BuildOptions<From = ImageBytes> extends FormatOptions {
@@ -128,6 +128,9 @@ export async function build(
     const tree = treeOf(platform, content, options, report);
     steps.applyMetadata?.(tree, report);
     settleFlags(tree, content, model, given, report);
+    const mayLoseXattrs = content && content !== model && xattrs !== false && format.limits.xattrs;
+    if (mayLoseXattrs && model?.image?.volume.limits.xattrs)
+      reportMissingXattrs(tree, model.tree({ xattrs: true, report }), report);
     const how = { reproducible, jobs, onProgress, report, like: model?.image?.volume };
     const size = await writeImage(platform, steps.openOutput, format, tree, layout, how);
     const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));

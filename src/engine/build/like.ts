@@ -1,5 +1,6 @@
 // What `mkfs --like` takes from an image, and what it tells the user that it could not take.
 import { FlashfsError } from '../../base/errors.js';
+import type { ByteString } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
 import {
@@ -9,6 +10,7 @@ import {
   type OptionValues,
 } from '../../vfs/contract/options.js';
 import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
+import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { argumentsFor, rebuildOptions } from '../options.js';
 
@@ -71,4 +73,20 @@ export function optionsLike(
   // A build that is told no features may choose its own, which the model's kernel need not have.
   if (isSameFamily && format.options.some(({ name }) => name === 'features')) taken.features ??= [];
   return taken as FormatOptions;
+}
+
+/** Warns where `model` has an xattr that the same path in `tree` lacks, as after an extraction without xattrs. */
+export function reportMissingXattrs(tree: TreeNode, model: TreeNode, report: Report): void {
+  const originals = new Map<TreeNode, TreeNode>();
+  const paths: ByteString[] = [];
+  for (const { path, name, node, parent } of walkTree(tree)) {
+    const original = parent ? originals.get(parent)?.children?.get(name) : model;
+    if (!original) continue;
+    originals.set(node, original);
+    if ([...original.xattrs.keys()].some((xattr) => !node.xattrs.has(xattr))) paths.push(path);
+  }
+  if (paths.length === 0) return;
+  const advice = 'to keep them, use extract --tar, or give --xattrs to both extract and mkfs';
+  const message = `the new image lacks xattrs that the --like image has here; ${advice}`;
+  report({ code: 'xattrs-left-out', severity: 'warning', message, paths });
 }

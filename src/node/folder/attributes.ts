@@ -36,6 +36,7 @@ export class AttributeRestorer {
   private readonly folders: Extracted[] = [];
   private readonly awaitingXattrs: { entry: Extracted; mode: number }[] = [];
   private readonly ownerless: ByteString[] = [];
+  private readonly xattrsLeftOut: ByteString[] = [];
 
   constructor(withXattrs: boolean, report: Report) {
     this.withXattrs = withXattrs;
@@ -44,6 +45,7 @@ export class AttributeRestorer {
 
   /** Takes parents before their children. What cannot be done yet is left for `finish`. */
   restore(entry: Extracted, fd?: number): void {
+    if (!this.withXattrs && entry.node.xattrs.size > 0) this.xattrsLeftOut.push(entry.path);
     if (entry.node.type === 'dir') {
       this.folders.push(entry);
       return;
@@ -67,6 +69,7 @@ export class AttributeRestorer {
     // Unlike a file, a folder keeps all its xattrs through chown, so it can stay ours until the end.
     for (const folder of deepestFirst) this.setModeAndTimes(folder, this.setOwner(folder));
     this.reportOwners();
+    this.reportXattrsLeftOut();
   }
 
   private needsXattrs({ node }: Extracted): boolean {
@@ -127,6 +130,17 @@ export class AttributeRestorer {
       severity: 'warning',
       message: `${attribute} not restored: ${reason}`,
       paths: [path],
+    });
+  }
+
+  private reportXattrsLeftOut(): void {
+    if (this.xattrsLeftOut.length === 0) return;
+    const count = plural(this.xattrsLeftOut.length, 'entry', 'entries');
+    this.report({
+      code: 'xattrs-left-out',
+      severity: 'warning',
+      message: `the xattrs of ${count}, such as capabilities, labels and ACLs, are left out; --xattrs or --tar keeps them`,
+      paths: this.xattrsLeftOut.sort(),
     });
   }
 
