@@ -103,7 +103,7 @@ describe('an output that is an input', () => {
     const path = scratch()('image');
     const partition = buildBytes('jffs2', dir({ a: file(noise(100_000)) }), { size: 1 << 20 });
     fs.writeFileSync(path, Buffer.concat([partition, partition]));
-    await expect(buildImage(path, { like: path, source: path })).rejects.toThrow(
+    await expect(buildImage(path, { type: 'jffs2', source: path })).rejects.toThrow(
       'more than this file system',
     );
   });
@@ -163,4 +163,15 @@ it('warns of the xattrs that unpacking and repacking leave out', () => {
   const kept =
     'F extract --tar image t && F mkfs --like image t new && F mkfs --like image --no-xattrs out new';
   expect(shell(at, kept)).toMatchObject({ status: 0, stderr: '' });
+});
+
+it('takes no geometry from two file systems that are read as one', async () => {
+  const at = scratch();
+  const geometry = { eraseSize: 16_384, size: 262_144 };
+  const partition = (name) => buildBytes('jffs2', dir({ [name]: file(name) }), geometry);
+  fs.writeFileSync(at('both'), Buffer.concat([partition('a'), partition('bb')]));
+  const like = at('both');
+  await expect(buildImage(at('new'), { like })).rejects.toThrow('give --size and --erase-size');
+  await expect(buildImage(at('new'), { like, size: geometry.size })).rejects.toThrow('give --erase-size');
+  expect(await buildImage(at('new'), { like, ...geometry })).toMatchObject({ size: geometry.size });
 });

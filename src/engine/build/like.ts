@@ -17,6 +17,9 @@ import { argumentsFor, rebuildOptions } from '../options.js';
 /** These mean something else in each family of formats. */
 const FAMILY_SPECIFIC = ['compression', 'features', 'dataEccOffset'];
 
+const takesOption = ({ options }: Format, name: string): boolean =>
+  options.some((each) => each.name === name);
+
 const familyOf = ({ family, name }: Format): string => family ?? name;
 
 /** The option as the user would type it. */
@@ -37,6 +40,37 @@ function requireChosenEcc(model: MountedImage, format: Format, given: FormatOpti
   );
 }
 
+/** The errors that put an image's size and erase size in doubt: it may be several partitions, or be misread. */
+const DOUBTFUL_GEOMETRY = [
+  'two-file-systems',
+  'version-conflict',
+  'foreign-blocks',
+  'node-overrun',
+  'oversized-node',
+  'wrong-sequence',
+  'split-log',
+];
+
+function requireSureGeometry(model: MountedImage, format: Format, given: FormatOptions): void {
+  const { located, volume } = model;
+  const errors = [...(located.findings ?? []), ...volume.findings()].filter(
+    ({ severity }) => severity === 'error',
+  );
+  const requireGiven = (codes: string[], names: ('size' | 'eraseSize')[]): void => {
+    const cause = errors.find(({ code }) => codes.includes(code));
+    const missing = names.filter((name) => given[name] === undefined && takesOption(format, name));
+    if (!cause || missing.length === 0) return;
+    const flags = missing.map(flagOf).join(' and ');
+    throw new FlashfsError(
+      'invalid',
+      `the geometry of the --like image is in doubt: ${cause.message} [${cause.code}]; give ${flags}`,
+    );
+  };
+  requireGiven(DOUBTFUL_GEOMETRY, ['size', 'eraseSize']);
+  // A flash file system stores no size, so that of a dump which is cut short says nothing.
+  if (takesOption(located.format, 'eraseSize')) requireGiven(['truncated-image'], ['size']);
+}
+
 /** The options that build an image like `model` in `format`, apart from those that the user has given. */
 export function optionsLike(
   model: MountedImage,
@@ -45,6 +79,7 @@ export function optionsLike(
   report: Report,
 ): FormatOptions {
   requireChosenEcc(model, format, given);
+  requireSureGeometry(model, format, given);
   const modelFormat = model.located.format;
   const isSameFamily = familyOf(modelFormat) === familyOf(format);
   const options = rebuildOptions(model.file, model.volume.describe().rebuild);
