@@ -6,23 +6,13 @@ import type { MountedImage } from '../engine/open/mounted-image.js';
 import type { Source } from '../engine/open/sources.js';
 import { skipSourceFill } from '../mtd/store/source.js';
 import { checkVolume } from '../vfs/contract/capabilities.js';
-import { archiveKind } from './image/archive-kind.js';
 import { isStandardOutput } from './image/output.js';
 import { isSameFile, requireSeparate } from './image/overwrite.js';
 
 /** The findings which say that the file may hold another partition too. */
-const MAY_BE_TWO = ['two-file-systems', 'version-conflict', 'foreign-blocks'];
+export const MAY_BE_TWO: readonly string[] = ['two-file-systems', 'version-conflict', 'foreign-blocks'];
 
 const refusal = (message: string): FlashfsError => new FlashfsError('usage', escapeControls(message));
-
-/** With one path, `mkfs` takes it for the image; a user who forgot the image meant it as the source. */
-function requireNoForgottenImage(output: string): void {
-  const kind = isStandardOutput(output) ? undefined : archiveKind(output);
-  if (kind === undefined) return;
-  throw refusal(
-    `${output} is ${kind}, and an empty file system would replace it; give a source and then the image to write`,
-  );
-}
 
 /** Damage counts too: it may be another partition's data, or something that a repair could rescue. */
 function requireNothingLost(output: string, { file, located, volume }: MountedImage): void {
@@ -45,8 +35,6 @@ export function requireSafeOutput(
   content: Source | undefined,
   model: Source | undefined,
 ): void {
-  if (source === undefined) requireNoForgottenImage(output);
-
   const mayRebuild = source !== undefined && !isStandardOutput(output);
   const inputs = [
     { role: 'the source', path: source, image: content?.image },

@@ -10,6 +10,7 @@ import { requireSeparate } from './image/overwrite.js';
 import { applyFileContexts, contextFiles } from './metadata/file-contexts.js';
 import { readTextFile } from './metadata/read-text.js';
 import { nodePlatform } from './platform.js';
+import { requireReplaceable } from './replaced-file.js';
 
 /** The three kinds of file here apply after `owner`, in this order. */
 export interface BuildOptions extends BuildOptionsFor<string> {
@@ -37,7 +38,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
     applyFileContexts(tree, fileContexts, { mountPoint, report });
   };
   return build(nodePlatform, rest, {
-    checkSources(content, model) {
+    async checkSources(content, model, format, report) {
       if (typeof output !== 'string') return;
       requireSeparate(output, {
         'the device table': devtable,
@@ -45,6 +46,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
         'the file contexts': [fileContexts].flat().flatMap(contextFiles),
       });
       requireSafeOutput(output, options, content, model);
+      await requireReplaceable(output, { source: options.source, like: options.like, format, report });
     },
     applyMetadata,
     openOutput: () => openDestination(output),

@@ -48,6 +48,12 @@ describe('an output that is an input', () => {
   it.each([
     ['mkfs -t jffs2 r.tar', 'is a tar archive'],
     ['mkfs --like image r.tar.gz', 'is a gzip file'],
+    ['mkfs -t jffs2 image r.tar', 'is a tar archive'],
+    ['mkfs -t jffs2 src r.tar.gz', 'is a gzip file'],
+    ['mkfs -t jffs2 firmware', 'remove the file first'],
+    ['mkfs -t jffs2 table', 'no known file system'],
+    ['mkfs -t yaffs2 image', 'is a jffs2 image with files'],
+    ['mkfs --like firmware image', 'is a jffs2 image with files'],
     ['mkfs -t jffs2 r.tar hard', 'the source'],
     ['mkfs -t jffs2 - ./soft < r.tar', 'the source'],
     ['mkfs --like image image', 'the --like image'],
@@ -95,7 +101,7 @@ describe('an output that is an input', () => {
     expect(await namesIn(path)).toEqual(['/a', '/big', '/new']);
     await buildImage(path, { like: path, source: path.replace(/image$/, 'src') });
     expect(await namesIn(path)).toEqual(['/a']);
-    await buildImage(path, { type: 'jffs2', size: 1 << 20 });
+    await buildImage(path, { type: 'yaffs2' });
     expect(await namesIn(path)).toEqual([]);
   });
 
@@ -174,4 +180,34 @@ it('takes no geometry from two file systems that are read as one', async () => {
   await expect(buildImage(at('new'), { like })).rejects.toThrow('give --size and --erase-size');
   await expect(buildImage(at('new'), { like, size: geometry.size })).rejects.toThrow('give --erase-size');
   expect(await buildImage(at('new'), { like, ...geometry })).toMatchObject({ size: geometry.size });
+});
+
+describe('mkfs without a source', () => {
+  it.each([
+    ['jffs2', {}],
+    ['jffs2', { size: 1 << 20, pageSize: 2048, oobSize: 64, eraseSize: 1 << 17, badBlocks: [0] }],
+    ['jffs', { size: 1 << 20 }],
+    ['yaffs2', {}],
+    ['yaffs2', { size: 2 << 20, eraseSize: 1 << 17 }],
+    ['yaffs1', { size: 1 << 20 }],
+    ['ext3', { size: 8 << 20 }],
+    ['f2fs', { size: 64 << 20 }],
+  ])('runs again over its own %s image with %j, and warns if that has files', async (type, options) => {
+    const path = scratch()('image');
+    const discards = async () => {
+      const { findings } = await buildImage(path, { type, ...options });
+      return findings.some(({ code }) => code === 'files-discarded');
+    };
+    fs.writeFileSync(path, Buffer.alloc(4096));
+    expect([await discards(), await discards()]).toEqual([false, false]);
+    await editImage(path, (image) => image.mkdir('/new'));
+    expect(await discards()).toBe(true);
+  });
+
+  it('does not replace two partitions of its own type', async () => {
+    const path = scratch()('chip');
+    const partition = buildBytes('jffs2', dir({ a: file(noise(100_000)) }), { size: 1 << 20 });
+    fs.writeFileSync(path, Buffer.concat([partition, partition]));
+    await expect(buildImage(path, { type: 'jffs2' })).rejects.toThrow('remove the file first');
+  });
 });

@@ -51,7 +51,12 @@ export interface BuildResult {
 /** The steps of a build that the caller takes, in this order. */
 export interface BuildSteps {
   /** Sees the opened `source` and `like`, and throws if the output would destroy one. */
-  checkSources?(content: Source | undefined, model: Source | undefined): void;
+  checkSources?(
+    content: Source | undefined,
+    model: Source | undefined,
+    format: Format,
+    report: Report,
+  ): void | Promise<void>;
   /** Changes the source's tree, as a device table does. */
   applyMetadata?(tree: TreeNode, report: Report): void;
   openOutput(): Destination;
@@ -124,7 +129,7 @@ export async function build(
       ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
     };
     requireFormatOptions(layout, format);
-    steps.checkSources?.(content, model);
+    await steps.checkSources?.(content, model, format, report);
     const tree = treeOf(platform, content, options, report);
     steps.applyMetadata?.(tree, report);
     settleFlags(tree, content, model, given, report);

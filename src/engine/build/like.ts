@@ -20,7 +20,7 @@ const FAMILY_SPECIFIC = ['compression', 'features', 'dataEccOffset'];
 const takesOption = ({ options }: Format, name: string): boolean =>
   options.some((each) => each.name === name);
 
-const familyOf = ({ family, name }: Format): string => family ?? name;
+export const familyOf = ({ family, name }: Format): string => family ?? name;
 
 /** The option as the user would type it. */
 function optionText(name: string, value: OptionValue, formats: Format[]): string {

@@ -5,6 +5,8 @@ import { isTar } from '../../engine/tar/read.js';
 import { closeSync, openSync, statSync } from '../files.js';
 import { FileSource } from './file-source.js';
 
+export const SQUASHFS = 'a SquashFS image';
+
 /** How each kind of file starts, one character for each byte. */
 const SIGNATURES: readonly [kind: string, start: string][] = [
   ['a gzip file', '\x1f\x8b\x08'],
@@ -17,7 +19,7 @@ const SIGNATURES: readonly [kind: string, start: string][] = [
   ['a zip archive', 'PK\x03\x04'],
   ['a 7z archive', '7z\xbc\xaf'],
   ['a cpio archive', '07070'],
-  ['a SquashFS image', 'hsqs'],
+  [SQUASHFS, 'hsqs'],
 ];
 const LONGEST_SIGNATURE = Math.max(...SIGNATURES.map(([, start]) => start.length));
 
