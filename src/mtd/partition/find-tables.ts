@@ -2,20 +2,17 @@
 // search returns are candidates, for the caller to test against the data.
 import { indexOfBytes } from '../../base/bytes.js';
 import { unlessCorrupt } from '../../base/errors.js';
-import { encodeUtf8 } from '../../base/names.js';
+import { type ByteString, toBytes } from '../../base/names.js';
 import { MIB } from '../../base/numbers.js';
-import {
-  DEVICE_TREE_HEADER_SIZE,
-  DEVICE_TREE_MAGIC,
-  deviceTreeSize,
-  readDeviceTree,
-} from '../../codecs/structs/device-tree.js';
-import { type ByteSource, peekAt } from '../store/source.js';
+import { DEVICE_TREE_HEADER_SIZE, deviceTreeSize, readDeviceTree } from '../../codecs/structs/device-tree.js';
+import { FIT_MAGIC } from '../boot/layout.js';
+import { type ByteSource, memorySource, peekAt } from '../store/source.js';
 import { chipsOfDeviceTree } from './device-tree-table.js';
 import { readGptTable } from './gpt.js';
 import { chipsOfTextAt, TEXT_MARK } from './loose-text.js';
 import { readMbrTable } from './mbr.js';
 import type { ChipPartitions } from './mtdparts.js';
+import { KERNEL_MARKS, unpackKernels } from './packed-kernel.js';
 import { readSuperTable } from './super.js';
 import { type PartitionTable, type TableSource, withoutRepeats } from './table.js';
 
@@ -23,9 +20,12 @@ import { type PartitionTable, type TableSource, withoutRepeats } from './table.j
 const MAX_MATCHES = 1024;
 /** A board's tree is far smaller. A larger blob is a FIT, whose trees the search finds by their own magic. */
 const MAX_DEVICE_TREE_SIZE = MIB;
+/** A FIT is a device tree, so the two have one magic. */
+const TABLE_MARKS = [TEXT_MARK, FIT_MAGIC];
 
-/** For each pattern, the offsets at which it occurs. The source is read once. */
-function findAll(source: ByteSource, patterns: Uint8Array[]): number[][] {
+/** For each mark, the offsets at which it occurs. The source is read once. */
+function findAll(source: ByteSource, marks: readonly string[]): number[][] {
+  const patterns = marks.map((mark) => toBytes(mark as ByteString));
   const overlap = Math.max(...patterns.map(({ length }) => length)) - 1;
   const found = patterns.map((): number[] => []);
   for (let start = 0; start < source.size; start += MIB) {
@@ -60,6 +60,15 @@ function chipsOfDeviceTreeAt(source: ByteSource, at: number, chipSize: number): 
   return root ? chipsOfDeviceTree(root, chipSize) : [];
 }
 
+/** `matches` are those of `TABLE_MARKS`. */
+function tablesAt(source: ByteSource, matches: number[][], chipSize: number): PartitionTable[] {
+  const [texts, trees] = matches;
+  return [
+    ...trees.flatMap((at) => tablesOf(chipsOfDeviceTreeAt(source, at, chipSize), 'device-tree', at)),
+    ...texts.flatMap((at) => tablesOf(chipsOfTextAt(source, at, chipSize), 'mtdparts', at)),
+  ];
+}
+
 /** The table at the start of a disk or a partition. This reads only a few sectors. */
 export function findDiskTable(source: ByteSource): PartitionTable | undefined {
   return readGptTable(source) ?? readSuperTable(source) ?? readMbrTable(source);
@@ -72,10 +81,12 @@ export function findDiskTable(source: ByteSource): PartitionTable | undefined {
 export function findTables(source: ByteSource, chipSize: number = source.size): PartitionTable[] {
   const disk = findDiskTable(source);
   if (disk && disk.source !== 'mbr') return [disk];
-  const [texts, trees] = findAll(source, [encodeUtf8(TEXT_MARK), DEVICE_TREE_MAGIC]);
-  return withoutRepeats([
-    ...(disk ? [disk] : []),
-    ...trees.flatMap((at) => tablesOf(chipsOfDeviceTreeAt(source, at, chipSize), 'device-tree', at)),
-    ...texts.flatMap((at) => tablesOf(chipsOfTextAt(source, at, chipSize), 'mtdparts', at)),
-  ]);
+  const [texts, trees, ...kernels] = findAll(source, [...TABLE_MARKS, ...KERNEL_MARKS]);
+  const tables = [...(disk ? [disk] : []), ...tablesAt(source, [texts, trees], chipSize)];
+  for (const { offset, bytes } of unpackKernels(source, trees, kernels)) {
+    const kernel = memorySource(bytes);
+    for (const table of tablesAt(kernel, findAll(kernel, TABLE_MARKS), chipSize))
+      tables.push({ ...table, foundAt: offset });
+  }
+  return withoutRepeats(tables);
 }

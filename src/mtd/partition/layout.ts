@@ -1,4 +1,5 @@
 // The partition tables of disks: the MBR, and the GPT of the UEFI specification. Always little-endian.
+// At the end are the marks of compressed kernels, which may hold a table.
 import { KIB } from '../../base/numbers.js';
 import { raw, Struct, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
 
@@ -32,3 +33,11 @@ export const GPT_ENTRY = new Struct(128, {
   last: u64(40),
   name: raw(56, 72),
 });
+
+/** An ARM kernel that unpacks itself. The magic is 0x24 bytes into its code, which the packed kernel follows. */
+export const ZIMAGE_MAGIC = '\x18\x28\x6f\x01';
+export const GZIP_MAGIC = '\x1f\x8b\x08';
+/** An .lzma file has no magic. These are its first bytes with the usual properties, and with OpenWrt's. */
+export const LZMA_STARTS: readonly string[] = ['\x5d\x00\x00', '\x6d\x00\x00'];
+/** The same with the usual dictionary of 8 MiB, which is rare enough to search a whole chip for. */
+export const LZMA_KERNEL_STARTS: readonly string[] = LZMA_STARTS.map((start) => `${start}\x80\x00`);

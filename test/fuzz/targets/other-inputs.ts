@@ -1,6 +1,7 @@
 import { archives } from './archives.js';
 import { codecs } from './codecs.js';
 import { records } from './records.js';
+import { tables } from './tables.js';
 import { texts } from './texts.js';
 
-export const OTHER_INPUTS = { codecs, archives, records, texts };
+export const OTHER_INPUTS = { codecs, archives, records, tables, texts };
