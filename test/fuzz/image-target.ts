@@ -8,6 +8,7 @@ import { locateAll } from '../../src/engine/open/detect.js';
 import { mountLocated } from '../../src/engine/open/mounted-image.js';
 import { portablePlatform } from '../../src/engine/platform.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
+import { volumeWith } from '../../src/vfs/contract/capabilities.js';
 import { Operations } from '../../src/vfs/posix/operations.js';
 import { Device, TRIALS } from '../support/device.js';
 import { bytesOf } from '../support/images.js';
@@ -70,7 +71,7 @@ function readAll(image) {
 }
 
 function openEditor({ volume }) {
-  return volume.edit({ now: () => TIME, resizable: true, zlib, report: ignore });
+  return volumeWith(volume, 'edit').edit({ now: () => TIME, resizable: true, zlib, report: ignore });
 }
 
 function change(mounted) {

@@ -6,7 +6,8 @@ export interface Signature {
   name: string;
   /** Pairs of an offset and the bytes there, one for each character. Any one pair is enough. */
   magics: readonly (readonly [number, string])[];
-  advice: string;
+  /** Absent if a plugin has more to say about it. */
+  advice?: string;
 }
 
 export const UBI_MAGIC = 'UBI#';
@@ -16,8 +17,8 @@ const UNPACK = 'unpack it first';
 export const SIGNATURES: readonly Signature[] = [
   { name: 'UBI', magics: [[0, UBI_MAGIC]], advice: 'try ubi_reader' },
   { name: 'UBIFS', magics: [[0, '\x31\x18\x10\x06']], advice: 'try ubi_reader' },
-  { name: 'SquashFS', magics: [[0, SQUASHFS_MAGIC]], advice: 'try unsquashfs' },
-  { name: 'big-endian SquashFS', magics: [[0, 'sqsh']], advice: 'try unsquashfs' },
+  { name: 'SquashFS', magics: [[0, SQUASHFS_MAGIC]] },
+  { name: 'big-endian SquashFS', magics: [[0, 'sqsh']] },
   { name: 'EROFS', magics: [[1024, '\xe2\xe1\xf5\xe0']], advice: 'try fsck.erofs --extract' },
   {
     name: 'cramfs',

@@ -4,8 +4,8 @@ import { encodeUtf8, escapeControls } from '../../base/names.js';
 import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
 import type { TableEntry } from '../../mtd/partition/disk-table.js';
 import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
-import { foreignSize, isUbiHeader } from './enclosure.js';
-import { SQUASHFS_MAGIC, UBI_MAGIC } from './layout.js';
+import { isUbiHeader } from './enclosure.js';
+import { UBI_MAGIC } from './layout.js';
 import { partitionsOf, signatureOf } from './signature.js';
 
 const SAMPLE = 4 * KIB;
@@ -66,7 +66,7 @@ export function nameForeign(source: ByteSource): string | undefined {
   const partitions = describePartitions(source).map(partitionText);
   if (partitions.length > 0) return `this is a disk with the partitions ${partitions.join('; ')}`;
   const signature = signatureOf(source);
-  return signature && `this is ${signature.name}; ${signature.advice}`;
+  return signature?.advice && `this is ${signature.name}; ${signature.advice}`;
 }
 
 /** Boot loaders and kernels end long before this. */
@@ -83,11 +83,8 @@ function firstOf(source: ByteSource, magic: string, isReal: (offset: number) => 
 
 /** What a firmware file holds further in, or else what its bytes look like. */
 export function guessForeign(source: ByteSource): string | undefined {
-  const found = Object.entries({
-    SquashFS: firstOf(source, SQUASHFS_MAGIC, (at) => foreignSize(sliceSource(source, at)) > 0),
-    UBI: firstOf(source, UBI_MAGIC, (at) => isUbiHeader(source, at)),
-  }).flatMap(([name, offset]) => (offset === undefined ? [] : `${name} at ${hex(offset)}`));
-  if (found.length > 0) return `it has ${found.join(' and ')}, which flashfs does not read`;
+  const ubi = firstOf(source, UBI_MAGIC, (at) => isUbiHeader(source, at));
+  if (ubi !== undefined) return `it has UBI at ${hex(ubi)}, which flashfs does not read`;
   return looksRandom(source)
     ? 'its bytes look random, so it is likely encrypted, or else compressed'
     : undefined;

@@ -1,0 +1,32 @@
+import { SUPERBLOCK } from '../../../src/formats/squashfs/layout.js';
+import { memorySource } from '../../../src/mtd/store/source.js';
+import { PLAIN_SAMPLE, XZ_SAMPLE } from '../../support/squashfs.js';
+import { imageTarget } from '../image-target.js';
+
+const STRETCH = 64;
+
+/** Short stretches of each table. In the uncompressed sample, no checksum keeps the damage from the parsers. */
+function places({ bytes }) {
+  const sb = SUPERBLOCK.read(bytes, 'little');
+  const stretches = (kind, start, end) =>
+    Array.from({ length: Math.ceil((end - start) / STRETCH) }, (_, index) => {
+      const offset = start + index * STRETCH;
+      return { kind, offset, length: Math.min(STRETCH, end - offset) };
+    });
+  return [
+    { kind: 'superblock', offset: 0, length: SUPERBLOCK.size },
+    ...stretches('data', SUPERBLOCK.size, 1024),
+    ...stretches('inodes', sb.inodeTable, sb.directoryTable),
+    ...stretches('directories', sb.directoryTable, sb.fragmentTable),
+    ...stretches('tables', sb.fragmentTable, sb.idTable),
+    ...stretches('xattrs', sb.idTable, sb.bytesUsed),
+  ];
+}
+
+function seed(sample) {
+  const bytes = sample.bytes();
+  return { bytes, medium: { store: memorySource(bytes) } };
+}
+
+export const squashfs = () =>
+  imageTarget({ devices: [PLAIN_SAMPLE, PLAIN_SAMPLE, XZ_SAMPLE].map(seed), places });
