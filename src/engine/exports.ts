@@ -4,6 +4,7 @@ export type { GcReport, GcRequest } from '../vfs/contract/editor.js';
 export type { Target } from '../vfs/contract/target.js';
 export type { Entry } from '../vfs/tree/entry.js';
 export type { BuildResult } from './build/build.js';
+export type { PartitionInfo, Partitions } from './chip/report.js';
 export { type CustomFile, type CustomFormat, type CustomSource, registerFormat } from './custom/format.js';
 export type { Difference, DiffResult } from './diff.js';
 export type { RepairResult } from './edit/edit.js';

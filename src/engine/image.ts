@@ -14,14 +14,11 @@ import { type Entry, entryOf, sha256Of } from '../vfs/tree/entry.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
-import { type DescribedPartition, describePartitions } from './foreign/verdict.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
-import { locateAll, type OpenOptions } from './open/detect.js';
-import type { Input } from './open/image-file.js';
-import { closeDevices, type MountedImage, mountLocated, openWatched } from './open/mounted-image.js';
+import type { MountedImage } from './open/mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
-import { filesFor, type Platform } from './platform.js';
+import { filesFor } from './platform.js';
 import { watchTree } from './progress.js';
 import {
   type FileExtent,
@@ -230,29 +227,5 @@ export class Image {
       this.#unreadable.set(path, { code: 'content-unreadable', severity: 'error', message, paths: [path] });
       return undefined;
     }
-  }
-}
-
-/** Calls `visit` with each file system in a firmware file, in order. Also tells how the file is partitioned. */
-export async function visitFileSystems<T>(
-  platform: Platform,
-  input: Input,
-  options: OpenOptions<Input>,
-  visit: (image: Image) => T,
-): Promise<{ results: T[]; partitions: DescribedPartition[] }> {
-  const file = await openWatched(platform, input, options.onProgress);
-  try {
-    const results: T[] = [];
-    for (const located of locateAll(file.source, file.name, options)) {
-      const mounted = await mountLocated(platform, file, located, options);
-      try {
-        results.push(visit(new Image(mounted)));
-      } finally {
-        closeDevices(mounted.devices);
-      }
-    }
-    return { results, partitions: describePartitions(file.source) };
-  } finally {
-    file.close();
   }
 }

@@ -2,6 +2,7 @@
 // given is ever written to; a verb that makes or changes an image returns the new bytes.
 import { NO_BYTES } from '../base/bytes.js';
 import { type BuildOptions, type BuildResult, build } from './build/build.js';
+import { type Partitions, partitionsIn } from './chip/report.js';
 import { memoryDestination } from './destination.js';
 import { compare, type DiffOptions, type DiffResult } from './diff.js';
 import { applyChange, applyRepair, applyReplay, type RepairOptions, type RepairResult } from './edit/edit.js';
@@ -51,6 +52,11 @@ async function transactInMemory<T>(
 /** Opens the file system in an image. */
 export async function openImage(image: ImageBytes, options: OpenOptions = {}): Promise<Image> {
   return new HostImage(await mountImage(portablePlatform, image, options));
+}
+
+/** The table of a whole dump: its partitions, and what each holds. */
+export function readPartitions(image: ImageBytes, options: OpenOptions = {}): Promise<Partitions> {
+  return partitionsIn(portablePlatform, image, options);
 }
 
 export async function buildImage(options: BuildOptions): Promise<BuildResult & Saved> {

@@ -1,6 +1,7 @@
 // The entry `flashfs`: the engine's verbs, over Node's files and folders as well as bytes.
 import './host.js';
 
+import { type Partitions, partitionsIn } from '../engine/chip/report.js';
 import { compare, type DiffOptions as DiffOptionsFor, type DiffResult } from '../engine/diff.js';
 import { applyChange, applyRepair, applyReplay, type RepairResult } from '../engine/edit/edit.js';
 import type { EditableImage } from '../engine/edit/editable-image.js';
@@ -26,6 +27,11 @@ export interface RepairOptions extends EditOptions, RepairRequest {}
 /** Opens the file system in a file, `-` for standard input, or bytes. Close it when done. */
 export async function openImage(input: ImageInput, options: OpenOptions = {}): Promise<Image> {
   return new Image(await mountImage(nodePlatform, input, options));
+}
+
+/** The table of a whole dump: its partitions, and what each holds. */
+export function readPartitions(input: ImageInput, options: OpenOptions = {}): Promise<Partitions> {
+  return partitionsIn(nodePlatform, input, options);
 }
 
 /**

@@ -112,9 +112,12 @@ it("lists a disk's partitions beside its file systems", () => {
   expect(flashfs(['info', '--json', saved(mbr([3 * MIB, ours]))]).json()).toMatchObject({
     offset: 3 * MIB,
     partitions: [
-      { number: 1, offset: MIB, size: MIB, content: 'FAT' },
-      { number: 5, offset: 3 * MIB },
-      { number: 6 },
+      { number: null, offset: 0, size: MIB, type: 'partition-table' },
+      { number: 1, offset: MIB, size: MIB, type: 'fat', content: 'FAT', source: 'mbr' },
+      { number: null },
+      { number: 5, offset: 3 * MIB, type: 'jffs2' },
+      { number: null },
+      { number: 6, size: MIB },
     ],
   });
 });

@@ -6,7 +6,14 @@ import { type BuildOptions, buildImage } from '../../node/index.js';
 import { HINT_OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { warnOf } from '../support/findings.js';
-import { filesValue, numberValue, optionFor, ownerValue, sizeValue } from '../support/options.js';
+import {
+  filesValue,
+  numberValue,
+  optionFor,
+  ownerValue,
+  withLengthAlias,
+  withSelectingOptions,
+} from '../support/options.js';
 import { onProgress } from '../support/progress.js';
 import { say, stderr, stdout } from '../support/terminal.js';
 
@@ -37,11 +44,6 @@ export const mkfs: Subcommand = {
       .option('--like <image>', 'take type, size, geometry, compression and features from this image')
       .option('--owner <uid:gid>', 'give every file this owner', ownerValue)
       .option(
-        '--offset <size>',
-        'where the file system starts in a source or --like firmware file',
-        sizeValue,
-      )
-      .option(
         '--devtable <file>',
         'device nodes, owners and modes, in the makedevs format; repeatable',
         filesValue,
@@ -54,6 +56,7 @@ export const mkfs: Subcommand = {
       .option('--no-xattrs', 'leave xattrs out')
       .option('--reproducible', 'the same bytes on every machine and Node version')
       .option('--json', 'print the result as JSON');
+    withSelectingOptions(command);
     for (const spec of layoutOptions()) command.addOption(optionFor(spec).helpGroup('Layout:'));
     return command.addHelpText(
       'after',
@@ -70,7 +73,7 @@ export const mkfs: Subcommand = {
     second: string | undefined,
     all: BuildOptions & { json?: boolean },
   ): Promise<number> {
-    const { json, ...options } = all;
+    const { json, ...options } = withLengthAlias(all);
     const [source, image] = second === undefined ? [undefined, first] : [first, second];
     if (image === '-' && (json || stdout.isTerminal)) {
       throw new FlashfsError('usage', 'the image - needs a pipe or file to write to, and no --json');

@@ -7,7 +7,13 @@ import { simulate as runSimulation, type SimulateOptions, type Simulation } from
 import { simulationPage } from '../../web/pages/simulation.js';
 import { loadScript } from '../change/edit.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
-import { numberValue, sizeValue, withImageOptions, withMountOptions } from '../support/options.js';
+import {
+  numberValue,
+  sizeValue,
+  withImageOptions,
+  withLengthAlias,
+  withMountOptions,
+} from '../support/options.js';
 import { requireOtherFile, savePage } from '../support/page.js';
 import { onProgress } from '../support/progress.js';
 import { table } from '../support/table.js';
@@ -79,7 +85,7 @@ export const simulate: Subcommand = {
     const script = isScript ? loadScript(name) : undefined;
     requireOtherFile(html, { 'the image': path, ...deviceInputs(options), ...script?.inputs }, true);
     const workload = script?.apply ?? name;
-    const result = await runSimulation(path, { ...options, workload, onProgress });
+    const result = await runSimulation(path, { ...withLengthAlias(options), workload, onProgress });
     const facts = factsOf(result, name);
     if (html !== undefined) savePage(html, simulationPage(basename(path), result, facts));
     if (json) stdout.json(result);

@@ -55,6 +55,7 @@ export const set: Change = {
     'set dump.bin /bin/ping --xattr user.note=patched',
     'set dump.bin /bin/ping --xattr security.capability=cap_net_raw+ep',
   ],
+  hasOwnLength: true,
   declare: (command) =>
     withFileOptions(command)
       .argument('<path>')

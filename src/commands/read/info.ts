@@ -1,14 +1,13 @@
 import { escapeControls } from '../../base/names.js';
 import { formatSize, hex } from '../../base/numbers.js';
-import { partitionText } from '../../engine/foreign/verdict.js';
-import { visitFileSystems } from '../../engine/image.js';
+import { describeImage, type PartitionInfo } from '../../engine/chip/report.js';
 import type { ImageInfo, OpenOptions } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { warnOf } from '../support/findings.js';
+import { describeFinding, warnOf } from '../support/findings.js';
 import { openOptionsOf, withReadOptions } from '../support/options.js';
-import { table } from '../support/table.js';
-import { stdout } from '../support/terminal.js';
+import { columnWidths, table } from '../support/table.js';
+import { say, stderr, stdout } from '../support/terminal.js';
 
 function label(key: string): string {
   const words = key
@@ -38,34 +37,57 @@ function describe({ format, offset, size, containers, geometry, space, mkfs, ...
   return table(rows.map(([name, value]) => [stdout.colour.bold(name), value]));
 }
 
+/** One line for each partition, and under one that holds several things, a line for each of those. */
+function partitionTable(partitions: PartitionInfo[]): string {
+  const place = ({ offset, size }: { offset: number; size: number }): string[] => [
+    hex(offset, 8),
+    formatSize(size),
+  ];
+  const rows = [['#', 'Name', 'Offset', 'Size', 'Type', 'Source']];
+  for (const partition of partitions) {
+    const { number, name, type, source, contents = [], extents = [], within } = partition;
+    const title = `${within === undefined ? '' : '  '}${escapeControls(name ?? '')}`;
+    rows.push([`${number ?? ''}`, title, ...place(partition), type, source]);
+    for (const content of contents) rows.push(['', '', ...place(content), `  ${content.type}`, '']);
+    for (const { offset, size } of extents)
+      rows.push(['', '', offset === undefined ? '' : hex(offset, 8), formatSize(size), '  extent', '']);
+  }
+  const widths = columnWidths(rows);
+  const [head, ...body] = rows.map((row) =>
+    row
+      .map((cell, n) => cell.padEnd(widths[n]))
+      .join('  ')
+      .trimEnd(),
+  );
+  return [stdout.colour.bold(head), ...body].join('\n');
+}
+
 export const info: Subcommand = {
   define: (program) =>
     withReadOptions(
       program
         .command('info')
-        .description('show format, geometry, features, space and state')
+        .description('show partitions, format, geometry, features, space and state')
         .argument('<image>')
         .option('--json', 'print one JSON object')
         .addHelpText('after', examples('info firmware.bin', 'info --json rootfs.jffs2')),
     ),
 
   async run(path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
-    const { results: found, partitions } = await visitFileSystems(
-      nodePlatform,
-      path,
-      openOptionsOf(options),
-      (image) => ({
-        info: image.info(),
-        findings: image.findings(),
-      }),
-    );
-    const fileSystems = found.map((each) => each.info);
-    if (options.json)
-      stdout.json({ ...fileSystems[0], fileSystems, ...(partitions.length > 0 && { partitions }) });
+    const described = await describeImage(nodePlatform, path, openOptionsOf(options));
+    const { partitions, fileSystems, tableFindings, findings } = described;
+    if (options.json) stdout.json({ ...fileSystems[0], fileSystems, partitions });
     else {
-      const disk = partitions.map((partition) => [stdout.colour.bold('Partition'), partitionText(partition)]);
-      stdout.line([...(disk.length > 0 ? [table(disk)] : []), ...fileSystems.map(describe)].join('\n\n'));
+      // The table of a plain image would only repeat its format and size.
+      const isPlain = partitions.every(
+        ({ source, size }) => source === 'inferred' && size === fileSystems[0]?.size,
+      );
+      stdout.line(
+        [...(isPlain ? [] : [partitionTable(partitions)]), ...fileSystems.map(describe)].join('\n\n'),
+      );
     }
-    return warnOf(found.flatMap(({ findings }) => findings));
+    for (const note of tableFindings.filter(({ severity }) => severity === 'note'))
+      say(describeFinding(note, stderr));
+    return warnOf([...tableFindings, ...findings]);
   },
 };

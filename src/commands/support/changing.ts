@@ -14,6 +14,8 @@ export interface Change {
   description: string;
   /** As a subcommand. */
   examples?: string[];
+  /** Its `--length` is not the one that chooses a file system. */
+  hasOwnLength?: boolean;
   /** Declares the arguments after the image, and the options. */
   declare(command: Command): Command;
   /** The host file or folder that it reads, given what `apply` gets. */
@@ -58,7 +60,8 @@ export function standalone(change: Change): Subcommand {
     async run(path: string, ...parsed: never[]): Promise<number> {
       // Commander passes the options second to last, before the command itself.
       const options = parsed[parsed.length - 2];
-      await editImage(path, (image) => change.apply(image, ...parsed), editOptionsOf(options));
+      const selecting = change.hasOwnLength ? { ...(options as EditOptions), length: undefined } : options;
+      await editImage(path, (image) => change.apply(image, ...parsed), editOptionsOf(selecting));
       return EXIT.done;
     },
   };

@@ -42,6 +42,8 @@ export function warnOf(findings: Finding[]): number {
   // An unverified ECC may be the cause of every error, so it must not be among those left out.
   const causes = warnings.filter((warning) => hasUnverifiedEcc([warning]));
   const notable = [...new Set([...causes, ...errors, ...warnings])];
+  for (const note of findings.filter(({ code }) => code === 'other-file-systems'))
+    say(describeFinding(note, stderr));
   for (const finding of notable.slice(0, SHOWN_FINDINGS)) say(describeFinding(finding, stderr));
   if (notable.length > SHOWN_FINDINGS) say(`and ${plural(notable.length - SHOWN_FINDINGS, 'more finding')}`);
   if (errors.length === 0) return EXIT.done;

@@ -1,7 +1,11 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { parseSize } from '../../base/numbers.js';
+import { copyOf } from '../../base/bytes.js';
+import { formatSize, MIB, parseSize } from '../../base/numbers.js';
 import { mountOptions, type Stage, settingsIn } from '../../engine/open/mount-options.js';
+import { filesFor } from '../../engine/platform.js';
+import { existsSync } from '../../node/files.js';
 import type { OpenOptions } from '../../node/index.js';
+import { nodePlatform } from '../../node/platform.js';
 import { flagOf, HINT_OPTIONS, OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
 import { onProgress } from './progress.js';
 
@@ -73,13 +77,52 @@ export function optionFor({ name, kind, help, choices }: OptionSpec): Option {
   return parse ? option.argParser(parse as (text: string) => unknown) : option;
 }
 
+const LARGEST_TABLE_FILE = 16 * MIB;
+
+/** The bytes of the file that `text` names, or else the text itself. */
+function tableValue(text: string): string | Uint8Array {
+  if (!existsSync(text)) return text;
+  const file = filesFor(nodePlatform, text).open(text);
+  try {
+    if (file.source.size > LARGEST_TABLE_FILE)
+      throw new InvalidArgumentError(`A file with a table has at most ${formatSize(LARGEST_TABLE_FILE)}.`);
+    return copyOf(file.source.read(0, file.source.size));
+  } finally {
+    file.close();
+  }
+}
+
+/** `set` has a `--length` of its own, so every command also takes the selector by this name. */
+const LENGTH_ALIAS = '--partition-length';
+
+/** The options that choose one file system in a dump. */
+export function withSelectingOptions(command: Command): Command {
+  const isLengthTaken = command.options.some(({ long }) => long === '--length');
+  const length = (flag: string): Option =>
+    new Option(`${flag} <size>`, 'how many bytes it has; nothing outside is touched').argParser(sizeValue);
+  const selectors = [
+    new Option('--partition <name|number>', "a partition, as 'info' lists it"),
+    new Option('--offset <size>', 'where the file system starts in the file').argParser(sizeValue),
+    ...(isLengthTaken ? [length(LENGTH_ALIAS)] : [length('--length'), length(LENGTH_ALIAS).hideHelp()]),
+    new Option(
+      '--mtdparts <text|file>',
+      'the partition table, if the dump has none or a wrong one',
+    ).argParser(tableValue),
+  ];
+  for (const option of selectors) command.addOption(option.helpGroup('Choosing a file system in a dump:'));
+  return command;
+}
+
+/** The options with the selector's length under its name in the library. */
+export function withLengthAlias<T extends { length?: number }>(options: T): T {
+  const { partitionLength, ...rest } = options as T & { partitionLength?: number };
+  return { ...rest, length: partitionLength ?? options.length } as T;
+}
+
 /** The overrides that every command which opens an image takes. */
 export function withImageOptions(command: Command): Command {
-  const overrides = [
-    new Option('-t, --type <type>', 'the format'),
-    new Option('--offset <size>', 'where the file system starts in the file').argParser(sizeValue),
-    ...HINT_OPTIONS.map(optionFor),
-  ];
+  withSelectingOptions(command);
+  const overrides = [new Option('-t, --type <type>', 'the format'), ...HINT_OPTIONS.map(optionFor)];
   for (const option of overrides)
     command.addOption(option.helpGroup('Overrides (all are detected otherwise):'));
   return withMountOptions(command, 'device');
@@ -98,9 +141,17 @@ export function withReadOptions(command: Command): Command {
 
 /** The options that `withReadOptions` declares, out of all that a command has. */
 export function openOptionsOf(options: OpenOptions): OpenOptions {
-  const names = ['type', 'offset', 'replay', ...HINT_OPTIONS.map(({ name }) => name)];
+  const names = [
+    'type',
+    'partition',
+    'offset',
+    'length',
+    'mtdparts',
+    'replay',
+    ...HINT_OPTIONS.map(({ name }) => name),
+  ];
   return {
-    ...Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name))),
+    ...Object.fromEntries(Object.entries(withLengthAlias(options)).filter(([name]) => names.includes(name))),
     ...settingsIn(options, 'device', 'replay'),
     onProgress,
   };

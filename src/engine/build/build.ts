@@ -27,6 +27,10 @@ export interface BuildOptions<From = ImageBytes> extends FormatOptions {
   source?: From;
   /** Where the file system starts in `source` or `like`, if that is a firmware file. */
   offset?: number;
+  /** These choose a file system in `source` or `like`, as they do in `openImage`. */
+  length?: number;
+  partition?: string | number;
+  mtdparts?: string | Uint8Array;
   /** By default those of an archive or image are kept, and a folder's, which take `getfattr`, are not. */
   xattrs?: boolean;
   /** Gives every file this owner. */
@@ -107,14 +111,16 @@ export async function build(
   options: BuildOptions<Input>,
   steps: BuildSteps,
 ): Promise<BuildResult> {
-  const { type, like, source, offset, reproducible, jobs, onProgress, owner, xattrs, ...given } = options;
+  const { offset, length, partition, mtdparts, ...building } = options;
+  const { type, like, source, reproducible, jobs, onProgress, owner, xattrs, ...given } = building;
   const named = type === undefined ? undefined : formatNamed(type);
   if (!named && like === undefined)
     throw new FlashfsError('usage', 'give the format with --type, or an image with --like');
   requireCounts({ jobs, uid: owner?.uid, gid: owner?.gid });
   // One image may be both, and is then opened once.
   const inputs = [...new Set([source, like].filter((input) => input !== undefined))];
-  return withSources(platform, inputs, { offset, onProgress }, async (sources) => {
+  const opening = { offset, length, partition, mtdparts, onProgress };
+  return withSources(platform, inputs, opening, async (sources) => {
     const content = source === undefined ? undefined : sources[inputs.indexOf(source)];
     const model = like === undefined ? undefined : sources[inputs.indexOf(like)];
     if (model && !model.image)

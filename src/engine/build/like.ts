@@ -1,6 +1,8 @@
 // What `mkfs --like` takes from an image, and what it tells the user that it could not take.
 import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
+import { alignDown } from '../../base/numbers.js';
+import { SECTOR_SIZE } from '../../mtd/chip/disk.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
 import {
@@ -11,6 +13,8 @@ import {
 } from '../../vfs/contract/options.js';
 import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { blockLengthOf } from '../chip/partition-contents.js';
+import { isReadOnly } from '../open/detect.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { argumentsFor, rebuildOptions } from '../options.js';
 
@@ -71,6 +75,17 @@ function requireSureGeometry(model: MountedImage, format: Format, given: FormatO
   if (takesOption(located.format, 'eraseSize')) requireGiven(['truncated-image'], ['size']);
 }
 
+/** The data bytes from a file system's start to the end of its partition, if that is known. */
+function partitionSizeOf({ located }: MountedImage): number | undefined {
+  const { partitionEnd, offset, device } = located;
+  // A read-only file system may start anywhere in its partition.
+  if (partitionEnd === undefined || (isReadOnly(located) && offset % SECTOR_SIZE !== 0)) return undefined;
+  const size = partitionEnd - offset;
+  if (device.kind === 'disk') return alignDown(size, device.blockSize);
+  const eraseSize = device.kind === 'nor' ? device.eraseSize : device.pageSize * device.pagesPerBlock;
+  return Math.floor(size / blockLengthOf(located)) * eraseSize || undefined;
+}
+
 /** The options that build an image like `model` in `format`, apart from those that the user has given. */
 export function optionsLike(
   model: MountedImage,
@@ -83,6 +98,7 @@ export function optionsLike(
   const modelFormat = model.located.format;
   const isSameFamily = familyOf(modelFormat) === familyOf(format);
   const options = rebuildOptions(model.file, model.volume.describe().rebuild);
+  options.size = partitionSizeOf(model) ?? options.size;
   const growth = given.size && typeof options.size === 'number' ? given.size / options.size : 1;
   const warn = (message: string): void => report({ code: 'setting-dropped', severity: 'warning', message });
 

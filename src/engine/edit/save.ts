@@ -21,7 +21,7 @@ async function save(
   output.commit();
 }
 
-/** If padding follows the file system's trailer, growth is taken from that, so that the file keeps its size. */
+/** If padding follows the file system's trailer, growth is taken from that, so that the partition keeps its size. */
 function paddingUsed({ located, partition }: MountedImage): number {
   const padding = located.trailer?.padding;
   if (!padding) return 0;
@@ -35,7 +35,13 @@ function paddingUsed({ located, partition }: MountedImage): number {
 /** Writes the whole file of a changed file system. */
 export function saveImage(image: MountedImage, output: Destination): Promise<void> {
   const { platform, partition, volume } = image;
-  return save(platform, image, partition.putBack(paddingUsed(image)), volume.neverSkipped?.() ?? [], output);
+  return save(
+    platform,
+    image,
+    partition.putBack(paddingUsed(image), image.located.partitionEnd),
+    volume.neverSkipped?.() ?? [],
+    output,
+  );
 }
 
 /** Writes the whole file of a further device. */

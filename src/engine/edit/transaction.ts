@@ -19,6 +19,7 @@ import { disksOf, type MountedImage, mountImage } from '../open/mounted-image.js
 import { requireValidValues } from '../options.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
+import { fixedSize, isResizable, placeFindings } from './bounds.js';
 import type { EditContext } from './editable-image.js';
 
 export interface EditOptions<Device = ImageBytes> extends Omit<OpenOptions<Device>, 'replay'> {
@@ -53,7 +54,13 @@ export interface Saver {
 }
 
 function mountAgain({ partition, located, file, devices }: MountedImage, hints: GeometryHints): Volume {
-  const found = located.format.find(partition.overlay, { hints, before: 1, named: true, atStart: true });
+  const found = located.format.find(partition.overlay, {
+    hints,
+    before: 1,
+    named: true,
+    atStart: true,
+    bounded: located.partitionEnd !== undefined,
+  });
   const name = escapeControls(file.name);
   if (!found)
     throw new FlashfsError('corrupt', `${name} would no longer be recognized, so it is left as it was`);
@@ -77,7 +84,7 @@ export async function transact<T>(
   try {
     const { located, partition, volume } = mounted;
     const { size } = options;
-    const resizable = partition.isLast || (located.trailer !== undefined && size === undefined);
+    const resizable = isResizable(mounted, size);
     saver.prepare?.(mounted);
 
     let context: EditContext | undefined;
@@ -95,8 +102,9 @@ export async function transact<T>(
     };
     const result = await platform.interruptible(() => work({ mounted, options, begin, remount }));
     await platform.heedInterrupt();
-    if (!resizable && partition.growth !== 0)
-      throw new FlashfsError('no-space', 'other data follows the file system, so its size cannot change');
+    if (!resizable && partition.growth !== 0) throw fixedSize(mounted);
+    for (const finding of placeFindings(mounted))
+      options.onFinding?.(publishFinding(finding, located.offset));
     await saver.save(mounted);
     const written = describeLossySave(mounted.file.wrappers);
     if (written && !saver.replacesInput) {

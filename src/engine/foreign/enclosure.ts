@@ -7,7 +7,7 @@ import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import * as layout from './layout.js';
 import { partitionsOf, signatureOf } from './signature.js';
 
-const { LARGEST_UBI_BLOCK, UBI_HEADER, UBI_MAGIC } = layout;
+const { LARGEST_UBI_BLOCK, SMALLEST_UBI_BLOCK, UBI_HEADER, UBI_MAGIC } = layout;
 
 const SIZES: Readonly<Record<string, (head: Uint8Array) => number>> = {
   SquashFS(head) {
@@ -63,6 +63,18 @@ function ubiEnd(source: ByteSource, offset: number): number | undefined {
   let end = own + stride;
   if (offset >= end) return undefined;
   while (isUbiHeader(source, end)) end += stride;
+  return end;
+}
+
+/** How far the UBI that starts here reaches; 0 if it has only one block, and undefined if it is no UBI. */
+export function ubiSize(source: ByteSource): number | undefined {
+  if (!isUbiHeader(source, 0)) return undefined;
+  let stride = SMALLEST_UBI_BLOCK;
+  while (stride <= LARGEST_UBI_BLOCK && !isUbiHeader(source, stride)) stride *= 2;
+  if (stride > LARGEST_UBI_BLOCK) return 0;
+  let end = 2 * stride;
+  // A bad block, or one that was being erased, has no header.
+  while (isUbiHeader(source, end) || isUbiHeader(source, end + stride)) end += stride;
   return end;
 }
 

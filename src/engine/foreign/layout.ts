@@ -4,6 +4,8 @@ import { raw, Struct, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
 
 export interface Signature {
   name: string;
+  /** As `info` lists a partition that holds it. Without one, that is `data`. */
+  type?: string;
   /** Pairs of an offset and the bytes there, one for each character. Any one pair is enough. */
   magics: readonly (readonly [number, string])[];
   /** Absent if a plugin has more to say about it. */
@@ -16,12 +18,13 @@ const UNPACK = 'unpack it first';
 
 export const SIGNATURES: readonly Signature[] = [
   { name: 'UBI', magics: [[0, UBI_MAGIC]], advice: 'try ubi_reader' },
-  { name: 'UBIFS', magics: [[0, '\x31\x18\x10\x06']], advice: 'try ubi_reader' },
-  { name: 'SquashFS', magics: [[0, SQUASHFS_MAGIC]] },
-  { name: 'big-endian SquashFS', magics: [[0, 'sqsh']] },
-  { name: 'EROFS', magics: [[1024, '\xe2\xe1\xf5\xe0']], advice: 'try fsck.erofs --extract' },
+  { name: 'UBIFS', type: 'ubifs', magics: [[0, '\x31\x18\x10\x06']], advice: 'try ubi_reader' },
+  { name: 'SquashFS', type: 'squashfs-variant', magics: [[0, SQUASHFS_MAGIC]] },
+  { name: 'big-endian SquashFS', type: 'squashfs-variant', magics: [[0, 'sqsh']] },
+  { name: 'EROFS', type: 'erofs', magics: [[1024, '\xe2\xe1\xf5\xe0']], advice: 'try fsck.erofs --extract' },
   {
     name: 'cramfs',
+    type: 'cramfs',
     magics: [
       [0, '\x45\x3d\xcd\x28'],
       [0, '\x28\xcd\x3d\x45'],
@@ -30,6 +33,7 @@ export const SIGNATURES: readonly Signature[] = [
   },
   {
     name: 'FAT',
+    type: 'fat',
     magics: [
       [54, 'FAT12'],
       [54, 'FAT16'],
@@ -38,11 +42,21 @@ export const SIGNATURES: readonly Signature[] = [
     ],
     advice: 'try mtools',
   },
-  { name: 'exFAT', magics: [[3, 'EXFAT   ']], advice: 'try 7z' },
-  { name: 'NTFS', magics: [[3, 'NTFS    ']], advice: 'try ntfs-3g' },
-  { name: 'encrypted with LUKS', magics: [[0, 'LUKS\xba\xbe']], advice: 'open it with cryptsetup first' },
+  { name: 'exFAT', type: 'exfat', magics: [[3, 'EXFAT   ']], advice: 'try 7z' },
+  { name: 'NTFS', type: 'ntfs', magics: [[3, 'NTFS    ']], advice: 'try ntfs-3g' },
+  {
+    name: 'encrypted with LUKS',
+    type: 'luks',
+    magics: [[0, 'LUKS\xba\xbe']],
+    advice: 'open it with cryptsetup first',
+  },
   { name: 'a U-Boot image', magics: [[0, '\x27\x05\x19\x56']], advice: 'try dumpimage' },
-  { name: 'an Android boot image', magics: [[0, 'ANDROID!']], advice: 'try unpack_bootimg' },
+  {
+    name: 'an Android boot image',
+    type: 'android-boot',
+    magics: [[0, 'ANDROID!']],
+    advice: 'try unpack_bootimg',
+  },
   { name: 'a tar archive', magics: [[257, 'ustar']], advice: 'mkfs and diff take those' },
   { name: 'an xz file', magics: [[0, '\xfd7zXZ\0']], advice: UNPACK },
   { name: 'a zstd file', magics: [[0, '\x28\xb5\x2f\xfd']], advice: UNPACK },
@@ -62,4 +76,5 @@ export const FAT = new Struct(36, { sectorSize: u16(11), fewSectors: u16(19), se
 
 /** Big-endian, at the start of every erase block. */
 export const UBI_HEADER = new Struct(64, { covered: raw(0, 60), crc: u32(60) });
+export const SMALLEST_UBI_BLOCK: number = 4 * KIB;
 export const LARGEST_UBI_BLOCK: number = 4 * MIB;

@@ -34,16 +34,16 @@ function looksRandom(source: ByteSource): boolean {
   return used.length > 0 && used.filter(isEven).length >= used.length * LEAST_EVEN_SHARE;
 }
 
-function nameOf(source: ByteSource): string | undefined {
+export function nameOf(source: ByteSource): string | undefined {
   return signatureOf(source)?.name ?? (looksRandom(source) ? 'likely encrypted' : undefined);
 }
 
-export interface DescribedPartition extends TableEntry {
+interface DescribedPartition extends TableEntry {
   /** What it holds, if that is foreign and known. */
   content?: string;
 }
 
-export function describePartitions(source: ByteSource): DescribedPartition[] {
+function describePartitions(source: ByteSource): DescribedPartition[] {
   return partitionsOf(source).map((partition) => {
     const { offset, size } = partition;
     const content =
@@ -53,7 +53,7 @@ export function describePartitions(source: ByteSource): DescribedPartition[] {
 }
 
 /** Such as `2 (data) at 0x100000, 64 MiB, FAT`. */
-export function partitionText({ number, name, offset, size, content }: DescribedPartition): string {
+function partitionText({ number, name, offset, size, content }: DescribedPartition): string {
   const title = name ? `${number} (${escapeControls(name)})` : number;
   return [`${title} at ${hex(offset)}`, formatSize(size), ...(content ? [content] : [])].join(', ');
 }

@@ -1,6 +1,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { hex } from '../../base/numbers.js';
+import { hex, MIB } from '../../base/numbers.js';
+import type { Extent } from '../../mtd/partition/table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { flagOf, type GeometryHints, HINT_OPTIONS } from '../../vfs/contract/options.js';
@@ -17,6 +18,12 @@ export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
   type?: string;
   /** Where the file system starts in the image. */
   offset?: number;
+  /** How many bytes it has there, OOB counted. Nothing outside them is read or written. */
+  length?: number;
+  /** The name or number of a partition, as `readPartitions` lists it. */
+  partition?: string | number;
+  /** The partition table, as text or a file's bytes: an `mtdparts=` string, /proc/mtd, a boot log or a device tree. */
+  mtdparts?: string | Uint8Array;
   /** False shows the state before recovery. */
   replay?: boolean;
   /** In ext3 and ext4, replays the journal only up to this transaction. */
@@ -29,6 +36,35 @@ export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
 
 export interface Located extends Found {
   format: Format;
+  /** Set if it lies in a logical partition that is split. It then starts at the first byte of these. */
+  extents?: Extent[];
+  /** Where its partition ends, if a table or `length` says so. Nothing from there on may change or move. */
+  partitionEnd?: number;
+  /** It lies in a dump with no table, so blank flash at its end may be another partition. */
+  isEndGuessed?: boolean;
+}
+
+/** What narrows a search. */
+export type SearchOptions = GeometryHints & Pick<OpenOptions, 'type'>;
+
+/** Whether it lies on raw flash, where a file system stores no size. */
+export const isOnFlash = (located: Located): boolean =>
+  located.device.kind !== 'disk' && !isReadOnly(located);
+
+/** The formats that no driver can write. A device keeps its changes in another file system beside such a one. */
+const READ_ONLY_FORMATS = ['squashfs'];
+
+export const isReadOnly = ({ format }: Located): boolean => READ_ONLY_FORMATS.includes(format.name);
+
+export function requireValidSelection(options: OpenOptions<unknown>): void {
+  const sizes = ['offset', 'length'].map((name) => ({ name, kind: 'size', help: '' }) as const);
+  requireValidValues(options, [...HINT_OPTIONS, ...sizes]);
+  const { type, partition, mtdparts } = options;
+  if (type !== undefined) formatNamed(type);
+  if (partition !== undefined && typeof partition !== 'string' && !Number.isSafeInteger(partition))
+    throw new FlashfsError('usage', '--partition must be a name or a whole number');
+  if (mtdparts !== undefined && typeof mtdparts !== 'string' && !ArrayBuffer.isView(mtdparts))
+    throw new FlashfsError('usage', '--mtdparts must be text, or the bytes of a file');
 }
 
 /** The search stops at this many. A file with more holds noise that merely resembles file systems. */
@@ -42,22 +78,20 @@ const MAX_FILE_SYSTEMS = 64;
 function findFirst(
   source: ByteSource,
   start: number,
-  options: OpenOptions<unknown>,
-  isFirst: boolean,
+  options: SearchOptions,
+  terms: Omit<Search, 'hints' | 'before'>,
+  limits: readonly number[],
 ): Located | undefined {
   const formats = options.type === undefined ? FORMATS : [formatNamed(options.type)];
   const rest = sliceSource(source, start);
-  const atStart = options.offset !== undefined;
-  const terms = { hints: options, named: isFirst && options.type !== undefined, atStart };
   let first: Located | undefined;
-  // Looking at the start alone is cheap, and settles most images before any format reads far.
-  for (const limit of atStart ? [1] : [1, rest.size]) {
-    let search: Search = { ...terms, before: limit };
+  for (const limit of limits) {
+    let search: Search = { ...terms, hints: options, before: limit };
     for (const format of formats) {
       const found = search.before > 0 ? format.find(rest, search) : undefined;
       if (!found || (found.isDoubtful && start + found.offset === first?.offset)) continue;
       first = { ...found, offset: start + found.offset, format };
-      search = { ...terms, before: found.offset + (found.isDoubtful ? 1 : 0) };
+      search = { ...search, before: found.offset + (found.isDoubtful ? 1 : 0) };
     }
     if (first) break;
   }
@@ -68,14 +102,14 @@ function explanation(source: ByteSource): string | undefined {
   return FORMATS.map((format) => format.explain?.(source)).find((text) => text !== undefined);
 }
 
-function unrecognized(source: ByteSource, name: string, options: OpenOptions<unknown>): FlashfsError {
+export function unrecognized(source: ByteSource, name: string, options: OpenOptions<unknown>): FlashfsError {
   const sought = options.type ?? FORMATS.map((format) => format.name).join(', ');
   const place = options.offset === undefined ? '' : ` at offset ${hex(options.offset)}`;
-  const hinted = ['type', 'offset', ...HINT_OPTIONS.map((hint) => hint.name)].filter(
+  const hinted = ['type', 'offset', 'length', ...HINT_OPTIONS.map((hint) => hint.name)].filter(
     (hint) => options[hint as keyof OpenOptions] !== undefined,
   );
-  const rest = sliceSource(source, options.offset ?? 0);
-  const hasGeometryHints = hinted.some((hint) => hint !== 'type' && hint !== 'offset');
+  const rest = sliceSource(source, options.offset ?? 0, options.length);
+  const hasGeometryHints = hinted.some((hint) => !['type', 'offset', 'length'].includes(hint));
   const verdict =
     nameForeign(rest) ??
     (hasGeometryHints ? undefined : explanation(rest)) ??
@@ -88,35 +122,58 @@ function unrecognized(source: ByteSource, name: string, options: OpenOptions<unk
   );
 }
 
-/** Every file system in the source, in order; at least one. One stored inside another does not count. */
-export function locateAll(source: ByteSource, name: string, options: OpenOptions<unknown>): Located[] {
-  requireValidValues(options, [...HINT_OPTIONS, { name: 'offset', kind: 'size', help: '' }]);
-  if (options.offset !== undefined && options.offset > source.size) {
-    const sizes = `${options.offset} is past the end of ${escapeControls(name)}, which has ${source.size} bytes`;
-    throw new FlashfsError('invalid', `--offset ${sizes}`);
-  }
+/** The file system that starts at `offset`. With `bounded`, its partition ends where the source does. */
+export function findAt(
+  source: ByteSource,
+  offset: number,
+  options: SearchOptions,
+  bounded: boolean,
+): Located | undefined {
+  if (offset >= source.size) return undefined;
+  return findFirst(
+    source,
+    offset,
+    options,
+    { named: options.type !== undefined, atStart: true, bounded },
+    [1],
+  );
+}
+
+/** After one file system, the next is sought this far at first, and then `WIDENING` times as far, and so on. */
+const FIRST_REACH = 4 * MIB;
+const WIDENING = 8;
+
+/**
+ * How far each round of a search looks. The start alone is cheap, and settles most images before any format reads far.
+ * Growing rounds keep the formats that a chip lacks from reading it to the end once for each of its file systems.
+ */
+function searchLimits(reach: number, isFirst: boolean): number[] {
+  const limits = [1];
+  for (let limit = FIRST_REACH; !isFirst && limit < reach; limit *= WIDENING) limits.push(limit);
+  return reach > 1 ? [...limits, reach] : limits;
+}
+
+/**
+ * The file systems from `from` on, in order. One stored inside another does not count. With `reach`, only the first
+ * that starts within so many bytes.
+ */
+export function scanFileSystems(
+  source: ByteSource,
+  options: SearchOptions,
+  from = 0,
+  reach?: number,
+): Located[] {
   const all: Located[] = [];
-  for (let start = options.offset ?? 0; start < source.size && all.length < MAX_FILE_SYSTEMS; ) {
-    const found = findFirst(source, start, options, all.length === 0);
+  const most = reach === undefined ? MAX_FILE_SYSTEMS : 1;
+  for (let start = from; start < source.size && all.length < most; ) {
+    const isFirst = all.length === 0;
+    const terms = { named: isFirst && options.type !== undefined, atStart: false };
+    const limits = searchLimits(Math.min(source.size - start, reach ?? source.size), isFirst);
+    const found = findFirst(source, start, options, terms, limits);
     if (!found) break;
-    if (options.offset !== undefined) return [found];
     const foreignEnd = enclosureEnd(source, found.offset);
     if (foreignEnd === undefined) all.push(found);
     start = foreignEnd ?? found.offset + Math.max(1, found.size);
   }
-  if (all.length === 0) throw unrecognized(source, name, options);
   return all;
-}
-
-export function locateOne(source: ByteSource, name: string, options: OpenOptions<unknown>): Located {
-  const all = locateAll(source, name, options);
-  if (all.length === 1) return all[0];
-  const choices = all.map(({ format, offset }) => `${hex(offset)} (${format.name})`).join(', ');
-  const reason = all[0].explainPieces?.();
-  if (reason) {
-    const advice = `--offset opens one of the pieces: ${choices}`;
-    throw new FlashfsError('invalid', `cannot read ${escapeControls(name)}: ${reason}; ${advice}`);
-  }
-  const message = `${escapeControls(name)} holds ${all.length} file systems; choose one with --offset: ${choices}`;
-  throw new FlashfsError('invalid', message);
 }

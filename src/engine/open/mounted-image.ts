@@ -5,9 +5,10 @@ import { mountOn } from '../../vfs/contract/format.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import type { Platform } from '../platform.js';
 import { type OnProgress, watchSource } from '../progress.js';
-import { type Located, locateOne, type OpenOptions } from './detect.js';
+import type { Located, OpenOptions } from './detect.js';
 import { type ImageFile, type Input, openImageFile } from './image-file.js';
 import { devicesIn, requireMountOptions, settingsIn } from './mount-options.js';
+import { locateOne } from './select.js';
 
 /** A partition, and the file that it is put back into. */
 export interface FilePartition {

@@ -8,9 +8,10 @@ import { volumeTree } from '../../vfs/tree/walk.js';
 import { filesFor, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
-import { type Located, locateOne, type OpenOptions } from './detect.js';
+import type { Located, OpenOptions } from './detect.js';
 import type { ImageFile, Input } from './image-file.js';
 import { type MountedImage, mountLocated, openWatched } from './mounted-image.js';
+import { locateOne } from './select.js';
 
 export interface Source {
   kind: 'folder' | 'tar' | 'image';
@@ -46,10 +47,25 @@ function imageSource(image: MountedImage): Source {
   return { kind: 'image', image, tree: () => volumeTree(volume), findings };
 }
 
+const SELECTORS = ['partition', 'offset', 'length', 'mtdparts'] as const;
+
+/** The file system of an image that the options do not suit. A partition is stood for only by an image of no more. */
+function locateWithout(
+  { source, name }: ImageFile,
+  options: OpenOptions<Input>,
+  refusal: FlashfsError,
+): Located {
+  const located = locateOne(source, name, {});
+  const isChip = located.partitionEnd !== undefined || located.isEndGuessed;
+  if (options.partition !== undefined && isChip) throw refusal;
+  return located;
+}
+
 /** The overrides must suit at least one of the images. One that they do not suit is searched without them. */
 function locateEach(files: ImageFile[], options: OpenOptions<Input>): Located[] {
-  if (files.length === 0 && options.offset !== undefined)
-    throw new FlashfsError('usage', '--offset needs an image to apply to');
+  const selector = SELECTORS.find((name) => options[name] !== undefined);
+  if (files.length === 0 && selector)
+    throw new FlashfsError('usage', `--${selector} needs an image to apply to`);
   const attempts = files.map(({ source, name }) => {
     try {
       return locateOne(source, name, options);
@@ -60,7 +76,7 @@ function locateEach(files: ImageFile[], options: OpenOptions<Input>): Located[] 
   });
   if (attempts.length > 0 && attempts.every((attempt) => attempt instanceof FlashfsError)) throw attempts[0];
   return attempts.map((attempt, index) =>
-    attempt instanceof FlashfsError ? locateOne(files[index].source, files[index].name, {}) : attempt,
+    attempt instanceof FlashfsError ? locateWithout(files[index], options, attempt) : attempt,
   );
 }
 

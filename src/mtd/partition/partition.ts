@@ -67,12 +67,12 @@ export class Partition {
     return [{ start: this.offset + start, end: this.offset + end }];
   }
 
-  /** The image with the changes in place. What follows moves by `growth`, and loses its last `dropped` bytes. */
-  putBack(dropped = 0): ByteSource {
+  /** The image with the changes in place. What follows up to `limit` moves by `growth`, and loses its last `dropped` bytes. */
+  putBack(dropped = 0, limit: number = this.image.size): ByteSource {
     const { image, offset, overlay } = this;
     if (this.extents) return withExtentsReplaced(image, this.extents, overlay);
     const end = offset + this.size;
-    const after = sliceSource(image, end, image.size - end - dropped);
-    return joinSources([sliceSource(image, 0, offset), overlay, after]);
+    const after = sliceSource(image, end, limit - end - dropped);
+    return joinSources([sliceSource(image, 0, offset), overlay, after, sliceSource(image, limit)]);
   }
 }

@@ -1,0 +1,126 @@
+// A chip's table as plain data, which the library returns and `info` prints.
+import type { Extent } from '../../mtd/partition/table.js';
+import { sliceSource } from '../../mtd/store/source.js';
+import { nameOf } from '../foreign/verdict.js';
+import { Image } from '../image.js';
+import type { OpenOptions } from '../open/detect.js';
+import type { ImageFile, Input } from '../open/image-file.js';
+import { closeDevices, mountLocated, openWatched } from '../open/mounted-image.js';
+import { nothingFound, select } from '../open/select.js';
+import type { Platform } from '../platform.js';
+import { type Finding, type ImageInfo, publishFinding } from '../reports.js';
+import type { ChipLayout, ChipRow } from './layout.js';
+import { surveyChip } from './survey.js';
+
+/** A partition, or a stretch between partitions. Offsets and sizes count OOB bytes. */
+export interface PartitionInfo {
+  /** What `partition` takes; null for a stretch that the table leaves out. */
+  number: number | null;
+  name: string | null;
+  offset: number;
+  size: number;
+  /** A format's name, or `ubi`, `uimage`, `fit`, `uboot-env`, `device-tree`, `erased`, `data` and the like. */
+  type: string;
+  source: 'given' | 'mtdparts' | 'device-tree' | 'gpt' | 'mbr' | 'super' | 'inferred';
+  /** What it holds, if that is more than `type` tells. */
+  contents?: { type: string; offset: number; size: number }[];
+  /** The pieces of a logical partition that is split. One with no offset reads as zeros. */
+  extents?: Extent[];
+  /** The number of the super partition that this logical one lies in. */
+  within?: number;
+  /** In a disk's partition that flashfs does not read: what it seems to hold, in words. */
+  content?: string;
+}
+
+export interface Partitions {
+  /** In order. Those without `within` cover the file. */
+  partitions: PartitionInfo[];
+  /** Tables that were passed over, and damage to the one in use. */
+  findings: Finding[];
+}
+
+function publishRow({ source: bytes }: ImageFile, row: ChipRow): PartitionInfo {
+  const { number = null, name = null, offset, size, type, source, extents } = row;
+  const published: PartitionInfo = { number, name, offset, size, type, source };
+  if (row.contents.some((content) => content.offset !== offset) || row.contents.length > 1)
+    published.contents = row.contents.map((content) => ({
+      type: content.type,
+      offset: content.offset,
+      size: content.size,
+    }));
+  if (extents) published.extents = extents;
+  const isForeignOnDisk =
+    (source === 'gpt' || source === 'mbr') && row.fileSystems.length === 0 && !row.logical;
+  const content = isForeignOnDisk ? nameOf(sliceSource(bytes, offset, size)) : undefined;
+  return content === undefined ? published : { ...published, content };
+}
+
+function publishLayout(file: ImageFile, { rows, findings }: ChipLayout): Partitions {
+  const partitions = rows.flatMap((row) => [
+    publishRow(file, row),
+    ...(row.logical ?? []).map((logical) => ({ ...publishRow(file, logical), within: row.number })),
+  ]);
+  return { partitions, findings: findings.map((finding) => publishFinding(finding)) };
+}
+
+export async function partitionsIn(
+  platform: Platform,
+  input: Input,
+  options: OpenOptions<Input>,
+): Promise<Partitions> {
+  const file = await openWatched(platform, input, options.onProgress);
+  try {
+    return publishLayout(
+      file,
+      platform.interruptible(() => surveyChip(file, options)),
+    );
+  } finally {
+    file.close();
+  }
+}
+
+interface Description {
+  partitions: PartitionInfo[];
+  tableFindings: Finding[];
+  fileSystems: ImageInfo[];
+  /** What opening the file systems has met. */
+  findings: Finding[];
+}
+
+/** One kernel, or one foreign file system, is no chip. It is named in the error. */
+function isChip({ table, rows }: ChipLayout): boolean {
+  return (
+    table !== undefined || (rows.length > 1 && rows.some((row) => row.contents.length > 0 && row.offset > 0))
+  );
+}
+
+/** The table of the whole file, and each file system that the options allow. A chip may have none. */
+export async function describeImage(
+  platform: Platform,
+  input: Input,
+  options: OpenOptions<Input>,
+): Promise<Description> {
+  const file = await openWatched(platform, input, options.onProgress);
+  try {
+    const selection = platform.interruptible(() => select(file.source, file.name, options));
+    const layout = selection.layout ?? platform.interruptible(() => surveyChip(file, options));
+    const asksForOne = [options.type, options.offset, options.length].some((value) => value !== undefined);
+    if (selection.fileSystems.length === 0 && (asksForOne || !isChip(layout)))
+      throw nothingFound(file.source, file.name, options, selection);
+    const { partitions, findings: tableFindings } = publishLayout(file, layout);
+    const description: Description = { partitions, tableFindings, fileSystems: [], findings: [] };
+    for (const located of selection.fileSystems) {
+      const mounted = await mountLocated(platform, file, located, options);
+      try {
+        const image = new Image(mounted);
+        description.fileSystems.push(image.info());
+        description.findings.push(...image.findings());
+      } finally {
+        closeDevices(mounted.devices);
+      }
+    }
+    return description;
+  } finally {
+    file.close();
+  }
+}

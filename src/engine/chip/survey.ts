@@ -1,0 +1,223 @@
+// Works out the table of a whole dump.
+//
+// A disk says where its partitions are in its first sectors, and each is then looked at only where it starts. A flash
+// chip has no fixed place for a table. It is searched from end to end for contents, the bytes outside its file systems
+// are searched for tables, and the table that fits the contents is chosen (choose-table.ts). What no table covers is
+// divided by its contents (inferred-rows.ts).
+import { FlashfsError } from '../../base/errors.js';
+import { hex, KIB } from '../../base/numbers.js';
+import { findDiskTable, findTables } from '../../mtd/partition/find-tables.js';
+import { parseGivenTable } from '../../mtd/partition/given-table.js';
+import { Partition } from '../../mtd/partition/partition.js';
+import { type PartitionTable, type TableEntry, withoutRepeats } from '../../mtd/partition/table.js';
+import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import { signatureOf } from '../foreign/signature.js';
+import {
+  findAt,
+  isOnFlash,
+  type Located,
+  type OpenOptions,
+  requireValidSelection,
+  type SearchOptions,
+  scanFileSystems,
+} from '../open/detect.js';
+import { type Choice, chooseTable, flawOf, passedOver, storedSpans, titleOf } from './choose-table.js';
+import { contentOf, contentsAround } from './contents.js';
+import { Dump, endOf, gapsBetween, pageShapeOf, type Span } from './dump.js';
+import { inferRows, plainRow, plainType } from './inferred-rows.js';
+import type { ChipLayout, ChipRow, Content } from './layout.js';
+import { diskContents, flashContents } from './partition-contents.js';
+
+/** The table of a dump, before its partitions are looked into. */
+export interface Outline extends Choice {
+  dump: Dump;
+  options: SearchOptions;
+  /** All that the dump holds, found without a table. A disk is not searched. */
+  contents?: Content[];
+}
+
+/** Less than this before a file system is a header, and no partition. */
+const SMALLEST_LOADER = 16 * KIB;
+
+const wholeOf = (source: ByteSource): Span => ({ offset: 0, size: source.size });
+
+/** A GPT, MBR or super table that can be used. Those that cannot are noted in `findings`. */
+function diskTableOf(source: ByteSource, findings: Finding[], base = 0): PartitionTable | undefined {
+  const table = findDiskTable(source);
+  if (!table) return undefined;
+  // A FAT or NTFS boot sector ends as an MBR does, and ext leaves an old MBR in place.
+  if (table.source === 'mbr' && (signatureOf(source) || scanFileSystems(source, {}, 0, 1).length > 0))
+    return undefined;
+  findings.push(...(table.problems ?? []).map((problem) => ({ ...problem, offset: base + problem.offset })));
+  const flaw = flawOf(table, source.size);
+  if (flaw) findings.push(passedOver(table, flaw, base + table.foundAt));
+  return flaw || table.entries.length === 0 ? undefined : table;
+}
+
+/** A table in a file of some file system describes another chip, as often as not, so those bytes are left out. */
+function tablesOutside(dump: Dump, fileSystems: readonly Span[]): PartitionTable[] {
+  const tables = gapsBetween(fileSystems, wholeOf(dump.source)).flatMap((gap) => {
+    const start = dump.dataOffset(gap.offset);
+    const data = sliceSource(dump.data, start, dump.dataOffset(endOf(gap)) - start);
+    return findTables(data, dump.data.size)
+      .filter(({ source }) => source === 'mtdparts' || source === 'device-tree')
+      .map((table) => ({ ...table, foundAt: start + table.foundAt }));
+  });
+  return withoutRepeats(tables);
+}
+
+/** The user's word is not tested against the data, except to choose among the chips that it describes. */
+function givenChoice(
+  given: string | Uint8Array,
+  dump: Dump,
+  contents: Content[],
+  options: SearchOptions,
+): Choice {
+  const tables = parseGivenTable(given, dump.data.size);
+  const possible = tables.filter((table) => !flawOf(table, dump.data.size));
+  if (possible.length === 0)
+    throw new FlashfsError('invalid', `--mtdparts does not fit: ${flawOf(tables[0], dump.data.size)}`);
+  if (possible.length === 1) return { table: possible[0], rivals: [], findings: [] };
+  const { table, rivals } = chooseTable(possible, dump, contents, options);
+  if (table && rivals.length === 0) return { table, rivals, findings: [] };
+  const message = `--mtdparts describes ${possible.length} chips, and the data does not tell which this is; give only one`;
+  throw new FlashfsError('invalid', message);
+}
+
+function searchOptionsOf(options: OpenOptions<unknown>): SearchOptions {
+  const { endian, eraseSize, pageSize, oobSize, tagsOffset, inbandTags } = options;
+  return { endian, eraseSize, pageSize, oobSize, tagsOffset, inbandTags };
+}
+
+/** Undefined unless the file starts with the table of a disk. This reads only a few sectors. */
+export function outlineDisk(
+  source: ByteSource,
+  options: OpenOptions<unknown>,
+  findings: Finding[] = [],
+): Outline | undefined {
+  const table = options.mtdparts === undefined ? diskTableOf(source, findings) : undefined;
+  return table && { dump: new Dump(source), options: searchOptionsOf(options), table, rivals: [], findings };
+}
+
+export function outlineChip(source: ByteSource, given: OpenOptions<unknown>): Outline {
+  const findings: Finding[] = [];
+  const disk = outlineDisk(source, given, findings);
+  if (disk) return disk;
+  const { mtdparts } = given;
+  const options = searchOptionsOf(given);
+  // A table that is too large even for the file with its OOB is refused before the file is searched.
+  if (mtdparts !== undefined) {
+    const flaws = parseGivenTable(mtdparts, source.size).map((table) => flawOf(table, source.size));
+    if (flaws.every(Boolean)) throw new FlashfsError('invalid', `--mtdparts does not fit: ${flaws[0]}`);
+  }
+  const fileSystems = scanFileSystems(source, options);
+  const dump = new Dump(source, pageShapeOf(source, fileSystems, options));
+  const contents = contentsAround(dump, wholeOf(source), fileSystems);
+  const choice =
+    mtdparts === undefined
+      ? chooseTable(tablesOutside(dump, fileSystems), dump, contents, options)
+      : givenChoice(mtdparts, dump, contents, options);
+  return { ...choice, findings: [...findings, ...choice.findings], dump, options, contents };
+}
+
+/** A warning, if a table that fits the data just as well ends this partition elsewhere. */
+function doubtsAbout(entry: TableEntry, { rivals, dump }: Outline): Finding[] {
+  const rival = rivals.find(
+    ({ entries }) => !entries.some((e) => e.offset === entry.offset && e.size === entry.size),
+  );
+  if (!rival) return [];
+  const other = `the table at ${hex(dump.fileOffset(rival.foundAt))}`;
+  const message = `${other} fits the data as well, and bounds ${titleOf(entry)} otherwise; --mtdparts settles it`;
+  return [{ code: 'table-uncertain', severity: 'warning', message }];
+}
+
+/** Only a file system that starts a split partition is found. Its `extents` are those of the partition. */
+function splitContents({ dump, options }: Outline, entry: TableEntry): Content[] {
+  const joined = new Partition(dump.source, undefined, entry).overlay;
+  const found = findAt(joined, 0, options, true);
+  if (found) return [contentOf({ ...found, offset: entry.offset, extents: entry.extents })];
+  const type = signatureOf(joined)?.type;
+  return type === undefined ? [] : [{ type, offset: entry.offset, size: 0 }];
+}
+
+/** The table of the logical partitions in a disk's partition, with offsets from the start of the disk. */
+function logicalTableOf(outline: Outline, entry: TableEntry): PartitionTable | undefined {
+  if (outline.contents || outline.table?.source === 'super') return undefined;
+  const findings: Finding[] = [];
+  const inner = sliceSource(outline.dump.source, entry.offset, entry.size);
+  if (findDiskTable(inner)?.source !== 'super') return undefined;
+  const table = diskTableOf(inner, findings, entry.offset);
+  outline.findings.push(...findings);
+  const moved = <T extends { offset?: number }>(run: T): T =>
+    run.offset === undefined ? run : { ...run, offset: entry.offset + run.offset };
+  const entries = table?.entries.map((each) => ({ ...moved(each), extents: each.extents?.map(moved) }));
+  return table && entries && { ...table, entries };
+}
+
+/** Looks into one partition of a table. */
+export function rowOf(outline: Outline, table: PartitionTable, entry: TableEntry): ChipRow {
+  const { dump, options } = outline;
+  const { number, name, extents } = entry;
+  const span = extents ? { offset: entry.offset, size: entry.size } : dump.inFile(entry);
+  const row: ChipRow = { ...plainRow(span, 'data'), number, name, extents, source: table.source };
+  const logical = table === outline.table ? logicalTableOf(outline, entry) : undefined;
+  if (logical)
+    return { ...row, type: 'super', logical: logical.entries.map((each) => rowOf(outline, logical, each)) };
+
+  const isDisk = !outline.contents;
+  const look = isDisk ? diskContents : flashContents;
+  const doubts = doubtsAbout(entry, outline);
+  for (const content of extents ? splitContents(outline, entry) : look(dump, span, options)) {
+    const located = content.located && {
+      ...content.located,
+      findings: [...(content.located.findings ?? []), ...doubts],
+      partitionEnd: endOf(span),
+    };
+    row.contents.push({ ...content, located });
+    if (located) row.fileSystems.push(located);
+  }
+  const [first] = row.contents;
+  // A boot loader holds a device tree or a default environment somewhere inside it, and is neither.
+  const isNamedByFirst = first && (first.offset === span.offset || first.located);
+  if (isNamedByFirst) row.type = first.type;
+  else if (!extents) row.type = plainType(dump.source, span, isDisk);
+  return row;
+}
+
+/** Whether more than one thing is known to lie in the file, so that blank flash in it may be anybody's. */
+function isWholeChip(contents: readonly Content[], located: Located): boolean {
+  const holds = (outer: Content): boolean => outer.offset <= located.offset && endOf(outer) > located.offset;
+  const followsLoader = located.offset >= SMALLEST_LOADER;
+  return followsLoader || contents.some((content) => !holds(content));
+}
+
+/** The contents of a span that no partition covers. */
+function unlistedContents({ dump, options, contents, table }: Outline, span: Span): Content[] {
+  if (!contents) return [];
+  const source = sliceSource(dump.source, 0, endOf(span));
+  const inSpan = table ? contentsAround(dump, span, scanFileSystems(source, options, span.offset)) : contents;
+  return inSpan.map((content) => {
+    const { located } = content;
+    if (!located || !isOnFlash(located) || !isWholeChip(contents, located)) return content;
+    return contentOf({ ...located, isEndGuessed: true });
+  });
+}
+
+export function layoutOf(outline: Outline): ChipLayout {
+  const { dump, table } = outline;
+  const rows = table?.entries.map((entry) => rowOf(outline, table, entry)) ?? [];
+  for (const gap of gapsBetween(rows.flatMap(storedSpans), wholeOf(dump.source))) {
+    if (outline.contents) rows.push(...inferRows(dump, gap, unlistedContents(outline, gap)));
+    else rows.push(plainRow(gap, gap.offset === 0 ? 'partition-table' : plainType(dump.source, gap, true)));
+  }
+  rows.sort((a, b) => a.offset - b.offset);
+  if (!table) for (const [number, row] of rows.entries()) row.number = number;
+  return { rows, table, pages: dump.pages, findings: outline.findings };
+}
+
+/** The table of a whole file. Of the options, it heeds `mtdparts` and the geometry. */
+export function surveyChip(file: { source: ByteSource }, options: OpenOptions<unknown> = {}): ChipLayout {
+  requireValidSelection(options);
+  return layoutOf(outlineChip(file.source, options));
+}

@@ -1,0 +1,43 @@
+// Keeps an edit inside its partition, and says so where nobody knows where that ends.
+import { ERASED } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
+import { alignDown, hex } from '../../base/numbers.js';
+import { skipSourceFill } from '../../mtd/store/source.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import { blockLengthOf } from '../chip/partition-contents.js';
+import type { MountedImage } from '../open/mounted-image.js';
+
+/** Whether the file system's length may change. In a partition, it can only move its trailer into the padding. */
+export function isResizable({ located, partition }: MountedImage, size: number | undefined): boolean {
+  const { trailer, partitionEnd } = located;
+  const movesTrailer = trailer !== undefined && size === undefined;
+  if (partitionEnd !== undefined) return movesTrailer && trailer.padding > 0;
+  return partition.isLast || movesTrailer;
+}
+
+export function fixedSize({ located }: MountedImage): FlashfsError {
+  const reason =
+    located.partitionEnd === undefined
+      ? 'other data follows the file system'
+      : 'the file system lies in a partition';
+  return new FlashfsError('no-space', `${reason}, so its size cannot change`);
+}
+
+/** A warning if the edit has written to a block after the last one that was in use, and the end is a guess. */
+function guessedEnd({ located, partition, file }: MountedImage): Finding[] {
+  const last = located.isEndGuessed ? [...partition.overlay.changes()].at(-1) : undefined;
+  if (!last) return [];
+  const block = alignDown(last.end - 1, blockLengthOf(located));
+  const end = located.offset + located.size;
+  if (skipSourceFill(file.source, ERASED, located.offset + block, end) < end) return [];
+  const guess = `no table says where the file system ends, and it is taken to reach ${hex(end)}`;
+  const message = `${guess}; this edit writes to blank flash that may be another partition, unless --length or --mtdparts says otherwise`;
+  return [{ code: 'end-guessed', severity: 'warning', message, offset: block }];
+}
+
+/** What the user should know of the place that an edit has gone to. */
+export function placeFindings(image: MountedImage): Finding[] {
+  const { findings = [] } = image.located;
+  const ofChoice = findings.filter(({ code }) => code === 'other-file-systems' || code === 'table-uncertain');
+  return [...ofChoice, ...guessedEnd(image)];
+}
