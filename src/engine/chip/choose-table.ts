@@ -31,6 +31,10 @@ export function storedSpans({
   return extents?.filter((extent): extent is Span => extent.offset !== undefined) ?? [{ offset, size }];
 }
 
+export function passesEnd(entry: TableEntry, size: number): string {
+  return `${titleOf(entry)} ends at ${hex(endOf(entry))}, past the end of the image at ${hex(size)}`;
+}
+
 /** Why no chip of this many data bytes can have the table. */
 export function flawOf({ entries }: PartitionTable, size: number): string | undefined {
   const spans = entries.flatMap((entry) => storedSpans(entry).map((span) => ({ ...span, entry })));
@@ -38,8 +42,7 @@ export function flawOf({ entries }: PartitionTable, size: number): string | unde
   for (const [index, span] of sorted.entries()) {
     const next = sorted[index + 1];
     if (next && next.offset < endOf(span)) return `${titleOf(span.entry)} and ${titleOf(next.entry)} overlap`;
-    if (endOf(span) > size)
-      return `${titleOf(span.entry)} ends at ${hex(endOf(span))}, past the end of the image at ${hex(size)}`;
+    if (endOf(span) > size) return passesEnd({ ...span.entry, ...span }, size);
   }
   return undefined;
 }

@@ -19,7 +19,7 @@ export class Dump {
   }
 
   fileOffset(dataOffset: number): number {
-    if (!this.pages) return dataOffset;
+    if (!this.pages) return Math.min(this.source.size, dataOffset);
     const { pageSize, oobSize } = this.pages;
     return Math.min(this.source.size, dataOffset + Math.floor(dataOffset / pageSize) * oobSize);
   }

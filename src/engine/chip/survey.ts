@@ -22,7 +22,15 @@ import {
   type SearchOptions,
   scanFileSystems,
 } from '../open/detect.js';
-import { type Choice, chooseTable, flawOf, passedOver, storedSpans, titleOf } from './choose-table.js';
+import {
+  type Choice,
+  chooseTable,
+  flawOf,
+  passedOver,
+  passesEnd,
+  storedSpans,
+  titleOf,
+} from './choose-table.js';
 import { contentOf, contentsAround } from './contents.js';
 import { Dump, endOf, gapsBetween, pageShapeOf, type Span } from './dump.js';
 import { inferRows, plainRow, plainType } from './inferred-rows.js';
@@ -42,6 +50,10 @@ const SMALLEST_LOADER = 16 * KIB;
 
 const wholeOf = (source: ByteSource): Span => ({ offset: 0, size: source.size });
 
+function isWithin(entry: TableEntry, source: ByteSource): boolean {
+  return storedSpans(entry).every((span) => endOf(span) <= source.size);
+}
+
 /** A GPT, MBR or super table that can be used. Those that cannot are noted in `findings`. */
 function diskTableOf(source: ByteSource, findings: Finding[], base = 0): PartitionTable | undefined {
   const table = findDiskTable(source);
@@ -50,8 +62,20 @@ function diskTableOf(source: ByteSource, findings: Finding[], base = 0): Partiti
   if (table.source === 'mbr' && (signatureOf(source) || scanFileSystems(source, {}, 0, 1).length > 0))
     return undefined;
   findings.push(...(table.problems ?? []).map((problem) => ({ ...problem, offset: base + problem.offset })));
-  const flaw = flawOf(table, source.size);
+  const cutOff = table.entries.find((entry) => !isWithin(entry, source));
+  // A dump of a disk often stops early. Its table still holds for the partitions that it does have.
+  const mayBeCutOff = table.source === 'gpt' || table.entries.some((entry) => isWithin(entry, source));
+  const flaw = flawOf(
+    table,
+    mayBeCutOff && table.source !== 'super' ? Number.POSITIVE_INFINITY : source.size,
+  );
   if (flaw) findings.push(passedOver(table, flaw, base + table.foundAt));
+  else if (cutOff)
+    findings.push({
+      code: 'partition-cut-off',
+      severity: 'warning',
+      message: passesEnd(cutOff, source.size),
+    });
   return flaw || table.entries.length === 0 ? undefined : table;
 }
 
@@ -206,7 +230,10 @@ function unlistedContents({ dump, options, contents, table }: Outline, span: Spa
 
 export function layoutOf(outline: Outline): ChipLayout {
   const { dump, table } = outline;
-  const rows = table?.entries.map((entry) => rowOf(outline, table, entry)) ?? [];
+  const rows =
+    table?.entries
+      .filter(({ offset }) => offset < dump.data.size)
+      .map((entry) => rowOf(outline, table, entry)) ?? [];
   for (const gap of gapsBetween(rows.flatMap(storedSpans), wholeOf(dump.source))) {
     if (outline.contents) rows.push(...inferRows(dump, gap, unlistedContents(outline, gap)));
     else rows.push(plainRow(gap, gap.offset === 0 ? 'partition-table' : plainType(dump.source, gap, true)));

@@ -4,7 +4,7 @@ import { escapeControls } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
-import { titleOf } from '../chip/choose-table.js';
+import { passesEnd, titleOf } from '../chip/choose-table.js';
 import { endOf } from '../chip/dump.js';
 import { allRows, type ChipLayout, type ChipRow } from '../chip/layout.js';
 import { tryMounted } from '../chip/partition-contents.js';
@@ -44,6 +44,12 @@ function matching<T extends { name?: string; number?: number }>(all: T[], wanted
 function rowNamed(outline: Outline, name: string, wanted: string | number): ChipRow {
   const { table } = outline;
   const entries = matching(table?.entries ?? [], wanted);
+  const cutOff = entries.find((entry) => !entry.extents && endOf(entry) > outline.dump.data.size);
+  if (cutOff)
+    throw new FlashfsError(
+      'invalid',
+      `${escapeControls(name)}: ${passesEnd(cutOff, outline.dump.data.size)}`,
+    );
   if (table && entries.length === 1) return rowOf(outline, table, entries[0]);
   const rows = allRows(layoutOf(outline)).filter(({ number }) => number !== undefined);
   const matches = matching(rows, wanted);
@@ -178,7 +184,7 @@ export function nothingFound(
   { rows }: Selection,
 ): FlashfsError {
   if (options.partition === undefined) {
-    const listed = rows.filter((row) => row.source !== 'inferred');
+    const listed = rows.filter(({ source }) => !['inferred', 'gpt', 'mbr'].includes(source));
     if (listed.length === 0 || options.offset !== undefined) return unrecognized(source, name, options);
     const list = listed
       .map((row) => `${escapeControls(row.name || `${row.number}`)} (${row.type})`)
