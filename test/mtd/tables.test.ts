@@ -34,6 +34,7 @@ describe('a given table', () => {
     ['64k(a),-(b)', ['a@0+10000 b@10000+f0000']],
     ['mtdparts=mtdparts=spi0.0:0x1e(a)ro,010K(b c)rolk,1M@0(all)slc', ['a@0+1e b c@1e+2000 all@0+100000']],
     ['pci:00:1f.5:4k,-@512k(x:y)', ['@0+1000 x:y@80000+80000']],
+    ['mtdparts="NAND 256MiB 3,3V:4k(a)"', ['a@0+1000']],
     ['nor:4k(a);nand:8k(b);', ['a@0+1000', 'b@0+2000']],
     ['console=ttyS0 mtdparts=nor:4k(a),4k(b) root=/dev/mtdblock1', ['a@0+1000 b@1000+1000']],
     ["setenv mtdparts 'mtdparts=nor:4k(a)'", ['a@0+1000']],

@@ -1,5 +1,7 @@
 import { fromBytes } from '../../base/names.js';
-import { readGpt, readMbr, type TableEntry } from '../../mtd/partition/disk-table.js';
+import { readGptTable } from '../../mtd/partition/gpt.js';
+import { readMbrTable } from '../../mtd/partition/mbr.js';
+import type { TableEntry } from '../../mtd/partition/table.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import { HEAD_SIZE, SIGNATURES, type Signature } from './layout.js';
 
@@ -11,5 +13,6 @@ export function signatureOf(source: ByteSource): Signature | undefined {
 /** What a disk's GPT or MBR lists; empty if it has neither. */
 export function partitionsOf(source: ByteSource): TableEntry[] {
   // A FAT or NTFS boot sector ends as an MBR does.
-  return readGpt(source) ?? (signatureOf(source) ? [] : readMbr(source));
+  const table = readGptTable(source) ?? (signatureOf(source) ? undefined : readMbrTable(source));
+  return table?.entries ?? [];
 }

@@ -2,7 +2,7 @@
 import { ERASED, indexOfBytes } from '../../base/bytes.js';
 import { encodeUtf8, escapeControls } from '../../base/names.js';
 import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
-import type { TableEntry } from '../../mtd/partition/disk-table.js';
+import type { TableEntry } from '../../mtd/partition/table.js';
 import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
 import { isUbiHeader } from './enclosure.js';
 import { UBI_MAGIC } from './layout.js';

@@ -1,8 +1,8 @@
 // The GPT: a header and an array of entries at the start of the disk, and a backup of both at its end.
 import { copyOf, isFilled } from '../../base/bytes.js';
 import { decodeUtf16le, fromBytes } from '../../base/names.js';
-import { MAX_U32, MIB } from '../../base/numbers.js';
-import { crc32 } from '../../codecs/checksums/crc32.js';
+import { MIB } from '../../base/numbers.js';
+import { zlibCrc32 } from '../../codecs/checksums/crc32.js';
 import type { ByteSource } from '../store/source.js';
 import * as layout from './layout.js';
 import { hasProtectiveMbr } from './mbr.js';
@@ -28,8 +28,6 @@ interface GptCopy {
   /** Whether both CRCs are right. */
   isSound: boolean;
 }
-
-const checksum = (bytes: Uint8Array): number => ~crc32(bytes, MAX_U32) >>> 0;
 
 function entriesOf(array: Uint8Array, entrySize: number, sectorSize: number): TableEntry[] {
   const entries: TableEntry[] = [];
@@ -61,8 +59,8 @@ function readCopy(source: ByteSource, sector: number, sectorSize: number): GptCo
   const isSound =
     header.headerSize >= GPT.size &&
     header.ownSector === sector &&
-    checksum(bytes.subarray(0, header.headerSize)) === header.headerCrc &&
-    checksum(array) === header.entriesCrc;
+    zlibCrc32(bytes.subarray(0, header.headerSize)) === header.headerCrc &&
+    zlibCrc32(array) === header.entriesCrc;
   return { offset, otherSector, entries: entriesOf(array, entrySize, sectorSize), isSound };
 }
 

@@ -14,6 +14,8 @@ const NUMBER = `(?:0[xX][0-9a-fA-F]+|0[0-7]*|[1-9][0-9]*)[kmgtpeKMGTPE]?`;
 const PARTITION = new RegExp(`(-|${NUMBER})(?:@(${NUMBER}))?(?:\\(([^)]*)\\))?(?:ro|lk|slc)*`, 'y');
 /** An id may hold colons, so it ends at the last one before any partition's name. */
 const CHIP_ID = /([^\s(;]*):/y;
+/** Some drivers put spaces in an id. That is believed only if a named partition follows. */
+const SPACED_CHIP_ID = /([^(;=:]*):(?=[-\w@]+\()/y;
 const PREFIXES = /^(?:(?:mtdparts|blkdevparts)=["']?)*/;
 /** What may follow a whole table in a command line or a script. */
 const PROPER_END = /^(?:$|[\s"';\\])/;
@@ -44,7 +46,7 @@ function parseChip(
   chipSize: number,
   firstNumber: number,
 ): ChipPartitions & { end: number } {
-  const id = matchAt(CHIP_ID, text, start);
+  const id = matchAt(CHIP_ID, text, start) ?? matchAt(SPACED_CHIP_ID, text, start);
   const chip = id?.[1];
   const entries: TableEntry[] = [];
   let at = start + (id?.[0].length ?? 0);
