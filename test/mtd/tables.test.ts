@@ -32,7 +32,7 @@ const BOARD_TABLE = 'boot@0+10000 data@10000+30000';
 describe('a given table', () => {
   it.each([
     ['64k(a),-(b)', ['a@0+10000 b@10000+f0000']],
-    ['mtdparts=mtdparts=spi0.0:0x1e(a)ro,010K(b c)rolk,1M@0(all)slc', ['a@0+1e b c@1e+2000 all@0+100000']],
+    ['mtdparts=mtdparts=spi0.0:0x1e(a)ro,010K(b c)rolk,1M@0(all)slc', ['a@0+1e b c@1e+2000']],
     ['pci:00:1f.5:4k,-@512k(x:y)', ['@0+1000 x:y@80000+80000']],
     ['mtdparts="NAND 256MiB 3,3V:4k(a)"', ['a@0+1000']],
     ['nor:4k(a);nand:8k(b);', ['a@0+1000', 'b@0+2000']],
@@ -51,8 +51,13 @@ describe('a given table', () => {
     ['a log saved on Windows', Buffer.from(`\ufeff${BOOT_LOG.replaceAll('\n', '\r\n')}`, 'utf16le')],
   ])("places OpenWrt's nested partitions from %s", (_, text) => {
     expect(given(text)).toEqual([
-      'u-boot@0+20000 firmware@20000+d0000 kernel@20000+31234 rootfs@51234+9edcc rootfs_data@a0000+50000 art@f0000+10000',
+      'u-boot@0+20000 kernel@20000+31234 rootfs@51234+4edcc rootfs_data@a0000+50000 art@f0000+10000',
     ]);
+  });
+
+  it('doubts the offsets of a /proc/mtd that does not fill the chip', () => {
+    expect(parseGivenTable(PROC_MTD, CHIP)[0].problems).toBeUndefined();
+    expect(codesOf(parseGivenTable(PROC_MTD, 2 * CHIP)[0])).toEqual(['table-uncertain']);
   });
 
   it('places the entries of /proc/mtd that cover others', () => {
@@ -68,7 +73,7 @@ describe('a given table', () => {
       ([name, size], index) => `mtd${index}: ${size.toString(16).padStart(8, '0')} 00010000 "${name}"`,
     );
     expect(given(lines.join('\n'))).toEqual([
-      'all@0+100000 boot@0+20000 kernel@20000+30000 rootfs@50000+a0000 art@f0000+10000 firmware@20000+d0000',
+      'boot@0+20000 kernel@20000+30000 rootfs@50000+a0000 art@f0000+10000',
     ]);
   });
 

@@ -102,7 +102,7 @@ function givenChoice(
   const possible = tables.filter((table) => !flawOf(table, dump.data.size));
   if (possible.length === 0)
     throw new FlashfsError('invalid', `--mtdparts does not fit: ${flawOf(tables[0], dump.data.size)}`);
-  if (possible.length === 1) return { table: possible[0], rivals: [], findings: [] };
+  if (possible.length === 1) return { table: possible[0], rivals: [], findings: possible[0].problems ?? [] };
   const { table, rivals } = chooseTable(possible, dump, contents, options);
   if (table && rivals.length === 0) return { table, rivals, findings: [] };
   const message = `--mtdparts describes ${possible.length} chips, and the data does not tell which this is; give only one`;

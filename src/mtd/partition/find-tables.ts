@@ -9,6 +9,7 @@ import { FIT_MAGIC } from '../boot/layout.js';
 import { type ByteSource, memorySource, peekAt } from '../store/source.js';
 import { chipsOfDeviceTree } from './device-tree-table.js';
 import { readGptTable } from './gpt.js';
+import { innermostEntries } from './innermost.js';
 import { chipsOfTextAt, TEXT_MARK } from './loose-text.js';
 import { readMbrTable } from './mbr.js';
 import type { ChipPartitions } from './mtdparts.js';
@@ -48,7 +49,7 @@ function tablesOf(chips: ChipPartitions[], source: TableSource, foundAt: number)
       source,
       foundAt,
       chip,
-      entries,
+      entries: innermostEntries(entries),
       ...(fault && { isCutOff: true }),
     }));
 }

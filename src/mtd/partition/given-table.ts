@@ -5,6 +5,7 @@ import { deviceTreeSize, readDeviceTree } from '../../codecs/structs/device-tree
 import { chipsOfBootLog, isBootLog } from './boot-log.js';
 import { chipsOfDeviceTree } from './device-tree-table.js';
 import { badLine, type Line, quote, refusal } from './given-line.js';
+import { innermostEntries } from './innermost.js';
 import { type ChipPartitions, parseMtdparts } from './mtdparts.js';
 import { chipOfProcMtd, isProcMtd } from './proc-mtd.js';
 import { MAX_PARTITIONS, type PartitionTable, withoutRepeats } from './table.js';
@@ -86,5 +87,13 @@ export function parseGivenTable(input: string | Uint8Array, chipSize: number): P
     );
   if (chips.some(({ entries }) => entries.length > MAX_PARTITIONS))
     throw refusal(`there are more than ${MAX_PARTITIONS} partitions`);
-  return withoutRepeats(chips.map(({ chip, entries }) => ({ source: 'given', foundAt: 0, chip, entries })));
+  return withoutRepeats(
+    chips.map(({ chip, entries, problems }) => ({
+      source: 'given',
+      foundAt: 0,
+      chip,
+      entries: innermostEntries(entries),
+      problems,
+    })),
+  );
 }

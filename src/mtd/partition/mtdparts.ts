@@ -6,7 +6,7 @@
 // A partition with no offset follows the one before, and the size `-` takes the rest of the chip.
 // `blkdevparts=` says the same of a disk.
 import { KIB } from '../../base/numbers.js';
-import { MAX_PARTITIONS, type TableEntry } from './table.js';
+import { MAX_PARTITIONS, type TableEntry, type TableProblem } from './table.js';
 
 const UNIT_LETTERS = 'kmgtpe';
 /** A hex number takes all the digits that it can, so a final `e` is a digit and not a unit. */
@@ -23,6 +23,7 @@ const PROPER_END = /^(?:$|[\s"';\\])/;
 export interface ChipPartitions {
   chip?: string;
   entries: TableEntry[];
+  problems?: TableProblem[];
   /** Set if something other than a partition follows the entries: what is wrong, and its index in the text. */
   fault?: { reason: string; at: number };
 }

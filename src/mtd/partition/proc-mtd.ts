@@ -1,6 +1,6 @@
 // A copy of /proc/mtd. It has sizes but no offsets, so each partition is taken to follow the one before.
 // The exceptions are entries that cover others: the whole chip, and the firmware that OpenWrt splits at boot.
-import { sum } from '../../base/numbers.js';
+import { formatSize, sum } from '../../base/numbers.js';
 import { badLine, hexNumber, type Line, refusal } from './given-line.js';
 import type { ChipPartitions } from './mtdparts.js';
 import { MAX_PARTITIONS, type TableEntry } from './table.js';
@@ -42,7 +42,8 @@ function overlappingEntries(entries: TableEntry[], chipSize: number): Map<TableE
   return overlapping;
 }
 
-function placeInOrder(entries: TableEntry[], chipSize: number): void {
+/** Returns where the last partition ends. */
+function placeInOrder(entries: TableEntry[], chipSize: number): number {
   const overlapping = overlappingEntries(entries, chipSize);
   let next = 0;
   for (const entry of entries.filter((each) => !overlapping.has(each))) {
@@ -56,6 +57,7 @@ function placeInOrder(entries: TableEntry[], chipSize: number): void {
         'another chip; give the boot log or an mtdparts= string, which have the offsets',
     );
   }
+  return next;
 }
 
 export function chipOfProcMtd(lines: Line[], chipSize: number): ChipPartitions {
@@ -71,6 +73,10 @@ export function chipOfProcMtd(lines: Line[], chipSize: number): ChipPartitions {
       throw badLine(line, `there are more than ${MAX_PARTITIONS} partitions`);
     entries.push({ number, name: match[3], offset: 0, size: hexNumber(match[2], line) });
   }
-  placeInOrder(entries, chipSize);
-  return { entries };
+  const unlisted = chipSize - placeInOrder(entries, chipSize);
+  if (unlisted === 0) return { entries };
+  const message =
+    `/proc/mtd leaves ${formatSize(unlisted)} of the chip unlisted; unless that is all at the end, ` +
+    'the offsets are wrong. The boot log has the true ones';
+  return { entries, problems: [{ code: 'table-uncertain', severity: 'warning', offset: 0, message }] };
 }

@@ -20,9 +20,9 @@ export interface TableEntry {
   extents?: Extent[];
 }
 
-/** Damage to a table itself. */
+/** Damage to a table itself, or a doubt about it. */
 export interface TableProblem {
-  code: 'partition-table-damaged' | 'partition-table-copy';
+  code: 'partition-table-damaged' | 'partition-table-copy' | 'table-uncertain';
   severity: 'error' | 'warning';
   offset: number;
   message: string;
