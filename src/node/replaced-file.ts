@@ -7,11 +7,11 @@ import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
 import { familyOf } from '../engine/build/like.js';
+import { isArchive } from '../engine/open/archive-wrapper.js';
 import type { Located } from '../engine/open/detect.js';
 import { type ImageFile, openImageFile } from '../engine/open/image-file.js';
 import { mountLocated } from '../engine/open/mounted-image.js';
 import { locateAll } from '../engine/open/select.js';
-import { isTar } from '../engine/tar/read.js';
 import { type ByteSource, piecesOf } from '../mtd/store/source.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { Format } from '../vfs/contract/format.js';
@@ -113,12 +113,12 @@ export async function requireReplaceable(output: string, build: Build): Promise<
   // No source is a SquashFS image, so that is an earlier output and not a swapped argument.
   if (source !== undefined && (kind === undefined || kind === SQUASHFS)) return;
 
-  const file = await unlessRefused(() => openImageFile(nodePlatform, output));
+  const file = await unlessRefused(() => openImageFile(nodePlatform, output, { stopsAt: isArchive }));
   try {
     if (file && source === undefined) return await requireNothingOfValue(output, file, build);
     // A compressed image is an earlier output too.
     const isImage =
-      file && file.wrappers.length > 0 && !isTar(file.source) && (await fileSystemsIn(file)).length === 1;
+      file && file.wrappers.length > 0 && !isArchive(file.source) && (await fileSystemsIn(file)).length === 1;
     if (!isImage) throw refusal(output, `is ${kind ?? 'not readable as an image'}`);
   } finally {
     file?.close();

@@ -68,7 +68,7 @@ export async function partitionsIn(
   input: Input,
   options: OpenOptions<Input>,
 ): Promise<Partitions> {
-  const file = await openWatched(platform, input, options.onProgress);
+  const file = await openWatched(platform, input, options.onProgress, options);
   try {
     return publishLayout(
       file,
@@ -100,7 +100,7 @@ export async function describeImage(
   input: Input,
   options: OpenOptions<Input>,
 ): Promise<Description> {
-  const file = await openWatched(platform, input, options.onProgress);
+  const file = await openWatched(platform, input, options.onProgress, options);
   try {
     const selection = platform.interruptible(() => select(file.source, file.name, options));
     const layout = selection.layout ?? platform.interruptible(() => surveyChip(file, options));

@@ -2,7 +2,7 @@ import { NO_BYTES } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteSource, memorySource } from '../../mtd/store/source.js';
 import type { Scratch } from '../../mtd/store/store.js';
-import type { OpenWrapper } from '../../mtd/wrappers/wrapper.js';
+import type { OpenWrapper, WrapperContext } from '../../mtd/wrappers/wrapper.js';
 import { unwrap } from '../../mtd/wrappers/wrappers.js';
 import { filesFor, type HostFile, type Platform } from '../platform.js';
 
@@ -55,8 +55,15 @@ function openStored(platform: Platform, input: Input): HostFile {
   return { name: 'the image', source, close: () => undefined };
 }
 
+/** What to do about a tar or cpio archive: look for an image in it, or stop there. */
+export type ArchiveHandling = Pick<WrapperContext, 'archive' | 'stopsAt'>;
+
 /** Opens an image for reading. Close it when done. */
-export async function openImageFile(platform: Platform, input: Input): Promise<ImageFile> {
+export async function openImageFile(
+  platform: Platform,
+  input: Input,
+  archives: ArchiveHandling = {},
+): Promise<ImageFile> {
   const file = openStored(platform, input);
   const resources: { close(): void }[] = [file];
   const scratch: Scratch = () => {
@@ -68,7 +75,12 @@ export async function openImageFile(platform: Platform, input: Input): Promise<I
     for (const resource of resources.splice(0)) resource.close();
   };
   try {
-    const unwrapped = await unwrap(file.source, { name: file.name, scratch, gzip: platform.gzip });
+    const unwrapped = await unwrap(file.source, {
+      name: file.name,
+      scratch,
+      gzip: platform.gzip,
+      ...archives,
+    });
     return { ...file, ...unwrapped, stored: file.source, scratch, close };
   } catch (error) {
     close();

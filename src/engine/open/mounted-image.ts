@@ -5,8 +5,10 @@ import { mountOn } from '../../vfs/contract/format.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import type { Platform } from '../platform.js';
 import { type OnProgress, watchSource } from '../progress.js';
+import { type ArchiveUse, archiveHandling } from './archive-wrapper.js';
 import type { Located, OpenOptions } from './detect.js';
 import { type ImageFile, type Input, openImageFile } from './image-file.js';
+import { mindingWrappers } from './missing-blocks.js';
 import { devicesIn, requireMountOptions, settingsIn } from './mount-options.js';
 import { locateOne } from './select.js';
 
@@ -58,7 +60,8 @@ export async function mountLocated(
     const { replay = true, onProgress } = options;
     const settings = settingsIn(options, 'replay');
     const how = { replay, settings, disks: disksOf(devices), batch: platform.batcher() };
-    const volume = platform.interruptible(() => mountOn(partition.medium, located, how));
+    const mounted = platform.interruptible(() => mountOn(partition.medium, located, how));
+    const volume = mindingWrappers(mounted, { located, partition }, file.wrappers);
     const close = (): void => {
       file.close();
       closeDevices(devices);
@@ -75,8 +78,9 @@ export async function openWatched(
   platform: Platform,
   input: Input,
   onProgress?: OnProgress,
+  use: ArchiveUse = {},
 ): Promise<ImageFile> {
-  const file = await openImageFile(platform, input);
+  const file = await openImageFile(platform, input, archiveHandling(use));
   return { ...file, source: watchSource(file.source, onProgress) };
 }
 
@@ -86,7 +90,7 @@ export async function mountImage(
   input: Input,
   options: OpenOptions<Input>,
 ): Promise<MountedImage> {
-  const file = await openWatched(platform, input, options.onProgress);
+  const file = await openWatched(platform, input, options.onProgress, options);
   try {
     const located = platform.interruptible(() => locateOne(file.source, file.name, options));
     return await mountLocated(platform, file, located, options);

@@ -1,10 +1,13 @@
-// Whatever can stand for a tree: a folder, a tar archive or an image.
+// Whatever can stand for a tree: a folder, a tar or cpio archive, or an image.
 
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
+import { unwrap } from '../../mtd/wrappers/wrappers.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { volumeTree } from '../../vfs/tree/walk.js';
+import { isCpio } from '../cpio/members.js';
+import { cpioTree, openCpio, type Part } from '../cpio/read.js';
 import { filesFor, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
@@ -14,7 +17,7 @@ import { type MountedImage, mountLocated, openWatched } from './mounted-image.js
 import { locateOne } from './select.js';
 
 export interface Source {
-  kind: 'folder' | 'tar' | 'image';
+  kind: 'folder' | 'tar' | 'cpio' | 'image';
   image?: MountedImage;
   /** Reads a folder's xattrs only on request. */
   tree(options: { xattrs: boolean; report: Report }): TreeNode;
@@ -36,6 +39,18 @@ function tarSource({ source, name }: ImageFile): Source {
     tree: ({ report }) => readTar(source, escapeControls(name), report),
     findings: () => [],
   };
+}
+
+function partOf({ source, wrappers }: Pick<ImageFile, 'source' | 'wrappers'>): Part {
+  return { contents: source, after: wrappers.flatMap(({ trailing }) => trailing ?? []).reverse() };
+}
+
+async function cpioSource(platform: Platform, file: ImageFile): Promise<Source> {
+  const context = { name: file.name, scratch: file.scratch, gzip: platform.gzip, stopsAt: isCpio };
+  const archive = await openCpio(partOf(file), file.name, async (rest) =>
+    partOf(await unwrap(rest, context)),
+  );
+  return { kind: 'cpio', tree: ({ report }) => cpioTree(archive, report), findings: () => [] };
 }
 
 function imageSource(image: MountedImage): Source {
@@ -99,9 +114,10 @@ export async function withSources<T>(
         sources[index] = folderSource(platform, input);
         continue;
       }
-      const file = await openWatched(platform, input, options.onProgress);
+      const file = await openWatched(platform, input, options.onProgress, { asTree: true });
       opened.push(file);
       if (isTar(file.source)) sources[index] = tarSource(file);
+      else if (isCpio(file.source)) sources[index] = await cpioSource(platform, file);
       else images.push({ index, file });
     }
     const places = locateEach(

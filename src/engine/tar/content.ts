@@ -17,6 +17,8 @@ export interface Content {
   /** The parts of the file that are stored, one after the other from `dataOffset` on. */
   regions: Range[];
   dataOffset: number;
+  /** The archive has a map of the regions. */
+  isSparse?: boolean;
 }
 
 export function* readContent(source: ByteSource, { regions, dataOffset }: Content): Generator<Chunk> {
@@ -117,5 +119,5 @@ function sparseContent(input: ArchiveInput, numbers: number[], size: number, sto
   const mapped = sum(regions, ({ start, end }) => end - start);
   if (mapped !== storedSize)
     throw corrupt(`its sparse map covers ${mapped} bytes, but ${storedSize} are stored`);
-  return { size, regions, dataOffset: input.skip(storedSize) };
+  return { size, regions, dataOffset: input.skip(storedSize), isSparse: true };
 }

@@ -134,12 +134,22 @@ function ustarHeader({ name: path, typeflag, attributes, size, linkname, device 
   putNumber(block, HEADER.size, size);
   putNumber(block, HEADER.devmajor, device?.major ?? 0);
   putNumber(block, HEADER.devminor, device?.minor ?? 0);
+  putChecksum(block);
+  return block;
+}
+
+/** Gives an existing header another size. */
+export function setSize(block: Uint8Array, size: number): void {
+  putNumber(block, HEADER.size, size);
+  putChecksum(block);
+}
+
+function putChecksum(block: Uint8Array): void {
   putText(block, HEADER.checksum, ' '.repeat(HEADER.checksum.length));
   let checksum = 0;
   for (let at = 0; at < BLOCK_SIZE; at++) checksum += block[at];
   // By custom the checksum is one digit short, and its last space stays.
   putOctal(block, { ...HEADER.checksum, length: HEADER.checksum.length - 1 }, checksum);
-  return block;
 }
 
 /** Some readers take any name that ends in a slash for a folder's, even when a record overrides it. */

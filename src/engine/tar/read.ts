@@ -61,14 +61,14 @@ export function readTar(source: ByteSource, name: string, report: Report): TreeN
   return tree.root;
 }
 
-function withPlace(error: unknown, archive: string, place: string): unknown {
+export function withPlace(error: unknown, archive: string, place: string): unknown {
   if (!(error instanceof FlashfsError) || error.code === 'io') return error;
   return new FlashfsError(error.code, `${escapeControls(archive)}: ${place}: ${error.message}`, {
     cause: error,
   });
 }
 
-function readMembers(input: ArchiveInput, name: string, report: Report): StoredMember[] {
+export function readMembers(input: ArchiveInput, name: string, report: Report): StoredMember[] {
   const reader = new MemberReader(input);
   const members: StoredMember[] = [];
   try {

@@ -22,6 +22,13 @@ export interface OpenWrapper {
   readonly extras?: string;
   /** What a reader should know, such as that the contents have no checksum. Each becomes a note. */
   readonly notes?: readonly { code: string; message: string }[];
+  /** The bytes that follow compressed data in its file. In an initramfs, they are the next archive. */
+  readonly trailing?: ByteSource;
+  /** What is wrong with the container itself. */
+  readonly findings?: readonly WrapperFinding[];
+  readonly missing?: Missing;
+  /** Each byte of the contents lies where it does in the container, give or take a word. */
+  readonly keepsOffsets?: boolean;
   /**
    * Packs new contents into an empty store. Outside the `changed` spans, they are the old contents.
    * Without this, or with `extras`, an edit needs an output of its own, and says what it wrote there.
@@ -29,11 +36,29 @@ export interface OpenWrapper {
   writeBack?(contents: ByteSource, changed: readonly Range[], into: Store): void | Promise<void>;
 }
 
+export interface WrapperFinding {
+  code: string;
+  severity: 'error' | 'warning';
+  message: string;
+}
+
+/** Spans of the contents that the container does not hold, and that read as blank. */
+export interface Missing {
+  spans: readonly Range[];
+  /** For messages: the container, as in `the console log`, and what to do if a file lies in those spans. */
+  holder: string;
+  advice: string;
+}
+
 export interface WrapperContext {
   /** The file's name, for messages. */
   name: string;
   scratch: Scratch;
   gzip: GzipCodec;
+  /** Opens tar and cpio archives, whose readers lie above this layer. */
+  archive?: Wrapper;
+  /** Whether these bytes are wanted as they are, whatever they hold. */
+  stopsAt?(source: ByteSource): boolean;
 }
 
 /** Both methods write into an empty store. */

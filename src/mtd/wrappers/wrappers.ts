@@ -2,8 +2,10 @@
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import type { ByteSource } from '../store/source.js';
+import { consoleLog } from './console-log/wrapper.js';
 import { gzip } from './gzip.js';
-import { androidSparse } from './sparse/wrapper.js';
+import { androidSparse, vendorHeader } from './sparse/wrapper.js';
+import { swappedWords } from './swapped/wrapper.js';
 import type { OpenWrapper, Wrapper, WrapperContext } from './wrapper.js';
 
 /** No real download has more than three, and an archive can be made to hold itself. */
@@ -11,9 +13,13 @@ const MAX_DEPTH = 6;
 
 /** At each depth, the first that opens is taken. */
 const WRAPPERS: readonly Wrapper[] = [gzip, androidSparse];
+/** These have no magic at their start, so they are tried last. */
+const UNMARKED: readonly Wrapper[] = [consoleLog, vendorHeader, swappedWords];
 
 async function openOutermost(source: ByteSource, context: WrapperContext): Promise<OpenWrapper | undefined> {
-  for (const wrapper of WRAPPERS) {
+  if (context.stopsAt?.(source)) return undefined;
+  const archives = context.archive ? [context.archive] : [];
+  for (const wrapper of [...archives, ...WRAPPERS, ...UNMARKED]) {
     const opened = wrapper.recognize(source) ? await wrapper.open(source, context) : undefined;
     if (opened) return opened;
   }

@@ -16,6 +16,7 @@ export const FILE_HEADER = new Struct(28, {
   chunks: u32(20),
   checksum: u32(24),
 });
+export const MAGIC_AND_MAJOR_SIZE = 6;
 export const CHUNK_HEADER = new Struct(12, { type: u16(0), blocks: u32(4), totalSize: u32(8) });
 export const CHUNK = { raw: 0xcac1, fill: 0xcac2, skip: 0xcac3, checksum: 0xcac4 } as const;
 /** The length of a fill chunk's pattern, and of a checksum chunk's value. */
