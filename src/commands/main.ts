@@ -11,6 +11,7 @@ import { mkfs } from './build/mkfs.js';
 import { mkfsJffs2 } from './build/mkfs-jffs2.js';
 import { simulate } from './build/simulate.js';
 import { edit } from './change/edit.js';
+import { env } from './change/env.js';
 import { gc } from './change/gc.js';
 import { ln } from './change/ln.js';
 import { mkdir } from './change/mkdir.js';
@@ -37,7 +38,7 @@ import { stderr, stdout, warn } from './support/terminal.js';
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump, diff, history, map],
   'Build and check:': [mkfs, mkfsJffs2, fsck, simulate],
-  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay],
+  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay, env],
   'Help:': [completion],
 };
 

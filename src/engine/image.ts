@@ -14,6 +14,7 @@ import { type Entry, entryOf, sha256Of } from '../vfs/tree/entry.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
+import { checkEnclosingImages } from './boot/enclosing.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
 import type { MountedImage } from './open/mounted-image.js';
@@ -190,10 +191,8 @@ export class Image {
   /** Verifies everything, as `fsck` does; with a target, also that the image will work on that flash. */
   check(target?: Target): Finding[] {
     if (target) requireValidValues(target, [...HINT_OPTIONS, ...TARGET_OPTIONS]);
-    return this.#publish([
-      ...checkVolume(this.#volume),
-      ...(target ? judgeTarget(this.#volume, target) : []),
-    ]);
+    const own = [...checkVolume(this.#volume), ...(target ? judgeTarget(this.#volume, target) : [])];
+    return [...this.#publish(own), ...checkEnclosingImages(this.#mounted)];
   }
 
   close(): void {

@@ -1,6 +1,13 @@
 // The entry `flashfs/engine`: the library's verbs over bytes, for a browser or any other host. Nothing that it is
 // given is ever written to; a verb that makes or changes an image returns the new bytes.
 import { NO_BYTES } from '../base/bytes.js';
+import type { EnvironmentOptions } from './boot/choose-environment.js';
+import {
+  changeEnvironment,
+  type Environment,
+  type EnvironmentChanges,
+  loadEnvironment,
+} from './boot/environment.js';
 import { type BuildOptions, type BuildResult, build } from './build/build.js';
 import { type Partitions, partitionsIn } from './chip/report.js';
 import { memoryDestination } from './destination.js';
@@ -95,6 +102,25 @@ export async function repairImage(
     applyRepair(transaction, options),
   );
   return { ...result, bytes };
+}
+
+/** Reads the variables of U-Boot's environment, from a whole chip or a file of its own. */
+export function readEnvironment(image: ImageBytes, options: EnvironmentOptions = {}): Promise<Environment> {
+  return loadEnvironment(portablePlatform, image, options);
+}
+
+/** Sets and removes variables of U-Boot's environment, in a copy of the image. */
+export async function editEnvironment(
+  image: ImageBytes,
+  changes: EnvironmentChanges,
+  options: EnvironmentOptions = {},
+): Promise<Environment & Saved> {
+  let bytes = NO_BYTES;
+  const output = memoryDestination((finished) => {
+    bytes = finished;
+  });
+  const environment = await changeEnvironment(portablePlatform, image, changes, options, { output });
+  return { ...environment, bytes };
 }
 
 /** Each side is an image or a tar archive. */

@@ -3,6 +3,8 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import { MIB } from '../base/numbers.js';
+import type { EnvironmentOptions } from '../engine/boot/choose-environment.js';
+import { changeEnvironment, type Environment, type EnvironmentChanges } from '../engine/boot/environment.js';
 import type { Destination } from '../engine/destination.js';
 import { saveDevice, saveImage } from '../engine/edit/save.js';
 import {
@@ -13,6 +15,7 @@ import {
 } from '../engine/edit/transaction.js';
 import type { ImageFile } from '../engine/open/image-file.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
+import { hasChecksumsAround } from '../mtd/boot/enclosing.js';
 import { WriteLog } from '../mtd/store/write-log.js';
 import { describeLossySave } from '../mtd/wrappers/rewrap.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
@@ -92,7 +95,9 @@ async function saveOverInput(
   if (partition.overlay.changed) {
     requireLosslessSave(file);
     // A killed writer must leave the old tree or the new one, so writes that pass through a third are not replayed.
-    if (writeLog?.isAtomic && partition.growth === 0 && !hasOtherLinks(path)) {
+    const canReplay = writeLog?.isAtomic && partition.growth === 0 && !hasOtherLinks(path);
+    const span = { start: partition.offset, end: partition.offset + partition.size };
+    if (canReplay && !hasChecksumsAround(file.source, span)) {
       const version = file.stored instanceof FileSource ? file.stored.version : undefined;
       replayInPlace(path, version, partition.offset, writeLog.events());
     } else await saveImage(image, output);
@@ -134,6 +139,25 @@ export async function transactOnFile<T>(
     return await transact(nodePlatform, input, options, overInput, work);
   } finally {
     for (const deviceOutput of deviceOutputs.values()) deviceOutput.close();
+    output.close();
+  }
+}
+
+export interface EditEnvironmentOptions extends EnvironmentOptions, Pick<EditOptions, 'output'> {}
+
+/** Sets and removes variables of U-Boot's environment, and saves the result in one step. Returns what it holds then. */
+export async function editEnvironment(
+  input: ImageInput,
+  changes: EnvironmentChanges,
+  options: EditEnvironmentOptions = {},
+): Promise<Environment> {
+  requireSafeOutput(input, options);
+  const output = options.output === undefined ? replacementOf(input) : openDestination(options.output);
+  const replacesInput = options.output === undefined || outputIsInput(input, options);
+  try {
+    const saver = { output, requireReplaceable: replacesInput ? requireLosslessSave : undefined };
+    return await changeEnvironment(nodePlatform, input, changes, options, saver);
+  } finally {
     output.close();
   }
 }

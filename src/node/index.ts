@@ -1,6 +1,8 @@
 // The entry `flashfs`: the engine's verbs, over Node's files and folders as well as bytes.
 import './host.js';
 
+import type { EnvironmentOptions } from '../engine/boot/choose-environment.js';
+import { type Environment, loadEnvironment } from '../engine/boot/environment.js';
 import { type Partitions, partitionsIn } from '../engine/chip/report.js';
 import { compare, type DiffOptions as DiffOptionsFor, type DiffResult } from '../engine/diff.js';
 import { applyChange, applyRepair, applyReplay, type RepairResult } from '../engine/edit/edit.js';
@@ -17,6 +19,7 @@ import { nodePlatform } from './platform.js';
 export type { PutOptions } from '../engine/edit/editable-image.js';
 export * from '../engine/exports.js';
 export { type BuildOptions, buildImage } from './build.js';
+export { type EditEnvironmentOptions, editEnvironment } from './edit.js';
 export type { ImageOutput } from './image/destination.js';
 export type { EditableImage, EditOptions, Image, SimulateOptions };
 
@@ -54,6 +57,11 @@ export function replayImage(input: ImageInput, options: EditOptions = {}): Promi
 /** Checks the image and mends what can be mended. A sound image is not written to. */
 export function repairImage(input: ImageInput, options: RepairOptions = {}): Promise<RepairResult> {
   return transactOnFile(input, options, (transaction) => applyRepair(transaction, options));
+}
+
+/** Reads the variables of U-Boot's environment, from a whole chip or a file of its own. */
+export function readEnvironment(input: ImageInput, options: EnvironmentOptions = {}): Promise<Environment> {
+  return loadEnvironment(nodePlatform, input, options);
 }
 
 /** Each side is an image, a folder or a tar archive. */

@@ -96,20 +96,20 @@ function tableValue(text: string): string | Uint8Array {
 const LENGTH_ALIAS = '--partition-length';
 
 /** The options that choose one file system in a dump. */
-export function withSelectingOptions(command: Command): Command {
+export function withSelectingOptions(command: Command, subject = 'file system'): Command {
   const isLengthTaken = command.options.some(({ long }) => long === '--length');
   const length = (flag: string): Option =>
     new Option(`${flag} <size>`, 'how many bytes it has; nothing outside is touched').argParser(sizeValue);
   const selectors = [
     new Option('--partition <name|number>', "a partition, as 'info' lists it"),
-    new Option('--offset <size>', 'where the file system starts in the file').argParser(sizeValue),
+    new Option('--offset <size>', `where the ${subject} starts in the file`).argParser(sizeValue),
     ...(isLengthTaken ? [length(LENGTH_ALIAS)] : [length('--length'), length(LENGTH_ALIAS).hideHelp()]),
     new Option(
       '--mtdparts <text|file>',
       'the partition table, if the dump has none or a wrong one',
     ).argParser(tableValue),
   ];
-  for (const option of selectors) command.addOption(option.helpGroup('Choosing a file system in a dump:'));
+  for (const option of selectors) command.addOption(option.helpGroup(`Choosing the ${subject} in a dump:`));
   return command;
 }
 

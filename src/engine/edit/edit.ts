@@ -4,6 +4,7 @@ import { checkVolume, editorWith, pendingSteps } from '../../vfs/contract/capabi
 import type { RepairRequest } from '../../vfs/contract/editor.js';
 import type * as vfs from '../../vfs/contract/finding.js';
 import { requireVerifiedEcc } from '../../vfs/contract/unverified-ecc.js';
+import { checkEnclosingImages } from '../boot/enclosing.js';
 import { settingsIn } from '../open/mount-options.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { type Finding, type PendingStep, publishFinding, publishStep } from '../reports.js';
@@ -93,6 +94,9 @@ export function applyRepair(transaction: Transaction, options: RepairRequest): R
   const all = [...(located.findings ?? []), ...findings];
   return {
     format: located.format.name,
-    findings: all.map((finding) => publishFinding(finding, located.offset)),
+    findings: [
+      ...all.map((finding) => publishFinding(finding, located.offset)),
+      ...checkEnclosingImages(transaction.mounted),
+    ],
   };
 }

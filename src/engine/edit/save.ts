@@ -1,24 +1,50 @@
 // Saving goes from the inside out: the partition is put back into its image, and the image into its wrappers.
 import { FlashfsError } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
+import { updateChecksumsAround } from '../../mtd/boot/enclosing.js';
+import { Overlay } from '../../mtd/store/overlay.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import { rewrap } from '../../mtd/wrappers/rewrap.js';
 import type { Destination } from '../destination.js';
+import type { ImageFile } from '../open/image-file.js';
 import type { FilePartition, MountedImage } from '../open/mounted-image.js';
 import type { Platform } from '../platform.js';
+import { publishFinding } from '../reports.js';
+
+/** Writes a changed image, in the wrappers of the file that it came from. */
+export async function saveFile(
+  platform: Platform,
+  file: ImageFile,
+  image: ByteSource,
+  changed: Range[],
+  output: Destination,
+): Promise<void> {
+  await platform.interruptible(() => rewrap(file, image, changed, output.store));
+  await platform.heedInterrupt();
+  output.commit();
+}
 
 /** `written` are spans of the partition that count as changed even if they are not. */
-async function save(
+function save(
   platform: Platform,
-  { file, partition }: FilePartition,
+  { file, partition, onFinding }: FilePartition & Pick<MountedImage, 'onFinding'>,
   image: ByteSource,
   written: Range[],
   output: Destination,
 ): Promise<void> {
   const changed = [...partition.overlay.changes(), ...written].flatMap((span) => partition.inImage(span));
-  await platform.interruptible(() => rewrap(file, image, changed, output.store));
-  await platform.heedInterrupt();
-  output.commit();
+  if (!partition.overlay.changed) return saveFile(platform, file, image, changed, output);
+  const after = new Overlay(image);
+  const span = { start: partition.offset, end: partition.offset + partition.size };
+  const warnings = updateChecksumsAround({ before: file.source, after, span, growth: partition.growth });
+  for (const warning of warnings) onFinding?.(publishFinding(warning));
+  return saveFile(
+    platform,
+    file,
+    after.changed ? after : image,
+    [...changed, ...after.changes()].sort((a, b) => a.start - b.start),
+    output,
+  );
 }
 
 /** If padding follows the file system's trailer, growth is taken from that, so that the partition keeps its size. */

@@ -105,7 +105,7 @@ export async function transact<T>(
     if (!resizable && partition.growth !== 0) throw fixedSize(mounted);
     for (const finding of placeFindings(mounted))
       options.onFinding?.(publishFinding(finding, located.offset));
-    await saver.save(mounted);
+    await saver.save({ ...mounted, onFinding: options.onFinding });
     const written = describeLossySave(mounted.file.wrappers);
     if (written && !saver.replacesInput) {
       const message = `the output is ${written}`;

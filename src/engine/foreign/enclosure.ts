@@ -54,7 +54,7 @@ function ubiHeaderBefore(source: ByteSource, end: number): number | undefined {
 }
 
 /** UBI starts with two blocks of its own, so a volume's block has another before it to measure by. */
-function ubiEnd(source: ByteSource, offset: number): number | undefined {
+export function ubiEnd(source: ByteSource, offset: number): number | undefined {
   const own = ubiHeaderBefore(source, offset + UBI_MAGIC.length);
   const previous = own === undefined ? undefined : ubiHeaderBefore(source, own);
   if (own === undefined || previous === undefined)

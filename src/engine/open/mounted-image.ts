@@ -5,6 +5,7 @@ import { mountOn } from '../../vfs/contract/format.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import type { Platform } from '../platform.js';
 import { type OnProgress, watchSource } from '../progress.js';
+import type { Finding } from '../reports.js';
 import { type ArchiveUse, archiveHandling } from './archive-wrapper.js';
 import type { Located, OpenOptions } from './detect.js';
 import { type ImageFile, type Input, openImageFile } from './image-file.js';
@@ -25,6 +26,8 @@ export interface MountedImage extends FilePartition {
   /** By the option that names it, each further device, such as an external journal. */
   devices: ReadonlyMap<string, FilePartition>;
   onProgress?: OnProgress;
+  /** Told of what saving finds worth a warning. */
+  onFinding?: (finding: Finding) => void;
   /** Closes all of the files. */
   close(): void;
 }

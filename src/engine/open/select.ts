@@ -41,7 +41,7 @@ function matching<T extends { name?: string; number?: number }>(all: T[], wanted
   return named.length > 0 ? named : all.filter(({ number }) => `${number}` === `${wanted}`).slice(0, 1);
 }
 
-function rowNamed(outline: Outline, name: string, wanted: string | number): ChipRow {
+export function rowNamed(outline: Outline, name: string, wanted: string | number): ChipRow {
   const { table } = outline;
   const entries = matching(table?.entries ?? [], wanted);
   const cutOff = entries.find((entry) => !entry.extents && endOf(entry) > outline.dump.data.size);

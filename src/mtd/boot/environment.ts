@@ -4,7 +4,7 @@
 // So the CRC is both the proof and the measure: we run it over the bytes after the header, and the length at which it
 // equals the stored one is the size. The default environment inside a boot loader has no CRC, and so is not found.
 import { type Endian, ERASED, indexOfBytes, isFilled, skipFill } from '../../base/bytes.js';
-import { fromBytes } from '../../base/names.js';
+import { type ByteString, fromBytes, toBytes } from '../../base/names.js';
 import { alignDown, alignUp, KIB, MIB, type Range } from '../../base/numbers.js';
 import { prefixesWithCrc } from '../../codecs/checksums/crc32.js';
 import type { ByteSource } from '../store/source.js';
@@ -49,6 +49,9 @@ const isNameByte = (byte: number): boolean => byte > 0x20 && byte < 0x7f && byte
 /** Also the controls from bell to carriage return, and escape, which boot menus use. */
 const isTextByte = (byte: number): boolean =>
   (byte >= 0x20 && byte < ERASED) || (byte >= 0x07 && byte <= 0x0d) || byte === 0x1b;
+
+export const isVariableName = (name: ByteString): boolean =>
+  name.length > 0 && name.length <= MAX_FIRST_NAME && toBytes(name).every(isNameByte);
 
 export const headerSizeOf = ({ flag }: EnvironmentCopy): number =>
   flag === undefined ? ENV_HEADER.size : REDUNDANT_ENV_HEADER.size;

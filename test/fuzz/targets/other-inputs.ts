@@ -1,7 +1,8 @@
 import { archives } from './archives.js';
+import { boot } from './boot.js';
 import { codecs } from './codecs.js';
 import { records } from './records.js';
 import { tables } from './tables.js';
 import { texts } from './texts.js';
 
-export const OTHER_INPUTS = { codecs, archives, records, tables, texts };
+export const OTHER_INPUTS = { codecs, archives, boot, records, tables, texts };
