@@ -5,6 +5,7 @@ import { escapeControls } from '../base/names.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
 import type { Source } from '../engine/open/sources.js';
 import { skipSourceFill } from '../mtd/store/source.js';
+import { describeLossySave } from '../mtd/wrappers/rewrap.js';
 import { checkVolume } from '../vfs/contract/capabilities.js';
 import { isStandardOutput } from './image/output.js';
 import { isSameFile, requireSeparate } from './image/overwrite.js';
@@ -16,6 +17,8 @@ const refusal = (message: string): FlashfsError => new FlashfsError('usage', esc
 
 /** Damage counts too: it may be another partition's data, or something that a repair could rescue. */
 function requireNothingLost(output: string, { file, located, volume }: MountedImage): void {
+  if (describeLossySave(file.wrappers))
+    throw refusal(`${output} is wrapped in a way that flashfs cannot write back; write to another file`);
   const end = located.offset + located.size;
   const findings = [...(located.findings ?? []), ...checkVolume(volume)];
   const hasOtherBytes = located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size;

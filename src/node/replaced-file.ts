@@ -2,6 +2,7 @@
 //
 // `mkfs` takes its last path for the image. A user who forgot the image, or swapped the two, has named an input there.
 // But scripts also run the same `mkfs` again over its earlier output, and that has to keep working.
+
 import { ERASED, isFilled } from '../base/bytes.js';
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
@@ -13,6 +14,7 @@ import { type ImageFile, openImageFile } from '../engine/open/image-file.js';
 import { mountLocated } from '../engine/open/mounted-image.js';
 import { locateAll } from '../engine/open/select.js';
 import { type ByteSource, piecesOf } from '../mtd/store/source.js';
+import { describeLossySave } from '../mtd/wrappers/rewrap.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { Format } from '../vfs/contract/format.js';
 import { walkVolume } from '../vfs/tree/walk.js';
@@ -116,7 +118,8 @@ export async function requireReplaceable(output: string, build: Build): Promise<
   const file = await unlessRefused(() => openImageFile(nodePlatform, output, { stopsAt: isArchive }));
   try {
     if (file && source === undefined) return await requireNothingOfValue(output, file, build);
-    // A compressed image is an earlier output too.
+    // A compressed image is an earlier output too, unless it is in a form that flashfs never writes.
+    if (file && describeLossySave(file.wrappers)) throw refusal(output, `is ${kind}`);
     const isImage =
       file && file.wrappers.length > 0 && !isArchive(file.source) && (await fileSystemsIn(file)).length === 1;
     if (!isImage) throw refusal(output, `is ${kind ?? 'not readable as an image'}`);

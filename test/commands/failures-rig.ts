@@ -9,7 +9,7 @@ import { dir, file, noise } from '../support/trees.js';
 const DATA = noise(60_000);
 const IMAGE = buildBytes('jffs2', dir({ f: file(DATA) }));
 /** Unpacks to 64 MiB. */
-const BOMB = Buffer.concat(Array(64).fill(gzipSync(Buffer.alloc(MIB, 0xff))));
+const BOMB = Buffer.concat(Array(64).fill(gzipSync(Buffer.alloc(MIB, 'ab'))));
 export const isRoot = process.geteuid() === 0;
 /** Root without its capabilities is held to a file's mode like any owner, and can still reach the checkout. */
 export const AS_USER = isRoot ? 'setpriv --bounding-set=-all --inh-caps=-all' : '';

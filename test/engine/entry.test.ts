@@ -5,6 +5,7 @@ import { describe, expect, it } from 'vitest';
 import * as engine from '../../src/engine/index.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
 import { memorySource } from '../../src/mtd/store/source.js';
+import { gzip } from '../../src/mtd/wrappers/packed/compressions.js';
 import { portableGzip } from '../../src/mtd/wrappers/portable-gzip.js';
 import { nativeGzip } from '../../src/node/image/gzip.js';
 import { editImage, openImage } from '../../src/node/index.js';
@@ -62,21 +63,32 @@ describe.each(Object.entries({ portableGzip, nativeGzip }))('%s', (_name, codec)
   const plain = Buffer.concat([noise(1_200_000), Buffer.alloc(3 << 20)]);
   const packed = gzipSync(plain, { level: 1 });
   async function unpack(...parts) {
-    const store = new Overlay();
-    const isWhole = await codec.unpack(memorySource(Buffer.concat(parts)), store);
-    return isWhole && sha256(store.read(0, store.size));
+    const context = {
+      name: 'f',
+      scratch: () => new Overlay(),
+      gzip: codec,
+      fileSize: 0,
+      holdsFileSystem: () => false,
+    };
+    const { contents, extras } = await gzip.open(memorySource(Buffer.concat(parts)), context);
+    return [sha256(contents.read(0, contents.size)), extras].join(' ').trim();
   }
 
-  it('unpacks every member, and allows only zeros after the last', async () => {
+  it('unpacks every member, and tells of anything but zeros after the last', async () => {
     expect(await unpack(packed, Buffer.alloc(99))).toBe(sha256(plain));
     expect(await unpack(packed, gzipSync('more'))).toBe(sha256(Buffer.concat([plain, Buffer.from('more')])));
-    expect(await unpack(packed, Buffer.from('a kernel'))).toBe(false);
-    expect(await unpack(packed, Buffer.from('\0\0a kernel'))).toBe(false);
+    expect(await unpack(packed, Buffer.from('a kernel'))).toBe(
+      `${sha256(plain)} the 8 bytes after the gzip data`,
+    );
+    expect(await unpack(packed, Buffer.from('\0\0a kernel'))).toContain('the 10 bytes after');
   });
 
   it('refuses a file that is cut short or fails its checksum', async () => {
-    await expect(unpack(packed.subarray(0, -3))).rejects.toThrow('unexpected end of file');
-    await expect(unpack(packed.subarray(0, -8), Buffer.alloc(8))).rejects.toThrow('incorrect data check');
+    await expect(unpack(packed.subarray(0, -3))).rejects.toThrow('ends early');
+    await expect(unpack(packed.subarray(0, -30))).rejects.toThrow('unexpected end of file');
+    await expect(unpack(packed.subarray(0, -8), Buffer.alloc(8))).rejects.toThrow(
+      'does not match its checksum',
+    );
   });
 
   it('packs what zlib unpacks', async () => {

@@ -11,6 +11,13 @@ export interface PackedInput {
 /** Takes the next piece of output. It must not change the bytes, which are valid only during the call. */
 export type Sink = (bytes: Uint8Array) => void;
 
+export interface StreamEnd {
+  /** The offset just after the stream. */
+  end: number;
+  /** Whether a checksum covered what it holds. */
+  isChecked: boolean;
+}
+
 export function inputOf(bytes: Uint8Array): PackedInput {
   return { size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
 }

@@ -5,6 +5,7 @@ import type { Scratch } from '../../mtd/store/store.js';
 import type { OpenWrapper, WrapperContext } from '../../mtd/wrappers/wrapper.js';
 import { unwrap } from '../../mtd/wrappers/wrappers.js';
 import { filesFor, type HostFile, type Platform } from '../platform.js';
+import { FORMATS } from '../registry.js';
 
 /** An image that is read on demand, so that it need not fit in memory. */
 export interface ImageReader {
@@ -58,6 +59,13 @@ function openStored(platform: Platform, input: Input): HostFile {
 /** What to do about a tar or cpio archive: look for an image in it, or stop there. */
 export type ArchiveHandling = Pick<WrapperContext, 'archive' | 'stopsAt'>;
 
+export function holdsFileSystem(source: ByteSource): boolean {
+  // Looking at the start alone is cheap, and settles most images before any format reads far.
+  return [1, source.size].some((before) =>
+    FORMATS.some((format) => format.find(source, { hints: {}, named: false, atStart: false, before })),
+  );
+}
+
 /** Opens an image for reading. Close it when done. */
 export async function openImageFile(
   platform: Platform,
@@ -80,6 +88,8 @@ export async function openImageFile(
       scratch,
       gzip: platform.gzip,
       ...archives,
+      fileSize: file.source.size,
+      holdsFileSystem,
     });
     return { ...file, ...unwrapped, stored: file.source, scratch, close };
   } catch (error) {

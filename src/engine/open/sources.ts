@@ -12,7 +12,7 @@ import { filesFor, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
 import type { Located, OpenOptions } from './detect.js';
-import type { ImageFile, Input } from './image-file.js';
+import { holdsFileSystem, type ImageFile, type Input } from './image-file.js';
 import { type MountedImage, mountLocated, openWatched } from './mounted-image.js';
 import { locateOne } from './select.js';
 
@@ -46,7 +46,14 @@ function partOf({ source, wrappers }: Pick<ImageFile, 'source' | 'wrappers'>): P
 }
 
 async function cpioSource(platform: Platform, file: ImageFile): Promise<Source> {
-  const context = { name: file.name, scratch: file.scratch, gzip: platform.gzip, stopsAt: isCpio };
+  const context = {
+    name: file.name,
+    scratch: file.scratch,
+    gzip: platform.gzip,
+    fileSize: file.stored.size,
+    holdsFileSystem,
+    stopsAt: isCpio,
+  };
   const archive = await openCpio(partOf(file), file.name, async (rest) =>
     partOf(await unwrap(rest, context)),
   );

@@ -1,4 +1,5 @@
 import type { Range } from '../../base/numbers.js';
+import type { Sink } from '../../codecs/compression/stream.js';
 import type { ByteSource } from '../store/source.js';
 import type { Scratch, Store } from '../store/store.js';
 
@@ -59,11 +60,15 @@ export interface WrapperContext {
   archive?: Wrapper;
   /** Whether these bytes are wanted as they are, whatever they hold. */
   stopsAt?(source: ByteSource): boolean;
+  /** The size of the outermost file, which bounds how much may be unpacked. */
+  fileSize: number;
+  /** Whether some format finds a file system anywhere in these bytes. */
+  holdsFileSystem(source: ByteSource): boolean;
 }
 
-/** Both methods write into an empty store. */
 export interface GzipCodec {
-  /** False if other data follows the gzip data. Throws an error with zlib's reason if that is damaged. */
-  unpack(source: ByteSource, into: Store): Promise<boolean>;
+  /** Decodes the bare deflate stream at the start, and returns where it ends. Throws `corrupt` with zlib's reason. */
+  inflate(source: ByteSource, sink: Sink): Promise<number>;
+  /** Writes a gzip file into an empty store. */
   pack(source: ByteSource, into: Store): Promise<void>;
 }

@@ -3,16 +3,17 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import type { ByteSource } from '../store/source.js';
 import { consoleLog } from './console-log/wrapper.js';
-import { gzip } from './gzip.js';
+import { COMPRESSIONS } from './packed/compressions.js';
 import { androidSparse, vendorHeader } from './sparse/wrapper.js';
 import { swappedWords } from './swapped/wrapper.js';
 import type { OpenWrapper, Wrapper, WrapperContext } from './wrapper.js';
+import { zip } from './zip/wrapper.js';
 
 /** No real download has more than three, and an archive can be made to hold itself. */
 const MAX_DEPTH = 6;
 
 /** At each depth, the first that opens is taken. */
-const WRAPPERS: readonly Wrapper[] = [gzip, androidSparse];
+const WRAPPERS: readonly Wrapper[] = [...COMPRESSIONS, zip, androidSparse];
 /** These have no magic at their start, so they are tried last. */
 const UNMARKED: readonly Wrapper[] = [consoleLog, vendorHeader, swappedWords];
 

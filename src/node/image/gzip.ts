@@ -1,31 +1,31 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { createGunzip, createGzip } from 'node:zlib';
+import { createGzip, createInflateRaw } from 'node:zlib';
+import { FlashfsError } from '../../base/errors.js';
 import { MIB } from '../../base/numbers.js';
-import { type ByteSource, piecesOf, skipSourceFill } from '../../mtd/store/source.js';
+import { type ByteSource, piecesOf } from '../../mtd/store/source.js';
 import type { GzipCodec } from '../../mtd/wrappers/wrapper.js';
 
-/** What zlib says of the bytes after a complete member, when they are not another. */
-const NO_FURTHER_MEMBER = 'incorrect header check';
+const isZlibError = (error: unknown): error is Error =>
+  /^Z_/.test((error as NodeJS.ErrnoException).code ?? '');
 
 function* bytesOf(source: ByteSource): Generator<Uint8Array> {
   for (const { bytes } of piecesOf(source)) yield bytes;
 }
 
 export const nativeGzip: GzipCodec = {
-  async unpack(source, into) {
-    const unpacker = createGunzip({ chunkSize: MIB });
+  async inflate(source, sink) {
+    const unpacker = createInflateRaw({ chunkSize: MIB });
     const input = Readable.from(bytesOf(source), { highWaterMark: 1 });
     input.on('error', (error) => unpacker.destroy(error));
     try {
-      for await (const bytes of input.pipe(unpacker)) into.write(into.size, bytes);
+      for await (const bytes of input.pipe(unpacker)) sink(bytes);
     } catch (error) {
-      if ((error as Error).message === NO_FURTHER_MEMBER) return false;
-      throw error;
+      throw isZlibError(error) ? new FlashfsError('corrupt', error.message, { cause: error }) : error;
     } finally {
       input.destroy();
     }
-    return skipSourceFill(source, 0, unpacker.bytesWritten) === source.size;
+    return unpacker.bytesWritten;
   },
 
   async pack(source, into) {

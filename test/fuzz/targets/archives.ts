@@ -6,7 +6,7 @@ import { readTar } from '../../../src/engine/tar/read.js';
 import { writeTar } from '../../../src/engine/tar/write.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
-import { gzip } from '../../../src/mtd/wrappers/gzip.js';
+import { gzip } from '../../../src/mtd/wrappers/packed/compressions.js';
 import { CHUNK_HEADER, FILE_HEADER } from '../../../src/mtd/wrappers/sparse/layout.js';
 import { isAndroidSparse, SparseSource } from '../../../src/mtd/wrappers/sparse/source.js';
 import { writeAndroidSparse } from '../../../src/mtd/wrappers/sparse/write.js';
@@ -179,10 +179,17 @@ function gzipCase(random) {
 }
 
 async function useGzip(input) {
-  const store = new Overlay();
-  const context = { name: 'case', scratch: () => store, gzip: nativeGzip };
-  if (input.length === 0 || !(await gzip.open(memorySource(input), context))) return 'unrecognized';
-  requireSame(bytesOf(store), gunzipSync(input), 'two unpackings');
+  const context = {
+    name: 'case',
+    scratch: () => new Overlay(),
+    gzip: nativeGzip,
+    fileSize: 0,
+    holdsFileSystem: () => false,
+  };
+  const source = memorySource(input);
+  const opened = gzip.recognize(source) && (await gzip.open(source, context));
+  if (!opened || opened.extras) return 'unrecognized';
+  requireSame(bytesOf(opened.contents), gunzipSync(input), 'two unpackings');
   return 'gzip';
 }
 

@@ -10,7 +10,7 @@ import {
 } from '../unpacking.js';
 import * as layout from './layout.js';
 
-const METHOD = 'LZ4';
+export const METHOD = 'LZ4';
 
 export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, layout.MORE_LENGTH);
@@ -22,8 +22,13 @@ export function decodeLz4(input: Uint8Array, size: number): Uint8Array {
 /** A block that may unpack to any length up to `size`. */
 export function decodeLz4UpTo(input: Uint8Array, size: number): Uint8Array {
   const output = allocate(size);
+  return output.subarray(0, decodeLz4Into(input, output, 0, size));
+}
+
+/** Writes from `start` up to `size` at most, and returns where it stopped. Matches may copy from before `start`. */
+export function decodeLz4Into(input: Uint8Array, output: Uint8Array, start: number, size: number): number {
   let at = 0;
-  let written = 0;
+  let written = start;
 
   function readByte(): number {
     if (at >= input.length) throw corruptData(METHOD, ENDS_EARLY);
@@ -58,5 +63,5 @@ export function decodeLz4UpTo(input: Uint8Array, size: number): Uint8Array {
     copyMatch(output, written, distance, length);
     written += length;
   }
-  return output.subarray(0, written);
+  return written;
 }

@@ -3,7 +3,7 @@ import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, hex } from '../../../base/numbers.js';
 import { zlibCrc32 } from '../../checksums/crc32.js';
 import { readU32 } from '../../structs/struct.js';
-import { Cursor, collect, inputOf, type PackedInput, type Sink } from '../stream.js';
+import { Cursor, collect, inputOf, type PackedInput, type Sink, type StreamEnd } from '../stream.js';
 import { BAD_CHECKSUM, corruptData } from '../unpacking.js';
 import { createCheck } from './checks.js';
 import { branchFilter, deltaFilter, type Filter } from './filters.js';
@@ -131,8 +131,8 @@ function checkIndex(input: Cursor, blocks: readonly BlockSizes[]): number {
   return length + CRC_SIZE;
 }
 
-/** Decodes the one stream at the start of the input. Returns where it ends, and whether it has a check. */
-export function decodeXzStream(source: PackedInput, sink: Sink): { end: number; isChecked: boolean } {
+/** Decodes the one stream at the start of the input. */
+export function decodeXzStream(source: PackedInput, sink: Sink): StreamEnd {
   const input = new Cursor(METHOD, source);
   const { magic, flags, crc } = layout.STREAM_HEADER.read(input.take(layout.STREAM_HEADER.size), 'little');
   if (!sameBytes(magic, layout.MAGIC) || zlibCrc32(flags) !== crc) throw damaged('header');
