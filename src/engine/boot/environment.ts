@@ -1,6 +1,6 @@
 // Reads and changes U-Boot's environment in an image.
 import { sameBytes } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
+import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls, fromText, toRawText } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
 import { updateChecksumsAround } from '../../mtd/boot/enclosing.js';
@@ -23,6 +23,7 @@ import type { Destination } from '../destination.js';
 import { saveFile } from '../edit/save.js';
 import { ubiEnd } from '../foreign/enclosure.js';
 import { type ImageFile, type Input, openImageFile } from '../open/image-file.js';
+import { openWatched } from '../open/mounted-image.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import {
@@ -79,12 +80,22 @@ function loneCopyWarning(chosen: ChosenEnvironment, fileSize: number): vfs.Findi
   return [{ code: 'env-one-copy', severity: 'warning', message, offset: placeOf(chosen, current.offset) }];
 }
 
+/** An archive stands for the chip in it. If it holds none, its own bytes are searched for an environment's file. */
+async function openFile(platform: Platform, input: Input): Promise<ImageFile> {
+  try {
+    return await openWatched(platform, input);
+  } catch (error) {
+    if (!hasCode(error, 'unrecognized') || input === '-') throw error;
+    return openImageFile(platform, input);
+  }
+}
+
 export async function loadEnvironment(
   platform: Platform,
   input: Input,
   options: EnvironmentOptions,
 ): Promise<Environment> {
-  const file = await openImageFile(platform, input);
+  const file = await openFile(platform, input);
   try {
     const chosen = platform.interruptible(() => chooseEnvironment(file, options));
     const findings = [...findingsOf(chosen), ...loneCopyWarning(chosen, file.source.size)];
@@ -152,7 +163,7 @@ export async function changeEnvironment(
   { output, requireReplaceable }: EnvironmentSaver,
 ): Promise<Environment> {
   const wanted = validated(changes);
-  const file = await openImageFile(platform, input);
+  const file = await openFile(platform, input);
   try {
     const chosen = platform.interruptible(() => chooseEnvironment(file, options));
     const { current, bounds } = chosen;
