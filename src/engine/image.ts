@@ -214,10 +214,7 @@ export class Image {
 
   #publish(findings: vfs.Finding[]): Finding[] {
     const { offset, findings: placement = [] } = this.#mounted.located;
-    const wrapping = this.#mounted.file.wrappers
-      .flatMap(({ notes = [] }) => notes)
-      .map((note): vfs.Finding => ({ ...note, severity: 'note' }));
-    return [...wrapping, ...placement, ...findings].map((finding) => publishFinding(finding, offset));
+    return [...placement, ...findings].map((finding) => publishFinding(finding, offset));
   }
 
   #digest(path: ByteString, { ino, size }: Stat): string | undefined {

@@ -121,6 +121,14 @@ describe.skipIf(!hasTools)('packed images', () => {
     await expect(openImage(zipOf({ a: IMAGE }, '-P secret'))).rejects.toThrow('a is encrypted');
   });
 
+  it('keeps an LZ4 frame through an edit, but not the legacy format', async () => {
+    const image = saved(made('lz4 -q < in', { in: buildBytes('jffs2', dir({ f: file(noise(150_000)) })) }));
+    expect(flashfs(['mkdir', image, '/d']).status).toBe(0);
+    const edited = await openImage(made('lz4 -qd < in', { in: readFileSync(image) }));
+    expect([edited.stat('/d').type, edited.check()]).toEqual(['dir', []]);
+    expect(flashfs(['mkdir', saved(made('lz4 -ql < in', { in: IMAGE })), '/d']).status).toBe(2);
+  });
+
   it('refuses bombs', async () => {
     const claiming = zipOf({ a: IMAGE }, '-fz');
     const size = Buffer.alloc(8);

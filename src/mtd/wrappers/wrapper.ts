@@ -21,11 +21,9 @@ export interface OpenWrapper {
   readonly buildOptions?: Readonly<Record<string, boolean>>;
   /** What the file holds beside the contents, and a save would lose; such as `its 3 other members`. */
   readonly extras?: string;
-  /** What a reader should know, such as that the contents have no checksum. Each becomes a note. */
-  readonly notes?: readonly { code: string; message: string }[];
   /** The bytes that follow compressed data in its file. In an initramfs, they are the next archive. */
   readonly trailing?: ByteSource;
-  /** What is wrong with the container itself. */
+  /** What is wrong with the container itself, or worth knowing of it. */
   readonly findings?: readonly WrapperFinding[];
   readonly missing?: Missing;
   /** Each byte of the contents lies where it does in the container, give or take a word. */
@@ -39,7 +37,7 @@ export interface OpenWrapper {
 
 export interface WrapperFinding {
   code: string;
-  severity: 'error' | 'warning';
+  severity: 'error' | 'warning' | 'note';
   message: string;
 }
 

@@ -11,7 +11,7 @@ async function use(input) {
   const { source, wrappers, close } = await openImageFile(portablePlatform, input);
   try {
     if (wrappers.length === 0) return 'unrecognized';
-    const isChecked = wrappers.every(({ notes = [] }) => notes.length === 0);
+    const isChecked = wrappers.every(({ findings = [] }) => findings.length === 0);
     if (isChecked) requireSame(bytesOf(source), SEED_TEXT, 'the unpacked text and the original');
     return wrappers[0].name;
   } finally {

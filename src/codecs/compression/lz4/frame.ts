@@ -2,10 +2,11 @@
 import { allocate } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { Xxhash32, xxhash32 } from '../../checksums/xxhash32.js';
-import { readU32, u64 } from '../../structs/struct.js';
+import { readU32, u64, writeU32 } from '../../structs/struct.js';
 import { Cursor, type PackedInput, type Sink, type StreamEnd } from '../stream.js';
 import { BAD_CHECKSUM, corruptData, TOO_LONG } from '../unpacking.js';
 import { decodeLz4Into, METHOD } from './decoder.js';
+import { encodeLz4 } from './encoder.js';
 import * as layout from './layout.js';
 import { FRAME_FLAG } from './layout.js';
 
@@ -75,4 +76,28 @@ function decodeLegacy(input: Cursor, sink: Sink): StreamEnd {
 export function decodeLz4Frame(source: PackedInput, sink: Sink): StreamEnd {
   const input = new Cursor(METHOD, source);
   return input.u32() === layout.LEGACY_MAGIC ? decodeLegacy(input, sink) : decodeFrame(input, sink);
+}
+
+function wordOf(value: number): Uint8Array {
+  const bytes = allocate(WORD);
+  writeU32(bytes, 0, 'little', value);
+  return bytes;
+}
+
+/** Writes one frame with a checksum, in blocks of the smallest size, which every decoder takes. */
+export function encodeLz4Frame(source: PackedInput, sink: Sink): void {
+  const flags = FRAME_FLAG.version1 | FRAME_FLAG.independentBlocks | FRAME_FLAG.contentChecksum;
+  const descriptor = Uint8Array.of(flags, layout.SMALLEST_BLOCKS);
+  sink(wordOf(layout.FRAME_MAGIC));
+  sink(Uint8Array.of(...descriptor, xxhash32(descriptor) >> 8));
+  const checksum = new Xxhash32();
+  for (const input = new Cursor(METHOD, source); input.remaining > 0; ) {
+    const block = input.takeUpTo(layout.MAX_BLOCK_SIZES[layout.SMALLEST_BLOCKS]);
+    checksum.update(block);
+    const packed = encodeLz4(block, block.length - 1);
+    sink(wordOf(packed ? packed.length : layout.STORED_BLOCK + block.length));
+    sink(packed ?? block);
+  }
+  sink(wordOf(0));
+  sink(wordOf(checksum.digest()));
 }

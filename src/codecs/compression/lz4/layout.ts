@@ -37,6 +37,7 @@ export const MAX_BLOCK_SIZES: Readonly<Record<number, number>> = {
   96: 1 << 20,
   112: 1 << 22,
 };
+export const SMALLEST_BLOCKS = 64;
 export const CONTENT_SIZE_BYTES = 8;
 /** Added to the size of a block that is stored as it is. */
 export const STORED_BLOCK = 0x80000000;

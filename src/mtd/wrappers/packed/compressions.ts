@@ -4,7 +4,7 @@ import { FlashfsError, unlessCorrupt } from '../../../base/errors.js';
 import { escapeControls, fromBytes } from '../../../base/names.js';
 import { alignDown, isPowerOfTwo, KIB, MIB } from '../../../base/numbers.js';
 import { decodeBzip2Stream } from '../../../codecs/compression/bzip2/decoder.js';
-import { decodeLz4Frame } from '../../../codecs/compression/lz4/frame.js';
+import { decodeLz4Frame, encodeLz4Frame } from '../../../codecs/compression/lz4/frame.js';
 import { decodeLzmaStream, LZMA_HEADER } from '../../../codecs/compression/lzma/file.js';
 import { decodeProperties } from '../../../codecs/compression/lzma/properties.js';
 import { decodeXzStream } from '../../../codecs/compression/xz/decoder.js';
@@ -13,7 +13,13 @@ import { decodeZstdFrame, leastZstdSize } from '../../../codecs/compression/zstd
 import { type ByteSource, skipSourceFill } from '../../store/source.js';
 import type { Wrapper } from '../wrapper.js';
 import { decodeGzipMember } from './gzip.js';
-import { SIGNATURES, SKIPPABLE_FRAME, SKIPPABLE_MAGIC, UNSUPPORTED_SIGNATURES } from './layout.js';
+import {
+  LZ4_FRAME_SIGNATURE,
+  SIGNATURES,
+  SKIPPABLE_FRAME,
+  SKIPPABLE_MAGIC,
+  UNSUPPORTED_SIGNATURES,
+} from './layout.js';
 import { requireUnpackable } from './unpacked.js';
 import { packedWrapper } from './wrapper.js';
 
@@ -79,6 +85,8 @@ const lz4 = packedWrapper({
   recognize: startsWithAny(SIGNATURES.lz4),
   fillerSize: skippableFrameSize,
   decode: decodeLz4Frame,
+  canPack: (source) => startsWith(source, LZ4_FRAME_SIGNATURE),
+  pack: async (contents, into) => encodeLz4Frame(contents, (bytes) => into.write(into.size, bytes)),
 });
 
 const bzip2 = packedWrapper({

@@ -1,11 +1,14 @@
 // How each compressed file starts, one character for each byte; and gzip's frame around deflate data (RFC 1952).
 import { Struct, u8, u32 } from '../../../codecs/structs/struct.js';
 
+export const LZ4_FRAME_SIGNATURE = '\x04\x22\x4d\x18';
+const LZ4_LEGACY_SIGNATURE = '\x02\x21\x4c\x18';
+
 export const SIGNATURES = {
   gzip: ['\x1f\x8b\x08'],
   xz: ['\xfd7zXZ\0'],
   zstd: ['\x28\xb5\x2f\xfd'],
-  lz4: ['\x04\x22\x4d\x18', '\x02\x21\x4c\x18'],
+  lz4: [LZ4_FRAME_SIGNATURE, LZ4_LEGACY_SIGNATURE],
   bzip2: Array.from('123456789', (digit) => `BZh${digit}`),
 } as const;
 

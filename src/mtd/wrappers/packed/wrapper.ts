@@ -5,7 +5,7 @@ import { KIB, MIB, plural } from '../../../base/numbers.js';
 import type { Sink, StreamEnd } from '../../../codecs/compression/stream.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../store/source.js';
 import type { Store } from '../../store/store.js';
-import type { OpenWrapper, Wrapper, WrapperContext } from '../wrapper.js';
+import type { OpenWrapper, Wrapper, WrapperContext, WrapperFinding } from '../wrapper.js';
 import { Unpacked } from './unpacked.js';
 
 export interface Compression {
@@ -17,6 +17,8 @@ export interface Compression {
   /** Decodes the one stream at the start. */
   decode(source: ByteSource, sink: Sink, context: WrapperContext): StreamEnd | Promise<StreamEnd>;
   pack?(contents: ByteSource, into: Store, context: WrapperContext): Promise<void>;
+  /** Whether `pack` writes the variety of the format that this file is in. By default it does. */
+  canPack?(source: ByteSource): boolean;
   /** Set if other data may start like such a file by chance, and the file never shows its contents as they are. */
   isWeaklyMarked?: boolean;
 }
@@ -52,10 +54,11 @@ async function decodeAll(
   source: ByteSource,
   contents: Unpacked,
   context: WrapperContext,
-): Promise<StreamEnd> {
+): Promise<StreamEnd & { hasFiller: boolean }> {
   requireNoNestedBomb(source, context);
   let end = 0;
   let isChecked = true;
+  let hasFiller = false;
   for (let streams = 0; ; streams++) {
     if (streams > FREE_STREAMS + contents.size / MIN_BYTES_PER_STREAM)
       throw new FlashfsError('limit', `it has more than ${FREE_STREAMS} streams that hold next to nothing`);
@@ -63,8 +66,9 @@ async function decodeAll(
     const filler = compression.fillerSize?.(rest) ?? 0;
     if (filler > rest.size) throw new FlashfsError('corrupt', 'it ends early');
     end += filler;
+    hasFiller ||= filler > 0;
     if (filler > 0) continue;
-    if (!compression.recognize(rest)) return { end, isChecked };
+    if (!compression.recognize(rest)) return { end, isChecked, hasFiller };
     const stream = await compression.decode(rest, contents.append, context);
     end += stream.end;
     isChecked &&= stream.isChecked;
@@ -89,18 +93,26 @@ async function open(
   source: ByteSource,
   context: WrapperContext,
 ): Promise<OpenWrapper | undefined> {
-  const { name, pack } = compression;
+  const { name } = compression;
   const contents = new Unpacked(context);
-  const { end, isChecked } = await decodeAll(compression, source, contents, context);
+  const { end, isChecked, hasFiller } = await decodeAll(compression, source, contents, context);
   const trailer = sliceSource(source, end);
   const hasTrailer = skipSourceFill(trailer, 0) < trailer.size;
   if (hasTrailer && isFirmware(contents, trailer, context)) return undefined;
 
+  // A skippable frame may hold something of value, which a new file would lack.
+  const pack = hasFiller || compression.canPack?.(source) === false ? undefined : compression.pack;
   const extras = hasTrailer ? `the ${plural(trailer.size, 'byte')} after the ${name} data` : undefined;
-  const notes = [];
-  if (extras) notes.push({ code: 'wrapper-extras', message: `the image does not include ${extras}` });
+  const findings: WrapperFinding[] = [];
+  if (extras)
+    findings.push({
+      severity: 'note',
+      code: 'wrapper-extras',
+      message: `the image does not include ${extras}`,
+    });
   if (!isChecked)
-    notes.push({
+    findings.push({
+      severity: 'note',
       code: 'wrapper-unchecked',
       message: `the ${name} data has no checksum, so damage to it may go unseen`,
     });
@@ -109,7 +121,7 @@ async function open(
     contents,
     trailing: hasTrailer ? trailer : undefined,
     extras,
-    notes,
+    findings,
     writeBack: pack && ((image, _changed, into) => pack(image, into, context)),
   };
 }

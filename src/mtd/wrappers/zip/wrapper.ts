@@ -103,7 +103,7 @@ async function open(source: ByteSource, context: WrapperContext): Promise<OpenWr
   if (others.length === 0) return { name: 'zip', contents };
   const extras = `the other members of the zip archive (${listOf(others)})`;
   const message = `the image is ${member.name}, and does not include ${extras}`;
-  return { name: 'zip', contents, extras, notes: [{ code: 'wrapper-extras', message }] };
+  return { name: 'zip', contents, extras, findings: [{ code: 'wrapper-extras', severity: 'note', message }] };
 }
 
 export const zip: Wrapper = {
