@@ -9,7 +9,7 @@ import { zlib as fastZlib } from '../../codecs/compression/zlib/zlib.js';
 import { describeLossySave } from '../../mtd/wrappers/rewrap.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
 import type { Report } from '../../vfs/contract/finding.js';
-import { mountOn } from '../../vfs/contract/format.js';
+import { mountOn, requireKnownEnd } from '../../vfs/contract/format.js';
 import type { GeometryHints } from '../../vfs/contract/options.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import type { OpenOptions } from '../open/detect.js';
@@ -59,7 +59,7 @@ function mountAgain({ partition, located, file, devices }: MountedImage, hints: 
     before: 1,
     named: true,
     atStart: true,
-    bounded: located.partitionEnd !== undefined,
+    bounded: true,
   });
   const name = escapeControls(file.name);
   if (!found)
@@ -89,6 +89,7 @@ export async function transact<T>(
 
     let context: EditContext | undefined;
     const begin = (): EditContext => {
+      requireKnownEnd(located);
       const now = (): number => epoch ?? Math.floor(Date.now() / 1000);
       const report: Report = (finding) => options.onFinding?.(publishFinding(finding, located.offset));
       const settings = settingsIn(options, 'write', 'unmount');

@@ -1,16 +1,23 @@
 // A dump of a whole chip has no table that says where a partition ends, so what was opened as one file system may take
 // in its neighbours. Changing it would then move their files or erase their blocks.
 import { FlashfsError } from '../../base/errors.js';
+import { hex, type Range } from '../../base/numbers.js';
 import type { RepairRequest } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 
 export const TWO_FILE_SYSTEMS = 'two-file-systems';
 export const FOREIGN_BLOCKS = 'foreign-blocks';
-const CUT_OUT = 'cut each partition out of the dump, and work on that';
+const CUT_OUT = 'choose one partition with --offset and --length';
 
 /** The structures may belong to more than one file system. */
 export function twoFileSystems(message: string, offset: number): Finding {
   return { code: TWO_FILE_SYSTEMS, severity: 'error', message, offset, advice: CUT_OUT };
+}
+
+/** Another file system begins somewhere in this range, which counts from the start of the first. */
+export function unknownBoundary({ start, end }: Range): Finding {
+  const place = `between ${hex(start)} and ${hex(end)} bytes after the start of this one`;
+  return twoFileSystems(`another file system begins ${place}, and only --length can say where`, start);
 }
 
 /** Blocks among the file system's own hold only other data. */

@@ -1,4 +1,5 @@
-import type { Range } from '../../base/numbers.js';
+import { FlashfsError } from '../../base/errors.js';
+import { hex, type Range } from '../../base/numbers.js';
 import type { Batcher } from '../../codecs/compression/batch.js';
 import type { Codec } from '../../codecs/compression/codec.js';
 import { attachDevice, type Device, type GeometryOf } from '../../mtd/chip/device.js';
@@ -53,6 +54,8 @@ export interface Search {
    * its first byte fills it, and is never split.
    */
   bounded?: boolean;
+  /** Whether these bytes start like a kernel, another file system or other content that has a name. */
+  isKnownContent?(source: ByteSource): boolean;
 }
 
 /** A file system that a plugin has recognised, and the device that it needs to be mounted on. */
@@ -61,6 +64,11 @@ export interface Found<On extends Device = Device> {
   isDoubtful?: boolean;
   offset: number;
   size: number;
+  /**
+   * Set if another file system follows, and the unused blocks from this many bytes on may belong to either. The files
+   * are certain, but a change needs `--length`. Where not even the files are certain, `findings` has an error.
+   */
+  ownSize?: number;
   /** What is odd about the file system's place in the file. */
   findings?: Finding[];
   /**
@@ -75,6 +83,18 @@ export interface Found<On extends Device = Device> {
   prepare?(): Promise<void>;
   /** The device holds just the bytes that `offset` and `size` name. */
   mount(device: On, options: MountOptions): Volume;
+}
+
+/** Refuses to change a file system whose blocks may include a neighbour's. */
+export function requireKnownEnd({ ownSize, size, findings = [] }: Found): void {
+  const error = findings.find(({ severity }) => severity === 'error');
+  if (error) throw new FlashfsError('corrupt', `the image cannot be changed: ${error.message}`);
+  if (ownSize === undefined) return;
+  const range = `from ${hex(ownSize)} to ${hex(size)}`;
+  throw new FlashfsError(
+    'invalid',
+    `another file system follows, and the unused blocks between them may be either's; give --length, ${range}`,
+  );
 }
 
 /** Mounts a file system on the medium that holds its bytes. */

@@ -1,13 +1,14 @@
 // Decides where a file system ends among other data. An edit may erase whatever is claimed here, so doubt means no.
 //
 // The log is followed from node to node, across any amount of erased space and a limited amount of damage. It ends
-// where a node repeats an inode's version after a gap, since that must be another partition's. After the last
+// where another partition's nodes begin (neighbours.ts). After the last
 // node, the file system still owns what a power cut may have left of one more, and the erased space that follows.
 import { ERASED } from '../../../base/bytes.js';
-import { alignDown, bitCount, sum } from '../../../base/numbers.js';
+import { alignDown, alignUp, bitCount, type Range, sum } from '../../../base/numbers.js';
 import { HEADER, MIN_ERASE_SIZE, WORD } from '../layout.js';
 import type { Scanner } from '../read/scan.js';
-import { endOf, type Item, isAccurate, isGap } from '../structures/items.js';
+import { endOf, type Item, isGap } from '../structures/items.js';
+import { findNeighbour } from './neighbours.js';
 import { isFirstRoot, LONGEST_DAMAGE, startsLikeNode } from './start.js';
 
 /** More cleared bits than this in erased space are somebody's data. */
@@ -16,22 +17,19 @@ const STRAY_BITS = 4;
 export interface Extent {
   size: number;
   items: Item[];
+  /** As in `Found`. */
+  ownSize?: number;
+  /** Another file system begins somewhere in here. */
+  unknownBoundary?: Range;
 }
 
-/** The items up to the last node, and those that follow it until the search gave up. */
-function followLog(scanner: Scanner): { log: Item[]; rest: Item[] } {
+/** The items up to the last node, and those that follow it until the search gave up or came to `limit`. */
+function followLog(scanner: Scanner, limit: number): { log: Item[]; rest: Item[] } {
   const log: Item[] = [];
-  const versions = new Set<string>();
   let rest: Item[] = [];
   let budget = LONGEST_DAMAGE;
-  for (let at = 0; at < scanner.source.size && budget > 0; ) {
+  for (let at = 0; at < limit && budget > 0; ) {
     const item = scanner.itemAt(at, at + budget);
-    if (isAccurate(item)) {
-      const key = `${item.header.ino} ${item.header.version}`;
-      // A version that comes again, and not straight after a node, belongs to the next partition.
-      if (versions.has(key) && rest.length > 0) break;
-      versions.add(key);
-    }
     rest.push(item);
     at = endOf(item);
     if (item.kind === 'node') {
@@ -72,9 +70,7 @@ function countOwn(scanner: Scanner, rest: Item[], isFresh: boolean): number {
   return mayEndInOldBlocks && isOldestBlock ? rest.length : count;
 }
 
-/** The file system starts at the first byte of the scanner's source. */
-export function findExtent(scanner: Scanner): Extent {
-  const { log, rest } = followLog(scanner);
+function extentOf(scanner: Scanner, { log, rest }: ReturnType<typeof followLog>): Extent {
   const isFresh = log[0]?.kind === 'node' && isFirstRoot(log[0]);
   const items = log.concat(rest.slice(0, countOwn(scanner, rest, isFresh)));
   const last = items[items.length - 1];
@@ -82,6 +78,20 @@ export function findExtent(scanner: Scanner): Extent {
   if (end === scanner.source.size || last.kind !== 'erased') return { size: end, items };
   // What follows may itself begin with erased bytes.
   return { size: Math.max(last.at, alignDown(end, MIN_ERASE_SIZE)), items };
+}
+
+/** The file system starts at the first byte of the scanner's source. */
+export function findExtent(scanner: Scanner): Extent {
+  const all = followLog(scanner, scanner.source.size);
+  const next = findNeighbour(all.log);
+  if (!next || 'kind' in next) return { ...extentOf(scanner, all), unknownBoundary: next };
+  const own = followLog(scanner, next.start);
+  const extent = extentOf(scanner, own);
+  const ownSize = alignUp(endOf(own.log[own.log.length - 1]), MIN_ERASE_SIZE);
+  // A used log may have its free space at its start.
+  const isSure =
+    next.beginsImage || extent.size <= ownSize || extent.size < alignDown(next.start, MIN_ERASE_SIZE);
+  return isSure ? extent : { ...extent, ownSize };
 }
 
 /** The file system is known to fill the scanner's source. */

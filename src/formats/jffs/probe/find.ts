@@ -11,6 +11,7 @@ import { formatSize, KIB } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Found, Search } from '../../../vfs/contract/format.js';
+import { unknownBoundary } from '../../shared/neighbours.js';
 import { MAX_ERASE_SIZE, MIN_ERASE_SIZE, WORD } from '../layout.js';
 import { Scanner } from '../read/scan.js';
 import { chunkSize, type Geometry, requireValidEraseSize } from '../structures/geometry.js';
@@ -98,7 +99,10 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     offset,
     size: extent.size,
     isDoubtful: isDoubtful(extent, following),
-    findings: describeFollowing(extent, following),
+    ownSize: extent.ownSize,
+    findings: extent.unknownBoundary
+      ? [unknownBoundary(extent.unknownBoundary)]
+      : describeFollowing(extent, following),
     geometry: { endian, ...blocks, mayStartEarlier },
   };
 }

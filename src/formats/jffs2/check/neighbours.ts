@@ -23,7 +23,7 @@ import type { Inspection } from './inspection.js';
 /** Erased flash may have this many cleared bits by wear alone. More are somebody's data. */
 const STRAY_BITS = 4;
 
-const CUT_OUT = 'cut out the partition that you want, or choose the last one with --offset';
+const CUT_OUT = 'choose one partition with --offset and --length';
 
 export const FOREIGN_BLOCKS_ADVICE: string = `if they are another partition, ${CUT_OUT}; only if they are wrecked blocks of this one, give fsck --erase-foreign-blocks`;
 

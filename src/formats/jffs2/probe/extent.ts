@@ -20,7 +20,7 @@ interface Surroundings {
 }
 
 /** Whether bytes that hold no valid node are still ours: erased, or the wreck of a node. */
-function isUnused(bytes: Uint8Array, endian: Endian): boolean {
+export function isUnused(bytes: Uint8Array, endian: Endian): boolean {
   if (resemblesNode(bytes, endian)) return true;
   if (bytes.length < EMPTY_SCAN_SIZE) {
     // Too few bytes for cleared bits to be strays: they are a trailer, or a header that the file's end cuts.

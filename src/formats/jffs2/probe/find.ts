@@ -5,17 +5,19 @@
 // 1. The anchor is the first node whose header CRC holds, or else a clean marker in an OOB. It gives the byte order.
 // 2. The reading says whether OOB bytes lie between the pages (pages.ts). Later steps see the data bytes alone.
 // 3. The surveys list every node header (survey.ts) and every OOB clean marker (oob.ts).
-// 4. The grid of erase blocks follows from summaries, clean markers, or the places that no node crosses (blocks.ts).
-// 5. The extent is the blocks that hold nodes, and the unused ones next to them (extent.ts).
+// 4. If the nodes are those of several partitions, all but the first partition's are dropped (neighbours.ts).
+// 5. The grid of erase blocks follows from summaries, clean markers, or the places that no node crosses (blocks.ts).
+// 6. The extent is the blocks that hold nodes, and the unused ones next to them (extent.ts).
 //
-// Where step 4 proves nothing, the erase size is marked as assumed and every other possible size is listed
+// Where step 5 proves nothing, the erase size is marked as assumed and every other possible size is listed
 // (guess.ts), so that an edit can be right for all of them.
 import { type Endian, ERASED } from '../../../base/bytes.js';
-import { alignDown, formatSize, gcd, KIB, MIB, type Range } from '../../../base/numbers.js';
+import { alignDown, alignUp, formatSize, gcd, KIB, MIB, type Range } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Found, Search } from '../../../vfs/contract/format.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
+import { unknownBoundary } from '../../shared/neighbours.js';
 import {
   EARLY_MAGIC,
   END_MARKER,
@@ -31,11 +33,12 @@ import { type Anchor, findAnchor } from './anchor.js';
 import { type Grid, inferGrid } from './blocks.js';
 import { findExtent } from './extent.js';
 import { findOtherEraseSizes, guessEraseSize, inferPageSize } from './guess.js';
+import { findLimit } from './neighbours.js';
 import { type OobSurvey, surveyOob } from './oob.js';
 import { chooseReading, explainUnknownLayout, type Reading } from './pages.js';
-import { type Span, surveyNodes } from './survey.js';
+import { type Repeat, type Span, surveyNodes } from './survey.js';
 
-interface Probed extends Pick<Found, 'offset' | 'size' | 'trailer' | 'explainPieces'> {
+interface Probed extends Pick<Found, 'offset' | 'size' | 'ownSize' | 'trailer' | 'explainPieces'> {
   geometry: Jffs2Geometry;
   findings: Finding[];
 }
@@ -89,6 +92,7 @@ interface Evidence {
   anchor: Anchor;
   reading: Reading;
   spans: Span[];
+  firstRepeat?: Repeat;
   endMarkerAt?: number;
   oob?: OobSurvey;
   /** Where the blocks with a clean marker start. */
@@ -103,7 +107,7 @@ const isCleanMarker = ({ type }: Span): boolean => type === NODE_TYPE.cleanmarke
 
 function gatherEvidence(anchor: Anchor, reading: Reading, atStart: boolean): Evidence {
   const { data, pages, anchorAt } = reading;
-  const { spans, endMarkerAt } = surveyNodes(data, anchorAt, anchor);
+  const { spans, firstRepeat, endMarkerAt } = surveyNodes(data, anchorAt, anchor);
   const oob = pages && surveyOob(pages, anchorAt, anchor.endian);
   const markers = oob?.markers.length ? oob.markers : spans.filter(isCleanMarker).map(({ start }) => start);
   const first = firstWritten(reading, anchor.endian);
@@ -112,7 +116,16 @@ function gatherEvidence(anchor: Anchor, reading: Reading, atStart: boolean): Evi
     start: atStart ? 0 : Math.min(first, oob?.markers[0] ?? first),
     end: Math.max(spans.at(-1)?.end ?? first, lastMarker === undefined ? 0 : lastMarker + 1),
   };
-  return { anchor, reading, spans, endMarkerAt, oob, markers, first, written };
+  return { anchor, reading, spans, firstRepeat, endMarkerAt, oob, markers, first, written };
+}
+
+/** Leaves out what lies from `end` on. */
+function evidenceBefore(evidence: Evidence, end: number): Evidence {
+  const spans = evidence.spans.filter(({ start }) => start < end);
+  const markers = evidence.markers.filter((start) => start < end);
+  const lastWritten = Math.max(spans.at(-1)?.end ?? evidence.first, (markers.at(-1) ?? -1) + 1);
+  const written = { start: evidence.written.start, end: lastWritten };
+  return { ...evidence, spans, markers, written, endMarkerAt: undefined };
 }
 
 /** Whether the page at this data offset carries a bad-block mark. */
@@ -184,15 +197,18 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
   if (!anchor || !reading || (atStart && reading.phase !== 0)) return undefined;
   const { endian, magic } = anchor;
   const { data, pages, phase } = reading;
-  const evidence = gatherEvidence(anchor, reading, atStart);
+  const all = gatherEvidence(anchor, reading, atStart);
+  const isBad = (start: number): boolean => isMarkedBad(all, start);
+  const boundary = search.bounded ? undefined : findLimit({ ...all, data, isBad }, search);
+  const cut = boundary && 'ownEnd' in boundary ? boundary : undefined;
+  const evidence = cut ? evidenceBefore(all, cut.end) : all;
   const { spans, markers, first, written, endMarkerAt } = evidence;
 
   const unit = pages?.layout.pageSize ?? hints.pageSize ?? ERASE_SIZE_UNIT;
   if (hints.eraseSize !== undefined) requireValidEraseSize(hints.eraseSize, unit);
   const grid = inferGrid({ data, endian, magic, spans, markers, unit }, first, atStart, hints.eraseSize);
 
-  const limit = endMarkerAt ?? data.size;
-  const isBad = (start: number): boolean => isMarkedBad(evidence, start);
+  const limit = cut?.end ?? endMarkerAt ?? data.size;
   const extent = findExtent({ data, endian, grid, isBad, aligned: phase === 0 }, written, limit);
   if (search.bounded && extent.start === 0 && phase === 0) extent.end = limit;
   const fileOffset = (at: number): number =>
@@ -207,6 +223,14 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     findings: describeSurroundings(extent, limit, grid),
     explainPieces: () => explainUnknownLayout(reading, anchor),
   };
+  if (cut && alignUp(cut.ownEnd - extent.start, grid.blockSize) < extent.end - extent.start)
+    probed.ownSize = fileOffset(cut.ownEnd) - offset;
+  if (boundary && 'kind' in boundary) {
+    const { start, end } = boundary;
+    probed.findings.push(
+      unknownBoundary({ start: fileOffset(start) - offset, end: fileOffset(end) - offset }),
+    );
+  }
   if (endMarkerAt !== undefined)
     addEndMarker(probed, reading, extent, endMarkerAt, fileOffset(endMarkerAt) - offset);
   return probed;

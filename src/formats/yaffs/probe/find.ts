@@ -6,20 +6,23 @@
 // 2. The reading is the page size, OOB size and tag layout under which most pages have believable tags (pages.ts).
 //    If no NAND layout convinces, MikroTik's for NOR flash is tried (nor.ts).
 // 3. The survey has the chip layer find the ECC, and sorts every page: ours, blank, bad or another's (survey.ts).
-// 4. The block size follows from where the sequence numbers change (blocks.ts). If they never do, it is assumed.
-// 5. The extent is the blocks that hold our pages, and the unused ones next to them (extent.ts).
+// 4. If the pages are those of several partitions, all but the first partition's are dropped (neighbours.ts).
+// 5. The block size follows from where the sequence numbers change (blocks.ts). If they never do, it is assumed.
+// 6. The extent is the blocks that hold our pages, and the unused ones next to them (extent.ts).
 import { ERASED } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { MIB } from '../../../base/numbers.js';
+import { alignUp, MIB } from '../../../base/numbers.js';
 import { offsetOfPage, pagesWithoutGaps } from '../../../mtd/chip/block-gap.js';
 import { PagedImage } from '../../../mtd/chip/candidates.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Search } from '../../../vfs/contract/format.js';
+import { unknownBoundary } from '../../shared/neighbours.js';
 import { TAGS } from '../layout.js';
 import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
 import { findAnchors } from './anchors.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
+import { findLimit } from './neighbours.js';
 import { chooseNorReading, type NorReading } from './nor.js';
 import { chooseReading, isConvincing } from './pages.js';
 import { detectPageLayout, isOurs, PAGE, survey } from './survey.js';
@@ -28,6 +31,7 @@ import type { Reading } from './trial.js';
 interface Probed {
   offset: number;
   size: number;
+  ownSize?: number;
   geometry: Geometry;
   isDoubtful: boolean;
   findings?: Finding[];
@@ -78,8 +82,11 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   const { pages } = reading;
   const { source, phase, stride } = pages;
   const geometry = { ...reading.geometry, ...detectPageLayout(reading) };
-  const found = survey({ pages, geometry });
-  if (!found.kinds.some(isOurs)) return undefined;
+  const all = survey({ pages, geometry });
+  if (!all.kinds.some(isOurs)) return undefined;
+  const boundary = search.bounded ? undefined : findLimit({ pages, geometry }, all, search);
+  const cut = boundary && 'ownEnd' in boundary ? boundary : undefined;
+  const found = { ...all, kinds: all.kinds.subarray(0, cut?.end) };
   const ownOrigin = findOrigin(found, phase === 0, geometry.version, norPagesPerBlock);
   const origin = atStart ? 0 : ownOrigin;
   // A start that the user gave is believed only if our pages begin soon after it.
@@ -98,13 +105,19 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   if (offset >= before) return undefined;
   const size = (end - start) * stride;
   const findings: Finding[] = [];
+  if (boundary && 'kind' in boundary)
+    findings.push(
+      unknownBoundary({ start: (boundary.start - start) * stride, end: (boundary.end - start) * stride }),
+    );
+  const ownPages = cut ? alignUp(cut.ownEnd - start, pagesPerBlock) : end - start;
   if (offset > 0 && findAnchors(sliceSource(source, 0, offset), offset, 1).length > 0) {
     const message =
       'YAFFS headers before the file system are not read; if the dump lost or gained bytes, files are missing';
     findings.push({ code: 'unread-headers', severity: 'warning', message, offset: 0 });
   }
   const rest = sliceSource(source, offset + size);
-  const laterHeaders = breaksOff(found, { start, end }, whole) ? findAnchors(rest, LEAD_IN) : [];
+  const laterHeaders =
+    end !== cut?.end && breaksOff(found, { start, end }, whole) ? findAnchors(rest, LEAD_IN) : [];
   if (laterHeaders.length > 0) {
     const needed = geometry.tagsEcc ? CONVINCING_PAGES.withTagsEcc : CONVINCING_PAGES.withoutTagsEcc;
     const isSmall = found.kinds.subarray(start, end).filter(isOurs).length < needed;
@@ -118,6 +131,7 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
     findings,
     offset,
     size,
+    ownSize: ownPages < end - start ? ownPages * stride : undefined,
     // What is not ours at the start may be damage, or else another partition.
     isDoubtful: found.kinds
       .subarray(origin, found.kinds.findIndex(isOurs))

@@ -6,6 +6,7 @@ import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../lay
 import { isAnothersPage } from '../read/neighbours.js';
 import { codecFor, isMarkedBad } from '../structures/chip.js';
 import { hasMtdSpare, type TagLayout } from '../structures/geometry.js';
+import type { Tags } from '../structures/tags.js';
 import { isPlausible } from './plausible.js';
 import type { Reading } from './trial.js';
 
@@ -30,6 +31,8 @@ export interface Survey {
   kinds: Uint8Array;
   /** By page; 0 unless it is ours. */
   sequences: Uint32Array;
+  /** By page, the tags of each header that is not marked deleted. */
+  headers: Map<number, Tags>;
   /** Without a tags ECC, only a summary shows it. */
   cpuEndian: Endian;
 }
@@ -60,6 +63,7 @@ export function detectPageLayout({ pages, geometry }: Reading): PageLayout {
 export function survey({ pages, geometry }: Reading): Survey {
   const kinds = new Uint8Array(pages.pageCount);
   const sequences = new Uint32Array(pages.pageCount);
+  const headers = new Map<number, Tags>();
   const codec = codecFor(geometry);
   let { cpuEndian } = geometry;
   pages.forEachPage((page, index) => {
@@ -71,6 +75,8 @@ export function survey({ pages, geometry }: Reading): Survey {
         geometry.version === 2 && tags.id === ID.summary && tags.sequence !== SEQUENCE.checkpoint;
       kinds[index] = isSummary ? PAGE.summary : PAGE.ours;
       sequences[index] = tags.sequence;
+      if (tags.index === 0 && !tags.deleted && tags.sequence !== SEQUENCE.checkpoint)
+        headers.set(index, tags);
       if (isSummary && !geometry.tagsEcc)
         cpuEndian = SUMMARY.get('version', page.data, 'big') === SUMMARY_VERSION ? 'big' : 'little';
     } else if (page.isBlank()) {
@@ -79,5 +85,5 @@ export function survey({ pages, geometry }: Reading): Survey {
       kinds[index] = isAnothersPage(page, tags) ? PAGE.foreign : PAGE.unknown;
     }
   });
-  return { kinds, sequences, cpuEndian };
+  return { kinds, sequences, headers, cpuEndian };
 }

@@ -1,0 +1,219 @@
+// Gathers the evidence for where a JFFS2 file system ends and another begins; shared/boundary.ts weighs it.
+//
+// A driver gives out each version of an inode once, and an inode keeps its type. Nodes that are marked obsolete are left
+// out, since their numbers may have been given out again.
+import { ERASED } from '../../../base/bytes.js';
+import { alignDown, alignUp, gcd } from '../../../base/numbers.js';
+import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
+import type { Search } from '../../../vfs/contract/format.js';
+import {
+  type Clash,
+  type Copy,
+  copiesInSpare,
+  FEW_BLOCKS,
+  findBoundary,
+  type OtherData,
+  type Piece,
+  Ties,
+  type UnknownBoundary,
+} from '../../shared/boundary.js';
+import { COMPRESSION, DTYPE_SHIFT, MIN_BLOCKS, MIN_ERASE_SIZE, NODE_TYPE, ROOT_INO } from '../layout.js';
+import { decodeHeader, decodeNode } from '../structures/decode.js';
+import { usualEraseSize } from '../structures/geometry.js';
+import type { DirentNode, InodeNode } from '../structures/nodes.js';
+import type { Anchor } from './anchor.js';
+import { isUnused } from './extent.js';
+import type { Repeat, Span } from './survey.js';
+
+/** Offsets count data bytes. */
+export interface Written {
+  data: ByteSource;
+  anchor: Anchor;
+  spans: Span[];
+  /** Where the blocks with a clean marker start. */
+  markers: number[];
+  /** Where writing began, which is at the start of a block. */
+  first: number;
+  firstRepeat?: Repeat;
+  isBad(offset: number): boolean;
+}
+
+interface Entry {
+  node: InodeNode | DirentNode;
+  piece: number;
+}
+
+/** How much of the data the first file system may take. */
+export interface Limit {
+  end: number;
+  /** From here on, unused blocks may be the next file system's. */
+  ownEnd: number;
+}
+
+/** The smallest that a block may be, going by the first clean markers. */
+function firstBlockSize({ markers }: Written): number {
+  return markers.length > 1 ? markers[1] - markers[0] : usualEraseSize();
+}
+
+/** Cuts the nodes wherever a block may start. Pieces with nothing but clean markers and obsolete nodes are left out. */
+function cutIntoPieces({ spans, markers, first, firstRepeat }: Written): {
+  pieces: Piece[];
+  pieceOf: number[];
+} {
+  const marked = new Set(markers);
+  const pieces: Piece[] = [];
+  const pieceOf: number[] = [];
+  let open: Piece | undefined;
+  let origin = first;
+  let blockSize = MIN_ERASE_SIZE;
+  let markerStep = Number.POSITIVE_INFINITY;
+  let previousEnd = first;
+  let followsMarker = false;
+  for (const { start, end, type, isLive } of spans) {
+    const followsGap = start - previousEnd >= MIN_ERASE_SIZE;
+    // Images that are joined with no padding show only in that the root's versions start again.
+    const startsAgain = start === firstRepeat?.start && firstRepeat.isRootsFirst && !followsMarker;
+    if (marked.has(start) && marked.has(origin)) markerStep = start - origin;
+    if (followsGap || startsAgain || marked.has(start)) origin = start;
+    // A block that begins with a clean marker most likely is as long as the one before it.
+    const isInMarkedBlock = marked.has(origin) && start === previousEnd && start - origin < markerStep;
+    const mayStartBlock =
+      start - origin === markerStep || ((start - origin) % blockSize === 0 && !isInMarkedBlock);
+    if (!open || start === origin || mayStartBlock) open = { start, end, beginsImage: false };
+    while (alignDown(start - origin, blockSize) < alignDown(end - 1 - origin, blockSize)) blockSize *= 2;
+    open.end = end;
+    if (isLive && pieces.at(-1) !== open) pieces.push(open);
+    pieceOf.push(pieces.length - 1);
+    previousEnd = end;
+    followsMarker = type === NODE_TYPE.cleanmarker;
+  }
+  return { pieces, pieceOf };
+}
+
+/** mkfs.jffs2 counts the versions of names from 0, which Linux never does. Our builds begin with the root's inode. */
+function isFirstOfImage(node: Entry['node']): boolean {
+  if (node.kind === 'inode') return node.ino === ROOT_INO && node.version === 1;
+  return node.pino === ROOT_INO && node.ino === ROOT_INO + 1 && node.version === 0;
+}
+
+/** The names and inodes whose checksums hold. Sets `beginsImage` in the pieces. */
+function readEntries({ data, anchor, spans }: Written, pieces: Piece[], pieceOf: number[]): Entry[] {
+  const entries: Entry[] = [];
+  for (const [index, { start, end, isLive }] of spans.entries()) {
+    const bytes = isLive && end <= data.size ? data.read(start, end - start) : undefined;
+    const header = bytes && decodeHeader(bytes, 0, anchor.endian, anchor.magic);
+    if (!bytes || !header) continue;
+    const node = decodeNode(bytes.subarray(0, header.length), header, start, anchor.endian);
+    if (node.kind !== 'inode' && node.kind !== 'dirent') continue;
+    const piece = pieceOf[index];
+    const follows = spans[index - 1];
+    const isFirstInPiece = start === pieces[piece].start || follows.type === NODE_TYPE.cleanmarker;
+    if (isFirstInPiece && isFirstOfImage(node)) pieces[piece].beginsImage = true;
+    entries.push({ node, piece });
+  }
+  return entries;
+}
+
+/** mkfs.jffs2 counts the versions of a directory's names apart from those of its inode. */
+function versionKey(node: Entry['node']): string {
+  return node.kind === 'inode' ? `${node.ino} ${node.version}` : `name ${node.pino} ${node.version}`;
+}
+
+function contentOf(node: Entry['node']): string {
+  if (node.kind === 'dirent') return `${node.ino} ${node.mctime} ${node.name}`;
+  // Linux gives the copy of a partly overwritten hole its old version, but the file's current attributes.
+  if (node.compr === COMPRESSION.zero) return 'hole';
+  return `${node.mode} ${node.isize} ${node.ctime} ${node.start} ${node.dataCrc}`;
+}
+
+/** An inode number and a time that goes with it. A file's name and its nodes have these in common. */
+function stampsOf(node: Entry['node']): string[] {
+  if (node.kind === 'inode') return [`${node.ino} ${node.atime}`, `${node.ino} ${node.mtime}`];
+  return node.ino === 0 ? [`${node.pino} ${node.mctime}`] : [`${node.ino} ${node.mctime}`];
+}
+
+function compareEntries(entries: Entry[], shortestPartition: number): { clashes: Clash[]; ties: Ties } {
+  const clashes: Clash[] = [];
+  const copies: Copy[] = [];
+  const ties = new Ties();
+  const byVersion = new Map<string, Entry>();
+  const types = new Map<number, { type: number; piece: number }>();
+  // `mkfs.jffs2 --incremental` carries on with the inode numbers of an image, but counts versions from 0 again.
+  const isIncremental = entries.some(
+    ({ node }) => node.kind === 'dirent' && node.version === 0 && node.ino > ROOT_INO + 1,
+  );
+  for (const entry of entries) {
+    const { node, piece } = entry;
+    const key = versionKey(node);
+    const earlier = byVersion.get(key);
+    byVersion.set(key, entry);
+    const stamps = stampsOf(node);
+    for (const stamp of stamps) ties.add(stamp, piece);
+    if (earlier) {
+      for (const stamp of stampsOf(earlier.node)) if (stamps.includes(stamp)) ties.distrust(stamp);
+      const pair = { earlier: earlier.piece, later: piece };
+      if (contentOf(earlier.node) === contentOf(node))
+        copies.push({ ...pair, distance: node.offset - earlier.node.offset });
+      else if (node.kind === 'inode' || !isIncremental) clashes.push(pair);
+    }
+    if (node.kind !== 'inode') continue;
+    const type = node.mode >> DTYPE_SHIFT;
+    const known = types.get(node.ino);
+    if (known && known.type !== type && !earlier) clashes.push({ earlier: known.piece, later: piece });
+    types.set(node.ino, { type, piece });
+  }
+  const places = entries.map(({ node }) => node.offset);
+  return { clashes: clashes.concat(copiesInSpare(copies, places, shortestPartition)), ties };
+}
+
+/** In each gap between nodes and markers, the data that starts where a block may, and is not the wreck of a node. */
+function findOtherData(written: Written, pieces: Piece[], search: Search): OtherData[] {
+  const { data, anchor, spans, markers, first } = written;
+  const taken = [...spans, ...markers.map((start) => ({ start, end: start }))].sort(
+    (a, b) => a.start - b.start,
+  );
+  const found: OtherData[] = [];
+  let nextPiece = 0;
+  let from = first;
+  for (const { start: end, end: next } of taken) {
+    while (nextPiece < pieces.length && pieces[nextPiece].start < end) nextPiece++;
+    const firstByte = end - from >= MIN_ERASE_SIZE ? skipSourceFill(data, ERASED, from, end) : end;
+    const start = Math.max(from, first + alignDown(firstByte - first, MIN_ERASE_SIZE));
+    from = Math.max(from, next);
+    if (firstByte >= end || written.isBad(start) || isUnused(data.read(start, MIN_ERASE_SIZE), anchor.endian))
+      continue;
+    const isKnown = search.isKnownContent?.(sliceSource(data, start, end - start)) ?? false;
+    const afterFew = start + FEW_BLOCKS * firstBlockSize(written);
+    const isLong = afterFew < end && skipSourceFill(data, ERASED, afterFew, end) < end;
+    found.push({ start, end, nextPiece, isKnown, isLong });
+  }
+  return found;
+}
+
+/** Ends the first file system before the next one's first piece, or sooner if the clean markers change step. */
+function limitBefore({ markers, first }: Written, last: Piece, next: Piece): Limit {
+  if (next.beginsImage) return { end: next.start, ownEnd: next.start };
+  const own = markers.filter((marker) => marker < last.end);
+  const between = markers.filter((marker) => marker >= last.end && marker < next.start);
+  const known = own.length > 1 ? own : [...own, ...between.slice(0, 1)];
+  const step = own.length > 0 ? known.reduce((size, marker) => gcd(size, marker - known[0]), 0) : 0;
+  const stray = between.find((marker) => step === 0 || (marker - own[0]) % step !== 0);
+  const blockSize = step || MIN_ERASE_SIZE;
+  const lastWhole = first + alignDown((stray ?? next.start) - first, blockSize);
+  const end = stray !== undefined && lastWhole >= last.end ? lastWhole : (stray ?? next.start);
+  return { end, ownEnd: Math.min(end, first + alignUp(last.end - first, blockSize)) };
+}
+
+/** Undefined if all the nodes may be one file system's. */
+export function findLimit(written: Written, search: Search): Limit | UnknownBoundary | undefined {
+  const { pieces, pieceOf } = cutIntoPieces(written);
+  const otherData = findOtherData(written, pieces, search);
+  if (!written.firstRepeat && otherData.length === 0) return undefined;
+  const entries = readEntries(written, pieces, pieceOf);
+  const smallestBlock = written.markers.length > 1 ? firstBlockSize(written) : MIN_ERASE_SIZE;
+  const { clashes, ties } = compareEntries(entries, MIN_BLOCKS * smallestBlock);
+  const boundary = findBoundary({ pieces, clashes, otherData, ties: () => ties });
+  if (boundary?.kind === 'other-data') return { end: boundary.at, ownEnd: boundary.at };
+  if (boundary?.kind !== 'neighbour') return boundary;
+  return limitBefore(written, pieces[boundary.piece - 1], pieces[boundary.piece]);
+}
