@@ -11,10 +11,10 @@ import type { Chunk, DeviceNumber, FileType } from '../../vfs/contract/inode.js'
 import { atPath, type Limits } from '../../vfs/contract/limits.js';
 import { denseContent } from '../../vfs/tree/content.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { TreeVolume } from '../../vfs/tree/tree-volume.js';
 import { addFormat } from '../registry.js';
 import { type Path, toByteString } from '../selection.js';
 import { memberPath, TreeBuilder } from '../tar/tree-builder.js';
-import { TreeVolume } from './tree-volume.js';
 
 export interface CustomSource {
   readonly size: number;

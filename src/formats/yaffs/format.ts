@@ -1,11 +1,13 @@
 import { KIB, MIB } from '../../base/numbers.js';
 import type { NandFlash } from '../../mtd/chip/nand.js';
-import type { Format, Found } from '../../vfs/contract/format.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
 import { LIMITS } from './layout.js';
-import { explainHeaders, probe } from './probe/find.js';
+import { explainHeaders, headersWithoutTags, probe } from './probe/find.js';
 import { mount } from './read/mount.js';
 import { hasToolSequence } from './read/mounted.js';
+import { findWithoutOob } from './rescue/find.js';
 import { deviceOf } from './structures/chip.js';
 import type { Geometry } from './structures/geometry.js';
 import { YaffsVolume } from './volume.js';
@@ -31,21 +33,22 @@ function mountVolume(flash: NandFlash, geometry: Geometry): YaffsVolume {
   return new YaffsVolume(mounted);
 }
 
-function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'find' | 'build'> {
+function findWithTags(source: ByteSource, search: Search, version: 1 | 2): Found<NandFlash> | undefined {
+  const probed = probe(source, search, version);
+  if (!probed) return undefined;
+  const { geometry, ...place } = probed;
+  const isBlockSizeGiven = search.hints.eraseSize !== undefined;
+  return {
+    ...place,
+    device: deviceOf(geometry),
+    mount: (flash) => mountVolume(flash, { ...geometry, isBlockSizeGiven }),
+  };
+}
+
+function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'build'> {
   return {
     limits: LIMITS[version],
     gcPolicies: GC_POLICIES,
-    find(source, search): Found<NandFlash> | undefined {
-      const probed = probe(source, search, version);
-      if (!probed) return undefined;
-      const { geometry, ...place } = probed;
-      const isBlockSizeGiven = search.hints.eraseSize !== undefined;
-      return {
-        ...place,
-        device: deviceOf(geometry),
-        mount: (flash) => mountVolume(flash, { ...geometry, isBlockSizeGiven }),
-      };
-    },
     build: (...job) => build(version, ...job),
   };
 }
@@ -76,6 +79,8 @@ export const yaffs2: Format = {
   },
   explain: explainHeaders,
   ...common(2),
+  find: (source, search) =>
+    findWithTags(source, search, 2) ?? findWithoutOob(source, headersWithoutTags(source, search), search),
 };
 
 export const yaffs1: Format = {
@@ -84,4 +89,5 @@ export const yaffs1: Format = {
   options: [...GEOMETRY_OPTIONS, YAFFS_OPTIONS.cpuEndian, YAFFS_OPTIONS.dataEcc],
   trialDevices: { 'small pages': { size: 512 * KIB, badBlocks: [2] } },
   ...common(1),
+  find: (source, search) => findWithTags(source, search, 1),
 };

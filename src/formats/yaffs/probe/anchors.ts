@@ -18,7 +18,7 @@ const REACH = 8 * MIB;
 const SUM_AT = HEADER.offsetOf('obsoleteSum');
 const UNUSED_SUM = Uint8Array.of(ERASED, ERASED);
 
-function isHeader(window: Uint8Array, at: number, endian: Endian): boolean {
+export function isHeader(window: Uint8Array, at: number, endian: Endian): boolean {
   if (at + HEADER.size > window.length || !resemblesHeader(window, endian, at)) return false;
   const mode = HEADER.get('mode', window, endian, at);
   const name = HEADER.get('name', window, endian, at);

@@ -20,7 +20,7 @@ import type { Search } from '../../../vfs/contract/format.js';
 import { unknownBoundary } from '../../shared/neighbours.js';
 import { TAGS } from '../layout.js';
 import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
-import { findAnchors } from './anchors.js';
+import { type Anchor, findAnchors } from './anchors.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
 import { findLimit } from './neighbours.js';
 import { chooseNorReading, type NorReading } from './nor.js';
@@ -55,25 +55,34 @@ export function pagesPerBlockOf(eraseSize: number, pageSize: number): number {
 }
 
 /** The YAFFS1 and YAFFS2 plugins are asked in turn with the same search, and one reading answers both. */
-const readings = new WeakMap<Search, Reading | NorReading | undefined>();
+const firstLooks = new WeakMap<Search, FirstLook>();
 
-function findReading(
-  source: ByteSource,
-  { hints, before, atStart }: Search,
-): Reading | NorReading | undefined {
+interface FirstLook {
+  anchors: Anchor[];
+  reading?: Reading | NorReading;
+}
+
+function takeFirstLook(source: ByteSource, { hints, before, atStart }: Search): FirstLook {
   // A used device may start with any amount of file data, and no wider search follows one at a given start.
   const limit = atStart ? source.size : Math.max(before, skipSourceFill(source, ERASED));
   const anchors = findAnchors(source, limit + LEAD_IN);
-  if (anchors.length === 0) return undefined;
+  if (anchors.length === 0) return { anchors };
   const nand = chooseReading(source, anchors, hints, atStart);
   const mayBeNor = !isConvincing(nand) || nand?.pages.layout.oobSize === TAGS.size;
   const nor = mayBeNor ? chooseNorReading(source, anchors[0], hints) : undefined;
-  return nor && !(atStart && nor.phase > 0) ? nor : nand;
+  return { anchors, reading: nor && !(atStart && nor.phase > 0) ? nor : nand };
 }
 
-function readingOf(source: ByteSource, search: Search): Reading | NorReading | undefined {
-  if (!readings.has(search)) readings.set(search, findReading(source, search));
-  return readings.get(search);
+function firstLookAt(source: ByteSource, search: Search): FirstLook {
+  const look = firstLooks.get(search) ?? takeFirstLook(source, search);
+  firstLooks.set(search, look);
+  return look;
+}
+
+/** The first headers, if no layout of tags makes sense of their pages. */
+export function headersWithoutTags(source: ByteSource, search: Search): Anchor[] {
+  const { anchors, reading } = firstLookAt(source, search);
+  return reading ? [] : anchors;
 }
 
 /** `reading` has no gaps between its blocks. `norPagesPerBlock` is set if gaps were taken out, which showed it. */
@@ -157,7 +166,7 @@ function probeNor(
 }
 
 export function probe(source: ByteSource, search: Search, version: 1 | 2): Probed | undefined {
-  const reading = readingOf(source, search);
+  const { reading } = firstLookAt(source, search);
   if (reading?.geometry.version !== version) return undefined;
   if ('blocks' in reading)
     return reading.phase < search.before ? probeNor(source, search, reading) : undefined;
@@ -166,7 +175,8 @@ export function probe(source: ByteSource, search: Search, version: 1 | 2): Probe
 
 export function explainHeaders(source: ByteSource): string | undefined {
   const anchors = findAnchors(source, skipSourceFill(source, ERASED) + LEAD_IN);
-  if (anchors.length === 0) return undefined;
+  // One match may be chance.
+  if (anchors.length < 2) return undefined;
   if (anchors.every(({ offset }) => offset % SMALLEST_PAGE === 0)) {
     return 'it has YAFFS headers but no tags, so the dump has lost its OOB: dump again with `nanddump --oob`';
   }

@@ -1,21 +1,26 @@
+import type { Endian } from '../../base/bytes.js';
 import type { ByteString } from '../../base/names.js';
-import type { Finding } from '../../vfs/contract/finding.js';
-import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
-import type { Limits } from '../../vfs/contract/limits.js';
-import type { DirectoryEntry, Volume, VolumeInfo } from '../../vfs/contract/volume.js';
-import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import type { Finding } from '../contract/finding.js';
+import type { Chunk, Stat, Xattrs } from '../contract/inode.js';
+import type { Limits } from '../contract/limits.js';
+import type { DirectoryEntry, Volume, VolumeInfo } from '../contract/volume.js';
+import { type TreeNode, walkTree } from './tree.js';
 
-/** A tree without hard links as a read-only volume. It knows nothing of the flash below it. */
+/** A tree as a read-only volume. It knows nothing of the flash below it. */
 export class TreeVolume implements Volume {
   readonly root = 1;
   readonly limits: Limits;
   private readonly nodes: TreeNode[];
   private readonly numbers: Map<TreeNode | undefined, number>;
+  private readonly links = new Map<TreeNode, number>();
+  private readonly endian: Endian;
   private readonly size: number;
   private readonly damage: Finding[];
 
-  constructor(tree: TreeNode, limits: Limits, size: number, damage: Finding[]) {
-    this.nodes = [...walkTree(tree)].map(({ node }) => node);
+  constructor(tree: TreeNode, limits: Limits, size: number, damage: Finding[], endian: Endian = 'little') {
+    for (const { node } of walkTree(tree)) this.links.set(node, (this.links.get(node) ?? 0) + 1);
+    this.nodes = [...this.links.keys()];
+    this.endian = endian;
     this.numbers = new Map(this.nodes.map((node, index) => [node, index + this.root]));
     this.limits = limits;
     this.size = size;
@@ -24,7 +29,12 @@ export class TreeVolume implements Volume {
 
   stat(ino: number): Stat {
     const { children: _, content: __, xattrs: ___, target, ...attributes } = this.node(ino);
-    return { ...attributes, ino, nlink: 1, size: target?.length ?? attributes.size };
+    return {
+      ...attributes,
+      ino,
+      nlink: this.links.get(this.node(ino)) ?? 1,
+      size: target?.length ?? attributes.size,
+    };
   }
 
   list(directory: number): DirectoryEntry[] {
@@ -52,7 +62,7 @@ export class TreeVolume implements Volume {
     const space = { total: this.size, used: this.size, dirty: 0, free: 0 };
     const nothing = { badBlocks: [], features: [], compression: [], details: {}, rebuild: {} };
     return {
-      geometry: { endian: 'little' },
+      geometry: { endian: this.endian },
       geometrySources: { endian: 'assumed' },
       needsReplay: false,
       space,
