@@ -6,6 +6,8 @@ import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { flagOf, type GeometryHints, HINT_OPTIONS } from '../../vfs/contract/options.js';
 import { enclosureEnd } from '../foreign/enclosure.js';
+import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
+import { signatureOf } from '../foreign/signature.js';
 import { guessForeign, nameForeign } from '../foreign/verdict.js';
 import { requireValidValues } from '../options.js';
 import type { OnProgress } from '../progress.js';
@@ -70,6 +72,8 @@ export function requireValidSelection(options: OpenOptions<unknown>): void {
 /** The search stops at this many. A file with more holds noise that merely resembles file systems. */
 const MAX_FILE_SYSTEMS = 64;
 
+const isKnownContent = (source: ByteSource): boolean => signatureOf(source) !== undefined;
+
 /**
  * The file system that starts first at or after `start`. Each format searches in turn, and only up to the best place
  * so far. At the same place the earlier format in the registry wins, unless its signs are doubtful and a later one's
@@ -86,7 +90,7 @@ function findFirst(
   const rest = sliceSource(source, start);
   let first: Located | undefined;
   for (const limit of limits) {
-    let search: Search = { ...terms, hints: options, before: limit };
+    let search: Search = { ...terms, hints: options, before: limit, isKnownContent };
     for (const format of formats) {
       const found = search.before > 0 ? format.find(rest, search) : undefined;
       if (!found || (found.isDoubtful && start + found.offset === first?.offset)) continue;
@@ -94,6 +98,10 @@ function findFirst(
       search = { ...search, before: found.offset + (found.isDoubtful ? 1 : 0) };
     }
     if (first) break;
+  }
+  if (first && hasMangledLineEndings(source)) {
+    const mangled = { code: 'line-endings', severity: 'warning', message: MANGLED_LINE_ENDINGS } as const;
+    first.findings = [mangled, ...(first.findings ?? [])];
   }
   return first;
 }
@@ -111,6 +119,7 @@ export function unrecognized(source: ByteSource, name: string, options: OpenOpti
   const rest = sliceSource(source, options.offset ?? 0, options.length);
   const hasGeometryHints = hinted.some((hint) => !['type', 'offset', 'length'].includes(hint));
   const verdict =
+    (hasMangledLineEndings(source) ? MANGLED_LINE_ENDINGS : undefined) ??
     nameForeign(rest) ??
     (hasGeometryHints ? undefined : explanation(rest)) ??
     (hinted.length > 0 ? `try without ${hinted.map(flagOf).join(' and ')}` : undefined) ??

@@ -9,6 +9,7 @@ import { endOf } from '../chip/dump.js';
 import { allRows, type ChipLayout, type ChipRow } from '../chip/layout.js';
 import { tryMounted } from '../chip/partition-contents.js';
 import { layoutOf, type Outline, outlineChip, outlineDisk, rowOf } from '../chip/survey.js';
+import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
 import { formatNamed } from '../registry.js';
 import {
   findAt,
@@ -251,7 +252,7 @@ export function locateOne(source: ByteSource, name: string, options: Options): L
     const note: Finding = { code: 'other-file-systems', severity: 'note', message };
     return { ...chosen, findings: [...(chosen.findings ?? []), note] };
   }
-  const reason = all[0].explainPieces?.();
+  const reason = hasMangledLineEndings(source) ? MANGLED_LINE_ENDINGS : all[0].explainPieces?.();
   if (reason) {
     const advice = `--offset opens one of the pieces: ${all.map((each) => choiceOf(each, [])).join(', ')}`;
     throw new FlashfsError('invalid', `cannot read ${escapeControls(name)}: ${reason}; ${advice}`);

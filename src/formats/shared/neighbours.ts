@@ -4,8 +4,9 @@ import { FlashfsError } from '../../base/errors.js';
 import { hex, type Range } from '../../base/numbers.js';
 import type { RepairRequest } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import { TWO_FILE_SYSTEMS } from '../../vfs/contract/format.js';
 
-export const TWO_FILE_SYSTEMS = 'two-file-systems';
+export { TWO_FILE_SYSTEMS };
 export const FOREIGN_BLOCKS = 'foreign-blocks';
 const CUT_OUT = 'choose one partition with --offset and --length';
 

@@ -85,9 +85,12 @@ export interface Found<On extends Device = Device> {
   mount(device: On, options: MountOptions): Volume;
 }
 
+/** The code of the error for structures that may belong to more than one file system. */
+export const TWO_FILE_SYSTEMS = 'two-file-systems';
+
 /** Refuses to change a file system whose blocks may include a neighbour's. */
 export function requireKnownEnd({ ownSize, size, findings = [] }: Found): void {
-  const error = findings.find(({ severity }) => severity === 'error');
+  const error = findings.find(({ code }) => code === TWO_FILE_SYSTEMS);
   if (error) throw new FlashfsError('corrupt', `the image cannot be changed: ${error.message}`);
   if (ownSize === undefined) return;
   const range = `from ${hex(ownSize)} to ${hex(size)}`;

@@ -13,14 +13,18 @@ const named = (name, ino, version) => [entry(1, version, name, ino), data(ino, 1
 
 async function expectUntouched(bytes, repairOptions) {
   const path = saved(bytes);
-  await expect(repairImage(path, repairOptions)).rejects.toThrow(/cut out the partition/);
-  const refusal = await editImage(path, (image) => image.gc()).catch((error) => error.message);
-  expect(refusal).toMatch(/cut out the partition/);
+  await expect(repairImage(path, { ...repairOptions, length: bytes.length })).rejects.toThrow(
+    /--offset and --length/,
+  );
+  const refusal = await editImage(path, (image) => image.gc(), { length: bytes.length }).catch(
+    (error) => error.message,
+  );
+  expect(refusal).toMatch(/--offset and --length/);
   expect(refusal).not.toMatch(/--repair/);
   expect(readFileSync(path).equals(bytes)).toBe(true);
 }
 
-describe('two partitions are neither repaired nor edited', () => {
+describe('two partitions that are opened as one are neither repaired nor edited', () => {
   it.each([
     ['when they touch', [first, second]],
     ['when they are identical', [first, first]],
@@ -36,7 +40,9 @@ describe('two partitions are neither repaired nor edited', () => {
     ],
   ])('%s', async (_, parts) => {
     const bytes = Buffer.concat(parts);
-    expect((await inspect(bytes)).errors.map(({ code }) => code)).toContain('two-file-systems');
+    expect((await inspect(bytes, { length: bytes.length })).errors.map(({ code }) => code)).toContain(
+      'two-file-systems',
+    );
     await expectUntouched(bytes, { eraseForeignBlocks: true });
   });
 
@@ -47,7 +53,7 @@ describe('two partitions are neither repaired nor edited', () => {
 });
 
 it('reports a version conflict only where two nodes of one version differ in content', async () => {
-  const codesOf = async (...parts) => (await inspect(Buffer.concat(parts))).codes;
+  const codesOf = async (...parts) => (await inspect(Buffer.concat(parts), { length: 80 * K })).codes;
   expect(await codesOf(first, second)).toContain('version-conflict');
   expect(await codesOf(first, first)).toEqual(['two-file-systems']);
 });

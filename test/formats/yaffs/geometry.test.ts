@@ -96,7 +96,8 @@ it('says so when a dump has lost its OOB', async () => {
   const pages = Array.from({ length: bytes.length / 2112 }, (_, page) =>
     bytes.subarray(page * 2112, page * 2112 + 2048),
   );
-  await expect(openImage(Buffer.concat(pages))).rejects.toThrow(/no tags.*nanddump --oob/);
+  const { errors } = await inspect(Buffer.concat(pages));
+  expect(errors[0].message).toMatch(/lost its OOB.*nanddump --oob/);
 });
 
 it('leaves chunks of zeros out only when they would not fit', async () => {

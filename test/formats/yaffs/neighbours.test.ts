@@ -11,9 +11,12 @@ const userdata = dir({ notes: file('notes'), photo: file(noise(9 * K, 2)) });
 
 async function expectRefused(bytes, code, options = {}) {
   const path = saved(bytes);
-  expect((await inspect(path)).errors.map((finding) => finding.code)).toContain(code);
-  await expect(editImage(path, (image) => image.mkdir('/new'))).rejects.toThrow(/cut each partition out/);
-  await expect(repairImage(path, options)).rejects.toThrow(/cut each partition out/);
+  const asOne = { length: bytes.length };
+  expect((await inspect(path, asOne)).errors.map((finding) => finding.code)).toContain(code);
+  await expect(editImage(path, (image) => image.mkdir('/new'), asOne)).rejects.toThrow(
+    /--offset and --length/,
+  );
+  await expect(repairImage(path, { ...options, ...asOne })).rejects.toThrow(/--offset and --length/);
   expect(readFileSync(path).equals(bytes)).toBe(true);
 }
 
@@ -34,7 +37,7 @@ describe.each([
     ['touch', [first, buildBytes(type, userdata, options)]],
     ['are alike', [first, first]],
     ['have a kernel between them', [first, kernel, buildBytes(type, userdata, options)]],
-  ])('changes nothing in two partitions that %s', (_, parts) =>
+  ])('changes nothing in two partitions, opened as one, that %s', (_, parts) =>
     expectRefused(Buffer.concat(parts), 'two-file-systems', evenIfTold),
   );
 

@@ -1,0 +1,110 @@
+import { describe, expect, it } from 'vitest';
+import { locateAll } from '../../src/engine/open/select.js';
+import { memorySource } from '../../src/mtd/store/source.js';
+import { editImage } from '../../src/node/index.js';
+import { buildBytes, inspect, saved } from '../support/images.js';
+import { dir, expectEntries, file, manifestOf, noise } from '../support/trees.js';
+import { data, entry, imageOf } from './jffs2/nodes.js';
+
+const K = 1024;
+const trees = [
+  dir({ bin: dir({ sh: file(noise(50 * K)) }), z: file('z') }),
+  dir({ notes: file('notes'), photo: file(noise(90 * K, 2)) }),
+];
+const placesIn = (bytes) =>
+  locateAll(memorySource(bytes), 'chip', {}).map(({ offset, size }) => ({ offset, size }));
+
+describe.each([
+  ['jffs2', { eraseSize: 32 * K }, { eraseSize: 8 * K }],
+  ['jffs2', { eraseSize: 16 * K }, { eraseSize: 64 * K, endian: 'big' }],
+  ['jffs2', { eraseSize: 16 * K, pageSize: 512, oobSize: 16 }, {}],
+  ['jffs2', { eraseSize: 32 * K, summary: true }, {}],
+  ['yaffs2', { eraseSize: 64 * K }, {}],
+  ['yaffs2', { eraseSize: 64 * K, summary: true }, {}],
+  ['yaffs1', {}, {}],
+  ['jffs', { eraseSize: 16 * K }, {}],
+])('%s with %j beside %j', (type, options, changes) => {
+  const images = [
+    buildBytes(type, trees[0], { size: 512 * K, ...options }),
+    buildBytes(type, trees[1], { size: 512 * K, ...options, ...changes }),
+  ];
+
+  it.each(['01', '10', '00', '010', '0011'])('finds each partition in the order %s', async (order) => {
+    const parts = Array.from(order, (digit) => images[digit]);
+    const chip = Buffer.concat(parts);
+    const size = images[0].length;
+    expect(placesIn(chip)).toEqual(parts.map((_, index) => ({ offset: index * size, size })));
+    const { entries, errors } = await inspect(chip, { offset: 0 });
+    expectEntries(entries, manifestOf(trees[order[0]]), ['mtime', 'atime', 'ctime']);
+    expect(errors).toEqual([]);
+  });
+});
+
+describe('JFFS2 partitions that a driver has written', () => {
+  const named = (name, ino, version, time) => [
+    entry(1, version, name, ino),
+    data(ino, 1, 0, name, name.length, { atime: time, mtime: time }),
+  ];
+  const first = named('a', 2, 5, 100);
+  const second = named('b', 2, 5, 200);
+
+  it('are read, but not changed without a length, if unused blocks lie between them', async () => {
+    const left = imageOf(first);
+    const path = saved(Buffer.concat([left, imageOf([], second)]));
+    expect(await inspect(path, { offset: 0 })).toMatchObject({ errors: [], entries: [{ path: '/a' }] });
+    const mkdir = (image) => image.mkdir('/new');
+    await expect(editImage(path, mkdir, { offset: 0 })).rejects.toThrow(/either's; give --length/);
+    await editImage(path, mkdir, { length: left.length });
+    expect((await inspect(path, { offset: left.length })).entries).toMatchObject([{ path: '/b' }]);
+  });
+
+  it("ask for a length if a written block may be either's", async () => {
+    const { errors } = await inspect(imageOf(first, named('c', 9, 8, 300), second));
+    expect(errors.map(({ message }) => message).join()).toMatch(/only --length can say/);
+  });
+
+  it('stay one across wrecked blocks', () => {
+    const bytes = imageOf(first, [], [], named('c', 9, 8, 300)).fill(noise(8 * K), 4 * K, 12 * K);
+    expect(placesIn(bytes)).toEqual([{ offset: 0, size: bytes.length }]);
+  });
+});
+
+describe('a YAFFS2 dump without OOB', () => {
+  const tree = dir({
+    etc: dir({ deep: dir({ f: file(noise(200 * K)) }), g: file('g\n'.repeat(9)) }),
+    h: file(''),
+  });
+  function withoutOob(options) {
+    const { pageSize, oobSize } = options;
+    const image = buildBytes('yaffs2', tree, { size: 1024 * K, ...options });
+    const starts = Array.from({ length: (1024 * K) / pageSize }, (_, page) => page * (pageSize + oobSize));
+    return Buffer.concat(starts.map((start) => image.subarray(start, start + pageSize)));
+  }
+  const usual = { pageSize: 2 * K, oobSize: 64 };
+
+  it.each([
+    usual,
+    { ...usual, eraseSize: 64 * K, summary: true },
+    { pageSize: 4 * K, oobSize: 128, endian: 'big' },
+  ])('gives its files as unverified, and is not edited: %j', async (options) => {
+    const path = saved(withoutOob(options));
+    const { entries, codes } = await inspect(path);
+    expectEntries(entries, manifestOf(tree));
+    expect(codes).toEqual(['no-tags']);
+    await expect(editImage(path, (image) => image.mkdir('/x'))).rejects.toThrow(
+      /without its OOB does not support/,
+    );
+  });
+
+  it('is not seen in one chance match', () => {
+    const bytes = Buffer.concat([withoutOob(usual).subarray(0, 2 * K), noise(62 * K)]);
+    expect(() => placesIn(bytes)).toThrow(/no file system found(?!.*YAFFS headers)/);
+  });
+});
+
+it.each(['jffs2', 'yaffs2', 'ext2'])('says that LF was turned into CR LF in %s', async (type) => {
+  const text = buildBytes(type, trees[1], { size: 512 * K }).toString('latin1');
+  const mangled = Buffer.from(text.replaceAll('\n', '\r\n'), 'latin1');
+  const said = await inspect(mangled).then(({ findings }) => JSON.stringify(findings), String);
+  expect(said).toMatch(/turned LF into CR LF/);
+});
