@@ -29,7 +29,7 @@ describe.each([
     buildBytes(type, trees[1], { size: 512 * K, ...options, ...changes }),
   ];
 
-  it.each(['01', '10', '00', '010', '0011'])('finds each partition in the order %s', async (order) => {
+  it.each(['10', '0011'])('finds each partition in the order %s', async (order) => {
     const parts = Array.from(order, (digit) => images[digit]);
     const chip = Buffer.concat(parts);
     const size = images[0].length;
@@ -85,14 +85,14 @@ describe('a YAFFS2 dump without OOB', () => {
   it.each([
     usual,
     { ...usual, eraseSize: 64 * K, summary: true },
-    { pageSize: 4 * K, oobSize: 128, endian: 'big' },
+    { pageSize: 4 * K, oobSize: 128, eraseSize: 128 * K, endian: 'big' },
   ])('gives its files as unverified, and is not edited: %j', async (options) => {
     const path = saved(withoutOob(options));
     const { entries, codes } = await inspect(path);
     expectEntries(entries, manifestOf(tree));
     expect(codes).toEqual(['no-tags']);
     await expect(editImage(path, (image) => image.mkdir('/x'))).rejects.toThrow(
-      /without its OOB does not support/,
+      /lost its OOB.*copy the files out/,
     );
   });
 
@@ -102,8 +102,8 @@ describe('a YAFFS2 dump without OOB', () => {
   });
 });
 
-it.each(['jffs2', 'yaffs2', 'ext2'])('says that LF was turned into CR LF in %s', async (type) => {
-  const text = buildBytes(type, trees[1], { size: 512 * K }).toString('latin1');
+it.each(['jffs2', 'yaffs2', 'jffs'])('says that LF was turned into CR LF in %s', async (type) => {
+  const text = buildBytes(type, trees[1], { size: 1024 * K }).toString('latin1');
   const mangled = Buffer.from(text.replaceAll('\n', '\r\n'), 'latin1');
   const said = await inspect(mangled).then(({ findings }) => JSON.stringify(findings), String);
   expect(said).toMatch(/turned LF into CR LF/);

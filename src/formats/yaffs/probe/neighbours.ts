@@ -188,19 +188,24 @@ function findTies(reading: Reading, found: Survey, runs: Run[], byId: Map<number
     return page && codec.decode(page);
   };
   const ties = new Ties();
-  const sequences = new Set<number>();
+  const bySequence = new Map<number, number>();
   const repeated = new Set<number>();
-  for (const { sequence } of runs) (sequences.has(sequence) ? repeated : sequences).add(sequence);
+  for (const [piece, { sequence }] of runs.entries()) {
+    if (bySequence.has(sequence)) repeated.add(sequence);
+    bySequence.set(sequence, piece);
+  }
   for (const [piece, run] of runs.entries()) {
     const origin = originBySummary(reading, found, run);
     if (origin !== undefined) ties.add(`origin ${origin}`, piece);
     // A file that is being written carries on from the last page of one block to the first page of the next.
-    const previous = runs[piece - 1];
-    if (previous?.end !== run.start) continue;
-    const before = tagsAt(run.start - 1);
+    const isNumberedOnce = !repeated.has(run.sequence) && !repeated.has(run.sequence - 1);
+    const adjoining = runs[piece - 1]?.end === run.start ? piece - 1 : undefined;
+    const previous = (isNumberedOnce ? bySequence.get(run.sequence - 1) : undefined) ?? adjoining;
+    if (previous === undefined) continue;
+    const before = tagsAt(runs[previous].end - 1);
     const after = tagsAt(run.start);
     if (before && after && before.id === after.id && before.index + 1 === after.index) {
-      ties.add(`file across ${piece}`, piece - 1);
+      ties.add(`file across ${piece}`, previous);
       ties.add(`file across ${piece}`, piece);
     }
   }

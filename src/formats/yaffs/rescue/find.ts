@@ -22,6 +22,7 @@ const UNVERIFIED: Finding = {
   severity: 'error',
   message:
     'the dump has lost its OOB, so the files are unverified guesses from the order of the pages: dump again with `nanddump --oob`',
+  advice: 'it can only be read, so copy the files out and build a new image',
 };
 
 /** How many of the headers have the next one just where their data would end. */
