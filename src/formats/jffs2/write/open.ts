@@ -18,8 +18,7 @@ import { Pool } from './pool.js';
 const REFUSALS: Readonly<Record<string, string>> = {
   'node-overrun': MISPLACED_BLOCKS,
   'misplaced-marker': MISPLACED_BLOCKS,
-  'two-file-systems':
-    'it may be two file systems; cut out the partition that you want, or choose the last one with --offset',
+  'two-file-systems': 'it may be two file systems; choose one partition with --offset and --length',
   'early-magic': 'its nodes have the early magic 0x1984, which flashfs does not write',
   'unknown-node': 'it has nodes of an unknown type that forbid writing',
 };
