@@ -122,6 +122,7 @@ export function withLengthAlias<T extends { length?: number }>(options: T): T {
 /** The overrides that every command which opens an image takes. */
 export function withImageOptions(command: Command): Command {
   withSelectingOptions(command);
+  command.option('--overlay', "OpenWrt's merged view of a SquashFS and its overlay");
   const overrides = [new Option('-t, --type <type>', 'the format'), ...HINT_OPTIONS.map(optionFor)];
   for (const option of overrides)
     command.addOption(option.helpGroup('Overrides (all are detected otherwise):'));
@@ -147,6 +148,7 @@ export function openOptionsOf(options: OpenOptions): OpenOptions {
     'offset',
     'length',
     'mtdparts',
+    'overlay',
     'replay',
     ...HINT_OPTIONS.map(({ name }) => name),
   ];

@@ -8,6 +8,7 @@ import { rewrap } from '../../mtd/wrappers/rewrap.js';
 import type { Destination } from '../destination.js';
 import type { ImageFile } from '../open/image-file.js';
 import type { FilePartition, MountedImage } from '../open/mounted-image.js';
+import { isRenewedMetadata } from '../openwrt/metadata.js';
 import type { Platform } from '../platform.js';
 import { publishFinding } from '../reports.js';
 
@@ -37,7 +38,8 @@ function save(
   const after = new Overlay(image);
   const span = { start: partition.offset, end: partition.offset + partition.size };
   const warnings = updateChecksumsAround({ before: file.source, after, span, growth: partition.growth });
-  for (const warning of warnings) onFinding?.(publishFinding(warning));
+  for (const warning of warnings)
+    if (!isRenewedMetadata(warning.offset, file.source, after)) onFinding?.(publishFinding(warning));
   return saveFile(
     platform,
     file,

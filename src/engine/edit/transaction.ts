@@ -6,6 +6,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { portableZlib } from '../../codecs/compression/zlib/portable.js';
 import { zlib as fastZlib } from '../../codecs/compression/zlib/zlib.js';
+import { Partition } from '../../mtd/partition/partition.js';
 import { describeLossySave } from '../../mtd/wrappers/rewrap.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
 import type { Report } from '../../vfs/contract/finding.js';
@@ -65,7 +66,10 @@ function mountAgain({ partition, located, file, devices }: MountedImage, hints: 
   if (!found)
     throw new FlashfsError('corrupt', `${name} would no longer be recognized, so it is left as it was`);
   const disks = disksOf(devices, (device) => device.fork());
-  return mountOn(partition.fork().medium, found, { replay: true, disks });
+  // The span of a new OpenWrt overlay also holds its end marker, and whatever follows that.
+  const endsAtMarker = found.findings?.some(({ code }) => code === 'end-marker');
+  const { medium } = endsAtMarker ? new Partition(partition.overlay, undefined, found) : partition.fork();
+  return mountOn(medium, found, { replay: true, disks });
 }
 
 /** Runs `work`, and has what it changed saved. If it throws, nothing is saved. */

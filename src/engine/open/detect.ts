@@ -26,6 +26,8 @@ export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
   partition?: string | number;
   /** The partition table, as text or a file's bytes: an `mtdparts=` string, /proc/mtd, a boot log or a device tree. */
   mtdparts?: string | Uint8Array;
+  /** OpenWrt's merged view of a SquashFS and its overlay. Changes go to the overlay. */
+  overlay?: boolean;
   /** False shows the state before recovery. */
   replay?: boolean;
   /** In ext3 and ext4, replays the journal only up to this transaction. */
@@ -60,7 +62,7 @@ export const isReadOnly = ({ format }: Located): boolean => READ_ONLY_FORMATS.in
 
 export function requireValidSelection(options: OpenOptions<unknown>): void {
   const sizes = ['offset', 'length'].map((name) => ({ name, kind: 'size', help: '' }) as const);
-  requireValidValues(options, [...HINT_OPTIONS, ...sizes]);
+  requireValidValues(options, [...HINT_OPTIONS, ...sizes, { name: 'overlay', kind: 'flag', help: '' }]);
   const { type, partition, mtdparts } = options;
   if (type !== undefined) formatNamed(type);
   if (partition !== undefined && typeof partition !== 'string' && !Number.isSafeInteger(partition))

@@ -10,6 +10,7 @@ import { allRows, type ChipLayout, type ChipRow } from '../chip/layout.js';
 import { tryMounted } from '../chip/partition-contents.js';
 import { layoutOf, type Outline, outlineChip, outlineDisk, rowOf } from '../chip/survey.js';
 import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
+import { locateMerged } from '../openwrt/pair.js';
 import { formatNamed } from '../registry.js';
 import {
   findAt,
@@ -159,6 +160,10 @@ function selectAnywhere(source: ByteSource, options: Options): Selection {
 /** All that the options allow, which may be none. One file system that is stored inside another does not count. */
 export function select(source: ByteSource, name: string, options: Options): Selection {
   requireValidSelection(options);
+  if (options.overlay) {
+    const merged = locateMerged(source, name, options, (part, each) => select(part, name, each));
+    return { fileSystems: [merged], rows: [] };
+  }
   const { partition, offset, length, mtdparts } = options;
   if (offset !== undefined && offset > source.size) {
     const sizes = `${offset} is past the end of ${escapeControls(name)}, which has ${source.size} bytes`;
