@@ -1,9 +1,10 @@
 // What one partition holds, once its bounds are known.
 import { FlashfsError } from '../../base/errors.js';
-import { MIB, sum } from '../../base/numbers.js';
+import { formatSize, MIB, sum } from '../../base/numbers.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import { checkVolume } from '../../vfs/contract/capabilities.js';
+import type { Finding } from '../../vfs/contract/finding.js';
 import { mountOn } from '../../vfs/contract/format.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import {
@@ -70,6 +71,11 @@ export function faultsIn(source: ByteSource, fileSystems: readonly Located[]): n
   return sum(fileSystems, (located) => tryMounted(source, located, count) ?? Number.POSITIVE_INFINITY);
 }
 
+function unreadLead(length: number): Finding {
+  const message = `the first ${formatSize(length)} of the partition hold other data; if they were part of the file system, what they held is lost`;
+  return { code: 'foreign-blocks', severity: 'warning', message };
+}
+
 function isPieceOf(first: Located, next: Content | undefined): boolean {
   return next?.located?.format === first.format;
 }
@@ -95,6 +101,7 @@ function widen(source: ByteSource, span: Span, contents: Content[], options: Sea
     const whole = filling(source, { offset, size: end - offset }, located, options);
     const touch = pieces.length > 1 && pieces.slice(1).every((piece, n) => piece.offset === endOf(pieces[n]));
     const areSeveral = !whole || (touch && faultsIn(source, [whole]) > faultsIn(source, pieces));
+    if (whole && widened.length === 0 && offset > span.offset) whole.findings = [...(whole.findings ?? []), unreadLead(offset - span.offset)];
     widened.push(...(areSeveral ? pieces : [whole]).map(contentOf));
   }
   return widened;
