@@ -91,7 +91,7 @@ describe('the table of a chip', () => {
     expect(await topOf(dump, { partition: 'data' })).toBe('/data');
     const { bytes } = await put(dump, 999, { partition: 'spare', type: 'jffs2' });
     const { info, errors } = await inspect(bytes, { partition: 'spare' });
-    expect(info.geometry).toMatchObject({ pageSize: 512, oobSize: 16, eraseSize: BLOCK });
+    expect(info.geometry).toMatchObject({ pageSize: 512, oobSize: 16 });
     expect(errors).toEqual([]);
   });
 });

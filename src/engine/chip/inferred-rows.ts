@@ -9,7 +9,7 @@ import type { ChipRow, Content } from './layout.js';
 const USUAL_BLOCK = 64 * KIB;
 
 /** On a disk, a larger span is called `data` without being read. */
-const LARGEST_READ_ON_DISK = 16 * MIB;
+const LARGEST_READ_ON_DISK = 4 * MIB;
 
 function isAll(source: ByteSource, value: number, span: Span): boolean {
   return skipSourceFill(source, value, span.offset, endOf(span)) === endOf(span);

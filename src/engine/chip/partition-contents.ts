@@ -1,6 +1,6 @@
 // What one partition holds, once its bounds are known.
 import { FlashfsError } from '../../base/errors.js';
-import { formatSize, MIB, sum } from '../../base/numbers.js';
+import { formatSize, KIB, sum } from '../../base/numbers.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import { checkVolume } from '../../vfs/contract/capabilities.js';
@@ -23,7 +23,7 @@ import type { Content } from './layout.js';
 const SUSPECT_BLOCKS = 2;
 
 /** On a disk, the next content is sought only this far from the last, as a partition may have gigabytes. */
-const DISK_REACH = MIB;
+const DISK_REACH = 128 * KIB;
 
 /** In bytes of the file; 0 for a file system that is not on raw flash. */
 export function blockLengthOf({ device }: Located): number {
@@ -119,7 +119,10 @@ export function diskContents(dump: Dump, span: Span, options: SearchOptions): Co
   const source = sliceSource(dump.source, 0, endOf(span));
   const contents: Content[] = [];
   for (let at = span.offset; at < endOf(span); ) {
-    const [located] = scanFileSystems(source, options, at, DISK_REACH);
+    // The probes of flash formats read megabytes before they give up, so the partition's head is tried by itself.
+    const head = sliceSource(source, at, DISK_REACH);
+    const isPromising = at > span.offset || scanFileSystems(head, options, 0, DISK_REACH).length > 0;
+    const [located] = isPromising ? scanFileSystems(source, options, at, DISK_REACH) : [];
     const size = Math.min(DISK_REACH, (located?.offset ?? endOf(span)) - at);
     const others = contentsAround(dump, { offset: at, size }, []);
     // Whatever lies inside a foreign file system is one of its files.

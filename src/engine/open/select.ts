@@ -4,6 +4,7 @@ import { escapeControls } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import type { Volume } from '../../vfs/contract/volume.js';
 import { passesEnd, titleOf } from '../chip/choose-table.js';
 import { endOf } from '../chip/dump.js';
 import { allRows, type ChipLayout, type ChipRow } from '../chip/layout.js';
@@ -67,11 +68,17 @@ export function rowNamed(outline: Outline, name: string, wanted: string | number
   throw new FlashfsError('invalid', `${escapeControls(name)} has no partition ${subject}: ${known}`);
 }
 
-/** A blank partition shows no geometry, but it has that of its neighbours. */
+/** A blank partition shows no geometry, but it has that of its neighbours, as far as they prove theirs. */
 function chipGeometry({ contents = [], dump }: Outline): Options {
-  const device = contents.find(({ located }) => located?.device.kind === 'nand')?.located?.device;
-  const eraseSize = device?.kind === 'nand' ? device.pageSize * device.pagesPerBlock : undefined;
-  return dump.pages ? { ...dump.pages, eraseSize } : {};
+  const provenEraseSize = (volume: Volume): number | undefined => {
+    const { geometry, geometrySources } = volume.describe();
+    return geometrySources?.eraseSize === 'assumed' ? undefined : geometry.eraseSize;
+  };
+  const sizes = new Set<number | undefined>();
+  for (const { located } of contents)
+    if (located && isOnFlash(located)) sizes.add(tryMounted(dump.source, located, provenEraseSize));
+  sizes.delete(undefined);
+  return { ...dump.pages, eraseSize: sizes.size === 1 ? [...sizes][0] : undefined };
 }
 
 /** The file system that starts at `start` and ends at `end` at the latest. */
@@ -112,7 +119,7 @@ function selectInRow(outline: Outline, row: ChipRow, options: Options): Located[
   if (options.offset === undefined && (options.type === undefined || row.contents.length > 0)) return [];
   const end = row.contents.find((content) => content.offset > offset)?.offset;
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
-  const found = findBetween(dump.source, offset, end ?? endOf(row), { ...chipGeometry(outline), ...given });
+  const found = findBetween(dump.source, offset, end ?? endOf(row), { ...(row.type === 'erased' && chipGeometry(outline)), ...given });
   return found.map((each) => ({ ...each, isEndGuessed: row.source === 'inferred' }));
 }
 
