@@ -12,17 +12,23 @@ const TABLE = 'mtdparts=nor:64k(boot),128k(config),128k(data),-(spare)';
 
 const blank = (size) => Buffer.alloc(size, 0xff);
 const padded = (bytes, size) => Buffer.concat([bytes, blank(size)], size);
-const loader = (...tables) => Buffer.concat([noise(999), Buffer.from(`\0${tables.join('\0')}\0`), noise(64 * KIB)], 64 * KIB);
+const loader = (...tables) =>
+  Buffer.concat([noise(999), Buffer.from(`\0${tables.join('\0')}\0`), noise(64 * KIB)], 64 * KIB);
 const jffs2 = (name, seed, options = {}) =>
-  buildBytes('jffs2', dir({ [name]: dir({ blob: file(noise(40 * KIB, seed)) }) }), { eraseSize: BLOCK, ...options });
+  buildBytes('jffs2', dir({ [name]: dir({ blob: file(noise(40 * KIB, seed)) }) }), {
+    eraseSize: BLOCK,
+    ...options,
+  });
 const config = padded(jffs2('config', 2), PART);
 const data = padded(jffs2('data', 3), PART);
 const chipWith = (...tables) => Buffer.concat([loader(...tables), config, data, blank(PART)]);
 const chip = chipWith(TABLE);
 
-const namesIn = async (bytes, options) => (await readPartitions(bytes, options)).partitions.map(({ name }) => name);
+const namesIn = async (bytes, options) =>
+  (await readPartitions(bytes, options)).partitions.map(({ name }) => name);
 const topOf = async (bytes, options) => (await inspect(bytes, options)).entries[0]?.path;
-const put = (bytes, size, options) => editImage(bytes, (image) => image.writeFile('/new', noise(size, 9)), options);
+const put = (bytes, size, options) =>
+  editImage(bytes, (image) => image.writeFile('/new', noise(size, 9)), options);
 
 function expectNoGaps(partitions, size) {
   let end = 0;
@@ -65,27 +71,42 @@ describe('the table of a chip', () => {
     for (const bytes of [chipWith('mtdparts=nor:64k(boot),128k(config)'), chipWith()]) {
       const { partitions } = await readPartitions(bytes);
       expectNoGaps(partitions, bytes.length);
-      expect(partitions.filter(({ type }) => type === 'jffs2').map(({ offset }) => offset)).toEqual([64 * KIB, 192 * KIB]);
+      expect(partitions.filter(({ type }) => type === 'jffs2').map(({ offset }) => offset)).toEqual([
+        64 * KIB,
+        192 * KIB,
+      ]);
     }
   });
 
   it('prefers a given table, and refuses an impossible one', async () => {
     expect(await namesIn(chip, { mtdparts: 'x:64k(a),128k(b),-(c)' })).toEqual(['a', 'b', 'c']);
-    await expect(namesIn(chip, { mtdparts: 'x:64k(a),1m(b)' })).rejects.toThrow("'b' ends at 0x110000, past the end");
+    await expect(namesIn(chip, { mtdparts: 'x:64k(a),1m(b)' })).rejects.toThrow(
+      "'b' ends at 0x110000, past the end",
+    );
     await expect(namesIn(chip, { mtdparts: 'x:64k(a),64k@4k(b)' })).rejects.toThrow('overlap');
   });
 
   it('is shown for a chip with no file system', () => {
     const result = flashfs(['info', '--json', saved(Buffer.concat([loader(TABLE), blank(3 * PART)]))]);
     expect(result.status).toBe(0);
-    expect(result.json()).toMatchObject({ fileSystems: [], partitions: [{ name: 'boot' }, {}, {}, { type: 'erased' }] });
+    expect(result.json()).toMatchObject({
+      fileSystems: [],
+      partitions: [{ name: 'boot' }, {}, {}, { type: 'erased' }],
+    });
   });
 
   it('counts data bytes in a dump with OOB', async () => {
     const nand = { pageSize: 512, oobSize: 16, size: PART };
     const boot = loader(TABLE);
-    const pages = Array.from({ length: boot.length / 512 }, (_, n) => padded(boot.subarray(n * 512, (n + 1) * 512), 528));
-    const dump = Buffer.concat([...pages, jffs2('config', 2, nand), jffs2('data', 3, nand), blank(256 * 528)]);
+    const pages = Array.from({ length: boot.length / 512 }, (_, n) =>
+      padded(boot.subarray(n * 512, (n + 1) * 512), 528),
+    );
+    const dump = Buffer.concat([
+      ...pages,
+      jffs2('config', 2, nand),
+      jffs2('data', 3, nand),
+      blank(256 * 528),
+    ]);
     const { partitions } = await readPartitions(dump);
     expect(partitions.map(({ offset }) => offset / 528)).toEqual([0, 128, 384, 640]);
     expect(await topOf(dump, { partition: 'data' })).toBe('/data');
@@ -114,13 +135,17 @@ describe('choosing a file system', () => {
   it('names the choices', async () => {
     await expect(openImage(chip)).rejects.toThrow('config at 0x10000 (jffs2), data at 0x30000 (jffs2)');
     await expect(openImage(chip, { partition: 'x' })).rejects.toThrow('it has boot, config, data, spare');
-    await expect(openImage(chip, { partition: 'data', length: PART + 1 })).rejects.toThrow("passes the end of partition 'data'");
+    await expect(openImage(chip, { partition: 'data', length: PART + 1 })).rejects.toThrow(
+      "passes the end of partition 'data'",
+    );
   });
 
   it('takes a blank partition, and no other, for an empty file system of a given type', async () => {
     const { bytes } = await put(chip, 999, { partition: 'spare', type: 'jffs2' });
     expect(await topOf(bytes, { partition: 'spare' })).toBe('/new');
-    await expect(put(chip, 1, { partition: 'boot', type: 'jffs2' })).rejects.toMatchObject({ code: 'unrecognized' });
+    await expect(put(chip, 1, { partition: 'boot', type: 'jffs2' })).rejects.toMatchObject({
+      code: 'unrecognized',
+    });
   });
 
   it('opens the only one with files unasked, and says that there are others', async () => {
@@ -131,7 +156,10 @@ describe('choosing a file system', () => {
   });
 
   it('moves an end marker only within its partition', async () => {
-    const marked = padded(Buffer.concat([padded(jffs2('config', 2), 3 * BLOCK), Buffer.from('deadc0de', 'hex')]), PART);
+    const marked = padded(
+      Buffer.concat([padded(jffs2('config', 2), 3 * BLOCK), Buffer.from('deadc0de', 'hex')]),
+      PART,
+    );
     const before = Buffer.concat([loader(TABLE), marked, data, blank(PART)]);
     const bytes = Buffer.from((await put(before, BLOCK, { partition: 'config' })).bytes);
     expect(bytes.subarray(192 * KIB).equals(before.subarray(192 * KIB))).toBe(true);
@@ -153,7 +181,13 @@ describe('choosing a file system', () => {
   });
 
   it('reports other data at the start of the partition', async () => {
-    const wrecked = (blocks) => Buffer.concat([loader(TABLE), config, padded(Buffer.concat([noise(blocks * BLOCK), data]), PART), blank(PART)]);
+    const wrecked = (blocks) =>
+      Buffer.concat([
+        loader(TABLE),
+        config,
+        padded(Buffer.concat([noise(blocks * BLOCK), data]), PART),
+        blank(PART),
+      ]);
     for (const blocks of [1, 3]) {
       const { codes } = await inspect(wrecked(blocks), { partition: 'data', mtdparts: TABLE });
       expect(codes).toContain('foreign-blocks');
@@ -171,7 +205,16 @@ describe('choosing a file system', () => {
     writeFileSync(path('table'), `${TABLE}\n`);
     const place = ['--offset', '192k', '--partition-length', '128k'];
     expect(flashfs(['set', path('chip'), '/data/blob', '--length', '7', ...place]).status).toBe(0);
-    const listed = flashfs(['ls', '--json', path('chip'), '/data', '--mtdparts', path('table'), '--partition', 'data']);
+    const listed = flashfs([
+      'ls',
+      '--json',
+      path('chip'),
+      '/data',
+      '--mtdparts',
+      path('table'),
+      '--partition',
+      'data',
+    ]);
     expect(listed.json()).toMatchObject([{ size: 7 }]);
     expect(readFileSync(path('chip')).length).toBe(chip.length);
   });

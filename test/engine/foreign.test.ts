@@ -58,7 +58,7 @@ const gpt = (sector) =>
     2 * MIB,
     [sector, 'EFI PART'],
     [sector + 72, 2],
-    [sector + 80, 0xffffffff],
+    [sector + 80, 128],
     [sector + 84, 128],
     [2 * sector + 128, 1],
     [2 * sector + 160, MIB / sector],

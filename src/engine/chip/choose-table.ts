@@ -71,12 +71,21 @@ function isCutRightly(
     .slice(1)
     .map((end, index) => ({ offset: edges[index], size: end - edges[index] }))
     .filter((span) => skipSourceFill(source, ERASED, span.offset, endOf(span)) < endOf(span));
-  if (written.length < 2) return undefined;
-  const pieces = written.flatMap((span) => filling(source, span, located, options) ?? []);
-  const whole = faultsIn(source, [located]);
-  const apart = faultsIn(source, pieces);
-  if (whole !== apart) return apart < whole;
-  return cuts.every((cut) => (cut - located.offset) % blockLengthOf(located) === 0) && undefined;
+  const faultsOf = (spans: Span[]): number =>
+    faultsIn(
+      source,
+      spans.flatMap((span) => filling(source, span, located, options) ?? []),
+    );
+  let isRight: boolean | undefined;
+  for (const [index, after] of written.slice(1).entries()) {
+    const before = written[index];
+    const joined = faultsOf([{ offset: before.offset, size: endOf(after) - before.offset }]);
+    const apart = faultsOf([before, after]);
+    if (apart > joined) return false;
+    if (apart < joined) isRight = true;
+    else if ((after.offset - located.offset) % blockLengthOf(located) !== 0) return false;
+  }
+  return isRight;
 }
 
 function test(

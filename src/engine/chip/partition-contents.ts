@@ -101,7 +101,8 @@ function widen(source: ByteSource, span: Span, contents: Content[], options: Sea
     const whole = filling(source, { offset, size: end - offset }, located, options);
     const touch = pieces.length > 1 && pieces.slice(1).every((piece, n) => piece.offset === endOf(pieces[n]));
     const areSeveral = !whole || (touch && faultsIn(source, [whole]) > faultsIn(source, pieces));
-    if (whole && widened.length === 0 && offset > span.offset) whole.findings = [...(whole.findings ?? []), unreadLead(offset - span.offset)];
+    if (whole && widened.length === 0 && offset > span.offset)
+      whole.findings = [...(whole.findings ?? []), unreadLead(offset - span.offset)];
     widened.push(...(areSeveral ? pieces : [whole]).map(contentOf));
   }
   return widened;

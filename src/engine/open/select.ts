@@ -119,7 +119,10 @@ function selectInRow(outline: Outline, row: ChipRow, options: Options): Located[
   if (options.offset === undefined && (options.type === undefined || row.contents.length > 0)) return [];
   const end = row.contents.find((content) => content.offset > offset)?.offset;
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
-  const found = findBetween(dump.source, offset, end ?? endOf(row), { ...(row.type === 'erased' && chipGeometry(outline)), ...given });
+  const found = findBetween(dump.source, offset, end ?? endOf(row), {
+    ...(row.type === 'erased' && chipGeometry(outline)),
+    ...given,
+  });
   return found.map((each) => ({ ...each, isEndGuessed: row.source === 'inferred' }));
 }
 
