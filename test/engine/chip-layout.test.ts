@@ -68,7 +68,8 @@ describe('the table of a chip', () => {
   });
 
   it('infers the rows that a table leaves out, or all of them', async () => {
-    for (const bytes of [chipWith('mtdparts=nor:64k(boot),128k(config)'), chipWith()]) {
+    const bare = Buffer.concat([loader(), config, jffs2('data', 3, { endian: 'big', size: PART })]);
+    for (const bytes of [chipWith('mtdparts=nor:64k(boot),128k(config)'), bare]) {
       const { partitions } = await readPartitions(bytes);
       expectNoGaps(partitions, bytes.length);
       expect(partitions.filter(({ type }) => type === 'jffs2').map(({ offset }) => offset)).toEqual([

@@ -7,6 +7,14 @@ import type { Finding } from '../../vfs/contract/finding.js';
 import { blockLengthOf } from '../chip/partition-contents.js';
 import type { MountedImage } from '../open/mounted-image.js';
 
+/** The findings which say that the user may have meant another place. */
+const OF_CHOICE = [
+  'other-file-systems',
+  'table-uncertain',
+  'partition-table-damaged',
+  'partition-table-copy',
+];
+
 /** Whether the file system's length may change. In a partition, it can only move its trailer into the padding. */
 export function isResizable({ located, partition }: MountedImage, size: number | undefined): boolean {
   const { trailer, partitionEnd } = located;
@@ -38,6 +46,6 @@ function guessedEnd({ located, partition, file }: MountedImage): Finding[] {
 /** What the user should know of the place that an edit has gone to. */
 export function placeFindings(image: MountedImage): Finding[] {
   const { findings = [] } = image.located;
-  const ofChoice = findings.filter(({ code }) => code === 'other-file-systems' || code === 'table-uncertain');
+  const ofChoice = findings.filter(({ code }) => OF_CHOICE.includes(code));
   return [...ofChoice, ...guessedEnd(image)];
 }

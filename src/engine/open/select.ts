@@ -126,6 +126,16 @@ function selectInRow(outline: Outline, row: ChipRow, options: Options): Located[
   return found.map((each) => ({ ...each, isEndGuessed: row.source === 'inferred' }));
 }
 
+/** A partition is only as sure as the table that names it. */
+function withTableProblems(located: Located, { table }: Outline): Located {
+  const problems = (table?.problems ?? []).map(({ code, severity, message }) => ({
+    code,
+    severity,
+    message,
+  }));
+  return { ...located, findings: [...(located.findings ?? []), ...problems] };
+}
+
 function selectAtOffset(source: ByteSource, offset: number, options: Options): Selection {
   const found = findAt(source, offset, options, false);
   const isPlain = found && options.mtdparts === undefined && found.offset === 0 && found.size === source.size;
@@ -182,7 +192,8 @@ export function select(source: ByteSource, name: string, options: Options): Sele
   if (partition !== undefined) {
     const outline = outlineChip(source, options);
     const row = rowNamed(outline, name, partition);
-    return { fileSystems: selectInRow(outline, row, options), rows: allRows({ rows: [row] }) };
+    const fileSystems = selectInRow(outline, row, options).map((each) => withTableProblems(each, outline));
+    return { fileSystems, rows: allRows({ rows: [row] }) };
   }
   if (length !== undefined && mtdparts === undefined) {
     const end = endGiven(offset ?? 0, length, source.size, escapeControls(name));
