@@ -1,7 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { zstd } from '../../src/codecs/compression/zstd.js';
+import { prepareZstd, zstd } from '../../src/codecs/compression/zstd.js';
 import { FAR_REPEATS, join, nodeList, noise, TEXT } from '../codecs/compression-inputs.js';
 import { hasProgram, run } from '../support/cli.js';
+
+await prepareZstd();
 
 describe('zstd', () => {
   it.skipIf(!hasProgram('zstd')).each(['--fast=3', '-1', '-6', '-19'])('reads zstd %s', (level) => {

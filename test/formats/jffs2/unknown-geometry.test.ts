@@ -49,9 +49,10 @@ describe.each([
     }
   });
 
-  it.runIf(size)('does not grow', async () => {
-    await expect(put(saved(build(100, options)), size)).rejects.toMatchObject({ code: 'no-space' });
-  });
+  if (size)
+    it('does not grow', async () => {
+      await expect(put(saved(build(100, options)), size)).rejects.toMatchObject({ code: 'no-space' });
+    });
 });
 
 it('keeps the length of an image that is padded to its last DataFlash block', async () => {

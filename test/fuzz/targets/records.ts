@@ -39,10 +39,10 @@ function xattrCase(random) {
     random.below(2) === 0 ? sound : reworded(sound, [...Object.values(PREFIXES), '\0', 'n'], random);
   const input = damaged(ACL, random);
   const run = () => {
-    SCHEME.shownValue({ prefix: random.below(8), name, value: input }, endian);
+    SCHEME.fullValue({ prefix: random.below(8), name, value: input }, endian);
     const stored = SCHEME.toStored(name, input, endian);
     if (SCHEME.fullName(stored) !== name) throw new Error('the name is lost');
-    const again = mustAccept(() => SCHEME.toStored(name, SCHEME.shownValue(stored, endian), endian));
+    const again = mustAccept(() => SCHEME.toStored(name, SCHEME.fullValue(stored, endian), endian));
     requireSame(again.value, stored.value, 'a value and its copy');
     return 'xattr';
   };
