@@ -19,6 +19,8 @@ const refusal = (message: string): FlashfsError => new FlashfsError('usage', esc
 function requireNothingLost(output: string, { file, located, volume }: MountedImage): void {
   if (describeLossySave(file.wrappers))
     throw refusal(`${output} is wrapped in a way that flashfs cannot write back; write to another file`);
+  if (file.wrappers.some(({ keepsOffsets }) => keepsOffsets))
+    throw refusal(`${output} has swapped words, and a new image would not; write to another file`);
   const end = located.offset + located.size;
   const findings = [...(located.findings ?? []), ...checkVolume(volume)];
   const hasOtherBytes = located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size;

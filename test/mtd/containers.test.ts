@@ -101,6 +101,11 @@ describe('Android sparse files', () => {
     expect(await pathsIn(outer)).toContain('/inner');
   });
 
+  test('a part that cannot be opened says what to do', async () => {
+    for (const part of [second, sparsePart(ext, 0, 8 * KIB)])
+      await expect(inspect(part)).rejects.toThrow('join them all with cat');
+  });
+
   test('a signed file is not replaced', async () => {
     const path = saved(Buffer.concat([header, sparsePart(ext)]));
     await expect(addFile(path)).rejects.toThrow('without the vendor-header wrapper');
@@ -171,6 +176,7 @@ describe('a console log of md', () => {
       `[12:00:01.250] ${line}`.trimEnd(),
     );
     await expectSame(log(['U-Boot 2020.01', '', ...stamped], '\n'), image, ['u-boot-md']);
+    await expectSame(Buffer.from(lines.join('\n').replaceAll(' ', '\xa0')), image, ['u-boot-md']);
     await expectSame(Buffer.from(`\ufeff${lines.join('\r\n')}`, 'utf16le'), image, ['u-boot-md']);
   });
 
@@ -233,9 +239,9 @@ describe('cpio as a source', () => {
 
   test('archives are joined, plain or compressed, and links do not reach from one into the next', async () => {
     const part = (name) => cpio([{ name, ino: 5, nlink: 2, data: 'same' }]);
-    const joined = [part('a'), Buffer.alloc(512), part('b'), gzipSync(part('c'))];
+    const joined = [part('a'), Buffer.alloc(512), part('b'), gzipSync(part('c')), part('d')];
     const { entries } = await built(Buffer.concat(joined));
-    expect(entries.map(({ path, nlink }) => `${path} ${nlink}`)).toEqual(['/a 1', '/b 1', '/c 1']);
+    expect(entries.map(({ path, nlink }) => `${path} ${nlink}`)).toEqual(['/a 1', '/b 1', '/c 1', '/d 1']);
   });
 
   test('damage is refused', async () => {

@@ -33,11 +33,11 @@ export const mkfs: Subcommand = {
   define(program) {
     const command = program
       .command('mkfs')
-      .description('build an image from a folder, a tar archive or another image')
+      .description('build an image from a folder, a tar or cpio archive, or another image')
       .usage('-t <type> [options] [source] <image>')
       .argument(
         '<source>',
-        'a folder, tar or image, or - for standard input; leave it out for an empty file system',
+        'a folder, tar, cpio or image, or - for standard input; leave it out for an empty file system',
       )
       .argument('[image]', 'the file to write, or - for standard output')
       .option('-t, --type <type>', BUILDABLE.map(({ name }) => name).join(', '))

@@ -33,7 +33,7 @@ export const diff: Subcommand = {
       program
         .command('diff')
         .description('compare names, contents and metadata')
-        .argument('<a>', 'an image, a folder or a tar archive')
+        .argument('<a>', 'an image, a folder, or a tar or cpio archive')
         .argument('<b>', 'likewise')
         .option(
           '--ignore <list>',

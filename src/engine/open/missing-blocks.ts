@@ -1,6 +1,6 @@
 // A wrapper may lack parts of its image: a sparse file skips blocks, and a console log loses lines. Those parts read as
 // blank, and a format without checksums would pass that on as a file's content. So files are compared with the gaps.
-import { FlashfsError, unlessCorrupt } from '../../base/errors.js';
+import { FlashfsError, hasCode, unlessCorrupt } from '../../base/errors.js';
 import { ExtentMap, mergeRanges } from '../../base/extent-map.js';
 import { printable } from '../../base/names.js';
 import { hex, plural, type Range, sum } from '../../base/numbers.js';
@@ -21,6 +21,9 @@ interface Place {
 
 const isError = ({ severity }: Finding): boolean => severity === 'error';
 const sizeOf = (ranges: Iterable<Range>): number => sum(ranges, ({ start, end }) => end - start);
+
+const likelyCause = ({ holder, advice }: Missing): string =>
+  `${holder} leaves out some blocks, which may be the cause of the damage; ${advice}`;
 
 /** What the innermost contents lack. */
 function missingIn(wrappers: readonly OpenWrapper[]): Missing | undefined {
@@ -72,8 +75,7 @@ class GapCheck {
       return { code: CODE, severity: 'error', message, paths: paths?.get(ino), ranges };
     });
     if (findings.length === 0 && others.some(isError)) {
-      const message = `${holder} leaves out some blocks, which may be the cause of the damage; ${advice}`;
-      findings.push({ code: CODE, severity: 'note', message });
+      findings.push({ code: CODE, severity: 'note', message: likelyCause(this.missing) });
     }
     return [...others, ...findings];
   }
@@ -170,4 +172,11 @@ export function mindingWrappers(volume: Volume, place: Place, wrappers: readonly
   const minding = missing ? mindingGaps(volume, place, missing) : volume;
   const findings = wrappers.flatMap((wrapper) => wrapper.findings ?? []);
   return findings.length > 0 ? withFindings(minding, findings) : minding;
+}
+
+/** Adds a likely cause to the error of a mount that has failed. */
+export function withGapAdvice(error: unknown, wrappers: readonly OpenWrapper[]): unknown {
+  const missing = missingIn(wrappers);
+  if (!hasCode(error, 'corrupt') || !missing?.spans.length) return error;
+  return new FlashfsError('corrupt', `${error.message}. But ${likelyCause(missing)}`, { cause: error });
 }

@@ -9,7 +9,7 @@ import type { Finding } from '../reports.js';
 import { type ArchiveUse, archiveHandling } from './archive-wrapper.js';
 import type { Located, OpenOptions } from './detect.js';
 import { type ImageFile, type Input, openImageFile } from './image-file.js';
-import { mindingWrappers } from './missing-blocks.js';
+import { mindingWrappers, withGapAdvice } from './missing-blocks.js';
 import { devicesIn, requireMountOptions, settingsIn } from './mount-options.js';
 import { locateOne } from './select.js';
 
@@ -72,7 +72,7 @@ export async function mountLocated(
     return { platform, file, partition, located, volume, devices, onProgress, close };
   } catch (error) {
     closeDevices(devices);
-    throw error;
+    throw withGapAdvice(error, file.wrappers);
   }
 }
 

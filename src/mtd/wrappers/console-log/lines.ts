@@ -16,6 +16,8 @@ const WORD_SIZES: Readonly<Record<string, number>> = { b: 1, w: 2, l: 4, q: 8 };
 /** A terminal's colour and cursor codes, and the NULs of UTF-16 or of a noisy line. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what is to be removed
 const NOISE = /\x1b\[[\d;?]*[A-Za-z]|\0/g;
+/** In UTF-8. A log that is copied from a web page has these. */
+export const NO_BREAK_SPACE = '\xc2\xa0';
 /** Anything may come first, such as a timestamp. */
 const ADDRESS = /(?<![\da-f])([\da-f]{8,16}):(?=[ \t])/i;
 const WORD = /[ \t]([\da-f]+)(?![^ \t])/iy;
@@ -27,7 +29,7 @@ const READ_COMMAND =
 export function* linesOf(source: ByteSource): Generator<string> {
   let rest = '';
   for (const { bytes } of piecesOf(source)) {
-    const text = (rest + fromBytes(bytes)).replace(NOISE, '');
+    const text = (rest + fromBytes(bytes)).replace(NOISE, '').replaceAll(NO_BREAK_SPACE, ' ');
     // A final CR waits for the next piece, which may start with its LF.
     const lines = text.split(/\r?\r?\n|\r(?!$)/);
     rest = (lines.pop() ?? '').slice(-LONGEST_LINE);

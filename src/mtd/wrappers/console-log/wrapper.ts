@@ -2,12 +2,13 @@
 import type { Endian } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { mergeRanges } from '../../../base/extent-map.js';
+import { fromBytes } from '../../../base/names.js';
 import { formatSize, hex, KIB, MIB, plural, type Range, sum } from '../../../base/numbers.js';
 import { type ByteSource, sliceSource } from '../../store/source.js';
 import { landmarksOf } from '../landmarks/landmarks.js';
 import type { Wrapper, WrapperFinding } from '../wrapper.js';
 import { LoggedDump, type LoggedRange } from './dump.js';
-import { bytesOf, columnShows, LINE_BYTES, linesOf, parseDumpLine } from './lines.js';
+import { bytesOf, columnShows, LINE_BYTES, linesOf, NO_BREAK_SPACE, parseDumpLine } from './lines.js';
 
 const SAMPLE = KIB;
 /** A serial line adds some noise, above all at power-on. */
@@ -23,14 +24,11 @@ const ENOUGH_VOTES = 32;
 const MOST_PLACES_SHOWN = 5;
 const DUMP_AGAIN = 'dump that part again, and add the lines to the log';
 
-const isTextByte = (byte: number): boolean => (byte >= 0x20 && byte < 0x7f) || (byte >= 0x09 && byte <= 0x0d);
-
 function startsAsText(source: ByteSource): boolean {
-  const sample = source.read(0, SAMPLE);
+  const sample = fromBytes(source.read(0, SAMPLE)).replaceAll(NO_BREAK_SPACE, ' ');
   // PowerShell saves a program's output as UTF-16, after a byte order mark.
-  const isUtf16 = sample[0] + sample[1] === 0xff + 0xfe;
-  const characters = isUtf16 ? sample.length / 2 : sample.length;
-  return characters > 0 && sample.filter(isTextByte).length >= characters * LEAST_TEXT_SHARE;
+  const characters = /^(\xff\xfe|\xfe\xff)/.test(sample) ? sample.length / 2 : sample.length;
+  return characters > 0 && sample.replace(/[^\t\r\n -~]/g, '').length >= characters * LEAST_TEXT_SHARE;
 }
 
 /** Two full lines in a row, before any sign of a real image, which might hold a log as a file. */

@@ -82,6 +82,9 @@ export function isArchive(contents: ByteSource, { archive, stopsAt }: WrapperCon
 
 /** A firmware file may merely start with something packed, such as its kernel. What matters then comes after that. */
 function isFirmware(contents: ByteSource, trailer: ByteSource, context: WrapperContext): boolean {
+  // An initramfs is several archives in a row, and the next may have an image among its files.
+  if (isArchive(sliceSource(trailer, skipSourceFill(trailer, 0)), context) && isArchive(contents, context))
+    return false;
   if (context.holdsFileSystem(trailer)) return true;
   return (
     trailer.size > MAX_PLAIN_TRAILER && !isArchive(contents, context) && !context.holdsFileSystem(contents)

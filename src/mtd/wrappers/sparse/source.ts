@@ -19,7 +19,7 @@ const LARGEST_BLOCK = 16 * MIB;
 const MOST_CHUNKS = 1_000_000;
 const MOST_PARTS = 1000;
 /** A few bytes can claim terabytes, so an image over the first size gives out only the second in filler. */
-const LARGEST_SCANNED_IMAGE = 64 * GIB;
+export const LARGEST_SCANNED_IMAGE: number = 64 * GIB;
 const MOST_FILLER = 2 * GIB;
 
 export function isAndroidSparse(source: ByteSource): boolean {

@@ -1,9 +1,17 @@
+import { FlashfsError } from '../../../base/errors.js';
 import { ExtentMap } from '../../../base/extent-map.js';
+import { escapeControls } from '../../../base/names.js';
 import { formatSize, KIB, type Range } from '../../../base/numbers.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../store/source.js';
 import { landmarksOf } from '../landmarks/landmarks.js';
 import type { Wrapper, WrapperFinding } from '../wrapper.js';
-import { findAndroidSparse, isAndroidSparse, LONGEST_VENDOR_HEADER, SparseSource } from './source.js';
+import {
+  findAndroidSparse,
+  isAndroidSparse,
+  LARGEST_SCANNED_IMAGE,
+  LONGEST_VENDOR_HEADER,
+  SparseSource,
+} from './source.js';
 import { writeAndroidSparse } from './write.js';
 
 /** What the file skipped before, and the edit has not touched. */
@@ -21,8 +29,8 @@ function hasFooter(source: ByteSource, { parts }: SparseSource): boolean {
   return skipSourceFill(source, 0, parts[0].end) < source.size;
 }
 
-/** An image has a superblock or a partition table near its start, so only a later part skips this much of it. */
-const LONGEST_LEADING_SKIP = 64 * KIB;
+/** An image has a superblock or a partition table near its start, so only a later part skips more of it. */
+const LONGEST_LEADING_SKIP = 4 * KIB;
 
 function laterPartWarning([firstGap]: Range[]): WrapperFinding[] {
   if (firstGap?.start !== 0 || firstGap.end <= LONGEST_LEADING_SKIP) return [];
@@ -34,9 +42,15 @@ function laterPartWarning([firstGap]: Range[]): WrapperFinding[] {
 export const androidSparse: Wrapper = {
   recognize: isAndroidSparse,
 
-  async open(source, { name }) {
+  async open(source, { name, holdsFileSystem }) {
     const sparse = new SparseSource(source, name);
     const skipped = sparse.skipped();
+    const findings = laterPartWarning(skipped);
+    if (findings.length > 0 && sparse.size <= LARGEST_SCANNED_IMAGE && !holdsFileSystem(sparse))
+      throw new FlashfsError(
+        'unrecognized',
+        `no file system found in ${escapeControls(name)}: ${findings[0].message}`,
+      );
     const parts = sparse.parts.length;
     const footer = hasFooter(source, sparse) ? 'the footer after the sparse data' : undefined;
     return {
@@ -44,7 +58,7 @@ export const androidSparse: Wrapper = {
       contents: sparse,
       buildOptions: { androidSparse: true },
       extras: parts > 1 ? `its division into ${parts} parts` : footer,
-      findings: laterPartWarning(skipped),
+      findings,
       missing: { spans: skipped, holder: 'the sparse file', advice: JOIN_THE_PARTS },
       writeBack(image, changed, into) {
         sparse.allowWholePass();
