@@ -199,6 +199,7 @@ describe('a console log of md', () => {
       [' 62 ', ' 63 '],
       [' 62 ', ' 6 '],
       [' 62 ', ' '],
+      [': ', ': ?'],
       ['2100', '2900'],
     ]) {
       const garbled = lines.with(at, lines[at].replace(from, to));

@@ -67,7 +67,7 @@ export function parseDumpLine(line: string): DumpLine | undefined {
   const isWhole = Object.values(WORD_SIZES).includes(wordSize);
   return {
     address: addressOf(match[1]),
-    wordSize,
+    wordSize: isWhole ? wordSize : 1,
     printed: fromHex(isWhole ? digits : ''),
     column: line.slice(at).replace(/[ \t]/g, ''),
   };
