@@ -9,6 +9,8 @@ import { parseArgs } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { build } from 'rolldown';
 
+process.env.FUZZ_PROJECT = fileURLToPath(new URL('../..', import.meta.url));
+
 const HANG_CPU_SECONDS = 20;
 const MAX_MEMORY = 512e6;
 

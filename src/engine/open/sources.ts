@@ -77,6 +77,8 @@ function locateWithout(
   options: OpenOptions<Input>,
   refusal: FlashfsError,
 ): Located {
+  // An image that has a SquashFS must not stand in with its bare overlay.
+  if (options.overlay && refusal.code !== 'unrecognized') throw refusal;
   const located = locateOne(source, name, {});
   const isChip = located.partitionEnd !== undefined || located.isEndGuessed;
   if (options.partition !== undefined && isChip) throw refusal;

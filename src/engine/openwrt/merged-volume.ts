@@ -66,7 +66,10 @@ export class MergedVolume implements Volume {
 
   /** The overlay's facts, since that is where the free space is. */
   describe(): VolumeInfo {
-    return (this.tree.upper ?? this.tree.lower).describe();
+    const { lower, upper } = this.tree;
+    if (upper) return upper.describe();
+    const info = lower.describe();
+    return { ...info, details: { ...info.details, overlay: 'none yet, so these facts are of the SquashFS' } };
   }
 
   findings(): Finding[] {

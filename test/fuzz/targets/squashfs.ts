@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import { SUPERBLOCK } from '../../../src/formats/squashfs/layout.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
-import { PLAIN_SAMPLE, XZ_SAMPLE } from '../../support/squashfs.js';
 import { imageTarget } from '../image-target.js';
 
 const STRETCH = 64;
@@ -23,10 +24,13 @@ function places({ bytes }) {
   ];
 }
 
-function seed(sample) {
-  const bytes = sample.bytes();
+/** The fuzzer runs as a bundle in a temporary folder, so `run.js` tells it where the project is. */
+function seed(name) {
+  const bytes = gunzipSync(
+    readFileSync(`${process.env.FUZZ_PROJECT}/samples/images/squashfs/mksquashfs-${name}.img.gz`),
+  );
   return { bytes, medium: { store: memorySource(bytes) } };
 }
 
 export const squashfs = () =>
-  imageTarget({ devices: [PLAIN_SAMPLE, PLAIN_SAMPLE, XZ_SAMPLE].map(seed), places });
+  imageTarget({ devices: ['uncompressed', 'uncompressed', 'xz'].map(seed), places });
