@@ -96,6 +96,13 @@ describe('a YAFFS2 dump without OOB', () => {
     );
   });
 
+  it('gives the files of a tiny image, whose headers may pass for tags', async () => {
+    const tiny = dir({ a: file('a'), b: file('b'), c: dir({ d: file('d') }) });
+    const image = buildBytes('yaffs2', tiny, usual);
+    const pages = Array.from({ length: 8 }, (_, page) => image.subarray(page * 2112, page * 2112 + 2 * K));
+    expectEntries((await inspect(Buffer.concat(pages))).entries, manifestOf(tiny));
+  });
+
   it('is not seen in one chance match', () => {
     const bytes = Buffer.concat([withoutOob(usual).subarray(0, 2 * K), noise(62 * K)]);
     expect(() => placesIn(bytes)).toThrow(/no file system found(?!.*YAFFS headers)/);

@@ -4,7 +4,7 @@ import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
 import { LIMITS } from './layout.js';
-import { explainHeaders, headersWithoutTags, probe } from './probe/find.js';
+import { explainHeaders, firstHeaders, probe } from './probe/find.js';
 import { mount } from './read/mount.js';
 import { hasToolSequence } from './read/mounted.js';
 import { findWithoutOob } from './rescue/find.js';
@@ -80,7 +80,7 @@ export const yaffs2: Format = {
   explain: explainHeaders,
   ...common(2),
   find: (source, search) =>
-    findWithTags(source, search, 2) ?? findWithoutOob(source, headersWithoutTags(source, search), search),
+    findWithTags(source, search, 2) ?? findWithoutOob(source, firstHeaders(source, search), search),
 };
 
 export const yaffs1: Format = {

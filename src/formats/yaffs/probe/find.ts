@@ -79,10 +79,10 @@ function firstLookAt(source: ByteSource, search: Search): FirstLook {
   return look;
 }
 
-/** The first headers, if no layout of tags makes sense of their pages. */
-export function headersWithoutTags(source: ByteSource, search: Search): Anchor[] {
+/** The first headers, unless they are YAFFS1's. A reading of YAFFS2 that led to no file system was chance. */
+export function firstHeaders(source: ByteSource, search: Search): Anchor[] {
   const { anchors, reading } = firstLookAt(source, search);
-  return reading ? [] : anchors;
+  return reading?.geometry.version === 1 ? [] : anchors;
 }
 
 /** `reading` has no gaps between its blocks. `norPagesPerBlock` is set if gaps were taken out, which showed it. */
