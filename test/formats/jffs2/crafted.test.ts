@@ -1,4 +1,5 @@
 // Images made to exhaust time, memory or the stack.
+import { readFileSync } from 'node:fs';
 import { deflateSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { encodeBare, encodeInode } from '../../../src/formats/jffs2/structures/encode.js';
@@ -106,8 +107,14 @@ it('mends the data of an orphan that it rescues', async () => {
 it('writes on after a replay has emptied an unpadded image whose first block is bad', async () => {
   const chip = { eraseSize: 32768, pageSize: 2048, oobSize: 64 };
   const bytes = buildBytes('jffs2', dir({ f: file(noise(9000)) }), { ...chip, size: MIB, badBlocks: [0] });
+  const emptied = saved(bytes);
+  await editImage(emptied, (image) => image.remove('/f'));
   // The erase of the second block stopped after two pages.
-  const path = saved(bytes.fill(0xff, 16 * 2112, 18 * 2112).subarray(0, 24 * 2112));
+  const path = saved(
+    readFileSync(emptied)
+      .fill(0xff, 16 * 2112, 18 * 2112)
+      .subarray(0, 24 * 2112),
+  );
   const hints = { ...chip, type: 'jffs2', offset: 0 };
   await editImage(path, (image) => image.writeFile('/g', 'new'), hints);
   expect((await inspect(path, hints)).entries).toMatchObject([
