@@ -3,6 +3,7 @@ export { type ErrorCode, FlashfsError } from '../base/errors.js';
 export type { GcReport, GcRequest } from '../vfs/contract/editor.js';
 export type { Target } from '../vfs/contract/target.js';
 export type { Entry } from '../vfs/tree/entry.js';
+export type { AssembleResult } from './assemble/assemble.js';
 export type { EnvironmentOptions } from './boot/choose-environment.js';
 export type { Environment } from './boot/environment.js';
 export type { BuildResult } from './build/build.js';

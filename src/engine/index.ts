@@ -1,6 +1,7 @@
 // The entry `flashfs/engine`: the library's verbs over bytes, for a browser or any other host. Nothing that it is
 // given is ever written to; a verb that makes or changes an image returns the new bytes.
 import { NO_BYTES } from '../base/bytes.js';
+import { type AssembleOptions, type AssembleResult, assemble } from './assemble/assemble.js';
 import type { EnvironmentOptions } from './boot/choose-environment.js';
 import {
   changeEnvironment,
@@ -30,7 +31,15 @@ import {
 
 export * from './exports.js';
 export type { ImageReader } from './open/image-file.js';
-export type { BuildOptions, DiffOptions, EditOptions, ImageBytes, OpenOptions, RepairOptions };
+export type {
+  AssembleOptions,
+  BuildOptions,
+  DiffOptions,
+  EditOptions,
+  ImageBytes,
+  OpenOptions,
+  RepairOptions,
+};
 
 /** Without the methods that take a path on the host. */
 export type Image = Omit<HostImage, 'extract'>;
@@ -72,6 +81,16 @@ export async function buildImage(options: BuildOptions): Promise<BuildResult & S
     bytes = finished;
   });
   const result = await build(portablePlatform, options, { openOutput: () => output });
+  return { ...result, bytes };
+}
+
+/** Builds a chip from parts, or a copy of `base` with those parts replaced. */
+export async function assembleChip(options: AssembleOptions): Promise<AssembleResult & Saved> {
+  let bytes = NO_BYTES;
+  const output = memoryDestination((finished) => {
+    bytes = finished;
+  });
+  const result = await assemble(portablePlatform, options, () => output);
   return { ...result, bytes };
 }
 

@@ -18,6 +18,7 @@ import { nodePlatform } from './platform.js';
 
 export type { PutOptions } from '../engine/edit/editable-image.js';
 export * from '../engine/exports.js';
+export { type AssembleOptions, assembleChip } from './assemble.js';
 export { type BuildOptions, buildImage } from './build.js';
 export { type EditEnvironmentOptions, editEnvironment } from './edit.js';
 export type { ImageOutput } from './image/destination.js';

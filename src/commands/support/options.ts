@@ -80,7 +80,7 @@ export function optionFor({ name, kind, help, choices }: OptionSpec): Option {
 const LARGEST_TABLE_FILE = 16 * MIB;
 
 /** The bytes of the file that `text` names, or else the text itself. */
-function tableValue(text: string): string | Uint8Array {
+export function tableValue(text: string): string | Uint8Array {
   if (!existsSync(text)) return text;
   const file = filesFor(nodePlatform, text).open(text);
   try {

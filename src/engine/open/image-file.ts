@@ -48,7 +48,8 @@ function checkedSource(reader: ImageReader): ByteSource {
   return { size, read };
 }
 
-function openStored(platform: Platform, input: Input): HostFile {
+/** The bytes as they are, wrappers and all. */
+export function openStored(platform: Platform, input: Input): HostFile {
   if (typeof input === 'string') return filesFor(platform, input).open(input);
   if (!isImageBytes(input))
     throw new FlashfsError('usage', 'an image must be a Uint8Array, or an object with size and read()');

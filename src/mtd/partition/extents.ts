@@ -1,8 +1,8 @@
 // A partition that lies in several runs of its image, as those of Android's super partition may.
-import { concat, zeros } from '../../base/bytes.js';
+import { concat } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
-import { type ByteSource, skipSourceFill, sliceSource } from '../store/source.js';
+import { type ByteSource, fillSource, skipSourceFill, sliceSource } from '../store/source.js';
 import type { Extent } from './table.js';
 
 /** Several sources, one after the other. */
@@ -21,15 +21,11 @@ export function joinSources(parts: readonly ByteSource[]): ByteSource {
   return { size: parts.reduce((total, part) => total + part.size, 0), read };
 }
 
-function zeroSource(size: number): ByteSource {
-  return { size, read: (offset, length) => zeros(Math.max(0, Math.min(length, size - offset))) };
-}
-
 /** The bytes of the extents, in their order. They end at the first byte that the image lacks. */
 export function extentSource(image: ByteSource, extents: readonly Extent[]): ByteSource {
   const parts: ByteSource[] = [];
   for (const { offset, size } of extents) {
-    const part = offset === undefined ? zeroSource(size) : sliceSource(image, offset, size);
+    const part = offset === undefined ? fillSource(size, 0) : sliceSource(image, offset, size);
     parts.push(part);
     if (part.size < size) break;
   }

@@ -1,4 +1,4 @@
-import { NO_BYTES, skipFill } from '../../base/bytes.js';
+import { filled, NO_BYTES, skipFill } from '../../base/bytes.js';
 import { MIB, type Range } from '../../base/numbers.js';
 
 /** Bytes that can be read in any order: an image file, a part of one, or memory. */
@@ -19,6 +19,10 @@ export function peekAt(source: ByteSource, offset: number, length: number): Uint
 
 export function memorySource(bytes: Uint8Array): ByteSource {
   return { size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
+}
+
+export function fillSource(size: number, value: number): ByteSource {
+  return { size, read: (offset, length) => filled(Math.max(0, Math.min(length, size - offset)), value) };
 }
 
 /** Up to `length` bytes of `source`, from `start` on. */
