@@ -2,15 +2,17 @@ import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import type { Report } from '../vfs/contract/finding.js';
 import { flagOf } from '../vfs/contract/options.js';
-import { ASPECTS, type Aspect, type Change, diffTrees } from '../vfs/tree/diff.js';
+import { ASPECTS, type Aspect, diffTrees } from '../vfs/tree/diff.js';
 import { textAndHex } from '../vfs/tree/entry.js';
 import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
 import { type FlagLimits, flagsThatMatter } from '../vfs/tree/tree-flags.js';
+import type { Difference, DiffResult } from './diff-result.js';
 import type { OpenOptions } from './open/detect.js';
 import type { ImageBytes, Input } from './open/image-file.js';
-import { type Source, withSources } from './open/sources.js';
+import { imageSource, type Source, withSources } from './open/sources.js';
 import type { Platform } from './platform.js';
 import { type Finding, publishFinding } from './reports.js';
+import { diffChips } from './whole/diff.js';
 
 export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device> {
   /** Any of `content`, `mode`, `owner`, `mtime`, `xattrs`, `links`, `flags` and `project`. */
@@ -19,19 +21,7 @@ export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device> {
   xattrs?: boolean;
 }
 
-export interface Difference {
-  path: string;
-  pathHex?: string;
-  /** From the first side to the second. */
-  kind: 'added' | 'removed' | 'changed';
-  changes: Change[];
-}
-
-export interface DiffResult {
-  differences: Difference[];
-  /** An error among them means that a side is damaged, so the comparison may be wrong. */
-  findings: Finding[];
-}
+export type { Difference, DiffResult };
 
 const hasXattrs = (tree: TreeNode): boolean => [...walkTree(tree)].some(({ node }) => node.xattrs.size > 0);
 
@@ -91,26 +81,34 @@ export async function compare(
       'usage',
       `--ignore has '${escapeControls(unknown)}'; choose from ${ASPECTS.join(', ')}`,
     );
-  return withSources(platform, [a, b], options, (sides) => {
-    const findings: Finding[] = [];
-    const report: Report = (finding) => findings.push(publishFinding(finding));
-    const stored = sides.map((side) =>
-      side.kind === 'folder' ? undefined : side.tree({ xattrs: true, report }),
-    );
-    // A build host's own labels are no difference to an image that was built without any.
-    const readsXattrs =
-      !ignore.includes('xattrs') && (xattrs ?? stored.some((tree) => tree && hasXattrs(tree)));
-    const [left, right] = sides.map(
-      (side, index) => stored[index] ?? side.tree({ xattrs: readsXattrs, report }),
-    );
-    const shared = sharedLimits(sides);
-    reportUncompared([left, right], shared, ignore, report);
-    reportSettings(sides, report);
-    const ignored = (shared.projects ? ignore : [...ignore, 'project']) as Aspect[];
-    const differences = diffTrees(left, right, ignored, shared.flags).map(({ path, ...rest }) => ({
-      ...textAndHex('path', path),
-      ...rest,
-    }));
-    return { differences, findings: [...sides.flatMap((side) => side.findings()), ...findings] };
-  });
+  const sides = (sources: Source[]): DiffResult => compareSources(sources, ignore, xattrs);
+  return withSources(platform, [a, b], options, sides, ([left, right]) =>
+    diffChips(left, right, {
+      compareImages: (...images) => sides(images.map(imageSource)),
+      ignoresContent: ignore.includes('content'),
+    }),
+  );
+}
+
+function compareSources(sides: Source[], ignore: readonly string[], xattrs?: boolean): DiffResult {
+  const findings: Finding[] = [];
+  const report: Report = (finding) => findings.push(publishFinding(finding));
+  const stored = sides.map((side) =>
+    side.kind === 'folder' ? undefined : side.tree({ xattrs: true, report }),
+  );
+  // A build host's own labels are no difference to an image that was built without any.
+  const readsXattrs =
+    !ignore.includes('xattrs') && (xattrs ?? stored.some((tree) => tree && hasXattrs(tree)));
+  const [left, right] = sides.map(
+    (side, index) => stored[index] ?? side.tree({ xattrs: readsXattrs, report }),
+  );
+  const shared = sharedLimits(sides);
+  reportUncompared([left, right], shared, ignore, report);
+  reportSettings(sides, report);
+  const ignored = (shared.projects ? ignore : [...ignore, 'project']) as Aspect[];
+  const differences = diffTrees(left, right, ignored, shared.flags).map(({ path, ...rest }) => ({
+    ...textAndHex('path', path),
+    ...rest,
+  }));
+  return { differences, findings: [...sides.flatMap((side) => side.findings()), ...findings] };
 }

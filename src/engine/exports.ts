@@ -17,3 +17,6 @@ export type { DumpOptions, ExtractOptions, ListOptions } from './image.js';
 export type { BlockMap } from './map.js';
 export type { FileExtent, Finding, ImageInfo, PendingStep, Structure } from './reports.js';
 export type { Simulation } from './simulator/simulate.js';
+export type { PartitionCheck } from './whole/check.js';
+export type { ChipMap } from './whole/chip.js';
+export type { ExtractedChip } from './whole/extract.js';

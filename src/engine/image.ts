@@ -53,6 +53,21 @@ export interface DumpOptions extends DumpFilter {
   path?: Path;
 }
 
+export function treeToExtract(
+  { volume, onProgress }: MountedImage,
+  { paths = [], deleted }: ExtractOptions,
+  report: vfs.Report,
+): TreeNode {
+  const tree = deleted ? deletedTree(volume, paths.map(toByteString), report) : selectTree(volume, paths);
+  reportDroppedFlags(
+    tree,
+    {},
+    "a folder or tar does not keep it, but 'mkfs --like' this image puts it back",
+    report,
+  );
+  return watchTree(tree, 'extracting', onProgress);
+}
+
 /** A file system, open for reading. Damage does not stop a read: it shows in `findings`. */
 export class Image {
   readonly #mounted: MountedImage;
@@ -126,7 +141,7 @@ export class Image {
     const { platform, file, devices } = this.#mounted;
     const files = [file, ...Array.from(devices.values(), (device) => device.file)];
     const inputs = files.flatMap(({ identity }) => identity ?? []);
-    filesFor(platform, destination).writeTree(this.#tree(options, report), destination, {
+    filesFor(platform, destination).writeTree(treeToExtract(this.#mounted, options, report), destination, {
       xattrs: options.xattrs ?? false,
       inputs,
       report,
@@ -138,7 +153,7 @@ export class Image {
   extractTar(write: (bytes: Uint8Array) => void, options: ExtractOptions = {}): Finding[] {
     const findings: Finding[] = [];
     const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
-    writeTar(this.#tree(options, report), write, report);
+    writeTar(treeToExtract(this.#mounted, options, report), write, report);
     return findings;
   }
 
@@ -197,19 +212,6 @@ export class Image {
 
   close(): void {
     this.#mounted.close();
-  }
-
-  #tree({ paths = [], deleted }: ExtractOptions, report: vfs.Report): TreeNode {
-    const tree = deleted
-      ? deletedTree(this.#volume, paths.map(toByteString), report)
-      : selectTree(this.#volume, paths);
-    reportDroppedFlags(
-      tree,
-      {},
-      "a folder or tar does not keep it, but 'mkfs --like' this image puts it back",
-      report,
-    );
-    return watchTree(tree, 'extracting', this.#mounted.onProgress);
   }
 
   #publish(findings: vfs.Finding[]): Finding[] {

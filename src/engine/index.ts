@@ -1,5 +1,6 @@
 // The entry `flashfs/engine`: the library's verbs over bytes, for a browser or any other host. Nothing that it is
 // given is ever written to; a verb that makes or changes an image returns the new bytes.
+
 import { NO_BYTES } from '../base/bytes.js';
 import { type AssembleOptions, type AssembleResult, assemble } from './assemble/assemble.js';
 import type { EnvironmentOptions } from './boot/choose-environment.js';
@@ -15,7 +16,7 @@ import { memoryDestination } from './destination.js';
 import { compare, type DiffOptions, type DiffResult } from './diff.js';
 import { applyChange, applyRepair, applyReplay, type RepairOptions, type RepairResult } from './edit/edit.js';
 import type { EditableImage as HostEditableImage } from './edit/editable-image.js';
-import { saveImage } from './edit/save.js';
+import { saveFile, saveImage } from './edit/save.js';
 import { type EditOptions, type Saver, type Transaction, transact } from './edit/transaction.js';
 import { Image as HostImage } from './image.js';
 import type { OpenOptions } from './open/detect.js';
@@ -28,6 +29,9 @@ import {
   type SimulateOptions as SimulateOptionsFor,
   type Simulation,
 } from './simulator/simulate.js';
+import type { PartitionCheck } from './whole/check.js';
+import { type Chip as HostChip, openWholeChip } from './whole/chip.js';
+import { asChecks, repairWhole } from './whole/repair.js';
 
 export * from './exports.js';
 export type { ImageReader } from './open/image-file.js';
@@ -43,6 +47,7 @@ export type {
 
 /** Without the methods that take a path on the host. */
 export type Image = Omit<HostImage, 'extract'>;
+export type Chip = Omit<HostChip, 'extract'>;
 export type EditableImage = Omit<HostEditableImage, 'extract' | 'put'>;
 export type SimulateOptions = SimulateOptionsFor<EditableImage>;
 
@@ -140,6 +145,27 @@ export async function editEnvironment(
   });
   const environment = await changeEnvironment(portablePlatform, image, changes, options, { output });
   return { ...environment, bytes };
+}
+
+/** Opens a whole dump, to check or map all of its partitions. */
+export function openChip(image: ImageBytes, options: OpenOptions = {}): Promise<Chip> {
+  return openWholeChip(portablePlatform, image, options);
+}
+
+/** Repairs each file system of a dump inside its own bounds, in a copy. */
+export async function repairChip(
+  image: ImageBytes,
+  options: RepairOptions = {},
+): Promise<Saved & { checks: PartitionCheck[] }> {
+  let bytes = NO_BYTES;
+  const output = memoryDestination((finished) => {
+    bytes = finished;
+  });
+  const result = await repairWhole(portablePlatform, image, options, {
+    save: (mounted) => saveImage(mounted, output),
+    saveChip: (file, changed) => saveFile(portablePlatform, file, file.source, changed, output),
+  });
+  return { bytes, checks: asChecks(result) };
 }
 
 /** Each side is an image or a tar archive. */

@@ -20,6 +20,8 @@ export interface Finding {
   /** The bytes of those files that are affected. */
   ranges?: Range[];
   repaired: boolean;
+  /** Only in a report on a whole chip: the partition's name or number, or null outside the partitions. */
+  partition?: string | number | null;
 }
 
 export interface ImageInfo extends Omit<VolumeInfo, 'details' | 'rebuild' | 'geometrySources'> {

@@ -6,15 +6,15 @@ import { MIB } from '../base/numbers.js';
 import type { EnvironmentOptions } from '../engine/boot/choose-environment.js';
 import { changeEnvironment, type Environment, type EnvironmentChanges } from '../engine/boot/environment.js';
 import type { Destination } from '../engine/destination.js';
-import { saveDevice, saveImage } from '../engine/edit/save.js';
+import { saveDevice, saveFile, saveImage } from '../engine/edit/save.js';
 import {
   type EditOptions as EditOptionsFor,
-  type Saver,
   type Transaction,
   transact,
 } from '../engine/edit/transaction.js';
 import type { ImageFile } from '../engine/open/image-file.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
+import type { ChipSaver } from '../engine/whole/repair.js';
 import { hasChecksumsAround } from '../mtd/boot/enclosing.js';
 import { WriteLog } from '../mtd/store/write-log.js';
 import { describeLossySave } from '../mtd/wrappers/rewrap.js';
@@ -109,38 +109,52 @@ async function saveOverInput(
   }
 }
 
-/** Runs `work`, and saves what it changed in one step. If it throws, nothing is saved. */
-export async function transactOnFile<T>(
+/** Hands `change` the way to save its result, which holds off other writers until `change` is done. */
+export async function withSaver<T>(
   input: ImageInput,
   options: EditOptions,
-  work: (transaction: Transaction) => T | Promise<T>,
+  change: (saver: ChipSaver) => Promise<T>,
 ): Promise<T> {
   requireSafeOutput(input, options);
   // Opening an output locks it. That comes before the image is read, or another writer's change could be lost.
   const output = options.output === undefined ? replacementOf(input) : openDestination(options.output);
   const deviceOutputs = new Map<string, Destination>();
   try {
-    const saver: Saver = {
+    const saver: ChipSaver = {
+      async saveChip(file, changed) {
+        if (options.output === undefined && changed.length === 0) return;
+        if (options.output === undefined || outputIsInput(input, options)) requireLosslessSave(file);
+        await saveFile(nodePlatform, file, file.source, changed, output);
+      },
       checkSource: (source) => requireSafeSource(source, input, options),
       save(image) {
         if (outputIsInput(input, options)) requireLosslessSave(image.file);
         return saveImage(image, output);
       },
     };
-    if (options.output !== undefined) return await transact(nodePlatform, input, options, saver, work);
+    if (options.output !== undefined) return await change(saver);
 
     for (const [name, path] of devicePaths(options)) deviceOutputs.set(name, replacementOf(path));
-    const overInput: Saver = {
+    const overInput: ChipSaver = {
       ...saver,
       replacesInput: true,
       prepare: startWriteLog,
       save: (image) => saveOverInput(image, input as string, output, deviceOutputs),
     };
-    return await transact(nodePlatform, input, options, overInput, work);
+    return await change(overInput);
   } finally {
     for (const deviceOutput of deviceOutputs.values()) deviceOutput.close();
     output.close();
   }
+}
+
+/** Runs `work`, and saves what it changed in one step. If it throws, nothing is saved. */
+export function transactOnFile<T>(
+  input: ImageInput,
+  options: EditOptions,
+  work: (transaction: Transaction) => T | Promise<T>,
+): Promise<T> {
+  return withSaver(input, options, (saver) => transact(nodePlatform, input, options, saver, work));
 }
 
 export interface EditEnvironmentOptions extends EnvironmentOptions, Pick<EditOptions, 'output'> {}

@@ -1,4 +1,7 @@
 // The entry `flashfs`: the engine's verbs, over Node's files and folders as well as bytes.
+import type { PartitionCheck } from '../engine/whole/check.js';
+import { type Chip, openWholeChip } from '../engine/whole/chip.js';
+import { asChecks, repairWhole } from '../engine/whole/repair.js';
 import './host.js';
 
 import type { EnvironmentOptions } from '../engine/boot/choose-environment.js';
@@ -13,7 +16,7 @@ import { mountImage } from '../engine/open/mounted-image.js';
 import type { PendingStep } from '../engine/reports.js';
 import { runSimulation, type SimulateOptions, type Simulation } from '../engine/simulator/simulate.js';
 import type { RepairRequest } from '../vfs/contract/editor.js';
-import { type EditOptions, type ImageInput, transactOnFile } from './edit.js';
+import { type EditOptions, type ImageInput, transactOnFile, withSaver } from './edit.js';
 import { nodePlatform } from './platform.js';
 
 export type { PutOptions } from '../engine/edit/editable-image.js';
@@ -22,7 +25,7 @@ export { type AssembleOptions, assembleChip } from './assemble.js';
 export { type BuildOptions, buildImage } from './build.js';
 export { type EditEnvironmentOptions, editEnvironment } from './edit.js';
 export type { ImageOutput } from './image/destination.js';
-export type { EditableImage, EditOptions, Image, SimulateOptions };
+export type { Chip, EditableImage, EditOptions, Image, SimulateOptions };
 
 export interface OpenOptions extends OpenOptionsFor<string> {}
 export interface DiffOptions extends DiffOptionsFor<string> {}
@@ -63,6 +66,18 @@ export function repairImage(input: ImageInput, options: RepairOptions = {}): Pro
 /** Reads the variables of U-Boot's environment, from a whole chip or a file of its own. */
 export function readEnvironment(input: ImageInput, options: EnvironmentOptions = {}): Promise<Environment> {
   return loadEnvironment(nodePlatform, input, options);
+}
+
+/** Opens a whole dump, to check, map or extract all of its partitions. Close it when done. */
+export function openChip(input: ImageInput, options: OpenOptions = {}): Promise<Chip> {
+  return openWholeChip(nodePlatform, input, options);
+}
+
+/** Repairs each file system of a dump inside its own bounds, and saves once. A sound chip is not written to. */
+export async function repairChip(input: ImageInput, options: RepairOptions = {}): Promise<PartitionCheck[]> {
+  return asChecks(
+    await withSaver(input, options, (saver) => repairWhole(nodePlatform, input, options, saver)),
+  );
 }
 
 /** Each side is an image, a folder or a tar archive. */

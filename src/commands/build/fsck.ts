@@ -1,19 +1,17 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
-import {
-  type Finding,
-  type Image,
-  type OpenOptions,
-  openImage,
-  repairImage,
-  type Target,
-} from '../../node/index.js';
+import { BUILDABLE } from '../../engine/registry.js';
+import { Chip, openChipOrImage } from '../../engine/whole/chip.js';
+import { repairWhole } from '../../engine/whole/repair.js';
+import { withSaver } from '../../node/edit.js';
+import { type Finding, type Image, type OpenOptions, openImage, type Target } from '../../node/index.js';
+import { nodePlatform } from '../../node/platform.js';
 import { HINT_OPTIONS } from '../../vfs/contract/options.js';
 import { TARGET_OPTIONS } from '../../vfs/contract/target.js';
 import { editOptionsOf } from '../support/changing.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { describeFinding, isDamage } from '../support/findings.js';
+import { describeFinding, isDamage, partitionName } from '../support/findings.js';
 import { openOptionsOf, optionFor, withReadOptions } from '../support/options.js';
 import { say, stdout } from '../support/terminal.js';
 
@@ -27,6 +25,9 @@ interface Options extends OpenOptions, Target {
 
 interface Verdict {
   image: string;
+  /** Only for a part of a whole chip. */
+  partition?: string | number | null;
+  offset?: number;
   /** Null if it could not be checked. */
   format: string | null;
   clean: boolean;
@@ -45,8 +46,7 @@ function targetOf(options: Options): Target | undefined {
 }
 
 /** A target's geometry is what the image is tested against, so it serves as a hint only if detection fails. */
-async function open(path: string, options: OpenOptions, target?: Target): Promise<Image> {
-  if (!target) return openImage(path, options);
+async function openFor(target: Target, path: string, options: OpenOptions): Promise<Image> {
   try {
     return await openImage(
       path,
@@ -58,24 +58,39 @@ async function open(path: string, options: OpenOptions, target?: Target): Promis
   }
 }
 
-async function check(path: string, options: Options): Promise<{ format: string; findings: Finding[] }> {
-  const { repair, eraseForeignBlocks } = options;
-  if (repair) return repairImage(path, { ...editOptionsOf(options), eraseForeignBlocks });
+type Check = Omit<Verdict, 'image' | 'clean'>;
+
+async function repair(path: string, options: Options): Promise<Check[]> {
+  const request = { ...editOptionsOf(options), eraseForeignBlocks: options.eraseForeignBlocks };
+  const result = await withSaver(path, request, (saver) => repairWhole(nodePlatform, path, request, saver));
+  return Array.isArray(result) ? result : [{ format: result.format, findings: result.findings }];
+}
+
+async function check(path: string, options: Options): Promise<Check[]> {
   const target = targetOf(options);
-  const image = await open(path, openOptionsOf(options), target);
+  const openOptions = openOptionsOf(options);
+  const opened = await (target
+    ? openFor(target, path, openOptions)
+    : openChipOrImage(nodePlatform, path, openOptions));
   try {
-    return { format: image.format, findings: image.check(target) };
+    if (opened instanceof Chip) return await opened.check();
+    return [{ format: opened.format, findings: opened.check(target) }];
   } finally {
-    image.close();
+    opened.close();
   }
 }
 
-async function judge(image: string, options: Options): Promise<Verdict> {
+async function judge(image: string, options: Options): Promise<Verdict[]> {
   try {
-    const { format, findings } = await check(image, options);
+    const checks = await (options.repair ? repair : check)(image, options);
     const fails = (finding: Finding): boolean =>
       isDamage(finding) || (!!options.strict && finding.severity === 'warning' && !finding.repaired);
-    return { image, format, clean: !findings.some(fails), findings };
+    return checks.map(({ findings, ...subject }) => ({
+      image,
+      ...subject,
+      clean: !findings.some(fails),
+      findings,
+    }));
   } catch (error) {
     if (!(error instanceof FlashfsError) || error.code === 'usage') throw error;
     const { message } = error;
@@ -88,12 +103,13 @@ async function judge(image: string, options: Options): Promise<Verdict> {
       paths: [],
       repaired: false,
     };
-    return { image, format: null, clean: false, findings: [finding] };
+    return [{ image, format: null, clean: false, findings: [finding] }];
   }
 }
 
-function print({ image, format, clean, findings }: Verdict): void {
-  if (format === null) return;
+function print({ image, partition, format, clean, findings }: Verdict): void {
+  if (format === null && partition === undefined) return;
+  const isChecked = format !== null && !findings.some(({ code }) => code === 'not-checked');
   for (const finding of findings) stdout.line(describeFinding(finding, stdout));
   const counts = (['error', 'warning', 'note'] as const).flatMap((severity) => {
     const count = findings.filter((finding) => finding.severity === severity && !finding.repaired).length;
@@ -101,13 +117,18 @@ function print({ image, format, clean, findings }: Verdict): void {
   });
   const repaired = findings.filter((finding) => finding.repaired).length;
   const parts = [
-    format,
-    ...(clean ? ['clean'] : []),
+    ...(format === null ? [] : [format]),
+    ...(isChecked ? [] : ['not checked']),
+    ...(clean && isChecked ? ['clean'] : []),
     ...(repaired > 0 ? [`${repaired} repaired`] : []),
     ...counts,
   ];
-  stdout.line(`${escapeControls(image)}: ${parts.join(', ')}`);
+  const place = partition === undefined || partition === null ? '' : `${partitionName(partition)}: `;
+  stdout.line(`${escapeControls(image)}: ${place}${parts.join(', ')}`);
 }
+
+/** In JSON the file systems that can be changed come first, so that a dump with one has it where a plain image does. */
+const rankOf = ({ format }: Verdict): number => (BUILDABLE.some(({ name }) => name === format) ? 0 : 1);
 
 function statusOf({ format, clean, findings }: Verdict): number {
   if (format === null) return STATUS.unchecked;
@@ -131,7 +152,7 @@ export const fsck: Subcommand = {
         )
         .option('-o, --output <file>', 'with --repair, write the result there')
         .option('--strict', 'fail on warnings too')
-        .option('--json', 'print a JSON array with one verdict for each image')
+        .option('--json', 'print a JSON array with one verdict for each image, or each part of a chip')
         .addHelpText(
           'after',
           '\nExit status: 0 clean, 1 repaired, 4 errors remain, 8 could not check, 16 wrong usage.',
@@ -162,9 +183,9 @@ export const fsck: Subcommand = {
       throw new FlashfsError('usage', '--repair takes no target; check against it afterwards');
     const verdicts: Verdict[] = [];
     for (const image of images) {
-      const verdict = await judge(image, options);
-      if (!options.json) print(verdict);
-      verdicts.push(verdict);
+      const ofImage = await judge(image, options);
+      if (!options.json) for (const verdict of ofImage) print(verdict);
+      verdicts.push(...ofImage.toSorted((a, b) => rankOf(a) - rankOf(b)));
     }
     if (options.json) stdout.json(verdicts);
     return verdicts.reduce((status, verdict) => status | statusOf(verdict), 0);

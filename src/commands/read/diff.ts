@@ -1,6 +1,8 @@
+import { escapeControls } from '../../base/names.js';
+import { hex } from '../../base/numbers.js';
 import { diff as compare, type Difference, type DiffOptions } from '../../node/index.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
-import { warnOf } from '../support/findings.js';
+import { partitionName, warnOf } from '../support/findings.js';
 import { openOptionsOf, withReadOptions, wordsValue } from '../support/options.js';
 import { safeName, stdout } from '../support/terminal.js';
 
@@ -13,15 +15,26 @@ function describe({ field, detail, a, b }: Difference['changes'][number]): strin
     if (a === null) return `xattr ${detail} added`;
     return `xattr ${detail} ${b === null ? 'removed' : 'changed'}`;
   }
+  if (field === 'value')
+    return [a, b].flatMap((value) => (value === null ? [] : `'${escapeControls(`${value}`)}'`)).join(' -> ');
+  if (field === 'offset') return `offset ${hex(Number(a))} -> ${hex(Number(b))}`;
   if (field === 'flags') return `flags ${a ?? 'none'} -> ${b ?? 'none'}`;
   return `${field === 'links' ? 'same file as' : field} ${a} -> ${b}`;
 }
 
-function print({ path, pathHex, kind, changes }: Difference): void {
+/** Such as `/etc/passwd`, or between chips `rootfs:/etc/passwd`, `env:bootdelay` and `kernel`. */
+function subjectOf({ partition, path, pathHex }: Difference): string {
+  if (partition === undefined) return safeName(path, pathHex);
+  const place = partition === null ? 'outside the partitions' : partitionName(partition);
+  return path === '' ? place : `${place}:${safeName(path, pathHex)}`;
+}
+
+function print(difference: Difference): void {
+  const { kind, changes } = difference;
   const { green, red, yellow } = stdout.colour;
   const sign = { added: green('+'), removed: red('-'), changed: yellow('~') }[kind];
   stdout.line(
-    `${sign} ${safeName(path, pathHex)}${changes.length > 0 ? `: ${changes.map(describe).join(', ')}` : ''}`,
+    `${sign} ${subjectOf(difference)}${changes.length > 0 ? `: ${changes.map(describe).join(', ')}` : ''}`,
   );
 }
 

@@ -1,17 +1,25 @@
 import { FlashfsError } from '../../base/errors.js';
+import { asksForOne } from '../../engine/whole/surveyed.js';
 import { STDOUT, writeAll } from '../../node/descriptors.js';
 import { createOutput, isStandardOutput } from '../../node/image/output.js';
 import { deviceInputs, requireSeparate } from '../../node/image/overwrite.js';
-import type { ExtractOptions, Finding, Image, OpenOptions } from '../../node/index.js';
+import {
+  type ExtractOptions,
+  type Finding,
+  type Image,
+  type OpenOptions,
+  openChip,
+} from '../../node/index.js';
 import { interruptible } from '../../node/process/interrupt.js';
 import { systemError } from '../../node/system-error.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { describeFinding, isDamage } from '../support/findings.js';
-import { withReadOptions } from '../support/options.js';
+import { openOptionsOf, withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
 import { say, stderr, stdout } from '../support/terminal.js';
 
 interface Options extends OpenOptions {
+  all?: boolean;
   tar?: boolean;
   xattrs?: boolean;
   deleted?: boolean;
@@ -57,6 +65,31 @@ function requireSoundDestination(image: string, destination: string, options: Op
   requireSeparate(destination, { 'the image': image, ...deviceInputs(options) });
 }
 
+async function extractAll(
+  image: string,
+  destination: string,
+  paths: string[],
+  options: Options,
+): Promise<number> {
+  const openOptions = openOptionsOf(options);
+  if (options.tar || paths.length > 0 || asksForOne(openOptions))
+    throw new FlashfsError(
+      'usage',
+      '--all takes no --tar, no paths, and no option that chooses one file system',
+    );
+  const chip = await openChip(image, openOptions);
+  try {
+    const result = await chip.extract(destination, { xattrs: options.xattrs, deleted: options.deleted });
+    if (options.json) stdout.json(result);
+    // Each of these may be something that the user does not get, so none is left out.
+    for (const finding of result.findings)
+      if (finding.severity !== 'note') say(describeFinding(finding, stderr));
+    return result.findings.some(isDamage) ? EXIT.damaged : EXIT.done;
+  } finally {
+    chip.close();
+  }
+}
+
 export const extract: Subcommand = {
   define: (program) =>
     withReadOptions(
@@ -66,15 +99,24 @@ export const extract: Subcommand = {
         .argument('<image>')
         .argument('<dest>', 'a folder; with --tar a file, or - for standard output')
         .argument('[path...]', 'only these')
+        .option('--all', 'every partition of a chip: file systems into NAME/, and the rest into NAME.bin')
         .option('--tar', 'write a pax archive, which keeps owners, devices and xattrs without root')
         .option('--xattrs', 'restore xattrs in the folder too')
         .option('--deleted', 'recover the deleted files, in place of the present ones')
         .option('--json', 'print the findings as JSON')
-        .addHelpText('after', examples('extract dump.bin rootfs', 'extract --tar dump.bin - /etc | tar -tv')),
+        .addHelpText(
+          'after',
+          examples(
+            'extract dump.bin rootfs',
+            'extract --all chip.bin parts',
+            'extract --tar dump.bin - /etc | tar -tv',
+          ),
+        ),
     ),
 
   async run(image: string, destination: string, paths: string[], options: Options): Promise<number> {
     requireSoundDestination(image, destination, options);
+    if (options.all) return extractAll(image, destination, paths, options);
     let isWhole = true;
     const status = await reading(image, options, (opened, damage) => {
       const { tar, xattrs, deleted } = options;

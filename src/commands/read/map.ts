@@ -1,13 +1,18 @@
 import { basename } from 'node:path';
-import { formatSize, plural, sum } from '../../base/numbers.js';
+import { formatSize, hex, plural, sum } from '../../base/numbers.js';
+import { formatNamed } from '../../engine/registry.js';
+import { Chip, openChipOrImage } from '../../engine/whole/chip.js';
 import { deviceInputs } from '../../node/image/overwrite.js';
-import type { BlockMap, OpenOptions } from '../../node/index.js';
+import type { BlockMap, ChipMap, OpenOptions } from '../../node/index.js';
 import { browserScript } from '../../node/package-files.js';
+import { nodePlatform } from '../../node/platform.js';
+import { chipMapPage } from '../../web/pages/chip-map.js';
 import { mapPage } from '../../web/pages/map.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { withReadOptions } from '../support/options.js';
+import { partitionName, warnOf } from '../support/findings.js';
+import { openOptionsOf, withReadOptions } from '../support/options.js';
 import { requireOtherFile, savePage } from '../support/page.js';
-import { reading } from '../support/reading.js';
+import { readOpen } from '../support/reading.js';
 import { columnWidths } from '../support/table.js';
 import { stdout } from '../support/terminal.js';
 
@@ -82,6 +87,34 @@ function print({ format, unit, blocks, areas }: BlockMap, all: boolean): void {
   }
 }
 
+function printChip({ partitions }: ChipMap, all: boolean): void {
+  for (const { name, number, offset, size, type, maps } of partitions) {
+    const label = name || number;
+    const title = label === null ? 'outside the partitions' : partitionName(label);
+    stdout.line(`${stdout.colour.bold(title)}: ${type}, ${formatSize(size)} at ${hex(offset)}`);
+    for (const each of maps) print(each, all);
+  }
+}
+
+async function mapChip(chip: Chip, path: string, { html, json, all = false }: Options): Promise<number> {
+  try {
+    const chipMap = await chip.map();
+    if (html !== undefined) {
+      const findings = (await chip.check()).flatMap((check) => check.findings);
+      savePage(html, chipMapPage(basename(path), chipMap, findings, browserScript('map')));
+    }
+    // The map of a chip's only file system is also where that of a plain image is.
+    const maps = chipMap.partitions
+      .flatMap((partition) => partition.maps)
+      .filter(({ format }) => formatNamed(format).build);
+    if (json) stdout.json({ ...(maps.length === 1 && maps[0]), partitions: chipMap.partitions });
+    else if (html === undefined) printChip(chipMap, all);
+    return warnOf(chipMap.findings);
+  } finally {
+    chip.close();
+  }
+}
+
 export const map: Subcommand = {
   define: (program) =>
     withReadOptions(
@@ -95,10 +128,12 @@ export const map: Subcommand = {
         .addHelpText('after', examples('map dump.bin', 'map dump.bin --html map.html')),
     ),
 
-  run(path: string, options: Options): Promise<number> {
+  async run(path: string, options: Options): Promise<number> {
     const { html, json, all = false } = options;
     requireOtherFile(html, { 'the image': path, ...deviceInputs(options) }, json);
-    return reading(path, options, (image) => {
+    const opened = await openChipOrImage(nodePlatform, path, openOptionsOf(options));
+    if (opened instanceof Chip) return mapChip(opened, path, options);
+    return readOpen(opened, (image) => {
       const blockMap = image.map();
       if (html !== undefined)
         savePage(html, mapPage(basename(path), blockMap, image.check(), browserScript('map')));

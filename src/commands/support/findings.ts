@@ -1,3 +1,4 @@
+import { escapeControls } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
 import type { Finding } from '../../node/index.js';
 import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
@@ -15,6 +16,14 @@ function shorten(items: string[], shown: number): string {
   ].join(', ');
 }
 
+export function partitionName(partition: string | number): string {
+  return typeof partition === 'number' ? `partition ${partition}` : escapeControls(partition);
+}
+
+function partitionPrefix(partition: Finding['partition']): string {
+  return partition === undefined || partition === null ? '' : `${partitionName(partition)}: `;
+}
+
 export function describeFinding(finding: Finding, { colour }: Stream): string {
   const { severity, code, message, offset, paths, pathsHex, ranges = [], repaired } = finding;
   const paint = repaired
@@ -28,7 +37,7 @@ export function describeFinding(finding: Finding, { colour }: Stream): string {
     ranges.map(({ start, end }) => `${start}-${end - 1}`),
     SHOWN_RANGES,
   );
-  const subject = names && `${names}${bytes && ` (bytes ${bytes})`}: `;
+  const subject = partitionPrefix(finding.partition) + (names && `${names}${bytes && ` (bytes ${bytes})`}: `);
   const place = offset === null ? '' : ` at ${hex(offset)}`;
   return `${paint(repaired ? 'repaired' : severity)}: ${subject}${message} ${colour.dim(`[${code}${place}]`)}`;
 }

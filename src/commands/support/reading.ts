@@ -9,7 +9,11 @@ export async function reading(
   options: OpenOptions,
   read: (image: Image, findings: Finding[]) => void,
 ): Promise<number> {
-  const image = await openImage(path, openOptionsOf(options));
+  return readOpen(await openImage(path, openOptionsOf(options)), read);
+}
+
+/** The same, for an image that is open already. This closes it. */
+export function readOpen(image: Image, read: (image: Image, findings: Finding[]) => void): number {
   const findings: Finding[] = [];
   try {
     read(image, findings);

@@ -1,4 +1,5 @@
 // Puts a chip together from parts. Each part replaces the whole of one partition, and no other byte changes.
+
 import { ERASED } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { formatSize, plural, type Range } from '../../base/numbers.js';
@@ -14,6 +15,7 @@ import { OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
 import { storedSpans, titleOf } from '../chip/choose-table.js';
 import { endOf } from '../chip/dump.js';
 import type { ChipRow } from '../chip/layout.js';
+import { badBlockOffsets } from '../chip/pages.js';
 import type { Destination } from '../destination.js';
 import { requireValidSelection } from '../open/detect.js';
 import { type ImageBytes, type Input, openImageFile } from '../open/image-file.js';
@@ -22,7 +24,7 @@ import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { judgePart, openPart, type Part, pagesOfPart } from './part.js';
 import { baseChip, blankChip, type ChipOptions, rowCalled, type TargetChip } from './target.js';
-import { dataPages, pagesWithOob, writePages } from './write-pages.js';
+import { dataPages, pagesWithOob, usesMarkByte, writePages } from './write-pages.js';
 
 export interface AssembleOptions<Source = ImageBytes> extends ChipOptions {
   /** By a partition's name or number, what it is to hold. */
@@ -98,15 +100,19 @@ function isWholeBlocks(chip: TargetChip, row: ChipRow): boolean {
 /** The bad blocks of a partition, counted from its start: those marked in the base, and those that the user named. */
 function badBlocksIn({ chip, badBlocks }: Job, row: ChipRow, geometry: NandGeometry): Set<number> {
   const marked = new NandFlash(new Partition(chip.source, undefined, row).medium, geometry).badBlocks();
-  const length = blockLength(chip) ?? 0;
-  const named = badBlocks.filter((block) => block * length < endOf(row) && (block + 1) * length > row.offset);
+  const length = geometry.pagesPerBlock * strideOf(geometry);
+  for (const located of row.fileSystems)
+    for (const offset of badBlockOffsets(chip.source, located))
+      marked.push(Math.floor((offset - row.offset) / length));
+  const block = blockLength(chip) ?? 0;
+  const named = badBlocks.filter((each) => each * block < endOf(row) && (each + 1) * block > row.offset);
   if (marked.length + named.length > 0 && !isWholeBlocks(chip, row)) {
     const problem = chip.eraseSize
       ? 'it is not a whole number of erase blocks'
       : 'their size is unknown; give --erase-size';
     throw new FlashfsError('invalid', `${titleOf(row)} has bad blocks, but ${problem}`);
   }
-  return new Set([...marked, ...named.map((block) => block - row.offset / length)]);
+  return new Set([...marked, ...named.map((each) => each - row.offset / block)]);
 }
 
 function fillNand(job: Job, row: ChipRow, part: Part, layout: PageLayout): Filled {
@@ -131,20 +137,26 @@ function fillNand(job: Job, row: ChipRow, part: Part, layout: PageLayout): Fille
     const message = `${part.name} has OOB bytes that flashfs cannot verify; they are copied as they are`;
     report({ code: 'part-unchecked', severity: 'warning', message });
   }
-  if (own && own.badMark === undefined && layout.badMark !== undefined) {
-    const problem = `${part.name} uses byte ${badMarkOffset(pageSize)} of the OOB, which marks a bad block`;
-    if (bad.size > 0) throw new FlashfsError('invalid', `${problem}, and ${titleOf(row)} has bad blocks`);
-    report({ code: 'target-geometry', severity: 'warning', message: `${problem} on most chips` });
+  const takesMarkByte = own !== undefined && !!part.located && usesMarkByte(part, own);
+  if (takesMarkByte && layout.badMark !== undefined) {
+    const problem = `${part.name} uses byte ${layout.badMark} of the OOB, which marks a bad block on most chips`;
+    report({
+      code: 'target-geometry',
+      severity: 'warning',
+      message: `${problem}; 'mkfs --tags-offset' moves its tags`,
+    });
   }
   const { size: used, pages } = own ? pagesWithOob(part, own) : dataPages(part, pageSize);
   const room = (row.size / stride - bad.size * pagesPerBlock) * pageSize;
   requireRoom(part, row, used, room, bad.size);
 
-  const { overlay } = new Partition(fillSource(row.size, ERASED), job.scratch);
+  const { overlay, medium } = new Partition(fillSource(row.size, ERASED), job.scratch);
   writePages(overlay, own?.foreignOob ? { ...geometry, ecc: own.ecc } : geometry, bad, part.name, pages);
   const length = pagesPerBlock * stride;
   for (const block of bad)
     overlay.write(block * length, chip.source.read(row.offset + block * length, length));
+  // Where one byte cannot mark a bad block, its first pages are zeroed whole, as mkfs does.
+  if (takesMarkByte) for (const block of bad) new NandFlash(medium, geometry).writeBadMark(block);
   return { contents: overlay, used, room };
 }
 

@@ -136,6 +136,11 @@ export function baseChip({ source, name }: ImageFile, options: ChipOptions): Tar
       `cannot tell where the partitions of ${base} end: ${problem}; give --mtdparts`,
     );
   }
+  const doubt = layout.findings.find(
+    ({ code, severity }) => code === 'table-uncertain' || severity === 'error',
+  );
+  if (doubt)
+    throw new FlashfsError('invalid', `cannot tell where the partitions of ${base} end: ${doubt.message}`);
   if (options.size !== undefined && options.size !== outline.dump.data.size)
     throw usage(
       `--size is ${options.size}, but ${base} has ${outline.dump.data.size} data bytes, and keeps them`,

@@ -1,12 +1,14 @@
 // Writes one part into a partition of NAND, as nandwrite does. Every page that `assemble` programs goes through here.
+
 import { concat, ERASED, filled, isFilled } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import { NandFlash, type NandGeometry } from '../../mtd/chip/nand.js';
-import { codeOffsets, strideOf } from '../../mtd/chip/page-layout.js';
+import { badMarkOffset, codeOffsets, strideOf } from '../../mtd/chip/page-layout.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { Medium } from '../../mtd/store/medium.js';
 import type { Store } from '../../mtd/store/store.js';
+import { badBlockOffsets } from '../chip/pages.js';
 import type { Part } from './part.js';
 
 interface PartPage {
@@ -33,10 +35,12 @@ export function dataPages({ source }: Part, pageSize: number): PartPages {
 }
 
 /** The pages of a part that has OOB bytes, corrected, and without the blocks that are marked bad in it. */
-export function pagesWithOob({ name, source }: Part, geometry: NandGeometry): PartPages {
+export function pagesWithOob({ name, source, located }: Part, geometry: NandGeometry): PartPages {
   const { pageSize, pagesPerBlock } = geometry;
   const stride = strideOf(geometry);
   const flash = new NandFlash(new Partition(source).medium, geometry);
+  for (const offset of located ? badBlockOffsets(source, located) : [])
+    flash.treatAsBad(Math.floor(offset / (stride * pagesPerBlock)));
   const good = Array.from({ length: Math.ceil(source.size / stride) }, (_, page) => page).filter(
     (page) => !flash.isBad(Math.floor(page / pagesPerBlock)),
   );
@@ -50,6 +54,13 @@ export function pagesWithOob({ name, source }: Part, geometry: NandGeometry): Pa
     }
   }
   return { size: good.length * pageSize, pages: pages() };
+}
+
+/** Whether the part's first written page has something of its own where a bad-block mark would be. */
+export function usesMarkByte(part: Part, geometry: NandGeometry): boolean {
+  for (const { oob } of pagesWithOob(part, geometry).pages)
+    if (oob && !isFilled(oob, ERASED)) return oob[badMarkOffset(geometry.pageSize)] !== ERASED;
+  return false;
 }
 
 /**

@@ -2,14 +2,21 @@
 import { concat, ERASED, isFilled } from '../../base/bytes.js';
 import { NandFlash, type NandGeometry } from '../../mtd/chip/nand.js';
 import { OobSample } from '../../mtd/chip/oob-sample.js';
-import { badMarkOffset, type PageLayout, type PageShape, strideOf } from '../../mtd/chip/page-layout.js';
+import {
+  badMarkOffset,
+  codeOffsets,
+  type PageLayout,
+  type PageShape,
+  strideOf,
+  unclaimedBadMark,
+} from '../../mtd/chip/page-layout.js';
 import { extentSource } from '../../mtd/partition/extents.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
 import { isOnFlash, type Located } from '../open/detect.js';
 import { endOf, type Span } from './dump.js';
 import type { ChipLayout, ChipRow } from './layout.js';
-import { tryMounted } from './partition-contents.js';
+import { blockLengthOf, tryMounted } from './partition-contents.js';
 
 const SAMPLED_PAGES = 64;
 
@@ -40,12 +47,11 @@ export function nandAmong(fileSystems: readonly Located[]): NandGeometry | undef
 export function pageLayoutOf(source: ByteSource, layout: ChipLayout, row: ChipRow): PageLayout | undefined {
   const { pages, rows } = layout;
   if (!pages) return undefined;
-  return (
-    nandAmong(row.fileSystems) ??
-    sampleLayout(sliceSource(source, row.offset, row.size), pages) ??
-    nandAmong(rows.flatMap(({ fileSystems }) => fileSystems)) ??
-    sampleLayout(source, pages)
-  );
+  const own = nandAmong(row.fileSystems) ?? sampleLayout(sliceSource(source, row.offset, row.size), pages);
+  if (own) return own;
+  const other = nandAmong(rows.flatMap(({ fileSystems }) => fileSystems)) ?? sampleLayout(source, pages);
+  // A neighbour may keep its tags in the place of the mark, but in a blank row that can only be a mark.
+  return other && { ...other, badMark: unclaimedBadMark(pages, codeOffsets(other.ecc)) };
 }
 
 /** The erase size that the chip's file systems show. Undefined if none does, or if they disagree. */
@@ -57,6 +63,12 @@ export function eraseSizeShown(source: ByteSource, { rows }: ChipLayout): number
       info?.geometrySources.eraseSize === 'assumed' ? [] : (info?.geometry.eraseSize ?? []),
     );
   return new Set(shown).size === 1 ? shown[0] : undefined;
+}
+
+/** Where the blocks start that a file system takes for bad. It may know of marks that the chip layer does not. */
+export function badBlockOffsets(source: ByteSource, located: Located): number[] {
+  const blocks = tryMounted(source, located, (volume) => volume.describe().badBlocks) ?? [];
+  return blocks.map((block) => located.offset + block * blockLengthOf(located));
 }
 
 /** Bytes as a boot loader reads them. */

@@ -39,7 +39,7 @@ export interface Partitions {
   findings: Finding[];
 }
 
-function publishRow({ source: bytes }: ImageFile, row: ChipRow): PartitionInfo {
+export function publishRow({ source: bytes }: ImageFile, row: ChipRow): PartitionInfo {
   const { number = null, name = null, offset, size, type, source, extents } = row;
   const published: PartitionInfo = { number, name, offset, size, type, source };
   if (row.contents.some((content) => content.offset !== offset) || row.contents.length > 1)

@@ -81,11 +81,21 @@ export async function transact<T>(
   work: (transaction: Transaction) => T | Promise<T>,
 ): Promise<T> {
   requireValidValues(options, [{ name: 'size', kind: 'size', help: '' }]);
-  const epoch = platform.sourceDateEpoch();
-  // The portable deflate gives the same bytes everywhere.
-  const zlib = epoch === undefined ? fastZlib : portableZlib;
-  const mounted = await mountImage(platform, input, { ...options, replay: true });
+  return transactOn(await mountImage(platform, input, { ...options, replay: true }), options, saver, work);
+}
+
+/** The same, for an image that is mounted already. This closes it. */
+export async function transactOn<T>(
+  mounted: MountedImage,
+  options: EditOptions<Input>,
+  saver: Saver,
+  work: (transaction: Transaction) => T | Promise<T>,
+): Promise<T> {
   try {
+    const { platform } = mounted;
+    const epoch = platform.sourceDateEpoch();
+    // The portable deflate gives the same bytes everywhere.
+    const zlib = epoch === undefined ? fastZlib : portableZlib;
     const { located, partition, volume } = mounted;
     const { size } = options;
     const resizable = isResizable(mounted, size);

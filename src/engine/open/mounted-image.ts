@@ -11,7 +11,7 @@ import type { Located, OpenOptions } from './detect.js';
 import { type ImageFile, type Input, openImageFile } from './image-file.js';
 import { mindingWrappers, withGapAdvice } from './missing-blocks.js';
 import { devicesIn, requireMountOptions, settingsIn } from './mount-options.js';
-import { locateOne } from './select.js';
+import { locateOne, type Selection } from './select.js';
 
 /** A partition, and the file that it is put back into. */
 export interface FilePartition {
@@ -85,6 +85,16 @@ export async function openWatched(
 ): Promise<ImageFile> {
   const file = await openImageFile(platform, input, archiveHandling(use));
   return { ...file, source: watchSource(file.source, onProgress) };
+}
+
+/** The one file system of a selection that has been made already. If this fails, `file` stays open. */
+export function mountChosen(
+  platform: Platform,
+  file: ImageFile,
+  options: OpenOptions<Input>,
+  selection: Selection,
+): Promise<MountedImage> {
+  return mountLocated(platform, file, locateOne(file.source, file.name, options, selection), options);
 }
 
 /** The one file system in an image. */

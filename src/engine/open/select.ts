@@ -265,8 +265,12 @@ function defaultAmong(source: ByteSource, fileSystems: Located[]): Located | und
   return others.every(isEmptyNeighbour) ? first : undefined;
 }
 
-export function locateOne(source: ByteSource, name: string, options: Options): Located {
-  const selection = select(source, name, options);
+export function locateOne(
+  source: ByteSource,
+  name: string,
+  options: Options,
+  selection: Selection = select(source, name, options),
+): Located {
   const { fileSystems: all, rows } = selection;
   if (all.length === 0) throw nothingFound(source, name, options, selection);
   if (all.length === 1) return all[0];

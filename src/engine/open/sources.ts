@@ -11,10 +11,11 @@ import { cpioTree, openCpio, type Part } from '../cpio/read.js';
 import { filesFor, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
+import { asksForOne, type SurveyedChip, surveyIfChip } from '../whole/surveyed.js';
 import type { Located, OpenOptions } from './detect.js';
 import { holdsFileSystem, type ImageFile, type Input } from './image-file.js';
 import { type MountedImage, mountLocated, openWatched } from './mounted-image.js';
-import { locateOne } from './select.js';
+import { locateOne, type Selection } from './select.js';
 
 export interface Source {
   kind: 'folder' | 'tar' | 'cpio' | 'image';
@@ -60,7 +61,7 @@ async function cpioSource(platform: Platform, file: ImageFile): Promise<Source> 
   return { kind: 'cpio', tree: ({ report }) => cpioTree(archive, report), findings: () => [] };
 }
 
-function imageSource(image: MountedImage): Source {
+export function imageSource(image: MountedImage): Source {
   const { volume, located } = image;
   const findings = (): Finding[] =>
     [...(located.findings ?? []), ...volume.findings()].map((finding) =>
@@ -86,13 +87,17 @@ function locateWithout(
 }
 
 /** The overrides must suit at least one of the images. One that they do not suit is searched without them. */
-function locateEach(files: ImageFile[], options: OpenOptions<Input>): Located[] {
+function locateEach(
+  files: ImageFile[],
+  options: OpenOptions<Input>,
+  selections: (Selection | undefined)[],
+): Located[] {
   const selector = SELECTORS.find((name) => options[name] !== undefined);
   if (files.length === 0 && selector)
     throw new FlashfsError('usage', `--${selector} needs an image to apply to`);
-  const attempts = files.map(({ source, name }) => {
+  const attempts = files.map(({ source, name }, index) => {
     try {
-      return locateOne(source, name, options);
+      return locateOne(source, name, options, selections[index]);
     } catch (error) {
       if (!hasCode(error, 'unrecognized', 'invalid')) throw error;
       return error;
@@ -104,12 +109,30 @@ function locateEach(files: ImageFile[], options: OpenOptions<Input>): Located[] 
   );
 }
 
-/** Opens each input for as long as `work` runs. A file may be in wrappers, and `-` is standard input. */
+/** Undefined if the options do not suit the image, which `locateEach` deals with. */
+function trySurvey(
+  platform: Platform,
+  file: ImageFile,
+  options: OpenOptions<Input>,
+): ReturnType<typeof surveyIfChip> | undefined {
+  try {
+    return surveyIfChip(platform, file, options);
+  } catch (error) {
+    if (!hasCode(error, 'unrecognized', 'invalid')) throw error;
+    return undefined;
+  }
+}
+
+/**
+ * Opens each input for as long as `work` runs. A file may be in wrappers, and `-` is standard input.
+ * If every input is a whole chip, `workOnChips` runs in its place.
+ */
 export async function withSources<T>(
   platform: Platform,
   inputs: readonly Input[],
   options: OpenOptions<Input>,
   work: (sources: Source[]) => T | Promise<T>,
+  workOnChips?: (chips: SurveyedChip[]) => Promise<T>,
 ): Promise<T> {
   if (inputs.filter((input) => input === '-').length > 1)
     throw new FlashfsError('usage', 'only one input can be -');
@@ -129,9 +152,15 @@ export async function withSources<T>(
       else if (isCpio(file.source)) sources[index] = await cpioSource(platform, file);
       else images.push({ index, file });
     }
+    const files = images.map(({ file }) => file);
+    const mayBeChips = workOnChips && files.length === inputs.length && !asksForOne(options);
+    const surveys = mayBeChips ? files.map((file) => trySurvey(platform, file, options)) : [];
+    const chips = surveys.flatMap((survey) => survey?.chip ?? []);
+    if (workOnChips && chips.length === inputs.length) return await workOnChips(chips);
     const places = locateEach(
-      images.map(({ file }) => file),
+      files,
       options,
+      surveys.map((survey) => survey?.selection),
     );
     for (const [nth, { index, file }] of images.entries()) {
       const image = await mountLocated(platform, file, places[nth], options);

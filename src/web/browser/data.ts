@@ -12,6 +12,8 @@ export interface Item {
 export interface MapData {
   unit: string;
   stride: number;
+  /** Where each block lies, if they are not `stride` apart. */
+  offsets?: number[];
   states: string[];
   /** Live, dirty, free and bad bytes, an index into `states`, and the age or -1. */
   blocks: number[][];

@@ -120,7 +120,7 @@ function chooseBlock(index: number): void {
   );
   const facts = [data.states[block[STATE]], ...(block[AGE] < 0 ? [] : [`age ${block[AGE]}`]), ...shares];
   element('block').textContent =
-    `${data.unit} ${index} at 0x${(index * data.stride).toString(16)}: ${facts.join(', ')}`;
+    `${data.unit} ${index} at 0x${(data.offsets?.[index] ?? index * data.stride).toString(16)}: ${facts.join(', ')}`;
   showList(
     'inside',
     data.files.filter(({ ranges }) => includes(ranges, index)),

@@ -8,19 +8,27 @@ const flat = (ranges: Range[]): number[] => ranges.flatMap(({ start, end }) => [
 
 function findingItem(
   { severity, message, offset, paths, pathsHex }: Finding,
-  base: number,
-  stride: number,
+  blockAt: (offset: number) => number,
 ): Item {
-  const block = offset === null ? undefined : Math.floor((offset - base) / stride);
+  const block = offset === null ? undefined : blockAt(offset);
   const subject = paths.length > 0 ? `${printable(fromTextOrHex(paths[0], pathsHex?.[0]))}: ` : '';
   return { name: subject + message, detail: severity, ranges: block === undefined ? [] : [block, block + 1] };
 }
 
-/** `script` is `browser/map.ts`, compiled. */
-export function mapPage(title: string, map: BlockMap, findings: Finding[], script: string): string {
+/** `script` is `browser/map.ts`, compiled. `offsets` say where each block lies, if they are not evenly spaced. */
+export function mapPage(
+  title: string,
+  map: BlockMap,
+  findings: Finding[],
+  script: string,
+  offsets?: number[],
+): string {
   const { format, offset, unit, stride, blocks, areas, files } = map;
   const states = [...new Set(blocks.map(({ state }) => state))];
+  const blockAt = (at: number): number =>
+    offsets ? offsets.findLastIndex((start) => start <= at) : Math.floor((at - offset) / stride);
   const data: MapData = {
+    offsets,
     unit,
     stride,
     states,
@@ -40,7 +48,7 @@ export function mapPage(title: string, map: BlockMap, findings: Finding[], scrip
       ),
       ranges: flat(ranges),
     })),
-    findings: findings.map((finding) => findingItem(finding, offset, stride)),
+    findings: findings.map((finding) => findingItem(finding, blockAt)),
     files: files.map((file) => ({
       name: printable(fromTextOrHex(file.path, file.pathHex)),
       detail: formatSize(file.size),

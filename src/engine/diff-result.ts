@@ -1,0 +1,20 @@
+import type { Change } from '../vfs/tree/diff.js';
+import type { Finding } from './reports.js';
+
+export interface Difference {
+  /** Only between two chips: the partition's name or number, or null for a stretch that the table leaves out. */
+  partition?: string | number | null;
+  /** Of a file. In an environment it is a variable's name, and it is empty for a partition as a whole. */
+  path: string;
+  pathHex?: string;
+  /** From the first side to the second. */
+  kind: 'added' | 'removed' | 'changed';
+  /** `value` is that of a variable, and `offset` that of a partition. */
+  changes: (Omit<Change, 'field'> & { field: Change['field'] | 'value' | 'offset' })[];
+}
+
+export interface DiffResult {
+  differences: Difference[];
+  /** An error among them means that a side is damaged, so the comparison may be wrong. */
+  findings: Finding[];
+}

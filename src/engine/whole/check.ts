@@ -1,0 +1,120 @@
+// Checks a chip partition by partition: each file system, and each checksum that U-Boot would verify.
+import type { BootFinding } from '../../mtd/boot/boot-finding.js';
+import { checkEnvironment, recognizeEnvironment } from '../../mtd/boot/environment.js';
+import { checkFit, recognizeFit } from '../../mtd/boot/fit.js';
+import { checkUImage, recognizeUImage } from '../../mtd/boot/uimage.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import { endOf } from '../chip/dump.js';
+import type { ChipRow, Content } from '../chip/layout.js';
+import { Image } from '../image.js';
+import type { Located } from '../open/detect.js';
+import { type Finding, publishFinding } from '../reports.js';
+import {
+  dataOf,
+  failureOf,
+  hasChecksum,
+  inPartition,
+  labelOf,
+  mountIn,
+  type PartitionLabel,
+  type SurveyedChip,
+} from './surveyed.js';
+
+/** The verdict on one file system, one checksum, or the partition table. */
+export interface PartitionCheck {
+  partition: PartitionLabel;
+  offset: number;
+  /** A format's name, or `uboot-env`, `uimage`, `fit` or `partition-table`. Null if it could not be checked. */
+  format: string | null;
+  findings: Finding[];
+}
+
+export type CheckFileSystem = (located: Located) => Promise<Finding[]>;
+
+/** These have no checksum and hold no files, so there is nothing to say of them. */
+const PLAIN_TYPES = ['device-tree'];
+
+function checkBootData(data: ByteSource, at: number, type: string): BootFinding[] {
+  const environment = type === 'uboot-env' ? recognizeEnvironment(data, at) : undefined;
+  if (environment) return checkEnvironment(environment);
+  const uImage = recognizeUImage(data, at);
+  if (uImage) return checkUImage(data, uImage);
+  const fit = recognizeFit(data, at);
+  if (fit) return checkFit(data, fit);
+  const message = `a ${type} lies in a bad block, so a boot loader does not see it`;
+  return [{ code: 'in-bad-block', severity: 'note', message, offset: at }];
+}
+
+function checkChecksum(chip: SurveyedChip, row: ChipRow, content: Content): Finding[] {
+  // Bad blocks push the end of a kernel past where its length says.
+  const { data, dataOffset } = dataOf(chip, row, chip.file.source.size);
+  const findings = checkBootData(data, dataOffset(content.offset), content.type);
+  return findings.map((finding) => publishFinding({ ...finding, offset: content.offset }));
+}
+
+export async function checkFileSystem(chip: SurveyedChip, located: Located): Promise<Finding[]> {
+  return new Image(await mountIn(chip, located)).check();
+}
+
+/** What is said of a content that flashfs names and does not read, so that a clean result claims no more than it can. */
+function notRead({ type, offset }: Content): Finding {
+  const message = `flashfs does not read ${type}, so this is not checked`;
+  return publishFinding({ code: 'not-checked', severity: 'note', message, offset });
+}
+
+async function checkContent(
+  chip: SurveyedChip,
+  row: ChipRow,
+  content: Content,
+  check: CheckFileSystem,
+): Promise<PartitionCheck> {
+  const { located, offset, type } = content;
+  const partition = labelOf(chip, row);
+  try {
+    let findings = [notRead(content)];
+    if (located) findings = await check(located);
+    else if (hasChecksum(content)) findings = checkChecksum(chip, row, content);
+    return { partition, offset, format: type, findings: inPartition(findings, partition) };
+  } catch (error) {
+    return {
+      partition,
+      offset,
+      format: null,
+      findings: inPartition([failureOf(error, 'unchecked', offset)], partition),
+    };
+  }
+}
+
+/** A file system inside a uImage reports the uImage's damage too. It is kept once, where it belongs. */
+function withoutRepeats(checks: PartitionCheck[]): PartitionCheck[] {
+  const seen = new Set<string>();
+  const keyOf = ({ code, offset, message }: Finding): string => `${code} ${offset} ${message}`;
+  return checks.map((check) => {
+    const findings = check.findings.filter((finding) => finding.offset === null || !seen.has(keyOf(finding)));
+    for (const finding of findings) seen.add(keyOf(finding));
+    return { ...check, findings };
+  });
+}
+
+function checkTable({ layout: { table, findings } }: SurveyedChip): PartitionCheck[] {
+  const hasOwnChecksum = table?.source === 'gpt' || table?.source === 'super';
+  if (!hasOwnChecksum && findings.length === 0) return [];
+  const published = findings.map((finding) => publishFinding(finding));
+  return [{ partition: null, offset: 0, format: 'partition-table', findings: inPartition(published, null) }];
+}
+
+/**
+ * The verdicts, in the order of the chip. They are reached from its end backwards, so that a repair which lengthens a
+ * file system moves nothing that is still to be checked.
+ */
+export async function checkChip(chip: SurveyedChip, check: CheckFileSystem): Promise<PartitionCheck[]> {
+  const checks: PartitionCheck[] = [];
+  for (const row of chip.rows.toReversed()) {
+    const contents = row.contents.filter(
+      ({ type, offset }) => !PLAIN_TYPES.includes(type) && (row.extents || offset < endOf(row)),
+    );
+    for (const content of contents.toReversed())
+      checks.unshift(await checkContent(chip, row, content, check));
+  }
+  return withoutRepeats([...checkTable(chip), ...checks]);
+}

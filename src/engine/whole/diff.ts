@@ -1,0 +1,187 @@
+// Compares two chips partition by partition: the files of file systems, the variables of environments, and bytes elsewhere.
+import { ERASED, sameBytes } from '../../base/bytes.js';
+import { type ByteString, compareNames, toText } from '../../base/names.js';
+import { recognizeEnvironment } from '../../mtd/boot/environment.js';
+import { readVariables } from '../../mtd/boot/variables.js';
+import { joinSources } from '../../mtd/partition/extents.js';
+import { type ByteSource, fillSource, piecesOf } from '../../mtd/store/source.js';
+import { textAndHex } from '../../vfs/tree/entry.js';
+import type { ChipRow, Content } from '../chip/layout.js';
+import type { Difference, DiffResult } from '../diff-result.js';
+import type { MountedImage } from '../open/mounted-image.js';
+import { publishFinding } from '../reports.js';
+import { dataOf, failureOf, inPartition, labelOf, mountIn, type SurveyedChip } from './surveyed.js';
+import { type Run, unclaimedBytes } from './unclaimed.js';
+
+interface Side {
+  chip: SurveyedChip;
+  row: ChipRow;
+}
+
+export interface Comparison {
+  compareImages(a: MountedImage, b: MountedImage): DiffResult;
+  ignoresContent: boolean;
+}
+
+type Variables = Map<ByteString, ByteString>;
+type Changes = Difference['changes'];
+
+const isFiller = ({ source, type }: ChipRow): boolean => source === 'inferred' && type === 'erased';
+const lacksName = (a: ChipRow, b: ChipRow): boolean => !a.name || !b.name;
+
+/** How two rows are known for the same partition, surest first. Two different names never are. */
+const MATCHES: readonly ((a: ChipRow, b: ChipRow) => boolean)[] = [
+  (a, b) => !!a.name && a.name === b.name,
+  (a, b) => lacksName(a, b) && a.offset === b.offset && a.type === b.type,
+  (a, b) => lacksName(a, b) && a.type === b.type && a.contents.length > 0,
+  (a, b) => lacksName(a, b) && a.offset === b.offset,
+];
+
+function pairRows(left: readonly ChipRow[], right: readonly ChipRow[]): Map<ChipRow, ChipRow> {
+  const pairs = new Map<ChipRow, ChipRow>();
+  const unpaired = new Set(right);
+  for (const matches of MATCHES) {
+    for (const a of left.filter((row) => !pairs.has(row))) {
+      const b = [...unpaired].find((row) => matches(a, row));
+      if (!b) continue;
+      pairs.set(a, b);
+      unpaired.delete(b);
+    }
+  }
+  return pairs;
+}
+
+/** The environments that pass their CRC. A damaged one is compared as bytes. */
+function environmentsOf({ chip, row }: Side): { content: Content; variables: Variables }[] {
+  return row.contents.flatMap((content) => {
+    if (content.type !== 'uboot-env') return [];
+    const { data, dataOffset } = dataOf(chip, row, chip.file.source.size);
+    const copy = recognizeEnvironment(data, dataOffset(content.offset));
+    return copy?.endian ? { content, variables: readVariables(data.read(copy.offset, copy.size), copy) } : [];
+  });
+}
+
+function diffVariables(left: Variables, right: Variables): Difference[] {
+  const valueIn = (variables: Variables, name: ByteString): string | null => {
+    const value = variables.get(name);
+    return value === undefined ? null : toText(value);
+  };
+  return [...new Set([...left.keys(), ...right.keys()])]
+    .sort(compareNames)
+    .filter((name) => left.get(name) !== right.get(name))
+    .map((name): Difference => {
+      const a = valueIn(left, name);
+      const b = valueIn(right, name);
+      const kind = a === null ? 'added' : b === null ? 'removed' : 'changed';
+      return { ...textAndHex('path', name), kind, changes: [{ field: 'value', a, b }] };
+    });
+}
+
+/** The shorter side counts as erased from its end on. */
+function firstDifference(a: ByteSource, b: ByteSource): number | undefined {
+  const size = Math.max(a.size, b.size);
+  const padded = (bytes: ByteSource): ByteSource =>
+    joinSources([bytes, fillSource(size - bytes.size, ERASED)]);
+  const right = padded(b);
+  for (const { offset, bytes } of piecesOf(padded(a))) {
+    const other = right.read(offset, bytes.length);
+    if (!sameBytes(bytes, other)) return offset + bytes.findIndex((byte, index) => byte !== other[index]);
+  }
+  return undefined;
+}
+
+function diffRuns(left: Run[], right: Run[]): Changes {
+  const none = fillSource(0, ERASED);
+  for (let index = 0; index < Math.max(left.length, right.length); index++) {
+    const at = firstDifference(left[index]?.bytes ?? none, right[index]?.bytes ?? none);
+    if (at !== undefined)
+      return [{ field: 'content', detail: (left[index] ?? right[index]).start + at, a: null, b: null }];
+  }
+  return [];
+}
+
+/** Where no table gives a row's bounds, they follow from its content, and are no difference of their own. */
+function diffPlaces(a: ChipRow, b: ChipRow): Changes {
+  const hasBounds = a.source !== 'inferred' && b.source !== 'inferred';
+  const fields = hasBounds ? (['type', 'offset', 'size'] as const) : (['type', 'offset'] as const);
+  return fields
+    .filter((field) => a[field] !== b[field])
+    .map((field) => ({ field, a: a[field], b: b[field] }));
+}
+
+async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffResult> {
+  const results: DiffResult[] = [];
+  const claimed: [Content[], Content[]] = [[], []];
+  const [left, right] = [a, b].map(({ row }) => row.contents.filter(({ located }) => located));
+  for (const [index, content] of left.slice(0, right.length).entries()) {
+    const other = right[index];
+    if (!content.located || !other.located) continue;
+    try {
+      const images = [await mountIn(a.chip, content.located), await mountIn(b.chip, other.located)] as const;
+      results.push(comparison.compareImages(...images));
+      claimed[0].push(content);
+      claimed[1].push(other);
+    } catch (error) {
+      results.push({ differences: [], findings: [failureOf(error, 'not-compared', content.offset)] });
+    }
+  }
+
+  const [before, after] = [a, b].map(environmentsOf);
+  for (const [index, { content, variables }] of before.slice(0, after.length).entries()) {
+    const differences = comparison.ignoresContent ? [] : diffVariables(variables, after[index].variables);
+    results.push({ differences, findings: [] });
+    claimed[0].push(content);
+    claimed[1].push(after[index].content);
+  }
+
+  const changes = diffPlaces(a.row, b.row);
+  if (!comparison.ignoresContent)
+    changes.push(
+      ...diffRuns(unclaimedBytes(a.chip, a.row, claimed[0]), unclaimedBytes(b.chip, b.row, claimed[1])),
+    );
+  if (changes.length > 0)
+    results.unshift({ differences: [{ path: '', kind: 'changed', changes }], findings: [] });
+  return joined(results);
+}
+
+function joined(results: DiffResult[]): DiffResult {
+  return {
+    differences: results.flatMap(({ differences }) => differences),
+    findings: results.flatMap(({ findings }) => findings),
+  };
+}
+
+function labelled({ chip, row }: Side, { differences, findings }: DiffResult): DiffResult {
+  const partition = labelOf(chip, row);
+  return {
+    differences: differences.map((difference) => ({ partition, ...difference })),
+    findings: inPartition(findings, partition),
+  };
+}
+
+function onlyIn(side: Side, kind: 'added' | 'removed'): DiffResult {
+  return labelled(side, { differences: [{ path: '', kind, changes: [] }], findings: [] });
+}
+
+export async function diffChips(
+  a: SurveyedChip,
+  b: SurveyedChip,
+  comparison: Comparison,
+): Promise<DiffResult> {
+  const [left, right] = [a, b].map(({ rows }) => rows.filter((row) => !isFiller(row)));
+  const pairs = pairRows(left, right);
+  const findings = [a, b].flatMap(({ layout }) => layout.findings.map((finding) => publishFinding(finding)));
+  const results: DiffResult[] = [{ differences: [], findings }];
+  for (const row of left) {
+    const side = { chip: a, row };
+    const other = pairs.get(row);
+    results.push(
+      other
+        ? labelled(side, await diffPair(side, { chip: b, row: other }, comparison))
+        : onlyIn(side, 'removed'),
+    );
+  }
+  const paired = new Set(pairs.values());
+  for (const row of right) if (!paired.has(row)) results.push(onlyIn({ chip: b, row }, 'added'));
+  return joined(results);
+}
