@@ -109,9 +109,7 @@ describe('an output that is an input', () => {
     const path = scratch()('image');
     const partition = buildBytes('jffs2', dir({ a: file(noise(100_000)) }), { size: 1 << 20 });
     fs.writeFileSync(path, Buffer.concat([partition, partition]));
-    await expect(buildImage(path, { type: 'jffs2', source: path })).rejects.toThrow(
-      'more than this file system',
-    );
+    await expect(buildImage(path, { type: 'jffs2', source: path })).rejects.toThrow('holds 2 file systems');
   });
 
   it('may not be an image whose damage a rebuild would make final', async () => {
@@ -176,10 +174,10 @@ it('takes no geometry from two file systems that are read as one', async () => {
   const geometry = { eraseSize: 16_384, size: 262_144 };
   const partition = (name) => buildBytes('jffs2', dir({ [name]: file(name) }), geometry);
   fs.writeFileSync(at('both'), Buffer.concat([partition('a'), partition('bb')]));
-  const like = at('both');
-  await expect(buildImage(at('new'), { like })).rejects.toThrow('give --size and --erase-size');
-  await expect(buildImage(at('new'), { like, size: geometry.size })).rejects.toThrow('give --erase-size');
-  expect(await buildImage(at('new'), { like, ...geometry })).toMatchObject({ size: geometry.size });
+  const asOne = { like: at('both'), length: 2 * geometry.size };
+  await expect(buildImage(at('new'), asOne)).rejects.toThrow('--erase-size');
+  await expect(buildImage(at('new'), { ...asOne, size: geometry.size })).rejects.toThrow('give --erase-size');
+  expect(await buildImage(at('new'), { ...asOne, ...geometry })).toMatchObject({ size: geometry.size });
 });
 
 describe('mkfs without a source', () => {

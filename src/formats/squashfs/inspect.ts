@@ -95,7 +95,8 @@ export function usage({ sb, storage }: Tables): Usage {
     if (storage.facts.badBlocks.includes(block)) return blockUse(size, 0, 0, 'bad');
     const live = Math.min(size, left);
     left -= live;
-    return blockUse(size, live, 0, 'used');
+    // Nothing can be added to a SquashFS, so the rest of its last block is not free space.
+    return blockUse(live, live, 0, 'used');
   });
   const areas = [
     { name: 'data', start: 0, end: place(sb.inodeTable) },

@@ -101,7 +101,9 @@ it('never merges two file systems in silence', async () => {
   const [first, second] = [1, 2].map((seed) =>
     buildBytes('jffs2', dir({ f: file(prose(900, seed)) }), { size: 320 * K }),
   );
-  expect((await inspect(Buffer.concat([first, second]))).codes).toContain('version-conflict');
+  const both = Buffer.concat([first, second]);
+  await expect(openImage(both)).rejects.toThrow(/holds 2 file systems/);
+  expect((await inspect(both, { length: both.length })).codes).toContain('version-conflict');
   await expect(openImage(Buffer.concat([first, noise(33), second]))).rejects.toThrow(/holds 2 file systems/);
 });
 
