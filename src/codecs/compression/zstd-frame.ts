@@ -1,5 +1,6 @@
 // A zstd frame of any length, through the reference library's streaming functions. They are called directly, because
-// the package's own loop does not look at their errors, and never ends on damaged data.
+// the package's own loop does not look at their errors, never ends on damaged data, and leaks its buffers if it is
+// abandoned. The only way to them is the package's `_init` method, so package.json pins its version.
 import { FlashfsError } from '../../base/errors.js';
 import { KIB } from '../../base/numbers.js';
 import { Struct, u32 } from '../structs/struct.js';
