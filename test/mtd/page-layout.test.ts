@@ -62,7 +62,7 @@ describe('a page layout', () => {
     flash.medium.flipBit(528 + 300, 2);
     const faults = [];
     expect(hex(flash.peek(100, 900, (...fault) => faults.push(fault)))).toBe(hex(data.subarray(100, 1000)));
-    expect(faults).toEqual([[512, 'corrected']]);
+    expect(faults).toEqual([[512, 'corrected', 1]]);
     expect(flash.imageOffset(512 + 292)).toBe(528 + 300);
     flash.markBad(1);
     expect(flash.medium.store.read(4 * 528 + 256 + 5, 1)[0]).toBe(0);
@@ -70,7 +70,10 @@ describe('a page layout', () => {
   });
 
   it('lets a code cover data and OOB bytes together', () => {
-    const ecc = { engine: 'hamming', steps: [{ covers: [range(0, 248), range(520, 528)], code: [0, 1, 2] }] };
+    const ecc = {
+      engine: 'hamming',
+      steps: [{ covers: [range(0, 248), range(520, 528)], code: [range(0, 3)] }],
+    };
     const flash = chipWith({ ...SMALL, ecc });
     flash.programPage(0, noise(512), Buffer.from('ffffffffffffffff0102', 'hex'));
     flash.medium.flipBit(521, 7);

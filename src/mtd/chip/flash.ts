@@ -5,7 +5,7 @@ import { DeviceViolation } from './faults.js';
 import type { PageState } from './page-codec.js';
 
 /** Told of each page, by its offset, whose ECC does not match. */
-export type OnPageFault = (offset: number, state: PageState) => void;
+export type OnPageFault = (offset: number, state: PageState, correctedBits: number) => void;
 
 /** A raw flash chip. Offsets count data bytes; OOB bytes have no address of their own. */
 export abstract class Flash {

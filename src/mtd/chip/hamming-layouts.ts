@@ -1,4 +1,5 @@
 // Where drivers and image tools put Hamming codes in the OOB.
+import { rangesOfBytes } from './description/ranges.js';
 import { HAMMING_BYTES, HAMMING_STEP } from './hamming.js';
 import {
   codeOffsets,
@@ -20,7 +21,7 @@ const LINUX_ECC_START: Readonly<Record<number, number>> = { 64: 40, 128: 80 };
 export function hammingEcc(layout: EccLayout): PageEcc {
   const steps = Array.from({ length: layout.length / HAMMING_BYTES }, (_, step) => ({
     covers: [{ start: step * HAMMING_STEP, end: (step + 1) * HAMMING_STEP }],
-    code: layout.slice(step * HAMMING_BYTES, (step + 1) * HAMMING_BYTES),
+    code: rangesOfBytes(layout.slice(step * HAMMING_BYTES, (step + 1) * HAMMING_BYTES)),
   }));
   return { engine: 'hamming', steps };
 }
@@ -68,6 +69,7 @@ export function smartMediaOrder(layout: EccLayout): EccLayout {
 /** The value of `--data-ecc` for a page's ECC, and that of `--data-ecc-offset` unless it is Linux's. */
 export function dataEccOptions(page: PageLayout): { name: string; offset?: number } {
   if (!page.ecc) return { name: 'none' };
+  if (page.ecc.engine !== 'hamming') return { name: page.ecc.engine };
   const layout = codeOffsets(page.ecc);
   const isSmartMedia = layout[0] > layout[1];
   const inLinuxOrder = isSmartMedia ? smartMediaOrder(layout) : layout;

@@ -5,11 +5,14 @@ import { peekAt } from '../store/source.js';
 import type { BlockLayout } from './block-gap.js';
 import { DeviceViolation } from './faults.js';
 import { Flash, type OnPageFault } from './flash.js';
-import { correctedPage, Page, PageReader, type PageVisitor } from './page.js';
+import { correctedPage, type Page, PageReader, type PageVisitor, rawPage } from './page.js';
 import { PageCodec } from './page-codec.js';
 import { MARKED_PAGES, type PageLayout, strideOf } from './page-layout.js';
 
-export interface NandGeometry extends PageLayout, BlockLayout {}
+export interface NandGeometry extends PageLayout, BlockLayout {
+  /** The file system reads the bad-block marks by rules of its own, so the device leaves them alone. */
+  ignoresMarks?: boolean;
+}
 
 /**
  * NAND flash: each page is programmed once, in order within its block. `oobSize` is 0 if the image has none.
@@ -54,14 +57,14 @@ export class NandFlash extends Flash {
     return this.codec.imageOffset(offset);
   }
 
-  /** The page without correction, even in a bad block. */
+  /** The page without correction of its data, even in a bad block. */
   readRawPage(page: number): Page {
-    return new Page(this.codec, this.readBytes(page));
+    return rawPage(this.codec, this.readBytes(page));
   }
 
   /** As `readRawPage`, but valid only until the next peek or change. */
   peekRawPage(page: number): Page {
-    return new Page(this.codec, this.peekBytes(page));
+    return rawPage(this.codec, this.peekBytes(page));
   }
 
   readOob(page: number): Uint8Array {
@@ -129,7 +132,7 @@ export class NandFlash extends Flash {
   programOob(page: number, oob: Uint8Array): void {
     this.pageBuffer.set(this.readBytes(page));
     this.mergeOob(page, oob);
-    const start = this.codec.storedOffset(this.writeSize);
+    const start = this.codec.firstOobByte;
     const stored = this.codec.toStored(this.pageBuffer).subarray(start);
     this.medium.program(this.blockOfPage(page), page * this.stride + start, stored);
   }
@@ -170,8 +173,8 @@ export class NandFlash extends Flash {
   }
 
   isBad(block: number): boolean {
-    const { badMark } = this.geometry;
-    if (badMark === undefined) return this.badness.has(block);
+    const { badMark, ignoresMarks } = this.geometry;
+    if (badMark === undefined || ignoresMarks) return this.badness.has(block);
     let bad = this.badness.get(block);
     if (bad === undefined) {
       bad = this.markedPages(block).some((page) => this.readWholeOob(page)[badMark] !== ERASED);
@@ -181,9 +184,10 @@ export class NandFlash extends Flash {
   }
 
   markBad(block: number): boolean {
-    const { badMark } = this.geometry;
-    if (badMark !== undefined) this.writeBadMark(block, badMark);
-    return badMark !== undefined;
+    const { badMark, ignoresMarks } = this.geometry;
+    if (badMark === undefined || ignoresMarks) return false;
+    this.writeBadMark(block, badMark);
+    return true;
   }
 
   /**
@@ -227,7 +231,7 @@ export class NandFlash extends Flash {
 
   /** The page's OOB with its ECC bytes. Where the layout allows, the data is not read. */
   private readWholeOob(page: number): Uint8Array {
-    if (this.geometry.data) return this.readBytes(page).subarray(this.writeSize);
+    if (!this.codec.isInOrder) return this.readBytes(page).subarray(this.writeSize);
     this.requireInside(page * this.writeSize, this.writeSize);
     return this.medium.read(page * this.stride + this.writeSize, this.geometry.oobSize);
   }

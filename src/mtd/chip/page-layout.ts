@@ -1,37 +1,58 @@
-// The description of a NAND page, as plain data.
+// The layout of a NAND page, as plain data.
 //
 // Offsets follow a raw read in Linux: the page's data comes first, and its OOB (the spare area) after that. Most
-// chips store a page in just that order. A controller that interleaves the two only moves bytes about, and `data`
-// says how. So no other field, and no file system, has to know of it.
+// chips store a page in just that order. A controller that interleaves the two only moves bits about, and `data` and
+// `swap` say how. So no other field, and no file system, has to know of it. description/ has the same facts with all
+// offsets as they are in the dump, which is how people write them down.
+//
+// Every range counts bytes. One that starts or ends inside a byte has a fraction, in eighths.
 import type { Range } from '../../base/numbers.js';
-import type { EccEngineName } from './ecc.js';
+import type { BitOrder } from '../../codecs/ecc/bch.js';
+import { bytesTouched, gapsBetween } from './description/ranges.js';
 
 export interface PageShape {
   pageSize: number;
   oobSize: number;
 }
 
-/** One code, and the bytes that it protects. */
+/** One code, and the bits that it protects. */
 export interface EccStep {
-  /** Offsets from the start of the data. Those from `pageSize` on are OOB bytes. */
+  /** Offsets from the start of the data. Those from `pageSize` on are in the OOB. */
   covers: readonly Range[];
-  /** The OOB offset of each byte of the code. */
-  code: readonly number[];
+  /** Where the code lies in the OOB. Any room after its last bit is padding, written as zeros before the mask. */
+  code: readonly Range[];
 }
 
-export interface PageEcc {
-  engine: EccEngineName;
-  steps: readonly EccStep[];
+export interface BchCode {
+  engine: 'bch';
+  /** The field is GF(2^m). */
+  m: number;
+  /** How many flipped bits one code corrects. */
+  t: number;
+  polynomial: number;
+  /** XORed into each code: hex digits, or `erased` for the value that makes an erased step valid. */
+  mask?: string;
 }
+
+export type EccCode = { engine: 'hamming' } | BchCode;
+export type PageEcc = EccCode & { steps: readonly EccStep[] };
 
 export interface PageLayout extends PageShape {
-  /** Where the data lies in the stored page, if not at its start. The bytes left over, in order, are the OOB. */
+  /** The name of the known scheme that this layout is, if any. */
+  scheme?: string;
+  /** Where the data lies in the stored page, if not at its start. The bits left over, in order, are the OOB. */
   data?: readonly Range[];
+  /** Two stored bytes that have to be exchanged before `data` applies. */
+  swap?: readonly [number, number];
+  /** For fractions of a byte, and for a BCH code. `msb` by default. */
+  bitOrder?: BitOrder;
   /** The OOB bytes that a file system may read and write. By default, all that hold no code. */
   free?: readonly Range[];
   ecc?: PageEcc;
-  /** The OOB byte that marks a bad block, on either of its first two pages. Absent if there is none. */
+  /** The OOB byte that marks a bad block; see bad-marks.ts. Absent if there is none. */
   badMark?: number;
+  /** How many bytes the mark has, if more than one. */
+  badMarkLength?: number;
   /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
   foreignOob?: boolean;
 }
@@ -68,5 +89,28 @@ export function freeOobOffset(pageSize: number): number {
 
 /** The OOB offsets of all the codes, step by step. */
 export function codeOffsets(ecc: PageEcc | undefined): number[] {
-  return ecc?.steps.flatMap(({ code }) => code) ?? [];
+  return ecc?.steps.flatMap(({ code }) => bytesTouched(code)) ?? [];
+}
+
+/** The OOB offsets of the bad-block mark. */
+export function markOffsets({ badMark, badMarkLength = 1 }: PageLayout): number[] {
+  return badMark === undefined ? [] : bytesTouched([{ start: badMark, end: badMark + badMarkLength }]);
+}
+
+/**
+ * The OOB offsets of the free bytes, in the order in which a driver fills them with a clean marker or with tags.
+ * A layout that does not list them has Linux's: those from `freeOobOffset` on that hold no code.
+ */
+export function freeOffsets(layout: PageLayout): number[] {
+  if (layout.free) return bytesTouched(layout.free);
+  const taken = new Set([...codeOffsets(layout.ecc), ...markOffsets(layout)]);
+  const start = freeOobOffset(layout.pageSize);
+  return bytesTouched([{ start, end: layout.oobSize }]).filter((offset) => !taken.has(offset));
+}
+
+/** The OOB offsets that a file system does not get to see. */
+export function hiddenOffsets(layout: PageLayout): number[] {
+  if (!layout.free) return codeOffsets(layout.ecc);
+  const mark = markOffsets(layout);
+  return bytesTouched(gapsBetween(layout.free, layout.oobSize)).filter((offset) => !mark.includes(offset));
 }

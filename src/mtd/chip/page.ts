@@ -1,8 +1,9 @@
 // A NAND page as a file system sees it, and the way to read many of them.
-import { copyOf, ERASED, isFilled, NO_BYTES, skipFill } from '../../base/bytes.js';
+import { concat, copyOf, ERASED, filled, isFilled, NO_BYTES, skipFill } from '../../base/bytes.js';
 import { bitCount, KIB } from '../../base/numbers.js';
 import { type ByteSource, peekAt } from '../store/source.js';
-import type { PageCodec, PageState } from './page-codec.js';
+import type { OnPageFault } from './flash.js';
+import { CLEAN, type Correction, type PageCodec, type PageState } from './page-codec.js';
 import { badMarkOffset } from './page-layout.js';
 
 export interface RawPage {
@@ -16,19 +17,23 @@ const STRAY_BITS = 2;
 /** A page's data and its free OOB bytes. Questions that depend on the ECC bytes too are answered by its methods. */
 export class Page implements RawPage {
   readonly data: Uint8Array;
-  /** What the ECC made of the page; `clean` if it was read raw. */
-  state: PageState;
+  /** What the ECC made of the page; clean if it was read raw. */
+  correction: Correction;
   private readonly codec: PageCodec;
   private readonly bytes: Uint8Array;
   private wholeOob?: Uint8Array;
   private freeOob?: Uint8Array;
 
   /** `bytes` are the data followed by the OOB. They are not copied. */
-  constructor(codec: PageCodec, bytes: Uint8Array, state: PageState = 'clean') {
+  constructor(codec: PageCodec, bytes: Uint8Array, correction: Correction = CLEAN) {
     this.codec = codec;
     this.bytes = bytes;
     this.data = bytes.subarray(0, codec.layout.pageSize);
-    this.state = state;
+    this.correction = correction;
+  }
+
+  get state(): PageState {
+    return this.correction.state;
   }
 
   /** The free bytes keep their offsets, and all others read as erased. */
@@ -88,6 +93,14 @@ export function correctedPage(codec: PageCodec, bytes: Uint8Array): Page {
   return new Page(codec, copy, codec.correct(copy));
 }
 
+/** The page with its data as stored. Free bytes are corrected if a code covers them, on a copy of `bytes`. */
+export function rawPage(codec: PageCodec, bytes: Uint8Array): Page {
+  if (!codec.coversOob) return new Page(codec, bytes);
+  const copy = copyOf(bytes);
+  codec.correctOob(copy);
+  return new Page(codec, copy);
+}
+
 /** The page is valid only during the call, which must not start another pass. Returning `'stop'` ends the pass. */
 export type PageVisitor = (page: Page, index: number) => unknown;
 
@@ -115,24 +128,21 @@ export class PageReader {
       this.load(start, length);
       for (let index = 0; index < length; index++) {
         const { bytes, page } = this.slots[index];
-        page.state = mode === 'corrected' ? this.codec.correct(bytes) : 'clean';
+        if (mode === 'raw') this.codec.correctOob(bytes);
+        page.correction = mode === 'corrected' ? this.codec.correct(bytes) : CLEAN;
         if (visit(page, start + index) === 'stop') return;
       }
     }
   }
 
   /** Fills `into` with the corrected data from `offset` on. Offsets count data bytes only. */
-  readData(
-    offset: number,
-    into: Uint8Array,
-    onFault?: (offset: number, state: PageState) => void,
-  ): Uint8Array {
+  readData(offset: number, into: Uint8Array, onFault?: OnPageFault): Uint8Array {
     if (into.length === 0) return into;
     const { pageSize } = this.codec.layout;
     const first = Math.floor(offset / pageSize);
     const count = Math.ceil((offset + into.length) / pageSize) - first;
-    this.forEach(first, count, 'corrected', ({ data, state }, index) => {
-      if (state !== 'clean') onFault?.(index * pageSize, state);
+    this.forEach(first, count, 'corrected', ({ data, state, correction }, index) => {
+      if (state !== 'clean') onFault?.(index * pageSize, state, correction.correctedBits);
       const at = index * pageSize - offset;
       if (at >= 0 && at + pageSize <= into.length) into.set(data, at);
       else into.set(data.subarray(Math.max(0, -at), into.length - at), Math.max(0, at));
@@ -145,13 +155,9 @@ export class PageReader {
     const length = count * codec.stride;
     if (this.slots.length < count) this.allocate(count);
     const stored = peekAt(this.source, first * codec.stride, length);
-    if (stored.length === length) {
-      this.buffer.set(codec.fromStored(stored));
-      return;
-    }
-    this.buffer.set(stored);
-    this.buffer.fill(ERASED, stored.length, length);
-    this.buffer.set(codec.fromStored(this.buffer.subarray(0, length)));
+    const whole =
+      stored.length === length ? stored : concat([stored, filled(length - stored.length, ERASED)]);
+    codec.copyFromStored(whole, this.buffer);
   }
 
   private allocate(count: number): void {

@@ -26,9 +26,9 @@ export function isMarkedBad(page: Page, geometry: TagLayout): boolean {
   return toleratesFlip(geometry) ? isStatusSet(mark) : mark !== ERASED;
 }
 
-/** The device is not told of the bad-block mark. Yaffs has rules of its own for that, which `Chip` applies. */
+/** The device leaves the bad-block mark alone. Yaffs has rules of its own for that, which `Chip` applies. */
 export function deviceOf(geometry: Geometry): GeometryOf<NandFlash> {
-  return { ...geometry, kind: 'nand', badMark: undefined };
+  return { ...geometry, kind: 'nand', ignoresMarks: true };
 }
 
 /** NAND as Yaffs sees it: pages that carry a chunk and its tags. */
