@@ -1,10 +1,11 @@
-// npm run bench -- [--scale] [--rounds N] [--only REGEX] [FOLDER]
+// npm run bench -- [--scale | --nand] [--rounds N] [--only REGEX] [FOLDER]
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { measure } from './measure.js';
+import { compareNand } from './nand.js';
 import { comparePeers } from './peers.js';
 import { compareScales } from './scale.js';
 
@@ -13,6 +14,7 @@ const TMPFS = '/dev/shm';
 
 const options = {
   scale: { type: 'boolean' },
+  nand: { type: 'boolean' },
   rounds: { type: 'string' },
   only: { type: 'string', default: '' },
 };
@@ -21,15 +23,24 @@ const {
   positionals: [folder],
 } = parseArgs({ options, allowPositionals: true });
 
-const work = mkdtempSync(join(existsSync(TMPFS) ? TMPFS : tmpdir(), 'flashfs-bench-'));
-try {
-  const makeTree =
+function makeTree(work) {
+  const command =
     folder === undefined
       ? [TREE_MAKER, 'tree']
       : ['cp', '-aT', resolve(process.env.INIT_CWD ?? '.', folder), 'tree'];
-  measure({ commands: [makeTree, ['tar', '-cf', 'tree.tar', '-C', 'tree', '.']] }, work);
-  const compare = values.scale ? compareScales : comparePeers;
-  compare(work, Number(values.rounds ?? (values.scale ? 1 : 5)), new RegExp(values.only));
+  measure({ commands: [command, ['tar', '-cf', 'tree.tar', '-C', 'tree', '.']] }, work);
+}
+
+const rounds = Number(values.rounds ?? (values.scale ? 1 : 5));
+const only = new RegExp(values.only);
+const work = mkdtempSync(join(existsSync(TMPFS) ? TMPFS : tmpdir(), 'flashfs-bench-'));
+try {
+  if (!values.nand) {
+    makeTree(work);
+    const compare = values.scale ? compareScales : comparePeers;
+    compare(work, rounds, only);
+  }
+  if (!values.scale) compareNand(work, rounds, only);
 } finally {
   rmSync(work, { recursive: true, force: true });
 }
