@@ -2,6 +2,9 @@ import { describe, expect, it } from 'vitest';
 import { filled, toHex } from '../../src/base/bytes.js';
 import { Random } from '../../src/base/random.js';
 import { ReedSolomon } from '../../src/codecs/ecc/reed-solomon.js';
+import { layoutFromJson, layoutToJson } from '../../src/mtd/chip/description/json.js';
+import { PageCodec } from '../../src/mtd/chip/page-codec.js';
+import { schemeNamed } from '../../src/mtd/chip/schemes/table.js';
 
 const BYTES = 516;
 const code = new ReedSolomon(BYTES);
@@ -49,6 +52,20 @@ describe("Qualcomm's Reed-Solomon code", () => {
       const before = toHex(word);
       expect(code.correct(word, 0, word, BYTES)).toBeUndefined();
       expect(toHex(word)).toBe(before);
+    }
+  });
+
+  it.each(['qualcomm-rs', 'qualcomm-rs-boot'])('corrects a written and an erased page of %s', (name) => {
+    const json = layoutToJson(schemeNamed(name, { pageSize: 2048, oobSize: 64 }));
+    const codec = new PageCodec(layoutFromJson(json, name));
+    for (const data of [new Random(1).bytes(2048), filled(2048, 0xff)]) {
+      const page = filled(codec.stride, 0xff);
+      page.set(data);
+      codec.addCodes(page);
+      const whole = toHex(page);
+      for (const at of [0, 100, 470, 511, 2047]) page[at] ^= 0x20;
+      expect(codec.correct(page)).toMatchObject({ state: 'corrected', correctedBits: 5 });
+      expect(toHex(page)).toBe(whole);
     }
   });
 

@@ -11,7 +11,9 @@ const POLYNOMIAL = 0x409;
 const SYMBOL_BITS = 10;
 const SYMBOLS = 1 << SYMBOL_BITS;
 const CHECK_SYMBOLS = 8;
-const MAX_MESSAGE_BYTES = SYMBOLS - 1 - CHECK_SYMBOLS;
+
+/** In bytes. */
+export const MAX_REED_SOLOMON_MESSAGE: number = SYMBOLS - 1 - CHECK_SYMBOLS;
 
 export const REED_SOLOMON_STRENGTH: number = CHECK_SYMBOLS / 2;
 export const REED_SOLOMON_BITS: number = CHECK_SYMBOLS * SYMBOL_BITS;
@@ -52,10 +54,10 @@ export class ReedSolomon {
   private readonly register = new Uint16Array(CHECK_SYMBOLS + 1);
 
   constructor(messageBytes: number) {
-    if (!Number.isInteger(messageBytes) || messageBytes < 1 || messageBytes > MAX_MESSAGE_BYTES)
+    if (!Number.isInteger(messageBytes) || messageBytes < 1 || messageBytes > MAX_REED_SOLOMON_MESSAGE)
       throw new FlashfsError(
         'usage',
-        `Reed-Solomon protects from 1 to ${MAX_MESSAGE_BYTES} whole bytes, not ${messageBytes}`,
+        `Reed-Solomon protects from 1 to ${MAX_REED_SOLOMON_MESSAGE} whole bytes, not ${messageBytes}`,
       );
     this.messageBytes = messageBytes;
   }

@@ -180,11 +180,11 @@ export class PageCodec {
   }
 
   /**
-   * An erased step is no BCH codeword unless the code has the erased mask, so drivers count its zero bits instead.
+   * An erased step is no codeword, except of Hamming or a masked BCH, so drivers count its zero bits instead.
    * A clean marker is written alone and gets no code, even where a code covers the free bytes.
    */
   private flipsIfErased(step: Step, page: Uint8Array): Flips | undefined {
-    if (this.layout.ecc?.engine !== 'bch') return undefined;
+    if (this.layout.ecc?.engine === 'hamming') return undefined;
     const outsideOob = step.flipsIfErased(page, true);
     if (!outsideOob || step.coveredOob.length === 0) return outsideOob;
     const isOobWritten =

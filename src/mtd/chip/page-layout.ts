@@ -34,7 +34,7 @@ export interface BchCode {
   mask?: string;
 }
 
-export type EccCode = { engine: 'hamming' } | BchCode;
+export type EccCode = { engine: 'hamming' } | { engine: 'reed-solomon' } | BchCode;
 export type PageEcc = EccCode & { steps: readonly EccStep[] };
 
 export interface PageLayout extends PageShape {

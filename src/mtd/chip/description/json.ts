@@ -17,7 +17,7 @@ import { joined, span } from './ranges.js';
 import { descriptionProblem } from './validate.js';
 
 export interface EccJson {
-  type: 'hamming' | 'bch';
+  type: PageEcc['engine'];
   m?: number;
   t?: number;
   polynomial?: string;
@@ -45,7 +45,8 @@ const LONGEST_MARK = 8;
 const LONGEST_QUOTE = 40;
 
 const PAGE_KEYS = ['pageSize', 'oobSize', 'bitOrder', 'data', 'free', 'badMark', 'swap', 'ecc'];
-const HAMMING_KEYS = ['type', 'steps'];
+/** Of a code that has no parameters. */
+const FIXED_CODE_KEYS = ['type', 'steps'];
 const BCH_KEYS = ['type', 'm', 't', 'polynomial', 'mask', 'steps'];
 const RANGE = /^(0x[\da-f]{1,8}|\d{1,8})(bits?)?\s*\+\s*(0x[\da-f]{1,8}|\d{1,8})(bits?)?$/i;
 
@@ -59,7 +60,7 @@ function eccToJson(ecc: PageEcc): EccJson {
     covers: formatRanges(covers),
     code: formatRanges(code),
   }));
-  if (ecc.engine === 'hamming') return { type: 'hamming', steps };
+  if (ecc.engine !== 'bch') return { type: ecc.engine, steps };
   const { m, t, polynomial, mask = 'none' } = ecc;
   return { type: 'bch', m, t, polynomial: hex(polynomial), mask, steps };
 }
@@ -147,8 +148,9 @@ function eccAt(value: unknown): PageDescription['ecc'] {
   if (typeof value !== 'object')
     throw wrong('ecc', value, '"none", "unknown" or an object that describes the code');
   const { type, m, t, polynomial, mask, steps } = objectAt('ecc', value, BCH_KEYS);
-  if (type === 'hamming') return { engine: type, steps: stepsAt(objectAt('ecc', value, HAMMING_KEYS).steps) };
-  if (type !== 'bch') throw wrong('ecc.type', type, '"bch" or "hamming"');
+  if (type === 'hamming' || type === 'reed-solomon')
+    return { engine: type, steps: stepsAt(objectAt('ecc', value, FIXED_CODE_KEYS).steps) };
+  if (type !== 'bch') throw wrong('ecc.type', type, '"bch", "hamming" or "reed-solomon"');
   return {
     engine: type,
     m: numberAt('ecc.m', m, MIN_FIELD_BITS, MAX_FIELD_BITS),
@@ -198,11 +200,15 @@ function requireWholeOobBytes(description: PageDescription, layout: PageLayout):
   const isWhole = ({ start, end }: Range): boolean => Number.isInteger(start) && Number.isInteger(end);
   const rule = 'must be whole bytes, with a whole number of bytes before it that are not data';
   if (!layout.free?.every(isWhole)) throw invalid(`free ${rule}`);
+  const { ecc } = layout;
   if (
-    layout.ecc?.engine === 'hamming' &&
-    !layout.ecc.steps.every(({ covers, code }) => [...covers, ...code].every(isWhole))
+    ecc &&
+    ecc.engine !== 'bch' &&
+    !ecc.steps.every(({ covers, code }) => [...covers, ...code].every(isWhole))
   )
-    throw invalid(`each range of a Hamming code in ecc.steps ${rule}`);
+    throw invalid(
+      `each range of a ${ecc.engine === 'hamming' ? 'Hamming' : 'Reed-Solomon'} code in ecc.steps ${rule}`,
+    );
   const { badMark } = description;
   if (!badMark) return;
   const isMarkWhole = isWhole(badMark) && markOffsets(layout).length === badMark.end - badMark.start;

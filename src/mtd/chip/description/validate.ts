@@ -2,6 +2,7 @@
 import { hex, type Range } from '../../../base/numbers.js';
 import { bchGenerator } from '../../../codecs/ecc/bch.js';
 import { fieldBits, isPrimitive } from '../../../codecs/ecc/galois-field.js';
+import { MAX_REED_SOLOMON_MESSAGE, REED_SOLOMON_BITS } from '../../../codecs/ecc/reed-solomon.js';
 import { HAMMING_BYTES, HAMMING_STEP } from '../hamming.js';
 import { type BchCode, type PageEcc, strideOf } from '../page-layout.js';
 import type { PageDescription } from './description.js';
@@ -74,6 +75,16 @@ function hammingProblem({ steps }: PageEcc): string | undefined {
   return undefined;
 }
 
+function reedSolomonProblem({ steps }: PageEcc): string | undefined {
+  for (const [index, { covers, code }] of steps.entries()) {
+    if (totalLength(covers) > MAX_REED_SOLOMON_MESSAGE || !covers.every(isWholeBytes))
+      return `ecc.steps[${index}].covers must be at most ${MAX_REED_SOLOMON_MESSAGE} whole bytes for a Reed-Solomon code`;
+    if (8 * totalLength(code) !== REED_SOLOMON_BITS || !code.every(isWholeBytes))
+      return `ecc.steps[${index}].code must be ${REED_SOLOMON_BITS / 8} whole bytes for a Reed-Solomon code`;
+  }
+  return undefined;
+}
+
 /** Why a BCH step is too long for its field, if it is. */
 export function codewordProblem({ ecc }: PageDescription): string | undefined {
   if (typeof ecc !== 'object' || ecc.engine !== 'bch') return undefined;
@@ -97,11 +108,15 @@ function bchProblem({ m, t, polynomial, mask, steps }: PageEcc & BchCode): strin
   return undefined;
 }
 
+function codeProblem(page: PageDescription, ecc: PageEcc): string | undefined {
+  if (ecc.engine === 'bch') return codewordProblem(page) ?? bchProblem(ecc);
+  return ecc.engine === 'hamming' ? hammingProblem(ecc) : reedSolomonProblem(ecc);
+}
+
 /** What is wrong with a description whose values have the right types, if anything. */
 export function descriptionProblem(page: PageDescription): string | undefined {
   const { ecc } = page;
   const problem = placementProblem(page);
   if (problem || typeof ecc !== 'object') return problem;
-  const codeProblem = ecc.engine === 'bch' ? (codewordProblem(page) ?? bchProblem(ecc)) : hammingProblem(ecc);
-  return codeProblem ?? coverageProblem(page, ecc);
+  return codeProblem(page, ecc) ?? coverageProblem(page, ecc);
 }

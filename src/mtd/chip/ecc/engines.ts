@@ -1,6 +1,7 @@
 // The error-correcting codes that a page layout can name.
 import { fromHex } from '../../../base/bytes.js';
 import { Bch, type BitOrder } from '../../../codecs/ecc/bch.js';
+import { REED_SOLOMON_STRENGTH, ReedSolomon } from '../../../codecs/ecc/reed-solomon.js';
 import { explainHamming, HAMMING_BYTES, HAMMING_STEP, hammingCode } from '../hamming.js';
 import type { EccCode } from '../page-layout.js';
 
@@ -13,8 +14,8 @@ export interface EccEngine {
   findFlips(message: Uint8Array, at: number, code: Uint8Array): readonly number[] | undefined;
 }
 
-/** The Hamming engine counts bit 0 of a byte first. */
-export const HAMMING_BIT_ORDER: BitOrder = 'lsb';
+/** The Hamming and Reed-Solomon engines count bit 0 of a byte first, whatever the page's order. */
+export const FIXED_BIT_ORDER: BitOrder = 'lsb';
 
 function hammingDifference(message: Uint8Array, at: number, code: Uint8Array): number {
   return ((code[0] << 16) | (code[1] << 8) | code[2]) ^ hammingCode(message, at);
@@ -44,11 +45,13 @@ const hamming: EccEngine = {
 
 export function engineFor(code: EccCode, bitOrder: BitOrder, messageBits: number): EccEngine {
   if (code.engine === 'hamming') return hamming;
+  if (code.engine === 'reed-solomon') return new ReedSolomon(messageBits / 8);
   const mask = code.mask === undefined || code.mask === 'erased' ? code.mask : fromHex(code.mask);
   return new Bch({ polynomial: code.polynomial, strength: code.t, bitOrder, messageBits, mask });
 }
 
 /** How many flipped bits one code corrects. */
 export function strengthOf(code: EccCode): number {
+  if (code.engine === 'reed-solomon') return REED_SOLOMON_STRENGTH;
   return code.engine === 'hamming' ? 1 : code.t;
 }

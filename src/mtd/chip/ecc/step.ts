@@ -5,7 +5,7 @@ import { type BitOrder, bitMask } from '../../../codecs/ecc/bch-divider.js';
 import { clipped, partOf, shifted, span, totalLength } from '../description/ranges.js';
 import type { EccStep, PageEcc, PageLayout } from '../page-layout.js';
 import { BitCopier } from './bit-copy.js';
-import { type EccEngine, engineFor, HAMMING_BIT_ORDER, strengthOf } from './engines.js';
+import { type EccEngine, engineFor, FIXED_BIT_ORDER, strengthOf } from './engines.js';
 
 /** Positions count the page's bits in the step's bit order. */
 export type Flips = readonly number[];
@@ -29,7 +29,7 @@ export class Step {
   constructor(layout: PageLayout, ecc: PageEcc, { covers, code }: EccStep) {
     const { pageSize, oobSize } = layout;
     const codeInPage = shifted(code, pageSize);
-    this.bitOrder = ecc.engine === 'hamming' ? HAMMING_BIT_ORDER : (layout.bitOrder ?? 'msb');
+    this.bitOrder = ecc.engine === 'bch' ? (layout.bitOrder ?? 'msb') : FIXED_BIT_ORDER;
     this.strength = strengthOf(ecc);
     this.messageCopier = new BitCopier(covers, this.bitOrder);
     this.codeCopier = new BitCopier(codeInPage, this.bitOrder);

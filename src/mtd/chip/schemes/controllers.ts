@@ -1,12 +1,15 @@
 // How each NAND controller lays out a page. Every function gives undefined if the page has no room for its scheme.
 // The sources named are in Linux's drivers/mtd/nand/.
+
 import { alignDown, type Range } from '../../../base/numbers.js';
+import { REED_SOLOMON_BITS } from '../../../codecs/ecc/reed-solomon.js';
 import { describeLayout, type PageDescription } from '../description/description.js';
 import { clipped, gapsBetween, joined, partOf, span } from '../description/ranges.js';
 import { hammingEcc, linuxEccLayout, smartMediaOrder } from '../hamming-layouts.js';
 import {
   type BchCode,
   badMarkOffset,
+  type EccCode,
   type EccStep,
   type PageShape,
   SMALL_PAGE,
@@ -193,32 +196,68 @@ export function gpmi(
 
 /** A codeword protects this many bytes. Those left over after the page's data are the free bytes. */
 const QUALCOMM_MESSAGE = 516;
-/** By strength, the length of a codeword. */
+/** On boot partitions, some controllers protect the data alone. */
+const QUALCOMM_BOOT_MESSAGE = 512;
+/** By strength, the length of a codeword. Reed-Solomon has strength 4. */
 const QUALCOMM_CODEWORD: Readonly<Record<number, number>> = { 4: 528, 8: 532 };
+
+interface QualcommCodeword {
+  code: EccCode;
+  size: number;
+  messageLength: number;
+  codeLength: number;
+}
+
+export function qualcomm(shape: PageShape, t: number, busBytes: 1 | 2): PageDescription | undefined {
+  const codeLength = busBytes * Math.ceil(codeBytes(13, t) / busBytes);
+  const size = QUALCOMM_CODEWORD[t];
+  return qualcommPage(shape, busBytes, {
+    code: bch(13, t),
+    size,
+    messageLength: QUALCOMM_MESSAGE,
+    codeLength,
+  });
+}
+
+export function qualcommReedSolomon(
+  shape: PageShape,
+  isBoot: boolean,
+  busBytes: 1 | 2,
+): PageDescription | undefined {
+  return qualcommPage(shape, busBytes, {
+    code: { engine: 'reed-solomon' },
+    size: QUALCOMM_CODEWORD[4],
+    messageLength: isBoot ? QUALCOMM_BOOT_MESSAGE : QUALCOMM_MESSAGE,
+    codeLength: REED_SOLOMON_BITS / 8,
+  });
+}
 
 /**
  * raw/qcom_nandc.c. Codewords follow each other from the page's start. Each has an unprotected mark at the same
  * offset, chosen so that the last one falls on the maker's.
  */
-export function qualcomm(shape: PageShape, t: number, busBytes: 1 | 2): PageDescription | undefined {
+function qualcommPage(
+  shape: PageShape,
+  busBytes: 1 | 2,
+  codeword: QualcommCodeword,
+): PageDescription | undefined {
+  const { code, size, messageLength, codeLength } = codeword;
   const { pageSize, oobSize } = shape;
   const count = pageSize / 512;
-  const size = QUALCOMM_CODEWORD[t];
   const markAt = pageSize - size * (count - 1);
   if (!size || pageSize <= SMALL_PAGE || count * size > strideOf(shape) || markAt < 0) return undefined;
-  const codeLength = busBytes * Math.ceil(codeBytes(13, t) / busBytes);
   const steps: EccStep[] = times(count, (n) => ({
-    covers: [span(n * size, markAt), span(n * size + markAt + busBytes, QUALCOMM_MESSAGE - markAt)],
-    code: [span(n * size + QUALCOMM_MESSAGE + busBytes, codeLength)],
+    covers: [span(n * size, markAt), span(n * size + markAt + busBytes, messageLength - markAt)],
+    code: [span(n * size + messageLength + busBytes, codeLength)],
   }));
   const messages = steps.flatMap(({ covers }) => covers);
   return {
     pageSize,
     oobSize,
     data: partOf(messages, span(0, pageSize)),
-    free: partOf(messages, { start: pageSize, end: count * QUALCOMM_MESSAGE }),
+    free: partOf(messages, { start: pageSize, end: count * messageLength }),
     badMark: span(pageSize, busBytes),
-    ecc: { ...bch(13, t), steps },
+    ecc: { ...code, steps },
   };
 }
 

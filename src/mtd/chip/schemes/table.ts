@@ -18,6 +18,7 @@ import {
   onDieBySector,
   onDieUpTo,
   qualcomm,
+  qualcommReedSolomon,
   type SectorSize,
 } from './controllers.js';
 
@@ -143,8 +144,16 @@ export const SCHEME_FAMILIES: readonly SchemeFamily[] = [
     variants: ['x16', 'nanddump'],
     summary: 'Qualcomm; x16 for a 16-bit bus',
     confirmedBy: 'outside data',
-    evidence: "The test pages of qcom-nandc-pagify; nanddump order rests on Linux's driver",
+    evidence: "The test pages of qcom-nandc-pagify; x16 and nanddump order rest on Linux's driver",
     describe: (shape, { t, has }) => qualcomm(shape, t, has('x16') ? 2 : 1),
+  },
+  {
+    prefix: 'qualcomm-rs',
+    variants: ['boot', 'x16', 'nanddump'],
+    summary: "Qualcomm's Reed-Solomon; boot for partitions that have no free bytes",
+    confirmedBy: 'outside data',
+    evidence: "The test pages of qcom-nandc-pagify; x16 and nanddump order rest on Linux's driver",
+    describe: (shape, { has }) => qualcommReedSolomon(shape, has('boot'), has('x16') ? 2 : 1),
   },
   {
     prefix: 'spi-winbond',
