@@ -1,0 +1,151 @@
+// Works out the page layout of a raw NAND dump from its codes alone, whatever it holds.
+//
+// 1. The runs of erased bytes suggest a few page and spare sizes (shapes.ts). An image without OOB has none.
+// 2. Each known scheme is tried on written pages from all over the file (known.ts), and weighed (evidence.ts).
+// 3. If none verifies, a BCH code is recovered from the pages themselves (unknown-code.ts).
+// 4. The pages that the result does not explain go through steps 2 and 3 again, as partitions may differ.
+//
+// Only a layout whose codes verify is reported. For a dump without such codes, guesses.ts offers layouts to the plugins.
+import type { ByteSource } from '../../store/source.js';
+import { type PageLayout, type PageShape, strideOf } from '../page-layout.js';
+import { Columns } from './columns.js';
+import { totalEvidence, type Verdict } from './evidence.js';
+import { KnownSchemes, mayHoldBch } from './known.js';
+import { likeliestFirst, mayBeOtherSize } from './page-size.js';
+import { findFirstWritten, type PageGrid, type SampledPage, samplePages } from './sample.js';
+import { guessShapes, type ShapeGuess } from './shapes.js';
+import { recoverPage } from './unknown-code.js';
+
+/** One layout that a dump's pages verify under. */
+export interface DetectedLayout {
+  layout: PageLayout;
+  /** The file offsets of the sampled pages that it explains, in order. */
+  pages: number[];
+  /** Why writing needs `--ecc`, as a clause: the pages fit more than one way to write them. Reading is not in doubt. */
+  doubt?: string;
+}
+
+/** The layout of most of a dump's pages. */
+export interface NandDetection extends DetectedLayout {
+  /** The file offset of the first whole page. It is not 0 if the dump lies behind a header. */
+  phase: number;
+  /** The layouts of other pages, such as a boot loader's. They have the same page and spare size. */
+  others: DetectedLayout[];
+  /** The file offsets of the sampled pages that no layout explains: they have no code, an unknown one, or are worn out. */
+  unexplained: number[];
+}
+
+const SAMPLE_PAGES = 64;
+const MOST_LAYOUTS = 4;
+/** Recovering a code is slow where there is none, so it is tried on this many ways to cut the file, at most. */
+const MOST_RECOVERIES = 4;
+
+interface Finding extends Omit<DetectedLayout, 'pages'> {
+  verdicts: Verdict[];
+}
+
+/** One way to cut the file into pages, and the means to try layouts on it. */
+class Attempt {
+  readonly grid: PageGrid;
+  private readonly source: ByteSource;
+  private readonly schemes: KnownSchemes;
+  private readonly firstWritten: number;
+  private sample?: SampledPage[];
+
+  constructor(source: ByteSource, grid: PageGrid, schemes: KnownSchemes, firstWritten: number) {
+    this.source = source;
+    this.grid = grid;
+    this.schemes = schemes;
+    this.firstWritten = firstWritten;
+  }
+
+  get pages(): SampledPage[] {
+    this.sample ??= samplePages(this.source, this.grid, this.firstWritten, SAMPLE_PAGES);
+    return this.sample;
+  }
+
+  known(pages = this.pages): Finding | undefined {
+    const match = this.schemes.match(pages);
+    if (!match) return undefined;
+    const { trial, verdicts, rivals } = match;
+    const names = [trial.layout.scheme, ...rivals].join(' and ');
+    const doubt = rivals.length > 0 ? `the pages fit the ECC schemes ${names} equally well` : undefined;
+    return { layout: trial.layout, verdicts, doubt };
+  }
+
+  recovered(known: Partial<PageShape>, pages = this.pages): Finding | undefined {
+    const found = mayHoldBch(pages, this.grid)
+      ? recoverPage(this.grid, pages, new Columns(pages))
+      : undefined;
+    if (!found) return undefined;
+    const { layout } = found.trial;
+    let doubt: string | undefined;
+    if (found.hasUnexplainedZeros)
+      doubt = 'the controller is unknown, and writes zeros that its code does not explain';
+    if (known.pageSize === undefined && mayBeOtherSize(layout, this.source.size))
+      doubt = 'the controller is unknown, and its pages may be larger than they seem';
+    return { layout, verdicts: found.verdicts, doubt };
+  }
+
+  /** Explains what `first` leaves over, and puts the layout of most pages in front. */
+  complete(first: Finding, known: Partial<PageShape>): NandDetection {
+    const findings: Finding[] = [];
+    let rest = this.pages;
+    for (let finding: Finding | undefined = first; finding; ) {
+      const explained = new Set(finding.verdicts.map(({ page }) => page));
+      findings.push(finding);
+      rest = rest.filter((page) => !explained.has(page));
+      if (rest.length === 0 || findings.length === MOST_LAYOUTS) break;
+      finding = this.known(rest) ?? this.recovered(known, rest);
+    }
+    findings.sort(
+      (a, b) =>
+        b.verdicts.length - a.verdicts.length || totalEvidence(b.verdicts) - totalEvidence(a.verdicts),
+    );
+    const [main, ...others] = findings.map(({ verdicts, ...finding }) => ({
+      ...finding,
+      pages: verdicts.map(({ page }) => page.offset),
+    }));
+    return { ...main, phase: this.grid.phase, others, unexplained: rest.map(({ offset }) => offset) };
+  }
+}
+
+/** Every shape at the file's first byte, and then behind a header, unless the file is whole pages. */
+function attemptsFor(source: ByteSource, guesses: ShapeGuess[], firstWritten: number): Attempt[] {
+  const isWholePages = guesses.some(({ shape }) => source.size % strideOf(shape) === 0);
+  const attempts = guesses.flatMap(({ shape, phases }, rank) => {
+    const schemes = new KnownSchemes(shape);
+    const tried = isWholePages ? [0] : phases.slice(0, rank < 2 ? undefined : 2);
+    return tried.map((phase, place) => ({
+      attempt: new Attempt(source, { ...shape, phase }, schemes, firstWritten),
+      place,
+    }));
+  });
+  return attempts.sort((a, b) => a.place - b.place).map(({ attempt }) => attempt);
+}
+
+/**
+ * The layout of a raw NAND dump, or undefined if no code in the file verifies: it has no OOB, no ECC, one that is not
+ * BCH or Linux's Hamming, or no written page. `known` holds the page and spare size, as far as the user gave them.
+ *
+ * This reads a bounded sample, and answers for an image without OOB within a few milliseconds. A caller that goes on
+ * to read or write has to heed `others`, since each layout is right only for its own pages, and `doubt`.
+ */
+export function detectNand(source: ByteSource, known: Partial<PageShape> = {}): NandDetection | undefined {
+  const firstWritten = known.oobSize === 0 ? undefined : findFirstWritten(source);
+  if (firstWritten === undefined) return undefined;
+  const guesses = likeliestFirst(source, guessShapes(source, known, firstWritten), firstWritten);
+  const attempts = attemptsFor(source, guesses, firstWritten);
+  for (const attempt of attempts) {
+    const finding = attempt.known();
+    if (finding) return attempt.complete(finding, known);
+  }
+  const likeliest = attempts.filter(
+    ({ grid }) => strideOf(grid) === strideOf(attempts[0].grid) || grid.phase === 0,
+  );
+  for (const attempt of likeliest.slice(0, MOST_RECOVERIES)) {
+    const finding = attempt.recovered(known);
+    if (finding) return attempt.complete(finding, known);
+  }
+  return undefined;
+}
