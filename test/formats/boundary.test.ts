@@ -115,3 +115,34 @@ it.each(['jffs2', 'yaffs2', 'jffs'])('says that LF was turned into CR LF in %s',
   const said = await inspect(mangled).then(({ findings }) => JSON.stringify(findings), String);
   expect(said).toMatch(/turned LF into CR LF/);
 });
+
+describe('JFFS2 partitions with little to tell them apart', () => {
+  const named = (name, ino, time) => [
+    entry(1, 5, name, ino),
+    data(ino, 1, 0, name, name.length, { atime: time, mtime: time }),
+  ];
+
+  it('are split by one version of the root, though they share no inode', () => {
+    expect(placesIn(imageOf(named('a', 2, 100), named('b', 7, 200)))).toHaveLength(2);
+  });
+
+  it.each([1, 2, 4])('are split if they are twins of %i blocks', (blocks) => {
+    const built = buildBytes('jffs2', dir({ a: file(noise(blocks * 10 * K)) }), { eraseSize: 16 * K });
+    const size = blocks * 16 * K;
+    const twin = Buffer.concat([built, Buffer.alloc(size, 0xff)], size);
+    expect(placesIn(Buffer.concat([twin, twin]))).toEqual([
+      { offset: 0, size },
+      { offset: size, size },
+    ]);
+  });
+});
+
+it("splits off a YAFFS2 whose tags lie where the first one's bad-block mark does", () => {
+  const [first, second] = [2, 0].map((tagsOffset, index) =>
+    buildBytes('yaffs2', trees[index], { size: 1024 * K, tagsOffset }),
+  );
+  const size = first.length;
+  expect(placesIn(Buffer.concat([first, second, first]))).toEqual(
+    [0, 1, 2].map((index) => ({ offset: index * size, size })),
+  );
+});

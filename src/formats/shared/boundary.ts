@@ -21,6 +21,8 @@ export interface Piece extends Range {
 export interface Clash {
   earlier: number;
   later: number;
+  /** Damage cannot explain it, so it needs no second one. */
+  isConclusive?: boolean;
 }
 
 /** Written bytes between the pieces that are not of this format. */
@@ -114,7 +116,8 @@ function possibleStarts({ pieces, clashes, otherData }: Evidence, crossings: num
   const starts = between.filter((piece) => crossings[piece] <= tolerated);
   const marked = starts.filter((piece) => pieces[piece].beginsImage || afterOtherData.has(piece));
   if (marked.length > 0) return marked;
-  return relevant.length >= CONVINCING_CLASHES ? starts : [];
+  const isConvincing = relevant.length >= CONVINCING_CLASHES || relevant[0].isConclusive;
+  return isConvincing ? starts : [];
 }
 
 /** The first boundary, or undefined if all that is written may be one file system. */

@@ -132,6 +132,29 @@ function stampsOf(node: Entry['node']): string[] {
   return node.ino === 0 ? [`${node.pino} ${node.mctime}`] : [`${node.ino} ${node.mctime}`];
 }
 
+/**
+ * Of two different nodes with one version. The root is all that two file systems are sure to have in common, and its
+ * nodes have no data that a power cut could tear and have written again.
+ */
+function areOfTwoRoots(a: Entry['node'], b: Entry['node']): boolean {
+  if (a.kind === 'dirent' && b.kind === 'dirent') return a.pino === ROOT_INO && a.name !== b.name;
+  return a.kind === 'inode' && a.ino === ROOT_INO;
+}
+
+/**
+ * How close together two copies of one image may lie. A partition that Linux can write has `MIN_BLOCKS`, and a nearer
+ * copy may be garbage collection's. But that is ruled out if the whole dump is too small to be written, and on NOR
+ * without summaries, where a node that has been copied is marked obsolete.
+ */
+function nearestTwin(written: Written, pieces: Piece[]): number {
+  const { data, spans, markers } = written;
+  const writable = MIN_BLOCKS * (markers.length > 1 ? firstBlockSize(written) : MIN_ERASE_SIZE);
+  if (pieces.filter(({ beginsImage }) => beginsImage).length < 2) return writable;
+  const has = (wanted: number): boolean => spans.some(({ type }) => type === wanted);
+  const marksObsolete = has(NODE_TYPE.cleanmarker) && !has(NODE_TYPE.summary);
+  return marksObsolete || data.size < writable ? 0 : writable;
+}
+
 function compareEntries(entries: Entry[], shortestPartition: number): { clashes: Clash[]; ties: Ties } {
   const clashes: Clash[] = [];
   const copies: Copy[] = [];
@@ -154,7 +177,8 @@ function compareEntries(entries: Entry[], shortestPartition: number): { clashes:
       const pair = { earlier: earlier.piece, later: piece };
       if (contentOf(earlier.node) === contentOf(node))
         copies.push({ ...pair, distance: node.offset - earlier.node.offset });
-      else if (node.kind === 'inode' || !isIncremental) clashes.push(pair);
+      else if (node.kind === 'inode' || !isIncremental)
+        clashes.push({ ...pair, isConclusive: areOfTwoRoots(earlier.node, node) });
     }
     if (node.kind !== 'inode') continue;
     const type = node.mode >> DTYPE_SHIFT;
@@ -210,8 +234,7 @@ export function findLimit(written: Written, search: Search): Limit | UnknownBoun
   const otherData = findOtherData(written, pieces, search);
   if (!written.firstRepeat && otherData.length === 0) return undefined;
   const entries = readEntries(written, pieces, pieceOf);
-  const smallestBlock = written.markers.length > 1 ? firstBlockSize(written) : MIN_ERASE_SIZE;
-  const { clashes, ties } = compareEntries(entries, MIN_BLOCKS * smallestBlock);
+  const { clashes, ties } = compareEntries(entries, nearestTwin(written, pieces));
   const boundary = findBoundary({ pieces, clashes, otherData, ties: () => ties });
   if (boundary?.kind === 'other-data') return { end: boundary.at, ownEnd: boundary.at };
   if (boundary?.kind !== 'neighbour') return boundary;

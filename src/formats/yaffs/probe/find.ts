@@ -6,7 +6,8 @@
 // 2. The reading is the page size, OOB size and tag layout under which most pages have believable tags (pages.ts).
 //    If no NAND layout convinces, MikroTik's for NOR flash is tried (nor.ts).
 // 3. The survey has the chip layer find the ECC, and sorts every page: ours, blank, bad or another's (survey.ts).
-// 4. If the pages are those of several partitions, all but the first partition's are dropped (neighbours.ts).
+// 4. If the pages are those of several partitions, all but the first partition's are dropped (neighbours.ts,
+//    other-layout.ts).
 // 5. The block size follows from where the sequence numbers change (blocks.ts). If they never do, it is assumed.
 // 6. The extent is the blocks that hold our pages, and the unused ones next to them (extent.ts).
 import { ERASED } from '../../../base/bytes.js';
@@ -24,6 +25,7 @@ import { type Anchor, findAnchors } from './anchors.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
 import { findLimit } from './neighbours.js';
 import { chooseNorReading, type NorReading } from './nor.js';
+import { findOtherLayout } from './other-layout.js';
 import { chooseReading, isConvincing } from './pages.js';
 import { detectPageLayout, isOurs, PAGE, survey } from './survey.js';
 import type { Reading } from './trial.js';
@@ -94,7 +96,11 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   const all = survey({ pages, geometry });
   if (!all.kinds.some(isOurs)) return undefined;
   const boundary = search.bounded ? undefined : findLimit({ pages, geometry }, all, search);
-  const cut = boundary && 'ownEnd' in boundary ? boundary : undefined;
+  const byNumbers = boundary && 'ownEnd' in boundary ? boundary : undefined;
+  const byLayout = search.bounded
+    ? undefined
+    : findOtherLayout({ pages, geometry }, all.kinds.subarray(0, byNumbers?.end));
+  const cut = byLayout ?? byNumbers;
   const found = { ...all, kinds: all.kinds.subarray(0, cut?.end) };
   const ownOrigin = findOrigin(found, phase === 0, geometry.version, norPagesPerBlock);
   const origin = atStart ? 0 : ownOrigin;

@@ -35,14 +35,19 @@ interface StoredHeader {
   piece: number;
 }
 
-/** How many pages the first file system may take, or where it may end if the dump does not tell. */
-export type Limit = { end: number; ownEnd: number } | UnknownBoundary;
+/** How many pages the first file system may take. From `ownEnd` on, unused ones may be the next one's. */
+export interface Cut {
+  end: number;
+  ownEnd: number;
+}
+
+export type Limit = Cut | UnknownBoundary;
 
 /** No chip has fewer pages in a block. Fewer unreadable or erased pages in a row are damage. */
 const SHORTEST_BLOCK = 16;
 
 /** A build starts with the root's header or the first object's, in the first block that is ever written. */
-function isFirstOfImage({ id, sequence }: Tags, version: number): boolean {
+export function isFirstOfImage({ id, sequence }: Tags, version: number): boolean {
   return (id === ID.root || id === ID.first) && (version === 1 || sequence <= SEQUENCE.lowest + 1);
 }
 
