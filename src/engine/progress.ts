@@ -1,5 +1,5 @@
 import { KIB, sum } from '../base/numbers.js';
-import { type ByteSource, peekAt } from '../mtd/store/source.js';
+import { type ByteSource, knownFillEnd, peekAt } from '../mtd/store/source.js';
 import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
 
 /** Told, very often, what is going on and which share of it is done. A second pass starts from 0 again. */
@@ -21,6 +21,7 @@ export function watchSource(source: ByteSource, onProgress: OnProgress | undefin
     size: source.size,
     read: (offset, length) => source.read(reportAt(offset), length),
     peek: (offset, length) => peekAt(source, reportAt(offset), length),
+    knownFillEnd: (value, from, limit) => knownFillEnd(source, value, reportAt(from), limit),
   };
 }
 

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { GIB, MIB } from '../../src/base/numbers.js';
 import { openImageFile } from '../../src/engine/open/image-file.js';
-import { skipSourceFill } from '../../src/mtd/store/source.js';
+import { piecesOf, skipSourceFill } from '../../src/mtd/store/source.js';
 import { CHUNK, CHUNK_HEADER, FILE_HEADER, SPARSE_MAGIC } from '../../src/mtd/wrappers/sparse/layout.js';
 import { createOutput } from '../../src/node/image/output.js';
 import { nodePlatform } from '../../src/node/platform.js';
@@ -74,10 +74,14 @@ describe('an Android sparse file', () => {
     );
   }
 
-  it('may claim terabytes, which can be read but not scanned', async () => {
+  it('may claim terabytes, which can be searched but not all read', async () => {
     const { source } = await claiming({});
     expect(source.read(4096 * GIB, 1)[0]).toBe(0);
-    expect(() => skipSourceFill(source, 0)).toThrow('unpacks to 8 TiB, which is too much to scan');
+    expect(skipSourceFill(source, 0)).toBe(source.size);
+    const readAll = () => {
+      for (const _ of piecesOf(source));
+    };
+    expect(readAll).toThrow('unpacks to 8 TiB, which is too much to scan');
   });
 
   it('may not claim blocks or chunks that would fill the memory', async () => {

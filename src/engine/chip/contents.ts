@@ -1,4 +1,5 @@
 // Finds what a stretch of a dump holds: file systems first, and then, between them, whatever else can be recognised.
+
 import { ERASED, indexOfBytes } from '../../base/bytes.js';
 import { type ByteString, encodeUtf8, toBytes } from '../../base/names.js';
 import { alignUp, KIB, MIB } from '../../base/numbers.js';
@@ -11,6 +12,7 @@ import { recognizeEnvironment } from '../../mtd/boot/environment.js';
 import { recognizeFit } from '../../mtd/boot/fit.js';
 import { UIMAGE_MAGIC } from '../../mtd/boot/layout.js';
 import { recognizeUImage } from '../../mtd/boot/uimage.js';
+import { skipBlankWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
 import { foreignSize, ubiSize } from '../foreign/enclosure.js';
 import { UBI_MAGIC } from '../foreign/layout.js';
@@ -65,6 +67,7 @@ function recognizeIn(data: ByteSource, span: Span): Content[] {
   const contents: Content[] = [];
   let next = span.offset;
   while (next < endOf(span) && contents.length < MAX_CONTENTS) {
+    next = skipBlankWindows(data, next, endOf(span));
     const base = skipSourceFill(data, ERASED, next, endOf(span));
     // A checksum may begin with an erased byte, so the block in which the erased bytes end is tried too.
     const start = Math.max(next, base - (base % SMALLEST_BLOCK));

@@ -33,7 +33,11 @@ function addFiller(rows: ChipRow[], dump: Dump, start: number, end: number): voi
     const blockEnd = Math.min(end, alignUp(offset + 1, block));
     const isPartial = offset % block !== 0;
     const wholeBlocksEnd = erasedEnd === end ? end : alignDown(erasedEnd, block);
-    const span = { offset, size: (isPartial ? blockEnd : Math.max(blockEnd, wholeBlocksEnd)) - offset };
+    const zerosEnd = alignDown(skipSourceFill(dump.source, 0, offset, end), block);
+    const span = {
+      offset,
+      size: (isPartial ? blockEnd : Math.max(blockEnd, wholeBlocksEnd, zerosEnd)) - offset,
+    };
     const type = erasedEnd >= endOf(span) ? 'erased' : 'data';
     const last = rows.at(-1);
     const isPadding = isPartial && (type === 'erased' || isAll(dump.source, 0, span));

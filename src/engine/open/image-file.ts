@@ -1,5 +1,6 @@
 import { NO_BYTES } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
+import { rememberingBlanks } from '../../mtd/store/blank-space.js';
 import { type ByteSource, memorySource } from '../../mtd/store/source.js';
 import type { Scratch } from '../../mtd/store/store.js';
 import type { OpenWrapper, WrapperContext } from '../../mtd/wrappers/wrapper.js';
@@ -92,7 +93,8 @@ export async function openImageFile(
       fileSize: file.source.size,
       holdsFileSystem,
     });
-    return { ...file, ...unwrapped, stored: file.source, scratch, close };
+    const source = rememberingBlanks(unwrapped.source);
+    return { ...file, ...unwrapped, source, stored: file.source, scratch, close };
   } catch (error) {
     close();
     throw error;

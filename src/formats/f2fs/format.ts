@@ -2,6 +2,7 @@ import { indexOfBytes } from '../../base/bytes.js';
 import { MIB } from '../../base/numbers.js';
 import { prepareZstd } from '../../codecs/compression/zstd.js';
 import type { Disk } from '../../mtd/chip/disk.js';
+import { searchWindows } from '../../mtd/store/blank-space.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
@@ -27,7 +28,7 @@ function locate(
   const sb = bestCopy(copies);
   if (sb) return { offset: 0, sb, isDoubtful: copies.some((copy) => !copy) };
   const magic = WORD.encode(LE, { value: MAGIC });
-  for (let base = 0; base < before && before > 1; base += MIB) {
+  for (const base of searchWindows(source, 0, before > 1 ? before : 0)) {
     const window = source.read(base + SUPERBLOCK_AT, MIB + WORD.size);
     for (
       let at = indexOfBytes(window, magic);

@@ -1,9 +1,11 @@
 // The plugin, and the search for a superblock, which may lie at any byte of a firmware file.
+
 import { indexOfBytes, isFilled } from '../../base/bytes.js';
 import { encodeUtf8 } from '../../base/names.js';
 import { alignUp, hex, MIB } from '../../base/numbers.js';
 import { type Disk, SECTOR_SIZE } from '../../mtd/chip/disk.js';
 import type { NandFlash } from '../../mtd/chip/nand.js';
+import { searchWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt, sliceSource } from '../../mtd/store/source.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
 import type { GeometryHints } from '../../vfs/contract/options.js';
@@ -18,7 +20,7 @@ import { SquashfsVolume } from './volume.js';
 function* offsetsOf(source: ByteSource, magics: readonly string[], before: number): Generator<number> {
   const patterns = magics.map(encodeUtf8);
   const end = Math.min(before, source.size);
-  for (let base = 0; base < end; base += MIB) {
+  for (const base of searchWindows(source, 0, end)) {
     // The caller reads between the yields, which spoils a peeked window.
     const window = peekAt(source, base, Math.min(MIB, end - base) + MAGIC.length - 1);
     const offsets: number[] = [];

@@ -2,6 +2,7 @@ import { indexOfBytes } from '../../base/bytes.js';
 import { type ByteString, toBytes } from '../../base/names.js';
 import { MAX_U32, MIB, type Range } from '../../base/numbers.js';
 import { crc32 } from '../../codecs/checksums/crc32.js';
+import { searchWindows } from '../store/blank-space.js';
 import { type ByteSource, piecesOf } from '../store/source.js';
 
 export const wholeOf = (source: ByteSource): Range => ({ start: 0, end: source.size });
@@ -9,7 +10,7 @@ export const wholeOf = (source: ByteSource): Range => ({ start: 0, end: source.s
 /** Each offset in `span` at which `magic` starts. */
 export function* offsetsOf(source: ByteSource, magic: string, span: Range): Generator<number> {
   const pattern = toBytes(magic as ByteString);
-  for (let start = span.start; start < span.end; start += MIB) {
+  for (const start of searchWindows(source, span.start, span.end)) {
     const window = source.read(start, Math.min(MIB, span.end - start) + pattern.length - 1);
     for (let at = indexOfBytes(window, pattern); at >= 0; at = indexOfBytes(window, pattern, at + 1))
       yield start + at;

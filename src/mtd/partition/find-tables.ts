@@ -1,11 +1,13 @@
 // Finds the partition tables in an image. Boot loaders also hold stale tables and those of other boards, so what the
 // search returns are candidates, for the caller to test against the data.
+
 import { indexOfBytes } from '../../base/bytes.js';
 import { unlessCorrupt } from '../../base/errors.js';
 import { type ByteString, toBytes } from '../../base/names.js';
 import { MIB } from '../../base/numbers.js';
 import { DEVICE_TREE_HEADER_SIZE, deviceTreeSize, readDeviceTree } from '../../codecs/structs/device-tree.js';
 import { FIT_MAGIC } from '../boot/layout.js';
+import { searchWindows } from '../store/blank-space.js';
 import { type ByteSource, memorySource, peekAt } from '../store/source.js';
 import { chipsOfDeviceTree } from './device-tree-table.js';
 import { readGptTable } from './gpt.js';
@@ -29,7 +31,7 @@ function findAll(source: ByteSource, marks: readonly string[]): number[][] {
   const patterns = marks.map((mark) => toBytes(mark as ByteString));
   const overlap = Math.max(...patterns.map(({ length }) => length)) - 1;
   const found = patterns.map((): number[] => []);
-  for (let start = 0; start < source.size; start += MIB) {
+  for (const start of searchWindows(source, 0, source.size)) {
     const window = peekAt(source, start, Math.min(MIB + overlap, source.size - start));
     for (const [index, pattern] of patterns.entries()) {
       let at = indexOfBytes(window, pattern);

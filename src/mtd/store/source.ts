@@ -11,6 +11,14 @@ export interface ByteSource {
   read(offset: number, length: number): Uint8Array;
   /** As `read`, but valid only until the next peek or write. That spares a pass over a large image fresh memory. */
   peek?(offset: number, length: number): Uint8Array;
+  /** How far the bytes from `from` on are known to be `value`, at little cost. It may stop short, or pass `limit`. */
+  knownFillEnd?(value: number, from: number, limit: number): number;
+}
+
+/** From `from`, if the source does not know, up to `limit`. Like a peek, this spoils the last one. */
+export function knownFillEnd(source: ByteSource, value: number, from: number, limit: number): number {
+  const end = Math.min(limit, source.size);
+  return from < end && source.knownFillEnd ? Math.min(end, source.knownFillEnd(value, from, end)) : from;
 }
 
 export function peekAt(source: ByteSource, offset: number, length: number): Uint8Array {
@@ -35,6 +43,7 @@ export function sliceSource(source: ByteSource, start: number, length = source.s
       offset < size ? source.read(start + offset, Math.min(count, size - offset)) : NO_BYTES,
     peek: (offset, count) =>
       offset < size ? peekAt(source, start + offset, Math.min(count, size - offset)) : NO_BYTES,
+    knownFillEnd: (value, from, limit) => knownFillEnd(source, value, start + from, start + limit) - start,
   };
 }
 
@@ -45,6 +54,8 @@ const FIRST_LOOK = 4096;
 export function skipSourceFill(source: ByteSource, value: number, from = 0, limit = source.size): number {
   const end = Math.min(limit, source.size);
   for (let at = from; at < end; at += at === from ? FIRST_LOOK : MIB) {
+    if (at > from) at = knownFillEnd(source, value, at, end);
+    if (at === end) break;
     const window = peekAt(source, at, Math.min(at === from ? FIRST_LOOK : MIB, end - at));
     const found = skipFill(window, value);
     if (found < window.length) return at + found;

@@ -3,9 +3,11 @@
 // A superblock lies 1024 bytes into its file system, and has a magic of only two bytes, so each match must also
 // describe a possible geometry. That is enough at the start of the image. Further in, a valid superblock may be a
 // backup, a copy in a journal or part of a file. There it counts only if its descriptors lead to a root directory.
+
 import { indexOfBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { hex, KIB, MIB } from '../../../base/numbers.js';
+import { searchWindows } from '../../../mtd/store/blank-space.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { HALF_WORD, INO, LE, MAGIC, MIN_BLOCK, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
 import { has } from '../structures/features.js';
@@ -40,7 +42,7 @@ export function probe(source: ByteSource, before: number): Candidate | undefined
   const atStart = candidateAt(source, 0);
   if (atStart?.sb.group === 0) return atStart;
   const magic = HALF_WORD.encode(LE, { value: MAGIC });
-  for (let base = 0; base < before && before > 1; base += MIB) {
+  for (const base of searchWindows(source, 0, before > 1 ? before : 0)) {
     const window = source.read(base + SUPERBLOCK_AT + SUPERBLOCK.offsetOf('magic'), MIB + 1);
     for (
       let at = indexOfBytes(window, magic);

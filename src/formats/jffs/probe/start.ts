@@ -1,4 +1,5 @@
 // Finds the first node in a file, and where the file system that it belongs to starts.
+
 import {
   type Endian,
   ERASED,
@@ -8,6 +9,7 @@ import {
   sameBytes,
 } from '../../../base/bytes.js';
 import { alignDown, KIB, MIB } from '../../../base/numbers.js';
+import { searchWindows } from '../../../mtd/store/blank-space.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { typeOfMode } from '../../../vfs/contract/inode.js';
 import { ACCURATE, FIRST_VERSION, HEADER, MAGIC, MIN_ERASE_SIZE, ROOT_INO, WORD } from '../layout.js';
@@ -41,7 +43,7 @@ function magicBytes(endian: Endian): Uint8Array {
 
 /** The first node that starts before `limit`, at any alignment. */
 export function findFirstNode(source: ByteSource, scanners: Scanner[], limit: number): FirstNode | undefined {
-  for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
+  for (const base of searchWindows(source, 0, Math.min(limit, source.size))) {
     const window = source.read(base, Math.min(MIB, limit - base) + WORD - 1);
     let first: FirstNode | undefined;
     for (const scanner of scanners) {

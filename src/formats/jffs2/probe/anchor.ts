@@ -1,5 +1,6 @@
 import { type Endian, ERASED, indexOfBytes, isFilled } from '../../../base/bytes.js';
 import { MIB } from '../../../base/numbers.js';
+import { searchWindows } from '../../../mtd/store/blank-space.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { HEADER, MAGIC, NODE_ALIGNMENT, NODE_TYPE } from '../layout.js';
 import { resemblesNode } from '../read/diagnose.js';
@@ -44,7 +45,7 @@ export function findAnchor(
   magic: number,
 ): Anchor | undefined {
   let marker: Anchor | undefined;
-  for (let base = 0; base < Math.min(limit, source.size); base += MIB) {
+  for (const base of searchWindows(source, 0, Math.min(limit, source.size))) {
     const window = source.read(base, MIB + HEADER.size);
     let first: Anchor | undefined;
     for (const endian of endians) {

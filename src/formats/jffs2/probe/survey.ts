@@ -1,5 +1,6 @@
 import { type Endian, indexOfBytes, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB } from '../../../base/numbers.js';
+import { skipBlankWindows } from '../../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import {
   DIRENT,
@@ -61,6 +62,7 @@ export function surveyNodes(data: ByteSource, from: number, { endian, magic }: A
   const spans: Span[] = [];
   const versions = new VersionWatch();
   for (let base = from; base < data.size; ) {
+    base = skipBlankWindows(data, base);
     const window = peekAt(data, base, MIB + DIRENT.size);
     const limit = Math.min(MIB, window.length);
     let at = 0;

@@ -1,5 +1,6 @@
 import { type Endian, ERASED, indexOfBytes, skipFill } from '../../../base/bytes.js';
 import { MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
+import { skipBlankWindows } from '../../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import { HEADER } from '../layout.js';
 import { ENDIANS } from '../structures/geometry.js';
@@ -30,6 +31,7 @@ export function findAnchors(source: ByteSource, limit: number, most = ENOUGH_ANC
   const anchors: Anchor[] = [];
   const end = (): number => Math.min(source.size, anchors.length > 0 ? anchors[0].offset + REACH : limit);
   for (let base = 0; base < end() && anchors.length < most; base += MIB) {
+    base = skipBlankWindows(source, base, end());
     const window = peekAt(source, base, MIB + HEADER.size);
     const stop = Math.min(MIB, window.length - HEADER.size + 1);
     for (let at = 0; at < stop && anchors.length < most; at++) {

@@ -61,6 +61,12 @@ export class Unpacked implements ByteSource {
     return result;
   }
 
+  knownFillEnd(value: number, from: number, limit: number): number {
+    let page = Math.floor(from / PAGE);
+    while (page * PAGE < limit && this.pages[page] === ~value) page++;
+    return Math.max(from, page * PAGE);
+  }
+
   private addPage(bytes: Uint8Array): void {
     if (isFilled(bytes, bytes[0])) {
       this.pages.push(~bytes[0]);

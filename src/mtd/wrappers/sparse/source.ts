@@ -1,4 +1,4 @@
-import { copyOf, fillWithPattern, indexOfBytes, NO_BYTES, zeros } from '../../../base/bytes.js';
+import { copyOf, fillWithPattern, indexOfBytes, isFilled, NO_BYTES, zeros } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { ExtentMap } from '../../../base/extent-map.js';
 import { escapeControls } from '../../../base/names.js';
@@ -164,6 +164,16 @@ export class SparseSource implements ByteSource {
     if (count <= 0) return NO_BYTES;
     if (count > this.window.length) this.window = zeros(count);
     return this.unpack(offset, this.window.subarray(0, count).fill(0));
+  }
+
+  knownFillEnd(value: number, from: number, limit: number): number {
+    let at = from;
+    for (const chunk of this.chunks.within(from, limit)) {
+      if (chunk.start > at && value !== 0) return at;
+      if (typeof chunk.value === 'number' || !isFilled(chunk.value, value)) return chunk.start;
+      at = chunk.end;
+    }
+    return value === 0 ? limit : at;
   }
 
   /** `into` holds zeros. */
