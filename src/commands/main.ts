@@ -32,7 +32,7 @@ import { ls } from './read/ls.js';
 import { map } from './read/map.js';
 import { standalone } from './support/changing.js';
 import { EXIT, EXIT_PIPE_CLOSED, examples, type Subcommand } from './support/command.js';
-import { requireSafeRedirection } from './support/redirection.js';
+import { requireSafeRedirection, requireTableKept } from './support/redirection.js';
 import { warnOfOverrides } from './support/repeats.js';
 import { stderr, stdout, warn } from './support/terminal.js';
 
@@ -98,6 +98,7 @@ export async function main(argv: string[]): Promise<number> {
       warnOfOverrides(command, warn);
       command.action(async (...parsed) => {
         requireSafeRedirection(command);
+        requireTableKept(command);
         status = await subcommand.run(...(parsed as never[]));
       });
       program.hook('preSubcommand', (_, chosen) => {

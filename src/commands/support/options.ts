@@ -79,6 +79,13 @@ export function optionFor({ name, kind, help, choices }: OptionSpec): Option {
 
 const LARGEST_TABLE_FILE = 16 * MIB;
 
+const tablePaths = new WeakMap<object, string>();
+
+/** The file that a value of `--mtdparts` was read from, if any. */
+export function tablePathOf(value: string | Uint8Array | undefined): string | undefined {
+  return typeof value === 'object' ? tablePaths.get(value) : undefined;
+}
+
 /** The bytes of the file that `text` names, or else the text itself. */
 export function tableValue(text: string): string | Uint8Array {
   if (!existsSync(text)) return text;
@@ -86,7 +93,9 @@ export function tableValue(text: string): string | Uint8Array {
   try {
     if (file.source.size > LARGEST_TABLE_FILE)
       throw new InvalidArgumentError(`A file with a table has at most ${formatSize(LARGEST_TABLE_FILE)}.`);
-    return copyOf(file.source.read(0, file.source.size));
+    const bytes = copyOf(file.source.read(0, file.source.size));
+    tablePaths.set(bytes, text);
+    return bytes;
   } finally {
     file.close();
   }

@@ -1,5 +1,6 @@
-import type { Command } from 'commander';
+import type { Command, OptionValues } from 'commander';
 import { devicePaths, requireSeparate } from '../../node/image/overwrite.js';
+import { tablePathOf } from './options.js';
 
 /** The arguments and options that name a file to read, in whichever command has them. */
 const INPUT_NAMES = [
@@ -15,13 +16,18 @@ const INPUT_NAMES = [
   'fileContexts',
 ];
 
-/** Refuses standard output that the shell has pointed at an input, as in `flashfs ls IMAGE >> IMAGE`. */
-export function requireSafeRedirection(command: Command): void {
+/** The command's options and arguments, by name. */
+function valuesOf(command: Command): OptionValues {
   const names = command.registeredArguments.map((argument) => argument.name());
-  const given = {
+  return {
     ...command.opts(),
     ...Object.fromEntries(names.map((name, index) => [name, command.processedArgs[index]])),
   };
+}
+
+/** Refuses standard output that the shell has pointed at an input, as in `flashfs ls IMAGE >> IMAGE`. */
+export function requireSafeRedirection(command: Command): void {
+  const given = valuesOf(command);
   if (command.name() === 'mkfs') {
     // Its last argument is the output, even if that is the only one.
     if (given.image === undefined) given.source = undefined;
@@ -30,4 +36,13 @@ export function requireSafeRedirection(command: Command): void {
   const paths = INPUT_NAMES.flatMap((name) => given[name] ?? []);
   const devices = devicePaths(given).map(([, path]) => path);
   requireSeparate('-', { 'the input': [...paths, ...devices] });
+}
+
+/** The library gets only the bytes of a `--mtdparts` file, so it cannot keep an output away from that file. */
+export function requireTableKept(command: Command): void {
+  const { mtdparts, output, html, dest, image, source } = valuesOf(command);
+  const table = tablePathOf(mtdparts);
+  const built = command.name() === 'mkfs' ? (image ?? source) : undefined;
+  for (const written of ['-', output, html, dest, built])
+    if (typeof written === 'string') requireSeparate(written, { 'the table': table });
 }
