@@ -2,11 +2,13 @@
 
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import type { ImageFile } from '../engine/open/image-file.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
 import type { Source } from '../engine/open/sources.js';
 import { skipSourceFill } from '../mtd/store/source.js';
 import { describeLossySave } from '../mtd/wrappers/rewrap.js';
 import { checkVolume } from '../vfs/contract/capabilities.js';
+import type { Report } from '../vfs/contract/finding.js';
 import { isStandardOutput } from './image/output.js';
 import { isSameFile, requireSeparate } from './image/overwrite.js';
 
@@ -33,12 +35,21 @@ function requireNothingLost(output: string, { file, located, volume }: MountedIm
     throw refusal(`${output} is damaged, and what cannot be read would be lost; write to another file`);
 }
 
+/** A build writes a bare image, or a sparse one if it is told to. Says so if the file that it replaces is compressed. */
+export function reportLostWrappers(output: string, { wrappers }: ImageFile, report: Report): void {
+  const lost = wrappers.filter(({ buildOptions }) => !buildOptions).map(({ name }) => `the ${name} wrapper`);
+  if (lost.length === 0) return;
+  const message = escapeControls(`the new ${output} is written without ${lost.join(' and ')} of the old one`);
+  report({ code: 'wrapper-not-kept', severity: 'warning', message });
+}
+
 /** `content` and `model` are the opened `source` and `like`. */
 export function requireSafeOutput(
   output: string,
   { source, like }: { source?: string; like?: string },
   content: Source | undefined,
   model: Source | undefined,
+  report: Report,
 ): void {
   const mayRebuild = source !== undefined && !isStandardOutput(output);
   const inputs = [
@@ -47,7 +58,11 @@ export function requireSafeOutput(
   ];
   for (const { role, path, image } of inputs) {
     if (path === undefined) continue;
-    if (mayRebuild && image && isSameFile(output, path)) requireNothingLost(output, image);
-    else requireSeparate(output, { [role]: path });
+    if (mayRebuild && image && isSameFile(output, path)) {
+      requireNothingLost(output, image);
+      reportLostWrappers(output, image.file, report);
+    } else {
+      requireSeparate(output, { [role]: path });
+    }
   }
 }

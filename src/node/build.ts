@@ -45,7 +45,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
         'the fs_config file': fsConfig,
         'the file contexts': [fileContexts].flat().flatMap(contextFiles),
       });
-      requireSafeOutput(output, options, content, model);
+      requireSafeOutput(output, options, content, model, report);
       await requireReplaceable(output, { source: options.source, like: options.like, format, report });
     },
     applyMetadata,

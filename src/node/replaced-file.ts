@@ -18,7 +18,7 @@ import { describeLossySave } from '../mtd/wrappers/rewrap.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { Format } from '../vfs/contract/format.js';
 import { walkVolume } from '../vfs/tree/walk.js';
-import { MAY_BE_TWO } from './build-output.js';
+import { MAY_BE_TWO, reportLostWrappers } from './build-output.js';
 import { statSync } from './files.js';
 import { archiveKind, SQUASHFS } from './image/archive-kind.js';
 import { isStandardOutput } from './image/output.js';
@@ -123,6 +123,7 @@ export async function requireReplaceable(output: string, build: Build): Promise<
     const isImage =
       file && file.wrappers.length > 0 && !isArchive(file.source) && (await fileSystemsIn(file)).length === 1;
     if (!isImage) throw refusal(output, `is ${kind ?? 'not readable as an image'}`);
+    reportLostWrappers(output, file, build.report);
   } finally {
     file?.close();
   }
