@@ -26,6 +26,7 @@ import {
   type Finding,
   type ImageInfo,
   type PendingStep,
+  publishExtent,
   publishFinding,
   publishRecord,
   publishStep,
@@ -181,16 +182,14 @@ export class Image {
     const paths = pathsByInode(this.#volume);
     for (const record of volumeWith(this.#volume, 'dump').dump({ inode: ofPath ?? inode, block })) {
       const name = record.inode === undefined ? undefined : paths.get(record.inode)?.[0];
-      yield publishRecord(record, this.#mounted.located.offset, name);
+      yield publishRecord(record, this.#mounted.located, name);
     }
   }
 
   /** Which structure supplies each byte of a file. */
   extents(path: Path): FileExtent[] {
-    const base = this.#mounted.located.offset;
-    return [...volumeWith(this.#volume, 'mapFile').mapFile(this.stat(path).ino)].map((extent) =>
-      extent.offset === undefined ? extent : { ...extent, offset: base + extent.offset },
-    );
+    const extents = [...volumeWith(this.#volume, 'mapFile').mapFile(this.stat(path).ino)];
+    return extents.flatMap((extent) => publishExtent(extent, this.#mounted.located));
   }
 
   /** What opening and reading have met so far. An error among them means that output may be incomplete. */
@@ -200,7 +199,7 @@ export class Image {
 
   /** What recovery would make permanent. */
   pending(): PendingStep[] {
-    return pendingSteps(this.#volume).map((step) => publishStep(step, this.#mounted.located.offset));
+    return pendingSteps(this.#volume).map((step) => publishStep(step, this.#mounted.located));
   }
 
   /** Verifies everything, as `fsck` does; with a target, also that the image will work on that flash. */
@@ -215,8 +214,8 @@ export class Image {
   }
 
   #publish(findings: vfs.Finding[]): Finding[] {
-    const { offset, findings: placement = [] } = this.#mounted.located;
-    return [...placement, ...findings].map((finding) => publishFinding(finding, offset));
+    const { located } = this.#mounted;
+    return [...(located.findings ?? []), ...findings].map((finding) => publishFinding(finding, located));
   }
 
   #digest(path: ByteString, { ino, size }: Stat): string | undefined {

@@ -1,7 +1,9 @@
 // The plain data that the library returns, which is also what `--json` prints.
+
 import { toHex } from '../base/bytes.js';
 import { type ByteString, isText, toBytes, toText } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
+import { type Origin, offsetInImage, sliceExtents } from '../mtd/partition/extents.js';
 import type * as editor from '../vfs/contract/editor.js';
 import type * as vfs from '../vfs/contract/finding.js';
 import type { DumpRecord, FileExtent, Scalar, VolumeInfo } from '../vfs/contract/volume.js';
@@ -46,20 +48,44 @@ export interface Structure extends Omit<DumpRecord, 'names'> {
 
 export type { FileExtent };
 
-/** `base` is where the file system starts in its image. */
-export function publishFinding(finding: vfs.Finding, base = 0): Finding {
+/** `origin` is where the file system lies in its image. */
+export function publishFinding(finding: vfs.Finding, origin: Origin = { offset: 0 }): Finding {
   const { code, severity, message, ranges, paths = [], repaired = false } = finding;
-  const offset = finding.offset === undefined ? null : base + finding.offset;
+  const offset = finding.offset === undefined ? null : offsetInImage(origin, finding.offset);
   const published: Finding = { code, severity, message, offset, paths: paths.map(toText), repaired };
   if (!paths.every(isText)) published.pathsHex = paths.map((path) => toHex(toBytes(path)));
   if (ranges) published.ranges = ranges.map(({ start, end }) => ({ start, end }));
   return published;
 }
 
-export function publishRecord({ names, ...record }: DumpRecord, base: number, path?: ByteString): Structure {
+export function publishRecord(
+  { names, ...record }: DumpRecord,
+  origin: Origin,
+  path?: ByteString,
+): Structure {
   const fields: Record<string, Scalar> = { ...record.fields };
   for (const [key, name] of Object.entries(names ?? {})) Object.assign(fields, textAndHex(key, name));
-  return { ...record, offset: base + record.offset, fields, ...(path && textAndHex('path', path)) };
+  return {
+    ...record,
+    offset: offsetInImage(origin, record.offset),
+    fields,
+    ...(path && textAndHex('path', path)),
+  };
+}
+
+/** A run of blocks is cut in two where a split partition is. */
+export function publishExtent(extent: FileExtent, origin: Origin): FileExtent[] {
+  const { kind, offset } = extent;
+  if (offset === undefined) return [extent];
+  const isRun = kind === 'blocks' || kind === 'unwritten';
+  const span = { start: offset, end: offset + extent.end - extent.start };
+  const pieces = isRun && origin.extents ? sliceExtents(origin.extents, span) : [];
+  if (pieces.length < 2) return [{ ...extent, offset: offsetInImage(origin, offset) }];
+  let end = extent.start;
+  return pieces.map((piece) => {
+    end += piece.size;
+    return { ...extent, start: end - piece.size, end, offset: piece.offset };
+  });
 }
 
 /** A step that recovery has yet to make permanent. */
@@ -73,11 +99,11 @@ export interface PendingStep extends Pick<Finding, 'message' | 'offset' | 'paths
 
 export function publishStep(
   { kind, transaction, blocks, revokes, ...step }: editor.PendingStep,
-  base: number,
+  origin: Origin,
 ): PendingStep {
   const { message, offset, paths, pathsHex } = publishFinding(
     { ...step, code: kind, severity: 'note' },
-    base,
+    origin,
   );
   const logged = blocks?.map(({ path, ...block }) => ({ ...block, ...(path && textAndHex('path', path)) }));
   const ofJournal = logged && { transaction, blocks: logged, revokes };

@@ -65,14 +65,15 @@ export function writeMbr(disk, sector, entries) {
   disk.writeUInt16LE(0xaa55, sector * SECTOR + 510);
 }
 
-/** A disk of 64 sectors, with `boot` in sectors 8 to 15 and `data` in 16 to 47. */
-export function gptDisk(sectorSize = SECTOR) {
-  const disk = Buffer.alloc(64 * sectorSize);
-  writeMbr(disk, 0, [[0xee, 1, 63]]);
+/** A disk with `boot` in sectors 8 to 15, `data` from sector 16 on, and 16 sectors after that. */
+export function gptDisk(sectorSize = SECTOR, dataSectors = 32) {
+  const end = dataSectors + 31;
+  const disk = Buffer.alloc((end + 1) * sectorSize);
+  writeMbr(disk, 0, [[0xee, 1, end]]);
   const array = Buffer.alloc(512);
   for (const [index, [name, first, last]] of [
     ['boot', 8, 15],
-    ['data', 16, 47],
+    ['data', 16, 15 + dataSectors],
   ].entries()) {
     array.fill(1, 128 * index, 128 * index + 32);
     array.writeUInt32LE(first, 128 * index + 32);
@@ -80,12 +81,22 @@ export function gptDisk(sectorSize = SECTOR) {
     array.write(name, 128 * index + 56, 'utf16le');
   }
   for (const [own, other, arrayAt] of [
-    [1, 63, 2],
-    [63, 1, 62],
+    [1, end, 2],
+    [end, 1, end - 1],
   ]) {
     const header = disk.subarray(own * sectorSize, own * sectorSize + 92);
     header.write('EFI PART');
-    const fields = { 8: 0x10000, 12: 92, 24: own, 32: other, 40: 3, 48: 61, 72: arrayAt, 80: 4, 84: 128 };
+    const fields = {
+      8: 0x10000,
+      12: 92,
+      24: own,
+      32: other,
+      40: 3,
+      48: end - 2,
+      72: arrayAt,
+      80: 4,
+      84: 128,
+    };
     for (const [at, value] of Object.entries(fields)) header.writeUInt32LE(value, Number(at));
     header.writeInt32LE(CRC32.buf(array), 88);
     header.writeInt32LE(CRC32.buf(header), 16);

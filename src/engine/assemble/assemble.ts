@@ -19,6 +19,7 @@ import { badBlockOffsets } from '../chip/pages.js';
 import type { Destination } from '../destination.js';
 import { requireValidSelection } from '../open/detect.js';
 import { type ImageBytes, type Input, openImageFile } from '../open/image-file.js';
+import { wrapperFindings } from '../open/missing-blocks.js';
 import { requireValidValues } from '../options.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
@@ -237,6 +238,8 @@ export async function assemble(
   try {
     const base = options.base === undefined ? undefined : await openImageFile(platform, options.base);
     if (base) opened.push(base);
+    const damage = wrapperFindings(base?.wrappers ?? []).find(({ severity }) => severity === 'error');
+    if (damage) throw new FlashfsError('corrupt', `the base is not whole: ${damage.message}`);
     const unmarked = platform.interruptible(() => (base ? baseChip(base, options) : blankChip(options)));
     const rows = inputs.map(([name]) => rowCalled(unmarked, name));
     requireApart(rows);

@@ -23,6 +23,7 @@ import type { Destination } from '../destination.js';
 import { saveFile } from '../edit/save.js';
 import { ubiEnd } from '../foreign/enclosure.js';
 import { type ImageFile, type Input, openImageFile } from '../open/image-file.js';
+import { gapFindings, wrapperFindings } from '../open/missing-blocks.js';
 import { openWatched } from '../open/mounted-image.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
@@ -80,6 +81,25 @@ function loneCopyWarning(chosen: ChosenEnvironment, fileSize: number): vfs.Findi
   return [{ code: 'env-one-copy', severity: 'warning', message, offset: placeOf(chosen, current.offset) }];
 }
 
+/** A sound CRC vouches for the copy that is read. But a gap may explain a bad one, or hide a newer copy. */
+function containerFindings({ wrappers }: ImageFile, chosen: ChosenEnvironment): vfs.Finding[] {
+  const { current, other, bounds } = chosen;
+  const isProven = current.endian && (current.flag === undefined || other?.endian);
+  const searched = { offset: bounds.start, size: bounds.end - bounds.start };
+  const gaps = isProven
+    ? []
+    : gapFindings(wrappers, 'the space that may hold the environment', [searched], []);
+  return [...wrapperFindings(wrappers).filter(({ severity }) => severity !== 'note'), ...gaps];
+}
+
+function allFindings(file: ImageFile, chosen: ChosenEnvironment): vfs.Finding[] {
+  return [
+    ...containerFindings(file, chosen),
+    ...findingsOf(chosen),
+    ...loneCopyWarning(chosen, file.source.size),
+  ];
+}
+
 /** An archive stands for the chip in it. If it holds none, its own bytes are searched for an environment's file. */
 async function openFile(platform: Platform, input: Input): Promise<ImageFile> {
   try {
@@ -98,7 +118,7 @@ export async function loadEnvironment(
   const file = await openFile(platform, input);
   try {
     const chosen = platform.interruptible(() => chooseEnvironment(file, options));
-    const findings = [...findingsOf(chosen), ...loneCopyWarning(chosen, file.source.size)];
+    const findings = allFindings(file, chosen);
     return publish(bytesOf(chosen, chosen.current), chosen.current, findings);
   } finally {
     file.close();
@@ -169,6 +189,9 @@ export async function changeEnvironment(
     const { current, bounds } = chosen;
     const place = placeOf(chosen, current.offset);
     const subject = `the environment at ${hex(place)}`;
+    const loss = containerFindings(file, chosen).find(({ severity }) => severity === 'error');
+    if (loss)
+      throw new FlashfsError('corrupt', `the image is not whole, so it cannot be changed: ${loss.message}`);
     if (!current.endian)
       throw new FlashfsError(
         'corrupt',
@@ -185,7 +208,7 @@ export async function changeEnvironment(
 
     const old = bytesOf(chosen, current);
     const bytes = changeVariables(old, current, wanted);
-    const findings = [...findingsOf(chosen), ...loneCopyWarning(chosen, file.source.size)];
+    const findings = allFindings(file, chosen);
     const isChanged = !sameBytes(bytes, old);
     if (!isChanged && requireReplaceable) return publish(bytes, current, findings);
     requireReplaceable?.(file);

@@ -1,4 +1,5 @@
 // What a survey of a whole chip yields. Offsets and sizes count the bytes of the file, OOB included.
+import type { Range } from '../../base/numbers.js';
 import type { PageShape } from '../../mtd/chip/page-layout.js';
 import type { Extent, PartitionTable } from '../../mtd/partition/table.js';
 import type { Finding } from '../../vfs/contract/finding.js';
@@ -30,6 +31,8 @@ export interface ChipRow {
   /** In order. One may lie inside another, as a file system does in a uImage. */
   contents: Content[];
   fileSystems: Located[];
+  /** Spans of the file that are a neighbour's by another reading of the table. */
+  disputed?: Range[];
   /** The logical partitions inside it, if it is a disk's Android super partition. */
   logical?: ChipRow[];
 }

@@ -32,6 +32,7 @@ import {
   titleOf,
 } from './choose-table.js';
 import { contentOf, contentsAround } from './contents.js';
+import { disputedIn } from './disputed.js';
 import { Dump, endOf, gapsBetween, pageShapeOf, type Span } from './dump.js';
 import { inferRows, plainRow, plainType } from './inferred-rows.js';
 import type { ChipLayout, ChipRow, Content } from './layout.js';
@@ -192,11 +193,13 @@ export function rowOf(outline: Outline, table: PartitionTable, entry: TableEntry
   const isDisk = !outline.contents;
   const look = isDisk ? diskContents : flashContents;
   const doubts = doubtsAbout(entry, outline);
+  row.disputed = disputedIn(outline, entry);
   for (const content of extents ? splitContents(outline, entry) : look(dump, span, options)) {
     const located = content.located && {
       ...content.located,
       findings: [...(content.located.findings ?? []), ...doubts],
       partitionEnd: endOf(span),
+      disputed: row.disputed,
     };
     row.contents.push({ ...content, located });
     if (located) row.fileSystems.push(located);

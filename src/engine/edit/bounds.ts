@@ -31,6 +31,18 @@ export function fixedSize({ located }: MountedImage): FlashfsError {
   return new FlashfsError('no-space', `${reason}, so its size cannot change`);
 }
 
+/** Refuses changes to bytes that an uncertain table may have given to the wrong partition. */
+export function requireUndisputed({ located, partition }: MountedImage): void {
+  for (const { start, end } of located.disputed ?? []) {
+    for (const change of partition.overlay.changes()) {
+      if (located.offset + change.end <= start || located.offset + change.start >= end) continue;
+      const doubt = `the partition table is uncertain, and the bytes from ${hex(start)} to ${hex(end)} may be another partition's`;
+      const advice = 'give --mtdparts a table with offsets, or give --offset and --length';
+      throw new FlashfsError('invalid', `${doubt}; this edit would change them, so ${advice}`);
+    }
+  }
+}
+
 /** A warning if the edit has written to a block after the last one that was in use, and the end is a guess. */
 function guessedEnd({ located, partition, file }: MountedImage): Finding[] {
   const last = located.isEndGuessed ? [...partition.overlay.changes()].at(-1) : undefined;

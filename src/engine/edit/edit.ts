@@ -53,7 +53,7 @@ export async function applyChange<T>(
 /** Makes recovery permanent, and returns the steps that this took. */
 export function applyReplay(transaction: Transaction): PendingStep[] {
   const { mounted, options } = transaction;
-  const steps = pendingSteps(mounted.volume).map((step) => publishStep(step, mounted.located.offset));
+  const steps = pendingSteps(mounted.volume).map((step) => publishStep(step, mounted.located));
   // A new size, or something to be written on unmounting, takes an editor even if there is nothing to recover.
   const asksForMore =
     options.size !== undefined || Object.values(settingsIn(options, 'unmount')).some(Boolean);
@@ -95,7 +95,7 @@ export function applyRepair(transaction: Transaction, options: RepairRequest): R
   return {
     format: located.format.name,
     findings: [
-      ...all.map((finding) => publishFinding(finding, located.offset)),
+      ...all.map((finding) => publishFinding(finding, located)),
       ...checkEnclosingImages(transaction.mounted),
     ],
   };

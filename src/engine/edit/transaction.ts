@@ -20,7 +20,7 @@ import { disksOf, type MountedImage, mountImage } from '../open/mounted-image.js
 import { requireValidValues } from '../options.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
-import { fixedSize, isResizable, placeFindings } from './bounds.js';
+import { fixedSize, isResizable, placeFindings, requireUndisputed } from './bounds.js';
 import type { EditContext } from './editable-image.js';
 
 export interface EditOptions<Device = ImageBytes> extends Omit<OpenOptions<Device>, 'replay'> {
@@ -105,7 +105,7 @@ export async function transactOn<T>(
     const begin = (): EditContext => {
       requireKnownEnd(located);
       const now = (): number => epoch ?? Math.floor(Date.now() / 1000);
-      const report: Report = (finding) => options.onFinding?.(publishFinding(finding, located.offset));
+      const report: Report = (finding) => options.onFinding?.(publishFinding(finding, located));
       const settings = settingsIn(options, 'write', 'unmount');
       const editor = volumeWith(volume, 'edit').edit({ now, resizable, size, settings, zlib, report });
       context = { editor, now, latestTime: epoch, checkSource: saver.checkSource, report };
@@ -118,13 +118,13 @@ export async function transactOn<T>(
     const result = await platform.interruptible(() => work({ mounted, options, begin, remount }));
     await platform.heedInterrupt();
     if (!resizable && partition.growth !== 0) throw fixedSize(mounted);
-    for (const finding of placeFindings(mounted))
-      options.onFinding?.(publishFinding(finding, located.offset));
+    requireUndisputed(mounted);
+    for (const finding of placeFindings(mounted)) options.onFinding?.(publishFinding(finding, located));
     await saver.save({ ...mounted, onFinding: options.onFinding });
     const written = describeLossySave(mounted.file.wrappers);
     if (written && !saver.replacesInput) {
       const message = `the output is ${written}`;
-      options.onFinding?.(publishFinding({ code: 'wrapper-not-kept', severity: 'warning', message }, 0));
+      options.onFinding?.(publishFinding({ code: 'wrapper-not-kept', severity: 'warning', message }));
     }
     return result;
   } finally {

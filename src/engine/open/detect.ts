@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { hex, MIB } from '../../base/numbers.js';
+import { hex, MIB, type Range } from '../../base/numbers.js';
 import type { Extent } from '../../mtd/partition/table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
@@ -46,6 +46,8 @@ export interface Located extends Found {
   partitionEnd?: number;
   /** It lies in a dump with no table, so blank flash at its end may be another partition. */
   isEndGuessed?: boolean;
+  /** Spans of the file that are a neighbour's by another reading of the table. They must not change. */
+  disputed?: Range[];
 }
 
 /** What narrows a search. */

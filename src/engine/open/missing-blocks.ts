@@ -10,6 +10,7 @@ import { checkVolume } from '../../vfs/contract/capabilities.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
+import { endOf, type Span } from '../chip/dump.js';
 import type { Located } from './detect.js';
 
 const CODE = 'blocks-missing';
@@ -166,11 +167,41 @@ function mindingGaps(volume: Volume, { located, partition }: Place, missing: Mis
   });
 }
 
+/** What is wrong with the containers themselves. */
+export function wrapperFindings(wrappers: readonly OpenWrapper[]): Finding[] {
+  return wrappers.flatMap((wrapper) => wrapper.findings ?? []);
+}
+
+/** Says how much the wrappers lack of `subject`, which is no file system. It lies in `spans`, and surely uses `used`. */
+export function gapFindings(
+  wrappers: readonly OpenWrapper[],
+  subject: string,
+  spans: readonly Span[],
+  used: readonly Span[],
+): Finding[] {
+  const missing = missingIn(wrappers);
+  if (!missing) return [];
+  const gapsWithin = (places: readonly Span[]): Range[] =>
+    places
+      .flatMap((place) =>
+        missing.spans.map(({ start, end }) => ({
+          start: Math.max(start, place.offset),
+          end: Math.min(end, endOf(place)),
+        })),
+      )
+      .filter(({ start, end }) => start < end);
+  const gaps = gapsWithin(spans);
+  if (gaps.length === 0) return [];
+  const severity = missing.skipsUnused && gapsWithin(used).length === 0 ? 'warning' : 'error';
+  const message = `${missing.holder} lacks ${plural(sizeOf(gaps), 'byte')} of ${subject}; ${missing.advice}`;
+  return [{ code: CODE, severity, message, offset: gaps[0].start }];
+}
+
 /** The same file system, which also reports what is wrong with its wrappers, and what they lack of it. */
 export function mindingWrappers(volume: Volume, place: Place, wrappers: readonly OpenWrapper[]): Volume {
   const missing = missingIn(wrappers);
   const minding = missing ? mindingGaps(volume, place, missing) : volume;
-  const findings = wrappers.flatMap((wrapper) => wrapper.findings ?? []);
+  const findings = wrapperFindings(wrappers);
   return findings.length > 0 ? withFindings(minding, findings) : minding;
 }
 

@@ -108,8 +108,13 @@ function selectInRow(outline: Outline, row: ChipRow, options: Options): Located[
     );
   if (offset < row.offset || offset > endOf(row))
     throw new FlashfsError('invalid', `--offset ${hex(offset)} lies outside ${titleOf(row)}`);
-  if (length !== undefined)
-    return findBetween(dump.source, offset, endGiven(offset, length, endOf(row), titleOf(row)), options);
+  if (length !== undefined) {
+    const end = endGiven(offset, length, endOf(row), titleOf(row));
+    // A length alone does not settle where the partition starts.
+    const disputed =
+      options.offset === undefined ? row.disputed?.filter(({ start }) => start === offset) : [];
+    return findBetween(dump.source, offset, end, options).map((each) => ({ ...each, disputed }));
+  }
   const known = ofType(row.fileSystems, options).filter(
     (each) => (options.offset ?? each.offset) === each.offset,
   );
@@ -123,7 +128,7 @@ function selectInRow(outline: Outline, row: ChipRow, options: Options): Located[
     ...(row.type === 'erased' && chipGeometry(outline)),
     ...given,
   });
-  return found.map((each) => ({ ...each, isEndGuessed: row.source === 'inferred' }));
+  return found.map((each) => ({ ...each, isEndGuessed: row.source === 'inferred', disputed: row.disputed }));
 }
 
 /** A partition is only as sure as the table that names it. */

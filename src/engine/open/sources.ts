@@ -64,9 +64,7 @@ async function cpioSource(platform: Platform, file: ImageFile): Promise<Source> 
 export function imageSource(image: MountedImage): Source {
   const { volume, located } = image;
   const findings = (): Finding[] =>
-    [...(located.findings ?? []), ...volume.findings()].map((finding) =>
-      publishFinding(finding, located.offset),
-    );
+    [...(located.findings ?? []), ...volume.findings()].map((finding) => publishFinding(finding, located));
   return { kind: 'image', image, tree: () => volumeTree(volume), findings };
 }
 

@@ -16,6 +16,7 @@ import {
   inPartition,
   labelOf,
   mountIn,
+  ownWrapperFindings,
   type PartitionLabel,
   type SurveyedChip,
 } from './surveyed.js';
@@ -96,10 +97,11 @@ function withoutRepeats(checks: PartitionCheck[]): PartitionCheck[] {
   });
 }
 
-function checkTable({ layout: { table, findings } }: SurveyedChip): PartitionCheck[] {
+function checkTable(chip: SurveyedChip): PartitionCheck[] {
+  const { table, findings } = chip.layout;
+  const published = [...ownWrapperFindings(chip), ...findings.map((finding) => publishFinding(finding))];
   const hasOwnChecksum = table?.source === 'gpt' || table?.source === 'super';
-  if (!hasOwnChecksum && findings.length === 0) return [];
-  const published = findings.map((finding) => publishFinding(finding));
+  if (!hasOwnChecksum && published.length === 0) return [];
   return [{ partition: null, offset: 0, format: 'partition-table', findings: inPartition(published, null) }];
 }
 

@@ -4,9 +4,11 @@ import { hex, plural } from '../../base/numbers.js';
 import { piecesOf } from '../../mtd/store/source.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
+import { storedSpans } from '../chip/choose-table.js';
 import type { ChipRow } from '../chip/layout.js';
 import { type ExtractOptions, Image, treeToExtract } from '../image.js';
 import type { Located } from '../open/detect.js';
+import { gapFindings } from '../open/missing-blocks.js';
 import { filesFor } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import {
@@ -15,6 +17,7 @@ import {
   inPartition,
   labelOf,
   mountIn,
+  ownWrapperFindings,
   type PartitionLabel,
   type SurveyedChip,
 } from './surveyed.js';
@@ -68,6 +71,7 @@ class ChipExtraction {
   async run(): Promise<void> {
     const { layout, rows } = this.chip;
     this.result.findings.push(...layout.findings.map((finding) => publishFinding(finding)));
+    this.result.findings.push(...ownWrapperFindings(this.chip));
     // The folder is made first, so that a failure in the first partition does not take it away.
     this.write([], () => undefined);
     for (const row of rows) {
@@ -113,6 +117,8 @@ class ChipExtraction {
       report,
     );
     this.result.extracted.push({ partition: labelOf(this.chip, row), offset, type, path });
+    const used = row.extents ? [] : row.contents.filter(({ located }) => !located);
+    for (const finding of gapFindings(this.chip.file.wrappers, path, storedSpans(row), used)) report(finding);
     const [first] = badPages;
     if (first === undefined) return;
     const message = `${path} has ${plural(badPages.size, 'page')} that the ECC cannot correct`;

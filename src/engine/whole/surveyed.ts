@@ -5,11 +5,12 @@ import { dataOfRow, type FlashData } from '../chip/pages.js';
 import { surveyChip } from '../chip/survey.js';
 import type { Located, OpenOptions } from '../open/detect.js';
 import type { ImageFile, Input } from '../open/image-file.js';
+import { wrapperFindings } from '../open/missing-blocks.js';
 import { devicesIn } from '../open/mount-options.js';
 import { type MountedImage, mountLocated } from '../open/mounted-image.js';
 import { type Selection, select } from '../open/select.js';
 import type { Platform } from '../platform.js';
-import type { Finding } from '../reports.js';
+import { type Finding, publishFinding } from '../reports.js';
 
 export interface SurveyedChip {
   platform: Platform;
@@ -83,4 +84,10 @@ export function failureOf(error: unknown, code: string, offset: number): Finding
 
 export function inPartition(findings: readonly Finding[], partition: PartitionLabel): Finding[] {
   return findings.map((finding) => ({ ...finding, partition }));
+}
+
+/** Each file system reports what is wrong with the wrappers. A chip that has none must do so itself. */
+export function ownWrapperFindings({ file, rows }: SurveyedChip): Finding[] {
+  if (rows.some(({ fileSystems }) => fileSystems.length > 0)) return [];
+  return wrapperFindings(file.wrappers).map((finding) => publishFinding(finding));
 }

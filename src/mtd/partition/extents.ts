@@ -53,6 +53,17 @@ export function spansInImage(extents: readonly Extent[], span: Range): Range[] {
   );
 }
 
+/** Where something lies in its image. With `extents`, it starts at their first byte. */
+export interface Origin {
+  offset: number;
+  extents?: readonly Extent[];
+}
+
+/** Where the image stores a byte of a partition. For a byte that is stored nowhere, this is the partition's start. */
+export function offsetInImage({ offset, extents }: Origin, at: number): number {
+  return extents ? (spansInImage(extents, { start: at, end: at + 1 })[0]?.start ?? offset) : offset + at;
+}
+
 /** The image with `contents` in the extents, from their start. Refuses contents that the extents cannot hold. */
 export function withExtentsReplaced(
   image: ByteSource,

@@ -47,6 +47,8 @@ export interface Missing {
   /** For messages: the container, as in `the console log`, and what to do if a file lies in those spans. */
   holder: string;
   advice: string;
+  /** The container leaves out unused space on purpose, so a gap is damage only if something is known to lie there. */
+  skipsUnused?: boolean;
 }
 
 export interface WrapperContext {

@@ -59,7 +59,7 @@ export const androidSparse: Wrapper = {
       buildOptions: { androidSparse: true },
       extras: parts > 1 ? `its division into ${parts} parts` : footer,
       findings,
-      missing: { spans: skipped, holder: 'the sparse file', advice: JOIN_THE_PARTS },
+      missing: { spans: skipped, holder: 'the sparse file', advice: JOIN_THE_PARTS, skipsUnused: true },
       writeBack(image, changed, into) {
         sparse.allowWholePass();
         writeAndroidSparse(image, sparse.blockSize, stillSkipped(sparse, changed), into);
