@@ -6,7 +6,7 @@ import { bitMask } from '../../src/codecs/ecc/bch-divider.js';
 import { recoverBch } from '../../src/codecs/ecc/bch-recovery.js';
 
 /** Sectors whose spare is FF but for the code. Each has from 1 to t flips, so none is clean. */
-function sectors(parameters, { dataBytes, codeStart, count = 40 }) {
+function sectors(parameters, { dataBytes, codeStart, count = 40, flipCount }) {
   const random = new Random(parameters.polynomial);
   const bch = new Bch(parameters);
   const { bitOrder, strength } = parameters;
@@ -20,7 +20,8 @@ function sectors(parameters, { dataBytes, codeStart, count = 40 }) {
     };
     for (let bit = 0; bit < 8 * code.length; bit++)
       if (!(code[bit >> 3] & bitMask(bit, bitOrder))) flip(8 * dataBytes + codeStart + bit);
-    for (let flips = 1 + random.below(strength); flips > 0; flips--) flip(random.below(8 * stored.length));
+    for (let flips = flipCount ?? 1 + random.below(strength); flips > 0; flips--)
+      flip(random.below(8 * (flipCount ? dataBytes : stored.length)));
     return { data: stored.subarray(0, dataBytes), spare: stored.subarray(dataBytes) };
   });
 }
@@ -49,6 +50,11 @@ describe('recovering a BCH code', () => {
     const ruined = { data: new Random(1).bytes(512), spare: good[1].spare };
     const samples = [ruined, ...Array(100).fill(erased), ...Array(100).fill(good[0]), ...good];
     expect(recoverBch(samples)?.parameters).toEqual(parameters);
+  });
+
+  it.each([undefined, 'erased'])('finds a code with the mask %s when every sector has t flips', (mask) => {
+    const samples = sectors({ ...parameters, mask }, { dataBytes: 512, codeStart: 0, flipCount: 8 });
+    expect(recoverBch(samples)?.parameters).toEqual({ ...parameters, mask });
   });
 
   it('does not guess from a few sectors', () => {

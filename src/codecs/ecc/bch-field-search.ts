@@ -8,7 +8,7 @@
 // wrong one they are random, and do so once in 2^m times. Unlike a common divisor of codewords, this needs no word
 // that is free of flips.
 import { gcd } from '../../base/numbers.js';
-import { errorLocator } from './error-locator.js';
+import { errorLocator, errorPowers } from './error-locator.js';
 import { GaloisField } from './galois-field.js';
 
 /** The sizes of field that are searched, each with any one of its primitive polynomials. */
@@ -63,19 +63,56 @@ export class FieldSearch {
     return spectra;
   }
 
-  /** The polynomials under which two words seem to differ by a codeword and fewer than `strength` flips. */
-  *polynomials(a: Spectrum, b: Spectrum, strength: number): Generator<number> {
-    const { field } = this;
-    const syndromes = new Uint16Array(2 * strength);
-    for (const generator of this.generators) {
-      for (let index = 0; index < syndromes.length; index++) {
-        const exponent = (generator * (index + 1)) % field.order;
-        syndromes[index] = a[exponent] ^ b[exponent];
-      }
-      const flips = errorLocator(field, syndromes, true).length - 1;
-      if (flips < strength) yield field.minimalPolynomial(generator);
-    }
+  /** The polynomials under which two words of `length` bits differ by a codeword and fewer than `strength` flips. */
+  polynomialsForPair(a: Spectrum, b: Spectrum, strength: number, length: number): number[] {
+    const fits = (generator: number): boolean => {
+      const locator = this.locator(generator, a, b, strength);
+      return locator.length - 1 < strength && this.pointsIntoWord(generator, locator, length);
+    };
+    return this.generators.filter(fits).map((generator) => this.field.minimalPolynomial(generator));
   }
+
+  /**
+   * The same for several words and one reference, but with up to `strength` flips in each. That needs the locator's
+   * roots under every polynomial, which is slower, and under a weak code one word alone would often fit by chance.
+   */
+  polynomialsForAll(
+    words: readonly Spectrum[],
+    reference: Spectrum,
+    strength: number,
+    length: number,
+  ): number[] {
+    const fits = (generator: number): boolean =>
+      words.every((word) => {
+        const locator = this.locator(generator, word, reference, strength);
+        return locator.length - 1 <= strength && this.pointsIntoWord(generator, locator, length);
+      });
+    return this.generators.filter(fits).map((generator) => this.field.minimalPolynomial(generator));
+  }
+
+  private locator(generator: number, a: Spectrum, b: Spectrum, strength: number): number[] {
+    const syndromes: number[] = [];
+    for (let multiple = 1; multiple <= 2 * strength; multiple++) {
+      const exponent = (generator * multiple) % this.field.order;
+      syndromes.push(a[exponent] ^ b[exponent]);
+    }
+    return errorLocator(this.field, syndromes, true);
+  }
+
+  /** With α^k as the generator, a flip at x^p has the locator α^kp. */
+  private pointsIntoWord(generator: number, locator: readonly number[], length: number): boolean {
+    const { order } = this.field;
+    const exponents = errorPowers(this.field, locator, order);
+    if (!exponents) return false;
+    const inverse = modularInverse(generator, order);
+    return exponents.every((exponent) => (exponent * inverse) % order < length);
+  }
+}
+
+/** The x for which value · x is 1 modulo `modulus`, by Euclid's algorithm. The two must have no common factor. */
+function modularInverse(value: number, modulus: number): number {
+  if (value === 1) return 1;
+  return modulus - (modularInverse(modulus % value, value) * modulus - 1) / value;
 }
 
 /** A word's value at one element, given each byte's value there and the logarithm of the element's eighth power. */

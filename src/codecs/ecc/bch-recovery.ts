@@ -10,7 +10,7 @@ import { ERASED, filled, sameBytes } from '../../base/bytes.js';
 import { bitCount } from '../../base/numbers.js';
 import { Bch, type BchParameters, MAX_BCH_STRENGTH } from './bch.js';
 import { type BitOrder, bitMask } from './bch-divider.js';
-import { FieldSearch, SEARCHED_FIELDS } from './bch-field-search.js';
+import { FieldSearch, SEARCHED_FIELDS, type Spectrum } from './bch-field-search.js';
 
 /** A sector as the dump has it. All samples have the same lengths. */
 export interface SectorSample {
@@ -34,8 +34,9 @@ export const MIN_SECTOR_SAMPLES = 12;
 const MAX_SAMPLES = 64;
 /** Sectors that differ in no more bits than this may be copies with different flips, and count as one. */
 const SAME_SECTOR_BITS = 128;
-/** How many sectors the search for the field looks at. A negative answer takes time in proportion. */
-const SEARCHED_SECTORS = 6;
+/** How many sectors the search for the field compares. A negative answer costs (sectors · t)², so a strong code gets fewer. */
+const SEARCHED_SECTORS = { weak: 9, strong: 6 };
+const WEAK_CODE = 12;
 /** A code that corrects one bit accepts half of all random words, so samples cannot confirm it. */
 const MIN_STRENGTH = 2;
 /** The share of the samples that the code must correct. The others may be worn out, or torn by a power cut. */
@@ -63,7 +64,7 @@ interface Codeword {
  * around the code; if the code covers anything before the data, such as metadata, put that in `data`.
  *
  * It answers no within a few milliseconds, unless the spare has a run of exactly 13·t or 14·t random bits. Then a no
- * takes about 0.15 s up to t = 12, 0.5 s at t = 24 and 1.5 s at t = 64.
+ * takes about 0.15 s up to t = 12, 0.3 s at t = 24 and 1 s at t = 64.
  */
 export function recoverBch(samples: Iterable<SectorSample>): RecoveredBch | undefined {
   const sectors = distinctSectors(samples);
@@ -122,6 +123,9 @@ function longestRun(bytes: readonly number[], order: BitOrder): { start: number;
 function* placements(sectors: readonly SectorSample[]): Generator<Placement> {
   const [{ data, spare }] = sectors;
   const random = Array.from(spare, (_, at) => randomBits(sectors.map((sector) => sector.spare[at])));
+  // Among the hundreds of bits of a strong code, one may be the same in a dozen samples by chance.
+  for (let at = 1; at + 1 < random.length; at++)
+    if (random[at - 1] === 0xff && random[at + 1] === 0xff && bitCount(random[at]) === 7) random[at] = 0xff;
   for (const bitOrder of ['msb', 'lsb'] as const) {
     const { start, length } = longestRun(random, bitOrder);
     for (const coveredSpareBits of new Set([0, start])) {
@@ -166,7 +170,10 @@ function findCode(words: readonly Codeword[], placement: Placement): BchParamete
     const strength = codeBits / m;
     if (!Number.isInteger(strength) || strength < MIN_STRENGTH || strength > MAX_BCH_STRENGTH) continue;
     if (messageBits + codeBits >= 2 ** m) continue;
+    const tried = new Set<number>();
     for (const polynomial of likelyPolynomials(new FieldSearch(anyPolynomial), words, placement, strength)) {
+      if (tried.has(polynomial)) continue;
+      tried.add(polynomial);
       const plain = new Bch({ polynomial, strength, bitOrder, messageBits });
       const mask = plain.codeBits === codeBits ? findMask(plain, words) : undefined;
       if (mask) return withMask(plain, mask);
@@ -183,22 +190,26 @@ function* likelyPolynomials(
 ): Generator<number> {
   const [{ message, code }] = words;
   const erased = { message: filled(message.length, ERASED), code: filled(code.length, ERASED) };
-  const spread = Array.from({ length: SEARCHED_SECTORS }, (_, index) => {
-    return words[Math.floor((index * words.length) / SEARCHED_SECTORS)];
-  });
-  const [ones, ...spectra] = search.spectra([erased, ...spread].map((word) => joined(word, placement)));
+  const count = strength <= WEAK_CODE ? SEARCHED_SECTORS.weak : SEARCHED_SECTORS.strong;
+  const spread = Array.from(
+    { length: count },
+    (_, index) => words[Math.floor((index * words.length) / count)],
+  );
+  const searched = [erased, ...spread].map((word) => joined(word, placement));
+  const length = 8 * searched[0].length;
+  const [ones, ...spectra] = search.spectra(searched);
+  const zeros = new Uint16Array(ones.length);
   // Each sector is compared with what would be a codeword under some mask: all zeros, all ones, and every earlier one.
-  const references = [new Uint16Array(ones.length), ones];
-  const tried = new Set<number>();
+  const references: Spectrum[] = [zeros, ones];
   for (const spectrum of spectra) {
-    for (const reference of references) {
-      for (const polynomial of search.polynomials(spectrum, reference, strength)) {
-        if (!tried.has(polynomial)) yield polynomial;
-        tried.add(polynomial);
-      }
-    }
+    for (const reference of references)
+      yield* search.polynomialsForPair(spectrum, reference, strength, length);
     references.push(spectrum);
   }
+  // Every sector may have all the flips that the code corrects. The XOR of two then has too many, so only the two
+  // usual masks can be found.
+  for (const reference of [zeros, ones])
+    yield* search.polynomialsForAll(spectra, reference, strength, length);
 }
 
 function xor(a: Uint8Array, b: Uint8Array): Uint8Array {
