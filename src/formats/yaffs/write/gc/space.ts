@@ -1,9 +1,9 @@
 // Decides when to collect garbage, which block to take, and when the image is full.
 //
 // Every writer calls `reserve` before the pages of one step, so no collection comes between them. Two limits apply.
-// New data must fit beside Yaffs's reserve, where dead pages count as free. And nearly the reserve's number of blocks
-// must be really erased, so blocks are collected until they are. The `greedy` policy takes the block that frees most,
-// and `oldest` the oldest with dead pages.
+// First, new data must fit beside Yaffs's reserve; for this, dead pages count as free. Second, all but one of the
+// reserve's blocks must be erased, so blocks are collected until they are. The `greedy` policy takes the block that
+// frees most, and `oldest` the oldest with dead pages.
 //
 // Single blocks are collected only in a whole partition with a known block size. Any other image grows if it may,
 // and is compacted if it may not.

@@ -4,7 +4,7 @@
 // 1. Half-erased blocks are erased again.
 // 2. In YAFFS1, dead pages that lack their deletion mark get it.
 // 3. Missing deletion records are written: for an object that a rename replaced, or that was deleted while open.
-//    So are the headers of files whose size no live page gives.
+//    A file whose size only a dead page gives gets a new header.
 // 4. Blocks with a torn page are collected.
 import { ID } from '../../layout.js';
 import { linksLeftByCut } from '../../read/tree.js';
@@ -24,7 +24,7 @@ function markDeadPages({ volume, records }: Writer): void {
   for (const chunk of dead.filter((each) => deletionRecords.has(each))) records.markDead(chunk);
 }
 
-/** These must be on flash before any garbage collection, which would rewrite or erase the only sign of them. */
+/** Writes the missing deletion records and headers, before garbage collection can erase the only sign that they are due. */
 function finishChanges({ volume, names, records }: Writer): void {
   const { mounted } = volume;
   const isUnfinished = ({ id, header, data }: YaffsObject): boolean =>
@@ -47,7 +47,7 @@ function finishChanges({ volume, names, records }: Writer): void {
 export function replay(writer: Writer): void {
   const { blocks, geometry } = writer.volume.mounted;
   const { space } = writer;
-  // These go first. The collector does not count their pages, so it might erase the shrink headers that cancel them.
+  // Half-erased blocks go first. The collector does not count their pages, so it might erase the shrink headers that cancel them.
   space.erase(blocks.filter(({ state }) => state === 'hidden'));
   if (geometry.version === 1) markDeadPages(writer);
   finishChanges(writer);
