@@ -161,7 +161,7 @@ function writeCopies(chosen: ChosenEnvironment, bytes: Uint8Array, dump: Store):
   return other;
 }
 
-/** Finds the environment afresh, as its next reader will. */
+/** Searches for the environment again, as its next reader will. */
 function requireReadable(file: ImageFile, options: EnvironmentOptions, expected: Uint8Array): void {
   const chosen = chooseEnvironment(file, options);
   const found = bytesOf(chosen, chosen.current).subarray(headerSizeOf(chosen.current));

@@ -30,7 +30,7 @@ export function requireUndamaged(mounted: MountedImage): void {
   );
 }
 
-/** Mounts the result afresh, so that a fault in one of our writers is caught before it is saved. */
+/** Mounts the result again from its bytes, so that a fault in one of our writers is caught before it is saved. */
 function requireSoundResult(transaction: Transaction): void {
   const volume = transaction.remount();
   const fault = volume.findings().find(isError) ?? volume.hazards?.().find(isError);

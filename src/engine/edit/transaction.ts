@@ -1,5 +1,5 @@
 // Every change to an image is one transaction. The file system is mounted on an overlay, so nothing that the editor
-// writes reaches the file. When the work is done, the result is mounted afresh and checked, and only then saved.
+// writes reaches the file. When the work is done, the result is mounted again and checked, and only then saved.
 // If any step throws, the overlay is dropped and the file is as it was.
 
 import { FlashfsError } from '../../base/errors.js';

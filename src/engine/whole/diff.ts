@@ -112,7 +112,8 @@ function diffPlaces(a: ChipRow, b: ChipRow): Changes {
 async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffResult> {
   const results: DiffResult[] = [];
   const claimed: [Content[], Content[]] = [[], []];
-  const [left, right] = [a, b].map(({ row }) => row.contents.filter(({ located }) => located));
+  const left = a.row.contents.filter(({ located }) => located);
+  const right = b.row.contents.filter(({ located }) => located);
   for (const [index, content] of left.slice(0, right.length).entries()) {
     const other = right[index];
     if (!content.located || !other.located) continue;
@@ -126,7 +127,8 @@ async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffR
     }
   }
 
-  const [before, after] = [a, b].map(environmentsOf);
+  const before = environmentsOf(a);
+  const after = environmentsOf(b);
   for (const [index, { content, variables }] of before.slice(0, after.length).entries()) {
     const differences = comparison.ignoresContent ? [] : diffVariables(variables, after[index].variables);
     results.push({ differences, findings: [] });
@@ -168,7 +170,8 @@ export async function diffChips(
   b: SurveyedChip,
   comparison: Comparison,
 ): Promise<DiffResult> {
-  const [left, right] = [a, b].map(({ rows }) => rows.filter((row) => !isFiller(row)));
+  const left = a.rows.filter((row) => !isFiller(row));
+  const right = b.rows.filter((row) => !isFiller(row));
   const pairs = pairRows(left, right);
   const findings = [a, b].flatMap(({ layout }) => layout.findings.map((finding) => publishFinding(finding)));
   const results: DiffResult[] = [{ differences: [], findings }];

@@ -32,8 +32,9 @@ function ordered(first: EnvironmentCopy, second: EnvironmentCopy): StoredEnviron
 
 function areRelated(source: ByteSource, first: EnvironmentCopy, second: EnvironmentCopy): boolean {
   if (Math.abs(second.offset - first.offset) <= first.size + NEAR) return true;
-  const [a, b] = [first, second].map((copy) => readVariables(source.read(copy.offset, copy.size), copy));
-  return [...a.keys()].some((name) => b.has(name));
+  const inFirst = readVariables(source.read(first.offset, first.size), first);
+  const inSecond = readVariables(source.read(second.offset, second.size), second);
+  return [...inFirst.keys()].some((name) => inSecond.has(name));
 }
 
 /** Pairs the copies that belong together. If more than two could, none is paired. */

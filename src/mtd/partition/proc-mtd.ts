@@ -24,9 +24,11 @@ function overlappingEntries(entries: TableEntry[], chipSize: number): Map<TableE
       overlapping.set(entry, () => 0);
   }
 
-  const [firmware, kernel, rootfs, overlay] = ['firmware', 'kernel', 'rootfs', 'rootfs_data'].map((name) =>
-    entries.find((entry) => entry.name === name),
-  );
+  const named = (name: string): TableEntry | undefined => entries.find((entry) => entry.name === name);
+  const firmware = named('firmware');
+  const kernel = named('kernel');
+  const rootfs = named('rootfs');
+  const overlay = named('rootfs_data');
   const atEndOf = (parent: TableEntry, part: TableEntry) => () => parent.offset + parent.size - part.size;
   if (firmware && kernel && rootfs && kernel.size + rootfs.size === firmware.size) {
     const [first, second] = kernel.number < rootfs.number ? [kernel, rootfs] : [rootfs, kernel];

@@ -113,13 +113,15 @@ function readSlot(
   problems: TableProblem[],
 ): LogicalPartition[] | undefined {
   const faults: { offset: number; message: string }[] = [];
-  const [primary, backup] = ['metadata', 'backup metadata'].map((copy, index) => {
+  const readCopy = (copy: string, index: number): LogicalPartition[] | undefined => {
     const offset = layout.METADATA_OFFSET + (index * slotCount + slot) * slotSize;
     return unlessCorrupt(
       () => readMetadata(source, offset, slotSize, SLOT_SUFFIXES[slot]),
       (reason) => faults.push({ offset, message: `the super partition's ${copy} of slot ${slot} ${reason}` }),
     );
-  });
+  };
+  const primary = readCopy('metadata', 0);
+  const backup = readCopy('backup metadata', 1);
   const partitions = primary ?? backup;
   for (const { offset, message } of faults)
     problems.push(

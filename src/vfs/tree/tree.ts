@@ -14,7 +14,7 @@ export interface TreeNode extends NewInode, InodeSettings {
   encrypted?: boolean;
   /** Directories only. */
   children?: Map<ByteString, TreeNode>;
-  /** Files only. Each call reads afresh. */
+  /** Files only. Each call reads the content again. */
   content?: () => Iterable<Chunk>;
 }
 

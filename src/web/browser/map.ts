@@ -55,9 +55,10 @@ function draw(): void {
   const context = sizeCanvas();
   const lit = litBlocks();
   const style = getComputedStyle(canvas);
-  const [live, dirty, free, bad, paper, ink] = [...SHARES, 'paper', 'ink'].map((name) =>
-    style.getPropertyValue(`--${name}`),
-  );
+  const colourOf = (name: string): string => style.getPropertyValue(`--${name}`);
+  const [live, dirty, free, bad] = SHARES.map(colourOf);
+  const paper = colourOf('paper');
+  const ink = colourOf('ink');
   const showsAge = element<HTMLInputElement>('age').checked;
   const side = cell - (cell > 12 ? 2 : 1);
   for (const [index, block] of data.blocks.entries()) {
