@@ -5,7 +5,6 @@
 // chips never look there, so a bit may flip unnoticed in a sound block. On the last page only a clear mark counts.
 import { ERASED } from '../../base/bytes.js';
 import { bitCount } from '../../base/numbers.js';
-import { MARKED_PAGES } from './page-layout.js';
 
 /** Half of a byte's bits do not flip by chance. */
 const ZEROS_OF_CLEAR_MARK = 4;
@@ -14,13 +13,15 @@ export function isClearMark(value: number): boolean {
   return bitCount(value ^ ERASED) >= ZEROS_OF_CLEAR_MARK;
 }
 
-/** The pages of a block, counted from its start, that may carry its mark. */
-export function pagesWithMark(pagesPerBlock: number): number[] {
-  const first = Array.from({ length: Math.min(MARKED_PAGES, pagesPerBlock) }, (_, index) => index);
-  return pagesPerBlock > MARKED_PAGES ? [...first, pagesPerBlock - 1] : first;
-}
+/** `damaged`: beyond correction, or all zeros. `unverified`: written, with no code to check it by. */
+export type PageContent = 'erased' | 'sound' | 'unverified' | 'damaged';
 
-/** Whether this value of the mark's byte, on one of `pagesWithMark`, says that the block is bad. */
-export function marksBlockBad(value: number, pageInBlock: number): boolean {
-  return pageInBlock < MARKED_PAGES ? value !== ERASED : isClearMark(value);
+/**
+ * Whether a clear mark on a block's last page makes the block bad. It does not if the block begins with data, and the
+ * last page may have been overwritten whole: by the padding after an image, say, or by a failed read.
+ */
+export function lastPageMarksBlock(first: PageContent, last: PageContent): boolean {
+  const holdsData = first === 'sound' || first === 'unverified';
+  const mayBeOverwritten = last === 'damaged' || last === 'unverified';
+  return !(holdsData && mayBeOverwritten);
 }

@@ -1,13 +1,15 @@
 import { allocate, ERASED, filled, isFilled, lengthWithoutFill, NO_BYTES } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import type { Medium } from '../store/medium.js';
 import { peekAt } from '../store/source.js';
+import { isClearMark, lastPageMarksBlock, type PageContent } from './bad-marks.js';
 import type { BlockLayout } from './block-gap.js';
 import { DeviceViolation } from './faults.js';
 import { Flash, type OnPageFault } from './flash.js';
 import { correctedPage, type Page, PageReader, type PageVisitor, rawPage } from './page.js';
 import { PageCodec } from './page-codec.js';
-import { MARKED_PAGES, type PageLayout, strideOf } from './page-layout.js';
+import { MARKED_PAGES, markOffsets, type PageLayout, strideOf } from './page-layout.js';
 
 export interface NandGeometry extends PageLayout, BlockLayout {
   /** The file system reads the bad-block marks by rules of its own, so the device leaves them alone. */
@@ -27,6 +29,9 @@ export class NandFlash extends Flash {
   /** What the next program is put together in: the data, and then the OOB. */
   private readonly pageBuffer: Uint8Array;
   private readonly oobBuffer: Uint8Array;
+  /** For an interleaved layout: the page being programmed as it will be stored, and the page last peeked in order. */
+  private readonly storedBuffer: Uint8Array;
+  private readonly peekedPage: Uint8Array;
   /** By OOB offset, 1 if a file system may not write the byte. */
   private readonly isHidden: Uint8Array;
   private mayReadBadBlocks = false;
@@ -44,6 +49,8 @@ export class NandFlash extends Flash {
     this.reader = new PageReader(medium.store, this.codec);
     this.pageBuffer = new Uint8Array(this.stride);
     this.oobBuffer = this.pageBuffer.subarray(pageSize);
+    this.storedBuffer = new Uint8Array(this.codec.isInOrder ? 0 : this.stride);
+    this.peekedPage = new Uint8Array(this.storedBuffer.length);
     this.isHidden = new Uint8Array(oobSize);
     for (const offset of this.codec.hiddenOob) this.isHidden[offset] = 1;
   }
@@ -125,15 +132,24 @@ export class NandFlash extends Flash {
     }
     this.codec.addCodes(this.pageBuffer);
     this.nextPages.set(block, (page % pagesPerBlock) + 1);
-    this.medium.program(block, page * this.stride, this.codec.toStored(this.pageBuffer), this.writeSize - 1);
+    const stored = this.codec.toStored(this.pageBuffer, this.storedBuffer);
+    this.medium.program(block, page * this.stride, stored, this.writeSize - 1);
   }
 
   /** Clears bits in the OOB alone, which chips allow even after the page was programmed. No ECC is computed. */
   programOob(page: number, oob: Uint8Array): void {
     this.pageBuffer.set(this.readBytes(page));
+    const isCovered = (byte: number, offset: number): boolean =>
+      byte !== ERASED && this.codec.isCovered(offset);
+    if (this.codec.coversOob && !this.codec.hasBlankCodes(this.pageBuffer) && oob.some(isCovered)) {
+      throw new FlashfsError(
+        'unsupported',
+        `cannot change the OOB of page ${page} after its data was written, because the ECC covers both`,
+      );
+    }
     this.mergeOob(page, oob);
     const start = this.codec.firstOobByte;
-    const stored = this.codec.toStored(this.pageBuffer).subarray(start);
+    const stored = this.codec.toStored(this.pageBuffer, this.storedBuffer).subarray(start);
     this.medium.program(this.blockOfPage(page), page * this.stride + start, stored);
   }
 
@@ -177,10 +193,21 @@ export class NandFlash extends Flash {
     if (badMark === undefined || ignoresMarks) return this.badness.has(block);
     let bad = this.badness.get(block);
     if (bad === undefined) {
-      bad = this.markedPages(block).some((page) => this.readWholeOob(page)[badMark] !== ERASED);
+      const isMarked = (page: number): boolean => this.readMark(page).some((value) => value !== ERASED);
+      bad = this.markedPages(block).some(isMarked) || this.isMarkedOnLastPage(block);
       this.badness.set(block, bad);
     }
     return bad;
+  }
+
+  /** Whether the block has a mark where some makers put it; see bad-marks.ts. */
+  isMarkedOnLastPage(block: number): boolean {
+    const { badMark, pagesPerBlock } = this.geometry;
+    if (badMark === undefined || pagesPerBlock <= MARKED_PAGES) return false;
+    const first = block * pagesPerBlock;
+    const last = first + pagesPerBlock - 1;
+    if (!this.readMark(last).some(isClearMark)) return false;
+    return lastPageMarksBlock(this.contentOf(first), this.contentOf(last));
   }
 
   markBad(block: number): boolean {
@@ -195,11 +222,12 @@ export class NandFlash extends Flash {
    * then on. It cannot fail: a driver keeps trying, or notes the block in a table.
    */
   writeBadMark(block: number, oobByte?: number): void {
+    const mark = filled(this.geometry.badMarkLength ?? 1, 0);
     for (const page of this.markedPages(block)) {
       const start = page * this.stride;
       this.medium.padTo(start + this.stride);
       if (oobByte === undefined) this.medium.store.fill(start, this.stride, 0);
-      else this.medium.store.write(start + this.codec.storedOffset(this.writeSize + oobByte), filled(1, 0));
+      else this.medium.store.write(start + this.codec.storedOffset(this.writeSize + oobByte), mark);
     }
     this.treatAsBad(block);
   }
@@ -226,7 +254,26 @@ export class NandFlash extends Flash {
 
   private peekBytes(page: number): Uint8Array {
     this.requireInside(page * this.writeSize, this.writeSize);
-    return this.codec.fromStored(this.medium.peek(page * this.stride, this.stride));
+    const stored = this.medium.peek(page * this.stride, this.stride);
+    return this.codec.isInOrder ? stored : this.codec.copyFromStored(stored, this.peekedPage);
+  }
+
+  /** The bytes of the page's bad-block mark. Where a code covers them, a flipped bit is corrected and so is no mark. */
+  private readMark(page: number): number[] {
+    const offsets = markOffsets(this.geometry);
+    const stored = this.readWholeOob(page);
+    const mayHaveFlipped = this.codec.coversOob && offsets.some((offset) => stored[offset] !== ERASED);
+    const oob = mayHaveFlipped ? this.readOob(page) : stored;
+    return offsets.map((offset) => oob[offset]);
+  }
+
+  private contentOf(page: number): PageContent {
+    const bytes = this.readBytes(page);
+    if (isFilled(bytes, 0)) return 'damaged';
+    const { data, state } = correctedPage(this.codec, bytes);
+    if (isFilled(data, ERASED)) return 'erased';
+    if (!this.geometry.ecc) return 'unverified';
+    return state === 'clean' || state === 'corrected' ? 'sound' : 'damaged';
   }
 
   /** The page's OOB with its ECC bytes. Where the layout allows, the data is not read. */

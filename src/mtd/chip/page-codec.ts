@@ -153,6 +153,11 @@ export class PageCodec {
         this.apply(page, step, this.findFlips(step, page), this.layout.pageSize);
   }
 
+  /** Whether the data and the BCH codes have no more zero bits than the codes correct. The OOB may hold a marker. */
+  isErasedButForFlips(page: Uint8Array): boolean {
+    return this.layout.ecc?.engine === 'bch' && this.steps.every((step) => step.flipsIfErased(page, true));
+  }
+
   hasBlankCodes(page: Uint8Array): boolean {
     return this.codeBytes.every((offset) => page[offset] === ERASED);
   }
@@ -190,7 +195,7 @@ export class PageCodec {
     const isOobWritten =
       this.countZerosInCoveredOob(page) >= ZEROS_OF_WRITTEN_OOB ||
       this.markBytes.some((offset) => isClearMark(page[offset]));
-    const isOnlyOobWritten = isOobWritten && this.steps.every((each) => each.flipsIfErased(page, true));
+    const isOnlyOobWritten = isOobWritten && this.isErasedButForFlips(page);
     return isOnlyOobWritten ? outsideOob : step.flipsIfErased(page, false);
   }
 

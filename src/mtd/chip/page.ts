@@ -14,6 +14,19 @@ export interface RawPage {
 /** An erased page that has lost no more bits than this is still an erased page. */
 const STRAY_BITS = 2;
 
+function hasOnlyStrayBits(bytes: Uint8Array): boolean {
+  // The first bytes nearly always settle it.
+  if (bitCount(~(bytes[0] | (bytes[1] << 8) | (bytes[2] << 16) | (bytes[3] << 24))) > STRAY_BITS)
+    return false;
+  if (isFilled(bytes, ERASED)) return true;
+  let cleared = 0;
+  for (let at = skipFill(bytes, ERASED); at < bytes.length; at = skipFill(bytes, ERASED, at + 1)) {
+    cleared += bitCount(bytes[at] ^ ERASED);
+    if (cleared > STRAY_BITS) return false;
+  }
+  return true;
+}
+
 /** A page's data and its free OOB bytes. Questions that depend on the ECC bytes too are answered by its methods. */
 export class Page implements RawPage {
   readonly data: Uint8Array;
@@ -47,19 +60,14 @@ export class Page implements RawPage {
     return this.freeOob;
   }
 
-  /** Whether the page is erased, but for a stray bit or two. */
+  /** Whether the page is erased, but for the flips that a BCH code allows and a stray bit or two. */
   isBlank(): boolean {
-    const { bytes } = this;
-    // The first bytes nearly always settle it.
-    if (bitCount(~(bytes[0] | (bytes[1] << 8) | (bytes[2] << 16) | (bytes[3] << 24))) > STRAY_BITS)
-      return false;
-    if (isFilled(bytes, ERASED)) return true;
-    let cleared = 0;
-    for (let at = skipFill(bytes, ERASED); at < bytes.length; at = skipFill(bytes, ERASED, at + 1)) {
-      cleared += bitCount(bytes[at] ^ ERASED);
-      if (cleared > STRAY_BITS) return false;
-    }
-    return true;
+    const { bytes, codec } = this;
+    if (hasOnlyStrayBits(bytes)) return true;
+    if (!codec.isErasedButForFlips(bytes)) return false;
+    const copy = copyOf(bytes);
+    codec.correct(copy);
+    return hasOnlyStrayBits(copy);
   }
 
   /** How many OOB bytes are not erased, those of the ECC included. */

@@ -2,9 +2,20 @@ import { archives } from './archives.js';
 import { boot } from './boot.js';
 import { codecs } from './codecs.js';
 import { containers } from './containers.js';
+import { nandLayouts } from './nand-layouts.js';
 import { packed } from './packed.js';
 import { records } from './records.js';
 import { tables } from './tables.js';
 import { texts } from './texts.js';
 
-export const OTHER_INPUTS = { codecs, archives, containers, packed, boot, records, tables, texts };
+export const OTHER_INPUTS = {
+  codecs,
+  archives,
+  containers,
+  packed,
+  boot,
+  records,
+  tables,
+  texts,
+  'nand-layouts': nandLayouts,
+};

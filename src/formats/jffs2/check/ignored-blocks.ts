@@ -67,7 +67,7 @@ export class IgnoredBlocks {
     const { pagesPerBlock, badMark = 0 } = flash.geometry;
     const isFirstPageMarked = flash.readOob(block.index * pagesPerBlock)[badMark] !== ERASED;
     if (!isFirstPageMarked && items.some(isLogNode)) {
-      const message = 'a block with nodes in it is marked bad on its second page only, and is ignored';
+      const message = 'a block with nodes in it is marked bad, but not on its first page, and is ignored';
       inspection.report('warning', 'hidden-nodes', message, { at });
     }
     const missed = this.missedNodes(items);

@@ -63,6 +63,7 @@ export class Chip {
       return isStatusSet(pageAt(0).oob[SPARE.blockStatus] & pageAt(1).oob[SPARE.blockStatus]);
     return (
       run(0, MARKED_PAGES).some((index) => isMarkedBad(pageAt(index), this.geometry)) ||
+      this.flash.isMarkedOnLastPage(block) ||
       this.codec.decode(pageAt(0))?.sequence === SEQUENCE.bad
     );
   }

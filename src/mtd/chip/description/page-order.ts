@@ -46,7 +46,12 @@ export class PageOrder {
     });
     const sorted = inOrder(pieces);
     const translate = (range: Range): Range[] =>
-      sorted.flatMap((piece) => shifted(clipped([range], piece), piece.shift));
+      sorted
+        .filter((piece) => piece.start < range.end && range.start < piece.end)
+        .map(({ start, end, shift }) => ({
+          start: Math.max(start, range.start) + shift,
+          end: Math.min(end, range.end) + shift,
+        }));
     return joined(ranges.flatMap(translate));
   }
 }

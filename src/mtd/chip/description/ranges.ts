@@ -54,7 +54,10 @@ export function partOf(ranges: readonly Range[], part: Range): Range[] {
   const pieces: Range[] = [];
   let before = 0;
   for (const { start, end } of ranges) {
-    pieces.push(...shifted(clipped([part], span(before, end - start)), start - before));
+    const shift = start - before;
+    if (before >= part.end) break;
+    if (part.start + shift < end)
+      pieces.push({ start: Math.max(start, part.start + shift), end: Math.min(end, part.end + shift) });
     before += end - start;
   }
   return joined(pieces);

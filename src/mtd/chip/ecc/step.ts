@@ -63,13 +63,13 @@ export class Step {
   findFlips(page: Uint8Array): Flips | undefined {
     const { messageCopier, codeCopier } = this;
     codeCopier.gather(page, this.code);
-    return this.engine
-      .findFlips(this.messageIn(page), this.start, this.code)
-      ?.map((bit) =>
-        bit < messageCopier.length
-          ? messageCopier.scatteredPosition(bit)
-          : codeCopier.scatteredPosition(bit - messageCopier.length),
-      );
+    const flips = this.engine.findFlips(this.messageIn(page), this.start, this.code);
+    if (!flips?.length) return flips;
+    return flips.map((bit) =>
+      bit < messageCopier.length
+        ? messageCopier.scatteredPosition(bit)
+        : codeCopier.scatteredPosition(bit - messageCopier.length),
+    );
   }
 
   /**

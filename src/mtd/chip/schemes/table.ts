@@ -157,9 +157,10 @@ export const SCHEME_FAMILIES: readonly SchemeFamily[] = [
   },
   {
     prefix: 'spi-winbond',
-    summary: 'On-die ECC of the Winbond W25N01GV and W25M02GV',
+    variants: ['kv'],
+    summary: 'On-die ECC of the Winbond W25N01GV and W25M02GV; kv for the W25N02KV',
     ...FROM_SOURCE,
-    describe: (shape) => onDieBySector(shape, span(2, 6), 2),
+    describe: (shape, { has }) => onDieBySector(shape, span(2, has('kv') ? 14 : 6), 2),
   },
   {
     prefix: 'spi-gigadevice',
