@@ -1,3 +1,4 @@
+import { FlashfsError } from '../base/errors.js';
 import { type ByteString, fromBytes, fromText } from '../base/names.js';
 import type { Volume } from '../vfs/contract/volume.js';
 import { splitPath } from '../vfs/posix/path.js';
@@ -9,7 +10,9 @@ import { volumeTree } from '../vfs/tree/walk.js';
 export type Path = string | Uint8Array;
 
 export function toByteString(path: Path): ByteString {
-  return typeof path === 'string' ? fromText(path) : fromBytes(path);
+  if (typeof path === 'string') return fromText(path);
+  if (ArrayBuffer.isView(path)) return fromBytes(path);
+  throw new FlashfsError('usage', 'a path in an image must be a string or a Uint8Array');
 }
 
 /** The tree with only these paths, all below them, and the directories above them. No paths means all of it. */

@@ -46,6 +46,7 @@ export async function applyChange<T>(
   const context = transaction.begin();
   context.editor.replay?.();
   const result = await change(new EditableImage(transaction.mounted, context));
+  context.hasEnded = true;
   requireSoundResult(transaction);
   return result;
 }

@@ -49,9 +49,21 @@ export interface EditContext {
   /** Throws if the edit's output would destroy this host file or folder. */
   checkSource?(path: string): void;
   report: Report;
+  /** Set once the program's function has returned. */
+  hasEnded?: boolean;
+}
+
+/** A program in plain JavaScript can pass anything, and what has no `length` would be saved as an empty file. */
+function bytesOf(content: unknown): Uint8Array {
+  if (typeof content === 'string') return encodeUtf8(content);
+  if (content instanceof ArrayBuffer) return new Uint8Array(content);
+  if (ArrayBuffer.isView(content))
+    return new Uint8Array(content.buffer, content.byteOffset, content.byteLength);
+  throw new FlashfsError('usage', "a file's content must be a string, a Uint8Array or an ArrayBuffer");
 }
 
 function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
+  if (owner && typeof owner !== 'object') throw new FlashfsError('usage', 'an owner must be {uid, gid}');
   requireCounts({ mode, uid: owner?.uid, gid: owner?.gid });
   if ((mode ?? 0) > PERMISSION_MASK)
     throw new FlashfsError('usage', 'a mode has only permission bits, up to 7777 in octal');
@@ -63,7 +75,7 @@ function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
 
 /** An image inside `editImage`. Reading shows each change at once; none is saved until the edit succeeds. */
 export class EditableImage extends Image {
-  readonly #operations: Operations;
+  readonly #openOperations: Operations;
   readonly #context: EditContext;
   readonly #format: Format;
   readonly #platform: Platform;
@@ -71,10 +83,18 @@ export class EditableImage extends Image {
   /** @internal */
   constructor(mounted: MountedImage, context: EditContext) {
     super(mounted);
-    this.#operations = new Operations(mounted.volume, context.editor);
+    this.#openOperations = new Operations(mounted.volume, context.editor);
     this.#context = context;
     this.#format = mounted.located.format;
     this.#platform = mounted.platform;
+  }
+
+  get #operations(): Operations {
+    if (!this.#context.hasEnded) return this.#openOperations;
+    throw new FlashfsError(
+      'usage',
+      'the edit has ended, so this change would not be saved; await it inside the edit',
+    );
   }
 
   /** Copies a host file, a folder or `-` in, as `cp -R` would: into `path`, if that is a directory. */
@@ -97,7 +117,7 @@ export class EditableImage extends Image {
 
   /** Creates a file, or replaces what it holds. */
   writeFile(path: Path, content: string | Uint8Array, options: FileOptions = {}): void {
-    const bytes = typeof content === 'string' ? encodeUtf8(content) : content;
+    const bytes = bytesOf(content);
     const file = regularFile(this.#context.now(), bytes.length, () => [{ offset: 0, bytes }]);
     new Copier(this.#operations, overridesOf(options)).copy(file, toByteString(path));
   }
@@ -106,7 +126,7 @@ export class EditableImage extends Image {
   write(path: Path, offset: number, bytes: Uint8Array): void {
     requireCounts({ offset });
     if (locate(this.#operations.volume, toByteString(path), true).ino === undefined) this.writeFile(path, '');
-    this.#operations.write(toByteString(path), offset, bytes);
+    this.#operations.write(toByteString(path), offset, bytesOf(bytes));
   }
 
   mkdir(path: Path, options: FileOptions & { parents?: boolean } = {}): void {

@@ -22,6 +22,7 @@ import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { fixedSize, isResizable, placeFindings, requireUndisputed } from './bounds.js';
 import type { EditContext } from './editable-image.js';
+import { refuseMisspeltOptions } from './misspelt-options.js';
 
 export interface EditOptions<Device = ImageBytes> extends Omit<OpenOptions<Device>, 'replay'> {
   /** A new size for the file system, in data bytes. */
@@ -80,6 +81,7 @@ export async function transact<T>(
   saver: Saver,
   work: (transaction: Transaction) => T | Promise<T>,
 ): Promise<T> {
+  refuseMisspeltOptions(options);
   requireValidValues(options, [{ name: 'size', kind: 'size', help: '' }]);
   return transactOn(await mountImage(platform, input, { ...options, replay: true }), options, saver, work);
 }
