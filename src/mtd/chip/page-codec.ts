@@ -155,7 +155,9 @@ export class PageCodec {
 
   /** Whether the data and the BCH codes have no more zero bits than the codes correct. The OOB may hold a marker. */
   isErasedButForFlips(page: Uint8Array): boolean {
-    return this.layout.ecc?.engine === 'bch' && this.steps.every((step) => step.flipsIfErased(page, true));
+    const { ecc } = this.layout;
+    if (!ecc || ecc.engine === 'hamming') return false;
+    return this.steps.every((step) => step.flipsIfErased(page, true));
   }
 
   hasBlankCodes(page: Uint8Array): boolean {

@@ -60,7 +60,7 @@ export class Page implements RawPage {
     return this.freeOob;
   }
 
-  /** Whether the page is erased, but for the flips that a BCH code allows and a stray bit or two. */
+  /** Whether the page is erased, but for the flips that its codes allow and a stray bit or two. */
   isBlank(): boolean {
     const { bytes, codec } = this;
     if (hasOnlyStrayBits(bytes)) return true;

@@ -101,10 +101,13 @@ describe('a code that covers OOB bytes', () => {
   });
 });
 
-it('takes an erased page with as many flips as its code corrects for blank', () => {
-  const flash = chipOf('omap-bch8');
-  for (let flip = 0; flip < 8; flip++) flash.medium.flipBit(flip, flip);
-  expect([flash.readRawPage(0).isBlank(), flash.readPage(0).correction.correctedBits]).toEqual([true, 8]);
+it.each([
+  ['omap-bch8', 8],
+  ['qualcomm-rs', 4],
+])('takes an erased page of %s with %i flips for blank, and no more', (scheme, t) => {
+  const flash = chipOf(scheme);
+  for (let flip = 0; flip < t; flip++) flash.medium.flipBit(flip, flip);
+  expect([flash.readRawPage(0).isBlank(), flash.readPage(0).correction.correctedBits]).toEqual([true, t]);
   flash.medium.flipBit(20, 0);
   expect([flash.readRawPage(0).isBlank(), flash.readPage(0).state]).toEqual([false, 'unfinished']);
 });

@@ -57,6 +57,7 @@ const LAYOUTS = [
     'qualcomm-bch8-nanddump',
   ].map((name) => schemeNamed(name, WIDE)),
   ...['gpmi-40', 'bch64-1k'].map((name) => schemeNamed(name, { pageSize: 8192, oobSize: 1024 })),
+  schemeNamed('gpmi-24-meta', { pageSize: 16384, oobSize: 1280 }),
   { ...layoutFromJson(IRREGULAR, 'page.json'), scheme: 'irregular' },
 ];
 

@@ -151,6 +151,16 @@ export function broadcom(
 
 const GPMI_METADATA = 10;
 
+interface GpmiOptions {
+  t: number;
+  chunk: SectorSize;
+  swapsMark: boolean;
+  hasMetadataCode: boolean;
+}
+
+/** Linux gives the metadata a code of its own only if the OOB is longer than this. */
+export const GPMI_LARGE_OOB = 1024;
+
 export function gpmiChunkSize({ oobSize }: PageShape): SectorSize {
   return oobSize > 512 ? 1024 : 512;
 }
@@ -164,24 +174,26 @@ export function gpmiStrength(shape: PageShape, chunk: SectorSize): number {
 /**
  * raw/gpmi-nand/gpmi-nand.c. Metadata comes first, and then each chunk with its code, packed to the bit. That puts
  * data where the maker's mark lies, so most boards exchange that byte with the first of the metadata.
+ * The first chunk's code covers the metadata too, except on some chips with a very large OOB.
  */
 export function gpmi(
   shape: PageShape,
-  { t, chunk, swapsMark }: { t: number; chunk: SectorSize; swapsMark: boolean },
+  { t, chunk, swapsMark, hasMetadataCode }: GpmiOptions,
 ): PageDescription | undefined {
   const { pageSize, oobSize } = shape;
   const m = fieldFor(chunk);
   const count = pageSize / chunk;
   const codeLength = (m * t) / 8;
-  const startOf = (n: number): number => GPMI_METADATA + n * (chunk + codeLength);
+  const lead = GPMI_METADATA + (hasMetadataCode ? codeLength : 0);
+  const startOf = (n: number): number => lead + n * (chunk + codeLength);
   if (!Number.isInteger(count) || t < 1 || startOf(count) > strideOf(shape)) return undefined;
   const data = times(count, (n) => span(startOf(n), chunk));
-  if (swapsMark && !data.some(({ start, end }) => start <= pageSize && pageSize < end - 7 / 8))
-    return undefined;
-  const steps = data.map(({ start, end }, n) => ({
-    covers: [{ start: n === 0 ? 0 : start, end }],
-    code: [span(end, codeLength)],
-  }));
+  const isMarkInData = data.some(({ start, end }) => start <= pageSize && pageSize + 1 <= end);
+  if (swapsMark && !isMarkInData) return undefined;
+  const messages = hasMetadataCode
+    ? [span(0, GPMI_METADATA), ...data]
+    : [span(0, GPMI_METADATA + chunk), ...data.slice(1)];
+  const steps = messages.map((message) => ({ covers: [message], code: [span(message.end, codeLength)] }));
   return {
     pageSize,
     oobSize,

@@ -8,6 +8,7 @@ import type { PageLayout, PageShape } from '../page-layout.js';
 import {
   atmelPmecc,
   broadcom,
+  GPMI_LARGE_OOB,
   gpmi,
   gpmiChunkSize,
   gpmiStrength,
@@ -52,7 +53,10 @@ const sectorOf = ({ has }: Choice): SectorSize => (has('1k') ? 1024 : 512);
 
 function describeGpmi(shape: PageShape, choice: Choice, t?: number): PageDescription | undefined {
   const chunk = choice.has('1k') ? 1024 : gpmiChunkSize(shape);
-  return gpmi(shape, { t: t ?? gpmiStrength(shape, chunk), chunk, swapsMark: !choice.has('noswap') });
+  const hasMetadataCode = choice.has('meta');
+  if (hasMetadataCode && shape.oobSize <= GPMI_LARGE_OOB) return undefined;
+  const swapsMark = !choice.has('noswap');
+  return gpmi(shape, { t: t ?? gpmiStrength(shape, chunk), chunk, swapsMark, hasMetadataCode });
 }
 
 function describeBroadcom(shape: PageShape, choice: Choice): PageDescription | undefined {
@@ -132,8 +136,8 @@ export const SCHEME_FAMILIES: readonly SchemeFamily[] = [
   {
     prefix: 'gpmi-',
     strengths: EVEN_STRENGTHS,
-    variants: ['1k', 'noswap', 'nanddump'],
-    summary: 'i.MX GPMI, at a given strength',
+    variants: ['1k', 'meta', 'noswap', 'nanddump'],
+    summary: 'i.MX GPMI, at a given strength; meta where the metadata has a code of its own',
     confirmedBy: 'source',
     evidence: 'As for gpmi',
     describe: (shape, choice) => describeGpmi(shape, choice, choice.t),
