@@ -76,6 +76,31 @@ describe('the merged view', () => {
   });
 });
 
+describe('the choice of the overlay', () => {
+  const root = padTo(KERNEL_AND_ROOT, BLOCK);
+  const gap = Buffer.alloc(2 * BLOCK, 0xff);
+  const settings = jffs2(dir({ settings: file('vendor') }));
+  const add = (image) => image.writeFile('/new', 'x');
+
+  it("does not take a vendor's file system for it", async () => {
+    await expect(edited(Buffer.concat([root, gap, settings]), add)).rejects.toThrow('no overlay');
+    const mtdparts = '64k(firmware),-(config)';
+    await expect(edited(chipWith(settings), add, { mtdparts })).rejects.toThrow('no overlay');
+  });
+
+  it('knows it by the name of its partition, or by what it holds', async () => {
+    const options = { overlay, mtdparts: '192k(firmware),-(rootfs_data)' };
+    expect(await namesIn(Buffer.concat([root, gap, settings]), '/', options)).toContain('/settings');
+    const upper = jffs2(booted({ mine: file('') }));
+    expect(await namesIn(Buffer.concat([root, gap, upper]), '/')).toContain('/mine');
+  });
+
+  it('asks which of two SquashFS is meant', async () => {
+    const chip = Buffer.concat([root, chipWith(jffs2(booted()))]);
+    await expect(edited(chip, add)).rejects.toThrow('--partition');
+  });
+});
+
 describe('an edit', () => {
   const chip = chipWith(jffs2(booted()));
 

@@ -26,6 +26,7 @@ export const OLD_WHITEOUT = fromText('trusted.overlay.whiteout');
 
 /** The erase sizes that padjffs2 puts markers for, in ascending order. */
 export const ERASE_SIZES: readonly number[] = [4, 8, 16, 32, 64, 128, 256].map((count) => count * KIB);
+export const LARGEST_BLOCK: number = Math.max(...ERASE_SIZES);
 
 /** Big-endian. It ends each chunk that fwtool appends; `size` includes it, and `crc` covers all before it. */
 export const FWTOOL_TRAILER = new Struct(16, { magic: u32(0), crc: u32(4), type: u8(8), size: u32(12) });

@@ -16,27 +16,18 @@ import { endOf } from '../chip/dump.js';
 import type { ChipRow } from '../chip/layout.js';
 import { tryMounted } from '../chip/partition-contents.js';
 import { isReadOnly, type Located, type OpenOptions } from '../open/detect.js';
-import { ERASE_SIZES, OVERLAY_PARTITION } from './layout.js';
+import { overlayOf } from './find-overlay.js';
+import { ERASE_SIZES, LARGEST_BLOCK, OVERLAY_PARTITION } from './layout.js';
 import { MergedVolume, type UpperLayer } from './merged-volume.js';
 import { markersFrom, overlayStart, type Padding, roomFrom, unbootedLayer } from './unbooted.js';
 
 type Options = OpenOptions<unknown>;
 type Search = (source: ByteSource, options: Options) => { fileSystems: Located[]; rows: ChipRow[] };
 
-const LARGEST_BLOCK = ERASE_SIZES.at(-1) as number;
-
-/** The overlay has a partition of its own, or starts in the erase block after the SquashFS. */
-function overlayOf(lower: Located, fileSystems: Located[], rows: ChipRow[]): Located | undefined {
-  const next = fileSystems.find(({ offset }) => offset > lower.offset);
-  if (next && !isReadOnly(next) && next.offset - endOf(lower) <= LARGEST_BLOCK) return next;
-  const named = rows.find(({ name }) => name === OVERLAY_PARTITION);
-  return named?.fileSystems.find((located) => !isReadOnly(located));
-}
-
-/** The options may choose either layer. If they choose nothing, the image must have only one SquashFS with an overlay. */
-function chooseLower(all: ReturnType<Search>, chosen: Located[], name: string): Located {
+/** The options may choose either layer. If they choose nothing, the image must have only one SquashFS. */
+function chooseLower(source: ByteSource, all: ReturnType<Search>, chosen: Located[], name: string): Located {
   const isChosen = (located?: Located): boolean => chosen.some(({ offset }) => offset === located?.offset);
-  const upperOf = (lower: Located): Located | undefined => overlayOf(lower, all.fileSystems, all.rows);
+  const upperOf = (lower: Located): Located | undefined => overlayOf(source, lower, all);
   const every = all.fileSystems.filter(isReadOnly);
   const direct = every.filter(isChosen);
   const lowers = direct.length > 0 ? direct : every.filter((lower) => isChosen(upperOf(lower)));
@@ -46,8 +37,6 @@ function chooseLower(all: ReturnType<Search>, chosen: Located[], name: string): 
       'unrecognized',
       `--overlay needs a SquashFS, and none was found there in ${escapeControls(name)}`,
     );
-  const paired = lowers.filter(upperOf);
-  if (paired.length === 1) return paired[0];
   const places = lowers.map(({ offset }) => hex(offset)).join(', ');
   const advice = `choose one with --partition or --offset: ${places}`;
   throw new FlashfsError(
@@ -107,7 +96,7 @@ function placeOverlay(
   if (markers.length === 0) {
     const reason = isOnDisk
       ? 'on a disk, OpenWrt makes it at the first boot'
-      : "neither a file system nor OpenWrt's deadc0de marker follows the SquashFS";
+      : "neither a file system that is known to be its overlay nor OpenWrt's deadc0de marker follows the SquashFS";
     const note = {
       code: 'overlay-missing',
       severity: 'note',
@@ -148,18 +137,12 @@ export function locateMerged(whole: ByteSource, name: string, options: Options, 
   const end = length === undefined ? undefined : chosen?.[0]?.partitionEnd;
   const source = sliceSource(whole, 0, end);
   const all = search(source, general);
-  const lower = chooseLower(all, chosen ?? all.fileSystems, name);
+  const lower = chooseLower(source, all, chosen ?? all.fileSystems, name);
   const behind = endOf(lower);
   const named = all.rows.find((each) => each.name === OVERLAY_PARTITION && endOf(each) > behind);
   const holder = all.rows.filter((each) => each.offset <= lower.offset && lower.offset < endOf(each)).at(-1);
   const row = named && named.offset - behind <= LARGEST_BLOCK ? named : holder;
-  const { place, layer } = placeOverlay(
-    source,
-    lower,
-    overlayOf(lower, all.fileSystems, all.rows),
-    row,
-    options,
-  );
+  const { place, layer } = placeOverlay(source, lower, overlayOf(source, lower, all), row, options);
   return {
     ...place,
     partitionEnd: place.partitionEnd ?? end,
