@@ -87,6 +87,26 @@ describe('the table of a chip', () => {
     await expect(namesIn(chip, { mtdparts: 'x:64k(a),64k@4k(b)' })).rejects.toThrow('overlap');
   });
 
+  it('takes entries that lie inside others, and lets either be chosen', async () => {
+    const nested =
+      'mtdparts=nor:192k(image),128k(data),-(spare),128k@64k(config),128k@192k(alias),448k@0(all)';
+    for (const [bytes, options] of [
+      [chipWith(nested), {}],
+      [chipWith(), { mtdparts: nested }],
+    ]) {
+      expectNoGaps((await readPartitions(bytes, options)).partitions, bytes.length);
+      expect(await namesIn(bytes, options)).toEqual(['image', 'config', 'data', 'spare']);
+      expect(await topOf(bytes, { ...options, partition: 'config' })).toBe('/config');
+      expect(await topOf(bytes, { ...options, partition: 'image' })).toBe('/config');
+      expect(await topOf(bytes, { ...options, partition: 'alias' })).toBe('/data');
+      await expect(topOf(bytes, { ...options, partition: 'all' })).rejects.toThrow('2 file systems');
+    }
+  });
+
+  it('keeps the outer entries if only an inner one is stale', async () => {
+    expect(await namesIn(chipWith(`${TABLE},112k@80k(inner)`))).toEqual(['boot', 'config', 'data', 'spare']);
+  });
+
   it('is shown for a chip with no file system', () => {
     const result = flashfs(['info', '--json', saved(Buffer.concat([loader(TABLE), blank(3 * PART)]))]);
     expect(result.status).toBe(0);

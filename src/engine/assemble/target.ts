@@ -13,14 +13,15 @@ import {
   unclaimedBadMark,
 } from '../../mtd/chip/page-layout.js';
 import { parseGivenTable } from '../../mtd/partition/given-table.js';
+import { listedEntries } from '../../mtd/partition/nesting.js';
 import { type ByteSource, fillSource } from '../../mtd/store/source.js';
 import { blocksIn } from '../../vfs/contract/options.js';
 import { flawOf } from '../chip/choose-table.js';
-import { Dump } from '../chip/dump.js';
+import { Dump, endOf } from '../chip/dump.js';
 import { plainRow } from '../chip/inferred-rows.js';
 import { allRows, type ChipRow } from '../chip/layout.js';
 import { eraseSizeShown, pageLayoutOf } from '../chip/pages.js';
-import { layoutOf, outlineChip } from '../chip/survey.js';
+import { layoutOf, outlineChip, rowOf } from '../chip/survey.js';
 import type { ImageFile } from '../open/image-file.js';
 
 export interface ChipOptions {
@@ -114,10 +115,12 @@ export function blankChip(options: ChipOptions): TargetChip {
   const blank = describesDisk(options) && !pages ? 0 : ERASED;
   const source = fillSource(pages ? (size / pages.pageSize) * strideOf(pages) : size, blank);
   const dump = new Dump(source, pages?.oobSize ? pages : undefined);
-  const rows = table.entries.map((entry): ChipRow => {
-    const { number, name } = entry;
-    return { ...plainRow(dump.inFile(entry), 'erased'), number, name, source: table.source };
-  });
+  const rows = listedEntries(table)
+    .filter((entry) => endOf(entry) <= size)
+    .map((entry): ChipRow => {
+      const { number, name } = entry;
+      return { ...plainRow(dump.inFile(entry), 'erased'), number, name, source: table.source };
+    });
   const layout = pages && chosenLayout(pages, options);
   return { source, rows, blank, eraseSize, pages, layoutOf: () => layout };
 }
@@ -156,7 +159,11 @@ export function baseChip({ source, name }: ImageFile, options: ChipOptions): Tar
   const choosesEcc = options.dataEcc !== undefined || options.dataEccOffset !== undefined;
   return {
     source,
-    rows: allRows(layout).filter((row) => row.source !== 'inferred'),
+    rows:
+      table.listed
+        ?.filter((entry) => endOf(entry) <= outline.dump.data.size)
+        .map((entry) => rowOf(outline, table, entry)) ??
+      allRows(layout).filter((row) => row.source !== 'inferred'),
     blank: ['gpt', 'mbr', 'super'].includes(table.source) || describesDisk(options) ? 0 : ERASED,
     eraseSize,
     pages,

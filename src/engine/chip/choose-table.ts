@@ -7,6 +7,7 @@
 import { ERASED } from '../../base/bytes.js';
 import { escapeControls } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
+import { outerTable, partialOverlap } from '../../mtd/partition/nesting.js';
 import type { PartitionTable, TableEntry } from '../../mtd/partition/table.js';
 import { skipSourceFill } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
@@ -36,8 +37,10 @@ export function passesEnd(entry: TableEntry, size: number): string {
 }
 
 /** Why no chip of this many data bytes can have the table. */
-export function flawOf({ entries }: PartitionTable, size: number): string | undefined {
-  const spans = entries.flatMap((entry) => storedSpans(entry).map((span) => ({ ...span, entry })));
+export function flawOf(table: PartitionTable, size: number): string | undefined {
+  const overlapping = partialOverlap(table);
+  if (overlapping) return `${overlapping.map(titleOf).join(' and ')} overlap`;
+  const spans = table.entries.flatMap((entry) => storedSpans(entry).map((span) => ({ ...span, entry })));
   const sorted = spans.filter((span) => span.size > 0).sort((a, b) => a.offset - b.offset);
   for (const [index, span] of sorted.entries()) {
     const next = sorted[index + 1];
@@ -133,6 +136,19 @@ function test(
   return trial;
 }
 
+/** A boot loader works out an inner entry anew for each firmware, so a stale one does not speak against the outer ones. */
+function testNested(
+  table: PartitionTable,
+  dump: Dump,
+  contents: readonly Content[],
+  options: SearchOptions,
+): Trial {
+  const trial = test(table, dump, contents, options);
+  const outer = trial.objection && !partialOverlap(table) ? outerTable(table) : undefined;
+  const second = outer && test(outer, dump, contents, options);
+  return second && !second.objection ? second : trial;
+}
+
 /** Negative if the data speaks more for `a`. */
 function compareTrials(a: Trial, b: Trial): number {
   const isWhole = ({ table, isFull }: Trial): number => Number(isFull) + Number(!table.isCutOff);
@@ -162,7 +178,7 @@ export function chooseTable(
   const environments = contents.filter(({ type }) => type === 'uboot-env');
   const isInEnvironment = ({ table }: Trial): number =>
     Number(environments.some((each) => each.offset <= placeOf(table) && placeOf(table) < endOf(each)));
-  const trials = tables.slice(0, MAX_TESTED).map((table) => test(table, dump, contents, options));
+  const trials = tables.slice(0, MAX_TESTED).map((table) => testNested(table, dump, contents, options));
   const [best, ...others] = trials
     .filter(({ objection }) => !objection)
     .sort((a, b) => compareTrials(a, b) || isInEnvironment(b) - isInEnvironment(a));

@@ -8,6 +8,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { hex, KIB } from '../../base/numbers.js';
 import { findDiskTable, findTables } from '../../mtd/partition/find-tables.js';
 import { parseGivenTable } from '../../mtd/partition/given-table.js';
+import { listedEntries } from '../../mtd/partition/nesting.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type PartitionTable, type TableEntry, withoutRepeats } from '../../mtd/partition/table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
@@ -149,7 +150,10 @@ export function outlineChip(source: ByteSource, given: OpenOptions<unknown>): Ou
 /** A warning, if a table that fits the data just as well ends this partition elsewhere. */
 function doubtsAbout(entry: TableEntry, { rivals, dump }: Outline): Finding[] {
   const rival = rivals.find(
-    ({ entries }) => !entries.some((e) => e.offset === entry.offset && e.size === entry.size),
+    (table) =>
+      ![...table.entries, ...listedEntries(table)].some(
+        (e) => e.offset === entry.offset && e.size === entry.size,
+      ),
   );
   if (!rival) return [];
   const other = `the table at ${hex(dump.fileOffset(rival.foundAt))}`;
@@ -244,6 +248,21 @@ export function layoutOf(outline: Outline): ChipLayout {
   rows.sort((a, b) => a.offset - b.offset);
   if (!table) for (const [number, row] of rows.entries()) row.number = number;
   return { rows, table, pages: dump.pages, findings: outline.findings };
+}
+
+/**
+ * Looks into an entry as it is listed. One that has others inside it stands for the file system that it starts with, as
+ * in Linux. If it starts with none, it holds what they hold, each within its own bounds.
+ */
+export function listedRowOf(outline: Outline, table: PartitionTable, entry: TableEntry): ChipRow {
+  const row = rowOf(outline, table, entry);
+  if (table.entries.includes(entry)) return row;
+  const [first] = row.fileSystems;
+  if (first?.offset === row.offset) return { ...row, fileSystems: [first] };
+  const contents = layoutOf(outline)
+    .rows.flatMap((inner) => inner.contents)
+    .filter((content) => content.offset >= row.offset && endOf(content) <= endOf(row));
+  return { ...row, contents, fileSystems: contents.flatMap(({ located }) => located ?? []) };
 }
 
 /** The table of a whole file. Of the options, it heeds `mtdparts` and the geometry. */

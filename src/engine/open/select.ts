@@ -2,6 +2,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
+import { listedEntries } from '../../mtd/partition/nesting.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Volume } from '../../vfs/contract/volume.js';
@@ -9,7 +10,7 @@ import { passesEnd, titleOf } from '../chip/choose-table.js';
 import { endOf } from '../chip/dump.js';
 import { allRows, type ChipLayout, type ChipRow } from '../chip/layout.js';
 import { tryMounted } from '../chip/partition-contents.js';
-import { layoutOf, type Outline, outlineChip, outlineDisk, rowOf } from '../chip/survey.js';
+import { layoutOf, listedRowOf, type Outline, outlineChip, outlineDisk } from '../chip/survey.js';
 import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
 import { locateMerged } from '../openwrt/pair.js';
 import { formatNamed } from '../registry.js';
@@ -46,24 +47,25 @@ function matching<T extends { name?: string; number?: number }>(all: T[], wanted
 
 export function rowNamed(outline: Outline, name: string, wanted: string | number): ChipRow {
   const { table } = outline;
-  const entries = matching(table?.entries ?? [], wanted);
+  const entries = matching(table ? listedEntries(table) : [], wanted);
   const cutOff = entries.find((entry) => !entry.extents && endOf(entry) > outline.dump.data.size);
   if (cutOff)
     throw new FlashfsError(
       'invalid',
       `${escapeControls(name)}: ${passesEnd(cutOff, outline.dump.data.size)}`,
     );
-  if (table && entries.length === 1) return rowOf(outline, table, entries[0]);
+  if (table && entries.length === 1) return listedRowOf(outline, table, entries[0]);
   const rows = allRows(layoutOf(outline)).filter(({ number }) => number !== undefined);
-  const matches = matching(rows, wanted);
-  if (matches.length === 1) return matches[0];
+  const found = matching(rows, wanted);
+  if (found.length === 1 && entries.length === 0) return found[0];
+  const matches = entries.length > 1 ? entries : found;
   const subject = `'${escapeControls(String(wanted))}'`;
   if (matches.length > 1) {
     const numbers = matches.map(({ number }) => number).join(' or ');
     throw new FlashfsError('invalid', `several partitions are named ${subject}; give the number: ${numbers}`);
   }
   const known = table
-    ? `it has ${rows.map((row) => escapeControls(row.name || `${row.number}`)).join(', ')}`
+    ? `it has ${(table.listed ?? rows).map((row) => escapeControls(row.name || `${row.number}`)).join(', ')}`
     : "no table was found that fits it; give one with --mtdparts, or a number that 'flashfs info' shows";
   throw new FlashfsError('invalid', `${escapeControls(name)} has no partition ${subject}: ${known}`);
 }

@@ -11,10 +11,10 @@ import { searchWindows } from '../store/blank-space.js';
 import { type ByteSource, memorySource, peekAt } from '../store/source.js';
 import { chipsOfDeviceTree } from './device-tree-table.js';
 import { readGptTable } from './gpt.js';
-import { innermostEntries } from './innermost.js';
 import { chipsOfTextAt, TEXT_MARK } from './loose-text.js';
 import { readMbrTable } from './mbr.js';
 import type { ChipPartitions } from './mtdparts.js';
+import { resolveNesting } from './nesting.js';
 import { KERNEL_MARKS, unpackKernels } from './packed-kernel.js';
 import { readSuperTable } from './super.js';
 import { type PartitionTable, type TableSource, withoutRepeats } from './table.js';
@@ -51,7 +51,7 @@ function tablesOf(chips: ChipPartitions[], source: TableSource, foundAt: number)
       source,
       foundAt,
       chip,
-      entries: innermostEntries(entries),
+      ...resolveNesting(entries),
       ...(fault && { isCutOff: true }),
     }));
 }

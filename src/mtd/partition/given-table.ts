@@ -5,8 +5,8 @@ import { deviceTreeSize, readDeviceTree } from '../../codecs/structs/device-tree
 import { chipsOfBootLog, isBootLog } from './boot-log.js';
 import { chipsOfDeviceTree } from './device-tree-table.js';
 import { badLine, type Line, quote, refusal } from './given-line.js';
-import { innermostEntries } from './innermost.js';
 import { type ChipPartitions, parseMtdparts } from './mtdparts.js';
+import { resolveNesting } from './nesting.js';
 import { chipOfProcMtd, isProcMtd } from './proc-mtd.js';
 import { MAX_PARTITIONS, type PartitionTable, withoutRepeats } from './table.js';
 
@@ -92,7 +92,7 @@ export function parseGivenTable(input: string | Uint8Array, chipSize: number): P
       source: 'given',
       foundAt: 0,
       chip,
-      entries: innermostEntries(entries),
+      ...resolveNesting(entries),
       problems,
     })),
   );

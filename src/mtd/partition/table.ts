@@ -33,7 +33,10 @@ export interface PartitionTable {
   source: TableSource;
   /** Where the table lies in the image, or the compressed kernel that holds it. 0 for a given one. */
   foundAt: number;
+  /** An entry with others inside it is cut down here to a stretch that they leave free, or is left out. */
   entries: TableEntry[];
+  /** Only if some entries lie inside others: all of them, each with its whole size. */
+  listed?: TableEntry[];
   /** What the table calls the chip, such as `spi0.0`. */
   chip?: string;
   /** The text breaks off, so further partitions may follow the last entry. */
@@ -48,7 +51,7 @@ export const MAX_PARTITIONS = 256;
 export function withoutRepeats(tables: PartitionTable[]): PartitionTable[] {
   const byEntries = new Map<string, PartitionTable>();
   for (const table of tables) {
-    const key = JSON.stringify([table.isCutOff, table.entries]);
+    const key = JSON.stringify([table.isCutOff, table.listed ?? table.entries]);
     if (!byEntries.has(key)) byEntries.set(key, table);
   }
   return [...byEntries.values()];
