@@ -67,6 +67,17 @@ describe('the table of a chip', () => {
     expect((await inspect(doubtful, { partition: 'config' })).problems).toEqual([]);
   });
 
+  it('writes to no name that two equally good tables give different places', async () => {
+    const banks = chipWith(TABLE, 'mtdparts=nor:64k(boot),128k(data),128k(config),-(spare)');
+    expect((await inspect(banks, { partition: 'data' })).codes).toContain('partition-ambiguous');
+    await expect(put(banks, 10, { partition: 'data' })).rejects.toThrow(/number 2.*number 1.*--mtdparts/);
+    expect(flashfs(['fsck', '--repair', saved(banks), '--partition', 'data']).stdout).toContain(
+      'partition-ambiguous',
+    );
+    await put(banks, 10, { partition: 2 });
+    await put(banks, 10, { partition: 'data', mtdparts: TABLE });
+  });
+
   it('infers the rows that a table leaves out, or all of them', async () => {
     const bare = Buffer.concat([loader(), config, jffs2('data', 3, { endian: 'big', size: PART })]);
     for (const bytes of [chipWith('mtdparts=nor:64k(boot),128k(config)'), bare]) {

@@ -10,8 +10,10 @@ import {
 } from '../../mtd/boot/environment.js';
 import { pairCopies, type StoredEnvironment } from '../../mtd/boot/redundancy.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
+import type { Finding } from '../../vfs/contract/finding.js';
 import { titleOf } from '../chip/choose-table.js';
 import { allRows } from '../chip/layout.js';
+import { doubtAboutName } from '../chip/rival-tables.js';
 import { outlineChip, surveyChip } from '../chip/survey.js';
 import { type OpenOptions, requireValidSelection } from '../open/detect.js';
 import type { ImageFile } from '../open/image-file.js';
@@ -33,6 +35,8 @@ export interface ChosenEnvironment extends StoredEnvironment {
   /** The part of the file that was searched. The view is of that part. */
   bounds: Range;
   view: DumpView;
+  /** Set if the name of the partition may mean another place. */
+  doubt?: Finding;
 }
 
 /** A chip has one or two. A file with more than this holds something else. */
@@ -84,16 +88,19 @@ function readBestView(source: ByteSource, start: number, options: EnvironmentOpt
   return soundCount(best) > 0 ? best : (readings.find(({ copies }) => copies.length > 0) ?? best);
 }
 
-function partitionBounds({ source, name }: ImageFile, options: EnvironmentOptions): Range {
+function partitionBounds(
+  { source, name }: ImageFile,
+  options: EnvironmentOptions,
+): Range & { doubt?: Finding } {
   if (options.partition === undefined) return { start: 0, end: source.size };
-  const row = rowNamed(outlineChip(source, options), name, options.partition);
+  const outline = outlineChip(source, options);
+  const row = rowNamed(outline, name, options.partition);
   if (row.extents)
     throw new FlashfsError('unsupported', `${titleOf(row)} lies in several pieces, which env does not read`);
-  return { start: row.offset, end: row.offset + row.size };
+  return { start: row.offset, end: row.offset + row.size, doubt: doubtAboutName(outline, options.partition) };
 }
 
-function boundsOf(file: ImageFile, options: EnvironmentOptions): Range {
-  const outer = partitionBounds(file, options);
+function boundsOf(file: ImageFile, outer: Range, options: EnvironmentOptions): Range {
   const { offset = outer.start, length } = options;
   if (offset < outer.start || offset + (length ?? 0) > outer.end) {
     const what = options.partition === undefined ? escapeControls(file.name) : 'the partition';
@@ -116,7 +123,8 @@ export function fileSystemTest(file: ImageFile, options: EnvironmentOptions): (o
 
 export function chooseEnvironment(file: ImageFile, options: EnvironmentOptions): ChosenEnvironment {
   requireValidSelection(options);
-  const bounds = boundsOf(file, options);
+  const { doubt, ...outer } = partitionBounds(file, options);
+  const bounds = boundsOf(file, outer, options);
   const source = sliceSource(file.source, bounds.start, bounds.end - bounds.start);
   const { view, copies } = readBestView(source, (options.offset ?? bounds.start) - bounds.start, options);
   const placeOf = ({ offset }: EnvironmentCopy): number => bounds.start + view.fileOffset(offset);
@@ -129,7 +137,7 @@ export function chooseEnvironment(file: ImageFile, options: EnvironmentOptions):
     const own = copies.filter((copy) => !isStored(placeOf(copy)));
     if (own.length > 0) choices = pairCopies(view.data, own).filter(isAskedFor);
   }
-  if (choices.length === 1) return { ...choices[0], bounds, view };
+  if (choices.length === 1) return { ...choices[0], bounds, view, doubt };
   const name = escapeControls(file.name);
   if (choices.length === 0) {
     const place = options.offset === undefined ? '' : ` at offset ${hex(options.offset)}`;

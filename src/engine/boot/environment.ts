@@ -119,6 +119,7 @@ export async function loadEnvironment(
   try {
     const chosen = platform.interruptible(() => chooseEnvironment(file, options));
     const findings = allFindings(file, chosen);
+    if (chosen.doubt) findings.push(chosen.doubt);
     return publish(bytesOf(chosen, chosen.current), chosen.current, findings);
   } finally {
     file.close();
@@ -186,7 +187,8 @@ export async function changeEnvironment(
   const file = await openFile(platform, input);
   try {
     const chosen = platform.interruptible(() => chooseEnvironment(file, options));
-    const { current, bounds } = chosen;
+    const { current, bounds, doubt } = chosen;
+    if (doubt) throw new FlashfsError('invalid', `the image is not changed: ${doubt.message}`);
     const place = placeOf(chosen, current.offset);
     const subject = `the environment at ${hex(place)}`;
     const loss = containerFindings(file, chosen).find(({ severity }) => severity === 'error');

@@ -10,6 +10,7 @@ import { passesEnd, titleOf } from '../chip/choose-table.js';
 import { endOf } from '../chip/dump.js';
 import { allRows, type ChipLayout, type ChipRow } from '../chip/layout.js';
 import { tryMounted } from '../chip/partition-contents.js';
+import { doubtAboutName } from '../chip/rival-tables.js';
 import { layoutOf, listedRowOf, type Outline, outlineChip, outlineDisk } from '../chip/survey.js';
 import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
 import { locateMerged } from '../openwrt/pair.js';
@@ -134,13 +135,14 @@ function selectInRow(outline: Outline, row: ChipRow, options: Options): Located[
 }
 
 /** A partition is only as sure as the table that names it. */
-function withTableProblems(located: Located, { table }: Outline): Located {
-  const problems = (table?.problems ?? []).map(({ code, severity, message }) => ({
+function withTableProblems(located: Located, outline: Outline, wanted: string | number): Located {
+  const doubt = doubtAboutName(outline, wanted);
+  const problems = (outline.table?.problems ?? []).map(({ code, severity, message }) => ({
     code,
     severity,
     message,
   }));
-  return { ...located, findings: [...(located.findings ?? []), ...problems] };
+  return { ...located, findings: [...(located.findings ?? []), ...problems, ...(doubt ? [doubt] : [])] };
 }
 
 function selectAtOffset(source: ByteSource, offset: number, options: Options): Selection {
@@ -199,7 +201,9 @@ export function select(source: ByteSource, name: string, options: Options): Sele
   if (partition !== undefined) {
     const outline = outlineChip(source, options);
     const row = rowNamed(outline, name, partition);
-    const fileSystems = selectInRow(outline, row, options).map((each) => withTableProblems(each, outline));
+    const fileSystems = selectInRow(outline, row, options).map((each) =>
+      withTableProblems(each, outline, partition),
+    );
     return { fileSystems, rows: allRows({ rows: [row] }) };
   }
   if (length !== undefined && mtdparts === undefined) {

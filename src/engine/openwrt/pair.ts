@@ -10,7 +10,7 @@ import type { Disk } from '../../mtd/chip/disk.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
-import { type MountOptions, mountOn } from '../../vfs/contract/format.js';
+import { type MountOptions, mountOn, PARTITION_AMBIGUOUS } from '../../vfs/contract/format.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { endOf } from '../chip/dump.js';
 import type { ChipRow } from '../chip/layout.js';
@@ -143,8 +143,10 @@ export function locateMerged(whole: ByteSource, name: string, options: Options, 
   const holder = all.rows.filter((each) => each.offset <= lower.offset && lower.offset < endOf(each)).at(-1);
   const row = named && named.offset - behind <= LARGEST_BLOCK ? named : holder;
   const { place, layer } = placeOverlay(source, lower, overlayOf(source, lower, all), row, options);
+  const doubt = chosen?.[0]?.findings?.filter(({ code }) => code === PARTITION_AMBIGUOUS) ?? [];
   return {
     ...place,
+    findings: [...(place.findings ?? []), ...doubt],
     partitionEnd: place.partitionEnd ?? end,
     async prepare(): Promise<void> {
       await lower.prepare?.();

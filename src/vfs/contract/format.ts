@@ -88,10 +88,15 @@ export interface Found<On extends Device = Device> {
 /** The code of the error for structures that may belong to more than one file system. */
 export const TWO_FILE_SYSTEMS = 'two-file-systems';
 
-/** Refuses to change a file system whose blocks may include a neighbour's. */
+/** The code of the finding which says that the name of the chosen partition may mean another place. */
+export const PARTITION_AMBIGUOUS = 'partition-ambiguous';
+
+/** Refuses to change a file system that may be the wrong one, or whose blocks may include a neighbour's. */
 export function requireKnownEnd({ ownSize, size, findings = [] }: Found): void {
   const error = findings.find(({ code }) => code === TWO_FILE_SYSTEMS);
   if (error) throw new FlashfsError('corrupt', `the image cannot be changed: ${error.message}`);
+  const doubt = findings.find(({ code }) => code === PARTITION_AMBIGUOUS);
+  if (doubt) throw new FlashfsError('invalid', `the image is not changed: ${doubt.message}`);
   if (ownSize === undefined) return;
   const range = `from ${hex(ownSize)} to ${hex(size)}`;
   throw new FlashfsError(

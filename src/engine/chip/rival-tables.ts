@@ -1,0 +1,29 @@
+// A device with two firmware banks keeps a table for booting each, with the same boundaries and the names swapped. The
+// data cannot tell which is in use, so such a name is no safe way to choose a partition.
+import { hex } from '../../base/numbers.js';
+import { listedEntries } from '../../mtd/partition/nesting.js';
+import type { TableEntry } from '../../mtd/partition/table.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import { PARTITION_AMBIGUOUS } from '../../vfs/contract/format.js';
+import { titleOf } from './choose-table.js';
+import { endOf } from './dump.js';
+import type { Outline } from './survey.js';
+
+const isSamePlace = (a: TableEntry, b: TableEntry): boolean => a.offset === b.offset && a.size === b.size;
+
+/** A warning, if a table that fits the data as well as the chosen one gives this name another place. */
+export function doubtAboutName({ table, rivals, dump }: Outline, name: string | number): Finding | undefined {
+  const own = table ? listedEntries(table) : [];
+  const entry = own.find((each) => each.name === name);
+  const other =
+    entry && rivals.flatMap(listedEntries).find((each) => each.name === name && !isSamePlace(each, entry));
+  if (!entry || !other) return undefined;
+  const places = [entry, other].map((place) => {
+    const span = dump.inFile(place);
+    const number = own.find((each) => isSamePlace(each, place))?.number;
+    return `${hex(span.offset)}-${hex(endOf(span))}${number === undefined ? '' : ` (number ${number})`}`;
+  });
+  const doubt = `tables that fit the data equally well put ${titleOf(entry)} at ${places.join(' and at ')}`;
+  const message = `${doubt}; choose by number or with --offset, or give the device's table with --mtdparts`;
+  return { code: PARTITION_AMBIGUOUS, severity: 'warning', message };
+}
