@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { buildImage, editImage, openImage, readPartitions } from '../../src/engine/index.js';
+import { assembleChip, buildImage, editImage, openImage, readPartitions } from '../../src/engine/index.js';
 import { flashfs, scratch } from '../support/cli.js';
 import { buildBytes, inspect, saved } from '../support/images.js';
 import { dir, file, noise } from '../support/trees.js';
@@ -76,6 +76,14 @@ describe('the table of a chip', () => {
     );
     await put(banks, 10, { partition: 2 });
     await put(banks, 10, { partition: 'data', mtdparts: TABLE });
+  });
+
+  it('assembles into the partitions on which equally good tables agree', async () => {
+    const base = chipWith(TABLE, 'mtdparts=nor:64k(boot),128k(data),128k(config),64k(spare),-(more)');
+    const { bytes } = await assembleChip({ base, parts: { boot: noise(64 * KIB, 5) } });
+    expect(Buffer.concat([noise(64 * KIB, 5), base.subarray(64 * KIB)]).equals(bytes)).toBe(true);
+    for (const name of ['data', 'spare', '3'])
+      await expect(assembleChip({ base, parts: { [name]: noise(9) } })).rejects.toThrow('equally well');
   });
 
   it('infers the rows that a table leaves out, or all of them', async () => {

@@ -60,6 +60,16 @@ describe('a given table', () => {
     expect(codesOf(parseGivenTable(PROC_MTD, 2 * CHIP)[0])).toEqual(['table-uncertain']);
   });
 
+  it('places a rootfs that /proc/mtd has split off the end of linux', () => {
+    const sizes = { boot: 0x20000, linux: 0x70000, spare: 0x70000, rootfs: 0x51234, rootfs_data: 0x20000 };
+    const lines = Object.entries(sizes).map(
+      ([name, size], n) => `mtd${n}: ${size.toString(16)} 10000 "${name}"`,
+    );
+    expect(given(lines.join('\n'))).toEqual([
+      'boot@0+20000 linux@20000+1edcc spare@90000+70000 rootfs@3edcc+31234 rootfs_data@70000+20000',
+    ]);
+  });
+
   it('places the entries of /proc/mtd that cover others', () => {
     const sizes = {
       all: CHIP,

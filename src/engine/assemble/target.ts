@@ -21,6 +21,7 @@ import { Dump, endOf } from '../chip/dump.js';
 import { plainRow } from '../chip/inferred-rows.js';
 import { allRows, type ChipRow } from '../chip/layout.js';
 import { eraseSizeShown, pageLayoutOf } from '../chip/pages.js';
+import { doubtAboutPlace } from '../chip/rival-tables.js';
 import { layoutOf, outlineChip, rowOf } from '../chip/survey.js';
 import type { ImageFile } from '../open/image-file.js';
 
@@ -54,6 +55,8 @@ export interface TargetChip {
   pages?: PageShape;
   /** Of NAND: how the pages of this partition are to be written. */
   layoutOf(row: ChipRow): PageLayout | undefined;
+  /** Why the row that this name or number has chosen may be the wrong place. */
+  doubtAbout?(row: ChipRow, wanted: string): string | undefined;
 }
 
 const USUAL_PAGE = 2 * KIB;
@@ -125,20 +128,18 @@ export function blankChip(options: ChipOptions): TargetChip {
   return { source, rows, blank, eraseSize, pages, layoutOf: () => layout };
 }
 
-/** Only a table says where a partition ends, so a base without one, or with two that disagree, is refused. */
+/** Only a table says where a partition ends, so a base without one is refused. */
 export function baseChip({ source, name }: ImageFile, options: ChipOptions): TargetChip {
   const { mtdparts, pageSize, oobSize } = options;
   const base = escapeControls(name);
   const outline = outlineChip(source, { mtdparts, eraseSize: options.eraseSize, pageSize, oobSize });
   const layout = layoutOf(outline);
   const { table } = layout;
-  if (!table || outline.rivals.length > 0) {
-    const problem = table ? 'several tables fit it equally well' : 'no table was found that fits it';
+  if (!table)
     throw new FlashfsError(
       'invalid',
-      `cannot tell where the partitions of ${base} end: ${problem}; give --mtdparts`,
+      `cannot tell where the partitions of ${base} end: no table was found that fits it; give --mtdparts`,
     );
-  }
   const doubt = layout.findings.find(
     ({ code, severity }) => code === 'table-uncertain' || severity === 'error',
   );
@@ -167,6 +168,7 @@ export function baseChip({ source, name }: ImageFile, options: ChipOptions): Tar
     blank: ['gpt', 'mbr', 'super'].includes(table.source) || describesDisk(options) ? 0 : ERASED,
     eraseSize,
     pages,
+    doubtAbout: (row, wanted) => doubtAboutPlace(outline, row.number, wanted),
     layoutOf(row) {
       const own = pageLayoutOf(source, layout, row);
       if (own && !choosesEcc) return own;
@@ -178,7 +180,7 @@ export function baseChip({ source, name }: ImageFile, options: ChipOptions): Tar
 }
 
 /** A name comes before a number, as with `--partition`. */
-export function rowCalled({ rows }: TargetChip, wanted: string): ChipRow {
+export function rowCalled({ rows, doubtAbout }: TargetChip, wanted: string): ChipRow {
   const named = rows.filter(({ name }) => name === wanted);
   const subject = `'${escapeControls(wanted)}'`;
   if (named.length > 1) {
@@ -186,6 +188,8 @@ export function rowCalled({ rows }: TargetChip, wanted: string): ChipRow {
     throw new FlashfsError('invalid', `several partitions are named ${subject}; give the number: ${numbers}`);
   }
   const row = named[0] ?? rows.find(({ number }) => `${number}` === wanted);
+  const doubt = row && doubtAbout?.(row, wanted);
+  if (doubt) throw new FlashfsError('invalid', doubt);
   if (row) return row;
   const known = rows.map(({ name, number }) => escapeControls(name || `${number}`)).join(', ');
   throw new FlashfsError('invalid', `the chip has no partition ${subject}: it has ${known}`);

@@ -24,6 +24,21 @@ export function doubtAboutName({ table, rivals, dump }: Outline, name: string | 
     return `${hex(span.offset)}-${hex(endOf(span))}${number === undefined ? '' : ` (number ${number})`}`;
   });
   const doubt = `tables that fit the data equally well put ${titleOf(entry)} at ${places.join(' and at ')}`;
-  const message = `${doubt}; choose by number or with --offset, or give the device's table with --mtdparts`;
+  const message = `${doubt}; choose it by its number or --offset, or give the device's table with --mtdparts`;
   return { code: PARTITION_AMBIGUOUS, severity: 'warning', message };
+}
+
+/** Why the partition that a name or number chooses may lie elsewhere, or end elsewhere, than the chosen table says. */
+export function doubtAboutPlace(
+  outline: Outline,
+  number: number | undefined,
+  wanted: string,
+): string | undefined {
+  const entry = outline.table && listedEntries(outline.table).find((each) => each.number === number);
+  if (!entry) return undefined;
+  const isAgreed = outline.rivals.every((rival) =>
+    listedEntries(rival).some((each) => isSamePlace(each, entry)),
+  );
+  const disagreement = `tables that fit the data equally well bound ${titleOf(entry)} differently; give --mtdparts`;
+  return doubtAboutName(outline, wanted)?.message ?? (isAgreed ? undefined : disagreement);
 }

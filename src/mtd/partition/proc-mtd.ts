@@ -38,6 +38,12 @@ function overlappingEntries(entries: TableEntry[], chipSize: number): Map<TableE
     } else {
       overlapping.set(firmware, () => first.offset);
     }
+  } else if (rootfs) {
+    // Older kernels list no `kernel`, and split `rootfs` off the end of `firmware` or `linux`. The sum must confirm it.
+    const parent = firmware ?? named('linux');
+    const fillsChipWithout = total - rootfs.size - (overlay?.size ?? 0) === chipSize;
+    if (parent && parent.number < rootfs.number && rootfs.size < parent.size && fillsChipWithout)
+      overlapping.set(rootfs, atEndOf(parent, rootfs));
   }
   if (rootfs && overlay && overlay.number === rootfs.number + 1 && overlay.size < rootfs.size)
     overlapping.set(overlay, atEndOf(rootfs, overlay));
