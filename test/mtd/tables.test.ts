@@ -32,7 +32,7 @@ const BOARD_TABLE = 'boot@0+10000 data@10000+30000';
 describe('a given table', () => {
   it.each([
     ['64k(a),-(b)', ['a@0+10000 b@10000+f0000']],
-    ['mtdparts=mtdparts=spi0.0:0x1e(a)ro,010K(b c)rolk,1M@0(all)slc', ['a@0+1e b c@1e+2000']],
+    ['mtdparts=mtdparts=spi0.0:0x1e(a)ro,010K(b c)rolk,1M@0(all)slc', ['a@0+1e b c@1e+2000 all@201e+fdfe2']],
     ['pci:00:1f.5:4k,-@512k(x:y)', ['@0+1000 x:y@80000+80000']],
     ['mtdparts="NAND 256MiB 3,3V:4k(a)"', ['a@0+1000']],
     ['nor:4k(a);nand:8k(b);', ['a@0+1000', 'b@0+2000']],
@@ -146,7 +146,7 @@ describe('a device tree', () => {
       'flash@2': { status: 'disabled', ...BOARD['flash@0'] },
       'switch@0': { 'port@1': { label: 'lan', reg: cells(1, 2) } },
     });
-    const tables = ['a@0+1000', 'loader@0+1000 rest@1000+ff000', 'outer@8000+8000 inner@9000+2000'];
+    const tables = ['a@0+1000', 'loader@0+1000 rest@1000+ff000', 'outer@8000+1000 inner@9000+2000'];
     expect(given(tree)).toEqual(tables);
     expect(found('odd', tree)).toEqual(tables);
   });

@@ -1,5 +1,6 @@
 // Where a table is uncertain, the bytes of a partition that may really be another's.
 import type { Range } from '../../base/numbers.js';
+import { listedEntries } from '../../mtd/partition/nesting.js';
 import type { PartitionTable, TableEntry } from '../../mtd/partition/table.js';
 import { type Dump, endOf, type Span } from './dump.js';
 import type { Content } from './layout.js';
@@ -26,10 +27,12 @@ function unlistedBefore({ dump, table, contents = [] }: Readings, entry: TableEn
   return isBorneOut ? [] : [{ offset: entry.offset, size: unlisted }];
 }
 
-/** The partitions of the rival tables, but for the one of each that stands for `entry`. */
+/** The partitions of the rival tables that bound `entry` otherwise, but for the one of each that stands for `entry`. */
 function rivalNeighbours({ rivals }: Readings, entry: TableEntry): Span[] {
   const holdsStart = (other: Span): boolean => other.offset <= entry.offset && entry.offset < endOf(other);
-  return rivals.flatMap(({ entries }) => {
+  const isSamePlace = (other: Span): boolean => other.offset === entry.offset && other.size === entry.size;
+  const dissenting = rivals.filter((rival) => !listedEntries(rival).some(isSamePlace));
+  return dissenting.flatMap(({ entries }) => {
     const namesake = entries.find(({ name }) => name !== undefined && name === entry.name);
     const own = namesake ?? entries.find(holdsStart);
     return entries.filter((other) => other !== own);
