@@ -2,6 +2,7 @@ import { archives } from './archives.js';
 import { boot } from './boot.js';
 import { codecs } from './codecs.js';
 import { containers } from './containers.js';
+import { rescue, survey } from './dumps.js';
 import { nandLayouts } from './nand-layouts.js';
 import { packed } from './packed.js';
 import { records } from './records.js';
@@ -18,4 +19,6 @@ export const OTHER_INPUTS = {
   tables,
   texts,
   'nand-layouts': nandLayouts,
+  rescue,
+  survey,
 };
