@@ -7,10 +7,14 @@ import type { WrapperContext } from '../wrapper.js';
 
 const PAGE = 64 * KIB;
 
-/** Twice a large eMMC. Blank space packs almost without end, so only its size can be limited. */
+/** Twice a large eMMC. */
 const MAX_SIZE = 128 * GIB;
 /** What is not blank takes room. It may be this much, and more in proportion to the file. */
 const FREE_ALLOWANCE = GIB;
+/** Blank space packs almost without end, and takes time. With it, the contents may be this much, and more likewise. */
+const BLANK_ALLOWANCE = 4 * GIB;
+/** An image has a table, a superblock or a file long before this. */
+const LONGEST_BLANK_START = GIB;
 /** A little more than deflate can reach, so that no gzip file is refused for its ratio. */
 const MAX_RATIO = 1100;
 
@@ -27,10 +31,12 @@ export class Unpacked implements ByteSource {
   private readonly lastPage = allocate(PAGE);
   private readonly store: Store;
   private readonly maxStored: number;
+  private readonly maxSize: number;
 
   constructor({ scratch, fileSize }: WrapperContext) {
     this.store = scratch();
     this.maxStored = FREE_ALLOWANCE + MAX_RATIO * fileSize;
+    this.maxSize = BLANK_ALLOWANCE + MAX_RATIO * fileSize;
   }
 
   readonly append = (bytes: Uint8Array): void => {
@@ -67,8 +73,21 @@ export class Unpacked implements ByteSource {
     return Math.max(from, page * PAGE);
   }
 
+  private requireNoBlankBomb(): void {
+    const advice = 'if it is an image, unpack it first';
+    if (this.store.size === 0 && this.size >= LONGEST_BLANK_START)
+      throw new FlashfsError('limit', `its first ${formatSize(LONGEST_BLANK_START)} is all blank; ${advice}`);
+    if (this.size < this.maxSize) return;
+    const limit = `${formatSize(BLANK_ALLOWANCE)} plus ${MAX_RATIO} times the file's size`;
+    throw new FlashfsError(
+      'limit',
+      `with its blank space, it holds more than the limit of ${limit}; ${advice}`,
+    );
+  }
+
   private addPage(bytes: Uint8Array): void {
     if (isFilled(bytes, bytes[0])) {
+      this.requireNoBlankBomb();
       this.pages.push(~bytes[0]);
       return;
     }
