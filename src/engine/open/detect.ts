@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { hex, MIB, type Range } from '../../base/numbers.js';
+import { alignDown, hex, MIB, type Range } from '../../base/numbers.js';
 import type { Extent } from '../../mtd/partition/table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
@@ -166,6 +166,42 @@ function searchLimits(reach: number, isFirst: boolean): number[] {
   return reach > 1 ? [...limits, reach] : limits;
 }
 
+/** The first head that is tried has room for two partitions like the last. Each further one is this much longer. */
+const HEAD_GROWTH = 3;
+const SHORTEST_HEAD = 2 * MIB;
+
+/**
+ * The probe of a log-structured format reads all that follows, so a chip would be read once for each of its file
+ * systems. This offers it ever longer heads of the rest. A find counts once it ends in the first half of a head and
+ * another file system follows it there, since the probe has then seen and weighed that neighbour.
+ *
+ * `unit` is the size of an earlier partition. Whole units are cut off, so that a dump of whole blocks stays one.
+ */
+function findInHead(
+  source: ByteSource,
+  start: number,
+  options: SearchOptions,
+  unit: number,
+): Located | undefined {
+  const terms = { named: false, atStart: false };
+  const rest = source.size - start;
+  for (let length = Math.max(SHORTEST_HEAD, 2 * unit); 2 * length < rest; length *= HEAD_GROWTH) {
+    const head = sliceSource(source, 0, source.size - alignDown(rest - length, unit));
+    const found = findFirst(head, start, options, terms, searchLimits(length, false));
+    if (!found) continue;
+    const { device, findings = [] } = found;
+    const isInStep = device.kind !== 'nand' || unit % (device.pageSize + device.oobSize) === 0;
+    if (!isOnFlash(found) || !isInStep) return undefined;
+    const end = found.offset + found.size;
+    if (2 * (end - start) > length || findings.length > 0 || found.isDoubtful) continue;
+    const isFollowedIn = (view: ByteSource): boolean =>
+      findFirst(view, end, options, terms, searchLimits(view.size - end, false)) !== undefined;
+    // The neighbour's start mostly shows it, and is quicker to probe.
+    if (isFollowedIn(sliceSource(head, 0, end + SHORTEST_HEAD / 2)) || isFollowedIn(head)) return found;
+  }
+  return undefined;
+}
+
 /**
  * The file systems from `from` on, in order. One stored inside another does not count. With `reach`, only the first
  * that starts within so many bytes.
@@ -182,7 +218,9 @@ export function scanFileSystems(
     const isFirst = all.length === 0;
     const terms = { named: isFirst && options.type !== undefined, atStart: false };
     const limits = searchLimits(Math.min(source.size - start, reach ?? source.size), isFirst);
-    const found = findFirst(source, start, options, terms, limits);
+    const unit = all.findLast(isOnFlash)?.size;
+    const inHead = unit ? findInHead(source, start, options, unit) : undefined;
+    const found = inHead ?? findFirst(source, start, options, terms, limits);
     if (!found) break;
     const foreignEnd = enclosureEnd(source, found.offset);
     if (foreignEnd === undefined) all.push(found);
