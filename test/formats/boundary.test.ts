@@ -126,8 +126,15 @@ describe('JFFS2 partitions with little to tell them apart', () => {
     expect(placesIn(imageOf(named('a', 2, 100), named('b', 7, 200)))).toHaveLength(2);
   });
 
-  it.each([1, 2, 4])('are split if they are twins of %i blocks', (blocks) => {
-    const built = buildBytes('jffs2', dir({ a: file(noise(blocks * 10 * K)) }), { eraseSize: 16 * K });
+  it.each([
+    [1, false],
+    [4, false],
+    [3, true],
+  ])('are split if they are twins of %i blocks, with summaries: %s', (blocks, summary) => {
+    const built = buildBytes('jffs2', dir({ a: file(noise(blocks * 10 * K)) }), {
+      eraseSize: 16 * K,
+      summary,
+    });
     const size = blocks * 16 * K;
     const twin = Buffer.concat([built, Buffer.alloc(size, 0xff)], size);
     expect(placesIn(Buffer.concat([twin, twin]))).toEqual([

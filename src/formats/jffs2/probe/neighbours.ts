@@ -143,16 +143,19 @@ function areOfTwoRoots(a: Entry['node'], b: Entry['node']): boolean {
 
 /**
  * How close together two copies of one image may lie. A partition that Linux can write has `MIN_BLOCKS`, and a nearer
- * copy may be garbage collection's. But that is ruled out if the whole dump is too small to be written, and on NOR
- * without summaries, where a node that has been copied is marked obsolete.
+ * copy may be garbage collection's. But that is ruled out if it has several blocks, if the whole dump is too small to
+ * be written, and on NOR without summaries, where a node that has been copied is marked obsolete.
  */
 function nearestTwin(written: Written, pieces: Piece[]): number {
   const { data, spans, markers } = written;
   const writable = MIN_BLOCKS * (markers.length > 1 ? firstBlockSize(written) : MIN_ERASE_SIZE);
-  if (pieces.filter(({ beginsImage }) => beginsImage).length < 2) return writable;
+  const [first, second] = pieces.filter(({ beginsImage }) => beginsImage);
+  if (!second) return writable;
+  const firstEnd = pieces[pieces.indexOf(second) - 1].end;
+  const hasSeveralBlocks = markers.some((marker) => marker > first.start && marker < firstEnd);
   const has = (wanted: number): boolean => spans.some(({ type }) => type === wanted);
   const marksObsolete = has(NODE_TYPE.cleanmarker) && !has(NODE_TYPE.summary);
-  return marksObsolete || data.size < writable ? 0 : writable;
+  return hasSeveralBlocks || marksObsolete || data.size < writable ? 0 : writable;
 }
 
 function compareEntries(entries: Entry[], shortestPartition: number): { clashes: Clash[]; ties: Ties } {
