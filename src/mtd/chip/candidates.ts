@@ -14,7 +14,7 @@ import { allocate, NO_BYTES } from '../../base/bytes.js';
 import { alignDown, KIB, type Range } from '../../base/numbers.js';
 import { type ByteSource, sliceSource } from '../store/source.js';
 import { type BlockLayout, pagesWithoutGaps } from './block-gap.js';
-import { Page, PageReader, type PageVisitor } from './page.js';
+import { correctedPage, type Page, PageReader, type PageVisitor } from './page.js';
 import { PageCodec } from './page-codec.js';
 import { type PageLayout, type PageShape, strideOf } from './page-layout.js';
 
@@ -26,7 +26,7 @@ const OOB_SIZES = [
 const DATA_PER_OOB_BYTE = { usual: 32, least: 8 };
 const NOR_BLOCK_LENGTHS = [4, 8, 16, 32, 64, 128, 256, 512, 1024].map((count) => count * KIB);
 
-/** A file, read as pages of one layout. No ECC is known yet, so the whole OOB shows. */
+/** A file, read as pages of one layout. Until an ECC is known, the whole OOB shows. */
 export class PagedImage {
   readonly source: ByteSource;
   readonly layout: PageLayout;
@@ -54,10 +54,10 @@ export class PagedImage {
     return (this.source.size - this.phase) % this.stride === 0;
   }
 
-  /** The page that starts at this file offset, unless the file ends inside it. */
+  /** The corrected page that starts at this file offset, unless the file ends inside it. */
   pageAt(offset: number): Page | undefined {
     const stored = this.source.read(offset, this.stride);
-    return stored.length < this.stride ? undefined : new Page(this.codec, this.codec.fromStored(stored));
+    return stored.length < this.stride ? undefined : correctedPage(this.codec, this.codec.fromStored(stored));
   }
 
   /** Passes over pages in reused buffers. What lies past the end of the file reads as erased. */

@@ -47,6 +47,11 @@ function canShowEcc(data: Uint8Array): boolean {
   return false;
 }
 
+/** Whether a layout was detected from its codes or given by the user, and so has nothing left to find. */
+export function isComplete({ ecc, scheme, free }: PageLayout): boolean {
+  return ecc !== undefined || scheme !== undefined || free !== undefined;
+}
+
 /** Collects written pages of a `PagedImage`, and completes its layout from them. */
 export class OobSample {
   private readonly layout: PageLayout;
@@ -69,7 +74,7 @@ export class OobSample {
 
   /** Whether more pages would tell nothing more about the ECC, and about the byte for a bad-block mark. */
   isEnough(claims: OobClaims): boolean {
-    if (this.layout.oobSize === 0) return true;
+    if (this.layout.oobSize === 0 || isComplete(this.layout)) return true;
     const mayHaveMark = unclaimedBadMark(this.layout, claims.bytes) !== undefined;
     return this.pages.length >= this.codedPages && (!mayHaveMark || this.size >= MARK_SAMPLE_PAGES);
   }
@@ -88,6 +93,10 @@ export class OobSample {
   /** The layout with its ECC and its bad-block mark, and whether most pages have OOB bytes that nothing explains. */
   detect(claims: OobClaims): PageLayout {
     const { layout } = this;
+    if (isComplete(layout)) {
+      const isMarkClaimed = layout.badMark !== undefined && claims.bytes.includes(layout.badMark);
+      return isMarkClaimed ? { ...layout, badMark: undefined } : layout;
+    }
     const markPlace = unclaimedBadMark(layout, claims.bytes);
     const isMarkTaken = markPlace !== undefined && this.isMarkByteInUse(claims);
     const badMark = isMarkTaken ? undefined : markPlace;
@@ -97,7 +106,7 @@ export class OobSample {
     const explained = new Set([...claims.bytes, ...codeOffsets(ecc)]);
     const hasUnexplainedBytes = (page: Uint8Array): boolean =>
       page.subarray(layout.pageSize).some((byte, offset) => byte !== ERASED && !explained.has(offset));
-    const foreignOob = voters.filter(hasUnexplainedBytes).length * 2 > voters.length;
+    const foreignOob = layout.foreignOob || voters.filter(hasUnexplainedBytes).length * 2 > voters.length;
     return { ...layout, ecc, badMark, foreignOob };
   }
 

@@ -55,6 +55,8 @@ export interface PageLayout extends PageShape {
   badMarkLength?: number;
   /** The OOB holds bytes that we cannot compute, such as a controller's own ECC. */
   foreignOob?: boolean;
+  /** Why a detected layout may not be written, as a clause: the pages fit more than one way to write them. */
+  doubt?: string;
 }
 
 /** How many of a block's first pages may carry its bad-block mark. */

@@ -193,7 +193,7 @@ function addEndMarker(
 export function probe(source: ByteSource, search: Search): Probed | undefined {
   const { hints, atStart } = search;
   const anchor = anchorOf(source, search);
-  const reading = anchor && chooseReading(source, anchor, hints, atStart);
+  const reading = anchor && chooseReading(source, anchor, search);
   if (!anchor || !reading || (atStart && reading.phase !== 0)) return undefined;
   const { endian, magic } = anchor;
   const { data, pages, phase } = reading;

@@ -3,18 +3,22 @@
 // Under a wrong reading, every node that crosses a page's end fails its CRC: either OOB bytes are left inside it, or
 // bytes of its own are taken out. So each reading scans the same stretch of the file, and earns the bytes of the nodes
 // that verify, less the bytes that nothing explains. The plain reading, with no OOB, wins unless another does better.
+// A dump whose own codes show its layout needs no scoring.
 import { indexOfBytes, isFilled } from '../../../base/bytes.js';
-import { KIB, MIB } from '../../../base/numbers.js';
-import { candidateImages, candidateLayouts, type PagedImage } from '../../../mtd/chip/candidates.js';
+import { alignDown, KIB, MIB } from '../../../base/numbers.js';
+import { candidateImages, type PagedImage } from '../../../mtd/chip/candidates.js';
+import { guessedInterleavings, layoutsAt } from '../../../mtd/chip/detect/guesses.js';
+import { findCodedPages, type PageKnowledge } from '../../../mtd/chip/detect/locate.js';
 import { OobSample } from '../../../mtd/chip/oob-sample.js';
 import { freeOobOffset, type PageLayout } from '../../../mtd/chip/page-layout.js';
 import { type ByteSource, peekAt, sliceSource } from '../../../mtd/store/source.js';
+import type { Search } from '../../../vfs/contract/format.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { ERASE_SIZE_UNIT, NODE_ALIGNMENT, NODE_TYPE, SMALLEST_PAGE } from '../layout.js';
 import { scanBytes } from '../read/scan.js';
 import { oobMarker } from '../structures/geometry.js';
 import { type Item, isLogNode, padded } from '../structures/nodes.js';
-import type { Anchor } from './anchor.js';
+import { type Anchor, findAnchor } from './anchor.js';
 
 /** One way to read a file as flash. */
 export interface Reading {
@@ -34,6 +38,8 @@ const MARKER_SAMPLE = 2 * MIB;
 /** In bytes of verified nodes: what a marker in the OOB is worth, and what an odd gap costs. */
 const MARKER_WORTH = 64;
 const GAP_COST = 16;
+/** Unexplained bytes up to this share of the verified ones are put down to damage, and not to an interleaving. */
+const DAMAGED_SHARE = 1 / 16;
 /** Less than one byte, so it only breaks ties: for the plain reading, and for one that ends with a whole page. */
 const TIE_BREAK = 0.5;
 
@@ -114,26 +120,61 @@ function anchorPageStarts(anchor: Anchor, { pageSize }: PageLayout): number[] {
   return start < 0 ? [] : [start];
 }
 
+/** The reading under a known code. The first nodes may show only once they are corrected and in one piece. */
+function withCorrection(pages: PagedImage, anchor: Anchor): Reading {
+  const reading = withOob(pages, anchor);
+  const from = Math.max(0, alignDown(reading.anchorAt - SAMPLE, pages.layout.pageSize));
+  const lead = sliceSource(reading.data, from, reading.anchorAt - from + pages.layout.pageSize);
+  const first = findAnchor(lead, [anchor.endian], lead.size, anchor.magic);
+  return first && !first.inOob ? { ...reading, anchorAt: from + first.offset } : reading;
+}
+
+/** Where no code shows the layout: the interleaving under which clearly more nodes verify than under `rival`. */
+function chooseInterleaving(
+  source: ByteSource,
+  anchor: Anchor,
+  hints: GeometryHints,
+  rival: Fit,
+): Reading | undefined {
+  const isGood = ({ verified, unexplained }: Fit): boolean => unexplained <= DAMAGED_SHARE * verified;
+  if (isGood(rival)) return undefined;
+  let best: Reading | undefined;
+  let bestFit = rival;
+  for (const pages of guessedInterleavings(source, anchor.offset, hints)) {
+    const reading = withOob(pages, anchor);
+    const fit = measure(reading, anchor);
+    if (fit.verified <= bestFit.verified || 2 * fit.unexplained > rival.unexplained) continue;
+    best = reading;
+    bestFit = fit;
+    if (fit.unexplained === 0) break;
+  }
+  return best;
+}
+
 /** The reading under which the most nodes verify, or undefined if the hints allow none. */
 export function chooseReading(
   source: ByteSource,
   anchor: Anchor,
-  hints: GeometryHints,
-  atStart: boolean,
+  search: Search & PageKnowledge,
 ): Reading | undefined {
+  const { hints, atStart } = search;
   const plain = withoutOob(source, anchor);
   if (hints.oobSize === 0) return anchor.inOob ? undefined : plain;
   const plainFit = measure(plain, anchor);
-  const plainAllowed = hints.oobSize === undefined && !anchor.inOob;
+  const plainAllowed = hints.oobSize === undefined && !anchor.inOob && !search.nand?.isGiven;
   if (plainAllowed && plainFit.unexplained === 0) return plain;
 
+  const coded = findCodedPages(source, anchor.offset, search);
+  if (coded) return withCorrection(coded, anchor);
+
   const markers = markersAround(source, anchor);
+  let bestFit = plainFit;
   let best = plainAllowed ? plain : undefined;
   let bestScore = plainAllowed
     ? plainFit.verified - plainFit.unexplained + TIE_BREAK
     : Number.NEGATIVE_INFINITY;
   const pageStarts = (layout: PageLayout): number[] => (atStart ? [] : anchorPageStarts(anchor, layout));
-  for (const pages of candidateImages(source, candidateLayouts(hints), pageStarts)) {
+  for (const pages of candidateImages(source, layoutsAt(source, anchor.offset, hints), pageStarts)) {
     if (plainAllowed && isRefuted(pages, anchor, plainFit)) continue;
     const reading = withOob(pages, anchor);
     const fit = measure(reading, anchor);
@@ -148,9 +189,10 @@ export function chooseReading(
       verified - fit.unexplained + (pages.endsWithWholePage && pages.pageCount > 0 ? TIE_BREAK : 0);
     if (score <= bestScore) continue;
     best = reading;
+    bestFit = fit;
     bestScore = score;
   }
-  return best;
+  return chooseInterleaving(source, anchor, hints, bestFit) ?? best;
 }
 
 /** NAND controllers that put their ECC between pieces of the data do so at least this often. */

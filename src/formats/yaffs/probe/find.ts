@@ -4,6 +4,7 @@
 //
 // 1. The anchors are the first places that look like an object header (anchors.ts). They give the byte order.
 // 2. The reading is the page size, OOB size and tag layout under which most pages have believable tags (pages.ts).
+//    Where that leaves OOB bytes unexplained, a controller's ECC and interleaving are sought (controller.ts).
 //    If no NAND layout convinces, MikroTik's for NOR flash is tried (nor.ts).
 // 3. The survey has the chip layer find the ECC, and sorts every page: ours, blank, bad or another's (survey.ts).
 // 4. If the pages are those of several partitions, all but the first partition's are dropped (neighbours.ts,
@@ -22,6 +23,7 @@ import { unknownBoundary } from '../../shared/neighbours.js';
 import { TAGS } from '../layout.js';
 import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
 import { type Anchor, findAnchors } from './anchors.js';
+import { chooseControllerReading } from './controller.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
 import { findLimit } from './neighbours.js';
 import { chooseNorReading, type NorReading } from './nor.js';
@@ -64,12 +66,15 @@ interface FirstLook {
   reading?: Reading | NorReading;
 }
 
-function takeFirstLook(source: ByteSource, { hints, before, atStart }: Search): FirstLook {
+function takeFirstLook(source: ByteSource, search: Search): FirstLook {
+  const { hints, before, atStart } = search;
   // A used device may start with any amount of file data, and no wider search follows one at a given start.
   const limit = atStart ? source.size : Math.max(before, skipSourceFill(source, ERASED));
   const anchors = findAnchors(source, limit + LEAD_IN);
   if (anchors.length === 0) return { anchors };
-  const nand = chooseReading(source, anchors, hints, atStart);
+  const plain = chooseReading(source, anchors, hints, atStart);
+  const found = chooseControllerReading(source, anchors, search, plain);
+  const nand = atStart && found?.pages.phase ? undefined : found;
   const mayBeNor = !isConvincing(nand) || nand?.pages.layout.oobSize === TAGS.size;
   const nor = mayBeNor ? chooseNorReading(source, anchors[0], hints) : undefined;
   return { anchors, reading: nor && !(atStart && nor.phase > 0) ? nor : nand };

@@ -5,8 +5,9 @@
 // written. Tags in one piece are tried first. Split ones, of which there are thousands, follow only if those
 // do badly. Last comes the doubt whether the headers belong to an image that is stored as a file in another.
 import { alignDown } from '../../../base/numbers.js';
-import { candidateImages, candidateLayouts } from '../../../mtd/chip/candidates.js';
-import type { PageLayout } from '../../../mtd/chip/page-layout.js';
+import { candidateImages, candidateLayouts, type PagedImage } from '../../../mtd/chip/candidates.js';
+import { layoutsAt } from '../../../mtd/chip/detect/guesses.js';
+import { freeOffsets, type PageLayout } from '../../../mtd/chip/page-layout.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import { MTD_SPARE, SPARE } from '../layout.js';
@@ -14,7 +15,7 @@ import { codecFor } from '../structures/chip.js';
 import { ENDIANS } from '../structures/geometry.js';
 import { type Anchor, findAnchors } from './anchors.js';
 import { isPlausible } from './plausible.js';
-import { contiguousLayout, splitLayouts } from './tag-layouts.js';
+import { contiguousLayout, layoutsInFreeBytes, splitLayouts } from './tag-layouts.js';
 import { type Reading, type ScoredReading, Trial } from './trial.js';
 
 /** A file's first headers may be those of an image stored in it. */
@@ -28,15 +29,16 @@ const GOOD_SHARE = 0.9;
 /** Among so many splits, one may explain a damaged page by chance, so it has to do clearly better. */
 const SPLIT_HANDICAP = 0.9;
 
-function layoutsFor(hints: GeometryHints): PageLayout[] {
+function layoutsFor(source: ByteSource, first: Anchor, hints: GeometryHints): PageLayout[] {
   // Inband tags need no OOB.
   const withoutOob = hints.oobSize === undefined ? candidateLayouts({ ...hints, oobSize: 0 }) : [];
-  return [...candidateLayouts(hints), ...withoutOob];
+  return [...layoutsAt(source, first.offset, hints), ...withoutOob];
 }
 
 function trialsFor(source: ByteSource, anchors: Anchor[], hints: GeometryHints, atStart: boolean): Trial[] {
+  if (anchors.length === 0) return [];
   const pageStarts = atStart ? [] : anchors.slice(0, PHASES_TRIED).map(({ offset }) => offset);
-  return [...candidateImages(source, layoutsFor(hints), () => pageStarts)]
+  return [...candidateImages(source, layoutsFor(source, anchors[0], hints), () => pageStarts)]
     .map((pages) => new Trial(pages, anchors, LEADING_HEADERS))
     .filter(({ headers }) => headers.length > 0);
 }
@@ -78,6 +80,34 @@ function splitReadings(trial: Trial, hints: GeometryHints): ScoredReading[] {
   return readings.map((reading) => ({ ...reading, score: reading.score * SPLIT_HANDICAP }));
 }
 
+/** The best place for the tags in pages of one layout: its free bytes if it lists them, or else anywhere. */
+export function readTags(
+  pages: PagedImage,
+  anchors: Anchor[],
+  hints: GeometryHints,
+): ScoredReading | undefined {
+  const trial = new Trial(pages, anchors, LEADING_HEADERS);
+  if (trial.headers.length === 0) return undefined;
+  const { layout } = pages;
+  let best: ScoredReading | undefined;
+  if (layout.free) {
+    const places = layoutsInFreeBytes(freeOffsets(layout)).filter((positions) =>
+      suitsHints(positions, hints),
+    );
+    const inband = !hints.tagsOffset && trial.mayBeInband() ? [[]] : [];
+    best = bestOf([...places, ...inband].flatMap((positions) => trial.yaffs2(positions)));
+  } else {
+    best = bestOf(unsplitReadings(trial, hints));
+    if (mayBeSplit(best)) best = bestOf([...(best ? [best] : []), ...splitReadings(trial, hints)]);
+  }
+  return best && best.share >= LEAST_SHARE ? best : undefined;
+}
+
+/** Tags that verify no ECC may be only the first part of a split layout. */
+function mayBeSplit(best: ScoredReading | undefined): boolean {
+  return !isConvincing(best) || (best?.geometry.tagsEcc === false && !best.geometry.inband);
+}
+
 /** Trying splits is slow. They get a convincing reading's layout, or else those that line up the most headers. */
 function trialsToSplit(trials: Trial[], best: ScoredReading | undefined): Trial[] {
   const mostHeaders = Math.max(...trials.map(({ headers }) => headers.length));
@@ -96,7 +126,7 @@ function enclosingReading(
   const readings: ScoredReading[] = [];
   for (const endian of hints.endian ? [hints.endian] : ENDIANS) {
     const alike = anchors.filter((anchor) => anchor.endian === endian);
-    for (const pages of candidateImages(source, layoutsFor(hints), () => []))
+    for (const pages of candidateImages(source, layoutsFor(source, first, hints), () => []))
       readings.push(...unsplitReadings(new Trial(pages, alike, STORED_HEADERS), hints));
   }
   const encloses = ({ pages, geometry }: Reading): boolean => {
@@ -125,9 +155,7 @@ export function chooseReading(
   const trials = trialsFor(source, allowed, hints, atStart);
   let best = bestOf(trials.flatMap((trial) => unsplitReadings(trial, hints)));
 
-  // Tags that verify no ECC may be only the first part of a split layout.
-  const mayBeSplit = !isConvincing(best) || (best?.geometry.tagsEcc === false && !best.geometry.inband);
-  if (mayBeSplit) {
+  if (mayBeSplit(best)) {
     const split = trialsToSplit(trials, best).flatMap((trial) => splitReadings(trial, hints));
     best = bestOf(best ? [best, ...split] : split);
   }

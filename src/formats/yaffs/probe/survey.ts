@@ -1,6 +1,7 @@
 // Passes over the pages, for what only the whole image shows: its extent, its block size and its ECC.
 import type { Endian } from '../../../base/bytes.js';
 import { type OobClaims, OobSample } from '../../../mtd/chip/oob-sample.js';
+import type { Page } from '../../../mtd/chip/page.js';
 import type { PageLayout } from '../../../mtd/chip/page-layout.js';
 import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
 import { isAnothersPage } from '../read/neighbours.js';
@@ -66,7 +67,11 @@ export function survey({ pages, geometry }: Reading): Survey {
   const headers = new Map<number, Tags>();
   const codec = codecFor(geometry);
   let { cpuEndian } = geometry;
-  pages.forEachPage((page, index) => {
+  const isCoded = pages.layout.ecc !== undefined;
+  const needsCorrection = (page: Page): boolean =>
+    isCoded && !isPlausible(codec.decode(page), page, geometry) && !page.isBlank();
+  pages.forEachPage((raw, index) => {
+    const page = (needsCorrection(raw) && pages.pageAt(pages.phase + index * pages.stride)) || raw;
     const tags = codec.decode(page);
     if (isMarkedBad(page, geometry) || tags?.sequence === SEQUENCE.bad) {
       kinds[index] = PAGE.markedBad;

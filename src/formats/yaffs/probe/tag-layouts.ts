@@ -16,6 +16,11 @@ export function contiguousLayout({ oobSize }: PageShape, start: number): number[
   return run(start, Math.min(FULL, oobSize - start));
 }
 
+/** The tags, and as much of their ECC as fits, from each of a layout's free bytes on. */
+export function layoutsInFreeBytes(free: readonly number[]): number[][] {
+  return run(0, free.length - TAGS.size + 1).map((start) => free.slice(start, start + FULL));
+}
+
 /** The same free range in each sector's share of the OOB. */
 function* layoutsBySector({ pageSize, oobSize }: PageShape): Generator<number[]> {
   const sectors = pageSize / SECTOR;

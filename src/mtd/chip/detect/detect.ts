@@ -127,12 +127,18 @@ function attemptsFor(source: ByteSource, guesses: ShapeGuess[], firstWritten: nu
 /**
  * The layout of a raw NAND dump, or undefined if no code in the file verifies: it has no OOB, no ECC, one that is not
  * BCH or Linux's Hamming, or no written page. `known` holds the page and spare size, as far as the user gave them.
+ * `from` is the offset of a written byte, if the pages before it are of no interest.
  *
  * This reads a bounded sample, and answers for an image without OOB within a few milliseconds. A caller that goes on
  * to read or write has to heed `others`, since each layout is right only for its own pages, and `doubt`.
  */
-export function detectNand(source: ByteSource, known: Partial<PageShape> = {}): NandDetection | undefined {
-  const firstWritten = known.oobSize === 0 ? undefined : findFirstWritten(source);
+export function detectNand(
+  source: ByteSource,
+  known: Partial<PageShape> = {},
+  from?: number,
+): NandDetection | undefined {
+  if (known.oobSize === 0) return undefined;
+  const firstWritten = from ?? findFirstWritten(source);
   if (firstWritten === undefined) return undefined;
   const guesses = likeliestFirst(source, guessShapes(source, known, firstWritten), firstWritten);
   const attempts = attemptsFor(source, guesses, firstWritten);

@@ -1,6 +1,6 @@
 // Picks the written pages on which a guess about a dump is tried.
 import { copyOf, ERASED, isFilled, skipFill } from '../../../base/bytes.js';
-import { bitCount, KIB } from '../../../base/numbers.js';
+import { alignUp, bitCount, KIB } from '../../../base/numbers.js';
 import { type ByteSource, peekAt } from '../../store/source.js';
 import { type PageShape, strideOf } from '../page-layout.js';
 
@@ -59,37 +59,33 @@ export function writtenPageAt(source: ByteSource, offset: number, stride: number
   return { offset, stored: copyOf(stored) };
 }
 
-/** About `count` written pages from all over the file, in order. `firstWritten` is a file offset. */
-export function samplePages(
-  source: ByteSource,
-  grid: PageGrid,
-  firstWritten: number,
-  count: number,
-): SampledPage[] {
+/** The written ones among `count` pages, from the one that holds this file offset on. */
+export function pagesFrom(source: ByteSource, grid: PageGrid, offset: number, count: number): SampledPage[] {
   const stride = strideOf(grid);
-  const pageCount = Math.floor((source.size - grid.phase) / stride);
-  const pageAt = (index: number): SampledPage | undefined =>
-    writtenPageAt(source, grid.phase + index * stride, stride);
-  const segmentPages = Math.ceil(pageCount / SEGMENTS / PROBE_PAGES) * PROBE_PAGES;
-  const first = Math.max(0, Math.floor((firstWritten - grid.phase) / stride));
+  const first = Math.max(0, Math.floor((offset - grid.phase) / stride));
+  const offsets = Array.from({ length: count }, (_, index) => grid.phase + (first + index) * stride);
+  return offsets.flatMap((start) => writtenPageAt(source, start, stride) ?? []);
+}
 
-  const starts = [first];
-  for (let segment = 0; segment < pageCount; segment += segmentPages) {
-    for (let index = segment; index < Math.min(pageCount, segment + segmentPages); index += PROBE_PAGES) {
-      if (index <= first || !pageAt(index)) continue;
-      starts.push(index);
-      break;
-    }
+/** About `count` written pages, in order. Up to half lie right at the file offset `from`, and the others all over the rest. */
+export function samplePages(source: ByteSource, grid: PageGrid, from: number, count: number): SampledPage[] {
+  const stride = strideOf(grid);
+  const segmentLength = alignUp((source.size - from) / SEGMENTS, PROBE_PAGES * stride);
+  const first = from - ((from + stride - grid.phase) % stride);
+  const leading = Math.ceil(count / 2);
+  const pages = pagesFrom(source, grid, from, leading);
+
+  const starts: number[] = [];
+  for (let segment = first + leading * stride; segment < source.size; segment += segmentLength) {
+    const end = Math.min(source.size, segment + segmentLength);
+    let start = segment;
+    while (start < end && !writtenPageAt(source, start, stride)) start += PROBE_PAGES * stride;
+    if (start < end) starts.push(start);
   }
-
-  const pages: SampledPage[] = [];
-  for (const [number, start] of starts.entries()) {
-    const share = Math.ceil((count - pages.length) / (starts.length - number));
-    const end = Math.min(starts[number + 1] ?? pageCount, start + Math.max(1, share));
-    for (let index = start; index < end; index++) {
-      const page = pageAt(index);
-      if (page) pages.push(page);
-    }
+  for (const [index, start] of starts.entries()) {
+    const share = Math.ceil((count - pages.length) / (starts.length - index));
+    const room = ((starts[index + 1] ?? source.size) - start) / stride;
+    pages.push(...pagesFrom(source, grid, start, Math.min(Math.max(1, share), Math.ceil(room))));
   }
   return pages;
 }
