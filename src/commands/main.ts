@@ -7,6 +7,7 @@ import { exactArguments } from '../node/process/arguments.js';
 import { handleInterrupts } from '../node/process/interrupt.js';
 import { errnoOf } from '../node/system-error.js';
 import { assemble } from './build/assemble.js';
+import { convert } from './build/convert.js';
 import { fsck } from './build/fsck.js';
 import { mkfs } from './build/mkfs.js';
 import { mkfsJffs2 } from './build/mkfs-jffs2.js';
@@ -38,7 +39,7 @@ import { stderr, stdout, warn } from './support/terminal.js';
 
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump, diff, history, map],
-  'Build and check:': [mkfs, mkfsJffs2, assemble, fsck, simulate],
+  'Build and check:': [mkfs, mkfsJffs2, assemble, convert, fsck, simulate],
   'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay, env],
   'Help:': [completion],
 };

@@ -17,6 +17,8 @@ import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
 import { checkEnclosingImages } from './boot/enclosing.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
+import { mapFlips } from './nand/flips.js';
+import { spanOfFileSystem } from './nand/spans.js';
 import type { MountedImage } from './open/mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
 import { filesFor } from './platform.js';
@@ -172,7 +174,10 @@ export class Image {
 
   /** What each block holds, and where each file lies. */
   map(): BlockMap {
-    return mapOf(this.#volume, this.format, this.#mounted.located.offset);
+    const { file, located } = this.#mounted;
+    const map = mapOf(this.#volume, this.format, located.offset);
+    const span = spanOfFileSystem(file.source, located);
+    return span?.geometry.ecc ? { ...map, flips: mapFlips(file.source, span) } : map;
   }
 
   /** The structures on flash. */

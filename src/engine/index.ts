@@ -19,6 +19,7 @@ import type { EditableImage as HostEditableImage } from './edit/editable-image.j
 import { saveFile, saveImage } from './edit/save.js';
 import { type EditOptions, type Saver, type Transaction, transact } from './edit/transaction.js';
 import { Image as HostImage } from './image.js';
+import { type ConvertOptions, type ConvertResult, convert } from './nand/convert.js';
 import type { OpenOptions } from './open/detect.js';
 import type { ImageBytes } from './open/image-file.js';
 import { mountImage } from './open/mounted-image.js';
@@ -96,6 +97,19 @@ export async function assembleChip(options: AssembleOptions): Promise<AssembleRe
     bytes = finished;
   });
   const result = await assemble(portablePlatform, options, () => output);
+  return { ...result, bytes };
+}
+
+/** Corrects a dump's pages, and returns them in another layout. */
+export async function convertImage(
+  image: ImageBytes,
+  options: ConvertOptions,
+): Promise<ConvertResult & Saved> {
+  let bytes = NO_BYTES;
+  const output = memoryDestination((finished) => {
+    bytes = finished;
+  });
+  const result = await convert(portablePlatform, image, options, () => output);
   return { ...result, bytes };
 }
 

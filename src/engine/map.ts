@@ -3,6 +3,7 @@ import { volumeWith } from '../vfs/contract/capabilities.js';
 import type { Volume } from '../vfs/contract/volume.js';
 import { textAndHex } from '../vfs/tree/entry.js';
 import { walkVolume } from '../vfs/tree/walk.js';
+import type { FlipMap } from './nand/flips.js';
 
 /** What one block holds, in data bytes. */
 export interface MappedBlock {
@@ -38,6 +39,8 @@ export interface BlockMap {
   areas: { name: string; blocks: Range[] }[];
   /** Largest first. */
   files: MappedFile[];
+  /** Only for NAND pages that have a code. */
+  flips?: FlipMap;
 }
 
 function blocksOf(spans: Range[], stride: number, count: number): Range[] {

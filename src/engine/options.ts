@@ -1,6 +1,7 @@
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls, fromText } from '../base/names.js';
 import { sizeArgument } from '../base/numbers.js';
+import { describedLayout, type EccChoice } from '../mtd/chip/ecc-choice.js';
 import type { Format } from '../vfs/contract/format.js';
 import { flagOf, type OptionSpec, type OptionValue, type OptionValues } from '../vfs/contract/options.js';
 import { type ImageFile, isImageBytes } from './open/image-file.js';
@@ -16,6 +17,10 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
   number: [isCount, 'a whole number'],
   text: [isText, 'text'],
   image: [(value) => isText(value) || isImageBytes(value), 'a path or an image'],
+  ecc: [
+    (value) => isText(value) || (typeof value === 'object' && value !== null),
+    'a scheme or a description',
+  ],
   words: [isListOf(isText), 'a list of names'],
   numbers: [isListOf(isCount), 'a list of whole numbers'],
 };
@@ -35,6 +40,7 @@ export function requireValidValues(values: object, specs: readonly OptionSpec[])
       );
     if (!test(value)) throw refuse(wanted);
     if (choices && !choices.includes(value as string)) throw refuse(choices.join(' or '));
+    if (kind === 'ecc') describedLayout(value as EccChoice, flagOf(name));
     if (value === 0 && NEVER_ZERO.includes(name)) throw refuse('more than 0');
   }
 }

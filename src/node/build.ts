@@ -5,6 +5,7 @@ import { applyFsConfig } from '../engine/metadata/fs-config.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { requireSafeOutput } from './build-output.js';
+import { eccInputs, withEccFiles } from './ecc-file.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
 import { requireSeparate } from './image/overwrite.js';
 import { applyFileContexts, contextFiles } from './metadata/file-contexts.js';
@@ -37,10 +38,11 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
     applyFsConfig(tree, [fsConfig].flat().map(readTextFile), { mountPoint, report });
     applyFileContexts(tree, fileContexts, { mountPoint, report });
   };
-  return build(nodePlatform, rest, {
+  return build(nodePlatform, withEccFiles(rest), {
     async checkSources(content, model, format, report) {
       if (typeof output !== 'string') return;
       requireSeparate(output, {
+        ...eccInputs(options),
         'the device table': devtable,
         'the fs_config file': fsConfig,
         'the file contexts': [fileContexts].flat().flatMap(contextFiles),

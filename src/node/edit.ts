@@ -18,6 +18,7 @@ import type { ChipSaver } from '../engine/whole/repair.js';
 import { hasChecksumsAround } from '../mtd/boot/enclosing.js';
 import { WriteLog } from '../mtd/store/write-log.js';
 import { describeLossySave } from '../mtd/wrappers/rewrap.js';
+import { eccInputs, withEccFiles } from './ecc-file.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
 import { FileSource } from './image/file-source.js';
 import { hasOtherLinks, replayInPlace } from './image/in-place.js';
@@ -48,7 +49,7 @@ function requireSafeOutput(input: ImageInput, options: EditOptions): void {
   const { output } = options;
   if (typeof output !== 'string') return;
   const image = typeof input === 'string' && isStandardOutput(output) ? input : undefined;
-  requireSeparate(output, { 'the image': image, ...deviceInputs(options) });
+  requireSeparate(output, { 'the image': image, ...deviceInputs(options), ...eccInputs(options) });
 }
 
 /** Refuses a host file or folder to copy in, if saving the edit would destroy it or put the lock file into it. */
@@ -154,7 +155,9 @@ export function transactOnFile<T>(
   options: EditOptions,
   work: (transaction: Transaction) => T | Promise<T>,
 ): Promise<T> {
-  return withSaver(input, options, (saver) => transact(nodePlatform, input, options, saver, work));
+  return withSaver(input, options, (saver) =>
+    transact(nodePlatform, input, withEccFiles(options), saver, work),
+  );
 }
 
 export interface EditEnvironmentOptions extends EnvironmentOptions, Pick<EditOptions, 'output'> {}
@@ -170,7 +173,7 @@ export async function editEnvironment(
   const replacesInput = options.output === undefined || outputIsInput(input, options);
   try {
     const saver = { output, requireReplaceable: replacesInput ? requireLosslessSave : undefined };
-    return await changeEnvironment(nodePlatform, input, changes, options, saver);
+    return await changeEnvironment(nodePlatform, input, changes, withEccFiles(options), saver);
   } finally {
     output.close();
   }

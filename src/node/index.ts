@@ -16,6 +16,7 @@ import { mountImage } from '../engine/open/mounted-image.js';
 import type { PendingStep } from '../engine/reports.js';
 import { runSimulation, type SimulateOptions, type Simulation } from '../engine/simulator/simulate.js';
 import type { RepairRequest } from '../vfs/contract/editor.js';
+import { withEccFiles } from './ecc-file.js';
 import { type EditOptions, type ImageInput, transactOnFile, withSaver } from './edit.js';
 import { nodePlatform } from './platform.js';
 
@@ -23,6 +24,7 @@ export type { PutOptions } from '../engine/edit/editable-image.js';
 export * from '../engine/exports.js';
 export { type AssembleOptions, assembleChip } from './assemble.js';
 export { type BuildOptions, buildImage } from './build.js';
+export { convertImage } from './convert.js';
 export { type EditEnvironmentOptions, editEnvironment } from './edit.js';
 export type { ImageOutput } from './image/destination.js';
 export type { Chip, EditableImage, EditOptions, Image, SimulateOptions };
@@ -33,12 +35,12 @@ export interface RepairOptions extends EditOptions, RepairRequest {}
 
 /** Opens the file system in a file, `-` for standard input, or bytes. Close it when done. */
 export async function openImage(input: ImageInput, options: OpenOptions = {}): Promise<Image> {
-  return new Image(await mountImage(nodePlatform, input, options));
+  return new Image(await mountImage(nodePlatform, input, withEccFiles(options)));
 }
 
 /** The table of a whole dump: its partitions, and what each holds. */
 export function readPartitions(input: ImageInput, options: OpenOptions = {}): Promise<Partitions> {
-  return partitionsIn(nodePlatform, input, options);
+  return partitionsIn(nodePlatform, input, withEccFiles(options));
 }
 
 /**
@@ -65,27 +67,29 @@ export function repairImage(input: ImageInput, options: RepairOptions = {}): Pro
 
 /** Reads the variables of U-Boot's environment, from a whole chip or a file of its own. */
 export function readEnvironment(input: ImageInput, options: EnvironmentOptions = {}): Promise<Environment> {
-  return loadEnvironment(nodePlatform, input, options);
+  return loadEnvironment(nodePlatform, input, withEccFiles(options));
 }
 
 /** Opens a whole dump, to check, map or extract all of its partitions. Close it when done. */
 export function openChip(input: ImageInput, options: OpenOptions = {}): Promise<Chip> {
-  return openWholeChip(nodePlatform, input, options);
+  return openWholeChip(nodePlatform, input, withEccFiles(options));
 }
 
 /** Repairs each file system of a dump inside its own bounds, and saves once. A sound chip is not written to. */
 export async function repairChip(input: ImageInput, options: RepairOptions = {}): Promise<PartitionCheck[]> {
   return asChecks(
-    await withSaver(input, options, (saver) => repairWhole(nodePlatform, input, options, saver)),
+    await withSaver(input, options, (saver) =>
+      repairWhole(nodePlatform, input, withEccFiles(options), saver),
+    ),
   );
 }
 
 /** Each side is an image, a folder or a tar archive. */
 export function diff(a: string, b: string, options: DiffOptions = {}): Promise<DiffResult> {
-  return compare(nodePlatform, a, b, options);
+  return compare(nodePlatform, a, b, withEccFiles(options));
 }
 
 /** Runs a workload on a copy of the image in memory. */
 export function simulate(input: ImageInput, options: SimulateOptions = {}): Promise<Simulation> {
-  return runSimulation(nodePlatform, input, options);
+  return runSimulation(nodePlatform, input, withEccFiles(options));
 }

@@ -41,7 +41,8 @@ const isGiven = (options: object, { name }: { name: string }): boolean => name i
 
 function targetOf(options: Options): Target | undefined {
   if (!TARGET_OPTIONS.some((spec) => isGiven(options, spec))) return undefined;
-  const names = [...HINT_OPTIONS, ...TARGET_OPTIONS].map(({ name }) => name);
+  // The ECC says how to read the image, and is not tested against.
+  const names = [...HINT_OPTIONS, ...TARGET_OPTIONS].map(({ name }) => name).filter((name) => name !== 'ecc');
   return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
 }
 

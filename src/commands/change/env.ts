@@ -67,6 +67,7 @@ export const env: Subcommand = {
     return withSelectingOptions(command, 'environment')
       .addOption(optionFor(OPTIONS.pageSize))
       .addOption(optionFor(OPTIONS.oobSize))
+      .addOption(optionFor(OPTIONS.ecc))
       .addHelpText(
         'after',
         examples('env dump.bin', 'env dump.bin bootargs', 'env dump.bin bootdelay=3 --unset silent'),

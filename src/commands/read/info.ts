@@ -1,7 +1,7 @@
 import { escapeControls } from '../../base/names.js';
-import { formatSize, hex } from '../../base/numbers.js';
+import { formatSize, hex, plural } from '../../base/numbers.js';
 import { describeImage, type PartitionInfo } from '../../engine/chip/report.js';
-import type { ImageInfo, OpenOptions } from '../../node/index.js';
+import type { ImageInfo, NandInfo, OpenOptions } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { describeFinding, warnOf } from '../support/findings.js';
@@ -35,6 +35,21 @@ function describe({ format, offset, size, containers, geometry, space, mkfs, ...
   const rows = Object.entries(facts).map(([key, value]) => [label(key), show(key, value)]);
   rows.push(['Space', usage.join(', ')], ...(mkfs ? [['Rebuild', mkfs]] : []));
   return table(rows.map(([name, value]) => [stdout.colour.bold(name), value]));
+}
+
+/** The description is JSON, so that it can be copied into a file for `--ecc`. */
+function describeNand({ scheme, layout, verified, correctedBits, uncorrectablePages }: NandInfo): string {
+  const found = `${plural(correctedBits, 'bit')} corrected, ${plural(uncorrectablePages, 'page')} beyond correction`;
+  const rows = [
+    ['NAND scheme', scheme],
+    ['Verified', verified ? `yes: ${found}` : 'no: there is no code that flashfs can check'],
+  ];
+  // Each step, and each other list or object that holds no further ones, takes one line.
+  const json = JSON.stringify(layout, null, 2).replace(/[[{]\n[^[\]{}]*[\]}]/g, (inner) =>
+    inner.replace(/\n\s*/g, ' '),
+  );
+  const facts = table(rows.map(([name, value]) => [stdout.colour.bold(name), value]));
+  return `${facts}\n${stdout.colour.bold('Page layout')}\n${json}`;
 }
 
 /** One line for each partition, and under one that holds several things, a line for each of those. */
@@ -75,18 +90,23 @@ export const info: Subcommand = {
 
   async run(path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
     const described = await describeImage(nodePlatform, path, openOptionsOf(options));
-    const { partitions, fileSystems, tableFindings, findings } = described;
-    if (options.json) stdout.json({ ...fileSystems[0], fileSystems, partitions });
+    const { partitions, nand, fileSystems, tableFindings, findings } = described;
+    if (options.json) stdout.json({ ...fileSystems[0], fileSystems, partitions, nand });
     else {
       // The table of a plain image would only repeat its format and size.
       const isPlain = partitions.every(
         ({ source, size }) => source === 'inferred' && size === fileSystems[0]?.size,
       );
-      stdout.line(
-        [...(isPlain ? [] : [partitionTable(partitions)]), ...fileSystems.map(describe)].join('\n\n'),
-      );
+      const sections = [
+        ...(isPlain ? [] : [partitionTable(partitions)]),
+        ...fileSystems.map(describe),
+        ...(nand ? [describeNand(nand)] : []),
+      ];
+      stdout.line(sections.join('\n\n'));
     }
-    for (const note of tableFindings.filter(({ severity }) => severity === 'note'))
+    for (const note of tableFindings.filter(
+      ({ severity, code }) => severity === 'note' && code !== 'ecc-corrected',
+    ))
       say(describeFinding(note, stderr));
     return warnOf([...tableFindings, ...findings]);
   },

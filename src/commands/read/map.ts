@@ -15,6 +15,7 @@ import { requireOtherFile, savePage } from '../support/page.js';
 import { readOpen } from '../support/reading.js';
 import { columnWidths } from '../support/table.js';
 import { stdout } from '../support/terminal.js';
+import { printFlips } from './flips.js';
 
 interface Options extends OpenOptions {
   all?: boolean;
@@ -57,7 +58,7 @@ function rowsOf(blocks: Blocks, all: boolean): { first: number; blocks: Blocks }
   return rows;
 }
 
-function print({ format, unit, blocks, areas }: BlockMap, all: boolean): void {
+function print({ format, unit, blocks, areas, flips }: BlockMap, all: boolean): void {
   const legend = SHARES.map(
     ([share, sign, colour]) =>
       `${stdout.colour[colour](sign)} ${formatSize(sum(blocks, (block) => block[share]))} ${share}`,
@@ -85,14 +86,16 @@ function print({ format, unit, blocks, areas }: BlockMap, all: boolean): void {
       .map(({ start, end }) => (end - start > 1 ? `${start}-${end - 1}` : `${start}`));
     stdout.line(`${name}: ${spans.join(', ')}${ranges.length > spans.length ? ', ...' : ''}`);
   }
+  printFlips(flips, all);
 }
 
 function printChip({ partitions }: ChipMap, all: boolean): void {
-  for (const { name, number, offset, size, type, maps } of partitions) {
+  for (const { name, number, offset, size, type, maps, flips } of partitions) {
     const label = name || number;
     const title = label === null ? 'outside the partitions' : partitionName(label);
     stdout.line(`${stdout.colour.bold(title)}: ${type}, ${formatSize(size)} at ${hex(offset)}`);
     for (const each of maps) print(each, all);
+    printFlips(flips, all);
   }
 }
 

@@ -3,6 +3,7 @@ import { copyOf } from '../../base/bytes.js';
 import { formatSize, MIB, parseSize } from '../../base/numbers.js';
 import { mountOptions, type Stage, settingsIn } from '../../engine/open/mount-options.js';
 import { filesFor } from '../../engine/platform.js';
+import { withEccFiles } from '../../node/ecc-file.js';
 import { existsSync } from '../../node/files.js';
 import type { OpenOptions } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
@@ -65,6 +66,7 @@ const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: 
   number: [' <n>', numberValue],
   text: [' <text>'],
   image: [' <file>'],
+  ecc: [' <scheme|file>'],
   words: [' <list>', wordsValue],
   numbers: [' <list>', numbersValue],
 };
@@ -161,8 +163,9 @@ export function openOptionsOf(options: OpenOptions): OpenOptions {
     'replay',
     ...HINT_OPTIONS.map(({ name }) => name),
   ];
+  const given = Object.entries(withLengthAlias(options)).filter(([name]) => names.includes(name));
   return {
-    ...Object.fromEntries(Object.entries(withLengthAlias(options)).filter(([name]) => names.includes(name))),
+    ...withEccFiles(Object.fromEntries(given)),
     ...settingsIn(options, 'device', 'replay'),
     onProgress,
   };

@@ -1,4 +1,5 @@
 import type { Command, OptionValues } from 'commander';
+import { eccInputs } from '../../node/ecc-file.js';
 import { devicePaths, requireSeparate } from '../../node/image/overwrite.js';
 import { tablePathOf } from './options.js';
 
@@ -38,11 +39,12 @@ export function requireSafeRedirection(command: Command): void {
   requireSeparate('-', { 'the input': [...paths, ...devices] });
 }
 
-/** The library gets only the bytes of a `--mtdparts` file, so it cannot keep an output away from that file. */
+/** The library gets only the bytes of a `--mtdparts` or `--ecc` file, so it cannot keep an output away from it. */
 export function requireTableKept(command: Command): void {
   const { mtdparts, output, html, dest, image, source } = valuesOf(command);
   const table = tablePathOf(mtdparts);
   const built = command.name() === 'mkfs' ? (image ?? source) : undefined;
   for (const written of ['-', output, html, dest, built])
-    if (typeof written === 'string') requireSeparate(written, { 'the table': table });
+    if (typeof written === 'string')
+      requireSeparate(written, { 'the table': table, ...eccInputs(command.opts()) });
 }

@@ -3,8 +3,9 @@
 import { ERASED } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { formatSize, plural, type Range } from '../../base/numbers.js';
+import { eccOptionOf } from '../../mtd/chip/ecc-choice.js';
 import { NandFlash, type NandGeometry } from '../../mtd/chip/nand.js';
-import { badMarkOffset, type PageLayout, strideOf } from '../../mtd/chip/page-layout.js';
+import { type PageLayout, strideOf, unclaimedBadMark } from '../../mtd/chip/page-layout.js';
 import { joinSources, withExtentsReplaced } from '../../mtd/partition/extents.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type ByteSource, fillSource } from '../../mtd/store/source.js';
@@ -48,6 +49,7 @@ export const CHIP_OPTIONS: readonly OptionSpec[] = [
   OPTIONS.eraseSize,
   OPTIONS.pageSize,
   OPTIONS.oobSize,
+  OPTIONS.ecc,
   { ...OPTIONS.dataEcc, help: "the data's ECC in the OOB; by default that of the base, or else hamming" },
   OPTIONS.dataEccOffset,
   { ...OPTIONS.badBlocks, help: "blocks to mark bad and skip, counted from the chip's start" },
@@ -128,7 +130,7 @@ function fillNand(job: Job, row: ChipRow, part: Part, layout: PageLayout): Fille
 
   const own = pagesOfPart(part, chip, row);
   if (layout.foreignOob && !own?.foreignOob) {
-    const advice = 'give a part that has its OOB bytes, or choose a code with --data-ecc';
+    const advice = 'give a part that has its OOB bytes, or choose a code with --ecc';
     throw new FlashfsError(
       'unsupported',
       `${titleOf(row)} has an ECC that flashfs cannot compute; ${advice}`,
@@ -138,7 +140,9 @@ function fillNand(job: Job, row: ChipRow, part: Part, layout: PageLayout): Fille
     const message = `${part.name} has OOB bytes that flashfs cannot verify; they are copied as they are`;
     report({ code: 'part-unchecked', severity: 'warning', message });
   }
-  const takesMarkByte = own !== undefined && !!part.located && usesMarkByte(part, own);
+  // Between Linux's Hamming layouts, OOB bytes keep their offsets. Otherwise they go from free bytes to free bytes.
+  const movesOob = !!own && !own.foreignOob && (eccOptionOf(own) ?? eccOptionOf(layout)) !== undefined;
+  const takesMarkByte = own !== undefined && !!part.located && !movesOob && usesMarkByte(part, own);
   if (takesMarkByte && layout.badMark !== undefined) {
     const problem = `${part.name} uses byte ${layout.badMark} of the OOB, which marks a bad block on most chips`;
     report({
@@ -147,12 +151,14 @@ function fillNand(job: Job, row: ChipRow, part: Part, layout: PageLayout): Fille
       message: `${problem}; 'mkfs --tags-offset' moves its tags`,
     });
   }
-  const { size: used, pages } = own ? pagesWithOob(part, own) : dataPages(part, pageSize);
+  const { size: used, pages } = own
+    ? pagesWithOob(part, own, movesOob ? layout : undefined)
+    : dataPages(part, pageSize);
   const room = (row.size / stride - bad.size * pagesPerBlock) * pageSize;
   requireRoom(part, row, used, room, bad.size);
 
   const { overlay, medium } = new Partition(fillSource(row.size, ERASED), job.scratch);
-  writePages(overlay, own?.foreignOob ? { ...geometry, ecc: own.ecc } : geometry, bad, part.name, pages);
+  writePages(overlay, own?.foreignOob ? { ...own, pagesPerBlock } : geometry, bad, part.name, pages);
   const length = pagesPerBlock * stride;
   for (const block of bad)
     overlay.write(block * length, chip.source.read(row.offset + block * length, length));
@@ -189,7 +195,7 @@ function withBadMarks(
   const length = blockLength(chip);
   if (badBlocks.length === 0 || !pages || !eraseSize || !length) return source;
   const { medium, overlay } = new Partition(source, scratch);
-  const badMark = badMarkOffset(pages.pageSize) < pages.oobSize ? badMarkOffset(pages.pageSize) : undefined;
+  const badMark = pages.badMark ?? unclaimedBadMark(pages, []);
   const flash = new NandFlash(medium, { ...pages, pagesPerBlock: eraseSize / pages.pageSize, badMark });
   for (const block of badBlocks) {
     if (block >= flash.blockCount)

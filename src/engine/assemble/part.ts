@@ -10,6 +10,7 @@ import { judgeTarget } from '../../vfs/contract/judge-target.js';
 import type { Target } from '../../vfs/contract/target.js';
 import type { ChipRow } from '../chip/layout.js';
 import { nandAmong, sampleLayout } from '../chip/pages.js';
+import { findNand } from '../nand/find-pages.js';
 import { findAt, isOnFlash, type Located } from '../open/detect.js';
 import { type ImageFile, type Input, openImageFile, openStored } from '../open/image-file.js';
 import { mountLocated } from '../open/mounted-image.js';
@@ -75,7 +76,8 @@ export function pagesOfPart(
   if (own) return { ...own, pagesPerBlock };
   if (located || source.size % strideOf(pages) !== 0) return undefined;
   // Other data shows its OOB by codes that match. A dump of this very partition shows it by its length and erased marks.
-  const sampled = sampleLayout(source, pages);
+  const coded = findNand(source, { pageSize: pages.pageSize, oobSize: pages.oobSize });
+  const sampled = coded?.phase === 0 ? coded.layout : sampleLayout(source, pages);
   const isWholeDump = source.size === row.size && sampled?.badMark !== undefined;
   if (!sampled || !(sampled.ecc || isWholeDump)) return undefined;
   return { ...sampled, pagesPerBlock, badMark: eraseSize ? sampled.badMark : undefined };

@@ -3,6 +3,7 @@ import { ERASED } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls, fromBytes } from '../../base/names.js';
 import { formatSize, isPowerOfTwo, KIB } from '../../base/numbers.js';
+import { type EccChoice, layoutToWrite } from '../../mtd/chip/ecc-choice.js';
 import { HAMMING_STEP } from '../../mtd/chip/hamming.js';
 import { eccLayoutAt, hammingEcc, linuxEccLayout, smartMediaOrder } from '../../mtd/chip/hamming-layouts.js';
 import {
@@ -15,7 +16,7 @@ import {
 import { parseGivenTable } from '../../mtd/partition/given-table.js';
 import { listedEntries } from '../../mtd/partition/nesting.js';
 import { type ByteSource, fillSource } from '../../mtd/store/source.js';
-import { blocksIn } from '../../vfs/contract/options.js';
+import { blocksIn, requireOneEccOption } from '../../vfs/contract/options.js';
 import { flawOf } from '../chip/choose-table.js';
 import { Dump, endOf } from '../chip/dump.js';
 import { plainRow } from '../chip/inferred-rows.js';
@@ -23,6 +24,7 @@ import { allRows, type ChipRow } from '../chip/layout.js';
 import { eraseSizeShown, pageLayoutOf } from '../chip/pages.js';
 import { doubtAboutPlace } from '../chip/rival-tables.js';
 import { layoutOf, outlineChip, rowOf } from '../chip/survey.js';
+import { requireSureEcc } from '../nand/find-pages.js';
 import type { ImageFile } from '../open/image-file.js';
 
 export interface ChipOptions {
@@ -35,6 +37,8 @@ export interface ChipOptions {
   eraseSize?: number;
   pageSize?: number;
   oobSize?: number;
+  /** A scheme's name or the description of a page, in place of `dataEcc`. */
+  ecc?: EccChoice;
   /** `none`, `hamming` or `smartmedia`. By default that of the base, or else Linux's Hamming code. */
   dataEcc?: string;
   dataEccOffset?: number;
@@ -52,7 +56,7 @@ export interface TargetChip {
   /** Undefined if nothing tells it. */
   eraseSize?: number;
   /** Set for NAND. `oobSize` is 0 if the image has no OOB. */
-  pages?: PageShape;
+  pages?: PageLayout;
   /** Of NAND: how the pages of this partition are to be written. */
   layoutOf(row: ChipRow): PageLayout | undefined;
   /** Why the row that this name or number has chosen may be the wrong place. */
@@ -68,6 +72,8 @@ function requireSoundGeometry(
   { eraseSize, pages }: Pick<TargetChip, 'eraseSize' | 'pages'>,
   options: ChipOptions,
 ): void {
+  requireOneEccOption(options);
+  if (!pages?.oobSize && (options.ecc ?? 'none') !== 'none') throw usage('--ecc needs a chip with OOB bytes');
   if (!pages?.oobSize && (options.dataEcc ?? 'none') !== 'none') throw usage('--data-ecc needs --oob-size');
   if (!pages?.oobSize && options.dataEccOffset !== undefined)
     throw usage('--data-ecc-offset needs --oob-size');
@@ -88,8 +94,11 @@ function givenPages({ nand, pageSize, oobSize = 0 }: ChipOptions): PageShape | u
 }
 
 /** The layout that the options ask for. This is the one place that chooses an ECC. */
-function chosenLayout(shape: PageShape, { dataEcc = 'hamming', dataEccOffset }: ChipOptions): PageLayout {
-  if (shape.oobSize === 0) return shape;
+function chosenLayout({ pageSize, oobSize }: PageShape, options: ChipOptions): PageLayout {
+  const { dataEcc = 'hamming', dataEccOffset } = options;
+  const shape = { pageSize, oobSize };
+  if (oobSize === 0) return shape;
+  if (options.ecc !== undefined) return layoutToWrite(options.ecc, shape);
   if (dataEcc === 'none') return { ...shape, badMark: unclaimedBadMark(shape, []) };
   const place = dataEccOffset === undefined ? linuxEccLayout(shape) : eccLayoutAt(shape, dataEccOffset);
   if (!place)
@@ -106,7 +115,7 @@ function describesDisk({ mtdparts = '' }: ChipOptions): boolean {
 export function blankChip(options: ChipOptions): TargetChip {
   const { mtdparts, size, eraseSize } = options;
   if (mtdparts === undefined || !size) throw usage('assemble needs --mtdparts and --size, or --base');
-  const pages = givenPages(options);
+  const pages = options.ecc === undefined ? givenPages(options) : layoutToWrite(options.ecc, options);
   requireSoundGeometry({ eraseSize, pages }, options);
   if (eraseSize !== undefined) blocksIn(size, eraseSize);
   if (pages && size % pages.pageSize !== 0) throw usage(`--size ${size} is not a whole number of pages`);
@@ -157,7 +166,7 @@ export function baseChip({ source, name }: ImageFile, options: ChipOptions): Tar
   const eraseSize = options.eraseSize ?? eraseSizeShown(source, layout);
   requireSoundGeometry({ eraseSize, pages }, options);
 
-  const choosesEcc = options.dataEcc !== undefined || options.dataEccOffset !== undefined;
+  const choosesEcc = (options.ecc ?? options.dataEcc ?? options.dataEccOffset) !== undefined;
   return {
     source,
     rows:
@@ -171,10 +180,11 @@ export function baseChip({ source, name }: ImageFile, options: ChipOptions): Tar
     doubtAbout: (row, wanted) => doubtAboutPlace(outline, row.number, wanted),
     layoutOf(row) {
       const own = pageLayoutOf(source, layout, row);
+      if (!choosesEcc) requireSureEcc(own);
       if (own && !choosesEcc) return own;
       const chosen = pages && chosenLayout(pages, options);
       // Where the base keeps other bytes in the place of a bad-block mark, they must not be read as marks.
-      return chosen && own ? { ...chosen, badMark: own.badMark } : chosen;
+      return chosen && own && !own.data && !chosen.data ? { ...chosen, badMark: own.badMark } : chosen;
     },
   };
 }

@@ -4,17 +4,20 @@ import { concat, ERASED, filled, isFilled } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import { NandFlash, type NandGeometry } from '../../mtd/chip/nand.js';
-import { badMarkOffset, codeOffsets, strideOf } from '../../mtd/chip/page-layout.js';
+import { badMarkOffset, codeOffsets, type PageLayout, strideOf } from '../../mtd/chip/page-layout.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { Medium } from '../../mtd/store/medium.js';
 import type { Store } from '../../mtd/store/store.js';
 import { badBlockOffsets } from '../chip/pages.js';
+import { FreeBytes } from '../nand/recode.js';
 import type { Part } from './part.js';
 
 interface PartPage {
   data: Uint8Array;
   /** Without the ECC, which the chip adds. */
   oob?: Uint8Array;
+  /** It has a clean marker and is yet to be programmed, so it gets no code. */
+  isOnlyMarked?: boolean;
 }
 
 export interface PartPages {
@@ -34,11 +37,21 @@ export function dataPages({ source }: Part, pageSize: number): PartPages {
   return { size: source.size, pages: pages() };
 }
 
-/** The pages of a part that has OOB bytes, corrected, and without the blocks that are marked bad in it. */
-export function pagesWithOob({ name, source, located }: Part, geometry: NandGeometry): PartPages {
+/**
+ * The pages of a part that has OOB bytes, corrected, and without the blocks that are marked bad in it.
+ * With `movedTo`, their free bytes are put in those of that layout.
+ */
+export function pagesWithOob(
+  { name, source, located }: Part,
+  geometry: NandGeometry,
+  movedTo?: PageLayout,
+): PartPages {
   const { pageSize, pagesPerBlock } = geometry;
   const stride = strideOf(geometry);
-  const flash = new NandFlash(new Partition(source).medium, geometry);
+  // A code that we cannot compute has to be copied, so it must not be hidden.
+  const shown = geometry.foreignOob ? { ...geometry, free: undefined } : geometry;
+  const flash = new NandFlash(new Partition(source).medium, shown);
+  const free = movedTo && new FreeBytes(geometry, movedTo);
   for (const offset of located ? badBlockOffsets(source, located) : [])
     flash.treatAsBad(Math.floor(offset / (stride * pagesPerBlock)));
   const good = Array.from({ length: Math.ceil(source.size / stride) }, (_, page) => page).filter(
@@ -50,7 +63,15 @@ export function pagesWithOob({ name, source, located }: Part, geometry: NandGeom
       // A fresh code would make the damage look like sound data.
       if (state === 'uncorrectable' || state === 'unfinished')
         throw new FlashfsError('corrupt', `${name}: the page at ${hex(number * stride)} fails its ECC`);
-      yield { data, oob };
+      if (!free) {
+        yield { data, oob };
+        continue;
+      }
+      const moved = filled(oob.length, ERASED);
+      const { holds, fits } = free.carry(oob, moved);
+      if (!fits)
+        throw new FlashfsError('invalid', `${name} has more in its OOB than the chip's ECC leaves free`);
+      yield { data, oob: moved, isOnlyMarked: holds === 'marker' && isFilled(data, ERASED) };
     }
   }
   return { size: good.length * pageSize, pages: pages() };
@@ -78,7 +99,7 @@ export function writePages(
   const flash = new NandFlash(new Medium(store), { ...geometry, free: undefined, badMark: undefined });
   const codes = codeOffsets(geometry.ecc);
   let page = 0;
-  for (const { data, oob } of pages) {
+  for (const { data, oob, isOnlyMarked } of pages) {
     while (badBlocks.has(Math.floor(page / geometry.pagesPerBlock))) page += geometry.pagesPerBlock;
     const clash = oob && codes.find((offset) => oob[offset] !== ERASED);
     if (clash !== undefined) {
@@ -88,7 +109,8 @@ export function writePages(
         `${name} uses byte ${clash} of the OOB, where the chip has its ECC; ${advice}`,
       );
     }
-    if (!isFilled(data, ERASED) || (oob && !isFilled(oob, ERASED))) flash.programPage(page, data, oob);
+    if (oob && isOnlyMarked) flash.programOob(page, oob);
+    else if (!isFilled(data, ERASED) || (oob && !isFilled(oob, ERASED))) flash.programPage(page, data, oob);
     page++;
   }
 }

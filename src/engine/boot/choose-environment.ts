@@ -9,19 +9,22 @@ import {
   recognizeEnvironment,
 } from '../../mtd/boot/environment.js';
 import { pairCopies, type StoredEnvironment } from '../../mtd/boot/redundancy.js';
+import { strideOf } from '../../mtd/chip/page-layout.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import type { KnownNand } from '../../vfs/contract/format.js';
 import { titleOf } from '../chip/choose-table.js';
 import { allRows } from '../chip/layout.js';
 import { doubtAboutName } from '../chip/rival-tables.js';
 import { outlineChip, surveyChip } from '../chip/survey.js';
+import { findNand } from '../nand/find-pages.js';
 import { type OpenOptions, requireValidSelection } from '../open/detect.js';
 import type { ImageFile } from '../open/image-file.js';
 import { rowNamed } from '../open/select.js';
-import { type DumpView, nandViews, plainView } from './dump-view.js';
+import { type DumpView, knownNandView, nandViews, plainView } from './dump-view.js';
 
 /** Everything is detected unless it is given here. */
-export interface EnvironmentOptions extends Pick<OpenOptions, 'partition' | 'mtdparts'> {
+export interface EnvironmentOptions extends Pick<OpenOptions, 'partition' | 'mtdparts' | 'ecc'> {
   /** Where a copy of the environment starts in the image. */
   offset?: number;
   /** Nothing further than this from `offset` is read or written. */
@@ -77,7 +80,16 @@ interface Reading {
  * The view with the most sound copies. An OOB and padding can pass for each other, so several views may have as many.
  * Then a NAND view wins if the dump shows an OOB there, and otherwise the plain one.
  */
-function readBestView(source: ByteSource, start: number, options: EnvironmentOptions): Reading {
+function readBestView(
+  source: ByteSource,
+  start: number,
+  options: EnvironmentOptions,
+  nand?: KnownNand,
+): Reading {
+  if (nand) {
+    const view = knownNandView(source, nand);
+    return { view, copies: copiesIn(view, start) };
+  }
   const paged = nandViews(source, options);
   const plain = options.oobSize && paged.length > 0 ? [] : [plainView(source)];
   const likely = paged.filter((view) => view.showsOob());
@@ -126,7 +138,14 @@ export function chooseEnvironment(file: ImageFile, options: EnvironmentOptions):
   const { doubt, ...outer } = partitionBounds(file, options);
   const bounds = boundsOf(file, outer, options);
   const source = sliceSource(file.source, bounds.start, bounds.end - bounds.start);
-  const { view, copies } = readBestView(source, (options.offset ?? bounds.start) - bounds.start, options);
+  const found = findNand(file.source, options);
+  const nand = found && bounds.start % strideOf(found.layout) === found.phase ? found : undefined;
+  const { view, copies } = readBestView(
+    source,
+    (options.offset ?? bounds.start) - bounds.start,
+    options,
+    nand,
+  );
   const placeOf = ({ offset }: EnvironmentCopy): number => bounds.start + view.fileOffset(offset);
 
   const isAskedFor = ({ current, other = current }: StoredEnvironment): boolean =>

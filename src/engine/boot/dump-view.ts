@@ -1,14 +1,23 @@
 // U-Boot's environment lies in a chip's data bytes. In a NAND dump, an OOB interrupts those after every page.
 import { copyOf, ERASED, isFilled, sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { alignDown, type Range } from '../../base/numbers.js';
+import { alignDown, alignUp, type Range } from '../../base/numbers.js';
 import { candidateLayouts, PagedImage } from '../../mtd/chip/candidates.js';
 import { assumedEcc, OobSample } from '../../mtd/chip/oob-sample.js';
 import { PageCodec } from '../../mtd/chip/page-codec.js';
-import { badMarkOffset, type PageShape, SMALL_PAGE, strideOf } from '../../mtd/chip/page-layout.js';
+import {
+  badMarkOffset,
+  type PageLayout,
+  type PageShape,
+  SMALL_PAGE,
+  strideOf,
+} from '../../mtd/chip/page-layout.js';
 import { Overlay } from '../../mtd/store/overlay.js';
-import type { ByteSource } from '../../mtd/store/source.js';
+import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Store } from '../../mtd/store/store.js';
+import type { KnownNand } from '../../vfs/contract/format.js';
+import { layoutOfPart, requireSureEcc } from '../nand/find-pages.js';
+import { isBeyondCorrection } from '../nand/flips.js';
 
 /** One way to read a dump as data bytes. Offsets count data bytes, unless they are called the file's. */
 export interface DumpView {
@@ -42,9 +51,14 @@ class NandView implements DumpView {
   readonly pageSize: number;
   private readonly image: PagedImage;
   private readonly isGiven: boolean;
+  private readonly nand?: KnownNand;
+  /** Puts a stored page's bytes in order, and back. */
+  private readonly order: PageCodec;
 
-  constructor(image: PagedImage, isGiven: boolean) {
+  constructor(image: PagedImage, isGiven: boolean, nand?: KnownNand) {
     this.image = image;
+    this.nand = nand;
+    this.order = new PageCodec(image.layout);
     this.isGiven = isGiven;
     this.data = image.dataView();
     this.pageSize = image.layout.pageSize;
@@ -78,18 +92,26 @@ class NandView implements DumpView {
   write(dump: Store, offset: number, bytes: Uint8Array): void {
     const range = { start: offset, end: offset + bytes.length };
     const codec = this.codecFor(range);
+    requireSureEcc(codec.layout);
     for (const { start, page } of this.pagesIn(range)) {
-      const changed = copyOf(page);
       const from = Math.max(start, offset);
+      // A fresh code over a flipped bit would make the flip permanent.
+      const isLost = isBeyondCorrection(codec.correct(page).state);
+      if (isLost && (from > start || range.end < start + this.pageSize))
+        throw new FlashfsError(
+          'corrupt',
+          'the environment shares a page with other data, which its ECC cannot correct',
+        );
+      const changed = copyOf(page);
       changed.set(bytes.subarray(from - offset, start + this.pageSize - offset), from - start);
-      if (sameBytes(changed, page)) continue;
+      if (sameBytes(changed, page) && !isLost) continue;
       this.requireKnownOob(
         codec,
         range,
         from > offset || !sameBytes(changed.subarray(SMALL_PAGE), page.subarray(SMALL_PAGE)),
       );
       codec.addCodes(changed);
-      dump.write(this.fileOffset(start), changed);
+      dump.write(this.fileOffset(start), this.order.toStored(changed));
     }
   }
 
@@ -119,12 +141,20 @@ class NandView implements DumpView {
     const { source, stride } = this.image;
     const end = Math.min(range.end, this.image.pageCount * this.pageSize);
     for (let start = alignDown(range.start, this.pageSize); start < end; start += this.pageSize)
-      yield { start, page: copyOf(source.read(this.fileOffset(start), stride)) };
+      yield { start, page: copyOf(this.order.fromStored(source.read(this.fileOffset(start), stride))) };
   }
 
   /** A boot loader's pages often have another ECC than the rest of the chip, so only these pages are asked. */
   private codecFor(range: Range): PageCodec {
-    const sample = new OobSample(this.image.layout, SAMPLED_PAGES);
+    const { source, layout } = this.image;
+    const start = this.fileOffset(alignDown(range.start, this.pageSize));
+    const pages = sliceSource(source, start, this.fileOffset(alignUp(range.end, this.pageSize)) - start);
+    const verified = this.nand && layoutOfPart(pages, this.nand);
+    // The bytes were found in the order of the dump's main layout, so only a layout with that order can write them.
+    const orderOf = ({ data, swap }: PageLayout): string => JSON.stringify([data, swap]);
+    if (verified && orderOf(verified) === orderOf(layout)) return new PageCodec(verified);
+    if (layout.data) return new PageCodec({ ...layout, foreignOob: true });
+    const sample = new OobSample({ pageSize: layout.pageSize, oobSize: layout.oobSize }, SAMPLED_PAGES);
     const sampled = {
       start: range.start,
       end: Math.min(range.end, range.start + SAMPLED_PAGES * this.pageSize),
@@ -133,6 +163,10 @@ class NandView implements DumpView {
       sample.add({ data: page.subarray(0, this.pageSize), oob: page.subarray(this.pageSize) });
     return new PageCodec(sample.detect({ bytes: [] }));
   }
+}
+
+export function knownNandView(source: ByteSource, nand: KnownNand): DumpView {
+  return new NandView(new PagedImage(source, nand.layout), true, nand);
 }
 
 /** A view for each page shape that was given, or of which the dump could hold whole blocks. */

@@ -14,6 +14,7 @@ import {
 import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { blockLengthOf } from '../chip/partition-contents.js';
+import { requireSureEcc } from '../nand/find-pages.js';
 import { isReadOnly } from '../open/detect.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { argumentsFor, rebuildOptions } from '../options.js';
@@ -35,9 +36,10 @@ function optionText(name: string, value: OptionValue, formats: Format[]): string
 /** Pages with another ECC than the device's are unreadable there, so the user has to choose what is written. */
 function requireChosenEcc(model: MountedImage, format: Format, given: FormatOptions): void {
   const writesOob = format.options.some(({ name }) => name === 'oobSize');
-  if (!writesOob || given.oobSize === 0 || given.dataEcc !== undefined) return;
+  if (!writesOob || given.oobSize === 0 || (given.ecc ?? given.dataEcc) !== undefined) return;
+  requireSureEcc(model.located.device);
   if (!hasUnverifiedEcc(model.volume.findings())) return;
-  const choices = '--data-ecc none leaves it to nandwrite, and --data-ecc hamming writes another ECC';
+  const choices = '--data-ecc none leaves it to nandwrite, and --ecc writes another ECC';
   throw new FlashfsError(
     'unsupported',
     `the --like image has an ECC that flashfs cannot write [ecc-unverified]; ${choices}`,
@@ -109,6 +111,8 @@ export function optionsLike(
     if (value === undefined || given[name] !== undefined) continue;
     const spec = format.options.find((each) => each.name === name);
     if (spec?.replacedBy?.some(isChanged)) continue;
+    // An image without OOB has no place for a code.
+    if (name === 'ecc' && given.oobSize === 0) continue;
     const text = optionText(name, value, [modelFormat, format]);
     if (!spec || (!isSameFamily && FAMILY_SPECIFIC.includes(name))) {
       if (value !== false) foreign.push(text);

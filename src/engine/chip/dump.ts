@@ -1,34 +1,28 @@
-import { pagesWithoutGaps } from '../../mtd/chip/block-gap.js';
-import { type PageShape, strideOf } from '../../mtd/chip/page-layout.js';
+import { PagedImage } from '../../mtd/chip/candidates.js';
+import { type PageLayout, type PageShape, strideOf } from '../../mtd/chip/page-layout.js';
 import type { ByteSource } from '../../mtd/store/source.js';
-import type { GeometryHints } from '../../vfs/contract/options.js';
-import type { Located } from '../open/detect.js';
+import type { Located, SearchOptions } from '../open/detect.js';
 
-/** A file's bytes, and the same without OOB. Tables, kernels and environments know only the latter. */
+/** A file's bytes, and its corrected data without OOB. Tables, kernels and environments know only the latter. */
 export class Dump {
   readonly source: ByteSource;
   readonly data: ByteSource;
-  readonly pages?: PageShape;
+  readonly pages?: PageLayout;
+  private readonly paged?: PagedImage;
 
-  constructor(source: ByteSource, pages?: PageShape) {
+  constructor(source: ByteSource, pages?: PageLayout) {
     this.source = source;
     this.pages = pages;
-    // Each page counts as a block of its own, whose OOB is the gap.
-    const layout = pages && { ...pages, oobSize: 0, pagesPerBlock: 1, blockGap: pages.oobSize };
-    this.data = layout ? pagesWithoutGaps(source, layout) : source;
+    this.paged = pages && new PagedImage(source, pages);
+    this.data = this.paged?.dataView() ?? source;
   }
 
   fileOffset(dataOffset: number): number {
-    if (!this.pages) return Math.min(this.source.size, dataOffset);
-    const { pageSize, oobSize } = this.pages;
-    return Math.min(this.source.size, dataOffset + Math.floor(dataOffset / pageSize) * oobSize);
+    return Math.min(this.source.size, this.paged?.fileOffset(dataOffset) ?? dataOffset);
   }
 
   dataOffset(fileOffset: number): number {
-    if (!this.pages) return fileOffset;
-    const { pageSize } = this.pages;
-    const stride = strideOf(this.pages);
-    return Math.floor(fileOffset / stride) * pageSize + Math.min(fileOffset % stride, pageSize);
+    return this.paged?.dataBefore(fileOffset) ?? fileOffset;
   }
 
   /** A span of data bytes, as a span of the file. */
@@ -59,19 +53,23 @@ export function gapsBetween(spans: readonly Span[], whole: Span): Span[] {
 }
 
 /**
- * The pages of a dump with OOB, as the user or a file system in it tells them. A firmware file may hold an image with
- * OOB among parts that have none. It is then not a whole number of pages, or the image is out of step with them.
+ * The pages of a dump with OOB, as its codes, the user or a file system in it tells them. A firmware file may hold an
+ * image with OOB among parts that have none. It is then not a whole number of pages, or the image is out of step with them.
  */
-export function pageShapeOf(
+export function pagesOf(
   source: ByteSource,
   fileSystems: readonly Located[],
-  { pageSize, oobSize }: GeometryHints,
-): PageShape | undefined {
+  { pageSize, oobSize, nand }: SearchOptions,
+): PageLayout | undefined {
   const fits = (shape: PageShape, offset: number): boolean =>
     shape.oobSize > 0 && source.size % strideOf(shape) === 0 && offset % strideOf(shape) === 0;
+  const mayBeCutShort = fileSystems.length === 0 || nand?.isGiven;
+  if (nand?.phase === 0 && (fits(nand.layout, 0) || mayBeCutShort)) return nand.layout;
   for (const { device, offset } of fileSystems) {
-    if (device.kind === 'nand' && !device.blockGap && fits(device, offset))
-      return { pageSize: device.pageSize, oobSize: device.oobSize };
+    if (device.kind !== 'nand' || device.blockGap || !fits(device, offset)) continue;
+    // The controller orders all pages alike, but a code that only this file system shows may be its own.
+    const { data, swap, bitOrder } = device;
+    return { pageSize: device.pageSize, oobSize: device.oobSize, ...(data && { data, swap, bitOrder }) };
   }
   const given = pageSize && oobSize ? { pageSize, oobSize } : undefined;
   return given && fits(given, 0) ? given : undefined;

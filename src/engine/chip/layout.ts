@@ -1,8 +1,9 @@
 // What a survey of a whole chip yields. Offsets and sizes count the bytes of the file, OOB included.
 import type { Range } from '../../base/numbers.js';
-import type { PageShape } from '../../mtd/chip/page-layout.js';
+import type { PageLayout } from '../../mtd/chip/page-layout.js';
 import type { Extent, PartitionTable } from '../../mtd/partition/table.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import type { KnownNand } from '../../vfs/contract/format.js';
 import type { Located } from '../open/detect.js';
 
 /** Something recognised in a dump: a file system, a kernel, an environment. */
@@ -43,7 +44,9 @@ export interface ChipLayout {
   /** The table that the rows follow, in data bytes. */
   table?: PartitionTable;
   /** Set if the dump has OOB bytes. */
-  pages?: PageShape;
+  pages?: PageLayout;
+  /** Set as well if codes show the layout of the pages, or the user gave it. */
+  nand?: KnownNand;
   /** Tables that were passed over, and doubts about the chosen one. Offsets count from the start of the file. */
   findings: Finding[];
 }

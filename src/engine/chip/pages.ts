@@ -1,5 +1,6 @@
 // The NAND pages of a chip's partitions. A file system knows its own; for any other partition they are sampled.
 import { concat, ERASED, isFilled } from '../../base/bytes.js';
+import { alignDown } from '../../base/numbers.js';
 import { NandFlash, type NandGeometry } from '../../mtd/chip/nand.js';
 import { OobSample } from '../../mtd/chip/oob-sample.js';
 import {
@@ -13,6 +14,7 @@ import {
 import { extentSource } from '../../mtd/partition/extents.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
+import { layoutOfPart } from '../nand/find-pages.js';
 import { isOnFlash, type Located } from '../open/detect.js';
 import { endOf, type Span } from './dump.js';
 import type { ChipLayout, ChipRow } from './layout.js';
@@ -45,9 +47,19 @@ export function nandAmong(fileSystems: readonly Located[]): NandGeometry | undef
 
 /** A boot loader's pages often have another ECC than the rest, so the rest is asked only if the row is blank. */
 export function pageLayoutOf(source: ByteSource, layout: ChipLayout, row: ChipRow): PageLayout | undefined {
-  const { pages, rows } = layout;
+  const { pages, nand, rows } = layout;
   if (!pages) return undefined;
-  const own = nandAmong(row.fileSystems) ?? sampleLayout(sliceSource(source, row.offset, row.size), pages);
+  const ofFileSystem = nandAmong(row.fileSystems);
+  if (ofFileSystem) return ofFileSystem;
+  const start = alignDown(row.offset, strideOf(pages));
+  const part = sliceSource(source, start, endOf(row) - start);
+  const verified = nand && layoutOfPart(part, nand);
+  if (verified) return verified;
+  // Sampling takes the data to come first.
+  if (pages.data) return nand?.layout ?? nandAmong(rows.flatMap(({ fileSystems }) => fileSystems));
+  const own = sampleLayout(part, pages);
+  // Pages with other bytes where the chip has its codes may well be damaged, so they are left to fail its ECC.
+  if (nand && (!own || own.foreignOob)) return nand.layout;
   if (own) return own;
   const other = nandAmong(rows.flatMap(({ fileSystems }) => fileSystems)) ?? sampleLayout(source, pages);
   // A neighbour may keep its tags in the place of the mark, but in a blank row that can only be a mark.
@@ -92,7 +104,7 @@ function nandData(source: ByteSource, span: Span, geometry: NandGeometry): Flash
   const badPages = new Set<number>();
   const readPage = (page: number): Uint8Array =>
     flash.read(page * pageSize, pageSize, (_, state) => {
-      if (state === 'uncorrectable') badPages.add(page * stride);
+      if (state !== 'corrected') badPages.add(page * stride);
     });
   const read = (offset: number, length: number): Uint8Array => {
     const pages = goodPages.slice(Math.floor(offset / pageSize), Math.ceil((offset + length) / pageSize));

@@ -3,6 +3,7 @@ import type { Extent } from '../../mtd/partition/table.js';
 import { sliceSource } from '../../mtd/store/source.js';
 import { nameOf } from '../foreign/verdict.js';
 import { Image } from '../image.js';
+import { describeNand, type NandInfo } from '../nand/report.js';
 import type { OpenOptions } from '../open/detect.js';
 import type { ImageFile, Input } from '../open/image-file.js';
 import { closeDevices, mountLocated, openWatched } from '../open/mounted-image.js';
@@ -35,8 +36,10 @@ export interface PartitionInfo {
 export interface Partitions {
   /** In order. Those without `within` cover the file. */
   partitions: PartitionInfo[];
-  /** Tables that were passed over, and damage to the one in use. */
+  /** Tables that were passed over, and damage to the one in use, or to NAND pages outside file systems. */
   findings: Finding[];
+  /** Only for a NAND dump with OOB. */
+  nand?: NandInfo;
 }
 
 export function publishRow({ source: bytes }: ImageFile, row: ChipRow): PartitionInfo {
@@ -55,12 +58,14 @@ export function publishRow({ source: bytes }: ImageFile, row: ChipRow): Partitio
   return content === undefined ? published : { ...published, content };
 }
 
-function publishLayout(file: ImageFile, { rows, findings }: ChipLayout): Partitions {
-  const partitions = rows.flatMap((row) => [
+function publishLayout(file: ImageFile, layout: ChipLayout, eraseSize?: number): Partitions {
+  const partitions = layout.rows.flatMap((row) => [
     publishRow(file, row),
     ...(row.logical ?? []).map((logical) => ({ ...publishRow(file, logical), within: row.number })),
   ]);
-  return { partitions, findings: findings.map((finding) => publishFinding(finding)) };
+  const pages = describeNand(file.source, layout, eraseSize);
+  const findings = [...layout.findings, ...(pages?.findings ?? [])].map((finding) => publishFinding(finding));
+  return { partitions, findings, ...(pages && { nand: pages.nand }) };
 }
 
 export async function partitionsIn(
@@ -70,10 +75,7 @@ export async function partitionsIn(
 ): Promise<Partitions> {
   const file = await openWatched(platform, input, options.onProgress, options);
   try {
-    return publishLayout(
-      file,
-      platform.interruptible(() => surveyChip(file, options)),
-    );
+    return platform.interruptible(() => publishLayout(file, surveyChip(file, options), options.eraseSize));
   } finally {
     file.close();
   }
@@ -81,14 +83,16 @@ export async function partitionsIn(
 
 interface Description {
   partitions: PartitionInfo[];
+  nand?: NandInfo;
   tableFindings: Finding[];
   fileSystems: ImageInfo[];
   /** What opening the file systems has met. */
   findings: Finding[];
 }
 
-/** One kernel, or one foreign file system, is no chip. It is named in the error. */
-function isChip({ table, rows }: ChipLayout): boolean {
+/** One kernel, or one foreign file system, is no chip, unless it is in NAND pages. It is named in the error. */
+function isChip({ table, rows, pages }: ChipLayout): boolean {
+  if (pages) return true;
   return (
     table !== undefined || (rows.length > 1 && rows.some((row) => row.contents.length > 0 && row.offset > 0))
   );
@@ -107,8 +111,9 @@ export async function describeImage(
     const asksForOne = [options.type, options.offset, options.length].some((value) => value !== undefined);
     if (selection.fileSystems.length === 0 && (asksForOne || !isChip(layout)))
       throw nothingFound(file.source, file.name, options, selection);
-    const { partitions, findings: tableFindings } = publishLayout(file, layout);
-    const description: Description = { partitions, tableFindings, fileSystems: [], findings: [] };
+    const published = platform.interruptible(() => publishLayout(file, layout, options.eraseSize));
+    const { partitions, nand, findings: tableFindings } = published;
+    const description: Description = { partitions, nand, tableFindings, fileSystems: [], findings: [] };
     for (const located of selection.fileSystems) {
       const mounted = await mountLocated(platform, file, located, options);
       try {

@@ -14,6 +14,7 @@ import { type PartitionTable, type TableEntry, withoutRepeats } from '../../mtd/
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import { signatureOf } from '../foreign/signature.js';
+import { scanWithNand } from '../nand/find-pages.js';
 import {
   findAt,
   isOnFlash,
@@ -34,7 +35,7 @@ import {
 } from './choose-table.js';
 import { contentOf, contentsAround } from './contents.js';
 import { disputedIn } from './disputed.js';
-import { Dump, endOf, gapsBetween, pageShapeOf, type Span } from './dump.js';
+import { Dump, endOf, gapsBetween, pagesOf, type Span } from './dump.js';
 import { inferRows, plainRow, plainType } from './inferred-rows.js';
 import type { ChipLayout, ChipRow, Content } from './layout.js';
 import { diskContents, flashContents } from './partition-contents.js';
@@ -112,8 +113,8 @@ function givenChoice(
 }
 
 function searchOptionsOf(options: OpenOptions<unknown>): SearchOptions {
-  const { endian, eraseSize, pageSize, oobSize, tagsOffset, inbandTags } = options;
-  return { endian, eraseSize, pageSize, oobSize, tagsOffset, inbandTags };
+  const { endian, eraseSize, pageSize, oobSize, ecc, tagsOffset, inbandTags } = options;
+  return { endian, eraseSize, pageSize, oobSize, ecc, tagsOffset, inbandTags };
 }
 
 /** Undefined unless the file starts with the table of a disk. This reads only a few sectors. */
@@ -126,19 +127,19 @@ export function outlineDisk(
   return table && { dump: new Dump(source), options: searchOptionsOf(options), table, rivals: [], findings };
 }
 
-export function outlineChip(source: ByteSource, given: OpenOptions<unknown>): Outline {
+export function outlineChip(source: ByteSource, given: OpenOptions<unknown> & SearchOptions): Outline {
   const findings: Finding[] = [];
   const disk = outlineDisk(source, given, findings);
   if (disk) return disk;
   const { mtdparts } = given;
-  const options = searchOptionsOf(given);
   // A table that is too large even for the file with its OOB is refused before the file is searched.
   if (mtdparts !== undefined) {
     const flaws = parseGivenTable(mtdparts, source.size).map((table) => flawOf(table, source.size));
     if (flaws.every(Boolean)) throw new FlashfsError('invalid', `--mtdparts does not fit: ${flaws[0]}`);
   }
-  const fileSystems = scanFileSystems(source, options);
-  const dump = new Dump(source, pageShapeOf(source, fileSystems, options));
+  const { fileSystems, nand } = scanWithNand(source, { ...searchOptionsOf(given), nand: given.nand });
+  const options = { ...searchOptionsOf(given), nand };
+  const dump = new Dump(source, pagesOf(source, fileSystems, options));
   const contents = contentsAround(dump, wholeOf(source), fileSystems);
   const choice =
     mtdparts === undefined
@@ -247,7 +248,13 @@ export function layoutOf(outline: Outline): ChipLayout {
   }
   rows.sort((a, b) => a.offset - b.offset);
   if (!table) for (const [number, row] of rows.entries()) row.number = number;
-  return { rows, table, pages: dump.pages, findings: outline.findings };
+  return {
+    rows,
+    table,
+    pages: dump.pages,
+    nand: dump.pages && outline.options.nand,
+    findings: outline.findings,
+  };
 }
 
 /**

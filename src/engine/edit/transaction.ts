@@ -13,6 +13,7 @@ import type { Report } from '../../vfs/contract/finding.js';
 import { mountOn, requireKnownEnd } from '../../vfs/contract/format.js';
 import type { GeometryHints } from '../../vfs/contract/options.js';
 import type { Volume } from '../../vfs/contract/volume.js';
+import { requireSureEcc } from '../nand/find-pages.js';
 import type { OpenOptions } from '../open/detect.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
 import { settingsIn } from '../open/mount-options.js';
@@ -106,6 +107,7 @@ export async function transactOn<T>(
     let context: EditContext | undefined;
     const begin = (): EditContext => {
       requireKnownEnd(located);
+      requireSureEcc(located.device);
       const now = (): number => epoch ?? Math.floor(Date.now() / 1000);
       const report: Report = (finding) => options.onFinding?.(publishFinding(finding, located));
       const settings = settingsIn(options, 'write', 'unmount');

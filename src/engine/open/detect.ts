@@ -1,9 +1,10 @@
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { alignDown, hex, MIB, type Range } from '../../base/numbers.js';
+import { strideOf } from '../../mtd/chip/page-layout.js';
 import type { Extent } from '../../mtd/partition/table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
-import type { Format, Found, Search } from '../../vfs/contract/format.js';
+import type { Format, Found, KnownNand, Search } from '../../vfs/contract/format.js';
 import { flagOf, type GeometryHints, HINT_OPTIONS } from '../../vfs/contract/options.js';
 import { enclosureEnd } from '../foreign/enclosure.js';
 import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
@@ -51,7 +52,7 @@ export interface Located extends Found {
 }
 
 /** What narrows a search. */
-export type SearchOptions = GeometryHints & Pick<OpenOptions, 'type'>;
+export type SearchOptions = GeometryHints & Pick<OpenOptions, 'type'> & Pick<Search, 'nand'>;
 
 /** Whether it lies on raw flash, where a file system stores no size. */
 export const isOnFlash = (located: Located): boolean =>
@@ -78,6 +79,19 @@ const MAX_FILE_SYSTEMS = 64;
 
 const isKnownContent = (source: ByteSource): boolean => signatureOf(source) !== undefined;
 
+/** The same, for a source that begins `start` bytes into the file. */
+function nandFrom(nand: KnownNand, start: number): KnownNand {
+  const stride = strideOf(nand.layout);
+  const moved = (offsets: number[]): number[] => offsets.map((offset) => offset - start);
+  return {
+    ...nand,
+    phase: (nand.phase + stride - (start % stride)) % stride,
+    pages: moved(nand.pages),
+    others: nand.others.map((other) => ({ ...other, pages: moved(other.pages) })),
+    unexplained: moved(nand.unexplained),
+  };
+}
+
 /**
  * The file system that starts first at or after `start`. Each format searches in turn, and only up to the best place
  * so far. At the same place the earlier format in the registry wins, unless its signs are doubtful and a later one's
@@ -92,9 +106,11 @@ function findFirst(
 ): Located | undefined {
   const formats = options.type === undefined ? FORMATS : [formatNamed(options.type)];
   const rest = sliceSource(source, start);
+  const { nand: ofFile, ...hints } = options;
+  const nand = ofFile && nandFrom(ofFile, start);
   let first: Located | undefined;
   for (const limit of limits) {
-    let search: Search = { ...terms, hints: options, before: limit, isKnownContent };
+    let search: Search = { ...terms, hints, nand, before: limit, isKnownContent };
     for (const format of formats) {
       const found = search.before > 0 ? format.find(rest, search) : undefined;
       if (!found || (found.isDoubtful && start + found.offset === first?.offset)) continue;

@@ -13,6 +13,7 @@ import { tryMounted } from '../chip/partition-contents.js';
 import { doubtAboutName } from '../chip/rival-tables.js';
 import { layoutOf, listedRowOf, type Outline, outlineChip, outlineDisk } from '../chip/survey.js';
 import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
+import { findNand } from '../nand/find-pages.js';
 import { locateMerged } from '../openwrt/pair.js';
 import { formatNamed } from '../registry.js';
 import {
@@ -22,11 +23,12 @@ import {
   type Located,
   type OpenOptions,
   requireValidSelection,
+  type SearchOptions,
   scanFileSystems,
   unrecognized,
 } from './detect.js';
 
-type Options = OpenOptions<unknown>;
+type Options = OpenOptions<unknown> & SearchOptions;
 
 /** The file systems that the options allow, and the rows that they lie in, as far as those were needed. */
 export interface Selection {
@@ -81,7 +83,8 @@ function chipGeometry({ contents = [], dump }: Outline): Options {
   for (const { located } of contents)
     if (located && isOnFlash(located)) sizes.add(tryMounted(dump.source, located, provenEraseSize));
   sizes.delete(undefined);
-  return { ...dump.pages, eraseSize: sizes.size === 1 ? [...sizes][0] : undefined };
+  const { pageSize, oobSize } = dump.pages ?? {};
+  return { pageSize, oobSize, eraseSize: sizes.size === 1 ? [...sizes][0] : undefined };
 }
 
 /** The file system that starts at `start` and ends at `end` at the latest. */
@@ -187,8 +190,10 @@ function selectAnywhere(source: ByteSource, options: Options): Selection {
 }
 
 /** All that the options allow, which may be none. One file system that is stored inside another does not count. */
-export function select(source: ByteSource, name: string, options: Options): Selection {
-  requireValidSelection(options);
+export function select(source: ByteSource, name: string, given: Options): Selection {
+  requireValidSelection(given);
+  const isUnsettled = given.ecc !== undefined && !given.nand;
+  const options = isUnsettled ? { ...given, nand: findNand(source, given) } : given;
   if (options.overlay) {
     const merged = locateMerged(source, name, options, (part, each) => select(part, name, each));
     return { fileSystems: [merged], rows: [] };

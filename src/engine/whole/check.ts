@@ -7,6 +7,9 @@ import type { ByteSource } from '../../mtd/store/source.js';
 import { endOf } from '../chip/dump.js';
 import type { ChipRow, Content } from '../chip/layout.js';
 import { Image } from '../image.js';
+import { type FlipMap, joinFlips, mapFlips } from '../nand/flips.js';
+import { findingsOfPages } from '../nand/report.js';
+import { spansBesideFileSystems } from '../nand/spans.js';
 import type { Located } from '../open/detect.js';
 import { type Finding, publishFinding } from '../reports.js';
 import {
@@ -25,7 +28,7 @@ import {
 export interface PartitionCheck {
   partition: PartitionLabel;
   offset: number;
-  /** A format's name, or `uboot-env`, `uimage`, `fit` or `partition-table`. Null if it could not be checked. */
+  /** A format's name, or `uboot-env`, `uimage`, `fit`, `nand` or `partition-table`. Null if it could not be checked. */
   format: string | null;
   findings: Finding[];
 }
@@ -97,12 +100,30 @@ function withoutRepeats(checks: PartitionCheck[]): PartitionCheck[] {
   });
 }
 
+/** The NAND pages of a row that lie outside its file systems, each of which checks its own. */
+export function checkPagesOf(chip: SurveyedChip, row: ChipRow): { flips?: FlipMap; findings: Finding[] } {
+  const { source } = chip.file;
+  const spans = spansBesideFileSystems(source, chip.layout, row, chip.options.eraseSize);
+  const maps = spans.map((span) => mapFlips(source, span));
+  const findings = findingsOfPages(spans, maps).map((finding) => publishFinding(finding));
+  return { flips: joinFlips(maps), findings: inPartition(findings, labelOf(chip, row)) };
+}
+
 function checkTable(chip: SurveyedChip): PartitionCheck[] {
   const { table, findings } = chip.layout;
   const published = [...ownWrapperFindings(chip), ...findings.map((finding) => publishFinding(finding))];
   const hasOwnChecksum = table?.source === 'gpt' || table?.source === 'super';
   if (!hasOwnChecksum && published.length === 0) return [];
   return [{ partition: null, offset: 0, format: 'partition-table', findings: inPartition(published, null) }];
+}
+
+/** Sound pages say nothing of the files in them, so a NAND dump with nothing else to check must not pass as clean. */
+function onlyPagesChecked({ layout, rows }: SurveyedChip): PartitionCheck[] {
+  const contents = rows.flatMap((row) => row.contents);
+  if (!layout.nand || contents.some((content) => content.located || hasChecksum(content))) return [];
+  const message = 'only the NAND pages were checked, as they hold no file system that flashfs reads';
+  const finding = publishFinding({ code: 'unchecked', severity: 'error', message });
+  return [{ partition: null, offset: 0, format: null, findings: inPartition([finding], null) }];
 }
 
 /**
@@ -117,6 +138,9 @@ export async function checkChip(chip: SurveyedChip, check: CheckFileSystem): Pro
     );
     for (const content of contents.toReversed())
       checks.unshift(await checkContent(chip, row, content, check));
+    const { findings } = checkPagesOf(chip, row);
+    if (findings.length > 0)
+      checks.unshift({ partition: labelOf(chip, row), offset: row.offset, format: 'nand', findings });
   }
-  return withoutRepeats([...checkTable(chip), ...checks]);
+  return withoutRepeats([...checkTable(chip), ...checks, ...onlyPagesChecked(chip)]);
 }

@@ -3,14 +3,16 @@ import { hasCode } from '../../base/errors.js';
 import { type PartitionInfo, publishRow } from '../chip/report.js';
 import { Image } from '../image.js';
 import type { BlockMap } from '../map.js';
+import type { FlipMap } from '../nand/flips.js';
 import type { OpenOptions } from '../open/detect.js';
 import type { Input } from '../open/image-file.js';
 import { mountChosen, openWatched } from '../open/mounted-image.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
-import { checkChip, checkFileSystem, type PartitionCheck } from './check.js';
+import { checkChip, checkFileSystem, checkPagesOf, type PartitionCheck } from './check.js';
 import { type ExtractAllOptions, type ExtractedChip, extractChip } from './extract.js';
 import {
+  asksForOne,
   failureOf,
   hasChecksum,
   inPartition,
@@ -22,8 +24,8 @@ import {
 } from './surveyed.js';
 
 export interface ChipMap {
-  /** Each with a map for every file system in it that has one. */
-  partitions: (PartitionInfo & { maps: BlockMap[] })[];
+  /** Each with a map for every file system in it that has one, and the flipped bits of its other NAND pages. */
+  partitions: (PartitionInfo & { maps: BlockMap[]; flips?: FlipMap })[];
   /** What drawing them has met. */
   findings: Finding[];
 }
@@ -60,7 +62,9 @@ export class Chip {
             findings.push(inPartition([failureOf(error, 'unchecked', located.offset)], labelOf(chip, row)));
         }
       }
-      partitions.push({ ...publishRow(chip.file, row), maps });
+      const pages = checkPagesOf(chip, row);
+      findings.push(pages.findings);
+      partitions.push({ ...publishRow(chip.file, row), maps, ...(pages.flips && { flips: pages.flips }) });
     }
     return { partitions, findings: findings.flat() };
   }
@@ -92,7 +96,8 @@ export async function openWholeChip(
 
 /**
  * What a command means by an image: the whole chip, unless the file is one file system or the options choose one.
- * A chosen partition that holds only a kernel or an environment gives a chip of that one row.
+ * A chosen partition that holds only a kernel or an environment gives a chip of that one row. A NAND dump with no
+ * file system that we read is a chip too, since its pages can be checked.
  */
 export async function openChipOrImage(
   platform: Platform,
@@ -109,6 +114,8 @@ export async function openChipOrImage(
       options.type === undefined &&
       fileSystems.length === 0 &&
       rows[0].contents.some(hasChecksum);
+    if (fileSystems.length === 0 && selection.layout?.nand && !asksForOne(options))
+      return new Chip(surveyed(platform, file, options, selection));
     if (!isBootData) return new Image(await mountChosen(platform, file, options, selection));
     const whole = surveyed(platform, file, options, {});
     return new Chip({ ...whole, rows: whole.rows.filter(({ offset }) => offset === rows[0].offset) });

@@ -23,6 +23,7 @@ export const jffs2: Format = {
     OPTIONS.nand,
     OPTIONS.pageSize,
     OPTIONS.oobSize,
+    OPTIONS.ecc,
     OPTIONS.dataEcc,
     OPTIONS.dataEccOffset,
     OPTIONS.badBlocks,

@@ -22,6 +22,7 @@ const GEOMETRY_OPTIONS = [
   OPTIONS.nand,
   OPTIONS.pageSize,
   OPTIONS.oobSize,
+  OPTIONS.ecc,
   OPTIONS.tagsOffset,
   OPTIONS.badBlocks,
 ];

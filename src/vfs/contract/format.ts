@@ -2,6 +2,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { hex, type Range } from '../../base/numbers.js';
 import type { Batcher } from '../../codecs/compression/batch.js';
 import type { Codec } from '../../codecs/compression/codec.js';
+import type { NandDetection } from '../../mtd/chip/detect/detect.js';
 import { attachDevice, type Device, type GeometryOf } from '../../mtd/chip/device.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { Medium } from '../../mtd/store/medium.js';
@@ -40,9 +41,17 @@ export interface Format {
   build?(tree: TreeNode, options: FormatOptions, context: BuildContext): Build;
 }
 
+/** The page layout of a NAND dump, as its codes show it or as the user gave it. */
+export interface KnownNand extends NandDetection {
+  /** It came from `--ecc`, so no other layout is to be tried. */
+  isGiven?: boolean;
+}
+
 /** One search of one source. A plugin may remember what it has worked out for it. */
 export interface Search {
   hints: GeometryHints;
+  /** Absent if no code in the file verifies. Its offsets count from the start of the source, and may be negative. */
+  nand?: KnownNand;
   /** Only a file system that starts before this offset counts. */
   before: number;
   /** The user named this format, so weak signs are enough. */

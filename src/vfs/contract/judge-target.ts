@@ -6,11 +6,9 @@ import { blocksIn, flagOf, type GeometryHints, HINT_OPTIONS } from './options.js
 import { type Chip, misfit, TARGET_OPTIONS, type Target } from './target.js';
 import type { Geometry, Volume, VolumeInfo } from './volume.js';
 
-function compareGeometry(
-  geometry: Geometry,
-  target: Target,
-  names: readonly (keyof GeometryHints)[],
-): Finding[] {
+type Compared = keyof GeometryHints & keyof Geometry;
+
+function compareGeometry(geometry: Geometry, target: Target, names: readonly Compared[]): Finding[] {
   return names.flatMap((name) => {
     const own = geometry[name];
     const wanted = target[name];
@@ -84,7 +82,7 @@ export function judgeTarget(volume: Volume, target: Target): Finding[] {
     blockCount: target.size === undefined ? undefined : blocksIn(target.size, eraseSize),
   };
   const { findings, reserve, judgesEraseSize } = volume.fit(chip);
-  const names: (keyof GeometryHints)[] = ['endian', 'tagsOffset', 'inbandTags'];
+  const names: Compared[] = ['endian', 'tagsOffset', 'inbandTags'];
   if (!judgesEraseSize && info.geometrySources.eraseSize !== 'assumed') names.push('eraseSize');
   // Without OOB bytes or tags, an image can be written in pages of any size.
   if (geometry.oobSize) names.push('oobSize');

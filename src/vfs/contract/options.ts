@@ -1,6 +1,7 @@
 import type { Endian } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { formatSize, sizeArgument } from '../../base/numbers.js';
+import type { EccChoice } from '../../mtd/chip/ecc-choice.js';
 
 export type OptionValue = string | number | boolean | readonly string[] | readonly number[];
 export type OptionValues = Record<string, OptionValue | undefined>;
@@ -10,7 +11,7 @@ export interface OptionSpec {
   /** In camel case; the flag is the same in kebab case. */
   name: string;
   /** An `image` is a further device, which the plugin is handed as a disk. */
-  kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers' | 'image';
+  kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers' | 'image' | 'ecc';
   help: string;
   choices?: readonly string[];
   /** When a mount option takes effect: in recovery, in each change, or on closing the editor. An `image` has none. */
@@ -30,6 +31,8 @@ export interface GeometryHints {
   eraseSize?: number;
   pageSize?: number;
   oobSize?: number;
+  /** How NAND pages are laid out and protected: a scheme's name or a description. With Node, also a JSON file's path. */
+  ecc?: EccChoice;
   /** Where tags start in the OOB, for formats that keep them there. */
   tagsOffset?: number;
   inbandTags?: boolean;
@@ -61,19 +64,26 @@ export const OPTIONS = {
   eraseSize: { name: 'eraseSize', kind: 'size', help: 'data bytes in an erase block' },
   pageSize: { name: 'pageSize', kind: 'size', help: 'data bytes in a NAND page' },
   oobSize: { name: 'oobSize', kind: 'size', help: 'OOB bytes after each page in the image' },
-  tagsOffset: { name: 'tagsOffset', kind: 'size', help: 'where tags start in the OOB' },
+  ecc: {
+    name: 'ecc',
+    kind: 'ecc',
+    help: "the NAND controller's scheme, such as bch8 or gpmi, or a JSON file that describes a page",
+    replacedBy: ['dataEcc', 'dataEccOffset'],
+  },
+  tagsOffset: { name: 'tagsOffset', kind: 'size', help: 'where tags start in the OOB', replacedBy: ['ecc'] },
   inbandTags: { name: 'inbandTags', kind: 'flag', help: 'tags are in the page, not the OOB' },
   dataEcc: {
     name: 'dataEcc',
     kind: 'text',
     help: "the data's ECC in the OOB",
     choices: ['none', 'hamming', 'smartmedia'],
+    replacedBy: ['ecc'],
   },
   dataEccOffset: {
     name: 'dataEccOffset',
     kind: 'size',
     help: 'where that starts, if not where Linux puts it',
-    replacedBy: ['pageSize', 'oobSize'],
+    replacedBy: ['pageSize', 'oobSize', 'ecc'],
   },
   nand: { name: 'nand', kind: 'flag', help: 'build for NAND flash' },
   compression: { name: 'compression', kind: 'words', help: 'compressors to try, in order, or none' },
@@ -95,12 +105,22 @@ export const HINT_OPTIONS: readonly OptionSpec[] = [
   OPTIONS.eraseSize,
   OPTIONS.pageSize,
   OPTIONS.oobSize,
+  OPTIONS.ecc,
   OPTIONS.tagsOffset,
   OPTIONS.inbandTags,
 ];
 
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+export function requireOneEccOption(options: {
+  ecc?: unknown;
+  dataEcc?: unknown;
+  dataEccOffset?: unknown;
+}): void {
+  if (options.ecc !== undefined && (options.dataEcc ?? options.dataEccOffset) !== undefined)
+    throw new FlashfsError('usage', '--ecc does not go with --data-ecc or --data-ecc-offset');
 }
 
 /** How many erase blocks `--size` stands for. */

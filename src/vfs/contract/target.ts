@@ -3,7 +3,7 @@ import type { Finding } from './finding.js';
 import { type GeometryHints, OPTIONS, type OptionSpec } from './options.js';
 
 /** The flash that an image is meant for. What is left out is taken to be as the image has it. */
-export interface Target extends GeometryHints {
+export interface Target extends Omit<GeometryHints, 'ecc'> {
   /** The partition's size in data bytes. */
   size?: number;
   /** Implied by a page size, an OOB size or bad blocks. An erase size without any of them means NOR. */

@@ -19,6 +19,8 @@ export interface MapData {
   blocks: number[][];
   areas: Item[];
   findings: Item[];
+  /** The blocks with flipped bits, worst first, after one item for all of them. Absent unless NAND pages have a code. */
+  flips?: Item[];
   /** Largest first. */
   files: Item[];
 }

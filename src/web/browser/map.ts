@@ -150,4 +150,5 @@ element('age').onchange = draw;
 addEventListener('resize', draw);
 matchMedia('(prefers-color-scheme: dark)').addEventListener('change', draw);
 for (const list of ['areas', 'findings', 'files'] as const) showList(list, data[list]);
+if (data.flips) showList('flips', data.flips);
 draw();

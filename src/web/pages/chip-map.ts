@@ -2,6 +2,7 @@
 import { escapeControls, fromTextOrHex, printable } from '../../base/names.js';
 import { hex, KIB, type Range } from '../../base/numbers.js';
 import type { BlockMap, ChipMap, Finding } from '../../engine/exports.js';
+import { joinFlips } from '../../engine/nand/flips.js';
 import { mapPage } from './map.js';
 
 /** What has no map of its own is drawn in cells of at least this size, and in no more than `MOST_CELLS` of them. */
@@ -55,6 +56,10 @@ export function chipMapPage(
     }
     whole.areas.push({ name: `${label} (${partition.type})`, blocks: [{ start, end: whole.blocks.length }] });
   }
+  const flips = partitions.flatMap((partition) =>
+    [partition, ...partition.maps].flatMap((each) => each.flips ?? []),
+  );
+  whole.flips = joinFlips(flips);
   whole.files.sort((a, b) => b.size - a.size);
   return mapPage(title, whole, findings, script, offsets);
 }

@@ -1,6 +1,6 @@
 import { fromTextOrHex, printable } from '../../base/names.js';
-import { formatSize, plural, type Range, sum } from '../../base/numbers.js';
-import type { BlockMap, Finding } from '../../engine/exports.js';
+import { formatSize, hex, plural, type Range, sum } from '../../base/numbers.js';
+import type { BlockMap, Finding, FlipMap } from '../../engine/exports.js';
 import type { Item, MapData } from '../browser/data.js';
 import { escapeHtml, page, swatch } from './page.js';
 
@@ -15,6 +15,31 @@ function findingItem(
   return { name: subject + message, detail: severity, ranges: block === undefined ? [] : [block, block + 1] };
 }
 
+/** Choosing the first item lights all the blocks, which shows at a glance whether they lie together. */
+function flipItems({ blocks, strength, stride }: FlipMap, blockAt: (offset: number) => number): Item[] {
+  const items = blocks
+    .toSorted((a, b) => b.uncorrectablePages - a.uncorrectablePages || b.correctedBits - a.correctedBits)
+    .map(({ offset, correctedBits, worstStep, uncorrectablePages }) => ({
+      name: `${hex(offset)}: ${plural(correctedBits, 'bit')}, up to ${worstStep} of ${strength} in one code`,
+      detail: uncorrectablePages > 0 ? `${plural(uncorrectablePages, 'page')} lost` : '',
+      ranges: [blockAt(offset), blockAt(offset + stride - 1) + 1],
+    }));
+  const all = {
+    name: 'All of them',
+    detail: plural(items.length, 'block'),
+    ranges: items.flatMap(({ ranges }) => ranges),
+  };
+  return items.length > 1 ? [all, ...items] : items;
+}
+
+function flipsSection({ correctedBits, uncorrectablePages, byDataLine }: FlipMap): string {
+  const totals = `${plural(correctedBits, 'bit')} corrected, ${plural(uncorrectablePages, 'page')} beyond correction`;
+  return `<h2>Flipped bits</h2>
+<p class="faint">${totals}. By data line, 0 to 7: ${byDataLine.join(' ')}</p>
+<ul id="flips"></ul>
+`;
+}
+
 /** `script` is `browser/map.ts`, compiled. `offsets` say where each block lies, if they are not evenly spaced. */
 export function mapPage(
   title: string,
@@ -23,7 +48,7 @@ export function mapPage(
   script: string,
   offsets?: number[],
 ): string {
-  const { format, offset, unit, stride, blocks, areas, files } = map;
+  const { format, offset, unit, stride, blocks, areas, files, flips } = map;
   const states = [...new Set(blocks.map(({ state }) => state))];
   const blockAt = (at: number): number =>
     offsets ? offsets.findLastIndex((start) => start <= at) : Math.floor((at - offset) / stride);
@@ -49,6 +74,7 @@ export function mapPage(
       ranges: flat(ranges),
     })),
     findings: findings.map((finding) => findingItem(finding, blockAt)),
+    flips: flips && flipItems(flips, blockAt),
     files: files.map((file) => ({
       name: printable(fromTextOrHex(file.path, file.pathHex)),
       detail: formatSize(file.size),
@@ -74,7 +100,7 @@ export function mapPage(
 <ul id="files"></ul>
 <h2>Areas</h2>
 <ul id="areas"></ul>
-<h2>Findings</h2>
+${flips ? flipsSection(flips) : ''}<h2>Findings</h2>
 <ul id="findings"></ul>
 </aside>
 </div>`;

@@ -1,5 +1,8 @@
 // What is wrong on the flash itself: damaged nodes, stray markers, ECC.
+
+import type { ByteString } from '../../../base/names.js';
 import { alignDown, formatSize, hex, plural } from '../../../base/numbers.js';
+import { Corrections } from '../../shared/corrections.js';
 import { addTo } from '../../shared/groups.js';
 import { COMPATIBILITY, HEADER } from '../layout.js';
 import type { Block } from '../structures/block.js';
@@ -104,6 +107,23 @@ function checkBareNode(inspection: Inspection, block: Block, node: BareNode): vo
   }
 }
 
+/** The files that have a node in the page at `start`, whether or not the node's checksums still hold. */
+function pathsInPage(inspection: Inspection, block: Block, start: number): ByteString[] {
+  const end = start + inspection.mounted.flash.writeSize;
+  const inPage = block.items.filter(({ offset, length }) => offset < end && offset + length > start);
+  const damaged = inPage.flatMap((item) => (item.kind === 'damage' && item.suspect ? [item.suspect] : []));
+  const sound = inPage.filter(isLogNode).filter((node) => node.live);
+  const ofDamaged = damaged.flatMap((node) => inspection.impactOf(node).paths);
+  return [...new Set([...inspection.pathsOfNodes(sound), ...ofDamaged])];
+}
+
+function reportCorrections(inspection: Inspection): void {
+  const all = new Corrections();
+  for (const { corrections } of inspection.model.blocks)
+    if (corrections) all.add(corrections.first, corrections.bits, corrections.pages);
+  if (all.pages > 0) inspection.report('note', 'ecc-corrected', all.message, { at: all.first });
+}
+
 function checkPages(inspection: Inspection, block: Block): void {
   const pageSize = inspection.mounted.flash.writeSize;
   const hasTornNode = (page: number): boolean =>
@@ -114,11 +134,10 @@ function checkPages(inspection: Inspection, block: Block): void {
         item.offset + item.length > page,
     );
   for (const [at, state] of block.pageFaults ?? []) {
-    if (state === 'corrected')
-      inspection.report('note', 'ecc-corrected', 'ECC corrected a flipped bit', { at });
-    else if (state === 'uncorrectable') {
+    if (state === 'uncorrectable') {
       inspection.report('error', 'ecc-failed', 'a page has more flipped bits than its ECC can correct', {
         at,
+        paths: pathsInPage(inspection, block, at),
       });
     } else if (!hasTornNode(at)) {
       inspection.report('note', 'torn-write', 'a page was only partly written, as a power cut leaves it', {
@@ -130,6 +149,7 @@ function checkPages(inspection: Inspection, block: Block): void {
 
 export function checkBlocks(inspection: Inspection, foreign: Set<Block>): void {
   const ignored = new IgnoredBlocks(inspection);
+  reportCorrections(inspection);
   for (const block of inspection.model.blocks) {
     // It is reported as another partition's data, and not as an interrupted erase.
     if (block.hidden && foreign.has(block)) continue;

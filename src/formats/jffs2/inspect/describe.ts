@@ -1,4 +1,5 @@
 import { sum } from '../../../base/numbers.js';
+import { eccOptionOf, schemeNameOf } from '../../../mtd/chip/ecc-choice.js';
 import { dataEccOptions } from '../../../mtd/chip/hamming-layouts.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type GeometrySource, sourcesOf } from '../../../vfs/contract/geometry-source.js';
@@ -45,12 +46,14 @@ function geometrySourcesOf(geometry: Jffs2Geometry): VolumeInfo['geometrySources
 function eccOf({ nand }: Jffs2Geometry): Record<string, string> {
   if (!nand?.oobSize) return {};
   if (nand.foreignOob) return { ecc: 'unknown' };
-  return { ecc: nand.ecc ? 'hamming' : 'none' };
+  return { ecc: nand.ecc?.engine === 'hamming' ? 'hamming' : schemeNameOf(nand) };
 }
 
 /** The options that give the image's ECC. One that we cannot compute is left to nandwrite, by building without OOB. */
 function oobOptions({ nand }: Jffs2Geometry): OptionValues {
   if (!nand?.oobSize || nand.foreignOob) return {};
+  const ecc = eccOptionOf(nand);
+  if (ecc) return { oobSize: nand.oobSize, ecc };
   const { name, offset } = dataEccOptions(nand);
   return { oobSize: nand.oobSize, dataEcc: name === 'hamming' ? undefined : name, dataEccOffset: offset };
 }

@@ -10,6 +10,7 @@ import { readU32 } from '../../../codecs/structs/struct.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
 import type { PageState } from '../../../mtd/chip/page-codec.js';
+import { Corrections } from '../../shared/corrections.js';
 import { EMPTY_SCAN_SIZE, HEADER, NODE_ALIGNMENT } from '../layout.js';
 import { Block } from '../structures/block.js';
 import { damageAt, decodeHeader, decodeNode } from '../structures/decode.js';
@@ -74,13 +75,18 @@ function showsBadBlocksAsZeros(geometry: Jffs2Geometry): boolean {
 
 export function scanBlock(flash: Flash, geometry: Jffs2Geometry, block: Block): void {
   const faults = new Map<number, PageState>();
-  const bytes = flash.peek(block.start, flash.eraseSize, (offset, state) => faults.set(offset, state));
+  const corrections = new Corrections();
+  const bytes = flash.peek(block.start, flash.eraseSize, (offset, state, bits) => {
+    if (state === 'corrected') corrections.add(offset, bits);
+    else faults.set(offset, state);
+  });
   if (showsBadBlocksAsZeros(geometry) && isFilled(bytes, 0)) {
     block.bad = true;
     block.zeroed = true;
     return;
   }
   block.pageFaults = faults;
+  block.corrections = corrections.pages > 0 ? corrections : undefined;
   block.items = scanBytes(bytes, block.start, geometry.endian, geometry.magic);
   for (const item of block.items) {
     if (item.kind !== 'damage' || item.marked) continue;

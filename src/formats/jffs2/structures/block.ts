@@ -1,4 +1,5 @@
 import type { PageState } from '../../../mtd/chip/page-codec.js';
+import type { Corrections } from '../../shared/corrections.js';
 import { type Item, padded } from './nodes.js';
 
 /** One erase block, and what lies in it. */
@@ -17,8 +18,10 @@ export class Block {
   failing = false;
   /** It starts erased, so Linux sees nothing in it. An interrupted erase leaves this. */
   hidden = false;
-  /** By offset, the NAND pages whose ECC did not match. */
+  /** By offset, the NAND pages that their ECC could not correct. */
   pageFaults?: Map<number, PageState>;
+  /** Set if the ECC corrected any of its pages. */
+  corrections?: Corrections;
 
   constructor(index: number, size: number) {
     this.index = index;
@@ -64,6 +67,7 @@ export class Block {
     this.liveBytes = 0;
     this.hidden = false;
     this.pageFaults = undefined;
+    this.corrections = undefined;
   }
 }
 

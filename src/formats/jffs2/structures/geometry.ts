@@ -1,10 +1,10 @@
-import type { Endian } from '../../../base/bytes.js';
+import { type Endian, ERASED, filled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, formatSize, isPowerOfTwo, KIB } from '../../../base/numbers.js';
 import type { GeometryOf } from '../../../mtd/chip/device.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
 import type { NorFlash } from '../../../mtd/chip/nor.js';
-import type { PageLayout } from '../../../mtd/chip/page-layout.js';
+import { freeOffsets, type PageLayout } from '../../../mtd/chip/page-layout.js';
 import type { GeometryHints } from '../../../vfs/contract/options.js';
 import {
   ERASE_SIZE_UNIT,
@@ -115,4 +115,15 @@ export function deviceOf({ blockSize, nand }: Jffs2Geometry): GeometryOf<NorFlas
 
 export function oobMarker(endian: Endian): Uint8Array {
   return OOB_MARKER.encode(endian, { magic: MAGIC, type: NODE_TYPE.cleanmarker, totlen: OOB_MARKER.size });
+}
+
+/** An OOB with the clean marker in its free bytes from `markerAt` on. Linux cuts a marker that does not fit. */
+export function oobWithMarker(layout: PageLayout, markerAt: number, endian: Endian): Uint8Array {
+  const marker = oobMarker(endian);
+  const free = layout.free ? freeOffsets(layout) : Array.from(marker, (_, index) => markerAt + index);
+  const first = Math.max(0, free.indexOf(markerAt));
+  const oob = filled(layout.oobSize, ERASED);
+  for (const [index, offset] of free.slice(first, first + marker.length).entries())
+    oob[offset] = marker[index];
+  return oob;
 }

@@ -1,4 +1,4 @@
-import { concat, ERASED, filled } from '../../../base/bytes.js';
+import { ERASED } from '../../../base/bytes.js';
 import { isPowerOfTwo } from '../../../base/numbers.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
@@ -6,7 +6,12 @@ import { BlockPool, type EarlierBlocks } from '../../shared/block-pool.js';
 import { NODE_ALIGNMENT } from '../layout.js';
 import { Block } from '../structures/block.js';
 import { encodeBare } from '../structures/encode.js';
-import { couldBePartition, type Jffs2Geometry, knowsEraseSize, oobMarker } from '../structures/geometry.js';
+import {
+  couldBePartition,
+  type Jffs2Geometry,
+  knowsEraseSize,
+  oobWithMarker,
+} from '../structures/geometry.js';
 import { padded } from '../structures/nodes.js';
 
 /** JFFS2's free blocks. Each gets a clean marker, which tells Linux that its erase ran to the end. */
@@ -112,7 +117,7 @@ export class Pool extends BlockPool<Block> {
     const { nand, endian } = this.geometry;
     if (nand?.markerAt === undefined) return;
     const page = block.start / flash.writeSize;
-    const oob = concat([filled(nand.markerAt, ERASED), oobMarker(endian)]);
+    const oob = oobWithMarker(nand, nand.markerAt, endian);
     const present = flash.readOob(page);
     const isMarked = oob.every((byte, index) => byte === ERASED || byte === present[index]);
     if (isMarked) return;

@@ -1,5 +1,7 @@
 // What is wrong on the flash itself: tags, ECC, summaries, and blocks that Yaffs passes over.
+
 import { hex, plural } from '../../../base/numbers.js';
+import { Corrections } from '../../shared/corrections.js';
 import { foreignBlocks } from '../../shared/neighbours.js';
 import { scanObjects } from '../read/mount.js';
 import { blockOf, chunksOf } from '../read/mounted.js';
@@ -144,12 +146,12 @@ export function checkBlocks(inspection: Inspection): void {
 /** Reads every page in use. */
 export function checkPages(inspection: Inspection): void {
   const { mounted, volume } = inspection;
+  const corrections = new Corrections();
   for (const block of usedBlocks(mounted.blocks)) {
     for (const chunk of mounted.geometry.ecc ? block.chunks.filter(isSound) : []) {
       const { page } = chunk;
-      const { state } = mounted.chip.read(page);
-      if (state === 'corrected')
-        inspection.report('note', 'ecc-corrected', 'ECC corrected a flipped bit', { page });
+      const { state, correction } = mounted.chip.read(page);
+      if (state === 'corrected') corrections.add(page, correction.correctedBits);
       else if (state !== 'clean' && chunk.live) volume.uncorrectable.add(chunk);
       else if (state !== 'clean') {
         inspection.report(
@@ -175,4 +177,6 @@ export function checkPages(inspection: Inspection): void {
       );
     }
   }
+  if (corrections.pages > 0)
+    inspection.report('note', 'ecc-corrected', corrections.message, { page: corrections.first });
 }

@@ -1,4 +1,5 @@
 import { sum } from '../../../base/numbers.js';
+import { eccOptionOf, schemeNameOf } from '../../../mtd/chip/ecc-choice.js';
 import { dataEccOptions } from '../../../mtd/chip/hamming-layouts.js';
 import { type GeometrySource, sourcesOf } from '../../../vfs/contract/geometry-source.js';
 import type { VolumeInfo } from '../../../vfs/contract/volume.js';
@@ -67,18 +68,19 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
   const isPartition = chip.flash.storedSize % eraseSize === 0 && blocks.some(({ state }) => state === 'free');
   const reserved = keepsReserve(mounted) ? reserveFor(mounted) * eraseSize : 0;
   const dataEcc = dataEccOptions(geometry);
+  const ecc = eccOptionOf(geometry);
   const yaffs2Options = {
     tagsOffset: info.tagsLayout || geometry.inband ? undefined : info.tagsOffset,
     tagsLayout: info.tagsLayout,
     inbandTags: geometry.inband || undefined,
     tagsEcc: geometry.tagsEcc || geometry.inband ? undefined : 'off',
     tagsEndian: info.tagsEndian,
-    dataEcc: geometry.ecc && dataEcc.name,
-    dataEccOffset: dataEcc.offset,
+    ...(ecc ? { ecc } : { dataEcc: geometry.ecc && dataEcc.name, dataEccOffset: dataEcc.offset }),
     summary: summaries || undefined,
     // A checkpoint is left out: it is right only where the image's blocks lie, so it has to be asked for.
     pointerBits: checkpoint?.pointerBits === 32 ? 32 : undefined,
   };
+  const eccName = ecc ? schemeNameOf(geometry) : dataEcc.name;
   const isMtd = hasMtdSpare(geometry);
   // An image with no ECC of its own, or none that shows yet, gets the usual one.
   const isUnusualEcc = dataEcc.name === (isMtd ? 'smartmedia' : 'hamming');
@@ -99,7 +101,7 @@ export function describe(mounted: Mounted, needsReplay: boolean): VolumeInfo {
     details: {
       eraseSizeSource: eraseSizeSourceOf(geometry),
       reservedSize: reserved,
-      ecc: geometry.foreignOob ? 'unknown' : dataEcc.name,
+      ecc: geometry.foreignOob ? 'unknown' : eccName,
       checkpoint: checkpoint !== undefined,
       objects: sum(objects.values(), ({ id }) => Number(id > ID.deleted)),
     },

@@ -1,6 +1,7 @@
 // Turns build options into a geometry, refusing what makes no sense.
 import { FlashfsError } from '../../../../base/errors.js';
 import { isPowerOfTwo } from '../../../../base/numbers.js';
+import { type EccChoice, layoutToWrite } from '../../../../mtd/chip/ecc-choice.js';
 import {
   type EccLayout,
   eccLayoutAt,
@@ -11,10 +12,12 @@ import {
 } from '../../../../mtd/chip/hamming-layouts.js';
 import {
   badMarkOffset,
+  freeOffsets,
   freeOobOffset,
   type PageEcc,
   type PageShape,
 } from '../../../../mtd/chip/page-layout.js';
+import { requireOneEccOption } from '../../../../vfs/contract/options.js';
 import { HEADER, LARGEST_PAGE, OOB_MARKER, SMALLEST_PAGE, USUAL_PAGE } from '../../layout.js';
 import {
   type Jffs2Geometry,
@@ -45,19 +48,34 @@ function planEcc(
   return hammingEcc(dataEcc === 'smartmedia' ? smartMediaOrder(layout) : layout);
 }
 
+function requireValidPageSize(pageSize: number): void {
+  if (isPowerOfTwo(pageSize) && pageSize >= SMALLEST_PAGE && pageSize <= LARGEST_PAGE) return;
+  throw new FlashfsError('usage', `--page-size is ${pageSize}; it must be a power of two from 512 to 16384`);
+}
+
+function planChosenPages(ecc: EccChoice, options: BuildOptions): NandShape {
+  if (options.pageSize !== undefined) requireValidPageSize(options.pageSize);
+  const layout = layoutToWrite(ecc, options);
+  requireValidPageSize(layout.pageSize);
+  const [markerAt] = freeOffsets(layout);
+  if (markerAt === undefined && layout.oobSize > 0)
+    throw new FlashfsError(
+      'usage',
+      'this ECC leaves no OOB byte free, and Linux mounts no JFFS2 on such a chip',
+    );
+  return { ...layout, markerAt };
+}
+
 function planNand(options: BuildOptions): NandShape | undefined {
+  requireOneEccOption(options);
+  if (options.ecc !== undefined) return planChosenPages(options.ecc, options);
   const { oobSize = 0 } = options;
   const hasEcc = (options.dataEcc ?? 'none') !== 'none' || options.dataEccOffset !== undefined;
   if (hasEcc && options.oobSize === undefined)
     throw new FlashfsError('usage', '--data-ecc and --data-ecc-offset need --oob-size');
   if (!options.nand && options.pageSize === undefined && oobSize === 0) return undefined;
   const pageSize = options.pageSize ?? (oobSize === SMALL_PAGE_OOB ? SMALLEST_PAGE : USUAL_PAGE);
-  if (!isPowerOfTwo(pageSize) || pageSize < SMALLEST_PAGE || pageSize > LARGEST_PAGE) {
-    throw new FlashfsError(
-      'usage',
-      `--page-size is ${pageSize}; it must be a power of two from 512 to 16384`,
-    );
-  }
+  requireValidPageSize(pageSize);
   if (oobSize === 0) return { pageSize, oobSize };
   const linux = oobSize <= pageSize / 4 ? linuxEccLayout({ pageSize, oobSize }, OOB_MARKER.size) : undefined;
   if (!linux) {

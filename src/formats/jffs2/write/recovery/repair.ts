@@ -35,7 +35,8 @@ import { dropEntry } from './replay.js';
 
 function isDamaged(mounted: Mounted, block: Block): boolean {
   if (block.bad) return false;
-  if (block.hidden || block.pageFaults?.size || compareSummary(mounted, block)) return true;
+  if (block.hidden || block.pageFaults?.size || block.corrections || compareSummary(mounted, block))
+    return true;
   // Linux complains of a bad name wherever it meets one, even in a deletion entry.
   return block.items.some(
     (item) => !item.marked && (item.kind === 'damage' || (item.kind === 'dirent' && !isValidName(item.name))),

@@ -2,10 +2,21 @@
 import type { Endian } from '../../../../base/bytes.js';
 import { FlashfsError } from '../../../../base/errors.js';
 import { isPowerOfTwo, KIB } from '../../../../base/numbers.js';
+import { layoutToWrite, SIMPLE_SCHEMES } from '../../../../mtd/chip/ecc-choice.js';
 import { HAMMING_BYTES, HAMMING_STEP } from '../../../../mtd/chip/hamming.js';
 import { hammingEcc, linuxEccLayout, smartMediaOrder } from '../../../../mtd/chip/hamming-layouts.js';
-import { type PageEcc, type PageShape, unclaimedBadMark } from '../../../../mtd/chip/page-layout.js';
-import type { FormatOptions, OptionSpec } from '../../../../vfs/contract/options.js';
+import {
+  freeOffsets,
+  type PageEcc,
+  type PageLayout,
+  type PageShape,
+  unclaimedBadMark,
+} from '../../../../mtd/chip/page-layout.js';
+import {
+  type FormatOptions,
+  type OptionSpec,
+  requireOneEccOption,
+} from '../../../../vfs/contract/options.js';
 import { MTD_SPARE, SPARE, TAGS, TAGS_ECC } from '../../layout.js';
 import { pagesPerBlockOf } from '../../probe/find.js';
 import { ENDIANS, type Geometry, run, USUAL_PAGES_PER_BLOCK } from '../../structures/geometry.js';
@@ -26,12 +37,14 @@ export const YAFFS_OPTIONS = {
     name: 'tagsLayout',
     kind: 'text',
     help: 'the OOB ranges that hold split tags, like 2:6,16:22',
+    replacedBy: ['ecc'],
   },
   tagsEcc: {
     name: 'tagsEcc',
     kind: 'text',
     help: 'whether tags have an ECC; on if it fits',
     choices: ['on', 'off'],
+    replacedBy: ['ecc'],
   },
   tagsEndian: {
     name: 'tagsEndian',
@@ -50,11 +63,13 @@ export const YAFFS_OPTIONS = {
     kind: 'text',
     help: "the data's ECC in the OOB",
     choices: ['none', 'hamming', 'smartmedia'],
+    replacedBy: ['ecc'],
   },
   dataEccOffset: {
     name: 'dataEccOffset',
     kind: 'size',
     help: 'where that starts, if not where Linux puts it',
+    replacedBy: ['ecc'],
   },
   checkpoint: {
     name: 'checkpoint',
@@ -71,7 +86,10 @@ export const YAFFS_OPTIONS = {
 const PAGES = { smallest: 512, usual: 2 * KIB, largest: 16 * KIB };
 const usage = (message: string): FlashfsError => new FlashfsError('usage', message);
 
-function freePositions({ tagsLayout, tagsOffset = 0 }: YaffsOptions, { oobSize }: PageShape): number[] {
+function freePositions({ tagsLayout, tagsOffset = 0 }: YaffsOptions, page: PageLayout): number[] {
+  const { oobSize } = page;
+  if (tagsLayout === undefined && page.free)
+    return freeOffsets(page).filter((offset) => offset >= tagsOffset);
   if (tagsLayout === undefined) return run(tagsOffset, Math.max(0, oobSize - tagsOffset));
   if (!/^\d{1,4}:\d{1,4}(,\d{1,4}:\d{1,4})*$/.test(tagsLayout))
     throw usage('write --tags-layout as offset:length pairs, like 2:6,16:22');
@@ -85,7 +103,7 @@ function freePositions({ tagsLayout, tagsOffset = 0 }: YaffsOptions, { oobSize }
   return positions;
 }
 
-function planTags(options: YaffsOptions, page: PageShape): Pick<Geometry, 'tagPositions' | 'tagsEcc'> {
+function planTags(options: YaffsOptions, page: PageLayout): Pick<Geometry, 'tagPositions' | 'tagsEcc'> {
   if (options.inbandTags) {
     if (options.tagsEcc === 'on' || options.tagsOffset || options.tagsLayout)
       throw usage('inband tags have no ECC, and no place in the OOB');
@@ -97,7 +115,11 @@ function planTags(options: YaffsOptions, page: PageShape): Pick<Geometry, 'tagPo
   const needed = tagsEcc ? withEcc : TAGS.size;
   if (free.length < needed)
     throw usage(`the tags need ${needed} OOB bytes and have ${free.length}; try --inband-tags`);
-  return { tagPositions: free.slice(0, needed), tagsEcc };
+  const tagPositions = free.slice(0, needed);
+  const taken = page.free && tagPositions.find((offset) => !freeOffsets(page).includes(offset));
+  if (taken !== undefined)
+    throw usage(`--tags-layout uses byte ${taken} of the OOB, which this ECC does not leave free`);
+  return { tagPositions, tagsEcc };
 }
 
 function planDataEcc(
@@ -131,7 +153,9 @@ function planSpare(
   const spare = [SPARE, MTD_SPARE].find(({ tags }) => tags[0] === (options.tagsOffset ?? 0));
   if (!spare) throw usage(`YAFFS1 has its tags at --tags-offset 0, or at ${MTD_SPARE.tags[0]} in old Linux`);
   const usual = spare === SPARE ? 'smartmedia' : 'hamming';
-  const { dataEcc = usual } = options;
+  const { dataEcc = options.ecc ?? usual } = options;
+  if (typeof dataEcc !== 'string' || !SIMPLE_SCHEMES.includes(dataEcc))
+    throw usage(`YAFFS1 arranges the OOB itself, so --ecc must be ${SIMPLE_SCHEMES.join(' or ')}`);
   const ecc = dataEcc === usual ? spare.ecc : smartMediaOrder(spare.ecc);
   return {
     pageSize,
@@ -144,6 +168,7 @@ function planSpare(
 }
 
 export function planGeometry(version: 1 | 2, options: YaffsOptions): Geometry {
+  requireOneEccOption(options);
   const endian = options.endian ?? 'little';
   const tagsEndian = options.tagsEndian ?? endian;
   const common = {
@@ -158,16 +183,18 @@ export function planGeometry(version: 1 | 2, options: YaffsOptions): Geometry {
   if (version === 1 && common.cpuEndian === 'big' && tagsEndian === 'little')
     throw usage('YAFFS1 on a big-endian CPU needs --endian big');
   if (version === 1) return { ...common, ...planSpare(options), inband: false, tagsEcc: true };
-  const { pageSize = PAGES.usual, inbandTags: inband = false } = options;
+  const chosen = options.ecc === undefined ? undefined : layoutToWrite(options.ecc, options);
+  const { pageSize = chosen?.pageSize ?? PAGES.usual, inbandTags: inband = false } = options;
   if (!isPowerOfTwo(pageSize) || pageSize < PAGES.smallest || pageSize > PAGES.largest) {
     throw usage(`--page-size is ${pageSize}; it must be a power of two from 512 to 16384`);
   }
-  const page = { pageSize, oobSize: options.oobSize ?? (inband ? 0 : pageSize / 32) };
+  const page = chosen ?? { pageSize, oobSize: options.oobSize ?? (inband ? 0 : pageSize / 32) };
   if (page.oobSize > pageSize / 4)
     throw usage(`--oob-size ${page.oobSize} is too large for pages of ${pageSize} bytes`);
   const pagesPerBlock =
     options.eraseSize === undefined ? USUAL_PAGES_PER_BLOCK : pagesPerBlockOf(options.eraseSize, pageSize);
   const tags = planTags(options, page);
+  if (chosen) return { ...common, ...chosen, pagesPerBlock, inband, ...tags };
   return {
     ...common,
     ...page,

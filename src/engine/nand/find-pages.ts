@@ -1,0 +1,128 @@
+// Settles the page layout of a whole file, once, for the survey and for the plugins.
+import { FlashfsError } from '../../base/errors.js';
+import { type DetectedLayout, detectNand, type NandDetection } from '../../mtd/chip/detect/detect.js';
+import { findFirstWritten, samplePages } from '../../mtd/chip/detect/sample.js';
+import { guessShapes } from '../../mtd/chip/detect/shapes.js';
+import type { DeviceGeometry } from '../../mtd/chip/device.js';
+import { chosenLayout, describedLayout, type EccChoice } from '../../mtd/chip/ecc-choice.js';
+import { PageCodec } from '../../mtd/chip/page-codec.js';
+import { type PageLayout, type PageShape, strideOf } from '../../mtd/chip/page-layout.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import type { KnownNand } from '../../vfs/contract/format.js';
+import { type Located, type OpenOptions, type SearchOptions, scanFileSystems } from '../open/detect.js';
+import { isBeyondCorrection } from './flips.js';
+
+type Options = Pick<OpenOptions<unknown>, 'ecc' | 'pageSize' | 'oobSize' | 'offset'>;
+
+/** So many written pages are enough to tell which of a dump's layouts a partition has. */
+const SAMPLED_PAGES = 16;
+
+/** By file, and then by the sizes that the user gave. A command may search one file many times. */
+const detections = new WeakMap<ByteSource, Map<string, NandDetection | undefined>>();
+
+function detected(source: ByteSource, { pageSize, oobSize }: Partial<PageShape>): NandDetection | undefined {
+  const known = detections.get(source) ?? new Map();
+  detections.set(source, known);
+  const key = `${pageSize}+${oobSize}`;
+  if (!known.has(key)) known.set(key, detectNand(source, { pageSize, oobSize }));
+  return known.get(key);
+}
+
+/** The size of the pages, and where one of them starts, as a file system shows them. */
+function pagesOfFileSystem(
+  source: ByteSource,
+  given: Partial<PageShape>,
+): (PageShape & { start: number }) | undefined {
+  for (const { device, offset } of scanFileSystems(source, given))
+    if (device.kind === 'nand' && device.oobSize > 0)
+      return { pageSize: device.pageSize, oobSize: device.oobSize, start: offset };
+  return undefined;
+}
+
+function asGiven(layout: PageLayout, pageStart: number): KnownNand {
+  return {
+    layout,
+    phase: pageStart % strideOf(layout),
+    isGiven: true,
+    pages: [],
+    others: [],
+    unexplained: [],
+  };
+}
+
+/** A scheme's name does not say how large the pages are, or where the first starts, so those are still detected. */
+function givenNand(source: ByteSource, ecc: EccChoice, options: Options): KnownNand | undefined {
+  const described = describedLayout(ecc);
+  const { pageSize = described?.pageSize, oobSize = described?.oobSize } = options;
+  const sizes = { pageSize, oobSize };
+  const known = pageSize && oobSize ? chosenLayout(ecc, sizes) : undefined;
+  if (known && options.offset === undefined && source.size % strideOf(known) === 0) return asGiven(known, 0);
+  const byCodes = detected(source, sizes);
+  const found = byCodes ? { ...byCodes.layout, start: byCodes.phase } : pagesOfFileSystem(source, sizes);
+  if (!found && (pageSize === undefined || oobSize === undefined)) {
+    if (ecc === 'none') return undefined;
+    throw new FlashfsError(
+      'invalid',
+      'cannot tell how large the NAND pages are; give --page-size and --oob-size with --ecc',
+    );
+  }
+  const layout = chosenLayout(ecc, found ?? sizes);
+  if (layout.oobSize === 0) return undefined;
+  return asGiven(layout, found?.start ?? options.offset ?? 0);
+}
+
+/** The layout that the user gave, or else the one that the file's codes verify under. */
+export function findNand(source: ByteSource, options: Options): KnownNand | undefined {
+  return options.ecc === undefined ? detected(source, options) : givenNand(source, options.ecc, options);
+}
+
+/**
+ * The file systems of a whole file, and its page layout. A file system that fills the file has found its own layout.
+ * The file is then not searched for another, which takes long where the OOB holds no code.
+ */
+export function scanWithNand(
+  source: ByteSource,
+  options: SearchOptions,
+): { fileSystems: Located[]; nand?: KnownNand } {
+  const firstWritten = options.nand || options.ecc !== undefined ? undefined : findFirstWritten(source);
+  const mayHaveOob = firstWritten !== undefined && guessShapes(source, options, firstWritten).length > 0;
+  const atStart = mayHaveOob ? scanFileSystems(source, options, 0, 1) : [];
+  if (atStart[0]?.size === source.size) return { fileSystems: atStart };
+  const nand =
+    options.nand ?? (mayHaveOob || options.ecc !== undefined ? findNand(source, options) : undefined);
+  return { fileSystems: scanFileSystems(source, { ...options, nand }), nand };
+}
+
+const withDoubt = ({ layout, doubt }: DetectedLayout): PageLayout => ({ ...layout, doubt });
+
+/** Whether the codes of any of these pages hold under the layout. */
+function verifiesAny(layout: PageLayout, pages: readonly Uint8Array[]): boolean {
+  const codec = new PageCodec(layout);
+  return pages.some((stored) => {
+    const page = Uint8Array.from(codec.fromStored(stored));
+    return !codec.hasBlankCodes(page) && !isBeyondCorrection(codec.correct(page).state);
+  });
+}
+
+/**
+ * The layout of one part of a dump, which starts with a page. A boot loader's often differs from the rest.
+ * Undefined if the part has written pages, and no code of theirs verifies.
+ */
+export function layoutOfPart(part: ByteSource, nand: KnownNand): PageLayout | undefined {
+  const firstWritten = nand.isGiven ? undefined : findFirstWritten(part);
+  if (firstWritten === undefined) return withDoubt(nand);
+  const { pageSize, oobSize } = nand.layout;
+  const sample = samplePages(part, { pageSize, oobSize, phase: 0 }, firstWritten, SAMPLED_PAGES);
+  const pages = sample.map(({ stored }) => stored);
+  if (pages.length === 0) return withDoubt(nand);
+  const known = [nand, ...nand.others].find(({ layout }) => verifiesAny(layout, pages));
+  const found = known ?? detectNand(part, { pageSize, oobSize });
+  return found && withDoubt(found);
+}
+
+/** Refuses to write pages while more than one way to write them fits those that are there. */
+export function requireSureEcc(pages: DeviceGeometry | PageLayout | undefined): void {
+  const doubt = pages && 'doubt' in pages ? pages.doubt : undefined;
+  if (doubt === undefined) return;
+  throw new FlashfsError('invalid', `cannot tell how to write this dump's pages: ${doubt}; give --ecc`);
+}
