@@ -55,8 +55,10 @@ export function describeNand(
   const fileSystems = layout.rows.flatMap((row) => row.fileSystems);
   const inside = fileSystems.flatMap((located) => spanOfFileSystem(source, located) ?? []);
   const outside = layout.rows.flatMap((row) => spansBesideFileSystems(source, layout, row, eraseSize));
-  const pages = inside[0]?.geometry ?? (outside.length > 0 ? layout.pages : undefined);
-  if (!pages) return undefined;
+  const ofFirst = inside[0]?.geometry ?? (outside.length > 0 ? layout.pages : undefined);
+  if (!ofFirst) return undefined;
+  // SquashFS describes its device without the bad-block mark.
+  const pages = ofFirst.scheme && ofFirst.scheme === layout.pages?.scheme ? layout.pages : ofFirst;
   const mapsOutside = outside.map((span) => mapFlips(source, span));
   const maps = [...inside.map((span) => mapFlips(source, span)), ...mapsOutside];
   const nand = {

@@ -3,12 +3,12 @@
 import { indexOfBytes, isFilled } from '../../base/bytes.js';
 import { encodeUtf8 } from '../../base/names.js';
 import { alignUp, hex, MIB } from '../../base/numbers.js';
+import { findCodedPages } from '../../mtd/chip/detect/locate.js';
 import { type Disk, SECTOR_SIZE } from '../../mtd/chip/disk.js';
 import type { NandFlash } from '../../mtd/chip/nand.js';
 import { searchWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt, sliceSource } from '../../mtd/store/source.js';
-import type { Format, Found } from '../../vfs/contract/format.js';
-import type { GeometryHints } from '../../vfs/contract/options.js';
+import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { prepareCompressor } from './compression.js';
 import { BIG_ENDIAN_MAGIC, LIMITS, MAGIC, PADDING, VENDOR_MAGICS } from './layout.js';
 import { placeOnNand } from './nand.js';
@@ -32,12 +32,18 @@ function* offsetsOf(source: ByteSource, magics: readonly string[], before: numbe
   }
 }
 
-function foundAt(source: ByteSource, offset: number, hints: GeometryHints): Found | undefined {
-  const sb = superblockAt(source, offset);
+function foundAt(source: ByteSource, offset: number, search: Search): Found | undefined {
+  const { hints, nand } = search;
+  const stored = superblockAt(source, offset);
   const image = sliceSource(source, offset);
-  if (!sb || hasFalseGzipId(image, sb)) return undefined;
+  const isInOnePiece = stored !== undefined && endIsInPlace(image, stored);
+  // Under a NAND controller's code, the superblock itself may have flipped bits.
+  const coded = nand || (stored && !isInOnePiece) ? findCodedPages(source, offset, search) : undefined;
+  const corrected = coded && sliceSource(coded.dataView(), coded.dataBefore(offset));
+  const sb = corrected ? superblockAt(corrected, 0) : stored;
+  if (!sb || hasFalseGzipId(corrected ?? image, sb)) return undefined;
   const prepare = (): Promise<void> => prepareCompressor(compressorOf(sb));
-  const onNand = endIsInPlace(image, sb) ? undefined : placeOnNand(source, offset, sb, hints);
+  const onNand = isInOnePiece && !coded ? undefined : placeOnNand(source, offset, sb, hints, coded);
   if (onNand) {
     const { placement, ...span } = onNand;
     const mount = (flash: NandFlash): SquashfsVolume =>
@@ -64,10 +70,12 @@ export const squashfs: Format = {
   description: 'SquashFS 4, to read and check',
   limits: LIMITS,
   options: [],
-  find(source, { before, hints }) {
-    for (const offset of offsetsOf(source, [MAGIC], before)) {
-      const found = foundAt(source, offset, hints);
-      if (found) return found;
+  find(source, search) {
+    // A controller may put a few bytes of its own before the data, and the file system starts with its page.
+    const reach = search.before + (search.nand?.layout.data?.[0].start ?? 0);
+    for (const offset of offsetsOf(source, [MAGIC], Math.ceil(reach))) {
+      const found = foundAt(source, offset, search);
+      if (found && found.offset < search.before) return found;
     }
     return undefined;
   },

@@ -55,9 +55,9 @@ export function readPlaced(
 
 /** The marked blocks that lie before `length` good bytes have passed. Undefined if the marks cannot be real. */
 function markedBlocks(pages: PagedImage, pagesPerBlock: number, length: number): number[] | undefined {
-  const { pageSize } = pages.layout;
+  const { pageSize, badMark = badMarkOffset(pageSize) } = pages.layout;
   const isMarked = (page: number): boolean =>
-    (pages.pageAt(page * pages.stride)?.oob[badMarkOffset(pageSize)] ?? ERASED) !== ERASED;
+    (pages.pageAt(page * pages.stride)?.oob[badMark] ?? ERASED) !== ERASED;
   const marked: number[] = [];
   let inARow = 0;
   for (let block = 1; (block - marked.length) * pagesPerBlock * pageSize < length; block++) {
@@ -106,13 +106,15 @@ export function placeOnNand(
   offset: number,
   sb: Superblock,
   hints: GeometryHints,
+  coded?: PagedImage,
 ): { offset: number; size: number; placement: Placement } | undefined {
   if (hints.oobSize === 0) return undefined;
-  for (const candidate of candidateImages(source, candidateLayouts(hints), () => [offset])) {
+  const candidates = coded ? [coded] : candidateImages(source, candidateLayouts(hints), () => [offset]);
+  for (const candidate of candidates) {
     if (candidate.isInOob(offset)) continue;
     const { layout, stride } = candidate;
-    const lead = (offset - candidate.phase) % stride;
-    const start = offset - lead;
+    const lead = candidate.dataBefore(offset) % layout.pageSize;
+    const start = offset - ((offset - candidate.phase) % stride);
     const pages = new PagedImage(sliceSource(source, start), layout);
     const data = pages.dataView();
     for (const placement of placementsIn(pages, lead, sb, hints)) {

@@ -7,6 +7,7 @@ import { sourcesOf } from '../../vfs/contract/geometry-source.js';
 import type { GeometryHints } from '../../vfs/contract/options.js';
 import { unverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import type { VolumeInfo } from '../../vfs/contract/volume.js';
+import { Corrections } from '../shared/corrections.js';
 import type { Note } from '../shared/problem.js';
 import { LE } from './layout.js';
 import { chipOffset, eraseSizeOf, type Placement, readPlaced } from './nand.js';
@@ -21,6 +22,8 @@ export interface Storage {
   /** The unit of a block map: its data bytes, and its length in the file. */
   unit: { name: string; size: number; stride: number };
   facts: Pick<VolumeInfo, 'geometry' | 'geometrySources' | 'badBlocks'>;
+  /** On NAND: what the ECC has corrected in the pages read so far. */
+  corrections?: Corrections;
 }
 
 export function diskStorage({ contents }: Disk, blockSize: number): Storage {
@@ -45,11 +48,15 @@ export function nandStorage(
   const { lead, badBlocks } = placement;
   const eraseSize = eraseSizeOf(placement);
   if (foreignOob) note(unverifiedEcc());
-  const onFault: OnPageFault = (offset, state) => {
+  const corrections = new Corrections();
+  // A page may be read many times.
+  const isCounted = new Uint8Array(flash.size / pageSize);
+  const onFault: OnPageFault = (offset, state, bits) => {
     const block = flash.imageOffset(offset);
-    if (state === 'corrected')
-      note({ code: 'ecc-corrected', severity: 'note', message: 'ECC corrected a flipped bit', block });
-    else note({ code: 'ecc-failed', message: 'a page has more flipped bits than its ECC corrects', block });
+    if (state !== 'corrected')
+      note({ code: 'ecc-failed', message: 'a page has more flipped bits than its ECC corrects', block });
+    else if (!isCounted[offset / pageSize]) corrections.add(block, bits);
+    isCounted[offset / pageSize] = 1;
   };
   const readChip = (offset: number, length: number): Uint8Array => flash.read(offset, length, onFault);
   // Only a bad block shows how large a block is.
@@ -62,5 +69,6 @@ export function nandStorage(
     imageOffset: (offset) => flash.imageOffset(chipOffset(placement, offset)),
     unit: { name: 'erase block', size: eraseSize, stride: flash.imageOffset(eraseSize) },
     facts: { geometry, geometrySources, badBlocks },
+    corrections,
   };
 }

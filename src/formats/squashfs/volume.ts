@@ -35,12 +35,14 @@ export class SquashfsVolume implements vfs.Volume {
   private readonly directories = new Map<number, Map<ByteString, number>>();
   private readonly ids = new Map<number, number>();
   private entryCount = 0;
+  /** The file whose data is being fetched, so that a page beyond correction can name it. */
+  private beingRead?: number;
   private readonly problems: Problem[] = [];
   private readonly noted = new Set<string>();
   private readonly record: Note = capped((problem) => this.problems.push(problem));
 
   constructor(sb: Superblock, openStorage: (note: Note) => Storage) {
-    const storage = openStorage(this.note);
+    const storage = openStorage((problem) => this.note({ ...problem, ino: this.beingRead }));
     this.tables = new Tables(storage, sb);
     if (storage.size < sb.bytesUsed) {
       const message = `the image has only ${storage.size} of its ${sb.bytesUsed} bytes`;
@@ -86,7 +88,9 @@ export class SquashfsVolume implements vfs.Volume {
       if (isHole(piece)) continue;
       const block = 'block' in piece ? this.tables.storage.imageOffset(piece.block.offset) : undefined;
       const about = { code: 'bad-data', ino, block, range: { start: piece.start, end: piece.end } };
+      this.beingRead = ino;
       const bytes = attempt(lose, about, () => readPiece(this.tables, piece));
+      this.beingRead = undefined;
       if (bytes) yield { offset: piece.start, bytes };
     }
   }
@@ -102,7 +106,11 @@ export class SquashfsVolume implements vfs.Volume {
 
   findings(): Finding[] {
     // Problems give their offset in blocks, and here a block is one byte.
-    return publishProblems(this, this.problems, 1);
+    const findings = publishProblems(this, this.problems, 1);
+    const { corrections } = this.tables.storage;
+    if (!corrections?.pages) return findings;
+    const { message, first: offset } = corrections;
+    return [...findings, { code: 'ecc-corrected', severity: 'note', message, offset }];
   }
 
   check(): Finding[] {

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { convertImage } from '../../../src/engine/index.js';
 import { SUPERBLOCK } from '../../../src/formats/squashfs/layout.js';
 import { hammingEcc, linuxEccLayout } from '../../../src/mtd/chip/hamming-layouts.js';
 import { PageCodec } from '../../../src/mtd/chip/page-codec.js';
@@ -67,6 +68,15 @@ describe('in a NAND dump', () => {
     expectEntries(entries, TREE);
     expect(findings.map(({ code }) => code)).toContain('ecc-corrected');
     expect(problems).toEqual([]);
+  });
+
+  it.each(['omap-bch8', 'gpmi'])('is corrected under %s, superblock and all', async (to) => {
+    const { bytes } = await convertImage(plain, { to, pageSize: 2048, oobSize: 64 });
+    const { entries, findings } = await inspect(flipped(flipped(bytes, 38, 0x03), 2112 + 90));
+    expectEntries(entries, TREE);
+    expect(findings).toMatchObject([{ message: 'ECC corrected 3 flipped bits in 2 pages' }]);
+    const { errors } = await inspect(Buffer.from(bytes).fill(0x55, 2112 + 90, 2112 + 130));
+    expect(errors[0]).toMatchObject({ code: 'ecc-failed', paths: [expect.stringMatching(/^\//)] });
   });
 
   it('may start inside a page', async () => {
