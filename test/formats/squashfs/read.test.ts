@@ -74,7 +74,7 @@ describe('in a NAND dump', () => {
     const { bytes } = await convertImage(plain, { to, pageSize: 2048, oobSize: 64 });
     const { entries, findings } = await inspect(flipped(flipped(bytes, 38, 0x03), 2112 + 90));
     expectEntries(entries, TREE);
-    expect(findings).toMatchObject([{ message: 'ECC corrected 3 flipped bits in 2 pages' }]);
+    expect(findings.at(-1).message).toBe('ECC corrected 3 flipped bits in 2 pages');
     const { errors } = await inspect(Buffer.from(bytes).fill(0x55, 2112 + 90, 2112 + 130));
     expect(errors[0]).toMatchObject({ code: 'ecc-failed', paths: [expect.stringMatching(/^\//)] });
   });

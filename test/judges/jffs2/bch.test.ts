@@ -23,7 +23,10 @@ nanddump -q -f /dev/null /dev/mtd0
 cat /sys/class/mtd/mtd0/ecc_strength /sys/class/mtd/mtd0/ecc_failures /sys/class/mtd/mtd0/corrected_bits >${name}.ecc
 nanddump -q --noecc --oob -f ${name}.after /dev/mtd0`;
 
-const contentsOf = (entries) => Object.fromEntries(entries.map(({ path, sha256 }) => [path, sha256]));
+const contentsOf = (entries) =>
+  Object.fromEntries(
+    entries.map(({ pathHex, path = String(Buffer.from(pathHex, 'hex')), sha256 }) => [path, sha256]),
+  );
 
 describe.skipIf(!hasKernel)('Linux, with software BCH,', () => {
   it('mounts what we build and what we edit, with no ECC failure', async () => {
