@@ -178,6 +178,7 @@ describe('a whole chip', () => {
     const dump = saved(wrecked(await chipWith('bch8'), 2));
     expect(flashfs(['extract', '--all', dump, scratch()('out')]).status).toBe(3);
     expect(flashfs(['fsck', dump]).status).toBe(4);
+    expect(flashfs(['diff', dump, dump]).stderr).toContain('ecc-failed');
     const map = flashfs(['map', dump]);
     expect(map.stdout).toContain('1 page beyond correction');
     expect(map.status).toBe(3);

@@ -10,6 +10,7 @@ import type { ChipRow, Content } from '../chip/layout.js';
 import type { Difference, DiffResult } from '../diff-result.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { publishFinding } from '../reports.js';
+import { checkPagesOf } from './check.js';
 import { dataOf, failureOf, inPartition, labelOf, mountIn, type SurveyedChip } from './surveyed.js';
 import { type Run, unclaimedBytes } from './unclaimed.js';
 
@@ -141,6 +142,11 @@ async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffR
     changes.push(
       ...diffRuns(unclaimedBytes(a.chip, a.row, claimed[0]), unclaimedBytes(b.chip, b.row, claimed[1])),
     );
+  // Bytes from a page beyond correction may differ, or agree, only by its damage.
+  const ofPages = comparison.ignoresContent
+    ? []
+    : [a, b].flatMap(({ chip, row }) => checkPagesOf(chip, row).findings);
+  results.push({ differences: [], findings: ofPages.filter(({ severity }) => severity !== 'note') });
   if (changes.length > 0)
     results.unshift({ differences: [{ path: '', kind: 'changed', changes }], findings: [] });
   return joined(results);

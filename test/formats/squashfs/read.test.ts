@@ -76,7 +76,7 @@ describe('in a NAND dump', () => {
     expectEntries(entries, TREE);
     expect(findings.at(-1).message).toBe('ECC corrected 3 flipped bits in 2 pages');
     const { errors } = await inspect(Buffer.from(bytes).fill(0x55, 2112 + 90, 2112 + 130));
-    expect(errors[0]).toMatchObject({ code: 'ecc-failed', paths: [expect.stringMatching(/^\//)] });
+    expect(errors[0]).toMatchObject({ code: 'ecc-failed', paths: ['/bin/ash', '/bin/busybox'] });
   });
 
   it('may start inside a page', async () => {
