@@ -40,6 +40,10 @@ const MARKER_WORTH = 64;
 const GAP_COST = 16;
 /** Unexplained bytes up to this share of the verified ones are put down to damage, and not to an interleaving. */
 const DAMAGED_SHARE = 1 / 16;
+const LARGEST_SECTOR = KIB;
+const SECTORS_SAMPLED = 16;
+/** Chips with small pages have this many in a block, and no node crosses a block's end. */
+const PAGES_IN_SMALL_BLOCK = 32;
 /** Less than one byte, so it only breaks ties: for the plain reading, and for one that ends with a whole page. */
 const TIE_BREAK = 0.5;
 
@@ -129,6 +133,21 @@ function withCorrection(pages: PagedImage, anchor: Anchor): Reading {
   return first && !first.inOob ? { ...reading, anchorAt: from + first.offset } : reading;
 }
 
+/** Whether a reading's small pages are rather the sectors of larger ones, each followed by its own spare bytes. */
+function areSectors({ pages, anchorAt }: Reading, { items }: Fit, anchor: Anchor): boolean {
+  if (!pages || pages.layout.pageSize > LARGEST_SECTOR) return false;
+  const { pageSize } = pages.layout;
+  const sample = new OobSample(pages.layout, SECTORS_SAMPLED);
+  pages.forEachPage((page) => sample.add(page), pages.pageOf(anchor.offset), SECTORS_SAMPLED);
+  const { ecc, foreignOob, badMark } = sample.detect({ bytes: [] });
+  if (ecc || !foreignOob) return false;
+  const blockOf = (offset: number): number =>
+    Math.floor((anchorAt + offset) / (PAGES_IN_SMALL_BLOCK * pageSize));
+  const crossesBlock = ({ offset, length }: Item): boolean =>
+    blockOf(offset) !== blockOf(offset + length - 1);
+  return badMark === undefined || items.filter(isLogNode).some(crossesBlock);
+}
+
 /** Where no code shows the layout: the interleaving under which clearly more nodes verify than under `rival`. */
 function chooseInterleaving(
   source: ByteSource,
@@ -136,8 +155,6 @@ function chooseInterleaving(
   hints: GeometryHints,
   rival: Fit,
 ): Reading | undefined {
-  const isGood = ({ verified, unexplained }: Fit): boolean => unexplained <= DAMAGED_SHARE * verified;
-  if (isGood(rival)) return undefined;
   let best: Reading | undefined;
   let bestFit = rival;
   for (const pages of guessedInterleavings(source, anchor.offset, hints)) {
@@ -192,7 +209,13 @@ export function chooseReading(
     bestFit = fit;
     bestScore = score;
   }
-  return chooseInterleaving(source, anchor, hints, bestFit) ?? best;
+  if (best && hints.pageSize === undefined && areSectors(best, bestFit, anchor)) {
+    // The same bytes as larger pages verify no more nodes, so they only have to do as well.
+    const rival = { ...bestFit, verified: bestFit.verified - 1, unexplained: 2 * bestFit.unexplained };
+    return chooseInterleaving(source, anchor, hints, rival) ?? best;
+  }
+  const isGood = bestFit.unexplained <= DAMAGED_SHARE * bestFit.verified;
+  return isGood ? best : (chooseInterleaving(source, anchor, hints, bestFit) ?? best);
 }
 
 /** NAND controllers that put their ECC between pieces of the data do so at least this often. */

@@ -46,6 +46,9 @@ function countStrayBytes(pages: PagedImage, anchors: readonly Anchor[]): number 
   });
 }
 
+/** A gap that is wider than the code hides it too, so of two clean interleavings the tighter is right. */
+const dataEndOf = ({ layout }: PagedImage): number => layout.data?.at(-1)?.end ?? layout.pageSize;
+
 function readCoded(pages: PagedImage, first: Anchor, hints: GeometryHints): ScoredReading | undefined {
   const anchors = anchorsUnder(pages, first);
   const inFreeBytes = readTags(pages, anchors, hints);
@@ -69,7 +72,7 @@ function readInterleaved(
   const cleanest = [...guessedInterleavings(source, first.offset, hints)]
     .map((pages) => ({ pages, strays: countStrayBytes(pages, anchors) }))
     .filter(({ strays }) => strays <= limit)
-    .sort((a, b) => a.strays - b.strays);
+    .sort((a, b) => a.strays - b.strays || dataEndOf(a.pages) - dataEndOf(b.pages));
   for (const { pages } of cleanest.slice(0, MOST_TRIED)) {
     const reading = readTags(pages, anchorsUnder(pages, first), hints);
     if (isConvincing(reading)) return reading;

@@ -25,9 +25,15 @@ export function swapped(ranges: readonly Range[], swap: Placement['swap']): Rang
   return joined(ranges.flatMap(split));
 }
 
+/** A stretch of the stored page, and how far it moves when the data is put first. */
+interface Piece extends Range {
+  shift: number;
+}
+
 export class PageOrder {
   /** Where the page's bits are stored, from its first bit to its last. */
   readonly stored: readonly Range[];
+  private pieces?: Piece[];
 
   constructor({ pageSize, oobSize, data = [span(0, pageSize)], swap }: Placement) {
     this.stored = joined(swapped([...data, ...gapsBetween(data, pageSize + oobSize)], swap));
@@ -38,13 +44,8 @@ export class PageOrder {
   }
 
   fromStored(ranges: readonly Range[]): Range[] {
-    let before = 0;
-    const pieces = this.stored.map((piece) => {
-      const shift = before - piece.start;
-      before += piece.end - piece.start;
-      return { ...piece, shift };
-    });
-    const sorted = inOrder(pieces);
+    this.pieces ??= this.piecesInStoredOrder();
+    const sorted = this.pieces;
     const translate = (range: Range): Range[] =>
       sorted
         .filter((piece) => piece.start < range.end && range.start < piece.end)
@@ -53,5 +54,15 @@ export class PageOrder {
           end: Math.min(end, range.end) + shift,
         }));
     return joined(ranges.flatMap(translate));
+  }
+
+  private piecesInStoredOrder(): Piece[] {
+    let before = 0;
+    const pieces = this.stored.map(({ start, end }) => {
+      const shift = before - start;
+      before += end - start;
+      return { start, end, shift };
+    });
+    return inOrder(pieces);
   }
 }

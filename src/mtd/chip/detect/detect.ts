@@ -6,11 +6,12 @@
 // 4. The pages that the result does not explain go through steps 2 and 3 again, as partitions may differ.
 //
 // Only a layout whose codes verify is reported. For a dump without such codes, guesses.ts offers layouts to the plugins.
+import { sum } from '../../../base/numbers.js';
 import type { ByteSource } from '../../store/source.js';
-import { type PageLayout, type PageShape, strideOf } from '../page-layout.js';
+import { freeOffsets, type PageLayout, type PageShape, strideOf } from '../page-layout.js';
 import { Columns } from './columns.js';
-import { totalEvidence, type Verdict } from './evidence.js';
-import { KnownSchemes, mayHoldBch } from './known.js';
+import { CodeTrial, totalEvidence, type Verdict } from './evidence.js';
+import { isRandom, KnownSchemes, mayHoldBch } from './known.js';
 import { likeliestFirst, mayBeOtherSize } from './page-size.js';
 import { findFirstWritten, type PageGrid, type SampledPage, samplePages } from './sample.js';
 import { guessShapes, type ShapeGuess } from './shapes.js';
@@ -36,6 +37,8 @@ export interface NandDetection extends DetectedLayout {
 }
 
 const SAMPLE_PAGES = 64;
+const PHASE_PROBE_PAGES = 4;
+const PHASES_OF_UNLIKELY_SHAPE = 2;
 const MOST_LAYOUTS = 4;
 /** Recovering a code is slow where there is none, so it is tried on this many ways to cut the file, at most. */
 const MOST_RECOVERIES = 4;
@@ -110,18 +113,41 @@ class Attempt {
   }
 }
 
-/** Every shape at the file's first byte, and then behind a header, unless the file is whole pages. */
+/** Each shape at the file's first byte, and then behind a header, unless the file is whole pages. */
 function attemptsFor(source: ByteSource, guesses: ShapeGuess[], firstWritten: number): Attempt[] {
-  const isWholePages = guesses.some(({ shape }) => source.size % strideOf(shape) === 0);
-  const attempts = guesses.flatMap(({ shape, phases }, rank) => {
+  return guesses.flatMap(({ shape, phases }, rank) => {
     const schemes = new KnownSchemes(shape);
-    const tried = isWholePages ? [0] : phases.slice(0, rank < 2 ? undefined : 2);
-    return tried.map((phase, place) => ({
-      attempt: new Attempt(source, { ...shape, phase }, schemes, firstWritten),
-      place,
-    }));
+    const isWholePages = source.size % strideOf(shape) === 0;
+    const tried = isWholePages ? [0] : phases.slice(0, rank === 0 ? undefined : PHASES_OF_UNLIKELY_SHAPE);
+    return tried.map((phase) => new Attempt(source, { ...shape, phase }, schemes, firstWritten));
   });
-  return attempts.sort((a, b) => a.place - b.place).map(({ attempt }) => attempt);
+}
+
+/** For each page, on average, how many free bytes look like data. */
+function busyFreeBytes({ layout, verdicts }: Finding): number {
+  const free = freeOffsets(layout).map((offset) => layout.pageSize + offset);
+  return (
+    sum(verdicts, ({ corrected }) => free.filter((at) => isRandom(corrected[at])).length) / verdicts.length
+  );
+}
+
+/** Where codewords follow each other evenly, they also verify whole codewords out of step. Data then lands in free bytes. */
+function inBestPhase(
+  attempts: Attempt[],
+  first: Attempt,
+  found: Finding,
+  known: Partial<PageShape>,
+): NandDetection {
+  let best = { attempt: first, finding: found };
+  const rivals = attempts.filter((each) => each !== first && strideOf(each.grid) === strideOf(first.grid));
+  for (const attempt of found.layout.data ? rivals : []) {
+    const trial = new CodeTrial(found.layout);
+    if (trial.judgeAll(attempt.pages.slice(0, PHASE_PROBE_PAGES)).length === 0) continue;
+    const finding = { ...found, verdicts: trial.judgeAll(attempt.pages) };
+    const verifies = 2 * finding.verdicts.length > found.verdicts.length;
+    if (verifies && busyFreeBytes(finding) + 1 < busyFreeBytes(best.finding)) best = { attempt, finding };
+  }
+  return best.attempt.complete(best.finding, known);
 }
 
 /**
@@ -144,14 +170,14 @@ export function detectNand(
   const attempts = attemptsFor(source, guesses, firstWritten);
   for (const attempt of attempts) {
     const finding = attempt.known();
-    if (finding) return attempt.complete(finding, known);
+    if (finding) return inBestPhase(attempts, attempt, finding, known);
   }
   const likeliest = attempts.filter(
     ({ grid }) => strideOf(grid) === strideOf(attempts[0].grid) || grid.phase === 0,
   );
   for (const attempt of likeliest.slice(0, MOST_RECOVERIES)) {
     const finding = attempt.recovered(known);
-    if (finding) return attempt.complete(finding, known);
+    if (finding) return inBestPhase(attempts, attempt, finding, known);
   }
   return undefined;
 }

@@ -1,8 +1,9 @@
 // Tries the known schemes on sampled pages, and chooses among those that verify.
-import { ERASED, isFilled, sameBytes } from '../../../base/bytes.js';
+import { ERASED, sameBytes } from '../../../base/bytes.js';
 import { bitCount, type Range, sum } from '../../../base/numbers.js';
+import { isClearMark } from '../bad-marks.js';
 import { describeLayout } from '../description/description.js';
-import { bytesTouched, span } from '../description/ranges.js';
+import { bytesTouched, gapsBetween, span, totalLength } from '../description/ranges.js';
 import { freeOffsets, markOffsets, type PageLayout, type PageShape, strideOf } from '../page-layout.js';
 import { knownSchemes, schemeIfFits } from '../schemes/table.js';
 import { stretchesIn } from './columns.js';
@@ -10,9 +11,12 @@ import { CONVINCING_BITS, CodeTrial, totalEvidence, type Verdict } from './evide
 import { isWritten, type SampledPage } from './sample.js';
 
 /** A scheme gets the whole sample only if it explains one of this many pages. */
-const PROBE_PAGES = 4;
-/** Of the bytes of a real code, at least this share are neither erased nor zero. */
-const RANDOM_SHARE = 0.6;
+const PROBE_PAGES = 3;
+/** Of the bytes of a real code, at least this share, less one byte, are neither erased nor zero. */
+const RANDOM_SHARE = 0.9;
+const MARK_BYTES = 2;
+/** Near relatives differ in their codes' length by a byte of padding, at most. */
+const RELATIVE_CODE_SHARE = 0.85;
 /** After its first `pageSize` bytes, a BCH page has one long run of such bytes or two short ones. Tags alone do not. */
 const RANDOM_RUN = { long: 6, short: 4 };
 /** A scheme with at least this share of the best one's evidence is its near relative. */
@@ -32,39 +36,61 @@ export interface Match {
   rivals: string[];
 }
 
-const isRandom = (byte: number): boolean => byte !== ERASED && byte !== 0;
+export const isRandom = (byte: number): boolean => byte !== ERASED && byte !== 0;
 
-/** A known scheme, whose codec is built only once a page has something like a code in the right place. */
+/** Where the parts of a scheme lie in the stored page. */
+interface Places {
+  steps: { code: number[]; covered: Range }[];
+  /** Bytes that are neither data, code nor free: the bad-block mark, metadata and padding. */
+  idle: number[];
+}
+
+function placesOf(layout: PageLayout): Places {
+  const { ecc, data, free, swap } = describeLayout(layout);
+  const steps = typeof ecc === 'object' ? ecc.steps : [];
+  const used = [...data, ...free, ...steps.flatMap(({ code }) => code)];
+  return {
+    steps: steps.map(({ code, covers }) => ({ code: bytesTouched(code), covered: covers[0] })),
+    idle: bytesTouched(gapsBetween(used, strideOf(layout))).filter((at) => !swap?.includes(at)),
+  };
+}
+
+/** A known scheme. Decoding is slow where it fails, so the look of a page and then one of its codes are tested first. */
 class Scheme {
+  readonly codeBits: number;
   private readonly layout: PageLayout;
-  /** Where each code, and the first piece of what it covers, lie in the stored page. */
-  private readonly steps: { code: number[]; covered: Range }[];
-  private built?: CodeTrial;
+  private places?: Places;
+  private firstStep?: CodeTrial;
 
   constructor(layout: PageLayout) {
-    const { ecc } = describeLayout(layout);
     this.layout = layout;
-    const steps = typeof ecc === 'object' ? ecc.steps : [];
-    this.steps = steps.map(({ code, covers }) => ({ code: bytesTouched(code), covered: covers[0] }));
+    this.codeBits = sum(layout.ecc?.steps ?? [], ({ code }) => 8 * totalLength(code));
   }
 
-  get trial(): CodeTrial {
-    this.built ??= new CodeTrial(this.layout);
-    return this.built;
+  newTrial(): CodeTrial {
+    return new CodeTrial(this.layout);
   }
 
   mayExplain(page: SampledPage): boolean {
-    const { stored } = page;
-    let lacking = 0;
-    let present = 0;
-    for (const { code, covered } of this.steps) {
-      const bytes = stored.subarray(Math.ceil(covered.start), Math.floor(covered.end));
-      if (code.filter((at) => isRandom(stored[at])).length >= RANDOM_SHARE * code.length) present++;
-      else if (isWritten(bytes) && !isFilled(bytes, 0)) lacking++;
-    }
+    const { ecc } = this.layout;
     // Plain data can have a plain Hamming code, which is cheap to try.
-    const mayFit = this.layout.ecc?.engine === 'hamming' || (present > 0 && lacking <= present / 4);
-    return mayFit && this.trial.judge(page) !== undefined;
+    if (!ecc || ecc.engine === 'hamming') return true;
+    if (!this.looksRight(page.stored)) return false;
+    this.firstStep ??= new CodeTrial({ ...this.layout, ecc: { ...ecc, steps: ecc.steps.slice(0, 1) } });
+    return this.firstStep.judge(page) !== undefined;
+  }
+
+  private looksRight(stored: Uint8Array): boolean {
+    this.places ??= placesOf(this.layout);
+    const { steps, idle } = this.places;
+    // Image tools put tags over the mark, so a few idle bytes may be in use.
+    const usedIdle = idle.filter((at) => stored[at] !== 0 && isClearMark(stored[at])).length;
+    if (usedIdle > MARK_BYTES + idle.length / 8) return false;
+    return steps.every(({ code, covered }) => {
+      if (code.filter((at) => isRandom(stored[at])).length >= RANDOM_SHARE * code.length - 1) return true;
+      const bytes = stored.subarray(Math.ceil(covered.start), Math.floor(covered.end));
+      return !isWritten(bytes) || !isWritten(bytes.map((byte) => ~byte));
+    });
   }
 }
 
@@ -117,12 +143,22 @@ function choose(matches: Match[]): Match | undefined {
   return { ...best, rivals: rivals.flatMap(({ trial }) => trial.layout.scheme ?? []) };
 }
 
+/** `schemes` come with the longest codes first. */
 function bestAmong(schemes: readonly Scheme[], pages: readonly SampledPage[]): Match | undefined {
   const probes = spread(pages, PROBE_PAGES);
-  const matches = schemes
-    .filter((scheme) => probes.some((page) => scheme.mayExplain(page)))
-    .map(({ trial }) => ({ trial, verdicts: trial.judgeAll(pages), rivals: [] }));
-  return choose(matches.filter((match) => isConvincing(match, pages.length)));
+  const matches: Match[] = [];
+  let matchedBits = 0;
+  for (const scheme of schemes) {
+    // A much shorter code cannot explain the pages as well.
+    if (scheme.codeBits < RELATIVE_CODE_SHARE * matchedBits) break;
+    if (!probes.some((page) => scheme.mayExplain(page))) continue;
+    const trial = scheme.newTrial();
+    const match = { trial, verdicts: trial.judgeAll(pages), rivals: [] };
+    if (!isConvincing(match, pages.length)) continue;
+    matches.push(match);
+    matchedBits = Math.max(matchedBits, scheme.codeBits);
+  }
+  return choose(matches);
 }
 
 /** Whether any of these pages could hold BCH codes. */
@@ -155,7 +191,8 @@ export class KnownSchemes {
     if (!mayHoldBch(pages, this.shape)) return undefined;
     this.others ??= knownSchemes(this.shape)
       .filter(({ ecc }) => ecc && ecc.engine !== 'hamming')
-      .map((layout) => new Scheme(layout));
+      .map((layout) => new Scheme(layout))
+      .sort((a, b) => b.codeBits - a.codeBits);
     return bestAmong(this.others, pages);
   }
 }

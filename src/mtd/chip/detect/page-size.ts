@@ -13,7 +13,8 @@ import type { ShapeGuess } from './shapes.js';
 
 const USUAL_PAGE = 2048;
 const SAMPLE_PAGES = 16;
-const FEWEST_PAGES = 4;
+/** Among fewer pages, one clean marker would make its columns look written. */
+const FEWEST_PAGES = 6;
 /** Fewer differing columns may be chance. */
 const TELLING_COLUMNS = 4;
 /** No chip with pages larger than the usual has fewer of them in a block. */
@@ -64,7 +65,9 @@ export function likeliestFirst(
   if (hasSectors) possible.sort((a, b) => rarity(a.shape) - rarity(b.shape));
   // A few pages may repeat by chance, so nothing is ruled out for them.
   const isRuledOut = ({ shape }: ShapeGuess): boolean =>
-    isMultipleOf(shape, possible[0].shape) && source.size >= SAMPLE_PAGES * strideOf(shape);
+    strideOf(shape) > strideOf(possible[0].shape) &&
+    strideOf(shape) % strideOf(repeating[0].shape) === 0 &&
+    source.size >= SAMPLE_PAGES * strideOf(possible[0].shape);
   return [...possible.filter((guess) => !isRuledOut(guess)), ...guesses.filter(({ repeats }) => !repeats)];
 }
 

@@ -33,7 +33,7 @@ const LEAST_SHARE = { ofPages: 0.5, ofBest: 0.6 };
 const NEAR = 128;
 const MOST_SHAPES = 6;
 const MARK_PAGES = 8;
-const MOST_PHASES = 12;
+const MOST_PHASES = 20;
 
 /** The runs of two or more erased bytes in a stretch of the file. Offsets are the file's. */
 interface Runs {
@@ -159,7 +159,11 @@ function phasesOf(source: ByteSource, shape: PageShape, firstWritten: number, ru
   const ends = commonestPlaces(runs.ends, stride);
   // A run may start with the bad-block mark, or end with the page. GPMI's pages start with one, but for a byte.
   const fromRuns = [...starts.map((start) => start - mark), ...ends, ...starts.map((start) => start - 1)];
-  const phases = [0, source.size, firstWritten, ...fromRuns].map((offset) => (offset + stride) % stride);
+  const inPage = (offset: number): number => (offset + stride) % stride;
+  // Where codewords verify out of step too, the shortest header is the likeliest.
+  const phases = [0, source.size, firstWritten]
+    .map(inPage)
+    .concat(fromRuns.map(inPage).sort((a, b) => a - b));
   return [...new Set(phases)].slice(0, MOST_PHASES);
 }
 

@@ -18,8 +18,8 @@ import type { SampledPage } from './sample.js';
 const SECTOR_SIZES = [512, 1024];
 /** Two flips in 512 bytes take this many bytes of code, and no weaker code can be recovered. */
 const SHORTEST_CODE = 4;
-/** Tags that touch the codes pass for more of them, but for no more than this in each sector's share. */
-const MOST_TAG_BYTES = 8;
+/** Tags that touch the codes pass for more of them, but for no more than this in a page. */
+const MOST_TAG_BYTES = 28;
 /** A wrong arrangement may cost a tenth of a second, so only the likeliest are tried. */
 const MOST_INTERLEAVINGS = 6;
 /** The share of the sampled pages that a recovered code must explain. */
@@ -59,7 +59,11 @@ function* sharesOfOob(shape: PageShape, columns: Columns, count: number): Genera
   }
   for (const stretch of stretches) {
     const longest = Math.floor(lengthOf(stretch) / count);
-    for (let length = longest; length >= Math.max(SHORTEST_CODE, longest - MOST_TAG_BYTES); length--) {
+    for (
+      let length = longest;
+      length >= Math.max(SHORTEST_CODE, (lengthOf(stretch) - MOST_TAG_BYTES) / count);
+      length--
+    ) {
       yield [stretch.end - count * length, length];
       yield [stretch.start, length];
     }
