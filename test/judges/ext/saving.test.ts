@@ -2,21 +2,8 @@ import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { editImage } from '../../../src/node/index.js';
 import { flashfs, hasProgram, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
+import { skippedSpans } from '../../support/sparse.js';
 import { noise, sha256 } from '../../support/trees.js';
-
-const DONT_CARE = 0xcac3;
-
-/** What fastboot leaves as it was. */
-function skippedSpans(file) {
-  const spans = [];
-  let start = 0;
-  for (let at = file.readUInt16LE(8); at < file.length; at += file.readUInt32LE(at + 8)) {
-    const end = start + file.readUInt32LE(at + 4) * file.readUInt32LE(12);
-    if (file.readUInt16LE(at) === DONT_CARE) spans.push({ start, end });
-    start = end;
-  }
-  return spans;
-}
 
 describe.skipIf(!hasProgram('e2fsck') || !hasProgram('simg2img'))('an edited Android sparse image', () => {
   it.each(['1k', '4k'])('with %s blocks passes e2fsck when it is flashed over junk', async (blockSize) => {

@@ -1,9 +1,7 @@
 import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { openImageFile } from '../../../src/engine/open/image-file.js';
 import { f2fs } from '../../../src/formats/f2fs/format.js';
 import { editImage, openImage } from '../../../src/node/index.js';
-import { nodePlatform } from '../../../src/node/platform.js';
 import { flashfs, hasProgram, run, scratch } from '../../support/cli.js';
 import { Device } from '../../support/device.js';
 import { editWithEveryCommand } from '../../support/every-command.js';
@@ -16,6 +14,7 @@ import {
   kernelSeesEach,
   LINUX_VM,
 } from '../../support/judges.js';
+import { skippedSpans } from '../../support/sparse.js';
 import {
   dir,
   expectEntries,
@@ -114,12 +113,10 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     flashfs(['mkfs', '-t', 'f2fs', '--size', '2G', '--android-sparse', at('tree'), at('sparse')]);
     expect(readFileSync(at('sparse')).length).toBeLessThan(MIB);
     expect(run('simg2img', [at('sparse'), at('image')]).status).toBe(0);
-    const opened = await openImageFile(nodePlatform, at('sparse'));
     const descriptor = openSync(at('image'), 'r+');
-    for (const { start, end } of opened.source.skipped())
+    for (const { start, end } of skippedSpans(readFileSync(at('sparse'))))
       writeSync(descriptor, noise(Math.min(end - start, 16_384)), 0, undefined, start);
     closeSync(descriptor);
-    opened.close();
     expectFsckPasses(at('image'));
     const seen = kernelSees('f2fs', at('image'), ['--churn', 100, '--save', at('used')]);
     expect(seen).toContainEqual(expect.objectContaining({ path: '/a.db', sha256: sha256(noise(50_000)) }));
