@@ -40,6 +40,8 @@ const MAX_FAILED_PASSES = 64;
 const MAX_FIRST_NAME = 128;
 /** Padding of this length tells a damaged copy from strings inside a program. */
 const MIN_PADDING = 64;
+/** So many bytes of text, running on into a header, show that it is none. */
+const TEXT_BEFORE = 8;
 
 const EQUALS = '='.charCodeAt(0);
 const LIST_END = new Uint8Array(2);
@@ -60,6 +62,11 @@ function startsWithName(bytes: Uint8Array, start: number): boolean {
   let at = start;
   while (at < start + MAX_FIRST_NAME && isNameByte(bytes[at])) at++;
   return at > start && bytes[at] === EQUALS;
+}
+
+/** Where the first variable is. `mkenvimage` turns a blank first line into an empty string, which U-Boot passes over. */
+export function listStart(bytes: Uint8Array, header: number): number {
+  return bytes[header] === 0 && startsWithName(bytes, header + 1) ? header + 1 : header;
 }
 
 function startsWithEmptyList(bytes: Uint8Array, header: number): boolean {
@@ -92,7 +99,8 @@ const flagOf = (bytes: Uint8Array, header: number): number | undefined =>
   header === ENV_HEADER.size ? undefined : REDUNDANT_ENV_HEADER.get('flag', bytes, 'little');
 
 function measure(bytes: Uint8Array, header: number, isThorough: boolean): Measured | undefined {
-  const variablesEnd = isThorough ? listEnd(bytes, header) : textEnd(bytes, header) + 1;
+  const start = listStart(bytes, header);
+  const variablesEnd = isThorough ? listEnd(bytes, start) : textEnd(bytes, start) + 1;
   if (variablesEnd === undefined) return undefined;
   const padded = paddingEnd(bytes, variablesEnd);
   const little = ENV_HEADER.get('crc', bytes, 'little');
@@ -106,6 +114,13 @@ function measure(bytes: Uint8Array, header: number, isThorough: boolean): Measur
       return { size, endian: crc === little ? 'little' : 'big', flag: flagOf(bytes, header) };
   }
   return undefined;
+}
+
+/** Whether the supposed header lies in the middle of a list of strings, such as a boot loader's default environment. */
+function isInsideText(source: ByteSource, offset: number): boolean {
+  if (offset < TEXT_BEFORE) return false;
+  const text = fromBytes(source.read(offset - TEXT_BEFORE, TEXT_BEFORE + ENV_HEADER.size));
+  return /^[ -~\0]*$/.test(text) && !text.includes('\0\0');
 }
 
 /** A list of variables and its padding, behind a header that is not itself the start of a text. */
@@ -126,7 +141,7 @@ function measureDamaged(bytes: Uint8Array): Measured | undefined {
 
 function measureSound(bytes: Uint8Array, isThorough: boolean): Measured | undefined {
   for (const header of HEADER_SIZES) {
-    const hasList = startsWithName(bytes, header) || startsWithEmptyList(bytes, header);
+    const hasList = startsWithName(bytes, listStart(bytes, header)) || startsWithEmptyList(bytes, header);
     const measured = hasList ? measure(bytes, header, isThorough) : undefined;
     if (measured) return measured;
   }
@@ -139,7 +154,8 @@ export function recognizeEnvironment(source: ByteSource, offset: number): Enviro
   if (!HEADER_SIZES.some((size) => startsWithName(head, size) || startsWithEmptyList(head, size)))
     return undefined;
   const bytes = source.read(offset, MAX_ENVIRONMENT_SIZE);
-  const measured = measureSound(bytes, true) ?? measureDamaged(bytes);
+  const measured =
+    measureSound(bytes, true) ?? (isInsideText(source, offset) ? undefined : measureDamaged(bytes));
   return measured && { kind: 'uboot-env', offset, ...measured };
 }
 
@@ -177,7 +193,8 @@ export function* findEnvironments(
 
       const sound = measureSound(bytes, hasName && failedPasses < MAX_FAILED_PASSES);
       if (!sound && hasName) failedPasses++;
-      const measured = sound ?? (isSectorStart ? measureDamaged(bytes) : undefined);
+      const measured =
+        sound ?? (isSectorStart && !isInsideText(source, offset) ? measureDamaged(bytes) : undefined);
       if (!measured) continue;
       yield { kind: 'uboot-env', offset, ...measured };
       next = offset + measured.size;

@@ -3,7 +3,7 @@ import { copyOf } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromBytes, toBytes } from '../../base/names.js';
 import { memorySource } from '../store/source.js';
-import { type EnvironmentCopy, headerSizeOf, listEnd } from './environment.js';
+import { type EnvironmentCopy, headerSizeOf, listEnd, listStart } from './environment.js';
 import { ENV_HEADER } from './layout.js';
 import { crcOf } from './scan.js';
 
@@ -14,7 +14,7 @@ const nameOf = (entry: string): ByteString => entry.split('=', 1)[0] as ByteStri
 
 /** The strings of the list, as they are stored. `bytes` are the whole copy. */
 function entriesOf(bytes: Uint8Array, copy: EnvironmentCopy): string[] {
-  const start = headerSizeOf(copy);
+  const start = listStart(bytes, headerSizeOf(copy));
   const text = fromBytes(bytes, start, listEnd(bytes, start) ?? bytes.length);
   return text.split('\0').filter((entry) => entry !== '');
 }
@@ -53,7 +53,7 @@ export function changeVariables(
   copy: EnvironmentCopy,
   changes: VariableChanges,
 ): Uint8Array {
-  const start = headerSizeOf(copy);
+  const start = listStart(bytes, headerSizeOf(copy));
   const list = toBytes(`${changeEntries(entriesOf(bytes, copy), changes).join('\0')}\0\0` as ByteString);
   const room = bytes.length - start;
   if (list.length > room)
@@ -65,6 +65,11 @@ export function changeVariables(
   const changed = copyOf(bytes);
   changed.fill(bytes[bytes.length - 1], start, oldEnd);
   changed.set(list, start);
-  ENV_HEADER.set('crc', changed, copy.endian ?? 'little', crcOf(memorySource(changed.subarray(start))));
+  ENV_HEADER.set(
+    'crc',
+    changed,
+    copy.endian ?? 'little',
+    crcOf(memorySource(changed.subarray(headerSizeOf(copy)))),
+  );
   return changed;
 }

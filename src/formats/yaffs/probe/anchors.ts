@@ -12,6 +12,7 @@ export interface Anchor {
   endian: Endian;
 }
 
+const FIRST_PRINTABLE = ' '.charCodeAt(0);
 const ENOUGH_ANCHORS = 24;
 /** Once there is one, others are sought no further than this beyond it. */
 const REACH = 8 * MIB;
@@ -47,4 +48,11 @@ export function findAnchors(source: ByteSource, limit: number, most = ENOUGH_ANC
     }
   }
   return anchors;
+}
+
+/** Machine code and tables can resemble a header, but their "names" are empty, or hold control characters. */
+export function hasTextName(source: ByteSource, { offset, endian }: Anchor): boolean {
+  const name = HEADER.get('name', source.read(offset, HEADER.size), endian);
+  const text = name.subarray(0, Math.max(0, name.indexOf(0)));
+  return text.length > 0 && text.every((byte) => byte >= FIRST_PRINTABLE && byte !== ERASED);
 }

@@ -22,7 +22,7 @@ import type { Search } from '../../../vfs/contract/format.js';
 import { unknownBoundary } from '../../shared/neighbours.js';
 import { TAGS } from '../layout.js';
 import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
-import { type Anchor, findAnchors } from './anchors.js';
+import { type Anchor, findAnchors, hasTextName } from './anchors.js';
 import { chooseControllerReading } from './controller.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
 import { findLimit } from './neighbours.js';
@@ -185,7 +185,9 @@ export function probe(source: ByteSource, search: Search, version: 1 | 2): Probe
 }
 
 export function explainHeaders(source: ByteSource): string | undefined {
-  const anchors = findAnchors(source, skipSourceFill(source, ERASED) + LEAD_IN);
+  const anchors = findAnchors(source, skipSourceFill(source, ERASED) + LEAD_IN).filter((anchor) =>
+    hasTextName(source, anchor),
+  );
   // One match may be chance.
   if (anchors.length < 2) return undefined;
   if (anchors.every(({ offset }) => offset % SMALLEST_PAGE === 0)) {

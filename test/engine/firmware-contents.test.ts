@@ -1,0 +1,28 @@
+// What vendors' dumps hold beside the file systems that flashfs reads.
+import { readFileSync } from 'node:fs';
+import { describe, expect, it } from 'vitest';
+import { flashfs, scratch } from '../support/cli.js';
+import { environment, uImage } from '../support/boot.js';
+import { saved } from '../support/images.js';
+import { noise } from '../support/trees.js';
+
+const KIB = 1024;
+const blank = (size) => Buffer.alloc(size, 0xff);
+const joined = (...parts) => saved(Buffer.concat(parts));
+
+describe("a boot loader's data", () => {
+  it('may be an environment that starts with an empty string', () => {
+    const path = joined(environment(['', 'bootdelay=1'], { pad: 0 }));
+    expect(flashfs(['env', path])).toMatchObject({ status: 0, stdout: 'bootdelay=1\n' });
+    expect(flashfs(['env', path, 'a=b']).status).toBe(0);
+    expect(readFileSync(path).equals(environment(['', 'bootdelay=1', 'a=b'], { pad: 0 }))).toBe(true);
+  });
+
+  it('is no damaged environment if it is the built-in defaults, and no YAFFS if it is a table', () => {
+    const defaults = Buffer.from('boardversion=\0bootcmd=boot\0bootdelay=1\0\0');
+    const record = Buffer.concat([Buffer.from('0100000001000000ffff0102', 'hex'), Buffer.alloc(600)]);
+    const path = joined(noise(4 * KIB - 12), defaults, Buffer.alloc(100), record, record, record);
+    expect(flashfs(['env', path]).stderr).toContain('no U-Boot environment');
+    expect(flashfs(['info', path]).stderr).toMatch(/no file system found(?!.*YAFFS headers)/);
+  });
+});
