@@ -1,8 +1,8 @@
 // What vendors' dumps hold beside the file systems that flashfs reads.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { flashfs, scratch } from '../support/cli.js';
 import { environment, uImage } from '../support/boot.js';
+import { flashfs } from '../support/cli.js';
 import { saved } from '../support/images.js';
 import { noise } from '../support/trees.js';
 
@@ -25,4 +25,14 @@ describe("a boot loader's data", () => {
     expect(flashfs(['env', path]).stderr).toContain('no U-Boot environment');
     expect(flashfs(['info', path]).stderr).toMatch(/no file system found(?!.*YAFFS headers)/);
   });
+});
+
+it("names a vendor's SquashFS inside a uImage", () => {
+  const superblock = Buffer.alloc(200);
+  superblock.write('shsq');
+  superblock.writeUInt16LE(3, 28);
+  const path = joined(uImage(Buffer.concat([noise(1001), superblock])), blank(KIB));
+  expect(flashfs(['info', path]).stdout).toMatch(/0x00000429 .* squashfs-variant/);
+  expect(flashfs(['fsck', path]).stdout).toContain('does not read squashfs-variant');
+  expect(flashfs(['extract', '--all', path, `${path}.parts`]).stderr).toContain('not-unpacked at 0x429');
 });

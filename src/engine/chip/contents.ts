@@ -8,14 +8,17 @@ import {
   DEVICE_TREE_MAGIC,
   deviceTreeSize,
 } from '../../codecs/structs/device-tree.js';
+import { BIG_ENDIAN_MAGIC, VENDOR_MAGICS } from '../../formats/squashfs/layout.js';
+import { nameVariant } from '../../formats/squashfs/superblock.js';
 import { recognizeEnvironment } from '../../mtd/boot/environment.js';
 import { recognizeFit } from '../../mtd/boot/fit.js';
 import { UIMAGE_MAGIC } from '../../mtd/boot/layout.js';
+import { offsetsOf } from '../../mtd/boot/scan.js';
 import { recognizeUImage } from '../../mtd/boot/uimage.js';
 import { skipBlankWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
 import { foreignSize, ubiSize } from '../foreign/enclosure.js';
-import { UBI_MAGIC } from '../foreign/layout.js';
+import { SQUASHFS_MAGIC, UBI_MAGIC } from '../foreign/layout.js';
 import { signatureOf } from '../foreign/signature.js';
 import type { Located } from '../open/detect.js';
 import { type Dump, endOf, gapsBetween, type Span } from './dump.js';
@@ -27,7 +30,12 @@ const SMALLEST_BLOCK = 4 * KIB;
 /** A stretch with more holds noise, or a table of small things that are no partitions. */
 const MAX_CONTENTS = 1024;
 
-const MAGICS = [encodeUtf8(UBI_MAGIC), toBytes(UIMAGE_MAGIC as ByteString), DEVICE_TREE_MAGIC];
+const SQUASHFS_MAGICS = [SQUASHFS_MAGIC, BIG_ENDIAN_MAGIC, ...VENDOR_MAGICS];
+const MAGICS = [
+  ...[UBI_MAGIC, ...SQUASHFS_MAGICS].map(encodeUtf8),
+  toBytes(UIMAGE_MAGIC as ByteString),
+  DEVICE_TREE_MAGIC,
+];
 const MAGIC_SIZE = 4;
 
 type Recognized = Pick<Content, 'type' | 'size'>;
@@ -39,6 +47,8 @@ function recognizeByMagic(data: ByteSource, at: number): Recognized | undefined 
   if (fit) return { type: 'fit', size: fit.size };
   const treeSize = deviceTreeSize(data.read(at, DEVICE_TREE_HEADER_SIZE));
   if (treeSize !== undefined) return { type: 'device-tree', size: treeSize };
+  if (nameVariant(sliceSource(data, at)))
+    return { type: 'squashfs-variant', size: foreignSize(sliceSource(data, at)) };
   const size = ubiSize(sliceSource(data, at));
   return size === undefined ? undefined : { type: 'ubi', size };
 }
@@ -62,6 +72,17 @@ function placesIn(window: Uint8Array, base: number, end: number): [at: number, h
   return [...places].sort(([a], [b]) => a - b);
 }
 
+/** Vendors append the root file system to the kernel, under one header. It is taken to reach to the end of that. */
+function variantInside(data: ByteSource, image: Span): Content[] {
+  const end = Math.min(endOf(image), data.size);
+  for (const magic of SQUASHFS_MAGICS) {
+    for (const offset of offsetsOf(data, magic, { start: image.offset, end }))
+      if (nameVariant(sliceSource(data, offset)))
+        return [{ type: 'squashfs-variant', offset, size: end - offset }];
+  }
+  return [];
+}
+
 /** What begins in a span of data bytes. It may reach past the span. */
 function recognizeIn(data: ByteSource, span: Span): Content[] {
   const contents: Content[] = [];
@@ -80,6 +101,9 @@ function recognizeIn(data: ByteSource, span: Span): Content[] {
       const found = hasMagic ? recognizeByMagic(data, at) : recognizeAtBlock(data, at, isAfterPadding);
       if (!found) continue;
       contents.push({ type: found.type, offset: at, size: Math.min(found.size, data.size - at) });
+      const isBootImage = found.type === 'uimage' || found.type === 'fit';
+      if (isBootImage)
+        contents.push(...variantInside(data, { offset: at, size: Math.min(found.size, endOf(span) - at) }));
       next = at + Math.max(1, found.size);
     }
     next = Math.max(next, end);

@@ -10,7 +10,7 @@ import { closeDevices, mountLocated, openWatched } from '../open/mounted-image.j
 import { nothingFound, select } from '../open/select.js';
 import type { Platform } from '../platform.js';
 import { type Finding, type ImageInfo, publishFinding } from '../reports.js';
-import type { ChipLayout, ChipRow } from './layout.js';
+import type { ChipLayout, ChipRow, Content } from './layout.js';
 import { surveyChip } from './survey.js';
 
 /** A partition, or a stretch between partitions. Offsets and sizes count OOB bytes. */
@@ -81,6 +81,8 @@ export async function partitionsIn(
   }
 }
 
+const BOOT_TYPES = ['uimage', 'fit', 'device-tree', 'uboot-env'];
+
 interface Description {
   partitions: PartitionInfo[];
   nand?: NandInfo;
@@ -90,12 +92,11 @@ interface Description {
   findings: Finding[];
 }
 
-/** One kernel, or one foreign file system, is no chip, unless it is in NAND pages. It is named in the error. */
+/** One foreign file system is no chip, unless it is in NAND pages. It is named in the error. */
 function isChip({ table, rows, pages }: ChipLayout): boolean {
   if (pages) return true;
-  return (
-    table !== undefined || (rows.length > 1 && rows.some((row) => row.contents.length > 0 && row.offset > 0))
-  );
+  const isListed = ({ type, offset }: Content): boolean => offset > 0 || BOOT_TYPES.includes(type);
+  return table !== undefined || rows.some((row) => row.contents.some(isListed));
 }
 
 /** The table of the whole file, and each file system that the options allow. A chip may have none. */

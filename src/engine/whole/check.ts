@@ -21,6 +21,7 @@ import {
   mountIn,
   ownWrapperFindings,
   type PartitionLabel,
+  PLAIN_TYPES,
   type SurveyedChip,
 } from './surveyed.js';
 
@@ -34,9 +35,6 @@ export interface PartitionCheck {
 }
 
 export type CheckFileSystem = (located: Located) => Promise<Finding[]>;
-
-/** These have no checksum and hold no files, so there is nothing to say of them. */
-const PLAIN_TYPES = ['device-tree'];
 
 function checkBootData(data: ByteSource, at: number, type: string): BootFinding[] {
   const environment = type === 'uboot-env' ? recognizeEnvironment(data, at) : undefined;

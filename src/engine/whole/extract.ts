@@ -14,11 +14,13 @@ import { type Finding, publishFinding } from '../reports.js';
 import {
   dataOf,
   failureOf,
+  hasChecksum,
   inPartition,
   labelOf,
   mountIn,
   ownWrapperFindings,
   type PartitionLabel,
+  PLAIN_TYPES,
   type SurveyedChip,
 } from './surveyed.js';
 import { unclaimedBytes } from './unclaimed.js';
@@ -119,6 +121,11 @@ class ChipExtraction {
     this.result.extracted.push({ partition: labelOf(this.chip, row), offset, type, path });
     const used = row.extents ? [] : row.contents.filter(({ located }) => !located);
     for (const finding of gapFindings(this.chip.file.wrappers, path, storedSpans(row), used)) report(finding);
+    for (const content of row.contents) {
+      if (content.located || hasChecksum(content) || PLAIN_TYPES.includes(content.type)) continue;
+      const message = `flashfs does not read ${content.type}, so it is left as it is in ${path}`;
+      report({ code: 'not-unpacked', severity: 'warning', message, offset: content.offset });
+    }
     const [first] = badPages;
     if (first === undefined) return;
     const message = `${path} has ${plural(badPages.size, 'page')} that the ECC cannot correct`;

@@ -24,6 +24,9 @@ export interface SurveyedChip {
 /** What `partition` takes to choose a row; null for a stretch that the table leaves out. */
 export type PartitionLabel = string | number | null;
 
+/** These have no checksum and hold no files, so there is nothing to say of them. */
+export const PLAIN_TYPES: readonly string[] = ['device-tree'];
+
 export const hasChecksum = ({ type }: Content): boolean => ['uboot-env', 'uimage', 'fit'].includes(type);
 
 /** Whether the options speak of one file system, as all do but the table, the geometry and `replay`. */
