@@ -183,6 +183,16 @@ describe('a fresh image', () => {
     expect(errors).toEqual([]);
   });
 
+  it('warns when it outgrows the firmware partition of its own table', async () => {
+    const table = Buffer.from('mtdparts=spi0.0:192k(u-boot),256k(firmware),64k(art)\0');
+    const image = withMarkers(Buffer.concat([table, KERNEL_AND_ROOT]), BLOCK);
+    const onFinding = vi.fn();
+    const once = await edited(image, add('/key', 'secret'), { endian, onFinding });
+    expect(onFinding).not.toHaveBeenCalled();
+    await edited(once, add('/large', noise(300 * K)), { onFinding });
+    expect(onFinding).toHaveBeenCalledWith(expect.objectContaining({ code: 'firmware-too-large' }));
+  });
+
   it('keeps its size and its neighbours in a chip', async () => {
     const chip = Buffer.concat([padTo(fresh, 4 * BLOCK), prose(BLOCK)]);
     const result = await edited(chip, add('/key', 'secret'), { endian });

@@ -6,6 +6,7 @@ import { skipSourceFill } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import { blockLengthOf } from '../chip/partition-contents.js';
 import type { MountedImage } from '../open/mounted-image.js';
+import { outgrownFirmware } from '../openwrt/firmware-size.js';
 
 /** The findings which say that the user may have meant another place. */
 const OF_CHOICE = [
@@ -59,5 +60,8 @@ function guessedEnd({ located, partition, file }: MountedImage): Finding[] {
 export function placeFindings(image: MountedImage): Finding[] {
   const { findings = [] } = image.located;
   const ofChoice = findings.filter(({ code }) => OF_CHOICE.includes(code));
-  return [...ofChoice, ...guessedEnd(image)];
+  const { file, located, partition } = image;
+  const tooLarge =
+    partition.growth > 0 ? outgrownFirmware(file.source, located.offset, partition.growth) : [];
+  return [...ofChoice, ...guessedEnd(image), ...tooLarge];
 }

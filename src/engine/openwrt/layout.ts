@@ -3,6 +3,7 @@ import { fromText } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import { Struct, u8, u32 } from '../../codecs/structs/struct.js';
 
+export const FIRMWARE_PARTITION = 'firmware';
 export const OVERLAY_PARTITION = 'rootfs_data';
 
 // In the overlay's root.
