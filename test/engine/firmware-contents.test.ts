@@ -36,3 +36,28 @@ it("names a vendor's SquashFS inside a uImage", () => {
   expect(flashfs(['fsck', path]).stdout).toContain('does not read squashfs-variant');
   expect(flashfs(['extract', '--all', path, `${path}.parts`]).stderr).toContain('not-unpacked at 0x429');
 });
+
+describe('info', () => {
+  const rowsOf = (path) => JSON.parse(flashfs(['info', '--json', path]).stdout).partitions;
+
+  it('gives an environment its own size, and a lone kernel a table', () => {
+    const chip = joined(noise(64 * KIB), environment(['a=b'], { size: 16 * KIB }), blank(48 * KIB));
+    expect(rowsOf(chip)[1]).toMatchObject({ type: 'uboot-env', size: 16 * KIB });
+    expect(rowsOf(joined(uImage(noise(999))))).toMatchObject([{ type: 'uimage' }]);
+  });
+
+  it('does not call a compressed kernel encrypted', () => {
+    const header = Buffer.from('5d00008000000040000000000000', 'hex');
+    expect(flashfs(['info', joined(noise(512), header, noise(64 * KIB, 2))]).stderr).toContain(
+      'LZMA data at 0x200',
+    );
+  });
+
+  it.each(['64k(a),64k(b)', 'mtd0: 00010000 00001000 "a"\nmtd1: 00008000 00001000 "b"'])(
+    'says that a dump which is shorter than its table may be cut off: %#',
+    (table) =>
+      expect(flashfs(['info', joined(noise(70 * KIB)), '--mtdparts', table]).stderr).toContain(
+        'may be cut off',
+      ),
+  );
+});

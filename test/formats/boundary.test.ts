@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { locateAll } from '../../src/engine/open/select.js';
 import { memorySource } from '../../src/mtd/store/source.js';
-import { editImage } from '../../src/node/index.js';
+import { editImage, readPartitions } from '../../src/node/index.js';
 import { buildBytes, inspect, saved } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise } from '../support/trees.js';
 import { data, entry, imageOf } from './jffs2/nodes.js';
@@ -54,6 +54,7 @@ describe('JFFS2 partitions that a driver has written', () => {
     expect(await inspect(path, { offset: 0 })).toMatchObject({ errors: [], entries: [{ path: '/a' }] });
     const mkdir = (image) => image.mkdir('/new');
     await expect(editImage(path, mkdir, { offset: 0 })).rejects.toThrow(/either's; give --length/);
+    expect((await readPartitions(path)).findings).toMatchObject([{ code: 'end-uncertain' }]);
     await editImage(path, mkdir, { length: left.length });
     expect((await inspect(path, { offset: left.length })).entries).toMatchObject([{ path: '/b' }]);
   });

@@ -40,7 +40,9 @@ function addFiller(rows: ChipRow[], dump: Dump, start: number, end: number): voi
     };
     const type = erasedEnd >= endOf(span) ? 'erased' : 'data';
     const last = rows.at(-1);
-    const isPadding = isPartial && (type === 'erased' || isAll(dump.source, 0, span));
+    // A sound environment includes its padding, and its size is what a user needs for fw_env.config.
+    const isExact = last?.type === 'uboot-env' && last.size % KIB === 0;
+    const isPadding = isPartial && !isExact && (type === 'erased' || isAll(dump.source, 0, span));
     // A content of unknown length is taken to reach to the next blank block.
     const continues = type === 'data' && last?.contents.at(-1)?.size === 0;
     if (last && (last.type === type || isPadding || continues)) last.size += span.size;

@@ -10,7 +10,12 @@ import { findDiskTable, findTables } from '../../mtd/partition/find-tables.js';
 import { parseGivenTable } from '../../mtd/partition/given-table.js';
 import { listedEntries } from '../../mtd/partition/nesting.js';
 import { Partition } from '../../mtd/partition/partition.js';
-import { type PartitionTable, type TableEntry, withoutRepeats } from '../../mtd/partition/table.js';
+import {
+  CUT_OFF_ADVICE,
+  type PartitionTable,
+  type TableEntry,
+  withoutRepeats,
+} from '../../mtd/partition/table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import { signatureOf } from '../foreign/signature.js';
@@ -94,6 +99,12 @@ function tablesOutside(dump: Dump, fileSystems: readonly Span[]): PartitionTable
   return withoutRepeats(tables);
 }
 
+function misfit(table: PartitionTable, size: number): FlashfsError {
+  const isOnlyTooLong = flawOf(table, Number.POSITIVE_INFINITY) === undefined;
+  const advice = isOnlyTooLong ? `. ${CUT_OFF_ADVICE}` : '';
+  return new FlashfsError('invalid', `--mtdparts does not fit: ${flawOf(table, size)}${advice}`);
+}
+
 /** The user's word is not tested against the data, except to choose among the chips that it describes. */
 function givenChoice(
   given: string | Uint8Array,
@@ -103,8 +114,7 @@ function givenChoice(
 ): Choice {
   const tables = parseGivenTable(given, dump.data.size);
   const possible = tables.filter((table) => !flawOf(table, dump.data.size));
-  if (possible.length === 0)
-    throw new FlashfsError('invalid', `--mtdparts does not fit: ${flawOf(tables[0], dump.data.size)}`);
+  if (possible.length === 0) throw misfit(tables[0], dump.data.size);
   if (possible.length === 1) return { table: possible[0], rivals: [], findings: possible[0].problems ?? [] };
   const { table, rivals } = chooseTable(possible, dump, contents, options);
   if (table && rivals.length === 0) return { table, rivals, findings: [] };
@@ -134,8 +144,8 @@ export function outlineChip(source: ByteSource, given: OpenOptions<unknown> & Se
   const { mtdparts } = given;
   // A table that is too large even for the file with its OOB is refused before the file is searched.
   if (mtdparts !== undefined) {
-    const flaws = parseGivenTable(mtdparts, source.size).map((table) => flawOf(table, source.size));
-    if (flaws.every(Boolean)) throw new FlashfsError('invalid', `--mtdparts does not fit: ${flaws[0]}`);
+    const tables = parseGivenTable(mtdparts, source.size);
+    if (tables.every((table) => flawOf(table, source.size))) throw misfit(tables[0], source.size);
   }
   const { fileSystems, nand } = scanWithNand(source, { ...searchOptionsOf(given), nand: given.nand });
   const options = { ...searchOptionsOf(given), nand };
@@ -236,6 +246,16 @@ function unlistedContents({ dump, options, contents, table }: Outline, span: Spa
   });
 }
 
+/** A note for each file system that shares unused blocks with the next one. */
+function uncertainEnds({ fileSystems }: ChipRow): Finding[] {
+  return fileSystems.flatMap(({ format, offset, ownSize, size }): Finding[] => {
+    if (ownSize === undefined) return [];
+    const range = `from ${hex(offset + ownSize)} to ${hex(offset + size)}`;
+    const message = `the ${format.name} at ${hex(offset)} may end anywhere ${range}, as the unused blocks there may be the next file system's; --length or --mtdparts settles it`;
+    return [{ code: 'end-uncertain', severity: 'note', message, offset: offset + ownSize }];
+  });
+}
+
 export function layoutOf(outline: Outline): ChipLayout {
   const { dump, table } = outline;
   const rows =
@@ -253,7 +273,7 @@ export function layoutOf(outline: Outline): ChipLayout {
     table,
     pages: dump.pages,
     nand: dump.pages && outline.options.nand,
-    findings: outline.findings,
+    findings: [...outline.findings, ...rows.flatMap(uncertainEnds)],
   };
 }
 

@@ -78,3 +78,13 @@ export const FAT = new Struct(36, { sectorSize: u16(11), fewSectors: u16(19), se
 export const UBI_HEADER = new Struct(64, { covered: raw(0, 60), crc: u32(60) });
 export const SMALLEST_UBI_BLOCK: number = 4 * KIB;
 export const LARGEST_UBI_BLOCK: number = 4 * MIB;
+
+/** The usual properties, and the low bytes of a dictionary size of at least 64 KiB. */
+export const LZMA_MAGIC = ']\0\0';
+/** A size of all ones means that it is unknown. The range coder's first byte is always 0. */
+export const LZMA_HEADER = new Struct(14, {
+  dictionary: u32(1),
+  sizeLow: u32(5),
+  sizeHigh: u32(9),
+  firstByte: u8(13),
+});

@@ -1,11 +1,11 @@
 // Says what a file seems to be when it holds no file system that flashfs reads.
 import { ERASED, indexOfBytes } from '../../base/bytes.js';
 import { encodeUtf8, escapeControls } from '../../base/names.js';
-import { formatSize, hex, KIB, MIB, sum } from '../../base/numbers.js';
+import { formatSize, hex, isPowerOfTwo, KIB, MAX_U32, MIB, sum } from '../../base/numbers.js';
 import type { TableEntry } from '../../mtd/partition/table.js';
 import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
 import { isUbiHeader } from './enclosure.js';
-import { UBI_MAGIC } from './layout.js';
+import { LZMA_HEADER, LZMA_MAGIC, UBI_MAGIC } from './layout.js';
 import { partitionsOf, signatureOf } from './signature.js';
 
 const SAMPLE = 4 * KIB;
@@ -81,10 +81,20 @@ function firstOf(source: ByteSource, magic: string, isReal: (offset: number) => 
   return undefined;
 }
 
+function isLzmaHeader(source: ByteSource, at: number): boolean {
+  const bytes = source.read(at, LZMA_HEADER.size);
+  if (bytes.length < LZMA_HEADER.size) return false;
+  const { dictionary, sizeLow, sizeHigh, firstByte } = LZMA_HEADER.read(bytes, 'little');
+  const hasSize = sizeHigh === 0 ? sizeLow > 0 : sizeHigh === MAX_U32 && sizeLow === MAX_U32;
+  return isPowerOfTwo(dictionary) && hasSize && firstByte === 0;
+}
+
 /** What a firmware file holds further in, or else what its bytes look like. */
 export function guessForeign(source: ByteSource): string | undefined {
   const ubi = firstOf(source, UBI_MAGIC, (at) => isUbiHeader(source, at));
   if (ubi !== undefined) return `it has UBI at ${hex(ubi)}, which flashfs does not read`;
+  const lzma = firstOf(source, LZMA_MAGIC, (at) => isLzmaHeader(source, at));
+  if (lzma !== undefined) return `it has LZMA data at ${hex(lzma)}, such as a compressed kernel`;
   return looksRandom(source)
     ? 'its bytes look random, so it is likely encrypted, or else compressed'
     : undefined;

@@ -3,7 +3,7 @@
 import { formatSize, sum } from '../../base/numbers.js';
 import { badLine, hexNumber, type Line, refusal } from './given-line.js';
 import type { ChipPartitions } from './mtdparts.js';
-import { MAX_PARTITIONS, type TableEntry } from './table.js';
+import { CUT_OFF_ADVICE, MAX_PARTITIONS, type TableEntry } from './table.js';
 
 /** `mtd1: 00200000 00010000 "kernel"`, with the size and the erase size. */
 const PROC_LINE = /^mtd(\d+):\s+([0-9a-f]+)\s+[0-9a-f]+\s+"(.*)"$/i;
@@ -61,8 +61,8 @@ function placeInOrder(entries: TableEntry[], chipSize: number): number {
   for (const [entry, offsetOf] of overlapping) entry.offset = offsetOf();
   if (next > chipSize) {
     throw refusal(
-      `the sizes from /proc/mtd add up to ${next} bytes, but the chip has ${chipSize}, so some overlap or are on ` +
-        'another chip; give the boot log or an mtdparts= string, which have the offsets',
+      `the sizes from /proc/mtd add up to ${next} bytes, but the chip has ${chipSize}, so some may overlap or be on ` +
+        `another chip; give the boot log or an mtdparts= string, which have the offsets. ${CUT_OFF_ADVICE}`,
     );
   }
   return next;

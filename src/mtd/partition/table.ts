@@ -47,6 +47,10 @@ export interface PartitionTable {
 /** Real tables have a few dozen at most. */
 export const MAX_PARTITIONS = 256;
 
+/** For a given table that passes the end of the image. */
+export const CUT_OFF_ADVICE =
+  'The dump may be cut off: if so, leave out the partitions that it lacks, or open one with --offset and --length';
+
 /** Keeps the first of each set of tables that list the same partitions. */
 export function withoutRepeats(tables: PartitionTable[]): PartitionTable[] {
   const byEntries = new Map<string, PartitionTable>();
