@@ -4,7 +4,7 @@ import { memorySource } from '../../src/mtd/store/source.js';
 import { editImage, readPartitions } from '../../src/node/index.js';
 import { buildBytes, inspect, saved } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise } from '../support/trees.js';
-import { data, entry, imageOf } from './jffs2/nodes.js';
+import { data, entry, imageOf, logOf } from './jffs2/nodes.js';
 
 const K = 1024;
 const trees = [
@@ -47,6 +47,18 @@ describe('JFFS2 partitions that a driver has written', () => {
   ];
   const first = named('a', 2, 5, 100);
   const second = named('b', 2, 5, 200);
+
+  it('are not read as one if only their erase sizes tell them apart', async () => {
+    const large = Array.from({ length: 8 }, (_, n) => data(30, n + 1, n * 1001, 'x'.repeat(1001), 8008));
+    const right = logOf([entry(1, 50, 'b', 30), ...large]);
+    expect((await inspect(Buffer.concat([imageOf(first), right]))).codes).toContain('two-file-systems');
+    const shared = logOf([
+      entry(1, 50, 'b', 30),
+      data(2, 2, 0, 'a', 1, { atime: 100, mtime: 100 }),
+      ...large,
+    ]);
+    expect((await inspect(Buffer.concat([imageOf(first), shared]))).codes).not.toContain('two-file-systems');
+  });
 
   it('are read, but not changed without a length, if unused blocks lie between them', async () => {
     const left = imageOf(first);

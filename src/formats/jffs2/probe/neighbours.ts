@@ -231,14 +231,48 @@ function limitBefore({ markers, first }: Written, last: Piece, next: Piece): Lim
   return { end, ownEnd: Math.min(end, first + alignUp(last.end - first, blockSize)) };
 }
 
+/**
+ * Where a run of small blocks meets larger ones. No node crosses the end of a block, so clean markers at a small step on
+ * one side, and nodes that cross that step on the other, were written for different erase sizes.
+ */
+function blockSizeChange({ markers, spans }: Written): number | undefined {
+  const steps = markers.slice(1).map((marker, index) => marker - markers[index]);
+  const step = steps.reduce((least, each) => Math.min(least, each), Number.POSITIVE_INFINITY);
+  const small = markers.filter((_, index) => steps[index] === step);
+  if (small.length < MIN_BLOCKS) return undefined;
+  const blockOf = (offset: number): number => Math.floor((offset - small[0]) / step);
+  const crossing = spans.filter(({ start, end }) => blockOf(start) !== blockOf(end - 1));
+  if (crossing.length === 0) return undefined;
+  const smallEnd = small[small.length - 1] + step;
+  if (crossing.every(({ start }) => start >= smallEnd)) return smallEnd;
+  return crossing.every(({ end }) => end <= small[0]) ? small[0] : undefined;
+}
+
+/** One file system may outlive a change of the kernel's erase size, but then some file has nodes on both sides. */
+function boundaryAround(at: number, entries: Entry[], pieces: Piece[]): UnknownBoundary | undefined {
+  const before = entries.filter(({ node }) => node.offset < at);
+  const after = entries.slice(before.length);
+  if (before.length === 0 || after.length === 0) return undefined;
+  const stampsOfFiles = ({ node }: Entry): string[] => (node.ino > ROOT_INO ? stampsOf(node) : []);
+  const stamps = new Set(before.flatMap(stampsOfFiles));
+  if (after.flatMap(stampsOfFiles).some((stamp) => stamps.has(stamp))) return undefined;
+  return {
+    kind: 'unknown',
+    start: pieces[before[before.length - 1].piece].end,
+    end: pieces[after[0].piece].start,
+  };
+}
+
 /** Undefined if all the nodes may be one file system's. */
 export function findLimit(written: Written, search: Search): Limit | UnknownBoundary | undefined {
   const { pieces, pieceOf } = cutIntoPieces(written);
   const otherData = findOtherData(written, pieces, search);
-  if (!written.firstRepeat && otherData.length === 0) return undefined;
+  const change = blockSizeChange(written);
+  if (!written.firstRepeat && otherData.length === 0 && change === undefined) return undefined;
   const entries = readEntries(written, pieces, pieceOf);
   const { clashes, ties } = compareEntries(entries, nearestTwin(written, pieces));
   const boundary = findBoundary({ pieces, clashes, otherData, ties: () => ties });
+  if (!boundary && change !== undefined) return boundaryAround(change, entries, pieces);
   if (boundary?.kind === 'other-data') return { end: boundary.at, ownEnd: boundary.at };
   if (boundary?.kind !== 'neighbour') return boundary;
   return limitBefore(written, pieces[boundary.piece - 1], pieces[boundary.piece]);
