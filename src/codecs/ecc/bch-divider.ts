@@ -21,11 +21,20 @@ const NARROW = 2;
 const MEDIUM = 4;
 
 /**
- * Those two loops read a copy of the table, which is renewed when another divider is used. V8 compiles the address and
- * the length of a constant array into the loop, which makes it 40% faster than with a table that is passed in.
+ * Those two loops read a copy of the table, which is renewed when another divider is used. The copy has an array for
+ * each word of a row, so that one index serves them all. That, and V8 compiling the address and the length of a
+ * constant array into the loop, makes it about twice as fast as with a table that is passed in.
  */
-const active = new Int32Array(SLICES * ROWS * MEDIUM);
-let activeSource: Int32Array | undefined;
+const word0 = new Int32Array(SLICES * ROWS);
+const word1 = new Int32Array(SLICES * ROWS);
+const word2 = new Int32Array(SLICES * ROWS);
+const word3 = new Int32Array(SLICES * ROWS);
+const WORDS = [word0, word1, word2, word3];
+let copiedDivider: BchDivider | undefined;
+
+/** The dividers last made, by generator and bit order. Detection tries many codes, so only so many are kept. */
+const dividers = new Map<string, BchDivider>();
+const KEPT_DIVIDERS = 32;
 
 /** Moves a run of bits towards its start by 1 to 7 places. */
 function shiftBits(bytes: Uint8Array, count: number, order: BitOrder): void {
@@ -40,37 +49,37 @@ function byteOf(words: Int32Array, start: number, index: number): number {
   return (words[start + (index >> 2)] >>> (8 * (index & 3))) & 0xff;
 }
 
-/** For t up to 4. The table's slices start at 0, 512, 1024 and 1536. */
+/** For t up to 4. The table's slices start at the rows 0, 256, 512 and 768. */
 function divideNarrow(register: Int32Array, bytes: Uint8Array, start: number, end: number): void {
   let r0 = 0;
   let r1 = 0;
   for (let at = start; at < end; at += 4) {
-    const a = (((r0 & 0xff) ^ bytes[at]) << 1) | 1536;
-    const b = ((((r0 >>> 8) & 0xff) ^ bytes[at + 1]) << 1) | 1024;
-    const c = ((((r0 >>> 16) & 0xff) ^ bytes[at + 2]) << 1) | 512;
-    const d = ((r0 >>> 24) ^ bytes[at + 3]) << 1;
-    r0 = r1 ^ active[a] ^ active[b] ^ active[c] ^ active[d];
-    r1 = active[a | 1] ^ active[b | 1] ^ active[c | 1] ^ active[d | 1];
+    const a = ((r0 & 0xff) ^ bytes[at]) | 768;
+    const b = (((r0 >>> 8) & 0xff) ^ bytes[at + 1]) | 512;
+    const c = (((r0 >>> 16) & 0xff) ^ bytes[at + 2]) | 256;
+    const d = (r0 >>> 24) ^ bytes[at + 3];
+    r0 = r1 ^ word0[a] ^ word0[b] ^ word0[c] ^ word0[d];
+    r1 = word1[a] ^ word1[b] ^ word1[c] ^ word1[d];
   }
   register[0] = r0;
   register[1] = r1;
 }
 
-/** For t up to 9. The table's slices start at 0, 1024, 2048 and 3072. */
+/** For t up to 9. */
 function divideMedium(register: Int32Array, bytes: Uint8Array, start: number, end: number): void {
   let r0 = 0;
   let r1 = 0;
   let r2 = 0;
   let r3 = 0;
   for (let at = start; at < end; at += 4) {
-    const a = (((r0 & 0xff) ^ bytes[at]) << 2) | 3072;
-    const b = ((((r0 >>> 8) & 0xff) ^ bytes[at + 1]) << 2) | 2048;
-    const c = ((((r0 >>> 16) & 0xff) ^ bytes[at + 2]) << 2) | 1024;
-    const d = ((r0 >>> 24) ^ bytes[at + 3]) << 2;
-    r0 = r1 ^ active[a] ^ active[b] ^ active[c] ^ active[d];
-    r1 = r2 ^ active[a | 1] ^ active[b | 1] ^ active[c | 1] ^ active[d | 1];
-    r2 = r3 ^ active[a | 2] ^ active[b | 2] ^ active[c | 2] ^ active[d | 2];
-    r3 = active[a | 3] ^ active[b | 3] ^ active[c | 3] ^ active[d | 3];
+    const a = ((r0 & 0xff) ^ bytes[at]) | 768;
+    const b = (((r0 >>> 8) & 0xff) ^ bytes[at + 1]) | 512;
+    const c = (((r0 >>> 16) & 0xff) ^ bytes[at + 2]) | 256;
+    const d = (r0 >>> 24) ^ bytes[at + 3];
+    r0 = r1 ^ word0[a] ^ word0[b] ^ word0[c] ^ word0[d];
+    r1 = r2 ^ word1[a] ^ word1[b] ^ word1[c] ^ word1[d];
+    r2 = r3 ^ word2[a] ^ word2[b] ^ word2[c] ^ word2[d];
+    r3 = word3[a] ^ word3[b] ^ word3[c] ^ word3[d];
   }
   register[0] = r0;
   register[1] = r1;
@@ -108,6 +117,20 @@ export class BchDivider {
   /** One word longer than a row. That word stays zero, and moves in when the rest moves down. */
   private readonly register: Int32Array;
   private readonly result: Uint8Array;
+  /** The table by the words of a row, as the copy has it. */
+  private columns?: Int32Array[];
+
+  /** A divider that others may share. The steps of a page must, or the table would be copied for each of them. */
+  static of(generator: bigint, order: BitOrder): BchDivider {
+    const key = `${generator.toString(16)} ${order}`;
+    let divider = dividers.get(key);
+    if (!divider) {
+      if (dividers.size >= KEPT_DIVIDERS) dividers.delete(dividers.keys().next().value as string);
+      divider = new BchDivider(generator, order);
+      dividers.set(key, divider);
+    }
+    return divider;
+  }
 
   /** `generator` has one bit for each coefficient. */
   constructor(generator: bigint, order: BitOrder) {
@@ -126,10 +149,7 @@ export class BchDivider {
     const { table, register, result, width } = this;
     const wordsEnd = start + 4 * (bits >> 5);
     const bytesEnd = start + (bits >> 3);
-    if (width <= MEDIUM && activeSource !== table) {
-      active.set(table);
-      activeSource = table;
-    }
+    if (width <= MEDIUM && copiedDivider !== this) this.copyTable();
     if (width === MEDIUM) divideMedium(register, message, start, wordsEnd);
     else if (width === NARROW) divideNarrow(register, message, start, wordsEnd);
     else divideWide(table, register, message, start, wordsEnd);
@@ -138,6 +158,18 @@ export class BchDivider {
     for (let index = 0; index < result.length; index++) result[index] = byteOf(register, 0, index);
     if (bits & 7) this.takeLastBits(message[bytesEnd], bits & 7);
     return result;
+  }
+
+  private copyTable(): void {
+    this.columns ??= Array.from({ length: this.width }, (_, word) => this.columnOf(word));
+    for (let word = 0; word < this.width; word++) WORDS[word].set(this.columns[word]);
+    copiedDivider = this;
+  }
+
+  private columnOf(word: number): Int32Array {
+    const column = new Int32Array(SLICES * ROWS);
+    for (let row = 0; row < column.length; row++) column[row] = this.table[row * this.width + word];
+    return column;
   }
 
   private takeByte(byte: number): void {

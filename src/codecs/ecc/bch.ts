@@ -190,7 +190,7 @@ export class Bch {
 
   private buildTables(): { divider: BchDivider; mask: Uint8Array } {
     const { bitOrder, messageBits, mask = new Uint8Array(this.codeBytes) } = this.parameters;
-    const divider = new BchDivider(this.generator, bitOrder);
+    const divider = BchDivider.of(this.generator, bitOrder);
     if (mask === 'erased') {
       const plain = divider.remainder(filled(Math.ceil(messageBits / 8), ERASED), 0, messageBits);
       this.tables = { divider, mask: plain.map((byte) => byte ^ ERASED) };
