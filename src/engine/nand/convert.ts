@@ -1,11 +1,11 @@
 // Rewrites a dump with another page layout, or with no OOB. Every page keeps its place, so no file system is involved.
-import { concat, ERASED, filled } from '../../base/bytes.js';
+import { ERASED } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
 import { describedLayout, type EccChoice, layoutToWrite, schemeNameOf } from '../../mtd/chip/ecc-choice.js';
 import { MARKED_PAGES, type PageLayout, strideOf } from '../../mtd/chip/page-layout.js';
-import type { ByteSource } from '../../mtd/store/source.js';
+import { type ByteSource, peekAt } from '../../mtd/store/source.js';
 import type { Store } from '../../mtd/store/store.js';
 import type * as vfs from '../../vfs/contract/finding.js';
 import { OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
@@ -157,19 +157,22 @@ class Conversion {
     const newStride = strideOf(this.target);
     const flash = flashOver(this.source, span);
     const recoder = new PageRecoder(geometry, this.target);
+    // Every block passes through these two, so that memory does not depend on the garbage collector keeping up.
+    const pagesInBuffer = Math.min(geometry.pagesPerBlock, Math.ceil(span.size / stride));
+    const whole = new Uint8Array(pagesInBuffer * stride);
+    const converted = new Uint8Array(pagesInBuffer * newStride);
     if (geometry.foreignOob && !geometry.ecc) this.unverified.add(span.offset);
 
     for (let block = 0; block < flash.blockCount; block++) {
       const start = span.offset + block * blockLength;
-      const bytes = this.source.read(start, Math.min(blockLength, span.offset + span.size - start));
+      const bytes = peekAt(this.source, start, Math.min(blockLength, span.offset + span.size - start));
       const count = Math.ceil(bytes.length / stride);
-      const whole = concat([bytes, filled(count * stride - bytes.length, ERASED)]);
+      whole.fill(ERASED, bytes.length).set(bytes);
       const isBad = flash.isBad(block);
       if (isBad) this.badBlocks.add(start);
       // A file system may know a block for bad by a sign of its own, which other readers would miss.
       const needsMark = isBad && (geometry.badMark === undefined || !!span.badBlocks?.includes(start));
       const keepsMark = geometry.badMark !== undefined && isBad ? 'keep' : 'none';
-      const converted = new Uint8Array(count * newStride);
       for (let index = 0; index < count; index++) {
         const at = index * stride;
         const mark = needsMark && index < MARKED_PAGES ? 'set' : keepsMark;
@@ -180,7 +183,7 @@ class Conversion {
         if (page.isLost) this.lost.add(start + at);
         if (!page.fits) this.cutShort.add(start + at);
       }
-      this.store.write(this.pages * newStride, converted);
+      this.store.write(this.pages * newStride, converted.subarray(0, count * newStride));
       this.pages += count;
     }
   }

@@ -150,7 +150,7 @@ export function checkPages(inspection: Inspection): void {
   for (const block of usedBlocks(mounted.blocks)) {
     for (const chunk of mounted.geometry.ecc ? block.chunks.filter(isSound) : []) {
       const { page } = chunk;
-      const { state, correction } = mounted.chip.read(page);
+      const { state, correction } = mounted.chip.flash.peekPage(page);
       if (state === 'corrected') corrections.add(page, correction.correctedBits);
       else if (state !== 'clean' && chunk.live) volume.uncorrectable.add(chunk);
       else if (state !== 'clean') {
