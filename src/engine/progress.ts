@@ -21,6 +21,7 @@ export function watchSource(source: ByteSource, onProgress: OnProgress | undefin
     size: source.size,
     read: (offset, length) => source.read(reportAt(offset), length),
     peek: (offset, length) => peekAt(source, reportAt(offset), length),
+    originOf: (offset, length) => source.originOf?.(offset, length),
     knownFillEnd: (value, from, limit) => knownFillEnd(source, value, reportAt(from), limit),
   };
 }

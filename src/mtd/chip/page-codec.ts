@@ -61,6 +61,12 @@ export class PageCodec {
     this.markBytes = markOffsets(layout).map((offset) => pageSize + offset);
   }
 
+  /** Codecs with the same key give the same verdict on every stored page. */
+  verdictKey(): string {
+    const { pageSize, bitOrder, ecc } = this.layout;
+    return JSON.stringify([pageSize, this.stride, bitOrder ?? 'msb', this.order.stored, this.markBytes, ecc]);
+  }
+
   /** Where a byte of a page lies, or begins, in the stored page. */
   storedOffset(offset: number): number {
     return this.isInOrder ? offset : this.copier.scatteredPosition(8 * offset) >> 3;
@@ -126,6 +132,7 @@ export class PageCodec {
   /** Mends, in place, the flipped bits that a driver would. */
   correct(page: Uint8Array): Correction {
     if (this.steps.length === 0 || isFilled(page, ERASED)) return CLEAN;
+    if (this.steps.every((step) => step.isClean(page))) return CLEAN;
     const found = this.steps.map((step) => this.findFlips(step, page));
     if (found.every((flips) => flips?.length === 0)) return CLEAN;
     if (this.stopsShort(page, found)) return UNFINISHED;

@@ -2,6 +2,7 @@
 import { concat, copyOf, ERASED, filled, isFilled, NO_BYTES, skipFill } from '../../base/bytes.js';
 import { bitCount, KIB } from '../../base/numbers.js';
 import { type ByteSource, peekAt } from '../store/source.js';
+import { CleanPages, type CleanRun } from './clean-pages.js';
 import type { OnPageFault } from './flash.js';
 import { CLEAN, type Correction, type PageCodec, type PageState } from './page-codec.js';
 import { badMarkOffset } from './page-layout.js';
@@ -119,6 +120,7 @@ const RUN_LENGTH = 128 * KIB;
 export class PageReader {
   private readonly source: ByteSource;
   private readonly codec: PageCodec;
+  private readonly cleanPages: CleanPages;
   private buffer = NO_BYTES;
   /** Views of the buffer, one for each page of a run. */
   private slots: { bytes: Uint8Array; page: Page }[] = [];
@@ -126,6 +128,7 @@ export class PageReader {
   /** What lies past the end of `source` reads as erased. */
   constructor(source: ByteSource, codec: PageCodec) {
     this.source = source;
+    this.cleanPages = new CleanPages(source, codec);
     this.codec = codec;
   }
 
@@ -134,10 +137,11 @@ export class PageReader {
     for (let start = first; start < first + count; start += pagesInRun) {
       const length = Math.min(pagesInRun, first + count - start);
       this.load(start, length);
+      const known = mode === 'corrected' ? this.cleanPages.run(start, length) : undefined;
       for (let index = 0; index < length; index++) {
         const { bytes, page } = this.slots[index];
         if (mode === 'raw') this.codec.correctOob(bytes);
-        page.correction = mode === 'corrected' ? this.codec.correct(bytes) : CLEAN;
+        page.correction = mode === 'corrected' ? this.correct(bytes, index, known) : CLEAN;
         if (visit(page, start + index) === 'stop') return;
       }
     }
@@ -156,6 +160,13 @@ export class PageReader {
       else into.set(data.subarray(Math.max(0, -at), into.length - at), Math.max(0, at));
     });
     return into;
+  }
+
+  private correct(bytes: Uint8Array, indexInRun: number, known?: CleanRun): Correction {
+    if (known?.has(indexInRun)) return CLEAN;
+    const correction = this.codec.correct(bytes);
+    if (correction.state === 'clean') known?.add(indexInRun);
+    return correction;
   }
 
   private load(first: number, count: number): void {

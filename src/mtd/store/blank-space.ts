@@ -34,6 +34,7 @@ export function rememberingBlanks(source: ByteSource): ByteSource {
     size: source.size,
     read: (offset, length) => source.read(offset, length),
     peek: (offset, length) => peekAt(source, offset, length),
+    originOf: (offset, length) => source.originOf?.(offset, length),
     knownFillEnd(value, from, limit) {
       let at = knownFillEnd(source, value, from, limit);
       while (at < limit && fillOf(Math.floor(at / PIECE)) === value)

@@ -1,6 +1,6 @@
 import { NO_BYTES } from '../../base/bytes.js';
 import { KIB, MIB, type Range } from '../../base/numbers.js';
-import { type ByteSource, memorySource, peekAt } from './source.js';
+import { type ByteSource, memorySource, type Origin, peekAt } from './source.js';
 import type { Scratch, Store } from './store.js';
 
 const PAGE = 16 * KIB;
@@ -50,6 +50,10 @@ export class Overlay implements Store {
     if (this.isUntouched(offset, end)) return peekAt(this.source, offset, end - offset);
     if (this.peeked.length < end - offset) this.peeked = new Uint8Array(end - offset);
     return this.readInto(offset, this.peeked.subarray(0, end - offset));
+  }
+
+  originOf(offset: number, length: number): Origin | undefined {
+    return this.isUntouched(offset, offset + length) ? this.source.originOf?.(offset, length) : undefined;
   }
 
   write(offset: number, bytes: Uint8Array): void {

@@ -1,6 +1,13 @@
 import { filled, NO_BYTES, skipFill } from '../../base/bytes.js';
 import { MIB, type Range } from '../../base/numbers.js';
 
+/** A place in a file whose bytes cannot change without a read failing. */
+export interface Origin {
+  /** The same object for every view of the file. */
+  file: object;
+  offset: number;
+}
+
 /** Bytes that can be read in any order: an image file, a part of one, or memory. */
 export interface ByteSource {
   readonly size: number;
@@ -13,6 +20,8 @@ export interface ByteSource {
   peek?(offset: number, length: number): Uint8Array;
   /** How far the bytes from `from` on are known to be `value`, at little cost. It may stop short, or pass `limit`. */
   knownFillEnd?(value: number, from: number, limit: number): number;
+  /** Where all these bytes come from, unchanged and in one piece, if that is known. What held of them once still holds. */
+  originOf?(offset: number, length: number): Origin | undefined;
 }
 
 /** From `from`, if the source does not know, up to `limit`. Like a peek, this spoils the last one. */
@@ -44,6 +53,8 @@ export function sliceSource(source: ByteSource, start: number, length = source.s
     peek: (offset, count) =>
       offset < size ? peekAt(source, start + offset, Math.min(count, size - offset)) : NO_BYTES,
     knownFillEnd: (value, from, limit) => knownFillEnd(source, value, start + from, start + limit) - start,
+    originOf: (offset, count) =>
+      offset + count <= size ? source.originOf?.(start + offset, count) : undefined,
   };
 }
 

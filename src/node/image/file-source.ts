@@ -3,7 +3,7 @@ import { NO_BYTES } from '../../base/bytes.js';
 import { escapeControls } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import { firstWhere } from '../../base/search.js';
-import type { ByteSource } from '../../mtd/store/source.js';
+import type { ByteSource, Origin } from '../../mtd/store/source.js';
 import { readAt } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
 import { systemError } from '../system-error.js';
@@ -61,6 +61,11 @@ export class FileSource implements ByteSource {
       window.end = offset + count;
     }
     return window.buffer.subarray(offset - window.start, end - window.start);
+  }
+
+  /** A device has none, because nothing shows that it has changed, and a chip may read differently each time. */
+  originOf(offset: number, length: number): Origin | undefined {
+    return this.version && offset + length <= this.size ? { file: this, offset } : undefined;
   }
 
   private load(offset: number, bytes: Uint8Array): Uint8Array {
