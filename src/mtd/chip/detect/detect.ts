@@ -67,6 +67,10 @@ class Attempt {
     return this.sample;
   }
 
+  hasHamming(): boolean {
+    return this.schemes.hasHamming(this.pages);
+  }
+
   known(pages = this.pages): Finding | undefined {
     const match = this.schemes.match(pages);
     if (!match) return undefined;
@@ -168,7 +172,8 @@ export function detectNand(
   if (firstWritten === undefined) return undefined;
   const guesses = likeliestFirst(source, guessShapes(source, known, firstWritten), firstWritten);
   const attempts = attemptsFor(source, guesses, firstWritten);
-  for (const attempt of attempts) {
+  const withHamming = attempts.find((attempt) => attempt.hasHamming());
+  for (const attempt of withHamming ? [withHamming] : attempts) {
     const finding = attempt.known();
     if (finding) return inBestPhase(attempts, attempt, finding, known);
   }

@@ -184,6 +184,11 @@ export class KnownSchemes {
     this.hamming = layouts.map((layout) => new Scheme(layout));
   }
 
+  /** Whether Linux's Hamming code explains these pages. That is quick to tell, unlike the hundreds of other schemes. */
+  hasHamming(pages: readonly SampledPage[]): boolean {
+    return bestAmong(this.hamming, pages) !== undefined;
+  }
+
   /** The scheme that best explains these pages, or some of them. */
   match(pages: readonly SampledPage[]): Match | undefined {
     const hamming = bestAmong(this.hamming, pages);
