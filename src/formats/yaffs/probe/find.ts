@@ -25,6 +25,7 @@ import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js'
 import { type Anchor, findAnchors, hasTextName } from './anchors.js';
 import { chooseControllerReading } from './controller.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
+import { findMisplacedData } from './misplaced-data.js';
 import { findLimit } from './neighbours.js';
 import { chooseNorReading, type NorReading } from './nor.js';
 import { findOtherLayout } from './other-layout.js';
@@ -129,6 +130,10 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
     findings.push(
       unknownBoundary({ start: (boundary.start - start) * stride, end: (boundary.end - start) * stride }),
     );
+  if (geometry.version === 2 && geometry.foreignOob && !geometry.ecc) {
+    const misplaced = findMisplacedData({ pages, geometry }, found.kinds.subarray(0, end), start);
+    if (misplaced) findings.push(misplaced);
+  }
   const ownPages = cut ? alignUp(cut.ownEnd - start, pagesPerBlock) : end - start;
   if (offset > 0 && findAnchors(sliceSource(source, 0, offset), offset, 1).length > 0) {
     const message =
