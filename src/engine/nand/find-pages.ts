@@ -124,5 +124,5 @@ export function layoutOfPart(part: ByteSource, nand: KnownNand): PageLayout | un
 export function requireSureEcc(pages: DeviceGeometry | PageLayout | undefined): void {
   const doubt = pages && 'doubt' in pages ? pages.doubt : undefined;
   if (doubt === undefined) return;
-  throw new FlashfsError('invalid', `cannot tell how to write this dump's pages: ${doubt}; give --ecc`);
+  throw new FlashfsError('invalid', `cannot tell how to write this dump's pages: ${doubt}`);
 }

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../../src/base/random.js';
 import { describeLayout, layoutOf } from '../../../src/mtd/chip/description/description.js';
@@ -7,7 +8,9 @@ import { PageCodec } from '../../../src/mtd/chip/page-codec.js';
 import { freeOffsets } from '../../../src/mtd/chip/page-layout.js';
 import { schemeNamed } from '../../../src/mtd/chip/schemes/table.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
-import { buildBytes, inspect } from '../../support/images.js';
+import { editImage } from '../../../src/node/index.js';
+import { flashfs } from '../../support/cli.js';
+import { buildBytes, inspect, saved } from '../../support/images.js';
 import { dir, expectEntries, file, manifestOf, noise, prose } from '../../support/trees.js';
 
 const PAGES_PER_BLOCK = 64;
@@ -20,11 +23,11 @@ const named = (name, pageSize, oobSize) => schemeNamed(name, { pageSize, oobSize
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
 /** A file system's pages, each as its data and what belongs in its free bytes. */
-function pagesOf(type, pageSize, freeBytes) {
+function pagesOf(type, files, pageSize, freeBytes) {
   const eraseSize = PAGES_PER_BLOCK * pageSize;
   const inbandTags = freeBytes < TAGS;
   const options = type === 'jffs2' ? {} : inbandTags ? { inbandTags } : { oobSize: 64, tagsOffset: 0 };
-  const bytes = buildBytes(type, tree, { pageSize, eraseSize, ...options });
+  const bytes = buildBytes(type, files, { pageSize, eraseSize, ...options });
   const stride = pageSize + (options.oobSize ?? 0);
   const tagBytes = freeBytes < TAGS_WITH_ECC ? TAGS : TAGS_WITH_ECC;
   return times(bytes.length / stride, (index) => {
@@ -38,11 +41,11 @@ function pagesOf(type, pageSize, freeBytes) {
 }
 
 /** Whole blocks as the chip holds them. Spare bytes that a layout without a code does not explain are noise. */
-function dumpOf(type, layout) {
+function dumpOf(type, layout, files = tree) {
   const { pageSize, oobSize } = layout;
   const codec = new PageCodec(layout);
   const free = freeOffsets(layout);
-  const pages = pagesOf(type, pageSize, free.length);
+  const pages = pagesOf(type, files, pageSize, free.length);
   const dump = Buffer.alloc(PAGES_PER_BLOCK * (pageSize + oobSize), 0xff);
   for (const [index, content] of pages.entries()) {
     if (content.data.every((byte) => byte === 0xff)) continue;
@@ -141,7 +144,7 @@ describe('a dump of a known scheme, with flipped bits', () => {
     await expectRead(dump, layout);
   });
 
-  it.each(['bch8'])('is found behind a header and cut short: %s', async (name) => {
+  it.each(['bch8', 'gpmi', 'qualcomm-bch4'])('is found behind a header and cut short: %s', async (name) => {
     const layout = named(name, 2048, 64);
     const dump = Buffer.concat([
       noise(301),
@@ -182,6 +185,7 @@ describe('a dump of an unknown controller, with flipped bits', () => {
     ['jffs2', 'codes with nothing between', { ...bch13, t: 8, spare: 13, codeAt: 0, bitOrder: 'lsb' }],
     ['yaffs2', 'free bytes, then the code', { ...bch13, t: 4, spare: 16, codeAt: 8, mask: 'erased' }],
     ['yaffs2', 'covered free bytes', { ...bch14, t: 8, spare: 32, codeAt: 16, covered: 16 }],
+    ['jffs2', 'a larger page', { ...bch14, t: 24, pageSize: 4096, oobSize: 224, spare: 56, codeAt: 0 }],
     ['jffs2', 'a swapped mark', { ...bch13, t: 4, spare: 16, codeAt: 8, covered: 1, swap: [2096, 2048] }],
     ['yaffs2', 'codes after all the data', { ...bch13, t: 4, spare: 7, codeAt: 30, isContiguous: true }],
     ['jffs2', 'codes in slices of the OOB', { ...bch13, t: 6, spare: 16, codeAt: 5, isContiguous: true }],
@@ -189,6 +193,23 @@ describe('a dump of an unknown controller, with flipped bits', () => {
     const layout = invented(options);
     const seen = await expectRead(withFlips(dumpOf(type, layout), layout, 7), layout);
     expect(seen.findings.map(({ code }) => code)).not.toContain('ecc-unverified');
+  });
+
+  it.each([
+    ['two blocks', 128],
+    ['a dump that is cut short', 100],
+  ])('is edited only once the size of its pages is given: %s', async (_, pageCount) => {
+    const shape = { pageSize: 4096, oobSize: 224 };
+    const dump = Buffer.alloc(pageCount * (shape.pageSize + shape.oobSize), 0xff);
+    dump.set(dumpOf('jffs2', invented({ ...bch14, ...shape, t: 24, spare: 56, codeAt: 0 })));
+    const addFile = (image) => image.writeFile('/added', 'text');
+    const path = saved(dump);
+    await expect(editImage(path, addFile)).rejects.toThrow(/may be larger.*give --page-size/);
+    expect(readFileSync(path).equals(dump)).toBe(true);
+    await editImage(path, addFile, shape);
+    const seen = await inspect(path);
+    expect(seen.entries.map(({ path }) => path)).toContain('/added');
+    expect(seen.errors).toEqual([]);
   });
 });
 
@@ -202,17 +223,36 @@ describe('a dump with no code that can be checked', () => {
     ecc: 'unknown',
   });
   it.each([
+    ['jffs2', 'interleaved sectors', invented({ sector: 512, spare: 16, codeAt: 6, codeBytes: 10 })],
     [
       'yaffs2',
       'tags after interleaved sectors',
       invented({ sector: 512, spare: 6, codeAt: 0, codeBytes: 6 }),
     ],
     ['jffs2', 'an irregular page', irregular],
+    ['yaffs2', 'an irregular page', irregular],
     ['jffs2', 'on-die ECC', named('spi-winbond', 2048, 64)],
     ['yaffs2', 'on-die ECC', named('spi-micron', 2048, 64)],
   ])('is read, and called unverified: %s with %s', async (type, _, layout) => {
     const seen = await expectRead(dumpOf(type, layout), layout);
     expect(seen.findings.map(({ code }) => code)).toContain('ecc-unverified');
+  });
+
+  const unguessable = { pageSize: 2048, oobSize: 64, badMark: span(2048, 2), ecc: 'unknown' };
+  const data = [span(0, 1000), span(1014, 1034), span(2050, 14)];
+
+  it('is not read as sound where codes lie among the data of YAFFS2', () => {
+    const layout = layoutOf({ ...unguessable, data, free: [span(2064, 34)] });
+    const { status, stderr } = flashfs(['cat', saved(dumpOf('yaffs2', layout)), '/big']);
+    expect(String(stderr)).toContain('misplaced-data');
+    expect(status).toBe(3);
+  });
+
+  it('is not read as sound where erased bytes lie among the data of YAFFS2', async () => {
+    const layout = layoutOf({ ...unguessable, data, free: [span(2064, 34)] });
+    const dump = dumpOf('yaffs2', layout, dir({ a: file(noise(3300)), b: file(noise(5500)) }));
+    for (let page = 0; page < dump.length; page += 2112) dump.fill(0xff, page + 1000, page + 1014);
+    expect((await inspect(dump)).errors.map(({ code }) => code)).toContain('misplaced-data');
   });
 });
 

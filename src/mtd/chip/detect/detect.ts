@@ -22,7 +22,7 @@ export interface DetectedLayout {
   layout: PageLayout;
   /** The file offsets of the sampled pages that it explains, in order. */
   pages: number[];
-  /** Why writing needs `--ecc`, as a clause: the pages fit more than one way to write them. Reading is not in doubt. */
+  /** Why the pages fit more than one way to write them, and which options settle it. Reading is not in doubt. */
   doubt?: string;
 }
 
@@ -76,7 +76,8 @@ class Attempt {
     if (!match) return undefined;
     const { trial, verdicts, rivals } = match;
     const names = [trial.layout.scheme, ...rivals].join(' and ');
-    const doubt = rivals.length > 0 ? `the pages fit the ECC schemes ${names} equally well` : undefined;
+    const doubt =
+      rivals.length > 0 ? `the pages fit the ECC schemes ${names} equally well; give --ecc` : undefined;
     return { layout: trial.layout, verdicts, doubt };
   }
 
@@ -88,9 +89,10 @@ class Attempt {
     const { layout } = found.trial;
     let doubt: string | undefined;
     if (found.hasUnexplainedZeros)
-      doubt = 'the controller is unknown, and writes zeros that its code does not explain';
+      doubt = 'the controller is unknown, and writes zeros that its code does not explain; give --ecc';
     if (known.pageSize === undefined && mayBeOtherSize(layout, this.source.size))
-      doubt = 'the controller is unknown, and its pages may be larger than they seem';
+      doubt =
+        'the controller is unknown, and its pages may be larger than they seem; give --page-size and --oob-size';
     return { layout, verdicts: found.verdicts, doubt };
   }
 

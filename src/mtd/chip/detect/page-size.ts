@@ -76,6 +76,7 @@ export function mayBeOtherSize(layout: PageLayout, fileSize: number): boolean {
   const { data = [], pageSize, oobSize, swap } = layout;
   if (data.length < 2 || swap) return false;
   const isEven = data[0].start === 0 && data.length * data[1].start === pageSize + oobSize;
-  const fitsLarger = fileSize % (2 * strideOf(layout) * FEWEST_PAGES_IN_BLOCK) === 0;
-  return isEven && fitsLarger && rarity(layout) > 0;
+  // An odd number of whole blocks rules out larger pages. The length of a dump that is cut short shows nothing.
+  const blocks = fileSize / (strideOf(layout) * FEWEST_PAGES_IN_BLOCK);
+  return isEven && blocks % 2 !== 1 && rarity(layout) > 0;
 }
