@@ -8,6 +8,7 @@ import { createOutput } from '../../src/node/image/output.js';
 import { nodePlatform } from '../../src/node/platform.js';
 import { scratch } from '../support/cli.js';
 import { saved } from '../support/images.js';
+import { noise } from '../support/trees.js';
 
 function outputWith(path, text) {
   const output = createOutput(path);
@@ -28,6 +29,14 @@ describe('an image that is being read', () => {
     onTestFinished(close);
     change(path);
     for (const how of ['read', 'peek']) expect(() => source[how](MIB, 1)).toThrow(`${path} changed while`);
+  });
+
+  it('gives the right bytes to short reads, before and after their page is cached', async () => {
+    const bytes = Buffer.from(noise(MIB + 30));
+    const { source, close } = await openImageFile(nodePlatform, saved(bytes));
+    onTestFinished(close);
+    for (let offset = MIB / 2 + 1; offset < bytes.length; offset += 4096)
+      expect(Buffer.from(source.read(offset, 64))).toEqual(bytes.subarray(offset, offset + 64));
   });
 
   it('stays as it was if another is renamed over it', async () => {

@@ -10,6 +10,12 @@ import { systemError } from '../system-error.js';
 
 const PAGE = 128 * KIB;
 const CACHED_PAGES = 128;
+/**
+ * A page is cached only after this many short reads in it. A pass that takes a few bytes from each NAND block, such
+ * as its bad-block marks, would otherwise put the whole file through the cache, faster than the memory is freed.
+ */
+const UNCACHED_SHORT_READS = 6;
+const SHORT_READ = 4 * KIB;
 /** How far a peek reads ahead: further and further while each follows the last. */
 const AHEAD = { least: 16 * KIB, most: 512 * KIB };
 
@@ -22,6 +28,8 @@ export class FileSource implements ByteSource {
   readonly version?: FileVersion;
   /** Oldest first. */
   private readonly pages = new Map<number, Uint8Array>();
+  /** By page that is not cached, how many short reads it has had lately. */
+  private readonly shortReads = new Map<number, number>();
   /** Not a Buffer, whose `subarray` takes three times as long. */
   private readonly window = { buffer: NO_BYTES, start: 0, end: 0, ahead: AHEAD.least };
 
@@ -40,6 +48,8 @@ export class FileSource implements ByteSource {
     if (end > (index + 1) * PAGE) return this.load(offset, Buffer.allocUnsafe(end - offset));
     let page = this.pages.get(index);
     if (!page) {
+      if (end - offset < SHORT_READ && this.countShortRead(index) <= UNCACHED_SHORT_READS)
+        return this.load(offset, Buffer.allocUnsafe(end - offset));
       page = this.load(index * PAGE, Buffer.allocUnsafe(Math.min(PAGE, this.size - index * PAGE)));
       if (this.pages.size >= CACHED_PAGES) this.pages.delete(this.pages.keys().next().value as number);
       this.pages.set(index, page);
@@ -66,6 +76,13 @@ export class FileSource implements ByteSource {
   /** A device has none, because nothing shows that it has changed, and a chip may read differently each time. */
   originOf(offset: number, length: number): Origin | undefined {
     return this.version && offset + length <= this.size ? { file: this, offset } : undefined;
+  }
+
+  private countShortRead(index: number): number {
+    const count = (this.shortReads.get(index) ?? 0) + 1;
+    if (count === 1 && this.shortReads.size >= CACHED_PAGES) this.shortReads.clear();
+    this.shortReads.set(index, count);
+    return count;
   }
 
   private load(offset: number, bytes: Uint8Array): Uint8Array {
