@@ -9,6 +9,7 @@ import {
   openImage,
   readEnvironment,
   readPartitions,
+  repairImage,
 } from '../../src/node/index.js';
 import { environment } from '../support/boot.js';
 import { flashfs, scratch } from '../support/cli.js';
@@ -188,4 +189,16 @@ describe('a whole chip', () => {
 it('has every scheme in the manual', () => {
   for (const family of SCHEME_FAMILIES)
     expect(pageText('docs/nand.md')).toContain(`\`${namePattern(family)}\``);
+});
+
+it.each([
+  ['jffs2', 'bch4'],
+  ['jffs2', 'omap-bch8'],
+  ['yaffs2', 'none'],
+])('changes no %s image with --ecc %s when its pages verify under another scheme', async (type, ecc) => {
+  const bytes = built(type, type === 'jffs2' ? 'bch8' : 'bch4');
+  const path = saved(bytes);
+  await expect(repairImage(path, { ecc })).rejects.toThrow('they verify under bch');
+  await expect(editImage(path, (image) => image.mkdir('/d'), { ecc })).rejects.toThrow('leave --ecc out');
+  expect(readFileSync(path).equals(bytes)).toBe(true);
 });

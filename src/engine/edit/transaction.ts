@@ -14,6 +14,7 @@ import { mountOn, requireKnownEnd } from '../../vfs/contract/format.js';
 import type { GeometryHints } from '../../vfs/contract/options.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { requireSureEcc } from '../nand/find-pages.js';
+import { requireGivenEccFits } from '../nand/given-ecc.js';
 import type { OpenOptions } from '../open/detect.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
 import { settingsIn } from '../open/mount-options.js';
@@ -100,6 +101,7 @@ export async function transactOn<T>(
     // The portable deflate gives the same bytes everywhere.
     const zlib = epoch === undefined ? fastZlib : portableZlib;
     const { located, partition, volume } = mounted;
+    if (options.ecc !== undefined) requireGivenEccFits(partition.overlay, located.device);
     const { size } = options;
     const resizable = isResizable(mounted, size);
     saver.prepare?.(mounted);
