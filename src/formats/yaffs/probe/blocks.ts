@@ -3,7 +3,11 @@
 // All pages of a block carry its sequence number, so each new number starts a block. A start at an odd multiple of
 // some size is a vote for that size: page 192 is the middle of any block larger than 64. A run of one number that
 // crosses a multiple of the size is a vote against it. The smallest size that wins its vote is taken.
+//
+// A bad block has no number, so the blocks on either side of it may look like neighbours of twice the size. Its mark
+// shows where it starts, and the size is halved until it agrees.
 import { gcd, isPowerOfTwo, sum } from '../../../base/numbers.js';
+import { MARKED_PAGES } from '../../../mtd/chip/page-layout.js';
 import { SEQUENCE, TOOL_STEP_PAGES } from '../layout.js';
 import { isToolSequence } from '../structures/tags.js';
 import { isOurs, PAGE, type Survey } from './survey.js';
@@ -13,6 +17,8 @@ const MOST_PAGES = 1024;
 /** A damaged page may have its neighbour block's number. This many starts outweigh that. */
 const VOTES_PER_CROSSING = 3;
 const STARTS_FOR_ODD_SIZE = 3;
+/** No NAND chip has smaller blocks, so a mark that would need them is damage. */
+const FEWEST_PAGES_BY_MARK = 32;
 
 /** Pages with one sequence number, with none of another between them. Counted from the origin. */
 interface Run {
@@ -68,8 +74,7 @@ function wouldShareBlock(runs: Run[], size: number): boolean {
  * Undefined if the image does not tell. Too large a figure is safe to write with and too small a one is not,
  * so a start counts only if it lies on a grid that hardly any block's pages cross.
  */
-export function inferPagesPerBlock(survey: Survey, origin: number): number | undefined {
-  const runs = runsOf(survey, origin);
+function sizeBySequences(survey: Survey, origin: number, runs: Run[]): number | undefined {
   const starts = startsOf(survey, origin, runs);
   // An image tool gives all blocks the lowest number, and all of a checkpoint has one.
   const single = runs.filter(
@@ -88,4 +93,31 @@ export function inferPagesPerBlock(survey: Survey, origin: number): number | und
       return size;
   }
   return undefined;
+}
+
+/** The first page of each stretch of marked pages, counted from the origin. */
+function firstMarks({ kinds, clearMarks }: Survey, origin: number): number[] {
+  return [...clearMarks]
+    .filter((page) => page >= origin && page < kinds.length && !clearMarks.has(page - 1))
+    .map((page) => page - origin);
+}
+
+/** `size`, or the fraction of it at which the bad-block marks start blocks, if no block's pages speak against that. */
+function sizeByMarks(marks: number[], runs: Run[], size: number): number {
+  // A longer run is an image tool's or a checkpoint's, whose blocks share a number.
+  const blocks = runs.filter(({ first, last }) => last - first < size);
+  let agreed = size;
+  for (let smaller = size / 2; Number.isInteger(smaller) && smaller >= FEWEST_PAGES_BY_MARK; smaller /= 2) {
+    if (blocks.some(({ first, last }) => Math.floor(first / smaller) !== Math.floor(last / smaller))) break;
+    if (marks.some((page) => page % smaller < MARKED_PAGES && page % agreed >= MARKED_PAGES))
+      agreed = smaller;
+  }
+  return agreed;
+}
+
+/** Undefined if the image does not tell. */
+export function inferPagesPerBlock(survey: Survey, origin: number): number | undefined {
+  const runs = runsOf(survey, origin);
+  const size = sizeBySequences(survey, origin, runs);
+  return size === undefined ? undefined : sizeByMarks(firstMarks(survey, origin), runs, size);
 }

@@ -198,5 +198,5 @@ export function explainHeaders(source: ByteSource): string | undefined {
   if (anchors.every(({ offset }) => offset % SMALLEST_PAGE === 0)) {
     return 'it has YAFFS headers but no tags, so the dump has lost its OOB: dump again with `nanddump --oob`';
   }
-  return 'it has YAFFS headers, but tags in no known layout; try --page-size, --oob-size and --tags-offset';
+  return 'it has YAFFS headers, but tags in no known layout; try --page-size, --oob-size and --tags-offset, or describe the pages with --ecc';
 }

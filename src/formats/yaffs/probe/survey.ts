@@ -1,5 +1,6 @@
 // Passes over the pages, for what only the whole image shows: its extent, its block size and its ECC.
 import type { Endian } from '../../../base/bytes.js';
+import { isClearMark } from '../../../mtd/chip/bad-marks.js';
 import { type OobClaims, OobSample } from '../../../mtd/chip/oob-sample.js';
 import type { Page } from '../../../mtd/chip/page.js';
 import type { PageLayout } from '../../../mtd/chip/page-layout.js';
@@ -34,6 +35,8 @@ export interface Survey {
   sequences: Uint32Array;
   /** By page, the tags of each header that is not marked deleted. */
   headers: Map<number, Tags>;
+  /** The pages whose bad-block mark is more than a flipped bit. */
+  clearMarks: Set<number>;
   /** Without a tags ECC, only a summary shows it. */
   cpuEndian: Endian;
 }
@@ -65,6 +68,7 @@ export function survey({ pages, geometry }: Reading): Survey {
   const kinds = new Uint8Array(pages.pageCount);
   const sequences = new Uint32Array(pages.pageCount);
   const headers = new Map<number, Tags>();
+  const clearMarks = new Set<number>();
   const codec = codecFor(geometry);
   let { cpuEndian } = geometry;
   const isCoded = pages.layout.ecc !== undefined;
@@ -75,6 +79,7 @@ export function survey({ pages, geometry }: Reading): Survey {
     const tags = codec.decode(page);
     if (isMarkedBad(page, geometry) || tags?.sequence === SEQUENCE.bad) {
       kinds[index] = PAGE.markedBad;
+      if (geometry.badMark === undefined || isClearMark(page.oob[geometry.badMark])) clearMarks.add(index);
     } else if (isPlausible(tags, page, geometry)) {
       const isSummary =
         geometry.version === 2 && tags.id === ID.summary && tags.sequence !== SEQUENCE.checkpoint;
@@ -90,5 +95,5 @@ export function survey({ pages, geometry }: Reading): Survey {
       kinds[index] = isAnothersPage(page, tags) ? PAGE.foreign : PAGE.unknown;
     }
   });
-  return { kinds, sequences, headers, cpuEndian };
+  return { kinds, sequences, headers, clearMarks, cpuEndian };
 }

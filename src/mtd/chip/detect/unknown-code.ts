@@ -106,8 +106,25 @@ function* interleavedPlaces({ sectors, gap, code }: Interleaving): Generator<Sec
   }
 }
 
+/**
+ * Tags beside the codes vary as data does, so the columns may rate many gaps alike, and the narrowest come first.
+ * Controllers tend to share out the whole spare area, so the widest of those that were left out get a turn too.
+ */
+function likeliestInterleavings(shape: PageShape, columns: Columns): Interleaving[] {
+  const all = findInterleavings(shape, columns);
+  const isTied = ({ sectors, code }: Interleaving): boolean =>
+    sectors.length === all[0].sectors.length &&
+    code?.start === all[0].code?.start &&
+    code?.end === all[0].code?.end;
+  const widest = all
+    .slice(MOST_INTERLEAVINGS)
+    .filter(isTied)
+    .sort((a, b) => b.gap - a.gap);
+  return [...all.slice(0, MOST_INTERLEAVINGS), ...widest.slice(0, MOST_INTERLEAVINGS)];
+}
+
 function* arrangements(shape: PageShape, columns: Columns): Generator<SectorPlace[]> {
-  const interleavings = findInterleavings(shape, columns).slice(0, MOST_INTERLEAVINGS);
+  const interleavings = likeliestInterleavings(shape, columns);
   const erasedIfInterleaved = interleavings[0] && countErasedData(shape, columns, interleavings[0].sectors);
   const erasedInOnePiece = columns.countErased(span(0, shape.pageSize));
   if (erasedIfInterleaved === undefined || erasedInOnePiece <= erasedIfInterleaved + SHORTEST_CODE)
