@@ -10,6 +10,7 @@ import { enclosureEnd } from '../foreign/enclosure.js';
 import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
 import { signatureOf } from '../foreign/signature.js';
 import { guessForeign, nameForeign } from '../foreign/verdict.js';
+import { partialPage } from '../nand/partial-page.js';
 import { requireValidValues } from '../options.js';
 import type { OnProgress } from '../progress.js';
 import { FORMATS, formatNamed } from '../registry.js';
@@ -119,6 +120,8 @@ function findFirst(
     }
     if (first) break;
   }
+  const cut = first && partialPage(first, source.size);
+  if (first && cut) first.findings = [...(first.findings ?? []), cut];
   if (first && hasMangledLineEndings(source)) {
     const mangled = { code: 'line-endings', severity: 'warning', message: MANGLED_LINE_ENDINGS } as const;
     first.findings = [mangled, ...(first.findings ?? [])];

@@ -22,7 +22,7 @@ describe('the block size of a YAFFS2 dump', () => {
       await assembleChip(keep, { ...options, badBlocks: [1], parts: { data } });
       const seen = await inspect(chip);
       expect(seen.codes).toEqual([]);
-      expect(seen.info.eraseSize).toBe(BLOCK);
+      expect(seen.info.geometry.eraseSize).toBe(BLOCK);
     },
   );
 
@@ -32,7 +32,7 @@ describe('the block size of a YAFFS2 dump', () => {
   ])('is not halved by %s', async (_, bits) => {
     const image = buildBytes('yaffs2', TREE, { eraseSize: BLOCK, size: 8 * BLOCK });
     const seen = await inspect(flipped(image, 96 * STRIDE + PAGE, bits));
-    expect(seen.info.eraseSize).toBe(BLOCK);
+    expect(seen.info.geometry.eraseSize).toBe(BLOCK);
   });
 });
 
