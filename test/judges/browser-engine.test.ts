@@ -50,11 +50,12 @@ async function useImage(base64) {
 async function sampleOf(type) {
   const path = scratch()('image');
   if (BUILDABLE.some(({ name }) => name === type)) await buildImage(path, { type, source: SAMPLE_TREE });
+  else if (type === 'squashfs') expect(run('mksquashfs', [SAMPLE_TREE, path, '-comp', 'xz']).status).toBe(0);
   else expect(run('mke2fs', ['-q', '-t', type, '-d', SAMPLE_TREE, path, '4M']).status).toBe(0);
   return gzipSync(readFileSync(path), { level: 1 });
 }
 
-describe.skipIf(!hasProgram('chromium') || !hasProgram('mke2fs'))('flashfs/engine in Chromium', () => {
+describe.skipIf(!['chromium', 'mke2fs', 'mksquashfs'].every(hasProgram))('flashfs/engine in Chromium', () => {
   let browser;
   let page;
   beforeAll(async () => {

@@ -11,12 +11,15 @@ import type { Outline } from './survey.js';
 
 const isSamePlace = (a: TableEntry, b: TableEntry): boolean => a.offset === b.offset && a.size === b.size;
 
-/** A warning, if a table that fits the data as well as the chosen one gives this name another place. */
+/**
+ * A warning, if a table that fits the data as well as the chosen one starts this name elsewhere.
+ * One that only ends it elsewhere limits which bytes an edit may change instead.
+ */
 export function doubtAboutName({ table, rivals, dump }: Outline, name: string | number): Finding | undefined {
   const own = table ? listedEntries(table) : [];
   const entry = own.find((each) => each.name === name);
   const other =
-    entry && rivals.flatMap(listedEntries).find((each) => each.name === name && !isSamePlace(each, entry));
+    entry && rivals.flatMap(listedEntries).find((each) => each.name === name && each.offset !== entry.offset);
   if (!entry || !other) return undefined;
   const places = [entry, other].map((place) => {
     const span = dump.inFile(place);

@@ -1,5 +1,7 @@
 // Settles the page layout of a whole file, once, for the survey and for the plugins.
+
 import { FlashfsError } from '../../base/errors.js';
+import { sum } from '../../base/numbers.js';
 import { type DetectedLayout, detectNand, type NandDetection } from '../../mtd/chip/detect/detect.js';
 import { findFirstWritten, samplePages } from '../../mtd/chip/detect/sample.js';
 import { guessShapes } from '../../mtd/chip/detect/shapes.js';
@@ -85,9 +87,16 @@ export function scanWithNand(
   options: SearchOptions,
 ): { fileSystems: Located[]; nand?: KnownNand } {
   const firstWritten = options.nand || options.ecc !== undefined ? undefined : findFirstWritten(source);
-  const mayHaveOob = firstWritten !== undefined && guessShapes(source, options, firstWritten).length > 0;
+  const guesses = firstWritten === undefined ? [] : guessShapes(source, options, firstWritten);
+  const mayHaveOob = guesses.length > 0;
   const atStart = mayHaveOob ? scanFileSystems(source, options, 0, 1) : [];
   if (atStart[0]?.size === source.size) return { fileSystems: atStart };
+  // Nodes of one length repeat as pages do. If most of the file reads as NOR flash, that is all that they are.
+  if (mayHaveOob && !guesses.some(({ shape }) => source.size % strideOf(shape) === 0)) {
+    const fileSystems = scanFileSystems(source, options);
+    const onNor = sum(fileSystems, ({ device, size }) => (device.kind === 'nor' ? size : 0));
+    if (2 * onNor > source.size) return { fileSystems };
+  }
   const nand =
     options.nand ?? (mayHaveOob || options.ecc !== undefined ? findNand(source, options) : undefined);
   return { fileSystems: scanFileSystems(source, { ...options, nand }), nand };

@@ -41,7 +41,7 @@ const PHASE_PROBE_PAGES = 4;
 const PHASES_OF_UNLIKELY_SHAPE = 2;
 const MOST_LAYOUTS = 4;
 /** Recovering a code is slow where there is none, so it is tried on this many ways to cut the file, at most. */
-const MOST_RECOVERIES = 4;
+const MOST_RECOVERIES = 3;
 
 interface Finding extends Omit<DetectedLayout, 'pages'> {
   verdicts: Verdict[];
@@ -179,9 +179,8 @@ export function detectNand(
     const finding = attempt.known();
     if (finding) return inBestPhase(attempts, attempt, finding, known);
   }
-  const likeliest = attempts.filter(
-    ({ grid }) => strideOf(grid) === strideOf(attempts[0].grid) || grid.phase === 0,
-  );
+  // Behind a header, the pages may start anywhere, and each place would take a recovery of its own.
+  const likeliest = attempts.filter(({ grid }) => grid.phase === 0);
   for (const attempt of likeliest.slice(0, MOST_RECOVERIES)) {
     const finding = attempt.recovered(known);
     if (finding) return inBestPhase(attempts, attempt, finding, known);

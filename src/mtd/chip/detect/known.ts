@@ -164,7 +164,12 @@ function bestAmong(schemes: readonly Scheme[], pages: readonly SampledPage[]): M
 /** Whether any of these pages could hold BCH codes. */
 export function mayHoldBch(pages: readonly SampledPage[], shape: PageShape): boolean {
   return pages.some(({ stored }) => {
-    const runs = stretchesIn(span(shape.pageSize, shape.oobSize), (at) => isRandom(stored[at]));
+    // Half of a code's bytes have the top bit set. Text, where the file has no pages at all, has none.
+    const isCodeLike = ({ start, end }: Range): boolean =>
+      stored.subarray(start, end).some((byte) => byte > 0x7f);
+    const runs = stretchesIn(span(shape.pageSize, shape.oobSize), (at) => isRandom(stored[at])).filter(
+      isCodeLike,
+    );
     const countFrom = (length: number): number =>
       runs.filter(({ start, end }) => end - start >= length).length;
     return countFrom(RANDOM_RUN.long) > 0 || countFrom(RANDOM_RUN.short) > 1;
