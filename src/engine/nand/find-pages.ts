@@ -18,6 +18,8 @@ type Options = Pick<OpenOptions<unknown>, 'ecc' | 'pageSize' | 'oobSize' | 'offs
 
 /** So many written pages are enough to tell which of a dump's layouts a partition has. */
 const SAMPLED_PAGES = 16;
+/** NAND's OOB would break up a file system that is read as NOR long before it filled this share of a dump. */
+const LEAST_NOR_SHARE = 0.25;
 
 /** By file, and then by the sizes that the user gave. A command may search one file many times. */
 const detections = new WeakMap<ByteSource, Map<string, NandDetection | undefined>>();
@@ -78,6 +80,12 @@ export function findNand(source: ByteSource, options: Options): KnownNand | unde
   return options.ecc === undefined ? detected(source, options) : givenNand(source, options.ecc, options);
 }
 
+/** Whether a file system accounts for its whole OOB, with the Hamming code or with none. */
+function hasPlainOob({ device }: Located): boolean {
+  if (device.kind !== 'nand' || device.oobSize === 0 || device.foreignOob || device.data) return false;
+  return device.ecc === undefined || device.ecc.engine === 'hamming';
+}
+
 /**
  * The file systems of a whole file, and its page layout. A file system that fills the file has found its own layout.
  * The file is then not searched for another, which takes long where the OOB holds no code.
@@ -91,11 +99,15 @@ export function scanWithNand(
   const mayHaveOob = guesses.length > 0;
   const atStart = mayHaveOob ? scanFileSystems(source, options, 0, 1) : [];
   if (atStart[0]?.size === source.size) return { fileSystems: atStart };
-  // Nodes of one length repeat as pages do. If most of the file reads as NOR flash, that is all that they are.
-  if (mayHaveOob && !guesses.some(({ shape }) => source.size % strideOf(shape) === 0)) {
+  // A file that is not whole pages may have them anywhere, which is slow to search. Its file systems may settle it.
+  const isWholePages = guesses.some(({ shape, repeats }) => repeats && source.size % strideOf(shape) === 0);
+  if (mayHaveOob && !isWholePages) {
     const fileSystems = scanFileSystems(source, options);
+    // Nodes of one length repeat as pages do. If much of the file reads as NOR flash, that is all that they are.
     const onNor = sum(fileSystems, ({ device, size }) => (device.kind === 'nor' ? size : 0));
-    if (2 * onNor > source.size) return { fileSystems };
+    const leastOnNor = guesses.some(({ repeats }) => repeats) ? LEAST_NOR_SHARE * source.size : 0;
+    const isSettled = fileSystems.length > 0 && fileSystems.every(hasPlainOob);
+    if (onNor > leastOnNor || isSettled) return { fileSystems };
   }
   const nand =
     options.nand ?? (mayHaveOob || options.ecc !== undefined ? findNand(source, options) : undefined);
