@@ -67,8 +67,11 @@ describe.skipIf(!hasKernel || !hasCorpus)('Linux, on the corpus,', () => {
     expect(seen.find(({ path }) => path === '/cut').size).toBeGreaterThan(0);
   });
 
-  it('finds nodes marked obsolete on NOR, whether or not the image had such marks', async () => {
-    for (const name of ['obsolete-marks', 'aged-nor']) {
+  it('finds a deleted file marked obsolete, or gone where summaries forbid marks', async () => {
+    for (const [name, states] of [
+      ['obsolete-marks', ['obsolete']],
+      ['aged-nor', []],
+    ]) {
       const { image, manifest } = unpacked(name);
       const { path } = manifest.entries.find(({ type, nlink }) => type === 'file' && nlink === 1);
       const own = await structuresOf(image, { path });
@@ -76,7 +79,7 @@ describe.skipIf(!hasKernel || !hasCorpus)('Linux, on the corpus,', () => {
       const now = (await structuresOf(image)).filter(({ offset }) =>
         own.some((node) => node.live && node.kind !== 'xattr' && node.offset === offset),
       );
-      expect(new Set(now.map(({ state }) => state === 'obsolete'))).toEqual(new Set([true]));
+      expect(new Set(now.map(({ state }) => state))).toEqual(new Set(states));
     }
   });
 });
