@@ -21,6 +21,7 @@ const ALLOWED = {
     'mtd/chip',
     'mtd/store/source.ts',
     'mtd/store/blank-space.ts',
+    'mtd/ubi/leb-device.ts',
     'formats/shared',
   ],
   engine: [...PORTABLE, 'formats'],

@@ -84,6 +84,7 @@ function partitionSizeOf({ located }: MountedImage): number | undefined {
   if (partitionEnd === undefined || (isReadOnly(located) && offset % SECTOR_SIZE !== 0)) return undefined;
   const size = partitionEnd - offset;
   if (device.kind === 'disk') return alignDown(size, device.blockSize);
+  if (device.kind === 'leb') return alignDown(size, device.lebSize) || undefined;
   const eraseSize = device.kind === 'nor' ? device.eraseSize : device.pageSize * device.pagesPerBlock;
   return Math.floor(size / blockLengthOf(located)) * eraseSize || undefined;
 }

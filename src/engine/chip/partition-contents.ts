@@ -28,6 +28,7 @@ const DISK_REACH = 128 * KIB;
 /** In bytes of the file; 0 for a file system that is not on raw flash. */
 export function blockLengthOf({ device }: Located): number {
   if (device.kind === 'disk') return 0;
+  if (device.kind === 'leb') return device.lebSize;
   if (device.kind === 'nor') return device.eraseSize;
   return (device.pageSize + device.oobSize) * device.pagesPerBlock + (device.blockGap ?? 0);
 }

@@ -85,6 +85,18 @@ export class Medium {
     throw fault;
   }
 
+  /** Erases a span and programs its start as one step, which a power cut prevents but does not tear. */
+  replace(block: number, offset: number, length: number, bytes: Uint8Array): void {
+    const fault = this.faults?.next('erase', block, this.eraseCounts[block] ?? 0);
+    this.operations++;
+    if (fault instanceof PowerCut) throw fault;
+    this.eraseCounts[block] = (this.eraseCounts[block] ?? 0) + 1;
+    this.bytesProgrammed += bytes.length;
+    this.padTo(offset);
+    this.store.write(offset, bytes);
+    this.store.fill(offset + bytes.length, length - bytes.length, ERASED);
+  }
+
   /** A disk's write. Until the next flush, a power cut may undo it, or some of its sectors. */
   writeCached(offset: number, bytes: Uint8Array): void {
     if (this.faults)
