@@ -21,15 +21,3 @@ export const crcOfWord = (value: number, seed: number): number => crc32c(WORD.en
 
 export const crcOfBlockNumber = (value: number, seed: number): number =>
   crc32c(DOUBLE_WORD.encode(LE, { value }), seed);
-
-const CRC16_POLYNOMIAL = 0xa001;
-
-/** For the group descriptors of `uninit_bg`, which are few and short. */
-export function crc16(bytes: Uint8Array, seed: number): number {
-  let crc = seed;
-  for (const byte of bytes) {
-    crc ^= byte;
-    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? CRC16_POLYNOMIAL : 0);
-  }
-  return crc;
-}

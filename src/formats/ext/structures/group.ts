@@ -1,10 +1,11 @@
 import { corrupt } from '../../../base/errors.js';
 import { MAX_U16, sum } from '../../../base/numbers.js';
+import { crc16 } from '../../../codecs/checksums/crc16.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { DESCRIPTOR, DESCRIPTOR_HIGH, GROUP_FLAG, LE, WORD } from '../layout.js';
 import { setBits } from './bitmap.js';
-import { crc16, crcOfWord, crcWithout } from './checksum.js';
+import { crcOfWord, crcWithout } from './checksum.js';
 import { has } from './features.js';
 import type { Filesystem } from './filesystem.js';
 import { clustersIn, descriptorPlace, groupStart, headerBlocks } from './geometry.js';
