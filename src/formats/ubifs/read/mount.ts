@@ -1,0 +1,136 @@
+// Mounting, in Linux's order. Nothing is written: what recovery changes stays in memory until an editor commits it.
+import { corrupt, FlashfsError, unlessCorrupt } from '../../../base/errors.js';
+import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
+import { attempt, type Note, type Problem } from '../../shared/problem.js';
+import { capped } from '../../shared/read-budget.js';
+import { MASTER_FLAG, NODE_ALIGNMENT, SUPERBLOCK, SUPERBLOCK_LNUM } from '../layout.js';
+import { rootOf } from '../structures/master.js';
+import {
+  completeSuperblock,
+  decodeSuperblock,
+  findSuperblockFault,
+  hasFlag,
+  requireReadable,
+  type Superblock,
+} from '../structures/superblock.js';
+import { Filesystem } from './filesystem.js';
+import { type Journal, readJournal } from './journal.js';
+import { type MasterArea, readMasterArea } from './master-area.js';
+import { NodeReader } from './node-reader.js';
+import { emptyOrphanArea, type OrphanArea, readOrphanArea } from './orphans.js';
+import { findOrphans, recoverSizes, replayJournal } from './replay.js';
+import { Tnc } from './tnc.js';
+
+export interface Mounted extends MasterArea {
+  /** Its superblock has grown to the volume. The TNC's `takeObsolete` starts with what recovery has made obsolete. */
+  fs: Filesystem;
+  /** The superblock as it is on flash. */
+  storedSb: Superblock;
+  /** It was not unmounted, so Linux allows for a power cut. */
+  wasUnclean: boolean;
+  /** Whether `fs` has been recovered. If not, it shows the last commit. */
+  isReplayed: boolean;
+  journal: Journal;
+  /** Empty after a clean unmount, since Linux then ignores the area. */
+  orphanArea: OrphanArea;
+  /** The inodes that recovery deletes because they were open, with no name, at the last commit. */
+  orphans: number[];
+  /** The highest sequence number in the master, the log and the buds. */
+  maxSqnum: number;
+  /** Their `block` is an offset in the image. */
+  problems: Problem[];
+}
+
+/** Both masters or the root of the index are lost. A scan of the volume may still find the files. */
+export class IndexLost extends FlashfsError {
+  readonly reader: NodeReader;
+  readonly reason: string;
+
+  constructor(reader: NodeReader, reason: string) {
+    super('corrupt', `${reason}; fsck --repair can rescue the files by scanning`);
+    this.reader = reader;
+    this.reason = reason;
+  }
+}
+
+/** Damage that leaves a tree to show becomes `problems`. Otherwise this throws `corrupt`, or its subclass `IndexLost`. */
+export function mount(device: LebDevice, replay: boolean): Mounted {
+  const problems: Problem[] = [];
+  const note = capped((problem) => problems.push(problem));
+  const storedSb = readSuperblock(device);
+  const reader = new NodeReader(device, fitToVolume(storedSb, device, note));
+  const area = readMasterArea(reader, note);
+  if (!area) throw new IndexLost(reader, 'both master nodes of this UBIFS are lost');
+  const { master } = area;
+  const onLostRoot = (reason: string): never => {
+    throw new IndexLost(reader, `the root of the UBIFS index is lost, because ${reason}`);
+  };
+  const fs = new Filesystem(reader, unlessCorrupt(() => new Tnc(reader, rootOf(master)), onLostRoot) as Tnc);
+
+  const wasUnclean = (master.flags & MASTER_FLAG.dirty) !== 0 || area.needsRewrite;
+  const journal = readJournal(reader, master, wasUnclean, note);
+  const hasOrphans = wasUnclean && (master.flags & MASTER_FLAG.noOrphans) === 0;
+  const orphanArea = hasOrphans ? readOrphanArea(reader, note) : emptyOrphanArea(reader);
+  if (replay) replayJournal(fs, journal.entries, note);
+  const orphans = findOrphans(fs, orphanArea.inums, note);
+  if (replay && wasUnclean) {
+    for (const ino of orphans) attempt(note, { code: 'bad-index', ino }, () => fs.tnc.removeInode(ino));
+    recoverSizes(fs, journal.entries, note);
+  }
+  const maxSqnum = Math.max(area.node.sqnum, journal.maxSqnum);
+  return {
+    ...area,
+    fs,
+    storedSb,
+    wasUnclean,
+    isReplayed: replay,
+    journal,
+    orphanArea,
+    orphans,
+    maxSqnum,
+    problems,
+  };
+}
+
+function readSuperblock(device: LebDevice): Superblock {
+  const sb = decodeSuperblock(device.read(SUPERBLOCK_LNUM, 0, Math.min(SUPERBLOCK.size, device.lebSize)));
+  if (!sb) throw corrupt('the UBIFS superblock is damaged');
+  requireReadable(sb);
+  if (sb.lebSize > device.lebSize)
+    throw corrupt(
+      `this UBIFS was made for LEBs of ${sb.lebSize} bytes, but its volume's have ${device.lebSize}`,
+    );
+  if (sb.mainFirst >= device.lebCount)
+    throw corrupt(`this UBIFS has ${sb.lebCnt} LEBs, but its volume has only ${device.lebCount}`);
+  return sb;
+}
+
+/** Lets the file system grow to its volume, as Linux does, and notes why Linux would not mount it there. */
+function fitToVolume(stored: Superblock, device: LebDevice, note: Note): Superblock {
+  const grownTo = (count: number): Superblock =>
+    completeSuperblock({ ...stored, lebCnt: Math.max(stored.lebCnt, Math.min(stored.maxLebCnt, count)) });
+  const sb = grownTo(device.lebCount);
+  // A bare image may go into a volume of any size.
+  const fault = device.isBare
+    ? findSuperblockFault(grownTo(Infinity))
+    : (findMisfit(sb, device) ?? findSuperblockFault(sb));
+  const block = device.imageOffset(SUPERBLOCK_LNUM, 0);
+  if (fault) note({ code: 'bad-superblock', message: `Linux would not mount this UBIFS: ${fault}`, block });
+  if (hasFlag(sb, 'authentication')) {
+    const message =
+      'this UBIFS is authenticated; flashfs verifies neither its hashes nor its signatures, and cannot change it';
+    note({ code: 'authentication-unverified', severity: 'warning', message, block });
+  }
+  return sb;
+}
+
+function findMisfit({ lebSize, lebCnt, minIoSize }: Superblock, device: LebDevice): string | undefined {
+  const writeSize = Math.max(device.writeSize, NODE_ALIGNMENT);
+  if (lebSize !== device.lebSize)
+    return `it was made for LEBs of ${lebSize} bytes, but its volume's have ${device.lebSize}`;
+  if (minIoSize !== writeSize)
+    return `it was made for an I/O unit of ${minIoSize} bytes, but the chip's is ${writeSize}`;
+  return lebCnt > device.lebCount
+    ? `it has ${lebCnt} LEBs, but its volume has only ${device.lebCount}`
+    : undefined;
+}
