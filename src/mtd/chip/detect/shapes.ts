@@ -27,8 +27,12 @@ const ERASED_PAIR = Uint8Array.of(ERASED, ERASED);
 /** An erased run of this length is no part of a spare area. */
 const LONG_RUN = 2400;
 const FEWEST_REPEATS = 3;
-/** A distance counts if it is this frequent, next to the number of pages and next to the most frequent one. */
-const LEAST_SHARE = { ofPages: 0.5, ofBest: 0.6 };
+/**
+ * A distance counts if it is this frequent, next to the number of pages and next to the most frequent one, and if this
+ * share of the first `PLACE_PAGES` pages is erased in one and the same place.
+ */
+const LEAST_SHARE = { ofPages: 0.5, ofBest: 0.6, inPlace: 0.7 };
+const PLACE_PAGES = 24;
 /** The runs within one spare area also repeat at a page's length give or take a little, but less often. */
 const NEAR = 128;
 const MOST_SHAPES = 6;
@@ -84,8 +88,24 @@ function forEachShape(known: Partial<PageShape>, visit: (pageSize: number, oobSi
   }
 }
 
+/**
+ * Whether some place is erased in most written pages of this length. Among hundreds of runs in ordinary data, a few
+ * lie any given distance apart by chance, but they do not keep their place from page to page.
+ */
+function keepsItsPlace(source: ByteSource, runs: Runs, stride: number): boolean {
+  const [first] = runs.starts;
+  const pages = Array.from({ length: PLACE_PAGES }, (_, index) => first + index * stride).flatMap(
+    (offset) => writtenPageAt(source, offset, stride)?.stored ?? [],
+  );
+  const places = new Set(runs.starts.map((start) => (start - first) % stride));
+  return [...places].some((place) => {
+    const erased = pages.filter((page) => page[place] === ERASED).length;
+    return erased >= LEAST_SHARE.inPlace * pages.length;
+  });
+}
+
 /** The shapes at whose length the runs repeat, the shortest first. */
-function repeatingShapes(runs: Runs, known: Partial<PageShape>): PageShape[] {
+function repeatingShapes(source: ByteSource, runs: Runs, known: Partial<PageShape>): PageShape[] {
   if (runs.starts.length < FEWEST_REPEATS) return [];
   const counts = countDistances(runs);
   const withoutOob = Math.max(...PAGE_SIZES.map((size) => counts[size]));
@@ -100,7 +120,9 @@ function repeatingShapes(runs: Runs, known: Partial<PageShape>): PageShape[] {
   });
   const countOf = (shape: PageShape): number => counts[strideOf(shape)];
   const most = Math.max(...shapes.map(countOf));
-  const frequent = shapes.filter((shape) => countOf(shape) >= LEAST_SHARE.ofBest * most);
+  const frequent = shapes.filter(
+    (shape) => countOf(shape) >= LEAST_SHARE.ofBest * most && keepsItsPlace(source, runs, strideOf(shape)),
+  );
   // Where pages of two kinds alternate, twice the true length is the more frequent.
   const divides = (shape: PageShape): boolean =>
     frequent.some((each) => strideOf(each) % strideOf(shape) === 0);
@@ -192,12 +214,12 @@ export function guessShapes(
   const firstRuns = runsIn(source, firstWritten);
   if (pageSize && oobSize) return withPhases([{ pageSize, oobSize }], firstRuns);
 
-  let guesses = withPhases(repeatingShapes(firstRuns, known), firstRuns);
+  let guesses = withPhases(repeatingShapes(source, firstRuns, known), firstRuns);
   for (const fraction of OTHER_WINDOWS) {
     const base = Math.floor(source.size * fraction);
     if (guesses.length > 0 || base < firstWritten + WINDOW || !isWritten(peekAt(source, base, KIB))) continue;
     const runs = runsIn(source, base);
-    guesses = withPhases(repeatingShapes(runs, known), runs);
+    guesses = withPhases(repeatingShapes(source, runs, known), runs);
   }
   if (guesses.some(({ shape }) => source.size % strideOf(shape) === 0)) return guesses;
   const dividing = dividingShapes(source, known, firstWritten, firstRuns);
