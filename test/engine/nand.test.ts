@@ -175,6 +175,13 @@ describe('a whole chip', () => {
     },
   );
 
+  it('keeps its variables from being written with an ECC that their pages contradict', async () => {
+    const chip = await chipWith('bch8');
+    const change = (ecc) => outputOf((output) => editEnvironment(chip, { a: '2' }, { output, ecc }));
+    await expect(change('bch4')).rejects.toThrow('they verify under bch8');
+    expect((await readEnvironment((await change('bch8')).bytes)).variables.a).toBe('2');
+  });
+
   it('never passes on a raw page that is beyond correction', async () => {
     const dump = saved(wrecked(await chipWith('bch8'), 2));
     expect(flashfs(['extract', '--all', dump, scratch()('out')]).status).toBe(3);

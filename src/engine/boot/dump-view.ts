@@ -1,4 +1,5 @@
 // U-Boot's environment lies in a chip's data bytes. In a NAND dump, an OOB interrupts those after every page.
+
 import { copyOf, ERASED, isFilled, sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { alignDown, alignUp, type Range } from '../../base/numbers.js';
@@ -18,6 +19,7 @@ import type { Store } from '../../mtd/store/store.js';
 import type { KnownNand } from '../../vfs/contract/format.js';
 import { layoutOfPart, requireSureEcc } from '../nand/find-pages.js';
 import { isBeyondCorrection } from '../nand/flips.js';
+import { requireGivenEccFits } from '../nand/given-ecc.js';
 
 /** One way to read a dump as data bytes. Offsets count data bytes, unless they are called the file's. */
 export interface DumpView {
@@ -93,6 +95,7 @@ class NandView implements DumpView {
     const range = { start: offset, end: offset + bytes.length };
     const codec = this.codecFor(range);
     requireSureEcc(codec.layout);
+    if (this.nand?.isGiven) requireGivenEccFits(this.storedPages(range), this.nand.layout);
     for (const { start, page } of this.pagesIn(range)) {
       const from = Math.max(start, offset);
       // A fresh code over a flipped bit would make the flip permanent.
@@ -144,12 +147,17 @@ class NandView implements DumpView {
       yield { start, page: copyOf(this.order.fromStored(source.read(this.fileOffset(start), stride))) };
   }
 
+  /** The pages that a range of data touches, as the dump has them. */
+  private storedPages(range: Range): ByteSource {
+    const start = this.fileOffset(alignDown(range.start, this.pageSize));
+    const end = this.fileOffset(alignUp(range.end, this.pageSize));
+    return sliceSource(this.image.source, start, end - start);
+  }
+
   /** A boot loader's pages often have another ECC than the rest of the chip, so only these pages are asked. */
   private codecFor(range: Range): PageCodec {
-    const { source, layout } = this.image;
-    const start = this.fileOffset(alignDown(range.start, this.pageSize));
-    const pages = sliceSource(source, start, this.fileOffset(alignUp(range.end, this.pageSize)) - start);
-    const verified = this.nand && layoutOfPart(pages, this.nand);
+    const { layout } = this.image;
+    const verified = this.nand && layoutOfPart(this.storedPages(range), this.nand);
     // The bytes were found in the order of the dump's main layout, so only a layout with that order can write them.
     const orderOf = ({ data, swap }: PageLayout): string => JSON.stringify([data, swap]);
     if (verified && orderOf(verified) === orderOf(layout)) return new PageCodec(verified);

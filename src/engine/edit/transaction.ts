@@ -101,7 +101,8 @@ export async function transactOn<T>(
     // The portable deflate gives the same bytes everywhere.
     const zlib = epoch === undefined ? fastZlib : portableZlib;
     const { located, partition, volume } = mounted;
-    if (options.ecc !== undefined) requireGivenEccFits(partition.overlay, located.device);
+    if (options.ecc !== undefined && located.device.kind === 'nand')
+      requireGivenEccFits(partition.overlay, located.device);
     const { size } = options;
     const resizable = isResizable(mounted, size);
     saver.prepare?.(mounted);

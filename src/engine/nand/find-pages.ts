@@ -3,21 +3,18 @@
 import { FlashfsError } from '../../base/errors.js';
 import { sum } from '../../base/numbers.js';
 import { type DetectedLayout, detectNand, type NandDetection } from '../../mtd/chip/detect/detect.js';
-import { findFirstWritten, samplePages } from '../../mtd/chip/detect/sample.js';
+import { findFirstWritten } from '../../mtd/chip/detect/sample.js';
 import { guessShapes } from '../../mtd/chip/detect/shapes.js';
 import type { DeviceGeometry } from '../../mtd/chip/device.js';
 import { chosenLayout, describedLayout, type EccChoice } from '../../mtd/chip/ecc-choice.js';
-import { PageCodec } from '../../mtd/chip/page-codec.js';
 import { type PageLayout, type PageShape, strideOf } from '../../mtd/chip/page-layout.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { KnownNand } from '../../vfs/contract/format.js';
 import { type Located, type OpenOptions, type SearchOptions, scanFileSystems } from '../open/detect.js';
-import { isBeyondCorrection } from './flips.js';
+import { verifierFor, writtenPagesOf } from './sampled-pages.js';
 
 type Options = Pick<OpenOptions<unknown>, 'ecc' | 'pageSize' | 'oobSize' | 'offset'>;
 
-/** So many written pages are enough to tell which of a dump's layouts a partition has. */
-const SAMPLED_PAGES = 16;
 /** NAND's OOB would break up a file system that is read as NOR long before it filled this share of a dump. */
 const LEAST_NOR_SHARE = 0.25;
 
@@ -116,27 +113,15 @@ export function scanWithNand(
 
 const withDoubt = ({ layout, doubt }: DetectedLayout): PageLayout => ({ ...layout, doubt });
 
-/** Whether the codes of any of these pages hold under the layout. */
-function verifiesAny(layout: PageLayout, pages: readonly Uint8Array[]): boolean {
-  const codec = new PageCodec(layout);
-  return pages.some((stored) => {
-    const page = Uint8Array.from(codec.fromStored(stored));
-    return !codec.hasBlankCodes(page) && !isBeyondCorrection(codec.correct(page).state);
-  });
-}
-
 /**
  * The layout of one part of a dump, which starts with a page. A boot loader's often differs from the rest.
  * Undefined if the part has written pages, and no code of theirs verifies.
  */
 export function layoutOfPart(part: ByteSource, nand: KnownNand): PageLayout | undefined {
-  const firstWritten = nand.isGiven ? undefined : findFirstWritten(part);
-  if (firstWritten === undefined) return withDoubt(nand);
-  const { pageSize, oobSize } = nand.layout;
-  const sample = samplePages(part, { pageSize, oobSize, phase: 0 }, firstWritten, SAMPLED_PAGES);
-  const pages = sample.map(({ stored }) => stored);
+  const pages = nand.isGiven ? [] : writtenPagesOf(part, nand.layout);
   if (pages.length === 0) return withDoubt(nand);
-  const known = [nand, ...nand.others].find(({ layout }) => verifiesAny(layout, pages));
+  const { pageSize, oobSize } = nand.layout;
+  const known = [nand, ...nand.others].find(({ layout }) => pages.some(verifierFor(layout)));
   const found = known ?? detectNand(part, { pageSize, oobSize });
   return found && withDoubt(found);
 }

@@ -251,8 +251,18 @@ function subsetsOf(words: readonly string[]): string[][] {
   return sets;
 }
 
+/** Listing takes a tenth of a second, and one command asks about the same shape again and again. */
+let lastListed: { shape: PageShape; layouts: readonly PageLayout[] } | undefined;
+
 /** Every scheme that fits pages of this shape, each page once. A large OOB has room for several hundred. */
-export function knownSchemes(shape: PageShape): PageLayout[] {
+export function knownSchemes(shape: PageShape): readonly PageLayout[] {
+  const isListed =
+    lastListed?.shape.pageSize === shape.pageSize && lastListed.shape.oobSize === shape.oobSize;
+  if (!lastListed || !isListed) lastListed = { shape, layouts: listSchemes(shape) };
+  return lastListed.layouts;
+}
+
+function listSchemes(shape: PageShape): PageLayout[] {
   const byContent = new Map<string, PageLayout>();
   for (const family of SCHEME_FAMILIES) {
     for (const variants of subsetsOf(family.variants ?? [])) {

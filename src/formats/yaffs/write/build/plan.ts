@@ -14,6 +14,7 @@ import {
 } from '../../../../mtd/chip/page-layout.js';
 import {
   type FormatOptions,
+  OPTIONS,
   type OptionSpec,
   requireOneEccOption,
 } from '../../../../vfs/contract/options.js';
@@ -58,19 +59,8 @@ export const YAFFS_OPTIONS = {
     help: "the CPU's byte order, if Yaffs stores the other",
     choices: ENDIANS,
   },
-  dataEcc: {
-    name: 'dataEcc',
-    kind: 'text',
-    help: "the data's ECC in the OOB",
-    choices: ['none', 'hamming', 'smartmedia'],
-    replacedBy: ['ecc'],
-  },
-  dataEccOffset: {
-    name: 'dataEccOffset',
-    kind: 'size',
-    help: 'where that starts, if not where Linux puts it',
-    replacedBy: ['ecc'],
-  },
+  dataEcc: OPTIONS.dataEcc,
+  dataEccOffset: { ...OPTIONS.dataEccOffset, replacedBy: ['ecc'] },
   checkpoint: {
     name: 'checkpoint',
     kind: 'flag',
