@@ -13,6 +13,9 @@ const licences = {
   name: 'licences',
   generateBundle() {
     const texts = BUNDLED.map((path) => `${path}\n\n${readFileSync(`node_modules/${path}`, 'utf8')}`);
+    texts.push(
+      '@hpcc-js/wasm-zstd ships no licence file. It is under the Apache License 2.0, as crc-32 is above.',
+    );
     this.emitFile({ type: 'asset', fileName: 'LICENSES.txt', source: texts.join('\n\n') });
   },
 };

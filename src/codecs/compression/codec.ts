@@ -2,7 +2,9 @@ import type { LzmaProperties } from './lzma/properties.js';
 
 /** What another thread needs to make the same codec. */
 export type Recipe =
-  { name: 'zlib' | 'portable-zlib' | 'dense-zlib' | 'lzo' } | { name: 'lzma'; properties?: LzmaProperties };
+  | { name: 'zlib' | 'portable-zlib' | 'dense-zlib' | 'raw-deflate' | 'lzo' }
+  | { name: 'zstd'; level: number }
+  | { name: 'lzma'; properties?: LzmaProperties };
 
 /** A compression method for independent blocks whose original size is stored beside them. */
 export interface Codec {

@@ -53,5 +53,5 @@ function decompress(input: Uint8Array, size: number, borrows = false): Uint8Arra
   return borrows ? output : copyOf(output);
 }
 
-/** Zstandard without a dictionary. We have no encoder. */
+/** Zstandard without a dictionary. The encoder is in zstd-encoder.ts. */
 export const zstd: Pick<Codec, 'decompress'> = { decompress };

@@ -68,6 +68,7 @@ export async function writeImage(
   const epoch = platform.sourceDateEpoch();
   if (epoch !== undefined) clampTimes(tree, epoch);
   fitToLimits(tree, format, report);
+  await format.prepareBuild?.(layout);
   // The portable deflate gives the same bytes everywhere.
   const zlib = reproducible || epoch !== undefined ? portableZlib : fastZlib;
   const context: BuildContext = { like, report, batch: platform.batcher(jobs), zlib };

@@ -12,6 +12,13 @@ async function codecOf(recipe: Recipe): Promise<Codec> {
       return (await import('../../codecs/compression/zlib/portable.js')).portableZlib;
     case 'dense-zlib':
       return (await import('../../codecs/compression/zlib/portable.js')).denseZlib;
+    case 'raw-deflate':
+      return (await import('../../codecs/compression/deflate/deflate.js')).rawDeflate;
+    case 'zstd': {
+      const { prepareZstdEncoder, zstdAt } = await import('../../codecs/compression/zstd-encoder.js');
+      await prepareZstdEncoder();
+      return zstdAt(recipe.level);
+    }
     case 'lzo':
       return (await import('../../codecs/compression/lzo/lzo.js')).lzo;
     case 'lzma': {

@@ -37,6 +37,8 @@ export interface Format {
   find(source: ByteSource, search: Search): Found | undefined;
   /** Where `find` has found nothing: what hints at this format all the same, and what to try. */
   explain?(source: ByteSource): string | undefined;
+  /** Loads what a build with these options needs, such as a WebAssembly codec. The engine awaits it before `build`. */
+  prepareBuild?(options: FormatOptions): Promise<void>;
   /** Plans a new image of a tree that is within `limits`. Absent if the format is only read. */
   build?(tree: TreeNode, options: FormatOptions, context: BuildContext): Build;
 }
