@@ -52,6 +52,19 @@ export function capped(note: Note): Note {
   };
 }
 
+/** Collects problems, up to the cap. A file may be read many times, but its damage is noted once. */
+export function noteOnce(problems: Problem[]): Note {
+  const noted = new Set<string>();
+  const record = capped((problem) => problems.push(problem));
+  return (problem) => {
+    const key = JSON.stringify(problem);
+    if (noted.has(key)) return;
+    const count = problems.length;
+    record(problem);
+    if (problems.length > count) noted.add(key);
+  };
+}
+
 /** Passes on the first few lost ranges of one file, which come in order. The last of them grows to cover the rest. */
 export function cappedLosses(note: Note): Note {
   let count = 0;

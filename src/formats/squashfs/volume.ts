@@ -8,7 +8,7 @@ import type { Usage } from '../../vfs/contract/usage.js';
 import type * as vfs from '../../vfs/contract/volume.js';
 import { isValidName } from '../../vfs/posix/path.js';
 import { attempt, type Note, type Problem, publishProblems } from '../shared/problem.js';
-import { capped, cappedLosses } from '../shared/read-budget.js';
+import { cappedLosses, noteOnce } from '../shared/read-budget.js';
 import { audit } from './check.js';
 import { type Entry, entriesOf, type Inode, isHole, piecesOf, readInode, readPiece } from './inode.js';
 import { describe, dump, mapFile, usage } from './inspect.js';
@@ -38,8 +38,7 @@ export class SquashfsVolume implements vfs.Volume {
   /** The file whose data is being fetched, so that a page beyond correction can name it. */
   private beingRead?: number;
   private readonly problems: Problem[] = [];
-  private readonly noted = new Set<string>();
-  private readonly record: Note = capped((problem) => this.problems.push(problem));
+  private readonly note: Note = noteOnce(this.problems);
 
   constructor(sb: Superblock, openStorage: (note: Note) => Storage) {
     const storage = openStorage((problem) => this.note({ ...problem, ino: this.beingRead }));
@@ -130,15 +129,6 @@ export class SquashfsVolume implements vfs.Volume {
   usage(): Usage {
     return usage(this.tables);
   }
-
-  /** A file may be read many times, but its damage is noted once. */
-  private readonly note: Note = (problem) => {
-    const key = JSON.stringify(problem);
-    if (this.noted.has(key)) return;
-    const count = this.problems.length;
-    this.record(problem);
-    if (this.problems.length > count) this.noted.add(key);
-  };
 
   /** A file whose owner is lost is still worth reading. */
   private readonly idOf = (index: number): number => {

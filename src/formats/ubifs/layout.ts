@@ -107,6 +107,8 @@ export const INODE_FLAG = {
   xattr: 0x20,
   encrypted: 0x40,
 } as const;
+/** The flags that a listing shows. `compress` is left out, because nearly every inode has it. */
+export const CHATTR_FLAGS = ['sync', 'immutable', 'append', 'dirsync'] as const;
 /** Linux writes a device number in 4 bytes, and mkfs.ubifs in 8. */
 export const DEVICE = new Struct(4, { packed: u32(0) });
 export const DEVICE_SIZES: readonly number[] = [4, 8];

@@ -41,4 +41,9 @@ export class Filesystem {
     const branch = this.tnc.lookup(keyOf(inum, name, this.sb.nameHash), name);
     return branch && this.reader.leaf(branch, decodeEntry);
   }
+
+  /** Whether the index has any entry with the hash of this name, be it readable or not. */
+  hasHashOf(directory: number, name: ByteString): boolean {
+    return this.tnc.lookup(dentKey(directory, name, this.sb.nameHash)) !== undefined;
+  }
 }

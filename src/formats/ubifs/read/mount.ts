@@ -10,11 +10,11 @@ import {
   decodeSuperblock,
   findSuperblockFault,
   hasFlag,
-  requireReadable,
   type Superblock,
+  whyUnreadable,
 } from '../structures/superblock.js';
 import { Filesystem } from './filesystem.js';
-import { type Journal, readJournal } from './journal.js';
+import { type Bud, type Journal, readJournal } from './journal.js';
 import { type MasterArea, readMasterArea } from './master-area.js';
 import { NodeReader } from './node-reader.js';
 import { emptyOrphanArea, type OrphanArea, readOrphanArea } from './orphans.js';
@@ -69,6 +69,7 @@ export function mount(device: LebDevice, replay: boolean): Mounted {
 
   const wasUnclean = (master.flags & MASTER_FLAG.dirty) !== 0 || area.needsRewrite;
   const journal = readJournal(reader, master, wasUnclean, note);
+  noteEarlyEnd(reader, wasUnclean ? journal.buds : [], note);
   const hasOrphans = wasUnclean && (master.flags & MASTER_FLAG.noOrphans) === 0;
   const orphanArea = hasOrphans ? readOrphanArea(reader, note) : emptyOrphanArea(reader);
   if (replay) replayJournal(fs, journal.entries, note);
@@ -95,7 +96,8 @@ export function mount(device: LebDevice, replay: boolean): Mounted {
 function readSuperblock(device: LebDevice): Superblock {
   const sb = decodeSuperblock(device.read(SUPERBLOCK_LNUM, 0, Math.min(SUPERBLOCK.size, device.lebSize)));
   if (!sb) throw corrupt('the UBIFS superblock is damaged');
-  requireReadable(sb);
+  const refusal = whyUnreadable(sb);
+  if (refusal) throw refusal;
   if (sb.lebSize > device.lebSize)
     throw corrupt(
       `this UBIFS was made for LEBs of ${sb.lebSize} bytes, but its volume's have ${device.lebSize}`,
@@ -133,4 +135,15 @@ function findMisfit({ lebSize, lebCnt, minIoSize }: Superblock, device: LebDevic
   return lebCnt > device.lebCount
     ? `it has ${lebCnt} LEBs, but its volume has only ${device.lebCount}`
     : undefined;
+}
+
+/** A dump may leave out the erased LEBs at its end. But if it ends in a bud, what the journal held there is unknown. */
+function noteEarlyEnd({ device, sb }: NodeReader, buds: readonly Bud[], note: Note): void {
+  const isCutOff = (lnum: number): boolean => device.storedLength(lnum) < sb.lebSize;
+  const bud = buds.find(({ lnum }) => isCutOff(lnum));
+  if (bud) note({ code: 'truncated', message: `the image ends before LEB ${bud.lnum} of the journal does` });
+  else if (device.isBare && isCutOff(sb.lebCnt - 1)) {
+    const message = `the image is shorter than its ${sb.lebCnt} LEBs, and the rest is taken as erased`;
+    note({ code: 'truncated', severity: 'warning', message });
+  }
 }

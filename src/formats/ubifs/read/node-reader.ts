@@ -1,10 +1,11 @@
 // Fetches nodes from the volume, and verifies them.
+import { NO_BYTES } from '../../../base/bytes.js';
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import type { OnPageFault } from '../../../mtd/chip/flash.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import { HEADER, LE, NODE_NAMES, NODE_TYPE } from '../layout.js';
 import { type Branch, decodeIndex, type IndexNode } from '../structures/index-node.js';
-import { compareKeys, describeKey, keyOfNode } from '../structures/key.js';
+import { compareKeys, describeKey, type Key, keyOfNode } from '../structures/key.js';
 import { decodeEntry, type EntryNode } from '../structures/leaves.js';
 import { describePlace, findNodeFault, NODE_FAULTS, type Place } from '../structures/node.js';
 import { type Scan, scanLeb } from '../structures/scan.js';
@@ -16,7 +17,7 @@ export class NodeReader {
   /** Set by the editor: the bytes of a node that is, wholly or in part, still in a write buffer. */
   buffered?: (place: Place) => Uint8Array | undefined;
   /** Told of a node that lies on a page beyond correction. Its CRC may hold all the same. */
-  onFailedPage?: (place: Place, isIntact: boolean) => void;
+  onFailedPage?: (branch: Place & { key?: Key }, isIntact: boolean) => void;
   private hasFailedPage = false;
 
   constructor(device: LebDevice, sb: Superblock) {
@@ -38,8 +39,8 @@ export class NodeReader {
   }
 
   /** Throws `corrupt` unless the node is sound. */
-  index(place: Place): IndexNode {
-    return this.decode(place, NODE_TYPE.index, (node) => decodeIndex(node, this.sb));
+  index({ lnum, offs, len }: Place): IndexNode {
+    return this.decode({ lnum, offs, len }, NODE_TYPE.index, (node) => decodeIndex(node, this.sb));
   }
 
   /** Gives `decode` the leaf's bytes, which are valid until the next read. Throws `corrupt` unless the leaf is sound. */
@@ -68,7 +69,7 @@ export class NodeReader {
   private peek(place: Place): Uint8Array {
     const { lnum, offs, len } = place;
     this.hasFailedPage = false;
-    if (lnum >= this.device.lebCount) return new Uint8Array(0);
+    if (lnum >= this.device.lebCount) return NO_BYTES;
     return this.buffered?.(place) ?? this.device.peek(lnum, offs, len, this.onPageFault);
   }
 

@@ -66,8 +66,9 @@ export class Tnc {
   root: Znode;
   /** How many znodes the next commit has to write. */
   dirtyCount = 0;
+  /** What has become obsolete since `takeObsolete` was last called, or since the mount. */
+  obsolete: ObsoleteNode[] = [];
   private readonly reader: NodeReader;
-  private obsolete: ObsoleteNode[] = [];
   /** Where znodes were loaded from. If branches shared a child, a small index could read as an endless one. */
   private readonly loaded = new Set<number>();
 
@@ -177,7 +178,6 @@ export class Tnc {
     this.dirtyCount--;
   }
 
-  /** What has become obsolete since the last call, or since the mount. */
   takeObsolete(): ObsoleteNode[] {
     const { obsolete } = this;
     this.obsolete = [];

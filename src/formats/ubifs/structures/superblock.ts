@@ -86,8 +86,8 @@ export function decodeSuperblock(bytes: Uint8Array): Superblock | undefined {
   return completeSuperblock({ ...fields, minIoSize, uuid: copyOf(fields.uuid) });
 }
 
-/** Throws unless the superblock tells enough to read the file system. */
-export function requireReadable(sb: Superblock): void {
+/** The error to give if the superblock does not tell enough to read the file system. */
+export function whyUnreadable(sb: Superblock): FlashfsError | undefined {
   const unknownFlags = sb.flags & ~sum(Object.values(SUPERBLOCK_FLAG), (flag) => flag);
   const isTooNew = sb.fmtVersion > FORMAT_VERSION.newest && sb.roCompatVersion > 0;
   const unknown = firstThatHolds([
@@ -98,7 +98,7 @@ export function requireReadable(sb: Superblock): void {
     [hasFlag(sb, 'authentication') && sb.hashLen === 0, `authentication with hash ${sb.hashAlgo}`],
   ]);
   if (unknown)
-    throw new FlashfsError('unsupported', `this UBIFS has ${unknown}, which flashfs does not know`);
+    return new FlashfsError('unsupported', `this UBIFS has ${unknown}, which flashfs does not know`);
 
   const { lebSize, minIoSize, fanout } = sb;
   const impossible = firstThatHolds([
@@ -115,7 +115,7 @@ export function requireReadable(sb: Superblock): void {
     [sb.mainLebs < 1, 'no main area'],
     [fanout < MIN_FANOUT || indexNodeSize(fanout, sb.hashLen) > lebSize, `a fanout of ${fanout}`],
   ]);
-  if (impossible) throw corrupt(`the UBIFS superblock is impossible: it states ${impossible}`);
+  return impossible ? corrupt(`the UBIFS superblock is impossible: it states ${impossible}`) : undefined;
 }
 
 /** Why Linux would refuse a superblock that we can read, if it would. `sb` has grown to its volume. */

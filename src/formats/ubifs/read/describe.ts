@@ -1,0 +1,75 @@
+// What `info` says of a UBIFS.
+import { sum } from '../../../base/numbers.js';
+import { formatUuid } from '../../../formats/shared/uuid.js';
+import { sourcesOf } from '../../../vfs/contract/geometry-source.js';
+import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
+import { AUTH_HASHES, COMPRESSORS, LE, NODE_ALIGNMENT, type SUPERBLOCK_FLAG } from '../layout.js';
+import { alignNode } from '../structures/node.js';
+import { hasFlag } from '../structures/superblock.js';
+import type { Filesystem } from './filesystem.js';
+import type { Mounted } from './mount.js';
+
+const FEATURE_NAMES: Readonly<Record<keyof typeof SUPERBLOCK_FLAG, string>> = {
+  bigLpt: 'big-lpt',
+  spaceFixup: 'space-fixup',
+  doubleHash: 'double-hash',
+  encryption: 'encryption',
+  authentication: 'authentication',
+};
+
+/** `mounted` is absent for a tree that was rescued by scanning. */
+export function describe(fs: Filesystem, mounted?: Mounted): VolumeInfo {
+  const { sb } = fs;
+  const geometry: Geometry = { endian: LE };
+  if (sb.minIoSize > NODE_ALIGNMENT) geometry.pageSize = sb.minIoSize;
+  const compression = [COMPRESSORS[sb.defaultCompr] ?? 'none'];
+  const flags = Object.keys(FEATURE_NAMES) as (keyof typeof SUPERBLOCK_FLAG)[];
+  const details: VolumeInfo['details'] = {
+    uuid: formatUuid(sb.uuid),
+    formatVersion: sb.fmtVersion,
+    lebSize: sb.lebSize,
+    lebCount: sb.lebCnt,
+    maxLebCount: sb.maxLebCnt,
+    ioUnit: sb.minIoSize,
+    areas: { log: sb.logLebs, lpt: sb.lptLebs, orphans: sb.orphLebs, main: sb.mainLebs },
+    journalSize: sb.maxBudBytes,
+    reservedSize: sb.rpSize,
+    fanout: sb.fanout,
+    nameHash: sb.nameHash,
+  };
+  if (sb.hashLen > 0) details.authenticationHash = AUTH_HASHES[sb.hashAlgo].name;
+  if (mounted) {
+    details.commitNumber = mounted.master.cmtNo;
+    details.cleanlyUnmounted = !mounted.wasUnclean;
+  }
+  return {
+    geometry,
+    geometrySources: sourcesOf(geometry, 'stored'),
+    badBlocks: [],
+    needsReplay: mounted !== undefined && (mounted.wasUnclean || mounted.journal.entries.length > 0),
+    features: flags.filter((flag) => hasFlag(sb, flag)).map((flag) => FEATURE_NAMES[flag]),
+    compression,
+    space: spaceOf(fs, mounted),
+    details,
+    rebuild: {
+      pageSize: sb.minIoSize,
+      lebSize: sb.lebSize,
+      maxLebCount: sb.maxLebCnt,
+      compression,
+      journalSize: sb.maxBudBytes,
+    },
+  };
+}
+
+/** The master's totals, with what the journal has written and replaced since. */
+function spaceOf({ sb, tnc }: Filesystem, mounted?: Mounted): VolumeInfo['space'] {
+  const total = sb.mainLebs * sb.lebSize;
+  if (!mounted) return { total, used: 0, dirty: total, free: 0 };
+  const { master, journal, isReplayed } = mounted;
+  const buds = isReplayed ? journal.buds : [];
+  const replaced = sum(tnc.obsolete, ({ len, isIndex }) => (isIndex ? 0 : alignNode(len)));
+  const within = (bytes: number, most: number): number => Math.max(0, Math.min(bytes, most));
+  const used = within(master.totalUsed + master.indexSize + sum(buds, (bud) => bud.used) - replaced, total);
+  const free = within(master.totalFree - sum(buds, ({ start, end }) => end - start), total - used);
+  return { total, used, dirty: total - used - free, free };
+}

@@ -1,0 +1,201 @@
+// A mounted UBIFS. Nodes are read as they are needed. Damage that a read meets becomes a finding, and the read goes on.
+import { corrupt, FlashfsError, unlessCorrupt } from '../../base/errors.js';
+import { type ByteString, printable } from '../../base/names.js';
+import type { LebDevice } from '../../mtd/ubi/leb-device.js';
+import type { PendingStep } from '../../vfs/contract/editor.js';
+import type { Finding } from '../../vfs/contract/finding.js';
+import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
+import type { Limits } from '../../vfs/contract/limits.js';
+import type * as vfs from '../../vfs/contract/volume.js';
+import { isValidName } from '../../vfs/posix/path.js';
+import { noKeyName } from '../shared/fscrypt/no-key-name.js';
+import { attempt, type Note, type Problem, publishProblems } from '../shared/problem.js';
+import { cappedLosses, noteOnce } from '../shared/read-budget.js';
+import { ENCRYPTION_CONTEXT_XATTR, INODE_FLAG, KEY_TYPE, LIMITS, ROOT_INUM } from './layout.js';
+import { readContent } from './read/content.js';
+import { describe } from './read/describe.js';
+import type { Filesystem } from './read/filesystem.js';
+import { type Mounted, mount } from './read/mount.js';
+import { pendingWork } from './read/pending.js';
+import { isEncrypted, statOf, targetOf } from './read/stat.js';
+import { keysOf } from './structures/key.js';
+import { decodeEntry, type EntryNode, type InodeNode } from './structures/leaves.js';
+import { describePlace } from './structures/node.js';
+
+/** Stands in for a root that cannot be read, since its entries may still lead to every file. */
+const LOST_ROOT: Stat = {
+  ino: ROOT_INUM,
+  type: 'dir',
+  mode: 0o755,
+  uid: 0,
+  gid: 0,
+  nlink: 2,
+  size: 0,
+  atime: 0,
+  mtime: 0,
+  ctime: 0,
+};
+
+export class UbifsVolume implements vfs.Volume {
+  readonly root: number = ROOT_INUM;
+  readonly limits: Limits = LIMITS;
+  readonly mounted: Mounted;
+  readonly fs: Filesystem;
+  private readonly problems: Problem[] = [];
+  private readonly note: Note = noteOnce(this.problems);
+
+  constructor(device: LebDevice, replay: boolean) {
+    this.mounted = mount(device, replay);
+    this.fs = this.mounted.fs;
+    for (const problem of this.mounted.problems) this.note(problem);
+    const { reader } = this.fs;
+    reader.onFailedPage = (place, isIntact) => {
+      const message = `the node at ${describePlace(place)} lies on a page beyond correction${isIntact ? ', but its CRC holds' : ''}`;
+      const severity = isIntact ? 'warning' : 'error';
+      this.note({
+        code: 'ecc-failed',
+        severity,
+        message,
+        ino: place.key?.inum,
+        block: reader.imageOffset(place),
+      });
+    };
+  }
+
+  stat(ino: number): Stat {
+    if (ino !== ROOT_INUM) return statOf(this.inode(ino));
+    const stat = attempt(this.note, { code: 'bad-inode', ino }, () => {
+      const root = statOf(this.inode(ino));
+      if (root.type !== 'dir') throw corrupt('the root is not a directory');
+      return root;
+    });
+    return stat ?? { ...LOST_ROOT };
+  }
+
+  list(directory: number): vfs.DirectoryEntry[] {
+    const { encrypted } = this.stat(directory);
+    const children = new Map<ByteString, number>();
+    for (const entry of this.entries(directory, KEY_TYPE.dent, 'bad-directory')) {
+      const name = encrypted ? noKeyName(entry.name, entry.key.value, entry.cookie) : entry.name;
+      if (!isValidName(name) || children.has(name)) {
+        const message = `the name '${printable(name)}' is left out, because it is impossible or repeated`;
+        this.note({ code: 'bad-name', message, ino: directory });
+      } else if (this.canOpen(entry, name)) children.set(name, entry.inum);
+    }
+    return Array.from(children, ([name, ino]) => ({ name, ino }));
+  }
+
+  lookup(directory: number, name: ByteString): number | undefined {
+    const findListed = (): number | undefined =>
+      this.list(directory).find((entry) => entry.name === name)?.ino;
+    if (this.stat(directory).encrypted) return findListed();
+    let isDamaged = false;
+    const entry = unlessCorrupt(
+      () => this.fs.entry(directory, name),
+      () => {
+        isDamaged = true;
+      },
+    );
+    if (entry) return this.canOpen(entry, name) ? entry.inum : undefined;
+    // Listing notes the damage that may hide the name.
+    return isDamaged || this.fs.hasHashOf(directory, name) ? findListed() : undefined;
+  }
+
+  readLink(ino: number): ByteString {
+    const inode = this.inode(ino);
+    const target = targetOf(inode);
+    if (!isEncrypted(inode) && target.length < inode.data.length)
+      this.note({
+        code: 'bad-inode',
+        severity: 'warning',
+        message: "the symlink's target is cut short by a NUL",
+        ino,
+      });
+    return target;
+  }
+
+  read(ino: number): Iterable<Chunk> {
+    const inode = this.inode(ino);
+    if (isEncrypted(inode))
+      throw new FlashfsError('unsupported', 'it is encrypted, and flashfs cannot decrypt UBIFS');
+    const lose = cappedLosses(this.note);
+    return readContent(this.fs, ino, inode.size, (range, reason, place) => {
+      const message = `${reason}, so these bytes read as zeros`;
+      lose({ code: 'bad-data', message, ino, range, block: this.fs.reader.imageOffset(place) });
+    });
+  }
+
+  xattrs(ino: number): Xattrs {
+    const xattrs = new Map<ByteString, Uint8Array>();
+    for (const { name, inum } of this.entries(ino, KEY_TYPE.xent, 'bad-xattr')) {
+      if (name === ENCRYPTION_CONTEXT_XATTR) continue;
+      const onDamage = (reason: string): void =>
+        this.note({ code: 'bad-xattr', message: `the xattr '${printable(name)}' is lost: ${reason}`, ino });
+      const value = unlessCorrupt(() => this.xattrValue(inum), onDamage);
+      if (value) xattrs.set(name, value);
+    }
+    return xattrs;
+  }
+
+  describe(): vfs.VolumeInfo {
+    return describe(this.fs, this.mounted);
+  }
+
+  findings(): Finding[] {
+    return this.publish(this.problems);
+  }
+
+  pending(): PendingStep[] {
+    const steps = this.publish(pendingWork(this.mounted));
+    return steps.map(({ code, message, offset, paths }) => ({ kind: code, message, offset, paths }));
+  }
+
+  /** Problems give their offset in blocks, and here a block is one byte. */
+  private publish(problems: Problem[]): Finding[] {
+    return publishProblems(this, problems, 1);
+  }
+
+  private inode(ino: number): InodeNode {
+    const inode = this.fs.inode(ino);
+    if (!inode) throw corrupt(`inode ${ino} is not in the index`);
+    return inode;
+  }
+
+  private xattrValue(inum: number): Uint8Array {
+    const { flags, size, data } = this.inode(inum);
+    if (!(flags & INODE_FLAG.xattr) || size !== data.length) throw corrupt(`inode ${inum} holds no value`);
+    return data;
+  }
+
+  /** The directory entries or the xattr entries of an inode that can be read. */
+  private entries(ino: number, type: number, code: string): EntryNode[] {
+    const { tnc, reader } = this.fs;
+    const branches = tnc.range(...keysOf(ino, type), ({ message, place }) => {
+      const lost = type === KEY_TYPE.dent ? 'names' : 'xattrs';
+      this.note({
+        code: 'bad-index',
+        message: `${message}, so ${lost} may be missing`,
+        ino,
+        block: reader.imageOffset(place),
+      });
+    });
+    const entries: EntryNode[] = [];
+    for (const branch of branches) {
+      const onDamage = (message: string): void =>
+        this.note({ code, message, ino, block: reader.imageOffset(branch) });
+      const entry = unlessCorrupt(() => reader.leaf(branch, decodeEntry), onDamage);
+      if (entry) entries.push(entry);
+    }
+    return entries;
+  }
+
+  /** Whether the entry leads to an inode that Linux would open. If not, that is noted. */
+  private canOpen({ key, inum }: EntryNode, name: ByteString): boolean {
+    const open = (): Stat => {
+      const inode = this.inode(inum);
+      if (inode.flags & INODE_FLAG.xattr) throw corrupt(`inode ${inum} is the value of an xattr`);
+      return statOf(inode);
+    };
+    return attempt(this.note, { code: 'dangling-entry', ino: key.inum, name }, open) !== undefined;
+  }
+}
