@@ -20,6 +20,7 @@ import { mkdir } from './change/mkdir.js';
 import { mv } from './change/mv.js';
 import { put } from './change/put.js';
 import { replay } from './change/replay.js';
+import { resize } from './change/resize.js';
 import { rm } from './change/rm.js';
 import { set } from './change/set.js';
 import { completion } from './completion.js';
@@ -40,7 +41,7 @@ import { stderr, stdout, warn } from './support/terminal.js';
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump, diff, history, map],
   'Build and check:': [mkfs, mkfsJffs2, assemble, convert, fsck, simulate],
-  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, gc, replay, env],
+  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, resize, gc, replay, env],
   'Help:': [completion],
 };
 

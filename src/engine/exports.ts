@@ -12,6 +12,7 @@ export { type CustomFile, type CustomFormat, type CustomSource, registerFormat }
 export type { Difference, DiffResult } from './diff.js';
 export type { RepairResult } from './edit/edit.js';
 export type { Changes, FileOptions } from './edit/editable-image.js';
+export type { ResizeResult } from './edit/resize.js';
 export type { Version } from './history.js';
 export type { DumpOptions, ExtractOptions, ListOptions } from './image.js';
 export type { BlockMap } from './map.js';

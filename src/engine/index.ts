@@ -16,6 +16,7 @@ import { memoryDestination } from './destination.js';
 import { compare, type DiffOptions, type DiffResult } from './diff.js';
 import { applyChange, applyRepair, applyReplay, type RepairOptions, type RepairResult } from './edit/edit.js';
 import type { EditableImage as HostEditableImage } from './edit/editable-image.js';
+import { applyResize, type ResizeResult } from './edit/resize.js';
 import { saveFile, saveImage } from './edit/save.js';
 import { type EditOptions, type Saver, type Transaction, transact } from './edit/transaction.js';
 import { Image as HostImage } from './image.js';
@@ -129,6 +130,18 @@ export async function replayImage(
 ): Promise<Saved & { steps: PendingStep[] }> {
   const { bytes, result } = await transactInMemory(image, options, applyReplay);
   return { bytes, steps: result };
+}
+
+/** Grows or shrinks the file system in a copy of the image, to `size` data bytes or the smallest size that works. */
+export async function resizeImage(
+  image: ImageBytes,
+  size: number | 'min',
+  options: Omit<EditOptions, 'size'> = {},
+): Promise<ResizeResult & Saved> {
+  const { bytes, result } = await transactInMemory(image, options, (transaction) =>
+    applyResize(transaction, size),
+  );
+  return { ...result, bytes };
 }
 
 /** Checks the image, and mends in a copy what can be mended. */

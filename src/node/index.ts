@@ -10,6 +10,7 @@ import { type Partitions, partitionsIn } from '../engine/chip/report.js';
 import { compare, type DiffOptions as DiffOptionsFor, type DiffResult } from '../engine/diff.js';
 import { applyChange, applyRepair, applyReplay, type RepairResult } from '../engine/edit/edit.js';
 import type { EditableImage } from '../engine/edit/editable-image.js';
+import { applyResize, type ResizeResult } from '../engine/edit/resize.js';
 import { Image } from '../engine/image.js';
 import type { OpenOptions as OpenOptionsFor } from '../engine/open/detect.js';
 import { mountImage } from '../engine/open/mounted-image.js';
@@ -58,6 +59,15 @@ export function editImage<T>(
 /** Makes recovery permanent, and returns the steps that this took. */
 export function replayImage(input: ImageInput, options: EditOptions = {}): Promise<PendingStep[]> {
   return transactOnFile(input, options, applyReplay);
+}
+
+/** Grows or shrinks the file system to `size` data bytes, or to the smallest size that works. */
+export function resizeImage(
+  input: ImageInput,
+  size: number | 'min',
+  options: Omit<EditOptions, 'size'> = {},
+): Promise<ResizeResult> {
+  return transactOnFile(input, options, (transaction) => applyResize(transaction, size));
 }
 
 /** Checks the image and mends what can be mended. A sound image is not written to. */

@@ -24,11 +24,15 @@ export interface Change {
   apply(image: EditableImage, ...parsed: never[]): void;
 }
 
-export function withEditOptions(command: Command): Command {
-  command
-    .option('-o, --output <file>', 'write the result there, and leave the image as it is')
-    .option('--size <size>', 'give the file system this size first', sizeValue);
+export function withOutputOptions(command: Command): Command {
+  command.option('-o, --output <file>', 'write the result there, and leave the image as it is');
   return withImageOptions(withMountOptions(command, 'write', 'unmount'));
+}
+
+export function withEditOptions(command: Command): Command {
+  return withOutputOptions(
+    command.option('--size <size>', 'give the file system this size first', sizeValue),
+  );
 }
 
 export function editOptionsOf(options: EditOptions): EditOptions {

@@ -7,6 +7,7 @@ import type { Finding } from '../../vfs/contract/finding.js';
 import { blockLengthOf } from '../chip/partition-contents.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { outgrownFirmware } from '../openwrt/firmware-size.js';
+import { endsItsFile } from './place.js';
 
 /** The findings which say that the user may have meant another place. */
 const OF_CHOICE = [
@@ -17,11 +18,12 @@ const OF_CHOICE = [
 ];
 
 /** Whether the file system's length may change. In a partition, it can only move its trailer into the padding. */
-export function isResizable({ located, partition }: MountedImage, size: number | undefined): boolean {
+export function isResizable(image: MountedImage, size: number | undefined): boolean {
+  const { located, partition } = image;
   const { trailer, partitionEnd } = located;
   const movesTrailer = trailer !== undefined && size === undefined;
   if (partitionEnd !== undefined) return movesTrailer && trailer.padding > 0;
-  return partition.isLast || movesTrailer;
+  return partition.isLast || movesTrailer || endsItsFile(image);
 }
 
 export function fixedSize({ located }: MountedImage): FlashfsError {

@@ -31,7 +31,7 @@ export function requireUndamaged(mounted: MountedImage): void {
 }
 
 /** Mounts the result again from its bytes, so that a fault in one of our writers is caught before it is saved. */
-function requireSoundResult(transaction: Transaction): void {
+export function requireSoundResult(transaction: Transaction): void {
   const volume = transaction.remount();
   const fault = volume.findings().find(isError) ?? volume.hazards?.().find(isError);
   if (fault) throw new Error(`the change would damage the image (${fault.message}), so it is left as it was`);

@@ -25,6 +25,7 @@ import { type Finding, publishFinding } from '../reports.js';
 import { fixedSize, isResizable, placeFindings, requireUndisputed } from './bounds.js';
 import type { EditContext } from './editable-image.js';
 import { refuseMisspeltOptions } from './misspelt-options.js';
+import { fitIntoPlace } from './place.js';
 
 export interface EditOptions<Device = ImageBytes> extends Omit<OpenOptions<Device>, 'replay'> {
   /** A new size for the file system, in data bytes. */
@@ -124,6 +125,8 @@ export async function transactOn<T>(
     };
     const result = await platform.interruptible(() => work({ mounted, options, begin, remount }));
     await platform.heedInterrupt();
+    // A file system on a disk stores its size, so it need not fill its partition.
+    if (context && located.device.kind === 'disk') fitIntoPlace(mounted, context.report);
     if (!resizable && partition.growth !== 0) throw fixedSize(mounted);
     requireUndisputed(mounted);
     for (const finding of placeFindings(mounted)) options.onFinding?.(publishFinding(finding, located));

@@ -10,6 +10,8 @@ import { BlockFailure } from '../../mtd/chip/faults.js';
 import type { Flash } from '../../mtd/chip/flash.js';
 import { blocksIn, cutsOffData } from '../../vfs/contract/options.js';
 
+const SPARE_SHARE = 1 / 8;
+
 /** When the free blocks that lie before the write position get their turn, relative to those after it. */
 export type EarlierBlocks = 'first' | 'last' | 'never';
 
@@ -70,6 +72,26 @@ export abstract class BlockPool<Block extends { readonly index: number }> {
     const inTheWay = this.blocks.slice(count).findLast((block) => this.isInUse(block));
     if (inTheWay) throw cutsOffData((inTheWay.index + 1) * eraseSize);
     return count;
+  }
+
+  /** The data offset after the last block in use. */
+  get usedEnd(): number {
+    return (this.blocks.findLastIndex((block) => this.isInUse(block)) + 1) * this.flash.eraseSize;
+  }
+
+  /** How many erase blocks would be free if the device had this size. One may span several blocks of an assumed size. */
+  freeBlocksAt(size: number, eraseSize: number): number {
+    const step = eraseSize / this.flash.eraseSize;
+    const count = size / eraseSize;
+    const taken = this.blocks
+      .filter((block) => !this.isFree(block))
+      .map(({ index }) => Math.floor(index / step));
+    return count - new Set(taken.filter((index) => index < count)).size;
+  }
+
+  /** Adds free blocks, since compacting may pack a full device a little less tightly than it was. */
+  addSpareBlocks(): void {
+    this.resize(Math.ceil(this.blocks.length * (1 + SPARE_SHARE)) + 1);
   }
 
   /** Makes the image exactly `count` blocks long, by adding free blocks or by cutting off unused ones. */

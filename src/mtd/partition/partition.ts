@@ -18,10 +18,10 @@ interface Place {
  * Its changes stay in an overlay and the image is never written: `putBack` gives a view of the changed image.
  */
 export class Partition {
-  /** Where it lies in the image, and its length before any change. */
+  /** Where it lies in the image, and how many bytes of that its contents replace. */
   readonly offset: number;
-  readonly size: number;
-  /** Only if it is not one run of the image. Such a partition keeps its size, and is saved through a copy. */
+  size: number;
+  /** Only if it is not one run of the image. Such a partition stays within these, and is saved through a copy. */
   readonly extents?: readonly Extent[];
   readonly overlay: Overlay;
   readonly medium: Medium;
@@ -34,10 +34,7 @@ export class Partition {
     this.offset = offset;
     this.size = size;
     this.extents = extents;
-    const contents = extents
-      ? sliceSource(extentSource(image, extents), 0, size)
-      : sliceSource(image, offset, size);
-    this.overlay = new Overlay(contents, scratch);
+    this.overlay = new Overlay(this.original(), scratch);
     this.medium = new Medium(this.overlay);
   }
 
@@ -49,6 +46,19 @@ export class Partition {
   /** By how many bytes the changes have lengthened it; negative if they have shortened it. */
   get growth(): number {
     return this.overlay.size - this.size;
+  }
+
+  /** The bytes that the image has from the partition's start on, without the changes. */
+  original(length: number = this.size): ByteSource {
+    const { image, extents, offset } = this;
+    return extents
+      ? sliceSource(extentSource(image, extents), 0, length)
+      : sliceSource(image, offset, length);
+  }
+
+  /** Has the contents take the place of this many bytes of the image, so that those are dropped instead of moved. */
+  replaceSpan(length: number): void {
+    this.size = length;
   }
 
   /** A partition with the present contents, whose changes stay off this one. */

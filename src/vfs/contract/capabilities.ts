@@ -16,6 +16,7 @@ const FEATURES = {
   removeXattr: 'removing xattrs',
   collect: 'garbage collection',
   scrub: 'scrubbing',
+  resize: 'resizing',
   repair: 'repair',
 } as const satisfies { [Name in keyof (Volume & Editor)]?: string };
 

@@ -63,11 +63,19 @@ export interface Editor {
   readonly collections?: number;
   /** Leaves nothing on the device but the present tree: no earlier content, name, xattr or link target. */
   scrub?(): GcReport;
+  /**
+   * Gives the file system and its image this size, moves what lies in the way, and keeps all else. If the content and
+   * the driver's reserve do not fit, it throws `sizeTooSmall`. Only `close` follows it.
+   */
+  resize?(size: NewSize): void;
   /** Mends what `check` finds, as far as it can. Returns what it did and what was lost. */
   repair?(request?: RepairRequest): Finding[];
   /** After a power cut, the parts of a file that were not synced may show what their blocks held before. */
   readonly mayExposeStaleData?: boolean;
 }
+
+/** In data bytes, or `min` for the smallest size that works. */
+export type NewSize = number | 'min';
 
 export interface RepairRequest {
   /** Lets repair erase blocks that hold nothing of this file system, and so may be another partition's. */

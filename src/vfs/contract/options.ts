@@ -141,10 +141,16 @@ export function tooLarge(used: number, size: number, needed: number): FlashfsErr
   return new FlashfsError('no-space', `${message}; it needs --size ${sizeArgument(needed)} or more`);
 }
 
+/** For a resize to less than `needed`, the next size that works. */
+export function sizeTooSmall(size: number, needed: number): FlashfsError {
+  const message = `${formatSize(size)} is too small for the content and the reserve that the driver needs`;
+  return new FlashfsError('no-space', `${message}; it takes ${sizeArgument(needed)} or more`);
+}
+
 /** For a `--size` below `reach`, the end of the last block in use. */
 export function cutsOffData(reach: number): FlashfsError {
   return new FlashfsError(
     'no-space',
-    `--size would cut off data, which reaches ${formatSize(reach)}; rebuild with mkfs instead`,
+    `--size would cut off data, which reaches ${formatSize(reach)}; 'flashfs resize' moves it`,
   );
 }

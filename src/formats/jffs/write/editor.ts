@@ -5,9 +5,10 @@ import type {
   GcReport,
   GcRequest,
   NameInDirectory,
+  NewSize,
   RepairRequest,
 } from '../../../vfs/contract/editor.js';
-import type { Finding } from '../../../vfs/contract/finding.js';
+import type { Finding, Report } from '../../../vfs/contract/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { requireOwnBlocks } from '../../shared/neighbours.js';
 import type { Model } from '../read/model.js';
@@ -18,6 +19,7 @@ import { type Change, DELETION, overwrite } from './appender.js';
 import { openLog } from './open.js';
 import { repair } from './repair.js';
 import { replay } from './replay.js';
+import { resize } from './resize.js';
 import { scrub } from './scrub.js';
 import { type Step, Writer } from './writer.js';
 
@@ -32,6 +34,7 @@ export class JffsEditor implements Editor {
   private readonly model: Model;
   private readonly now: () => number;
   private readonly resizable: boolean;
+  private readonly report: Report;
   /** From before anything was changed. */
   private readonly findings: Finding[];
 
@@ -41,6 +44,7 @@ export class JffsEditor implements Editor {
     this.model = mounted.model;
     this.now = options.now;
     this.resizable = options.resizable;
+    this.report = options.report;
     this.findings = volume.findings();
     this.writer = new Writer(mounted, openLog(mounted, this.findings, options), options.resizable);
   }
@@ -128,6 +132,10 @@ export class JffsEditor implements Editor {
 
   scrub(): GcReport {
     return scrub(this.writer, this.resizable);
+  }
+
+  resize(size: NewSize): void {
+    resize(this.writer, size, this.report);
   }
 
   repair(request: RepairRequest = {}): Finding[] {

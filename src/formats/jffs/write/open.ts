@@ -28,7 +28,7 @@ function hazardOf(mounted: Mounted, findings: Finding[]): string | undefined {
   return findings.map(({ code }) => HAZARDS.get(code)).find((reason) => reason !== undefined);
 }
 
-function resize(mounted: Mounted, log: Log, size: number): void {
+export function setSize(mounted: Mounted, log: Log, size: number): void {
   const { ring, flash } = mounted;
   const blockCount = blocksIn(size, flash.eraseSize);
   requireAddressable(size);
@@ -69,7 +69,7 @@ export function openLog(mounted: Mounted, findings: Finding[], options: EditorOp
   dropCutNode(mounted);
   eraseZeroPadding(mounted);
   if (options.size !== undefined && (ring.isUnpadded || options.size !== flash.size))
-    resize(mounted, log, options.size);
+    setSize(mounted, log, options.size);
   if (geometry.eraseSizeSource === 'assumed' && !ring.isUnpadded) {
     const message = `the image does not show its erase size; the reserve is kept for ${formatSize(geometry.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });

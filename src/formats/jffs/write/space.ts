@@ -41,7 +41,8 @@ export class Space {
 
   /** An image that was padded to a length that is no whole number of blocks must still end up with that length. */
   restoreSize(): void {
-    const hasGrown = (): boolean => this.keepsSize && this.mounted.flash.storedSize > this.leastSize;
+    const { ring, flash } = this.mounted;
+    const hasGrown = (): boolean => this.keepsSize && ring.isUnpadded && flash.storedSize > this.leastSize;
     if (hasGrown()) this.collectAll();
     if (hasGrown()) {
       const message = `the image is padded to ${formatSize(this.leastSize)}, and that is full`;

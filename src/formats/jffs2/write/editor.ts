@@ -6,6 +6,7 @@ import type {
   GcReport,
   GcRequest,
   NameInDirectory,
+  NewSize,
   RepairRequest,
 } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
@@ -32,6 +33,7 @@ import { keepPageSizeDetectable } from './page-size.js';
 import type { Pool } from './pool.js';
 import { repair } from './recovery/repair.js';
 import { replay } from './recovery/replay.js';
+import { resize } from './resize.js';
 import { XattrWriter } from './xattrs.js';
 
 /** Collecting a block moves nodes, which can leave others stale in turn. */
@@ -215,6 +217,12 @@ export class Jffs2Editor implements Editor {
       );
     this.sync();
     return this.scrubber.run();
+  }
+
+  resize(size: NewSize): void {
+    const { log, pool, space, volume, options } = this;
+    this.sync();
+    resize({ mounted: volume.mounted, log, pool, collector: space.collector }, size, options.report);
   }
 
   repair(request: RepairRequest = {}): Finding[] {

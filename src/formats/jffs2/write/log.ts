@@ -126,6 +126,11 @@ export class Log {
     }
   }
 
+  /** For an image that is about to be given whole blocks. */
+  removeLimit(): void {
+    this.options.limit = undefined;
+  }
+
   /** The bytes of a node, even one that is still in the buffer. */
   read(item: Item): Uint8Array {
     const waiting = this.buffered.find(({ node }) => node === item);

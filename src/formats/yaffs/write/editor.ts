@@ -15,6 +15,7 @@ import type {
   GcReport,
   GcRequest,
   NameInDirectory,
+  NewSize,
   RepairRequest,
 } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
@@ -40,6 +41,7 @@ import type { Pool } from './pool.js';
 import { Records } from './records.js';
 import { repair } from './recovery/repair.js';
 import { replay } from './recovery/replay.js';
+import { resize } from './resize.js';
 import { revealBlockSize, showsBlockSize } from './reveal-block-size.js';
 import { isToolImage, ToolImage } from './tool-image.js';
 import type { Writer } from './writer.js';
@@ -186,6 +188,12 @@ export class YaffsEditor implements Editor, Writer {
   scrub(): GcReport {
     this.sync();
     return scrub(this, this.options.report);
+  }
+
+  resize(size: NewSize): void {
+    this.sync();
+    this.space.returnBorrowedPages();
+    resize(this, this.pool, size, this.options.report);
   }
 
   repair(request: RepairRequest = {}): Finding[] {

@@ -21,6 +21,7 @@ import type { YaffsObject } from '../../structures/object.js';
 const RESERVE = { linux: 5, least: 2, headroom: 4 } as const;
 
 export const MIN_BLOCKS: number = RESERVE.least + RESERVE.headroom;
+export const MIN_BLOCKS_FOR_LINUX: number = RESERVE.linux + RESERVE.headroom;
 /** Yaffs adds this many to the whole blocks that a checkpoint fills: one to round up, and two that may go bad. */
 const CHECKPOINT_SLACK = 3;
 /** With fewer free pages beyond the reserve, Yaffs cannot write even a file of one byte. */
@@ -63,7 +64,7 @@ function checkpointReserve({ geometry, objects, chip }: Mounted, partition: Part
 }
 
 function collectorReserve(blockCount: number): number {
-  if (blockCount >= RESERVE.linux + RESERVE.headroom) return RESERVE.linux;
+  if (blockCount >= MIN_BLOCKS_FOR_LINUX) return RESERVE.linux;
   return blockCount >= MIN_BLOCKS ? RESERVE.least : 0;
 }
 

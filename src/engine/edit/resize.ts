@@ -1,0 +1,53 @@
+import { FlashfsError } from '../../base/errors.js';
+import { formatSize } from '../../base/numbers.js';
+import { editorWith } from '../../vfs/contract/capabilities.js';
+import type { NewSize } from '../../vfs/contract/editor.js';
+import type { Located } from '../open/detect.js';
+import { requireSoundResult, requireUndamaged } from './edit.js';
+import { fitIntoPlace, requireRoom } from './place.js';
+import type { Transaction } from './transaction.js';
+
+/** The sizes count data bytes, without OOB. */
+export interface ResizeResult {
+  format: string;
+  oldSize: number;
+  size: number;
+}
+
+/** How many bytes of the image one data byte takes. */
+function bytesPerDataByte({ device }: Located): number {
+  return device.kind === 'nand' ? (device.pageSize + device.oobSize) / device.pageSize : 1;
+}
+
+function requireValidSize(size: NewSize, { options }: Transaction): void {
+  if (size !== 'min' && !(Number.isSafeInteger(size) && size > 0))
+    throw new FlashfsError('usage', "the size must be a positive whole number of bytes, or 'min'");
+  if (options.size !== undefined)
+    throw new FlashfsError('usage', 'resizing takes the size as an argument, and not as an option');
+}
+
+/** Gives the file system another size, after making its recovery permanent. */
+export function applyResize(transaction: Transaction, newSize: NewSize): ResizeResult {
+  const { mounted } = transaction;
+  const { volume, located, partition } = mounted;
+  requireValidSize(newSize, transaction);
+  requireUndamaged(mounted);
+  const scale = bytesPerDataByte(located);
+  const oldSize = Math.round(partition.size / scale);
+  const { badBlocks } = volume.describe();
+  const { editor, report } = transaction.begin();
+  const resizer = editorWith({ volume, editor }, 'resize');
+  if (newSize !== 'min') requireRoom(mounted, Math.round(newSize * scale));
+  editor.replay?.();
+  resizer.resize(newSize);
+  requireSoundResult(transaction);
+
+  const size = Math.round(partition.overlay.size / scale);
+  fitIntoPlace(mounted, report, badBlocks);
+  if (size < oldSize && partition.growth === 0 && located.device.kind !== 'disk') {
+    const rest = 'a driver uses the erased rest too, until the partition table is changed';
+    const message = `all data lies in the first ${formatSize(size)} of the partition; ${rest}`;
+    report({ code: 'partition-not-resized', severity: 'note', message });
+  }
+  return { format: located.format.name, oldSize, size };
+}
