@@ -1,4 +1,12 @@
-import { allocate, ERASED, filled, isFilled, lengthWithoutFill, NO_BYTES } from '../../base/bytes.js';
+import {
+  allocate,
+  ERASED,
+  filled,
+  isFilled,
+  lengthWithoutFill,
+  NO_BYTES,
+  skipFill,
+} from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import type { Medium } from '../store/medium.js';
@@ -134,6 +142,30 @@ export class NandFlash extends Flash {
     this.nextPages.set(block, (page % pagesPerBlock) + 1);
     const stored = this.codec.toStored(this.pageBuffer, this.storedBuffer);
     this.medium.program(block, page * this.stride, stored, this.writeSize - 1);
+  }
+
+  /**
+   * Programs the sub-pages in which `data` is not erased, which a chip allows in the last page written too.
+   * False, with nothing done, if their cells or those of their codes are not erased.
+   */
+  programSubPages(page: number, data: Uint8Array): boolean {
+    const block = this.blockOfPage(page);
+    const pageAfter = (page % this.geometry.pagesPerBlock) + 1;
+    const added = this.pageBuffer.fill(ERASED);
+    added.set(data);
+    this.requireGood(block);
+    if (pageAfter < this.nextPage(block))
+      throw new DeviceViolation(`page ${page} is programmed out of order`);
+    this.codec.addCodesOfWrittenSteps(added);
+    const present = this.readBytes(page);
+    for (let at = skipFill(present, ERASED); at < added.length; at = skipFill(present, ERASED, at + 1)) {
+      if (added[at] !== ERASED) return false;
+      added[at] = present[at];
+    }
+    this.nextPages.set(block, pageAfter);
+    const stored = this.codec.toStored(added, this.storedBuffer);
+    this.medium.program(block, page * this.stride, stored, this.writeSize - 1);
+    return true;
   }
 
   /** Clears bits in the OOB alone, which chips allow even after the page was programmed. No ECC is computed. */

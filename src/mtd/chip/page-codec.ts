@@ -121,6 +121,11 @@ export class PageCodec {
     }
   }
 
+  /** For a write of sub-pages: a step with erased data gets no code, so that it can be programmed later. */
+  addCodesOfWrittenSteps(page: Uint8Array): void {
+    for (const step of this.steps) if (!step.hasErasedData(page)) step.encode(page);
+  }
+
   /** Whether no bit has flipped. A step that was never written is clean, and so is a page with only a clean marker. */
   isClean(page: Uint8Array): boolean {
     if (this.steps.length === 0 || isFilled(page, ERASED)) return true;

@@ -8,8 +8,8 @@ export const VERSION = 1;
 /** Every CRC starts from this value, and is not inverted at the end. */
 export const CRC_SEED: number = MAX_U32;
 
-/** `UBI#` */
 export const EC_MAGIC = 0x55424923;
+export const EC_MAGIC_TEXT = 'UBI#';
 /** `UBI!` */
 export const VID_MAGIC = 0x55424921;
 export const HEADER_SIZE = 64;
@@ -19,12 +19,15 @@ export const HEADER = new Struct(HEADER_SIZE, { magic: u32(0), covered: raw(0, 6
 /** The erase counter header, at the start of each physical erase block (PEB). */
 export const EC_HEADER = new Struct(HEADER_SIZE, {
   version: u8(4),
+  padding: raw(5, 3),
   eraseCount: u64(8),
   vidOffset: u32(16),
   dataOffset: u32(20),
   imageSeq: u32(24),
 });
 export const MAX_ERASE_COUNT = 0x7fffffff;
+/** In the header's padding. OpenWrt's kernel erases a PEB that has it, and all PEBs after that one. */
+export const END_MARKER = 'EOF';
 
 /** The volume identifier header, which says what logical erase block (LEB) a PEB holds. */
 export const VID_HEADER = new Struct(HEADER_SIZE, {
@@ -74,3 +77,9 @@ export const WEAR_THRESHOLD = 4096;
 
 /** The erase blocks that flashfs looks for. */
 export const PEB_SIZE = { least: KIB, most: 16 * MIB };
+/** The most LEBs that flashfs lets a volume have. With blocks of 128 KiB, that is 128 GiB. */
+export const MAX_LEBS: number = 2 ** 20;
+
+/** The start of a UBIFS superblock, which is little-endian. It states the page size, as UBI itself does not. */
+export const UBIFS_SUPERBLOCK = new Struct(36, { magic: u32(0), pageSize: u32(32) });
+export const UBIFS_MAGIC = 0x06101831;

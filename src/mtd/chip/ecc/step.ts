@@ -1,5 +1,5 @@
 // One code of a page: it is computed, checked and corrected here, wherever its bits lie.
-import { ERASED, filled } from '../../../base/bytes.js';
+import { ERASED, filled, isFilled } from '../../../base/bytes.js';
 import { bitCount, type Range } from '../../../base/numbers.js';
 import { type BitOrder, bitMask } from '../../../codecs/ecc/bch-divider.js';
 import { clipped, partOf, shifted, span, totalLength } from '../description/ranges.js';
@@ -52,6 +52,13 @@ export class Step {
   /** Makes the code, and its padding, as it is in an erased page. */
   eraseCode(page: Uint8Array): void {
     this.codeCopier.scatter(filled(this.code.length, ERASED), page);
+  }
+
+  /** Whether all the data that the code covers is erased. */
+  hasErasedData(page: Uint8Array): boolean {
+    return this.coveredData.every(({ start, end }) =>
+      isFilled(page, ERASED, Math.floor(start), Math.ceil(end)),
+    );
   }
 
   isClean(page: Uint8Array): boolean {

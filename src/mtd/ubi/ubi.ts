@@ -1,0 +1,233 @@
+import { type ErrorCode, FlashfsError } from '../../base/errors.js';
+import { type ByteString, printable } from '../../base/names.js';
+import { hex, plural } from '../../base/numbers.js';
+import type { Medium } from '../store/medium.js';
+import { type LebMap, mapLebs } from './attach/leb-map.js';
+import { type LebPeb, type Peb, type PebState, type Scan, scanPebs } from './attach/scan.js';
+import { dropStrayLebs, readTable } from './attach/table.js';
+import type { UbiFinding } from './finding.js';
+import { attachFlash, type UbiGeometry } from './geometry.js';
+import { plainVidHeader } from './headers.js';
+import { COMPAT, LAYOUT_LEBS, VOLUME_FLAG, WEAR_THRESHOLD } from './layout.js';
+import { PebIo } from './peb-io.js';
+import { spaceOf, type UbiSpace } from './space.js';
+import { UbiVolume, type VolumeHost } from './volume.js';
+import { encodeTable, LAYOUT, type VolumeRecord } from './volume-table.js';
+import { LebWriter } from './write/leb-writer.js';
+
+export interface AttachOptions {
+  /** Nothing follows the UBI in its file. If it is shorter than its volumes need, it then grows as they are written. */
+  mayGrow?: boolean;
+  /** Data is moved once erase counts differ by this much. */
+  wearThreshold?: number;
+}
+
+/** What the first write erases, in this order. A kernel that trusted the fastmap would miss every change. */
+const ERASED_FIRST: readonly PebState[] = ['fastmap', 'end-marker', 'torn', 'stale'];
+
+/** An attached UBI. Attaching only reads. The first write does what Linux does when it attaches. */
+export class Ubi implements VolumeHost {
+  readonly geometry: UbiGeometry;
+  readonly io: PebIo;
+  readonly lebs: LebMap;
+  /** By ID. */
+  volumes: readonly UbiVolume[] = [];
+  /** It has fewer PEBs than its volumes need: it is an image for a larger chip, or a dump that was cut short. */
+  readonly isShort: boolean;
+  /** It is short and may grow, so the size of its chip is unknown and sets no limit. */
+  readonly isGrowing: boolean;
+  private readonly scan: Scan;
+  private readonly wearThreshold: number;
+  private readonly tableNeedsRewrite: boolean;
+  /** By message, so that reading damage twice reports it once. */
+  private readonly found = new Map<string, UbiFinding>();
+  private writer?: LebWriter;
+
+  constructor(medium: Medium, geometry: UbiGeometry, options: AttachOptions = {}) {
+    const report = (finding: UbiFinding): void => this.report(finding);
+    this.geometry = geometry;
+    this.wearThreshold = options.wearThreshold ?? WEAR_THRESHOLD;
+    this.io = new PebIo(attachFlash(medium, geometry.flash), geometry);
+    this.scan = scanPebs(this.io, report);
+    this.lebs = mapLebs(this.io, this.pebs, report);
+    const { records, needsRewrite } = readTable(this.io, this.lebs, report);
+    dropStrayLebs(this.io, this.lebs, records, report);
+    this.tableNeedsRewrite = needsRewrite;
+    this.adopt(records);
+
+    const { total, unusable, needed } = this.space();
+    const couldBeRepaired = this.count('corrupt');
+    this.isShort = total - unusable + couldBeRepaired < needed;
+    this.isGrowing = this.isShort && options.mayGrow === true;
+    this.reportInternalVolumes();
+    this.reportLength();
+    for (const volume of this.volumes) volume.reportIfIncomplete();
+  }
+
+  /** By block. */
+  get pebs(): readonly Peb[] {
+    return this.scan.pebs;
+  }
+
+  get imageSeq(): number {
+    return this.scan.imageSeq;
+  }
+
+  get records(): VolumeRecord[] {
+    return this.volumes.map(({ record }) => record);
+  }
+
+  /** By ID or by name. */
+  volume(key: number | ByteString): UbiVolume | undefined {
+    return this.volumes.find(({ id, name }) => id === key || name === key);
+  }
+
+  space(records: readonly VolumeRecord[] = this.records): UbiSpace {
+    const counts = { total: this.pebs.length, bad: this.count('bad') };
+    return spaceOf(this.io.flash, records, {
+      ...counts,
+      unusable: this.count('bad', 'corrupt', 'preserved'),
+    });
+  }
+
+  count(...states: PebState[]): number {
+    return this.pebs.filter(({ state }) => states.includes(state)).length;
+  }
+
+  /** What attaching and reading have met so far. With an ID, only what bears on that volume. */
+  findings(volumeId?: number): UbiFinding[] {
+    const all = [...this.found.values()];
+    return volumeId === undefined
+      ? all
+      : all.filter((finding) => (finding.volumeId ?? volumeId) === volumeId);
+  }
+
+  report(finding: UbiFinding): void {
+    this.found.set(finding.message, finding);
+  }
+
+  /** Forgets the findings that a change has mended. */
+  withdraw(isMended: (finding: UbiFinding) => boolean): void {
+    for (const [message, finding] of this.found) if (isMended(finding)) this.found.delete(message);
+  }
+
+  /** Why the UBI must not be changed, if so. Damage that is confined to one volume does not count. */
+  obstacle(isIgnored?: (finding: UbiFinding) => boolean): FlashfsError | undefined {
+    const { flash } = this.geometry;
+    const refusal = (code: ErrorCode, reason: string): FlashfsError =>
+      new FlashfsError(code, `the UBI cannot be changed: ${reason}`);
+    if (flash.kind === 'nand' && flash.doubt) return refusal('unsupported', flash.doubt);
+    if (flash.kind === 'nand' && flash.foreignOob) {
+      return refusal('unsupported', 'it carries an ECC that flashfs can neither check nor write');
+    }
+    for (const finding of this.findings()) {
+      const { code, severity, message, volumeId, advice = 'run `flashfs fsck --repair` first' } = finding;
+      if (isIgnored?.(finding) || severity === 'note') continue;
+      if (code === 'ubi-internal-volume') return refusal('unsupported', message);
+      const isConfined = volumeId !== undefined && code !== 'ubi-truncated';
+      if (severity === 'error' && !isConfined) return refusal('corrupt', `${message} [${code}]; ${advice}`);
+    }
+    return undefined;
+  }
+
+  requireWritable(): void {
+    const obstacle = this.obstacle();
+    if (obstacle) throw obstacle;
+  }
+
+  /** The first call cleans up, and also erases the PEBs in the states `alsoErased`. */
+  startWriting(alsoErased: readonly PebState[] = []): LebWriter {
+    if (this.writer) return this.writer;
+    this.requireWritable();
+    const { flash } = this.io;
+    flash.padTo(flash.size);
+    const writer = new LebWriter(this.io, this.scan, this.lebs, {
+      mayGrow: this.isGrowing,
+      wearThreshold: this.wearThreshold,
+    });
+    this.writer = writer;
+    for (const state of [...ERASED_FIRST, ...alsoErased]) {
+      // The fastmap's anchor has the lower volume ID. Without it, Linux ignores the rest.
+      const pebs = this.pebs.filter((peb) => peb.state === state);
+      pebs.sort((a, b) => (a.vid?.volumeId ?? 0) - (b.vid?.volumeId ?? 0));
+      for (const peb of pebs) writer.pool.recycle(peb);
+    }
+    for (const peb of this.pebs) {
+      if (peb.state === 'erased' && !this.io.isBlank(peb.block)) writer.pool.recycle(peb);
+      if (peb.state === 'live' && peb.needsMove) writer.move(peb as LebPeb);
+    }
+    if (this.tableNeedsRewrite) this.writeTable(this.records);
+    this.withdraw(({ code }) => code === 'ubi-table-copy');
+    return writer;
+  }
+
+  /** The change counts once the first copy is written. */
+  writeTable(records: readonly VolumeRecord[]): void {
+    const writer = this.startWriting();
+    const bytes = encodeTable(records, this.io.lebSize);
+    for (let lnum = 0; lnum < LAYOUT_LEBS; lnum++) writer.change(plainVidHeader(LAYOUT, lnum), bytes);
+    this.adopt(records);
+  }
+
+  private adopt(records: readonly VolumeRecord[]): void {
+    const inOrder = records.toSorted((a, b) => a.volumeId - b.volumeId);
+    this.volumes = inOrder.map((record) => {
+      const volume = this.volume(record.volumeId) ?? new UbiVolume(this, record);
+      volume.record = record;
+      return volume;
+    });
+  }
+
+  private reportInternalVolumes(): void {
+    for (const { state, vid } of this.pebs) {
+      if (state !== 'preserved' || !vid) continue;
+      const subject = `the internal volume ${hex(vid.volumeId)} is unknown`;
+      const code = 'ubi-internal-volume';
+      if (vid.compat === COMPAT.preserve) {
+        this.report({ code, severity: 'note', message: `${subject}, and is kept as it is` });
+        continue;
+      }
+      const allowsReading = vid.compat === COMPAT.readOnly;
+      this.report({
+        code,
+        severity: allowsReading ? 'warning' : 'error',
+        message: `${subject}, and forbids other drivers to ${allowsReading ? 'write' : 'attach'}`,
+        advice: 'use the driver that wrote it',
+      });
+    }
+  }
+
+  private reportLength(): void {
+    const last = this.pebs.at(-1);
+    const { flash } = this.io;
+    if (last && flash.storedSize < flash.size) {
+      const volume = last.state === 'live' && last.vid ? this.volume(last.vid.volumeId) : undefined;
+      const loss = volume
+        ? `, so the rest of LEB ${last.vid?.lnum} of '${printable(volume.name)}' is lost`
+        : '';
+      this.report({
+        code: 'ubi-truncated',
+        severity: volume ? 'error' : 'warning',
+        message: `the image ends inside PEB ${last.block}${loss}`,
+        offset: this.io.imageOffset(last.block),
+        ...(volume && {
+          volumeId: volume.id,
+          lnum: last.vid?.lnum,
+          advice: 'dump the whole partition again',
+        }),
+      });
+    }
+    if (!this.isShort) return;
+    // Linux clears the autoresize flag when it first attaches, and numbers all that it writes.
+    const wasNeverAttached =
+      this.records.some(({ flags }) => flags & VOLUME_FLAG.autoresize) ||
+      this.pebs.every(({ vid }) => !vid?.sqnum);
+    const { total, unusable, needed } = this.space();
+    const doubt = wasNeverAttached ? '' : '; if this is a dump, it is incomplete and LEBs may be missing';
+    this.report({
+      code: 'ubi-short',
+      severity: wasNeverAttached ? 'note' : 'warning',
+      message: `the volumes need a partition of ${plural(needed, 'good block')}, and the image has ${total - unusable}${doubt}`,
+    });
+  }
+}

@@ -1,0 +1,136 @@
+import { FlashfsError } from '../../../base/errors.js';
+import { BlockFailure } from '../../chip/faults.js';
+import { meanEraseCount, type Peb, type Scan } from '../attach/scan.js';
+import { decodeEcHeader, decodeVidHeader, encodeEcHeader, isErasedHeader } from '../headers.js';
+import { MAX_ERASE_COUNT } from '../layout.js';
+import type { PebIo } from '../peb-io.js';
+
+/** How often we try to erase a failing block that cannot be marked bad, as Linux does. */
+const ERASE_TRIES = 4;
+
+/** Whether `work` got done. False if the chip reported that a block failed. */
+export function succeeds(work: () => void): boolean {
+  try {
+    work();
+    return true;
+  } catch (error) {
+    if (error instanceof BlockFailure) return false;
+    throw error;
+  }
+}
+
+const byWear = (a: Peb, b: Peb): number => a.eraseCount - b.eraseCount || a.block - b.block;
+
+/** Hands out free PEBs, and erases those that come back. */
+export class PebPool {
+  private readonly io: PebIo;
+  private readonly pebs: Peb[];
+  private readonly imageSeq: number;
+  private readonly mayGrow: boolean;
+  /** The least worn first. */
+  private readonly free: Peb[];
+  /**
+   * PEBs without a header, in the order of use. They are left alone while others are free, since a dump without OOB
+   * shows a bad block like that.
+   */
+  private readonly unformatted: Peb[];
+  private readonly newEraseCount: number;
+
+  constructor(io: PebIo, { pebs, imageSeq }: Scan, mayGrow: boolean) {
+    this.io = io;
+    this.pebs = pebs;
+    this.imageSeq = imageSeq;
+    this.mayGrow = mayGrow;
+    this.free = pebs.filter(({ state }) => state === 'free').sort(byWear);
+    this.unformatted = ['erased', 'foreign'].flatMap((state) => pebs.filter((peb) => peb.state === state));
+    this.newEraseCount = meanEraseCount(pebs);
+  }
+
+  get mostWorn(): Peb | undefined {
+    return this.free.at(-1);
+  }
+
+  /** The least worn free PEB. */
+  next(): Peb {
+    while (this.free.length === 0) {
+      const peb = this.unformatted.shift() ?? this.grow();
+      if (peb.state === 'erased' || peb.state === 'foreign') this.recycle(peb);
+    }
+    return this.free[0];
+  }
+
+  /** Takes a free PEB out of the pool, and writes this VID header to it. */
+  claim(peb: Peb, vid: Uint8Array): void {
+    this.free.splice(this.free.indexOf(peb), 1);
+    peb.state = 'torn';
+    if (this.io.isReadyForLeb(peb.block) && this.io.programHeaders(peb.block, { vid })) return;
+    this.erase(peb);
+    this.io.programHeaders(peb.block, { ec: this.ecHeaderOf(peb), vid });
+  }
+
+  /** Erases the PEB and makes it free, or retires it if that fails. */
+  recycle(peb: Peb): void {
+    if (peb.state === 'free') this.free.splice(this.free.indexOf(peb), 1);
+    peb.vid = undefined;
+    peb.needsMove = false;
+    const isErased = succeeds(() => {
+      this.erase(peb);
+      this.io.programHeaders(peb.block, { ec: this.ecHeaderOf(peb) });
+    });
+    peb.state = isErased ? 'free' : 'bad';
+    if (!isErased) {
+      this.retire(peb);
+      return;
+    }
+    const before = this.free.findLastIndex((other) => byWear(other, peb) < 0);
+    this.free.splice(before + 1, 0, peb);
+  }
+
+  private ecHeaderOf(peb: Peb): Uint8Array {
+    return encodeEcHeader(this.io, peb.eraseCount, this.imageSeq);
+  }
+
+  /**
+   * NOR may erase a block from its end, so a power cut could leave sound headers before half of the data. The headers
+   * are cancelled first. The EC header goes before the other, or the PEB would look corrupt in between.
+   */
+  private erase(peb: Peb): void {
+    const { io } = this;
+    if (io.flash.kind === 'nor') {
+      const { ec, vid } = io.peekHeaders(peb.block);
+      const hasVidHeader = decodeVidHeader(vid) !== undefined;
+      if (decodeEcHeader(ec)) succeeds(() => io.cancelHeader(peb.block, 0));
+      if (hasVidHeader) succeeds(() => io.cancelHeader(peb.block, io.vidOffset));
+    }
+    peb.eraseCount = Math.min(peb.eraseCount + 1, MAX_ERASE_COUNT);
+    peb.hasEraseCount = true;
+    io.flash.erase(peb.block);
+  }
+
+  /** A block that cannot be marked is scanned by the next attach, and must not bring an old LEB back then. */
+  private retire(peb: Peb): void {
+    if (this.io.flash.markBad(peb.block)) return;
+    for (let tries = 0; this.holdsLeb(peb); tries++) {
+      if (tries === ERASE_TRIES) {
+        throw new FlashfsError('io', `PEB ${peb.block} can be neither erased nor marked bad`);
+      }
+      succeeds(() => this.erase(peb));
+    }
+  }
+
+  private holdsLeb({ block }: Peb): boolean {
+    const { ec, vid } = this.io.peekHeaders(block);
+    if (isErasedHeader(ec) || isErasedHeader(vid)) return false;
+    return decodeEcHeader(ec) !== undefined || decodeVidHeader(vid) !== undefined;
+  }
+
+  private grow(): Peb {
+    const block = this.pebs.length;
+    if (!this.mayGrow)
+      throw new FlashfsError('no-space', `all ${block} erase blocks of the UBI are in use or bad`);
+    this.io.flash.padTo((block + 1) * this.io.flash.eraseSize);
+    const peb: Peb = { block, state: 'erased', eraseCount: this.newEraseCount, hasEraseCount: false };
+    this.pebs.push(peb);
+    return peb;
+  }
+}
