@@ -56,8 +56,8 @@ export class Ubi implements VolumeHost {
     this.adopt(records);
 
     const { total, unusable, needed } = this.space();
-    const couldBeRepaired = this.count('corrupt');
-    this.isShort = total - unusable + couldBeRepaired < needed;
+    // A repair gives corrupt PEBs back.
+    this.isShort = total - unusable + this.count('corrupt') < needed;
     this.isGrowing = this.isShort && options.mayGrow === true;
     this.reportInternalVolumes();
     this.reportLength();

@@ -115,6 +115,16 @@ export class LebWriter {
     return true;
   }
 
+  /** Cuts the image down towards `count` PEBs. The LEBs at its end move to free PEBs before it. */
+  shortenTo(count: number): void {
+    while (this.pebs.length > count) {
+      const last = this.pebs[this.pebs.length - 1];
+      if (last.state === 'live' && this.pool.mostWorn) this.move(last as LebPeb);
+      if (last.state !== 'free') return;
+      this.pool.dropLast();
+    }
+  }
+
   private pebOf({ volumeId, lnum }: VidHeader): LebPeb | undefined {
     return this.lebs.of(volumeId).get(lnum);
   }

@@ -86,6 +86,13 @@ export class PebPool {
     this.free.splice(before + 1, 0, peb);
   }
 
+  /** Cuts the last PEB, which is free, off the image. */
+  dropLast(): void {
+    const peb = this.pebs.pop() as Peb;
+    this.free.splice(this.free.indexOf(peb), 1);
+    this.io.flash.cutAt(peb.block * this.io.flash.eraseSize);
+  }
+
   private ecHeaderOf(peb: Peb): Uint8Array {
     return encodeEcHeader(this.io, peb.eraseCount, this.imageSeq);
   }

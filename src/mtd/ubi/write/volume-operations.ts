@@ -24,6 +24,12 @@ function unmapFrom(ubi: Ubi, volume: UbiVolume, first: number): void {
   ubi.withdraw(({ volumeId, lnum }) => volumeId === volume.id && (lnum ?? 0) >= first);
 }
 
+/** A short image must stay short, or the next attach would take its length for that of the chip. */
+function keepShort(ubi: Ubi): void {
+  const { needed, unusable } = ubi.space();
+  if (ubi.isGrowing) ubi.startWriting().shortenTo(needed + unusable - 1);
+}
+
 export function createVolume(ubi: Ubi, volume: NewVolume): UbiVolume {
   const record = newRecord(ubi.io, volume, ubi.records);
   requireAvailable(ubi, record.reservedLebs);
@@ -69,6 +75,7 @@ export function resizeVolume(ubi: Ubi, volume: UbiVolume, size: number): void {
   // Linux refuses to attach if a LEB lies beyond its volume, so those go first.
   unmapFrom(ubi, volume, reservedLebs);
   volume.changeRecord({ reservedLebs });
+  keepShort(ubi);
 }
 
 export function renameVolume(ubi: Ubi, volume: UbiVolume, name: ByteString): void {
@@ -81,4 +88,5 @@ export function renameVolume(ubi: Ubi, volume: UbiVolume, name: ByteString): voi
 export function removeVolume(ubi: Ubi, volume: UbiVolume): void {
   ubi.writeTable(ubi.records.filter(({ volumeId }) => volumeId !== volume.id));
   unmapFrom(ubi, volume, 0);
+  keepShort(ubi);
 }
