@@ -42,7 +42,10 @@ describe.each(BUILDABLE)('$name', ({ name: type, limits }) => {
     await buildImage(at('image'), { type, source: at('tar') });
     expectEntries((await inspect(at('image'))).entries, manifestOf(variedTree(limits)));
     await buildImage(at('image'), { like: at('image'), source: at('image'), size: 64 << 20 });
-    expect((await inspect(at('image'))).info.mkfs).toContain('--size 64M');
+    // UBIFS takes the whole LEBs of 124 KiB.
+    expect((await inspect(at('image'))).info.mkfs).toContain(
+      type === 'ubifs' ? '--size 65472K' : '--size 64M',
+    );
     expect(await differencesOf(at('tar'), at('image'))).toEqual([]);
   });
 

@@ -60,6 +60,7 @@ export const ACL = Buffer.from(
 export function variedTree(limits) {
   const xattrs = (values) => (limits.xattrs ? { xattrs: values } : {});
   const label = { 'security.selinux': 'u:object_r:system_file:s0\0' };
+  const acls = { 'system.posix_acl_access': ACL, 'system.posix_acl_default': ACL };
   const busybox = file(Buffer.concat([noise(9000), prose(30_000), noise(5000, 2)]), {
     mode: 0o4755,
     ...xattrs(label),
@@ -87,7 +88,7 @@ export function variedTree(limits) {
         empty: file(''),
         'größe ü.conf': file('x', { uid: 1000, gid: 65_535, ...xattrs({ 'user.note': 'hi', ...label }) }),
       },
-      { mtime: TIME + 9000, ...xattrs({ 'system.posix_acl_access': ACL, 'system.posix_acl_default': ACL }) },
+      { mtime: TIME + 9000, ...xattrs(limits.acls === false ? {} : acls) },
     ),
     sizes: dir(
       Object.fromEntries(

@@ -7,6 +7,8 @@ import { type ByteSource, peekAt } from '../../mtd/store/source.js';
 import type { LebDevice } from '../../mtd/ubi/leb-device.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { HEADER, LE, LIMITS, MASTER, MASTER_LNUMS, NODE_TYPE, SUPERBLOCK } from './layout.js';
+import { build, prepareBuild } from './mkfs/build.js';
+import { BUILD_OPTIONS } from './mkfs/options.js';
 import { findNodeFault } from './structures/node.js';
 import { MAGIC_BYTES } from './structures/scan.js';
 import { decodeSuperblock, type Superblock, whyUnreadable } from './structures/superblock.js';
@@ -81,7 +83,9 @@ export const ubifs: Format = {
   name: 'ubifs',
   description: 'UBIFS, as the contents of one UBI volume',
   limits: LIMITS,
-  options: [],
+  options: BUILD_OPTIONS,
+  prepareBuild,
+  build,
   find(source, search) {
     for (const offset of superblockHeaders(source, Math.ceil(search.before))) {
       const found = foundAt(source, offset, search);

@@ -291,4 +291,6 @@ export const LIMITS: Limits = {
   minor: 0xfffff,
   hardLinks: true,
   xattrs: true,
+  acls: false,
+  flags: CHATTR_FLAGS,
 };

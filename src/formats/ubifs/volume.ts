@@ -12,6 +12,7 @@ import { noKeyName } from '../shared/fscrypt/no-key-name.js';
 import { attempt, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { cappedLosses, noteOnce } from '../shared/read-budget.js';
 import { ENCRYPTION_CONTEXT_XATTR, INODE_FLAG, KEY_TYPE, LIMITS, ROOT_INUM } from './layout.js';
+import { settingsWithoutOption } from './mkfs/like.js';
 import { readContent } from './read/content.js';
 import { describe } from './read/describe.js';
 import type { Filesystem } from './read/filesystem.js';
@@ -135,6 +136,10 @@ export class UbifsVolume implements vfs.Volume {
       if (value) xattrs.set(name, value);
     }
     return xattrs;
+  }
+
+  settingsWithoutOption(): string[] {
+    return settingsWithoutOption(this.fs.sb);
   }
 
   describe(): vfs.VolumeInfo {

@@ -21,6 +21,8 @@ export interface Limits {
   minor: number;
   hardLinks: boolean;
   xattrs: boolean;
+  /** False if its xattrs cannot be POSIX ACLs. */
+  acls?: boolean;
   /** The inode flags that it has. Absent if it has none. */
   flags?: readonly InodeFlag[];
   /** Whether it has project IDs. */

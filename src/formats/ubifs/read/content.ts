@@ -1,36 +1,22 @@
 // A file's content: a data node for each block of 4096 bytes that is not a hole.
-import { concat } from '../../../base/bytes.js';
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
-import { lzo } from '../../../codecs/compression/lzo/lzo.js';
-import { zlib } from '../../../codecs/compression/zlib/zlib.js';
-import { zstd } from '../../../codecs/compression/zstd.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import { BLOCK_SIZE, COMPRESSORS, KEY_TYPE } from '../layout.js';
+import { CODECS } from '../structures/compression.js';
 import { compareKeys, dataKey, type Key } from '../structures/key.js';
 import { type DataNode, decodeData } from '../structures/leaves.js';
 import type { Place } from '../structures/node.js';
 import type { Filesystem } from './filesystem.js';
 import type { IndexDamage } from './tnc.js';
 
-/** UBIFS stores bare deflate streams. This header makes one a zlib stream, whose checksum our codec does not read. */
-const ZLIB_HEADER = Uint8Array.of(0x78, 0x01);
-
 /** The bytes of a block, valid until the next read or use of a codec. Throws `corrupt` if they cannot be unpacked. */
 export function unpackData({ size, comprType, data }: DataNode): Uint8Array {
-  switch (COMPRESSORS[comprType]) {
-    case 'none':
-      if (data.length !== size) throw corrupt(`it holds ${data.length} bytes, not ${size}`);
-      return data;
-    case 'lzo':
-      return lzo.decompress(data, size, true);
-    case 'zlib':
-      return zlib.decompress(concat([ZLIB_HEADER, data]), size, true);
-    case 'zstd':
-      return zstd.decompress(data, size, true);
-    default:
-      throw corrupt(`its compressor, ${comprType}, is unknown`);
-  }
+  const compressor = COMPRESSORS[comprType];
+  if (!compressor) throw corrupt(`its compressor, ${comprType}, is unknown`);
+  if (compressor !== 'none') return CODECS[compressor].decompress(data, size, true);
+  if (data.length !== size) throw corrupt(`it holds ${data.length} bytes, not ${size}`);
+  return data;
 }
 
 export const unpackNode = (node: Uint8Array): Uint8Array => unpackData(decodeData(node));

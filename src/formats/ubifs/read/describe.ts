@@ -4,6 +4,7 @@ import { formatUuid } from '../../../formats/shared/uuid.js';
 import { sourcesOf } from '../../../vfs/contract/geometry-source.js';
 import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
 import { AUTH_HASHES, COMPRESSORS, LE, NODE_ALIGNMENT, type SUPERBLOCK_FLAG } from '../layout.js';
+import { rebuildOptions } from '../mkfs/like.js';
 import { alignNode } from '../structures/node.js';
 import { hasFlag } from '../structures/superblock.js';
 import type { Filesystem } from './filesystem.js';
@@ -51,13 +52,7 @@ export function describe(fs: Filesystem, mounted?: Mounted): VolumeInfo {
     compression,
     space: spaceOf(fs, mounted),
     details,
-    rebuild: {
-      pageSize: sb.minIoSize,
-      lebSize: sb.lebSize,
-      maxLebCount: sb.maxLebCnt,
-      compression,
-      journalSize: sb.maxBudBytes,
-    },
+    rebuild: rebuildOptions(sb, fs.device.isBare, mounted?.master.emptyLebs ?? 0),
   };
 }
 

@@ -27,8 +27,8 @@ import {
 import { findNodeFault, indexNodeSize, newNode } from './node.js';
 
 /** Beyond any real chip. They bound what a damaged superblock can make us allocate. */
-const MAX_LEB_SIZE = 16 * MIB;
-const MAX_LEB_COUNT = 2 ** 22;
+export const MAX_LEB_SIZE: number = 16 * MIB;
+export const MAX_LEB_COUNT: number = 2 ** 22;
 const NANOSECONDS = 1e9;
 
 export type SuperblockFields = ValuesOf<typeof SUPERBLOCK>;

@@ -1,0 +1,98 @@
+// How many LEBs a new file system has and can grow to, and what to say if its content needs more.
+import { FlashfsError, unlessCorrupt } from '../../../base/errors.js';
+import { formatSize, plural, sizeArgument, sum } from '../../../base/numbers.js';
+import type { Report } from '../../../vfs/contract/finding.js';
+import type { TreeNode } from '../../../vfs/tree/tree.js';
+import { BLOCK_SIZE, HEAD_COUNT, MIN_LEBS } from '../layout.js';
+import { lptGeometry } from '../lpt/geometry.js';
+import type { Master } from '../structures/master.js';
+import { completeSuperblock, MAX_LEB_COUNT, type Superblock } from '../structures/superblock.js';
+import { journalSizeFor, leastLebCount, planSuperblock, type Settings } from './plan.js';
+
+/** Without a size, a file system can grow to twice its content, within these bounds. The lower is Buildroot's default. */
+const DEFAULT_MAX_LEBS = { least: 2048, most: 65536 };
+
+/** The volume that `size` stands for is too small. A caller that builds inside UBI can restate that for the flash. */
+export class VolumeTooSmall extends FlashfsError {
+  readonly neededLebs: number;
+
+  constructor(lebCount: number, neededLebs: number, lebSize: number) {
+    const excess = `${plural(neededLebs - lebCount, 'LEB')} (${formatSize((neededLebs - lebCount) * lebSize)})`;
+    const advice = `it needs --size ${sizeArgument(neededLebs * lebSize)} or more`;
+    super('no-space', `the content is ${excess} too large for ${formatSize(lebCount * lebSize)}; ${advice}`);
+    this.neededLebs = neededLebs;
+  }
+}
+
+export interface SizePlan {
+  /** The LEBs in `--size`. */
+  volumeLebs?: number;
+  /** The superblock if the content takes all that it may. Its areas lie where the final one's do. */
+  largest: Superblock;
+  /** The final superblock, once `usedLebs` of the main area are known to be in use. Throws if they do not fit. */
+  settle(usedLebs: number): Superblock;
+}
+
+function defaultMaxLebs(nodes: Iterable<TreeNode>, lebSize: number): number {
+  const lebs = Math.ceil(sum(nodes, ({ size }) => size + BLOCK_SIZE) / lebSize);
+  return Math.min(DEFAULT_MAX_LEBS.most, Math.max(DEFAULT_MAX_LEBS.least, 2 * lebs));
+}
+
+/** The other areas grow with the volume, so the need is asked again of each larger volume until one is enough. */
+function lebsNeeded(usedLebs: number, from: number, planFor: (lebCount: number) => Superblock): number {
+  const needed = leastLebCount(planFor(from), usedLebs);
+  return needed <= from ? from : lebsNeeded(usedLebs, needed, planFor);
+}
+
+export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePlan {
+  const { lebSize, options } = settings;
+  const { size, maxLebCount } = options;
+  const volumeLebs = size === undefined ? undefined : Math.floor(size / lebSize);
+  if (volumeLebs !== undefined && volumeLebs > MAX_LEB_COUNT)
+    throw new FlashfsError(
+      'limit',
+      `--size is ${volumeLebs} LEBs, but flashfs builds at most ${MAX_LEB_COUNT}`,
+    );
+  const maxLebs = maxLebCount ?? volumeLebs ?? defaultMaxLebs(nodes, lebSize);
+  const lebCount = Math.min(volumeLebs ?? maxLebs, maxLebs);
+  const planFor = (count: number): Superblock => {
+    const possible = Math.max(count, MIN_LEBS.total);
+    return planSuperblock(settings, possible, Math.max(possible, maxLebs));
+  };
+  const largest = completeSuperblock({ ...planFor(lebCount), lebCnt: lebCount });
+  if (largest.mainLebs > 0)
+    unlessCorrupt(
+      () => lptGeometry(largest),
+      (why) => {
+        throw new FlashfsError('usage', `these sizes cannot work: ${why}`);
+      },
+    );
+
+  function settle(usedLebs: number): Superblock {
+    const needed = lebsNeeded(usedLebs, lebCount, planFor);
+    if (needed > maxLebs && (maxLebCount !== undefined || volumeLebs === undefined)) {
+      const advice = `it needs --max-leb-count ${needed} or more, and a volume of ${sizeArgument(needed * lebSize)}`;
+      throw new FlashfsError('no-space', `the content is too large for ${maxLebs} LEBs; ${advice}`);
+    }
+    if (needed > lebCount) throw new VolumeTooSmall(lebCount, needed, lebSize);
+    if (volumeLebs !== undefined) return largest;
+    const lebCnt = largest.mainFirst + Math.max(usedLebs, MIN_LEBS.main);
+    // Linux refuses a journal that is larger than the main area. If nothing is known of the volume, it may be no larger than the image.
+    const maxBudBytes = journalSizeFor(settings, maxLebCount ?? lebCnt);
+    return completeSuperblock({ ...largest, lebCnt, maxBudBytes });
+  }
+
+  return { volumeLebs, largest, settle };
+}
+
+/** Linux sets aside room for the index three times over, its head, the journal's heads, garbage collection and deletions. */
+const INDEX_COPIES = 3;
+const SPARE_LEBS = 1 + HEAD_COUNT + 1 + 1;
+
+export function warnIfFull(sb: Superblock, master: Master, report: Report): void {
+  const keptLebs = Math.ceil((INDEX_COPIES * master.indexSize) / sb.lebSize) + SPARE_LEBS;
+  const taken = master.totalUsed + master.totalDead + master.totalDark;
+  if ((sb.mainLebs - keptLebs) * sb.lebSize > taken) return;
+  const message = `the file system is so full that Linux will not add to it, since it keeps ${keptLebs} LEBs for itself`;
+  report({ code: 'low-reserve', severity: 'warning', message });
+}
