@@ -10,7 +10,7 @@ import { ACL, dir, file, noise, prose, sha256, symlink } from '../support/trees.
 const LABEL = { 'security.selinux': 'u:r:etc\0' };
 
 describe.each(TRIALS)('$title', ({ format, options }) => {
-  const { hardLinks, xattrs, id, nameLength } = format.limits;
+  const { hardLinks, xattrs, acls = xattrs, id, nameLength } = format.limits;
   const tree = dir({
     etc: dir({
       conf: file('old settings', { mode: 0o640, uid: 7, gid: 8, xattrs: xattrs ? LABEL : {} }),
@@ -135,22 +135,25 @@ describe.each(TRIALS)('$title', ({ format, options }) => {
     else await expect(relink).rejects.toThrow('has no hard links');
   });
 
-  it(
-    xattrs ? 'sets and removes xattrs, and keeps an ACL and the mode in step' : 'refuses an xattr',
-    async () => {
-      const labelled = after((image) => {
-        image.set('/etc/conf', { xattrs: { 'user.a': 'one', 'user.b': '' } });
-        image.set('/etc/conf', { xattrs: { 'user.a': 'two', 'security.selinux': null } });
-        image.set('/etc/text', { xattrs: { 'system.posix_acl_access': ACL } });
-        image.set('/empty', { xattrs: { 'system.posix_acl_access': ACL }, mode: 0o700 });
-      });
-      if (!xattrs) return expect(labelled).rejects.toThrow('has no xattrs');
-      const tree = await labelled;
-      expect(tree['/etc/conf'].xattrs).toEqual({ 'user.a': '74776f', 'user.b': '' });
-      expect(tree['/etc/text'].mode).toBe('0755');
-      expect(tree['/empty'].xattrs['system.posix_acl_access']).toMatch(/10000000ffffffff20000000ffffffff$/);
-    },
-  );
+  it(xattrs ? 'sets and removes xattrs' : 'refuses an xattr', async () => {
+    const labelled = after((image) => {
+      image.set('/etc/conf', { xattrs: { 'user.a': 'one', 'user.b': '' } });
+      image.set('/etc/conf', { xattrs: { 'user.a': 'two', 'security.selinux': null } });
+    });
+    if (!xattrs) return expect(labelled).rejects.toThrow('has no xattrs');
+    expect((await labelled)['/etc/conf'].xattrs).toEqual({ 'user.a': '74776f', 'user.b': '' });
+  });
+
+  it(acls ? 'keeps an ACL and the mode in step' : 'refuses an ACL', async () => {
+    const restricted = after((image) => {
+      image.set('/etc/text', { xattrs: { 'system.posix_acl_access': ACL } });
+      image.set('/empty', { xattrs: { 'system.posix_acl_access': ACL }, mode: 0o700 });
+    });
+    if (!acls) return expect(restricted).rejects.toMatchObject({ code: 'unsupported' });
+    const tree = await restricted;
+    expect(tree['/etc/text'].mode).toBe('0755');
+    expect(tree['/empty'].xattrs['system.posix_acl_access']).toMatch(/10000000ffffffff20000000ffffffff$/);
+  });
 
   it('collects garbage without changing the tree', async () => {
     const at = saved();

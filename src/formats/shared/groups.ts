@@ -4,3 +4,10 @@ export function addTo<Key, T>(groups: Map<Key, T[]>, key: Key, item: T): void {
   if (group) group.push(item);
   else groups.set(key, [item]);
 }
+
+/** The groups are in the order of their first items. */
+export function groupBy<Key, T>(items: Iterable<T>, keyOf: (item: T) => Key): Map<Key, T[]> {
+  const groups = new Map<Key, T[]>();
+  for (const item of items) addTo(groups, keyOf(item), item);
+  return groups;
+}

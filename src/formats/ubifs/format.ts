@@ -2,11 +2,12 @@
 import { ERASED, indexOfBytes, isFilled } from '../../base/bytes.js';
 import { MIB } from '../../base/numbers.js';
 import { prepareZstd } from '../../codecs/compression/zstd.js';
+import { prepareZstdEncoder } from '../../codecs/compression/zstd-encoder.js';
 import { searchWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt } from '../../mtd/store/source.js';
 import type { LebDevice } from '../../mtd/ubi/leb-device.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
-import { HEADER, LE, LIMITS, MASTER, MASTER_LNUMS, NODE_TYPE, SUPERBLOCK } from './layout.js';
+import { COMPRESSORS, HEADER, LE, LIMITS, MASTER, MASTER_LNUMS, NODE_TYPE, SUPERBLOCK } from './layout.js';
 import { build, prepareBuild } from './mkfs/build.js';
 import { BUILD_OPTIONS } from './mkfs/options.js';
 import { findNodeFault } from './structures/node.js';
@@ -73,8 +74,11 @@ function foundAt(source: ByteSource, offset: number, search: Search): Found<LebD
       writeSize: minIoSize,
       lebCount: Math.max(sb.lebCnt, Math.floor(size / lebSize)),
     },
-    // Each block names its own compressor, whatever the superblock's default is.
-    prepare: prepareZstd,
+    async prepare() {
+      // Each block names its own compressor, whatever the superblock's default is.
+      await prepareZstd();
+      if (COMPRESSORS[sb.defaultCompr] === 'zstd') await prepareZstdEncoder();
+    },
     mount: (device, { replay }) => new UbifsVolume(device, replay),
   };
 }
@@ -84,6 +88,7 @@ export const ubifs: Format = {
   description: 'UBIFS, as the contents of one UBI volume',
   limits: LIMITS,
   options: BUILD_OPTIONS,
+  gcPolicies: ['greedy'],
   prepareBuild,
   build,
   find(source, search) {

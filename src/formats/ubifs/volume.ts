@@ -2,7 +2,7 @@
 import { corrupt, FlashfsError, unlessCorrupt } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import type { LebDevice } from '../../mtd/ubi/leb-device.js';
-import type { PendingStep } from '../../vfs/contract/editor.js';
+import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
@@ -22,6 +22,7 @@ import { isEncrypted, statOf, targetOf } from './read/stat.js';
 import { keysOf } from './structures/key.js';
 import { decodeEntry, type EntryNode, type InodeNode } from './structures/leaves.js';
 import { describePlace } from './structures/node.js';
+import { UbifsEditor } from './write/editor.js';
 
 /** Stands in for a root that cannot be read, since its entries may still lead to every file. */
 const LOST_ROOT: Stat = {
@@ -37,6 +38,8 @@ const LOST_ROOT: Stat = {
   ctime: 0,
 };
 
+const standInFor = ({ name, key, cookie }: EntryNode): ByteString => noKeyName(name, key.value, cookie);
+
 export class UbifsVolume implements vfs.Volume {
   readonly root: number = ROOT_INUM;
   readonly limits: Limits = LIMITS;
@@ -44,6 +47,7 @@ export class UbifsVolume implements vfs.Volume {
   readonly fs: Filesystem;
   private readonly problems: Problem[] = [];
   private readonly note: Note = noteOnce(this.problems);
+  private editor?: UbifsEditor;
 
   constructor(device: LebDevice, replay: boolean) {
     this.mounted = mount(device, replay);
@@ -77,7 +81,7 @@ export class UbifsVolume implements vfs.Volume {
     const { encrypted } = this.stat(directory);
     const children = new Map<ByteString, number>();
     for (const entry of this.entries(directory, KEY_TYPE.dent, 'bad-directory')) {
-      const name = encrypted ? noKeyName(entry.name, entry.key.value, entry.cookie) : entry.name;
+      const name = encrypted ? standInFor(entry) : entry.name;
       if (!isValidName(name) || children.has(name)) {
         const message = `the name '${printable(name)}' is left out, because it is impossible or repeated`;
         this.note({ code: 'bad-name', message, ino: directory });
@@ -119,6 +123,7 @@ export class UbifsVolume implements vfs.Volume {
     const inode = this.inode(ino);
     if (isEncrypted(inode))
       throw new FlashfsError('unsupported', 'it is encrypted, and flashfs cannot decrypt UBIFS');
+    this.editor?.writeBack(ino);
     const lose = cappedLosses(this.note);
     return readContent(this.fs, ino, inode.size, (range, reason, place) => {
       const message = `${reason}, so these bytes read as zeros`;
@@ -143,7 +148,8 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   describe(): vfs.VolumeInfo {
-    return describe(this.fs, this.mounted);
+    const info = describe(this.fs, this.mounted);
+    return { ...info, space: this.editor?.space() ?? info.space };
   }
 
   findings(): Finding[] {
@@ -153,6 +159,19 @@ export class UbifsVolume implements vfs.Volume {
   pending(): PendingStep[] {
     const steps = this.publish(pendingWork(this.mounted));
     return steps.map(({ code, message, offset, paths }) => ({ kind: code, message, offset, paths }));
+  }
+
+  edit(options: EditorOptions): Editor {
+    this.editor = new UbifsEditor(this, options);
+    return this.editor;
+  }
+
+  /** The entry behind a name as it is listed, which in an encrypted directory is a stand-in. */
+  entry(directory: number, name: ByteString): EntryNode | undefined {
+    if (!this.stat(directory).encrypted) return this.fs.entry(directory, name);
+    return this.entries(directory, KEY_TYPE.dent, 'bad-directory').find(
+      (entry) => standInFor(entry) === name,
+    );
   }
 
   /** Problems give their offset in blocks, and here a block is one byte. */

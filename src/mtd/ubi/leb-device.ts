@@ -50,6 +50,8 @@ export interface LebDevice {
   growTo(count: number): boolean;
   /** Extends a bare image with erased LEBs, up to `count`. UBI stores no empty LEB. */
   padTo(count: number): void;
+  /** Erases what UBI still has of LEBs that were unmapped or replaced. */
+  scrub?(): void;
 }
 
 export function requireInsideLeb(device: LebDevice, lnum: number, offset: number, length: number): void {

@@ -33,11 +33,8 @@ import {
   xattrSize,
 } from '../structures/leaves.js';
 import { hasFlag, type Superblock } from '../structures/superblock.js';
-import { requireStorableXattrs } from '../structures/xattrs.js';
+import { requireStorableXattrs, XATTR_PERMISSIONS } from '../structures/xattrs.js';
 import type { CompressionPlan } from './compressor.js';
-
-/** The permissions that Linux gives the inode of an xattr. */
-const XATTR_PERMISSIONS = 0o777;
 
 export interface Inode {
   node: TreeNode;

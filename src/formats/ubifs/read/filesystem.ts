@@ -15,8 +15,10 @@ export class Filesystem {
   readonly sb: Superblock;
   readonly reader: NodeReader;
   readonly tnc: Tnc;
-  /** The sizes of files whose data reached flash before their inodes. Whoever writes such an inode removes its size. */
+  /** The sizes of files whose data reached flash before their inodes. */
   readonly recoveredSizes: Map<number, number> = new Map();
+  /** The inodes of files whose latest writes an editor has yet to put on flash. */
+  readonly unwrittenInodes: Map<number, InodeNode> = new Map();
 
   constructor(reader: NodeReader, tnc: Tnc) {
     this.device = reader.device;
@@ -27,6 +29,8 @@ export class Filesystem {
 
   /** A copy that the caller may change, with the size that recovery gives it. */
   inode(inum: number): InodeNode | undefined {
+    const unwritten = this.unwrittenInodes.get(inum);
+    if (unwritten) return { ...unwritten };
     const branch = this.tnc.lookup(inodeKey(inum));
     if (!branch) return undefined;
     const inode = this.reader.leaf(branch, decodeInode);

@@ -205,7 +205,7 @@ class JournalReader {
       journal.maxSqnum = Math.max(journal.maxSqnum, node.sqnum);
       if (node.type === NODE_TYPE.auth) continue;
       const entry = unlessCorrupt(
-        () => entryOf(node),
+        () => entryOf(node, node.bytes),
         (reason) =>
           this.damage('bad-journal', node, `a ${NODE_NAMES[node.type]} node is impossible: ${reason}`),
       );
@@ -248,7 +248,8 @@ function guessInode(leb: Uint8Array, offs: number): number | undefined {
   return isLeaf ? KEY.get('inum', leb, LE, offs + KEY_OFFSET) : undefined;
 }
 
-function entryOf({ lnum, offs, len, type, sqnum, bytes }: ScannedNode): JournalEntry {
+export function entryOf({ lnum, offs, len }: Place, bytes: Uint8Array): JournalEntry {
+  const { type, sqnum } = HEADER.read(bytes, LE);
   const common = { lnum, offs, len, type, sqnum, isDeletion: false, newSize: 0, oldSize: 0 };
   if (type === NODE_TYPE.truncation) {
     const { inum, oldSize, newSize } = decodeTruncation(bytes);

@@ -6,9 +6,9 @@ import { capped } from '../../shared/read-budget.js';
 import { MASTER_FLAG, NODE_ALIGNMENT, SUPERBLOCK, SUPERBLOCK_LNUM } from '../layout.js';
 import { rootOf } from '../structures/master.js';
 import {
-  completeSuperblock,
   decodeSuperblock,
   findSuperblockFault,
+  growSuperblock,
   hasFlag,
   type Superblock,
   whyUnreadable,
@@ -109,8 +109,7 @@ function readSuperblock(device: LebDevice): Superblock {
 
 /** Lets the file system grow to its volume, as Linux does, and notes why Linux would not mount it there. */
 function fitToVolume(stored: Superblock, device: LebDevice, note: Note): Superblock {
-  const grownTo = (count: number): Superblock =>
-    completeSuperblock({ ...stored, lebCnt: Math.max(stored.lebCnt, Math.min(stored.maxLebCnt, count)) });
+  const grownTo = (count: number): Superblock => growSuperblock({ ...stored }, count);
   const sb = grownTo(device.lebCount);
   // A bare image may go into a volume of any size.
   const fault = device.isBare

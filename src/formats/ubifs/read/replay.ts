@@ -16,11 +16,11 @@ export function replayJournal({ tnc }: Filesystem, entries: readonly JournalEntr
   for (const entry of entries) {
     const { type, key, isDeletion } = entry;
     if (type === NODE_TYPE.inode && isDeletion && !endsDeleted.get(key.inum)) continue;
-    attempt(note, { code: 'bad-index', ino: key.inum }, () => apply(tnc, entry));
+    attempt(note, { code: 'bad-index', ino: key.inum }, () => applyEntry(tnc, entry));
   }
 }
 
-function apply(tnc: Tnc, entry: JournalEntry): void {
+export function applyEntry(tnc: Tnc, entry: JournalEntry): void {
   const { type, key, name, isDeletion } = entry;
   if (name !== undefined) {
     if (!tnc.lookup(key, name)) tnc.removeDangling(key);

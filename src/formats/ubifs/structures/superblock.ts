@@ -70,6 +70,13 @@ export function completeSuperblock(fields: SuperblockFields): Superblock {
   };
 }
 
+/** Gives the file system as many of its volume's `lebCount` LEBs as it may have. */
+export function growSuperblock(sb: Superblock, lebCount: number): Superblock {
+  sb.lebCnt = Math.max(sb.lebCnt, Math.min(sb.maxLebCnt, lebCount));
+  sb.mainLebs = sb.lebCnt - sb.mainFirst;
+  return sb;
+}
+
 /** The node has yet to be sealed. */
 export function encodeSuperblock(fields: SuperblockFields): Uint8Array {
   const node = newNode(NODE_TYPE.superblock, SUPERBLOCK.size);

@@ -1,0 +1,155 @@
+// The account of the main area: what each LEB holds, and how much more fits.
+//
+// The live bytes of each LEB are counted from the index, so a wrong LPT cannot make us overwrite a node. Space is
+// budgeted by Linux's rules. The index keeps three times its size, so that a commit always finds room beside the old
+// index. A few whole LEBs are kept back too, and so is the end of every LEB, where the largest node may not fit.
+import { corrupt } from '../../../base/errors.js';
+import { HEAD_COUNT } from '../layout.js';
+import type { LebProperties } from '../lpt/properties.js';
+import type { Bud } from '../read/journal.js';
+import type { Tnc } from '../read/tnc.js';
+import { alignNode, describePlace, indexNodeSize, type Place } from '../structures/node.js';
+import type { Superblock } from '../structures/superblock.js';
+
+const INDEX_COPIES = 3;
+const MIN_INDEX_LEBS = 2;
+/** One for garbage collection, one for each head of the journal, and one for deletions. */
+const RESERVED_LEBS = 1 + HEAD_COUNT + 1;
+
+export interface Leb {
+  readonly lnum: number;
+  /** The erased tail. */
+  readonly free: number;
+  /** The bytes of live nodes. */
+  readonly used: number;
+  readonly isIndex: boolean;
+  /** It is a bud, or is kept for garbage collection, so nothing else may have it. */
+  readonly isTaken: boolean;
+}
+
+/** It is empty, or will be once it is erased. A LEB of the index is only released by a commit. */
+export const isReusable = (leb: Leb): boolean => leb.used === 0 && !leb.isIndex && !leb.isTaken;
+
+export class MainArea {
+  readonly lebs: Leb[] = [];
+  /** Whether the LPT on flash is out of date. */
+  hasChanged = false;
+  /** The nodes of the committed index that the next one will not use. They must stay whole until then. */
+  oldIndex: Place[] = [];
+  /** As of the last commit. */
+  private committedIndexSize: number;
+  private readonly sb: Superblock;
+  private readonly tnc: Tnc;
+  private readonly totals = { reusableLebs: 0, indexLebs: 0, indexBytes: 0, usableBytes: 0 };
+
+  constructor(
+    sb: Superblock,
+    tnc: Tnc,
+    stored: readonly LebProperties[],
+    buds: readonly Bud[],
+    indexSize: number,
+  ) {
+    this.sb = sb;
+    this.tnc = tnc;
+    this.committedIndexSize = indexSize;
+    for (const { free, isIndex } of stored) this.append(free, isIndex);
+    for (const { lnum, end } of buds) this.update(lnum, { free: sb.lebSize - end, isTaken: true });
+    for (const { level, branches, branch, isDirty } of tnc.allZnodes()) {
+      if (!isDirty) this.countStored(branch, true);
+      if (level === 0) for (const leaf of branches) this.countStored(leaf, false);
+    }
+    this.oldIndex = tnc.takeObsolete().filter(({ isIndex }) => isIndex);
+  }
+
+  at(lnum: number): Leb {
+    return this.lebs[lnum - this.sb.mainFirst];
+  }
+
+  update(lnum: number, changes: Partial<Leb>): void {
+    const leb = this.at(lnum);
+    this.count(leb, -1);
+    this.count(Object.assign(leb, changes), 1);
+    this.hasChanged = true;
+  }
+
+  /** Adds a LEB at the end. */
+  append(free = this.sb.lebSize, isIndex = false): void {
+    const leb = { lnum: this.sb.mainFirst + this.lebs.length, free, used: 0, isIndex, isTaken: false };
+    this.lebs.push(leb);
+    this.count(leb, 1);
+    this.hasChanged = true;
+  }
+
+  addLive({ lnum, len }: Place): void {
+    this.update(lnum, { used: this.at(lnum).used + alignNode(len) });
+  }
+
+  /** Turns into dirty space what the latest changes to the index have made obsolete. */
+  countObsolete(): void {
+    for (const node of this.tnc.takeObsolete()) {
+      this.update(node.lnum, { used: this.at(node.lnum).used - alignNode(node.len) });
+      if (node.isIndex) this.oldIndex.push(node);
+    }
+  }
+
+  /** The whole index has been written. Returns its size. */
+  settleIndex(): number {
+    this.oldIndex = [];
+    this.committedIndexSize = this.totals.indexBytes;
+    return this.committedIndexSize;
+  }
+
+  properties(): LebProperties[] {
+    return this.lebs.map(({ free, used, isIndex }) => ({
+      free,
+      dirty: this.sb.lebSize - free - used,
+      isIndex,
+    }));
+  }
+
+  /** How many more LEBs the index has than it is entitled to. */
+  get surplusIndexLebs(): number {
+    return this.totals.indexLebs - this.minIndexLebs(0);
+  }
+
+  /** How many reusable LEBs are not kept for the index, once it has `newLeaves` more. It may be negative. */
+  spareLebs(newLeaves = 0): number {
+    const { reusableLebs, indexLebs } = this.totals;
+    return reusableLebs - Math.max(0, this.minIndexLebs(newLeaves) - indexLebs);
+  }
+
+  /** How many more bytes of leaves are sure to fit, after garbage collection. It may be negative. */
+  available(newLeaves = 0): number {
+    const { lebSize, darkWatermark } = this.sb;
+    const surplus = this.totals.indexLebs - this.minIndexLebs(newLeaves);
+    const ofIndex = surplus * (surplus > 0 ? lebSize - darkWatermark : lebSize);
+    return this.totals.usableBytes + ofIndex - RESERVED_LEBS * lebSize;
+  }
+
+  /** Each dirty znode counts as a full one, and each new leaf may split one. The index head's LEB comes on top. */
+  private minIndexLebs(newLeaves: number): number {
+    const largest = alignNode(indexNodeSize(this.sb.fanout));
+    const next = this.totals.indexBytes + this.tnc.dirtyCount * largest;
+    const size = Math.max(this.committedIndexSize, next) + newLeaves * largest;
+    const perLeb = Math.max(largest, this.sb.lebSize - largest);
+    return Math.max(MIN_INDEX_LEBS, Math.ceil((INDEX_COPIES * size) / perLeb) + 1);
+  }
+
+  private count(leb: Leb, sign: number): void {
+    const { totals, sb } = this;
+    if (isReusable(leb)) totals.reusableLebs += sign;
+    if (leb.isIndex) {
+      totals.indexLebs += sign;
+      totals.indexBytes += sign * leb.used;
+    } else totals.usableBytes += sign * Math.max(0, sb.lebSize - leb.used - sb.darkWatermark);
+  }
+
+  private countStored(node: Place, isIndex: boolean): void {
+    const leb = this.at(node.lnum);
+    if (leb.isIndex !== isIndex || Math.max(node.offs, leb.used) + node.len > this.sb.lebSize - leb.free)
+      throw corrupt(
+        `the LPT does not allow for the node at ${describePlace(node)}; fsck --repair rebuilds it`,
+      );
+    this.addLive(node);
+  }
+}

@@ -1,0 +1,49 @@
+// Readies a mounted volume for writing: refuses what must not be changed, and settles its size.
+import { FlashfsError } from '../../../base/errors.js';
+import type { ByteString } from '../../../base/names.js';
+import { sizeArgument } from '../../../base/numbers.js';
+import type { EditorOptions } from '../../../vfs/contract/editor.js';
+import { cannotBeChanged } from '../../shared/refusal.js';
+import { FORMAT_VERSION } from '../layout.js';
+import type { Mounted } from '../read/mount.js';
+import type { EntryNode } from '../structures/leaves.js';
+import { firstThatHolds, growSuperblock, hasFlag } from '../structures/superblock.js';
+import { Session } from './session.js';
+
+/** What the editor needs of its volume. */
+export interface MountedVolume {
+  readonly mounted: Mounted;
+  /** The entry behind a name as it is listed, which in an encrypted directory is a stand-in. */
+  entry(directory: number, name: ByteString): EntryNode | undefined;
+}
+
+export function requireWritable({ mounted }: MountedVolume): void {
+  const { sb } = mounted.fs;
+  const reason = firstThatHolds([
+    [hasFlag(sb, 'authentication'), 'it is authenticated, and flashfs cannot sign a change'],
+    [sb.fmtVersion > FORMAT_VERSION.newest, `its format version, ${sb.fmtVersion}, may only be read`],
+    [!mounted.isReplayed, 'it was opened without replaying its journal'],
+  ]);
+  if (reason) throw cannotBeChanged('UBIFS', reason);
+}
+
+export function openSession(mounted: Mounted, { size, resizable }: EditorOptions): Session {
+  const { device } = mounted.fs;
+  if (!device.isBare) return new Session(mounted, true);
+  if (size !== undefined) resizeBareImage(mounted, size);
+  return new Session(mounted, resizable && size === undefined);
+}
+
+function resizeBareImage({ fs }: Mounted, size: number): void {
+  const { device, sb } = fs;
+  const count = size / sb.lebSize;
+  if (!Number.isInteger(count) || count < device.lebCount) {
+    const least = sizeArgument(device.lebCount * sb.lebSize);
+    throw new FlashfsError(
+      'usage',
+      `--size must be whole LEBs of ${sb.lebSize} bytes, and at least ${least}`,
+    );
+  }
+  device.padTo(count);
+  growSuperblock(sb, count);
+}
