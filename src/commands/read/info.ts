@@ -12,7 +12,7 @@ import { say, stderr, stdout } from '../support/terminal.js';
 function label(key: string): string {
   const words = key
     .replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
-    .replace(/\b(oob|ecc|uuid)\b/g, (word) => word.toUpperCase());
+    .replace(/\b(oob|ecc|uuid|leb|lpt)\b/g, (word) => word.toUpperCase());
   return words[0].toUpperCase() + words.slice(1);
 }
 

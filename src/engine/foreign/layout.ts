@@ -18,7 +18,7 @@ const UNPACK = 'unpack it first';
 
 export const SIGNATURES: readonly Signature[] = [
   { name: 'UBI', magics: [[0, UBI_MAGIC]], advice: 'try ubi_reader' },
-  { name: 'UBIFS', type: 'ubifs', magics: [[0, '\x31\x18\x10\x06']], advice: 'try ubi_reader' },
+  { name: 'UBIFS', type: 'ubifs', magics: [[0, '\x31\x18\x10\x06']] },
   { name: 'SquashFS', type: 'squashfs-variant', magics: [[0, SQUASHFS_MAGIC]] },
   { name: 'big-endian SquashFS', type: 'squashfs-variant', magics: [[0, 'sqsh']] },
   { name: 'EROFS', type: 'erofs', magics: [[1024, '\xe2\xe1\xf5\xe0']], advice: 'try fsck.erofs --extract' },

@@ -45,6 +45,8 @@ export class UbifsVolume implements vfs.Volume {
   readonly limits: Limits = LIMITS;
   readonly mounted: Mounted;
   readonly fs: Filesystem;
+  /** By directory, the first entry that was seen to lead to it. */
+  private readonly directoryEntries = new Map<number, EntryNode>();
   private readonly problems: Problem[] = [];
   private readonly note: Note = noteOnce(this.problems);
   private editor?: UbifsEditor;
@@ -186,8 +188,8 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   private xattrValue(inum: number): Uint8Array {
-    const { flags, size, data } = this.inode(inum);
-    if (!(flags & INODE_FLAG.xattr) || size !== data.length) throw corrupt(`inode ${inum} holds no value`);
+    const { flags, data } = this.inode(inum);
+    if (!(flags & INODE_FLAG.xattr)) throw corrupt(`inode ${inum} holds no value`);
     return data;
   }
 
@@ -214,12 +216,27 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   /** Whether the entry leads to an inode that Linux would open. If not, that is noted. */
-  private canOpen({ key, inum }: EntryNode, name: ByteString): boolean {
+  private canOpen(entry: EntryNode, name: ByteString): boolean {
+    const { key, inum } = entry;
     const open = (): Stat => {
       const inode = this.inode(inum);
       if (inode.flags & INODE_FLAG.xattr) throw corrupt(`inode ${inum} is the value of an xattr`);
       return statOf(inode);
     };
-    return attempt(this.note, { code: 'dangling-entry', ino: key.inum, name }, open) !== undefined;
+    const stat = attempt(this.note, { code: 'dangling-entry', ino: key.inum, name }, open);
+    if (stat?.type !== 'dir' || !this.isSecondName(entry)) return stat !== undefined;
+    const message = `it is left out, because it is a second name for the directory with inode ${inum}`;
+    this.note({ code: 'directory-link', message, ino: key.inum, name });
+    return false;
+  }
+
+  private isSecondName(entry: EntryNode): boolean {
+    const first = this.directoryEntries.get(entry.inum);
+    const isOther = first !== undefined && (first.key.inum !== entry.key.inum || first.name !== entry.name);
+    // An edit may have moved the directory since.
+    if (isOther && unlessCorrupt(() => this.fs.entry(first.key.inum, first.name))?.inum === entry.inum)
+      return true;
+    this.directoryEntries.set(entry.inum, entry);
+    return entry.inum === ROOT_INUM;
   }
 }

@@ -59,7 +59,7 @@ export function checkVolume(volume: Volume): Finding[] {
   for (const { path, stat } of walkVolume(volume)) {
     const readAll = (): void => {
       volume.xattrs(stat.ino);
-      if (stat.type === 'file') for (const _ of volume.read(stat.ino));
+      if (stat.type === 'file' && !stat.encrypted) for (const _ of volume.read(stat.ino));
     };
     unlessCorrupt(readAll, (message) =>
       unreadable.push({ code: 'content-unreadable', severity: 'error', message, paths: [path] }),

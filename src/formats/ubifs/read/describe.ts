@@ -1,8 +1,8 @@
 // What `info` says of a UBIFS.
 import { sum } from '../../../base/numbers.js';
-import { formatUuid } from '../../../formats/shared/uuid.js';
 import { sourcesOf } from '../../../vfs/contract/geometry-source.js';
 import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
+import { formatUuid } from '../../shared/uuid.js';
 import { AUTH_HASHES, COMPRESSORS, LE, NODE_ALIGNMENT, type SUPERBLOCK_FLAG } from '../layout.js';
 import { rebuildOptions } from '../mkfs/like.js';
 import { alignNode } from '../structures/node.js';
@@ -31,7 +31,7 @@ export function describe(fs: Filesystem, mounted?: Mounted): VolumeInfo {
     lebSize: sb.lebSize,
     lebCount: sb.lebCnt,
     maxLebCount: sb.maxLebCnt,
-    ioUnit: sb.minIoSize,
+    writeSize: sb.minIoSize,
     areas: { log: sb.logLebs, lpt: sb.lptLebs, orphans: sb.orphLebs, main: sb.mainLebs },
     journalSize: sb.maxBudBytes,
     reservedSize: sb.rpSize,

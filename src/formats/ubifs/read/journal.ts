@@ -186,6 +186,7 @@ class JournalReader {
   private readBud(bud: Bud, isOpen: boolean): void {
     const { journal } = this;
     const { minIoSize } = this.reader.sb;
+    if (this.reader.device.storedLength(bud.lnum) === 0) return;
     const leb = this.reader.leb(bud.lnum);
     const { nodes, end, fault } = scanLeb(leb, bud.lnum, bud.start, minIoSize);
     let keep = end;
@@ -218,6 +219,10 @@ class JournalReader {
 
   private cutOff(lnum: number, keep: number): void {
     this.journal.torn.push({ lnum, keep });
+    if (!this.reader.hasFailedPageFrom(lnum, keep)) return;
+    const place = { lnum, offs: keep };
+    const message = `the last write, at ${describePlace(place)}, is beyond correction and is discarded; a power cut or wear may be the cause`;
+    this.note({ code: 'ecc-failed', severity: 'warning', message, block: this.reader.imageOffset(place) });
   }
 
   private damage(code: string, place: Omit<Place, 'len'>, reason: string, ino?: number): void {

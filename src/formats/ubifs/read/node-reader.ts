@@ -30,6 +30,12 @@ export class NodeReader {
     return this.device.read(lnum, 0, this.sb.lebSize);
   }
 
+  /** Whether a page of the LEB, from `start` on, has more flipped bits than its ECC corrects. */
+  hasFailedPageFrom(lnum: number, start: number): boolean {
+    this.peek({ lnum, offs: start, len: this.sb.lebSize - start });
+    return this.hasFailedPage;
+  }
+
   scan(lnum: number, start = 0): Scan {
     return scanLeb(this.leb(lnum), lnum, start, this.sb.minIoSize);
   }

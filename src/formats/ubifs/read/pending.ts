@@ -8,11 +8,13 @@ import type { JournalEntry } from './journal.js';
 import type { Mounted } from './mount.js';
 
 /** As notes, so that they get their paths as findings do. A run of data nodes of one file is one step. */
-export function pendingWork({ fs, journal, orphanArea, orphans, problems }: Mounted): Problem[] {
+export function pendingWork(mounted: Mounted): Problem[] {
+  const { fs, journal, orphanArea, orphans, problems } = mounted;
   const steps = problems.filter(({ code }) => code === 'master-recovery');
   const add = (code: string, message: string, about: Partial<Problem>): void => {
     steps.push({ code, severity: 'note', message, ...about });
   };
+  if (mounted.wasUnclean) add('unclean-unmount', 'the file system was not unmounted', {});
   for (const { lnum, keep } of [...journal.torn, ...orphanArea.torn]) {
     const place = { lnum, offs: keep };
     add('torn-write', `an unfinished write at ${describePlace(place)} is discarded`, {

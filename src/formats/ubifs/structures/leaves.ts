@@ -70,9 +70,11 @@ export function encodeInode(inode: InodeNode): Uint8Array {
   return node;
 }
 
-/** This checks nothing, since a deleted inode may lack its data. `validateInode` is for one that is in use. */
+/** An inode that is to be opened must also pass `validateInode`. */
 export function decodeInode(node: Uint8Array): InodeNode {
   const fields = INODE.read(node, LE);
+  // A deleted inode is written without its data.
+  if (fields.nlink > 0 && INODE.size + fields.dataLen > node.length) throw corrupt('its data is cut short');
   const data = node.subarray(INODE.size, INODE.size + fields.dataLen);
   return Object.assign(fields, { inum: keyOfNode(node).inum, data });
 }

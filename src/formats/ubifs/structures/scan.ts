@@ -42,34 +42,56 @@ export function scanLeb(leb: Uint8Array, lnum: number, start: number, minIoSize:
   let end = start;
   for (;;) {
     const node = nodeAt(leb, lnum, end);
-    const length = node && node.type !== NODE_TYPE.padding ? alignNode(node.len) : paddingAt(leb, end, node);
-    if (length === 0) break;
-    if (node && node.type !== NODE_TYPE.padding) nodes.push(node);
-    end += length;
+    if (node && node.type !== NODE_TYPE.padding) {
+      nodes.push(node);
+      end += alignNode(node.len);
+      continue;
+    }
+    const padding = paddingAt(leb, end, node);
+    if (padding === 0) break;
+    end += padding;
   }
-  const isErased = isFilled(leb, ERASED, end);
-  if (isErased && end % minIoSize === 0) return { nodes, end };
-
-  const nodeFault = findNodeFault(leb, end);
-  // The length of a node can be believed if only its CRC is wrong.
-  const written = { crc: () => HEADER.get('len', leb, LE, end), header: () => HEADER.size, magic: () => 1 };
-  const writeSize = minIoSize > NODE_ALIGNMENT ? minIoSize : NOR_WRITE_BUFFER;
-  const isTorn = isFilled(leb, ERASED, alignUp(end + written[nodeFault ?? 'magic'](), writeSize));
-  let reason = nodeFault ? `a node is damaged: ${NODE_FAULTS[nodeFault]}` : 'a padding node is impossible';
-  if (nodeFault === 'magic') {
-    reason = isErased
-      ? 'the nodes end in the middle of an I/O unit'
-      : `the bytes at offset ${skipFill(leb, ERASED, end)} are neither a node nor erased`;
-  }
-  return { nodes, end, fault: { reason, isTorn } };
+  return { nodes, end, fault: faultAt(leb, end, minIoSize) };
 }
+
+/** `end` is where the valid nodes end. */
+function faultAt(leb: Uint8Array, end: number, minIoSize: number): Scan['fault'] {
+  if (isFilled(leb, ERASED, end)) {
+    const reason = 'the nodes end in the middle of an I/O unit';
+    return end % minIoSize === 0 ? undefined : { reason, isTorn: true };
+  }
+  const writeSize = minIoSize > NODE_ALIGNMENT ? minIoSize : NOR_WRITE_BUFFER;
+  const isLastWrite = (length: number): boolean => isFilled(leb, ERASED, alignUp(end + length, writeSize));
+  const nodeFault = findNodeFault(leb, end);
+  if (!nodeFault) return { reason: 'a padding node is impossible', isTorn: isLastWrite(1) };
+  if (nodeFault === 'magic') {
+    const reason = `the bytes at offset ${skipFill(leb, ERASED, end)} are neither a node nor erased`;
+    return { reason, isTorn: isLastWrite(1) };
+  }
+  // The length of a node can be believed if only its CRC is wrong.
+  const length = nodeFault === 'crc' ? HEADER.get('len', leb, LE, end) : HEADER.size;
+  return { reason: `a node is damaged: ${NODE_FAULTS[nodeFault]}`, isTorn: isLastWrite(length) };
+}
+
+/** Bounds the work on a LEB that is full of headers which claim long nodes. */
+const MAX_BAD_CRCS_PER_LEB = 1000;
 
 /** Every valid node from `start` on, whatever damage lies between them. Padding nodes are left out. */
 export function* salvageNodes(leb: Uint8Array, lnum: number, start = 0): Generator<ScannedNode> {
-  for (let offs = indexOfBytes(leb, MAGIC_BYTES, start); offs >= 0; ) {
-    const node = offs % NODE_ALIGNMENT === 0 ? nodeAt(leb, lnum, offs) : undefined;
+  let badCrcs = 0;
+  let offs = indexOfBytes(leb, MAGIC_BYTES, start);
+  while (offs >= 0 && badCrcs < MAX_BAD_CRCS_PER_LEB) {
+    const isAligned = offs % NODE_ALIGNMENT === 0;
+    const node = isAligned ? nodeAt(leb, lnum, offs) : undefined;
     if (node && node.type !== NODE_TYPE.padding) yield node;
-    offs = indexOfBytes(leb, MAGIC_BYTES, offs + (node?.len ?? 1));
+    let next = offs + (node?.len ?? 1);
+    if (isAligned && !node && findNodeFault(leb, offs) === 'crc') {
+      badCrcs++;
+      // A file may hold another UBIFS, whose nodes must not be taken for ours. So a length that proves right is used.
+      const end = offs + alignNode(HEADER.get('len', leb, LE, offs));
+      if (nodeAt(leb, lnum, end)) next = end;
+    }
+    offs = indexOfBytes(leb, MAGIC_BYTES, next);
   }
 }
 

@@ -1,0 +1,60 @@
+import { expect, it } from 'vitest';
+import { Random } from '../../../src/base/random.js';
+import { HIGHEST_KEY, LOWEST_KEY, Tnc } from '../../../src/formats/ubifs/read/tnc.js';
+import { compareKeys, dataKey, dentKey } from '../../../src/formats/ubifs/structures/key.js';
+
+/** Throws unless the rules at the top of tnc.ts hold below this znode. */
+function requireSound(znode, low, high, fanout) {
+  const { branches } = znode;
+  const keys = [low, ...branches.map(({ key }) => key), high];
+  const isSorted = keys.every((key, index) => index === 0 || compareKeys(keys[index - 1], key) <= 0);
+  if (!isSorted || branches.length > fanout) throw new Error('a znode is out of order or too full');
+  for (const [slot, { znode: child, key }] of znode.level > 0 ? branches.entries() : []) {
+    const isLinked = child.parent === znode && child.level === znode.level - 1 && child.branches.length > 0;
+    if (!isLinked || (child.isDirty && !znode.isDirty)) throw new Error('a child does not fit its parent');
+    requireSound(child, key, keys[slot + 2], fanout);
+  }
+}
+
+it.each([3, 8])('agrees with a sorted list through random changes, at a fanout of %i', (fanout) => {
+  const random = new Random(fanout);
+  const tnc = new Tnc({ sb: { fanout } });
+  let leaves = [];
+  const written = new Set();
+  let offs = 0;
+  const newPlace = () => {
+    written.add(++offs);
+    return { lnum: 1, offs, len: 8 };
+  };
+
+  for (let step = 0; step < 3000; step++) {
+    const inum = 1 + random.below(4);
+    // The test hash takes only the first four bytes, so these names collide.
+    const name = random.below(2) ? `abc${random.below(3)}${random.below(20)}` : undefined;
+    const key = name ? dentKey(inum, name, 'test') : dataKey(inum, random.below(40));
+    const others = leaves.filter((leaf) => compareKeys(leaf.key, key) !== 0 || leaf.name !== name);
+    const choice = random.below(100);
+    if (choice < 65) {
+      const place = newPlace();
+      tnc.put(key, place, name);
+      leaves = [...others, { key, name, offs: place.offs }];
+    } else if (choice < 93) {
+      expect(tnc.remove(key, name)).toBe(others.length < leaves.length);
+      leaves = others;
+    } else if (choice < 95) {
+      tnc.removeInode(inum);
+      leaves = leaves.filter((leaf) => leaf.key.inum !== inum);
+    } else for (const znode of tnc.dirtyZnodes()) tnc.markWritten(znode, newPlace());
+
+    leaves.sort((a, b) => compareKeys(a.key, b.key) || (a.name < b.name ? -1 : 1));
+    const listed = tnc.range(LOWEST_KEY, HIGHEST_KEY);
+    expect(listed.map((leaf) => leaf.offs).join()).toBe(leaves.map((leaf) => leaf.offs).join());
+    expect(tnc.dirtyCount).toBe(tnc.dirtyZnodes().length);
+    requireSound(tnc.root, LOWEST_KEY, HIGHEST_KEY, fanout);
+  }
+
+  // Every place that was ever written is either still in use, or was reported as obsolete once.
+  const clean = tnc.allZnodes().filter(({ isDirty }) => !isDirty);
+  const accounted = [...leaves, ...clean.map(({ branch }) => branch), ...tnc.takeObsolete()];
+  expect(accounted.map((place) => place.offs).sort((a, b) => a - b)).toEqual([...written]);
+});
