@@ -10,7 +10,7 @@ const PORTABLE = ['base', 'codecs', 'mtd', 'vfs'];
  */
 const ALLOWED = {
   base: [],
-  codecs: ['base', '@hpcc-js/wasm-zstd', '@noble/hashes', 'crc-32', 'pako', 'zstddec'],
+  codecs: ['base', '@hpcc-js/wasm-zstd', '@noble/ciphers', '@noble/hashes', 'crc-32', 'pako', 'zstddec'],
   mtd: ['base', 'codecs', 'pako'],
   vfs: ['base', 'codecs', 'mtd'],
   'formats/shared': ['base', 'codecs', 'vfs', 'mtd/chip', 'mtd/store/source.ts', 'mtd/store/blank-space.ts'],

@@ -22,10 +22,17 @@ export interface Hash {
   digest(): Uint8Array;
 }
 
+/** Works on whole blocks, each on its own. The result is new memory. */
+export interface BlockCipher {
+  encrypt(blocks: Uint8Array): Uint8Array;
+  decrypt(blocks: Uint8Array): Uint8Array;
+}
+
 /** Where one of these is absent, `codecs/` uses its own function of that name. */
 export interface HostCodecs {
   crc32?(bytes: Uint8Array, seed: number): number;
   createSha256?(): Hash;
+  aes?(key: Uint8Array): BlockCipher;
   inflateChecked?(input: Uint8Array, maxSize: number): Uint8Array;
   zlib?: {
     compress(input: Uint8Array, limit: number): Uint8Array | undefined;

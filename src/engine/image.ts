@@ -11,6 +11,7 @@ import type { DumpFilter, Volume } from '../vfs/contract/volume.js';
 import { pathError, resolve } from '../vfs/posix/resolve.js';
 import { denseContent } from '../vfs/tree/content.js';
 import { type Entry, entryOf, sha256Of } from '../vfs/tree/entry.js';
+import { dropLocked } from '../vfs/tree/locked.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
@@ -62,6 +63,7 @@ export function treeToExtract(
   report: vfs.Report,
 ): TreeNode {
   const tree = deleted ? deletedTree(volume, paths.map(toByteString), report) : selectTree(volume, paths);
+  dropLocked(tree, report);
   reportDroppedFlags(
     tree,
     {},

@@ -1,7 +1,7 @@
 // Loading this module gives the engine Node's native routines. Every entry point for Node imports it first.
 import { isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
-import { type Hash, type Host, useHost } from '../base/host.js';
+import { type BlockCipher, type Hash, type Host, useHost } from '../base/host.js';
 import { KIB } from '../base/numbers.js';
 import { portableCrc32 } from '../codecs/checksums/crc32.js';
 import { asBuffer } from './buffers.js';
@@ -23,6 +23,15 @@ let crypto: typeof import('node:crypto') | undefined;
 function createSha256(): Hash {
   crypto ??= load('node:crypto') as typeof import('node:crypto');
   return crypto.createHash('sha256');
+}
+
+function aes(key: Uint8Array): BlockCipher {
+  crypto ??= load('node:crypto') as typeof import('node:crypto');
+  const name = `aes-${8 * key.length}-ecb`;
+  // Without padding they hold nothing back, so each serves for any number of calls.
+  const encrypter = crypto.createCipheriv(name, key, null).setAutoPadding(false);
+  const decrypter = crypto.createDecipheriv(name, key, null).setAutoPadding(false);
+  return { encrypt: (blocks) => encrypter.update(blocks), decrypt: (blocks) => decrypter.update(blocks) };
 }
 
 function crc32(bytes: Uint8Array, seed: number): number {
@@ -49,6 +58,7 @@ export const NODE_HOST: Required<Host> = {
   isUtf8,
   crc32,
   createSha256,
+  aes,
   inflateChecked,
   zlib: nativeZlib,
 };

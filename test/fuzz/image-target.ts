@@ -105,13 +105,13 @@ const USES = [
 ];
 
 /** Every case is detected, mounted and checked, and then put to one use. */
-export async function useImage(source, random) {
+export async function useImage(source, random, options = {}) {
   const [located] = locateAll(source, 'case', {});
   const mounted = await mountLocated(
     portablePlatform,
     { name: 'case', source, wrappers: [], close: ignore },
     located,
-    {},
+    options,
   );
   const image = new Image(mounted);
   const use = random.pick(USES);
@@ -137,9 +137,15 @@ function damage(store, { kinds, device }, random, reseal) {
 
 /**
  * `reseal(store, record, device)` recomputes the checksums over a damaged structure.
+ * `options` are those to open the image with.
  * `places(device)` lists the `{kind, offset, length}` to damage; by default, what `dump` shows.
  */
-export function imageTarget({ devices, reseal = ignore, places = (device) => device.mount().dump({}) }) {
+export function imageTarget({
+  devices,
+  options,
+  reseal = ignore,
+  places = (device) => device.mount().dump({}),
+}) {
   const seeds = devices.map((device) => {
     const kinds = new Map();
     for (const record of places(device)) kinds.set(record.kind, [...(kinds.get(record.kind) ?? []), record]);
@@ -151,6 +157,6 @@ export function imageTarget({ devices, reseal = ignore, places = (device) => dev
     const whole = store.size;
     for (let count = random.pick([1, 1, 2, 4]); count > 0 && store.size === whole; count--)
       damage(store, seed, random, reseal);
-    return { input: () => bytesOf(store), run: () => useImage(store, random) };
+    return { input: () => bytesOf(store), run: () => useImage(store, random, options) };
   };
 }

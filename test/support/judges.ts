@@ -40,7 +40,7 @@ export function kernelSees(type, path, flags = []) {
 
 const ABOUT_FILE_SYSTEMS = /F2FS|EXT4|JBD2|WARNING:|BUG/;
 const ROUTINE =
-  /mounted filesystem|unmounting|mounting ext[23]|recovery complete|orphan|supports timestamps|Mounted with|nat_bits|data=journal disables|checkpoint: version =/;
+  /mounted filesystem|unmounting|mounting ext[23]|recovery complete|orphan|supports timestamps|Mounted with|nat_bits|Using encoding|data=journal disables|checkpoint: version =/;
 
 function decoded(entry, key) {
   const bytes = Buffer.from(entry[`${key}Hex`] ?? '', 'hex');
@@ -48,6 +48,10 @@ function decoded(entry, key) {
   const { [`${key}Hex`]: hex, ...rest } = entry;
   return { ...rest, [key]: bytes.toString(), ...(!isUtf8(bytes) && { [`${key}Hex`]: hex }) };
 }
+
+/** The output of the guest's `manifest`, as entries. */
+export const entriesInManifest = (text) =>
+  JSON.parse(text).map((entry) => decoded(decoded(entry, 'path'), 'target'));
 
 /**
  * The tree that Linux sees on each disk, from one boot. It changes the images. `script` runs on the mounted disk
@@ -64,11 +68,7 @@ export function kernelSeesEach(at, disks) {
   const log = readFileSync(at('kernel.log'), 'utf8').split('\n');
   expect(log.filter((line) => ABOUT_FILE_SYSTEMS.test(line) && !ROUTINE.test(line))).toEqual([]);
   expect(result.status, result.stdout).toBe(0);
-  const trees = disks.map((_, index) =>
-    JSON.parse(readFileSync(at(`tree${index}.json`), 'utf8')).map((entry) =>
-      decoded(decoded(entry, 'path'), 'target'),
-    ),
-  );
+  const trees = disks.map((_, index) => entriesInManifest(readFileSync(at(`tree${index}.json`), 'utf8')));
   expect(trees.flat().filter((entry) => 'error' in entry)).toEqual([]);
   return trees;
 }

@@ -31,8 +31,14 @@ function mix(value: number, total: number, first: number, second: number): numbe
   return ((value << 4) + first) ^ (value + total) ^ ((value >>> 5) + second);
 }
 
+/** ext4 has a second word for names whose first is the same. */
+export interface NameHashes {
+  hash: number;
+  minorHash: number;
+}
+
 /** Encrypts the seed with the TEA cipher, using each 16 bytes of the name as a key in turn. */
-export function teaHash(key: Key, seed: readonly number[] = DEFAULT_SEED): number {
+export function teaHashes(key: Key, seed: readonly number[] = DEFAULT_SEED): NameHashes {
   let hash = seed[0];
   let minorHash = seed[1];
   for (let at = 0; at === 0 || at < key.length; at += TEA.words * 4) {
@@ -47,8 +53,10 @@ export function teaHash(key: Key, seed: readonly number[] = DEFAULT_SEED): numbe
     hash = (hash + left) | 0;
     minorHash = (minorHash + right) | 0;
   }
-  return hash >>> 0;
+  return { hash: hash >>> 0, minorHash: minorHash >>> 0 };
 }
+
+export const teaHash = (key: Key, seed?: readonly number[]): number => teaHashes(key, seed).hash;
 
 const MD4_WORDS = 8;
 const MD4_ROUNDS: {
@@ -78,7 +86,7 @@ const MD4_ROUNDS: {
 ];
 
 /** MD4's three rounds, with eight steps each in place of sixteen, over each 32 bytes of the name. */
-export function halfMd4Hash(key: Key, seed: readonly number[]): number {
+export function halfMd4Hashes(key: Key, seed: readonly number[]): NameHashes {
   let state = seed;
   for (let at = 0; at < key.length; at += MD4_WORDS * 4) {
     const words = keyWords(key, at, MD4_WORDS);
@@ -95,7 +103,7 @@ export function halfMd4Hash(key: Key, seed: readonly number[]): number {
     }
     state = [a + state[0], b + state[1], c + state[2], d + state[3]].map((word) => word | 0);
   }
-  return state[1] >>> 0;
+  return { hash: state[1] >>> 0, minorHash: state[2] >>> 0 };
 }
 
 const LEGACY = { first: 0x12a3fe2d, second: 0x37abe8f9, factor: 7_152_373, modulus: 0x7fffffff };

@@ -6,6 +6,7 @@ import { type BuildOptions, buildImage } from '../../node/index.js';
 import { HINT_OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { warnOf } from '../support/findings.js';
+import { keyOption } from '../support/key-option.js';
 import {
   filesValue,
   numberValue,
@@ -56,7 +57,7 @@ export const mkfs: Subcommand = {
       .option('--no-xattrs', 'leave xattrs out')
       .option('--reproducible', 'the same bytes on every machine and Node version')
       .option('--json', 'print the result as JSON');
-    withSelectingOptions(command);
+    withSelectingOptions(command).addOption(keyOption());
     for (const spec of layoutOptions()) command.addOption(optionFor(spec).helpGroup('Layout:'));
     return command.addHelpText(
       'after',

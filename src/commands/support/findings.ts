@@ -56,7 +56,7 @@ export function warnOf(findings: Finding[]): number {
   for (const finding of notable.slice(0, SHOWN_FINDINGS)) say(describeFinding(finding, stderr));
   if (notable.length > SHOWN_FINDINGS) say(`and ${plural(notable.length - SHOWN_FINDINGS, 'more finding')}`);
   if (errors.length === 0) return EXIT.done;
-  if (errors.some(({ code }) => code !== 'incomplete-version'))
+  if (errors.some(({ code }) => code !== 'incomplete-version' && code !== 'no-key'))
     say("warning: the image is damaged, so the output may be incomplete; 'flashfs fsck' tells more");
   return EXIT.damaged;
 }

@@ -8,6 +8,7 @@ import { existsSync } from '../../node/files.js';
 import type { OpenOptions } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
 import { flagOf, HINT_OPTIONS, OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
+import { keyOption } from './key-option.js';
 import { onProgress } from './progress.js';
 
 export function sizeValue(text: string): number {
@@ -134,6 +135,7 @@ export function withLengthAlias<T extends { length?: number }>(options: T): T {
 export function withImageOptions(command: Command): Command {
   withSelectingOptions(command);
   command.option('--overlay', "OpenWrt's merged view of a SquashFS and its overlay");
+  command.addOption(keyOption());
   const overrides = [new Option('-t, --type <type>', 'the format'), ...HINT_OPTIONS.map(optionFor)];
   for (const option of overrides)
     command.addOption(option.helpGroup('Overrides (all are detected otherwise):'));
@@ -161,6 +163,7 @@ export function openOptionsOf(options: OpenOptions): OpenOptions {
     'mtdparts',
     'overlay',
     'replay',
+    'key',
     ...HINT_OPTIONS.map(({ name }) => name),
   ];
   const given = Object.entries(withLengthAlias(options)).filter(([name]) => names.includes(name));

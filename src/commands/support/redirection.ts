@@ -1,6 +1,7 @@
 import type { Command, OptionValues } from 'commander';
 import { eccInputs } from '../../node/ecc-file.js';
 import { devicePaths, requireSeparate } from '../../node/image/overwrite.js';
+import { keyPathsOf } from './key-option.js';
 import { tablePathOf } from './options.js';
 
 /** The arguments and options that name a file to read, in whichever command has them. */
@@ -39,12 +40,16 @@ export function requireSafeRedirection(command: Command): void {
   requireSeparate('-', { 'the input': [...paths, ...devices] });
 }
 
-/** The library gets only the bytes of a `--mtdparts` or `--ecc` file, so it cannot keep an output away from it. */
+/** The library gets only the bytes of a `--mtdparts`, `--ecc` or `--key` file, so it cannot keep an output away from it. */
 export function requireTableKept(command: Command): void {
-  const { mtdparts, output, html, dest, image, source } = valuesOf(command);
+  const { mtdparts, key, output, html, dest, image, source } = valuesOf(command);
   const table = tablePathOf(mtdparts);
   const built = command.name() === 'mkfs' ? (image ?? source) : undefined;
   for (const written of ['-', output, html, dest, built])
     if (typeof written === 'string')
-      requireSeparate(written, { 'the table': table, ...eccInputs(command.opts()) });
+      requireSeparate(written, {
+        'the table': table,
+        'the key': keyPathsOf(key),
+        ...eccInputs(command.opts()),
+      });
 }

@@ -1,14 +1,17 @@
 // The first half of a build: opens the sources, and settles the format, its options and the tree.
+
 import { FlashfsError } from '../../base/errors.js';
 import { printable } from '../../base/names.js';
 import { sum } from '../../base/numbers.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
 import type { FormatOptions } from '../../vfs/contract/options.js';
+import { reportDecrypted } from '../../vfs/tree/locked.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { adoptFlags } from '../../vfs/tree/tree-flags.js';
 import type { Destination } from '../destination.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
+import type { KeyOption } from '../open/keys.js';
 import { type Source, withSources } from '../open/sources.js';
 import { requireCounts, requireFormatOptions } from '../options.js';
 import type { Platform } from '../platform.js';
@@ -31,6 +34,8 @@ export interface BuildOptions<From = ImageBytes> extends FormatOptions {
   length?: number;
   partition?: string | number;
   mtdparts?: string | Uint8Array;
+  /** For encrypted directories in `source`. The new image holds them as plain text. */
+  key?: KeyOption;
   /** By default those of an archive or image are kept, and a folder's, which take `getfattr`, are not. */
   xattrs?: boolean;
   /** Gives every file this owner. */
@@ -96,7 +101,7 @@ function treeOf(
   const tree = source?.tree({ xattrs: xattrs ?? false, report }) ?? emptyDirectory(emptyTime);
   for (const { path, node } of walkTree(tree)) {
     if (node.encrypted)
-      throw new FlashfsError('unsupported', `${printable(path)}: it is encrypted, and flashfs has no keys`);
+      throw new FlashfsError('unsupported', `${printable(path)}: it is encrypted, and needs --key`);
     if (xattrs === false) node.xattrs = new Map();
     if (owner) {
       node.uid = owner.uid;
@@ -111,7 +116,7 @@ export async function build(
   options: BuildOptions<Input>,
   steps: BuildSteps,
 ): Promise<BuildResult> {
-  const { offset, length, partition, mtdparts, ...building } = options;
+  const { offset, length, partition, mtdparts, key, ...building } = options;
   const { type, like, source, reproducible, jobs, onProgress, owner, xattrs, ...given } = building;
   const named = type === undefined ? undefined : formatNamed(type);
   if (!named && like === undefined)
@@ -119,7 +124,7 @@ export async function build(
   requireCounts({ jobs, uid: owner?.uid, gid: owner?.gid });
   // One image may be both, and is then opened once.
   const inputs = [...new Set([source, like].filter((input) => input !== undefined))];
-  const opening = { offset, length, partition, mtdparts, onProgress };
+  const opening = { offset, length, partition, mtdparts, key, onProgress };
   return withSources(platform, inputs, opening, async (sources) => {
     const content = source === undefined ? undefined : sources[inputs.indexOf(source)];
     const model = like === undefined ? undefined : sources[inputs.indexOf(like)];
@@ -137,6 +142,7 @@ export async function build(
     requireFormatOptions(layout, format);
     await steps.checkSources?.(content, model, format, report);
     const tree = treeOf(platform, content, options, report);
+    reportDecrypted(tree, report);
     steps.applyMetadata?.(tree, report);
     settleFlags(tree, content, model, given, report);
     const mayLoseXattrs = content && content !== model && xattrs !== false && format.limits.xattrs;

@@ -11,12 +11,12 @@ import { describeLossySave } from '../../mtd/wrappers/rewrap.js';
 import { volumeWith } from '../../vfs/contract/capabilities.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { mountOn, requireKnownEnd } from '../../vfs/contract/format.js';
-import type { GeometryHints } from '../../vfs/contract/options.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { requireSureEcc } from '../nand/find-pages.js';
 import { requireGivenEccFits } from '../nand/given-ecc.js';
 import type { OpenOptions } from '../open/detect.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
+import { keysIn } from '../open/keys.js';
 import { settingsIn } from '../open/mount-options.js';
 import { disksOf, type MountedImage, mountImage } from '../open/mounted-image.js';
 import { requireValidValues } from '../options.js';
@@ -58,9 +58,12 @@ export interface Saver {
   save(image: MountedImage): Promise<void>;
 }
 
-function mountAgain({ partition, located, file, devices }: MountedImage, hints: GeometryHints): Volume {
+function mountAgain(
+  { partition, located, file, devices }: MountedImage,
+  options: EditOptions<Input>,
+): Volume {
   const found = located.format.find(partition.overlay, {
-    hints,
+    hints: options,
     before: 1,
     named: true,
     atStart: true,
@@ -73,7 +76,7 @@ function mountAgain({ partition, located, file, devices }: MountedImage, hints: 
   // The span of a new OpenWrt overlay also holds its end marker, and whatever follows that.
   const endsAtMarker = found.findings?.some(({ code }) => code === 'end-marker');
   const { medium } = endsAtMarker ? new Partition(partition.overlay, undefined, found) : partition.fork();
-  return mountOn(medium, found, { replay: true, disks });
+  return mountOn(medium, found, { replay: true, disks, keys: keysIn(options) });
 }
 
 /** Runs `work`, and has what it changed saved. If it throws, nothing is saved. */

@@ -15,6 +15,7 @@ import { requireValidValues } from '../options.js';
 import type { OnProgress } from '../progress.js';
 import { FORMATS, formatNamed } from '../registry.js';
 import type { ImageBytes } from './image-file.js';
+import type { KeyOption } from './keys.js';
 
 /** Everything is detected unless it is given here. */
 export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
@@ -36,6 +37,8 @@ export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
   until?: number;
   /** The image of an external ext journal. */
   journal?: Device;
+  /** For encrypted directories in F2FS and ext4. */
+  key?: KeyOption;
   /** @internal */
   onProgress?: OnProgress;
 }

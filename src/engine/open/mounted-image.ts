@@ -1,4 +1,5 @@
 // Opening, from the outside in: the file's wrappers, the partition where a file system lies, and its mount.
+
 import type { Disk } from '../../mtd/chip/disk.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { mountOn } from '../../vfs/contract/format.js';
@@ -9,6 +10,7 @@ import type { Finding } from '../reports.js';
 import { type ArchiveUse, archiveHandling } from './archive-wrapper.js';
 import type { Located, OpenOptions } from './detect.js';
 import { type ImageFile, type Input, openImageFile } from './image-file.js';
+import { keysIn, refuseWrongKeys, requireDecryption } from './keys.js';
 import { mindingWrappers, withGapAdvice } from './missing-blocks.js';
 import { devicesIn, requireMountOptions, settingsIn } from './mount-options.js';
 import { locateOne, type Selection } from './select.js';
@@ -62,8 +64,10 @@ export async function mountLocated(
     const partition = new Partition(file.source, file.scratch, located);
     const { replay = true, onProgress } = options;
     const settings = settingsIn(options, 'replay');
-    const how = { replay, settings, disks: disksOf(devices), batch: platform.batcher() };
+    const keys = keysIn(options);
+    const how = { replay, settings, keys, disks: disksOf(devices), batch: platform.batcher() };
     const mounted = platform.interruptible(() => mountOn(partition.medium, located, how));
+    if (keys.length > 0) refuseWrongKeys(mounted);
     const volume = mindingWrappers(mounted, { located, partition }, file.wrappers);
     const close = (): void => {
       file.close();
@@ -94,7 +98,9 @@ export function mountChosen(
   options: OpenOptions<Input>,
   selection: Selection,
 ): Promise<MountedImage> {
-  return mountLocated(platform, file, locateOne(file.source, file.name, options, selection), options);
+  const located = locateOne(file.source, file.name, options, selection);
+  requireDecryption(options, located.format);
+  return mountLocated(platform, file, located, options);
 }
 
 /** The one file system in an image. */
@@ -106,6 +112,7 @@ export async function mountImage(
   const file = await openWatched(platform, input, options.onProgress, options);
   try {
     const located = platform.interruptible(() => locateOne(file.source, file.name, options));
+    requireDecryption(options, located.format);
     return await mountLocated(platform, file, located, options);
   } catch (error) {
     file.close();

@@ -24,6 +24,7 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
     name,
     description,
     family: 'ext',
+    decrypts: name === 'ext4',
     limits: limitsOf(DEFAULT_SIZES, name === 'ext4'),
     options: [],
     gcPolicies: ['checkpoint'],
@@ -45,7 +46,7 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
         isDoubtful: !hasRoot,
         size: Math.min(sb.blockCount * sb.blockSize, source.size - offset),
         device: { kind: 'disk', blockSize: sb.blockSize, blockCount: sb.blockCount },
-        mount: (disk, options) => new ExtVolume(mount(disk, options), options.replay),
+        mount: (disk, options) => new ExtVolume(mount(disk, options), options.replay, options.keys),
       };
     },
     explain,

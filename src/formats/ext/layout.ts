@@ -264,6 +264,8 @@ export const MAX_EXTENT = 32_768;
 export const MAX_EXTENT_DEPTH = 32;
 
 export const DIRENT = new Struct(8, { ino: u32(0), length: u16(4), nameLength: u8(6), type: u8(7) });
+/** In a directory that is encrypted and folds case, these follow each name, aligned like an entry. */
+export const DIRENT_HASHES = new Struct(8, { hash: u32(0), minorHash: u32(4) });
 export const DIRENT_ALIGN = 4;
 export const DIRENT_TAIL = new Struct(12, { ...DIRENT.fields, checksum: u32(8) });
 export const DIRENT_TAIL_TYPE = 0xde;
@@ -292,6 +294,7 @@ export const INDEX_BLOCK_MASK = 0x0fffffff;
 export const INDEX_TAIL = new Struct(8, { checksum: u32(4) });
 export const HASH = { legacy: 0, halfMd4: 1, tea: 2 } as const;
 
+export const ENCRYPTION_XATTR_PREFIX = 9;
 export const XATTR_MAGIC = 0xea020000;
 export const XATTR_HEADER = new Struct(32, {
   magic: u32(0),

@@ -1,9 +1,12 @@
 // A mounted ext2, ext3 or ext4, as the engine sees it.
-import { corrupt, FlashfsError } from '../../base/errors.js';
+
+import { foldName } from '../../base/casefold.js';
+import { corrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import type { GivenKey } from '../../vfs/contract/format.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
@@ -16,8 +19,10 @@ import type {
   Volume,
   VolumeInfo,
 } from '../../vfs/contract/volume.js';
-import { standInName } from '../../vfs/posix/path.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
+import { auditEncryption, UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
+import { type InodeKey, shownTarget } from '../shared/fscrypt/inode-key.js';
+import { Keyring } from '../shared/fscrypt/keyring.js';
 import { attempt, failedChecksum, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { capped } from '../shared/read-budget.js';
 import { Audit } from './check/audit.js';
@@ -30,13 +35,14 @@ import { needsReplay, pendingSteps } from './inspect/pending.js';
 import { usage } from './inspect/usage.js';
 import { INO, LE } from './layout.js';
 import { limitsOf } from './limits.js';
-import { linkTarget, readContent, xattrValue } from './read/content.js';
+import { linkTarget, readContent, storedTarget, xattrValue } from './read/content.js';
 import { entriesOf, findEntry } from './read/directory.js';
+import { contextOf, shownName, storedTree } from './read/encryption.js';
 import type { Mounted } from './read/mount.js';
 import { SystemZones } from './read/system-zones.js';
 import { namedInode, requireSoundFlags } from './read/validity.js';
 import { isDot } from './structures/dirents.js';
-import { generationOf } from './structures/features.js';
+import { generationOf, has } from './structures/features.js';
 import type { Filesystem } from './structures/filesystem.js';
 import { Inode } from './structures/inode.js';
 import { storedXattrs, XATTRS, xattrChecksumOk } from './structures/xattr.js';
@@ -47,6 +53,8 @@ export class ExtVolume implements Volume {
   readonly root: number = INO.root;
   readonly limits: Limits;
   readonly mounted: Mounted;
+  readonly keyring: Keyring;
+  private readonly keys?: readonly GivenKey[];
   private fs: Filesystem;
   /** Whether an editor has replayed the journal and finished the orphans on the disk, and not just in memory. */
   private isRecoveryWritten = false;
@@ -57,13 +65,15 @@ export class ExtVolume implements Volume {
   /** The damage that reads have met, keyed so that each problem is kept once. */
   private readonly problems = new Map<string, Problem>();
 
-  constructor(mounted: Mounted, replay: boolean) {
+  constructor(mounted: Mounted, replay: boolean, keys?: readonly GivenKey[]) {
     this.mounted = mounted;
+    this.keys = keys;
     this.fs = replay ? mounted.recovered : mounted.stored;
     this.limits = limitsOf(this.fs.sb, generationOf(this.fs.sb) === 'ext4');
     if (this.inode(INO.root).type !== 'dir')
       throw corrupt("the root directory's inode is damaged; e2fsck may rescue the files");
     this.verify(this.inode(INO.root));
+    this.keyring = new Keyring(storedTree(this.fs), keys);
   }
 
   /** Shows an editor's state from now on. */
@@ -73,17 +83,23 @@ export class ExtVolume implements Volume {
   }
 
   stat(ino: number): Stat {
-    return this.inode(ino).stat();
+    const inode = this.inode(ino);
+    const stat = inode.stat();
+    if (inode.is('encrypted')) stat[this.findKey(inode) ? 'decrypted' : 'encrypted'] = true;
+    return stat;
   }
 
   list(directory: number): DirectoryEntry[] {
     const inode = this.open(directory);
-    const isEncrypted = inode.is('encrypted');
+    const key = this.findKey(inode);
+    const onDamage = (): void =>
+      this.note({ code: 'bad-encryption', message: UNDECRYPTABLE_NAME, ino: directory });
     const entries = new Map<ByteString, DirectoryEntry>();
     const all = [...entriesOf(inode, this.note)];
-    for (const { name: stored, ino } of all) {
-      if (isDot(stored)) continue;
-      const name = isEncrypted ? standInName(stored) : stored;
+    for (const entry of all) {
+      if (isDot(entry.name)) continue;
+      const { ino } = entry;
+      const name = inode.is('encrypted') ? shownName(inode, entry, key, onDamage) : entry.name;
       const reject = (message: string): void =>
         this.note({ code: 'dangling-entry', message, ino: directory, name });
       if (name === '') reject('an entry has no name');
@@ -100,7 +116,7 @@ export class ExtVolume implements Volume {
 
   lookup(directory: number, name: ByteString): number | undefined {
     const inode = this.inode(directory);
-    if (inode.is('encrypted')) return this.list(directory).find((entry) => entry.name === name)?.ino;
+    if (inode.is('encrypted')) return this.lookupEncrypted(inode, name);
     const entry = findEntry(inode, name, this.note);
     return entry && this.isReadable(directory, entry) ? entry.ino : undefined;
   }
@@ -108,16 +124,18 @@ export class ExtVolume implements Volume {
   readLink(ino: number): ByteString {
     const inode = this.open(ino);
     const target = attempt(this.note, { code: 'bad-inode', ino }, () =>
-      inode.is('encrypted') ? undefined : linkTarget(inode, this.note),
+      inode.is('encrypted')
+        ? shownTarget(storedTarget(inode, this.note), this.findKey(inode))
+        : linkTarget(inode, this.note),
     );
     return target ?? ('' as ByteString);
   }
 
   read(ino: number): Iterable<Chunk> {
     const inode = this.open(ino);
-    if (inode.is('encrypted'))
-      throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
-    return readContent(inode, this.note);
+    if (!inode.is('encrypted')) return readContent(inode, this.note);
+    if (!inode.hasBlocks) throw corrupt('it is encrypted, yet has inline data');
+    return readContent(inode, this.note, this.keyring.require(ino, contextOf(inode)));
   }
 
   xattrs(ino: number): Xattrs {
@@ -147,7 +165,7 @@ export class ExtVolume implements Volume {
   }
 
   findings(): Finding[] {
-    return this.publish([...this.mounted.problems, ...this.problems.values()]);
+    return [...this.keyring.findings, ...this.publish([...this.mounted.problems, ...this.problems.values()])];
   }
 
   /** Audits before an edit, which a wrong bitmap would send over a file's data. Throws if no change is possible. */
@@ -158,7 +176,10 @@ export class ExtVolume implements Volume {
   }
 
   check(): Finding[] {
-    return this.withFaults(new Audit(this.afterRecovery, true).faults);
+    const fs = this.afterRecovery;
+    const findings = [...this.withFaults(new Audit(fs, true).faults), ...this.keyring.findings];
+    if (!has(fs.sb, 'encrypt') || findings.some(({ severity }) => severity === 'error')) return findings;
+    return [...findings, ...this.publish(auditEncryption(storedTree(fs), this.keyring))];
   }
 
   /** The wrong bitmaps and counts that replaying the journal leaves. A replay mends them if nothing else is wrong. */
@@ -186,7 +207,7 @@ export class ExtVolume implements Volume {
 
   pending(): PendingStep[] {
     if (this.isRecoveryWritten || !needsReplay(this.mounted)) return [];
-    const steps = pendingSteps(this.mounted, pathsByInode(new ExtVolume(this.mounted, true)));
+    const steps = pendingSteps(this.mounted, pathsByInode(new ExtVolume(this.mounted, true, this.keys)));
     const corrections = this.mendedByReplay().map(({ message }) => ({
       kind: 'correction',
       message: `once the journal is replayed, ${message}`,
@@ -206,6 +227,20 @@ export class ExtVolume implements Volume {
 
   private inode(ino: number): Inode {
     return new Inode(this.fs, ino);
+  }
+
+  private findKey(inode: Inode): InodeKey | undefined {
+    return inode.is('encrypted') ? this.keyring.find(inode.ino, () => contextOf(inode)) : undefined;
+  }
+
+  private lookupEncrypted(directory: Inode, name: ByteString): number | undefined {
+    const key = this.findKey(directory);
+    const isFolding = key && directory.is('casefold');
+    const entry = key && !isFolding ? findEntry(directory, key.encryptName(name), this.note) : undefined;
+    if (entry && shownName(directory, entry, key) === name)
+      return this.isReadable(directory.ino, { name, ino: entry.ino }) ? entry.ino : undefined;
+    const fold = (each: ByteString): ByteString => (isFolding && foldName(each)) || each;
+    return this.list(directory.ino).find((each) => fold(each.name) === fold(name))?.ino;
   }
 
   /** An inode whose content is about to be read. */

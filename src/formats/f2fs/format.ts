@@ -57,6 +57,7 @@ export const f2fs: Format = {
     OPTIONS.androidSparse,
     ...TUNING_OPTIONS,
   ],
+  decrypts: true,
   gcPolicies: GC_POLICIES,
   trialDevices: {
     'a plain volume': { size: 48 * MIB },
@@ -74,7 +75,7 @@ export const f2fs: Format = {
       size: Math.min(sb.blockCount * sb.blockSize, source.size - place.offset),
       device: { kind: 'disk', blockSize: sb.blockSize, blockCount: sb.blockCount },
       prepare: has(sb, 'compression') ? prepareZstd : undefined,
-      mount: (disk, { replay }) => new F2fsVolume(disk, replay),
+      mount: (disk, { replay, keys }) => new F2fsVolume(disk, replay, keys),
     };
   },
   build,

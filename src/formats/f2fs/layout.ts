@@ -244,6 +244,7 @@ export const ADVISE = {
   cold: 1,
   lostParent: 2,
   encrypted: 4,
+  encryptedName: 8,
   keepSize: 0x10,
   hot: 0x20,
   verity: 0x40,

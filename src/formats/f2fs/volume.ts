@@ -1,9 +1,9 @@
-import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromCString, printable } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import type { GivenKey } from '../../vfs/contract/format.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
 import {
   type Chunk,
@@ -23,8 +23,11 @@ import type {
   Volume,
   VolumeInfo,
 } from '../../vfs/contract/volume.js';
-import { standInName } from '../../vfs/posix/path.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
+import { auditEncryption, UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
+import { shownTarget } from '../shared/fscrypt/inode-key.js';
+import { Keyring } from '../shared/fscrypt/keyring.js';
+import { noKeyName } from '../shared/fscrypt/no-key-name.js';
 import { attempt, type Problem, publishProblems } from '../shared/problem.js';
 import { cappedLosses, MAX_PROBLEMS, OVER_BUDGET, ReadBudget } from '../shared/read-budget.js';
 import { Audit } from './check/audit.js';
@@ -39,8 +42,11 @@ import { usage } from './inspect/usage.js';
 import { CHECKPOINT_FLAG, INO, LE, LOG, SEGMENT } from './layout.js';
 import { readContent, storedTarget, TARGET_HOLDS_NUL } from './read/content.js';
 import { type Mounted, mount } from './read/mount.js';
+import { storedTree } from './read/stored-tree.js';
 import type { Inode } from './structures/inode.js';
+import { has } from './structures/superblock.js';
 import { Directory, isDot } from './tree/directory.js';
+import { contentKey, findKey, findShown, plainName } from './tree/encryption.js';
 import type { Filesystem } from './tree/filesystem.js';
 import { limitsOf, settingsOf } from './tree/settings.js';
 import { fullName, fullValue, isMalformed, readXattrs } from './tree/xattr.js';
@@ -52,15 +58,18 @@ export class F2fsVolume implements Volume {
   readonly limits: Limits;
   readonly mounted: Mounted;
   private readonly fs: Filesystem;
+  private readonly keyring: Keyring;
   /** The problems that reads have met, keyed by their JSON so that each is listed once. */
   private readonly problems = new Map<string, Problem>();
   private budget: ReadBudget;
   /** Absent for a rescued tree, which is reported as damaged anyway, and in an edit, which starts with a full check. */
   private checks?: ReadingChecks;
 
-  constructor(disk: Disk, replay: boolean) {
+  constructor(disk: Disk, replay: boolean, keys?: readonly GivenKey[]) {
     this.mounted = mount(disk, replay);
     this.fs = this.mounted.fs;
+    this.keyring = new Keyring(storedTree(this.fs), keys);
+    this.fs.keyring = this.keyring;
     this.limits = limitsOf(this.fs.sb);
     this.budget = new ReadBudget(this.fs.disk.storedBlocks);
     if (!this.mounted.isRescued) this.checks = new ReadingChecks(this.fs, (problem) => this.note(problem));
@@ -87,7 +96,7 @@ export class F2fsVolume implements Volume {
       stat.device = unpackDevice(
         inode.node.word(inode.words.first) || inode.node.word(inode.words.first + 1),
       );
-    if (inode.advises('encrypted')) stat.encrypted = true;
+    if (inode.advises('encrypted')) stat[findKey(this.fs, inode) ? 'decrypted' : 'encrypted'] = true;
     return Object.assign(stat, settingsOf(this.fs.sb, inode));
   }
 
@@ -105,13 +114,13 @@ export class F2fsVolume implements Volume {
     if (entries.some(({ name }) => name === ''))
       this.note({ code: 'bad-name', message: 'a name is empty or too long', ino: directory });
     const checkChild = this.checks?.checkDirectory(stored, entries);
+    const key = findKey(this.fs, inode);
     const listed: DirectoryEntry[] = [];
     for (const entry of entries) {
       if (isDot(entry.name) || entry.name === '') continue;
-      const child = {
-        name: inode.advises('encrypted') ? standInName(entry.name) : entry.name,
-        ino: entry.ino,
-      };
+      const name = plainName(inode, entry, key);
+      if (key && !name) this.note({ code: 'bad-encryption', message: UNDECRYPTABLE_NAME, ino: directory });
+      const child = { name: name ?? noKeyName(entry.name, entry.hash), ino: entry.ino };
       const childInode = this.openChild(directory, child);
       if (!childInode) continue;
       checkChild?.(entry, childInode);
@@ -122,30 +131,31 @@ export class F2fsVolume implements Volume {
 
   lookup(directory: number, name: ByteString): number | undefined {
     const inode = this.inode(directory);
-    if (inode.advises('encrypted')) return this.list(directory).find((entry) => entry.name === name)?.ino;
-    const entry = this.attempt(directory, () => new Directory(this.fs, inode).find(name));
+    const entry = this.attempt(directory, () => findShown(this.fs, inode, name));
     // The name may be missing because the directory is damaged.
     if (!entry && this.checks && !this.checks.hasChecked(directory)) this.list(directory);
-    return entry && this.openChild(directory, entry) ? entry.ino : undefined;
+    return entry && this.openChild(directory, { name, ino: entry.ino }) ? entry.ino : undefined;
   }
 
   readLink(ino: number): ByteString {
     const inode = this.inode(ino);
-    if (inode.advises('encrypted')) return '' as ByteString;
     const stored = storedTarget(this.fs, inode, this.read(ino));
+    if (inode.advises('encrypted')) {
+      const target = this.attempt(ino, () => shownTarget(stored, findKey(this.fs, inode)), 'bad-encryption');
+      return target ?? ('' as ByteString);
+    }
     if (stored.includes(0)) this.note({ code: 'bad-inode', message: TARGET_HOLDS_NUL, ino });
     return fromCString(stored);
   }
 
   read(ino: number): Iterable<Chunk> {
     const inode = this.inode(ino);
-    if (inode.advises('encrypted'))
-      throw new FlashfsError('unsupported', 'it is encrypted, and flashfs has no keys');
+    const key = contentKey(this.fs, inode, 'read');
     const lose = cappedLosses((problem) => this.note(problem));
     const onLoss = (range: Range, reason: string): void =>
       lose({ code: 'bad-data', message: `${reason}, so these bytes read as zeros`, ino, range });
     this.checks?.checkFile(inode);
-    return readContent(this.fs, inode, onLoss, this.budget);
+    return readContent(this.fs, inode, onLoss, this.budget, key);
   }
 
   xattrs(ino: number): Xattrs {
@@ -170,11 +180,13 @@ export class F2fsVolume implements Volume {
   }
 
   findings(): Finding[] {
-    return [...this.mounted.findings, ...this.publish([...this.problems.values()])];
+    return [...this.mounted.findings, ...this.keyring.findings, ...this.publish([...this.problems.values()])];
   }
 
   check(): Finding[] {
-    const findings = this.hazards();
+    const findings = [...this.hazards(), ...this.keyring.findings];
+    if (has(this.fs.sb, 'encrypt') && !findings.some(({ severity }) => severity === 'error'))
+      findings.push(...this.publish(auditEncryption(storedTree(this.fs), this.keyring)));
     if (!(this.fs.checkpoint.flags & CHECKPOINT_FLAG.error)) return findings;
     // The error flag is an error only here. It need not stop an edit, which keeps the flag.
     const message = 'Linux has recorded an error, and will not mount the file system before a repair';
@@ -189,6 +201,7 @@ export class F2fsVolume implements Volume {
    */
   hazards(): Finding[] {
     const { fs, isRescued } = mount(this.fs.disk, false);
+    fs.keyring = this.keyring;
     const audit = new Audit({ fs, isRescued }, false).run();
     const problems = [...audit.problems, ...(isRescued ? [] : compareTables(fs, audit))];
     if (!problems.some(({ severity = 'error' }) => severity === 'error'))

@@ -29,6 +29,8 @@ export interface Format {
   readonly options: readonly OptionSpec[];
   /** What opening and editing honour, beyond the options that every format takes. */
   readonly mountOptions?: readonly OptionSpec[];
+  /** It can have fscrypt, and honours `MountOptions.keys`. */
+  readonly decrypts?: boolean;
   /** The ways to choose blocks for garbage collection; the first is the default. */
   readonly gcPolicies?: readonly string[];
   /** By name, small devices that between them take every path through the plugin. The shared tests run on each. */
@@ -136,9 +138,16 @@ export function buildOn(medium: Medium, build: Build): void {
   build.write(attachDevice(medium, build.device));
 }
 
+/** An fscrypt master key. Its file may be read in more than one way, so this has each key that it could be. */
+export type GivenKey = readonly Uint8Array[];
+
+/** The code of the finding which says that none of the given keys opens anything. */
+export const WRONG_KEY = 'wrong-key';
+
 export interface MountOptions {
   /** False shows the state before recovery, in formats that have one. */
   replay: boolean;
+  keys?: readonly GivenKey[];
   /** The values of the format's own `mountOptions`. */
   settings?: OptionValues;
   /** By option, the further devices that those of the kind `image` name. */

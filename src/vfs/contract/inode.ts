@@ -47,8 +47,10 @@ export interface Stat extends Attributes, InodeSettings {
   /** Of a file's content or a symlink's target; otherwise 0. */
   size: number;
   device?: DeviceNumber;
-  /** Its content cannot be read, and the names in a directory are only stand-ins. */
+  /** Its key is missing. Its content cannot be read, and its names or its target are only stand-ins. */
   encrypted?: boolean;
+  /** It is encrypted, and we have its key. */
+  decrypted?: boolean;
 }
 
 /** All that it takes to create an inode, apart from content and xattrs. */

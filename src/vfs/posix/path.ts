@@ -41,7 +41,7 @@ export function isValidName(name: ByteString): boolean {
 
 const MAX_NAME = 255;
 
-/** For an encrypted name: without the key it is only ciphertext, which may hold any byte. */
+/** For a name from an image that no directory could hold, as it may have any byte in it. */
 export function standInName(name: ByteString): ByteString {
   const base64url = btoa(name).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
   return base64url.slice(0, MAX_NAME) as ByteString;

@@ -29,7 +29,7 @@ export interface Entry {
   targetHex?: string;
   major?: number;
   minor?: number;
-  /** Present only if true. Its content cannot be read, and the names in a directory are only stand-ins. */
+  /** Present only if true. Its key is missing: its content cannot be read, and its names or its target are stand-ins. */
   encrypted?: boolean;
   /** As chattr sets them, such as `immutable` or `casefold`. Absent if there are none. */
   flags?: string[];

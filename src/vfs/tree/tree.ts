@@ -12,6 +12,8 @@ export interface TreeNode extends NewInode, InodeSettings {
   xattrs: Xattrs;
   /** It comes from an image, and its content and the names in it cannot be read. */
   encrypted?: boolean;
+  /** It comes from an image in which it is encrypted. */
+  decrypted?: boolean;
   /** Directories only. */
   children?: Map<ByteString, TreeNode>;
   /** Files only. Each call reads the content again. */

@@ -73,7 +73,8 @@ export function auditDirectory(audit: AuditState, directory: Inode, parent: numb
   for (const [position, entry] of entries.entries()) {
     references.set(entry.ino, (references.get(entry.ino) ?? 0) + 1);
     if (position < 2 && isDot(entry.name)) continue;
-    attempt(note, { code: 'dangling-entry', ino, name: entry.name, block: entry.block }, () => {
+    const name = directory.is('encrypted') ? undefined : entry.name;
+    attempt(note, { code: 'dangling-entry', ino, name, block: entry.block }, () => {
       const child = childOf(directory, entry, names);
       const isNew = visitInode(audit, child);
       if (child.type !== 'dir') return;

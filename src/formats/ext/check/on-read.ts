@@ -66,7 +66,8 @@ export function verifyEntries(
     const child = unlessCorrupt(() => namedInode(fs, entry.ino));
     if (!child) continue;
     if (child.type === 'dir') subdirectories++;
-    attempt(note, { code: 'dangling-entry', ino, name: entry.name }, () => requireRightType(entry, child));
+    const name = directory.is('encrypted') ? undefined : entry.name;
+    attempt(note, { code: 'dangling-entry', ino, name }, () => requireRightType(entry, child));
   }
   // Each subdirectory's `..` is a link, beside the directory's name and its own `.`.
   const missing = directory.get('links') - 2 - subdirectories;

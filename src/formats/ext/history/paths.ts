@@ -4,13 +4,16 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
-import { isValidName, standInName } from '../../../vfs/posix/path.js';
+import { isValidName } from '../../../vfs/posix/path.js';
 import { walkVolume } from '../../../vfs/tree/walk.js';
+import type { Keyring } from '../../shared/fscrypt/keyring.js';
+import { looksLikeName } from '../../shared/fscrypt/v1-trial.js';
 import { addTo } from '../../shared/groups.js';
 import { DEPTH_LIMIT, type Link, pastPath } from '../../shared/history/paths.js';
 import { INO } from '../layout.js';
 import { entriesOf } from '../read/directory.js';
-import { type Dirent, direntsIn, isDot } from '../structures/dirents.js';
+import { contextOf, shownName } from '../read/encryption.js';
+import { type Dirent, direntsIn, isDot, storesHashes } from '../structures/dirents.js';
 import type { Inode } from '../structures/inode.js';
 import type { InodeStates } from './states.js';
 
@@ -21,13 +24,15 @@ interface SeenLink extends Link {
 
 export class PastPaths {
   private readonly states: InodeStates;
+  private readonly keyring: Keyring;
   /** By inode, oldest first. */
   private readonly links = new Map<number, SeenLink[]>();
   private readonly seen = new Set<string>();
 
   /** `volume` is the file system at `mountedStep`. */
-  constructor(states: InodeStates, volume: Volume, mountedStep: number) {
+  constructor(states: InodeStates, volume: Volume & { keyring: Keyring }, mountedStep: number) {
     this.states = states;
+    this.keyring = volume.keyring;
     for (const [ino, list] of states.byIno) {
       for (const { first, last, isLinked } of list)
         if (isLinked) unlessCorrupt(() => this.readDirectory(states.inodeAt(ino, first), first, last));
@@ -54,13 +59,20 @@ export class PastPaths {
     return [list[known - 1], list[known]].find(isOwn);
   }
 
+  private nameOf(directory: Inode, entry: Dirent): ByteString {
+    if (!directory.is('encrypted') || isDot(entry.name)) return entry.name;
+    // The context may be in a block that another inode has since taken, and decrypting then gives random bytes.
+    const plain = this.keyring.find(directory.ino, () => contextOf(directory))?.decryptName(entry.name);
+    return looksLikeName(plain) ? plain : shownName(directory, entry, undefined);
+  }
+
   private readDirectory(directory: Inode, first: number, last: number): void {
     const { timeline } = this.states;
     if (directory.type !== 'dir') return;
     const note = (entries: Iterable<Dirent>, step: number): void => {
-      for (const { ino, name } of entries) {
-        const safeName = directory.is('encrypted') && !isDot(name) ? standInName(name) : name;
-        if (isValidName(safeName)) addTo(this.links, ino, { step, parent: directory.ino, name: safeName });
+      for (const entry of entries) {
+        const name = this.nameOf(directory, entry);
+        if (isValidName(name)) addTo(this.links, entry.ino, { step, parent: directory.ino, name });
       }
     };
     if (!directory.hasBlocks) note([...entriesOf(directory, () => undefined)], first);
@@ -73,7 +85,7 @@ export class PastPaths {
           const bytes = this.seen.has(key) ? undefined : timeline.metadataAt(block, step);
           if (!bytes) continue;
           this.seen.add(key);
-          unlessCorrupt(() => note([...direntsIn(bytes)], step));
+          unlessCorrupt(() => note([...direntsIn(bytes, storesHashes(directory))], step));
         }
       }
     }

@@ -9,17 +9,20 @@
 
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-
 import type { FileVersion } from '../../../vfs/contract/history.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
+import { decrypted } from '../../shared/fscrypt/inode-key.js';
+import type { Keyring } from '../../shared/fscrypt/keyring.js';
 import { attributesOf, missingBytes, type VersionContent } from '../../shared/history/version.js';
 import { scanJournal } from '../jbd/scan.js';
 import { readContent, wholeContent } from '../read/content.js';
+import { contextAmong } from '../read/encryption.js';
 import { EVERY_BLOCK } from '../read/map.js';
 import { type Mounted, openFilesystem } from '../read/mount.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
+import { xattrsInInode } from '../structures/xattr.js';
 import { OldBlocks } from './blocks.js';
 import { type FileState, filesOf, modificationOf } from './files.js';
 import { PastPaths } from './paths.js';
@@ -58,7 +61,7 @@ function isWorthListing({ isLinked, inode }: FileState, previous?: FileState): b
   return isNew && inode.size > 0 && inode.space > 0;
 }
 
-function contentOf(oldBlocks: OldBlocks, state: FileState): VersionContent {
+function contentOf(oldBlocks: OldBlocks, state: FileState, keyring: Keyring): VersionContent {
   const { inode, last, owned, unknown, isLinked } = state;
   const { size } = inode;
   const { blockSize } = inode.fs.sb;
@@ -66,7 +69,10 @@ function contentOf(oldBlocks: OldBlocks, state: FileState): VersionContent {
     ([block, ownership]) =>
       ownership.logical !== undefined || oldBlocks.isMapBlockKept(block, last, ownership),
   );
-  const isReadable = !inode.is('encrypted') && (inode.hasBlocks || inlineContent(inode));
+  // Only a context in the inode itself is surely the one of that time.
+  const context = (): Uint8Array | undefined => contextAmong(xattrsInInode(inode));
+  const key = inode.is('encrypted') ? keyring.find(inode.ino, context) : undefined;
+  const isReadable = inode.is('encrypted') ? key && inode.hasBlocks : inode.hasBlocks || inlineContent(inode);
   const isAllUnknown = unknown.some(({ start, end }) => start === 0 && end === EVERY_BLOCK.end);
   if (!isMapSound || !isReadable || isAllUnknown)
     return { size, missing: missingBytes([EVERY_BLOCK], blockSize, size), content: () => [] };
@@ -87,13 +93,14 @@ function contentOf(oldBlocks: OldBlocks, state: FileState): VersionContent {
   if (!isLinked && inode.hasBlocks) lost.push({ start: end, end: EVERY_BLOCK.end });
   function* content(): Generator<Chunk> {
     if (!inode.hasBlocks && lost.length === 0) yield* readContent(inode, ignore);
-    for (const { offset, read } of pieces) yield { offset, bytes: read().subarray(0, size - offset) };
+    for (const { offset, read } of pieces)
+      yield { offset, bytes: decrypted(read(), offset, key).subarray(0, size - offset) };
   }
   return { size, missing: missingBytes(lost, blockSize, size), content };
 }
 
 function* versionsOf(
-  volume: Volume,
+  volume: Volume & { keyring: Keyring },
   mounted: Mounted,
   states: InodeStates,
   mountedStep: number,
@@ -125,7 +132,7 @@ function* versionsOf(
           path,
           isDeleted: !next,
           ...attributes,
-          ...contentOf(oldBlocks, state),
+          ...contentOf(oldBlocks, state, volume.keyring),
         };
       }
     }
@@ -134,7 +141,7 @@ function* versionsOf(
 
 /** `fs` is what `volume` shows. Once an editor has been at work, the journal is no longer as it was mounted. */
 export function pastVersions(
-  volume: Volume,
+  volume: Volume & { keyring: Keyring },
   mounted: Mounted,
   fs: Filesystem,
   isEdited: boolean,

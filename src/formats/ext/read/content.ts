@@ -5,6 +5,7 @@ import { MIB } from '../../../base/numbers.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import { denseContent } from '../../../vfs/tree/content.js';
+import { decrypted, type InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { attempt, failedChecksum, type Note } from '../../shared/problem.js';
 import { INLINE_XATTR, LE, WORD } from '../layout.js';
 import { has } from '../structures/features.js';
@@ -21,7 +22,7 @@ export function inlineTail(inode: Inode): Uint8Array {
   return tail.value;
 }
 
-export function* readContent(inode: Inode, note: Note): Generator<Chunk> {
+export function* readContent(inode: Inode, note: Note, key?: InodeKey): Generator<Chunk> {
   const { fs, ino, size } = inode;
   const { blockSize } = fs.sb;
   if (!inode.hasBlocks) {
@@ -43,7 +44,7 @@ export function* readContent(inode: Inode, note: Note): Generator<Chunk> {
       for (let done = 0; done < count; done += MIB / blockSize) {
         const offset = (item.logical + done) * blockSize;
         const bytes = fs.readData(item.block + done, Math.min(count - done, MIB / blockSize));
-        yield { offset, bytes: bytes.subarray(0, size - offset) };
+        yield { offset, bytes: decrypted(bytes, offset, key).subarray(0, size - offset) };
       }
     }
   }
@@ -52,10 +53,14 @@ export function* readContent(inode: Inode, note: Note): Generator<Chunk> {
 export const wholeContent = (inode: Inode, note: Note): Uint8Array =>
   concat([...denseContent(readContent(inode, note), inode.size)]);
 
+export function storedTarget(inode: Inode, note: Note): Uint8Array {
+  if (inode.size >= inode.fs.sb.blockSize) throw corrupt("the symlink's target is impossibly long");
+  return wholeContent(inode, note);
+}
+
 export function linkTarget(inode: Inode, note: Note): ByteString {
   const { ino, size } = inode;
-  if (size >= inode.fs.sb.blockSize) throw corrupt("the symlink's target is impossibly long");
-  const target = fromCString(wholeContent(inode, note));
+  const target = fromCString(storedTarget(inode, note));
   if (size === 0 || target.length < size)
     note({
       code: 'bad-inode',

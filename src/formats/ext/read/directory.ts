@@ -11,6 +11,7 @@ import {
   findDirent,
   leafChecksumOk,
   lengthAt,
+  storesHashes,
 } from '../structures/dirents.js';
 import { type Inode, wordAt } from '../structures/inode.js';
 import { inlineTail } from './content.js';
@@ -80,7 +81,7 @@ export function* entriesOf(directory: Inode, note: Note): Generator<Entry> {
     const { block } = area;
     const found: Entry[] = [];
     attempt(note, { code: 'bad-directory', ino, block }, () => {
-      for (const dirent of direntsIn(area.bytes)) found.push({ ...dirent, block });
+      for (const dirent of direntsIn(area.bytes, storesHashes(directory))) found.push({ ...dirent, block });
       if (!checksumOk(directory, area)) note(failedChecksum('a directory block', ino, block));
     });
     yield* found;

@@ -2,11 +2,21 @@
 //
 // Each entry stores its length, which leads to the next, and the last reaches the end of the block. An entry may be
 // longer than its name needs. That slack is where a new entry goes, and what a removed one becomes.
+
 import { corrupt } from '../../../base/errors.js';
 import { type ByteString, fromBytes, toBytes } from '../../../base/names.js';
 import { alignUp, MAX_U16 } from '../../../base/numbers.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
-import { DIRENT, DIRENT_ALIGN, DIRENT_TAIL, DIRENT_TAIL_TYPE, LE, MAX_BLOCK } from '../layout.js';
+import type { NameHashes } from '../../../codecs/checksums/name-hash.js';
+import {
+  DIRENT,
+  DIRENT_ALIGN,
+  DIRENT_HASHES,
+  DIRENT_TAIL,
+  DIRENT_TAIL_TYPE,
+  LE,
+  MAX_BLOCK,
+} from '../layout.js';
 import type { Inode } from './inode.js';
 
 export interface NewDirent {
@@ -18,6 +28,8 @@ export interface NewDirent {
 
 export interface Dirent extends NewDirent {
   at: number;
+  /** Only in a directory that `storesHashes`. */
+  hashes?: NameHashes;
 }
 
 export const DOT = '.' as ByteString;
@@ -45,11 +57,23 @@ function direntAt(area: Uint8Array, at: number): Dirent {
   return { ino, type, at, name: fromBytes(area.subarray(at + DIRENT.size, at + DIRENT.size + nameLength)) };
 }
 
+/** Whether each entry stores the hashes of its name, as they take the key to compute. */
+export const storesHashes = (directory: Inode): boolean =>
+  directory.is('encrypted') && directory.is('casefold');
+
+function withHashes(dirent: Dirent, area: Uint8Array, length: number): Dirent {
+  const size = direntSize(dirent.name.length);
+  if (isDot(dirent.name)) return dirent;
+  if (size + DIRENT_HASHES.size > length) throw corrupt('a directory entry has no room for its hashes');
+  return { ...dirent, hashes: DIRENT_HASHES.read(area, LE, dirent.at + size) };
+}
+
 /** The entries that are in use. */
-export function* direntsIn(area: Uint8Array): Generator<Dirent> {
+export function* direntsIn(area: Uint8Array, hasHashes = false): Generator<Dirent> {
   for (let at = 0; at < area.length; ) {
     const length = lengthAt(area, at);
-    if (DIRENT.get('ino', area, LE, at) !== 0) yield direntAt(area, at);
+    if (DIRENT.get('ino', area, LE, at) !== 0)
+      yield hasHashes ? withHashes(direntAt(area, at), area, length) : direntAt(area, at);
     at += length;
   }
 }

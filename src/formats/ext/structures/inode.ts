@@ -158,7 +158,6 @@ export class Inode {
       const old = wordAt(this.map, 0);
       stat.device = unpackDevice(old === 0 ? wordAt(this.map, 1) : old & MAX_U16);
     }
-    if (this.is('encrypted')) stat.encrypted = true;
     const flags = flagsOfBits(this.get('flags') & USER_FLAG_BITS);
     if (flags.length > 0) stat.flags = flags;
     const project = has(this.fs.sb, 'project') && this.extra('project');

@@ -3,26 +3,27 @@ import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import {
   DEFAULT_SEED,
-  halfMd4Hash,
+  halfMd4Hashes,
   type Key,
   legacyHash,
-  teaHash,
+  type NameHashes,
+  teaHashes,
 } from '../../../codecs/checksums/name-hash.js';
 import { HASH, SUPERBLOCK_FLAG } from '../layout.js';
 import { wordAt } from './inode.js';
 import type { Superblock } from './superblock.js';
 
-const HASHES: Readonly<Record<number, (key: Key, seed: readonly number[]) => number>> = {
-  [HASH.legacy]: legacyHash,
-  [HASH.halfMd4]: halfMd4Hash,
-  [HASH.tea]: teaHash,
+const HASHES: Readonly<Record<number, (key: Key, seed: readonly number[]) => NameHashes>> = {
+  [HASH.legacy]: (key) => ({ hash: legacyHash(key), minorHash: 0 }),
+  [HASH.halfMd4]: halfMd4Hashes,
+  [HASH.tea]: teaHashes,
 };
 
 /** A readdir position that means "no more", so no name may have it. */
 const END_HASH = 0xfffffffe;
 
 /** The hash is always even, because the index uses the lowest bit as a flag. */
-export function hashName(name: ByteString, version: number, { hashSeed, flags }: Superblock): number {
+export function nameHashes(name: ByteString, version: number, { hashSeed, flags }: Superblock): NameHashes {
   if (!(version in HASHES)) throw corrupt(`the directory's index has the unknown hash ${version}`);
   // The name as a processor with a signed `char` reads it.
   const signed = {
@@ -31,6 +32,10 @@ export function hashName(name: ByteString, version: number, { hashSeed, flags }:
   };
   const seed = isFilled(hashSeed, 0) ? DEFAULT_SEED : DEFAULT_SEED.map((_, index) => wordAt(hashSeed, index));
   const key = flags & SUPERBLOCK_FLAG.unsignedHash ? name : signed;
-  const hash = (HASHES[version](key, seed) & ~1) >>> 0;
-  return hash === END_HASH ? END_HASH - 2 : hash;
+  const { hash, minorHash } = HASHES[version](key, seed);
+  const even = (hash & ~1) >>> 0;
+  return { hash: even === END_HASH ? END_HASH - 2 : even, minorHash };
 }
+
+export const hashName = (name: ByteString, version: number, sb: Superblock): number =>
+  nameHashes(name, version, sb).hash;

@@ -246,7 +246,7 @@ export class Audit implements InodeAudit {
       );
       if (this.isRepairing) directory.replace(entry, { type: DENTRY_TYPE[type] });
     }
-    if (!inode.advises('encrypted') && !directory.isFindable(entry)) {
+    if (!directory.isFindable(entry)) {
       this.rejectEntry(
         inode,
         entry,

@@ -17,6 +17,7 @@ import {
   type Visitor,
 } from '../tree/block-map.js';
 import { clusterAddressFault, clusterFault, storedIn } from '../tree/cluster.js';
+import { findKey } from '../tree/encryption.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { isMalformed, readXattrs, writeXattrs, xattrNode } from '../tree/xattr.js';
 import type { Claims } from './claims.js';
@@ -229,15 +230,19 @@ class InodeCheck {
   }
 
   /** A cluster is unpacked only if all its blocks are its own, so no block is unpacked twice. */
-  private faultOfCluster(cluster: number[]): Fault | undefined {
+  private faultOfCluster(cluster: number[], first: number): Fault | undefined {
     const stored = storedIn(cluster);
     const fault = stored.map((address) => this.faultOf(address)).find((each) => each);
     if (fault) return fault;
     if (new Set(stored).size < stored.length)
       return { code: 'shared-block', reason: 'a compressed cluster has a block twice' };
-    const reason = this.inode.advises('encrypted')
-      ? clusterAddressFault(cluster)
-      : clusterFault(this.audit.fs, this.inode, cluster);
+    const { fs } = this.audit;
+    const key = findKey(fs, this.inode);
+    // A repair drops a cluster that cannot be unpacked, so the key must be beyond doubt.
+    const isReadable = key ? fs.keyring?.isProven(key) : !this.inode.advises('encrypted');
+    const reason = isReadable
+      ? clusterFault(fs, this.inode, cluster, { key, first })
+      : clusterAddressFault(cluster);
     return reason ? { code: 'bad-data', reason } : undefined;
   }
 
@@ -245,7 +250,7 @@ class InodeCheck {
   private checkCluster(leaf: Leaf, slot: number): void {
     const { audit, inode } = this;
     const cluster = addressesOf(leaf, slot, inode.clusterSize);
-    const fault = this.faultOfCluster(cluster);
+    const fault = this.faultOfCluster(cluster, leaf.first + slot);
     if (fault) this.drop(fault, leaf, slot, cluster.length);
     if (fault && audit.isRepairing) return;
     for (const [n, address] of cluster.entries()) {

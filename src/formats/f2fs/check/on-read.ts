@@ -122,10 +122,9 @@ export class ReadingChecks {
     const hasDots = inode.is('dots') || entries.filter(({ name }) => isDot(name)).length >= 2;
     if (!hasDots || entries.some((entry) => entry.name === '.' && entry.ino !== ino))
       this.note({ code: 'bad-dots', message: "a directory's '.' or '..' is wrong or missing", ino });
-    if (inode.advises('encrypted')) return;
     for (const entry of entries) {
       if (entry.name === '' || directory.mayLieElsewhere(entry.name) || directory.isFindable(entry)) continue;
-      const name = isDot(entry.name) ? undefined : entry.name;
+      const name = isDot(entry.name) || inode.advises('encrypted') ? undefined : entry.name;
       this.note({ code: 'bad-hash', message: 'a name has the wrong hash or bucket', ino, name });
     }
   }

@@ -2,10 +2,12 @@
 
 import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
+import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { ADDRESS } from '../layout.js';
 import type { Inode } from '../structures/inode.js';
 import type { Node } from '../structures/node.js';
 import { addressesOf, BlockMap } from '../tree/block-map.js';
+import { findKey } from '../tree/encryption.js';
 import { Filesystem } from '../tree/filesystem.js';
 import type { NodeCopy } from './copies.js';
 import type { NodeHistory } from './node-history.js';
@@ -24,6 +26,8 @@ export interface FileState {
   units: Unit[];
   /** The blocks of the file whose nodes are lost or in doubt. */
   unknown: Range[];
+  /** From the encryption context that the file had then. */
+  key?: InodeKey;
 }
 
 const LEAST_ALLOWANCE = 16_384;
@@ -40,6 +44,7 @@ export class PastFilesystem extends Filesystem {
     const { disk, sb, checkpoint } = history.fs;
     super(disk, sb, checkpoint);
     this.history = history;
+    this.keyring = history.fs.keyring;
     this.allowance = LEAST_ALLOWANCE + READS_PER_COPY * history.copies.length;
   }
 
@@ -54,7 +59,8 @@ export class PastFilesystem extends Filesystem {
 
   stateAt(copy: NodeCopy): FileState {
     this.inodeCopy = copy;
-    return stateOf(this, this.history.inode(copy));
+    const inode = this.history.inode(copy);
+    return { ...stateOf(this, inode), key: findKey(this, inode) };
   }
 }
 

@@ -9,9 +9,9 @@
 
 import { sameBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
-
 import type { FileVersion } from '../../../vfs/contract/history.js';
 import { type Chunk, PERMISSION_MASK } from '../../../vfs/contract/inode.js';
+import { decrypted } from '../../shared/fscrypt/inode-key.js';
 import { missingBytes, type VersionContent } from '../../shared/history/version.js';
 import { ADDRESS } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
@@ -53,13 +53,13 @@ function isSameVersion(a: FileState, b: FileState): boolean {
   );
 }
 
-function* readUnits(fs: Filesystem, inode: Inode, units: Unit[]): Generator<Chunk> {
+function* readUnits(fs: Filesystem, { inode, key }: FileState, units: Unit[]): Generator<Chunk> {
   if (inode.is('data')) yield { offset: 0, bytes: inlineData(inode) };
   for (const unit of units) {
     const offset = unit.index * fs.sb.blockSize;
     const bytes = isCluster(unit)
-      ? unpackCluster(fs, inode, unit.addresses)
-      : fs.disk.read(unit.addresses[0]);
+      ? unpackCluster(fs, inode, unit.addresses, { key, first: unit.index })
+      : decrypted(fs.disk.read(unit.addresses[0]), offset, key);
     yield { offset, bytes: bytes.subarray(0, inode.get('size') - offset) };
   }
 }
@@ -89,14 +89,14 @@ class LaterStates {
 }
 
 /** A reserved block fails this too: its data may have been only in memory. */
-function isIntact(blocks: OldBlocks, copy: NodeCopy, inode: Inode, unit: Unit): boolean {
+function isIntact(blocks: OldBlocks, copy: NodeCopy, { inode, key }: FileState, unit: Unit): boolean {
   const { history } = blocks;
   const holder = unit.nid === copy.nid ? copy : (history.nodeAsOf(copy, unit.nid) as NodeCopy);
   for (const [slot, address] of unit.addresses.entries()) {
     const isStored = !isCluster(unit) || (slot > 0 && !isUnwritten(address));
     if (isStored && !blocks.isUnchanged(address, holder, unit.slot + slot)) return false;
   }
-  return !isCluster(unit) || !clusterFault(history.fs, inode, unit.addresses);
+  return !isCluster(unit) || !clusterFault(history.fs, inode, unit.addresses, { key, first: unit.index });
 }
 
 function contentOf(blocks: OldBlocks, copy: NodeCopy, state: FileState, later: LaterStates): VersionContent {
@@ -107,7 +107,8 @@ function contentOf(blocks: OldBlocks, copy: NodeCopy, state: FileState, later: L
   if (size === 0) return { size, missing: [], content: () => [] };
   // Linux can write an inode before the inline data that its size already counts.
   const lacksInlineData = inode.is('data') && !inode.is('dataExists') && inode.get('generation') !== 0;
-  if (inode.advises('encrypted') || inode.failsChecksum || lacksInlineData)
+  const isLocked = inode.advises('encrypted') && (!state.key || inode.is('data'));
+  if (isLocked || inode.failsChecksum || lacksInlineData)
     return { size, missing: [{ start: 0, end: size }], content: () => [] };
 
   // A lost later copy could have recorded an update in place.
@@ -118,10 +119,10 @@ function contentOf(blocks: OldBlocks, copy: NodeCopy, state: FileState, later: L
   for (const unit of state.units) {
     if (unit.index * blockSize >= size) continue;
     const isUnchanged = isFollowed && !later.mayHaveChanged(unit, inode.ino, stamp);
-    if (isUnchanged && isIntact(blocks, copy, inode, unit)) kept.push(unit);
+    if (isUnchanged && isIntact(blocks, copy, state, unit)) kept.push(unit);
     else lost.push({ start: unit.index, end: unit.index + unit.addresses.length });
   }
-  return { size, missing: missingBytes(lost, blockSize, size), content: () => readUnits(fs, inode, kept) };
+  return { size, missing: missingBytes(lost, blockSize, size), content: () => readUnits(fs, state, kept) };
 }
 
 function* versionsOf(

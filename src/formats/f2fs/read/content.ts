@@ -2,6 +2,7 @@ import { NO_BYTES } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
+import { decrypted, type InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { OVER_BUDGET, ReadBudget } from '../../shared/read-budget.js';
 import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
@@ -51,6 +52,7 @@ export function* readContent(
   inode: Inode,
   onLoss: OnLoss,
   budget = new ReadBudget(fs.disk.storedBlocks),
+  key?: InodeKey,
 ): Generator<Chunk> {
   const { sb, disk } = fs;
   const { blockSize } = sb;
@@ -93,10 +95,10 @@ export function* readContent(
       }
       const bytes = cluster
         ? unlessCorrupt(
-            () => unpackCluster(fs, inode, cluster),
+            () => unpackCluster(fs, inode, cluster, { key, first: index }),
             (reason) => lose(index, clusterSize, reason),
           )
-        : disk.read(address, count);
+        : decrypted(disk.read(address, count), index * blockSize, key);
       if (bytes) yield { offset: index * blockSize, bytes: bytes.subarray(0, size - index * blockSize) };
     }
   }

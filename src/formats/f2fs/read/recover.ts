@@ -11,7 +11,7 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { isValidName } from '../../../vfs/posix/path.js';
-import { ADDRESS, INLINE, INODE, isNodeLog, LE, LIMITS, LOG, WORD, XATTR_NODE_OFFSET } from '../layout.js';
+import { ADDRESS, INLINE, INODE, isNodeLog, LIMITS, LOG, WORD, XATTR_NODE_OFFSET } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
 import { isInMain, segmentOf } from '../structures/superblock.js';
@@ -148,13 +148,11 @@ class RollForward {
     if (parent.type !== 'dir') throw corrupt(`the parent of the fsynced inode ${inode.ino} is no directory`);
     const { name } = source;
     const isEncrypted = parent.advises('encrypted');
-    // Hashing a name that is both encrypted and case-folded needs the key, so the inode stores the hash after the name.
-    const hash =
-      isEncrypted && parent.hasFlag('casefold')
-        ? WORD.get('value', source.get('name'), LE, name.length)
-        : undefined;
+    const needsHash = isEncrypted && parent.hasFlag('casefold');
+    const hash = needsHash ? source.nameHash : undefined;
     if (
       source.get('nameLength') > LIMITS.nameLength ||
+      (needsHash && hash === undefined) ||
       (isEncrypted ? name === '' || isDot(name) : !isValidName(name))
     )
       throw corrupt(`the fsynced inode ${inode.ino} has an impossible name`);

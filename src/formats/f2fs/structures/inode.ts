@@ -138,6 +138,16 @@ export class Inode {
     return fromBytes(this.get('name').subarray(0, this.get('nameLength')));
   }
 
+  /** Hashing a name that is both encrypted and folded takes the key, so the hash follows the name if there is room. */
+  get nameHash(): number | undefined {
+    const rest = this.get('name').subarray(this.get('nameLength'));
+    return rest.length < WORD.size ? undefined : WORD.get('value', rest, LE);
+  }
+
+  advise(flag: keyof typeof ADVISE): void {
+    this.set({ advise: this.get('advise') | ADVISE[flag] });
+  }
+
   get failsChecksum(): boolean {
     const checksum = this.computeChecksum();
     return checksum !== undefined && checksum !== this.extra('checksum');

@@ -1,4 +1,5 @@
 // A compressed cluster: a marker address, then the blocks that hold a header and the packed data.
+
 import { concat } from '../../../base/bytes.js';
 import { corrupt, FlashfsError, hasCode } from '../../../base/errors.js';
 import { alignUp } from '../../../base/numbers.js';
@@ -7,6 +8,7 @@ import type { Codec } from '../../../codecs/compression/codec.js';
 import { lz4 } from '../../../codecs/compression/lz4/lz4.js';
 import { lzo } from '../../../codecs/compression/lzo/lzo.js';
 import { zstd } from '../../../codecs/compression/zstd.js';
+import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { ALGORITHMS, CLUSTER_HEADER, COMPRESS_CHECKSUM, LE, MAGIC } from '../layout.js';
 import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
@@ -34,11 +36,18 @@ export function clusterAddressFault(addresses: number[]): string | undefined {
   return followsMarker ? undefined : 'a compressed cluster has a hole before its data';
 }
 
+/** For a cluster of an encrypted file: the key, and the index of the cluster's first block. */
+export interface ClusterKey {
+  key: InodeKey | undefined;
+  first: number;
+}
+
 /** With `borrows`, the result may be the codec's own buffer, which its next use overwrites. */
 export function unpackCluster(
   fs: Filesystem,
   inode: Inode,
   addresses: number[],
+  { key, first }: ClusterKey = { key: undefined, first: 0 },
   borrows = false,
 ): Uint8Array {
   const { disk, sb } = fs;
@@ -49,7 +58,9 @@ export function unpackCluster(
   if (gap) throw corrupt(gap);
   const fault = stored.map((address) => addressFault(fs, address)).find((each) => each);
   if (fault) throw corrupt(`in a compressed cluster, ${fault}`);
-  const bytes = concat(stored.map((address) => disk.read(address)));
+  const blocks = concat(stored.map((address) => disk.read(address)));
+  // The data is compressed and then encrypted, as the blocks that follow the marker.
+  const bytes = key ? key.decryptContent(blocks, (first + 1) * sb.blockSize) : blocks;
   const { length, checksum } = CLUSTER_HEADER.read(bytes, LE);
   const packed = bytes.subarray(CLUSTER_HEADER.size, CLUSTER_HEADER.size + length);
   if (packed.length < length) throw corrupt('a compressed cluster is longer than its blocks');
@@ -60,9 +71,14 @@ export function unpackCluster(
 }
 
 /** Why the cluster cannot be read, if it cannot. */
-export function clusterFault(fs: Filesystem, inode: Inode, addresses: number[]): string | undefined {
+export function clusterFault(
+  fs: Filesystem,
+  inode: Inode,
+  addresses: number[],
+  key?: ClusterKey,
+): string | undefined {
   try {
-    unpackCluster(fs, inode, addresses, true);
+    unpackCluster(fs, inode, addresses, key, true);
     return undefined;
   } catch (error) {
     if (!hasCode(error, 'corrupt', 'unsupported')) throw error;

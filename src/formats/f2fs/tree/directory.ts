@@ -47,16 +47,19 @@ export class Directory {
   readonly inode: Inode;
   private readonly fs: Filesystem;
   private readonly isFolding: boolean;
+  /** Its names are stored as ciphertext, which cannot be folded. `encryption.ts` deals with the plain ones. */
+  private readonly isEncrypted: boolean;
 
   constructor(fs: Filesystem, inode: Inode) {
     this.fs = fs;
     this.inode = inode;
-    this.isFolding = inode.hasFlag('casefold') && has(fs.sb, 'casefold') && !inode.advises('encrypted');
+    this.isFolding = inode.hasFlag('casefold') && has(fs.sb, 'casefold');
+    this.isEncrypted = inode.advises('encrypted');
   }
 
   /** The form in which names are hashed and compared. */
   keyOf(name: ByteString): ByteString {
-    return (this.isFolding && !isDot(name) && foldName(name)) || name;
+    return (this.isFolding && !this.isEncrypted && !isDot(name) && foldName(name)) || name;
   }
 
   /** Every entry, `.` and `..` included, of the blocks that `admits` accepts. */
@@ -88,14 +91,20 @@ export class Directory {
 
   /** Looks only where Linux would, so an entry with a wrong hash is not found. */
   find(name: ByteString, hash = this.hashOf(name)): Entry | undefined {
-    const { inode, fs } = this;
     const key = this.keyOf(name);
     const matches = (entry: Entry): boolean => entry.name === name || this.keyOf(entry.name) === key;
+    const entry = this.findByHash(hash, matches);
+    return (
+      entry ?? (!this.isEncrypted && this.mayLieElsewhere(name) ? this.entries().find(matches) : undefined)
+    );
+  }
+
+  findByHash(hash: number, matches: (entry: Entry) => boolean): Entry | undefined {
+    const { inode, fs } = this;
     const map = new BlockMap(fs, inode);
-    const entry = inode.is('dentry')
+    return inode.is('dentry')
       ? new Dentries(inode.inlineArea).entries(hash).find(matches)
       : this.search(hash, (block) => this.dentriesAt(block, map.address(block))?.entries(hash).find(matches));
-    return entry ?? (this.mayLieElsewhere(name) ? this.entries().find(matches) : undefined);
   }
 
   /** Some kernels folded a few characters differently, so Linux searches the whole directory for a non-ASCII name. */
@@ -107,15 +116,21 @@ export class Directory {
 
   /** Whether the entry has the hash of its name, and lies where that hash leads. */
   isFindable({ hash, block, name }: Entry): boolean {
+    // With both features the hash takes the key, so neither it nor the bucket can be checked or repaired here.
+    if (this.isFolding && this.isEncrypted) return true;
     if (hash !== this.hashOf(name)) return false;
     return block === undefined || this.search(hash, (each) => each === block) === true;
   }
 
+  /** For a plain name. */
+  requireAllowed(name: ByteString): void {
+    if (this.isFolding && this.fs.sb.encodingFlags & ENCODING.strict && !foldName(name))
+      throw new FlashfsError('invalid', 'this case-insensitive directory takes only valid UTF-8 names');
+  }
+
   add(name: ByteString, ino: number, type: number, hash = this.hashOf(name)): void {
     const { inode, fs } = this;
-    if (this.isFolding && fs.sb.encodingFlags & ENCODING.strict && !foldName(name)) {
-      throw new FlashfsError('invalid', 'this case-insensitive directory takes only valid UTF-8 names');
-    }
+    if (!this.isEncrypted) this.requireAllowed(name);
     const entry = { name, ino, type, hash };
     if (inode.is('dentry')) {
       const inline = new Dentries(inode.inlineArea);

@@ -1,6 +1,7 @@
 import { zeros } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
+import type { Keyring } from '../../shared/fscrypt/keyring.js';
 import { ADDRESS, NODE_FLAG, SEGMENT } from '../layout.js';
 import type { Checkpoint } from '../structures/checkpoint.js';
 import { Inode } from '../structures/inode.js';
@@ -27,6 +28,8 @@ export class Filesystem {
   readonly dirtyBlocks = new Map<number, Map<number, Uint8Array>>();
   /** Whether `userBlocks` is a limit. Recovery and repair turn it off, as they only restore what was there. */
   enforcesSpace = true;
+  /** Without it, nothing is decrypted. */
+  keyring?: Keyring;
   /** Called when the NAT does not lead to a node. It may repair the entry, which is then tried again. */
   onLostNode?: (nid: number, ino: number) => void;
   private readonly cleanNodes = new Map<number, Node>();

@@ -1,6 +1,8 @@
 // Adds and removes names, and keeps link counts. All of it happens in memory.
+
+import { concat, NO_BYTES } from '../../../base/bytes.js';
 import { type ByteString, toBytes } from '../../../base/names.js';
-import { DENTRY_TYPE } from '../layout.js';
+import { DENTRY_TYPE, LE, LIMITS, WORD } from '../layout.js';
 import type { Entry } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
 import { Directory } from './directory.js';
@@ -13,8 +15,19 @@ export function addLinks(fs: Filesystem, inode: Inode, change: number): void {
 }
 
 /** Stores the name and parent in the inode itself. Roll-forward restores the directory entry from them. */
-export function recordName(fs: Filesystem, inode: Inode, parent: Inode, name: ByteString): void {
-  inode.set({ parent: parent.ino, name: toBytes(name), nameLength: name.length });
+export function recordName(
+  fs: Filesystem,
+  inode: Inode,
+  parent: Inode,
+  name: ByteString,
+  hash?: number,
+): void {
+  // A hash is given if it takes a key to compute. Without room for it, the entry cannot be restored.
+  const hasRoom = name.length + WORD.size <= LIMITS.nameLength;
+  const trailer = hash !== undefined && hasRoom ? WORD.encode(LE, { value: hash }) : NO_BYTES;
+  inode.set({ parent: parent.ino, name: concat([toBytes(name), trailer]), nameLength: name.length });
+  if (hash !== undefined && !hasRoom) inode.advise('lostParent');
+  if (parent.advises('encrypted')) inode.advise('encryptedName');
   fs.markDirty(inode.node);
 }
 

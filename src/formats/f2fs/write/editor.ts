@@ -9,7 +9,7 @@ import { quotaFiles } from '../read/quotas.js';
 import type { Entry } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
 import { has, unknownFeatures } from '../structures/superblock.js';
-import { Directory } from '../tree/directory.js';
+import { findShown, requireKey, requireSamePolicy } from '../tree/encryption.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { unlink } from '../tree/links.js';
 import { fullName, readXattrs, toStored, writeXattrs } from '../tree/xattr.js';
@@ -97,19 +97,23 @@ export class F2fsEditor implements EditContext {
         'invalid',
         'its directory belongs to another quota project, so Linux allows no hard link there; copy the file',
       );
+    requireSamePolicy(this.fs, parent, inode);
     linkChild(this.fs, parent, at.name, inode);
     this.touch(parent, true);
   }
 
   remove(at: NameInDirectory): void {
     const parent = this.beginIn(at);
-    unlink(this.fs, parent, new Directory(this.fs, parent).find(at.name) as Entry);
+    unlink(this.fs, parent, findShown(this.fs, parent, at.name) as Entry);
     this.touch(parent, true);
   }
 
   rename(from: NameInDirectory, to: NameInDirectory): void {
     const { fs } = this;
-    const { ino } = new Directory(fs, fs.inode(from.directory)).find(from.name) as Entry;
+    const { ino } = findShown(fs, fs.inode(from.directory), from.name) as Entry;
+    // As in Linux, a name leaves an encrypted directory without the key only by being removed.
+    requireKey(fs, fs.inode(from.directory), 'change');
+    requireSamePolicy(fs, fs.inode(to.directory), fs.inode(ino));
     if (crossesProjects(fs, fs.inode(ino), fs.inode(to.directory)))
       moveAcrossProjects(this, to, ino, () => this.move(from, to));
     else this.move(from, to);
@@ -118,7 +122,7 @@ export class F2fsEditor implements EditContext {
   private move(from: NameInDirectory, to: NameInDirectory): void {
     const source = this.beginIn(from);
     const target = this.fs.inode(to.directory);
-    requireChangeable(target);
+    requireChangeable(this.fs, target);
     moveChild(this.fs, source, from.name, target, to.name);
     this.touch(source, true);
     this.touch(target, true);
@@ -127,7 +131,7 @@ export class F2fsEditor implements EditContext {
   write(ino: number, offset: number, bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length; done += STEP.bytes) {
       const inode = this.begin(ino);
-      requireChangeable(inode);
+      requireChangeable(this.fs, inode);
       // A write past the end first clears the rest of the old last block.
       if (offset + done > inode.get('size')) this.files.truncate(inode, offset + done);
       this.touch(inode);
@@ -137,7 +141,7 @@ export class F2fsEditor implements EditContext {
 
   truncate(ino: number, size: number): void {
     const inode = this.begin(ino);
-    requireChangeable(inode);
+    requireChangeable(this.fs, inode);
     const isShrinking = size < inode.get('size');
     this.files.truncate(inode, size);
     this.touch(inode, isShrinking);
@@ -289,7 +293,7 @@ export class F2fsEditor implements EditContext {
 
   private beginIn({ directory }: NameInDirectory): Inode {
     const parent = this.begin(directory);
-    requireChangeable(parent);
+    requireChangeable(this.fs, parent);
     return parent;
   }
 

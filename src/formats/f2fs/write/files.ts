@@ -1,11 +1,13 @@
 import { copyOf, isFilled } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
+import { decrypted, encrypted, type InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { ADDRESS } from '../layout.js';
 import type { Inode } from '../structures/inode.js';
 import { has, isInMain, type Superblock } from '../structures/superblock.js';
 import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf } from '../tree/block-map.js';
 import { algorithmOf, packCluster, unpackCluster } from '../tree/cluster.js';
+import { contentKey } from '../tree/encryption.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { releaseFrom, releaseSlots } from '../tree/release.js';
 import { temperaturesOf } from './create.js';
@@ -122,8 +124,17 @@ export class FileWriter {
       count++;
     if (count === 0) return 0;
     fs.charge(map.inode, count);
-    this.logs.fillHoles(map, leaf, first, bytes.subarray(0, count * blockSize));
+    this.logs.fillHoles(
+      map,
+      leaf,
+      first,
+      encrypted(bytes.subarray(0, count * blockSize), offset, this.keyOf(map)),
+    );
     return count * blockSize;
+  }
+
+  private keyOf({ inode }: BlockMap): InodeKey | undefined {
+    return contentKey(this.fs, inode, 'change');
   }
 
   private leaveInline(inode: Inode): void {
@@ -152,10 +163,13 @@ export class FileWriter {
     const count = map.inode.clusterSize;
     const leaf = map.leafOf(first);
     const addresses = leaf ? addressesOf(leaf, first - leaf.first, count) : [];
-    if (addresses[0] === ADDRESS.compressed) return copyOf(unpackCluster(fs, map.inode, addresses));
+    const key = this.keyOf(map);
+    if (addresses[0] === ADDRESS.compressed)
+      return copyOf(unpackCluster(fs, map.inode, addresses, { key, first }));
     const unit = this.blankUnit(count * blockSize);
     for (const [slot, address] of addresses.entries()) {
-      if (isInMain(fs.sb, address)) unit.set(fs.disk.read(address), slot * blockSize);
+      if (isInMain(fs.sb, address))
+        unit.set(decrypted(fs.disk.read(address), start + slot * blockSize, key), slot * blockSize);
       else if (!isUnwritten(address))
         throw corrupt(`the address ${address} lies outside the main area; run 'flashfs fsck --repair'`);
     }
@@ -196,8 +210,10 @@ export class FileWriter {
     releaseSlots(fs, map, leaf, first, count);
     fs.charge(inode, needed);
     if (packed) this.markCluster(map, leaf, first, count - blocks.length);
+    const key = this.keyOf(map);
     for (const [slot, block] of blocks.entries()) {
-      if (written.includes(block)) logs.writeData(map, leaf, first + slot + (packed ? 1 : 0), block);
+      const index = first + slot + (packed ? 1 : 0);
+      if (written.includes(block)) logs.writeData(map, leaf, index, encrypted(block, index * blockSize, key));
     }
   }
 
@@ -210,10 +226,10 @@ export class FileWriter {
   }
 }
 
-/** Refuses, by name, a file whose blocks must stay as they are. */
-export function requireChangeable(inode: Inode): void {
+/** Refuses, by name, a file whose blocks must stay as they are, or whose key we lack. */
+export function requireChangeable(fs: Filesystem, inode: Inode): void {
+  contentKey(fs, inode, 'change');
   const reason =
-    (inode.advises('encrypted') && 'it is encrypted') ||
     (inode.advises('verity') && 'it is protected by fs-verity') ||
     (inode.is('pinned') && 'its blocks are pinned');
   if (reason) throw new FlashfsError('unsupported', `it cannot be changed, as ${reason}`);

@@ -73,8 +73,13 @@ export function moveAcrossProjects(
         'unsupported',
         `inode ${each} has no room for a project ID; copy it and remove the original`,
       );
-    if (inode.type === 'dir' || shared.has(each)) requireChangeable(inode);
+    if (inode.type === 'dir' || shared.has(each)) requireChangeable(fs, inode);
   }
+  if (shared.size > 0 && [...names.keys()].some((each) => fs.inode(each).advises('encrypted')))
+    throw new FlashfsError(
+      'unsupported',
+      'encrypted files with hard links cannot move to another quota project; copy them and remove the originals',
+    );
   fs.requireSpace(sum([...shared.keys()], (each) => fs.inode(each).get('blocks')));
   move();
   const mtimes = new Map<number, number>();

@@ -128,6 +128,8 @@ export function repair(editor: EditContext): Finding[] {
   const rescues = [...audit.orphans].map((ino) => {
     const { slot, finding } = nameInLostFound(volume, editor, ino, time);
     const home = fs.inode(slot.directory);
+    if (home.advises('encrypted'))
+      throw new FlashfsError('unsupported', 'files have lost their names, and /lost+found is encrypted');
     const inode = fs.inode(ino);
     addEntry(fs, home, slot.name, inode);
     recordName(fs, inode, home, slot.name);

@@ -15,6 +15,13 @@ export function noKeyName(ciphertext: ByteString, hash: number, minorHash = 0): 
   return base64url(header + ciphertext.slice(0, NO_KEY_CIPHERTEXT) + digest);
 }
 
+/** The hash that a name starts with, if `noKeyName` made it. */
+export function hashInNoKeyName(name: ByteString): number | undefined {
+  // Twelve characters are enough for the header.
+  const start = /^[\w-]{12}/.exec(name)?.[0].replaceAll('-', '+').replaceAll('_', '/');
+  return start === undefined ? undefined : NO_KEY_HEADER.get('hash', toBytes(atob(start) as ByteString), LE);
+}
+
 /** The ciphertext in what an encrypted symlink stores. */
 export function targetCiphertext(stored: Uint8Array): ByteString {
   const length = stored.length < SYMLINK_HEADER.size ? 0 : SYMLINK_HEADER.get('length', stored, LE);
