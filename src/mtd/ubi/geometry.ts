@@ -33,6 +33,10 @@ export function lebSizeOf({ flash, dataOffset }: UbiGeometry): number {
   return pebSizeOf(flash) - dataOffset;
 }
 
+export function hasSameOffsets(a: HeaderOffsets, b: HeaderOffsets): boolean {
+  return a.vidOffset === b.vidOffset && a.dataOffset === b.dataOffset;
+}
+
 /** The data starts at the first page after the VID header. */
 export function dataOffsetFor(vidOffset: number, pageSize: number): number {
   return alignUp(vidOffset + HEADER_SIZE, pageSize);

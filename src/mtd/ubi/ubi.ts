@@ -1,14 +1,14 @@
 import { type ErrorCode, FlashfsError } from '../../base/errors.js';
-import { type ByteString, printable } from '../../base/names.js';
-import { hex, plural } from '../../base/numbers.js';
+import type { ByteString } from '../../base/names.js';
 import type { Medium } from '../store/medium.js';
+import { reportCutBlock, reportUnusedLebs, shortImage } from './attach/doubts.js';
 import { type LebMap, mapLebs } from './attach/leb-map.js';
 import { type LebPeb, type Peb, type PebState, type Scan, scanPebs } from './attach/scan.js';
 import { dropStrayLebs, readTable } from './attach/table.js';
 import type { UbiFinding } from './finding.js';
 import { attachFlash, type UbiGeometry } from './geometry.js';
 import { plainVidHeader } from './headers.js';
-import { COMPAT, LAYOUT_LEBS, VOLUME_FLAG, WEAR_THRESHOLD } from './layout.js';
+import { LAYOUT_LEBS, WEAR_THRESHOLD } from './layout.js';
 import { PebIo } from './peb-io.js';
 import { spaceOf, type UbiSpace } from './space.js';
 import { UbiVolume, type VolumeHost } from './volume.js';
@@ -59,8 +59,9 @@ export class Ubi implements VolumeHost {
     // A repair gives corrupt PEBs back.
     this.isShort = total - unusable + this.count('corrupt') < needed;
     this.isGrowing = this.isShort && options.mayGrow === true;
-    this.reportInternalVolumes();
-    this.reportLength();
+    reportUnusedLebs(this.io, this.pebs, this.lebs, report);
+    reportCutBlock(this.io, this.pebs, records, report);
+    if (this.isShort) report(shortImage(this.pebs, records, this.space()));
     for (const volume of this.volumes) volume.reportIfIncomplete();
   }
 
@@ -175,59 +176,6 @@ export class Ubi implements VolumeHost {
       const volume = this.volume(record.volumeId) ?? new UbiVolume(this, record);
       volume.record = record;
       return volume;
-    });
-  }
-
-  private reportInternalVolumes(): void {
-    for (const { state, vid } of this.pebs) {
-      if (state !== 'preserved' || !vid) continue;
-      const subject = `the internal volume ${hex(vid.volumeId)} is unknown`;
-      const code = 'ubi-internal-volume';
-      if (vid.compat === COMPAT.preserve) {
-        this.report({ code, severity: 'note', message: `${subject}, and is kept as it is` });
-        continue;
-      }
-      const allowsReading = vid.compat === COMPAT.readOnly;
-      this.report({
-        code,
-        severity: allowsReading ? 'warning' : 'error',
-        message: `${subject}, and forbids other drivers to ${allowsReading ? 'write' : 'attach'}`,
-        advice: 'use the driver that wrote it',
-      });
-    }
-  }
-
-  private reportLength(): void {
-    const last = this.pebs.at(-1);
-    const { flash } = this.io;
-    if (last && flash.storedSize < flash.size) {
-      const volume = last.state === 'live' && last.vid ? this.volume(last.vid.volumeId) : undefined;
-      const loss = volume
-        ? `, so the rest of LEB ${last.vid?.lnum} of '${printable(volume.name)}' is lost`
-        : '';
-      this.report({
-        code: 'ubi-truncated',
-        severity: volume ? 'error' : 'warning',
-        message: `the image ends inside PEB ${last.block}${loss}`,
-        offset: this.io.imageOffset(last.block),
-        ...(volume && {
-          volumeId: volume.id,
-          lnum: last.vid?.lnum,
-          advice: 'dump the whole partition again',
-        }),
-      });
-    }
-    if (!this.isShort) return;
-    // Linux clears the autoresize flag when it first attaches, and numbers all that it writes.
-    const wasNeverAttached =
-      this.records.some(({ flags }) => flags & VOLUME_FLAG.autoresize) ||
-      this.pebs.every(({ vid }) => !vid?.sqnum);
-    const { total, unusable, needed } = this.space();
-    const doubt = wasNeverAttached ? '' : '; if this is a dump, it is incomplete and LEBs may be missing';
-    this.report({
-      code: 'ubi-short',
-      severity: wasNeverAttached ? 'note' : 'warning',
-      message: `the volumes need a partition of ${plural(needed, 'good block')}, and the image has ${total - unusable}${doubt}`,
     });
   }
 }

@@ -8,6 +8,7 @@ import { packed } from './packed.js';
 import { records } from './records.js';
 import { tables } from './tables.js';
 import { texts } from './texts.js';
+import { ubiLayer } from './ubi-layer.js';
 
 export const OTHER_INPUTS = {
   codecs,
@@ -21,4 +22,5 @@ export const OTHER_INPUTS = {
   'nand-layouts': nandLayouts,
   rescue,
   survey,
+  'ubi-layer': ubiLayer,
 };

@@ -4,6 +4,7 @@ import { FlashfsError } from '../../../base/errors.js';
 import { fromBytes } from '../../../base/names.js';
 import { hex, sum } from '../../../base/numbers.js';
 import type { ReportUbi, UbiFinding } from '../finding.js';
+import { hasSameOffsets } from '../geometry.js';
 import {
   decodeEcHeader,
   decodeFlippedVidHeader,
@@ -135,11 +136,13 @@ class Scanner {
     return this.stateOfLeb(peb as LebPeb, headers);
   }
 
-  private isOwn(peb: Peb, { version, vidOffset, dataOffset, imageSeq, eraseCount }: EcHeader): boolean {
-    if (version !== VERSION)
-      throw new FlashfsError('unsupported', `version ${version} of UBI is not supported`);
-    const hasSameOffsets = vidOffset === this.io.vidOffset && dataOffset === this.io.dataOffset;
-    if (!hasSameOffsets || (imageSeq !== 0 && imageSeq !== this.imageSeq)) {
+  private isOwn(peb: Peb, ec: EcHeader): boolean {
+    const { version, imageSeq, eraseCount } = ec;
+    if (
+      version !== VERSION ||
+      !hasSameOffsets(ec, this.io) ||
+      (imageSeq !== 0 && imageSeq !== this.imageSeq)
+    ) {
       const origin = `another UBI image (sequence number ${hex(imageSeq)})`;
       this.note(peb, 'ubi-leftover', 'error', `is of ${origin}, so Linux would refuse to attach`);
       return false;
@@ -199,6 +202,10 @@ export function scanPebs(io: PebIo, report: ReportUbi): Scan {
   const all = Array.from({ length: flash.blockCount }, (_, block) =>
     flash.isBad(block) ? undefined : readHeaders(io, block),
   );
+  const versions = all.flatMap((headers) => headers?.ec?.version ?? []);
+  if (versions.length > 0 && !versions.includes(VERSION)) {
+    throw new FlashfsError('unsupported', `version ${versions[0]} of UBI is not supported`);
+  }
   const imageSeq = commonestImageSeq(all);
   const scanner = new Scanner(io, imageSeq, report);
   const pebs = all.map((headers, block) => {

@@ -1,11 +1,16 @@
 // Where a UBI starts and ends. It states no size, so its blocks are followed both ways from the first header.
-import { ERASED, isFilled } from '../../../base/bytes.js';
 import type { Range } from '../../../base/numbers.js';
-import type { LebPeb } from '../attach/scan.js';
-import { decodeEcHeader, decodeVidHeader, isCancelledEcHeader } from '../headers.js';
+import { hasSameOffsets } from '../geometry.js';
+import {
+  decodeEcHeader,
+  decodeVidHeader,
+  isCancelledEcHeader,
+  isErasedHeader,
+  type VidHeader,
+} from '../headers.js';
 import { HEADER_SIZE, LAYOUT_VOLUME } from '../layout.js';
 import type { PebIo } from '../peb-io.js';
-import { type Anchor, hasSameOffsets } from './reading.js';
+import type { Anchor } from './reading.js';
 
 /** What is known of the UBI's place. */
 export interface Bounds {
@@ -24,7 +29,7 @@ interface Block {
   kind: 'ubi' | 'other-ubi' | 'bad' | 'none';
   /** 0 fits any image. */
   imageSeq: number;
-  vid?: LebPeb['vid'];
+  vid?: VidHeader;
 }
 
 function readBlock(io: PebIo, block: number, anchor: Anchor): Block {
@@ -68,7 +73,7 @@ function endOfOwnBlocks(io: PebIo, first: number, anchor: Anchor): number {
     // Blocks without a volume table are no UBI of their own, but leftovers before this one.
     if (kind === 'ubi' && stated !== 0 && (imageSeq === 0 || !hasTable)) imageSeq = stated;
     if (kind !== 'ubi' || (stated !== 0 && stated !== imageSeq)) {
-      const isEmpty = kind === 'bad' || isFilled(io.peekHeaders(block).ec, ERASED);
+      const isEmpty = kind === 'bad' || isErasedHeader(io.peekHeaders(block).ec);
       if (!isEmpty && ++dataBlocks > LONGEST_GAP && hasTable) break;
       continue;
     }

@@ -140,7 +140,12 @@ function measure(source: ByteSource, anchor: Anchor, reading: Reading, search: U
     if (chosen.pageSize >= SMALLEST_PAGE) flash = nandOf({ pageSize: chosen.pageSize, oobSize: 0 });
   }
   const geometry = { flash, vidOffset, dataOffset };
-  const found: FoundUbi = { offset, size, geometry, sources: { eraseSize: sourceOf(hints.eraseSize) } };
+  const found: FoundUbi = {
+    offset,
+    size,
+    geometry,
+    sources: { eraseSize: hints.eraseSize === pebSize ? 'given' : 'inferred' },
+  };
   if (flash.kind === 'nand') {
     // A chip may have sub-pages that its UBI does not use.
     const usesSubPages = vidOffset < flash.pageSize && isPowerOfTwo(vidOffset);

@@ -10,7 +10,7 @@ import { guessedInterleavings, layoutsAt } from '../../chip/detect/guesses.js';
 import { findCodedPages, type PageKnowledge } from '../../chip/detect/locate.js';
 import { strideOf } from '../../chip/page-layout.js';
 import type { ByteSource } from '../../store/source.js';
-import { dataOffsetFor, type HeaderOffsets, offsetsFit } from '../geometry.js';
+import { dataOffsetFor, hasSameOffsets, offsetsFit } from '../geometry.js';
 import { decodeEcHeader, decodeVidHeader, type EcHeader } from '../headers.js';
 import { EC_MAGIC_TEXT, HEADER_SIZE, LAYOUT_VOLUME, PEB_SIZE } from '../layout.js';
 import { decodeTable, slotCount, tableSize } from '../volume-table.js';
@@ -40,10 +40,6 @@ const SAMPLED_HEADERS = 24;
 const LEAST_FILL = 1 / 4;
 /** With OOB, a PEB is less than twice as long in the file. */
 const LONGEST_STRIDE = 2 * PEB_SIZE.most;
-
-export function hasSameOffsets(a: HeaderOffsets, b: HeaderOffsets): boolean {
-  return a.vidOffset === b.vidOffset && a.dataOffset === b.dataOffset;
-}
 
 /** The distances from `start` to the next headers that have the anchor's offsets. */
 function distancesFrom(source: ByteSource, start: number, anchor: Anchor): number[] {
@@ -113,11 +109,14 @@ function* guessedPages(source: ByteSource, anchor: Anchor, known: UbiKnowledge):
   yield* guessedInterleavings(source, anchor.offset, known.hints);
 }
 
-/** Undefined if the PEB size cannot be told, as with a lone header. */
+/**
+ * Undefined if the PEB size cannot be told. A given erase size counts only for a lone header, since under a size that
+ * the headers contradict, a write would destroy data.
+ */
 export function chooseReading(source: ByteSource, anchor: Anchor, known: UbiKnowledge): Reading | undefined {
   const { eraseSize, oobSize } = known.hints;
   const stride = strideAfter(source, anchor.offset, anchor);
-  const pebSize = eraseSize ?? stride;
+  const pebSize = stride ?? eraseSize;
   const mayBePlain = pebSize !== undefined && offsetsFit(anchor, pebSize) && pebSize <= PEB_SIZE.most;
   const plain = mayBePlain && !oobSize ? { data: source, anchorAt: anchor.offset, pebSize } : undefined;
   const needsPages = oobSize !== undefined || (known.nand?.layout.oobSize ?? 0) > 0;
@@ -125,7 +124,7 @@ export function chooseReading(source: ByteSource, anchor: Anchor, known: UbiKnow
 
   const coded = findCodedPages(source, anchor.offset, known);
   const corrected =
-    coded && withPages(coded, anchor, (data, at) => eraseSize ?? strideAfter(data, at, anchor));
+    coded && withPages(coded, anchor, (data, at) => strideAfter(data, at, anchor) ?? eraseSize);
   if (corrected) return corrected;
 
   let best: Reading | undefined = plain;
@@ -134,7 +133,7 @@ export function chooseReading(source: ByteSource, anchor: Anchor, known: UbiKnow
     if (best && bestCount === slotCount(best.pebSize - anchor.dataOffset)) break;
     if (stride !== undefined && stride % pages.stride !== 0) continue;
     const fromStride = stride && (stride / pages.stride) * pages.layout.pageSize;
-    const reading = withPages(pages, anchor, () => eraseSize ?? fromStride);
+    const reading = withPages(pages, anchor, () => fromStride ?? eraseSize);
     if (!reading) continue;
     // With the table lost, only the block size speaks for a layout.
     const count = countTableRecords(reading, anchor) ?? (isPowerOfTwo(reading.pebSize) ? 1 : 0);

@@ -1,0 +1,90 @@
+// What attaching says about LEBs that it cannot use, or that the image may lack.
+import { printable } from '../../../base/names.js';
+import { hex, plural } from '../../../base/numbers.js';
+import type { ReportUbi, UbiFinding } from '../finding.js';
+import { decodeVidHeader, type VidHeader } from '../headers.js';
+import { COMPAT, VOLUME_FLAG } from '../layout.js';
+import type { PebIo } from '../peb-io.js';
+import type { UbiSpace } from '../space.js';
+import type { VolumeRecord } from '../volume-table.js';
+import type { LebMap } from './leb-map.js';
+import type { Peb } from './scan.js';
+
+function unknownVolume({ volumeId, compat }: VidHeader): UbiFinding {
+  const subject = `the internal volume ${hex(volumeId)} is unknown`;
+  const code = 'ubi-internal-volume';
+  if (compat === COMPAT.preserve)
+    return { code, severity: 'note', message: `${subject}, and is kept as it is` };
+  const allowsReading = compat === COMPAT.readOnly;
+  return {
+    code,
+    severity: allowsReading ? 'warning' : 'error',
+    message: `${subject}, and forbids other drivers to ${allowsReading ? 'write' : 'attach'}`,
+    advice: 'use the driver that wrote it',
+  };
+}
+
+/**
+ * Reports unknown internal volumes, and bad blocks that hold the newest copy of a LEB. One flipped bit makes a block
+ * look bad in a dump, while a driver with a table of bad blocks goes on using it.
+ */
+export function reportUnusedLebs(io: PebIo, pebs: readonly Peb[], lebs: LebMap, report: ReportUbi): void {
+  for (const { block, state, vid } of pebs) {
+    if (state === 'preserved' && vid) report(unknownVolume(vid));
+    const hidden = state === 'bad' ? decodeVidHeader(io.rawVidHeader(block)) : undefined;
+    if (!hidden) continue;
+    const { volumeId, lnum, sqnum } = hidden;
+    const live = lebs.of(volumeId).get(lnum);
+    if (live && live.vid.sqnum >= sqnum) continue;
+    report({
+      code: 'ubi-leb-in-bad-block',
+      severity: 'warning',
+      message:
+        `PEB ${block} is marked bad, but holds the newest LEB ${lnum} of volume ${volumeId}; ` +
+        'if the mark is wrong, that data is missing',
+      offset: io.imageOffset(block),
+    });
+  }
+}
+
+export function reportCutBlock(
+  io: PebIo,
+  pebs: readonly Peb[],
+  records: readonly VolumeRecord[],
+  report: ReportUbi,
+): void {
+  if (io.flash.storedSize >= io.flash.size) return;
+  const { block, state, vid } = pebs[pebs.length - 1];
+  const common = { code: 'ubi-truncated', offset: io.imageOffset(block) };
+  const message = `the image ends inside PEB ${block}`;
+  const volume = records.find(({ volumeId }) => volumeId === vid?.volumeId);
+  if (state !== 'live' || !vid || !volume) {
+    report({ ...common, severity: 'warning', message });
+    return;
+  }
+  report({
+    ...common,
+    severity: 'error',
+    message: `${message}, so the rest of LEB ${vid.lnum} of volume '${printable(volume.name)}' is lost`,
+    volumeId: vid.volumeId,
+    lnum: vid.lnum,
+    advice: 'dump the whole partition again',
+  });
+}
+
+export function shortImage(
+  pebs: readonly Peb[],
+  records: readonly VolumeRecord[],
+  space: UbiSpace,
+): UbiFinding {
+  // Linux clears the autoresize flag when it first attaches, and numbers all that it writes.
+  const wasNeverAttached =
+    records.some(({ flags }) => flags & VOLUME_FLAG.autoresize) || pebs.every(({ vid }) => !vid?.sqnum);
+  const need = `the volumes need a partition of ${plural(space.needed, 'good block')}`;
+  const doubt = wasNeverAttached ? '' : '; if this is a dump, it is incomplete and LEBs may be missing';
+  return {
+    code: 'ubi-short',
+    severity: wasNeverAttached ? 'note' : 'warning',
+    message: `${need}, and the image has ${space.total - space.unusable}${doubt}`,
+  };
+}
