@@ -34,6 +34,28 @@ function jobs(work) {
     ['mkfs jffs2', buildJffs2, 'mkfs.jffs2, tuned malloc', { ...mkfsJffs2, env: TUNED_MALLOC }, 0.8],
     ['mkfs jffs2', buildJffs2, 'mkfs.jffs2, as installed', mkfsJffs2],
     [
+      'mkfs ubifs',
+      ours(
+        'ubifs',
+        'mkfs',
+        '-t',
+        'ubifs',
+        '--max-leb-count',
+        '2048',
+        '--compression',
+        'zlib',
+        'tree',
+        'ubifs',
+      ),
+      'mkfs.ubifs',
+      peer(
+        'peer.ubifs',
+        'mkfs.ubifs',
+        ...'-m 2048 -e 126976 -c 2048 -x zlib -r tree -o peer.ubifs'.split(' '),
+      ),
+      0.6,
+    ],
+    [
       'mkfs f2fs',
       ours('f2fs', 'mkfs', '-t', 'f2fs', '--size', `${size}`, 'tree', 'f2fs'),
       'mkfs.f2fs + sload.f2fs',
@@ -108,8 +130,11 @@ export function comparePeers(work, rounds, only) {
       goal ? `${goal}×` : '',
     );
   }
-  const [own, peers] = ['jffs2', 'peer.jffs2'].map(
-    (name) => statSync(`${work}/${name}`, { throwIfNoEntry: false })?.size,
-  );
-  if (peers) console.log(`\nThe JFFS2 image has ${own} bytes, and that of mkfs.jffs2 ${peers}.`);
+  for (const type of ['jffs2', 'ubifs']) {
+    const [own, peers] = [type, `peer.${type}`].map(
+      (name) => statSync(`${work}/${name}`, { throwIfNoEntry: false })?.size,
+    );
+    if (peers)
+      console.log(`\nThe ${type.toUpperCase()} image has ${own} bytes, and that of mkfs.${type} ${peers}.`);
+  }
 }

@@ -2,7 +2,7 @@ import { inflateRawSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { rawDeflate } from '../../src/codecs/compression/deflate/deflate.js';
-import { HuffmanCode } from '../../src/codecs/compression/deflate/huffman.js';
+import { HuffmanCode, newSymbols } from '../../src/codecs/compression/deflate/huffman.js';
 import { expectBytes, join, nodeList, noise } from './compression-inputs.js';
 
 /** With small output chunks, zlib has only its window to copy from, and refuses a match from further back. */
@@ -36,7 +36,7 @@ describe('raw deflate', () => {
   });
 
   it('keeps a code complete when it has to shorten it', () => {
-    const code = new HuffmanCode(19);
+    const code = new HuffmanCode(newSymbols(19));
     for (let symbol = 0; symbol < 19; symbol++) code.counts[symbol] = 2 ** symbol;
     code.fit(7);
     expect(Math.max(...code.lengths)).toBeLessThanOrEqual(7);

@@ -3,7 +3,7 @@
 // zlib spends much of its time on such blocks in setting up and in sliding its window. This encoder does neither, so it
 // is quicker than Node's native one, and it writes the same bytes on every host. The output is a single deflate block.
 import { copyOf } from '../../../base/bytes.js';
-import { HuffmanCode } from './huffman.js';
+import { HuffmanCode, newSymbols, type Symbols } from './huffman.js';
 import {
   BLOCK_TYPE,
   DISTANCE_SYMBOLS,
@@ -23,34 +23,55 @@ import {
   MIN_MATCH,
   RUNS,
 } from './layout.js';
-import { DISTANCE_SHIFT, lengthOf, MAX_INPUT, tokenize, WINDOW } from './matches.js';
+import { DISTANCE_TOKENS, LENGTH_TOKENS, MAX_INPUT, tokenize, WINDOW } from './matches.js';
 
-/** By length or distance: its symbol, and the bits that follow the symbol. */
-function symbolTable(
+/** The distances' symbols follow the others' in the same tables. */
+const ALL_SYMBOLS = LITERAL_SYMBOLS + DISTANCE_SYMBOLS;
+const TOKENS = DISTANCE_TOKENS + WINDOW + 1;
+
+/** By token: its symbol, and the value and the width of the bits that follow the symbol. */
+const symbolOf = new Uint16Array(TOKENS);
+const extraOf = new Uint16Array(TOKENS);
+const extraBitsOf = new Uint8Array(TOKENS);
+
+function mapTokens(
   first: number,
   last: number,
   firstSymbol: number,
-  extraBitsOf: (index: number) => number,
-) {
-  const symbols = new Uint16Array(last + 1);
-  const extras = new Uint16Array(last + 1);
-  const extraBits = new Uint8Array(last + 1);
-  for (let value = first, index = 0; value <= last; index++) {
-    const bits = extraBitsOf(index);
-    for (let extra = 0; extra < 1 << bits && value <= last; extra++, value++) {
-      symbols[value] = firstSymbol + index;
-      extras[value] = extra;
-      extraBits[value] = bits;
+  widthOf: (index: number) => number,
+): void {
+  for (let token = first, index = 0; token <= last; index++) {
+    const bits = widthOf(index);
+    for (let extra = 0; extra < 1 << bits && token <= last; extra++, token++) {
+      symbolOf[token] = firstSymbol + index;
+      extraOf[token] = extra;
+      extraBitsOf[token] = bits;
     }
   }
-  return { symbols, extras, extraBits };
 }
 
-function fixedCode(symbolCount: number, bitsOf: (symbol: number) => number): HuffmanCode {
-  const code = new HuffmanCode(symbolCount);
-  for (let symbol = 0; symbol < symbolCount; symbol++) code.lengths[symbol] = bitsOf(symbol);
-  code.assignCodes();
-  return code;
+function mapAllTokens(): void {
+  const longest = LENGTH_TOKENS + MAX_MATCH;
+  mapTokens(0, END_OF_BLOCK, 0, () => 0);
+  mapTokens(LENGTH_TOKENS + MIN_MATCH, longest - 1, FIRST_LENGTH_SYMBOL, (index) => LENGTH_EXTRA_BITS[index]);
+  mapTokens(longest, longest, MAX_MATCH_SYMBOL, () => 0);
+  mapTokens(DISTANCE_TOKENS + 1, DISTANCE_TOKENS + WINDOW, LITERAL_SYMBOLS, distanceExtraBits);
+}
+
+function fixedCodes(): Symbols {
+  const fixed = newSymbols(ALL_SYMBOLS);
+  fixed.lengths.fill(FIXED_DISTANCE_BITS);
+  for (let symbol = 0; symbol < LITERAL_SYMBOLS; symbol++) fixed.lengths[symbol] = fixedLiteralBits(symbol);
+  new HuffmanCode(fixed, 0, LITERAL_SYMBOLS).assignCodes();
+  new HuffmanCode(fixed, LITERAL_SYMBOLS).assignCodes();
+  return fixed;
+}
+
+/** How many bits the symbols take with codes of these lengths. */
+function costOf(counts: Int32Array, lengths: Uint8Array): number {
+  let bits = 0;
+  for (let symbol = 0; symbol < ALL_SYMBOLS; symbol++) bits += counts[symbol] * lengths[symbol];
+  return bits;
 }
 
 /** How many of these lengths the header must list, since those that it leaves out at the end are 0. */
@@ -63,22 +84,15 @@ function listedCount(lengths: ArrayLike<number>, least: number): number {
 const BLOCK_HEADER_BITS = 3;
 
 class Encoder {
-  private readonly byLength = symbolTable(
-    MIN_MATCH,
-    MAX_MATCH,
-    FIRST_LENGTH_SYMBOL,
-    (index) => LENGTH_EXTRA_BITS[index],
-  );
-  private readonly byDistance = symbolTable(1, WINDOW, 0, distanceExtraBits);
-  private readonly fixedLiterals = fixedCode(LITERAL_SYMBOLS, fixedLiteralBits);
-  private readonly fixedDistances = fixedCode(DISTANCE_SYMBOLS, () => FIXED_DISTANCE_BITS);
-  private readonly literals = new HuffmanCode(LITERAL_SYMBOLS);
-  private readonly distances = new HuffmanCode(DISTANCE_SYMBOLS);
-  private readonly header = new HuffmanCode(HEADER_ORDER.length);
-  private readonly tokens = new Int32Array(MAX_INPUT);
+  private readonly fixed = fixedCodes();
+  private readonly dynamic = newSymbols(ALL_SYMBOLS);
+  private readonly literals = new HuffmanCode(this.dynamic, 0, LITERAL_SYMBOLS);
+  private readonly distances = new HuffmanCode(this.dynamic, LITERAL_SYMBOLS);
+  private readonly header = new HuffmanCode(newSymbols(HEADER_ORDER.length));
+  private readonly tokens = new Uint16Array(MAX_INPUT + 1);
   private tokenCount = 0;
   /** The header's symbols, each followed by the value and the width of its extra bits. */
-  private readonly runs = new Uint8Array(3 * (LITERAL_SYMBOLS + DISTANCE_SYMBOLS));
+  private readonly runs = new Uint8Array(3 * ALL_SYMBOLS);
   private runsEnd = 0;
   /** No token takes two bytes for each of its input's. */
   private readonly output = new Uint8Array(2 * MAX_INPUT);
@@ -88,48 +102,36 @@ class Encoder {
   private pending = 0;
 
   constructor() {
-    this.byLength.symbols[MAX_MATCH] = MAX_MATCH_SYMBOL;
-    this.byLength.extras[MAX_MATCH] = 0;
-    this.byLength.extraBits[MAX_MATCH] = 0;
+    mapAllTokens();
   }
 
   encode(input: Uint8Array, limit: number): Uint8Array | undefined {
-    const { literals, distances, fixedLiterals, fixedDistances } = this;
+    const { literals, distances, fixed, dynamic } = this;
     this.tokenCount = tokenize(input, this.tokens);
     this.countSymbols();
     literals.fit(MAX_CODE_BITS);
     distances.fit(MAX_CODE_BITS);
     this.start(BLOCK_TYPE.dynamic);
     this.putHeader();
-    const dynamicBits = this.bitCount + literals.cost() + distances.cost();
-    const fixedBits =
-      BLOCK_HEADER_BITS + fixedLiterals.cost(literals.counts) + fixedDistances.cost(distances.counts);
+    const dynamicBits = this.bitCount + costOf(dynamic.counts, dynamic.lengths);
+    const fixedBits = BLOCK_HEADER_BITS + costOf(dynamic.counts, fixed.lengths);
     if (Math.min(dynamicBits, fixedBits) > 8 * limit) return undefined;
     if (fixedBits <= dynamicBits) {
       this.start(BLOCK_TYPE.fixed);
-      this.putTokens(fixedLiterals, fixedDistances);
+      this.putTokens(fixed);
     } else {
       literals.assignCodes();
       distances.assignCodes();
-      this.putTokens(literals, distances);
+      this.putTokens(dynamic);
     }
     const length = Math.ceil(this.bitCount / 8);
     return length > limit ? undefined : copyOf(this.output.subarray(0, length));
   }
 
   private countSymbols(): void {
-    const { tokens, tokenCount, byLength, byDistance } = this;
-    const literalCounts = this.literals.counts.fill(0);
-    const distanceCounts = this.distances.counts.fill(0);
-    for (let index = 0; index < tokenCount; index++) {
-      const token = tokens[index];
-      if (token < END_OF_BLOCK) literalCounts[token]++;
-      else {
-        literalCounts[byLength.symbols[lengthOf(token)]]++;
-        distanceCounts[byDistance.symbols[token >> DISTANCE_SHIFT]]++;
-      }
-    }
-    literalCounts[END_OF_BLOCK] = 1;
+    const { tokens, tokenCount } = this;
+    const counts = this.dynamic.counts.fill(0);
+    for (let index = 0; index < tokenCount; index++) counts[symbolOf[tokens[index]]]++;
   }
 
   /** The first bit says that this block is the last. */
@@ -190,33 +192,27 @@ class Encoder {
     this.put(distanceCount - HEADER.leastDistances, HEADER.countBits);
     this.put(orderCount - HEADER.leastOrder, HEADER.orderBits);
     for (let index = 0; index < orderCount; index++) this.put(ordered[index], HEADER.lengthBits);
-    for (let at = 0; at < this.runsEnd; at += 3) this.putSymbol(header, runs[at], runs[at + 1], runs[at + 2]);
+    for (let at = 0; at < this.runsEnd; at += 3) {
+      this.put(header.codes[runs[at]], header.lengths[runs[at]]);
+      this.put(runs[at + 1], runs[at + 2]);
+    }
   }
 
-  private putSymbol({ codes, lengths }: HuffmanCode, symbol: number, extra: number, extraBits: number): void {
-    this.put(codes[symbol] | (extra << lengths[symbol]), lengths[symbol] + extraBits);
-  }
-
-  private putTokens(literals: HuffmanCode, distances: HuffmanCode): void {
-    const { tokens, tokenCount, byLength, byDistance } = this;
-    const { codes, lengths } = literals;
+  /** The hot loop, so it does what `put` does with its state in local variables. */
+  private putTokens({ codes, lengths }: Symbols): void {
+    const { tokens, tokenCount, view } = this;
+    let { bitCount, pending } = this;
     for (let index = 0; index < tokenCount; index++) {
       const token = tokens[index];
-      if (token < END_OF_BLOCK) {
-        this.put(codes[token], lengths[token]);
-        continue;
-      }
-      const length = lengthOf(token);
-      const distance = token >> DISTANCE_SHIFT;
-      this.putSymbol(literals, byLength.symbols[length], byLength.extras[length], byLength.extraBits[length]);
-      this.putSymbol(
-        distances,
-        byDistance.symbols[distance],
-        byDistance.extras[distance],
-        byDistance.extraBits[distance],
-      );
+      const symbol = symbolOf[token];
+      const bits = lengths[symbol] + extraBitsOf[token];
+      const used = bitCount & 7;
+      const word = pending | ((codes[symbol] | (extraOf[token] << lengths[symbol])) << used);
+      view.setInt32(bitCount >> 3, word, true);
+      pending = word >> ((used + bits) & ~7);
+      bitCount += bits;
     }
-    this.put(codes[END_OF_BLOCK], lengths[END_OF_BLOCK]);
+    this.bitCount = bitCount;
   }
 }
 

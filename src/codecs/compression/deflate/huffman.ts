@@ -1,11 +1,11 @@
 // Huffman codes for deflate. A code is built for every few KiB, so all its memory is reused.
 import { LITERAL_SYMBOLS, MAX_CODE_BITS } from './layout.js';
 
-/** A count and a symbol share one number, so that sorting those orders the symbols by count. */
-const SYMBOL_BITS = 9;
-const SYMBOL_MASK = (1 << SYMBOL_BITS) - 1;
+/** Symbols are sorted by their counts in one pass. The few with this count or more are then put in order one by one. */
+const FREQUENT = 63;
 
 const sorted = new Int32Array(LITERAL_SYMBOLS);
+const bucketStarts = new Int32Array(FREQUENT + 2);
 // By node of the tree: first the leaves in the order of `sorted`, then the inner nodes as they are made.
 const weights = new Int32Array(2 * LITERAL_SYMBOLS);
 const parents = new Int32Array(2 * LITERAL_SYMBOLS);
@@ -15,6 +15,23 @@ const nextCodes = new Int32Array(MAX_CODE_BITS + 2);
 const REVERSED_BYTES = new Uint8Array(256);
 for (let byte = 1; byte < 256; byte++)
   REVERSED_BYTES[byte] = (REVERSED_BYTES[byte >> 1] >> 1) | ((byte & 1) << 7);
+
+/** Fills `sorted` with all symbols, the rarest first. Returns how many of them never occur. */
+function sortByCount(counts: Int32Array): number {
+  bucketStarts.fill(0);
+  for (let symbol = 0; symbol < counts.length; symbol++)
+    bucketStarts[Math.min(counts[symbol], FREQUENT) + 1]++;
+  const unused = bucketStarts[1];
+  for (let bucket = 1; bucket <= FREQUENT; bucket++) bucketStarts[bucket] += bucketStarts[bucket - 1];
+  const firstFrequent = bucketStarts[FREQUENT];
+  for (let symbol = 0; symbol < counts.length; symbol++) {
+    const count = counts[symbol];
+    let at = bucketStarts[Math.min(count, FREQUENT)]++;
+    for (; at > firstFrequent && counts[sorted[at - 1]] > count; at--) sorted[at] = sorted[at - 1];
+    sorted[at] = symbol;
+  }
+  return unused;
+}
 
 /** Joins the two lightest nodes until one is left. Inner nodes are made in order of weight, so no heap is needed. */
 function measureDepths(leafCount: number): void {
@@ -34,37 +51,45 @@ function measureDepths(leafCount: number): void {
   for (let node = root - 1; node >= 0; node--) depths[node] = depths[parents[node]] + 1;
 }
 
-export class HuffmanCode {
-  /** By symbol: how often it occurs, the length of its code, and the code in the order that it is written. */
+/** By symbol: how often it occurs, the length of its code, and the code in the order that it is written. */
+export interface Symbols {
+  readonly counts: Int32Array;
+  readonly lengths: Uint8Array;
+  readonly codes: Uint16Array;
+}
+
+export function newSymbols(count: number): Symbols {
+  return { counts: new Int32Array(count), lengths: new Uint8Array(count), codes: new Uint16Array(count) };
+}
+
+export class HuffmanCode implements Symbols {
   readonly counts: Int32Array;
   readonly lengths: Uint8Array;
   readonly codes: Uint16Array;
 
-  constructor(symbolCount: number) {
-    this.counts = new Int32Array(symbolCount);
-    this.lengths = new Uint8Array(symbolCount);
-    this.codes = new Uint16Array(symbolCount);
+  /** The code of the symbols from `start` up to `end` of these tables, which it shares. */
+  constructor({ counts, lengths, codes }: Symbols, start = 0, end: number = counts.length) {
+    this.counts = counts.subarray(start, end);
+    this.lengths = lengths.subarray(start, end);
+    this.codes = codes.subarray(start, end);
   }
 
   /** Chooses the lengths that suit the counts. */
   fit(maxBits: number): void {
     const { counts, lengths } = this;
-    let used = 0;
-    for (let symbol = 0; symbol < counts.length; symbol++)
-      if (counts[symbol] > 0) sorted[used++] = (counts[symbol] << SYMBOL_BITS) | symbol;
     // Decoders want a complete code, which takes two symbols.
-    for (let symbol = 0; used < 2; symbol++) if (counts[symbol] === 0) sorted[used++] = symbol;
-    sorted.subarray(0, used).sort();
+    const first = Math.min(sortByCount(counts), counts.length - 2);
+    const used = counts.length - first;
     // The rarest symbol lies deepest. If that is too deep, evening out the counts flattens the tree.
     let shift = 0;
     do {
       for (let leaf = 0; leaf < used; leaf++)
-        weights[leaf] = Math.max(1, sorted[leaf] >> (SYMBOL_BITS + shift));
+        weights[leaf] = Math.max(1, counts[sorted[first + leaf]] >> shift);
       measureDepths(used);
       shift++;
     } while (depths[0] > maxBits);
     lengths.fill(0);
-    for (let leaf = 0; leaf < used; leaf++) lengths[sorted[leaf] & SYMBOL_MASK] = depths[leaf];
+    for (let leaf = 0; leaf < used; leaf++) lengths[sorted[first + leaf]] = depths[leaf];
   }
 
   /** Gives the symbols the canonical codes of their lengths. */
@@ -81,12 +106,5 @@ export class HuffmanCode {
       const code = nextCodes[bits]++;
       codes[symbol] = ((REVERSED_BYTES[code & 0xff] << 8) | REVERSED_BYTES[code >> 8]) >> (16 - bits);
     }
-  }
-
-  /** How many bits the symbols that `counts` counts take in this code. */
-  cost(counts: Int32Array = this.counts): number {
-    let bits = 0;
-    for (let symbol = 0; symbol < counts.length; symbol++) bits += counts[symbol] * this.lengths[symbol];
-    return bits;
   }
 }

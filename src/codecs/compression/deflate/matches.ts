@@ -1,18 +1,25 @@
 // Turns one short block into literals and matches, with hash chains and one byte of look-ahead.
 import { KIB } from '../../../base/numbers.js';
-import { MAX_MATCH, MIN_MATCH } from './layout.js';
+import { END_OF_BLOCK, MAX_MATCH, MIN_MATCH } from './layout.js';
 
 export const MAX_INPUT: number = 4 * KIB;
 /** The window of Linux's `deflate` compressor, and so the most that a decoder of UBIFS has to keep. */
 export const WINDOW: number = 2 * KIB;
-/** A token is a literal byte, or else a distance shifted left by this, plus a length. */
-export const DISTANCE_SHIFT = 9;
+/**
+ * A token is a literal byte, the end of the block, a match's length or its distance. Each kind has its own range, so
+ * the encoder treats all alike by one table, without branches that the processor would mispredict.
+ */
+export const LENGTH_TOKENS: number = END_OF_BLOCK;
+export const DISTANCE_TOKENS: number = LENGTH_TOKENS + MAX_MATCH;
+
+/** A match is its distance shifted left by this, plus its length. */
+const DISTANCE_SHIFT = 9;
 
 const HASH_BITS = 13;
 const HASH_FACTOR = 0x9e3779b1 | 0;
 /** How many earlier places are tried for a match, and for a longer one a byte further on. */
-const TRIES = 8;
-const LOOK_AHEAD_TRIES = 4;
+const TRIES = 4;
+const LOOK_AHEAD_TRIES = 2;
 /** A match of this length is taken without looking ahead. */
 const GOOD_LENGTH = 8;
 const WORD = 4;
@@ -34,10 +41,10 @@ function linkPlaces(length: number): void {
   }
 }
 
-/** The token of the longest match at `at` that is longer than `toBeat`, or 0. */
+/** The longest match at `at` that is longer than `toBeat`, or 0. */
 function findMatch(at: number, end: number, toBeat: number, tries: number): number {
   const most = Math.min(MAX_MATCH, end - at);
-  let token = 0;
+  let match = 0;
   let best = toBeat;
   let left = tries;
   for (let from = earlier[at]; from >= at - WINDOW && best < most && left > 0; from = earlier[from], left--) {
@@ -52,15 +59,15 @@ function findMatch(at: number, end: number, toBeat: number, tries: number): numb
     }
     if (length <= best) continue;
     best = Math.min(length, most);
-    token = ((at - from) << DISTANCE_SHIFT) | best;
+    match = ((at - from) << DISTANCE_SHIFT) | best;
   }
-  return token;
+  return match;
 }
 
-export const lengthOf = (token: number): number => token & ((1 << DISTANCE_SHIFT) - 1);
+const lengthOf = (match: number): number => match & ((1 << DISTANCE_SHIFT) - 1);
 
-/** Returns how many tokens it has stored. */
-export function tokenize(input: Uint8Array, tokens: Int32Array): number {
+/** Returns how many tokens it has stored, which is at most one more than the input's length. */
+export function tokenize(input: Uint8Array, tokens: Uint16Array): number {
   const end = input.length;
   block.set(input);
   // What the last input left here must not steer the search, or the output would depend on it.
@@ -79,8 +86,10 @@ export function tokenize(input: Uint8Array, tokens: Int32Array): number {
       tokens[count++] = block[at++];
       match = longer;
     }
-    tokens[count++] = match;
+    tokens[count++] = LENGTH_TOKENS + lengthOf(match);
+    tokens[count++] = DISTANCE_TOKENS + (match >> DISTANCE_SHIFT);
     at += lengthOf(match);
   }
+  tokens[count++] = END_OF_BLOCK;
   return count;
 }

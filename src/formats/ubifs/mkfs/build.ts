@@ -23,7 +23,7 @@ import { IndexBuilder } from './index-builder.js';
 import { LebPacker, type LebSink } from './leb-packer.js';
 import type { BuildOptions } from './options.js';
 import { planLebs } from './plan.js';
-import { planSize, VolumeTooSmall, warnIfFull } from './size.js';
+import { planSize, VolumeTooSmall, warnOfSpace } from './size.js';
 import { numberInodes, TreeWriter } from './tree-writer.js';
 
 export async function prepareBuild({ compression }: BuildOptions): Promise<void> {
@@ -99,7 +99,7 @@ export function build(tree: TreeNode, options: BuildOptions, context: BuildConte
     writeAlone(LOG_LNUM, encodeCommitStart(master.cmtNo));
     for (const lnum of MASTER_LNUMS) writeAlone(lnum, encodeMaster(master));
     device.padTo(size.volumeLebs ?? sb.lebCnt);
-    if (size.volumeLebs !== undefined || sb.lebCnt === sb.maxLebCnt) warnIfFull(sb, master, context.report);
+    warnOfSpace(sb, master, size.volumeLebs, context.report);
   }
 
   return { device: { kind: 'leb', lebSize, writeSize: minIoSize }, write };

@@ -89,10 +89,22 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
 const INDEX_COPIES = 3;
 const SPARE_LEBS = 1 + HEAD_COUNT + 1 + 1;
 
-export function warnIfFull(sb: Superblock, master: Master, report: Report): void {
+/** Warns if the file system, once it has grown as far as it can, leaves part of its volume unused or takes no more. */
+export function warnOfSpace(
+  sb: Superblock,
+  master: Master,
+  volumeLebs: number | undefined,
+  report: Report,
+): void {
+  if (volumeLebs !== undefined && volumeLebs > sb.maxLebCnt) {
+    const message = `--max-leb-count lets the file system use only ${sb.maxLebCnt} of the volume's ${volumeLebs} LEBs`;
+    report({ code: 'volume-not-filled', severity: 'warning', message });
+  }
+  const mainLebs = (volumeLebs === undefined ? sb.maxLebCnt : sb.lebCnt) - sb.mainFirst;
   const keptLebs = Math.ceil((INDEX_COPIES * master.indexSize) / sb.lebSize) + SPARE_LEBS;
-  const taken = master.totalUsed + master.totalDead + master.totalDark;
-  if ((sb.mainLebs - keptLebs) * sb.lebSize > taken) return;
+  const gainedDark = (mainLebs - sb.mainLebs) * sb.darkWatermark;
+  const taken = master.totalUsed + master.totalDead + master.totalDark + gainedDark;
+  if ((mainLebs - keptLebs) * sb.lebSize > taken) return;
   const message = `the file system is so full that Linux will not add to it, since it keeps ${keptLebs} LEBs for itself`;
   report({ code: 'low-reserve', severity: 'warning', message });
 }
