@@ -86,6 +86,7 @@ describe('mkfs -t ubifs', () => {
     [{ pageSize: 1000 }, '--page-size'],
     [{ lebSize: 16000 }, '--leb-size'],
     [{ lebSize: 8192 }, '--leb-size'],
+    [{ pageSize: undefined, lebSize: 253952 }, 'give --page-size'],
     [{ fanout: 2 }, '--fanout'],
     [{ journalSize: 4096 }, '--journal-size'],
     [{ logLebs: 1 }, '--log-lebs'],

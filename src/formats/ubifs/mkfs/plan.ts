@@ -30,9 +30,11 @@ import {
 import type { BuildOptions } from './options.js';
 
 const DEFAULT_PAGE_SIZE = 2 * KIB;
-const DEFAULT_ERASE_SIZE = 128 * KIB;
+/** The usual erase blocks: on NOR, on NAND with small pages, and on other NAND. */
+const USUAL_BLOCK = { norBytes: 128 * KIB, smallPages: 32, largePages: 64 };
+const SMALL_PAGE_SIZE = 512;
 /** UBI's two headers take a page each, and on NOR this many bytes each. */
-const LEAST_HEADER_SIZE = 64;
+const NOR_HEADER_SIZE = 64;
 const DEFAULT_FANOUT = 8;
 /** The default journal takes an eighth of the main area, within these bounds. */
 const JOURNAL = { share: 1 / 8, leastLebs: 4, mostBytes: 8 * MIB };
@@ -56,11 +58,30 @@ function requireRange(name: string, value: number | undefined, least: number, mo
     throw new FlashfsError('usage', `${flagOf(name)} is ${value}; it must be from ${least} to ${most}`);
 }
 
-export function planLebs({ pageSize = DEFAULT_PAGE_SIZE, ...options }: BuildOptions): LebShape {
+function usualLebSize(pageSize: number): number {
+  if (pageSize < SMALL_PAGE_SIZE) return USUAL_BLOCK.norBytes - 2 * Math.max(pageSize, NOR_HEADER_SIZE);
+  const pages = pageSize === SMALL_PAGE_SIZE ? USUAL_BLOCK.smallPages : USUAL_BLOCK.largePages;
+  return (pages - 2) * pageSize;
+}
+
+/** A LEB that leaves more than two default pages of its erase block to UBI is from a chip with larger ones. */
+function requireKnownPageSize({ pageSize, lebSize }: BuildOptions): void {
+  if (pageSize !== undefined || !lebSize) return;
+  const headers = 2 ** Math.ceil(Math.log2(lebSize)) - lebSize;
+  if (headers > 2 * DEFAULT_PAGE_SIZE || lebSize % DEFAULT_PAGE_SIZE !== 0)
+    throw new FlashfsError(
+      'usage',
+      `--leb-size ${lebSize} does not suit the default pages of 2 KiB; give --page-size`,
+    );
+}
+
+export function planLebs(options: BuildOptions): LebShape {
+  requireKnownPageSize(options);
+  const { pageSize = DEFAULT_PAGE_SIZE } = options;
   if (!isPowerOfTwo(pageSize))
     throw new FlashfsError('usage', `--page-size is ${pageSize}; it must be a power of two, or 1 for NOR`);
   const minIoSize = Math.max(pageSize, NODE_ALIGNMENT);
-  const lebSize = options.lebSize ?? DEFAULT_ERASE_SIZE - 2 * Math.max(pageSize, LEAST_HEADER_SIZE);
+  const lebSize = options.lebSize ?? usualLebSize(pageSize);
   requireRange('lebSize', lebSize, MIN_LEB_SIZE, MAX_LEB_SIZE);
   if (lebSize % minIoSize !== 0)
     throw new FlashfsError('usage', `--leb-size is ${lebSize}; it must be a multiple of ${minIoSize}`);
