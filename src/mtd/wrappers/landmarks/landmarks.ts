@@ -5,6 +5,7 @@ import { alignDown, KIB, MAX_U32, MIB, sum } from '../../../base/numbers.js';
 import { crc32 } from '../../../codecs/checksums/crc32.js';
 import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
 import { type ByteSource, peekAt } from '../../store/source.js';
+import * as ubi from '../../ubi/layout.js';
 import { reverseWords } from '../swapped/source.js';
 import * as layout from './layout.js';
 
@@ -101,10 +102,10 @@ const KINDS: readonly Kind[] = [
   },
   {
     endians: ['big'],
-    magics: (endian) => [wordOf(layout.UBI_MAGIC, endian)],
-    size: layout.UBI_HEADER.size,
+    magics: (endian) => [wordOf(ubi.EC_MAGIC, endian)],
+    size: ubi.HEADER.size,
     holds(bytes, endian) {
-      const { covered, crc } = layout.UBI_HEADER.read(bytes, endian);
+      const { covered, crc } = ubi.HEADER.read(bytes, endian);
       return crc32(covered, MAX_U32) === crc;
     },
   },

@@ -37,9 +37,6 @@ export const F2FS_SUPERBLOCK = new Struct(24, { logBlocksPerSegment: u32(20) });
 export const SQUASHFS_MAGIC = 0x73717368;
 export const SQUASHFS_SUPERBLOCK = new Struct(24, { blockSize: u32(12), logBlockSize: u16(22) });
 
-export const UBI_MAGIC = 0x55424923;
-export const UBI_HEADER = new Struct(64, { covered: raw(0, 60), crc: u32(60) });
-
 export const UIMAGE_MAGIC = 0x27051956;
 /** The CRC covers the header with that field as zeros. */
 export const UIMAGE_HEADER = new Struct(64, { crc: u32(4) });
