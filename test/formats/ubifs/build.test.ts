@@ -89,6 +89,8 @@ describe('mkfs -t ubifs', () => {
     [{ pageSize: undefined, lebSize: 253952 }, 'give --page-size'],
     [{ fanout: 2 }, '--fanout'],
     [{ journalSize: 4096 }, '--journal-size'],
+    [{ journalSize: 1 << 20, maxLebCount: 50 }, 'journal is larger'],
+    [{ reservedSize: 1 << 20, maxLebCount: 50 }, 'reserved'],
     [{ logLebs: 1 }, '--log-lebs'],
     [{ lptLebs: 1 }, '--lpt-lebs'],
     [{ lptLebs: 9000, maxLebCount: 10_000 }, 'LPT'],

@@ -93,6 +93,7 @@ export function planLebs(options: BuildOptions): LebShape {
     Math.min(MAX_U16, Math.floor((lebSize - INDEX.size) / BRANCH.size)),
   );
   requireRange('journalSize', options.journalSize, MIN_LEBS.buds * lebSize, MAX_LEB_COUNT * lebSize);
+  requireRange('reservedSize', options.reservedSize, 0, MAX_LEB_COUNT * lebSize);
   requireRange('orphanLebs', options.orphanLebs, MIN_LEBS.orphans, MAX_LEB_COUNT);
   requireRange('reservedUid', options.reservedUid, 0, MAX_U32);
   requireRange('reservedGid', options.reservedGid, 0, MAX_U32);

@@ -6,7 +6,12 @@ import type { TreeNode } from '../../../vfs/tree/tree.js';
 import { BLOCK_SIZE, HEAD_COUNT, MIN_LEBS } from '../layout.js';
 import { lptGeometry } from '../lpt/geometry.js';
 import type { Master } from '../structures/master.js';
-import { completeSuperblock, MAX_LEB_COUNT, type Superblock } from '../structures/superblock.js';
+import {
+  completeSuperblock,
+  findSuperblockFault,
+  MAX_LEB_COUNT,
+  type Superblock,
+} from '../structures/superblock.js';
 import { journalSizeFor, leastLebCount, planSuperblock, type Settings } from './plan.js';
 
 /** Without a size, a file system can grow to twice its content, within these bounds. The lower is Buildroot's default. */
@@ -44,6 +49,15 @@ function lebsNeeded(usedLebs: number, from: number, planFor: (lebCount: number) 
   return needed <= from ? from : lebsNeeded(usedLebs, needed, planFor);
 }
 
+function requireWorkable(sb: Superblock): void {
+  const refuse = (why: string): never => {
+    throw new FlashfsError('usage', `Linux would not mount these sizes on ${sb.lebCnt} LEBs: ${why}`);
+  };
+  unlessCorrupt(() => lptGeometry(sb), refuse);
+  const fault = findSuperblockFault(sb);
+  if (fault) refuse(fault);
+}
+
 export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePlan {
   const { lebSize, options } = settings;
   const { size, maxLebCount } = options;
@@ -60,13 +74,8 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
     return planSuperblock(settings, possible, Math.max(possible, maxLebs));
   };
   const largest = completeSuperblock({ ...planFor(lebCount), lebCnt: lebCount });
-  if (largest.mainLebs > 0)
-    unlessCorrupt(
-      () => lptGeometry(largest),
-      (why) => {
-        throw new FlashfsError('usage', `these sizes cannot work: ${why}`);
-      },
-    );
+  // A volume that is too small for anything gets its error from `settle`, with the size that the content needs.
+  if (largest.mainLebs >= MIN_LEBS.main) requireWorkable(largest);
 
   function settle(usedLebs: number): Superblock {
     const needed = lebsNeeded(usedLebs, lebCount, planFor);
@@ -77,7 +86,7 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
     if (needed > lebCount) throw new VolumeTooSmall(lebCount, needed, lebSize);
     if (volumeLebs !== undefined) return largest;
     const lebCnt = largest.mainFirst + Math.max(usedLebs, MIN_LEBS.main);
-    // Linux refuses a journal that is larger than the main area. If nothing is known of the volume, it may be no larger than the image.
+    // Linux refuses a journal that is larger than the main area, and an unknown volume may be as small as the image.
     const maxBudBytes = journalSizeFor(settings, maxLebCount ?? lebCnt);
     return completeSuperblock({ ...largest, lebCnt, maxBudBytes });
   }
