@@ -1,4 +1,3 @@
-import { FlashfsError } from '../base/errors.js';
 import { type BuildOptions as BuildOptionsFor, type BuildResult, build } from '../engine/build/build.js';
 import { applyDevtable } from '../engine/metadata/devtable.js';
 import { applyFsConfig } from '../engine/metadata/fs-config.js';
@@ -8,28 +7,22 @@ import { requireSafeOutput } from './build-output.js';
 import { eccInputs, withEccFiles } from './ecc-file.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
 import { requireSeparate } from './image/overwrite.js';
-import { applyFileContexts, contextFiles } from './metadata/file-contexts.js';
+import { type AndroidFiles, androidInputs, requireUseForMountPoint } from './metadata/android-files.js';
+import { applyFileContexts } from './metadata/file-contexts.js';
 import { readTextFile } from './metadata/read-text.js';
 import { nodePlatform } from './platform.js';
 import { requireReplaceable } from './replaced-file.js';
 
-/** The three kinds of file here apply after `owner`, in this order. */
-export interface BuildOptions extends BuildOptionsFor<string> {
+/** `devtable`, `fsConfig` and `fileContexts` apply after `owner`, in this order. */
+export interface BuildOptions extends BuildOptionsFor<string>, AndroidFiles {
   /** Device tables in the makedevs format, applied in order. */
   devtable?: string | readonly string[];
-  /** Android's owners, modes and capabilities. Several files count as one. */
-  fsConfig?: string | readonly string[];
-  /** SELinux labels. Several files count as one. */
-  fileContexts?: string | readonly string[];
-  /** What the paths in `fsConfig` and `fileContexts` start with, such as `/system`. */
-  mountPoint?: string;
 }
 
 /** Builds an image. On failure, a file that was at `output` is untouched. */
 export async function buildImage(output: ImageOutput, options: BuildOptions): Promise<BuildResult> {
   const { devtable = [], fsConfig = [], fileContexts = [], mountPoint, ...rest } = options;
-  if (mountPoint !== undefined && options.fsConfig === undefined && options.fileContexts === undefined)
-    throw new FlashfsError('usage', '--mount-point needs --fs-config or --file-contexts');
+  requireUseForMountPoint(options);
 
   const applyMetadata = (tree: TreeNode, report: Report): void => {
     const time = nodePlatform.sourceDateEpoch();
@@ -44,8 +37,7 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
       requireSeparate(output, {
         ...eccInputs(options),
         'the device table': devtable,
-        'the fs_config file': fsConfig,
-        'the file contexts': [fileContexts].flat().flatMap(contextFiles),
+        ...androidInputs(options),
       });
       requireSafeOutput(output, options, content, model, report);
       await requireReplaceable(output, { source: options.source, like: options.like, format, report });

@@ -24,12 +24,14 @@ import { FileSource } from './image/file-source.js';
 import { hasOtherLinks, replayInPlace } from './image/in-place.js';
 import { isStandardOutput, requireReplaceable } from './image/output.js';
 import { deviceInputs, devicePaths, isSameFile, requireOutside, requireSeparate } from './image/overwrite.js';
+import { type AndroidFiles, androidInputs } from './metadata/android-files.js';
 import { nodePlatform } from './platform.js';
 
 /** A path, `-` for standard input, or the bytes themselves. */
 export type ImageInput = string | Uint8Array;
 
-export interface EditOptions extends EditOptionsFor<string> {
+/** `fsConfig` and `fileContexts` apply to the entries that `editImage` creates, and to the files that it replaces. */
+export interface EditOptions extends EditOptionsFor<string>, AndroidFiles {
   /** Where the result goes. Without it, the image is replaced. */
   output?: ImageOutput;
 }
@@ -49,7 +51,12 @@ function requireSafeOutput(input: ImageInput, options: EditOptions): void {
   const { output } = options;
   if (typeof output !== 'string') return;
   const image = typeof input === 'string' && isStandardOutput(output) ? input : undefined;
-  requireSeparate(output, { 'the image': image, ...deviceInputs(options), ...eccInputs(options) });
+  requireSeparate(output, {
+    'the image': image,
+    ...deviceInputs(options),
+    ...eccInputs(options),
+    ...androidInputs(options),
+  });
 }
 
 /** Refuses a host file or folder to copy in, if saving the edit would destroy it or put the lock file into it. */

@@ -19,6 +19,7 @@ import { runSimulation, type SimulateOptions, type Simulation } from '../engine/
 import type { RepairRequest } from '../vfs/contract/editor.js';
 import { withEccFiles } from './ecc-file.js';
 import { type EditOptions, type ImageInput, transactOnFile, withSaver } from './edit.js';
+import { loadEntryRules } from './metadata/android-files.js';
 import { nodePlatform } from './platform.js';
 
 export type { PutOptions } from '../engine/edit/editable-image.js';
@@ -53,7 +54,9 @@ export function editImage<T>(
   change: (image: EditableImage) => T | Promise<T>,
   options: EditOptions = {},
 ): Promise<T> {
-  return transactOnFile(input, options, (transaction) => applyChange(transaction, change));
+  return transactOnFile(input, options, (transaction) =>
+    applyChange(transaction, change, (volume, report) => loadEntryRules(options, volume, report)),
+  );
 }
 
 /** Makes recovery permanent, and returns the steps that this took. */

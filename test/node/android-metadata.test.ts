@@ -164,10 +164,9 @@ describe('applyFileContexts', () => {
     expect(() => label(sample(), `/.* u:r:t\n${line}`)).toThrow('rules:2: ');
   });
 
-  it('refuses a compiled file, and one that matches nothing', () => {
-    expect(() => label(sample(), Buffer.from('8aff7cf905000000', 'hex'))).toThrow(
-      'compiled file_contexts.bin',
-    );
+  it('refuses a compiled file that is cut short or too new, and a file that matches nothing', () => {
+    expect(() => label(sample(), Buffer.from('8aff7cf905000000', 'hex'))).toThrow('cut short');
+    expect(() => label(sample(), Buffer.from('f97cff8a00000007', 'hex'))).toThrow('version 7');
     expect(() => label(sample(), '/system(/.*)? u:r:t')).toThrow('--mount-point');
   });
 

@@ -62,6 +62,22 @@ describe('readTar', () => {
     expect(findings).toEqual(['note tar-member-replaced']);
   });
 
+  it('keeps the label and capabilities of a member that a bare one replaces, and names what is lost', () => {
+    const records = {
+      'SCHILY.xattr.security.selinux': 'u:r:t',
+      'SCHILY.xattr.security.capability': 'cap_net_raw+ep',
+    };
+    const first = [pax(records), member('a', '0', 'old'), pax(records), member('d', '5')];
+    const { children } = read(...first, member('a', '0', 'new'), member('d', '5'), END);
+    for (const node of children.values())
+      expect([...node.xattrs.keys()].sort()).toEqual(['security.capability', 'security.selinux']);
+    expect(findings).toEqual(['note tar-xattrs-kept', 'note tar-member-replaced', 'note tar-xattrs-kept']);
+
+    const relabelled = read(...first, pax({ 'SCHILY.xattr.security.selinux': 'u:r:x' }), member('a'), END);
+    expect([...relabelled.children.get('a').xattrs.keys()]).toEqual(['security.selinux']);
+    expect(findings).toContain('warning tar-xattrs-lost');
+  });
+
   it('applies global records until a local one overrides or cancels them', () => {
     const members = [member('a'), pax({ uid: 8 }), member('b'), pax({ uid: '' }), member('c'), member('d')];
     const { children } = read(pax({ uid: 7 }, 'g'), ...members, END);

@@ -1,11 +1,12 @@
 // Peeked bytes and chunks are only lent. Here they are spoiled as soon as the loan ends, so a stale view shows.
 
 import { describe, expect, it } from 'vitest';
+import { Copier } from '../../src/engine/edit/copier.js';
+import { Creator } from '../../src/engine/edit/creator.js';
 import { Medium } from '../../src/mtd/store/medium.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
 import { memorySource } from '../../src/mtd/store/source.js';
 import { mountOn } from '../../src/vfs/contract/format.js';
-import { Copier } from '../../src/vfs/posix/copy.js';
 import { diffTrees } from '../../src/vfs/tree/diff.js';
 import { volumeTree } from '../../src/vfs/tree/walk.js';
 import { Device, TRIALS } from '../support/device.js';
@@ -41,7 +42,7 @@ describe.each(TRIALS)('$title', (trial) => {
   it('keeps no bytes past their loan', () => {
     const device = Device.build(trial, treeOf(lendingFile));
     const operations = device.edit();
-    new Copier(operations, {}).copy(treeOf(lendingFile), '/copy');
+    new Copier(operations, new Creator(operations), {}).copy(treeOf(lendingFile), '/copy');
     operations.editor.close();
     const source = lendingSource(device.bytes);
     const found = trial.format.find(source, { hints: {}, before: 1, named: true, atStart: true });

@@ -12,6 +12,7 @@ import {
   numberValue,
   optionFor,
   ownerValue,
+  withAndroidFiles,
   withLengthAlias,
   withSelectingOptions,
 } from '../support/options.js';
@@ -48,10 +49,8 @@ export const mkfs: Subcommand = {
         '--devtable <file>',
         'device nodes, owners and modes, in the makedevs format; repeatable',
         filesValue,
-      )
-      .option('--fs-config <file>', "Android's owners, modes and capabilities; repeatable", filesValue)
-      .option('--file-contexts <file>', 'SELinux labels; repeatable', filesValue)
-      .option('--mount-point <path>', 'what the paths in those two start with, such as /system')
+      );
+    withAndroidFiles(command)
       .option('-j, --jobs <n>', 'how many threads may compress; the image is the same', numberValue)
       .option('--xattrs', "keep a folder's xattrs, as those of a tar or image are")
       .option('--no-xattrs', 'leave xattrs out')

@@ -3,6 +3,7 @@ import { type EditOptions, editImage } from '../../node/index.js';
 import { readLines } from '../../node/metadata/read-text.js';
 import { editOptionsOf, withEditOptions } from '../support/changing.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
+import { withAndroidFiles } from '../support/options.js';
 import { compileScript, type Script } from '../support/script.js';
 import { SCRIPT_ONLY } from '../support/script-only.js';
 import { ln } from './ln.js';
@@ -28,8 +29,7 @@ export function loadScript(path: string): { apply: Script['apply']; inputs: Inpu
 export const edit: Subcommand = {
   define: (program) =>
     withEditOptions(
-      program
-        .command('edit')
+      withAndroidFiles(program.command('edit'))
         .description('run a script of changes: all of them or none')
         .argument('<image>')
         .argument('<script>', 'a file, or - for standard input')

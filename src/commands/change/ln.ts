@@ -4,6 +4,7 @@ export const ln: Change = {
   name: 'ln',
   description: 'make a hard or symbolic link',
   examples: ['ln -s dump.bin busybox /bin/sh'],
+  creates: true,
   declare: (command) =>
     command.argument('<target>').argument('<path>').option('-s, --symbolic', 'make a symbolic link'),
   apply: (image, target: string, path: string, { symbolic }: { symbolic?: boolean }) =>

@@ -6,6 +6,7 @@ export const mkdir: Change = {
   name: 'mkdir',
   description: 'make directories',
   examples: ['mkdir -p dump.bin /etc/ssl/private'],
+  creates: true,
   declare: (command) =>
     withFileOptions(command)
       .argument('<path...>')

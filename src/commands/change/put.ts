@@ -6,6 +6,7 @@ export const put: Change = {
   name: 'put',
   description: 'copy a file, a folder or standard input in',
   examples: ['put dump.bin passwd /etc/passwd', 'put dump.bin overlay/. /'],
+  creates: true,
   declare: (command) =>
     withFileOptions(command)
       .argument('<source>', 'on the host; - is standard input')

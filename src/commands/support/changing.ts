@@ -5,7 +5,7 @@ import { isStandardOutput } from '../../node/image/output.js';
 import { type EditableImage, type EditOptions, editImage } from '../../node/index.js';
 import { EXIT, examples, type Subcommand } from './command.js';
 import { describeFinding } from './findings.js';
-import { openOptionsOf, sizeValue, withImageOptions, withMountOptions } from './options.js';
+import { openOptionsOf, sizeValue, withAndroidFiles, withImageOptions, withMountOptions } from './options.js';
 import { say, stderr, stdout } from './terminal.js';
 
 /** A change that serves both as a subcommand and as a line of an edit script. */
@@ -16,6 +16,8 @@ export interface Change {
   examples?: string[];
   /** Its `--length` is not the one that chooses a file system. */
   hasOwnLength?: boolean;
+  /** It makes new entries, so as a subcommand it takes the files that label them. */
+  creates?: boolean;
   /** Declares the arguments after the image, and the options. */
   declare(command: Command): Command;
   /** The host file or folder that it reads, given what `apply` gets. */
@@ -36,13 +38,16 @@ export function withEditOptions(command: Command): Command {
 }
 
 export function editOptionsOf(options: EditOptions): EditOptions {
-  const { output, size } = options;
+  const { output, size, fsConfig, fileContexts, mountPoint } = options;
   if (output === '-' && stdout.isTerminal)
     throw new FlashfsError('usage', '-o - needs a pipe or file to write to');
   return {
     ...openOptionsOf(options),
     output,
     size,
+    fsConfig,
+    fileContexts,
+    mountPoint,
     ...settingsIn(options, 'write', 'unmount'),
     onFinding: (finding) => say(describeFinding(finding, stderr)),
   };
@@ -56,10 +61,12 @@ export function requireRoomForReport({ output }: EditOptions): void {
 
 export function standalone(change: Change): Subcommand {
   return {
-    define: (program) =>
-      withEditOptions(
-        change.declare(program.command(change.name).description(change.description).argument('<image>')),
-      ).addHelpText('after', examples(...(change.examples ?? []))),
+    define(program) {
+      const command = program.command(change.name).description(change.description).argument('<image>');
+      change.declare(command);
+      if (change.creates) withAndroidFiles(command);
+      return withEditOptions(command).addHelpText('after', examples(...(change.examples ?? [])));
+    },
 
     async run(path: string, ...parsed: never[]): Promise<number> {
       // Commander passes the options second to last, before the command itself.

@@ -173,3 +173,10 @@ export function openOptionsOf(options: OpenOptions): OpenOptions {
     onProgress,
   };
 }
+
+export function withAndroidFiles(command: Command): Command {
+  return command
+    .option('--fs-config <file>', "Android's owners, modes and capabilities; repeatable", filesValue)
+    .option('--file-contexts <file>', 'SELinux labels, as text or compiled; repeatable', filesValue)
+    .option('--mount-point <path>', 'what the paths in those two start with, such as /system');
+}

@@ -4,10 +4,14 @@ import { checkVolume, editorWith, pendingSteps } from '../../vfs/contract/capabi
 import type { RepairRequest } from '../../vfs/contract/editor.js';
 import type * as vfs from '../../vfs/contract/finding.js';
 import { requireVerifiedEcc } from '../../vfs/contract/unverified-ecc.js';
+import type { Volume } from '../../vfs/contract/volume.js';
+import { Operations } from '../../vfs/posix/operations.js';
 import { checkEnclosingImages } from '../boot/enclosing.js';
+import type { EntryRules } from '../metadata/entry-rules.js';
 import { settingsIn } from '../open/mount-options.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { type Finding, type PendingStep, publishFinding, publishStep } from '../reports.js';
+import { Creator } from './creator.js';
 import { EditableImage } from './editable-image.js';
 import type { EditOptions, Transaction } from './transaction.js';
 
@@ -41,12 +45,17 @@ export function requireSoundResult(transaction: Transaction): void {
 export async function applyChange<T>(
   transaction: Transaction,
   change: (image: EditableImage) => T | Promise<T>,
+  loadRules?: (volume: Volume, report: vfs.Report) => EntryRules[],
 ): Promise<T> {
   requireUndamaged(transaction.mounted);
   const context = transaction.begin();
   context.editor.replay?.();
+  const { volume } = transaction.mounted;
+  const creator = new Creator(new Operations(volume, context.editor), loadRules?.(volume, context.report));
+  context.creator = creator;
   const result = await change(new EditableImage(transaction.mounted, context));
   context.hasEnded = true;
+  creator.report(context.report);
   requireSoundResult(transaction);
   return result;
 }

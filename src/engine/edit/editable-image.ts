@@ -7,7 +7,6 @@ import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
 import { type DeviceNumber, isDevice, type NewInode, PERMISSION_MASK } from '../../vfs/contract/inode.js';
 import { reportCopiedLinks } from '../../vfs/contract/limits.js';
-import { Copier, type Overrides } from '../../vfs/posix/copy.js';
 import { Operations } from '../../vfs/posix/operations.js';
 import { baseName, joinPath, splitPath } from '../../vfs/posix/path.js';
 import { locate, pathError, resolve } from '../../vfs/posix/resolve.js';
@@ -19,8 +18,13 @@ import type { MountedImage } from '../open/mounted-image.js';
 import { requireCounts, requireGcPolicy } from '../options.js';
 import { filesFor, type HostFiles, type Platform } from '../platform.js';
 import { type Path, toByteString } from '../selection.js';
+import { Copier } from './copier.js';
+import { Creator, type Overrides } from './creator.js';
 
-/** For a new file, the defaults are 0:0 and the source's mode and time. A replaced file keeps its owner and mode. */
+/**
+ * For a new file, the defaults are 0:0 and the source's mode and time, as far as its directory does not say otherwise.
+ * A replaced file keeps its owner and mode.
+ */
 export interface FileOptions {
   /** Permission bits. In `put`, for regular files only. */
   mode?: number;
@@ -49,6 +53,8 @@ export interface EditContext {
   /** Throws if the edit's output would destroy this host file or folder. */
   checkSource?(path: string): void;
   report: Report;
+  /** Gives new entries their owner, mode and labels. By default, it has no rules beyond Linux's. */
+  creator?: Creator;
   /** Set once the program's function has returned. */
   hasEnded?: boolean;
 }
@@ -76,6 +82,7 @@ function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
 /** An image inside `editImage`. Reading shows each change at once; none is saved until the edit succeeds. */
 export class EditableImage extends Image {
   readonly #openOperations: Operations;
+  readonly #creator: Creator;
   readonly #context: EditContext;
   readonly #format: Format;
   readonly #platform: Platform;
@@ -84,13 +91,19 @@ export class EditableImage extends Image {
   constructor(mounted: MountedImage, context: EditContext) {
     super(mounted);
     this.#openOperations = new Operations(mounted.volume, context.editor);
+    this.#creator = context.creator ?? new Creator(this.#openOperations);
     this.#context = context;
     this.#format = mounted.located.format;
     this.#platform = mounted.platform;
   }
 
   get #operations(): Operations {
-    if (!this.#context.hasEnded) return this.#openOperations;
+    this.#requireOpen();
+    return this.#openOperations;
+  }
+
+  #requireOpen(): void {
+    if (!this.#context.hasEnded) return;
     throw new FlashfsError(
       'usage',
       'the edit has ended, so this change would not be saved; await it inside the edit',
@@ -99,11 +112,12 @@ export class EditableImage extends Image {
 
   /** Copies a host file, a folder or `-` in, as `cp -R` would: into `path`, if that is a directory. */
   put(source: string, path: Path, options: PutOptions = {}): void {
-    const copier = new Copier(this.#operations, overridesOf(options));
+    const copier = this.#copier(options);
     const files = filesFor(this.#platform, source);
     this.#context.checkSource?.(source);
     if (files.isStream(source)) {
-      files.withStream(source, this.#context.now(), (file) => copier.copy(file, toByteString(path)));
+      const copy = (file: TreeNode): void => copier.copy({ ...file, hasUsualMode: true }, toByteString(path));
+      files.withStream(source, this.#context.now(), copy);
       return;
     }
     // `folder/.` means what the folder holds.
@@ -119,7 +133,7 @@ export class EditableImage extends Image {
   writeFile(path: Path, content: string | Uint8Array, options: FileOptions = {}): void {
     const bytes = bytesOf(content);
     const file = regularFile(this.#context.now(), bytes.length, () => [{ offset: 0, bytes }]);
-    new Copier(this.#operations, overridesOf(options)).copy(file, toByteString(path));
+    this.#copier(options).copy({ ...file, hasUsualMode: true }, toByteString(path));
   }
 
   /** Writes at an offset, creating the file if need be. */
@@ -235,16 +249,15 @@ export class EditableImage extends Image {
     inode: Pick<NewInode, 'type' | 'mode' | 'target' | 'device'>,
     options: FileOptions,
   ): void {
+    this.#requireOpen();
     const time = this.#context.now();
-    this.#operations.create(path, {
-      uid: 0,
-      gid: 0,
-      atime: time,
-      mtime: time,
-      ctime: time,
-      ...inode,
-      ...overridesOf(options),
-    });
+    const times = { atime: time, mtime: time, ctime: time };
+    const entry = { uid: 0, gid: 0, hasUsualMode: inode.type !== 'symlink', ...times, ...inode };
+    this.#creator.create(path, entry, overridesOf(options));
+  }
+
+  #copier(options: FileOptions): Copier {
+    return new Copier(this.#operations, this.#creator, overridesOf(options));
   }
 
   #exists(path: ByteString): boolean {

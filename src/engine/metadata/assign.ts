@@ -2,7 +2,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls, fromText } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
-import type { Report } from '../../vfs/contract/finding.js';
+import type { Finding, Report } from '../../vfs/contract/finding.js';
 import { ROOT_PATH, splitPath } from '../../vfs/posix/path.js';
 import type { TreeEntry, TreeNode } from '../../vfs/tree/tree.js';
 
@@ -53,11 +53,17 @@ export function nothingMatches(file: string, lineCount: number): FlashfsError {
   );
 }
 
-/** One warning for them all, with the first few as examples. */
-export function reportEntries(report: Report, code: string, paths: ByteString[], what: string): void {
+/** One finding for them all, with the first few as examples. */
+export function reportEntries(
+  report: Report,
+  code: string,
+  paths: ByteString[],
+  what: string,
+  severity: Finding['severity'] = 'warning',
+): void {
   if (paths.length === 0) return;
   const message = `${plural(paths.length, 'entry', 'entries')} ${what}`;
-  report({ code, severity: 'warning', message, paths: paths.slice(0, PATHS_SHOWN) });
+  report({ code, severity, message, paths: paths.slice(0, PATHS_SHOWN) });
 }
 
 export interface Match<Rule> {

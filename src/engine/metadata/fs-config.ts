@@ -2,9 +2,12 @@
 
 import { type ByteString, escapeControls } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
+import type { FileType } from '../../vfs/contract/inode.js';
+import type { Volume } from '../../vfs/contract/volume.js';
 import { ACL_ACCESS, aclWithMode } from '../../vfs/posix/acl.js';
 import { ROOT_PATH } from '../../vfs/posix/path.js';
 import { type TreeEntry, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { walkVolume } from '../../vfs/tree/walk.js';
 import {
   absolutePath,
   type Match,
@@ -16,6 +19,7 @@ import {
   reportEntries,
 } from './assign.js';
 import { capabilityValue } from './capabilities.js';
+import type { Assignment, EntryRules } from './entry-rules.js';
 import { type FsConfigLine, parseFsConfig } from './fs-config-lines.js';
 import { CAPABILITY, labelValue, SELINUX } from './security-xattrs.js';
 import type { TextFile } from './text-file.js';
@@ -65,6 +69,45 @@ export function applyFsConfig(
   }
 }
 
+/** The same lines, for the entries that an edit adds to `volume`. */
+export function fsConfigRules(
+  volume: Volume,
+  files: readonly TextFile[],
+  { mountPoint = '', report }: MetadataOptions,
+): EntryRules {
+  const names = escapeControls(files.map(({ name }) => name).join(' or '));
+  const lines = files.flatMap((file) => parseFsConfig(file, report));
+  if (lines.length === 0) throw nothingMatches(names, 0);
+  const index = new LineIndex(lines);
+  const prefix = prefixOfLines(lines, volume, absolutePath(mountPoint));
+  const unlisted: ByteString[] = [];
+  return {
+    find(path, type) {
+      const line = index.find(mountedPath(prefix, path), type);
+      if (line) return assignmentOf(line);
+      unlisted.push(path);
+      return {};
+    },
+    report: (to) =>
+      reportEntries(
+        to,
+        'fs-config-unlisted',
+        unlisted,
+        `got no owner or mode from ${names}, which has no line for them`,
+      ),
+  };
+}
+
+/** The mount point, unless no line starts with it, or more lines name the volume's files without it. */
+function prefixOfLines(lines: FsConfigLine[], volume: Volume, mountPoint: ByteString): ByteString {
+  if (!lines.some(({ path }) => path.startsWith(`${mountPoint}/`))) return ROOT_PATH;
+  const named = new Set(lines.map(({ path }) => path));
+  let lead = 0;
+  for (const { path } of walkVolume(volume))
+    lead += Number(named.has(mountedPath(mountPoint, path))) - Number(named.has(path));
+  return lead < 0 ? ROOT_PATH : mountPoint;
+}
+
 /** Of two lines for one path, the later counts. */
 class LineIndex {
   private readonly exact = new Map<string, FsConfigLine>();
@@ -85,8 +128,8 @@ class LineIndex {
   }
 
   /** The line that names the path, or else the longest prefix. */
-  find(path: ByteString, node: TreeNode): FsConfigLine | undefined {
-    const prefixes = node.type === 'dir' ? this.folderPrefixes : this.filePrefixes;
+  find(path: ByteString, type: FileType): FsConfigLine | undefined {
+    const prefixes = type === 'dir' ? this.folderPrefixes : this.filePrefixes;
     let line = this.named(path);
     for (let end = path.length; !line && end > 0 && prefixes.size > 0; end--)
       line = prefixes.get(path.slice(0, end));
@@ -102,7 +145,7 @@ function matchEntries(entries: TreeEntry[], index: LineIndex, mountPoint: ByteSt
   const under = (prefix: ByteString): Match<FsConfigLine>[] =>
     entries.flatMap((entry) => {
       const rule = entry.parent
-        ? index.find(mountedPath(prefix, entry.path), entry.node)
+        ? index.find(mountedPath(prefix, entry.path), entry.node.type)
         : (index.named(ROOT_PATH) ?? index.named(prefix));
       return rule ? [{ entry, rule }] : [];
     });
@@ -116,11 +159,17 @@ function agree(a: FsConfigLine, b: FsConfigLine): boolean {
   return (['uid', 'gid', 'mode', 'capabilities', 'label'] as const).every((key) => a[key] === b[key]);
 }
 
-function applyLine(node: TreeNode, { uid, gid, mode, capabilities, label }: FsConfigLine): void {
-  Object.assign(node, { uid, gid, mode });
+function assignmentOf({ uid, gid, mode, capabilities, label }: FsConfigLine): Required<Assignment> {
+  const xattrs = new Map([[CAPABILITY, capabilities === 0n ? undefined : capabilityValue(capabilities)]]);
+  if (label !== undefined) xattrs.set(SELINUX, labelValue(label));
+  return { attributes: { uid, gid, mode }, xattrs };
+}
+
+function applyLine(node: TreeNode, line: FsConfigLine): void {
+  const { attributes, xattrs } = assignmentOf(line);
+  Object.assign(node, attributes);
   // An access ACL repeats the mode, and Linux goes by the ACL.
   const acl = node.xattrs.get(ACL_ACCESS);
-  if (acl) putXattr(node, ACL_ACCESS, aclWithMode(acl, mode));
-  putXattr(node, CAPABILITY, capabilities === 0n ? undefined : capabilityValue(capabilities));
-  if (label !== undefined) putXattr(node, SELINUX, labelValue(label));
+  if (acl) putXattr(node, ACL_ACCESS, aclWithMode(acl, line.mode));
+  for (const [name, value] of xattrs) putXattr(node, name, value);
 }

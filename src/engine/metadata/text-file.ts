@@ -24,7 +24,7 @@ const LONGEST_LINE = 160 * KIB;
 const overLimit = (what: string, most: string): FlashfsError =>
   new FlashfsError('limit', `${what} is over ${most}; is it text?`);
 
-function readAll(content: Iterable<Uint8Array>, name: string): Uint8Array {
+export function readAll(content: Iterable<Uint8Array>, name: string): Uint8Array {
   const pieces: Uint8Array[] = [];
   let size = 0;
   for (const piece of content) {

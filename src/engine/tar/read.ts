@@ -10,6 +10,7 @@ import { excerpt, isHeader } from './fields.js';
 import { ArchiveInput } from './input.js';
 import { BLOCK_SIZE, IDLE_PAX_KEYS, PAX_KEY } from './layout.js';
 import { MemberReader, type StoredMember } from './member.js';
+import { carryXattrs } from './replaced.js';
 import { memberPath, TreeBuilder } from './tree-builder.js';
 import { isXattrKey, xattrsAndMode } from './xattrs.js';
 
@@ -49,6 +50,8 @@ export function readTar(source: ByteSource, name: string, report: Report): TreeN
               ...(device && { device }),
               ...(content && { content: () => readContent(source, content) }),
             };
+      const old = tree.nodeAt(path);
+      if (old && old.xattrs.size > 0) carryXattrs(old, node, path, report);
       if (tree.add(path, node)) {
         const message = 'the archive holds this name more than once; the later member counts';
         report({ code: 'tar-member-replaced', severity: 'note', message, paths: [path] });

@@ -49,9 +49,15 @@ export class TreeBuilder {
     return old !== undefined && old !== node;
   }
 
-  linkTarget(linkname: ByteString): TreeNode {
+  /** What an earlier member has put at this path. */
+  nodeAt(path: ByteString): TreeNode | undefined {
     let node: TreeNode | undefined = this.root;
-    for (const part of splitPath(memberPath(linkname))) node = node?.children?.get(part);
+    for (const part of splitPath(path)) node = node?.children?.get(part);
+    return node;
+  }
+
+  linkTarget(linkname: ByteString): TreeNode {
+    const node = this.nodeAt(memberPath(linkname));
     if (node && !node.children) return node;
     const link = `it is a hard link to '${excerpt(linkname)}'`;
     if (node) throw new FlashfsError('is-directory', `${link}, which is a directory`);

@@ -1,11 +1,11 @@
 // The rules of a file_contexts file, and libselinux's choice among them.
-import { runInNewContext } from 'node:vm';
+import { createContext, Script } from 'node:vm';
 import { hasCode } from '../../base/errors.js';
 import { type ByteString, fromText, printable } from '../../base/names.js';
 import { badLine, fieldsOf, quote } from '../../engine/metadata/assign.js';
 import { LiteralIndex } from '../../engine/metadata/literal-index.js';
 import { compilePcre, type Token } from '../../engine/metadata/pcre.js';
-import { isContext } from '../../engine/metadata/security-xattrs.js';
+import { isContext, TYPE_BY_FLAG } from '../../engine/metadata/security-xattrs.js';
 import type { Line } from '../../engine/metadata/text-file.js';
 import type { FileType } from '../../vfs/contract/inode.js';
 
@@ -24,15 +24,6 @@ export interface ContextRule {
 
 const NO_CONTEXT = '<<none>>';
 const FORM = 'a line is REGEX [-TYPE] CONTEXT';
-const TYPE_BY_FLAG = new Map<string, FileType>([
-  ['--', 'file'],
-  ['-d', 'dir'],
-  ['-l', 'symlink'],
-  ['-c', 'char'],
-  ['-b', 'block'],
-  ['-p', 'fifo'],
-  ['-s', 'socket'],
-]);
 
 const isPlainPath = (pattern: string): boolean => !/[.^$?*+|[({]/.test(pattern.replace(/\\./gs, ''));
 
@@ -78,7 +69,7 @@ function parseRule({ place, text }: Line, index: number, lines: Line[]): Context
   }
 }
 
-interface Query {
+export interface Query {
   path: ByteString;
   type: FileType;
 }
@@ -89,6 +80,9 @@ const PATIENCE_MS = 10_000;
 
 export class ContextRules {
   private trying?: { rule: ContextRule; path: ByteString };
+  /** Only a script can be stopped by a timer. */
+  private readonly sandbox = createContext();
+  private readonly script = new Script('work()');
   private readonly index: LiteralIndex<ContextRule>;
 
   constructor(lines: Line[]) {
@@ -98,13 +92,13 @@ export class ContextRules {
   /** The rule for each query, if it has one. */
   findAll(queries: Query[], patience = PATIENCE_MS): (ContextRule | undefined)[] {
     const found: (ContextRule | undefined)[] = [];
-    const work = (): void => {
+    this.sandbox.work = (): void => {
       for (const query of queries.slice(found.length, found.length + BATCH_SIZE))
         found.push(this.find(query));
     };
     try {
       while (found.length < queries.length)
-        runInNewContext('work()', { work }, { timeout: patience, displayErrors: false });
+        this.script.runInContext(this.sandbox, { timeout: patience, displayErrors: false });
     } catch (error) {
       // A pattern is compiled on first use, and can run out of stack then or later.
       const isTooLarge = error instanceof SyntaxError || error instanceof RangeError;

@@ -1,7 +1,5 @@
-// Labels a tree from an SELinux file_contexts file.
+// Labels a tree, or the entries that an edit adds, from an SELinux file_contexts file.
 
-import { sameBytes } from '../../base/bytes.js';
-import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls } from '../../base/names.js';
 import {
   absolutePath,
@@ -15,18 +13,17 @@ import {
   putXattr,
   reportEntries,
 } from '../../engine/metadata/assign.js';
+import { contextLinesOf } from '../../engine/metadata/compiled-contexts.js';
+import type { EntryRules } from '../../engine/metadata/entry-rules.js';
 import { labelValue, SELINUX } from '../../engine/metadata/security-xattrs.js';
 import type { Line } from '../../engine/metadata/text-file.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { ROOT_PATH } from '../../vfs/posix/path.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
-import { closeSync, existsSync, openSync, readSync, statSync } from '../files.js';
-import { systemError } from '../system-error.js';
-import { type ContextRule, ContextRules } from './context-rules.js';
+import { existsSync } from '../files.js';
+import { type ContextRule, ContextRules, type Query } from './context-rules.js';
 import { readLines } from './read-text.js';
 
-/** SELINUX_MAGIC_COMPILED_FCONTEXT, as a little-endian host writes it. */
-const COMPILED_MAGIC = Uint8Array.of(0x8a, 0xff, 0x7c, 0xf9);
 // libselinux also reads the files beside it that have these endings, in this order.
 const MORE_RULES = ['.homedirs', '.local'];
 const ALIASES = ['.subs', '.subs_dist'];
@@ -41,14 +38,14 @@ interface Alias {
   to: ByteString;
 }
 
-export function applyFileContexts(
-  tree: TreeNode,
-  files: string | readonly string[],
-  { mountPoint = '', report }: MetadataOptions,
-): void {
-  const paths = [files].flat();
-  if (paths.length === 0) return;
-  const names = paths.join(' or ');
+interface Contexts {
+  names: string;
+  lineCount: number;
+  /** The rule for each entry of the image, if it has one. */
+  findAll(entries: Query[]): (ContextRule | undefined)[];
+}
+
+function loadContexts(paths: readonly string[], { mountPoint = '', report }: MetadataOptions): Contexts {
   const lines = paths.flatMap((path) => readRules(path, report));
   const rules = new ContextRules(lines);
   const aliasLists = ALIASES.map((ending) =>
@@ -58,55 +55,67 @@ export function applyFileContexts(
       .reverse(),
   );
   const prefix = absolutePath(mountPoint);
+  const onDevice = ({ path, type }: Query): Query => ({
+    path: aliasLists.reduce(resolveAlias, mountedPath(prefix, path)),
+    type,
+  });
+  return {
+    names: paths.join(' or '),
+    lineCount: lines.length,
+    findAll: (entries) => rules.findAll(entries.map(onDevice)),
+  };
+}
+
+function reportUnmatched(report: Report, { names }: Contexts, paths: ByteString[]): void {
+  const what = `matched no rule of ${escapeControls(names)}, and got no label from it`;
+  reportEntries(report, 'file-contexts-unmatched', paths, what);
+}
+
+/** The rules for the entries that an edit adds. */
+export function fileContextRules(paths: readonly string[], options: MetadataOptions): EntryRules {
+  const contexts = loadContexts(paths, options);
+  if (contexts.lineCount === 0) throw nothingMatches(contexts.names, 0);
+  const unmatched: ByteString[] = [];
+  return {
+    find(path, type) {
+      const [rule] = contexts.findAll([{ path, type }]);
+      if (!rule) unmatched.push(path);
+      return rule?.context ? { xattrs: new Map([[SELINUX, labelValue(rule.context)]]) } : {};
+    },
+    report: (report) => reportUnmatched(report, contexts, unmatched),
+  };
+}
+
+export function applyFileContexts(
+  tree: TreeNode,
+  files: string | readonly string[],
+  options: MetadataOptions,
+): void {
+  const paths = [files].flat();
+  if (paths.length === 0) return;
+  const { report } = options;
+  const contexts = loadContexts(paths, options);
   const matches: Match<ContextRule>[] = [];
   const unmatched: ByteString[] = [];
   const entries = [...walkTree(tree)];
-  const found = rules.findAll(
-    entries.map((entry) => ({
-      path: aliasLists.reduce(resolveAlias, mountedPath(prefix, entry.path)),
-      type: entry.node.type,
-    })),
-  );
+  const found = contexts.findAll(entries.map(({ path, node }) => ({ path, type: node.type })));
   for (const [index, entry] of entries.entries()) {
     const rule = found[index];
     if (rule) matches.push({ entry, rule });
     else unmatched.push(entry.path);
   }
-  if (matches.length === 0) throw nothingMatches(names, lines.length);
+  if (matches.length === 0) throw nothingMatches(contexts.names, contexts.lineCount);
 
   const labelled = matches.filter(({ rule }) => rule.context !== undefined);
   for (const { entry, rule } of onePerNode(labelled, (a, b) => a.context === b.context, report)) {
     if (rule.context) putXattr(entry.node, SELINUX, labelValue(rule.context));
   }
-  reportEntries(
-    report,
-    'file-contexts-unmatched',
-    unmatched,
-    `matched no rule of ${escapeControls(names)}, and got no label from it`,
-  );
+  reportUnmatched(report, contexts, unmatched);
 }
 
 function readRules(path: string, report: Report): Line[] {
-  refuseCompiled(path);
-  return [...readLines(path), ...MORE_RULES.flatMap((ending) => readBeside(path, ending, report))];
-}
-
-/** Only a regular file is looked into, since a pipe can be read just once. */
-function refuseCompiled(path: string): void {
-  const start = Buffer.alloc(COMPILED_MAGIC.length);
-  let fd: number | undefined;
-  try {
-    if (path === '-' || !statSync(path).isFile()) return;
-    fd = openSync(path, 'r');
-    readSync(fd, start, 0, start.length, 0);
-  } catch (error) {
-    throw systemError(error, `read ${escapeControls(path)}`);
-  } finally {
-    if (fd !== undefined) closeSync(fd);
-  }
-  if (!sameBytes(start, COMPILED_MAGIC)) return;
-  const message = `${escapeControls(path)} is a compiled file_contexts.bin; give the text file that it was made from`;
-  throw new FlashfsError('unsupported', message);
+  const lines = readLines(path, contextLinesOf);
+  return [...lines, ...MORE_RULES.flatMap((ending) => readBeside(path, ending, report))];
 }
 
 function readBeside(path: string, ending: string, report: Report): Line[] {

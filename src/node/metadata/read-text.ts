@@ -3,9 +3,9 @@ import { type Line, linesOf, type TextFile } from '../../engine/metadata/text-fi
 import { readPath } from '../descriptors.js';
 
 /** Every line that is neither blank nor a `#` comment, trimmed. `-` is standard input. */
-export function readLines(path: string): Line[] {
+export function readLines(path: string, split = linesOf): Line[] {
   const name = path === '-' ? 'standard input' : escapeControls(path);
-  return linesOf(readPath(path, name), name);
+  return split(readPath(path, name), name);
 }
 
 export function readTextFile(path: string): TextFile {

@@ -102,3 +102,16 @@ export function modeWithAcl(mode: number, value: Uint8Array): number {
   const entries = modeEntries(parseValid(value));
   return entries.reduce((bits, [{ permissions }, shift]) => bits | (permissions << shift), mode & ~0o777);
 }
+
+/**
+ * A new inode gets only the permissions that both its mode and its directory's default ACL grant.
+ * It has no access ACL if the mode says it all.
+ */
+export function aclForNewInode(
+  defaultAcl: Uint8Array,
+  requested: number,
+): { mode: number; acl?: Uint8Array } {
+  const mode = requested & modeWithAcl(requested, defaultAcl);
+  const hasMask = parseValid(defaultAcl).some(({ tag }) => tag === TAG.mask);
+  return { mode, acl: hasMask ? aclWithMode(defaultAcl, mode) : undefined };
+}

@@ -35,7 +35,7 @@ export class Operations {
 
   /** As mkdir, mknod, symlink, and open with O_EXCL. */
   create(path: ByteString, inode: NewInode): number {
-    const at = this.freeName(path, inode.type === 'dir');
+    const at = nameInDirectory(this.freePlace(path, inode.type === 'dir'));
     return atPath(path, () => {
       requireStorableInode(inode, this.volume.limits);
       return this.editor.create(at, inode);
@@ -47,7 +47,7 @@ export class Operations {
     const { limits } = this.volume;
     if (this.isDirectory(ino)) throw refuse(existing, 'a directory cannot have a hard link');
     if (!limits.hardLinks) throw new FlashfsError('unsupported', `${limits.title} has no hard links`);
-    const at = this.freeName(path, false);
+    const at = nameInDirectory(this.freePlace(path, false));
     atPath(path, () => this.editor.link(at, ino));
   }
 
@@ -71,7 +71,7 @@ export class Operations {
       if (replacesDirectory !== movesDirectory)
         throw pathError(movesDirectory ? 'not-directory' : 'is-directory', to);
       if (replacesDirectory && this.volume.list(target.ino).length > 0) throw pathError('not-empty', to);
-    } else this.freeName(to, movesDirectory);
+    } else this.freePlace(to, movesDirectory);
     atPath(to, () => this.editor.rename(nameInDirectory(source), nameInDirectory(target)));
   }
 
@@ -122,6 +122,10 @@ export class Operations {
     });
   }
 
+  hasXattr(path: ByteString, name: ByteString): boolean {
+    return this.volume.xattrs(resolve(this.volume, path, false).ino).has(name);
+  }
+
   removeXattr(path: ByteString, name: ByteString): void {
     const { ino } = resolve(this.volume, path, false);
     if (!this.volume.xattrs(ino).has(name)) {
@@ -147,17 +151,18 @@ export class Operations {
     return place;
   }
 
-  private isDirectory(ino: number): boolean {
-    return this.volume.stat(ino).type === 'dir';
-  }
-
-  private freeName(path: ByteString, forDirectory: boolean): NameInDirectory {
+  /** Where a new entry of this path would be. Throws unless one can be made there. */
+  freePlace(path: ByteString, forDirectory: boolean): Place {
     const place = locate(this.volume, path.replace(/(?<=.)\/+$/, '') as ByteString, false);
     if (place.ino !== undefined) throw pathError('exists', path);
     if (path.endsWith('/') && !forDirectory) throw pathError('not-found', path);
     requirePathWithinLimits(place.path, place.ancestors.length);
     atPath(path, () => requireStorableName(place.name, this.volume.limits));
-    return nameInDirectory(place);
+    return place;
+  }
+
+  private isDirectory(ino: number): boolean {
+    return this.volume.stat(ino).type === 'dir';
   }
 
   private file(path: ByteString): number {

@@ -2,6 +2,7 @@
 import type { ByteString } from '../../base/names.js';
 import type { Report } from '../contract/finding.js';
 import type { Limits } from '../contract/limits.js';
+import { inheritedFlags } from '../posix/inherit.js';
 import type { InodeFlag } from '../posix/inode-flags.js';
 import { type TreeNode, walkTree } from './tree.js';
 
@@ -45,9 +46,6 @@ export function dropFlags(tree: TreeNode, kept: FlagLimits, reason: string, repo
   }
 }
 
-/** What a new directory takes from its parent, so that the rule holds for the whole subtree. */
-const INHERITED: readonly InodeFlag[] = ['compress', 'nocompress', 'project-inherit', 'casefold'];
-
 /**
  * Gives a tree that cannot have flags, such as a folder, those of the image that it was unpacked from.
  * An entry takes the flags and project of the same path in `model`. One that `model` lacks inherits
@@ -70,6 +68,6 @@ export function adoptFlags(tree: TreeNode, model: TreeNode): void {
 
 function inherit(node: TreeNode, parent: TreeNode): void {
   if (parent.flags?.includes('project-inherit')) node.project = parent.project;
-  if (node.type === 'dir') node.flags = parent.flags?.filter((flag) => INHERITED.includes(flag));
+  node.flags = inheritedFlags(parent.flags ?? [], node.type);
   if (node.type === 'dir' || node.type === 'file') node.compression = parent.compression || undefined;
 }

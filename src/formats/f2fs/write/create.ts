@@ -1,6 +1,8 @@
 import { type ByteString, fromCString, fromText } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
 import { fullMode, type NewInode, packDevice } from '../../../vfs/contract/inode.js';
+import { inheritedFlags } from '../../../vfs/posix/inherit.js';
+import { bitsOfFlags, flagsOfBits } from '../../../vfs/posix/inode-flags.js';
 import {
   ADVISE,
   DENTRY_TYPE,
@@ -9,6 +11,7 @@ import {
   INLINE_XATTR_WORDS,
   INODE_EXTRA,
   INODE_FLAG,
+  PLAIN_FLAGS,
 } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { has, type Superblock } from '../structures/superblock.js';
@@ -87,8 +90,8 @@ export function createInode(
   const { sb } = fs;
   const { type, uid, gid, atime, mtime, ctime, device } = source;
   const inode = new Inode(fs.createNode(undefined, 0, type !== 'dir', nid), sb);
-  const inherited =
-    type === 'dir' ? (parent?.get('flags') ?? 0) & (INODE_FLAG.casefold | INODE_FLAG.projectInherit) : 0;
+  const parentFlags = flagsOfBits((parent?.get('flags') ?? 0) & bitsOfFlags(PLAIN_FLAGS));
+  const inherited = bitsOfFlags(inheritedFlags(parentFlags, type));
   inode.set({
     mode: fullMode(type, source.mode),
     uid,

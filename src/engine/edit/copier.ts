@@ -1,27 +1,26 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import { formatSize, sum } from '../../base/numbers.js';
-import type { Attributes } from '../contract/inode.js';
-import { type TreeNode, walkTree } from '../tree/tree.js';
-import type { Operations } from './operations.js';
-import { locate, pathError } from './resolve.js';
+import type { Operations } from '../../vfs/posix/operations.js';
+import { locate, pathError } from '../../vfs/posix/resolve.js';
+import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import type { Creator, NewEntry, Overrides } from './creator.js';
 
-/** What to use in place of a source's or a replaced file's own. The mode applies to regular files. */
-export type Overrides = Partial<Pick<Attributes, 'mode' | 'uid' | 'gid' | 'mtime'>>;
-
-/** Copies a tree in, as `cp -R` would: directories merge, and a file is rewritten in place. */
+/** Copies a tree in, as `cp -R` would: directories merge, and a file is rewritten in place. A given mode is for regular files. */
 export class Copier {
   private readonly operations: Operations;
+  private readonly creator: Creator;
   private readonly overrides: Overrides;
   private readonly firstNames = new Map<TreeNode, ByteString>();
   private copiedBytes = 0;
 
-  constructor(operations: Operations, overrides: Overrides) {
+  constructor(operations: Operations, creator: Creator, overrides: Overrides) {
     this.operations = operations;
+    this.creator = creator;
     this.overrides = overrides;
   }
 
-  copy(tree: TreeNode, destination: ByteString): void {
+  copy(tree: TreeNode & NewEntry, destination: ByteString): void {
     const newDirectories: [ByteString, TreeNode][] = [];
     try {
       for (const { path, node } of walkTree(tree, destination)) {
@@ -63,14 +62,13 @@ export class Copier {
     const chosen = node.type === 'file' && mode !== undefined ? { mode, ...others } : others;
     if (isRewritten) operations.truncate(place.path, 0);
     else {
-      operations.create(path.endsWith('/') ? path : place.path, { ...node, ...chosen });
+      this.creator.create(path.endsWith('/') ? path : place.path, node, chosen);
       this.firstNames.set(node, place.path);
     }
-    if (node.type === 'file') {
-      this.copyContent(place.path, node);
-      operations.setAttributes(place.path, { mtime: node.mtime, ...chosen });
-    }
-    for (const [name, value] of node.xattrs) operations.setXattr(place.path, name, value);
+    if (node.type !== 'file') return !old;
+    this.copyContent(place.path, node);
+    if (isRewritten) this.creator.update(place.path, node.xattrs, { mtime: node.mtime, ...chosen });
+    else this.restoreTime(place.path, node);
     return !old;
   }
 
