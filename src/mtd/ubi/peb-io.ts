@@ -35,14 +35,6 @@ export class PebIo implements HeaderOffsets {
     return { ec: bytes.subarray(0, HEADER_SIZE), vid: bytes.subarray(this.vidOffset) };
   }
 
-  /** The VID header as it is stored, even in a bad block. */
-  rawVidHeader(block: number): Uint8Array {
-    const { flash } = this;
-    const offset = block * flash.eraseSize + this.vidOffset;
-    if (flash.kind === 'nor') return flash.read(offset, HEADER_SIZE);
-    return flash.readRawPage(Math.floor(offset / flash.writeSize)).data.subarray(offset % flash.writeSize);
-  }
-
   /** Offsets, also those that `onFault` is told, count from the start of the PEB's data. */
   data(
     mode: 'read' | 'peek',

@@ -1,6 +1,8 @@
 // What attaching says about LEBs that it cannot use, or that the image may lack.
 import { printable } from '../../../base/names.js';
 import { hex, plural } from '../../../base/numbers.js';
+import { isClearMark } from '../../chip/bad-marks.js';
+import { MARKED_PAGES, markOffsets } from '../../chip/page-layout.js';
 import type { ReportUbi, UbiFinding } from '../finding.js';
 import { decodeVidHeader, type VidHeader } from '../headers.js';
 import { COMPAT, VOLUME_FLAG } from '../layout.js';
@@ -24,6 +26,19 @@ function unknownVolume({ volumeId, compat }: VidHeader): UbiFinding {
   };
 }
 
+/** The VID header of a bad block, unless the mark is so clear that it was written on purpose. */
+function headerBehindFaintMark({ flash, vidOffset }: PebIo, block: number): VidHeader | undefined {
+  if (flash.kind === 'nor' || flash.isMarkedOnLastPage(block)) return undefined;
+  const { pageSize, pagesPerBlock } = flash.geometry;
+  const first = block * pagesPerBlock;
+  for (let page = first; page < first + MARKED_PAGES; page++) {
+    const oob = flash.readOob(page);
+    if (markOffsets(flash.geometry).some((offset) => isClearMark(oob[offset]))) return undefined;
+  }
+  const { data } = flash.readRawPage(first + Math.floor(vidOffset / pageSize));
+  return decodeVidHeader(data.subarray(vidOffset % pageSize));
+}
+
 /**
  * Reports unknown internal volumes, and bad blocks that hold the newest copy of a LEB. One flipped bit makes a block
  * look bad in a dump, while a driver with a table of bad blocks goes on using it.
@@ -31,7 +46,7 @@ function unknownVolume({ volumeId, compat }: VidHeader): UbiFinding {
 export function reportUnusedLebs(io: PebIo, pebs: readonly Peb[], lebs: LebMap, report: ReportUbi): void {
   for (const { block, state, vid } of pebs) {
     if (state === 'preserved' && vid) report(unknownVolume(vid));
-    const hidden = state === 'bad' ? decodeVidHeader(io.rawVidHeader(block)) : undefined;
+    const hidden = state === 'bad' ? headerBehindFaintMark(io, block) : undefined;
     if (!hidden) continue;
     const { volumeId, lnum, sqnum } = hidden;
     const live = lebs.of(volumeId).get(lnum);
