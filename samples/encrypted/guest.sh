@@ -2,6 +2,10 @@
 set -e
 modprobe f2fs
 modprobe ext4
+modprobe mtdram total_size=4096 erase_size=64
+modprobe ubi mtd=0
+modprobe ubifs
+ubimkvol /dev/ubi0 -N sample -m >/dev/null
 
 # Name, policy version, key, v1 descriptor, mode for contents, mode for names, flags.
 policies() {
@@ -32,11 +36,14 @@ fill() {
   mkdir "$(printf 'n%.0s' $(seq 254))d"
 }
 
-for disk in vda:f2fs vdb:ext4 vdc:ext4-unindexed; do
+for disk in vda:f2fs vdb:ext4 vdc:ext4-unindexed ubi0_0:ubifs; do
   name=${disk#*:}
   mount -t "${name%-*}" "/dev/${disk%:*}" /mnt
   policies | while read -r folder version key descriptor contents names flags; do
-    case $name:$folder in ext4-unindexed:v1-xts | ext4-unindexed:v2-lblk64-folded | f2fs:* | ext4:*) ;; *) continue ;; esac
+    case $name:$folder in
+    ext4-unindexed:v1-xts | ext4-unindexed:v2-lblk64-folded) ;;
+    ext4-unindexed:* | ubifs:*-folded | ubifs:*-lblk32) continue ;;
+    esac
     mkdir "/mnt/$folder"
     case $folder in *-folded) fsctl flag "/mnt/$folder" 40000000 ;; esac
     fsctl encrypt "/mnt/$folder" "$version" "$(cat $key.key)" "$descriptor" "$contents" "$names" "$flags"
@@ -58,3 +65,4 @@ for disk in vda:f2fs vdb:ext4 vdc:ext4-unindexed; do
   (cd /mnt && find . -mindepth 1 | while read -r path; do echo "${path#.} $(readlink "$path")"; done) >"$name.no-key"
   umount /mnt
 done
+cat /dev/ubi0_0 >ubifs.img

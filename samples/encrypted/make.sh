@@ -14,6 +14,6 @@ mkfs.ext4 -q -b 1024 -O encrypt,casefold,stable_inodes,inline_data,^has_journal 
 mkfs.ext4 -q -b 2048 -I 128 -O encrypt,casefold,stable_inodes,^dir_index,^has_journal ext4-unindexed.img 4M
 "$here/../../test/judges/tools/linux-vm" . "$here/guest.sh" f2fs.img ext4.img ext4-unindexed.img
 
-for name in f2fs ext4 ext4-unindexed; do
+for name in f2fs ext4 ext4-unindexed ubifs; do
   for kind in img json no-key; do gzip -9n <"$name.$kind" >"$here/$name.$kind.gz"; done
 done

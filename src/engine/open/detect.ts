@@ -37,7 +37,7 @@ export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
   until?: number;
   /** The image of an external ext journal. */
   journal?: Device;
-  /** For encrypted directories in F2FS and ext4. */
+  /** For encrypted directories in F2FS, ext4 and UBIFS. */
   key?: KeyOption;
   /** @internal */
   onProgress?: OnProgress;

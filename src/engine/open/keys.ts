@@ -54,7 +54,7 @@ export function keysIn({ key = [] }: { key?: KeyOption }): GivenKey[] {
 /** Where one file system was asked for. A chip, or the other side of a comparison, may hold any format. */
 export function requireDecryption(options: { key?: KeyOption; overlay?: boolean }, format: Format): void {
   if (!format.decrypts && !options.overlay && keysIn(options).length > 0)
-    throw new FlashfsError('usage', `--key does not apply to ${format.name}; F2FS and ext4 can be decrypted`);
+    throw new FlashfsError('usage', `--key does not apply to ${format.name}; F2FS, ext4 and UBIFS can be decrypted`);
 }
 
 /** Keys of which none fits are refused at once, or all that follows would look as if none had been given. */

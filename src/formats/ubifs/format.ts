@@ -79,7 +79,7 @@ function foundAt(source: ByteSource, offset: number, search: Search): Found<LebD
       await prepareZstd();
       if (COMPRESSORS[sb.defaultCompr] === 'zstd') await prepareZstdEncoder();
     },
-    mount: (device, { replay }) => new UbifsVolume(device, replay),
+    mount: (device, { replay, keys }) => new UbifsVolume(device, replay, keys),
   };
 }
 
@@ -88,6 +88,7 @@ export const ubifs: Format = {
   description: 'UBIFS, as the contents of one UBI volume',
   limits: LIMITS,
   options: BUILD_OPTIONS,
+  decrypts: true,
   gcPolicies: ['greedy'],
   prepareBuild,
   build,

@@ -1,20 +1,26 @@
 // A mounted UBIFS. Nodes are read as they are needed. Damage that a read meets becomes a finding, and the read goes on.
-import { corrupt, FlashfsError, unlessCorrupt } from '../../base/errors.js';
+
+import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import type { LebDevice } from '../../mtd/ubi/leb-device.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import type { GivenKey } from '../../vfs/contract/format.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
 import type * as vfs from '../../vfs/contract/volume.js';
 import { isValidName } from '../../vfs/posix/path.js';
+import { UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
+import type { InodeKey } from '../shared/fscrypt/inode-key.js';
+import { Keyring } from '../shared/fscrypt/keyring.js';
 import { noKeyName } from '../shared/fscrypt/no-key-name.js';
 import { attempt, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { cappedLosses, noteOnce } from '../shared/read-budget.js';
 import { ENCRYPTION_CONTEXT_XATTR, INODE_FLAG, KEY_TYPE, LIMITS, ROOT_INUM } from './layout.js';
 import { settingsWithoutOption } from './mkfs/like.js';
-import { readContent } from './read/content.js';
+import { type OnLoss, readContent } from './read/content.js';
 import { describe } from './read/describe.js';
+import { contextOf, storedTree } from './read/encryption.js';
 import type { Filesystem } from './read/filesystem.js';
 import { type Mounted, mount } from './read/mount.js';
 import { pendingWork } from './read/pending.js';
@@ -38,8 +44,6 @@ const LOST_ROOT: Stat = {
   ctime: 0,
 };
 
-const standInFor = ({ name, key, cookie }: EntryNode): ByteString => noKeyName(name, key.value, cookie);
-
 export class UbifsVolume implements vfs.Volume {
   readonly root: number = ROOT_INUM;
   readonly limits: Limits = LIMITS;
@@ -49,9 +53,10 @@ export class UbifsVolume implements vfs.Volume {
   private readonly directoryEntries = new Map<number, EntryNode>();
   private readonly problems: Problem[] = [];
   private readonly note: Note = noteOnce(this.problems);
+  private readonly keyring: Keyring;
   private editor?: UbifsEditor;
 
-  constructor(device: LebDevice, replay: boolean) {
+  constructor(device: LebDevice, replay: boolean, keys?: readonly GivenKey[]) {
     this.mounted = mount(device, replay);
     this.fs = this.mounted.fs;
     for (const problem of this.mounted.problems) this.note(problem);
@@ -67,12 +72,13 @@ export class UbifsVolume implements vfs.Volume {
         block: reader.imageOffset(place),
       });
     };
+    this.keyring = new Keyring(storedTree(this.fs), keys);
   }
 
   stat(ino: number): Stat {
-    if (ino !== ROOT_INUM) return statOf(this.inode(ino));
+    if (ino !== ROOT_INUM) return this.statOf(ino);
     const stat = attempt(this.note, { code: 'bad-inode', ino }, () => {
-      const root = statOf(this.inode(ino));
+      const root = this.statOf(ino);
       if (root.type !== 'dir') throw corrupt('the root is not a directory');
       return root;
     });
@@ -80,10 +86,10 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   list(directory: number): vfs.DirectoryEntry[] {
-    const { encrypted } = this.stat(directory);
+    const nameOf = this.namesIn(directory);
     const children = new Map<ByteString, number>();
     for (const entry of this.entries(directory, KEY_TYPE.dent, 'bad-directory')) {
-      const name = encrypted ? standInFor(entry) : entry.name;
+      const name = nameOf(entry);
       if (!isValidName(name) || children.has(name)) {
         const message = `the name '${printable(name)}' is left out, because it is impossible or repeated`;
         this.note({ code: 'bad-name', message, ino: directory });
@@ -95,7 +101,8 @@ export class UbifsVolume implements vfs.Volume {
   lookup(directory: number, name: ByteString): number | undefined {
     const findListed = (): number | undefined =>
       this.list(directory).find((entry) => entry.name === name)?.ino;
-    if (this.stat(directory).encrypted) return findListed();
+    const { encrypted, decrypted } = this.stat(directory);
+    if (encrypted || decrypted) return findListed();
     let isDamaged = false;
     const entry = unlessCorrupt(
       () => this.fs.entry(directory, name),
@@ -110,6 +117,12 @@ export class UbifsVolume implements vfs.Volume {
 
   readLink(ino: number): ByteString {
     const inode = this.inode(ino);
+    const key = this.findKey(inode);
+    if (key)
+      return (
+        attempt(this.note, { code: 'bad-encryption', ino }, () => key.decryptTarget(inode.data)) ??
+        ('' as ByteString)
+      );
     const target = targetOf(inode);
     if (!isEncrypted(inode) && target.length < inode.data.length)
       this.note({
@@ -123,14 +136,14 @@ export class UbifsVolume implements vfs.Volume {
 
   read(ino: number): Iterable<Chunk> {
     const inode = this.inode(ino);
-    if (isEncrypted(inode))
-      throw new FlashfsError('unsupported', 'it is encrypted, and flashfs cannot decrypt UBIFS');
+    const key = isEncrypted(inode) ? this.keyring.require(ino, contextOf(this.fs, ino)) : undefined;
     this.editor?.writeBack(ino);
     const lose = cappedLosses(this.note);
-    return readContent(this.fs, ino, inode.size, (range, reason, place) => {
+    const onLoss: OnLoss = (range, reason, place) => {
       const message = `${reason}, so these bytes read as zeros`;
       lose({ code: 'bad-data', message, ino, range, block: this.fs.reader.imageOffset(place) });
-    });
+    };
+    return readContent(this.fs, ino, inode.size, onLoss, key);
   }
 
   xattrs(ino: number): Xattrs {
@@ -155,7 +168,7 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   findings(): Finding[] {
-    return this.publish(this.problems);
+    return [...this.keyring.findings, ...this.publish(this.problems)];
   }
 
   pending(): PendingStep[] {
@@ -168,12 +181,35 @@ export class UbifsVolume implements vfs.Volume {
     return this.editor;
   }
 
-  /** The entry behind a name as it is listed, which in an encrypted directory is a stand-in. */
+  /** The entry behind a name as it is listed, which in an encrypted directory is not the stored one. */
   entry(directory: number, name: ByteString): EntryNode | undefined {
-    if (!this.stat(directory).encrypted) return this.fs.entry(directory, name);
-    return this.entries(directory, KEY_TYPE.dent, 'bad-directory').find(
-      (entry) => standInFor(entry) === name,
-    );
+    const { encrypted, decrypted } = this.stat(directory);
+    if (!encrypted && !decrypted) return this.fs.entry(directory, name);
+    const nameOf = this.namesIn(directory);
+    return this.entries(directory, KEY_TYPE.dent, 'bad-directory').find((entry) => nameOf(entry) === name);
+  }
+
+  private findKey(inode: InodeNode): InodeKey | undefined {
+    const { inum } = inode;
+    return isEncrypted(inode) ? this.keyring.find(inum, () => contextOf(this.fs, inum)) : undefined;
+  }
+
+  private statOf(ino: number): Stat {
+    const inode = this.inode(ino);
+    const stat = statOf(inode);
+    return this.findKey(inode) ? { ...stat, encrypted: false, decrypted: true } : stat;
+  }
+
+  /** How the entries of a directory are listed. */
+  private namesIn(directory: number): (entry: EntryNode) => ByteString {
+    const { encrypted, decrypted } = this.stat(directory);
+    if (!encrypted && !decrypted) return ({ name }) => name;
+    const key = this.findKey(this.inode(directory));
+    return (entry) => {
+      const plain = key?.decryptName(entry.name);
+      if (key && !plain) this.note({ code: 'bad-encryption', message: UNDECRYPTABLE_NAME, ino: directory });
+      return plain ?? noKeyName(entry.name, entry.key.value, entry.cookie);
+    };
   }
 
   /** Problems give their offset in blocks, and here a block is one byte. */

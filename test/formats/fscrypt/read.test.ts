@@ -12,7 +12,7 @@ import { expectEntries, noise, sha256 } from '../../support/trees.js';
 import { ALL_KEYS, keyFile, listingOf, rawKey, samplePath, unpacked } from './samples.js';
 
 const IMAGES = Object.fromEntries(
-  ['f2fs', 'ext4', 'ext4-unindexed'].map((name) => [name, unpacked(`${name}.img`)]),
+  ['f2fs', 'ext4', 'ext4-unindexed', 'ubifs'].map((name) => [name, unpacked(`${name}.img`)]),
 );
 const EXT4 = samplePath('ext4.img.gz');
 

@@ -7,6 +7,7 @@ import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { CONTEXT_NAME } from '../../shared/fscrypt/layout.js';
 import { noKeyName } from '../../shared/fscrypt/no-key-name.js';
 import type { StoredInode, StoredTree } from '../../shared/fscrypt/stored-tree.js';
+import { lastBlock } from '../../shared/fscrypt/stored-tree.js';
 import { ENCRYPTION_XATTR_PREFIX, INO } from '../layout.js';
 import { type Dirent, isDot, storesHashes } from '../structures/dirents.js';
 import { has } from '../structures/features.js';
@@ -55,10 +56,13 @@ export function shownName(
 
 function storedInode(inode: Inode): StoredInode {
   const { fs, ino, type, size } = inode;
+  const readBlock = (index: number): Uint8Array | undefined => {
+    const block = inode.hasBlocks ? blockAt(inode, index) : 0;
+    return block === 0 ? undefined : fs.readData(block, 1);
+  };
   return {
     ino,
     type,
-    size,
     isEncrypted: inode.is('encrypted'),
     context: () => contextOf(inode),
     entries: () =>
@@ -66,10 +70,7 @@ function storedInode(inode: Inode): StoredInode {
         .filter(({ name }) => !isDot(name))
         .map((entry) => ({ ...entry, foldedHash: entry.hashes?.minorHash })),
     target: () => storedTarget(inode, ignore),
-    block(index) {
-      const block = inode.hasBlocks ? blockAt(inode, index) : 0;
-      return block === 0 ? undefined : fs.readData(block, 1);
-    },
+    padded: () => lastBlock(size, fs.sb.blockSize, readBlock),
   };
 }
 

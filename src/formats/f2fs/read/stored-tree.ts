@@ -1,5 +1,6 @@
 import { alignDown } from '../../../base/numbers.js';
 import type { StoredInode, StoredTree } from '../../shared/fscrypt/stored-tree.js';
+import { lastBlock } from '../../shared/fscrypt/stored-tree.js';
 import { ReadBudget } from '../../shared/read-budget.js';
 import { ADDRESS, INO } from '../layout.js';
 import { addressFault } from '../structures/address.js';
@@ -24,7 +25,6 @@ function storedInode(fs: Filesystem, ino: number, budget: ReadBudget): StoredIno
   return {
     ino,
     type: inode.type,
-    size: inode.get('size'),
     isEncrypted: inode.advises('encrypted'),
     context: () => contextOf(fs, inode),
     entries() {
@@ -40,7 +40,7 @@ function storedInode(fs: Filesystem, ino: number, budget: ReadBudget): StoredIno
         inode,
         readContent(fs, inode, () => undefined),
       ),
-    block: (index) => blockOf(fs, inode, index),
+    padded: () => lastBlock(inode.get('size'), fs.sb.blockSize, (index) => blockOf(fs, inode, index)),
   };
 }
 

@@ -33,7 +33,7 @@ export class InodeKey {
     this.#uuid = uuid;
   }
 
-  /** Whole blocks, which lie at `offset` in the file. */
+  /** Whole blocks, which lie at `offset` in the file. UBIFS stores shorter ones, each a multiple of 16 bytes. */
   encryptContent(blocks: Uint8Array, offset: number): Uint8Array {
     return this.#runOnContent('encrypt', blocks, offset);
   }

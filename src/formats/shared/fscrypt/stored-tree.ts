@@ -9,10 +9,27 @@ export interface StoredEntry extends DirectoryEntry {
   foldedHash?: number;
 }
 
+/** Ciphertext at an offset in a file. Its plaintext is `used` bytes, and then zeros. */
+export interface Padded {
+  ciphertext: Uint8Array;
+  offset: number;
+  used: number;
+}
+
+/** For a format that pads only a file's last block. `blockAt` gives nothing for a hole, or for compressed data. */
+export function lastBlock(
+  size: number,
+  blockSize: number,
+  blockAt: (index: number) => Uint8Array | undefined,
+): Padded[] {
+  const used = size % blockSize;
+  const ciphertext = used === 0 ? undefined : blockAt(Math.floor(size / blockSize));
+  return ciphertext ? [{ ciphertext, offset: size - used, used }] : [];
+}
+
 export interface StoredInode {
   ino: number;
   type?: FileType;
-  size: number;
   isEncrypted: boolean;
   /** The value of the xattr that holds its encryption context. */
   context(): Uint8Array | undefined;
@@ -20,8 +37,8 @@ export interface StoredInode {
   entries(): StoredEntry[];
   /** All that a symlink stores. */
   target(): Uint8Array;
-  /** A block of a file. Undefined for a hole, and for compressed data. */
-  block(index: number): Uint8Array | undefined;
+  /** Of a file: the pieces whose plaintext ends in padding. */
+  padded(): Iterable<Padded>;
 }
 
 /** Its functions may throw `corrupt`. */

@@ -10,7 +10,7 @@ import { type ByteString, escapeControls, isText, toText } from '../../../base/n
 import { whyUnsupported } from './context.js';
 import { InodeKey } from './inode-key.js';
 import type { MasterKey } from './master-key.js';
-import { type StoredTree, type Top, walkStored } from './stored-tree.js';
+import { type Padded, type StoredInode, type StoredTree, type Top, walkStored } from './stored-tree.js';
 
 /** A wrong key gives this many zeros once in 2^64 tries. */
 const PROVING_ZEROS = 8;
@@ -24,27 +24,29 @@ export const looksLikeName = (name: ByteString | undefined): name is ByteString 
 /** `proven` by the end of a file; `likely` by names alone; `untested` if there is neither a name nor such a file. */
 export type Verdict = 'proven' | 'likely' | 'wrong' | 'untested';
 
+function provingSample(file: StoredInode): Padded | undefined {
+  for (const sample of file.padded())
+    if (sample.ciphertext.length - sample.used >= PROVING_ZEROS) return sample;
+  return undefined;
+}
+
 /** `tops` all have the same descriptor. */
 export function tryV1Key(master: MasterKey, tree: StoredTree, tops: readonly Top[]): Verdict {
-  const { blockSize, uuid } = tree;
   const inos = tops.map(({ ino }) => ino);
   const names: boolean[] = [];
   let failedFiles = 0;
   for (const { inode, context } of walkStored(tree, inos, () => failedFiles < ENOUGH_SAMPLES)) {
     if (context?.keyName !== tops[0].context.keyName || whyUnsupported(context)) continue;
     if (!master.isLongEnoughFor(context) || failedFiles >= ENOUGH_SAMPLES) return 'wrong';
-    const key = new InodeKey(master, context, inode.ino, uuid);
+    const key = new InodeKey(master, context, inode.ino, tree.uuid);
     if (inode.type === 'dir') {
       const entries = unlessCorrupt(() => inode.entries()) ?? [];
       for (const { name } of entries.slice(0, ENOUGH_SAMPLES - names.length))
         names.push(looksLikeName(key.decryptName(name)));
     }
-    const used = inode.size % blockSize;
-    if (inode.type !== 'file' || used === 0 || blockSize - used < PROVING_ZEROS) continue;
-    const lastAt = inode.size - used;
-    const last = unlessCorrupt(() => inode.block(lastAt / blockSize));
-    if (!last) continue;
-    if (isFilled(key.decryptContent(last, lastAt), 0, used)) return 'proven';
+    const sample = inode.type === 'file' ? unlessCorrupt(() => provingSample(inode)) : undefined;
+    if (!sample) continue;
+    if (isFilled(key.decryptContent(sample.ciphertext, sample.offset), 0, sample.used)) return 'proven';
     failedFiles++;
   }
   if (failedFiles > 0) return 'wrong';

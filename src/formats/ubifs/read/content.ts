@@ -1,12 +1,15 @@
 // A file's content: a data node for each block of 4096 bytes that is not a hole.
+
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
+import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { BLOCK_SIZE, COMPRESSORS, KEY_TYPE } from '../layout.js';
 import { CODECS } from '../structures/compression.js';
 import { compareKeys, dataKey, type Key } from '../structures/key.js';
 import { type DataNode, decodeData } from '../structures/leaves.js';
 import type { Place } from '../structures/node.js';
+import { decryptData } from './encryption.js';
 import type { Filesystem } from './filesystem.js';
 import type { IndexDamage } from './tnc.js';
 
@@ -24,10 +27,19 @@ export const unpackNode = (node: Uint8Array): Uint8Array => unpackData(decodeDat
 export type OnLoss = (range: Range, reason: string, place: Place) => void;
 
 /** The first `size` bytes of a file. What cannot be read is left out, and `onLoss` is told. */
-export function* readContent(fs: Filesystem, inum: number, size: number, onLoss: OnLoss): Generator<Chunk> {
+export function* readContent(
+  fs: Filesystem,
+  inum: number,
+  size: number,
+  onLoss: OnLoss,
+  inodeKey?: InodeKey,
+): Generator<Chunk> {
   if (size === 0) return;
   const first = dataKey(inum, 0);
   const last = dataKey(inum, Math.ceil(size / BLOCK_SIZE) - 1);
+  const unpack = inodeKey
+    ? (node: Uint8Array): Uint8Array => unpackData(decryptData(decodeData(node), inodeKey))
+    : unpackNode;
   const offsetOf = (key: Key): number => {
     if (compareKeys(key, first) <= 0) return 0;
     return key.inum === inum && key.type === KEY_TYPE.data ? Math.min(size, key.value * BLOCK_SIZE) : size;
@@ -39,7 +51,7 @@ export function* readContent(fs: Filesystem, inum: number, size: number, onLoss:
     const offset = branch.key.value * BLOCK_SIZE;
     const end = Math.min(size, offset + BLOCK_SIZE);
     const bytes = unlessCorrupt(
-      () => fs.reader.leaf(branch, unpackNode),
+      () => fs.reader.leaf(branch, unpack),
       (reason) => onLoss({ start: offset, end }, reason, branch),
     );
     if (bytes) yield { offset, bytes: bytes.subarray(0, end - offset) };
