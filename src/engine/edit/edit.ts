@@ -3,6 +3,7 @@ import { escapeControls } from '../../base/names.js';
 import { checkVolume, editorWith, pendingSteps } from '../../vfs/contract/capabilities.js';
 import type { RepairRequest } from '../../vfs/contract/editor.js';
 import type * as vfs from '../../vfs/contract/finding.js';
+import { KEY_FINDINGS } from '../../vfs/contract/format.js';
 import { requireVerifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { Operations } from '../../vfs/posix/operations.js';
@@ -89,7 +90,9 @@ export function applyRepair(transaction: Transaction, options: RepairRequest): R
   const { volume, located } = transaction.mounted;
   let findings = checkVolume(volume);
   requireVerifiedEcc(findings);
-  if (findings.some(({ severity }) => severity !== 'note') || pendingSteps(volume).length > 0) {
+  const isFault = ({ severity, code }: vfs.Finding): boolean =>
+    severity !== 'note' && !KEY_FINDINGS.includes(code);
+  if (findings.some(isFault) || pendingSteps(volume).length > 0) {
     const { editor } = transaction.begin();
     const actions = editorWith({ volume, editor }, 'repair').repair({
       eraseForeignBlocks: options.eraseForeignBlocks,

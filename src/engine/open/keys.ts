@@ -36,7 +36,8 @@ export function readingsOf(file: Uint8Array, name: string): GivenKey {
   if (digits && digits.length % 2 === 0) readings.unshift(fromHex(digits));
   const possible = readings.filter(({ length }) => length >= least && length <= most);
   if (possible.length > 0) return possible;
-  const holds = digits ? `${digits.length} hex digits` : 'something else';
+  const size = start.length > LARGEST_KEY_FILE ? 'far more' : `${file.length} bytes`;
+  const holds = digits ? `${digits.length} hex digits` : size;
   throw new FlashfsError(
     'usage',
     `${name} is no fscrypt key: that is ${least} to ${most} bytes, raw or in hex, and this holds ${holds}`,
@@ -54,7 +55,10 @@ export function keysIn({ key = [] }: { key?: KeyOption }): GivenKey[] {
 /** Where one file system was asked for. A chip, or the other side of a comparison, may hold any format. */
 export function requireDecryption(options: { key?: KeyOption; overlay?: boolean }, format: Format): void {
   if (!format.decrypts && !options.overlay && keysIn(options).length > 0)
-    throw new FlashfsError('usage', `--key does not apply to ${format.name}; F2FS, ext4 and UBIFS can be decrypted`);
+    throw new FlashfsError(
+      'usage',
+      `--key does not apply to ${format.name}; F2FS, ext4 and UBIFS can be decrypted`,
+    );
 }
 
 /** Keys of which none fits are refused at once, or all that follows would look as if none had been given. */

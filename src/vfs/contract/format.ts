@@ -144,6 +144,14 @@ export type GivenKey = readonly Uint8Array[];
 /** The code of the finding which says that none of the given keys opens anything. */
 export const WRONG_KEY = 'wrong-key';
 
+/** These findings are about the keys, and say nothing against the image. */
+export const KEY_FINDINGS: readonly string[] = [
+  WRONG_KEY,
+  'unused-key',
+  'unproven-key',
+  'unsupported-encryption',
+];
+
 export interface MountOptions {
   /** False shows the state before recovery, in formats that have one. */
   replay: boolean;

@@ -18,6 +18,8 @@ export interface FileVersion extends Pick<Attributes, 'mode' | 'uid' | 'gid' | '
   size: number;
   /** The bytes that are erased, reused, or not provably those of this version. Sorted; no two ranges touch. */
   missing: Range[];
+  /** All of it is missing, because it cannot be decrypted. */
+  encrypted?: boolean;
   /** Leaves out holes and what is missing. Each call reads the flash again. */
   content(): Iterable<Chunk>;
 }

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { editImage, openImage } from '../../../src/node/index.js';
+import { editImage, openImage, repairImage } from '../../../src/node/index.js';
 import { scratch } from '../../support/cli.js';
 import { flipped, inspect, structuresOf } from '../../support/images.js';
 import { ADDED, ALL_KEYS, editEveryFolder, FOLDERS, keyFile, LONG_TARGET, unpacked } from './samples.js';
@@ -110,4 +110,11 @@ it.each([
   const { entries, errors } = await inspect(flipped(bytes, at), { key: ALL_KEYS });
   expect(errors).toMatchObject([{ code, paths: [folder] }]);
   expect(entries.filter((entry) => entry.ino === ino && entry.sha256)).toHaveLength(2);
+});
+
+it('does not repair a sound image because one key is wrong', async () => {
+  const path = copyOfSample();
+  const { findings } = await repairImage(path, { key: [...ALL_KEYS, Buffer.alloc(64, 1)] });
+  expect(findings).toMatchObject([{ code: 'unused-key' }]);
+  expect(readFileSync(path).equals(SAMPLE)).toBe(true);
 });

@@ -74,8 +74,9 @@ function contentOf(oldBlocks: OldBlocks, state: FileState, keyring: Keyring): Ve
   const key = inode.is('encrypted') ? keyring.find(inode.ino, context) : undefined;
   const isReadable = inode.is('encrypted') ? key && inode.hasBlocks : inode.hasBlocks || inlineContent(inode);
   const isAllUnknown = unknown.some(({ start, end }) => start === 0 && end === EVERY_BLOCK.end);
+  const encrypted = inode.is('encrypted') && !key;
   if (!isMapSound || !isReadable || isAllUnknown)
-    return { size, missing: missingBytes([EVERY_BLOCK], blockSize, size), content: () => [] };
+    return { size, missing: missingBytes([EVERY_BLOCK], blockSize, size), encrypted, content: () => [] };
 
   const pieces: { offset: number; read: () => Uint8Array }[] = [];
   const lost = [...unknown];

@@ -107,9 +107,9 @@ function contentOf(blocks: OldBlocks, copy: NodeCopy, state: FileState, later: L
   if (size === 0) return { size, missing: [], content: () => [] };
   // Linux can write an inode before the inline data that its size already counts.
   const lacksInlineData = inode.is('data') && !inode.is('dataExists') && inode.get('generation') !== 0;
-  const isLocked = inode.advises('encrypted') && (!state.key || inode.is('data'));
-  if (isLocked || inode.failsChecksum || lacksInlineData)
-    return { size, missing: [{ start: 0, end: size }], content: () => [] };
+  const encrypted = inode.advises('encrypted') && (!state.key || inode.is('data'));
+  if (encrypted || inode.failsChecksum || lacksInlineData)
+    return { size, missing: [{ start: 0, end: size }], encrypted, content: () => [] };
 
   // A lost later copy could have recorded an update in place.
   const isFollowed = blocks.history.hasKnownSuccessor(copy);

@@ -6,7 +6,7 @@ import type { Range } from '../../../base/numbers.js';
 import type { FileVersion } from '../../../vfs/contract/history.js';
 import { PERMISSION_MASK } from '../../../vfs/contract/inode.js';
 
-export type VersionContent = Pick<FileVersion, 'size' | 'missing' | 'content'>;
+export type VersionContent = Pick<FileVersion, 'size' | 'missing' | 'encrypted' | 'content'>;
 export type VersionAttributes = Pick<FileVersion, 'mode' | 'uid' | 'gid' | 'mtime'>;
 
 export function attributesOf({ mode, uid, gid, mtime }: VersionAttributes): VersionAttributes {
