@@ -23,6 +23,7 @@ import { replay } from './change/replay.js';
 import { resize } from './change/resize.js';
 import { rm } from './change/rm.js';
 import { set } from './change/set.js';
+import { volume } from './change/volume.js';
 import { completion } from './completion.js';
 import { cat } from './read/cat.js';
 import { diff } from './read/diff.js';
@@ -41,7 +42,7 @@ import { stderr, stdout, warn } from './support/terminal.js';
 const GROUPS: Readonly<Record<string, Subcommand[]>> = {
   'Read:': [info, ls, cat, extract, dump, diff, history, map],
   'Build and check:': [mkfs, mkfsJffs2, assemble, convert, fsck, simulate],
-  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, resize, gc, replay, env],
+  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, resize, gc, replay, env, volume],
   'Help:': [completion],
 };
 

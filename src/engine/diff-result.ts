@@ -4,7 +4,9 @@ import type { Finding } from './reports.js';
 export interface Difference {
   /** Only between two chips: the partition's name or number, or null for a stretch that the table leaves out. */
   partition?: string | number | null;
-  /** Of a file. In an environment it is a variable's name, and it is empty for a partition as a whole. */
+  /** Likewise, the name of the UBI volume, if it concerns one. */
+  volume?: string;
+  /** Of a file. In an environment it is a variable's name, and it is empty for a partition or volume as a whole. */
   path: string;
   pathHex?: string;
   /** From the first side to the second. */

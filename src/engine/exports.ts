@@ -21,6 +21,7 @@ export type { FlipMap } from './nand/flips.js';
 export type { NandInfo } from './nand/report.js';
 export type { FileExtent, Finding, ImageInfo, PendingStep, Structure } from './reports.js';
 export type { Simulation } from './simulator/simulate.js';
+export type { UbiVolumeInfo } from './ubi/volumes.js';
 export type { PartitionCheck } from './whole/check.js';
 export type { ChipMap } from './whole/chip.js';
 export type { ExtractedChip } from './whole/extract.js';

@@ -37,6 +37,7 @@ import {
 } from './reports.js';
 import { type Path, selectTree, toByteString } from './selection.js';
 import { writeTar } from './tar/write.js';
+import { ubi } from './ubi/format.js';
 
 export interface ListOptions {
   recursive?: boolean;
@@ -91,10 +92,12 @@ export class Image {
 
   info(): ImageInfo {
     const { file, located } = this.#mounted;
-    const { details, rebuild, geometrySources: _, ...facts } = this.#volume.describe();
+    const { details, rebuild, rebuildInUbi, geometrySources: _, ...facts } = this.#volume.describe();
     const containers = file.wrappers.map(({ name }) => name);
     const place = { format: this.format, offset: located.offset, size: located.size, containers };
-    return { ...place, ...facts, ...details, mkfs: mkfsLine(located.format, rebuildOptions(file, rebuild)) };
+    const format = rebuildInUbi ? ubi : located.format;
+    const mkfs = mkfsLine(format, rebuildOptions(file, rebuildInUbi ?? rebuild));
+    return { ...place, ...facts, ...details, mkfs };
   }
 
   /** The entry at `path` itself; a symlink is not followed. */
@@ -178,6 +181,7 @@ export class Image {
   map(): BlockMap {
     const { file, located } = this.#mounted;
     const map = mapOf(this.#volume, this.format, located.offset);
+    if (located.volume) map.volume = located.volume.name;
     const span = spanOfFileSystem(file.source, located);
     return span?.geometry.ecc ? { ...map, flips: mapFlips(file.source, span) } : map;
   }

@@ -31,6 +31,8 @@ import {
   type SimulateOptions as SimulateOptionsFor,
   type Simulation,
 } from './simulator/simulate.js';
+import { changeVolume, type VolumeChange, type VolumeOptions } from './ubi/change.js';
+import type { UbiVolumeInfo } from './ubi/volumes.js';
 import type { PartitionCheck } from './whole/check.js';
 import { type Chip as HostChip, openWholeChip } from './whole/chip.js';
 import { asChecks, repairWhole } from './whole/repair.js';
@@ -45,6 +47,7 @@ export type {
   ImageBytes,
   OpenOptions,
   RepairOptions,
+  VolumeChange,
 };
 
 /** Without the methods that take a path on the host. */
@@ -172,6 +175,21 @@ export async function editEnvironment(
   });
   const environment = await changeEnvironment(portablePlatform, image, changes, options, { output });
   return { ...environment, bytes };
+}
+
+/** Creates, updates, resizes, renames or removes a UBI volume, in a copy of the image. */
+export async function editVolume(
+  image: ImageBytes,
+  change: VolumeChange,
+  options: VolumeOptions = {},
+): Promise<Saved & { volumes: UbiVolumeInfo[] }> {
+  let bytes = NO_BYTES;
+  const output = memoryDestination((finished) => {
+    bytes = finished;
+  });
+  const saver: Saver = { save: (mounted) => saveImage(mounted, output) };
+  const volumes = await changeVolume(portablePlatform, image, change, options, saver);
+  return { bytes, volumes };
 }
 
 /** Opens a whole dump, to check or map all of its partitions. */

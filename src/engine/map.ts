@@ -15,6 +15,9 @@ export interface MappedBlock {
   state: string;
   /** 0 for the newest, and one more for each earlier time of writing; null if that is unknown. */
   age: number | null;
+  /** In UBI: how often it has been erased, and the LEB of the mapped file system that it holds. */
+  eraseCount?: number;
+  leb?: number;
 }
 
 export interface MappedFile {
@@ -28,6 +31,8 @@ export interface MappedFile {
 /** Ranges count blocks, and their ends are exclusive. */
 export interface BlockMap {
   format: string;
+  /** The name of the UBI volume that the file system lies in. The blocks are then those of the whole UBI. */
+  volume?: string;
   /** Where the first block lies in the image. */
   offset: number;
   /** What a block is called in this format. */

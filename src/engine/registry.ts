@@ -8,9 +8,10 @@ import { squashfs } from '../formats/squashfs/format.js';
 import { ubifs } from '../formats/ubifs/format.js';
 import { yaffs1, yaffs2 } from '../formats/yaffs/format.js';
 import type { Format } from '../vfs/contract/format.js';
+import { ubi } from './ubi/format.js';
 
 /** Every format. Where two claim the same place in a file, the earlier wins, so stricter probes come first. */
-const formats: Format[] = [squashfs, ubifs, f2fs, ext4, ext3, ext2, jffs, yaffs2, yaffs1, jffs2];
+const formats: Format[] = [squashfs, f2fs, ext4, ext3, ext2, ubi, ubifs, jffs, yaffs2, yaffs1, jffs2];
 
 export const FORMATS: readonly Format[] = formats;
 

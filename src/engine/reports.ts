@@ -24,9 +24,12 @@ export interface Finding {
   repaired: boolean;
   /** Only in a report on a whole chip: the partition's name or number, or null outside the partitions. */
   partition?: string | number | null;
+  /** Likewise, the name of the UBI volume, if it concerns one. */
+  volume?: string;
 }
 
-export interface ImageInfo extends Omit<VolumeInfo, 'details' | 'rebuild' | 'geometrySources'> {
+export interface ImageInfo
+  extends Omit<VolumeInfo, 'details' | 'rebuild' | 'rebuildInUbi' | 'geometrySources'> {
   format: string;
   /** Where the file system lies in the image, OOB bytes counted. */
   offset: number;
@@ -54,6 +57,7 @@ export function publishFinding(finding: vfs.Finding, origin: Origin = { offset: 
   const offset = finding.offset === undefined ? null : offsetInImage(origin, finding.offset);
   const published: Finding = { code, severity, message, offset, paths: paths.map(toText), repaired };
   if (!paths.every(isText)) published.pathsHex = paths.map((path) => toHex(toBytes(path)));
+  if (finding.volume !== undefined) published.volume = finding.volume;
   if (ranges) published.ranges = ranges.map(({ start, end }) => ({ start, end }));
   return published;
 }

@@ -14,6 +14,12 @@ import {
 } from '../engine/edit/transaction.js';
 import type { ImageFile } from '../engine/open/image-file.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
+import {
+  changeVolume,
+  type VolumeChange as VolumeChangeFor,
+  type VolumeOptions,
+} from '../engine/ubi/change.js';
+import type { UbiVolumeInfo } from '../engine/ubi/volumes.js';
 import type { ChipSaver } from '../engine/whole/repair.js';
 import { hasChecksumsAround } from '../mtd/boot/enclosing.js';
 import { WriteLog } from '../mtd/store/write-log.js';
@@ -184,4 +190,18 @@ export async function editEnvironment(
   } finally {
     output.close();
   }
+}
+
+export type VolumeChange = VolumeChangeFor<ImageInput>;
+export interface EditVolumeOptions extends VolumeOptions, Pick<EditOptions, 'output'> {}
+
+/** Creates, updates, resizes, renames or removes a UBI volume, and saves the result in one step. Returns the volumes. */
+export function editVolume(
+  input: ImageInput,
+  change: VolumeChange,
+  options: EditVolumeOptions = {},
+): Promise<UbiVolumeInfo[]> {
+  return withSaver(input, options, (saver) =>
+    changeVolume(nodePlatform, input, change, withEccFiles(options), saver),
+  );
 }

@@ -27,7 +27,13 @@ export * from '../engine/exports.js';
 export { type AssembleOptions, assembleChip } from './assemble.js';
 export { type BuildOptions, buildImage } from './build.js';
 export { convertImage } from './convert.js';
-export { type EditEnvironmentOptions, editEnvironment } from './edit.js';
+export {
+  type EditEnvironmentOptions,
+  type EditVolumeOptions,
+  editEnvironment,
+  editVolume,
+  type VolumeChange,
+} from './edit.js';
 export type { ImageOutput } from './image/destination.js';
 export type { Chip, EditableImage, EditOptions, Image, SimulateOptions };
 

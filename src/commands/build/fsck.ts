@@ -11,7 +11,7 @@ import { HINT_OPTIONS } from '../../vfs/contract/options.js';
 import { TARGET_OPTIONS } from '../../vfs/contract/target.js';
 import { editOptionsOf } from '../support/changing.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { describeFinding, isDamage, partitionName } from '../support/findings.js';
+import { describeFinding, isDamage, placePrefix } from '../support/findings.js';
 import { openOptionsOf, optionFor, withReadOptions } from '../support/options.js';
 import { say, stdout } from '../support/terminal.js';
 
@@ -27,6 +27,7 @@ interface Verdict {
   image: string;
   /** Only for a part of a whole chip. */
   partition?: string | number | null;
+  volume?: string;
   offset?: number;
   /** Null if it could not be checked. */
   format: string | null;
@@ -108,7 +109,7 @@ async function judge(image: string, options: Options): Promise<Verdict[]> {
   }
 }
 
-function print({ image, partition, format, clean, findings }: Verdict): void {
+function print({ image, partition, volume, format, clean, findings }: Verdict): void {
   if (format === null && partition === undefined) return;
   const isChecked = format !== null && !findings.some(({ code }) => code === 'not-checked');
   for (const finding of findings) stdout.line(describeFinding(finding, stdout));
@@ -124,12 +125,12 @@ function print({ image, partition, format, clean, findings }: Verdict): void {
     ...(repaired > 0 ? [`${repaired} repaired`] : []),
     ...counts,
   ];
-  const place = partition === undefined || partition === null ? '' : `${partitionName(partition)}: `;
-  stdout.line(`${escapeControls(image)}: ${place}${parts.join(', ')}`);
+  stdout.line(`${escapeControls(image)}: ${placePrefix({ partition, volume })}${parts.join(', ')}`);
 }
 
 /** In JSON the file systems that can be changed come first, so that a dump with one has it where a plain image does. */
-const rankOf = ({ format }: Verdict): number => (BUILDABLE.some(({ name }) => name === format) ? 0 : 1);
+const rankOf = ({ format }: Verdict): number =>
+  format !== 'ubi' && BUILDABLE.some(({ name }) => name === format) ? 0 : 1;
 
 function statusOf({ format, clean, findings }: Verdict): number {
   if (format === null) return STATUS.unchecked;

@@ -22,10 +22,11 @@ function describe({ field, detail, a, b }: Difference['changes'][number]): strin
   return `${field === 'links' ? 'same file as' : field} ${a} -> ${b}`;
 }
 
-/** Such as `/etc/passwd`, or between chips `rootfs:/etc/passwd`, `env:bootdelay` and `kernel`. */
-function subjectOf({ partition, path, pathHex }: Difference): string {
+/** Such as `/etc/passwd`, or between chips `rootfs:/etc/passwd`, `env:bootdelay`, `kernel` and `ubi:data:/log`. */
+function subjectOf({ partition, volume, path, pathHex }: Difference): string {
   if (partition === undefined) return safeName(path, pathHex);
-  const place = partition === null ? 'outside the partitions' : partitionName(partition);
+  const outer = partition === null ? 'outside the partitions' : partitionName(partition);
+  const place = volume === undefined ? outer : `${outer}:${escapeControls(volume)}`;
   return path === '' ? place : `${place}:${safeName(path, pathHex)}`;
 }
 

@@ -1,7 +1,7 @@
 import { escapeControls } from '../../base/names.js';
 import { formatSize, hex, plural } from '../../base/numbers.js';
 import { describeImage, type PartitionInfo } from '../../engine/chip/report.js';
-import type { ImageInfo, NandInfo, OpenOptions } from '../../node/index.js';
+import type { ImageInfo, NandInfo, OpenOptions, UbiVolumeInfo } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { describeFinding, warnOf } from '../support/findings.js';
@@ -12,7 +12,7 @@ import { say, stderr, stdout } from '../support/terminal.js';
 function label(key: string): string {
   const words = key
     .replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
-    .replace(/\b(oob|ecc|uuid|leb|lpt)\b/g, (word) => word.toUpperCase());
+    .replace(/\b(oob|ecc|uuid|leb|lpt|ubi|vid)\b/g, (word) => word.toUpperCase());
   return words[0].toUpperCase() + words.slice(1);
 }
 
@@ -67,6 +67,30 @@ function partitionTable(partitions: PartitionInfo[]): string {
     for (const { offset, size } of extents)
       rows.push(['', '', offset === undefined ? '' : hex(offset, 8), formatSize(size), '  extent', '']);
   }
+  return headedTable(rows);
+}
+
+/** `Written` is a static volume's length, and of a dynamic one the LEBs that it has on flash. */
+function volumeTable(volumes: UbiVolumeInfo[]): string {
+  const isOneUbi = volumes.every(({ partition }) => partition === volumes[0].partition);
+  const rows = volumes.map(
+    ({ partition, id, name, type, capacity, size, mappedLebs, lebSize, holds, flags }) => [
+      ...(isOneUbi ? [] : [escapeControls(`${partition ?? ''}`)]),
+      `${id}`,
+      escapeControls(name),
+      [type, ...flags].join(', '),
+      formatSize(capacity),
+      formatSize(type === 'static' ? size : mappedLebs * lebSize),
+      holds,
+    ],
+  );
+  return headedTable([
+    [...(isOneUbi ? [] : ['Partition']), 'ID', 'Volume', 'Type', 'Size', 'Written', 'Holds'],
+    ...rows,
+  ]);
+}
+
+function headedTable(rows: string[][]): string {
   const widths = columnWidths(rows);
   const [head, ...body] = rows.map((row) =>
     row
@@ -90,8 +114,8 @@ export const info: Subcommand = {
 
   async run(path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
     const described = await describeImage(nodePlatform, path, openOptionsOf(options));
-    const { partitions, nand, fileSystems, tableFindings, findings } = described;
-    if (options.json) stdout.json({ ...fileSystems[0], fileSystems, partitions, nand });
+    const { partitions, volumes, nand, fileSystems, tableFindings, findings } = described;
+    if (options.json) stdout.json({ ...fileSystems[0], fileSystems, partitions, volumes, nand });
     else {
       // The table of a plain image would only repeat its format and size.
       const isPlain = partitions.every(
@@ -99,6 +123,7 @@ export const info: Subcommand = {
       );
       const sections = [
         ...(isPlain ? [] : [partitionTable(partitions)]),
+        ...(volumes ? [volumeTable(volumes)] : []),
         ...fileSystems.map(describe),
         ...(nand ? [describeNand(nand)] : []),
       ];

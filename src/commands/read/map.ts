@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { escapeControls } from '../../base/names.js';
 import { formatSize, hex, plural, sum } from '../../base/numbers.js';
 import { formatNamed } from '../../engine/registry.js';
 import { Chip, openChipOrImage } from '../../engine/whole/chip.js';
@@ -58,12 +59,21 @@ function rowsOf(blocks: Blocks, all: boolean): { first: number; blocks: Blocks }
   return rows;
 }
 
-function print({ format, unit, blocks, areas, flips }: BlockMap, all: boolean): void {
+/** Such as `, erased 3-7 times`, where the flash records that. */
+function wearOf(blocks: Blocks): string {
+  const counts = blocks.flatMap(({ eraseCount }) => eraseCount ?? []).sort((a, b) => a - b);
+  if (counts.length === 0) return '';
+  const most = counts[counts.length - 1];
+  return `, erased ${counts[0] === most ? plural(most, 'time') : `${counts[0]}-${most} times`}`;
+}
+
+function print({ format, volume, unit, blocks, areas, flips }: BlockMap, all: boolean): void {
   const legend = SHARES.map(
     ([share, sign, colour]) =>
       `${stdout.colour[colour](sign)} ${formatSize(sum(blocks, (block) => block[share]))} ${share}`,
   );
-  stdout.line(`${format}, ${plural(blocks.length, unit)}: ${legend.join('  ')}`);
+  const title = volume === undefined ? format : `${format} in volume ${escapeControls(volume)}`;
+  stdout.line(`${title}, ${plural(blocks.length, unit)}: ${legend.join('  ')}`);
   const rows = rowsOf(blocks, all);
   const labels = rows.map(({ first, blocks: { length } }) => [
     length > 1 ? `${first}-${first + length - 1}` : `${first}`,
@@ -77,7 +87,7 @@ function print({ format, unit, blocks, areas, flips }: BlockMap, all: boolean): 
     );
     const state = states.length > 2 ? 'mixed' : states.join('; ');
     stdout.line(
-      `${labels[index][0].padStart(width)} ${bar(row.blocks)} ${state}${Number.isFinite(age) ? `, age ${age}` : ''}`,
+      `${labels[index][0].padStart(width)} ${bar(row.blocks)} ${state}${Number.isFinite(age) ? `, age ${age}` : ''}${wearOf(row.blocks)}`,
     );
   }
   for (const { name, blocks: ranges } of areas.length > 1 ? areas : []) {
@@ -110,7 +120,9 @@ async function mapChip(chip: Chip, path: string, { html, json, all = false }: Op
     const maps = chipMap.partitions
       .flatMap((partition) => partition.maps)
       .filter(({ format }) => formatNamed(format).build);
-    if (json) stdout.json({ ...(maps.length === 1 && maps[0]), partitions: chipMap.partitions });
+    const isOneUbi = maps.every(({ volume, offset }) => volume !== undefined && offset === maps[0].offset);
+    if (json)
+      stdout.json({ ...((maps.length === 1 || isOneUbi) && maps[0]), partitions: chipMap.partitions });
     else if (html === undefined) printChip(chipMap, all);
     return warnOf(chipMap.findings);
   } finally {

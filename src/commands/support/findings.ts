@@ -20,8 +20,10 @@ export function partitionName(partition: string | number): string {
   return typeof partition === 'number' ? `partition ${partition}` : escapeControls(partition);
 }
 
-function partitionPrefix(partition: Finding['partition']): string {
-  return partition === undefined || partition === null ? '' : `${partitionName(partition)}: `;
+/** Such as `ubi: volume rootfs: `, or nothing outside a report on a whole chip. */
+export function placePrefix({ partition, volume }: Pick<Finding, 'partition' | 'volume'>): string {
+  const ofPartition = partition === undefined || partition === null ? '' : `${partitionName(partition)}: `;
+  return volume === undefined ? ofPartition : `${ofPartition}volume ${escapeControls(volume)}: `;
 }
 
 export function describeFinding(finding: Finding, { colour }: Stream): string {
@@ -37,7 +39,7 @@ export function describeFinding(finding: Finding, { colour }: Stream): string {
     ranges.map(({ start, end }) => `${start}-${end - 1}`),
     SHOWN_RANGES,
   );
-  const subject = partitionPrefix(finding.partition) + (names && `${names}${bytes && ` (bytes ${bytes})`}: `);
+  const subject = placePrefix(finding) + (names && `${names}${bytes && ` (bytes ${bytes})`}: `);
   const place = offset === null ? '' : ` at ${hex(offset)}`;
   return `${paint(repaired ? 'repaired' : severity)}: ${subject}${message} ${colour.dim(`[${code}${place}]`)}`;
 }

@@ -114,6 +114,7 @@ export function withSelectingOptions(command: Command, subject = 'file system'):
     new Option(`${flag} <size>`, 'how many bytes it has; nothing outside is touched').argParser(sizeValue);
   const selectors = [
     new Option('--partition <name|number>', "a partition, as 'info' lists it"),
+    ...(subject === 'UBI' ? [] : [new Option('--volume <name|id>', "a UBI volume, as 'info' lists it")]),
     new Option('--offset <size>', `where the ${subject} starts in the file`).argParser(sizeValue),
     ...(isLengthTaken ? [length(LENGTH_ALIAS)] : [length('--length'), length(LENGTH_ALIAS).hideHelp()]),
     new Option(
@@ -158,6 +159,7 @@ export function openOptionsOf(options: OpenOptions): OpenOptions {
   const names = [
     'type',
     'partition',
+    'volume',
     'offset',
     'length',
     'mtdparts',

@@ -1,5 +1,5 @@
 // Finds the one environment in a file that the options ask for.
-import { FlashfsError } from '../../base/errors.js';
+import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { hex, type Range } from '../../base/numbers.js';
 import {
@@ -12,19 +12,21 @@ import { pairCopies, type StoredEnvironment } from '../../mtd/boot/redundancy.js
 import { strideOf } from '../../mtd/chip/page-layout.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Finding } from '../../vfs/contract/finding.js';
-import type { KnownNand } from '../../vfs/contract/format.js';
+import { type KnownNand, PARTITION_AMBIGUOUS } from '../../vfs/contract/format.js';
 import { titleOf } from '../chip/choose-table.js';
 import { allRows } from '../chip/layout.js';
 import { doubtAboutName } from '../chip/rival-tables.js';
 import { outlineChip, surveyChip } from '../chip/survey.js';
+import { ubiEnd } from '../foreign/enclosure.js';
 import { findNand } from '../nand/find-pages.js';
 import { type OpenOptions, requireValidSelection } from '../open/detect.js';
 import type { ImageFile } from '../open/image-file.js';
-import { rowNamed } from '../open/select.js';
+import { rowNamed, select } from '../open/select.js';
 import { type DumpView, knownNandView, nandViews, plainView } from './dump-view.js';
+import { environmentsIn, tooManyInUbi } from './in-ubi.js';
 
 /** Everything is detected unless it is given here. */
-export interface EnvironmentOptions extends Pick<OpenOptions, 'partition' | 'mtdparts' | 'ecc'> {
+export interface EnvironmentOptions extends Pick<OpenOptions, 'partition' | 'volume' | 'mtdparts' | 'ecc'> {
   /** Where a copy of the environment starts in the image. */
   offset?: number;
   /** Nothing further than this from `offset` is read or written. */
@@ -40,6 +42,8 @@ export interface ChosenEnvironment extends StoredEnvironment {
   view: DumpView;
   /** Set if the name of the partition may mean another place. */
   doubt?: Finding;
+  /** Set if it lies in volumes of UBI: what is wrong with those. */
+  ubiFindings?: Finding[];
 }
 
 /** A chip has one or two. A file with more than this holds something else. */
@@ -133,8 +137,8 @@ export function fileSystemTest(file: ImageFile, options: EnvironmentOptions): (o
     );
 }
 
-export function chooseEnvironment(file: ImageFile, options: EnvironmentOptions): ChosenEnvironment {
-  requireValidSelection(options);
+/** Searches the bytes as they lie in the file. */
+function chooseOnFlash(file: ImageFile, options: EnvironmentOptions): ChosenEnvironment {
   const { doubt, ...outer } = partitionBounds(file, options);
   const bounds = boundsOf(file, outer, options);
   const source = sliceSource(file.source, bounds.start, bounds.end - bounds.start);
@@ -169,4 +173,42 @@ export function chooseEnvironment(file: ImageFile, options: EnvironmentOptions):
     'invalid',
     `${name} holds ${choices.length} environments; choose one with --partition or --offset: ${list}`,
   );
+}
+
+/** Undefined if no volume that the options allow holds an environment. */
+function chooseInUbi(file: ImageFile, options: EnvironmentOptions): ChosenEnvironment | undefined {
+  const { source, name } = file;
+  const { ubis = [], rows } = select(source, name, options);
+  const found = ubis.flatMap((ubi) => environmentsIn(source, ubi, options.volume));
+  const hasOneOutside = rows.some((row) => row.contents.some(({ type }) => type === 'uboot-env'));
+  if (found.length === 0 || (hasOneOutside && options.volume === undefined)) return undefined;
+  if (found.length > 1) throw tooManyInUbi(name, found);
+  const [{ ubi, volumes, ...chosen }] = found;
+  return {
+    ...chosen,
+    bounds: { start: ubi.offset, end: ubi.offset + ubi.size },
+    doubt: ubi.findings?.find(({ code }) => code === PARTITION_AMBIGUOUS),
+    ubiFindings: volumes[0].findings().filter(({ severity }) => severity !== 'note'),
+  };
+}
+
+/** A search of the bytes is quick, and settles most files. In UBI it would also meet blocks that are out of date. */
+export function chooseEnvironment(file: ImageFile, options: EnvironmentOptions): ChosenEnvironment {
+  requireValidSelection(options);
+  if (options.volume !== undefined) {
+    const chosen = chooseInUbi(file, options);
+    if (chosen) return chosen;
+    const place = `a UBI volume '${escapeControls(String(options.volume))}' of ${escapeControls(file.name)}`;
+    throw new FlashfsError('unrecognized', `no U-Boot environment found in ${place}`);
+  }
+  let chosen: ChosenEnvironment;
+  try {
+    chosen = chooseOnFlash(file, options);
+  } catch (error) {
+    const inUbi = hasCode(error, 'unrecognized', 'invalid', 'limit') ? chooseInUbi(file, options) : undefined;
+    if (inUbi) return inUbi;
+    throw error;
+  }
+  const place = chosen.bounds.start + chosen.view.fileOffset(chosen.current.offset);
+  return (ubiEnd(file.source, place) === undefined ? undefined : chooseInUbi(file, options)) ?? chosen;
 }

@@ -75,7 +75,8 @@ function publish(bytes: Uint8Array, copy: EnvironmentCopy, findings: vfs.Finding
 /** A search of part of a file can miss the newer copy. */
 function loneCopyWarning(chosen: ChosenEnvironment, fileSize: number): vfs.Finding[] {
   const { current, other, bounds } = chosen;
-  if (current.flag === undefined || other || bounds.end - bounds.start === fileSize) return [];
+  if (current.flag === undefined || other || chosen.ubiFindings || bounds.end - bounds.start === fileSize)
+    return [];
   const message =
     'this is one copy of a redundant environment; if the other is newer, U-Boot reads that instead';
   return [{ code: 'env-one-copy', severity: 'warning', message, offset: placeOf(chosen, current.offset) }];
@@ -95,6 +96,7 @@ function containerFindings({ wrappers }: ImageFile, chosen: ChosenEnvironment): 
 function allFindings(file: ImageFile, chosen: ChosenEnvironment): vfs.Finding[] {
   return [
     ...containerFindings(file, chosen),
+    ...(chosen.ubiFindings ?? []),
     ...findingsOf(chosen),
     ...loneCopyWarning(chosen, file.source.size),
   ];
@@ -199,10 +201,14 @@ export async function changeEnvironment(
         'corrupt',
         `${subject} fails its CRC, so its size is unknown and it is left as it was`,
       );
-    if (ubiEnd(file.source, place) !== undefined)
-      throw new FlashfsError('unsupported', `${subject} lies in a UBI volume, which flashfs cannot change`);
+    const isInVolume = chosen.ubiFindings !== undefined;
+    if (!isInVolume && ubiEnd(file.source, place) !== undefined)
+      throw new FlashfsError(
+        'unsupported',
+        `${subject} lies in UBI, but is no volume's; --volume chooses one that is`,
+      );
 
-    if (place > 0 && options.offset === undefined && fileSystemTest(file, options)(place))
+    if (!isInVolume && place > 0 && options.offset === undefined && fileSystemTest(file, options)(place))
       throw new FlashfsError(
         'invalid',
         `${subject} seems to be a file in a file system; use cat and put, or give --offset if it is not`,

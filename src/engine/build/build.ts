@@ -34,6 +34,8 @@ export interface BuildOptions<From = ImageBytes> extends FormatOptions {
   length?: number;
   partition?: string | number;
   mtdparts?: string | Uint8Array;
+  /** Likewise. For the type `ubi` it names the new volume, and chooses one only in `like`. */
+  volume?: string | number;
   /** For encrypted directories in `source`. The new image holds them as plain text. */
   key?: KeyOption;
   /** By default those of an archive or image are kept, and a folder's, which take `getfattr`, are not. */
@@ -116,7 +118,7 @@ export async function build(
   options: BuildOptions<Input>,
   steps: BuildSteps,
 ): Promise<BuildResult> {
-  const { offset, length, partition, mtdparts, key, ...building } = options;
+  const { offset, length, partition, mtdparts, volume, key, ...building } = options;
   const { type, like, source, reproducible, jobs, onProgress, owner, xattrs, ...given } = building;
   const named = type === undefined ? undefined : formatNamed(type);
   if (!named && like === undefined)
@@ -124,7 +126,7 @@ export async function build(
   requireCounts({ jobs, uid: owner?.uid, gid: owner?.gid });
   // One image may be both, and is then opened once.
   const inputs = [...new Set([source, like].filter((input) => input !== undefined))];
-  const opening = { offset, length, partition, mtdparts, key, onProgress };
+  const opening = { offset, length, partition, mtdparts, volume, key, onProgress };
   return withSources(platform, inputs, opening, async (sources) => {
     const content = source === undefined ? undefined : sources[inputs.indexOf(source)];
     const model = like === undefined ? undefined : sources[inputs.indexOf(like)];

@@ -17,8 +17,8 @@ import { offsetsOf } from '../../mtd/boot/scan.js';
 import { recognizeUImage } from '../../mtd/boot/uimage.js';
 import { skipBlankWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
-import { foreignSize, ubiSize } from '../foreign/enclosure.js';
-import { SQUASHFS_MAGIC, UBI_MAGIC } from '../foreign/layout.js';
+import { foreignSize } from '../foreign/enclosure.js';
+import { SQUASHFS_MAGIC } from '../foreign/layout.js';
 import { signatureOf } from '../foreign/signature.js';
 import type { Located } from '../open/detect.js';
 import { type Dump, endOf, gapsBetween, type Span } from './dump.js';
@@ -31,11 +31,7 @@ const SMALLEST_BLOCK = 4 * KIB;
 const MAX_CONTENTS = 1024;
 
 const SQUASHFS_MAGICS = [SQUASHFS_MAGIC, BIG_ENDIAN_MAGIC, ...VENDOR_MAGICS];
-const MAGICS = [
-  ...[UBI_MAGIC, ...SQUASHFS_MAGICS].map(encodeUtf8),
-  toBytes(UIMAGE_MAGIC as ByteString),
-  DEVICE_TREE_MAGIC,
-];
+const MAGICS = [...SQUASHFS_MAGICS.map(encodeUtf8), toBytes(UIMAGE_MAGIC as ByteString), DEVICE_TREE_MAGIC];
 const MAGIC_SIZE = 4;
 
 type Recognized = Pick<Content, 'type' | 'size'>;
@@ -49,8 +45,7 @@ function recognizeByMagic(data: ByteSource, at: number): Recognized | undefined 
   if (treeSize !== undefined) return { type: 'device-tree', size: treeSize };
   if (nameVariant(sliceSource(data, at)))
     return { type: 'squashfs-variant', size: foreignSize(sliceSource(data, at)) };
-  const size = ubiSize(sliceSource(data, at));
-  return size === undefined ? undefined : { type: 'ubi', size };
+  return undefined;
 }
 
 function recognizeAtBlock(data: ByteSource, at: number, isAfterPadding: boolean): Recognized | undefined {

@@ -4,13 +4,17 @@ import { sliceSource } from '../../mtd/store/source.js';
 import { nameOf } from '../foreign/verdict.js';
 import { Image } from '../image.js';
 import { describeNand, type NandInfo } from '../nand/report.js';
-import type { OpenOptions } from '../open/detect.js';
+import type { Located, OpenOptions } from '../open/detect.js';
 import type { ImageFile, Input } from '../open/image-file.js';
 import { closeDevices, mountLocated, openWatched } from '../open/mounted-image.js';
-import { nothingFound, select } from '../open/select.js';
+import { nothingFound, type Selection, select } from '../open/select.js';
 import type { Platform } from '../platform.js';
+import { formatNamed } from '../registry.js';
 import { type Finding, type ImageInfo, publishFinding } from '../reports.js';
-import type { ChipLayout, ChipRow, Content } from './layout.js';
+import { defaultVolume, volumesNamed } from '../ubi/choose.js';
+import { isUbi } from '../ubi/format.js';
+import { publishVolume, type UbiVolumeInfo, volumesOf } from '../ubi/volumes.js';
+import { allRows, type ChipLayout, type ChipRow, type Content } from './layout.js';
 import { surveyChip } from './survey.js';
 
 /** A partition, or a stretch between partitions. Offsets and sizes count OOB bytes. */
@@ -38,6 +42,8 @@ export interface Partitions {
   partitions: PartitionInfo[];
   /** Tables that were passed over, and damage to the one in use, or to NAND pages outside file systems. */
   findings: Finding[];
+  /** Only if there is UBI: the volumes of each, in order. */
+  volumes?: UbiVolumeInfo[];
   /** Only for a NAND dump with OOB. */
   nand?: NandInfo;
 }
@@ -65,7 +71,14 @@ function publishLayout(file: ImageFile, layout: ChipLayout, eraseSize?: number):
   ]);
   const pages = describeNand(file.source, layout, eraseSize);
   const findings = [...layout.findings, ...(pages?.findings ?? [])].map((finding) => publishFinding(finding));
-  return { partitions, findings, ...(pages && { nand: pages.nand }) };
+  const ubis = allRows(layout).flatMap((row) => row.fileSystems.filter(isUbi).map((ubi) => ({ ubi, row })));
+  const volumes = ubis.flatMap(({ ubi, row }) =>
+    volumesOf(file.source, ubi).map((volume) => ({
+      ...publishVolume(volume),
+      partition: row.name || (row.number ?? null),
+    })),
+  );
+  return { partitions, findings, ...(ubis.length > 0 && { volumes }), ...(pages && { nand: pages.nand }) };
 }
 
 export async function partitionsIn(
@@ -85,6 +98,7 @@ const BOOT_TYPES = ['uimage', 'fit', 'device-tree', 'uboot-env'];
 
 interface Description {
   partitions: PartitionInfo[];
+  volumes?: UbiVolumeInfo[];
   nand?: NandInfo;
   tableFindings: Finding[];
   fileSystems: ImageInfo[];
@@ -99,6 +113,14 @@ function isChip({ table, rows, pages }: ChipLayout): boolean {
   return table !== undefined || rows.some((row) => row.contents.some(isListed));
 }
 
+/** In the order of the file, except that of the file systems in UBI, the one that is meant by default comes first. */
+function inOrder({ fileSystems }: Selection): Located[] {
+  const meant = defaultVolume(fileSystems.filter(({ volume }) => volume));
+  return fileSystems.toSorted((a, b) =>
+    a.volume && b.volume ? Number(b === meant) - Number(a === meant) : 0,
+  );
+}
+
 /** The table of the whole file, and each file system that the options allow. A chip may have none. */
 export async function describeImage(
   platform: Platform,
@@ -109,13 +131,22 @@ export async function describeImage(
   try {
     const selection = platform.interruptible(() => select(file.source, file.name, options));
     const layout = selection.layout ?? platform.interruptible(() => surveyChip(file, options));
-    const asksForOne = [options.type, options.offset, options.length].some((value) => value !== undefined);
-    if (selection.fileSystems.length === 0 && (asksForOne || !isChip(layout)))
+    const hasChosenVolume = (ubi: Located): boolean =>
+      options.volume === undefined || volumesNamed(volumesOf(file.source, ubi), options.volume).length > 0;
+    const asksForOne = [options.type, options.volume, options.offset, options.length].some(
+      (value) => value !== undefined,
+    );
+    const { ubis = [] } = selection;
+    // A UBI whose volumes hold no file system is described itself.
+    const asksForUbi = options.type === undefined || formatNamed(options.type).name === 'ubi';
+    const described =
+      selection.fileSystems.length === 0 && asksForUbi ? ubis.filter(hasChosenVolume) : inOrder(selection);
+    if (described.length === 0 && (asksForOne || !isChip(layout)))
       throw nothingFound(file.source, file.name, options, selection);
     const published = platform.interruptible(() => publishLayout(file, layout, options.eraseSize));
-    const { partitions, nand, findings: tableFindings } = published;
-    const description: Description = { partitions, nand, tableFindings, fileSystems: [], findings: [] };
-    for (const located of selection.fileSystems) {
+    const { findings: tableFindings, ...table } = published;
+    const description: Description = { ...table, tableFindings, fileSystems: [], findings: [] };
+    for (const located of described) {
       const mounted = await mountLocated(platform, file, located, options);
       try {
         const image = new Image(mounted);

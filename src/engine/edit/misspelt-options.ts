@@ -2,7 +2,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 
 /** An edit that misses one of these writes to the wrong file, or to the wrong place in it. */
-const PLACING_OPTIONS = ['output', 'partition', 'offset', 'length', 'mtdparts', 'overlay'];
+const PLACING_OPTIONS = ['output', 'partition', 'volume', 'offset', 'length', 'mtdparts', 'overlay'];
 
 /** The word with each of its letters left out in turn, and whole. */
 function shortenings(word: string): string[] {

@@ -22,6 +22,7 @@ import { disksOf, type MountedImage, mountImage } from '../open/mounted-image.js
 import { requireValidValues } from '../options.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
+import { isUbi } from '../ubi/format.js';
 import { fixedSize, isResizable, placeFindings, requireUndisputed } from './bounds.js';
 import type { EditContext } from './editable-image.js';
 import { refuseMisspeltOptions } from './misspelt-options.js';
@@ -62,13 +63,10 @@ function mountAgain(
   { partition, located, file, devices }: MountedImage,
   options: EditOptions<Input>,
 ): Volume {
-  const found = located.format.find(partition.overlay, {
-    hints: options,
-    before: 1,
-    named: true,
-    atStart: true,
-    bounded: true,
-  });
+  const search = { hints: options, before: 1, named: true, atStart: true, bounded: true };
+  // No change moves a UBI or alters its flash, and attaching it reads all that it needs anew.
+  const isInUbi = located.volume !== undefined || isUbi(located);
+  const found = isInUbi ? located : located.format.find(partition.overlay, search);
   const name = escapeControls(file.name);
   if (!found)
     throw new FlashfsError('corrupt', `${name} would no longer be recognized, so it is left as it was`);

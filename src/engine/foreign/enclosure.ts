@@ -1,13 +1,15 @@
-// Tells where a foreign file system, such as SquashFS or UBI, ends. An image of ours may be stored inside one, as a file
+// Tells where a foreign file system ends, or a UBI that a search for one type has not seen. An image of ours may be stored inside one, as a file
 // or a volume. Its bytes are then not in one piece, so detection must pass over it.
 import { fromBytes } from '../../base/names.js';
-import { MAX_U32 } from '../../base/numbers.js';
-import { crc32 } from '../../codecs/checksums/crc32.js';
+import { MIB } from '../../base/numbers.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
+import { decodeEcHeader } from '../../mtd/ubi/headers.js';
+import { HEADER_SIZE, EC_MAGIC_TEXT as UBI_MAGIC } from '../../mtd/ubi/layout.js';
 import * as layout from './layout.js';
 import { partitionsOf, signatureOf } from './signature.js';
 
-const { LARGEST_UBI_BLOCK, SMALLEST_UBI_BLOCK, UBI_HEADER, UBI_MAGIC } = layout;
+/** A header is sought this far before a place, which covers the blocks of all but the largest chips. */
+const LARGEST_UBI_BLOCK = 4 * MIB;
 
 const SIZES: Readonly<Record<string, (head: Uint8Array) => number>> = {
   SquashFS(head) {
@@ -35,10 +37,8 @@ export function foreignSize(source: ByteSource): number {
   return sizeOf?.(head) ?? 0;
 }
 
-export function isUbiHeader(source: ByteSource, at: number): boolean {
-  if (at < 0 || at + UBI_HEADER.size > source.size) return false;
-  const { covered, crc } = UBI_HEADER.read(source.read(at, UBI_HEADER.size), 'big');
-  return fromBytes(covered).startsWith(UBI_MAGIC) && crc32(covered, MAX_U32) === crc;
+function isUbiHeader(source: ByteSource, at: number): boolean {
+  return decodeEcHeader(source.read(at, HEADER_SIZE)) !== undefined;
 }
 
 function ubiHeaderBefore(source: ByteSource, end: number): number | undefined {
@@ -57,24 +57,11 @@ function ubiHeaderBefore(source: ByteSource, end: number): number | undefined {
 export function ubiEnd(source: ByteSource, offset: number): number | undefined {
   const own = ubiHeaderBefore(source, offset + UBI_MAGIC.length);
   const previous = own === undefined ? undefined : ubiHeaderBefore(source, own);
-  if (own === undefined || previous === undefined)
-    return own === offset ? offset + UBI_HEADER.size : undefined;
+  if (own === undefined || previous === undefined) return own === offset ? offset + HEADER_SIZE : undefined;
   const stride = own - previous;
   let end = own + stride;
   if (offset >= end) return undefined;
   while (isUbiHeader(source, end)) end += stride;
-  return end;
-}
-
-/** How far the UBI that starts here reaches; 0 if it has only one block, and undefined if it is no UBI. */
-export function ubiSize(source: ByteSource): number | undefined {
-  if (!isUbiHeader(source, 0)) return undefined;
-  let stride = SMALLEST_UBI_BLOCK;
-  while (stride <= LARGEST_UBI_BLOCK && !isUbiHeader(source, stride)) stride *= 2;
-  if (stride > LARGEST_UBI_BLOCK) return 0;
-  let end = 2 * stride;
-  // A bad block, or one that was being erased, has no header.
-  while (isUbiHeader(source, end) || isUbiHeader(source, end + stride)) end += stride;
   return end;
 }
 

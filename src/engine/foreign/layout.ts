@@ -1,6 +1,7 @@
 // As much of other formats as it takes to name them and to tell where they end.
-import { KIB, MIB } from '../../base/numbers.js';
-import { raw, Struct, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
+import { KIB } from '../../base/numbers.js';
+import { Struct, u8, u16, u32, u64 } from '../../codecs/structs/struct.js';
+import { EC_MAGIC_TEXT } from '../../mtd/ubi/layout.js';
 
 export interface Signature {
   name: string;
@@ -12,12 +13,11 @@ export interface Signature {
   advice?: string;
 }
 
-export const UBI_MAGIC = 'UBI#';
 export const SQUASHFS_MAGIC = 'hsqs';
 const UNPACK = 'unpack it first';
 
 export const SIGNATURES: readonly Signature[] = [
-  { name: 'UBI', magics: [[0, UBI_MAGIC]], advice: 'try ubi_reader' },
+  { name: 'UBI', magics: [[0, EC_MAGIC_TEXT]] },
   { name: 'UBIFS', type: 'ubifs', magics: [[0, '\x31\x18\x10\x06']] },
   { name: 'SquashFS', type: 'squashfs-variant', magics: [[0, SQUASHFS_MAGIC]] },
   { name: 'big-endian SquashFS', type: 'squashfs-variant', magics: [[0, 'sqsh']] },
@@ -73,11 +73,6 @@ export const SQUASHFS_MAJOR = 4;
 export const UBIFS = new Struct(44, { blockSize: u32(36), blocks: u32(40) });
 export const EROFS = new Struct(1064, { blockBits: u8(1036), blocks: u32(1060) });
 export const FAT = new Struct(36, { sectorSize: u16(11), fewSectors: u16(19), sectors: u32(32) });
-
-/** Big-endian, at the start of every erase block. */
-export const UBI_HEADER = new Struct(64, { covered: raw(0, 60), crc: u32(60) });
-export const SMALLEST_UBI_BLOCK: number = 4 * KIB;
-export const LARGEST_UBI_BLOCK: number = 4 * MIB;
 
 /** The usual properties, and the low bytes of a dictionary size of at least 64 KiB. */
 export const LZMA_MAGIC = ']\0\0';

@@ -4,8 +4,7 @@ import { encodeUtf8, escapeControls } from '../../base/names.js';
 import { formatSize, hex, isPowerOfTwo, KIB, MAX_U32, MIB, sum } from '../../base/numbers.js';
 import type { TableEntry } from '../../mtd/partition/table.js';
 import { type ByteSource, piecesOf, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
-import { isUbiHeader } from './enclosure.js';
-import { LZMA_HEADER, LZMA_MAGIC, UBI_MAGIC } from './layout.js';
+import { LZMA_HEADER, LZMA_MAGIC } from './layout.js';
 import { partitionsOf, signatureOf } from './signature.js';
 
 const SAMPLE = 4 * KIB;
@@ -91,8 +90,6 @@ function isLzmaHeader(source: ByteSource, at: number): boolean {
 
 /** What a firmware file holds further in, or else what its bytes look like. */
 export function guessForeign(source: ByteSource): string | undefined {
-  const ubi = firstOf(source, UBI_MAGIC, (at) => isUbiHeader(source, at));
-  if (ubi !== undefined) return `it has UBI at ${hex(ubi)}, which flashfs does not read`;
   const lzma = firstOf(source, LZMA_MAGIC, (at) => isLzmaHeader(source, at));
   if (lzma !== undefined) return `it has LZMA data at ${hex(lzma)}, such as a compressed kernel`;
   return looksRandom(source)

@@ -27,6 +27,8 @@ export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
   length?: number;
   /** The name or number of a partition, as `readPartitions` lists it. */
   partition?: string | number;
+  /** The name or ID of a UBI volume. Without it: the only one that holds a file system, or else `rootfs`. */
+  volume?: string | number;
   /** The partition table, as text or a file's bytes: an `mtdparts=` string, /proc/mtd, a boot log or a device tree. */
   mtdparts?: string | Uint8Array;
   /** OpenWrt's merged view of a SquashFS and its overlay. Changes go to the overlay. */
@@ -53,6 +55,8 @@ export interface Located extends Found {
   isEndGuessed?: boolean;
   /** Spans of the file that are a neighbour's by another reading of the table. They must not change. */
   disputed?: Range[];
+  /** Set if it lies in a volume of UBI. `offset`, `size` and `device` are then those of the whole UBI. */
+  volume?: { id: number; name: string; ubi: Located };
 }
 
 /** What narrows a search. */
@@ -70,10 +74,12 @@ export const isReadOnly = ({ format }: Located): boolean => READ_ONLY_FORMATS.in
 export function requireValidSelection(options: OpenOptions<unknown>): void {
   const sizes = ['offset', 'length'].map((name) => ({ name, kind: 'size', help: '' }) as const);
   requireValidValues(options, [...HINT_OPTIONS, ...sizes, { name: 'overlay', kind: 'flag', help: '' }]);
-  const { type, partition, mtdparts } = options;
+  const { type, partition, volume, mtdparts } = options;
   if (type !== undefined) formatNamed(type);
   if (partition !== undefined && typeof partition !== 'string' && !Number.isSafeInteger(partition))
     throw new FlashfsError('usage', '--partition must be a name or a whole number');
+  if (volume !== undefined && typeof volume !== 'string' && !Number.isSafeInteger(volume))
+    throw new FlashfsError('usage', '--volume must be a name or a whole number');
   if (mtdparts !== undefined && typeof mtdparts !== 'string' && !ArrayBuffer.isView(mtdparts))
     throw new FlashfsError('usage', '--mtdparts must be text, or the bytes of a file');
 }

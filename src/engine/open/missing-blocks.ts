@@ -12,6 +12,7 @@ import type { Volume } from '../../vfs/contract/volume.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
 import { endOf, type Span } from '../chip/dump.js';
 import type { Located } from './detect.js';
+import { overriding } from './overriding.js';
 
 const CODE = 'blocks-missing';
 
@@ -80,17 +81,6 @@ class GapCheck {
     }
     return [...others, ...findings];
   }
-}
-
-/** The volume, with some members replaced. */
-function overriding(volume: Volume, members: Partial<Volume>): Volume {
-  return new Proxy(volume, {
-    get(target, key) {
-      if (Object.hasOwn(members, key)) return members[key as keyof Volume];
-      const member = Reflect.get(target, key);
-      return typeof member === 'function' ? member.bind(target) : member;
-    },
-  });
 }
 
 /** A repair would take the gaps for damage, and make the loss permanent. */

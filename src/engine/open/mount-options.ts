@@ -28,9 +28,9 @@ export function devicesIn(options: object): Record<string, Input> {
   return settingsIn(options, 'device') as Record<string, Input>;
 }
 
-/** An option that the format cannot honour is an error, never ignored. */
-export function requireMountOptions(options: { replay?: boolean }, format: Format): void {
-  const own = format.mountOptions ?? [];
+/** An option that the format cannot honour is an error, never ignored. `around` is the UBI that it lies in. */
+export function requireMountOptions(options: { replay?: boolean }, format: Format, around?: Format): void {
+  const own = [...(format.mountOptions ?? []), ...(around?.mountOptions ?? [])];
   const foreign = Object.keys(settingsIn(options)).find((name) => !own.some((spec) => spec.name === name));
   if (foreign) throw new FlashfsError('usage', `${flagOf(foreign)} does not apply to ${format.name}`);
   requireValidValues(options, own);

@@ -53,7 +53,7 @@ export async function mountLocated(
   located: Located,
   options: OpenOptions<Input>,
 ): Promise<MountedImage> {
-  requireMountOptions(options, located.format);
+  requireMountOptions(options, located.format, located.volume?.ubi.format);
   await located.prepare?.();
   const devices = new Map<string, FilePartition>();
   try {

@@ -1,4 +1,4 @@
-// Chooses file systems in a file by `partition`, `offset`, `length` and `type`, or with none of them.
+// Chooses file systems in a file by `partition`, `volume`, `offset`, `length` and `type`, or with none of them.
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
@@ -16,6 +16,8 @@ import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-end
 import { findNand } from '../nand/find-pages.js';
 import { locateMerged } from '../openwrt/pair.js';
 import { formatNamed } from '../registry.js';
+import { defaultVolume, fileSystemsIn, noFileSystemIn } from '../ubi/choose.js';
+import { isUbi } from '../ubi/format.js';
 import {
   findAt,
   isOnFlash,
@@ -36,10 +38,28 @@ export interface Selection {
   rows: ChipRow[];
   /** Set if the whole file was surveyed. */
   layout?: ChipLayout;
+  /** Each UBI that the options allow. The file systems in its volumes stand for it in `fileSystems`. */
+  ubis?: Located[];
 }
 
+/** A UBI may hold any type, so it stays until its volumes are looked into. */
 function ofType(fileSystems: Located[], { type }: Options): Located[] {
-  return type === undefined ? fileSystems : fileSystems.filter(({ format }) => format === formatNamed(type));
+  if (type === undefined) return fileSystems;
+  return fileSystems.filter((located) => located.format === formatNamed(type) || isUbi(located));
+}
+
+/** What starts at `offset`: a file system that the options allow, or a UBI that may hold one. */
+function findChosenAt(
+  source: ByteSource,
+  offset: number,
+  options: Options,
+  bounded: boolean,
+): Located | undefined {
+  const asksForOther = options.type !== undefined && formatNamed(options.type).name !== 'ubi';
+  const ubi = asksForOther ? findAt(source, offset, { ...options, type: 'ubi' }, false) : undefined;
+  if (!ubi || fileSystemsIn(source, [ubi], options).length === 0)
+    return findAt(source, offset, options, bounded);
+  return bounded ? findAt(source, offset, { ...options, type: 'ubi' }, true) : ubi;
 }
 
 /** A name comes before a number, and a disk's own partitions before the logical ones in them. */
@@ -89,7 +109,7 @@ function chipGeometry({ contents = [], dump }: Outline): Options {
 
 /** The file system that starts at `start` and ends at `end` at the latest. */
 function findBetween(source: ByteSource, start: number, end: number, options: Options): Located[] {
-  const found = findAt(sliceSource(source, 0, end), start, options, true);
+  const found = findChosenAt(sliceSource(source, 0, end), start, options, true);
   return found ? [{ ...found, partitionEnd: end }] : [];
 }
 
@@ -149,7 +169,7 @@ function withTableProblems(located: Located, outline: Outline, wanted: string | 
 }
 
 function selectAtOffset(source: ByteSource, offset: number, options: Options): Selection {
-  const found = findAt(source, offset, options, false);
+  const found = findChosenAt(source, offset, options, false);
   const isPlain = found && options.mtdparts === undefined && found.offset === 0 && found.size === source.size;
   if (isPlain) return { fileSystems: [found], rows: [] };
   // A file system that stores its size needs no search of the whole file for a table.
@@ -163,7 +183,7 @@ function selectAtOffset(source: ByteSource, offset: number, options: Options): S
     return { fileSystems: selectInRow(outline, row, options), rows };
   if (!found || !outline) return { fileSystems: found ? [found] : [], rows };
   const next = rows.find((each) => each.source !== 'inferred' && each.offset > offset);
-  const bounded = next ? findAt(sliceSource(source, 0, next.offset), offset, options, false) : found;
+  const bounded = next ? findChosenAt(sliceSource(source, 0, next.offset), offset, options, false) : found;
   const isEndGuessed = row?.fileSystems.some((each) => each.isEndGuessed) ?? false;
   const fileSystems = bounded ? [{ ...bounded, isEndGuessed }] : [];
   return { fileSystems, rows };
@@ -182,11 +202,12 @@ function selectAnywhere(source: ByteSource, options: Options): Selection {
     rows.flatMap((row) => row.fileSystems),
     options,
   );
-  if (fileSystems.length > 0) return { fileSystems, rows, layout };
+  if (fileSystemsIn(source, fileSystems, options).length > 0) return { fileSystems, rows, layout };
   // A disk's partitions were looked into only at their starts. The pieces of a super partition make no sense in a row.
   const isUnsearched = !outline.contents && !rows.some((row) => row.source === 'super');
   const weak = layout.table ? undefined : named;
-  return { fileSystems: weak ?? (isUnsearched ? scanFileSystems(source, options) : []), rows, layout };
+  const found = weak ?? (isUnsearched ? scanFileSystems(source, options) : []);
+  return { fileSystems: found.length > 0 ? found : fileSystems, rows, layout };
 }
 
 /** All that the options allow, which may be none. One file system that is stored inside another does not count. */
@@ -198,6 +219,13 @@ export function select(source: ByteSource, name: string, given: Options): Select
     const merged = locateMerged(source, name, options, (part, each) => select(part, name, each));
     return { fileSystems: [merged], rows: [] };
   }
+  const selection = selectPlaces(source, name, options);
+  const fileSystems = fileSystemsIn(source, selection.fileSystems, options);
+  return { ...selection, fileSystems, ubis: selection.fileSystems.filter(isUbi) };
+}
+
+/** As `select`, but a UBI counts as one file system. */
+function selectPlaces(source: ByteSource, name: string, options: Options): Selection {
   const { partition, offset, length, mtdparts } = options;
   if (offset !== undefined && offset > source.size) {
     const sizes = `${offset} is past the end of ${escapeControls(name)}, which has ${source.size} bytes`;
@@ -224,8 +252,9 @@ export function nothingFound(
   source: ByteSource,
   name: string,
   options: Options,
-  { rows }: Selection,
+  { rows, ubis = [] }: Selection,
 ): FlashfsError {
+  if (ubis.length > 0 || options.volume !== undefined) return noFileSystemIn(source, name, ubis, options);
   if (options.partition === undefined) {
     const listed = rows.filter(({ source }) => !['inferred', 'gpt', 'mbr'].includes(source));
     if (listed.length === 0 || options.offset !== undefined) return unrecognized(source, name, options);
@@ -255,24 +284,34 @@ export function locateAll(source: ByteSource, name: string, options: Options): L
 
 /** Such as `--partition data (jffs2 at 0x80000)`, or `--offset 0x80000 (jffs2)` if no name singles it out. */
 function choiceOf(located: Located, rows: ChipRow[]): string {
-  const { format, offset } = located;
-  const row = rows.find(({ fileSystems }) => fileSystems.length === 1 && fileSystems[0] === located);
-  if (!row?.name) return `${hex(offset)} (${format.name})`;
-  return `${escapeControls(row.name)} at ${hex(offset)} (${format.name})`;
+  const { format, offset, volume } = located;
+  const isOnlyOneIn = ({ fileSystems }: ChipRow): boolean =>
+    fileSystems.length === 1 && fileSystems[0].offset === offset;
+  const name = rows.find(isOnlyOneIn)?.name;
+  const place = name ? `${escapeControls(name)} at ${hex(offset)}` : hex(offset);
+  if (!volume) return `${place} (${format.name})`;
+  return `volume ${escapeControls(volume.name)} ${name ? 'of' : 'at'} ${place} (${format.name})`;
 }
 
 function adviceFor(fileSystems: Located[], rows: ChipRow[]): string {
   const hasNames = rows.some((row) => row.name && row.fileSystems.length === 1);
   const choices = fileSystems.map((located) => choiceOf(located, rows)).join(', ');
-  return `with ${hasNames ? '--partition or --offset' : '--offset'}: ${choices}`;
+  const ofPlace = hasNames ? '--partition or --offset' : '--offset';
+  const isOneUbi = fileSystems.every(({ volume, offset }) => volume && offset === fileSystems[0].offset);
+  if (isOneUbi) return `with --volume: ${choices}`;
+  return `with ${ofPlace}${fileSystems.some(({ volume }) => volume) ? ', and --volume' : ''}: ${choices}`;
 }
 
 /**
  * The file system that is meant if none is chosen: the only one that is not a read-only root. Formatted but empty
- * flash straight after it does not count either, since without a table it would be a part of it.
+ * flash straight after it does not count either, since without a table it would be a part of it. One in UBI is meant
+ * only if there is none outside.
  */
-function defaultAmong(source: ByteSource, fileSystems: Located[]): Located | undefined {
-  const [first, ...others] = fileSystems.filter((located) => !isReadOnly(located));
+export function defaultAmong(source: ByteSource, fileSystems: Located[]): Located | undefined {
+  const outsideUbi = fileSystems.filter((located) => !located.volume && !isUbi(located));
+  if (outsideUbi.length === 0) return defaultVolume(fileSystems);
+  if (outsideUbi.length === 1) return outsideUbi[0];
+  const [first, ...others] = outsideUbi.filter((located) => !isReadOnly(located));
   const isEmptyNeighbour = (located: Located, index: number): boolean =>
     isOnFlash(located) &&
     located.format === first.format &&

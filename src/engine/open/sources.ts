@@ -11,7 +11,7 @@ import { cpioTree, openCpio, type Part } from '../cpio/read.js';
 import { filesFor, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
-import { asksForOne, type SurveyedChip, surveyIfChip } from '../whole/surveyed.js';
+import { asksForOne, type SurveyedChip, surveyed, surveyIfChip } from '../whole/surveyed.js';
 import type { Located, OpenOptions } from './detect.js';
 import { holdsFileSystem, type ImageFile, type Input } from './image-file.js';
 import { type MountedImage, mountLocated, openWatched } from './mounted-image.js';
@@ -68,7 +68,7 @@ export function imageSource(image: MountedImage): Source {
   return { kind: 'image', image, tree: () => volumeTree(volume), findings };
 }
 
-const SELECTORS = ['partition', 'offset', 'length', 'mtdparts'] as const;
+const SELECTORS = ['partition', 'volume', 'offset', 'length', 'mtdparts'] as const;
 
 /** The file system of an image that the options do not suit. A partition is stood for only by an image of no more. */
 function locateWithout(
@@ -81,6 +81,7 @@ function locateWithout(
   const located = locateOne(source, name, {});
   const isChip = located.partitionEnd !== undefined || located.isEndGuessed;
   if (options.partition !== undefined && isChip) throw refusal;
+  if (options.volume !== undefined && located.volume) throw refusal;
   return located;
 }
 
@@ -153,7 +154,12 @@ export async function withSources<T>(
     const files = images.map(({ file }) => file);
     const mayBeChips = workOnChips && files.length === inputs.length && !asksForOne(options);
     const surveys = mayBeChips ? files.map((file) => trySurvey(platform, file, options)) : [];
-    const chips = surveys.flatMap((survey) => survey?.chip ?? []);
+    // A UBI of one volume is no chip by itself, but beside one that is, it shows which volumes it lacks.
+    const hasUbiChip = surveys.some((survey) => survey?.chip && survey.selection.ubis?.length);
+    const chips = surveys.flatMap((survey, index) => {
+      const isUbiToo = hasUbiChip && survey?.selection.ubis?.length;
+      return survey?.chip ?? (isUbiToo ? surveyed(platform, files[index], options, survey.selection) : []);
+    });
     if (workOnChips && chips.length === inputs.length) return await workOnChips(chips);
     const places = locateEach(
       files,

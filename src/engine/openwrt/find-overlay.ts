@@ -7,6 +7,7 @@ import { endOf } from '../chip/dump.js';
 import type { ChipRow } from '../chip/layout.js';
 import { blockLengthOf, tryMounted } from '../chip/partition-contents.js';
 import { isReadOnly, type Located } from '../open/detect.js';
+import { isUbi } from '../ubi/format.js';
 import { LARGEST_BLOCK, OVERLAY_PARTITION, STATE, UPPER } from './layout.js';
 
 /** OpenWrt rounds the end of the SquashFS up to this on a disk, and on most chips with smaller blocks. */
@@ -31,7 +32,9 @@ export function overlayOf(
   lower: Located,
   { fileSystems, rows }: { fileSystems: Located[]; rows: ChipRow[] },
 ): Located | undefined {
-  const later = fileSystems.filter(({ offset }) => offset > lower.offset);
+  const inVolumes = fileSystems.filter(({ volume }) => volume?.name === OVERLAY_PARTITION);
+  if (lower.volume) return inVolumes.find(({ offset }) => offset === lower.offset);
+  const later = fileSystems.filter(({ offset, volume }) => offset > lower.offset && !volume);
   // What follows another SquashFS belongs to that one.
   const nextLower = later.findIndex(isReadOnly);
   const candidates = nextLower < 0 ? later : later.slice(0, nextLower);
@@ -39,10 +42,11 @@ export function overlayOf(
   if (next && followsInSamePartition(lower, next, rows)) return next;
   const named = rows
     .filter(({ name }) => name === OVERLAY_PARTITION)
-    .flatMap((row) => row.fileSystems.filter((located) => !isReadOnly(located)));
+    .flatMap((row) => row.fileSystems.filter((located) => !isReadOnly(located) && !isUbi(located)));
   return (
     candidates.find((located) => named.includes(located)) ??
     named[0] ??
+    inVolumes[0] ??
     candidates.find((located) => tryMounted(source, located, hasOverlayNames))
   );
 }

@@ -26,7 +26,8 @@ type Search = (source: ByteSource, options: Options) => { fileSystems: Located[]
 
 /** The options may choose either layer. If they choose nothing, the image must have only one SquashFS. */
 function chooseLower(source: ByteSource, all: ReturnType<Search>, chosen: Located[], name: string): Located {
-  const isChosen = (located?: Located): boolean => chosen.some(({ offset }) => offset === located?.offset);
+  const isChosen = (located?: Located): boolean =>
+    chosen.some(({ offset, volume }) => offset === located?.offset && volume?.id === located.volume?.id);
   const upperOf = (lower: Located): Located | undefined => overlayOf(source, lower, all);
   const every = all.fileSystems.filter(isReadOnly);
   const direct = every.filter(isChosen);
@@ -37,8 +38,13 @@ function chooseLower(source: ByteSource, all: ReturnType<Search>, chosen: Locate
       'unrecognized',
       `--overlay needs a SquashFS, and none was found there in ${escapeControls(name)}`,
     );
-  const places = lowers.map(({ offset }) => hex(offset)).join(', ');
-  const advice = `choose one with --partition or --offset: ${places}`;
+  const places = lowers.map(({ offset, volume }) =>
+    volume ? `volume ${escapeControls(volume.name)}` : hex(offset),
+  );
+  const selectors = lowers.some(({ volume }) => volume)
+    ? '--partition, --offset or --volume'
+    : '--partition or --offset';
+  const advice = `choose one with ${selectors}: ${places.join(', ')}`;
   throw new FlashfsError(
     'invalid',
     `${escapeControls(name)} holds ${lowers.length} SquashFS images; ${advice}`,
@@ -64,6 +70,16 @@ function missingLayer(lower: Volume, reason: string): UpperLayer {
   return { limits: lower.limits, edit };
 }
 
+function withoutOverlay(lower: Located, reason: string): Placement {
+  const message = `only the SquashFS is shown: ${reason}`;
+  const note = { code: 'overlay-missing', severity: 'note', message } as const;
+  return { place: { ...lower, findings: [note] }, layer: (volume) => missingLayer(volume, reason) };
+}
+
+function withOverlay(upper: Located): Placement {
+  return { place: upper, layer: (_, device, how) => ordinaryLayer(upper.mount(device, how)) };
+}
+
 function ordinaryLayer(volume: Volume): UpperLayer {
   const edit: UpperLayer['edit'] = (options) => ({
     volume,
@@ -75,13 +91,26 @@ function ordinaryLayer(volume: Volume): UpperLayer {
 type LayerMaker = (lower: Volume, device: Device, options: MountOptions) => UpperLayer;
 
 /** Where the overlay lies, and how to mount it. */
+interface Placement {
+  place: Omit<Located, 'mount'>;
+  layer: LayerMaker;
+}
+
 function placeOverlay(
   source: ByteSource,
   lower: Located,
   found: Located | undefined,
   row: ChipRow | undefined,
   options: Options,
-): { place: Omit<Located, 'mount'>; layer: LayerMaker } {
+): Placement {
+  if (found?.volume) return withOverlay(found);
+  if (lower.volume) {
+    const advice = `the device formats it at its first boot, and 'volume update' can fill it with an empty UBIFS`;
+    return withoutOverlay(
+      lower,
+      `the volume ${OVERLAY_PARTITION} is missing or holds no file system; ${advice}`,
+    );
+  }
   const squashfsEnd = lower.offset + (superblockAt(source, lower.offset)?.bytesUsed ?? lower.size);
   const isOnDisk = row !== undefined && ['gpt', 'mbr', 'super'].includes(row.source);
   const mayHaveMarkers = lower.device.kind === 'disk' && !isOnDisk;
@@ -89,20 +118,14 @@ function placeOverlay(
   const upper = found && !isBehindMarker(source, found, padding) ? found : undefined;
   const ownMarkers =
     upper?.format === jffs2 && upper.device.kind === 'nor' ? markersFrom(source, endOf(upper)) : [];
-  if (upper && ownMarkers[0] !== endOf(upper))
-    return { place: upper, layer: (_, device, how) => ordinaryLayer(upper.mount(device, how)) };
+  if (upper && ownMarkers[0] !== endOf(upper)) return withOverlay(upper);
 
   const markers = upper ? ownMarkers : padding.markers;
   if (markers.length === 0) {
     const reason = isOnDisk
       ? 'on a disk, OpenWrt makes it at the first boot'
       : "neither a file system that is known to be its overlay nor OpenWrt's deadc0de marker follows the SquashFS";
-    const note = {
-      code: 'overlay-missing',
-      severity: 'note',
-      message: `only the SquashFS is shown: ${reason}`,
-    } as const;
-    return { place: { ...lower, findings: [note] }, layer: (volume) => missingLayer(volume, reason) };
+    return withoutOverlay(lower, reason);
   }
   const { eraseSize } = options;
   const wanted = eraseSize === undefined ? markers[0] : overlayStart(squashfsEnd, eraseSize, markers[0]);
@@ -131,8 +154,8 @@ function partitionEndAt(offset: number, row: ChipRow | undefined): number | unde
 
 /** `search` finds the single file systems that some options allow. */
 export function locateMerged(whole: ByteSource, name: string, options: Options, search: Search): Located {
-  const { type, partition, offset, length, overlay: _, ...general } = options;
-  const isSelected = [type, partition, offset, length].some((value) => value !== undefined);
+  const { type, partition, volume, offset, length, overlay: _, ...general } = options;
+  const isSelected = [type, partition, volume, offset, length].some((value) => value !== undefined);
   const chosen = isSelected ? search(whole, { ...options, overlay: false }).fileSystems : undefined;
   const end = length === undefined ? undefined : chosen?.[0]?.partitionEnd;
   const source = sliceSource(whole, 0, end);
@@ -153,8 +176,8 @@ export function locateMerged(whole: ByteSource, name: string, options: Options, 
       await place.prepare?.();
     },
     mount(device, how): Volume {
-      const volume = mountOn(new Partition(source, undefined, lower).medium, lower, { replay: true });
-      return new MergedVolume(volume, lower.offset - place.offset, layer(volume, device, how));
+      const below = mountOn(new Partition(source, undefined, lower).medium, lower, { replay: true });
+      return new MergedVolume(below, lower.offset - place.offset, layer(below, device, how));
     },
   };
 }

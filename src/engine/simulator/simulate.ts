@@ -76,7 +76,8 @@ const ignore = (): void => undefined;
 function prepare(mounted: MountedImage, options: SimulateOptions): Pick<Experiment, 'image' | 'found'> {
   const { volume, located } = mounted;
   const { overlay } = mounted.partition;
-  const { rebuild, space, geometry } = volume.describe();
+  const { space, geometry, ...info } = volume.describe();
+  const rebuild = info.rebuildInUbi ?? info.rebuild;
   const { eraseSize = 1 } = geometry;
   const size =
     options.size ??
@@ -90,6 +91,7 @@ function prepare(mounted: MountedImage, options: SimulateOptions): Pick<Experime
   });
   editor.replay?.();
   editor.close();
+  if (located.volume) return { image: overlay, found: located };
   const hints = { ...options, eraseSize: geometry.eraseSize };
   const found = located.format.find(overlay, { hints, before: 1, named: true, atStart: true }) ?? located;
   return { image: overlay, found };
@@ -210,6 +212,8 @@ export async function runSimulation(
   try {
     const { format } = mounted.located;
     requireGcPolicy(policy, format);
+    if (mounted.located.volume && !mounted.volume.describe().rebuildInUbi)
+      throw new FlashfsError('unsupported', 'in UBI, only a UBIFS that Linux can write to is simulated');
     requireUndamaged(mounted);
     const start = workloadStarter(mounted, workload, seed);
     const editing = {

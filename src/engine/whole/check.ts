@@ -12,11 +12,15 @@ import { findingsOfPages } from '../nand/report.js';
 import { spansBesideFileSystems } from '../nand/spans.js';
 import type { Located } from '../open/detect.js';
 import { type Finding, publishFinding } from '../reports.js';
+import { defaultFirst, volumesNamed } from '../ubi/choose.js';
+import { isUbi } from '../ubi/format.js';
+import { isAllFileSystem, type VolumeRow, volumesOf } from '../ubi/volumes.js';
 import {
   dataOf,
   failureOf,
   hasChecksum,
   inPartition,
+  inVolume,
   labelOf,
   mountIn,
   ownWrapperFindings,
@@ -28,8 +32,10 @@ import {
 /** The verdict on one file system, one checksum, or the partition table. */
 export interface PartitionCheck {
   partition: PartitionLabel;
+  /** The name of the UBI volume, if the verdict is on one. */
+  volume?: string;
   offset: number;
-  /** A format's name, or `uboot-env`, `uimage`, `fit`, `nand` or `partition-table`. Null if it could not be checked. */
+  /** A format's name, or `ubi`, `uboot-env`, `uimage`, `fit`, `nand` or `partition-table`. Null if it could not be checked. */
   format: string | null;
   findings: Finding[];
 }
@@ -87,6 +93,52 @@ async function checkContent(
   }
 }
 
+/** What a volume holds besides a file system. */
+function checkVolumeData({ contents, bytes, fileOffset, findings: ofUbi }: VolumeRow): Finding[] {
+  const ofContents = contents
+    .filter(({ located, type }) => !located && !PLAIN_TYPES.includes(type))
+    .flatMap((content) => {
+      const offset = fileOffset(content.offset);
+      if (!hasChecksum(content)) return notRead({ ...content, offset });
+      const findings = checkBootData(bytes, content.offset, content.type);
+      return findings.map((finding) => publishFinding({ ...finding, offset }));
+    });
+  return [...ofUbi().map((finding) => publishFinding(finding)), ...ofContents];
+}
+
+/** The verdict on a UBI itself, and one on each of its volumes. */
+async function checkUbi(
+  chip: SurveyedChip,
+  row: ChipRow,
+  content: Content,
+  check: CheckFileSystem,
+): Promise<PartitionCheck[]> {
+  const ofUbi = await checkContent(chip, row, content, check);
+  if (!content.located || ofUbi.format === null) return [ofUbi];
+  const general = ofUbi.findings.filter(({ volume }) => volume === undefined);
+  const isGeneral = ({ code, message }: Finding): boolean =>
+    general.some((each) => each.code === code && each.message === message);
+  const checks: PartitionCheck[] = [{ ...ofUbi, findings: general }];
+  const volumes = volumesNamed(volumesOf(chip.file.source, content.located), chip.volume);
+  for (const volume of defaultFirst(volumes)) {
+    const { name, fileSystem, holds } = volume;
+    const verdict = fileSystem
+      ? await checkContent(
+          chip,
+          row,
+          { ...content, type: fileSystem.format.name, located: fileSystem },
+          check,
+        )
+      : { ...ofUbi, format: holds, findings: [] };
+    const repaired = ofUbi.findings.filter((finding) => finding.volume === name && finding.repaired);
+    const ofBytes = isAllFileSystem(volume) ? [] : checkVolumeData(volume);
+    const findings = [...repaired, ...verdict.findings, ...ofBytes];
+    const own = inPartition(findings, ofUbi.partition).filter((finding) => !isGeneral(finding));
+    checks.push({ ...verdict, volume: name, findings: inVolume(own, name) });
+  }
+  return checks;
+}
+
 /** A file system inside a uImage reports the uImage's damage too. It is kept once, where it belongs. */
 function withoutRepeats(checks: PartitionCheck[]): PartitionCheck[] {
   const seen = new Set<string>();
@@ -134,8 +186,11 @@ export async function checkChip(chip: SurveyedChip, check: CheckFileSystem): Pro
     const contents = row.contents.filter(
       ({ type, offset }) => !PLAIN_TYPES.includes(type) && (row.extents || offset < endOf(row)),
     );
-    for (const content of contents.toReversed())
-      checks.unshift(await checkContent(chip, row, content, check));
+    for (const content of contents.toReversed()) {
+      if (content.located && isUbi(content.located))
+        checks.unshift(...(await checkUbi(chip, row, content, check)));
+      else if (chip.volume === undefined) checks.unshift(await checkContent(chip, row, content, check));
+    }
     const { findings } = checkPagesOf(chip, row);
     if (findings.length > 0)
       checks.unshift({ partition: labelOf(chip, row), offset: row.offset, format: 'nand', findings });

@@ -4,15 +4,19 @@ import { type PartitionInfo, publishRow } from '../chip/report.js';
 import { Image } from '../image.js';
 import type { BlockMap } from '../map.js';
 import type { FlipMap } from '../nand/flips.js';
-import type { OpenOptions } from '../open/detect.js';
+import type { Located, OpenOptions } from '../open/detect.js';
 import type { Input } from '../open/image-file.js';
 import { mountChosen, openWatched } from '../open/mounted-image.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
+import { defaultFirst } from '../ubi/choose.js';
+import { isUbi } from '../ubi/format.js';
+import { volumesOf } from '../ubi/volumes.js';
 import { checkChip, checkFileSystem, checkPagesOf, type PartitionCheck } from './check.js';
 import { type ExtractAllOptions, type ExtractedChip, extractChip } from './extract.js';
 import {
   asksForOne,
+  chipOfVolumes,
   failureOf,
   hasChecksum,
   inPartition,
@@ -28,6 +32,13 @@ export interface ChipMap {
   partitions: (PartitionInfo & { maps: BlockMap[]; flips?: FlipMap })[];
   /** What drawing them has met. */
   findings: Finding[];
+}
+
+/** The map of a UBIFS shows all the blocks of its UBI. A UBI without one has a map of its own. */
+function mappedIn({ file }: SurveyedChip, located: Located): Located[] {
+  if (!isUbi(located)) return [located];
+  const volumes = defaultFirst(volumesOf(file.source, located)).filter(({ holds }) => holds === 'ubifs');
+  return volumes.length > 0 ? volumes.flatMap(({ fileSystem }) => fileSystem ?? []) : [located];
 }
 
 /** A whole dump, open for reading. Damage in one partition does not keep the others from being read. */
@@ -51,7 +62,7 @@ export class Chip {
     const findings = [chip.layout.findings.map((finding) => publishFinding(finding))];
     for (const row of chip.rows) {
       const maps: BlockMap[] = [];
-      for (const located of row.fileSystems) {
+      for (const located of row.fileSystems.flatMap((each) => mappedIn(chip, each))) {
         try {
           const image = new Image(await mountIn(chip, located));
           findings.push(inPartition(image.findings(), labelOf(chip, row)));
@@ -69,7 +80,7 @@ export class Chip {
     return { partitions, findings: findings.flat() };
   }
 
-  /** Writes each file system into `NAME/` in the folder, and every other partition into `NAME.bin`. */
+  /** Writes each file system into `NAME/` in the folder, and every other partition or volume into `NAME.bin`. */
   extract(destination: string, options: ExtractAllOptions = {}): Promise<ExtractedChip> {
     return extractChip(this.#chip, destination, options);
   }
@@ -107,7 +118,8 @@ export async function openChipOrImage(
   const file = await openWatched(platform, input, options.onProgress, options);
   try {
     const { chip, selection } = surveyIfChip(platform, file, options);
-    if (chip) return new Chip(chip);
+    const whole = chip ?? chipOfVolumes(platform, file, options, selection);
+    if (whole) return new Chip(whole);
     const { rows, fileSystems } = selection;
     const isBootData =
       options.partition !== undefined &&
@@ -117,8 +129,8 @@ export async function openChipOrImage(
     if (fileSystems.length === 0 && selection.layout?.nand && !asksForOne(options))
       return new Chip(surveyed(platform, file, options, selection));
     if (!isBootData) return new Image(await mountChosen(platform, file, options, selection));
-    const whole = surveyed(platform, file, options, {});
-    return new Chip({ ...whole, rows: whole.rows.filter(({ offset }) => offset === rows[0].offset) });
+    const all = surveyed(platform, file, options, {});
+    return new Chip({ ...all, rows: all.rows.filter(({ offset }) => offset === rows[0].offset) });
   } catch (error) {
     file.close();
     throw error;

@@ -8,10 +8,14 @@ import { type ByteSource, fillSource, piecesOf } from '../../mtd/store/source.js
 import { textAndHex } from '../../vfs/tree/entry.js';
 import type { ChipRow, Content } from '../chip/layout.js';
 import type { Difference, DiffResult } from '../diff-result.js';
+import { Image } from '../image.js';
+import type { Located } from '../open/detect.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { publishFinding } from '../reports.js';
+import { isUbi } from '../ubi/format.js';
+import { isAllFileSystem, type VolumeRow, volumesOf } from '../ubi/volumes.js';
 import { checkPagesOf } from './check.js';
-import { dataOf, failureOf, inPartition, labelOf, mountIn, type SurveyedChip } from './surveyed.js';
+import { dataOf, failureOf, inPartition, inVolume, labelOf, mountIn, type SurveyedChip } from './surveyed.js';
 import { type Run, unclaimedBytes } from './unclaimed.js';
 
 interface Side {
@@ -52,13 +56,18 @@ function pairRows(left: readonly ChipRow[], right: readonly ChipRow[]): Map<Chip
   return pairs;
 }
 
+function variablesAt(data: ByteSource, offset: number): Variables | undefined {
+  const copy = recognizeEnvironment(data, offset);
+  return copy?.endian && readVariables(data.read(copy.offset, copy.size), copy);
+}
+
 /** The environments that pass their CRC. A damaged one is compared as bytes. */
 function environmentsOf({ chip, row }: Side): { content: Content; variables: Variables }[] {
   return row.contents.flatMap((content) => {
     if (content.type !== 'uboot-env') return [];
     const { data, dataOffset } = dataOf(chip, row, chip.file.source.size);
-    const copy = recognizeEnvironment(data, dataOffset(content.offset));
-    return copy?.endian ? { content, variables: readVariables(data.read(copy.offset, copy.size), copy) } : [];
+    const variables = variablesAt(data, dataOffset(content.offset));
+    return variables ? { content, variables } : [];
   });
 }
 
@@ -110,6 +119,81 @@ function diffPlaces(a: ChipRow, b: ChipRow): Changes {
     .map((field) => ({ field, a: a[field], b: b[field] }));
 }
 
+interface FileSystemSide {
+  chip: SurveyedChip;
+  located: Located;
+}
+
+interface VolumeSide {
+  chip: SurveyedChip;
+  volume: VolumeRow;
+}
+
+async function diffVolume(a: VolumeSide, b: VolumeSide, comparison: Comparison): Promise<DiffResult> {
+  const left = a.volume;
+  const right = b.volume;
+  const changes: Changes = [];
+  if (left.type !== right.type) changes.push({ field: 'type', a: left.type, b: right.type });
+  if (left.holds !== right.holds) changes.push({ field: 'type', a: left.holds, b: right.holds });
+  if (left.capacity !== right.capacity && ![...left.flags, ...right.flags].includes('autoresize'))
+    changes.push({ field: 'size', a: left.capacity, b: right.capacity });
+
+  const results: DiffResult[] = [];
+  if (left.fileSystem && right.fileSystem) {
+    const images = [await mountIn(a.chip, left.fileSystem), await mountIn(b.chip, right.fileSystem)] as const;
+    results.push(comparison.compareImages(...images));
+  }
+  const areFileSystems = [left, right].every(isAllFileSystem);
+  if (!areFileSystems && !comparison.ignoresContent) {
+    const before = variablesAt(left.bytes, 0);
+    const after = variablesAt(right.bytes, 0);
+    const differences = before && after ? diffVariables(before, after) : [];
+    if (!before || !after)
+      changes.push(...diffRuns([{ start: 0, bytes: left.written }], [{ start: 0, bytes: right.written }]));
+    // Bytes that are missing count as erased, but a static volume's length is part of its contents.
+    if (changes.length === 0 && left.type === 'static' && left.bytes.size !== right.bytes.size)
+      changes.push({ field: 'size', a: left.bytes.size, b: right.bytes.size });
+    const findings = [...left.findings(), ...right.findings()].map((finding) => publishFinding(finding));
+    results.push({ differences, findings });
+  }
+  if (changes.length > 0)
+    results.unshift({ differences: [{ path: '', kind: 'changed', changes }], findings: [] });
+  return joined(results);
+}
+
+/** Volumes are paired by name. Where their blocks lie, and how worn those are, is no difference. */
+async function diffUbis(a: FileSystemSide, b: FileSystemSide, comparison: Comparison): Promise<DiffResult> {
+  const results: DiffResult[] = [];
+  for (const { chip, located } of [a, b]) {
+    const findings = new Image(await mountIn(chip, located)).findings();
+    results.push({ differences: [], findings: findings.filter(({ volume }) => volume === undefined) });
+  }
+  const left = volumesOf(a.chip.file.source, a.located);
+  const right = volumesOf(b.chip.file.source, b.located);
+  for (const name of new Set([...left, ...right].map((volume) => volume.name))) {
+    const before = left.find((volume) => volume.name === name);
+    const after = right.find((volume) => volume.name === name);
+    const { differences, findings }: DiffResult =
+      before && after
+        ? await diffVolume({ chip: a.chip, volume: before }, { chip: b.chip, volume: after }, comparison)
+        : { differences: [{ path: '', kind: before ? 'removed' : 'added', changes: [] }], findings: [] };
+    results.push({
+      differences: differences.map((difference) => ({ volume: name, ...difference })),
+      findings: inVolume(findings, name),
+    });
+  }
+  return joined(results);
+}
+
+async function diffFileSystems(
+  a: FileSystemSide,
+  b: FileSystemSide,
+  comparison: Comparison,
+): Promise<DiffResult> {
+  if (isUbi(a.located)) return diffUbis(a, b, comparison);
+  return comparison.compareImages(await mountIn(a.chip, a.located), await mountIn(b.chip, b.located));
+}
+
 async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffResult> {
   const results: DiffResult[] = [];
   const claimed: [Content[], Content[]] = [[], []];
@@ -117,10 +201,11 @@ async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffR
   const right = b.row.contents.filter(({ located }) => located);
   for (const [index, content] of left.slice(0, right.length).entries()) {
     const other = right[index];
-    if (!content.located || !other.located) continue;
+    if (!content.located || !other.located || isUbi(content.located) !== isUbi(other.located)) continue;
     try {
-      const images = [await mountIn(a.chip, content.located), await mountIn(b.chip, other.located)] as const;
-      results.push(comparison.compareImages(...images));
+      const before = { chip: a.chip, located: content.located };
+      const after = { chip: b.chip, located: other.located };
+      results.push(await diffFileSystems(before, after, comparison));
       claimed[0].push(content);
       claimed[1].push(other);
     } catch (error) {

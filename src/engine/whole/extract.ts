@@ -1,7 +1,8 @@
-// Takes a chip apart into a folder: `NAME/` for each file system, and `NAME.bin` for whatever else a partition holds.
+// Takes a chip apart into a folder: `NAME/` for each file system, and `NAME.bin` for whatever else a partition or a
+// UBI volume holds.
 import type { ByteString } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
-import { piecesOf } from '../../mtd/store/source.js';
+import { type ByteSource, piecesOf } from '../../mtd/store/source.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { storedSpans } from '../chip/choose-table.js';
@@ -11,11 +12,14 @@ import type { Located } from '../open/detect.js';
 import { gapFindings } from '../open/missing-blocks.js';
 import { filesFor } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
+import { isUbi } from '../ubi/format.js';
+import { isAllFileSystem, volumesOf } from '../ubi/volumes.js';
 import {
   dataOf,
   failureOf,
   hasChecksum,
   inPartition,
+  inVolume,
   labelOf,
   mountIn,
   ownWrapperFindings,
@@ -29,7 +33,7 @@ export type ExtractAllOptions = Omit<ExtractOptions, 'paths'>;
 
 export interface ExtractedChip {
   /** What was written. `path` is a name in the destination. */
-  extracted: { partition: PartitionLabel; offset: number; type: string; path: string }[];
+  extracted: { partition: PartitionLabel; volume?: string; offset: number; type: string; path: string }[];
   /** An error among them means that something is missing or wrong. */
   findings: Finding[];
 }
@@ -38,12 +42,15 @@ const LONGEST_NAME = 100;
 const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|(?:com|lpt)\d)(?:\.|$)/i;
 const OFFSET_DIGITS = 8;
 
-/** A table's names are not to be trusted, so only characters that are harmless on every host are kept. */
-function baseNameOf({ name, number, offset, source }: ChipRow): string {
-  if (source === 'inferred') return hex(offset, OFFSET_DIGITS);
-  if (!name) return `partition-${number}`;
+/** An image's names are not to be trusted, so only characters that are harmless on every host are kept. */
+function safeNameOf(name: string): string {
   const safe = name.slice(0, LONGEST_NAME).replace(/[^\w.+-]|^[.-]|\.$/g, '_');
   return WINDOWS_DEVICE.test(safe) ? `_${safe}` : safe;
+}
+
+function baseNameOf({ name, number, offset, source }: ChipRow): string {
+  if (source === 'inferred') return hex(offset, OFFSET_DIGITS);
+  return name ? safeNameOf(name) : `partition-${number}`;
 }
 
 /** Hands out each name once, also where the host ignores case. A later claim gets its offset added. */
@@ -79,8 +86,12 @@ class ChipExtraction {
     for (const row of rows) {
       const findings: Finding[] = [];
       let isAllRead = row.fileSystems.length > 0;
-      for (const located of row.fileSystems)
-        if (!(await this.addFileSystem(row, located, findings))) isAllRead = false;
+      for (const located of row.fileSystems) {
+        const added = isUbi(located)
+          ? this.addVolumes(row, located, findings)
+          : this.addFileSystem(row, located, findings);
+        if (!(await added)) isAllRead = false;
+      }
       const isFiller = row.source === 'inferred' && row.type === 'erased';
       const needsBytes = !isAllRead || unclaimedBytes(this.chip, row, row.fileSystems).length > 0;
       if (needsBytes && !isFiller && !this.options.deleted) this.addBytes(row, findings);
@@ -91,8 +102,8 @@ class ChipExtraction {
 
   /** False if it cannot be read. Its partition's bytes are then saved, for another tool to try. */
   private async addFileSystem(row: ChipRow, located: Located, findings: Finding[]): Promise<boolean> {
-    const { offset, format } = located;
-    const path = this.giveName(baseNameOf(row), offset);
+    const { offset, format, volume } = located;
+    const path = this.giveName(volume ? safeNameOf(volume.name) : baseNameOf(row), offset);
     const report: Report = (finding) => findings.push(publishFinding(finding));
     try {
       const mounted = await mountIn(this.chip, located);
@@ -105,8 +116,42 @@ class ChipExtraction {
       findings.push(failureOf(error, 'not-extracted', offset));
       return false;
     }
-    this.result.extracted.push({ partition: labelOf(this.chip, row), offset, type: format.name, path });
+    const place = { partition: labelOf(this.chip, row), ...(volume && { volume: volume.name }), offset };
+    this.result.extracted.push({ ...place, type: format.name, path });
     return true;
+  }
+
+  /** False if the UBI cannot be attached. */
+  private async addVolumes(row: ChipRow, ubi: Located, findings: Finding[]): Promise<boolean> {
+    let layer: Image;
+    try {
+      layer = new Image(await mountIn(this.chip, ubi));
+    } catch (error) {
+      findings.push(failureOf(error, 'not-extracted', ubi.offset));
+      return false;
+    }
+    const general = layer.findings().filter(({ volume }) => volume === undefined);
+    findings.push(...general);
+    for (const volume of volumesOf(this.chip.file.source, ubi)) {
+      const { name, fileSystem, holds } = volume;
+      const own: Finding[] = [];
+      const isRead = fileSystem !== undefined && (await this.addFileSystem(row, fileSystem, own));
+      if (!(isRead && isAllFileSystem(volume)) && !this.options.deleted) {
+        const path = this.giveName(safeNameOf(name), ubi.offset, '.bin');
+        this.writeBytes(path, volume.written, (finding) => own.push(publishFinding(finding)));
+        own.push(...volume.findings().map((finding) => publishFinding(finding)));
+        const partition = labelOf(this.chip, row);
+        this.result.extracted.push({ partition, volume: name, offset: ubi.offset, type: holds, path });
+      }
+      const isOwn = ({ message }: Finding): boolean => !general.some((each) => each.message === message);
+      findings.push(...inVolume(own.filter(isOwn), name));
+    }
+    return true;
+  }
+
+  private writeBytes(path: string, data: ByteSource, report: Report): void {
+    const file = { ...this.node('file', 0o644), size: data.size, content: () => piecesOf(data) };
+    this.write([[path, file]], report);
   }
 
   private addBytes(row: ChipRow, findings: Finding[]): void {
@@ -114,10 +159,7 @@ class ChipExtraction {
     const { data, badPages } = dataOf(this.chip, row);
     const path = this.giveName(baseNameOf(row), offset, '.bin');
     const report: Report = (finding) => findings.push(publishFinding(finding));
-    this.write(
-      [[path, { ...this.node('file', 0o644), size: data.size, content: () => piecesOf(data) }]],
-      report,
-    );
+    this.writeBytes(path, data, report);
     this.result.extracted.push({ partition: labelOf(this.chip, row), offset, type, path });
     const used = row.extents ? [] : row.contents.filter(({ located }) => !located);
     for (const finding of gapFindings(this.chip.file.wrappers, path, storedSpans(row), used)) report(finding);

@@ -12,7 +12,7 @@ import { type MountedImage, mountChosen, openWatched } from '../open/mounted-ima
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { checkChip, checkFileSystem, type PartitionCheck } from './check.js';
-import { failureOf, mountIn, type SurveyedChip, surveyIfChip } from './surveyed.js';
+import { chipOfVolumes, failureOf, mountIn, type SurveyedChip, surveyIfChip } from './surveyed.js';
 
 type Options = EditOptions<Input> & RepairRequest;
 
@@ -28,6 +28,8 @@ async function repairEach(
 ): Promise<PartitionCheck[]> {
   let chip = original;
   const changed: Range[] = [];
+  /** By its offset, the size of each file system that a repair has saved. A UBI may grow with each of its volumes. */
+  const sizes = new Map<number, number>();
   const saveInCopy = async (image: MountedImage): Promise<void> => {
     const { partition, volume, file } = image;
     if (!partition.overlay.changed) return;
@@ -36,9 +38,11 @@ async function repairEach(
     await saveImage({ ...image, file: { ...file, wrappers: [] } }, copy);
     const spans = [...partition.overlay.changes(), ...(volume.neverSkipped?.() ?? [])];
     for (const span of spans) changed.push(...partition.inImage(span));
+    sizes.set(partition.offset, partition.overlay.size);
     chip = { ...chip, file: { ...chip.file, source: store } };
   };
-  const repair = async (located: Located): Promise<Finding[]> => {
+  const repair = async (found: Located): Promise<Finding[]> => {
+    const located = { ...found, size: sizes.get(found.offset) ?? found.size };
     if (isReadOnly(located)) return checkFileSystem(chip, located);
     try {
       const mounted = await mountIn(chip, located);
@@ -75,7 +79,8 @@ export async function repairWhole(
   const file = await openWatched(platform, input, options.onProgress, options);
   try {
     const { chip, selection } = surveyIfChip(platform, file, options);
-    if (chip && options.size === undefined) return await repairEach(chip, options, saver);
+    const whole = chip ?? chipOfVolumes(platform, file, options, selection);
+    if (whole && options.size === undefined) return await repairEach(whole, options, saver);
     const mounted = await mountChosen(platform, file, options, selection);
     const result = await transactOn(mounted, options, saver, (each) => applyRepair(each, options));
     return { ...result, offset: mounted.located.offset };

@@ -1,5 +1,7 @@
 // What the commands that cover a whole chip start from: an open file, and the rows that are to be gone through.
 import { FlashfsError } from '../../base/errors.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import { contentOf } from '../chip/contents.js';
 import { allRows, type ChipLayout, type ChipRow, type Content } from '../chip/layout.js';
 import { dataOfRow, type FlashData } from '../chip/pages.js';
 import { surveyChip } from '../chip/survey.js';
@@ -11,6 +13,8 @@ import { type MountedImage, mountLocated } from '../open/mounted-image.js';
 import { type Selection, select } from '../open/select.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
+import { volumesNamed } from '../ubi/choose.js';
+import { isOneFileSystem, volumesOf } from '../ubi/volumes.js';
 
 export interface SurveyedChip {
   platform: Platform;
@@ -19,6 +23,8 @@ export interface SurveyedChip {
   layout: ChipLayout;
   /** In order. A super partition is stood for by the logical ones in it. */
   rows: ChipRow[];
+  /** If set, only the UBI volume with this name or ID is to be gone through. */
+  volume?: string | number;
 }
 
 /** What `partition` takes to choose a row; null for a stretch that the table leaves out. */
@@ -31,14 +37,15 @@ export const hasChecksum = ({ type }: Content): boolean => ['uboot-env', 'uimage
 
 /** Whether the options speak of one file system, as all do but the table, the geometry and `replay`. */
 export function asksForOne(options: OpenOptions<unknown>): boolean {
-  const { partition, offset, length, type, until, overlay } = options;
-  const selectors = [partition, offset, length, type, until, ...Object.values(devicesIn(options))];
+  const { partition, volume, offset, length, type, until, overlay } = options;
+  const selectors = [partition, volume, offset, length, type, until, ...Object.values(devicesIn(options))];
   return !!overlay || selectors.some((value) => value !== undefined);
 }
 
 /** Whether a file holds something that flashfs can verify, and more than one bare file system. */
-export function isChip({ layout, fileSystems }: Selection): boolean {
+function isChip(source: ByteSource, { layout, fileSystems, ubis = [] }: Selection): boolean {
   if (!layout) return false;
+  if (ubis.length > 1 || ubis.some((ubi) => !isOneFileSystem(source, ubi))) return true;
   if (layout.table && fileSystems.length > 0) return true;
   // Pieces of one file system that was misread are no chip.
   if (fileSystems.length > 1) return fileSystems[0].explainPieces?.() === undefined;
@@ -61,8 +68,30 @@ export function surveyIfChip(
   options: OpenOptions<Input>,
 ): { chip?: SurveyedChip; selection: Selection } {
   const selection = platform.interruptible(() => select(file.source, file.name, options));
-  const isWhole = !asksForOne(options) && isChip(selection);
+  const isWhole = !asksForOne(options) && isChip(file.source, selection);
   return { chip: isWhole ? surveyed(platform, file, options, selection) : undefined, selection };
+}
+
+/** The chip of one UBI, if the options choose that and not a file system in it, or choose a volume that holds none. */
+export function chipOfVolumes(
+  platform: Platform,
+  file: ImageFile,
+  options: OpenOptions<Input>,
+  { ubis = [], fileSystems, layout }: Selection,
+): SurveyedChip | undefined {
+  const { volume, type, until } = options;
+  const [ubi] = ubis;
+  const asksForFileSystem = until !== undefined || (type !== undefined && type.toLowerCase() !== 'ubi');
+  const isOnlyUbi = ubis.length === 1 && fileSystems.every((located) => located.volume);
+  if (!isOnlyUbi || asksForFileSystem || isOneFileSystem(file.source, ubi)) return undefined;
+  const isDataVolume =
+    fileSystems.length === 0 && volumesNamed(volumesOf(file.source, ubi), volume).length > 0;
+  if (volume !== undefined && !isDataVolume) return undefined;
+  const whole = surveyed(platform, file, options, { layout });
+  const { offset, size } = ubi;
+  const around = whole.rows.findLast((row) => row.offset <= offset) ?? whole.rows[0];
+  const row = { ...around, offset, size, contents: [contentOf(ubi)], fileSystems: [ubi] };
+  return { ...whole, rows: [row], volume };
 }
 
 export function labelOf({ layout }: SurveyedChip, { name, number }: ChipRow): PartitionLabel {
@@ -87,6 +116,10 @@ export function failureOf(error: unknown, code: string, offset: number): Finding
 
 export function inPartition(findings: readonly Finding[], partition: PartitionLabel): Finding[] {
   return findings.map((finding) => ({ ...finding, partition }));
+}
+
+export function inVolume(findings: readonly Finding[], volume: string): Finding[] {
+  return findings.map((finding) => ({ ...finding, volume }));
 }
 
 /** Each file system reports what is wrong with the wrappers. A chip that has none must do so itself. */

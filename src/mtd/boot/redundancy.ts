@@ -37,16 +37,21 @@ function areRelated(source: ByteSource, first: EnvironmentCopy, second: Environm
   return [...inFirst.keys()].some((name) => inSecond.has(name));
 }
 
-/** Pairs the copies that belong together. If more than two could, none is paired. */
-export function pairCopies(source: ByteSource, copies: readonly EnvironmentCopy[]): StoredEnvironment[] {
+/** Pairs the copies that belong together. If more than two could, none is paired. `areNear` overrules their offsets. */
+export function pairCopies(
+  source: ByteSource,
+  copies: readonly EnvironmentCopy[],
+  { areNear = false } = {},
+): StoredEnvironment[] {
+  const mayPair = (a: EnvironmentCopy, b: EnvironmentCopy): boolean => areNear || areRelated(source, a, b);
   const flagged = copies.filter(({ flag }) => flag !== undefined);
   const damaged = flagged.filter(({ endian }) => !endian);
   const pairs: StoredEnvironment[] = [];
   for (const copy of flagged.filter(({ endian }) => endian)) {
     const alike = flagged.filter(({ size, endian }) => size === copy.size && endian === copy.endian);
-    if (alike.length === 2 && alike[0] === copy && areRelated(source, copy, alike[1]))
+    if (alike.length === 2 && alike[0] === copy && mayPair(copy, alike[1]))
       pairs.push(ordered(copy, alike[1]));
-    if (alike.length === 1 && damaged.length === 1 && areRelated(source, copy, damaged[0]))
+    if (alike.length === 1 && damaged.length === 1 && mayPair(copy, damaged[0]))
       pairs.push({ current: copy, other: damaged[0] });
   }
   const paired = new Set(pairs.flatMap(({ current, other }) => [current, other]));

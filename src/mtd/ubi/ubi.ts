@@ -1,13 +1,13 @@
 import { type ErrorCode, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import type { Medium } from '../store/medium.js';
+import { Medium } from '../store/medium.js';
 import { reportCutBlock, reportUnusedLebs, shortImage } from './attach/doubts.js';
 import { type LebMap, mapLebs } from './attach/leb-map.js';
-import { type LebPeb, type Peb, type PebState, type Scan, scanPebs } from './attach/scan.js';
+import { type LebPeb, meanEraseCount, type Peb, type PebState, type Scan, scanPebs } from './attach/scan.js';
 import { dropStrayLebs, readTable } from './attach/table.js';
 import type { UbiFinding } from './finding.js';
-import { attachFlash, type UbiGeometry } from './geometry.js';
-import { plainVidHeader } from './headers.js';
+import { attachFlash, type RawFlash, type UbiGeometry } from './geometry.js';
+import { encodeEcHeader, plainVidHeader } from './headers.js';
 import { LAYOUT_LEBS, WEAR_THRESHOLD } from './layout.js';
 import { PebIo } from './peb-io.js';
 import { spaceOf, type UbiSpace } from './space.js';
@@ -33,21 +33,19 @@ export class Ubi implements VolumeHost {
   /** By ID. */
   volumes: readonly UbiVolume[] = [];
   /** It has fewer PEBs than its volumes need: it is an image for a larger chip, or a dump that was cut short. */
-  readonly isShort: boolean;
-  /** It is short and may grow, so the size of its chip is unknown and sets no limit. */
-  readonly isGrowing: boolean;
+  isShort = false;
   private readonly scan: Scan;
-  private readonly wearThreshold: number;
+  private options: AttachOptions;
   private readonly tableNeedsRewrite: boolean;
   /** By message, so that reading damage twice reports it once. */
   private readonly found = new Map<string, UbiFinding>();
   private writer?: LebWriter;
 
-  constructor(medium: Medium, geometry: UbiGeometry, options: AttachOptions = {}) {
+  constructor(on: Medium | RawFlash, geometry: UbiGeometry, options: AttachOptions = {}) {
     const report = (finding: UbiFinding): void => this.report(finding);
     this.geometry = geometry;
-    this.wearThreshold = options.wearThreshold ?? WEAR_THRESHOLD;
-    this.io = new PebIo(attachFlash(medium, geometry.flash), geometry);
+    this.options = options;
+    this.io = new PebIo(on instanceof Medium ? attachFlash(on, geometry.flash) : on, geometry);
     this.scan = scanPebs(this.io, report);
     this.lebs = mapLebs(this.io, this.pebs, report);
     const { records, needsRewrite } = readTable(this.io, this.lebs, report);
@@ -55,14 +53,16 @@ export class Ubi implements VolumeHost {
     this.tableNeedsRewrite = needsRewrite;
     this.adopt(records);
 
-    const { total, unusable, needed } = this.space();
-    // A repair gives corrupt PEBs back.
-    this.isShort = total - unusable + this.count('corrupt') < needed;
-    this.isGrowing = this.isShort && options.mayGrow === true;
+    this.measure();
     reportUnusedLebs(this.io, this.pebs, this.lebs, report);
     reportCutBlock(this.io, this.pebs, records, report);
     if (this.isShort) report(shortImage(this.pebs, records, this.space()));
     for (const volume of this.volumes) volume.reportIfIncomplete();
+  }
+
+  /** It is short and may grow, so the size of its chip is unknown and sets no limit. */
+  get isGrowing(): boolean {
+    return this.isShort && this.options.mayGrow === true;
   }
 
   /** By block. */
@@ -136,6 +136,27 @@ export class Ubi implements VolumeHost {
     if (obstacle) throw obstacle;
   }
 
+  /** Takes effect only before the first write. */
+  configure(options: AttachOptions): void {
+    this.options = options;
+  }
+
+  /** Gives the UBI `count` blocks, as flashing it to a larger partition would. This comes before the first write. */
+  extendTo(count: number): void {
+    if (count <= this.pebs.length) return;
+    this.requireWritable();
+    const eraseCount = meanEraseCount(this.pebs);
+    const ec = encodeEcHeader(this.io, eraseCount, this.imageSeq);
+    this.io.flash.padTo(count * this.io.flash.eraseSize);
+    for (let block = this.pebs.length; block < count; block++) {
+      this.io.programHeaders(block, { ec });
+      this.scan.pebs.push({ block, state: 'free', eraseCount, hasEraseCount: true });
+    }
+    this.adopt(this.records);
+    this.measure();
+    if (!this.isShort) this.withdraw(({ code }) => code === 'ubi-short');
+  }
+
   /** The first call cleans up, and also erases the PEBs in the states `alsoErased`. */
   startWriting(alsoErased: readonly PebState[] = []): LebWriter {
     if (this.writer) return this.writer;
@@ -144,7 +165,7 @@ export class Ubi implements VolumeHost {
     flash.padTo(flash.size);
     const writer = new LebWriter(this.io, this.scan, this.lebs, {
       mayGrow: this.isGrowing,
-      wearThreshold: this.wearThreshold,
+      wearThreshold: this.options.wearThreshold ?? WEAR_THRESHOLD,
     });
     this.writer = writer;
     for (const state of [...ERASED_FIRST, ...alsoErased]) {
@@ -168,6 +189,12 @@ export class Ubi implements VolumeHost {
     const bytes = encodeTable(records, this.io.lebSize);
     for (let lnum = 0; lnum < LAYOUT_LEBS; lnum++) writer.change(plainVidHeader(LAYOUT, lnum), bytes);
     this.adopt(records);
+  }
+
+  private measure(): void {
+    const { total, unusable, needed } = this.space();
+    // A repair gives corrupt PEBs back.
+    this.isShort = total - unusable + this.count('corrupt') < needed;
   }
 
   private adopt(records: readonly VolumeRecord[]): void {

@@ -18,6 +18,8 @@ export interface Finding {
   paths?: ByteString[];
   /** The bytes of those files that are affected. */
   ranges?: Range[];
+  /** In a report on all of a UBI: the name of the one volume that is affected. */
+  volume?: string;
   repaired?: boolean;
   /** What to do instead, where a repair could do harm. A refused edit says this, and does not advise the repair. */
   advice?: string;

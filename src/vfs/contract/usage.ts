@@ -10,6 +10,9 @@ export interface BlockUse {
   state: string;
   /** Larger for a block that was written later. Absent if the format does not tell. */
   stamp?: number;
+  /** In UBI: how often it has been erased, and the LEB of the mapped file system that it holds. */
+  eraseCount?: number;
+  leb?: number;
 }
 
 /** A device, cut into the units that its format manages. */

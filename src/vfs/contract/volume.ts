@@ -29,6 +29,8 @@ export interface Volume {
   describe(): VolumeInfo;
   /** In words, what an image built with `describe().rebuild` would not have. */
   settingsWithoutOption?(): string[];
+  /** In UBI, the names of the volumes beside its own, safe to print. */
+  otherVolumes?(): string[];
   /** What mounting and reading have met so far. */
   findings(): Finding[];
   /** Damage that would make a change unsafe, beyond `findings`. Absent if mounting has seen it all. */
@@ -93,6 +95,8 @@ export interface VolumeInfo {
   details: Record<string, Scalar | Record<string, Scalar>>;
   /** The build options that would give an image like this one. */
   rebuild: OptionValues;
+  /** For UBIFS in UBI: the options of `-t ubi` that would give both. */
+  rebuildInUbi?: OptionValues;
 }
 
 export interface DumpFilter {

@@ -1,0 +1,177 @@
+// Mounts a file system that lies in a UBI volume.
+//
+// UBIFS is handed the volume's LEBs. Any other format, and a UBIFS that was made for other LEBs, gets the volume as one
+// run of bytes. Its changes collect in an overlay, and go to the LEBs when its editor syncs or closes. Either way, what
+// comes back speaks of the whole UBI: its offsets, its erase blocks and its findings.
+import { FlashfsError } from '../../base/errors.js';
+import { printable, toText } from '../../base/names.js';
+import { alignDown } from '../../base/numbers.js';
+import { Partition } from '../../mtd/partition/partition.js';
+import { repairUbi } from '../../mtd/ubi/inspect/check.js';
+import type { UbiVolume } from '../../mtd/ubi/volume.js';
+import { imageOffsetOfByte, volumeBytes, writeVolumeBytes } from '../../mtd/ubi/volume-bytes.js';
+import { scrubUbi } from '../../mtd/ubi/write/scrub.js';
+import { checkVolume } from '../../vfs/contract/capabilities.js';
+import type { Editor, EditorOptions, GcReport } from '../../vfs/contract/editor.js';
+import { type MountOptions, mountOn } from '../../vfs/contract/format.js';
+import type { Usage } from '../../vfs/contract/usage.js';
+import type { FileExtent, Volume, VolumeInfo } from '../../vfs/contract/volume.js';
+import type { Located } from '../open/detect.js';
+import { overriding } from '../open/overriding.js';
+import type { UbiLayer } from './layer.js';
+
+/** Whether this is a UBIFS that Linux would mount on the volume's own LEBs. */
+export function usesLebs({ device, offset }: Located, volume: UbiVolume): boolean {
+  return (
+    device.kind === 'leb' && offset === 0 && device.lebSize === volume.lebSize && volume.type === 'dynamic'
+  );
+}
+
+/** A run of blocks is cut where a LEB ends, since the next one lies elsewhere. */
+function* inPebs(extents: Iterable<FileExtent>, volume: UbiVolume, base: number): Generator<FileExtent> {
+  for (const extent of extents) {
+    if (extent.offset === undefined) {
+      yield extent;
+      continue;
+    }
+    const isRun = extent.kind === 'blocks' || extent.kind === 'unwritten';
+    for (let start = extent.start; start < extent.end; ) {
+      const at = base + extent.offset + start - extent.start;
+      const inLeb = alignDown(at, volume.lebSize) + volume.lebSize - at;
+      const end = isRun ? Math.min(extent.end, start + inLeb) : extent.end;
+      yield { ...extent, start, end, offset: imageOffsetOfByte(volume, at) };
+      start = end;
+    }
+  }
+}
+
+function mountOnBytes(volume: UbiVolume, inner: Located, options: MountOptions): Volume {
+  const partition = new Partition(volumeBytes(volume), undefined, inner);
+  const mounted = mountOn(partition.medium, inner, options);
+  const placed = <T extends { offset?: number }>(item: T): T =>
+    item.offset === undefined
+      ? item
+      : { ...item, offset: imageOffsetOfByte(volume, inner.offset + item.offset) };
+  const writeBack = (): void => {
+    const changes = partition.overlay.changes().flatMap((span) => partition.inImage(span));
+    writeVolumeBytes(volume, partition.putBack(), changes);
+  };
+  const { dump, mapFile, edit } = mounted;
+  const startEditing = (how: EditorOptions): Editor => {
+    if (inner.offset > 0) {
+      const reason = 'whose checksums would no longer hold';
+      throw new FlashfsError(
+        'unsupported',
+        `the file system lies behind other data in ${volume.label}, ${reason}`,
+      );
+    }
+    const editor = (edit as NonNullable<Volume['edit']>).call(mounted, { ...how, resizable: false });
+    const thenWriteBack = (step: () => void) => (): void => {
+      step.call(editor);
+      writeBack();
+    };
+    return overriding(editor, {
+      sync: thenWriteBack(editor.sync),
+      close: thenWriteBack(editor.close),
+      fsync: undefined,
+    });
+  };
+  return overriding(mounted, {
+    findings: () => [...(inner.findings ?? []), ...mounted.findings()].map(placed),
+    check: () => [...(inner.findings ?? []), ...checkVolume(mounted)].map(placed),
+    hazards: () => mounted.hazards?.().map(placed) ?? [],
+    pending: () => mounted.pending?.().map(placed) ?? [],
+    *dump(filter) {
+      for (const record of dump?.call(mounted, filter) ?? [])
+        yield { ...record, offset: placed(record).offset ?? 0 };
+    },
+    mapFile: (ino) => inPebs(mapFile?.call(mounted, ino) ?? [], volume, inner.offset),
+    usage: undefined,
+    edit: edit && startEditing,
+  });
+}
+
+/** UBI's map, in which the blocks of this volume show what UBIFS has in them. */
+function usageOf(layer: UbiLayer, volume: UbiVolume, ofLebs: Usage | undefined): Usage {
+  const usage = layer.usage();
+  const { eraseSize } = layer.ubi.io.flash;
+  for (const [lnum, { block }] of volume.mapped) {
+    const leb = ofLebs?.blocks[lnum];
+    if (!leb) continue;
+    const { live, dirty, state } = leb;
+    // UBI's headers are of no use to the file system, and an erase does not free them.
+    const headers = eraseSize - volume.lebSize;
+    const free = eraseSize - headers - live - dirty;
+    usage.blocks[block] = { ...usage.blocks[block], live: live + headers, dirty, free, state, leb: lnum };
+  }
+  return usage;
+}
+
+function describe(layer: UbiLayer, volume: UbiVolume, own: VolumeInfo, isOnLebs: boolean): VolumeInfo {
+  const around = layer.describe();
+  const { endian: _, ...flash } = around.geometry;
+  const { pageSize: __, lebSize: ___, size: ____, ...ofFileSystem } = own.rebuild;
+  const name = toText(volume.name);
+  const { blockSize, endian } = own.geometry;
+  return {
+    ...own,
+    geometry: { endian, ...flash, ...(blockSize && { blockSize }) },
+    geometrySources: { ...around.geometrySources, ...(blockSize && { blockSize: 'stored' }) },
+    badBlocks: around.badBlocks,
+    details: { volume: name, ...own.details, ...around.details },
+    rebuildInUbi: isOnLebs ? { ...around.rebuild, volume: name, ...ofFileSystem } : undefined,
+  };
+}
+
+function editorOf(layer: UbiLayer, mounted: Volume, options: EditorOptions, isOnLebs: boolean): Editor {
+  const { ubi } = layer;
+  layer.prepareWriting(options);
+  const own = { ...options, size: undefined };
+  const start = (): Editor => (mounted.edit as NonNullable<Volume['edit']>).call(mounted, own);
+  // Only a repair gets this far with a damaged UBI, which has to be mended before anything is written to it.
+  if (ubi.obstacle()) repairUbi(ubi);
+  ubi.requireWritable();
+  const editor = start();
+  const { repair, scrub } = editor;
+  const scrubAll = (): GcReport => {
+    const report = (scrub as () => GcReport).call(editor);
+    if (!isOnLebs) editor.sync();
+    return { ...report, collectedBlocks: report.collectedBlocks + scrubUbi(ubi) };
+  };
+  return overriding(editor, {
+    repair(request) {
+      repairUbi(ubi);
+      return repair?.call(editor, request) ?? [];
+    },
+    scrub: scrub && scrubAll,
+  });
+}
+
+/** `inner` is the file system as it was found in the volume's bytes. */
+export function mountInVolume(
+  layer: UbiLayer,
+  volume: UbiVolume,
+  inner: Located,
+  options: MountOptions,
+): Volume {
+  const isOnLebs = usesLebs(inner, volume);
+  const mounted = isOnLebs ? inner.mount(volume, options) : mountOnBytes(volume, inner, options);
+  const others = layer.ubi.volumes.filter((each) => each !== volume);
+  return overriding(mounted, {
+    describe: () => describe(layer, volume, mounted.describe(), isOnLebs),
+    findings: () => [...layer.findings(volume.id), ...mounted.findings()],
+    check() {
+      // Reading the files is what shows UBI the pages that are beyond correction.
+      const own = checkVolume(mounted);
+      return [...layer.check(volume.id), ...own];
+    },
+    otherVolumes: () => others.map(({ name }) => printable(name)),
+    fit: (chip) => layer.fit(chip),
+    *dump(filter) {
+      yield* layer.dump(filter);
+      yield* mounted.dump?.(filter) ?? [];
+    },
+    usage: () => usageOf(layer, volume, mounted.usage?.()),
+    edit: mounted.edit && ((how) => editorOf(layer, mounted, how, isOnLebs)),
+  });
+}
