@@ -71,5 +71,5 @@ export function enclosureEnd(source: ByteSource, offset: number): number | undef
   const start = Math.max(...starts.filter((each) => each <= offset));
   // At the very start, a foreign boot sector is left over from before ours was made.
   const end = start === offset ? start : start + foreignSize(sliceSource(source, start));
-  return offset < end ? end : ubiEnd(source, offset);
+  return offset < end ? end : undefined;
 }

@@ -6,7 +6,7 @@ import type { Extent } from '../../mtd/partition/table.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Format, Found, KnownNand, Search } from '../../vfs/contract/format.js';
 import { flagOf, type GeometryHints, HINT_OPTIONS } from '../../vfs/contract/options.js';
-import { enclosureEnd } from '../foreign/enclosure.js';
+import { enclosureEnd, ubiEnd } from '../foreign/enclosure.js';
 import { hasMangledLineEndings, MANGLED_LINE_ENDINGS } from '../foreign/line-endings.js';
 import { signatureOf } from '../foreign/signature.js';
 import { guessForeign, nameForeign } from '../foreign/verdict.js';
@@ -14,6 +14,7 @@ import { partialPage } from '../nand/partial-page.js';
 import { requireValidValues } from '../options.js';
 import type { OnProgress } from '../progress.js';
 import { FORMATS, formatNamed } from '../registry.js';
+import { isUbi } from '../ubi/format.js';
 import type { ImageBytes } from './image-file.js';
 import type { KeyOption } from './keys.js';
 
@@ -250,7 +251,8 @@ export function scanFileSystems(
     const inHead = unit ? findInHead(source, start, options, unit) : undefined;
     const found = inHead ?? findFirst(source, start, options, terms, limits);
     if (!found) break;
-    const foreignEnd = enclosureEnd(source, found.offset);
+    const foreignEnd =
+      enclosureEnd(source, found.offset) ?? (isUbi(found) ? undefined : ubiEnd(source, found.offset));
     if (foreignEnd === undefined) all.push(found);
     start = foreignEnd ?? found.offset + Math.max(1, found.size);
   }
