@@ -17,6 +17,7 @@ import {
 export class BareLebs implements LebDevice {
   readonly kind = 'leb';
   readonly isBare = true;
+  readonly mayBeLarger = true;
   readonly lebSize: number;
   readonly writeSize: number;
   lebCount: number;

@@ -21,6 +21,8 @@ export interface LebDevice {
   readonly kind: 'leb';
   /** A bare image is one volume's contents, with no UBI around them. */
   readonly isBare: boolean;
+  /** On the real chip it will have more LEBs, since the image does not say how large its partition is. */
+  readonly mayBeLarger: boolean;
   readonly lebSize: number;
   readonly lebCount: number;
   readonly writeSize: number;

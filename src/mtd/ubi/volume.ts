@@ -19,6 +19,7 @@ export interface VolumeHost {
   readonly io: PebIo;
   readonly lebs: LebMap;
   readonly records: VolumeRecord[];
+  readonly isShort: boolean;
   readonly isGrowing: boolean;
   space(): UbiSpace;
   findings(volumeId?: number): UbiFinding[];
@@ -72,6 +73,10 @@ export class UbiVolume implements LebDevice {
 
   get autoresize(): boolean {
     return (this.record.flags & VOLUME_FLAG.autoresize) !== 0;
+  }
+
+  get mayBeLarger(): boolean {
+    return this.autoresize && this.ubi.isShort;
   }
 
   /** An update was interrupted, and the contents are void. */

@@ -111,10 +111,8 @@ function readSuperblock(device: LebDevice): Superblock {
 function fitToVolume(stored: Superblock, device: LebDevice, note: Note): Superblock {
   const grownTo = (count: number): Superblock => growSuperblock({ ...stored }, count);
   const sb = grownTo(device.lebCount);
-  // A bare image may go into a volume of any size.
-  const fault = device.isBare
-    ? findSuperblockFault(grownTo(Infinity))
-    : (findMisfit(sb, device) ?? findSuperblockFault(sb));
+  const misfit = device.isBare ? undefined : findMisfit(sb, device);
+  const fault = misfit ?? findSuperblockFault(device.mayBeLarger ? grownTo(Infinity) : sb);
   const block = device.imageOffset(SUPERBLOCK_LNUM, 0);
   if (fault) note({ code: 'bad-superblock', message: `Linux would not mount this UBIFS: ${fault}`, block });
   if (hasFlag(sb, 'authentication')) {
