@@ -16,6 +16,9 @@ import {
   variedTree,
 } from '../support/trees.js';
 
+/** What is opened of a UBI is the file system in its volume. */
+const openedAs = (name) => (name === 'ubi' ? 'ubifs' : name);
+
 describe.each(FORMATS)('$name', ({ name, description }) => {
   const samples = imagesIn(join(PROJECT, 'samples/images', name));
 
@@ -26,7 +29,11 @@ describe.each(FORMATS)('$name', ({ name, description }) => {
 
   it.each(samples)('reads the sample $name', async ({ path, manifest }) => {
     const { info, entries, problems } = await inspect(path);
-    expect(info).toMatchObject({ format: name, geometry: manifest.geometry, badBlocks: manifest.badBlocks });
+    expect(info).toMatchObject({
+      format: openedAs(name),
+      geometry: manifest.geometry,
+      badBlocks: manifest.badBlocks,
+    });
     expectEntries(entries, manifest.entries);
     expect(problems).toEqual([]);
   });
@@ -43,7 +50,7 @@ describe.each(BUILDABLE)('$name', ({ name, limits }) => {
 
   it('builds an empty file system that it recognizes', async () => {
     const { info, entries, problems } = await inspect(buildBytes(name, dir()));
-    expect(info.format).toBe(name);
+    expect(info.format).toBe(openedAs(name));
     expectEntries(entries, []);
     expect(problems).toEqual([]);
   });
@@ -55,7 +62,7 @@ describe.each(BUILDABLE)('$name', ({ name, limits }) => {
     ]);
     const tree = dir(Object.fromEntries(inner));
     const { info, entries } = await inspect(buildBytes(name, tree));
-    expect(info).toMatchObject({ format: name, offset: 0 });
+    expect(info).toMatchObject({ format: openedAs(name), offset: 0 });
     expectEntries(entries, manifestOf(tree));
   });
 

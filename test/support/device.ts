@@ -3,6 +3,8 @@
 import { toText } from '../../src/base/names.js';
 import { zlib } from '../../src/codecs/compression/zlib/zlib.js';
 import { FORMATS } from '../../src/engine/registry.js';
+import { fileSystemsIn } from '../../src/engine/ubi/choose.js';
+import { isUbi } from '../../src/engine/ubi/format.js';
 import { Medium } from '../../src/mtd/store/medium.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
 import { memorySource } from '../../src/mtd/store/source.js';
@@ -21,15 +23,21 @@ export const TRIALS = FORMATS.flatMap((format) =>
   })),
 );
 
+/** What a search finds at the start; in UBI, the file system in its volume. */
+function foundIn(format, bytes) {
+  const source = memorySource(bytes);
+  const found = format.find(source, { hints: {}, before: 1, named: true, atStart: true });
+  return found && isUbi({ format }) ? fileSystemsIn(source, [{ ...found, format }], {})[0] : found;
+}
+
+/** So low that UBI levels wear within a short test. */
+const SETTINGS = { wearThreshold: 4 };
+
 export class Device {
   time = 1_800_000_000;
 
   /** The geometry is detected once, so that it stays put whatever a fault then does to the image. */
-  constructor(
-    format,
-    bytes,
-    found = format.find(memorySource(bytes), { hints: {}, before: 1, named: true, atStart: true }),
-  ) {
+  constructor(format, bytes, found = foundIn(format, bytes)) {
     Object.assign(this, { format, found, medium: new Medium(new Overlay(memorySource(bytes))) });
   }
 
@@ -55,7 +63,13 @@ export class Device {
 
   edit() {
     const volume = mountOn(this.medium, this.found, { replay: true });
-    const editor = volume.edit({ now: () => this.time, resizable: true, zlib, report: () => undefined });
+    const editor = volume.edit({
+      now: () => this.time,
+      resizable: true,
+      settings: SETTINGS,
+      zlib,
+      report: () => undefined,
+    });
     editor.replay();
     return new Operations(volume, editor);
   }

@@ -57,7 +57,9 @@ export const mkfs: Subcommand = {
       .option('--reproducible', 'the same bytes on every machine and Node version')
       .option('--json', 'print the result as JSON');
     withSelectingOptions(command).addOption(keyOption());
-    for (const spec of layoutOptions()) command.addOption(optionFor(spec).helpGroup('Layout:'));
+    // --volume is among the selecting options already.
+    for (const spec of layoutOptions().filter(({ name }) => name !== 'volume'))
+      command.addOption(optionFor(spec).helpGroup('Layout:'));
     return command.addHelpText(
       'after',
       examples(

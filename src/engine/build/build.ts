@@ -12,13 +12,15 @@ import { adoptFlags } from '../../vfs/tree/tree-flags.js';
 import type { Destination } from '../destination.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
 import type { KeyOption } from '../open/keys.js';
+import type { MountedImage } from '../open/mounted-image.js';
 import { type Source, withSources } from '../open/sources.js';
 import { requireCounts, requireFormatOptions } from '../options.js';
 import type { Platform } from '../platform.js';
 import type { OnProgress } from '../progress.js';
 import { formatNamed } from '../registry.js';
 import { type Finding, publishFinding } from '../reports.js';
-import { optionsLike, reportMissingXattrs } from './like.js';
+import { ubi } from '../ubi/format.js';
+import { formatLike, optionsLike, reportMissingXattrs } from './like.js';
 import { builderOf, writeImage } from './write-image.js';
 
 export interface BuildOptions<From = ImageBytes> extends FormatOptions {
@@ -126,13 +128,22 @@ export async function build(
   requireCounts({ jobs, uid: owner?.uid, gid: owner?.gid });
   // One image may be both, and is then opened once.
   const inputs = [...new Set([source, like].filter((input) => input !== undefined))];
-  const opening = { offset, length, partition, mtdparts, volume, key, onProgress };
+  const onlyNamesVolume = named === ubi && like === undefined;
+  const opening = {
+    offset,
+    length,
+    partition,
+    mtdparts,
+    volume: onlyNamesVolume ? undefined : volume,
+    key,
+    onProgress,
+  };
   return withSources(platform, inputs, opening, async (sources) => {
     const content = source === undefined ? undefined : sources[inputs.indexOf(source)];
     const model = like === undefined ? undefined : sources[inputs.indexOf(like)];
     if (model && !model.image)
       throw new FlashfsError('invalid', `--like needs an image, and not a ${model.kind}`);
-    const format = (named ?? model?.image?.located.format) as Format;
+    const format = named ?? formatLike(model?.image as MountedImage);
     // Refuses a format that is only read, before its options are judged.
     builderOf(format);
     const findings: Finding[] = [];
@@ -140,6 +151,9 @@ export async function build(
     const layout: FormatOptions = {
       ...(model?.image && optionsLike(model.image, format, given, report)),
       ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+      ...(format === ubi &&
+        volume !== undefined &&
+        !model?.image?.located.volume && { volume: String(volume) }),
     };
     requireFormatOptions(layout, format);
     await steps.checkSources?.(content, model, format, report);

@@ -18,6 +18,7 @@ import { requireSureEcc } from '../nand/find-pages.js';
 import { isReadOnly } from '../open/detect.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { argumentsFor, rebuildOptions } from '../options.js';
+import { ubi } from '../ubi/format.js';
 
 /** These mean something else in each family of formats. */
 const FAMILY_SPECIFIC = ['compression', 'features', 'dataEccOffset'];
@@ -26,6 +27,11 @@ const takesOption = ({ options }: Format, name: string): boolean =>
   options.some((each) => each.name === name);
 
 export const familyOf = ({ family, name }: Format): string => family ?? name;
+
+/** The type that `--like` builds unless another is given. */
+export function formatLike({ located, volume }: MountedImage): Format {
+  return volume.describe().rebuildInUbi ? ubi : located.format;
+}
 
 /** The option as the user would type it. */
 function optionText(name: string, value: OptionValue, formats: Format[]): string {
@@ -98,10 +104,15 @@ export function optionsLike(
 ): FormatOptions {
   requireChosenEcc(model, format, given);
   requireSureGeometry(model, format, given);
-  const modelFormat = model.located.format;
+  const { located, volume } = model;
+  const { rebuild, rebuildInUbi } = volume.describe();
+  // The type of a volume's own file system asks for new contents of that volume.
+  const isForVolume =
+    located.volume !== undefined && familyOf(located.format) === familyOf(format) && format !== ubi;
+  const modelFormat = isForVolume ? located.format : formatLike(model);
   const isSameFamily = familyOf(modelFormat) === familyOf(format);
-  const options = rebuildOptions(model.file, model.volume.describe().rebuild);
-  options.size = partitionSizeOf(model) ?? options.size;
+  const options = rebuildOptions(model.file, isForVolume ? rebuild : (rebuildInUbi ?? rebuild));
+  if (!isForVolume) options.size = partitionSizeOf(model) ?? options.size;
   const growth = given.size && typeof options.size === 'number' ? given.size / options.size : 1;
   const warn = (message: string): void => report({ code: 'setting-dropped', severity: 'warning', message });
 
@@ -126,6 +137,11 @@ export function optionsLike(
     warn(`these options of the --like image do not carry over to ${format.name}: ${foreign.join(', ')}`);
   for (const setting of model.volume.settingsWithoutOption?.() ?? [])
     warn(`the new image lacks this of the --like image: ${setting}`);
+  const others = isForVolume ? [] : (volume.otherVolumes?.() ?? []);
+  if (others.length > 0)
+    warn(
+      `the new image lacks these volumes of the --like image: ${others.join(', ')}; to keep them, use -t ubifs and 'volume update'`,
+    );
   // A build that is told no features may choose its own, which the model's kernel need not have.
   if (isSameFamily && format.options.some(({ name }) => name === 'features')) taken.features ??= [];
   return taken as FormatOptions;

@@ -71,19 +71,21 @@ export async function writeImage(
   await format.prepareBuild?.(layout);
   // The portable deflate gives the same bytes everywhere.
   const zlib = reproducible || epoch !== undefined ? portableZlib : fastZlib;
-  const context: BuildContext = { like, report, batch: platform.batcher(jobs), zlib };
+  const temporaries: { close(): void }[] = [];
+  const scratch = (): Store => {
+    const temporary = platform.scratch();
+    temporaries.push(temporary);
+    return temporary.store;
+  };
+  const context: BuildContext = { like, report, batch: platform.batcher(jobs), zlib, scratch };
 
   const writePlain = (store: Store, extra?: Partial<BuildContext>): void =>
     buildOn(new Medium(store), build(tree, layout, { ...context, ...extra }));
   const writeSparse = (store: Store): void => {
-    const plain = platform.scratch();
-    try {
-      const skippable: Range[] = [];
-      writePlain(plain.store, { unused: (span) => skippable.push(span) });
-      writeAndroidSparse(plain.store, SPARSE_BLOCK, skippable, store);
-    } finally {
-      plain.close();
-    }
+    const plain = scratch();
+    const skippable: Range[] = [];
+    writePlain(plain, { unused: (span) => skippable.push(span) });
+    writeAndroidSparse(plain, SPARSE_BLOCK, skippable, store);
   };
 
   const output = openOutput();
@@ -102,6 +104,7 @@ export async function writeImage(
     output.commit();
     return store.size;
   } finally {
+    for (const temporary of temporaries) temporary.close();
     output.close();
   }
 }

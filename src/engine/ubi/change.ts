@@ -6,7 +6,7 @@ import { escapeControls, fromText } from '../../base/names.js';
 import { alignDown, alignUp, formatSize, hex, sizeArgument } from '../../base/numbers.js';
 import { NODE_ALIGNMENT, SUPERBLOCK } from '../../formats/ubifs/layout.js';
 import { decodeSuperblock } from '../../formats/ubifs/structures/superblock.js';
-import { type ByteSource, memorySource } from '../../mtd/store/source.js';
+import { memorySource } from '../../mtd/store/source.js';
 import { VOLUME_FLAG } from '../../mtd/ubi/layout.js';
 import type { Ubi } from '../../mtd/ubi/ubi.js';
 import type { UbiVolume } from '../../mtd/ubi/volume.js';
@@ -29,6 +29,7 @@ import { select } from '../open/select.js';
 import { requireCounts } from '../options.js';
 import type { Platform } from '../platform.js';
 import { publishFinding } from '../reports.js';
+import { leastVolumeSize } from './build.js';
 import { listOfVolumes, volumesNamed } from './choose.js';
 import { isUbi } from './format.js';
 import type { UbiLayer } from './layer.js';
@@ -118,7 +119,7 @@ function requireSuitable({ name, source, located }: Part, volume: UbiVolume, rep
 function fill(ubi: Ubi, volume: UbiVolume, part: Part, report: Report): void {
   requireSuitable(part, volume, report);
   updateVolume(ubi, volume, part.source);
-  const needed = ubifsSize(part.source) ?? 0;
+  const needed = leastVolumeSize(part.source) ?? 0;
   if (needed > volume.lebCount * volume.lebSize && !volume.growTo(needed / volume.lebSize))
     throw new FlashfsError(
       'no-space',
@@ -126,17 +127,11 @@ function fill(ubi: Ubi, volume: UbiVolume, part: Part, report: Report): void {
     );
 }
 
-/** UBIFS counts LEBs that it has yet to write, and is not mounted in a volume without them. */
-function ubifsSize(bytes: ByteSource): number | undefined {
-  const sb = decodeSuperblock(bytes.read(0, SUPERBLOCK.size));
-  return sb && sb.lebCnt * sb.lebSize;
-}
-
 function resize(ubi: Ubi, volume: UbiVolume, row: VolumeRow, change: Change & { action: 'resize' }): void {
   const { lebSize, record } = volume;
   const size = change.size === 'max' ? (record.reservedLebs + spareLebs(ubi)) * lebSize : change.size;
   const capacity = alignUp(size, lebSize);
-  const reach = Math.max(ubifsSize(row.bytes) ?? 0, ...row.contents.map(endOf));
+  const reach = Math.max(leastVolumeSize(row.bytes) ?? 0, ...row.contents.map(endOf));
   if (capacity < reach && !change.force) {
     const loss = `the ${row.holds} in ${volume.label} takes ${formatSize(reach)} (${reach} bytes), and would be cut off`;
     throw new FlashfsError('invalid', `${loss}; make that smaller first, or give --force`);
@@ -155,7 +150,7 @@ function apply(ubi: Ubi, rows: VolumeRow[], change: Change, part: Part | undefin
   if (change.action === 'create') {
     const { type, id, alignment = 1, autoresize } = change;
     const lebSize = alignDown(ubi.io.lebSize, alignment || 1);
-    const ofContent = part && Math.max(1, part.source.size, ubifsSize(part.source) ?? 0);
+    const ofContent = part && Math.max(1, part.source.size, leastVolumeSize(part.source) ?? 0);
     const size =
       change.size === 'max' ? Math.max(1, spareLebs(ubi)) * lebSize : (change.size ?? ofContent ?? 0);
     const created = createVolume(ubi, { name: fromText(change.name), size, type, id, alignment, autoresize });

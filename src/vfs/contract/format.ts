@@ -7,6 +7,7 @@ import { attachDevice, type Device, type GeometryOf } from '../../mtd/chip/devic
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { Medium } from '../../mtd/store/medium.js';
 import type { ByteSource } from '../../mtd/store/source.js';
+import type { Scratch } from '../../mtd/store/store.js';
 import type { TreeNode } from '../tree/tree.js';
 import type { Finding, Report } from './finding.js';
 import type { Limits } from './limits.js';
@@ -175,5 +176,7 @@ export interface BuildContext {
   packsTightly?: boolean;
   /** Runs a codec on several threads. */
   batch?: Batcher;
+  /** Makes a temporary store, for an image that is built in two steps. */
+  scratch?: Scratch;
   report: Report;
 }

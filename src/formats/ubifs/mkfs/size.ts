@@ -21,10 +21,13 @@ const DEFAULT_MAX_LEBS = { least: 2048, most: 65536 };
 export class VolumeTooSmall extends FlashfsError {
   readonly neededLebs: number;
 
-  constructor(lebCount: number, neededLebs: number, lebSize: number) {
+  constructor(lebCount: number, neededLebs: number, lebSize: number, message?: string) {
     const excess = `${plural(neededLebs - lebCount, 'LEB')} (${formatSize((neededLebs - lebCount) * lebSize)})`;
     const advice = `it needs --size ${sizeArgument(neededLebs * lebSize)} or more`;
-    super('no-space', `the content is ${excess} too large for ${formatSize(lebCount * lebSize)}; ${advice}`);
+    super(
+      'no-space',
+      message ?? `the content is ${excess} too large for ${formatSize(lebCount * lebSize)}; ${advice}`,
+    );
     this.neededLebs = neededLebs;
   }
 }
@@ -81,7 +84,12 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
     const needed = lebsNeeded(usedLebs, lebCount, planFor);
     if (needed > maxLebs && (maxLebCount !== undefined || volumeLebs === undefined)) {
       const advice = `it needs --max-leb-count ${needed} or more, and a volume of ${sizeArgument(needed * lebSize)}`;
-      throw new FlashfsError('no-space', `the content is too large for ${maxLebs} LEBs; ${advice}`);
+      throw new VolumeTooSmall(
+        maxLebs,
+        needed,
+        lebSize,
+        `the content is too large for ${maxLebs} LEBs; ${advice}`,
+      );
     }
     if (needed > lebCount) throw new VolumeTooSmall(lebCount, needed, lebSize);
     if (volumeLebs !== undefined) return largest;

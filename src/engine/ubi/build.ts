@@ -1,0 +1,104 @@
+// Builds UBIFS inside UBI, as mkfs.ubifs and then ubinize do.
+//
+// The one volume is as small as its UBIFS allows, and is marked for autoresize. So the first attach decides its size,
+// when the bad blocks are known, and the reserve that the kernel wants for them.
+import { FlashfsError } from '../../base/errors.js';
+import { fromText } from '../../base/names.js';
+import { formatSize, MAX_U32, sizeArgument } from '../../base/numbers.js';
+import { ubifs } from '../../formats/ubifs/format.js';
+import { MIN_LEB_SIZE, MIN_LEBS, SUPERBLOCK } from '../../formats/ubifs/layout.js';
+import { FILE_SYSTEM_OPTIONS } from '../../formats/ubifs/mkfs/options.js';
+import { leastLebCount } from '../../formats/ubifs/mkfs/plan.js';
+import { VolumeTooSmall } from '../../formats/ubifs/mkfs/size.js';
+import { decodeSuperblock } from '../../formats/ubifs/structures/superblock.js';
+import { Medium } from '../../mtd/store/medium.js';
+import { Overlay } from '../../mtd/store/overlay.js';
+import type { ByteSource } from '../../mtd/store/source.js';
+import { lebSizeOf, pebSizeOf, planUbi, type RawFlash } from '../../mtd/ubi/geometry.js';
+import { ubiCrc } from '../../mtd/ubi/headers.js';
+import { OWN_PEBS } from '../../mtd/ubi/layout.js';
+import { spaceOf } from '../../mtd/ubi/space.js';
+import { formatUbi } from '../../mtd/ubi/write/format.js';
+import { requireNewName } from '../../mtd/ubi/write/new-record.js';
+import { type Build, type BuildContext, buildOn, type Format } from '../../vfs/contract/format.js';
+import { blocksIn } from '../../vfs/contract/options.js';
+import type { TreeNode } from '../../vfs/tree/tree.js';
+import { DEFAULT_VOLUME, planFlash, type UbiOptions } from './options.js';
+
+/** The smallest volume in which Linux mounts the UBIFS that `bytes` start with. Undefined if they hold none. */
+export function leastVolumeSize(bytes: ByteSource): number | undefined {
+  const sb = decodeSuperblock(bytes.read(0, SUPERBLOCK.size));
+  return sb && Math.max(sb.lebCnt, leastLebCount(sb, 0), MIN_LEBS.total) * sb.lebSize;
+}
+
+function markBadBlocks(flash: RawFlash, badBlocks: readonly number[], blockCount: number | undefined): void {
+  for (const block of badBlocks) {
+    if (blockCount === undefined) throw new FlashfsError('usage', '--bad-blocks needs --size');
+    if (block >= blockCount)
+      throw new FlashfsError('usage', `bad block ${block} lies outside the ${blockCount} blocks of --size`);
+    flash.growTo(blockCount);
+    if (!flash.markBad(block))
+      throw new FlashfsError('usage', '--bad-blocks needs --oob-size, since the mark lies in the OOB');
+  }
+}
+
+/** Throws unless a flash of `total` blocks has room for a volume of `lebs`. */
+function requireRoom(flash: RawFlash, total: number, lebs: number): void {
+  const bad = flash.badBlocks().length;
+  const fits = (count: number): boolean =>
+    spaceOf(flash, [], { total: count, bad, unusable: bad }).available >= lebs;
+  if (fits(total)) return;
+  let needed = total;
+  while (!fits(needed)) needed++;
+  const excess = formatSize((needed - total) * flash.eraseSize);
+  const problem = `the content and UBI's reserves are ${excess} too large for ${formatSize(total * flash.eraseSize)}`;
+  throw new FlashfsError(
+    'no-space',
+    `${problem}; it needs --size ${sizeArgument(needed * flash.eraseSize)} or more`,
+  );
+}
+
+export function build(tree: TreeNode, options: UbiOptions, context: BuildContext): Build<RawFlash> {
+  const { size, badBlocks = [], imageSeq } = options;
+  const geometry = planUbi(planFlash(options), options);
+  const lebSize = lebSizeOf(geometry);
+  if (lebSize < MIN_LEB_SIZE)
+    throw new FlashfsError(
+      'usage',
+      `--erase-size leaves LEBs of ${lebSize} bytes, and UBIFS needs ${MIN_LEB_SIZE}`,
+    );
+  if ((imageSeq ?? 0) > MAX_U32) throw new FlashfsError('usage', `--image-seq must be at most ${MAX_U32}`);
+  const name = fromText(String(options.volume ?? DEFAULT_VOLUME));
+  requireNewName(name, []);
+  const blockCount = size === undefined ? undefined : blocksIn(size, pebSizeOf(geometry.flash));
+  const mostLebs = blockCount === undefined ? undefined : Math.max(MIN_LEBS.total, blockCount - OWN_PEBS);
+  const ofFileSystem = {
+    ...Object.fromEntries(FILE_SYSTEM_OPTIONS.map((spec) => [spec.name, options[spec.name]])),
+    maxLebCount: options.maxLebCount ?? mostLebs,
+    pageSize: geometry.flash.kind === 'nand' ? geometry.flash.pageSize : 1,
+    lebSize,
+  };
+  const fileSystem = (ubifs.build as NonNullable<Format['build']>)(tree, ofFileSystem, context);
+
+  function write(flash: RawFlash): void {
+    markBadBlocks(flash, badBlocks, blockCount);
+    const contents = new Overlay(undefined, context.scratch);
+    try {
+      buildOn(new Medium(contents), fileSystem);
+    } catch (error) {
+      if (error instanceof VolumeTooSmall && blockCount !== undefined)
+        requireRoom(flash, blockCount, error.neededLebs);
+      throw error;
+    }
+    const volumeSize = leastVolumeSize(contents) as number;
+    if (blockCount !== undefined) requireRoom(flash, blockCount, volumeSize / lebSize);
+    formatUbi(flash, geometry, {
+      volumes: [{ name, size: volumeSize, contents, autoresize: true }],
+      // The superblock holds the UUID, which derives from the input. 0 would mean that the image has no number.
+      imageSeq: imageSeq ?? (ubiCrc(contents.read(0, SUPERBLOCK.size)) >>> 0 || 1),
+      size,
+    });
+  }
+
+  return { device: geometry.flash, write };
+}
