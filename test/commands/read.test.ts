@@ -111,7 +111,7 @@ describe('containers', () => {
     [gzipSync(bytes).subarray(0, 9000), /damaged gzip file/],
     [androidSparse(bytes).subarray(0, 9000), /damaged Android sparse file/],
     [Buffer.alloc(0), /it is empty/],
-    [Buffer.from('UBI#1234'), /this is UBI/],
+    [Buffer.from('UBI#1234'), /it starts as UBI does/],
     [prose(9000), /no sign of/],
   ])('bad input %# gets one line', (input, message) => {
     const { status, stderr, stdout } = flashfs(['ls', saved(input).image]);

@@ -44,7 +44,8 @@ describe.each(BUILDABLE)('$name', ({ name, limits }) => {
     const bytes = buildBytes(name, variedTree(limits));
     const { entries, findings } = await inspect(bytes);
     expectEntries(entries, manifestOf(variedTree(limits)));
-    expect(findings).toEqual([]);
+    // Without a size, a UBI holds only the blocks in use.
+    expect(findings.filter(({ code }) => code !== 'ubi-short')).toEqual([]);
     expect(buildBytes(name, variedTree(limits)).equals(bytes)).toBe(true);
   });
 

@@ -23,6 +23,7 @@ const stored = [0x10000, ours];
 const squashfs = bytesWith(0x20000, [0, 'hsqs'], [28, 4], [40, 0x20000], stored);
 const fat = bytesWith(MIB, [11, 512], [19, 2048], [54, 'FAT16'], [510, '\x55\xaa'], stored);
 
+/** Its headers state no offsets, so it cannot be attached. */
 function ubi(volume) {
   const header = bytesWith(64, [0, 'UBI#\x01']);
   header.writeUInt32BE(crc32(header.subarray(0, 60), 0xffffffff), 60);
@@ -72,15 +73,15 @@ describe('a file without a file system of ours', () => {
     ['it is empty', Buffer.alloc(0)],
     ['it is all erased', Buffer.alloc(MIB, 0xff)],
     ['it is all zeros', Buffer.alloc(MIB)],
-    ['this is UBI;', ubi(ours)],
-    ['this is UBI;', ubi(buildBytes('yaffs2', dir({ a: file('a') }), { inbandTags: true }))],
+    ['it starts as UBI does', ubi(ours)],
+    ['it starts as UBI does', ubi(buildBytes('yaffs2', dir({ a: file('a') }), { inbandTags: true }))],
     ['this is UBIFS', bytesWith(MIB, [0, 0x06101831], [36, 0x10000], [40, 16], stored)],
     ['this is SquashFS 4.0 with a damaged superblock', squashfs],
     ['this is EROFS', bytesWith(MIB, [1024, 0xe0f5e1e2], [1036, 12], [1060, 256], stored)],
     ['this is FAT', fat],
     ['encrypted with LUKS', bytesWith(MIB, [0, 'LUKS\xba\xbe'])],
     ['likely encrypted', Buffer.concat([noise(100_000), Buffer.alloc(MIB, 0xff)])],
-    ['it has UBI at 0x40000', Buffer.concat([prose(0x40000), ubi(ours)])],
+    ['no sign of', Buffer.concat([prose(0x40000), ubi(ours)])],
     [
       'at 0x3e8 it has SquashFS 4.0 with a damaged superblock',
       Buffer.concat([prose(1000), squashfs.subarray(0, 9000)]),

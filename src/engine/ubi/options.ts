@@ -4,7 +4,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { isPowerOfTwo, KIB } from '../../base/numbers.js';
 import { type BuildOptions, FILE_SYSTEM_OPTIONS } from '../../formats/ubifs/mkfs/options.js';
 import { eccOptionOf, layoutToWrite, pageJsonOf, schemeNameOf } from '../../mtd/chip/ecc-choice.js';
-import type { PageLayout } from '../../mtd/chip/page-layout.js';
+import { type PageLayout, SMALL_PAGE } from '../../mtd/chip/page-layout.js';
 import type { FoundUbi } from '../../mtd/ubi/find/find.js';
 import type { FlashGeometry } from '../../mtd/ubi/geometry.js';
 import { HEADER_SIZE } from '../../mtd/ubi/layout.js';
@@ -46,18 +46,18 @@ export const BUILD_OPTIONS: readonly OptionSpec[] = [
   ...FILE_SYSTEM_OPTIONS,
 ];
 
-/** What most NAND chips have. */
-const USUAL = { pageSize: 2 * KIB, eraseSize: 128 * KIB };
+/** What most chips have. */
+const USUAL = { pageSize: 2 * KIB, pagesPerBlock: 64, smallPagesPerBlock: 32, norEraseSize: 128 * KIB };
 /** A flash that writes in smaller units than this is NOR. */
 const SMALLEST_PAGE = 256;
 
 /** It is NAND unless the page size is 1, as in ubinize. An OOB holds Linux's Hamming code, unless `ecc` names another. */
 export function planFlash(options: UbiOptions): FlashGeometry {
-  const { eraseSize = USUAL.eraseSize, pageSize, oobSize, ecc, nand } = options;
+  const { pageSize, oobSize, ecc, nand } = options;
   if (pageSize === 1) {
     if (nand || oobSize || ecc !== undefined)
       throw new FlashfsError('usage', '--page-size 1 means NOR, which takes no --nand, --oob-size or --ecc');
-    return { kind: 'nor', eraseSize };
+    return { kind: 'nor', eraseSize: options.eraseSize ?? USUAL.norEraseSize };
   }
   const hasOob = oobSize === undefined ? ecc !== undefined : oobSize > 0;
   if (!hasOob && ecc !== undefined && ecc !== 'none') throw new FlashfsError('usage', '--ecc needs an OOB');
@@ -69,6 +69,8 @@ export function planFlash(options: UbiOptions): FlashGeometry {
       'usage',
       `--page-size must be a power of two from ${SMALLEST_PAGE} on, or 1 for NOR`,
     );
+  const usualPages = layout.pageSize <= SMALL_PAGE ? USUAL.smallPagesPerBlock : USUAL.pagesPerBlock;
+  const { eraseSize = usualPages * layout.pageSize } = options;
   if (eraseSize % layout.pageSize !== 0)
     throw new FlashfsError('usage', `--erase-size must be a whole number of ${layout.pageSize}-byte pages`);
   return { kind: 'nand', ...layout, pagesPerBlock: eraseSize / layout.pageSize };
