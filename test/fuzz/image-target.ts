@@ -8,7 +8,7 @@ import { mountLocated } from '../../src/engine/open/mounted-image.js';
 import { locateAll } from '../../src/engine/open/select.js';
 import { portablePlatform } from '../../src/engine/platform.js';
 import { Overlay } from '../../src/mtd/store/overlay.js';
-import { checkVolume, volumeWith } from '../../src/vfs/contract/capabilities.js';
+import { checkVolume, editorWith, volumeWith } from '../../src/vfs/contract/capabilities.js';
 import { Operations } from '../../src/vfs/posix/operations.js';
 import { Device, TRIALS } from '../support/device.js';
 import { bytesOf } from '../support/images.js';
@@ -90,7 +90,7 @@ function change(mounted) {
 function repair(mounted) {
   checkVolume(mounted.volume);
   const editor = openEditor(mounted);
-  editor.repair();
+  editorWith({ volume: mounted.volume, editor }, 'repair').repair();
   editor.replay();
   editor.close();
 }
