@@ -1,13 +1,16 @@
 // What `info` says of a UBIFS.
+import { unlessCorrupt } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import { sourcesOf } from '../../../vfs/contract/geometry-source.js';
 import type { Geometry, VolumeInfo } from '../../../vfs/contract/volume.js';
 import { formatUuid } from '../../shared/uuid.js';
 import { AUTH_HASHES, COMPRESSORS, LE, NODE_ALIGNMENT, type SUPERBLOCK_FLAG } from '../layout.js';
+import { readLpt } from '../lpt/read.js';
 import { rebuildOptions } from '../mkfs/like.js';
 import { alignNode } from '../structures/node.js';
 import { hasFlag } from '../structures/superblock.js';
 import type { Filesystem } from './filesystem.js';
+import type { Bud } from './journal.js';
 import type { Mounted } from './mount.js';
 
 const FEATURE_NAMES: Readonly<Record<keyof typeof SUPERBLOCK_FLAG, string>> = {
@@ -65,6 +68,17 @@ function spaceOf({ sb, tnc }: Filesystem, mounted?: Mounted): VolumeInfo['space'
   const replaced = sum(tnc.obsolete, ({ len, isIndex }) => (isIndex ? 0 : alignNode(len)));
   const within = (bytes: number, most: number): number => Math.max(0, Math.min(bytes, most));
   const used = within(master.totalUsed + master.indexSize + sum(buds, (bud) => bud.used) - replaced, total);
-  const free = within(master.totalFree - sum(buds, ({ start, end }) => end - start), total - used);
+  const free = within(master.totalFree - spaceTakenBy(buds, mounted), total - used);
   return { total, used, dirty: total - used - free, free };
+}
+
+/** A bud that starts at offset 0 may have been full at the commit, and emptied by garbage collection since. */
+function spaceTakenBy(buds: readonly Bud[], { fs, master }: Mounted): number {
+  const { device, sb } = fs;
+  const mayBeReused = buds.some(({ start }) => start === 0);
+  const lpt = mayBeReused ? unlessCorrupt(() => readLpt(device, sb, master)) : undefined;
+  return sum(buds, ({ lnum, start, end }) => {
+    const freeAtCommit = lpt?.lebs[lnum - sb.mainFirst].free ?? sb.lebSize - start;
+    return freeAtCommit - (sb.lebSize - end);
+  });
 }

@@ -1,15 +1,26 @@
 // Fetches nodes from the volume, and verifies them.
 import { NO_BYTES } from '../../../base/bytes.js';
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
+import { alignDown } from '../../../base/numbers.js';
 import type { OnPageFault } from '../../../mtd/chip/flash.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
-import { HEADER, LE, NODE_NAMES, NODE_TYPE } from '../layout.js';
+import { HEADER, LE, NODE_ALIGNMENT, NODE_NAMES, NODE_TYPE } from '../layout.js';
 import { type Branch, decodeIndex, type IndexNode } from '../structures/index-node.js';
 import { compareKeys, describeKey, type Key, keyOfNode } from '../structures/key.js';
 import { decodeEntry, type EntryNode } from '../structures/leaves.js';
 import { describePlace, findNodeFault, NODE_FAULTS, type Place } from '../structures/node.js';
 import { type Scan, scanLeb } from '../structures/scan.js';
 import type { Superblock } from '../structures/superblock.js';
+
+/** Small nodes lie side by side, so pages are kept to save reading and correcting each one several times. */
+const CACHED_PAGES = 256;
+/** For a bare image or NOR, which have no pages to correct. */
+const LEAST_CACHED_LENGTH = 4096;
+
+interface CachedPage {
+  bytes: Uint8Array;
+  hasFailed: boolean;
+}
 
 export class NodeReader {
   readonly device: LebDevice;
@@ -19,10 +30,16 @@ export class NodeReader {
   /** Told of a node that lies on a page beyond correction. Its CRC may hold all the same. */
   onFailedPage?: (branch: Place & { key?: Key }, isIntact: boolean) => void;
   private hasFailedPage = false;
+  private readonly pageSize: number;
+  private readonly pages = new Map<number, CachedPage>();
+  /** The device's count of operations when the pages were read. Any change makes them stale. */
+  private cachedAt = 0;
 
   constructor(device: LebDevice, sb: Superblock) {
     this.device = device;
     this.sb = sb;
+    const isNand = !device.isBare && device.writeSize > NODE_ALIGNMENT;
+    this.pageSize = isNand ? device.writeSize : LEAST_CACHED_LENGTH;
   }
 
   /** A whole LEB, to keep. */
@@ -76,7 +93,32 @@ export class NodeReader {
     const { lnum, offs, len } = place;
     this.hasFailedPage = false;
     if (lnum >= this.device.lebCount) return NO_BYTES;
-    return this.buffered?.(place) ?? this.device.peek(lnum, offs, len, this.onPageFault);
+    const buffered = this.buffered?.(place);
+    if (buffered) return buffered;
+    const start = alignDown(offs, this.pageSize);
+    if (offs + len > start + this.pageSize) return this.device.peek(lnum, offs, len, this.onPageFault);
+    const page = this.page(lnum, start);
+    this.hasFailedPage = page.hasFailed;
+    return page.bytes.subarray(offs - start, offs - start + len);
+  }
+
+  private page(lnum: number, start: number): CachedPage {
+    const { device, pages } = this;
+    if (this.cachedAt !== device.operations || pages.size > CACHED_PAGES) pages.clear();
+    this.cachedAt = device.operations;
+    const address = lnum * device.lebSize + start;
+    let page = pages.get(address);
+    if (!page) {
+      const bytes = device.read(
+        lnum,
+        start,
+        Math.min(this.pageSize, device.lebSize - start),
+        this.onPageFault,
+      );
+      page = { bytes, hasFailed: this.hasFailedPage };
+      pages.set(address, page);
+    }
+    return page;
   }
 
   private readonly onPageFault: OnPageFault = (_, state) => {
