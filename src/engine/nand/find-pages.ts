@@ -10,6 +10,7 @@ import { chosenLayout, describedLayout, type EccChoice } from '../../mtd/chip/ec
 import { type PageLayout, type PageShape, strideOf } from '../../mtd/chip/page-layout.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { KnownNand } from '../../vfs/contract/format.js';
+import { signatureOf } from '../foreign/signature.js';
 import { type Located, type OpenOptions, type SearchOptions, scanFileSystems } from '../open/detect.js';
 import { verifierFor, writtenPagesOf } from './sampled-pages.js';
 
@@ -91,7 +92,9 @@ export function scanWithNand(
   source: ByteSource,
   options: SearchOptions,
 ): { fileSystems: Located[]; nand?: KnownNand } {
-  const firstWritten = options.nand || options.ecc !== undefined ? undefined : findFirstWritten(source);
+  // UBIFS lies on a chip only inside UBI, so a file that starts with it, however damaged, has no OOB.
+  const isKnown = options.nand || options.ecc !== undefined || signatureOf(source)?.type === 'ubifs';
+  const firstWritten = isKnown ? undefined : findFirstWritten(source);
   const guesses = firstWritten === undefined ? [] : guessShapes(source, options, firstWritten);
   const mayHaveOob = guesses.length > 0;
   const atStart = mayHaveOob ? scanFileSystems(source, options, 0, 1) : [];
