@@ -180,6 +180,12 @@ describe('the master nodes', () => {
   const second = offsetOf({ lnum: 2, offs: 0 });
   const node = fresh.subarray(first, first + MASTER.size);
 
+  /** Adds a node to both LEBs, and flips a bit of the one before it in the first. */
+  function supersede(bytes, flippedByte) {
+    for (const start of [first, second]) bytes.set(node, start + PAGE_SIZE);
+    bytes[first + flippedByte] ^= 1;
+  }
+
   it.each([
     ['the first LEB is one node ahead', 'note', (bytes) => bytes.set(node, first + PAGE_SIZE)],
     ['the next node is torn', 'note', (bytes) => bytes.set(node.subarray(0, 100), first + PAGE_SIZE)],
@@ -190,6 +196,8 @@ describe('the master nodes', () => {
       (bytes) => bytes.fill(0xff, first, second),
     ],
     ['the second LEB is one node ahead', 'error', (bytes) => bytes.set(node, second + PAGE_SIZE)],
+    ['an earlier node has lost its magic', 'error', (bytes) => supersede(bytes, 0)],
+    ['an earlier node fails its CRC', 'warning', (bytes) => supersede(bytes, 50)],
   ])('give the tree when %s', async (_, severity, change) => {
     const bytes = Buffer.from(fresh);
     change(bytes);

@@ -201,8 +201,11 @@ class JournalReader {
     bud.end = alignUp(keep, minIoSize);
 
     // In an authenticated image, only the nodes that an authentication node follows count.
-    const lastAuth = nodes.findLastIndex(({ type }) => type === NODE_TYPE.auth);
-    for (const node of lastAuth < 0 ? nodes : nodes.slice(0, lastAuth + 1)) {
+    const lastAuth =
+      this.reader.sb.hashLen > 0 ? nodes.findLastIndex(({ type }) => type === NODE_TYPE.auth) : -1;
+    const [unsigned] = lastAuth < 0 ? [] : nodes.splice(lastAuth + 1);
+    if (unsigned && !isOpen) this.damage('bad-journal', unsigned, 'no authentication node follows');
+    for (const node of nodes) {
       journal.maxSqnum = Math.max(journal.maxSqnum, node.sqnum);
       if (node.type === NODE_TYPE.auth) continue;
       const entry = unlessCorrupt(

@@ -11,6 +11,7 @@ import {
   isUsableMaster,
   type Master,
 } from '../structures/master.js';
+import { findNodeFault } from '../structures/node.js';
 import { nodeAt, type ScannedNode } from '../structures/scan.js';
 import type { NodeReader } from './node-reader.js';
 
@@ -31,6 +32,8 @@ interface Copy {
   spoiledSlots: number;
   /** Whether a slot before it holds no master. */
   hasGap: boolean;
+  /** Whether such a slot lacks even the magic. Linux looks no further, and refuses what follows. */
+  isBroken: boolean;
 }
 
 /** Undefined if no master leads to a log and an index. */
@@ -71,18 +74,21 @@ export function readMasterArea(reader: NodeReader, note: Note): MasterArea | und
 }
 
 function readCopy(leb: Uint8Array, lnum: number, slotSize: number): Copy {
-  const copy: Copy = { spoiledSlots: 0, hasGap: false };
+  const copy: Copy = { spoiledSlots: 0, hasGap: false, isBroken: false };
+  let hasMetNoMagic = false;
   let slotsSinceNode = 0;
   for (let offs = 0; offs < leb.length; offs += slotSize) {
     const node = nodeAt(leb, lnum, offs);
     if (node?.type === NODE_TYPE.master) {
       copy.node = node;
       copy.hasGap ||= slotsSinceNode > 0;
+      copy.isBroken = hasMetNoMagic;
       copy.spoiledSlots = 0;
       slotsSinceNode = 0;
       continue;
     }
     slotsSinceNode++;
+    hasMetNoMagic ||= findNodeFault(leb, offs) === 'magic';
     if (!isFilled(leb, ERASED, offs, Math.min(offs + slotSize, leb.length)))
       copy.spoiledSlots = slotsSinceNode;
   }
@@ -96,7 +102,7 @@ function recoverAsLinux(
   slotSize: number,
   lebSize: number,
 ): ScannedNode | undefined {
-  if (first.spoiledSlots > 1 || second.spoiledSlots > 1) return undefined;
+  if ([first, second].some(({ spoiledSlots, isBroken }) => spoiledSlots > 1 || isBroken)) return undefined;
   const isSecondFull = second.node !== undefined && second.node.offs + 2 * slotSize > lebSize;
   // The first LEB was emptied to start over.
   if (!first.node) return isSecondFull ? second.node : undefined;
