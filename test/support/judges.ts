@@ -40,7 +40,7 @@ export function kernelSees(type, path, flags = []) {
 
 const ABOUT_FILE_SYSTEMS = /F2FS|EXT4|JBD2|WARNING:|BUG/;
 const ROUTINE =
-  /mounted filesystem|unmounting|mounting ext[23]|recovery complete|orphan|supports timestamps|Mounted with|nat_bits|Using encoding|data=journal disables|checkpoint: version =/;
+  /mounted filesystem|unmounting|mounting ext[23]|recovery complete|orphan|supports timestamps|Mounted with|nat_bits|Using encoding|data=journal disables|checkpoint: version =|recover fsync data on readonly/;
 
 function decoded(entry, key) {
   const bytes = Buffer.from(entry[`${key}Hex`] ?? '', 'hex');

@@ -19,18 +19,19 @@ export async function saveFile(
   image: ByteSource,
   changed: Range[],
   output: Destination,
+  unused?: Range[],
 ): Promise<void> {
-  await platform.interruptible(() => rewrap(file, image, changed, output.store));
+  await platform.interruptible(() => rewrap(file, image, changed, output.store, unused));
   await platform.heedInterrupt();
   output.commit();
 }
 
-/** `written` are spans of the partition that count as changed even if they are not. */
+/** `written` are spans of the partition that count as changed even if they are not; `unused` need not be kept. */
 function save(
   platform: Platform,
   { file, partition, onFinding }: FilePartition & Pick<MountedImage, 'onFinding'>,
   image: ByteSource,
-  written: Range[],
+  { written = [], unused = [] }: { written?: Range[]; unused?: Range[] },
   output: Destination,
 ): Promise<void> {
   const changed = [...partition.overlay.changes(), ...written].flatMap((span) => partition.inImage(span));
@@ -46,6 +47,7 @@ function save(
     after.changed ? after : image,
     [...changed, ...after.changes()].sort((a, b) => a.start - b.start),
     output,
+    unused.flatMap((each) => partition.inImage(each)),
   );
 }
 
@@ -67,12 +69,12 @@ export function saveImage(image: MountedImage, output: Destination): Promise<voi
     platform,
     image,
     partition.putBack(paddingUsed(image), image.located.partitionEnd),
-    volume.neverSkipped?.() ?? [],
+    { written: volume.neverSkipped?.(), unused: volume.leftBlank?.() },
     output,
   );
 }
 
 /** Writes the whole file of a further device. */
 export function saveDevice(platform: Platform, device: FilePartition, output: Destination): Promise<void> {
-  return save(platform, device, device.partition.putBack(), [], output);
+  return save(platform, device, device.partition.putBack(), {}, output);
 }

@@ -43,6 +43,7 @@ import { CHECKPOINT_FLAG, INO, LE, LOG, SEGMENT } from './layout.js';
 import { readContent, storedTarget, TARGET_HOLDS_NUL } from './read/content.js';
 import { type Mounted, mount } from './read/mount.js';
 import { storedTree } from './read/stored-tree.js';
+import { freeSegments } from './resize/rewrite.js';
 import type { Inode } from './structures/inode.js';
 import { has } from './structures/superblock.js';
 import { Directory, isDot } from './tree/directory.js';
@@ -51,6 +52,7 @@ import type { Filesystem } from './tree/filesystem.js';
 import { limitsOf, settingsOf } from './tree/settings.js';
 import { fullName, fullValue, isMalformed, readXattrs } from './tree/xattr.js';
 import { F2fsEditor } from './write/editor.js';
+import { ReadOnlyLayoutEditor } from './write/read-only-editor.js';
 
 /** A mounted F2FS volume. Damage that a read meets is collected for `findings`, and the read goes on. */
 export class F2fsVolume implements Volume {
@@ -227,6 +229,10 @@ export class F2fsVolume implements Volume {
     ];
   }
 
+  leftBlank(): Range[] {
+    return this.fs.isRewritten ? [...freeSegments(this.fs)] : [];
+  }
+
   dump(filter: DumpFilter): Iterable<DumpRecord> {
     return dump(this.mounted, filter);
   }
@@ -264,7 +270,7 @@ export class F2fsVolume implements Volume {
     // The tree has been checked, and an edit may rightly give the same blocks to one file after another.
     this.budget = new ReadBudget();
     this.checks = undefined;
-    return new F2fsEditor(this, options);
+    return has(this.fs.sb, 'ro') ? new ReadOnlyLayoutEditor(this, options) : new F2fsEditor(this, options);
   }
 
   /** Recovery can succeed and still leave a tree that is inconsistent. */

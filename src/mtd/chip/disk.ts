@@ -85,9 +85,14 @@ export class Disk {
     this.medium.writeLog?.noteOverwrite();
   }
 
-  /** Cuts the image off, or extends it with zeros. Saving refuses a new size if other data follows the partition. */
+  /** Cuts the image off, or extends it with zeros. Saving refuses a size that its partition has no room for. */
   resizeImage(size: number): void {
     this.medium.store.resize(size);
+  }
+
+  /** Empties the image, and returns a disk with what it held. The result can only be saved through a copy. */
+  takeContents(): Disk {
+    return new Disk(this.medium.takeContents(), this.blockSize, this.blockCount);
   }
 
   private requireInside(block: number, count: number): void {

@@ -2,7 +2,14 @@
 import { concat } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import type { Range } from '../../base/numbers.js';
-import { type ByteSource, fillSource, skipSourceFill, sliceSource } from '../store/source.js';
+import {
+  type ByteSource,
+  fillSource,
+  knownFillEnd,
+  peekAt,
+  skipSourceFill,
+  sliceSource,
+} from '../store/source.js';
 import type { Extent } from './table.js';
 
 /** Several sources, one after the other. */
@@ -18,7 +25,28 @@ export function joinSources(parts: readonly ByteSource[]): ByteSource {
     }
     return pieces.length === 1 ? pieces[0] : concat(pieces);
   };
-  return { size: parts.reduce((total, part) => total + part.size, 0), read };
+  /** The part that holds this byte, and where that starts. */
+  const partAt = (offset: number): { part: ByteSource; start: number } | undefined => {
+    let start = 0;
+    for (const part of parts) {
+      if (offset < start + part.size) return { part, start };
+      start += part.size;
+    }
+    return undefined;
+  };
+  return {
+    size: parts.reduce((total, part) => total + part.size, 0),
+    read,
+    peek(offset, length) {
+      const at = partAt(offset);
+      const isInOnePart = at && offset + length <= at.start + at.part.size;
+      return isInOnePart ? peekAt(at.part, offset - at.start, length) : read(offset, length);
+    },
+    knownFillEnd(value, from, limit) {
+      const at = partAt(from);
+      return at ? at.start + knownFillEnd(at.part, value, from - at.start, limit - at.start) : from;
+    },
+  };
 }
 
 /** The bytes of the extents, in their order. They end at the first byte that the image lacks. */

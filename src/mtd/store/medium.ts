@@ -48,6 +48,13 @@ export class Medium {
     return copy;
   }
 
+  /** Empties this medium, and returns one with what it held. No log of writes could repeat that. */
+  takeContents(): Medium {
+    if (!(this.store instanceof Overlay)) throw new Error('only an overlay can give up its contents');
+    this.writeLog = undefined;
+    return new Medium(this.store.takeContents());
+  }
+
   /** Extends the store with erased bytes. */
   padTo(size: number): void {
     if (size > this.store.size) this.store.fill(this.store.size, size - this.store.size, ERASED);

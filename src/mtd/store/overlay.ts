@@ -1,6 +1,6 @@
 import { NO_BYTES } from '../../base/bytes.js';
 import { KIB, MIB, type Range } from '../../base/numbers.js';
-import { type ByteSource, memorySource, type Origin, peekAt } from './source.js';
+import { type ByteSource, knownFillEnd, memorySource, type Origin, peekAt } from './source.js';
 import type { Scratch, Store } from './store.js';
 
 const PAGE = 16 * KIB;
@@ -17,13 +17,13 @@ export class Overlay implements Store {
   /** Less than the source's size once the store has been cut. */
   private sourceEnd: number;
   /** Every changed page. A number stands for a page filled with that byte, so erasing costs no memory. */
-  private readonly pages = new Map<number, Uint8Array | number | 'spilled'>();
+  private pages = new Map<number, Uint8Array | number | 'spilled'>();
   /** The pages that have a buffer, oldest first. */
-  private readonly resident = new Set<number>();
+  private resident = new Set<number>();
   private readonly makeScratch?: Scratch;
   private scratch?: Store;
   /** Where each page that was ever spilled has its place in the scratch store. */
-  private readonly scratchOffsets = new Map<number, number>();
+  private scratchOffsets = new Map<number, number>();
   private peeked: Uint8Array = NO_BYTES;
 
   constructor(source: ByteSource = memorySource(NO_BYTES), scratch?: Scratch) {
@@ -54,6 +54,28 @@ export class Overlay implements Store {
 
   originOf(offset: number, length: number): Origin | undefined {
     return this.isUntouched(offset, offset + length) ? this.source.originOf?.(offset, length) : undefined;
+  }
+
+  knownFillEnd(value: number, from: number, limit: number): number {
+    const first = Math.floor(from / PAGE);
+    if (this.pages.has(first)) return from;
+    let end = knownFillEnd(this.source, value, from, Math.min(limit, this.sourceEnd));
+    if (value === 0 && end >= this.sourceEnd) end = limit;
+    for (let index = first + 1; index * PAGE < end; index++) if (this.pages.has(index)) return index * PAGE;
+    return end;
+  }
+
+  /** Empties this store, and returns one with what it held. No byte is copied. */
+  takeContents(): Overlay {
+    const taken = Object.assign(new Overlay(), this);
+    this.size = 0;
+    this.sourceEnd = 0;
+    this.pages = new Map();
+    this.resident = new Set();
+    this.scratch = undefined;
+    this.scratchOffsets = new Map();
+    this.peeked = NO_BYTES;
+    return taken;
   }
 
   write(offset: number, bytes: Uint8Array): void {

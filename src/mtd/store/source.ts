@@ -74,6 +74,15 @@ export function skipSourceFill(source: ByteSource, value: number, from = 0, limi
   return end;
 }
 
+/** All of `source` in pieces, without the long runs that it knows to be zeros. A piece is valid until the next. */
+export function* piecesWithoutHoles(source: ByteSource): Generator<{ offset: number; bytes: Uint8Array }> {
+  for (let offset = 0; offset < source.size; offset += MIB) {
+    offset = knownFillEnd(source, 0, offset, source.size);
+    if (offset < source.size)
+      yield { offset, bytes: peekAt(source, offset, Math.min(MIB, source.size - offset)) };
+  }
+}
+
 /** A span of `source`, or all of it, in pieces of a handy size. */
 export function* piecesOf(
   source: ByteSource,

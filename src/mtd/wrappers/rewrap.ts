@@ -1,6 +1,6 @@
 // Puts a changed image back into its wrappers, as far as they can be written.
 import type { Range } from '../../base/numbers.js';
-import { type ByteSource, piecesOf } from '../store/source.js';
+import { type ByteSource, piecesWithoutHoles } from '../store/source.js';
 import type { Scratch, Store } from '../store/store.js';
 import type { OpenWrapper } from './wrapper.js';
 
@@ -22,20 +22,22 @@ export function describeLossySave(wrappers: readonly OpenWrapper[]): string | un
   return `${form}, without ${losses.join(' and ')}`;
 }
 
-/** Writes a changed image into an empty store. */
+/** Writes a changed image into an empty store. What the `unused` spans hold does not matter. */
 export async function rewrap(
   { wrappers, scratch }: { wrappers: readonly OpenWrapper[]; scratch: Scratch },
   image: ByteSource,
   changed: readonly Range[],
   into: Store,
+  unused: readonly Range[] = [],
 ): Promise<void> {
   const [innermost, ...others] = keptOf(wrappers).reverse();
   if (!innermost) {
-    for (const { offset, bytes } of piecesOf(image)) into.write(offset, bytes);
+    for (const { offset, bytes } of piecesWithoutHoles(image)) into.write(offset, bytes);
+    into.resize(image.size);
     return;
   }
-  if (others.length === 0) return innermost.writeBack?.(image, changed, into);
+  if (others.length === 0) return innermost.writeBack?.(image, changed, into, unused);
   const packed = scratch();
-  await innermost.writeBack?.(image, changed, packed);
+  await innermost.writeBack?.(image, changed, packed, unused);
   await rewrap({ wrappers: others.reverse(), scratch }, packed, [{ start: 0, end: packed.size }], into);
 }

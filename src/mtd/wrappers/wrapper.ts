@@ -29,10 +29,16 @@ export interface OpenWrapper {
   /** Each byte of the contents lies where it does in the container, give or take a word. */
   readonly keepsOffsets?: boolean;
   /**
-   * Packs new contents into an empty store. Outside the `changed` spans, they are the old contents.
+   * Packs new contents into an empty store. Outside the `changed` spans, they are the old contents. The `unused`
+   * spans may be left out.
    * Without this, or with `extras`, an edit needs an output of its own, and says what it wrote there.
    */
-  writeBack?(contents: ByteSource, changed: readonly Range[], into: Store): void | Promise<void>;
+  writeBack?(
+    contents: ByteSource,
+    changed: readonly Range[],
+    into: Store,
+    unused?: readonly Range[],
+  ): void | Promise<void>;
 }
 
 export interface WrapperFinding {

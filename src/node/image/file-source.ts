@@ -1,12 +1,13 @@
 import { fstatSync, readSync } from 'node:fs';
 import { NO_BYTES } from '../../base/bytes.js';
 import { escapeControls } from '../../base/names.js';
-import { KIB } from '../../base/numbers.js';
+import { KIB, type Range } from '../../base/numbers.js';
 import { firstWhere } from '../../base/search.js';
 import type { ByteSource, Origin } from '../../mtd/store/source.js';
 import { readAt } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
 import { systemError } from '../system-error.js';
+import { findHoles } from './holes.js';
 
 const PAGE = 128 * KIB;
 const CACHED_PAGES = 128;
@@ -32,6 +33,9 @@ export class FileSource implements ByteSource {
   private readonly shortReads = new Map<number, number>();
   /** Not a Buffer, whose `subarray` takes three times as long. */
   private readonly window = { buffer: NO_BYTES, start: 0, end: 0, ahead: AHEAD.least };
+
+  /** Found when they are first asked for. */
+  private holes?: Range[];
 
   constructor(fd: number, name: string) {
     const stats = fstatSync(fd, { bigint: true });
@@ -71,6 +75,17 @@ export class FileSource implements ByteSource {
       window.end = offset + count;
     }
     return window.buffer.subarray(offset - window.start, end - window.start);
+  }
+
+  knownFillEnd(value: number, from: number): number {
+    if (value !== 0 || !this.version) return from;
+    this.holes ??= findHoles(this.fd);
+    const { holes } = this;
+    const hole = holes[firstWhere(holes.length, (index) => holes[index].end > from)];
+    if (!hole || hole.start > from) return from;
+    // As after a read: the holes may have been filled meanwhile.
+    this.load(from, NO_BYTES);
+    return hole.end;
   }
 
   /** A device has none, because nothing shows that it has changed, and a chip may read differently each time. */

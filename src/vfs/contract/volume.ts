@@ -37,6 +37,8 @@ export interface Volume {
   hazards?(): Finding[];
   /** Spans that a sparse image must write even if they are blank, since a driver would read what a device held before. */
   neverSkipped?(): Range[];
+  /** Unused spans that a change has made blank, which a sparse image may skip even if it held them before. */
+  leftBlank?(): Range[];
   /** Verifies everything, and returns `findings` with all that this adds. Without it, every file is read. */
   check?(): Finding[];
   /** The format's own objections to a raw flash. Absent on a disk. */

@@ -1,7 +1,7 @@
 import { closeSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { f2fs } from '../../../src/formats/f2fs/format.js';
-import { editImage, openImage } from '../../../src/node/index.js';
+import { editImage, openImage, resizeImage } from '../../../src/node/index.js';
 import { flashfs, hasProgram, run, scratch } from '../../support/cli.js';
 import { Device } from '../../support/device.js';
 import { editWithEveryCommand } from '../../support/every-command.js';
@@ -98,12 +98,31 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
     expect(problems).toEqual([]);
   });
 
-  it('accept the read-only layout with LZ4', () => {
+  it('accept the read-only layout with LZ4, built and edited, and a volume that was grown and shrunk', async () => {
     const at = scratch();
     const tree = variedTree(f2fs.limits);
-    writeFileSync(at('image'), buildBytes('f2fs', tree, { features: ['ro'], compression: ['lz4'] }));
-    expectFsckPasses(at('image'));
-    expectEntries(kernelSees('f2fs', at('image'), ['-o', 'ro']), manifestOf(tree));
+    writeFileSync(at('built'), buildBytes('f2fs', tree, { features: ['ro'], compression: ['lz4'] }));
+    const addFile = (image) => {
+      image.writeFile('/added', prose(100_000));
+      image.set('/added', { length: 5 * MIB });
+    };
+    await editImage(at('built'), addFile, { output: at('edited') });
+    writeFileSync(at('plain'), buildBytes('f2fs', tree, { features: ['quota', 'inode_checksum'] }));
+    await resizeImage(at('plain'), 2048 * MIB, { output: at('grown') });
+    await resizeImage(at('grown'), 'min', { output: at('shrunk') });
+
+    const images = [
+      { path: at('built'), options: 'ro', entries: manifestOf(tree) },
+      { path: at('edited'), options: 'ro', entries: (await inspect(at('edited'))).entries },
+      { path: at('grown'), entries: manifestOf(tree) },
+      { path: at('shrunk'), entries: manifestOf(tree) },
+    ];
+    for (const { path } of images) expectFsckPasses(path);
+    const trees = kernelSeesEach(
+      at,
+      images.map((image) => ({ ...image, type: 'f2fs' })),
+    );
+    for (const [index, { entries }] of images.entries()) expectEntries(trees[index], entries);
   });
 
   it('accept a 2 GiB Android sparse file, whatever the blocks that it skips held before', async () => {

@@ -75,25 +75,32 @@ export function areasFor(
   blockSize: number,
   isReadOnly: boolean,
   { segmentsPerSection, sectionsPerZone } = { segmentsPerSection: 1, sectionsPerZone: 1 },
+  // For a volume that is resized: how many node ids its NAT needs, and where its first segment stays.
+  { leastNids = 0, start = segmentsPerSection * sectionsPerZone * SEGMENT } = {},
 ): Partial<Superblock> & { mainSegments: number } {
   const segmentsFor = (entries: number, perBlock: number): number =>
     Math.max(1, Math.ceil(entries / Math.floor(perBlock) / SEGMENT));
-  // The superblocks have the first zone to themselves, and the main area is whole zones of the device.
+  // By default the superblocks have the first zone to themselves. The main area is whole zones.
   const zone = segmentsPerSection * sectionsPerZone;
-  const segmentCount = alignDown(Math.floor(blockCount / SEGMENT), zone) - zone;
+  const segmentCount = alignDown(Math.floor((blockCount - start) / SEGMENT), zone);
   const sitSegments = 2 * segmentsFor(segmentCount, blockSize / SIT_ENTRY.size);
   // Both version bitmaps share the checkpoint block, unless the SIT's needs blocks of its own.
   const room = blockSize - WORD.size - CHECKPOINT.size;
-  const checkpointPayload =
+  let checkpointPayload =
     bitmapSize(sitSegments) > room - NAT_BITMAP_STEP ? Math.ceil(bitmapSize(sitSegments) / blockSize) : 0;
   const natRoom = Math.floor(
     (room - (checkpointPayload > 0 ? 0 : bitmapSize(sitSegments))) / NAT_BITMAP_STEP,
   );
-  const natSegments = 2 * Math.min(natRoom, segmentsFor(segmentCount * SEGMENT, blockSize / NAT_ENTRY.size));
+  const natPairsFor = (nids: number): number => segmentsFor(nids, blockSize / NAT_ENTRY.size);
+  const natSegments =
+    2 * Math.max(Math.min(natRoom, natPairsFor(segmentCount * SEGMENT)), natPairsFor(leastNids));
+  // A larger NAT takes the large bitmap, which runs on into the payload with the SIT's after it.
+  if (natSegments > 2 * natRoom)
+    checkpointPayload = Math.ceil((bitmapSize(natSegments) + bitmapSize(sitSegments) - room) / blockSize);
   const beforeSsa = 2 + sitSegments + natSegments;
   const ssaSegments = alignUp(beforeSsa + (isReadOnly ? 0 : segmentsFor(segmentCount, 1)), zone) - beforeSsa;
   const mainSegments = segmentCount - beforeSsa - ssaSegments;
-  const sitAt = (zone + 2) * SEGMENT;
+  const sitAt = start + 2 * SEGMENT;
   const natAt = sitAt + sitSegments * SEGMENT;
   const ssaAt = natAt + natSegments * SEGMENT;
   return {
@@ -105,8 +112,8 @@ export function areasFor(
     ssaSegments,
     mainSegments,
     checkpointPayload,
-    segmentZeroAt: zone * SEGMENT,
-    checkpointAt: zone * SEGMENT,
+    segmentZeroAt: start,
+    checkpointAt: start,
     sitAt,
     natAt,
     ssaAt,

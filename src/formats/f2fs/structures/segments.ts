@@ -1,4 +1,4 @@
-import { copyOf, sameBytes } from '../../../base/bytes.js';
+import { concat, copyOf, sameBytes } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { isNodeLog, LE, LOGS, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from '../layout.js';
@@ -38,10 +38,10 @@ const isPossibleEntry = (count: number, type: number, map: Uint8Array): boolean 
  */
 export class Segments {
   readonly table: Table;
-  readonly counts: Uint16Array;
+  counts: Uint16Array;
   /** By segment, the log that last used it. */
-  readonly types: Uint8Array;
-  readonly mtimes: Float64Array;
+  types: Uint8Array;
+  mtimes: Float64Array;
   /** The time given to segments that are written. Each checkpoint adds a second, so ages do not depend on a clock. */
   time: number;
   /** By segment, the blocks that the last checkpoint or an fsync may still need, valid now or not. */
@@ -84,6 +84,17 @@ export class Segments {
     // In the read-only layout, the unused logs all name segment 0. Going backwards lets the first log's summary win.
     for (const [log, summary] of [...checkpoint.summaries.entries()].reverse())
       this.summaries.set(checkpoint.heads[log].segment, summary);
+  }
+
+  /** Adds free segments, up to this many in all. */
+  extendTo(count: number): void {
+    const { counts, types, mtimes, maps } = this;
+    this.counts = new Uint16Array(count);
+    this.counts.set(counts);
+    this.types = concat([types], count);
+    this.mtimes = new Float64Array(count);
+    this.mtimes.set(mtimes);
+    this.maps = concat([maps], count * MAP_SIZE);
   }
 
   mapOf(segment: number): Uint8Array {

@@ -43,6 +43,10 @@ const KNOWN_FEATURES = Object.values(FEATURE).reduce<number>((all, bit) => all |
 export const has = ({ features }: Pick<Superblock, 'features'>, feature: Feature): boolean =>
   (features & FEATURE[feature]) !== 0;
 export const unknownFeatures = ({ features }: Superblock): number => (features & ~KNOWN_FEATURES) >>> 0;
+export const sizeOf = ({ blockCount, blockSize }: Superblock): number => blockCount * blockSize;
+/** How many segments the SIT has entries for. */
+export const sitCapacity = ({ sitSegments, blockSize }: Superblock): number =>
+  (sitSegments / 2) * SEGMENT * Math.floor(blockSize / SIT_ENTRY.size);
 export const isInMain = ({ mainAt, mainEnd }: Superblock, address: number): boolean =>
   address >= mainAt && address < mainEnd;
 export const segmentOf = ({ mainAt }: Superblock, address: number): number =>
@@ -68,10 +72,9 @@ function areasAreContiguous(sb: Superblock): boolean {
 /** The NAT and the SIT have two copies each. The SIT and the SSA need an entry for every main segment. */
 function tablesCoverMainArea(sb: Superblock): boolean {
   if (sb.natSegments === 0 || sb.natSegments % 2 !== 0 || sb.sitSegments % 2 !== 0) return false;
-  const sitEntries = (sb.sitSegments / 2) * SEGMENT * Math.floor(sb.blockSize / SIT_ENTRY.size);
   const summaries = sb.ssaSegments * SEGMENT * (sb.blockSize / sb.summarySize);
   const needsSsa = !has(sb, 'ro') && unknownFeatures(sb) === 0;
-  return sitEntries >= sb.mainSegments && (!needsSsa || summaries >= sb.mainSegments);
+  return sitCapacity(sb) >= sb.mainSegments && (!needsSsa || summaries >= sb.mainSegments);
 }
 
 /** Every size that is computed later relies on these checks. */

@@ -1,5 +1,6 @@
 import { zeros } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
+import { alignDown, MAX_U32 } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { Keyring } from '../../shared/fscrypt/keyring.js';
 import { ADDRESS, NODE_FLAG, SEGMENT } from '../layout.js';
@@ -8,7 +9,7 @@ import { Inode } from '../structures/inode.js';
 import { Nat } from '../structures/nat.js';
 import { Node, writeFooter } from '../structures/node.js';
 import { Segments } from '../structures/segments.js';
-import { isInMain, type Superblock } from '../structures/superblock.js';
+import { isInMain, type Superblock, sitCapacity } from '../structures/superblock.js';
 
 const CACHED_NODES = 2048;
 const SPARE_BLOCKS = 64;
@@ -18,11 +19,11 @@ const SPARE_BLOCKS = 64;
  * so recovery can run on an image that is only being read.
  */
 export class Filesystem {
-  readonly disk: Disk;
-  readonly sb: Superblock;
+  disk: Disk;
+  sb: Superblock;
   /** Its counts and log heads are kept up to date as things change. */
-  readonly checkpoint: Checkpoint;
-  readonly nat: Nat;
+  checkpoint: Checkpoint;
+  nat: Nat;
   readonly dirtyNodes = new Map<number, Node>();
   /** By inode and then block index, the directory blocks that are newer than the disk's. */
   readonly dirtyBlocks = new Map<number, Map<number, Uint8Array>>();
@@ -30,6 +31,8 @@ export class Filesystem {
   enforcesSpace = true;
   /** Without it, nothing is decrypted. */
   keyring?: Keyring;
+  /** Set once `startOver` has put it on a blank disk. */
+  isRewritten = false;
   /** Called when the NAT does not lead to a node. It may repair the entry, which is then tried again. */
   onLostNode?: (nid: number, ino: number) => void;
   private readonly cleanNodes = new Map<number, Node>();
@@ -47,6 +50,32 @@ export class Filesystem {
   get segments(): Segments {
     this.loadedSegments ??= new Segments(this.disk, this.sb, this.checkpoint);
     return this.loadedSegments;
+  }
+
+  /** Becomes an empty file system of another layout. Nothing may be dirty. */
+  startOver(disk: Disk, sb: Superblock, checkpoint: Checkpoint): void {
+    this.disk = disk;
+    this.sb = sb;
+    this.checkpoint = checkpoint;
+    this.nat = new Nat(disk, sb, checkpoint);
+    this.loadedSegments = undefined;
+    this.cleanNodes.clear();
+    this.isRewritten = true;
+  }
+
+  /**
+   * For the read-only layout, which has no SSA: makes the main area as large as the SIT allows. The stored superblock
+   * stays as it is, so the volume has to be rewritten once anything has changed.
+   */
+  extendMainArea(): void {
+    const { sb, segments } = this;
+    const addressable = Math.floor((MAX_U32 - sb.mainAt) / SEGMENT);
+    sb.mainSegments = alignDown(Math.min(sitCapacity(sb), addressable), sb.segmentsPerSection);
+    sb.sectionCount = sb.mainSegments / sb.segmentsPerSection;
+    sb.mainEnd = sb.mainAt + sb.mainSegments * SEGMENT;
+    segments.extendTo(sb.mainSegments);
+    this.checkpoint.userBlocks = sb.mainSegments * SEGMENT;
+    this.disk = this.disk.withGeometry({ blockSize: sb.blockSize, blockCount: sb.mainEnd });
   }
 
   /** The next block of a log. */

@@ -69,6 +69,13 @@ export function compressionOf(inode: Inode): Compression | undefined {
   };
 }
 
+export function setCompression(inode: Inode, compression: Compression): void {
+  inode.set({ flags: (inode.get('flags') | INODE_FLAG.compressed) >>> 0 });
+  inode.setExtra('algorithm', compression.algorithm);
+  inode.setExtra('logClusterSize', compression.logClusterSize);
+  inode.setExtra('compressFlags', compression.flags ?? 0);
+}
+
 function addExtraFields(sb: Superblock, inode: Inode, time: number, parent?: Inode): void {
   if (!has(sb, 'extra_attr')) return;
   inode.mark('extra', true);
@@ -105,12 +112,8 @@ export function createInode(
     flags: inherited,
   });
   addExtraFields(sb, inode, mtime, parent);
-  if (compression && (type === 'file' || type === 'dir')) {
-    inode.set({ flags: inherited | INODE_FLAG.compressed });
-    inode.setExtra('algorithm', compression.algorithm);
-    inode.setExtra('logClusterSize', compression.logClusterSize);
-    inode.setExtra('compressFlags', compression.flags ?? 0);
-  } else if (type === 'file' || type === 'symlink') inode.mark('data', true);
+  if (compression && (type === 'file' || type === 'dir')) setCompression(inode, compression);
+  else if (type === 'file' || type === 'symlink') inode.mark('data', true);
   if (type === 'dir') {
     inode.mark('dentry', true);
     inode.set({ depth: 1, size: inode.inlineArea.length });

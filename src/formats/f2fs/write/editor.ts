@@ -1,14 +1,22 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { hex, MIB } from '../../../base/numbers.js';
-import type { EditorOptions, GcReport, GcRequest, NameInDirectory } from '../../../vfs/contract/editor.js';
+import type {
+  EditorOptions,
+  GcReport,
+  GcRequest,
+  NameInDirectory,
+  NewSize,
+} from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { CHECKPOINT_FLAG, LE, NODE_FLAG, SEGMENT } from '../layout.js';
 import { quotaFiles } from '../read/quotas.js';
+import { type Layout, LayoutPlanner } from '../resize/plan.js';
+import { rewrite } from '../resize/rewrite.js';
 import type { Entry } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
-import { has, unknownFeatures } from '../structures/superblock.js';
+import { sizeOf, unknownFeatures } from '../structures/superblock.js';
 import { findShown, requireKey, requireSamePolicy } from '../tree/encryption.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { unlink } from '../tree/links.js';
@@ -28,17 +36,16 @@ import { Scrubber } from './scrub.js';
 /** The most that is written, or kept dirty, between two checks of the free space. */
 const STEP = { bytes: MIB, nodes: SEGMENT / 2 };
 
-function whyUnwritable({ sb, checkpoint }: Filesystem, size?: number): string | undefined {
-  if (has(sb, 'ro')) return 'it has the read-only layout';
+function whyUnwritable({ sb, checkpoint }: Filesystem, { size, isLive }: EditorOptions): string | undefined {
   if (unknownFeatures(sb) !== 0) return `it has the unknown feature bits ${hex(unknownFeatures(sb))}`;
   if (checkpoint.flags & CHECKPOINT_FLAG.disabled)
     return 'its checkpoints are disabled, as during an Android update';
-  if (size !== undefined && size !== sb.blockCount * sb.blockSize) return 'its size is fixed';
+  if (isLive && size !== undefined && size !== sizeOf(sb)) return 'its size is fixed while it is in use';
   return undefined;
 }
 
-function requireWritable(fs: Filesystem, size?: number): void {
-  const reason = whyUnwritable(fs, size);
+function requireWritable(fs: Filesystem, options: EditorOptions): void {
+  const reason = whyUnwritable(fs, options);
   if (reason)
     throw new FlashfsError(
       'unsupported',
@@ -58,7 +65,7 @@ export class F2fsEditor implements EditContext {
   readonly fs: Filesystem;
   readonly logs: Logs;
   readonly options: EditorOptions;
-  private readonly files: FileWriter;
+  protected readonly files: FileWriter;
   private readonly collector: GarbageCollector;
   /** The tree has changed since the last checkpoint. */
   private isChanged = false;
@@ -70,7 +77,7 @@ export class F2fsEditor implements EditContext {
   constructor(volume: EditedVolume, options: EditorOptions) {
     this.volume = volume;
     this.fs = volume.mounted.fs;
-    requireWritable(this.fs, options.size);
+    requireWritable(this.fs, options);
     this.options = options;
     this.logs = new Logs(this.fs);
     this.files = new FileWriter(this.fs, this.logs);
@@ -194,14 +201,19 @@ export class F2fsEditor implements EditContext {
 
   /**
    * Makes recovery permanent. The fsynced nodes and their data lie just ahead of the logs, so the logs move
-   * away first.
+   * away first. The size that the options ask for comes next, as it too must precede every change.
    */
   replay(): void {
     const { mounted } = this.volume;
-    if (mounted.fsyncs.length + mounted.orphans.length === 0) return;
     if (mounted.fsyncs.length > 0) for (const log of this.logs.active) this.logs.advance(log);
-    this.checkpoint();
+    if (mounted.fsyncs.length + mounted.orphans.length > 0) this.checkpoint();
     this.clearPendingRecovery();
+    if (this.options.size !== undefined) this.resize(this.options.size);
+  }
+
+  resize(size: NewSize): void {
+    if (size === sizeOf(this.fs.sb)) return;
+    this.rewrite((planner) => (size === 'min' ? planner.atLeast(0) : planner.exactly(size)));
   }
 
   collect(request: GcRequest): GcReport {
@@ -234,6 +246,14 @@ export class F2fsEditor implements EditContext {
     this.sync();
   }
 
+  /** Writes the whole volume again, in the layout that `choose` gives. */
+  protected rewrite(choose: (planner: LayoutPlanner) => Layout): void {
+    const { fs } = this;
+    // The result is marked as unmounted, which promises that its quota files are up to date.
+    if (this.isChanged || !(fs.checkpoint.flags & CHECKPOINT_FLAG.unmounted)) this.checkpoint();
+    rewrite(this.volume, fs, choose(new LayoutPlanner(fs, this.logs)), this.options.report);
+  }
+
   /** Whether roll-forward could restore the file from its own nodes alone. */
   private canRollForward(inode: Inode): boolean {
     return (
@@ -261,7 +281,7 @@ export class F2fsEditor implements EditContext {
     this.checkpoint(false);
   }
 
-  private checkpoint(useJournals = true): void {
+  protected checkpoint(useJournals = true): void {
     const { fs } = this;
     fs.enforcesSpace = false;
     updateQuotas(fs, this.files);

@@ -98,6 +98,22 @@ export class FileWriter {
     inode.set({ size });
   }
 
+  /** Writes zeros in place of the file's holes, if it may not have any. */
+  writeOutHoles(inode: Inode): void {
+    const { sb } = this.fs;
+    if (!keepsZeros(sb, inode.clusterSize, inode.is('pinned'))) return;
+    const map = new BlockMap(this.fs, inode);
+    const size = inode.get('size');
+    const blocks = Math.ceil(size / sb.blockSize);
+    for (let first = 0; first < blocks; first += inode.clusterSize) {
+      const leaf = map.leafOf(first, true) as Leaf;
+      const addresses = addressesOf(leaf, first - leaf.first, Math.min(inode.clusterSize, blocks - first));
+      if (addresses[0] === ADDRESS.compressed || !addresses.some(isUnwritten)) continue;
+      const start = first * sb.blockSize;
+      this.writeUnit(map, start, this.readUnit(map, start), size);
+    }
+  }
+
   /**
    * The fast path, which most of a new file takes: writes the leading whole blocks of `bytes`, as long as they are not
    * zeros and replace holes. Returns how many bytes it wrote.

@@ -95,7 +95,7 @@ export class Logs {
     const { fs } = this;
     const { blockSize } = fs.sb;
     const { nid } = leaf.node;
-    const log = this.logFor(this.dataLogOf(map.inode));
+    const log = this.dataLogOf(map.inode);
     const owner = { nid, version: fs.nat.get(nid).version, slot: 0 };
     for (let done = 0; done * blockSize < bytes.length; ) {
       const { segment, offset } = fs.checkpoint.heads[log];
@@ -115,7 +115,7 @@ export class Logs {
     const { fs } = this;
     const entry = fs.nat.get(node.nid);
     const kept = (node.footer.flags & ~(NODE_FLAG.fsync | NODE_FLAG.dentry)) >>> 0;
-    const log = this.logFor(this.nodeLogOf(node));
+    const log = this.nodeLogOf(node);
     const address = this.allocate(log, { nid: node.nid, version: 0, slot: 0 });
     writeFooter(node.bytes, {
       flags: kept + marks,
@@ -175,25 +175,21 @@ export class Logs {
     fs.disk.flush();
   }
 
-  /** The read-only layout sends all data to the hot data log, and all nodes to the hot node log. */
-  private logFor(log: number): number {
-    return this.isReadOnly ? log - (log % DATA_LOGS) : log;
-  }
-
   /** Linux gives the footer's cold flag to all nodes but a directory's. */
-  private nodeLogOf(node: Node): number {
+  nodeLogOf(node: Node): number {
+    if (this.isReadOnly) return LOG.hotNode;
     if (node.isIndirect) return LOG.coldNode;
     return node.footer.flags & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode;
   }
 
-  private dataLogOf(inode: Inode): number {
-    if (inode.type === 'dir' || inode.advises('hot')) return LOG.hotData;
+  dataLogOf(inode: Inode): number {
+    if (this.isReadOnly || inode.type === 'dir' || inode.advises('hot')) return LOG.hotData;
     return inode.advises('cold') || inode.clusterSize > 1 ? LOG.coldData : LOG.warmData;
   }
 
-  private allocate(wanted: number, owner: Owner): number {
+  /** Takes the block at the head of a log, and returns its address. */
+  allocate(log: number, owner: Owner): number {
     const { fs } = this;
-    const log = this.logFor(wanted);
     const head = fs.checkpoint.heads[log];
     const address = fs.headAddress(log);
     fs.segments.validate(address, owner);

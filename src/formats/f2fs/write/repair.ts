@@ -22,6 +22,7 @@ import { withNatRepair } from '../read/rescue.js';
 import { bitmapSize, closedHeads } from '../structures/checkpoint.js';
 import { isPossibleProvisioning, provisioningFor } from '../structures/geometry.js';
 import { Node } from '../structures/node.js';
+import { has } from '../structures/superblock.js';
 import { Directory } from '../tree/directory.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { addEntry, addLinks, recordName } from '../tree/links.js';
@@ -116,6 +117,7 @@ export function repair(editor: EditContext): Finding[] {
   fs.disk.resizeImage(size);
   restoreSuperblocks(fs);
   rebuildTables(fs, audit);
+  if (has(fs.sb, 'ro')) fs.extendMainArea();
   for (const log of logs.active) logs.advance(log);
 
   const time = options.now();

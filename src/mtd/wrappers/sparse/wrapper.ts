@@ -60,9 +60,9 @@ export const androidSparse: Wrapper = {
       extras: parts > 1 ? `its division into ${parts} parts` : footer,
       findings,
       missing: { spans: skipped, holder: 'the sparse file', advice: JOIN_THE_PARTS, skipsUnused: true },
-      writeBack(image, changed, into) {
+      writeBack(image, changed, into, unused = []) {
         sparse.allowWholePass();
-        writeAndroidSparse(image, sparse.blockSize, stillSkipped(sparse, changed), into);
+        writeAndroidSparse(image, sparse.blockSize, [...stillSkipped(sparse, changed), ...unused], into);
       },
     };
   },

@@ -1,8 +1,8 @@
 import { concat, sameBytes } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { ExtentMap } from '../../../base/extent-map.js';
-import { MIB, type Range } from '../../../base/numbers.js';
-import { type ByteSource, piecesOf } from '../../store/source.js';
+import { alignDown, MIB, type Range } from '../../../base/numbers.js';
+import { type ByteSource, knownFillEnd, piecesOf } from '../../store/source.js';
 import type { Store } from '../../store/store.js';
 import { CHUNK, CHUNK_HEADER, FILE_HEADER, SPARSE_MAGIC, SPARSE_MAJOR_VERSION, WORD } from './layout.js';
 
@@ -17,6 +17,11 @@ interface Run extends Range {
 function* classify(image: ByteSource, { start, end }: Range, blockSize: number): Generator<Run> {
   const step = Math.max(1, Math.floor(MIB / blockSize)) * blockSize;
   for (let base = start; base < end; base += step) {
+    const zerosEnd = alignDown(knownFillEnd(image, 0, base, end), blockSize);
+    if (zerosEnd > base) {
+      yield { start: base, end: zerosEnd, type: CHUNK.fill, pattern: new Uint8Array(WORD) };
+      base = zerosEnd;
+    }
     const window = image.read(base, Math.min(step, end - base));
     for (let at = 0; at < window.length; at += blockSize) {
       const block = window.subarray(at, at + blockSize);
