@@ -308,7 +308,10 @@ function adviceFor(fileSystems: Located[], rows: ChipRow[]): string {
  * only if there is none outside.
  */
 export function defaultAmong(source: ByteSource, fileSystems: Located[]): Located | undefined {
-  const outsideUbi = fileSystems.filter((located) => !located.volume && !isUbi(located));
+  const notInUbi = fileSystems.filter((located) => !located.volume && !isUbi(located));
+  // A bare UBIFS is a volume's contents too, and gives way to other file systems as a volume does.
+  const withoutUbifs = notInUbi.filter(({ device }) => device.kind !== 'leb');
+  const outsideUbi = withoutUbifs.length > 0 ? withoutUbifs : notInUbi;
   if (outsideUbi.length === 0) return defaultVolume(fileSystems);
   if (outsideUbi.length === 1) return outsideUbi[0];
   const [first, ...others] = outsideUbi.filter((located) => !isReadOnly(located));

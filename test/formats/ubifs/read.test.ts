@@ -19,6 +19,7 @@ import { memorySource } from '../../../src/mtd/store/source.js';
 import { openImage } from '../../../src/node/index.js';
 import { flashfs } from '../../support/cli.js';
 import { flipped, inspect, saved } from '../../support/images.js';
+import { XZ_SAMPLE } from '../../support/squashfs.js';
 import { expectEntries, noise, prose } from '../../support/trees.js';
 import {
   LEB_SIZE,
@@ -56,6 +57,11 @@ describe('finding UBIFS', () => {
     const { info, entries } = await inspect(Buffer.concat([prose(101), lone, prose(900), fresh, prose(77)]));
     expect(info).toMatchObject({ format: 'ubifs', offset: 1001 + lone.length, size: fresh.length });
     expectEntries(entries, TREE);
+  });
+
+  it('does not make it the default beside another file system', async () => {
+    const { info } = await inspect(Buffer.concat([fresh, XZ_SAMPLE.bytes()]));
+    expect(info).toMatchObject({ format: 'squashfs', offset: fresh.length });
   });
 
   it.each([
