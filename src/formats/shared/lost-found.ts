@@ -1,6 +1,7 @@
 import { fromText } from '../../base/names.js';
 import type { Editor, NameInDirectory } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
+import type { Stat } from '../../vfs/contract/inode.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { emptyDirectory, type TreeNode } from '../../vfs/tree/tree.js';
@@ -25,10 +26,15 @@ function firstName(
   }
 }
 
+/** As much of a volume as it takes to find /lost+found. */
+export interface LostFoundHost extends Pick<Volume, 'root' | 'lookup'> {
+  stat(ino: number): Pick<Stat, 'type'>;
+}
+
 /** A free name for a rescued inode in /lost+found, which is made if need be, and the finding that tells of it. */
 export function nameInLostFound(
-  volume: Volume,
-  editor: Editor,
+  volume: LostFoundHost,
+  editor: Pick<Editor, 'create'>,
   ino: number,
   time: number,
 ): { slot: NameInDirectory; finding: Finding } {

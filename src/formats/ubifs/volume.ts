@@ -4,27 +4,36 @@ import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import type { LebDevice } from '../../mtd/ubi/leb-device.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
-import type { Finding } from '../../vfs/contract/finding.js';
+import type { Finding, Report } from '../../vfs/contract/finding.js';
 import type { GivenKey } from '../../vfs/contract/format.js';
+import type { FileVersion } from '../../vfs/contract/history.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
+import type { Usage } from '../../vfs/contract/usage.js';
 import type * as vfs from '../../vfs/contract/volume.js';
 import { isValidName } from '../../vfs/posix/path.js';
+import { pathsByInode } from '../../vfs/tree/walk.js';
 import { UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
 import type { InodeKey } from '../shared/fscrypt/inode-key.js';
 import { Keyring } from '../shared/fscrypt/keyring.js';
 import { noKeyName } from '../shared/fscrypt/no-key-name.js';
 import { attempt, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { cappedLosses, noteOnce } from '../shared/read-budget.js';
+import { Survey } from './check/survey.js';
+import { pastVersions } from './history/versions.js';
+import { dump, mapFile } from './inspect/dump.js';
+import { usage } from './inspect/usage.js';
 import { ENCRYPTION_CONTEXT_XATTR, INODE_FLAG, KEY_TYPE, LIMITS, ROOT_INUM } from './layout.js';
 import { settingsWithoutOption } from './mkfs/like.js';
 import { type OnLoss, readContent } from './read/content.js';
 import { describe } from './read/describe.js';
 import { contextOf, storedTree } from './read/encryption.js';
 import type { Filesystem } from './read/filesystem.js';
-import { type Mounted, mount } from './read/mount.js';
+import type { Mounted } from './read/mount.js';
 import { pendingWork } from './read/pending.js';
 import { isEncrypted, statOf, targetOf } from './read/stat.js';
+import { mountOrRescue, type Opened } from './repair/open.js';
+import { repair } from './repair/repair.js';
 import { keysOf } from './structures/key.js';
 import { decodeEntry, type EntryNode, type InodeNode } from './structures/leaves.js';
 import { describePlace } from './structures/node.js';
@@ -47,20 +56,39 @@ const LOST_ROOT: Stat = {
 export class UbifsVolume implements vfs.Volume {
   readonly root: number = ROOT_INUM;
   readonly limits: Limits = LIMITS;
-  readonly mounted: Mounted;
-  readonly fs: Filesystem;
+  readonly isReplayed: boolean;
+  private opened: Opened;
   /** By directory, the first entry that was seen to lead to it. */
   private readonly directoryEntries = new Map<number, EntryNode>();
-  private readonly problems: Problem[] = [];
-  private readonly note: Note = noteOnce(this.problems);
+  private readonly historyFindings = new Map<string, Finding>();
+  private problems: Problem[] = [];
+  private note: Note = noteOnce(this.problems);
   private readonly keyring: Keyring;
   private editor?: UbifsEditor;
 
   constructor(device: LebDevice, replay: boolean, keys?: readonly GivenKey[]) {
-    this.mounted = mount(device, replay);
-    this.fs = this.mounted.fs;
-    for (const problem of this.mounted.problems) this.note(problem);
-    const { reader } = this.fs;
+    this.isReplayed = replay;
+    this.opened = this.open(device);
+    this.keyring = new Keyring(storedTree(this.fs), keys);
+  }
+
+  get fs(): Filesystem {
+    return this.opened.fs;
+  }
+
+  /** Throws if the tree comes from a scan. */
+  get mounted(): Mounted {
+    if (!this.opened.mounted)
+      throw corrupt("the index of this UBIFS is lost; run 'flashfs fsck --repair' first");
+    return this.opened.mounted;
+  }
+
+  private open(device: LebDevice): Opened {
+    const opened = mountOrRescue(device, this.isReplayed);
+    this.problems = [];
+    this.note = noteOnce(this.problems);
+    for (const problem of opened.problems) this.note(problem);
+    const { reader } = opened.fs;
     reader.onFailedPage = (place, isIntact) => {
       const message = `the node at ${describePlace(place)} lies on a page beyond correction${isIntact ? ', but its CRC holds' : ''}`;
       const severity = isIntact ? 'warning' : 'error';
@@ -72,7 +100,7 @@ export class UbifsVolume implements vfs.Volume {
         block: reader.imageOffset(place),
       });
     };
-    this.keyring = new Keyring(storedTree(this.fs), keys);
+    return opened;
   }
 
   stat(ino: number): Stat {
@@ -163,16 +191,39 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   describe(): vfs.VolumeInfo {
-    const info = describe(this.fs, this.mounted);
+    const info = describe(this.fs, this.opened.mounted);
     return { ...info, space: this.editor?.space() ?? info.space };
   }
 
   findings(): Finding[] {
-    return [...this.keyring.findings, ...this.publish(this.problems)];
+    return [...this.keyring.findings, ...this.publish(this.problems), ...this.historyFindings.values()];
+  }
+
+  check(): Finding[] {
+    return [...this.keyring.findings, ...new Survey(this.fs.device).findings()];
+  }
+
+  dump(filter: vfs.DumpFilter): Iterable<vfs.DumpRecord> {
+    return dump(this.onFlash(), filter);
+  }
+
+  mapFile(ino: number): Iterable<vfs.FileExtent> {
+    const { type, size } = this.stat(ino);
+    return mapFile(this.fs, ino, type === 'file' ? size : 0);
+  }
+
+  usage(): Usage {
+    return usage(this.onFlash());
+  }
+
+  history(): Iterable<FileVersion> {
+    const present = pathsByInode(this);
+    const report: Report = (finding) => this.historyFindings.set(finding.message, finding);
+    return pastVersions(this.onFlash(), (ino) => present.has(ino), report);
   }
 
   pending(): PendingStep[] {
-    const steps = this.publish(pendingWork(this.mounted));
+    const steps = this.publish(this.opened.mounted ? pendingWork(this.mounted) : []);
     return steps.map(({ code, message, offset, paths }) => ({ kind: code, message, offset, paths }));
   }
 
@@ -181,12 +232,24 @@ export class UbifsVolume implements vfs.Volume {
     return this.editor;
   }
 
+  repair(options: EditorOptions): Finding[] {
+    const { device } = this.fs;
+    const done = repair(device, options);
+    if (done) this.opened = this.open(device);
+    return done ?? [];
+  }
+
   /** The entry behind a name as it is listed, which in an encrypted directory is not the stored one. */
   entry(directory: number, name: ByteString): EntryNode | undefined {
     const { encrypted, decrypted } = this.stat(directory);
     if (!encrypted && !decrypted) return this.fs.entry(directory, name);
     const nameOf = this.namesIn(directory);
     return this.entries(directory, KEY_TYPE.dent, 'bad-directory').find((entry) => nameOf(entry) === name);
+  }
+
+  /** Once an editor has written, what the mount read of the masters and the journal is out of date. */
+  private onFlash(): Opened {
+    return this.editor ? mountOrRescue(this.fs.device, true) : this.opened;
   }
 
   private findKey(inode: InodeNode): InodeKey | undefined {

@@ -8,6 +8,7 @@ import {
   requireAppend,
   requireInsideLeb,
   requireWholeUnits,
+  type StaleCopy,
 } from './leb-device.js';
 
 /**
@@ -86,6 +87,10 @@ export class BareLebs implements LebDevice {
 
   storedLength(lnum: number): number {
     return Math.max(0, Math.min(this.lebSize, this.medium.store.size - lnum * this.lebSize));
+  }
+
+  staleCopies(): StaleCopy[] {
+    return [];
   }
 
   growTo(count: number): boolean {

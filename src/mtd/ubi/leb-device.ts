@@ -16,6 +16,12 @@ export interface LebPlace {
   eraseCount: number;
 }
 
+/** Earlier contents of a LEB, in an erase block that UBI has yet to erase. */
+export interface StaleCopy {
+  lnum: number;
+  read(offset: number, length: number): Uint8Array;
+}
+
 /** A volume of an attached UBI, or a bare image of one. A LEB that is not mapped reads as erased. */
 export interface LebDevice {
   readonly kind: 'leb';
@@ -47,6 +53,8 @@ export interface LebDevice {
   imageOffset(lnum: number, offset: number): number | undefined;
   /** How many of the LEB's bytes are known. Less than `lebSize` if the image ends early; the rest reads as erased. */
   storedLength(lnum: number): number;
+
+  staleCopies(): StaleCopy[];
 
   /** Tries to give the device at least `count` LEBs, and says whether it has them. The image grows as it is written. */
   growTo(count: number): boolean;

@@ -4,11 +4,17 @@ import { type ByteString, printable } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import type { OnPageFault } from '../chip/flash.js';
 import type { LebMap } from './attach/leb-map.js';
-import type { LebPeb } from './attach/scan.js';
+import type { LebPeb, Peb } from './attach/scan.js';
 import type { UbiFinding } from './finding.js';
 import { plainVidHeader } from './headers.js';
 import { MAX_LEBS, VOLUME_FLAG, VOLUME_TYPE } from './layout.js';
-import { type LebDevice, type LebPlace, requireInsideLeb, requireWholeUnits } from './leb-device.js';
+import {
+  type LebDevice,
+  type LebPlace,
+  requireInsideLeb,
+  requireWholeUnits,
+  type StaleCopy,
+} from './leb-device.js';
 import type { PebIo } from './peb-io.js';
 import type { UbiSpace } from './space.js';
 import type { VolumeRecord } from './volume-table.js';
@@ -18,6 +24,7 @@ import type { LebWriter } from './write/leb-writer.js';
 export interface VolumeHost {
   readonly io: PebIo;
   readonly lebs: LebMap;
+  readonly pebs: readonly Peb[];
   readonly records: VolumeRecord[];
   readonly isShort: boolean;
   readonly isGrowing: boolean;
@@ -162,6 +169,14 @@ export class UbiVolume implements LebDevice {
   storedLength(lnum: number): number {
     const peb = this.mapped.get(lnum);
     return peb ? Math.min(this.lebSize, this.ubi.io.storedLength(peb.block)) : this.lebSize;
+  }
+
+  staleCopies(): StaleCopy[] {
+    const { io, pebs } = this.ubi;
+    return pebs.flatMap(({ state, vid, block }) => {
+      if (state !== 'stale' || vid?.volumeId !== this.id) return [];
+      return { lnum: vid.lnum, read: (offset, length) => io.data('read', block, offset, length) };
+    });
   }
 
   /** Only a volume marked for autoresize grows, and only in an image whose chip is of unknown size. */

@@ -15,7 +15,7 @@ export interface MapData {
   /** Where each block lies, if they are not `stride` apart. */
   offsets?: number[];
   states: string[];
-  /** Live, dirty, free and bad bytes, an index into `states`, and the age or -1. */
+  /** Live, dirty, free and bad bytes, an index into `states`, the age or -1, and the erase count if it is known. */
   blocks: number[][];
   areas: Item[];
   findings: Item[];

@@ -5,6 +5,7 @@ const SHARES = ['live', 'dirty', 'free', 'bad'];
 /** Where a block's row in `MapData.blocks` has these, after its four shares. */
 const STATE = 4;
 const AGE = 5;
+const ERASE_COUNT = 6;
 const CELL = { least: 4, most: 44 };
 /** About how much of the window's height the grid should take. */
 const GRID_HEIGHT = 0.62;
@@ -120,6 +121,7 @@ function chooseBlock(index: number): void {
     block[share] > 0 ? `${block[share].toLocaleString('en')} bytes ${name}` : [],
   );
   const facts = [data.states[block[STATE]], ...(block[AGE] < 0 ? [] : [`age ${block[AGE]}`]), ...shares];
+  if (block.length > ERASE_COUNT) facts.push(`erase count ${block[ERASE_COUNT]}`);
   element('block').textContent =
     `${data.unit} ${index} at 0x${(data.offsets?.[index] ?? index * data.stride).toString(16)}: ${facts.join(', ')}`;
   showList(

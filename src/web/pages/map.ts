@@ -57,13 +57,14 @@ export function mapPage(
     unit,
     stride,
     states,
-    blocks: blocks.map(({ live, dirty, free, bad, state, age }) => [
+    blocks: blocks.map(({ live, dirty, free, bad, state, age, eraseCount }) => [
       live,
       dirty,
       free,
       bad,
       states.indexOf(state),
       age ?? -1,
+      ...(eraseCount === undefined ? [] : [eraseCount]),
     ]),
     areas: areas.map(({ name, blocks: ranges }) => ({
       name,

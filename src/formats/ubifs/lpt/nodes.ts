@@ -1,6 +1,6 @@
 // The LPT's four kinds of node. Each is a CRC-16, a type, and fields packed from the lowest bit with no gaps.
 import { corrupt } from '../../../base/errors.js';
-import { MAX_U16 } from '../../../base/numbers.js';
+import { alignUp, MAX_U16 } from '../../../base/numbers.js';
 import { crc16 } from '../../../codecs/checksums/crc16.js';
 import type { LptGeometry } from './geometry.js';
 import { LPT_CRC_BITS, LPT_FANOUT, LPT_NODE, LPT_TYPE_BITS } from './layout.js';
@@ -175,4 +175,30 @@ export function encodeLsave({ bits, lsaveSize }: LptGeometry, lnums: readonly nu
 export function decodeLsave({ bits, lsaveCnt }: LptGeometry, node: Uint8Array): number[] {
   const fields = open('lsave', node);
   return Array.from({ length: lsaveCnt }, () => fields.get(bits.lnum));
+}
+
+/** The node that `bytes` start with, if a valid one does. */
+function identify(geometry: LptGeometry, bytes: Uint8Array): { kind: Kind; len: number } | undefined {
+  const fields = new Fields(bytes);
+  const crc = fields.get(LPT_CRC_BITS);
+  const type = fields.get(LPT_TYPE_BITS);
+  const kind = (Object.keys(LPT_NODE) as Kind[]).find((kind) => LPT_NODE[kind] === type);
+  const len = kind ? geometry[`${kind}Size`] : 0;
+  return kind && len > 0 && len <= bytes.length && crcOf(bytes.subarray(0, len)) === crc
+    ? { kind, len }
+    : undefined;
+}
+
+/** The nodes of one LEB, obsolete ones included, up to the first fault. Each commit starts at a new I/O unit. */
+export function scanLptLeb(
+  geometry: LptGeometry,
+  leb: Uint8Array,
+): { nodes: { kind: Kind; offs: number; len: number }[]; end: number } {
+  const nodes = [];
+  for (let end = 0; ; ) {
+    const node = identify(geometry, leb.subarray(end));
+    if (node) nodes.push({ ...node, offs: end });
+    else if (end % geometry.minIoSize === 0) return { nodes, end };
+    end = node ? end + node.len : alignUp(end, geometry.minIoSize);
+  }
 }

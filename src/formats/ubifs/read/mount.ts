@@ -44,12 +44,13 @@ export interface Mounted extends MasterArea {
 /** Both masters or the root of the index are lost. A scan of the volume may still find the files. */
 export class IndexLost extends FlashfsError {
   readonly reader: NodeReader;
-  readonly reason: string;
+  /** What mounting had met until then. */
+  readonly problems: Problem[];
 
-  constructor(reader: NodeReader, reason: string) {
-    super('corrupt', `${reason}; fsck --repair can rescue the files by scanning`);
+  constructor(reader: NodeReader, reason: string, problems: Problem[]) {
+    super('corrupt', reason);
     this.reader = reader;
-    this.reason = reason;
+    this.problems = problems;
   }
 }
 
@@ -60,10 +61,10 @@ export function mount(device: LebDevice, replay: boolean): Mounted {
   const storedSb = readSuperblock(device);
   const reader = new NodeReader(device, fitToVolume(storedSb, device, note));
   const area = readMasterArea(reader, note);
-  if (!area) throw new IndexLost(reader, 'both master nodes of this UBIFS are lost');
+  if (!area) throw new IndexLost(reader, 'both master nodes of this UBIFS are lost', problems);
   const { master } = area;
   const onLostRoot = (reason: string): never => {
-    throw new IndexLost(reader, `the root of the UBIFS index is lost, because ${reason}`);
+    throw new IndexLost(reader, `the root of the UBIFS index is lost, because ${reason}`, problems);
   };
   const fs = new Filesystem(reader, unlessCorrupt(() => new Tnc(reader, rootOf(master)), onLostRoot) as Tnc);
 

@@ -12,7 +12,7 @@ import type { ByteString } from '../../../base/names.js';
 import { MAX_U32 } from '../../../base/numbers.js';
 import { countWhile } from '../../../base/search.js';
 import { KEY_TYPE } from '../layout.js';
-import type { Branch } from '../structures/index-node.js';
+import { type Branch, isWithinKeys } from '../structures/index-node.js';
 import { compareKeys, inodeKey, isHashedKey, type Key, keysOf } from '../structures/key.js';
 import { describePlace, type Place } from '../structures/node.js';
 import type { NodeReader } from './node-reader.js';
@@ -248,9 +248,11 @@ export class Tnc {
   private load(branch: TncBranch, parent: Znode | undefined, low: Key, high: Key): Znode {
     const { level, branches } = this.reader.index(branch);
     const address = branch.lnum * this.reader.sb.lebSize + branch.offs;
-    const isInBounds =
-      compareKeys(branches[0].key, low) >= 0 && compareKeys(branches[branches.length - 1].key, high) <= 0;
-    if ((parent && level !== parent.level - 1) || !isInBounds || this.loaded.has(address))
+    if (
+      (parent && level !== parent.level - 1) ||
+      !isWithinKeys(branches, low, high) ||
+      this.loaded.has(address)
+    )
       throw corrupt(`the index node at ${describePlace(branch)} does not belong where its parent puts it`);
     this.loaded.add(address);
     branch.znode = { level, branches, isDirty: false, parent, branch };

@@ -48,3 +48,9 @@ export function decodeIndex(node: Uint8Array, sb: Superblock): IndexNode {
 export function isInMainArea({ lnum, offs, len }: Place, sb: Superblock): boolean {
   return lnum >= sb.mainFirst && lnum < sb.lebCnt && offs % NODE_ALIGNMENT === 0 && offs + len <= sb.lebSize;
 }
+
+/** Whether a child's keys lie between its branch's and the next. Only a hash can be shared with the next child. */
+export function isWithinKeys(branches: readonly Branch[], low: Key, high: Key): boolean {
+  const order = compareKeys(branches[branches.length - 1].key, high);
+  return compareKeys(branches[0].key, low) >= 0 && (order < 0 || (order === 0 && isHashedKey(high)));
+}

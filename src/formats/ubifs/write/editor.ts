@@ -9,6 +9,7 @@ import type {
   GcRequest,
   NameInDirectory,
 } from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Attributes, NewInode } from '../../../vfs/contract/inode.js';
 import type { VolumeInfo } from '../../../vfs/contract/volume.js';
 import { BLOCK_SIZE, HEAD, INODE } from '../layout.js';
@@ -38,7 +39,6 @@ import { encodeXattrDeletions, removeXattr, setXattr } from './xattrs.js';
  */
 export class UbifsEditor implements Editor {
   private readonly volume: MountedVolume;
-  private readonly fs: Filesystem;
   private readonly options: EditorOptions;
   /** It starts with the first change, so an edit that changes nothing writes nothing. */
   private session?: Session;
@@ -46,8 +46,11 @@ export class UbifsEditor implements Editor {
   constructor(volume: MountedVolume, options: EditorOptions) {
     requireWritable(volume);
     this.volume = volume;
-    this.fs = volume.mounted.fs;
     this.options = options;
+  }
+
+  private get fs(): Filesystem {
+    return this.volume.fs;
   }
 
   get collections(): number {
@@ -164,6 +167,12 @@ export class UbifsEditor implements Editor {
 
   scrub(): GcReport {
     return scrub(this.begin());
+  }
+
+  repair(): Finding[] {
+    this.close();
+    this.session = undefined;
+    return this.volume.repair(this.options);
   }
 
   close(): void {

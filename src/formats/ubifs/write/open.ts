@@ -3,8 +3,10 @@ import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { sizeArgument } from '../../../base/numbers.js';
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
 import { cannotBeChanged } from '../../shared/refusal.js';
 import { FORMAT_VERSION } from '../layout.js';
+import type { Filesystem } from '../read/filesystem.js';
 import type { Mounted } from '../read/mount.js';
 import type { EntryNode } from '../structures/leaves.js';
 import { firstThatHolds, growSuperblock, hasFlag } from '../structures/superblock.js';
@@ -12,17 +14,21 @@ import { Session } from './session.js';
 
 /** What the editor needs of its volume. */
 export interface MountedVolume {
+  readonly fs: Filesystem;
   readonly mounted: Mounted;
+  readonly isReplayed: boolean;
+  /** Mends the volume, and mounts it again. */
+  repair(options: EditorOptions): Finding[];
   /** The entry behind a name as it is listed, which in an encrypted directory is a stand-in. */
   entry(directory: number, name: ByteString): EntryNode | undefined;
 }
 
-export function requireWritable({ mounted }: MountedVolume): void {
-  const { sb } = mounted.fs;
+export function requireWritable({ fs, isReplayed }: MountedVolume): void {
+  const { sb } = fs;
   const reason = firstThatHolds([
     [hasFlag(sb, 'authentication'), 'it is authenticated, and flashfs cannot sign a change'],
     [sb.fmtVersion > FORMAT_VERSION.newest, `its format version, ${sb.fmtVersion}, may only be read`],
-    [!mounted.isReplayed, 'it was opened without replaying its journal'],
+    [!isReplayed, 'it was opened without replaying its journal'],
   ]);
   if (reason) throw cannotBeChanged('UBIFS', reason);
 }

@@ -1,0 +1,168 @@
+// Reads every leaf of the index, and sorts them by inode. tree.ts checks and mends the result, and a repair writes it.
+import { copyOf } from '../../../base/bytes.js';
+import { corrupt, unlessCorrupt } from '../../../base/errors.js';
+import { type ByteString, compareNames, printable } from '../../../base/names.js';
+import type { FileType } from '../../../vfs/contract/inode.js';
+import type { Note } from '../../shared/problem.js';
+import { BLOCK_SIZE, HEADER, INODE, INODE_FLAG, KEY_TYPE, LE } from '../layout.js';
+import { unpackData } from '../read/content.js';
+import type { Filesystem } from '../read/filesystem.js';
+import type { Branch } from '../structures/index-node.js';
+import { compareKeys, describeKey, type Key } from '../structures/key.js';
+import {
+  decodeData,
+  decodeEntry,
+  decodeInode,
+  type EntryNode,
+  type InodeNode,
+  validateInode,
+} from '../structures/leaves.js';
+import type { Place } from '../structures/node.js';
+import { correctFlippedBit } from './flipped-bit.js';
+
+/** A node that lies on flash, or a sealed one that a repair has to write. */
+export type Leaf = Branch | { key: Key; node: Uint8Array };
+
+export interface Entry extends EntryNode {
+  sqnum: number;
+  /** Absent if the entry is new or changed. */
+  leaf?: Leaf;
+}
+
+export interface InodeRecord {
+  inum: number;
+  /** Absent, like `type`, if the inode's node is lost. */
+  inode?: InodeNode;
+  type?: FileType;
+  /** Absent if the inode is new or changed. */
+  leaf?: Leaf;
+  blocks: Leaf[];
+  /** Where the last block's bytes end in the file. */
+  dataEnd: number;
+  oldestBlock: number;
+  entries: Entry[];
+  xattrs: Entry[];
+  /** Damage to it has been reported, so counts that are wrong as a result need no finding of their own. */
+  isHit: boolean;
+}
+
+export const hasInodeFlag = ({ inode }: InodeRecord, flag: keyof typeof INODE_FLAG): boolean =>
+  ((inode?.flags ?? 0) & INODE_FLAG[flag]) !== 0;
+
+export class Inventory {
+  readonly records: Map<number, InodeRecord> = new Map();
+  /** The leaves that are lost, or that only a correction has saved. */
+  readonly damaged: Branch[] = [];
+  maxSqnum = 0;
+  private readonly fs: Filesystem;
+  private readonly note: Note;
+  private readonly onRepair: Note;
+
+  /** `note` is told of what is wrong, and `onRepair` of what writing the inventory would lose or save. */
+  constructor(fs: Filesystem, leaves: Iterable<Branch>, note: Note, onRepair: Note) {
+    this.fs = fs;
+    this.note = note;
+    this.onRepair = onRepair;
+    for (const branch of leaves) {
+      unlessCorrupt(
+        () => fs.reader.leaf(branch, (node) => this.add(node, branch)),
+        (message) => this.salvage(branch, message),
+      );
+    }
+  }
+
+  record(inum: number): InodeRecord {
+    const known = this.records.get(inum);
+    if (known) return known;
+    const record = {
+      inum,
+      blocks: [],
+      dataEnd: 0,
+      oldestBlock: Infinity,
+      entries: [],
+      xattrs: [],
+      isHit: false,
+    };
+    this.records.set(inum, record);
+    return record;
+  }
+
+  offsetOf(leaf?: Leaf | Place): number | undefined {
+    return leaf && 'lnum' in leaf ? this.fs.reader.imageOffset(leaf) : undefined;
+  }
+
+  private add(node: Uint8Array, leaf: Leaf): void {
+    const { inum, type, value } = leaf.key;
+    const record = this.record(inum);
+    const sqnum = HEADER.get('sqnum', node, LE);
+    if (type === KEY_TYPE.inode) {
+      if (record.inode) throw corrupt('the index has this inode twice');
+      const inode = decodeInode(copyOf(node));
+      // A deleted inode may be stored without its data.
+      const isWhole = node.length === INODE.size + INODE.get('dataLen', node, LE);
+      if (!isWhole && inode.nlink > 0) throw corrupt('the length of its data is wrong');
+      record.type = inode.nlink > 0 ? validateInode(inode) : unlessCorrupt(() => validateInode(inode));
+      record.inode = inode;
+      const recoveredSize = this.fs.recoveredSizes.get(inum);
+      if (recoveredSize === undefined) record.leaf = leaf;
+      else inode.size = recoveredSize;
+    } else if (type === KEY_TYPE.data) {
+      if (record.blocks.at(-1)?.key.value === value) throw corrupt('the index has this block twice');
+      const data = decodeData(node);
+      if (!hasInodeFlag(record, 'encrypted') && data.comprSize === 0) unpackData(data);
+      record.blocks.push(leaf);
+      record.dataEnd = value * BLOCK_SIZE + data.size;
+      record.oldestBlock = Math.min(record.oldestBlock, sqnum);
+    } else {
+      const entries = type === KEY_TYPE.dent ? record.entries : record.xattrs;
+      const entry = { ...decodeEntry(node), sqnum, leaf };
+      this.checkOrder(entries.at(-1), entry);
+      entries.push(entry);
+    }
+    this.maxSqnum = Math.max(this.maxSqnum, sqnum);
+  }
+
+  /** Linux finds an entry among those with its hash only if they are in the order of their names. */
+  private checkOrder(previous: Entry | undefined, { key, name, leaf }: Entry): void {
+    if (!previous || compareKeys(previous.key, key) !== 0 || compareNames(previous.name, name) <= 0) return;
+    const message = `the index has '${printable(name)}' out of order among the names with its hash`;
+    this.note({ code: 'bad-index', message, ino: key.inum, block: this.offsetOf(leaf) });
+  }
+
+  private salvage(branch: Branch, message: string): void {
+    const { key } = branch;
+    const record = this.record(key.inum);
+    this.damaged.push(branch);
+    const node = correctFlippedBit(this.fs.device, branch);
+    const isSaved =
+      node &&
+      unlessCorrupt(() => {
+        this.add(node, { key, node });
+        return true;
+      });
+
+    const start = key.value * BLOCK_SIZE;
+    const size = record.inode && record.inode.size > start ? record.inode.size : Infinity;
+    const range = key.type === KEY_TYPE.data ? { start, end: Math.min(start + BLOCK_SIZE, size) } : undefined;
+    const name: ByteString | undefined =
+      isSaved && key.type === KEY_TYPE.dent ? record.entries.at(-1)?.name : undefined;
+    const about = { ino: key.inum, name, block: this.offsetOf(branch), range };
+    this.note({ code: DAMAGE_CODES[key.type], message, ...about });
+    if (isSaved) {
+      const message = `the CRC has located one flipped bit in ${describeKey(key)}, so nothing is lost`;
+      this.onRepair({ code: 'bit-corrected', message, ...about });
+      return;
+    }
+    record.isHit = true;
+    if (key.type !== KEY_TYPE.inode)
+      this.onRepair({ code: 'data-lost', message: LOSSES[key.type], ...about });
+  }
+}
+
+/** By the type of the key. */
+const DAMAGE_CODES = ['bad-inode', 'bad-data', 'bad-directory', 'bad-xattr'];
+const LOSSES: Record<number, string> = {
+  [KEY_TYPE.data]: 'these bytes are lost, and read as zeros',
+  [KEY_TYPE.dent]: 'one name in this directory is lost',
+  [KEY_TYPE.xent]: 'one xattr is lost',
+};

@@ -1,0 +1,148 @@
+// Checks the committed index, and the account of space against it and against the flash.
+//
+// The LPT and the master's totals describe the last commit, so they are compared with the index as that commit left it.
+// Since then garbage collection may have erased or reused any LEB whose leaves the journal has all replaced. So only the
+// LEBs that are still needed are scanned.
+import { unlessCorrupt } from '../../../base/errors.js';
+import { sum } from '../../../base/numbers.js';
+import { attempt, type Note } from '../../shared/problem.js';
+import { HEADER, LE, NODE_TYPE } from '../layout.js';
+import { type LebTotals, totalsOf } from '../lpt/properties.js';
+import { readLpt } from '../lpt/read.js';
+import type { Lpt } from '../lpt/tree.js';
+import type { Mounted } from '../read/mount.js';
+import { type OnIndexDamage, Tnc, type Znode } from '../read/tnc.js';
+import type { Branch } from '../structures/index-node.js';
+import { compareKeys } from '../structures/key.js';
+import { rootOf } from '../structures/master.js';
+import { alignNode, describePlace, type Place } from '../structures/node.js';
+import { scanLeb } from '../structures/scan.js';
+import { checkLptArea } from './lpt-area.js';
+
+const TOTALS: Record<keyof LebTotals, string> = {
+  emptyLebs: 'empty LEBs',
+  idxLebs: 'index LEBs',
+  totalFree: 'free bytes',
+  totalDirty: 'dirty bytes',
+  totalUsed: 'used bytes',
+  totalDead: 'dead bytes',
+  totalDark: 'dark bytes',
+};
+
+/** By LEB, the bytes that these nodes take in it. */
+export function bytesPerLeb(places: Iterable<Place>): Map<number, number> {
+  const bytes = new Map<number, number>();
+  for (const { lnum, len } of places) bytes.set(lnum, (bytes.get(lnum) ?? 0) + alignNode(len));
+  return bytes;
+}
+
+/** The nodes of the index on flash, parents first. Without `onDamage`, undefined if some cannot be read. */
+export function committedIndex({ fs, master }: Mounted, onDamage?: OnIndexDamage): Znode[] | undefined {
+  return unlessCorrupt(() => new Tnc(fs.reader, rootOf(master)).allZnodes(onDamage));
+}
+
+/** `leaves` are those after replay, and `damaged` those of them that have been reported. */
+export function checkSpace(mounted: Mounted, leaves: Branch[], damaged: Branch[], note: Note): void {
+  const { fs, master } = mounted;
+  const block = fs.reader.imageOffset(mounted.node);
+  const znodes = committedIndex(mounted);
+  const indexBytes = bytesPerLeb(znodes?.map(({ branch }) => branch) ?? []);
+  const leafBytes = bytesPerLeb(leaves);
+  const lpt = attempt(note, { code: 'bad-lpt' }, () => readLpt(fs.device, fs.sb, master));
+  if (znodes) checkIndex(mounted, znodes, note);
+  if (lpt) {
+    checkLptArea(mounted, lpt, note);
+    if (znodes) checkProperties(mounted, lpt, znodes, note);
+    const totals = totalsOf(lpt.lebs, fs.sb);
+    for (const [field, what] of Object.entries(TOTALS) as [keyof LebTotals, string][]) {
+      const message = `the master node counts ${master[field]} ${what}, but the LPT has ${totals[field]}`;
+      if (master[field] !== totals[field]) note({ code: 'master-totals', message, block });
+    }
+    const head = lpt.lebs[master.iheadLnum - fs.sb.mainFirst];
+    if (head && head.free !== fs.sb.lebSize - master.iheadOffs)
+      note({ code: 'bad-head', message: "the index head is not where its LEB's free space starts", block });
+  }
+  // After a power cut, Linux chooses that LEB anew.
+  if (!mounted.wasUnclean && (leafBytes.has(master.gcLnum) || indexBytes.has(master.gcLnum))) {
+    const message = `Linux would erase LEB ${master.gcLnum} for garbage collection, although it is in use`;
+    note({ code: 'bad-head', message, block });
+  }
+  const reported = new Set(damaged.map(({ lnum }) => lnum));
+  for (const lnum of new Set([...leafBytes.keys(), ...indexBytes.keys()])) {
+    if (lnum < fs.device.lebCount && !reported.has(lnum))
+      checkLeb(mounted, lnum, indexBytes.has(lnum), lpt, note);
+  }
+}
+
+/** What loading the index has not checked already. */
+function checkIndex({ fs, master, node }: Mounted, znodes: Znode[], note: Note): void {
+  const { reader, device } = fs;
+  const sqnumAt = ({ lnum, offs }: Place): number =>
+    HEADER.get('sqnum', device.peek(lnum, offs, HEADER.size), LE);
+  for (const { parent, branch, branches } of znodes) {
+    if (!parent) continue;
+    let fault: string | undefined;
+    if (compareKeys(branch.key, branches[0].key) > 0) fault = 'has keys that its parent puts elsewhere';
+    else if (sqnumAt(branch) >= sqnumAt(parent.branch)) fault = 'is newer than its parent';
+    if (fault)
+      note({
+        code: 'bad-index',
+        message: `the index node at ${describePlace(branch)} ${fault}`,
+        block: reader.imageOffset(branch),
+      });
+  }
+  const size = sum(znodes, ({ branch }) => alignNode(branch.len));
+  if (size === master.indexSize) return;
+  const message = `the master node counts ${master.indexSize} bytes of index, but there are ${size}`;
+  note({ code: 'master-totals', message, block: reader.imageOffset(node) });
+}
+
+function checkProperties({ fs }: Mounted, lpt: Lpt, znodes: Znode[], note: Note): void {
+  const { lebSize, mainFirst } = fs.sb;
+  const indexBytes = bytesPerLeb(znodes.map(({ branch }) => branch));
+  const leafBytes = bytesPerLeb(znodes.flatMap(({ level, branches }) => (level === 0 ? branches : [])));
+  for (const [leb, { free, dirty, isIndex }] of lpt.lebs.entries()) {
+    const lnum = mainFirst + leb;
+    const used = (indexBytes.get(lnum) ?? 0) + (leafBytes.get(lnum) ?? 0);
+    const stated = lebSize - free - dirty;
+    let message: string | undefined;
+    if (used !== stated)
+      message = `the LPT counts ${stated} bytes in use in LEB ${lnum}, but the index leads to ${used}`;
+    else if ((isIndex ? leafBytes : indexBytes).has(lnum))
+      message = `the LPT is wrong about whether LEB ${lnum} holds the index`;
+    if (message) note({ code: 'lpt-mismatch', message, block: fs.reader.imageOffset({ lnum, offs: 0 }) });
+  }
+}
+
+/** Garbage collection stops at anything in a LEB that is not a node of its kind, obsolete or not. */
+function checkLeb(mounted: Mounted, lnum: number, isIndex: boolean, lpt: Lpt | undefined, note: Note): void {
+  const { fs, master, journal, wasUnclean } = mounted;
+  const { lebSize, mainFirst, minIoSize } = fs.sb;
+  const report = (code: string, offs: number, message: string): void =>
+    note({ code, message, block: fs.reader.imageOffset({ lnum, offs }) });
+  // Replay has checked a bud from its start on, and a commit that was cut short has written beyond the index head.
+  const bud = journal.buds.find((bud) => bud.lnum === lnum);
+  const isHead = lnum === master.iheadLnum;
+  const length = bud?.start ?? (isHead && wasUnclean ? Math.min(master.iheadOffs, lebSize) : lebSize);
+  const leb = fs.device.read(lnum, 0, bud ? Math.min(bud.end, lebSize) : length, (offs, state) => {
+    if (state === 'uncorrectable')
+      report('ecc-failed', offs, `a page of LEB ${lnum} has more flipped bits than its ECC corrects`);
+  });
+  const { nodes, end, fault } = scanLeb(leb.subarray(0, length), lnum, 0, minIoSize);
+  if (fault) {
+    report('garbage', end, `Linux cannot scan past ${describePlace({ lnum, offs: end })}: ${fault.reason}`);
+    return;
+  }
+  const stray = nodes.find(({ type }) => (type === NODE_TYPE.index) !== isIndex);
+  if (stray) report('garbage', stray.offs, `LEB ${lnum} holds both index nodes and others`);
+
+  // Commits fill the gaps in other index LEBs without telling the LPT where they end.
+  if (!lpt || (isIndex && !isHead) || bud?.start === 0) return;
+  const stated = lebSize - lpt.lebs[lnum - mainFirst].free;
+  if (stated !== end)
+    report(
+      'lpt-mismatch',
+      0,
+      `the LPT has the free space of LEB ${lnum} start at ${stated}, but it starts at ${end}`,
+    );
+}

@@ -1,0 +1,97 @@
+// What is left of the indexes of earlier commits. Each is a snapshot: all that it leads to was live at one time, and a
+// block that it does not list was a hole.
+import type { Range } from '../../../base/numbers.js';
+import { KEY_TYPE } from '../layout.js';
+import type { Branch, IndexNode } from '../structures/index-node.js';
+import { compareKeys, inodeKey, type Key, keysOf } from '../structures/key.js';
+import type { Place } from '../structures/node.js';
+
+/** An inode, a data node or an entry, whether live or obsolete. */
+export interface OldLeaf {
+  key: Key;
+  sqnum: number;
+  /** Absent if it is only in a stale erase block. */
+  place?: Place;
+  /** No other node replaced or removed it before this sequence number. */
+  liveUntil: number;
+  /** The latest commit that is known to lead to it. */
+  commit?: OldIndex;
+}
+
+export interface OldIndex extends IndexNode {
+  sqnum: number;
+  /** A master node names it, so no key lay beyond its last. */
+  isRoot: boolean;
+  /** By branch. Undefined for what is erased. */
+  children: (OldIndex | undefined)[];
+  leaves: (OldLeaf | undefined)[];
+  /** The highest sequence number of any leaf below it. The commit came no sooner. */
+  time: number;
+}
+
+/**
+ * Sets the `time` of the index nodes, and tells each leaf of the latest commit that leads to it. Returns the nodes that
+ * have no parent left, latest first. Each stands for a commit, or for a part of one.
+ */
+export function findCommits(nodes: OldIndex[]): OldIndex[] {
+  for (const node of nodes.toSorted((a, b) => a.level - b.level)) {
+    for (const leaf of node.leaves) node.time = Math.max(node.time, leaf?.sqnum ?? 0);
+    for (const child of node.children) node.time = Math.max(node.time, child?.time ?? 0);
+  }
+  const reached = new Set<OldIndex>();
+  const visit = (node: OldIndex | undefined, commit: OldIndex): void => {
+    if (!node || reached.has(node)) return;
+    reached.add(node);
+    for (const child of node.children) visit(child, commit);
+    for (const leaf of node.leaves) {
+      if (!leaf) continue;
+      leaf.commit ??= commit;
+      leaf.liveUntil = Math.max(leaf.liveUntil, commit.time);
+    }
+  };
+  const children = new Set(nodes.flatMap((node) => node.children));
+  const commits = nodes
+    .filter((node) => !children.has(node))
+    .sort((a, b) => b.time - a.time || b.sqnum - a.sqnum);
+  for (const commit of commits) visit(commit, commit);
+  return commits;
+}
+
+/** In order, the branches to leaves from an inode's own on. Undefined stands for a part that is erased, or `seen`. */
+export function* branchesFrom(
+  node: OldIndex,
+  inum: number,
+  seen: Set<OldIndex>,
+): Generator<Branch | undefined> {
+  const first = inodeKey(inum);
+  seen.add(node);
+  for (const [slot, branch] of node.branches.entries()) {
+    const next = node.branches.at(slot + 1);
+    if (next && compareKeys(next.key, first) <= 0) continue;
+    const child = node.children[slot];
+    if (node.level === 0) yield branch;
+    else if (child && !seen.has(child)) yield* branchesFrom(child, inum, seen);
+    else yield undefined;
+  }
+}
+
+/** The ranges of blocks that a commit proves to have been holes. */
+export function holesIn(commit: OldIndex, inum: number): Range[] {
+  const [, lastDataKey] = keysOf(inum, KEY_TYPE.data);
+  const holes: Range[] = [];
+  /** The block after the last one listed, unless erased branches may have listed more. */
+  let start: number | undefined;
+  for (const branch of branchesFrom(commit, inum, new Set())) {
+    if (!branch || branch.key.inum < inum) {
+      start = undefined;
+      continue;
+    }
+    const { key } = branch;
+    if (compareKeys(key, lastDataKey) > 0)
+      return start === undefined ? holes : [...holes, { start, end: Infinity }];
+    if (start !== undefined && start < key.value) holes.push({ start, end: key.value });
+    start = key.type === KEY_TYPE.data ? key.value + 1 : 0;
+  }
+  if (commit.isRoot && start !== undefined) holes.push({ start, end: Infinity });
+  return holes;
+}

@@ -1,0 +1,129 @@
+// Writes the tree that a survey has mended, and then all that describes it: the index if that has to change, an LPT, an
+// empty journal and both masters. The result is a cleanly unmounted file system.
+import { copyOf } from '../../../base/bytes.js';
+import { compareNames } from '../../../base/names.js';
+import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
+import type { EditorOptions } from '../../../vfs/contract/editor.js';
+import type { Finding } from '../../../vfs/contract/finding.js';
+import { cannotBeChanged } from '../../shared/refusal.js';
+import type { Leaf } from '../check/inventory.js';
+import { committedIndex } from '../check/space.js';
+import { Survey } from '../check/survey.js';
+import {
+  FIRST_INUM,
+  INUM_WATERMARK,
+  LE,
+  LOG_LNUM,
+  MASTER_FLAG,
+  SUPERBLOCK,
+  SUPERBLOCK_LNUM,
+} from '../layout.js';
+import { totalsOf } from '../lpt/properties.js';
+import { writeFreshLpt } from '../lpt/write.js';
+import { encodeCommitStart } from '../structures/journal-nodes.js';
+import { compareKeys, inodeKey } from '../structures/key.js';
+import { encodeEntry, encodeInode, type InodeNode } from '../structures/leaves.js';
+import type { Place } from '../structures/node.js';
+import type { Superblock } from '../structures/superblock.js';
+import { Masters } from '../write/masters.js';
+import { NodeWriter } from '../write/node-writer.js';
+import { linkIntoLostFound } from './lost-found.js';
+import { MainArea } from './main-area.js';
+
+/** These faults are in the account of space or in the masters, and say nothing against the index. */
+const BOOKKEEPING = [
+  'bad-lpt',
+  'lpt-mismatch',
+  'master-totals',
+  'bad-head',
+  'bad-master',
+  'master-recovery',
+  'truncated',
+];
+
+/** Returns what was done and lost, or undefined if nothing is damaged, and so nothing was written. */
+export function repair(device: LebDevice, options: EditorOptions): Finding[] | undefined {
+  const survey = new Survey(device);
+  const { fs, mounted, problems, survivors } = survey;
+  const refusal = problems.find(({ code }) => code === 'bad-superblock');
+  if (refusal) throw cannotBeChanged('UBIFS', refusal.message);
+  if (problems.every(({ severity }) => severity === 'note')) return undefined;
+  if (survivors.newest > Number.MAX_SAFE_INTEGER / 2)
+    throw cannotBeChanged('UBIFS', 'its sequence numbers are used up');
+
+  const writer = new NodeWriter(device, fs.sb, survivors.newest);
+  let highestInum = highestInumOf(survey);
+  const rescued = linkIntoLostFound(survey, options.now(), () => ({
+    inum: ++highestInum,
+    creatSqnum: writer.nextSqnum(),
+  }));
+  const area = new MainArea(writer, fs.sb, leavesOf(survey, writer), device.isBare && options.resizable);
+  const oldIndex = area.hasMoved ? undefined : soundIndex(survey);
+  const index = (oldIndex && area.keepIndex(oldIndex)) ?? area.writeIndex();
+  const gcLnum = area.takeEmpty();
+
+  const { sb, lebs } = area;
+  device.padTo(sb.lebCnt);
+  storeLebCount(writer, sb);
+  const { pointers } = writeFreshLpt(device, sb, lebs);
+  const cmtNo = Math.min((mounted?.master.cmtNo ?? 0) + 1, survivors.newest);
+  for (let lnum = LOG_LNUM; lnum < sb.mainFirst; lnum++)
+    if (lnum < sb.lptFirst || lnum >= sb.orphFirst) device.unmap(lnum);
+  device.change(LOG_LNUM, writer.pack([writer.seal(encodeCommitStart(cmtNo))]));
+  const places = { logLnum: LOG_LNUM, gcLnum, lscanLnum: sb.mainFirst, ...index, ...pointers };
+  const master = {
+    highestInum,
+    cmtNo,
+    flags: MASTER_FLAG.noOrphans,
+    lebCnt: sb.lebCnt,
+    ...places,
+    ...totalsOf(lebs, sb),
+  };
+  new Masters(writer, sb, master).rewrite({});
+
+  const told = survey.consequences.map((problem) => ({
+    ...survey.publish({ severity: 'warning', ...problem }),
+    repaired: true,
+  }));
+  return [...told, ...rescued];
+}
+
+/** Numbers of deleted inodes are not used again, or their old nodes would pass for those of the new file. */
+function highestInumOf({ mounted, survivors, inventory }: Survey): number {
+  let highest = FIRST_INUM;
+  for (const inum of [
+    mounted?.journal.highestInum ?? 0,
+    ...survivors.files.keys(),
+    ...inventory.records.keys(),
+  ])
+    if (inum < INUM_WATERMARK - 2) highest = Math.max(highest, inum);
+  return highest;
+}
+
+/** The nodes of the index on flash, if it leads to exactly the mended tree. */
+function soundIndex({ mounted, problems }: Survey): Place[] | undefined {
+  if (!mounted || mounted.journal.entries.length > 0 || mounted.orphans.length > 0) return undefined;
+  if (!problems.every(({ code }) => BOOKKEEPING.includes(code))) return undefined;
+  return committedIndex(mounted)?.map(({ branch }) => branch);
+}
+
+/** In the order of the index. What has changed becomes a new node. */
+function leavesOf({ inventory }: Survey, writer: NodeWriter): Leaf[] {
+  const records = [...inventory.records.values()].sort((a, b) => a.inum - b.inum);
+  return records.flatMap(({ inum, inode, leaf, blocks, entries, xattrs }) => [
+    leaf ?? { key: inodeKey(inum), node: writer.seal(encodeInode(inode as InodeNode)) },
+    ...blocks,
+    ...[...entries, ...xattrs]
+      .sort((a, b) => compareKeys(a.key, b.key) || compareNames(a.name, b.name))
+      .map((entry) => entry.leaf ?? { key: entry.key, node: writer.seal(encodeEntry(entry)) }),
+  ]);
+}
+
+/** The new master counts the LEBs that the file system has gained, so the superblock has to as well. */
+function storeLebCount(writer: NodeWriter, { lebCnt }: Superblock): void {
+  const node = writer.device.read(SUPERBLOCK_LNUM, 0, SUPERBLOCK.size);
+  if (SUPERBLOCK.get('lebCnt', node, LE) === lebCnt) return;
+  const changed = copyOf(node);
+  SUPERBLOCK.set('lebCnt', changed, LE, lebCnt);
+  writer.device.change(SUPERBLOCK_LNUM, writer.pack([writer.seal(changed)]));
+}
