@@ -8,16 +8,16 @@ import { buildBytes, inspect } from '../../support/images.js';
 import { hasKernel } from '../../support/judges.js';
 import { dir, expectEntries, file, manifestOf, variedTree } from '../../support/trees.js';
 
-const CHURN_STEPS = process.env.CHURN_STEPS ?? 15;
+const CHURN_STEPS = 15;
 
 const BUILDS = [
   [
     'ubifs',
     { pageSize: 512, lebSize: 15872, maxLebCount: 8000, journalSize: 1 << 17, compression: ['zlib'] },
   ],
-  ['ubifs', { spaceFixup: true, fanout: 3, keyHash: 'test', reservedSize: 1 << 16 }],
+  ['ubi', { subPageSize: 512, oobSize: 64, spaceFixup: true, fanout: 3, keyHash: 'test', reservedSize: 1 << 16 }],
   ['ubifs', { pageSize: 4096, lebSize: 253952, size: 6 << 20, compression: ['zstd'], doubleHash: true }],
-  ['ubifs', { pageSize: 1, lebSize: 65408, maxLebCount: 100, compression: ['none'] }],
+  ['ubi', { pageSize: 1, eraseSize: 65536, maxLebCount: 100, compression: ['none'] }],
 ];
 
 /** The root has an xattr, whose inode comes before all others. */

@@ -26,7 +26,7 @@ export function featuresNeededBy(tree: TreeNode): Feature[] {
 }
 
 /**
- * Whether a file's compression has to be replaced by one that we can write. We have no zstd encoder. A file that is
+ * Whether a file's compression has to be replaced by one that we can write. F2FS is never given zstd. A file that is
  * charged for all its blocks anyway keeps that setting, and is stored plain. One whose saved blocks are released
  * might then not fit, so it gets lz4.
  */
