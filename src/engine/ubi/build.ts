@@ -74,7 +74,7 @@ export function build(tree: TreeNode, options: UbiOptions, context: BuildContext
   const mostLebs = blockCount === undefined ? undefined : Math.max(MIN_LEBS.total, blockCount - OWN_PEBS);
   const ofFileSystem = {
     ...Object.fromEntries(FILE_SYSTEM_OPTIONS.map((spec) => [spec.name, options[spec.name]])),
-    maxLebCount: options.maxLebCount ?? mostLebs,
+    volumeLebs: mostLebs,
     pageSize: geometry.flash.kind === 'nand' ? geometry.flash.pageSize : 1,
     lebSize,
   };

@@ -111,6 +111,16 @@ describe('mkfs -t ubifs', () => {
     expect(() => build(dir({ odd: file('', { xattrs }) }))).toThrow(new RegExp(`^/odd: .*${why}`));
   });
 
+  it('inside UBI chooses the journal and names the need by --size', () => {
+    expect(buildBytes('ubi', dir(), { size: 8 << 20, maxLebCount: 2048 })).toHaveLength(8 << 20);
+    const tree = dir({ large: file(noise(1 << 20)) });
+    const needed =
+      failureOf(() => buildBytes('ubi', tree, { pageSize: 512, size: 1 << 20 })).message.match(
+        /--size (\d+)K/,
+      )[1] << 10;
+    expect(buildBytes('ubi', tree, { pageSize: 512, size: needed })).toHaveLength(needed);
+  });
+
   it('takes every setting and the inode flags from another image', async () => {
     const model = build(dir({ locked: file('x', { flags: ['immutable', 'append'] }) }), {
       size: 60 * SMALL.lebSize,

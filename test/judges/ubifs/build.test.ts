@@ -15,7 +15,10 @@ const BUILDS = [
     'ubifs',
     { pageSize: 512, lebSize: 15872, maxLebCount: 8000, journalSize: 1 << 17, compression: ['zlib'] },
   ],
-  ['ubi', { subPageSize: 512, oobSize: 64, spaceFixup: true, fanout: 3, keyHash: 'test', reservedSize: 1 << 16 }],
+  [
+    'ubi',
+    { subPageSize: 512, oobSize: 64, spaceFixup: true, fanout: 3, keyHash: 'test', reservedSize: 1 << 16 },
+  ],
   ['ubifs', { pageSize: 4096, lebSize: 253952, size: 6 << 20, compression: ['zstd'], doubleHash: true }],
   ['ubi', { pageSize: 1, eraseSize: 65536, maxLebCount: 100, compression: ['none'] }],
 ];

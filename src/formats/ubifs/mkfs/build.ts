@@ -98,7 +98,7 @@ export function build(tree: TreeNode, options: BuildOptions, context: BuildConte
     writeAlone(SUPERBLOCK_LNUM, encodeSuperblock(sb));
     writeAlone(LOG_LNUM, encodeCommitStart(master.cmtNo));
     for (const lnum of MASTER_LNUMS) writeAlone(lnum, encodeMaster(master));
-    device.padTo(size.volumeLebs ?? sb.lebCnt);
+    device.padTo(Math.max(sb.lebCnt, Math.floor((options.size ?? 0) / lebSize)));
     warnOfSpace(sb, master, size.volumeLebs, context.report);
   }
 

@@ -4,6 +4,8 @@ import { KEY_HASHES, type KeyHash } from '../layout.js';
 
 export interface BuildOptions extends FormatOptions {
   lebSize?: number;
+  /** For a build inside UBI: as `size`, but in LEBs, and the file system ends after its content. */
+  volumeLebs?: number;
   maxLebCount?: number;
   compressionMode?: 'priority' | 'size' | 'favourlzo';
   favourPercent?: number;

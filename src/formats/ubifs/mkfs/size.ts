@@ -33,7 +33,7 @@ export class VolumeTooSmall extends FlashfsError {
 }
 
 export interface SizePlan {
-  /** The LEBs in `--size`. */
+  /** The LEBs of the volume, if its size is known. */
   volumeLebs?: number;
   /** The superblock if the content takes all that it may. Its areas lie where the final one's do. */
   largest: Superblock;
@@ -64,7 +64,7 @@ function requireWorkable(sb: Superblock): void {
 export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePlan {
   const { lebSize, options } = settings;
   const { size, maxLebCount } = options;
-  const volumeLebs = size === undefined ? undefined : Math.floor(size / lebSize);
+  const volumeLebs = size === undefined ? options.volumeLebs : Math.floor(size / lebSize);
   if (volumeLebs !== undefined && volumeLebs > MAX_LEB_COUNT)
     throw new FlashfsError(
       'limit',
@@ -92,10 +92,11 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
       );
     }
     if (needed > lebCount) throw new VolumeTooSmall(lebCount, needed, lebSize);
-    if (volumeLebs !== undefined) return largest;
+    if (size !== undefined) return largest;
     const lebCnt = largest.mainFirst + Math.max(usedLebs, MIN_LEBS.main);
     // Linux refuses a journal that is larger than the main area, and an unknown volume may be as small as the image.
-    const maxBudBytes = journalSizeFor(settings, maxLebCount ?? lebCnt);
+    const isVolumeKnown = (volumeLebs ?? maxLebCount) !== undefined;
+    const maxBudBytes = journalSizeFor(settings, isVolumeKnown ? lebCount : lebCnt);
     return completeSuperblock({ ...largest, lebCnt, maxBudBytes });
   }
 
@@ -117,7 +118,7 @@ export function warnOfSpace(
     const message = `--max-leb-count lets the file system use only ${sb.maxLebCnt} of the volume's ${volumeLebs} LEBs`;
     report({ code: 'volume-not-filled', severity: 'warning', message });
   }
-  const mainLebs = (volumeLebs === undefined ? sb.maxLebCnt : sb.lebCnt) - sb.mainFirst;
+  const mainLebs = Math.min(sb.maxLebCnt, volumeLebs ?? Infinity) - sb.mainFirst;
   const keptLebs = Math.ceil((INDEX_COPIES * master.indexSize) / sb.lebSize) + SPARE_LEBS;
   const gainedDark = (mainLebs - sb.mainLebs) * sb.darkWatermark;
   const taken = master.totalUsed + master.totalDead + master.totalDark + gainedDark;
