@@ -6,7 +6,20 @@ import { jffs } from './targets/jffs.js';
 import { jffs2 } from './targets/jffs2.js';
 import { OTHER_INPUTS } from './targets/other-inputs.js';
 import { squashfs } from './targets/squashfs.js';
+import { ubi } from './targets/ubi.js';
 import { ubifs } from './targets/ubifs.js';
 import { yaffs1, yaffs2 } from './targets/yaffs.js';
 
-export const TARGETS = { jffs2, jffs, yaffs1, yaffs2, f2fs, ext, squashfs, fscrypt, ubifs, ...OTHER_INPUTS };
+export const TARGETS = {
+  jffs2,
+  jffs,
+  yaffs1,
+  yaffs2,
+  f2fs,
+  ext,
+  squashfs,
+  fscrypt,
+  ubi,
+  ubifs,
+  ...OTHER_INPUTS,
+};

@@ -1,8 +1,10 @@
 import { formatSize, hex } from '../../base/numbers.js';
+import { openImageOrUbi } from '../../engine/whole/chip.js';
 import type { DumpOptions, FileExtent, Image, OpenOptions, Structure } from '../../node/index.js';
+import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { numberValue, withReadOptions } from '../support/options.js';
-import { reading } from '../support/reading.js';
+import { numberValue, openOptionsOf, withReadOptions } from '../support/options.js';
+import { readOpen } from '../support/reading.js';
 import { jsonText, safeName, stdout } from '../support/terminal.js';
 
 interface Options extends OpenOptions, DumpOptions {
@@ -99,8 +101,8 @@ export const dump: Subcommand = {
         .addHelpText('after', examples('dump dump.bin --block 3', 'dump dump.bin --path /etc/passwd')),
     ),
 
-  run: (image: string, options: Options) =>
-    reading(image, options, (opened) => {
+  run: async (image: string, options: Options) =>
+    readOpen(await openImageOrUbi(nodePlatform, image, openOptionsOf(options)), (opened) => {
       const extents = options.path === undefined ? undefined : opened.extents(options.path);
       (options.json ? printJson : printText)(opened, options, extents);
     }),

@@ -307,7 +307,7 @@ function adviceFor(fileSystems: Located[], rows: ChipRow[]): string {
  * flash straight after it does not count either, since without a table it would be a part of it. One in UBI is meant
  * only if there is none outside.
  */
-export function defaultAmong(source: ByteSource, fileSystems: Located[]): Located | undefined {
+function defaultAmong(source: ByteSource, fileSystems: Located[]): Located | undefined {
   const notInUbi = fileSystems.filter((located) => !located.volume && !isUbi(located));
   // A bare UBIFS is a volume's contents too, and gives way to other file systems as a volume does.
   const withoutUbifs = notInUbi.filter(({ device }) => device.kind !== 'leb');

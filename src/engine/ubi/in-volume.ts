@@ -6,6 +6,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import { printable, toText } from '../../base/names.js';
 import { alignDown } from '../../base/numbers.js';
+import { FILE_SYSTEM_OPTIONS } from '../../formats/ubifs/mkfs/options.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { repairUbi } from '../../mtd/ubi/inspect/check.js';
 import type { UbiVolume } from '../../mtd/ubi/volume.js';
@@ -91,26 +92,18 @@ function mountOnBytes(volume: UbiVolume, inner: Located, options: MountOptions):
   });
 }
 
-/** UBI's map, in which the blocks of this volume show what UBIFS has in them. */
-function usageOf(layer: UbiLayer, volume: UbiVolume, ofLebs: Usage | undefined): Usage {
+/** UBI's map, in which the blocks of this volume show what UBIFS has in them. Both maps are of the same blocks. */
+function usageOf(layer: UbiLayer, volume: UbiVolume, ofUbifs: Usage | undefined): Usage {
   const usage = layer.usage();
-  const { eraseSize } = layer.ubi.io.flash;
-  for (const [lnum, { block }] of volume.mapped) {
-    const leb = ofLebs?.blocks[lnum];
-    if (!leb) continue;
-    const { live, dirty, state } = leb;
-    // UBI's headers are of no use to the file system, and an erase does not free them.
-    const headers = eraseSize - volume.lebSize;
-    const free = eraseSize - headers - live - dirty;
-    usage.blocks[block] = { ...usage.blocks[block], live: live + headers, dirty, free, state, leb: lnum };
-  }
-  return usage;
+  if (!ofUbifs) return usage;
+  for (const [leb, { block }] of volume.mapped) usage.blocks[block] = { ...ofUbifs.blocks[block], leb };
+  return { ...usage, areas: [...usage.areas, ...ofUbifs.areas] };
 }
 
 function describe(layer: UbiLayer, volume: UbiVolume, own: VolumeInfo, isOnLebs: boolean): VolumeInfo {
   const around = layer.describe();
   const { endian: _, ...flash } = around.geometry;
-  const { pageSize: __, lebSize: ___, size: ____, ...ofFileSystem } = own.rebuild;
+  const ofFileSystem = Object.fromEntries(FILE_SYSTEM_OPTIONS.map(({ name }) => [name, own.rebuild[name]]));
   const name = toText(volume.name);
   const { blockSize, endian } = own.geometry;
   return {
@@ -118,7 +111,7 @@ function describe(layer: UbiLayer, volume: UbiVolume, own: VolumeInfo, isOnLebs:
     geometry: { endian, ...flash, ...(blockSize && { blockSize }) },
     geometrySources: { ...around.geometrySources, ...(blockSize && { blockSize: 'stored' }) },
     badBlocks: around.badBlocks,
-    details: { volume: name, ...own.details, ...around.details },
+    details: { volume: name, ...around.details, ...own.details },
     rebuildInUbi: isOnLebs ? { ...around.rebuild, volume: name, ...ofFileSystem } : undefined,
   };
 }

@@ -85,13 +85,11 @@ export class UbiLayer implements Volume {
       compression: [],
       space: { total, used, dirty: total - used - free, free },
       details: {
-        ubi: {
-          lebSize,
-          vidOffset,
-          dataOffset,
-          imageSeq: ubi.imageSeq,
-          availableLebs: Math.max(0, ubi.space().available),
-        },
+        lebSize,
+        vidOffset,
+        dataOffset,
+        imageSeq: ubi.imageSeq,
+        availableLebs: Math.max(0, ubi.space().available),
         eraseCounts: {
           min: counts.reduce((a, b) => Math.min(a, b), counts[0] ?? 0),
           mean: Math.round(sum(counts, (count) => count) / Math.max(1, counts.length)),

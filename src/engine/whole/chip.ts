@@ -6,7 +6,8 @@ import type { BlockMap } from '../map.js';
 import type { FlipMap } from '../nand/flips.js';
 import type { Located, OpenOptions } from '../open/detect.js';
 import type { Input } from '../open/image-file.js';
-import { mountChosen, openWatched } from '../open/mounted-image.js';
+import { mountChosen, mountLocated, openWatched } from '../open/mounted-image.js';
+import { select } from '../open/select.js';
 import type { Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { defaultFirst } from '../ubi/choose.js';
@@ -99,6 +100,28 @@ export async function openWholeChip(
   const file = await openWatched(platform, input, options.onProgress, options);
   try {
     return new Chip(platform.interruptible(() => surveyed(platform, file, options, {})));
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+/** The file system that the options choose, or else their UBI itself, whose structures can be shown all the same. */
+export async function openImageOrUbi(
+  platform: Platform,
+  input: Input,
+  options: OpenOptions<Input>,
+): Promise<Image> {
+  const file = await openWatched(platform, input, options.onProgress, options);
+  try {
+    const selection = platform.interruptible(() => select(file.source, file.name, options));
+    const hasNoFileSystem = selection.fileSystems.length === 0;
+    const ubi = hasNoFileSystem && chipOfVolumes(platform, file, options, selection)?.rows[0].fileSystems[0];
+    return new Image(
+      await (ubi
+        ? mountLocated(platform, file, ubi, options)
+        : mountChosen(platform, file, options, selection)),
+    );
   } catch (error) {
     file.close();
     throw error;
