@@ -13,7 +13,7 @@ import type { Usage } from '../../vfs/contract/usage.js';
 import type * as vfs from '../../vfs/contract/volume.js';
 import { isValidName } from '../../vfs/posix/path.js';
 import { pathsByInode } from '../../vfs/tree/walk.js';
-import { UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
+import { auditEncryption, UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
 import type { InodeKey } from '../shared/fscrypt/inode-key.js';
 import { Keyring } from '../shared/fscrypt/keyring.js';
 import { noKeyName } from '../shared/fscrypt/no-key-name.js';
@@ -37,6 +37,7 @@ import { repair } from './repair/repair.js';
 import { keysOf } from './structures/key.js';
 import { decodeEntry, type EntryNode, type InodeNode } from './structures/leaves.js';
 import { describePlace } from './structures/node.js';
+import { hasFlag } from './structures/superblock.js';
 import { UbifsEditor } from './write/editor.js';
 
 /** Stands in for a root that cannot be read, since its entries may still lead to every file. */
@@ -200,7 +201,10 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   check(): Finding[] {
-    return [...this.keyring.findings, ...new Survey(this.fs.device).findings()];
+    const findings = [...this.keyring.findings, ...new Survey(this.fs.device).findings()];
+    if (!hasFlag(this.fs.sb, 'encryption') || findings.some(({ severity }) => severity === 'error'))
+      return findings;
+    return [...findings, ...this.publish(auditEncryption(storedTree(this.fs), this.keyring))];
   }
 
   dump(filter: vfs.DumpFilter): Iterable<vfs.DumpRecord> {

@@ -35,7 +35,7 @@ describe.each(Object.keys(IMAGES))('the encrypted sample %s', (name) => {
         .sort(),
     );
     expect(problems).toEqual([]);
-    expect(new Set(codes)).toEqual(new Set(name === 'ubifs' ? [] : ['no-key']));
+    expect(new Set(codes)).toEqual(new Set(['no-key']));
     const image = await openImage(IMAGES[name]);
     for (const { path, ino } of entries) expect(image.stat(path).ino).toBe(ino);
     const symlinks = entries.filter(({ type }) => type === 'symlink');

@@ -77,12 +77,10 @@ export class Tree {
     if (type === 'dir') {
       const subdirectories = sum(entries, (entry) => Number(entry.type === 'dir'));
       expect('link-count', 'nlink', 'the link count', 2 + subdirectories);
-      expect(
-        'bad-size',
-        'size',
-        "the directory's size",
-        INODE.size + sum(entries, ({ name }) => entrySize(name)),
-      );
+      const size = INODE.size + sum(entries, ({ name }) => entrySize(name));
+      // mkfs.ubifs counts the plain names of an encrypted directory, which may be shorter. Linux does not mind.
+      const mayCountPlainNames = hasInodeFlag(record, 'encrypted') && inode.size < size;
+      if (!mayCountPlainNames) expect('bad-size', 'size', "the directory's size", size);
     } else expect('link-count', 'nlink', 'the link count', this.names.get(inum)?.length ?? 1);
     if (this.hosts.has(inum)) expect('bad-size', 'size', "the size of an xattr's inode", inode.data.length);
     if (inode.size < record.dataEnd) expect('bad-size', 'size', 'the size', record.dataEnd);
