@@ -42,11 +42,11 @@ function markBadBlocks(flash: RawFlash, badBlocks: readonly number[], blockCount
   }
 }
 
-/** Throws unless a flash of `total` blocks has room for a volume of `lebs`. */
-function requireRoom(flash: RawFlash, total: number, lebs: number): void {
+/** Throws unless a flash of `total` blocks has room for the LEBs that UBIFS needs, given the most that it may have. */
+function requireRoom(flash: RawFlash, total: number, neededIn: (volumeLebs: number) => number): void {
   const bad = flash.badBlocks().length;
   const fits = (count: number): boolean =>
-    spaceOf(flash, [], { total: count, bad, unusable: bad }).available >= lebs;
+    spaceOf(flash, [], { total: count, bad, unusable: bad }).available >= neededIn(count - OWN_PEBS);
   if (fits(total)) return;
   let needed = total;
   while (!fits(needed)) needed++;
@@ -87,11 +87,11 @@ export function build(tree: TreeNode, options: UbiOptions, context: BuildContext
       buildOn(new Medium(contents), fileSystem);
     } catch (error) {
       if (error instanceof VolumeTooSmall && blockCount !== undefined)
-        requireRoom(flash, blockCount, error.neededLebs);
+        requireRoom(flash, blockCount, error.neededIn);
       throw error;
     }
     const volumeSize = leastVolumeSize(contents) as number;
-    if (blockCount !== undefined) requireRoom(flash, blockCount, volumeSize / lebSize);
+    if (blockCount !== undefined) requireRoom(flash, blockCount, () => volumeSize / lebSize);
     formatUbi(flash, geometry, {
       volumes: [{ name, size: volumeSize, contents, autoresize: true }],
       // The superblock holds the UUID, which derives from the input. 0 would mean that the image has no number.

@@ -77,7 +77,7 @@ export function build(tree: TreeNode, options: BuildOptions, context: BuildConte
     const gcLnum = main.take();
 
     const sb = size.settle(main.lebs.length);
-    if (!device.growTo(sb.lebCnt)) throw new VolumeTooSmall(device.lebCount, sb.lebCnt, lebSize);
+    if (!device.growTo(sb.lebCnt)) throw new VolumeTooSmall(device.lebCount, lebSize, () => sb.lebCnt);
     const lpt = writeFreshLpt(device, sb, main.lebs);
     const master: Master = {
       ...indexPointers,

@@ -19,16 +19,18 @@ const DEFAULT_MAX_LEBS = { least: 2048, most: 65536 };
 
 /** The volume that `size` stands for is too small. A caller that builds inside UBI can restate that for the flash. */
 export class VolumeTooSmall extends FlashfsError {
-  readonly neededLebs: number;
+  /** How many LEBs are needed if the volume has `volumeLebs`: the log and the LPT grow with it. */
+  readonly neededIn: (volumeLebs: number) => number;
 
-  constructor(lebCount: number, neededLebs: number, lebSize: number, message?: string) {
+  constructor(lebCount: number, lebSize: number, neededIn: (volumeLebs: number) => number, message?: string) {
+    const neededLebs = lebsNeeded(lebCount, neededIn);
     const excess = `${plural(neededLebs - lebCount, 'LEB')} (${formatSize((neededLebs - lebCount) * lebSize)})`;
     const advice = `it needs --size ${sizeArgument(neededLebs * lebSize)} or more`;
     super(
       'no-space',
       message ?? `the content is ${excess} too large for ${formatSize(lebCount * lebSize)}; ${advice}`,
     );
-    this.neededLebs = neededLebs;
+    this.neededIn = neededIn;
   }
 }
 
@@ -47,9 +49,9 @@ function defaultMaxLebs(nodes: Iterable<TreeNode>, lebSize: number): number {
 }
 
 /** The other areas grow with the volume, so the need is asked again of each larger volume until one is enough. */
-function lebsNeeded(usedLebs: number, from: number, planFor: (lebCount: number) => Superblock): number {
-  const needed = leastLebCount(planFor(from), usedLebs);
-  return needed <= from ? from : lebsNeeded(usedLebs, needed, planFor);
+function lebsNeeded(from: number, neededIn: (volumeLebs: number) => number): number {
+  const needed = neededIn(from);
+  return needed <= from ? from : lebsNeeded(needed, neededIn);
 }
 
 function requireWorkable(sb: Superblock): void {
@@ -81,17 +83,18 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
   if (largest.mainLebs >= MIN_LEBS.main) requireWorkable(largest);
 
   function settle(usedLebs: number): Superblock {
-    const needed = lebsNeeded(usedLebs, lebCount, planFor);
+    const neededIn = (count: number): number => leastLebCount(planFor(count), usedLebs);
+    const needed = lebsNeeded(lebCount, neededIn);
     if (needed > maxLebs && (maxLebCount !== undefined || volumeLebs === undefined)) {
       const advice = `it needs --max-leb-count ${needed} or more, and a volume of ${sizeArgument(needed * lebSize)}`;
       throw new VolumeTooSmall(
         maxLebs,
-        needed,
         lebSize,
+        neededIn,
         `the content is too large for ${maxLebs} LEBs; ${advice}`,
       );
     }
-    if (needed > lebCount) throw new VolumeTooSmall(lebCount, needed, lebSize);
+    if (needed > lebCount) throw new VolumeTooSmall(lebCount, lebSize, neededIn);
     if (size !== undefined) return largest;
     const lebCnt = largest.mainFirst + Math.max(usedLebs, MIN_LEBS.main);
     // Linux refuses a journal that is larger than the main area, and an unknown volume may be as small as the image.
