@@ -19,6 +19,7 @@ export class BareLebs implements LebDevice {
   readonly kind = 'leb';
   readonly isBare = true;
   readonly mayBeLarger = true;
+  readonly canGrow = true;
   readonly lebSize: number;
   readonly writeSize: number;
   lebCount: number;

@@ -56,12 +56,12 @@ export interface LebDevice {
 
   staleCopies(): StaleCopy[];
 
+  /** Whether `growTo` can add LEBs. */
+  readonly canGrow: boolean;
   /** Tries to give the device at least `count` LEBs, and says whether it has them. The image grows as it is written. */
   growTo(count: number): boolean;
   /** Extends a bare image with erased LEBs, up to `count`. UBI stores no empty LEB. */
   padTo(count: number): void;
-  /** Erases what UBI still has of LEBs that were unmapped or replaced. */
-  scrub?(): void;
 }
 
 export function requireInsideLeb(device: LebDevice, lnum: number, offset: number, length: number): void {

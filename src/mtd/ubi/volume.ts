@@ -180,9 +180,13 @@ export class UbiVolume implements LebDevice {
   }
 
   /** Only a volume marked for autoresize grows, and only in an image whose chip is of unknown size. */
+  get canGrow(): boolean {
+    return this.autoresize && this.ubi.isGrowing;
+  }
+
   growTo(count: number): boolean {
     if (count <= this.lebCount) return true;
-    if (!this.autoresize || !this.ubi.isGrowing || count > MAX_LEBS) return false;
+    if (!this.canGrow || count > MAX_LEBS) return false;
     this.changeRecord({ reservedLebs: count });
     return true;
   }

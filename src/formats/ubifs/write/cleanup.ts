@@ -68,7 +68,6 @@ export function scrub(session: Session): GcReport {
   for (let lnum = LOG_LNUM; lnum < sb.lptFirst; lnum++)
     if (lnum !== masters.current.logLnum) device.unmap(lnum);
   masters.rewrite({});
-  device.scrub?.();
   return report;
 }
 

@@ -35,14 +35,16 @@ export class Collector {
   /** Keeps a reusable LEB for the GC head, unless there is one or none is to be had. */
   keepLeb(preferred?: number): void {
     if (this.keptLnum !== undefined) return;
-    const reusable = this.parts.area.lebs.filter(isReusable);
-    this.keptLnum = (reusable.find(({ lnum }) => lnum === preferred) ?? reusable[0])?.lnum;
-    if (this.keptLnum !== undefined) this.parts.area.update(this.keptLnum, { isTaken: true });
+    const { area } = this.parts;
+    const leb = area.lebs.find((leb) => leb.lnum === preferred && isReusable(leb)) ?? area.findReusable();
+    this.keptLnum = (leb ?? (area.futureLebs > 0 ? area.grow() : undefined))?.lnum;
+    if (this.keptLnum !== undefined) area.update(this.keptLnum, { isTaken: true });
   }
 
   /** Collects the dirtiest LEBs until `isEnough`, and says whether it got there. */
   collectUntil(isEnough: () => boolean): boolean {
     if (this.collectWhileFruitful(isEnough)) return true;
+    if (this.parts.area.futureLebs > 0) return false;
     // What is left is the free space in the heads' own buds, and the allowance for dirty znodes.
     const { heads } = this.parts.journal;
     if (!this.parts.area.hasChanged && heads.every(({ jhead, room }) => jhead === HEAD.gc || room === 0))
@@ -104,10 +106,12 @@ export class Collector {
     const { lebSize, deadWatermark, darkWatermark } = fs.sb;
     // As in Linux, the index is left alone unless it has more LEBs than it is entitled to.
     const leastIndexGain = area.surplusIndexLebs > 0 ? lebSize / 2 : Number.POSITIVE_INFINITY;
+    // A volume that counts on growing does that rather than copy much for little.
+    const leastGain = area.futureLebs > 0 ? lebSize / 2 : deadWatermark;
     let dirtiest: { leb: Leb; worth: number } | undefined;
     for (const leb of area.lebs) {
       const gain = this.gainOf(leb);
-      if (gain < (leb.isIndex ? leastIndexGain : deadWatermark) || isReusable(leb) || !this.canCollect(leb))
+      if (gain < (leb.isIndex ? leastIndexGain : leastGain) || isReusable(leb) || !this.canCollect(leb))
         continue;
       // A commit costs some space too.
       const worth = leb.isTaken ? gain - darkWatermark : gain;

@@ -43,7 +43,7 @@ export class IndexWriter {
     return this.fs.sb.lebSize - this.area.at(this.headLnum).free;
   }
 
-  /** Finds a place for each dirty znode, and changes nothing. */
+  /** Finds a place for each dirty znode, and writes nothing. */
   plan(): Planned[] {
     const stretches = this.stretches();
     let stretch = { lnum: this.headLnum, start: this.headOffs, end: this.fs.sb.lebSize };
@@ -74,6 +74,8 @@ export class IndexWriter {
   private *stretches(): Generator<Stretch> {
     const { lebSize } = this.fs.sb;
     for (const { lnum } of this.area.lebs.filter(isReusable)) yield { lnum, start: 0, end: lebSize };
+    while (this.area.futureLebs > 0 && this.area.grow())
+      yield { lnum: this.fs.sb.lebCnt - 1, start: 0, end: lebSize };
 
     const kept = this.fs.tnc.allZnodes().flatMap(({ branch, isDirty }) => (isDirty ? [] : branch));
     const oldNodes = groupBy([...kept, ...this.area.oldIndex], ({ lnum }) => lnum);

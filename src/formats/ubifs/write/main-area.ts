@@ -3,13 +3,17 @@
 // The live bytes of each LEB are counted from the index, so a wrong LPT cannot make us overwrite a node. Space is
 // budgeted by Linux's rules. The index keeps three times its size, so that a commit always finds room beside the old
 // index. A few whole LEBs are kept back too, and so is the end of every LEB, where the largest node may not fit.
+//
+// A volume that may grow does so when the budget runs out. But an image fresh from mkfs.ubifs has none of those reserves,
+// since it counts on a larger volume. It goes on counting on that, and gains a LEB only when one is to be written.
 import { corrupt } from '../../../base/errors.js';
+import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import { HEAD_COUNT } from '../layout.js';
 import type { LebProperties } from '../lpt/properties.js';
-import type { Bud } from '../read/journal.js';
+import type { Mounted } from '../read/mount.js';
 import type { Tnc } from '../read/tnc.js';
 import { alignNode, describePlace, indexNodeSize, type Place } from '../structures/node.js';
-import type { Superblock } from '../structures/superblock.js';
+import { growSuperblock, type Superblock } from '../structures/superblock.js';
 
 const INDEX_COPIES = 3;
 const MIN_INDEX_LEBS = 2;
@@ -38,27 +42,29 @@ export class MainArea {
   oldIndex: Place[] = [];
   /** As of the last commit. */
   private committedIndexSize: number;
+  private readonly mayGrow: boolean;
+  private readonly countsOnGrowth: boolean = false;
+  private readonly device: LebDevice;
   private readonly sb: Superblock;
   private readonly tnc: Tnc;
   private readonly totals = { reusableLebs: 0, indexLebs: 0, indexBytes: 0, usableBytes: 0 };
 
-  constructor(
-    sb: Superblock,
-    tnc: Tnc,
-    stored: readonly LebProperties[],
-    buds: readonly Bud[],
-    indexSize: number,
-  ) {
+  constructor({ fs, master, journal }: Mounted, stored: readonly LebProperties[], mayGrow: boolean) {
+    const { sb, tnc } = fs;
+    this.device = fs.device;
     this.sb = sb;
     this.tnc = tnc;
-    this.committedIndexSize = indexSize;
+    this.mayGrow = mayGrow;
+    this.committedIndexSize = master.indexSize;
     for (const { free, isIndex } of stored) this.append(free, isIndex);
-    for (const { lnum, end } of buds) this.update(lnum, { free: sb.lebSize - end, isTaken: true });
+    for (const { lnum, end } of journal.buds) this.update(lnum, { free: sb.lebSize - end, isTaken: true });
     for (const { level, branches, branch, isDirty } of tnc.allZnodes()) {
       if (!isDirty) this.countStored(branch, true);
       if (level === 0) for (const leaf of branches) this.countStored(leaf, false);
     }
     this.oldIndex = tnc.takeObsolete().filter(({ isIndex }) => isIndex);
+    // Linux may dip into what it keeps for the heads, but no further.
+    this.countsOnGrowth = mayGrow && this.available() + HEAD_COUNT * sb.lebSize < 0;
   }
 
   at(lnum: number): Leb {
@@ -72,12 +78,25 @@ export class MainArea {
     this.hasChanged = true;
   }
 
-  /** Adds a LEB at the end. */
-  append(free = this.sb.lebSize, isIndex = false): void {
-    const leb = { lnum: this.sb.mainFirst + this.lebs.length, free, used: 0, isIndex, isTaken: false };
-    this.lebs.push(leb);
-    this.count(leb, 1);
-    this.hasChanged = true;
+  /** One that is erased already, if there is any. */
+  findReusable(): Leb | undefined {
+    const { lebs, sb } = this;
+    return lebs.find((leb) => leb.free === sb.lebSize && isReusable(leb)) ?? lebs.find(isReusable);
+  }
+
+  /** Adds an empty LEB, if the volume may grow. Linux does the same at each mount, for all the LEBs of the volume. */
+  grow(): Leb | undefined {
+    const { sb, device } = this;
+    const lebCnt = sb.lebCnt + 1;
+    if (!this.mayGrow || lebCnt > sb.maxLebCnt || !device.growTo(lebCnt)) return undefined;
+    device.padTo(lebCnt);
+    growSuperblock(sb, lebCnt);
+    return this.append(sb.lebSize, false);
+  }
+
+  /** How many LEBs are budgeted as empty ones, though the volume has yet to gain them. */
+  get futureLebs(): number {
+    return this.countsOnGrowth ? this.sb.maxLebCnt - this.sb.lebCnt : 0;
   }
 
   addLive({ lnum, len }: Place): void {
@@ -115,7 +134,7 @@ export class MainArea {
   /** How many reusable LEBs are not kept for the index, once it has `newLeaves` more. It may be negative. */
   spareLebs(newLeaves = 0): number {
     const { reusableLebs, indexLebs } = this.totals;
-    return reusableLebs - Math.max(0, this.minIndexLebs(newLeaves) - indexLebs);
+    return reusableLebs + this.futureLebs - Math.max(0, this.minIndexLebs(newLeaves) - indexLebs);
   }
 
   /** How many more bytes of leaves are sure to fit, after garbage collection. It may be negative. */
@@ -123,7 +142,8 @@ export class MainArea {
     const { lebSize, darkWatermark } = this.sb;
     const surplus = this.totals.indexLebs - this.minIndexLebs(newLeaves);
     const ofIndex = surplus * (surplus > 0 ? lebSize - darkWatermark : lebSize);
-    return this.totals.usableBytes + ofIndex - RESERVED_LEBS * lebSize;
+    const toCome = this.futureLebs * (lebSize - darkWatermark);
+    return this.totals.usableBytes + ofIndex + toCome - RESERVED_LEBS * lebSize;
   }
 
   /** Each dirty znode counts as a full one, and each new leaf may split one. The index head's LEB comes on top. */
@@ -133,6 +153,14 @@ export class MainArea {
     const size = Math.max(this.committedIndexSize, next) + newLeaves * largest;
     const perLeb = Math.max(largest, this.sb.lebSize - largest);
     return Math.max(MIN_INDEX_LEBS, Math.ceil((INDEX_COPIES * size) / perLeb) + 1);
+  }
+
+  private append(free: number, isIndex: boolean): Leb {
+    const leb = { lnum: this.sb.mainFirst + this.lebs.length, free, used: 0, isIndex, isTaken: false };
+    this.lebs.push(leb);
+    this.count(leb, 1);
+    this.hasChanged = true;
+    return leb;
   }
 
   private count(leb: Leb, sign: number): void {

@@ -35,7 +35,7 @@ export function requireWritable({ fs, isReplayed }: MountedVolume): void {
 
 export function openSession(mounted: Mounted, { size, resizable }: EditorOptions): Session {
   const { device } = mounted.fs;
-  if (!device.isBare) return new Session(mounted, true);
+  if (!device.isBare) return new Session(mounted, device.canGrow);
   if (size !== undefined) resizeBareImage(mounted, size);
   return new Session(mounted, resizable && size === undefined);
 }

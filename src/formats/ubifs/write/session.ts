@@ -37,7 +37,7 @@ export class Session {
     const { fs, master, journal: found } = mounted;
     const { device, sb } = fs;
     const lpt = readSoundLpt(mounted);
-    const area = new MainArea(sb, fs.tnc, lpt.lebs, found.buds, master.indexSize);
+    const area = new MainArea(mounted, lpt.lebs, mayGrow);
     const writer = new NodeWriter(device, sb, mounted.maxSqnum);
     const log = new Log(writer, sb, master.logLnum, found.logHead);
     const canAppendMaster = !mounted.wasUnclean && !hasFlag(sb, 'spaceFixup');
@@ -54,7 +54,7 @@ export class Session {
     const cmtNo = Math.max(master.cmtNo, mounted.orphanArea.cmtNo);
     this.committer = new Committer(this.parts, { lpt, cmtNo, highestInum: found.highestInum });
     this.collector = new Collector(this.parts, this.committer);
-    this.space = new Space(this.parts, this.committer, this.collector, mayGrow);
+    this.space = new Space(this.parts, this.committer, this.collector);
     this.cache = new PageCache(fs, this.space);
     this.lebCountBefore = device.lebCount;
     this.start(lpt);
@@ -68,6 +68,7 @@ export class Session {
   close(report: Report): void {
     const { fs, masters } = this.parts;
     const { device, sb } = fs;
+    if ((masters.current.flags & MASTER_FLAG.dirty) === 0) return;
     this.sync();
     if (sb.lebCnt > this.lebCountBefore) {
       const message = `the UBIFS has grown from ${this.lebCountBefore} LEBs, and needs a volume of ${sb.lebCnt} or more`;
@@ -97,7 +98,6 @@ export class Session {
     this.writeRecoveredSizes();
 
     collector.keepLeb(master.gcLnum);
-    this.space.growToWorkIn();
     if (wasUnclean) this.committer.commit();
     collector.keepLeb();
     if (!collector.collectUntil(() => collector.keptLnum !== undefined))

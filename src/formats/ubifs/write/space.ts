@@ -1,12 +1,11 @@
 // Finds room for nodes: in a LEB with free space, by collecting garbage, or by letting the volume grow.
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import { HEAD, HEAD_COUNT } from '../layout.js';
+import { HEAD } from '../layout.js';
 import { alignNode } from '../structures/node.js';
-import { growSuperblock } from '../structures/superblock.js';
 import type { Collector } from './collector.js';
 import type { CommitParts, Committer } from './commit.js';
-import { isReusable, type Leb } from './main-area.js';
+import type { Leb } from './main-area.js';
 
 /** What a change may add to the volume, at the most. */
 export interface Budget {
@@ -20,24 +19,18 @@ export class Space {
   private readonly parts: CommitParts;
   private readonly committer: Committer;
   private readonly collector: Collector;
-  private readonly mayGrow: boolean;
 
-  constructor(parts: CommitParts, committer: Committer, collector: Collector, mayGrow: boolean) {
+  constructor(parts: CommitParts, committer: Committer, collector: Collector) {
     this.parts = parts;
     this.committer = committer;
     this.collector = collector;
-    this.mayGrow = mayGrow;
-  }
-
-  /** mkfs.ubifs leaves no room at all. This gives such an image the little that a deletion and its commit need. */
-  growToWorkIn(): void {
-    const { area, fs } = this.parts;
-    while (area.available() + HEAD_COUNT * fs.sb.lebSize < 0 && this.grow());
   }
 
   /** Whether this much more is sure to fit. The volume grows if it has to and may. */
   tryBudget(budget: Budget): boolean {
-    while (this.parts.area.available(budget.leaves) < budget.bytes) if (!this.grow()) return false;
+    const { area } = this.parts;
+    while (area.available(budget.leaves) < budget.bytes)
+      if (area.futureLebs > 0 || !area.grow()) return false;
     return this.fits(budget);
   }
 
@@ -54,7 +47,7 @@ export class Space {
 
   /** Writes the nodes of one operation, side by side in one LEB. */
   write(jhead: number, nodes: readonly Uint8Array[]): void {
-    const { journal } = this.parts;
+    const { journal, area } = this.parts;
     const head = journal.heads[jhead];
     const length = spaceOf(nodes);
     const find = (): Leb | undefined => this.findRoom(length, jhead === HEAD.base);
@@ -62,7 +55,7 @@ export class Space {
       const leb = find();
       if (leb && journal.hasRoomForBud) journal.openBud(head, leb);
       else if (leb) this.committer.commit();
-      else if (!this.collector.collectUntil(() => find() !== undefined) && !this.grow()) throw this.full();
+      else if (!this.collector.collectUntil(() => find() !== undefined) && !area.grow()) throw this.full();
     }
     journal.write(head, nodes);
   }
@@ -75,7 +68,7 @@ export class Space {
   /** As in Linux, the small nodes of the base head fill up the ends of LEBs, and data prefers empty ones. */
   private findRoom(length: number, prefersUsed: boolean): Leb | undefined {
     const { area } = this.parts;
-    const empty = area.spareLebs() > 0 ? area.lebs.find(isReusable) : undefined;
+    const empty = area.spareLebs() > 0 ? area.findReusable() : undefined;
     if (empty && !prefersUsed) return empty;
     let roomiest: Leb | undefined;
     for (const leb of area.lebs) {
@@ -85,22 +78,10 @@ export class Space {
     return roomiest ?? empty;
   }
 
-  /** Adds a LEB. Linux does the same at each mount, for all the LEBs that the volume has. */
-  private grow(): boolean {
-    const { sb, device } = this.parts.fs;
-    const lebCnt = sb.lebCnt + 1;
-    if (!this.mayGrow || lebCnt > sb.maxLebCnt || !device.growTo(lebCnt)) return false;
-    device.padTo(lebCnt);
-    growSuperblock(sb, lebCnt);
-    this.parts.area.append();
-    this.collector.keepLeb();
-    return true;
-  }
-
   private full(): FlashfsError {
     const { lebCnt, maxLebCnt } = this.parts.fs.sb;
     const advice =
-      lebCnt === maxLebCnt
+      lebCnt + this.parts.area.futureLebs === maxLebCnt
         ? `it was made for at most ${maxLebCnt} LEBs, so delete something or build it anew`
         : 'delete something, or make its volume larger';
     return new FlashfsError(
