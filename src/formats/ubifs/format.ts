@@ -90,6 +90,7 @@ export const ubifs: Format = {
   options: BUILD_OPTIONS,
   decrypts: true,
   gcPolicies: ['greedy'],
+  trialDevices: { 'a bare volume': { pageSize: 512, lebSize: 15872, size: 56 * 15872 } },
   prepareBuild,
   build,
   find(source, search) {

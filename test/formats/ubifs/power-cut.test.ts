@@ -7,8 +7,11 @@ import { dir, file } from '../../support/trees.js';
 import { cutInGaps, cutInside, PHASES } from '../../support/ubifs-cuts.js';
 import { differences, violations } from '../../support/workload.js';
 
-const CUTS_PER_PHASE = Number(process.env.SWEEP_CUTS ?? 6);
+const CUTS_PER_PHASE = Number(process.env.SWEEP_CUTS ?? 3);
 const SEED = Number(process.env.SWEEP_SEED ?? 1);
+const trials = TRIALS.filter(({ format, title }) =>
+  process.env.SWEEP_CUTS ? format.limits.title === 'UBIFS' : title === 'ubi on 512-byte pages',
+);
 
 function recoverWithCut(device, cutAt) {
   device.medium.faults = new Faults({ cutAt, seed: cutAt });
@@ -20,7 +23,7 @@ function recoverWithCut(device, cutAt) {
   device.medium.faults = undefined;
 }
 
-describe.each(TRIALS.filter(({ format }) => format.limits.title === 'UBIFS'))('$title', (trial) => {
+describe.each(trials)('$title', (trial) => {
   it('loses nothing to a cut inside a commit, garbage collection or wear levelling', () => {
     const random = new Random(SEED);
     const phases = Object.keys(PHASES).filter(

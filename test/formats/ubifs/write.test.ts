@@ -123,6 +123,13 @@ describe('a bare image that counts on a larger volume', () => {
     });
   });
 
+  it('uses the ends of its LEBs if it cannot grow', async () => {
+    const small = buildBytes('ubifs', manyFiles(3), SMALL);
+    const followed = Buffer.concat([small, noise(100)]);
+    const { bytes, entries } = await edited(followed, (image) => image.writeFile('/new', noise(5000)));
+    expect([bytes.length, entries.at(-1).sha256]).toEqual([followed.length, sha256(noise(5000))]);
+  });
+
   it('takes the size that is given', async () => {
     const { bytes } = await edited(tight, (image) => image.mkdir('/new'), { size: 110 * LEB_SIZE });
     expect([bytes.length, mountBytes(bytes).mounted.storedSb.lebCnt]).toEqual([110 * LEB_SIZE, 110]);

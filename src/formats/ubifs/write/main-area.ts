@@ -6,7 +6,9 @@
 //
 // A volume that may grow does so when the budget runs out. But an image fresh from mkfs.ubifs has none of those reserves,
 // since it counts on a larger volume. It goes on counting on that, and gains a LEB only when one is to be written.
+// If it cannot grow, Linux could never write to it, so there is no reserve to protect and a change may use what is there.
 import { corrupt } from '../../../base/errors.js';
+import { sum } from '../../../base/numbers.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import { HEAD_COUNT } from '../layout.js';
 import type { LebProperties } from '../lpt/properties.js';
@@ -42,6 +44,8 @@ export class MainArea {
   oldIndex: Place[] = [];
   /** As of the last commit. */
   private committedIndexSize: number;
+  /** It lacks Linux's reserves, and cannot grow to have them. */
+  readonly isCramped: boolean;
   private readonly mayGrow: boolean;
   private readonly countsOnGrowth: boolean = false;
   private readonly device: LebDevice;
@@ -63,8 +67,11 @@ export class MainArea {
       if (level === 0) for (const leaf of branches) this.countStored(leaf, false);
     }
     this.oldIndex = tnc.takeObsolete().filter(({ isIndex }) => isIndex);
-    // Linux may dip into what it keeps for the heads, but no further.
-    this.countsOnGrowth = mayGrow && this.available() + HEAD_COUNT * sb.lebSize < 0;
+    // A volume that Linux has filled may be short by what it keeps for the heads, and deleting its files would mend that.
+    const leafBytes = sum(this.lebs, ({ used, isIndex }) => (isIndex ? 0 : used));
+    const lacksReserves = (): boolean => this.available() + Math.min(HEAD_COUNT * sb.lebSize, leafBytes) < 0;
+    this.countsOnGrowth = mayGrow && lacksReserves();
+    this.isCramped = lacksReserves();
   }
 
   at(lnum: number): Leb {

@@ -29,6 +29,7 @@ export class Space {
   /** Whether this much more is sure to fit. The volume grows if it has to and may. */
   tryBudget(budget: Budget): boolean {
     const { area } = this.parts;
+    if (area.isCramped) return true;
     while (area.available(budget.leaves) < budget.bytes)
       if (area.futureLebs > 0 || !area.grow()) return false;
     return this.fits(budget);
@@ -48,9 +49,10 @@ export class Space {
   /** Writes the nodes of one operation, side by side in one LEB. */
   write(jhead: number, nodes: readonly Uint8Array[]): void {
     const { journal, area } = this.parts;
-    const head = journal.heads[jhead];
+    // A cramped volume may have a single LEB with room, which two heads cannot share.
+    const head = journal.heads[area.isCramped ? HEAD.base : jhead];
     const length = spaceOf(nodes);
-    const find = (): Leb | undefined => this.findRoom(length, jhead === HEAD.base);
+    const find = (): Leb | undefined => this.findRoom(length, head.jhead === HEAD.base);
     while (head.room < length) {
       const leb = find();
       if (leb && journal.hasRoomForBud) journal.openBud(head, leb);
