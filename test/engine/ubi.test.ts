@@ -143,7 +143,7 @@ describe('other formats in a volume', () => {
     ['jffs2', { eraseSize: 15360, size: 12 * 15360, pageSize: 512 }],
   ])('edits %s', async (type, options) => {
     const image = await changed(
-      ubiOf('a', { size: 360 * BLOCK }),
+      ubiOf('a', { size: 400 * BLOCK }),
       create('data', buildBytes(type, tree('b'), options)),
     );
     const edited = await put(image, { volume: 'data' });
