@@ -92,12 +92,18 @@ function mountOnBytes(volume: UbiVolume, inner: Located, options: MountOptions):
   });
 }
 
-/** UBI's map, in which the blocks of this volume show what UBIFS has in them. Both maps are of the same blocks. */
-function usageOf(layer: UbiLayer, volume: UbiVolume, ofUbifs: Usage | undefined): Usage {
+/** UBI's map, in which the blocks of this volume show what UBIFS has in their LEBs. */
+function usageOf(layer: UbiLayer, volume: UbiVolume, ofLebs: Usage | undefined): Usage {
   const usage = layer.usage();
-  if (!ofUbifs) return usage;
-  for (const [leb, { block }] of volume.mapped) usage.blocks[block] = { ...ofUbifs.blocks[block], leb };
-  return { ...usage, areas: [...usage.areas, ...ofUbifs.areas] };
+  // UBI's headers are the price of a mapped LEB, so they count as live.
+  const headers = layer.ubi.io.flash.eraseSize - volume.lebSize;
+  for (const [leb, { block }] of volume.mapped) {
+    const use = ofLebs?.blocks[leb];
+    if (!use) continue;
+    const { eraseCount } = usage.blocks[block];
+    usage.blocks[block] = { ...use, live: use.live + headers, eraseCount, leb };
+  }
+  return usage;
 }
 
 function describe(layer: UbiLayer, volume: UbiVolume, own: VolumeInfo, isOnLebs: boolean): VolumeInfo {
