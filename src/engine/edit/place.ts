@@ -14,18 +14,25 @@ import type { MountedImage } from '../open/mounted-image.js';
 const isBlank = (source: ByteSource): boolean =>
   [0, ERASED].some((value) => skipSourceFill(source, value) === source.size);
 
-/** Whether the file may end wherever the file system does. A disk image may have been padded beforehand. */
-export function endsItsFile({ located, partition, file }: MountedImage): boolean {
+/** Whether nothing follows the file system but, on a disk, the padding that its file was given to make room. */
+function isLastInFile({ located, partition, file }: MountedImage): boolean {
   if (located.partitionEnd !== undefined || located.isEndGuessed) return false;
   if (partition.isLast) return true;
-  const isDiskImage = located.device.kind === 'disk' && partition.offset === 0;
-  return isDiskImage && isBlank(sliceSource(file.source, partition.size));
+  return (
+    located.device.kind === 'disk' && isBlank(sliceSource(file.source, partition.offset + partition.size))
+  );
+}
+
+/** Whether the file may end wherever the file system does. A dump of more than that keeps its padding. */
+export function endsItsFile(image: MountedImage): boolean {
+  const { partition } = image;
+  return (partition.isLast || partition.offset === 0) && isLastInFile(image);
 }
 
 /** Throws unless the file system may have this many bytes of the image. */
 export function requireRoom(image: MountedImage, length: number): void {
   const { located, partition } = image;
-  if (length <= partition.size || endsItsFile(image)) return;
+  if (length <= partition.size || isLastInFile(image)) return;
   if (located.partitionEnd === undefined) {
     const reason = located.isEndGuessed
       ? 'no table says where its partition ends'

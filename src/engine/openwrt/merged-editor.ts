@@ -11,6 +11,7 @@ import type {
   GcReport,
   GcRequest,
   NameInDirectory,
+  NewSize,
 } from '../../vfs/contract/editor.js';
 import type { Attributes, NewInode } from '../../vfs/contract/inode.js';
 import { requireStorableInode, requireStorableName } from '../../vfs/contract/limits.js';
@@ -117,6 +118,10 @@ export class MergedEditor implements Editor {
     return this.upperWith('scrub').scrub();
   }
 
+  resize(size: NewSize): void {
+    this.upperWith('resize').resize(size);
+  }
+
   sync(): void {
     this.editor.sync();
   }
@@ -126,7 +131,7 @@ export class MergedEditor implements Editor {
     this.afterClose?.();
   }
 
-  private upperWith<Name extends 'setXattr' | 'removeXattr' | 'collect' | 'scrub'>(
+  private upperWith<Name extends 'setXattr' | 'removeXattr' | 'collect' | 'scrub' | 'resize'>(
     name: Name,
   ): Required<Pick<Editor, Name>> {
     return editorWith({ volume: this.volume, editor: this.editor }, name);

@@ -1,4 +1,5 @@
 import { concat, copyOf, ERASED, filled } from '../../base/bytes.js';
+import { FlashfsError } from '../../base/errors.js';
 import { type Faults, PowerCut } from '../chip/faults.js';
 import { Overlay } from './overlay.js';
 import { peekAt } from './source.js';
@@ -50,7 +51,8 @@ export class Medium {
 
   /** Empties this medium, and returns one with what it held. No log of writes could repeat that. */
   takeContents(): Medium {
-    if (!(this.store instanceof Overlay)) throw new Error('only an overlay can give up its contents');
+    if (!(this.store instanceof Overlay))
+      throw new FlashfsError('unsupported', 'the file system cannot be written anew on this device');
     this.writeLog = undefined;
     return new Medium(this.store.takeContents());
   }

@@ -1,6 +1,8 @@
 import { FlashfsError } from '../../../base/errors.js';
+import { sum } from '../../../base/numbers.js';
 import type { EditorOptions, GcReport, NameInDirectory, NewSize } from '../../../vfs/contract/editor.js';
 import type { NewInode } from '../../../vfs/contract/inode.js';
+import { usage } from '../inspect/usage.js';
 import { eachInode } from '../read/quotas.js';
 import type { Inode } from '../structures/inode.js';
 import { has, sizeOf } from '../structures/superblock.js';
@@ -67,8 +69,14 @@ export class ReadOnlyLayoutEditor extends F2fsEditor {
 
   /** Closing leaves all garbage behind. */
   override collect(): GcReport {
-    this.needsRewrite = true;
-    return { collectedBlocks: 0, movedBytes: 0, freedBytes: 0 };
+    const { sb, checkpoint } = this.fs;
+    const dirty = usage(this.fs).blocks.filter((segment) => segment.dirty > 0);
+    this.needsRewrite ||= dirty.length > 0;
+    return {
+      collectedBlocks: dirty.length,
+      movedBytes: dirty.length > 0 ? checkpoint.validBlocks * sb.blockSize : 0,
+      freedBytes: sum(dirty, (segment) => segment.dirty),
+    };
   }
 
   override scrub(): GcReport {

@@ -14,6 +14,9 @@ export function resize(writer: Writer, pool: Pool, wanted: NewSize, report: Repo
   const { eraseSize, storedSize } = chip.flash;
   const { pagesPerBlock } = geometry;
   if (wanted === storedSize) return;
+  // A partition that is too small for Linux is meant for a driver with a smaller reserve.
+  const mayBeForLinux = pool.growable || blocks.length < MIN_BLOCKS || blocks.length >= MIN_BLOCKS_FOR_LINUX;
+  const leastBlocks = mayBeForLinux ? MIN_BLOCKS_FOR_LINUX : MIN_BLOCKS;
   // This erases the checkpoint, which lists every block of the device.
   log.beforeWrite?.();
   pool.growable = false;
@@ -21,7 +24,7 @@ export function resize(writer: Writer, pool: Pool, wanted: NewSize, report: Repo
     eraseSize,
     isEraseSizeAssumed: !geometry.knowsBlockSize && !geometry.isBlockSizeGiven,
     size: storedSize,
-    leastSize: () => Math.max(pool.usedEnd, MIN_BLOCKS_FOR_LINUX * eraseSize),
+    leastSize: () => Math.max(pool.usedEnd, leastBlocks * eraseSize),
     worksAt(size) {
       const blockCount = size / eraseSize;
       if (blockCount < MIN_BLOCKS || size < pool.usedEnd) return false;
