@@ -122,7 +122,7 @@ describe.skipIf(!hasKernel || !hasProgram('fsck.f2fs'))('Linux and fsck.f2fs', (
       at,
       images.map((image) => ({ ...image, type: 'f2fs' })),
     );
-    for (const [index, { entries }] of images.entries()) expectEntries(trees[index], entries);
+    for (const [index, { entries }] of images.entries()) expectEntries(trees[index], entries, ['flags']);
   });
 
   it('accept a 2 GiB Android sparse file, whatever the blocks that it skips held before', async () => {
