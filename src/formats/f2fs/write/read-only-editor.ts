@@ -1,7 +1,6 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import type { EditorOptions, GcReport, NameInDirectory, NewSize } from '../../../vfs/contract/editor.js';
-import type { NewInode } from '../../../vfs/contract/inode.js';
+import type { EditorOptions, GcReport, NewSize } from '../../../vfs/contract/editor.js';
 import { usage } from '../inspect/usage.js';
 import { eachInode } from '../read/quotas.js';
 import type { Inode } from '../structures/inode.js';
@@ -27,8 +26,7 @@ function firstCompression(fs: Filesystem): Compression | undefined {
 export class ReadOnlyLayoutEditor extends F2fsEditor {
   private readonly oldSize: number;
   private newSize?: NewSize;
-  /** The regular files that this edit has created, and the compressed ones that it has written to. */
-  private readonly newFiles = new Set<number>();
+  /** The compressed files that this edit has written to. */
   private readonly writtenFiles = new Set<number>();
   private needsRewrite = false;
   /** Looked up once, when the first new file needs it. */
@@ -44,12 +42,6 @@ export class ReadOnlyLayoutEditor extends F2fsEditor {
   override replay(): void {
     this.fs.extendMainArea();
     super.replay();
-  }
-
-  override create(at: NameInDirectory, source: NewInode): number {
-    const ino = super.create(at, source);
-    if (source.type === 'file') this.newFiles.add(ino);
-    return ino;
   }
 
   override write(ino: number, offset: number, bytes: Uint8Array): void {
@@ -119,14 +111,17 @@ export class ReadOnlyLayoutEditor extends F2fsEditor {
     const inode = fs.inode(ino);
     if (inode.get('size') === 0 && end > 0) {
       fs.markDirty(inode.node);
-      if (this.newFiles.has(ino) && inode.clusterSize === 1) this.compressLikeOthers(inode, end);
+      if (inode.is('data')) this.compressLikeOthers(inode, end);
       // The blocks that compression saves are not kept for a later write.
       if (inode.clusterSize > 1) inode.mark('released', true);
     }
     if (inode.clusterSize > 1) this.writtenFiles.add(ino);
   }
 
-  /** No directory has a setting to pass on, so a new file of a cluster or more follows the first compressed file. */
+  /**
+   * For a file that is new, or was too small to be compressed. No directory has a setting to pass on, so it follows the
+   * first compressed file.
+   */
   private compressLikeOthers(inode: Inode, size: number): void {
     const { sb } = this.fs;
     if (!has(sb, 'compression') || !inode.hasExtra('compressFlags')) return;
