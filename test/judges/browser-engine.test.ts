@@ -71,7 +71,7 @@ describe.skipIf(!['chromium', 'mke2fs', 'mksquashfs'].every(hasProgram))('flashf
     const bytes = await sampleOf(type);
     const inNode = await openImage(bytes);
     const inBrowser = await page.evaluate(useImage, bytes.toString('base64'));
-    expect(inBrowser.format).toBe(type);
+    expect(inBrowser.format).toBe(type === 'ubi' ? 'ubifs' : type);
     expect(inBrowser.entries).toEqual(inNode.list('/', { recursive: true, sha256: true }));
     expect(inBrowser.findings).toEqual(inNode.check());
     inNode.close();

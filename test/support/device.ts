@@ -24,8 +24,7 @@ export const TRIALS = FORMATS.flatMap((format) =>
 );
 
 /** What a search finds at the start; in UBI, the file system in its volume. */
-function foundIn(format, bytes) {
-  const source = memorySource(bytes);
+export function foundIn(format, source) {
   const found = format.find(source, { hints: {}, before: 1, named: true, atStart: true });
   return found && isUbi({ format }) ? fileSystemsIn(source, [{ ...found, format }], {})[0] : found;
 }
@@ -37,7 +36,7 @@ export class Device {
   time = 1_800_000_000;
 
   /** The geometry is detected once, so that it stays put whatever a fault then does to the image. */
-  constructor(format, bytes, found = foundIn(format, bytes)) {
+  constructor(format, bytes, found = foundIn(format, memorySource(bytes))) {
     Object.assign(this, { format, found, medium: new Medium(new Overlay(memorySource(bytes))) });
   }
 

@@ -9,7 +9,7 @@ import { memorySource } from '../../src/mtd/store/source.js';
 import { mountOn } from '../../src/vfs/contract/format.js';
 import { diffTrees } from '../../src/vfs/tree/diff.js';
 import { volumeTree } from '../../src/vfs/tree/walk.js';
-import { Device, TRIALS } from '../support/device.js';
+import { Device, foundIn, TRIALS } from '../support/device.js';
 import { dir, file, noise, prose, symlink } from '../support/trees.js';
 
 const SPOILED = 0xa5;
@@ -45,7 +45,7 @@ describe.each(TRIALS)('$title', (trial) => {
     new Copier(operations, new Creator(operations), {}).copy(treeOf(lendingFile), '/copy');
     operations.editor.close();
     const source = lendingSource(device.bytes);
-    const found = trial.format.find(source, { hints: {}, before: 1, named: true, atStart: true });
+    const found = foundIn(trial.format, source);
     const volume = mountOn(new Medium(new Overlay(source)), found, { replay: true });
     const [tree, expected] = [volumeTree(volume), treeOf(file)];
     expected.children.set('copy', treeOf(file));
