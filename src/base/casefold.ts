@@ -149,3 +149,9 @@ export function foldName(name: ByteString): ByteString | undefined {
   const folded = fold(name) as ByteString;
   return folded.length > 0 && folded.length <= MAX_FOLDED_LENGTH ? folded : undefined;
 }
+
+/** As ext4 hashes a name: its folded form may be empty or of any length, and a name that cannot be decoded stays as it is. */
+export function foldNameOfAnyLength(name: ByteString): ByteString {
+  const folded = fold(name) as ByteString;
+  return folded.length > 0 || isText(name) ? folded : name;
+}

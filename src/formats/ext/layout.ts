@@ -243,7 +243,9 @@ export const INODE_FLAG = {
   extents: 0x80000,
   verity: 0x100000,
   xattrValue: 0x200000,
+  dax: 0x2000000,
   inlineData: 0x10000000,
+  projectInherit: 0x20000000,
   casefold: 0x40000000,
 } as const;
 
@@ -293,6 +295,8 @@ export const INDEX_ENTRY = new Struct(8, { hash: u32(0), block: u32(4) });
 export const INDEX_BLOCK_MASK = 0x0fffffff;
 export const INDEX_TAIL = new Struct(8, { checksum: u32(4) });
 export const HASH = { legacy: 0, halfMd4: 1, tea: 2 } as const;
+/** SipHash, in the index of a directory that is encrypted and folds case. */
+export const KEYED_HASH = 6;
 
 export const ENCRYPTION_XATTR_PREFIX = 9;
 export const XATTR_MAGIC = 0xea020000;

@@ -20,7 +20,7 @@ import { type Inode, setWord } from '../structures/inode.js';
 import { superblockPlace } from '../structures/superblock.js';
 import { Allocator } from '../write/allocator.js';
 import { initializeInode } from '../write/create.js';
-import { mapRun, takeBlock } from '../write/files.js';
+import { mapRun } from '../write/mapping.js';
 import { type Layout, tableBlocks } from './sizing.js';
 
 /** The share of the blocks that only root may fill. */
@@ -73,7 +73,7 @@ function addResizeInode(allocator: Allocator): void {
   const { sb } = fs;
   const { mapIndex, end } = branchesOf(sb.blockSize)[DIRECT_BLOCKS + 1];
   const inode = reservedFile(allocator, INO.resize, end);
-  const top = takeBlock(allocator, inode);
+  const top = allocator.takeBlockFor(inode);
   setWord(inode.changeMap(), mapIndex, top);
   const table = fs.replace(top);
   const backups = backupGroups(sb);

@@ -7,17 +7,15 @@ import type { Chunk } from '../../../vfs/contract/inode.js';
 import { denseContent } from '../../../vfs/tree/content.js';
 import { decrypted, type InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { attempt, failedChecksum, type Note } from '../../shared/problem.js';
-import { INLINE_XATTR, LE, WORD } from '../layout.js';
+import { LE, WORD } from '../layout.js';
 import { has } from '../structures/features.js';
 import { Inode } from '../structures/inode.js';
-import { isLustreValue, matchesHash, type Xattr, xattrsInInode } from '../structures/xattr.js';
+import { isInlineTail, isLustreValue, matchesHash, type Xattr, xattrsInInode } from '../structures/xattr.js';
 import { walkMap } from './map.js';
 
 /** The part of an inode's inline data that its map has no room for. */
 export function inlineTail(inode: Inode): Uint8Array {
-  const isTail = ({ prefix, name }: Xattr): boolean =>
-    prefix === INLINE_XATTR.prefix && name === INLINE_XATTR.name;
-  const tail = xattrsInInode(inode).find(isTail);
+  const tail = xattrsInInode(inode).find(isInlineTail);
   if (!tail) throw corrupt(`inode ${inode.ino} lacks the xattr that continues its inline data`);
   return tail.value;
 }

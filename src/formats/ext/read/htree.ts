@@ -6,6 +6,7 @@
 //
 // Leaves are ordinary directory blocks, and the nodes are disguised as unused directory entries. So a directory can
 // always be listed without its index.
+import { foldNameOfAnyLength } from '../../../base/casefold.js';
 import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
@@ -84,15 +85,33 @@ export class IndexNode {
   }
 }
 
-export function indexChecksumOk(directory: Inode, logical: number, bytes: Uint8Array): boolean {
+/** The node's tail, and the checksum that belongs in it. */
+function checksumOf(
+  directory: Inode,
+  logical: number,
+  bytes: Uint8Array,
+): { tail: Uint8Array; value: number } {
   const first = entriesAt(logical);
   const { limit, count } = INDEX_HEAD.read(bytes, LE, first);
-  if (limit !== indexLimit(directory, logical) || count > limit) return false;
   const tailAt = first + limit * INDEX_ENTRY.size;
   const tail = bytes.subarray(tailAt, tailAt + INDEX_TAIL.size);
   const crc = crc32c(bytes.subarray(0, first + count * INDEX_ENTRY.size), directory.checksumSeed);
-  return crcWithout(tail, crc, INDEX_TAIL.fields.checksum) === INDEX_TAIL.get('checksum', tail, LE);
+  return { tail, value: crcWithout(tail, crc, INDEX_TAIL.fields.checksum) };
 }
+
+export function indexChecksumOk(directory: Inode, logical: number, bytes: Uint8Array): boolean {
+  const { limit, count } = INDEX_HEAD.read(bytes, LE, entriesAt(logical));
+  if (limit !== indexLimit(directory, logical) || count > limit) return false;
+  const { tail, value } = checksumOf(directory, logical, bytes);
+  return value === INDEX_TAIL.get('checksum', tail, LE);
+}
+
+export function updateIndexChecksum(directory: Inode, logical: number, bytes: Uint8Array): void {
+  const { tail, value } = checksumOf(directory, logical, bytes);
+  INDEX_TAIL.set('checksum', tail, LE, value);
+}
+
+export const maxIndexLevels = ({ fs }: Inode): number => (has(fs.sb, 'large_dir') ? 2 : 1);
 
 /** The way down to a leaf: each node, and which of its entries was taken. */
 export type IndexPath = { node: IndexNode; index: number }[];
@@ -108,15 +127,17 @@ export class Index {
     this.directory = directory;
     this.root = new IndexNode(directory, 0);
     const { zero, infoLength, levels, hashVersion } = INDEX_ROOT.read(this.root.bytes, LE);
-    const maxLevels = has(directory.fs.sb, 'large_dir') ? 2 : 1;
-    if (zero !== 0 || infoLength !== INDEX_INFO_LENGTH || levels > maxLevels)
+    if (zero !== 0 || infoLength !== INDEX_INFO_LENGTH || levels > maxIndexLevels(directory))
       throw corrupt("the root of the directory's index is malformed");
     this.levels = levels;
     this.hashVersion = hashVersion;
   }
 
+  /** Of a name as it is stored. Not for a directory that `storesHashes`. */
   hash(name: ByteString): number {
-    return hashName(name, this.hashVersion, this.directory.fs.sb);
+    const { directory } = this;
+    const hashed = directory.is('casefold') ? foldNameOfAnyLength(name) : name;
+    return hashName(hashed, this.hashVersion, directory.fs.sb);
   }
 
   /** The leaves that may hold this hash; a new name belongs in the first. */

@@ -24,12 +24,12 @@ export interface NewDirent {
   name: ByteString;
   /** Zero without the `filetype` feature. */
   type: number;
+  /** Only in a directory that `storesHashes`. */
+  hashes?: NameHashes;
 }
 
 export interface Dirent extends NewDirent {
   at: number;
-  /** Only in a directory that `storesHashes`. */
-  hashes?: NameHashes;
 }
 
 export const DOT = '.' as ByteString;
@@ -37,6 +37,9 @@ export const DOT_DOT = '..' as ByteString;
 export const isDot = (name: string): boolean => name === DOT || name === DOT_DOT;
 
 export const direntSize = (nameLength: number): number => alignUp(DIRENT.size + nameLength, DIRENT_ALIGN);
+
+export const sizeOfDirent = ({ name, hashes }: NewDirent): number =>
+  direntSize(name.length) + (hashes ? DIRENT_HASHES.size : 0);
 
 /** How far the entry at `at` reaches, its slack included. */
 export function lengthAt(area: Uint8Array, at: number): number {
@@ -96,21 +99,27 @@ export function findDirent(area: Uint8Array, name: ByteString): Dirent | undefin
   return undefined;
 }
 
-function putDirent(area: Uint8Array, at: number, length: number, { ino, name, type }: NewDirent): void {
+function putDirent(area: Uint8Array, at: number, length: number, entry: NewDirent): void {
+  const { ino, name, type, hashes } = entry;
   area.fill(0, at, at + direntSize(name.length));
+  if (hashes) DIRENT_HASHES.write(area, LE, hashes, at + direntSize(name.length));
   area.set(toBytes(name), at + DIRENT.size);
   DIRENT.write(area, LE, { ino, nameLength: name.length, type }, at);
   setLength(area, at, length);
 }
 
-const usedAt = (area: Uint8Array, at: number): number =>
-  DIRENT.get('ino', area, LE, at) === 0 ? 0 : direntSize(DIRENT.get('nameLength', area, LE, at));
+/** How many bytes the entry at `at` needs. It has hashes if its new neighbour has. */
+function usedAt(area: Uint8Array, at: number, { hashes }: NewDirent): number {
+  if (DIRENT.get('ino', area, LE, at) === 0) return 0;
+  return direntSize(DIRENT.get('nameLength', area, LE, at)) + (hashes ? DIRENT_HASHES.size : 0);
+}
 
-/** The entry whose slack has room for the name. */
-export function roomFor(area: Uint8Array, name: ByteString): number | undefined {
+/** The entry whose slack has room for the new one. */
+export function roomFor(area: Uint8Array, entry: NewDirent): number | undefined {
+  const size = sizeOfDirent(entry);
   for (let at = 0; at < area.length; ) {
     const length = lengthAt(area, at);
-    if (length - usedAt(area, at) >= direntSize(name.length)) return at;
+    if (length >= size && length - usedAt(area, at, entry) >= size) return at;
     at += length;
   }
   return undefined;
@@ -118,7 +127,7 @@ export function roomFor(area: Uint8Array, name: ByteString): number | undefined 
 
 export function insertDirent(area: Uint8Array, at: number, entry: NewDirent): void {
   const length = lengthAt(area, at);
-  const used = usedAt(area, at);
+  const used = usedAt(area, at, entry);
   if (used > 0) setLength(area, at, used);
   putDirent(area, at + used, length - used, entry);
 }
@@ -149,7 +158,7 @@ export function packDirents(area: Uint8Array, entries: readonly NewDirent[]): vo
   setLength(area, 0, area.length);
   let at = 0;
   for (const [index, entry] of entries.entries()) {
-    const length = index === entries.length - 1 ? area.length - at : direntSize(entry.name.length);
+    const length = index === entries.length - 1 ? area.length - at : sizeOfDirent(entry);
     putDirent(area, at, length, entry);
     at += length;
   }
@@ -159,4 +168,11 @@ export function leafChecksumOk(directory: Inode, bytes: Uint8Array): boolean {
   const at = bytes.length - DIRENT_TAIL.size;
   const { type, checksum } = DIRENT_TAIL.read(bytes, LE, at);
   return type === DIRENT_TAIL_TYPE && checksum === crc32c(bytes.subarray(0, at), directory.checksumSeed);
+}
+
+export function updateLeafChecksum(directory: Inode, bytes: Uint8Array): void {
+  const at = bytes.length - DIRENT_TAIL.size;
+  const checksum = crc32c(bytes.subarray(0, at), directory.checksumSeed);
+  const tail = { ino: 0, length: DIRENT_TAIL.size, nameLength: 0, type: DIRENT_TAIL_TYPE, checksum };
+  DIRENT_TAIL.write(bytes, LE, tail, at);
 }

@@ -13,7 +13,7 @@ import {
 } from '../layout.js';
 import type { Inode } from './inode.js';
 
-interface ExtentEntry {
+export interface ExtentEntry {
   logical: number;
   block: number;
   /** How many blocks the extent has. Zero in an entry that leads to another node. */
@@ -48,6 +48,21 @@ export function readExtentNode(
     };
   });
   return { depth, entries };
+}
+
+/** How many entries a node of this size holds. In a block, what is left over has room for the checksum. */
+export const extentCapacity = (size: number): number => Math.floor((size - EXTENT_HEADER.size) / EXTENT.size);
+
+export function writeExtentNode(bytes: Uint8Array, depth: number, entries: readonly ExtentEntry[]): void {
+  const limit = extentCapacity(bytes.length);
+  EXTENT_HEADER.write(bytes.fill(0), LE, { magic: EXTENT_MAGIC, count: entries.length, limit, depth });
+  for (const [index, { logical, block: address, count, isUnwritten }] of entries.entries()) {
+    const block = address % WORD_RANGE;
+    const blockHigh = Math.floor(address / WORD_RANGE);
+    const length = count + (isUnwritten ? MAX_EXTENT : 0);
+    if (depth > 0) EXTENT_INDEX.write(bytes, LE, { logical, block, blockHigh }, entryOffset(index));
+    else EXTENT.write(bytes, LE, { logical, length, block, blockHigh }, entryOffset(index));
+  }
 }
 
 /** For a node in a block of its own: where its checksum lies, and what it should be. */

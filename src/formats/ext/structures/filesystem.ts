@@ -22,6 +22,7 @@ export interface Changes {
   data: DataWrite[];
   /** In blocks. */
   freed: Range[];
+  inodes: Set<number>;
 }
 
 const CACHED_BLOCKS = 2048;
@@ -32,7 +33,7 @@ const CACHED_BLOCKS = 2048;
 const SPARE = { blocks: 1 << 16, files: 4 };
 /** With `shared_blocks`, how often a block may serve on average. */
 const MAX_SHARING = 64;
-const noChanges = (): Changes => ({ metadata: new Map(), data: [], freed: [] });
+const noChanges = (): Changes => ({ metadata: new Map(), data: [], freed: [], inodes: new Set() });
 
 /**
  * The blocks of a file system, with the changes of the current operation on top. All state that can change lives
@@ -45,7 +46,7 @@ export class Filesystem {
   changes: Changes = noChanges();
   private readonly source: BlockSource;
   private readonly cache = new Map<number, Uint8Array>();
-  private readonly checksumUpdates = new Map<string, () => void>();
+  private readonly checksumUpdates = new Map<string | number, () => void>();
   private counted?: { mapped: ReadBudget; listed: ReadBudget };
 
   constructor(source: BlockSource, sb: Superblock, storedBlocks: number) {
@@ -116,11 +117,15 @@ export class Filesystem {
     for (let block = range.start; block < range.end; block++) {
       this.changes.metadata.delete(block);
       this.cache.delete(block);
+      this.checksumUpdates.delete(block);
     }
   }
 
-  /** Defers a checksum until the changes are taken, so that it is computed once for each `key`. */
-  updateChecksumLater(key: string, updateChecksum: () => void): void {
+  /**
+   * Defers a checksum until the changes are taken, so that it is computed once for each `key`. A number stands for a
+   * block, whose update is dropped if it is freed.
+   */
+  updateChecksumLater(key: string | number, updateChecksum: () => void): void {
     this.checksumUpdates.set(key, updateChecksum);
   }
 

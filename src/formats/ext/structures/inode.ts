@@ -59,7 +59,10 @@ export class Inode {
 
   change(): Uint8Array {
     const { fs } = this;
-    if (this.isChecksummed) fs.updateChecksumLater(`inode ${this.ino}`, () => this.updateChecksum());
+    if (!fs.changes.inodes.has(this.ino)) {
+      fs.changes.inodes.add(this.ino);
+      if (this.isChecksummed) fs.updateChecksumLater(`inode ${this.ino}`, () => this.updateChecksum());
+    }
     return fs.change(this.block).subarray(this.at, this.at + fs.sb.inodeSize);
   }
 
@@ -93,6 +96,11 @@ export class Inode {
     return (this.get('flags') & INODE_FLAG[flag]) !== 0;
   }
 
+  mark(flag: keyof typeof INODE_FLAG, isOn: boolean): void {
+    const others = this.get('flags') & ~INODE_FLAG[flag];
+    this.set({ flags: (isOn ? others | INODE_FLAG[flag] : others) >>> 0 });
+  }
+
   get size(): number {
     const isWide = this.type === 'file' || has(this.fs.sb, 'large_dir');
     return this.get('size') + (isWide ? this.get('sizeHigh') * WORD_RANGE : 0);
@@ -117,6 +125,22 @@ export class Inode {
 
   get xattrBlock(): number {
     return this.get('xattrBlock') + (has(this.fs.sb, '64bit') ? this.get('xattrBlockHigh') * WORD_RANGE : 0);
+  }
+
+  set xattrBlock(block: number) {
+    this.set({ xattrBlock: block % WORD_RANGE, xattrBlockHigh: Math.floor(block / WORD_RANGE) });
+  }
+
+  /** Zero without the feature, and in an inode that is too small to have the field. */
+  get project(): number {
+    return (has(this.fs.sb, 'project') && this.extra('project')) || 0;
+  }
+
+  set project(project: number) {
+    if (project === this.project) return;
+    if (!has(this.fs.sb, 'project') || this.extra('project') === undefined)
+      throw new FlashfsError('unsupported', `inode ${this.ino} has no room for a project ID`);
+    INODE_EXTRA.set('project', this.change(), LE, project);
   }
 
   get map(): Uint8Array {
@@ -160,7 +184,7 @@ export class Inode {
     }
     const flags = flagsOfBits(this.get('flags') & USER_FLAG_BITS);
     if (flags.length > 0) stat.flags = flags;
-    const project = has(this.fs.sb, 'project') && this.extra('project');
+    const { project } = this;
     if (project) stat.project = project;
     return stat;
   }

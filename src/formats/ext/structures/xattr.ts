@@ -5,6 +5,7 @@ import { alignUp } from '../../../base/numbers.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { type StoredXattr, XattrScheme } from '../../shared/stored-xattr.js';
 import {
+  INLINE_XATTR,
   LE,
   MAX_XATTR_VALUE,
   WORD,
@@ -18,7 +19,7 @@ import type { Filesystem } from './filesystem.js';
 import { type Inode, wordAt } from './inode.js';
 import { entryHash } from './xattr-hash.js';
 
-export const XATTRS: XattrScheme = new XattrScheme('ext3', XATTR_PREFIXES);
+export const XATTRS: XattrScheme = new XattrScheme('ext', XATTR_PREFIXES);
 
 export interface Xattr extends StoredXattr {
   /** A large value is the content of an inode, and `value` is then empty. */
@@ -59,6 +60,9 @@ function parse(area: Uint8Array, first: number): Xattr[] {
   if (lowest < at + WORD.size || total > area.length - lowest) throw corrupt('xattrs overlap one another');
   return xattrs;
 }
+
+export const isInlineTail = ({ prefix, name }: StoredXattr): boolean =>
+  prefix === INLINE_XATTR.prefix && name === INLINE_XATTR.name;
 
 export function xattrsInInode(inode: Inode): Xattr[] {
   const area = inode.bytes.subarray(inode.fieldsEnd);

@@ -1,13 +1,21 @@
 import { FlashfsError } from '../../../base/errors.js';
-import type { Range } from '../../../base/numbers.js';
+import { alignUp, type Range } from '../../../base/numbers.js';
 import { firstClear, setBit, setBits, testBit } from '../structures/bitmap.js';
+import { has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { groupOf, groupStart } from '../structures/geometry.js';
 import { Group } from '../structures/group.js';
+import { Inode } from '../structures/inode.js';
+import { countOtherUsers } from './shared-blocks.js';
+
+export interface BlockRun {
+  block: number;
+  count: number;
+}
 
 /**
- * Hands out blocks and inodes in order, since flash has no seeks to save. Only `free` handles `bigalloc` clusters:
- * ext4 is recovered and repaired, but never edited.
+ * Hands out blocks and inodes in order, since flash has no seeks to save. With `bigalloc`, a bit of a bitmap stands for
+ * a cluster of blocks, and only whole clusters are taken and freed.
  */
 export class Allocator {
   readonly fs: Filesystem;
@@ -18,6 +26,7 @@ export class Allocator {
    * power cut would give them back to their old file, with the new file's data in them.
    */
   private readonly recentlyFreed = new Map<number, Uint8Array>();
+  private sharing?: Map<number, number>;
 
   constructor(fs: Filesystem) {
     this.fs = fs;
@@ -29,12 +38,16 @@ export class Allocator {
     return this.recentlyFreed.size > 0;
   }
 
-  delayReuse({ start, end }: Range): void {
-    const { sb } = this.fs;
-    for (let index = groupOf(sb, start); groupStart(sb, index) < end; index++) {
-      const map = this.recentlyFreed.get(index) ?? new Uint8Array(sb.blockSize);
-      const base = groupStart(sb, index);
-      setBits(map, Math.max(0, start - base), Math.min(sb.clustersPerGroup, end - base));
+  /** Undoes the running operation. */
+  dropChanges(): void {
+    this.fs.dropChanges();
+    this.sharing = undefined;
+  }
+
+  delayReuse(range: Range): void {
+    for (const { index, start, end } of this.bitsOf(range)) {
+      const map = this.recentlyFreed.get(index) ?? new Uint8Array(this.fs.sb.blockSize);
+      setBits(map, start, end);
       this.recentlyFreed.set(index, map);
     }
   }
@@ -43,9 +56,10 @@ export class Allocator {
     this.recentlyFreed.clear();
   }
 
-  /** Takes the next free run, of at least one block and at most `most`. */
-  takeBlocks(most = 1): { block: number; count: number } {
+  /** Takes the next free run, of at least one block and at most `most`. It starts a cluster. */
+  takeBlocks(most = 1): BlockRun {
     const { sb } = this.fs;
+    const { clusterBlocks } = sb;
     const from = this.nextBlock < sb.blockCount ? this.nextBlock : sb.firstDataBlock;
     // The first group comes round twice, the second time for its blocks before `from`.
     for (let turn = 0; turn <= sb.groupCount; turn++) {
@@ -55,39 +69,64 @@ export class Allocator {
       const bits = group.bits('blockBitmap');
       const map = group.bitmap('blockBitmap');
       const recentlyFreed = this.recentlyFreed.get(group.index) ?? map;
-      const first = firstClear(map, turn === 0 ? from - base : 0, bits, recentlyFreed);
+      const first = firstClear(map, turn === 0 ? (from - base) / clusterBlocks : 0, bits, recentlyFreed);
       if (first === bits) continue;
+      const limit = Math.min(bits, first + Math.ceil(most / clusterBlocks));
       let end = first + 1;
-      while (end < Math.min(bits, first + most) && !testBit(map, end) && !testBit(recentlyFreed, end)) end++;
+      while (end < limit && !testBit(map, end) && !testBit(recentlyFreed, end)) end++;
       setBits(group.changeBitmap('blockBitmap'), first, end);
-      const count = end - first;
-      group.add('freeBlocks', -count);
-      this.nextBlock = base + end;
-      return { block: base + first, count };
+      group.add('freeBlocks', first - end);
+      this.nextBlock = base + end * clusterBlocks;
+      return { block: base + first * clusterBlocks, count: Math.min(most, (end - first) * clusterBlocks) };
     }
     throw new FlashfsError('no-space', 'the file system is full');
   }
 
-  /** Returns the bytes that this frees; a cluster that is free already counts for nothing. */
-  free({ start, end }: Range): number {
-    const { fs } = this;
-    const { sb } = fs;
-    let clusters = 0;
-    for (let index = groupOf(sb, start); start < end && groupStart(sb, index) < end; index++) {
-      const group = new Group(fs, index);
-      const base = groupStart(sb, index);
-      const map = group.changeBitmap('blockBitmap');
-      const last = Math.min(sb.clustersPerGroup, Math.ceil((end - base) / sb.clusterBlocks));
-      const before = clusters;
-      for (let bit = Math.max(0, Math.floor((start - base) / sb.clusterBlocks)); bit < last; bit++) {
-        clusters += Number(testBit(map, bit));
-        setBit(map, bit, false);
-      }
-      group.add('freeBlocks', clusters - before);
+  /** As `takeBlocks`, and adds them to the inode's count. */
+  takeBlocksFor(inode: Inode, most: number): BlockRun {
+    const { blockSize, clusterBlocks } = this.fs.sb;
+    const run = this.takeBlocks(most);
+    inode.space += alignUp(run.count, clusterBlocks) * blockSize;
+    return run;
+  }
+
+  takeBlockFor(inode: Inode): number {
+    return this.takeBlocksFor(inode, 1).block;
+  }
+
+  /**
+   * Where a file can write the start of this run of its own without changing another file: in the same blocks, or in
+   * a new one that replaces a shared block.
+   */
+  unshare(run: BlockRun): BlockRun {
+    const { otherUsers } = this;
+    if (!otherUsers) return run;
+    const { block } = run;
+    let count = 0;
+    while (count < run.count && !otherUsers.has(block + count)) count++;
+    if (count > 0) return { block, count };
+    this.free({ start: block, end: block + 1 });
+    return this.takeBlocks();
+  }
+
+  /**
+   * Takes blocks from their file, and frees those that no other file shares. Returns by how many bytes the file's count
+   * falls; a cluster that is free already counts for nothing.
+   */
+  free(range: Range): number {
+    const { otherUsers } = this;
+    if (!otherUsers) return this.freeClusters(range);
+    let start = range.start;
+    for (let block = start; block < range.end; block++) {
+      const others = otherUsers.get(block);
+      if (others === undefined) continue;
+      if (others > 1) otherUsers.set(block, others - 1);
+      else otherUsers.delete(block);
+      this.freeClusters({ start, end: block });
+      start = block + 1;
     }
-    fs.forget({ start, end });
-    if (sb.clusterBlocks === 1) this.delayReuse({ start, end });
-    return clusters * sb.clusterBlocks * sb.blockSize;
+    this.freeClusters({ start, end: range.end });
+    return (range.end - range.start) * this.fs.sb.blockSize;
   }
 
   takeInode(isDirectory: boolean): number {
@@ -97,10 +136,14 @@ export class Allocator {
       const group = new Group(this.fs, (Math.floor(from / inodesPerGroup) + turn) % groupCount);
       if (group.get('freeInodes') === 0) continue;
       const base = group.index * inodesPerGroup;
-      const start = Math.max(0, (turn === 0 ? from : firstIno - 1) - base);
+      const { initializedInodes } = group;
+      // Inodes that were never written may hold anything, so none of them is skipped.
+      const next = Math.min(initializedInodes, turn === 0 ? from - base : 0);
+      const start = Math.max(0, next, firstIno - 1 - base);
       const bit = firstClear(group.bitmap('inodeBitmap'), start, inodesPerGroup);
       if (bit === inodesPerGroup) continue;
       const ino = base + bit + 1;
+      if (bit >= initializedInodes) this.clearInodesFrom(new Inode(this.fs, ino));
       this.markInode(ino, isDirectory, true);
       this.nextIno = ino + 1;
       return ino;
@@ -114,8 +157,58 @@ export class Allocator {
   markInode(ino: number, isDirectory: boolean, isUsed: boolean): void {
     const { inodesPerGroup } = this.fs.sb;
     const group = new Group(this.fs, Math.floor((ino - 1) / inodesPerGroup));
-    setBit(group.changeBitmap('inodeBitmap'), (ino - 1) % inodesPerGroup, isUsed);
+    const bit = (ino - 1) % inodesPerGroup;
+    if (isUsed && bit >= group.initializedInodes) {
+      group.set('unusedInodes', inodesPerGroup - bit - 1);
+      // As in Linux, a group with inodes has a block bitmap.
+      if (group.isUninitialized('blockBitmap')) group.changeBitmap('blockBitmap');
+    }
+    setBit(group.changeBitmap('inodeBitmap'), bit, isUsed);
     group.add('freeInodes', isUsed ? -1 : 1);
     if (isDirectory) group.add('directories', isUsed ? 1 : -1);
+  }
+
+  /** See `countOtherUsers`. Undefined without `shared_blocks`. */
+  private get otherUsers(): Map<number, number> | undefined {
+    if (has(this.fs.sb, 'shared_blocks')) this.sharing ??= countOtherUsers(this.fs);
+    return this.sharing;
+  }
+
+  /** Zeroes an inode that was never written, and the rest of its block. */
+  private clearInodesFrom({ block, at }: Inode): void {
+    if (at === 0) this.fs.replace(block);
+    else this.fs.change(block).fill(0, at);
+  }
+
+  /** For each group that has some of these blocks, their bits in its bitmap. */
+  private *bitsOf({ start, end }: Range): Generator<Range & { index: number }> {
+    const { sb } = this.fs;
+    for (let index = groupOf(sb, start); groupStart(sb, index) < end; index++) {
+      const base = groupStart(sb, index);
+      yield {
+        index,
+        start: Math.max(0, Math.floor((start - base) / sb.clusterBlocks)),
+        end: Math.min(sb.clustersPerGroup, Math.ceil((end - base) / sb.clusterBlocks)),
+      };
+    }
+  }
+
+  private freeClusters(range: Range): number {
+    const { fs } = this;
+    if (range.start >= range.end) return 0;
+    let clusters = 0;
+    for (const { index, start, end } of this.bitsOf(range)) {
+      const group = new Group(fs, index);
+      const map = group.changeBitmap('blockBitmap');
+      const before = clusters;
+      for (let bit = start; bit < end; bit++) {
+        clusters += Number(testBit(map, bit));
+        setBit(map, bit, false);
+      }
+      group.add('freeBlocks', clusters - before);
+    }
+    fs.forget(range);
+    this.delayReuse(range);
+    return clusters * fs.sb.clusterBlocks * fs.sb.blockSize;
   }
 }

@@ -3,15 +3,14 @@ import type { ByteString } from '../../../base/names.js';
 import { alignDown, MIB } from '../../../base/numbers.js';
 import type { Editor, NameInDirectory } from '../../../vfs/contract/editor.js';
 import type { Attributes, NewInode } from '../../../vfs/contract/inode.js';
-import { DIRENT, LE } from '../layout.js';
+import { LE } from '../layout.js';
 import { type Entry, findEntry } from '../read/directory.js';
 import { addOrphan } from '../read/orphans.js';
-import { DOT_DOT, removeDirent } from '../structures/dirents.js';
 import { Inode } from '../structures/inode.js';
 import { storedXattrs, XATTRS } from '../structures/xattr.js';
-import { addLinks, createChild, linkInto } from './create.js';
-import { addEntry, direntFor } from './entries.js';
-import { writeContent, zeroTail } from './files.js';
+import { countSubdirectory, createChild, linkInto } from './create.js';
+import { addEntry, direntFor, redirectEntry, removeEntry, setParent } from './entries.js';
+import { setSize, writeContent } from './files.js';
 import { Maintenance } from './maintenance.js';
 import { requireExt3 } from './refusals.js';
 import type { Transactions } from './transactions.js';
@@ -37,20 +36,17 @@ export class ExtEditor extends Maintenance implements Editor {
 
   rename(from: NameInDirectory, to: NameInDirectory): void {
     this.runReleasing(({ allocator, fs }) => {
+      // A lookup verifies checksums, which are stale from a block's first change until the operation ends.
+      const replaced = this.find(to);
       const moved = this.withNewCtime(this.removeEntry(from).ino);
       const newParent = this.withNewMtime(to.directory);
-      const replaced = this.find(to);
-      const entry = direntFor(to.name, moved);
-      if (replaced)
-        DIRENT.write(fs.change(replaced.block), LE, { ino: entry.ino, type: entry.type }, replaced.at);
-      else addEntry(allocator, newParent, entry);
+      if (replaced) redirectEntry(newParent, replaced, moved);
+      else addEntry(allocator, newParent, direntFor(to.name, moved));
       const deleted = replaced && this.dropLink(to.directory, replaced.ino);
       if (moved.type === 'dir') {
-        const parent = this.find({ directory: moved.ino, name: DOT_DOT });
-        if (!parent) throw corrupt("the directory has no '..'");
-        DIRENT.set('ino', fs.change(parent.block), LE, newParent.ino, parent.at);
-        addLinks(new Inode(fs, from.directory), -1);
-        addLinks(newParent, 1);
+        setParent(moved, newParent.ino);
+        countSubdirectory(new Inode(fs, from.directory), -1);
+        countSubdirectory(newParent, 1);
       }
       return deleted;
     });
@@ -71,16 +67,12 @@ export class ExtEditor extends Maintenance implements Editor {
   truncate(ino: number, size: number): void {
     this.runReleasing((transactions) => {
       const inode = this.withNewMtime(ino);
-      if (size >= inode.size) {
-        zeroTail(inode);
-        inode.size = size;
-        return undefined;
-      }
-      // The new last block is cleared past the new end, where the old file still has data.
-      if (size % inode.fs.sb.blockSize !== 0) transactions.noteOverwrite();
-      inode.size = size;
-      zeroTail(inode);
-      return inode;
+      const isShrinking = size < inode.size;
+      const { blockSize, clusterBlocks } = inode.fs.sb;
+      // The new last cluster may be written past the new end, where the old file still has data.
+      if (isShrinking && size % (blockSize * clusterBlocks) !== 0) transactions.noteOverwrite();
+      setSize(transactions.allocator, inode, size);
+      return isShrinking ? inode : undefined;
     });
   }
 
@@ -135,14 +127,14 @@ export class ExtEditor extends Maintenance implements Editor {
 
   private removeEntry(place: NameInDirectory): Entry {
     const entry = this.find(place) as Entry;
-    removeDirent(this.withNewMtime(place.directory).fs.change(entry.block), entry.at);
+    removeEntry(this.withNewMtime(place.directory), entry);
     return entry;
   }
 
   /** Returns the inode if that was its last name. */
   private dropLink(directory: number, ino: number): Inode | undefined {
     const inode = this.withNewCtime(ino);
-    if (inode.type === 'dir') addLinks(new Inode(inode.fs, directory), -1);
+    if (inode.type === 'dir') countSubdirectory(new Inode(inode.fs, directory), -1);
     inode.set({ links: inode.type === 'dir' ? 0 : inode.get('links') - 1 });
     return inode.get('links') === 0 ? inode : undefined;
   }

@@ -1,44 +1,76 @@
-// Adds a name to a directory.
+// Adds, changes and removes the names in a directory.
 //
 // A directory gets a hash index (see read/htree.ts) when it outgrows its first block. From then on, a name goes in
 // the leaf that its hash leads to. A full leaf is split in two by hash, which adds an entry to the node above it.
-// A full node is split likewise. A full root moves its entries into a new node below it; ext3 allows that once.
-import { FlashfsError } from '../../../base/errors.js';
+// A full node is split likewise. A full root moves its entries into a new node below it, which is allowed once, or
+// with `large_dir` twice. An inline directory moves to a block when a name does not fit in its inode.
+import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { sum } from '../../../base/numbers.js';
 import {
+  DIRENT,
   DIRENT_TYPE,
   HASH,
   INDEX_ENTRY,
   INDEX_HEAD,
   INDEX_INFO_LENGTH,
   INDEX_ROOT,
-  INODE_FLAG,
+  KEYED_HASH,
   LE,
   SUPERBLOCK_FLAG,
+  WORD,
 } from '../layout.js';
-import { entriesAt, Index, type IndexEntry, type IndexPath, indexLimit, isIndexed } from '../read/htree.js';
+import { inlineTail } from '../read/content.js';
+import type { Entry } from '../read/directory.js';
+import {
+  entriesAt,
+  Index,
+  type IndexEntry,
+  type IndexPath,
+  indexLimit,
+  isIndexed,
+  maxIndexLevels,
+} from '../read/htree.js';
 import { blockAt, blocksOf } from '../read/map.js';
 import {
-  direntSize,
+  DOT,
+  DOT_DOT,
   direntsIn,
+  findDirent,
   insertDirent,
   isDot,
   type NewDirent,
   packDirents,
+  removeDirent,
   roomFor,
+  sizeOfDirent,
+  storesHashes,
 } from '../structures/dirents.js';
 import { has } from '../structures/features.js';
-import type { Inode } from '../structures/inode.js';
+import { Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
-import { appendBlock } from './files.js';
+import { changeLeaf, changeNode, entryArea } from './directory-blocks.js';
+import { takeInline } from './inline.js';
+import { appendBlock } from './mapping.js';
 
-export function direntFor(name: ByteString, { fs, ino, type }: Inode): NewDirent {
-  return { name, ino, type: type && has(fs.sb, 'filetype') ? DIRENT_TYPE[type] : 0 };
+/** A name in an encrypted directory. */
+export type StoredName = Pick<NewDirent, 'name' | 'hashes'>;
+
+export function direntFor(name: ByteString | StoredName, inode: Inode): NewDirent {
+  const { fs, ino } = inode;
+  const type = inode.type && has(fs.sb, 'filetype') ? DIRENT_TYPE[inode.type] : 0;
+  return typeof name === 'string' ? { name, ino, type } : { ...name, ino, type };
+}
+
+/** Adds a block with just these entries, and returns its number in the directory. */
+export function appendLeaf(allocator: Allocator, directory: Inode, entries: readonly NewDirent[]): number {
+  const { logical, block } = appendBlock(allocator, directory);
+  packDirents(changeLeaf(directory, block), entries);
+  return logical;
 }
 
 function writeNode(directory: Inode, logical: number, entries: IndexEntry[]): void {
-  const bytes = directory.fs.change(blockAt(directory, logical));
+  const bytes = changeNode(directory, logical, blockAt(directory, logical));
   const first = entriesAt(logical);
   bytes.fill(0, first);
   for (const [index, { hash, logical: block }] of entries.entries())
@@ -64,82 +96,134 @@ function insertIntoIndex(allocator: Allocator, index: Index, path: IndexPath, en
     writeNode(directory, node.logical, entries);
     const logical = appendNode(allocator, directory, upper);
     insertIntoIndex(allocator, index, path.slice(0, -1), { hash: upper[0].hash, logical });
-  } else if (index.levels === 0) {
+  } else if (index.levels < maxIndexLevels(directory)) {
     // They fit in one new node, which has no `.`, `..` or root header to hold.
     writeNode(directory, 0, [{ hash: 0, logical: appendNode(allocator, directory, entries) }]);
-    INDEX_ROOT.set('levels', directory.fs.change(node.block), LE, 1);
+    INDEX_ROOT.set('levels', changeNode(directory, 0, node.block), LE, index.levels + 1);
   } else throw new FlashfsError('limit', "the directory's index is full; build with a larger --block-size");
+}
+
+/** False if the leaf has no room. */
+function addToLeaf(directory: Inode, block: number, entry: NewDirent): boolean {
+  const at = roomFor(entryArea(directory, directory.fs.block(block)), entry);
+  if (at !== undefined) insertDirent(changeLeaf(directory, block), at, entry);
+  return at !== undefined;
 }
 
 function addIndexed(allocator: Allocator, directory: Inode, entry: NewDirent): void {
   const { fs } = directory;
   const index = new Index(directory);
+  const hashOf = ({ name, hashes }: NewDirent): number => hashes?.hash ?? index.hash(name);
   // With neither flag, the hash would depend on whether `char` is signed on the processor that mounts the image.
   const { signedHash, unsignedHash } = SUPERBLOCK_FLAG;
   if (!(fs.sb.flags & (signedHash | unsignedHash)))
     fs.updateSuperblock({ flags: (fs.sb.flags | signedHash) >>> 0 });
-  const [{ block, path }] = index.leaves(index.hash(entry.name));
-  const at = roomFor(fs.block(block), entry.name);
-  if (at !== undefined) {
-    insertDirent(fs.change(block), at, entry);
-    return;
-  }
-  const lower = [...direntsIn(fs.block(block)), entry]
-    .map((each) => ({ ...each, hash: index.hash(each.name), size: direntSize(each.name.length) }))
+  const [{ block, path }] = index.leaves(hashOf(entry));
+  if (addToLeaf(directory, block, entry)) return;
+  const area = changeLeaf(directory, block);
+  const lower = [...direntsIn(area, storesHashes(directory)), entry]
+    .map((each) => ({ ...each, hash: hashOf(each), size: sizeOfDirent(each) }))
     .sort((a, b) => a.hash - b.hash);
   const total = sum(lower, ({ size }) => size);
-  if (total > fs.sb.blockSize) {
+  if (total > area.length) {
     // Split where the lower part has about half of the bytes.
     let half = 0;
     for (let kept = lower[0].size; kept <= total / 2; kept += lower[half].size) half++;
     const upper = lower.splice(half);
-    const { logical, bytes } = appendBlock(allocator, directory);
-    packDirents(bytes, upper);
+    const logical = appendLeaf(allocator, directory, upper);
     const { hash } = upper[0];
     // If names with one hash end up in both leaves, the lowest bit tells a lookup to search both.
     const continuesHash = lower.at(-1)?.hash === hash;
     insertIntoIndex(allocator, index, path, { hash: continuesHash ? hash + 1 : hash, logical });
   }
-  packDirents(fs.change(block), lower);
+  packDirents(area, lower);
 }
 
 /** Moves the names of a one-block directory to a leaf, and makes its first block the root of an index. */
 function makeIndexed(allocator: Allocator, directory: Inode): void {
-  const { fs } = directory;
-  const root = fs.change(blockAt(directory, 0));
-  const entries = [...direntsIn(root)];
-  const leaf = appendBlock(allocator, directory);
-  packDirents(
-    leaf.bytes,
-    entries.filter(({ name }) => !isDot(name)),
-  );
-  packDirents(
-    root,
-    entries.filter(({ name }) => isDot(name)),
-  );
-  const hashVersion = fs.sb.hashVersion <= HASH.tea ? fs.sb.hashVersion : HASH.halfMd4;
+  const { sb } = directory.fs;
+  const root = changeNode(directory, 0, blockAt(directory, 0));
+  const entries = [...direntsIn(root, storesHashes(directory))];
+  const dots = entries.filter(({ name }) => isDot(name));
+  const logical = appendLeaf(allocator, directory, entries.slice(dots.length));
+  packDirents(root, dots);
+  const usualHash = sb.hashVersion <= HASH.tea ? sb.hashVersion : HASH.halfMd4;
+  const hashVersion = storesHashes(directory) ? KEYED_HASH : usualHash;
   INDEX_ROOT.write(root, LE, { hashVersion, infoLength: INDEX_INFO_LENGTH });
-  writeNode(directory, 0, [{ hash: 0, logical: leaf.logical }]);
-  directory.set({ flags: (directory.get('flags') | INODE_FLAG.indexed) >>> 0 });
+  writeNode(directory, 0, [{ hash: 0, logical }]);
+  directory.mark('indexed', true);
+}
+
+/** The two stretches of entries in an inline directory. The map starts with the number of the parent. */
+function changeInlineAreas(directory: Inode): Uint8Array[] {
+  return [directory.changeMap().subarray(WORD.size), inlineTail(directory)];
+}
+
+/** Moves an inline directory to a block. */
+export function expandDirectory(allocator: Allocator, directory: Inode): void {
+  const parent = new Inode(directory.fs, wordAt(directory.map, 0));
+  const entries = changeInlineAreas(directory).flatMap((area) => [...direntsIn(area)]);
+  takeInline(directory);
+  directory.size = 0;
+  appendLeaf(allocator, directory, [direntFor(DOT, directory), direntFor(DOT_DOT, parent), ...entries]);
+}
+
+/** False if the inode has no room. */
+function addInline(directory: Inode, entry: NewDirent): boolean {
+  for (const area of changeInlineAreas(directory)) {
+    const at = roomFor(area, entry);
+    if (at === undefined) continue;
+    insertDirent(area, at, entry);
+    return true;
+  }
+  return false;
 }
 
 export function addEntry(allocator: Allocator, directory: Inode, entry: NewDirent): void {
-  const { fs } = directory;
+  const { sb } = directory.fs;
+  if (directory.is('inlineData')) {
+    if (addInline(directory, entry)) return;
+    expandDirectory(allocator, directory);
+  }
   if (!isIndexed(directory)) {
     // Without the feature, an index would go stale.
-    if (directory.is('indexed'))
-      directory.set({ flags: (directory.get('flags') & ~INODE_FLAG.indexed) >>> 0 });
-    for (const { block } of blocksOf(directory)) {
-      const at = roomFor(fs.block(block), entry.name);
-      if (at === undefined) continue;
-      insertDirent(fs.change(block), at, entry);
-      return;
-    }
-    if (directory.size !== fs.sb.blockSize || !has(fs.sb, 'dir_index')) {
-      packDirents(appendBlock(allocator, directory).bytes, [entry]);
+    if (directory.is('indexed')) directory.mark('indexed', false);
+    for (const { block } of blocksOf(directory)) if (addToLeaf(directory, block, entry)) return;
+    if (directory.size !== sb.blockSize || !has(sb, 'dir_index')) {
+      appendLeaf(allocator, directory, [entry]);
       return;
     }
     makeIndexed(allocator, directory);
   }
   addIndexed(allocator, directory, entry);
+}
+
+/** The stretch of entries that `entry.at` counts from. */
+function changeAreaOf(directory: Inode, { name, block }: Entry): Uint8Array {
+  if (!directory.is('inlineData')) return changeLeaf(directory, block);
+  return changeInlineAreas(directory).find((area) => findDirent(area, name)) as Uint8Array;
+}
+
+/** The other entries stay where they are. */
+export function removeEntry(directory: Inode, entry: Entry): void {
+  removeDirent(changeAreaOf(directory, entry), entry.at);
+}
+
+/** Makes an entry name another inode. */
+export function redirectEntry(directory: Inode, entry: Entry, inode: Inode): void {
+  const { ino, type } = direntFor(entry.name, inode);
+  DIRENT.write(changeAreaOf(directory, entry), LE, { ino, type }, entry.at);
+}
+
+/** Sets the directory's `..`. */
+export function setParent(directory: Inode, parent: number): void {
+  if (directory.is('inlineData')) {
+    setWord(directory.changeMap(), 0, parent);
+    return;
+  }
+  const block = blockAt(directory, 0);
+  const area = isIndexed(directory) ? changeNode(directory, 0, block) : changeLeaf(directory, block);
+  const entry = findDirent(area, DOT_DOT);
+  if (!entry) throw corrupt("the directory has no '..'");
+  DIRENT.set('ino', area, LE, parent, entry.at);
 }

@@ -1,135 +1,135 @@
-// Gives blocks to a file that keeps them in indirect blocks, as ext3 does.
-
-import { copyOf, isFilled, zeros } from '../../../base/bytes.js';
+// Writes a file's content.
+import { concat, copyOf, isFilled, zeros } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { DIRECT_BLOCKS, INODE_MAP, WORD } from '../layout.js';
+import { decrypted, encrypted, type InodeKey } from '../../shared/fscrypt/inode-key.js';
+import { INODE_MAP } from '../layout.js';
+import { maxFileSize } from '../limits.js';
 import { inlineTail } from '../read/content.js';
-import { blockAt, branchesOf } from '../read/map.js';
-import { type Inode, setWord, wordAt } from '../structures/inode.js';
+import { blockAt } from '../read/map.js';
+import { has } from '../structures/features.js';
+import type { Inode } from '../structures/inode.js';
 import type { Allocator } from './allocator.js';
+import { fitsInline, inlineContent, storeInline, takeInline } from './inline.js';
+import { mapRun } from './mapping.js';
 
-/** Where the pointer to one of a file's blocks lies. */
-interface Pointer {
-  table: Uint8Array;
-  change: () => Uint8Array;
-  index: number;
-  /** How many pointers the table has from this one on. */
-  room: number;
-}
-
-export function takeBlock(allocator: Allocator, inode: Inode): number {
-  const { block } = allocator.takeBlocks();
-  inode.space += inode.fs.sb.blockSize;
-  return block;
-}
-
-/** Finds the pointer to the file's block `logical`, and creates any indirect block that is missing on the way. */
-function pointerTo(allocator: Allocator, inode: Inode, logical: number): Pointer {
+/** The plain text of one of the file's blocks. Undefined in a hole. */
+function readBlock(inode: Inode, logical: number, key?: InodeKey): Uint8Array | undefined {
   const { fs } = inode;
-  const perBlock = fs.sb.blockSize / WORD.size;
-  const branch = branchesOf(fs.sb.blockSize).find(({ end }) => logical < end);
-  if (!branch) throw new FlashfsError('limit', 'the file would have more blocks than ext3 can map');
-  let pointer: Pointer = {
-    table: inode.map,
-    change: () => inode.changeMap(),
-    index: branch.mapIndex,
-    room: DIRECT_BLOCKS - logical,
-  };
-  for (let level = branch.levels - 1; level >= 0; level--) {
-    const known = wordAt(pointer.table, pointer.index);
-    const block = known || takeBlock(allocator, inode);
-    if (known === 0) {
-      fs.replace(block);
-      setWord(pointer.change(), pointer.index, block);
-    }
-    const index = Math.floor((logical - branch.start) / perBlock ** level) % perBlock;
-    pointer = { table: fs.block(block), change: () => fs.change(block), index, room: perBlock - index };
-  }
-  return pointer;
+  const block = blockAt(inode, logical);
+  return block === 0 ? undefined : decrypted(fs.readData(block), logical * fs.sb.blockSize, key);
 }
 
-/** The run of at most `most` blocks that holds the file from `logical` on. A hole gets new blocks. */
-export function mapRun(
+/** Writes whole blocks, from the file's block `logical` on. */
+function writeBlocks(
   allocator: Allocator,
   inode: Inode,
   logical: number,
-  most: number,
-): { block: number; count: number } {
-  const { table, change, index, room } = pointerTo(allocator, inode, logical);
-  const block = wordAt(table, index);
-  let count = 1;
-  // A run is either consecutive blocks or a hole, whose pointers are all zero.
-  const continuesRun = (): boolean => wordAt(table, index + count) === (block === 0 ? 0 : block + count);
-  while (count < Math.min(most, room) && continuesRun()) count++;
-  if (block !== 0) return { block, count };
-  const run = allocator.takeBlocks(count);
-  const changed = change();
-  for (let each = 0; each < run.count; each++) setWord(changed, index + each, run.block + each);
-  inode.space += run.count * inode.fs.sb.blockSize;
-  return run;
-}
-
-/** Adds a block of zeros to a directory, as metadata. */
-export function appendBlock(allocator: Allocator, inode: Inode): { logical: number; bytes: Uint8Array } {
-  const { blockSize } = inode.fs.sb;
-  const logical = Math.ceil(inode.size / blockSize);
-  const { block } = mapRun(allocator, inode, logical, 1);
-  inode.size = (logical + 1) * blockSize;
-  return { logical, bytes: inode.fs.replace(block) };
+  plain: Uint8Array,
+  key?: InodeKey,
+): void {
+  const { fs } = inode;
+  const { blockSize } = fs.sb;
+  const bytes = encrypted(plain, logical * blockSize, key);
+  const total = bytes.length / blockSize;
+  for (let done = 0; done < total; ) {
+    const { block, count } = mapRun(allocator, inode, logical + done, total - done);
+    fs.changes.data.push({ block, bytes: bytes.subarray(done * blockSize, (done + count) * blockSize) });
+    done += count;
+  }
 }
 
 /** Clears what lies past the file's end in its last block, which must not show if the file grows. */
-export function zeroTail(inode: Inode): void {
+export function zeroTail(allocator: Allocator, inode: Inode, key?: InodeKey): void {
   const { fs, size } = inode;
   if (inode.is('inlineData')) {
     inode.changeMap().fill(0, size);
     inlineTail(inode).fill(0, Math.max(0, size - INODE_MAP.size));
   }
   const used = size % fs.sb.blockSize;
-  if (used === 0) return;
-  const block = blockAt(inode, Math.floor(size / fs.sb.blockSize));
-  if (block === 0) return;
-  const bytes = fs.readData(block);
-  if (!isFilled(bytes.subarray(used), 0)) fs.changes.data.push({ block, bytes: copyOf(bytes).fill(0, used) });
+  const logical = Math.floor(size / fs.sb.blockSize);
+  const bytes = used === 0 ? undefined : readBlock(inode, logical, key);
+  if (bytes && !isFilled(bytes.subarray(used), 0))
+    writeBlocks(allocator, inode, logical, copyOf(bytes).fill(0, used), key);
 }
 
 /** Pads `bytes` to whole blocks with what the file has before and after them. */
-function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array): Uint8Array {
-  const { fs } = inode;
-  const { blockSize } = fs.sb;
+function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array, key?: InodeKey): Uint8Array {
+  const { blockSize } = inode.fs.sb;
   const first = Math.floor(offset / blockSize);
   const lead = offset % blockSize;
   const count = Math.ceil((lead + bytes.length) / blockSize);
   if (count * blockSize === bytes.length) return bytes;
   const whole = zeros(count * blockSize);
   for (const index of new Set([0, count - 1])) {
-    const block = blockAt(inode, first + index);
-    if (block !== 0) whole.set(fs.readData(block), index * blockSize);
+    const old = readBlock(inode, first + index, key);
+    if (old) whole.set(old, index * blockSize);
   }
   whole.set(bytes, lead);
   return whole;
 }
 
-/** A block of zeros over a hole stays a hole. `bytes` is not copied, and must last until the changes are taken. */
-export function writeContent(allocator: Allocator, inode: Inode, offset: number, bytes: Uint8Array): void {
-  const { fs } = inode;
-  const { blockSize } = fs.sb;
-  if (offset + bytes.length > inode.size) zeroTail(inode);
-  const whole = wholeBlocks(inode, offset, bytes);
+/** A block of zeros over a hole stays a hole, except in an xattr's value, where Linux allows none. */
+function writeRange(
+  allocator: Allocator,
+  inode: Inode,
+  offset: number,
+  bytes: Uint8Array,
+  key?: InodeKey,
+): void {
+  const { blockSize } = inode.fs.sb;
+  const whole = wholeBlocks(inode, offset, bytes, key);
   const first = Math.floor(offset / blockSize);
   const total = whole.length / blockSize;
-  const blocks = (index: number, count: number): Uint8Array =>
-    whole.subarray(index * blockSize, (index + count) * blockSize);
+  const blocks = (start: number, end: number): Uint8Array =>
+    whole.subarray(start * blockSize, end * blockSize);
   const staysHole = (index: number): boolean =>
-    isFilled(blocks(index, 1), 0) && blockAt(inode, first + index) === 0;
-  for (let index = 0; index < total; index++) {
-    let end = index;
+    isFilled(blocks(index, index + 1), 0) && !inode.is('xattrValue') && blockAt(inode, first + index) === 0;
+  for (let start = 0; start < total; ) {
+    let end = start;
     while (end < total && !staysHole(end)) end++;
-    while (index < end) {
-      const { block, count } = mapRun(allocator, inode, first + index, end - index);
-      fs.changes.data.push({ block, bytes: blocks(index, count) });
-      index += count;
-    }
+    if (end > start) writeBlocks(allocator, inode, first + start, blocks(start, end), key);
+    start = end + 1;
   }
-  if (offset + bytes.length > inode.size) inode.size = offset + bytes.length;
+}
+
+/** Moves the file's content out of its inode, if it is there. */
+export function moveToBlocks(allocator: Allocator, inode: Inode): void {
+  if (inode.is('inlineData')) writeRange(allocator, inode, 0, takeInline(inode));
+}
+
+/** Makes the file `size` bytes long. The caller frees any blocks past that. */
+export function setSize(allocator: Allocator, inode: Inode, size: number, key?: InodeKey): void {
+  const { sb } = inode.fs;
+  if (inode.is('inlineData') && fitsInline(inode, size)) {
+    storeInline(inode, concat([inlineContent(inode).subarray(0, size)], size));
+    return;
+  }
+  moveToBlocks(allocator, inode);
+  const most = maxFileSize(sb.blockSize, inode.is('extents'), has(sb, 'huge_file'));
+  if (size > Math.max(most, inode.size))
+    throw new FlashfsError('limit', `a file with indirect blocks has at most ${most} bytes`);
+  if (size < inode.size) inode.size = size;
+  zeroTail(allocator, inode, key);
+  inode.size = size;
+}
+
+/** `bytes` is not copied, and must last until the changes are taken. An encrypted file needs its `key`. */
+export function writeContent(
+  allocator: Allocator,
+  inode: Inode,
+  offset: number,
+  bytes: Uint8Array,
+  key?: InodeKey,
+): void {
+  const size = Math.max(inode.size, offset + bytes.length);
+  if (fitsInline(inode, size)) {
+    const content = zeros(size);
+    content.set(inlineContent(inode));
+    content.set(bytes, offset);
+    storeInline(inode, content);
+    return;
+  }
+  moveToBlocks(allocator, inode);
+  if (size > inode.size) setSize(allocator, inode, size, key);
+  writeRange(allocator, inode, offset, bytes, key);
 }

@@ -136,7 +136,7 @@ export class Maintenance {
     for (const { ino, isDeleted, fileEntry } of orphans) {
       const inode = new Inode(transactions.fs, ino);
       if (!isDeleted && inode.type === 'file' && !inode.is('encrypted'))
-        transactions.run(() => zeroTail(inode));
+        transactions.run(() => zeroTail(transactions.allocator, inode));
       this.finishOrphan(inode, fileEntry);
     }
     if (orphans.length > 0) transactions.commit();

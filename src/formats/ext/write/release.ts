@@ -3,22 +3,16 @@
 import { sameBytes, zeros } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
-import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { refundQuota, type Usage } from '../../../vfs/posix/quota.js';
 import { blocksOf } from '../read/map.js';
 import { has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
-import {
-  referencesTo,
-  setUsersOfValue,
-  usersOfValue,
-  xattrsInBlock,
-  xattrsInInode,
-} from '../structures/xattr.js';
+import { storedXattrs } from '../structures/xattr.js';
 import type { Allocator } from './allocator.js';
+import { freeInode } from './inodes.js';
 import { truncateBlocks } from './truncate.js';
-import { dropXattrBlock } from './xattrs.js';
+import { releaseXattrs } from './xattrs.js';
 
 const MAX_QUOTA_WORK = 256 * MIB;
 
@@ -52,25 +46,6 @@ function reduceQuotaUsage(inode: Inode, usage: Usage): void {
   }
 }
 
-function freeInode(allocator: Allocator, inode: Inode, time: number): void {
-  allocator.markInode(inode.ino, inode.type === 'dir', false);
-  // A small time would be taken for a link in the orphan list.
-  inode.set({ links: 0, dtime: Math.max(time % WORD_RANGE, inode.fs.sb.inodeCount + 1) });
-  inode.size = 0;
-  inode.space = 0;
-}
-
-/** Takes one user from an inode that holds an xattr's value, and frees it if that was the last. */
-function dropValueInode(allocator: Allocator, valueInode: Inode, time: number): void {
-  if (!valueInode.is('xattrValue')) throw corrupt(`inode ${valueInode.ino} does not hold an xattr's value`);
-  const users = usersOfValue(valueInode) - 1;
-  if (users < 0) throw corrupt(`inode ${valueInode.ino} has no users left`);
-  setUsersOfValue(valueInode, users);
-  if (users > 0) return;
-  truncateBlocks(allocator, valueInode, 0);
-  freeInode(allocator, valueInode, time);
-}
-
 /** Frees the blocks past the inode's size, or all if it has no links. False if it paused first. */
 export function releaseBlocks(allocator: Allocator, inode: Inode, mustPause?: () => boolean): boolean {
   const before = inode.space;
@@ -81,16 +56,10 @@ export function releaseBlocks(allocator: Allocator, inode: Inode, mustPause?: ()
 
 /** For an inode with no links and no blocks left. */
 export function deleteInode(allocator: Allocator, inode: Inode, time: number): void {
-  const { fs, xattrBlock } = inode;
-  const own = xattrsInInode(inode);
-  const inBlock = xattrsInBlock(inode);
   reduceQuotaUsage(inode, {
     bytes: inode.space,
-    inodes: 1 + sum([...own, ...inBlock], ({ external }) => (external ? 1 : 0)),
+    inodes: 1 + sum(storedXattrs(inode), ({ external }) => (external ? 1 : 0)),
   });
-  const isLastUser = xattrBlock !== 0 && referencesTo(fs, xattrBlock) === 1;
-  for (const { external } of [...own, ...(isLastUser ? inBlock : [])])
-    if (external) dropValueInode(allocator, new Inode(fs, external.ino), time);
-  dropXattrBlock(allocator, inode);
+  releaseXattrs(allocator, inode, time);
   freeInode(allocator, inode, time);
 }

@@ -103,7 +103,7 @@ export class Transactions {
     try {
       result = operation();
     } catch (error) {
-      fs.dropChanges();
+      allocator.dropChanges();
       if (!hasCode(error, 'no-space') || !allocator.hasRecentlyFreed) throw error;
       // A commit makes the recently freed blocks available, so there may be room after all.
       this.commit();
@@ -114,7 +114,7 @@ export class Transactions {
     else writeHome(changes, this.disk);
     // Starting the handle may have committed earlier operations and allowed the reuse of all freed blocks.
     // Those that this operation freed must still wait.
-    if (fs.sb.clusterBlocks === 1) for (const range of changes.freed) allocator.delayReuse(range);
+    for (const range of changes.freed) allocator.delayReuse(range);
     return result;
   }
 

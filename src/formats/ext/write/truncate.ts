@@ -5,7 +5,6 @@
 // or a mount after a power cut, goes on from there. The methods return false if they paused.
 import { isFilled } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
-import { alignDown, alignUp } from '../../../base/numbers.js';
 import { EXTENT, EXTENT_HEADER, LE, MAX_EXTENT, WORD } from '../layout.js';
 import { branchesOf, walkMap } from '../read/map.js';
 import { entryOffset, readExtentNode, updateExtentChecksum } from '../structures/extent-node.js';
@@ -24,21 +23,12 @@ class Truncation {
   /** How many of the file's blocks stay. */
   private readonly keep: number;
   private readonly mustPause: () => boolean;
-  /** With `bigalloc`, the cluster of the last block that stays. None of its blocks may be freed. */
-  private readonly keptCluster: { start: number; end: number } | undefined;
 
   constructor(allocator: Allocator, inode: Inode, keep: number, mustPause: () => boolean) {
     this.allocator = allocator;
     this.inode = inode;
     this.keep = keep;
     this.mustPause = mustPause;
-    const { clusterBlocks } = inode.fs.sb;
-    if (keep % clusterBlocks === 0) return;
-    for (const item of walkMap(inode, { start: alignDown(keep, clusterBlocks), end: keep })) {
-      if (item.kind !== 'data') continue;
-      const last = item.block + Math.min(item.count, keep - item.logical) - 1;
-      this.keptCluster = { start: alignDown(last, clusterBlocks), end: alignUp(last + 1, clusterBlocks) };
-    }
   }
 
   run(): boolean {
@@ -68,9 +58,17 @@ class Truncation {
 
   private free(block: number, count: number): void {
     this.requireUsable(block, count);
-    const kept = this.keptCluster;
-    const start = kept && block >= kept.start && block < kept.end ? kept.end : block;
-    if (start < block + count) this.inode.space -= this.allocator.free({ start, end: block + count });
+    this.inode.space -= this.allocator.free({ start: block, end: block + count });
+  }
+
+  /** Frees the file's blocks from `logical` on. With `bigalloc`, their first cluster stays if earlier blocks are in it. */
+  private freeData(logical: number, block: number, count: number): void {
+    const { inode } = this;
+    const { clusterBlocks } = inode.fs.sb;
+    const lead = logical % clusterBlocks;
+    const earlier = lead === 0 ? [] : [...walkMap(inode, { start: logical - lead, end: logical })];
+    const kept = earlier.some(({ kind }) => kind === 'data') ? clusterBlocks - lead : 0;
+    if (kept < count) this.free(block + kept, count - kept);
   }
 
   /** Truncates below one pointer, which leads through `levels` indirect blocks to the file's blocks from `start` on. */
@@ -102,7 +100,7 @@ class Truncation {
         updateExtentChecksum(this.inode, child.change());
         if (EXTENT_HEADER.get('count', child.bytes(), LE) > 0) return isDone;
         this.free(block, 1);
-      } else if (kept < count) this.free(block + kept, count - kept);
+      } else if (kept < count) this.freeData(logical + kept, block + kept, count - kept);
       if (kept > 0) {
         EXTENT.set('length', node.change(), LE, kept + (isUnwritten ? MAX_EXTENT : 0), entryOffset(index));
         break;

@@ -1,90 +1,153 @@
-import { copyOf } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
-import { compareNames, toBytes } from '../../../base/names.js';
+// Decides where each of an inode's xattrs goes: in the inode, in its xattr block, or with `ea_inode`, for a value that
+// fits in neither, in an inode of its own. Such a value inode counts the entries that name it, and an entry in a
+// shared block counts once. Its clusters are added to the block count of every inode that has the xattr.
+import { copyOf, NO_BYTES } from '../../../base/bytes.js';
+import { corrupt, FlashfsError } from '../../../base/errors.js';
+import { compareNames } from '../../../base/names.js';
 import { alignUp, sum } from '../../../base/numbers.js';
-import type { StoredXattr } from '../../shared/stored-xattr.js';
-import { INODE, LE, WORD, XATTR_ENTRY, XATTR_HEADER, XATTR_MAGIC } from '../layout.js';
-import { type Inode, setWord } from '../structures/inode.js';
-import { referencesTo, setReferences } from '../structures/xattr.js';
-import { blockHash, entryHash } from '../structures/xattr-hash.js';
+import { crc32c } from '../../../codecs/checksums/crc32c.js';
+import { LE, WORD } from '../layout.js';
+import { has } from '../structures/features.js';
+import { Inode } from '../structures/inode.js';
+import {
+  isInlineTail,
+  isLustreValue,
+  referencesTo,
+  setReferences,
+  setUsersOfValue,
+  storedXattrs,
+  usersOfValue,
+  xattrsInInode,
+} from '../structures/xattr.js';
+import { entryHash } from '../structures/xattr-hash.js';
+import {
+  type NewXattr,
+  roomInBlock,
+  roomInInode,
+  storeInBlock,
+  storeInInode,
+  xattrSize,
+} from '../structures/xattr-packing.js';
 import type { Allocator } from './allocator.js';
-import { takeBlock } from './files.js';
+import { writeContent } from './files.js';
+import { blankInode, freeInode } from './inodes.js';
+import { truncateBlocks } from './truncate.js';
 
-const entrySize = ({ name }: StoredXattr): number => alignUp(XATTR_ENTRY.size + name.length, WORD.size);
-const valueSize = ({ value }: StoredXattr): number => alignUp(value.length, WORD.size);
-const sizeOf = (xattr: StoredXattr): number => entrySize(xattr) + valueSize(xattr);
-
-/**
- * Entries grow from `first` and values from the end. Returns the hash of them all. In an inode they get no hash,
- * since the ext3 driver would leave it stale when it changes the value.
- */
-function pack(area: Uint8Array, first: number, xattrs: StoredXattr[], isHashed: boolean): number {
-  let at = first;
-  let valueAt = area.length;
-  const hashes = xattrs.map((xattr) => {
-    const { prefix, name, value } = xattr;
-    valueAt -= valueSize(xattr);
-    area.set(value, valueAt);
-    area.set(toBytes(name), at + XATTR_ENTRY.size);
-    const hash = isHashed ? entryHash(name, area.subarray(valueAt, valueAt + valueSize(xattr))) : 0;
-    const fields = { nameLength: name.length, prefix, valueSize: value.length, hash };
-    XATTR_ENTRY.write(area, LE, { ...fields, valueAt: value.length > 0 ? valueAt : 0 }, at);
-    at += entrySize(xattr);
-    return hash;
-  });
-  return blockHash(hashes);
-}
-
-/** Puts as many as fit in the inode's `spare` bytes, largest first. The rest are sorted as an xattr block needs. */
-function divideXattrs(
-  xattrs: StoredXattr[],
-  spare: number,
-): { inInode: StoredXattr[]; inBlock: StoredXattr[] } {
+/** Puts as many as fit in the inode, inline data first and then the largest. The rest are sorted as a block needs. */
+function divideXattrs(inode: Inode, xattrs: NewXattr[]): { inInode: NewXattr[]; inBlock: NewXattr[] } {
   const inOrder = xattrs.toSorted(
     (a, b) => a.prefix - b.prefix || a.name.length - b.name.length || compareNames(a.name, b.name),
   );
-  // A magic comes first, and a zero word ends the entries.
-  let room = spare - 2 * WORD.size;
-  const inInode: StoredXattr[] = [];
-  for (const xattr of inOrder.toSorted((a, b) => sizeOf(b) - sizeOf(a))) {
-    if (sizeOf(xattr) > room) continue;
-    room -= sizeOf(xattr);
+  const byPriority = inOrder.toSorted(
+    (a, b) => Number(isInlineTail(b)) - Number(isInlineTail(a)) || xattrSize(b) - xattrSize(a),
+  );
+  let room = roomInInode(inode);
+  const inInode: NewXattr[] = [];
+  for (const xattr of byPriority) {
+    if (xattrSize(xattr) > room) continue;
+    room -= xattrSize(xattr);
     inInode.push(xattr);
   }
   return { inInode, inBlock: inOrder.filter((xattr) => !inInode.includes(xattr)) };
 }
 
-export function dropXattrBlock(allocator: Allocator, inode: Inode): void {
+/** Moves the value to a new inode, which has no users yet. */
+function withValueInode(allocator: Allocator, user: Inode, { prefix, name, value }: NewXattr): NewXattr {
+  const { fs } = user;
+  const source = { type: 'file', mode: 0o600, ...user.owner, atime: 0, mtime: 0, ctime: 0 } as const;
+  const valueInode = blankInode(fs, allocator.takeInode(false), source);
+  const checksum = crc32c(value, fs.sb.checksumSeed);
+  valueInode.set({ links: 1, atime: checksum | 0 });
+  valueInode.mark('xattrValue', true);
+  writeContent(allocator, valueInode, 0, value);
+  const hash = entryHash(name, WORD.encode(LE, { value: checksum }));
+  return { prefix, name, value: NO_BYTES, hash, external: { ino: valueInode.ino, size: value.length } };
+}
+
+/** As `divideXattrs`, but gives the largest values inodes of their own until the rest fit. */
+function placeXattrs(
+  allocator: Allocator,
+  inode: Inode,
+  xattrs: NewXattr[],
+): ReturnType<typeof divideXattrs> {
+  const { sb } = inode.fs;
+  const places = divideXattrs(inode, xattrs);
+  const excess = sum(places.inBlock, xattrSize) - roomInBlock(sb.blockSize);
+  if (excess <= 0) return places;
+  const largest = places.inBlock.reduce((a, b) => (b.value.length > a.value.length ? b : a));
+  if (!has(sb, 'ea_inode') || largest.value.length === 0)
+    throw new FlashfsError(
+      'limit',
+      `its xattrs are ${excess} bytes too large for a block of ${sb.blockSize}`,
+    );
+  const moved = withValueInode(allocator, inode, largest);
+  return placeXattrs(allocator, inode, xattrs.with(xattrs.indexOf(largest), moved));
+}
+
+/** Changes the count of users of the xattrs' value inodes, and frees those that have none left. */
+function addUsers(allocator: Allocator, user: Inode, xattrs: NewXattr[], count: 1 | -1, time = 0): void {
+  for (const { external } of xattrs) {
+    if (!external) continue;
+    const valueInode = new Inode(user.fs, external.ino);
+    if (!valueInode.is('xattrValue')) throw corrupt(`inode ${external.ino} does not hold an xattr's value`);
+    const users = usersOfValue(valueInode) + count;
+    if (users < 0) throw corrupt(`inode ${external.ino} has no users left`);
+    setUsersOfValue(valueInode, users);
+    if (users > 0) continue;
+    truncateBlocks(allocator, valueInode, 0);
+    freeInode(allocator, valueInode, time);
+  }
+}
+
+/** The xattrs that no other inode has through a shared block. */
+function ownXattrs(inode: Inode): NewXattr[] {
+  const { fs, xattrBlock } = inode;
+  const all = storedXattrs(inode);
+  return xattrBlock !== 0 && referencesTo(fs, xattrBlock) > 1 ? xattrsInInode(inode) : all;
+}
+
+function dropXattrBlock(allocator: Allocator, inode: Inode): void {
   const { fs, xattrBlock } = inode;
   if (xattrBlock === 0) return;
   const references = referencesTo(fs, xattrBlock);
   if (references > 1) setReferences(fs, xattrBlock, references - 1);
   else allocator.free({ start: xattrBlock, end: xattrBlock + 1 });
   inode.space -= fs.sb.blockSize * fs.sb.clusterBlocks;
-  inode.set({ xattrBlock: 0, xattrBlockHigh: 0 });
+  inode.xattrBlock = 0;
 }
 
-/** Replaces all of an inode's xattrs. */
-export function writeXattrs(allocator: Allocator, inode: Inode, xattrs: StoredXattr[]): void {
-  const { fs, fieldsEnd } = inode;
-  // The values may be views of the very bytes that are about to be cleared.
+/** For an inode that is being deleted. */
+export function releaseXattrs(allocator: Allocator, inode: Inode, time: number): void {
+  addUsers(allocator, inode, ownXattrs(inode), -1, time);
+  dropXattrBlock(allocator, inode);
+}
+
+function spaceOfValues({ fs }: Inode, xattrs: NewXattr[]): number {
+  return sum(xattrs, ({ external }) => alignUp(external?.size ?? 0, fs.sb.blockSize * fs.sb.clusterBlocks));
+}
+
+/** Replaces all of an inode's xattrs. If it has inline data, the xattr that continues it must be among them. */
+export function writeXattrs(allocator: Allocator, inode: Inode, xattrs: NewXattr[]): void {
+  const { fs } = inode;
+  const old = storedXattrs(inode);
+  const released = ownXattrs(inode);
+  if (old.some(({ external }) => external && isLustreValue(new Inode(fs, external.ino), inode)))
+    throw new FlashfsError(
+      'unsupported',
+      "it has a large xattr in Lustre's form, so its xattrs cannot be changed",
+    );
+  // The values may be views of the very bytes that are about to be replaced.
   const copies = xattrs.map((xattr) => ({ ...xattr, value: copyOf(xattr.value) }));
-  const { blockSize, inodeSize } = fs.sb;
-  const { inInode, inBlock } = divideXattrs(copies, fieldsEnd === INODE.size ? 0 : inodeSize - fieldsEnd);
-  const excess = XATTR_HEADER.size + sum(inBlock, sizeOf) + WORD.size - blockSize;
-  if (excess > 0)
-    throw new FlashfsError('limit', `its xattrs are ${excess} bytes too large for a block of ${blockSize}`);
+  const { inInode, inBlock } = placeXattrs(allocator, inode, copies);
+  const all = [...inInode, ...inBlock];
+  addUsers(allocator, inode, all, 1);
+  addUsers(allocator, inode, released, -1);
+  inode.space += spaceOfValues(inode, all) - spaceOfValues(inode, old);
+  storeInInode(inode, inInode);
   fs.setFeature('ext_attr', true);
-  const spare = inode.change().fill(0, fieldsEnd).subarray(fieldsEnd);
-  if (inInode.length > 0) {
-    setWord(spare, 0, XATTR_MAGIC);
-    pack(spare.subarray(WORD.size), 0, inInode, false);
-  }
   if (inode.xattrBlock !== 0 && (inBlock.length === 0 || referencesTo(fs, inode.xattrBlock) > 1))
     dropXattrBlock(allocator, inode);
   if (inBlock.length === 0) return;
-  if (inode.xattrBlock === 0) inode.set({ xattrBlock: takeBlock(allocator, inode) });
-  const bytes = fs.replace(inode.xattrBlock);
-  const hash = pack(bytes, XATTR_HEADER.size, inBlock, true);
-  XATTR_HEADER.write(bytes, LE, { magic: XATTR_MAGIC, references: 1, blocks: 1, hash });
+  if (inode.xattrBlock === 0) inode.xattrBlock = allocator.takeBlockFor(inode);
+  storeInBlock(inode, inBlock);
 }

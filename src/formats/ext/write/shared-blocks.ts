@@ -1,0 +1,46 @@
+// With `shared_blocks`, as in Android's system images, files with equal blocks share them. No count of a block's users
+// is stored, so it takes a walk of every map to learn whether a block may be freed or overwritten.
+import { corrupt, FlashfsError } from '../../../base/errors.js';
+import { INO } from '../layout.js';
+import { walkMap } from '../read/map.js';
+import { isReserved } from '../read/validity.js';
+import { setBit, testBit } from '../structures/bitmap.js';
+import type { Filesystem } from '../structures/filesystem.js';
+import { groupsOf } from '../structures/group.js';
+import { Inode } from '../structures/inode.js';
+
+function* inodesInUse(fs: Filesystem): Generator<Inode> {
+  for (const group of groupsOf(fs)) {
+    const used = group.bitmap('inodeBitmap');
+    for (let bit = 0, end = group.initializedInodes; bit < end; bit++) {
+      const ino = group.index * fs.sb.inodesPerGroup + bit + 1;
+      // These two list blocks that belong to others.
+      if (testBit(used, bit) && ino !== INO.badBlocks && ino !== INO.resize) yield new Inode(fs, ino);
+    }
+  }
+}
+
+/** For each block that has several users, how many it has beyond the first. */
+export function countOtherUsers(fs: Filesystem): Map<number, number> {
+  const others = new Map<number, number>();
+  const seen = new Uint8Array(Math.ceil(fs.storedBlocks / 8));
+  const metadata: number[] = [];
+  for (const inode of inodesInUse(fs)) {
+    const isFile = inode.type === 'file' && !isReserved(fs.sb, inode.ino);
+    for (const item of walkMap(inode)) {
+      if (item.kind === 'fault') throw corrupt(`in inode ${inode.ino}, ${item.reason}`);
+      const end = item.block + (item.kind === 'data' ? item.count : 1);
+      for (let block = item.block; block < end; block++) {
+        if (testBit(seen, block)) others.set(block, (others.get(block) ?? 0) + 1);
+        setBit(seen, block, true);
+        if (!isFile || item.kind === 'index') metadata.push(block);
+      }
+    }
+  }
+  if (fs.sb.clusterBlocks > 1 || metadata.some((block) => others.has(block)))
+    throw new FlashfsError(
+      'unsupported',
+      'with shared_blocks, an image that shares clusters or metadata is not changed',
+    );
+  return others;
+}
