@@ -12,11 +12,12 @@ import type { Limits } from '../../vfs/contract/limits.js';
 import type { Usage } from '../../vfs/contract/usage.js';
 import type * as vfs from '../../vfs/contract/volume.js';
 import { isValidName } from '../../vfs/posix/path.js';
-import { pathsByInode } from '../../vfs/tree/walk.js';
+import { pathsByInode, walkVolume } from '../../vfs/tree/walk.js';
 import { auditEncryption, UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
 import type { InodeKey } from '../shared/fscrypt/inode-key.js';
 import { Keyring } from '../shared/fscrypt/keyring.js';
 import { noKeyName } from '../shared/fscrypt/no-key-name.js';
+import { memoize } from '../shared/history/memoize.js';
 import { attempt, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { cappedLosses, noteOnce } from '../shared/read-budget.js';
 import { Survey } from './check/survey.js';
@@ -201,10 +202,17 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   check(): Finding[] {
-    const findings = [...this.keyring.findings, ...new Survey(this.fs.device).findings()];
+    const findings = [...this.keyring.findings, ...this.survey().findings()];
     if (!hasFlag(this.fs.sb, 'encryption') || findings.some(({ severity }) => severity === 'error'))
       return findings;
-    return [...findings, ...this.publish(auditEncryption(storedTree(this.fs), this.keyring))];
+    // A survey decrypts no data, so that a wrong key cannot make a repair drop any.
+    for (const { stat } of walkVolume(this))
+      if (stat.type === 'file' && stat.decrypted) for (const _ of this.read(stat.ino));
+    const unreadable = this.problems.filter(({ code }) => code === 'bad-data');
+    return [
+      ...findings,
+      ...this.publish([...unreadable, ...auditEncryption(storedTree(this.fs), this.keyring)]),
+    ];
   }
 
   dump(filter: vfs.DumpFilter): Iterable<vfs.DumpRecord> {
@@ -223,7 +231,7 @@ export class UbifsVolume implements vfs.Volume {
   history(): Iterable<FileVersion> {
     const present = pathsByInode(this);
     const report: Report = (finding) => this.historyFindings.set(finding.message, finding);
-    return pastVersions(this.onFlash(), (ino) => present.has(ino), report);
+    return pastVersions(this.onFlash(), this.keyring, (ino) => present.has(ino), report);
   }
 
   pending(): PendingStep[] {
@@ -237,9 +245,8 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   repair(options: EditorOptions): Finding[] {
-    const { device } = this.fs;
-    const done = repair(device, options);
-    if (done) this.opened = this.open(device);
+    const done = repair(this.survey(), options);
+    if (done) this.opened = this.open(this.fs.device);
     return done ?? [];
   }
 
@@ -249,6 +256,11 @@ export class UbifsVolume implements vfs.Volume {
     if (!encrypted && !decrypted) return this.fs.entry(directory, name);
     const nameOf = this.namesIn(directory);
     return this.entries(directory, KEY_TYPE.dent, 'bad-directory').find((entry) => nameOf(entry) === name);
+  }
+
+  private survey(): Survey {
+    const keyOf = memoize((inum: number) => this.keyring.find(inum, () => contextOf(this.fs, inum)));
+    return new Survey(this.fs.device, (directory, name) => keyOf(directory)?.decryptName(name));
   }
 
   /** Once an editor has written, what the mount read of the masters and the journal is out of date. */

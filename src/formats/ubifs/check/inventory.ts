@@ -1,9 +1,9 @@
 // Reads every leaf of the index, and sorts them by inode. tree.ts checks and mends the result, and a repair writes it.
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
-import { type ByteString, compareNames, printable } from '../../../base/names.js';
+import { compareNames, printable } from '../../../base/names.js';
 import type { FileType } from '../../../vfs/contract/inode.js';
-import type { Note } from '../../shared/problem.js';
+import type { Problem } from '../../shared/problem.js';
 import { BLOCK_SIZE, HEADER, INODE, INODE_FLAG, KEY_TYPE, LE } from '../layout.js';
 import { unpackData } from '../read/content.js';
 import type { Filesystem } from '../read/filesystem.js';
@@ -28,6 +28,14 @@ export interface Entry extends EntryNode {
   /** Absent if the entry is new or changed. */
   leaf?: Leaf;
 }
+
+/** A problem that may concern many inodes, or one entry of `ino`. */
+export interface Fault extends Omit<Problem, 'name'> {
+  inums?: Iterable<number>;
+  entry?: Entry;
+}
+
+export type OnFault = (fault: Fault) => void;
 
 export interface InodeRecord {
   inum: number;
@@ -55,11 +63,11 @@ export class Inventory {
   readonly damaged: Branch[] = [];
   maxSqnum = 0;
   private readonly fs: Filesystem;
-  private readonly note: Note;
-  private readonly onRepair: Note;
+  private readonly note: OnFault;
+  private readonly onRepair: OnFault;
 
   /** `note` is told of what is wrong, and `onRepair` of what writing the inventory would lose or save. */
-  constructor(fs: Filesystem, leaves: Iterable<Branch>, note: Note, onRepair: Note) {
+  constructor(fs: Filesystem, leaves: Iterable<Branch>, note: OnFault, onRepair: OnFault) {
     this.fs = fs;
     this.note = note;
     this.onRepair = onRepair;
@@ -144,9 +152,8 @@ export class Inventory {
     const start = key.value * BLOCK_SIZE;
     const size = record.inode && record.inode.size > start ? record.inode.size : Infinity;
     const range = key.type === KEY_TYPE.data ? { start, end: Math.min(start + BLOCK_SIZE, size) } : undefined;
-    const name: ByteString | undefined =
-      isSaved && key.type === KEY_TYPE.dent ? record.entries.at(-1)?.name : undefined;
-    const about = { ino: key.inum, name, block: this.offsetOf(branch), range };
+    const entry = isSaved && key.type === KEY_TYPE.dent ? record.entries.at(-1) : undefined;
+    const about = { ino: key.inum, entry, block: this.offsetOf(branch), range };
     this.note({ code: DAMAGE_CODES[key.type], message, ...about });
     if (isSaved) {
       const message = `the CRC has located one flipped bit in ${describeKey(key)}, so nothing is lost`;

@@ -6,14 +6,13 @@ import { plural } from '../../../base/numbers.js';
 import { countWhile } from '../../../base/search.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
-import { joinPath, ROOT_PATH } from '../../../vfs/posix/path.js';
+import { isValidName, joinPath, ROOT_PATH } from '../../../vfs/posix/path.js';
 import { noKeyName } from '../../shared/fscrypt/no-key-name.js';
 import { addTo } from '../../shared/groups.js';
 import { LENGTH_LIMIT, type Link, pastPath } from '../../shared/history/paths.js';
-import type { Note, Problem } from '../../shared/problem.js';
 import { capped } from '../../shared/read-budget.js';
 import { Survivors } from '../history/survivors.js';
-import { ROOT_INUM } from '../layout.js';
+import { KEY_TYPE, ROOT_INUM } from '../layout.js';
 import type { Filesystem } from '../read/filesystem.js';
 import type { Mounted } from '../read/mount.js';
 import { pendingWork } from '../read/pending.js';
@@ -24,40 +23,41 @@ import type { Branch } from '../structures/index-node.js';
 import { compareKeys } from '../structures/key.js';
 import { decodeInode, validateInode } from '../structures/leaves.js';
 import { describePlace } from '../structures/node.js';
-import { type Entry, hasInodeFlag, Inventory } from './inventory.js';
+import { type Entry, type Fault, hasInodeFlag, Inventory, type OnFault } from './inventory.js';
 import { checkSpace } from './space.js';
 import { Tree, type TreeContext } from './tree.js';
 
 /** The other steps of recovery are too many to be findings; `replay --list` has them. */
 const NOTED_STEPS = ['unclean-unmount', 'torn-write', 'unlinked-inode'];
 
-/** A problem that may concern many inodes. */
-export interface WideProblem extends Problem {
-  inums?: Iterable<number>;
-}
+export type NameDecrypter = (directory: number, name: ByteString) => ByteString | undefined;
 
 export class Survey {
   readonly fs: Filesystem;
   /** Absent if the masters or the root of the index are lost. */
   readonly mounted?: Mounted;
   /** What is wrong. */
-  readonly problems: WideProblem[] = [];
+  readonly problems: Fault[] = [];
   /** What a repair would lose, save or guess. */
-  readonly consequences: WideProblem[] = [];
+  readonly consequences: Fault[] = [];
   /** As `tree` has mended it. */
   readonly inventory: Inventory;
   readonly tree: Tree;
-  private readonly note: (problem: WideProblem) => void = capped((problem) => this.problems.push(problem));
-  private readonly onRepair: Note = capped((problem) => this.consequences.push(problem));
+  private readonly note: OnFault = capped((problem) => this.problems.push(problem));
+  private readonly onRepair: OnFault = capped((problem) => this.consequences.push(problem));
   private readonly indexed: Branch[];
+  private readonly decryptName: NameDecrypter;
   private scanned?: Survivors;
 
-  constructor(device: LebDevice) {
+  /** `decryptName` gives the plain form of a name in an encrypted directory, if its key is known. */
+  constructor(device: LebDevice, decryptName: NameDecrypter) {
+    this.decryptName = decryptName;
     const { note, onRepair } = this;
     const { fs, mounted, rescue, problems } = mountOrRescue(device, true);
     this.fs = fs;
     this.mounted = mounted;
-    for (const problem of problems) note(problem);
+    // Replay reports a damaged index node for each change that it could not apply. It is reported once, below.
+    for (const problem of problems) if (problem.code !== 'bad-index') note(problem);
     for (const { code, ino, block } of problems)
       if (code === 'bad-journal')
         onRepair({
@@ -74,14 +74,16 @@ export class Survey {
     const leaves =
       damage.length > 0 || isLogDamaged ? this.completeByScan(damage, isLogDamaged) : this.indexed;
     this.inventory = new Inventory(fs, leaves, note, onRepair);
-    if (mounted) this.checkCounters(mounted);
+    // Without the log, all that the journal has written would seem to contradict the master and the LPT.
+    const isComparable = mounted && !isLogDamaged;
+    if (isComparable) this.checkCounters(mounted);
     this.tree = new Tree(this.inventory, {
       sb: fs.sb,
       note,
       onRepair,
       olderInode: (inum) => this.olderInode(inum),
     });
-    if (mounted) checkSpace(mounted, this.indexed, this.inventory.damaged, note);
+    if (isComparable) checkSpace(mounted, this.indexed, this.inventory.damaged, note);
   }
 
   get survivors(): Survivors {
@@ -95,9 +97,11 @@ export class Survey {
     return [...this.problems, ...notes].map((problem) => this.publish(problem));
   }
 
-  publish({ code, severity = 'error', message, ino, inums, name, block, range }: WideProblem): Finding {
+  publish({ code, severity = 'error', message, ino, inums, entry, block, range }: Fault): Finding {
     const own = [...(inums ?? (ino === undefined ? [] : [ino]))].flatMap((inum) => this.pathsOf(inum));
-    const paths = name === undefined ? own.sort() : own.map((path) => joinPath(path, name));
+    const name = entry?.key.type === KEY_TYPE.dent ? this.nameOf(entry) : undefined;
+    const paths =
+      name !== undefined && isValidName(name) ? own.map((path) => joinPath(path, name)) : own.sort();
     return {
       code,
       severity,
@@ -112,12 +116,8 @@ export class Survey {
   private pathsOf(inum: number): ByteString[] {
     if (inum === ROOT_INUM) return [ROOT_PATH];
     const { names } = this.tree;
-    const linkBy = (entry?: Entry): Link | undefined => {
-      if (!entry) return undefined;
-      const { key, name, cookie } = entry;
-      const isEncrypted = hasInodeFlag(this.inventory.record(key.inum), 'encrypted');
-      return { parent: key.inum, name: isEncrypted ? noKeyName(name, key.value, cookie) : name };
-    };
+    const linkBy = (entry?: Entry): Link | undefined =>
+      entry && { parent: entry.key.inum, name: this.nameOf(entry) };
     const tree = {
       root: ROOT_INUM,
       limit: LENGTH_LIMIT,
@@ -127,6 +127,12 @@ export class Survey {
     return host === ROOT_INUM
       ? [ROOT_PATH]
       : (names.get(host) ?? []).map((entry) => pastPath(host, linkBy(entry), tree));
+  }
+
+  private nameOf({ key, name, cookie }: Entry): ByteString {
+    const directory = this.inventory.records.get(key.inum);
+    if (!directory || !hasInodeFlag(directory, 'encrypted')) return name;
+    return this.decryptName(key.inum, name) ?? noKeyName(name, key.value, cookie);
   }
 
   /** Takes from a scan the inodes that the damaged parts of the index led to. With a damaged log, that may be any. */

@@ -9,18 +9,24 @@ import { sum } from '../../../base/numbers.js';
 import { type FileType, fullMode } from '../../../vfs/contract/inode.js';
 import { isValidName } from '../../../vfs/posix/path.js';
 import { addTo } from '../../shared/groups.js';
-import type { Note, Problem } from '../../shared/problem.js';
-import { INODE, INODE_FLAG, KEY_TYPE, LE, ROOT_INUM } from '../layout.js';
+import { INODE, INODE_FLAG, LE, ROOT_INUM } from '../layout.js';
 import { hashName } from '../structures/key.js';
 import { entrySize, type InodeNode, xattrSize } from '../structures/leaves.js';
 import type { Superblock } from '../structures/superblock.js';
-import { type Entry, hasInodeFlag, type InodeRecord, type Inventory } from './inventory.js';
+import {
+  type Entry,
+  type Fault,
+  hasInodeFlag,
+  type InodeRecord,
+  type Inventory,
+  type OnFault,
+} from './inventory.js';
 
 export interface TreeContext {
   sb: Superblock;
-  note: Note;
+  note: OnFault;
   /** Told of what writing the mended inventory would lose. */
-  onRepair: Note;
+  onRepair: OnFault;
   /** The newest other copy of an inode that is still on flash. */
   olderInode(inum: number): { inode: InodeNode; type: FileType } | undefined;
 }
@@ -297,9 +303,8 @@ export class Tree {
     }
   }
 
-  private problem(code: string, record: InodeRecord, message: string, entry?: Entry): Problem {
-    const name = entry?.key.type === KEY_TYPE.dent && isValidName(entry.name) ? entry.name : undefined;
-    return { code, message, ino: record.inum, name, block: this.inventory.offsetOf((entry ?? record).leaf) };
+  private problem(code: string, record: InodeRecord, message: string, entry?: Entry): Fault {
+    return { code, message, ino: record.inum, entry, block: this.inventory.offsetOf((entry ?? record).leaf) };
   }
 
   private note(code: string, record: InodeRecord, message: string, entry?: Entry): void {

@@ -19,14 +19,14 @@ export class PastPaths {
   /** By inode number, oldest first. */
   private readonly names = new Map<number, Name[]>();
 
-  constructor(entries: OldEntry[]) {
+  constructor(entries: OldEntry[], nameOf: (entry: OldEntry) => ByteString) {
     const newest = new Map<string, Name>();
     for (const entry of entries.toSorted((a, b) => a.sqnum - b.sqnum)) {
       if (entry.key.type !== KEY_TYPE.dent) continue;
       const slot = `${entry.key.inum}/${entry.name}`;
       const previous = newest.get(slot);
       if (previous) previous.until = entry.sqnum;
-      const name = { parent: entry.key.inum, name: entry.name, sqnum: entry.sqnum, until: Infinity };
+      const name = { parent: entry.key.inum, name: nameOf(entry), sqnum: entry.sqnum, until: Infinity };
       newest.set(slot, name);
       if (entry.inum !== 0) addTo(this.names, entry.inum, name);
     }

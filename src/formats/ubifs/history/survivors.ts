@@ -28,6 +28,7 @@ export interface OldInode
     Pick<InodeNode, 'size' | 'nlink' | 'creatSqnum' | 'mode' | 'uid' | 'gid' | 'mtime'> {
   kind: 'inode';
   isEncrypted: boolean;
+  read(): Uint8Array;
 }
 
 export interface OldBlock extends OldLeaf {
@@ -39,7 +40,7 @@ export interface OldBlock extends OldLeaf {
 }
 
 /** A directory entry or an xattr entry. */
-export interface OldEntry extends OldLeaf, Pick<EntryNode, 'name' | 'inum'> {}
+export interface OldEntry extends OldLeaf, Pick<EntryNode, 'name' | 'inum' | 'cookie'> {}
 
 export type FileNode = OldInode | OldBlock;
 
@@ -146,18 +147,18 @@ export class Survivors {
     const key = keyOfNode(bytes);
     if (key.type !== type) throw corrupt('its key is of another type');
     const leaf = { key, sqnum, liveUntil: sqnum };
+    const read = (): Uint8Array => copy.read(offs, len);
     let node: FileNode;
     if (type === NODE_TYPE.inode) {
       const { size, nlink, creatSqnum, mode, uid, gid, mtime, flags } = decodeInode(bytes);
       const isEncrypted = (flags & INODE_FLAG.encrypted) !== 0;
-      node = { kind: 'inode', ...leaf, size, nlink, creatSqnum, mode, uid, gid, mtime, isEncrypted };
+      node = { kind: 'inode', ...leaf, size, nlink, creatSqnum, mode, uid, gid, mtime, isEncrypted, read };
     } else if (type === NODE_TYPE.data) {
       const { size, comprSize } = decodeData(bytes);
-      const read = (): Uint8Array => copy.read(offs, len);
       node = { kind: 'data', ...leaf, block: key.value, size, isEncrypted: comprSize !== 0, read };
     } else {
-      const { name, inum } = decodeEntry(bytes);
-      const entry = { ...leaf, name, inum };
+      const { name, inum, cookie } = decodeEntry(bytes);
+      const entry = { ...leaf, name, inum, cookie };
       this.entries.push(entry);
       return entry;
     }

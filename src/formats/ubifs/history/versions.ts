@@ -18,15 +18,20 @@ import { type Range, sum } from '../../../base/numbers.js';
 import type { Report } from '../../../vfs/contract/finding.js';
 import type { FileVersion } from '../../../vfs/contract/history.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
+import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
+import type { Keyring } from '../../shared/fscrypt/keyring.js';
 import { HistoryBudget } from '../../shared/history/budget.js';
 import { replayTo, type VersionEnd } from '../../shared/history/replay.js';
 import { attributesOf, missingBytes, type VersionContent } from '../../shared/history/version.js';
 import { BLOCK_SIZE, LIMITS } from '../layout.js';
-import { unpackNode } from '../read/content.js';
+import { unpackData } from '../read/content.js';
+import { decryptData } from '../read/encryption.js';
 import { HIGHEST_KEY, LOWEST_KEY } from '../read/tnc.js';
 import type { Opened } from '../repair/open.js';
+import { decodeData } from '../structures/leaves.js';
 import type { Place } from '../structures/node.js';
 import { holesIn, type OldIndex, type OldLeaf } from './commits.js';
+import { PastKeys } from './keys.js';
 import { endOf, findWriteEnds, PastFile } from './past-file.js';
 import { PastPaths } from './paths.js';
 import { type FileNode, type OldBlock, type OldInode, Survivors } from './survivors.js';
@@ -65,9 +70,7 @@ function contentChanges(nodes: FileNode[], survivors: Survivors): FileNode[] {
 function proveAt(time: number, file: PastFile, holes: Range[], survivors: Survivors): Proven {
   const isProven = (leaf?: OldLeaf): boolean =>
     leaf !== undefined && survivors.hasAllBetween(leaf.liveUntil, time);
-  const blocks = [...file.blocks.within()]
-    .map(({ value }) => value)
-    .filter((block) => isProven(block) && !block.isEncrypted);
+  const blocks = [...file.blocks.within()].map(({ value }) => value).filter((block) => isProven(block));
   const known = new ExtentMap<true>();
   for (const { start, end } of holes) known.set(start, Math.min(end, Number.MAX_SAFE_INTEGER), true);
   for (const { start, end } of file.blocks.within()) known.clear(start, end);
@@ -106,14 +109,16 @@ function prove(inum: number, file: PastFile, end: VersionEnd<FileNode>, survivor
   return lostBytes(atCommit) < lostBytes(atEnd) ? atCommit : atEnd;
 }
 
-function contentOf({ blocks, missing }: Proven, size: number): VersionContent {
+function contentOf({ blocks, missing }: Proven, size: number, key?: InodeKey): VersionContent {
   function* content(): Generator<Chunk> {
     let passed = 0;
     for (const block of blocks) {
       const offset = block.block * BLOCK_SIZE;
       while (missing[passed]?.end <= offset) passed++;
       const end = Math.min(size, missing[passed]?.start ?? size);
-      if (end > offset) yield { offset, bytes: unpackNode(block.read()).subarray(0, end - offset) };
+      if (end <= offset) continue;
+      const node = decodeData(block.read());
+      yield { offset, bytes: unpackData(key ? decryptData(node, key) : node).subarray(0, end - offset) };
     }
   }
   return { size, missing, content };
@@ -129,11 +134,13 @@ function provablyLive({ fs, mounted, problems }: Opened): Place[] {
 /** `exists` tells whether an inode is in today's tree. */
 export function* pastVersions(
   opened: Opened,
+  keyring: Keyring,
   exists: (inum: number) => boolean,
   report: Report,
 ): Generator<FileVersion> {
   const survivors = new Survivors(opened.fs.reader, provablyLive(opened));
-  const paths = new PastPaths(survivors.entries);
+  const keys = new PastKeys(survivors, keyring);
+  const paths = new PastPaths(survivors.entries, (entry) => keys.nameOf(entry));
   const budget = new HistoryBudget(
     sum(survivors.files.values(), ({ length }) => length),
     report,
@@ -148,6 +155,8 @@ export function* pastVersions(
     const path = (): ByteString => paths.pathAt(ino, Infinity);
     const chosen = budget.choose(ends, { ino, nodes: nodes.length, dataBytes, path });
 
+    const key = keys.keyOf(ino);
+    const isLocked = !key && nodes.some(({ isEncrypted }) => isEncrypted);
     const versions: FileVersion[] = [];
     for (const [end, file] of replayTo(chosen, [nodes], () => new PastFile(survivors))) {
       const proven = prove(ino, file, end, survivors);
@@ -155,17 +164,20 @@ export function* pastVersions(
         isCurrent &&
         proven.missing.length > 0 &&
         proven.blocks.every(({ liveUntil }) => liveUntil === Infinity);
-      if (isPieceOfCurrent || (proven.blocks.length === 0 && !file.inode?.isEncrypted) || file.size === 0)
-        continue;
+      if (isPieceOfCurrent || proven.blocks.length === 0 || file.size === 0) continue;
       const inode = file.inode ?? all.find((node) => node.kind === 'inode');
       versions.push({
         ino,
         serial: end.node.sqnum,
         path: paths.pathAt(ino, end.next?.sqnum ?? Infinity),
         isDeleted: false,
-        encrypted: file.inode?.isEncrypted,
+        encrypted: isLocked,
         ...attributesOf(inode ?? UNKNOWN_ATTRIBUTES),
-        ...contentOf(proven, file.size),
+        ...contentOf(
+          isLocked ? { blocks: [], missing: [{ start: 0, end: file.size }] } : proven,
+          file.size,
+          key,
+        ),
       });
     }
     const last = versions.at(-1);

@@ -2,13 +2,12 @@
 // empty journal and both masters. The result is a cleanly unmounted file system.
 import { copyOf } from '../../../base/bytes.js';
 import { compareNames } from '../../../base/names.js';
-import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { cannotBeChanged } from '../../shared/refusal.js';
 import type { Leaf } from '../check/inventory.js';
 import { committedIndex } from '../check/space.js';
-import { Survey } from '../check/survey.js';
+import type { Survey } from '../check/survey.js';
 import {
   FIRST_INUM,
   INUM_WATERMARK,
@@ -42,9 +41,9 @@ const BOOKKEEPING = [
 ];
 
 /** Returns what was done and lost, or undefined if nothing is damaged, and so nothing was written. */
-export function repair(device: LebDevice, options: EditorOptions): Finding[] | undefined {
-  const survey = new Survey(device);
+export function repair(survey: Survey, options: EditorOptions): Finding[] | undefined {
   const { fs, mounted, problems, survivors } = survey;
+  const { device } = fs;
   const refusal = problems.find(({ code }) => code === 'bad-superblock');
   if (refusal) throw cannotBeChanged('UBIFS', refusal.message);
   if (problems.every(({ severity }) => severity === 'note')) return undefined;
@@ -56,6 +55,10 @@ export function repair(device: LebDevice, options: EditorOptions): Finding[] | u
   const rescued = linkIntoLostFound(survey, options.now(), () => ({
     inum: ++highestInum,
     creatSqnum: writer.nextSqnum(),
+  }));
+  const told = survey.consequences.map((problem) => ({
+    ...survey.publish({ severity: 'warning', ...problem }),
+    repaired: true,
   }));
   const area = new MainArea(writer, fs.sb, leavesOf(survey, writer), device.isBare && options.resizable);
   const oldIndex = area.hasMoved ? undefined : soundIndex(survey);
@@ -81,10 +84,6 @@ export function repair(device: LebDevice, options: EditorOptions): Finding[] | u
   };
   new Masters(writer, sb, master).rewrite({});
 
-  const told = survey.consequences.map((problem) => ({
-    ...survey.publish({ severity: 'warning', ...problem }),
-    repaired: true,
-  }));
   return [...told, ...rescued];
 }
 
