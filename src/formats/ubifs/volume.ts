@@ -245,7 +245,7 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   repair(options: EditorOptions): Finding[] {
-    const done = repair(this.survey(), options);
+    const done = repair(() => this.survey(), options);
     if (done) this.opened = this.open(this.fs.device);
     return done ?? [];
   }

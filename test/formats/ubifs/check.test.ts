@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { rootOf } from '../../../src/formats/ubifs/structures/master.js';
 import { flashfs } from '../../support/cli.js';
 import { errorsOf } from '../../support/device.js';
-import { buildBytes, saved } from '../../support/images.js';
+import { buildBytes, flipped, saved } from '../../support/images.js';
 import { dir, file, noise } from '../../support/trees.js';
 import {
   blockOf,
@@ -17,7 +17,7 @@ import {
   smashed,
   treeOf,
 } from './damage.js';
-import { LEB_SIZE, mountBytes, sample } from './samples.js';
+import { LEB_SIZE, mountBytes, offsetOf, sample } from './samples.js';
 
 const faultsOf = (bytes) =>
   mountBytes(bytes)
@@ -71,6 +71,14 @@ describe('a repair of UBIFS', () => {
   it('leaves the main area alone if only the LPT is lost', () => {
     const changed = changedLebs(SOUND, repaired(erased(SOUND, master.lptLnum)).bytes);
     expect(changed.filter((lnum) => lnum === 0 || lnum >= fs.sb.mainFirst)).toEqual([]);
+  });
+
+  it('undoes a flipped bit in the journal, and nothing else', () => {
+    const sound = sample('linux-power-cut').bytes();
+    const [entry] = mountBytes(sound).mounted.journal.entries;
+    const result = repaired(flipped(sound, offsetOf(entry) + 30));
+    expect(result.told.map(({ code }) => code)).toEqual(['bit-corrected']);
+    expect(changedLebs(repaired(sound).bytes, result.bytes)).toEqual([]);
   });
 
   const cut = sample('linux-power-cut').bytes();

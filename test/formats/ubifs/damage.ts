@@ -130,9 +130,16 @@ export const DAMAGE = [
     'a flipped bit in a name',
     flipped(SOUND, offsetOf(entryOf('etc', 'noise')) + ENTRY.size),
     'bad-directory',
+    '/etc',
+  ],
+  ['a flipped bit in a magic', flipped(SOUND, offsetOf(inodeOf('etc/noise'))), 'bad-inode', '/etc/noise'],
+  [
+    'a flipped bit in a length',
+    flipped(SOUND, offsetOf(blockOf('etc/noise', 2)) + 17, 1),
+    'bad-data',
     '/etc/noise',
   ],
-  ['a flipped bit in a magic', flipped(SOUND, offsetOf(inodeOf('etc/link'))), 'bad-inode', '/etc/link'],
+  ['a flipped bit in the index', flipped(SOUND, offsetOf(znodes[0].branch) + INDEX.size), 'index-lost'],
   ['a destroyed block', smashed(SOUND, blockOf('etc/noise', 1)), 'bad-data', '/etc/noise', withoutBlock],
   [
     'a block that does not unpack',

@@ -8,7 +8,7 @@ import { BLOCK_SIZE, HEADER, INODE, INODE_FLAG, KEY_TYPE, LE } from '../layout.j
 import { unpackData } from '../read/content.js';
 import type { Filesystem } from '../read/filesystem.js';
 import type { Branch } from '../structures/index-node.js';
-import { compareKeys, describeKey, type Key } from '../structures/key.js';
+import { compareKeys } from '../structures/key.js';
 import {
   decodeData,
   decodeEntry,
@@ -18,15 +18,11 @@ import {
   validateInode,
 } from '../structures/leaves.js';
 import type { Place } from '../structures/node.js';
-import { correctFlippedBit } from './flipped-bit.js';
-
-/** A node that lies on flash, or a sealed one that a repair has to write. */
-export type Leaf = Branch | { key: Key; node: Uint8Array };
 
 export interface Entry extends EntryNode {
   sqnum: number;
   /** Absent if the entry is new or changed. */
-  leaf?: Leaf;
+  leaf?: Branch;
 }
 
 /** A problem that may concern many inodes, or one entry of `ino`. */
@@ -43,8 +39,8 @@ export interface InodeRecord {
   inode?: InodeNode;
   type?: FileType;
   /** Absent if the inode is new or changed. */
-  leaf?: Leaf;
-  blocks: Leaf[];
+  leaf?: Branch;
+  blocks: Branch[];
   /** Where the last block's bytes end in the file. */
   dataEnd: number;
   oldestBlock: number;
@@ -59,14 +55,14 @@ export const hasInodeFlag = ({ inode }: InodeRecord, flag: keyof typeof INODE_FL
 
 export class Inventory {
   readonly records: Map<number, InodeRecord> = new Map();
-  /** The leaves that are lost, or that only a correction has saved. */
+  /** The leaves that cannot be read. */
   readonly damaged: Branch[] = [];
   maxSqnum = 0;
   private readonly fs: Filesystem;
   private readonly note: OnFault;
   private readonly onRepair: OnFault;
 
-  /** `note` is told of what is wrong, and `onRepair` of what writing the inventory would lose or save. */
+  /** `note` is told of what is wrong, and `onRepair` of what writing the inventory would lose. */
   constructor(fs: Filesystem, leaves: Iterable<Branch>, note: OnFault, onRepair: OnFault) {
     this.fs = fs;
     this.note = note;
@@ -74,7 +70,7 @@ export class Inventory {
     for (const branch of leaves) {
       unlessCorrupt(
         () => fs.reader.leaf(branch, (node) => this.add(node, branch)),
-        (message) => this.salvage(branch, message),
+        (message) => this.lose(branch, message),
       );
     }
   }
@@ -95,11 +91,11 @@ export class Inventory {
     return record;
   }
 
-  offsetOf(leaf?: Leaf | Place): number | undefined {
-    return leaf && 'lnum' in leaf ? this.fs.reader.imageOffset(leaf) : undefined;
+  offsetOf(leaf?: Place): number | undefined {
+    return leaf && this.fs.reader.imageOffset(leaf);
   }
 
-  private add(node: Uint8Array, leaf: Leaf): void {
+  private add(node: Uint8Array, leaf: Branch): void {
     const { inum, type, value } = leaf.key;
     const record = this.record(inum);
     const sqnum = HEADER.get('sqnum', node, LE);
@@ -137,29 +133,15 @@ export class Inventory {
     this.note({ code: 'bad-index', message, ino: key.inum, block: this.offsetOf(leaf) });
   }
 
-  private salvage(branch: Branch, message: string): void {
+  private lose(branch: Branch, message: string): void {
     const { key } = branch;
     const record = this.record(key.inum);
     this.damaged.push(branch);
-    const node = correctFlippedBit(this.fs.device, branch);
-    const isSaved =
-      node &&
-      unlessCorrupt(() => {
-        this.add(node, { key, node });
-        return true;
-      });
-
     const start = key.value * BLOCK_SIZE;
     const size = record.inode && record.inode.size > start ? record.inode.size : Infinity;
     const range = key.type === KEY_TYPE.data ? { start, end: Math.min(start + BLOCK_SIZE, size) } : undefined;
-    const entry = isSaved && key.type === KEY_TYPE.dent ? record.entries.at(-1) : undefined;
-    const about = { ino: key.inum, entry, block: this.offsetOf(branch), range };
+    const about = { ino: key.inum, block: this.offsetOf(branch), range };
     this.note({ code: DAMAGE_CODES[key.type], message, ...about });
-    if (isSaved) {
-      const message = `the CRC has located one flipped bit in ${describeKey(key)}, so nothing is lost`;
-      this.onRepair({ code: 'bit-corrected', message, ...about });
-      return;
-    }
     record.isHit = true;
     if (key.type !== KEY_TYPE.inode)
       this.onRepair({ code: 'data-lost', message: LOSSES[key.type], ...about });

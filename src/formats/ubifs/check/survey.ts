@@ -38,7 +38,7 @@ export class Survey {
   readonly mounted?: Mounted;
   /** What is wrong. */
   readonly problems: Fault[] = [];
-  /** What a repair would lose, save or guess. */
+  /** What a repair would lose or guess. */
   readonly consequences: Fault[] = [];
   /** As `tree` has mended it. */
   readonly inventory: Inventory;
@@ -58,8 +58,8 @@ export class Survey {
     this.mounted = mounted;
     // Replay reports a damaged index node for each change that it could not apply. It is reported once, below.
     for (const problem of problems) if (problem.code !== 'bad-index') note(problem);
-    for (const { code, ino, block } of problems)
-      if (code === 'bad-journal')
+    for (const { code, severity, ino, block } of problems)
+      if (code === 'bad-journal' || (code === 'truncated' && !severity))
         onRepair({
           code: 'data-lost',
           message: 'a change in the journal is lost, so older data may show',

@@ -8,13 +8,13 @@ import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import { addTo } from '../../shared/groups.js';
-import type { Leaf } from '../check/inventory.js';
 import { bytesPerLeb } from '../check/space.js';
 import { NODE_TYPE } from '../layout.js';
 import { emptyLeb, type LebProperties } from '../lpt/properties.js';
 import { IndexBuilder, type IndexPointers } from '../mkfs/index-builder.js';
 import type { LebSink } from '../mkfs/leb-packer.js';
 import type { Branch } from '../structures/index-node.js';
+import type { Key } from '../structures/key.js';
 import { alignNode, type Place } from '../structures/node.js';
 import { scanLeb } from '../structures/scan.js';
 import { completeSuperblock, type Superblock } from '../structures/superblock.js';
@@ -22,6 +22,9 @@ import type { NodeWriter } from '../write/node-writer.js';
 
 /** Linux needs this many empty LEBs to work, so new leaves go into dirty space before they take them. */
 const SPARE_LEBS_KEPT = 4;
+
+/** A node that lies on flash, or a sealed one that is still to be written. */
+export type Leaf = Branch | { key: Key; node: Uint8Array };
 
 /** A leaf on its way to a new place, which its branch will then be given. */
 interface Moving {
@@ -125,8 +128,10 @@ export class MainArea {
     if (!this.leavesIn.has(lnum)) {
       this.spare.push(lnum);
       // Linux unmaps a LEB that is all dirty without looking at it.
-      const isErased = !device.isMapped(lnum) || isFilled(device.peek(lnum, 0, lebSize), ERASED);
-      if (!isErased) this.properties.set(lnum, { free: 0, dirty: lebSize, isIndex: false });
+      if (!device.isMapped(lnum)) return;
+      const { leb, hasFailedPage } = this.peek(lnum);
+      if (hasFailedPage) device.unmap(lnum);
+      else if (!isFilled(leb, ERASED)) this.properties.set(lnum, { free: 0, dirty: lebSize, isIndex: false });
       return;
     }
     const end = this.soundEnd(lnum, false);
@@ -135,12 +140,17 @@ export class MainArea {
     else this.properties.set(lnum, { free: lebSize - end, dirty: end - used, isIndex: false });
   }
 
-  /** Where the nodes end, if they are all sound and of one kind. */
-  private soundEnd(lnum: number, isIndex: boolean): number | undefined {
+  private peek(lnum: number): { leb: Uint8Array; hasFailedPage: boolean } {
     let hasFailedPage = false;
     const leb = this.device.peek(lnum, 0, this.sb.lebSize, (_, state) => {
       hasFailedPage ||= state === 'uncorrectable';
     });
+    return { leb, hasFailedPage };
+  }
+
+  /** Where the nodes end, if they are all sound and of one kind. */
+  private soundEnd(lnum: number, isIndex: boolean): number | undefined {
+    const { leb, hasFailedPage } = this.peek(lnum);
     const { nodes, end, fault } = scanLeb(leb, lnum, 0, this.sb.minIoSize);
     const isMixed = nodes.some(({ type }) => (type === NODE_TYPE.index) !== isIndex);
     return fault || hasFailedPage || isMixed ? undefined : end;

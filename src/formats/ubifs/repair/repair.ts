@@ -5,7 +5,7 @@ import { compareNames } from '../../../base/names.js';
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { cannotBeChanged } from '../../shared/refusal.js';
-import type { Leaf } from '../check/inventory.js';
+import type { Fault } from '../check/inventory.js';
 import { committedIndex } from '../check/space.js';
 import type { Survey } from '../check/survey.js';
 import {
@@ -26,8 +26,9 @@ import type { Place } from '../structures/node.js';
 import type { Superblock } from '../structures/superblock.js';
 import { Masters } from '../write/masters.js';
 import { NodeWriter } from '../write/node-writer.js';
+import { correctFlippedBits } from './flipped-bits.js';
 import { linkIntoLostFound } from './lost-found.js';
-import { MainArea } from './main-area.js';
+import { type Leaf, MainArea } from './main-area.js';
 
 /** These faults are in the account of space or in the masters, and say nothing against the index. */
 const BOOKKEEPING = [
@@ -40,13 +41,28 @@ const BOOKKEEPING = [
   'truncated',
 ];
 
+/** A bare image that only lacks LEBs at its end, which may be empty, has nothing to mend. */
+const isDamage = ({ code, severity }: Fault): boolean =>
+  severity !== 'note' && !(code === 'truncated' && severity === 'warning');
+
 /** Returns what was done and lost, or undefined if nothing is damaged, and so nothing was written. */
-export function repair(survey: Survey, options: EditorOptions): Finding[] | undefined {
-  const { fs, mounted, problems, survivors } = survey;
-  const { device } = fs;
-  const refusal = problems.find(({ code }) => code === 'bad-superblock');
+export function repair(takeSurvey: () => Survey, options: EditorOptions): Finding[] | undefined {
+  const first = takeSurvey();
+  const refusal = first.problems.find(({ code }) => code === 'bad-superblock');
   if (refusal) throw cannotBeChanged('UBIFS', refusal.message);
-  if (problems.every(({ severity }) => severity === 'note')) return undefined;
+  if (!first.problems.some(isDamage)) return undefined;
+  const corrections = correctFlippedBits(first.fs.reader);
+  const survey = corrections.length > 0 ? takeSurvey() : first;
+  const tell = (faults: Fault[]): Finding[] =>
+    faults.map((fault) => ({ ...survey.publish({ ...fault, severity: 'warning' }), repaired: true }));
+  if (!survey.problems.some(isDamage)) return tell(corrections);
+  return rewrite(survey, options, () => tell([...corrections, ...survey.consequences]));
+}
+
+/** `tell` is called once every file has its path, and before any node moves. */
+function rewrite(survey: Survey, options: EditorOptions, tell: () => Finding[]): Finding[] {
+  const { fs, mounted, survivors } = survey;
+  const { device } = fs;
   if (survivors.newest > Number.MAX_SAFE_INTEGER / 2)
     throw cannotBeChanged('UBIFS', 'its sequence numbers are used up');
 
@@ -56,17 +72,13 @@ export function repair(survey: Survey, options: EditorOptions): Finding[] | unde
     inum: ++highestInum,
     creatSqnum: writer.nextSqnum(),
   }));
-  const told = survey.consequences.map((problem) => ({
-    ...survey.publish({ severity: 'warning', ...problem }),
-    repaired: true,
-  }));
+  const told = tell();
   const area = new MainArea(writer, fs.sb, leavesOf(survey, writer), device.isBare && options.resizable);
   const oldIndex = area.hasMoved ? undefined : soundIndex(survey);
   const index = (oldIndex && area.keepIndex(oldIndex)) ?? area.writeIndex();
   const gcLnum = area.takeEmpty();
 
   const { sb, lebs } = area;
-  device.padTo(sb.lebCnt);
   storeLebCount(writer, sb);
   const { pointers } = writeFreshLpt(device, sb, lebs);
   const cmtNo = Math.min((mounted?.master.cmtNo ?? 0) + 1, survivors.newest);
