@@ -1,10 +1,12 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../../src/base/random.js';
 import { ubifs } from '../../../src/formats/ubifs/format.js';
-import { openImage } from '../../../src/node/index.js';
+import { editImage, openImage } from '../../../src/node/index.js';
 import { Device } from '../../support/device.js';
-import { buildBytes, structuresOf } from '../../support/images.js';
+import { buildBytes, saved, structuresOf } from '../../support/images.js';
 import { contentOf, dir, noise, sha256 } from '../../support/trees.js';
+import { ALL_KEYS, listingOf, unpacked } from '../fscrypt/samples.js';
 import { blockOf, edited, FILE, GEOMETRY, inumOf, NOISE, SOUND, smashed } from './damage.js';
 import { LEB_SIZE, mountBytes, offsetOf, sample } from './samples.js';
 
@@ -69,6 +71,19 @@ describe('the history of UBIFS', () => {
     const [first, last] = await versionsOf(bytes, '/etc/noise');
     expect(first).toMatchObject({ sha256: null, missing: [{ start: 4096, end: 8192 }] });
     expect(last).toEqual(whole('/etc/noise', 'deleted', patched));
+  });
+
+  it('decrypts a deleted file if it is given the key', async () => {
+    const { path, sha256 } = listingOf('ubifs').find(
+      ({ path, type, size, nlink }) =>
+        path.startsWith('/v2') && type === 'file' && nlink === 1 && size > 0 && size < 4096,
+    );
+    const file = saved(unpacked('ubifs.img'));
+    await editImage(file, (image) => image.remove(path), { key: ALL_KEYS });
+    const deletedWith = async (key) =>
+      (await openImage(readFileSync(file), { key })).history().filter(({ state }) => state === 'deleted');
+    expect(await deletedWith(ALL_KEYS)).toMatchObject([{ path, sha256 }]);
+    expect(await deletedWith(undefined)).toMatchObject([{ complete: false }]);
   });
 
   it.each([1, 2, 3, 4].slice(0, process.env.MODEL_STEPS ? 4 : 2))(
