@@ -3,14 +3,16 @@
 // The LPT and the master's totals describe the last commit, so they are compared with the index as that commit left it.
 // Since then garbage collection may have erased or reused any LEB whose leaves the journal has all replaced. So only the
 // LEBs that are still needed are scanned.
+import { ERASED, lengthWithoutFill } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
-import { attempt, type Note } from '../../shared/problem.js';
+import { attempt, type Note, type Problem } from '../../shared/problem.js';
 import { HEADER, LE, NODE_TYPE } from '../layout.js';
 import { type LebTotals, totalsOf } from '../lpt/properties.js';
 import { readLpt } from '../lpt/read.js';
 import type { Lpt } from '../lpt/tree.js';
 import type { Mounted } from '../read/mount.js';
+import type { NodeReader } from '../read/node-reader.js';
 import { type OnIndexDamage, Tnc, type Znode } from '../read/tnc.js';
 import type { Branch } from '../structures/index-node.js';
 import { compareKeys } from '../structures/key.js';
@@ -67,10 +69,26 @@ export function checkSpace(mounted: Mounted, leaves: Branch[], damaged: Branch[]
     const message = `Linux would erase LEB ${master.gcLnum} for garbage collection, although it is in use`;
     note({ code: 'bad-head', message, block });
   }
+  checkPagesBeforeMain(mounted, note);
   const reported = new Set(damaged.map(({ lnum }) => lnum));
   for (const lnum of new Set([...leafBytes.keys(), ...indexBytes.keys()])) {
     if (lnum < fs.device.lebCount && !reported.has(lnum))
       checkLeb(mounted, lnum, indexBytes.has(lnum), lpt, note);
+  }
+}
+
+function failedPage(reader: NodeReader, lnum: number, offs: number): Problem {
+  const message = `the page at ${describePlace({ lnum, offs })} has more flipped bits than its ECC corrects`;
+  return { code: 'ecc-failed', message, block: reader.imageOffset({ lnum, offs }) };
+}
+
+/** After a power cut, the last page that was written in a LEB may be torn. */
+function checkPagesBeforeMain({ fs, wasUnclean }: Mounted, note: Note): void {
+  for (let lnum = 0; lnum < fs.sb.mainFirst; lnum++) {
+    if (!fs.device.isMapped(lnum)) continue;
+    const { bytes, failed } = fs.reader.lebWithFailures(lnum);
+    const end = wasUnclean ? lengthWithoutFill(bytes, ERASED) - fs.sb.minIoSize : Infinity;
+    for (const offs of failed) if (offs < end) note(failedPage(fs.reader, lnum, offs));
   }
 }
 
@@ -124,11 +142,9 @@ function checkLeb(mounted: Mounted, lnum: number, isIndex: boolean, lpt: Lpt | u
   const bud = journal.buds.find((bud) => bud.lnum === lnum);
   const isHead = lnum === master.iheadLnum;
   const length = bud?.start ?? (isHead && wasUnclean ? Math.min(master.iheadOffs, lebSize) : lebSize);
-  const leb = fs.device.read(lnum, 0, bud ? Math.min(bud.end, lebSize) : length, (offs, state) => {
-    if (state === 'uncorrectable')
-      report('ecc-failed', offs, `a page of LEB ${lnum} has more flipped bits than its ECC corrects`);
-  });
-  const { nodes, end, fault } = scanLeb(leb.subarray(0, length), lnum, 0, minIoSize);
+  const { bytes, failed } = fs.reader.lebWithFailures(lnum, length);
+  for (const offs of failed) note(failedPage(fs.reader, lnum, offs));
+  const { nodes, end, fault } = scanLeb(bytes, lnum, 0, minIoSize);
   if (fault) {
     report('garbage', end, `Linux cannot scan past ${describePlace({ lnum, offs: end })}: ${fault.reason}`);
     return;

@@ -49,8 +49,16 @@ export class NodeReader {
 
   /** Whether a page of the LEB, from `start` on, has more flipped bits than its ECC corrects. */
   hasFailedPageFrom(lnum: number, start: number): boolean {
-    this.peek({ lnum, offs: start, len: this.sb.lebSize - start });
-    return this.hasFailedPage;
+    return this.lebWithFailures(lnum).failed.some((page) => page + this.sb.minIoSize > start);
+  }
+
+  /** The start of a LEB, to keep, and the offsets of its pages that are beyond correction. */
+  lebWithFailures(lnum: number, length: number = this.sb.lebSize): { bytes: Uint8Array; failed: number[] } {
+    const failed: number[] = [];
+    const bytes = this.device.read(lnum, 0, length, (offs, state) => {
+      if (state === 'uncorrectable') failed.push(offs);
+    });
+    return { bytes, failed };
   }
 
   scan(lnum: number, start = 0): Scan {

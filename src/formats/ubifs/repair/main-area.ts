@@ -13,6 +13,7 @@ import { NODE_TYPE } from '../layout.js';
 import { emptyLeb, type LebProperties } from '../lpt/properties.js';
 import { IndexBuilder, type IndexPointers } from '../mkfs/index-builder.js';
 import type { LebSink } from '../mkfs/leb-packer.js';
+import type { NodeReader } from '../read/node-reader.js';
 import type { Branch } from '../structures/index-node.js';
 import type { Key } from '../structures/key.js';
 import { alignNode, type Place } from '../structures/node.js';
@@ -38,6 +39,7 @@ export class MainArea {
   /** Whether any leaf has a place that the old index does not know. */
   hasMoved = false;
   private readonly device: LebDevice;
+  private readonly reader: NodeReader;
   private readonly writer: NodeWriter;
   private readonly mayGrow: boolean;
   private readonly branches: Branch[] = [];
@@ -48,7 +50,9 @@ export class MainArea {
   private spare: number[] = [];
 
   /** `leaves` are in the order of the index. */
-  constructor(writer: NodeWriter, sb: Superblock, leaves: Leaf[], mayGrow: boolean) {
+  constructor(reader: NodeReader, writer: NodeWriter, leaves: Leaf[], mayGrow: boolean) {
+    const { sb } = reader;
+    this.reader = reader;
     this.writer = writer;
     this.device = writer.device;
     this.sb = sb;
@@ -129,9 +133,10 @@ export class MainArea {
       this.spare.push(lnum);
       // Linux unmaps a LEB that is all dirty without looking at it.
       if (!device.isMapped(lnum)) return;
-      const { leb, hasFailedPage } = this.peek(lnum);
-      if (hasFailedPage) device.unmap(lnum);
-      else if (!isFilled(leb, ERASED)) this.properties.set(lnum, { free: 0, dirty: lebSize, isIndex: false });
+      const { bytes, failed } = this.reader.lebWithFailures(lnum);
+      if (failed.length > 0) device.unmap(lnum);
+      else if (!isFilled(bytes, ERASED))
+        this.properties.set(lnum, { free: 0, dirty: lebSize, isIndex: false });
       return;
     }
     const end = this.soundEnd(lnum, false);
@@ -140,20 +145,12 @@ export class MainArea {
     else this.properties.set(lnum, { free: lebSize - end, dirty: end - used, isIndex: false });
   }
 
-  private peek(lnum: number): { leb: Uint8Array; hasFailedPage: boolean } {
-    let hasFailedPage = false;
-    const leb = this.device.peek(lnum, 0, this.sb.lebSize, (_, state) => {
-      hasFailedPage ||= state === 'uncorrectable';
-    });
-    return { leb, hasFailedPage };
-  }
-
   /** Where the nodes end, if they are all sound and of one kind. */
   private soundEnd(lnum: number, isIndex: boolean): number | undefined {
-    const { leb, hasFailedPage } = this.peek(lnum);
-    const { nodes, end, fault } = scanLeb(leb, lnum, 0, this.sb.minIoSize);
+    const { bytes, failed } = this.reader.lebWithFailures(lnum);
+    const { nodes, end, fault } = scanLeb(bytes, lnum, 0, this.sb.minIoSize);
     const isMixed = nodes.some(({ type }) => (type === NODE_TYPE.index) !== isIndex);
-    return fault || hasFailedPage || isMixed ? undefined : end;
+    return fault || failed.length > 0 || isMixed ? undefined : end;
   }
 
   private takeOut(lnum: number): Moving[] {

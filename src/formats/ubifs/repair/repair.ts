@@ -19,6 +19,7 @@ import {
 } from '../layout.js';
 import { totalsOf } from '../lpt/properties.js';
 import { writeFreshLpt } from '../lpt/write.js';
+import type { NodeReader } from '../read/node-reader.js';
 import { encodeCommitStart } from '../structures/journal-nodes.js';
 import { compareKeys, inodeKey } from '../structures/key.js';
 import { encodeEntry, encodeInode, type InodeNode } from '../structures/leaves.js';
@@ -30,7 +31,7 @@ import { correctFlippedBits } from './flipped-bits.js';
 import { linkIntoLostFound } from './lost-found.js';
 import { type Leaf, MainArea } from './main-area.js';
 
-/** These faults are in the account of space or in the masters, and say nothing against the index. */
+/** These faults say nothing against the contents of the index. */
 const BOOKKEEPING = [
   'bad-lpt',
   'lpt-mismatch',
@@ -39,6 +40,7 @@ const BOOKKEEPING = [
   'bad-master',
   'master-recovery',
   'truncated',
+  'ecc-failed',
 ];
 
 /** A bare image that only lacks LEBs at its end, which may be empty, has nothing to mend. */
@@ -73,13 +75,13 @@ function rewrite(survey: Survey, options: EditorOptions, tell: () => Finding[]):
     creatSqnum: writer.nextSqnum(),
   }));
   const told = tell();
-  const area = new MainArea(writer, fs.sb, leavesOf(survey, writer), device.isBare && options.resizable);
+  const area = new MainArea(fs.reader, writer, leavesOf(survey, writer), device.isBare && options.resizable);
   const oldIndex = area.hasMoved ? undefined : soundIndex(survey);
   const index = (oldIndex && area.keepIndex(oldIndex)) ?? area.writeIndex();
   const gcLnum = area.takeEmpty();
 
   const { sb, lebs } = area;
-  storeLebCount(writer, sb);
+  renewSuperblock(fs.reader, writer, sb);
   const { pointers } = writeFreshLpt(device, sb, lebs);
   const cmtNo = Math.min((mounted?.master.cmtNo ?? 0) + 1, survivors.newest);
   for (let lnum = LOG_LNUM; lnum < sb.mainFirst; lnum++)
@@ -131,10 +133,10 @@ function leavesOf({ inventory }: Survey, writer: NodeWriter): Leaf[] {
 }
 
 /** The new master counts the LEBs that the file system has gained, so the superblock has to as well. */
-function storeLebCount(writer: NodeWriter, { lebCnt }: Superblock): void {
-  const node = writer.device.read(SUPERBLOCK_LNUM, 0, SUPERBLOCK.size);
-  if (SUPERBLOCK.get('lebCnt', node, LE) === lebCnt) return;
-  const changed = copyOf(node);
-  SUPERBLOCK.set('lebCnt', changed, LE, lebCnt);
-  writer.device.change(SUPERBLOCK_LNUM, writer.pack([writer.seal(changed)]));
+function renewSuperblock(reader: NodeReader, writer: NodeWriter, { lebCnt }: Superblock): void {
+  const { bytes, failed } = reader.lebWithFailures(SUPERBLOCK_LNUM);
+  const node = copyOf(bytes.subarray(0, SUPERBLOCK.size));
+  if (failed.length === 0 && SUPERBLOCK.get('lebCnt', node, LE) === lebCnt) return;
+  SUPERBLOCK.set('lebCnt', node, LE, lebCnt);
+  writer.device.change(SUPERBLOCK_LNUM, writer.pack([writer.seal(node)]));
 }
