@@ -138,9 +138,7 @@ export function fileSystemTest(file: ImageFile, options: EnvironmentOptions): (o
 }
 
 /** Searches the bytes as they lie in the file. */
-function chooseOnFlash(file: ImageFile, options: EnvironmentOptions): ChosenEnvironment {
-  const { doubt, ...outer } = partitionBounds(file, options);
-  const bounds = boundsOf(file, outer, options);
+function chooseOnFlash(file: ImageFile, bounds: Range, options: EnvironmentOptions): ChosenEnvironment {
   const source = sliceSource(file.source, bounds.start, bounds.end - bounds.start);
   const found = findNand(file.source, options);
   const nand = found && bounds.start % strideOf(found.layout) === found.phase ? found : undefined;
@@ -160,7 +158,7 @@ function chooseOnFlash(file: ImageFile, options: EnvironmentOptions): ChosenEnvi
     const own = copies.filter((copy) => !isStored(placeOf(copy)));
     if (own.length > 0) choices = pairCopies(view.data, own).filter(isAskedFor);
   }
-  if (choices.length === 1) return { ...choices[0], bounds, view, doubt };
+  if (choices.length === 1) return { ...choices[0], bounds, view };
   const name = escapeControls(file.name);
   if (choices.length === 0) {
     const place = options.offset === undefined ? '' : ` at offset ${hex(options.offset)}`;
@@ -201,9 +199,11 @@ export function chooseEnvironment(file: ImageFile, options: EnvironmentOptions):
     const place = `a UBI volume '${escapeControls(String(options.volume))}' of ${escapeControls(file.name)}`;
     throw new FlashfsError('unrecognized', `no U-Boot environment found in ${place}`);
   }
+  const { doubt, ...outer } = partitionBounds(file, options);
+  const bounds = boundsOf(file, outer, options);
   let chosen: ChosenEnvironment;
   try {
-    chosen = chooseOnFlash(file, options);
+    chosen = { ...chooseOnFlash(file, bounds, options), doubt };
   } catch (error) {
     const inUbi = hasCode(error, 'unrecognized', 'invalid', 'limit') ? chooseInUbi(file, options) : undefined;
     if (inUbi) return inUbi;

@@ -1,7 +1,6 @@
 // A UBI itself, in the shape of a file system without files, so that `info`, `fsck`, `dump` and `map` can show it.
-import { NO_BYTES } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, fromBytes, printable, toText } from '../../base/names.js';
+import { type ByteString, fromText, printable, toText } from '../../base/names.js';
 import { sum } from '../../base/numbers.js';
 import { LIMITS } from '../../formats/ubifs/layout.js';
 import type { Peb } from '../../mtd/ubi/attach/scan.js';
@@ -48,7 +47,7 @@ export class UbiLayer implements Volume {
   }
 
   readLink(): ByteString {
-    return fromBytes(NO_BYTES);
+    return fromText('');
   }
 
   read(): never[] {
