@@ -11,6 +11,7 @@ import { type Finding, publishFinding } from '../engine/reports.js';
 import { volumeWith } from '../vfs/contract/capabilities.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { FormatOptions } from '../vfs/contract/options.js';
+import { allTimesAt } from '../vfs/contract/times.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree/tree.js';
 import { readHostTree } from './folder/read.js';
 import { createOutput, isStandardOutput } from './image/output.js';
@@ -52,7 +53,7 @@ function squash(tree: TreeNode, job: MtdUtilsJob): void {
   for (const { node } of walkTree(tree)) {
     if (job.squashOwners) node.uid = node.gid = 0;
     if (job.squashModes && node.type !== 'symlink') node.mode &= ~SQUASHED_BITS;
-    if (job.fakeTime) node.atime = node.mtime = node.ctime = 0;
+    if (job.fakeTime) Object.assign(node, allTimesAt(0));
     if (node.xattrs.size > 0) node.xattrs = new Map([...node.xattrs].filter(([name]) => isKept(name)));
   }
 }

@@ -12,6 +12,7 @@ import { type BuildContext, buildOn, type Format } from '../../vfs/contract/form
 import { reportCopiedLinks, requireStorableTree } from '../../vfs/contract/limits.js';
 import { NarrowMiss } from '../../vfs/contract/narrow-miss.js';
 import type { FormatOptions } from '../../vfs/contract/options.js';
+import { clampTimes } from '../../vfs/contract/times.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { dropFlags } from '../../vfs/tree/tree-flags.js';
@@ -39,12 +40,6 @@ export function builderOf({ name, build }: Format): NonNullable<Format['build']>
   throw new FlashfsError('unsupported', `${name} is only read; flashfs builds ${names}`);
 }
 
-function clampTimes(tree: TreeNode, latest: number): void {
-  for (const { node } of walkTree(tree)) {
-    for (const time of ['atime', 'mtime', 'ctime'] as const) node[time] = Math.min(node[time], latest);
-  }
-}
-
 /** Refuses a tree that the format cannot hold, and reports what it holds only in another way or not at all. */
 function fitToLimits(tree: TreeNode, { limits }: Format, report: Report): void {
   requireStorableTree(tree, limits);
@@ -66,7 +61,7 @@ export async function writeImage(
   const build = builderOf(format);
   requireFormatOptions(layout, format);
   const epoch = platform.sourceDateEpoch();
-  if (epoch !== undefined) clampTimes(tree, epoch);
+  if (epoch !== undefined) for (const { node } of walkTree(tree)) clampTimes(node, epoch);
   fitToLimits(tree, format, report);
   await format.prepareBuild?.(layout);
   // The portable deflate gives the same bytes everywhere.

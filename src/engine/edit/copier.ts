@@ -1,6 +1,7 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import { formatSize, sum } from '../../base/numbers.js';
+import { timesIn } from '../../vfs/contract/times.js';
 import type { Operations } from '../../vfs/posix/operations.js';
 import { locate, pathError } from '../../vfs/posix/resolve.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
@@ -67,7 +68,7 @@ export class Copier {
     }
     if (node.type !== 'file') return !old;
     this.copyContent(place.path, node);
-    if (isRewritten) this.creator.update(place.path, node.xattrs, { mtime: node.mtime, ...chosen });
+    if (isRewritten) this.creator.update(place.path, node.xattrs, { ...timesIn(node, ['mtime']), ...chosen });
     else this.restoreTime(place.path, node);
     return !old;
   }
@@ -84,6 +85,6 @@ export class Copier {
 
   private restoreTime(path: ByteString, node: TreeNode): void {
     const place = locate(this.operations.volume, path, true);
-    this.operations.setAttributes(place.path, { mtime: this.overrides.mtime ?? node.mtime });
+    this.operations.setAttributes(place.path, timesIn({ ...node, ...this.overrides }, ['mtime']));
   }
 }

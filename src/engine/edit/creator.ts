@@ -15,7 +15,7 @@ import type { Assignment, EntryRules } from '../metadata/entry-rules.js';
 import { SELINUX } from '../metadata/security-xattrs.js';
 
 /** What to use in place of a source's or a replaced file's own. */
-export type Overrides = Partial<Pick<Attributes, 'mode' | 'uid' | 'gid' | 'mtime'>>;
+export type Overrides = Partial<Pick<Attributes, 'mode' | 'uid' | 'gid' | 'mtime' | 'mtimeNsec'>>;
 
 export interface NewEntry extends NewInode {
   xattrs?: Xattrs;

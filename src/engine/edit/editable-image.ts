@@ -7,6 +7,7 @@ import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
 import { type DeviceNumber, isDevice, type NewInode, PERMISSION_MASK } from '../../vfs/contract/inode.js';
 import { reportCopiedLinks } from '../../vfs/contract/limits.js';
+import { allTimesAt, clampTimes, timesIn } from '../../vfs/contract/times.js';
 import { Operations } from '../../vfs/posix/operations.js';
 import { baseName, joinPath, splitPath } from '../../vfs/posix/path.js';
 import { locate, pathError, resolve } from '../../vfs/posix/resolve.js';
@@ -75,7 +76,7 @@ function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
     throw new FlashfsError('usage', 'a mode has only permission bits, up to 7777 in octal');
   if (mtime !== undefined && !Number.isSafeInteger(mtime))
     throw new FlashfsError('usage', 'an mtime is whole seconds');
-  const given = { mode, uid: owner?.uid, gid: owner?.gid, mtime };
+  const given = { mode, uid: owner?.uid, gid: owner?.gid, ...timesIn({ mtime }) };
   return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
 }
 
@@ -284,7 +285,8 @@ export class EditableImage extends Image {
     const tree = files.readTree(source, { xattrs, report });
     for (const { node } of walkTree(tree)) {
       node.uid = node.gid = 0;
-      node.atime = node.mtime = node.ctime = Math.min(node.mtime, latestTime);
+      Object.assign(node, allTimesAt(node.mtime, node.mtimeNsec));
+      clampTimes(node, latestTime);
     }
     return tree;
   }

@@ -4,6 +4,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, escapeControls, printable } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { type FileType, isDevice } from '../../vfs/contract/inode.js';
+import { allTimesAt } from '../../vfs/contract/times.js';
 import { ACL_ACCESS, aclWithMode } from '../../vfs/posix/acl.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { putXattr } from './assign.js';
@@ -126,7 +127,8 @@ class Table {
   private create(type: FileType, replaced?: TreeNode): TreeNode {
     if (++this.created > MOST_CREATED)
       throw new FlashfsError('limit', `the table makes over ${MOST_CREATED} nodes; check the count`);
-    const node = emptyDirectory(replaced?.mtime ?? this.options.time);
+    const node = emptyDirectory(this.options.time);
+    if (replaced) Object.assign(node, allTimesAt(replaced.mtime, replaced.mtimeNsec));
     if (type === 'dir') return node;
     return { ...node, type, children: undefined, xattrs: replaced?.xattrs ?? node.xattrs };
   }

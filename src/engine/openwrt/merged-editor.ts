@@ -2,6 +2,7 @@
 //
 // A lower file is first copied up, along with the directories above it. A name that the lower tree has is removed by
 // a whiteout. A directory that takes such a name is marked opaque, or the lower one's files would show in it.
+
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import { type ByteString, encodeUtf8, printable } from '../../base/names.js';
 import { editorWith } from '../../vfs/contract/capabilities.js';
@@ -15,6 +16,7 @@ import type {
 } from '../../vfs/contract/editor.js';
 import type { Attributes, NewInode } from '../../vfs/contract/inode.js';
 import { requireStorableInode, requireStorableName } from '../../vfs/contract/limits.js';
+import { timesIn, timesOf } from '../../vfs/contract/times.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import * as layout from './layout.js';
 import type { MergedNode, MergedTree } from './merged-tree.js';
@@ -170,10 +172,11 @@ export class MergedEditor implements Editor {
     const { lower } = this.tree;
     const original = node.lower as number;
     const directory = this.copyUp(node.parent as MergedNode);
-    const directoryTime = this.volume.stat(directory).mtime;
-    const { type, mode, uid, gid, atime, mtime, ctime, device, size } = lower.stat(original);
+    const directoryTime = timesIn(this.volume.stat(directory), ['mtime']);
+    const stat = lower.stat(original);
+    const { type, mode, uid, gid, device, size } = stat;
     const target = type === 'symlink' ? lower.readLink(original) : undefined;
-    const inode = { type, mode, uid, gid, atime, mtime, ctime, device, target };
+    const inode = { type, mode, uid, gid, ...timesOf(stat), device, target };
     requireStorableName(node.name, this.volume.limits);
     requireStorableInode(inode, this.volume.limits);
 
@@ -184,8 +187,8 @@ export class MergedEditor implements Editor {
       if (!name.startsWith(layout.PRIVATE_XATTRS)) this.upperWith('setXattr').setXattr(copy, name, value);
     if (isDamaged(lower)) throw corrupt('the SquashFS is damaged, so a copy in the overlay could be wrong');
     // A copy-up is no change to the merged tree, so it leaves the times as they were.
-    if (type === 'file') this.editor.setAttributes(copy, { atime, mtime });
-    this.editor.setAttributes(directory, { mtime: directoryTime });
+    if (type === 'file') this.editor.setAttributes(copy, timesIn(stat, ['atime', 'mtime']));
+    this.editor.setAttributes(directory, directoryTime);
     return copy;
   }
 
@@ -202,11 +205,12 @@ export class MergedEditor implements Editor {
   private copyUpWhole(top: MergedNode): number {
     const pending = [top];
     for (const node of pending) {
-      const { mtime, type } = this.volume.stat(this.copyUp(node));
-      if (type !== 'dir' || node.lower === undefined) continue;
+      const stat = this.volume.stat(this.copyUp(node));
+      if (stat.type !== 'dir' || node.lower === undefined) continue;
       const children = this.tree.children(node);
       for (const child of children.values()) pending.push(child);
-      if (this.removeWhiteouts(node)) this.editor.setAttributes(node.upper as number, { mtime });
+      if (this.removeWhiteouts(node))
+        this.editor.setAttributes(node.upper as number, timesIn(stat, ['mtime']));
     }
     for (const node of pending) node.lower = undefined;
     return top.upper as number;

@@ -7,6 +7,7 @@ import {
   PERMISSION_MASK,
   type Xattrs,
 } from '../../vfs/contract/inode.js';
+import { NANOSECONDS_FIELD } from '../../vfs/contract/times.js';
 import { baseName } from '../../vfs/posix/path.js';
 import {
   BASE_256_MARK,
@@ -23,6 +24,7 @@ import {
   USTAR_VERSION,
   XATTR_PREFIX,
 } from './layout.js';
+import { formatTime } from './pax.js';
 
 export interface Member {
   name: ByteString;
@@ -92,12 +94,16 @@ function numberRecords({ attributes, size, sparseSize }: Member): string[] {
     );
   }
   if (!fits(HEADER.size, size)) records.push(record(PAX_KEY.size, size));
-  for (const key of ['uid', 'gid', 'mtime'] as const) {
+  for (const key of ['uid', 'gid'] as const) {
     if (!fits(HEADER[key], attributes[key])) records.push(record(PAX_KEY[key], attributes[key]));
   }
+  const mtime = formatTime(attributes.mtime, attributes.mtimeNsec);
+  if (attributes.mtimeNsec || !fits(HEADER.mtime, attributes.mtime))
+    records.push(record(PAX_KEY.mtime, mtime));
   // Left out where they repeat the mtime, which spares most members a pax header.
   for (const key of ['atime', 'ctime'] as const) {
-    if (attributes[key] !== attributes.mtime) records.push(record(PAX_KEY[key], attributes[key]));
+    const time = formatTime(attributes[key], attributes[NANOSECONDS_FIELD[key]]);
+    if (time !== mtime) records.push(record(PAX_KEY[key], time));
   }
   return records;
 }

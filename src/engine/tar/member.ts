@@ -1,4 +1,5 @@
 // Reads one member: its extended headers, its own header, and the place of its data.
+
 import { isFilled } from '../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromBytes, fromCString } from '../../base/names.js';
@@ -10,6 +11,7 @@ import {
   isDevice,
   PERMISSION_MASK,
 } from '../../vfs/contract/inode.js';
+import { allTimesAt } from '../../vfs/contract/times.js';
 import { type Content, locateContent, locateOldSparse } from './content.js';
 import { bytesOf, excerpt, isHeader, nameOf, numberOf, parseDecimal, textOf } from './fields.js';
 import type { ArchiveInput } from './input.js';
@@ -133,13 +135,15 @@ export class MemberReader {
       return value;
     };
     const time = records.get(PAX_KEY.mtime);
-    const mtime = time ? parseTime(time) : numberOf(header, HEADER.mtime, 'mtime');
+    const { seconds, nanoseconds } = time
+      ? parseTime(time)
+      : { seconds: numberOf(header, HEADER.mtime, 'mtime'), nanoseconds: 0 };
     const mode = numberOf(header, HEADER.mode, 'mode') & PERMISSION_MASK;
     return {
       name,
       type,
       // Access and change times tell when the archive was made, and would make equal trees build differently.
-      attributes: { mode, uid: id('uid'), gid: id('gid'), atime: mtime, mtime, ctime: mtime },
+      attributes: { mode, uid: id('uid'), gid: id('gid'), ...allTimesAt(seconds, nanoseconds) },
       userName: records.get(PAX_KEY.uname) || textOf(header, HEADER.uname),
       groupName: records.get(PAX_KEY.gname) || textOf(header, HEADER.gname),
       linkname,

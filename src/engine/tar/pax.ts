@@ -1,7 +1,8 @@
-// Decodes pax records.
+// Decodes pax records, and converts the times in them.
 
 import { corrupt } from '../../base/errors.js';
 import { type ByteString, fromBytes } from '../../base/names.js';
+import { NANOSECONDS_PER_SECOND } from '../../vfs/contract/times.js';
 import type { Budget } from './budget.js';
 import { excerpt } from './fields.js';
 import { PAX_KEY } from './layout.js';
@@ -34,10 +35,22 @@ export function parseRecords(bytes: Uint8Array, budget: Budget): Records {
   return records;
 }
 
-/** Rounds down, as stat does. The fraction is kept apart, since a double would round .999999999 up. */
-export function parseTime(text: string): number {
-  const match = /^(-?\d+)(?:\.(\d*))?$/.exec(text);
-  const seconds = Number(match?.[1]) - (text.startsWith('-') && /[1-9]/.test(match?.[2] ?? '') ? 1 : 0);
+const FRACTION_DIGITS = 9;
+
+/** The fraction is read apart from the seconds, since a double would round .999999999 up. */
+export function parseTime(text: string): { seconds: number; nanoseconds: number } {
+  const [, whole, fraction = ''] = /^(-?\d+)(?:\.(\d*))?$/.exec(text) ?? [];
+  const seconds = Number(whole);
   if (!Number.isSafeInteger(seconds)) throw corrupt(`its time '${excerpt(text)}' cannot be read`);
-  return seconds;
+  const nanoseconds = Number(fraction.slice(0, FRACTION_DIGITS).padEnd(FRACTION_DIGITS, '0'));
+  if (!text.startsWith('-') || !/[1-9]/.test(fraction)) return { seconds, nanoseconds };
+  // Before 1970 the fraction counts backwards, while nanoseconds always count forwards.
+  return { seconds: seconds - 1, nanoseconds: NANOSECONDS_PER_SECOND - Math.max(1, nanoseconds) };
+}
+
+export function formatTime(seconds: number, nanoseconds = 0): string {
+  if (nanoseconds === 0) return `${seconds}`;
+  const whole = seconds < 0 ? `-${Math.abs(seconds + 1)}` : `${seconds}`;
+  const fraction = seconds < 0 ? NANOSECONDS_PER_SECOND - nanoseconds : nanoseconds;
+  return `${whole}.${`${fraction}`.padStart(FRACTION_DIGITS, '0')}`;
 }

@@ -233,6 +233,7 @@ export const INODE_EXTRA = new Struct(160, {
 
 /** The bits of an extra time word that extend the seconds; the rest are nanoseconds. */
 export const EPOCH_MASK = 3;
+export const NANOSECONDS_SHIFT = 2;
 
 export const INODE_FLAG = {
   immutable: 0x10,

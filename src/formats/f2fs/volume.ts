@@ -14,6 +14,7 @@ import {
   type Xattrs,
 } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
+import { addNanoseconds, NANOSECONDS_FIELD } from '../../vfs/contract/times.js';
 import type { Usage } from '../../vfs/contract/usage.js';
 import type {
   DirectoryEntry,
@@ -93,6 +94,7 @@ export class F2fsVolume implements Volume {
       nlink: inode.get('links'),
       size,
     };
+    addNanoseconds(stat, (name) => inode.get(NANOSECONDS_FIELD[name]));
     // The first word has the old 16-bit device number. If it is zero, the second has the new form.
     if (isDevice(type))
       stat.device = unpackDevice(

@@ -17,6 +17,7 @@ import { toBuffer } from '../buffers.js';
 import { reasonOf, systemError } from '../system-error.js';
 import { asRefusal } from './refusal.js';
 import { WORKING_MODE } from './target-folder.js';
+import { writeNanoseconds } from './write-nanoseconds.js';
 import { type Extracted, writeXattrs } from './write-xattrs.js';
 
 const SETUID_AND_SETGID = 0o6000;
@@ -26,7 +27,16 @@ const NO_ID = MAX_U32;
 const LAST_SAFE_TIME = 2 ** 31 - 1;
 
 /**
- * Restores owners, xattrs, modes and times, in that order: chown clears capabilities and setuid,
+ * A time for Node's utimes, which takes a negative number to mean "now", but a numeric string as it stands. It cuts the
+ * time down to microseconds, so we aim at the middle of one: the double nearest to its start may lie just before it.
+ */
+function timeArgument(seconds: number, nanoseconds = 0): string {
+  const microseconds = Math.floor(nanoseconds / 1000);
+  return `${microseconds === 0 ? seconds : seconds + (microseconds + 0.5) / 1e6}`;
+}
+
+/**
+ * Restores owners, xattrs, modes and times. The first three go in that order: chown clears capabilities and setuid,
  * and setting xattrs takes write permission.
  */
 export class AttributeRestorer {
@@ -35,6 +45,7 @@ export class AttributeRestorer {
   private readonly user = process.geteuid?.();
   private readonly folders: Extracted[] = [];
   private readonly awaitingXattrs: { entry: Extracted; mode: number }[] = [];
+  private readonly withNanoseconds: Extracted[] = [];
   private readonly ownerless: ByteString[] = [];
   private readonly xattrsLeftOut: ByteString[] = [];
 
@@ -66,8 +77,10 @@ export class AttributeRestorer {
       this.attempt(folder, 'mode', () => chmodSync(toBuffer(folder.hostPath), WORKING_MODE));
     }
     for (const { entry, mode } of this.awaitingXattrs) this.setModeAndTimes(entry, mode);
+    for (const folder of deepestFirst) this.setTimes(folder);
+    writeNanoseconds(this.withNanoseconds, this.report);
     // Unlike a file, a folder keeps all its xattrs through chown, so it can stay ours until the end.
-    for (const folder of deepestFirst) this.setModeAndTimes(folder, this.setOwner(folder));
+    for (const folder of deepestFirst) this.setMode(folder, this.setOwner(folder));
     this.reportOwners();
     this.reportXattrsLeftOut();
   }
@@ -93,19 +106,28 @@ export class AttributeRestorer {
   }
 
   private setModeAndTimes(entry: Extracted, mode: number, fd?: number): void {
+    this.setTimes(entry, fd);
+    this.setMode(entry, mode, fd);
+  }
+
+  private setTimes(entry: Extracted, fd?: number): void {
     const { node, hostPath } = entry;
-    // Node takes a negative number to mean "now", but a numeric string as it stands.
-    const atime = `${node.atime}`;
-    const mtime = `${node.mtime}`;
+    const atime = timeArgument(node.atime, node.atimeNsec);
+    const mtime = timeArgument(node.mtime, node.mtimeNsec);
     this.attempt(entry, 'time', () => {
       if (fd === undefined) lutimesSync(toBuffer(hostPath), atime, mtime);
       else futimesSync(fd, atime, mtime);
+      if (node.atimeNsec || node.mtimeNsec) this.withNanoseconds.push(entry);
       if (node.mtime >= 0 && node.mtime <= LAST_SAFE_TIME) return;
       const stored = fd === undefined ? lstatSync(toBuffer(hostPath)) : fstatSync(fd);
-      if (stored.mtimeMs !== node.mtime * 1000) {
-        this.warn(entry, 'time', `the host cannot store ${mtime}`);
+      if (Math.floor(stored.mtimeMs / 1000) !== node.mtime) {
+        this.warn(entry, 'time', `the host cannot store ${node.mtime}`);
       }
     });
+  }
+
+  private setMode(entry: Extracted, mode: number, fd?: number): void {
+    const { node, hostPath } = entry;
     // chmod would follow a symlink, whose own mode means nothing.
     if (node.type === 'symlink') return;
     this.attempt(entry, 'mode', () => {

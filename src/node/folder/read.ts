@@ -9,6 +9,7 @@ import {
   typeOfMode,
   type Xattrs,
 } from '../../vfs/contract/inode.js';
+import { allTimesAt, NANOSECONDS_PER_SECOND } from '../../vfs/contract/times.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { toBuffer } from '../buffers.js';
@@ -23,7 +24,7 @@ export interface ReadOptions {
   report: Report;
 }
 
-const NANOSECONDS = 1_000_000_000n;
+const NANOSECONDS = BigInt(NANOSECONDS_PER_SECOND);
 const NO_XATTRS: Xattrs = new Map();
 
 /** Lists a folder or a single file. Only `path` itself may be a symlink that is followed. */
@@ -83,15 +84,14 @@ function nodeOf(hostPath: ByteString, stat: BigIntStats, faked?: FakedLookup): T
   const { type, mode, uid, gid, device } = faked?.(hostPath) ?? metadataOf(stat);
   if (!type) return undefined;
   // Reading a file changes its atime and copying it its ctime; a build must not depend on either.
-  const time = floorToSeconds(stat.mtimeNs);
+  const seconds = floorToSeconds(stat.mtimeNs);
+  const times = allTimesAt(seconds, Number(stat.mtimeNs - BigInt(seconds) * NANOSECONDS));
   const node: TreeNode = {
     type,
     mode,
     uid,
     gid,
-    atime: time,
-    mtime: time,
-    ctime: time,
+    ...times,
     size: type === 'file' ? Number(stat.size) : 0,
     xattrs: NO_XATTRS,
   };

@@ -1,17 +1,15 @@
 import type { ByteString } from '../../base/names.js';
 import type { InodeFlag } from '../posix/inode-flags.js';
+import type { Times } from './times.js';
 
 export type FileType = 'file' | 'dir' | 'symlink' | 'char' | 'block' | 'fifo' | 'socket';
 
-/** What chmod, chown and utimes change. Times are whole seconds since 1970. */
-export interface Attributes {
+/** What chmod, chown and utimes change. */
+export interface Attributes extends Times {
   /** Permission bits only, with setuid, setgid and sticky. */
   mode: number;
   uid: number;
   gid: number;
-  atime: number;
-  mtime: number;
-  ctime: number;
 }
 
 export interface DeviceNumber {

@@ -19,6 +19,8 @@ export interface Entry {
   gid: number;
   /** Seconds since 1970. */
   mtime: number;
+  /** The nanoseconds after that second. Absent if there are none. */
+  mtimeNsec?: number;
   /** Files only. */
   size?: number;
   /** Files only. */
@@ -75,6 +77,7 @@ export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
   const { ino, type, uid, gid, mtime } = stat;
   const mode = stat.mode.toString(8).padStart(4, '0');
   const entry: Entry = { ...textAndHex('path', path), ino, type, mode, uid, gid, mtime, ...stat.device };
+  if (stat.mtimeNsec) entry.mtimeNsec = stat.mtimeNsec;
   if (type === 'file') Object.assign(entry, { size: stat.size, nlink: stat.nlink });
   if (type === 'symlink') Object.assign(entry, textAndHex('target', volume.readLink(ino)));
   if (stat.encrypted) entry.encrypted = true;

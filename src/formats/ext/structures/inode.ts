@@ -11,6 +11,7 @@ import {
   typeOfMode,
   unpackDevice,
 } from '../../../vfs/contract/inode.js';
+import { addNanoseconds, NANOSECONDS_FIELD, TIME_NAMES, type TimeName } from '../../../vfs/contract/times.js';
 import { bitsOfFlags, flagsOfBits } from '../../../vfs/posix/inode-flags.js';
 import {
   CREATOR_LINUX,
@@ -20,6 +21,7 @@ import {
   INODE_FLAG,
   INODE_MAP,
   LE,
+  NANOSECONDS_SHIFT,
   SECTOR,
   WORD,
 } from '../layout.js';
@@ -30,7 +32,6 @@ import { Group } from './group.js';
 
 type Fields = ValuesOf<typeof INODE>;
 type ExtraField = keyof typeof INODE_EXTRA.fields;
-const TIMES = ['atime', 'mtime', 'ctime'] as const;
 /** ext has no pinned files, and once used that bit for something else. */
 const USER_FLAG_BITS = ~bitsOfFlags(['pin']);
 const HALF_RANGE = MAX_U16 + 1;
@@ -177,6 +178,7 @@ export class Inode {
     const size = type === 'file' || type === 'symlink' ? this.size : 0;
     // A spread here would be most of the cost of resolving a path.
     const stat: Stat = { ino, type, atime, mtime, ctime, uid, gid, mode, nlink, size };
+    addNanoseconds(stat, (field) => (this.extra(field) ?? 0) >>> NANOSECONDS_SHIFT);
     if (isDevice(type)) {
       // The first word holds the old 16-bit form. If it is zero, the second holds the new form.
       const old = wordAt(this.map, 0);
@@ -201,13 +203,15 @@ export class Inode {
     if (mode !== undefined) this.set({ mode: fullMode(this.type as FileType, mode) });
     if (uid !== undefined) this.set({ uid: uid % HALF_RANGE, uidHigh: Math.floor(uid / HALF_RANGE) });
     if (gid !== undefined) this.set({ gid: gid % HALF_RANGE, gidHigh: Math.floor(gid / HALF_RANGE) });
-    for (const field of TIMES) {
+    for (const field of TIME_NAMES) {
       const time = attributes[field];
       if (time === undefined) continue;
       const epoch = (time - (time | 0)) / WORD_RANGE;
       if (epoch > 0 && this.extra(field) === undefined) throw tooLate(time);
       this.set({ [field]: time | 0 });
-      if (this.extra(field) !== undefined) INODE_EXTRA.set(field, this.change(), LE, epoch);
+      if (this.extra(field) === undefined) continue;
+      const nanoseconds = attributes[NANOSECONDS_FIELD[field]] ?? 0;
+      INODE_EXTRA.set(field, this.change(), LE, ((nanoseconds << NANOSECONDS_SHIFT) | epoch) >>> 0);
     }
   }
 
@@ -224,7 +228,7 @@ export class Inode {
   }
 
   /** A signed 32-bit count of seconds, which a large inode extends by two bits. */
-  private time(field: (typeof TIMES)[number]): number {
+  private time(field: TimeName): number {
     const epoch = (this.extra(field) ?? 0) & EPOCH_MASK;
     return this.get(field) + epoch * WORD_RANGE;
   }

@@ -1,6 +1,7 @@
 import { type ByteString, fromCString, fromText } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
 import { fullMode, type NewInode, packDevice } from '../../../vfs/contract/inode.js';
+import { timesOf } from '../../../vfs/contract/times.js';
 import { inheritedFlags } from '../../../vfs/posix/inherit.js';
 import { bitsOfFlags, flagsOfBits } from '../../../vfs/posix/inode-flags.js';
 import {
@@ -76,12 +77,15 @@ export function setCompression(inode: Inode, compression: Compression): void {
   inode.setExtra('compressFlags', compression.flags ?? 0);
 }
 
-function addExtraFields(sb: Superblock, inode: Inode, time: number, parent?: Inode): void {
+function addExtraFields(sb: Superblock, inode: Inode, parent?: Inode): void {
   if (!has(sb, 'extra_attr')) return;
   inode.mark('extra', true);
   inode.setExtra('size', INODE_EXTRA.size);
   if (has(sb, 'flexible_inline_xattr')) inode.setExtra('inlineXattrWords', INLINE_XATTR_WORDS);
-  if (has(sb, 'inode_crtime')) inode.setExtra('crtime', time);
+  if (has(sb, 'inode_crtime')) {
+    inode.setExtra('crtime', inode.get('mtime'));
+    inode.setExtra('crtimeNsec', inode.get('mtimeNsec'));
+  }
   if (has(sb, 'project_quota') && parent?.hasFlag('projectInherit'))
     inode.setExtra('project', parent.extra('project'));
 }
@@ -95,7 +99,7 @@ export function createInode(
   nid?: number,
 ): Inode {
   const { sb } = fs;
-  const { type, uid, gid, atime, mtime, ctime, device } = source;
+  const { type, uid, gid, device } = source;
   const inode = new Inode(fs.createNode(undefined, 0, type !== 'dir', nid), sb);
   const parentFlags = flagsOfBits((parent?.get('flags') ?? 0) & bitsOfFlags(PLAIN_FLAGS));
   const inherited = bitsOfFlags(inheritedFlags(parentFlags, type));
@@ -103,15 +107,13 @@ export function createInode(
     mode: fullMode(type, source.mode),
     uid,
     gid,
-    atime,
-    mtime,
-    ctime,
+    ...timesOf(source),
     blocks: 1,
     links: type === 'dir' ? 2 : 1,
     inline: INLINE.xattr,
     flags: inherited,
   });
-  addExtraFields(sb, inode, mtime, parent);
+  addExtraFields(sb, inode, parent);
   if (compression && (type === 'file' || type === 'dir')) setCompression(inode, compression);
   else if (type === 'file' || type === 'symlink') inode.mark('data', true);
   if (type === 'dir') {

@@ -10,6 +10,7 @@ import type {
 } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
+import { timesIn } from '../../../vfs/contract/times.js';
 import { CHECKPOINT_FLAG, LE, NODE_FLAG, SEGMENT } from '../layout.js';
 import { quotaFiles } from '../read/quotas.js';
 import { type Layout, LayoutPlanner } from '../resize/plan.js';
@@ -156,12 +157,7 @@ export class F2fsEditor implements EditContext {
 
   setAttributes(ino: number, { mode, ...others }: Partial<Attributes>): void {
     const inode = this.begin(ino);
-    inode.set({
-      ctime: this.options.now(),
-      ctimeNsec: 0,
-      ...others,
-      ...(others.mtime !== undefined && { mtimeNsec: 0 }),
-    });
+    inode.set({ ...others, ...timesIn({ ctime: this.options.now(), ...others }) });
     if (mode !== undefined) inode.set({ mode: fullMode(inode.type, mode) });
     this.fs.markDirty(inode.node);
   }

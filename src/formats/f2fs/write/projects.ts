@@ -3,6 +3,7 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { sum } from '../../../base/numbers.js';
 import type { NameInDirectory } from '../../../vfs/contract/editor.js';
+import { type Times, timesIn, timesOf } from '../../../vfs/contract/times.js';
 import { addTo } from '../../shared/groups.js';
 import { INODE_FLAG } from '../layout.js';
 import type { Inode } from '../structures/inode.js';
@@ -37,16 +38,17 @@ function namesBelow(
 /** Points these names at a copy of the inode, which keeps its other names. */
 function replaceWithCopy(editor: EditContext, ino: number, links: NameInDirectory[]): void {
   const { volume } = editor;
-  const { type, mode, uid, gid, atime, mtime, ctime, device, size } = volume.stat(ino);
+  const stat = volume.stat(ino);
+  const { type, mode, uid, gid, device, size } = stat;
   const target = type === 'symlink' ? volume.readLink(ino) : undefined;
   for (const at of links) editor.remove(at);
-  const copy = editor.create(links[0], { type, mode, uid, gid, atime, mtime, ctime, device, target });
+  const copy = editor.create(links[0], { type, mode, uid, gid, ...timesOf(stat), device, target });
   if (type === 'file') {
     for (const { offset, bytes } of volume.read(ino)) editor.write(copy, offset, bytes);
     editor.truncate(copy, size);
   }
   for (const [name, value] of volume.xattrs(ino)) editor.setXattr(copy, name, value);
-  editor.setAttributes(copy, { atime, mtime });
+  editor.setAttributes(copy, timesIn(stat, ['atime', 'mtime']));
   for (const at of links.slice(1)) editor.link(at, copy);
 }
 
@@ -82,15 +84,15 @@ export function moveAcrossProjects(
     );
   fs.requireSpace(sum([...shared.keys()], (each) => fs.inode(each).get('blocks')));
   move();
-  const mtimes = new Map<number, number>();
+  const mtimes = new Map<number, Partial<Times>>();
   for (const each of names.keys()) {
     if (shared.has(each)) continue;
     const inode = fs.inode(each);
     inode.setExtra('project', project);
     if (inode.type === 'dir') inode.set({ flags: (inode.get('flags') | INODE_FLAG.projectInherit) >>> 0 });
     fs.markDirty(inode.node);
-    if (inode.type === 'dir' && shared.size > 0) mtimes.set(each, volume.stat(each).mtime);
+    if (inode.type === 'dir' && shared.size > 0) mtimes.set(each, timesIn(volume.stat(each), ['mtime']));
   }
   for (const [each, links] of shared) replaceWithCopy(editor, each, links);
-  for (const [directory, mtime] of mtimes) editor.setAttributes(directory, { mtime });
+  for (const [directory, mtime] of mtimes) editor.setAttributes(directory, mtime);
 }

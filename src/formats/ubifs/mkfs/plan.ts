@@ -1,7 +1,9 @@
 // From the options to a superblock: the sizes of the areas, and the checks that Linux will make of them.
+
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, isPowerOfTwo, KIB, MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
 import { flagOf } from '../../../vfs/contract/options.js';
+import { NANOSECONDS_PER_SECOND } from '../../../vfs/contract/times.js';
 import {
   BRANCH,
   COMMIT_START,
@@ -39,7 +41,6 @@ const DEFAULT_FANOUT = 8;
 /** The default journal takes an eighth of the main area, within these bounds. */
 const JOURNAL = { share: 1 / 8, leastLebs: 4, mostBytes: 8 * MIB };
 const SPARE_LOG_LEBS = 2;
-const ONE_SECOND_IN_NANOSECONDS = 1e9;
 
 export interface LebShape {
   lebSize: number;
@@ -144,7 +145,7 @@ export function planSuperblock(settings: Settings, lebCnt: number, maxLebCnt: nu
     rpUid: options.reservedUid ?? 0,
     rpGid: options.reservedGid ?? 0,
     rpSize: options.reservedSize ?? 0,
-    timeGran: ONE_SECOND_IN_NANOSECONDS,
+    timeGran: NANOSECONDS_PER_SECOND,
     uuid: settings.uuid,
     roCompatVersion: 0,
     hashAlgo: 0,

@@ -3,12 +3,14 @@
 // Inodes are numbered in the order of a walk, each followed by the inodes of its xattrs. An inode's nodes are written
 // together: the inode, its data, its entries, its xattr entries. That is the order of their keys, so the index can be
 // built as they go by, and nothing is kept of a block once it is written.
+
 import { NO_BYTES } from '../../../base/bytes.js';
 import { type ByteString, compareNames, toBytes } from '../../../base/names.js';
 import { sum } from '../../../base/numbers.js';
 import type { Batcher, Result, Task } from '../../../codecs/compression/batch.js';
 import { fullMode } from '../../../vfs/contract/inode.js';
 import { atPath } from '../../../vfs/contract/limits.js';
+import { timesOf } from '../../../vfs/contract/times.js';
 import { nonzeroPages } from '../../../vfs/tree/content.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import {
@@ -149,9 +151,9 @@ export class TreeWriter {
   }
 
   /** The fields that the inodes of xattrs take from their host. */
-  private commonFields({ atime, mtime, ctime, uid, gid }: TreeNode) {
+  private commonFields(node: TreeNode) {
     const creatSqnum = this.sink.nextSqnum();
-    return { creatSqnum, atime, mtime, ctime, atimeNsec: 0, mtimeNsec: 0, ctimeNsec: 0, uid, gid };
+    return { creatSqnum, ...timesOf(node), uid: node.uid, gid: node.gid };
   }
 
   private writeInode({ node, inum, nlink }: Inode): void {

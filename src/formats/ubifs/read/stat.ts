@@ -1,6 +1,8 @@
 // What an inode says of its file, in the terms that all formats share.
+
 import { type ByteString, fromCString } from '../../../base/names.js';
 import { isDevice, PERMISSION_MASK, type Stat, unpackDevice } from '../../../vfs/contract/inode.js';
+import { addNanoseconds, NANOSECONDS_FIELD } from '../../../vfs/contract/times.js';
 import { noKeyTarget } from '../../shared/fscrypt/no-key-name.js';
 import { CHATTR_FLAGS, DEVICE, INODE_FLAG, LE } from '../layout.js';
 import { type InodeNode, validateInode } from '../structures/leaves.js';
@@ -27,6 +29,7 @@ export function statOf(inode: InodeNode): Stat {
     nlink,
     size: 0,
   };
+  addNanoseconds(stat, (name) => inode[NANOSECONDS_FIELD[name]]);
   if (type === 'file') stat.size = inode.size;
   if (type === 'symlink') stat.size = targetOf(inode).length;
   if (isDevice(type)) stat.device = unpackDevice(DEVICE.get('packed', inode.data, LE));

@@ -1,8 +1,10 @@
 // The superblock, and the sizes and areas that follow from it.
+
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { alignUp, hex, isPowerOfTwo, MIB, sum } from '../../../base/numbers.js';
 import type { ValuesOf } from '../../../codecs/structs/struct.js';
+import { NANOSECONDS_PER_SECOND } from '../../../vfs/contract/times.js';
 import {
   AUTH_HASHES,
   COMPRESSORS,
@@ -29,7 +31,6 @@ import { findNodeFault, indexNodeSize, newNode } from './node.js';
 /** Beyond any real chip. They bound what a damaged superblock can make us allocate. */
 export const MAX_LEB_SIZE: number = 16 * MIB;
 export const MAX_LEB_COUNT: number = 2 ** 22;
-const NANOSECONDS = 1e9;
 
 export type SuperblockFields = ValuesOf<typeof SUPERBLOCK>;
 
@@ -140,7 +141,7 @@ export function findSuperblockFault(sb: Superblock): string | undefined {
     [sb.lsaveCnt > Math.max(DEFAULT_LSAVE_CNT, sb.maxLebCnt - sb.mainFirst), 'the lsave table is too long'],
     [sb.defaultCompr >= COMPRESSORS.length, `compressor ${sb.defaultCompr} is unknown`],
     [sb.rpSize > mainBytes, 'the reserved pool is larger than the main area'],
-    [sb.timeGran < 1 || sb.timeGran > NANOSECONDS, 'the granularity of times is impossible'],
+    [sb.timeGran < 1 || sb.timeGran > NANOSECONDS_PER_SECOND, 'the granularity of times is impossible'],
     [isNewest && !hasFlag(sb, 'doubleHash'), 'format version 5 needs the double hash'],
     [!isNewest && hasFlag(sb, 'encryption'), 'encryption needs format version 5'],
   ]);

@@ -1,10 +1,12 @@
 // The inodes and entries that an operation writes.
+
 import { NO_BYTES } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { Random } from '../../../base/random.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { type Attributes, type FileType, fullMode, typeOfMode } from '../../../vfs/contract/inode.js';
+import { timesIn, timesOf } from '../../../vfs/contract/times.js';
 import { COMPRESSORS, FIRST_INUM, INODE_FLAG, INUM_WATERMARK } from '../layout.js';
 import type { Filesystem } from '../read/filesystem.js';
 import type { Key } from '../structures/key.js';
@@ -37,19 +39,14 @@ export function newInode(
   const inum = Math.max(committer.highestInum, FIRST_INUM) + 1;
   if (inum >= INUM_WATERMARK) throw new FlashfsError('limit', 'this UBIFS has used up its inode numbers');
   committer.highestInum = inum;
-  const { mode, uid, gid, atime, mtime, ctime } = attributes;
+  const { mode, uid, gid } = attributes;
   return {
     inum,
     creatSqnum: writer.nextSqnum(),
     mode: fullMode(type, mode),
     uid,
     gid,
-    atime,
-    mtime,
-    ctime,
-    atimeNsec: 0,
-    mtimeNsec: 0,
-    ctimeNsec: 0,
+    ...timesOf(attributes),
     nlink: 1,
     size: 0,
     flags: inheritedFlags(parent, type),
@@ -61,19 +58,12 @@ export function newInode(
   };
 }
 
-/** A time that is set has no fraction of a second. */
 export function assignAttributes(inode: InodeNode, attributes: Partial<Attributes>): InodeNode {
   const { mode, uid = inode.uid, gid = inode.gid } = attributes;
   if (mode !== undefined) inode.mode = fullMode(typeOf(inode), mode);
   inode.uid = uid;
   inode.gid = gid;
-  for (const which of ['atime', 'mtime', 'ctime'] as const) {
-    const time = attributes[which];
-    if (time === undefined) continue;
-    inode[which] = time;
-    inode[`${which}Nsec`] = 0;
-  }
-  return inode;
+  return Object.assign(inode, timesIn(attributes));
 }
 
 /** The node that deletes an inode, with its data. */
