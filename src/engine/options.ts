@@ -15,6 +15,7 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
   flag: [(value) => typeof value === 'boolean', 'true or false'],
   size: [isCount, 'a size in bytes'],
   number: [isCount, 'a whole number'],
+  decimal: [Number.isFinite, 'a number'],
   text: [isText, 'text'],
   image: [(value) => isText(value) || isImageBytes(value), 'a path or an image'],
   ecc: [

@@ -1,12 +1,13 @@
 import { type BuildOptions as BuildOptionsFor, type BuildResult, build } from '../engine/build/build.js';
 import { applyDevtable } from '../engine/metadata/devtable.js';
 import { applyFsConfig } from '../engine/metadata/fs-config.js';
+import { requireValidValues } from '../engine/options.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { requireSafeOutput } from './build-output.js';
 import { eccInputs, withEccFiles } from './ecc-file.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
-import { requireSeparate } from './image/overwrite.js';
+import { requireDistinctOutputs, requireSeparate } from './image/overwrite.js';
 import { type AndroidFiles, androidInputs, requireUseForMountPoint } from './metadata/android-files.js';
 import { applyFileContexts } from './metadata/file-contexts.js';
 import { readTextFile } from './metadata/read-text.js';
@@ -17,12 +18,15 @@ import { requireReplaceable } from './replaced-file.js';
 export interface BuildOptions extends BuildOptionsFor<string>, AndroidFiles {
   /** Device tables in the makedevs format, applied in order. */
   devtable?: string | readonly string[];
+  /** A file to write the blocks of each file to, as Android's build wants them. F2FS only. */
+  blockMap?: string;
 }
 
 /** Builds an image. On failure, a file that was at `output` is untouched. */
 export async function buildImage(output: ImageOutput, options: BuildOptions): Promise<BuildResult> {
-  const { devtable = [], fsConfig = [], fileContexts = [], mountPoint, ...rest } = options;
+  const { devtable = [], fsConfig = [], fileContexts = [], mountPoint, blockMap, ...rest } = options;
   requireUseForMountPoint(options);
+  requireValidValues({ blockMap }, [{ name: 'blockMap', kind: 'text', help: '' }]);
 
   const applyMetadata = (tree: TreeNode, report: Report): void => {
     const time = nodePlatform.sourceDateEpoch();
@@ -33,16 +37,22 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
   };
   return build(nodePlatform, withEccFiles(rest), {
     async checkSources(content, model, format, report) {
+      const inputs = { ...eccInputs(options), 'the device table': devtable, ...androidInputs(options) };
+      if (blockMap !== undefined) {
+        requireSeparate(blockMap, {
+          ...inputs,
+          'the source': options.source,
+          'the --like image': options.like,
+        });
+        if (typeof output === 'string') requireDistinctOutputs(output, blockMap);
+      }
       if (typeof output !== 'string') return;
-      requireSeparate(output, {
-        ...eccInputs(options),
-        'the device table': devtable,
-        ...androidInputs(options),
-      });
+      requireSeparate(output, inputs);
       requireSafeOutput(output, options, content, model, report);
       await requireReplaceable(output, { source: options.source, like: options.like, format, report });
     },
     applyMetadata,
     openOutput: () => openDestination(output),
+    openBlockMap: blockMap === undefined ? undefined : () => openDestination(blockMap),
   });
 }

@@ -55,6 +55,10 @@ export const mkfs: Subcommand = {
       .option('--xattrs', "keep a folder's xattrs, as those of a tar or image are")
       .option('--no-xattrs', 'leave xattrs out')
       .option('--reproducible', 'the same bytes on every machine and Node version')
+      .option(
+        '--block-map <file>',
+        "also write the blocks of each file here, as Android's build wants (f2fs)",
+      )
       .option('--json', 'print the result as JSON');
     withSelectingOptions(command).addOption(keyOption());
     // --volume is among the selecting options already.
@@ -80,6 +84,8 @@ export const mkfs: Subcommand = {
     if (image === '-' && (json || stdout.isTerminal)) {
       throw new FlashfsError('usage', 'the image - needs a pipe or file to write to, and no --json');
     }
+    if (json && options.blockMap === '-')
+      throw new FlashfsError('usage', '--block-map - does not go with --json');
     const result = await buildImage(image, { ...options, source, onProgress });
     if (json) stdout.json({ image, ...result });
     else if (stderr.isTerminal) {

@@ -24,6 +24,11 @@ export function numberValue(text: string): number {
   throw new InvalidArgumentError('It must be a whole number.');
 }
 
+function decimalValue(text: string): number {
+  if (/^\d*\.?\d+$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Write a number like 5 or 2.5.');
+}
+
 export function ownerValue(text: string): { uid: number; gid: number } {
   const match = /^(\d{1,10}):(\d{1,10})$/.exec(text);
   if (!match) throw new InvalidArgumentError('Write two numbers, like 0:0.');
@@ -65,6 +70,7 @@ const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: 
   flag: [''],
   size: [' <size>', sizeValue],
   number: [' <n>', numberValue],
+  decimal: [' <number>', decimalValue],
   text: [' <text>'],
   image: [' <file>'],
   ecc: [' <scheme|file>'],

@@ -42,10 +42,10 @@ export function requireSafeRedirection(command: Command): void {
 
 /** The library gets only the bytes of a `--mtdparts`, `--ecc` or `--key` file, so it cannot keep an output away from it. */
 export function requireTableKept(command: Command): void {
-  const { mtdparts, key, output, html, dest, image, source } = valuesOf(command);
+  const { mtdparts, key, output, html, dest, blockMap, image, source } = valuesOf(command);
   const table = tablePathOf(mtdparts);
   const built = command.name() === 'mkfs' ? (image ?? source) : undefined;
-  for (const written of ['-', output, html, dest, built])
+  for (const written of ['-', output, html, dest, blockMap, built])
     if (typeof written === 'string')
       requireSeparate(written, {
         'the table': table,

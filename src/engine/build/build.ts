@@ -73,6 +73,8 @@ export interface BuildSteps {
   /** Changes the source's tree, as a device table does. */
   applyMetadata?(tree: TreeNode, report: Report): void;
   openOutput(): Destination;
+  /** Present if the user wants the list of each file's blocks. */
+  openBlockMap?(): Destination;
 }
 
 /** Settles which flags, projects and compression the files of a source have. */
@@ -164,8 +166,9 @@ export async function build(
     const mayLoseXattrs = content && content !== model && xattrs !== false && format.limits.xattrs;
     if (mayLoseXattrs && model?.image?.volume.limits.xattrs)
       reportMissingXattrs(tree, model.tree({ xattrs: true, report }), report);
-    const how = { reproducible, jobs, onProgress, report, like: model?.image?.volume };
-    const size = await writeImage(platform, steps.openOutput, format, tree, layout, how);
+    const { openOutput, openBlockMap } = steps;
+    const how = { reproducible, jobs, onProgress, report, given, openBlockMap, like: model?.image?.volume };
+    const size = await writeImage(platform, openOutput, format, tree, layout, how);
     const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
     return { format: format.name, size, entries, findings: [...(content?.findings() ?? []), ...findings] };
   });

@@ -1,6 +1,7 @@
 // The second half of a build: from a finished tree to the bytes of an image.
 
 import { FlashfsError } from '../../base/errors.js';
+import { toBytes } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
 import { denseZlib, portableZlib } from '../../codecs/compression/zlib/portable.js';
 import { zlib as fastZlib } from '../../codecs/compression/zlib/zlib.js';
@@ -32,6 +33,10 @@ export interface WriteOptions {
   report: Report;
   /** The `--like` image. */
   like?: Volume;
+  /** The options that the user chose, if `--like` has added others. */
+  given?: FormatOptions;
+  /** Where the list of each file's blocks goes. */
+  openBlockMap?(): Destination;
 }
 
 export function builderOf({ name, build }: Format): NonNullable<Format['build']> {
@@ -56,10 +61,12 @@ export async function writeImage(
   format: Format,
   tree: TreeNode,
   layout: FormatOptions,
-  { reproducible = false, jobs, onProgress, report, like }: WriteOptions,
+  { reproducible = false, jobs, onProgress, report, like, given, openBlockMap }: WriteOptions,
 ): Promise<number> {
   const build = builderOf(format);
   requireFormatOptions(layout, format);
+  if (openBlockMap && !format.writesBlockMap)
+    throw new FlashfsError('usage', `--block-map does not apply to ${format.name}`);
   const epoch = platform.sourceDateEpoch();
   if (epoch !== undefined) for (const { node } of walkTree(tree)) clampTimes(node, epoch);
   fitToLimits(tree, format, report);
@@ -72,7 +79,7 @@ export async function writeImage(
     temporaries.push(temporary);
     return temporary.store;
   };
-  const context: BuildContext = { like, report, batch: platform.batcher(jobs), zlib, scratch };
+  const context: BuildContext = { like, given, report, batch: platform.batcher(jobs), zlib, scratch };
 
   const writePlain = (store: Store, extra?: Partial<BuildContext>): void =>
     buildOn(new Medium(store), build(tree, layout, { ...context, ...extra }));
@@ -86,6 +93,11 @@ export async function writeImage(
   const output = openOutput();
   try {
     const { store } = output;
+    const blockMap = openBlockMap?.();
+    if (blockMap) {
+      temporaries.push(blockMap);
+      context.blockMap = (text) => blockMap.store.write(blockMap.store.size, toBytes(text));
+    }
     watchTree(tree, 'building', onProgress);
     try {
       platform.interruptible(() => (layout.androidSparse ? writeSparse(store) : writePlain(store)));
@@ -97,6 +109,7 @@ export async function writeImage(
     }
     await platform.heedInterrupt();
     output.commit();
+    blockMap?.commit();
     return store.size;
   } finally {
     for (const temporary of temporaries) temporary.close();

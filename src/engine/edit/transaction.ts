@@ -108,6 +108,7 @@ export async function transactOn<T>(
     const { size } = options;
     const resizable = isResizable(mounted, size);
     saver.prepare?.(mounted);
+    await volume.prepareEdit?.();
 
     let context: EditContext | undefined;
     const begin = (): EditContext => {

@@ -93,6 +93,10 @@ export class MergedVolume implements Volume {
     return this.tree.upper ? pendingSteps(this.tree.upper) : [];
   }
 
+  async prepareEdit(): Promise<void> {
+    await this.tree.upper?.prepareEdit?.();
+  }
+
   edit(options: EditorOptions): Editor {
     const open = this.layer.edit(options);
     this.tree = new MergedTree(this.tree.lower, open.volume, true);

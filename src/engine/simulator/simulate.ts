@@ -215,6 +215,7 @@ export async function runSimulation(
     if (mounted.located.volume && !mounted.volume.describe().rebuildInUbi)
       throw new FlashfsError('unsupported', 'in UBI, only a UBIFS that Linux can write to is simulated');
     requireUndamaged(mounted);
+    await mounted.volume.prepareEdit?.();
     const start = workloadStarter(mounted, workload, seed);
     const editing = {
       resizable: false,

@@ -7,7 +7,8 @@ import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
 import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
-import { build } from './mkfs/build.js';
+import { build, prepareBuild } from './mkfs/build.js';
+import { COMPRESSION_OPTIONS } from './mkfs/compression.js';
 import { TUNING_OPTIONS } from './mkfs/tuning.js';
 import { bestCopy, has, readSuperblocks, type Superblock } from './structures/superblock.js';
 import { F2fsVolume } from './volume.js';
@@ -55,9 +56,11 @@ export const f2fs: Format = {
     OPTIONS.label,
     OPTIONS.uuid,
     OPTIONS.androidSparse,
+    ...COMPRESSION_OPTIONS,
     ...TUNING_OPTIONS,
   ],
   decrypts: true,
+  writesBlockMap: true,
   gcPolicies: GC_POLICIES,
   trialDevices: {
     'a plain volume': { size: 48 * MIB },
@@ -78,5 +81,6 @@ export const f2fs: Format = {
       mount: (disk, { replay, keys }) => new F2fsVolume(disk, replay, keys),
     };
   },
+  prepareBuild,
   build,
 };

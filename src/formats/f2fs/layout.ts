@@ -280,6 +280,8 @@ export const COMPRESS_LEVELS: Readonly<Record<string, { least: number; most: num
   lz4: { least: 3, most: 16 },
   zstd: { least: 1, most: 22 },
 };
+/** What Linux uses for an inode that states no level, and states in the inodes that it makes. */
+export const DEFAULT_ZSTD_LEVEL = 1;
 /** Starts a compressed cluster's first block. */
 export const CLUSTER_HEADER = new Struct(24, { length: u32(0), checksum: u32(4) });
 

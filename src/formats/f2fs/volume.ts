@@ -1,5 +1,6 @@
 import { type ByteString, fromCString, printable } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
+import { prepareZstdEncoder } from '../../codecs/compression/zstd-encoder.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
@@ -266,6 +267,10 @@ export class F2fsVolume implements Volume {
         paths: paths?.get(ino),
       })),
     ];
+  }
+
+  async prepareEdit(): Promise<void> {
+    if (has(this.fs.sb, 'compression')) await prepareZstdEncoder();
   }
 
   edit(options: EditorOptions): Editor {

@@ -52,6 +52,20 @@ export function requireSeparate(output: string, inputs: Inputs): void {
   }
 }
 
+/** Refuses two outputs that are one file. It need not exist yet. */
+export function requireDistinctOutputs(first: string, second: string): void {
+  const placeOf = (path: string): string => {
+    try {
+      return isStandardOutput(path) ? '-' : finalPath(path);
+    } catch {
+      // Creating the output reports what is wrong with its path.
+      return path;
+    }
+  };
+  if (placeOf(first) === placeOf(second) || (second !== '-' && isSameFile(first, second)))
+    throw new FlashfsError('usage', escapeControls(`${second} is named for two outputs; give each its own`));
+}
+
 /** The files that options name as further devices, such as an external journal, each with its option's name. */
 export function devicePaths(options: object): [option: string, path: string][] {
   return Object.entries(devicesIn(options)).filter(

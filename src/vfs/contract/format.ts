@@ -1,4 +1,5 @@
 import { FlashfsError } from '../../base/errors.js';
+import type { ByteString } from '../../base/names.js';
 import { hex, type Range } from '../../base/numbers.js';
 import type { Batcher } from '../../codecs/compression/batch.js';
 import type { Codec } from '../../codecs/compression/codec.js';
@@ -32,6 +33,8 @@ export interface Format {
   readonly mountOptions?: readonly OptionSpec[];
   /** It can have fscrypt, and honours `MountOptions.keys`. */
   readonly decrypts?: boolean;
+  /** Its `build` honours `BuildContext.blockMap`. */
+  readonly writesBlockMap?: boolean;
   /** The ways to choose blocks for garbage collection; the first is the default. */
   readonly gcPolicies?: readonly string[];
   /** By name, small devices that between them take every path through the plugin. The shared tests run on each. */
@@ -168,6 +171,10 @@ export interface MountOptions {
 export interface BuildContext {
   /** The `--like` image, for what no option expresses. It may be of any format. */
   like?: Volume;
+  /** The options that the user chose, if `--like` has added others. */
+  given?: FormatOptions;
+  /** Takes, piece by piece, the text that lists the blocks of each file. */
+  blockMap?: (text: ByteString) => void;
   /** Told of the spans whose content does not matter, which a sparse container may skip. */
   unused?: (span: Range) => void;
   /** The deflate to use: a fast one, or one whose bytes are the same everywhere. */

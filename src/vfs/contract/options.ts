@@ -11,7 +11,7 @@ export interface OptionSpec {
   /** In camel case; the flag is the same in kebab case. */
   name: string;
   /** An `image` is a further device, which the plugin is handed as a disk. */
-  kind: 'flag' | 'size' | 'number' | 'text' | 'words' | 'numbers' | 'image' | 'ecc';
+  kind: 'flag' | 'size' | 'number' | 'decimal' | 'text' | 'words' | 'numbers' | 'image' | 'ecc';
   help: string;
   choices?: readonly string[];
   /** When a mount option takes effect: in recovery, in each change, or on closing the editor. An `image` has none. */

@@ -51,6 +51,8 @@ export interface Volume {
   history?(): Iterable<FileVersion>;
   /** What recovery would make permanent. */
   pending?(): PendingStep[];
+  /** Loads what only changes need, such as a WebAssembly encoder. The engine awaits it before `edit`. */
+  prepareEdit?(): Promise<void>;
   /** Starts changing the device. Throws, by name, on what makes that unsafe. */
   edit?(options: EditorOptions): Editor;
 }

@@ -1,25 +1,44 @@
+import type { OptionValues } from '../../../vfs/contract/options.js';
 import type { VolumeInfo } from '../../../vfs/contract/volume.js';
 import { formatUuid } from '../../shared/uuid.js';
-import { CHECKPOINT_FLAG, FEATURE, type Feature, SEGMENT } from '../layout.js';
-import { BUILDABLE_ALGORITHMS, BUILDABLE_FEATURES } from '../mkfs/plan.js';
+import { ALGORITHMS, CHECKPOINT_FLAG, CLUSTER_LOG, FEATURE, type Feature, SEGMENT } from '../layout.js';
+import { BUILDABLE_FEATURES } from '../mkfs/plan.js';
 import { tuningOf } from '../mkfs/tuning.js';
 import type { Mounted } from '../read/mount.js';
 import { areasFor } from '../structures/geometry.js';
-import { Inode } from '../structures/inode.js';
+import { Inode, isClusterLog } from '../structures/inode.js';
 import { Node } from '../structures/node.js';
-import { has, isInMain, labelOf, unknownFeatures } from '../structures/superblock.js';
+import { has, isInMain, labelOf, type Superblock, unknownFeatures } from '../structures/superblock.js';
 import { algorithmOf } from '../tree/cluster.js';
 import type { Filesystem } from '../tree/filesystem.js';
 
-/** The superblock says only that files may be compressed; each inode says how. */
-function algorithmsIn({ nat, sb, disk }: Filesystem): string[] {
-  const used = new Set<string>();
+/** The build options that compress a file as this one is, apart from defaults. */
+function optionsFor(inode: Inode, sb: Superblock): OptionValues {
+  const log = inode.extra('logClusterSize');
+  const options: OptionValues = { compression: [ALGORITHMS[inode.extra('algorithm')] ?? 'lz4'] };
+  if (isClusterLog(log) && log !== CLUSTER_LOG.least) options.clusterSize = sb.blockSize << log;
+  if (inode.is('released') && !has(sb, 'ro')) options.releaseSavedBlocks = true;
+  return options;
+}
+
+/**
+ * The superblock says only that files may be compressed; each inode says how. The build options are those that most
+ * files with content follow.
+ */
+function compressionIn({ nat, sb, disk }: Filesystem): { algorithms: string[]; options?: OptionValues } {
+  const algorithms = new Set<string>();
+  const votes = new Map<string, { options: OptionValues; count: number }>();
   for (const ino of has(sb, 'compression') ? nat.inodes() : []) {
     const { address } = nat.get(ino);
     const inode = isInMain(sb, address) ? new Inode(new Node(disk.peek(address)), sb) : undefined;
-    if (inode && inode.clusterSize > 1) used.add(algorithmOf(inode));
+    if (!inode || inode.clusterSize === 1) continue;
+    algorithms.add(algorithmOf(inode));
+    const options = optionsFor(inode, sb);
+    const key = JSON.stringify(options);
+    votes.set(key, { options, count: (votes.get(key)?.count ?? 0) + Number(inode.get('size') > 0) });
   }
-  return [...used].sort();
+  const [winner] = [...votes.values()].sort((a, b) => b.count - a.count);
+  return { algorithms: [...algorithms].sort(), options: winner?.options };
 }
 
 export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
@@ -29,7 +48,7 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
   const unknown = Array.from({ length: 32 }, (_, bit) => bit).filter(
     (bit) => (unknownFeatures(sb) >>> bit) & 1,
   );
-  const compression = algorithmsIn(fs);
+  const { algorithms: compression, options: compressionOptions } = compressionIn(fs);
   const label = labelOf(sb);
   const uuid = formatUuid(sb.uuid);
   const total = checkpoint.userBlocks * blockSize;
@@ -76,10 +95,7 @@ export function describe({ fs, fsyncs, orphans }: Mounted): VolumeInfo {
       uuid,
       ...tuningOf(sb, checkpoint),
       features: buildable.length > 0 ? buildable : undefined,
-      compression:
-        compression.length > 0
-          ? [compression.find((name) => BUILDABLE_ALGORITHMS.includes(name)) ?? 'lz4']
-          : undefined,
+      ...compressionOptions,
     },
   };
 }

@@ -3,6 +3,7 @@
 import { concat } from '../../../base/bytes.js';
 import { FlashfsError, hasCode } from '../../../base/errors.js';
 import { type ByteString, printable } from '../../../base/names.js';
+import { prepareZstdEncoder } from '../../../codecs/compression/zstd-encoder.js';
 import { readU32 } from '../../../codecs/structs/struct.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { Build, BuildContext } from '../../../vfs/contract/format.js';
@@ -29,9 +30,15 @@ import { FileWriter, keepsZeros } from '../write/files.js';
 import { Logs } from '../write/logs.js';
 import { createChild, markLostParent } from '../write/names.js';
 import { createQuotaFile, updateQuotas } from '../write/quota-files.js';
+import { blockMapLines } from './block-list.js';
 import { type Plan, planBuild, planSuperblock } from './plan.js';
 import { blocksNeeded, capacityOf, smallestDevice } from './size.js';
-import { compressionFor, featuresNeededBy, fitTreeToFeatures } from './tree-settings.js';
+import {
+  applyCompressionChoices,
+  compressionFor,
+  featuresNeededBy,
+  fitTreeToFeatures,
+} from './tree-settings.js';
 
 const WRITE_SIZE = 1 << 20;
 
@@ -126,7 +133,8 @@ class TreeWriter {
     const chunks = keepsZeros(fs.sb, inode.clusterSize, inode.is('pinned'))
       ? withoutHoles(stored, node.size)
       : stored;
-    for (const { offset, bytes } of pagesOf(chunks, node.size, WRITE_SIZE)) files.write(inode, offset, bytes);
+    const writeSize = Math.max(WRITE_SIZE, inode.clusterSize * fs.sb.blockSize);
+    for (const { offset, bytes } of pagesOf(chunks, node.size, writeSize)) files.write(inode, offset, bytes);
   }
 
   private finish(node: TreeNode): void {
@@ -149,12 +157,18 @@ function reportUnused({ sb, segments, checkpoint }: Filesystem, unused: BuildCon
   }
 }
 
+export async function prepareBuild({ compression, features }: FormatOptions): Promise<void> {
+  // With the feature, any file of the source may bring zstd as its own setting.
+  if (compression?.includes('zstd') || features?.includes('compression')) await prepareZstdEncoder();
+}
+
 export function build(
   source: TreeNode,
   options: FormatOptions,
-  { unused, report, like }: BuildContext,
+  { unused, report, like, given = options, blockMap }: BuildContext,
 ): Build<Disk> {
-  const plan = planBuild({ ...options, features: options.features ?? featuresNeededBy(source) });
+  const plan = planBuild({ ...options, features: options.features ?? featuresNeededBy(source) }, given);
+  applyCompressionChoices(plan, source, given);
   fitTreeToFeatures(plan, source, report);
   const { blockSize } = plan;
   const tree = has(plan, 'lost_found') ? withLostFound(source) : source;
@@ -185,7 +199,7 @@ export function build(
     const version = (readU32(uuid, 0, 'little') >>> 2) | 1;
     const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, provisioningFor(sb, plan)));
     const logs = new Logs(fs, true);
-    const files = new FileWriter(fs, logs);
+    const files = new FileWriter(fs, logs, plan.minSavedBlocks);
     fs.nat.addBuiltIns();
     try {
       for (const log of logs.active) logs.advance(log);
@@ -197,6 +211,7 @@ export function build(
       throw hasCode(error, 'no-space') ? doesNotFit() : error;
     }
     reportUnused(fs, unused);
+    if (blockMap) for (const line of blockMapLines(fs)) blockMap(line);
     if (lacksReserve(sb, plan))
       report({
         code: 'low-reserve',

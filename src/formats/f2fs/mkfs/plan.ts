@@ -4,9 +4,7 @@ import { FlashfsError } from '../../../base/errors.js';
 import { encodeUtf8, encodeUtf16le, hasRawBytes } from '../../../base/names.js';
 import type { FormatOptions } from '../../../vfs/contract/options.js';
 import {
-  ALGORITHMS,
   BLOCK_SIZES,
-  CLUSTER_LOG,
   ENCODING,
   FEATURE,
   type Feature,
@@ -19,33 +17,26 @@ import {
 } from '../layout.js';
 import { areasFor } from '../structures/geometry.js';
 import { has, parseSuperblock, type Superblock, superblockChecksum } from '../structures/superblock.js';
-import type { Compression } from '../write/create.js';
+import { type CompressionPlan, planCompression } from './compression.js';
 import { planTuning, type Tuning, tuningFields } from './tuning.js';
 
 export const BUILDABLE_FEATURES: readonly string[] = Object.keys(FEATURE).filter(
   (name) => !['blkzoned', 'atomic_write', 'device_alias'].includes(name),
 );
-export const BUILDABLE_ALGORITHMS: readonly string[] = ['lz4', 'lzo', 'lzo-rle'];
 
 const FORMAT_VERSION = { majorVersion: 1, minorVersion: 16 };
 
-export interface Plan extends Tuning {
+export interface Plan extends Tuning, CompressionPlan {
   blockSize: number;
   features: number;
-  compression?: Compression;
   label: Uint8Array;
 }
 
 const usage = (message: string): FlashfsError => new FlashfsError('usage', message);
 
-export function planBuild({
-  blockSize = BLOCK_SIZES[0],
-  features = [],
-  compression = [],
-  label = '',
-  endian,
-  ...others
-}: FormatOptions): Plan {
+/** `given` are those of the options that the user chose, and not `--like`. */
+export function planBuild(options: FormatOptions, given: FormatOptions): Plan {
+  const { blockSize = BLOCK_SIZES[0], features = [], label = '', endian } = options;
   if (endian === 'big') throw usage('F2FS is always little-endian');
   if (!BLOCK_SIZES.includes(blockSize)) throw usage(`--block-size must be ${BLOCK_SIZES.join(' or ')}`);
   const unknown = features.find((name) => !BUILDABLE_FEATURES.includes(name));
@@ -53,27 +44,21 @@ export function planBuild({
     throw usage(
       `F2FS cannot be built with the feature '${unknown}'; choose from ${BUILDABLE_FEATURES.join(', ')}`,
     );
-  const algorithms = compression.filter((name) => name !== 'none');
-  if (algorithms.length > 1 || algorithms.some((name) => !BUILDABLE_ALGORITHMS.includes(name))) {
-    throw usage(`F2FS takes one compression of ${BUILDABLE_ALGORITHMS.join(', ')}, or none`);
-  }
-  const wanted = [...features, ...(algorithms.length > 0 ? ['compression'] : [])] as Feature[];
+  const compressing = planCompression(options, given, blockSize);
+  const wanted = [...features, ...(compressing.compression ? ['compression'] : [])] as Feature[];
   if (wanted.some((name) => FEATURE[name] & NEEDS_EXTRA_ATTR)) wanted.push('extra_attr');
   if (wanted.includes('packed_ssa') && blockSize === BLOCK_SIZES[0])
     throw usage(`the feature 'packed_ssa' needs --block-size ${BLOCK_SIZES[1]}`);
   if (hasRawBytes(label)) throw usage('--label is not UTF-8, and F2FS stores its label as Unicode text');
   const name = encodeUtf16le(label);
   if (name.length >= SUPERBLOCK.fields.label.size) throw usage('--label is longer than 511 characters');
-  const tuning = planTuning(others, blockSize);
+  const tuning = planTuning(options, blockSize);
   if (tuning.casefoldFlags.length > 0) wanted.push('casefold');
   return {
     ...tuning,
+    ...compressing,
     blockSize,
     features: wanted.reduce((bits, feature) => bits | FEATURE[feature], 0),
-    compression:
-      algorithms.length > 0
-        ? { algorithm: ALGORITHMS.indexOf(algorithms[0]), logClusterSize: CLUSTER_LOG.least }
-        : undefined,
     label: name,
   };
 }

@@ -7,7 +7,6 @@ import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
 import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/tree/content.js';
 import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import {
-  ALGORITHMS,
   HASH_LEVELS,
   INLINE_XATTR_WORDS,
   INODE,
@@ -99,7 +98,7 @@ function fileBlocks(plan: Plan, node: TreeNode): number {
   for (const { offset, bytes } of pages) {
     // Compression saves space only in a file whose saved blocks are released, as all are in the read-only layout.
     const canShrink = compression && (has(plan, 'ro') || compression.isReleased) && bytes.length === unit;
-    const packed = canShrink ? packCluster(ALGORITHMS[compression.algorithm], bytes, blockSize) : undefined;
+    const packed = canShrink ? packCluster(compression, bytes, blockSize, plan.minSavedBlocks) : undefined;
     blocks += Math.ceil((packed ?? bytes).length / blockSize);
     indexes.push(offset / blockSize);
   }

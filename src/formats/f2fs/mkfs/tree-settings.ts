@@ -7,9 +7,10 @@ import { ALGORITHMS, CLUSTER_LOG, type Feature } from '../layout.js';
 import { isClusterLog } from '../structures/inode.js';
 import { has } from '../structures/superblock.js';
 import type { Compression } from '../write/create.js';
-import { BUILDABLE_ALGORITHMS, type Plan } from './plan.js';
+import type { CompressionOptions } from './compression.js';
+import type { Plan } from './plan.js';
 
-/** For a directory that another format only flagged, and in place of an algorithm that we cannot write. */
+/** For a directory that another format only flagged, and in place of a setting that F2FS does not have. */
 const USUAL_COMPRESSION: Compression = {
   algorithm: ALGORITHMS.indexOf('lz4'),
   logClusterSize: CLUSTER_LOG.least,
@@ -25,16 +26,9 @@ export function featuresNeededBy(tree: TreeNode): Feature[] {
   return [...features];
 }
 
-/**
- * Whether a file's compression has to be replaced by one that we can write. F2FS is never given zstd. A file that is
- * charged for all its blocks anyway keeps that setting, and is stored plain. One whose saved blocks are released
- * might then not fit, so it gets lz4.
- */
-function isReplaced(plan: Plan, { compression }: TreeNode): boolean {
+function isReplaced({ compression }: TreeNode): boolean {
   if (!compression) return false;
-  const { algorithm, logClusterSize, isReleased } = compression;
-  if (!ALGORITHMS.includes(algorithm) || !isClusterLog(logClusterSize)) return true;
-  return (isReleased || has(plan, 'ro')) && !BUILDABLE_ALGORITHMS.includes(algorithm);
+  return !ALGORITHMS.includes(compression.algorithm) || !isClusterLog(compression.logClusterSize);
 }
 
 /** An inode's own setting wins over the build's. */
@@ -42,12 +36,32 @@ export function compressionFor(plan: Plan, node: TreeNode): Compression | undefi
   const { type, size, compression: own, flags = [] } = node;
   const isExempt = own === false || flags.includes('nocompress') || flags.includes('pin');
   if (!has(plan, 'compression') || isExempt) return undefined;
-  if (isReplaced(plan, node)) return { ...USUAL_COMPRESSION, isReleased: own?.isReleased };
+  if (isReplaced(node)) return { ...USUAL_COMPRESSION, isReleased: own?.isReleased };
   if (own) return { ...own, algorithm: ALGORITHMS.indexOf(own.algorithm) };
   if (flags.includes('compress')) return plan.compression ?? USUAL_COMPRESSION;
   // A file smaller than a cluster has nothing to compress, and is better off inline.
-  const isWorthIt = type === 'file' && size >= plan.blockSize * 2 ** CLUSTER_LOG.least;
+  const clusterSize = plan.blockSize * 2 ** (plan.compression?.logClusterSize ?? 0);
+  const isWorthIt = type === 'file' && size >= clusterSize;
   return isWorthIt ? plan.compression : undefined;
+}
+
+/** Changes the files' own settings by what the user has chosen. A file with several names goes by its first. */
+export function applyCompressionChoices(plan: Plan, tree: TreeNode, given: CompressionOptions): void {
+  const { compression, selects } = plan;
+  if (!compression) return;
+  const chosen = {
+    ...(given.clusterSize !== undefined && { logClusterSize: compression.logClusterSize }),
+    ...(given.releaseSavedBlocks !== undefined && { isReleased: given.releaseSavedBlocks }),
+  };
+  const seen = new Set<TreeNode>();
+  for (const { name, node } of walkTree(tree)) {
+    if (seen.has(node)) continue;
+    seen.add(node);
+    node.compression &&= { ...node.compression, ...chosen };
+    if (!selects || node.type !== 'file') continue;
+    if (!selects(name)) node.compression = false;
+    else if (node.compression === false) node.compression = undefined;
+  }
 }
 
 /** Takes from the tree what the volume's features cannot hold, and says so. */
@@ -59,7 +73,7 @@ export function fitTreeToFeatures(plan: Plan, tree: TreeNode, report: Report): v
   if (!has(plan, 'compression'))
     dropFlags(tree, { flags: allBut('compress'), projects: true }, reason('compression'), report);
   if (!has(plan, 'project_quota')) dropFlags(tree, { flags: INODE_FLAGS }, reason('project_quota'), report);
-  const paths = [...walkTree(tree)].filter(({ node }) => isReplaced(plan, node)).map(({ path }) => path);
+  const paths = [...walkTree(tree)].filter(({ node }) => isReplaced(node)).map(({ path }) => path);
   if (paths.length > 0 && has(plan, 'compression')) {
     const message = 'compressed with lz4, as flashfs cannot write the original compression';
     report({ code: 'setting-dropped', severity: 'warning', message, paths });

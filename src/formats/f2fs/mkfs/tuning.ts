@@ -10,6 +10,7 @@ import { areasFor, overprovisionFor } from '../structures/geometry.js';
 import { has, type Superblock } from '../structures/superblock.js';
 
 export interface Tuning {
+  overprovision?: number;
   overprovisionSegments?: number;
   reservedSegments?: number;
   segmentsPerSection: number;
@@ -40,6 +41,8 @@ const CASEFOLD_FLAGS: Readonly<Record<string, number>> = {
 const MAX_EXTENSIONS = SUPERBLOCK.fields.extensions.size / EXTENSION_SIZE;
 /** 128 GiB with 4 KiB blocks: far above any erase unit, and it bounds the search for a size. */
 const MAX_ZONE_SEGMENTS = 65_536;
+/** In percent. Nearer to 0 the reserve, and nearer to 100 the overprovision, would need a volume of absurd size. */
+const OVERPROVISION = { least: 0.01, most: 99 };
 
 /** When an image is rebuilt at another size, a reserve is kept only if the image grows. It could fill a smaller one. */
 const unlessSmaller = (segments: number, growth: number): number | undefined =>
@@ -47,15 +50,22 @@ const unlessSmaller = (segments: number, growth: number): number | undefined =>
 
 const SPECS: readonly OptionSpec[] = [
   {
+    name: 'overprovision',
+    kind: 'decimal',
+    help: 'percent of the space that files cannot fill, besides the reserve',
+  },
+  {
     name: 'overprovisionSegments',
     kind: 'number',
     help: 'segments that files cannot fill, the reserved ones included',
+    replacedBy: ['overprovision'],
     resize: unlessSmaller,
   },
   {
     name: 'reservedSegments',
     kind: 'number',
     help: 'segments kept free for garbage collection',
+    replacedBy: ['overprovision'],
     resize: unlessSmaller,
   },
   { name: 'segmentsPerSection', kind: 'number', help: 'segments that are collected together' },
@@ -68,7 +78,7 @@ const SPECS: readonly OptionSpec[] = [
 export const TUNING_OPTIONS: readonly OptionSpec[] = SPECS.map((spec) => ({ ...spec, isTuning: true }));
 
 function tuningFault(tuning: Tuning, blockSize: number): string | undefined {
-  const { sectorSize, reservedSegments, overprovisionSegments } = tuning;
+  const { sectorSize, reservedSegments, overprovisionSegments, overprovision } = tuning;
   const zone = tuning.segmentsPerSection * tuning.sectionsPerZone;
   if (zone === 0 || zone > MAX_ZONE_SEGMENTS)
     return `--segments-per-section times --sections-per-zone must be from 1 to ${MAX_ZONE_SEGMENTS}`;
@@ -76,6 +86,12 @@ function tuningFault(tuning: Tuning, blockSize: number): string | undefined {
     return `--sector-size must be a power of two from ${DEFAULTS.sectorSize} to the block size`;
   if (reservedSegments === 0 || overprovisionSegments === 0)
     return 'Linux mounts no volume whose --reserved-segments or --overprovision-segments is 0';
+  if (overprovision !== undefined) {
+    if (overprovision < OVERPROVISION.least || overprovision > OVERPROVISION.most)
+      return `--overprovision must be from ${OVERPROVISION.least} to ${OVERPROVISION.most}`;
+    if (overprovisionSegments !== undefined)
+      return '--overprovision does not go with --overprovision-segments';
+  }
   const extensions = [...tuning.coldExtensions, ...tuning.hotExtensions];
   if (extensions.length > MAX_EXTENSIONS)
     return `--cold-extensions and --hot-extensions hold at most ${MAX_EXTENSIONS} together`;

@@ -14,7 +14,23 @@ const TINY_MAIN = 11;
 const NAT_BITMAP_STEP = SEGMENT / 8;
 
 /** What the user asks for in place of the usual numbers. */
-type ChosenProvisioning = Partial<Pick<Provisioning, 'reservedSegments' | 'overprovisionSegments'>>;
+interface ChosenProvisioning
+  extends Partial<Pick<Provisioning, 'reservedSegments' | 'overprovisionSegments'>> {
+  /** In percent of the main area that is not reserved. */
+  overprovision?: number;
+}
+
+/**
+ * The numbers that `-o` gives in mkfs.f2fs 1.15. In a full volume, a section is only that many percent garbage, so it
+ * takes `100 / percent` of them to free one. The reserve is twice that, for data and nodes, plus the logs' own sections.
+ */
+function overprovisionByPercent(
+  { mainSegments, segmentsPerSection }: Pick<Superblock, 'mainSegments' | 'segmentsPerSection'>,
+  percent: number,
+  reserved = Math.floor((2 * (100 / percent + 1) + LOGS) * segmentsPerSection),
+): { reserved: number; total: number } {
+  return { reserved, total: reserved + Math.floor((Math.max(0, mainSegments - reserved) * percent) / 100) };
+}
 
 /**
  * The overprovision: the segments that files cannot fill. `reserved` of them are kept free for garbage collection.
@@ -28,6 +44,8 @@ export function overprovisionFor(
   total: number;
 } {
   if (has(sb, 'ro')) return { reserved: 0, total: 0 };
+  if (chosen.overprovision !== undefined)
+    return overprovisionByPercent(sb, chosen.overprovision, chosen.reservedSegments);
   const sections = sb.mainSegments / sb.segmentsPerSection;
   const extra = sections < LARGE_MAIN ? 0 : Math.floor(Math.sqrt(sections));
   const reserved = MIN_RESERVED_SECTIONS + extra;

@@ -8,8 +8,17 @@ import type { Codec } from '../../../codecs/compression/codec.js';
 import { lz4 } from '../../../codecs/compression/lz4/lz4.js';
 import { lzo } from '../../../codecs/compression/lzo/lzo.js';
 import { zstd } from '../../../codecs/compression/zstd.js';
+import { zstdAt } from '../../../codecs/compression/zstd-encoder.js';
 import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
-import { ALGORITHMS, CLUSTER_HEADER, COMPRESS_CHECKSUM, LE, MAGIC } from '../layout.js';
+import {
+  ALGORITHMS,
+  CLUSTER_HEADER,
+  COMPRESS_CHECKSUM,
+  COMPRESS_LEVEL_SHIFT,
+  DEFAULT_ZSTD_LEVEL,
+  LE,
+  MAGIC,
+} from '../layout.js';
 import { addressFault } from '../structures/address.js';
 import type { Inode } from '../structures/inode.js';
 import { isUnwritten } from './block-map.js';
@@ -86,9 +95,16 @@ export function clusterFault(
   }
 }
 
-/** The compressed cluster, padded to whole blocks. Undefined if it saves no block, or we have no encoder (zstd). */
-export function packCluster(algorithm: string, data: Uint8Array, blockSize: number): Uint8Array | undefined {
-  const packed = CODECS[algorithm]?.compress?.(data, data.length - blockSize - CLUSTER_HEADER.size);
+/** The compressed cluster, padded to whole blocks. Undefined if it saves too few. zstd needs `prepareZstdEncoder`. */
+export function packCluster(
+  { algorithm, flags = 0 }: { algorithm: number; flags?: number },
+  data: Uint8Array,
+  blockSize: number,
+  minSavedBlocks: number,
+): Uint8Array | undefined {
+  const name = ALGORITHMS[algorithm];
+  const codec = name === 'zstd' ? zstdAt(flags >> COMPRESS_LEVEL_SHIFT || DEFAULT_ZSTD_LEVEL) : CODECS[name];
+  const packed = codec?.compress?.(data, data.length - minSavedBlocks * blockSize - CLUSTER_HEADER.size);
   if (!packed) return undefined;
   const header = CLUSTER_HEADER.encode(LE, { length: packed.length, checksum: crc32(packed, MAGIC) });
   return concat([header, packed], alignUp(header.length + packed.length, blockSize));

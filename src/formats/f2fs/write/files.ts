@@ -6,11 +6,11 @@ import { ADDRESS } from '../layout.js';
 import type { Inode } from '../structures/inode.js';
 import { has, isInMain, type Superblock } from '../structures/superblock.js';
 import { addressAt, addressesOf, BlockMap, isUnwritten, type Leaf } from '../tree/block-map.js';
-import { algorithmOf, packCluster, unpackCluster } from '../tree/cluster.js';
+import { packCluster, unpackCluster } from '../tree/cluster.js';
 import { contentKey } from '../tree/encryption.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { releaseFrom, releaseSlots } from '../tree/release.js';
-import { temperaturesOf } from './create.js';
+import { compressionOf, temperaturesOf } from './create.js';
 import type { Logs } from './logs.js';
 
 /**
@@ -30,10 +30,13 @@ export class FileWriter {
   readonly temperatures: Map<string, number>;
   private readonly fs: Filesystem;
   private readonly logs: Logs;
+  /** A cluster that saves fewer blocks is stored plain. */
+  private readonly minSavedBlocks: number;
   /** For the unit that is being changed in part. */
   private scratch = new Uint8Array(0);
 
-  constructor(fs: Filesystem, logs: Logs) {
+  constructor(fs: Filesystem, logs: Logs, minSavedBlocks = 1) {
+    this.minSavedBlocks = minSavedBlocks;
     this.fs = fs;
     this.logs = logs;
     this.temperatures = temperaturesOf(fs.sb);
@@ -204,10 +207,9 @@ export class FileWriter {
     const isEmpty = isHole(unit, start);
     const leaf = map.leafOf(first, !isEmpty);
     if (!leaf) return;
-    const packed =
-      count > 1 && !isEmpty && start + unit.length <= size
-        ? packCluster(algorithmOf(inode), unit, blockSize)
-        : undefined;
+    const isWholeCluster = count > 1 && !isEmpty && start + unit.length <= size;
+    const compression = isWholeCluster ? compressionOf(inode) : undefined;
+    const packed = compression && packCluster(compression, unit, blockSize, this.minSavedBlocks);
     const source = packed ?? unit;
     const blocks = Array.from({ length: source.length / blockSize }, (_, n) =>
       source.subarray(n * blockSize, (n + 1) * blockSize),
