@@ -151,7 +151,9 @@ export function expectEntries(actual, expected, ignore = []) {
     );
   const [found, wanted] = [byPath(actual), byPath(expected)];
   expect([...found.keys()].sort()).toEqual([...wanted.keys()].sort());
-  const fields = (entry) => Object.keys(entry).filter((key) => !['path', 'ino', ...ignore].includes(key));
+  // The kernel's manifest and several formats have only whole seconds.
+  const fields = (entry) =>
+    Object.keys(entry).filter((key) => !['path', 'ino', 'mtimeNsec', ...ignore].includes(key));
   const stated = (entry, like) => ({
     path: like.path,
     ...Object.fromEntries(fields(like).map((key) => [key, entry[key]])),

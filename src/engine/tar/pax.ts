@@ -40,12 +40,13 @@ const FRACTION_DIGITS = 9;
 /** The fraction is read apart from the seconds, since a double would round .999999999 up. */
 export function parseTime(text: string): { seconds: number; nanoseconds: number } {
   const [, whole, fraction = ''] = /^(-?\d+)(?:\.(\d*))?$/.exec(text) ?? [];
-  const seconds = Number(whole);
+  // Before 1970 the fraction counts backwards, while nanoseconds always count forwards.
+  const countsBackwards = text.startsWith('-') && /[1-9]/.test(fraction);
+  const seconds = Number(whole) - Number(countsBackwards);
   if (!Number.isSafeInteger(seconds)) throw corrupt(`its time '${excerpt(text)}' cannot be read`);
   const nanoseconds = Number(fraction.slice(0, FRACTION_DIGITS).padEnd(FRACTION_DIGITS, '0'));
-  if (!text.startsWith('-') || !/[1-9]/.test(fraction)) return { seconds, nanoseconds };
-  // Before 1970 the fraction counts backwards, while nanoseconds always count forwards.
-  return { seconds: seconds - 1, nanoseconds: NANOSECONDS_PER_SECOND - Math.max(1, nanoseconds) };
+  if (!countsBackwards) return { seconds, nanoseconds };
+  return { seconds, nanoseconds: NANOSECONDS_PER_SECOND - Math.max(1, nanoseconds) };
 }
 
 export function formatTime(seconds: number, nanoseconds = 0): string {

@@ -25,7 +25,7 @@ async function clustersIn(path) {
     const firsts = image.list('/').map(({ path }) => [path.slice(1), image.extents(path)[0]]);
     const clusters = firsts.filter(([, first]) => first.kind === 'cluster');
     return Object.fromEntries(
-      clusters.map(([name, first]) => [name, `${first.compression} ${first.end / KIB}`]),
+      clusters.map(([name, first]) => [name, `${first.fields.compression} ${first.end / KIB}`]),
     );
   } finally {
     image.close();
