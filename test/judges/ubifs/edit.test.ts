@@ -1,10 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { formatNamed } from '../../../src/engine/registry.js';
 import { ubifs } from '../../../src/formats/ubifs/format.js';
 import { sample } from '../../formats/ubifs/samples.js';
 import { PROJECT, run, scratch } from '../../support/cli.js';
-import { Device, TRIALS } from '../../support/device.js';
+import { Device } from '../../support/device.js';
 import { inspect } from '../../support/images.js';
 import { hasKernel } from '../../support/judges.js';
 import { expectEntries, prose } from '../../support/trees.js';
@@ -15,7 +16,9 @@ const FILE = { type: 'file', mode: 0o644, uid: 0, gid: 0, atime: 1, mtime: 1, ct
 
 /** A UBI after cuts in garbage collection and in a commit, and then filled to the brim and scrubbed. */
 function agedImages() {
-  const device = Device.build(TRIALS.find(({ title }) => title === 'ubi on 512-byte pages'));
+  // Without OOB bytes, since Linux logs an ECC error for each torn page.
+  const options = { pageSize: 512, eraseSize: 16 << 10, size: 52 << 14 };
+  const device = Device.build({ format: formatNamed('ubi'), options });
   const images = [];
   const cuts = { phases: ['garbage collection', 'the index'], count: 1, seed: 1 };
   cutInside(device, cuts, ({ bytes }) => images.push(['ubi', bytes]));

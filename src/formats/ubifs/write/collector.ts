@@ -18,7 +18,6 @@ import { isReusable, type Leb } from './main-area.js';
 const MAX_FRUITLESS_COLLECTIONS = 12;
 
 export class Collector {
-  collectedLebs = 0;
   movedBytes = 0;
   /** The LEB that is kept for the GC head. A power cut can leave a volume without one. */
   keptLnum?: number;
@@ -59,7 +58,6 @@ export class Collector {
     const { fs, area, journal } = this.parts;
     const ofIndex = new Set(lebs.filter(({ isIndex }) => isIndex).map(({ lnum }) => lnum));
     const ofLeaves = lebs.filter(({ isIndex, used }) => !isIndex && used > 0);
-    this.collectedLebs += lebs.length;
     for (const head of journal.heads) if (lebs.some(({ lnum }) => lnum === head.lnum)) journal.close(head);
     if (lebs.some(({ isTaken }) => isTaken)) this.committer.commit();
     for (const leb of ofLeaves) this.moveLeaves(leb);

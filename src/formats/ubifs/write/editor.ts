@@ -54,7 +54,7 @@ export class UbifsEditor implements Editor {
   }
 
   get collections(): number {
-    return this.session?.collector.collectedLebs ?? 0;
+    return this.session?.parts.journal.reclaimedLebs ?? 0;
   }
 
   create(at: NameInDirectory, attributes: NewInode): number {

@@ -19,6 +19,8 @@ const MIN_BUDS = HEAD_COUNT + 2;
 export class JournalWriter {
   /** By `HEAD`. */
   readonly heads: readonly Head[];
+  /** How many LEBs of leaves have been erased for reuse. */
+  reclaimedLebs = 0;
   private readonly fs: Filesystem;
   private readonly writer: NodeWriter;
   private readonly area: MainArea;
@@ -90,7 +92,10 @@ export class JournalWriter {
   /** Empties a LEB without live nodes. What made its nodes obsolete must reach the flash first. */
   erase({ lnum, free }: Leb): void {
     const { lebSize } = this.fs.sb;
-    if (free < lebSize) this.sync();
+    if (free < lebSize) {
+      this.sync();
+      this.reclaimedLebs++;
+    }
     this.fs.device.unmap(lnum);
     this.area.update(lnum, { free: lebSize });
   }

@@ -42,13 +42,10 @@ export function openSession(mounted: Mounted, { size, resizable }: EditorOptions
 
 function resizeBareImage({ fs }: Mounted, size: number): void {
   const { device, sb } = fs;
-  const count = size / sb.lebSize;
-  if (!Number.isInteger(count) || count < device.lebCount) {
+  const count = Math.floor(size / sb.lebSize);
+  if (count < device.lebCount) {
     const least = sizeArgument(device.lebCount * sb.lebSize);
-    throw new FlashfsError(
-      'usage',
-      `--size must be whole LEBs of ${sb.lebSize} bytes, and at least ${least}`,
-    );
+    throw new FlashfsError('usage', `an edit cannot shrink a UBIFS, so --size must be at least ${least}`);
   }
   device.padTo(count);
   growSuperblock(sb, count);
