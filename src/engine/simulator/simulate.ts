@@ -79,9 +79,12 @@ function prepare(mounted: MountedImage, options: SimulateOptions): Pick<Experime
   const { space, geometry, ...info } = volume.describe();
   const rebuild = info.rebuildInUbi ?? info.rebuild;
   const { eraseSize = 1 } = geometry;
-  const size =
-    options.size ??
-    (rebuild.size === undefined ? alignUp(2 * space.total, eraseSize) + SPARE_BLOCKS * eraseSize : undefined);
+  // A bare UBIFS has no erase size, and its space leaves out the areas before its main one.
+  const roomy =
+    located.device.kind === 'leb'
+      ? 2 * located.size + SPARE_BLOCKS * located.device.lebSize
+      : alignUp(2 * space.total, eraseSize) + SPARE_BLOCKS * eraseSize;
+  const size = options.size ?? (rebuild.size === undefined ? roomy : undefined);
   const editor = volumeWith(volume, 'edit').edit({
     now: () => 0,
     resizable: true,

@@ -5,6 +5,7 @@ import { COMPRESSORS } from '../../../src/formats/ubifs/layout.js';
 import { dataKey, hashName } from '../../../src/formats/ubifs/structures/key.js';
 import { decodeData } from '../../../src/formats/ubifs/structures/leaves.js';
 import { editImage } from '../../../src/node/index.js';
+import { flashfs } from '../../support/cli.js';
 import { Device } from '../../support/device.js';
 import { buildBytes, inspect, saved } from '../../support/images.js';
 import { dir, file, noise, prose, sha256 } from '../../support/trees.js';
@@ -128,6 +129,12 @@ describe('a bare image that counts on a larger volume', () => {
     const followed = Buffer.concat([small, noise(100)]);
     const { bytes, entries } = await edited(followed, (image) => image.writeFile('/new', noise(5000)));
     expect([bytes.length, entries.at(-1).sha256]).toEqual([followed.length, sha256(noise(5000))]);
+  });
+
+  it('is given room for a simulation', () => {
+    const image = saved(buildBytes('ubifs', manyFiles(3), SMALL));
+    const result = flashfs(['simulate', image, '--steps', 50, '--json']);
+    expect(result.json(), result.stderr).toMatchObject({ steps: 50, stopped: null });
   });
 
   it('takes the size that is given', async () => {
