@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { rootOf } from '../../../src/formats/ubifs/structures/master.js';
+import { repairImage } from '../../../src/node/index.js';
 import { flashfs } from '../../support/cli.js';
 import { errorsOf } from '../../support/device.js';
-import { buildBytes, flipped, saved } from '../../support/images.js';
+import { buildBytes, flipped, inspect, saved, structuresOf } from '../../support/images.js';
 import { dir, file, noise } from '../../support/trees.js';
 import {
   blockOf,
@@ -92,6 +93,21 @@ describe('a repair of UBIFS', () => {
     const result = repaired(bytes);
     expect(faultsOf(result.bytes)).toEqual([]);
     expect(treeOf(result.bytes)).toEqual(treeOf(cut));
+  });
+
+  it('works inside UBI', async () => {
+    const bytes = buildBytes('ubi', dir({ a: file(noise(9000)) }), {
+      eraseSize: 16384,
+      pageSize: 512,
+      size: 1 << 20,
+    });
+    const { entries } = await inspect(bytes);
+    for (const { kind, offset, length } of await structuresOf(bytes))
+      if (kind === 'master') bytes.fill(0, offset, offset + length);
+    const path = saved(bytes);
+    expect((await inspect(path)).codes).toContain('index-lost');
+    await repairImage(path);
+    expect(await inspect(path)).toMatchObject({ entries, problems: [] });
   });
 
   it('works in a volume that is full', () => {

@@ -194,7 +194,7 @@ export class Survivors {
   private *numbersWithoutNode(): Generator<number> {
     for (const nodes of this.files.values()) {
       for (const [index, node] of nodes.entries()) {
-        if (node.kind === 'inode') yield node.creatSqnum;
+        if (node.kind === 'inode' && node.creatSqnum < node.sqnum) yield node.creatSqnum;
         const previous = nodes[index - 1];
         if (node.kind !== 'data' || previous?.sqnum !== node.sqnum - 2) continue;
         const nextBlock = previous.kind === 'data' ? previous.block + 1 : 0;
