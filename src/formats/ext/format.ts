@@ -36,6 +36,7 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
         help: 'replay an ext journal only up to this transaction',
       },
       { name: 'journal', kind: 'image', help: 'the image of an external ext journal' },
+      { ...JOURNAL_MODE_OPTION, stage: 'write', help: 'in ext3 and ext4: how file data is journalled' },
     ],
     find(source, search): Found<Disk> | undefined {
       const candidate = probeOnce(source, search);
@@ -53,8 +54,8 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
   };
 }
 
-export const ext2: Format = generation('ext2', 'ext2, to read and check');
-export const ext4: Format = generation('ext4', 'ext4 with its JBD2 journal, to read, replay and check');
+export const ext2: Format = generation('ext2', 'ext2, which has no journal');
+export const ext4: Format = generation('ext4', 'ext4 with its JBD2 journal, or without one');
 
 const journalled = generation('ext3', 'ext3 with its JBD journal, on flash behind a controller');
 const trial = { size: 3 * MIB, blockSize: KIB };
@@ -62,10 +63,6 @@ const trial = { size: 3 * MIB, blockSize: KIB };
 export const ext3: Format = {
   ...journalled,
   options: BUILD_OPTIONS,
-  mountOptions: [
-    ...(journalled.mountOptions ?? []),
-    { ...JOURNAL_MODE_OPTION, stage: 'write', help: 'in ext3: how file data is journalled' },
-  ],
   trialDevices: {
     'ordered data': { size: 8 * MIB },
     'journalled data and small inodes': { ...trial, journalMode: 'journal', inodeSize: 128 },

@@ -81,6 +81,7 @@ export const SUPERBLOCK = new Struct(1024, {
   projectQuotaIno: u32(0x26c),
   checksumSeed: u32(0x270),
   encoding: u16(0x27c),
+  encodingFlags: u16(0x27e),
   orphanFileIno: u32(0x280),
   checksum: u32(0x3fc),
 });
@@ -109,6 +110,8 @@ export const NO_MOUNT_LIMIT = 0xffff;
 export const JOURNAL_MAP_BACKUP = 1;
 export const CHECKSUM_CRC32C = 1;
 export const ENCODING_UTF8 = 1;
+/** Among the `encodingFlags`: a casefolded directory takes only valid names. */
+export const ENCODING_STRICT = 1;
 /** The highest `hashVersion` that Linux accepts: 0 to 2 are the three hashes, and 3 to 5 their unsigned forms. */
 export const LAST_DEFAULT_HASH = 5;
 

@@ -157,11 +157,12 @@ export function rewriteQuota(
   return file;
 }
 
-/** Takes a refund off an id's entry, in place. */
-export function refundQuota(file: Uint8Array, id: number, refund: Usage): void {
+/** Adds to an id's usage in place, or takes from it. False if the id has no entry. */
+export function chargeQuota(file: Uint8Array, id: number, change: Usage): boolean {
   const entry = readEntries(file).get(id);
-  if (!entry) return;
+  if (!entry) return false;
   const { bytes, inodes } = ENTRY.read(entry, 'little');
-  const left = { bytes: Math.max(0, bytes - refund.bytes), inodes: Math.max(0, inodes - refund.inodes) };
-  entry.set(updatedEntry(entry, id, left));
+  const usage = { bytes: Math.max(0, bytes + change.bytes), inodes: Math.max(0, inodes + change.inodes) };
+  entry.set(updatedEntry(entry, id, usage));
+  return true;
 }

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ext3 } from '../../../src/formats/ext/format.js';
-import { editImage, openImage, replayImage } from '../../../src/node/index.js';
+import { openImage, replayImage } from '../../../src/node/index.js';
 import { flashfs, PROJECT, scratch } from '../../support/cli.js';
 import { Device, snapshotOf } from '../../support/device.js';
 import { buildBytes, flipped, inspect, structuresOf } from '../../support/images.js';
@@ -56,17 +56,6 @@ it('shows, and makes permanent, the state after any one transaction', async () =
 
 it('counts a pending journal in what gc checkpoints', () => {
   expect(flashfs(['gc', '--json', cutOff()]).json().collectedBlocks).toBeGreaterThan(5);
-});
-
-it.each([
-  ['ext4', /ext4 cannot be edited.*extent/],
-  ['ext2', /ext2 cannot be edited/],
-])('refuses to edit %s by name', async (type, message) => {
-  const at = scratch();
-  writeFileSync(at('image'), sample(type).bytes());
-  await expect(editImage(at('image'), (image) => image.mkdir('/new'))).rejects.toThrow(message);
-  expect(readFileSync(at('image')).equals(sample(type).bytes())).toBe(true);
-  expect(flashfs(['mkfs', '-t', type, at('new')]).stderr).toContain(`${type} is only read`);
 });
 
 it('refuses the options of a journal for a format that has none', async () => {

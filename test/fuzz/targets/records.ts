@@ -9,7 +9,7 @@ import {
   expandAcl,
   modeWithAcl,
 } from '../../../src/vfs/posix/acl.js';
-import { readQuota, refundQuota, rewriteQuota } from '../../../src/vfs/posix/quota.js';
+import { chargeQuota, readQuota, rewriteQuota } from '../../../src/vfs/posix/quota.js';
 import { BLOCK_SIZE } from '../../../src/vfs/posix/quota-layout.js';
 import { ACL } from '../../support/trees.js';
 import { mutate } from '../mutate.js';
@@ -63,7 +63,7 @@ function quotaCase(random) {
     const found = mustAccept(() => readQuota(rewritten));
     for (const [id, { bytes, inodes }] of usage)
       if (found.get(id)?.bytes !== bytes || found.get(id).inodes !== inodes) throw new Error('usage is lost');
-    refundQuota(input, ids[0], { bytes: 1, inodes: 1 });
+    chargeQuota(input, ids[0], { bytes: 1, inodes: 1 });
     return 'quota';
   };
   return { input: () => input, run };

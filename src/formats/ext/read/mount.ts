@@ -25,7 +25,8 @@ import { descriptorPlace } from '../structures/geometry.js';
 import { Inode } from '../structures/inode.js';
 import { parseSuperblock, superblockPlace } from '../structures/superblock.js';
 import { Allocator } from '../write/allocator.js';
-import { deleteInode, releaseBlocks, requireBoundedQuotaWork } from '../write/release.js';
+import { requireBoundedQuotaWork, updateQuotas } from '../write/quotas.js';
+import { deleteInode, releaseBlocks } from '../write/release.js';
 import { externalLog, internalLog, isExternal, type Log } from './journal-place.js';
 import { type Orphan, orphansOf, removeOrphan } from './orphans.js';
 
@@ -163,6 +164,7 @@ function finishOrphans(mounted: Mounted, view: RecoveredDisk): void {
       removeOrphan(inode, fileEntry);
       if (isDeleted) deleteInode(allocator, inode, 0);
     }
+    updateQuotas(allocator);
     writeHome(fs.takeChanges(), view);
     mounted.orphans = orphans;
   });

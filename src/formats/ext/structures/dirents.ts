@@ -142,11 +142,13 @@ export function removeDirent(area: Uint8Array, at: number): void {
 }
 
 /** Zeroes all but the entries in use, and the lengths of the others. */
-export function clearSlack(area: Uint8Array): void {
+export function clearSlack(area: Uint8Array, hasHashes: boolean): void {
   for (let at = 0; at < area.length; ) {
     const length = lengthAt(area, at);
     const { ino, nameLength } = DIRENT.read(area, LE, at);
+    const hashes = ino !== 0 && hasHashes ? withHashes(direntAt(area, at), area, length).hashes : undefined;
     area.fill(0, ino === 0 ? at : at + DIRENT.size + nameLength, at + length);
+    if (hashes) DIRENT_HASHES.write(area, LE, hashes, at + direntSize(nameLength));
     setLength(area, at, length);
     at += length;
   }

@@ -48,7 +48,7 @@ export function featureNames(words: FeatureWords, sets: readonly FeatureSet[] = 
   return names;
 }
 
-export function ext4Features(words: FeatureWords): string[] {
+function ext4Features(words: FeatureWords): string[] {
   return featureNames(words, ['incompat', 'roCompat']).filter((name) => !EXT3_FEATURES.includes(name));
 }
 
@@ -60,9 +60,7 @@ export function unreadableFeatures(words: FeatureWords): string[] {
 
 /** A driver that does not know one of these must not write. */
 export function unwritableFeatures(words: FeatureWords): string[] {
-  return featureNames(words, ['roCompat']).filter(
-    (name) => !FEATURE_BITS.has(name) || name === 'shared_blocks',
-  );
+  return featureNames(words, ['roCompat']).filter((name) => !FEATURE_BITS.has(name));
 }
 
 export function generationOf(words: FeatureWords): 'ext2' | 'ext3' | 'ext4' {

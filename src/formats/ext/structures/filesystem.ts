@@ -2,7 +2,7 @@ import { copyOf } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { ReadBudget } from '../../shared/read-budget.js';
-import { LE, SUPERBLOCK } from '../layout.js';
+import { DYNAMIC_REVISION, LE, SUPERBLOCK } from '../layout.js';
 import { type Feature, has, withFeatures } from './features.js';
 import { type Superblock, type SuperblockFields, superblockChecksum, superblockPlace } from './superblock.js';
 
@@ -137,6 +137,12 @@ export class Filesystem {
     return changes;
   }
 
+  /** The file system as it was before the running operation. */
+  withoutChanges(): Filesystem {
+    const read = (block: number): Uint8Array => this.cache.get(block) ?? this.source.read(block);
+    return new Filesystem({ read }, this.sb, this.storedBlocks);
+  }
+
   dropChanges(): void {
     this.changes = noChanges();
     this.checksumUpdates.clear();
@@ -158,9 +164,15 @@ export class Filesystem {
 
   setFeature(feature: Feature, isOn: boolean): void {
     const current = this.currentSuperblock;
-    const words = withFeatures(current, [feature], isOn);
-    if (Object.entries(words).some(([set, word]) => current[set as keyof typeof words] !== word))
-      this.updateSuperblock(words);
+    if (has(current, feature) === isOn) return;
+    // Revision 0 has no features, and implies the two fields that revision 1 stores.
+    const { firstIno, inodeSize } = this.sb;
+    const upgrade = current.revision < DYNAMIC_REVISION && {
+      revision: DYNAMIC_REVISION,
+      firstIno,
+      inodeSize,
+    };
+    this.updateSuperblock({ ...withFeatures(current, [feature], isOn), ...upgrade });
   }
 }
 

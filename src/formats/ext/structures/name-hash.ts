@@ -22,7 +22,12 @@ const HASHES: Readonly<Record<number, (key: Key, seed: readonly number[]) => Nam
 /** A readdir position that means "no more", so no name may have it. */
 const END_HASH = 0xfffffffe;
 
-/** The hash is always even, because the index uses the lowest bit as a flag. */
+/** A name's hash is always even, because the index uses the lowest bit as a flag. */
+export function usableHash(hash: number): number {
+  const even = (hash & ~1) >>> 0;
+  return even === END_HASH ? END_HASH - 2 : even;
+}
+
 export function nameHashes(name: ByteString, version: number, { hashSeed, flags }: Superblock): NameHashes {
   if (!(version in HASHES)) throw corrupt(`the directory's index has the unknown hash ${version}`);
   // The name as a processor with a signed `char` reads it.
@@ -33,8 +38,7 @@ export function nameHashes(name: ByteString, version: number, { hashSeed, flags 
   const seed = isFilled(hashSeed, 0) ? DEFAULT_SEED : DEFAULT_SEED.map((_, index) => wordAt(hashSeed, index));
   const key = flags & SUPERBLOCK_FLAG.unsignedHash ? name : signed;
   const { hash, minorHash } = HASHES[version](key, seed);
-  const even = (hash & ~1) >>> 0;
-  return { hash: even === END_HASH ? END_HASH - 2 : even, minorHash };
+  return { hash: usableHash(hash), minorHash };
 }
 
 export const hashName = (name: ByteString, version: number, sb: Superblock): number =>

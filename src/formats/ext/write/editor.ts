@@ -1,33 +1,46 @@
-import { corrupt } from '../../../base/errors.js';
+import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { alignDown, MIB } from '../../../base/numbers.js';
 import type { Editor, NameInDirectory } from '../../../vfs/contract/editor.js';
 import type { Attributes, NewInode } from '../../../vfs/contract/inode.js';
+import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
+import { linkAcrossProjects, moveAcrossProjects, noRoomForProject } from '../../shared/projects.js';
 import { LE } from '../layout.js';
-import { type Entry, findEntry } from '../read/directory.js';
+import type { Entry } from '../read/directory.js';
 import { addOrphan } from '../read/orphans.js';
 import { Inode } from '../structures/inode.js';
 import { storedXattrs, XATTRS } from '../structures/xattr.js';
-import { countSubdirectory, createChild, linkInto } from './create.js';
+import { countSubdirectory, linkInto } from './create.js';
 import { addEntry, direntFor, redirectEntry, removeEntry, setParent } from './entries.js';
 import { setSize, writeContent } from './files.js';
 import { Maintenance } from './maintenance.js';
-import { requireExt3 } from './refusals.js';
+import { Names } from './names.js';
+import { requireEditable } from './refusals.js';
 import type { Transactions } from './transactions.js';
 import { writeXattrs } from './xattrs.js';
 
-/** The operations that change the tree. They work on ext3 only. */
+/** Whether Linux would refuse, with EXDEV, to link or move the inode into the directory. */
+const crossesProjects = (inode: Inode, directory: Inode): boolean =>
+  directory.is('projectInherit') && inode.project !== directory.project;
+
+/** The operations that change the tree. */
 export class ExtEditor extends Maintenance implements Editor {
-  private isKnownExt3 = false;
+  private readonly names = new Names(this.volume.keyring);
+  private isKnownEditable = false;
 
   create({ directory, name }: NameInDirectory, inode: NewInode): number {
-    return this.run(({ allocator }) => createChild(allocator, this.withNewMtime(directory), name, inode).ino);
+    return this.run(
+      ({ allocator }) => this.names.create(allocator, this.withNewMtime(directory), name, inode).ino,
+    );
   }
 
   link({ directory, name }: NameInDirectory, ino: number): void {
-    this.run(({ allocator }) =>
-      linkInto(allocator, this.withNewMtime(directory), name, this.withNewCtime(ino)),
-    );
+    this.run(({ allocator }) => {
+      const parent = this.withNewMtime(directory);
+      const inode = this.withNewCtime(ino);
+      if (crossesProjects(inode, parent)) throw linkAcrossProjects();
+      linkInto(allocator, parent, this.names.toStored(parent, name, inode), inode);
+    });
   }
 
   remove(place: NameInDirectory): void {
@@ -35,43 +48,49 @@ export class ExtEditor extends Maintenance implements Editor {
   }
 
   rename(from: NameInDirectory, to: NameInDirectory): void {
-    this.runReleasing(({ allocator, fs }) => {
-      // A lookup verifies checksums, which are stale from a block's first change until the operation ends.
-      const replaced = this.find(to);
-      const moved = this.withNewCtime(this.removeEntry(from).ino);
-      const newParent = this.withNewMtime(to.directory);
-      if (replaced) redirectEntry(newParent, replaced, moved);
-      else addEntry(allocator, newParent, direntFor(to.name, moved));
-      const deleted = replaced && this.dropLink(to.directory, replaced.ino);
-      if (moved.type === 'dir') {
-        setParent(moved, newParent.ino);
-        countSubdirectory(new Inode(fs, from.directory), -1);
-        countSubdirectory(newParent, 1);
-      }
-      return deleted;
+    const inode = this.inode((this.find(from) as Entry).ino);
+    const newParent = this.inode(to.directory);
+    if (!crossesProjects(inode, newParent)) {
+      this.move(from, to);
+      return;
+    }
+    moveAcrossProjects(this.volume, this, to, inode.ino, {
+      check: (joining) => {
+        for (const ino of joining)
+          if (this.inode(ino).extra('project') === undefined) throw noRoomForProject(ino);
+      },
+      rename: () => this.move(from, to),
+      join: (ino) =>
+        this.run(() => {
+          const each = this.inode(ino);
+          each.project = newParent.project;
+          if (each.type === 'dir') each.mark('projectInherit', true);
+        }),
     });
   }
 
   write(ino: number, offset: number, bytes: Uint8Array): void {
+    const key = this.requireChangeable(ino);
     const transactions = this.transactions();
     const { fs, blocksPerOperation } = transactions;
     // A long write is split at multiples of this, so that each piece fits in a transaction.
     const stride = Math.min(MIB, blocksPerOperation * fs.sb.blockSize);
-    if (offset < new Inode(fs, ino).size) transactions.noteOverwrite();
+    if (offset < this.inode(ino).size) transactions.noteOverwrite();
     for (let at = offset; at < offset + bytes.length; at = alignDown(at, stride) + stride) {
       const piece = bytes.subarray(at - offset, alignDown(at, stride) + stride - offset);
-      this.run(({ allocator }) => writeContent(allocator, this.withNewMtime(ino), at, piece));
+      this.run(({ allocator }) => writeContent(allocator, this.withNewMtime(ino), at, piece, key));
     }
   }
 
   truncate(ino: number, size: number): void {
+    const key = this.requireChangeable(ino);
     this.runReleasing((transactions) => {
       const inode = this.withNewMtime(ino);
       const isShrinking = size < inode.size;
       const { blockSize, clusterBlocks } = inode.fs.sb;
       // The new last cluster may be written past the new end, where the old file still has data.
       if (isShrinking && size % (blockSize * clusterBlocks) !== 0) transactions.noteOverwrite();
-      setSize(transactions.allocator, inode, size);
+      setSize(transactions.allocator, inode, size, key);
       return isShrinking ? inode : undefined;
     });
   }
@@ -89,11 +108,11 @@ export class ExtEditor extends Maintenance implements Editor {
   }
 
   private run<T>(operation: (transactions: Transactions) => T): T {
-    if (!this.isKnownExt3) requireExt3(this.volume.mounted);
-    this.isKnownExt3 = true;
+    if (!this.isKnownEditable) requireEditable(this.volume.mounted);
+    this.isKnownEditable = true;
     const transactions = this.transactions();
     transactions.startEditing();
-    return transactions.run(() => operation(transactions));
+    return this.runWithQuotas(() => operation(transactions));
   }
 
   /**
@@ -111,6 +130,37 @@ export class ExtEditor extends Maintenance implements Editor {
     if (orphan) this.finishOrphan(orphan);
   }
 
+  private move(from: NameInDirectory, to: NameInDirectory): void {
+    this.runReleasing(({ allocator }) => {
+      const oldParent = this.inode(from.directory);
+      // As in Linux, a name leaves an encrypted directory without the key only by being removed.
+      this.names.requireKey(oldParent);
+      // A lookup verifies checksums, which are stale from a block's first change until the operation ends.
+      const replaced = this.find(to);
+      const moved = this.withNewCtime(this.removeEntry(from).ino);
+      const newParent = this.withNewMtime(to.directory);
+      const name = this.names.toStored(newParent, to.name, moved);
+      if (replaced) redirectEntry(newParent, replaced, moved);
+      else addEntry(allocator, newParent, direntFor(name, moved));
+      const deleted = replaced && this.dropLink(to.directory, replaced.ino);
+      if (moved.type === 'dir') {
+        setParent(moved, newParent.ino);
+        countSubdirectory(oldParent, -1);
+        countSubdirectory(newParent, 1);
+      }
+      return deleted;
+    });
+  }
+
+  /** Throws for a file whose content must stay as it is, or whose key we lack. Returns the key, if it has one. */
+  private requireChangeable(ino: number): InodeKey | undefined {
+    const inode = this.inode(ino);
+    if (inode.is('verity'))
+      throw new FlashfsError('unsupported', 'it cannot be changed, as it is protected by fs-verity');
+    if (inode.is('encrypted') && !inode.hasBlocks) throw corrupt('it is encrypted, yet has inline data');
+    return this.names.requireKey(inode);
+  }
+
   private replaceXattr(ino: number, name: ByteString, value?: Uint8Array): void {
     this.run(({ allocator }) => {
       const inode = this.withNewCtime(ino);
@@ -120,9 +170,7 @@ export class ExtEditor extends Maintenance implements Editor {
   }
 
   private find({ directory, name }: NameInDirectory): Entry | undefined {
-    return findEntry(new Inode(this.transactions().fs, directory), name, ({ message }) => {
-      throw corrupt(message);
-    });
+    return this.names.find(this.inode(directory), name);
   }
 
   private removeEntry(place: NameInDirectory): Entry {
@@ -134,13 +182,17 @@ export class ExtEditor extends Maintenance implements Editor {
   /** Returns the inode if that was its last name. */
   private dropLink(directory: number, ino: number): Inode | undefined {
     const inode = this.withNewCtime(ino);
-    if (inode.type === 'dir') countSubdirectory(new Inode(inode.fs, directory), -1);
+    if (inode.type === 'dir') countSubdirectory(this.inode(directory), -1);
     inode.set({ links: inode.type === 'dir' ? 0 : inode.get('links') - 1 });
     return inode.get('links') === 0 ? inode : undefined;
   }
 
+  private inode(ino: number): Inode {
+    return new Inode(this.transactions().fs, ino);
+  }
+
   private withNewCtime(ino: number): Inode {
-    const inode = new Inode(this.transactions().fs, ino);
+    const inode = this.inode(ino);
     inode.setAttributes({ ctime: this.options.now() });
     return inode;
   }

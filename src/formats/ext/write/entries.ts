@@ -160,9 +160,11 @@ function changeInlineAreas(directory: Inode): Uint8Array[] {
 }
 
 /** Moves an inline directory to a block. */
-export function expandDirectory(allocator: Allocator, directory: Inode): void {
+function expandDirectory(allocator: Allocator, directory: Inode): void {
   const parent = new Inode(directory.fs, wordAt(directory.map, 0));
-  const entries = changeInlineAreas(directory).flatMap((area) => [...direntsIn(area)]);
+  const entries = changeInlineAreas(directory).flatMap((area) => [
+    ...direntsIn(area, storesHashes(directory)),
+  ]);
   takeInline(directory);
   directory.size = 0;
   appendLeaf(allocator, directory, [direntFor(DOT, directory), direntFor(DOT_DOT, parent), ...entries]);

@@ -68,7 +68,7 @@ function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array, key?: Inod
   return whole;
 }
 
-/** A block of zeros over a hole stays a hole, except in an xattr's value, where Linux allows none. */
+/** A block of zeros over a hole stays a hole. */
 function writeRange(
   allocator: Allocator,
   inode: Inode,
@@ -83,7 +83,7 @@ function writeRange(
   const blocks = (start: number, end: number): Uint8Array =>
     whole.subarray(start * blockSize, end * blockSize);
   const staysHole = (index: number): boolean =>
-    isFilled(blocks(index, index + 1), 0) && !inode.is('xattrValue') && blockAt(inode, first + index) === 0;
+    isFilled(blocks(index, index + 1), 0) && blockAt(inode, first + index) === 0;
   for (let start = 0; start < total; ) {
     let end = start;
     while (end < total && !staysHole(end)) end++;
@@ -93,7 +93,7 @@ function writeRange(
 }
 
 /** Moves the file's content out of its inode, if it is there. */
-export function moveToBlocks(allocator: Allocator, inode: Inode): void {
+function moveToBlocks(allocator: Allocator, inode: Inode): void {
   if (inode.is('inlineData')) writeRange(allocator, inode, 0, takeInline(inode));
 }
 

@@ -27,7 +27,7 @@ const hasEmptyMap = (inode: Inode): boolean =>
 export function fitsInline(inode: Inode, size: number): boolean {
   const { sb } = inode.fs;
   if (size > sb.inodeSize || !has(sb, 'inline_data')) return false;
-  if (inode.is('encrypted') || inode.is('xattrValue') || inode.is('dax')) return false;
+  if (inode.is('encrypted') || inode.is('dax')) return false;
   if (!inode.is('inlineData') && !hasEmptyMap(inode)) return false;
   return sum([...otherXattrs(inode), tailOf(new Uint8Array(size))], xattrSize) <= roomInInode(inode);
 }

@@ -2,6 +2,7 @@ import { plural, sum } from '../../../base/numbers.js';
 import type { EditorOptions, GcReport } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
+import type { Keyring } from '../../shared/fscrypt/keyring.js';
 import { type Problem, publishProblems } from '../../shared/problem.js';
 import { markInterruption, recover, replayPlan } from '../jbd/recover.js';
 import { wipeLog } from '../jbd/wipe.js';
@@ -12,7 +13,8 @@ import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
 import { type JournalMode, storedMode } from '../structures/journal-mode.js';
 import { zeroTail } from './files.js';
-import { requireExt3, requireWritable } from './refusals.js';
+import { updateQuotas } from './quotas.js';
+import { requireEditable, requireWritable } from './refusals.js';
 import { deleteInode, releaseBlocks } from './release.js';
 import { repair } from './repair.js';
 import { Scrubber } from './scrub.js';
@@ -21,11 +23,12 @@ import { Transactions } from './transactions.js';
 /** What an editor needs of the volume that it changes. */
 export interface EditedVolume extends Volume {
   readonly mounted: Mounted;
+  readonly keyring: Keyring;
   mendedByReplay(): Problem[];
   follow(fs: Filesystem): void;
 }
 
-/** The part of an editor that leaves the tree as it is. Recovery and repair work on ext2, ext3 and ext4. */
+/** The part of an editor that leaves the tree as it is. */
 export class Maintenance {
   protected readonly volume: EditedVolume;
   protected readonly options: EditorOptions;
@@ -80,12 +83,18 @@ export class Maintenance {
 
   scrub(): GcReport {
     const { mounted } = this.volume;
-    requireExt3(mounted);
+    requireEditable(mounted);
     const transactions = this.transactions();
     transactions.close();
-    const wiped = mounted.journal ? wipeLog(mounted.journal.log) : 0;
-    const scrubber = new Scrubber(transactions.fs, mounted.disk);
+    const scrubber = new Scrubber(transactions, mounted.disk);
+    const wipe = (): number => (mounted.journal ? wipeLog(mounted.journal.log) : 0);
+    const wiped = wipe();
     scrubber.run();
+    // Blocks with checksums have gone through the journal.
+    if (scrubber.clearedBlocks > 0 && transactions.fs.sb.hasChecksums) {
+      transactions.close();
+      wipe();
+    }
     return { collectedBlocks: wiped + scrubber.clearedBlocks, movedBytes: 0, freedBytes: 0 };
   }
 
@@ -136,18 +145,27 @@ export class Maintenance {
     for (const { ino, isDeleted, fileEntry } of orphans) {
       const inode = new Inode(transactions.fs, ino);
       if (!isDeleted && inode.type === 'file' && !inode.is('encrypted'))
-        transactions.run(() => zeroTail(transactions.allocator, inode));
+        this.runWithQuotas(() => zeroTail(transactions.allocator, inode));
       this.finishOrphan(inode, fileEntry);
     }
     if (orphans.length > 0) transactions.commit();
     return transactions;
   }
 
+  protected runWithQuotas<T>(operation: () => T): T {
+    const transactions = this.transactions();
+    return transactions.run(() => {
+      const result = operation();
+      updateQuotas(transactions.allocator);
+      return result;
+    });
+  }
+
   /** Frees an orphan's blocks in as many operations as it takes. The last also takes it off the orphan list. */
   protected finishOrphan(inode: Inode, fileEntry?: OrphanFileEntry): void {
     let isDone = false;
     while (!isDone)
-      isDone = this.transactions().run(() => this.release(inode, () => removeOrphan(inode, fileEntry)));
+      isDone = this.runWithQuotas(() => this.release(inode, () => removeOrphan(inode, fileEntry)));
   }
 
   /** Frees the blocks that an inode should not have, and the inode if it has no links. False if work remains. */

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { Mounted } from '../read/mount.js';
-import { ext4Features, has, unwritableFeatures } from '../structures/features.js';
+import { has, unwritableFeatures } from '../structures/features.js';
 
 /** With one of these, even a replay would lose something. */
 const BLOCKERS = ['journal-missing', 'journal-fast-commit', 'bad-journal', 'truncated'];
@@ -16,15 +16,11 @@ export function requireWritable({ recovered: { sb }, problems }: Mounted, size?:
     throw refuse("its size is fixed; 'flashfs mkfs --like' can rebuild it");
 }
 
-export function requireExt3({ recovered: { sb }, journal, checkOnlyProblems }: Mounted): void {
-  const features = ext4Features(sb);
+/** What a change to the tree needs, beyond what a replay does. */
+export function requireEditable({ recovered: { sb }, journal, checkOnlyProblems }: Mounted): void {
   const refuse = (reason: string): FlashfsError => new FlashfsError('unsupported', reason);
-  if (features.length > 0)
-    throw refuse(
-      `ext4 cannot be edited, and this image has ${features.join(', ')}; 'flashfs mkfs -t ext3' converts it`,
-    );
-  if (!has(sb, 'has_journal'))
-    throw refuse("ext2 cannot be edited, as it has no journal; 'tune2fs -j' adds one");
+  if (has(sb, 'read-only'))
+    throw refuse("the image has the feature read-only; 'tune2fs -O ^read-only' clears it");
   // The mount has recorded why it could not open the journal.
-  if (!journal) throw refuse(checkOnlyProblems[0].message);
+  if (has(sb, 'has_journal') && !journal) throw refuse(checkOnlyProblems[0].message);
 }

@@ -6,7 +6,7 @@ import { walkMap } from '../read/map.js';
 import { isReserved } from '../read/validity.js';
 import { setBit, testBit } from '../structures/bitmap.js';
 import type { Filesystem } from '../structures/filesystem.js';
-import { groupsOf } from '../structures/group.js';
+import { groupsOf, groupsWithTables } from '../structures/group.js';
 import { Inode } from '../structures/inode.js';
 
 function* inodesInUse(fs: Filesystem): Generator<Inode> {
@@ -25,18 +25,25 @@ export function countOtherUsers(fs: Filesystem): Map<number, number> {
   const others = new Map<number, number>();
   const seen = new Uint8Array(Math.ceil(fs.storedBlocks / 8));
   const metadata: number[] = [];
+  const add = (first: number, count: number, isContent = false): void => {
+    for (let block = first; block < first + count; block++) {
+      if (testBit(seen, block)) others.set(block, (others.get(block) ?? 0) + 1);
+      setBit(seen, block, true);
+      if (!isContent) metadata.push(block);
+    }
+  };
+  const xattrBlocks = new Set<number>();
+  for (const group of groupsWithTables(fs)) for (const { block, count } of group.tables()) add(block, count);
   for (const inode of inodesInUse(fs)) {
     const isFile = inode.type === 'file' && !isReserved(fs.sb, inode.ino);
     for (const item of walkMap(inode)) {
       if (item.kind === 'fault') throw corrupt(`in inode ${inode.ino}, ${item.reason}`);
-      const end = item.block + (item.kind === 'data' ? item.count : 1);
-      for (let block = item.block; block < end; block++) {
-        if (testBit(seen, block)) others.set(block, (others.get(block) ?? 0) + 1);
-        setBit(seen, block, true);
-        if (!isFile || item.kind === 'index') metadata.push(block);
-      }
+      if (item.kind === 'data') add(item.block, item.count, isFile);
+      else add(item.block, 1);
     }
+    if (inode.xattrBlock !== 0) xattrBlocks.add(inode.xattrBlock);
   }
+  for (const block of xattrBlocks) add(block, 1);
   if (fs.sb.clusterBlocks > 1 || metadata.some((block) => others.has(block)))
     throw new FlashfsError(
       'unsupported',

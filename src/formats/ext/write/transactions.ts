@@ -5,6 +5,8 @@
 // share a transaction, which commits when it is full, on `sync`, or when the editor closes.
 //
 // `needs_recovery` is set on the disk before the first operation, and cleared only once the journal is empty again.
+// Without a journal, changes go straight home, and the superblock's state says "not clean" meanwhile. No commit is
+// declared then, so such an image is always saved through a copy.
 //
 // The disk is told of each commit, and of each write that shows before its commit. From that, the engine decides
 // whether a large image can be changed in place: a kill must leave the old tree or the new one, never a third.
@@ -14,6 +16,7 @@ import { ExtentMap } from '../../../base/extent-map.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { JournalPlace } from '../jbd/device.js';
 import { Journal } from '../jbd/journal.js';
+import { STATE } from '../layout.js';
 import { walkMap } from '../read/map.js';
 import { openFilesystem } from '../read/mount.js';
 import { has } from '../structures/features.js';
@@ -143,7 +146,14 @@ export class Transactions {
   }
 
   private writeRecoveryFlag(isOn: boolean): void {
+    const { state } = this.fs.sb;
     this.fs.setFeature('needs_recovery', isOn && this.journal !== undefined);
+    if (!this.journal && state & STATE.clean) {
+      const others = this.fs.currentSuperblock.state & ~STATE.clean;
+      // What the clean state vouches for must be on the disk before it.
+      this.disk.flush();
+      this.fs.updateSuperblock({ state: isOn ? others : others | STATE.clean });
+    }
     writeHome(this.fs.takeChanges(), this.disk);
     this.disk.flush();
     this.isOpen = isOn;

@@ -6,7 +6,7 @@ import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { compareNames } from '../../../base/names.js';
 import { alignUp, sum } from '../../../base/numbers.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
-import { LE, WORD } from '../layout.js';
+import { ENCRYPTION_XATTR_PREFIX, LE, WORD } from '../layout.js';
 import { has } from '../structures/features.js';
 import { Inode } from '../structures/inode.js';
 import {
@@ -29,17 +29,21 @@ import {
   xattrSize,
 } from '../structures/xattr-packing.js';
 import type { Allocator } from './allocator.js';
-import { writeContent } from './files.js';
 import { blankInode, freeInode } from './inodes.js';
+import { appendBlock } from './mapping.js';
 import { truncateBlocks } from './truncate.js';
 
-/** Puts as many as fit in the inode, inline data first and then the largest. The rest are sorted as a block needs. */
+/** Inline data must be in the inode. The encryption context is needed whenever the inode is. */
+const comesFirst = (xattr: NewXattr): boolean =>
+  isInlineTail(xattr) || xattr.prefix === ENCRYPTION_XATTR_PREFIX;
+
+/** Puts as many as fit in the inode, the largest first. The rest are sorted as a block needs. */
 function divideXattrs(inode: Inode, xattrs: NewXattr[]): { inInode: NewXattr[]; inBlock: NewXattr[] } {
   const inOrder = xattrs.toSorted(
     (a, b) => a.prefix - b.prefix || a.name.length - b.name.length || compareNames(a.name, b.name),
   );
   const byPriority = inOrder.toSorted(
-    (a, b) => Number(isInlineTail(b)) - Number(isInlineTail(a)) || xattrSize(b) - xattrSize(a),
+    (a, b) => Number(comesFirst(b)) - Number(comesFirst(a)) || xattrSize(b) - xattrSize(a),
   );
   let room = roomInInode(inode);
   const inInode: NewXattr[] = [];
@@ -59,7 +63,10 @@ function withValueInode(allocator: Allocator, user: Inode, { prefix, name, value
   const checksum = crc32c(value, fs.sb.checksumSeed);
   valueInode.set({ links: 1, atime: checksum | 0 });
   valueInode.mark('xattrValue', true);
-  writeContent(allocator, valueInode, 0, value);
+  // As metadata, so that the value is committed with its entry in any journal mode.
+  for (let at = 0; at < value.length; at += fs.sb.blockSize)
+    appendBlock(allocator, valueInode).bytes.set(value.subarray(at, at + fs.sb.blockSize));
+  valueInode.size = value.length;
   const hash = entryHash(name, WORD.encode(LE, { value: checksum }));
   return { prefix, name, value: NO_BYTES, hash, external: { ino: valueInode.ino, size: value.length } };
 }

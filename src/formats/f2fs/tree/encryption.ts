@@ -5,7 +5,7 @@
 import { foldName } from '../../../base/casefold.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
-import { parseContext, samePolicy } from '../../shared/fscrypt/context.js';
+import { requireSamePolicy } from '../../shared/fscrypt/context.js';
 import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
 import { CONTEXT_NAME } from '../../shared/fscrypt/layout.js';
 import { hashInNoKeyName, noKeyName } from '../../shared/fscrypt/no-key-name.js';
@@ -102,13 +102,9 @@ export function storedName(fs: Filesystem, directory: Inode, name: ByteString): 
 }
 
 /** Throws where Linux would refuse, with EXDEV, to link or move the inode into the directory. */
-export function requireSamePolicy(fs: Filesystem, directory: Inode, inode: Inode): void {
+export function requireLinkable(fs: Filesystem, directory: Inode, inode: Inode): void {
   const key = requireKey(fs, directory, 'change');
   if (!key || !inode.hasContent) return;
-  const own = inode.advises('encrypted') && parseContext(contextOf(fs, inode), fs.sb.blockSize);
-  if (own && samePolicy(own, key.context)) return;
-  throw new FlashfsError(
-    'invalid',
-    "an encrypted directory takes only files with its own key and policy; copy the file in with 'flashfs put'",
-  );
+  const stored = inode.advises('encrypted') ? contextOf(fs, inode) : undefined;
+  requireSamePolicy(key.context, stored, fs.sb.blockSize);
 }

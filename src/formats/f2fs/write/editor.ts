@@ -11,6 +11,7 @@ import type {
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Attributes, fullMode, type NewInode } from '../../../vfs/contract/inode.js';
 import { timesIn } from '../../../vfs/contract/times.js';
+import { linkAcrossProjects } from '../../shared/projects.js';
 import { CHECKPOINT_FLAG, LE, NODE_FLAG, SEGMENT } from '../layout.js';
 import { quotaFiles } from '../read/quotas.js';
 import { type Layout, LayoutPlanner } from '../resize/plan.js';
@@ -18,7 +19,7 @@ import { rewrite } from '../resize/rewrite.js';
 import type { Entry } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
 import { sizeOf, unknownFeatures } from '../structures/superblock.js';
-import { findShown, requireKey, requireSamePolicy } from '../tree/encryption.js';
+import { findShown, requireKey, requireLinkable } from '../tree/encryption.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import { unlink } from '../tree/links.js';
 import { fullName, readXattrs, toStored, writeXattrs } from '../tree/xattr.js';
@@ -29,7 +30,7 @@ import { compressionOf } from './create.js';
 import { FileWriter, requireChangeable } from './files.js';
 import { Logs } from './logs.js';
 import { createChild, linkChild, moveChild } from './names.js';
-import { crossesProjects, moveAcrossProjects } from './projects.js';
+import { crossesProjects, moveToProject } from './projects.js';
 import { updateQuotas } from './quota-files.js';
 import { repair } from './repair.js';
 import { Scrubber } from './scrub.js';
@@ -100,12 +101,8 @@ export class F2fsEditor implements EditContext {
   link(at: NameInDirectory, ino: number): void {
     const parent = this.beginIn(at);
     const inode = this.fs.inode(ino);
-    if (crossesProjects(this.fs, inode, parent))
-      throw new FlashfsError(
-        'invalid',
-        'its directory belongs to another quota project, so Linux allows no hard link there; copy the file',
-      );
-    requireSamePolicy(this.fs, parent, inode);
+    if (crossesProjects(this.fs, inode, parent)) throw linkAcrossProjects();
+    requireLinkable(this.fs, parent, inode);
     linkChild(this.fs, parent, at.name, inode);
     this.touch(parent, true);
   }
@@ -121,9 +118,9 @@ export class F2fsEditor implements EditContext {
     const { ino } = findShown(fs, fs.inode(from.directory), from.name) as Entry;
     // As in Linux, a name leaves an encrypted directory without the key only by being removed.
     requireKey(fs, fs.inode(from.directory), 'change');
-    requireSamePolicy(fs, fs.inode(to.directory), fs.inode(ino));
+    requireLinkable(fs, fs.inode(to.directory), fs.inode(ino));
     if (crossesProjects(fs, fs.inode(ino), fs.inode(to.directory)))
-      moveAcrossProjects(this, to, ino, () => this.move(from, to));
+      moveToProject(this, to, ino, () => this.move(from, to));
     else this.move(from, to);
   }
 

@@ -1,6 +1,6 @@
 // An inode's encryption context: which key, which ciphers, and how the IVs are made.
 import { concat, copyOf, isFilled, sameBytes, toHex } from '../../../base/bytes.js';
-import { corrupt } from '../../../base/errors.js';
+import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { adiantum } from '../../../codecs/ciphers/adiantum.js';
 import { AES_BLOCK, type Cipher, cbcCts, cbcEssiv, xts } from '../../../codecs/ciphers/aes.js';
 import { randomBytes } from '../../../codecs/ciphers/keys.js';
@@ -108,6 +108,22 @@ export function whyUnsupported({ contentsMode, namesMode, scheme }: Context): st
 
 /** Linux opens a file in an encrypted directory only if both have the same policy. */
 export const samePolicy = (a: Context, b: Context): boolean => sameBytes(a.policy, b.policy);
+
+/**
+ * Throws where Linux would refuse, with EXDEV, to link or move an inode into an encrypted directory. `stored` is the
+ * inode's context, if it is encrypted.
+ */
+export function requireSamePolicy(
+  directory: Context,
+  stored: Uint8Array | undefined,
+  blockSize: number,
+): void {
+  if (stored && samePolicy(parseContext(stored, blockSize), directory)) return;
+  throw new FlashfsError(
+    'invalid',
+    "an encrypted directory takes only files with its own key and policy; copy the file in with 'flashfs put'",
+  );
+}
 
 /** What a new file, directory or symlink stores: its directory's policy, and a nonce that was never used. */
 export const inheritContext = ({ policy }: Context): Uint8Array => concat([policy, randomBytes(NONCE_SIZE)]);

@@ -78,9 +78,9 @@ export class InodeKey {
    * The hash of a name in a directory that also folds case. Names that differ in case have unrelated ciphertexts, so
    * it is a keyed hash of the folded plaintext. F2FS uses the low word; ext4 the high one, with the low as minor hash.
    */
-  foldedHash(name: ByteString): { high: number; low: number } {
+  foldedHash(name: ByteString, fold = foldName): { high: number; low: number } {
     this.#nameHashKey ??= this.#master.derive('nameHash', this.context.nonce, SIPHASH_KEY_SIZE);
-    const hash = siphash(this.#nameHashKey, toBytes(foldName(name) || name));
+    const hash = siphash(this.#nameHashKey, toBytes(fold(name) ?? name));
     return { high: lowWord(hash >> 32n), low: lowWord(hash) };
   }
 
