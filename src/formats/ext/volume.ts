@@ -1,6 +1,6 @@
 // A mounted ext2, ext3 or ext4, as the engine sees it.
 
-import { foldName } from '../../base/casefold.js';
+import { foldNameOfAnyLength } from '../../base/casefold.js';
 import { corrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
@@ -239,7 +239,7 @@ export class ExtVolume implements Volume {
     const entry = key && !isFolding ? findEntry(directory, key.encryptName(name), this.note) : undefined;
     if (entry && shownName(directory, entry, key) === name)
       return this.isReadable(directory.ino, { name, ino: entry.ino }) ? entry.ino : undefined;
-    const fold = (each: ByteString): ByteString => (isFolding && foldName(each)) || each;
+    const fold = (each: ByteString): ByteString => (isFolding ? foldNameOfAnyLength(each) : each);
     return this.list(directory.ino).find((each) => fold(each.name) === fold(name))?.ino;
   }
 

@@ -126,7 +126,10 @@ describe.skipIf(!hasProgram('e2fsck'))('an edit of ext2 or ext4', () => {
       edited.set('/big', { xattrs: { 'user.large': value, 'user.zeros': new Uint8Array(3000) } });
       edited.writeFile('/gone', '');
       edited.set('/gone', { xattrs: { 'user.large': value } });
-      edited.set('/big', { owner: { uid: 7, gid: 7 }, xattrs: { 'user.zeros': null, 'user.small': noise(900) } });
+      edited.set('/big', {
+        owner: { uid: 7, gid: 7 },
+        xattrs: { 'user.zeros': null, 'user.small': noise(900) },
+      });
       edited.remove('/gone');
     });
     expectSound(image);
@@ -135,7 +138,12 @@ describe.skipIf(!hasProgram('e2fsck'))('an edit of ext2 or ext4', () => {
   });
 
   it('passes on flags and projects, and hashes folded names', async () => {
-    const { image } = madeWithQuotas('-t ext4 -O casefold,project,quota -E encoding_flags=strict', 'mkdir folded', 'sif folded flags 0x600800c0', 'sif folded projid 7');
+    const { image } = madeWithQuotas(
+      '-t ext4 -O casefold,project,quota -E encoding_flags=strict',
+      'mkdir folded',
+      'sif folded flags 0x600800c0',
+      'sif folded projid 7',
+    );
     await editImage(image, (edited) => {
       edited.mkdir('/folded/Sub');
       // Folding makes each name longer than a name can be.
@@ -151,7 +159,7 @@ describe.skipIf(!hasProgram('e2fsck'))('an edit of ext2 or ext4', () => {
   });
 
   it('unshares a block before writing it, and frees only what no other file has', async () => {
-    const { at, image, debugfs, blockOf } = made('-t ext4 -O ^has_journal,^metadata_csum');
+    const { at, image, debugfs, blockOf } = made('-t ext4 -O ^has_journal,^metadata_csum,^flex_bg');
     const first = blockOf('/big', 0);
     const share = (name) => [
       `write /dev/null ${name}`,
@@ -173,7 +181,9 @@ describe.skipIf(!hasProgram('e2fsck'))('an edit of ext2 or ext4', () => {
     expect(contentOf(at, image, '/kept').equals(original)).toBe(true);
     expect(contentOf(at, image, '/cut').equals(original.subarray(0, 1500))).toBe(true);
     expect(contentOf(at, image, '/written').equals(original.fill(1, 2000, 2100))).toBe(true);
-    await editImage(image, (edited) => ['/written', '/cut', '/kept'].forEach((path) => void edited.remove(path)));
+    await editImage(image, (edited) =>
+      ['/written', '/cut', '/kept'].forEach((path) => void edited.remove(path)),
+    );
     expectSound(image);
   });
 

@@ -1,4 +1,4 @@
-import { foldName } from '../../../base/casefold.js';
+import { foldNameOfAnyLength } from '../../../base/casefold.js';
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { attempt, failedChecksum, type Note } from '../../shared/problem.js';
@@ -9,6 +9,7 @@ import {
   DOT_DOT,
   direntsIn,
   findDirent,
+  isDot,
   leafChecksumOk,
   lengthAt,
   storesHashes,
@@ -92,6 +93,20 @@ export function* entriesOf(directory: Inode, note: Note): Generator<Entry> {
 export const hashesPlainNames = (directory: Inode): boolean =>
   isIndexed(directory) && !directory.is('casefold');
 
+/** In a directory that folds case, and whose names are not encrypted, any name with the same folded form matches. */
+function findIn(directory: Inode, area: Uint8Array, name: ByteString): Dirent | undefined {
+  const exact = findDirent(area, name);
+  if (exact || !directory.is('casefold') || directory.is('encrypted')) return exact;
+  const folded = foldNameOfAnyLength(name);
+  return [...direntsIn(area)].find(
+    (entry) => !isDot(entry.name) && foldNameOfAnyLength(entry.name) === folded,
+  );
+}
+
+/** Kernels differ in how they fold a few characters, so such a name may not be where our hash of it leads. */
+const mayLieElsewhere = (directory: Inode, name: ByteString): boolean =>
+  directory.is('casefold') && /[\x80-\xff]/.test(name);
+
 /** Throws if the index is damaged. */
 function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
   const index = new Index(directory);
@@ -104,7 +119,7 @@ function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
       !directory.fs.sb.hasChecksums ||
       (leafChecksumOk(directory, bytes) && path.every(({ node }) => checksumOk(directory, node)));
     if (!isSound) throw corrupt('a directory block fails its checksum');
-    const dirent = findDirent(bytes, name);
+    const dirent = findIn(directory, bytes, name);
     if (dirent) return { entry: { ...dirent, block } };
   }
   return {};
@@ -112,19 +127,17 @@ function findByIndex(directory: Inode, name: ByteString): { entry?: Entry } {
 
 /** As in Linux, a damaged index falls back on a search of every block. */
 export function findEntry(directory: Inode, name: ByteString, note: Note): Entry | undefined {
-  if (hashesPlainNames(directory) && name !== DOT_DOT) {
+  if (isIndexed(directory) && !storesHashes(directory) && name !== DOT_DOT) {
     const result = unlessCorrupt(() => findByIndex(directory, name));
-    if (result) return result.entry;
+    if (result && (result.entry || !mayLieElsewhere(directory, name))) return result.entry;
   }
   for (const area of areasOf(directory, note)) {
     const { bytes, block } = area;
     const dirent = attempt(note, { code: 'bad-directory', ino: directory.ino, block }, () => {
       if (!checksumOk(directory, area)) note(failedChecksum('a directory block', directory.ino, block));
-      return findDirent(bytes, name);
+      return findIn(directory, bytes, name);
     });
     if (dirent) return { ...dirent, block };
   }
-  const folded = directory.is('casefold') ? foldName(name) : undefined;
-  if (!folded) return undefined;
-  return [...entriesOf(directory, note)].find((entry) => foldName(entry.name) === folded);
+  return undefined;
 }

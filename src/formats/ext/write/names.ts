@@ -1,7 +1,7 @@
 // Goes between the names that a user gives and those that a directory stores, and gives a new inode what it inherits.
 import { foldName, foldNameOfAnyLength } from '../../../base/casefold.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
-import { type ByteString, fromText, toBytes } from '../../../base/names.js';
+import { type ByteString, fromText, isText, toBytes } from '../../../base/names.js';
 import type { NewInode } from '../../../vfs/contract/inode.js';
 import { inheritedFlags } from '../../../vfs/posix/inherit.js';
 import { bitsOfFlags } from '../../../vfs/posix/inode-flags.js';
@@ -45,7 +45,7 @@ export class Names {
     if (!directory.is('encrypted')) return findEntry(directory, name, refuseDamage);
     const key = this.keyring.find(directory.ino, () => contextOf(directory));
     const isFolding = key !== undefined && directory.is('casefold');
-    const fold = (each: ByteString): ByteString => (isFolding && foldName(each)) || each;
+    const fold = (each: ByteString): ByteString => (isFolding ? foldNameOfAnyLength(each) : each);
     const matches = (entry: Entry): boolean =>
       !isDot(entry.name) && fold(shownName(directory, entry, key)) === fold(name);
     const exact = key && findEntry(directory, key.encryptName(name), refuseDamage);
@@ -55,7 +55,7 @@ export class Names {
   /** The form in which the directory stores a new name for this inode. Throws where Linux would refuse the name. */
   toStored(directory: Inode, name: ByteString, inode: Inode): StoredName {
     const isFolding = directory.is('casefold');
-    if (isFolding && directory.fs.sb.encodingFlags & ENCODING_STRICT && !foldName(name))
+    if (isFolding && directory.fs.sb.encodingFlags & ENCODING_STRICT && !isText(name) && !foldName(name))
       throw new FlashfsError('invalid', 'this case-insensitive directory takes only valid UTF-8 names');
     const key = this.requireKey(directory);
     if (!key) return { name };
