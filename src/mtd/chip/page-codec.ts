@@ -6,6 +6,7 @@ import { isClearMark } from './bad-marks.js';
 import { PageOrder } from './description/page-order.js';
 import { clipped, span, totalLength } from './description/ranges.js';
 import { BitCopier } from './ecc/bit-copy.js';
+import { HammingKernel } from './ecc/hamming-kernel.js';
 import { type Flips, Step } from './ecc/step.js';
 import { codeOffsets, hiddenOffsets, markOffsets, type PageLayout, strideOf } from './page-layout.js';
 
@@ -42,6 +43,7 @@ export class PageCodec {
   private readonly order: PageOrder;
   private readonly copier: BitCopier;
   private readonly steps: Step[];
+  private readonly kernel?: HammingKernel;
   private readonly codeBytes: number[];
   private readonly markBytes: number[];
 
@@ -56,6 +58,7 @@ export class PageCodec {
     const oobStarts = this.order.toStored([span(pageSize, oobSize)]).map(({ start }) => start);
     this.firstOobByte = Math.floor(Math.min(this.stride, ...oobStarts));
     this.steps = ecc?.steps.map((step) => new Step(layout, ecc, step)) ?? [];
+    this.kernel = HammingKernel.for(layout);
     this.coversOob = this.steps.some((step) => step.coveredOob.length > 0);
     this.codeBytes = codeOffsets(ecc).map((offset) => pageSize + offset);
     this.markBytes = markOffsets(layout).map((offset) => pageSize + offset);
@@ -114,6 +117,10 @@ export class PageCodec {
 
   /** If all that the codes cover is erased, so are they, and the page can still be programmed. */
   addCodes(page: Uint8Array): void {
+    if (this.kernel) {
+      this.kernel.addCodes(page);
+      return;
+    }
     const isErased = this.hasErasedData(page) && this.countZerosInCoveredOob(page) === 0;
     for (const step of this.steps) {
       if (isErased) step.eraseCode(page);
@@ -129,6 +136,7 @@ export class PageCodec {
   /** Whether no bit has flipped. A step that was never written is clean, and so is a page with only a clean marker. */
   isClean(page: Uint8Array): boolean {
     if (this.steps.length === 0 || isFilled(page, ERASED)) return true;
+    if (this.kernel) return this.kernel.countClean(page) > 0;
     for (const step of this.steps)
       if (!step.isClean(page) && this.flipsIfErased(step, page)?.length !== 0) return false;
     return true;
@@ -137,7 +145,8 @@ export class PageCodec {
   /** Mends, in place, the flipped bits that a driver would. */
   correct(page: Uint8Array): Correction {
     if (this.steps.length === 0 || isFilled(page, ERASED)) return CLEAN;
-    if (this.steps.every((step) => step.isClean(page))) return CLEAN;
+    if (this.kernel ? this.kernel.countClean(page) > 0 : this.steps.every((step) => step.isClean(page)))
+      return CLEAN;
     const found = this.steps.map((step) => this.findFlips(step, page));
     if (found.every((flips) => flips?.length === 0)) return CLEAN;
     if (this.stopsShort(page, found)) return UNFINISHED;
