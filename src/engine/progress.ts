@@ -1,6 +1,7 @@
 import { KIB, sum } from '../base/numbers.js';
 import { type ByteSource, knownFillEnd, peekAt } from '../mtd/store/source.js';
-import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
+import { nodesOf } from '../vfs/tree/nodes.js';
+import type { TreeNode } from '../vfs/tree/tree.js';
 
 /** Told, very often, what is going on and which share of it is done. A second pass starts from 0 again. */
 export type OnProgress = (
@@ -33,7 +34,7 @@ export function watchTree(
   onProgress: OnProgress | undefined,
 ): TreeNode {
   if (!onProgress) return tree;
-  const files = new Set(Array.from(walkTree(tree), ({ node }) => node).filter(({ content }) => content));
+  const files = [...nodesOf(tree)].filter(({ content }) => content);
   const total = sum(files, ({ size }) => size + FILE_WEIGHT);
   let done = 0;
   for (const file of files) {

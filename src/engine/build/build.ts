@@ -7,6 +7,7 @@ import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
 import type { FormatOptions } from '../../vfs/contract/options.js';
 import { reportDecrypted } from '../../vfs/tree/locked.js';
+import { nodesOf } from '../../vfs/tree/nodes.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { adoptFlags } from '../../vfs/tree/tree-flags.js';
 import type { Destination } from '../destination.js';
@@ -90,7 +91,7 @@ function settleFlags(
     adoptFlags(tree, model.tree({ xattrs: false, report }));
   if (given.compression === undefined) return;
   // What the user asks for replaces each file's own setting.
-  for (const { node } of walkTree(tree)) {
+  for (const node of nodesOf(tree)) {
     node.compression = undefined;
     if (node.type !== 'dir' || given.compression.includes('none'))
       node.flags &&= node.flags.filter((flag) => flag !== 'compress');
@@ -169,7 +170,7 @@ export async function build(
     const { openOutput, openBlockMap } = steps;
     const how = { reproducible, jobs, onProgress, report, given, openBlockMap, like: model?.image?.volume };
     const size = await writeImage(platform, openOutput, format, tree, layout, how);
-    const entries = sum(walkTree(tree), ({ parent }) => (parent ? 1 : 0));
+    const entries = sum(nodesOf(tree), ({ children }) => children?.size ?? 0);
     return { format: format.name, size, entries, findings: [...(content?.findings() ?? []), ...findings] };
   });
 }

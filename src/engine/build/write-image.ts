@@ -15,7 +15,8 @@ import { NarrowMiss } from '../../vfs/contract/narrow-miss.js';
 import type { FormatOptions } from '../../vfs/contract/options.js';
 import { clampTimes } from '../../vfs/contract/times.js';
 import type { Volume } from '../../vfs/contract/volume.js';
-import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { nodesOf } from '../../vfs/tree/nodes.js';
+import type { TreeNode } from '../../vfs/tree/tree.js';
 import { dropFlags } from '../../vfs/tree/tree-flags.js';
 import type { Destination } from '../destination.js';
 import { requireFormatOptions } from '../options.js';
@@ -68,7 +69,7 @@ export async function writeImage(
   if (openBlockMap && !format.writesBlockMap)
     throw new FlashfsError('usage', `--block-map does not apply to ${format.name}`);
   const epoch = platform.sourceDateEpoch();
-  if (epoch !== undefined) for (const { node } of walkTree(tree)) clampTimes(node, epoch);
+  if (epoch !== undefined) for (const node of nodesOf(tree)) clampTimes(node, epoch);
   fitToLimits(tree, format, report);
   await format.prepareBuild?.(layout);
   // The portable deflate gives the same bytes everywhere.

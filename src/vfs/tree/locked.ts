@@ -1,5 +1,7 @@
 // What a copy of a tree must say about encrypted files.
+
 import type { Report } from '../contract/finding.js';
+import { hasNode } from './nodes.js';
 import { type TreeNode, walkTree } from './tree.js';
 
 /**
@@ -7,6 +9,7 @@ import { type TreeNode, walkTree } from './tree.js';
  * names that Linux shows.
  */
 export function dropLocked(root: TreeNode, report: Report): void {
+  if (!hasNode(root, ({ encrypted }) => encrypted)) return;
   for (const { path, name, node, parent } of walkTree(root)) {
     if (!node.encrypted) continue;
     if (node.type !== 'dir') {
@@ -22,8 +25,8 @@ export function dropLocked(root: TreeNode, report: Report): void {
 
 /** For a new image, which never has encrypted files. */
 export function reportDecrypted(root: TreeNode, report: Report): void {
+  if (!hasNode(root, ({ decrypted }) => decrypted)) return;
   const tops = [...walkTree(root)].filter(({ node, parent }) => node.decrypted && !parent?.decrypted);
-  if (tops.length === 0) return;
   const message = 'it was encrypted, and the new image holds it as plain text';
   report({ code: 'encryption-dropped', severity: 'warning', message, paths: tops.map(({ path }) => path) });
 }

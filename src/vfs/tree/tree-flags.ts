@@ -1,9 +1,11 @@
 // What becomes of inode flags and project IDs when a tree moves from one place to another.
+
 import type { ByteString } from '../../base/names.js';
 import type { Report } from '../contract/finding.js';
 import type { Limits } from '../contract/limits.js';
 import { inheritedFlags } from '../posix/inherit.js';
 import type { InodeFlag } from '../posix/inode-flags.js';
+import { hasNode, nodesOf } from './nodes.js';
 import { type TreeNode, walkTree } from './tree.js';
 
 export type FlagLimits = Pick<Limits, 'flags' | 'projects'>;
@@ -13,8 +15,11 @@ export function flagsThatMatter({ type, flags = [] }: TreeNode): readonly InodeF
   return type === 'dir' ? flags : flags.filter((flag) => flag !== 'compress');
 }
 
+const hasSettings = (tree: TreeNode): boolean => hasNode(tree, ({ flags, project }) => flags ?? project);
+
 /** Names, with one warning for each kind, what the tree has and `kept` does not. */
 export function reportDroppedFlags(tree: TreeNode, kept: FlagLimits, reason: string, report: Report): void {
+  if (!hasSettings(tree)) return;
   const pathsByFlag = new Map<InodeFlag, ByteString[]>();
   const inProjects: ByteString[] = [];
   for (const { path, node } of walkTree(tree)) {
@@ -39,8 +44,9 @@ export function reportDroppedFlags(tree: TreeNode, kept: FlagLimits, reason: str
 
 /** Takes from the tree what `kept` does not have, and says so. */
 export function dropFlags(tree: TreeNode, kept: FlagLimits, reason: string, report: Report): void {
+  if (!hasSettings(tree)) return;
   reportDroppedFlags(tree, kept, reason, report);
-  for (const { node } of walkTree(tree)) {
+  for (const node of nodesOf(tree)) {
     node.flags &&= node.flags.filter((flag) => kept.flags?.includes(flag));
     if (!kept.projects) node.project = undefined;
   }

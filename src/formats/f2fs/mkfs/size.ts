@@ -5,7 +5,8 @@ import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { alignDown, MAX_U32, sum } from '../../../base/numbers.js';
 import { nonzeroPages, pagesOf, withoutHoles } from '../../../vfs/tree/content.js';
-import { sortedChildren, type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
+import { nodesOf } from '../../../vfs/tree/nodes.js';
+import { sortedChildren, type TreeNode } from '../../../vfs/tree/tree.js';
 import {
   HASH_LEVELS,
   INLINE_XATTR_WORDS,
@@ -106,7 +107,7 @@ function fileBlocks(plan: Plan, node: TreeNode): number {
 }
 
 export function blocksNeeded(plan: Plan, tree: TreeNode): number {
-  const nodes = new Set([...walkTree(tree)].map(({ node }) => node));
+  const nodes = nodesOf(tree);
   const ids = new Set(
     [...nodes].flatMap(({ uid, gid, project }) => [
       `user ${uid}`,

@@ -1,6 +1,8 @@
 // Fits the flags, projects and compression of a source tree to the features of a new volume.
+
 import type { Report } from '../../../vfs/contract/finding.js';
 import { INODE_FLAGS, type InodeFlag } from '../../../vfs/posix/inode-flags.js';
+import { hasNode, nodesOf } from '../../../vfs/tree/nodes.js';
 import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
 import { dropFlags } from '../../../vfs/tree/tree-flags.js';
 import { ALGORITHMS, CLUSTER_LOG, type Feature } from '../layout.js';
@@ -19,7 +21,7 @@ const USUAL_COMPRESSION: Compression = {
 /** The features without which a tree would lose something. They apply if the user names none. */
 export function featuresNeededBy(tree: TreeNode): Feature[] {
   const features = new Set<Feature>();
-  for (const { node } of walkTree(tree)) {
+  for (const node of nodesOf(tree)) {
     if (node.flags?.includes('casefold')) features.add('casefold');
     if (node.project) features.add('project_quota').add('quota');
   }
@@ -73,8 +75,8 @@ export function fitTreeToFeatures(plan: Plan, tree: TreeNode, report: Report): v
   if (!has(plan, 'compression'))
     dropFlags(tree, { flags: allBut('compress'), projects: true }, reason('compression'), report);
   if (!has(plan, 'project_quota')) dropFlags(tree, { flags: INODE_FLAGS }, reason('project_quota'), report);
-  const paths = [...walkTree(tree)].filter(({ node }) => isReplaced(node)).map(({ path }) => path);
-  if (paths.length > 0 && has(plan, 'compression')) {
+  if (has(plan, 'compression') && hasNode(tree, isReplaced)) {
+    const paths = [...walkTree(tree)].filter(({ node }) => isReplaced(node)).map(({ path }) => path);
     const message = 'compressed with lz4, as flashfs cannot write the original compression';
     report({ code: 'setting-dropped', severity: 'warning', message, paths });
   }

@@ -42,23 +42,17 @@ export function temperaturesOf({
   return temperatures;
 }
 
-function startsOf(extension: string): string[] {
-  const longest = Math.min(extension.length, EXTENSION_SIZE);
-  return Array.from({ length: longest }, (_, index) => extension.slice(0, index + 1));
-}
-
 /**
  * The cold or hot bit for a file of this name, or 0. As in Linux, any extension counts, such as `mp4` in `a.mp4.tmp`,
  * and it need only start with a listed one: in the lists of mkfs.f2fs, `mp` stands for `mp3` and `mp4`.
  */
 export function temperatureOf(temperatures: Map<string, number>, name: ByteString): number {
-  const advice = name
-    .toLowerCase()
-    .split('.')
-    .slice(1)
-    .flatMap((part) => startsOf(part).map((start) => temperatures.get(start)));
-  if (advice.includes(ADVISE.cold)) return ADVISE.cold;
-  return advice.includes(ADVISE.hot) ? ADVISE.hot : 0;
+  let advice = 0;
+  for (const extension of name.toLowerCase().split('.').slice(1)) {
+    for (let length = Math.min(extension.length, EXTENSION_SIZE); length > 0; length--)
+      advice |= temperatures.get(extension.slice(0, length)) ?? 0;
+  }
+  return advice & ADVISE.cold ? ADVISE.cold : advice;
 }
 
 export function compressionOf(inode: Inode): Compression | undefined {
