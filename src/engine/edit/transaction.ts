@@ -31,7 +31,7 @@ import { fitIntoPlace } from './place.js';
 export interface EditOptions<Device = ImageBytes> extends Omit<OpenOptions<Device>, 'replay'> {
   /** A new size for the file system, in data bytes. */
   size?: number;
-  /** In ext3: `journal`, `ordered` or `writeback`. By default, what the superblock asks for. */
+  /** In ext3 and ext4: `journal`, `ordered` or `writeback`. By default, what the superblock asks for. */
   journalMode?: string;
   /** In YAFFS2: writes a checkpoint. By default an edit erases the old one and writes none. */
   checkpoint?: boolean;

@@ -34,7 +34,7 @@ export interface SimulateOptions<Image = EditableImage> extends Omit<OpenOptions
   wearLimit?: number;
   /** The partition's size. An unpadded build gets twice its own by default. */
   size?: number;
-  /** In ext3: `journal`, `ordered` or `writeback`. */
+  /** In ext3 and ext4: `journal`, `ordered` or `writeback`. */
   journalMode?: string;
 }
 

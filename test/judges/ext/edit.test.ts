@@ -4,10 +4,13 @@ import { describe, expect, it } from 'vitest';
 import { ext2, ext4 } from '../../../src/formats/ext/format.js';
 import { editImage } from '../../../src/node/index.js';
 import { made } from '../../formats/ext/rig.js';
+import { ALL_KEYS, addAllKeys, editEveryFolder, unpacked } from '../../formats/fscrypt/samples.js';
 import { hasProgram, run, scratch } from '../../support/cli.js';
 import { Device } from '../../support/device.js';
 import { exercise, SEED } from '../../support/exercise.js';
-import { noise } from '../../support/trees.js';
+import { inspect } from '../../support/images.js';
+import { hasKernel, kernelSeesEach } from '../../support/judges.js';
+import { expectEntries, noise } from '../../support/trees.js';
 import { Workload } from '../../support/workload.js';
 
 const STEPS = Number(process.env.MODEL_STEPS ?? 150);
@@ -197,4 +200,35 @@ describe.skipIf(!hasProgram('e2fsck'))('an edit of ext2 or ext4', () => {
     debugfs('feature read-only');
     await expect(editImage(image, (edited) => edited.mkdir('/new'))).rejects.toThrow(/feature read-only/);
   });
+});
+
+it.skipIf(!hasKernel)('has Linux read and go on writing what we added to encrypted directories', async () => {
+  const at = scratch();
+  const disks = [];
+  for (const [name, blockSize] of Object.entries({ ext4: 1024, 'ext4-unindexed': 2048 })) {
+    const path = at(name);
+    writeFileSync(path, unpacked(`${name}.img`));
+    await editEveryFolder(path, name, 't'.repeat(blockSize - 3));
+    await editImage(path, (locked) => {
+      const { path: first } = locked.list('/v2-lblk64-folded').find(({ type }) => type === 'file');
+      expect(() => locked.write(first, 0, noise(1))).toThrow(/needs --key/);
+      expect(() => locked.mkdir('/v2-lblk64-folded/plain')).toThrow(/needs --key/);
+      locked.remove(first);
+      locked.gc({ scrub: true });
+    });
+    expectSound(path);
+    expect(readFileSync(path).includes('nothing to report')).toBe(false);
+    const { entries } = await inspect(path, { key: ALL_KEYS });
+    const churn =
+      'mkdir v2-lblk64-folded/churn; churn v2-lblk64-folded/churn 1 50; rm -r v2-lblk64-folded/churn';
+    disks.push({
+      path,
+      entries,
+      script: [...addAllKeys(), 'test -f v2-lblk64-folded/NEW/äDDED', churn].join('; '),
+    });
+  }
+  for (const [index, tree] of kernelSeesEach(at, disks).entries()) {
+    expectEntries(disks[index].entries, tree, ['mtime']);
+    expectSound(disks[index].path);
+  }
 });

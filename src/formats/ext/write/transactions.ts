@@ -78,6 +78,8 @@ export class Transactions {
   /** From here on, operations change the tree and do not merely finish a recovery. */
   startEditing(): void {
     this.isEditing = true;
+    // Once one file has let go of a shared block, the other may write to it before that is committed.
+    if (has(this.fs.sb, 'shared_blocks')) this.noteOverwrite();
   }
 
   /** Says that file data is about to be overwritten. Unless data is journalled, that shows before any commit. */
