@@ -65,5 +65,6 @@ const library = {
 export default defineConfig([
   library,
   bundle('main', 'dist/commands/main.js', [licences, noColourDetection, asciiFunction]),
+  bundle('writer', 'dist/node/threads/writer.js', []),
   bundle('worker', 'dist/node/threads/worker.js', []),
 ]);

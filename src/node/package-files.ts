@@ -6,4 +6,4 @@ export function browserScript(name: string): string {
   return readFileSync(new URL(`../web/browser/${name}.js`, import.meta.url), 'utf8');
 }
 
-export const workerScript = (): URL => new URL('../bundle/worker.cjs', import.meta.url);
+export const threadScript = (name: string): URL => new URL(`../bundle/${name}.cjs`, import.meta.url);

@@ -4,8 +4,9 @@ import { join } from 'node:path';
 import { isFilled, NO_BYTES } from '../../base/bytes.js';
 import { KIB } from '../../base/numbers.js';
 import type { Store } from '../../mtd/store/store.js';
-import { readAt, writeAll } from '../descriptors.js';
+import { readAt } from '../descriptors.js';
 import { systemError } from '../system-error.js';
+import { WriteBehind } from '../threads/write-behind.js';
 
 const PAGE = 128 * KIB;
 const CACHED_PAGES = 48;
@@ -20,7 +21,7 @@ interface Page {
 }
 
 /**
- * A store in a file that starts out empty. Runs of zeros stay holes. The caller closes the descriptor.
+ * A store in a file that starts out empty. Runs of zeros stay holes. The caller calls `stop`, and then closes the descriptor.
  * Its pages are used over and over, since touching fresh memory costs more than writing it out.
  */
 export class FileStore implements Store {
@@ -31,11 +32,13 @@ export class FileStore implements Store {
   private readonly pages = new Map<number, Page>();
   /** The pages of the file that are not wholly a hole. */
   private readonly stored = new Set<number>();
+  private readonly writer: WriteBehind;
   private latest?: Page;
 
   constructor(fd: number, name: string) {
     this.fd = fd;
     this.name = name;
+    this.writer = new WriteBehind(fd);
   }
 
   read(offset: number, length: number): Uint8Array {
@@ -78,7 +81,13 @@ export class FileStore implements Store {
 
   flush(): void {
     for (const page of this.pages.values()) this.save(page);
+    this.using('write', () => this.writer.finish());
     this.using('write', () => ftruncateSync(this.fd, this.size));
+  }
+
+  /** Nothing is written after this. */
+  stop(): void {
+    this.writer.stop();
   }
 
   private changing(offset: number, count: number): Buffer {
@@ -106,9 +115,11 @@ export class FileStore implements Store {
       this.pages.delete(oldest.index);
     }
     const bytes = oldest?.bytes ?? Buffer.allocUnsafeSlow(PAGE);
-    const filled = this.stored.has(index)
-      ? this.using('read', () => readAt(this.fd, bytes, index * PAGE))
-      : 0;
+    let filled = 0;
+    if (this.stored.has(index)) {
+      this.using('write', () => this.writer.finish());
+      filled = this.using('read', () => readAt(this.fd, bytes, index * PAGE));
+    }
     return { index, bytes: bytes.fill(0, filled), from: PAGE, to: 0 };
   }
 
@@ -118,7 +129,7 @@ export class FileStore implements Store {
     const isFresh = !this.stored.has(index);
     const put = (start: number, end: number): void => {
       if (end <= start) return;
-      this.using('write', () => writeAll(this.fd, bytes.subarray(start, end), index * PAGE + start));
+      this.using('write', () => this.writer.write(bytes.subarray(start, end), index * PAGE + start));
       this.stored.add(index);
     };
     let { from } = page;
@@ -150,11 +161,13 @@ export function scratchStore(): { store: FileStore; close(): void } {
     const remove = (): void => rmSync(folder, { recursive: true, force: true });
     // Windows cannot remove a file that is open.
     if (process.platform !== 'win32') remove();
+    const store = new FileStore(fd, name);
     const close = (): void => {
+      store.stop();
       closeSync(fd);
       remove();
     };
-    return { store: new FileStore(fd, name), close };
+    return { store, close };
   } catch (error) {
     throw systemError(error, `create ${name}`);
   }

@@ -88,6 +88,7 @@ function replaceFile(path: string, old: fs.Stats | undefined): Destination {
     close(): void {
       if (!isOpen) return;
       isOpen = false;
+      store.stop();
       try {
         fs.closeSync(fd);
       } finally {

@@ -4,7 +4,6 @@
 // ready, is taken by whichever thread wins an atomic exchange, and is marked done. The main thread collects the slots
 // in the order that it filled them, so results keep their order. While it waits it takes batches itself, so the result
 // is the same if no worker ever starts.
-import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import {
   type Batcher,
@@ -15,8 +14,8 @@ import {
   type Work,
 } from '../../codecs/compression/batch.js';
 import type { Codec, Recipe } from '../../codecs/compression/codec.js';
-import { workerScript } from '../package-files.js';
 import { type Assignment, SIGNAL, SLOT_BYTES, type Slot, STATE, sharedMemory, viewsOf } from './slots.js';
+import { startThread } from './start.js';
 
 /** A worker takes longer to start than this many batches take to do. */
 const BATCHES_BEFORE_WORKERS = 6;
@@ -33,15 +32,7 @@ interface Batch<Tag> {
 }
 
 function startWorkers(count: number, workerData: Assignment): void {
-  try {
-    const { Worker }: typeof import('node:worker_threads') = createRequire(import.meta.url)(
-      'node:worker_threads',
-    );
-    for (let started = 0; started < count; started++)
-      new Worker(workerScript(), { workerData, execArgv: [], env: {} }).on('error', () => undefined).unref();
-  } catch {
-    // The host allows no more threads.
-  }
+  for (let started = 0; started < count; started++) startThread('worker', workerData);
 }
 
 function* share<Tag>(
