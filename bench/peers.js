@@ -13,6 +13,13 @@ function f2fsSize(work) {
   return Math.max(320, Math.ceil((statSync(`${work}/tree.tar`).size * 1.5) / MIB) + 64) * MIB;
 }
 
+/** A program that does the least that a job needs. */
+function floor(fresh, name, ...args) {
+  const program = fileURLToPath(new URL(`floors/${name}.cjs`, import.meta.url));
+  return { commands: [[process.execPath, program, ...args]], fresh };
+}
+
+/** Each row is a name, our job, the peer's name and job, the goal for their ratio, and perhaps a floor. */
 function jobs(work) {
   const ours = (fresh, ...args) => ({ commands: [flashfs(...args)], fresh });
   const peer = (fresh, ...command) => ({ commands: [command], fresh });
@@ -60,7 +67,8 @@ function jobs(work) {
       ours('f2fs', 'mkfs', '-t', 'f2fs', '--size', `${size}`, 'tree', 'f2fs'),
       'mkfs.f2fs + sload.f2fs',
       sload,
-      0.6,
+      0.4,
+      floor('floor', 'mkfs-f2fs', 'tree', 'floor'),
     ],
     [
       'mkfs yaffs2',
@@ -95,7 +103,8 @@ function jobs(work) {
       ours(undefined, 'fsck', 'f2fs'),
       'fsck.f2fs',
       peer(undefined, 'fsck.f2fs', '-f', '--dry-run', 'f2fs'),
-      2.5,
+      2.2,
+      floor(undefined, 'fsck-f2fs', 'f2fs'),
     ],
     ['ls', ours(undefined, 'ls', 'small'), 'node -e 0', peer(undefined, process.execPath, '-e', '0'), 2.5],
   ];
@@ -115,11 +124,11 @@ export function comparePeers(work, rounds, only) {
     },
     work,
   );
-  printHead('Job', 'Time', 'Memory', 'Peer', 'Its time', 'Its memory', 'Ratio', 'Goal');
-  for (const [name, job, peerName, peerJob, goal] of all.filter(([name, , peerName]) =>
+  printHead('Job', 'Time', 'Memory', 'Peer', 'Its time', 'Its memory', 'Ratio', 'Goal', 'Floor');
+  for (const [name, job, peerName, peerJob, goal, floorJob] of all.filter(([name, , peerName]) =>
     only.test(`${name} ${peerName}`),
   )) {
-    const [ours, theirs] = race([job, peerJob], work, goal ? rounds : 1);
+    const [ours, theirs, least] = race([job, peerJob, floorJob].filter(Boolean), work, goal ? rounds : 1);
     const cells = ({ seconds, megabytes }) => [`${seconds.toFixed(2)} s`, `${megabytes} MB`];
     printRow(
       name,
@@ -128,6 +137,7 @@ export function comparePeers(work, rounds, only) {
       ...cells(theirs),
       `${(ours.seconds / theirs.seconds).toFixed(2)}×`,
       goal ? `${goal}×` : '',
+      least ? `${(least.seconds / theirs.seconds).toFixed(2)}×` : '',
     );
   }
   for (const type of ['jffs2', 'ubifs']) {
