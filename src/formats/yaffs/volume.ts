@@ -31,7 +31,7 @@ import { usage } from './inspect/usage.js';
 import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
 import type { Mounted, MountedVolume } from './read/mounted.js';
 import { LOST_FOUND } from './read/tree.js';
-import type { SoundChunk } from './structures/block.js';
+import type { SoundChunk } from './structures/chunk.js';
 import type { YaffsObject } from './structures/object.js';
 import { YaffsEditor } from './write/editor.js';
 import { freeBlocksNeeded, MIN_BLOCKS } from './write/gc/reserves.js';
@@ -110,10 +110,9 @@ export class YaffsVolume implements MountedVolume {
 
   *read(ino: number): Generator<Chunk> {
     const object = this.object(ino);
-    for (const index of Float64Array.from(object.data.keys()).sort()) {
-      const chunk = object.data.get(index) as SoundChunk;
+    for (const chunk of object.data.values()) {
       const bytes = this.dataOf(object, chunk, this.mounted.chip.flash.peekPage(chunk.page));
-      if (bytes.length > 0) yield { offset: (index - 1) * this.mounted.chip.chunkSize, bytes };
+      if (bytes.length > 0) yield { offset: (chunk.tags.index - 1) * this.mounted.chip.chunkSize, bytes };
     }
   }
 

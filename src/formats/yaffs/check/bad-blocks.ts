@@ -7,7 +7,8 @@
 import { scanObjects } from '../read/mount.js';
 import { blockOf, chunksOf, type Mounted } from '../read/mounted.js';
 import { scanBadBlock } from '../read/scan.js';
-import { type Block, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
+import { type Block, usedBlocks } from '../structures/block.js';
+import { isSound, type SoundChunk } from '../structures/chunk.js';
 import { isLogSequence } from '../structures/tags.js';
 import type { Inspection } from './inspection.js';
 

@@ -6,14 +6,8 @@ import { foreignBlocks } from '../../shared/neighbours.js';
 import { scanObjects } from '../read/mount.js';
 import { blockOf, chunksOf } from '../read/mounted.js';
 import { isForeign } from '../read/neighbours.js';
-import {
-  type Block,
-  type Chunk,
-  type Flaw,
-  hasOverflowingSequences,
-  isSound,
-  usedBlocks,
-} from '../structures/block.js';
+import { type Block, hasOverflowingSequences, usedBlocks } from '../structures/block.js';
+import { type Chunk, type Flaw, isSound } from '../structures/chunk.js';
 import { isLogSequence } from '../structures/tags.js';
 import type { Inspection } from './inspection.js';
 

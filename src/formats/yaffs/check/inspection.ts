@@ -4,7 +4,7 @@ import type { Finding, Severity } from '../../../vfs/contract/finding.js';
 import { pathsByInode } from '../../../vfs/tree/walk.js';
 import { OBJECT_TYPE } from '../layout.js';
 import type { Mounted, MountedVolume } from '../read/mounted.js';
-import type { Chunk } from '../structures/block.js';
+import type { Chunk } from '../structures/chunk.js';
 
 /** A file can have thousands of names and of findings. Only its first finding lists more names than this. */
 const REPEATED_NAMES = 16;

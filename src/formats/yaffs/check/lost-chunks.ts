@@ -2,7 +2,7 @@
 import type { Range } from '../../../base/numbers.js';
 import { ID } from '../layout.js';
 import { blockOf, type Mounted } from '../read/mounted.js';
-import { isSound, type SoundChunk } from '../structures/block.js';
+import { isSound, type SoundChunk } from '../structures/chunk.js';
 import type { YaffsObject } from '../structures/object.js';
 
 /** How many pages were written between two chunks, if all of them are gone. Otherwise undefined. */
@@ -31,7 +31,7 @@ function absentPagesBetween(mounted: Mounted, before: SoundChunk, after: SoundCh
 export function lostInSequence(mounted: Mounted, { data, header }: YaffsObject): Range[] {
   const { chunkSize } = mounted.chip;
   if (mounted.geometry.version === 1 || data.size >= Math.ceil(header.size / chunkSize)) return [];
-  const chunks = [...data.values()].sort((a, b) => a.tags.index - b.tags.index);
+  const chunks = [...data.values()];
   return chunks.slice(1).flatMap((after, position) => {
     const before = chunks[position];
     const lacking = after.tags.index - before.tags.index - 1;

@@ -7,6 +7,7 @@ import { isValidName } from '../../../vfs/posix/path.js';
 import { ID, MAX_DEPTH, MAX_READ_DEPTH } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
 import { type LinkProblem, linksLeftByCut } from '../read/tree.js';
+import type { Chunk } from '../structures/chunk.js';
 import { decodeHeader, hasTextAfterTarget } from '../structures/header.js';
 import { childrenOf, type YaffsObject } from '../structures/object.js';
 import { isFromTool } from '../structures/tags.js';
@@ -35,7 +36,7 @@ export function missingRanges(mounted: Mounted, object: YaffsObject): Range[] {
     geometry.version === 1 ? decodeHeader(chip.read(headerChunk.page).data, geometry).size : header.size;
   const count = Math.ceil(size / chunkSize);
   if (data.size >= count && header.size <= size) return [];
-  const present = [...data.keys()].filter((index) => index <= count).sort((a, b) => a - b);
+  const present = [...data.keys()].filter((index) => index <= count);
   const gaps: Range[] = [];
   let previous = 0;
   for (const next of [...present, count + 1]) {
@@ -45,12 +46,18 @@ export function missingRanges(mounted: Mounted, object: YaffsObject): Range[] {
   return mergeRanges(gaps.filter(({ start, end }) => end > start));
 }
 
+/** The data chunk by which the scan learnt of an object. YAFFS1 scans forwards, and YAFFS2 backwards. */
+function firstScanned({ geometry }: Mounted, { data }: YaffsObject): Chunk | undefined {
+  const oldestFirst = [...data.values()].sort((a, b) => a.tags.sequence - b.tags.sequence || a.page - b.page);
+  return oldestFirst.at(geometry.version === 1 ? 0 : -1);
+}
+
 export function checkLinkProblems(inspection: Inspection): void {
   const leftByCut = new Set(linksLeftByCut(inspection.mounted));
   for (const [object, problem] of inspection.mounted.linkProblems) {
-    const { id, header, headerChunk, data } = object;
+    const { id, header, headerChunk } = object;
     const [code, message] = LINK_PROBLEMS[problem];
-    const page = (headerChunk ?? data.values().next().value)?.page;
+    const page = (headerChunk ?? firstScanned(inspection.mounted, object))?.page;
     const subject = `object ${id} ('${printable(header.name)}')`;
     inspection.report(leftByCut.has(object) ? 'warning' : 'error', code, `${subject} ${message}`, {
       page,

@@ -1,7 +1,8 @@
 // Deletions and replacements that a power cut stopped halfway.
 
 import { ID } from '../layout.js';
-import { chunksInUse, isSound } from '../structures/block.js';
+import { chunksInUse } from '../structures/block.js';
+import { isSound } from '../structures/chunk.js';
 import type { Inspection } from './inspection.js';
 
 function checkDeletions(inspection: Inspection): void {

@@ -1,8 +1,9 @@
 // A checkpoint is one stream of bytes, cut into pages that each start with the checksums so far.
 import { concat } from '../../../base/bytes.js';
 import { CHECKPOINT_PAGE, CHECKPOINT_VERSION, FIRST_BLOCK, TNODE } from '../layout.js';
-import { type Block, isSound } from '../structures/block.js';
+import type { Block } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import { isSound } from '../structures/chunk.js';
 import type { Geometry } from '../structures/geometry.js';
 
 interface Sums {

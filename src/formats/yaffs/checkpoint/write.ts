@@ -26,7 +26,8 @@ import {
   WORD_BITS,
 } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
-import type { Block, Chunk } from '../structures/block.js';
+import type { Block } from '../structures/block.js';
+import type { Chunk } from '../structures/chunk.js';
 import type { Geometry } from '../structures/geometry.js';
 import type { YaffsObject } from '../structures/object.js';
 import { newTags } from '../structures/tags.js';
@@ -96,7 +97,8 @@ function encodeTnodes(
   const { endian } = geometry;
   const { width, size } = tnodeLayout(geometry, target.firstBlock + blocks.length - 1, target.pointerBits);
   const tnodes = new Map<number, Uint8Array>();
-  for (const [index, { page }] of [...file.data].sort(([a], [b]) => a - b)) {
+  for (const { page, tags } of file.data.values()) {
+    const { index } = tags;
     const first = alignDown(index, TNODE.slots);
     const tnode = tnodes.get(first) ?? new Uint8Array(size);
     tnodes.set(first, tnode);

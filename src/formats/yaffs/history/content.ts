@@ -5,8 +5,8 @@ import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
 import { memoize } from '../../shared/history/memoize.js';
 import type { VersionContent } from '../../shared/history/version.js';
-import type { SoundChunk } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import type { SoundChunk } from '../structures/chunk.js';
 import { startOf } from './entry.js';
 
 export interface Pages {

@@ -1,4 +1,4 @@
-import type { SoundChunk } from '../structures/block.js';
+import type { SoundChunk } from '../structures/chunk.js';
 import type { Header } from '../structures/header.js';
 import { isDeletedDirectory } from '../structures/object.js';
 

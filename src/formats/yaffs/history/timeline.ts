@@ -4,8 +4,9 @@ import { addTo } from '../../shared/groups.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
 import { hasToolSequence } from '../read/mounted.js';
-import { readHeader } from '../read/read-header.js';
-import { type Block, byAge, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
+import { peekHeader } from '../read/read-header.js';
+import { type Block, byAge, usedBlocks } from '../structures/block.js';
+import { isSound, type SoundChunk } from '../structures/chunk.js';
 import { run } from '../structures/geometry.js';
 import type { Header } from '../structures/header.js';
 import { isLogSequence } from '../structures/tags.js';
@@ -60,8 +61,8 @@ function readPages(mounted: Mounted): Pages {
   };
   const add = (chunk: SoundChunk): void => {
     const isHeader = chunk.tags.index === 0;
-    // A copy, since an old header's flaw must not change what the mount reports.
-    const header: Header | undefined = isHeader ? readHeader(chip, { ...chunk }) : undefined;
+    // An old header's flaw must not change what the mount reports.
+    const header: Header | undefined = isHeader ? peekHeader(chip, chunk) : undefined;
     if (isHeader && !header) damage();
     else
       entries.push({

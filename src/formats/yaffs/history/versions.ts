@@ -14,7 +14,7 @@ import { attributesOf, type VersionAttributes, type VersionContent } from '../..
 import { ID, OBJECT_TYPE } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
 import type { Mounted } from '../read/mounted.js';
-import type { SoundChunk } from '../structures/block.js';
+import type { SoundChunk } from '../structures/chunk.js';
 import type { YaffsObject } from '../structures/object.js';
 import { Budget } from './budget.js';
 import { contentReader, type Pages } from './content.js';
@@ -172,7 +172,7 @@ class VersionFinder {
     names: Names,
   ): void {
     const record = log.find(({ chunk }) => chunk === headerChunk) ?? log[log.length - 1];
-    const chunks = [...data.values()].sort((a, b) => a.tags.index - b.tags.index);
+    const chunks = [...data.values()];
     const reached = this.dataEnd(chunks, false);
     // The deletion record has a size only once garbage collection has copied it.
     const before = log.filter(

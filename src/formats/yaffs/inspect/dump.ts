@@ -2,7 +2,8 @@ import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../../vfs/co
 import type { Checkpoint } from '../checkpoint/read.js';
 import { ID, OBJECT_TYPE } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
-import type { Block, Chunk } from '../structures/block.js';
+import type { Block } from '../structures/block.js';
+import type { Chunk } from '../structures/chunk.js';
 import { decodeHeader } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
 
@@ -130,7 +131,8 @@ export function* dump(mounted: Mounted, { block: only, inode }: DumpFilter): Gen
 
 export function* mapFile({ chip }: Mounted, { data, header }: YaffsObject): Generator<FileExtent> {
   let at = 0;
-  for (const [index, { page, tags }] of [...data].sort(([a], [b]) => a - b)) {
+  for (const { page, tags } of data.values()) {
+    const { index } = tags;
     const start = (index - 1) * chip.chunkSize;
     const end = Math.min(start + tags.bytes, header.size);
     if (end <= start) continue;

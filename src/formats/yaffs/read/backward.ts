@@ -9,8 +9,9 @@
 //   between says that the file had only 2.
 // - A deletion record sets the limit to 0. So does another object's header that shadows, or replaces, this one.
 import { ID, OBJECT_TYPE } from '../layout.js';
-import { type Block, byAge, isSound, type SoundChunk } from '../structures/block.js';
+import { type Block, byAge } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import { isSound, type SoundChunk } from '../structures/chunk.js';
 import { isDeletedDirectory, type Objects, objectFor } from '../structures/object.js';
 import { readHeader } from './read-header.js';
 
@@ -61,7 +62,8 @@ class BackwardScan {
     if (!isFile) object.data.clear();
     this.limits.set(id, header.size);
     object.hasUnwrittenSize &&= isFile && header.size < object.header.size;
-    object.header = { ...header, size: isFile ? Math.max(header.size, object.header.size) : 0 };
+    header.size = isFile ? Math.max(header.size, object.header.size) : 0;
+    object.header = header;
     object.headerChunk = chunk;
     block.hasShrink ||= header.shrink || isDeletedDirectory(header.parent);
     if (header.shadows > ID.deleted && !this.objects.has(header.shadows)) {

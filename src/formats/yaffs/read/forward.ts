@@ -4,14 +4,15 @@
 // each chunk normally has one unmarked copy. A power cut between the two steps leaves two, and a two-bit serial number
 // decides: the new copy's is one more than the old one's. A file's size is where its last unmarked chunk ends.
 import { ID, OBJECT_TYPE } from '../layout.js';
-import { type Block, type Chunk, isSound, type SoundChunk } from '../structures/block.js';
+import type { Block } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import { type Chunk, isSound, type SoundChunk } from '../structures/chunk.js';
 import { type Objects, objectFor } from '../structures/object.js';
 import { readHeader } from './read-header.js';
 
 const SERIAL_COUNT = 4;
 
-export function nextSerial(chunk?: SoundChunk): number {
+export function nextSerial(chunk?: Pick<SoundChunk, 'tags'>): number {
   return chunk ? (chunk.tags.serial + 1) % SERIAL_COUNT : 0;
 }
 

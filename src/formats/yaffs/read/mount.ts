@@ -15,7 +15,7 @@ import type { Geometry } from '../structures/geometry.js';
 import type { Objects } from '../structures/object.js';
 import { scanBackward } from './backward.js';
 import { scanForward } from './forward.js';
-import { chunksOf, type Mounted, setLive } from './mounted.js';
+import { type Mounted, setLive } from './mounted.js';
 import { findSecondFileSystem } from './neighbours.js';
 import { scanChip } from './scan.js';
 import { linkObjects, type Tree } from './tree.js';
@@ -46,8 +46,10 @@ export function mount(flash: NandFlash, geometry: Geometry): Mounted {
     lacksDeletionRecord: shadowedOnFlash(tree, blocks),
     checkpoint: readCheckpoint(chip, blocks),
   };
-  for (const object of tree.objects.values())
-    for (const chunk of chunksOf(object)) setLive(mounted, chunk, true);
+  for (const object of tree.objects.values()) {
+    if (object.headerChunk) setLive(mounted, object.headerChunk, true);
+    for (const chunk of object.data.values()) setLive(mounted, chunk, true);
+  }
   adoptCheckpointSizes(mounted);
   mounted.secondFileSystem = findSecondFileSystem(chip, blocks);
   return mounted;

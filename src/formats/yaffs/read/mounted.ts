@@ -1,8 +1,9 @@
 import type { Volume } from '../../../vfs/contract/volume.js';
 import type { Checkpoint } from '../checkpoint/read.js';
 import { SEQUENCE, TOOL_STEP_PAGES } from '../layout.js';
-import { type Block, type Chunk, type SoundChunk, usedBlocks } from '../structures/block.js';
+import { type Block, usedBlocks } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import type { Chunk, SoundChunk } from '../structures/chunk.js';
 import type { Geometry } from '../structures/geometry.js';
 import type { YaffsObject } from '../structures/object.js';
 import { isToolSequence } from '../structures/tags.js';

@@ -9,13 +9,14 @@ import { hex } from '../../../base/numbers.js';
 import type { Page } from '../../../mtd/chip/page.js';
 import { addTo } from '../../shared/groups.js';
 import { ID, JFFS2_CLEAN_MARKERS, SEQUENCE } from '../layout.js';
-import { type Block, byAge, type Chunk, isSound, type SoundChunk, usedBlocks } from '../structures/block.js';
+import { type Block, byAge, usedBlocks } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import { type Chunk, isSound, type SoundChunk } from '../structures/chunk.js';
 import type { Header } from '../structures/header.js';
 import { isDeletedDirectory } from '../structures/object.js';
 import { isFromTool, isToolSequence, type Tags } from '../structures/tags.js';
 import { nextSerial } from './forward.js';
-import { readHeader } from './read-header.js';
+import { peekHeader } from './read-header.js';
 
 export interface SecondFileSystem {
   /** A page that cannot belong to the same file system as an earlier one. */
@@ -23,7 +24,7 @@ export interface SecondFileSystem {
   reason: string;
 }
 
-interface StoredHeader extends SoundChunk {
+interface StoredHeader extends Pick<SoundChunk, 'page' | 'tags'> {
   header: Header;
 }
 
@@ -47,9 +48,11 @@ function headerPairs(chip: Chip, log: Block[]): HeaderPair[] {
     if (chunks.length === 1 && !chunks[0].tags.extra?.shadows) continue;
     let older: StoredHeader | undefined;
     for (const chunk of chunks) {
-      // A copy, since reading marks a chunk whose header is bad.
-      const header = readHeader(chip, { ...chunk });
-      const newer = header && !isDeletedDirectory(header.parent) ? { ...chunk, header } : undefined;
+      const header = peekHeader(chip, chunk);
+      const newer =
+        header && !isDeletedDirectory(header.parent)
+          ? { page: chunk.page, tags: chunk.tags, header }
+          : undefined;
       if (header) shadowed.add(header.shadows);
       if (older && newer) pairs.push({ older, newer });
       older = newer;
@@ -60,7 +63,7 @@ function headerPairs(chip: Chip, log: Block[]): HeaderPair[] {
 
 const isRenamed = ({ older, newer }: HeaderPair): boolean => older.header.name !== newer.header.name;
 
-function followsAnotherPage({ page }: Chunk, log: Block[], pagesPerBlock: number): boolean {
+function followsAnotherPage({ page }: StoredHeader, log: Block[], pagesPerBlock: number): boolean {
   const block = log.find(({ index }) => index === Math.floor((page - 1) / pagesPerBlock));
   return block?.chunks.some((chunk) => chunk.page === page - 1) ?? false;
 }
@@ -78,7 +81,7 @@ function isBuiltTwice(pair: HeaderPair, { geometry }: Chip, log: Block[]): boole
 /** A truncation writes a header at once, so one header cannot both rename a file and shorten it. */
 function findReplacedFile(pairs: HeaderPair[], log: Block[]): HeaderPair | undefined {
   const ranks = new Map([...new Set(log.map(({ sequence }) => sequence))].map((each, rank) => [each, rank]));
-  const erasedBefore = ({ tags }: SoundChunk): number => tags.sequence - (ranks.get(tags.sequence) ?? 0);
+  const erasedBefore = ({ tags }: StoredHeader): number => tags.sequence - (ranks.get(tags.sequence) ?? 0);
   return pairs.find(
     (pair) =>
       isRenamed(pair) &&

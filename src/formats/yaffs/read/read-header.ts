@@ -1,11 +1,11 @@
 import { ID, OBJECT_TYPE } from '../layout.js';
-import type { SoundChunk } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import { Chunk, type SoundChunk } from '../structures/chunk.js';
 import { largestFileOf } from '../structures/geometry.js';
 import { decodeHeader, type Header } from '../structures/header.js';
-import { isFromKernel2minor, isObjectType } from '../structures/tags.js';
+import { isFromKernel2minor, isObjectType, type Tags } from '../structures/tags.js';
 
-function agreesWithTags(header: Header, { tags }: SoundChunk): boolean {
+function agreesWithTags(header: Header, tags: Tags): boolean {
   const { extra, bytes, id } = tags;
   if (!extra) return true;
   // The byte count in the tags repeats a file's size or a hard link's object, and means nothing for other types.
@@ -24,12 +24,20 @@ export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
   const { extra, id } = chunk.tags;
   const hasType = id <= ID.deleted ? header.type === OBJECT_TYPE.dir : isObjectType(header.type);
   const isPossible = hasType && header.parent <= ID.last && header.size <= largestFileOf(geometry);
-  if (page.state !== 'uncorrectable' && isPossible && agreesWithTags(header, chunk)) {
+  if (page.state !== 'uncorrectable' && isPossible && agreesWithTags(header, chunk.tags)) {
     // The built-in directories take only their attributes from a header.
-    if (id <= ID.lostFound) return { ...header, shadows: 0, shrink: extra?.shrink ?? header.shrink };
-    // Yaffs opens a header during its scan only if the tags leave something unsaid.
-    return extra && !extra.shadows ? { ...header, shrink: extra.shrink, shadows: 0 } : header;
+    // Yaffs opens another header during its scan only if the tags leave something unsaid.
+    if (id <= ID.lostFound || (extra && !extra.shadows)) {
+      header.shadows = 0;
+      header.shrink = extra?.shrink ?? header.shrink;
+    }
+    return header;
   }
   chunk.flaw = geometry.inband && isPossible && chip.codec.isCutShort(page) ? 'torn' : 'bad-header';
   return undefined;
+}
+
+/** As `readHeader`, but the chunk is left as it is. */
+export function peekHeader(chip: Chip, { page, tags }: SoundChunk): Header | undefined {
+  return readHeader(chip, new Chunk(page, tags) as SoundChunk);
 }

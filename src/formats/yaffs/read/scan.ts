@@ -5,8 +5,9 @@
 // trusted. Pages are written in order, so only a block's last one can have been torn by a power cut. Yaffs judges a
 // block by its first page, so a block with no tags there is `hidden`: the driver never reads what else it holds.
 import { ID, SEQUENCE } from '../layout.js';
-import { Block, type BlockState, type Chunk, type Flaw, isSound } from '../structures/block.js';
+import { Block, type BlockState } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
+import { Chunk, type Flaw, isSound } from '../structures/chunk.js';
 import type { Geometry } from '../structures/geometry.js';
 import { applySummary } from '../structures/summary.js';
 import { hasSoundFields, isLogSequence, type Tags } from '../structures/tags.js';
@@ -39,8 +40,10 @@ function scanBlock(chip: Chip, block: Block): void {
   flash.forEachPage(block.index, geometry.inband ? 'corrected' : 'raw', (content, page) => {
     if (content.isBlank()) return;
     const tags = codec.decode(content);
-    block.chunks.push({ page, tags, flaw: flawOf(tags, geometry), live: false });
+    block.chunks.push(new Chunk(page, tags, flawOf(tags, geometry)));
   });
+  // An array that was pushed to has room to spare.
+  block.chunks = block.chunks.slice();
   const last = block.chunks.at(-1);
   if (last?.flaw && (!last.tags || codec.isCutShort(flash.readRawPage(last.page)))) last.flaw = 'torn';
   block.sequence = sequenceOf(block.chunks);

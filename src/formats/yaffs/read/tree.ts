@@ -159,7 +159,7 @@ class Linker {
     if (header.name === '' && !linkProblems.has(object)) linkProblems.set(object, 'no-name');
     if (header.name === '' || siblings().has(header.name)) header.name = generatedName(object, siblings());
     siblings().set(header.name, object);
-    if (header.type === OBJECT_TYPE.hardlink) objects.get(header.equivalent)?.links.push(object);
+    if (header.type === OBJECT_TYPE.hardlink) objects.get(header.equivalent)?.addLink(object);
   }
 }
 

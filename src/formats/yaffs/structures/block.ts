@@ -1,27 +1,5 @@
 import { SEQUENCE } from '../layout.js';
-import type { Tags } from './tags.js';
-
-/** Why the scan ignores a page that is not erased. */
-export type Flaw = 'torn' | 'no-tags' | 'tags-ecc' | 'bad-tags' | 'wrong-sequence' | 'bad-header';
-
-/** One page that is not erased. */
-export interface Chunk {
-  page: number;
-  /** Absent if only the data area was programmed. */
-  tags?: Tags;
-  flaw?: Flaw;
-  /** The mounted tree depends on it. */
-  live: boolean;
-}
-
-/** A chunk whose tags can be believed. */
-export interface SoundChunk extends Chunk {
-  tags: Tags;
-}
-
-export function isSound(chunk: Chunk): chunk is SoundChunk {
-  return chunk.tags !== undefined && chunk.flaw === undefined;
-}
+import type { Chunk } from './chunk.js';
 
 /**
  * `hidden`: its first page is unused, so Yaffs takes it for empty, yet it is not.

@@ -1,7 +1,8 @@
 import type { ByteString } from '../../../base/names.js';
 import { type FileType, typeOfMode } from '../../../vfs/contract/inode.js';
 import { ID, OBJECT_TYPE } from '../layout.js';
-import type { SoundChunk } from './block.js';
+import type { SoundChunk } from './chunk.js';
+import { ChunkMap } from './chunk-map.js';
 import { type Header, impliedHeader } from './header.js';
 
 const FILE_TYPES = new Map<number, FileType>([
@@ -10,6 +11,7 @@ const FILE_TYPES = new Map<number, FileType>([
   [OBJECT_TYPE.symlink, 'symlink'],
 ]);
 const SPECIAL_TYPES: readonly (FileType | undefined)[] = ['char', 'block', 'fifo', 'socket'];
+const NO_LINKS: readonly YaffsObject[] = [];
 
 /** The two hidden directories, to which Yaffs moves what it deletes. */
 export const isDeletedDirectory = (id?: number): boolean => id === ID.unlinked || id === ID.deleted;
@@ -20,11 +22,10 @@ export class YaffsObject {
   /** As it is now; `size` also counts data that is newer than the header on flash. */
   header: Header;
   headerChunk?: SoundChunk;
-  /** By chunk index. */
-  readonly data = new Map<number, SoundChunk>();
+  readonly data = new ChunkMap();
   children?: Map<ByteString, YaffsObject>;
   /** The hard links that stand for it. */
-  links: YaffsObject[] = [];
+  links: readonly YaffsObject[] = NO_LINKS;
   /** Another header has replaced it by a rename. */
   shadowed = false;
   /** No live page gives its size. That comes from the checkpoint, or from a dead page after a cut truncation. */
@@ -36,6 +37,11 @@ export class YaffsObject {
   ) {
     this.id = id;
     this.header = header;
+  }
+
+  addLink(link: YaffsObject): void {
+    if (this.links === NO_LINKS) this.links = [link];
+    else (this.links as YaffsObject[]).push(link);
   }
 
   get isDeleted(): boolean {

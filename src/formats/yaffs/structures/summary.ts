@@ -10,8 +10,9 @@ import {
   SUMMARY_VERSION,
   TAGS,
 } from '../layout.js';
-import { type Block, isSound } from './block.js';
+import type { Block } from './block.js';
 import type { Chip } from './chip.js';
+import { isSound } from './chunk.js';
 import { chunkSizeOf, type Geometry } from './geometry.js';
 import { hasSoundFields, sameTags, type Tags } from './tags.js';
 import { packTags, unpackTags } from './tags2.js';
@@ -109,7 +110,7 @@ export function applySummary(chip: Chip, block: Block): void {
     const standsIn = chunk && hasSoundFields(stated, geometry);
     if (!standsIn || !chunk.flaw) block.disputed.push(stated.id, chunk?.tags?.id ?? stated.id);
     if (!standsIn) return;
-    chunk.tags = { ...stated, ecc: chunk.flaw ? 'failed' : 'ok' };
+    chunk.setTags({ ...stated, ecc: chunk.flaw ? 'failed' : 'ok' });
     chunk.flaw = undefined;
   });
 }

@@ -61,7 +61,7 @@ export class ContentWriter {
       file.header = { ...file.header, size: Math.max(size, file.header.size) };
     }
     space.reserve(2);
-    const cutOff = [...file.data.keys()].filter((index) => index > last).sort((a, b) => b - a);
+    const cutOff = [...file.data.keys()].filter((index) => index > last).reverse();
     if (isYaffs1) this.drop(file, cutOff);
     if ((file.data.get(last)?.tags.bytes ?? 0) > tail)
       records.data(file, last, concat([this.contentOf(file, last)], tail));

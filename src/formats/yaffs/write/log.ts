@@ -3,7 +3,8 @@ import { alignUp, gcd } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
-import type { Block, SoundChunk } from '../structures/block.js';
+import type { Block } from '../structures/block.js';
+import { Chunk, type SoundChunk } from '../structures/chunk.js';
 import { encodeSummary, summaryPageCount } from '../structures/summary.js';
 import { newTags, type Tags } from '../structures/tags.js';
 import { mostPagesPerBlock } from './block-size.js';
@@ -135,17 +136,12 @@ export class Log {
   }
 
   private program(block: Block, bytes: Uint8Array, tags: Tags): SoundChunk | undefined {
-    const chunk = {
-      page: this.nextPage,
-      tags: { ...tags, sequence: block.sequence },
-      flaw: undefined,
-      live: false,
-    };
+    const chunk = new Chunk(this.nextPage, { ...tags, sequence: block.sequence }) as SoundChunk;
     try {
       this.mounted.chip.program(chunk.page, bytes, chunk.tags);
     } catch (error) {
       if (!(error instanceof BlockFailure)) throw error;
-      block.chunks.push({ page: chunk.page, flaw: 'torn', live: false });
+      block.chunks.push(new Chunk(chunk.page, undefined, 'torn'));
       this.abandon(block);
       return undefined;
     }

@@ -54,7 +54,7 @@ export class NameWriter {
 
   link({ directory, name }: NameInDirectory, file: YaffsObject, added = 1): void {
     const header = { ...impliedHeader(OBJECT_TYPE.hardlink, directory, name, 0), equivalent: file.id };
-    file.links.push(this.create(header, added));
+    file.addLink(this.create(header, added));
   }
 
   /** A file with hard links lives on under one of their names. */

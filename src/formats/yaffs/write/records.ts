@@ -3,7 +3,8 @@ import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { EXTRA_SIZE_END, HEADER, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
 import { blockOf, hasToolSequence, type Mounted, setLive } from '../read/mounted.js';
-import { type Chunk, type SoundChunk, usedBlocks } from '../structures/block.js';
+import { usedBlocks } from '../structures/block.js';
+import type { Chunk, SoundChunk } from '../structures/chunk.js';
 import { encodeHeader, type Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
 import { newTags, type Tags } from '../structures/tags.js';
@@ -78,7 +79,7 @@ export class Records {
       return;
     try {
       mounted.chip.markDeleted(chunk.page);
-      chunk.tags.deleted = true;
+      chunk.setTags({ ...chunk.tags, deleted: true });
     } catch (error) {
       if (!(error instanceof BlockFailure)) throw error;
       this.log.abandon(block);

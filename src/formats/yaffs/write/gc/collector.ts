@@ -11,7 +11,8 @@ import { FlashfsError } from '../../../../base/errors.js';
 import { sum } from '../../../../base/numbers.js';
 import { ID, OBJECT_TYPE, SEQUENCE } from '../../layout.js';
 import type { Mounted, MountedVolume } from '../../read/mounted.js';
-import { type Block, byAge, isSound, type SoundChunk } from '../../structures/block.js';
+import { type Block, byAge } from '../../structures/block.js';
+import { isSound, type SoundChunk } from '../../structures/chunk.js';
 import type { YaffsObject } from '../../structures/object.js';
 import type { Log } from '../log.js';
 import type { Pool } from '../pool.js';
@@ -133,9 +134,10 @@ export class Collector {
   }
 
   hold(object: YaffsObject): HeldObject {
-    const chunks = [...object.data]
-      .sort(([a], [b]) => a - b)
-      .map(([index, chunk]) => ({ index, bytes: copyOf(this.dataOf(object, chunk)) }));
+    const chunks = Array.from(object.data.values(), (chunk) => ({
+      index: chunk.tags.index,
+      bytes: copyOf(this.dataOf(object, chunk)),
+    }));
     return { object, hasHeader: object.id !== ID.lostFound || object.headerChunk !== undefined, chunks };
   }
 

@@ -8,7 +8,8 @@
 // 4. Blocks with a torn page are collected.
 import { ID } from '../../layout.js';
 import { linksLeftByCut } from '../../read/tree.js';
-import { chunksInUse, isSound } from '../../structures/block.js';
+import { chunksInUse } from '../../structures/block.js';
+import { isSound } from '../../structures/chunk.js';
 import type { YaffsObject } from '../../structures/object.js';
 import type { Writer } from '../writer.js';
 
