@@ -1,8 +1,8 @@
 import type { Range } from './numbers.js';
 import { firstWhere } from './search.js';
 
-export interface Extent<T> extends Range {
-  value: T;
+export interface Extent<T> extends Readonly<Range> {
+  readonly value: T;
 }
 
 /** Told how many bytes of a value have just been hidden. */
@@ -25,47 +25,57 @@ interface Position {
  * leaves, so that an insertion stays cheap in a file of very many pieces. No leaf is empty.
  */
 export class ExtentMap<T> {
-  private leaves: Extent<T>[][] = [];
+  /** Most files have one extent. It is kept here, and there are no leaves until a change needs them. */
+  private only: Extent<T> | undefined = undefined;
+  private leaves: Extent<T>[][] | undefined = undefined;
 
   /** Where the last extent ends. */
   get end(): number {
-    return this.leaves.at(-1)?.at(-1)?.end ?? 0;
+    return (this.only ?? this.leaves?.at(-1)?.at(-1))?.end ?? 0;
   }
 
   set(start: number, end: number, value: T, onHidden?: OnHidden<T>): void {
-    if (end <= start) return;
-    if (start < this.end) this.clear(start, end, onHidden);
-    this.insert({ start, end, value });
+    this.add({ start, end, value }, onHidden);
+  }
+
+  /** As `set`, but keeps this very object, and never changes it. */
+  add(extent: Extent<T>, onHidden?: OnHidden<T>): void {
+    if (extent.end <= extent.start) return;
+    this.clear(extent.start, extent.end, onHidden);
+    if (this.only || this.leaves?.length) insert(this.toLeaves(), extent);
+    else this.only = extent;
   }
 
   clear(start: number, end: number, onHidden?: OnHidden<T>): void {
-    for (;;) {
-      const { leafIndex, index } = this.locate(start);
-      const leaf = this.leaves[leafIndex];
-      const extent = leaf?.[index];
-      if (!extent || extent.start >= end) return;
-      const hidden = Math.min(end, extent.end) - Math.max(start, extent.start);
+    while (start < this.end) {
+      const leaves = this.toLeaves();
+      const { leafIndex, index } = locate(leaves, start);
+      const leaf = leaves[leafIndex];
+      const extent = leaf[index];
+      if (extent.start >= end) return;
+      const { value } = extent;
       if (extent.start < start) {
-        const oldEnd = extent.end;
-        extent.end = start;
-        if (oldEnd > end) this.insert({ start: end, end: oldEnd, value: extent.value });
+        leaf[index] = { start: extent.start, end: start, value };
+        if (extent.end > end) insert(leaves, { start: end, end: extent.end, value });
       } else if (extent.end > end) {
-        extent.start = end;
+        leaf[index] = { start: end, end: extent.end, value };
       } else {
         leaf.splice(index, 1);
-        if (leaf.length === 0) this.leaves.splice(leafIndex, 1);
+        if (leaf.length === 0) leaves.splice(leafIndex, 1);
       }
-      onHidden?.(extent.value, hidden);
+      onHidden?.(value, Math.min(end, extent.end) - Math.max(start, extent.start));
     }
   }
 
   /** The extents that overlap the span, cut to it. Do not change the map while iterating. */
   *within(start = 0, end = Number.POSITIVE_INFINITY): Generator<Extent<T>> {
-    let { leafIndex, index } = this.locate(start);
-    for (; leafIndex < this.leaves.length; leafIndex++, index = 0) {
-      for (const leaf = this.leaves[leafIndex]; index < leaf.length; index++) {
+    if (start >= Math.min(end, this.end)) return;
+    const leaves = this.only ? [[this.only]] : (this.leaves ?? []);
+    let { leafIndex, index } = locate(leaves, start);
+    for (; leafIndex < leaves.length; leafIndex++, index = 0) {
+      for (const leaf = leaves[leafIndex]; index < leaf.length; index++) {
         const extent = leaf[index];
-        if (extent.start >= end || start >= end) return;
+        if (extent.start >= end) return;
         yield { start: Math.max(start, extent.start), end: Math.min(end, extent.end), value: extent.value };
       }
     }
@@ -81,25 +91,28 @@ export class ExtentMap<T> {
     if (at < end) yield { start: at, end };
   }
 
-  private insert(extent: Extent<T>): void {
-    if (this.leaves.length === 0) {
-      this.leaves = [[extent]];
-      return;
-    }
-    const { leafIndex, index } = this.locate(extent.start);
-    const leaf = this.leaves[leafIndex];
-    leaf.splice(index, 0, extent);
-    if (leaf.length > LEAF_LIMIT) this.leaves.splice(leafIndex + 1, 0, leaf.splice(LEAF_LIMIT / 2));
+  private toLeaves(): Extent<T>[][] {
+    if (this.only) this.leaves = [[this.only]];
+    this.only = undefined;
+    return this.leaves ?? [];
   }
+}
 
-  /** Finds the first extent that ends after `offset`. If there is none, the position is just past the last extent. */
-  private locate(offset: number): Position {
-    const { leaves } = this;
-    if (leaves.length === 0) return { leafIndex: 0, index: 0 };
-    const leafIndex = firstWhere(leaves.length - 1, (n) => leaves[n][leaves[n].length - 1].end > offset);
-    const leaf = leaves[leafIndex];
-    return { leafIndex, index: firstWhere(leaf.length, (n) => leaf[n].end > offset) };
-  }
+/** There must be a leaf, and room between the extents for the new one. */
+function insert<T>(leaves: Extent<T>[][], extent: Extent<T>): void {
+  const { leafIndex, index } = locate(leaves, extent.start);
+  const leaf = leaves[leafIndex];
+  leaf.splice(index, 0, extent);
+  if (leaf.length > LEAF_LIMIT)
+    leaves.splice(leafIndex, 1, leaf.slice(0, LEAF_LIMIT / 2), leaf.slice(LEAF_LIMIT / 2));
+}
+
+/** Finds the first extent that ends after `offset`. If there is none, the position is just past the last extent. */
+function locate<T>(leaves: Extent<T>[][], offset: number): Position {
+  if (leaves.length === 0) return { leafIndex: 0, index: 0 };
+  const leafIndex = firstWhere(leaves.length - 1, (n) => leaves[n][leaves[n].length - 1].end > offset);
+  const leaf = leaves[leafIndex];
+  return { leafIndex, index: firstWhere(leaf.length, (n) => leaf[n].end > offset) };
 }
 
 /** Sorts the ranges and joins those that touch. */

@@ -100,7 +100,7 @@ export class Model {
     const previous = inode.latest;
     inode.latest = node;
     node.visible = node.dsize;
-    inode.fragments.set(node.start, node.start + node.dsize, node, this.onOverwritten);
+    inode.fragments.add(node, this.onOverwritten);
     if (previous) this.refreshData(inode, previous);
     this.refreshData(inode, node);
     if (inode.timeSource && node.version >= inode.timeSource.version) this.setTimeSource(inode, undefined);
@@ -223,11 +223,16 @@ export class Model {
     key: Key,
     node: T,
   ): T[] {
-    const versions = map.get(key) ?? [];
+    const versions = map.get(key);
+    if (!versions) {
+      // Pushing to an empty array would reserve room for many more, which few names ever need.
+      const first = [node];
+      map.set(key, first);
+      return first;
+    }
     const previous = versions.at(-1);
     if (previous?.kind === 'dirent') this.setLive(previous, false);
     versions.push(node);
-    map.set(key, versions);
     return versions;
   }
 }

@@ -15,15 +15,8 @@ import {
   XATTR,
   XREF,
 } from '../layout.js';
-import {
-  type Damage,
-  type InodeNode,
-  type Item,
-  type LogNode,
-  type Problem,
-  padded,
-  type XattrNode,
-} from './nodes.js';
+import { InodeNode } from './inode-node.js';
+import { type Damage, type Item, type LogNode, type Problem, padded, type XattrNode } from './nodes.js';
 
 export interface Header {
   /** With the accurate bit set. */
@@ -115,15 +108,9 @@ export function checkedPayload(kind: BodyKind, bytes: Uint8Array, endian: Endian
 
 function parseInode(bytes: Uint8Array, offset: number, endian: Endian, marked: boolean): InodeNode {
   const fields = INODE.read(bytes, endian);
-  const { ino, version, mode, uid, gid, isize, atime, mtime, ctime, start, compr, dataCrc } = fields;
   // Early kernels wrote holes with the two sizes exchanged.
-  const dsize = compr === COMPRESSION.zero && fields.dsize === 0 ? fields.csize : fields.dsize;
-  const { length } = bytes;
-  // biome-ignore format: one field to a line would hide the function
-  return {
-    kind: 'inode', offset, length, live: false, marked, visible: 0,
-    ino, version, mode, uid, gid, isize, atime, mtime, ctime, start, dsize, compr, dataCrc,
-  };
+  if (fields.compr === COMPRESSION.zero && fields.dsize === 0) fields.dsize = fields.csize;
+  return new InodeNode(fields, offset, bytes.length, marked);
 }
 
 /** Parses the fields without checking them. `bytes` holds at least the fixed part. */

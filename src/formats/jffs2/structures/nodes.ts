@@ -1,5 +1,8 @@
 import type { ByteString } from '../../../base/names.js';
 import { COMPRESSION, NODE_ALIGNMENT, XREF_DELETED } from '../layout.js';
+import type { InodeNode } from './inode-node.js';
+
+export type { InodeNode, InodeState } from './inode-node.js';
 
 interface Placed {
   /** In data bytes from the device's start. */
@@ -10,29 +13,6 @@ interface Placed {
   live: boolean;
   /** Marked obsolete in place. */
   marked: boolean;
-}
-
-/** What every inode node repeats. The newest node's copy counts. */
-export interface InodeState {
-  mode: number;
-  uid: number;
-  gid: number;
-  isize: number;
-  atime: number;
-  mtime: number;
-  ctime: number;
-}
-
-export interface InodeNode extends Placed, InodeState {
-  kind: 'inode';
-  ino: number;
-  version: number;
-  start: number;
-  dsize: number;
-  compr: number;
-  dataCrc: number;
-  /** How many of its `dsize` bytes the file still shows. */
-  visible: number;
 }
 
 /** With `ino` 0 it is a deletion entry. */

@@ -18,7 +18,8 @@ export function recordSize(item: Item): number {
 
 /** Linux records a dirent's length as it is, and may round an inode node's up. */
 export function encodeRecord(node: LogNode, block: Block, endian: Endian, length = node.length): Uint8Array {
-  const values = { ...node, type: NODE_TYPE[node.kind], at: node.offset - block.start, length };
+  const fields = node.kind === 'inode' ? { ino: node.ino, version: node.version } : node;
+  const values = { ...fields, type: NODE_TYPE[node.kind], at: node.offset - block.start, length };
   if (node.kind !== 'dirent') return SUMMARY_RECORD[node.kind].encode(endian, values);
   return concat([
     SUMMARY_RECORD.dirent.encode(endian, { ...values, nsize: node.name.length }),
