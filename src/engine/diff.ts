@@ -1,11 +1,12 @@
 import { FlashfsError } from '../base/errors.js';
-import { escapeControls } from '../base/names.js';
+import { escapeControls, isText, toText } from '../base/names.js';
 import type { Report } from '../vfs/contract/finding.js';
 import { flagOf } from '../vfs/contract/options.js';
-import { ASPECTS, type Aspect, diffTrees } from '../vfs/tree/diff.js';
+import { ASPECTS, type Aspect, diffWalks, type Difference as TreeDifference } from '../vfs/tree/diff.js';
 import { textAndHex } from '../vfs/tree/entry.js';
-import { type TreeNode, walkTree } from '../vfs/tree/tree.js';
+import { type TreeEntry, walkTree } from '../vfs/tree/tree.js';
 import { type FlagLimits, flagsThatMatter } from '../vfs/tree/tree-flags.js';
+import { volumeEntries } from '../vfs/tree/walk.js';
 import type { Difference, DiffResult } from './diff-result.js';
 import type { OpenOptions } from './open/detect.js';
 import type { ImageBytes, Input } from './open/image-file.js';
@@ -23,7 +24,21 @@ export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device> {
 
 export type { Difference, DiffResult };
 
-const hasXattrs = (tree: TreeNode): boolean => [...walkTree(tree)].some(({ node }) => node.xattrs.size > 0);
+/** Each call goes through a side's tree anew. */
+type Walk = () => Iterable<TreeEntry>;
+
+/** An image is read as it is walked, since its tree may be too large to keep. */
+function walkOf(side: Source, xattrs: boolean, report: Report): Walk {
+  const { image } = side;
+  if (image) return () => volumeEntries(image.volume);
+  const tree = side.tree({ xattrs, report });
+  return () => walkTree(tree);
+}
+
+function hasXattrs(walk: Walk): boolean {
+  for (const { node } of walk()) if (node.xattrs.size > 0) return true;
+  return false;
+}
 
 /** The flags that both sides can hold. Others are not compared, or no image would equal the folder that it unpacks to. */
 function sharedLimits(sides: Source[]): Required<FlagLimits> {
@@ -34,19 +49,23 @@ function sharedLimits(sides: Source[]): Required<FlagLimits> {
   };
 }
 
-function reportUncompared(
-  trees: TreeNode[],
+/** Passes the entries on, and adds to `uncompared` what they have that the other side cannot hold. */
+function* notingUncompared(
+  walk: Walk,
   shared: FlagLimits,
   ignore: readonly string[],
-  report: Report,
-): void {
-  const uncompared = new Set<string>();
-  for (const { node } of trees.flatMap((tree) => [...walkTree(tree)])) {
+  uncompared: Set<string>,
+): Generator<TreeEntry> {
+  for (const entry of walk()) {
+    const { node } = entry;
     if (node.project && !shared.projects && !ignore.includes('project')) uncompared.add('project IDs');
-    if (ignore.includes('flags')) continue;
-    for (const flag of flagsThatMatter(node))
+    for (const flag of ignore.includes('flags') ? [] : flagsThatMatter(node))
       if (!shared.flags?.includes(flag)) uncompared.add(`the flag '${flag}'`);
+    yield entry;
   }
+}
+
+function reportUncompared(uncompared: Set<string>, report: Report): void {
   if (uncompared.size === 0) return;
   const message = `one side has what the other cannot hold, and it is not compared: ${[...uncompared].join(', ')}`;
   report({ code: 'not-compared', severity: 'warning', message });
@@ -90,25 +109,27 @@ export async function compare(
   );
 }
 
+function publishDifference({ path, kind, changes }: TreeDifference): Difference {
+  if (isText(path)) return { path: toText(path), kind, changes };
+  return { ...textAndHex('path', path), kind, changes };
+}
+
 function compareSources(sides: Source[], ignore: readonly string[], xattrs?: boolean): DiffResult {
   const findings: Finding[] = [];
   const report: Report = (finding) => findings.push(publishFinding(finding));
-  const stored = sides.map((side) =>
-    side.kind === 'folder' ? undefined : side.tree({ xattrs: true, report }),
-  );
+  const stored = sides.map((side) => (side.kind === 'folder' ? undefined : walkOf(side, true, report)));
   // A build host's own labels are no difference to an image that was built without any.
-  const readsXattrs =
-    !ignore.includes('xattrs') && (xattrs ?? stored.some((tree) => tree && hasXattrs(tree)));
-  const [left, right] = sides.map(
-    (side, index) => stored[index] ?? side.tree({ xattrs: readsXattrs, report }),
-  );
+  const readsXattrs = (): boolean =>
+    !ignore.includes('xattrs') && (xattrs ?? stored.some((walk) => walk && hasXattrs(walk)));
   const shared = sharedLimits(sides);
-  reportUncompared([left, right], shared, ignore, report);
-  reportSettings(sides, report);
+  const uncompared = sides.map(() => new Set<string>());
+  const [left, right] = sides.map((side, index) => {
+    const walk = stored[index] ?? walkOf(side, readsXattrs(), report);
+    return notingUncompared(walk, shared, ignore, uncompared[index]);
+  });
   const ignored = (shared.projects ? ignore : [...ignore, 'project']) as Aspect[];
-  const differences = diffTrees(left, right, ignored, shared.flags).map(({ path, ...rest }) => ({
-    ...textAndHex('path', path),
-    ...rest,
-  }));
+  const differences = diffWalks(left, right, ignored, shared.flags).map(publishDifference);
+  reportUncompared(new Set(uncompared.flatMap((ofSide) => [...ofSide])), report);
+  reportSettings(sides, report);
   return { differences, findings: [...sides.flatMap((side) => side.findings()), ...findings] };
 }

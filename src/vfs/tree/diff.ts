@@ -6,7 +6,7 @@ import { atPath } from '../contract/limits.js';
 import { INODE_FLAGS, type InodeFlag } from '../posix/inode-flags.js';
 import { joinPath, ROOT_PATH } from '../posix/path.js';
 import { nonzeroPages } from './content.js';
-import { type TreeNode, walkTree } from './tree.js';
+import { type TreeEntry, type TreeNode, walkTree } from './tree.js';
 import { flagsThatMatter } from './tree-flags.js';
 
 /** What a comparison can be told to ignore. */
@@ -56,40 +56,55 @@ function firstDifference(a: TreeNode, b: TreeNode): number | undefined {
   }
 }
 
+/** One of the two trees, as it is walked. */
 class Side {
-  readonly nodes = new Map<ByteString, TreeNode>();
-  private readonly names = new Map<TreeNode, ByteString[]>();
+  /** The entry that is next to be compared. */
+  head: TreeEntry | undefined;
+  private readonly entries: Iterator<TreeEntry, undefined>;
+  private readonly firstNames = new Map<TreeNode | number, ByteString>();
 
-  constructor(root: TreeNode) {
-    for (const { path, node } of walkTree(root)) {
-      this.nodes.set(path, node);
-      const names = this.names.get(node) ?? [];
-      this.names.set(node, names);
-      names.push(path);
-    }
+  constructor(entries: Iterable<TreeEntry>) {
+    this.entries = entries[Symbol.iterator]();
+    this.head = this.entries.next().value;
   }
 
-  /** The file's first name among those that both sides have, so that a name on one side only counts just once. */
-  firstName(node: TreeNode, other: Side): string {
-    return printable(this.names.get(node)?.find((path) => other.nodes.has(path)) as ByteString);
+  take(): TreeEntry {
+    const taken = this.head as TreeEntry;
+    this.head = this.entries.next().value;
+    return taken;
   }
+
+  /**
+   * The first of the file's names that this has been asked about. It is asked only about those that both sides have,
+   * so that a name on one side only counts just once.
+   */
+  firstName({ node, ino }: TreeEntry, path: ByteString): ByteString {
+    if (node.type === 'dir') return path;
+    const known = this.firstNames.get(ino ?? node);
+    if (known === undefined) this.firstNames.set(ino ?? node, path);
+    return known ?? path;
+  }
+}
+
+/** Which walk is behind. Each entry lies in a directory above the last one compared, so the deeper comes first. */
+function compareHeads({ head: a }: Side, { head: b }: Side): number {
+  if (!a || !b) return a ? -1 : 1;
+  return b.depth - a.depth || compareNames(a.name, b.name);
 }
 
 function changesAt(
   path: ByteString,
-  left: Side,
-  right: Side,
+  a: TreeNode,
+  b: TreeNode,
   ignored: readonly Aspect[],
   flags: readonly InodeFlag[],
 ): Change[] {
-  const a = left.nodes.get(path) as TreeNode;
-  const b = right.nodes.get(path) as TreeNode;
   if (a.type !== b.type) return [{ field: 'type', a: a.type, b: b.type }];
   const changes: Change[] = [];
   const compare = (field: Change['field'], show: (node: TreeNode) => Change['a'], detail?: string): void => {
     const isIgnored = ignored.includes((field === 'size' ? 'content' : field) as Aspect);
-    if (!isIgnored && show(a) !== show(b))
-      changes.push({ field, ...(detail && { detail }), a: show(a), b: show(b) });
+    if (isIgnored || show(a) === show(b)) return;
+    changes.push(detail ? { field, detail, a: show(a), b: show(b) } : { field, a: show(a), b: show(b) });
   };
   compare('size', ({ size }) => size);
   const isComparable = a.type === 'file' && a.size === b.size && !ignored.includes('content');
@@ -120,28 +135,44 @@ function changesAt(
         .join(',') || null,
   );
   compare('project', ({ project = 0 }) => project);
-  compare('links', (node) => (node === a ? left.firstName(a, right) : right.firstName(b, left)));
   return changes;
 }
 
 /**
- * Sorted by path. /lost+found itself does not count, since some formats make one of their own accord.
+ * Compares two trees that come in the order of `walkTree`. It goes through both in step, so neither has to be in memory.
+ * The result is sorted by path. /lost+found itself does not count, since some formats make one of their own accord.
  * Of the inode flags, only `flags` are compared.
  */
-export function diffTrees(
-  a: TreeNode,
-  b: TreeNode,
+export function diffWalks(
+  a: Iterable<TreeEntry>,
+  b: Iterable<TreeEntry>,
   ignored: readonly Aspect[],
   flags: readonly InodeFlag[] = INODE_FLAGS,
 ): Difference[] {
   const left = new Side(a);
   const right = new Side(b);
-  const paths = [...new Set([...left.nodes.keys(), ...right.nodes.keys()])].sort(compareNames);
-  return paths.flatMap((path): Difference[] => {
-    const nodes = [left.nodes.get(path), right.nodes.get(path)];
-    if (path === LOST_FOUND && nodes.every((node) => !node || node.type === 'dir')) return [];
-    if (!nodes[0] || !nodes[1]) return [{ path, kind: nodes[0] ? 'removed' : 'added', changes: [] }];
-    const changes = changesAt(path, left, right, ignored, flags);
-    return changes.length > 0 ? [{ path, kind: 'changed', changes }] : [];
-  });
+  const differences: Difference[] = [];
+  while (left.head || right.head) {
+    const order = compareHeads(left, right);
+    const one = order <= 0 ? left.take() : undefined;
+    const other = order >= 0 ? right.take() : undefined;
+    const { path } = (one ?? other) as TreeEntry;
+    if (path === LOST_FOUND && [one, other].every((entry) => !entry || entry.node.type === 'dir')) continue;
+    if (!one || !other) {
+      differences.push({ path, kind: one ? 'removed' : 'added', changes: [] });
+      continue;
+    }
+    const changes = changesAt(path, one.node, other.node, ignored, flags);
+    const leftName = left.firstName(one, path);
+    const rightName = right.firstName(other, path);
+    if (leftName !== rightName && one.node.type === other.node.type && !ignored.includes('links'))
+      changes.push({ field: 'links', a: printable(leftName), b: printable(rightName) });
+    // An array that was pushed to has room to spare, which a copy has not.
+    if (changes.length > 0) differences.push({ path, kind: 'changed', changes: changes.slice() });
+  }
+  return differences.sort((x, y) => compareNames(x.path, y.path));
+}
+
+export function diffTrees(a: TreeNode, b: TreeNode, ignored: readonly Aspect[]): Difference[] {
+  return diffWalks(walkTree(a), walkTree(b), ignored);
 }

@@ -28,6 +28,8 @@ export interface TreeEntry {
   parent?: TreeNode;
   /** 0 for the root. */
   depth: number;
+  /** Where each name has a node of its own, this tells which are hard links. */
+  ino?: number;
 }
 
 export function sortedChildren(directory: TreeNode): [ByteString, TreeNode][] {

@@ -2,7 +2,7 @@ import { type ByteString, compareNames } from '../../base/names.js';
 import type { Stat } from '../contract/inode.js';
 import type { Volume } from '../contract/volume.js';
 import { joinPath, ROOT_PATH, requirePathWithinLimits, splitPath } from '../posix/path.js';
-import type { TreeNode } from './tree.js';
+import type { TreeEntry, TreeNode } from './tree.js';
 
 export interface Visit {
   path: ByteString;
@@ -11,17 +11,10 @@ export interface Visit {
   stat: Stat;
 }
 
-/** The entries of one directory, in bytewise order. */
-export function listDirectory(volume: Volume, directory: number, path: ByteString): Visit[] {
-  return volume
-    .list(directory)
-    .sort((a, b) => compareNames(a.name, b.name))
-    .map(({ name, ino }) => ({
-      path: joinPath(path, name),
-      name,
-      parent: directory,
-      stat: volume.stat(ino),
-    }));
+/** The entries of one directory, in bytewise order. Each inode is read only when its turn comes. */
+export function* listDirectory(volume: Volume, directory: number, path: ByteString): Generator<Visit> {
+  for (const { name, ino } of volume.list(directory).sort((a, b) => compareNames(a.name, b.name)))
+    yield { path: joinPath(path, name), name, parent: directory, stat: volume.stat(ino) };
 }
 
 /** Everything below a directory, depth first. No directory is entered twice, whatever the image claims. */
@@ -29,10 +22,10 @@ export function* walkVolume(volume: Volume, top = volume.root, topPath = ROOT_PA
   const entered = new Set([top]);
   const topDepth = splitPath(topPath).length;
   // For each directory on the way down, its entries that are still to come.
-  const levels = [listDirectory(volume, top, topPath).reverse()];
+  const levels = [listDirectory(volume, top, topPath)];
   while (levels.length > 0) {
-    const visit = levels[levels.length - 1].pop();
-    if (!visit) {
+    const { done, value: visit } = levels[levels.length - 1].next();
+    if (done) {
       levels.pop();
       continue;
     }
@@ -41,7 +34,7 @@ export function* walkVolume(volume: Volume, top = volume.root, topPath = ROOT_PA
     const { ino, type } = visit.stat;
     if (type !== 'dir' || entered.has(ino)) continue;
     entered.add(ino);
-    levels.push(listDirectory(volume, ino, visit.path).reverse());
+    levels.push(listDirectory(volume, ino, visit.path));
   }
 }
 
@@ -81,4 +74,16 @@ export function volumeTree(volume: Volume): TreeNode {
     nodes.get(parent)?.children?.set(name, node);
   }
   return root;
+}
+
+/** As `walkTree(volumeTree(volume))`, but no node is kept, and so none has its children. */
+export function* volumeEntries(volume: Volume): Generator<TreeEntry> {
+  const root = treeNode(volume, volume.stat(volume.root));
+  yield { path: ROOT_PATH, name: '' as ByteString, node: root, depth: 0 };
+  const depths = new Map([[volume.root, 0]]);
+  for (const { path, name, parent, stat } of walkVolume(volume)) {
+    const depth = (depths.get(parent) as number) + 1;
+    if (stat.type === 'dir' && !depths.has(stat.ino)) depths.set(stat.ino, depth);
+    yield { path, name, node: treeNode(volume, stat), depth, ino: stat.ino };
+  }
 }
