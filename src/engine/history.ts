@@ -6,7 +6,7 @@
 // files. An incomplete version gets no hash and is extracted under another name, so it never passes for a whole one.
 
 import { FlashfsError, hasCode } from '../base/errors.js';
-import { type ByteString, compareNames, escapeControls, toText } from '../base/names.js';
+import { type ByteString, compareNames, escapeControls, isText, toText } from '../base/names.js';
 import type { Range } from '../base/numbers.js';
 import { volumeWith } from '../vfs/contract/capabilities.js';
 import type { Report } from '../vfs/contract/finding.js';
@@ -43,11 +43,15 @@ export interface IdentifiedVersion extends FileVersion {
 function* currentVersions(volume: Volume): Generator<IdentifiedVersion> {
   for (const { path, stat } of walkVolume(volume)) {
     if (stat.type !== 'file') continue;
-    const { ino, size } = stat;
-    const missing = stat.encrypted && size > 0 ? [{ start: 0, end: size }] : [];
+    const { ino, size, mode, uid, gid, mtime, encrypted } = stat;
+    const missing = encrypted && size > 0 ? [{ start: 0, end: size }] : [];
     const content = (): Iterable<Chunk> => volume.read(ino);
     const serial = Number.POSITIVE_INFINITY;
-    yield { ...stat, id: `${ino}`, serial, path, state: 'current', isDeleted: false, missing, content };
+    // biome-ignore format: one field to a line would hide the function
+    yield {
+      id: `${ino}`, ino, serial, path, state: 'current', isDeleted: false,
+      mode, uid, gid, mtime, size, encrypted, missing, content,
+    };
   }
 }
 
@@ -75,20 +79,16 @@ const inOrder = (a: IdentifiedVersion, b: IdentifiedVersion): number =>
   (a.ino === b.ino ? a.serial - b.serial : a.mtime - b.mtime || a.ino - b.ino);
 
 function describe({ id, path, state, size, mtime, missing, content }: IdentifiedVersion): Version {
-  const version = {
-    id,
-    ...textAndHex('path', path),
-    state,
-    complete: missing.length === 0,
-    missing,
-    size,
-    mtime,
-  };
+  const complete = missing.length === 0;
+  const version: Version = isText(path)
+    ? { id, path: toText(path), state, complete, missing, size, mtime, sha256: null }
+    : { id, ...textAndHex('path', path), state, complete, missing, size, mtime, sha256: null };
   try {
-    return { ...version, sha256: version.complete ? sha256Of(content(), size) : null };
+    if (complete) version.sha256 = sha256Of(content(), size);
+    return version;
   } catch (error) {
     if (!hasCode(error, 'unsupported', 'corrupt')) throw error;
-    return { ...version, complete: false, missing: [{ start: 0, end: size }], sha256: null };
+    return { ...version, complete: false, missing: [{ start: 0, end: size }] };
   }
 }
 

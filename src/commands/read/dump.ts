@@ -3,9 +3,10 @@ import { openImageOrUbi } from '../../engine/whole/chip.js';
 import type { DumpOptions, FileExtent, Image, OpenOptions, Structure } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
+import { jsonText } from '../support/json.js';
 import { numberValue, openOptionsOf, withReadOptions } from '../support/options.js';
 import { readOpen } from '../support/reading.js';
-import { jsonText, safeName, stdout } from '../support/terminal.js';
+import { safeName, stdout } from '../support/terminal.js';
 
 interface Options extends OpenOptions, DumpOptions {
   path?: string;

@@ -5,6 +5,7 @@ import { escapeControls, fromTextOrHex, printable, toBytes } from '../../base/na
 import { KIB } from '../../base/numbers.js';
 import { STDERR, STDOUT, writeAll } from '../../node/descriptors.js';
 import { errnoOf, systemError } from '../../node/system-error.js';
+import { jsonPieces } from './json.js';
 
 const BUFFERED = 64 * KIB;
 const CLEAR_LINE = '\r\x1b[K';
@@ -57,7 +58,8 @@ export class Stream {
   }
 
   json(value: unknown): void {
-    this.line(jsonText(value, 2));
+    for (const piece of jsonPieces(value)) this.write(piece);
+    this.line();
   }
 
   /** A name from an image: escaped on a terminal, and its exact bytes for a program. */
@@ -102,15 +104,6 @@ export class Stream {
 /** A name from an image as one harmless line, wherever it goes. */
 export function safeName(text: string, hex?: string): string {
   return printable(fromTextOrHex(text, hex));
-}
-
-/** JSON leaves some control characters as they are, and a terminal would obey them. */
-export function jsonText(value: unknown, indent?: number): string {
-  const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(value, undefined, indent).replace(
-    /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
-    spell,
-  );
 }
 
 export const stdout: Stream = new Stream(STDOUT);
