@@ -11,8 +11,8 @@ function keeps(later: unknown, earlier: unknown): boolean {
   return isDeepStrictEqual(isList ? later.slice(0, earlier.length) : later, earlier);
 }
 
-/** Call it once all options are declared. */
-export function warnOfOverrides(command: Command, warn: (message: string) => void): void {
+/** Call it once all options are declared. What it returns must be called before the command parses a second time. */
+export function warnOfOverrides(command: Command, warn: (message: string) => void): () => void {
   // By attribute, which `--xattrs` and `--no-xattrs` share.
   const given = new Map<string, { value: unknown; spelling: string }>();
   for (const option of command.options) {
@@ -25,4 +25,5 @@ export function warnOfOverrides(command: Command, warn: (message: string) => voi
       given.set(attribute, { value, spelling });
     });
   }
+  return () => given.clear();
 }

@@ -51,35 +51,67 @@ function atLine<T>({ place }: Line, work: () => T): T {
   }
 }
 
-function parseLine({ place, text }: Line, changes: readonly Change[]): Script {
-  const [name, ...words] = splitWords(text);
-  const change = changes.find((candidate) => candidate.name === name);
-  if (!change) {
-    const names = changes.map((candidate) => candidate.name).join(', ');
-    throw new FlashfsError('invalid', `'${name}' is not a command; a script has ${names}`);
-  }
-  const command = new Command(name)
-    .helpOption(false)
-    .exitOverride()
-    .configureOutput({ outputError: () => undefined });
-  change.declare(command);
-  warnOfOverrides(command, (message) => warn(`${place}: ${message}`));
-  command.action(() => undefined).parse(words, { from: 'user' });
-  // Only the values are kept: a parser for each line would fill the memory in a long script.
-  const parsed = [...command.processedArgs, command.opts()] as never[];
-  return {
-    apply: (image) => change.apply(image, ...parsed),
-    sources: change.source ? [change.source(...parsed)] : [],
-  };
+interface Step {
+  change: Change;
+  /** The arguments in order, then the options. */
+  parsed: never[];
 }
 
-/** Parses every line first, so that a typing error costs no work. */
+/** Parses lines with one parser for each command, since making a parser takes far longer than using it. */
+class LineParser {
+  private readonly changes: readonly Change[];
+  private readonly commands = new Map<Change, { command: Command; forgetOptions(): void }>();
+  private onWarning?: (message: string) => void;
+
+  constructor(changes: readonly Change[]) {
+    this.changes = changes;
+  }
+
+  parse(text: string, onWarning?: (message: string) => void): Step {
+    const [name, ...words] = splitWords(text);
+    const change = this.changes.find((candidate) => candidate.name === name);
+    if (!change) {
+      const names = this.changes.map((candidate) => candidate.name).join(', ');
+      throw new FlashfsError('invalid', `'${name}' is not a command; a script has ${names}`);
+    }
+    const { command, forgetOptions } = this.commands.get(change) ?? this.declare(change);
+    forgetOptions();
+    this.onWarning = onWarning;
+    command.parse(words, { from: 'user' });
+    return { change, parsed: [...command.processedArgs, command.opts()] as never[] };
+  }
+
+  private declare(change: Change): { command: Command; forgetOptions(): void } {
+    const command = new Command(change.name)
+      .helpOption(false)
+      .exitOverride()
+      .configureOutput({ outputError: () => undefined });
+    change.declare(command).action(() => undefined);
+    const declared = { command, forgetOptions: warnOfOverrides(command, (text) => this.onWarning?.(text)) };
+    this.commands.set(change, declared);
+    return declared;
+  }
+}
+
+/**
+ * Parses every line first, so that a typing error costs no work. Each is parsed again when its turn comes, because
+ * the parsed lines of a long script would fill the memory.
+ */
 export function compileScript(lines: Line[], changes: readonly Change[]): Script {
-  const steps = lines.map((line) => ({ line, ...atLine(line, () => parseLine(line, changes)) }));
+  const parser = new LineParser(changes);
+  const sources = new Set<string>();
+  for (const line of lines) {
+    const onWarning = (message: string): void => warn(`${line.place}: ${message}`);
+    const { change, parsed } = atLine(line, () => parser.parse(line.text, onWarning));
+    if (change.source) sources.add(change.source(...parsed));
+  }
   return {
     apply(image) {
-      for (const { line, apply } of steps) atLine(line, () => apply(image));
+      for (const line of lines) {
+        const { change, parsed } = parser.parse(line.text);
+        atLine(line, () => change.apply(image, ...parsed));
+      }
     },
-    sources: steps.flatMap(({ sources }) => sources),
+    sources: [...sources],
   };
 }
