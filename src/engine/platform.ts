@@ -8,6 +8,7 @@ import type { Store } from '../mtd/store/store.js';
 import { portableGzip } from '../mtd/wrappers/portable-gzip.js';
 import type { GzipCodec } from '../mtd/wrappers/wrapper.js';
 import type { Report } from '../vfs/contract/finding.js';
+import type { Chunk } from '../vfs/contract/inode.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 
 export interface Platform {
@@ -33,8 +34,8 @@ export interface HostFiles {
   isFolder(path: string): boolean;
   /** Whether the path is a pipe or the like, whose content is meant and not itself. */
   isStream(path: string): boolean;
-  /** Reads a stream to its end, and lends it to `use` as a regular file with that time. */
-  withStream(path: string, time: number, use: (file: TreeNode) => void): void;
+  /** A stream's content as it arrives. It can be read once. `onEnd` is told its size, if it ever ends. */
+  readStream(path: string, onEnd: (size: number) => void): Iterable<Chunk>;
   readTree(path: string, options: { xattrs: boolean; report: Report }): TreeNode;
   /** Never replaces a file whose identity is among `inputs`. */
   writeTree(

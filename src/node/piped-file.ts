@@ -1,11 +1,9 @@
 import { fromText } from '../base/names.js';
-import { piecesOf } from '../mtd/store/source.js';
+import { MIB } from '../base/numbers.js';
 import type { Chunk } from '../vfs/contract/inode.js';
-import { regularFile, type TreeNode } from '../vfs/tree/tree.js';
 import { readPath } from './descriptors.js';
 import { type BigIntStats, statSync } from './files.js';
 import { lazyContent } from './folder/read-content.js';
-import { scratchStore } from './image/file-store.js';
 import { systemError } from './system-error.js';
 
 function statsOf(path: string): BigIntStats {
@@ -23,20 +21,28 @@ export function isStream(path: string): boolean {
   return !stats.isFile() && !stats.isDirectory();
 }
 
-/** Reads a stream to its end, and lends it to `use` as a regular file. */
-export function withPipedFile(path: string, time: number, use: (file: TreeNode) => void): void {
-  const { store, close } = scratchStore();
-  try {
-    for (const bytes of readPath(path, path === '-' ? 'standard input' : path))
-      store.write(store.size, bytes);
-    use(regularFile(time, store.size, () => piecesOf(store)));
-  } finally {
-    close();
+/** A stream's content as it arrives, in chunks whose bounds do not depend on how the other end writes. */
+export function* readStream(path: string, onEnd?: (size: number) => void): Generator<Chunk> {
+  const buffer = new Uint8Array(MIB);
+  let offset = 0;
+  let length = 0;
+  for (let bytes of readPath(path, path === '-' ? 'standard input' : path)) {
+    while (bytes.length > 0) {
+      const count = Math.min(bytes.length, buffer.length - length);
+      buffer.set(bytes.subarray(0, count), length);
+      bytes = bytes.subarray(count);
+      length += count;
+      if (length < buffer.length) continue;
+      yield { offset, bytes: buffer };
+      offset += length;
+      length = 0;
+    }
   }
+  onEnd?.(offset + length);
+  if (length > 0) yield { offset, bytes: buffer.subarray(0, length) };
 }
 
-/** Lends the content of a file or a stream to `use`. Only a stream costs a temporary file. */
-export function withContent(path: string, use: (chunks: Iterable<Chunk>) => void): void {
-  if (isStream(path)) withPipedFile(path, 0, (file) => use(file.content?.() ?? []));
-  else use(lazyContent(fromText(path), statsOf(path))());
+/** The content of a file or a stream, to be read once. */
+export function readContent(path: string): Iterable<Chunk> {
+  return isStream(path) ? readStream(path) : lazyContent(fromText(path), statsOf(path))();
 }

@@ -9,7 +9,7 @@ import { readHostTree } from './folder/read.js';
 import { scratchStore } from './image/file-store.js';
 import { nativeGzip } from './image/gzip.js';
 import { openFile } from './image/open.js';
-import { isStream, withPipedFile } from './piped-file.js';
+import { isStream, readStream } from './piped-file.js';
 import { heedInterrupt, interruptible } from './process/interrupt.js';
 import { threadedBatcher } from './threads/batcher.js';
 
@@ -44,7 +44,7 @@ export const nodePlatform: Platform = {
     baseName: basename,
     isFolder,
     isStream,
-    withStream: withPipedFile,
+    readStream,
     readTree: readHostTree,
     writeTree: extractTree,
   },

@@ -2,7 +2,7 @@
 import { Argument } from 'commander';
 import { NO_BYTES } from '../../base/bytes.js';
 import type { FileOptions } from '../../node/index.js';
-import { withContent } from '../../node/piped-file.js';
+import { readContent } from '../../node/piped-file.js';
 import type { Change } from './changing.js';
 import { numberValue, sizeValue, withFileOptions } from './options.js';
 
@@ -32,11 +32,11 @@ const write: Change = {
   description: 'write a host file at an offset',
   declare: (command) => command.argument('<path>').argument('<offset>', '', sizeValue).argument('<source>'),
   source: (_path: string, _offset: number, source: string) => source,
-  apply: (image, path: string, offset: number, source: string) =>
-    withContent(source, (chunks) => {
-      image.write(path, offset, NO_BYTES);
-      for (const chunk of chunks) image.write(path, offset + chunk.offset, chunk.bytes);
-    }),
+  apply(image, path: string, offset: number, source: string): void {
+    const chunks = readContent(source);
+    image.write(path, offset, NO_BYTES);
+    for (const chunk of chunks) image.write(path, offset + chunk.offset, chunk.bytes);
+  },
 };
 
 const fsync: Change = {

@@ -7,6 +7,11 @@ import { locate, pathError } from '../../vfs/posix/resolve.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import type { Creator, NewEntry, Overrides } from './creator.js';
 
+export interface SourceTree extends TreeNode, Pick<NewEntry, 'hasUsualMode'> {
+  /** It is a stream that has not been read to its end. */
+  isSizeUnknown?: boolean;
+}
+
 /** Copies a tree in, as `cp -R` would: directories merge, and a file is rewritten in place. A given mode is for regular files. */
 export class Copier {
   private readonly operations: Operations;
@@ -21,7 +26,7 @@ export class Copier {
     this.overrides = overrides;
   }
 
-  copy(tree: TreeNode & NewEntry, destination: ByteString): void {
+  copy(tree: SourceTree, destination: ByteString): void {
     const newDirectories: [ByteString, TreeNode][] = [];
     try {
       for (const { path, node } of walkTree(tree, destination)) {
@@ -31,13 +36,18 @@ export class Copier {
       for (const [path, node] of newDirectories) this.restoreTime(path, node);
     } catch (error) {
       if (!hasCode(error, 'no-space')) throw error;
-      const total = sum(new Set([...walkTree(tree)].map(({ node }) => node)), ({ size }) => size);
-      const missing = total - this.copiedBytes;
-      const amount =
-        missing > 0 ? `${missing} of its ${total} bytes (${formatSize(missing)})` : 'its last entries';
-      const message = `${printable(destination)}: no space for ${amount}: ${error.message}`;
+      const message = `${printable(destination)}: no space for ${this.describeRest(tree)}: ${error.message}`;
       throw new FlashfsError('no-space', message, { cause: error });
     }
+  }
+
+  /** What is not copied yet. */
+  private describeRest(tree: SourceTree): string {
+    const { copiedBytes } = this;
+    if (tree.isSizeUnknown) return `what follows its first ${copiedBytes} bytes (${formatSize(copiedBytes)})`;
+    const total = sum(new Set([...walkTree(tree)].map(({ node }) => node)), ({ size }) => size);
+    const missing = total - copiedBytes;
+    return missing > 0 ? `${missing} of its ${total} bytes (${formatSize(missing)})` : 'its last entries';
   }
 
   /** Whether the entry is new. */

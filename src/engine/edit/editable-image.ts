@@ -5,7 +5,13 @@ import { editorWith } from '../../vfs/contract/capabilities.js';
 import type { Editor, GcReport, GcRequest } from '../../vfs/contract/editor.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
-import { type DeviceNumber, isDevice, type NewInode, PERMISSION_MASK } from '../../vfs/contract/inode.js';
+import {
+  type Chunk,
+  type DeviceNumber,
+  isDevice,
+  type NewInode,
+  PERMISSION_MASK,
+} from '../../vfs/contract/inode.js';
 import { reportCopiedLinks } from '../../vfs/contract/limits.js';
 import { allTimesAt, clampTimes, timesIn } from '../../vfs/contract/times.js';
 import { Operations } from '../../vfs/posix/operations.js';
@@ -19,7 +25,7 @@ import type { MountedImage } from '../open/mounted-image.js';
 import { requireCounts, requireGcPolicy } from '../options.js';
 import { filesFor, type HostFiles, type Platform } from '../platform.js';
 import { type Path, toByteString } from '../selection.js';
-import { Copier } from './copier.js';
+import { Copier, type SourceTree } from './copier.js';
 import { Creator, type Overrides } from './creator.js';
 
 /**
@@ -80,6 +86,17 @@ function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
   return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
 }
 
+/** A stream may never end, so it is written as it arrives, until the image is full. */
+function streamedFile(files: HostFiles, source: string, time: number): SourceTree {
+  const onEnd = (size: number): void => {
+    file.size = size;
+    file.isSizeUnknown = false;
+  };
+  const content = (): Iterable<Chunk> => files.readStream(source, onEnd);
+  const file: SourceTree = { ...regularFile(time, 0, content), hasUsualMode: true, isSizeUnknown: true };
+  return file;
+}
+
 /** An image inside `editImage`. Reading shows each change at once; none is saved until the edit succeeds. */
 export class EditableImage extends Image {
   readonly #openOperations: Operations;
@@ -117,8 +134,7 @@ export class EditableImage extends Image {
     const files = filesFor(this.#platform, source);
     this.#context.checkSource?.(source);
     if (files.isStream(source)) {
-      const copy = (file: TreeNode): void => copier.copy({ ...file, hasUsualMode: true }, toByteString(path));
-      files.withStream(source, this.#context.now(), copy);
+      copier.copy(streamedFile(files, source, this.#context.now()), toByteString(path));
       return;
     }
     // `folder/.` means what the folder holds.
