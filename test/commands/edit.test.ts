@@ -102,6 +102,22 @@ describe('saving', () => {
     expect(put(image, noise(500_000 - missing - 1000)).status).toBe(0);
   });
 
+  it('stops an endless stream once the image is full, but takes what fits compressed', () => {
+    const compressed = buildBytes('jffs2', dir({ text: file('y'.repeat(K)) }), { size: 512 * K });
+    const { at, image } = saved(compressed);
+    const piped = (source) =>
+      run('sh', ['-c', `${source} | "$0" "$1" put "$2" - /z`, process.execPath, BIN, image]);
+    const { status, stderr } = piped('yes');
+    expect(stderr).toMatch(/\/z: no space for what follows its first \d+ bytes/);
+    expect([status, fs.readFileSync(image).equals(compressed), fs.readdirSync(at())]).toEqual([
+      1,
+      true,
+      ['image'],
+    ]);
+    expect(piped('yes | head -c 2500000').status).toBe(0);
+    expect(flashfs(['cat', image, '/z']).stdout === 'y\n'.repeat(1_250_000)).toBe(true);
+  });
+
   it('keeps the old file when the host refuses to store the new one', () => {
     const { at, image } = saved();
     const { status, stderr } = run('bash', [
