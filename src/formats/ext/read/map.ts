@@ -10,7 +10,7 @@ import { corrupt, hasCode } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import { readU32, WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { DIRECT_BLOCKS, INDIRECT_LEVELS, LE, WORD } from '../layout.js';
-import { extentChecksumOk, readExtentNode } from '../structures/extent-node.js';
+import { extentChecksumOk, readExtentNode, searchExtents } from '../structures/extent-node.js';
 import { type Inode, wordAt } from '../structures/inode.js';
 
 export interface Run {
@@ -200,6 +200,9 @@ export function walkMap(inode: Inode, wanted: Range = EVERY_BLOCK): Iterable<Map
 
 /** The block of the disk that holds the file's block `logical`, or zero in a hole. Throws on damage. */
 export function blockAt(inode: Inode, logical: number): number {
+  // Every lookup in a hashed directory comes here, and a walk decodes whole nodes.
+  const found = inode.is('extents') && inode.hasBlocks ? searchExtents(inode, logical) : undefined;
+  if (found !== undefined) return found;
   for (const item of walkMap(inode, { start: logical, end: logical + 1 })) {
     if (item.kind === 'fault') throw corrupt(item.reason);
     if (item.kind === 'data' && !item.isUnwritten) return item.block + logical - item.logical;

@@ -1,4 +1,5 @@
 import { corrupt } from '../../../base/errors.js';
+import { firstWhere } from '../../../base/search.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import {
@@ -23,6 +24,19 @@ export interface ExtentEntry {
 
 export const entryOffset = (index: number): number => EXTENT_HEADER.size + index * EXTENT.size;
 
+/** An extent, or at a `depth` above the leaves an entry that leads to another node. */
+export function readExtentEntry(bytes: Uint8Array, at: number, depth = 0): ExtentEntry {
+  const entry = depth > 0 ? EXTENT_INDEX.read(bytes, LE, at) : EXTENT.read(bytes, LE, at);
+  const length = depth > 0 ? 0 : EXTENT.get('length', bytes, LE, at);
+  const isUnwritten = length > MAX_EXTENT;
+  return {
+    logical: entry.logical,
+    block: entry.block + entry.blockHigh * WORD_RANGE,
+    count: length - (isUnwritten ? MAX_EXTENT : 0),
+    isUnwritten,
+  };
+}
+
 /** `wantedDepth` is what the parent implies; the root has none. */
 export function readExtentNode(
   bytes: Uint8Array,
@@ -33,20 +47,9 @@ export function readExtentNode(
     limit > 0 && count <= limit && (count > 0 || depth === 0) && entryOffset(limit) <= bytes.length;
   if (magic !== EXTENT_MAGIC || !fits || depth > MAX_EXTENT_DEPTH || depth !== (wantedDepth ?? depth))
     throw corrupt('a node of the extent tree is malformed');
-  const entries = Array.from({ length: count }, (_, index): ExtentEntry => {
-    const entry =
-      depth > 0
-        ? { ...EXTENT_INDEX.read(bytes, LE, entryOffset(index)), length: 0 }
-        : EXTENT.read(bytes, LE, entryOffset(index));
-    const isUnwritten = entry.length > MAX_EXTENT;
-    const block = entry.block + entry.blockHigh * WORD_RANGE;
-    return {
-      logical: entry.logical,
-      block,
-      count: entry.length - (isUnwritten ? MAX_EXTENT : 0),
-      isUnwritten,
-    };
-  });
+  const entries = Array.from({ length: count }, (_, index) =>
+    readExtentEntry(bytes, entryOffset(index), depth),
+  );
   return { depth, entries };
 }
 
@@ -81,4 +84,27 @@ export function updateExtentChecksum(inode: Inode, bytes: Uint8Array): void {
   if (!inode.fs.sb.hasChecksums) return;
   const { at, value } = checksumOf(inode, bytes);
   WORD.set('value', bytes, LE, value, at);
+}
+
+/**
+ * The block that holds the file's block `logical`, by a binary search of each node on the way. Undefined in a hole, an
+ * unwritten extent or a malformed tree, which only a walk of the map can tell apart.
+ */
+export function searchExtents({ fs, map }: Inode, logical: number): number | undefined {
+  let bytes = map;
+  for (let level = Math.min(EXTENT_HEADER.get('depth', map, LE), MAX_EXTENT_DEPTH); level >= 0; level--) {
+    const { magic, count, depth } = EXTENT_HEADER.read(bytes, LE);
+    if (magic !== EXTENT_MAGIC || depth !== level || count > extentCapacity(bytes.length)) break;
+    const after = firstWhere(
+      count,
+      (index) => EXTENT.get('logical', bytes, LE, entryOffset(index)) > logical,
+    );
+    if (after === 0) break;
+    const entry = readExtentEntry(bytes, entryOffset(after - 1), depth);
+    const skipped = depth > 0 ? 0 : logical - entry.logical;
+    if (fs.whyUnusable(entry.block, skipped + 1)) break;
+    if (depth === 0) return skipped < entry.count && !entry.isUnwritten ? entry.block + skipped : undefined;
+    bytes = fs.block(entry.block);
+  }
+  return undefined;
 }
