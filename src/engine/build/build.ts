@@ -152,8 +152,8 @@ export async function build(
     const findings: Finding[] = [];
     const report: Report = (finding) => findings.push(publishFinding(finding));
     const layout: FormatOptions = {
-      ...(model?.image && optionsLike(model.image, format, given, report)),
       ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
+      ...(model?.image && optionsLike(model.image, format, given, report)),
       ...(format === ubi &&
         volume !== undefined &&
         !model?.image?.located.volume && { volume: String(volume) }),

@@ -95,7 +95,7 @@ function partitionSizeOf({ located }: MountedImage): number | undefined {
   return Math.floor(size / blockLengthOf(located)) * eraseSize || undefined;
 }
 
-/** The options that build an image like `model` in `format`, apart from those that the user has given. */
+/** The options that build an image like `model` in `format`, apart from those that the user has replaced. */
 export function optionsLike(
   model: MountedImage,
   format: Format,
@@ -111,7 +111,9 @@ export function optionsLike(
     located.volume !== undefined && familyOf(located.format) === familyOf(format) && format !== ubi;
   const modelFormat = isForVolume ? located.format : formatLike(model);
   const isSameFamily = familyOf(modelFormat) === familyOf(format);
-  const options = rebuildOptions(model.file, isForVolume ? rebuild : (rebuildInUbi ?? rebuild));
+  const sibling = isSameFamily ? format.name : undefined;
+  const own = (sibling && volume.rebuildAs?.(sibling)) || rebuild;
+  const options = rebuildOptions(model.file, isForVolume ? own : (rebuildInUbi ?? own));
   if (!isForVolume) options.size = partitionSizeOf(model) ?? options.size;
   const growth = given.size && typeof options.size === 'number' ? given.size / options.size : 1;
   const warn = (message: string): void => report({ code: 'setting-dropped', severity: 'warning', message });
@@ -120,8 +122,13 @@ export function optionsLike(
   const taken: OptionValues = {};
   const foreign: string[] = [];
   for (const [name, value] of Object.entries(options)) {
-    if (value === undefined || given[name] !== undefined) continue;
+    if (value === undefined) continue;
     const spec = format.options.find((each) => each.name === name);
+    if (given[name] !== undefined) {
+      if (spec?.addsToLike && isSameFamily && Array.isArray(given[name]))
+        taken[name] = [...(value as string[]), ...given[name]];
+      continue;
+    }
     if (spec?.replacedBy?.some(isChanged)) continue;
     // An image without OOB has no place for a code.
     if (name === 'ecc' && given.oobSize === 0) continue;
@@ -135,7 +142,7 @@ export function optionsLike(
   }
   if (foreign.length > 0)
     warn(`these options of the --like image do not carry over to ${format.name}: ${foreign.join(', ')}`);
-  for (const setting of model.volume.settingsWithoutOption?.() ?? [])
+  for (const setting of model.volume.settingsWithoutOption?.(sibling) ?? [])
     warn(`the new image lacks this of the --like image: ${setting}`);
   const others = isForVolume ? [] : (volume.otherVolumes?.() ?? []);
   if (others.length > 0)
@@ -143,7 +150,7 @@ export function optionsLike(
       `the new image lacks these volumes of the --like image: ${others.join(', ')}; to keep them, use -t ubifs and 'volume update'`,
     );
   // A build that is told no features may choose its own, which the model's kernel need not have.
-  if (isSameFamily && format.options.some(({ name }) => name === 'features')) taken.features ??= [];
+  if (isSameFamily && takesOption(format, 'features')) taken.features ??= given.features ?? [];
   return taken as FormatOptions;
 }
 

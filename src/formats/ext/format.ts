@@ -5,10 +5,10 @@ import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { limitsOf } from './limits.js';
 import { build } from './mkfs/build.js';
-import { BUILD_OPTIONS, DEFAULT_SIZES, JOURNAL_MODE_OPTION } from './mkfs/plan.js';
+import { buildOptionsOf, DEFAULT_SIZES, JOURNAL_MODE_OPTION } from './mkfs/plan.js';
 import { type Candidate, explain, probe } from './probe/find.js';
 import { mount } from './read/mount.js';
-import { generationOf } from './structures/features.js';
+import { type Generation, generationOf } from './structures/features.js';
 import { ExtVolume } from './volume.js';
 
 /** The three plugins share the result of one search. */
@@ -19,14 +19,14 @@ function probeOnce(source: ByteSource, search: Search): Candidate | undefined {
   return candidates.get(search);
 }
 
-function generation(name: ReturnType<typeof generationOf>, description: string): Format {
+function generation(name: Generation, description: string): Format {
   return {
     name,
     description,
     family: 'ext',
     decrypts: name === 'ext4',
-    limits: limitsOf(DEFAULT_SIZES, name === 'ext4'),
-    options: [],
+    limits: { ...limitsOf(DEFAULT_SIZES, name === 'ext4'), title: name },
+    options: buildOptionsOf(name),
     gcPolicies: ['checkpoint'],
     mountOptions: [
       {
@@ -51,22 +51,26 @@ function generation(name: ReturnType<typeof generationOf>, description: string):
       };
     },
     explain,
+    build: (tree, options, context) => build(name, tree, options, context),
   };
 }
 
-export const ext2: Format = generation('ext2', 'ext2, which has no journal');
-export const ext4: Format = generation('ext4', 'ext4 with its JBD2 journal, or without one');
-
-const journalled = generation('ext3', 'ext3 with its JBD journal, on flash behind a controller');
 const trial = { size: 3 * MIB, blockSize: KIB };
 
+export const ext2: Format = generation('ext2', 'ext2, which has no journal');
+
 export const ext3: Format = {
-  ...journalled,
-  options: BUILD_OPTIONS,
+  ...generation('ext3', 'ext3 with its JBD journal, on flash behind a controller'),
   trialDevices: {
     'ordered data': { size: 8 * MIB },
     'journalled data and small inodes': { ...trial, journalMode: 'journal', inodeSize: 128 },
     'writeback data': { ...trial, journalMode: 'writeback' },
   },
-  build,
+};
+
+export const ext4: Format = {
+  ...generation('ext4', 'ext4 with its JBD2 journal, or without one'),
+  trialDevices: {
+    "mke2fs's defaults": { size: 3 * MIB },
+  },
 };

@@ -72,10 +72,12 @@ export const SUPERBLOCK = new Struct(1024, {
   stride: u16(0x164),
   mmpBlock: u64(0x168),
   stripeWidth: u32(0x170),
+  logFlexGroups: u8(0x174),
   checksumType: u8(0x175),
   extendedMountOptions: raw(0x200, 64),
   userQuotaIno: u32(0x240),
   groupQuotaIno: u32(0x244),
+  overheadClusters: u32(0x248),
   firstBackupGroup: u32(0x24c),
   secondBackupGroup: u32(0x250),
   projectQuotaIno: u32(0x26c),
@@ -85,6 +87,15 @@ export const SUPERBLOCK = new Struct(1024, {
   orphanFileIno: u32(0x280),
   checksum: u32(0x3fc),
 });
+
+/** The superblock's fields that name an inode. */
+export const RESERVED_INO_FIELDS = [
+  'journalIno',
+  'userQuotaIno',
+  'groupQuotaIno',
+  'projectQuotaIno',
+  'orphanFileIno',
+] as const;
 
 export const STATE = { clean: 1, errors: 2 } as const;
 export const SUPERBLOCK_FLAG = { signedHash: 1, unsignedHash: 2 } as const;
@@ -192,9 +203,17 @@ export const DESCRIPTOR_HIGH = new Struct(64, {
   inodeBitmapChecksum: u16(0x3a),
 });
 
-export const GROUP_FLAG = { inodesUninitialized: 1, blocksUninitialized: 2 } as const;
+export const GROUP_FLAG = { inodesUninitialized: 1, blocksUninitialized: 2, tableZeroed: 4 } as const;
 
-export const INO = { badBlocks: 1, root: 2, resize: 7, journal: 8, firstFree: 11 } as const;
+export const INO = {
+  badBlocks: 1,
+  root: 2,
+  userQuota: 3,
+  groupQuota: 4,
+  resize: 7,
+  journal: 8,
+  firstFree: 11,
+} as const;
 
 export const INODE = new Struct(128, {
   mode: u16(0x0),

@@ -10,6 +10,7 @@ import type { GivenKey } from '../../vfs/contract/format.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
+import type { OptionValues } from '../../vfs/contract/options.js';
 import type { Usage } from '../../vfs/contract/usage.js';
 import type {
   DirectoryEntry,
@@ -29,12 +30,13 @@ import { Audit } from './check/audit.js';
 import { verifyBlocks, verifyEntries } from './check/on-read.js';
 import type { Fault } from './check/state.js';
 import { pastVersions } from './history/versions.js';
-import { describe, settingsWithoutOption } from './inspect/describe.js';
+import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { needsReplay, pendingSteps } from './inspect/pending.js';
 import { usage } from './inspect/usage.js';
 import { INO, LE } from './layout.js';
 import { limitsOf } from './limits.js';
+import { rebuildOptions, settingsWithoutOption } from './mkfs/like.js';
 import { linkTarget, readContent, storedTarget, xattrValue } from './read/content.js';
 import { entriesOf, findEntry } from './read/directory.js';
 import { contextOf, shownName, storedTree } from './read/encryption.js';
@@ -42,7 +44,7 @@ import type { Mounted } from './read/mount.js';
 import { SystemZones } from './read/system-zones.js';
 import { namedInode, requireSoundFlags } from './read/validity.js';
 import { isDot } from './structures/dirents.js';
-import { generationOf, has } from './structures/features.js';
+import { type Generation, generationOf, has } from './structures/features.js';
 import type { Filesystem } from './structures/filesystem.js';
 import { Inode } from './structures/inode.js';
 import { storedXattrs, XATTRS, xattrChecksumOk } from './structures/xattr.js';
@@ -160,8 +162,13 @@ export class ExtVolume implements Volume {
     return { ...info, needsReplay: info.needsReplay && !this.isRecoveryWritten };
   }
 
-  settingsWithoutOption(): string[] {
-    return settingsWithoutOption(this.fs);
+  rebuildAs(type: string): OptionValues {
+    return rebuildOptions(this.fs.sb, this.mounted.journal?.scan.superblock.length, type as Generation);
+  }
+
+  settingsWithoutOption(type?: string): string[] {
+    const { sb } = this.fs;
+    return settingsWithoutOption(sb, (type as Generation | undefined) ?? generationOf(sb));
   }
 
   findings(): Finding[] {

@@ -6,7 +6,7 @@ import type { Volume } from '../../vfs/contract/volume.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { emptyDirectory, type TreeNode } from '../../vfs/tree/tree.js';
 
-const LOST_FOUND = fromText('lost+found');
+export const LOST_FOUND = fromText('lost+found');
 
 /** The tree with a /lost+found, for a format whose checker expects one. */
 export function withLostFound(tree: TreeNode): TreeNode {

@@ -1,4 +1,4 @@
-import { hex } from '../../base/numbers.js';
+import { hex, type Range } from '../../base/numbers.js';
 import type { Medium } from '../store/medium.js';
 import { type ByteSource, peekAt } from '../store/source.js';
 import { liveView } from '../store/store.js';
@@ -83,6 +83,11 @@ export class Disk {
   /** Says that a write changes a file's content before any commit does. */
   overwriteLiveData(): void {
     this.medium.writeLog?.noteOverwrite();
+  }
+
+  /** Says that the driver counts on these bytes, of more than a sector, being written whole or not at all. */
+  assumeAtomic(bytes: Range): void {
+    this.medium.atomic = bytes;
   }
 
   /** Cuts the image off, or extends it with zeros. Saving refuses a size that its partition has no room for. */

@@ -1,5 +1,6 @@
 import { concat, copyOf, ERASED, filled } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
+import type { Range } from '../../base/numbers.js';
 import { type Faults, PowerCut } from '../chip/faults.js';
 import { Overlay } from './overlay.js';
 import { peekAt } from './source.js';
@@ -24,6 +25,8 @@ export class Medium {
   /** If set, it is told of a disk's writes, flushes and commits. */
   writeLog?: WriteLog;
   /** What a disk's writes since its last flush replaced. Kept only while there can be faults. */
+  /** Bytes of a disk that a power cut does not tear apart. */
+  atomic: Range = { start: 0, end: 0 };
   private unflushed: { offset: number; before: Uint8Array; after: Uint8Array }[] = [];
 
   constructor(store: Store) {
@@ -143,7 +146,9 @@ export class Medium {
         after.length,
         faults.random.below(after.length / SECTOR) * SECTOR,
       ]);
-      store.write(offset, after.subarray(0, kept));
+      const { start, end } = this.atomic;
+      const tearsAtomic = offset + kept > start && offset + kept < end;
+      store.write(offset, after.subarray(0, tearsAtomic ? Math.max(0, start - offset) : kept));
     }
     throw fault;
   }

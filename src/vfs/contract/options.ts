@@ -22,6 +22,8 @@ export interface OptionSpec {
   resize?(value: number, growth: number): number | undefined;
   /** `--like` does not take this option from its image if the user changes one of these. */
   replacedBy?: readonly string[];
+  /** The words that the user gives follow those of the `--like` image, and do not replace them. */
+  addsToLike?: boolean;
 }
 
 /** What the user knows of an image's layout. Whatever is left out is detected. */

@@ -27,8 +27,10 @@ export interface Volume {
   read(ino: number): Iterable<Chunk>;
   xattrs(ino: number): Xattrs;
   describe(): VolumeInfo;
-  /** In words, what an image built with `describe().rebuild` would not have. */
-  settingsWithoutOption?(): string[];
+  /** What takes the place of `describe().rebuild` for this format of the same family. */
+  rebuildAs?(type: string): OptionValues;
+  /** In words, what an image built with `describe().rebuild`, or with `rebuildAs(type)`, would not have. */
+  settingsWithoutOption?(type?: string): string[];
   /** In UBI, the names of the volumes beside its own, safe to print. */
   otherVolumes?(): string[];
   /** What mounting and reading have met so far. */

@@ -138,7 +138,11 @@ export function readJournalSuperblock(place: JournalPlace): JournalSuperblock {
 /** Writes just the superblock, with no flush. The caller zeroes the log. */
 export function formatJournal(
   place: JournalPlace,
-  { uuid, features = [] }: { uuid: Uint8Array; features?: string[] },
+  {
+    uuid,
+    features = [],
+    fastCommitLength = 0,
+  }: { uuid: Uint8Array; features?: string[]; fastCommitLength?: number },
 ): void {
   if (mixesChecksums(features)) throw new FlashfsError('invalid', 'a journal has only one kind of checksum');
   const block = new Uint8Array(place.log.blockSize);
@@ -149,6 +153,7 @@ export function formatJournal(
     length: place.log.blockCount,
     first: place.superblockAt + 1,
     sequence: 1,
+    fastCommitLength,
     uuid,
     // An external journal gains its users as file systems attach to it.
     userCount: place.superblockAt === 0 ? 1 : 0,

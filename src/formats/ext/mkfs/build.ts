@@ -1,122 +1,102 @@
-// Builds an ext3 image.
+// Builds an ext2, ext3 or ext4 image.
 //
 // It chooses a layout, writes each group's tables, adds the journal, and then writes the tree through the same
 // allocator and encoders that an edit uses. Nothing goes through the journal, which starts empty. Without `--size`,
 // the tree is first written to a device that keeps nothing, to count the blocks that it takes.
 import { FlashfsError, hasCode } from '../../../base/errors.js';
-import { formatSize, MIB, sizeArgument, sum } from '../../../base/numbers.js';
+import { formatSize, sizeArgument, sum } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
+import type { Report } from '../../../vfs/contract/finding.js';
 import type { Build, BuildContext } from '../../../vfs/contract/format.js';
-import { atPath, requireStorableTree } from '../../../vfs/contract/limits.js';
+import { requireStorableTree } from '../../../vfs/contract/limits.js';
 import { type FormatOptions, tooLarge } from '../../../vfs/contract/options.js';
-import { bitsOfFlags } from '../../../vfs/posix/inode-flags.js';
-import { pagesOf } from '../../../vfs/tree/content.js';
 import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
+import { dropFlags } from '../../../vfs/tree/tree-flags.js';
 import { withLostFound } from '../../shared/lost-found.js';
-import { deriveUuid, parseUuid } from '../../shared/uuid.js';
-import { INO, LE } from '../layout.js';
+import { INO } from '../layout.js';
 import { limitsOf } from '../limits.js';
-import { firstClear, testBit } from '../structures/bitmap.js';
-import { type Filesystem, writeHome } from '../structures/filesystem.js';
-import { groupStart } from '../structures/geometry.js';
-import { freeCounts, groupsOf } from '../structures/group.js';
-import type { Inode } from '../structures/inode.js';
-import { XATTRS } from '../structures/xattr.js';
-import type { Allocator } from '../write/allocator.js';
-import { createChild, initializeInode, linkInto } from '../write/create.js';
-import { writeContent } from '../write/files.js';
-import { writeXattrs } from '../write/xattrs.js';
+import { type Generation, has, withFeatures } from '../structures/features.js';
+import type { BlockSource, Filesystem } from '../structures/filesystem.js';
+import { freeCounts } from '../structures/group.js';
+import { Allocator } from '../write/allocator.js';
+import { needsOf } from './needs.js';
 import { type Plan, planBuild } from './plan.js';
-import { INODE_HEADROOM, journalBlocksOf, type Layout, layOut, smallestLayout } from './sizing.js';
-import { addReservedFiles, finishTables, formatTables } from './tables.js';
+import { addJournal, addOrphanFile, addQuotaFiles, addResizeInode } from './reserved.js';
+import {
+  holds,
+  INODE_HEADROOM,
+  journalBlocksOf,
+  type Layout,
+  layOut,
+  MIN_BLOCKS_FOR_JOURNAL,
+  smallestLayout,
+} from './sizing.js';
+import { type FlushChanges, finishTables, flushingTo, formatTables, reportUnused } from './tables.js';
+import { writeTree } from './tree.js';
 
-/** How many changed metadata blocks wait in memory. */
-const MAX_WAITING_BLOCKS = 4096;
 /** An image of automatic size has this many blocks free, or one in `SPARE_RATIO` of its content if that is more. */
 const SPARE_BLOCKS = 256;
 const SPARE_RATIO = 50;
-/** For a generous first guess at a file's blocks: this many besides its data, and its indirect blocks as a factor. */
-const MAX_OVERHEAD = { blocks: 4, factor: 1.01 };
-/** The superblock's times must fit in 32 bits, whether they are read as signed or not. */
-const LATEST_TIME = 2 ** 31 - 1;
+/** For a generous first guess at a file's blocks: this many clusters besides its data, and its map as a factor. */
+const MAX_OVERHEAD = { clusters: 4, factor: 1.02 };
+/** The share of the blocks that only root may fill. */
+const RESERVED_SHARE = 0.05;
 
-/** `flushChanges` must write or drop the file data each time, since the buffers that hold it are reused. */
-function writeTree(allocator: Allocator, tree: TreeNode, flushChanges: (fs: Filesystem) => void): void {
-  const { fs } = allocator;
-  const inodes = new Map<TreeNode | undefined, Inode>();
-  const fill = (inode: Inode, node: TreeNode): void => {
-    inodes.set(node, inode);
-    if (node.flags) inode.set({ flags: inode.get('flags') | bitsOfFlags(node.flags) });
-    const xattrs = [...node.xattrs].map(([name, value]) => XATTRS.toStored(name, value, LE));
-    if (xattrs.length > 0) writeXattrs(allocator, inode, xattrs);
-    if (node.size > 0) inode.size = node.size;
-    for (const { offset, bytes } of pagesOf(node.content?.() ?? [], node.size, MIB)) {
-      writeContent(allocator, inode, offset, bytes);
-      flushChanges(fs);
-    }
-  };
-  for (const { path, name, node, parent } of walkTree(tree)) {
-    atPath(path, () => {
-      const directory = inodes.get(parent);
-      const known = inodes.get(node);
-      if (!directory) fill(initializeInode(allocator, INO.root, node), node);
-      else if (known) linkInto(allocator, directory, name, known);
-      else fill(createChild(allocator, directory, name, node), node);
-    });
-    flushChanges(fs);
-  }
+function emptyFilesystem(source: BlockSource, layout: Layout, flushChanges: FlushChanges): Allocator {
+  const allocator = new Allocator(formatTables(source, layout, flushChanges));
+  for (let ino = 1; ino < layout.sb.firstIno; ino++) allocator.markInode(ino, ino === INO.root, true);
+  return allocator;
 }
 
 /** Counts the blocks that the tree takes, by writing it to a large device that keeps no data. */
 function blocksNeeded(plan: Plan, tree: TreeNode): number {
-  const upperBound = sum(
-    walkTree(tree),
-    ({ node }) => MAX_OVERHEAD.blocks + Math.ceil((node.size * MAX_OVERHEAD.factor) / plan.blockSize),
-  );
+  const { blockSize, clusterBlocks } = plan;
+  const mostBlocksOf = ({ size, xattrs }: TreeNode): number => {
+    const bytes = size + sum(xattrs.values(), ({ length }) => length);
+    return MAX_OVERHEAD.clusters * clusterBlocks + Math.ceil((bytes * MAX_OVERHEAD.factor) / blockSize);
+  };
+  const upperBound = SPARE_BLOCKS + sum(walkTree(tree), ({ node }) => mostBlocksOf(node));
   const layout = smallestLayout({ ...plan, inodes: Math.ceil(plan.usedInodes * INODE_HEADROOM) }, upperBound);
-  const zeros = new Uint8Array(plan.blockSize);
+  const zeros = new Uint8Array(blockSize);
   const flushChanges = (fs: Filesystem): void => void fs.changes.data.splice(0);
-  const allocator = formatTables({ read: () => zeros }, layout, flushChanges);
+  const allocator = emptyFilesystem({ read: () => zeros }, layout, flushChanges);
   const before = freeCounts(allocator.fs).freeBlocks;
-  writeTree(allocator, tree, flushChanges);
+  writeTree(allocator, plan, tree, flushChanges);
+  addQuotaFiles(allocator);
   return before - freeCounts(allocator.fs).freeBlocks;
 }
 
-function reportUnused(fs: Filesystem, unused: NonNullable<BuildContext['unused']>): void {
-  const { sb } = fs;
-  for (const group of groupsOf(fs)) {
-    const map = group.bitmap('blockBitmap');
-    const bits = group.bits('blockBitmap');
-    const offsetOf = (bit: number): number => (groupStart(sb, group.index) + bit) * sb.blockSize;
-    let start = firstClear(map, 0, bits);
-    while (start < bits) {
-      let end = start;
-      while (end < bits && !testBit(map, end)) end++;
-      unused({ start: offsetOf(start), end: offsetOf(end) });
-      start = firstClear(map, end, bits);
-    }
-  }
+function automaticSize(plan: Plan, tree: TreeNode): number {
+  const needed = blocksNeeded(plan, tree);
+  const spare = Math.max(SPARE_BLOCKS, Math.ceil(needed / SPARE_RATIO));
+  const least = plan.mayOmitJournal && plan.features.includes('has_journal') ? MIN_BLOCKS_FOR_JOURNAL : 0;
+  return smallestLayout(plan, needed + spare, least).sb.blockCount * plan.blockSize;
 }
 
 function fillDevice(disk: Disk, plan: Plan, layout: Layout, tree: TreeNode): Filesystem {
-  const flushChanges = (fs: Filesystem): void => {
-    for (const { block, bytes } of fs.changes.data.splice(0)) disk.write(block, bytes);
-    if (fs.changes.metadata.size > MAX_WAITING_BLOCKS) writeHome(fs.takeChanges(), disk);
-  };
-  const allocator = formatTables(disk, layout, flushChanges);
+  const { sb } = layout;
+  const flushChanges = flushingTo(disk);
+  const allocator = emptyFilesystem(disk, layout, flushChanges);
   const { fs } = allocator;
-  addReservedFiles(allocator, disk, journalBlocksOf(plan, disk.blockCount));
-  writeTree(allocator, tree, flushChanges);
-  finishTables(fs, plan.reservedBlocks);
-  writeHome(fs.takeChanges(), disk);
+  if (has(sb, 'resize_inode')) addResizeInode(allocator);
+  if (has(sb, 'has_journal')) addJournal(allocator, disk, journalBlocksOf(plan, sb.blockCount));
+  if (has(sb, 'orphan_file')) addOrphanFile(allocator);
+  writeTree(allocator, plan, tree, flushChanges, disk);
+  addQuotaFiles(allocator);
+  // A nearly full image should take writes from any user.
+  const usual = Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2));
+  fs.updateSuperblock({ reservedBlocks: plan.reservedBlocks ?? usual });
+  finishTables(fs, disk);
   return fs;
 }
 
 /** The options without which the content would fit. */
 function optionToBlame(plan: Plan, blockCount: number, needed: number): string | undefined {
   const { inodes, journalBlocks, blockSize } = plan;
-  const fitsWith = (defaults: Partial<Plan>): boolean =>
-    (layOut({ ...plan, ...defaults }, blockCount)?.room ?? -1) >= needed;
+  const fitsWith = (defaults: Partial<Plan>): boolean => {
+    const layout = layOut({ ...plan, ...defaults }, blockCount);
+    return layout !== undefined && holds(layout, needed);
+  };
   const ofInodes = `--inodes ${inodes}`;
   const ofJournal = `--journal-size ${sizeArgument((journalBlocks ?? 0) * blockSize)}`;
   if (fitsWith({})) return undefined;
@@ -127,21 +107,30 @@ function optionToBlame(plan: Plan, blockCount: number, needed: number): string |
     : undefined;
 }
 
-export function build(source: TreeNode, options: FormatOptions, { unused }: BuildContext): Build<Disk> {
+/** Refuses what these features and sizes cannot hold, and drops the flags and projects that they lack. */
+function fitToPlan(tree: TreeNode, plan: Plan, report: Report): void {
+  const words = withFeatures({ compat: 0, incompat: 0, roCompat: 0 }, plan.features);
+  const limits = limitsOf({ ...plan, ...words }, plan.type === 'ext4');
+  requireStorableTree(tree, limits);
+  if (plan.type !== 'ext4') return;
+  const flags = limits.flags?.filter((flag) => flag !== 'casefold' || has(words, 'casefold'));
+  dropFlags(tree, { flags, projects: has(words, 'project') }, 'the image lacks the feature', report);
+}
+
+export function build(
+  type: Generation,
+  source: TreeNode,
+  options: FormatOptions,
+  context: BuildContext,
+): Build<Disk> {
+  const { unused, like, report } = context;
   const tree = withLostFound(source);
-  const nodes = new Set([...walkTree(tree)].map(({ node }) => node));
-  const plan = planBuild(options, {
-    uuid: options.uuid === undefined ? deriveUuid(tree, `ext3 ${options.label}`) : parseUuid(options.uuid),
-    time: Math.max(1, Math.min(source.mtime, LATEST_TIME)),
-    // The inodes below `firstFree` are reserved. One of them is the root, which `nodes` has too.
-    usedInodes: INO.firstFree - 2 + nodes.size,
-  });
-  requireStorableTree(tree, limitsOf(plan));
+  const needs = needsOf(tree, type, options);
+  const planFor = (size?: number): Plan => planBuild(type, { ...options, size }, needs, like !== undefined);
+  const plan = planFor(options.size);
+  fitToPlan(tree, plan, report);
   const { blockSize } = plan;
-  const withSpare = (needed: number): number =>
-    needed + Math.max(SPARE_BLOCKS, Math.ceil(needed / SPARE_RATIO));
-  const size =
-    options.size ?? smallestLayout(plan, withSpare(blocksNeeded(plan, tree))).sb.blockCount * blockSize;
+  const size = options.size ?? automaticSize(plan, tree);
   if (size % blockSize !== 0)
     throw new FlashfsError(
       'usage',
@@ -149,7 +138,13 @@ export function build(source: TreeNode, options: FormatOptions, { unused }: Buil
     );
   const doesNotFit = (): FlashfsError => {
     const needed = blocksNeeded(plan, tree);
-    const smallest = smallestLayout(plan, needed, size / blockSize + 1).sb.blockCount * blockSize;
+    let smallest = smallestLayout(plan, needed, size / blockSize + 1).sb.blockCount * blockSize;
+    // That size may come with larger blocks, which the content fills less well.
+    const larger = planFor(smallest);
+    if (larger.blockSize !== blockSize) {
+      const { sb } = smallestLayout(larger, blocksNeeded(larger, tree), smallest / larger.blockSize);
+      smallest = sb.blockCount * sb.blockSize;
+    }
     const culprit = optionToBlame(plan, size / blockSize, needed);
     if (!culprit) return tooLarge(smallest, size, smallest);
     const way = `ask for less, or give --size ${sizeArgument(smallest)} or more`;
@@ -160,6 +155,10 @@ export function build(source: TreeNode, options: FormatOptions, { unused }: Buil
   // e2fsck treats a larger reserve as damage to the superblock.
   if ((plan.reservedBlocks ?? 0) > layout.sb.blockCount / 2)
     throw new FlashfsError('usage', '--reserved-size is at most half of the image');
+  if (plan.features.includes('has_journal') && !has(layout.sb, 'has_journal')) {
+    const message = `an image of fewer than ${MIN_BLOCKS_FOR_JOURNAL} blocks gets no journal, unless --journal-size asks for one`;
+    report({ code: 'journal-left-out', severity: 'warning', message });
+  }
   const write = (disk: Disk): void => {
     disk.resizeImage(size);
     try {

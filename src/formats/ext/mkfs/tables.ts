@@ -1,123 +1,112 @@
-// The groups' tables and the reserved inodes of a new ext3.
-import { MAX_U16 } from '../../../base/numbers.js';
+// Writes the groups' tables and the backups, for a new file system or a resized one.
+import { sameBytes } from '../../../base/bytes.js';
+import { mergeRanges } from '../../../base/extent-map.js';
+import { MAX_U16, type Range } from '../../../base/numbers.js';
+import { countWhile } from '../../../base/search.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
-import { formatJournal } from '../jbd/superblock.js';
-import { DIRECT_BLOCKS, INO, JOURNAL_MAP_BACKUP, LE, SUPERBLOCK, WORD } from '../layout.js';
-import { internalLog } from '../read/journal-place.js';
-import { branchesOf } from '../read/map.js';
-import { has } from '../structures/features.js';
-import { type BlockSource, Filesystem } from '../structures/filesystem.js';
-import {
-  backupGroups,
-  clustersIn,
-  descriptorBlocks,
-  descriptorPlace,
-  groupStart,
-  headerBlocks,
-} from '../structures/geometry.js';
-import { freeCounts, groupsOf, storeFreeCounts } from '../structures/group.js';
-import { type Inode, setWord } from '../structures/inode.js';
-import { superblockPlace } from '../structures/superblock.js';
-import { Allocator } from '../write/allocator.js';
-import { initializeInode } from '../write/create.js';
-import { mapRun } from '../write/mapping.js';
-import { type Layout, tableBlocks } from './sizing.js';
+import type { BuildContext } from '../../../vfs/contract/format.js';
+import { GROUP_FLAG, LE, SUPERBLOCK } from '../layout.js';
+import { firstClear, setBits, testBit } from '../structures/bitmap.js';
+import { type BlockSource, Filesystem, writeHome } from '../structures/filesystem.js';
+import { backupGroups, descriptorBackups, groupStart } from '../structures/geometry.js';
+import { type Group, groupsOf, storeFreeCounts } from '../structures/group.js';
+import { superblockChecksum, superblockPlace } from '../structures/superblock.js';
+import { TABLE_KINDS, tableRanges } from './placement.js';
+import type { Layout } from './sizing.js';
 
-/** The share of the blocks that only root may fill. */
-const RESERVED_SHARE = 0.05;
+/** How many changed metadata blocks wait in memory. */
+const MAX_WAITING_BLOCKS = 4096;
 
-/** `source` reads as zeros. `flushChanges` may take the changes so far. */
+/** Takes the file data so far, since the buffers that hold it are reused, and may take the other changes too. */
+export type FlushChanges = (fs: Filesystem) => void;
+
+export function flushingTo(disk: Disk): FlushChanges {
+  return (fs) => {
+    for (const { block, bytes } of fs.changes.data.splice(0)) disk.write(block, bytes);
+    if (fs.changes.metadata.size > MAX_WAITING_BLOCKS) writeHome(fs.takeChanges(), disk);
+  };
+}
+
+/** Sets the group's bitmaps and counts. With checksums, a bitmap that says nothing new is left uninitialised. */
+function formatGroup(fs: Filesystem, group: Group, used: readonly Range[]): void {
+  const { sb } = fs;
+  const base = groupStart(sb, group.index);
+  const bits = group.bits('blockBitmap');
+  const initial = group.initialBitmap('blockBitmap');
+  const map = initial.slice();
+  let free = bits;
+  const bitOf = (block: number): number => Math.min(bits, Math.max(0, (block - base) / sb.clusterBlocks));
+  for (let at = countWhile(used, ({ end }) => end <= base); at < used.length; at++) {
+    const { start, end } = used[at];
+    if (bitOf(start) === bits) break;
+    setBits(map, bitOf(start), bitOf(end));
+    free -= bitOf(end) - bitOf(start);
+  }
+  group.set('freeBlocks', free);
+  group.set('freeInodes', sb.inodesPerGroup);
+  if (sb.hasGroupChecksums) {
+    group.set('unusedInodes', sb.inodesPerGroup);
+    group.set(
+      'flags',
+      GROUP_FLAG.inodesUninitialized | GROUP_FLAG.blocksUninitialized | GROUP_FLAG.tableZeroed,
+    );
+    // e2fsck wants a bitmap in the last group.
+    const needsBitmap = group.index === sb.groupCount - 1 || !sameBytes(map, initial);
+    if (needsBitmap) group.changeBitmap('blockBitmap').set(map);
+  } else {
+    fs.replace(group.get('blockBitmap'), map);
+    fs.replace(group.get('inodeBitmap'), group.initialBitmap('inodeBitmap'));
+  }
+}
+
+/** `source` reads as zeros. Every inode is free, and every block but the tables and those in `taken`. */
 export function formatTables(
   source: BlockSource,
-  { bytes, sb }: Layout,
-  flushChanges: (fs: Filesystem) => void,
-): Allocator {
+  { bytes, sb, places }: Layout,
+  flushChanges: FlushChanges,
+  taken: readonly Range[] = [],
+): Filesystem {
   const fs = new Filesystem(source, sb, sb.blockCount);
   const { block, at } = superblockPlace(sb);
-  fs.replace(block).set(bytes, at);
+  fs.change(block).set(bytes, at);
+  const used = mergeRanges([...tableRanges(sb, places), ...taken]);
   for (const group of groupsOf(fs)) {
-    const first = groupStart(sb, group.index) + headerBlocks(sb, group.index);
-    group.set('blockBitmap', first);
-    group.set('inodeBitmap', first + 1);
-    group.set('inodeTable', first + 2);
-    group.set('freeBlocks', clustersIn(sb, group.index) - tableBlocks(sb, group.index));
-    group.set('freeInodes', sb.inodesPerGroup);
-    for (const kind of ['blockBitmap', 'inodeBitmap'] as const)
-      fs.replace(group.get(kind), group.initialBitmap(kind));
+    for (const kind of TABLE_KINDS) group.set(kind, places[group.index][kind]);
+    formatGroup(fs, group, used);
     flushChanges(fs);
   }
-  const allocator = new Allocator(fs);
-  for (let ino = 1; ino < sb.firstIno; ino++) allocator.markInode(ino, ino === INO.root, true);
-  return allocator;
+  return fs;
 }
 
-function reservedFile(allocator: Allocator, ino: number, blocks: number): Inode {
-  const { creationTime: time, blockSize } = allocator.fs.sb;
-  const inode = initializeInode(allocator, ino, {
-    type: 'file',
-    mode: 0o600,
-    uid: 0,
-    gid: 0,
-    atime: time,
-    mtime: time,
-    ctime: time,
-  });
-  inode.set({ links: 1 });
-  inode.size = blocks * blockSize;
-  return inode;
-}
-
-/** The inode that owns the blocks reserved for more descriptors. check/resize.ts describes its map. */
-function addResizeInode(allocator: Allocator): void {
-  const { fs } = allocator;
-  const { sb } = fs;
-  const { mapIndex, end } = branchesOf(sb.blockSize)[DIRECT_BLOCKS + 1];
-  const inode = reservedFile(allocator, INO.resize, end);
-  const top = allocator.takeBlockFor(inode);
-  setWord(inode.changeMap(), mapIndex, top);
-  const table = fs.replace(top);
-  const backups = backupGroups(sb);
-  for (
-    let index = descriptorBlocks(sb);
-    index < descriptorBlocks(sb) + sb.reservedDescriptorBlocks;
-    index++
-  ) {
-    const block = descriptorPlace(sb, 0).block + index;
-    setWord(table, index % (sb.blockSize / WORD.size), block);
-    const copies = fs.replace(block);
-    for (const [position, group] of backups.entries())
-      setWord(copies, position, block + group * sb.blocksPerGroup);
-    inode.space += (1 + backups.length) * sb.blockSize;
-  }
-}
-
-export function addReservedFiles(allocator: Allocator, disk: Disk, journalBlocks: number): void {
-  const { fs } = allocator;
-  if (has(fs.sb, 'resize_inode')) addResizeInode(allocator);
-  const inode = reservedFile(allocator, INO.journal, journalBlocks);
-  for (let done = 0; done < journalBlocks; )
-    done += mapRun(allocator, inode, done, journalBlocks - done).count;
-  formatJournal(internalLog(fs, disk), { uuid: fs.sb.uuid });
-  fs.updateSuperblock({
-    journalBackupType: JOURNAL_MAP_BACKUP,
-    journalMap: inode.map,
-    journalSize: inode.size,
-  });
-}
-
-/** Completes the superblock, and copies it and the descriptors to the groups that keep a backup. */
-export function finishTables(fs: Filesystem, reservedBlocks?: number): void {
+/** Writes all changes, and copies the superblock and the descriptors to the groups that keep a backup. */
+export function finishTables(fs: Filesystem, disk: Disk): void {
   const { sb } = fs;
   storeFreeCounts(fs);
-  // A nearly full image should take writes from any user.
-  const usual = Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2));
-  fs.updateSuperblock({ reservedBlocks: reservedBlocks ?? usual });
+  writeHome(fs.takeChanges(), disk);
   const { block, at } = superblockPlace(sb);
   for (const group of backupGroups(sb)) {
-    const copy = fs.replace(groupStart(sb, group));
+    const copy = new Uint8Array(sb.blockSize);
     copy.set(fs.block(block).subarray(at, at + SUPERBLOCK.size));
     SUPERBLOCK.set('group', copy, LE, Math.min(group, MAX_U16));
-    for (let index = 0; index < descriptorBlocks(sb); index++)
-      fs.replace(groupStart(sb, group) + 1 + index, fs.block(block + 1 + index));
+    if (sb.hasChecksums) SUPERBLOCK.set('checksum', copy, LE, superblockChecksum(copy));
+    disk.write(groupStart(sb, group), copy);
+  }
+  for (const { original, backup } of descriptorBackups(sb)) disk.write(backup, fs.block(original));
+}
+
+export function reportUnused(fs: Filesystem, unused: NonNullable<BuildContext['unused']>): void {
+  const { sb } = fs;
+  for (const group of groupsOf(fs)) {
+    const map = group.bitmap('blockBitmap');
+    const bits = group.bits('blockBitmap');
+    const offsetOf = (bit: number): number =>
+      (groupStart(sb, group.index) + bit * sb.clusterBlocks) * sb.blockSize;
+    let start = firstClear(map, 0, bits);
+    while (start < bits) {
+      let end = start;
+      while (end < bits && !testBit(map, end)) end++;
+      unused({ start: offsetOf(start), end: offsetOf(end) });
+      start = firstClear(map, end, bits);
+    }
   }
 }

@@ -9,7 +9,6 @@ import {
   type OptionValues,
 } from '../../../vfs/contract/options.js';
 import { DEFAULT_MOUNT_OPTIONS, HASH, NO_MOUNT_LIMIT, ON_ERROR, SUPERBLOCK } from '../layout.js';
-import { generationOf } from '../structures/features.js';
 import type { Superblock, SuperblockFields } from '../structures/superblock.js';
 
 /** Options that are a number in the superblock. Each is 0 by default. */
@@ -109,7 +108,5 @@ export function tuningOf(sb: Superblock): OptionValues {
   }
   // A count of mounts above its limit is negative, which means that there is none.
   for (const { name, most } of COUNTS) if (sb[name] > 0 && sb[name] <= most) options[name] = sb[name];
-  // Those of an ext4 may be options that Linux refuses for ext3.
-  if (generationOf(sb) !== 'ext4') options.extendedMountOptions = extendedMountOptionsOf(sb) || undefined;
   return options;
 }

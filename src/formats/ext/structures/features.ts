@@ -3,6 +3,7 @@ import { FEATURES } from '../layout.js';
 
 export type FeatureSet = keyof typeof FEATURES;
 export type Feature = { [Set in FeatureSet]: keyof (typeof FEATURES)[Set] }[FeatureSet];
+export type Generation = 'ext2' | 'ext3' | 'ext4';
 export type FeatureWords = Record<FeatureSet, number>;
 
 const SETS = Object.keys(FEATURES) as FeatureSet[];
@@ -63,7 +64,7 @@ export function unwritableFeatures(words: FeatureWords): string[] {
   return featureNames(words, ['roCompat']).filter((name) => !FEATURE_BITS.has(name));
 }
 
-export function generationOf(words: FeatureWords): 'ext2' | 'ext3' | 'ext4' {
+export function generationOf(words: FeatureWords): Generation {
   if (ext4Features(words).length > 0) return 'ext4';
   return has(words, 'has_journal') ? 'ext3' : 'ext2';
 }

@@ -32,7 +32,7 @@ const CACHED_BLOCKS = 2048;
  */
 const SPARE = { blocks: 1 << 16, files: 4 };
 /** With `shared_blocks`, how often a block may serve on average. */
-const MAX_SHARING = 64;
+export const MAX_SHARING = 64;
 const noChanges = (): Changes => ({ metadata: new Map(), data: [], freed: [], inodes: new Set() });
 
 /**

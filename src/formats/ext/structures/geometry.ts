@@ -55,6 +55,25 @@ export function descriptorPlace(sb: Superblock, group: number): { block: number;
   return { block, at: (group % perBlock) * sb.descriptorSize };
 }
 
+/** With `meta_bg`, the second and the last group of a meta group have a copy of its descriptor block. */
+const metaBackupGroups = (sb: Superblock, index: number): number[] =>
+  [...new Set([1, descriptorsPerBlock(sb) - 1])]
+    .map((position) => index * descriptorsPerBlock(sb) + position)
+    .filter((group) => group % descriptorsPerBlock(sb) !== 0 && group < sb.groupCount);
+
+/** Each copy of a block of descriptors. */
+export function* descriptorBackups(sb: Superblock): Generator<{ original: number; backup: number }> {
+  const perBlock = descriptorsPerBlock(sb);
+  const groups = backupGroups(sb).filter((group) => !isInMetaGroup(sb, Math.floor(group / perBlock)));
+  for (let index = 0; index < descriptorBlocks(sb); index++) {
+    const original = descriptorPlace(sb, index * perBlock).block;
+    const backups = isInMetaGroup(sb, index)
+      ? metaBackupGroups(sb, index).map((group) => afterSuperblock(sb, group))
+      : groups.map((group) => afterSuperblock(sb, group) + index);
+    for (const backup of backups) yield { original, backup };
+  }
+}
+
 /** How many blocks at a group's start hold a superblock, descriptors and the room kept for more of them. */
 export function headerBlocks(sb: Superblock, group: number): number {
   const perBlock = descriptorsPerBlock(sb);

@@ -143,7 +143,7 @@ function addIndexed(allocator: Allocator, directory: Inode, entry: NewDirent): v
 function makeIndexed(allocator: Allocator, directory: Inode): void {
   const { sb } = directory.fs;
   const root = changeNode(directory, 0, blockAt(directory, 0));
-  const entries = [...direntsIn(root, storesHashes(directory))];
+  const entries = [...direntsIn(entryArea(directory, root), storesHashes(directory))];
   const dots = entries.filter(({ name }) => isDot(name));
   const logical = appendLeaf(allocator, directory, entries.slice(dots.length));
   packDirents(root, dots);

@@ -3,6 +3,7 @@ import { FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
 import { DIRECT_BLOCKS, MAX_EXTENT, WORD } from '../layout.js';
 import { branchesOf, walkMap } from '../read/map.js';
+import type { ExtentEntry } from '../structures/extent-node.js';
 import { type Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Allocator, BlockRun } from './allocator.js';
 import { extentFrom, setExtent } from './extents.js';
@@ -93,6 +94,21 @@ function mapExtent(allocator: Allocator, inode: Inode, logical: number, most: nu
  */
 export function mapRun(allocator: Allocator, inode: Inode, logical: number, most: number): BlockRun {
   return (inode.is('extents') ? mapExtent : mapPointers)(allocator, inode, logical, most);
+}
+
+/** Fills a hole of the file with blocks that are taken already, and that the caller counts in the inode. */
+export function placeRun(allocator: Allocator, inode: Inode, run: ExtentEntry): void {
+  if (inode.is('extents')) {
+    setExtent(allocator, inode, run);
+    return;
+  }
+  for (let done = 0; done < run.count; ) {
+    const { change, index, room } = pointerTo(allocator, inode, run.logical + done);
+    const table = change();
+    const count = Math.min(room, run.count - done);
+    for (let each = 0; each < count; each++) setWord(table, index + each, run.block + done + each);
+    done += count;
+  }
 }
 
 /** Adds a block of zeros to a directory or a symlink, as metadata. */

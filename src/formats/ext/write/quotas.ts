@@ -5,6 +5,7 @@ import { corrupt } from '../../../base/errors.js';
 import { alignUp, MIB, sum } from '../../../base/numbers.js';
 import { chargeQuota, readQuota, rewriteQuota, type Usage } from '../../../vfs/posix/quota.js';
 import { INO } from '../layout.js';
+import { inodesInUse } from '../read/inodes-in-use.js';
 import { blockAt, blocksOf } from '../read/map.js';
 import { isReserved } from '../read/validity.js';
 import { testBit } from '../structures/bitmap.js';
@@ -80,6 +81,23 @@ function applyChanges(allocator: Allocator, file: Inode, kind: Kind, changes: Ma
       content = rewriteQuota(content, kind, readQuota(content).set(id, change));
   }
   writeQuotaFile(allocator, file, content);
+}
+
+/** Counts every inode anew, and keeps the limits. A quota file may be empty beforehand. */
+export function recountQuotas(allocator: Allocator): void {
+  const { fs } = allocator;
+  if (!has(fs.sb, 'quota')) return;
+  const totals = KINDS.map(() => new Map<number, Usage>());
+  for (const inode of inodesInUse(fs)) {
+    const charge = chargeOf(inode);
+    if (charge) for (const kind of KINDS) addUsage(totals[kind], charge.ids[kind], charge.usage);
+  }
+  for (const kind of KINDS) {
+    const file = quotaFile(fs, kind);
+    if (!file) continue;
+    const old = file.size > 0 ? readQuotaFile(file).subarray(0, file.size) : undefined;
+    writeQuotaFile(allocator, file, rewriteQuota(old, kind, totals[kind]));
+  }
 }
 
 /** Charges all changes to inodes since the last `takeChanges`. Call it once, just before the next. */

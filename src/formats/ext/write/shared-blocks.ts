@@ -1,24 +1,12 @@
 // With `shared_blocks`, as in Android's system images, files with equal blocks share them. No count of a block's users
 // is stored, so it takes a walk of every map to learn whether a block may be freed or overwritten.
 import { corrupt, FlashfsError } from '../../../base/errors.js';
-import { INO } from '../layout.js';
+import { inodesInUse } from '../read/inodes-in-use.js';
 import { walkMap } from '../read/map.js';
 import { isReserved } from '../read/validity.js';
 import { setBit, testBit } from '../structures/bitmap.js';
 import type { Filesystem } from '../structures/filesystem.js';
-import { groupsOf, groupsWithTables } from '../structures/group.js';
-import { Inode } from '../structures/inode.js';
-
-function* inodesInUse(fs: Filesystem): Generator<Inode> {
-  for (const group of groupsOf(fs)) {
-    const used = group.bitmap('inodeBitmap');
-    for (let bit = 0, end = group.initializedInodes; bit < end; bit++) {
-      const ino = group.index * fs.sb.inodesPerGroup + bit + 1;
-      // These two list blocks that belong to others.
-      if (testBit(used, bit) && ino !== INO.badBlocks && ino !== INO.resize) yield new Inode(fs, ino);
-    }
-  }
-}
+import { groupsWithTables } from '../structures/group.js';
 
 /** For each block that has several users, how many it has beyond the first. */
 export function countOtherUsers(fs: Filesystem): Map<number, number> {

@@ -16,7 +16,7 @@ import { ExtentMap } from '../../../base/extent-map.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { JournalPlace } from '../jbd/device.js';
 import { Journal } from '../jbd/journal.js';
-import { STATE } from '../layout.js';
+import { STATE, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
 import { walkMap } from '../read/map.js';
 import { openFilesystem } from '../read/mount.js';
 import { has } from '../structures/features.js';
@@ -64,6 +64,9 @@ export class Transactions {
     this.journal = journal;
     this.mode = mode;
     this.fs = openFilesystem(disk, { read });
+    // One checksum covers both sectors of the superblock. Linux, too, relies on the disk to keep them together.
+    if (this.fs.sb.hasChecksums)
+      disk.assumeAtomic({ start: SUPERBLOCK_AT, end: SUPERBLOCK_AT + SUPERBLOCK.size });
     this.allocator = new Allocator(this.fs);
     this.blocksPerOperation = journal
       ? Math.floor(journal.maxCredits / CREDITS_PER_BLOCK)
