@@ -1,4 +1,5 @@
-// Remembers which pages of a file had no flipped bit, so that their codes are computed once.
+// Remembers which pages of a file had no flipped bit, so that their codes are computed once. The Hamming kernel
+// is quick enough to do without.
 //
 // A command passes over a dump several times, each through a view of its own: to find the geometry, to scan the blocks
 // and to read the files. So the record belongs to the file, and takes one bit for each page. It never has to be

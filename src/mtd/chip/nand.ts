@@ -114,7 +114,7 @@ export class NandFlash extends Flash {
   override peek(offset: number, length: number, onFault?: OnPageFault): Uint8Array {
     if (this.geometry.oobSize === 0) return super.peek(offset, length);
     this.requireInside(offset, length);
-    if (this.peeked.length < length) this.peeked = allocate(length);
+    if (this.peeked.length < length) this.peeked = new Uint8Array(Math.max(length, 2 * this.peeked.length));
     return this.readInto(offset, this.peeked.subarray(0, length), onFault);
   }
 

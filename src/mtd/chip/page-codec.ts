@@ -142,6 +142,11 @@ export class PageCodec {
     return true;
   }
 
+  /** How many of these pages, from the first on, are quickly shown to be clean. 0 where there is no quick way. */
+  countClean(pages: Uint8Array): number {
+    return this.steps.length === 0 ? pages.length / this.stride : (this.kernel?.countClean(pages) ?? 0);
+  }
+
   /** Mends, in place, the flipped bits that a driver would. */
   correct(page: Uint8Array): Correction {
     if (this.steps.length === 0 || isFilled(page, ERASED)) return CLEAN;

@@ -57,7 +57,7 @@ export class Page implements RawPage {
     if (hiddenOob.length === 0) return whole;
     this.freeOob ??= new Uint8Array(whole.length);
     this.freeOob.set(whole);
-    for (const offset of hiddenOob) this.freeOob[offset] = ERASED;
+    for (let index = 0; index < hiddenOob.length; index++) this.freeOob[hiddenOob[index]] = ERASED;
     return this.freeOob;
   }
 
@@ -73,8 +73,9 @@ export class Page implements RawPage {
 
   /** How many OOB bytes are not erased, those of the ECC included. */
   countWrittenOob(): number {
+    const oob = this.oobWithCodes();
     let count = 0;
-    for (const byte of this.oobWithCodes()) if (byte !== ERASED) count++;
+    for (let at = 0; at < oob.length; at++) if (oob[at] !== ERASED) count++;
     return count;
   }
 
@@ -85,7 +86,9 @@ export class Page implements RawPage {
   hasUnmistakableBadMark(): boolean {
     const oob = this.oobWithCodes();
     if (oob.length === 0) return isFilled(this.data, 0);
-    const isLoneMark = oob[badMarkOffset(this.data.length)] === 0 && this.countWrittenOob() === 1;
+    const markAt = badMarkOffset(this.data.length);
+    const isLoneMark =
+      oob[markAt] === 0 && isFilled(oob, ERASED, 0, markAt) && isFilled(oob, ERASED, markAt + 1);
     return isLoneMark || isFilled(oob, 0);
   }
 
@@ -136,12 +139,13 @@ export class PageReader {
     const pagesInRun = Math.ceil(RUN_LENGTH / this.codec.stride);
     for (let start = first; start < first + count; start += pagesInRun) {
       const length = Math.min(pagesInRun, first + count - start);
-      this.load(start, length);
-      const known = mode === 'corrected' ? this.cleanPages.run(start, length) : undefined;
+      const run = this.load(start, length);
+      const toCorrectFrom = mode === 'corrected' ? this.codec.countClean(run) : length;
+      const known = toCorrectFrom < length ? this.cleanPages.run(start, length) : undefined;
       for (let index = 0; index < length; index++) {
         const { bytes, page } = this.slots[index];
         if (mode === 'raw') this.codec.correctOob(bytes);
-        page.correction = mode === 'corrected' ? this.correct(bytes, index, known) : CLEAN;
+        page.correction = index < toCorrectFrom ? CLEAN : this.correct(bytes, index, known);
         if (visit(page, start + index) === 'stop') return;
       }
     }
@@ -169,14 +173,14 @@ export class PageReader {
     return correction;
   }
 
-  private load(first: number, count: number): void {
+  private load(first: number, count: number): Uint8Array {
     const { codec } = this;
     const length = count * codec.stride;
-    if (this.slots.length < count) this.allocate(count);
+    if (this.slots.length < count) this.allocate(Math.max(count, 2 * this.slots.length));
     const stored = peekAt(this.source, first * codec.stride, length);
     const whole =
       stored.length === length ? stored : concat([stored, filled(length - stored.length, ERASED)]);
-    codec.copyFromStored(whole, this.buffer);
+    return codec.copyFromStored(whole, this.buffer).subarray(0, length);
   }
 
   private allocate(count: number): void {

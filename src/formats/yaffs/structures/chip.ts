@@ -8,10 +8,10 @@ import { SEQUENCE, SPARE } from '../layout.js';
 import { chunkSizeOf, type Geometry, hasMtdSpare, run, type TagLayout } from './geometry.js';
 import type { TagCodec, Tags } from './tags.js';
 import { deletionMark, isStatusSet, yaffs1Tags } from './tags1.js';
-import { yaffs2Tags } from './tags2.js';
+import { Yaffs2Tags } from './tags2.js';
 
 export function codecFor(geometry: TagLayout): TagCodec {
-  return geometry.version === 1 ? yaffs1Tags(geometry) : yaffs2Tags(geometry);
+  return geometry.version === 1 ? yaffs1Tags(geometry) : new Yaffs2Tags(geometry);
 }
 
 /** Yaffs's own YAFFS1 code takes one flipped bit in a mark for no mark. MTD does not. */

@@ -91,7 +91,7 @@ function readSummary(chip: Chip, block: Block): (Tags | undefined)[] | undefined
   for (let at = 0; at < payload.length; at += SUMMARY_ENTRY_SIZE) {
     for (let index = 0; index < SUMMARY_ENTRY_SIZE; index++)
       packed[SUMMARY_ENTRY_AT + index] = payload[at + index];
-    const tags = unpackTags(packed, geometry);
+    const tags = unpackTags(packed, geometry.tagsEndian);
     entries.push(tags.id === 0 ? undefined : tags);
   }
   return entries;

@@ -1,11 +1,11 @@
 // YAFFS2 tags: four words, with an optional ECC of their own.
 import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
-import { bitCount, MAX_U32 } from '../../../base/numbers.js';
-import { readU32 } from '../../../codecs/structs/struct.js';
+import { bitCount } from '../../../base/numbers.js';
+import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
 import { COLUMN_PARITY, upperBitsOfPairs } from '../../../mtd/chip/hamming.js';
 import type { RawPage } from '../../../mtd/chip/page.js';
 import { EXTRA, ID, TAGS, TAGS_ECC } from '../layout.js';
-import type { TagLayout } from './geometry.js';
+import { run, type TagLayout } from './geometry.js';
 import { isLogSequence, type TagCodec, type Tags } from './tags.js';
 
 /** The lower bit of each of the three column parity pairs. */
@@ -16,21 +16,18 @@ const { sequence: SEQUENCE_AT, id: ID_AT, index: INDEX_AT, bytes: BYTES_AT } = T
 function eccOf(packed: Uint8Array): { column: number; line: number; prime: number } {
   let all = 0;
   let line = 0;
-  let prime = 0;
   for (let index = 0; index < TAGS.size; index++) {
     all ^= packed[index];
-    if (ODD[packed[index]]) {
-      line ^= index;
-      prime ^= ~index;
-    }
+    line ^= index & -ODD[packed[index]];
   }
-  return { column: COLUMN_PARITY[all], line, prime: prime >>> 0 };
+  // `prime` is the XOR of the inverted indexes of the same bytes, so it is `line`, inverted once for each of them.
+  return { column: COLUMN_PARITY[all], line, prime: (line ^ -ODD[all]) >>> 0 };
 }
 
 /** Mends one flipped bit in place. */
-function correct(packed: Uint8Array, geometry: TagLayout): Tags['ecc'] {
+function correct(packed: Uint8Array, cpuEndian: Endian): Tags['ecc'] {
   const computed = eccOf(packed);
-  const stored = TAGS_ECC.read(packed, geometry.cpuEndian, TAGS.size);
+  const stored = TAGS_ECC.read(packed, cpuEndian, TAGS.size);
   const column = stored.column ^ computed.column;
   const line = stored.line ^ computed.line;
   const prime = stored.prime ^ computed.prime;
@@ -47,7 +44,7 @@ function correct(packed: Uint8Array, geometry: TagLayout): Tags['ecc'] {
 }
 
 /** Whether clearing more bits would make the stored ECC the right one. */
-function isPartOfEcc(packed: Uint8Array, { cpuEndian }: TagLayout): boolean {
+function isPartOfEcc(packed: Uint8Array, cpuEndian: Endian): boolean {
   const stored = TAGS_ECC.read(packed, cpuEndian, TAGS.size);
   const { column, line, prime } = eccOf(packed);
   const lost = (column & ~stored.column) | (line & ~stored.line) | (prime & ~stored.prime);
@@ -55,7 +52,7 @@ function isPartOfEcc(packed: Uint8Array, { cpuEndian }: TagLayout): boolean {
   return lost === 0 && left !== 0;
 }
 
-export function unpackTags(packed: Uint8Array, { tagsEndian }: TagLayout, ecc: Tags['ecc'] = 'ok'): Tags {
+export function unpackTags(packed: Uint8Array, tagsEndian: Endian, ecc: Tags['ecc'] = 'ok'): Tags {
   const sequence = readU32(packed, SEQUENCE_AT.offset, tagsEndian);
   const id = readU32(packed, ID_AT.offset, tagsEndian);
   const index = readU32(packed, INDEX_AT.offset, tagsEndian);
@@ -82,52 +79,69 @@ export function mayBeHeaderTags(bytes: Uint8Array, at: number): boolean {
   return mayBeHeaderTagsIn('little', bytes, at) || mayBeHeaderTagsIn('big', bytes, at);
 }
 
-export function packTags({ sequence, id, index, bytes, extra }: Tags, { tagsEndian }: TagLayout): Uint8Array {
-  if (!extra) return TAGS.encode(tagsEndian, { sequence, id, index, bytes });
-  const flags = EXTRA.present + (extra.shrink ? EXTRA.shrink : 0) + (extra.shadows ? EXTRA.shadows : 0);
-  return TAGS.encode(tagsEndian, {
-    sequence,
-    id: id + extra.type * 2 ** EXTRA.typeShift,
-    index: flags + extra.parent,
-    bytes,
-  });
+function writeTags(packed: Uint8Array, { sequence, id, index, bytes, extra }: Tags, endian: Endian): void {
+  const flags = extra
+    ? EXTRA.present + (extra.shrink ? EXTRA.shrink : 0) + (extra.shadows ? EXTRA.shadows : 0)
+    : 0;
+  writeU32(packed, SEQUENCE_AT.offset, endian, sequence);
+  writeU32(packed, ID_AT.offset, endian, extra ? id + extra.type * 2 ** EXTRA.typeShift : id);
+  writeU32(packed, INDEX_AT.offset, endian, extra ? flags + extra.parent : index);
+  writeU32(packed, BYTES_AT.offset, endian, bytes);
 }
 
-export function yaffs2Tags(geometry: TagLayout): TagCodec {
-  const { inband, tagPositions, tagsEcc, pageSize } = geometry;
-  const packed = new Uint8Array(TAGS.size + TAGS_ECC.size);
-  function gather({ data, oob }: RawPage): void {
-    if (inband) packed.set(data.subarray(pageSize - TAGS.size));
-    else for (let index = 0; index < tagPositions.length; index++) packed[index] = oob[tagPositions[index]];
+export function packTags(tags: Tags, { tagsEndian }: TagLayout): Uint8Array {
+  const packed = new Uint8Array(TAGS.size);
+  writeTags(packed, tags, tagsEndian);
+  return packed;
+}
+
+/** A class, so that the many layouts that detection tries all run the same compiled code. */
+export class Yaffs2Tags implements TagCodec {
+  private readonly packed = new Uint8Array(TAGS.size + TAGS_ECC.size);
+  /** Where each byte of `packed` lies: in the data if the tags are inband, or else in the OOB. */
+  private readonly positions: Uint32Array;
+  private readonly inband: boolean;
+  private readonly hasEcc: boolean;
+  private readonly tagsEndian: Endian;
+  private readonly cpuEndian: Endian;
+
+  constructor({ inband, tagPositions, tagsEcc, tagsEndian, cpuEndian, pageSize }: TagLayout) {
+    this.positions = new Uint32Array(inband ? run(pageSize - TAGS.size, TAGS.size) : tagPositions);
+    this.inband = inband;
+    this.hasEcc = tagsEcc;
+    this.tagsEndian = tagsEndian;
+    this.cpuEndian = cpuEndian;
   }
 
-  return {
-    decode(page: RawPage): Tags | undefined {
-      gather(page);
-      if (readU32(packed, SEQUENCE_AT.offset, 'little') === MAX_U32) return undefined;
-      // One bit lost from an erased page does not make it a used one.
-      if (
-        bitCount(~readU32(packed, SEQUENCE_AT.offset, 'little')) === 1 &&
-        isFilled(packed.subarray(ID_AT.offset, TAGS.size), ERASED)
-      ) {
-        return undefined;
-      }
-      return unpackTags(packed, geometry, tagsEcc ? correct(packed, geometry) : 'ok');
-    },
+  decode(page: RawPage): Tags | undefined {
+    const packed = this.gather(page);
+    const clearedBits = ~readU32(packed, SEQUENCE_AT.offset, 'little');
+    if (clearedBits === 0) return undefined;
+    // One bit lost from an erased page does not make it a used one.
+    if (isFilled(packed, ERASED, ID_AT.offset, TAGS.size) && bitCount(clearedBits) === 1) return undefined;
+    return unpackTags(packed, this.tagsEndian, this.hasEcc ? correct(packed, this.cpuEndian) : 'ok');
+  }
 
-    isCutShort(page: RawPage): boolean {
-      gather(page);
-      // Half of all sound ECCs end in erased bytes, so those alone prove nothing.
-      return tagsEcc
-        ? packed.at(-1) === ERASED && isPartOfEcc(packed, geometry)
-        : packed[TAGS.size - 1] === ERASED;
-    },
+  isCutShort(page: RawPage): boolean {
+    const packed = this.gather(page);
+    // Half of all sound ECCs end in erased bytes, so those alone prove nothing.
+    return this.hasEcc
+      ? packed.at(-1) === ERASED && isPartOfEcc(packed, this.cpuEndian)
+      : packed[TAGS.size - 1] === ERASED;
+  }
 
-    encode(tags: Tags, { data, oob }: RawPage): void {
-      packed.fill(ERASED).set(packTags(tags, geometry));
-      if (tagsEcc) TAGS_ECC.write(packed, geometry.cpuEndian, eccOf(packed), TAGS.size);
-      if (inband) data.set(packed.subarray(0, TAGS.size), pageSize - TAGS.size);
-      else for (let index = 0; index < tagPositions.length; index++) oob[tagPositions[index]] = packed[index];
-    },
-  };
+  encode(tags: Tags, page: RawPage): void {
+    const { packed, positions } = this;
+    writeTags(packed.fill(ERASED), tags, this.tagsEndian);
+    if (this.hasEcc) TAGS_ECC.write(packed, this.cpuEndian, eccOf(packed), TAGS.size);
+    const area = this.inband ? page.data : page.oob;
+    for (let index = 0; index < positions.length; index++) area[positions[index]] = packed[index];
+  }
+
+  private gather(page: RawPage): Uint8Array {
+    const { packed, positions } = this;
+    const area = this.inband ? page.data : page.oob;
+    for (let index = 0; index < positions.length; index++) packed[index] = area[positions[index]];
+    return packed;
+  }
 }
