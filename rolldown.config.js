@@ -66,5 +66,6 @@ export default defineConfig([
   library,
   bundle('main', 'dist/commands/main.js', [licences, noColourDetection, asciiFunction]),
   bundle('writer', 'dist/node/threads/writer.js', []),
+  bundle('file-thread', 'dist/node/folder/file-thread.js', []),
   bundle('worker', 'dist/node/threads/worker.js', []),
 ]);

@@ -4,7 +4,10 @@ import { defineConfig } from 'vitest/config';
 const DIST = fileURLToPath(new URL('dist/', import.meta.url));
 
 /** These register a format or wrap `node:fs`, which would last into the files that follow. */
-const ISOLATED = ['test/engine/{custom-format,entry}.test.ts', 'test/{node,judges/host}/extract.test.ts'];
+const ISOLATED = [
+  'test/engine/{custom-format,entry}.test.ts',
+  'test/{node,judges/host}/extract{,-thread}.test.ts',
+];
 
 export default defineConfig({
   // Tests run the built modules. Vitest's own loader would make every call between them several times as slow.

@@ -33,7 +33,7 @@ export function decodeUtf16le(bytes: Uint8Array): string {
   return text;
 }
 
-const isAscii = (text: string): boolean => !/[\u0080-\uffff]/.test(text);
+export const isAscii = (text: string): boolean => !/[\u0080-\uffff]/.test(text);
 
 export function fromBytes(bytes: Uint8Array, start = 0, end: number = bytes.length): ByteString {
   return host.decodeLatin1(bytes, start, end) as ByteString;

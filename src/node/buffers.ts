@@ -1,4 +1,4 @@
-import type { ByteString } from '../base/names.js';
+import { type ByteString, isAscii } from '../base/names.js';
 
 /** The same memory as a Buffer. */
 export function asBuffer(bytes: Uint8Array): Buffer {
@@ -8,4 +8,9 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 /** A name or path in the form that Node's file functions take. */
 export function toBuffer(name: ByteString): Buffer {
   return Buffer.from(name, 'latin1');
+}
+
+/** As `toBuffer`, but quicker for most paths, which can stay strings. */
+export function toPath(name: ByteString): string | Buffer {
+  return isAscii(name) ? name : toBuffer(name);
 }

@@ -11,7 +11,7 @@ import { emptyDirectory } from '../../src/vfs/tree/tree.js';
 export const host = { foldBelow: undefined, failing: {} };
 
 function fold(argument) {
-  const path = Buffer.isBuffer(argument) ? argument.toString() : '';
+  const path = Buffer.isBuffer(argument) || typeof argument === 'string' ? argument.toString() : '';
   if (!host.foldBelow || !path.startsWith(host.foldBelow)) return argument;
   return host.foldBelow + path.slice(host.foldBelow.length).toLowerCase();
 }

@@ -19,7 +19,7 @@ export function* dataRuns(file: TreeNode): Generator<Chunk> {
     let runStart = 0;
     for (let at = 0; at < bytes.length; ) {
       const pageEnd = alignDown(offset + at, PAGE_SIZE) + PAGE_SIZE - offset;
-      if (bytes[at] === 0 && isFilled(bytes.subarray(at, pageEnd), 0)) {
+      if (bytes[at] === 0 && isFilled(bytes, 0, at, Math.min(pageEnd, bytes.length))) {
         if (at > runStart) yield { offset: offset + runStart, bytes: bytes.subarray(runStart, at) };
         runStart = pageEnd;
       }

@@ -13,8 +13,10 @@ import { MAX_U32, plural } from '../../base/numbers.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { PERMISSION_MASK } from '../../vfs/contract/inode.js';
 import { ACL_ACCESS } from '../../vfs/posix/acl.js';
-import { toBuffer } from '../buffers.js';
+import type { TreeNode } from '../../vfs/tree/tree.js';
+import { toPath } from '../buffers.js';
 import { reasonOf, systemError } from '../system-error.js';
+import type { PlainAttributes } from './file-ring.js';
 import { asRefusal } from './refusal.js';
 import { WORKING_MODE } from './target-folder.js';
 import { writeNanoseconds } from './write-nanoseconds.js';
@@ -25,6 +27,12 @@ const SETUID_AND_SETGID = 0o6000;
 const NO_ID = MAX_U32;
 /** A host may silently clamp a time, though never one before 2038. */
 const LAST_SAFE_TIME = 2 ** 31 - 1;
+
+const isSafeTime = (seconds: number): boolean => seconds >= 0 && seconds <= LAST_SAFE_TIME;
+
+function safeMode({ mode }: TreeNode, hasItsOwner: boolean): number {
+  return mode & PERMISSION_MASK & (hasItsOwner ? ~0 : ~SETUID_AND_SETGID);
+}
 
 /**
  * A time for Node's utimes, which takes a negative number to mean "now", but a numeric string as it stands. It cuts the
@@ -66,6 +74,27 @@ export class AttributeRestorer {
     else this.setModeAndTimes(entry, mode, fd);
   }
 
+  /** What `restore` would do to a file if the host refused nothing. Undefined if there is more to do or to check. */
+  plainAttributes(entry: Extracted): PlainAttributes | undefined {
+    const { node } = entry;
+    if (this.needsXattrs(entry) || !isSafeTime(node.mtime)) return undefined;
+    const owner = this.mayOwn(node) ? { uid: node.uid, gid: node.gid } : undefined;
+    return {
+      owner,
+      mode: safeMode(node, owner !== undefined),
+      atime: timeArgument(node.atime, node.atimeNsec),
+      mtime: timeArgument(node.mtime, node.mtimeNsec),
+    };
+  }
+
+  /** Takes the place of `restore` for a file that was given its `plainAttributes`. */
+  noteRestored(entry: Extracted): void {
+    const { node, path } = entry;
+    if (node.xattrs.size > 0) this.xattrsLeftOut.push(path);
+    if (!this.mayOwn(node)) this.ownerless.push(path);
+    if (node.atimeNsec || node.mtimeNsec) this.withNanoseconds.push(entry);
+  }
+
   /** Folders get their modes last, deepest first: until the end, a hard link may need a way into any of them. */
   finish(): void {
     const deepestFirst = this.folders.toReversed();
@@ -74,7 +103,7 @@ export class AttributeRestorer {
     for (const folder of this.folders) {
       if (!this.withXattrs || !folder.node.xattrs.has(ACL_ACCESS)) continue;
       // The ACL may have locked us out early.
-      this.attempt(folder, 'mode', () => chmodSync(toBuffer(folder.hostPath), WORKING_MODE));
+      this.attempt(folder, 'mode', () => chmodSync(toPath(folder.hostPath), WORKING_MODE));
     }
     for (const { entry, mode } of this.awaitingXattrs) this.setModeAndTimes(entry, mode);
     for (const folder of deepestFirst) this.setTimes(folder);
@@ -89,20 +118,24 @@ export class AttributeRestorer {
     return this.withXattrs && node.xattrs.size > 0;
   }
 
+  private mayOwn({ uid, gid }: TreeNode): boolean {
+    return (this.user === 0 || this.user === uid) && uid < NO_ID && gid < NO_ID;
+  }
+
   /** Returns the mode that is safe with the owner that the entry now has. */
   private setOwner({ node, path, hostPath }: Extracted, fd?: number): number {
-    const { uid, gid, mode } = node;
-    if ((this.user === 0 || this.user === uid) && uid < NO_ID && gid < NO_ID) {
+    const { uid, gid } = node;
+    if (this.mayOwn(node)) {
       try {
-        if (fd === undefined) lchownSync(toBuffer(hostPath), uid, gid);
+        if (fd === undefined) lchownSync(toPath(hostPath), uid, gid);
         else fchownSync(fd, uid, gid);
-        return mode & PERMISSION_MASK;
+        return safeMode(node, true);
       } catch (error) {
         if (!asRefusal(error)) throw systemError(error, `set the owner of ${printable(hostPath)}`);
       }
     }
     this.ownerless.push(path);
-    return mode & PERMISSION_MASK & ~SETUID_AND_SETGID;
+    return safeMode(node, false);
   }
 
   private setModeAndTimes(entry: Extracted, mode: number, fd?: number): void {
@@ -115,11 +148,11 @@ export class AttributeRestorer {
     const atime = timeArgument(node.atime, node.atimeNsec);
     const mtime = timeArgument(node.mtime, node.mtimeNsec);
     this.attempt(entry, 'time', () => {
-      if (fd === undefined) lutimesSync(toBuffer(hostPath), atime, mtime);
+      if (fd === undefined) lutimesSync(toPath(hostPath), atime, mtime);
       else futimesSync(fd, atime, mtime);
       if (node.atimeNsec || node.mtimeNsec) this.withNanoseconds.push(entry);
-      if (node.mtime >= 0 && node.mtime <= LAST_SAFE_TIME) return;
-      const stored = fd === undefined ? lstatSync(toBuffer(hostPath)) : fstatSync(fd);
+      if (isSafeTime(node.mtime)) return;
+      const stored = fd === undefined ? lstatSync(toPath(hostPath)) : fstatSync(fd);
       if (Math.floor(stored.mtimeMs / 1000) !== node.mtime) {
         this.warn(entry, 'time', `the host cannot store ${node.mtime}`);
       }
@@ -131,7 +164,7 @@ export class AttributeRestorer {
     // chmod would follow a symlink, whose own mode means nothing.
     if (node.type === 'symlink') return;
     this.attempt(entry, 'mode', () => {
-      if (fd === undefined) chmodSync(toBuffer(hostPath), mode);
+      if (fd === undefined) chmodSync(toPath(hostPath), mode);
       else fchmodSync(fd, mode);
     });
   }

@@ -1,6 +1,6 @@
 import { closeSync, linkSync, openSync, rmSync, symlinkSync, unlinkSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, printable } from '../../base/names.js';
+import { type ByteString, printable, toText } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { sortedChildren, type TreeNode } from '../../vfs/tree/tree.js';
@@ -10,6 +10,8 @@ import { interruptible, onInterrupt } from '../process/interrupt.js';
 import { reasonOf, systemError } from '../system-error.js';
 import { AttributeRestorer } from './attributes.js';
 import { type Destination, openDestination } from './destination.js';
+import { FileQueue } from './file-queue.js';
+import { PRIVATE_FILE } from './file-ring.js';
 import { asRefusal, Refusal } from './refusal.js';
 import { withSpecialFile } from './special-file.js';
 import type { TargetFolder } from './target-folder.js';
@@ -29,10 +31,14 @@ interface Job {
   name: ByteString;
   path: ByteString;
   node: TreeNode;
+  /** It makes no difference whether it is made before or after its neighbours. */
+  isIndependent: boolean;
 }
 
-/** The mode of a file until it is whole and has its owner. */
-const PRIVATE_FILE = 0o600;
+/** Whether a host that ignores case or Unicode's forms might take two of these names for one. The first must then win. */
+function mayCollide(names: readonly ByteString[]): boolean {
+  return new Set(names.map((name) => toText(name).normalize().toLowerCase())).size < names.length;
+}
 
 /** Writes the tree into `destination` and changes nothing outside it. `TargetFolder` explains what ensures that. */
 export function extractTree(root: TreeNode, destination: string, options: ExtractOptions): void {
@@ -41,6 +47,7 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
   const extraction = new Extraction(opened.folder.hostPath, options);
   // In a folder that was there before, whole files stay, since they may have replaced others.
   const discard = (): void => {
+    extraction.queue.stop();
     const partial = opened.created ? toBuffer(opened.folder.hostPath) : extraction.unfinished;
     try {
       if (partial) rmSync(partial, { recursive: opened.created, force: true });
@@ -55,6 +62,7 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
     discard();
     throw error;
   } finally {
+    extraction.queue.stop();
     forget();
     opened.release();
   }
@@ -63,11 +71,14 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
 class Extraction {
   /** The file that is being written. */
   unfinished?: Buffer;
+  readonly queue = new FileQueue();
   private readonly destination: ByteString;
   private readonly report: Report;
   private readonly attributes: AttributeRestorer;
   private readonly content = new ContentWriter();
   private readonly firstPaths = new Map<TreeNode, ByteString>();
+  /** The files that the queue has taken, and not yet told of. */
+  private readonly queued = new Set<TreeNode>();
   private readonly pending: Job[] = [];
 
   constructor(destination: ByteString, { xattrs, report }: ExtractOptions) {
@@ -78,22 +89,32 @@ class Extraction {
 
   run(root: TreeNode, { folder, created }: Destination): void {
     if (created) this.attributes.restore({ node: root, path: ROOT_PATH, hostPath: folder.hostPath });
-    this.queueChildren(root, ROOT_PATH, folder);
+    this.addChildren(root, ROOT_PATH, folder);
     for (let job = this.pending.pop(); job; job = this.pending.pop()) {
-      try {
-        this.write(job);
-      } catch (error) {
-        const refusal = asRefusal(error);
-        if (!refusal) throw systemError(error, `write ${printable(joinPath(job.folder.hostPath, job.name))}`);
-        this.report(refusal.findingAt(job.path));
-      }
+      // A hard link needs the file to be there.
+      if (this.queued.has(job.node)) this.queue.drain();
+      else this.queue.settle();
+      this.attempt(job);
     }
+    this.queue.drain();
     this.attributes.finish();
   }
 
-  private queueChildren(directory: TreeNode, path: ByteString, folder: TargetFolder): void {
-    for (const [name, node] of sortedChildren(directory).reverse()) {
-      this.pending.push({ folder, name, path: joinPath(path, name), node });
+  private addChildren(directory: TreeNode, path: ByteString, folder: TargetFolder): void {
+    const children = sortedChildren(directory);
+    const isIndependent = folder.isNew && !mayCollide(children.map(([name]) => name));
+    for (const [name, node] of children.reverse()) {
+      this.pending.push({ folder, name, path: joinPath(path, name), node, isIndependent });
+    }
+  }
+
+  private attempt(job: Job): void {
+    try {
+      this.write(job);
+    } catch (error) {
+      const refusal = asRefusal(error);
+      if (!refusal) throw systemError(error, `write ${printable(joinPath(job.folder.hostPath, job.name))}`);
+      this.report(refusal.findingAt(job.path));
     }
   }
 
@@ -101,10 +122,11 @@ class Extraction {
     const { folder, name, path, node } = job;
     const entry: Extracted = { node, path, hostPath: folder.pathOf(name) };
     if (node.type === 'dir') {
-      this.queueChildren(node, path, folder.placeFolder(name));
+      this.addChildren(node, path, folder.placeFolder(name));
       this.attributes.restore(entry);
     } else if (!this.linkToFirst(job)) {
       if (node.type === 'file') {
+        if (job.isIndependent && this.handOver(job, entry)) return;
         folder.place(name, (hostPath) => this.createFile(hostPath, entry));
       } else {
         this.placeWithoutContent(job);
@@ -112,6 +134,26 @@ class Extraction {
       }
       this.firstPaths.set(node, entry.hostPath);
     }
+  }
+
+  /** Returns whether the other thread has taken the file. */
+  private handOver(job: Job, entry: Extracted): boolean {
+    const { node, hostPath } = entry;
+    const attributes = this.attributes.plainAttributes(entry);
+    const outcome = {
+      written: (): void => {
+        this.queued.delete(node);
+        this.attributes.noteRestored(entry);
+        this.firstPaths.set(node, hostPath);
+      },
+      handedBack: (): void => {
+        this.queued.delete(node);
+        this.attempt({ ...job, isIndependent: false });
+      },
+    };
+    if (!attributes || !this.queue.add(hostPath, node, attributes, outcome)) return false;
+    this.queued.add(node);
+    return true;
   }
 
   /** Returns false if the node has yet to be written, or must be written again. */

@@ -3,7 +3,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import { formatSize, GIB, MIB } from '../../base/numbers.js';
 import type { Chunk } from '../../vfs/contract/inode.js';
-import { toBuffer } from '../buffers.js';
+import { toPath } from '../buffers.js';
 import { readAt } from '../descriptors.js';
 import { changedError, type FileVersion, isSameVersion } from '../file-version.js';
 import { systemError } from '../system-error.js';
@@ -31,7 +31,7 @@ function* readChunks(path: ByteString, listed: FileVersion): Generator<Chunk> {
   const buffer = spareBuffers.pop() ?? new Uint8Array(CHUNK_SIZE);
   let fd: number | undefined;
   try {
-    fd = openSync(toBuffer(path), OPEN_FLAGS);
+    fd = openSync(toPath(path), OPEN_FLAGS);
     let offset = 0;
     do {
       const length = Math.min(size - offset, CHUNK_SIZE);

@@ -12,7 +12,7 @@ import {
 import { allTimesAt, NANOSECONDS_PER_SECOND } from '../../vfs/contract/times.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
-import { toBuffer } from '../buffers.js';
+import { toPath } from '../buffers.js';
 import { identityOf } from '../file-identity.js';
 import { systemError } from '../system-error.js';
 import { type FakedLookup, fakedMetadata, type Metadata } from './faked-metadata.js';
@@ -115,9 +115,9 @@ function splitDeviceNumber(rdev: bigint): DeviceNumber {
   return { major: bits(44n, 20) * 2 ** 12 + bits(8n, 12), minor: bits(20n, 24) * 2 ** 8 + bits(0n, 8) };
 }
 
-function reading<T>(hostPath: ByteString, call: (path: Buffer) => T): T {
+function reading<T>(hostPath: ByteString, call: (path: string | Buffer) => T): T {
   try {
-    return call(toBuffer(hostPath));
+    return call(toPath(hostPath));
   } catch (error) {
     throw systemError(error, `read ${printable(hostPath)}`);
   }

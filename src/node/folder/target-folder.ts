@@ -38,6 +38,11 @@ export class TargetFolder {
     this.placed = isNew ? undefined : new Set();
   }
 
+  /** Whether this run has made the folder, so that nothing older can be in the way. */
+  get isNew(): boolean {
+    return this.placed === undefined;
+  }
+
   pathOf(name: ByteString): ByteString {
     if (!isSafeName(name)) throw new Refusal('unsafe-name', `'${printable(name)}' is not a safe name`);
     return joinPath(this.hostPath, name);
