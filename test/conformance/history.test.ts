@@ -6,7 +6,7 @@ import { editImage, openImage } from '../../src/node/index.js';
 import { sha256Of } from '../../src/vfs/tree/entry.js';
 import { walkVolume } from '../../src/vfs/tree/walk.js';
 import { scratch } from '../support/cli.js';
-import { Device, TRIALS } from '../support/device.js';
+import { Device, isShortened, TRIALS } from '../support/device.js';
 import { buildBytes, inspect } from '../support/images.js';
 import { dir, file, noise, prose, sha256 } from '../support/trees.js';
 import { Workload } from '../support/workload.js';
@@ -32,6 +32,7 @@ function watch(device, states) {
 
 describe.each(TRIALS)('$title', (trial) => {
   const { format, options } = trial;
+  const steps = isShortened(trial, 'HISTORY_STEPS') ? STEPS / 8 : STEPS;
 
   it('calls a version complete only if the file once had it', () => {
     const device = Device.build(trial);
@@ -39,7 +40,7 @@ describe.each(TRIALS)('$title', (trial) => {
     const record = watch(device, states);
     const workload = new Workload(format.limits, SEED, 40_000);
     let [fs, complete] = [device.edit(), 0];
-    for (let index = 1; index <= STEPS; index++) {
+    for (let index = 1; index <= steps; index++) {
       const step = workload.next(++device.time);
       step.run(fs);
       step.commit();

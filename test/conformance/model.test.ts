@@ -2,7 +2,7 @@
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { Faults } from '../../src/mtd/chip/faults.js';
-import { Device, TRIALS } from '../support/device.js';
+import { Device, isShortened, TRIALS } from '../support/device.js';
 import { exercise, SEED } from '../support/exercise.js';
 import { Workload } from '../support/workload.js';
 
@@ -12,11 +12,12 @@ const roomOf = (device) => Math.min(device.mount().describe().space.free, 1 << 2
 
 describe.each(TRIALS)('$title', (trial) => {
   const { limits } = trial.format;
+  const steps = isShortened(trial, 'MODEL_STEPS') ? STEPS / 2 : STEPS;
 
   it('matches the model through many rounds of garbage collection', () => {
     const device = Device.build(trial);
     const room = roomOf(device);
-    expect(exercise(device, new Workload(limits, SEED, room * 0.4), STEPS)).toBe(0);
+    expect(exercise(device, new Workload(limits, SEED, room * 0.4), steps)).toBe(0);
     expect(device.medium.bytesProgrammed).toBeGreaterThan(2 * room);
   });
 
@@ -26,7 +27,7 @@ describe.each(TRIALS)('$title', (trial) => {
     const workload = new Workload(limits, SEED + 1, 400_000);
     workload.fill(fs, device.time, 40_000);
     fs.editor.close();
-    expect(exercise(device, workload, STEPS / 3)).toBeGreaterThan(0);
+    expect(exercise(device, workload, steps / 3)).toBeGreaterThan(0);
   });
 
   // A disk's controller hides its failing blocks.
@@ -40,7 +41,7 @@ describe.each(TRIALS)('$title', (trial) => {
     const fails = (operation, block) =>
       failed.size < 3 && random.below(operation === 'erase' ? 25 : 900) === 0 && !!failed.add(block);
     device.medium.faults = new Faults({ fails });
-    exercise(device, new Workload(limits, SEED + 2, roomOf(device) * 0.2), STEPS / 2);
+    exercise(device, new Workload(limits, SEED + 2, roomOf(device) * 0.2), steps / 2);
     expect(failed.size).toBeGreaterThan(0);
   });
 });

@@ -2,12 +2,15 @@
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { Faults, PowerCut } from '../../src/mtd/chip/faults.js';
-import { Device, errorsOf, snapshotOf, TRIALS } from '../support/device.js';
+import { Device, errorsOf, isShortened, snapshotOf, TRIALS } from '../support/device.js';
 import { differences, violations, Workload } from '../support/workload.js';
 
 const CUTS = Number(process.env.SWEEP_CUTS ?? 200);
 const SEED = Number(process.env.SWEEP_SEED ?? 1);
 const STEPS_PER_ROUND = 12;
+/** `stride` is the distance between the operations that are cut. */
+const FULL_RUN = { agingRounds: 120, stride: 1 };
+const SHORT_RUN = { agingRounds: 40, stride: 8 };
 
 /** A few steps with syncs and collections among them, and the states that a cut in each may leave. */
 function planRound(device, workload, random) {
@@ -89,14 +92,15 @@ describe.each(TRIALS)('$title', (trial) => {
       SEED,
       Math.min(device.mount().describe().space.free * 0.4, 200_000),
     );
+    const { agingRounds, stride } = isShortened(trial, 'SWEEP_CUTS') ? SHORT_RUN : FULL_RUN;
     // Aged first, so that ordinary writes have to collect garbage.
-    for (let round = 0; round < 120; round++) runPlan(device, planRound(device, workload, random));
+    for (let round = 0; round < agingRounds; round++) runPlan(device, planRound(device, workload, random));
 
     const stale = allowsStaleData(trial) ? [] : undefined;
     let [cuts, cutsInGc] = [0, 0];
-    for (let round = 0; cuts < CUTS || cutsInGc < CUTS / 20; round++) {
+    for (let round = 0; cuts * stride < CUTS || cutsInGc * stride < CUTS / 20; round++) {
       const plan = planRound(device, workload, random);
-      for (let cutAt = 0; ; cutAt++) {
+      for (let cutAt = round % stride; ; cutAt += stride) {
         const copy = device.clone();
         copy.medium.faults = new Faults({ cutAt, seed: SEED * 1e6 + cuts });
         const step = runPlan(copy, plan);

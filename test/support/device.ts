@@ -23,6 +23,13 @@ export const TRIALS = FORMATS.flatMap((format) =>
   })),
 );
 
+/**
+ * Whether a trial gets a shorter run than the others. UBIFS has four devices, and its mounts attach UBI and replay a
+ * journal, which is slow. `variable` is the environment variable that asks for a run of a given length.
+ */
+export const isShortened = ({ format }, variable) =>
+  format.limits.title === 'UBIFS' && !process.env[variable];
+
 /** What a search finds at the start; in UBI, the file system in its volume. */
 export function foundIn(format, source) {
   const found = format.find(source, { hints: {}, before: 1, named: true, atStart: true });
