@@ -2,6 +2,18 @@
 import { Random } from '../../src/base/random.js';
 import { formatNamed } from '../../src/engine/registry.js';
 import { TestMedium } from '../../src/engine/simulator/test-medium.js';
+import {
+  HEAD,
+  LE,
+  MASTER_FLAG,
+  NODE_TYPE,
+  ORPHAN,
+  ORPHAN_INUM,
+  ORPHAN_LAST_FLAG,
+} from '../../src/formats/ubifs/layout.js';
+import { inodeKey } from '../../src/formats/ubifs/structures/key.js';
+import { encodeInode } from '../../src/formats/ubifs/structures/leaves.js';
+import { newNode } from '../../src/formats/ubifs/structures/node.js';
 import { isReusable } from '../../src/formats/ubifs/write/main-area.js';
 import { Device } from './device.js';
 import { Workload } from './workload.js';
@@ -107,5 +119,30 @@ export function cutInGaps(tree, examine) {
   fs.editor.sync();
   device.medium.plan = undefined;
   fs.editor.close();
+  return device;
+}
+
+/** A volume as Linux leaves it at a power cut, with an orphan whose inode is the only node in its LEB. */
+export function withOrphan() {
+  const options = { pageSize: 512, eraseSize: 16 << 10, size: 52 << 14 };
+  const device = Device.build({ format: formatNamed('ubi'), options });
+  const { committer, writer, parts } = device.edit().editor.open();
+  const { fs, area, journal, masters } = parts;
+  const inum = ++committer.highestInum;
+  const head = journal.heads[HEAD.base];
+  journal.openBud(head, area.findReusable());
+  const inode = { ...fs.inode(1), inum, mode: 0o100644, size: 0, nlink: 0 };
+  const place = journal.append(head, writer.seal(encodeInode(inode)));
+  fs.tnc.put(inodeKey(inum), place);
+  area.addLive(place);
+  area.countObsolete();
+  journal.close(head);
+  committer.commit();
+
+  const list = newNode(NODE_TYPE.orphan, ORPHAN.size + ORPHAN_INUM.size);
+  ORPHAN.write(list, LE, { cmtNoLow: masters.current.cmtNo, cmtNoHigh: ORPHAN_LAST_FLAG });
+  ORPHAN_INUM.write(list, LE, { inum }, ORPHAN.size);
+  writer.replace(fs.sb.orphFirst, list);
+  masters.write({ flags: MASTER_FLAG.dirty });
   return device;
 }

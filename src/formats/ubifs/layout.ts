@@ -107,7 +107,7 @@ export const INODE_FLAG = {
   xattr: 0x20,
   encrypted: 0x40,
 } as const;
-/** The flags that a listing shows. `compress` is left out, because nearly every inode has it. */
+/** The flags that a listing shows as they are. Nearly every inode has `compress`, so its absence shows as `nocompress`. */
 export const CHATTR_FLAGS = ['sync', 'immutable', 'append', 'dirsync'] as const;
 /** Linux writes a device number in 4 bytes, and mkfs.ubifs in 8. */
 export const DEVICE = new Struct(4, { packed: u32(0) });
@@ -292,5 +292,5 @@ export const LIMITS: Limits = {
   hardLinks: true,
   xattrs: true,
   acls: false,
-  flags: CHATTR_FLAGS,
+  flags: [...CHATTR_FLAGS, 'nocompress'],
 };

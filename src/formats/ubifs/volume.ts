@@ -146,7 +146,7 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   readLink(ino: number): ByteString {
-    const inode = this.inode(ino);
+    const inode = this.fs.requireInode(ino);
     const key = this.findKey(inode);
     if (key)
       return (
@@ -165,7 +165,7 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   read(ino: number): Iterable<Chunk> {
-    const inode = this.inode(ino);
+    const inode = this.fs.requireInode(ino);
     const key = isEncrypted(inode) ? this.keyring.require(ino, contextOf(this.fs, ino)) : undefined;
     this.editor?.writeBack(ino);
     const lose = cappedLosses(this.note);
@@ -274,8 +274,8 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   private statOf(ino: number): Stat {
-    const inode = this.inode(ino);
-    const stat = statOf(inode);
+    const inode = this.fs.requireInode(ino);
+    const stat = statOf(inode, this.fs.sb);
     return this.findKey(inode) ? { ...stat, encrypted: false, decrypted: true } : stat;
   }
 
@@ -283,7 +283,7 @@ export class UbifsVolume implements vfs.Volume {
   private namesIn(directory: number): (entry: EntryNode) => ByteString {
     const { encrypted, decrypted } = this.stat(directory);
     if (!encrypted && !decrypted) return ({ name }) => name;
-    const key = this.findKey(this.inode(directory));
+    const key = this.findKey(this.fs.requireInode(directory));
     return (entry) => {
       const plain = key?.decryptName(entry.name);
       if (key && !plain) this.note({ code: 'bad-encryption', message: UNDECRYPTABLE_NAME, ino: directory });
@@ -296,14 +296,8 @@ export class UbifsVolume implements vfs.Volume {
     return publishProblems(this, problems, 1);
   }
 
-  private inode(ino: number): InodeNode {
-    const inode = this.fs.inode(ino);
-    if (!inode) throw corrupt(`inode ${ino} is not in the index`);
-    return inode;
-  }
-
   private xattrValue(inum: number): Uint8Array {
-    const { flags, data } = this.inode(inum);
+    const { flags, data } = this.fs.requireInode(inum);
     if (!(flags & INODE_FLAG.xattr)) throw corrupt(`inode ${inum} holds no value`);
     return data;
   }
@@ -334,9 +328,9 @@ export class UbifsVolume implements vfs.Volume {
   private canOpen(entry: EntryNode, name: ByteString): boolean {
     const { key, inum } = entry;
     const open = (): Stat => {
-      const inode = this.inode(inum);
+      const inode = this.fs.requireInode(inum);
       if (inode.flags & INODE_FLAG.xattr) throw corrupt(`inode ${inum} is the value of an xattr`);
-      return statOf(inode);
+      return statOf(inode, this.fs.sb);
     };
     const stat = attempt(this.note, { code: 'dangling-entry', ino: key.inum, name }, open);
     if (stat?.type !== 'dir' || !this.isSecondName(entry)) return stat !== undefined;

@@ -5,7 +5,7 @@ import { COMPRESSORS, LIMITS, NODE_TYPE } from '../../../src/formats/ubifs/layou
 import { decodeData } from '../../../src/formats/ubifs/structures/leaves.js';
 import { MAGIC_BYTES } from '../../../src/formats/ubifs/structures/scan.js';
 import { decodeSuperblock } from '../../../src/formats/ubifs/structures/superblock.js';
-import { buildImage } from '../../../src/node/index.js';
+import { buildImage, editImage } from '../../../src/node/index.js';
 import { flashfs, scratch } from '../../support/cli.js';
 import { buildBytes, inspect, saved } from '../../support/images.js';
 import { ACL, dir, expectEntries, file, manifestOf, noise, prose, variedTree } from '../../support/trees.js';
@@ -141,6 +141,20 @@ describe('mkfs -t ubifs', () => {
     const copy = scratch()('copy');
     await buildImage(copy, { like: path, source: path });
     expect(readFileSync(copy).equals(model)).toBe(true);
+  });
+
+  it('keeps a file and a directory uncompressed that are so in the source', async () => {
+    const flags = ['nocompress'];
+    const model = build(
+      dir({ logs: dir({}, { flags }), plain: file(prose(900), { flags }), packed: file('x') }),
+    );
+    const copy = scratch()('copy');
+    await buildImage(copy, { like: saved(model), source: saved(model) });
+    await editImage(copy, (image) => image.writeFile('/logs/new', prose(900, 2)));
+    const flagged = (await inspect(copy)).entries.filter((entry) => entry.flags?.includes('nocompress'));
+    expect(flagged.map(({ path }) => path)).toEqual(['/logs', '/logs/new', '/plain']);
+    for (const content of [prose(900), prose(900, 2)])
+      expect(readFileSync(copy).includes(content)).toBe(true);
   });
 
   it('warns of a volume that it cannot fill, or in which Linux could not write', () => {

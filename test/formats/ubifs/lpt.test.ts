@@ -5,6 +5,7 @@ import { readLpt } from '../../../src/formats/ubifs/lpt/read.js';
 import { miscountedLptLebs } from '../../../src/formats/ubifs/lpt/tree.js';
 import { commitLpt, releaseLptLebs, writeFreshLpt } from '../../../src/formats/ubifs/lpt/write.js';
 import { completeSuperblock } from '../../../src/formats/ubifs/structures/superblock.js';
+import { NodeWriter } from '../../../src/formats/ubifs/write/node-writer.js';
 import { Medium } from '../../../src/mtd/store/medium.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';
 import { BareLebs } from '../../../src/mtd/ubi/bare-lebs.js';
@@ -46,12 +47,14 @@ describe("UBIFS's LPT", () => {
           };
         const before = stored(lpt);
         // Some commits first lose power before their master node.
-        if (commit % 4 === 0)
+        if (commit % 4 === 0) {
           commitLpt(
             device,
             lpt,
             lebs.map((leb, at) => (at < 9 ? lpt.lebs[0] : leb)),
           );
+          new NodeWriter(device, sb, 0).prepareAppend(lpt.pointers.nheadLnum, lpt.pointers.nheadOffs);
+        }
         const next = commitLpt(device, lpt, lebs);
         expect(stored(lpt) === before).toBe(true);
         releaseLptLebs(device, next);
@@ -76,6 +79,17 @@ describe("UBIFS's LPT", () => {
     expect(old.lebs.filter(({ free }) => free === lebSize)).toHaveLength(grown.mainLebs - 1);
     const lebs = [...old.lebs.slice(0, -1), { free: 0, dirty: 16, isIndex: false }];
     expect(readLpt(device, grown, commitLpt(device, old, lebs).pointers).lebs).toEqual(lebs);
+  });
+
+  it('leaves room for the tree that Linux writes once the volume has grown', () => {
+    let { sb, device, lpt } = fresh(400, 1500);
+    const { treeSize } = fresh(1500, 1500).lpt.geometry;
+    for (let commit = 1; commit <= 130; commit++) {
+      lpt = commitLpt(device, lpt, lpt.lebs);
+      releaseLptLebs(device, lpt);
+      const emptyLebs = lpt.ltab.filter(({ free }) => free === lebSize).length;
+      expect((emptyLebs + 1) * sb.lebSize - lpt.pointers.nheadOffs).toBeGreaterThanOrEqual(treeSize);
+    }
   });
 
   it('names a damaged node', () => {

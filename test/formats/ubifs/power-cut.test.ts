@@ -4,7 +4,7 @@ import { Random } from '../../../src/base/random.js';
 import { Faults, PowerCut } from '../../../src/mtd/chip/faults.js';
 import { Device, errorsOf, snapshotOf, TRIALS } from '../../support/device.js';
 import { dir, file } from '../../support/trees.js';
-import { cutInGaps, cutInside, PHASES } from '../../support/ubifs-cuts.js';
+import { cutInGaps, cutInside, PHASES, withOrphan } from '../../support/ubifs-cuts.js';
 import { differences, violations } from '../../support/workload.js';
 
 const CUTS_PER_PHASE = Number(process.env.SWEEP_CUTS ?? 3);
@@ -47,6 +47,17 @@ describe.each(trials)('$title', (trial) => {
     );
     expect(cuts).toEqual(Object.fromEntries(phases.map((phase) => [phase, CUTS_PER_PHASE])));
   });
+});
+
+it('can delete an orphan after any cut in its recovery', () => {
+  const left = withOrphan();
+  expect(left.mount().pending()).toContainEqual(expect.objectContaining({ kind: 'unlinked-inode' }));
+  for (let cutAt = 0, isPending = true; isPending; cutAt++) {
+    const device = left.clone();
+    recoverWithCut(device, cutAt);
+    expect(errorsOf(device.mount()), `cut ${cutAt}`).toEqual([]);
+    isPending = device.mount().pending().length > 0;
+  }
 });
 
 it('keeps the old index whole while a commit goes into its gaps', () => {

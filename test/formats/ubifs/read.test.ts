@@ -21,6 +21,7 @@ import { flashfs } from '../../support/cli.js';
 import { flipped, inspect, saved } from '../../support/images.js';
 import { XZ_SAMPLE } from '../../support/squashfs.js';
 import { expectEntries, noise, prose } from '../../support/trees.js';
+import { erased, repaired } from './damage.js';
 import {
   LEB_SIZE,
   mountBytes,
@@ -160,6 +161,45 @@ describe('replay', () => {
     const damaged = await replayed({ jhead: HEAD.data, bytes: pages(flipped(first, 50), second) });
     expect(damaged.errors).toMatchObject([{ code: 'bad-journal', paths: ['/etc/hostname'] }]);
     expect(damaged.text('/etc/hostname')).toHaveLength(4096 + 2000);
+  });
+
+  describe('of a last write that is damaged', () => {
+    const [node] = inOrder(data(HOSTNAME, 0, 'second\n'.padEnd(1200, '\x0f')));
+    const withByte = (at, value) => ({ jhead: HEAD.data, bytes: pages(node).fill(value, at, at + 1) });
+
+    it.each([
+      ['a programmed bit', 1100, 0x0e, 'bad-journal', 'error'],
+      ['an unprogrammed bit before its last page', 100, 0x1f, 'bad-journal', 'error'],
+      ['an unprogrammed bit in its last page', 1100, 0x1f, 'torn-write', 'warning'],
+      ['several bits', 100, 0xf0, 'torn-write', 'warning'],
+    ])('discards it as Linux does, and tells of %s', async (_, at, value, code, severity) => {
+      const { text, findings } = await replayed(withByte(at, value));
+      expect(text('/etc/hostname')).toBe('sample\n');
+      expect(findings).toMatchObject([{ code, severity, paths: ['/etc/hostname'] }]);
+    });
+
+    it('gets it back by a repair, if one bit has flipped', async () => {
+      const { text, findings } = await read(repaired(withJournal(fresh, [withByte(1100, 0x0e)])).bytes);
+      expect([text('/etc/hostname').slice(0, 7), findings]).toEqual(['second\n', []]);
+    });
+
+    it('tells of it in the log, where it costs a whole bud', async () => {
+      const bytes = withJournal(fresh, [{ jhead: HEAD.data, bytes: pages(node) }]);
+      bytes[offsetOf({ lnum: master.logLnum, offs: PAGE_SIZE })] &= 0xfe;
+      expect((await read(bytes)).errors).toMatchObject([{ code: 'bad-log' }]);
+    });
+  });
+
+  it('misses no erased LEB in the middle of the journal or the log', async () => {
+    const [first, second] = inOrder(data(HOSTNAME, 0, 'first!\n'), data(HOSTNAME, 1, 'more'));
+    const bytes = withJournal(fresh, [base(first), base(second)]);
+    const { errors } = await read(erased(bytes, fs.sb.lebCnt));
+    expect(errors).toMatchObject([{ code: 'bad-journal' }]);
+
+    const reference = offsetOf({ lnum: master.logLnum, offs: 2 * PAGE_SIZE });
+    bytes.copyWithin(offsetOf({ lnum: master.logLnum + 2, offs: 0 }), reference, reference + PAGE_SIZE);
+    bytes.fill(0xff, reference, reference + PAGE_SIZE);
+    expect((await read(bytes)).errors).toMatchObject([{ code: 'bad-log' }]);
   });
 
   it('replaces an entry that garbage collection has taken from under the index', async () => {

@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { ubifs } from '../../../src/formats/ubifs/format.js';
-import { COMPRESSORS } from '../../../src/formats/ubifs/layout.js';
-import { dataKey, hashName } from '../../../src/formats/ubifs/structures/key.js';
+import { COMPRESSORS, INODE, LE } from '../../../src/formats/ubifs/layout.js';
+import { dataKey, hashName, inodeKey } from '../../../src/formats/ubifs/structures/key.js';
 import { decodeData } from '../../../src/formats/ubifs/structures/leaves.js';
 import { editImage } from '../../../src/node/index.js';
 import { flashfs } from '../../support/cli.js';
 import { Device } from '../../support/device.js';
 import { buildBytes, inspect, saved } from '../../support/images.js';
 import { dir, file, noise, prose, sha256 } from '../../support/trees.js';
-import { LEB_SIZE, mountBytes, PAGE_SIZE, sample } from './samples.js';
+import { LEB_SIZE, mountBytes, PAGE_SIZE, sample, withNode } from './samples.js';
 
 const SMALL = { pageSize: PAGE_SIZE, lebSize: LEB_SIZE };
 const VOLUME = { ...SMALL, size: 64 * LEB_SIZE };
@@ -186,6 +186,25 @@ describe('what Linux left', () => {
     const { entries } = await edited(bytes, (image) => image.remove(folder, { recursive: true }));
     expect(entries.filter((entry) => entry.path.startsWith(folder))).toEqual([]);
   });
+});
+
+it('leaves a log that survives the fix-up of free space, which keeps only its first I/O unit', async () => {
+  const original = buildBytes('ubifs', dir(), { ...VOLUME, pageSize: 64, spaceFixup: true });
+  const { bytes } = await edited(original, (image) => image.writeFile('/new', 'small'));
+  expect(mountBytes(bytes).mounted.journal.logHead.offs).toBe(64);
+});
+
+it('keeps a directory at its least size, though mkfs.ubifs has counted shorter names', async () => {
+  const original = buildBytes('ubifs', dir({ name: file('x') }), VOLUME);
+  const root = mountBytes(original).fs.tnc.lookup(inodeKey(1));
+  const device = new Device(
+    ubifs,
+    withNode(original, root, (node) => INODE.set('size', node, LE, INODE.size + 8)),
+  );
+  const fs = device.edit();
+  fs.editor.remove({ directory: 1, name: 'name' });
+  fs.editor.close();
+  expect(device.mount().check()).toEqual([]);
 });
 
 it('refuses to change an authenticated image', async () => {

@@ -59,7 +59,7 @@ export class Survey {
     // Replay reports a damaged index node for each change that it could not apply. It is reported once, below.
     for (const problem of problems) if (problem.code !== 'bad-index') note(problem);
     for (const { code, severity, ino, block } of problems)
-      if (code === 'bad-journal' || (code === 'truncated' && !severity))
+      if (code === 'bad-journal' || code === 'torn-write' || (code === 'truncated' && !severity))
         onRepair({
           code: 'data-lost',
           message: 'a change in the journal is lost, so older data may show',

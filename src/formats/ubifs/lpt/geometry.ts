@@ -27,7 +27,7 @@ export interface LptGeometry extends LptParameters {
 }
 
 /** Linux mounts only if the area can hold the tree twice, and a new area gets twice that. */
-export const MIN_TREE_COPIES = 2;
+const MIN_TREE_COPIES = 2;
 const DEFAULT_TREE_COPIES = 4;
 
 const bitLength = (value: number): number => 32 - Math.clz32(value);
@@ -78,6 +78,12 @@ export function lptGeometry(sb: Superblock): LptGeometry {
   if (lptLebs < needed) throw corrupt(`the LPT area has ${lptLebs} LEBs, but needs ${needed}`);
   if (Math.max(ltabSize, lsaveSize) > lebSize) throw corrupt('a table of the LPT is larger than a LEB');
   return geometry;
+}
+
+/** The `treeSize` once the file system has all the LEBs that it may have. */
+export function largestTreeSize(geometry: LptGeometry): number {
+  return measure({ ...geometry, mainLebs: geometry.maxLebCnt - geometry.mainFirst }, geometry.bigLpt)
+    .treeSize;
 }
 
 /** The model and the area's size that Linux and mkfs.ubifs choose. `otherLebs` are neither LPT nor main area. */

@@ -2,14 +2,14 @@
 //
 // The LPT is a wandering tree. A commit appends the changed pnodes and all their ancestors at the head, going on into
 // empty LEBs, and so leaves the old tree whole until a master node names the new one. Linux counts on each commit to
-// leave room for writing the whole tree. So, as Linux does, a commit that finds less than twice that room also moves
+// leave room for writing the whole tree. So, as Linux does, a commit that might leave less room also moves
 // the live nodes out of the dirtiest LEBs. Those are free in the new ltab, but are unmapped only after the master.
-import { ERASED, filled, isFilled } from '../../../base/bytes.js';
+import { ERASED, filled } from '../../../base/bytes.js';
 import { corrupt } from '../../../base/errors.js';
 import { alignUp, sum } from '../../../base/numbers.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import type { Superblock } from '../structures/superblock.js';
-import { type LptGeometry, lptGeometry, MIN_TREE_COPIES } from './geometry.js';
+import { type LptGeometry, largestTreeSize, lptGeometry } from './geometry.js';
 import { LPT_FANOUT } from './layout.js';
 import { encodeLsave, encodeLtab, encodeNnode, encodePnode, type LptLeb, type LptPlace } from './nodes.js';
 import { emptyLeb, type LebProperties, sameProperties } from './properties.js';
@@ -162,7 +162,9 @@ export function writeFreshLpt(device: LebDevice, sb: Superblock, lebs: readonly 
 
 /** Marks more nodes as dirty, until enough LEBs will be without live ones. */
 function collectGarbage({ geometry, places, pointers }: Lpt, dirty: Dirty): void {
-  const { lebSize, lptFirst, treeSize } = geometry;
+  const { lebSize, lptFirst } = geometry;
+  // The next mount may be in a larger volume, where Linux writes the grown tree into the room that we leave.
+  const wantedRoom = geometry.treeSize + largestTreeSize(geometry);
   const headLeb = pointers.nheadLnum - lptFirst;
   for (;;) {
     const staying = places.map((row, level) =>
@@ -172,7 +174,7 @@ function collectGarbage({ geometry, places, pointers }: Lpt, dirty: Dirty): void
       .map(([leb, live]) => ({ lnum: lptFirst + leb, live }))
       .filter((_, leb) => leb !== headLeb);
     const room = lebSize - pointers.nheadOffs + sum(others, ({ live }) => (live === 0 ? lebSize : 0));
-    if (room > MIN_TREE_COPIES * treeSize) return;
+    if (room > wantedRoom) return;
 
     // With nothing left to move but the head's LEB, all is written anew, so that this LEB too can become free.
     const [victim] = others.filter(({ live }) => live > 0).sort((a, b) => a.live - b.live);
@@ -184,22 +186,8 @@ function collectGarbage({ geometry, places, pointers }: Lpt, dirty: Dirty): void
 }
 
 /**
- * Clears what an unfinished commit has left at the head and in LEBs that count as empty. A commit does this itself; call
- * it before writing a clean master node without one.
- */
-export function recoverLpt(device: LebDevice, lpt: Lpt): void {
-  const { nheadLnum, nheadOffs } = lpt.pointers;
-  let isUnreadable = false;
-  const tail = device.peek(nheadLnum, nheadOffs, lpt.geometry.lebSize - nheadOffs, () => {
-    isUnreadable = true;
-  });
-  if (isUnreadable || !isFilled(tail, ERASED)) device.change(nheadLnum, device.read(nheadLnum, 0, nheadOffs));
-  releaseLptLebs(device, lpt);
-}
-
-/**
- * Writes the version of `old` that has these properties for all the main area's LEBs. `old` stays whole. Put the
- * result's `pointers` in the master node, and when both copies of that are written, call `releaseLptLebs`.
+ * Writes the version of `old` that has these properties for all the main area's LEBs. `old` stays whole, and its head
+ * must be erased. Put the result's `pointers` in the master node, and after both copies of that, call `releaseLptLebs`.
  */
 export function commitLpt(device: LebDevice, old: Lpt, lebs: readonly LebProperties[]): Lpt {
   const dirty: Dirty = old.places.map(() => new Set());
@@ -208,7 +196,6 @@ export function commitLpt(device: LebDevice, old: Lpt, lebs: readonly LebPropert
   for (const [leb, stored] of old.lebs.entries())
     if (!sameProperties(stored, lebs[leb])) markDirty(dirty, 0, Math.floor(leb / LPT_FANOUT));
   collectGarbage(old, dirty);
-  recoverLpt(device, old);
   return writeNodes(device, old, { lnum: old.pointers.nheadLnum, offs: old.pointers.nheadOffs }, lebs, dirty);
 }
 

@@ -81,6 +81,8 @@ export function numberInodes(
   return { inodes, highestInum };
 }
 
+const mayCompress = ({ flags }: TreeNode): boolean => !flags?.includes('nocompress');
+
 function* tasksOf(inodes: Iterable<Inode>): Generator<Task<Tag>> {
   for (const inode of inodes) {
     const { node, path } = inode;
@@ -95,7 +97,7 @@ function* tasksOf(inodes: Iterable<Inode>): Generator<Task<Tag>> {
       try {
         for (let next = read(); !next.done; next = read()) {
           const { offset, bytes } = next.value;
-          const size = packedLimit(bytes.length);
+          const size = mayCompress(node) ? packedLimit(bytes.length) : 0;
           yield { input: bytes, size, tag: { inode, block: offset / BLOCK_SIZE } };
         }
       } finally {
@@ -158,7 +160,7 @@ export class TreeWriter {
 
   private writeInode({ node, inum, nlink }: Inode): void {
     const { defaultCompr } = this.sb;
-    const compresses = COMPRESSORS[defaultCompr] !== 'none';
+    const compresses = COMPRESSORS[defaultCompr] !== 'none' && mayCompress(node);
     const chattr = sum(CHATTR_FLAGS, (flag) => (node.flags?.includes(flag) ? INODE_FLAG[flag] : 0));
     this.addInode({
       ...this.commonFields(node),

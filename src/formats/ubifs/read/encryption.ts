@@ -44,8 +44,7 @@ function* leavesOf<T>(
 }
 
 function storedInode(fs: Filesystem, ino: number): StoredInode {
-  const inode = fs.inode(ino);
-  if (!inode) throw corrupt(`inode ${ino} is not in the index`);
+  const inode = fs.requireInode(ino);
   return {
     ino,
     type: typeOfMode(inode.mode),

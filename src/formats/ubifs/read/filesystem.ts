@@ -1,5 +1,6 @@
 // The tree of files, as the index shows it.
 import { copyOf } from '../../../base/bytes.js';
+import { corrupt } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import { KEY_TYPE } from '../layout.js';
@@ -36,6 +37,13 @@ export class Filesystem {
     const inode = this.reader.leaf(branch, decodeInode);
     inode.data = copyOf(inode.data);
     inode.size = this.recoveredSizes.get(inum) ?? inode.size;
+    return inode;
+  }
+
+  /** As `inode`, but throws `corrupt` if there is none. */
+  requireInode(inum: number): InodeNode {
+    const inode = this.inode(inum);
+    if (!inode) throw corrupt(`inode ${inum} is not in the index`);
     return inode;
   }
 

@@ -30,6 +30,7 @@ import { alignNode, describePlace, findNodeFault, type Place } from '../structur
 import { type ScannedNode, salvageNodes, scanLeb } from '../structures/scan.js';
 import type { Superblock } from '../structures/superblock.js';
 import type { NodeReader } from './node-reader.js';
+import { causeOfTear } from './torn-write.js';
 
 /** A LEB of the main area that the journal has written to, from `start` on. */
 export interface Bud {
@@ -95,6 +96,8 @@ class JournalReader {
   private readonly note: Note;
   private readonly journal: Journal;
   private readonly budsByLnum = new Map<number, Bud>();
+  /** By head. */
+  private readonly lastBuds = new Map<number, Bud>();
 
   constructor(reader: NodeReader, master: Master, wasUnclean: boolean, note: Note) {
     this.reader = reader;
@@ -133,13 +136,16 @@ class JournalReader {
       const next = nextLogLnum(lnum, sb);
       if (fault) {
         const isLast = next === master.logLnum || !isCurrent(reader.scan(next).nodes[0]);
-        if (this.wasUnclean && fault.isTorn && isLast) this.cutOff(lnum, end);
+        if (this.wasUnclean && fault.isTorn && isLast) this.cutOff('bad-log', lnum, leb, end);
         else {
           this.damage('bad-log', { lnum, offs: end }, fault.reason);
           for (const node of salvageNodes(leb, lnum, end)) nodes.push(node);
         }
       }
-      if (!isCurrent(nodes[0])) return;
+      if (!isCurrent(nodes[0])) {
+        this.noteLostLogLeb(lnum, isCurrent);
+        return;
+      }
       for (const node of nodes) {
         journal.maxSqnum = Math.max(journal.maxSqnum, node.sqnum);
         const reason = isCurrent(node) ? this.takeLogNode(node) : 'a node is older than the commit';
@@ -148,6 +154,28 @@ class JournalReader {
       journal.logHead = { lnum, offs: alignUp(end, sb.minIoSize) };
       lnum = next;
     } while (lnum !== master.logLnum);
+  }
+
+  /** The log seems to end before LEB `end`. If a later LEB names a new bud, then that one was lost instead. */
+  private noteLostLogLeb(end: number, isCurrent: (node: ScannedNode) => boolean): void {
+    const { reader, master, budsByLnum } = this;
+    const namesNewBud = (node: ScannedNode): boolean =>
+      node.type === NODE_TYPE.reference &&
+      isCurrent(node) &&
+      !budsByLnum.has(REFERENCE.get('lnum', node.bytes, LE));
+    for (
+      let lnum = nextLogLnum(end, reader.sb);
+      lnum !== master.logLnum;
+      lnum = nextLogLnum(lnum, reader.sb)
+    ) {
+      if (!reader.device.isMapped(lnum) || !reader.scan(lnum).nodes.some(namesNewBud)) continue;
+      this.damage(
+        'bad-log',
+        { lnum: end, offs: 0 },
+        `its contents are gone, though the log goes on in LEB ${lnum}`,
+      );
+      return;
+    }
   }
 
   /** Returns what is wrong with the node, if anything is. */
@@ -167,6 +195,7 @@ class JournalReader {
         : `two references to LEB ${lnum} disagree`;
     const bud = { lnum, start: offs, jhead, end: offs, used: 0 };
     this.budsByLnum.set(lnum, bud);
+    this.lastBuds.set(jhead, bud);
     this.journal.buds.push(bud);
     return undefined;
   }
@@ -189,6 +218,9 @@ class JournalReader {
     if (this.reader.device.storedLength(bud.lnum) === 0) return;
     const leb = this.reader.leb(bud.lnum);
     const { nodes, end, fault } = scanLeb(leb, bud.lnum, bud.start, minIoSize);
+    // A head leaves a LEB only for lack of room, so it has written to each one that it began empty.
+    if (end === 0 && !fault && !isOpen && this.lastBuds.get(bud.jhead) !== bud)
+      this.damage('bad-journal', { lnum: bud.lnum, offs: 0 }, 'its contents are gone');
     let keep = end;
     if (fault && !(isOpen && fault.isTorn)) {
       this.damage('bad-journal', { lnum: bud.lnum, offs: end }, fault.reason, guessInode(leb, end));
@@ -196,7 +228,7 @@ class JournalReader {
       keep = leb.length;
     } else if (isOpen) {
       keep = dropUnfinished(nodes, end, bud.jhead, minIoSize);
-      if (fault || keep < end) this.cutOff(bud.lnum, keep);
+      if (fault || keep < end) this.cutOff('bad-journal', bud.lnum, leb, end, keep);
     }
     bud.end = alignUp(keep, minIoSize);
 
@@ -220,12 +252,21 @@ class JournalReader {
     }
   }
 
-  private cutOff(lnum: number, keep: number): void {
+  /** Discards what follows `keep`, as Linux does. `end` is where the valid nodes end. */
+  private cutOff(code: string, lnum: number, leb: Uint8Array, end: number, keep = end): void {
+    const { reader } = this;
     this.journal.torn.push({ lnum, keep });
-    if (!this.reader.hasFailedPageFrom(lnum, keep)) return;
-    const place = { lnum, offs: keep };
-    const message = `the last write, at ${describePlace(place)}, is beyond correction and is discarded; a power cut or wear may be the cause`;
-    this.note({ code: 'ecc-failed', severity: 'warning', message, block: this.reader.imageOffset(place) });
+    const place = { lnum, offs: end };
+    const ino = guessInode(leb, end);
+    const warn = (code: string, state: string): void => {
+      const message = `the last write, at ${describePlace(place)}, ${state} and is discarded; a power cut or wear may be the cause`;
+      this.note({ code, severity: 'warning', message, ino, block: reader.imageOffset(place) });
+    };
+    const cause = causeOfTear(leb, end, reader.sb.minIoSize);
+    if (cause === 'wear')
+      this.damage(code, place, 'a bit has flipped in its last write, which Linux would discard as torn', ino);
+    else if (reader.hasFailedPageFrom(lnum, keep)) warn('ecc-failed', 'is beyond correction');
+    else if (cause === 'either') warn('torn-write', 'is complete but damaged,');
   }
 
   private damage(code: string, place: Omit<Place, 'len'>, reason: string, ino?: number): void {

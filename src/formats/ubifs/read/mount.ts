@@ -18,7 +18,7 @@ import { type Bud, type Journal, readJournal } from './journal.js';
 import { type MasterArea, readMasterArea } from './master-area.js';
 import { NodeReader } from './node-reader.js';
 import { emptyOrphanArea, type OrphanArea, readOrphanArea } from './orphans.js';
-import { findOrphans, recoverSizes, replayJournal } from './replay.js';
+import { findOrphans, lebsNeededToDelete, recoverSizes, replayJournal } from './replay.js';
 import { Tnc } from './tnc.js';
 
 export interface Mounted extends MasterArea {
@@ -35,6 +35,8 @@ export interface Mounted extends MasterArea {
   orphanArea: OrphanArea;
   /** The inodes that recovery deletes because they were open, with no name, at the last commit. */
   orphans: number[];
+  /** The LEBs with their inodes and xattr entries, which every recovery reads until a commit has deleted them. */
+  orphanLnums: Set<number>;
   /** The highest sequence number in the master, the log and the buds. */
   maxSqnum: number;
   /** Their `block` is an offset in the image. */
@@ -72,9 +74,10 @@ export function mount(device: LebDevice, replay: boolean): Mounted {
   const journal = readJournal(reader, master, wasUnclean, note);
   noteEarlyEnd(reader, wasUnclean ? journal.buds : [], note);
   const hasOrphans = wasUnclean && (master.flags & MASTER_FLAG.noOrphans) === 0;
-  const orphanArea = hasOrphans ? readOrphanArea(reader, note) : emptyOrphanArea(reader);
+  const orphanArea = hasOrphans ? readOrphanArea(reader, note) : emptyOrphanArea();
   if (replay) replayJournal(fs, journal.entries, note);
   const orphans = findOrphans(fs, orphanArea.inums, note);
+  const orphanLnums = new Set(orphans.flatMap((ino) => lebsNeededToDelete(fs, ino)));
   if (replay && wasUnclean) {
     for (const ino of orphans) attempt(note, { code: 'bad-index', ino }, () => fs.tnc.removeInode(ino));
     recoverSizes(fs, journal.entries, note);
@@ -89,6 +92,7 @@ export function mount(device: LebDevice, replay: boolean): Mounted {
     journal,
     orphanArea,
     orphans,
+    orphanLnums,
     maxSqnum,
     problems,
   };

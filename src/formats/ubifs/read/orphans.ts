@@ -1,5 +1,4 @@
 // The orphan area, where each commit lists the inodes that have no name left but are still open.
-import { alignUp } from '../../../base/numbers.js';
 import type { Note } from '../../shared/problem.js';
 import { NODE_NAMES, NODE_TYPE } from '../layout.js';
 import { decodeOrphans } from '../structures/journal-nodes.js';
@@ -12,18 +11,16 @@ export interface OrphanArea {
   inums: Set<number>;
   /** The highest in the area. It is above the master's if a commit was cut short, and the next must be higher still. */
   cmtNo: number;
-  /** Where the next orphan node goes. */
-  head: { lnum: number; offs: number };
   torn: TornLeb[];
 }
 
-export function emptyOrphanArea({ sb }: NodeReader): OrphanArea {
-  return { inums: new Set(), cmtNo: 0, head: { lnum: sb.orphFirst, offs: 0 }, torn: [] };
+export function emptyOrphanArea(): OrphanArea {
+  return { inums: new Set(), cmtNo: 0, torn: [] };
 }
 
 export function readOrphanArea(reader: NodeReader, note: Note): OrphanArea {
-  const area = emptyOrphanArea(reader);
-  const { orphFirst, mainFirst, minIoSize } = reader.sb;
+  const area = emptyOrphanArea();
+  const { orphFirst, mainFirst } = reader.sb;
   let previous = { cmtNo: 0, isLast: false };
   for (let lnum = orphFirst; lnum < mainFirst; lnum++) {
     const damage = (offs: number, reason: string): OrphanArea => {
@@ -45,7 +42,6 @@ export function readOrphanArea(reader: NodeReader, note: Note): OrphanArea {
       previous = orphans;
     }
     if (fault && !fault.isTorn) return damage(end, fault.reason);
-    if (end > 0) area.head = { lnum, offs: alignUp(end, minIoSize) };
   }
   return area;
 }

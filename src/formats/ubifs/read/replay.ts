@@ -1,7 +1,7 @@
 // Recovery, in memory: applies the journal to the index, deletes the orphans, and lets files grow to their data.
 import { attempt, type Note } from '../../shared/problem.js';
-import { BLOCK_SIZE, NODE_TYPE } from '../layout.js';
-import { dataKey } from '../structures/key.js';
+import { BLOCK_SIZE, KEY_TYPE, NODE_TYPE } from '../layout.js';
+import { dataKey, keysOf } from '../structures/key.js';
 import type { Filesystem } from './filesystem.js';
 import type { JournalEntry } from './journal.js';
 import type { Tnc } from './tnc.js';
@@ -39,6 +39,12 @@ export function findOrphans(fs: Filesystem, listed: Iterable<number>, note: Note
   return [...listed].filter(
     (ino) => attempt(note, { code: 'bad-inode', ino }, () => fs.inode(ino))?.nlink === 0,
   );
+}
+
+/** Where the nodes lie that are read to delete an inode. */
+export function lebsNeededToDelete({ tnc }: Filesystem, inum: number): number[] {
+  const branches = tnc.range(...keysOf(inum), () => undefined);
+  return branches.filter(({ key }) => key.type !== KEY_TYPE.data).map(({ lnum }) => lnum);
 }
 
 /**

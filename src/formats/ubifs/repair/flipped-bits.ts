@@ -1,51 +1,14 @@
-// Corrects each node in which just one bit has flipped, where it lies. In a node of up to a few KiB, the CRC cannot
-// mistake two flips for one, and mistakes worse damage for one about once in 100,000 times.
-import { copyOf, ERASED, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
-import { alignUp, bitCount } from '../../../base/numbers.js';
-import { crc32, findFlippedBit } from '../../../codecs/checksums/crc32.js';
+// Corrects each node in which just one bit has flipped, where it lies.
+import { copyOf, ERASED, lengthWithoutFill } from '../../../base/bytes.js';
+import { alignUp } from '../../../base/numbers.js';
 import type { Fault } from '../check/inventory.js';
-import { type Item, itemsOf } from '../inspect/items.js';
-import { CRC_START, HEADER, LE, MAGIC, MAX_NODE_SIZE, NODE_NAMES } from '../layout.js';
+import { itemsOf } from '../inspect/items.js';
+import { HEADER, LE, NODE_NAMES } from '../layout.js';
 import type { NodeReader } from '../read/node-reader.js';
+import { correctNode } from '../structures/flipped-bit.js';
 import { keyOfNode } from '../structures/key.js';
 import { isLeafType } from '../structures/leaves.js';
-import { describePlace, findNodeFault, nodeCrc } from '../structures/node.js';
-
-/** The node as it was written, if it had this length and one bit has flipped since. */
-function corrected(damaged: Uint8Array): Uint8Array | undefined {
-  const node = copyOf(damaged);
-  const { magic, crc, len } = HEADER.read(node, LE);
-  HEADER.set('len', node, LE, node.length);
-  const difference = nodeCrc(node) ^ crc;
-  const flipsInHeader = bitCount(magic ^ MAGIC) + bitCount(len ^ node.length);
-  if (flipsInHeader + bitCount(difference) === 1)
-    HEADER.write(node, LE, { magic: MAGIC, crc: nodeCrc(node) });
-  else if (flipsInHeader === 0) {
-    const covered = node.subarray(CRC_START);
-    // The search knows no seed, but only the difference between the two CRCs matters to it.
-    const bit = findFlippedBit(covered, crc32(covered) ^ difference);
-    if (bit === undefined) return undefined;
-    covered[bit >> 3] ^= 1 << (bit & 7);
-  } else return undefined;
-  return findNodeFault(node) ? undefined : node;
-}
-
-function correctItem(leb: Uint8Array, { offs, len: span }: Item): Uint8Array | undefined {
-  if (offs + HEADER.size > leb.length) return undefined;
-  const stated = HEADER.get('len', leb, LE, offs);
-  const withOneFlip = Array.from(
-    { length: HEADER.fields.len.size * 8 },
-    (_, bit) => (stated ^ (1 << bit)) >>> 0,
-  );
-  for (const len of [stated, ...withOneFlip]) {
-    if (len < HEADER.size || len > MAX_NODE_SIZE || offs + len > leb.length) continue;
-    // A stated length that reaches into the next node is wrong.
-    if (len === stated && len > span && !isFilled(leb, ERASED, offs + span, offs + len)) continue;
-    const node = corrected(leb.subarray(offs, offs + len));
-    if (node) return node;
-  }
-  return undefined;
-}
+import { describePlace } from '../structures/node.js';
 
 /** Returns what it has done. The LPT's nodes have another checksum, and are cheap to work out anew. */
 export function correctFlippedBits({ device, sb }: NodeReader): Fault[] {
@@ -55,10 +18,9 @@ export function correctFlippedBits({ device, sb }: NodeReader): Fault[] {
     const leb = device.read(lnum, 0, sb.lebSize);
     const damage = [...itemsOf(leb, lnum)].filter(({ kind }) => kind === 'damaged' || kind === 'garbage');
     let mended: Uint8Array | undefined;
-    for (const item of damage) {
-      const node = correctItem(leb, item);
+    for (const { offs, len } of damage) {
+      const node = correctNode(leb, offs, len);
       if (!node) continue;
-      const { offs } = item;
       mended ??= copyOf(leb);
       mended.set(node, offs);
       const type = HEADER.get('type', node, LE);

@@ -1,6 +1,5 @@
 // Writes the tree that a survey has mended, and then all that describes it: the index if that has to change, an LPT, an
 // empty journal and both masters. The result is a cleanly unmounted file system.
-import { copyOf } from '../../../base/bytes.js';
 import { compareNames } from '../../../base/names.js';
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
@@ -86,7 +85,7 @@ function rewrite(survey: Survey, options: EditorOptions, tell: () => Finding[]):
   const cmtNo = Math.min((mounted?.master.cmtNo ?? 0) + 1, survivors.newest);
   for (let lnum = LOG_LNUM; lnum < sb.mainFirst; lnum++)
     if (lnum < sb.lptFirst || lnum >= sb.orphFirst) device.unmap(lnum);
-  device.change(LOG_LNUM, writer.pack([writer.seal(encodeCommitStart(cmtNo))]));
+  writer.replace(LOG_LNUM, encodeCommitStart(cmtNo));
   const places = { logLnum: LOG_LNUM, gcLnum, lscanLnum: sb.mainFirst, ...index, ...pointers };
   const master = {
     highestInum,
@@ -135,8 +134,5 @@ function leavesOf({ inventory }: Survey, writer: NodeWriter): Leaf[] {
 /** The new master counts the LEBs that the file system has gained, so the superblock has to as well. */
 function renewSuperblock(reader: NodeReader, writer: NodeWriter, { lebCnt }: Superblock): void {
   const { bytes, failed } = reader.lebWithFailures(SUPERBLOCK_LNUM);
-  const node = copyOf(bytes.subarray(0, SUPERBLOCK.size));
-  if (failed.length === 0 && SUPERBLOCK.get('lebCnt', node, LE) === lebCnt) return;
-  SUPERBLOCK.set('lebCnt', node, LE, lebCnt);
-  writer.device.change(SUPERBLOCK_LNUM, writer.pack([writer.seal(node)]));
+  if (failed.length > 0 || SUPERBLOCK.get('lebCnt', bytes, LE) !== lebCnt) writer.renewSuperblock(lebCnt);
 }

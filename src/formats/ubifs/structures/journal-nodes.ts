@@ -50,15 +50,6 @@ export function encodeCommitStart(cmtNo: number): Uint8Array {
   return node;
 }
 
-export function encodeOrphans({ cmtNo, isLast, inums }: OrphanNode): Uint8Array {
-  const node = newNode(NODE_TYPE.orphan, ORPHAN.size + inums.length * ORPHAN_INUM.size);
-  const cmtNoHigh = Math.floor(cmtNo / WORD_RANGE) + (isLast ? ORPHAN_LAST_FLAG : 0);
-  ORPHAN.write(node, LE, { cmtNoLow: cmtNo % WORD_RANGE, cmtNoHigh });
-  for (const [index, inum] of inums.entries())
-    ORPHAN_INUM.write(node, LE, { inum }, ORPHAN.size + index * ORPHAN_INUM.size);
-  return node;
-}
-
 export function decodeOrphans(node: Uint8Array): OrphanNode {
   const { cmtNoLow, cmtNoHigh } = ORPHAN.read(node, LE);
   const inums: number[] = [];

@@ -36,6 +36,10 @@ export interface Scan {
  */
 const NOR_WRITE_BUFFER = 512;
 
+/** How many bytes the chip programs at once. */
+export const tearableSize = (minIoSize: number): number =>
+  minIoSize > NODE_ALIGNMENT ? minIoSize : NOR_WRITE_BUFFER;
+
 /** `leb` is the whole LEB, and `start` is where to begin. The scan ends at the first thing that is no valid node. */
 export function scanLeb(leb: Uint8Array, lnum: number, start: number, minIoSize: number): Scan {
   const nodes: ScannedNode[] = [];
@@ -60,7 +64,7 @@ function faultAt(leb: Uint8Array, end: number, minIoSize: number): Scan['fault']
     const reason = 'the nodes end in the middle of an I/O unit';
     return end % minIoSize === 0 ? undefined : { reason, isTorn: true };
   }
-  const writeSize = minIoSize > NODE_ALIGNMENT ? minIoSize : NOR_WRITE_BUFFER;
+  const writeSize = tearableSize(minIoSize);
   const isLastWrite = (length: number): boolean => isFilled(leb, ERASED, alignUp(end + length, writeSize));
   const nodeFault = findNodeFault(leb, end);
   if (!nodeFault) return { reason: 'a padding node is impossible', isTorn: isLastWrite(1) };

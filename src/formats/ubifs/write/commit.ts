@@ -36,7 +36,8 @@ export class Committer {
     this.highestInum = last.highestInum;
   }
 
-  commit(): void {
+  /** The LEBs in `spared` stay as they are, even if they have no live node. */
+  commit(spared: ReadonlySet<number> = new Set()): void {
     const { fs, area, journal, log, index, masters } = this.parts;
     const { device, sb, tnc } = fs;
     journal.sync();
@@ -44,8 +45,8 @@ export class Committer {
       ({ used, free, isIndex }) => used === 0 && free < sb.lebSize && !isIndex,
     );
     // A bud without live nodes may still hold deletions, which count until the master is written.
-    for (const leb of allDirty) if (!journal.isBud(leb.lnum)) journal.erase(leb);
-    const plan = index.plan();
+    for (const leb of allDirty) if (!journal.isBud(leb.lnum) && !spared.has(leb.lnum)) journal.erase(leb);
+    const plan = index.plan(spared);
     const logLnum = journal.restart(++this.cmtNo);
     index.write(plan);
     const emptied = area.lebs.filter(

@@ -27,7 +27,7 @@ import {
 import { requireStorableXattr } from '../structures/xattrs.js';
 import { encodeBlock, readBlock } from './blocks.js';
 import { collectGarbage, scrub } from './cleanup.js';
-import { assignAttributes, encodeDeletedInode, encodeName, loadInode, newInode, typeOf } from './inodes.js';
+import { assignAttributes, encodeDeletedInode, encodeName, newInode, typeOf } from './inodes.js';
 import type { MountedVolume } from './open.js';
 import { openSession, requireWritable } from './open.js';
 import type { Session } from './session.js';
@@ -82,7 +82,7 @@ export class UbifsEditor implements Editor {
 
   remove(at: NameInDirectory): void {
     const session = this.begin();
-    const directory = loadInode(this.fs, at.directory);
+    const directory = this.fs.requireInode(at.directory);
     const entry = this.volume.entry(at.directory, at.name) as EntryNode;
     const inode = this.changed(entry.inum);
     const deletion = this.dropName(directory, entry, inode);
@@ -208,7 +208,7 @@ export class UbifsEditor implements Editor {
 
   /** The inode, with its ctime set. */
   private changed(ino: number): InodeNode {
-    return assignAttributes(loadInode(this.fs, ino), { ctime: this.options.now() });
+    return assignAttributes(this.fs.requireInode(ino), { ctime: this.options.now() });
   }
 
   /** The inode of a file whose content is to change, with its times set. */
@@ -223,7 +223,7 @@ export class UbifsEditor implements Editor {
   }
 
   private plainDirectory(ino: number): InodeNode {
-    const directory = loadInode(this.fs, ino);
+    const directory = this.fs.requireInode(ino);
     if (isEncrypted(directory))
       throw new FlashfsError('unsupported', 'the directory is encrypted, so names in it can only be removed');
     return directory;
@@ -242,7 +242,8 @@ export class UbifsEditor implements Editor {
   /** Updates a directory that gains or loses a name for `inode`. */
   private countName(directory: InodeNode, name: ByteString, inode: InodeNode, sign: number): void {
     const now = this.options.now();
-    directory.size += sign * entrySize(name);
+    // mkfs.ubifs counts the plain names of an encrypted directory, so its size may be less than that of its entries.
+    directory.size = Math.max(INODE.size, directory.size + sign * entrySize(name));
     if (typeOf(inode) === 'dir') directory.nlink += sign;
     assignAttributes(directory, { mtime: now, ctime: now });
   }

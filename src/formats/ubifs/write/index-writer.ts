@@ -43,9 +43,9 @@ export class IndexWriter {
     return this.fs.sb.lebSize - this.area.at(this.headLnum).free;
   }
 
-  /** Finds a place for each dirty znode, and writes nothing. */
-  plan(): Planned[] {
-    const stretches = this.stretches();
+  /** Finds a place for each dirty znode, outside the `spared` LEBs, and writes nothing. */
+  plan(spared: ReadonlySet<number>): Planned[] {
+    const stretches = this.stretches(spared);
     let stretch = { lnum: this.headLnum, start: this.headOffs, end: this.fs.sb.lebSize };
     let offs = stretch.start;
     return this.fs.tnc.dirtyZnodes().map((znode) => {
@@ -71,9 +71,10 @@ export class IndexWriter {
     }
   }
 
-  private *stretches(): Generator<Stretch> {
+  private *stretches(spared: ReadonlySet<number>): Generator<Stretch> {
     const { lebSize } = this.fs.sb;
-    for (const { lnum } of this.area.lebs.filter(isReusable)) yield { lnum, start: 0, end: lebSize };
+    for (const { lnum } of this.area.lebs.filter(isReusable))
+      if (!spared.has(lnum)) yield { lnum, start: 0, end: lebSize };
     while (this.area.futureLebs > 0 && this.area.grow())
       yield { lnum: this.fs.sb.lebCnt - 1, start: 0, end: lebSize };
 

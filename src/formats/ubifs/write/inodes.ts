@@ -1,26 +1,19 @@
 // The inodes and entries that an operation writes.
 
 import { NO_BYTES } from '../../../base/bytes.js';
-import { corrupt, FlashfsError } from '../../../base/errors.js';
+import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { Random } from '../../../base/random.js';
 import { WORD_RANGE } from '../../../codecs/structs/struct.js';
 import { type Attributes, type FileType, fullMode, typeOfMode } from '../../../vfs/contract/inode.js';
 import { timesIn, timesOf } from '../../../vfs/contract/times.js';
 import { COMPRESSORS, FIRST_INUM, INODE_FLAG, INUM_WATERMARK } from '../layout.js';
-import type { Filesystem } from '../read/filesystem.js';
 import type { Key } from '../structures/key.js';
 import { encodeEntry, encodeInode, type InodeNode } from '../structures/leaves.js';
 import { hasFlag } from '../structures/superblock.js';
 import type { Session } from './session.js';
 
 export const typeOf = ({ mode }: InodeNode): FileType => typeOfMode(mode) as FileType;
-
-export function loadInode(fs: Filesystem, inum: number): InodeNode {
-  const inode = fs.inode(inum);
-  if (!inode) throw corrupt(`inode ${inum} is not in the index`);
-  return inode;
-}
 
 /** What a new inode takes from its directory, as in Linux. */
 function inheritedFlags(parent: InodeNode, type: FileType): number {

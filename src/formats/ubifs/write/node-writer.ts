@@ -1,7 +1,8 @@
 // What every area writes with: the sequence counter, and whole I/O units of nodes.
-import { concat, ERASED, filled, isFilled } from '../../../base/bytes.js';
+import { concat, copyOf, ERASED, filled, isFilled } from '../../../base/bytes.js';
 import { alignUp } from '../../../base/numbers.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
+import { LE, SUPERBLOCK, SUPERBLOCK_LNUM } from '../layout.js';
 import { alignNode, encodePadding, sealNode } from '../structures/node.js';
 import { hasFlag, type Superblock } from '../structures/superblock.js';
 
@@ -51,6 +52,18 @@ export class NodeWriter {
     }
     leb.set(encodePadding(length - end), end);
     return leb;
+  }
+
+  /** Writes the superblock anew with this count of LEBs. The fields that we do not know keep their bytes. */
+  renewSuperblock(lebCnt: number): void {
+    const node = copyOf(this.device.peek(SUPERBLOCK_LNUM, 0, SUPERBLOCK.size));
+    SUPERBLOCK.set('lebCnt', node, LE, lebCnt);
+    this.replace(SUPERBLOCK_LNUM, node);
+  }
+
+  /** Seals a node, and makes it all that a LEB holds. */
+  replace(lnum: number, node: Uint8Array): void {
+    this.device.change(lnum, this.pack([this.seal(node)]));
   }
 
   /** Keeps the first `end` bytes of a LEB, and returns where its erased space then starts. */

@@ -2,7 +2,7 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt, FlashfsError, unlessCorrupt } from '../../../base/errors.js';
 import type { Report } from '../../../vfs/contract/finding.js';
-import { INODE, LE, MASTER_FLAG, SUPERBLOCK_LNUM } from '../layout.js';
+import { COMMIT_START, HEAD_COUNT, INODE, LE, MASTER_FLAG, REFERENCE } from '../layout.js';
 import { readLpt } from '../lpt/read.js';
 import type { Lpt } from '../lpt/tree.js';
 import type { Mounted } from '../read/mount.js';
@@ -10,7 +10,7 @@ import type { Branch } from '../structures/index-node.js';
 import { inodeKey } from '../structures/key.js';
 import { sealNode } from '../structures/node.js';
 import { nodeAt, type ScannedNode } from '../structures/scan.js';
-import { encodeSuperblock, hasFlag } from '../structures/superblock.js';
+import { hasFlag } from '../structures/superblock.js';
 import { Collector } from './collector.js';
 import { type CommitParts, Committer } from './commit.js';
 import { IndexWriter } from './index-writer.js';
@@ -67,19 +67,27 @@ export class Session {
 
   close(report: Report): void {
     const { fs, masters } = this.parts;
-    const { device, sb } = fs;
+    const { sb } = fs;
     if ((masters.current.flags & MASTER_FLAG.dirty) === 0) return;
     this.sync();
+    if (hasFlag(sb, 'spaceFixup')) this.emptyLog();
     if (sb.lebCnt > this.lebCountBefore) {
       const message = `the UBIFS has grown from ${this.lebCountBefore} LEBs, and needs a volume of ${sb.lebCnt} or more`;
       report({ code: 'volume-grown', severity: 'note', message });
     }
-    if (sb.lebCnt !== this.mounted.storedSb.lebCnt)
-      device.change(SUPERBLOCK_LNUM, this.writer.pack([this.writer.seal(encodeSuperblock(sb))]));
+    if (sb.lebCnt !== this.mounted.storedSb.lebCnt) this.writer.renewSuperblock(sb.lebCnt);
     const clean = { flags: MASTER_FLAG.noOrphans, gcLnum: this.collector.keptLnum };
     // The flag stays for whoever flashes the image, and Linux's fix-up fails on a full master LEB.
     if (hasFlag(sb, 'spaceFixup')) masters.rewrite(clean);
     else masters.write(clean);
+  }
+
+  /** Linux's fix-up keeps only the log's first I/O unit, and so would cut through a reference that reaches beyond it. */
+  private emptyLog(): void {
+    const { fs, journal } = this.parts;
+    if (fs.sb.minIoSize >= COMMIT_START.size + HEAD_COUNT * REFERENCE.size) return;
+    for (const head of journal.heads) journal.close(head);
+    this.committer.commit();
   }
 
   private start(lpt: Lpt): void {
@@ -98,7 +106,7 @@ export class Session {
     this.writeRecoveredSizes();
 
     collector.keepLeb(master.gcLnum);
-    if (wasUnclean) this.committer.commit();
+    if (wasUnclean) this.committer.commit(mounted.orphanLnums);
     collector.keepLeb();
     if (!collector.collectUntil(() => collector.keptLnum !== undefined))
       throw new FlashfsError('no-space', 'the UBIFS has no LEB left for garbage collection');

@@ -4,7 +4,7 @@ import { HEAD, INODE_FLAG, KEY_TYPE } from '../layout.js';
 import { keysOf, xentKey } from '../structures/key.js';
 import { decodeEntry, type EntryNode, encodeInode, type InodeNode, xattrSize } from '../structures/leaves.js';
 import { maxXattrCount, requireStorableXattrList, XATTR_PERMISSIONS } from '../structures/xattrs.js';
-import { encodeDeletedInode, encodeName, loadInode, newInode } from './inodes.js';
+import { encodeDeletedInode, encodeName, newInode } from './inodes.js';
 import type { Session } from './session.js';
 
 /** `host` has its new ctime. */
@@ -13,7 +13,7 @@ export function setXattr(session: Session, host: InodeNode, name: ByteString, va
   const entry = fs.entry(host.inum, name, KEY_TYPE.xent);
   const { uid, gid, ctime } = host;
   const attributes = { mode: XATTR_PERMISSIONS, uid, gid, atime: ctime, mtime: ctime, ctime };
-  const inode = entry ? loadInode(fs, entry.inum) : newInode(session, host, 'file', attributes);
+  const inode = entry ? fs.requireInode(entry.inum) : newInode(session, host, 'file', attributes);
   if (entry) count(host, name, inode, -1);
   inode.flags |= INODE_FLAG.xattr;
   inode.data = value;
@@ -28,7 +28,7 @@ export function setXattr(session: Session, host: InodeNode, name: ByteString, va
 export function removeXattr(session: Session, host: InodeNode, name: ByteString): void {
   const { fs } = session.parts;
   const entry = fs.entry(host.inum, name, KEY_TYPE.xent) as EntryNode;
-  const inode = loadInode(fs, entry.inum);
+  const inode = fs.requireInode(entry.inum);
   count(host, name, inode, -1);
   session.space.write(HEAD.base, [
     encodeName(session, entry, inode, true),
@@ -47,8 +47,8 @@ export function encodeXattrDeletions(session: Session, host: InodeNode): Uint8Ar
     .range(...keysOf(host.inum, KEY_TYPE.xent))
     .map((branch) => fs.reader.leaf(branch, decodeEntry));
   for (const { name } of entries.splice(maxXattrCount(fs.sb.lebSize)))
-    removeXattr(session, loadInode(fs, host.inum), name);
-  return entries.map(({ inum }) => encodeDeletedInode(loadInode(fs, inum)));
+    removeXattr(session, fs.requireInode(host.inum), name);
+  return entries.map(({ inum }) => encodeDeletedInode(fs.requireInode(inum)));
 }
 
 function count(host: InodeNode, name: ByteString, { data }: InodeNode, sign: number): void {
