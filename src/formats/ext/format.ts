@@ -15,7 +15,7 @@ import { ExtVolume } from './volume.js';
 const candidates = new WeakMap<Search, Candidate | undefined>();
 
 function probeOnce(source: ByteSource, search: Search): Candidate | undefined {
-  if (!candidates.has(search)) candidates.set(search, probe(source, search.before));
+  if (!candidates.has(search)) candidates.set(search, probe(source, search));
   return candidates.get(search);
 }
 

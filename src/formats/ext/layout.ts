@@ -115,6 +115,7 @@ export const DEFAULT_MOUNT_OPTIONS: Readonly<Record<string, number>> = {
 export const JOURNAL_MODE = { journal: 0x20, ordered: 0x40, writeback: 0x60 } as const;
 export const DYNAMIC_REVISION = 1;
 export const CREATOR_LINUX = 0;
+export const CREATOR_HURD = 1;
 export const ON_ERROR: Readonly<Record<string, number>> = { continue: 1, 'remount-ro': 2, panic: 3 };
 /** The `maxMountCount` that turns the check off: -1 in 16 bits. */
 export const NO_MOUNT_LIMIT = 0xffff;
@@ -210,6 +211,7 @@ export const INO = {
   root: 2,
   userQuota: 3,
   groupQuota: 4,
+  bootLoader: 5,
   resize: 7,
   journal: 8,
   firstFree: 11,
@@ -232,6 +234,7 @@ export const INODE = new Struct(128, {
   generation: u32(0x64),
   xattrBlock: u32(0x68),
   sizeHigh: u32(0x6c),
+  fragment: u32(0x70),
   sectorsHigh: u16(0x74),
   xattrBlockHigh: u16(0x76),
   uidHigh: u16(0x78),
@@ -262,6 +265,7 @@ export const INODE_FLAG = {
   appendOnly: 0x20,
   encrypted: 0x800,
   indexed: 0x1000,
+  imagic: 0x2000,
   hugeFile: 0x40000,
   extents: 0x80000,
   verity: 0x100000,
@@ -351,6 +355,8 @@ export const MAX_XATTR_VALUE = 65_536;
 
 /** The records of a fast commit that change a directory. All others that say anything start with an inode's number. */
 export const FAST_COMMIT_ENTRY = new Struct(8, { directory: u32(0), ino: u32(4) });
+/** Follows the inode's number in a record that deletes a range. */
+export const FAST_COMMIT_HOLE = new Struct(8, { logical: u32(0), count: u32(4) });
 export const FAST_COMMIT_TAG = {
   addRange: 1,
   deleteRange: 2,

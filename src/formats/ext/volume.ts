@@ -179,12 +179,17 @@ export class ExtVolume implements Volume {
   hazards(): Finding[] {
     requireWritable(this.mounted);
     const mended = new Set(this.mendedByReplay());
-    return this.withFaults(this.quickAudit().faults.filter((fault) => !mended.has(fault)));
+    const audit = this.quickAudit();
+    return this.withFaults(
+      audit.faults.filter((fault) => !mended.has(fault)),
+      audit,
+    );
   }
 
   check(): Finding[] {
     const fs = this.afterRecovery;
-    const findings = [...this.withFaults(new Audit(fs, true).faults), ...this.keyring.findings];
+    const audit = new Audit(fs, true);
+    const findings = [...this.withFaults(audit.faults, audit), ...this.keyring.findings];
     if (!has(fs.sb, 'encrypt') || findings.some(({ severity }) => severity === 'error')) return findings;
     return [...findings, ...this.publish(auditEncryption(storedTree(fs), this.keyring))];
   }
@@ -289,14 +294,22 @@ export class ExtVolume implements Volume {
     return this.auditAtMount;
   }
 
-  private withFaults(faults: Fault[]): Finding[] {
-    const { problems, checkOnlyProblems, transactions, orphans } = this.mounted;
-    const message = `recovery is pending: ${plural(transactions.length, 'transaction')} and ${plural(orphans.length, 'orphan')}`;
+  private withFaults(faults: Fault[], { fs, names }: Audit): Finding[] {
+    const { problems, checkOnlyProblems, transactions, fastCommits, orphans } = this.mounted;
+    const fast = fastCommits.length > 0 ? `, ${plural(fastCommits.length, 'fast commit')}` : '';
+    const message = `recovery is pending: ${plural(transactions.length, 'transaction')}${fast} and ${plural(orphans.length, 'orphan')}`;
     const notes: Problem[] =
       needsReplay(this.mounted) && !this.isRecoveryWritten
         ? [{ code: 'needs-replay', severity: 'note', message }]
         : [];
-    return this.publish([...problems, ...checkOnlyProblems, ...faults, ...notes]);
+    // The audit knows names only as they are stored.
+    const paths = has(fs.sb, 'encrypt') ? undefined : names;
+    return publishProblems(
+      this,
+      [...problems, ...checkOnlyProblems, ...faults, ...notes],
+      fs.sb.blockSize,
+      paths,
+    );
   }
 
   private publish(problems: Problem[]): Finding[] {

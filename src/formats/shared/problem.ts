@@ -19,6 +19,8 @@ export interface Problem {
   range?: Range;
 }
 
+export type PathsByInode = Pick<Map<number, ByteString[]>, 'get'>;
+
 export type Note = (problem: Problem) => void;
 
 export function failedChecksum(what: string, ino?: number, block?: number): Problem {
@@ -31,8 +33,14 @@ export function attempt<T>(note: Note, about: Omit<Problem, 'message'>, work: ()
 }
 
 /** Turns problems into findings, with paths in place of inode numbers and offsets in place of blocks. */
-export function publishProblems(volume: Volume, problems: Problem[], blockSize: number): Finding[] {
-  const paths = problems.some(({ ino }) => ino !== undefined) ? pathsByInode(volume) : undefined;
+export function publishProblems(
+  volume: Volume,
+  problems: Problem[],
+  blockSize: number,
+  knownPaths?: PathsByInode,
+): Finding[] {
+  const needsPaths = problems.some(({ ino }) => ino !== undefined);
+  const paths = needsPaths ? (knownPaths ?? pathsByInode(volume)) : undefined;
   return problems.map(({ code, severity = 'error', message, ino = 0, name, block, range }) => ({
     code,
     severity,

@@ -8,7 +8,7 @@ export const MAX_SYMLINKS = 40;
 
 // Every entry stores its whole path. Without these limits, a small image with a very deep tree could use up memory.
 const MAX_DEPTH = 1024;
-const MAX_PATH = 16_384;
+export const MAX_PATH = 16_384;
 const SHOWN_START = 60;
 
 /** `depth` counts the names in the path. */

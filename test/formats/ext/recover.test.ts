@@ -101,7 +101,7 @@ it('is found inside a firmware file, where its backup superblocks are not', asyn
     format: 'ext3',
     offset: 5000,
   });
-  await expect(inspect(bytes.fill(0, 0, 2048))).rejects.toThrow('e2fsck -b 8193');
+  await expect(inspect(bytes.fill(0, 0, 1 << 20))).rejects.toThrow('e2fsck -b 8193');
 });
 
 it('says how large the image must be, exactly', () => {

@@ -25,11 +25,11 @@ import { bytesOf } from '../../support/images.js';
 import { noise } from '../../support/trees.js';
 
 /** A small image by mke2fs with the sample tree and `/big`, and the means to tamper with it. */
-export function made(flags) {
+export function made(flags, size = '3M') {
   const at = scratch();
   const image = at('image');
   const debugfs = (...commands) => run('debugfs', ['-w', '-f', '-', image], { input: commands.join('\n') });
-  const mke2fs = run('mke2fs', ['-q', '-b', '1024', ...flags.split(' '), '-d', SAMPLE_TREE, image, '3M']);
+  const mke2fs = run('mke2fs', ['-q', '-b', '1024', ...flags.split(' '), '-d', SAMPLE_TREE, image, size]);
   expect(mke2fs.status, mke2fs.stderr).toBe(0);
   writeFileSync(at('big'), noise(30_000));
   debugfs(`write ${at('big')} big`);

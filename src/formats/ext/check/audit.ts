@@ -7,12 +7,14 @@
 // 2. Visit the reserved inodes, and then the tree from the root. Each inode claims its blocks, once.
 // 3. Search the inode tables for inodes that are in use but that the tree does not reach.
 // 4. Compare link counts with the names found, and bitmaps and free counts with the claims.
+// 5. Compare the quota files with the owners and counts of the inodes.
 //
 // The audit writes nothing. A fault that can be put right without a guess carries a `mend` function.
+import { isFilled } from '../../../base/bytes.js';
 import { plural } from '../../../base/numbers.js';
 import { attempt, failedChecksum } from '../../shared/problem.js';
 
-import { INO, MAX_COUNTED_LINKS } from '../layout.js';
+import { INO, INODE, MAX_COUNTED_LINKS } from '../layout.js';
 import { testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';
@@ -21,28 +23,32 @@ import { Inode } from '../structures/inode.js';
 import { superblockPlace } from '../structures/superblock.js';
 import { referencesTo, setReferences, setUsersOfValue, usersOfValue } from '../structures/xattr.js';
 import { auditDirectory } from './directory.js';
+import { auditUnassigned } from './fields.js';
 import { visitInode } from './inode.js';
 import { misplacedTable } from './placement.js';
+import { auditQuotas } from './quotas.js';
 import { AuditState } from './state.js';
-import { superblockProblems } from './superblock.js';
+import { superblockErrors, superblockProblems, superblockWarnings } from './superblock.js';
 import { auditTables } from './tables.js';
 
 export class Audit extends AuditState {
   private readonly valueInodes: Inode[] = [];
 
-  /** A thorough audit also reads the inodes that the bitmaps call free, in case a bitmap is wrong. */
   constructor(fs: Filesystem, isThorough: boolean) {
-    super(fs);
-    for (const message of superblockProblems(fs))
-      this.note({ code: 'bad-superblock', message, block: superblockPlace(fs.sb).block });
+    super(fs, isThorough);
+    const about = { code: 'bad-superblock', block: superblockPlace(fs.sb).block };
+    for (const message of superblockProblems(fs)) this.note({ ...about, message });
+    for (const message of superblockErrors(fs)) this.remark({ ...about, message });
+    for (const message of superblockWarnings(fs)) this.remark({ ...about, message, severity: 'warning' });
     if (attempt(this.note, { code: 'bad-group' }, () => this.claimTables())) {
       attempt(this.note, { code: 'bad-inode' }, () => {
         this.claimReservedInodes();
         this.walk(INO.root);
-        this.findUnreachedInodes(isThorough);
+        this.findUnreachedInodes();
         this.compareLinks();
       });
       attempt(this.note, { code: 'bad-group' }, () => auditTables(this));
+      auditQuotas(this);
     }
   }
 
@@ -73,10 +79,13 @@ export class Audit extends AuditState {
     const reserved = Array.from({ length: firstIno - 1 }, (_, index) => index + 1);
     const quotas = has(fs.sb, 'quota') ? [userQuotaIno, groupQuotaIno, projectQuotaIno] : [];
     const orphanFile = has(fs.sb, 'orphan_file') ? [orphanFileIno] : [];
-    for (const ino of [...reserved, journalIno, ...quotas, ...orphanFile]) {
+    const files = [journalIno, ...quotas, ...orphanFile];
+    for (const ino of new Set([...reserved, ...files])) {
       if (ino === 0 || ino === INO.root) continue;
       const inode = new Inode(fs, ino);
-      if (inode.type || inode.space > 0) visitInode(this, inode);
+      if (!files.includes(ino)) auditUnassigned(this, inode);
+      const listsBadBlocks = ino === INO.badBlocks && !isFilled(inode.map, 0);
+      if (inode.type || inode.space > 0 || listsBadBlocks) visitInode(this, inode);
       else this.inodes.add(ino, 1);
     }
   }
@@ -92,14 +101,14 @@ export class Audit extends AuditState {
       { directory: root, parent: top === INO.root ? top : undefined },
     ];
     for (let next = pending.pop(); next; next = pending.pop()) {
-      for (const directory of auditDirectory(this, next.directory, next.parent))
+      for (const directory of auditDirectory(this, next.directory, next.parent).reverse())
         pending.push({ directory, parent: next.directory.ino });
     }
   }
 
   /** Finds the inodes in use that the tree does not reach. */
-  private findUnreachedInodes(isThorough: boolean): void {
-    const { fs } = this;
+  private findUnreachedInodes(): void {
+    const { fs, isThorough } = this;
     const { inodesPerGroup, blockSize, inodeCount, writeTime, mountTime, creationTime } = fs.sb;
     // The orphan list keeps inode numbers in `dtime`, so a small value there is left from a lost list.
     // On a device whose clock was never set, though, real times are that small too.
@@ -118,15 +127,22 @@ export class Audit extends AuditState {
           const mend = (): void => inode.set({ dtime: inodeCount + 1 });
           this.faults.push({
             code: 'deletion-time',
-            severity: 'warning',
+            severity: this.minorSeverity,
             message: `inode ${inode.ino} is deleted, but has no deletion time`,
             block: inode.block,
             mend,
             isInInode: true,
           });
-        }
+        } else if (isThorough && fs.sb.hasChecksums) this.auditFreeInode(inode);
       }
     }
+  }
+
+  /** A free inode is either blank or has a right checksum. */
+  private auditFreeInode(inode: Inode): void {
+    if (isFilled(inode.bytes.subarray(0, INODE.size), 0) || inode.checksumOk) return;
+    const problem = failedChecksum(`the free inode ${inode.ino}`, undefined, inode.block);
+    this.faults.push({ ...problem, mend: () => void inode.change(), isInInode: true });
   }
 
   private visitUnreached(inode: Inode): void {

@@ -22,6 +22,11 @@ export class Claims {
     return taken;
   }
 
+  has(number: number): boolean {
+    const chunk = this.chunks.get(Math.floor(number / CHUNK));
+    return chunk !== undefined && testBit(chunk, number % CHUNK);
+  }
+
   /** Copies the members from `start` to `end` into a bitmap, in which each bit stands for `unit` numbers. */
   copyTo(map: Uint8Array, start: number, end: number, unit: number): void {
     for (let index = Math.floor(start / CHUNK); index * CHUNK < end; index++) {

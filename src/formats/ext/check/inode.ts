@@ -8,6 +8,7 @@ import { inlineTail, linkTarget, valueInodeOf, xattrValue } from '../read/conten
 import { walkMap } from '../read/map.js';
 import { requirePossibleSize, requireSoundFlags } from '../read/validity.js';
 import { has } from '../structures/features.js';
+import { groupOf, groupStart, headerBlocks } from '../structures/geometry.js';
 import type { Inode } from '../structures/inode.js';
 import {
   isLustreValue,
@@ -17,6 +18,7 @@ import {
   xattrsInBlock,
   xattrsInInode,
 } from '../structures/xattr.js';
+import { auditFields } from './fields.js';
 import { auditResizeInode } from './resize.js';
 import { blockCountProblem, SpaceCounter } from './space.js';
 import type { AuditState } from './state.js';
@@ -24,12 +26,27 @@ import type { AuditState } from './state.js';
 const LOST_BLOCKS =
   'blocks that the file had lost track of are given up; any data in them is lost, and reads as zeros';
 
+/** The bad blocks are claimed right after the tables. Of those, only a backup can be done without. */
+function claimBadBlocks(audit: AuditState, start: number, count: number): void {
+  const { sb } = audit.fs;
+  for (let block = start; block < start + count; block++) {
+    const group = groupOf(sb, block);
+    const isBackup = group > 0 && block < groupStart(sb, group) + headerBlocks(sb, group);
+    if (audit.blocks.add(block, 1) !== undefined && !isBackup)
+      audit.remark({
+        code: 'bad-group',
+        message: `block ${block} is listed as bad, but holds a table`,
+        block,
+      });
+  }
+}
+
 /** Returns the count of its blocks, or undefined if its map is damaged. */
 function claimBlocks(audit: AuditState, inode: Inode): SpaceCounter | undefined {
   const { ino, size } = inode;
   const { sb } = audit.fs;
   const { blockSize } = sb;
-  const mayShare = ino === INO.badBlocks || has(sb, 'shared_blocks');
+  const mayShare = has(sb, 'shared_blocks');
   const counter = new SpaceCounter(inode);
   let isSound = true;
   for (const item of walkMap(inode)) {
@@ -45,6 +62,10 @@ function claimBlocks(audit: AuditState, inode: Inode): SpaceCounter | undefined 
       continue;
     }
     const count = item.kind === 'data' ? item.count : 1;
+    if (ino === INO.badBlocks) {
+      claimBadBlocks(audit, item.block, count);
+      continue;
+    }
     const shared = audit.blocks.add(item.block, count);
     if (shared !== undefined && !mayShare) {
       audit.hasOverlap = true;
@@ -65,9 +86,8 @@ function claimBlocks(audit: AuditState, inode: Inode): SpaceCounter | undefined 
   if (isSound && hasHole && inode.type === 'dir' && inode.hasBlocks)
     audit.note({ code: 'bad-directory', message: 'the directory lacks some of its blocks', ino });
   if (counter.reachesPastSize && inode.type && ino >= sb.firstIno)
-    audit.note({
+    audit.remark({
       code: 'bad-size',
-      severity: 'warning',
       message: `inode ${ino} has written blocks past its size`,
       ino,
     });
@@ -135,6 +155,7 @@ function auditInode(audit: AuditState, inode: Inode): void {
     return;
   }
   attempt(audit.note, { code: 'bad-inode', ino, block }, () => requireSoundFields(audit, inode));
+  if (audit.isThorough) auditFields(audit, inode);
   const own = claimBlocks(audit, inode);
   const ofXattrs = attempt(audit.note, { code: 'bad-xattr', ino }, () => claimXattrs(audit, inode));
   if (
@@ -153,7 +174,7 @@ function auditInode(audit: AuditState, inode: Inode): void {
     const message = `inode ${ino} is in use, but has a deletion time`;
     audit.faults.push({
       code: 'deletion-time',
-      severity: 'warning',
+      severity: audit.minorSeverity,
       message,
       ino,
       block,

@@ -1,7 +1,14 @@
-import { CHECKSUM_CRC32C, ENCODING_UTF8, LAST_DEFAULT_HASH, MIN_BLOCK, WORD } from '../layout.js';
+import { isFilled } from '../../../base/bytes.js';
+import { CHECKSUM_CRC32C, ENCODING_UTF8, INODE, LAST_DEFAULT_HASH, MIN_BLOCK, WORD } from '../layout.js';
+import { isExternal } from '../read/journal-place.js';
 import { has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { descriptorBlocks } from '../structures/geometry.js';
+
+const MAX_LOG_FLEX_GROUPS = 31;
+
+const messagesFor = (flaws: Record<string, boolean>): string[] =>
+  Object.entries(flaws).flatMap(([flaw, applies]) => (applies ? `the superblock gives ${flaw}` : []));
 
 /** Why Linux would not mount a file system that can still be read. */
 export function superblockProblems({ sb, currentSuperblock }: Filesystem): string[] {
@@ -24,5 +31,31 @@ export function superblockProblems({ sb, currentSuperblock }: Filesystem): strin
     'both an internal and an external journal':
       has(sb, 'has_journal') && sb.journalIno !== 0 && sb.journalDevice !== 0,
   };
-  return Object.entries(flaws).flatMap(([flaw, applies]) => (applies ? `the superblock gives ${flaw}` : []));
+  return messagesFor(flaws);
+}
+
+/** What e2fsck fails, though it is no danger to an edit. */
+export function superblockErrors(fs: Filesystem): string[] {
+  const { sb } = fs;
+  return messagesFor({
+    'more reserved blocks than half of all': sb.reservedBlocks > sb.blockCount / 2,
+    'an impossible size of flexible groups': sb.logFlexGroups > MAX_LOG_FLEX_GROUPS,
+    'no place for its journal': isExternal(sb) && isFilled(sb.journalUuid, 0),
+    'no place for its block of mmp': has(sb, 'mmp') && fs.whyUnusable(sb.mmpBlock) !== undefined,
+    'the feature orphan_present without orphan_file': has(sb, 'orphan_present') && !has(sb, 'orphan_file'),
+    'the features resize_inode and meta_bg, which exclude each other':
+      has(sb, 'resize_inode') && has(sb, 'meta_bg'),
+  });
+}
+
+/** What e2fsck offers to change, but passes. */
+export function superblockWarnings({ sb }: Filesystem): string[] {
+  const isImpossibleExtra = (size: number): boolean =>
+    sb.inodeSize > INODE.size && (size > sb.inodeSize - INODE.size || size % WORD.size !== 0);
+  return messagesFor({
+    'an impossible extra size for inodes': [sb.minExtraSize, sb.wantedExtraSize].some(isImpossibleExtra),
+    'room for more descriptors without the feature resize_inode':
+      sb.reservedDescriptorBlocks > 0 && !has(sb, 'resize_inode'),
+    'a journal without the feature has_journal': sb.journalIno !== 0 && !has(sb, 'has_journal'),
+  });
 }

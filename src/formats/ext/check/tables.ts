@@ -2,7 +2,7 @@
 import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { bitCount, plural, sum } from '../../../base/numbers.js';
 import { failedChecksum } from '../../shared/problem.js';
-import { STATE } from '../layout.js';
+import { GROUP_FLAG, STATE } from '../layout.js';
 import { setBits, testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
 import { groupStart } from '../structures/geometry.js';
@@ -83,7 +83,7 @@ function auditBitmap(audit: AuditState, group: Group, kind: BitmapKind): Uint8Ar
   if (counts.padding > 0)
     audit.faults.push({
       code,
-      severity: 'warning',
+      severity: audit.minorSeverity,
       message: `${place} is not padded with ones`,
       block,
       mend,
@@ -94,6 +94,20 @@ function auditBitmap(audit: AuditState, group: Group, kind: BitmapKind): Uint8Ar
       mend,
     });
   return expected;
+}
+
+/** Without group checksums, Linux ignores what marks a group as uninitialised. e2fsck skips the inodes that it covers. */
+function auditStrayMarks(audit: AuditState, group: Group, freeInodes: number): void {
+  const flags = group.get('flags');
+  const covered =
+    flags & GROUP_FLAG.inodesUninitialized ? group.bits('inodeBitmap') : group.get('unusedInodes');
+  if (covered === 0 && !(flags & GROUP_FLAG.blocksUninitialized)) return;
+  audit.remark({
+    code: 'bad-group',
+    severity: covered > freeInodes ? 'error' : 'warning',
+    message: `group ${group.index} is marked as uninitialised, without the feature for that`,
+    block: group.place.block,
+  });
 }
 
 function auditGroup(audit: AuditState, group: Group): void {
@@ -116,6 +130,7 @@ function auditGroup(audit: AuditState, group: Group): void {
   compare('freeBlocks', 'free blocks', clearBits(blockMap));
   compare('freeInodes', 'free inodes', clearBits(inodeMap));
   if (!audit.isUncertain) compare('directories', 'directories', audit.directories.get(group.index) ?? 0);
+  if (!hasGroupChecksums) auditStrayMarks(audit, group, clearBits(inodeMap));
   // Linux does not raise this count again when an inode is freed, so only one that is too high is wrong.
   if (hasGroupChecksums)
     compare('unusedInodes', 'never used inodes', Math.min(group.get('unusedInodes'), inodesPerGroup - used));

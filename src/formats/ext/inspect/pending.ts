@@ -36,8 +36,7 @@ export function pendingSteps(mounted: Mounted, paths: Map<number, ByteString[]>)
       revokes,
     };
   });
-  if (has(mounted.stored.sb, 'needs_recovery'))
-    for (const step of fastCommitSteps(mounted, paths)) steps.push(step);
+  for (const step of fastCommitSteps(mounted, paths)) steps.push(step);
   for (const { ino, isDeleted } of orphans) {
     if (isDeleted)
       steps.push({ kind: 'unlinked-inode', message: `inode ${ino} was deleted while it was open` });

@@ -1,5 +1,5 @@
 // ext4 can record an fsync as a few logical records, in an area after the log, rather than commit a transaction.
-// This file finds those records. flashfs reports them, but does not replay them.
+// This file finds those records. What they say is the file system's matter.
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import type { BlockDevice } from './device.js';
 import { FastCommitHead, FastCommitRecord, FastCommitTag, FastCommitTail } from './layout.js';
@@ -17,7 +17,7 @@ export function fastCommitsAt({ length, fastCommitLength }: JournalSuperblock): 
   return length - fastCommitLength + 1;
 }
 
-interface FastRecord {
+interface FramedRecord {
   /** The block in the log. */
   at: number;
   tag: number;
@@ -31,7 +31,7 @@ export function* fastCommitRecords(
   log: BlockDevice,
   superblock: JournalSuperblock,
   blocks: number = superblock.fastCommitLength - 1,
-): Generator<FastRecord> {
+): Generator<FramedRecord> {
   const first = fastCommitsAt(superblock);
   for (let at = first; at < first + blocks; at++) {
     for (let rest = log.read(at); rest.length >= FastCommitRecord.size; ) {
@@ -44,7 +44,7 @@ export function* fastCommitRecords(
   }
 }
 
-/** Checks only the framing of transaction `sequence`'s fast commits. What they say is the file system's matter. */
+/** Checks only the framing of transaction `sequence`'s fast commits. */
 export function scanFastCommits(
   log: BlockDevice,
   superblock: JournalSuperblock,

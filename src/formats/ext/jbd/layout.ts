@@ -81,7 +81,7 @@ export const Commit = new Struct(64, {
 });
 export const CHECKSUM_SIZE = 4;
 
-export const FastCommitTag = { addRange: 1, tail: 8, head: 9 } as const;
+export const FastCommitTag = { addRange: 1, padding: 7, tail: 8, head: 9 } as const;
 /** struct ext4_fc_tl */
 export const FastCommitRecord = new Struct(4, { tag: u16(0), length: u16(2) });
 /** struct ext4_fc_head */

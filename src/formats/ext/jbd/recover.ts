@@ -43,7 +43,10 @@ export function recover(
   scan: JournalScan,
   transactions: Transaction[] = scan.transactions,
 ): void {
-  if (scan.superblock.start === 0 || readJournalSuperblock(place).start === 0) return;
+  const { start, checksumOk } = readJournalSuperblock(place);
+  // With nothing to replay, writing the superblock just gives it a right checksum.
+  if (start === 0 && !checksumOk) updateJournalSuperblock(place, {});
+  if (scan.superblock.start === 0 || start === 0) return;
   const sequence = unusedSequence(new Ring(place, scan.superblock), scan.next.sequence);
   for (const [home, block] of replayPlan(transactions)) {
     if (home < target.blockCount) target.write(home, readLogged(place, block));

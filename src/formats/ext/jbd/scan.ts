@@ -33,7 +33,7 @@ export interface JournalScan {
   abandoned: Transaction[];
   /** The sequence number and the block that follow the last sound transaction. */
   next: { sequence: number; at: number };
-  /** Valid fast-commit blocks that wait for the next transaction. Recovery here does not replay them. */
+  /** Valid fast-commit blocks that wait for the next transaction. The file system replays them. */
   fastCommitBlocks: number;
   /** Their offsets count from the start of the log device. */
   findings: Finding[];

@@ -32,6 +32,8 @@ export interface JournalSuperblock {
   /** Blocks at the end that are set aside for fast commits. */
   fastCommitLength: number;
   uuid: Uint8Array;
+  /** How many file systems share the journal. */
+  userCount: number;
   features: string[];
   checksumOk: boolean;
 }
@@ -128,6 +130,7 @@ export function readJournalSuperblock(place: JournalPlace): JournalSuperblock {
       ? stored.fastCommitLength || DEFAULT_FAST_COMMIT_BLOCKS
       : 0,
     uuid: stored.uuid,
+    userCount: stored.userCount,
     features,
     checksumOk: !checksummed || stored.checksum === checksumOf(block),
   };

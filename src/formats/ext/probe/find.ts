@@ -3,13 +3,16 @@
 // A superblock lies 1024 bytes into its file system, and has a magic of only two bytes, so each match must also
 // describe a possible geometry. That is enough at the start of the image. Further in, a valid superblock may be a
 // backup, a copy in a journal or part of a file. There it counts only if its descriptors lead to a root directory.
+// If the start has no sound superblock, a backup may stand in for it; see read/backup.ts.
 
 import { indexOfBytes } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { hex, KIB, MIB } from '../../../base/numbers.js';
 import { searchWindows } from '../../../mtd/store/blank-space.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
+import type { Search } from '../../../vfs/contract/format.js';
 import { HALF_WORD, INO, LE, MAGIC, MIN_BLOCK, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
+import { restoreFromBackups } from '../read/backup.js';
 import { has } from '../structures/features.js';
 import { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
@@ -37,9 +40,12 @@ function candidateAt(source: ByteSource, offset: number): Candidate | undefined 
   };
 }
 
-/** The first ext2, ext3 or ext4 that starts before `before`. */
-export function probe(source: ByteSource, before: number): Candidate | undefined {
+/** The first ext2, ext3 or ext4 that the search allows. */
+export function probe(source: ByteSource, { before, isKnownContent }: Search): Candidate | undefined {
   const atStart = candidateAt(source, 0);
+  const restored = atStart?.sb.checksumOk ? undefined : restoreFromBackups(source);
+  // Backups outlive a new format of the disk, so any other format that claims the place wins it.
+  if (restored && !isKnownContent?.(source)) return { offset: 0, sb: restored.sb, hasRoot: false };
   if (atStart?.sb.group === 0) return atStart;
   const magic = HALF_WORD.encode(LE, { value: MAGIC });
   for (const base of searchWindows(source, 0, before > 1 ? before : 0)) {

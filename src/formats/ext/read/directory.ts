@@ -82,7 +82,9 @@ export function* entriesOf(directory: Inode, note: Note): Generator<Entry> {
     const { block } = area;
     const found: Entry[] = [];
     attempt(note, { code: 'bad-directory', ino, block }, () => {
-      for (const dirent of direntsIn(area.bytes, storesHashes(directory))) found.push({ ...dirent, block });
+      // A spread here would be a large part of the cost of a listing.
+      for (const dirent of direntsIn(area.bytes, storesHashes(directory)))
+        found.push(Object.assign(dirent, { block }));
       if (!checksumOk(directory, area)) note(failedChecksum('a directory block', ino, block));
     });
     yield* found;

@@ -102,8 +102,9 @@ class MapWalker {
     }
     const { map } = inode;
     yield* this.pointers(map.subarray(0, DIRECT_BLOCKS * WORD.size), 0, 0);
-    for (const { mapIndex, levels, start } of branchesOf(inode.fs.sb.blockSize).slice(DIRECT_BLOCKS))
-      yield* this.pointers(map.subarray(mapIndex * WORD.size, (mapIndex + 1) * WORD.size), levels, start);
+    for (const { mapIndex, levels, start } of branchesOf(inode.fs.sb.blockSize))
+      if (levels > 0 && wordAt(map, mapIndex) !== 0)
+        yield* this.pointers(map.subarray(mapIndex * WORD.size, (mapIndex + 1) * WORD.size), levels, start);
   }
 
   private wants({ start, end }: Range): boolean {

@@ -1,15 +1,15 @@
 // Mounting: works out what Linux would show after its own mount, without writing to the image.
 //
-// 1. Read the superblock as it is stored, and through it find the journal.
+// 1. Read the superblock as it is stored, or a backup if it is damaged, and through it find the journal.
 // 2. If the superblock asks for recovery, scan the journal for committed transactions.
 // 3. Lay their blocks over the disk, in memory, and read the superblock again, since the journal may hold a later one.
-// 4. Finish the orphans in that same overlay.
+// 4. Replay the fast commits and finish the orphans in that same overlay.
 //
 // Damage to the journal or the orphan list does not fail the mount. It becomes a problem, and the tree is shown as
 // far as it can be. An editor makes steps 3 and 4 permanent; see write/maintenance.ts.
 import { concat } from '../../../base/bytes.js';
 import { corrupt, FlashfsError, hasCode } from '../../../base/errors.js';
-import { formatSize, plural } from '../../../base/numbers.js';
+import { formatSize } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { MountOptions } from '../../../vfs/contract/format.js';
 import { attempt, failedChecksum, type Problem } from '../../shared/problem.js';
@@ -25,20 +25,28 @@ import { descriptorPlace } from '../structures/geometry.js';
 import { Inode } from '../structures/inode.js';
 import { parseSuperblock, superblockPlace } from '../structures/superblock.js';
 import { Allocator } from '../write/allocator.js';
+import { replayFastCommits } from '../write/fast-commits.js';
 import { requireBoundedQuotaWork, updateQuotas } from '../write/quotas.js';
 import { deleteInode, releaseBlocks } from '../write/release.js';
+import { restoreFromBackups } from './backup.js';
+import { type FastCommit, readFastCommits } from './fast-commits.js';
 import { externalLog, internalLog, isExternal, type Log } from './journal-place.js';
 import { type Orphan, orphansOf, removeOrphan } from './orphans.js';
 
 export interface Mounted {
   disk: Disk;
-  /** The file system as it lies on the disk, before recovery. */
+  /** What backups supply for the blocks of a damaged superblock and damaged descriptors. */
+  restoredBlocks: Map<number, Uint8Array>;
+  /** The file system as it lies on the disk, with those blocks, before recovery. */
   stored: Filesystem;
   /** The file system after the journal is replayed and the orphans are finished. */
   recovered: Filesystem;
   journal?: { log: Log; scan: JournalScan };
   /** The transactions that were replayed to get `recovered`. */
   transactions: Transaction[];
+  /** The fast commits that were replayed after them, and the new content of the blocks that those change. */
+  fastCommits: FastCommit[];
+  fastCommitBlocks: Map<number, Uint8Array>;
   orphans: Orphan[];
   /** Damage that may affect the files. Every command reports it. */
   problems: Problem[];
@@ -56,8 +64,9 @@ class RecoveredDisk implements BlockSource {
   private readonly disk: Disk;
   private readonly replaced = new Map<number, () => Uint8Array>();
 
-  constructor(disk: Disk, log: Log | undefined, transactions: Transaction[]) {
+  constructor(disk: Disk, restored: Map<number, Uint8Array>, log?: Log, transactions: Transaction[] = []) {
     this.disk = disk;
+    for (const [block, bytes] of restored) this.write(block, bytes);
     if (!log) return;
     for (const [home, copy] of replayPlan(transactions)) this.replaced.set(home, () => readLogged(log, copy));
   }
@@ -122,15 +131,15 @@ function loadJournal(mounted: Mounted, external: Disk | undefined): void {
       const list = severity === 'error' ? problems : mounted.checkOnlyProblems;
       list.push({ code, severity, message, block });
     }
+    if (scan.superblock.userCount > 1) {
+      const message = `the journal's superblock counts ${scan.superblock.userCount} file systems that share it`;
+      mounted.checkOnlyProblems.push({ code: 'bad-journal', message });
+    }
     if (isNeeded) mounted.transactions = scan.transactions;
     else if (scan.transactions.length > 0) {
       const message =
         'the journal holds transactions, but the superblock asks for no recovery, so Linux drops them';
       problems.push({ code: 'journal-ignored', severity: 'warning', message });
-    }
-    if (isNeeded && scan.fastCommitBlocks > 0) {
-      const message = `the journal has ${plural(scan.fastCommitBlocks, 'block')} of fast commits, which flashfs does not replay, so the latest fsynced changes are missing; e2fsck or a mount by Linux replays them`;
-      problems.push({ code: 'journal-fast-commit', message });
     }
   } catch (error) {
     if (!hasCode(error, 'corrupt', 'unsupported')) throw error;
@@ -144,6 +153,28 @@ function transactionsUntil(all: Transaction[], until: number): Transaction[] {
   const pending =
     all.length === 0 ? 'none is pending' : `those pending are ${all[0].sequence} to ${all.at(-1)?.sequence}`;
   throw new FlashfsError('invalid', `--until names transaction ${until}, but ${pending}`);
+}
+
+/** All of them are replayed, or none. */
+function loadFastCommits(mounted: Mounted, view: RecoveredDisk): void {
+  const { journal, stored, recovered, disk } = mounted;
+  if (!journal || !has(stored.sb, 'needs_recovery')) return;
+  const { log, scan } = journal;
+  if (scan.fastCommitBlocks === 0 || scan.abandoned.length > 0) return;
+  try {
+    const commits = readFastCommits(log.log, scan, recovered.sb.inodeSize);
+    const misplaced = misplacedTable(recovered);
+    if (misplaced) throw corrupt(misplaced.message);
+    mounted.fastCommitBlocks = replayFastCommits(recovered, view, commits);
+    mounted.fastCommits = commits;
+  } catch (error) {
+    if (!hasCode(error, 'corrupt', 'unsupported', 'no-space', 'limit')) throw error;
+    const message = `the fast commits cannot be replayed (${error.message}), so the latest fsynced changes are missing; try e2fsck on a copy`;
+    mounted.problems.push({ code: 'journal-fast-commit', message });
+    return;
+  }
+  for (const [block, bytes] of mounted.fastCommitBlocks) view.write(block, bytes);
+  mounted.recovered = openFilesystem(disk, view);
 }
 
 function finishOrphans(mounted: Mounted, view: RecoveredDisk): void {
@@ -176,19 +207,30 @@ export function mount(device: Disk, { settings, disks }: MountOptions): Mounted 
   const blockCount = Math.max(device.blockCount, device.storedBlocks);
   const disk = device.withGeometry({ blockSize: device.blockSize, blockCount });
   const until = settings?.until as number | undefined;
-  const stored = openFilesystem(disk);
+  const restoration = restoreFromBackups(disk.contents);
+  const restoredBlocks = restoration?.blocks ?? new Map<number, Uint8Array>();
+  const stored = openFilesystem(disk, new RecoveredDisk(disk, restoredBlocks));
   const mounted: Mounted = {
     disk,
+    restoredBlocks,
     stored,
     recovered: stored,
     transactions: [],
+    fastCommits: [],
+    fastCommitBlocks: new Map(),
     orphans: [],
     problems: [],
     checkOnlyProblems: [],
   };
+  if (restoration)
+    mounted.problems.push({
+      code: 'backup-used',
+      message: restoration.message,
+      block: superblockPlace(disk).block,
+    });
   loadJournal(mounted, disks?.journal);
   if (until !== undefined) mounted.transactions = transactionsUntil(mounted.transactions, until);
-  const view = new RecoveredDisk(disk, mounted.journal?.log, mounted.transactions);
+  const view = new RecoveredDisk(disk, restoredBlocks, mounted.journal?.log, mounted.transactions);
   mounted.recovered = openFilesystem(disk, view);
   const { sb, storedBlocks } = mounted.recovered;
   if (!sb.checksumOk)
@@ -198,6 +240,7 @@ export function mount(device: Disk, { settings, disks }: MountOptions): Mounted 
     const message = `the image ends ${formatSize(missing * sb.blockSize)} before its file system does`;
     mounted.problems.push({ code: 'truncated', message, block: storedBlocks });
   }
+  if (until === undefined) loadFastCommits(mounted, view);
   finishOrphans(mounted, view);
   return mounted;
 }

@@ -24,7 +24,7 @@ function isPowerOf(base: number, value: number): boolean {
 }
 
 /** With `sparse_super`, only groups 0 and 1 and the powers of 3, 5 and 7 have one. */
-function hasSuperblock(sb: Superblock, group: number): boolean {
+export function hasSuperblock(sb: Superblock, group: number): boolean {
   if (group === 0) return true;
   if (has(sb, 'sparse_super2')) return group === sb.firstBackupGroup || group === sb.secondBackupGroup;
   return !has(sb, 'sparse_super') || [3, 5, 7].some((base) => isPowerOf(base, group));

@@ -90,6 +90,11 @@ export class Allocator {
     return run;
   }
 
+  /** Takes these very blocks. Returns the bytes of the clusters among them that were free. */
+  take(range: Range): number {
+    return this.markClusters(range, true);
+  }
+
   takeBlockFor(inode: Inode): number {
     return this.takeBlocksFor(inode, 1).block;
   }
@@ -194,21 +199,26 @@ export class Allocator {
   }
 
   private freeClusters(range: Range): number {
-    const { fs } = this;
     if (range.start >= range.end) return 0;
+    this.fs.forget(range);
+    this.delayReuse(range);
+    return this.markClusters(range, false);
+  }
+
+  /** Returns the bytes of the clusters whose bit has changed. */
+  private markClusters(range: Range, isUsed: boolean): number {
+    const { fs } = this;
     let clusters = 0;
     for (const { index, start, end } of this.bitsOf(range)) {
       const group = new Group(fs, index);
       const map = group.changeBitmap('blockBitmap');
       const before = clusters;
       for (let bit = start; bit < end; bit++) {
-        clusters += Number(testBit(map, bit));
-        setBit(map, bit, false);
+        clusters += Number(testBit(map, bit) !== isUsed);
+        setBit(map, bit, isUsed);
       }
-      group.add('freeBlocks', clusters - before);
+      group.add('freeBlocks', isUsed ? before - clusters : clusters - before);
     }
-    fs.forget(range);
-    this.delayReuse(range);
     return clusters * fs.sb.clusterBlocks * fs.sb.blockSize;
   }
 }

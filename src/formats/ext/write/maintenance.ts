@@ -1,9 +1,11 @@
+import { corrupt } from '../../../base/errors.js';
 import { plural, sum } from '../../../base/numbers.js';
 import type { EditorOptions, GcReport } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
 import type { Keyring } from '../../shared/fscrypt/keyring.js';
 import { type Problem, publishProblems } from '../../shared/problem.js';
+import { Audit } from '../check/audit.js';
 import { markInterruption, recover, replayPlan } from '../jbd/recover.js';
 import { wipeLog } from '../jbd/wipe.js';
 import type { Mounted } from '../read/mount.js';
@@ -16,7 +18,7 @@ import { zeroTail } from './files.js';
 import { updateQuotas } from './quotas.js';
 import { requireEditable, requireWritable } from './refusals.js';
 import { deleteInode, releaseBlocks } from './release.js';
-import { repair } from './repair.js';
+import { journalOutcomes, repair } from './repair.js';
 import { Scrubber } from './scrub.js';
 import { Transactions } from './transactions.js';
 
@@ -99,18 +101,12 @@ export class Maintenance {
   }
 
   repair(): Finding[] {
-    const { problems } = this.volume.mounted;
-    const lost = problems.filter(({ code }) => code.startsWith('journal-'));
-    const freed = this.publish(repair(this.transactions(), problems));
-    const dropped = lost.map(
-      ({ message }): Finding => ({
-        code: 'data-lost',
-        severity: 'warning',
-        message: `the journal was emptied although ${message}`,
-        repaired: true,
-      }),
-    );
-    return [...dropped, ...freed];
+    const { mounted } = this.volume;
+    // A backup that is out of date would show as damage, and what is left of the original may be needed to mend that.
+    if (mounted.restoredBlocks.size > 0 && new Audit(mounted.recovered, false).isUncertain)
+      throw corrupt('the backups are not written, since there is other damage too; e2fsck can mend this');
+    const freed = this.publish(repair(this.transactions(), mounted.problems));
+    return [...this.publish(journalOutcomes(mounted)), ...freed];
   }
 
   private publish(losses: Problem[]): Finding[] {
@@ -126,11 +122,16 @@ export class Maintenance {
   protected transactions(): Transactions {
     if (this.opened) return this.opened;
     const { disk, journal, transactions: pending, stored, orphans } = this.volume.mounted;
+    const { restoredBlocks, fastCommitBlocks } = this.volume.mounted;
+    for (const [block, bytes] of restoredBlocks) disk.write(block, bytes);
     // Until the journal is emptied, a mount would replay all of it. If `--until` leaves out a transaction that revokes
     // a block, the copy written here may land on file data that such a mount would not restore.
     if (journal && pending.length > 0 && pending.length < journal.scan.transactions.length)
       disk.overwriteLiveData();
     if (journal) recover(journal.log, disk, journal.scan, pending);
+    // Emptying the journal has dropped the fast commits, so their changes are missing until all of these are written.
+    if (fastCommitBlocks.size > 0) disk.overwriteLiveData();
+    for (const [block, bytes] of fastCommitBlocks) disk.write(block, bytes);
     // Unless data is journalled, the interrupted mount may have written to blocks that are now free. Record that,
     // or `history` would trust those blocks once the image looks cleanly unmounted.
     if (journal && has(stored.sb, 'needs_recovery') && storedMode(stored.sb) !== 'journal')

@@ -83,34 +83,53 @@ function applyChanges(allocator: Allocator, file: Inode, kind: Kind, changes: Ma
   writeQuotaFile(allocator, file, content);
 }
 
-/** Counts every inode anew, and keeps the limits. A quota file may be empty beforehand. */
-export function recountQuotas(allocator: Allocator): void {
-  const { fs } = allocator;
-  if (!has(fs.sb, 'quota')) return;
+interface QuotaCount {
+  kind: Kind;
+  file: Inode;
+  /** Undefined if the file is empty. */
+  content?: Uint8Array;
+  /** What the inodes add up to, for each ID. */
+  usage: Map<number, Usage>;
+}
+
+export function countQuotas(fs: Filesystem): QuotaCount[] {
+  if (!has(fs.sb, 'quota')) return [];
   const totals = KINDS.map(() => new Map<number, Usage>());
   for (const inode of inodesInUse(fs)) {
     const charge = chargeOf(inode);
     if (charge) for (const kind of KINDS) addUsage(totals[kind], charge.ids[kind], charge.usage);
   }
-  for (const kind of KINDS) {
+  return KINDS.flatMap((kind) => {
     const file = quotaFile(fs, kind);
-    if (!file) continue;
-    const old = file.size > 0 ? readQuotaFile(file).subarray(0, file.size) : undefined;
-    writeQuotaFile(allocator, file, rewriteQuota(old, kind, totals[kind]));
-  }
+    if (!file) return [];
+    const content = file.size > 0 ? readQuotaFile(file).subarray(0, file.size) : undefined;
+    return { kind, file, content, usage: totals[kind] };
+  });
 }
 
-/** Charges all changes to inodes since the last `takeChanges`. Call it once, just before the next. */
-export function updateQuotas(allocator: Allocator): void {
+/** Counts every inode anew, and keeps the limits. A quota file may be empty beforehand. */
+export function recountQuotas(allocator: Allocator): void {
+  for (const { kind, file, content, usage } of countQuotas(allocator.fs))
+    writeQuotaFile(allocator, file, rewriteQuota(content, kind, usage));
+}
+
+/**
+ * Charges all changes to inodes since the last `takeChanges`. Call it once, just before the next. To charge several
+ * operations at once, give the state before them and the inodes that they changed.
+ */
+export function updateQuotas(
+  allocator: Allocator,
+  since?: { before: Filesystem; inodes: Set<number> },
+): void {
   const { fs } = allocator;
   if (!has(fs.sb, 'quota')) return;
-  const before = fs.withoutChanges();
+  const { before, inodes } = since ?? { before: fs.withoutChanges(), inodes: fs.changes.inodes };
   const changes = KINDS.map(() => new Map<number, Usage>());
   const count = (inode: Inode, sign: number): void => {
     const charge = chargeOf(inode);
     if (charge) for (const kind of KINDS) addUsage(changes[kind], charge.ids[kind], charge.usage, sign);
   };
-  for (const ino of fs.changes.inodes) {
+  for (const ino of inodes) {
     count(new Inode(before, ino), -1);
     count(new Inode(fs, ino), 1);
   }
