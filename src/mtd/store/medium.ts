@@ -49,6 +49,7 @@ export class Medium {
   fork(): Medium {
     const copy = new Medium(new Overlay(this.store));
     copy.unflushed = [...this.unflushed];
+    copy.atomic = this.atomic;
     return copy;
   }
 
