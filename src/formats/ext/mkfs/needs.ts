@@ -1,7 +1,8 @@
 // What a tree asks of the file system that is to hold it.
 import { sum } from '../../../base/numbers.js';
 import type { FormatOptions } from '../../../vfs/contract/options.js';
-import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
+import { nodesOf } from '../../../vfs/tree/nodes.js';
+import type { TreeNode } from '../../../vfs/tree/tree.js';
 import { deriveUuid, parseUuid } from '../../shared/uuid.js';
 import { INO, MIN_BLOCK, WORD, XATTR_ENTRY, XATTR_HEADER } from '../layout.js';
 import type { Feature, Generation } from '../structures/features.js';
@@ -29,7 +30,7 @@ function xattrsFitSmallBlock({ xattrs }: TreeNode): boolean {
 }
 
 export function needsOf(tree: TreeNode, type: Generation, { uuid, label }: FormatOptions): Needs {
-  const nodes = [...new Set(Array.from(walkTree(tree), ({ node }) => node))];
+  const nodes = [...nodesOf(tree)];
   const withLargeXattrs = nodes.filter((node) => !xattrsFitSmallBlock(node));
   const features: Feature[] = [];
   if (nodes.some(({ flags }) => flags?.includes('casefold'))) features.push('casefold');

@@ -2,6 +2,7 @@
 //
 // They follow the group's header: the copy of the superblock and the descriptors, if it has one. With `flex_bg`, a run
 // of groups keeps them together in its first group: all the block bitmaps, then the inode bitmaps, then the tables.
+import { FlashfsError } from '../../../base/errors.js';
 import { mergeRanges } from '../../../base/extent-map.js';
 import { alignDown, alignUp, type Range } from '../../../base/numbers.js';
 import { has } from '../structures/features.js';
@@ -38,6 +39,11 @@ export function canStay(sb: Superblock, places: TablePlaces): boolean {
 
 /** The places for all groups, of which the first have theirs in `kept`. Undefined if the tables do not fit. */
 export function placeTables(sb: Superblock, kept: readonly TablePlaces[] = []): TablePlaces[] | undefined {
+  if (headerBlocks(sb, 0) >= sb.blocksPerGroup)
+    throw new FlashfsError(
+      'limit',
+      `the descriptors of ${sb.groupCount} groups do not fit in one; that takes larger blocks or meta_bg`,
+    );
   const flexGroups = has(sb, 'flex_bg') ? 2 ** sb.logFlexGroups : 1;
   const places = [...kept];
   while (places.length < sb.groupCount) {

@@ -155,7 +155,7 @@ function makeIndexed(allocator: Allocator, directory: Inode): void {
 }
 
 /** The two stretches of entries in an inline directory. The map starts with the number of the parent. */
-function changeInlineAreas(directory: Inode): Uint8Array[] {
+export function changeInlineAreas(directory: Inode): Uint8Array[] {
   return [directory.changeMap().subarray(WORD.size), inlineTail(directory)];
 }
 

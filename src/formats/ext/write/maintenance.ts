@@ -1,6 +1,6 @@
 import { corrupt } from '../../../base/errors.js';
 import { plural, sum } from '../../../base/numbers.js';
-import type { EditorOptions, GcReport } from '../../../vfs/contract/editor.js';
+import type { EditorOptions, GcReport, NewSize } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Volume } from '../../../vfs/contract/volume.js';
 import type { Keyring } from '../../shared/fscrypt/keyring.js';
@@ -8,8 +8,10 @@ import { type Problem, publishProblems } from '../../shared/problem.js';
 import { Audit } from '../check/audit.js';
 import { markInterruption, recover, replayPlan } from '../jbd/recover.js';
 import { wipeLog } from '../jbd/wipe.js';
+import { isExternal } from '../read/journal-place.js';
 import type { Mounted } from '../read/mount.js';
 import { type OrphanFileEntry, removeOrphan } from '../read/orphans.js';
+import { resize } from '../resize/resize.js';
 import { has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { Inode } from '../structures/inode.js';
@@ -98,6 +100,17 @@ export class Maintenance {
       wipe();
     }
     return { collectedBlocks: wiped + scrubber.clearedBlocks, movedBytes: 0, freedBytes: 0 };
+  }
+
+  resize(size: NewSize): void {
+    const { mounted } = this.volume;
+    requireEditable(mounted);
+    this.transactions().close();
+    const resized = resize(mounted.disk, size, this.options.report);
+    if (!resized) return;
+    this.volume.follow(resized);
+    // Its old transactions tell of the old layout, and would mislead `history`.
+    if (mounted.journal && isExternal(resized.sb)) wipeLog(mounted.journal.log);
   }
 
   repair(): Finding[] {

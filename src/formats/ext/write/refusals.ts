@@ -13,7 +13,7 @@ export function requireWritable({ recovered: { sb }, problems }: Mounted, size?:
   const unwritable = unwritableFeatures(sb);
   if (unwritable.length > 0) throw refuse(`it has the feature ${unwritable.join(', ')}`);
   if (size !== undefined && size !== sb.blockCount * sb.blockSize)
-    throw refuse("its size is fixed; 'flashfs mkfs --like' can rebuild it");
+    throw refuse("an edit keeps its size; 'flashfs resize' changes that");
 }
 
 /** What a change to the tree needs, beyond what a replay does. */
