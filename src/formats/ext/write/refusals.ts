@@ -12,6 +12,7 @@ export function requireWritable({ recovered: { sb }, problems }: Mounted, size?:
   if (blocker) throw refuse(blocker.message);
   const unwritable = unwritableFeatures(sb);
   if (unwritable.length > 0) throw refuse(`it has the feature ${unwritable.join(', ')}`);
+  if (has(sb, 'shared_blocks') && has(sb, 'bigalloc')) throw refuse('it has both shared_blocks and bigalloc');
   if (size !== undefined && size !== sb.blockCount * sb.blockSize)
     throw refuse("an edit keeps its size; 'flashfs resize' changes that");
 }

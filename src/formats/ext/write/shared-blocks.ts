@@ -1,6 +1,6 @@
 // With `shared_blocks`, as in Android's system images, files with equal blocks share them. No count of a block's users
 // is stored, so it takes a walk of every map to learn whether a block may be freed or overwritten.
-import { corrupt, FlashfsError } from '../../../base/errors.js';
+import { corrupt } from '../../../base/errors.js';
 import { inodesInUse } from '../read/inodes-in-use.js';
 import { walkMap } from '../read/map.js';
 import { isReserved } from '../read/validity.js';
@@ -32,10 +32,7 @@ export function countOtherUsers(fs: Filesystem): Map<number, number> {
     if (inode.xattrBlock !== 0) xattrBlocks.add(inode.xattrBlock);
   }
   for (const block of xattrBlocks) add(block, 1);
-  if (fs.sb.clusterBlocks > 1 || metadata.some((block) => others.has(block)))
-    throw new FlashfsError(
-      'unsupported',
-      'with shared_blocks, an image that shares clusters or metadata is not changed',
-    );
+  const misused = metadata.find((block) => others.has(block));
+  if (misused !== undefined) throw corrupt(`block ${misused} is shared, though it holds metadata`);
   return others;
 }
