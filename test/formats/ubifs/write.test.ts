@@ -194,6 +194,16 @@ it('leaves a log that survives the fix-up of free space, which keeps only its fi
   expect(mountBytes(bytes).mounted.journal.logHead.offs).toBe(64);
 });
 
+it('asks for no fix-up while there is a journal, which Linux would lose to it', () => {
+  const device = Device.build({ format: ubifs, options: { ...VOLUME, spaceFixup: true } });
+  const fs = device.edit();
+  fs.create('/new', FILE);
+  fs.fsync('/new');
+  expect(device.mount().describe().features).toEqual([]);
+  fs.editor.close();
+  expect(device.mount().describe().features).toEqual(['space-fixup']);
+});
+
 it('keeps a directory at its least size, though mkfs.ubifs has counted shorter names', async () => {
   const original = buildBytes('ubifs', dir({ name: file('x') }), VOLUME);
   const root = mountBytes(original).fs.tnc.lookup(inodeKey(1));

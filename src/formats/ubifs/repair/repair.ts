@@ -134,5 +134,5 @@ function leavesOf({ inventory }: Survey, writer: NodeWriter): Leaf[] {
 /** The new master counts the LEBs that the file system has gained, so the superblock has to as well. */
 function renewSuperblock(reader: NodeReader, writer: NodeWriter, { lebCnt }: Superblock): void {
   const { bytes, failed } = reader.lebWithFailures(SUPERBLOCK_LNUM);
-  if (failed.length > 0 || SUPERBLOCK.get('lebCnt', bytes, LE) !== lebCnt) writer.renewSuperblock(lebCnt);
+  if (failed.length > 0 || SUPERBLOCK.get('lebCnt', bytes, LE) !== lebCnt) writer.renewSuperblock({ lebCnt });
 }

@@ -4,7 +4,7 @@ import { alignUp } from '../../../base/numbers.js';
 import type { LebDevice } from '../../../mtd/ubi/leb-device.js';
 import { LE, SUPERBLOCK, SUPERBLOCK_LNUM } from '../layout.js';
 import { alignNode, encodePadding, sealNode } from '../structures/node.js';
-import { hasFlag, type Superblock } from '../structures/superblock.js';
+import { hasFlag, type Superblock, type SuperblockFields } from '../structures/superblock.js';
 
 /** A sealed node, and where it belongs in its LEB. */
 export interface PlacedNode {
@@ -54,10 +54,10 @@ export class NodeWriter {
     return leb;
   }
 
-  /** Writes the superblock anew with this count of LEBs. The fields that we do not know keep their bytes. */
-  renewSuperblock(lebCnt: number): void {
+  /** Writes the superblock anew with these changes. The fields that we do not know keep their bytes. */
+  renewSuperblock(changes: Partial<SuperblockFields>): void {
     const node = copyOf(this.device.peek(SUPERBLOCK_LNUM, 0, SUPERBLOCK.size));
-    SUPERBLOCK.set('lebCnt', node, LE, lebCnt);
+    SUPERBLOCK.write(node, LE, changes);
     this.replace(SUPERBLOCK_LNUM, node);
   }
 

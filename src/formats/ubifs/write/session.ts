@@ -2,7 +2,7 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt, FlashfsError, unlessCorrupt } from '../../../base/errors.js';
 import type { Report } from '../../../vfs/contract/finding.js';
-import { COMMIT_START, HEAD_COUNT, INODE, LE, MASTER_FLAG, REFERENCE } from '../layout.js';
+import { COMMIT_START, HEAD_COUNT, INODE, LE, MASTER_FLAG, REFERENCE, SUPERBLOCK_FLAG } from '../layout.js';
 import { readLpt } from '../lpt/read.js';
 import type { Lpt } from '../lpt/tree.js';
 import type { Mounted } from '../read/mount.js';
@@ -75,11 +75,13 @@ export class Session {
       const message = `the UBIFS has grown from ${this.lebCountBefore} LEBs, and needs a volume of ${sb.lebCnt} or more`;
       report({ code: 'volume-grown', severity: 'note', message });
     }
-    if (sb.lebCnt !== this.mounted.storedSb.lebCnt) this.writer.renewSuperblock(sb.lebCnt);
+    if (sb.lebCnt !== this.mounted.storedSb.lebCnt) this.writer.renewSuperblock({ lebCnt: sb.lebCnt });
     const clean = { flags: MASTER_FLAG.noOrphans, gcLnum: this.collector.keptLnum };
-    // The flag stays for whoever flashes the image, and Linux's fix-up fails on a full master LEB.
-    if (hasFlag(sb, 'spaceFixup')) masters.rewrite(clean);
-    else masters.write(clean);
+    if (hasFlag(sb, 'spaceFixup')) {
+      // The flag returns for whoever flashes the image, and Linux's fix-up fails on a full master LEB.
+      masters.rewrite(clean);
+      this.writer.renewSuperblock({ flags: sb.flags });
+    } else masters.write(clean);
   }
 
   /** Linux's fix-up keeps only the log's first I/O unit, and so would cut through a reference that reaches beyond it. */
@@ -94,6 +96,9 @@ export class Session {
     const { mounted, writer, collector } = this;
     const { master, wasUnclean } = mounted;
     const { fs, journal, log, index, masters } = this.parts;
+    // Linux's fix-up comes before its replay, and would cut off the journal that a power cut leaves.
+    if (hasFlag(fs.sb, 'spaceFixup'))
+      writer.renewSuperblock({ flags: fs.sb.flags & ~SUPERBLOCK_FLAG.spaceFixup });
     // Linux allows for torn writes only if the master says that the volume was in use.
     masters.write({
       flags: MASTER_FLAG.dirty | (wasUnclean ? master.flags & MASTER_FLAG.noOrphans : MASTER_FLAG.noOrphans),
