@@ -73,6 +73,8 @@ try {
     platform: 'node',
     // The shared fixtures import the test runner, but what is used here never calls it.
     external: ['vitest'],
+    // The build generates this module, so the source has only its types.
+    resolve: { alias: { './binaries.js': join(project, 'dist/codecs/kernels/binaries.js') } },
     treeshake: { moduleSideEffects: 'no-external' },
     output: { file: script, codeSplitting: false },
   });
