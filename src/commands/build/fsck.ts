@@ -7,6 +7,7 @@ import { repairWhole } from '../../engine/whole/repair.js';
 import { withSaver } from '../../node/edit.js';
 import { type Finding, type Image, type OpenOptions, openImage, type Target } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
+import { keepHeapSmallIfLarge } from '../../node/process/heap.js';
 import { HINT_OPTIONS } from '../../vfs/contract/options.js';
 import { TARGET_OPTIONS } from '../../vfs/contract/target.js';
 import { editOptionsOf } from '../support/changing.js';
@@ -183,6 +184,7 @@ export const fsck: Subcommand = {
       throw new FlashfsError('usage', '--erase-foreign-blocks needs --repair');
     if (options.repair && targetOf(options))
       throw new FlashfsError('usage', '--repair takes no target; check against it afterwards');
+    for (const image of images) keepHeapSmallIfLarge(image);
     const verdicts: Verdict[] = [];
     for (const image of images) {
       const ofImage = await judge(image, options);

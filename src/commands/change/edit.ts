@@ -1,6 +1,7 @@
 import { type Inputs, isSameFile, requireSeparate } from '../../node/image/overwrite.js';
 import { type EditOptions, editImage } from '../../node/index.js';
 import { readLines } from '../../node/metadata/read-text.js';
+import { keepHeapSmall } from '../../node/process/heap.js';
 import { editOptionsOf, withEditOptions } from '../support/changing.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { withAndroidFiles } from '../support/options.js';
@@ -38,6 +39,7 @@ export const edit: Subcommand = {
     ),
 
   async run(path: string, script: string, options: EditOptions): Promise<number> {
+    keepHeapSmall();
     const { apply, inputs } = loadScript(script);
     const { output } = options;
     if (typeof output === 'string' && !isSameFile(output, path)) requireSeparate(output, inputs);

@@ -1,6 +1,7 @@
 import { escapeControls } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
 import { diff as compare, type Difference, type DiffOptions } from '../../node/index.js';
+import { keepHeapSmall } from '../../node/process/heap.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { partitionName, warnOf } from '../support/findings.js';
 import { openOptionsOf, withReadOptions, wordsValue } from '../support/options.js';
@@ -64,6 +65,7 @@ export const diff: Subcommand = {
     ),
 
   async run(a: string, b: string, options: DiffOptions & { json?: boolean }): Promise<number> {
+    keepHeapSmall();
     const { ignore, xattrs } = options;
     const { differences, findings } = await compare(a, b, { ...openOptionsOf(options), ignore, xattrs });
     if (options.json) stdout.json(differences);

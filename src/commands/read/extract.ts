@@ -10,6 +10,7 @@ import {
   type OpenOptions,
   openChip,
 } from '../../node/index.js';
+import { keepHeapSmallIfLarge } from '../../node/process/heap.js';
 import { interruptible } from '../../node/process/interrupt.js';
 import { systemError } from '../../node/system-error.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
@@ -116,6 +117,7 @@ export const extract: Subcommand = {
 
   async run(image: string, destination: string, paths: string[], options: Options): Promise<number> {
     requireSoundDestination(image, destination, options);
+    keepHeapSmallIfLarge(image);
     if (options.all) return extractAll(image, destination, paths, options);
     let isWhole = true;
     const status = await reading(image, options, (opened, damage) => {

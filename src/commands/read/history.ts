@@ -1,5 +1,6 @@
 import { sum } from '../../base/numbers.js';
 import type { OpenOptions, Version } from '../../node/index.js';
+import { keepHeapSmall } from '../../node/process/heap.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
@@ -35,9 +36,11 @@ export const history: Subcommand = {
         ),
     ),
 
-  run: (image: string, path: string, options: OpenOptions & { json?: boolean }) =>
-    reading(image, options, (opened) => {
+  run(image: string, path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
+    keepHeapSmall();
+    return reading(image, options, (opened) => {
       if (options.json) stdout.json(opened.history(path));
       else print(opened.history(path));
-    }),
+    });
+  },
 };

@@ -1,4 +1,5 @@
 import type { Entry, ListOptions, OpenOptions } from '../../node/index.js';
+import { keepHeapSmall } from '../../node/process/heap.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
@@ -67,10 +68,12 @@ export const ls: Subcommand = {
         .addHelpText('after', examples('ls -l dump.bin /etc', 'ls -R --json --sha256 dump.bin')),
     ),
 
-  run: (image: string, path: string, options: Options) =>
-    reading(image, options, (opened) => {
+  run(image: string, path: string, options: Options): Promise<number> {
+    if (options.recursive) keepHeapSmall();
+    return reading(image, options, (opened) => {
       const entries = opened.list(path, options);
       if (options.json) stdout.json(entries);
       else print(entries, options);
-    }),
+    });
+  },
 };
