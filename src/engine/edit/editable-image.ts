@@ -222,8 +222,8 @@ export class EditableImage extends Image {
     const place = operations.namedEntry(name);
     if (operations.volume.stat(place.ino).type === 'dir') {
       if (!recursive) throw pathError('is-directory', name);
-      for (const visit of [...walkVolume(operations.volume, place.ino, place.path)].reverse())
-        operations.remove(visit.path);
+      const below = Array.from(walkVolume(operations.volume, place.ino, place.path), (visit) => visit.path);
+      for (const each of below.reverse()) operations.remove(each);
     }
     operations.remove(place.path);
   }

@@ -146,6 +146,7 @@ export class Operations {
     const place = resolve(this.volume, path, false);
     if (last === undefined || last === '.' || last === '..')
       throw refuse(path, 'it cannot be removed or moved');
+    if (!path.endsWith('/')) return place;
     const bare = resolve(this.volume, path.replace(/\/+$/, '') as ByteString, false);
     if (bare.ino !== place.ino) throw pathError('not-directory', path);
     return place;

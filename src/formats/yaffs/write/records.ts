@@ -1,9 +1,10 @@
 import { alignDown } from '../../../base/numbers.js';
 import { BlockFailure } from '../../../mtd/chip/faults.js';
+import { addTo, groupBy } from '../../shared/groups.js';
 import { EXTRA_SIZE_END, HEADER, ID, OBJECT_TYPE, TOOL_HEADER_BYTES } from '../layout.js';
 import { nextSerial } from '../read/forward.js';
 import { blockOf, hasToolSequence, type Mounted, setLive } from '../read/mounted.js';
-import { usedBlocks } from '../structures/block.js';
+import { chunksInUse } from '../structures/block.js';
 import type { Chunk, SoundChunk } from '../structures/chunk.js';
 import { encodeHeader, type Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
@@ -26,6 +27,9 @@ export class Records {
   private readonly mounted: Mounted;
   private readonly log: Log;
 
+  /** Made when it is first needed. It may still list chunks that have been erased. */
+  private chunksById?: Map<number | undefined, Chunk[]>;
+
   constructor(mounted: Mounted, log: Log) {
     this.mounted = mounted;
     this.log = log;
@@ -45,7 +49,7 @@ export class Records {
     tags.serial = nextSerial(old);
     const bytes = encodeHeader(stored, this.mounted.geometry);
     if (shrink && !asTool) this.outrankCancelledPages(object.id, header);
-    const chunk = this.log.append(bytes, tags);
+    const chunk = this.append(bytes, tags);
     blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.geometry.version === 2;
     object.header = header;
     object.headerChunk = chunk;
@@ -65,9 +69,15 @@ export class Records {
     const old = object.data.get(index);
     const tags = newTags(object.id, index, bytes.length);
     tags.serial = nextSerial(old);
-    const chunk = this.log.append(bytes, tags);
+    const chunk = this.append(bytes, tags);
     object.data.set(index, chunk);
     this.replace(old, chunk);
+  }
+
+  private append(bytes: Uint8Array, tags: Tags): SoundChunk {
+    const chunk = this.log.append(bytes, tags);
+    if (this.chunksById) addTo(this.chunksById, tags.id, chunk);
+    return chunk;
   }
 
   /** YAFFS2 tells dead pages by their age; YAFFS1 has to mark them. */
@@ -96,12 +106,15 @@ export class Records {
     if (mounted.geometry.knowsBlockSize || this.hasUnsafeShrink) return;
     const sameBlockFrom =
       log.room > 0 ? alignDown(log.nextPage, FEWEST_PAGES_PER_BLOCK) : Number.POSITIVE_INFINITY;
-    const isAtRisk = ({ page, tags }: Chunk): boolean =>
-      tags?.id === id &&
-      page < sameBlockFrom &&
-      (parent === ID.deleted || (tags.index - 1) * mounted.chip.chunkSize >= size);
-    const peers = usedBlocks(mounted.blocks).filter(({ sequence }) => sequence === log.sequence);
-    if (!peers.some(({ chunks }) => chunks.some(isAtRisk))) return;
+    const isAtRisk = (chunk: Chunk): boolean => {
+      const block = blockOf(mounted, chunk);
+      const isPeer = block?.state === 'used' && block.sequence === log.sequence;
+      const start = ((chunk.tags?.index ?? 0) - 1) * mounted.chip.chunkSize;
+      const isCancelled = parent === ID.deleted || start >= size;
+      return isPeer && isCancelled && chunk.page < sameBlockFrom && block.chunks.includes(chunk);
+    };
+    this.chunksById ??= groupBy(chunksInUse(mounted.blocks), ({ tags }) => tags?.id);
+    if (!this.chunksById.get(id)?.some(isAtRisk)) return;
     this.hasUnsafeShrink = !(hasToolSequence(mounted) && log.skipToNewSequence());
   }
 
