@@ -1,4 +1,5 @@
 // Puts a changed image back into its wrappers, as far as they can be written.
+import { isFilled } from '../../base/bytes.js';
 import type { Range } from '../../base/numbers.js';
 import { type ByteSource, piecesWithoutHoles } from '../store/source.js';
 import type { Scratch, Store } from '../store/store.js';
@@ -32,7 +33,8 @@ export async function rewrap(
 ): Promise<void> {
   const [innermost, ...others] = keptOf(wrappers).reverse();
   if (!innermost) {
-    for (const { offset, bytes } of piecesWithoutHoles(image)) into.write(offset, bytes);
+    for (const { offset, bytes } of piecesWithoutHoles(image))
+      if (!isFilled(bytes, 0)) into.write(offset, bytes);
     into.resize(image.size);
     return;
   }
