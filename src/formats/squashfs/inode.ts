@@ -34,11 +34,11 @@ function readBody(cursor: Cursor, type: FileType, isExtended: boolean): Body {
       return { stat: { nlink }, xattr, listing: { reference, length, indexCount, index: cursor } };
     }
     case 'file': {
-      const { nlink, size, xattr, ...content } = isExtended
+      const { nlink, size, xattr, start, fragment, tailOffset } = isExtended
         ? cursor.read(layout.EXTENDED_FILE)
         : { ...cursor.read(layout.FILE), nlink: 1, xattr: NONE };
       if (size > LIMITS.fileSize) throw corrupt('a file has an impossible size');
-      return { stat: { nlink, size }, xattr, content: { ...content, lengths: cursor } };
+      return { stat: { nlink, size }, xattr, content: { start, fragment, tailOffset, lengths: cursor } };
     }
     case 'symlink': {
       const { nlink, size } = cursor.read(layout.SYMLINK);
@@ -75,7 +75,8 @@ export function readInode(tables: Tables, reference: number, idOf: (index: numbe
     size: 0,
     ...body.stat,
   };
-  return { ...body, reference, stat };
+  const { xattr, target, listing, content } = body;
+  return { reference, stat, xattr, target, listing, content };
 }
 
 export interface Entry {

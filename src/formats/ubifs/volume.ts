@@ -12,7 +12,7 @@ import type { Limits } from '../../vfs/contract/limits.js';
 import type { Usage } from '../../vfs/contract/usage.js';
 import type * as vfs from '../../vfs/contract/volume.js';
 import { isValidName } from '../../vfs/posix/path.js';
-import { pathsByInode, walkVolume } from '../../vfs/tree/walk.js';
+import { walkVolume } from '../../vfs/tree/walk.js';
 import { auditEncryption, UNDECRYPTABLE_NAME } from '../shared/fscrypt/audit.js';
 import type { InodeKey } from '../shared/fscrypt/inode-key.js';
 import { Keyring } from '../shared/fscrypt/keyring.js';
@@ -229,7 +229,8 @@ export class UbifsVolume implements vfs.Volume {
   }
 
   history(): Iterable<FileVersion> {
-    const present = pathsByInode(this);
+    const present = new Set([this.root]);
+    for (const { stat } of walkVolume(this)) present.add(stat.ino);
     const report: Report = (finding) => this.historyFindings.set(finding.message, finding);
     return pastVersions(this.onFlash(), this.keyring, (ino) => present.has(ino), report);
   }

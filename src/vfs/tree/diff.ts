@@ -61,7 +61,9 @@ class Side {
   /** The entry that is next to be compared. */
   head: TreeEntry | undefined;
   private readonly entries: Iterator<TreeEntry, undefined>;
-  private readonly firstNames = new Map<TreeNode | number, ByteString>();
+  private readonly firstNamesByNode = new Map<TreeNode, ByteString>();
+  /** An array takes a fraction of a map's memory where the numbers are dense. */
+  private readonly firstNamesByIno: ByteString[] = [];
 
   constructor(entries: Iterable<TreeEntry>) {
     this.entries = entries[Symbol.iterator]();
@@ -80,9 +82,12 @@ class Side {
    */
   firstName({ node, ino }: TreeEntry, path: ByteString): ByteString {
     if (node.type === 'dir') return path;
-    const known = this.firstNames.get(ino ?? node);
-    if (known === undefined) this.firstNames.set(ino ?? node, path);
-    return known ?? path;
+    if (ino !== undefined) {
+      this.firstNamesByIno[ino] ??= path;
+      return this.firstNamesByIno[ino];
+    }
+    if (!this.firstNamesByNode.has(node)) this.firstNamesByNode.set(node, path);
+    return this.firstNamesByNode.get(node) as ByteString;
   }
 }
 

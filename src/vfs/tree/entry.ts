@@ -76,7 +76,11 @@ export function sha256Of(chunks: Iterable<Chunk>, size: number): string {
 export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
   const { ino, type, uid, gid, mtime } = stat;
   const mode = stat.mode.toString(8).padStart(4, '0');
-  const entry: Entry = { ...textAndHex('path', path), ino, type, mode, uid, gid, mtime, ...stat.device };
+  // An object that starts as a copy of another takes several times the memory of a plain literal.
+  const entry: Entry = isText(path)
+    ? { path: toText(path), ino, type, mode, uid, gid, mtime }
+    : { ...textAndHex('path', path), ino, type, mode, uid, gid, mtime };
+  Object.assign(entry, stat.device);
   if (stat.mtimeNsec) entry.mtimeNsec = stat.mtimeNsec;
   if (type === 'file') Object.assign(entry, { size: stat.size, nlink: stat.nlink });
   if (type === 'symlink') Object.assign(entry, textAndHex('target', volume.readLink(ino)));

@@ -33,7 +33,7 @@ export function findUnreachable(model: Model): Inode[] {
     for (let inode = pending.pop(); inode; inode = pending.pop()) {
       if (reached.has(inode)) continue;
       reached.add(inode);
-      for (const child of inode.children.values()) pending.push(child);
+      if (inode.hasChildren) for (const child of inode.children.values()) pending.push(child);
     }
   };
   const living = model.living().filter((inode) => inode !== model.root);

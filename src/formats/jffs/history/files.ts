@@ -34,11 +34,10 @@ export class LoggedFiles {
       if (node.deletes) continue;
       let file = newest.get(ino);
       if (!file || file.deletion || version <= file.nodes[file.nodes.length - 1].header.version) {
-        file = { ino, nodes: [] };
+        file = { ino, nodes: [node] };
         this.all.push(file);
         newest.set(ino, file);
-      }
-      file.nodes.push(node);
+      } else file.nodes.push(node);
       this.noteLink(node);
     }
   }

@@ -34,7 +34,6 @@ export class Inode {
   readonly ino: number;
   /** Every accurate node on flash, superseded or not, lowest version first. */
   nodes: Node[] = [];
-  state: InodeState = DEFAULT_ROOT;
   version = 0;
   name = '' as ByteString;
   /** The newest node with a name. */
@@ -44,12 +43,28 @@ export class Inode {
   isDeleted = false;
   /** Erasing its oldest node would change what the others mean, so garbage collection must copy all of it. */
   needsWholeRewrite = false;
-  /** Directories only. */
-  readonly children: Map<ByteString, Inode> = new Map();
+  /** The last node that was applied, even if it has been erased since. */
+  private newest?: Node;
+  private knownChildren?: Map<ByteString, Inode>;
   private shifts = 0;
 
   constructor(ino: number) {
     this.ino = ino;
+  }
+
+  get state(): InodeState {
+    const { pino, mode, uid, gid, atime, mtime, ctime } = this.newest?.header ?? DEFAULT_ROOT;
+    return { pino, mode, uid, gid, atime, mtime, ctime };
+  }
+
+  /** Directories only. */
+  get children(): Map<ByteString, Inode> {
+    this.knownChildren ??= new Map();
+    return this.knownChildren;
+  }
+
+  get hasChildren(): boolean {
+    return (this.knownChildren?.size ?? 0) > 0;
   }
 
   /** An inode of no known type is shown as a file, so that its content can be saved. */
@@ -59,10 +74,11 @@ export class Inode {
 
   /** Takes in the next version. */
   apply(node: Node): void {
-    const { pino, mode, uid, gid, atime, mtime, ctime, version } = node.header;
-    this.nodes.push(node);
-    this.state = { pino, mode, uid, gid, atime, mtime, ctime };
-    this.version = Math.max(this.version, version);
+    // Pushing to an empty array would reserve room for many more, which most files never need.
+    if (this.nodes.length === 0) this.nodes = [node];
+    else this.nodes.push(node);
+    this.newest = node;
+    this.version = Math.max(this.version, node.header.version);
     if (node.name !== '') {
       this.name = node.name;
       this.nameNode = node;

@@ -105,7 +105,12 @@ export function* pastVersions(mounted: Mounted, reader: Reader, report: Report):
   const { model } = mounted;
   const surviving = new SurvivingNodes(mounted, reader);
   const splitter = new FileSplitter(model, surviving);
-  const paths = new PastPaths(surviving.entries);
+  let pastPaths: PastPaths | undefined;
+  // Made on first use, since it is large, and an image that was only built has no past.
+  const paths = (): PastPaths => {
+    pastPaths ??= new PastPaths(surviving.entries);
+    return pastPaths;
+  };
   const totalNodes = sum(surviving.nodes.values(), ({ length }) => length);
   const budget = new HistoryBudget(totalNodes, report);
 
@@ -130,7 +135,7 @@ export function* pastVersions(mounted: Mounted, reader: Reader, report: Report):
       ino,
       nodes: log.length,
       dataBytes: sum(log, (node) => (isHole(node) || node.dsize > MAX_NODE_DATA ? 0 : node.dsize)),
-      path: () => paths.pathAt(ino, writeTimeOf(last)),
+      path: () => paths().pathAt(ino, writeTimeOf(last)),
     });
 
     const created = log[0].version === FIRST_VERSION ? log[0] : undefined;
@@ -139,8 +144,8 @@ export function* pastVersions(mounted: Mounted, reader: Reader, report: Report):
       const isDeleted = node === last && !exists;
       const path =
         isDeleted && isNewest
-          ? paths.lastPath(node, created)
-          : paths.pathAt(ino, writeTimeOf(next ?? node), created);
+          ? paths().lastPath(node, created)
+          : paths().pathAt(ino, writeTimeOf(next ?? node), created);
       const isSurelySameFile = !surviving.isHiddenFromLinux(node) || node.atime === last.atime;
       const content = contentOf(surviving, replay, end, isSurelySameFile ? current : undefined);
       yield { ino, serial: firstSerial + node.version, path, isDeleted, ...attributesOf(node), ...content };

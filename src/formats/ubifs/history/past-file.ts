@@ -7,7 +7,7 @@ import type { FileNode, OldBlock, OldInode, Survivors } from './survivors.js';
 /** Appends that are further apart than this many seconds are not one write. */
 const LONGEST_PAUSE = 1;
 
-export const endOf = ({ block, size }: OldBlock): number => block * BLOCK_SIZE + size;
+export const endOf = ({ block, size }: Pick<OldBlock, 'block' | 'size'>): number => block * BLOCK_SIZE + size;
 
 export class PastFile {
   /** By block number. */

@@ -49,7 +49,7 @@ interface LebCopy extends StaleCopy {
   isStale: boolean;
 }
 
-function* lebCopies({ device, sb }: NodeReader): Generator<LebCopy> {
+export function* lebCopies({ device, sb }: NodeReader): Generator<LebCopy> {
   for (let lnum = 0; lnum < Math.min(sb.lebCnt, device.lebCount); lnum++)
     if (device.isMapped(lnum))
       yield { lnum, isStale: false, read: (offs, len) => device.read(lnum, offs, len) };

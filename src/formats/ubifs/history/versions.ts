@@ -35,6 +35,7 @@ import { PastKeys } from './keys.js';
 import { endOf, findWriteEnds, PastFile } from './past-file.js';
 import { PastPaths } from './paths.js';
 import { type FileNode, type OldBlock, type OldInode, Survivors } from './survivors.js';
+import { areAllFilesUntouched } from './untouched.js';
 
 /** For a file of which only data is left. */
 const UNKNOWN_ATTRIBUTES = { mode: 0o600, uid: 0, gid: 0, mtime: 0 };
@@ -138,6 +139,7 @@ export function* pastVersions(
   exists: (inum: number) => boolean,
   report: Report,
 ): Generator<FileVersion> {
+  if (areAllFilesUntouched(opened.fs, exists)) return;
   const survivors = new Survivors(opened.fs.reader, provablyLive(opened));
   const keys = new PastKeys(survivors, keyring);
   const paths = new PastPaths(survivors.entries, (entry) => keys.nameOf(entry));

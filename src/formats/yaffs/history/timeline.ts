@@ -44,6 +44,16 @@ function follows(mounted: Mounted, previous: Block | undefined, block: Block): b
   return !mayShare || areNeighbours(mounted, previous.index, block.index);
 }
 
+/** The header in a chunk. To save memory, it is the mount's own object wherever that is equal. */
+function sharedHeader({ chip, objects }: Mounted, chunk: SoundChunk): Header | undefined {
+  // An old header's flaw must not change what the mount reports.
+  const header = peekHeader(chip, chunk);
+  const current = objects.get(chunk.tags.id)?.header;
+  if (!header || !current) return header;
+  const fields = Object.keys(header) as (keyof Header)[];
+  return fields.every((field) => header[field] === current[field]) ? current : header;
+}
+
 interface Pages {
   entries: Entry[];
   /** The number of entries before the last sign of damage. */
@@ -51,7 +61,7 @@ interface Pages {
 }
 
 function readPages(mounted: Mounted): Pages {
-  const { chip, geometry, blocks } = mounted;
+  const { geometry, blocks } = mounted;
   const pages: Pages = { entries: [], damagedAt: 0 };
   const { entries } = pages;
   let stretch = 0;
@@ -61,8 +71,7 @@ function readPages(mounted: Mounted): Pages {
   };
   const add = (chunk: SoundChunk): void => {
     const isHeader = chunk.tags.index === 0;
-    // An old header's flaw must not change what the mount reports.
-    const header: Header | undefined = isHeader ? peekHeader(chip, chunk) : undefined;
+    const header: Header | undefined = isHeader ? sharedHeader(mounted, chunk) : undefined;
     if (isHeader && !header) damage();
     else
       entries.push({
