@@ -4,20 +4,53 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, mkdirSync, openSync, rmSync, statSync, writeFileSync, writeSync } from 'node:fs';
 import { flashfs, measure, printHead, printRow, race } from './measure.js';
 
-const TYPES = ['jffs2', 'yaffs2', 'f2fs'];
+const TYPES = ['jffs2', 'yaffs2', 'f2fs', 'ubifs', 'ext3'];
 const MIB = 1 << 20;
 
-function jobsFor(type, source, size) {
-  const flags = { jffs2: ['--erase-size', '128k'], f2fs: ['--size', `${size}`] }[type] ?? [];
+/** The most memory that each job may take, in MB. */
+const MANY_FILES_TARGET = 400;
+const LARGE_FILE_TARGET = 256;
+
+const UBIFS_FLAGS = ['--page-size', '2048', '--leb-size', '126976', '--max-leb-count', '40000'];
+
+function mkfsFlags(type, size) {
+  const sized = ['--size', `${size}`];
+  return { jffs2: ['--erase-size', '128k'], f2fs: sized, ext3: sized, ubifs: UBIFS_FLAGS }[type] ?? [];
+}
+
+function readingJobs(target) {
   return {
-    mkfs: { commands: [flashfs('mkfs', '-t', type, ...flags, source, 'image')], fresh: 'image' },
-    extract: { commands: [flashfs('extract', 'image', 'out')], fresh: 'out' },
-    fsck: { commands: [flashfs('fsck', 'image')] },
+    extract: { commands: [flashfs('extract', 'image', 'out')], fresh: 'out', target },
+    fsck: { commands: [flashfs('fsck', 'image')], target },
+  };
+}
+
+function treeJobs(type, size, target) {
+  const mkfs = flashfs('mkfs', '-t', type, ...mkfsFlags(type, size), 'source', 'image');
+  return { mkfs: { commands: [mkfs], fresh: 'image' }, ...readingJobs(target) };
+}
+
+function manyFilesJobs(type, size) {
+  const target = MANY_FILES_TARGET;
+  return {
+    mkfs: treeJobs(type, size).mkfs,
+    diff: { commands: [flashfs('diff', '--json', 'image', 'image')], target },
+    'history --json': { commands: [flashfs('history', '--json', 'image')], target },
+    'ls -R --json': { commands: [flashfs('ls', '-R', '--json', 'image')], target },
+    'rm -r': { commands: [flashfs('rm', '-r', 'image', '/files')] },
   };
 }
 
 function fillFolder(folder, count) {
   for (let n = 0; n < count; n++) writeFileSync(`${folder}/name-number-${n}`, '');
+}
+
+function fillFolders(folder, count) {
+  for (let n = 0; n < count; n++) {
+    const parent = `${folder}/files/${Math.floor(n / 1000)}`;
+    if (n % 1000 === 0) mkdirSync(parent, { recursive: true });
+    writeFileSync(`${parent}/name-number-${n}`, `content ${n}\n`);
+  }
 }
 
 function fillFile(folder, megabytes) {
@@ -38,37 +71,64 @@ function fragmentJobs(type, count, work) {
   writeFileSync(`${work}/piece`, 'fragment');
   const lines = Array.from({ length: count }, (_, n) => `write /file ${((n * 7919) % count) * 16} piece`);
   writeFileSync(`${work}/script`, lines.join('\n'));
-  const { extract, fsck } = jobsFor(type);
-  const create = flashfs('mkfs', '-t', type, '--size', '512M', 'image');
-  return { edit: { commands: [create, flashfs('edit', 'image', 'script')], fresh: 'image' }, extract, fsck };
+  const flags = type === 'ubifs' ? UBIFS_FLAGS : ['--size', '512M'];
+  const commands = [flashfs('mkfs', '-t', type, ...flags, 'image'), flashfs('edit', 'image', 'script')];
+  return { edit: { commands, fresh: 'image', target: MANY_FILES_TARGET }, ...readingJobs() };
+}
+
+/** A script with `sync` is saved through a copy, which should cost what the image holds, and not its size. */
+function sparseJobs(type, gibibytes, work) {
+  writeFileSync(`${work}/piece`, randomBytes(MIB));
+  writeFileSync(`${work}/script`, 'put piece /one\nsync\nmkdir /two\n');
+  const mkfs = flashfs('mkfs', '-t', type, '--size', `${Math.round(gibibytes * 1024)}M`, 'image');
+  return {
+    mkfs: { commands: [mkfs], fresh: 'image' },
+    edit: { commands: [flashfs('edit', 'image', 'script')] },
+  };
+}
+
+function verdict(megabytes, target) {
+  if (!target) return '';
+  return megabytes <= target ? `${target} MB` : `${target} MB, missed`;
 }
 
 export function compareScales(work, rounds, only) {
   const treeSize = statSync(`${work}/tree.tar`).size;
+  const largeFileJobs = (type, size) => treeJobs(type, size, LARGE_FILE_TARGET);
+  // A case that fills a source folder has `jobsFor(type, imageSize)`. Any other has `jobsFor(type, count, work)`.
   const cases = [
-    ['ten times the tree', 10, copyTree, treeSize * 1.5],
-    ['a folder of 100,000 names', 100_000, fillFolder, 8192],
-    ['a file of 3 GiB', 3070, fillFile, 1.2 * MIB],
-    ['200,000 fragments', 200_000],
+    { name: 'ten times the tree', count: 10, fill: copyTree, bytesEach: treeSize * 1.5, jobsFor: treeJobs },
+    {
+      name: 'a folder of 100,000 names',
+      count: 100_000,
+      fill: fillFolder,
+      bytesEach: 20_480,
+      jobsFor: treeJobs,
+    },
+    { name: '200,000 files', count: 200_000, fill: fillFolders, bytesEach: 20_480, jobsFor: manyFilesJobs },
+    { name: 'a file of 3 GiB', count: 3070, fill: fillFile, bytesEach: 1.2 * MIB, jobsFor: largeFileJobs },
+    { name: '200,000 fragments', count: 200_000, jobsFor: fragmentJobs },
+    { name: 'a sparse image of 64 GiB', count: 64, jobsFor: sparseJobs, formats: ['f2fs'] },
   ];
-  printHead('Input', 'Format', 'Job', 'Time at a tenth', 'Time', 'Growth per unit', 'Memory');
-  for (const [name, count, fill, bytesEach] of cases) {
-    const types = TYPES.filter((type) => only.test(`${name} ${type}`));
+  printHead('Input', 'Format', 'Job', 'Time at a tenth', 'Time', 'Growth per unit', 'Memory', 'Target');
+  for (const { name, count, fill, bytesEach, jobsFor, formats = TYPES } of cases) {
+    const types = formats.filter((type) => only.test(`${name} ${type}`));
     const results = [count / 10, count].map((amount) => {
       rmSync(`${work}/source`, { recursive: true, force: true });
       mkdirSync(`${work}/source`);
       if (types.length > 0) fill?.(`${work}/source`, amount, work);
       const size = Math.ceil((amount * bytesEach) / MIB + 128) * MIB;
       return types.flatMap((type) => {
-        const jobs = fill ? jobsFor(type, 'source', size) : fragmentJobs(type, amount, work);
+        const jobs = fill ? jobsFor(type, size) : jobsFor(type, amount, work);
         return race(Object.values(jobs), work, rounds).map((result, index) => ({
           ...result,
           type,
           job: Object.keys(jobs)[index],
+          target: Object.values(jobs)[index].target,
         }));
       });
     });
-    for (const [index, { type, job, seconds, megabytes }] of results[1].entries()) {
+    for (const [index, { type, job, seconds, megabytes, target }] of results[1].entries()) {
       const tenth = results[0][index].seconds;
       printRow(
         name,
@@ -78,6 +138,7 @@ export function compareScales(work, rounds, only) {
         `${seconds.toFixed(2)} s`,
         `${(seconds / tenth / 10).toFixed(2)}×`,
         `${megabytes} MB`,
+        verdict(megabytes, target),
       );
     }
   }
