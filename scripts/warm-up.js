@@ -15,6 +15,7 @@ try {
     const image = join(work, type);
     await run(['mkfs', '-t', type, '--owner', '0:0', 'samples/rootfs', image]);
     await run(['extract', '--tar', image, `${image}.tar`]);
+    await run(['extract', image, `${image}.files`]);
     await run(['mkdir', image, '/empty']);
     await run(['ls', image, '/empty']);
   }

@@ -39,12 +39,27 @@ import { requireSafeRedirection, requireTableKept } from './support/redirection.
 import { warnOfOverrides } from './support/repeats.js';
 import { stderr, stdout, warn } from './support/terminal.js';
 
-const GROUPS: Readonly<Record<string, Subcommand[]>> = {
-  'Read:': [info, ls, cat, extract, dump, diff, history, map],
-  'Build and check:': [mkfs, mkfsJffs2, assemble, convert, fsck, simulate],
-  'Change:': [...[put, rm, mkdir, mv, ln, set].map(standalone), edit, resize, gc, replay, env, volume],
-  'Help:': [completion],
+/** By heading in the help, and then by name. */
+const GROUPS: Readonly<Record<string, Record<string, Subcommand>>> = {
+  'Read:': { info, ls, cat, extract, dump, diff, history, map },
+  'Build and check:': { mkfs, 'mkfs.jffs2': mkfsJffs2, assemble, convert, fsck, simulate },
+  'Change:': {
+    ...Object.fromEntries([put, rm, mkdir, mv, ln, set].map((change) => [change.name, standalone(change)])),
+    edit,
+    resize,
+    gc,
+    replay,
+    env,
+    volume,
+  },
+  'Help:': { completion },
 };
+
+/** Declaring every subcommand takes longer than running a short one. Only help, completion and errors need them all. */
+function isNeeded(name: string, firstArgument: string): boolean {
+  const isSubcommand = Object.values(GROUPS).some((group) => Object.hasOwn(group, firstArgument));
+  return name === firstArgument || !isSubcommand || firstArgument === 'completion';
+}
 
 function createProgram(): Command {
   const { version, description } = createRequire(import.meta.url)('../../package.json');
@@ -96,7 +111,8 @@ export async function main(argv: string[]): Promise<number> {
   let statuses: Required<Subcommand>['statuses'] = EXIT;
   let status: number = EXIT.done;
   for (const [group, subcommands] of Object.entries(GROUPS)) {
-    for (const subcommand of subcommands) {
+    for (const [name, subcommand] of Object.entries(subcommands)) {
+      if (!isNeeded(name, argv[0])) continue;
       const command = subcommand.define(program).helpGroup(group);
       warnOfOverrides(command, warn);
       command.action(async (...parsed) => {
