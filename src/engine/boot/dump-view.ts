@@ -5,7 +5,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { alignDown, alignUp, type Range } from '../../base/numbers.js';
 import { candidateLayouts, PagedImage } from '../../mtd/chip/candidates.js';
 import { assumedEcc, OobSample } from '../../mtd/chip/oob-sample.js';
-import { PageCodec } from '../../mtd/chip/page-codec.js';
+import { isBeyondCorrection, PageCodec } from '../../mtd/chip/page-codec.js';
 import {
   badMarkOffset,
   type PageLayout,
@@ -18,7 +18,6 @@ import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
 import type { Store } from '../../mtd/store/store.js';
 import type { KnownNand } from '../../vfs/contract/format.js';
 import { layoutOfPart, requireSureEcc } from '../nand/find-pages.js';
-import { isBeyondCorrection } from '../nand/flips.js';
 import { requireGivenEccFits } from '../nand/given-ecc.js';
 
 /** One way to read a dump as data bytes. Offsets count data bytes, unless they are called the file's. */

@@ -2,7 +2,7 @@
 import { bitCount, sum } from '../../base/numbers.js';
 import { NandFlash, type NandGeometry } from '../../mtd/chip/nand.js';
 import type { Page } from '../../mtd/chip/page.js';
-import { PageCodec, type PageState } from '../../mtd/chip/page-codec.js';
+import { isBeyondCorrection, PageCodec } from '../../mtd/chip/page-codec.js';
 import { strideOf } from '../../mtd/chip/page-layout.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { type ByteSource, sliceSource } from '../../mtd/store/source.js';
@@ -41,9 +41,6 @@ export interface PagedSpan extends Span {
 const DATA_LINES = 8;
 
 /** A page that lacks its code is lost to a driver too. */
-export const isBeyondCorrection = (state: PageState): boolean =>
-  state === 'uncorrectable' || state === 'unfinished';
-
 /** The span as a device. Its first block is the one that the span starts with. */
 export function flashOver(
   source: ByteSource,

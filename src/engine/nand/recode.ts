@@ -3,9 +3,8 @@ import { ERASED, isFilled, sameBytes } from '../../base/bytes.js';
 import { bitCount, sum } from '../../base/numbers.js';
 import { oobMarker } from '../../formats/jffs2/structures/geometry.js';
 import { usedOffsets } from '../../mtd/chip/ecc-choice.js';
-import { PageCodec } from '../../mtd/chip/page-codec.js';
+import { isBeyondCorrection, PageCodec } from '../../mtd/chip/page-codec.js';
 import { codeOffsets, freeOffsets, markOffsets, type PageLayout } from '../../mtd/chip/page-layout.js';
-import { isBeyondCorrection } from './flips.js';
 
 /** Free bytes often have no code. If they have lost no more bits than this, nothing was written to them. */
 const STRAY_BITS = 2;

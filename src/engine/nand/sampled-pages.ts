@@ -1,9 +1,8 @@
 // Tries a page layout on a few written pages of one part of a dump.
 import { findFirstWritten, samplePages } from '../../mtd/chip/detect/sample.js';
-import { PageCodec } from '../../mtd/chip/page-codec.js';
+import { isBeyondCorrection, PageCodec } from '../../mtd/chip/page-codec.js';
 import type { PageLayout, PageShape } from '../../mtd/chip/page-layout.js';
 import type { ByteSource } from '../../mtd/store/source.js';
-import { isBeyondCorrection } from './flips.js';
 
 const SAMPLED_PAGES = 32;
 

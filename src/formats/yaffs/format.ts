@@ -10,6 +10,7 @@ import { hasToolSequence } from './read/mounted.js';
 import { findWithoutOob } from './rescue/find.js';
 import { deviceOf } from './structures/chip.js';
 import type { Geometry } from './structures/geometry.js';
+import type { SurveyedPages } from './structures/surveyed.js';
 import { YaffsVolume } from './volume.js';
 import { build } from './write/build/build.js';
 import { YAFFS_OPTIONS } from './write/build/plan.js';
@@ -27,8 +28,8 @@ const GEOMETRY_OPTIONS = [
   OPTIONS.badBlocks,
 ];
 
-function mountVolume(flash: NandFlash, geometry: Geometry): YaffsVolume {
-  const mounted = mount(flash, geometry);
+function mountVolume(flash: NandFlash, geometry: Geometry, surveyed?: SurveyedPages): YaffsVolume {
+  const mounted = mount(flash, geometry, surveyed);
   // A summary or checkpoint that an image tool wrote shows what the tool assumed, and not what the chip has.
   if (!geometry.isBlockSizeGiven && hasToolSequence(mounted)) geometry.knowsBlockSize = false;
   return new YaffsVolume(mounted);
@@ -37,12 +38,12 @@ function mountVolume(flash: NandFlash, geometry: Geometry): YaffsVolume {
 function findWithTags(source: ByteSource, search: Search, version: 1 | 2): Found<NandFlash> | undefined {
   const probed = probe(source, search, version);
   if (!probed) return undefined;
-  const { geometry, ...place } = probed;
+  const { geometry, surveyed, ...place } = probed;
   const isBlockSizeGiven = search.hints.eraseSize !== undefined;
   return {
     ...place,
     device: deviceOf(geometry),
-    mount: (flash) => mountVolume(flash, { ...geometry, isBlockSizeGiven }),
+    mount: (flash) => mountVolume(flash, { ...geometry, isBlockSizeGiven }, surveyed),
   };
 }
 

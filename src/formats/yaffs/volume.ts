@@ -1,6 +1,6 @@
-import { isFilled } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
+import { isBeyondCorrection } from '../../mtd/chip/page-codec.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
@@ -29,6 +29,7 @@ import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
 import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
+import { readContent, validBytes } from './read/content.js';
 import type { Mounted, MountedVolume } from './read/mounted.js';
 import { LOST_FOUND } from './read/tree.js';
 import type { SoundChunk } from './structures/chunk.js';
@@ -97,23 +98,15 @@ export class YaffsVolume implements MountedVolume {
   }
 
   /** A chunk's valid bytes. Those of a page that ECC cannot correct are given as they are, and become a finding. */
-  dataOf(object: YaffsObject, chunk: SoundChunk, page = this.mounted.chip.read(chunk.page)): Uint8Array {
+  dataOf(object: YaffsObject, chunk: SoundChunk): Uint8Array {
     const { chip } = this.mounted;
-    const { data, state } = page;
-    if (state === 'uncorrectable' || state === 'unfinished') this.uncorrectable.add(chunk);
-    const start = (chunk.tags.index - 1) * chip.chunkSize;
-    if (chunk.tags.bytes === data.length && start + data.length <= object.header.size) return data;
-    const inFile = data.subarray(0, Math.max(0, Math.min(chip.chunkSize, object.header.size - start)));
-    // Yaffs reads whole pages, so what lies past the byte count shows once the file has grown over it.
-    return isFilled(inFile.subarray(chunk.tags.bytes), 0) ? inFile.subarray(0, chunk.tags.bytes) : inFile;
+    const { data, state } = chip.read(chunk.page);
+    if (isBeyondCorrection(state)) this.uncorrectable.add(chunk);
+    return validBytes(chip, object, chunk, data);
   }
 
-  *read(ino: number): Generator<Chunk> {
-    const object = this.object(ino);
-    for (const chunk of object.data.values()) {
-      const bytes = this.dataOf(object, chunk, this.mounted.chip.flash.peekPage(chunk.page));
-      if (bytes.length > 0) yield { offset: (chunk.tags.index - 1) * this.mounted.chip.chunkSize, bytes };
-    }
+  read(ino: number): Iterable<Chunk> {
+    return readContent(this.mounted.chip, this.object(ino), this.uncorrectable);
   }
 
   xattrs(ino: number): Xattrs {

@@ -10,7 +10,7 @@ import {
 import { FlashfsError } from '../../base/errors.js';
 import { hex } from '../../base/numbers.js';
 import type { Medium } from '../store/medium.js';
-import { peekAt } from '../store/source.js';
+import { type Origin, peekAt } from '../store/source.js';
 import { isClearMark, lastPageMarksBlock, type PageContent } from './bad-marks.js';
 import type { BlockLayout } from './block-gap.js';
 import { DeviceViolation } from './faults.js';
@@ -70,6 +70,11 @@ export class NandFlash extends Flash {
 
   imageOffset(offset: number): number {
     return this.codec.imageOffset(offset);
+  }
+
+  /** Where these pages lie in a file, if they are unchanged. */
+  originOf(page: number, count: number): Origin | undefined {
+    return this.medium.store.originOf?.(page * this.stride, count * this.stride);
   }
 
   /** The page without correction of its data, even in a bad block. */

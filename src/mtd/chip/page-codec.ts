@@ -13,6 +13,9 @@ import { codeOffsets, hiddenOffsets, markOffsets, type PageLayout, strideOf } fr
 /** `unfinished`: the page stops short of its data's end, and a code is missing; a power cut leaves this. */
 export type PageState = 'clean' | 'corrected' | 'uncorrectable' | 'unfinished';
 
+export const isBeyondCorrection = (state: PageState): boolean =>
+  state === 'uncorrectable' || state === 'unfinished';
+
 /** What the ECC made of a page. */
 export interface Correction {
   readonly state: PageState;

@@ -71,6 +71,11 @@ export class Page implements RawPage {
     return hasOnlyStrayBits(copy);
   }
 
+  /** For a page that was read before its ECC was known. */
+  isCleanUnder(codec: PageCodec): boolean {
+    return codec.isClean(this.bytes);
+  }
+
   /** How many OOB bytes are not erased, those of the ECC included. */
   countWrittenOob(): number {
     const oob = this.oobWithCodes();

@@ -22,6 +22,7 @@ import type { Search } from '../../../vfs/contract/format.js';
 import { unknownBoundary } from '../../shared/neighbours.js';
 import { TAGS } from '../layout.js';
 import { type Geometry, USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
+import { SurveyedPages } from '../structures/surveyed.js';
 import { type Anchor, findAnchors, hasTextName } from './anchors.js';
 import { chooseControllerReading } from './controller.js';
 import { breaksOff, findExtent, findOrigin, pagesPerBlockIn } from './extent.js';
@@ -38,6 +39,7 @@ interface Probed {
   size: number;
   ownSize?: number;
   geometry: Geometry;
+  surveyed?: SurveyedPages;
   isDoubtful: boolean;
   findings?: Finding[];
 }
@@ -99,7 +101,8 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
   const { pages } = reading;
   const { source, phase, stride } = pages;
   const geometry = { ...reading.geometry, ...detectPageLayout(reading) };
-  const all = survey({ pages, geometry });
+  const surveyed = SurveyedPages.for(pages, geometry);
+  const all = survey({ pages, geometry }, surveyed);
   if (!all.kinds.some(isOurs)) return undefined;
   const boundary = search.bounded ? undefined : findLimit({ pages, geometry }, all, search);
   const byNumbers = boundary && 'ownEnd' in boundary ? boundary : undefined;
@@ -162,6 +165,7 @@ function probePages(reading: Reading, search: Search, norPagesPerBlock?: number)
       .subarray(origin, found.kinds.findIndex(isOurs))
       .some((kind) => kind === PAGE.unknown || kind === PAGE.foreign),
     geometry: whole,
+    surveyed,
   };
 }
 

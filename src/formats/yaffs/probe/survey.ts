@@ -8,6 +8,7 @@ import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../lay
 import { isAnothersPage } from '../read/neighbours.js';
 import { codecFor, isMarkedBad } from '../structures/chip.js';
 import { hasMtdSpare, type TagLayout } from '../structures/geometry.js';
+import type { SurveyedPages } from '../structures/surveyed.js';
 import type { Tags } from '../structures/tags.js';
 import { isPlausible } from './plausible.js';
 import type { Reading } from './trial.js';
@@ -64,7 +65,8 @@ export function detectPageLayout({ pages, geometry }: Reading): PageLayout {
   return geometry.version === 1 ? { ...layout, badMark: SPARE.blockStatus } : layout;
 }
 
-export function survey({ pages, geometry }: Reading): Survey {
+/** What a mount will need again goes into `kept`. */
+export function survey({ pages, geometry }: Reading, kept?: SurveyedPages): Survey {
   const kinds = new Uint8Array(pages.pageCount);
   const sequences = new Uint32Array(pages.pageCount);
   const headers = new Map<number, Tags>();
@@ -85,6 +87,7 @@ export function survey({ pages, geometry }: Reading): Survey {
         geometry.version === 2 && tags.id === ID.summary && tags.sequence !== SEQUENCE.checkpoint;
       kinds[index] = isSummary ? PAGE.summary : PAGE.ours;
       sequences[index] = tags.sequence;
+      kept?.add(index, page, tags);
       if (tags.index === 0 && !tags.deleted && tags.sequence !== SEQUENCE.checkpoint)
         headers.set(index, tags);
       if (isSummary && !geometry.tagsEcc)

@@ -13,6 +13,7 @@ import { type Block, chunksInUse, usedBlocks } from '../structures/block.js';
 import { Chip } from '../structures/chip.js';
 import type { Geometry } from '../structures/geometry.js';
 import type { Objects } from '../structures/object.js';
+import type { SurveyedPages } from '../structures/surveyed.js';
 import { scanBackward } from './backward.js';
 import { scanForward } from './forward.js';
 import { type Mounted, setLive } from './mounted.js';
@@ -34,8 +35,8 @@ function shadowedOnFlash({ deleted }: Tree, blocks: Block[]): Set<number> {
   return found;
 }
 
-export function mount(flash: NandFlash, geometry: Geometry): Mounted {
-  const chip = new Chip(flash, geometry);
+export function mount(flash: NandFlash, geometry: Geometry, surveyed?: SurveyedPages): Mounted {
+  const chip = new Chip(flash, geometry, surveyed);
   const blocks = scanChip(chip);
   const tree = linkObjects(scanObjects(chip, usedBlocks(blocks)));
   const mounted: Mounted = {

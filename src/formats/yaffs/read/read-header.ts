@@ -1,3 +1,4 @@
+import type { Page } from '../../../mtd/chip/page.js';
 import { ID, OBJECT_TYPE } from '../layout.js';
 import type { Chip } from '../structures/chip.js';
 import { Chunk, type SoundChunk } from '../structures/chunk.js';
@@ -19,12 +20,17 @@ function agreesWithTags(header: Header, tags: Tags): boolean {
 /** The header in a chunk 0. If it cannot be believed, the chunk gets a flaw and there is none. */
 export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
   const { geometry } = chip;
-  const page = chip.flash.peekPage(chunk.page);
-  const header = decodeHeader(page.data, geometry);
-  const { extra, id } = chunk.tags;
+  let header = chip.surveyed?.takeHeader(chip.flash, chunk.page);
+  let page: Page | undefined;
+  if (!header) {
+    page = chip.flash.peekPage(chunk.page);
+    header = decodeHeader(page.data, geometry);
+  }
+  const { tags } = chunk;
+  const { extra, id } = tags;
   const hasType = id <= ID.deleted ? header.type === OBJECT_TYPE.dir : isObjectType(header.type);
   const isPossible = hasType && header.parent <= ID.last && header.size <= largestFileOf(geometry);
-  if (page.state !== 'uncorrectable' && isPossible && agreesWithTags(header, chunk.tags)) {
+  if (page?.state !== 'uncorrectable' && isPossible && agreesWithTags(header, tags)) {
     // The built-in directories take only their attributes from a header.
     // Yaffs opens another header during its scan only if the tags leave something unsaid.
     if (id <= ID.lostFound || (extra && !extra.shadows)) {
@@ -33,7 +39,7 @@ export function readHeader(chip: Chip, chunk: SoundChunk): Header | undefined {
     }
     return header;
   }
-  chunk.flaw = geometry.inband && isPossible && chip.codec.isCutShort(page) ? 'torn' : 'bad-header';
+  chunk.flaw = geometry.inband && isPossible && page && chip.codec.isCutShort(page) ? 'torn' : 'bad-header';
   return undefined;
 }
 

@@ -34,23 +34,29 @@ function stateOf(block: Block, { version, pagesPerBlock }: Geometry): BlockState
   return block.sequence === SEQUENCE.checkpoint ? 'checkpoint' : 'ignored';
 }
 
-function scanBlock(chip: Chip, block: Block): void {
-  const { geometry, flash, codec } = chip;
+function readChunks({ geometry, flash, codec }: Chip, block: number): Chunk[] {
+  const chunks: Chunk[] = [];
   // Inband tags are data to the ECC, so they have to be corrected before they are read.
-  flash.forEachPage(block.index, geometry.inband ? 'corrected' : 'raw', (content, page) => {
+  flash.forEachPage(block, geometry.inband ? 'corrected' : 'raw', (content, page) => {
     if (content.isBlank()) return;
     const tags = codec.decode(content);
-    block.chunks.push(new Chunk(page, tags, flawOf(tags, geometry)));
+    chunks.push(new Chunk(page, tags, flawOf(tags, geometry)));
   });
   // An array that was pushed to has room to spare.
-  block.chunks = block.chunks.slice();
+  return chunks.slice();
+}
+
+function scanBlock(chip: Chip, block: Block, chunks = readChunks(chip, block.index)): void {
+  const { geometry, flash, codec } = chip;
+  block.chunks = chunks;
   const last = block.chunks.at(-1);
   if (last?.flaw && (!last.tags || codec.isCutShort(flash.readRawPage(last.page)))) last.flaw = 'torn';
   block.sequence = sequenceOf(block.chunks);
   for (const chunk of block.chunks) {
     if (!isSound(chunk)) continue;
-    if (chunk.tags.sequence !== block.sequence) chunk.flaw = 'wrong-sequence';
-    else if (chunk.tags.id === ID.summary && isLogSequence(block.sequence)) block.summaryPages++;
+    const { sequence, id } = chunk.tags;
+    if (sequence !== block.sequence) chunk.flaw = 'wrong-sequence';
+    else if (id === ID.summary && isLogSequence(block.sequence)) block.summaryPages++;
   }
   block.state = stateOf(block, geometry);
   if (block.state === 'used' && block.summaryPages > 0) applySummary(chip, block);
@@ -66,7 +72,9 @@ export function scanBadBlock(chip: Chip, index: number): Block {
 export function scanChip(chip: Chip): Block[] {
   return Array.from({ length: chip.flash.blockCount }, (_, index) => {
     const block = new Block(index);
-    if (chip.isBad(index)) {
+    const surveyed = chip.surveyed?.takeBlock(chip.flash, index);
+    if (surveyed) scanBlock(chip, block, surveyed);
+    else if (chip.isBad(index)) {
       block.state = 'bad';
       chip.flash.treatAsBad(index);
     } else if (!chip.flash.isErased(index)) scanBlock(chip, block);

@@ -1,11 +1,12 @@
-import { concat, ERASED } from '../../../base/bytes.js';
+import { ERASED } from '../../../base/bytes.js';
 import { offsetOfPage } from '../../../mtd/chip/block-gap.js';
 import type { GeometryOf } from '../../../mtd/chip/device.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
-import type { Page } from '../../../mtd/chip/page.js';
+import type { Page, RawPage } from '../../../mtd/chip/page.js';
 import { MARKED_PAGES } from '../../../mtd/chip/page-layout.js';
 import { SEQUENCE, SPARE } from '../layout.js';
 import { chunkSizeOf, type Geometry, hasMtdSpare, run, type TagLayout } from './geometry.js';
+import type { SurveyedPages } from './surveyed.js';
 import type { TagCodec, Tags } from './tags.js';
 import { deletionMark, isStatusSet, yaffs1Tags } from './tags1.js';
 import { Yaffs2Tags } from './tags2.js';
@@ -37,12 +38,15 @@ export class Chip {
   readonly geometry: Geometry;
   readonly chunkSize: number;
   readonly codec: TagCodec;
-  private readonly oob: Uint8Array;
+  readonly surveyed?: SurveyedPages;
+  /** What a page is put together in. */
+  private readonly buffer: RawPage;
 
-  constructor(flash: NandFlash, geometry: Geometry) {
+  constructor(flash: NandFlash, geometry: Geometry, surveyed?: SurveyedPages) {
     this.flash = flash;
     this.geometry = geometry;
-    this.oob = new Uint8Array(geometry.oobSize);
+    this.surveyed = surveyed;
+    this.buffer = { data: new Uint8Array(geometry.pageSize), oob: new Uint8Array(geometry.oobSize) };
     this.chunkSize = chunkSizeOf(geometry);
     this.codec = codecFor(geometry);
   }
@@ -80,11 +84,13 @@ export class Chip {
 
   /** A short chunk is padded with zeros, since Yaffs reads whole pages whatever the tags say. */
   program(page: number, chunk: Uint8Array, tags: Tags): void {
-    const { pageSize } = this.geometry;
-    const data = chunk.length === pageSize ? chunk : concat([chunk], pageSize);
-    const oob = this.oob.fill(ERASED);
-    this.codec.encode(tags, { data, oob });
-    this.flash.programPage(page, data, oob);
+    const { data, oob } = this.buffer;
+    const isShort = chunk.length < data.length;
+    if (isShort) data.fill(0, chunk.length).set(chunk);
+    oob.fill(ERASED);
+    // Inband tags go into the data, and then every chunk is short.
+    this.codec.encode(tags, this.buffer);
+    this.flash.programPage(page, isShort ? data : chunk, oob);
   }
 
   /** YAFFS1 only. */

@@ -136,9 +136,12 @@ export class Log {
   }
 
   private program(block: Block, bytes: Uint8Array, tags: Tags): SoundChunk | undefined {
-    const chunk = new Chunk(this.nextPage, { ...tags, sequence: block.sequence }) as SoundChunk;
+    const { id, index, bytes: count, serial, deleted, extra, ecc } = tags;
+    // Spelt out, since spreading an object takes as long as the page's ECC.
+    const stamped = { sequence: block.sequence, id, index, bytes: count, serial, deleted, extra, ecc };
+    const chunk = new Chunk(this.nextPage, stamped) as SoundChunk;
     try {
-      this.mounted.chip.program(chunk.page, bytes, chunk.tags);
+      this.mounted.chip.program(chunk.page, bytes, stamped);
     } catch (error) {
       if (!(error instanceof BlockFailure)) throw error;
       block.chunks.push(new Chunk(chunk.page, undefined, 'torn'));
