@@ -66,6 +66,10 @@ describe('choosing a volume', () => {
     const damaged = flipped(two, 2 * BLOCK + 1024);
     await expect(inspect(damaged)).rejects.toThrow('damaged superblock');
     expect(await problemsOf(damaged)).toMatchObject([{ severity: 'error', volume: 'rootfs' }]);
+    const info = flashfs(['info', '--json', saved(damaged)]);
+    expect(info.json()).toMatchObject({ volumes: [{}, {}], fileSystems: [{ volume: 'data' }] });
+    expect(info.stderr).toMatch(/volume rootfs: .*damaged superblock/);
+    expect(info.status).not.toBe(0);
   });
 
   it('prefers a file system outside UBI', async () => {
@@ -137,6 +141,45 @@ describe('all volumes', () => {
   });
 });
 
+describe('size and geometry', () => {
+  const spareOf = async (bytes) => (await inspect(bytes)).info.availableLebs;
+
+  it('leaves an edited image the blocks that it does not need, and takes a new --size', async () => {
+    const image = ubiOf('a', { maxLebCount: 200 });
+    expect(await spareOf(await put(image))).toBeGreaterThan((await spareOf(image)) - 4);
+    const fill = (options) => engine.editImage(image, (fs) => fs.writeFile('/big', noise(900_000)), options);
+    await expect(fill({})).rejects.toThrow('is full');
+    const { bytes } = await fill({ size: 128 * BLOCK });
+    expect([bytes.length, await problemsOf(bytes)]).toEqual([128 * BLOCK, []]);
+    await expect(put(image, { size: 32 * BLOCK })).rejects.toThrow('cannot make a UBI smaller');
+  });
+
+  it('keeps the blocks of a fastmap from a volume, unless it is forced', async () => {
+    const image = ubiOf('a', { pageSize: 1, eraseSize: BLOCK });
+    expect(await spareOf(await changed(image, create('data', undefined, { size: 'max' })))).toBe(2);
+    const size = (await spareOf(image)) * (BLOCK - 128);
+    await expect(changed(image, create('data', undefined, { size }))).rejects.toThrow('fastmap');
+    expect(await spareOf(await changed(image, create('data', undefined, { size, force: true })))).toBe(0);
+  });
+
+  it.each(['static', 'dynamic'])('cuts a %s volume with --force', async (type) => {
+    const image = await changed(ubiOf('a'), create('data', noise(40_000), { type }));
+    const shrink = { action: 'resize', name: 'data', size: 15360 };
+    await expect(changed(image, shrink)).rejects.toThrow(/cut off|smaller/);
+    const cut = await changed(image, { ...shrink, force: true });
+    const expected = await changed(ubiOf('a'), create('data', noise(40_000).subarray(0, 15360), { type }));
+    expect([await differences(cut, expected), await problemsOf(cut)]).toEqual([[], []]);
+  });
+
+  it('says that the headers overrule a given size', () => {
+    const path = saved(sample);
+    const said = (...flags) => flashfs(['ls', path, ...flags]).stderr;
+    expect(said('--erase-size', '64k')).toContain("--erase-size 65536 does not fit UBI's headers, so 16384");
+    expect(said('--page-size', '2k')).toContain('--page-size 2048 does not fit');
+    expect(said('--erase-size', '16k', '--page-size', '512')).toBe('');
+  });
+});
+
 describe('other formats in a volume', () => {
   it.each([
     ['ext3', { size: 9 << 19 }],
@@ -205,6 +248,21 @@ describe('mkfs -t ubi', () => {
     });
     expect(chip.findings).toEqual([]);
     expect(await pathsIn(chip.bytes)).toEqual(await pathsIn(sample));
+  });
+
+  it('keeps the other volumes of the --like image, unless they are damaged or do not fit', async () => {
+    const like = (model, more) => engine.buildImage({ like: model, source: ubiOf('b'), ...more });
+    const { bytes, findings } = await like(sample);
+    expect(findings.map(({ code }) => code)).toContain('volumes-kept');
+    expect((await differences(sample, bytes)).filter((each) => !/ rootfs:/.test(each))).toEqual([]);
+    expect([await pathsIn(bytes), await problemsOf(bytes)]).toEqual([['/b'], []]);
+    for (const result of [
+      await like(flipped(sample, 2 * BLOCK + 3000)),
+      await like(sample, { eraseSize: 2 * BLOCK }),
+    ]) {
+      expect(result.findings.map(({ message }) => message).join()).toContain('lacks the volumes kernel');
+      expect((await engine.readPartitions(result.bytes)).volumes).toHaveLength(1);
+    }
   });
 
   it('names the size that the content needs', () => {

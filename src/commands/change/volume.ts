@@ -24,7 +24,11 @@ interface Options extends EditVolumeOptions {
 
 /** By action: what follows the name, how many arguments that is at most, and the options that only some take. */
 const ACTIONS = {
-  create: { usage: '[SIZE] [FILE]', most: 2, options: ['size', 'type', 'id', 'alignment', 'autoresize'] },
+  create: {
+    usage: '[SIZE] [FILE]',
+    most: 2,
+    options: ['size', 'type', 'id', 'alignment', 'autoresize', 'force'],
+  },
   update: { usage: 'FILE', most: 1, options: ['truncate'] },
   resize: { usage: 'SIZE', most: 1, options: ['size', 'force'] },
   rename: { usage: 'NEW', most: 1, options: [] },
@@ -61,12 +65,12 @@ function changeOf(action: Action, name: string, words: string[], options: Option
   const [first] = words;
   switch (action) {
     case 'create': {
-      const { type, id, alignment, autoresize } = options;
+      const { type, id, alignment, autoresize, force } = options;
       const startsWithSize = options.size === undefined && first !== undefined && isSize(first);
       const files = words.slice(Number(startsWithSize));
       if (files.length > 1) throw wrongArguments(action);
       const size = startsWithSize ? sizeOf(first) : options.size;
-      return { action, name, size, content: files[0], type, id, alignment, autoresize };
+      return { action, name, size, content: files[0], type, id, alignment, autoresize, force };
     }
     case 'update':
       if ((first === undefined) !== !!options.truncate) throw wrongArguments(action);
@@ -99,7 +103,10 @@ export const volume: Subcommand = {
       .option('--alignment <size>', 'create: makes the LEB size a multiple of this', sizeValue)
       .option('--autoresize', 'create: the first attach gives it all the free blocks')
       .option('--truncate', 'update: empty the volume, in place of a file')
-      .option('--force', 'resize: shrink it even if that cuts off what it holds')
+      .option(
+        '--force',
+        'create, resize: even if that cuts off what it holds, or leaves no room for a fastmap',
+      )
       .option('-o, --output <file>', 'write the result there, and leave the image as it is')
       .option('--json', 'print the volumes afterwards as JSON');
     withSelectingOptions(command, 'UBI');

@@ -1,6 +1,6 @@
 // What `mkfs --like` takes from an image, and what it tells the user that it could not take.
 import { FlashfsError } from '../../base/errors.js';
-import type { ByteString } from '../../base/names.js';
+import { type ByteString, printable } from '../../base/names.js';
 import { alignDown } from '../../base/numbers.js';
 import { SECTOR_SIZE } from '../../mtd/chip/disk.js';
 import type { Report } from '../../vfs/contract/finding.js';
@@ -144,10 +144,11 @@ export function optionsLike(
     warn(`these options of the --like image do not carry over to ${format.name}: ${foreign.join(', ')}`);
   for (const setting of model.volume.settingsWithoutOption?.(sibling) ?? [])
     warn(`the new image lacks this of the --like image: ${setting}`);
-  const others = isForVolume ? [] : (volume.otherVolumes?.() ?? []);
+  const own = isForVolume || format === ubi ? undefined : volume.ubiVolume?.();
+  const others = own?.ubi.volumes.filter((each) => each !== own).map(({ name }) => printable(name)) ?? [];
   if (others.length > 0)
     warn(
-      `the new image lacks these volumes of the --like image: ${others.join(', ')}; to keep them, use -t ubifs and 'volume update'`,
+      `the new image lacks these volumes of the --like image: ${others.join(', ')}; 'extract --all' saves them`,
     );
   // A build that is told no features may choose its own, which the model's kernel need not have.
   if (isSameFamily && takesOption(format, 'features')) taken.features ??= given.features ?? [];

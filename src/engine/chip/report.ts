@@ -1,4 +1,5 @@
 // A chip's table as plain data, which the library returns and `info` prints.
+import { type ErrorCode, FlashfsError } from '../../base/errors.js';
 import type { Extent } from '../../mtd/partition/table.js';
 import { sliceSource } from '../../mtd/store/source.js';
 import { nameOf } from '../foreign/verdict.js';
@@ -14,6 +15,7 @@ import { type Finding, type ImageInfo, publishFinding } from '../reports.js';
 import { defaultVolume, volumesNamed } from '../ubi/choose.js';
 import { isUbi } from '../ubi/format.js';
 import { publishVolume, type UbiVolumeInfo, volumesOf } from '../ubi/volumes.js';
+import { failureOf } from '../whole/surveyed.js';
 import { allRows, type ChipLayout, type ChipRow, type Content } from './layout.js';
 import { surveyChip } from './survey.js';
 
@@ -94,6 +96,9 @@ export async function partitionsIn(
   }
 }
 
+/** A volume whose mount fails in one of these ways does not keep the others from being described. */
+const UNMOUNTABLE: ErrorCode[] = ['corrupt', 'unsupported', 'limit'];
+
 const BOOT_TYPES = ['uimage', 'fit', 'device-tree', 'uboot-env'];
 
 interface Description {
@@ -146,7 +151,7 @@ export async function describeImage(
     const published = platform.interruptible(() => publishLayout(file, layout, options.eraseSize));
     const { findings: tableFindings, ...table } = published;
     const description: Description = { ...table, tableFindings, fileSystems: [], findings: [] };
-    for (const located of described) {
+    const add = async (located: Located): Promise<void> => {
       const mounted = await mountLocated(platform, file, located, options);
       try {
         const image = new Image(mounted);
@@ -155,7 +160,19 @@ export async function describeImage(
       } finally {
         closeDevices(mounted.devices);
       }
+    };
+    for (const located of described) {
+      try {
+        await add(located);
+      } catch (error) {
+        const { volume, offset } = located;
+        if (!volume || !(error instanceof FlashfsError) || !UNMOUNTABLE.includes(error.code)) throw error;
+        description.findings.push({ ...failureOf(error, 'unchecked', offset), volume: volume.name });
+      }
     }
+    // With no file system to show, the flash's geometry and wear come from UBI itself.
+    const firstUbi = described[0]?.volume?.ubi;
+    if (firstUbi && description.fileSystems.length === 0) await add(firstUbi);
     return description;
   } finally {
     file.close();

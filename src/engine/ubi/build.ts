@@ -1,7 +1,8 @@
 // Builds UBIFS inside UBI, as mkfs.ubifs and then ubinize do.
 //
 // The one volume is as small as its UBIFS allows, and is marked for autoresize. So the first attach decides its size,
-// when the bad blocks are known, and the reserve that the kernel wants for them.
+// when the bad blocks are known, and the reserve that the kernel wants for them. Beside the volumes that `--like` keeps,
+// it has the ID, the mark and the size of the one that it replaces.
 import { FlashfsError } from '../../base/errors.js';
 import { fromText } from '../../base/names.js';
 import { formatSize, MAX_U32, sizeArgument } from '../../base/numbers.js';
@@ -17,12 +18,14 @@ import type { ByteSource } from '../../mtd/store/source.js';
 import { lebSizeOf, pebSizeOf, planUbi, type RawFlash } from '../../mtd/ubi/geometry.js';
 import { ubiCrc } from '../../mtd/ubi/headers.js';
 import { OWN_PEBS } from '../../mtd/ubi/layout.js';
-import { spaceOf } from '../../mtd/ubi/space.js';
+import { PebIo } from '../../mtd/ubi/peb-io.js';
+import { spaceOf, type UbiSpace } from '../../mtd/ubi/space.js';
 import { formatUbi } from '../../mtd/ubi/write/format.js';
 import { requireNewName } from '../../mtd/ubi/write/new-record.js';
 import { type Build, type BuildContext, buildOn, type Format } from '../../vfs/contract/format.js';
 import { blocksIn } from '../../vfs/contract/options.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
+import { keepVolumes } from './like.js';
 import { DEFAULT_VOLUME, planFlash, type UbiOptions } from './options.js';
 
 /** The smallest volume in which Linux mounts the UBIFS that `bytes` start with. Undefined if they hold none. */
@@ -42,11 +45,22 @@ function markBadBlocks(flash: RawFlash, badBlocks: readonly number[], blockCount
   }
 }
 
+/** Before any volume is made. */
+function spaceIn(io: PebIo, total: number): UbiSpace {
+  const bad = io.flash.badBlocks().length;
+  return spaceOf(io, [], { total, bad, unusable: bad });
+}
+
 /** Throws unless a flash of `total` blocks has room for the LEBs that UBIFS needs, given the most that it may have. */
-function requireRoom(flash: RawFlash, total: number, neededIn: (volumeLebs: number) => number): void {
-  const bad = flash.badBlocks().length;
+function requireRoom(
+  io: PebIo,
+  total: number,
+  otherLebs: number,
+  neededIn: (volumeLebs: number) => number,
+): void {
+  const { flash } = io;
   const fits = (count: number): boolean =>
-    spaceOf(flash, [], { total: count, bad, unusable: bad }).available >= neededIn(count - OWN_PEBS);
+    spaceIn(io, count).spare - otherLebs >= neededIn(count - OWN_PEBS - otherLebs);
   if (fits(total)) return;
   let needed = total;
   while (!fits(needed)) needed++;
@@ -71,29 +85,45 @@ export function build(tree: TreeNode, options: UbiOptions, context: BuildContext
   const name = fromText(String(options.volume ?? DEFAULT_VOLUME));
   requireNewName(name, []);
   const blockCount = size === undefined ? undefined : blocksIn(size, pebSizeOf(geometry.flash));
-  const mostLebs = blockCount === undefined ? undefined : Math.max(MIN_LEBS.total, blockCount - OWN_PEBS);
+  const writeSize = geometry.flash.kind === 'nand' ? geometry.flash.pageSize : 1;
+  const kept = keepVolumes(context, { name, lebSize, writeSize });
+  const otherLebs = kept?.otherLebs ?? 0;
+  const mostLebs =
+    blockCount === undefined ? undefined : Math.max(MIN_LEBS.total, blockCount - OWN_PEBS - otherLebs);
   const ofFileSystem = {
     ...Object.fromEntries(FILE_SYSTEM_OPTIONS.map((spec) => [spec.name, options[spec.name]])),
     volumeLebs: mostLebs,
-    pageSize: geometry.flash.kind === 'nand' ? geometry.flash.pageSize : 1,
+    pageSize: writeSize,
     lebSize,
   };
   const fileSystem = (ubifs.build as NonNullable<Format['build']>)(tree, ofFileSystem, context);
 
   function write(flash: RawFlash): void {
+    const io = new PebIo(flash, geometry);
     markBadBlocks(flash, badBlocks, blockCount);
     const contents = new Overlay(undefined, context.scratch);
     try {
       buildOn(new Medium(contents), fileSystem);
     } catch (error) {
       if (error instanceof VolumeTooSmall && blockCount !== undefined)
-        requireRoom(flash, blockCount, error.neededIn);
+        requireRoom(io, blockCount, otherLebs, error.neededIn);
       throw error;
     }
     const volumeSize = leastVolumeSize(contents) as number;
-    if (blockCount !== undefined) requireRoom(flash, blockCount, () => volumeSize / lebSize);
+    if (blockCount !== undefined) requireRoom(io, blockCount, otherLebs, () => volumeSize / lebSize);
+    const built = {
+      name,
+      size: volumeSize,
+      contents,
+      id: kept?.own.id,
+      autoresize: kept?.own.autoresize ?? true,
+    };
+    if (kept && !built.autoresize) {
+      const room = blockCount === undefined ? Infinity : spaceIn(io, blockCount).available - otherLebs;
+      built.size = Math.max(volumeSize, Math.min(kept.own.record.reservedLebs, room) * lebSize);
+    }
     formatUbi(flash, geometry, {
-      volumes: [{ name, size: volumeSize, contents, autoresize: true }],
+      volumes: [built, ...(kept?.others ?? [])].sort((a, b) => (a.id ?? 0) - (b.id ?? 0)),
       // The superblock holds the UUID, which derives from the input. 0 would mean that the image has no number.
       imageSeq: imageSeq ?? (ubiCrc(contents.read(0, SUPERBLOCK.size)) >>> 0 || 1),
       size,

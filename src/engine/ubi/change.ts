@@ -8,6 +8,7 @@ import { NODE_ALIGNMENT, SUPERBLOCK } from '../../formats/ubifs/layout.js';
 import { decodeSuperblock } from '../../formats/ubifs/structures/superblock.js';
 import { memorySource } from '../../mtd/store/source.js';
 import { VOLUME_FLAG } from '../../mtd/ubi/layout.js';
+import { fitsFastmap, type UbiSpace } from '../../mtd/ubi/space.js';
 import type { Ubi } from '../../mtd/ubi/ubi.js';
 import type { UbiVolume } from '../../mtd/ubi/volume.js';
 import {
@@ -50,6 +51,7 @@ export type VolumeChange<Content = ImageBytes> =
       id?: number;
       alignment?: number;
       autoresize?: boolean;
+      force?: boolean;
     }
   | { action: 'update'; name: string | number; content: Content }
   | { action: 'resize'; name: string | number; size: Size; force?: boolean }
@@ -96,7 +98,7 @@ function chooseUbi({ source, name }: ImageFile, change: Change, options: VolumeO
 
 function spareLebs(ubi: Ubi): number {
   if (ubi.isShort) throw usage("the image is shorter than its partition, so 'max' is unknown; give a size");
-  return Math.max(0, ubi.space().available);
+  return Math.max(0, ubi.space().spare);
 }
 
 /** Refuses a UBIFS that Linux would not mount in this volume, and what can only be a mistake. */
@@ -170,6 +172,14 @@ function apply(ubi: Ubi, rows: VolumeRow[], change: Change, part: Part | undefin
   else removeVolume(ubi, volume);
 }
 
+/** A change must not turn an image that every kernel attaches into one that some refuse. */
+function requireFastmapRoom(ubi: Ubi, before: UbiSpace): void {
+  const after = ubi.space();
+  if (ubi.isShort || !fitsFastmap(before) || fitsFastmap(after)) return;
+  const problem = `this leaves no room for the ${after.fastmapReserve} blocks that a kernel with fastmap support needs`;
+  throw new FlashfsError('no-space', `${problem}; take less, or give --force to create or resize`);
+}
+
 /** Makes one change in one transaction, and returns the volumes as they are then. */
 export async function changeVolume(
   platform: Platform,
@@ -194,7 +204,10 @@ export async function changeVolume(
       const { ubi } = mounted.volume as UbiLayer;
       ubi.requireWritable();
       begin();
+      ubi.setFileSize(file.source.size);
+      const before = ubi.space();
       apply(ubi, volumesOf(file.source, located), change, part, report);
+      if (!('force' in change && change.force)) requireFastmapRoom(ubi, before);
       const fault = (remount() as UbiLayer).ubi.obstacle();
       if (fault)
         throw new Error(`the change would damage the image (${fault.message}), so it is left as it was`);

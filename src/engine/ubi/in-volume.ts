@@ -4,7 +4,7 @@
 // run of bytes. Its changes collect in an overlay, and go to the LEBs when its editor syncs or closes. Either way, what
 // comes back speaks of the whole UBI: its offsets, its erase blocks and its findings.
 import { FlashfsError } from '../../base/errors.js';
-import { printable, toText } from '../../base/names.js';
+import { toText } from '../../base/names.js';
 import { alignDown } from '../../base/numbers.js';
 import { FILE_SYSTEM_OPTIONS } from '../../formats/ubifs/mkfs/options.js';
 import { Partition } from '../../mtd/partition/partition.js';
@@ -19,6 +19,7 @@ import type { Usage } from '../../vfs/contract/usage.js';
 import type { FileExtent, Volume, VolumeInfo } from '../../vfs/contract/volume.js';
 import type { Located } from '../open/detect.js';
 import { overriding } from '../open/overriding.js';
+import { leastVolumeSize } from './build.js';
 import type { UbiLayer } from './layer.js';
 
 /** Whether this is a UBIFS that Linux would mount on the volume's own LEBs. */
@@ -122,9 +123,22 @@ function describe(layer: UbiLayer, volume: UbiVolume, own: VolumeInfo, isOnLebs:
   };
 }
 
-function editorOf(layer: UbiLayer, mounted: Volume, options: EditorOptions, isOnLebs: boolean): Editor {
+/** A simulated device has all that autoresize gives. An image keeps its spare PEBs, as its kernel's reserves are unknown. */
+function limitUbifs(volume: UbiVolume, { isLive }: EditorOptions): void {
+  const leastLebs = (leastVolumeSize(volumeBytes(volume)) ?? 0) / volume.lebSize;
+  volume.limitTo(isLive ? Infinity : leastLebs);
+}
+
+function editorOf(
+  layer: UbiLayer,
+  volume: UbiVolume,
+  mounted: Volume,
+  options: EditorOptions,
+  isOnLebs: boolean,
+): Editor {
   const { ubi } = layer;
   layer.prepareWriting(options);
+  if (isOnLebs) limitUbifs(volume, options);
   const own = { ...options, size: undefined };
   const start = (): Editor => (mounted.edit as NonNullable<Volume['edit']>).call(mounted, own);
   // Only a repair gets this far with a damaged UBI, which has to be mended before anything is written to it.
@@ -155,7 +169,6 @@ export function mountInVolume(
 ): Volume {
   const isOnLebs = usesLebs(inner, volume);
   const mounted = isOnLebs ? inner.mount(volume, options) : mountOnBytes(volume, inner, options);
-  const others = layer.ubi.volumes.filter((each) => each !== volume);
   return overriding(mounted, {
     describe: () => describe(layer, volume, mounted.describe(), isOnLebs),
     findings: () => [...layer.findings(volume.id), ...mounted.findings()],
@@ -164,13 +177,13 @@ export function mountInVolume(
       const own = checkVolume(mounted);
       return [...layer.check(volume.id), ...own];
     },
-    otherVolumes: () => others.map(({ name }) => printable(name)),
+    ubiVolume: () => volume,
     fit: (chip) => layer.fit(chip),
     *dump(filter) {
       yield* layer.dump(filter);
       yield* mounted.dump?.(filter) ?? [];
     },
     usage: () => usageOf(layer, volume, mounted.usage?.()),
-    edit: mounted.edit && ((how) => editorOf(layer, mounted, how, isOnLebs)),
+    edit: mounted.edit && ((how) => editorOf(layer, volume, mounted, how, isOnLebs)),
   });
 }

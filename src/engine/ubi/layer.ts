@@ -15,7 +15,7 @@ import type { Editor, EditorOptions } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
-import { blocksIn } from '../../vfs/contract/options.js';
+import { blocksIn, flagOf } from '../../vfs/contract/options.js';
 import type { Chip, Fit } from '../../vfs/contract/target.js';
 import { unverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import { type BlockUse, blockUse, type Usage } from '../../vfs/contract/usage.js';
@@ -175,7 +175,18 @@ export class UbiLayer implements Volume {
       const volume = volumeId === undefined ? undefined : this.ubi.volume(volumeId);
       return [volume ? { ...finding, volume: toText(volume.name) } : finding];
     });
-    return [...ofEcc, ...own];
+    return [...ofEcc, ...this.overruledOptions(), ...own];
+  }
+
+  private overruledOptions(): Finding[] {
+    const { eraseSize, writeSize } = this.ubi.io.flash;
+    const used = { eraseSize, pageSize: writeSize };
+    return (['eraseSize', 'pageSize'] as const).flatMap((name): Finding[] => {
+      const given = this.found.overruled[name];
+      if (given === undefined) return [];
+      const message = `${flagOf(name)} ${given} does not fit UBI's headers, so ${used[name]} is used`;
+      return [{ code: 'ubi-option-overruled', severity: 'warning', message }];
+    });
   }
 
   private ownerOf({ state, vid }: Peb): string | undefined {

@@ -8,11 +8,16 @@ import { MAGIC_BYTES } from '../../formats/ubifs/structures/scan.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { Medium } from '../../mtd/store/medium.js';
 import { Overlay } from '../../mtd/store/overlay.js';
-import { type ByteSource, skipSourceFill, sliceSource } from '../../mtd/store/source.js';
+import { type ByteSource, skipSourceFill } from '../../mtd/store/source.js';
 import type { Store } from '../../mtd/store/store.js';
 import { verifyVolume } from '../../mtd/ubi/inspect/check.js';
 import type { UbiVolume } from '../../mtd/ubi/volume.js';
-import { imageOffsetOfByte, volumeBytes, writeVolumeBytes } from '../../mtd/ubi/volume-bytes.js';
+import {
+  imageOffsetOfByte,
+  volumeBytes,
+  writeVolumeBytes,
+  writtenBytes,
+} from '../../mtd/ubi/volume-bytes.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import { mountOn } from '../../vfs/contract/format.js';
 import { contentOf } from '../chip/contents.js';
@@ -96,7 +101,7 @@ const fileSystemAmong = (contents: Content[]): Located | undefined =>
   contents.find(({ located }) => located)?.located;
 
 /** The file system of a volume, as one that lies on all of the UBI's flash. */
-function locateInUbi(ubi: Located, { id, name }: UbiVolumeInfo, inner: Located): Located {
+function locateInUbi(ubi: Located, { id, name }: UbiVolumeInfo, inner: Located, fileSize: number): Located {
   return {
     ...ubi,
     format: inner.format,
@@ -104,6 +109,7 @@ function locateInUbi(ubi: Located, { id, name }: UbiVolumeInfo, inner: Located):
     prepare: inner.prepare,
     mount(flash, options) {
       const layer = ubi.mount(flash, options) as UbiLayer;
+      layer.ubi.setFileSize(fileSize);
       const volume = layer.ubi.volume(id);
       // What was found of UBIFS holds for good. Of other formats, an edit may have changed it.
       const present = volume && (usesLebs(inner, volume) ? inner : fileSystemAmong(contentsOf(volume)));
@@ -114,11 +120,10 @@ function locateInUbi(ubi: Located, { id, name }: UbiVolumeInfo, inner: Located):
   };
 }
 
-function rowOf(ubi: Located, layer: UbiLayer, volume: UbiVolume): VolumeRow {
+function rowOf(ubi: Located, layer: UbiLayer, volume: UbiVolume, fileSize: number): VolumeRow {
   const { id, type, size, lebSize, lebCount } = volume;
   const bytes = volumeBytes(volume);
-  const writtenLebs = [...volume.mapped.keys()].reduce((most, lnum) => Math.max(most, lnum + 1), 0);
-  const written = type === 'static' ? bytes : sliceSource(bytes, 0, writtenLebs * lebSize);
+  const written = writtenBytes(volume);
   const contents = contentsOf(volume);
   const inner = fileSystemAmong(contents);
   const plainType = (): string => (skipSourceFill(written, ERASED) === written.size ? 'erased' : 'data');
@@ -139,7 +144,7 @@ function rowOf(ubi: Located, layer: UbiLayer, volume: UbiVolume): VolumeRow {
     bytes,
     written,
     contents,
-    fileSystem: inner && locateInUbi(ubi, info, inner),
+    fileSystem: inner && locateInUbi(ubi, info, inner, fileSize),
     fileOffset: (offset) => ubi.offset + (imageOffsetOfByte(volume, offset) ?? 0),
     findings() {
       verifyVolume(volume);
@@ -165,7 +170,8 @@ function inspect(source: ByteSource, ubi: Located): Inspection {
   const inspection: Inspection = { source, volumes: [] };
   try {
     const layer = attachLayer(new Partition(source, undefined, ubi).medium, ubi);
-    inspection.volumes = layer.ubi.volumes.map((volume) => rowOf(ubi, layer, volume));
+    layer.ubi.setFileSize(source.size);
+    inspection.volumes = layer.ubi.volumes.map((volume) => rowOf(ubi, layer, volume, source.size));
   } catch (error) {
     if (!(error instanceof FlashfsError) || error.code === 'io') throw error;
     inspection.failure = error;

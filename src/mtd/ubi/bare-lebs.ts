@@ -19,7 +19,7 @@ export class BareLebs implements LebDevice {
   readonly kind = 'leb';
   readonly isBare = true;
   readonly mayBeLarger = true;
-  readonly canGrow = true;
+  readonly mostLebs = Infinity;
   readonly lebSize: number;
   readonly writeSize: number;
   lebCount: number;

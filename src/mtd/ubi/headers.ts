@@ -1,5 +1,6 @@
 // The two headers at the start of a PEB.
 import { copyOf, ERASED, isFilled } from '../../base/bytes.js';
+import { fromText, toBytes } from '../../base/names.js';
 import { crc32 } from '../../codecs/checksums/crc32.js';
 import type { ValuesOf } from '../../codecs/structs/struct.js';
 import type { HeaderOffsets } from './geometry.js';
@@ -74,8 +75,16 @@ export function encodeEcHeader(
   { vidOffset, dataOffset }: HeaderOffsets,
   eraseCount: number,
   imageSeq: number,
+  padding = '',
 ): Uint8Array {
-  const fields = { version: VERSION, eraseCount, vidOffset, dataOffset, imageSeq };
+  const fields = {
+    version: VERSION,
+    padding: toBytes(fromText(padding)),
+    eraseCount,
+    vidOffset,
+    dataOffset,
+    imageSeq,
+  };
   return sealed(EC_HEADER.encode(BE, fields), EC_MAGIC);
 }
 

@@ -72,8 +72,13 @@ export const VOLUME_FLAG = { autoresize: 1, skipCheck: 2 } as const;
 export const OWN_PEBS: number = LAYOUT_LEBS + 2;
 /** On NAND, Linux by default keeps this many of every 1024 PEBs for those that go bad. */
 export const BAD_PEBS_PER_1024 = 20;
+/** A fastmap's bytes: four headers and pools, two records for each possible volume, and two entries for each PEB. */
+export const FASTMAP_SIZE = { fixed: 312 + 32 + 2 * 1048 + (MAX_VOLUMES + 1) * (8 + 32), perPeb: 8 + 4 };
 /** Linux by default moves data once erase counts differ by this much. */
 export const WEAR_THRESHOLD = 4096;
+
+/** Our sequence numbers in a short image that was never flashed are multiples of this, which tells it from a dump. */
+export const UNFLASHED_SQNUM_STEP = 1024;
 
 /** The erase blocks that flashfs looks for. */
 export const PEB_SIZE = { least: KIB, most: 16 * MIB };

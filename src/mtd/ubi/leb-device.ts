@@ -56,8 +56,8 @@ export interface LebDevice {
 
   staleCopies(): StaleCopy[];
 
-  /** Whether `growTo` can add LEBs. */
-  readonly canGrow: boolean;
+  /** How many LEBs `growTo` can give it. */
+  readonly mostLebs: number;
   /** Tries to give the device at least `count` LEBs, and says whether it has them. The image grows as it is written. */
   growTo(count: number): boolean;
   /** Extends a bare image with erased LEBs, up to `count`. UBI stores no empty LEB. */

@@ -1,9 +1,18 @@
 import { type ErrorCode, FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { Medium } from '../store/medium.js';
-import { reportCutBlock, reportUnusedLebs, shortImage } from './attach/doubts.js';
+import { reportCutBlock, reportEndMarker, reportUnusedLebs, shortImage } from './attach/doubts.js';
 import { type LebMap, mapLebs } from './attach/leb-map.js';
-import { type LebPeb, meanEraseCount, type Peb, type PebState, type Scan, scanPebs } from './attach/scan.js';
+import {
+  endsWithMarkers,
+  type LebPeb,
+  meanEraseCount,
+  type Peb,
+  type PebState,
+  type Scan,
+  scanPebs,
+  wasAttached,
+} from './attach/scan.js';
 import { dropStrayLebs, readTable } from './attach/table.js';
 import type { UbiFinding } from './finding.js';
 import { attachFlash, type RawFlash, type UbiGeometry } from './geometry.js';
@@ -23,7 +32,7 @@ export interface AttachOptions {
 }
 
 /** What the first write erases, in this order. A kernel that trusted the fastmap would miss every change. */
-const ERASED_FIRST: readonly PebState[] = ['fastmap', 'end-marker', 'torn', 'stale'];
+const ERASED_FIRST: readonly PebState[] = ['fastmap', 'torn', 'stale'];
 
 /** An attached UBI. Attaching only reads. The first write does what Linux does when it attaches. */
 export class Ubi implements VolumeHost {
@@ -32,7 +41,7 @@ export class Ubi implements VolumeHost {
   readonly lebs: LebMap;
   /** By ID. */
   volumes: readonly UbiVolume[] = [];
-  /** It has fewer PEBs than its volumes need: it is an image for a larger chip, or a dump that was cut short. */
+  /** It lacks PEBs that its volumes need, or ends in a marker: it is an image for a larger chip, or an incomplete dump. */
   isShort = false;
   private readonly scan: Scan;
   private options: AttachOptions;
@@ -40,6 +49,7 @@ export class Ubi implements VolumeHost {
   /** By message, so that reading damage twice reports it once. */
   private readonly found = new Map<string, UbiFinding>();
   private writer?: LebWriter;
+  private blocksInFile?: number;
 
   constructor(on: Medium | RawFlash, geometry: UbiGeometry, options: AttachOptions = {}) {
     const report = (finding: UbiFinding): void => this.report(finding);
@@ -56,7 +66,8 @@ export class Ubi implements VolumeHost {
     this.measure();
     reportUnusedLebs(this.io, this.pebs, this.lebs, report);
     reportCutBlock(this.io, this.pebs, records, report);
-    if (this.isShort) report(shortImage(this.pebs, records, this.space()));
+    reportEndMarker(this.io, this.pebs, report);
+    if (this.isShort) report(shortImage(this.pebs, records, this.lebs, this.space()));
     for (const volume of this.volumes) volume.reportIfIncomplete();
   }
 
@@ -84,11 +95,18 @@ export class Ubi implements VolumeHost {
   }
 
   space(records: readonly VolumeRecord[] = this.records): UbiSpace {
-    const counts = { total: this.pebs.length, bad: this.count('bad') };
-    return spaceOf(this.io.flash, records, {
-      ...counts,
+    return spaceOf(this.io, records, {
+      total: this.pebs.length,
+      bad: this.count('bad'),
       unusable: this.count('bad', 'corrupt', 'preserved'),
+      onChip: this.blocksInFile,
     });
+  }
+
+  /** The chip is at least as large as the file that the UBI lies in, which bears on the reserve for bad blocks. */
+  setFileSize(size: number): void {
+    this.blocksInFile = Math.floor(size / this.io.imageOffset(1));
+    this.adopt(this.records);
   }
 
   count(...states: PebState[]): number {
@@ -165,10 +183,12 @@ export class Ubi implements VolumeHost {
     flash.padTo(flash.size);
     const writer = new LebWriter(this.io, this.scan, this.lebs, {
       mayGrow: this.isGrowing,
+      isUnflashed: this.isShort && !wasAttached(this.pebs),
       wearThreshold: this.options.wearThreshold ?? WEAR_THRESHOLD,
     });
     this.writer = writer;
-    for (const state of [...ERASED_FIRST, ...alsoErased]) {
+    const markers: PebState[] = endsWithMarkers(this.pebs) ? [] : ['end-marker'];
+    for (const state of [...ERASED_FIRST, ...markers, ...alsoErased]) {
       // The fastmap's anchor has the lower volume ID. Without it, Linux ignores the rest.
       const pebs = this.pebs.filter((peb) => peb.state === state);
       pebs.sort((a, b) => (a.vid?.volumeId ?? 0) - (b.vid?.volumeId ?? 0));
@@ -179,7 +199,7 @@ export class Ubi implements VolumeHost {
       if (peb.state === 'live' && peb.needsMove) writer.move(peb as LebPeb);
     }
     if (this.tableNeedsRewrite) this.writeTable(this.records);
-    this.withdraw(({ code }) => code === 'ubi-table-copy');
+    this.withdraw(({ code }) => code === 'ubi-table-copy' || code === 'ubi-end-marker');
     return writer;
   }
 
@@ -194,7 +214,9 @@ export class Ubi implements VolumeHost {
   private measure(): void {
     const { total, unusable, needed } = this.space();
     // A repair gives corrupt PEBs back.
-    this.isShort = total - unusable + this.count('corrupt') < needed;
+    const lacksBlocks = total - unusable + this.count('corrupt') < needed;
+    const goesOnAfterMarker = this.pebs.at(-1)?.state === 'end-marker' && !wasAttached(this.pebs);
+    this.isShort = lacksBlocks || goesOnAfterMarker;
   }
 
   private adopt(records: readonly VolumeRecord[]): void {

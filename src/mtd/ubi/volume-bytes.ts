@@ -3,7 +3,7 @@ import { concat, ERASED, isFilled, sameBytes } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
 import { formatSize, type Range } from '../../base/numbers.js';
 import type { OnPageFault } from '../chip/flash.js';
-import type { ByteSource } from '../store/source.js';
+import { type ByteSource, sliceSource } from '../store/source.js';
 import { hasStatedData } from './attach/leb-map.js';
 import { staticVidHeader, type VidHeader } from './headers.js';
 import { isUnreadable } from './peb-io.js';
@@ -63,6 +63,14 @@ export function volumeBytes(volume: UbiVolume): ByteSource {
       return Math.max(from, lnum * lebSize);
     },
   };
+}
+
+/** The bytes without the LEBs at the end that were never written. */
+export function writtenBytes(volume: UbiVolume): ByteSource {
+  const bytes = volumeBytes(volume);
+  if (volume.type === 'static') return bytes;
+  const count = [...volume.mapped.keys()].reduce((most, lnum) => Math.max(most, lnum + 1), 0);
+  return sliceSource(bytes, 0, count * volume.lebSize);
 }
 
 /** Where a byte of the volume lies in the image. Undefined if its LEB is not mapped. */

@@ -25,6 +25,7 @@ export interface VolumeHost {
   readonly io: PebIo;
   readonly lebs: LebMap;
   readonly pebs: readonly Peb[];
+  readonly volumes: readonly UbiVolume[];
   readonly records: VolumeRecord[];
   readonly isShort: boolean;
   readonly isGrowing: boolean;
@@ -45,7 +46,9 @@ export class UbiVolume implements LebDevice {
   readonly ubi: VolumeHost;
   private current: VolumeRecord;
   /** Worked out when first asked for, and again after each change of the table. */
-  private knownLebCount?: number;
+  private knownCapacity?: number;
+  /** Set by `limitTo`. */
+  private limit?: number;
 
   constructor(ubi: VolumeHost, record: VolumeRecord) {
     this.ubi = ubi;
@@ -58,7 +61,7 @@ export class UbiVolume implements LebDevice {
 
   set record(record: VolumeRecord) {
     this.current = record;
-    this.knownLebCount = undefined;
+    this.knownCapacity = undefined;
   }
 
   get id(): number {
@@ -83,7 +86,7 @@ export class UbiVolume implements LebDevice {
   }
 
   get mayBeLarger(): boolean {
-    return this.autoresize && this.ubi.isShort;
+    return this.autoresize && (this.ubi.isShort || this.lebCount < this.capacity);
   }
 
   /** An update was interrupted, and the contents are void. */
@@ -95,11 +98,15 @@ export class UbiVolume implements LebDevice {
     return this.ubi.io.lebSize - this.record.dataPad;
   }
 
-  /** As Linux would have it after attaching: a volume marked for autoresize also has all the available PEBs. */
   get lebCount(): number {
-    this.knownLebCount ??=
+    return this.limit === undefined ? this.capacity : Math.max(this.limit, this.record.reservedLebs);
+  }
+
+  /** Its LEBs after Linux has attached it: a volume marked for autoresize also has all the available PEBs. */
+  private get capacity(): number {
+    this.knownCapacity ??=
       this.record.reservedLebs + (this.autoresize ? Math.max(0, this.ubi.space().available) : 0);
-    return this.knownLebCount;
+    return this.knownCapacity;
   }
 
   get writeSize(): number {
@@ -138,16 +145,16 @@ export class UbiVolume implements LebDevice {
 
   write(lnum: number, offset: number, bytes: Uint8Array): void {
     requireWholeUnits(this, lnum, offset, bytes.length);
-    if (bytes.length > 0) this.startWriting().write(this.record, lnum, offset, bytes);
+    if (bytes.length > 0) this.startWriting(lnum).write(this.record, lnum, offset, bytes);
   }
 
   change(lnum: number, bytes: Uint8Array): void {
     requireWholeUnits(this, lnum, 0, bytes.length);
-    this.startWriting().change(plainVidHeader(this.record, lnum), bytes);
+    this.startWriting(lnum).change(plainVidHeader(this.record, lnum), bytes);
   }
 
   unmap(lnum: number): void {
-    if (this.isMapped(lnum)) this.startWriting().unmap(this.id, lnum);
+    if (this.isMapped(lnum)) this.startWriting(lnum).unmap(this.id, lnum);
   }
 
   isMapped(lnum: number): boolean {
@@ -179,14 +186,22 @@ export class UbiVolume implements LebDevice {
     });
   }
 
-  /** Only a volume marked for autoresize grows, and only in an image whose chip is of unknown size. */
-  get canGrow(): boolean {
-    return this.autoresize && this.ubi.isGrowing;
+  /** Only a volume marked for autoresize grows. It leaves the kernel's reserves, if the size of its partition is known. */
+  get mostLebs(): number {
+    const { reservedLebs } = this.record;
+    if (!this.autoresize) return reservedLebs;
+    if (this.ubi.isGrowing) return MAX_LEBS;
+    return Math.max(this.limit ?? 0, reservedLebs + Math.max(0, this.ubi.space().spare));
+  }
+
+  /** Makes a volume marked for autoresize show only `count` LEBs until it grows, so that an edit takes no more than it needs. */
+  limitTo(count: number): void {
+    this.limit = Math.min(count, this.capacity);
   }
 
   growTo(count: number): boolean {
-    if (count <= this.lebCount) return true;
-    if (!this.canGrow || count > MAX_LEBS) return false;
+    if (count <= this.record.reservedLebs) return true;
+    if (count > this.mostLebs) return false;
     this.changeRecord({ reservedLebs: count });
     return true;
   }
@@ -224,10 +239,10 @@ export class UbiVolume implements LebDevice {
   }
 
   /**
-   * The contents may come to rely on the size that autoresize gives, so the table records it. The flag stays, for the
-   * real partition may be larger still.
+   * Linux refuses a LEB beyond the size in the table, even in a volume marked for autoresize. So the table first records
+   * as many LEBs as the contents rely on. The flag stays, and the kernel decides the final size.
    */
-  private startWriting(): LebWriter {
+  private startWriting(lnum: number): LebWriter {
     if (this.isUpdating) throw corrupt(`an update of ${this.label} was interrupted; ${UPDATE_ADVICE}`);
     if (this.type === 'static') {
       throw new FlashfsError(
@@ -235,7 +250,13 @@ export class UbiVolume implements LebDevice {
         `${this.label} is static, so Linux mounts it read-only; ${UPDATE_ADVICE}`,
       );
     }
-    if (this.lebCount > this.record.reservedLebs) this.changeRecord({ reservedLebs: this.lebCount });
+    const { limit = 0 } = this;
+    if (limit > this.record.reservedLebs) this.changeRecord({ reservedLebs: limit });
+    if (!this.growTo(lnum + 1))
+      throw new FlashfsError(
+        'no-space',
+        `${this.label} is full, apart from the blocks that Linux may keep back`,
+      );
     return this.ubi.startWriting();
   }
 }

@@ -1,6 +1,7 @@
 import type { Endian } from '../../base/bytes.js';
 import type { ByteString } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
+import type { UbiVolume } from '../../mtd/ubi/volume.js';
 import type { Editor, EditorOptions, PendingStep } from './editor.js';
 import type { Finding } from './finding.js';
 import type { SourcesOf } from './geometry-source.js';
@@ -31,8 +32,8 @@ export interface Volume {
   rebuildAs?(type: string): OptionValues;
   /** In words, what an image built with `describe().rebuild`, or with `rebuildAs(type)`, would not have. */
   settingsWithoutOption?(type?: string): string[];
-  /** In UBI, the names of the volumes beside its own, safe to print. */
-  otherVolumes?(): string[];
+  /** The UBI volume that it lies in. */
+  ubiVolume?(): UbiVolume;
   /** What mounting and reading have met so far. */
   findings(): Finding[];
   /** Damage that would make a change unsafe, beyond `findings`. Absent if mounting has seen it all. */

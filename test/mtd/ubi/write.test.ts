@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { attachDevice } from '../../../src/mtd/chip/device.js';
 import { DeviceViolation, Faults } from '../../../src/mtd/chip/faults.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
+import { encodeEcHeader } from '../../../src/mtd/ubi/headers.js';
 import { checkUbi } from '../../../src/mtd/ubi/inspect/check.js';
 import { Ubi } from '../../../src/mtd/ubi/ubi.js';
 import * as operations from '../../../src/mtd/ubi/write/volume-operations.js';
@@ -55,7 +56,15 @@ describe('wear', () => {
 
   it('is counted on flash, and levelled at the threshold', () => {
     expect(churn(undefined)).toBeGreaterThan(40);
-    expect(churn(5)).toBeLessThanOrEqual(6);
+    expect(churn(5)).toBeLessThanOrEqual(2 * 5);
+  });
+
+  it('falls on the more worn half of the free blocks, as under Linux', () => {
+    const medium = formatted(nor, 25);
+    const volume = new Ubi(medium, nor).volume('data');
+    for (let step = 0; step < 100; step++) volume.change(1, PAGE);
+    const unworn = volume.ubi.pebs.filter(({ state, eraseCount }) => state === 'free' && eraseCount === 0);
+    expect(unworn).toHaveLength(9);
   });
 
   it('does not move a LEB that cannot be read', () => {
@@ -100,7 +109,7 @@ describe('space', () => {
     const medium = mediumOf(imageOf(formatted(withOob, 13)));
     const ubi = new Ubi(medium, withOob, { mayGrow: true });
     const [kernel, data] = ubi.volumes;
-    expect(ubi.space()).toEqual({ total: 13, unusable: 0, needed: 10, badReserve: 1, available: 2 });
+    expect(ubi.space()).toMatchObject({ total: 13, unusable: 0, needed: 10, badReserve: 1, available: 2 });
     expect(() => operations.createVolume(ubi, { name: 'x', size: 2 * 3584 + 1 })).toThrow(
       /3 more LEBs.* 2 to spare/,
     );
@@ -113,15 +122,52 @@ describe('space', () => {
     expect(medium.store.changed).toBe(false);
   });
 
-  it('goes to the autoresize volume when that is written, and the flag stays', () => {
-    const medium = formatted(nor, 16, { autoresize: true });
+  it('goes to the autoresize volume only as far as that is written, and never that of a fastmap', () => {
+    const medium = formatted(nor, 20, { autoresize: true });
     const volume = new Ubi(medium, nor).volume('data');
-    expect([volume.record.reservedLebs, volume.lebCount, volume.growTo(11)]).toEqual([4, 10, false]);
-    volume.write(9, 0, PAGE);
+    expect([volume.record.reservedLebs, volume.lebCount, volume.mostLebs]).toEqual([4, 14, 10]);
+    volume.write(6, 0, PAGE);
+    expect(() => volume.write(10, 0, PAGE)).toThrow(/is full/);
     expect(new Ubi(medium, nor).volume('data')).toMatchObject({
       autoresize: true,
-      record: { reservedLebs: 10 },
+      record: { reservedLebs: 7 },
     });
+  });
+
+  it('keeps back bad blocks for the whole chip', () => {
+    const ubi = new Ubi(formatted(withOob, 70), withOob);
+    expect(ubi.space().badReserve).toBe(3);
+    ubi.setFileSize(1024 * 8 * 528);
+    expect(ubi.space().badReserve).toBe(20);
+  });
+
+  it('keeps the end markers of OpenWrt behind all data', () => {
+    const marker = Buffer.alloc(4096, 0xff);
+    marker.set(encodeEcHeader(nor, 0, 7, 'EOF'));
+    const markers = Array(6).fill(marker);
+    const medium = mediumOf(
+      Buffer.concat([imageOf(formatted(nor, undefined, { autoresize: true })), ...markers]),
+    );
+    const volume = new Ubi(medium, nor, { mayGrow: true }).volume('data');
+    expect(volume.growTo(20)).toBe(true);
+    for (let lnum = 1; lnum < 20; lnum++) volume.write(lnum, 0, PAGE);
+    const after = new Ubi(medium, nor);
+    expect(after.pebs.map(({ state }) => state).join(' ')).toMatch(/^((live|free) ){24,}(end-marker ?){6}$/);
+    expect(checkUbi(after)).toMatchObject([{ code: 'ubi-short', severity: 'note' }]);
+    const markedEarly = Buffer.concat([marker, imageOf(formatted(nor, 16))]);
+    expect(checkUbi(new Ubi(mediumOf(markedEarly), nor))).toMatchObject([{ code: 'ubi-end-marker' }]);
+  });
+
+  it('tells an edited short image from a dump that is cut short', () => {
+    const findingsAfterEdit = (blocks, length?) => {
+      const medium = formatted(nor, blocks);
+      new Ubi(medium, nor, { mayGrow: true }).volume('data').write(1, 0, PAGE);
+      const ubi = new Ubi(mediumOf(imageOf(medium).subarray(0, length)), nor);
+      return checkUbi(ubi).map(({ severity, code }) => `${severity} ${code}`);
+    };
+    expect(findingsAfterEdit(undefined)).toEqual(['note ubi-short']);
+    expect(findingsAfterEdit(11, 8 * 4096)).toEqual(['error ubi-short']);
+    expect(findingsAfterEdit(13, 12 * 4096 + 100)).toEqual(['error ubi-truncated']);
   });
 
   it('grows with a short image, if that is allowed', () => {

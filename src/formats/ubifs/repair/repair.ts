@@ -74,7 +74,8 @@ function rewrite(survey: Survey, options: EditorOptions, tell: () => Finding[]):
     creatSqnum: writer.nextSqnum(),
   }));
   const told = tell();
-  const area = new MainArea(fs.reader, writer, leavesOf(survey, writer), device.isBare && options.resizable);
+  const mayGrow = !device.isBare || options.resizable;
+  const area = new MainArea(fs.reader, writer, leavesOf(survey, writer), mayGrow);
   const oldIndex = area.hasMoved ? undefined : soundIndex(survey);
   const index = (oldIndex && area.keepIndex(oldIndex)) ?? area.writeIndex();
   const gcLnum = area.takeEmpty();

@@ -47,6 +47,7 @@ export class MainArea {
   /** It lacks Linux's reserves, and cannot grow to have them. */
   readonly isCramped: boolean;
   private readonly mayGrow: boolean;
+  private readonly mostLebs: number;
   private readonly countsOnGrowth: boolean = false;
   private readonly device: LebDevice;
   private readonly sb: Superblock;
@@ -59,6 +60,7 @@ export class MainArea {
     this.sb = sb;
     this.tnc = tnc;
     this.mayGrow = mayGrow;
+    this.mostLebs = Math.min(sb.maxLebCnt, fs.device.mostLebs);
     this.committedIndexSize = master.indexSize;
     for (const { free, isIndex } of stored) this.append(free, isIndex);
     for (const { lnum, end } of journal.buds) this.update(lnum, { free: sb.lebSize - end, isTaken: true });
@@ -103,7 +105,7 @@ export class MainArea {
 
   /** How many LEBs are budgeted as empty ones, though the volume has yet to gain them. */
   get futureLebs(): number {
-    return this.countsOnGrowth ? this.sb.maxLebCnt - this.sb.lebCnt : 0;
+    return this.countsOnGrowth ? this.mostLebs - this.sb.lebCnt : 0;
   }
 
   addLive({ lnum, len }: Place): void {

@@ -34,8 +34,13 @@ export function requireWritable({ fs, isReplayed }: MountedVolume): void {
 }
 
 export function openSession(mounted: Mounted, { size, resizable }: EditorOptions): Session {
-  const { device } = mounted.fs;
-  if (!device.isBare) return new Session(mounted, device.canGrow);
+  const { device, sb } = mounted.fs;
+  if (!device.isBare) {
+    // The mount saw the size that autoresize would give the volume, and an edit may start from a smaller one.
+    sb.lebCnt = mounted.storedSb.lebCnt;
+    growSuperblock(sb, device.lebCount);
+    return new Session(mounted, device.mostLebs > device.lebCount);
+  }
   if (size !== undefined) resizeBareImage(mounted, size);
   return new Session(mounted, resizable && size === undefined);
 }

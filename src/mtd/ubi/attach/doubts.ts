@@ -5,12 +5,14 @@ import { isClearMark } from '../../chip/bad-marks.js';
 import { MARKED_PAGES, markOffsets } from '../../chip/page-layout.js';
 import type { ReportUbi, UbiFinding } from '../finding.js';
 import { decodeVidHeader, type VidHeader } from '../headers.js';
-import { COMPAT, VOLUME_FLAG } from '../layout.js';
+import { COMPAT, VOLUME_TYPE } from '../layout.js';
 import type { PebIo } from '../peb-io.js';
 import type { UbiSpace } from '../space.js';
 import type { VolumeRecord } from '../volume-table.js';
 import type { LebMap } from './leb-map.js';
-import type { Peb } from './scan.js';
+import { fromEndMarker, type Peb, wasAttached } from './scan.js';
+
+const DUMP_AGAIN = 'dump the whole partition again';
 
 function unknownVolume({ volumeId, compat }: VidHeader): UbiFinding {
   const subject = `the internal volume ${hex(volumeId)} is unknown`;
@@ -74,7 +76,15 @@ export function reportCutBlock(
   const message = `the image ends inside PEB ${block}`;
   const volume = records.find(({ volumeId }) => volumeId === vid?.volumeId);
   if (state !== 'live' || !vid || !volume) {
-    report({ ...common, severity: 'warning', message });
+    const mayLackLebs = state !== 'erased' && wasAttached(pebs);
+    if (!mayLackLebs) report({ ...common, severity: 'warning', message });
+    else
+      report({
+        ...common,
+        severity: 'error',
+        message: `${message}, so LEBs may be missing`,
+        advice: DUMP_AGAIN,
+      });
     return;
   }
   report({
@@ -83,23 +93,46 @@ export function reportCutBlock(
     message: `${message}, so the rest of LEB ${vid.lnum} of volume '${printable(volume.name)}' is lost`,
     volumeId: vid.volumeId,
     lnum: vid.lnum,
-    advice: 'dump the whole partition again',
+    advice: DUMP_AGAIN,
   });
 }
 
+export function reportEndMarker(io: PebIo, pebs: readonly Peb[], report: ReportUbi): void {
+  const tail = fromEndMarker(pebs);
+  const count = tail.filter(({ state }) => state === 'live').length;
+  if (count === 0) return;
+  const { block } = tail[0];
+  report({
+    code: 'ubi-end-marker',
+    severity: 'warning',
+    message:
+      `PEB ${block} has OpenWrt's end marker, with ${plural(count, 'LEB')} behind it; ` +
+      "OpenWrt's kernel would erase those, while other kernels and flashfs use them",
+    offset: io.imageOffset(block),
+  });
+}
+
+/** A driver attaches only a partition that is large enough. So if one has written here, the image is a part of that. */
 export function shortImage(
   pebs: readonly Peb[],
   records: readonly VolumeRecord[],
+  lebs: LebMap,
   space: UbiSpace,
 ): UbiFinding {
-  // Linux clears the autoresize flag when it first attaches, and numbers all that it writes.
-  const wasNeverAttached =
-    records.some(({ flags }) => flags & VOLUME_FLAG.autoresize) || pebs.every(({ vid }) => !vid?.sqnum);
+  const code = 'ubi-short';
   const need = `the volumes need a partition of ${plural(space.needed, 'good block')}`;
-  const doubt = wasNeverAttached ? '' : '; if this is a dump, it is incomplete and LEBs may be missing';
+  const message = `${need}, and the image has ${space.total - space.unusable}`;
+  if (!wasAttached(pebs)) return { code, severity: 'note', message };
+  const isComplete = ({ volumeId, volumeType, reservedLebs }: VolumeRecord): boolean => {
+    const mapped = [...lebs.of(volumeId).values()];
+    return mapped.length === (volumeType === VOLUME_TYPE.static ? mapped[0]?.vid.usedLebs : reservedLebs);
+  };
+  if (records.every(isComplete))
+    return { code, severity: 'warning', message: `${message}; it is an incomplete dump, but has every LEB` };
   return {
-    code: 'ubi-short',
-    severity: wasNeverAttached ? 'note' : 'warning',
-    message: `${need}, and the image has ${space.total - space.unusable}${doubt}`,
+    code,
+    severity: 'error',
+    message: `${message}; it is an incomplete dump, and LEBs may be missing`,
+    advice: `${DUMP_AGAIN}, or give its bounds with --offset and --length`,
   };
 }

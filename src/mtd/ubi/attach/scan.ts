@@ -22,6 +22,7 @@ import {
   HEADER_SIZE,
   LAYOUT_VOLUME,
   MAX_ERASE_COUNT,
+  UNFLASHED_SQNUM_STEP,
   VERSION,
 } from '../layout.js';
 import { isUnreadable, type PebIo } from '../peb-io.js';
@@ -190,6 +191,26 @@ class Scanner {
   private note({ block }: Peb, code: string, severity: UbiFinding['severity'], predicate: string): void {
     this.report({ code, severity, message: `PEB ${block} ${predicate}`, offset: this.io.imageOffset(block) });
   }
+}
+
+/**
+ * Whether a driver has numbered any LEB. ubinize gives them all 0, and our edits of its images count in steps of
+ * `UNFLASHED_SQNUM_STEP`. A driver goes on from the highest number in steps of 1.
+ */
+export function wasAttached(pebs: readonly Peb[]): boolean {
+  return pebs.some(({ vid }) => vid !== undefined && vid.sqnum % UNFLASHED_SQNUM_STEP !== 0);
+}
+
+/** The first end marker, and all the PEBs after it. OpenWrt's kernel erases those. */
+export function fromEndMarker(pebs: readonly Peb[]): Peb[] {
+  const first = pebs.findIndex(({ state }) => state === 'end-marker');
+  return first < 0 ? [] : pebs.slice(first);
+}
+
+/** Whether there are end markers, and no PEB of the UBI lies behind them. */
+export function endsWithMarkers(pebs: readonly Peb[]): boolean {
+  const tail = fromEndMarker(pebs);
+  return tail.length > 0 && tail.every(({ state }) => ['end-marker', 'erased', 'bad'].includes(state));
 }
 
 export function meanEraseCount(pebs: readonly Peb[]): number {

@@ -33,6 +33,8 @@ export interface FoundUbi {
   subPageSize?: number;
   /** How each value is known. NOR has only `eraseSize`. */
   sources: { eraseSize: Source; pageSize?: Source; subPageSize?: Source; oobSize?: Source };
+  /** The sizes that were given, and that the headers contradict. */
+  overruled: { eraseSize?: number; pageSize?: number };
 }
 
 /** Where the header offsets allow several page sizes, the commonest is assumed. 1 stands for NOR. */
@@ -133,7 +135,7 @@ function measure(source: ByteSource, anchor: Anchor, reading: Reading, search: U
   const size = Math.min(source.size, phase + io.imageOffset(blocks.end)) - offset;
 
   const sourceOf = (hint: number | undefined): Source => (hint === undefined ? 'inferred' : 'given');
-  let pageSource = sourceOf(hints.pageSize);
+  let pageSource: Source = hints.pageSize === pages?.layout.pageSize ? 'given' : 'inferred';
   if (!pages) {
     const chosen = choosePageSize(io, blocks, hints.pageSize);
     pageSource = chosen.source;
@@ -145,6 +147,10 @@ function measure(source: ByteSource, anchor: Anchor, reading: Reading, search: U
     size,
     geometry,
     sources: { eraseSize: hints.eraseSize === pebSize ? 'given' : 'inferred' },
+    overruled: {
+      eraseSize: hints.eraseSize === pebSize ? undefined : hints.eraseSize,
+      pageSize: pageSource === 'given' ? undefined : hints.pageSize,
+    },
   };
   if (flash.kind === 'nand') {
     // A chip may have sub-pages that its UBI does not use.

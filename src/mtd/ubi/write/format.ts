@@ -21,7 +21,8 @@ export interface UbiPlan {
   size?: number;
 }
 
-function requireFit(flash: RawFlash, records: readonly VolumeRecord[], size: number): void {
+function requireFit(io: PebIo, records: readonly VolumeRecord[], size: number): void {
+  const { flash } = io;
   const total = size / flash.eraseSize;
   if (!Number.isInteger(total)) {
     throw new FlashfsError(
@@ -31,7 +32,7 @@ function requireFit(flash: RawFlash, records: readonly VolumeRecord[], size: num
   }
   flash.growTo(total);
   const bad = flash.badBlocks().length;
-  const { available } = spaceOf(flash, records, { total, bad, unusable: bad });
+  const { available } = spaceOf(io, records, { total, bad, unusable: bad });
   if (available >= 0) return;
   throw new FlashfsError(
     'no-space',
@@ -48,7 +49,7 @@ export function formatUbi(flash: RawFlash, offsets: HeaderOffsets, plan: UbiPlan
     if (contents) requireRoom(record, io.lebSize - record.dataPad, contents);
     records.push(record);
   }
-  if (plan.size !== undefined) requireFit(flash, records, plan.size);
+  if (plan.size !== undefined) requireFit(io, records, plan.size);
 
   const ec = encodeEcHeader(offsets, plan.eraseCount ?? 0, plan.imageSeq);
   let block = 0;

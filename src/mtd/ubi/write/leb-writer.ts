@@ -10,13 +10,15 @@ import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { hasStatedData, type LebMap } from '../attach/leb-map.js';
 import type { LebPeb, Peb, Scan } from '../attach/scan.js';
 import { encodeVidHeader, plainVidHeader, ubiCrc, type VidHeader, type VolumeIdentity } from '../headers.js';
-import { VOLUME_TYPE } from '../layout.js';
+import { UNFLASHED_SQNUM_STEP, VOLUME_TYPE } from '../layout.js';
 import { requireAppend } from '../leb-device.js';
 import { isUnreadable, type PebIo } from '../peb-io.js';
 import { PebPool, succeeds } from './pool.js';
 
 export interface WriterOptions {
   mayGrow: boolean;
+  /** It is a short image, and no driver has written to it. */
+  isUnflashed: boolean;
   wearThreshold: number;
 }
 
@@ -26,18 +28,20 @@ export class LebWriter {
   private readonly pebs: readonly Peb[];
   private readonly lebs: LebMap;
   private readonly wearThreshold: number;
+  private readonly sqnumStep: number;
   private lastSqnum: number;
   /** By block, where the last write to its LEB ended. */
   private readonly ends = new Map<number, number>();
   /** The headers of LEBs with data that cannot be read. A copy would make the wrong bytes look sound. */
   private readonly unmovable = new Set<VidHeader>();
 
-  constructor(io: PebIo, scan: Scan, lebs: LebMap, { mayGrow, wearThreshold }: WriterOptions) {
+  constructor(io: PebIo, scan: Scan, lebs: LebMap, { mayGrow, isUnflashed, wearThreshold }: WriterOptions) {
     this.io = io;
     this.pebs = scan.pebs;
     this.lebs = lebs;
     this.wearThreshold = wearThreshold;
-    this.pool = new PebPool(io, scan, mayGrow);
+    this.sqnumStep = isUnflashed ? UNFLASHED_SQNUM_STEP : 1;
+    this.pool = new PebPool(io, scan, mayGrow, wearThreshold);
     const trusted = scan.pebs.filter(({ state }) => state !== 'corrupt');
     this.lastSqnum = trusted.reduce((most, { vid }) => Math.max(most, vid?.sqnum ?? 0), 0);
   }
@@ -83,7 +87,8 @@ export class LebWriter {
   place(header: VidHeader, bytes: Uint8Array, target?: Peb): LebPeb {
     for (let tries = 0; tries <= this.pebs.length; tries++) {
       const peb = (tries === 0 && target) || this.pool.next();
-      const vid = { ...header, sqnum: ++this.lastSqnum };
+      this.lastSqnum += this.sqnumStep;
+      const vid = { ...header, sqnum: this.lastSqnum };
       const isWritten = succeeds(() => {
         this.pool.claim(peb, encodeVidHeader(vid));
         this.io.programData(peb.block, 0, bytes);
@@ -119,7 +124,7 @@ export class LebWriter {
   shortenTo(count: number): void {
     while (this.pebs.length > count) {
       const last = this.pebs[this.pebs.length - 1];
-      if (last.state === 'live' && this.pool.mostWorn) this.move(last as LebPeb);
+      if (last.state === 'live' && this.pool.hasFree) this.move(last as LebPeb);
       if (last.state !== 'free') return;
       this.pool.dropLast();
     }
@@ -145,11 +150,11 @@ export class LebWriter {
   }
 
   /**
-   * Data that never changes keeps its PEB from wearing, while the others wear out. So once the most worn free PEB is
+   * Data that never changes keeps its PEB from wearing, while the others wear out. So once a much worn free PEB is
    * ahead of the least worn live one by the threshold, it takes that one's data, and gets a rest.
    */
   private levelWear(): void {
-    const target = this.pool.mostWorn;
+    const target = this.pool.levellingTarget();
     if (!target || target.eraseCount < this.wearThreshold) return;
     let leastWorn: LebPeb | undefined;
     for (const peb of this.pebs) {

@@ -1,8 +1,8 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { BlockFailure } from '../../chip/faults.js';
-import { meanEraseCount, type Peb, type Scan } from '../attach/scan.js';
+import { meanEraseCount, type Peb, type PebState, type Scan } from '../attach/scan.js';
 import { decodeEcHeader, decodeVidHeader, encodeEcHeader, isErasedHeader } from '../headers.js';
-import { MAX_ERASE_COUNT } from '../layout.js';
+import { END_MARKER, MAX_ERASE_COUNT } from '../layout.js';
 import type { PebIo } from '../peb-io.js';
 
 /** How often we try to erase a failing block that cannot be marked bad, as Linux does. */
@@ -19,6 +19,8 @@ export function succeeds(work: () => void): boolean {
   }
 }
 
+const LAST_RESORT: readonly PebState[] = ['end-marker', 'erased', 'foreign'];
+
 const byWear = (a: Peb, b: Peb): number => a.eraseCount - b.eraseCount || a.block - b.block;
 
 /** Hands out free PEBs, and erases those that come back. */
@@ -30,33 +32,44 @@ export class PebPool {
   /** The least worn first. */
   private readonly free: Peb[];
   /**
-   * PEBs without a header, in the order of use. They are left alone while others are free, since a dump without OOB
-   * shows a bad block like that.
+   * In the order of use, the PEBs that are left alone while others are free. An end marker has to stay behind all the
+   * data. A PEB without a header may be a bad block, in a dump without OOB.
    */
-  private readonly unformatted: Peb[];
+  private readonly lastResort: Peb[];
   private readonly newEraseCount: number;
+  private readonly wearThreshold: number;
 
-  constructor(io: PebIo, { pebs, imageSeq }: Scan, mayGrow: boolean) {
+  constructor(io: PebIo, { pebs, imageSeq }: Scan, mayGrow: boolean, wearThreshold: number) {
     this.io = io;
     this.pebs = pebs;
     this.imageSeq = imageSeq;
     this.mayGrow = mayGrow;
+    this.wearThreshold = wearThreshold;
     this.free = pebs.filter(({ state }) => state === 'free').sort(byWear);
-    this.unformatted = ['erased', 'foreign'].flatMap((state) => pebs.filter((peb) => peb.state === state));
+    this.lastResort = LAST_RESORT.flatMap((state) => pebs.filter((peb) => peb.state === state));
     this.newEraseCount = meanEraseCount(pebs);
   }
 
-  get mostWorn(): Peb | undefined {
-    return this.free.at(-1);
+  get hasFree(): boolean {
+    return this.free.length > 0;
   }
 
-  /** The least worn free PEB. */
+  /** The free PEB that wear levelling moves data to. As in Linux, those far ahead of the others are left to rest. */
+  levellingTarget(): Peb | undefined {
+    return this.mostWornWithin(2 * this.wearThreshold);
+  }
+
+  /**
+   * The free PEB for new data. Linux takes the root of its balanced tree of them, which is about the median. So the less
+   * worn half is hardly used, until the most worn PEB is twice the threshold ahead.
+   */
   next(): Peb {
-    while (this.free.length === 0) {
-      const peb = this.unformatted.shift() ?? this.grow();
-      if (peb.state === 'erased' || peb.state === 'foreign') this.recycle(peb);
-    }
-    return this.free[0];
+    const { free, wearThreshold } = this;
+    while (free.length === 0) this.replenish();
+    const spread = free[free.length - 1].eraseCount - free[0].eraseCount;
+    return spread < 2 * wearThreshold
+      ? free[(free.length - 1) >> 1]
+      : (this.mostWornWithin(wearThreshold) ?? free[0]);
   }
 
   /** Takes a free PEB out of the pool, and writes this VID header to it. */
@@ -91,6 +104,27 @@ export class PebPool {
     const peb = this.pebs.pop() as Peb;
     this.free.splice(this.free.indexOf(peb), 1);
     this.io.flash.cutAt(peb.block * this.io.flash.eraseSize);
+  }
+
+  /** The most worn of the free PEBs that are less than `lead` erases ahead of the least worn. */
+  private mostWornWithin(lead: number): Peb | undefined {
+    return this.free.findLast(({ eraseCount }) => eraseCount < this.free[0].eraseCount + lead);
+  }
+
+  /** Tries to make one more PEB free. An image that may grow gets a new end marker for each one that is used. */
+  private replenish(): void {
+    const { io, lastResort } = this;
+    if (this.mayGrow && this.pebs.at(-1)?.state === 'end-marker') {
+      const marker = this.grow();
+      io.programHeaders(marker.block, {
+        ec: encodeEcHeader(io, marker.eraseCount, this.imageSeq, END_MARKER),
+      });
+      marker.state = 'end-marker';
+      marker.hasEraseCount = true;
+      lastResort.splice(lastResort.findLastIndex(({ state }) => state === 'end-marker') + 1, 0, marker);
+    }
+    const peb = lastResort.shift() ?? this.grow();
+    if (LAST_RESORT.includes(peb.state)) this.recycle(peb);
   }
 
   private ecHeaderOf(peb: Peb): Uint8Array {
