@@ -162,6 +162,14 @@ describe('size and geometry', () => {
     expect(await spareOf(await changed(image, create('data', undefined, { size, force: true })))).toBe(0);
   });
 
+  it('gives an autoresize volume any size that its UBIFS fits', async () => {
+    for (const size of [30 * 15360, 'max']) {
+      const resized = await changed(ubiOf('a'), { action: 'resize', name: 'rootfs', size });
+      expect(await spareOf(resized)).toBe(size === 'max' ? 2 : 64 - 4 - 2 - 30);
+      expect(await problemsOf(await put(resized))).toEqual([]);
+    }
+  });
+
   it.each(['static', 'dynamic'])('cuts a %s volume with --force', async (type) => {
     const image = await changed(ubiOf('a'), create('data', noise(40_000), { type }));
     const shrink = { action: 'resize', name: 'data', size: 15360 };

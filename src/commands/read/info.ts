@@ -12,7 +12,8 @@ import { say, stderr, stdout } from '../support/terminal.js';
 function label(key: string): string {
   const words = key
     .replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
-    .replace(/\b(oob|ecc|uuid|leb|lpt|ubi|vid)\b/g, (word) => word.toUpperCase());
+    .replace(/\b(oob|ecc|uuid|leb|lpt|ubi|vid)\b/g, (word) => word.toUpperCase())
+    .replace(/\blebs\b/g, 'LEBs');
   return words[0].toUpperCase() + words.slice(1);
 }
 

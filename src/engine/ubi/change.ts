@@ -133,7 +133,9 @@ function resize(ubi: Ubi, volume: UbiVolume, row: VolumeRow, change: Change & { 
   const { lebSize, record } = volume;
   const size = change.size === 'max' ? (record.reservedLebs + spareLebs(ubi)) * lebSize : change.size;
   const capacity = alignUp(size, lebSize);
-  const reach = Math.max(leastVolumeSize(row.bytes) ?? 0, ...row.contents.map(endOf));
+  // A flash file system is found to span its volume, with all that autoresize would add.
+  const endOfContents = Math.min(Math.max(0, ...row.contents.map(endOf)), record.reservedLebs * lebSize);
+  const reach = leastVolumeSize(row.bytes) ?? endOfContents;
   if (capacity < reach && !change.force) {
     const loss = `the ${row.holds} in ${volume.label} takes ${formatSize(reach)} (${reach} bytes), and would be cut off`;
     throw new FlashfsError('invalid', `${loss}; make that smaller first, or give --force`);

@@ -59,12 +59,12 @@ describe('wear', () => {
     expect(churn(5)).toBeLessThanOrEqual(2 * 5);
   });
 
-  it('falls on the more worn half of the free blocks, as under Linux', () => {
-    const medium = formatted(nor, 25);
+  it('spares the 15 least worn of 62 free blocks, as Linux does', () => {
+    const medium = formatted(nor, 5 + 62);
     const volume = new Ubi(medium, nor).volume('data');
-    for (let step = 0; step < 100; step++) volume.change(1, PAGE);
+    for (let step = 0; step < 300; step++) volume.change(0, PAGE);
     const unworn = volume.ubi.pebs.filter(({ state, eraseCount }) => state === 'free' && eraseCount === 0);
-    expect(unworn).toHaveLength(9);
+    expect(unworn).toHaveLength(15);
   });
 
   it('does not move a LEB that cannot be read', () => {

@@ -23,6 +23,14 @@ const LAST_RESORT: readonly PebState[] = ['end-marker', 'erased', 'foreign'];
 
 const byWear = (a: Peb, b: Peb): number => a.eraseCount - b.eraseCount || a.block - b.block;
 
+/**
+ * Which of `count` sorted entries is the root of a red-black tree that was filled in order, as on a new chip. It is the
+ * 2^k-th, for the largest k that leaves about three fifths of the entries behind it.
+ */
+function rootIndex(count: number): number {
+  return 2 ** Math.floor(Math.log2((count + 2) / 2.5)) - 1;
+}
+
 /** Hands out free PEBs, and erases those that come back. */
 export class PebPool {
   private readonly io: PebIo;
@@ -60,16 +68,15 @@ export class PebPool {
   }
 
   /**
-   * The free PEB for new data. Linux takes the root of its balanced tree of them, which is about the median. So the less
-   * worn half is hardly used, until the most worn PEB is twice the threshold ahead.
+   * The free PEB for new data. Linux takes the root of its tree of them, and those that are less worn than the root are
+   * hardly used. That changes only once the most worn PEB is twice the threshold ahead.
    */
   next(): Peb {
     const { free, wearThreshold } = this;
     while (free.length === 0) this.replenish();
     const spread = free[free.length - 1].eraseCount - free[0].eraseCount;
-    return spread < 2 * wearThreshold
-      ? free[(free.length - 1) >> 1]
-      : (this.mostWornWithin(wearThreshold) ?? free[0]);
+    if (spread < 2 * wearThreshold) return free[rootIndex(free.length)];
+    return this.mostWornWithin(wearThreshold) ?? free[0];
   }
 
   /** Takes a free PEB out of the pool, and writes this VID header to it. */
