@@ -67,7 +67,7 @@ export class Device {
     return mountOn(new Medium(new Overlay(this.medium.store)), this.found, { replay: true });
   }
 
-  edit() {
+  edit(options?) {
     const volume = mountOn(this.medium, this.found, { replay: true });
     const editor = volume.edit({
       now: () => this.time,
@@ -75,6 +75,7 @@ export class Device {
       settings: SETTINGS,
       zlib,
       report: () => undefined,
+      ...options,
     });
     editor.replay();
     return new Operations(volume, editor);

@@ -99,7 +99,8 @@ export function cutInGaps(tree, examine) {
   const options = { pageSize: 512, eraseSize: 16 << 10, size: 80 << 14, logLebs: 2 };
   const device = Device.build({ format: formatNamed('ubi'), options }, tree);
   device.medium = new TestMedium(device.medium.store, Number.POSITIVE_INFINITY, 1);
-  const fs = device.edit();
+  // On a live device the volume has its final size, so the index cannot escape into new LEBs.
+  const fs = device.edit({ isLive: true });
   const random = new Random(1);
   const names = [...tree.children.keys()];
   const touchSome = () => {
