@@ -144,8 +144,9 @@ export function optionsLike(
     warn(`these options of the --like image do not carry over to ${format.name}: ${foreign.join(', ')}`);
   for (const setting of model.volume.settingsWithoutOption?.(sibling) ?? [])
     warn(`the new image lacks this of the --like image: ${setting}`);
-  const own = isForVolume || format === ubi ? undefined : volume.ubiVolume?.();
-  const others = own?.ubi.volumes.filter((each) => each !== own).map(({ name }) => printable(name)) ?? [];
+  const replaced = isForVolume || format === ubi ? undefined : volume.ubiVolume?.();
+  const others =
+    replaced?.ubi.volumes.filter((each) => each !== replaced).map(({ name }) => printable(name)) ?? [];
   if (others.length > 0)
     warn(
       `the new image lacks these volumes of the --like image: ${others.join(', ')}; 'extract --all' saves them`,
