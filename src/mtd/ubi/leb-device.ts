@@ -56,7 +56,7 @@ export interface LebDevice {
 
   staleCopies(): StaleCopy[];
 
-  /** How many LEBs `growTo` can give it. */
+  /** How many LEBs `growTo` can give it. Infinite if the size of its partition is unknown. */
   readonly mostLebs: number;
   /** Tries to give the device at least `count` LEBs, and says whether it has them. The image grows as it is written. */
   growTo(count: number): boolean;

@@ -190,7 +190,7 @@ export class UbiVolume implements LebDevice {
   get mostLebs(): number {
     const { reservedLebs } = this.record;
     if (!this.autoresize) return reservedLebs;
-    if (this.ubi.isGrowing) return MAX_LEBS;
+    if (this.ubi.isGrowing) return Infinity;
     return Math.max(this.limit ?? 0, reservedLebs + Math.max(0, this.ubi.space().spare));
   }
 
@@ -201,7 +201,7 @@ export class UbiVolume implements LebDevice {
 
   growTo(count: number): boolean {
     if (count <= this.record.reservedLebs) return true;
-    if (count > this.mostLebs) return false;
+    if (count > Math.min(this.mostLebs, MAX_LEBS)) return false;
     this.changeRecord({ reservedLebs: count });
     return true;
   }

@@ -1,7 +1,6 @@
 // A writable mount. Starting it makes recovery permanent, and closing it leaves a cleanly unmounted volume.
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt, FlashfsError, unlessCorrupt } from '../../../base/errors.js';
-import { MAX_LEBS } from '../../../mtd/ubi/layout.js';
 import type { Report } from '../../../vfs/contract/finding.js';
 import { COMMIT_START, HEAD_COUNT, INODE, LE, MASTER_FLAG, REFERENCE, SUPERBLOCK_FLAG } from '../layout.js';
 import { readLpt } from '../lpt/read.js';
@@ -72,7 +71,7 @@ export class Session {
     if ((masters.current.flags & MASTER_FLAG.dirty) === 0) return;
     this.sync();
     if (hasFlag(sb, 'spaceFixup')) this.emptyLog();
-    const isSizeUnknown = fs.device.mostLebs >= MAX_LEBS;
+    const isSizeUnknown = fs.device.mostLebs === Infinity;
     if (sb.lebCnt > this.lebCountBefore && isSizeUnknown) {
       const message = `the UBIFS has grown from ${this.lebCountBefore} LEBs, and needs a volume of ${sb.lebCnt} or more`;
       report({ code: 'volume-grown', severity: 'note', message });
