@@ -17,6 +17,8 @@ export interface Problem {
   block?: number;
   /** The bytes of the file that are affected. */
   range?: Range;
+  /** What to do, where `fsck --repair` would not help. */
+  advice?: string;
 }
 
 export type PathsByInode = Pick<Map<number, ByteString[]>, 'get'>;
@@ -41,10 +43,11 @@ export function publishProblems(
 ): Finding[] {
   const needsPaths = problems.some(({ ino }) => ino !== undefined);
   const paths = needsPaths ? (knownPaths ?? pathsByInode(volume)) : undefined;
-  return problems.map(({ code, severity = 'error', message, ino = 0, name, block, range }) => ({
+  return problems.map(({ code, severity = 'error', message, ino = 0, name, block, range, advice }) => ({
     code,
     severity,
     message,
+    advice,
     ranges: range && [range],
     offset: block === undefined ? undefined : block * blockSize,
     paths: paths?.get(ino)?.map((path) => (name === undefined ? path : joinPath(path, name))),

@@ -78,5 +78,7 @@ it.each([
   const bytes = withRecord(2, tag, change, true);
   const result = await inspect(bytes);
   expect([fsyncedIn(result), result.errors]).toMatchObject([[], [{ code: 'journal-fast-commit' }]]);
-  await expect(replayImage(bytes, { output: scratch()('replayed') })).rejects.toThrow('cannot be replayed');
+  await expect(replayImage(bytes, { output: scratch()('replayed') })).rejects.toThrow(
+    /cannot be replayed.*try e2fsck on a copy$/,
+  );
 });

@@ -80,7 +80,7 @@ describe.skipIf(!hasProgram('e2fsck'))('fsck', () => {
     ['-t ext4', 'a field of the superblock', 1024 + 0x36, 1024 + 0x38],
     ['-t ext4', 'the descriptors', 2048, 3072],
     ['-t ext4 -O meta_bg,^resize_inode', 'both', 0, 3072],
-    ['-t ext2', 'both', 0, 3072],
+    ['-t ext2 -g 2048', 'both', 0, 3072],
   ])('reads %s without %s, and restores that from a backup', async (flags, _, start, end) => {
     const { image, bytes, e2fsckPasses } = made(flags, '9M');
     const sound = await inspect(image);

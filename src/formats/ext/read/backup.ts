@@ -7,7 +7,7 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { plural } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { misplacedTable } from '../check/placement.js';
-import { DYNAMIC_REVISION, INO, MAX_BLOCK, MIN_BLOCK, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
+import { DYNAMIC_REVISION, INO, MIN_BLOCK, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
 import { has } from '../structures/features.js';
 import { Filesystem } from '../structures/filesystem.js';
 import { descriptorBackups, groupStart, hasSuperblock } from '../structures/geometry.js';
@@ -24,7 +24,9 @@ export interface Restoration {
 }
 
 /** The first groups that have a backup, with `sparse_super` or without. */
-const BACKUP_GROUPS = [1, 3, 5, 7, 9];
+const BACKUP_GROUPS = [1, 3, 5];
+/** In bytes: mke2fs makes no group of fewer than 256 blocks. */
+const SMALLEST_GROUP = 256 * MIN_BLOCK;
 const TABLES = ['blockBitmap', 'inodeBitmap', 'inodeTable'] as const;
 
 function filesystemOn(source: ByteSource, sb: Superblock, replaced?: (block: number) => number): Filesystem {
@@ -35,17 +37,20 @@ function filesystemOn(source: ByteSource, sb: Superblock, replaced?: (block: num
 
 const hasRoot = (fs: Filesystem): boolean => new Inode(fs, INO.root).type === 'dir';
 
-/** Where a backup may lie. Without a superblock, a group is taken to have as many blocks as a bitmap has bits. */
-function* backupPlaces(primary: Superblock | undefined): Generator<{ group: number; at: number }> {
+/** Where a backup may lie. Without a superblock, the size of a group is taken to be a power of two. */
+function* backupPlaces(size: number, primary?: Superblock): Generator<{ group: number; at: number }> {
   for (const group of BACKUP_GROUPS) {
     if (primary) yield { group, at: groupStart(primary, group) * primary.blockSize };
-    for (let blockSize = MIN_BLOCK; blockSize <= MAX_BLOCK; blockSize *= 2)
-      yield { group, at: (group * blockSize * 8 + Number(blockSize === MIN_BLOCK)) * blockSize };
+    for (let at = group * SMALLEST_GROUP; at < size; at *= 2) {
+      yield { group, at };
+      // With the smallest blocks, the first group starts at block 1.
+      yield { group, at: at + MIN_BLOCK };
+    }
   }
 }
 
 function findBackup(source: ByteSource, primary?: Superblock): { sb: Superblock; at: number } | undefined {
-  for (const { group, at } of backupPlaces(primary)) {
+  for (const { group, at } of backupPlaces(source.size, primary)) {
     const sb = at < source.size ? parseSuperblock(source.read(at, SUPERBLOCK.size)) : undefined;
     if (!sb?.checksumOk || has(sb, 'journal_dev') || !hasSuperblock(sb, group)) continue;
     // The first revision does not number its backups.

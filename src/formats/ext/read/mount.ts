@@ -169,8 +169,8 @@ function loadFastCommits(mounted: Mounted, view: RecoveredDisk): void {
     mounted.fastCommits = commits;
   } catch (error) {
     if (!hasCode(error, 'corrupt', 'unsupported', 'no-space', 'limit')) throw error;
-    const message = `the fast commits cannot be replayed (${error.message}), so the latest fsynced changes are missing; try e2fsck on a copy`;
-    mounted.problems.push({ code: 'journal-fast-commit', message });
+    const message = `the fast commits cannot be replayed (${error.message}), so the latest fsynced changes are missing`;
+    mounted.problems.push({ code: 'journal-fast-commit', message, advice: 'try e2fsck on a copy' });
     return;
   }
   for (const [block, bytes] of mounted.fastCommitBlocks) view.write(block, bytes);
