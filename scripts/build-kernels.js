@@ -6,7 +6,14 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 const OUTPUT = 'dist/codecs/kernels/binaries.js';
 /** Loading the compiler takes longer than the rest of the build, so the last result is kept. */
 const CACHE = 'node_modules/.cache/flashfs-kernels';
-const FLAGS = ['-O3', '--noAssert', '--runtime', 'stub', '--enable', 'simd', '--use', 'abort='];
+/** Once any memory has grown, V8 checks every use of a typed array. So each starts with 4 MiB, free until touched. */
+const MEMORY = ['--initialMemory', '64'];
+const FLAGS = ['-O3', '--noAssert', '--runtime', 'stub', '--enable', 'simd', '--use', 'abort=', ...MEMORY];
+
+/** AssemblyScript's `@inline` on a function is not TypeScript, so the source has it as a comment, for the linter. */
+function readFile(path) {
+  return existsSync(path) ? readFileSync(path, 'utf8').replace(/^\/\/ @inline$/gm, '@inline') : null;
+}
 
 async function compile(file) {
   const asc = await import('assemblyscript/asc');
@@ -14,7 +21,10 @@ async function compile(file) {
   const writeFile = (_, contents) => {
     binary = contents;
   };
-  const { error, stderr } = await asc.main([`kernels/${file}`, '--outFile', 'wasm', ...FLAGS], { writeFile });
+  const { error, stderr } = await asc.main([`kernels/${file}`, '--outFile', 'wasm', ...FLAGS], {
+    readFile,
+    writeFile,
+  });
   if (error) throw new Error(`kernels/${file} does not compile:\n${stderr}`);
   return Buffer.from(binary).toString('base64');
 }

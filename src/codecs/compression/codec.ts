@@ -1,9 +1,12 @@
 import type { LzmaProperties } from './lzma/properties.js';
 
+export type BoundedMethod = 'gzip' | 'lzo' | 'xz' | 'lz4' | 'zstd';
+
 /** What another thread needs to make the same codec. */
 export type Recipe =
-  | { name: 'zlib' | 'portable-zlib' | 'dense-zlib' | 'raw-deflate' | 'lzo' }
+  | { name: 'zlib' | 'portable-zlib' | 'dense-zlib' | 'raw-deflate' | 'portable-raw-deflate' | 'lzo' }
   | { name: 'zstd'; level: number }
+  | { name: 'bounded'; method: BoundedMethod }
   | { name: 'lzma'; properties?: LzmaProperties };
 
 /** A compression method for independent blocks whose original size is stored beside them. */

@@ -90,6 +90,10 @@ export class Jffs2Volume implements Volume {
     return this.reader.stream(this.inode(ino));
   }
 
+  readAhead(inos: number[]): () => void {
+    return this.reader.readAhead(inos, this.batch);
+  }
+
   xattrs(ino: number): Xattrs {
     const { model, geometry } = this.mounted;
     const xattrs = new Map<ByteString, Uint8Array>();

@@ -100,11 +100,18 @@ export function audit(
   { inodes, isWhole }: { inodes: Inode[]; isWhole: boolean },
   note: Note,
 ): void {
-  for (const inode of inodes) {
-    const { ino, type } = inode.stat;
-    volume.xattrs(ino);
-    if (type === 'file') for (const _ of volume.read(ino));
-    if (type === 'dir') attempt(note, { code: 'bad-directory', ino }, () => requireSearchable(tables, inode));
+  const files = inodes.filter(({ stat }) => stat.type === 'file').map(({ stat }) => stat.ino);
+  const stopReadingAhead = volume.readAhead?.(files);
+  try {
+    for (const inode of inodes) {
+      const { ino, type } = inode.stat;
+      volume.xattrs(ino);
+      if (type === 'file') for (const _ of volume.read(ino));
+      if (type === 'dir')
+        attempt(note, { code: 'bad-directory', ino }, () => requireSearchable(tables, inode));
+    }
+  } finally {
+    stopReadingAhead?.();
   }
   if (tables.storage.size >= tables.sb.bytesUsed) checkTables(tables, inodes, note);
   if (isWhole) checkCounts(volume, tables, inodes, note);

@@ -1,17 +1,11 @@
 // An image has one compressor. Its options, which follow the superblock, are not needed to unpack: each stream
 // carries its own. That is why OpenWrt's longer form of the xz options needs no code here.
 import { corrupt } from '../../base/errors.js';
-import { decodeLz4UpTo } from '../../codecs/compression/lz4/decoder.js';
+import { BOUNDED_DECODERS, type Unpack } from '../../codecs/compression/bounded.js';
 import { decodeLzma } from '../../codecs/compression/lzma/decoder.js';
 import { decodeProperties } from '../../codecs/compression/lzma/properties.js';
-import { decodeLzoUpTo } from '../../codecs/compression/lzo/decoder.js';
-import { decodeXz } from '../../codecs/compression/xz/decoder.js';
-import { inflateChecked } from '../../codecs/compression/zlib/zlib.js';
-import { decodeZstdUpTo, prepareZstd } from '../../codecs/compression/zstd.js';
+import { prepareZstd } from '../../codecs/compression/zstd.js';
 import { type Compressor, LE, LZMA_HEADER } from './layout.js';
-
-/** SquashFS does not record how long a block is once unpacked, only how long it may be. */
-export type Unpack = (input: Uint8Array, maxSize: number) => Uint8Array;
 
 function unpackLzma(input: Uint8Array, maxSize: number): Uint8Array {
   const { size } = LZMA_HEADER.read(input, LE);
@@ -19,14 +13,8 @@ function unpackLzma(input: Uint8Array, maxSize: number): Uint8Array {
   return decodeLzma(decodeProperties(input), input.subarray(LZMA_HEADER.size), size);
 }
 
-export const UNPACKERS: Readonly<Record<Compressor, Unpack>> = {
-  gzip: inflateChecked,
-  lzma: unpackLzma,
-  lzo: decodeLzoUpTo,
-  xz: decodeXz,
-  lz4: decodeLz4UpTo,
-  zstd: decodeZstdUpTo,
-};
+/** SquashFS does not record how long a block is once unpacked, only how long it may be. */
+export const UNPACKERS: Readonly<Record<Compressor, Unpack>> = { ...BOUNDED_DECODERS, lzma: unpackLzma };
 
 /** Those whose streams end in a checksum, as mksquashfs writes them. */
 export const WITH_CHECKSUM: readonly Compressor[] = ['gzip', 'xz'];

@@ -58,7 +58,7 @@ function foundAt(source: ByteSource, offset: number, search: Search): Found | un
     size,
     device: { kind: 'disk', blockSize: SECTOR_SIZE, blockCount: Math.ceil(size / SECTOR_SIZE) },
     prepare,
-    mount: (disk: Disk) => new SquashfsVolume(sb, () => diskStorage(disk, sb.blockSize)),
+    mount: (disk: Disk, { batch }) => new SquashfsVolume(sb, () => diskStorage(disk, sb.blockSize), batch),
   };
 }
 

@@ -135,7 +135,7 @@ export function readPiece(tables: Tables, piece: Piece): Uint8Array {
   const length = piece.end - piece.start;
   const bytes =
     'block' in piece
-      ? tables.readBlock(piece.block, tables.sb.blockSize)
+      ? tables.readData(piece.block)
       : tables.fragment(piece.fragment).subarray(piece.tailOffset, piece.tailOffset + length);
   if (bytes.length !== length)
     throw corrupt(`a block holds ${bytes.length} bytes of the file, not ${length}`);

@@ -7,7 +7,8 @@ import { concat, type Endian } from '../../base/bytes.js';
 import { corrupt } from '../../base/errors.js';
 import { type ByteString, fromBytes } from '../../base/names.js';
 import { hex, MIB } from '../../base/numbers.js';
-import { UNPACKERS, type Unpack } from './compression.js';
+import type { Unpack } from '../../codecs/compression/bounded.js';
+import { UNPACKERS } from './compression.js';
 import * as layout from './layout.js';
 import type { Storage } from './storage.js';
 import { compressorOf, hasTable, type Superblock } from './superblock.js';
@@ -90,6 +91,9 @@ export class Cursor {
   }
 }
 
+/** The content of a data block or fragment, if it has been read ahead. */
+type UnpackedAhead = (block: StoredBlock) => Uint8Array | undefined;
+
 export class Tables {
   readonly sb: Superblock;
   readonly storage: Storage;
@@ -98,22 +102,32 @@ export class Tables {
   /** The unpacked fragment of this number. */
   readonly fragment: (index: number) => Uint8Array;
   private readonly unpack: Unpack;
+  private readonly unpackedAhead?: UnpackedAhead;
 
-  constructor(storage: Storage, sb: Superblock) {
+  constructor(storage: Storage, sb: Superblock, unpackedAhead?: UnpackedAhead) {
+    this.unpackedAhead = unpackedAhead;
     this.sb = sb;
     this.storage = storage;
     this.unpack = UNPACKERS[compressorOf(sb) as layout.Compressor];
     this.metadata = cached(CACHE_SIZE / METADATA_SIZE, (offset) => this.readMetadata(offset));
-    this.fragment = cached(CACHE_SIZE / sb.blockSize, (index) =>
-      this.readBlock(this.fragmentBlock(index), sb.blockSize),
-    );
+    this.fragment = cached(CACHE_SIZE / sb.blockSize, (index) => this.readData(this.fragmentBlock(index)));
+  }
+
+  /** The content of a data block or fragment. */
+  readData(block: StoredBlock): Uint8Array {
+    return this.unpackedAhead?.(block) ?? this.readBlock(block, this.sb.blockSize);
+  }
+
+  /** The bytes of a block that unpacks to at most `limit`. */
+  stored({ offset, length }: StoredBlock, limit: number): Uint8Array {
+    if (length === 0 || length > limit) throw corrupt(`a block has the impossible length ${length}`);
+    return this.bytes(offset, length);
   }
 
   /** The block's content, which may have at most `limit` bytes. */
-  readBlock({ offset, length, isCompressed }: StoredBlock, limit: number): Uint8Array {
-    if (length === 0 || length > limit) throw corrupt(`a block has the impossible length ${length}`);
-    const stored = this.bytes(offset, length);
-    return isCompressed ? this.unpack(stored, limit) : stored;
+  readBlock(block: StoredBlock, limit: number): Uint8Array {
+    const stored = this.stored(block, limit);
+    return block.isCompressed ? this.unpack(stored, limit) : stored;
   }
 
   cursor(table: number, reference: number): Cursor {

@@ -1,6 +1,8 @@
 // A mounted SquashFS. Inodes are read when their directory is, so opening an image costs next to nothing.
 import { corrupt, FlashfsError, unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
+import { type Batcher, onThisThread } from '../../codecs/compression/batch.js';
+import { boundedCodec } from '../../codecs/compression/bounded.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
@@ -12,9 +14,10 @@ import { cappedLosses, noteOnce } from '../shared/read-budget.js';
 import { audit } from './check.js';
 import { type Entry, entriesOf, type Inode, isHole, piecesOf, readInode, readPiece } from './inode.js';
 import { describe, dump, mapFile, usage } from './inspect.js';
-import { LIMITS, NONE } from './layout.js';
+import { type Compressor, LIMITS, NONE } from './layout.js';
+import { BlocksAhead } from './read-ahead.js';
 import type { Storage } from './storage.js';
-import type { Superblock } from './superblock.js';
+import { compressorOf, type Superblock } from './superblock.js';
 import { Tables } from './tables.js';
 
 /** Directories may share their entries, so a small crafted image could list without end. */
@@ -34,15 +37,18 @@ export class SquashfsVolume implements vfs.Volume {
   private readonly inodes = new Map<number, Inode>();
   private readonly directories = new Map<number, Map<ByteString, number>>();
   private readonly ids = new Map<number, number>();
+  private readonly batch: Batcher;
+  private ahead?: BlocksAhead;
   private entryCount = 0;
   /** The file whose data is being fetched, so that a page beyond correction can name it. */
   private beingRead?: number;
   private readonly problems: Problem[] = [];
   private readonly note: Note = noteOnce(this.problems);
 
-  constructor(sb: Superblock, openStorage: (note: Note) => Storage) {
+  constructor(sb: Superblock, openStorage: (note: Note) => Storage, batch: Batcher = onThisThread) {
+    this.batch = batch;
     const storage = openStorage((problem) => this.note({ ...problem, ino: this.beingRead }));
-    this.tables = new Tables(storage, sb);
+    this.tables = new Tables(storage, sb, (block) => this.ahead?.take(this.beingRead as number, block));
     if (storage.size < sb.bytesUsed) {
       const message = `the image has only ${storage.size} of its ${sb.bytesUsed} bytes`;
       this.note({ code: 'truncated', message });
@@ -92,6 +98,24 @@ export class SquashfsVolume implements vfs.Volume {
       this.beingRead = undefined;
       if (bytes) yield { offset: piece.start, bytes };
     }
+  }
+
+  readAhead(inos: number[]): () => void {
+    const compressor = compressorOf(this.tables.sb) as Compressor;
+    // On NAND, a page that is beyond correction must be blamed on the file that is being read.
+    if (this.tables.storage.corrections || compressor === 'lzma') return () => undefined;
+    const ahead = new BlocksAhead(
+      this.tables,
+      inos,
+      (ino) => this.inode(ino),
+      boundedCodec(compressor),
+      this.batch,
+    );
+    this.ahead = ahead;
+    return () => {
+      this.ahead = undefined;
+      ahead.close();
+    };
   }
 
   xattrs(ino: number): Xattrs {

@@ -3,6 +3,7 @@ import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, printable, toText } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
+import { readTreeAhead } from '../../vfs/tree/read-ahead.js';
 import { sortedChildren, type TreeNode } from '../../vfs/tree/tree.js';
 import { toBuffer } from '../buffers.js';
 import type { FileIdentity } from '../file-identity.js';
@@ -55,6 +56,7 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
       // What stopped the extraction is the thing to report.
     }
   };
+  const stopReadingAhead = readTreeAhead(root);
   const forget = onInterrupt(discard);
   try {
     interruptible(() => extraction.run(root, opened));
@@ -64,6 +66,7 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
   } finally {
     extraction.queue.stop();
     forget();
+    stopReadingAhead();
     opened.release();
   }
 }

@@ -5,6 +5,7 @@
 // in the order that it filled them, so results keep their order. While it waits it takes batches itself, so the result
 // is the same if no worker ever starts.
 import { availableParallelism } from 'node:os';
+import { copyOf } from '../../base/bytes.js';
 import {
   type Batcher,
   onThisThread,
@@ -14,7 +15,17 @@ import {
   type Work,
 } from '../../codecs/compression/batch.js';
 import type { Codec, Recipe } from '../../codecs/compression/codec.js';
-import { type Assignment, SIGNAL, SLOT_BYTES, type Slot, STATE, sharedMemory, viewsOf } from './slots.js';
+
+import {
+  type Assignment,
+  MAX_TASK_BYTES,
+  NO_MORE_BATCHES,
+  SIGNAL,
+  type Slot,
+  STATE,
+  sharedMemory,
+  viewsOf,
+} from './slots.js';
 import { startThread } from './start.js';
 
 /** A worker takes longer to start than this many batches take to do. */
@@ -48,6 +59,11 @@ function* share<Tag>(
   let submitted = 0;
   let open: Batch<Tag> = { slot: slots[0], tasks: [] };
 
+  function signal(value: number): void {
+    Atomics.store(control, SIGNAL, value);
+    Atomics.notify(control, SIGNAL);
+  }
+
   function* finishOldest(): Generator<Result<Tag>> {
     const [{ slot, tasks: own }] = queue;
     while (slot.state !== STATE.done) {
@@ -63,8 +79,7 @@ function* share<Tag>(
   function* submit(keepQueued: number): Generator<Result<Tag>> {
     open.slot.state = STATE.ready;
     queue.push(open);
-    Atomics.store(control, SIGNAL, ++submitted);
-    Atomics.notify(control, SIGNAL);
+    signal(++submitted);
     if (submitted === BATCHES_BEFORE_WORKERS && keepQueued > 0)
       startWorkers(threads - 1, { memory, recipe, work });
     while (queue.length > keepQueued) yield* finishOldest();
@@ -73,19 +88,26 @@ function* share<Tag>(
 
   try {
     for (const { input, size, tag } of tasks) {
-      // A slot has no room for an output that is longer than its input.
-      if (input.length > SLOT_BYTES || (work === 'compress' && size > input.length)) {
-        yield* submit(0);
-        yield { input, size, tag, output: runTask(codec, work, input, size) };
-        continue;
+      const outputRoom = work === 'verify' ? 0 : Math.max(size, 0);
+      const isTooLarge = Math.max(input.length, outputRoom) > MAX_TASK_BYTES;
+      if (isTooLarge || !open.slot.add(input, size, outputRoom)) {
+        // The caller runs while results are handed over, and may reuse the memory of the input.
+        const kept = copyOf(input);
+        yield* submit(isTooLarge ? 0 : slots.length - 1);
+        if (isTooLarge) {
+          yield { input: kept, size, tag, output: runTask(codec, work, kept, size) };
+          continue;
+        }
+        open.slot.add(kept, size, outputRoom);
       }
-      while (!open.slot.add(input, size)) yield* submit(slots.length - 1);
       open.tasks.push({ size, tag });
     }
-    yield* submit(0);
+    yield* submit(slots.length);
+    // The workers can leave now, however long the caller takes over the last results.
+    signal(NO_MORE_BATCHES);
+    while (queue.length > 0) yield* finishOldest();
   } finally {
-    Atomics.store(control, SIGNAL, -1);
-    Atomics.notify(control, SIGNAL);
+    signal(NO_MORE_BATCHES);
   }
 }
 

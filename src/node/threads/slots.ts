@@ -1,13 +1,19 @@
 // Batches of codec tasks in memory that threads share.
-import { KIB } from '../../base/numbers.js';
+import { alignUp, KIB, MIB } from '../../base/numbers.js';
 import { runTask, type Work } from '../../codecs/compression/batch.js';
 import type { Codec, Recipe } from '../../codecs/compression/codec.js';
 
 export const STATE = { free: 0, ready: 1, taken: 2, done: 3 } as const;
-export const SLOT_BYTES: number = 256 * KIB;
+/** The room for a batch's inputs and outputs, which holds the largest block of SquashFS. */
+const SLOT_BYTES = 2 * MIB;
+/** The most that one task's input, or its output, may have. */
+export const MAX_TASK_BYTES: number = SLOT_BYTES / 2;
+/** A batch that has used this much is full. So the rest of the room is seldom touched, and costs no memory. */
+const USUAL_BYTES = 384 * KIB;
 const SLOT_TASKS = 512;
-/** Counts the batches that were made ready, so that a worker has one word to wait on; negative means stop. */
+/** Counts the batches that were made ready, so that a worker has one word to wait on. */
 export const SIGNAL = 0;
+export const NO_MORE_BATCHES = -1;
 
 export interface Assignment {
   memory: SharedArrayBuffer;
@@ -17,20 +23,22 @@ export interface Assignment {
 
 const WORD = Int32Array.BYTES_PER_ELEMENT;
 const HEAD = { state: 0, count: 1, words: 2 };
-const SLOT_SIZE = (HEAD.words + 3 * SLOT_TASKS) * WORD + 2 * SLOT_BYTES;
+const SLOT_SIZE = (HEAD.words + 4 * SLOT_TASKS) * WORD + SLOT_BYTES;
 const FAILED = -1;
+/** V8 copies shared memory a byte at a time, unless the source and the target are aligned alike. */
+const ALIGNMENT = 8;
 
 /**
- * The memory of one batch: its state and count, three tables with a word for each task, the inputs, and the outputs.
- * An output is never longer than its input, so it lies at the same offset in its own area.
+ * The memory of one batch: its state and count, four tables with a word for each task, and the data. There, each
+ * task's input is followed by the room for its output.
  */
 export class Slot {
   private readonly head: Int32Array;
+  private readonly inputEnds: Int32Array;
   private readonly ends: Int32Array;
   private readonly sizes: Int32Array;
   private readonly lengths: Int32Array;
-  private readonly inputs: Buffer;
-  private readonly outputs: Buffer;
+  private readonly data: Uint8Array;
 
   constructor(memory: SharedArrayBuffer, offset: number) {
     const words = (index: number): Int32Array =>
@@ -39,8 +47,8 @@ export class Slot {
     this.ends = words(0);
     this.sizes = words(1);
     this.lengths = words(2);
-    this.inputs = Buffer.from(memory, offset + SLOT_SIZE - 2 * SLOT_BYTES, SLOT_BYTES);
-    this.outputs = Buffer.from(memory, offset + SLOT_SIZE - SLOT_BYTES, SLOT_BYTES);
+    this.inputEnds = words(3);
+    this.data = new Uint8Array(memory, offset + SLOT_SIZE - SLOT_BYTES, SLOT_BYTES);
   }
 
   get state(): number {
@@ -54,26 +62,28 @@ export class Slot {
   }
 
   /** False if there is no room. */
-  add(input: Uint8Array, size: number): boolean {
+  add(input: Uint8Array, size: number, outputRoom: number): boolean {
     const count = this.head[HEAD.count];
     const start = this.startOf(count);
-    if (count === SLOT_TASKS || start + input.length > SLOT_BYTES) return false;
-    this.inputs.set(input, start);
-    this.ends[count] = start + input.length;
+    const end = alignUp(start + input.length, ALIGNMENT) + outputRoom;
+    if (count === SLOT_TASKS || start >= USUAL_BYTES || end > SLOT_BYTES) return false;
+    this.data.set(input, start);
+    this.inputEnds[count] = start + input.length;
+    this.ends[count] = end;
     this.sizes[count] = size;
     this.head[HEAD.count]++;
     return true;
   }
 
   input(index: number): Uint8Array {
-    return this.inputs.subarray(this.startOf(index), this.ends[index]);
+    return this.data.subarray(this.startOf(index), this.inputEnds[index]);
   }
 
   output(index: number): Uint8Array | undefined {
-    const start = this.startOf(index);
+    const start = this.outputStart(index);
     return this.lengths[index] === FAILED
       ? undefined
-      : this.outputs.subarray(start, start + this.lengths[index]);
+      : this.data.subarray(start, start + this.lengths[index]);
   }
 
   /** Does the batch, unless it is not ready or another thread has taken it. */
@@ -82,8 +92,8 @@ export class Slot {
       return false;
     try {
       for (let index = 0; index < this.head[HEAD.count]; index++) {
-        const output = runTask(codec, work, this.input(index), this.sizes[index]);
-        if (output) this.outputs.set(output, this.startOf(index));
+        const output = runTask(codec, work, this.input(index), this.sizes[index], true);
+        if (output) this.data.set(output, this.outputStart(index));
         this.lengths[index] = output?.length ?? FAILED;
       }
     } catch (error) {
@@ -100,18 +110,22 @@ export class Slot {
     return Atomics.wait(this.head, HEAD.state, STATE.taken, milliseconds) !== 'timed-out';
   }
 
+  private outputStart(index: number): number {
+    return alignUp(this.inputEnds[index], ALIGNMENT);
+  }
+
   private startOf(index: number): number {
-    return index === 0 ? 0 : this.ends[index - 1];
+    return index === 0 ? 0 : alignUp(this.ends[index - 1], ALIGNMENT);
   }
 }
 
 export const sharedMemory = (slots: number): SharedArrayBuffer =>
-  new SharedArrayBuffer(WORD + slots * SLOT_SIZE);
+  new SharedArrayBuffer(ALIGNMENT + slots * SLOT_SIZE);
 
 export function viewsOf(memory: SharedArrayBuffer): { control: Int32Array; slots: Slot[] } {
   const slots = Array.from(
-    { length: (memory.byteLength - WORD) / SLOT_SIZE },
-    (_, index) => new Slot(memory, WORD + index * SLOT_SIZE),
+    { length: (memory.byteLength - ALIGNMENT) / SLOT_SIZE },
+    (_, index) => new Slot(memory, ALIGNMENT + index * SLOT_SIZE),
   );
   return { control: new Int32Array(memory, 0, 1), slots };
 }

@@ -1,8 +1,8 @@
-// A worker thread: runs whichever batches are ready, until it is told to stop.
+// A worker thread: runs whichever batches are ready, until it is told that no more will come.
 import '../host.js';
 import { workerData } from 'node:worker_threads';
 import type { Codec, Recipe } from '../../codecs/compression/codec.js';
-import { type Assignment, SIGNAL, viewsOf } from './slots.js';
+import { type Assignment, NO_MORE_BATCHES, SIGNAL, viewsOf } from './slots.js';
 
 async function codecOf(recipe: Recipe): Promise<Codec> {
   switch (recipe.name) {
@@ -13,12 +13,17 @@ async function codecOf(recipe: Recipe): Promise<Codec> {
     case 'dense-zlib':
       return (await import('../../codecs/compression/zlib/portable.js')).denseZlib;
     case 'raw-deflate':
-      return (await import('../../codecs/compression/deflate/deflate.js')).rawDeflate;
+      return (await import('../../codecs/compression/zlib/raw.js')).rawDeflate;
+    case 'portable-raw-deflate':
+      return (await import('../../codecs/compression/zlib/raw.js')).portableRawDeflate;
     case 'zstd': {
       const { prepareZstdEncoder, zstdAt } = await import('../../codecs/compression/zstd-encoder.js');
       await prepareZstdEncoder();
       return zstdAt(recipe.level);
     }
+    case 'bounded':
+      if (recipe.method === 'zstd') await (await import('../../codecs/compression/zstd.js')).prepareZstd();
+      return (await import('../../codecs/compression/bounded.js')).boundedCodec(recipe.method);
     case 'lzo':
       return (await import('../../codecs/compression/lzo/lzo.js')).lzo;
     case 'lzma': {
@@ -31,8 +36,10 @@ async function codecOf(recipe: Recipe): Promise<Codec> {
 async function serve({ memory, recipe, work }: Assignment): Promise<void> {
   const codec = await codecOf(recipe);
   const { control, slots } = viewsOf(memory);
-  for (let signal = Atomics.load(control, SIGNAL); signal >= 0; signal = Atomics.load(control, SIGNAL)) {
+  for (;;) {
+    const signal = Atomics.load(control, SIGNAL);
     for (const slot of slots) slot.tryToRun(codec, work);
+    if (signal === NO_MORE_BATCHES) return;
     Atomics.wait(control, SIGNAL, signal);
   }
 }

@@ -102,3 +102,11 @@ export function packDevice({ major, minor }: DeviceNumber): number {
 export function unpackDevice(packed: number): DeviceNumber {
   return { major: (packed >>> 8) & 0xfff, minor: (packed & 0xff) | ((packed >>> 12) & 0xfff00) };
 }
+
+export interface ReadsAhead {
+  /**
+   * A hint that these files will be read in this order, so that other threads can decompress them first. It changes no
+   * result. The caller ends it by calling what is returned, and makes no edit until then.
+   */
+  readAhead?(inos: number[]): () => void;
+}

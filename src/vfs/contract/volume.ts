@@ -6,7 +6,7 @@ import type { Editor, EditorOptions, PendingStep } from './editor.js';
 import type { Finding } from './finding.js';
 import type { SourcesOf } from './geometry-source.js';
 import type { FileVersion } from './history.js';
-import type { Chunk, Stat, Xattrs } from './inode.js';
+import type { Chunk, ReadsAhead, Stat, Xattrs } from './inode.js';
 import type { Limits } from './limits.js';
 import type { OptionValues } from './options.js';
 import type { Chip, Fit } from './target.js';
@@ -16,7 +16,7 @@ import type { Usage } from './usage.js';
  * A mounted file system, by inode number. Paths and POSIX rules live above it.
  * Reading is required. The optional members are capabilities, which callers reach through `capabilities.ts`.
  */
-export interface Volume {
+export interface Volume extends ReadsAhead {
   readonly root: number;
   readonly limits: Limits;
   stat(ino: number): Stat;

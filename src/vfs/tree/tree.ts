@@ -1,5 +1,5 @@
 import { type ByteString, compareNames } from '../../base/names.js';
-import type { Chunk, InodeSettings, NewInode, Xattrs } from '../contract/inode.js';
+import type { Chunk, InodeSettings, NewInode, ReadsAhead, Xattrs } from '../contract/inode.js';
 import { joinPath, ROOT_PATH, requirePathWithinLimits } from '../posix/path.js';
 
 /**
@@ -18,6 +18,8 @@ export interface TreeNode extends NewInode, InodeSettings {
   children?: Map<ByteString, TreeNode>;
   /** Files only. Each call reads the content again. */
   content?: () => Iterable<Chunk>;
+  /** Where the content comes from, if that is a volume which can read ahead. */
+  origin?: { volume: ReadsAhead; ino: number };
 }
 
 export interface TreeEntry {

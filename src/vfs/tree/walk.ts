@@ -58,6 +58,7 @@ function treeNode(volume: Volume, stat: Stat): TreeNode {
   };
   if (stat.type === 'dir') node.children = new Map();
   if (stat.type === 'file') node.content = () => volume.read(ino);
+  if (node.size > 0 && volume.readAhead) node.origin = { volume, ino };
   if (stat.type === 'symlink') node.target = volume.readLink(ino);
   return node;
 }

@@ -1,6 +1,7 @@
-import { allocate } from '../../../base/bytes.js';
+import { allocate, copyOf } from '../../../base/bytes.js';
 import { MAX_U32 } from '../../../base/numbers.js';
 import { BAD_DISTANCE, checkExpansion, copyMatch, corruptData, TOO_LONG, TOO_SHORT } from '../unpacking.js';
+import { KernelWindow } from './kernel.js';
 import * as lzma from './model.js';
 import { type LzmaProperties, METHOD, maxDistanceOf } from './properties.js';
 import { RangeDecoder } from './range-coder.js';
@@ -122,6 +123,13 @@ export class PacketDecoder {
 
 /** The stream must end after `size` bytes, with or without an end mark. Padding after it is ignored. */
 export function decodeLzma(properties: LzmaProperties, input: Uint8Array, size: number): Uint8Array {
+  const window = KernelWindow.open(size, maxDistanceOf(properties));
+  window?.resetModel(properties);
+  const output = window?.decode(input, size);
+  return output ? copyOf(output) : plainDecodeLzma(properties, input, size);
+}
+
+export function plainDecodeLzma(properties: LzmaProperties, input: Uint8Array, size: number): Uint8Array {
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
   const model = new lzma.Model(properties);
   const coder = new RangeDecoder(model.probabilities, input);

@@ -1,15 +1,16 @@
 import { concat, isFilled, NO_BYTES, sameBytes } from '../../../base/bytes.js';
-import { FlashfsError } from '../../../base/errors.js';
+import { FlashfsError, unlessCorrupt } from '../../../base/errors.js';
 import { alignUp, hex } from '../../../base/numbers.js';
 import { zlibCrc32 } from '../../checksums/crc32.js';
 import { readU32 } from '../../structs/struct.js';
+import { KernelWindow } from '../lzma/kernel.js';
 import { Cursor, collect, inputOf, type PackedInput, type Sink, type StreamEnd } from '../stream.js';
 import { BAD_CHECKSUM, corruptData } from '../unpacking.js';
 import { createCheck } from './checks.js';
 import { branchFilter, deltaFilter, type Filter } from './filters.js';
 import * as layout from './layout.js';
 import { ALIGNMENT, BLOCK_FLAG, CHECK, CRC_SIZE, FILTER, METHOD } from './layout.js';
-import { decodeLzma2 } from './lzma2.js';
+import { type ChunkDecoder, decodeLzma2, PlainChunkDecoder } from './lzma2.js';
 
 /** One filter at work on a block. */
 class Stage {
@@ -91,7 +92,10 @@ function readBlockHeader(input: Cursor): BlockHeader {
   return { packedSize, size, stages, dictionarySize: (2 + (code & 1)) * 2 ** (11 + (code >> 1)) };
 }
 
-function decodeBlock(input: Cursor, checkKind: number, sink: Sink): BlockSizes {
+type OpenDecoder = (dictionarySize: number) => ChunkDecoder;
+const openPlain: OpenDecoder = (dictionarySize) => new PlainChunkDecoder(dictionarySize);
+
+function decodeBlock(input: Cursor, checkKind: number, sink: Sink, open: OpenDecoder): BlockSizes {
   const start = input.at;
   const header = readBlockHeader(input);
   const dataStart = input.at;
@@ -104,7 +108,7 @@ function decodeBlock(input: Cursor, checkKind: number, sink: Sink): BlockSizes {
     check.update(bytes);
     sink(bytes);
   };
-  decodeLzma2(input, header.dictionarySize, deliver);
+  decodeLzma2(input, open(header.dictionarySize), deliver);
   deliver(NO_BYTES, true);
 
   const packedSize = input.at - dataStart;
@@ -131,8 +135,7 @@ function checkIndex(input: Cursor, blocks: readonly BlockSizes[]): number {
   return length + CRC_SIZE;
 }
 
-/** Decodes the one stream at the start of the input. */
-export function decodeXzStream(source: PackedInput, sink: Sink): StreamEnd {
+function decodeStream(source: PackedInput, sink: Sink, open: OpenDecoder): StreamEnd {
   const input = new Cursor(METHOD, source);
   const { magic, flags, crc } = layout.STREAM_HEADER.read(input.take(layout.STREAM_HEADER.size), 'little');
   if (!sameBytes(magic, layout.MAGIC) || zlibCrc32(flags) !== crc) throw damaged('header');
@@ -141,7 +144,7 @@ export function decodeXzStream(source: PackedInput, sink: Sink): StreamEnd {
 
   const blocks: BlockSizes[] = [];
   while (input.remaining > 0 && input.peek(1)[0] !== layout.INDEX_INDICATOR)
-    blocks.push(decodeBlock(input, checkKind, sink));
+    blocks.push(decodeBlock(input, checkKind, sink, open));
   const indexSize = checkIndex(input, blocks);
 
   const footer = layout.STREAM_FOOTER.read(input.take(layout.STREAM_FOOTER.size), 'little');
@@ -154,7 +157,16 @@ export function decodeXzStream(source: PackedInput, sink: Sink): StreamEnd {
   return { end: input.at, isChecked: checkKind !== CHECK.none };
 }
 
+/** Decodes the one stream at the start of the input. */
+export function decodeXzStream(source: PackedInput, sink: Sink): StreamEnd {
+  return decodeStream(source, sink, openPlain);
+}
+
 /** One stream in memory, such as a SquashFS block, which may unpack to any length up to `maxSize`. */
 export function decodeXz(input: Uint8Array, maxSize: number): Uint8Array {
-  return collect(METHOD, maxSize, (sink) => decodeXzStream(inputOf(input), sink));
+  const decodeWith = (open: OpenDecoder): Uint8Array =>
+    collect(METHOD, maxSize, (sink) => decodeStream(inputOf(input), sink, open));
+  const openKernel: OpenDecoder = (size) => KernelWindow.open(maxSize, size) ?? openPlain(size);
+  // Only the plain decoder can say what is wrong with a stream.
+  return unlessCorrupt(() => decodeWith(openKernel)) ?? decodeWith(openPlain);
 }

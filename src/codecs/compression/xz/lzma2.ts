@@ -16,43 +16,81 @@ function readProperties(input: Cursor): LzmaProperties {
   return properties;
 }
 
-function decodeChunk(model: Model, packed: Uint8Array, size: number, window: Window): void {
-  window.makeRoom(size);
-  const end = window.at + size;
-  const coder = new RangeDecoder(model.probabilities, packed);
-  window.at = new PacketDecoder(model, coder, window.maxDistance).run(window.bytes, window.at, end, end);
-  if (window.at !== end || !coder.isFinished() || coder.unread > 0)
-    throw corruptData(METHOD, 'has a chunk that does not end at its stated size');
+/** Where the chunks of one block go. A method that adds bytes returns them, or undefined if it cannot. */
+export interface ChunkDecoder {
+  forgetHistory(): void;
+  resetModel(properties: LzmaProperties): void;
+  store(bytes: Uint8Array): Uint8Array | undefined;
+  decode(packed: Uint8Array, size: number): Uint8Array | undefined;
+  /** How many bytes the last call of `decode` did not need. */
+  readonly unread: number;
+}
+
+/** For a stream of any length. */
+export class PlainChunkDecoder implements ChunkDecoder {
+  unread = 0;
+  private readonly window: Window;
+  private model?: Model;
+
+  constructor(dictionarySize: number) {
+    this.window = new Window(dictionarySize);
+  }
+
+  forgetHistory(): void {
+    this.window.at = 0;
+  }
+
+  resetModel(properties: LzmaProperties): void {
+    this.model = new Model(properties);
+  }
+
+  store(bytes: Uint8Array): Uint8Array {
+    const { window } = this;
+    window.makeRoom(bytes.length);
+    window.bytes.set(bytes, window.at);
+    window.at += bytes.length;
+    return bytes;
+  }
+
+  decode(packed: Uint8Array, size: number): Uint8Array | undefined {
+    const { window, model } = this;
+    if (!model) return undefined;
+    window.makeRoom(size);
+    const end = window.at + size;
+    const coder = new RangeDecoder(model.probabilities, packed);
+    window.at = new PacketDecoder(model, coder, window.maxDistance).run(window.bytes, window.at, end, end);
+    if (window.at !== end || !coder.isFinished()) return undefined;
+    this.unread = coder.unread;
+    return window.bytes.subarray(end - size, end);
+  }
 }
 
 /** Decodes chunks up to the end marker. */
-export function decodeLzma2(input: Cursor, dictionarySize: number, sink: Sink): void {
-  const window = new Window(dictionarySize);
+export function decodeLzma2(input: Cursor, decoder: ChunkDecoder, sink: Sink): void {
   let properties: LzmaProperties | undefined;
-  let model: Model | undefined;
   let hasDictionary = false;
   for (let control = input.byte(); control !== CONTROL.end; control = input.byte()) {
     if (control === CONTROL.storedAfterReset || control >= CONTROL.resetsDictionary) {
-      window.at = 0;
+      decoder.forgetHistory();
       properties = undefined;
       hasDictionary = true;
     }
     if (!hasDictionary || (control > CONTROL.stored && control < CONTROL.lzma))
       throw corruptData(METHOD, 'has an invalid chunk');
 
-    let size = readSize(input);
+    const size = readSize(input);
+    let output: Uint8Array | undefined;
     if (control < CONTROL.lzma) {
-      window.makeRoom(size);
-      window.bytes.set(input.take(size), window.at);
-      window.at += size;
+      output = decoder.store(input.take(size));
     } else {
-      size += (control & CONTROL_SIZE_MASK) << 16;
       const packedSize = readSize(input);
       if (control >= CONTROL.setsProperties) properties = readProperties(input);
       if (!properties) throw corruptData(METHOD, 'has a chunk without properties');
-      if (!model || control >= CONTROL.resetsState) model = new Model(properties);
-      decodeChunk(model, input.take(packedSize), size, window);
+      if (control >= CONTROL.resetsState) decoder.resetModel(properties);
+      output = decoder.decode(input.take(packedSize), size + ((control & CONTROL_SIZE_MASK) << 16));
     }
-    sink(window.bytes.subarray(window.at - size, window.at));
+    if (!output || decoder.unread > 0)
+      throw corruptData(METHOD, 'has a chunk that does not end at its stated size');
+    sink(output);
   }
 }

@@ -10,13 +10,16 @@ const SMALL_WINDOW_BITS = 13;
 export const MAX_WINDOW_BITS = 15;
 
 // The header, from RFC 1950.
-const HEADER_SIZE = 2;
+export const HEADER_SIZE = 2;
 const METHOD_MASK = 0x0f;
 export const DEFLATE_METHOD = 8;
 const WINDOW_SHIFT = 4;
 const MIN_WINDOW_BITS = 8;
 const PRESET_DICTIONARY_FLAG = 0x20;
 const HEADER_CHECK_DIVISOR = 31;
+/** For a window of 8 KiB, and a quick level. */
+export const SMALL_WINDOW_HEADER: Uint8Array = Uint8Array.of(0x58, 0x47);
+export const ADLER_SIZE = 4;
 
 /** Two bits can stand for a match of 258 bytes. */
 const MAX_EXPANSION = 1032;

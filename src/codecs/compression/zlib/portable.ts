@@ -56,7 +56,11 @@ function attach(stream: ZStream, input: Uint8Array, output: Uint8Array): void {
   stream.avail_out = output.length;
 }
 
-function compressorAt(level: number, memLevel: number): Codec['compress'] {
+export function compressorAt(
+  level: number,
+  memLevel: number,
+  windowBitsOf: (length: number) => number = windowBitsFor,
+): Codec['compress'] {
   const deflaterByWindowBits = new Map<number, ZStream>();
   const freshDeflater = (windowBits: number): ZStream => {
     let stream = deflaterByWindowBits.get(windowBits);
@@ -78,7 +82,7 @@ function compressorAt(level: number, memLevel: number): Codec['compress'] {
     return stream;
   };
   return (input, limit) => {
-    const stream = freshDeflater(windowBitsFor(input.length));
+    const stream = freshDeflater(windowBitsOf(input.length));
     const output = borrowScratch(maxPackedLength(input.length));
     attach(stream, input, output);
     const status = zlibDeflate(stream, Z_FINISH);

@@ -1,9 +1,17 @@
 import { copyOf } from '../../../base/bytes.js';
 import { hasCode } from '../../../base/errors.js';
 import { MIB, type Range } from '../../../base/numbers.js';
+import type { Batcher, Task } from '../../../codecs/compression/batch.js';
+import { ReadAhead } from '../../../codecs/compression/read-ahead.js';
 import { type Chunk, isDevice } from '../../../vfs/contract/inode.js';
 import { COMPRESSION, FILE_PAGE, INODE } from '../layout.js';
-import { decompress, type Payload, uncompressed } from '../structures/compression.js';
+import {
+  codecFor,
+  commonestCompression,
+  decompress,
+  type Payload,
+  uncompressed,
+} from '../structures/compression.js';
 import { NO_PAYLOAD } from '../structures/encode.js';
 import type { Inode } from '../structures/inode.js';
 import type { InodeNode, Item } from '../structures/nodes.js';
@@ -25,6 +33,7 @@ export class Reader {
   private log?: NodeSource;
   /** The nodes that are only in memory, while the image is being compacted. */
   private held?: Map<Item, Uint8Array>;
+  private ahead?: ReadAhead<InodeNode>;
   private readonly mounted: Mounted;
 
   constructor(mounted: Mounted) {
@@ -80,6 +89,27 @@ export class Reader {
     }
   }
 
+  /** As `Volume.readAhead`. It takes the nodes of the commonest compression, since most images have only one. */
+  readAhead(inos: number[], batch: Batcher): () => void {
+    const { model } = this.mounted;
+    const compr = commonestCompression(model.blocks);
+    const codec = codecFor(compr);
+    if (!codec) return () => undefined;
+    const reader = this;
+    const nodesOf = function* (ino: number): Generator<Task<InodeNode>> {
+      for (const { start, end, value: node } of model.inode(ino).fragments.within()) {
+        if (node.compr === compr && end - start === node.dsize && node.dsize <= FILE_PAGE)
+          yield { input: reader.peekStored(node), size: node.dsize, tag: node };
+      }
+    };
+    const ahead = new ReadAhead(inos, nodesOf, codec, batch);
+    this.ahead = ahead;
+    return () => {
+      this.ahead = undefined;
+      ahead.close();
+    };
+  }
+
   /** Like `content`, but reuses one buffer, so each chunk is valid only until the next. */
   *stream(inode: Inode): Generator<Chunk> {
     const buffer = spareBuffers.pop() ?? new Uint8Array(FILE_PAGE);
@@ -97,7 +127,7 @@ export class Reader {
     for (const { start, end, value: node } of inode.fragments.within(range?.start, range?.end)) {
       if (buffer && end - start === node.dsize && node.dsize <= buffer.length) {
         // The codecs' scratch memory is shared with other images, which may be read before this chunk is.
-        const whole = this.data(node, true);
+        const whole = this.ahead?.take(inode.ino, node) ?? this.data(node, true);
         if (!whole) continue;
         buffer.set(whole);
         yield {

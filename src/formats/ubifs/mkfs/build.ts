@@ -13,6 +13,7 @@ import { deriveUuid, parseUuid } from '../../shared/uuid.js';
 import { LOG_LNUM, MASTER_FLAG, MASTER_LNUMS, SUPERBLOCK_LNUM } from '../layout.js';
 import { emptyLeb, type LebProperties, totalsOf } from '../lpt/properties.js';
 import { writeFreshLpt } from '../lpt/write.js';
+import { codecsFor } from '../structures/compression.js';
 import { encodeCommitStart } from '../structures/journal-nodes.js';
 import type { Key } from '../structures/key.js';
 import { encodeMaster, type Master } from '../structures/master.js';
@@ -53,7 +54,7 @@ class MainArea implements LebSink {
 
 export function build(tree: TreeNode, options: BuildOptions, context: BuildContext): Build<LebDevice> {
   const { lebSize, minIoSize } = planLebs(options);
-  const compression = planCompression(options);
+  const compression = planCompression(options, codecsFor(context.zlib));
   const uuid = options.uuid === undefined ? deriveUuid(tree, `ubifs ${lebSize}`) : parseUuid(options.uuid);
   const { inodes, highestInum } = numberInodes(tree, lebSize);
   const size = planSize({ options, lebSize, minIoSize, compressor: compression.first, uuid }, inodes.keys());

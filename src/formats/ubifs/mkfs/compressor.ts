@@ -4,7 +4,7 @@ import { escapeControls } from '../../../base/names.js';
 import { runTask } from '../../../codecs/compression/batch.js';
 import type { Codec } from '../../../codecs/compression/codec.js';
 import { COMPRESSORS, type Compressor } from '../layout.js';
-import { CODECS } from '../structures/compression.js';
+import type { Codecs } from '../structures/compression.js';
 import type { BuildOptions } from './options.js';
 
 type Packing = Exclude<Compressor, 'none'>;
@@ -31,7 +31,7 @@ function packingsOf({ compression, compressionMode }: BuildOptions): Packing[] {
   return names.filter((name): name is Packing => name !== 'none');
 }
 
-export function planCompression(options: BuildOptions): CompressionPlan {
+export function planCompression(options: BuildOptions, codecs: Codecs): CompressionPlan {
   const { compressionMode = 'priority', favourPercent = DEFAULT_FAVOUR_PERCENT } = options;
   if (options.favourPercent !== undefined && (compressionMode !== 'favourlzo' || favourPercent >= 100))
     throw new FlashfsError(
@@ -48,7 +48,7 @@ export function planCompression(options: BuildOptions): CompressionPlan {
     let best = { compressor: 'none' as Compressor, data: input };
     let bestCost = Infinity;
     for (const compressor of packings) {
-      const data = compressor === ahead ? packed : runTask(CODECS[compressor], 'compress', input, limit);
+      const data = compressor === ahead ? packed : runTask(codecs[compressor], 'compress', input, limit);
       if (!data) continue;
       const cost = data.length * (compressor === 'lzo' ? lzoWeight : 1);
       if (cost < bestCost) best = { compressor, data };
@@ -57,5 +57,5 @@ export function planCompression(options: BuildOptions): CompressionPlan {
     }
     return best;
   };
-  return { first: packings[0] ?? 'none', ahead: ahead && CODECS[ahead], finish };
+  return { first: packings[0] ?? 'none', ahead: ahead && codecs[ahead], finish };
 }

@@ -4,7 +4,7 @@ import { runTask } from '../../../codecs/compression/batch.js';
 import { COMPRESSORS, type Compressor, INODE_FLAG } from '../layout.js';
 import { unpackNode } from '../read/content.js';
 import type { Filesystem } from '../read/filesystem.js';
-import { CODECS, packedLimit } from '../structures/compression.js';
+import { type Codecs, packedLimit } from '../structures/compression.js';
 import { dataKey } from '../structures/key.js';
 import { encodeData, type InodeNode } from '../structures/leaves.js';
 import type { Superblock } from '../structures/superblock.js';
@@ -26,12 +26,13 @@ export function encodeBlock(
   inode: InodeNode,
   number: number,
   bytes: Uint8Array,
+  codecs: Codecs,
 ): Uint8Array {
   const compressor = compressorOf(inode, sb);
   const packed =
     compressor === 'none'
       ? undefined
-      : runTask(CODECS[compressor], 'compress', bytes, packedLimit(bytes.length));
+      : runTask(codecs[compressor], 'compress', bytes, packedLimit(bytes.length));
   return encodeData({
     key: dataKey(inode.inum, number),
     size: bytes.length,

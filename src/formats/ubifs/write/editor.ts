@@ -15,6 +15,7 @@ import type { VolumeInfo } from '../../../vfs/contract/volume.js';
 import { BLOCK_SIZE, HEAD, INODE } from '../layout.js';
 import type { Filesystem } from '../read/filesystem.js';
 import { isEncrypted } from '../read/stat.js';
+import { codecsFor } from '../structures/compression.js';
 import { encodeTruncation } from '../structures/journal-nodes.js';
 import { dentKey } from '../structures/key.js';
 import {
@@ -127,7 +128,10 @@ export class UbifsEditor implements Editor {
       const number = Math.floor(size / BLOCK_SIZE);
       const kept = size % BLOCK_SIZE;
       const block = kept > 0 ? readBlock(this.fs, inode, number) : NO_BYTES;
-      if (block.length > kept) nodes.push(encodeBlock(this.fs, inode, number, block.subarray(0, kept)));
+      if (block.length > kept)
+        nodes.push(
+          encodeBlock(this.fs, inode, number, block.subarray(0, kept), codecsFor(this.options.zlib)),
+        );
     }
     space.write(HEAD.base, nodes);
   }

@@ -8,6 +8,7 @@ import { cannotBeChanged } from '../../shared/refusal.js';
 import { FORMAT_VERSION } from '../layout.js';
 import type { Filesystem } from '../read/filesystem.js';
 import type { Mounted } from '../read/mount.js';
+import { codecsFor } from '../structures/compression.js';
 import type { EntryNode } from '../structures/leaves.js';
 import { firstThatHolds, growSuperblock, hasFlag } from '../structures/superblock.js';
 import { Session } from './session.js';
@@ -33,16 +34,16 @@ export function requireWritable({ fs, isReplayed }: MountedVolume): void {
   if (reason) throw cannotBeChanged('UBIFS', reason);
 }
 
-export function openSession(mounted: Mounted, { size, resizable }: EditorOptions): Session {
+export function openSession(mounted: Mounted, { size, resizable, zlib }: EditorOptions): Session {
   const { device, sb } = mounted.fs;
   if (!device.isBare) {
     // The mount saw the size that autoresize would give the volume, and an edit may start from a smaller one.
     sb.lebCnt = mounted.storedSb.lebCnt;
     growSuperblock(sb, device.lebCount);
-    return new Session(mounted, device.mostLebs > device.lebCount);
+    return new Session(mounted, device.mostLebs > device.lebCount, codecsFor(zlib));
   }
   if (size !== undefined) resizeBareImage(mounted, size);
-  return new Session(mounted, resizable && size === undefined);
+  return new Session(mounted, resizable && size === undefined, codecsFor(zlib));
 }
 
 function resizeBareImage({ fs }: Mounted, size: number): void {

@@ -6,6 +6,7 @@
 import { isFilled, zeros } from '../../../base/bytes.js';
 import { BLOCK_SIZE, DATA, HEAD, INODE } from '../layout.js';
 import type { Filesystem } from '../read/filesystem.js';
+import type { Codecs } from '../structures/compression.js';
 import { dataKey } from '../structures/key.js';
 import { encodeInode, type InodeNode } from '../structures/leaves.js';
 import { encodeBlock, readBlock } from './blocks.js';
@@ -16,11 +17,13 @@ const MAX_BLOCKS = 32;
 export class PageCache {
   private readonly fs: Filesystem;
   private readonly space: Space;
+  private readonly codecs: Codecs;
   /** By inode number and block number. The inodes themselves are in `fs.unwrittenInodes`. */
   private readonly files = new Map<number, Map<number, Uint8Array>>();
   private blockCount = 0;
 
-  constructor(fs: Filesystem, space: Space) {
+  constructor(fs: Filesystem, space: Space, codecs: Codecs) {
+    this.codecs = codecs;
     this.fs = fs;
     this.space = space;
   }
@@ -50,7 +53,7 @@ export class PageCache {
       const key = dataKey(inum, number);
       const isHole = isFilled(block, 0) && !this.fs.tnc.lookup(key);
       const bytes = block.subarray(0, inode.size - number * BLOCK_SIZE);
-      if (!isHole) this.space.write(HEAD.data, [encodeBlock(this.fs, inode, number, bytes)]);
+      if (!isHole) this.space.write(HEAD.data, [encodeBlock(this.fs, inode, number, bytes, this.codecs)]);
       blocks.delete(number);
       this.blockCount--;
     }

@@ -6,6 +6,7 @@ import { COMMIT_START, HEAD_COUNT, INODE, LE, MASTER_FLAG, REFERENCE, SUPERBLOCK
 import { readLpt } from '../lpt/read.js';
 import type { Lpt } from '../lpt/tree.js';
 import type { Mounted } from '../read/mount.js';
+import type { Codecs } from '../structures/compression.js';
 import type { Branch } from '../structures/index-node.js';
 import { inodeKey } from '../structures/key.js';
 import { sealNode } from '../structures/node.js';
@@ -33,7 +34,7 @@ export class Session {
   private readonly lebCountBefore: number;
 
   /** Throws before it writes anything if the index or the LPT is damaged. */
-  constructor(mounted: Mounted, mayGrow: boolean) {
+  constructor(mounted: Mounted, mayGrow: boolean, codecs: Codecs) {
     const { fs, master, journal: found } = mounted;
     const { device, sb } = fs;
     const lpt = readSoundLpt(mounted);
@@ -55,7 +56,7 @@ export class Session {
     this.committer = new Committer(this.parts, { lpt, cmtNo, highestInum: found.highestInum });
     this.collector = new Collector(this.parts, this.committer);
     this.space = new Space(this.parts, this.committer, this.collector);
-    this.cache = new PageCache(fs, this.space);
+    this.cache = new PageCache(fs, this.space, codecs);
     this.lebCountBefore = device.lebCount;
     this.start(lpt);
   }
