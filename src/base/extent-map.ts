@@ -41,6 +41,12 @@ export class ExtentMap<T> {
   /** As `set`, but keeps this very object, and never changes it. */
   add(extent: Extent<T>, onHidden?: OnHidden<T>): void {
     if (extent.end <= extent.start) return;
+    // Most files are written from front to back.
+    const lastLeaf = this.leaves?.at(-1);
+    if (!this.only && lastLeaf && lastLeaf.length < LEAF_LIMIT && extent.start >= this.end) {
+      lastLeaf.push(extent);
+      return;
+    }
     this.clear(extent.start, extent.end, onHidden);
     if (this.only || this.leaves?.length) insert(this.toLeaves(), extent);
     else this.only = extent;

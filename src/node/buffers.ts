@@ -14,3 +14,8 @@ export function toBuffer(name: ByteString): Buffer {
 export function toPath(name: ByteString): string | Buffer {
   return isAscii(name) ? name : toBuffer(name);
 }
+
+/** As `target.set(source, at)`, which goes a byte at a time in shared memory unless the two are aligned alike. */
+export function copyToShared(source: Uint8Array, target: Uint8Array, at: number): void {
+  if (source.length > 0) Buffer.prototype.fill.call(target, source, at, at + source.length);
+}

@@ -7,6 +7,7 @@ import { availableParallelism } from 'node:os';
 import type { ByteString } from '../../base/names.js';
 import { dataRuns } from '../../engine/tar/data-runs.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
+import { copyToShared } from '../buffers.js';
 import { startThread } from '../threads/start.js';
 import {
   COUNTER,
@@ -147,7 +148,7 @@ const isRunning = ({ counters }: FileRing): boolean =>
 function copyContent(file: TreeNode, data: Uint8Array, base: number): QueuedFile['runs'] {
   const runs: QueuedFile['runs'] = [];
   for (const { offset, bytes } of dataRuns(file)) {
-    data.set(bytes, base + offset);
+    copyToShared(bytes, data, base + offset);
     const last = runs.at(-1);
     if (last && last.offset + last.length === offset) last.length += bytes.length;
     else runs.push({ offset, start: base + offset, length: bytes.length });

@@ -2,6 +2,7 @@
 import { alignUp, KIB, MIB } from '../../base/numbers.js';
 import { runTask, type Work } from '../../codecs/compression/batch.js';
 import type { Codec, Recipe } from '../../codecs/compression/codec.js';
+import { copyToShared } from '../buffers.js';
 
 export const STATE = { free: 0, ready: 1, taken: 2, done: 3 } as const;
 /** The room for a batch's inputs and outputs, which holds the largest block of SquashFS. */
@@ -25,7 +26,7 @@ const WORD = Int32Array.BYTES_PER_ELEMENT;
 const HEAD = { state: 0, count: 1, words: 2 };
 const SLOT_SIZE = (HEAD.words + 4 * SLOT_TASKS) * WORD + SLOT_BYTES;
 const FAILED = -1;
-/** V8 copies shared memory a byte at a time, unless the source and the target are aligned alike. */
+/** Inputs and outputs start on words, which makes it quicker to copy them out. */
 const ALIGNMENT = 8;
 
 /**
@@ -67,7 +68,7 @@ export class Slot {
     const start = this.startOf(count);
     const end = alignUp(start + input.length, ALIGNMENT) + outputRoom;
     if (count === SLOT_TASKS || start >= USUAL_BYTES || end > SLOT_BYTES) return false;
-    this.data.set(input, start);
+    copyToShared(input, this.data, start);
     this.inputEnds[count] = start + input.length;
     this.ends[count] = end;
     this.sizes[count] = size;
@@ -93,7 +94,7 @@ export class Slot {
     try {
       for (let index = 0; index < this.head[HEAD.count]; index++) {
         const output = runTask(codec, work, this.input(index), this.sizes[index], true);
-        if (output) this.data.set(output, this.outputStart(index));
+        if (output) copyToShared(output, this.data, this.outputStart(index));
         this.lengths[index] = output?.length ?? FAILED;
       }
     } catch (error) {

@@ -1,5 +1,5 @@
 // Deflate through kernels/inflate.ts and kernels/deflate.ts.
-import { KIB, MIB } from '../../../base/numbers.js';
+import { alignUp, KIB, MIB } from '../../../base/numbers.js';
 import { lazyKernel } from '../../kernels/kernel.js';
 import { writeU32 } from '../../structs/struct.js';
 import { ADLER_SIZE, SMALL_WINDOW_HEADER } from './layout.js';
@@ -21,6 +21,7 @@ const loadDeflater = lazyKernel<Deflater>('deflate');
 const OVERRUN = KIB;
 /** A kernel's memory never shrinks, so it is not given more than this. */
 const MAX_LENGTH = MIB;
+const WORD = 8;
 const MAX_DEFLATE_INPUT = 4 * KIB;
 
 /**
@@ -30,10 +31,12 @@ const MAX_DEFLATE_INPUT = 4 * KIB;
 export function inflateByKernel(stream: Uint8Array, size: number): Uint8Array | undefined {
   const kernel = loadInflater();
   if (!kernel || Math.max(stream.length, size) > MAX_LENGTH) return undefined;
-  const output = kernel.base + stream.length;
+  // V8 copies from and to shared memory a byte at a time, unless the source and the target are aligned alike.
+  const input = kernel.base + (stream.byteOffset % WORD);
+  const output = alignUp(input + stream.length, WORD);
   const memory = kernel.memoryUpTo(output + size + OVERRUN);
-  memory.set(stream, kernel.base);
-  const length = kernel.functions.inflate(kernel.base, stream.length, output, size);
+  memory.set(stream, input);
+  const length = kernel.functions.inflate(input, stream.length, output, size);
   return length === size ? memory.subarray(output, output + size) : undefined;
 }
 

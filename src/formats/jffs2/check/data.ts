@@ -5,6 +5,7 @@ import { formatSize, plural, type Range } from '../../../base/numbers.js';
 import type { Task } from '../../../codecs/compression/batch.js';
 import { addTo } from '../../shared/groups.js';
 import { FILE_PAGE } from '../layout.js';
+import { itemsOf } from '../structures/block.js';
 import { codecFor, MAX_NODE_DATA } from '../structures/compression.js';
 import { type InodeNode, spansPages } from '../structures/nodes.js';
 import type { Inspection } from './inspection.js';
@@ -30,8 +31,8 @@ function* unverifiedNodes({ volume }: Inspection, nodes: InodeNode[]): Generator
 
 export function decompressAll(inspection: Inspection): void {
   const unsupported = new Map<string, InodeNode[]>();
-  const visible = inspection.model.blocks.flatMap(({ items }) =>
-    items.filter((node): node is InodeNode => node.kind === 'inode' && node.live && node.visible > 0),
+  const visible = itemsOf(inspection.model.blocks).filter(
+    (node): node is InodeNode => node.kind === 'inode' && node.live && node.visible > 0,
   );
   const large = visible.filter((node) => spansPages(node, FILE_PAGE));
   for (const node of unverifiedNodes(inspection, visible)) {

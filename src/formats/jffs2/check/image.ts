@@ -5,6 +5,7 @@ import { unverifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
 import { EARLY_MAGIC } from '../layout.js';
 import { hasUnknownPageLayout } from '../probe/pages.js';
 import { isZeroPadding, trailingZeros } from '../read/zero-padding.js';
+import { itemsOf } from '../structures/block.js';
 import type { Inspection } from './inspection.js';
 
 function checkZeroPadding(inspection: Inspection): void {
@@ -23,7 +24,7 @@ function checkZeroPadding(inspection: Inspection): void {
 export function checkImage(inspection: Inspection): void {
   const { geometry } = inspection.mounted;
   if (geometry.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
-  else if (hasUnknownPageLayout(inspection.model.blocks.flatMap(({ items }) => items))) {
+  else if (hasUnknownPageLayout(itemsOf(inspection.model.blocks))) {
     const message =
       'nearly all long nodes fail their checksum, as in a raw NAND dump whose page layout and ECC flashfs does not know';
     inspection.findings.push({ ...unverifiedEcc(), message });

@@ -1,9 +1,11 @@
 // What Linux would make of the image on another flash.
+
 import { formatSize, plural } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { type Chip, type Fit, misfit } from '../../../vfs/contract/target.js';
 import { FILE_PAGE, MIN_BLOCKS } from '../layout.js';
 import type { Mounted } from '../read/mount.js';
+import { itemsOf } from '../structures/block.js';
 import { knowsEraseSize } from '../structures/geometry.js';
 import { type Item, spansPages } from '../structures/nodes.js';
 import { writeReserve } from '../write/gc/reserves.js';
@@ -51,7 +53,7 @@ function judgeMarkers({ geometry }: Mounted, { isNand }: Chip): Finding[] {
 
 export function fit(mounted: Mounted, chip: Chip): Fit {
   const { blockCount = MIN_BLOCKS, eraseSize, kernelPageSize: page = FILE_PAGE } = chip;
-  const items = mounted.model.blocks.flatMap((block) => block.items);
+  const items = itemsOf(mounted.model.blocks);
   const findings = [...judgeEraseSize(mounted, items, chip), ...judgeMarkers(mounted, chip)];
   const spanning = items.filter((item) => item.kind === 'inode' && item.live && spansPages(item, page));
   if (spanning.length > 0) {

@@ -5,7 +5,7 @@ import { alignUp, type Range } from '../../../base/numbers.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import { HEADER, SMALLEST_PAGE } from '../layout.js';
-import type { Block } from '../structures/block.js';
+import { type Block, itemsOf } from '../structures/block.js';
 import type { Jffs2Geometry } from '../structures/geometry.js';
 import { bareNode, type Item, padded } from '../structures/nodes.js';
 
@@ -48,7 +48,7 @@ function markRange(blocks: Block[], { start, end }: Range): void {
 
 /** Finds the zero padding in blocks that have been scanned. */
 export function markZeroPadding(flash: Flash, blocks: Block[]): void {
-  const items = blocks.flatMap((block) => block.items);
+  const items = itemsOf(blocks);
   const last = items.findLast(({ kind }) => kind !== 'damage');
   const hasOob = flash.imageOffset(flash.eraseSize) > flash.eraseSize;
   for (const [index, node] of items.entries()) {
@@ -67,7 +67,7 @@ export function markZeroPadding(flash: Flash, blocks: Block[]): void {
 
 /** The zero padding that only erased flash follows. */
 export function trailingZeros(blocks: Block[]): Range | undefined {
-  const items = blocks.flatMap((block) => block.items);
+  const items = itemsOf(blocks);
   const run = items.slice(items.findLastIndex((item) => item.kind !== 'padding' || item.type !== 0) + 1);
   const last = run.at(-1);
   return last && run.some(isZeroPadding)

@@ -71,6 +71,13 @@ export class Block {
   }
 }
 
+/** What these blocks hold, in order. `flatMap` takes several times as long. */
+export function itemsOf(blocks: Block[]): Item[] {
+  const all: Item[] = [];
+  for (const { items } of blocks) for (const item of items) all.push(item);
+  return all;
+}
+
 /** Where the last thing that these blocks hold ends, from the device's start. */
 export function writtenEnd(blocks: Block[]): number {
   const last = blocks.findLast((block) => block.end > 0);

@@ -100,14 +100,31 @@ function encodeLogNode<T extends InodeNode | DirentNode | XattrNode | XrefNode>(
 }
 
 export function encodeInode(
-  place: { ino: number; version: number; start: number },
-  state: InodeState,
+  { ino, version, start }: { ino: number; version: number; start: number },
+  { mode, uid, gid, isize, atime, mtime, ctime }: InodeState,
   { compr, dsize, stored }: Payload,
   endian: Endian,
 ): Encoded<InodeNode> {
-  const fixed = INODE.encode(endian, state);
-  INODE.write(fixed, endian, { ...place, compr, dsize, csize: stored.length, dataCrc: crc32(stored) });
-  return encodeLogNode('inode', fixed, stored, endian);
+  const csize = stored.length;
+  const dataCrc = crc32(stored);
+  // A build makes one for every page, and an object from a spread would take longer than the rest.
+  const fields = {
+    ino,
+    version,
+    start,
+    mode,
+    uid,
+    gid,
+    isize,
+    atime,
+    mtime,
+    ctime,
+    compr,
+    dsize,
+    csize,
+    dataCrc,
+  };
+  return encodeLogNode('inode', INODE.encode(endian, fields), stored, endian);
 }
 
 export type DirentFields = Pick<DirentNode, 'pino' | 'version' | 'ino' | 'mctime' | 'dtype' | 'name'>;
