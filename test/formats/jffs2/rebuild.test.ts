@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../../src/base/random.js';
-import { portableZlib } from '../../../src/codecs/compression/zlib/portable.js';
+import { denseZlib } from '../../../src/codecs/compression/zlib/portable.js';
 import { jffs2 } from '../../../src/formats/jffs2/format.js';
 import { Medium } from '../../../src/mtd/store/medium.js';
 import { Overlay } from '../../../src/mtd/store/overlay.js';
@@ -42,17 +42,14 @@ it('--like warns of the first xattr', async () => {
 });
 
 it('packs tightly what just misses its size', async () => {
-  // Repeats of three bytes, as in machine code, which Node's deflate does not find.
+  // With two letters, the longest match is one of very many, and only the densest deflate tries them all.
   const random = new Random(1);
-  const words = Array.from({ length: 150 }, (_, n) => noise(3, n + 1));
-  const code = Buffer.concat(
-    Array.from({ length: 30_000 }, () => [Uint8Array.of(random.below(256)), random.pick(words)]).flat(),
-  );
+  const code = Buffer.from(random.bytes(100_000).map((byte) => byte & 1));
   const store = new Overlay();
   const layout = { eraseSize: 4 * K, padTo: 0 };
   buildOn(
     new Medium(store),
-    jffs2.build(dir({ code: file(code) }), layout, { zlib: portableZlib, report() {} }),
+    jffs2.build(dir({ code: file(code) }), layout, { zlib: denseZlib, report() {} }),
   );
   const original = bytesOf(store);
   expect(buildBytes('jffs2', dir({ code: file(code) }), layout).length).toBeGreaterThan(original.length);
