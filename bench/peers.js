@@ -38,7 +38,7 @@ function jobs(work) {
     prepare: () => [writeFileSync(`${work}/peer.f2fs`, ''), truncateSync(`${work}/peer.f2fs`, size)],
   };
   return [
-    ['mkfs jffs2', buildJffs2, 'mkfs.jffs2, tuned malloc', { ...mkfsJffs2, env: TUNED_MALLOC }, 0.8],
+    ['mkfs jffs2', buildJffs2, 'mkfs.jffs2, tuned malloc', { ...mkfsJffs2, env: TUNED_MALLOC }, 0.6],
     ['mkfs jffs2', buildJffs2, 'mkfs.jffs2, as installed', mkfsJffs2],
     [
       'mkfs ubifs',
@@ -82,7 +82,15 @@ function jobs(work) {
       ours('out', 'extract', 'jffs2', 'out'),
       'tar -xzf',
       intoFolder('tar', '-xzf', 'tree.tgz', '-C', 'out'),
-      1.5,
+      0.8,
+      floor('out', 'read-jffs2', 'jffs2', 'out'),
+    ],
+    [
+      'extract squashfs, xz',
+      ours('out', 'extract', 'squashfs', 'out'),
+      'unsquashfs',
+      peer('out', 'unsquashfs', '-d', 'out', 'squashfs'),
+      2,
     ],
     [
       'extract yaffs2',
@@ -97,6 +105,7 @@ function jobs(work) {
       'jffs2dump -c',
       peer(undefined, 'jffs2dump', '-c', 'jffs2'),
       2,
+      floor(undefined, 'read-jffs2', 'jffs2'),
     ],
     [
       'fsck f2fs',
@@ -119,6 +128,7 @@ export function comparePeers(work, rounds, only) {
         ['gzip', '-kf', 'tree.tar'],
         ['mv', 'tree.tar.gz', 'tree.tgz'],
         flashfs('mkfs', '-t', 'jffs2', SMALL_IMAGE, 'small'),
+        ['mksquashfs', 'tree', 'squashfs', '-comp', 'xz', '-noappend'],
         ...images,
       ],
     },
