@@ -71,6 +71,13 @@ function jobs(work) {
       floor('floor', 'mkfs-f2fs', 'tree', 'floor'),
     ],
     [
+      'mkfs ext4',
+      ours('ext4', 'mkfs', '-t', 'ext4', '--size', `${size}`, 'tree', 'ext4'),
+      'mke2fs -d',
+      peer('peer.ext4', 'mke2fs', '-q', '-t', 'ext4', '-d', 'tree', 'peer.ext4', `${size / MIB}M`),
+      1,
+    ],
+    [
       'mkfs yaffs2',
       ours('yaffs2', 'mkfs', '-t', 'yaffs2', 'tree', 'yaffs2'),
       'tar -cf',

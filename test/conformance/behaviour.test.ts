@@ -168,7 +168,8 @@ describe.each(TRIALS)('$title', ({ format, options }) => {
       report = image.gc();
     };
     expect(await after(collect, at)).toEqual(before);
-    expect(report.collectedBlocks).toBeGreaterThan(0);
+    // ext2 has no journal to checkpoint.
+    expect(report.collectedBlocks > 0).toBe(format.name !== 'ext2');
   });
 
   it('refuses what POSIX or the format refuses, and leaves the file as it was', async () => {

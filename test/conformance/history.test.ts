@@ -6,7 +6,7 @@ import { editImage, openImage } from '../../src/node/index.js';
 import { sha256Of } from '../../src/vfs/tree/entry.js';
 import { walkVolume } from '../../src/vfs/tree/walk.js';
 import { scratch } from '../support/cli.js';
-import { Device, isShortened, TRIALS } from '../support/device.js';
+import { Device, isShortened, LOGGED_TRIALS } from '../support/device.js';
 import { buildBytes, inspect } from '../support/images.js';
 import { dir, file, noise, prose, sha256 } from '../support/trees.js';
 import { Workload } from '../support/workload.js';
@@ -30,7 +30,7 @@ function watch(device, states) {
   return record;
 }
 
-describe.each(TRIALS)('$title', (trial) => {
+describe.each(LOGGED_TRIALS)('$title', (trial) => {
   const { format, options } = trial;
   const steps = isShortened(trial, 'HISTORY_STEPS') ? STEPS / 8 : STEPS;
 

@@ -2,7 +2,7 @@
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import { Faults, PowerCut } from '../../src/mtd/chip/faults.js';
-import { Device, errorsOf, isShortened, snapshotOf, TRIALS } from '../support/device.js';
+import { Device, errorsOf, isShortened, LOGGED_TRIALS, snapshotOf } from '../support/device.js';
 import { differences, violations, Workload } from '../support/workload.js';
 
 const CUTS = Number(process.env.SWEEP_CUTS ?? 200);
@@ -83,7 +83,7 @@ function expectSurvival(device, { window }, place, stale) {
   return survived;
 }
 
-describe.each(TRIALS)('$title', (trial) => {
+describe.each(LOGGED_TRIALS)('$title', (trial) => {
   it('loses no synced data, wherever the power is cut', () => {
     const device = Device.build(trial);
     const random = new Random(SEED);

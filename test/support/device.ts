@@ -22,6 +22,8 @@ export const TRIALS = FORMATS.flatMap((format) =>
     title: `${format.name} on ${device}`,
   })),
 );
+/** ext2 has no journal, so it neither survives a power cut nor keeps a history. */
+export const LOGGED_TRIALS = TRIALS.filter(({ format }) => format.name !== 'ext2');
 
 /**
  * Whether a trial gets a shorter run than the others. UBIFS has four devices, and its mounts attach UBI and replay a

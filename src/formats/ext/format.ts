@@ -57,7 +57,10 @@ function generation(name: Generation, description: string): Format {
 
 const trial = { size: 3 * MIB, blockSize: KIB };
 
-export const ext2: Format = generation('ext2', 'ext2, which has no journal');
+export const ext2: Format = {
+  ...generation('ext2', 'ext2, which has no journal'),
+  trialDevices: { "mke2fs's defaults": { size: 3 * MIB } },
+};
 
 export const ext3: Format = {
   ...generation('ext3', 'ext3 with its JBD journal, on flash behind a controller'),

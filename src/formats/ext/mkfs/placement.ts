@@ -58,7 +58,7 @@ export function placeTables(sb: Superblock, kept: readonly TablePlaces[] = []): 
         next = places[group][kind] + lengthOf(sb, kind);
       }
     }
-    if (next >= Math.min(sb.blockCount, groupStart(sb, end))) return undefined;
+    if (next > Math.min(sb.blockCount - 1, groupStart(sb, end))) return undefined;
   }
   return places;
 }
