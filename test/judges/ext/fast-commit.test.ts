@@ -52,7 +52,9 @@ it.skipIf(!hasKernel || !hasProgram('e2fsck'))(
 
     const image = await openImage(at('image'));
     const fastCommits = image.pending().filter(({ kind }) => kind === 'fast-commit');
+    const deleted = image.history('/gone');
     image.close();
+    expect(deleted).toMatchObject([{ size: 20 * 1024 }]);
     expect(fastCommits.length).toBeGreaterThanOrEqual(CHANGES.length);
     const { entries, problems } = await inspect(at('image'));
     expect(problems).toEqual([]);

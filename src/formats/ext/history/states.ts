@@ -41,7 +41,7 @@ export class InodeStates {
       .map((group) => ({ start: group.get('inodeTable'), index: group.index }))
       .sort((a, b) => a.start - b.start);
     for (const { index } of tables) this.descriptors.add(descriptorPlace(sb, index).block);
-    for (const block of timeline.events.keys()) {
+    for (const block of new Set([...timeline.events.keys(), ...timeline.fastCommitBlocks.keys()])) {
       const table = tables[countWhile(tables, ({ start }) => start <= block) - 1];
       if (!table || block >= table.start + sb.inodeTableBlocks) continue;
       const skipped = ((block - table.start) * sb.blockSize) / sb.inodeSize;

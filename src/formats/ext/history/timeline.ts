@@ -31,6 +31,8 @@ export class Timeline {
   /** The step after all transactions. */
   readonly end: number;
   readonly events = new Map<number, BlockEvent[]>();
+  /** What fast commits change after the last transaction. It belongs to the step `end`. */
+  readonly fastCommitBlocks: ReadonlyMap<number, Uint8Array>;
   /** By step: equal numbers mean that no transaction between is lost. */
   private readonly stretches: number[] = [];
   /** By step, how many mounts have ended. */
@@ -38,7 +40,12 @@ export class Timeline {
   private readonly disk: Disk;
   private readonly place: JournalPlace;
 
-  constructor(disk: Disk, place: JournalPlace, scan: JournalScan) {
+  constructor(
+    disk: Disk,
+    place: JournalPlace,
+    scan: JournalScan,
+    fastCommitBlocks: ReadonlyMap<number, Uint8Array>,
+  ) {
     const stale = staleTransactions(place, scan);
     const ring = new Ring(place, scan.superblock);
     const { sequence, start } = scan.superblock;
@@ -46,6 +53,7 @@ export class Timeline {
     const all = [...stale, present, ...scan.transactions];
     this.disk = disk;
     this.place = place;
+    this.fastCommitBlocks = fastCommitBlocks;
     this.beforeReplay = stale.length;
     this.end = all.length;
     let stretch = 0;
@@ -118,6 +126,8 @@ export class Timeline {
 
   /** As a replay of everything leaves it. */
   latest(block: number): Uint8Array {
+    const changed = this.fastCommitBlocks.get(block);
+    if (changed) return changed;
     const event = this.events.get(block)?.at(-1);
     return event?.copy && event.step > this.beforeReplay ? this.read(event.copy) : this.disk.read(block);
   }

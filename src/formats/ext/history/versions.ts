@@ -150,7 +150,8 @@ export function pastVersions(
   const { disk, journal, transactions, stored } = mounted;
   if (!journal) return [];
   const scan = isEdited ? scanJournal(journal.log, disk.blockCount) : journal.scan;
-  const timeline = new Timeline(disk, journal.log, scan);
+  const fastCommitBlocks = isEdited || fs === stored ? new Map() : mounted.fastCommitBlocks;
+  const timeline = new Timeline(disk, journal.log, scan, fastCommitBlocks);
   const replayedAtMount = fs === stored ? 0 : transactions.length;
   const replayed = isEdited ? scan.transactions.length : replayedAtMount;
   const mountedStep = replayed === scan.transactions.length ? timeline.end : timeline.beforeReplay + replayed;
