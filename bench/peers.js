@@ -82,7 +82,8 @@ function jobs(work) {
       ours('yaffs2', 'mkfs', '-t', 'yaffs2', 'tree', 'yaffs2'),
       'tar -cf',
       peer('peer.tar', 'tar', '-cf', 'peer.tar', '-C', 'tree', '.'),
-      5,
+      2.2,
+      floor('floor', 'mkfs-yaffs2', 'tree', 'floor'),
     ],
     [
       'extract jffs2',
@@ -104,7 +105,8 @@ function jobs(work) {
       ours('out', 'extract', 'yaffs2', 'out'),
       'unyaffs',
       intoFolder('unyaffs', 'yaffs2', 'out'),
-      2,
+      1.3,
+      floor('out', 'extract-yaffs2', 'yaffs2', 'out'),
     ],
     [
       'fsck jffs2',
