@@ -9,5 +9,10 @@ export function nodesOf(root: TreeNode): Set<TreeNode> {
 }
 
 export function hasNode(root: TreeNode, test: (node: TreeNode) => unknown): boolean {
-  return [...nodesOf(root)].some(test);
+  const pending = [root];
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    if (test(node)) return true;
+    if (node.children) for (const child of node.children.values()) pending.push(child);
+  }
+  return false;
 }

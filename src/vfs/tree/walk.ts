@@ -51,11 +51,8 @@ export function pathsByInode(volume: Volume): Map<number, ByteString[]> {
 
 function treeNode(volume: Volume, stat: Stat): TreeNode {
   const { ino, nlink: _, ...attributes } = stat;
-  const node: TreeNode = {
-    ...attributes,
-    size: stat.type === 'file' ? stat.size : 0,
-    xattrs: volume.xattrs(ino),
-  };
+  const node: TreeNode = Object.assign(attributes, { xattrs: volume.xattrs(ino) });
+  if (stat.type !== 'file') node.size = 0;
   if (stat.type === 'dir') node.children = new Map();
   if (stat.type === 'file') node.content = () => volume.read(ino);
   if (node.size > 0 && volume.readAhead) node.origin = { volume, ino };

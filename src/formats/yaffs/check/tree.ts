@@ -98,7 +98,7 @@ export function checkTargets(inspection: Inspection): void {
   for (const { id, type, headerChunk } of objects.values()) {
     if (type !== 'symlink' || !headerChunk) continue;
     const { page } = headerChunk;
-    if (!hasTextAfterTarget(chip.read(page).data, geometry)) continue;
+    if (!hasTextAfterTarget(chip.flash.peekPage(page).data, geometry)) continue;
     const message = "the symlink's target ends at a NUL, but more text follows";
     inspection.report('warning', 'bad-inode', message, { page, ids: [id] });
   }

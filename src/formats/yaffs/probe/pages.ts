@@ -26,6 +26,8 @@ const STORED_HEADERS = 4096;
 /** Of the sampled pages, how many must make sense for a reading to count, and for the search to end with it. */
 const LEAST_SHARE = 0.3;
 const GOOD_SHARE = 0.9;
+/** A reading with this score rests on dozens of pages. */
+const AMPLE_SCORE = 64;
 /** Among so many splits, one may explain a damaged page by chance, so it has to do clearly better. */
 const SPLIT_HANDICAP = 0.9;
 
@@ -145,6 +147,24 @@ function skipsTagsOf(coarse: Reading, fine: Reading): boolean {
   return isMultiple && (tagsAt(coarse) - phase) % stride === tagsAt(fine);
 }
 
+/**
+ * Once every header and every sampled page fits a reading, and ECC vouches for the tags, only pages that divide its
+ * own can do better. The other trials are then left out.
+ */
+function bestUnsplit(trials: Trial[], anchorCount: number, hints: GeometryHints): ScoredReading | undefined {
+  const isFlawless = ({ share, score, geometry }: ScoredReading): boolean =>
+    share === 1 && score >= AMPLE_SCORE && geometry.version === 2 && geometry.tagsEcc;
+  const readings: ScoredReading[] = [];
+  let flawless: ScoredReading | undefined;
+  for (const trial of trials) {
+    if (flawless && flawless.pages.stride % trial.pages.stride !== 0) continue;
+    const found = unsplitReadings(trial, hints);
+    readings.push(...found);
+    if (trial.headers.length === anchorCount) flawless ??= found.find(isFlawless);
+  }
+  return bestOf(readings);
+}
+
 export function chooseReading(
   source: ByteSource,
   anchors: Anchor[],
@@ -153,7 +173,7 @@ export function chooseReading(
 ): ScoredReading | undefined {
   const allowed = anchors.filter(({ endian }) => endian === (hints.endian ?? endian));
   const trials = trialsFor(source, allowed, hints, atStart);
-  let best = bestOf(trials.flatMap((trial) => unsplitReadings(trial, hints)));
+  let best = bestUnsplit(trials, allowed.length, hints);
 
   if (mayBeSplit(best)) {
     const split = trialsToSplit(trials, best).flatMap((trial) => splitReadings(trial, hints));

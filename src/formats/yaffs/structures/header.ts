@@ -36,7 +36,11 @@ const NO_NAME = '' as ByteString;
 
 /** The header that an object has until one is written for it. */
 export function impliedHeader(type: number, parent: number, name: ByteString, mode: number): Header {
-  const unset = {
+  return {
+    type,
+    parent,
+    name,
+    mode,
     uid: 0,
     gid: 0,
     atime: 0,
@@ -46,24 +50,18 @@ export function impliedHeader(type: number, parent: number, name: ByteString, mo
     equivalent: 0,
     device: 0,
     shadows: 0,
+    target: NO_NAME,
+    shrink: false,
+    xattrs: NO_XATTRS,
   };
-  return { type, parent, name, mode, ...unset, target: NO_NAME, shrink: false, xattrs: NO_XATTRS };
 }
 
 export function headerFor(inode: NewInode, parent: number, name: ByteString): Header {
   const { type, uid, gid, atime, mtime, ctime, target = NO_NAME } = inode;
   const objectType = type in OBJECT_TYPE ? OBJECT_TYPE[type as 'file'] : OBJECT_TYPE.special;
   const device = inode.device ? packDevice(inode.device) : 0;
-  return {
-    ...impliedHeader(objectType, parent, name, fullMode(type, inode.mode)),
-    uid,
-    gid,
-    atime,
-    mtime,
-    ctime,
-    target,
-    device,
-  };
+  const header = impliedHeader(objectType, parent, name, fullMode(type, inode.mode));
+  return Object.assign(header, { uid, gid, atime, mtime, ctime, target, device });
 }
 
 /** Whether these bytes begin as every header does. File data rarely does. */
@@ -170,9 +168,10 @@ export function encodeHeader(header: Header, geometry: TagLayout): Uint8Array {
     inbandShadows: shadows,
     shrink,
     inbandShrink: shrink,
-    ...(type === OBJECT_TYPE.file && { sizeLow: low(size), sizeHigh: high(size) }),
-    ...(type === OBJECT_TYPE.hardlink && { equivalent: header.equivalent }),
-    ...(type === OBJECT_TYPE.symlink && { target: toBytes(header.target) }),
+    sizeLow: type === OBJECT_TYPE.file ? low(size) : undefined,
+    sizeHigh: type === OBJECT_TYPE.file ? high(size) : undefined,
+    equivalent: type === OBJECT_TYPE.hardlink ? header.equivalent : undefined,
+    target: type === OBJECT_TYPE.symlink ? toBytes(header.target) : undefined,
   });
   if (chunkSize < HEADER.size && size >= EXTRA_SIZE_END) {
     throw new FlashfsError('limit', 'with inband tags on 512-byte pages, a file holds less than 2 GiB');

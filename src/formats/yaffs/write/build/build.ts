@@ -2,14 +2,13 @@
 
 import { isFilled } from '../../../../base/bytes.js';
 import { FlashfsError } from '../../../../base/errors.js';
-import type { ByteString } from '../../../../base/names.js';
+import { type ByteString, compareNames } from '../../../../base/names.js';
 import { formatSize, sizeArgument, sum } from '../../../../base/numbers.js';
 import type { NandFlash } from '../../../../mtd/chip/nand.js';
 import type { Finding } from '../../../../vfs/contract/finding.js';
 import type { Build, BuildContext } from '../../../../vfs/contract/format.js';
 import { atPath } from '../../../../vfs/contract/limits.js';
 import { blocksIn, tooLarge } from '../../../../vfs/contract/options.js';
-import { splitPath } from '../../../../vfs/posix/path.js';
 import { pagesOf } from '../../../../vfs/tree/content.js';
 import { type TreeEntry, type TreeNode, walkTree } from '../../../../vfs/tree/tree.js';
 import { POINTER_BITS } from '../../checkpoint/read.js';
@@ -20,7 +19,7 @@ import type { Mounted } from '../../read/mounted.js';
 import { LOST_FOUND } from '../../read/tree.js';
 import { deviceOf } from '../../structures/chip.js';
 import type { Geometry } from '../../structures/geometry.js';
-import { headerFor, impliedHeader } from '../../structures/header.js';
+import { type Header, headerFor, impliedHeader } from '../../structures/header.js';
 import { YaffsObject } from '../../structures/object.js';
 import { MIN_BLOCKS, reserveFor, reserveShortage } from '../gc/reserves.js';
 import { Log } from '../log.js';
@@ -29,6 +28,13 @@ import { Pool } from '../pool.js';
 import { Records } from '../records.js';
 import { revealBlockSize } from '../reveal-block-size.js';
 import { planGeometry, type YaffsOptions } from './plan.js';
+
+function headerOfNode(node: TreeNode, parent: number, name: ByteString): Header {
+  const header = headerFor(node, parent, name);
+  header.size = node.size;
+  if (node.xattrs.size > 0) header.xattrs = new Map([...node.xattrs].sort(([a], [b]) => compareNames(a, b)));
+  return header;
+}
 
 class TreeWriter {
   private readonly mounted: Mounted;
@@ -44,14 +50,13 @@ class TreeWriter {
     this.makesHoles = makesHoles;
   }
 
-  write({ path, name, node, parent }: TreeEntry): void {
-    requireShallow(splitPath(path).length);
+  write({ name, node, parent, depth }: TreeEntry): void {
+    requireShallow(depth);
     const parentId = this.ids.get(parent) as number;
     const equivalent = this.ids.get(node);
-    const xattrs = new Map([...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1)));
     const header =
       equivalent === undefined
-        ? { ...headerFor(node, parentId, name), size: node.size, xattrs }
+        ? headerOfNode(node, parentId, name)
         : { ...impliedHeader(OBJECT_TYPE.hardlink, parentId, name, 0), equivalent };
     const object = new YaffsObject(parent ? this.idFor(parentId, name, node) : ID.root, header);
     this.mounted.objects.set(object.id, object);
