@@ -16,8 +16,8 @@ const LENGTH_MASK = (1 << DISTANCE_SHIFT) - 1;
 const HASH_BITS = 13;
 const HASH_FACTOR: u32 = 0x9e3779b1;
 /** How many earlier places are tried for a match, and for a longer one a byte further on. */
-const TRIES = 4;
-const LOOK_AHEAD_TRIES = 2;
+const TRIES = 6;
+const LOOK_AHEAD_TRIES = 3;
 /** A match of this length is taken without looking ahead. */
 const GOOD_LENGTH = 8;
 const VECTOR = 16;
