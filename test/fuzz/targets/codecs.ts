@@ -1,4 +1,5 @@
 import { lz4 } from '../../../src/codecs/compression/lz4/lz4.js';
+import { plainDecodeLzma } from '../../../src/codecs/compression/lzma/decoder.js';
 import { lzmaWithProperties, rawLzma } from '../../../src/codecs/compression/lzma/lzma.js';
 import { lzo } from '../../../src/codecs/compression/lzo/lzo.js';
 import { rtime } from '../../../src/codecs/compression/rtime.js';
@@ -11,12 +12,14 @@ import { damaged, mustAccept, requireSame, unlessRefused } from './edits.js';
 
 await prepareZstd();
 
-const bareLzma = rawLzma({ lc: 0, lp: 0, pb: 0, dictionarySize: 8192 });
+const PROPERTIES = { lc: 0, lp: 0, pb: 0, dictionarySize: 8192 };
+const bareLzma = rawLzma(PROPERTIES);
 const CODECS = [zlib, portableZlib, rtime, lzo, lz4, lzmaWithProperties, bareLzma];
 /** The decoder that must agree with each. The others are run twice, which shows memory that was never written. */
 const TWINS = new Map([
   [zlib, portableZlib],
   [portableZlib, zlib],
+  [bareLzma, { decompress: (input, size) => plainDecodeLzma(PROPERTIES, input, size) }],
 ]);
 const FRAMES = [
   { packed: STREAMED, size: TEXT.length },
