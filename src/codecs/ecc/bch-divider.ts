@@ -4,6 +4,7 @@
 // a word and the first lowest. One step takes four message bytes: each is XORed with a byte of the first word and
 // selects a row of a table, the register moves down by a word, and the four rows are XORed in ("slicing by four").
 // Whole bytes move alike in both bit orders, so only the tables differ between them.
+import { divideInKernel } from './bch-kernel.js';
 
 /** Which bit of a byte comes first, and so has the highest power of x. */
 export type BitOrder = 'msb' | 'lsb';
@@ -19,6 +20,8 @@ const ROWS = 256;
 /** Registers of these many words have a loop of their own, which keeps them in local variables. */
 const NARROW = 2;
 const MEDIUM = 4;
+/** Wider ones go to a kernel, but not at once: detection tries many codes briefly, and each table must be copied. */
+const USES_BEFORE_KERNEL = 64;
 
 /**
  * Those two loops read a copy of the table, which is renewed when another divider is used. The copy has an array for
@@ -119,6 +122,7 @@ export class BchDivider {
   private readonly result: Uint8Array;
   /** The table by the words of a row, as the copy has it. */
   private columns?: Int32Array[];
+  private wideUses = 0;
 
   /** A divider that others may share. The steps of a page must, or the table would be copied for each of them. */
   static of(generator: bigint, order: BitOrder): BchDivider {
@@ -152,7 +156,11 @@ export class BchDivider {
     if (width <= MEDIUM && copiedDivider !== this) this.copyTable();
     if (width === MEDIUM) divideMedium(register, message, start, wordsEnd);
     else if (width === NARROW) divideNarrow(register, message, start, wordsEnd);
-    else divideWide(table, register, message, start, wordsEnd);
+    else if (
+      ++this.wideUses <= USES_BEFORE_KERNEL ||
+      !divideInKernel(table, register, message.subarray(start, wordsEnd))
+    )
+      divideWide(table, register, message, start, wordsEnd);
 
     for (let at = wordsEnd; at < bytesEnd; at++) this.takeByte(message[at]);
     for (let index = 0; index < result.length; index++) result[index] = byteOf(register, 0, index);
