@@ -2,10 +2,11 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../../src/base/random.js';
 import { ubifs } from '../../../src/formats/ubifs/format.js';
+import { areAllFilesUntouched } from '../../../src/formats/ubifs/history/untouched.js';
 import { editImage, openImage } from '../../../src/node/index.js';
 import { Device } from '../../support/device.js';
 import { buildBytes, saved, structuresOf } from '../../support/images.js';
-import { contentOf, dir, noise, sha256 } from '../../support/trees.js';
+import { contentOf, dir, file, noise, sha256 } from '../../support/trees.js';
 import { ALL_KEYS, listingOf, unpacked } from '../fscrypt/samples.js';
 import { blockOf, edited, FILE, GEOMETRY, inumOf, NOISE, SOUND, smashed } from './damage.js';
 import { LEB_SIZE, mountBytes, offsetOf, sample } from './samples.js';
@@ -29,6 +30,12 @@ describe('the history of UBIFS', () => {
   const patch = noise(100, 2);
   const patched = Buffer.concat([NOISE.subarray(0, 5000), patch, NOISE.subarray(5100)]);
   const overwrite = (operations) => operations.write('/etc/noise', 5000, patch);
+
+  it('is known to be empty, without gathering the nodes, until a file is changed', () => {
+    const isUntouched = (bytes) => areAllFilesUntouched(mountBytes(bytes).fs, () => true);
+    const built = buildBytes('ubifs', dir({ noise: file(NOISE) }), GEOMETRY);
+    expect([built, ROOMY, edited(ROOMY, overwrite)].map(isUntouched)).toEqual([true, true, false]);
+  });
 
   it('has each content of a file, up to its deletion', async () => {
     const bytes = afterEdits(ROOMY, [
