@@ -14,6 +14,7 @@ import type { FileVersion } from '../vfs/contract/history.js';
 import type { Chunk } from '../vfs/contract/inode.js';
 import type { Volume } from '../vfs/contract/volume.js';
 import { ROOT_PATH, splitPath } from '../vfs/posix/path.js';
+import { requireNotHidden } from '../vfs/posix/resolve.js';
 import { sha256Of, textAndHex } from '../vfs/tree/entry.js';
 import { emptyDirectory, regularFile, type TreeNode } from '../vfs/tree/tree.js';
 import { walkVolume } from '../vfs/tree/walk.js';
@@ -114,6 +115,7 @@ export function listVersions(volume: Volume, top: ByteString): Version[] {
   const found = [...pastVersions(volume), ...currentVersions(volume)]
     .filter(({ path }) => isAtOrBelow(path, [top]))
     .sort(inOrder);
+  if (found.length === 0) requireNotHidden(volume, top);
   const versions = withDamage(volume, found.map(describe));
   return versions.filter(({ state, sha256 }, index) => {
     const isSameFile =
@@ -152,7 +154,10 @@ export function deletedTree(volume: Volume, tops: readonly ByteString[], report:
   const root = emptyDirectory(0);
   const wanted = ({ isDeleted, path }: IdentifiedVersion): boolean =>
     isDeleted && (tops.length === 0 || isAtOrBelow(path, tops));
-  for (const version of [...pastVersions(volume)].filter(wanted).sort(inOrder).reverse()) {
+  const found = [...pastVersions(volume)].filter(wanted).sort(inOrder).reverse();
+  for (const top of tops)
+    if (!found.some(({ path }) => isAtOrBelow(path, [top]))) requireNotHidden(volume, top);
+  for (const version of found) {
     const { id, mode, uid, gid, mtime, size, content, missing } = version;
     const names = splitPath(version.path);
     const own = `${names.pop()}${missing.length > 0 ? '.incomplete' : ''}` as ByteString;

@@ -16,7 +16,7 @@ import { reportCopiedLinks } from '../../vfs/contract/limits.js';
 import { allTimesAt, clampTimes, timesIn } from '../../vfs/contract/times.js';
 import { Operations } from '../../vfs/posix/operations.js';
 import { baseName, joinPath, splitPath } from '../../vfs/posix/path.js';
-import { locate, pathError, resolve } from '../../vfs/posix/resolve.js';
+import { locate, pathError, requireNotHidden, resolve } from '../../vfs/posix/resolve.js';
 import { regularFile, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { walkVolume } from '../../vfs/tree/walk.js';
 import { Image } from '../image.js';
@@ -165,7 +165,7 @@ export class EditableImage extends Image {
     if (options.parents) {
       const parts = splitPath(name);
       for (let depth = 1; depth < parts.length; depth++) {
-        const parent = parts.slice(0, depth).join('/') as ByteString;
+        const parent = `/${parts.slice(0, depth).join('/')}` as ByteString;
         if (locate(this.#operations.volume, parent, true).ino === undefined)
           this.#create(parent, { type: 'dir', mode: 0o755 }, {});
       }
@@ -218,7 +218,10 @@ export class EditableImage extends Image {
   remove(path: Path, { recursive = false, force = false } = {}): void {
     const operations = this.#operations;
     const name = toByteString(path);
-    if (force && !this.#exists(name)) return;
+    if (force && !this.#exists(name)) {
+      requireNotHidden(operations.volume, name);
+      return;
+    }
     const place = operations.namedEntry(name);
     if (operations.volume.stat(place.ino).type === 'dir') {
       if (!recursive) throw pathError('is-directory', name);

@@ -1,4 +1,4 @@
-import { type ErrorCode, FlashfsError } from '../../base/errors.js';
+import { type ErrorCode, FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import type { Volume } from '../contract/volume.js';
 import { MAX_SYMLINKS, splitPath } from './path.js';
@@ -14,6 +14,19 @@ const REASONS = {
 
 export function pathError(code: keyof typeof REASONS, path: ByteString): FlashfsError {
   return new FlashfsError(code, `${printable(path)}: ${REASONS[code]}`);
+}
+
+/** Without its key a directory shows only stand-in names, so a name that is not among them may be there all the same. */
+class HiddenNameError extends FlashfsError {
+  constructor(path: ByteString) {
+    const reason = "its directory is encrypted; give its --key, or use the name that 'flashfs ls' shows";
+    super('not-found', `${printable(path)}: not found, since ${reason}`);
+  }
+}
+
+function missingIn(volume: Volume, directory: number | undefined, path: ByteString): FlashfsError {
+  const isLocked = directory !== undefined && volume.stat(directory).encrypted;
+  return isLocked ? new HiddenNameError(path) : pathError('not-found', path);
 }
 
 /** Where a path leads. Its last name need not exist. */
@@ -36,7 +49,7 @@ export function locate(volume: Volume, path: ByteString, followLast: boolean): P
   let symlinks = 0;
   for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
     const directory = inos.at(-1);
-    if (directory === undefined) throw pathError('not-found', path);
+    if (directory === undefined) throw missingIn(volume, inos.at(-2), path);
     if (volume.stat(directory).type !== 'dir') throw pathError('not-directory', path);
     if (name === '.') continue;
     if (name === '..') {
@@ -75,6 +88,16 @@ export function locate(volume: Volume, path: ByteString, followLast: boolean): P
 /** As `locate`, for a path that must exist. */
 export function resolve(volume: Volume, path: ByteString, followLast: boolean): Required<Place> {
   const place = locate(volume, path, followLast);
-  if (place.ino === undefined) throw pathError('not-found', path);
+  if (place.ino === undefined) throw missingIn(volume, place.ancestors.at(-1), path);
   return { ...place, ino: place.ino };
+}
+
+/** For commands that let a missing path pass. Throws if it may only seem to be missing, for lack of a key. */
+export function requireNotHidden(volume: Volume, path: ByteString): void {
+  try {
+    resolve(volume, path, false);
+  } catch (error) {
+    if (error instanceof HiddenNameError || !hasCode(error, 'not-found', 'not-directory', 'loop', 'corrupt'))
+      throw error;
+  }
 }

@@ -118,3 +118,19 @@ it('does not repair a sound image because one key is wrong', async () => {
   expect(findings).toMatchObject([{ code: 'unused-key' }]);
   expect(readFileSync(path).equals(SAMPLE)).toBe(true);
 });
+
+it('asks for the key when a real name is sought without it', async () => {
+  const path = copyOfSample();
+  const image = await openImage(path);
+  for (const name of ['/v2-xts/text', '/v2-xts/Sub/deleted']) {
+    expect(() => image.stat(name)).toThrow('give its --key');
+    expect(() => image.history(name)).toThrow('give its --key');
+    expect(() => image.extractTar(() => {}, { deleted: true, paths: [name] })).toThrow('give its --key');
+    await expect(editImage(path, (each) => each.remove(name, { force: true }))).rejects.toThrow(
+      'give its --key',
+    );
+  }
+  expect(image.history('/absent/file')).toEqual([]);
+  image.close();
+  await editImage(path, (each) => each.remove('/v2-xts/absent', { force: true }), { key: ALL_KEYS });
+});
