@@ -42,9 +42,22 @@ async function infoOf(path) {
 }
 
 describe('building F2FS', () => {
+  it('stores hot and cold extensions without the dot, as Linux matches them', async () => {
+    const image = scratch()('image');
+    await buildImage(image, { type: 'f2fs', coldExtensions: ['.mp3', '*.ogg'], hotExtensions: ['.sqlite3'] });
+    expect(readFileSync(image).includes('mp3\0\0\0\0\0ogg\0\0\0\0\0sqlite3\0')).toBe(true);
+  });
+
+  it('chooses a size with the whole reserve for large sections', async () => {
+    const { findings } = await buildImage(scratch()('image'), { type: 'f2fs', segmentsPerSection: 3 });
+    expect(findings).toEqual([]);
+  });
+
   it.each([
     [{}, NAMES],
     [{ compressExtensions: ['so', '.txt'] }, ['lib.so', 'text.txt']],
+    [{ compressExtensions: ['*.so'] }, ['lib.so']],
+    [{ compressExtensions: ['*'] }, NAMES],
     [{ nocompressExtensions: ['so', ''] }, ['half.bin', 'text.txt']],
     [{ minSavedBlocks: 2 }, ['lib.so', 'plain', 'text.txt']],
   ])('with %j compresses %j', async (options, names) => {

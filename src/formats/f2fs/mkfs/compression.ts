@@ -6,6 +6,7 @@ import { type FormatOptions, flagOf, type OptionSpec } from '../../../vfs/contra
 import { ALGORITHMS, CLUSTER_LOG, COMPRESS_LEVEL_SHIFT, DEFAULT_ZSTD_LEVEL } from '../layout.js';
 import { isClusterLog } from '../structures/inode.js';
 import type { Compression } from '../write/create.js';
+import { bareExtension } from './tuning.js';
 
 export interface CompressionOptions extends FormatOptions {
   clusterSize?: number;
@@ -58,9 +59,10 @@ function logClusterSizeIn({ clusterSize }: CompressionOptions, blockSize: number
   throw usage(`--cluster-size must be a power of two from ${least} to ${most}`);
 }
 
-/** As in sload.f2fs, case counts, and the empty extension is that of a name without a dot. */
+/** As in sload.f2fs, case counts, and the empty extension is that of a name without a dot. As in Linux, `*` is any. */
 function matcherOf(extensions: readonly string[]): (name: ByteString) => boolean {
-  const endings = extensions.map((each) => fromText(each.startsWith('.') ? each : `.${each}`));
+  if (extensions.includes('*')) return () => true;
+  const endings = extensions.map((each) => fromText(`.${bareExtension(each)}`));
   return (name) => endings.some((ending) => (name.includes('.') ? name.endsWith(ending) : ending === '.'));
 }
 

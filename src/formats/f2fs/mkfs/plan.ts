@@ -52,7 +52,7 @@ export function planBuild(options: FormatOptions, given: FormatOptions): Plan {
   if (hasRawBytes(label)) throw usage('--label is not UTF-8, and F2FS stores its label as Unicode text');
   const name = encodeUtf16le(label);
   if (name.length >= SUPERBLOCK.fields.label.size) throw usage('--label is longer than 511 characters');
-  const tuning = planTuning(options, blockSize);
+  const tuning = planTuning(options, given, blockSize);
   if (tuning.casefoldFlags.length > 0) wanted.push('casefold');
   return {
     ...tuning,

@@ -31,8 +31,6 @@ import { keepsZeros } from '../write/files.js';
 import type { Plan } from './plan.js';
 import { compressionFor } from './tree-settings.js';
 
-/** Room to write in, on a volume that can be written. */
-const HEADROOM = SEGMENT;
 /** An inode and data for each kind of quota file; more ids take a little more each. */
 const QUOTA_BLOCKS = 12;
 /**
@@ -144,10 +142,11 @@ export function capacityOf(plan: Plan, blockCount: number): number {
   return Math.max(0, (mainSegments - kept) * SEGMENT);
 }
 
+/** `headroom` is room to write in. With less than a section of it, the logs would not get their own sections. */
 export function smallestDevice(
   plan: Plan,
   needed: number,
-  headroom = has(plan, 'ro') ? 0 : HEADROOM,
+  headroom = has(plan, 'ro') ? 0 : plan.segmentsPerSection * SEGMENT,
 ): number {
   let blockCount = Math.ceil(needed / SEGMENT) * SEGMENT;
   while (capacityOf(plan, blockCount) < needed + headroom) {

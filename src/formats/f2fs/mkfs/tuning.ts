@@ -103,7 +103,11 @@ function tuningFault(tuning: Tuning, blockSize: number): string | undefined {
   return undefined;
 }
 
-export function planTuning(options: FormatOptions, blockSize: number): Tuning {
+/** People also write `so` as `.so` or `*.so`. Stored like that, it would match no file. */
+export const bareExtension = (word: string): string => word.replace(/^\*?\./, '');
+
+/** `given` are those of the options that the user chose. The lists of a `--like` image stay as they are. */
+export function planTuning(options: FormatOptions, given: FormatOptions, blockSize: number): Tuning {
   const tuning = { ...DEFAULTS };
   for (const { name } of SPECS) {
     const value = options[name];
@@ -111,6 +115,8 @@ export function planTuning(options: FormatOptions, blockSize: number): Tuning {
     // On the command line, an empty list is one empty word.
     Object.assign(tuning, { [name]: Array.isArray(value) ? value.filter((word) => word !== '') : value });
   }
+  for (const name of ['coldExtensions', 'hotExtensions'] as const)
+    if (given[name]) tuning[name] = tuning[name].map(bareExtension).filter((word) => word !== '');
   const fault = tuningFault(tuning, blockSize);
   if (fault) throw new FlashfsError('usage', fault);
   return tuning;
