@@ -22,6 +22,7 @@ import { formatNamed } from '../registry.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { ubi } from '../ubi/format.js';
 import { formatLike, optionsLike, reportMissingXattrs } from './like.js';
+import { reportUnlabelled, unlabelledIn } from './unlabelled.js';
 import { builderOf, writeImage } from './write-image.js';
 
 export interface BuildOptions<From = ImageBytes> extends FormatOptions {
@@ -162,7 +163,9 @@ export async function build(
     await steps.checkSources?.(content, model, format, report);
     const tree = treeOf(platform, content, options, report);
     reportDecrypted(tree, report);
+    const unlabelled = format.limits.xattrs && !content?.image ? unlabelledIn(tree) : [];
     steps.applyMetadata?.(tree, report);
+    reportUnlabelled(unlabelled, report);
     settleFlags(tree, content, model, given, report);
     const mayLoseXattrs = content && content !== model && xattrs !== false && format.limits.xattrs;
     if (mayLoseXattrs && model?.image?.volume.limits.xattrs)
