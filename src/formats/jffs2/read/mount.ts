@@ -45,6 +45,16 @@ function sameContent(a: InodeNode, b: InodeNode): boolean {
   return a.start === b.start && a.dsize === b.dsize && a.dataCrc === b.dataCrc;
 }
 
+/** Each inode's nodes, oldest first. In a fresh image they lie that way, and sorting would scatter them over memory. */
+function oldestFirst(nodes: InodeNode[]): InodeNode[] {
+  const newest = new Map<number, number>();
+  for (const node of nodes) {
+    if (node.version <= (newest.get(node.ino) ?? -1)) return nodes.sort(byVersion);
+    newest.set(node.ino, node.version);
+  }
+  return nodes;
+}
+
 /** Sorts every valid node into its inode, oldest first, and returns those that conflict. */
 function indexNodes(model: Model): LogNode[] {
   const inodeNodes: InodeNode[] = [];
@@ -67,7 +77,7 @@ function indexNodes(model: Model): LogNode[] {
   }
 
   const conflicts: LogNode[] = [];
-  for (const node of inodeNodes.sort(byVersion)) {
+  for (const node of oldestFirst(inodeNodes)) {
     const inode = model.inode(node.ino);
     if (inode.latest?.version !== node.version) model.layOver(inode, node);
     else if (!sameContent(inode.latest, node)) conflicts.push(node);
