@@ -59,6 +59,16 @@ export class MergedVolume implements Volume {
     return top.volume.read(top.ino);
   }
 
+  readAhead(inos: number[]): () => void {
+    const tops = inos.map((ino) => this.top(ino));
+    const stops = Array.from(new Set(tops.map(({ volume }) => volume)), (layer) =>
+      layer.readAhead?.(tops.filter(({ volume }) => volume === layer).map(({ ino }) => ino)),
+    );
+    return () => {
+      for (const stop of stops) stop?.();
+    };
+  }
+
   xattrs(ino: number): Xattrs {
     const top = this.top(ino);
     return new Map([...top.volume.xattrs(top.ino)].filter(([name]) => !name.startsWith(PRIVATE_XATTRS)));
