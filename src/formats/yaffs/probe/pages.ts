@@ -28,6 +28,8 @@ const LEAST_SHARE = 0.3;
 const GOOD_SHARE = 0.9;
 /** A reading with this score rests on dozens of pages. */
 const AMPLE_SCORE = 64;
+/** File data resembles a header now and then, so even the right layout may line up only this share of the anchors. */
+const MOST_ANCHORS = 0.75;
 /** Among so many splits, one may explain a damaged page by chance, so it has to do clearly better. */
 const SPLIT_HANDICAP = 0.9;
 
@@ -148,7 +150,7 @@ function skipsTagsOf(coarse: Reading, fine: Reading): boolean {
 }
 
 /**
- * Once every header and every sampled page fits a reading, and ECC vouches for the tags, only pages that divide its
+ * Once most anchors and all sampled pages fit a reading, and ECC vouches for the tags, only pages that divide its
  * own can do better. The other trials are then left out.
  */
 function bestUnsplit(trials: Trial[], anchorCount: number, hints: GeometryHints): ScoredReading | undefined {
@@ -160,7 +162,7 @@ function bestUnsplit(trials: Trial[], anchorCount: number, hints: GeometryHints)
     if (flawless && flawless.pages.stride % trial.pages.stride !== 0) continue;
     const found = unsplitReadings(trial, hints);
     readings.push(...found);
-    if (trial.headers.length === anchorCount) flawless ??= found.find(isFlawless);
+    if (trial.headers.length >= MOST_ANCHORS * anchorCount) flawless ??= found.find(isFlawless);
   }
   return bestOf(readings);
 }
