@@ -162,6 +162,19 @@ describe('size and geometry', () => {
     expect(await spareOf(await changed(image, create('data', undefined, { size, force: true })))).toBe(0);
   });
 
+  it('resizes a UBIFS together with its volume', async () => {
+    const small = await engine.resizeImage(ubiOf('a'), 30 * 15360);
+    expect(small.size).toBe(30 * 15360);
+    const two = await changed(small.bytes, create('data', bareOf('b')));
+    await expect(engine.resizeImage(two, 50 * 15360)).rejects.toThrow('the UBI has room');
+    const { bytes } = await engine.resizeImage(two, 33 * 15360 + 1);
+    const { volumes } = await engine.readPartitions(bytes);
+    expect(volumes[0]).toMatchObject({ lebCount: 33, flags: [] });
+    expect(bytes.length).toBe(64 * BLOCK);
+    expect([await pathsIn(bytes), await pathsIn(bytes, { volume: 'data' })]).toEqual([['/a'], ['/b']]);
+    expect(await problemsOf(bytes)).toEqual([]);
+  });
+
   it('gives an autoresize volume any size that its UBIFS fits', async () => {
     for (const size of [30 * 15360, 'max']) {
       const resized = await changed(ubiOf('a'), { action: 'resize', name: 'rootfs', size });

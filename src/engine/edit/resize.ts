@@ -1,5 +1,6 @@
 import { FlashfsError } from '../../base/errors.js';
 import { formatSize } from '../../base/numbers.js';
+import type { UbiVolume } from '../../mtd/ubi/volume.js';
 import { editorWith } from '../../vfs/contract/capabilities.js';
 import type { NewSize } from '../../vfs/contract/editor.js';
 import type { Located } from '../open/detect.js';
@@ -26,12 +27,30 @@ function requireValidSize(size: NewSize, { options }: Transaction): void {
     throw new FlashfsError('usage', 'resizing takes the size as an argument, and not as an option');
 }
 
+/** The sizes are those of the volume. The UBI around it keeps its own. */
+function resizeInUbi(transaction: Transaction, inUbi: UbiVolume, newSize: NewSize): ResizeResult {
+  const { located } = transaction.mounted;
+  const oldSize = inUbi.size;
+  const { editor } = transaction.begin();
+  if (!editor.resize)
+    throw new FlashfsError(
+      'unsupported',
+      "in UBI, only a UBIFS made for its volume can be resized; see 'flashfs volume'",
+    );
+  editor.replay?.();
+  editor.resize(newSize);
+  requireSoundResult(transaction);
+  return { format: located.format.name, oldSize, size: inUbi.size };
+}
+
 /** Gives the file system another size, after making its recovery permanent. */
 export function applyResize(transaction: Transaction, newSize: NewSize): ResizeResult {
   const { mounted } = transaction;
   const { volume, located, partition } = mounted;
   requireValidSize(newSize, transaction);
   requireUndamaged(mounted);
+  const inUbi = volume.ubiVolume?.();
+  if (inUbi) return resizeInUbi(transaction, inUbi, newSize);
   const scale = bytesPerDataByte(located);
   const oldSize = Math.round(partition.size / scale);
   const { badBlocks } = volume.describe();

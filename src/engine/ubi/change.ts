@@ -7,12 +7,12 @@ import { alignDown, alignUp, formatSize, hex, sizeArgument } from '../../base/nu
 import { NODE_ALIGNMENT, SUPERBLOCK } from '../../formats/ubifs/layout.js';
 import { decodeSuperblock } from '../../formats/ubifs/structures/superblock.js';
 import { memorySource } from '../../mtd/store/source.js';
-import { VOLUME_FLAG } from '../../mtd/ubi/layout.js';
 import { fitsFastmap, type UbiSpace } from '../../mtd/ubi/space.js';
 import type { Ubi } from '../../mtd/ubi/ubi.js';
 import type { UbiVolume } from '../../mtd/ubi/volume.js';
 import {
   createVolume,
+  keepSize,
   removeVolume,
   renameVolume,
   resizeVolume,
@@ -138,16 +138,14 @@ function resize(ubi: Ubi, volume: UbiVolume, row: VolumeRow, change: Change & { 
   const reach = leastVolumeSize(row.bytes) ?? endOfContents;
   if (capacity < reach && !change.force) {
     const loss = `the ${row.holds} in ${volume.label} takes ${formatSize(reach)} (${reach} bytes), and would be cut off`;
-    throw new FlashfsError('invalid', `${loss}; make that smaller first, or give --force`);
+    const how = row.holds === 'ubifs' ? " with 'flashfs resize'" : '';
+    throw new FlashfsError('invalid', `${loss}; make that smaller first${how}, or give --force`);
   }
   if (change.force && volume.type === 'static' && capacity < volume.size)
     updateVolume(ubi, volume, memorySource(copyOf(row.bytes.read(0, capacity))));
-  if (change.force && volume.type === 'dynamic')
-    for (const lnum of [...volume.mapped.keys()]) if (lnum * lebSize >= capacity) volume.unmap(lnum);
+  if (change.force && volume.type === 'dynamic') volume.endAt(capacity / lebSize);
   resizeVolume(ubi, volume, size);
-  // The next attach would undo a size that was asked for.
-  if (volume.autoresize && change.size !== 'max' && !ubi.isShort)
-    volume.changeRecord({ flags: volume.record.flags & ~VOLUME_FLAG.autoresize });
+  if (change.size !== 'max') keepSize(ubi, volume);
 }
 
 function apply(ubi: Ubi, rows: VolumeRow[], change: Change, part: Part | undefined, report: Report): void {

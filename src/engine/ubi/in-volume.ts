@@ -5,15 +5,17 @@
 // comes back speaks of the whole UBI: its offsets, its erase blocks and its findings.
 import { FlashfsError } from '../../base/errors.js';
 import { toText } from '../../base/names.js';
-import { alignDown } from '../../base/numbers.js';
+import { alignDown, sizeArgument } from '../../base/numbers.js';
 import { FILE_SYSTEM_OPTIONS } from '../../formats/ubifs/mkfs/options.js';
 import { Partition } from '../../mtd/partition/partition.js';
 import { repairUbi } from '../../mtd/ubi/inspect/check.js';
+import type { Ubi } from '../../mtd/ubi/ubi.js';
 import type { UbiVolume } from '../../mtd/ubi/volume.js';
 import { imageOffsetOfByte, volumeBytes, writeVolumeBytes } from '../../mtd/ubi/volume-bytes.js';
 import { scrubUbi } from '../../mtd/ubi/write/scrub.js';
+import { keepSize, resizeVolume } from '../../mtd/ubi/write/volume-operations.js';
 import { checkVolume } from '../../vfs/contract/capabilities.js';
-import type { Editor, EditorOptions, GcReport } from '../../vfs/contract/editor.js';
+import type { Editor, EditorOptions, GcReport, NewSize } from '../../vfs/contract/editor.js';
 import { type MountOptions, mountOn } from '../../vfs/contract/format.js';
 import type { Usage } from '../../vfs/contract/usage.js';
 import type { FileExtent, Volume, VolumeInfo } from '../../vfs/contract/volume.js';
@@ -76,6 +78,7 @@ function mountOnBytes(volume: UbiVolume, inner: Located, options: MountOptions):
       sync: thenWriteBack(editor.sync),
       close: thenWriteBack(editor.close),
       fsync: undefined,
+      resize: undefined,
     });
   };
   return overriding(mounted, {
@@ -129,6 +132,24 @@ function limitUbifs(volume: UbiVolume, { isLive }: EditorOptions): void {
   volume.limitTo(isLive ? Infinity : leastLebs);
 }
 
+/** Linux grows a UBIFS to its volume, so the two get their size together. */
+function resizeWithVolume(ubi: Ubi, volume: UbiVolume, size: NewSize, resizeUbifs: () => void): void {
+  const { lebSize, record } = volume;
+  if (size !== 'min' && size > record.reservedLebs * lebSize) {
+    const most = (record.reservedLebs + Math.max(0, ubi.space().spare)) * lebSize;
+    if (alignDown(size, lebSize) > most && !ubi.isShort)
+      throw new FlashfsError(
+        'no-space',
+        `the UBI has room for ${volume.label} to have ${sizeArgument(most)}`,
+      );
+    resizeVolume(ubi, volume, alignDown(size, lebSize));
+  }
+  resizeUbifs();
+  volume.limitTo(0);
+  resizeVolume(ubi, volume, leastVolumeSize(volumeBytes(volume)) as number);
+  keepSize(ubi, volume);
+}
+
 function editorOf(
   layer: UbiLayer,
   volume: UbiVolume,
@@ -145,7 +166,7 @@ function editorOf(
   if (ubi.obstacle()) repairUbi(ubi);
   ubi.requireWritable();
   const editor = start();
-  const { repair, scrub } = editor;
+  const { repair, scrub, resize } = editor;
   const scrubAll = (): GcReport => {
     const report = (scrub as () => GcReport).call(editor);
     if (!isOnLebs) editor.sync();
@@ -157,6 +178,7 @@ function editorOf(
       return repair?.call(editor, request) ?? [];
     },
     scrub: scrub && scrubAll,
+    resize: resize && ((size) => resizeWithVolume(ubi, volume, size, () => resize.call(editor, size))),
   });
 }
 

@@ -3,7 +3,7 @@
 import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import type { LebDevice } from '../../mtd/ubi/leb-device.js';
-import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
+import type { Editor, EditorOptions, NewSize, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding, Report } from '../../vfs/contract/finding.js';
 import type { GivenKey } from '../../vfs/contract/format.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
@@ -35,6 +35,7 @@ import { pendingWork } from './read/pending.js';
 import { isEncrypted, statOf, targetOf } from './read/stat.js';
 import { mountOrRescue, type Opened } from './repair/open.js';
 import { repair } from './repair/repair.js';
+import { resize } from './repair/resize.js';
 import { keysOf } from './structures/key.js';
 import { decodeEntry, type EntryNode, type InodeNode } from './structures/leaves.js';
 import { describePlace } from './structures/node.js';
@@ -249,6 +250,11 @@ export class UbifsVolume implements vfs.Volume {
     const done = repair(() => this.survey(), options);
     if (done) this.opened = this.open(this.fs.device);
     return done ?? [];
+  }
+
+  resize(size: NewSize, options: EditorOptions): void {
+    resize(this.survey(), size, options);
+    this.opened = this.open(this.fs.device);
   }
 
   /** The entry behind a name as it is listed, which in an encrypted directory is not the stored one. */

@@ -104,6 +104,12 @@ export class BareLebs implements LebDevice {
     this.medium.padTo(count * this.lebSize);
   }
 
+  endAt(count: number): void {
+    this.padTo(count);
+    this.lebCount = count;
+    this.medium.store.resize(count * this.lebSize);
+  }
+
   private usedLength(lnum: number): number {
     return lengthWithoutFill(this.medium.store.read(lnum * this.lebSize, this.lebSize), ERASED);
   }

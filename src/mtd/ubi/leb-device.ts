@@ -62,6 +62,8 @@ export interface LebDevice {
   growTo(count: number): boolean;
   /** Extends a bare image with erased LEBs, up to `count`. UBI stores no empty LEB. */
   padTo(count: number): void;
+  /** Drops the contents of the LEBs from `count` on. A bare image then has just `count` LEBs. */
+  endAt(count: number): void;
 }
 
 export function requireInsideLeb(device: LebDevice, lnum: number, offset: number, length: number): void {

@@ -208,6 +208,10 @@ export class UbiVolume implements LebDevice {
 
   padTo(): void {}
 
+  endAt(count: number): void {
+    for (const lnum of [...this.mapped.keys()]) if (lnum >= count) this.unmap(lnum);
+  }
+
   changeRecord(changes: Partial<VolumeRecord>): void {
     const { ubi, record } = this;
     ubi.writeTable(ubi.records.map((each) => (each === record ? { ...record, ...changes } : each)));

@@ -110,6 +110,10 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
 const INDEX_COPIES = 3;
 const SPARE_LEBS = 1 + HEAD_COUNT + 1 + 1;
 
+export function lebsKeptByLinux({ lebSize }: Superblock, { indexSize }: Master): number {
+  return Math.ceil((INDEX_COPIES * indexSize) / lebSize) + SPARE_LEBS;
+}
+
 /** Warns if the file system, once it has grown as far as it can, leaves part of its volume unused or takes no more. */
 export function warnOfSpace(
   sb: Superblock,
@@ -122,7 +126,7 @@ export function warnOfSpace(
     report({ code: 'volume-not-filled', severity: 'warning', message });
   }
   const mainLebs = Math.min(sb.maxLebCnt, volumeLebs ?? Infinity) - sb.mainFirst;
-  const keptLebs = Math.ceil((INDEX_COPIES * master.indexSize) / sb.lebSize) + SPARE_LEBS;
+  const keptLebs = lebsKeptByLinux(sb, master);
   const gainedDark = (mainLebs - sb.mainLebs) * sb.darkWatermark;
   const taken = master.totalUsed + master.totalDead + master.totalDark + gainedDark;
   if ((mainLebs - keptLebs) * sb.lebSize > taken) return;

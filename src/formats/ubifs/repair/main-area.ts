@@ -49,9 +49,8 @@ export class MainArea {
   /** The LEBs that hold nothing of the tree. Those that are erased come first. */
   private spare: number[] = [];
 
-  /** `leaves` are in the order of the index. */
-  constructor(reader: NodeReader, writer: NodeWriter, leaves: Leaf[], mayGrow: boolean) {
-    const { sb } = reader;
+  /** `leaves` are in the order of the index. Those that lie beyond the LEBs of `sb` are moved. */
+  constructor(reader: NodeReader, sb: Superblock, writer: NodeWriter, leaves: Leaf[], mayGrow: boolean) {
     this.reader = reader;
     this.writer = writer;
     this.device = writer.device;
@@ -62,6 +61,7 @@ export class MainArea {
       const branch = { key: leaf.key, lnum, offs, len };
       this.branches.push(branch);
       if ('node' in leaf) this.moving.push({ branch, node: leaf.node });
+      else if (lnum >= sb.lebCnt) this.moving.push({ branch, node: this.device.read(lnum, offs, len) });
       else addTo(this.leavesIn, lnum, branch);
     }
     this.hasMoved = this.moving.length > 0;
@@ -75,7 +75,8 @@ export class MainArea {
 
   /** Takes over the index whose nodes lie at these places, root first. Undefined if its LEBs have to be rewritten. */
   keepIndex(nodes: Place[]): IndexPointers | undefined {
-    const { lebSize } = this.sb;
+    const { lebSize, lebCnt } = this.sb;
+    if (nodes.some(({ lnum }) => lnum >= lebCnt)) return undefined;
     const lebs = [...bytesPerLeb(nodes)].map(([lnum, used]) => ({
       lnum,
       used,

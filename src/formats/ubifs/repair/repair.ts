@@ -43,7 +43,7 @@ const BOOKKEEPING = [
 ];
 
 /** A bare image that only lacks LEBs at its end, which may be empty, has nothing to mend. */
-const isDamage = ({ code, severity }: Fault): boolean =>
+export const isDamage = ({ code, severity }: Fault): boolean =>
   severity !== 'note' && !(code === 'truncated' && severity === 'warning');
 
 /** Returns what was done and lost, or undefined if nothing is damaged, and so nothing was written. */
@@ -57,11 +57,16 @@ export function repair(takeSurvey: () => Survey, options: EditorOptions): Findin
   const tell = (faults: Fault[]): Finding[] =>
     faults.map((fault) => ({ ...survey.publish({ ...fault, severity: 'warning' }), repaired: true }));
   if (!survey.problems.some(isDamage)) return tell(corrections);
-  return rewrite(survey, options, () => tell([...corrections, ...survey.consequences]));
+  return rewrite(survey, options, undefined, () => tell([...corrections, ...survey.consequences]));
 }
 
-/** `tell` is called once every file has its path, and before any node moves. */
-function rewrite(survey: Survey, options: EditorOptions, tell: () => Finding[]): Finding[] {
+/** `resized` sets another count of LEBs. `tell` is called once every file has its path, and before any node moves. */
+export function rewrite(
+  survey: Survey,
+  options: EditorOptions,
+  resized?: Superblock,
+  tell: () => Finding[] = () => [],
+): Finding[] {
   const { fs, mounted, survivors } = survey;
   const { device } = fs;
   if (survivors.newest > Number.MAX_SAFE_INTEGER / 2)
@@ -74,8 +79,8 @@ function rewrite(survey: Survey, options: EditorOptions, tell: () => Finding[]):
     creatSqnum: writer.nextSqnum(),
   }));
   const told = tell();
-  const mayGrow = !device.isBare || options.resizable;
-  const area = new MainArea(fs.reader, writer, leavesOf(survey, writer), mayGrow);
+  const mayGrow = !resized && (!device.isBare || options.resizable);
+  const area = new MainArea(fs.reader, resized ?? fs.sb, writer, leavesOf(survey, writer), mayGrow);
   const oldIndex = area.hasMoved ? undefined : soundIndex(survey);
   const index = (oldIndex && area.keepIndex(oldIndex)) ?? area.writeIndex();
   const gcLnum = area.takeEmpty();
@@ -133,7 +138,12 @@ function leavesOf({ inventory }: Survey, writer: NodeWriter): Leaf[] {
 }
 
 /** The new master counts the LEBs that the file system has gained, so the superblock has to as well. */
-function renewSuperblock(reader: NodeReader, writer: NodeWriter, { lebCnt }: Superblock): void {
+function renewSuperblock(
+  reader: NodeReader,
+  writer: NodeWriter,
+  { lebCnt, maxLebCnt, flags }: Superblock,
+): void {
   const { bytes, failed } = reader.lebWithFailures(SUPERBLOCK_LNUM);
-  if (failed.length > 0 || SUPERBLOCK.get('lebCnt', bytes, LE) !== lebCnt) writer.renewSuperblock({ lebCnt });
+  if (failed.length > 0 || SUPERBLOCK.get('lebCnt', bytes, LE) !== lebCnt)
+    writer.renewSuperblock({ lebCnt, maxLebCnt, flags });
 }

@@ -8,6 +8,7 @@ import type {
   GcReport,
   GcRequest,
   NameInDirectory,
+  NewSize,
 } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { Attributes, NewInode } from '../../../vfs/contract/inode.js';
@@ -177,6 +178,12 @@ export class UbifsEditor implements Editor {
     this.close();
     this.session = undefined;
     return this.volume.repair(this.options);
+  }
+
+  resize(size: NewSize): void {
+    this.close();
+    this.session = undefined;
+    this.volume.resize(size, this.options);
   }
 
   close(): void {

@@ -2,7 +2,7 @@
 import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { sizeArgument } from '../../../base/numbers.js';
-import type { EditorOptions } from '../../../vfs/contract/editor.js';
+import type { EditorOptions, NewSize } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { cannotBeChanged } from '../../shared/refusal.js';
 import { FORMAT_VERSION } from '../layout.js';
@@ -20,6 +20,7 @@ export interface MountedVolume {
   readonly isReplayed: boolean;
   /** Mends the volume, and mounts it again. */
   repair(options: EditorOptions): Finding[];
+  resize(size: NewSize, options: EditorOptions): void;
   /** The entry behind a name as it is listed, which in an encrypted directory is a stand-in. */
   entry(directory: number, name: ByteString): EntryNode | undefined;
 }
@@ -51,7 +52,10 @@ function resizeBareImage({ fs }: Mounted, size: number): void {
   const count = Math.floor(size / sb.lebSize);
   if (count < device.lebCount) {
     const least = sizeArgument(device.lebCount * sb.lebSize);
-    throw new FlashfsError('usage', `an edit cannot shrink a UBIFS, so --size must be at least ${least}`);
+    throw new FlashfsError(
+      'usage',
+      `an edit cannot shrink a UBIFS, so --size must be at least ${least}; 'flashfs resize' can`,
+    );
   }
   device.padTo(count);
   growSuperblock(sb, count);

@@ -4,6 +4,7 @@ import { FlashfsError } from '../../../base/errors.js';
 import type { ByteString } from '../../../base/names.js';
 import { plural } from '../../../base/numbers.js';
 import type { ByteSource } from '../../store/source.js';
+import { VOLUME_FLAG } from '../layout.js';
 import type { Ubi } from '../ubi.js';
 import type { UbiVolume } from '../volume.js';
 import { lebsOf, requireRoom } from './contents.js';
@@ -76,6 +77,12 @@ export function resizeVolume(ubi: Ubi, volume: UbiVolume, size: number): void {
   unmapFrom(ubi, volume, reservedLebs);
   volume.changeRecord({ reservedLebs });
   keepShort(ubi);
+}
+
+/** Clears the mark for autoresize, by which the next attach would undo a size that was asked for. */
+export function keepSize(ubi: Ubi, volume: UbiVolume): void {
+  if (volume.autoresize && !ubi.isShort)
+    volume.changeRecord({ flags: volume.record.flags & ~VOLUME_FLAG.autoresize });
 }
 
 export function renameVolume(ubi: Ubi, volume: UbiVolume, name: ByteString): void {
