@@ -4,7 +4,9 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import * as engine from '../../src/engine/index.js';
+import { LE, SUPERBLOCK } from '../../src/formats/ubifs/layout.js';
 import { openChip } from '../../src/node/index.js';
+import { withNode } from '../formats/ubifs/samples.js';
 import { flashfs, PROJECT, scratch } from '../support/cli.js';
 import { buildBytes, flipped, inspect, saved } from '../support/images.js';
 import { dir, file, noise } from '../support/trees.js';
@@ -61,15 +63,22 @@ describe('choosing a volume', () => {
     await expect(inspect(sample, { volume: 'kernel' })).rejects.toThrow('it holds uimage');
   });
 
-  it('does not pass over a rootfs whose superblock is lost', async () => {
+  it('does not pass over a rootfs whose superblock is refused', async () => {
     const two = await changed(ubiOf('a'), create('data', bareOf('b')));
-    const damaged = flipped(two, 2 * BLOCK + 1024);
-    await expect(inspect(damaged)).rejects.toThrow('damaged superblock');
+    const damaged = withNode(two, { lnum: 0, offs: 2 * BLOCK + 1024, len: SUPERBLOCK.size }, (node) =>
+      SUPERBLOCK.set('fanout', node, LE, 1),
+    );
+    await expect(inspect(damaged)).rejects.toThrow('a fanout of 1');
     expect(await problemsOf(damaged)).toMatchObject([{ severity: 'error', volume: 'rootfs' }]);
     const info = flashfs(['info', '--json', saved(damaged)]);
     expect(info.json()).toMatchObject({ volumes: [{}, {}], fileSystems: [{ volume: 'data' }] });
-    expect(info.stderr).toMatch(/volume rootfs: .*damaged superblock/);
+    expect(info.stderr).toMatch(/volume rootfs: .*a fanout of 1/);
     expect(info.status).not.toBe(0);
+  });
+
+  it('scans a volume that has lost its superblock and both masters', async () => {
+    const damaged = Buffer.from(ubiOf('a')).fill(0xff, 2 * BLOCK, 5 * BLOCK);
+    expect(await pathsIn(damaged)).toEqual(['/a']);
   });
 
   it('prefers a file system outside UBI', async () => {

@@ -1,8 +1,8 @@
 // The volumes of a UBI that a search has found, and what each holds.
 import { ERASED, sameBytes } from '../../base/bytes.js';
-import { corrupt, FlashfsError } from '../../base/errors.js';
+import { FlashfsError } from '../../base/errors.js';
 import { toText } from '../../base/names.js';
-import { ubifs } from '../../formats/ubifs/format.js';
+import { foundByGeometry, ubifs } from '../../formats/ubifs/format.js';
 import { MASTER_LNUMS, SUPERBLOCK_LNUM } from '../../formats/ubifs/layout.js';
 import { MAGIC_BYTES } from '../../formats/ubifs/structures/scan.js';
 import { Partition } from '../../mtd/partition/partition.js';
@@ -75,20 +75,19 @@ function onLebs(bytes: ByteSource, found: Located, { lebSize, writeSize }: UbiVo
 }
 
 /** A UBIFS whose superblock is of no use must not pass for plain data, or `fsck` would call its volume clean. */
-function unreadableUbifs(bytes: ByteSource, { lebSize, writeSize }: UbiVolume): Located | undefined {
+function damagedUbifs(bytes: ByteSource, { lebSize, writeSize, mapped }: UbiVolume): Located | undefined {
   const startsWithNode = (lnum: number): boolean =>
     sameBytes(bytes.read(lnum * lebSize, MAGIC_BYTES.length), MAGIC_BYTES);
-  if (![SUPERBLOCK_LNUM, ...MASTER_LNUMS].some(startsWithNode)) return undefined;
-  const mount = (): never => {
-    throw corrupt(ubifs.explain?.(bytes) ?? 'this is UBIFS with a damaged superblock');
-  };
-  return { format: ubifs, offset: 0, size: bytes.size, device: { kind: 'leb', lebSize, writeSize }, mount };
+  // A dump that is cut short may lack all of the first LEBs.
+  const firstMapped = [...mapped.keys()].reduce((a, b) => Math.min(a, b));
+  if (![SUPERBLOCK_LNUM, ...MASTER_LNUMS, firstMapped].some(startsWithNode)) return undefined;
+  return { ...foundByGeometry(bytes.size, { lebSize, writeSize }), format: ubifs } as Located;
 }
 
 function contentsOf(volume: UbiVolume): Content[] {
   if (volume.mapped.size === 0 || volume.size === 0) return [];
   const bytes = volumeBytes(volume);
-  const ofUbifs = findAt(bytes, 0, { type: ubifs.name }, true) ?? unreadableUbifs(bytes, volume);
+  const ofUbifs = findAt(bytes, 0, { type: ubifs.name }, true) ?? damagedUbifs(bytes, volume);
   if (ofUbifs) return [contentOf(ofUbifs)];
   return diskContents(new Dump(bytes), { offset: 0, size: bytes.size }, {}).map(({ located, ...content }) => {
     // A UBI image that is stored in a volume, as a firmware update is, stays as it is.

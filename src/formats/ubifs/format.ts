@@ -5,11 +5,12 @@ import { prepareZstd } from '../../codecs/compression/zstd.js';
 import { prepareZstdEncoder } from '../../codecs/compression/zstd-encoder.js';
 import { searchWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt } from '../../mtd/store/source.js';
-import type { LebDevice } from '../../mtd/ubi/leb-device.js';
+import type { LebDevice, LebGeometry } from '../../mtd/ubi/leb-device.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { COMPRESSORS, HEADER, LE, LIMITS, MASTER, MASTER_LNUMS, NODE_TYPE, SUPERBLOCK } from './layout.js';
 import { build, prepareBuild } from './mkfs/build.js';
 import { BUILD_OPTIONS } from './mkfs/options.js';
+import { correctSuperblock, DAMAGED_SUPERBLOCK, geometryByMasters } from './read/lost-superblock.js';
 import { findNodeFault } from './structures/node.js';
 import { MAGIC_BYTES } from './structures/scan.js';
 import { decodeSuperblock, type Superblock, whyUnreadable } from './structures/superblock.js';
@@ -58,8 +59,14 @@ function sizeOf(
   return available;
 }
 
-function foundAt(source: ByteSource, offset: number, search: Search): Found<LebDevice> | undefined {
-  const sb = decodeSuperblock(source.read(offset, SUPERBLOCK.size));
+const mount: Found<LebDevice>['mount'] = (device, { replay, keys }) => new UbifsVolume(device, replay, keys);
+
+function foundAt(
+  source: ByteSource,
+  offset: number,
+  sb: Superblock | undefined,
+  search: Search,
+): Found<LebDevice> | undefined {
   if (!sb || (offset > 0 && !isFollowedByMaster(source, offset, sb))) return undefined;
   // A file system that we cannot read must not hide the others in the file, so `explain` says what is wrong with it.
   if (whyUnreadable(sb)) return undefined;
@@ -79,8 +86,22 @@ function foundAt(source: ByteSource, offset: number, search: Search): Found<LebD
       await prepareZstd();
       if (COMPRESSORS[sb.defaultCompr] === 'zstd') await prepareZstdEncoder();
     },
-    mount: (device, { replay, keys }) => new UbifsVolume(device, replay, keys),
+    mount,
   };
+}
+
+/** A UBIFS that fills `size` bytes, and whose LEBs are known by other means than its superblock. */
+export function foundByGeometry(size: number, geometry: LebGeometry): Found<LebDevice> {
+  return { offset: 0, size, device: { kind: 'leb', ...geometry }, prepare: prepareZstd, mount };
+}
+
+function foundWithDamagedSuperblock(source: ByteSource, search: Search): Found<LebDevice> | undefined {
+  const geometry = geometryByMasters(source);
+  if (!geometry) return undefined;
+  const start = source.read(0, SUPERBLOCK.size);
+  if (decodeSuperblock(start)) return undefined;
+  const corrected = correctSuperblock(start);
+  return corrected ? foundAt(source, 0, corrected, search) : foundByGeometry(source.size, geometry);
 }
 
 export const ubifs: Format = {
@@ -94,8 +115,10 @@ export const ubifs: Format = {
   prepareBuild,
   build,
   find(source, search) {
+    const damaged = foundWithDamagedSuperblock(source, search);
+    if (damaged) return damaged;
     for (const offset of superblockHeaders(source, Math.ceil(search.before))) {
-      const found = foundAt(source, offset, search);
+      const found = foundAt(source, offset, decodeSuperblock(source.read(offset, SUPERBLOCK.size)), search);
       if (found) return found;
     }
     return undefined;
@@ -104,6 +127,6 @@ export const ubifs: Format = {
     const start = source.read(0, SUPERBLOCK.size);
     if (indexOfBytes(start, MAGIC_BYTES) !== 0) return undefined;
     const sb = decodeSuperblock(start);
-    return sb ? whyUnreadable(sb)?.message : 'this is UBIFS with a damaged superblock';
+    return sb ? whyUnreadable(sb)?.message : DAMAGED_SUPERBLOCK;
   },
 };

@@ -1,7 +1,16 @@
 // One image for each kind of damage, with what fsck must say of it and what a repair must leave.
 import { zlib } from '../../../src/codecs/compression/zlib/zlib.js';
 import { ubifs } from '../../../src/formats/ubifs/format.js';
-import { BRANCH, DATA, ENTRY, INDEX, INODE, LE, MASTER } from '../../../src/formats/ubifs/layout.js';
+import {
+  BRANCH,
+  DATA,
+  ENTRY,
+  INDEX,
+  INODE,
+  LE,
+  MASTER,
+  SUPERBLOCK,
+} from '../../../src/formats/ubifs/layout.js';
 import { readLpt } from '../../../src/formats/ubifs/lpt/read.js';
 import { writeFreshLpt } from '../../../src/formats/ubifs/lpt/write.js';
 import { dataKey, dentKey, inodeKey, xentKey } from '../../../src/formats/ubifs/structures/key.js';
@@ -140,6 +149,11 @@ export const DAMAGE = [
     '/etc/noise',
   ],
   ['a flipped bit in the index', flipped(SOUND, offsetOf(znodes[0].branch) + INDEX.size), 'index-lost'],
+  [
+    'a flipped bit in the superblock',
+    flipped(SOUND, SUPERBLOCK.fields.lebSize.offset),
+    'superblock-bit-flip',
+  ],
   ['a destroyed block', smashed(SOUND, blockOf('etc/noise', 1)), 'bad-data', '/etc/noise', withoutBlock],
   [
     'a block that does not unpack',

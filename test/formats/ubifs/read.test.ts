@@ -79,6 +79,13 @@ describe('finding UBIFS', () => {
 describe('what Linux left at a power cut', () => {
   const cut = sample('linux-power-cut').bytes();
 
+  it.each([0xff, 0])('is read when the LEB of the superblock is filled with %i', async (value) => {
+    const { entries, findings } = await inspect(Buffer.from(cut).fill(value, 0, LEB_SIZE));
+    expect(entries).toEqual((await inspect(cut)).entries);
+    const problems = findings.filter(({ severity }) => severity !== 'note');
+    expect(problems.map(({ code }) => code)).toEqual(['bad-superblock']);
+  });
+
   it('is listed as pending', async () => {
     const steps = (await openImage(cut)).pending();
     expect(steps).toContainEqual(expect.objectContaining({ kind: 'unlinked-inode' }));

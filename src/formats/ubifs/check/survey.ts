@@ -75,7 +75,7 @@ export class Survey {
       damage.length > 0 || isLogDamaged ? this.completeByScan(damage, isLogDamaged) : this.indexed;
     this.inventory = new Inventory(fs, leaves, note, onRepair);
     // Without the log, all that the journal has written would seem to contradict the master and the LPT.
-    const isComparable = mounted && !isLogDamaged;
+    const isComparable = mounted && !isLogDamaged && !fs.sb.isInferred;
     if (isComparable) this.checkCounters(mounted);
     this.tree = new Tree(this.inventory, {
       sb: fs.sb,

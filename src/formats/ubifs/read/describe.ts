@@ -46,16 +46,19 @@ export function describe(fs: Filesystem, mounted?: Mounted): VolumeInfo {
     details.commitNumber = mounted.master.cmtNo;
     details.cleanlyUnmounted = !mounted.wasUnclean;
   }
+  const lebOptions = { pageSize: geometry.pageSize ?? 1, lebSize: sb.lebSize };
   return {
     geometry,
     geometrySources: sourcesOf(geometry, 'stored'),
     badBlocks: [],
     needsReplay: mounted !== undefined && (mounted.wasUnclean || mounted.journal.entries.length > 0),
     features: flags.filter((flag) => hasFlag(sb, flag)).map((flag) => FEATURE_NAMES[flag]),
-    compression,
+    compression: sb.isInferred ? [] : compression,
     space: spaceOf(fs, mounted),
-    details,
-    rebuild: rebuildOptions(sb, fs.device.isBare, mounted?.master.emptyLebs ?? 0),
+    details: sb.isInferred ? { lebSize: sb.lebSize } : details,
+    rebuild: sb.isInferred
+      ? lebOptions
+      : rebuildOptions(sb, fs.device.isBare, mounted?.master.emptyLebs ?? 0),
   };
 }
 

@@ -15,6 +15,7 @@ import {
 } from '../structures/superblock.js';
 import { Filesystem } from './filesystem.js';
 import { type Bud, type Journal, readJournal } from './journal.js';
+import { correctSuperblock, inferSuperblock } from './lost-superblock.js';
 import { type MasterArea, readMasterArea } from './master-area.js';
 import { NodeReader } from './node-reader.js';
 import { emptyOrphanArea, type OrphanArea, readOrphanArea } from './orphans.js';
@@ -60,7 +61,7 @@ export class IndexLost extends FlashfsError {
 export function mount(device: LebDevice, replay: boolean): Mounted {
   const problems: Problem[] = [];
   const note = capped((problem) => problems.push(problem));
-  const storedSb = readSuperblock(device);
+  const storedSb = readSuperblock(device, note);
   const reader = new NodeReader(device, fitToVolume(storedSb, device, note));
   const area = readMasterArea(reader, note);
   if (!area) throw new IndexLost(reader, 'both master nodes of this UBIFS are lost', problems);
@@ -98,9 +99,23 @@ export function mount(device: LebDevice, replay: boolean): Mounted {
   };
 }
 
-function readSuperblock(device: LebDevice): Superblock {
-  const sb = decodeSuperblock(device.read(SUPERBLOCK_LNUM, 0, Math.min(SUPERBLOCK.size, device.lebSize)));
-  if (!sb) throw corrupt('the UBIFS superblock is damaged');
+function recoverSuperblock(bytes: Uint8Array, device: LebDevice, note: Note): Superblock {
+  const block = device.imageOffset(SUPERBLOCK_LNUM, 0);
+  const corrected = correctSuperblock(bytes);
+  if (corrected) {
+    const message = 'a bit has flipped in the superblock, so Linux would not mount this UBIFS';
+    note({ code: 'superblock-bit-flip', message, block });
+    return corrected;
+  }
+  const message =
+    "the superblock is destroyed; the files can be read without it, and 'mkfs' can build a new image of them";
+  note({ code: 'bad-superblock', message, block });
+  return inferSuperblock(device);
+}
+
+function readSuperblock(device: LebDevice, note: Note): Superblock {
+  const bytes = device.read(SUPERBLOCK_LNUM, 0, Math.min(SUPERBLOCK.size, device.lebSize));
+  const sb = decodeSuperblock(bytes) ?? recoverSuperblock(bytes, device, note);
   const refusal = whyUnreadable(sb);
   if (refusal) throw refusal;
   if (sb.lebSize > device.lebSize)
@@ -116,6 +131,7 @@ function readSuperblock(device: LebDevice): Superblock {
 function fitToVolume(stored: Superblock, device: LebDevice, note: Note): Superblock {
   const grownTo = (count: number): Superblock => growSuperblock({ ...stored }, count);
   const sb = grownTo(device.lebCount);
+  if (sb.isInferred) return sb;
   const misfit = device.isBare ? undefined : findMisfit(sb, device);
   const fault = misfit ?? findSuperblockFault(device.mayBeLarger ? grownTo(Infinity) : sb);
   const block = device.imageOffset(SUPERBLOCK_LNUM, 0);

@@ -47,6 +47,8 @@ export interface Superblock extends SuperblockFields {
   deadWatermark: number;
   /** From this much free and dirty space on, every node fits. */
   darkWatermark: number;
+  /** The one on flash is destroyed, and this one has only what reading needs. */
+  isInferred?: boolean;
 }
 
 export function hasFlag(sb: SuperblockFields, flag: keyof typeof SUPERBLOCK_FLAG): boolean {
