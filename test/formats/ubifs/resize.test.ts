@@ -31,6 +31,11 @@ describe('resizing a UBIFS', () => {
     expect(written.bytes.length).toBe(small.length);
   });
 
+  it('cuts a journal that would be larger than the main area', async () => {
+    const large = buildBytes('ubifs', dir(), { ...GEOMETRY, journalSize: 40 * LEB_SIZE });
+    expect(mountBytes(await resized(large, 30 * LEB_SIZE)).fs.sb.maxBudBytes).toBe(4 * LEB_SIZE);
+  });
+
   it('refuses damage that only a full check finds', async () => {
     const damaged = smashed(SOUND, blockOf('etc/noise', 1));
     await expect(resizeImage(damaged, 60 * LEB_SIZE)).rejects.toThrow('fsck --repair');

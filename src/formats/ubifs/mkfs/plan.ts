@@ -101,11 +101,15 @@ export function planLebs(options: BuildOptions): LebShape {
   return { lebSize, minIoSize };
 }
 
+export function defaultJournalSize(mainLebs: number, lebSize: number): number {
+  const share = Math.floor(mainLebs * JOURNAL.share) * lebSize;
+  return Math.max(JOURNAL.leastLebs * lebSize, Math.min(share, JOURNAL.mostBytes));
+}
+
 export function journalSizeFor({ options, lebSize }: Settings, lebCount: number): number {
   const { logLebs = MIN_LEBS.log, orphanLebs = MIN_LEBS.orphans } = options;
   const mainLebs = lebCount - LOG_LNUM - logLebs - MIN_LEBS.lpt - orphanLebs;
-  const share = Math.floor(mainLebs * JOURNAL.share) * lebSize;
-  return options.journalSize ?? Math.max(JOURNAL.leastLebs * lebSize, Math.min(share, JOURNAL.mostBytes));
+  return options.journalSize ?? defaultJournalSize(mainLebs, lebSize);
 }
 
 /** Room for a reference to each LEB of the journal and for the start of a commit, and one LEB that is kept free. */

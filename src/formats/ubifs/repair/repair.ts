@@ -138,12 +138,10 @@ function leavesOf({ inventory }: Survey, writer: NodeWriter): Leaf[] {
 }
 
 /** The new master counts the LEBs that the file system has gained, so the superblock has to as well. */
-function renewSuperblock(
-  reader: NodeReader,
-  writer: NodeWriter,
-  { lebCnt, maxLebCnt, flags }: Superblock,
-): void {
+function renewSuperblock(reader: NodeReader, writer: NodeWriter, sb: Superblock): void {
+  const { lebCnt, maxLebCnt, maxBudBytes, flags } = sb;
   const { bytes, failed } = reader.lebWithFailures(SUPERBLOCK_LNUM);
-  if (failed.length > 0 || SUPERBLOCK.get('lebCnt', bytes, LE) !== lebCnt)
-    writer.renewSuperblock({ lebCnt, maxLebCnt, flags });
+  const stored = SUPERBLOCK.read(bytes, LE);
+  if (failed.length > 0 || stored.lebCnt !== lebCnt || stored.maxBudBytes !== maxBudBytes)
+    writer.renewSuperblock({ lebCnt, maxLebCnt, maxBudBytes, flags });
 }

@@ -3,14 +3,14 @@
 // The areas before the main one stay where they are. Leaves beyond the new end move into the LEBs that stay, and the
 // rest is what a repair writes. So this too relies on the image being saved in one step.
 import { corrupt, FlashfsError } from '../../../base/errors.js';
-import { plural, sizeArgument, sum } from '../../../base/numbers.js';
+import { formatSize, plural, sizeArgument, sum } from '../../../base/numbers.js';
 import type { EditorOptions, NewSize } from '../../../vfs/contract/editor.js';
 import { sizeTooSmall } from '../../../vfs/contract/options.js';
 import { bytesPerLeb } from '../check/space.js';
 import type { Survey } from '../check/survey.js';
-import { SUPERBLOCK_FLAG } from '../layout.js';
+import { MIN_LEBS, SUPERBLOCK_FLAG } from '../layout.js';
 import { defaultLptArea } from '../lpt/geometry.js';
-import { leastLebCount } from '../mkfs/plan.js';
+import { defaultJournalSize } from '../mkfs/plan.js';
 import { lebsKeptByLinux } from '../mkfs/size.js';
 import type { Mounted } from '../read/mount.js';
 import { HIGHEST_KEY, LOWEST_KEY } from '../read/tnc.js';
@@ -26,7 +26,7 @@ function leastWorkingCount({ fs, master }: Mounted): number {
   let room = -sum(used.values(), (bytes) => bytes);
   let count = sb.mainFirst;
   for (; room < reserve; count++) room += Math.max(used.get(count) ?? 0, sb.lebSize - sb.darkWatermark);
-  return Math.max(count, leastLebCount(sb, 0));
+  return Math.max(count, sb.mainFirst + MIN_LEBS.main);
 }
 
 /** A higher limit makes the LPT larger, and its area cannot grow. Undefined if that area is too small. */
@@ -60,7 +60,9 @@ export function resize(survey: Survey, size: NewSize, options: EditorOptions): v
   const least = leastWorkingCount(mounted);
   const count = size === 'min' ? least : Math.floor(size / sb.lebSize);
   // A file system may lack the reserves already, and gaining LEBs does it no harm.
-  const isGain = count >= leastLebCount(sb, mounted.storedSb.mainLebs);
+  const isGain =
+    count >= mounted.storedSb.lebCnt &&
+    count >= sb.mainFirst + Math.max(MIN_LEBS.main, sb.rpSize / sb.lebSize);
   if (size !== 'min' && count < least && !isGain) throw sizeTooSmall(size, least * sb.lebSize);
   const resized = withLebCount(sb, count);
   if (!resized) throw tooLargeForLpt(sb, count);
@@ -69,6 +71,13 @@ export function resize(survey: Survey, size: NewSize, options: EditorOptions): v
     throw new FlashfsError('no-space', `with the reserve that Linux needs, the UBIFS takes ${needed}`);
   }
 
-  if (count !== mounted.storedSb.lebCnt) rewrite(survey, options, resized);
+  if (resized.maxBudBytes > resized.mainLebs * sb.lebSize) {
+    resized.maxBudBytes = defaultJournalSize(resized.mainLebs, sb.lebSize);
+    const sizes = `from ${formatSize(sb.maxBudBytes)} to ${formatSize(resized.maxBudBytes)}`;
+    const message = `the journal is cut ${sizes}, since Linux refuses one that is larger than the main area`;
+    options.report({ code: 'journal-reduced', severity: 'note', message });
+  }
+  if (count !== mounted.storedSb.lebCnt || resized.maxBudBytes !== sb.maxBudBytes)
+    rewrite(survey, options, resized);
   device.endAt(count);
 }
