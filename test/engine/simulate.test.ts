@@ -106,3 +106,9 @@ it('runs a script, and leaves the image as it is', () => {
   expect([status, json().steps, json().powerCuts.survived]).toEqual([0, 3, json().powerCuts.tried]);
   expect(readFileSync(at('image')).equals(nor())).toBe(true);
 });
+
+it('says when a run is too short for its projected life to be compared', () => {
+  const at = scratch();
+  flashfs(['mkfs', '-t', 'jffs2', '--erase-size', '16k', '--size', '256k', scratch()(), at('image')]);
+  expect(flashfs(['simulate', at('image'), '--steps', 100]).stderr).toContain('give more --steps');
+});

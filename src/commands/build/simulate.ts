@@ -51,6 +51,8 @@ function factsOf(result: Simulation, workload: string): string[][] {
 }
 
 const SHOWN_FAILURES = 5;
+/** With fewer erases of the most worn block, one more would change the projected life by over a tenth. */
+const ERASES_FOR_PROJECTION = 10;
 
 export const simulate: Subcommand = {
   define: (program) =>
@@ -90,6 +92,8 @@ export const simulate: Subcommand = {
     if (html !== undefined) savePage(html, simulationPage(basename(path), result, facts));
     if (json) stdout.json(result);
     else stdout.line(table(facts.map(([label, value]) => [stdout.colour.bold(label), value])));
+    if (!json && result.projectedLife && result.erases.max < ERASES_FOR_PROJECTION)
+      say('the run erased too little for its projected life to be compared with another; give more --steps');
     const { failures } = result.powerCuts;
     for (const { cutAt, step, problem } of failures.slice(0, SHOWN_FAILURES))
       say(
