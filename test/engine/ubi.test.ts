@@ -224,6 +224,18 @@ describe('other formats in a volume', () => {
     expect(await problemsOf(edited)).toEqual([]);
   });
 
+  it.each([
+    [BLOCK, ['target-geometry']],
+    [15360, []],
+  ])('says whether JFFS2 for blocks of %i bytes suits the LEBs', async (eraseSize, expected) => {
+    const content = buildBytes('jffs2', dir({ a: file(noise(40_000)) }), { eraseSize });
+    const codes = [];
+    await engine.editVolume(ubiOf('a'), create('data', content), {
+      onFinding: ({ code }) => codes.push(code),
+    });
+    expect(codes).toEqual(expected);
+  });
+
   it('merges a SquashFS with rootfs_data', async () => {
     const router = await changed(
       buildBytes('ubi', dir(), { pageSize: 512, volume: 'rootfs_data', size: 96 * BLOCK }),

@@ -34,7 +34,7 @@ import { leastVolumeSize } from './build.js';
 import { listOfVolumes, volumesNamed } from './choose.js';
 import { isUbi } from './format.js';
 import type { UbiLayer } from './layer.js';
-import { publishVolume, type UbiVolumeInfo, type VolumeRow, volumesOf } from './volumes.js';
+import { errorOnLebs, publishVolume, type UbiVolumeInfo, type VolumeRow, volumesOf } from './volumes.js';
 
 /** In bytes, which are rounded up to whole LEBs. `max` takes all that the UBI has to spare. */
 type Size = number | 'max';
@@ -105,6 +105,11 @@ function spareLebs(ubi: Ubi): number {
 function requireSuitable({ name, source, located }: Part, volume: UbiVolume, report: Report): void {
   const warn = (message: string): void => report({ code: 'target-geometry', severity: 'warning', message });
   if (located && isUbi(located)) warn(`${name} is a whole UBI image, and is stored in the volume as it is`);
+  else if (located?.offset === 0) {
+    const error = errorOnLebs(source, located, volume);
+    if (error)
+      warn(`${name} is damaged when its erase blocks are LEBs of ${volume.lebSize} bytes: ${error.message}`);
+  }
   const sb = decodeSuperblock(source.read(0, SUPERBLOCK.size));
   if (!sb) return;
   const isSameUnit = sb.minIoSize === Math.max(volume.writeSize, NODE_ALIGNMENT) || volume.writeSize === 1;

@@ -74,6 +74,16 @@ function onLebs(bytes: ByteSource, found: Located, { lebSize, writeSize }: UbiVo
   return findAt(bytes, 0, { type: found.format.name, eraseSize: lebSize, ...pages }, true) ?? found;
 }
 
+/** The first error that a file system for raw flash has once its erase blocks are the volume's LEBs. */
+export function errorOnLebs(bytes: ByteSource, found: Located, volume: UbiVolume): Finding | undefined {
+  const inVolume = onLebs(bytes, found, volume);
+  if (inVolume === found) return undefined;
+  const { medium } = new Partition(bytes, undefined, inVolume);
+  return mountOn(medium, inVolume, { replay: true })
+    .findings()
+    .find(({ severity }) => severity === 'error');
+}
+
 /** A UBIFS whose superblock is of no use must not pass for plain data, or `fsck` would call its volume clean. */
 function damagedUbifs(bytes: ByteSource, { lebSize, writeSize, mapped }: UbiVolume): Located | undefined {
   const startsWithNode = (lnum: number): boolean =>

@@ -166,3 +166,10 @@ describe('mkfs -t ubifs', () => {
     expect(warnings('--size', '8M')).not.toContain('warning');
   });
 });
+
+it('warns of an erase size that is given as the LEB size', () => {
+  const build = (lebSize) =>
+    flashfs(['mkfs', '-t', 'ubifs', '--leb-size', lebSize, scratch()(), scratch()('image')]);
+  expect(build('128k').stderr).toMatch(/leave 126976 .*unlikely-leb-size/);
+  expect(build('124k').stderr).toBe('');
+});

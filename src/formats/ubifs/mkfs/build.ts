@@ -23,7 +23,7 @@ import { planCompression } from './compressor.js';
 import { IndexBuilder } from './index-builder.js';
 import { LebPacker, type LebSink } from './leb-packer.js';
 import type { BuildOptions } from './options.js';
-import { planLebs } from './plan.js';
+import { planLebs, warnOfLebSize } from './plan.js';
 import { planSize, VolumeTooSmall, warnOfSpace } from './size.js';
 import { numberInodes, TreeWriter } from './tree-writer.js';
 
@@ -100,6 +100,7 @@ export function build(tree: TreeNode, options: BuildOptions, context: BuildConte
     writeAlone(LOG_LNUM, encodeCommitStart(master.cmtNo));
     for (const lnum of MASTER_LNUMS) writeAlone(lnum, encodeMaster(master));
     device.padTo(Math.max(sb.lebCnt, Math.floor((options.size ?? 0) / lebSize)));
+    warnOfLebSize(sb, context.report);
     warnOfSpace(sb, master, size.volumeLebs, context.report);
   }
 

@@ -2,6 +2,7 @@
 
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, isPowerOfTwo, KIB, MAX_U16, MAX_U32, MIB } from '../../../base/numbers.js';
+import type { Report } from '../../../vfs/contract/finding.js';
 import { flagOf } from '../../../vfs/contract/options.js';
 import { NANOSECONDS_PER_SECOND } from '../../../vfs/contract/times.js';
 import {
@@ -74,6 +75,15 @@ function requireKnownPageSize({ pageSize, lebSize }: BuildOptions): void {
       'usage',
       `--leb-size ${lebSize} does not suit the default pages of 2 KiB; give --page-size`,
     );
+}
+
+/** The usual slip is to give the erase size for the LEB size. Erase sizes are powers of two, and UBI takes its headers off. */
+export function warnOfLebSize({ lebSize, minIoSize }: LebShape, report: Report): void {
+  if (!isPowerOfTwo(lebSize)) return;
+  const likely = lebSize - 2 * Math.max(minIoSize, NOR_HEADER_SIZE);
+  const advice = `UBI's headers leave ${likely} of such a block, or more with sub-pages, and Linux mounts only the exact size`;
+  const message = `a LEB size of ${lebSize} looks like an erase size; ${advice}`;
+  report({ code: 'unlikely-leb-size', severity: 'warning', message });
 }
 
 export function planLebs(options: BuildOptions): LebShape {
