@@ -1,7 +1,7 @@
 // A mounted ext2, ext3 or ext4, as the engine sees it.
 
 import { foldNameOfAnyLength } from '../../base/casefold.js';
-import { corrupt } from '../../base/errors.js';
+import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
@@ -49,6 +49,7 @@ import type { Filesystem } from './structures/filesystem.js';
 import { Inode } from './structures/inode.js';
 import { storedXattrs, XATTRS, xattrChecksumOk } from './structures/xattr.js';
 import { ExtEditor } from './write/editor.js';
+import { type QuotaLimits, quotaLimitsOf } from './write/quotas.js';
 import { requireWritable } from './write/refusals.js';
 
 export class ExtVolume implements Volume {
@@ -168,7 +169,14 @@ export class ExtVolume implements Volume {
 
   settingsWithoutOption(type?: string): string[] {
     const { sb } = this.fs;
-    return settingsWithoutOption(sb, (type as Generation | undefined) ?? generationOf(sb));
+    const settings = settingsWithoutOption(sb, (type as Generation | undefined) ?? generationOf(sb));
+    if (!this.quotaLimits()) settings.push('any limits in the quota files, which cannot be read');
+    return settings;
+  }
+
+  /** Undefined if a quota file is damaged. */
+  quotaLimits(): QuotaLimits | undefined {
+    return unlessCorrupt(() => quotaLimitsOf(this.fs));
   }
 
   findings(): Finding[] {

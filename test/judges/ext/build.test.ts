@@ -3,6 +3,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { ext4 } from '../../../src/formats/ext/format.js';
 import { buildImage, resizeImage } from '../../../src/node/index.js';
+import { made } from '../../formats/ext/rig.js';
 import { hasProgram, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
 import { buildBytes, inspect } from '../../support/images.js';
 import { hasKernel, kernelSeesEach } from '../../support/judges.js';
@@ -80,6 +81,19 @@ describe.skipIf(!hasProgram('e2fsck'))('mkfs of ext2 and ext4', () => {
     const settingsOf = (image) => headerOf(image).filter((line) => !line.startsWith('Free blocks'));
     expect(settingsOf(at('ours'))).toEqual(settingsOf(at('theirs')));
     expectSound(at('ours'));
+  });
+
+  it('keeps quota limits with --like, and warns if they cannot be read', async () => {
+    const { at, image, debugfs } = made('-t ext4 -O quota');
+    // Root's hard limit of inodes, in the first leaf of the users' file.
+    debugfs('zap_block -f <3> -o 24 -l 1 -p 99 5');
+    expect((await buildImage(at('kept'), { like: image })).findings).toEqual([]);
+    expect(run('debugfs', ['-R', 'get_quota user 0', at('kept')]).stdout).toMatch(/ 2 +0 +99\n/);
+    expectSound(at('kept'));
+    debugfs('zap_block -f <3> 0');
+    const { findings } = await buildImage(at('lost'), { like: image });
+    expect(findings).toMatchObject([{ code: 'setting-dropped', message: expect.stringMatching(/quota/) }]);
+    expectSound(at('lost'));
   });
 
   it('adds --features to those of --like, and names a feature that rules out another', async () => {

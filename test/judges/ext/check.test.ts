@@ -81,6 +81,8 @@ describe.skipIf(!hasProgram('e2fsck'))('fsck', () => {
     ['-t ext4', 'the descriptors', 2048, 3072],
     ['-t ext4 -O meta_bg,^resize_inode', 'both', 0, 3072],
     ['-t ext2 -g 2048', 'both', 0, 3072],
+    ['-t ext3 -g 1024', 'both and the room for more descriptors', 0, 258 * 1024],
+    ['-t ext4', 'both and the room for more descriptors', 0, 64 * 1024],
   ])('reads %s without %s, and restores that from a backup', async (flags, _, start, end) => {
     const { image, bytes, e2fsckPasses } = made(flags, '9M');
     const sound = await inspect(image);
@@ -88,7 +90,7 @@ describe.skipIf(!hasProgram('e2fsck'))('fsck', () => {
     const damaged = await inspect(image);
     expect(damaged.entries).toEqual(sound.entries);
     expect(damaged.errors[0].code).toBe('backup-used');
-    await repairImage(image);
+    expect((await repairImage(image)).findings.filter(({ repaired }) => !repaired)).toEqual([]);
     expect(await inspect(image)).toMatchObject({ entries: sound.entries, problems: [] });
     expect(e2fsckPasses()).toBe(true);
   });

@@ -18,6 +18,7 @@ import { limitsOf } from '../limits.js';
 import { type Generation, has, withFeatures } from '../structures/features.js';
 import type { BlockSource, Filesystem } from '../structures/filesystem.js';
 import { freeCounts } from '../structures/group.js';
+import { ExtVolume } from '../volume.js';
 import { Allocator } from '../write/allocator.js';
 import { needsOf } from './needs.js';
 import { type Plan, planBuild } from './plan.js';
@@ -62,7 +63,7 @@ function blocksNeeded(plan: Plan, tree: TreeNode): number {
   const allocator = emptyFilesystem({ read: () => zeros }, layout, flushChanges);
   const before = freeCounts(allocator.fs).freeBlocks;
   writeTree(allocator, plan, tree, flushChanges);
-  addQuotaFiles(allocator);
+  addQuotaFiles(allocator, plan.quotaLimits);
   return before - freeCounts(allocator.fs).freeBlocks;
 }
 
@@ -82,7 +83,7 @@ function fillDevice(disk: Disk, plan: Plan, layout: Layout, tree: TreeNode): Fil
   if (has(sb, 'has_journal')) addJournal(allocator, disk, journalBlocksOf(plan, sb.blockCount));
   if (has(sb, 'orphan_file')) addOrphanFile(allocator);
   writeTree(allocator, plan, tree, flushChanges, disk);
-  addQuotaFiles(allocator);
+  addQuotaFiles(allocator, plan.quotaLimits);
   // A nearly full image should take writes from any user.
   const usual = Math.floor(Math.min(sb.blockCount * RESERVED_SHARE, freeCounts(fs).freeBlocks / 2));
   fs.updateSuperblock({ reservedBlocks: plan.reservedBlocks ?? usual });
@@ -126,7 +127,11 @@ export function build(
   const { unused, like, report } = context;
   const tree = withLostFound(source);
   const needs = needsOf(tree, type, options);
-  const planFor = (size?: number): Plan => planBuild(type, { ...options, size }, needs, like !== undefined);
+  const quotaLimits = like instanceof ExtVolume ? like.quotaLimits() : undefined;
+  const planFor = (size?: number): Plan => ({
+    ...planBuild(type, { ...options, size }, needs, like !== undefined),
+    quotaLimits,
+  });
   const plan = planFor(options.size);
   fitToPlan(tree, plan, report);
   const { blockSize } = plan;

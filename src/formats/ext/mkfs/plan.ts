@@ -7,6 +7,7 @@ import { MIN_JOURNAL_BLOCKS } from '../jbd/layout.js';
 import { INODE, MAX_BLOCK, MIN_BLOCK, SUPERBLOCK, WORD } from '../layout.js';
 import type { Feature, Generation } from '../structures/features.js';
 import { JOURNAL_MODES, type JournalMode } from '../structures/journal-mode.js';
+import type { QuotaLimits } from '../write/quotas.js';
 import { chooseFeatures } from './features.js';
 import type { Needs } from './needs.js';
 import { TUNING_OPTIONS, tuningFields } from './tuning.js';
@@ -107,6 +108,8 @@ export interface Plan {
   time: number;
   /** How many inodes the content needs, the reserved ones among them. */
   usedInodes: number;
+  /** Those of the `--like` image. */
+  quotaLimits?: QuotaLimits;
 }
 
 const usage = (message: string): FlashfsError => new FlashfsError('usage', message);

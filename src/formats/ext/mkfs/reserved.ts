@@ -1,5 +1,6 @@
 // The files that no directory names: the resize inode, the journal, the orphan file and the quota files.
 import type { Disk } from '../../../mtd/chip/disk.js';
+import { listOfBackups } from '../check/resize.js';
 import { formatJournal } from '../jbd/superblock.js';
 import { DIRECT_BLOCKS, INO, JOURNAL_MAP_BACKUP, type RESERVED_INO_FIELDS, WORD } from '../layout.js';
 import { internalLog } from '../read/journal-place.js';
@@ -12,7 +13,7 @@ import { type Inode, setWord } from '../structures/inode.js';
 import type { Allocator } from '../write/allocator.js';
 import { initializeInode } from '../write/create.js';
 import { mapRun } from '../write/mapping.js';
-import { recountQuotas } from '../write/quotas.js';
+import { type QuotaLimits, recountQuotas } from '../write/quotas.js';
 import { FAST_COMMIT_RATIO } from './plan.js';
 import { orphanBlocksOf } from './sizing.js';
 
@@ -52,9 +53,7 @@ export function addResizeInode(allocator: Allocator): void {
   for (let index = first; index < first + sb.reservedDescriptorBlocks; index++) {
     const block = descriptorPlace(sb, 0).block + index;
     setWord(table, index % (sb.blockSize / WORD.size), block);
-    const copies = fs.replace(block);
-    for (const [position, group] of backups.entries())
-      setWord(copies, position, block + group * sb.blocksPerGroup);
+    fs.replace(block, listOfBackups(sb, backups, block));
     inode.space += (1 + backups.length) * sb.blockSize * sb.clusterBlocks;
   }
 }
@@ -85,7 +84,7 @@ export function addOrphanFile(allocator: Allocator): void {
 }
 
 /** Comes last, since it counts what all other inodes have. */
-export function addQuotaFiles(allocator: Allocator): void {
+export function addQuotaFiles(allocator: Allocator, limits?: QuotaLimits): void {
   const { fs } = allocator;
   if (!has(fs.sb, 'quota')) return;
   const add = (field: (typeof RESERVED_INO_FIELDS)[number], ino: number): void => {
@@ -96,5 +95,5 @@ export function addQuotaFiles(allocator: Allocator): void {
   add('userQuotaIno', INO.userQuota);
   add('groupQuotaIno', INO.groupQuota);
   if (has(fs.sb, 'project')) add('projectQuotaIno', allocator.takeInode(false));
-  recountQuotas(allocator);
+  recountQuotas(allocator, limits);
 }

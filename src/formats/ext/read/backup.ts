@@ -7,7 +7,7 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { plural } from '../../../base/numbers.js';
 import type { ByteSource } from '../../../mtd/store/source.js';
 import { misplacedTable } from '../check/placement.js';
-import { DYNAMIC_REVISION, INO, MIN_BLOCK, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
+import { DYNAMIC_REVISION, INO, MIN_BLOCK, STATE, SUPERBLOCK, SUPERBLOCK_AT } from '../layout.js';
 import { has } from '../structures/features.js';
 import { Filesystem } from '../structures/filesystem.js';
 import { descriptorBackups, groupStart, hasSuperblock } from '../structures/geometry.js';
@@ -108,7 +108,8 @@ function restore(source: ByteSource): Restoration | undefined {
   if (backup) {
     const { block, at } = superblockPlace(sb);
     fs.change(block).set(source.read(backup.at, SUPERBLOCK.size), at);
-    fs.updateSuperblock({ group: 0 });
+    // Every backup is stored as not clean, which says nothing about the last unmount.
+    fs.updateSuperblock({ group: 0, state: sb.state | STATE.clean });
     // Only the journal itself can tell whether it has anything to replay.
     fs.setFeature('needs_recovery', has(sb, 'has_journal'));
     parts.unshift(`the superblock is damaged, so its backup in block ${backup.at / sb.blockSize} is used`);

@@ -107,10 +107,22 @@ export function countQuotas(fs: Filesystem): QuotaCount[] {
   });
 }
 
-/** Counts every inode anew, and keeps the limits. A quota file may be empty beforehand. */
-export function recountQuotas(allocator: Allocator): void {
+/** For each kind of ID, a quota file that charges nobody. Undefined for a kind that has no file. */
+export type QuotaLimits = (Uint8Array | undefined)[];
+
+/** The limits and grace periods, for a new file system to start from. Throws if a quota file is damaged. */
+export function quotaLimitsOf(fs: Filesystem): QuotaLimits {
+  requireBoundedQuotaWork(fs, 1);
+  return KINDS.map((kind) => {
+    const file = quotaFile(fs, kind);
+    return file?.size ? rewriteQuota(readQuotaFile(file), kind, new Map()) : undefined;
+  });
+}
+
+/** Counts every inode anew, and keeps the limits. A quota file that is empty beforehand gets those of `limits`. */
+export function recountQuotas(allocator: Allocator, limits: QuotaLimits = []): void {
   for (const { kind, file, content, usage } of countQuotas(allocator.fs))
-    writeQuotaFile(allocator, file, rewriteQuota(content, kind, usage));
+    writeQuotaFile(allocator, file, rewriteQuota(content ?? limits[kind], kind, usage));
 }
 
 /**
