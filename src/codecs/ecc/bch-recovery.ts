@@ -44,6 +44,11 @@ const CONFIRMING_SHARE = 2 / 3;
 /** A bit that is mended in a larger share of the samples is no flip, but a sign of a wrong mask. */
 const SAME_FLIP_SHARE = 1 / 3;
 
+/** Limits the time that a series of attempts may take. One search for a code of strength up to `WEAK_CODE` costs 1. */
+export interface SearchBudget {
+  left: number;
+}
+
 /** Where the code is taken to lie, and what it covers. */
 interface Placement extends Omit<RecoveredBch, 'parameters'> {
   bitOrder: BitOrder;
@@ -66,12 +71,15 @@ interface Codeword {
  * It answers no within a few milliseconds, unless the spare has a run of exactly 13·t or 14·t random bits. Then a no
  * takes about 0.15 s up to t = 12, 0.3 s at t = 24 and 1 s at t = 64.
  */
-export function recoverBch(samples: Iterable<SectorSample>): RecoveredBch | undefined {
+export function recoverBch(
+  samples: Iterable<SectorSample>,
+  budget: SearchBudget = { left: Number.POSITIVE_INFINITY },
+): RecoveredBch | undefined {
   const sectors = distinctSectors(samples);
   if (sectors.length < MIN_SECTOR_SAMPLES) return undefined;
   for (const placement of placements(sectors)) {
     const words = sectors.map((sector) => cut(sector, placement));
-    const parameters = findCode(words, placement);
+    const parameters = findCode(words, placement, budget);
     const { coveredSpareBits, codeStart, codeBits } = placement;
     if (parameters) return { parameters, coveredSpareBits, codeStart, codeBits };
   }
@@ -164,12 +172,18 @@ function joined({ message, code }: Codeword, { bitOrder, messageBits, codeBits }
   return word;
 }
 
-function findCode(words: readonly Codeword[], placement: Placement): BchParameters | undefined {
+function findCode(
+  words: readonly Codeword[],
+  placement: Placement,
+  budget: SearchBudget,
+): BchParameters | undefined {
   const { bitOrder, messageBits, codeBits } = placement;
   for (const [m, anyPolynomial] of SEARCHED_FIELDS) {
     const strength = codeBits / m;
     if (!Number.isInteger(strength) || strength < MIN_STRENGTH || strength > MAX_BCH_STRENGTH) continue;
     if (messageBits + codeBits >= 2 ** m) continue;
+    if (budget.left <= 0) return undefined;
+    budget.left -= Math.max(1, strength / WEAK_CODE);
     const tried = new Set<number>();
     for (const polynomial of likelyPolynomials(new FieldSearch(anyPolynomial), words, placement, strength)) {
       if (tried.has(polynomial)) continue;

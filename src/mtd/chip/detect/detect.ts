@@ -42,6 +42,8 @@ const PHASES_OF_UNLIKELY_SHAPE = 2;
 const MOST_LAYOUTS = 4;
 /** Recovering a code is slow where there is none, so it is tried on this many ways to cut the file, at most. */
 const MOST_RECOVERIES = 3;
+/** Records of one length can look like pages with hundreds of places for a code. This limits the search to a few seconds. */
+const SEARCHES_PER_RECOVERY = 36;
 
 interface Finding extends Omit<DetectedLayout, 'pages'> {
   verdicts: Verdict[];
@@ -83,7 +85,7 @@ class Attempt {
 
   recovered(known: Partial<PageShape>, pages = this.pages): Finding | undefined {
     const found = mayHoldBch(pages, this.grid)
-      ? recoverPage(this.grid, pages, new Columns(pages))
+      ? recoverPage(this.grid, pages, new Columns(pages), { left: SEARCHES_PER_RECOVERY })
       : undefined;
     if (!found) return undefined;
     const { layout } = found.trial;

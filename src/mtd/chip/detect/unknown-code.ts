@@ -4,7 +4,12 @@
 // `recoverBch`, which finds the code among those bytes or says no. What it finds is then tried on whole pages.
 import { concat, toHex } from '../../../base/bytes.js';
 import type { Range } from '../../../base/numbers.js';
-import { type RecoveredBch, recoverBch, type SectorSample } from '../../../codecs/ecc/bch-recovery.js';
+import {
+  type RecoveredBch,
+  recoverBch,
+  type SearchBudget,
+  type SectorSample,
+} from '../../../codecs/ecc/bch-recovery.js';
 import { fieldBits } from '../../../codecs/ecc/galois-field.js';
 import { layoutOf, type PageDescription } from '../description/description.js';
 import { bytesTouched, gapsBetween, joined, rangesOfBytes, span } from '../description/ranges.js';
@@ -206,9 +211,10 @@ export function recoverPage(
   shape: PageShape,
   pages: readonly SampledPage[],
   columns: Columns,
+  budget: SearchBudget,
 ): RecoveredPage | undefined {
   for (const places of arrangements(shape, columns)) {
-    const found = recoverBch(sectorsOf(pages, places));
+    const found = recoverBch(sectorsOf(pages, places), budget);
     if (!found) continue;
     for (const description of variantsOf(describe(shape, columns, places, found))) {
       const trial = new CodeTrial(layoutOf(description));
