@@ -9,6 +9,9 @@ export const STDIN = 0;
 export const STDOUT = 1;
 export const STDERR = 2;
 
+/** Ctrl-C breaks off a read at once, but stops the program a moment later, which it cannot do inside another read. */
+const SIGNAL_GRACE_MS = 2000;
+
 export function sleep(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 }
@@ -19,8 +22,9 @@ function whenReady(transfer: () => number): number {
       return transfer();
     } catch (error) {
       if (errnoOf(error) === 'EOF') return 0;
-      if (errnoOf(error) !== 'EAGAIN') throw error;
-      sleep(1);
+      if (errnoOf(error) === 'EAGAIN') sleep(1);
+      else if (errnoOf(error) === 'EINTR') sleep(SIGNAL_GRACE_MS);
+      else throw error;
     }
   }
 }

@@ -37,6 +37,11 @@ export class TestMedium extends Medium {
     super.erase(...args);
   }
 
+  override replace(...args: Parameters<Medium['replace']>): void {
+    this.tryCut((copy) => copy.replace(...args));
+    super.replace(...args);
+  }
+
   override writeCached(offset: number, bytes: Uint8Array): void {
     this.tryCut((copy) => copy.writeCached(offset, bytes));
     super.writeCached(offset, bytes);
