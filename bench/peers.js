@@ -68,7 +68,7 @@ function jobs(work) {
       'mkfs.f2fs + sload.f2fs',
       sload,
       0.4,
-      floor('floor', 'mkfs-f2fs', 'tree', 'floor'),
+      floor('floor', 'mkfs-disk', 'f2fs', 'tree', 'floor'),
     ],
     [
       'mkfs ext4',
@@ -76,6 +76,7 @@ function jobs(work) {
       'mke2fs -d',
       peer('peer.ext4', 'mke2fs', '-q', '-t', 'ext4', '-d', 'tree', 'peer.ext4', `${size / MIB}M`),
       1,
+      floor('floor', 'mkfs-disk', 'ext4', 'tree', 'floor'),
     ],
     [
       'mkfs yaffs2',

@@ -19,3 +19,10 @@ it.each([
 ])('blames %j, and not the content, for what does not fit', (options, message) => {
   expect(() => buildBytes('ext3', dir(), { size: 8 << 20, ...options })).toThrow(message);
 });
+
+it("pads a file's last block with zeros, and not with the file before it", () => {
+  const tree = dir({ a: file('x'.repeat(1000)), b: file('marker') });
+  const bytes = buildBytes('ext4', tree, { blockSize: 1024 });
+  const at = bytes.indexOf('marker');
+  expect(bytes.toString('latin1', at, at + 1024)).toBe('marker'.padEnd(1024, '\0'));
+});

@@ -2,8 +2,7 @@
 //
 // A hash table by CRC-32 finds the earlier blocks that may be equal, and the disk has the last word. The table takes
 // about 18 bytes for each distinct block.
-import { isFilled, sameBytes, zeros } from '../../../base/bytes.js';
-import { alignUp } from '../../../base/numbers.js';
+import { isFilled, sameBytes } from '../../../base/bytes.js';
 import { crc32 } from '../../../codecs/checksums/crc32.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { MAX_SHARING } from '../structures/filesystem.js';
@@ -59,14 +58,9 @@ export class SharingWriter {
     this.disk = disk;
   }
 
-  /** `offset` starts a block, and the file has nothing from there on. */
-  write(inode: Inode, offset: number, content: Uint8Array): void {
+  /** `bytes` are whole blocks, `offset` starts one, and the file has nothing from there on. */
+  write(inode: Inode, offset: number, bytes: Uint8Array): void {
     const { blockSize } = inode.fs.sb;
-    let bytes = content;
-    if (content.length % blockSize !== 0) {
-      bytes = zeros(alignUp(content.length, blockSize));
-      bytes.set(content);
-    }
     const runs: { logical: number; block: number; count: number; isUnwritten: false }[] = [];
     for (let at = 0; at < bytes.length; at += blockSize) {
       const data = bytes.subarray(at, at + blockSize);

@@ -2,7 +2,7 @@
 import { foldName } from '../../../base/casefold.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { type ByteString, printable } from '../../../base/names.js';
-import { KIB, MIB } from '../../../base/numbers.js';
+import { alignUp, KIB, MIB } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { atPath } from '../../../vfs/contract/limits.js';
 import { bitsOfFlags } from '../../../vfs/posix/inode-flags.js';
@@ -16,7 +16,7 @@ import { XATTRS } from '../structures/xattr.js';
 import type { Allocator } from '../write/allocator.js';
 import { createChild, initializeInode, linkInto } from '../write/create.js';
 import { appendLeaf } from '../write/entries.js';
-import { writeContent } from '../write/files.js';
+import { appendContent, writeContent } from '../write/files.js';
 import { fitsInline } from '../write/inline.js';
 import { writeXattrs } from '../write/xattrs.js';
 import type { Plan } from './plan.js';
@@ -25,6 +25,8 @@ import type { FlushChanges } from './tables.js';
 
 /** mke2fs gives /lost+found this much, so that e2fsck can fill it without taking blocks from a damaged disk. */
 const LOST_FOUND_SIZE = 16 * KIB;
+/** How much of a file is written at a time. */
+const PIECE_SIZE = MIB;
 
 function enlargeLostFound(allocator: Allocator, directory: Inode): void {
   const { blockSize } = directory.fs.sb;
@@ -56,6 +58,14 @@ export function writeTree(
   const { fs } = allocator;
   const sharing = has(fs.sb, 'shared_blocks') ? new SharingWriter(allocator, disk) : undefined;
   const inodes = new Map<TreeNode | undefined, Inode>();
+  // One buffer serves all files, since fresh memory for each costs more than the copy does.
+  const padded = new Uint8Array(PIECE_SIZE);
+  const toWholeBlocks = (bytes: Uint8Array): Uint8Array => {
+    const length = alignUp(bytes.length, fs.sb.blockSize);
+    if (length === bytes.length) return bytes;
+    padded.set(bytes);
+    return padded.fill(0, bytes.length, length).subarray(0, length);
+  };
   const fill = (inode: Inode, node: TreeNode): void => {
     inodes.set(node, inode);
     if (node.flags) inode.set({ flags: inode.get('flags') | bitsOfFlags(node.flags) });
@@ -64,9 +74,10 @@ export function writeTree(
     const xattrs = [...node.xattrs].map(([name, value]) => XATTRS.toStored(name, value, LE));
     if (xattrs.length > 0) writeXattrs(allocator, inode, xattrs);
     if (node.size > 0) inode.size = node.size;
-    for (const { offset, bytes } of pagesOf(node.content?.() ?? [], node.size, MIB)) {
-      if (sharing && !fitsInline(inode, node.size)) sharing.write(inode, offset, bytes);
-      else writeContent(allocator, inode, offset, bytes);
+    for (const { offset, bytes } of pagesOf(node.content?.() ?? [], node.size, PIECE_SIZE)) {
+      if (fitsInline(inode, node.size)) writeContent(allocator, inode, offset, bytes);
+      else if (sharing) sharing.write(inode, offset, toWholeBlocks(bytes));
+      else appendContent(allocator, inode, offset, toWholeBlocks(bytes));
       flushChanges(fs);
     }
   };

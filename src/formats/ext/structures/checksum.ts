@@ -17,7 +17,12 @@ export function crcWithout(bytes: Uint8Array, seed: number, ...fields: Span[]): 
   return crc32c(bytes.subarray(at), crc);
 }
 
-export const crcOfWord = (value: number, seed: number): number => crc32c(WORD.encode(LE, { value }), seed);
+const wordBytes = new Uint8Array(WORD.size);
+
+export function crcOfWord(value: number, seed: number): number {
+  WORD.set('value', wordBytes, LE, value);
+  return crc32c(wordBytes, seed);
+}
 
 export const crcOfBlockNumber = (value: number, seed: number): number =>
   crc32c(DOUBLE_WORD.encode(LE, { value }), seed);

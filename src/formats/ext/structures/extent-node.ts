@@ -47,10 +47,13 @@ export function readExtentNode(
     limit > 0 && count <= limit && (count > 0 || depth === 0) && entryOffset(limit) <= bytes.length;
   if (magic !== EXTENT_MAGIC || !fits || depth > MAX_EXTENT_DEPTH || depth !== (wantedDepth ?? depth))
     throw corrupt('a node of the extent tree is malformed');
-  const entries = Array.from({ length: count }, (_, index) =>
-    readExtentEntry(bytes, entryOffset(index), depth),
-  );
+  const entries: ExtentEntry[] = [];
+  for (let index = 0; index < count; index++) entries.push(readExtentEntry(bytes, entryOffset(index), depth));
   return { depth, entries };
+}
+
+export function isEmptyRoot(map: Uint8Array): boolean {
+  return EXTENT_HEADER.get('count', map, LE) === 0 && readExtentNode(map).depth === 0;
 }
 
 /** How many entries a node of this size holds. In a block, what is left over has room for the checksum. */

@@ -13,6 +13,7 @@ import { clustersIn, descriptorPlace, groupStart, headerBlocks } from './geometr
 type Field = keyof typeof DESCRIPTOR.fields;
 type WideField = keyof typeof DESCRIPTOR_HIGH.fields;
 export type BitmapKind = 'blockBitmap' | 'inodeBitmap';
+type Checksummed = BitmapKind | 'descriptor';
 
 export interface Table {
   kind: 'superblock' | BitmapKind | 'inodeTable';
@@ -33,6 +34,8 @@ export class Group {
   readonly index: number;
   readonly place: { block: number; at: number };
   private readonly fs: Filesystem;
+  /** Kept, because joining and hashing a key anew costs more than the change that needs it. */
+  private readonly checksumKeys: Partial<Record<Checksummed, string>> = {};
 
   constructor(fs: Filesystem, index: number) {
     this.fs = fs;
@@ -49,15 +52,13 @@ export class Group {
 
   set(field: Field, value: number): void {
     this.store(field, value);
-    if (this.fs.sb.hasGroupChecksums)
-      this.fs.updateChecksumLater(`group ${this.index}`, () =>
-        this.store('checksum', this.computeChecksum()),
-      );
+    if (this.fs.sb.hasGroupChecksums) this.updateChecksumLater('descriptor');
   }
 
   add(field: Field, amount: number): void {
-    if (this.get(field) + amount < 0) throw corrupt(`the counts of group ${this.index} are wrong`);
-    this.set(field, this.get(field) + amount);
+    const value = this.get(field) + amount;
+    if (value < 0) throw corrupt(`the counts of group ${this.index} are wrong`);
+    this.set(field, value);
   }
 
   get checksumOk(): boolean {
@@ -102,12 +103,7 @@ export class Group {
       fs.replace(this.get(kind), this.initialBitmap(kind));
       this.set('flags', this.get('flags') & ~UNINITIALIZED[kind]);
     }
-    if (fs.sb.hasChecksums) {
-      fs.updateChecksumLater(`${kind} ${this.index}`, () => {
-        this.store(`${kind}Checksum`, this.computeBitmapChecksum(kind));
-        this.store('checksum', this.computeChecksum());
-      });
-    }
+    if (fs.sb.hasChecksums) this.updateChecksumLater(kind);
     return fs.change(this.get(kind));
   }
 
@@ -128,6 +124,14 @@ export class Group {
       setBits(map, Math.max(0, Math.floor(at)), Math.min(bits, Math.ceil(at + count / sb.clusterBlocks)));
     }
     return map;
+  }
+
+  private updateChecksumLater(of: Checksummed): void {
+    this.checksumKeys[of] ??= `${of} ${this.index}`;
+    this.fs.updateChecksumLater(this.checksumKeys[of], () => {
+      if (of !== 'descriptor') this.store(`${of}Checksum`, this.computeBitmapChecksum(of));
+      this.store('checksum', this.computeChecksum());
+    });
   }
 
   private isWide(field: string): field is WideField {

@@ -59,12 +59,7 @@ export class Inode {
   }
 
   change(): Uint8Array {
-    const { fs } = this;
-    if (!fs.changes.inodes.has(this.ino)) {
-      fs.changes.inodes.add(this.ino);
-      if (this.isChecksummed) fs.updateChecksumLater(`inode ${this.ino}`, () => this.updateChecksum());
-    }
-    return fs.change(this.block).subarray(this.at, this.at + fs.sb.inodeSize);
+    return this.changeBlock().subarray(this.at, this.at + this.fs.sb.inodeSize);
   }
 
   get(field: keyof Fields): number {
@@ -72,7 +67,12 @@ export class Inode {
   }
 
   set(values: Partial<Fields>): void {
-    INODE.write(this.change(), LE, values);
+    const bytes = this.changeBlock();
+    // `INODE.write` would ask `values` for every field, and most callers give one or two.
+    for (const name in values) {
+      const value = values[name as keyof Fields];
+      if (value !== undefined) INODE.set(name as keyof Fields, bytes, LE, value, this.at);
+    }
   }
 
   /** Where the fields end, and the inode's own xattrs may start. */
@@ -145,11 +145,11 @@ export class Inode {
   }
 
   get map(): Uint8Array {
-    return mapIn(this.bytes);
+    return this.mapIn(this.fs.block(this.block));
   }
 
   changeMap(): Uint8Array {
-    return mapIn(this.change());
+    return this.mapIn(this.changeBlock());
   }
 
   /** Whether the map leads to blocks, and is not the content itself or a device number. */
@@ -207,11 +207,13 @@ export class Inode {
       const time = attributes[field];
       if (time === undefined) continue;
       const epoch = (time - (time | 0)) / WORD_RANGE;
-      if (epoch > 0 && this.extra(field) === undefined) throw tooLate(time);
-      this.set({ [field]: time | 0 });
-      if (this.extra(field) === undefined) continue;
+      const hasExtra = this.extra(field) !== undefined;
+      if (epoch > 0 && !hasExtra) throw tooLate(time);
+      const bytes = this.changeBlock();
+      INODE.set(field, bytes, LE, time | 0, this.at);
+      if (!hasExtra) continue;
       const nanoseconds = attributes[NANOSECONDS_FIELD[field]] ?? 0;
-      INODE_EXTRA.set(field, this.change(), LE, ((nanoseconds << NANOSECONDS_SHIFT) | epoch) >>> 0);
+      INODE_EXTRA.set(field, bytes, LE, ((nanoseconds << NANOSECONDS_SHIFT) | epoch) >>> 0, this.at);
     }
   }
 
@@ -232,6 +234,22 @@ export class Inode {
     const epoch = (this.extra(field) ?? 0) & EPOCH_MASK;
     return this.get(field) + epoch * WORD_RANGE;
   }
+
+  /** The block of the table that holds the inode, to be modified. */
+  private changeBlock(): Uint8Array {
+    const { fs } = this;
+    if (!fs.changes.inodes.has(this.ino)) {
+      fs.changes.inodes.add(this.ino);
+      if (this.isChecksummed) fs.updateChecksumLater(`inode ${this.ino}`, () => this.updateChecksum());
+    }
+    return fs.change(this.block);
+  }
+
+  private mapIn(block: Uint8Array): Uint8Array {
+    const start = this.at + INODE_MAP.at;
+    return block.subarray(start, start + INODE_MAP.size);
+  }
+
   private get isChecksummed(): boolean {
     return this.fs.sb.hasChecksums && this.fs.sb.creator === CREATOR_LINUX;
   }
@@ -253,8 +271,6 @@ export class Inode {
       INODE_EXTRA.set('checksumHigh', bytes, LE, crc >>> 16, this.at);
   }
 }
-
-const mapIn = (inode: Uint8Array): Uint8Array => inode.subarray(INODE_MAP.at, INODE_MAP.at + INODE_MAP.size);
 
 const tooLate = (time: number): FlashfsError =>
   new FlashfsError('limit', `the time is ${time}, but this inode is too small for times past 2038`);

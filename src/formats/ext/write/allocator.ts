@@ -26,6 +26,7 @@ export class Allocator {
    * power cut would give them back to their old file, with the new file's data in them.
    */
   private readonly recentlyFreed = new Map<number, Uint8Array>();
+  private readonly groups: Group[] = [];
   private sharing?: Map<number, number>;
 
   constructor(fs: Filesystem) {
@@ -63,7 +64,7 @@ export class Allocator {
     const from = this.nextBlock < sb.blockCount ? this.nextBlock : sb.firstDataBlock;
     // The first group comes round twice, the second time for its blocks before `from`.
     for (let turn = 0; turn <= sb.groupCount; turn++) {
-      const group = new Group(this.fs, (groupOf(sb, from) + turn) % sb.groupCount);
+      const group = this.group((groupOf(sb, from) + turn) % sb.groupCount);
       if (group.get('freeBlocks') === 0) continue;
       const base = groupStart(sb, group.index);
       const bits = group.bits('blockBitmap');
@@ -138,7 +139,7 @@ export class Allocator {
     const { inodesPerGroup, groupCount, inodeCount, firstIno } = this.fs.sb;
     const from = (this.nextIno <= inodeCount ? this.nextIno : firstIno) - 1;
     for (let turn = 0; turn <= groupCount; turn++) {
-      const group = new Group(this.fs, (Math.floor(from / inodesPerGroup) + turn) % groupCount);
+      const group = this.group((Math.floor(from / inodesPerGroup) + turn) % groupCount);
       if (group.get('freeInodes') === 0) continue;
       const base = group.index * inodesPerGroup;
       const { initializedInodes } = group;
@@ -161,7 +162,7 @@ export class Allocator {
 
   markInode(ino: number, isDirectory: boolean, isUsed: boolean): void {
     const { inodesPerGroup } = this.fs.sb;
-    const group = new Group(this.fs, Math.floor((ino - 1) / inodesPerGroup));
+    const group = this.group(Math.floor((ino - 1) / inodesPerGroup));
     const bit = (ino - 1) % inodesPerGroup;
     if (isUsed && bit >= group.initializedInodes) {
       group.set('unusedInodes', inodesPerGroup - bit - 1);
@@ -171,6 +172,11 @@ export class Allocator {
     setBit(group.changeBitmap('inodeBitmap'), bit, isUsed);
     group.add('freeInodes', isUsed ? -1 : 1);
     if (isDirectory) group.add('directories', isUsed ? 1 : -1);
+  }
+
+  private group(index: number): Group {
+    this.groups[index] ??= new Group(this.fs, index);
+    return this.groups[index];
   }
 
   /** See `countOtherUsers`. Undefined without `shared_blocks`. */
@@ -210,7 +216,7 @@ export class Allocator {
     const { fs } = this;
     let clusters = 0;
     for (const { index, start, end } of this.bitsOf(range)) {
-      const group = new Group(fs, index);
+      const group = this.group(index);
       const map = group.changeBitmap('blockBitmap');
       const before = clusters;
       for (let bit = start; bit < end; bit++) {

@@ -122,21 +122,22 @@ function addIndexed(allocator: Allocator, directory: Inode, entry: NewDirent): v
   if (addToLeaf(directory, block, entry)) return;
   const area = changeLeaf(directory, block);
   const lower = [...direntsIn(area, storesHashes(directory)), entry]
-    .map((each) => ({ ...each, hash: hashOf(each), size: sizeOfDirent(each) }))
+    .map((dirent) => ({ dirent, hash: hashOf(dirent), size: sizeOfDirent(dirent) }))
     .sort((a, b) => a.hash - b.hash);
+  const direntsOf = (part: typeof lower): NewDirent[] => part.map(({ dirent }) => dirent);
   const total = sum(lower, ({ size }) => size);
   if (total > area.length) {
     // Split where the lower part has about half of the bytes.
     let half = 0;
     for (let kept = lower[0].size; kept <= total / 2; kept += lower[half].size) half++;
     const upper = lower.splice(half);
-    const logical = appendLeaf(allocator, directory, upper);
+    const logical = appendLeaf(allocator, directory, direntsOf(upper));
     const { hash } = upper[0];
     // If names with one hash end up in both leaves, the lowest bit tells a lookup to search both.
     const continuesHash = lower.at(-1)?.hash === hash;
     insertIntoIndex(allocator, index, path, { hash: continuesHash ? hash + 1 : hash, logical });
   }
-  packDirents(area, lower);
+  packDirents(area, direntsOf(lower));
 }
 
 /** Moves the names of a one-block directory to a leaf, and makes its first block the root of an index. */
@@ -181,6 +182,12 @@ function addInline(directory: Inode, entry: NewDirent): boolean {
   return false;
 }
 
+/** The blocks of a directory with no index. Most have one, which is found without a walk of the map. */
+function leavesOf(directory: Inode): number[] {
+  const only = directory.size === directory.fs.sb.blockSize ? blockAt(directory, 0) : 0;
+  return only === 0 ? Array.from(blocksOf(directory), ({ block }) => block) : [only];
+}
+
 export function addEntry(allocator: Allocator, directory: Inode, entry: NewDirent): void {
   const { sb } = directory.fs;
   if (directory.is('inlineData')) {
@@ -190,7 +197,7 @@ export function addEntry(allocator: Allocator, directory: Inode, entry: NewDiren
   if (!isIndexed(directory)) {
     // Without the feature, an index would go stale.
     if (directory.is('indexed')) directory.mark('indexed', false);
-    for (const { block } of blocksOf(directory)) if (addToLeaf(directory, block, entry)) return;
+    if (leavesOf(directory).some((block) => addToLeaf(directory, block, entry))) return;
     if (directory.size !== sb.blockSize || !has(sb, 'dir_index')) {
       appendLeaf(allocator, directory, [entry]);
       return;

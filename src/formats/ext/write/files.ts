@@ -68,7 +68,28 @@ function wholeBlocks(inode: Inode, offset: number, bytes: Uint8Array, key?: Inod
   return whole;
 }
 
-/** A block of zeros over a hole stays a hole. */
+/** Writes whole blocks, except those of zeros that would lie over a hole. */
+function writeSparse(
+  allocator: Allocator,
+  inode: Inode,
+  first: number,
+  whole: Uint8Array,
+  isHole: (logical: number) => boolean,
+  key?: InodeKey,
+): void {
+  const { blockSize } = inode.fs.sb;
+  const total = whole.length / blockSize;
+  const staysHole = (index: number): boolean =>
+    isFilled(whole, 0, index * blockSize, (index + 1) * blockSize) && isHole(first + index);
+  for (let start = 0; start < total; ) {
+    let end = start;
+    while (end < total && !staysHole(end)) end++;
+    if (end > start)
+      writeBlocks(allocator, inode, first + start, whole.subarray(start * blockSize, end * blockSize), key);
+    start = end + 1;
+  }
+}
+
 function writeRange(
   allocator: Allocator,
   inode: Inode,
@@ -76,20 +97,14 @@ function writeRange(
   bytes: Uint8Array,
   key?: InodeKey,
 ): void {
-  const { blockSize } = inode.fs.sb;
-  const whole = wholeBlocks(inode, offset, bytes, key);
-  const first = Math.floor(offset / blockSize);
-  const total = whole.length / blockSize;
-  const blocks = (start: number, end: number): Uint8Array =>
-    whole.subarray(start * blockSize, end * blockSize);
-  const staysHole = (index: number): boolean =>
-    isFilled(blocks(index, index + 1), 0) && blockAt(inode, first + index) === 0;
-  for (let start = 0; start < total; ) {
-    let end = start;
-    while (end < total && !staysHole(end)) end++;
-    if (end > start) writeBlocks(allocator, inode, first + start, blocks(start, end), key);
-    start = end + 1;
-  }
+  const first = Math.floor(offset / inode.fs.sb.blockSize);
+  const isHole = (logical: number): boolean => blockAt(inode, logical) === 0;
+  writeSparse(allocator, inode, first, wholeBlocks(inode, offset, bytes, key), isHole, key);
+}
+
+/** `bytes` are whole blocks, `offset` starts one, and the file has nothing from there on. Its size is left alone. */
+export function appendContent(allocator: Allocator, inode: Inode, offset: number, bytes: Uint8Array): void {
+  writeSparse(allocator, inode, offset / inode.fs.sb.blockSize, bytes, () => true);
 }
 
 /** Moves the file's content out of its inode, if it is there. */

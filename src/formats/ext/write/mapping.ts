@@ -3,7 +3,7 @@ import { FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
 import { DIRECT_BLOCKS, MAX_EXTENT, WORD } from '../layout.js';
 import { branchesOf, walkMap } from '../read/map.js';
-import type { ExtentEntry } from '../structures/extent-node.js';
+import { type ExtentEntry, isEmptyRoot, writeExtentNode } from '../structures/extent-node.js';
 import { type Inode, setWord, wordAt } from '../structures/inode.js';
 import type { Allocator, BlockRun } from './allocator.js';
 import { extentFrom, setExtent } from './extents.js';
@@ -79,6 +79,12 @@ function blocksForHole(allocator: Allocator, inode: Inode, logical: number, most
 }
 
 function mapExtent(allocator: Allocator, inode: Inode, logical: number, most: number): BlockRun {
+  // Most files get just one extent, which needs no search of the tree.
+  if (isEmptyRoot(inode.map)) {
+    const { block, count } = blocksForHole(allocator, inode, logical, Math.min(most, MAX_EXTENT));
+    writeExtentNode(inode.changeMap(), 0, [{ logical, block, count, isUnwritten: false }]);
+    return { block, count };
+  }
   const { block, count: available, isUnwritten } = extentFrom(inode, logical);
   const count = Math.min(available, most, MAX_EXTENT);
   const run =

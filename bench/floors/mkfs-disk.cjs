@@ -1,14 +1,15 @@
-// node mkfs-f2fs.cjs FOLDER IMAGE
-// The floor of building F2FS: reads the tree, and writes a block for each inode and for each 4 KiB of data. It makes no
-// tables and no directories, so the result is no file system.
+// node mkfs-disk.cjs f2fs|ext4 FOLDER IMAGE
+// The floor of building F2FS or ext4: reads the tree, and writes its data in whole blocks, and for F2FS a block for each
+// inode. It makes no tables and no directories, so the result is no file system.
 const fs = require('node:fs');
 
-const BLOCK = 4096;
-/** A file of up to this size lies in its inode. */
+const [type, folder, image] = process.argv.slice(2);
+/** ext4 has blocks of 1 KiB in an image of the benchmark's size. */
+const BLOCK = type === 'f2fs' ? 4096 : 1024;
+/** In F2FS, a file of up to this size lies in its inode. */
 const INLINE = 3488;
-const [folder, image] = process.argv.slice(2);
 const output = fs.openSync(image, 'w');
-const buffer = Buffer.alloc(256 * BLOCK);
+const buffer = Buffer.alloc(1024 * 1024);
 let used = 0;
 
 function advance(length) {
@@ -33,7 +34,8 @@ function copy(path, size) {
 function add(path) {
   const stats = fs.lstatSync(path);
   if (stats.isFile() && stats.size > 0) copy(path, stats.size);
-  if (!stats.isFile() || stats.size === 0 || stats.size > INLINE) advance(buffer.latin1Write(path, used));
+  const isInline = stats.isFile() && stats.size > 0 && stats.size <= INLINE;
+  if (type === 'f2fs' && !isInline) advance(buffer.latin1Write(path, used));
   if (stats.isDirectory()) for (const name of fs.readdirSync(path).sort()) add(`${path}/${name}`);
 }
 
