@@ -1,6 +1,8 @@
 import { expect, it } from 'vitest';
+import { corrupt } from '../../../src/base/errors.js';
+import { sum } from '../../../src/base/numbers.js';
 import { Random } from '../../../src/base/random.js';
-import { HIGHEST_KEY, LOWEST_KEY, Tnc } from '../../../src/formats/ubifs/read/tnc.js';
+import { BLOCKS_AT_ONCE, HIGHEST_KEY, LOWEST_KEY, Tnc } from '../../../src/formats/ubifs/read/tnc.js';
 import { compareKeys, dataKey, dentKey } from '../../../src/formats/ubifs/structures/key.js';
 
 /** Throws unless the rules at the top of tnc.ts hold below this znode. */
@@ -57,4 +59,39 @@ it.each([3, 8])('agrees with a sorted list through random changes, at a fanout o
   const clean = tnc.allZnodes().filter(({ isDirty }) => !isDirty);
   const accounted = [...leaves, ...clean.map(({ branch }) => branch), ...tnc.takeObsolete()];
   expect(accounted.map((place) => place.offs).sort((a, b) => a - b)).toEqual([...written]);
+});
+
+it("keeps little of a large file's index while it is read, and reports damage once", () => {
+  const fanout = 8;
+  const levels = 4;
+  const blocks = fanout ** levels;
+  const lostFrom = 2 * BLOCKS_AT_ONCE;
+  // A node's LEB number gives its level, and its offset the first block below it.
+  const index = ({ lnum: level, offs: first }) => {
+    if (level === 0 && first === lostFrom) throw corrupt('it is damaged');
+    const starts = Array.from({ length: fanout }, (_, slot) => first + slot * fanout ** level);
+    return {
+      level,
+      branches: starts.map((offs) => ({ key: dataKey(70, offs), lnum: level - 1, offs, len: 8 })),
+    };
+  };
+  const tnc = new Tnc({ sb: { fanout, lebSize: blocks }, index }, { lnum: levels - 1, offs: 0, len: 8 });
+  const countLoaded = ({ branches }) => 1 + sum(branches, ({ znode }) => (znode ? countLoaded(znode) : 0));
+  const read = () => {
+    const damage = [];
+    const leaves = [
+      ...tnc.dataLeaves(dataKey(70, 0), dataKey(70, blocks), ({ low }) => damage.push(low.value)),
+    ];
+    expect(damage).toEqual([lostFrom]);
+    return leaves;
+  };
+
+  const leaves = read();
+  expect(leaves).toHaveLength(blocks - fanout);
+  expect(countLoaded(tnc.root)).toBe(1);
+  expect(leaves).toEqual(tnc.range(LOWEST_KEY, HIGHEST_KEY, () => undefined));
+
+  const held = tnc.allZnodes(() => undefined);
+  expect(read()).toEqual(leaves);
+  expect(countLoaded(tnc.root)).toBe(held.length);
 });

@@ -47,7 +47,8 @@ export function committedIndex({ fs, master }: Mounted, onDamage?: OnIndexDamage
 export function checkSpace(mounted: Mounted, leaves: Branch[], damaged: Branch[], note: Note): void {
   const { fs, master } = mounted;
   const block = fs.reader.imageOffset(mounted.node);
-  const znodes = committedIndex(mounted);
+  // Unless replay has changed it, the index in memory is the committed one, and a second copy can be spared.
+  const znodes = fs.tnc.dirtyCount === 0 ? unlessCorrupt(() => fs.tnc.allZnodes()) : committedIndex(mounted);
   const indexBytes = bytesPerLeb(znodes?.map(({ branch }) => branch) ?? []);
   const leafBytes = bytesPerLeb(leaves);
   const lpt = attempt(note, { code: 'bad-lpt' }, () => readLpt(fs.device, fs.sb, master));
@@ -115,10 +116,14 @@ function checkIndex({ fs, master, node }: Mounted, znodes: Znode[], note: Note):
   note({ code: 'master-totals', message, block: reader.imageOffset(node) });
 }
 
+function* leavesOf(znodes: Znode[]): Generator<Branch> {
+  for (const { level, branches } of znodes) if (level === 0) yield* branches;
+}
+
 function checkProperties({ fs }: Mounted, lpt: Lpt, znodes: Znode[], note: Note): void {
   const { lebSize, mainFirst } = fs.sb;
   const indexBytes = bytesPerLeb(znodes.map(({ branch }) => branch));
-  const leafBytes = bytesPerLeb(znodes.flatMap(({ level, branches }) => (level === 0 ? branches : [])));
+  const leafBytes = bytesPerLeb(leavesOf(znodes));
   for (const [leb, { free, dirty, isIndex }] of lpt.lebs.entries()) {
     const lnum = mainFirst + leb;
     const used = (indexBytes.get(lnum) ?? 0) + (leafBytes.get(lnum) ?? 0);

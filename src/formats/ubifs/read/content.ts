@@ -47,7 +47,7 @@ export function* readContent(
   const onDamage = ({ low, high, message, place }: IndexDamage): void =>
     onLoss({ start: offsetOf(low), end: offsetOf(high) }, message, place);
 
-  for (const branch of fs.tnc.range(first, last, onDamage)) {
+  for (const branch of fs.tnc.dataLeaves(first, last, onDamage)) {
     const offset = branch.key.value * BLOCK_SIZE;
     const end = Math.min(size, offset + BLOCK_SIZE);
     const bytes = unlessCorrupt(

@@ -22,6 +22,8 @@ export const HIGHEST_KEY: Key = keysOf(MAX_U32)[1];
 
 /** Each change to such a run of entries goes through all of it. */
 const MAX_EQUAL_KEYS = 10_000;
+/** How many of a file's blocks have their part of the index in memory while the file is read. */
+export const BLOCKS_AT_ONCE = 1024;
 /** The place of a znode that has never been written. */
 const NOWHERE: Place = { lnum: 0, offs: 0, len: 0 };
 
@@ -71,6 +73,8 @@ export class Tnc {
   private readonly reader: NodeReader;
   /** Where znodes were loaded from. If branches shared a child, a small index could read as an endless one. */
   private readonly loaded = new Set<number>();
+  /** Whoever has asked for all the znodes, as an editor does, may hold on to them. */
+  private keepsZnodes = false;
 
   /** Throws `corrupt` if the root cannot be read. Without a root, the index starts empty. */
   constructor(reader: NodeReader, root?: Place) {
@@ -91,8 +95,34 @@ export class Tnc {
     return branches;
   }
 
-  /** Loads the whole index, and lists each znode before its children. */
+  /**
+   * As `range`, for the data of one file, whose index may be too large to keep. A first pass reports the damage and
+   * divides the leaves into batches. Each batch is then looked up when its turn comes, and unloaded afterwards.
+   */
+  *dataLeaves(low: Key, high: Key, onDamage: OnIndexDamage): Generator<TncBranch> {
+    const batches: { first: Key; last: Key }[] = [];
+    let count = 0;
+    this.visit(low, high, {
+      leaf: ({ key }) => {
+        if (count++ % BLOCKS_AT_ONCE === 0) batches.push({ first: key, last: key });
+        else batches[batches.length - 1].last = key;
+      },
+      passed: (znode) => {
+        if (count > BLOCKS_AT_ONCE) this.unload(znode);
+      },
+      onDamage,
+    });
+    const ignore = (): void => undefined;
+    for (const { first, last } of batches) {
+      yield* this.range(first, last, ignore);
+      if (batches.length > 1)
+        this.visit(first, last, { passed: (znode) => this.unload(znode), onDamage: ignore });
+    }
+  }
+
+  /** Loads the whole index for good, and lists each znode before its children. */
   allZnodes(onDamage?: OnIndexDamage): Znode[] {
+    this.keepsZnodes = true;
     const znodes: Znode[] = [];
     this.visit(LOWEST_KEY, HIGHEST_KEY, { znode: (znode) => znodes.push(znode), onDamage });
     return znodes;
@@ -228,7 +258,9 @@ export class Tnc {
         if (compareKeys(from, high) > 0) return;
         const to = branches[slot + 1]?.key ?? most;
         const child = branch.znode ?? this.loadOrReport(branch, znode, from, to, visitor.onDamage);
-        if (child) descend(child, from, to);
+        if (!child) continue;
+        descend(child, from, to);
+        visitor.passed?.(child);
       }
     };
     descend(this.root, LOWEST_KEY, HIGHEST_KEY);
@@ -247,7 +279,7 @@ export class Tnc {
 
   private load(branch: TncBranch, parent: Znode | undefined, low: Key, high: Key): Znode {
     const { level, branches } = this.reader.index(branch);
-    const address = branch.lnum * this.reader.sb.lebSize + branch.offs;
+    const address = this.addressOf(branch);
     if (
       (parent && level !== parent.level - 1) ||
       !isWithinKeys(branches, low, high) ||
@@ -257,6 +289,17 @@ export class Tnc {
     this.loaded.add(address);
     branch.znode = { level, branches, isDirty: false, parent, branch };
     return branch.znode;
+  }
+
+  /** Drops a znode that can be loaded again. One with entries stays, so that `loaded` shows if it is shared. */
+  private unload({ isDirty, branch, branches }: Znode): void {
+    if (this.keepsZnodes || isDirty || branches.some(({ key, znode }) => znode || isHashedKey(key))) return;
+    branch.znode = undefined;
+    this.loaded.delete(this.addressOf(branch));
+  }
+
+  private addressOf({ lnum, offs }: Place): number {
+    return lnum * this.reader.sb.lebSize + offs;
   }
 
   private newZnode(level: number, branches: TncBranch[], branch: TncBranch): Znode {
@@ -340,6 +383,8 @@ export class Tnc {
 interface Visitor {
   znode?(znode: Znode): void;
   leaf?(branch: TncBranch, znode: Znode): void;
+  /** Told of each znode but the root, after its children. */
+  passed?(znode: Znode): void;
   onDamage?: OnIndexDamage;
 }
 

@@ -30,7 +30,8 @@ export function decodeIndex(node: Uint8Array, sb: Superblock): IndexNode {
   const { childCnt, level } = INDEX.read(node, LE);
   if (childCnt > sb.fanout || level > MAX_LEVELS || node.length !== indexNodeSize(childCnt, sb.hashLen))
     throw corrupt(`it claims ${childCnt} branches at level ${level}`);
-  const branches: Branch[] = [];
+  // An array that grows by `push` would reserve twice the room.
+  const branches = new Array<Branch>(childCnt);
   for (let slot = 0; slot < childCnt; slot++) {
     const { lnum, offs, len, inum, rest } = BRANCH.read(node, LE, indexNodeSize(slot, sb.hashLen));
     const key = unpackKey(inum, rest);
@@ -40,7 +41,7 @@ export function decodeIndex(node: Uint8Array, sb: Superblock): IndexNode {
       throw corrupt(`its branch ${slot} is impossible`);
     const order = slot === 0 ? -1 : compareKeys(branches[slot - 1].key, key);
     if (order > 0 || (order === 0 && !isHashedKey(key))) throw corrupt('its keys are out of order');
-    branches.push(branch);
+    branches[slot] = branch;
   }
   return { level, branches };
 }
