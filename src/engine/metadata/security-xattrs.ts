@@ -2,7 +2,8 @@
 import { fromText, toBytes } from '../../base/names.js';
 import type { FileType } from '../../vfs/contract/inode.js';
 
-export const SELINUX = fromText('security.selinux');
+export { SELINUX } from '../../vfs/posix/selinux.js';
+
 export const CAPABILITY = fromText('security.capability');
 
 /** How a line of file_contexts restricts itself to one type of file. */

@@ -4,6 +4,7 @@ import type { Finding } from '../../vfs/contract/finding.js';
 import type { Stat } from '../../vfs/contract/inode.js';
 import type { Volume } from '../../vfs/contract/volume.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
+import { SELINUX } from '../../vfs/posix/selinux.js';
 import { emptyDirectory, type TreeNode } from '../../vfs/tree/tree.js';
 
 export const LOST_FOUND = fromText('lost+found');
@@ -12,6 +13,9 @@ export const LOST_FOUND = fromText('lost+found');
 export function withLostFound(tree: TreeNode): TreeNode {
   if (tree.children?.has(LOST_FOUND)) return tree;
   const directory = { ...emptyDirectory(tree.mtime), mode: 0o700 };
+  // As for any directory that Linux creates. A device denies all use of one without a label.
+  const label = tree.xattrs.get(SELINUX);
+  if (label) directory.xattrs = new Map([[SELINUX, label]]);
   return { ...tree, children: new Map(tree.children).set(LOST_FOUND, directory) };
 }
 

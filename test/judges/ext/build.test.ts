@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { ext4 } from '../../../src/formats/ext/format.js';
 import { buildImage, resizeImage } from '../../../src/node/index.js';
 import { made } from '../../formats/ext/rig.js';
-import { hasProgram, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
+import { flashfs, hasProgram, run, SAMPLE_TREE, scratch } from '../../support/cli.js';
 import { buildBytes, inspect } from '../../support/images.js';
 import { hasKernel, kernelSeesEach } from '../../support/judges.js';
 import { dir, expectEntries, file, manifestOf, noise, prose, variedTree } from '../../support/trees.js';
@@ -94,6 +94,29 @@ describe.skipIf(!hasProgram('e2fsck'))('mkfs of ext2 and ext4', () => {
     const { findings } = await buildImage(at('lost'), { like: image });
     expect(findings).toMatchObject([{ code: 'setting-dropped', message: expect.stringMatching(/quota/) }]);
     expectSound(at('lost'));
+  });
+
+  it('builds --like an image with another block size', async () => {
+    const at = scratch();
+    mke2fs(at('model'), '-t ext4 -b 1024 -g 1024', '6M');
+    await buildImage(at('image'), { like: at('model'), blockSize: 4096, size: 20 * MIB });
+    const header = run('dumpe2fs', ['-h', at('image')]).stdout;
+    expect(header).toMatch(/Blocks per group: +32768\n/);
+    expect(header).toMatch(/Total journal blocks: +1024\n/);
+    expectSound(at('image'));
+  });
+
+  it("gives /lost+found the root's SELinux label", async () => {
+    const at = scratch();
+    writeFileSync(at('contexts'), '/.* u:object_r:system_file:s0\n');
+    flashfs(['mkfs', '-t', 'ext4', SAMPLE_TREE, at('image'), '--file-contexts', at('contexts')]);
+    expect(run('debugfs', ['-R', 'ea_list lost+found', at('image')]).stdout).toContain('system_file');
+  });
+
+  it('does not advise a repair of an image that is cut short', () => {
+    const at = scratch();
+    writeFileSync(at('cut'), buildBytes('ext4', dir(), { size: 4 * MIB }).subarray(0, 3 * MIB));
+    expect(flashfs(['mkdir', at('cut'), '/new']).stderr).toContain('dump all of it again');
   });
 
   it('adds --features to those of --like, and names a feature that rules out another', async () => {

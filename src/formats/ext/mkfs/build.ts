@@ -20,6 +20,7 @@ import type { BlockSource, Filesystem } from '../structures/filesystem.js';
 import { freeCounts } from '../structures/group.js';
 import { ExtVolume } from '../volume.js';
 import { Allocator } from '../write/allocator.js';
+import { forBlockSize } from './like.js';
 import { needsOf } from './needs.js';
 import { type Plan, planBuild } from './plan.js';
 import { addJournal, addOrphanFile, addQuotaFiles, addResizeInode } from './reserved.js';
@@ -121,13 +122,15 @@ function fitToPlan(tree: TreeNode, plan: Plan, report: Report): void {
 export function build(
   type: Generation,
   source: TreeNode,
-  options: FormatOptions,
+  merged: FormatOptions,
   context: BuildContext,
 ): Build<Disk> {
-  const { unused, like, report } = context;
+  const { unused, like, report, given = merged } = context;
+  const model = like instanceof ExtVolume ? like : undefined;
+  const options = model ? forBlockSize(model.mounted.recovered.sb, merged, given) : merged;
   const tree = withLostFound(source);
   const needs = needsOf(tree, type, options);
-  const quotaLimits = like instanceof ExtVolume ? like.quotaLimits() : undefined;
+  const quotaLimits = model?.quotaLimits();
   const planFor = (size?: number): Plan => ({
     ...planBuild(type, { ...options, size }, needs, like !== undefined),
     quotaLimits,

@@ -1,13 +1,13 @@
 // The options that build a file system like an existing one, and what no option carries over.
 import { escapeControls, fromCString, toRawText } from '../../../base/names.js';
-import type { OptionValues } from '../../../vfs/contract/options.js';
+import type { FormatOptions, OptionValues } from '../../../vfs/contract/options.js';
 import { formatUuid } from '../../shared/uuid.js';
 import { isExternal } from '../read/journal-place.js';
 import { type Feature, featureNames, type Generation, generationOf, has } from '../structures/features.js';
 import { storedMode } from '../structures/journal-mode.js';
 import type { Superblock } from '../structures/superblock.js';
 import { buildableFeatures, chooseFeatures, DEFAULT_FEATURES, WITHOUT } from './features.js';
-import { DEFAULT_FLEX_GROUPS, fullGroup } from './plan.js';
+import { DEFAULT_FLEX_GROUPS, fullGroup, leastJournalBlocks } from './plan.js';
 import { usualDescriptorReserve } from './sizing.js';
 import { extendedMountOptionsOf, tuningOf } from './tuning.js';
 
@@ -61,6 +61,18 @@ export function rebuildOptions(
     ...tuningOf(sb),
     extendedMountOptions: (keepsMountOptions(sb, type) && extendedMountOptionsOf(sb)) || undefined,
   };
+}
+
+/** With another block size, what the model counts in blocks gives way to the defaults, unless the user gave it. */
+export function forBlockSize(model: Superblock, options: FormatOptions, given: FormatOptions): FormatOptions {
+  const { blockSize = model.blockSize } = options;
+  if (blockSize === model.blockSize) return options;
+  const { blocksPerGroup, reservedGdtBlocks, clusterSize } = given;
+  const features = (options.features ?? []) as string[];
+  const size = Number(options.journalSize ?? 0);
+  const suits = size % blockSize === 0 && size / blockSize >= leastJournalBlocks(features);
+  const journalSize = suits ? options.journalSize : given.journalSize;
+  return { ...options, blocksPerGroup, reservedGdtBlocks, clusterSize, journalSize };
 }
 
 /** Those of an ext4 may be options that Linux refuses for the other types. */

@@ -165,10 +165,12 @@ function inodeSizeOf(options: Options, features: Feature[], blockSize: number): 
   return inodeSize;
 }
 
+export const leastJournalBlocks = (features: readonly string[]): number =>
+  MIN_JOURNAL_BLOCKS + (features.includes('fast_commit') ? MIN_JOURNAL_BLOCKS / FAST_COMMIT_RATIO : 0);
+
 function journalBlocksIn(size: number, features: Feature[], blockSize: number): number {
-  const fastCommitBlocks = features.includes('fast_commit') ? MIN_JOURNAL_BLOCKS / FAST_COMMIT_RATIO : 0;
-  const least = MIN_JOURNAL_BLOCKS + fastCommitBlocks;
-  const most = GIB + (fastCommitBlocks > 0 ? GIB / FAST_COMMIT_RATIO : 0);
+  const least = leastJournalBlocks(features);
+  const most = GIB + (features.includes('fast_commit') ? GIB / FAST_COMMIT_RATIO : 0);
   if (size % blockSize !== 0 || size < least * blockSize || size > most)
     throw usage(`--journal-size must be whole blocks, from ${least} of them up to 1G`);
   return size / blockSize;

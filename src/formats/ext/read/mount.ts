@@ -238,7 +238,8 @@ export function mount(device: Disk, { settings, disks }: MountOptions): Mounted 
   const missing = Math.max(sb.blockCount - storedBlocks, stored.sb.blockCount - stored.storedBlocks);
   if (missing > 0) {
     const message = `the image ends ${formatSize(missing * sb.blockSize)} before its file system does`;
-    mounted.problems.push({ code: 'truncated', message, block: storedBlocks });
+    const advice = "dump all of it again, or save what is there with 'flashfs extract'";
+    mounted.problems.push({ code: 'truncated', message, block: storedBlocks, advice });
   }
   if (until === undefined) loadFastCommits(mounted, view);
   finishOrphans(mounted, view);
