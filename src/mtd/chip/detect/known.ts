@@ -101,8 +101,10 @@ function spread<T>(items: readonly T[], count: number): T[] {
 
 function isConvincing({ verdicts }: Match, pageCount: number): boolean {
   const evidence = totalEvidence(verdicts);
-  const isStrong = evidence >= STRONG_PAGE_BITS * verdicts.length;
-  return evidence >= CONVINCING_BITS && (isStrong || verdicts.length >= LEAST_SHARE_IF_WEAK * pageCount);
+  if (evidence >= STRONG_PAGE_BITS * verdicts.length) return evidence >= CONVINCING_BITS;
+  // A code for one flip accepts every second page of noise, so each page that fails counts against it.
+  const failed = pageCount - verdicts.length;
+  return evidence - failed >= CONVINCING_BITS && verdicts.length >= LEAST_SHARE_IF_WEAK * pageCount;
 }
 
 /** The data and free bytes of `from`, written anew under a scheme. */
