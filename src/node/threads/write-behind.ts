@@ -4,6 +4,7 @@
 // again if it has stopped, so the file is the same without one, and every error is thrown on the main thread.
 import { availableParallelism } from 'node:os';
 import { MIB } from '../../base/numbers.js';
+import { copyToShared } from '../buffers.js';
 import { sleep, writeAll } from '../descriptors.js';
 import { startThread } from './start.js';
 import { COUNTER, newRing, RING, STOP, WRITER, type WriteRing, writeOldest } from './write-ring.js';
@@ -56,7 +57,7 @@ export class WriteBehind {
   private enqueue(ring: WriteRing, bytes: Uint8Array, position: number): void {
     awaitWrites(ring, this.queued + 1 - RING.slots);
     const slot = this.queued % RING.slots;
-    ring.bytes.set(bytes, slot * RING.slotBytes);
+    copyToShared(bytes, ring.bytes, slot * RING.slotBytes);
     ring.lengths[slot] = bytes.length;
     ring.positions[slot] = position;
     Atomics.store(ring.counters, COUNTER.queued, ++this.queued);
