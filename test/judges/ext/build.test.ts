@@ -130,7 +130,8 @@ describe.skipIf(!hasProgram('e2fsck'))('mkfs of ext2 and ext4', () => {
     expect(() => buildBytes('ext4', dir(), { features: ['^has_journal', 'fast_commit'] })).toThrow(
       'needs has_journal',
     );
-    expect(() => buildBytes('ext2', dir(), { features: ['extent'] })).toThrow('use -t ext4');
+    expect(() => buildBytes('ext2', dir(), { features: ['extents'] })).toThrow('use -t ext4');
+    expect(() => buildBytes('ext2', dir(), { features: ['has_journal'] })).toThrow('use -t ext3');
   });
 
   it('stores equal blocks once with shared_blocks, and no more often than it can read them', async () => {

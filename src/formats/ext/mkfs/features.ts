@@ -61,6 +61,13 @@ const EXCLUDES: Partial<Record<Feature, Feature>> = {
 /** As in `mke2fs -O`, this before a name drops the feature. */
 export const WITHOUT = '^';
 
+/** mke2fs takes these too. */
+const OTHER_SPELLINGS = new Map<string, Feature>([
+  ['extents', 'extent'],
+  ['uninit_groups', 'uninit_bg'],
+  ['gdt_csum', 'uninit_bg'],
+]);
+
 export function buildableFeatures(type: Generation): Feature[] {
   const optional = type === 'ext4' ? [...OPTIONAL_IN_ALL, ...OPTIONAL_IN_EXT4] : OPTIONAL_IN_ALL;
   return [...new Set([...DEFAULT_FEATURES[type], ...optional])];
@@ -71,9 +78,10 @@ const usage = (message: string): FlashfsError => new FlashfsError('usage', messa
 function requireBuildable(type: Generation, name: string): void {
   if (buildableFeatures(type).includes(name as Feature)) return;
   const optional = buildableFeatures(type).filter((each) => !DEFAULT_FEATURES[type].includes(each));
-  const advice = buildableFeatures('ext4').includes(name as Feature)
-    ? 'use -t ext4'
-    : `the choice is ${optional.join(', ')}`;
+  const fitting = (['ext3', 'ext4'] as const).find((each) =>
+    buildableFeatures(each).includes(name as Feature),
+  );
+  const advice = fitting ? `use -t ${fitting}` : `the choice is ${optional.join(', ')}`;
   throw usage(`${type} cannot be built with the feature '${escapeControls(name)}'; ${advice}`);
 }
 
@@ -82,7 +90,8 @@ export function chooseFeatures(type: Generation, words: readonly string[]): Feat
   const features = new Set(DEFAULT_FEATURES[type]);
   for (const word of words) {
     const isDropped = word.startsWith(WITHOUT);
-    const name = isDropped ? word.slice(WITHOUT.length) : word;
+    const spelling = isDropped ? word.slice(WITHOUT.length) : word;
+    const name = OTHER_SPELLINGS.get(spelling) ?? spelling;
     // Dropping a feature that only ext4 has is harmless in any type.
     if (!isDropped || !buildableFeatures('ext4').includes(name as Feature)) requireBuildable(type, name);
     if (isDropped) features.delete(name as Feature);
