@@ -5,7 +5,6 @@ import { formatSize, plural, type Range } from '../../../base/numbers.js';
 import type { Task } from '../../../codecs/compression/batch.js';
 import { addTo } from '../../shared/groups.js';
 import { FILE_PAGE } from '../layout.js';
-import { itemsOf } from '../structures/block.js';
 import { codecFor, MAX_NODE_DATA } from '../structures/compression.js';
 import { type InodeNode, spansPages } from '../structures/nodes.js';
 import type { Inspection } from './inspection.js';
@@ -13,12 +12,29 @@ import type { Inspection } from './inspection.js';
 /** For fewer nodes, setting a batch up costs more than unpacking them. */
 const FEWEST_BATCHED = 64;
 
+/** The nodes that supply data, and of those only the ones with `compr` if it is given. A list of them may be huge. */
+function* visibleNodes({ model }: Inspection, compr?: number): Generator<InodeNode> {
+  for (const { items } of model.blocks) {
+    for (const node of items) {
+      const isVisible = node.kind === 'inode' && node.live && node.visible > 0;
+      if (isVisible && (compr === undefined || node.compr === compr)) yield node;
+    }
+  }
+}
+
 /** Decompresses nodes in batches. Yields those that failed or were not tried, for the reader to decompress one by one. */
-function* unverifiedNodes({ volume }: Inspection, nodes: InodeNode[]): Generator<InodeNode> {
-  for (const compr of new Set(nodes.map((node) => node.compr))) {
+function* unverifiedNodes(inspection: Inspection): Generator<InodeNode> {
+  const { volume } = inspection;
+  const counts = new Map<number, number>();
+  const withOversizedNodes = new Set<number>();
+  for (const { compr, dsize } of visibleNodes(inspection)) {
+    counts.set(compr, (counts.get(compr) ?? 0) + 1);
+    if (dsize > MAX_NODE_DATA) withOversizedNodes.add(compr);
+  }
+  for (const [compr, count] of counts) {
     const codec = codecFor(compr);
-    const alike = nodes.filter((node) => node.compr === compr);
-    if (!codec || alike.length < FEWEST_BATCHED || alike.some(({ dsize }) => dsize > MAX_NODE_DATA)) {
+    const alike = visibleNodes(inspection, compr);
+    if (!codec || count < FEWEST_BATCHED || withOversizedNodes.has(compr)) {
       yield* alike;
       continue;
     }
@@ -31,11 +47,9 @@ function* unverifiedNodes({ volume }: Inspection, nodes: InodeNode[]): Generator
 
 export function decompressAll(inspection: Inspection): void {
   const unsupported = new Map<string, InodeNode[]>();
-  const visible = itemsOf(inspection.model.blocks).filter(
-    (node): node is InodeNode => node.kind === 'inode' && node.live && node.visible > 0,
-  );
-  const large = visible.filter((node) => spansPages(node, FILE_PAGE));
-  for (const node of unverifiedNodes(inspection, visible)) {
+  const large: InodeNode[] = [];
+  for (const node of visibleNodes(inspection)) if (spansPages(node, FILE_PAGE)) large.push(node);
+  for (const node of unverifiedNodes(inspection)) {
     try {
       inspection.volume.reader.data(node, true);
     } catch (error) {

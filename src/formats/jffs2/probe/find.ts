@@ -221,7 +221,8 @@ export function probe(source: ByteSource, search: Search): Probed | undefined {
     size: fileOffset(extent.end) - offset,
     geometry: geometryOf(evidence, grid, extent, hints),
     findings: describeSurroundings(extent, limit, grid),
-    explainPieces: () => explainUnknownLayout(reading, anchor),
+    // A closure would keep this function's variables alive, and with them a span for every node.
+    explainPieces: explainUnknownLayout.bind(undefined, reading, anchor),
   };
   if (cut && alignUp(cut.ownEnd - extent.start, grid.blockSize) < extent.end - extent.start)
     probed.ownSize = fileOffset(cut.ownEnd) - offset;

@@ -225,11 +225,13 @@ const LAYOUT_EVIDENCE = { failures: 3, share: 0.8 };
 
 /** Whether nearly every node that is long enough to reach across a controller's ECC bytes fails its checksum. */
 export function hasUnknownPageLayout(items: Item[]): boolean {
-  const long = items.filter(({ length }) => length > 2 * LARGEST_ECC_STEP);
-  const sound = long.filter(({ kind }) => kind === 'inode').length;
-  const failed = long.filter(
-    (item) => item.kind === 'damage' && item.problem === 'data-crc' && !item.flipped && !item.torn,
-  ).length;
+  let sound = 0;
+  let failed = 0;
+  for (const item of items) {
+    if (item.length <= 2 * LARGEST_ECC_STEP) continue;
+    if (item.kind === 'inode') sound++;
+    if (item.kind === 'damage' && item.problem === 'data-crc' && !item.flipped && !item.torn) failed++;
+  }
   return failed >= LAYOUT_EVIDENCE.failures && failed >= LAYOUT_EVIDENCE.share * (failed + sound);
 }
 

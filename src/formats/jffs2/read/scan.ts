@@ -85,7 +85,7 @@ export function scanBlock(flash: Flash, geometry: Jffs2Geometry, block: Block): 
     block.zeroed = true;
     return;
   }
-  block.pageFaults = faults;
+  block.pageFaults = faults.size > 0 ? faults : undefined;
   block.corrections = corrections.pages > 0 ? corrections : undefined;
   block.items = scanBytes(bytes, block.start, geometry.endian, geometry.magic);
   for (const item of block.items) {

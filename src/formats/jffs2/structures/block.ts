@@ -1,3 +1,4 @@
+import { sum } from '../../../base/numbers.js';
 import type { PageState } from '../../../mtd/chip/page-codec.js';
 import type { Corrections } from '../../shared/corrections.js';
 import { type Item, padded } from './nodes.js';
@@ -71,10 +72,11 @@ export class Block {
   }
 }
 
-/** What these blocks hold, in order. `flatMap` takes several times as long. */
+/** What these blocks hold, in order. `flatMap` takes several times as long, and `push` several times the memory. */
 export function itemsOf(blocks: Block[]): Item[] {
-  const all: Item[] = [];
-  for (const { items } of blocks) for (const item of items) all.push(item);
+  const all = new Array<Item>(sum(blocks, ({ items }) => items.length));
+  let count = 0;
+  for (const { items } of blocks) for (const item of items) all[count++] = item;
   return all;
 }
 

@@ -1,6 +1,7 @@
 // What a mount remembers of an inode node. A large file has one for every 4 KiB, so the record is kept small:
 // - nodes that follow each other share one copy of the fields that they have in common;
 // - 32-bit fields are held as signed numbers, which JavaScript engines store without an object of their own;
+// - its length and its two flags share one number;
 // - a node is its own extent in the file, for as long as nothing overwrites a part of it.
 import type { Extent } from '../../../base/extent-map.js';
 
@@ -27,6 +28,11 @@ interface Fields extends CommonFields, InodeState {
   dataCrc: number;
 }
 
+const LIVE = 1;
+const MARKED = 2;
+/** The length is kept as a multiple of this, which leaves the low bits to the flags. */
+const FLAG_RANGE = 4;
+
 let lastCommonFields: CommonFields | undefined;
 
 function commonFieldsOf({ ino, mode, uid, gid, atime, mtime, ctime, dsize, compr }: Fields): CommonFields {
@@ -40,12 +46,10 @@ function commonFieldsOf({ ino, mode, uid, gid, atime, mtime, ctime, dsize, compr
 
 export class InodeNode implements InodeState, Extent<InodeNode> {
   offset: number;
-  readonly length: number;
-  live = false;
-  marked: boolean;
   readonly version: number;
   /** How many of its `dsize` bytes the file still shows. */
   visible = 0;
+  private lengthAndFlags: number;
   private readonly signedStart: number;
   private readonly signedIsize: number;
   private readonly signedDataCrc: number;
@@ -53,8 +57,7 @@ export class InodeNode implements InodeState, Extent<InodeNode> {
 
   constructor(fields: Fields, offset: number, length: number, marked: boolean) {
     this.offset = offset;
-    this.length = length;
-    this.marked = marked;
+    this.lengthAndFlags = length * FLAG_RANGE + (marked ? MARKED : 0);
     this.version = fields.version;
     this.signedStart = fields.start | 0;
     this.signedIsize = fields.isize | 0;
@@ -64,6 +67,26 @@ export class InodeNode implements InodeState, Extent<InodeNode> {
 
   get kind(): 'inode' {
     return 'inode';
+  }
+
+  get length(): number {
+    return Math.floor(this.lengthAndFlags / FLAG_RANGE);
+  }
+
+  get live(): boolean {
+    return (this.lengthAndFlags & LIVE) !== 0;
+  }
+
+  set live(live: boolean) {
+    if (live !== this.live) this.lengthAndFlags += live ? LIVE : -LIVE;
+  }
+
+  get marked(): boolean {
+    return (this.lengthAndFlags & MARKED) !== 0;
+  }
+
+  set marked(marked: boolean) {
+    if (marked !== this.marked) this.lengthAndFlags += marked ? MARKED : -MARKED;
   }
 
   get start(): number {

@@ -52,10 +52,10 @@ export class NodeReader {
     return this.lebWithFailures(lnum).failed.some((page) => page + this.sb.minIoSize > start);
   }
 
-  /** The start of a LEB, to keep, and the offsets of its pages that are beyond correction. */
+  /** The start of a LEB, valid until the next read, and the offsets of its pages that are beyond correction. */
   lebWithFailures(lnum: number, length: number = this.sb.lebSize): { bytes: Uint8Array; failed: number[] } {
     const failed: number[] = [];
-    const bytes = this.device.read(lnum, 0, length, (offs, state) => {
+    const bytes = this.device.peek(lnum, 0, length, (offs, state) => {
       if (state === 'uncorrectable') failed.push(offs);
     });
     return { bytes, failed };

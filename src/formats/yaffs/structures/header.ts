@@ -14,46 +14,56 @@ import { EXTRA_SIZE_END, HEADER, ID, LIMITS, OBJECT_TYPE, XATTR } from '../layou
 import { chunkSizeOf, type TagLayout } from './geometry.js';
 import { isObjectType } from './tags.js';
 
-/** An object's chunk 0. Its `mode` may have type bits, which count only for a special file. */
-export interface Header extends Attributes {
+const NO_XATTRS: Xattrs = new Map();
+const NO_NAME = '' as ByteString;
+
+/**
+ * An object's chunk 0. Its `mode` may have type bits, which count only for a special file.
+ *
+ * A mount keeps one for each object. The numbers have no initial value here, so that V8 stores small ones in place.
+ * A field that has only ever held numbers is boxed in every header once a single header has a large value in it.
+ */
+export class Header implements Attributes {
   type: number;
   parent: number;
   name: ByteString;
+  mode: number;
+  uid: number;
+  gid: number;
+  atime: number;
+  mtime: number;
+  ctime: number;
   size: number;
   /** The object that a hard link stands for. */
   equivalent: number;
-  target: ByteString;
+  target: ByteString = NO_NAME;
   device: number;
   /** The object that this one has replaced by a rename, or 0. */
   shadows: number;
   /** Older data past `size` is dead, even if a later header states a larger size. */
-  shrink: boolean;
-  xattrs: Xattrs;
-}
+  shrink = false;
+  xattrs: Xattrs = NO_XATTRS;
 
-const NO_XATTRS: Xattrs = new Map();
-const NO_NAME = '' as ByteString;
+  constructor(type: number, parent: number, name: ByteString, mode: number) {
+    this.type = type;
+    this.parent = parent;
+    this.name = name;
+    this.mode = mode;
+    this.uid = 0;
+    this.gid = 0;
+    this.atime = 0;
+    this.mtime = 0;
+    this.ctime = 0;
+    this.size = 0;
+    this.equivalent = 0;
+    this.device = 0;
+    this.shadows = 0;
+  }
+}
 
 /** The header that an object has until one is written for it. */
 export function impliedHeader(type: number, parent: number, name: ByteString, mode: number): Header {
-  return {
-    type,
-    parent,
-    name,
-    mode,
-    uid: 0,
-    gid: 0,
-    atime: 0,
-    mtime: 0,
-    ctime: 0,
-    size: 0,
-    equivalent: 0,
-    device: 0,
-    shadows: 0,
-    target: NO_NAME,
-    shrink: false,
-    xattrs: NO_XATTRS,
-  };
+  return new Header(type, parent, name, mode);
 }
 
 export function headerFor(inode: NewInode, parent: number, name: ByteString): Header {
@@ -89,9 +99,12 @@ function decodeXattrs(area: Uint8Array, endian: Endian): Xattrs {
   return xattrs.size > 0 ? xattrs : NO_XATTRS;
 }
 
+/** The same whole number. If it is small and was read from a boxed field, it comes back without the box. */
+const unboxed = (value: number): number => Math.trunc(value);
+
 /** A 64-bit value. Older writers leave the high word erased, and then the 32-bit `fallback` counts. */
 const joinWords = (low: number, high: number, fallback: number): number =>
-  high === MAX_U32 ? fallback : low + high * WORD_RANGE;
+  unboxed(high === MAX_U32 ? fallback : low + high * WORD_RANGE);
 
 export function decodeHeader(page: Uint8Array, geometry: TagLayout): Header {
   const chunk = page.subarray(0, chunkSizeOf(geometry));
@@ -101,24 +114,21 @@ export function decodeHeader(page: Uint8Array, geometry: TagLayout): Header {
   const stored = HEADER.read(bytes, geometry.endian);
   const { type, parent, mode, uid, gid, equivalent, device } = stored;
   const { nameLength, targetLength } = LIMITS[2];
-  return {
-    type,
-    parent,
-    name: fromCString(stored.name.subarray(0, nameLength)),
-    mode,
-    uid,
-    gid,
-    atime: joinWords(stored.atimeLow, stored.atimeHigh, stored.atime),
-    mtime: joinWords(stored.mtimeLow, stored.mtimeHigh, stored.mtime),
-    ctime: joinWords(stored.ctimeLow, stored.ctimeHigh, stored.ctime),
-    size: type === OBJECT_TYPE.file ? joinWords(stored.sizeLow, stored.sizeHigh, stored.sizeLow) : 0,
-    equivalent,
-    target: type === OBJECT_TYPE.symlink ? fromCString(stored.target.subarray(0, targetLength)) : NO_NAME,
-    device,
-    shadows: Math.max(0, geometry.inband ? stored.inbandShadows : stored.shadows),
-    shrink: (geometry.inband ? stored.inbandShrink : stored.shrink) !== 0,
-    xattrs: decodeXattrs(bytes.subarray(HEADER.size), geometry.endian),
-  };
+  const name = fromCString(stored.name.subarray(0, nameLength));
+  const header = new Header(unboxed(type), unboxed(parent), name, unboxed(mode));
+  header.uid = unboxed(uid);
+  header.gid = unboxed(gid);
+  header.atime = joinWords(stored.atimeLow, stored.atimeHigh, stored.atime);
+  header.mtime = joinWords(stored.mtimeLow, stored.mtimeHigh, stored.mtime);
+  header.ctime = joinWords(stored.ctimeLow, stored.ctimeHigh, stored.ctime);
+  if (type === OBJECT_TYPE.file) header.size = joinWords(stored.sizeLow, stored.sizeHigh, stored.sizeLow);
+  header.equivalent = unboxed(equivalent);
+  if (type === OBJECT_TYPE.symlink) header.target = fromCString(stored.target.subarray(0, targetLength));
+  header.device = unboxed(device);
+  header.shadows = unboxed(Math.max(0, geometry.inband ? stored.inbandShadows : stored.shadows));
+  header.shrink = (geometry.inband ? stored.inbandShrink : stored.shrink) !== 0;
+  header.xattrs = decodeXattrs(bytes.subarray(HEADER.size), geometry.endian);
+  return header;
 }
 
 function encodeXattrs(xattrs: Xattrs, room: number, endian: Endian): Uint8Array {
