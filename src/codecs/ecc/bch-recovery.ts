@@ -49,6 +49,9 @@ export interface SearchBudget {
   left: number;
 }
 
+/** In regular data, hundreds of polynomials fit by chance, and each takes a search for a mask. */
+const POLYNOMIAL_COST = 0.2;
+
 /** Where the code is taken to lie, and what it covers. */
 interface Placement extends Omit<RecoveredBch, 'parameters'> {
   bitOrder: BitOrder;
@@ -188,6 +191,8 @@ function findCode(
     for (const polynomial of likelyPolynomials(new FieldSearch(anyPolynomial), words, placement, strength)) {
       if (tried.has(polynomial)) continue;
       tried.add(polynomial);
+      budget.left -= POLYNOMIAL_COST;
+      if (budget.left <= 0) return undefined;
       const plain = new Bch({ polynomial, strength, bitOrder, messageBits });
       const mask = plain.codeBits === codeBits ? findMask(plain, words) : undefined;
       if (mask) return withMask(plain, mask);

@@ -33,6 +33,8 @@ const FEWEST_REPEATS = 3;
  */
 const LEAST_SHARE = { ofPages: 0.5, ofBest: 0.6, inPlace: 0.7 };
 const PLACE_PAGES = 24;
+/** Fewer pages share an erased place by chance. A dump that small is found by its length. */
+const FEWEST_IN_PLACE = 6;
 /** The runs within one spare area also repeat at a page's length give or take a little, but less often. */
 const NEAR = 128;
 const MOST_SHAPES = 6;
@@ -100,7 +102,7 @@ function keepsItsPlace(source: ByteSource, runs: Runs, stride: number): boolean 
   const places = new Set(runs.starts.map((start) => (start - first) % stride));
   return [...places].some((place) => {
     const erased = pages.filter((page) => page[place] === ERASED).length;
-    return erased >= LEAST_SHARE.inPlace * pages.length;
+    return erased >= Math.max(FEWEST_IN_PLACE, LEAST_SHARE.inPlace * pages.length);
   });
 }
 
