@@ -41,6 +41,21 @@ async function problemsOf(bytes) {
   return checks.flatMap(({ findings }) => findings.filter(({ severity }) => severity !== 'note'));
 }
 
+it('notes a volume that is too small for Linux to mount its UBIFS, and repairs nothing', async () => {
+  const content = bareOf('small');
+  const fitting = await changed(ubiOf('a'), { action: 'remove', name: 'rootfs' }, create('small', content));
+  const superblock = {
+    lnum: 0,
+    offs: fitting.indexOf(content.subarray(0, SUPERBLOCK.size)),
+    len: SUPERBLOCK.size,
+  };
+  const bytes = withNode(fitting, superblock, (node) => SUPERBLOCK.set('maxBudBytes', node, LE, 30 * 15360));
+  const { findings, entries } = await inspect(bytes, { volume: 'small' });
+  expect(entries.map(({ path }) => path)).toEqual(['/small']);
+  expect(findings).toContainEqual(expect.objectContaining({ code: 'volume-too-small', severity: 'note' }));
+  expect(bytes.equals((await engine.repairImage(bytes, { volume: 'small' })).bytes)).toBe(true);
+});
+
 describe('choosing a volume', () => {
   it('lists the volumes and what each holds', async () => {
     const { volumes } = await engine.readPartitions(sample);

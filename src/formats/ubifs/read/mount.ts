@@ -133,9 +133,15 @@ function fitToVolume(stored: Superblock, device: LebDevice, note: Note): Superbl
   const sb = grownTo(device.lebCount);
   if (sb.isInferred) return sb;
   const misfit = device.isBare ? undefined : findMisfit(sb, device);
-  const fault = misfit ?? findSuperblockFault(device.mayBeLarger ? grownTo(Infinity) : sb);
+  const fault = misfit ?? findSuperblockFault(grownTo(Infinity));
   const block = device.imageOffset(SUPERBLOCK_LNUM, 0);
   if (fault) note({ code: 'bad-superblock', message: `Linux would not mount this UBIFS: ${fault}`, block });
+  // There is nothing to repair then: the same image would mount in a larger volume.
+  const lack = fault || device.mayBeLarger ? undefined : findSuperblockFault(sb);
+  if (lack) {
+    const message = `Linux would not mount this UBIFS in so small a volume: ${lack}`;
+    note({ code: 'volume-too-small', severity: 'note', message, block });
+  }
   if (hasFlag(sb, 'authentication')) {
     const message =
       'this UBIFS is authenticated; flashfs verifies neither its hashes nor its signatures, and cannot change it';
