@@ -5,7 +5,8 @@ import { FlashfsError } from '../../src/base/errors.js';
 import { MIB } from '../../src/base/numbers.js';
 import { sleep } from '../../src/node/descriptors.js';
 import { FileQueue } from '../../src/node/folder/file-queue.js';
-import { COUNTER, THREAD } from '../../src/node/folder/file-ring.js';
+import { COUNTER } from '../../src/node/folder/file-ring.js';
+import { THREAD } from '../../src/node/threads/state.js';
 import {
   at,
   dest,

@@ -2,8 +2,9 @@ import { closeSync, openSync, readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { Random } from '../../src/base/random.js';
+import { THREAD } from '../../src/node/threads/state.js';
 import { WriteBehind } from '../../src/node/threads/write-behind.js';
-import { COUNTER, WRITER } from '../../src/node/threads/write-ring.js';
+import { COUNTER } from '../../src/node/threads/write-ring.js';
 import { scratch } from '../support/cli.js';
 
 const SIZE = 9 << 20;
@@ -13,7 +14,7 @@ async function started(path) {
   const fd = openSync(path, 'w');
   const writer = new WriteBehind(fd);
   writer.write(new Uint8Array(SIZE), 0);
-  while (writer.ring?.counters[COUNTER.state] === WRITER.starting) await setTimeout(10);
+  while (writer.ring?.counters[COUNTER.state] === THREAD.starting) await setTimeout(10);
   return { fd, writer };
 }
 

@@ -3,12 +3,14 @@
 // The thread only does what goes well. It stops at its first failure, and that file and all later ones are handed back,
 // to be written in the ordinary way. So every refusal and error comes from the main thread. That also writes whatever
 // the queue has no room for, which shares the work between the two.
+
 import { availableParallelism } from 'node:os';
 import type { ByteString } from '../../base/names.js';
 import { dataRuns } from '../../engine/tar/data-runs.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { copyToShared } from '../buffers.js';
 import { startThread } from '../threads/start.js';
+import { isRunning, RECHECK_MS, STOP, THREAD } from '../threads/state.js';
 import {
   COUNTER,
   type FileRing,
@@ -16,17 +18,13 @@ import {
   type PlainAttributes,
   type QueuedFile,
   RING,
-  STOP,
   slotOf,
-  THREAD,
 } from './file-ring.js';
 
 /** A thread takes longer to start than fewer files take to write. */
 const FILES_BEFORE_THREAD = 200;
 /** Short batches leave the main thread little to wait for at the end. */
 const FILES_IN_BATCH = 64;
-/** How long to sleep before looking again whether the thread has stopped. */
-const RECHECK_MS = 50;
 
 /** Each queued file gets one of these calls, in order. */
 export interface Outcome {
@@ -140,9 +138,6 @@ export class FileQueue {
     Atomics.notify(ring.counters, COUNTER.queuedBatches);
   }
 }
-
-const isRunning = ({ counters }: FileRing): boolean =>
-  Atomics.load(counters, COUNTER.state) === THREAD.running;
 
 /** Lays the file out from `base` on, and returns the parts that are no holes. */
 function copyContent(file: TreeNode, data: Uint8Array, base: number): QueuedFile['runs'] {

@@ -2,14 +2,12 @@
 
 import type { ByteString } from '../../base/names.js';
 import { MIB } from '../../base/numbers.js';
+import { STATE_COUNTER } from '../threads/state.js';
 
 export const RING = { slots: 6, dataBytes: MIB, listBytes: MIB / 4 } as const;
 
 /** Indexes of `counters`. Batches are numbered from 0, and batch n lies in slot n modulo the ring's size. */
-export const COUNTER = { queuedBatches: 0, doneFiles: 1, state: 2 } as const;
-export const THREAD = { starting: 0, running: 1, stopped: 2 } as const;
-/** In place of the number of queued batches: the thread is to stop. */
-export const STOP = -1;
+export const COUNTER = { state: STATE_COUNTER, queuedBatches: 1, doneFiles: 2 } as const;
 
 /** The mode of a file until it is whole and has its owner. */
 export const PRIVATE_FILE = 0o600;

@@ -1,18 +1,11 @@
 // The thread behind `FileQueue`. It stops at the first failure, and leaves that file to the main thread.
+
 import { closeSync, fchmodSync, fchownSync, ftruncateSync, futimesSync, openSync, unlinkSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
 import { toPath } from '../buffers.js';
 import { writeAll } from '../descriptors.js';
-import {
-  COUNTER,
-  type FileRing,
-  PRIVATE_FILE,
-  type QueuedFile,
-  RING,
-  STOP,
-  slotOf,
-  THREAD,
-} from './file-ring.js';
+import { runThread, STOP } from '../threads/state.js';
+import { COUNTER, type FileRing, PRIVATE_FILE, type QueuedFile, RING, slotOf } from './file-ring.js';
 
 function fill(fd: number, { size, runs, attributes }: QueuedFile, data: Uint8Array): void {
   let end = 0;
@@ -61,11 +54,4 @@ function serve(ring: FileRing): void {
   }
 }
 
-const ring: FileRing = workerData;
-try {
-  Atomics.store(ring.counters, COUNTER.state, THREAD.running);
-  serve(ring);
-} finally {
-  Atomics.store(ring.counters, COUNTER.state, THREAD.stopped);
-  Atomics.notify(ring.counters, COUNTER.doneFiles);
-}
+runThread(workerData, serve, COUNTER.doneFiles);

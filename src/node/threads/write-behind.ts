@@ -2,17 +2,17 @@
 //
 // Writes are copied into a ring, and made in order. The main thread makes them itself until the thread has started, and
 // again if it has stopped, so the file is the same without one, and every error is thrown on the main thread.
+
 import { availableParallelism } from 'node:os';
 import { MIB } from '../../base/numbers.js';
 import { copyToShared } from '../buffers.js';
 import { sleep, writeAll } from '../descriptors.js';
 import { startThread } from './start.js';
-import { COUNTER, newRing, RING, STOP, WRITER, type WriteRing, writeOldest } from './write-ring.js';
+import { isRunning, RECHECK_MS, STOP } from './state.js';
+import { COUNTER, newRing, RING, type WriteRing, writeOldest } from './write-ring.js';
 
 /** A thread takes longer to start than a smaller file takes to write. */
 const BYTES_BEFORE_THREAD = 8 * MIB;
-/** How long to sleep before looking again whether the thread has stopped. */
-const RECHECK_MS = 50;
 
 export class WriteBehind {
   private readonly fd: number;
@@ -64,9 +64,6 @@ export class WriteBehind {
     Atomics.notify(ring.counters, COUNTER.queued);
   }
 }
-
-const isRunning = ({ counters }: WriteRing): boolean =>
-  Atomics.load(counters, COUNTER.state) === WRITER.running;
 
 /** Returns when the first `count` writes are done. */
 function awaitWrites(ring: WriteRing, count: number): void {

@@ -1,14 +1,13 @@
 // The memory that `WriteBehind` shares with its thread: a ring of writes, and the counters that say whose turn each is.
+
 import { KIB } from '../../base/numbers.js';
 import { writeAll } from '../descriptors.js';
+import { STATE_COUNTER } from './state.js';
 
 export const RING = { slots: 32, slotBytes: 128 * KIB } as const;
 
 /** Indexes of `counters`. Writes are numbered from 0, and write n lies in slot n modulo the ring's size. */
-export const COUNTER = { queued: 0, done: 1, state: 2 } as const;
-export const WRITER = { starting: 0, running: 1, stopped: 2 } as const;
-/** In place of the number of queued writes: the thread is to stop. */
-export const STOP = -1;
+export const COUNTER = { state: STATE_COUNTER, queued: 1, done: 2 } as const;
 
 export interface WriteRing {
   fd: number;

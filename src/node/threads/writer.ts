@@ -1,6 +1,8 @@
 // The thread behind `WriteBehind`. It stops at the first failure, and leaves that write to the main thread.
+
 import { workerData } from 'node:worker_threads';
-import { COUNTER, STOP, WRITER, type WriteRing, writeOldest } from './write-ring.js';
+import { runThread, STOP } from './state.js';
+import { COUNTER, type WriteRing, writeOldest } from './write-ring.js';
 
 function serve(ring: WriteRing): void {
   const { counters } = ring;
@@ -12,11 +14,4 @@ function serve(ring: WriteRing): void {
   }
 }
 
-const ring: WriteRing = workerData;
-try {
-  Atomics.store(ring.counters, COUNTER.state, WRITER.running);
-  serve(ring);
-} finally {
-  Atomics.store(ring.counters, COUNTER.state, WRITER.stopped);
-  Atomics.notify(ring.counters, COUNTER.done);
-}
+runThread(workerData, serve, COUNTER.done);
