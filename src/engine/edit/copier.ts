@@ -4,6 +4,7 @@ import { formatSize, sum } from '../../base/numbers.js';
 import { timesIn } from '../../vfs/contract/times.js';
 import type { Operations } from '../../vfs/posix/operations.js';
 import { locate, pathError } from '../../vfs/posix/resolve.js';
+import { nodesOf } from '../../vfs/tree/nodes.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import type { Creator, NewEntry, Overrides } from './creator.js';
 
@@ -45,7 +46,7 @@ export class Copier {
   private describeRest(tree: SourceTree): string {
     const { copiedBytes } = this;
     if (tree.isSizeUnknown) return `what follows its first ${copiedBytes} bytes (${formatSize(copiedBytes)})`;
-    const total = sum(new Set([...walkTree(tree)].map(({ node }) => node)), ({ size }) => size);
+    const total = sum(nodesOf(tree), ({ size }) => size);
     const missing = total - copiedBytes;
     return missing > 0 ? `${missing} of its ${total} bytes (${formatSize(missing)})` : 'its last entries';
   }

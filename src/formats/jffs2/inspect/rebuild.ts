@@ -1,8 +1,10 @@
 // What a rebuild must keep of an image beyond its geometry, so that the same device can use it.
+
 import { isPowerOfTwo } from '../../../base/numbers.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import type { OptionValues } from '../../../vfs/contract/options.js';
-import { type TreeNode, walkTree } from '../../../vfs/tree/tree.js';
+import { hasNode } from '../../../vfs/tree/nodes.js';
+import type { TreeNode } from '../../../vfs/tree/tree.js';
 import { COMPRESSION, FILE_PAGE, HEADER, MIN_BLOCKS } from '../layout.js';
 import type { Model } from '../read/model.js';
 import type { Mounted } from '../read/mount.js';
@@ -46,7 +48,7 @@ export function deviceOptions(mounted: Mounted): OptionValues {
 }
 
 export function risksOfRebuilding(model: Model, tree: TreeNode): Finding[] {
-  if (featuresOf(model).xattrs || ![...walkTree(tree)].some(({ node }) => node.xattrs.size > 0)) return [];
+  if (featuresOf(model).xattrs || !hasNode(tree, ({ xattrs }) => xattrs.size > 0)) return [];
   const message =
     'the --like image has no xattrs, and a kernel built without xattr support will refuse the new one; --no-xattrs leaves them out';
   return [{ code: 'first-xattr', severity: 'warning', message }];
