@@ -7,7 +7,7 @@ import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
 import type { FormatOptions } from '../../vfs/contract/options.js';
 import { reportDecrypted } from '../../vfs/tree/locked.js';
-import { nodesOf } from '../../vfs/tree/nodes.js';
+import { hasNode, nodesOf } from '../../vfs/tree/nodes.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { adoptFlags } from '../../vfs/tree/tree-flags.js';
 import type { Destination } from '../destination.js';
@@ -99,6 +99,14 @@ function settleFlags(
   }
 }
 
+function requireDecrypted(tree: TreeNode): void {
+  if (!hasNode(tree, ({ encrypted }) => encrypted)) return;
+  for (const { path, node } of walkTree(tree)) {
+    if (node.encrypted)
+      throw new FlashfsError('unsupported', `${printable(path)}: it is encrypted, and needs --key`);
+  }
+}
+
 function treeOf(
   platform: Platform,
   source: Source | undefined,
@@ -107,9 +115,9 @@ function treeOf(
 ): TreeNode {
   const emptyTime = platform.sourceDateEpoch() ?? 0;
   const tree = source?.tree({ xattrs: xattrs ?? false, report }) ?? emptyDirectory(emptyTime);
-  for (const { path, node } of walkTree(tree)) {
-    if (node.encrypted)
-      throw new FlashfsError('unsupported', `${printable(path)}: it is encrypted, and needs --key`);
+  requireDecrypted(tree);
+  if (xattrs !== false && !owner) return tree;
+  for (const node of nodesOf(tree)) {
     if (xattrs === false) node.xattrs = new Map();
     if (owner) {
       node.uid = owner.uid;

@@ -1,6 +1,6 @@
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, compareNames, fromText, printable } from '../../base/names.js';
+import { type ByteString, fromText, printable } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import {
   type DeviceNumber,
@@ -9,7 +9,7 @@ import {
   typeOfMode,
   type Xattrs,
 } from '../../vfs/contract/inode.js';
-import { allTimesAt, NANOSECONDS_PER_SECOND } from '../../vfs/contract/times.js';
+import { NANOSECONDS_PER_SECOND } from '../../vfs/contract/times.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { toPath } from '../buffers.js';
@@ -26,11 +26,20 @@ export interface ReadOptions {
 
 const NANOSECONDS = BigInt(NANOSECONDS_PER_SECOND);
 const NO_XATTRS: Xattrs = new Map();
+/** Only these stats have nanoseconds. */
+const EXACT = { bigint: true } as const;
+const AS_BYTES = { encoding: 'latin1' } as const;
+
+type HostPath = string | Buffer;
+const statFollowing = (path: HostPath): BigIntStats => statSync(path, EXACT);
+const statEntry = (path: HostPath): BigIntStats => lstatSync(path, EXACT);
+const listNames = (path: HostPath): ByteString[] => readdirSync(path, AS_BYTES) as ByteString[];
+const readTarget = (path: HostPath): ByteString => readlinkSync(path, AS_BYTES) as ByteString;
 
 /** Lists a folder or a single file. Only `path` itself may be a symlink that is followed. */
 export function readHostTree(path: string, options: ReadOptions): TreeNode {
   const hostPath = fromText(path);
-  const stat = reading(hostPath, (bytes) => statSync(bytes, { bigint: true }));
+  const stat = reading(hostPath, statFollowing);
   const faked = fakedMetadata(hostPath);
   const root = nodeOf(hostPath, stat, faked);
   if (!root) throw new FlashfsError('unsupported', `cannot read ${printable(hostPath)}: unknown file type`);
@@ -48,10 +57,9 @@ function listBelow(
   const linked = new Map<string, TreeNode>();
   const pending = root.children ? [{ children: root.children, hostPath: rootHostPath, path: ROOT_PATH }] : [];
   for (let folder = pending.pop(); folder; folder = pending.pop()) {
-    const names = reading(folder.hostPath, (bytes) => readdirSync(bytes, 'latin1') as ByteString[]);
-    for (const name of names.sort(compareNames)) {
+    for (const name of reading(folder.hostPath, listNames).sort()) {
       const hostPath = joinPath(folder.hostPath, name);
-      const stat = reading(hostPath, (bytes) => lstatSync(bytes, { bigint: true }));
+      const stat = reading(hostPath, statEntry);
 
       const identity = stat.nlink > 1n && !stat.isDirectory() ? identityOf(stat) : undefined;
       const node = (identity && linked.get(identity)) || nodeOf(hostPath, stat, faked);
@@ -85,20 +93,25 @@ function nodeOf(hostPath: ByteString, stat: BigIntStats, faked?: FakedLookup): T
   if (!type) return undefined;
   // Reading a file changes its atime and copying it its ctime; a build must not depend on either.
   const seconds = floorToSeconds(stat.mtimeNs);
-  const times = allTimesAt(seconds, Number(stat.mtimeNs - BigInt(seconds) * NANOSECONDS));
+  const nanoseconds = Number(stat.mtimeNs - BigInt(seconds) * NANOSECONDS);
+  // One literal gives all nodes one shape, which keeps every later pass over them fast.
   const node: TreeNode = {
     type,
     mode,
     uid,
     gid,
-    ...times,
+    atime: seconds,
+    mtime: seconds,
+    ctime: seconds,
+    atimeNsec: nanoseconds,
+    mtimeNsec: nanoseconds,
+    ctimeNsec: nanoseconds,
     size: type === 'file' ? Number(stat.size) : 0,
     xattrs: NO_XATTRS,
+    content: type === 'file' ? lazyContent(hostPath, stat) : undefined,
+    children: type === 'dir' ? new Map() : undefined,
+    target: type === 'symlink' ? reading(hostPath, readTarget) : undefined,
   };
-  if (type === 'file') node.content = lazyContent(hostPath, stat);
-  if (type === 'dir') node.children = new Map();
-  if (type === 'symlink')
-    node.target = reading(hostPath, (bytes) => readlinkSync(bytes, 'latin1') as ByteString);
   if (device) node.device = device;
   return node;
 }
@@ -115,7 +128,7 @@ function splitDeviceNumber(rdev: bigint): DeviceNumber {
   return { major: bits(44n, 20) * 2 ** 12 + bits(8n, 12), minor: bits(20n, 24) * 2 ** 8 + bits(0n, 8) };
 }
 
-function reading<T>(hostPath: ByteString, call: (path: string | Buffer) => T): T {
+function reading<T>(hostPath: ByteString, call: (path: HostPath) => T): T {
   try {
     return call(toPath(hostPath));
   } catch (error) {

@@ -4,17 +4,23 @@ import { join } from 'node:path';
 import { isFilled, NO_BYTES } from '../../base/bytes.js';
 import { KIB } from '../../base/numbers.js';
 import type { Store } from '../../mtd/store/store.js';
+import { copyToShared } from '../buffers.js';
 import { readAt } from '../descriptors.js';
 import { systemError } from '../system-error.js';
 import { WriteBehind } from '../threads/write-behind.js';
 
 const PAGE = 128 * KIB;
 const CACHED_PAGES = 48;
+/** Pages that have left the cache, and that the writing thread may still need. */
+const RETIRED_PAGES = 48;
 const HOLE_UNIT = 16 * KIB;
 
 interface Page {
   index: number;
-  bytes: Buffer;
+  /** Where it lies in the store's memory. */
+  base: number;
+  /** From here on it stands for zeros, whatever the memory holds. A page that is written in order is never cleared. */
+  length: number;
   /** The span that the file does not have yet. */
   from: number;
   to: number;
@@ -22,14 +28,19 @@ interface Page {
 
 /**
  * A store in a file that starts out empty. Runs of zeros stay holes. The caller calls `stop`, and then closes the descriptor.
- * Its pages are used over and over, since touching fresh memory costs more than writing it out.
+ * Its pages lie in memory that the writing thread shares, so each byte is copied once. They are used over and over, since
+ * touching fresh memory costs more than writing it out.
  */
 export class FileStore implements Store {
   size = 0;
   private readonly fd: number;
   private readonly name: string;
+  private readonly memory = Buffer.from(new SharedArrayBuffer((CACHED_PAGES + RETIRED_PAGES) * PAGE));
+  private memoryUsed = 0;
   /** Oldest first. */
   private readonly pages = new Map<number, Page>();
+  /** Oldest first. Each is free once that many `writes` are done. */
+  private readonly retired: { base: number; writes: number }[] = [];
   /** The pages of the file that are not wholly a hole. */
   private readonly stored = new Set<number>();
   private readonly writer: WriteBehind;
@@ -38,42 +49,44 @@ export class FileStore implements Store {
   constructor(fd: number, name: string) {
     this.fd = fd;
     this.name = name;
-    this.writer = new WriteBehind(fd);
+    this.writer = new WriteBehind(fd, this.memory);
   }
 
   read(offset: number, length: number): Uint8Array {
-    const count = Math.min(length, this.size - offset);
-    if (count <= 0) return NO_BYTES;
-    const result = Buffer.allocUnsafe(count);
-    for (let done = 0; done < count; )
-      done += this.pageAt(offset + done).bytes.copy(result, done, (offset + done) % PAGE);
+    const total = Math.min(length, this.size - offset);
+    if (total <= 0) return NO_BYTES;
+    const result = Buffer.allocUnsafe(total);
+    for (let done = 0; done < total; ) {
+      const at = (offset + done) % PAGE;
+      const count = Math.min(PAGE - at, total - done);
+      const page = this.pageAt(offset + done);
+      this.extend(page, at + count);
+      done += this.memory.copy(result, done, page.base + at, page.base + at + count);
+    }
     return result;
   }
 
   write(offset: number, bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length; ) {
-      const at = (offset + done) % PAGE;
-      const count = Math.min(PAGE - at, bytes.length - done);
-      this.changing(offset + done, count).set(
-        count === bytes.length ? bytes : bytes.subarray(done, done + count),
-        at,
-      );
+      const count = Math.min(PAGE - ((offset + done) % PAGE), bytes.length - done);
+      const piece = count === bytes.length ? bytes : bytes.subarray(done, done + count);
+      copyToShared(piece, this.memory, this.changing(offset + done, count));
       done += count;
     }
   }
 
   fill(offset: number, length: number, value: number): void {
     for (let done = 0; done < length; ) {
-      const at = (offset + done) % PAGE;
-      const count = Math.min(PAGE - at, length - done);
-      this.changing(offset + done, count).fill(value, at, at + count);
+      const count = Math.min(PAGE - ((offset + done) % PAGE), length - done);
+      const start = this.changing(offset + done, count);
+      this.memory.fill(value, start, start + count);
       done += count;
     }
   }
 
   resize(size: number): void {
     this.flush();
-    this.pages.clear();
+    for (const page of this.pages.values()) this.retire(page);
     this.latest = undefined;
     this.size = size;
     this.flush();
@@ -90,12 +103,22 @@ export class FileStore implements Store {
     this.writer.stop();
   }
 
-  private changing(offset: number, count: number): Buffer {
+  /** Returns where these bytes, which lie in one page, are in the memory. The caller must set all of them. */
+  private changing(offset: number, count: number): number {
     const page = this.pageAt(offset);
-    page.from = Math.min(page.from, offset % PAGE);
-    page.to = Math.max(page.to, (offset % PAGE) + count);
+    const at = offset % PAGE;
+    this.extend(page, at);
+    page.length = Math.max(page.length, at + count);
+    page.from = Math.min(page.from, at);
+    page.to = Math.max(page.to, at + count);
     this.size = Math.max(this.size, offset + count);
-    return page.bytes;
+    return page.base + at;
+  }
+
+  private extend(page: Page, length: number): void {
+    if (length <= page.length) return;
+    this.memory.fill(0, page.base + page.length, page.base + length);
+    page.length = length;
   }
 
   private pageAt(offset: number): Page {
@@ -109,38 +132,54 @@ export class FileStore implements Store {
   }
 
   private load(index: number): Page {
-    const [oldest] = this.pages.size >= CACHED_PAGES ? this.pages.values() : [];
-    if (oldest) {
-      this.save(oldest);
-      this.pages.delete(oldest.index);
-    }
-    const bytes = oldest?.bytes ?? Buffer.allocUnsafeSlow(PAGE);
-    let filled = 0;
+    if (this.pages.size >= CACHED_PAGES) this.retire(this.pages.values().next().value as Page);
+    const base = this.freePage();
+    let length = 0;
     if (this.stored.has(index)) {
       this.using('write', () => this.writer.finish());
-      filled = this.using('read', () => readAt(this.fd, bytes, index * PAGE));
+      length = this.using('read', () =>
+        readAt(this.fd, this.memory.subarray(base, base + PAGE), index * PAGE),
+      );
     }
-    return { index, bytes: bytes.fill(0, filled), from: PAGE, to: 0 };
+    return { index, base, length, from: PAGE, to: 0 };
+  }
+
+  private retire(page: Page): void {
+    this.save(page);
+    this.pages.delete(page.index);
+    this.retired.push({ base: page.base, writes: this.writer.queued });
+  }
+
+  private freePage(): number {
+    const [oldest] = this.retired;
+    if (this.memoryUsed < this.memory.length && !(oldest && this.writer.hasDone(oldest.writes))) {
+      this.memoryUsed += PAGE;
+      return this.memoryUsed - PAGE;
+    }
+    this.using('write', () => this.writer.finish(oldest.writes));
+    this.retired.shift();
+    return oldest.base;
   }
 
   private save(page: Page): void {
-    const { index, bytes, to } = page;
+    const { index, base, to } = page;
     // Zeros can be left out only where the file has never held anything else.
     const isFresh = !this.stored.has(index);
-    const put = (start: number, end: number): void => {
-      if (end <= start) return;
-      this.using('write', () => this.writer.write(bytes.subarray(start, end), index * PAGE + start));
-      this.stored.add(index);
-    };
     let { from } = page;
     for (let at = from; isFresh && at < to; at += HOLE_UNIT) {
-      if (!isFilled(bytes.subarray(at, at + HOLE_UNIT), 0)) continue;
-      put(from, at);
+      if (!isFilled(this.memory, 0, base + at, base + Math.min(at + HOLE_UNIT, to))) continue;
+      this.put(page, from, at);
       from = at + HOLE_UNIT;
     }
-    put(from, to);
+    this.put(page, from, to);
     page.from = PAGE;
     page.to = 0;
+  }
+
+  private put({ index, base }: Page, from: number, to: number): void {
+    if (to <= from) return;
+    this.using('write', () => this.writer.write(base + from, base + to, index * PAGE + from));
+    this.stored.add(index);
   }
 
   private using<T>(verb: string, call: () => T): T {

@@ -1,7 +1,7 @@
 // Ctrl-C. Node hears of a signal only between tasks, and the formats work for long in one.
 
 import { setImmediate } from 'node:timers/promises';
-import { runInNewContext } from 'node:vm';
+import { runInThisContext } from 'node:vm';
 import { rmSync } from '../files.js';
 import { startJanitor } from './janitor.js';
 
@@ -50,16 +50,21 @@ export function guardTemporary(path: string): () => void {
   };
 }
 
+/** Only a script can be broken into, and it finds the work under this global name. */
+const WORK = 'flashfsInterruptibleWork';
+
 /** Lets Ctrl-C stop `work` at once. Its `finally` blocks do not run then. */
 export function interruptible<T>(work: () => T): T {
   if (!state.isHandled || state.isInside || state.cleanups.size === 0) return work();
   state.isInside = true;
   try {
-    return runInNewContext('work()', { work }, { breakOnSigint: true, displayErrors: false });
+    Reflect.set(globalThis, WORK, work);
+    return runInThisContext(`${WORK}()`, { breakOnSigint: true, displayErrors: false });
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_INTERRUPTED') stop();
     throw error;
   } finally {
+    Reflect.deleteProperty(globalThis, WORK);
     state.isInside = false;
   }
 }

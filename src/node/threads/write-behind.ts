@@ -1,47 +1,70 @@
 // Writes a large file on a second thread, while the main thread prepares what comes next.
 //
-// Writes are copied into a ring, and made in order. The main thread makes them itself until the thread has started, and
-// again if it has stopped, so the file is the same without one, and every error is thrown on the main thread.
+// The bytes lie in shared memory, and are written from there, in order. The main thread makes the writes itself until the
+// thread has started, and again if it has stopped, so the file is the same without one, and every error is thrown on the
+// main thread.
 
 import { availableParallelism } from 'node:os';
 import { MIB } from '../../base/numbers.js';
-import { copyToShared } from '../buffers.js';
 import { sleep, writeAll } from '../descriptors.js';
 import { startThread } from './start.js';
 import { isRunning, RECHECK_MS, STOP } from './state.js';
-import { COUNTER, newRing, RING, type WriteRing, writeOldest } from './write-ring.js';
+import { COUNTER, newRing, RING_SLOTS, WRITES_PER_WAKE, type WriteRing, writeOldest } from './write-ring.js';
 
 /** A thread takes longer to start than a smaller file takes to write. */
 const BYTES_BEFORE_THREAD = 8 * MIB;
 
 export class WriteBehind {
+  /** How many writes have been left to the thread. */
+  queued = 0;
   private readonly fd: number;
+  private readonly memory: Uint8Array;
   private written = 0;
-  private queued = 0;
   private ring?: WriteRing;
 
-  constructor(fd: number) {
+  /** `memory` is a view of a `SharedArrayBuffer`. */
+  constructor(fd: number, memory: Uint8Array) {
     this.fd = fd;
+    this.memory = memory;
   }
 
-  /** A failure may show only in a later call. */
-  write(bytes: Uint8Array, position: number): void {
+  /**
+   * Writes a span of the memory, which must then stay as it is until `queued` writes are done.
+   * A failure may show only in a later call.
+   */
+  write(start: number, end: number, position: number): void {
     const { ring } = this;
-    if (ring && isRunning(ring) && bytes.length <= RING.slotBytes) {
-      this.enqueue(ring, bytes, position);
+    if (ring && isRunning(ring)) {
+      this.enqueue(ring, start, end, position);
       return;
     }
     this.finish();
-    writeAll(this.fd, bytes, position);
-    this.written += bytes.length;
+    writeAll(this.fd, this.memory.subarray(start, end), position);
+    this.written += end - start;
     if (ring || this.written < BYTES_BEFORE_THREAD || availableParallelism() === 1) return;
-    this.ring = newRing(this.fd);
+    this.ring = newRing(this.fd, this.memory);
     startThread('writer', this.ring);
   }
 
-  /** Returns when the file has all that was written. */
-  finish(): void {
-    if (this.ring) awaitWrites(this.ring, this.queued);
+  /** Whether the first `count` queued writes are done. */
+  hasDone(count: number): boolean {
+    return !this.ring || Atomics.load(this.ring.counters, COUNTER.done) >= count;
+  }
+
+  /** Returns when the first `count` queued writes are done. */
+  finish(count = this.queued): void {
+    const { ring } = this;
+    if (!ring) return;
+    for (;;) {
+      // The state is read first: once the thread has stopped, the count of its writes is final.
+      const hasThread = isRunning(ring);
+      const done = Atomics.load(ring.counters, COUNTER.done);
+      if (done >= count) return;
+      if (hasThread) {
+        Atomics.notify(ring.counters, COUNTER.queued);
+        Atomics.wait(ring.counters, COUNTER.done, done, RECHECK_MS);
+      } else writeOldest(ring);
+    }
   }
 
   /** Drops what is still queued. Only after this may the descriptor be closed, or a write could reach another file. */
@@ -50,29 +73,16 @@ export class WriteBehind {
     if (!ring) return;
     Atomics.store(ring.counters, COUNTER.queued, STOP);
     Atomics.notify(ring.counters, COUNTER.queued);
-    const hasQueuedWrites = (): boolean => Atomics.load(ring.counters, COUNTER.done) < this.queued;
-    while (isRunning(ring) && hasQueuedWrites()) sleep(1);
+    while (isRunning(ring) && !this.hasDone(this.queued)) sleep(1);
   }
 
-  private enqueue(ring: WriteRing, bytes: Uint8Array, position: number): void {
-    awaitWrites(ring, this.queued + 1 - RING.slots);
-    const slot = this.queued % RING.slots;
-    copyToShared(bytes, ring.bytes, slot * RING.slotBytes);
-    ring.lengths[slot] = bytes.length;
+  private enqueue(ring: WriteRing, start: number, end: number, position: number): void {
+    this.finish(this.queued + 1 - RING_SLOTS);
+    const slot = this.queued % RING_SLOTS;
+    ring.starts[slot] = start;
+    ring.ends[slot] = end;
     ring.positions[slot] = position;
     Atomics.store(ring.counters, COUNTER.queued, ++this.queued);
-    Atomics.notify(ring.counters, COUNTER.queued);
-  }
-}
-
-/** Returns when the first `count` writes are done. */
-function awaitWrites(ring: WriteRing, count: number): void {
-  for (;;) {
-    // The state is read first: once the thread has stopped, the count of its writes is final.
-    const hasThread = isRunning(ring);
-    const done = Atomics.load(ring.counters, COUNTER.done);
-    if (done >= count) return;
-    if (hasThread) Atomics.wait(ring.counters, COUNTER.done, done, RECHECK_MS);
-    else writeOldest(ring);
+    if (this.queued % WRITES_PER_WAKE === 0) Atomics.notify(ring.counters, COUNTER.queued);
   }
 }

@@ -1,10 +1,11 @@
 // The memory that `WriteBehind` shares with its thread: a ring of writes, and the counters that say whose turn each is.
 
-import { KIB } from '../../base/numbers.js';
 import { writeAll } from '../descriptors.js';
 import { STATE_COUNTER } from './state.js';
 
-export const RING = { slots: 32, slotBytes: 128 * KIB } as const;
+export const RING_SLOTS = 256;
+/** To wake a thread costs as much as a short write, so each side wakes the other only after this many. */
+export const WRITES_PER_WAKE = 8;
 
 /** Indexes of `counters`. Writes are numbered from 0, and write n lies in slot n modulo the ring's size. */
 export const COUNTER = { state: STATE_COUNTER, queued: 1, done: 2 } as const;
@@ -12,27 +13,30 @@ export const COUNTER = { state: STATE_COUNTER, queued: 1, done: 2 } as const;
 export interface WriteRing {
   fd: number;
   counters: Int32Array;
+  /** What is written comes from here. */
+  memory: Uint8Array;
+  /** By slot: where the bytes lie in `memory`, and where they go in the file. */
+  starts: Int32Array;
+  ends: Int32Array;
   positions: Float64Array;
-  lengths: Int32Array;
-  bytes: Uint8Array;
 }
 
-export function newRing(fd: number): WriteRing {
-  const shared = (size: number): SharedArrayBuffer => new SharedArrayBuffer(size);
+export function newRing(fd: number, memory: Uint8Array): WriteRing {
+  const words = (count: number): Int32Array =>
+    new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
   return {
     fd,
-    counters: new Int32Array(shared(Object.keys(COUNTER).length * Int32Array.BYTES_PER_ELEMENT)),
-    positions: new Float64Array(shared(RING.slots * Float64Array.BYTES_PER_ELEMENT)),
-    lengths: new Int32Array(shared(RING.slots * Int32Array.BYTES_PER_ELEMENT)),
-    bytes: new Uint8Array(shared(RING.slots * RING.slotBytes)),
+    counters: words(Object.keys(COUNTER).length),
+    memory,
+    starts: words(RING_SLOTS),
+    ends: words(RING_SLOTS),
+    positions: new Float64Array(new SharedArrayBuffer(RING_SLOTS * Float64Array.BYTES_PER_ELEMENT)),
   };
 }
 
 /** Makes the oldest write that is still to be done. If that throws, it stays the oldest. */
-export function writeOldest({ fd, counters, positions, lengths, bytes }: WriteRing): void {
-  const slot = Atomics.load(counters, COUNTER.done) % RING.slots;
-  const start = slot * RING.slotBytes;
-  writeAll(fd, bytes.subarray(start, start + lengths[slot]), positions[slot]);
+export function writeOldest({ fd, counters, memory, starts, ends, positions }: WriteRing): void {
+  const slot = Atomics.load(counters, COUNTER.done) % RING_SLOTS;
+  writeAll(fd, memory.subarray(starts[slot], ends[slot]), positions[slot]);
   Atomics.add(counters, COUNTER.done, 1);
-  Atomics.notify(counters, COUNTER.done);
 }

@@ -2,14 +2,16 @@
 
 import { workerData } from 'node:worker_threads';
 import { runThread, STOP } from './state.js';
-import { COUNTER, type WriteRing, writeOldest } from './write-ring.js';
+import { COUNTER, WRITES_PER_WAKE, type WriteRing, writeOldest } from './write-ring.js';
 
 function serve(ring: WriteRing): void {
   const { counters } = ring;
   for (;;) {
     const queued = Atomics.load(counters, COUNTER.queued);
     if (queued === STOP) return;
-    if (queued === Atomics.load(counters, COUNTER.done)) Atomics.wait(counters, COUNTER.queued, queued);
+    const done = Atomics.load(counters, COUNTER.done);
+    if (done === queued || done % WRITES_PER_WAKE === 0) Atomics.notify(counters, COUNTER.done);
+    if (done === queued) Atomics.wait(counters, COUNTER.queued, queued);
     else writeOldest(ring);
   }
 }

@@ -5,6 +5,7 @@ import { isValidName } from '../posix/path.js';
 import { type TreeNode, walkTree } from '../tree/tree.js';
 import type { Report } from './finding.js';
 import type { Attributes, NewInode } from './inode.js';
+import type { TimeName } from './times.js';
 
 /** What a format can hold. Nothing is ever cut to fit. */
 export interface Limits {
@@ -44,19 +45,19 @@ export function requireStorableSize(size: number, limits: Limits): void {
   requireAtMost('the size', size, limits.fileSize, limits);
 }
 
+function requireStorableTime(which: TimeName, time: number | undefined, limits: Limits): void {
+  if (time !== undefined && (time < limits.earliestTime || time > limits.latestTime)) {
+    const range = `${limits.earliestTime} to ${limits.latestTime}`;
+    throw new FlashfsError('limit', `the ${which} is ${time}, but ${limits.title} holds times from ${range}`);
+  }
+}
+
 export function requireStorableAttributes(attributes: Partial<Attributes>, limits: Limits): void {
   requireAtMost('the uid', attributes.uid ?? 0, limits.id, limits);
   requireAtMost('the gid', attributes.gid ?? 0, limits.id, limits);
-  for (const which of ['mtime', 'atime', 'ctime'] as const) {
-    const time = attributes[which];
-    if (time !== undefined && (time < limits.earliestTime || time > limits.latestTime)) {
-      const range = `${limits.earliestTime} to ${limits.latestTime}`;
-      throw new FlashfsError(
-        'limit',
-        `the ${which} is ${time}, but ${limits.title} holds times from ${range}`,
-      );
-    }
-  }
+  requireStorableTime('mtime', attributes.mtime, limits);
+  requireStorableTime('atime', attributes.atime, limits);
+  requireStorableTime('ctime', attributes.ctime, limits);
 }
 
 export function requireStorableInode(inode: NewInode, limits: Limits): void {

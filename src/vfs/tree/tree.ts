@@ -1,4 +1,4 @@
-import { type ByteString, compareNames } from '../../base/names.js';
+import type { ByteString } from '../../base/names.js';
 import type { Chunk, InodeSettings, NewInode, ReadsAhead, Xattrs } from '../contract/inode.js';
 import { joinPath, ROOT_PATH, requirePathWithinLimits } from '../posix/path.js';
 
@@ -34,25 +34,35 @@ export interface TreeEntry {
   ino?: number;
 }
 
+/** The names in a directory, in bytewise order. */
+export function sortedNames({ children }: TreeNode): ByteString[] {
+  // Each character is a byte, so the default order is the right one.
+  return children ? Array.from(children.keys()).sort() : [];
+}
+
 export function sortedChildren(directory: TreeNode): [ByteString, TreeNode][] {
-  return [...(directory.children ?? [])].sort(([a], [b]) => compareNames(a, b));
+  return sortedNames(directory).map((name) => [name, directory.children?.get(name) as TreeNode]);
 }
 
 /** The root, then depth first, with names in bytewise order. */
 export function* walkTree(root: TreeNode, rootPath: ByteString = ROOT_PATH): Generator<TreeEntry> {
-  const pending: TreeEntry[] = [{ path: rootPath, name: '' as ByteString, node: root, depth: 0 }];
+  const pending: TreeEntry[] = [
+    { path: rootPath, name: '' as ByteString, node: root, parent: undefined, depth: 0 },
+  ];
   for (let entry = pending.pop(); entry; entry = pending.pop()) {
     requirePathWithinLimits(entry.path, entry.depth);
     yield entry;
-    for (const [name, node] of sortedChildren(entry.node).reverse()) {
-      pending.push({
-        path: joinPath(entry.path, name),
-        name,
-        node,
-        parent: entry.node,
-        depth: entry.depth + 1,
-      });
-    }
+    if (entry.node.children) pushChildren(entry, pending);
+  }
+}
+
+/** Last name first. */
+function pushChildren({ path, node: parent, depth }: TreeEntry, pending: TreeEntry[]): void {
+  const names = sortedNames(parent);
+  const prefix = joinPath(path, '' as ByteString);
+  for (let name = names.pop(); name !== undefined; name = names.pop()) {
+    const node = parent.children?.get(name) as TreeNode;
+    pending.push({ path: (prefix + name) as ByteString, name, node, parent, depth: depth + 1 });
   }
 }
 
