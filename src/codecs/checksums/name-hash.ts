@@ -9,27 +9,23 @@ export interface Key {
 export const DEFAULT_SEED: readonly number[] = [0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476];
 
 /**
- * Linux's `str2hashbuf`: packs the key from `start` on into `count` words. Each word starts as padding, which is the
+ * Linux's `str2hashbuf`: packs the key from `start` on into `words`. Each word starts as padding, which is the
  * remaining length repeated in every byte. Up to four bytes of the key are then shifted in from the right.
  */
-function keyWords(key: Key, start: number, count: number): number[] {
-  const remaining = key.length - start;
-  const halfPadding = remaining | (remaining << 8);
-  const words: number[] = [];
-  for (let at = start; words.length < count; at += 4) {
-    let word = halfPadding | (halfPadding << 16);
-    for (let index = at; index < Math.min(at + 4, key.length); index++)
-      word = (word << 8) + key.charCodeAt(index);
-    words.push(word | 0);
+function packKey(key: Key, start: number, words: Int32Array): void {
+  const { length } = key;
+  const halfPadding = (length - start) | ((length - start) << 8);
+  const padding = halfPadding | (halfPadding << 16);
+  let at = start;
+  for (let index = 0; index < words.length; index++) {
+    let word = padding;
+    for (const end = at + 4; at < end && at < length; at++) word = (word << 8) + key.charCodeAt(at);
+    words[index] = word;
   }
-  return words;
 }
 
 const TEA = { delta: 0x9e3779b9, rounds: 16, words: 4 };
-
-function mix(value: number, total: number, first: number, second: number): number {
-  return ((value << 4) + first) ^ (value + total) ^ ((value >>> 5) + second);
-}
+const teaKey = new Int32Array(TEA.words);
 
 /** ext4 has a second word for names whose first is the same. */
 export interface NameHashes {
@@ -42,13 +38,17 @@ export function teaHashes(key: Key, seed: readonly number[] = DEFAULT_SEED): Nam
   let hash = seed[0];
   let minorHash = seed[1];
   for (let at = 0; at === 0 || at < key.length; at += TEA.words * 4) {
-    const [a, b, c, d] = keyWords(key, at, TEA.words);
+    packKey(key, at, teaKey);
+    const a = teaKey[0];
+    const b = teaKey[1];
+    const c = teaKey[2];
+    const d = teaKey[3];
     let left = hash;
     let right = minorHash;
     for (let round = 1; round <= TEA.rounds; round++) {
       const total = Math.imul(round, TEA.delta);
-      left = (left + mix(right, total, a, b)) | 0;
-      right = (right + mix(left, total, c, d)) | 0;
+      left = (left + (((right << 4) + a) ^ (right + total) ^ ((right >>> 5) + b))) | 0;
+      right = (right + (((left << 4) + c) ^ (left + total) ^ ((left >>> 5) + d))) | 0;
     }
     hash = (hash + left) | 0;
     minorHash = (minorHash + right) | 0;
@@ -59,6 +59,7 @@ export function teaHashes(key: Key, seed: readonly number[] = DEFAULT_SEED): Nam
 export const teaHash = (key: Key, seed?: readonly number[]): number => teaHashes(key, seed).hash;
 
 const MD4_WORDS = 8;
+const md4Key = new Int32Array(MD4_WORDS);
 const MD4_ROUNDS: {
   blend: (x: number, y: number, z: number) => number;
   constant: number;
@@ -89,11 +90,11 @@ const MD4_ROUNDS: {
 export function halfMd4Hashes(key: Key, seed: readonly number[]): NameHashes {
   let state = seed;
   for (let at = 0; at < key.length; at += MD4_WORDS * 4) {
-    const words = keyWords(key, at, MD4_WORDS);
+    packKey(key, at, md4Key);
     let [a, b, c, d] = state;
     for (const { blend, constant, order, shifts } of MD4_ROUNDS) {
       for (let step = 0; step < MD4_WORDS; step++) {
-        const total = (a + blend(b, c, d) + words[order[step]] + constant) | 0;
+        const total = (a + blend(b, c, d) + md4Key[order[step]] + constant) | 0;
         const shift = shifts[step % shifts.length];
         a = d;
         d = c;

@@ -25,6 +25,7 @@ import type { Filesystem } from '../tree/filesystem.js';
 import { Claims } from './claims.js';
 import { clearImpossibleFlags } from './flags.js';
 import { checkInode, type InodeAudit, type Loss } from './inode.js';
+import { findPlainFiles, type PlainFile } from './plain-files.js';
 
 /** An entry that a repair has to add, once it may allocate. */
 interface NewEntry {
@@ -56,13 +57,17 @@ export class Audit implements InodeAudit {
   private readonly unnamed: Set<number>;
   /** In a rescued NAT, what the tree does not reach is most likely deleted, and is left out. */
   private readonly isRescued: boolean;
+  /** Those that the walk has yet to reach. */
+  private readonly plainFiles: Map<number, PlainFile>;
 
   constructor({ fs, isRescued }: Pick<Mounted, 'fs' | 'isRescued'>, isRepairing: boolean) {
     this.isRescued = isRescued;
     this.fs = fs;
     this.isRepairing = isRepairing;
-    this.claims = new Claims(fs.sb, isRescued || has(fs.sb, 'ro') ? undefined : fs.segments);
+    this.claims = new Claims(fs, isRescued || has(fs.sb, 'ro') ? undefined : fs.segments);
     this.unnamed = new Set([...quotaFiles(fs.sb).map(({ ino }) => ino), ...fs.checkpoint.orphans]);
+    const isAsStored = !isRepairing && !isRescued && fs.dirtyNodes.size === 0;
+    this.plainFiles = isAsStored ? findPlainFiles(fs) : new Map();
   }
 
   run(): this {
@@ -207,13 +212,32 @@ export class Audit implements InodeAudit {
     return below;
   }
 
+  /** As `reach`, for the first name of a plain file. Undefined, with nothing done, if it needs the full check. */
+  private reachPlain(ino: number): FileType | undefined {
+    const { fs, claims, plainFiles } = this;
+    const file = plainFiles.get(ino);
+    if (!file || !fs.nat.isValidNid(ino) || this.links.has(ino) || this.unnamed.has(ino)) return undefined;
+    plainFiles.delete(ino);
+    const { inodeAddress, dataAddress, dataBlocks } = file;
+    const entry = fs.nat.get(ino);
+    if (entry.address !== inodeAddress || entry.ino !== ino) return undefined;
+    const isAmongData = inodeAddress >= dataAddress && inodeAddress < dataAddress + dataBlocks;
+    if (isAmongData || claims.has(inodeAddress) || !claims.claimRun(dataAddress, dataBlocks, ino, 0))
+      return undefined;
+    claims.claim(inodeAddress, ino);
+    claims.nids.add(ino);
+    claims.blocks += 1 + dataBlocks;
+    this.links.set(ino, 1);
+    this.statedLinks.set(ino, 1);
+    return file.type;
+  }
+
   /**
    * Counts the link, and checks a file while its inode is loaded. Returns its type, or undefined if the entry
    * must go.
    */
-  private follow(directory: Directory, entry: Entry): FileType | undefined {
-    const { inode } = directory;
-    const { ino, name } = entry;
+  private reach(inode: Inode, entry: Entry): FileType | undefined {
+    const { ino } = entry;
     this.releaseNodes(inode);
     if (this.isRepairing && !this.open(ino)) clearImpossibleFlags(this.fs, entry);
     const found = this.open(ino);
@@ -237,6 +261,15 @@ export class Audit implements InodeAudit {
     this.links.set(ino, type === 'dir' ? 2 : (links ?? 0) + 1);
     if (type === 'dir') this.links.set(inode.ino, (this.links.get(inode.ino) as number) + 1);
     else if (links === undefined) this.visit(child);
+    return type;
+  }
+
+  /** Reaches the entry's inode, and then checks the entry itself. */
+  private follow(directory: Directory, entry: Entry): FileType | undefined {
+    const { inode } = directory;
+    const { ino, name } = entry;
+    const type = this.reachPlain(ino) ?? this.reach(inode, entry);
+    if (!type) return undefined;
     if (entry.type !== DENTRY_TYPE[type]) {
       this.reportEntry(
         inode,

@@ -2,6 +2,7 @@ import { isNodeLog, LOGS, SEGMENT } from '../layout.js';
 import type { Segments } from '../structures/segments.js';
 import { summarizesNodes } from '../structures/summary.js';
 import { type Superblock, segmentOf } from '../structures/superblock.js';
+import type { Filesystem } from '../tree/filesystem.js';
 
 /** In place of a slot: the block is the node. */
 export const NODE_ITSELF = -1;
@@ -20,10 +21,13 @@ export class Claims {
   /** How many blocks the files are charged for, including those that are reserved but not written. */
   blocks = 0;
   private readonly sb: Superblock;
+  /** No data can lie from here on: it is past the main area, or past the end of the image. */
+  private readonly end: number;
   private readonly tables?: Segments;
 
   /** Pass `tables` only if they can be trusted. */
-  constructor(sb: Superblock, tables?: Segments) {
+  constructor({ sb, disk }: Filesystem, tables?: Segments) {
+    this.end = Math.min(sb.mainEnd, disk.storedBlocks);
     this.tables = tables;
     this.sb = sb;
   }
@@ -49,18 +53,42 @@ export class Claims {
     );
   }
 
+  /**
+   * Claims `count` data blocks, whose addresses the node has from `slot` on. False, with nothing claimed, if any of them
+   * is taken or can hold no data.
+   */
+  claimRun(address: number, count: number, nid: number, slot: number): boolean {
+    if (count === 0) return true;
+    if (address < this.sb.mainAt || address + count > this.end || this.isAmongNodes(address)) return false;
+    const { nids, slots } = this.claimsAround(address);
+    const start = (address - this.sb.mainAt) % SEGMENT;
+    const here = Math.min(count, SEGMENT - start);
+    for (let n = 0; n < here; n++) if (nids[start + n] !== 0) return false;
+    if (!this.claimRun(address + here, count - here, nid, slot + here)) return false;
+    for (let n = 0; n < here; n++) {
+      nids[start + n] = nid;
+      slots[start + n] = slot + n;
+    }
+    return true;
+  }
+
   /** False if the block is taken. */
   claim(address: number, nid: number, slot = NODE_ITSELF): boolean {
-    const segment = segmentOf(this.sb, address);
+    const claims = this.claimsAround(address);
     const offset = (address - this.sb.mainAt) % SEGMENT;
+    if (claims.nids[offset] !== 0) return false;
+    claims.nids[offset] = nid;
+    claims.slots[offset] = slot;
+    return true;
+  }
+
+  private claimsAround(address: number): SegmentClaims {
+    const segment = segmentOf(this.sb, address);
     let claims = this.segments.get(segment);
     if (!claims) {
       claims = { nids: new Uint32Array(SEGMENT), slots: new Int16Array(SEGMENT) };
       this.segments.set(segment, claims);
     }
-    if (claims.nids[offset] !== 0) return false;
-    claims.nids[offset] = nid;
-    claims.slots[offset] = slot;
-    return true;
+    return claims;
   }
 }

@@ -200,10 +200,27 @@ class InodeCheck {
         this.extentBlocks++;
   }
 
+  /** Claims blocks a run at a time, up to the first address that needs a closer look. Returns its slot. */
+  private claimLeadingRuns(leaf: Leaf): number {
+    const { node, word } = leaf;
+    let slot = 0;
+    while (slot < leaf.count) {
+      const count = node.countAscending(word + slot, word + leaf.count);
+      if (!this.audit.claims.claimRun(addressAt(leaf, slot), count, node.nid, slot)) break;
+      this.blocks += count;
+      slot += count;
+    }
+    return slot;
+  }
+
   private checkLeaf(leaf: Leaf): void {
     const { audit, inode } = this;
     const { clusterSize } = inode;
-    for (let slot = skipHoles(leaf, 0); slot < leaf.count; slot = skipHoles(leaf, slot + 1)) {
+    for (
+      let slot = skipHoles(leaf, this.claimLeadingRuns(leaf));
+      slot < leaf.count;
+      slot = skipHoles(leaf, slot + 1)
+    ) {
       const address = addressAt(leaf, slot);
       if (startsCluster(leaf, slot, clusterSize)) {
         this.checkCluster(leaf, slot);

@@ -5,13 +5,27 @@ import { unlessCorrupt } from '../../../base/errors.js';
 import { plural, sum } from '../../../base/numbers.js';
 import { readQuota, requireLoadableQuota } from '../../../vfs/posix/quota.js';
 import type { Problem } from '../../shared/problem.js';
-import { CHECKPOINT_FLAG, DATA_LOGS, isNodeLog, LEAST_SEGMENTS, LOGS, SEGMENT } from '../layout.js';
+import {
+  CHECKPOINT_FLAG,
+  DATA_LOGS,
+  isNodeLog,
+  LEAST_SEGMENTS,
+  LOGS,
+  SEGMENT,
+  SUMMARY_ENTRY,
+} from '../layout.js';
 import { eachInode, quotaFiles, readQuotaFile, usageOf } from '../read/quotas.js';
 import { testBit } from '../structures/bits.js';
 import { bitmapSize, packAt } from '../structures/checkpoint.js';
 import { isPossibleProvisioning } from '../structures/geometry.js';
 import { countValid } from '../structures/segments.js';
-import { ownerIn, ssaBlockOf, summarizesNodes } from '../structures/summary.js';
+import {
+  OWNER_NID_AT,
+  OWNER_SLOT_AT,
+  OWNER_VERSION_AT,
+  ssaBlockOf,
+  summarizesNodes,
+} from '../structures/summary.js';
 import { has, type Superblock, unknownFeatures } from '../structures/superblock.js';
 import type { Filesystem } from '../tree/filesystem.js';
 import type { Audit } from './audit.js';
@@ -29,27 +43,33 @@ function compareClaims(
 ): { used: number; notInSit: Set<number>; notInSsa: Set<number> } {
   const map = segments.mapOf(segment);
   const summary = hasUsableSsa(sb) ? segments.summaryOf(segment) : undefined;
+  const owners = summary && new DataView(summary.buffer, summary.byteOffset, summary.length);
   const sitHasNodes = isNodeLog(segments.types[segment]);
   const ssaHasNodes = summary && summarizesNodes(summary);
   const result = { used: 0, notInSit: new Set<number>(), notInSsa: new Set<number>() };
   // Neighbouring blocks mostly belong to one node, so its NAT version is looked up once.
   let lastNid = 0;
   let version = 0;
+  const isFull = isFilled(map, 0xff);
   for (let offset = 0; offset < SEGMENT; offset++) {
     const nid = nids[offset];
     if (nid === 0) continue;
     const isNode = slots[offset] === NODE_ITSELF;
-    const isValid = testBit(map, offset);
+    const isValid = isFull || testBit(map, offset);
     if (isValid) result.used++;
     if (!isValid || (summary && sitHasNodes !== isNode)) result.notInSit.add(nid);
-    else if (summary) {
-      const owner = ownerIn(summary, offset);
+    else if (owners) {
+      const at = offset * SUMMARY_ENTRY.size;
       if (!isNode && nid !== lastNid) {
         lastNid = nid;
         version = nat.get(nid).version;
       }
-      const isSlot = isNode || (owner.slot === slots[offset] && owner.version === version);
-      if (owner.nid !== nid || ssaHasNodes !== isNode || !isSlot) result.notInSsa.add(nid);
+      const isSlot =
+        isNode ||
+        (owners.getUint16(at + OWNER_SLOT_AT, true) === slots[offset] &&
+          owners.getUint8(at + OWNER_VERSION_AT) === version);
+      if (owners.getUint32(at + OWNER_NID_AT, true) !== nid || ssaHasNodes !== isNode || !isSlot)
+        result.notInSsa.add(nid);
     }
   }
   return result;
@@ -63,7 +83,7 @@ function* compareSegment(
   const { segments, nat, sb } = fs;
   const sitAt = segments.table.addressOf(segment);
   const map = segments.mapOf(segment);
-  const valid = isFilled(map, 0) ? 0 : countValid(map);
+  const valid = countValid(map);
   if (!segments.hasPossibleEntry(segment)) {
     const message = `the SIT entry of segment ${segment} has a wrong count or type`;
     yield { code: 'sit-mismatch', message, block: sitAt };
@@ -128,8 +148,10 @@ function* compareCheckpoint(
     if (offset >= SEGMENT) return true;
     // The read-only layout has only the two hot logs.
     if (isReadOnly && log % DATA_LOGS !== 0) return false;
-    const ahead = Array.from({ length: reusing ? 1 : SEGMENT - offset }, (_, n) => offset + n);
-    return ahead.some((each) => testBit(segments.mapOf(segment), each));
+    const map = segments.mapOf(segment);
+    const end = reusing ? offset + 1 : SEGMENT;
+    for (let ahead = offset; ahead < end; ahead++) if (testBit(map, ahead)) return true;
+    return false;
   });
   if (isBlocked || (!isReadOnly && open.size < LOGS)) {
     const message = 'a log would go on outside its segment, or over blocks that are in use';

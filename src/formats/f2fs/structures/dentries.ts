@@ -15,6 +15,11 @@ export interface Entry extends Dentry {
   block?: number;
 }
 
+const HASH_AT = DENTRY.offsetOf('hash');
+const INO_AT = DENTRY.offsetOf('ino');
+const NAME_LENGTH_AT = DENTRY.offsetOf('nameLength');
+const TYPE_AT = DENTRY.offsetOf('type');
+
 /** A name takes one slot for every eight bytes. Only its first slot has an entry. */
 export const slotsFor = (name: string): number => Math.max(1, Math.ceil(name.length / NAME_SLOT));
 /** The slots in an area of this size. Each takes an entry, eight bytes of name, and one bit of the bitmap. */
@@ -40,14 +45,23 @@ export class Dentries {
   entries(onlyHash?: number): Entry[] {
     const { bytes, count, block } = this;
     const entries: Entry[] = [];
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    // Cutting a name from a string costs far less than decoding it alone.
+    const names = fromBytes(bytes, this.namesAt, bytes.length);
     for (let slot = 0; slot < count; slot++) {
-      if (!this.isUsed(slot)) continue;
-      const { hash, ino, type, nameLength } = DENTRY.read(bytes, LE, this.entriesAt + slot * DENTRY.size);
-      const nameAt = this.namesAt + slot * NAME_SLOT;
-      const length = nameLength <= LIMITS.nameLength && nameAt + nameLength <= bytes.length ? nameLength : 0;
+      const usedFromHere = bytes[slot >> 3] >> (slot & 7);
+      // Skip the rest of a bitmap byte whose slots are all free.
+      if (usedFromHere === 0) slot |= 7;
+      if ((usedFromHere & 1) === 0) continue;
+      const at = this.entriesAt + slot * DENTRY.size;
+      const hash = view.getUint32(at + HASH_AT, true);
+      const nameLength = view.getUint16(at + NAME_LENGTH_AT, true);
+      const nameAt = slot * NAME_SLOT;
+      const length = nameLength <= LIMITS.nameLength && nameAt + nameLength <= names.length ? nameLength : 0;
       if (onlyHash === undefined || hash === onlyHash) {
-        const name = fromBytes(bytes, nameAt, nameAt + length);
-        entries.push({ hash, ino, type, name, slot, block });
+        const ino = view.getUint32(at + INO_AT, true);
+        const name = names.slice(nameAt, nameAt + length) as ByteString;
+        entries.push({ hash, ino, type: bytes[at + TYPE_AT], name, slot, block });
       }
       if (length > 0) slot += Math.ceil(length / NAME_SLOT) - 1;
     }

@@ -1,5 +1,5 @@
 import { FlashfsError } from '../../../base/errors.js';
-import type { ValuesOf } from '../../../codecs/structs/struct.js';
+import { readU32, type ValuesOf } from '../../../codecs/structs/struct.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { ADDRESS, INO, LE, NAT_ENTRY, SEGMENT } from '../layout.js';
 import type { Checkpoint } from './checkpoint.js';
@@ -9,7 +9,16 @@ import { Table } from './table.js';
 
 type NatEntry = ValuesOf<typeof NAT_ENTRY>;
 
-const parseEntry = (bytes: Uint8Array, at: number): NatEntry => NAT_ENTRY.read(bytes, LE, at);
+const VERSION_AT = NAT_ENTRY.offsetOf('version');
+const INO_AT = NAT_ENTRY.offsetOf('ino');
+const ADDRESS_AT = NAT_ENTRY.offsetOf('address');
+
+/** Every use of a node starts here, so the fields are read directly. */
+const parseEntry = (bytes: Uint8Array, at: number): NatEntry => ({
+  version: bytes[at + VERSION_AT],
+  ino: readU32(bytes, at + INO_AT, LE),
+  address: readU32(bytes, at + ADDRESS_AT, LE),
+});
 
 /** The entries below the root's. Nid 0 means no node. Linux's node and meta inodes have an entry, but no block. */
 const BUILT_INS = [
@@ -85,8 +94,8 @@ export class Nat {
   /** The ids that have a node. */
   used(except?: { has(nid: number): boolean }): number[] {
     return this.table
-      .usedKeys()
-      .filter((nid) => nid >= INO.root && !except?.has(nid) && this.get(nid).address !== ADDRESS.none);
+      .usedKeys(except)
+      .filter((nid) => nid >= INO.root && this.get(nid).address !== ADDRESS.none);
   }
 
   inodes(except?: { has(nid: number): boolean }): number[] {

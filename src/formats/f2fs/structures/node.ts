@@ -7,7 +7,9 @@ const LONG_RUN = 16;
 
 type Footer = ValuesOf<typeof NODE_FOOTER>;
 
-const footerOf = (block: Uint8Array): Footer => NODE_FOOTER.read(block, LE, block.length - NODE_FOOTER.size);
+const NID_FROM_END = NODE_FOOTER.size - NODE_FOOTER.offsetOf('nid');
+const INO_FROM_END = NODE_FOOTER.size - NODE_FOOTER.offsetOf('ino');
+const FLAGS_FROM_END = NODE_FOOTER.size - NODE_FOOTER.offsetOf('flags');
 
 export function writeFooter(block: Uint8Array, changes: Partial<Footer>): void {
   NODE_FOOTER.write(block, LE, changes, block.length - NODE_FOOTER.size);
@@ -25,11 +27,15 @@ export class Node {
   readonly nodeOffset: number;
 
   constructor(bytes: Uint8Array) {
-    const { nid, ino, flags } = footerOf(bytes);
     this.bytes = bytes;
-    this.nid = nid;
-    this.ino = ino;
-    this.nodeOffset = flags >>> NODE_FLAG.offsetShift;
+    this.nid = readU32(bytes, bytes.length - NID_FROM_END, LE);
+    this.ino = readU32(bytes, bytes.length - INO_FROM_END, LE);
+    this.nodeOffset = this.flags >>> NODE_FLAG.offsetShift;
+  }
+
+  /** The footer's. */
+  get flags(): number {
+    return readU32(this.bytes, this.bytes.length - FLAGS_FROM_END, LE);
   }
 
   get isInode(): boolean {
@@ -51,7 +57,7 @@ export class Node {
   }
 
   get footer(): Footer {
-    return footerOf(this.bytes);
+    return NODE_FOOTER.read(this.bytes, LE, this.bytes.length - NODE_FOOTER.size);
   }
 
   word(index: number): number {
@@ -67,6 +73,16 @@ export class Node {
     let index = from;
     while (index < end && this.word(index) === 0) index++;
     return index;
+  }
+
+  /** How many words from `from` on, and before `end`, go up in steps of one. At least the first does. */
+  countAscending(from: number, end: number): number {
+    const { bytes } = this;
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const base = this.word(from) - from;
+    let index = from + 1;
+    while (index < end && view.getUint32(index * WORD.size, true) === base + index) index++;
+    return index - from;
   }
 
   setWord(index: number, value: number): void {

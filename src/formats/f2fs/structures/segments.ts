@@ -1,8 +1,8 @@
-import { concat, copyOf, sameBytes } from '../../../base/bytes.js';
+import { concat, copyOf, isFilled, sameBytes } from '../../../base/bytes.js';
 import { bitCount } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { isNodeLog, LE, LOGS, SEGMENT, SIT_ENTRY, SIT_TYPE_SHIFT, SUMMARY_ENTRY } from '../layout.js';
-import { setBit, testBit } from './bits.js';
+import { setBit, setBits, testBit } from './bits.js';
 import type { Checkpoint } from './checkpoint.js';
 import {
   emptySummary,
@@ -11,6 +11,7 @@ import {
   type Owner,
   ownerIn,
   readSummary,
+  setOwners,
   summarizesNodes,
   withJournal,
   writeSummary,
@@ -22,7 +23,11 @@ import { Table } from './table.js';
 const LATEST_TIME = 2 ** 52;
 const MAP_SIZE = SIT_ENTRY.fields.map.size;
 
-export const countValid = (map: Uint8Array): number => map.reduce((count, byte) => count + bitCount(byte), 0);
+export function countValid(map: Uint8Array): number {
+  // Most segments are empty or full.
+  if (isFilled(map, map[0])) return map.length * bitCount(map[0]);
+  return map.reduce((count, byte) => count + bitCount(byte), 0);
+}
 
 /** Linux mounts no volume with a SIT entry that fails this. */
 const isPossibleEntry = (count: number, type: number, map: Uint8Array): boolean =>
@@ -147,15 +152,16 @@ export class Segments {
     setBit(this.heldIn(segmentOf(this.sb, address)), (address - this.sb.mainAt) % SEGMENT, true);
   }
 
-  validate(address: number, owner: Owner): void {
+  /** Any further blocks lie in the same segment, are invalid, and have the slots that follow the owner's. */
+  validate(address: number, owner: Owner, count = 1): void {
     const segment = segmentOf(this.sb, address);
-    this.hold(address);
-    if (!this.isValid(address)) this.counts[segment]++;
-    setBit(this.maps, address - this.sb.mainAt, true);
+    const offset = (address - this.sb.mainAt) % SEGMENT;
+    setBits(this.heldIn(segment), offset, offset + count);
+    if (!this.isValid(address)) this.counts[segment] += count;
+    setBits(this.maps, segment * SEGMENT + offset, segment * SEGMENT + offset + count);
     this.mtimes[segment] = this.time;
     if (!this.summaries.has(segment)) this.summaries.set(segment, copyOf(this.summaryOf(segment)));
-    const summary = this.summaryOf(segment);
-    SUMMARY_ENTRY.write(summary, LE, owner, ((address - this.sb.mainAt) % SEGMENT) * SUMMARY_ENTRY.size);
+    setOwners(this.summaryOf(segment), offset, count, owner);
   }
 
   invalidate(address: number): void {

@@ -58,6 +58,21 @@ export const summarizesNodes = (block: Uint8Array): boolean =>
 export const ownerIn = (block: Uint8Array, offset: number): Owner =>
   SUMMARY_ENTRY.read(block, LE, offset * SUMMARY_ENTRY.size);
 
+export const OWNER_NID_AT: number = SUMMARY_ENTRY.offsetOf('nid');
+export const OWNER_VERSION_AT: number = SUMMARY_ENTRY.offsetOf('version');
+export const OWNER_SLOT_AT: number = SUMMARY_ENTRY.offsetOf('slot');
+
+/** Names the owner of `count` blocks from `offset` on, whose slots follow each other. */
+export function setOwners(block: Uint8Array, offset: number, count: number, owner: Owner): void {
+  const view = new DataView(block.buffer, block.byteOffset, block.length);
+  for (let n = 0; n < count; n++) {
+    const at = (offset + n) * SUMMARY_ENTRY.size;
+    view.setUint32(at + OWNER_NID_AT, owner.nid, true);
+    view.setUint8(at + OWNER_VERSION_AT, owner.version);
+    view.setUint16(at + OWNER_SLOT_AT, owner.slot + n, true);
+  }
+}
+
 /** The block of the SSA that holds a segment's summary. */
 export const ssaBlockOf = ({ ssaAt, summarySize, blockSize }: Superblock, segment: number): number =>
   ssaAt + Math.floor((segment * summarySize) / blockSize);

@@ -1,4 +1,5 @@
 import { copyOf, isFilled, lengthWithoutFill } from '../../../base/bytes.js';
+import type { Range } from '../../../base/numbers.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import { setBit, testBit } from './bits.js';
 import type { Journal } from './summary.js';
@@ -30,6 +31,8 @@ export class Table {
   private readonly blocks = new Map<number, Uint8Array>();
   /** The blocks on disk are ignored, as if they held zeros. */
   private isDiscarded = false;
+  /** Kept until the blocks change, since finding them reads the whole table. */
+  private storedKeys?: Range[];
 
   constructor(disk: Disk, layout: TableLayout, journal: Journal) {
     this.disk = disk;
@@ -62,17 +65,13 @@ export class Table {
   }
 
   /** The keys whose entry is not all zeros, and perhaps some others, in no set order. */
-  usedKeys(): number[] {
-    const { disk, recent, perBlock } = this;
-    const { count, entrySize } = this.layout;
-    const keys = [...recent.keys()];
-    for (let first = 0; first < count && !this.isDiscarded; first += perBlock) {
-      const block = disk.peek(this.addressOf(first));
-      if (isFilled(block, 0)) continue;
-      const used = lengthWithoutFill(block, 0);
-      const end = Math.min(count, first + Math.min(perBlock, Math.ceil(used / entrySize)));
-      for (let key = first; key < end; key++) if (!recent.has(key)) keys.push(key);
-    }
+  usedKeys(except?: { has(key: number): boolean }): number[] {
+    const { recent } = this;
+    const keys = [...recent.keys()].filter((key) => !except?.has(key));
+    if (this.isDiscarded) return keys;
+    this.storedKeys ??= this.findStoredKeys();
+    for (const { start, end } of this.storedKeys)
+      for (let key = start; key < end; key++) if (!except?.has(key) && !recent.has(key)) keys.push(key);
     return keys;
   }
 
@@ -104,8 +103,23 @@ export class Table {
     }
     recent.clear();
     this.blocks.clear();
+    this.storedKeys = undefined;
     this.isDiscarded = false;
     return recent;
+  }
+
+  /** For each block that is not all zeros, the keys up to its last entry. */
+  private findStoredKeys(): Range[] {
+    const { disk, perBlock } = this;
+    const { count, entrySize } = this.layout;
+    const ranges: Range[] = [];
+    for (let start = 0; start < count; start += perBlock) {
+      const block = disk.peek(this.addressOf(start));
+      if (isFilled(block, 0)) continue;
+      const used = Math.ceil(lengthWithoutFill(block, 0) / entrySize);
+      ranges.push({ start, end: Math.min(count, start + Math.min(perBlock, used)) });
+    }
+    return ranges;
   }
 
   private blockOf(key: number): Uint8Array {

@@ -60,8 +60,9 @@ export class BlockMap {
     this.fs = fs;
     this.inode = inode;
     this.fanOut = wordsPerNode(fs.sb.blockSize);
-    this.perNode = alignDown(this.fanOut, inode.clusterSize);
-    this.top = { node: inode.node, word: first, first: 0, count: alignDown(end - first, inode.clusterSize) };
+    const { clusterSize } = inode;
+    this.perNode = alignDown(this.fanOut, clusterSize);
+    this.top = { node: inode.node, word: first, first: 0, count: alignDown(end - first, clusterSize) };
   }
 
   /** Whether there is any node below the inode. Most files have none. */
@@ -88,15 +89,19 @@ export class BlockMap {
     return leaf ? addressAt(leaf, index - leaf.first) : ADDRESS.none;
   }
 
-  /** Sets a block's address. The caller updates the block counts, and frees the old block. */
-  store(leaf: Leaf, index: number, address: number): void {
+  /**
+   * Sets the address of a block, or those of `count` that follow each other on disk. The caller updates the block
+   * counts, and frees the old blocks.
+   */
+  store(leaf: Leaf, index: number, address: number, count = 1): void {
     const { inode, fs } = this;
-    leaf.node.setWord(leaf.word + index - leaf.first, address);
+    for (let n = 0; n < count; n++) leaf.node.setWord(leaf.word + index + n - leaf.first, address + n);
     fs.markDirty(leaf.node);
-    // The inode caches one extent, and Linux trusts it over the tree. So drop it if it covers this block.
+    // The inode caches one extent, and Linux trusts it over the tree. So drop it if it covers one of them.
     const length = inode.get('extentLength');
-    if (length === 0 || index < inode.get('extentStart') || index >= inode.get('extentStart') + length)
-      return;
+    if (length === 0) return;
+    const start = inode.get('extentStart');
+    if (index + count <= start || index >= start + length) return;
     inode.set({ extentStart: 0, extentAddress: 0, extentLength: 0 });
     fs.markDirty(inode.node);
   }

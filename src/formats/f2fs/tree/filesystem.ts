@@ -123,10 +123,12 @@ export class Filesystem {
   }
 
   /**
-   * Empties the cache and reuses its buffers, since allocating one costs more than reading a node into it. The caller
-   * must be sure that no clean node but `kept` is still in use, nor any of its bytes. Only a check or a build can be.
+   * Once the cache has `SPARE_BLOCKS` nodes, empties it and reuses its buffers, since allocating one costs more than
+   * reading a node into it. The caller must be sure that no clean node but `kept` is still in use, nor any of its
+   * bytes. Only a check or a build can be.
    */
   recycleCache(kept?: Node): void {
+    if (this.cleanNodes.size < SPARE_BLOCKS) return;
     for (const node of this.cleanNodes.values())
       if (node !== kept && this.spareBlocks.length < SPARE_BLOCKS) this.spareBlocks.push(node.bytes);
     this.cleanNodes.clear();

@@ -36,14 +36,17 @@ export function readXattrs(fs: Filesystem, inode: Inode): StoredXattr[] {
   const node = xattrNode(fs, inode);
   const { end, nids } = inode.words;
   if (!node && inode.node.skipZeros(end, nids) === nids) return [];
-  const list = concat([inode.inlineXattrs, node ? bodyOf(node) : NO_BYTES]);
+  return parseXattrs(concat([inode.inlineXattrs, node ? bodyOf(node) : NO_BYTES]), inode.ino);
+}
+
+/** The values are views of `list`. */
+export function parseXattrs(list: Uint8Array, ino: number): StoredXattr[] {
   const xattrs: StoredXattr[] = [];
   // Linux reads the entries whatever the header holds.
   for (let at = XATTR_HEADER.size; at + WORD.size <= list.length && WORD.get('value', list, LE, at) !== 0; ) {
     const { prefix, nameLength, valueLength } = XATTR_ENTRY.read(list, LE, at);
     const valueAt = at + XATTR_ENTRY.size + nameLength;
-    if (valueAt + valueLength > list.length)
-      throw corrupt(`an xattr of inode ${inode.ino} runs past its space`);
+    if (valueAt + valueLength > list.length) throw corrupt(`an xattr of inode ${ino} runs past its space`);
     xattrs.push({
       prefix,
       name: fromBytes(list.subarray(valueAt - nameLength, valueAt)),

@@ -96,17 +96,16 @@ export class Logs {
     const { blockSize } = fs.sb;
     const { nid } = leaf.node;
     const log = this.dataLogOf(map.inode);
-    const owner = { nid, version: fs.nat.get(nid).version, slot: 0 };
+    const { version } = fs.nat.get(nid);
     for (let done = 0; done * blockSize < bytes.length; ) {
       const { segment, offset } = fs.checkpoint.heads[log];
       const most = Math.min(bytes.length / blockSize - done, SEGMENT - offset);
       let count = 1;
       while (count < most && fs.segments.isWritable(segment, offset + count)) count++;
       fs.disk.write(fs.headAddress(log), bytes.subarray(done * blockSize, (done + count) * blockSize));
-      for (; count > 0; count--, done++) {
-        owner.slot = index + done - leaf.first;
-        map.store(leaf, index + done, this.allocate(log, owner));
-      }
+      const address = this.allocate(log, { nid, version, slot: index + done - leaf.first }, count);
+      map.store(leaf, index + done, address, count);
+      done += count;
     }
   }
 
@@ -114,7 +113,7 @@ export class Logs {
   writeNode(node: Node, marks = 0): void {
     const { fs } = this;
     const entry = fs.nat.get(node.nid);
-    const kept = (node.footer.flags & ~(NODE_FLAG.fsync | NODE_FLAG.dentry)) >>> 0;
+    const kept = (node.flags & ~(NODE_FLAG.fsync | NODE_FLAG.dentry)) >>> 0;
     const log = this.nodeLogOf(node);
     const address = this.allocate(log, { nid: node.nid, version: 0, slot: 0 });
     writeFooter(node.bytes, {
@@ -179,7 +178,7 @@ export class Logs {
   nodeLogOf(node: Node): number {
     if (this.isReadOnly) return LOG.hotNode;
     if (node.isIndirect) return LOG.coldNode;
-    return node.footer.flags & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode;
+    return node.flags & NODE_FLAG.cold ? LOG.warmNode : LOG.hotNode;
   }
 
   dataLogOf(inode: Inode): number {
@@ -187,13 +186,13 @@ export class Logs {
     return inode.advises('cold') || inode.clusterSize > 1 ? LOG.coldData : LOG.warmData;
   }
 
-  /** Takes the block at the head of a log, and returns its address. */
-  allocate(log: number, owner: Owner): number {
+  /** Takes the block at the head of a log, and returns its address. Any further ones must be writable too. */
+  allocate(log: number, owner: Owner, count = 1): number {
     const { fs } = this;
     const head = fs.checkpoint.heads[log];
     const address = fs.headAddress(log);
-    fs.segments.validate(address, owner);
-    head.offset = this.firstWritable(head.segment, head.offset + 1);
+    fs.segments.validate(address, owner, count);
+    head.offset = this.firstWritable(head.segment, head.offset + count);
     if (head.offset === SEGMENT) this.advance(log);
     return address;
   }
