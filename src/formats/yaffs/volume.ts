@@ -29,7 +29,7 @@ import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
 import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
-import { readContent, validBytes } from './read/content.js';
+import { readContent, validLength } from './read/content.js';
 import type { Mounted, MountedVolume } from './read/mounted.js';
 import { LOST_FOUND } from './read/tree.js';
 import type { SoundChunk } from './structures/chunk.js';
@@ -102,7 +102,7 @@ export class YaffsVolume implements MountedVolume {
     const { chip } = this.mounted;
     const { data, state } = chip.read(chunk.page);
     if (isBeyondCorrection(state)) this.uncorrectable.add(chunk);
-    return validBytes(chip, object, chunk, data);
+    return data.subarray(0, validLength(chip, object, chunk.tags, data));
   }
 
   read(ino: number): Iterable<Chunk> {

@@ -15,7 +15,7 @@ import { isClearMark, lastPageMarksBlock, type PageContent } from './bad-marks.j
 import type { BlockLayout } from './block-gap.js';
 import { DeviceViolation } from './faults.js';
 import { Flash, type OnPageFault } from './flash.js';
-import { correctedPage, type Page, PageReader, type PageVisitor, rawPage } from './page.js';
+import { correctedPage, type Page, PageReader, type PageVisitor, type RawPage, rawPage } from './page.js';
 import { PageCodec } from './page-codec.js';
 import { MARKED_PAGES, markOffsets, type PageLayout, strideOf } from './page-layout.js';
 
@@ -40,8 +40,9 @@ export class NandFlash extends Flash {
   /** For an interleaved layout: the page being programmed as it will be stored, and the page last peeked in order. */
   private readonly storedBuffer: Uint8Array;
   private readonly peekedPage: Uint8Array;
-  /** By OOB offset, 1 if a file system may not write the byte. */
-  private readonly isHidden: Uint8Array;
+  /** What a run of pages is put together in, and a view of each. */
+  private runBuffer = NO_BYTES;
+  private runPages: RawPage[] = [];
   private mayReadBadBlocks = false;
   private peeked = NO_BYTES;
   /** By block, the first page that may still be programmed. */
@@ -49,7 +50,7 @@ export class NandFlash extends Flash {
   private readonly badness = new Map<number, boolean>();
 
   constructor(medium: Medium, geometry: NandGeometry) {
-    const { pageSize, oobSize, pagesPerBlock } = geometry;
+    const { pageSize, pagesPerBlock } = geometry;
     super(medium, pageSize * pagesPerBlock, pageSize, strideOf(geometry) * pagesPerBlock);
     this.geometry = geometry;
     this.stride = strideOf(geometry);
@@ -59,8 +60,6 @@ export class NandFlash extends Flash {
     this.oobBuffer = this.pageBuffer.subarray(pageSize);
     this.storedBuffer = new Uint8Array(this.codec.isInOrder ? 0 : this.stride);
     this.peekedPage = new Uint8Array(this.storedBuffer.length);
-    this.isHidden = new Uint8Array(oobSize);
-    for (const offset of this.codec.hiddenOob) this.isHidden[offset] = 1;
   }
 
   get storedSize(): number {
@@ -134,19 +133,42 @@ export class NandFlash extends Flash {
 
   /** Adds the ECC. OOB bytes given as 0xFF stay as they are. An interrupted program never reaches the data's end. */
   programPage(page: number, data: Uint8Array, oob?: Uint8Array): void {
-    const { pagesPerBlock } = this.geometry;
     const block = this.blockOfPage(page);
     if (data.length !== this.writeSize) throw new DeviceViolation(`${data.length} bytes are not one page`);
     // The data may be a peeked page, so it is copied before anything else is read.
     this.pageBuffer.set(data);
     this.mergeOob(page, oob);
-    if (page % pagesPerBlock < this.nextPage(block)) {
-      throw new DeviceViolation(`page ${page} is programmed twice or out of order`);
-    }
+    this.usePages(page, 1);
     this.codec.addCodes(this.pageBuffer);
-    this.nextPages.set(block, (page % pagesPerBlock) + 1);
     const stored = this.codec.toStored(this.pageBuffer, this.storedBuffer);
     this.medium.program(block, page * this.stride, stored, this.writeSize - 1);
+  }
+
+  /**
+   * As `programPage`, for `count` pages of one block. `fill` sets all the data of each, and finds its OOB erased.
+   * Where the image grows, as in a build, they are written in one piece.
+   */
+  programPages(first: number, count: number, fill: (page: RawPage, position: number) => void): void {
+    const { medium, codec, stride } = this;
+    if (this.runPages.length < count) this.allocateRun(Math.max(count, 2 * this.runPages.length));
+    const pages = this.runPages;
+    for (let position = 0; position < count; position++) {
+      pages[position].oob.fill(ERASED);
+      fill(pages[position], position);
+    }
+    if (medium.faults || first * stride < medium.store.size || !codec.isInOrder) {
+      for (let position = 0; position < count; position++)
+        this.programPage(first + position, pages[position].data, pages[position].oob);
+      return;
+    }
+    const block = this.blockOfPage(first);
+    this.requireInside(first * this.writeSize, count * this.writeSize);
+    this.requireGood(block);
+    for (let position = 0; position < count; position++) this.requireFreeOob(pages[position].oob);
+    this.usePages(first, count);
+    const run = this.runBuffer.subarray(0, count * stride);
+    codec.addCodes(run);
+    medium.program(block, first * stride, run);
   }
 
   /**
@@ -336,6 +358,37 @@ export class NandFlash extends Flash {
     return Math.floor(page / this.geometry.pagesPerBlock);
   }
 
+  private allocateRun(count: number): void {
+    const { stride, writeSize } = this;
+    const buffer = new Uint8Array(count * stride);
+    this.runBuffer = buffer;
+    this.runPages = Array.from({ length: count }, (_, position) => ({
+      data: buffer.subarray(position * stride, position * stride + writeSize),
+      oob: buffer.subarray(position * stride + writeSize, (position + 1) * stride),
+    }));
+  }
+
+  /** Notes that these pages are being programmed, if it is their turn. */
+  private usePages(first: number, count: number): void {
+    const { pagesPerBlock } = this.geometry;
+    const block = this.blockOfPage(first);
+    const inBlock = first % pagesPerBlock;
+    if (inBlock < this.nextPage(block))
+      throw new DeviceViolation(`page ${first} is programmed twice or out of order`);
+    if (inBlock + count > pagesPerBlock)
+      throw new DeviceViolation(`${count} pages do not fit block ${block}`);
+    this.nextPages.set(block, inBlock + count);
+  }
+
+  private requireFreeOob(oob: Uint8Array): void {
+    const { hiddenOob } = this.codec;
+    for (let index = 0; index < hiddenOob.length; index++) {
+      const offset = hiddenOob[index];
+      if (offset < oob.length && oob[offset] !== ERASED)
+        throw new DeviceViolation(`byte ${offset} of the OOB is not free`);
+    }
+  }
+
   /** Fills `oobBuffer` with what the page's OOB will hold once `oob` is programmed over it. */
   private mergeOob(page: number, oob: Uint8Array = NO_BYTES): void {
     const merged = this.oobBuffer;
@@ -344,9 +397,9 @@ export class NandFlash extends Flash {
     else merged.set(this.readWholeOob(page));
     this.requireGood(this.blockOfPage(page));
     if (oob.length > merged.length) throw new DeviceViolation(`${oob.length} bytes do not fit the OOB`);
+    this.requireFreeOob(oob);
     for (let index = 0; index < oob.length; index++) {
       if (oob[index] === ERASED) continue;
-      if (this.isHidden[index]) throw new DeviceViolation(`byte ${index} of the OOB is not free`);
       if (oob[index] & ~merged[index]) {
         throw new DeviceViolation(`setting a bit in the OOB of page ${page} takes an erase`);
       }

@@ -118,16 +118,19 @@ export class PageCodec {
     return stored;
   }
 
-  /** If all that the codes cover is erased, so are they, and the page can still be programmed. */
-  addCodes(page: Uint8Array): void {
+  /** For one or more pages. If all that a page's codes cover is erased, so are they, and it can still be programmed. */
+  addCodes(pages: Uint8Array): void {
     if (this.kernel) {
-      this.kernel.addCodes(page);
+      this.kernel.addCodes(pages);
       return;
     }
-    const isErased = this.hasErasedData(page) && this.countZerosInCoveredOob(page) === 0;
-    for (const step of this.steps) {
-      if (isErased) step.eraseCode(page);
-      else step.encode(page);
+    for (let base = 0; base < pages.length && this.steps.length > 0; base += this.stride) {
+      const page = pages.subarray(base, base + this.stride);
+      const isErased = this.hasErasedData(page) && this.countZerosInCoveredOob(page) === 0;
+      for (const step of this.steps) {
+        if (isErased) step.eraseCode(page);
+        else step.encode(page);
+      }
     }
   }
 

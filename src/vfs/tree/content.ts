@@ -41,14 +41,23 @@ export function* withoutHoles(chunks: Iterable<Chunk>, size: number): Generator<
   }
 }
 
-/** Regroups a file into aligned pages; only the last may be short. Pages inside a hole are left out. */
-export function* pagesOf(chunks: Iterable<Chunk>, size: number, pageSize: number): Generator<Chunk> {
+/**
+ * Regroups a file into aligned pages; only the last may be short. Pages inside a hole are left out.
+ * Whole pages that come in one chunk stay together, up to `longest` bytes.
+ */
+export function* pagesOf(
+  chunks: Iterable<Chunk>,
+  size: number,
+  pageSize: number,
+  longest: number = pageSize,
+): Generator<Chunk> {
   let partial: Chunk | undefined;
   for (const { offset, bytes } of chunks) {
     const end = Math.min(size, offset + bytes.length);
     for (let at = offset; at < end; ) {
       const pageStart = alignDown(at, pageSize);
-      const pageEnd = Math.min(size, pageStart + pageSize);
+      const wholeEnd = Math.min(pageStart + longest, end === size ? size : alignDown(end, pageSize));
+      const pageEnd = at === pageStart && wholeEnd > at ? wholeEnd : Math.min(size, pageStart + pageSize);
       const piece = bytes.subarray(at - offset, Math.min(end, pageEnd) - offset);
       if (partial && partial.offset !== pageStart) {
         yield partial;

@@ -82,13 +82,13 @@ function checkHiddenBlocks(inspection: Inspection, blocks: Block[]): void {
 }
 
 /** Yaffs fills a block in order, so an erased page between two used ones has lost what it held. */
-function checkGaps(inspection: Inspection, { chunks }: Block): void {
-  const gap = chunks.findIndex(({ page }, index) => page !== chunks[0].page + index);
+function checkGaps(inspection: Inspection, { runs }: Block): void {
+  const gap = runs.findIndex(({ page }, index) => index > 0 && page !== runs[index - 1].lastPage + 1);
   if (gap < 0) return;
   const effect = inspection.mounted.geometry.version === 1 ? ', so Yaffs ignores the rest of the block' : '';
   const severity = effect ? 'error' : 'warning';
   inspection.report(severity, 'erased-page', `a page amid others is erased${effect}`, {
-    page: chunks[gap - 1].page + 1,
+    page: runs[gap - 1].lastPage + 1,
   });
 }
 
@@ -111,7 +111,8 @@ export function checkBlocks(inspection: Inspection): void {
   checkForeignBlocks(inspection, foreign);
   for (const block of own) {
     if (block.state === 'used') {
-      for (const chunk of block.chunks) checkChunk(inspection, chunk);
+      for (const run of block.runs)
+        if (!run.hasCleanTags) for (const chunk of run.split()) checkChunk(inspection, chunk);
       checkGaps(inspection, block);
       if (block.disputed.length > 0) {
         const details = { page: block.chunks.at(-1)?.page, ids: block.disputed };
@@ -137,32 +138,32 @@ export function checkBlocks(inspection: Inspection): void {
   checkHiddenBlocks(inspection, own);
 }
 
+function checkEcc(inspection: Inspection, { index, runs }: Block, corrections: Corrections): void {
+  const { mounted, volume } = inspection;
+  mounted.chip.flash.forEachPage(index, 'corrected', ({ state, correction }, page) => {
+    if (state === 'clean') return;
+    const run = runs.findLast((each) => each.page <= page);
+    if (!run || page > run.lastPage || !isSound(run)) return;
+    if (state === 'corrected') {
+      corrections.add(page, correction.correctedBits);
+      return;
+    }
+    const chunk = run.split()[page - run.page];
+    const message = 'a page that no file depends on has more flipped bits than its ECC can correct';
+    if (chunk.live) volume.uncorrectable.add(chunk);
+    else inspection.report('warning', 'ecc-failed', message, { page });
+  });
+}
+
 /** Reads every page in use. */
 export function checkPages(inspection: Inspection): void {
-  const { mounted, volume } = inspection;
+  const { mounted } = inspection;
   const corrections = new Corrections();
   for (const block of usedBlocks(mounted.blocks)) {
-    for (const chunk of mounted.geometry.ecc ? block.chunks.filter(isSound) : []) {
-      const { page } = chunk;
-      const { state, correction } = mounted.chip.flash.peekPage(page);
-      if (state === 'corrected') corrections.add(page, correction.correctedBits);
-      else if (state !== 'clean' && chunk.live) volume.uncorrectable.add(chunk);
-      else if (state !== 'clean') {
-        inspection.report(
-          'warning',
-          'ecc-failed',
-          'a page that no file depends on has more flipped bits than its ECC can correct',
-          { page },
-        );
-      }
-    }
-    const page = block.chunks[block.chunks.length - 1].page;
+    if (mounted.geometry.ecc) checkEcc(inspection, block, corrections);
+    const { lastPage: page, flaw } = block.runs[block.runs.length - 1];
     // A summary of several pages that a power cut stopped is no fault.
-    if (
-      block.hasBadSummary &&
-      (page + 1) % mounted.geometry.pagesPerBlock === 0 &&
-      !block.chunks.at(-1)?.flaw
-    ) {
+    if (block.hasBadSummary && (page + 1) % mounted.geometry.pagesPerBlock === 0 && !flaw) {
       inspection.report(
         'warning',
         'bad-summary',

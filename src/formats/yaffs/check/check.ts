@@ -41,7 +41,7 @@ function checkWhole(inspection: Inspection): void {
     inspection.findings.push(twoFileSystems(message, chip.offsetOf(page)));
   }
   // Detection has met pages, and an empty tree does not account for them.
-  if (blocks.some(({ state }) => state === 'bad') && blocks.every(({ chunks }) => chunks.length === 0))
+  if (blocks.some(({ state }) => state === 'bad') && blocks.every(({ writtenPages }) => writtenPages === 0))
     inspection.report(
       'error',
       'only-bad-blocks',

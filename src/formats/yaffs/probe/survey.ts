@@ -7,9 +7,10 @@ import type { PageLayout } from '../../../mtd/chip/page-layout.js';
 import { ID, MTD_SPARE, SEQUENCE, SPARE, SUMMARY, SUMMARY_VERSION } from '../layout.js';
 import { isAnothersPage } from '../read/neighbours.js';
 import { codecFor, isMarkedBad } from '../structures/chip.js';
+import { LONGEST_RUN } from '../structures/chunk.js';
 import { hasMtdSpare, type TagLayout } from '../structures/geometry.js';
 import type { SurveyedPages } from '../structures/surveyed.js';
-import type { Tags } from '../structures/tags.js';
+import { canStartRun, type Tags } from '../structures/tags.js';
 import { isPlausible } from './plausible.js';
 import type { Reading } from './trial.js';
 
@@ -76,7 +77,8 @@ export function survey({ pages, geometry }: Reading, kept?: SurveyedPages): Surv
   const isCoded = pages.layout.ecc !== undefined;
   const needsCorrection = (page: Page): boolean =>
     isCoded && !isPlausible(codec.decode(page), page, geometry) && !page.isBlank();
-  pages.forEachPage((raw, index) => {
+  /** True if the page can start a run. */
+  const classify = (raw: Page, index: number): boolean => {
     const page = (needsCorrection(raw) && pages.pageAt(pages.phase + index * pages.stride)) || raw;
     const tags = codec.decode(page);
     if (isMarkedBad(page, geometry) || tags?.sequence === SEQUENCE.bad) {
@@ -92,11 +94,28 @@ export function survey({ pages, geometry }: Reading, kept?: SurveyedPages): Surv
         headers.set(index, tags);
       if (isSummary && !geometry.tagsEcc)
         cpuEndian = SUMMARY.get('version', page.data, 'big') === SUMMARY_VERSION ? 'big' : 'little';
+      return canStartRun(tags, geometry);
     } else if (page.isBlank()) {
       kinds[index] = PAGE.blank;
     } else {
       kinds[index] = isAnothersPage(page, tags) ? PAGE.foreign : PAGE.unknown;
     }
+    return false;
+  };
+  /** The first page of the run that the next page may continue, or -1. */
+  let runStart = -1;
+  const endRun = (end: number): void => {
+    kinds.fill(PAGE.ours, runStart, end);
+    sequences.fill(sequences[runStart], runStart, end);
+    kept?.setRun(runStart, end - runStart);
+  };
+  pages.forEachPage((page, index) => {
+    if (runStart >= 0) {
+      if (index - runStart < LONGEST_RUN && codec.matchNext?.(page) && !isMarkedBad(page, geometry)) return;
+      endRun(index);
+    }
+    runStart = classify(page, index) ? index : -1;
   });
+  if (runStart >= 0) endRun(pages.pageCount);
   return { kinds, sequences, headers, clearMarks, cpuEndian };
 }

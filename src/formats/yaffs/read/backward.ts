@@ -26,16 +26,26 @@ class BackwardScan {
     this.chip = chip;
   }
 
-  data(chunk: SoundChunk): void {
-    const { id, index, bytes } = chunk.tags;
+  data(run: SoundChunk): void {
+    const { id, index, bytes } = run.tags;
     const object = objectFor(this.objects, id);
-    const start = (index - 1) * this.chip.chunkSize;
-    if (object.header.type !== OBJECT_TYPE.file || start >= this.limitOf(id)) return;
-    const isNewest = !object.data.has(index);
-    if (isNewest) object.data.set(index, chunk);
-    if (isNewest && bytes === 0) this.emptyChunks.push(chunk);
-    if (object.headerChunk || start + bytes <= object.header.size) return;
-    object.header.size = start + bytes;
+    if (object.header.type !== OBJECT_TYPE.file) return;
+    const lastStart = (index + run.count - 2) * this.chip.chunkSize;
+    const isBelowLimit = lastStart < this.limitOf(id);
+    let isNewest = isBelowLimit && object.data.addInOrder(run);
+    if (!isNewest && run.count > 1) {
+      // Some of its chunks may count, and others not.
+      for (const chunk of run.split().toReversed()) this.data(chunk);
+      return;
+    }
+    if (!isBelowLimit) return;
+    if (!isNewest && !object.data.has(index)) {
+      object.data.set(index, run);
+      isNewest = true;
+    }
+    if (isNewest && bytes === 0) this.emptyChunks.push(run);
+    if (object.headerChunk || lastStart + bytes <= object.header.size) return;
+    object.header.size = lastStart + bytes;
     object.hasUnwrittenSize = !isNewest;
   }
 
@@ -49,7 +59,7 @@ class BackwardScan {
   }
 
   header(chunk: SoundChunk, block: Block): void {
-    const { id } = chunk.tags;
+    const { id } = chunk;
     const known = this.objects.get(id);
     if (known?.headerChunk || known?.shadowed) {
       this.olderHeader(chunk, block);
@@ -90,9 +100,9 @@ class BackwardScan {
 export function scanBackward(chip: Chip, blocks: Block[]): Objects {
   const scan = new BackwardScan(chip);
   for (const block of blocks.toSorted(byAge).reverse()) {
-    for (const chunk of block.chunks.toReversed()) {
-      if (!isSound(chunk) || chunk.tags.id === ID.summary) continue;
-      if (chunk.tags.index > 0) scan.data(chunk);
+    for (const chunk of block.runs.toReversed()) {
+      if (!isSound(chunk) || chunk.id === ID.summary) continue;
+      if (chunk.index > 0) scan.data(chunk);
       else scan.header(chunk, block);
     }
   }

@@ -20,7 +20,7 @@ const replaces = (chunk: SoundChunk, earlier?: SoundChunk): boolean =>
   !earlier || chunk.tags.serial === nextSerial(earlier);
 
 /** Yaffs stops at the first unused page of a block. A block that it takes for empty is searched whole. */
-function scannedChunks({ chunks, state }: Block): Chunk[] {
+function scannedChunks({ chunks, state }: Block): readonly Chunk[] {
   if (state !== 'used') return chunks;
   const end = chunks.findIndex(({ page, tags }, index) => !tags || page !== chunks[0].page + index);
   return end < 0 ? chunks : chunks.slice(0, end);

@@ -9,7 +9,7 @@
 import type { NandFlash } from '../../../mtd/chip/nand.js';
 import { readCheckpoint } from '../checkpoint/read.js';
 import { adoptCheckpointSizes } from '../checkpoint/sizes.js';
-import { type Block, chunksInUse, usedBlocks } from '../structures/block.js';
+import { type Block, usedBlocks } from '../structures/block.js';
 import { Chip } from '../structures/chip.js';
 import type { Geometry } from '../structures/geometry.js';
 import type { Objects } from '../structures/object.js';
@@ -30,7 +30,7 @@ function shadowedOnFlash({ deleted }: Tree, blocks: Block[]): Set<number> {
   const shadowed = new Set(deleted.filter((object) => object.shadowed).map(({ id }) => id));
   const found = new Set<number>();
   if (shadowed.size === 0) return found;
-  for (const { tags } of chunksInUse(blocks))
+  for (const { tags } of usedBlocks(blocks).flatMap(({ runs }) => runs))
     if (tags && !tags.deleted && shadowed.has(tags.id)) found.add(tags.id);
   return found;
 }
@@ -49,7 +49,7 @@ export function mount(flash: NandFlash, geometry: Geometry, surveyed?: SurveyedP
   };
   for (const object of tree.objects.values()) {
     if (object.headerChunk) setLive(mounted, object.headerChunk, true);
-    for (const chunk of object.data.values()) setLive(mounted, chunk, true);
+    for (const run of object.data.runs()) setLive(mounted, run, true);
   }
   adoptCheckpointSizes(mounted);
   mounted.secondFileSystem = findSecondFileSystem(chip, blocks);

@@ -37,7 +37,8 @@ export function blockOf({ blocks, geometry }: Mounted, { page }: Chunk): Block {
 }
 
 export function setLive(mounted: Mounted, chunk: Chunk, live: boolean): void {
-  if (chunk.live !== live) blockOf(mounted, chunk).livePages += live ? 1 : -1;
+  if (chunk.singles) for (const single of chunk.singles) setLive(mounted, single, live);
+  else if (chunk.live !== live) blockOf(mounted, chunk).livePages += live ? chunk.count : -chunk.count;
   chunk.live = live;
 }
 

@@ -34,14 +34,14 @@ interface HeaderPair {
   newer: StoredHeader;
 }
 
-function headerChunks({ chunks }: Block): SoundChunk[] {
-  return chunks.filter(isSound).filter(({ tags }) => tags.index === 0 && !tags.deleted);
+function headerChunks({ runs }: Block): SoundChunk[] {
+  return runs.filter((run): run is SoundChunk => run.index === 0 && isSound(run) && !run.tags.deleted);
 }
 
 /** Leaves out the pairs between which the object may have been deleted, and its id given to a new one. */
 function headerPairs(chip: Chip, log: Block[]): HeaderPair[] {
   const byId = new Map<number, SoundChunk[]>();
-  for (const block of log) for (const chunk of headerChunks(block)) addTo(byId, chunk.tags.id, chunk);
+  for (const block of log) for (const chunk of headerChunks(block)) addTo(byId, chunk.id, chunk);
   const pairs: HeaderPair[] = [];
   const shadowed = new Set<number>();
   for (const chunks of byId.values()) {
@@ -123,11 +123,11 @@ function findRepeatedSequence({ geometry }: Chip, used: Block[]): SecondFileSyst
     latest.set(sequence, block);
     if (!earlier) continue;
     if (used[position - 1] !== earlier) resumed.add(isToolSequence(sequence) ? SEQUENCE.lowest : sequence);
-    const last = earlier.chunks[earlier.chunks.length - 1];
-    const endsEarly = !last.flaw && (last.page + 1) % geometry.pagesPerBlock !== 0;
+    const last = earlier.runs[earlier.runs.length - 1];
+    const endsEarly = !last.flaw && (last.lastPage + 1) % geometry.pagesPerBlock !== 0;
     const ids = new Set(endsEarly ? headerChunks(earlier).map(({ tags }) => tags.id) : []);
     if (resumed.size > 1 || (ids.size > 0 && headerChunks(block).some(({ tags }) => ids.has(tags.id))))
-      return { page: block.chunks[0].page, reason: `the sequence number ${hex(sequence)} comes again` };
+      return { page: block.runs[0].page, reason: `the sequence number ${hex(sequence)} comes again` };
   }
   return undefined;
 }
@@ -153,11 +153,12 @@ function hasBelievableTags({ flaw }: Chunk): boolean {
 }
 
 /** Whether a block holds data, but nothing that Yaffs wrote. It may be wrecked, or be part of another partition. */
-export function isForeign({ geometry, flash }: Chip, { chunks }: Block): boolean {
-  const own = chunks.filter(hasBelievableTags).length;
+export function isForeign({ geometry, flash }: Chip, { runs, writtenPages }: Block): boolean {
+  let own = 0;
+  for (const run of runs) if (hasBelievableTags(run)) own += run.count;
   // Other data passes now and then for tags with a weak ECC or none.
-  const needed = geometry.version === 2 && geometry.tagsEcc ? 1 : chunks.length / 2;
-  if (chunks.length === 0 || own >= needed) return false;
+  const needed = geometry.version === 2 && geometry.tagsEcc ? 1 : writtenPages / 2;
+  if (writtenPages === 0 || own >= needed) return false;
   // A lone page is what a power cut leaves of a block's first write.
-  return chunks.length > 1 || isAnothersPage(flash.peekRawPage(chunks[0].page), chunks[0].tags);
+  return writtenPages > 1 || isAnothersPage(flash.peekRawPage(runs[0].page), runs[0].tags);
 }

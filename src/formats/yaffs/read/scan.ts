@@ -7,10 +7,10 @@
 import { ID, SEQUENCE } from '../layout.js';
 import { Block, type BlockState } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
-import { Chunk, type Flaw, isSound } from '../structures/chunk.js';
+import { Chunk, type Flaw, isSound, LONGEST_RUN } from '../structures/chunk.js';
 import type { Geometry } from '../structures/geometry.js';
 import { applySummary } from '../structures/summary.js';
-import { hasSoundFields, isLogSequence, type Tags } from '../structures/tags.js';
+import { canStartRun, hasSoundFields, isLogSequence, type Tags } from '../structures/tags.js';
 
 function flawOf(tags: Tags | undefined, geometry: Geometry): Flaw | undefined {
   if (!tags) return 'no-tags';
@@ -19,43 +19,57 @@ function flawOf(tags: Tags | undefined, geometry: Geometry): Flaw | undefined {
 }
 
 /** Yaffs asks only the first page, and loses the whole block to one bad number; here the next two outvote it. */
-function sequenceOf(chunks: Chunk[]): number {
-  const [second, third] = chunks.slice(1, 3).filter(isSound);
+function sequenceOf(runs: readonly Chunk[]): number {
+  // A run's pages all have the same number, so it stands in for each of them.
+  const leading: Chunk[] = [];
+  for (const run of runs.slice(0, 3)) for (let n = Math.min(run.count, 3); n > 0; n--) leading.push(run);
+  const [second, third] = leading.slice(1, 3).filter(isSound);
   const agreed = third && second.tags.sequence === third.tags.sequence ? third.tags.sequence : 0;
-  return isLogSequence(agreed) ? agreed : (chunks.find(({ tags }) => tags)?.tags?.sequence ?? 0);
+  return isLogSequence(agreed) ? agreed : (runs.find(({ tags }) => tags)?.tags?.sequence ?? 0);
 }
 
 function stateOf(block: Block, { version, pagesPerBlock }: Geometry): BlockState {
-  const [first] = block.chunks;
+  const [first] = block.runs;
   if (!first) return 'free';
-  if (!first.tags || first.page % pagesPerBlock !== 0 || (first.flaw === 'torn' && block.chunks.length === 1))
+  if (
+    !first.hasTags ||
+    first.page % pagesPerBlock !== 0 ||
+    (first.flaw === 'torn' && block.writtenPages === 1)
+  )
     return 'hidden';
   if (version === 1 || isLogSequence(block.sequence)) return 'used';
   return block.sequence === SEQUENCE.checkpoint ? 'checkpoint' : 'ignored';
 }
 
-function readChunks({ geometry, flash, codec }: Chip, block: number): Chunk[] {
-  const chunks: Chunk[] = [];
+function readRuns({ geometry, flash, codec }: Chip, block: number): Chunk[] {
+  const runs: Chunk[] = [];
+  let open: Chunk | undefined;
   // Inband tags are data to the ECC, so they have to be corrected before they are read.
   flash.forEachPage(block, geometry.inband ? 'corrected' : 'raw', (content, page) => {
     if (content.isBlank()) return;
+    if (open?.lastPage === page - 1 && open.count < LONGEST_RUN && codec.matchNext?.(content)) {
+      open.count++;
+      return;
+    }
     const tags = codec.decode(content);
-    chunks.push(new Chunk(page, tags, flawOf(tags, geometry)));
+    const chunk = new Chunk(page, tags, flawOf(tags, geometry));
+    runs.push(chunk);
+    open = tags && !chunk.flaw && canStartRun(tags, geometry) ? chunk : undefined;
   });
-  // An array that was pushed to has room to spare.
-  return chunks.slice();
+  return runs;
 }
 
-function scanBlock(chip: Chip, block: Block, chunks = readChunks(chip, block.index)): void {
+function scanBlock(chip: Chip, block: Block, runs = readRuns(chip, block.index)): void {
   const { geometry, flash, codec } = chip;
-  block.chunks = chunks;
-  const last = block.chunks.at(-1);
+  // An array that was pushed to has room to spare.
+  block.setRuns(runs.slice());
+  const last = runs.at(-1);
   if (last?.flaw && (!last.tags || codec.isCutShort(flash.readRawPage(last.page)))) last.flaw = 'torn';
-  block.sequence = sequenceOf(block.chunks);
-  for (const chunk of block.chunks) {
-    if (!isSound(chunk)) continue;
-    const { sequence, id } = chunk.tags;
-    if (sequence !== block.sequence) chunk.flaw = 'wrong-sequence';
+  block.sequence = sequenceOf(runs);
+  for (const run of runs) {
+    if (!isSound(run)) continue;
+    const { sequence, id } = run.tags;
+    if (sequence !== block.sequence) run.flaw = 'wrong-sequence';
     else if (id === ID.summary && isLogSequence(block.sequence)) block.summaryPages++;
   }
   block.state = stateOf(block, geometry);
@@ -70,9 +84,9 @@ export function scanBadBlock(chip: Chip, index: number): Block {
 }
 
 export function scanChip(chip: Chip): Block[] {
-  return Array.from({ length: chip.flash.blockCount }, (_, index) => {
+  const blocks = Array.from({ length: chip.flash.blockCount }, (_, index) => {
     const block = new Block(index);
-    const surveyed = chip.surveyed?.takeBlock(chip.flash, index);
+    const surveyed = chip.surveyed?.runsOf(chip.flash, index);
     if (surveyed) scanBlock(chip, block, surveyed);
     else if (chip.isBad(index)) {
       block.state = 'bad';
@@ -80,4 +94,6 @@ export function scanChip(chip: Chip): Block[] {
     } else if (!chip.flash.isErased(index)) scanBlock(chip, block);
     return block;
   });
+  chip.surveyed?.forgetRuns();
+  return blocks;
 }

@@ -11,8 +11,6 @@ export class Block {
   readonly index: number;
   state: BlockState = 'free';
   sequence = 0;
-  /** In page order. */
-  chunks: Chunk[] = [];
   livePages = 0;
   summaryPages = 0;
   /** It has summary pages that Yaffs would not accept. */
@@ -23,19 +21,48 @@ export class Block {
   hasShrink = false;
   /** A program failed in it. It is emptied and then retired. */
   failing = false;
+  private records: Chunk[] = [];
+  /** The pages of its runs, less the first of each. */
+  private pagesWithoutRecord = 0;
 
   constructor(index: number) {
     this.index = index;
   }
 
+  /** Its written pages in order, each alone or in a run. */
+  get runs(): readonly Chunk[] {
+    return this.records;
+  }
+
+  /** Its written pages in order, each alone. This splits the runs. */
+  get chunks(): readonly Chunk[] {
+    if (this.pagesWithoutRecord > 0) this.setRuns(this.records.flatMap((run) => run.split()));
+    return this.records;
+  }
+
+  get writtenPages(): number {
+    return this.records.length + this.pagesWithoutRecord;
+  }
+
+  setRuns(runs: Chunk[]): void {
+    this.records = runs;
+    this.pagesWithoutRecord = 0;
+    for (const run of runs) this.pagesWithoutRecord += run.count - 1;
+  }
+
+  add(run: Chunk): void {
+    this.records.push(run);
+    this.pagesWithoutRecord += run.count - 1;
+  }
+
   /** Pages that hold something superseded or deleted. */
   get deadPages(): number {
-    return this.state === 'checkpoint' ? 0 : this.chunks.length - this.livePages - this.summaryPages;
+    return this.state === 'checkpoint' ? 0 : this.writtenPages - this.livePages - this.summaryPages;
   }
 
   clear(state: BlockState): void {
     this.state = state;
-    this.chunks = [];
+    this.setRuns([]);
     this.disputed = [];
     this.sequence = 0;
     this.livePages = 0;

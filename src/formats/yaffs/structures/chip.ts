@@ -2,7 +2,7 @@ import { ERASED } from '../../../base/bytes.js';
 import { offsetOfPage } from '../../../mtd/chip/block-gap.js';
 import type { GeometryOf } from '../../../mtd/chip/device.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
-import type { Page, RawPage } from '../../../mtd/chip/page.js';
+import type { Page } from '../../../mtd/chip/page.js';
 import { MARKED_PAGES } from '../../../mtd/chip/page-layout.js';
 import { SEQUENCE, SPARE } from '../layout.js';
 import { chunkSizeOf, type Geometry, hasMtdSpare, run, type TagLayout } from './geometry.js';
@@ -39,14 +39,11 @@ export class Chip {
   readonly chunkSize: number;
   readonly codec: TagCodec;
   readonly surveyed?: SurveyedPages;
-  /** What a page is put together in. */
-  private readonly buffer: RawPage;
 
   constructor(flash: NandFlash, geometry: Geometry, surveyed?: SurveyedPages) {
     this.flash = flash;
     this.geometry = geometry;
     this.surveyed = surveyed;
-    this.buffer = { data: new Uint8Array(geometry.pageSize), oob: new Uint8Array(geometry.oobSize) };
     this.chunkSize = chunkSizeOf(geometry);
     this.codec = codecFor(geometry);
   }
@@ -82,15 +79,23 @@ export class Chip {
     this.markBad(block);
   }
 
-  /** A short chunk is padded with zeros, since Yaffs reads whole pages whatever the tags say. */
-  program(page: number, chunk: Uint8Array, tags: Tags): void {
-    const { data, oob } = this.buffer;
-    const isShort = chunk.length < data.length;
-    if (isShort) data.fill(0, chunk.length).set(chunk);
-    oob.fill(ERASED);
-    // Inband tags go into the data, and then every chunk is short.
-    this.codec.encode(tags, this.buffer);
-    this.flash.programPage(page, isShort ? data : chunk, oob);
+  /**
+   * Programs `count` chunks from the start of `bytes`, with these tags and rising indexes.
+   * A short chunk is padded with zeros, since Yaffs reads whole pages whatever the tags say.
+   */
+  program(page: number, bytes: Uint8Array, tags: Tags, count = 1): void {
+    const { chunkSize, codec } = this;
+    const { index } = tags;
+    this.flash.programPages(page, count, (blank, position) => {
+      const start = position * chunkSize;
+      const chunk = bytes.length <= chunkSize ? bytes : bytes.subarray(start, start + chunkSize);
+      blank.data.set(chunk);
+      // Inband tags go into the data, and then every chunk is short.
+      if (chunk.length < blank.data.length) blank.data.fill(0, chunk.length);
+      tags.index = index + position;
+      codec.encode(tags, blank);
+    });
+    tags.index = index;
   }
 
   /** YAFFS1 only. */

@@ -5,14 +5,34 @@ const GROUP_SIZE = 64;
 type Group = (SoundChunk | undefined)[];
 
 /**
- * A file's data chunks by index. It works like a `Map` that iterates in the order of the file, in a fifth of the
- * memory: neighbouring chunks share a short array, and a hole of any length costs nothing.
+ * A file's data chunks by index. It works like a `Map` that iterates in the order of the file.
+ *
+ * Most files are written from start to end, so their chunks arrive in order, or in reverse order from the scan. Those
+ * are only listed, a run at a time. The first look-up or change by index splits the runs and sorts the chunks into
+ * groups: neighbouring chunks share a short array, and a hole of any length costs nothing.
  */
 export class ChunkMap {
   size = 0;
+  /** In rising or in falling order. There are no groups while there is a list. */
+  private listed: SoundChunk[] | undefined = undefined;
   /** Most files need no other group, so this one is only as long as it has to be. */
   private firstGroup: Group | undefined = undefined;
   private laterGroups: Map<number, Group> | undefined = undefined;
+
+  /** Adds a chunk or a run that continues the list's order. False, with nothing done, if it does not. */
+  addInOrder(run: SoundChunk): boolean {
+    const { listed } = this;
+    if (listed) {
+      const last = listed[listed.length - 1];
+      const falls = run.index + run.count <= last.index && last.index <= listed[0].index;
+      const rises = run.index >= last.index + last.count && last.index >= listed[0].index;
+      if (!falls && !rises) return false;
+      listed.push(run);
+    } else if (this.firstGroup || this.laterGroups) return false;
+    else this.listed = [run];
+    this.size += run.count;
+    return true;
+  }
 
   get(index: number): SoundChunk | undefined {
     return this.group(Math.floor(index / GROUP_SIZE))?.[index % GROUP_SIZE];
@@ -39,21 +59,41 @@ export class ChunkMap {
 
   clear(): void {
     this.size = 0;
+    this.listed = undefined;
     this.firstGroup = undefined;
     this.laterGroups = undefined;
   }
 
+  /** The chunks in order, each alone or in a run. */
+  runs(): readonly SoundChunk[] {
+    const { listed } = this;
+    if (listed) return listed[0].index > listed[listed.length - 1].index ? listed.toReversed() : listed;
+    return this.size === 0 ? [] : [...this.values()];
+  }
+
+  /** The chunks in order, each alone. This splits the runs. */
   *values(): Generator<SoundChunk, undefined> {
+    if (this.listed) {
+      for (const run of this.runs()) yield* run.split();
+      return;
+    }
     const later = this.laterGroups ? Uint32Array.from(this.laterGroups.keys()).sort() : [];
     for (const number of [0, ...later]) for (const chunk of this.group(number) ?? []) if (chunk) yield chunk;
   }
 
   *keys(): Generator<number> {
-    for (const chunk of this.values()) yield chunk.tags.index;
+    for (const { index, count } of this.runs())
+      for (let each = index; each < index + count; each++) yield each;
   }
 
   private group(number: number): Group | undefined {
+    if (this.listed) this.sortIntoGroups(this.listed);
     return number === 0 ? this.firstGroup : this.laterGroups?.get(number);
+  }
+
+  private sortIntoGroups(runs: SoundChunk[]): void {
+    this.clear();
+    for (const run of runs) for (const chunk of run.split()) this.set(chunk.index, chunk);
   }
 
   private addGroupFor(index: number): Group {

@@ -1,5 +1,9 @@
 // What a mount remembers of each page. A full chip has millions, so the record is packed: the small fields share one
 // number, and the pages of a file that follow each other share one copy of the fields that they have in common.
+//
+// Most pages need no record of their own. A run is one `Chunk` that stands for several: full data chunks with clean
+// tags, which follow each other both in a YAFFS2 file and in a block. It shows the page and the tags of its first.
+// Mounting, checking and reading work on runs. What needs single pages, as an edit does, splits them.
 import type { Tags } from './tags.js';
 
 const FLAWS = [undefined, 'torn', 'no-tags', 'tags-ecc', 'bad-tags', 'wrong-sequence', 'bad-header'] as const;
@@ -15,11 +19,18 @@ const DELETED = 1 << 4;
 const HAS_EXTRA = 1 << 5;
 const SHRINK = 1 << 6;
 const SHADOWS = 1 << 7;
-/** The ECC's result and the serial number take two bits each. The object's type takes the rest. */
+/** The ECC's result and the serial number take two bits each, and the object's type four. */
 const ECC_SHIFT = 8;
 const SERIAL_SHIFT = 10;
 const TYPE_SHIFT = 12;
 const TWO_BITS = 0b11;
+const TYPE_MASK = 0b1111;
+/** The rest counts the pages of a run after its first. */
+const COUNT_SHIFT = 16;
+const BELOW_COUNT = (1 << COUNT_SHIFT) - 1;
+
+/** The most pages in a run. It keeps the flags a small integer. */
+export const LONGEST_RUN: number = 2 ** 14;
 
 type CommonFields = Readonly<Pick<Tags, 'sequence' | 'id' | 'bytes'>>;
 
@@ -39,13 +50,15 @@ function flagsOf({ deleted, ecc, serial, extra }: Tags): number {
   return flags | extraFlags | (extra.type << TYPE_SHIFT);
 }
 
-/** One page that is not erased. */
+/** One page that is not erased, or a run of them. */
 export class Chunk {
   readonly page: number;
   private flags = 0;
   /** Only a header's tags name a parent, and a header's index is 0. */
   private indexOrParent = 0;
   private common: CommonFields | undefined = undefined;
+  /** The pages of a run that has been split. From then on, only these know whether they are live. */
+  singles: this[] | undefined = undefined;
 
   constructor(page: number, tags?: Tags, flaw?: Flaw) {
     this.page = page;
@@ -68,6 +81,54 @@ export class Chunk {
       extra: hasExtra ? this.extra : undefined,
       ecc: ECC_RESULTS[(flags >> ECC_SHIFT) & TWO_BITS],
     };
+  }
+
+  /** As in `tags`, without the copy. */
+  get id(): number {
+    return this.common?.id ?? 0;
+  }
+
+  /** As in `tags`, without the copy. */
+  get index(): number {
+    return this.flags & HAS_EXTRA ? 0 : this.indexOrParent;
+  }
+
+  /** How many pages it stands for. */
+  get count(): number {
+    return (this.flags >> COUNT_SHIFT) + 1;
+  }
+
+  set count(count: number) {
+    this.flags = (this.flags & BELOW_COUNT) | ((count - 1) << COUNT_SHIFT);
+  }
+
+  get lastPage(): number {
+    return this.page + this.count - 1;
+  }
+
+  /** A new record of `count` of its pages, from the one at `position` on. It starts at `page`. */
+  part(position: number, count: number, page: number = this.page + position): this {
+    const part = new Chunk(page) as this;
+    part.flags = this.flags;
+    part.indexOrParent = this.indexOrParent + position;
+    part.common = this.common;
+    part.count = count;
+    return part;
+  }
+
+  /** One chunk for each of its pages. Every call gives the same ones, so a block and a file share them. */
+  split(): this[] {
+    if (this.count === 1) return [this];
+    if (!this.singles) {
+      this.singles = new Array(this.count);
+      for (let position = 0; position < this.count; position++)
+        this.singles[position] = this.part(position, 1);
+    }
+    return this.singles;
+  }
+
+  get hasCleanTags(): boolean {
+    return this.hasTags && (this.flags & (FLAW_MASK | (TWO_BITS << ECC_SHIFT))) === 0;
   }
 
   get hasTags(): boolean {
@@ -100,7 +161,7 @@ export class Chunk {
   private get extra(): Tags['extra'] {
     const { flags } = this;
     return {
-      type: flags >> TYPE_SHIFT,
+      type: (flags >> TYPE_SHIFT) & TYPE_MASK,
       parent: this.indexOrParent,
       shrink: (flags & SHRINK) !== 0,
       shadows: (flags & SHADOWS) !== 0,

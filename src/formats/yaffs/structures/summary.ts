@@ -58,9 +58,7 @@ function readSummary(chip: Chip, block: Block): (Tags | undefined)[] | undefined
   const pieces: Uint8Array[] = [];
   let header: Uint8Array | undefined;
   for (let left = listed * SUMMARY_ENTRY_SIZE; left > 0; ) {
-    const chunk = block.chunks.findLast(
-      ({ page }) => page % geometry.pagesPerBlock === listed + pieces.length,
-    );
+    const chunk = block.runs.findLast(({ page }) => page % geometry.pagesPerBlock === listed + pieces.length);
     const length = Math.min(left, chip.chunkSize - SUMMARY.size);
     if (!chunk || !isSound(chunk)) return undefined;
     const { id, index, bytes } = chunk.tags;
@@ -97,13 +95,28 @@ function readSummary(chip: Chip, block: Block): (Tags | undefined)[] | undefined
   return entries;
 }
 
+/** Whether no page is missing or flawed, and the summary contradicts none. This needs no run to be split. */
+function confirmsTags(entries: (Tags | undefined)[], block: Block, { pagesPerBlock }: Geometry): boolean {
+  if (block.writtenPages < pagesPerBlock) return false;
+  return block.runs.every((run) => {
+    if (!isSound(run)) return false;
+    const tags = { ...run.tags };
+    for (let page = run.page; page <= run.lastPage; page++, tags.index++) {
+      const stated = entries[page % pagesPerBlock];
+      if (stated && !sameTags(stated, tags)) return false;
+    }
+    return true;
+  });
+}
+
 /** Yaffs believes a summary over the tags, which may have no ECC to show that they are damaged. */
 export function applySummary(chip: Chip, block: Block): void {
   const { geometry } = chip;
   const entries = readSummary(chip, block);
   block.hasBadSummary = !entries;
+  if (!entries || confirmsTags(entries, block, geometry)) return;
   let next = 0;
-  entries?.forEach((stated, page) => {
+  entries.forEach((stated, page) => {
     const chunk =
       block.chunks[next].page % geometry.pagesPerBlock === page ? block.chunks[next++] : undefined;
     if (!stated || (chunk && isSound(chunk) && sameTags(stated, chunk.tags))) return;

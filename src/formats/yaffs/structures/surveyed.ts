@@ -2,6 +2,7 @@
 //
 // Only the plain case is kept: YAFFS2 tags in the OOB that needed no correction, on a page with no bad-block mark. The
 // mount takes them only where its flash still is that part of that file, and reads everything else as usual.
+import { firstWhere } from '../../../base/search.js';
 import type { PagedImage } from '../../../mtd/chip/candidates.js';
 import type { NandFlash } from '../../../mtd/chip/nand.js';
 import { isComplete } from '../../../mtd/chip/oob-sample.js';
@@ -14,7 +15,7 @@ import { decodeHeader, type Header } from './header.js';
 import type { Tags } from './tags.js';
 
 /** These bound the memory that is wasted if no mount follows. Later pages are read again. */
-const MOST_PAGES = 2 ** 19;
+const MOST_RUNS = 2 ** 19;
 const MOST_HEADERS = 2 ** 15;
 
 export class SurveyedPages {
@@ -22,8 +23,8 @@ export class SurveyedPages {
   private readonly stride: number;
   private readonly geometry: TagLayout;
   private readonly codec: PageCodec;
-  /** By page of the survey. Each is handed out once. */
-  private readonly chunks: (Chunk | undefined)[];
+  /** In order, with the survey's page numbers. */
+  private runs: Chunk[] = [];
   private readonly headers = new Map<number, Header>();
 
   /** `geometry` has the ECC that was found in `pages`. Undefined if the mount may see other tags than the survey. */
@@ -33,33 +34,50 @@ export class SurveyedPages {
     return origin && new SurveyedPages(origin, pages, geometry);
   }
 
-  private constructor(origin: Origin, { stride, pageCount }: PagedImage, geometry: TagLayout) {
+  private constructor(origin: Origin, { stride }: PagedImage, geometry: TagLayout) {
     this.origin = origin;
     this.stride = stride;
     this.geometry = geometry;
     this.codec = new PageCodec(geometry);
-    this.chunks = new Array(Math.min(pageCount, MOST_PAGES));
   }
 
   /** For a page whose tags are plausible, and that is not marked bad. */
   add(index: number, page: Page, tags: Tags): void {
-    if (index >= this.chunks.length || tags.ecc !== 'ok') return;
-    this.chunks[index] = new Chunk(index, tags);
+    if (this.runs.length >= MOST_RUNS || tags.ecc !== 'ok') return;
+    this.runs.push(new Chunk(index, tags));
     if (tags.index === 0 && this.headers.size < MOST_HEADERS && page.isCleanUnder(this.codec))
       this.headers.set(index, decodeHeader(page.data, this.geometry));
   }
 
-  /** The chunks of a block, if every page of it was kept. Such a block is not bad. */
-  takeBlock(flash: NandFlash, block: number): Chunk[] | undefined {
+  /** The page added last, which is `index`, starts a run of `count`. */
+  setRun(index: number, count: number): void {
+    const run = this.runs.at(-1);
+    if (run?.page === index) run.count = count;
+  }
+
+  /** The runs of a block, if every page of it was kept. Such a block is not bad. */
+  runsOf(flash: NandFlash, block: number): Chunk[] | undefined {
     const { pagesPerBlock } = flash.geometry;
     const firstPage = block * pagesPerBlock;
     const start = this.indexOf(flash, firstPage, pagesPerBlock);
     if (start === undefined) return undefined;
-    const chunks = this.chunks.slice(start, start + pagesPerBlock);
-    if (chunks.length < pagesPerBlock || chunks.includes(undefined)) return undefined;
-    this.chunks.fill(undefined, start, start + pagesPerBlock);
-    const kept = chunks as Chunk[];
-    return start === firstPage ? kept : kept.map(({ tags }, index) => new Chunk(firstPage + index, tags));
+    const { runs } = this;
+    const end = start + pagesPerBlock;
+    const parts: Chunk[] = [];
+    let next = firstWhere(runs.length, (position) => runs[position].lastPage >= start);
+    for (let index = start; index < end; next++) {
+      const run = runs[next];
+      if (!run || run.page > index) return undefined;
+      const count = Math.min(run.lastPage + 1, end) - index;
+      parts.push(run.part(index - run.page, count, firstPage + index - start));
+      index += count;
+    }
+    return parts;
+  }
+
+  /** Frees the memory of the runs, once a mount has its own. */
+  forgetRuns(): void {
+    this.runs = [];
   }
 
   /** The header in a page, if it was kept. Its ECC then matched. */

@@ -35,6 +35,11 @@ export interface TagCodec {
   isCutShort(page: RawPage): boolean;
   /** Stores the tags in a page whose OOB is erased. */
   encode(tags: Tags, page: RawPage): void;
+  /**
+   * The quick way through a run, which only YAFFS2 has: whether the page's tags are, bit for bit, the ones last
+   * decoded or matched but with the next index. The first must pass `canStartRun`.
+   */
+  matchNext?(page: RawPage): boolean;
 }
 
 export function newTags(id: number, index: number, bytes: number, extra?: Extra): Tags {
@@ -45,6 +50,12 @@ export function newTags(id: number, index: number, bytes: number, extra?: Extra)
 export function sameTags(a: Tags, b: Tags): boolean {
   if (a.id !== b.id || a.index !== b.index || a.bytes !== b.bytes) return false;
   return a.extra === b.extra || EXTRA_FIELDS.every((field) => a.extra?.[field] === b.extra?.[field]);
+}
+
+/** Whether these are the clean tags of a full YAFFS2 data chunk; see chunk.ts. */
+export function canStartRun({ id, index, bytes, ecc }: Tags, geometry: TagLayout): boolean {
+  const isFullData = index > 0 && id !== ID.summary && bytes === chunkSizeOf(geometry);
+  return geometry.version === 2 && isFullData && ecc === 'ok';
 }
 
 /** The tool that packs MikroTik's kernels sets both flags in a header's tags, and leaves the size out. */

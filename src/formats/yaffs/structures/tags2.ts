@@ -4,7 +4,7 @@ import { bitCount } from '../../../base/numbers.js';
 import { readU32, writeU32 } from '../../../codecs/structs/struct.js';
 import { COLUMN_PARITY, upperBitsOfPairs } from '../../../mtd/chip/hamming.js';
 import type { RawPage } from '../../../mtd/chip/page.js';
-import { EXTRA, ID, TAGS, TAGS_ECC } from '../layout.js';
+import { CHUNK_ID_END, EXTRA, ID, TAGS, TAGS_ECC } from '../layout.js';
 import { run, type TagLayout } from './geometry.js';
 import { isLogSequence, type TagCodec, type Tags } from './tags.js';
 
@@ -12,6 +12,8 @@ import { isLogSequence, type TagCodec, type Tags } from './tags.js';
 const COLUMN_PAIRS = 0b010101;
 const ODD = Uint8Array.from({ length: 256 }, (_, byte) => bitCount(byte) & 1);
 const { sequence: SEQUENCE_AT, id: ID_AT, index: INDEX_AT, bytes: BYTES_AT } = TAGS.fields;
+
+const { column: COLUMN_AT, line: LINE_AT, prime: PRIME_AT } = TAGS_ECC.fields;
 
 function eccOf(packed: Uint8Array): { column: number; line: number; prime: number } {
   let all = 0;
@@ -22,6 +24,13 @@ function eccOf(packed: Uint8Array): { column: number; line: number; prime: numbe
   }
   // `prime` is the XOR of the inverted indexes of the same bytes, so it is `line`, inverted once for each of them.
   return { column: COLUMN_PARITY[all], line, prime: (line ^ -ODD[all]) >>> 0 };
+}
+
+function writeEcc(packed: Uint8Array, cpuEndian: Endian): void {
+  const { column, line, prime } = eccOf(packed);
+  packed[TAGS.size + COLUMN_AT.offset] = column;
+  writeU32(packed, TAGS.size + LINE_AT.offset, cpuEndian, line);
+  writeU32(packed, TAGS.size + PRIME_AT.offset, cpuEndian, prime);
 }
 
 /** Mends one flipped bit in place. */
@@ -122,6 +131,18 @@ export class Yaffs2Tags implements TagCodec {
     return unpackTags(packed, this.tagsEndian, this.hasEcc ? correct(packed, this.cpuEndian) : 'ok');
   }
 
+  matchNext(page: RawPage): boolean {
+    const { packed, positions } = this;
+    const area = this.inband ? page.data : page.oob;
+    const next = readU32(packed, INDEX_AT.offset, this.tagsEndian) + 1;
+    if (next >= CHUNK_ID_END) return false;
+    writeU32(packed, INDEX_AT.offset, this.tagsEndian, next);
+    if (this.hasEcc) writeEcc(packed, this.cpuEndian);
+    for (let index = 0; index < positions.length; index++)
+      if (area[positions[index]] !== packed[index]) return false;
+    return true;
+  }
+
   isCutShort(page: RawPage): boolean {
     const packed = this.gather(page);
     // Half of all sound ECCs end in erased bytes, so those alone prove nothing.
@@ -133,7 +154,7 @@ export class Yaffs2Tags implements TagCodec {
   encode(tags: Tags, page: RawPage): void {
     const { packed, positions } = this;
     writeTags(packed.fill(ERASED), tags, this.tagsEndian);
-    if (this.hasEcc) TAGS_ECC.write(packed, this.cpuEndian, eccOf(packed), TAGS.size);
+    if (this.hasEcc) writeEcc(packed, this.cpuEndian);
     const area = this.inband ? page.data : page.oob;
     for (let index = 0; index < positions.length; index++) area[positions[index]] = packed[index];
   }

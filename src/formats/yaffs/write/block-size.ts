@@ -26,7 +26,7 @@ export function endsWithBlock({ chip, geometry }: Mounted): boolean {
 export function isUnpadded(mounted: Mounted): boolean {
   const { chip, geometry, blocks } = mounted;
   if (chip.flash.storedSize % chip.flash.eraseSize === 0) return false;
-  const lastPage = blocks.findLast(({ state }) => state !== 'free')?.chunks.at(-1)?.page ?? -1;
+  const lastPage = blocks.findLast(({ state }) => state !== 'free')?.runs.at(-1)?.lastPage ?? -1;
   const erasedPages = Math.ceil(chip.flash.storedSize / geometry.pageSize) - lastPage - 1;
   return erasedPages === 0 || (erasedPages === 1 && !endsWithBlock(mounted));
 }

@@ -4,7 +4,7 @@ import { BlockFailure } from '../../../mtd/chip/faults.js';
 import { ID, SEQUENCE } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
 import type { Block } from '../structures/block.js';
-import { Chunk, type SoundChunk } from '../structures/chunk.js';
+import { Chunk, LONGEST_RUN, type SoundChunk } from '../structures/chunk.js';
 import { encodeSummary, summaryPageCount } from '../structures/summary.js';
 import { newTags, type Tags } from '../structures/tags.js';
 import { mostPagesPerBlock } from './block-size.js';
@@ -49,13 +49,13 @@ export class Log {
       this.usablePages,
       this.limit - current.index * this.mounted.geometry.pagesPerBlock,
     );
-    return Math.max(0, capacity - current.chunks.length);
+    return Math.max(0, capacity - current.writtenPages);
   }
 
   /** The page after the last one written. */
   get nextPage(): number {
     const { current } = this;
-    return current ? current.index * this.mounted.geometry.pagesPerBlock + current.chunks.length : 0;
+    return current ? current.index * this.mounted.geometry.pagesPerBlock + current.writtenPages : 0;
   }
 
   /** Opens a free block, and leaves the rest of the open one unused. */
@@ -79,9 +79,27 @@ export class Log {
       while (this.room === 0) this.advance();
       const block = this.current as Block;
       const chunk = this.program(block, bytes, tags);
-      if (chunk && block.chunks.length === this.usablePages) this.summarize(block);
+      if (chunk && block.writtenPages === this.usablePages) this.summarize(block);
       if (chunk) return chunk;
     }
+  }
+
+  /**
+   * Programs full YAFFS2 data chunks from the start of `bytes`, as many as one block takes. The first gets `tags`.
+   * It does not recover from a failed program, so it is for a new image.
+   */
+  appendRun(bytes: Uint8Array, tags: Tags): SoundChunk {
+    const { chip } = this.mounted;
+    this.hasWritten = true;
+    while (this.room === 0) this.advance();
+    const block = this.current as Block;
+    tags.sequence = block.sequence;
+    const run = new Chunk(this.nextPage, tags) as SoundChunk;
+    run.count = Math.min(this.room, Math.floor(bytes.length / chip.chunkSize), LONGEST_RUN);
+    chip.program(run.page, bytes, tags, run.count);
+    block.add(run);
+    if (block.writtenPages === this.usablePages) this.summarize(block);
+    return run;
   }
 
   /**
@@ -108,7 +126,7 @@ export class Log {
     const { blocks, chip, geometry } = this.mounted;
     chip.flash.blankTail(page * geometry.pageSize);
     for (const block of blocks.slice(Math.floor(page / geometry.pagesPerBlock))) {
-      block.chunks = block.chunks.filter((chunk) => chunk.page < page);
+      block.setRuns(block.chunks.filter((chunk) => chunk.page < page));
       block.livePages = block.chunks.filter(({ live }) => live).length;
       block.summaryPages = 0;
       if (block.chunks.length === 0) block.clear('free');
@@ -144,11 +162,11 @@ export class Log {
       this.mounted.chip.program(chunk.page, bytes, stamped);
     } catch (error) {
       if (!(error instanceof BlockFailure)) throw error;
-      block.chunks.push(new Chunk(chunk.page, undefined, 'torn'));
+      block.add(new Chunk(chunk.page, undefined, 'torn'));
       this.abandon(block);
       return undefined;
     }
-    block.chunks.push(chunk);
+    block.add(chunk);
     return chunk;
   }
 

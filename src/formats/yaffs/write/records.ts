@@ -8,7 +8,7 @@ import { chunksInUse } from '../structures/block.js';
 import type { Chunk, SoundChunk } from '../structures/chunk.js';
 import { encodeHeader, type Header } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
-import { newTags, type Tags } from '../structures/tags.js';
+import { canStartRun, newTags, type Tags } from '../structures/tags.js';
 import { FEWEST_PAGES_PER_BLOCK } from './block-size.js';
 import type { Log } from './log.js';
 
@@ -72,6 +72,23 @@ export class Records {
     const chunk = this.append(bytes, tags);
     object.data.set(index, chunk);
     this.replace(old, chunk);
+  }
+
+  /** Writes the next chunks of a file in a new image, in runs where it can. Only the last may be short. */
+  newData(object: YaffsObject, firstIndex: number, bytes: Uint8Array): void {
+    const { mounted, log } = this;
+    const { chunkSize } = mounted.chip;
+    for (let at = 0; at < bytes.length; ) {
+      const rest = at === 0 ? bytes : bytes.subarray(at);
+      const tags = newTags(object.id, firstIndex + at / chunkSize, Math.min(chunkSize, rest.length));
+      tags.serial = nextSerial();
+      const run = canStartRun(tags, mounted.geometry)
+        ? log.appendRun(rest, tags)
+        : log.append(rest.subarray(0, chunkSize), tags);
+      object.data.addInOrder(run);
+      setLive(mounted, run, true);
+      at += run.count * chunkSize;
+    }
   }
 
   private append(bytes: Uint8Array, tags: Tags): SoundChunk {

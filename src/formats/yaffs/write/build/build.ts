@@ -86,12 +86,15 @@ class TreeWriter {
       const keepsLast = end > count && this.mounted.geometry.version === 1;
       if (this.makesHoles) next = Math.max(next, keepsLast ? count : end);
       for (; next < end; next++)
-        this.records.data(file, next, new Uint8Array(Math.min(chunkSize, size - (next - 1) * chunkSize)));
+        this.records.newData(file, next, new Uint8Array(Math.min(chunkSize, size - (next - 1) * chunkSize)));
     };
-    for (const { offset, bytes } of pagesOf(content?.() ?? [], size, chunkSize)) {
+    // Holes are sought chunk by chunk.
+    const longest = this.makesHoles ? chunkSize : Number.POSITIVE_INFINITY;
+    for (const { offset, bytes } of pagesOf(content?.() ?? [], size, chunkSize, longest)) {
       if (this.makesHoles && isFilled(bytes, 0)) continue;
       writeZerosBefore(offset / chunkSize + 1);
-      this.records.data(file, next++, bytes);
+      this.records.newData(file, next, bytes);
+      next += Math.ceil(bytes.length / chunkSize);
     }
     writeZerosBefore(count + 1);
   }
