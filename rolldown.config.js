@@ -1,10 +1,9 @@
 // Bundles the modules that tsc has left in dist/ into dist/bundle/, which is what the package ships.
-// The command is one CommonJS file, which starts several times as fast as hundreds of modules.
 import { readFileSync, rmSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { defineConfig } from 'rolldown';
+import { asSeparateModules } from './scripts/command/modules.js';
 
-// V8 would accept the cached code of an earlier bundle of the same length.
 rmSync('dist/bundle', { recursive: true, force: true });
 
 const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE', 'zstddec/LICENSE'];
@@ -24,15 +23,6 @@ const licences = {
 const noColourDetection = {
   name: 'no-colour-detection',
   load: (id) => (id.includes('supports-color') ? 'export default {};' : undefined),
-};
-
-// launch.cts then reads the file as it is: decoding and wrapping it would take a tenth of a short command's time.
-const asciiFunction = {
-  name: 'ascii-function',
-  generateBundle(_, { 'main.cjs': chunk }) {
-    const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-    chunk.code = `(function (exports, require, __filename) {${chunk.code.replace(/[^\t-~]/g, escaped)}\n})`;
-  },
 };
 
 const bundle = (name, input, plugins) => ({
@@ -64,7 +54,7 @@ const library = {
 
 export default defineConfig([
   library,
-  bundle('main', 'dist/commands/main.js', [licences, noColourDetection, asciiFunction]),
+  asSeparateModules(bundle('main', 'dist/commands/main.js', [licences, noColourDetection])),
   bundle('writer', 'dist/node/threads/writer.js', []),
   bundle('file-thread', 'dist/node/folder/file-thread.js', []),
   bundle('worker', 'dist/node/threads/worker.js', []),

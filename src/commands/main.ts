@@ -1,8 +1,8 @@
 import '../node/host.js';
-import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import { packageFacts } from '../node/package-files.js';
 import { exactArguments } from '../node/process/arguments.js';
 import { handleInterrupts } from '../node/process/interrupt.js';
 import { errnoOf } from '../node/system-error.js';
@@ -39,30 +39,54 @@ import { requireSafeRedirection, requireTableKept } from './support/redirection.
 import { warnOfOverrides } from './support/repeats.js';
 import { stderr, stdout, warn } from './support/terminal.js';
 
-/** By heading in the help, and then by name. */
-const GROUPS: Readonly<Record<string, Record<string, Subcommand>>> = {
-  'Read:': { info, ls, cat, extract, dump, diff, history, map },
-  'Build and check:': { mkfs, 'mkfs.jffs2': mkfsJffs2, assemble, convert, fsck, simulate },
-  'Change:': {
-    ...Object.fromEntries([put, rm, mkdir, mv, ln, set].map((change) => [change.name, standalone(change)])),
-    edit,
-    resize,
-    gc,
-    replay,
-    env,
-    volume,
+/** By heading in the help, and then by name. Each is behind a function, so that its module is loaded only if needed. */
+const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
+  'Read:': {
+    info: () => info,
+    ls: () => ls,
+    cat: () => cat,
+    extract: () => extract,
+    dump: () => dump,
+    diff: () => diff,
+    history: () => history,
+    map: () => map,
   },
-  'Help:': { completion },
+  'Build and check:': {
+    mkfs: () => mkfs,
+    'mkfs.jffs2': () => mkfsJffs2,
+    assemble: () => assemble,
+    convert: () => convert,
+    fsck: () => fsck,
+    simulate: () => simulate,
+  },
+  'Change:': {
+    put: () => standalone(put),
+    rm: () => standalone(rm),
+    mkdir: () => standalone(mkdir),
+    mv: () => standalone(mv),
+    ln: () => standalone(ln),
+    set: () => standalone(set),
+    edit: () => edit,
+    resize: () => resize,
+    gc: () => gc,
+    replay: () => replay,
+    env: () => env,
+    volume: () => volume,
+  },
+  'Help:': { completion: () => completion },
 };
+
+const VERSION_FLAGS = ['--version', '-V'];
 
 /** Declaring every subcommand takes longer than running a short one. Only help, completion and errors need them all. */
 function isNeeded(name: string, firstArgument: string): boolean {
+  if (VERSION_FLAGS.includes(firstArgument)) return false;
   const isSubcommand = Object.values(GROUPS).some((group) => Object.hasOwn(group, firstArgument));
   return name === firstArgument || !isSubcommand || firstArgument === 'completion';
 }
 
 function createProgram(): Command {
-  const { version, description } = createRequire(import.meta.url)('../../package.json');
+  const { version, description } = packageFacts();
   return new Command('flashfs')
     .description(description)
     .version(version)
@@ -111,8 +135,9 @@ export async function main(argv: string[]): Promise<number> {
   let statuses: Required<Subcommand>['statuses'] = EXIT;
   let status: number = EXIT.done;
   for (const [group, subcommands] of Object.entries(GROUPS)) {
-    for (const [name, subcommand] of Object.entries(subcommands)) {
+    for (const [name, subcommandOf] of Object.entries(subcommands)) {
       if (!isNeeded(name, argv[0])) continue;
+      const subcommand = subcommandOf();
       const command = subcommand.define(program).helpGroup(group);
       warnOfOverrides(command, warn);
       command.action(async (...parsed) => {

@@ -6,4 +6,8 @@ export function browserScript(name: string): string {
   return readFileSync(new URL(`../web/browser/${name}.js`, import.meta.url), 'utf8');
 }
 
+export function packageFacts(): { version: string; description: string } {
+  return JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+}
+
 export const threadScript = (name: string): URL => new URL(`../bundle/${name}.cjs`, import.meta.url);

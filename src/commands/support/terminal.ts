@@ -30,18 +30,22 @@ function mayBeTerminal(fd: number): boolean {
 /** Standard output or standard error. Writes block, so a slow reader never fills memory. */
 export class Stream {
   readonly isTerminal: boolean;
-  readonly colour: ChalkInstance;
   /** Whether the program that reads the pipe has left, as `head` does. */
   isClosed = false;
   private readonly fd: number;
+  private chalk?: ChalkInstance;
   private pending: Uint8Array[] = [];
   private length = 0;
 
   constructor(fd: number) {
     this.fd = fd;
     this.isTerminal = mayBeTerminal(fd) && isatty(fd);
+  }
+
+  get colour(): ChalkInstance {
     const isPlain = !this.isTerminal || process.env.NO_COLOR || process.env.TERM === 'dumb';
-    this.colour = new Chalk({ level: isPlain ? 0 : 1 });
+    this.chalk ??= new Chalk({ level: isPlain ? 0 : 1 });
+    return this.chalk;
   }
 
   write(...parts: (string | Uint8Array)[]): void {
