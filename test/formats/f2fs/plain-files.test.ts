@@ -21,7 +21,7 @@ function audit(usesPlainFiles) {
     Buffer.from(nids.buffer).toString('hex'),
     Buffer.from(slots.buffer).toString('hex'),
   ]);
-  return [problems, [...links], claims.blocks, [...claims.nids], segments];
+  return [problems, [...links], claims.blocks, [...claims.nids], segments.sort()];
 }
 
 const offsets = (start, end, step = 1) =>
