@@ -57,7 +57,7 @@ export class Creator {
     // As with mkdir -m, a mode does not take a directory's inherited setgid bit away.
     if (overrides.mode !== undefined && entry.type === 'dir')
       chosen.mode = overrides.mode | (inherited.mode & SETGID);
-    operations.create(path, { ...entry, ...inherited, ...chosen });
+    operations.create(path, { ...entry, ...inherited, ...chosen }, place);
     this.setXattrs(place.path, xattrs, chosen.mode);
   }
 

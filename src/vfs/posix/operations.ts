@@ -33,9 +33,13 @@ export class Operations {
     this.editor = editor;
   }
 
-  /** As mkdir, mknod, symlink, and open with O_EXCL. */
-  create(path: ByteString, inode: NewInode): number {
-    const at = nameInDirectory(this.freePlace(path, inode.type === 'dir'));
+  /** As mkdir, mknod, symlink, and open with O_EXCL. A caller that has the path's `freePlace` already can pass it. */
+  create(
+    path: ByteString,
+    inode: NewInode,
+    place: Place = this.freePlace(path, inode.type === 'dir'),
+  ): number {
+    const at = nameInDirectory(place);
     return atPath(path, () => {
       requireStorableInode(inode, this.volume.limits);
       return this.editor.create(at, inode);
