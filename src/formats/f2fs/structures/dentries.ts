@@ -72,10 +72,11 @@ export class Dentries {
   roomFor(name: ByteString): number | undefined {
     const needed = slotsFor(name);
     for (let slot = 0, run = 0; slot < this.count; slot++) {
-      run = this.isUsed(slot) ? 0 : run + 1;
+      const used = this.bytes[slot >> 3];
+      run = used & (1 << (slot & 7)) ? 0 : run + 1;
       if (run === needed) return slot - needed + 1;
       // Skip the rest of a bitmap byte whose slots are all used.
-      if (this.bytes[slot >> 3] === 0xff) slot |= 7;
+      if (used === 0xff) slot |= 7;
     }
     return undefined;
   }
@@ -93,9 +94,5 @@ export class Dentries {
 
   remove({ slot, name }: Entry): void {
     for (let each = slot; each < slot + slotsFor(name); each++) this.bytes[each >> 3] &= ~(1 << (each & 7));
-  }
-
-  private isUsed(slot: number): boolean {
-    return (this.bytes[slot >> 3] & (1 << (slot & 7))) !== 0;
   }
 }

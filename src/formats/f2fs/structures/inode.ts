@@ -69,7 +69,8 @@ export class Inode {
   }
 
   mark(flag: keyof typeof INLINE, value: boolean): void {
-    this.set({ inline: value ? this.get('inline') | INLINE[flag] : this.get('inline') & ~INLINE[flag] });
+    if (value) this.node.bytes[INLINE_AT] |= INLINE[flag];
+    else this.node.bytes[INLINE_AT] &= ~INLINE[flag];
   }
 
   /** Tests a bit of `i_advise`. */
@@ -115,6 +116,11 @@ export class Inode {
   get inlineArea(): Uint8Array {
     const { first, end } = this.words;
     return this.node.bytes.subarray((first + 1) * WORD.size, end * WORD.size);
+  }
+
+  get inlineSize(): number {
+    const { first, end } = this.words;
+    return (end - first - 1) * WORD.size;
   }
 
   get inlineXattrs(): Uint8Array {
@@ -183,14 +189,13 @@ export class Inode {
     ) {
       return 'has extra fields of an impossible size';
     }
-    const { first, end, nids } = this.words;
+    const { end, nids } = this.words;
     const { least, spared } = FLEXIBLE_XATTR_WORDS;
     if (end < INODE.size / WORD.size + spared || (this.is('xattr') && nids - end < least))
       return 'has an impossible size of inline xattrs';
     const hasWrongInline = type === 'dir' ? this.is('data') && !this.is('dentry') : this.is('dentry');
     if (hasWrongInline) return 'has the wrong kind of inline content';
-    if (this.is('data') && this.get('size') > (end - first - 1) * WORD.size)
-      return 'is larger than its inline data can be';
+    if (this.is('data') && this.get('size') > this.inlineSize) return 'is larger than its inline data can be';
     if (this.get('size') > wordsPerNode(this.sb.blockSize) ** 3 * this.sb.blockSize * 2)
       return 'has an impossible size';
     // With a cluster of one block and no saved blocks, it is a plain file whose compression flag is wrong.

@@ -135,6 +135,14 @@ export class Segments {
     return !(held ? testBit(held, offset) : testBit(this.maps, segment * SEGMENT + offset));
   }
 
+  /** How many blocks from `offset` on can be written, up to `most`. */
+  countWritable(segment: number, offset: number, most: number): number {
+    const held = this.held.get(segment) ?? this.mapOf(segment);
+    let count = 0;
+    while (count < most && !testBit(held, offset + count)) count++;
+    return count;
+  }
+
   isFree(segment: number): boolean {
     return this.counts[segment] === 0 && !this.held.get(segment)?.some((byte) => byte !== 0);
   }

@@ -8,7 +8,7 @@ import type { Inode } from '../structures/inode.js';
 import { has, type Superblock } from '../structures/superblock.js';
 import { algorithmOf } from './cluster.js';
 
-const PLAIN_BITS = bitsOfFlags(PLAIN_FLAGS);
+export const PLAIN_BITS: number = bitsOfFlags(PLAIN_FLAGS);
 
 /** Compression is a choice of storage, so a volume without it is not taken to have lost the flag. */
 export function limitsOf(sb: Superblock): Limits {

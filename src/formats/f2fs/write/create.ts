@@ -1,7 +1,6 @@
 import { type ByteString, fromCString, fromText } from '../../../base/names.js';
 import { MAX_U16 } from '../../../base/numbers.js';
 import { fullMode, type NewInode, packDevice } from '../../../vfs/contract/inode.js';
-import { timesOf } from '../../../vfs/contract/times.js';
 import { inheritedFlags } from '../../../vfs/posix/inherit.js';
 import { bitsOfFlags, flagsOfBits } from '../../../vfs/posix/inode-flags.js';
 import {
@@ -10,14 +9,16 @@ import {
   EXTENSION_SIZE,
   INLINE,
   INLINE_XATTR_WORDS,
+  INODE,
   INODE_EXTRA,
   INODE_FLAG,
-  PLAIN_FLAGS,
+  LE,
 } from '../layout.js';
 import { Inode } from '../structures/inode.js';
 import { has, type Superblock } from '../structures/superblock.js';
 import { Directory } from '../tree/directory.js';
 import type { Filesystem } from '../tree/filesystem.js';
+import { PLAIN_BITS } from '../tree/settings.js';
 
 export interface Compression {
   algorithm: number;
@@ -48,6 +49,7 @@ export function temperaturesOf({
  */
 export function temperatureOf(temperatures: Map<string, number>, name: ByteString): number {
   let advice = 0;
+  if (!name.includes('.')) return advice;
   for (const extension of name.toLowerCase().split('.').slice(1)) {
     for (let length = Math.min(extension.length, EXTENSION_SIZE); length > 0; length--)
       advice |= temperatures.get(extension.slice(0, length)) ?? 0;
@@ -95,13 +97,19 @@ export function createInode(
   const { sb } = fs;
   const { type, uid, gid, device } = source;
   const inode = new Inode(fs.createNode(undefined, 0, type !== 'dir', nid), sb);
-  const parentFlags = flagsOfBits((parent?.get('flags') ?? 0) & bitsOfFlags(PLAIN_FLAGS));
+  const parentFlags = flagsOfBits((parent?.get('flags') ?? 0) & PLAIN_BITS);
+  const { atime, mtime, ctime, atimeNsec, mtimeNsec, ctimeNsec } = source;
   const inherited = bitsOfFlags(inheritedFlags(parentFlags, type));
-  inode.set({
+  INODE.write(inode.node.bytes, LE, {
     mode: fullMode(type, source.mode),
     uid,
     gid,
-    ...timesOf(source),
+    atime,
+    mtime,
+    ctime,
+    atimeNsec,
+    mtimeNsec,
+    ctimeNsec,
     blocks: 1,
     links: type === 'dir' ? 2 : 1,
     inline: INLINE.xattr,

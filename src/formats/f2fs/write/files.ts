@@ -1,4 +1,4 @@
-import { copyOf, isFilled } from '../../../base/bytes.js';
+import { concat, copyOf, isFilled } from '../../../base/bytes.js';
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { alignDown } from '../../../base/numbers.js';
 import { decrypted, encrypted, type InodeKey } from '../../shared/fscrypt/inode-key.js';
@@ -45,7 +45,7 @@ export class FileWriter {
   write(inode: Inode, offset: number, bytes: Uint8Array): void {
     const end = offset + bytes.length;
     this.fs.markDirty(inode.node);
-    if (inode.is('data') && end <= inode.inlineArea.length) {
+    if (inode.is('data') && end <= inode.inlineSize) {
       inode.inlineArea.set(bytes, offset);
       inode.mark('dataExists', true);
       inode.set({ size: Math.max(end, inode.get('size')) });
@@ -82,7 +82,7 @@ export class FileWriter {
     const { fs } = this;
     const old = inode.get('size');
     fs.markDirty(inode.node);
-    if (inode.is('data') && size <= inode.inlineArea.length) {
+    if (inode.is('data') && size <= inode.inlineSize) {
       inode.inlineArea.fill(0, Math.min(size, old));
       inode.mark('dataExists', size > 0 && inode.is('dataExists'));
     } else {
@@ -159,14 +159,14 @@ export class FileWriter {
   private leaveInline(inode: Inode): void {
     if (!inode.is('data')) return;
     const { blockSize } = this.fs.sb;
-    const block = this.blankUnit(blockSize);
-    block.set(inode.inlineArea.subarray(0, inode.get('size')));
-    const isEmpty = isFilled(block, 0);
-    if (!isEmpty) this.fs.requireSpace(1);
-    inode.inlineArea.fill(0);
+    const { inlineArea } = inode;
+    const content = inlineArea.subarray(0, inode.get('size'));
+    const block = isFilled(content, 0) ? undefined : concat([content], blockSize);
+    if (block) this.fs.requireSpace(1);
+    inlineArea.fill(0);
     inode.mark('data', false);
     inode.mark('dataExists', false);
-    if (!isEmpty) this.writeUnit(new BlockMap(this.fs, inode), 0, block, blockSize);
+    if (block) this.writeUnit(new BlockMap(this.fs, inode), 0, block, blockSize);
   }
 
   private blankUnit(size: number): Uint8Array {

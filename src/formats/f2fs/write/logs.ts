@@ -100,8 +100,7 @@ export class Logs {
     for (let done = 0; done * blockSize < bytes.length; ) {
       const { segment, offset } = fs.checkpoint.heads[log];
       const most = Math.min(bytes.length / blockSize - done, SEGMENT - offset);
-      let count = 1;
-      while (count < most && fs.segments.isWritable(segment, offset + count)) count++;
+      const count = 1 + fs.segments.countWritable(segment, offset + 1, most - 1);
       fs.disk.write(fs.headAddress(log), bytes.subarray(done * blockSize, (done + count) * blockSize));
       const address = this.allocate(log, { nid, version, slot: index + done - leaf.first }, count);
       map.store(leaf, index + done, address, count);
