@@ -60,41 +60,32 @@ export const teaHash = (key: Key, seed?: readonly number[]): number => teaHashes
 
 const MD4_WORDS = 8;
 const md4Key = new Int32Array(MD4_WORDS);
-const MD4_ROUNDS: {
-  blend: (x: number, y: number, z: number) => number;
-  constant: number;
-  order: number[];
-  shifts: number[];
-}[] = [
-  {
-    blend: (x, y, z) => (x & y) | (~x & z),
-    constant: 0,
-    order: [0, 1, 2, 3, 4, 5, 6, 7],
-    shifts: [3, 7, 11, 19],
-  },
-  {
-    blend: (x, y, z) => (x & y) | (x & z) | (y & z),
-    constant: 0x5a827999,
-    order: [1, 3, 5, 7, 0, 2, 4, 6],
-    shifts: [3, 5, 9, 13],
-  },
-  {
-    blend: (x, y, z) => x ^ y ^ z,
-    constant: 0x6ed9eba1,
-    order: [3, 7, 2, 6, 1, 5, 0, 4],
-    shifts: [3, 9, 11, 15],
-  },
+const md4State = new Int32Array(DEFAULT_SEED.length);
+const MD4_ROUNDS = [
+  { constant: 0, order: [0, 1, 2, 3, 4, 5, 6, 7], shifts: [3, 7, 11, 19] },
+  { constant: 0x5a827999, order: [1, 3, 5, 7, 0, 2, 4, 6], shifts: [3, 5, 9, 13] },
+  { constant: 0x6ed9eba1, order: [3, 7, 2, 6, 1, 5, 0, 4], shifts: [3, 9, 11, 15] },
 ];
+
+function blend(round: number, x: number, y: number, z: number): number {
+  if (round === 0) return (x & y) | (~x & z);
+  return round === 1 ? (x & y) | (x & z) | (y & z) : x ^ y ^ z;
+}
 
 /** MD4's three rounds, with eight steps each in place of sixteen, over each 32 bytes of the name. */
 export function halfMd4Hashes(key: Key, seed: readonly number[]): NameHashes {
-  let state = seed;
+  const state = md4State;
+  state.set(seed);
   for (let at = 0; at < key.length; at += MD4_WORDS * 4) {
     packKey(key, at, md4Key);
-    let [a, b, c, d] = state;
-    for (const { blend, constant, order, shifts } of MD4_ROUNDS) {
+    let a = state[0];
+    let b = state[1];
+    let c = state[2];
+    let d = state[3];
+    for (let round = 0; round < MD4_ROUNDS.length; round++) {
+      const { constant, order, shifts } = MD4_ROUNDS[round];
       for (let step = 0; step < MD4_WORDS; step++) {
-        const total = (a + blend(b, c, d) + md4Key[order[step]] + constant) | 0;
+        const total = (a + blend(round, b, c, d) + md4Key[order[step]] + constant) | 0;
         const shift = shifts[step % shifts.length];
         a = d;
         d = c;
@@ -102,7 +93,10 @@ export function halfMd4Hashes(key: Key, seed: readonly number[]): NameHashes {
         b = (total << shift) | (total >>> (32 - shift));
       }
     }
-    state = [a + state[0], b + state[1], c + state[2], d + state[3]].map((word) => word | 0);
+    state[0] += a;
+    state[1] += b;
+    state[2] += c;
+    state[3] += d;
   }
   return { hash: state[1] >>> 0, minorHash: state[2] >>> 0 };
 }

@@ -6,7 +6,7 @@ import { countWhile } from '../../../base/search.js';
 import type { Disk } from '../../../mtd/chip/disk.js';
 import type { BuildContext } from '../../../vfs/contract/format.js';
 import { GROUP_FLAG, LE, SUPERBLOCK } from '../layout.js';
-import { firstClear, setBits, testBit } from '../structures/bitmap.js';
+import { firstClear, firstSet, setBits } from '../structures/bitmap.js';
 import { type BlockSource, Filesystem, writeHome } from '../structures/filesystem.js';
 import { backupGroups, descriptorBackups, groupStart } from '../structures/geometry.js';
 import { type Group, groupsOf, storeFreeCounts } from '../structures/group.js';
@@ -22,7 +22,9 @@ export type FlushChanges = (fs: Filesystem) => void;
 
 export function flushingTo(disk: Disk): FlushChanges {
   return (fs) => {
-    for (const { block, bytes } of fs.changes.data.splice(0)) disk.write(block, bytes);
+    const { data } = fs.changes;
+    for (const { block, bytes } of data) disk.write(block, bytes);
+    data.length = 0;
     if (fs.changes.metadata.size > MAX_WAITING_BLOCKS) writeHome(fs.takeChanges(), disk);
   };
 }
@@ -103,8 +105,7 @@ export function reportUnused(fs: Filesystem, unused: NonNullable<BuildContext['u
       (groupStart(sb, group.index) + bit * sb.clusterBlocks) * sb.blockSize;
     let start = firstClear(map, 0, bits);
     while (start < bits) {
-      let end = start;
-      while (end < bits && !testBit(map, end)) end++;
+      const end = firstSet(map, start, bits);
       unused({ start: offsetOf(start), end: offsetOf(end) });
       start = firstClear(map, end, bits);
     }

@@ -23,3 +23,14 @@ export function firstClear(map: Uint8Array, start: number, end: number, also: Ui
   }
   return end;
 }
+
+/** The first bit in the range that is set in `map` or in `also`, or `end`. */
+export function firstSet(map: Uint8Array, start: number, end: number, also: Uint8Array = map): number {
+  for (let bit = start; bit < end; bit++) {
+    const taken = map[bit >> 3] | also[bit >> 3];
+    // Skip an empty byte at once.
+    if (taken === 0) bit |= 7;
+    else if ((taken & (1 << (bit & 7))) !== 0) return bit;
+  }
+  return end;
+}

@@ -6,12 +6,14 @@ interface Span {
   size: number;
 }
 
-/** The CRC of `bytes` with these fields, which are in order, taken as zero. */
+const ZEROS = new Uint8Array(WORD.size);
+
+/** The CRC of `bytes` with these fields, which are in order and at most a word long, taken as zero. */
 export function crcWithout(bytes: Uint8Array, seed: number, ...fields: Span[]): number {
   let crc = seed;
   let at = 0;
   for (const { offset, size } of fields) {
-    crc = crc32c(new Uint8Array(size), crc32c(bytes.subarray(at, offset), crc));
+    crc = crc32c(ZEROS.subarray(0, size), crc32c(bytes.subarray(at, offset), crc));
     at = offset + size;
   }
   return crc32c(bytes.subarray(at), crc);

@@ -4,10 +4,11 @@
 // longer than its name needs. That slack is where a new entry goes, and what a removed one becomes.
 
 import { corrupt } from '../../../base/errors.js';
-import { type ByteString, fromBytes, toBytes } from '../../../base/names.js';
-import { alignUp, MAX_U16 } from '../../../base/numbers.js';
+import { type ByteString, fromBytes } from '../../../base/names.js';
+import { MAX_U16 } from '../../../base/numbers.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
 import type { NameHashes } from '../../../codecs/checksums/name-hash.js';
+import { readU16, readU32, writeU16 } from '../../../codecs/structs/struct.js';
 import {
   DIRENT,
   DIRENT_ALIGN,
@@ -32,32 +33,41 @@ export interface Dirent extends NewDirent {
   at: number;
 }
 
+/** Adding a name reads these fields of every entry in its block, so they are read directly. */
+const INO_AT = DIRENT.offsetOf('ino');
+const LENGTH_AT = DIRENT.offsetOf('length');
+const NAME_LENGTH_AT = DIRENT.offsetOf('nameLength');
+
 export const DOT = '.' as ByteString;
 export const DOT_DOT = '..' as ByteString;
 export const isDot = (name: string): boolean => name === DOT || name === DOT_DOT;
 
-export const direntSize = (nameLength: number): number => alignUp(DIRENT.size + nameLength, DIRENT_ALIGN);
+export const direntSize = (nameLength: number): number =>
+  (DIRENT.size + nameLength + DIRENT_ALIGN - 1) & -DIRENT_ALIGN;
 
 export const sizeOfDirent = ({ name, hashes }: NewDirent): number =>
   direntSize(name.length) + (hashes ? DIRENT_HASHES.size : 0);
 
+const IMPOSSIBLE_LENGTH = 'a directory entry has an impossible length';
+
 /** How far the entry at `at` reaches, its slack included. */
 export function lengthAt(area: Uint8Array, at: number): number {
-  const stored = DIRENT.get('length', area, LE, at);
+  if (at + DIRENT.size > area.length) throw corrupt(IMPOSSIBLE_LENGTH);
+  const stored = readU16(area, at + LENGTH_AT, LE);
   // A length of 64 KiB does not fit in 16 bits, and has two special forms.
   const length = area.length === MAX_BLOCK && (stored === MAX_U16 || stored === 0) ? MAX_BLOCK : stored;
-  const least = direntSize(Math.max(1, DIRENT.get('nameLength', area, LE, at)));
+  const least = direntSize(area[at + NAME_LENGTH_AT] || 1);
   if (length < least || length % DIRENT_ALIGN !== 0 || at + length > area.length)
-    throw corrupt('a directory entry has an impossible length');
+    throw corrupt(IMPOSSIBLE_LENGTH);
   return length;
 }
 
 const setLength = (area: Uint8Array, at: number, length: number): void =>
-  DIRENT.set('length', area, LE, Math.min(length, MAX_U16), at);
+  writeU16(area, at + LENGTH_AT, LE, Math.min(length, MAX_U16));
 
 function direntAt(area: Uint8Array, at: number): Dirent {
   const { ino, nameLength, type } = DIRENT.read(area, LE, at);
-  return { ino, type, at, name: fromBytes(area.subarray(at + DIRENT.size, at + DIRENT.size + nameLength)) };
+  return { ino, type, at, name: fromBytes(area, at + DIRENT.size, at + DIRENT.size + nameLength) };
 }
 
 /** Whether each entry stores the hashes of its name, as they take the key to compute. */
@@ -83,7 +93,7 @@ export function* direntsIn(area: Uint8Array, hasHashes = false): Generator<Diren
 
 /** Compares in place, since making a string of every name would be most of the cost of a lookup. */
 function hasName(area: Uint8Array, at: number, name: ByteString): boolean {
-  if (DIRENT.get('nameLength', area, LE, at) !== name.length) return false;
+  if (area[at + NAME_LENGTH_AT] !== name.length) return false;
   for (let index = name.length - 1; index >= 0; index--) {
     if (area[at + DIRENT.size + index] !== name.charCodeAt(index)) return false;
   }
@@ -103,15 +113,15 @@ function putDirent(area: Uint8Array, at: number, length: number, entry: NewDiren
   const { ino, name, type, hashes } = entry;
   area.fill(0, at, at + direntSize(name.length));
   if (hashes) DIRENT_HASHES.write(area, LE, hashes, at + direntSize(name.length));
-  area.set(toBytes(name), at + DIRENT.size);
+  for (let index = 0; index < name.length; index++) area[at + DIRENT.size + index] = name.charCodeAt(index);
   DIRENT.write(area, LE, { ino, nameLength: name.length, type }, at);
   setLength(area, at, length);
 }
 
 /** How many bytes the entry at `at` needs. It has hashes if its new neighbour has. */
 function usedAt(area: Uint8Array, at: number, { hashes }: NewDirent): number {
-  if (DIRENT.get('ino', area, LE, at) === 0) return 0;
-  return direntSize(DIRENT.get('nameLength', area, LE, at)) + (hashes ? DIRENT_HASHES.size : 0);
+  if (readU32(area, at + INO_AT, LE) === 0) return 0;
+  return direntSize(area[at + NAME_LENGTH_AT]) + (hashes ? DIRENT_HASHES.size : 0);
 }
 
 /** The entry whose slack has room for the new one. */

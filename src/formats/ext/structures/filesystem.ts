@@ -123,7 +123,7 @@ export class Filesystem {
 
   /**
    * Defers a checksum until the changes are taken, so that it is computed once for each `key`. A number stands for a
-   * block, whose update is dropped if it is freed.
+   * block, whose update is dropped if it is freed, and a negative one for an inode.
    */
   updateChecksumLater(key: string | number, updateChecksum: () => void): void {
     this.checksumUpdates.set(key, updateChecksum);

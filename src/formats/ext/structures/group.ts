@@ -2,7 +2,7 @@ import { corrupt } from '../../../base/errors.js';
 import { MAX_U16, sum } from '../../../base/numbers.js';
 import { crc16 } from '../../../codecs/checksums/crc16.js';
 import { crc32c } from '../../../codecs/checksums/crc32c.js';
-import { WORD_RANGE } from '../../../codecs/structs/struct.js';
+import { readU16, readU32, WORD_RANGE, writeU16, writeU32 } from '../../../codecs/structs/struct.js';
 import { DESCRIPTOR, DESCRIPTOR_HIGH, GROUP_FLAG, LE, WORD } from '../layout.js';
 import { setBits } from './bitmap.js';
 import { crcOfWord, crcWithout } from './checksum.js';
@@ -25,29 +25,48 @@ const UNINITIALIZED = {
   blockBitmap: GROUP_FLAG.blocksUninitialized,
   inodeBitmap: GROUP_FLAG.inodesUninitialized,
 };
-/** What one unit of a field's upper half is worth. */
-const lowRange = (field: Field): number =>
-  DESCRIPTOR.fields[field].size === WORD.size ? WORD_RANGE : MAX_U16 + 1;
+
+/** Where the two halves of a descriptor's field lie. They have the same size, a word or half of one. */
+interface Halves {
+  lowAt: number;
+  highAt?: number;
+  isWord: boolean;
+}
+
+/** Every allocation reads and changes several fields, so their places are worked out once. */
+const HALVES = Object.fromEntries(
+  Object.entries(DESCRIPTOR.fields).map(([field, { offset, size }]) => [
+    field,
+    { lowAt: offset, highAt: DESCRIPTOR_HIGH.fields[field as WideField]?.offset, isWord: size === WORD.size },
+  ]),
+) as Record<Field, Halves>;
+const HALF_WORD_RANGE = MAX_U16 + 1;
 
 /** A block group: its descriptor and its two bitmaps. */
 export class Group {
   readonly index: number;
   readonly place: { block: number; at: number };
   private readonly fs: Filesystem;
+  /** Whether the descriptor has the upper halves. */
+  private readonly isWide: boolean;
   /** Kept, because joining and hashing a key anew costs more than the change that needs it. */
   private readonly checksumKeys: Partial<Record<Checksummed, string>> = {};
 
   constructor(fs: Filesystem, index: number) {
     this.fs = fs;
     this.index = index;
+    this.isWide = fs.sb.descriptorSize >= DESCRIPTOR_HIGH.size;
     this.place = descriptorPlace(fs.sb, index);
   }
 
   get(field: Field): number {
     const { block, at } = this.place;
     const bytes = this.fs.block(block);
-    const high = this.isWide(field) ? DESCRIPTOR_HIGH.get(field, bytes, LE, at) : 0;
-    return DESCRIPTOR.get(field, bytes, LE, at) + high * lowRange(field);
+    const { lowAt, highAt, isWord } = HALVES[field];
+    const read = isWord ? readU32 : readU16;
+    const high = this.isWide && highAt ? read(bytes, at + highAt, LE) : 0;
+    const low = read(bytes, at + lowAt, LE);
+    return high === 0 ? low : low + high * (isWord ? WORD_RANGE : HALF_WORD_RANGE);
   }
 
   set(field: Field, value: number): void {
@@ -134,22 +153,22 @@ export class Group {
     });
   }
 
-  private isWide(field: string): field is WideField {
-    return this.fs.sb.descriptorSize >= DESCRIPTOR_HIGH.size && field in DESCRIPTOR_HIGH.fields;
-  }
-
   private store(field: Field, value: number): void {
     const { block, at } = this.place;
     const bytes = this.fs.change(block);
-    if (this.isWide(field)) DESCRIPTOR_HIGH.set(field, bytes, LE, Math.floor(value / lowRange(field)), at);
-    DESCRIPTOR.set(field, bytes, LE, this.isWide(field) ? value % lowRange(field) : value, at);
+    const { lowAt, highAt, isWord } = HALVES[field];
+    const write = isWord ? writeU32 : writeU16;
+    const range = isWord ? WORD_RANGE : HALF_WORD_RANGE;
+    const hasHigh = this.isWide && highAt;
+    if (hasHigh) write(bytes, at + highAt, LE, Math.floor(value / range));
+    write(bytes, at + lowAt, LE, hasHigh ? value % range : value);
   }
 
   private computeBitmapChecksum(kind: BitmapKind): number {
     const { sb } = this.fs;
     const bits = kind === 'inodeBitmap' ? sb.inodesPerGroup : sb.clustersPerGroup;
     const crc = crc32c(this.bitmap(kind).subarray(0, bits >> 3), sb.checksumSeed);
-    return this.isWide(kind) ? crc : crc & MAX_U16;
+    return this.isWide ? crc : crc & MAX_U16;
   }
 
   private computeChecksum(): number {

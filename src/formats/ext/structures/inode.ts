@@ -1,6 +1,6 @@
 import { corrupt, FlashfsError } from '../../../base/errors.js';
 import { MAX_U16 } from '../../../base/numbers.js';
-import { type ValuesOf, WORD_RANGE } from '../../../codecs/structs/struct.js';
+import { readU16, readU32, type ValuesOf, WORD_RANGE } from '../../../codecs/structs/struct.js';
 import {
   type Attributes,
   type FileType,
@@ -35,6 +35,10 @@ type ExtraField = keyof typeof INODE_EXTRA.fields;
 /** ext has no pinned files, and once used that bit for something else. */
 const USER_FLAG_BITS = ~bitsOfFlags(['pin']);
 const HALF_RANGE = MAX_U16 + 1;
+/** Nearly every question about an inode starts with these, so they are read directly. */
+const MODE_AT = INODE.offsetOf('mode');
+const FLAGS_AT = INODE.offsetOf('flags');
+const EXTRA_SIZE_AT = INODE_EXTRA.offsetOf('extraSize');
 
 /** A view of one inode in its table. */
 export class Inode {
@@ -78,7 +82,7 @@ export class Inode {
   /** Where the fields end, and the inode's own xattrs may start. */
   get fieldsEnd(): number {
     if (this.fs.sb.inodeSize === INODE.size) return INODE.size;
-    return INODE.size + INODE_EXTRA.get('extraSize', this.fs.block(this.block), LE, this.at);
+    return INODE.size + readU16(this.fs.block(this.block), this.at + EXTRA_SIZE_AT, LE);
   }
 
   /** Undefined if this inode is too small to have the field. */
@@ -90,11 +94,11 @@ export class Inode {
   }
 
   get type(): FileType | undefined {
-    return typeOfMode(this.get('mode'));
+    return typeOfMode(readU16(this.fs.block(this.block), this.at + MODE_AT, LE));
   }
 
   is(flag: keyof typeof INODE_FLAG): boolean {
-    return (this.get('flags') & INODE_FLAG[flag]) !== 0;
+    return (readU32(this.fs.block(this.block), this.at + FLAGS_AT, LE) & INODE_FLAG[flag]) !== 0;
   }
 
   mark(flag: keyof typeof INODE_FLAG, isOn: boolean): void {
@@ -203,11 +207,12 @@ export class Inode {
     if (mode !== undefined) this.set({ mode: fullMode(this.type as FileType, mode) });
     if (uid !== undefined) this.set({ uid: uid % HALF_RANGE, uidHigh: Math.floor(uid / HALF_RANGE) });
     if (gid !== undefined) this.set({ gid: gid % HALF_RANGE, gidHigh: Math.floor(gid / HALF_RANGE) });
+    const { fieldsEnd } = this;
     for (const field of TIME_NAMES) {
       const time = attributes[field];
       if (time === undefined) continue;
       const epoch = (time - (time | 0)) / WORD_RANGE;
-      const hasExtra = this.extra(field) !== undefined;
+      const hasExtra = INODE_EXTRA.offsetOf(field) + WORD.size <= fieldsEnd;
       if (epoch > 0 && !hasExtra) throw tooLate(time);
       const bytes = this.changeBlock();
       INODE.set(field, bytes, LE, time | 0, this.at);
@@ -240,7 +245,7 @@ export class Inode {
     const { fs } = this;
     if (!fs.changes.inodes.has(this.ino)) {
       fs.changes.inodes.add(this.ino);
-      if (this.isChecksummed) fs.updateChecksumLater(`inode ${this.ino}`, () => this.updateChecksum());
+      if (this.isChecksummed) fs.updateChecksumLater(-this.ino, () => this.updateChecksum());
     }
     return fs.change(this.block);
   }

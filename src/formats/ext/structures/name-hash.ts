@@ -28,6 +28,18 @@ export function usableHash(hash: number): number {
   return even === END_HASH ? END_HASH - 2 : even;
 }
 
+/** By a superblock's `hashSeed`, its words. */
+const seeds = new WeakMap<Uint8Array, readonly number[]>();
+
+function seedOf(stored: Uint8Array): readonly number[] {
+  let seed = seeds.get(stored);
+  if (!seed) {
+    seed = isFilled(stored, 0) ? DEFAULT_SEED : DEFAULT_SEED.map((_, index) => wordAt(stored, index));
+    seeds.set(stored, seed);
+  }
+  return seed;
+}
+
 export function nameHashes(name: ByteString, version: number, { hashSeed, flags }: Superblock): NameHashes {
   if (!(version in HASHES)) throw corrupt(`the directory's index has the unknown hash ${version}`);
   // The name as a processor with a signed `char` reads it.
@@ -35,8 +47,8 @@ export function nameHashes(name: ByteString, version: number, { hashSeed, flags 
     length: name.length,
     charCodeAt: (index: number): number => (name.charCodeAt(index) << 24) >> 24,
   };
-  const seed = isFilled(hashSeed, 0) ? DEFAULT_SEED : DEFAULT_SEED.map((_, index) => wordAt(hashSeed, index));
-  const key = flags & SUPERBLOCK_FLAG.unsignedHash ? name : signed;
+  const key = flags & SUPERBLOCK_FLAG.unsignedHash || !/[\x80-\xff]/.test(name) ? name : signed;
+  const seed = seedOf(hashSeed);
   const { hash, minorHash } = HASHES[version](key, seed);
   return { hash: usableHash(hash), minorHash };
 }

@@ -1,6 +1,6 @@
 import { FlashfsError } from '../../../base/errors.js';
 import { alignUp, type Range } from '../../../base/numbers.js';
-import { firstClear, setBit, setBits, testBit } from '../structures/bitmap.js';
+import { firstClear, firstSet, setBit, setBits, testBit } from '../structures/bitmap.js';
 import { has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { groupOf, groupStart } from '../structures/geometry.js';
@@ -73,8 +73,7 @@ export class Allocator {
       const first = firstClear(map, turn === 0 ? (from - base) / clusterBlocks : 0, bits, recentlyFreed);
       if (first === bits) continue;
       const limit = Math.min(bits, first + Math.ceil(most / clusterBlocks));
-      let end = first + 1;
-      while (end < limit && !testBit(map, end) && !testBit(recentlyFreed, end)) end++;
+      const end = firstSet(map, first + 1, limit, recentlyFreed);
       setBits(group.changeBitmap('blockBitmap'), first, end);
       group.add('freeBlocks', first - end);
       this.nextBlock = base + end * clusterBlocks;

@@ -83,7 +83,8 @@ function writeSparse(
     isFilled(whole, 0, index * blockSize, (index + 1) * blockSize) && isHole(first + index);
   for (let start = 0; start < total; ) {
     let end = start;
-    while (end < total && !staysHole(end)) end++;
+    // The first byte settles most blocks.
+    while (end < total && (whole[end * blockSize] !== 0 || !staysHole(end))) end++;
     if (end > start)
       writeBlocks(allocator, inode, first + start, whole.subarray(start * blockSize, end * blockSize), key);
     start = end + 1;
