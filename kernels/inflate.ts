@@ -153,6 +153,7 @@ function buildTable(code: usize, tableBits: u32, lengths: usize, symbols: u32): 
 }
 
 /** The entry of a code that is too long for the table. The codes of one length are consecutive numbers. */
+// @inline
 function longEntry(code: usize, tableBits: u32, bits: u64): u32 {
   for (let length = tableBits + 1; length <= MAX_CODE_BITS; length++) {
     const count = get(code + COUNTS, length);
@@ -211,40 +212,43 @@ function rangeValue(entry: u32, bits: u64): u32 {
   return (entry >> VALUE_SHIFT) + (lowBits(bits, entry) >> ((entry >> 8) & 0xf));
 }
 
-/** Decodes a block's symbols to `start`. Returns where they end, or 0. */
+/**
+ * Decodes a block's symbols to `start`. Returns where they end, or 0.
+ *
+ * Its speed is that of the chain from one look-up to the next, so nothing else is in that chain: `bits` is topped up
+ * while the entry is loaded, and a match is copied after the next look-up has begun. `held` counts the bits that have
+ * come from before `from`, in its low 6 bits; whole entries are subtracted from it, so the others mean nothing.
+ */
 function decodeSymbols(output: usize, start: usize, limit: usize): usize {
-  const lastPosition = (<u64>inputEnd) << 3;
-  let at = position;
+  const lastFrom = inputEnd + 8;
+  let from = <usize>(position >> 3) + 7;
+  let bits = bitsAt(position);
+  let held = 56 - (<u32>position & 7);
   let to = start;
-  while (to <= limit && at <= lastPosition) {
-    // These suffice for four literals and the look-up after them, or for one match.
-    let bits = bitsAt(at);
-    let entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
+  let entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
+  while (to <= limit && from <= lastFrom) {
+    // This leaves 64 bits, which suffice for a match and the look-up after it.
+    bits |= load<u64>(from) << held;
+    from += (~held >> 3) & 7;
+    held |= 56;
     if (entry & IS_LITERAL) {
-      for (let count = 0; count < 4 && entry & IS_LITERAL; count++) {
-        store<u8>(to++, entry >> VALUE_SHIFT);
-        at += entry & 0xff;
-        bits >>= entry;
-        entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
-      }
-      if (entry & IS_LITERAL) continue;
-      bits = bitsAt(at);
+      store<u8>(to++, entry >> VALUE_SHIFT);
+      held -= entry;
+      bits >>= entry;
+      entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
+      continue;
     }
     if (entry & (IS_LONG | IS_END | IS_INVALID)) {
-      if (entry & IS_LONG) entry = longEntry(LITERALS, LITERAL_TABLE_BITS, bits);
       if (entry & IS_INVALID) return 0;
       if (entry & IS_END) {
-        position = at + (entry & 0xff);
+        position = ((<u64>from) << 3) - ((held - entry) & 63);
         return to <= limit ? to : 0;
       }
-      if (entry & IS_LITERAL) {
-        store<u8>(to++, entry >> VALUE_SHIFT);
-        at += entry & 0xff;
-        continue;
-      }
+      entry = longEntry(LITERALS, LITERAL_TABLE_BITS, bits);
+      continue;
     }
     const end = to + rangeValue(entry, bits);
-    at += entry & 0xff;
+    held -= entry;
     bits >>= entry;
     entry = get(DISTANCES + TABLE, lowBits(bits, DISTANCE_TABLE_BITS));
     if (entry & (IS_LONG | IS_INVALID)) {
@@ -252,7 +256,9 @@ function decodeSymbols(output: usize, start: usize, limit: usize): usize {
       if (entry & IS_INVALID) return 0;
     }
     const distance = rangeValue(entry, bits);
-    at += entry & 0xff;
+    held -= entry;
+    bits >>= entry;
+    entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
     if (distance > to - output) return 0;
     copyMatch(to, end, distance);
     to = end;
@@ -276,7 +282,7 @@ function copyStored(start: usize, limit: usize): usize {
  * Returns the length of the output, or -1. It may read 1 KiB past the input and write 1 KiB past the limit before it
  * notices, so the memory must reach that far.
  */
-export function inflate(input: usize, inputLength: usize, output: usize, maxLength: usize): i32 {
+export function decode(input: usize, inputLength: usize, output: usize, maxLength: usize): i32 {
   const limit = output + maxLength;
   position = (<u64>input) << 3;
   inputEnd = input + inputLength;

@@ -16,14 +16,26 @@ export function crc32(bytes: Uint8Array, seed = 0): number {
 /** What each value of the register's low byte adds to the register when it is shifted out. */
 let byteSteps: Int32Array | undefined;
 
+function loadByteSteps(): Int32Array {
+  byteSteps ??= Int32Array.from({ length: 256 }, (_, byte) => portableCrc32(Uint8Array.of(byte), 0));
+  return byteSteps;
+}
+
+/** As `crc32`, for so few bytes that making a view of them would cost more than summing them. */
+export function shortCrc32(bytes: Uint8Array, start: number, end: number): number {
+  const steps = loadByteSteps();
+  let register = 0;
+  for (let at = start; at < end; at++) register = steps[(register ^ bytes[at]) & 0xff] ^ (register >>> 8);
+  return register >>> 0;
+}
+
 /** Each start of `bytes` whose CRC, inverted before and after as in zlib, is one of two values. Shortest first. */
 export function prefixesWithCrc(
   bytes: Uint8Array,
   one: number,
   other: number,
 ): { length: number; crc: number }[] {
-  byteSteps ??= Int32Array.from({ length: 256 }, (_, byte) => portableCrc32(Uint8Array.of(byte), 0));
-  const steps = byteSteps;
+  const steps = loadByteSteps();
   const found: { length: number; crc: number }[] = [];
   let register = -1;
   for (let at = 0; at < bytes.length; at++) {

@@ -1,3 +1,4 @@
+import type { Endian } from '../../base/bytes.js';
 import type { LzmaProperties } from './lzma/properties.js';
 
 export type BoundedMethod = 'gzip' | 'lzo' | 'xz' | 'lz4' | 'zstd';
@@ -5,6 +6,7 @@ export type BoundedMethod = 'gzip' | 'lzo' | 'xz' | 'lz4' | 'zstd';
 /** What another thread needs to make the same codec. */
 export type Recipe =
   | { name: 'zlib' | 'portable-zlib' | 'dense-zlib' | 'raw-deflate' | 'portable-raw-deflate' | 'lzo' }
+  | { name: 'jffs2-run'; endian: Endian }
   | { name: 'zstd'; level: number }
   | { name: 'bounded'; method: BoundedMethod }
   | { name: 'lzma'; properties?: LzmaProperties };

@@ -1,4 +1,5 @@
-import { allocate } from '../../../base/bytes.js';
+import { allocate, copyOf } from '../../../base/bytes.js';
+import { kernelDecoder } from '../../kernels/decoder.js';
 import { readU16 } from '../../structs/struct.js';
 import {
   BAD_DISTANCE,
@@ -137,12 +138,22 @@ class Decoder {
   }
 }
 
-export function decodeLzo(input: Uint8Array, size: number): Uint8Array {
+/** From `leastSize` up to `maxSize` bytes, without the kernel. */
+export function plainDecodeLzo(input: Uint8Array, leastSize: number, maxSize: number): Uint8Array {
+  return new Decoder(input, maxSize).run(leastSize);
+}
+
+export const decodeLzoByKernel: ReturnType<typeof kernelDecoder> = kernelDecoder('lzo');
+
+export function decodeLzo(input: Uint8Array, size: number, borrows?: boolean): Uint8Array {
   checkExpansion(METHOD, input, size, MAX_EXPANSION);
-  return new Decoder(input, size).run(size);
+  const output = decodeLzoByKernel(input, size);
+  if (output?.length !== size) return plainDecodeLzo(input, size, size);
+  return borrows ? output : copyOf(output);
 }
 
 /** A block that may unpack to any length up to `maxSize`. */
 export function decodeLzoUpTo(input: Uint8Array, maxSize: number): Uint8Array {
-  return new Decoder(input, maxSize).run(0);
+  const output = decodeLzoByKernel(input, maxSize);
+  return output ? copyOf(output) : plainDecodeLzo(input, 0, maxSize);
 }

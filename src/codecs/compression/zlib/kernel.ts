@@ -1,12 +1,9 @@
 // Deflate through kernels/inflate.ts and kernels/deflate.ts.
-import { alignUp, KIB, MIB } from '../../../base/numbers.js';
+import { KIB } from '../../../base/numbers.js';
+import { kernelDecoder, OVERRUN } from '../../kernels/decoder.js';
 import { lazyKernel } from '../../kernels/kernel.js';
 import { writeU32 } from '../../structs/struct.js';
 import { ADLER_SIZE, SMALL_WINDOW_HEADER } from './layout.js';
-
-interface Inflater {
-  inflate(input: number, inputLength: number, output: number, maxLength: number): number;
-}
 
 interface Deflater {
   inputAddress(): number;
@@ -14,14 +11,9 @@ interface Deflater {
   adler32(length: number): number;
 }
 
-const loadInflater = lazyKernel<Inflater>('inflate');
+const inflateUpTo = kernelDecoder('inflate');
 const loadDeflater = lazyKernel<Deflater>('deflate');
 
-/** How far the kernel may reach past its output. */
-const OVERRUN = KIB;
-/** A kernel's memory never shrinks, so it is not given more than this. */
-const MAX_LENGTH = MIB;
-const WORD = 8;
 const MAX_DEFLATE_INPUT = 4 * KIB;
 
 /**
@@ -29,15 +21,8 @@ const MAX_DEFLATE_INPUT = 4 * KIB;
  * stream is damaged or unusual, and so is for zlib to judge.
  */
 export function inflateByKernel(stream: Uint8Array, size: number): Uint8Array | undefined {
-  const kernel = loadInflater();
-  if (!kernel || Math.max(stream.length, size) > MAX_LENGTH) return undefined;
-  // V8 copies from and to shared memory a byte at a time, unless the source and the target are aligned alike.
-  const input = kernel.base + (stream.byteOffset % WORD);
-  const output = alignUp(input + stream.length, WORD);
-  const memory = kernel.memoryUpTo(output + size + OVERRUN);
-  memory.set(stream, input);
-  const length = kernel.functions.inflate(input, stream.length, output, size);
-  return length === size ? memory.subarray(output, output + size) : undefined;
+  const output = inflateUpTo(stream, size);
+  return output?.length === size ? output : undefined;
 }
 
 /**

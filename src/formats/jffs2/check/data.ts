@@ -2,54 +2,56 @@
 import { hasCode } from '../../../base/errors.js';
 import { mergeRanges } from '../../../base/extent-map.js';
 import { formatSize, plural, type Range } from '../../../base/numbers.js';
-import type { Task } from '../../../codecs/compression/batch.js';
+import { onThisThread, type Task } from '../../../codecs/compression/batch.js';
 import { addTo } from '../../shared/groups.js';
 import { FILE_PAGE } from '../layout.js';
-import { codecFor, MAX_NODE_DATA } from '../structures/compression.js';
+import type { Reader } from '../read/read.js';
+import type { Block } from '../structures/block.js';
+import { addToRuns, type NodeRun, nodeRunCodec } from '../structures/node-run.js';
 import { type InodeNode, spansPages } from '../structures/nodes.js';
 import type { Inspection } from './inspection.js';
 
-/** For fewer nodes, setting a batch up costs more than unpacking them. */
-const FEWEST_BATCHED = 64;
+/** For fewer blocks, setting a batch up costs more than unpacking them. */
+const FEWEST_BATCHED = 4;
 
-/** The nodes that supply data, and of those only the ones with `compr` if it is given. A list of them may be huge. */
-function* visibleNodes({ model }: Inspection, compr?: number): Generator<InodeNode> {
-  for (const { items } of model.blocks) {
-    for (const node of items) {
-      const isVisible = node.kind === 'inode' && node.live && node.visible > 0;
-      if (isVisible && (compr === undefined || node.compr === compr)) yield node;
-    }
-  }
+/** The nodes that supply data, and that are still to be looked at one by one. */
+interface LeftOver {
+  unverified: InodeNode[];
+  /** They span pages. */
+  large: InodeNode[];
 }
 
-/** Decompresses nodes in batches. Yields those that failed or were not tried, for the reader to decompress one by one. */
-function* unverifiedNodes(inspection: Inspection): Generator<InodeNode> {
-  const { volume } = inspection;
-  const counts = new Map<number, number>();
-  const withOversizedNodes = new Set<number>();
-  for (const { compr, dsize } of visibleNodes(inspection)) {
-    counts.set(compr, (counts.get(compr) ?? 0) + 1);
-    if (dsize > MAX_NODE_DATA) withOversizedNodes.add(compr);
+/** The runs of a block's nodes that supply data. The nodes that are in none are added to `unverified`. */
+function runsIn({ items }: Block, reader: Reader, { unverified, large }: LeftOver): NodeRun[] {
+  const runs: NodeRun[] = [];
+  for (const node of items) {
+    if (node.kind !== 'inode' || node.visible <= 0 || !node.live) continue;
+    if (spansPages(node, FILE_PAGE)) large.push(node);
+    if (reader.suitsRun(node)) addToRuns(runs, node, true);
+    else unverified.push(node);
   }
-  for (const [compr, count] of counts) {
-    const codec = codecFor(compr);
-    const alike = visibleNodes(inspection, compr);
-    if (!codec || count < FEWEST_BATCHED || withOversizedNodes.has(compr)) {
-      yield* alike;
-      continue;
+  return runs;
+}
+
+function verifyRuns({ volume, model, mounted }: Inspection): LeftOver {
+  const leftOver: LeftOver = { unverified: [], large: [] };
+  const tasks = function* (): Generator<Task<InodeNode[]>> {
+    for (const block of model.blocks) {
+      for (const { nodes, offset, length, size } of runsIn(block, volume.reader, leftOver))
+        yield { input: mounted.flash.peek(offset, length), size, tag: nodes };
     }
-    const tasks = function* (): Generator<Task<InodeNode>> {
-      for (const node of alike) yield { input: volume.reader.peekStored(node), size: node.dsize, tag: node };
-    };
-    for (const { output, tag } of volume.batch(codec, 'verify', tasks())) if (!output) yield tag;
-  }
+  };
+  const batch = model.blocks.length < FEWEST_BATCHED ? onThisThread : volume.batch;
+  for (const { output, tag } of batch(nodeRunCodec(mounted.geometry.endian), 'verify', tasks()))
+    if (!output) leftOver.unverified.push(...tag);
+  return leftOver;
 }
 
 export function decompressAll(inspection: Inspection): void {
   const unsupported = new Map<string, InodeNode[]>();
-  const large: InodeNode[] = [];
-  for (const node of visibleNodes(inspection)) if (spansPages(node, FILE_PAGE)) large.push(node);
-  for (const node of unverifiedNodes(inspection)) {
+  const { unverified, large } = verifyRuns(inspection);
+  // Sorted, since a run's result comes some time after its turn.
+  for (const node of unverified.sort((a, b) => a.offset - b.offset)) {
     try {
       inspection.volume.reader.data(node, true);
     } catch (error) {

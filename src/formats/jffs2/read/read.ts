@@ -4,16 +4,11 @@ import { MIB, type Range } from '../../../base/numbers.js';
 import type { Batcher, Task } from '../../../codecs/compression/batch.js';
 import { ReadAhead } from '../../../codecs/compression/read-ahead.js';
 import { type Chunk, isDevice } from '../../../vfs/contract/inode.js';
-import { COMPRESSION, FILE_PAGE, INODE } from '../layout.js';
-import {
-  codecFor,
-  commonestCompression,
-  decompress,
-  type Payload,
-  uncompressed,
-} from '../structures/compression.js';
+import { COMPRESSION, INODE } from '../layout.js';
+import { codecFor, decompress, type Payload, uncompressed } from '../structures/compression.js';
 import { NO_PAYLOAD } from '../structures/encode.js';
 import type { Inode } from '../structures/inode.js';
+import { addToRuns, MAX_RUN_DATA, type NodeRun, nodeRunCodec } from '../structures/node-run.js';
 import type { InodeNode, Item } from '../structures/nodes.js';
 import type { Mounted } from './mount.js';
 
@@ -89,20 +84,15 @@ export class Reader {
     }
   }
 
-  /** As `Volume.readAhead`. It takes the nodes of the commonest compression, since most images have only one. */
+  /** Whether the node can be part of a run: it is on flash, has a codec, and is of a usual size. */
+  suitsRun({ compr, dsize }: InodeNode): boolean {
+    return !this.log && !this.held && dsize <= MAX_RUN_DATA && codecFor(compr) !== undefined;
+  }
+
+  /** As `Volume.readAhead`. */
   readAhead(inos: number[], batch: Batcher): () => void {
-    const { model } = this.mounted;
-    const compr = commonestCompression(model.blocks);
-    const codec = codecFor(compr);
-    if (!codec) return () => undefined;
-    const reader = this;
-    const nodesOf = function* (ino: number): Generator<Task<InodeNode>> {
-      for (const { start, end, value: node } of model.inode(ino).fragments.within()) {
-        if (node.compr === compr && end - start === node.dsize && node.dsize <= FILE_PAGE)
-          yield { input: reader.peekStored(node), size: node.dsize, tag: node };
-      }
-    };
-    const ahead = new ReadAhead(inos, nodesOf, codec, batch);
+    const codec = nodeRunCodec(this.mounted.geometry.endian);
+    const ahead = new ReadAhead(inos, (ino) => this.runsOfFile(ino), codec, batch);
     this.ahead = ahead;
     return () => {
       this.ahead = undefined;
@@ -112,7 +102,7 @@ export class Reader {
 
   /** Like `content`, but reuses one buffer, so each chunk is valid only until the next. */
   *stream(inode: Inode): Generator<Chunk> {
-    const buffer = spareBuffers.pop() ?? new Uint8Array(FILE_PAGE);
+    const buffer = spareBuffers.pop() ?? new Uint8Array(MAX_RUN_DATA);
     try {
       yield* this.content(inode, undefined, buffer);
     } finally {
@@ -124,16 +114,16 @@ export class Reader {
     // A node that was overwritten in the middle supplies several pieces, with other nodes between them.
     const cache = new Map<InodeNode, Uint8Array | undefined>();
     let cachedBytes = 0;
+    let runEnd = 0;
     for (const { start, end, value: node } of inode.fragments.within(range?.start, range?.end)) {
+      if (start < runEnd) continue;
       if (buffer && end - start === node.dsize && node.dsize <= buffer.length) {
         // The codecs' scratch memory is shared with other images, which may be read before this chunk is.
         const whole = this.ahead?.take(inode.ino, node) ?? this.data(node, true);
         if (!whole) continue;
         buffer.set(whole);
-        yield {
-          offset: start,
-          bytes: node.dsize === buffer.length ? buffer : buffer.subarray(0, node.dsize),
-        };
+        runEnd = start + whole.length;
+        yield { offset: start, bytes: buffer.subarray(0, whole.length) };
         continue;
       }
       const isCached = cache.has(node);
@@ -146,5 +136,19 @@ export class Reader {
       }
       if (data) yield { offset: start, bytes: data.subarray(start - node.start, end - node.start) };
     }
+  }
+
+  /** The runs that each supply one stretch of the file, with their first nodes as tags. */
+  private *runsOfFile(ino: number): Generator<Task<InodeNode>> {
+    const { model, flash } = this.mounted;
+    const runs: NodeRun[] = [];
+    let previous: InodeNode | undefined;
+    for (const { start, end, value: node } of model.inode(ino).fragments.within()) {
+      if (end - start !== node.dsize || !this.suitsRun(node)) continue;
+      addToRuns(runs, node, previous?.end === start && model.blockOf(previous) === model.blockOf(node));
+      previous = node;
+    }
+    for (const { nodes, offset, length, size } of runs)
+      yield { input: flash.peek(offset, length), size, tag: nodes[0] };
   }
 }

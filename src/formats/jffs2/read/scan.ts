@@ -11,12 +11,13 @@ import type { Flash } from '../../../mtd/chip/flash.js';
 import { NandFlash } from '../../../mtd/chip/nand.js';
 import type { PageState } from '../../../mtd/chip/page-codec.js';
 import { Corrections } from '../../shared/corrections.js';
-import { EMPTY_SCAN_SIZE, HEADER, NODE_ALIGNMENT } from '../layout.js';
+import { EMPTY_SCAN_SIZE, HEADER, MAGIC, NODE_ALIGNMENT } from '../layout.js';
 import { Block } from '../structures/block.js';
 import { damageAt, decodeHeader, decodeNode } from '../structures/decode.js';
 import { type Jffs2Geometry, knowsEraseSize } from '../structures/geometry.js';
 import { bareNode, type Damage, type Item, padded } from '../structures/nodes.js';
 import { diagnose } from './diagnose.js';
+import { SoundNodes } from './sound-nodes.js';
 import { markZeroPadding } from './zero-padding.js';
 
 /** Garbage on both sides of a shorter erased run is one piece of garbage. */
@@ -25,12 +26,19 @@ const GARBAGE_GAP = 256;
 const MARKED_EMPTY_SCAN_SIZE = EMPTY_SCAN_SIZE / 8;
 
 /** Everything in `bytes` that is not erased, in order. `base` is their offset on the device. */
-export function scanBytes(bytes: Uint8Array, base: number, endian: Endian, magic?: number): Item[] {
+export function scanBytes(bytes: Uint8Array, base: number, endian: Endian, magic = MAGIC): Item[] {
   const items: Item[] = [];
+  const sound = new SoundNodes(bytes, base, endian, magic);
   let garbage: Damage | undefined;
   for (let at = 0; at + NODE_ALIGNMENT <= bytes.length; ) {
     if (readU32(bytes, at, endian) === MAX_U32) {
       at = alignDown(skipFill(bytes, ERASED, at), NODE_ALIGNMENT);
+      continue;
+    }
+    const soundEnd = sound.addTo(items, at);
+    if (soundEnd > at) {
+      garbage = undefined;
+      at = soundEnd;
       continue;
     }
     const offset = base + at;

@@ -48,15 +48,6 @@ export function requireModestExpansion(blocks: Block[], imageSize: number): void
   throw new FlashfsError('limit', `the nodes of this JFFS2 image unpack to ${sizes}`);
 }
 
-/** Of the compressions that have a codec, that of the most nodes in use. */
-export function commonestCompression(blocks: Block[]): number {
-  const counts = new Uint32Array(Math.max(...CODECS.keys()) + 1);
-  for (const { items } of blocks)
-    for (const item of items)
-      if (item.kind === 'inode' && item.live && CODECS.has(item.compr)) counts[item.compr]++;
-  return counts.indexOf(Math.max(...counts));
-}
-
 /** With `borrows`, the result may be a codec's scratch memory, which is valid only until its next use. */
 export function decompress(id: number, stored: Uint8Array, size: number, borrows = false): Uint8Array {
   if (id === COMPRESSION.none) {

@@ -1,6 +1,6 @@
 import { copyOf, type Endian } from '../../../base/bytes.js';
 import { fromBytes } from '../../../base/names.js';
-import { crc32 } from '../../../codecs/checksums/crc32.js';
+import { crc32, shortCrc32 } from '../../../codecs/checksums/crc32.js';
 import { readU16, readU32 } from '../../../codecs/structs/struct.js';
 import {
   ACCURATE,
@@ -16,7 +16,15 @@ import {
   XREF,
 } from '../layout.js';
 import { InodeNode } from './inode-node.js';
-import { type Damage, type Item, type LogNode, type Problem, padded, type XattrNode } from './nodes.js';
+import {
+  type Damage,
+  type DirentNode,
+  type Item,
+  type LogNode,
+  type Problem,
+  padded,
+  type XattrNode,
+} from './nodes.js';
 
 export interface Header {
   /** With the accurate bit set. */
@@ -58,8 +66,9 @@ export function decodeHeader(
   if (at + HEADER.size > bytes.length || readU16(bytes, at, endian) !== magic) return undefined;
   const type = readU16(bytes, at + TYPE.offset, endian);
   const marked = (type & ACCURATE) === 0;
-  const covered = bytes.subarray(at, at + HEADER_CRC.offset);
-  const computed = crc32(marked ? unmarked(covered, endian) : covered);
+  const computed = marked
+    ? crc32(unmarked(bytes.subarray(at, at + HEADER_CRC.offset), endian))
+    : shortCrc32(bytes, at, at + HEADER_CRC.offset);
   const length = readU32(bytes, at + TOTLEN.offset, endian);
   if (computed !== readU32(bytes, at + HEADER_CRC.offset, endian) || length < HEADER.size) return undefined;
   // If a clean marker claims a wrong length, Linux skips only its header, and so still finds a node right after that.
@@ -106,11 +115,34 @@ export function checkedPayload(kind: BodyKind, bytes: Uint8Array, endian: Endian
   }
 }
 
-function parseInode(bytes: Uint8Array, offset: number, endian: Endian, marked: boolean): InodeNode {
-  const fields = INODE.read(bytes, endian);
+/** The node at `at`, unchecked. `offset` is its place on the device. */
+export function parseInode(
+  bytes: Uint8Array,
+  at: number,
+  length: number,
+  offset: number,
+  endian: Endian,
+  marked: boolean,
+): InodeNode {
+  const fields = INODE.read(bytes, endian, at);
   // Early kernels wrote holes with the two sizes exchanged.
   if (fields.compr === COMPRESSION.zero && fields.dsize === 0) fields.dsize = fields.csize;
-  return new InodeNode(fields, offset, bytes.length, marked);
+  return new InodeNode(fields, offset, length, marked);
+}
+
+/** As `parseInode`. */
+export function parseDirent(
+  bytes: Uint8Array,
+  at: number,
+  length: number,
+  offset: number,
+  endian: Endian,
+  marked: boolean,
+): DirentNode {
+  const { pino, version, ino, mctime, dtype, nsize } = DIRENT.read(bytes, endian, at);
+  const nameAt = at + DIRENT.size;
+  const name = fromBytes(bytes, nameAt, Math.min(nameAt + nsize, at + length));
+  return { kind: 'dirent', offset, length, live: false, marked, pino, version, ino, mctime, dtype, name };
 }
 
 /** Parses the fields without checking them. `bytes` holds at least the fixed part. */
@@ -124,12 +156,9 @@ export function parseLogNode(
   const { length } = bytes;
   switch (kind) {
     case 'inode':
-      return parseInode(bytes, offset, endian, marked);
-    case 'dirent': {
-      const { pino, version, ino, mctime, dtype, nsize } = DIRENT.read(bytes, endian);
-      const name = fromBytes(bytes.subarray(DIRENT.size, DIRENT.size + nsize));
-      return { kind, offset, length, live: false, marked, pino, version, ino, mctime, dtype, name };
-    }
+      return parseInode(bytes, 0, length, offset, endian, marked);
+    case 'dirent':
+      return parseDirent(bytes, 0, length, offset, endian, marked);
     case 'xattr': {
       const { xid, version, prefix, nameLength, valueLength } = XATTR.read(bytes, endian);
       const name = fromBytes(bytes.subarray(XATTR.size, XATTR.size + nameLength));
