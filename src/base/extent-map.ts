@@ -87,6 +87,22 @@ export class ExtentMap<T> {
     }
   }
 
+  /** Every extent, in order. Quicker than `within`, since it makes no object for each. */
+  all(): readonly Extent<T>[] {
+    if (this.only) return [this.only];
+    return this.leaves?.length === 1 ? this.leaves[0] : (this.leaves?.flat() ?? []);
+  }
+
+  /** Whether the extents leave no gap from 0 up to `end`. */
+  covers(end: number): boolean {
+    let at = 0;
+    for (const extent of this.all()) {
+      if (extent.start > at) break;
+      at = extent.end;
+    }
+    return at >= end;
+  }
+
   /** The parts of the span that no extent covers. */
   *gaps(start: number, end: number): Generator<Range> {
     let at = start;

@@ -160,8 +160,8 @@ export function checkBlocks(inspection: Inspection, foreign: Set<Block>): void {
     } else if (block.bad) ignored.checkBad(block);
     else {
       checkPages(inspection, block);
-      for (const item of block.items) {
-        if (item.marked || isLogNode(item)) continue;
+      for (const item of block.otherItems()) {
+        if (item.marked) continue;
         if (item.kind === 'damage') checkDamage(inspection, block, item);
         else checkBareNode(inspection, block, item);
       }

@@ -5,13 +5,13 @@ import { unverifiedEcc } from '../../../vfs/contract/unverified-ecc.js';
 import { EARLY_MAGIC } from '../layout.js';
 import { hasUnknownPageLayout } from '../probe/pages.js';
 import { isZeroPadding, trailingZeros } from '../read/zero-padding.js';
-import { itemsOf } from '../structures/block.js';
+import { hasDamage, itemsOf } from '../structures/block.js';
 import type { Inspection } from './inspection.js';
 
 function checkZeroPadding(inspection: Inspection): void {
   const { blocks } = inspection.model;
   const trailing = trailingZeros(blocks);
-  for (const { offset: at, length } of blocks.flatMap(({ items }) => items.filter(isZeroPadding))) {
+  for (const { offset: at, length } of blocks.flatMap((block) => block.otherItems().filter(isZeroPadding))) {
     if (trailing && at >= trailing.start) break;
     const message = `${formatSize(length)} of zeros lie between nodes; unless they are padding, what was there is lost`;
     inspection.report('warning', 'zero-padding', message, { at });
@@ -23,8 +23,9 @@ function checkZeroPadding(inspection: Inspection): void {
 
 export function checkImage(inspection: Inspection): void {
   const { geometry } = inspection.mounted;
+  const { blocks } = inspection.model;
   if (geometry.nand?.foreignOob) inspection.findings.push(unverifiedEcc());
-  else if (hasUnknownPageLayout(itemsOf(inspection.model.blocks))) {
+  else if (hasDamage(blocks) && hasUnknownPageLayout(itemsOf(blocks))) {
     const message =
       'nearly all long nodes fail their checksum, as in a raw NAND dump whose page layout and ECC flashfs does not know';
     inspection.findings.push({ ...unverifiedEcc(), message });

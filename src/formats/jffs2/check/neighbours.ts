@@ -77,8 +77,9 @@ function haveSameAttributes(a: InodeNode, b: InodeNode): boolean {
 function collidingInodes(model: Model): InodeNode[] {
   const colliding: InodeNode[] = [];
   for (const block of model.blocks) {
-    for (const node of block.hidden ? [] : block.items) {
-      // Of two nodes with one version, at most one is live.
+    // Of two nodes with one version, at most one is live.
+    if (block.hidden || block.deadBytes === 0) continue;
+    for (const node of block.items) {
       if (node.kind !== 'inode' || node.live || node.marked) continue;
       const { latest } = model.inode(node.ino);
       if (latest?.version === node.version && !haveSameAttributes(latest, node)) colliding.push(node);
@@ -102,7 +103,7 @@ function collidingRootEntries(model: Model): DirentNode[] {
 
 /** Whether two blocks start with the same nodes in the same places, up to the end of the shorter. */
 function haveSameNodes({ flash }: Mounted, a: Block, b: Block | undefined): boolean {
-  if (!b || a.items.filter(isLogNode).length === 0 || !b.items.some(isLogNode)) return false;
+  if (!b || !a.items.some(isLogNode) || !b.items.some(isLogNode)) return false;
   const afterHeader = ({ offset, length }: Item): Uint8Array =>
     flash.read(offset + HEADER.size, length - HEADER.size);
   // The header is left out, since either side may have marked a node obsolete since.

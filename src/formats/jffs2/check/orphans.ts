@@ -20,7 +20,7 @@ interface Unnamed {
 
 function isWhole(inode: Inode): boolean {
   if (inode.type !== 'file') return true;
-  return inode.fragments.gaps(0, inode.latest?.isize ?? 0).next().done === true;
+  return inode.fragments.covers(inode.latest?.isize ?? 0);
 }
 
 function wouldCount(model: Model, { pino, name, version }: DirentNode): boolean {
@@ -32,6 +32,10 @@ function holdsAnything(inode: Inode): boolean {
 }
 
 export function findUnnamed(model: Model): Unnamed {
+  const unreached = [...model.inodes.values()].filter(
+    (inode) => !inode.alive && (inode.latest || inode.entries),
+  );
+  if (unreached.length === 0) return { lost: [] };
   const named = new Set<number>();
   const suspected = new Set<number>();
   let hasGarbage = false;
@@ -50,9 +54,6 @@ export function findUnnamed(model: Model): Unnamed {
       wasChanged ||= item.marked || item.ino === 0 || (owner.alive && !item.live);
     }
   }
-  const unreached = [...model.inodes.values()].filter(
-    (inode) => !inode.alive && (inode.latest || inode.entries),
-  );
   const orphans = unreached.filter((inode) => !named.has(inode.ino) && isWhole(inode));
   const nonEmpty = orphans.filter(holdsAnything);
   const isRootEmpty = nonEmpty.length > 0 && !model.inode(ROOT_INO).entries;

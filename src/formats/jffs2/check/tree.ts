@@ -20,6 +20,7 @@ function isBenignGap({ start, end }: Range, size: number): boolean {
 /** The bytes of a file that no node holds, up to its stated size. */
 export function missingRanges(inode: Inode): Range[] {
   const size = inode.type === 'file' ? (inode.latest?.isize ?? 0) : 0;
+  if (inode.fragments.covers(size)) return [];
   return [...inode.fragments.gaps(0, size)].filter((gap) => !isBenignGap(gap, size));
 }
 

@@ -3,7 +3,8 @@
 // A driver gives out each version of an inode once, and an inode keeps its type. Nodes that are marked obsolete are left
 // out, since their numbers may have been given out again.
 import { ERASED } from '../../../base/bytes.js';
-import { alignDown, alignUp, gcd } from '../../../base/numbers.js';
+import { alignDown, alignUp, gcd, type Range } from '../../../base/numbers.js';
+import { firstWhere } from '../../../base/search.js';
 import { type ByteSource, skipSourceFill, sliceSource } from '../../../mtd/store/source.js';
 import type { Search } from '../../../vfs/contract/format.js';
 import {
@@ -193,26 +194,36 @@ function compareEntries(entries: Entry[], shortestPartition: number): { clashes:
   return { clashes: clashes.concat(copiesInSpare(copies, places, shortestPartition)), ties };
 }
 
-/** In each gap between nodes and markers, the data that starts where a block may, and is not the wreck of a node. */
-function findOtherData(written: Written, pieces: Piece[], search: Search): OtherData[] {
-  const { data, anchor, spans, markers, first } = written;
-  const taken = [...spans, ...markers.map((start) => ({ start, end: start }))].sort(
-    (a, b) => a.start - b.start,
-  );
-  const found: OtherData[] = [];
-  let nextPiece = 0;
+/** The stretches between nodes and markers that are long enough to be a block. */
+function longGaps({ spans, markers, first }: Written): Range[] {
+  const gaps: Range[] = [];
   let from = first;
-  for (const { start: end, end: next } of taken) {
-    while (nextPiece < pieces.length && pieces[nextPiece].start < end) nextPiece++;
-    const firstByte = end - from >= MIN_ERASE_SIZE ? skipSourceFill(data, ERASED, from, end) : end;
+  const pass = (start: number, end: number): void => {
+    if (start - from >= MIN_ERASE_SIZE) gaps.push({ start: from, end: start });
+    from = Math.max(from, end);
+  };
+  let next = 0;
+  for (const { start, end } of spans) {
+    for (; next < markers.length && markers[next] < start; next++) pass(markers[next], markers[next]);
+    pass(start, end);
+  }
+  for (const marker of markers.slice(next)) pass(marker, marker);
+  return gaps;
+}
+
+/** In each gap between nodes and markers, the data that starts where a block may, and is not the wreck of a node. */
+function findOtherData(written: Written, search: Search): Omit<OtherData, 'nextPiece'>[] {
+  const { data, anchor, first } = written;
+  const found: Omit<OtherData, 'nextPiece'>[] = [];
+  for (const { start: from, end } of longGaps(written)) {
+    const firstByte = skipSourceFill(data, ERASED, from, end);
     const start = Math.max(from, first + alignDown(firstByte - first, MIN_ERASE_SIZE));
-    from = Math.max(from, next);
     if (firstByte >= end || written.isBad(start) || isUnused(data.read(start, MIN_ERASE_SIZE), anchor.endian))
       continue;
     const isKnown = search.isKnownContent?.(sliceSource(data, start, end - start)) ?? false;
     const afterFew = start + FEW_BLOCKS * firstBlockSize(written);
     const isLong = afterFew < end && skipSourceFill(data, ERASED, afterFew, end) < end;
-    found.push({ start, end, nextPiece, isKnown, isLong });
+    found.push({ start, end, isKnown, isLong });
   }
   return found;
 }
@@ -265,10 +276,14 @@ function boundaryAround(at: number, entries: Entry[], pieces: Piece[]): UnknownB
 
 /** Undefined if all the nodes may be one file system's. */
 export function findLimit(written: Written, search: Search): Limit | UnknownBoundary | undefined {
-  const { pieces, pieceOf } = cutIntoPieces(written);
-  const otherData = findOtherData(written, pieces, search);
+  const found = findOtherData(written, search);
   const change = blockSizeChange(written);
-  if (!written.firstRepeat && otherData.length === 0 && change === undefined) return undefined;
+  if (!written.firstRepeat && found.length === 0 && change === undefined) return undefined;
+  const { pieces, pieceOf } = cutIntoPieces(written);
+  const otherData = found.map((other) => ({
+    ...other,
+    nextPiece: firstWhere(pieces.length, (index) => pieces[index].start >= other.end),
+  }));
   const entries = readEntries(written, pieces, pieceOf);
   const { clashes, ties } = compareEntries(entries, nearestTwin(written, pieces));
   const boundary = findBoundary({ pieces, clashes, otherData, ties: () => ties });

@@ -1,5 +1,6 @@
 import { type Endian, indexOfBytes, sameBytes } from '../../../base/bytes.js';
 import { alignUp, MIB } from '../../../base/numbers.js';
+import { readU32 } from '../../../codecs/structs/struct.js';
 import { skipBlankWindows } from '../../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt } from '../../../mtd/store/source.js';
 import {
@@ -38,6 +39,8 @@ interface Survey {
   endMarkerAt?: number;
 }
 
+const { pino: PINO, version: VERSION } = DIRENT.fields;
+
 /** Watches for the first repeat. An image without one is spared the search for a neighbour. */
 class VersionWatch {
   firstRepeat?: Repeat;
@@ -48,8 +51,8 @@ class VersionWatch {
     if (this.firstRepeat || at + DIRENT.size > window.length) return;
     const highest = type === NODE_TYPE.inode ? this.ofInodes : this.ofNames;
     // A name has its directory and its version where an inode has its number and its version.
-    const ino = DIRENT.get('pino', window, endian, at);
-    const version = DIRENT.get('version', window, endian, at);
+    const ino = readU32(window, at + PINO.offset, endian);
+    const version = readU32(window, at + VERSION.offset, endian);
     if (version <= (highest.get(ino) ?? -1))
       this.firstRepeat = { start: base + at, isRootsFirst: ino === ROOT_INO && version <= FIRST_VERSION };
     highest.set(ino, version);

@@ -160,9 +160,9 @@ export class Model {
   setAlive(inode: Inode, alive: boolean): void {
     inode.alive = alive;
     if (inode.latest) this.refreshData(inode, inode.latest);
-    for (const { value } of inode.fragments.within()) this.refreshData(inode, value);
-    for (const versions of inode.entries?.values() ?? []) this.refreshEntries(inode, versions);
-    this.refreshXrefs(inode);
+    for (const { value } of inode.fragments.all()) this.refreshData(inode, value);
+    if (inode.entries) for (const versions of inode.entries.values()) this.refreshEntries(inode, versions);
+    if (inode.xrefs) this.refreshXrefs(inode);
   }
 
   /** The opposite of `forget`, for an old copy of a node that turns out to be still on flash. */

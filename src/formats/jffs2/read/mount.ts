@@ -10,6 +10,7 @@
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { addTo } from '../../shared/groups.js';
 import { COMPATIBILITY, ROOT_INO } from '../layout.js';
+import type { Block } from '../structures/block.js';
 import { requireModestExpansion } from '../structures/compression.js';
 import type { Jffs2Geometry } from '../structures/geometry.js';
 import type { Inode } from '../structures/inode.js';
@@ -45,39 +46,42 @@ function sameContent(a: InodeNode, b: InodeNode): boolean {
   return a.start === b.start && a.dsize === b.dsize && a.dataCrc === b.dataCrc;
 }
 
-/** Each inode's nodes, oldest first. In a fresh image they lie that way, and sorting would scatter them over memory. */
-function oldestFirst(nodes: InodeNode[]): InodeNode[] {
-  const newest = new Map<number, number>();
-  for (const node of nodes) {
-    if (node.version <= (newest.get(node.ino) ?? -1)) return nodes.sort(byVersion);
-    newest.set(node.ino, node.version);
+/** The valid nodes that are applied by version, in the order of the flash. */
+interface Log {
+  inodeNodes: InodeNode[];
+  entries: DirentNode[];
+  xrefs: XrefNode[];
+  /** Each inode's nodes are known to lie oldest first, as they do in a fresh image. */
+  isOldestFirst: boolean;
+}
+
+function collectNodes(model: Model, { items, hidden }: Block, log: Log): void {
+  for (const item of items) {
+    if (item.kind === 'inode' && item.version <= model.inode(item.ino).version) log.isOldestFirst = false;
+    if (isLogNode(item)) model.reserveNumbers(item);
+    else if (item.kind === 'damage' && item.problem === 'data-crc' && item.suspect)
+      model.reserveNumbers(item.suspect);
+    if (item.marked || hidden) continue;
+    if (item.kind === 'inode') log.inodeNodes.push(item);
+    else if (item.kind === 'dirent') log.entries.push(item);
+    else if (item.kind === 'xref') log.xrefs.push(item);
+    else if (item.kind === 'xattr' && item.version >= (model.xattrData.get(item.xid)?.node.version ?? 0)) {
+      model.xattrData.set(item.xid, { node: item, users: 0 });
+    } else if (item.kind === 'unknown')
+      model.setLive(item, (item.type & COMPATIBILITY.mask) !== COMPATIBILITY.drop);
   }
-  return nodes;
 }
 
 /** Sorts every valid node into its inode, oldest first, and returns those that conflict. */
 function indexNodes(model: Model): LogNode[] {
-  const inodeNodes: InodeNode[] = [];
-  const entries: DirentNode[] = [];
-  const xrefs: XrefNode[] = [];
-  for (const block of model.blocks) {
-    for (const item of block.items) {
-      if (item.kind === 'damage' && item.problem === 'data-crc' && item.suspect)
-        model.reserveNumbers(item.suspect);
-      if (isLogNode(item)) model.reserveNumbers(item);
-      if (item.marked || block.hidden) continue;
-      if (item.kind === 'inode') inodeNodes.push(item);
-      else if (item.kind === 'dirent') entries.push(item);
-      else if (item.kind === 'xref') xrefs.push(item);
-      else if (item.kind === 'xattr' && item.version >= (model.xattrData.get(item.xid)?.node.version ?? 0)) {
-        model.xattrData.set(item.xid, { node: item, users: 0 });
-      } else if (item.kind === 'unknown')
-        model.setLive(item, (item.type & COMPATIBILITY.mask) !== COMPATIBILITY.drop);
-    }
-  }
+  const log: Log = { inodeNodes: [], entries: [], xrefs: [], isOldestFirst: true };
+  for (const block of model.blocks) collectNodes(model, block, log);
+  const { inodeNodes, entries, xrefs } = log;
+  // Needless sorting would scatter the work over memory.
+  if (!log.isOldestFirst) inodeNodes.sort(byVersion);
 
   const conflicts: LogNode[] = [];
-  for (const node of oldestFirst(inodeNodes)) {
+  for (const node of inodeNodes) {
     const inode = model.inode(node.ino);
     if (inode.latest?.version !== node.version) model.layOver(inode, node);
     else if (!sameContent(inode.latest, node)) conflicts.push(node);
@@ -91,7 +95,7 @@ function indexNodes(model: Model): LogNode[] {
   for (const xref of xrefs.sort(byVersion)) model.addXref(model.inode(xref.ino), xref);
   for (const inode of model.inodes.values()) {
     model.cutToSize(inode);
-    inode.timeSource = newestTimeSource(inode);
+    if (inode.entries) inode.timeSource = newestTimeSource(inode);
   }
   return conflicts;
 }

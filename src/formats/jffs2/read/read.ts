@@ -143,7 +143,7 @@ export class Reader {
     const { model, flash } = this.mounted;
     const runs: NodeRun[] = [];
     let previous: InodeNode | undefined;
-    for (const { start, end, value: node } of model.inode(ino).fragments.within()) {
+    for (const { start, end, value: node } of model.inode(ino).fragments.all()) {
       if (end - start !== node.dsize || !this.suitsRun(node)) continue;
       addToRuns(runs, node, previous?.end === start && model.blockOf(previous) === model.blockOf(node));
       previous = node;

@@ -96,7 +96,7 @@ export function scanBlock(flash: Flash, geometry: Jffs2Geometry, block: Block): 
   block.pageFaults = faults.size > 0 ? faults : undefined;
   block.corrections = corrections.pages > 0 ? corrections : undefined;
   block.items = scanBytes(bytes, block.start, geometry.endian, geometry.magic);
-  for (const item of block.items) {
+  for (const item of block.otherItems()) {
     if (item.kind !== 'damage' || item.marked) continue;
     const from = item.offset - block.start;
     const to = item.offset - block.start + item.length;

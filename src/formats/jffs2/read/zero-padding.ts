@@ -5,7 +5,7 @@ import { alignUp, type Range } from '../../../base/numbers.js';
 import type { Flash } from '../../../mtd/chip/flash.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import { HEADER, SMALLEST_PAGE } from '../layout.js';
-import { type Block, itemsOf } from '../structures/block.js';
+import { type Block, hasDamage, itemsOf } from '../structures/block.js';
 import type { Jffs2Geometry } from '../structures/geometry.js';
 import { bareNode, type Item, padded } from '../structures/nodes.js';
 
@@ -51,7 +51,9 @@ export function markZeroPadding(flash: Flash, blocks: Block[]): void {
   const items = itemsOf(blocks);
   const last = items.findLast(({ kind }) => kind !== 'damage');
   const hasOob = flash.imageOffset(flash.eraseSize) > flash.eraseSize;
-  for (const [index, node] of items.entries()) {
+  // Only the last item, or one that damage follows, can have zeros after it.
+  for (let index = hasDamage(blocks) ? 0 : Math.max(0, items.length - 1); index < items.length; index++) {
+    const node = items[index];
     // Zeros after a clean marker are more likely a wiped block, unless the file system is empty.
     if (node.kind === 'damage' || (node.kind === 'cleanmarker' && (node !== last || index > 0))) continue;
     if (node !== last && items[index + 1].kind !== 'damage') continue;

@@ -1,7 +1,9 @@
 import { sum } from '../../../base/numbers.js';
 import type { PageState } from '../../../mtd/chip/page-codec.js';
 import type { Corrections } from '../../shared/corrections.js';
-import { type Item, padded } from './nodes.js';
+import { type Item, isLogNode, type LogNode, padded } from './nodes.js';
+
+const isOtherItem = (item: Item): item is Exclude<Item, LogNode> => !isLogNode(item);
 
 /** One erase block, and what lies in it. */
 export class Block {
@@ -62,6 +64,11 @@ export class Block {
     return this.end - this.liveBytes - this.overhead;
   }
 
+  /** Its items that are no log nodes. Most blocks have none but a marker, so most checks can start from these. */
+  otherItems(): Exclude<Item, LogNode>[] {
+    return this.items.filter(isOtherItem);
+  }
+
   clear(): void {
     this.items = [];
     this.end = 0;
@@ -78,6 +85,10 @@ export function itemsOf(blocks: Block[]): Item[] {
   let count = 0;
   for (const { items } of blocks) for (const item of items) all[count++] = item;
   return all;
+}
+
+export function hasDamage(blocks: Block[]): boolean {
+  return blocks.some((block) => block.otherItems().some(({ kind }) => kind === 'damage'));
 }
 
 /** Where the last thing that these blocks hold ends, from the device's start. */
