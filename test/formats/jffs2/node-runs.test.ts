@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { compressorFor } from '../../../src/formats/jffs2/structures/compression.js';
-import { encodeInode } from '../../../src/formats/jffs2/structures/encode.js';
+import { encodeDirent, encodeInode } from '../../../src/formats/jffs2/structures/encode.js';
+import { plainUnpackRun, unpackRunByKernel } from '../../../src/formats/jffs2/structures/node-run.js';
 import { openImage } from '../../../src/node/index.js';
 import { saved } from '../../support/images.js';
 import { data, entry, FILE, logOf } from './nodes.js';
@@ -41,4 +42,23 @@ it('loses only the damaged node of a run, and keeps the order of the file', asyn
   expect(extracted.findings()).toMatchObject([{ code: 'bad-data' }]);
   extracted.close();
   expect(readFileSync(`${path}.out/f`).equals(expected)).toBe(true);
+});
+
+it.each(['little', 'big'])('unpacks a %s-endian run in the kernel only as the plain code does', (endian) => {
+  const contents = [0, 1, 2].map((page) => contentOf(page).subarray(0, 101));
+  const nodes = ['zlib', 'none', 'lzo'].map((method, page) => {
+    const payload = compressorFor([method])(contents[page]);
+    return encodeInode({ ino: 2, version: 1, start: 0 }, { ...FILE, isize: SIZE }, payload, endian).bytes;
+  });
+  const name = encodeDirent({ pino: 1, version: 1, ino: 2, name: 'f', dtype: 8, mctime: 0 }, endian).bytes;
+  const run = Buffer.concat([nodes[0], name, nodes[1], nodes[2]]);
+  const whole = Buffer.concat(contents);
+  expect(whole.equals(unpackRunByKernel(run, whole.length))).toBe(true);
+
+  for (let bit = 0; bit < 8 * run.length; bit++) {
+    const damaged = Buffer.from(run);
+    damaged[bit >> 3] ^= 1 << (bit & 7);
+    const output = unpackRunByKernel(damaged, whole.length);
+    if (output) expect(Buffer.from(output).equals(plainUnpackRun(damaged, output.length, endian))).toBe(true);
+  }
 });

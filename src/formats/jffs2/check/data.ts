@@ -7,8 +7,8 @@ import { addTo } from '../../shared/groups.js';
 import { FILE_PAGE } from '../layout.js';
 import type { Reader } from '../read/read.js';
 import type { Block } from '../structures/block.js';
-import { addToRuns, type NodeRun, nodeRunCodec } from '../structures/node-run.js';
-import { type InodeNode, spansPages } from '../structures/nodes.js';
+import { extendRun, type NodeRun, nodeRunCodec, startRun } from '../structures/node-run.js';
+import { type InodeNode, type Item, spansPages } from '../structures/nodes.js';
 import type { Inspection } from './inspection.js';
 
 /** For fewer blocks, setting a batch up costs more than unpacking them. */
@@ -21,13 +21,22 @@ interface LeftOver {
   large: InodeNode[];
 }
 
-/** The runs of a block's nodes that supply data. The nodes that are in none are added to `unverified`. */
+const suppliesData = (item: Item): item is InodeNode =>
+  item.kind === 'inode' && item.live && item.visible > 0;
+
+/** Runs that hold a block's nodes that supply data. Those that fit in none are added to `unverified`. */
 function runsIn({ items }: Block, reader: Reader, { unverified, large }: LeftOver): NodeRun[] {
   const runs: NodeRun[] = [];
+  let open: NodeRun | undefined;
   for (const node of items) {
-    if (node.kind !== 'inode' || node.visible <= 0 || !node.live) continue;
+    if (!node.live || (node.kind !== 'inode' && node.kind !== 'dirent')) continue;
+    // Taking along what lies between two files keeps the runs long.
+    const isInRun = open !== undefined && extendRun(open, node);
+    if (!suppliesData(node)) continue;
     if (spansPages(node, FILE_PAGE)) large.push(node);
-    if (reader.suitsRun(node)) addToRuns(runs, node, true);
+    if (isInRun) continue;
+    open = reader.readsFromFlash ? startRun(node) : undefined;
+    if (open) runs.push(open);
     else unverified.push(node);
   }
   return runs;
@@ -35,7 +44,7 @@ function runsIn({ items }: Block, reader: Reader, { unverified, large }: LeftOve
 
 function verifyRuns({ volume, model, mounted }: Inspection): LeftOver {
   const leftOver: LeftOver = { unverified: [], large: [] };
-  const tasks = function* (): Generator<Task<InodeNode[]>> {
+  const tasks = function* (): Generator<Task<Item[]>> {
     for (const block of model.blocks) {
       for (const { nodes, offset, length, size } of runsIn(block, volume.reader, leftOver))
         yield { input: mounted.flash.peek(offset, length), size, tag: nodes };
@@ -43,7 +52,7 @@ function verifyRuns({ volume, model, mounted }: Inspection): LeftOver {
   };
   const batch = model.blocks.length < FEWEST_BATCHED ? onThisThread : volume.batch;
   for (const { output, tag } of batch(nodeRunCodec(mounted.geometry.endian), 'verify', tasks()))
-    if (!output) leftOver.unverified.push(...tag);
+    if (!output) for (const node of tag) if (suppliesData(node)) leftOver.unverified.push(node);
   return leftOver;
 }
 

@@ -5,10 +5,10 @@ import type { Batcher, Task } from '../../../codecs/compression/batch.js';
 import { ReadAhead } from '../../../codecs/compression/read-ahead.js';
 import { type Chunk, isDevice } from '../../../vfs/contract/inode.js';
 import { COMPRESSION, INODE } from '../layout.js';
-import { codecFor, decompress, type Payload, uncompressed } from '../structures/compression.js';
+import { decompress, type Payload, uncompressed } from '../structures/compression.js';
 import { NO_PAYLOAD } from '../structures/encode.js';
 import type { Inode } from '../structures/inode.js';
-import { addToRuns, MAX_RUN_DATA, type NodeRun, nodeRunCodec } from '../structures/node-run.js';
+import { extendRun, MAX_RUN_DATA, type NodeRun, nodeRunCodec, startRun } from '../structures/node-run.js';
 import type { InodeNode, Item } from '../structures/nodes.js';
 import type { Mounted } from './mount.js';
 
@@ -28,7 +28,7 @@ export class Reader {
   private log?: NodeSource;
   /** The nodes that are only in memory, while the image is being compacted. */
   private held?: Map<Item, Uint8Array>;
-  private ahead?: ReadAhead<InodeNode>;
+  private ahead?: ReadAhead<Item>;
   private readonly mounted: Mounted;
 
   constructor(mounted: Mounted) {
@@ -84,9 +84,9 @@ export class Reader {
     }
   }
 
-  /** Whether the node can be part of a run: it is on flash, has a codec, and is of a usual size. */
-  suitsRun({ compr, dsize }: InodeNode): boolean {
-    return !this.log && !this.held && dsize <= MAX_RUN_DATA && codecFor(compr) !== undefined;
+  /** Whether every node is on flash, so that runs of them can be read from there. */
+  get readsFromFlash(): boolean {
+    return !this.log && !this.held;
   }
 
   /** As `Volume.readAhead`. */
@@ -139,14 +139,18 @@ export class Reader {
   }
 
   /** The runs that each supply one stretch of the file, with their first nodes as tags. */
-  private *runsOfFile(ino: number): Generator<Task<InodeNode>> {
+  private *runsOfFile(ino: number): Generator<Task<Item>> {
     const { model, flash } = this.mounted;
     const runs: NodeRun[] = [];
+    let open: NodeRun | undefined;
     let previous: InodeNode | undefined;
-    for (const { start, end, value: node } of model.inode(ino).fragments.all()) {
-      if (end - start !== node.dsize || !this.suitsRun(node)) continue;
-      addToRuns(runs, node, previous?.end === start && model.blockOf(previous) === model.blockOf(node));
+    for (const { start, end, value: node } of this.readsFromFlash ? model.inode(ino).fragments.all() : []) {
+      if (end - start !== node.dsize) continue;
+      const follows = previous?.end === start && model.blockOf(previous) === model.blockOf(node);
       previous = node;
+      if (open && follows && extendRun(open, node)) continue;
+      open = startRun(node);
+      if (open) runs.push(open);
     }
     for (const { nodes, offset, length, size } of runs)
       yield { input: flash.peek(offset, length), size, tag: nodes[0] };

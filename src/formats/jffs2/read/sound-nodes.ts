@@ -1,4 +1,4 @@
-// The scan's short cut: kernels/jffs2.ts verifies a whole stretch of nodes in one call, which leaves only parsing them.
+// The scan's short cut: kernels/jffs2-scan.ts verifies a whole stretch of nodes in one call, which leaves only parsing them.
 import type { Endian } from '../../../base/bytes.js';
 import { alignUp, KIB, MIB } from '../../../base/numbers.js';
 import { lazyKernel } from '../../../codecs/kernels/kernel.js';
@@ -11,7 +11,7 @@ interface Verifier {
   skipSoundNodes(start: number, end: number, magic: number, bigEndian: boolean, scratch: number): number;
 }
 
-const loadVerifier = lazyKernel<Verifier>('jffs2');
+const loadVerifier = lazyKernel<Verifier>('jffs2-scan');
 
 /** A kernel's memory never shrinks, so it is not given larger blocks than this. */
 const MAX_LENGTH = MIB;

@@ -2,6 +2,7 @@
 //
 // It passes only inode nodes and directory entries that are sound in every way, which is nearly all that an image holds.
 // It stops at anything else without a reason, and the caller's own decoder then says what lies there.
+import { padded, read16, read32, useByteOrder } from './jffs2/fields';
 import {
   DIRENT_NAME_CRC,
   DIRENT_NODE_CRC,
@@ -16,24 +17,10 @@ import {
   INODE_SIZE,
   INODE_START,
   INODE_TYPE,
-  NODE_ALIGNMENT,
   TOTLEN,
   TYPE,
 } from './jffs2/layout';
 import { crc32, crcByTables } from './shared/crc32';
-
-let isBigEndian = false;
-
-// @inline
-function read16(at: usize): u32 {
-  const value = <u32>load<u16>(at);
-  return isBigEndian ? ((value & 0xff) << 8) | (value >> 8) : value;
-}
-
-// @inline
-function read32(at: usize): u32 {
-  return isBigEndian ? bswap<u32>(load<u32>(at)) : load<u32>(at);
-}
 
 function isSoundInode(node: usize, length: u32, scratch: usize): bool {
   if (length < INODE_SIZE || crcByTables(node, INODE_DATA_CRC) !== read32(node + INODE_NODE_CRC))
@@ -57,7 +44,7 @@ function isSoundDirent(node: usize, length: u32): bool {
 
 /** Where the sound nodes from `start` on end. `scratch` needs room for the longest node and 1 KiB more. */
 export function skipSoundNodes(start: usize, end: usize, magic: u32, bigEndian: bool, scratch: usize): usize {
-  isBigEndian = bigEndian;
+  useByteOrder(bigEndian);
   let node = start;
   while (node + DIRENT_SIZE <= end && read16(node) === magic) {
     const type = read16(node + TYPE);
@@ -68,7 +55,7 @@ export function skipSoundNodes(start: usize, end: usize, magic: u32, bigEndian: 
         ? isSoundInode(node, length, scratch)
         : type === DIRENT_TYPE && isSoundDirent(node, length);
     if (!isSound) break;
-    node += (length + NODE_ALIGNMENT - 1) & ~(NODE_ALIGNMENT - 1);
+    node += padded(length);
   }
   return node;
 }
