@@ -2,7 +2,7 @@
 
 import { FlashfsError } from '../../base/errors.js';
 import { sum } from '../../base/numbers.js';
-import { type DetectedLayout, detectNand, type NandDetection } from '../../mtd/chip/detect/detect.js';
+import { type DetectedLayout, detectNand } from '../../mtd/chip/detect/detect.js';
 import { findFirstWritten } from '../../mtd/chip/detect/sample.js';
 import { guessShapes } from '../../mtd/chip/detect/shapes.js';
 import type { DeviceGeometry } from '../../mtd/chip/device.js';
@@ -18,17 +18,6 @@ type Options = Pick<OpenOptions<unknown>, 'ecc' | 'pageSize' | 'oobSize' | 'offs
 
 /** NAND's OOB would break up a file system that is read as NOR long before it filled this share of a dump. */
 const LEAST_NOR_SHARE = 0.25;
-
-/** By file, and then by the sizes that the user gave. A command may search one file many times. */
-const detections = new WeakMap<ByteSource, Map<string, NandDetection | undefined>>();
-
-function detected(source: ByteSource, { pageSize, oobSize }: Partial<PageShape>): NandDetection | undefined {
-  const known = detections.get(source) ?? new Map();
-  detections.set(source, known);
-  const key = `${pageSize}+${oobSize}`;
-  if (!known.has(key)) known.set(key, detectNand(source, { pageSize, oobSize }));
-  return known.get(key);
-}
 
 /** The size of the pages, and where one of them starts, as a file system shows them. */
 function pagesOfFileSystem(
@@ -59,7 +48,7 @@ function givenNand(source: ByteSource, ecc: EccChoice, options: Options): KnownN
   const sizes = { pageSize, oobSize };
   const known = pageSize && oobSize ? chosenLayout(ecc, sizes) : undefined;
   if (known && options.offset === undefined && source.size % strideOf(known) === 0) return asGiven(known, 0);
-  const byCodes = detected(source, sizes);
+  const byCodes = detectNand(source, sizes);
   const found = byCodes ? { ...byCodes.layout, start: byCodes.phase } : pagesOfFileSystem(source, sizes);
   if (!found && (pageSize === undefined || oobSize === undefined)) {
     if (ecc === 'none') return undefined;
@@ -75,7 +64,7 @@ function givenNand(source: ByteSource, ecc: EccChoice, options: Options): KnownN
 
 /** The layout that the user gave, or else the one that the file's codes verify under. */
 export function findNand(source: ByteSource, options: Options): KnownNand | undefined {
-  return options.ecc === undefined ? detected(source, options) : givenNand(source, options.ecc, options);
+  return options.ecc === undefined ? detectNand(source, options) : givenNand(source, options.ecc, options);
 }
 
 /** Whether a file system accounts for its whole OOB, with the Hamming code or with none. */

@@ -11,7 +11,7 @@ import type { ByteSource } from '../../store/source.js';
 import { freeOffsets, type PageLayout, type PageShape, strideOf } from '../page-layout.js';
 import { Columns } from './columns.js';
 import { CodeTrial, totalEvidence, type Verdict } from './evidence.js';
-import { isRandom, KnownSchemes, mayHoldBch } from './known.js';
+import { isRandom, KnownSchemes, type Match, mayHoldBch } from './known.js';
 import { likeliestFirst, mayBeOtherSize } from './page-size.js';
 import { findFirstWritten, type PageGrid, type SampledPage, samplePages } from './sample.js';
 import { guessShapes, type ShapeGuess } from './shapes.js';
@@ -49,6 +49,15 @@ interface Finding extends Omit<DetectedLayout, 'pages'> {
   verdicts: Verdict[];
 }
 
+function findingOf(match: Match | undefined): Finding | undefined {
+  if (!match) return undefined;
+  const { trial, verdicts, rivals } = match;
+  const names = [trial.layout.scheme, ...rivals].join(' and ');
+  const doubt =
+    rivals.length > 0 ? `the pages fit the ECC schemes ${names} equally well; give --ecc` : undefined;
+  return { layout: trial.layout, verdicts, doubt };
+}
+
 /** One way to cut the file into pages, and the means to try layouts on it. */
 class Attempt {
   readonly grid: PageGrid;
@@ -69,18 +78,12 @@ class Attempt {
     return this.sample;
   }
 
-  hasHamming(): boolean {
-    return this.schemes.hasHamming(this.pages);
+  hamming(pages = this.pages): Finding | undefined {
+    return findingOf(this.schemes.matchHamming(pages));
   }
 
-  known(pages = this.pages): Finding | undefined {
-    const match = this.schemes.match(pages);
-    if (!match) return undefined;
-    const { trial, verdicts, rivals } = match;
-    const names = [trial.layout.scheme, ...rivals].join(' and ');
-    const doubt =
-      rivals.length > 0 ? `the pages fit the ECC schemes ${names} equally well; give --ecc` : undefined;
-    return { layout: trial.layout, verdicts, doubt };
+  knownBch(pages = this.pages): Finding | undefined {
+    return findingOf(this.schemes.matchBch(pages));
   }
 
   recovered(known: Partial<PageShape>, pages = this.pages): Finding | undefined {
@@ -107,7 +110,7 @@ class Attempt {
       findings.push(finding);
       rest = rest.filter((page) => !explained.has(page));
       if (rest.length === 0 || findings.length === MOST_LAYOUTS) break;
-      finding = this.known(rest) ?? this.recovered(known, rest);
+      finding = this.hamming(rest) ?? this.knownBch(rest) ?? this.recovered(known, rest);
     }
     findings.sort(
       (a, b) =>
@@ -158,6 +161,35 @@ function inBestPhase(
   return best.attempt.complete(best.finding, known);
 }
 
+function search(
+  source: ByteSource,
+  known: Partial<PageShape>,
+  firstWritten: number,
+): NandDetection | undefined {
+  const guesses = likeliestFirst(source, guessShapes(source, known, firstWritten), firstWritten);
+  const attempts = attemptsFor(source, guesses, firstWritten);
+  // Behind a header, the pages may start anywhere, and each place would take a recovery of its own.
+  const toRecover = attempts.filter(({ grid }) => grid.phase === 0).slice(0, MOST_RECOVERIES);
+  const firstAmong = (
+    tried: Attempt[],
+    trial: (attempt: Attempt) => Finding | undefined,
+  ): NandDetection | undefined => {
+    for (const attempt of tried) {
+      const finding = trial(attempt);
+      if (finding) return inBestPhase(attempts, attempt, finding, known);
+    }
+    return undefined;
+  };
+  return (
+    firstAmong(attempts, (attempt) => attempt.hamming()) ??
+    firstAmong(attempts, (attempt) => attempt.knownBch()) ??
+    firstAmong(toRecover, (attempt) => attempt.recovered(known))
+  );
+}
+
+/** By file, and then by the question. The survey and each plugin ask the same of one file. */
+const detections = new WeakMap<ByteSource, Map<string, NandDetection | undefined>>();
+
 /**
  * The layout of a raw NAND dump, or undefined if no code in the file verifies: it has no OOB, no ECC, one that is not
  * BCH or Linux's Hamming, or no written page. `known` holds the page and spare size, as far as the user gave them.
@@ -174,18 +206,9 @@ export function detectNand(
   if (known.oobSize === 0) return undefined;
   const firstWritten = from ?? findFirstWritten(source);
   if (firstWritten === undefined) return undefined;
-  const guesses = likeliestFirst(source, guessShapes(source, known, firstWritten), firstWritten);
-  const attempts = attemptsFor(source, guesses, firstWritten);
-  const withHamming = attempts.find((attempt) => attempt.hasHamming());
-  for (const attempt of withHamming ? [withHamming] : attempts) {
-    const finding = attempt.known();
-    if (finding) return inBestPhase(attempts, attempt, finding, known);
-  }
-  // Behind a header, the pages may start anywhere, and each place would take a recovery of its own.
-  const likeliest = attempts.filter(({ grid }) => grid.phase === 0);
-  for (const attempt of likeliest.slice(0, MOST_RECOVERIES)) {
-    const finding = attempt.recovered(known);
-    if (finding) return inBestPhase(attempts, attempt, finding, known);
-  }
-  return undefined;
+  const earlier = detections.get(source) ?? new Map<string, NandDetection | undefined>();
+  detections.set(source, earlier);
+  const key = `${known.pageSize}+${known.oobSize} from ${firstWritten}`;
+  if (!earlier.has(key)) earlier.set(key, search(source, known, firstWritten));
+  return earlier.get(key);
 }

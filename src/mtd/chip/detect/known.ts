@@ -191,15 +191,13 @@ export class KnownSchemes {
     this.hamming = layouts.map((layout) => new Scheme(layout));
   }
 
-  /** Whether Linux's Hamming code explains these pages. That is quick to tell, unlike the hundreds of other schemes. */
-  hasHamming(pages: readonly SampledPage[]): boolean {
-    return bestAmong(this.hamming, pages) !== undefined;
+  /** Linux's Hamming code, if it explains these pages. That is quick to tell, unlike the hundreds of other schemes. */
+  matchHamming(pages: readonly SampledPage[]): Match | undefined {
+    return bestAmong(this.hamming, pages);
   }
 
-  /** The scheme that best explains these pages, or some of them. */
-  match(pages: readonly SampledPage[]): Match | undefined {
-    const hamming = bestAmong(this.hamming, pages);
-    if (hamming) return hamming;
+  /** The BCH scheme that best explains these pages, or some of them. */
+  matchBch(pages: readonly SampledPage[]): Match | undefined {
     if (!mayHoldBch(pages, this.shape)) return undefined;
     this.others ??= knownSchemes(this.shape)
       .filter(({ ecc }) => ecc && ecc.engine !== 'hamming')
