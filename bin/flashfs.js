@@ -2,5 +2,6 @@
 const { main } = require('../dist/commands/launch.cjs').load();
 
 main(process.argv.slice(2)).then((status) => {
-  process.exitCode = status;
+  // Left to itself, Node would first take its heap apart, which takes milliseconds.
+  process.once('beforeExit', () => process.exit(status));
 });

@@ -12,12 +12,16 @@ const HAS_SIDE_EFFECTS = /dist[\\/]node[\\/]host\.js$/;
 
 const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
+const lazyReExport = (_, name, value) =>
+  `Object.defineProperty(exports, '${name}', { get: () => ${value} });`;
+
 /** It requires the other modules by number, and is ASCII, which is read without decoding. */
 function asFunction({ fileName, code }, numbers) {
   const numberOf = (path) => numbers.get(posix.join(posix.dirname(fileName), path));
   const body = code
     .replace(/\brequire\("(\.[^"]*\.cjs)"\)/g, (_, path) => `require(${numberOf(path)})`)
     .replace(/^(require\(\d+\));$/gm, 'loadNow($1);')
+    .replace(/^exports\.([\w$]+) = (require_[\w$]+\.[\w$]+);$/gm, lazyReExport)
     .replace(/[^\t-~]/g, escaped);
   return `function (exports, require, loadNow, __filename) {'use strict';${body}\n}`;
 }

@@ -100,6 +100,8 @@ function lazyExports(fill: (exports: Exports) => void): Exports {
 }
 
 function requireOutside(name: string): unknown {
+  // Requiring it would read each of its members.
+  if (name === 'node:process') return process;
   if (!LAZY.test(name)) return require(name);
   return lazyExports((exports) => Object.setPrototypeOf(exports, require(name)));
 }

@@ -10,7 +10,12 @@ import { yaffs1, yaffs2 } from '../formats/yaffs/format.js';
 import type { Format } from '../vfs/contract/format.js';
 import { ubi } from './ubi/format.js';
 
-/** Every format. Where two claim the same place in a file, the earlier wins, so stricter probes come first. */
+/**
+ * Every format. Where two claim the same place in a file, the earlier wins, so stricter probes come first.
+ *
+ * Every command loads these objects, and all that they name. So they reach the code for building and writing through
+ * functions and getters.
+ */
 const formats: Format[] = [squashfs, f2fs, ext4, ext3, ext2, ubi, ubifs, jffs, yaffs2, yaffs1, jffs2];
 
 export const FORMATS: readonly Format[] = formats;

@@ -32,10 +32,11 @@ function isFolder(path: string): boolean {
   }
 }
 
+/** Some members are wrapped, so that a command loads their modules only if it calls them. */
 export const nodePlatform: Platform = {
-  scratch: scratchStore,
+  scratch: (...args) => scratchStore(...args),
   gzip: nativeGzip,
-  batcher: threadedBatcher,
+  batcher: (...args) => threadedBatcher(...args),
   sourceDateEpoch,
   interruptible,
   heedInterrupt,
@@ -45,7 +46,7 @@ export const nodePlatform: Platform = {
     isFolder,
     isStream,
     readStream,
-    readTree: readHostTree,
-    writeTree: extractTree,
+    readTree: (...args) => readHostTree(...args),
+    writeTree: (...args) => extractTree(...args),
   },
 };

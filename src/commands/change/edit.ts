@@ -39,7 +39,7 @@ export const edit: Subcommand = {
     ),
 
   async run(path: string, script: string, options: EditOptions): Promise<number> {
-    keepHeapSmall();
+    keepHeapSmall([path, script]);
     const { apply, inputs } = loadScript(script);
     const { output } = options;
     if (typeof output === 'string' && !isSameFile(output, path)) requireSeparate(output, inputs);

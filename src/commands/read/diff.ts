@@ -65,7 +65,7 @@ export const diff: Subcommand = {
     ),
 
   async run(a: string, b: string, options: DiffOptions & { json?: boolean }): Promise<number> {
-    keepHeapSmall();
+    keepHeapSmall([a, b]);
     const { ignore, xattrs } = options;
     const { differences, findings } = await compare(a, b, { ...openOptionsOf(options), ignore, xattrs });
     if (options.json) stdout.json(differences);

@@ -37,7 +37,7 @@ export const history: Subcommand = {
     ),
 
   run(image: string, path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
-    keepHeapSmall();
+    keepHeapSmall([image]);
     return reading(image, options, (opened) => {
       if (options.json) stdout.json(opened.history(path));
       else print(opened.history(path));

@@ -69,7 +69,7 @@ export const ls: Subcommand = {
     ),
 
   run(image: string, path: string, options: Options): Promise<number> {
-    if (options.recursive) keepHeapSmall();
+    if (options.recursive) keepHeapSmall([image]);
     return reading(image, options, (opened) => {
       const entries = opened.list(path, options);
       if (options.json) stdout.json(entries);

@@ -33,7 +33,9 @@ export const ubi: Format = {
   description: 'UBI, with UBIFS or other contents in its volumes',
   limits: LIMITS,
   family: ubifs.name,
-  options: BUILD_OPTIONS,
+  get options() {
+    return BUILD_OPTIONS;
+  },
   gcPolicies: ubifs.gcPolicies,
   trialDevices: {
     NOR: { pageSize: 1, eraseSize: 16 * KIB, size: 64 * 16 * KIB },
@@ -53,7 +55,7 @@ export const ubi: Format = {
     },
   },
   prepareBuild: ubifs.prepareBuild,
-  build,
+  build: (...job) => build(...job),
   mountOptions: [
     {
       name: 'wearThreshold',

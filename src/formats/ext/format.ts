@@ -5,10 +5,11 @@ import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { limitsOf } from './limits.js';
 import { build } from './mkfs/build.js';
-import { buildOptionsOf, DEFAULT_SIZES, JOURNAL_MODE_OPTION } from './mkfs/plan.js';
+import { buildOptionsOf, DEFAULT_SIZES } from './mkfs/plan.js';
 import { type Candidate, explain, probe } from './probe/find.js';
 import { mount } from './read/mount.js';
 import { type Generation, generationOf } from './structures/features.js';
+import { JOURNAL_MODE_OPTION } from './structures/journal-mode.js';
 import { ExtVolume } from './volume.js';
 
 /** The three plugins share the result of one search. */
@@ -19,14 +20,19 @@ function probeOnce(source: ByteSource, search: Search): Candidate | undefined {
   return candidates.get(search);
 }
 
-function generation(name: Generation, description: string): Format {
+function generation(name: Generation, description: string, trialDevices: Format['trialDevices']): Format {
   return {
     name,
     description,
+    trialDevices,
     family: 'ext',
     decrypts: name === 'ext4',
-    limits: { ...limitsOf(DEFAULT_SIZES, name === 'ext4'), title: name },
-    options: buildOptionsOf(name),
+    get limits() {
+      return { ...limitsOf(DEFAULT_SIZES, name === 'ext4'), title: name };
+    },
+    get options() {
+      return buildOptionsOf(name);
+    },
     gcPolicies: ['checkpoint'],
     mountOptions: [
       {
@@ -50,30 +56,23 @@ function generation(name: Generation, description: string): Format {
         mount: (disk, options) => new ExtVolume(mount(disk, options), options.replay, options.keys),
       };
     },
-    explain,
+    explain: (source) => explain(source),
     build: (tree, options, context) => build(name, tree, options, context),
   };
 }
 
 const trial = { size: 3 * MIB, blockSize: KIB };
 
-export const ext2: Format = {
-  ...generation('ext2', 'ext2, which has no journal'),
-  trialDevices: { "mke2fs's defaults": { size: 3 * MIB } },
-};
+export const ext2: Format = generation('ext2', 'ext2, which has no journal', {
+  "mke2fs's defaults": { size: 3 * MIB },
+});
 
-export const ext3: Format = {
-  ...generation('ext3', 'ext3 with its JBD journal, on flash behind a controller'),
-  trialDevices: {
-    'ordered data': { size: 8 * MIB },
-    'journalled data and small inodes': { ...trial, journalMode: 'journal', inodeSize: 128 },
-    'writeback data': { ...trial, journalMode: 'writeback' },
-  },
-};
+export const ext3: Format = generation('ext3', 'ext3 with its JBD journal, on flash behind a controller', {
+  'ordered data': { size: 8 * MIB },
+  'journalled data and small inodes': { ...trial, journalMode: 'journal', inodeSize: 128 },
+  'writeback data': { ...trial, journalMode: 'writeback' },
+});
 
-export const ext4: Format = {
-  ...generation('ext4', 'ext4 with its JBD2 journal, or without one'),
-  trialDevices: {
-    "mke2fs's defaults": { size: 3 * MIB },
-  },
-};
+export const ext4: Format = generation('ext4', 'ext4 with its JBD2 journal, or without one', {
+  "mke2fs's defaults": { size: 3 * MIB },
+});

@@ -47,21 +47,25 @@ export const f2fs: Format = {
   name: 'f2fs',
   description: 'F2FS on flash behind a controller',
   limits: LIMITS,
-  options: [
-    OPTIONS.size,
-    OPTIONS.endian,
-    OPTIONS.blockSize,
-    OPTIONS.compression,
-    OPTIONS.features,
-    OPTIONS.label,
-    OPTIONS.uuid,
-    OPTIONS.androidSparse,
-    ...COMPRESSION_OPTIONS,
-    ...TUNING_OPTIONS,
-  ],
+  get options() {
+    return [
+      OPTIONS.size,
+      OPTIONS.endian,
+      OPTIONS.blockSize,
+      OPTIONS.compression,
+      OPTIONS.features,
+      OPTIONS.label,
+      OPTIONS.uuid,
+      OPTIONS.androidSparse,
+      ...COMPRESSION_OPTIONS,
+      ...TUNING_OPTIONS,
+    ];
+  },
   decrypts: true,
   writesBlockMap: true,
-  gcPolicies: GC_POLICIES,
+  get gcPolicies() {
+    return GC_POLICIES;
+  },
   trialDevices: {
     'a plain volume': { size: 48 * MIB },
     'checksums and quotas': {
@@ -81,6 +85,6 @@ export const f2fs: Format = {
       mount: (disk, { replay, keys }) => new F2fsVolume(disk, replay, keys),
     };
   },
-  prepareBuild,
-  build,
+  prepareBuild: (options) => prepareBuild(options),
+  build: (...job) => build(...job),
 };

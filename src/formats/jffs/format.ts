@@ -29,5 +29,5 @@ export const jffs: Format = {
       mount: (flash) => new JffsVolume(mount(flash, geometry)),
     };
   },
-  build,
+  build: (...job) => build(...job),
 };

@@ -16,22 +16,26 @@ export const jffs2: Format = {
   name: 'jffs2',
   description: 'JFFS2 on NOR or NAND flash',
   limits: LIMITS,
-  options: [
-    OPTIONS.size,
-    OPTIONS.endian,
-    OPTIONS.eraseSize,
-    OPTIONS.nand,
-    OPTIONS.pageSize,
-    OPTIONS.oobSize,
-    OPTIONS.ecc,
-    OPTIONS.dataEcc,
-    OPTIONS.dataEccOffset,
-    OPTIONS.badBlocks,
-    OPTIONS.compression,
-    OPTIONS.summary,
-    ...BUILD_OPTIONS,
-  ],
-  gcPolicies: GC_POLICIES,
+  get options() {
+    return [
+      OPTIONS.size,
+      OPTIONS.endian,
+      OPTIONS.eraseSize,
+      OPTIONS.nand,
+      OPTIONS.pageSize,
+      OPTIONS.oobSize,
+      OPTIONS.ecc,
+      OPTIONS.dataEcc,
+      OPTIONS.dataEccOffset,
+      OPTIONS.badBlocks,
+      OPTIONS.compression,
+      OPTIONS.summary,
+      ...BUILD_OPTIONS,
+    ];
+  },
+  get gcPolicies() {
+    return GC_POLICIES;
+  },
   trialDevices: {
     nor: { size: MIB, eraseSize: 64 * KIB },
     'nor with summaries': {
@@ -60,5 +64,5 @@ export const jffs2: Format = {
       mount: (flash, { batch }) => new Jffs2Volume(mount(flash, geometry), batch),
     };
   },
-  build,
+  build: (...job) => build(...job),
 };

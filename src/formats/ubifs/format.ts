@@ -108,12 +108,14 @@ export const ubifs: Format = {
   name: 'ubifs',
   description: 'UBIFS, as the contents of one UBI volume',
   limits: LIMITS,
-  options: BUILD_OPTIONS,
+  get options() {
+    return BUILD_OPTIONS;
+  },
   decrypts: true,
   gcPolicies: ['greedy'],
   trialDevices: { 'a bare volume': { pageSize: 512, lebSize: 15872, size: 56 * 15872 } },
-  prepareBuild,
-  build,
+  prepareBuild: (options) => prepareBuild(options),
+  build: (...job) => build(...job),
   find(source, search) {
     const damaged = foundWithDamagedSuperblock(source, search);
     if (damaged) return damaged;

@@ -79,7 +79,7 @@ export const yaffs2: Format = {
       cpuEndian: 'little',
     },
   },
-  explain: explainHeaders,
+  explain: (source) => explainHeaders(source),
   ...common(2),
   find: (source, search) =>
     findWithTags(source, search, 2) ?? findWithoutOob(source, firstHeaders(source, search), search),

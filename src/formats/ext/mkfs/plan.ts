@@ -6,18 +6,12 @@ import { type FormatOptions, flagOf, OPTIONS, type OptionSpec } from '../../../v
 import { MIN_JOURNAL_BLOCKS } from '../jbd/layout.js';
 import { INODE, MAX_BLOCK, MIN_BLOCK, SUPERBLOCK, WORD } from '../layout.js';
 import type { Feature, Generation } from '../structures/features.js';
-import { JOURNAL_MODES, type JournalMode } from '../structures/journal-mode.js';
+import { JOURNAL_MODE_OPTION, type JournalMode } from '../structures/journal-mode.js';
 import type { QuotaLimits } from '../write/quotas.js';
 import { chooseFeatures } from './features.js';
 import type { Needs } from './needs.js';
 import { TUNING_OPTIONS, tuningFields } from './tuning.js';
 
-export const JOURNAL_MODE_OPTION: OptionSpec = {
-  name: 'journalMode',
-  kind: 'text',
-  help: 'how file data is journalled',
-  choices: JOURNAL_MODES,
-};
 const JOURNAL_OPTIONS: readonly OptionSpec[] = [
   { name: 'journalSize', kind: 'size', help: "the journal's size" },
   JOURNAL_MODE_OPTION,

@@ -1,3 +1,4 @@
+import type { OptionSpec } from '../../../vfs/contract/options.js';
 import { JOURNAL_MODE, MOUNT_OPTION } from '../layout.js';
 import type { Superblock } from './superblock.js';
 
@@ -8,3 +9,10 @@ export const JOURNAL_MODES: readonly JournalMode[] = Object.keys(JOURNAL_MODE) a
 export function storedMode({ mountOptions }: Superblock): JournalMode | undefined {
   return JOURNAL_MODES.find((mode) => JOURNAL_MODE[mode] === (mountOptions & MOUNT_OPTION.journalMode));
 }
+
+export const JOURNAL_MODE_OPTION: OptionSpec = {
+  name: 'journalMode',
+  kind: 'text',
+  help: 'how file data is journalled',
+  choices: JOURNAL_MODES,
+};

@@ -136,14 +136,13 @@ interface Candidate {
 /** By the four bytes that a file would hold, what they could be the magic of. */
 function candidatesByMagic(wordSizes: readonly number[]): Map<number, Candidate[]> {
   const candidates = new Map<number, Candidate[]>();
+  const magics = KINDS.flatMap((kind) =>
+    kind.endians.flatMap((endian) => kind.magics(endian).map((magic) => ({ kind, endian, magic }))),
+  );
   for (const wordSize of wordSizes) {
-    for (const kind of KINDS) {
-      for (const endian of kind.endians) {
-        for (const magic of kind.magics(endian)) {
-          const key = readU32(reverseWords(copyOf(magic), wordSize), 0, 'little') | 0;
-          candidates.set(key, [...(candidates.get(key) ?? []), { kind, endian, wordSize }]);
-        }
-      }
+    for (const { kind, endian, magic } of magics) {
+      const key = readU32(reverseWords(copyOf(magic), wordSize), 0, 'little') | 0;
+      candidates.set(key, [...(candidates.get(key) ?? []), { kind, endian, wordSize }]);
     }
   }
   return candidates;
@@ -178,17 +177,19 @@ export function* landmarksOf(
     const length = Math.min(start === 0 ? FIRST_WINDOW : MIB, end - start);
     const window = peekAt(source, start, length);
     const words = new DataView(window.buffer, window.byteOffset, length);
-    const found: Landmark[] = [];
-    for (let at = nextPassing(words, 0, filter); at < length; at = nextPassing(words, at + WORD, filter)) {
-      for (const { kind, endian, wordSize } of candidates.get(words.getInt32(at, true)) ?? []) {
+    // Reading spoils a peeked window, so the places are listed before any is looked at.
+    const places: { at: number; word: number }[] = [];
+    for (let at = nextPassing(words, 0, filter); at < length; at = nextPassing(words, at + WORD, filter))
+      places.push({ at, word: words.getInt32(at, true) });
+    for (const { at, word } of places) {
+      for (const { kind, endian, wordSize } of candidates.get(word) ?? []) {
         const offset = start + at - (kind.magicAt ?? 0);
         if (offset < 0 || offset + kind.size > source.size || ++tried > MOST_CANDIDATES) continue;
         if (!kind.holds(reverseWords(copyOf(source.read(offset, kind.size)), wordSize), endian)) continue;
-        found.push({ offset, wordSize });
+        yield { offset, wordSize };
         break;
       }
     }
-    yield* found;
     start += length;
   }
 }

@@ -1,4 +1,5 @@
-// The compressed files that an image may come in.
+// The compressed files that an image may come in. Every command loads this list, so it reaches the decoders through
+// functions, which load them at the first call.
 import { isFilled } from '../../../base/bytes.js';
 import { FlashfsError, unlessCorrupt } from '../../../base/errors.js';
 import { escapeControls, fromBytes } from '../../../base/names.js';
@@ -55,7 +56,7 @@ function isLzmaFile(source: ByteSource): boolean {
 export const gzip: Wrapper = packedWrapper({
   name: 'gzip',
   recognize: startsWithAny(SIGNATURES.gzip),
-  decode: decodeGzipMember,
+  decode: (source, sink, context) => decodeGzipMember(source, sink, context),
   pack: (contents, into, context) => context.gzip.pack(contents, into),
 });
 
@@ -64,7 +65,7 @@ const xz: Wrapper = {
     name: 'xz',
     recognize: startsWithAny(SIGNATURES.xz),
     fillerSize: (source) => alignDown(skipSourceFill(source, 0), XZ_ALIGNMENT),
-    decode: decodeXzStream,
+    decode: (source, sink) => decodeXzStream(source, sink),
   }),
   // Zeros may follow a stream, but not start the file.
   recognize: startsWithAny(SIGNATURES.xz),
@@ -84,7 +85,7 @@ const lz4 = packedWrapper({
   name: 'lz4',
   recognize: startsWithAny(SIGNATURES.lz4),
   fillerSize: skippableFrameSize,
-  decode: decodeLz4Frame,
+  decode: (source, sink) => decodeLz4Frame(source, sink),
   canPack: (source) => startsWith(source, LZ4_FRAME_SIGNATURE),
   pack: async (contents, into) => encodeLz4Frame(contents, (bytes) => into.write(into.size, bytes)),
 });
@@ -92,7 +93,7 @@ const lz4 = packedWrapper({
 const bzip2 = packedWrapper({
   name: 'bzip2',
   recognize: startsWithAny(SIGNATURES.bzip2),
-  decode: decodeBzip2Stream,
+  decode: (source, sink) => decodeBzip2Stream(source, sink),
 });
 
 const lzma = packedWrapper({
