@@ -102,11 +102,17 @@ export const u64 = (offset: number): Field<number> => ({
 export const s64 = (offset: number): Field<number> => ({
   offset,
   size: 8,
-  read: (bytes, at, endian) => Number(viewOf(bytes).getBigInt64(at, endian === 'little')),
-  write: (bytes, at, endian, value) => viewOf(bytes).setBigInt64(at, BigInt(value), endian === 'little'),
+  read(bytes, at, endian) {
+    const low = readU32(bytes, at + (endian === 'little' ? 0 : 4), endian);
+    const high = readU32(bytes, at + (endian === 'little' ? 4 : 0), endian) | 0;
+    return high * WORD_RANGE + low;
+  },
+  write(bytes, at, endian, value) {
+    const high = Math.floor(value / WORD_RANGE);
+    writeU32(bytes, at + (endian === 'little' ? 0 : 4), endian, value - high * WORD_RANGE);
+    writeU32(bytes, at + (endian === 'little' ? 4 : 0), endian, high >>> 0);
+  },
 });
-
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Reading gives a view of the bytes, not a copy. Writing fewer than `size` pads them with zeros. */
 export const raw = (offset: number, size: number): Field<Uint8Array> => ({
