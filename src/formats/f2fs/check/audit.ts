@@ -51,7 +51,7 @@ export class Audit implements InodeAudit {
   readonly entriesToAdd: NewEntry[] = [];
   /** Entries that a repair has to take out, once the counts are right again. */
   readonly entriesToRemove: { parent: number; entry: Entry }[] = [];
-  /** By inode, the links that it counts itself. */
+  /** By inode, the links that it counts itself. A plain file is left out, and counts one. */
   private readonly statedLinks = new Map<number, number>();
   /** The quota files, and the files that were deleted while open. */
   private readonly unnamed: Set<number>;
@@ -83,7 +83,7 @@ export class Audit implements InodeAudit {
     }
     if (!this.isRescued) this.adoptOrphans();
     this.links.forEach((links, ino) => {
-      const stated = this.statedLinks.get(ino);
+      const stated = this.statedLinks.get(ino) ?? 1;
       if (stated === links || this.unnamed.has(ino)) return;
       const message = `inode ${ino} counts ${stated} links, and has ${links}`;
       if (!this.orphans.has(ino))
@@ -228,7 +228,6 @@ export class Audit implements InodeAudit {
     claims.nids.add(ino);
     claims.blocks += 1 + dataBlocks;
     this.links.set(ino, 1);
-    this.statedLinks.set(ino, 1);
     return file.type;
   }
 

@@ -119,13 +119,14 @@ class TreeWriter {
 
   private fill(inode: Inode, node: TreeNode): void {
     const { fs, files } = this;
-    const xattrs = [...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1));
-    if (xattrs.length > 0)
+    if (node.xattrs.size > 0) {
+      const xattrs = [...node.xattrs].sort(([a], [b]) => (a < b ? -1 : 1));
       writeXattrs(
         fs,
         inode,
         xattrs.map(([name, value]) => toStored(name, value, LE)),
       );
+    }
     if (node.size === 0) return;
     if (has(fs.sb, 'ro') && inode.clusterSize > 1) inode.mark('released', true);
     files.truncate(inode, node.size);

@@ -5,6 +5,7 @@ import { type FileType, typeOfMode } from '../../../vfs/contract/inode.js';
 import {
   ADVISE,
   CLUSTER_LOG,
+  FEATURE,
   FLEXIBLE_XATTR_WORDS,
   INLINE,
   INLINE_XATTR_WORDS,
@@ -91,7 +92,8 @@ export class Inode {
   }
 
   get extraSize(): number {
-    return this.is('extra') ? INODE_EXTRA.get('size', this.node.bytes, LE, INODE.size) : 0;
+    const { bytes } = this.node;
+    return bytes[INLINE_AT] & INLINE.extra ? INODE_EXTRA.get('size', bytes, LE, INODE.size) : 0;
   }
 
   /** In blocks; 1 unless the file is compressed. */
@@ -101,14 +103,16 @@ export class Inode {
 
   /** A directory can have them too, to pass on to new files. */
   get hasCompressionFields(): boolean {
-    return has(this.sb, 'compression') && this.hasFlag('compressed') && this.hasExtra('compressFlags');
+    const isAllowed = (this.sb.features & FEATURE.compression) !== 0;
+    return isAllowed && this.hasFlag('compressed') && this.hasExtra('compressFlags');
   }
 
   /** As indexes of words in the node: the first block address, the end of the addresses, and the first nid. */
   get words(): { first: number; end: number; nids: number } {
     const nids = wordsPerNode(this.sb.blockSize) - INODE_NIDS;
-    const fixed = this.is('xattr') || this.is('dentry') ? INLINE_XATTR_WORDS : 0;
-    const xattrWords = has(this.sb, 'flexible_inline_xattr') ? this.extra('inlineXattrWords') : fixed;
+    const fixed = this.node.bytes[INLINE_AT] & (INLINE.xattr | INLINE.dentry) ? INLINE_XATTR_WORDS : 0;
+    const xattrWords =
+      this.sb.features & FEATURE.flexible_inline_xattr ? this.extra('inlineXattrWords') : fixed;
     return { first: (INODE.size + this.extraSize) / WORD.size, end: nids - xattrWords, nids };
   }
 
@@ -136,7 +140,7 @@ export class Inode {
 
   /** Whether its content lies in blocks of its own, and not inline. */
   get hasBlocks(): boolean {
-    return this.hasContent && !this.is('data') && !this.is('dentry');
+    return this.hasContent && (this.node.bytes[INLINE_AT] & (INLINE.data | INLINE.dentry)) === 0;
   }
 
   /** The name that it was last given, and which roll-forward restores. */

@@ -85,6 +85,13 @@ export class Node {
     return index - from;
   }
 
+  /** Sets `count` words from `from` on to values that go up from `first` in steps of one. */
+  setAscending(from: number, count: number, first: number): void {
+    const { bytes } = this;
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    for (let n = 0; n < count; n++) view.setUint32((from + n) * WORD.size, first + n, true);
+  }
+
   setWord(index: number, value: number): void {
     writeU32(this.bytes, index * WORD.size, LE, value);
   }

@@ -95,7 +95,7 @@ export class BlockMap {
    */
   store(leaf: Leaf, index: number, address: number, count = 1): void {
     const { inode, fs } = this;
-    for (let n = 0; n < count; n++) leaf.node.setWord(leaf.word + index + n - leaf.first, address + n);
+    leaf.node.setAscending(leaf.word + index - leaf.first, count, address);
     fs.markDirty(leaf.node);
     // The inode caches one extent, and Linux trusts it over the tree. So drop it if it covers one of them.
     const length = inode.get('extentLength');

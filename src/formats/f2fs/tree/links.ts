@@ -1,7 +1,6 @@
 // Adds and removes names, and keeps link counts. All of it happens in memory.
 
-import { concat, NO_BYTES } from '../../../base/bytes.js';
-import { type ByteString, toBytes } from '../../../base/names.js';
+import type { ByteString } from '../../../base/names.js';
 import { DENTRY_TYPE, LE, LIMITS, WORD } from '../layout.js';
 import type { Entry } from '../structures/dentries.js';
 import type { Inode } from '../structures/inode.js';
@@ -24,8 +23,10 @@ export function recordName(
 ): void {
   // A hash is given if it takes a key to compute. Without room for it, the entry cannot be restored.
   const hasRoom = name.length + WORD.size <= LIMITS.nameLength;
-  const trailer = hash !== undefined && hasRoom ? WORD.encode(LE, { value: hash }) : NO_BYTES;
-  inode.set({ parent: parent.ino, name: concat([toBytes(name), trailer]), nameLength: name.length });
+  inode.set({ parent: parent.ino, nameLength: name.length });
+  const field = inode.get('name').fill(0);
+  for (let at = 0; at < name.length; at++) field[at] = name.charCodeAt(at);
+  if (hash !== undefined && hasRoom) WORD.set('value', field, LE, hash, name.length);
   if (hash !== undefined && !hasRoom) inode.advise('lostParent');
   if (parent.advises('encrypted')) inode.advise('encryptedName');
   fs.markDirty(inode.node);

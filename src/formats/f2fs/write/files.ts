@@ -68,7 +68,8 @@ export class FileWriter {
       let whole = piece;
       if (piece.length < unit) {
         const bytesInFile = Math.min(unit, Math.max(0, inode.get('size') - start));
-        whole = this.readUnit(map, start).fill(0, bytesInFile);
+        const replacesAll = at === start && piece.length >= bytesInFile;
+        whole = replacesAll ? this.blankUnit(unit) : this.readUnit(map, start).fill(0, bytesInFile);
         whole.set(piece, at - start);
       }
       if (inode.clusterSize > 1 || this.fillHoles(map, start, whole) === 0)

@@ -62,9 +62,10 @@ export class Logs {
     return true;
   }
 
-  countFreeSections(): number {
+  /** Stops counting at `most`. */
+  countFreeSections(most: number = Number.POSITIVE_INFINITY): number {
     let count = 0;
-    for (let section = 0; section < this.fs.sb.sectionCount; section++)
+    for (let section = 0; section < this.fs.sb.sectionCount && count < most; section++)
       count += Number(this.isFreeSection(section));
     return count;
   }
@@ -121,7 +122,7 @@ export class Logs {
       checkpointCrc: crcMarkOf(fs.checkpoint),
       next: fs.headAddress(log),
     });
-    const inode = node.isInode ? new Inode(node, fs.sb) : undefined;
+    const inode = node.isInode && has(fs.sb, 'inode_checksum') ? new Inode(node, fs.sb) : undefined;
     const checksum = inode?.computeChecksum();
     if (checksum !== undefined) inode?.setExtra('checksum', checksum);
     if (log === LOG.warmNode && !this.isNewDevice) this.endChainAt(fs.headAddress(log));
@@ -144,7 +145,8 @@ export class Logs {
       !this.isOpen(next) &&
       !this.victims.has(next);
     const fresh = staysInSection ? next : this.findFreeSegment(head.segment);
-    const isLow = !staysInSection && this.countFreeSections() <= this.reservedSections;
+    const { reservedSections } = this;
+    const isLow = !staysInSection && this.countFreeSections(reservedSections + 1) <= reservedSections;
     const reused = isLow ? this.findSsrSegment(log, fresh === undefined ? 1 : MIN_GAPS) : undefined;
     const segment = reused ?? fresh;
     if (segment === undefined)
@@ -152,7 +154,7 @@ export class Logs {
         'no-space',
         'the image has no free segment left; rebuild it with a larger --size',
       );
-    if (log < DATA_LOGS) segments.clearGapSummaries(segment);
+    if (log < DATA_LOGS && !this.isNewDevice) segments.clearGapSummaries(segment);
     segments.assign(segment, log);
     checkpoint.heads[log] = {
       segment,
