@@ -2,7 +2,13 @@ import { expect, it } from 'vitest';
 import { corrupt } from '../../../src/base/errors.js';
 import { sum } from '../../../src/base/numbers.js';
 import { Random } from '../../../src/base/random.js';
-import { BLOCKS_AT_ONCE, HIGHEST_KEY, LOWEST_KEY, Tnc } from '../../../src/formats/ubifs/read/tnc.js';
+import {
+  BLOCKS_AT_ONCE,
+  CACHED_ZNODES,
+  HIGHEST_KEY,
+  LOWEST_KEY,
+  Tnc,
+} from '../../../src/formats/ubifs/read/tnc.js';
 import { compareKeys, dataKey, dentKey } from '../../../src/formats/ubifs/structures/key.js';
 
 /** Throws unless the rules at the top of tnc.ts hold below this znode. */
@@ -61,6 +67,8 @@ it.each([3, 8])('agrees with a sorted list through random changes, at a fanout o
   expect(accounted.map((place) => place.offs).sort((a, b) => a - b)).toEqual([...written]);
 });
 
+const countLoaded = ({ branches }) => 1 + sum(branches, ({ znode }) => (znode ? countLoaded(znode) : 0));
+
 it("keeps little of a large file's index while it is read, and reports damage once", () => {
   const fanout = 8;
   const levels = 4;
@@ -76,7 +84,6 @@ it("keeps little of a large file's index while it is read, and reports damage on
     };
   };
   const tnc = new Tnc({ sb: { fanout, lebSize: blocks }, index }, { lnum: levels - 1, offs: 0, len: 8 });
-  const countLoaded = ({ branches }) => 1 + sum(branches, ({ znode }) => (znode ? countLoaded(znode) : 0));
   const read = () => {
     const damage = [];
     const leaves = [
@@ -94,4 +101,42 @@ it("keeps little of a large file's index while it is read, and reports damage on
   const held = tnc.allZnodes(() => undefined);
   expect(read()).toEqual(leaves);
   expect(countLoaded(tnc.root)).toBe(held.length);
+});
+
+/** A binary tree of entries. A node's LEB number gives its level, and its offset the first entry below it. */
+function entryIndex(levels, hashAt, offsOf = (offs) => offs) {
+  const index = ({ lnum: level, offs: first }) => ({
+    level,
+    branches: [first, first + 2 ** level].map((offs) => ({
+      key: { ...dentKey(70, 'name', 'r5'), value: hashAt(offs) },
+      lnum: level - 1,
+      offs: offsOf(offs),
+      len: 8,
+    })),
+  });
+  return new Tnc({ sb: { fanout: 2, lebSize: 2 ** levels }, index }, { lnum: levels - 1, offs: 0, len: 8 });
+}
+
+it('keeps a bounded part of a large index, and all its changes', () => {
+  const levels = Math.log2(CACHED_ZNODES) + 2;
+  const tnc = entryIndex(levels, (offs) => offs);
+  const keys = [...tnc.allLeaves()].map(({ key }) => key);
+  expect(keys.map(({ value }) => value)).toEqual(Array.from({ length: 2 ** levels }, (_, n) => n));
+  expect(countLoaded(tnc.root)).toBeLessThan(CACHED_ZNODES + 2 * levels);
+
+  tnc.remove(keys[5]);
+  expect(keys.filter((key) => !tnc.lookup(key))).toEqual([keys[5]]);
+  expect(countLoaded(tnc.root)).toBeLessThan(1.1 * CACHED_ZNODES);
+});
+
+it('finds an index node with two parents, even after the cache has filled', () => {
+  const levels = Math.log2(CACHED_ZNODES) + 2;
+  // The last four entries have one hash, and the last two are reached through the node of the two before.
+  const shared = 2 ** levels - 4;
+  const tnc = entryIndex(
+    levels,
+    (offs) => Math.min(offs, shared),
+    (offs) => Math.min(offs, shared),
+  );
+  expect(() => tnc.allLeaves()).toThrow('does not belong where its parent puts it');
 });

@@ -2,11 +2,13 @@
 import { copyOf } from '../../../base/bytes.js';
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import { compareNames, printable } from '../../../base/names.js';
+import type { Range } from '../../../base/numbers.js';
 import type { FileType } from '../../../vfs/contract/inode.js';
 import type { Problem } from '../../shared/problem.js';
 import { BLOCK_SIZE, HEADER, INODE, INODE_FLAG, KEY_TYPE, LE } from '../layout.js';
 import { unpackData } from '../read/content.js';
 import type { Filesystem } from '../read/filesystem.js';
+import { BranchList } from '../structures/branch-list.js';
 import type { Branch } from '../structures/index-node.js';
 import { compareKeys } from '../structures/key.js';
 import {
@@ -40,7 +42,8 @@ export interface InodeRecord {
   type?: FileType;
   /** Absent if the inode is new or changed. */
   leaf?: Branch;
-  blocks: Branch[];
+  /** Its part of the inventory's `blocks`. */
+  blocks: Range;
   /** Where the last block's bytes end in the file. */
   dataEnd: number;
   oldestBlock: number;
@@ -53,8 +56,12 @@ export interface InodeRecord {
 export const hasInodeFlag = ({ inode }: InodeRecord, flag: keyof typeof INODE_FLAG): boolean =>
   ((inode?.flags ?? 0) & INODE_FLAG[flag]) !== 0;
 
+export const hasBlocks = ({ blocks }: InodeRecord): boolean => blocks.end > blocks.start;
+
 export class Inventory {
   readonly records: Map<number, InodeRecord> = new Map();
+  /** The sound data leaves of all inodes. */
+  readonly blocks: BranchList = new BranchList();
   /** The leaves that cannot be read. */
   readonly damaged: Branch[] = [];
   maxSqnum = 0;
@@ -62,7 +69,7 @@ export class Inventory {
   private readonly note: OnFault;
   private readonly onRepair: OnFault;
 
-  /** `note` is told of what is wrong, and `onRepair` of what writing the inventory would lose. */
+  /** `leaves` are in order. `note` is told of what is wrong, and `onRepair` of what writing the inventory would lose. */
   constructor(fs: Filesystem, leaves: Iterable<Branch>, note: OnFault, onRepair: OnFault) {
     this.fs = fs;
     this.note = note;
@@ -80,7 +87,7 @@ export class Inventory {
     if (known) return known;
     const record = {
       inum,
-      blocks: [],
+      blocks: { start: this.blocks.length, end: this.blocks.length },
       dataEnd: 0,
       oldestBlock: Infinity,
       entries: [],
@@ -111,10 +118,12 @@ export class Inventory {
       if (recoveredSize === undefined) record.leaf = leaf;
       else inode.size = recoveredSize;
     } else if (type === KEY_TYPE.data) {
-      if (record.blocks.at(-1)?.key.value === value) throw corrupt('the index has this block twice');
+      if (hasBlocks(record) && this.blocks.get(record.blocks.end - 1).key.value === value)
+        throw corrupt('the index has this block twice');
       const data = decodeData(node);
       if (!hasInodeFlag(record, 'encrypted') && data.comprSize === 0) unpackData(data);
-      record.blocks.push(leaf);
+      this.blocks.push(leaf);
+      record.blocks.end++;
       record.dataEnd = value * BLOCK_SIZE + data.size;
       record.oldestBlock = Math.min(record.oldestBlock, sqnum);
     } else {

@@ -1,24 +1,20 @@
-// Checks the committed index, and the account of space against it and against the flash.
+// Checks the account of space against the committed index and against the flash.
 //
 // The LPT and the master's totals describe the last commit, so they are compared with the index as that commit left it.
 // Since then garbage collection may have erased or reused any LEB whose leaves the journal has all replaced. So only the
 // LEBs that are still needed are scanned.
 import { ERASED, lengthWithoutFill } from '../../../base/bytes.js';
-import { unlessCorrupt } from '../../../base/errors.js';
-import { sum } from '../../../base/numbers.js';
 import { attempt, type Note, type Problem } from '../../shared/problem.js';
-import { HEADER, LE, NODE_TYPE } from '../layout.js';
+import { NODE_TYPE } from '../layout.js';
 import { type LebTotals, totalsOf } from '../lpt/properties.js';
 import { readLpt } from '../lpt/read.js';
 import type { Lpt } from '../lpt/tree.js';
 import type { Mounted } from '../read/mount.js';
 import type { NodeReader } from '../read/node-reader.js';
-import { type OnIndexDamage, Tnc, type Znode } from '../read/tnc.js';
 import type { Branch } from '../structures/index-node.js';
-import { compareKeys } from '../structures/key.js';
-import { rootOf } from '../structures/master.js';
-import { alignNode, describePlace, type Place } from '../structures/node.js';
+import { describePlace, type Place } from '../structures/node.js';
 import { scanLeb } from '../structures/scan.js';
+import { checkIndex, countNode, type IndexUse } from './committed-index.js';
 import { checkLptArea } from './lpt-area.js';
 
 const TOTALS: Record<keyof LebTotals, string> = {
@@ -34,28 +30,21 @@ const TOTALS: Record<keyof LebTotals, string> = {
 /** By LEB, the bytes that these nodes take in it. */
 export function bytesPerLeb(places: Iterable<Place>): Map<number, number> {
   const bytes = new Map<number, number>();
-  for (const { lnum, len } of places) bytes.set(lnum, (bytes.get(lnum) ?? 0) + alignNode(len));
+  for (const place of places) countNode(bytes, place);
   return bytes;
 }
 
-/** The nodes of the index on flash, parents first. Without `onDamage`, undefined if some cannot be read. */
-export function committedIndex({ fs, master }: Mounted, onDamage?: OnIndexDamage): Znode[] | undefined {
-  return unlessCorrupt(() => new Tnc(fs.reader, rootOf(master)).allZnodes(onDamage));
-}
-
 /** `leaves` are those after replay, and `damaged` those of them that have been reported. */
-export function checkSpace(mounted: Mounted, leaves: Branch[], damaged: Branch[], note: Note): void {
+export function checkSpace(mounted: Mounted, leaves: Iterable<Branch>, damaged: Branch[], note: Note): void {
   const { fs, master } = mounted;
   const block = fs.reader.imageOffset(mounted.node);
-  // Unless replay has changed it, the index in memory is the committed one, and a second copy can be spared.
-  const znodes = fs.tnc.dirtyCount === 0 ? unlessCorrupt(() => fs.tnc.allZnodes()) : committedIndex(mounted);
-  const indexBytes = bytesPerLeb(znodes?.map(({ branch }) => branch) ?? []);
   const leafBytes = bytesPerLeb(leaves);
   const lpt = attempt(note, { code: 'bad-lpt' }, () => readLpt(fs.device, fs.sb, master));
-  if (znodes) checkIndex(mounted, znodes, note);
+  const committed = checkIndex(mounted, note);
+  const indexBytes = committed?.indexBytes ?? new Map<number, number>();
   if (lpt) {
     checkLptArea(mounted, lpt, note);
-    if (znodes) checkProperties(mounted, lpt, znodes, note);
+    if (committed) checkProperties(mounted, lpt, committed, note);
     const totals = totalsOf(lpt.lebs, fs.sb);
     for (const [field, what] of Object.entries(TOTALS) as [keyof LebTotals, string][]) {
       const message = `the master node counts ${master[field]} ${what}, but the LPT has ${totals[field]}`;
@@ -93,37 +82,8 @@ function checkPagesBeforeMain({ fs, wasUnclean }: Mounted, note: Note): void {
   }
 }
 
-/** What loading the index has not checked already. */
-function checkIndex({ fs, master, node }: Mounted, znodes: Znode[], note: Note): void {
-  const { reader, device } = fs;
-  const sqnumAt = ({ lnum, offs }: Place): number =>
-    HEADER.get('sqnum', device.peek(lnum, offs, HEADER.size), LE);
-  for (const { parent, branch, branches } of znodes) {
-    if (!parent) continue;
-    let fault: string | undefined;
-    if (compareKeys(branch.key, branches[0].key) > 0) fault = 'has keys that its parent puts elsewhere';
-    else if (sqnumAt(branch) >= sqnumAt(parent.branch)) fault = 'is newer than its parent';
-    if (fault)
-      note({
-        code: 'bad-index',
-        message: `the index node at ${describePlace(branch)} ${fault}`,
-        block: reader.imageOffset(branch),
-      });
-  }
-  const size = sum(znodes, ({ branch }) => alignNode(branch.len));
-  if (size === master.indexSize) return;
-  const message = `the master node counts ${master.indexSize} bytes of index, but there are ${size}`;
-  note({ code: 'master-totals', message, block: reader.imageOffset(node) });
-}
-
-function* leavesOf(znodes: Znode[]): Generator<Branch> {
-  for (const { level, branches } of znodes) if (level === 0) yield* branches;
-}
-
-function checkProperties({ fs }: Mounted, lpt: Lpt, znodes: Znode[], note: Note): void {
+function checkProperties({ fs }: Mounted, lpt: Lpt, { indexBytes, leafBytes }: IndexUse, note: Note): void {
   const { lebSize, mainFirst } = fs.sb;
-  const indexBytes = bytesPerLeb(znodes.map(({ branch }) => branch));
-  const leafBytes = bytesPerLeb(leavesOf(znodes));
   for (const [leb, { free, dirty, isIndex }] of lpt.lebs.entries()) {
     const lnum = mainFirst + leb;
     const used = (indexBytes.get(lnum) ?? 0) + (leafBytes.get(lnum) ?? 0);

@@ -16,9 +16,10 @@ import { KEY_TYPE, ROOT_INUM } from '../layout.js';
 import type { Filesystem } from '../read/filesystem.js';
 import type { Mounted } from '../read/mount.js';
 import { pendingWork } from '../read/pending.js';
-import { HIGHEST_KEY, type IndexDamage, LOWEST_KEY } from '../read/tnc.js';
+import type { IndexDamage } from '../read/tnc.js';
 import { mountOrRescue } from '../repair/open.js';
 import { branchTo, Rescue, subjectOf } from '../repair/rescue.js';
+import type { BranchList } from '../structures/branch-list.js';
 import type { Branch } from '../structures/index-node.js';
 import { compareKeys } from '../structures/key.js';
 import { decodeInode, validateInode } from '../structures/leaves.js';
@@ -45,7 +46,7 @@ export class Survey {
   readonly tree: Tree;
   private readonly note: OnFault = capped((problem) => this.problems.push(problem));
   private readonly onRepair: OnFault = capped((problem) => this.consequences.push(problem));
-  private readonly indexed: Branch[];
+  private readonly indexed: BranchList;
   private readonly decryptName: NameDecrypter;
   private scanned?: Survivors;
 
@@ -68,7 +69,7 @@ export class Survey {
         });
 
     const damage: IndexDamage[] = [];
-    this.indexed = fs.tnc.range(LOWEST_KEY, HIGHEST_KEY, (part) => damage.push(part));
+    this.indexed = fs.tnc.allLeaves((part) => damage.push(part));
     const isLogDamaged = problems.some(({ code }) => code === 'bad-log');
     if (rescue) this.tellOfScan(rescue.doubted(), rescue.abandoned);
     const leaves =
@@ -137,7 +138,8 @@ export class Survey {
 
   /** Takes from a scan the inodes that the damaged parts of the index led to. With a damaged log, that may be any. */
   private completeByScan(damage: IndexDamage[], isLogDamaged: boolean): Branch[] {
-    const { fs, indexed } = this;
+    const { fs } = this;
+    const indexed = [...this.indexed];
     const lostPartOf = (inum: number): IndexDamage | undefined => {
       const part = damage.at(countWhile(damage, ({ high }) => high.inum < inum));
       return part && part.low.inum <= inum ? part : undefined;
@@ -203,7 +205,7 @@ export class Survey {
   }
 
   private olderInode(inum: number): ReturnType<TreeContext['olderInode']> {
-    for (const { kind, key, place } of this.survivors.files.get(inum)?.toReversed() ?? []) {
+    for (const { kind, key, place } of this.survivors.nodesOf(inum).reverse()) {
       if (kind !== 'inode' || !place) continue;
       const inode = this.fs.reader.leaf({ key, ...place }, (node) => decodeInode(copyOf(node)));
       const type = unlessCorrupt(() => validateInode(inode));

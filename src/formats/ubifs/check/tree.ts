@@ -16,6 +16,7 @@ import type { Superblock } from '../structures/superblock.js';
 import {
   type Entry,
   type Fault,
+  hasBlocks,
   hasInodeFlag,
   type InodeRecord,
   type Inventory,
@@ -128,24 +129,25 @@ export class Tree {
     for (const record of records.values()) {
       if (!record.type) this.replaceInode(record, namedTypes.get(record.inum));
       const isValue = hasInodeFlag(record, 'xattr');
-      const strayBlocks = record.type === 'file' && !isValue ? [] : record.blocks.splice(0);
+      const hasStrayBlocks = hasBlocks(record) && (record.type !== 'file' || isValue);
       const strayEntries = record.type === 'dir' ? [] : record.entries.splice(0);
-      if (strayBlocks.length + strayEntries.length === 0) continue;
+      if (!hasStrayBlocks && strayEntries.length === 0) continue;
       this.drop(
         'bad-inode',
         record,
-        `inode ${record.inum} has ${strayBlocks.length > 0 ? 'data' : 'entries'}, which its type rules out`,
+        `inode ${record.inum} has ${hasStrayBlocks ? 'data' : 'entries'}, which its type rules out`,
       );
-      if (strayBlocks.length > 0) Object.assign(record, { dataEnd: 0, oldestBlock: Infinity });
+      if (hasStrayBlocks)
+        Object.assign(record, { blocks: { start: 0, end: 0 }, dataEnd: 0, oldestBlock: Infinity });
     }
   }
 
   private replaceInode(record: InodeRecord, namedType?: FileType): void {
-    const { inum, blocks, entries } = record;
+    const { inum, entries } = record;
     const { sb, olderInode, onRepair } = this.context;
     if (!record.isHit) this.note('missing-inode', record, `inode ${inum} has content, but no inode node`);
     let type = namedType === 'file' || namedType === 'dir' ? namedType : undefined;
-    if (blocks.length > 0) type = 'file';
+    if (hasBlocks(record)) type = 'file';
     if (entries.length > 0 || inum === ROOT_INUM) type = 'dir';
     const older = type || namedType ? olderInode(inum) : undefined;
     const usable = older?.type === (type ?? namedType) ? older : undefined;

@@ -2,7 +2,7 @@
 // block that it does not list was a hole.
 import type { Range } from '../../../base/numbers.js';
 import { KEY_TYPE } from '../layout.js';
-import type { Branch, IndexNode } from '../structures/index-node.js';
+import type { Branch } from '../structures/index-node.js';
 import { compareKeys, inodeKey, type Key, keysOf } from '../structures/key.js';
 import type { Place } from '../structures/node.js';
 
@@ -18,24 +18,27 @@ export interface OldLeaf {
   commit?: OldIndex;
 }
 
-export interface OldIndex extends IndexNode {
+export interface OldIndex {
+  level: number;
+  branches(): Branch[];
   sqnum: number;
   /** A master node names it, so no key lay beyond its last. */
   isRoot: boolean;
-  /** By branch. Undefined for what is erased. */
+  /** By branch, above level 0. Undefined for what is erased. */
   children: (OldIndex | undefined)[];
-  leaves: (OldLeaf | undefined)[];
   /** The highest sequence number of any leaf below it. The commit came no sooner. */
   time: number;
 }
 
 /**
- * Sets the `time` of the index nodes, and tells each leaf of the latest commit that leads to it. Returns the nodes that
- * have no parent left, latest first. Each stands for a commit, or for a part of one.
+ * Sets the `time` of the index nodes above level 0, and tells `onReached` of the latest commit that leads to each node.
+ * Returns the nodes that have no parent left, latest first. Each stands for a commit, or for a part of one.
  */
-export function findCommits(nodes: OldIndex[]): OldIndex[] {
+export function findCommits(
+  nodes: OldIndex[],
+  onReached: (node: OldIndex, commit: OldIndex) => void,
+): OldIndex[] {
   for (const node of nodes.toSorted((a, b) => a.level - b.level)) {
-    for (const leaf of node.leaves) node.time = Math.max(node.time, leaf?.sqnum ?? 0);
     for (const child of node.children) node.time = Math.max(node.time, child?.time ?? 0);
   }
   const reached = new Set<OldIndex>();
@@ -43,11 +46,7 @@ export function findCommits(nodes: OldIndex[]): OldIndex[] {
     if (!node || reached.has(node)) return;
     reached.add(node);
     for (const child of node.children) visit(child, commit);
-    for (const leaf of node.leaves) {
-      if (!leaf) continue;
-      leaf.commit ??= commit;
-      leaf.liveUntil = Math.max(leaf.liveUntil, commit.time);
-    }
+    onReached(node, commit);
   };
   const children = new Set(nodes.flatMap((node) => node.children));
   const commits = nodes
@@ -65,8 +64,9 @@ export function* branchesFrom(
 ): Generator<Branch | undefined> {
   const first = inodeKey(inum);
   seen.add(node);
-  for (const [slot, branch] of node.branches.entries()) {
-    const next = node.branches.at(slot + 1);
+  const branches = node.branches();
+  for (const [slot, branch] of branches.entries()) {
+    const next = branches.at(slot + 1);
     if (next && compareKeys(next.key, first) <= 0) continue;
     const child = node.children[slot];
     if (node.level === 0) yield branch;

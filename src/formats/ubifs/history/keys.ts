@@ -3,22 +3,27 @@ import type { ByteString } from '../../../base/names.js';
 import type { InodeKey } from '../../shared/fscrypt/inode-key.js';
 import type { Keyring } from '../../shared/fscrypt/keyring.js';
 import { noKeyName } from '../../shared/fscrypt/no-key-name.js';
+import { memoize } from '../../shared/history/memoize.js';
 import { ENCRYPTION_CONTEXT_XATTR, KEY_TYPE } from '../layout.js';
 import { decodeInode } from '../structures/leaves.js';
-import type { FileNode, OldEntry, Survivors } from './survivors.js';
+import type { FileNode, OldEntry } from './node-table.js';
+import type { Survivors } from './survivors.js';
 
 export class PastKeys {
   /** By inode, the node that holds its context. */
   private readonly contexts = new Map<number, FileNode>();
-  private readonly survivors: Survivors;
+  private readonly isEncrypted: (directory: number) => boolean | undefined;
   private readonly keyring: Keyring;
 
   constructor(survivors: Survivors, keyring: Keyring) {
-    this.survivors = survivors;
+    this.isEncrypted = memoize((directory) => survivors.nodesOf(directory).at(-1)?.isEncrypted);
     this.keyring = keyring;
-    for (const { key, name, inum } of survivors.entries) {
+    const valueIn = memoize((inum: number) =>
+      survivors.nodesOf(inum).find((node) => node.kind === 'inode' && node.nlink > 0),
+    );
+    for (const { key, name, inum } of survivors.entries()) {
       if (key.type !== KEY_TYPE.xent || name !== ENCRYPTION_CONTEXT_XATTR) continue;
-      const value = survivors.files.get(inum)?.find((node) => node.kind === 'inode' && node.nlink > 0);
+      const value = valueIn(inum);
       if (value) this.contexts.set(key.inum, value);
     }
   }
@@ -31,8 +36,7 @@ export class PastKeys {
   }
 
   nameOf({ key, name, cookie }: OldEntry): ByteString {
-    const isEncrypted = this.survivors.files.get(key.inum)?.at(-1)?.isEncrypted;
-    if (!isEncrypted) return name;
+    if (!this.isEncrypted(key.inum)) return name;
     return this.keyOf(key.inum)?.decryptName(name) ?? noKeyName(name, key.value, cookie);
   }
 }

@@ -2,7 +2,8 @@
 import { ExtentMap } from '../../../base/extent-map.js';
 import type { VersionEnd } from '../../shared/history/replay.js';
 import { BLOCK_SIZE } from '../layout.js';
-import type { FileNode, OldBlock, OldInode, Survivors } from './survivors.js';
+import type { FileNode, OldBlock, OldInode } from './node-table.js';
+import type { Survivors } from './survivors.js';
 
 /** Appends that are further apart than this many seconds are not one write. */
 const LONGEST_PAUSE = 1;

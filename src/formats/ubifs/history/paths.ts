@@ -4,7 +4,7 @@ import { countWhile } from '../../../base/search.js';
 import { addTo } from '../../shared/groups.js';
 import { LENGTH_LIMIT, type Link, pastPath } from '../../shared/history/paths.js';
 import { KEY_TYPE, ROOT_INUM } from '../layout.js';
-import type { OldEntry } from './survivors.js';
+import type { OldEntry } from './node-table.js';
 
 /** How many of a file's names are tried for one that still stood. */
 const NAMES_TRIED = 16;
@@ -19,15 +19,17 @@ export class PastPaths {
   /** By inode number, oldest first. */
   private readonly names = new Map<number, Name[]>();
 
-  constructor(entries: OldEntry[], nameOf: (entry: OldEntry) => ByteString) {
-    const newest = new Map<string, Name>();
-    for (const entry of entries.toSorted((a, b) => a.sqnum - b.sqnum)) {
+  /** `entries` are oldest first. */
+  constructor(entries: Iterable<OldEntry>, nameOf: (entry: OldEntry) => ByteString) {
+    const newest = new Map<number, Map<ByteString, Name>>();
+    for (const entry of entries) {
       if (entry.key.type !== KEY_TYPE.dent) continue;
-      const slot = `${entry.key.inum}/${entry.name}`;
-      const previous = newest.get(slot);
+      const directory = newest.get(entry.key.inum) ?? new Map<ByteString, Name>();
+      newest.set(entry.key.inum, directory);
+      const previous = directory.get(entry.name);
       if (previous) previous.until = entry.sqnum;
       const name = { parent: entry.key.inum, name: nameOf(entry), sqnum: entry.sqnum, until: Infinity };
-      newest.set(slot, name);
+      directory.set(entry.name, name);
       if (entry.inum !== 0) addTo(this.names, entry.inum, name);
     }
   }

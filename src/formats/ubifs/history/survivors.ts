@@ -1,48 +1,18 @@
 // Gathers every node that is still on flash, and so which sequence numbers are not.
-import { corrupt, unlessCorrupt } from '../../../base/errors.js';
+import { unlessCorrupt } from '../../../base/errors.js';
 import { countWhile } from '../../../base/search.js';
 import type { StaleCopy } from '../../../mtd/ubi/leb-device.js';
+import { Column } from '../../shared/column.js';
 import { addTo } from '../../shared/groups.js';
-import { HEADER, INODE_FLAG, LE, NODE_TYPE, ROOT_INUM } from '../layout.js';
+import { NODE_TYPE } from '../layout.js';
 import type { NodeReader } from '../read/node-reader.js';
-import { HIGHEST_KEY } from '../read/tnc.js';
-import { type Branch, decodeIndex, isWithinKeys } from '../structures/index-node.js';
 import { decodeTruncation } from '../structures/journal-nodes.js';
-import { compareKeys, keyOfNode } from '../structures/key.js';
-import {
-  decodeData,
-  decodeEntry,
-  decodeInode,
-  type EntryNode,
-  type InodeNode,
-  isLeafType,
-} from '../structures/leaves.js';
-import { decodeMaster, rootOf } from '../structures/master.js';
-import { describePlace, type Place } from '../structures/node.js';
+import { isHashedKey } from '../structures/key.js';
+import type { Place } from '../structures/node.js';
 import { type ScannedNode, salvageNodes } from '../structures/scan.js';
-import type { Superblock } from '../structures/superblock.js';
-import { findCommits, type OldIndex, type OldLeaf } from './commits.js';
-
-export interface OldInode
-  extends OldLeaf,
-    Pick<InodeNode, 'size' | 'nlink' | 'creatSqnum' | 'mode' | 'uid' | 'gid' | 'mtime'> {
-  kind: 'inode';
-  isEncrypted: boolean;
-  read(): Uint8Array;
-}
-
-export interface OldBlock extends OldLeaf {
-  kind: 'data';
-  block: number;
-  size: number;
-  isEncrypted: boolean;
-  read(): Uint8Array;
-}
-
-/** A directory entry or an xattr entry. */
-export interface OldEntry extends OldLeaf, Pick<EntryNode, 'name' | 'inum' | 'cookie'> {}
-
-export type FileNode = OldInode | OldBlock;
+import type { OldIndex } from './commits.js';
+import { type FileNode, NodeTable, type OldEntry } from './node-table.js';
+import { addressOf, Places } from './places.js';
 
 /** The present contents of a LEB, or earlier ones that UBI has yet to erase. */
 interface LebCopy extends StaleCopy {
@@ -56,54 +26,92 @@ export function* lebCopies({ device, sb }: NodeReader): Generator<LebCopy> {
   for (const copy of device.staleCopies()) yield { ...copy, isStale: true };
 }
 
-/** Copies that garbage collection made share one of these. */
-interface Survivor {
-  crc: number;
-  leaf?: OldLeaf;
-  startsLeb: boolean;
-}
+/** Ends a chain of `previousInFile`. */
+const NO_ROW = -1;
 
 export class Survivors {
-  /** By inode number, oldest first. */
-  readonly files: Map<number, FileNode[]> = new Map();
-  readonly entries: OldEntry[] = [];
   /** By inode number, with the size after each. */
   readonly truncations: Map<number, { sqnum: number; size: number }[]> = new Map();
   /** Latest first. */
   readonly commits: OldIndex[];
-  private readonly bySqnum = new Map<number, Survivor>();
-  /** These three hold only what is in the present LEBs, by `describePlace`. */
-  private readonly leafAt = new Map<string, OldLeaf>();
-  private readonly indexAt = new Map<string, OldIndex>();
-  private readonly roots = new Set<string>();
+  /** How many inode and data nodes there are. */
+  fileNodeCount = 0;
+  /** Copies that garbage collection made share a row. */
+  private readonly table = new NodeTable();
+  /** The rows of a file's inode and data nodes form a chain, which starts at the one found last. */
+  private readonly lastOfFile = new Map<number, number>();
+  private readonly previousInFile = new Column(Int32Array);
+  private readonly entryRows = new Column(Uint32Array);
   /** In order, those whose use is known. */
-  private readonly sqnums: Float64Array;
+  private readonly sqnums: ArrayLike<number>;
 
   /** `liveLeaves` are those that today's index leads to. */
-  constructor(reader: NodeReader, liveLeaves: Place[]) {
+  constructor(reader: NodeReader, liveLeaves: Iterable<Place>) {
+    const { table } = this;
     const { sb } = reader;
-    const live = new Set(liveLeaves.map(describePlace));
+    const live = new Column(Float64Array);
+    for (const leaf of liveLeaves) live.push(addressOf(leaf, sb));
+    live.view().sort();
+    const places = new Places(table, sb);
+    const rowBySqnum = new Map<number, number>();
+    const clashes = (node: ScannedNode): boolean => {
+      const row = rowBySqnum.get(node.sqnum);
+      return row !== undefined && !table.isCopyOf(row, node);
+    };
+    const add = (node: ScannedNode, { isStale }: LebCopy, row: number, liveUntil: number): void => {
+      rowBySqnum.set(node.sqnum, row);
+      const isLive = !isStale && live.search(addressOf(node, sb)) !== undefined;
+      table.noteLiveUntil(row, isLive ? Infinity : liveUntil);
+      if (isStale) return;
+      if (isLive || !table.placeOf(row)) table.setPlace(row, node);
+      places.add(node, row);
+      if (node.type !== NODE_TYPE.truncation) return;
+      const { inum, newSize } = decodeTruncation(node.bytes);
+      addTo(this.truncations, inum, { sqnum: node.sqnum, size: newSize });
+    };
+
     let newest = 0;
     for (const copy of lebCopies(reader)) {
       const nodes = [...salvageNodes(copy.read(0, sb.lebSize), copy.lnum)];
       // A stale block whose numbers clash with the others, or lie beyond them, may be left from an earlier file system in this volume.
-      if (copy.isStale && nodes.some((node) => node.sqnum > newest || this.clashes(node))) continue;
+      if (copy.isStale && nodes.some((node) => node.sqnum > newest || clashes(node))) continue;
       let newestSoFar = 0;
       for (const node of nodes) {
         // A LEB is filled in order, and garbage collection copies only live nodes.
         newestSoFar = Math.max(newestSoFar, node.sqnum);
-        const liveUntil = !copy.isStale && live.has(describePlace(node)) ? Infinity : newestSoFar;
-        if (!this.clashes(node)) unlessCorrupt(() => this.add(node, copy, liveUntil, sb));
+        if (clashes(node)) continue;
+        unlessCorrupt(() =>
+          add(node, copy, rowBySqnum.get(node.sqnum) ?? this.addRow(node, copy), newestSoFar),
+        );
       }
       newest = Math.max(newest, newestSoFar);
     }
-    for (const nodes of this.files.values()) nodes.sort((a, b) => a.sqnum - b.sqnum);
-    this.commits = this.linkIndexes();
-    this.sqnums = Float64Array.from(new Set([...this.bySqnum.keys(), ...this.numbersWithoutNode()])).sort();
+    this.commits = places.findCommits();
+    this.sqnums = this.knownSqnums(rowBySqnum);
   }
 
   get newest(): number {
-    return this.sqnums.at(-1) ?? 0;
+    return this.sqnums[this.sqnums.length - 1] ?? 0;
+  }
+
+  /** Those that have an inode node or a data node. */
+  inums(): Iterable<number> {
+    return this.lastOfFile.keys();
+  }
+
+  /** A file's inode and data nodes, oldest first. Each call makes new objects. */
+  nodesOf(inum: number): FileNode[] {
+    const nodes: FileNode[] = [];
+    for (let row = this.lastOfFile.get(inum) ?? NO_ROW; row !== NO_ROW; row = this.previousInFile.get(row))
+      nodes.push(this.table.fileNode(row));
+    return nodes.sort((a, b) => a.sqnum - b.sqnum);
+  }
+
+  /** Oldest first. */
+  *entries(): Generator<OldEntry> {
+    const { table } = this;
+    const rows = this.entryRows.view().sort((a, b) => table.sqnum.get(a) - table.sqnum.get(b));
+    for (const row of rows) yield table.entry(row);
   }
 
   /** Whether no node is lost that was written after the first number, up to the second. */
@@ -112,94 +120,41 @@ export class Survivors {
     return upTo <= after || rank(upTo) - rank(after) === upTo - after;
   }
 
-  private clashes({ sqnum, bytes }: ScannedNode): boolean {
-    const known = this.bySqnum.get(sqnum);
-    return known !== undefined && known.crc !== HEADER.get('crc', bytes, LE);
-  }
-
-  private add(node: ScannedNode, copy: LebCopy, liveUntil: number, sb: Superblock): void {
-    const { sqnum, type, bytes, len, offs } = node;
-    const survivor = this.bySqnum.get(sqnum) ?? {
-      crc: HEADER.get('crc', bytes, LE),
-      startsLeb: offs === 0,
-      leaf: isLeafType(type) ? this.addLeaf(node, copy) : undefined,
-    };
-    this.bySqnum.set(sqnum, survivor);
-    if (survivor.leaf) survivor.leaf.liveUntil = Math.max(survivor.leaf.liveUntil, liveUntil);
-    if (copy.isStale) return;
-    if (survivor.leaf) {
-      if (!survivor.leaf.place || liveUntil === Infinity)
-        survivor.leaf.place = { lnum: node.lnum, offs, len };
-      this.leafAt.set(describePlace(node), survivor.leaf);
+  private addRow(node: ScannedNode, copy: LebCopy): number {
+    const row = this.table.add(node, copy);
+    this.previousInFile.push(NO_ROW);
+    if (!this.table.isLeaf(row)) return row;
+    const key = this.table.keyOf(row);
+    if (isHashedKey(key)) this.entryRows.push(row);
+    else {
+      this.previousInFile.set(row, this.lastOfFile.get(key.inum) ?? NO_ROW);
+      this.lastOfFile.set(key.inum, row);
+      this.fileNodeCount++;
     }
-    if (type === NODE_TYPE.truncation) {
-      const { inum, newSize } = decodeTruncation(bytes);
-      addTo(this.truncations, inum, { sqnum, size: newSize });
-    }
-    if (type === NODE_TYPE.master) this.roots.add(describePlace(rootOf(decodeMaster(bytes))));
-    if (type === NODE_TYPE.index) {
-      const index = { ...decodeIndex(bytes, sb), sqnum, isRoot: false, children: [], leaves: [], time: 0 };
-      this.indexAt.set(describePlace(node), index);
-    }
-  }
-
-  private addLeaf({ type, sqnum, bytes, offs, len }: ScannedNode, copy: LebCopy): OldLeaf {
-    const key = keyOfNode(bytes);
-    if (key.type !== type) throw corrupt('its key is of another type');
-    const leaf = { key, sqnum, liveUntil: sqnum };
-    const read = (): Uint8Array => copy.read(offs, len);
-    let node: FileNode;
-    if (type === NODE_TYPE.inode) {
-      const { size, nlink, creatSqnum, mode, uid, gid, mtime, flags } = decodeInode(bytes);
-      const isEncrypted = (flags & INODE_FLAG.encrypted) !== 0;
-      node = { kind: 'inode', ...leaf, size, nlink, creatSqnum, mode, uid, gid, mtime, isEncrypted, read };
-    } else if (type === NODE_TYPE.data) {
-      const { size, comprSize } = decodeData(bytes);
-      node = { kind: 'data', ...leaf, block: key.value, size, isEncrypted: comprSize !== 0, read };
-    } else {
-      const { name, inum, cookie } = decodeEntry(bytes);
-      const entry = { ...leaf, name, inum, cookie };
-      this.entries.push(entry);
-      return entry;
-    }
-    addTo(this.files, key.inum, node);
-    return node;
-  }
-
-  /** A place may have been erased and used again, so what lies there must fit the branch, and be older. */
-  private linkIndexes(): OldIndex[] {
-    for (const [place, index] of this.indexAt) {
-      const leafOf = (branch: Branch): OldLeaf | undefined => {
-        const leaf = this.leafAt.get(describePlace(branch));
-        const fits = leaf?.place?.len === branch.len && compareKeys(leaf.key, branch.key) === 0;
-        return fits && leaf.sqnum < index.sqnum ? leaf : undefined;
-      };
-      const childOf = (branch: Branch, slot: number): OldIndex | undefined => {
-        const child = this.indexAt.get(describePlace(branch));
-        if (child?.level !== index.level - 1 || child.sqnum >= index.sqnum) return undefined;
-        const high = index.branches[slot + 1]?.key ?? HIGHEST_KEY;
-        return isWithinKeys(child.branches, branch.key, high) ? child : undefined;
-      };
-      if (index.level === 0) index.leaves = index.branches.map(leafOf);
-      else index.children = index.branches.map(childOf);
-      index.isRoot = this.roots.has(place) && index.branches[0].key.inum === ROOT_INUM;
-    }
-    return findCommits([...this.indexAt.values()]);
+    return row;
   }
 
   /**
-   * Creating an inode uses up a number. So does the log's reference to a new LEB, which the next commit erases. It shows
-   * as a gap of one where a file goes on, with its next block, at the start of a LEB.
+   * Some numbers have no node. Creating an inode uses one up. So does the log's reference to a new LEB, which the next
+   * commit erases. It shows as a gap of one where a file goes on, with its next block, at the start of a LEB.
    */
-  private *numbersWithoutNode(): Generator<number> {
-    for (const nodes of this.files.values()) {
+  private knownSqnums(rowBySqnum: Map<number, number>): ArrayLike<number> {
+    const known = new Column(Float64Array);
+    for (const sqnum of rowBySqnum.keys()) known.push(sqnum);
+    for (const inum of this.inums()) {
+      const nodes = this.nodesOf(inum);
       for (const [index, node] of nodes.entries()) {
-        if (node.kind === 'inode' && node.creatSqnum < node.sqnum) yield node.creatSqnum;
+        if (node.kind === 'inode' && node.creatSqnum < node.sqnum) known.push(node.creatSqnum);
         const previous = nodes[index - 1];
         if (node.kind !== 'data' || previous?.sqnum !== node.sqnum - 2) continue;
         const nextBlock = previous.kind === 'data' ? previous.block + 1 : 0;
-        if (node.block === nextBlock && this.bySqnum.get(node.sqnum)?.startsLeb) yield node.sqnum - 1;
+        const row = rowBySqnum.get(node.sqnum) as number;
+        if (node.block === nextBlock && this.table.startsLeb(row)) known.push(node.sqnum - 1);
       }
     }
+    return known
+      .view()
+      .sort()
+      .filter((sqnum, index, all) => sqnum !== all[index - 1]);
   }
 }

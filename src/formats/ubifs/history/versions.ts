@@ -26,15 +26,15 @@ import { attributesOf, missingBytes, type VersionContent } from '../../shared/hi
 import { BLOCK_SIZE, LIMITS } from '../layout.js';
 import { unpackData } from '../read/content.js';
 import { decryptData } from '../read/encryption.js';
-import { HIGHEST_KEY, LOWEST_KEY } from '../read/tnc.js';
 import type { Opened } from '../repair/open.js';
 import { decodeData } from '../structures/leaves.js';
 import type { Place } from '../structures/node.js';
 import { holesIn, type OldIndex, type OldLeaf } from './commits.js';
 import { PastKeys } from './keys.js';
+import type { FileNode, OldBlock, OldInode } from './node-table.js';
 import { endOf, findWriteEnds, PastFile } from './past-file.js';
 import { PastPaths } from './paths.js';
-import { type FileNode, type OldBlock, type OldInode, Survivors } from './survivors.js';
+import { Survivors } from './survivors.js';
 import { areAllFilesUntouched } from './untouched.js';
 
 /** For a file of which only data is left. */
@@ -126,10 +126,10 @@ function contentOf({ blocks, missing }: Proven, size: number, key?: InodeKey): V
 }
 
 /** Without the whole journal, what the index leads to may have been replaced since. */
-function provablyLive({ fs, mounted, problems }: Opened): Place[] {
+function provablyLive({ fs, mounted, problems }: Opened): Iterable<Place> {
   const hasJournal =
     mounted?.isReplayed && !problems.some(({ code }) => code === 'bad-log' || code === 'bad-journal');
-  return hasJournal ? fs.tnc.range(LOWEST_KEY, HIGHEST_KEY, () => undefined) : [];
+  return hasJournal ? fs.tnc.allLeaves(() => undefined) : [];
 }
 
 /** `exists` tells whether an inode is in today's tree. */
@@ -142,12 +142,10 @@ export function* pastVersions(
   if (areAllFilesUntouched(opened.fs, exists)) return;
   const survivors = new Survivors(opened.fs.reader, provablyLive(opened));
   const keys = new PastKeys(survivors, keyring);
-  const paths = new PastPaths(survivors.entries, (entry) => keys.nameOf(entry));
-  const budget = new HistoryBudget(
-    sum(survivors.files.values(), ({ length }) => length),
-    report,
-  );
-  for (const [ino, all] of survivors.files) {
+  const paths = new PastPaths(survivors.entries(), (entry) => keys.nameOf(entry));
+  const budget = new HistoryBudget(survivors.fileNodeCount, report);
+  for (const ino of survivors.inums()) {
+    const all = survivors.nodesOf(ino);
     const nodes = contentChanges(all, survivors);
     const dataBytes = sum(nodes, (node) => (node.kind === 'data' ? node.size : 0));
     if (dataBytes === 0) continue;

@@ -1,6 +1,6 @@
 // Tells which structures on flash the mounted tree depends on, and why the others are obsolete.
 import { unlessCorrupt } from '../../../base/errors.js';
-import { committedIndex } from '../check/space.js';
+import { committedIndex } from '../check/committed-index.js';
 import { ENTRY, INODE, LE, LOG_LNUM, MASTER_LNUMS, NODE_TYPE, SUPERBLOCK_LNUM } from '../layout.js';
 import { readLpt } from '../lpt/read.js';
 import type { Lpt } from '../lpt/tree.js';
@@ -46,8 +46,7 @@ export class States {
     this.commitSqnum = (mounted && fs.reader.scan(mounted.master.logLnum).nodes.at(0)?.sqnum) ?? Infinity;
     if (!mounted) return;
     const { master } = mounted;
-    for (const { branch } of committedIndex(mounted, () => undefined) ?? [])
-      this.live.add(describePlace(branch));
+    for (const branch of committedIndex(mounted, () => undefined) ?? []) this.live.add(describePlace(branch));
     this.lpt = unlessCorrupt(() => readLpt(fs.device, fs.sb, master));
     const tables = [
       { lnum: master.ltabLnum, offs: master.ltabOffs },

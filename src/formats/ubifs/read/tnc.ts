@@ -12,6 +12,7 @@ import type { ByteString } from '../../../base/names.js';
 import { MAX_U32 } from '../../../base/numbers.js';
 import { countWhile } from '../../../base/search.js';
 import { KEY_TYPE } from '../layout.js';
+import { BranchList } from '../structures/branch-list.js';
 import { type Branch, isWithinKeys } from '../structures/index-node.js';
 import { compareKeys, inodeKey, isHashedKey, type Key, keysOf } from '../structures/key.js';
 import { describePlace, type Place } from '../structures/node.js';
@@ -24,6 +25,8 @@ export const HIGHEST_KEY: Key = keysOf(MAX_U32)[1];
 const MAX_EQUAL_KEYS = 10_000;
 /** How many of a file's blocks have their part of the index in memory while the file is read. */
 export const BLOCKS_AT_ONCE = 1024;
+/** How many clean znodes may stay in memory, at about a kilobyte each. */
+export const CACHED_ZNODES = 8192;
 /** The place of a znode that has never been written. */
 const NOWHERE: Place = { lnum: 0, offs: 0, len: 0 };
 
@@ -75,6 +78,8 @@ export class Tnc {
   private readonly loaded = new Set<number>();
   /** Whoever has asked for all the znodes, as an editor does, may hold on to them. */
   private keepsZnodes = false;
+  /** How many znodes may be loaded before the clean ones are dropped. */
+  private cacheLimit = CACHED_ZNODES;
 
   /** Throws `corrupt` if the root cannot be read. Without a root, the index starts empty. */
   constructor(reader: NodeReader, root?: Place) {
@@ -91,6 +96,7 @@ export class Tnc {
   /** The leaves from `low` to `high`, both included, in order. */
   range(low: Key, high: Key, onDamage?: OnIndexDamage): TncBranch[] {
     const branches: TncBranch[] = [];
+    this.trimCache();
     this.visit(low, high, { leaf: (branch) => branches.push(branch), onDamage });
     return branches;
   }
@@ -118,6 +124,21 @@ export class Tnc {
       if (batches.length > 1)
         this.visit(first, last, { passed: (znode) => this.unload(znode), onDamage: ignore });
     }
+  }
+
+  /** Goes through the whole index, each znode before its children, and keeps no more of it than the cache allows. */
+  walk(visitor: Omit<Visitor, 'passed'>): void {
+    const passed = (znode: Znode): void => {
+      if (this.loaded.size >= this.cacheLimit) this.unload(znode);
+    };
+    this.visit(LOWEST_KEY, HIGHEST_KEY, { ...visitor, passed });
+  }
+
+  /** In order. */
+  allLeaves(onDamage?: OnIndexDamage): BranchList {
+    const leaves = new BranchList();
+    this.walk({ leaf: (branch) => leaves.push(branch), onDamage });
+    return leaves;
   }
 
   /** Loads the whole index for good, and lists each znode before its children. */
@@ -233,6 +254,7 @@ export class Tnc {
 
   private positions(low: Key, high: Key): Position[] {
     const positions: Position[] = [];
+    this.trimCache();
     this.visit(low, high, { leaf: (branch, znode) => positions.push({ znode, branch }) });
     if (low === high && positions.length > MAX_EQUAL_KEYS)
       throw new FlashfsError('limit', `more than ${MAX_EQUAL_KEYS} names in inode ${low.inum} have one hash`);
@@ -291,9 +313,27 @@ export class Tnc {
     return branch.znode;
   }
 
-  /** Drops a znode that can be loaded again. One with entries stays, so that `loaded` shows if it is shared. */
+  /** Call it only where a search begins, since no `Position` outlasts it. */
+  private trimCache(): void {
+    if (this.keepsZnodes || this.loaded.size <= this.cacheLimit) return;
+    const unloadBelow = ({ branches }: Znode): void => {
+      for (const { znode } of branches) {
+        if (!znode) continue;
+        unloadBelow(znode);
+        this.unload(znode);
+      }
+    };
+    unloadBelow(this.root);
+    // Dirty znodes stay. The limit grows with them, or each search would go through them all.
+    this.cacheLimit = CACHED_ZNODES + 2 * this.loaded.size;
+  }
+
+  /** Drops a znode that can be loaded again. */
   private unload({ isDirty, branch, branches }: Znode): void {
-    if (this.keepsZnodes || isDirty || branches.some(({ key, znode }) => znode || isHashedKey(key))) return;
+    if (this.keepsZnodes || isDirty || branches.some(({ znode }) => znode)) return;
+    // Only a znode whose keys are all one hash can fit below two branches. It stays, so that `loaded` shows that.
+    const { key } = branches[0];
+    if (isHashedKey(key) && compareKeys(key, branches[branches.length - 1].key) === 0) return;
     branch.znode = undefined;
     this.loaded.delete(this.addressOf(branch));
   }

@@ -4,8 +4,8 @@ import { compareNames } from '../../../base/names.js';
 import type { EditorOptions } from '../../../vfs/contract/editor.js';
 import type { Finding } from '../../../vfs/contract/finding.js';
 import { cannotBeChanged } from '../../shared/refusal.js';
+import { committedIndex } from '../check/committed-index.js';
 import type { Fault } from '../check/inventory.js';
-import { committedIndex } from '../check/space.js';
 import type { Survey } from '../check/survey.js';
 import {
   FIRST_INUM,
@@ -109,11 +109,7 @@ export function rewrite(
 /** Numbers of deleted inodes are not used again, or their old nodes would pass for those of the new file. */
 function highestInumOf({ mounted, survivors, inventory }: Survey): number {
   let highest = FIRST_INUM;
-  for (const inum of [
-    mounted?.journal.highestInum ?? 0,
-    ...survivors.files.keys(),
-    ...inventory.records.keys(),
-  ])
+  for (const inum of [mounted?.journal.highestInum ?? 0, ...survivors.inums(), ...inventory.records.keys()])
     if (inum < INUM_WATERMARK - 2) highest = Math.max(highest, inum);
   return highest;
 }
@@ -122,7 +118,7 @@ function highestInumOf({ mounted, survivors, inventory }: Survey): number {
 function soundIndex({ mounted, problems }: Survey): Place[] | undefined {
   if (!mounted || mounted.journal.entries.length > 0 || mounted.orphans.length > 0) return undefined;
   if (!problems.every(({ code }) => BOOKKEEPING.includes(code))) return undefined;
-  return committedIndex(mounted)?.map(({ branch }) => branch);
+  return committedIndex(mounted);
 }
 
 /** In the order of the index. What has changed becomes a new node. */
@@ -130,7 +126,7 @@ function leavesOf({ inventory }: Survey, writer: NodeWriter): Leaf[] {
   const records = [...inventory.records.values()].sort((a, b) => a.inum - b.inum);
   return records.flatMap(({ inum, inode, leaf, blocks, entries, xattrs }) => [
     leaf ?? { key: inodeKey(inum), node: writer.seal(encodeInode(inode as InodeNode)) },
-    ...blocks,
+    ...inventory.blocks.slice(blocks.start, blocks.end),
     ...[...entries, ...xattrs]
       .sort((a, b) => compareKeys(a.key, b.key) || compareNames(a.name, b.name))
       .map((entry) => entry.leaf ?? { key: entry.key, node: writer.seal(encodeEntry(entry)) }),

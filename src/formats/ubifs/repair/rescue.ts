@@ -12,8 +12,9 @@ import { countWhile } from '../../../base/search.js';
 import { typeOfMode } from '../../../vfs/contract/inode.js';
 import { addTo } from '../../shared/groups.js';
 import { branchesFrom, type OldIndex, type OldLeaf } from '../history/commits.js';
+import type { FileNode, OldEntry, OldInode } from '../history/node-table.js';
 import { endOf } from '../history/past-file.js';
-import type { FileNode, OldEntry, OldInode, Survivors } from '../history/survivors.js';
+import type { Survivors } from '../history/survivors.js';
 import { BLOCK_SIZE, KEY_TYPE, ROOT_INUM } from '../layout.js';
 import { HIGHEST_KEY, LOWEST_KEY } from '../read/tnc.js';
 import type { Branch } from '../structures/index-node.js';
@@ -46,7 +47,7 @@ export class Rescue {
   constructor(survivors: Survivors) {
     this.survivors = survivors;
     const newest = [
-      ...[...survivors.files].flatMap(([inum, nodes]) => this.newestOfFile(inum, nodes)),
+      ...[...survivors.inums()].flatMap((inum) => this.newestOfFile(inum, survivors.nodesOf(inum))),
       ...this.newestEntries(),
     ];
     newest.sort(
@@ -103,8 +104,8 @@ export class Rescue {
 
   private newestEntries(): FoundLeaf[] {
     const byName = new Map<string, OldEntry & { place: Place }>();
-    for (const entry of this.survivors.entries.filter(isPresent).sort((a, b) => a.sqnum - b.sqnum))
-      byName.set(`${entry.key.inum} ${entry.key.type} ${entry.name}`, entry);
+    for (const entry of this.survivors.entries())
+      if (isPresent(entry)) byName.set(`${entry.key.inum} ${entry.key.type} ${entry.name}`, entry);
     const isDeleted = (inum: number): boolean => inum === 0 || this.inodes.get(inum)?.nlink === 0;
     return [...byName.values()].filter(({ key, inum }) => !isDeleted(key.inum) && !isDeleted(inum));
   }

@@ -13,14 +13,13 @@ import { defaultLptArea } from '../lpt/geometry.js';
 import { defaultJournalSize } from '../mkfs/plan.js';
 import { lebsKeptByLinux } from '../mkfs/size.js';
 import type { Mounted } from '../read/mount.js';
-import { HIGHEST_KEY, LOWEST_KEY } from '../read/tnc.js';
 import { completeSuperblock, MAX_LEB_COUNT, type Superblock } from '../structures/superblock.js';
 import { isDamage, rewrite } from './repair.js';
 
 /** The fewest LEBs in which Linux mounts the file system, and has a LEB's worth of room to write in. */
 function leastWorkingCount({ fs, master }: Mounted): number {
   const { sb, tnc } = fs;
-  const used = bytesPerLeb(tnc.range(LOWEST_KEY, HIGHEST_KEY));
+  const used = bytesPerLeb(tnc.allLeaves());
   const reserve = (lebsKeptByLinux(sb, master) + 1) * sb.lebSize + sb.rpSize;
   // The room in the first `count` LEBs, once it has taken the leaves of all the others.
   let room = -sum(used.values(), (bytes) => bytes);
