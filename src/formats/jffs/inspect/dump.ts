@@ -1,16 +1,16 @@
 import { toHex } from '../../../base/bytes.js';
 import { hex } from '../../../base/numbers.js';
 import type { DumpFilter, DumpRecord, FileExtent, Scalar } from '../../../vfs/contract/volume.js';
-import { FLAGS, VOID } from '../layout.js';
+import { FLAGS, HEADER, VOID } from '../layout.js';
 import type { Mounted } from '../read/mounted.js';
 import type { Inode } from '../structures/inode.js';
 import {
   type Damage,
   endOf,
-  type Header,
   type Item,
   type Node,
   type Problem,
+  type StoredHeader,
   trustedHeader,
 } from '../structures/items.js';
 
@@ -25,7 +25,7 @@ const CHECKSUM_RESULTS: Readonly<Partial<Record<Problem, DumpRecord['checksums']
   'data-checksum': { header: true, name: true, data: false },
 };
 
-function fieldsOf({ geometry }: Mounted, header: Header): Record<string, Scalar> {
+function fieldsOf({ geometry }: Mounted, header: StoredHeader): Record<string, Scalar> {
   const { magic: _, flags, mode, dchksum, nchksum, chksum, accurate, ...numbers } = header;
   return {
     ...numbers,
@@ -48,7 +48,8 @@ function stateOf({ model }: Mounted, node: Node): string {
 }
 
 function nodeDetails(mounted: Mounted, node: Node): Details {
-  const { header, name, victim } = node;
+  const { name, victim } = node;
+  const header = HEADER.read(mounted.flash.read(node.at, HEADER.size), mounted.geometry.endian);
   const state = stateOf(mounted, node);
   // These two matter for as long as there is an older node to cancel.
   const cancels = state === 'deletion' || state === 'truncation';

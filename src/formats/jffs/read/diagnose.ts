@@ -15,10 +15,10 @@ import {
   type Cause,
   type Damage,
   endOf,
-  type Header,
   type Item,
   isAccurate,
   nodeLength,
+  type StoredHeader,
 } from '../structures/items.js';
 import type { Mounted } from './mounted.js';
 import { logOffset } from './space.js';
@@ -86,11 +86,11 @@ function isZeroedForErase(mounted: Mounted, item: Damage): boolean {
 }
 
 /** Programming only clears bits, so an unfinished checksum has every bit of the right one. */
-function hasUnfinishedChecksum({ chksum }: Header, excess: number): boolean {
+function hasUnfinishedChecksum({ chksum }: StoredHeader, excess: number): boolean {
   return chksum === MAX_U16 || ((chksum + excess) & ~chksum) === 0;
 }
 
-function isTornHeader({ flash }: Mounted, item: Damage, header: Header, isLast: boolean): boolean {
+function isTornHeader({ flash }: Mounted, item: Damage, header: StoredHeader, isLast: boolean): boolean {
   const endsErased = flash.read(endOf(item) - 1, 1)[0] === ERASED;
   return hasUnfinishedChecksum(header, item.excess) && (endsErased || isLast);
 }
@@ -99,7 +99,7 @@ function isTornHeader({ flash }: Mounted, item: Damage, header: Header, isLast: 
 function isTornBody(
   { flash, model, scanner }: Mounted,
   item: Damage,
-  header: Header,
+  header: StoredHeader,
   isLast: boolean,
 ): boolean {
   // Bits that were never cleared can only make the sum too large.

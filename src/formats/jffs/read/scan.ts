@@ -11,7 +11,14 @@ import { readU32 } from '../../../codecs/structs/struct.js';
 import { type ByteSource, skipSourceFill } from '../../../mtd/store/source.js';
 import { ERASED_WORD, FLAGS, HEADER, LIMITS, MAGIC, RENAME_DATA, WORD } from '../layout.js';
 import { byteSum, headerSum } from '../structures/checksum.js';
-import { type Damage, type Header, type Item, nodeLength, type Problem } from '../structures/items.js';
+import {
+  type Damage,
+  type Item,
+  keptOf,
+  nodeLength,
+  type Problem,
+  type StoredHeader,
+} from '../structures/items.js';
 
 const WINDOW = 4 * KIB;
 
@@ -58,7 +65,7 @@ export class Scanner {
     return headerSum(bytes) === HEADER.get('chksum', bytes, this.endian);
   }
 
-  private nodeAt(at: number, header: Header): Item {
+  private nodeAt(at: number, header: StoredHeader): Item {
     const { source, endian } = this;
     const { nsize, dsize, flags } = header;
     const renames = (flags & FLAGS[endian].rename) !== 0;
@@ -78,7 +85,16 @@ export class Scanner {
     if (dataExcess !== 0) return damage('data-checksum', at, length, header, dataExcess);
     const deletes = (flags & FLAGS[endian].deleted) !== 0;
     const victim = renames ? RENAME_DATA.get('victim', data, endian) : undefined;
-    return { kind: 'node', at, length, header, name: fromBytes(name), deletes, victim, liveBytes: 0 };
+    return {
+      kind: 'node',
+      at,
+      length,
+      header: keptOf(header),
+      name: fromBytes(name),
+      deletes,
+      victim,
+      liveBytes: 0,
+    };
   }
 
   private runLength(at: number, value: number, limit = this.source.size): number {
@@ -101,6 +117,6 @@ export class Scanner {
   }
 }
 
-function damage(problem: Problem, at: number, length: number, header?: Header, excess = 0): Damage {
+function damage(problem: Problem, at: number, length: number, header?: StoredHeader, excess = 0): Damage {
   return { kind: 'damage', at, length, problem, header, excess, cause: 'damaged' };
 }

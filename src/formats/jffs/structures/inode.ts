@@ -30,6 +30,11 @@ function discountLiveBytes({ node }: Piece, bytes: number): void {
   node.liveBytes -= bytes;
 }
 
+function place(node: Node, pieces: ExtentMap<Piece>): void {
+  const { offset } = node.header;
+  pieces.set(offset, offset + contentLength(node), { node, origin: offset });
+}
+
 export class Inode {
   readonly ino: number;
   /** Every accurate node on flash, superseded or not, lowest version first. */
@@ -39,12 +44,13 @@ export class Inode {
   /** The newest node with a name. */
   nameNode?: Node;
   size = 0;
-  readonly pieces: ExtentMap<Piece> = new ExtentMap();
   isDeleted = false;
   /** Erasing its oldest node would change what the others mean, so garbage collection must copy all of it. */
   needsWholeRewrite = false;
   /** The last node that was applied, even if it has been erased since. */
   private newest?: Node;
+  /** Most files have all their data in one node, and need no map until another node changes it. */
+  private content?: Node | ExtentMap<Piece>;
   private knownChildren?: Map<ByteString, Inode>;
   private shifts = 0;
 
@@ -55,6 +61,15 @@ export class Inode {
   get state(): InodeState {
     const { pino, mode, uid, gid, atime, mtime, ctime } = this.newest?.header ?? DEFAULT_ROOT;
     return { pino, mode, uid, gid, atime, mtime, ctime };
+  }
+
+  /** Only for reading. */
+  get pieces(): ExtentMap<Piece> {
+    const { content } = this;
+    if (content instanceof ExtentMap) return content;
+    const pieces = new ExtentMap<Piece>();
+    if (content) place(content, pieces);
+    return pieces;
   }
 
   /** Directories only. */
@@ -97,10 +112,14 @@ export class Inode {
     const inserted = contentLength(node);
     const removed = Math.max(0, Math.min(rsize, this.size - offset));
     if (inserted === 0 && removed === 0) return;
-    this.pieces.clear(offset, offset + removed, discountLiveBytes);
-    if (inserted !== removed && offset + removed < this.size)
-      this.shift(offset + removed, inserted - removed);
-    this.pieces.set(offset, offset + inserted, { node, origin: offset });
+    if (this.content) {
+      const { pieces } = this;
+      this.content = pieces;
+      pieces.clear(offset, offset + removed, discountLiveBytes);
+      if (inserted !== removed && offset + removed < this.size)
+        this.shift(offset + removed, inserted - removed);
+      place(node, pieces);
+    } else this.content = node;
     node.liveBytes = inserted;
     this.size = Math.max(this.size, offset) + inserted - removed;
   }

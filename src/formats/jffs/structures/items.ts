@@ -4,7 +4,15 @@ import { alignUp } from '../../../base/numbers.js';
 import type { ValuesOf } from '../../../codecs/structs/struct.js';
 import { HEADER, MIN_ERASE_SIZE, VOID, WORD } from '../layout.js';
 
-export type Header = ValuesOf<typeof HEADER>;
+export type StoredHeader = ValuesOf<typeof HEADER>;
+/** What is kept of a sound node's header. The rest matters only to the scan and to `dump`. */
+export type Header = Omit<StoredHeader, 'magic' | 'nlink' | 'flags' | 'dchksum' | 'nchksum' | 'chksum'>;
+
+export function keptOf(stored: StoredHeader): Header {
+  const { ino, pino, version, mode, uid, gid, atime, mtime, ctime, offset, dsize, rsize, nsize, accurate } =
+    stored;
+  return { ino, pino, version, mode, uid, gid, atime, mtime, ctime, offset, dsize, rsize, nsize, accurate };
+}
 
 interface Place {
   /** On flash; the header's `offset` is the one in the file. */
@@ -42,7 +50,7 @@ export interface Damage extends Place {
   kind: 'damage';
   problem: Problem;
   /** As it reads, right or wrong. */
-  header?: Header;
+  header?: StoredHeader;
   /** By how much the bytes sum to more than the checksum that failed. */
   excess: number;
   cause: Cause;
