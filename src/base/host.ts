@@ -32,6 +32,7 @@ export interface BlockCipher {
 export interface HostCodecs {
   crc32?(bytes: Uint8Array, seed: number): number;
   createSha256?(): Hash;
+  sha256Hex?(bytes: Uint8Array): string;
   aes?(key: Uint8Array): BlockCipher;
   inflateChecked?(input: Uint8Array, maxSize: number): Uint8Array;
   zlib?: {

@@ -47,10 +47,9 @@ function* currentVersions(volume: Volume): Generator<IdentifiedVersion> {
     const { ino, size, mode, uid, gid, mtime, encrypted } = stat;
     const missing = encrypted && size > 0 ? [{ start: 0, end: size }] : [];
     const content = (): Iterable<Chunk> => volume.read(ino);
-    const serial = Number.POSITIVE_INFINITY;
     // biome-ignore format: one field to a line would hide the function
     yield {
-      id: `${ino}`, ino, serial, path, state: 'current', isDeleted: false,
+      id: `${ino}`, ino, serial: 0, path, state: 'current', isDeleted: false,
       mode, uid, gid, mtime, size, encrypted, missing, content,
     };
   }
@@ -74,7 +73,10 @@ function isAtOrBelow(path: ByteString, tops: readonly ByteString[]): boolean {
   });
 }
 
-const inOrder = (a: IdentifiedVersion, b: IdentifiedVersion): number =>
+/** What puts versions in order. */
+type Rank = Pick<IdentifiedVersion, 'path' | 'state' | 'ino' | 'serial' | 'mtime'>;
+
+const inOrder = (a: Rank, b: Rank): number =>
   compareNames(a.path, b.path) ||
   Number(a.state === 'current') - Number(b.state === 'current') ||
   (a.ino === b.ino ? a.serial - b.serial : a.mtime - b.mtime || a.ino - b.ino);
@@ -112,11 +114,19 @@ function withDamage(volume: Volume, versions: Version[]): Version[] {
 
 /** By path, oldest first. A version that equals the next of the same file and path is left out. */
 export function listVersions(volume: Volume, top: ByteString): Version[] {
-  const found = [...pastVersions(volume), ...currentVersions(volume)]
-    .filter(({ path }) => isAtOrBelow(path, [top]))
-    .sort(inOrder);
+  const found: (Rank & { version: Version })[] = [];
+  // Each is hashed as it comes, because what it takes to read a version is too much to keep for all.
+  for (const versionsOf of [pastVersions, currentVersions]) {
+    for (const each of versionsOf(volume)) {
+      const { path, state, ino, serial, mtime } = each;
+      if (isAtOrBelow(path, [top])) found.push({ path, state, ino, serial, mtime, version: describe(each) });
+    }
+  }
   if (found.length === 0) requireNotHidden(volume, top);
-  const versions = withDamage(volume, found.map(describe));
+  const versions = withDamage(
+    volume,
+    found.sort(inOrder).map(({ version }) => version),
+  );
   return versions.filter(({ state, sha256 }, index) => {
     const isSameFile =
       found[index + 1]?.ino === found[index].ino && found[index + 1].path === found[index].path;

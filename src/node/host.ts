@@ -25,6 +25,12 @@ function createSha256(): Hash {
   return crypto.createHash('sha256');
 }
 
+function sha256Hex(bytes: Uint8Array): string {
+  crypto ??= load('node:crypto') as typeof import('node:crypto');
+  // Before Node 20.12, there is no `hash`.
+  return crypto.hash?.('sha256', bytes) ?? crypto.createHash('sha256').update(bytes).digest('hex');
+}
+
 function aes(key: Uint8Array): BlockCipher {
   crypto ??= load('node:crypto') as typeof import('node:crypto');
   const name = `aes-${8 * key.length}-ecb`;
@@ -58,6 +64,7 @@ export const NODE_HOST: Required<Host> = {
   isUtf8,
   crc32,
   createSha256,
+  sha256Hex,
   aes,
   inflateChecked,
   zlib: nativeZlib,

@@ -1,11 +1,12 @@
 import { toHex } from '../../base/bytes.js';
 import { FlashfsError } from '../../base/errors.js';
+import { host } from '../../base/host.js';
 import { type ByteString, compareNames, isText, printable, toBytes, toText } from '../../base/names.js';
-import { formatSize, GIB } from '../../base/numbers.js';
+import { formatSize, GIB, KIB } from '../../base/numbers.js';
 import { createSha256 } from '../../codecs/checksums/sha256.js';
 import type { Chunk, FileType, Stat } from '../contract/inode.js';
 import type { Volume } from '../contract/volume.js';
-import { denseContent } from './content.js';
+import { denseContent, wholeContent } from './content.js';
 
 /** A file as plain JSON data. A name that is not UTF-8 also comes in hex, under its key plus `Hex`. */
 export interface Entry {
@@ -67,7 +68,11 @@ function* withFewHoles(chunks: Iterable<Chunk>, size: number): Generator<Chunk> 
   reach(size);
 }
 
+/** A hash object holds native memory until a full garbage collection, so small files are hashed in one call. */
+const LARGEST_HASHED_AT_ONCE = 16 * KIB;
+
 export function sha256Of(chunks: Iterable<Chunk>, size: number): string {
+  if (host.sha256Hex && size <= LARGEST_HASHED_AT_ONCE) return host.sha256Hex(wholeContent(chunks, size));
   const hash = createSha256();
   for (const bytes of denseContent(withFewHoles(chunks, size), size)) hash.update(bytes);
   return toHex(hash.digest());
