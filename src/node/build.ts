@@ -11,7 +11,7 @@ import { requireDistinctOutputs, requireSeparate } from './image/overwrite.js';
 import { type AndroidFiles, androidInputs, requireUseForMountPoint } from './metadata/android-files.js';
 import { applyFileContexts } from './metadata/file-contexts.js';
 import { readTextFile } from './metadata/read-text.js';
-import { nodePlatform } from './platform.js';
+import { buildPlatform } from './platform.js';
 import { requireReplaceable } from './replaced-file.js';
 
 /** `devtable`, `fsConfig` and `fileContexts` apply after `owner`, in this order. */
@@ -29,13 +29,13 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
   requireValidValues({ blockMap }, [{ name: 'blockMap', kind: 'text', help: '' }]);
 
   const applyMetadata = (tree: TreeNode, report: Report): void => {
-    const time = nodePlatform.sourceDateEpoch();
+    const time = buildPlatform.sourceDateEpoch();
     for (const path of [devtable].flat())
       applyDevtable(tree, readTextFile(path), { time: time ?? tree.mtime, report });
     applyFsConfig(tree, [fsConfig].flat().map(readTextFile), { mountPoint, report });
     applyFileContexts(tree, fileContexts, { mountPoint, report });
   };
-  return build(nodePlatform, withEccFiles(rest), {
+  return build(buildPlatform, withEccFiles(rest), {
     async checkSources(content, model, format, report) {
       const inputs = { ...eccInputs(options), 'the device table': devtable, ...androidInputs(options) };
       if (blockMap !== undefined) {

@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
-import type { Platform } from '../engine/platform.js';
+import type { HostFiles, Platform } from '../engine/platform.js';
 import { statSync } from './files.js';
 import { extractTree } from './folder/extract.js';
 import { readHostTree } from './folder/read.js';
@@ -12,6 +12,7 @@ import { openFile } from './image/open.js';
 import { isStream, readStream } from './piped-file.js';
 import { heedInterrupt, interruptible } from './process/interrupt.js';
 import { threadedBatcher } from './threads/batcher.js';
+import { prepareToWrite } from './threads/write-behind.js';
 
 function sourceDateEpoch(): number | undefined {
   const text = process.env.SOURCE_DATE_EPOCH;
@@ -32,6 +33,16 @@ function isFolder(path: string): boolean {
   }
 }
 
+const files: HostFiles = {
+  open: openFile,
+  baseName: basename,
+  isFolder,
+  isStream,
+  readStream,
+  readTree: (...args) => readHostTree(...args),
+  writeTree: (...args) => extractTree(...args),
+};
+
 /** Some members are wrapped, so that a command loads their modules only if it calls them. */
 export const nodePlatform: Platform = {
   scratch: (...args) => scratchStore(...args),
@@ -40,13 +51,14 @@ export const nodePlatform: Platform = {
   sourceDateEpoch,
   interruptible,
   heedInterrupt,
+  files,
+};
+
+/** For a build: the thread that writes the image starts as soon as the source folder proves large. */
+export const buildPlatform: Platform = {
+  ...nodePlatform,
   files: {
-    open: openFile,
-    baseName: basename,
-    isFolder,
-    isStream,
-    readStream,
-    readTree: (...args) => readHostTree(...args),
-    writeTree: (...args) => extractTree(...args),
+    ...files,
+    readTree: (path, options) => readHostTree(path, { ...options, onListed: prepareToWrite }),
   },
 };

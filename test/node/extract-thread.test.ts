@@ -13,6 +13,7 @@ import {
   dir,
   extract,
   file,
+  isRoot,
   link,
   modeOf,
   node,
@@ -30,10 +31,10 @@ let taken;
 beforeEach(() => {
   taken = [];
   const { add } = FileQueue.prototype;
-  vi.spyOn(FileQueue.prototype, 'add').mockImplementation(function (path, ...rest) {
+  vi.spyOn(FileQueue.prototype, 'add').mockImplementation(function (entry, ...rest) {
     while (this.ring?.counters[COUNTER.state] === THREAD.starting) sleep(5);
-    const isTaken = add.call(this, path, ...rest);
-    if (isTaken) taken.push(path.slice(dest.length + 1));
+    const isTaken = add.call(this, entry, ...rest);
+    if (isTaken) taken.push(entry.hostPath.slice(dest.length + 1));
     return isTaken;
   });
 });
@@ -67,6 +68,26 @@ it('gives each file its own bytes, while the ring goes round', () => {
   extract(afterStart(many(300, (n) => file(contentOf(n)))));
   expect(reported()).toEqual([]);
   for (let n = 0; n < 300; n++) expect(text(`b/f${n}`) === contentOf(n)).toBe(true);
+});
+
+it('takes large files, while their data goes round its ring', () => {
+  const contentOf = (n) => `${n} `.repeat(700_000 + n * 250_000);
+  extract(afterStart(many(9, (n) => file(contentOf(n)))));
+  for (let n = 0; n < 9; n++) expect(text(`b/f${n}`) === contentOf(n)).toBe(true);
+});
+
+it('gives each file and symlink its own mode and owner, whatever a new one would get', () => {
+  const modes = [0o644, 0o644, 0o666, 0o666, 0o000, 0o755, 0o2755, 0o755, 0o1644];
+  const ownerOf = (n) =>
+    isRoot && n % 2 ? { uid: n, gid: 9 } : { uid: process.geteuid(), gid: process.getegid() };
+  const files = many(modes.length, (n) => file('x', { mode: modes[n], ...ownerOf(n) }));
+  const symlink = link(`${outside}/victim`, { mtime: 5, ...ownerOf(1) });
+  extract(afterStart({ ...files, link: symlink, same: symlink }));
+  expectTaken(...Object.keys(files), 'link');
+  for (const [n, mode] of modes.entries())
+    expect(stat(`b/f${n}`)).toMatchObject({ mode: 0o100000 | mode, ...ownerOf(n) });
+  expect(stat('b/link')).toMatchObject({ mtimeMs: 5000, nlink: 2, ...ownerOf(1) });
+  expect(fs.readlinkSync(at('b/same'))).toBe(`${outside}/victim`);
 });
 
 it("drops setuid from another's file", () => {

@@ -1,6 +1,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import { asksForOne } from '../../engine/whole/surveyed.js';
 import { STDOUT, writeAll } from '../../node/descriptors.js';
+import { prepareToExtract } from '../../node/folder/file-queue.js';
 import { createOutput, isStandardOutput } from '../../node/image/output.js';
 import { deviceInputs, requireSeparate } from '../../node/image/overwrite.js';
 import {
@@ -119,6 +120,7 @@ export const extract: Subcommand = {
     requireSoundDestination(image, destination, options);
     keepHeapSmallIfLarge(image);
     if (options.all) return extractAll(image, destination, paths, options);
+    if (!options.tar && paths.length === 0) prepareToExtract(image);
     let isWhole = true;
     const status = await reading(image, options, (opened, damage) => {
       const { tar, xattrs, deleted } = options;

@@ -16,7 +16,7 @@ import { ACL_ACCESS } from '../../vfs/posix/acl.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { toPath } from '../buffers.js';
 import { reasonOf, systemError } from '../system-error.js';
-import type { PlainAttributes } from './file-ring.js';
+import type { PlainAttributes, TimeArgument } from './file-ring.js';
 import { asRefusal } from './refusal.js';
 import { WORKING_MODE } from './target-folder.js';
 import { writeNanoseconds } from './write-nanoseconds.js';
@@ -38,9 +38,10 @@ function safeMode({ mode }: TreeNode, hasItsOwner: boolean): number {
  * A time for Node's utimes, which takes a negative number to mean "now", but a numeric string as it stands. It cuts the
  * time down to microseconds, so we aim at the middle of one: the double nearest to its start may lie just before it.
  */
-function timeArgument(seconds: number, nanoseconds = 0): string {
+function timeArgument(seconds: number, nanoseconds = 0): TimeArgument {
   const microseconds = Math.floor(nanoseconds / 1000);
-  return `${microseconds === 0 ? seconds : seconds + (microseconds + 0.5) / 1e6}`;
+  const time = microseconds === 0 ? seconds : seconds + (microseconds + 0.5) / 1e6;
+  return time < 0 ? `${time}` : time;
 }
 
 /**
@@ -74,14 +75,15 @@ export class AttributeRestorer {
     else this.setModeAndTimes(entry, mode, fd);
   }
 
-  /** What `restore` would do to a file if the host refused nothing. Undefined if there is more to do or to check. */
+  /** What `restore` would do to a file or symlink if the host refused nothing. Undefined if there is more to do or to check. */
   plainAttributes(entry: Extracted): PlainAttributes | undefined {
     const { node } = entry;
     if (this.needsXattrs(entry) || !isSafeTime(node.mtime)) return undefined;
-    const owner = this.mayOwn(node) ? { uid: node.uid, gid: node.gid } : undefined;
+    const mayOwn = this.mayOwn(node);
     return {
-      owner,
-      mode: safeMode(node, owner !== undefined),
+      uid: mayOwn ? node.uid : undefined,
+      gid: mayOwn ? node.gid : undefined,
+      mode: safeMode(node, mayOwn),
       atime: timeArgument(node.atime, node.atimeNsec),
       mtime: timeArgument(node.mtime, node.mtimeNsec),
     };

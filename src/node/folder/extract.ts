@@ -4,7 +4,7 @@ import { type ByteString, printable, toText } from '../../base/names.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import { joinPath, ROOT_PATH } from '../../vfs/posix/path.js';
 import { readTreeAhead } from '../../vfs/tree/read-ahead.js';
-import { sortedChildren, type TreeNode } from '../../vfs/tree/tree.js';
+import { sortedNames, type TreeNode } from '../../vfs/tree/tree.js';
 import { toBuffer } from '../buffers.js';
 import type { FileIdentity } from '../file-identity.js';
 import { interruptible, onInterrupt } from '../process/interrupt.js';
@@ -35,6 +35,13 @@ interface Job {
   /** It makes no difference whether it is made before or after its neighbours. */
   isIndependent: boolean;
 }
+
+/** The entry that a job writes. The other thread may hand it back, and the job is then done again. */
+interface StartedJob extends Extracted {
+  job: Job;
+}
+
+const isPossibleTarget = (target?: ByteString): target is ByteString => !!target && !target.includes('\0');
 
 /** Whether a host that ignores case or Unicode's forms might take two of these names for one. The first must then win. */
 function mayCollide(names: readonly ByteString[]): boolean {
@@ -74,7 +81,17 @@ export function extractTree(root: TreeNode, destination: string, options: Extrac
 class Extraction {
   /** The file that is being written. */
   unfinished?: Buffer;
-  readonly queue = new FileQueue();
+  readonly queue = new FileQueue<StartedJob>({
+    written: (entry) => {
+      this.queued.delete(entry.node);
+      this.attributes.noteRestored(entry);
+      this.firstPaths.set(entry.node, entry.hostPath);
+    },
+    handedBack: ({ job }) => {
+      this.queued.delete(job.node);
+      this.attempt({ ...job, isIndependent: false });
+    },
+  });
   private readonly destination: ByteString;
   private readonly report: Report;
   private readonly attributes: AttributeRestorer;
@@ -104,9 +121,10 @@ class Extraction {
   }
 
   private addChildren(directory: TreeNode, path: ByteString, folder: TargetFolder): void {
-    const children = sortedChildren(directory);
-    const isIndependent = folder.isNew && !mayCollide(children.map(([name]) => name));
-    for (const [name, node] of children.reverse()) {
+    const names = sortedNames(directory);
+    const isIndependent = folder.isNew && !mayCollide(names);
+    for (let name = names.pop(); name !== undefined; name = names.pop()) {
+      const node = directory.children?.get(name) as TreeNode;
       this.pending.push({ folder, name, path: joinPath(path, name), node, isIndependent });
     }
   }
@@ -123,13 +141,13 @@ class Extraction {
 
   private write(job: Job): void {
     const { folder, name, path, node } = job;
-    const entry: Extracted = { node, path, hostPath: folder.pathOf(name) };
+    const entry: StartedJob = { node, path, hostPath: folder.pathOf(name), job };
     if (node.type === 'dir') {
       this.addChildren(node, path, folder.placeFolder(name));
       this.attributes.restore(entry);
     } else if (!this.linkToFirst(job)) {
+      if (job.isIndependent && this.handOver(entry)) return;
       if (node.type === 'file') {
-        if (job.isIndependent && this.handOver(job, entry)) return;
         folder.place(name, (hostPath) => this.createFile(hostPath, entry));
       } else {
         this.placeWithoutContent(job);
@@ -140,21 +158,11 @@ class Extraction {
   }
 
   /** Returns whether the other thread has taken the file. */
-  private handOver(job: Job, entry: Extracted): boolean {
-    const { node, hostPath } = entry;
-    const attributes = this.attributes.plainAttributes(entry);
-    const outcome = {
-      written: (): void => {
-        this.queued.delete(node);
-        this.attributes.noteRestored(entry);
-        this.firstPaths.set(node, hostPath);
-      },
-      handedBack: (): void => {
-        this.queued.delete(node);
-        this.attempt({ ...job, isIndependent: false });
-      },
-    };
-    if (!attributes || !this.queue.add(hostPath, node, attributes, outcome)) return false;
+  private handOver(entry: StartedJob): boolean {
+    const { node } = entry;
+    const isPlain = node.type === 'file' || (node.type === 'symlink' && isPossibleTarget(node.target));
+    const attributes = isPlain && this.attributes.plainAttributes(entry);
+    if (!attributes || !this.queue.add(entry, attributes)) return false;
     this.queued.add(node);
     return true;
   }
@@ -203,7 +211,7 @@ class Extraction {
       withSpecialFile(node, this.destination, (staged) =>
         folder.place(name, (path) => linkSync(staged, path)),
       );
-    } else if (!target || target.includes('\0')) {
+    } else if (!isPossibleTarget(target)) {
       throw new Refusal('symlink-skipped', 'its target is empty or holds a NUL');
     } else {
       folder.place(name, (path) => symlinkSync(toBuffer(target), path));

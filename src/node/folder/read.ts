@@ -22,6 +22,8 @@ import { readXattrs } from './read-xattrs.js';
 export interface ReadOptions {
   xattrs: boolean;
   report: Report;
+  /** Told, after each folder, how many bytes the files so far hold. */
+  onListed?(bytes: number): void;
 }
 
 const NANOSECONDS = BigInt(NANOSECONDS_PER_SECOND);
@@ -43,7 +45,7 @@ export function readHostTree(path: string, options: ReadOptions): TreeNode {
   const faked = fakedMetadata(hostPath);
   const root = nodeOf(hostPath, stat, faked);
   if (!root) throw new FlashfsError('unsupported', `cannot read ${printable(hostPath)}: unknown file type`);
-  listBelow(root, hostPath, faked, options.report);
+  listBelow(root, hostPath, faked, options);
   if (options.xattrs) readXattrs(root, path);
   return root;
 }
@@ -52,8 +54,9 @@ function listBelow(
   root: TreeNode,
   rootHostPath: ByteString,
   faked: FakedLookup | undefined,
-  report: Report,
+  { report, onListed }: ReadOptions,
 ): void {
+  let bytes = 0;
   const linked = new Map<string, TreeNode>();
   const pending = root.children ? [{ children: root.children, hostPath: rootHostPath, path: ROOT_PATH }] : [];
   for (let folder = pending.pop(); folder; folder = pending.pop()) {
@@ -70,9 +73,11 @@ function listBelow(
       }
       if (identity) linked.set(identity, node);
       folder.children.set(name, node);
+      bytes += node.size;
       if (node.children)
         pending.push({ children: node.children, hostPath, path: joinPath(folder.path, name) });
     }
+    onListed?.(bytes);
   }
 }
 

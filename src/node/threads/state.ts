@@ -8,21 +8,10 @@ export const STOP = -1;
 /** How long to sleep before looking again whether the thread has stopped. */
 export const RECHECK_MS = 50;
 
-interface Shared {
+export interface Shared {
   counters: Int32Array;
 }
 
 export function isRunning({ counters }: Shared): boolean {
   return Atomics.load(counters, STATE_COUNTER) === THREAD.running;
-}
-
-/** A thread's whole life. However `serve` ends, the main thread is woken if it waits on the counter `done`. */
-export function runThread<Ring extends Shared>(ring: Ring, serve: (ring: Ring) => void, done: number): void {
-  try {
-    Atomics.store(ring.counters, STATE_COUNTER, THREAD.running);
-    serve(ring);
-  } finally {
-    Atomics.store(ring.counters, STATE_COUNTER, THREAD.stopped);
-    Atomics.notify(ring.counters, done);
-  }
 }

@@ -7,12 +7,19 @@
 import { availableParallelism } from 'node:os';
 import { MIB } from '../../base/numbers.js';
 import { sleep, writeAll } from '../descriptors.js';
-import { startThread } from './start.js';
+import { hasSpareThread, startSpareThread, startThread } from './start.js';
 import { isRunning, RECHECK_MS, STOP } from './state.js';
 import { COUNTER, newRing, RING_SLOTS, WRITES_PER_WAKE, type WriteRing, writeOldest } from './write-ring.js';
 
 /** A thread takes longer to start than a smaller file takes to write. */
 const BYTES_BEFORE_THREAD = 8 * MIB;
+const SCRIPT = 'writer';
+
+/** Has the thread ready for a file that will hold about this many bytes. */
+export function prepareToWrite(bytes: number): void {
+  if (bytes >= BYTES_BEFORE_THREAD && !hasSpareThread(SCRIPT) && availableParallelism() > 1)
+    startSpareThread(SCRIPT);
+}
 
 export class WriteBehind {
   /** How many writes have been left to the thread. */
@@ -41,9 +48,11 @@ export class WriteBehind {
     this.finish();
     writeAll(this.fd, this.memory.subarray(start, end), position);
     this.written += end - start;
-    if (ring || this.written < BYTES_BEFORE_THREAD || availableParallelism() === 1) return;
+    if (ring) return;
+    prepareToWrite(this.written);
+    if (!hasSpareThread(SCRIPT)) return;
     this.ring = newRing(this.fd, this.memory);
-    startThread('writer', this.ring);
+    startThread(SCRIPT, this.ring);
   }
 
   /** Whether the first `count` queued writes are done. */

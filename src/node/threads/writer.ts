@@ -1,7 +1,7 @@
 // The thread behind `WriteBehind`. It stops at the first failure, and leaves that write to the main thread.
 
-import { workerData } from 'node:worker_threads';
-import { runThread, STOP } from './state.js';
+import { runThread } from './run.js';
+import { STOP } from './state.js';
 import { COUNTER, WRITES_PER_WAKE, type WriteRing, writeOldest } from './write-ring.js';
 
 function serve(ring: WriteRing): void {
@@ -16,4 +16,4 @@ function serve(ring: WriteRing): void {
   }
 }
 
-runThread(workerData, serve, COUNTER.done);
+runThread(serve, COUNTER.done);
