@@ -5,7 +5,7 @@ import { isFilled, NO_BYTES } from '../../base/bytes.js';
 import { KIB } from '../../base/numbers.js';
 import type { Store } from '../../mtd/store/store.js';
 import { copyToShared } from '../buffers.js';
-import { readAt } from '../descriptors.js';
+import { readAt, writeAll } from '../descriptors.js';
 import { systemError } from '../system-error.js';
 import { WriteBehind } from '../threads/write-behind.js';
 
@@ -14,6 +14,11 @@ const CACHED_PAGES = 48;
 /** Pages that have left the cache, and that the writing thread may still need. */
 const RETIRED_PAGES = 48;
 const HOLE_UNIT = 16 * KIB;
+/**
+ * A page that has left the cache is read back only after this many writes to it in a row. Reading it costs more than a
+ * few stray writes do, such as those of the directory blocks that an ext build has left room for among the files.
+ */
+const UNCACHED_WRITES = 16;
 
 interface Page {
   index: number;
@@ -45,6 +50,8 @@ export class FileStore implements Store {
   private readonly stored = new Set<number>();
   private readonly writer: WriteBehind;
   private latest?: Page;
+  /** The page that was last written past the cache, and how often in a row. */
+  private uncached = { index: -1, writes: 0 };
 
   constructor(fd: number, name: string) {
     this.fd = fd;
@@ -70,7 +77,8 @@ export class FileStore implements Store {
     for (let done = 0; done < bytes.length; ) {
       const count = Math.min(PAGE - ((offset + done) % PAGE), bytes.length - done);
       const piece = count === bytes.length ? bytes : bytes.subarray(done, done + count);
-      copyToShared(piece, this.memory, this.changing(offset + done, count));
+      if (!this.writeUncached(offset + done, piece))
+        copyToShared(piece, this.memory, this.changing(offset + done, count));
       done += count;
     }
   }
@@ -101,6 +109,20 @@ export class FileStore implements Store {
   /** Nothing is written after this. */
   stop(): void {
     this.writer.stop();
+  }
+
+  /** For bytes that lie in one page. False if they should go through the cache. */
+  private writeUncached(offset: number, bytes: Uint8Array): boolean {
+    const index = Math.floor(offset / PAGE);
+    if (this.pages.has(index) || !this.stored.has(index)) return false;
+    if (this.uncached.index !== index) this.uncached = { index, writes: 0 };
+    if (++this.uncached.writes > UNCACHED_WRITES) return false;
+    this.using('write', () => {
+      this.writer.finish();
+      writeAll(this.fd, bytes, offset);
+    });
+    this.size = Math.max(this.size, offset + bytes.length);
+    return true;
   }
 
   /** Returns where these bytes, which lie in one page, are in the memory. The caller must set all of them. */
