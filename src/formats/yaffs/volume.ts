@@ -28,17 +28,14 @@ import { pastVersions } from './history/versions.js';
 import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
-import { HEADER, ID, LIMITS, OBJECT_TYPE } from './layout.js';
+import { HEADER, ID, LIMITS } from './layout.js';
 import { readContent, validLength } from './read/content.js';
 import type { Mounted, MountedVolume } from './read/mounted.js';
-import { LOST_FOUND } from './read/tree.js';
+import { inoOf, LOST_FOUND } from './read/tree.js';
 import type { SoundChunk } from './structures/chunk.js';
 import type { YaffsObject } from './structures/object.js';
 import { YaffsEditor } from './write/editor.js';
 import { freeBlocksNeeded, MIN_BLOCKS } from './write/gc/reserves.js';
-
-const inoOf = ({ id, header }: YaffsObject): number =>
-  header.type === OBJECT_TYPE.hardlink ? header.equivalent : id;
 
 export class YaffsVolume implements MountedVolume {
   readonly root: number = ID.root;

@@ -30,8 +30,9 @@ export function missingRanges(mounted: Mounted, object: YaffsObject): Range[] {
   const { chip, geometry } = mounted;
   const { headerChunk, header, data, type } = object;
   if (type !== 'file' || !headerChunk) return [];
-  if (!isFromTool(headerChunk.tags, geometry)) return lostInSequence(mounted, object);
   const { chunkSize } = chip;
+  if (geometry.version === 2 && data.size * chunkSize >= header.size) return [];
+  if (!isFromTool(headerChunk.tags, geometry)) return lostInSequence(mounted, object);
   const size =
     geometry.version === 1 ? decodeHeader(chip.read(headerChunk.page).data, geometry).size : header.size;
   const count = Math.ceil(size / chunkSize);
@@ -94,11 +95,11 @@ export function checkTree(inspection: Inspection): void {
 }
 
 export function checkTargets(inspection: Inspection): void {
-  const { objects, chip, geometry } = inspection.mounted;
+  const { objects, chip } = inspection.mounted;
   for (const { id, type, headerChunk } of objects.values()) {
     if (type !== 'symlink' || !headerChunk) continue;
     const { page } = headerChunk;
-    if (!hasTextAfterTarget(chip.flash.peekPage(page).data, geometry)) continue;
+    if (!hasTextAfterTarget(chip.flash.peekPage(page).data)) continue;
     const message = "the symlink's target ends at a NUL, but more text follows";
     inspection.report('warning', 'bad-inode', message, { page, ids: [id] });
   }

@@ -48,7 +48,7 @@ function follows(mounted: Mounted, previous: Block | undefined, block: Block): b
 function sharedHeader({ chip, objects }: Mounted, chunk: SoundChunk): Header | undefined {
   // An old header's flaw must not change what the mount reports.
   const header = peekHeader(chip, chunk);
-  const current = objects.get(chunk.tags.id)?.header;
+  const current = objects.get(chunk.id)?.header;
   if (!header || !current) return header;
   const fields = Object.keys(header) as (keyof Header)[];
   return fields.every((field) => header[field] === current[field]) ? current : header;
@@ -60,17 +60,30 @@ interface Pages {
   damagedAt: number;
 }
 
+/** The ids that have a dead page, or no place in the tree. Any other object has only its present version. */
+function idsWithPast({ blocks, objects }: Mounted): Set<number> {
+  const ids = new Set<number>();
+  for (const block of usedBlocks(blocks))
+    for (const run of block.runs)
+      if (!(run.singles?.every(({ live }) => live) ?? run.live) || !objects.has(run.id)) ids.add(run.id);
+  return ids;
+}
+
 function readPages(mounted: Mounted): Pages {
   const { geometry, blocks } = mounted;
   const pages: Pages = { entries: [], damagedAt: 0 };
   const { entries } = pages;
+  const withPast = idsWithPast(mounted);
+  // Directories give the paths, and YAFFS1 needs every page to tell the order of its blocks.
+  const isNeeded = ({ id }: SoundChunk): boolean =>
+    geometry.version === 1 || withPast.has(id) || mounted.objects.get(id)?.type === 'dir';
   let stretch = 0;
   const damage = (): void => {
     stretch++;
     pages.damagedAt = entries.length;
   };
   const add = (chunk: SoundChunk): void => {
-    const isHeader = chunk.tags.index === 0;
+    const isHeader = chunk.index === 0;
     const header: Header | undefined = isHeader ? sharedHeader(mounted, chunk) : undefined;
     if (isHeader && !header) damage();
     else
@@ -87,10 +100,10 @@ function readPages(mounted: Mounted): Pages {
   for (const block of usedBlocks(blocks).sort(byAge)) {
     if (!follows(mounted, previous, block)) stretch++;
     let next = block.index * geometry.pagesPerBlock;
-    for (const chunk of block.chunks) {
+    for (const chunk of block.runs) {
       if (chunk.page !== next || (chunk.flaw && chunk.flaw !== 'torn')) damage();
-      if (isSound(chunk) && chunk.tags.id !== ID.summary) add(chunk);
-      next = chunk.page + 1;
+      if (isSound(chunk) && chunk.id !== ID.summary && isNeeded(chunk)) chunk.split().forEach(add);
+      next = chunk.lastPage + 1;
     }
     previous = block;
   }
@@ -130,10 +143,9 @@ export function readTimeline(mounted: Mounted): Timeline {
   if (!isOrdered) separateBlocks(mounted, entries);
   const byId = new Map<number, Entry[]>();
   for (const entry of entries) {
-    const { id } = entry.chunk.tags;
     // A page may be live only because its successor is unreadable.
     entry.isNeverReplaced = isOrdered && entry.isFinal && entry.at >= damagedAt;
-    addTo(byId, id, entry);
+    addTo(byId, entry.chunk.id, entry);
   }
   if (!isOrdered) for (const [id, own] of byId) byId.set(id, inLikelyOrder(own));
   return { byId, isOrdered };

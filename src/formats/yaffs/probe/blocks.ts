@@ -6,11 +6,11 @@
 //
 // A bad block has no number, so the blocks on either side of it may look like neighbours of twice the size. Its mark
 // shows where it starts, and the size is halved until it agrees.
-import { gcd, isPowerOfTwo, sum } from '../../../base/numbers.js';
+import { alignUp, gcd, isPowerOfTwo, sum } from '../../../base/numbers.js';
 import { MARKED_PAGES } from '../../../mtd/chip/page-layout.js';
 import { SEQUENCE, TOOL_STEP_PAGES } from '../layout.js';
 import { isToolSequence } from '../structures/tags.js';
-import { isOurs, PAGE, type Survey } from './survey.js';
+import { endOfLikePages, isOurs, PAGE, type Survey } from './survey.js';
 
 const FEWEST_PAGES = 4;
 const MOST_PAGES = 1024;
@@ -27,23 +27,25 @@ interface Run {
   sequence: number;
 }
 
-function runsOf({ kinds, sequences }: Survey, origin: number): Run[] {
+function runsOf(survey: Survey, origin: number): Run[] {
+  const { kinds, sequences } = survey;
   const runs: Run[] = [];
   // The numbers that our own edits have stepped to show nothing of the block size, so they count as the first.
   const toolSteps = new Set<number>();
-  for (let page = origin; page < kinds.length; page++) {
+  for (let page = origin, end = 0; page < kinds.length; page = end) {
+    const at = page - origin;
+    end = endOfLikePages(survey, page, Math.min(kinds.length, origin + alignUp(at + 1, TOOL_STEP_PAGES)));
     if (!isOurs(kinds[page])) continue;
     const current = runs.at(-1);
     const previous = runs.at(-2);
-    const at = page - origin;
     if (at % TOOL_STEP_PAGES === 0 && isToolSequence(sequences[page])) toolSteps.add(sequences[page]);
     const sequence = toolSteps.has(sequences[page]) ? SEQUENCE.lowest : sequences[page];
     // A lone page between two of one sequence is damaged, and no block of its own.
     const followsLonePage = current !== undefined && current.first === current.last;
     if (followsLonePage && previous?.sequence === sequence && at === previous.last + 2) runs.pop();
     const open = runs.at(-1);
-    if (open?.sequence === sequence) open.last = at;
-    else runs.push({ first: at, last: at, sequence });
+    if (open?.sequence === sequence) open.last = end - 1 - origin;
+    else runs.push({ first: at, last: end - 1 - origin, sequence });
   }
   return runs;
 }

@@ -21,7 +21,7 @@ import { USUAL_PAGES_PER_BLOCK } from '../structures/geometry.js';
 import { decodeHeader, type Header } from '../structures/header.js';
 import { isDeletedDirectory } from '../structures/object.js';
 import { isFromTool, isToolSequence, type Tags } from '../structures/tags.js';
-import { isOurs, PAGE, type Survey } from './survey.js';
+import { endOfLikePages, isOurs, PAGE, type Survey } from './survey.js';
 import type { Reading } from './trial.js';
 
 /** Pages with one sequence number and no erased ones among them. In YAFFS1, a block. */
@@ -51,11 +51,17 @@ export function isFirstOfImage({ id, sequence }: Tags, version: number): boolean
   return (id === ID.root || id === ID.first) && (version === 1 || sequence <= SEQUENCE.lowest + 1);
 }
 
-function cutIntoRuns({ geometry }: Reading, { kinds, sequences, headers }: Survey): Run[] {
+function cutIntoRuns({ geometry }: Reading, found: Survey): Run[] {
+  const { kinds, sequences, headers } = found;
+  const headerPages = [...headers.keys(), kinds.length];
+  let nextHeader = 0;
   const runs: Run[] = [];
   let blanks = 0;
   let highestId = 0;
-  for (let page = 0; page < kinds.length; page++) {
+  for (let page = 0, end = 0; page < kinds.length; page = end) {
+    // Only a header, or the start of a YAFFS1 block, can start a run amid pages that are alike.
+    while (headerPages[nextHeader] <= page) nextHeader++;
+    end = geometry.version === 1 ? page + 1 : endOfLikePages(found, page, headerPages[nextHeader]);
     if (kinds[page] === PAGE.blank) blanks++;
     const sequence = sequences[page];
     if (!isOurs(kinds[page]) || sequence === SEQUENCE.checkpoint) continue;
@@ -68,8 +74,8 @@ function cutIntoRuns({ geometry }: Reading, { kinds, sequences, headers }: Surve
     const isNewBlock =
       geometry.version === 1 && open !== undefined && page >= alignUp(open.start + 1, SPARE.pagesPerBlock);
     const followsGap = open !== undefined && (blanks > 0 || page - open.end >= SHORTEST_BLOCK);
-    if (open?.sequence === sequence && !followsGap && !startsAgain && !isNewBlock) open.end = page + 1;
-    else runs.push({ start: page, end: page + 1, sequence, beginsImage: isFirst });
+    if (open?.sequence === sequence && !followsGap && !startsAgain && !isNewBlock) open.end = end;
+    else runs.push({ start: page, end, sequence, beginsImage: isFirst });
     if (isBuilt) highestId = tags.id;
     blanks = 0;
   }

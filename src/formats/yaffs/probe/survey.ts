@@ -43,6 +43,15 @@ export interface Survey {
   cpuEndian: Endian;
 }
 
+/** The first page after `page` that differs from it in kind or in sequence, or else `limit`. */
+export function endOfLikePages({ kinds, sequences }: Survey, page: number, limit: number): number {
+  const kind = kinds[page];
+  const sequence = sequences[page];
+  let end = page + 1;
+  while (end < limit && kinds[end] === kind && sequences[end] === sequence) end++;
+  return end;
+}
+
 const ECC_SAMPLE_PAGES = 8;
 
 function claimsOf(geometry: TagLayout): OobClaims {

@@ -7,7 +7,7 @@
 import { indexOfBytes } from '../../../base/bytes.js';
 import { hex } from '../../../base/numbers.js';
 import type { Page } from '../../../mtd/chip/page.js';
-import { addTo } from '../../shared/groups.js';
+import { groupBy } from '../../shared/groups.js';
 import { ID, JFFS2_CLEAN_MARKERS, SEQUENCE } from '../layout.js';
 import { type Block, byAge, usedBlocks } from '../structures/block.js';
 import type { Chip } from '../structures/chip.js';
@@ -40,12 +40,15 @@ function headerChunks({ runs }: Block): SoundChunk[] {
 
 /** Leaves out the pairs between which the object may have been deleted, and its id given to a new one. */
 function headerPairs(chip: Chip, log: Block[]): HeaderPair[] {
-  const byId = new Map<number, SoundChunk[]>();
-  for (const block of log) for (const chunk of headerChunks(block)) addTo(byId, chunk.id, chunk);
+  const headers = log.flatMap(headerChunks);
+  // Most objects have one header, and are not worth a list.
+  const counts = new Uint8Array(ID.last + 1);
+  for (const { id } of headers) counts[id] = Math.min(2, counts[id] + 1);
+  const compared = headers.filter((chunk) => counts[chunk.id] > 1 || chunk.tags.extra?.shadows);
+  const byId = groupBy(compared, ({ id }) => id);
   const pairs: HeaderPair[] = [];
   const shadowed = new Set<number>();
   for (const chunks of byId.values()) {
-    if (chunks.length === 1 && !chunks[0].tags.extra?.shadows) continue;
     let older: StoredHeader | undefined;
     for (const chunk of chunks) {
       const header = peekHeader(chip, chunk);

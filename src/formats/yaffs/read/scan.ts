@@ -84,9 +84,10 @@ export function scanBadBlock(chip: Chip, index: number): Block {
 }
 
 export function scanChip(chip: Chip): Block[] {
-  const blocks = Array.from({ length: chip.flash.blockCount }, (_, index) => {
+  const surveyedBlocks = chip.surveyed?.takeBlocks(chip.flash);
+  return Array.from({ length: chip.flash.blockCount }, (_, index) => {
     const block = new Block(index);
-    const surveyed = chip.surveyed?.runsOf(chip.flash, index);
+    const surveyed = surveyedBlocks?.[index];
     if (surveyed) scanBlock(chip, block, surveyed);
     else if (chip.isBad(index)) {
       block.state = 'bad';
@@ -94,6 +95,4 @@ export function scanChip(chip: Chip): Block[] {
     } else if (!chip.flash.isErased(index)) scanBlock(chip, block);
     return block;
   });
-  chip.surveyed?.forgetRuns();
-  return blocks;
 }

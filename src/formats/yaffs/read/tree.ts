@@ -46,6 +46,11 @@ export function generatedName({ id }: YaffsObject, siblings?: Map<ByteString, Ya
   }
 }
 
+const isLink = ({ header }: YaffsObject): boolean => header.type === OBJECT_TYPE.hardlink;
+
+/** The id of the object that a name stands for. */
+export const inoOf = (object: YaffsObject): number => (isLink(object) ? object.header.equivalent : object.id);
+
 class Linker {
   readonly tree: Tree = { objects: new Map(), linkProblems: new Map(), deleted: [] };
   private readonly scanned: Objects;
@@ -65,20 +70,21 @@ class Linker {
         linkProblems.set(object, 'bad-type');
       else objects.set(object.id, object);
     }
-    const members = [...objects.values()].filter(({ id }) => id > ID.deleted);
-    for (const object of members) {
-      if (object.header.type === OBJECT_TYPE.hardlink && !this.isLinkable(object.header.equivalent))
-        this.drop(object, 'dangling-link');
+    for (const object of [...objects.values()]) {
+      if (object.id <= ID.deleted) continue;
+      if (isLink(object) && !this.isLinkable(object.header.equivalent)) this.drop(object, 'dangling-link');
       else this.findParent(object);
     }
     this.breakCyclesAndLongChains();
-    for (const object of objects.values()) if (object.type === 'dir') object.children = new Map();
+    for (const object of objects.values())
+      if (object.header.type === OBJECT_TYPE.dir) object.children = new Map();
     // Objects before links, so that of two names alike it is the link that gives way.
-    const isLink = (object: YaffsObject): number => Number(object.header.type === OBJECT_TYPE.hardlink);
-    const placed = [...objects.values()]
-      .filter(({ id }) => id > ID.deleted)
-      .sort((a, b) => isLink(a) - isLink(b));
-    for (const object of placed) this.addToParent(object);
+    const links: YaffsObject[] = [];
+    for (const object of objects.values()) {
+      if (isLink(object)) links.push(object);
+      else if (object.id > ID.deleted) this.addToParent(object);
+    }
+    for (const link of links) this.addToParent(link);
   }
 
   private isLinkable(id: number): boolean {
@@ -128,6 +134,9 @@ class Linker {
     const trail: YaffsObject[] = [];
     const met = new Set<YaffsObject>();
     for (const start of objects.values()) {
+      // Nothing lies below what is no directory, so its own depth need not be kept.
+      const isLeaf = start.header.type !== OBJECT_TYPE.dir;
+      if (isLeaf && (depths.get(start.header.parent) ?? MAX_READ_DEPTH) < MAX_READ_DEPTH) continue;
       let object = start;
       while (!depths.has(object.id)) {
         if (met.has(object)) this.moveToLostFound(object, 'no-parent');
@@ -143,22 +152,27 @@ class Linker {
     }
   }
 
+  private childrenOf(id: number): Map<ByteString, YaffsObject> {
+    return this.tree.objects.get(id)?.children as Map<ByteString, YaffsObject>;
+  }
+
   private addToParent(object: YaffsObject): void {
     const { objects, linkProblems } = this.tree;
     const { header } = object;
-    const siblings = (): Map<ByteString, YaffsObject> =>
-      objects.get(header.parent)?.children as Map<ByteString, YaffsObject>;
-    const fileOf = (each: YaffsObject): number =>
-      each.header.type === OBJECT_TYPE.hardlink ? each.header.equivalent : each.id;
-    const rival = siblings().get(header.name);
-    if (rival && fileOf(rival) === fileOf(object)) {
+    let siblings = this.childrenOf(header.parent);
+    const rival = siblings.get(header.name);
+    if (rival && inoOf(rival) === inoOf(object)) {
       this.drop(object, 'duplicate-link');
       return;
     }
-    if (rival) this.moveToLostFound(object, 'duplicate-name');
+    if (rival) {
+      this.moveToLostFound(object, 'duplicate-name');
+      siblings = this.childrenOf(ID.lostFound);
+    }
     if (header.name === '' && !linkProblems.has(object)) linkProblems.set(object, 'no-name');
-    if (header.name === '' || siblings().has(header.name)) header.name = generatedName(object, siblings());
-    siblings().set(header.name, object);
+    if (header.name === '' || (rival && siblings.has(header.name)))
+      header.name = generatedName(object, siblings);
+    siblings.set(header.name, object);
     if (header.type === OBJECT_TYPE.hardlink) objects.get(header.equivalent)?.addLink(object);
   }
 }

@@ -13,23 +13,25 @@ type Group = (SoundChunk | undefined)[];
  */
 export class ChunkMap {
   size = 0;
-  /** In rising or in falling order. There are no groups while there is a list. */
-  private listed: SoundChunk[] | undefined = undefined;
+  /** In rising or in falling order; a small file's only one needs no array. There are no groups while this is set. */
+  private listed: SoundChunk | SoundChunk[] | undefined = undefined;
   /** Most files need no other group, so this one is only as long as it has to be. */
   private firstGroup: Group | undefined = undefined;
   private laterGroups: Map<number, Group> | undefined = undefined;
 
   /** Adds a chunk or a run that continues the list's order. False, with nothing done, if it does not. */
   addInOrder(run: SoundChunk): boolean {
-    const { listed } = this;
-    if (listed) {
-      const last = listed[listed.length - 1];
-      const falls = run.index + run.count <= last.index && last.index <= listed[0].index;
-      const rises = run.index >= last.index + last.count && last.index >= listed[0].index;
+    if (this.listed) {
+      const { listed } = this;
+      const first = Array.isArray(listed) ? listed[0] : listed;
+      const last = Array.isArray(listed) ? listed[listed.length - 1] : listed;
+      const falls = run.index + run.count <= last.index && last.index <= first.index;
+      const rises = run.index >= last.index + last.count && last.index >= first.index;
       if (!falls && !rises) return false;
-      listed.push(run);
+      if (Array.isArray(listed)) listed.push(run);
+      else this.listed = [listed, run];
     } else if (this.firstGroup || this.laterGroups) return false;
-    else this.listed = [run];
+    else this.listed = run;
     this.size += run.count;
     return true;
   }
@@ -67,6 +69,7 @@ export class ChunkMap {
   /** The chunks in order, each alone or in a run. */
   runs(): readonly SoundChunk[] {
     const { listed } = this;
+    if (listed && !Array.isArray(listed)) return [listed];
     if (listed) return listed[0].index > listed[listed.length - 1].index ? listed.toReversed() : listed;
     return this.size === 0 ? [] : [...this.values()];
   }
@@ -87,11 +90,11 @@ export class ChunkMap {
   }
 
   private group(number: number): Group | undefined {
-    if (this.listed) this.sortIntoGroups(this.listed);
+    if (this.listed) this.sortIntoGroups(this.runs());
     return number === 0 ? this.firstGroup : this.laterGroups?.get(number);
   }
 
-  private sortIntoGroups(runs: SoundChunk[]): void {
+  private sortIntoGroups(runs: readonly SoundChunk[]): void {
     this.clear();
     for (const run of runs) for (const chunk of run.split()) this.set(chunk.index, chunk);
   }

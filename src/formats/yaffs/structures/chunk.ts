@@ -1,5 +1,5 @@
 // What a mount remembers of each page. A full chip has millions, so the record is packed: the small fields share one
-// number, and the pages of a file that follow each other share one copy of the fields that they have in common.
+// number.
 //
 // Most pages need no record of their own. A run is one `Chunk` that stands for several: full data chunks with clean
 // tags, which follow each other both in a YAFFS2 file and in a block. It shows the page and the tags of its first.
@@ -19,32 +19,26 @@ const DELETED = 1 << 4;
 const HAS_EXTRA = 1 << 5;
 const SHRINK = 1 << 6;
 const SHADOWS = 1 << 7;
+const HAS_TAGS = 1 << 8;
 /** The ECC's result and the serial number take two bits each, and the object's type four. */
-const ECC_SHIFT = 8;
-const SERIAL_SHIFT = 10;
-const TYPE_SHIFT = 12;
+const ECC_SHIFT = 9;
+const SERIAL_SHIFT = 11;
+const TYPE_SHIFT = 13;
 const TWO_BITS = 0b11;
 const TYPE_MASK = 0b1111;
 /** The rest counts the pages of a run after its first. */
-const COUNT_SHIFT = 16;
+const COUNT_SHIFT = 17;
 const BELOW_COUNT = (1 << COUNT_SHIFT) - 1;
 
 /** The most pages in a run. It keeps the flags a small integer. */
-export const LONGEST_RUN: number = 2 ** 14;
+export const LONGEST_RUN: number = 2 ** 13;
 
-type CommonFields = Readonly<Pick<Tags, 'sequence' | 'id' | 'bytes'>>;
-
-let lastCommonFields: CommonFields | undefined;
-
-function commonFieldsOf({ sequence, id, bytes }: Tags): CommonFields {
-  const last = lastCommonFields;
-  if (last?.sequence === sequence && last.id === id && last.bytes === bytes) return last;
-  lastCommonFields = { sequence, id, bytes };
-  return lastCommonFields;
-}
+/** The single chunks of each run that has been split. */
+const splitRuns = new WeakMap<Chunk, Chunk[]>();
 
 function flagsOf({ deleted, ecc, serial, extra }: Tags): number {
-  const flags = (deleted ? DELETED : 0) | (ECC_RESULTS.indexOf(ecc) << ECC_SHIFT) | (serial << SERIAL_SHIFT);
+  const flags =
+    HAS_TAGS | (deleted ? DELETED : 0) | (ECC_RESULTS.indexOf(ecc) << ECC_SHIFT) | (serial << SERIAL_SHIFT);
   if (!extra) return flags;
   const extraFlags = HAS_EXTRA | (extra.shrink ? SHRINK : 0) | (extra.shadows ? SHADOWS : 0);
   return flags | extraFlags | (extra.type << TYPE_SHIFT);
@@ -56,9 +50,10 @@ export class Chunk {
   private flags = 0;
   /** Only a header's tags name a parent, and a header's index is 0. */
   private indexOrParent = 0;
-  private common: CommonFields | undefined = undefined;
-  /** The pages of a run that has been split. From then on, only these know whether they are live. */
-  singles: this[] | undefined = undefined;
+  /** As in `tags`, and 0 without them. */
+  id = 0;
+  private sequence = 0;
+  private bytes = 0;
 
   constructor(page: number, tags?: Tags, flaw?: Flaw) {
     this.page = page;
@@ -68,24 +63,19 @@ export class Chunk {
 
   /** A copy of its tags. Undefined if only the data area was programmed. */
   get tags(): Readonly<Tags> | undefined {
-    const { flags, indexOrParent, common } = this;
-    if (!common) return undefined;
+    const { flags, indexOrParent } = this;
+    if (!(flags & HAS_TAGS)) return undefined;
     const hasExtra = (flags & HAS_EXTRA) !== 0;
     return {
-      sequence: common.sequence,
-      id: common.id,
+      sequence: this.sequence,
+      id: this.id,
       index: hasExtra ? 0 : indexOrParent,
-      bytes: common.bytes,
+      bytes: this.bytes,
       serial: (flags >> SERIAL_SHIFT) & TWO_BITS,
       deleted: (flags & DELETED) !== 0,
       extra: hasExtra ? this.extra : undefined,
       ecc: ECC_RESULTS[(flags >> ECC_SHIFT) & TWO_BITS],
     };
-  }
-
-  /** As in `tags`, without the copy. */
-  get id(): number {
-    return this.common?.id ?? 0;
   }
 
   /** As in `tags`, without the copy. */
@@ -111,7 +101,9 @@ export class Chunk {
     const part = new Chunk(page) as this;
     part.flags = this.flags;
     part.indexOrParent = this.indexOrParent + position;
-    part.common = this.common;
+    part.id = this.id;
+    part.sequence = this.sequence;
+    part.bytes = this.bytes;
     part.count = count;
     return part;
   }
@@ -119,12 +111,19 @@ export class Chunk {
   /** One chunk for each of its pages. Every call gives the same ones, so a block and a file share them. */
   split(): this[] {
     if (this.count === 1) return [this];
-    if (!this.singles) {
-      this.singles = new Array(this.count);
-      for (let position = 0; position < this.count; position++)
-        this.singles[position] = this.part(position, 1);
+    let { singles } = this;
+    if (!singles) {
+      singles = new Array(this.count);
+      for (let position = 0; position < singles.length; position++)
+        singles[position] = this.part(position, 1);
+      splitRuns.set(this, singles);
     }
-    return this.singles;
+    return singles;
+  }
+
+  /** The pages of a run that has been split. From then on, only these know whether they are live. */
+  get singles(): this[] | undefined {
+    return this.count > 1 ? (splitRuns.get(this) as this[] | undefined) : undefined;
   }
 
   get hasCleanTags(): boolean {
@@ -132,13 +131,15 @@ export class Chunk {
   }
 
   get hasTags(): boolean {
-    return this.common !== undefined;
+    return (this.flags & HAS_TAGS) !== 0;
   }
 
   setTags(tags: Tags): void {
     this.flags = (this.flags & (FLAW_MASK | LIVE)) | flagsOf(tags);
     this.indexOrParent = tags.extra ? tags.extra.parent : tags.index;
-    this.common = commonFieldsOf(tags);
+    this.id = tags.id;
+    this.sequence = tags.sequence;
+    this.bytes = tags.bytes;
   }
 
   get flaw(): Flaw | undefined {

@@ -1,8 +1,8 @@
 import { concat, copyOf, type Endian, ERASED, filled } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
-import { type ByteString, fromCString, printable, toBytes } from '../../../base/names.js';
+import { type ByteString, fromBytes, fromCString, printable, toBytes } from '../../../base/names.js';
 import { MAX_U16, MAX_U32 } from '../../../base/numbers.js';
-import { WORD_RANGE } from '../../../codecs/structs/struct.js';
+import { type Field, WORD_RANGE } from '../../../codecs/structs/struct.js';
 import {
   type Attributes,
   fullMode,
@@ -67,11 +67,17 @@ export function impliedHeader(type: number, parent: number, name: ByteString, mo
 }
 
 export function headerFor(inode: NewInode, parent: number, name: ByteString): Header {
-  const { type, uid, gid, atime, mtime, ctime, target = NO_NAME } = inode;
+  const { type } = inode;
   const objectType = type in OBJECT_TYPE ? OBJECT_TYPE[type as 'file'] : OBJECT_TYPE.special;
-  const device = inode.device ? packDevice(inode.device) : 0;
-  const header = impliedHeader(objectType, parent, name, fullMode(type, inode.mode));
-  return Object.assign(header, { uid, gid, atime, mtime, ctime, target, device });
+  const header = new Header(objectType, parent, name, fullMode(type, inode.mode));
+  header.uid = inode.uid;
+  header.gid = inode.gid;
+  header.atime = inode.atime;
+  header.mtime = inode.mtime;
+  header.ctime = inode.ctime;
+  header.target = inode.target ?? NO_NAME;
+  if (inode.device) header.device = packDevice(inode.device);
+  return header;
 }
 
 /** Whether these bytes begin as every header does. File data rarely does. */
@@ -84,50 +90,74 @@ export function resemblesHeader(bytes: Uint8Array, endian: Endian, at = 0): bool
   );
 }
 
-function decodeXattrs(area: Uint8Array, endian: Endian): Xattrs {
-  const xattrs = new Map<ByteString, Uint8Array>();
-  for (let at = 0; at + XATTR.size <= area.length; ) {
-    const length = XATTR.get('length', area, endian, at);
-    if (length <= XATTR.size || at + length >= area.length) break;
-    const record = area.subarray(at + XATTR.size, at + length);
+function decodeXattrs(page: Uint8Array, chunkSize: number, endian: Endian): Xattrs {
+  let xattrs: Map<ByteString, Uint8Array> | undefined;
+  for (let at = HEADER.size; at + XATTR.size <= chunkSize; ) {
+    const length = XATTR.get('length', page, endian, at);
+    if (length <= XATTR.size || at + length >= chunkSize) break;
+    const record = page.subarray(at + XATTR.size, at + length);
     const name = fromCString(record);
     // A record with no name, or no end to it, holds nothing that Yaffs could give.
     const isSound = name !== '' && name.length < record.length;
-    if (isSound && !xattrs.has(name)) xattrs.set(name, copyOf(record.subarray(name.length + 1)));
+    if (isSound && !xattrs?.has(name)) {
+      xattrs ??= new Map();
+      xattrs.set(name, copyOf(record.subarray(name.length + 1)));
+    }
     at += length;
   }
-  return xattrs.size > 0 ? xattrs : NO_XATTRS;
+  return xattrs ?? NO_XATTRS;
 }
 
-/** The same whole number. If it is small and was read from a boxed field, it comes back without the box. */
-const unboxed = (value: number): number => Math.trunc(value);
+const { fields: FIELD } = HEADER;
+/** A header is copied here to be decoded, so that one view serves them all. */
+const scratch = new Uint8Array(HEADER.size);
+const view = new DataView(scratch.buffer);
 
 /** A 64-bit value. Older writers leave the high word erased, and then the 32-bit `fallback` counts. */
-const joinWords = (low: number, high: number, fallback: number): number =>
-  unboxed(high === MAX_U32 ? fallback : low + high * WORD_RANGE);
+function readWide(
+  low: Field<number>,
+  high: Field<number>,
+  fallback: Field<number>,
+  isLittle: boolean,
+): number {
+  const highWord = view.getUint32(high.offset, isLittle);
+  if (highWord === MAX_U32) return view.getUint32(fallback.offset, isLittle);
+  const lowWord = view.getUint32(low.offset, isLittle);
+  // The product would make a small number a boxed one.
+  return highWord === 0 ? lowWord : lowWord + highWord * WORD_RANGE;
+}
+
+function readText({ offset }: Field<Uint8Array>, longest: number): ByteString {
+  let end = offset;
+  while (end < offset + longest && scratch[end] !== 0) end++;
+  return fromBytes(scratch, offset, end);
+}
 
 export function decodeHeader(page: Uint8Array, geometry: TagLayout): Header {
-  const chunk = page.subarray(0, chunkSizeOf(geometry));
+  const chunkSize = Math.min(page.length, chunkSizeOf(geometry));
   // On the smallest pages, inband tags take the place of the header's last fields.
-  const bytes =
-    chunk.length < HEADER.size ? concat([chunk, filled(HEADER.size - chunk.length, ERASED)]) : chunk;
-  const stored = HEADER.read(bytes, geometry.endian);
-  const { type, parent, mode, uid, gid, equivalent, device } = stored;
-  const { nameLength, targetLength } = LIMITS[2];
-  const name = fromCString(stored.name.subarray(0, nameLength));
-  const header = new Header(unboxed(type), unboxed(parent), name, unboxed(mode));
-  header.uid = unboxed(uid);
-  header.gid = unboxed(gid);
-  header.atime = joinWords(stored.atimeLow, stored.atimeHigh, stored.atime);
-  header.mtime = joinWords(stored.mtimeLow, stored.mtimeHigh, stored.mtime);
-  header.ctime = joinWords(stored.ctimeLow, stored.ctimeHigh, stored.ctime);
-  if (type === OBJECT_TYPE.file) header.size = joinWords(stored.sizeLow, stored.sizeHigh, stored.sizeLow);
-  header.equivalent = unboxed(equivalent);
-  if (type === OBJECT_TYPE.symlink) header.target = fromCString(stored.target.subarray(0, targetLength));
-  header.device = unboxed(device);
-  header.shadows = unboxed(Math.max(0, geometry.inband ? stored.inbandShadows : stored.shadows));
-  header.shrink = (geometry.inband ? stored.inbandShrink : stored.shrink) !== 0;
-  header.xattrs = decodeXattrs(bytes.subarray(HEADER.size), geometry.endian);
+  if (chunkSize < HEADER.size) scratch.fill(ERASED);
+  scratch.set(page.subarray(0, Math.min(chunkSize, HEADER.size)));
+  const isLittle = geometry.endian === 'little';
+  const type = view.getUint32(FIELD.type.offset, isLittle);
+  const parent = view.getUint32(FIELD.parent.offset, isLittle);
+  const name = readText(FIELD.name, LIMITS[2].nameLength);
+  const header = new Header(type, parent, name, view.getUint32(FIELD.mode.offset, isLittle));
+  header.uid = view.getUint32(FIELD.uid.offset, isLittle);
+  header.gid = view.getUint32(FIELD.gid.offset, isLittle);
+  header.atime = readWide(FIELD.atimeLow, FIELD.atimeHigh, FIELD.atime, isLittle);
+  header.mtime = readWide(FIELD.mtimeLow, FIELD.mtimeHigh, FIELD.mtime, isLittle);
+  header.ctime = readWide(FIELD.ctimeLow, FIELD.ctimeHigh, FIELD.ctime, isLittle);
+  if (type === OBJECT_TYPE.file)
+    header.size = readWide(FIELD.sizeLow, FIELD.sizeHigh, FIELD.sizeLow, isLittle);
+  if (type === OBJECT_TYPE.symlink) header.target = readText(FIELD.target, LIMITS[2].targetLength);
+  if (type === OBJECT_TYPE.hardlink) header.equivalent = view.getUint32(FIELD.equivalent.offset, isLittle);
+  header.device = view.getUint32(FIELD.device.offset, isLittle);
+  const shadows = geometry.inband ? FIELD.inbandShadows : FIELD.shadows;
+  const shrink = geometry.inband ? FIELD.inbandShrink : FIELD.shrink;
+  header.shadows = Math.max(0, view.getInt32(shadows.offset, isLittle));
+  header.shrink = view.getUint32(shrink.offset, isLittle) !== 0;
+  header.xattrs = decodeXattrs(page, chunkSize, geometry.endian);
   return header;
 }
 
@@ -149,10 +179,18 @@ function encodeXattrs(xattrs: Xattrs, room: number, endian: Endian): Uint8Array 
   return all;
 }
 
-/** A whole chunk. Throws if the header cannot be stored. */
-export function encodeHeader(header: Header, geometry: TagLayout): Uint8Array {
+export function roomForHeader(geometry: TagLayout): Uint8Array {
+  return new Uint8Array(Math.max(chunkSizeOf(geometry), HEADER.size));
+}
+
+/** A whole chunk, at the start of `bytes`. Throws if the header cannot be stored. */
+export function encodeHeader(
+  header: Header,
+  geometry: TagLayout,
+  bytes: Uint8Array = roomForHeader(geometry),
+): Uint8Array {
   const chunkSize = chunkSizeOf(geometry);
-  const bytes = filled(Math.max(chunkSize, HEADER.size), ERASED);
+  bytes.fill(ERASED);
   const { type, parent, mode, uid, gid, device, shadows, size } = header;
   const low = (value: number): number => value % WORD_RANGE;
   const high = (value: number): number => Math.floor(value / WORD_RANGE);
@@ -188,13 +226,17 @@ export function encodeHeader(header: Header, geometry: TagLayout): Uint8Array {
   }
   if (header.xattrs.size > 0)
     bytes.set(encodeXattrs(header.xattrs, chunkSize - HEADER.size, geometry.endian), HEADER.size);
-  return bytes.subarray(0, chunkSize);
+  return bytes.length > chunkSize ? bytes.subarray(0, chunkSize) : bytes;
 }
 
 /** A target has no stored length, but writers fill the rest of its field. So text after a NUL was once part of it. */
-export function hasTextAfterTarget(chunk: Uint8Array, { endian }: { endian: Endian }): boolean {
-  const bytes = concat([chunk.subarray(0, HEADER.size)], HEADER.size);
-  const field = HEADER.read(bytes, endian).target.subarray(0, LIMITS[2].targetLength);
-  const end = field.indexOf(0);
-  return end >= 0 && field.subarray(end).some((byte) => byte !== 0 && byte !== ERASED);
+export function hasTextAfterTarget(chunk: Uint8Array): boolean {
+  const { offset } = FIELD.target;
+  const limit = offset + LIMITS[2].targetLength;
+  let isEnded = false;
+  for (let at = offset; at < limit; at++) {
+    if (chunk[at] === 0) isEnded = true;
+    else if (isEnded && chunk[at] !== ERASED) return true;
+  }
+  return false;
 }

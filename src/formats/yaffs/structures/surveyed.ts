@@ -55,8 +55,14 @@ export class SurveyedPages {
     if (run?.page === index) run.count = count;
   }
 
-  /** The runs of a block, if every page of it was kept. Such a block is not bad. */
-  runsOf(flash: NandFlash, block: number): Chunk[] | undefined {
+  /** By block, its runs if every page of it was kept. Such a block is not bad. They are handed out once. */
+  takeBlocks(flash: NandFlash): (Chunk[] | undefined)[] {
+    const blocks = Array.from({ length: flash.blockCount }, (_, block) => this.runsOf(flash, block));
+    this.runs = [];
+    return blocks;
+  }
+
+  private runsOf(flash: NandFlash, block: number): Chunk[] | undefined {
     const { pagesPerBlock } = flash.geometry;
     const firstPage = block * pagesPerBlock;
     const start = this.indexOf(flash, firstPage, pagesPerBlock);
@@ -69,15 +75,11 @@ export class SurveyedPages {
       const run = runs[next];
       if (!run || run.page > index) return undefined;
       const count = Math.min(run.lastPage + 1, end) - index;
-      parts.push(run.part(index - run.page, count, firstPage + index - start));
+      const isAsKept = count === run.count && start === firstPage;
+      parts.push(isAsKept ? run : run.part(index - run.page, count, firstPage + index - start));
       index += count;
     }
     return parts;
-  }
-
-  /** Frees the memory of the runs, once a mount has its own. */
-  forgetRuns(): void {
-    this.runs = [];
   }
 
   /** The header in a page, if it was kept. Its ECC then matched. */

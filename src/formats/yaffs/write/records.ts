@@ -6,7 +6,7 @@ import { nextSerial } from '../read/forward.js';
 import { blockOf, hasToolSequence, type Mounted, setLive } from '../read/mounted.js';
 import { chunksInUse } from '../structures/block.js';
 import type { Chunk, SoundChunk } from '../structures/chunk.js';
-import { encodeHeader, type Header } from '../structures/header.js';
+import { encodeHeader, type Header, roomForHeader } from '../structures/header.js';
 import type { YaffsObject } from '../structures/object.js';
 import { canStartRun, newTags, type Tags } from '../structures/tags.js';
 import { FEWEST_PAGES_PER_BLOCK } from './block-size.js';
@@ -26,6 +26,8 @@ export class Records {
   hasUnsafeShrink = false;
   private readonly mounted: Mounted;
   private readonly log: Log;
+  /** What a header is encoded in. */
+  private readonly headerPage: Uint8Array;
 
   /** Made when it is first needed. It may still list chunks that have been erased. */
   private chunksById?: Map<number | undefined, Chunk[]>;
@@ -33,6 +35,7 @@ export class Records {
   constructor(mounted: Mounted, log: Log) {
     this.mounted = mounted;
     this.log = log;
+    this.headerPage = roomForHeader(mounted.geometry);
   }
 
   /** Writes the object's header with these changes. If that fails, the object stays as it was. */
@@ -47,7 +50,7 @@ export class Records {
     const old = object.headerChunk;
     const tags = this.tagsFor(object.id, header, asTool);
     tags.serial = nextSerial(old);
-    const bytes = encodeHeader(stored, this.mounted.geometry);
+    const bytes = encodeHeader(stored, this.mounted.geometry, this.headerPage);
     if (shrink && !asTool) this.outrankCancelledPages(object.id, header);
     const chunk = this.append(bytes, tags);
     blockOf(this.mounted, chunk).hasShrink ||= shrink && this.mounted.geometry.version === 2;
