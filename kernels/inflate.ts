@@ -37,15 +37,19 @@ import { copyMatch } from './shared/copy';
 
 const FAILED = -1;
 
-const LITERAL_TABLE_BITS: u32 = 11;
-const DISTANCE_TABLE_BITS: u32 = 8;
+const TABLE_BITS: u32 = 10;
+const VECTOR: u32 = 16;
 
 // A table entry has, from the bottom: 8 bits for the length of the code and its extra bits together, 4 for that of the
 // code alone, these flags, and 16 for the literal or the least value.
-const IS_LITERAL: u32 = 1 << 12;
-const IS_END: u32 = 1 << 13;
-const IS_INVALID: u32 = 1 << 14;
-const IS_LONG: u32 = 1 << 15;
+const LITERAL_SHIFT: u32 = 12;
+const IS_LITERAL: u32 = 1 << LITERAL_SHIFT;
+/** Also how far the table of distances lies after that of literals and lengths. */
+const IS_LENGTH: u32 = 1 << 13;
+const IS_END: u32 = 1 << 14;
+const IS_INVALID: u32 = 1 << 15;
+/** The whole entry for the start of a code that is too long for the table. */
+const LONG_CODE: u32 = IS_END | IS_INVALID;
 const VALUE_SHIFT: u32 = 16;
 /** Times a code's length, this is what the code adds to its symbol's entry. */
 const PER_CODE_BIT: u32 = 0x101;
@@ -61,11 +65,13 @@ const MEANINGS: usize = 192;
 const SORTED: usize = MEANINGS + 4 * LITERAL_SYMBOLS;
 const TABLE: usize = SORTED + 4 * LITERAL_SYMBOLS;
 
-const LITERALS = memory.data(<i32>TABLE + (4 << LITERAL_TABLE_BITS), 16);
-const DISTANCES = memory.data(<i32>TABLE + (4 << DISTANCE_TABLE_BITS), 16);
+const LITERALS = memory.data(2 * <i32>IS_LENGTH, 16);
+const DISTANCES = LITERALS + IS_LENGTH;
 const HEADER = memory.data(<i32>TABLE + (4 << MAX_HEADER_CODE_BITS), 16);
 /** The lengths of a block's codes. A run may overshoot by up to 144 before it is refused. */
 const LENGTHS = memory.data(ALL_SYMBOLS + 144, 16);
+/** Each byte at its own index, so that a literal can be copied like a match. */
+const BYTES = memory.data(256 + <i32>VECTOR, 16);
 
 /** The input's position, in bits from address 0. */
 let position: u64 = 0;
@@ -89,25 +95,27 @@ function take(count: u32): u32 {
   return value;
 }
 
-function defineRanges(meanings: usize, count: u32, group: u32, least: u32): void {
+function defineRanges(meanings: usize, count: u32, group: u32, least: u32, flags: u32): void {
   let value = least;
   for (let index: u32 = 0; index < count; index++) {
     const extraBits = extraBitsOf(index, group);
-    set(meanings, index, (value << VALUE_SHIFT) | extraBits);
+    set(meanings, index, (value << VALUE_SHIFT) | flags | extraBits);
     value += 1 << extraBits;
   }
 }
 
 function defineSymbols(): void {
-  for (let byte: u32 = 0; byte < 256; byte++)
+  for (let byte: u32 = 0; byte < 256; byte++) {
     set(LITERALS + MEANINGS, byte, (byte << VALUE_SHIFT) | IS_LITERAL);
+    store<u8>(BYTES + byte, byte);
+  }
   for (let symbol: u32 = 0; symbol < HEADER_SYMBOLS; symbol++)
     set(HEADER + MEANINGS, symbol, symbol << VALUE_SHIFT);
   set(LITERALS + MEANINGS, END_OF_BLOCK, IS_END);
   const lengths = LITERALS + MEANINGS + 4 * FIRST_LENGTH_SYMBOL;
-  defineRanges(lengths, MAX_MATCH_SYMBOL - FIRST_LENGTH_SYMBOL, LENGTH_GROUP, MIN_MATCH);
-  set(LITERALS + MEANINGS, MAX_MATCH_SYMBOL, MAX_MATCH << VALUE_SHIFT);
-  defineRanges(DISTANCES + MEANINGS, DISTANCE_SYMBOLS, DISTANCE_GROUP, 1);
+  defineRanges(lengths, MAX_MATCH_SYMBOL - FIRST_LENGTH_SYMBOL, LENGTH_GROUP, MIN_MATCH, IS_LENGTH);
+  set(LITERALS + MEANINGS, MAX_MATCH_SYMBOL, (MAX_MATCH << VALUE_SHIFT) | IS_LENGTH);
+  defineRanges(DISTANCES + MEANINGS, DISTANCE_SYMBOLS, DISTANCE_GROUP, 1, 0);
   for (let fromEnd: u32 = 1; fromEnd <= PADDING_SYMBOLS; fromEnd++) {
     set(LITERALS + MEANINGS, LITERAL_SYMBOLS - fromEnd, IS_INVALID);
     set(DISTANCES + MEANINGS, DISTANCE_SYMBOLS - fromEnd, IS_INVALID);
@@ -139,7 +147,7 @@ function sortSymbols(code: usize, lengths: usize, symbols: u32): bool {
 function buildTable(code: usize, tableBits: u32, lengths: usize, symbols: u32): bool {
   if (!sortSymbols(code, lengths, symbols)) return false;
   const table = code + TABLE;
-  set(table, 0, IS_LONG);
+  set(table, 0, LONG_CODE);
   let place: u32 = 0;
   for (let length: u32 = 1; length <= tableBits; length++) {
     // While a half is shorter than a vector, this copies too much, which later rounds overwrite.
@@ -154,8 +162,8 @@ function buildTable(code: usize, tableBits: u32, lengths: usize, symbols: u32): 
 
 /** The entry of a code that is too long for the table. The codes of one length are consecutive numbers. */
 // @inline
-function longEntry(code: usize, tableBits: u32, bits: u64): u32 {
-  for (let length = tableBits + 1; length <= MAX_CODE_BITS; length++) {
+function longEntry(code: usize, bits: u64): u32 {
+  for (let length = TABLE_BITS + 1; length <= MAX_CODE_BITS; length++) {
     const count = get(code + COUNTS, length);
     const rank = reversed(lowBits(bits, length), length) - get(code + FIRST_CODES, length);
     if (rank < count)
@@ -166,8 +174,8 @@ function longEntry(code: usize, tableBits: u32, bits: u64): u32 {
 
 function buildTables(literalCount: u32, distanceCount: u32): bool {
   return (
-    buildTable(LITERALS, LITERAL_TABLE_BITS, LENGTHS, literalCount) &&
-    buildTable(DISTANCES, DISTANCE_TABLE_BITS, LENGTHS + literalCount, distanceCount)
+    buildTable(LITERALS, TABLE_BITS, LENGTHS, literalCount) &&
+    buildTable(DISTANCES, TABLE_BITS, LENGTHS + literalCount, distanceCount)
   );
 }
 
@@ -206,7 +214,7 @@ function readCodes(): bool {
   return to === end && buildTables(literalCount, distanceCount);
 }
 
-/** The length or distance that an entry and its extra bits give. */
+/** The literal, length or distance that an entry and its extra bits give. */
 // @inline
 function rangeValue(entry: u32, bits: u64): u32 {
   return (entry >> VALUE_SHIFT) + (lowBits(bits, entry) >> ((entry >> 8) & 0xf));
@@ -215,53 +223,49 @@ function rangeValue(entry: u32, bits: u64): u32 {
 /**
  * Decodes a block's symbols to `start`. Returns where they end, or 0.
  *
- * Its speed is that of the chain from one look-up to the next, so nothing else is in that chain: `bits` is topped up
- * while the entry is loaded, and a match is copied after the next look-up has begun. `held` counts the bits that have
- * come from before `from`, in its low 6 bits; whole entries are subtracted from it, so the others mean nothing.
+ * No processor can predict whether a literal or a match comes next, so the loop does not branch on that. Each round
+ * takes one code, and then copies one byte for a literal, nothing for a length, and the match for a distance.
+ *
+ * `held` counts the bits that have come from before `from`, in its low 6 bits. Whole entries are subtracted from it, so
+ * its other bits mean nothing.
  */
-function decodeSymbols(output: usize, start: usize, limit: usize): usize {
+function decodeSymbols(output: usize, start: usize, limit: usize, keepsOutput: bool): usize {
   const lastFrom = inputEnd + 8;
   let from = <usize>(position >> 3) + 7;
   let bits = bitsAt(position);
   let held = 56 - (<u32>position & 7);
   let to = start;
-  let entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
+  // Of the match whose distance comes next, or else 0.
+  let length: u32 = 0;
+  let entry = get(LITERALS + TABLE, lowBits(bits, TABLE_BITS));
   while (to <= limit && from <= lastFrom) {
-    // This leaves 64 bits, which suffice for a match and the look-up after it.
+    // Tops `bits` up, and moves on by the whole bytes that fitted.
     bits |= load<u64>(from) << held;
     from += (~held >> 3) & 7;
     held |= 56;
-    if (entry & IS_LITERAL) {
-      store<u8>(to++, entry >> VALUE_SHIFT);
-      held -= entry;
-      bits >>= entry;
-      entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
-      continue;
-    }
-    if (entry & (IS_LONG | IS_END | IS_INVALID)) {
+    if (entry & (IS_END | IS_INVALID)) {
+      if (entry === LONG_CODE) entry = longEntry(length ? DISTANCES : LITERALS, bits);
       if (entry & IS_INVALID) return 0;
       if (entry & IS_END) {
         position = ((<u64>from) << 3) - ((held - entry) & 63);
-        return to <= limit ? to : 0;
+        return to;
       }
-      entry = longEntry(LITERALS, LITERAL_TABLE_BITS, bits);
-      continue;
     }
-    const end = to + rangeValue(entry, bits);
+    const value = rangeValue(entry, bits);
+    const count = length | ((entry >> LITERAL_SHIFT) & 1);
+    const lengthFlag = entry & IS_LENGTH;
     held -= entry;
     bits >>= entry;
-    entry = get(DISTANCES + TABLE, lowBits(bits, DISTANCE_TABLE_BITS));
-    if (entry & (IS_LONG | IS_INVALID)) {
-      if (entry & IS_LONG) entry = longEntry(DISTANCES, DISTANCE_TABLE_BITS, bits);
-      if (entry & IS_INVALID) return 0;
-    }
-    const distance = rangeValue(entry, bits);
-    held -= entry;
-    bits >>= entry;
-    entry = get(LITERALS + TABLE, lowBits(bits, LITERAL_TABLE_BITS));
+    entry = get(LITERALS + TABLE + lengthFlag, lowBits(bits, TABLE_BITS));
+
+    const distance = select<u32>(value, 0, length);
     if (distance > to - output) return 0;
-    copyMatch(to, end, distance);
-    to = end;
+    if (keepsOutput) {
+      if (length > VECTOR || distance < length) copyMatch(to, to + length, distance);
+      else v128.store(to, v128.load(select<usize>(to - value, BYTES + value, length)));
+    }
+    to += count;
+    length = select<u32>(value, 0, lengthFlag);
   }
   return 0;
 }
@@ -280,9 +284,15 @@ function copyStored(start: usize, limit: usize): usize {
 
 /**
  * Returns the length of the output, or -1. It may read 1 KiB past the input and write 1 KiB past the limit before it
- * notices, so the memory must reach that far.
+ * notices, so the memory must reach that far. Without `keepsOutput` it makes the same checks, but leaves nonsense.
  */
-export function decode(input: usize, inputLength: usize, output: usize, maxLength: usize): i32 {
+export function decode(
+  input: usize,
+  inputLength: usize,
+  output: usize,
+  maxLength: usize,
+  keepsOutput: bool,
+): i32 {
   const limit = output + maxLength;
   position = (<u64>input) << 3;
   inputEnd = input + inputLength;
@@ -293,7 +303,7 @@ export function decode(input: usize, inputLength: usize, output: usize, maxLengt
     const type = take(2);
     if (type === STORED_BLOCK) to = copyStored(to, limit);
     else if (type === FIXED_BLOCK ? useFixedCodes() : type === DYNAMIC_BLOCK && readCodes())
-      to = decodeSymbols(output, to, limit);
+      to = decodeSymbols(output, to, limit, keepsOutput);
     else return FAILED;
     if (to === 0 || position > (<u64>inputEnd) << 3) return FAILED;
   }

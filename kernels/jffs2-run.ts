@@ -30,17 +30,23 @@ function isZlibHeader(at: usize): bool {
 }
 
 /** Returns how many bytes it wrote, or -1. */
-function unpack(compr: u32, stored: usize, csize: u32, to: usize, dsize: u32): i32 {
+function unpack(compr: u32, stored: usize, csize: u32, to: usize, dsize: u32, keepsOutput: bool): i32 {
   if (compr === COMPRESSION_LZO) return decodeLzo(stored, csize, to, dsize);
   if (compr === COMPRESSION_ZLIB && csize > ZLIB_HEADER_SIZE && isZlibHeader(stored))
-    return inflate(stored + ZLIB_HEADER_SIZE, csize - ZLIB_HEADER_SIZE, to, dsize);
+    return inflate(stored + ZLIB_HEADER_SIZE, csize - ZLIB_HEADER_SIZE, to, dsize, keepsOutput);
   if (compr !== COMPRESSION_NONE || csize < dsize) return FAILED;
   memory.copy(to, stored, dsize);
   return dsize;
 }
 
 /** Returns the length of the output, or -1. It reaches as far past both ends as the decoders do. */
-export function decode(input: usize, inputLength: usize, output: usize, maxLength: usize): i32 {
+export function decode(
+  input: usize,
+  inputLength: usize,
+  output: usize,
+  maxLength: usize,
+  keepsOutput: bool,
+): i32 {
   useByteOrder(<u32>load<u8>(input) === MAGIC_HIGH_BYTE);
   const end = input + inputLength;
   let to = output;
@@ -51,8 +57,8 @@ export function decode(input: usize, inputLength: usize, output: usize, maxLengt
     const csize = read32(node + INODE_CSIZE);
     const dsize = read32(node + INODE_DSIZE);
     if (length < INODE_SIZE || csize > length - INODE_SIZE || dsize > output + maxLength - to) return FAILED;
-    if (unpack(load<u8>(node + INODE_COMPR), node + INODE_SIZE, csize, to, dsize) !== <i32>dsize)
-      return FAILED;
+    const compr = load<u8>(node + INODE_COMPR);
+    if (unpack(compr, node + INODE_SIZE, csize, to, dsize, keepsOutput) !== <i32>dsize) return FAILED;
     to += dsize;
   }
   return <i32>(to - output);

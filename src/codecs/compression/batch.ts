@@ -33,7 +33,8 @@ export function runTask(
   if (work === 'compress') return size > 0 ? codec.compress(input, size) : undefined;
   try {
     if (work === 'decompress') return codec.decompress(input, size, borrows);
-    codec.decompress(input, size, true);
+    if (codec.verify) codec.verify(input, size);
+    else codec.decompress(input, size, true);
     return NO_BYTES;
   } catch (error) {
     if (!hasCode(error, 'corrupt', 'unsupported')) throw error;

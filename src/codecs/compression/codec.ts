@@ -22,4 +22,6 @@ export interface Codec {
    * With `borrows`, the codec may save a copy by returning memory that the next use of any codec overwrites.
    */
   decompress(input: Uint8Array, size: number, borrows?: boolean): Uint8Array;
+  /** Throws whenever `decompress` would. Absent if it would be no quicker. */
+  verify?(input: Uint8Array, size: number): void;
 }

@@ -4,7 +4,7 @@ import { lazyKernel } from './kernel.js';
 
 interface Decoder {
   /** Returns the length of the output, or -1. */
-  decode(input: number, inputLength: number, output: number, maxLength: number): number;
+  decode(input: number, inputLength: number, output: number, maxLength: number, keepsOutput: boolean): number;
 }
 
 /** How far a kernel may reach past its output. */
@@ -14,14 +14,19 @@ const MAX_LENGTH = MIB;
 const WORD = 8;
 
 /**
- * A function that gives the up to `maxLength` bytes of a stream, valid until its next call. It gives undefined if the
- * kernel cannot run, or if the stream is damaged or unusual, and so is for another decoder to judge.
+ * Gives the up to `maxLength` bytes of a stream, valid until its next call. It gives undefined if the kernel cannot run,
+ * or if the stream is damaged or unusual, and so is for another decoder to judge. Without `keepsOutput`, only the length
+ * of the result is sure to be right.
  */
-export function kernelDecoder(
-  name: string,
-): (stream: Uint8Array, maxLength: number) => Uint8Array | undefined {
+export type KernelDecoder = (
+  stream: Uint8Array,
+  maxLength: number,
+  keepsOutput?: boolean,
+) => Uint8Array | undefined;
+
+export function kernelDecoder(name: string): KernelDecoder {
   const load = lazyKernel<Decoder>(name);
-  return (stream, maxLength) => {
+  return (stream, maxLength, keepsOutput = true) => {
     const kernel = load();
     if (!kernel || Math.max(stream.length, maxLength) > MAX_LENGTH) return undefined;
     // V8 copies from and to shared memory a byte at a time, unless the source and the target are aligned alike.
@@ -29,7 +34,7 @@ export function kernelDecoder(
     const output = alignUp(input + stream.length, WORD);
     const memory = kernel.memoryUpTo(output + maxLength + OVERRUN);
     memory.set(stream, input);
-    const length = kernel.functions.decode(input, stream.length, output, maxLength);
+    const length = kernel.functions.decode(input, stream.length, output, maxLength, keepsOutput);
     return length < 0 ? undefined : memory.subarray(output, output + length);
   };
 }

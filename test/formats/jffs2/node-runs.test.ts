@@ -58,7 +58,9 @@ it.each(['little', 'big'])('unpacks a %s-endian run in the kernel only as the pl
   for (let bit = 0; bit < 8 * run.length; bit++) {
     const damaged = Buffer.from(run);
     damaged[bit >> 3] ^= 1 << (bit & 7);
+    const verified = unpackRunByKernel(damaged, whole.length, false)?.length;
     const output = unpackRunByKernel(damaged, whole.length);
+    expect(verified).toBe(output?.length);
     if (output) expect(Buffer.from(output).equals(plainUnpackRun(damaged, output.length, endian))).toBe(true);
   }
 });

@@ -1,5 +1,5 @@
 import { allocate, copyOf } from '../../../base/bytes.js';
-import { kernelDecoder } from '../../kernels/decoder.js';
+import { type KernelDecoder, kernelDecoder } from '../../kernels/decoder.js';
 import { readU16 } from '../../structs/struct.js';
 import {
   BAD_DISTANCE,
@@ -143,7 +143,7 @@ export function plainDecodeLzo(input: Uint8Array, leastSize: number, maxSize: nu
   return new Decoder(input, maxSize).run(leastSize);
 }
 
-export const decodeLzoByKernel: ReturnType<typeof kernelDecoder> = kernelDecoder('lzo');
+export const decodeLzoByKernel: KernelDecoder = kernelDecoder('lzo');
 
 export function decodeLzo(input: Uint8Array, size: number, borrows?: boolean): Uint8Array {
   checkExpansion(METHOD, input, size, MAX_EXPANSION);

@@ -4,7 +4,7 @@ import { allocate, copyOf, type Endian } from '../../../base/bytes.js';
 import { FlashfsError } from '../../../base/errors.js';
 import { KIB } from '../../../base/numbers.js';
 import type { Codec } from '../../../codecs/compression/codec.js';
-import { kernelDecoder } from '../../../codecs/kernels/decoder.js';
+import { type KernelDecoder, kernelDecoder } from '../../../codecs/kernels/decoder.js';
 import { COMPRESSION, HEADER, INODE, NODE_TYPE } from '../layout.js';
 import { codecFor, decompress } from './compression.js';
 import { type DirentNode, type InodeNode, padded } from './nodes.js';
@@ -62,7 +62,7 @@ export function plainUnpackRun(run: Uint8Array, size: number, endian: Endian): U
   return output;
 }
 
-export const unpackRunByKernel: ReturnType<typeof kernelDecoder> = kernelDecoder('jffs2-run');
+export const unpackRunByKernel: KernelDecoder = kernelDecoder('jffs2-run');
 
 /** Unpacks a run, whose checksums the scan has verified, to the data of all its nodes. It cannot compress. */
 export function nodeRunCodec(endian: Endian): Codec {
@@ -73,6 +73,9 @@ export function nodeRunCodec(endian: Endian): Codec {
       const output = unpackRunByKernel(run, size);
       if (output?.length !== size) return plainUnpackRun(run, size, endian);
       return borrows ? output : copyOf(output);
+    },
+    verify(run, size) {
+      if (unpackRunByKernel(run, size, false)?.length !== size) plainUnpackRun(run, size, endian);
     },
   };
 }
