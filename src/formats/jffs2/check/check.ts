@@ -11,18 +11,23 @@ import { checkNeighbours, foreignBlocks } from './neighbours.js';
 import { checkSummaries } from './summaries.js';
 import { checkTree } from './tree.js';
 
-/** What the scan has already shown; with `thorough`, also what only reading everything shows. */
-export function collectFindings(volume: MountedVolume, thorough: boolean): Finding[] {
-  const inspection = new Inspection(volume);
+function checkScanned(inspection: Inspection): void {
   checkImage(inspection);
-  const foreign = foreignBlocks(volume.mounted);
+  const foreign = foreignBlocks(inspection.mounted);
   checkNeighbours(inspection, foreign);
   checkBlocks(inspection, new Set(foreign));
   checkTree(inspection);
+}
+
+/** What the scan has already shown; with `thorough`, also what only reading everything shows. */
+export function collectFindings(volume: MountedVolume, thorough: boolean): Finding[] {
+  const inspection = new Inspection(volume);
   if (thorough) {
-    checkSummaries(inspection);
-    decompressAll(inspection);
-  }
+    decompressAll(inspection, () => {
+      checkScanned(inspection);
+      checkSummaries(inspection);
+    });
+  } else checkScanned(inspection);
   reportUndecodable(inspection);
   return inspection.findings;
 }

@@ -42,7 +42,7 @@ function runsIn({ items }: Block, reader: Reader, { unverified, large }: LeftOve
   return runs;
 }
 
-function verifyRuns({ volume, model, mounted }: Inspection): LeftOver {
+function verifyRuns({ volume, model, mounted }: Inspection, meanwhile: () => void): LeftOver {
   const leftOver: LeftOver = { unverified: [], large: [] };
   const tasks = function* (): Generator<Task<Item[]>> {
     for (const block of model.blocks) {
@@ -51,14 +51,20 @@ function verifyRuns({ volume, model, mounted }: Inspection): LeftOver {
     }
   };
   const batch = model.blocks.length < FEWEST_BATCHED ? onThisThread : volume.batch;
-  for (const { output, tag } of batch(nodeRunCodec(mounted.geometry.endian), 'verify', tasks()))
+  let isFirst = true;
+  for (const { output, tag } of batch(nodeRunCodec(mounted.geometry.endian), 'verify', tasks())) {
+    if (isFirst) meanwhile();
+    isFirst = false;
     if (!output) for (const node of tag) if (suppliesData(node)) leftOver.unverified.push(node);
+  }
+  if (isFirst) meanwhile();
   return leftOver;
 }
 
-export function decompressAll(inspection: Inspection): void {
+/** Calls `meanwhile` once, before it reports anything. Other threads start up and take the first runs during that. */
+export function decompressAll(inspection: Inspection, meanwhile: () => void): void {
   const unsupported = new Map<string, InodeNode[]>();
-  const { unverified, large } = verifyRuns(inspection);
+  const { unverified, large } = verifyRuns(inspection, meanwhile);
   // Sorted, since a run's result comes some time after its turn.
   for (const node of unverified.sort((a, b) => a.offset - b.offset)) {
     try {
