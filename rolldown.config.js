@@ -25,6 +25,13 @@ const noColourDetection = {
   load: (id) => (id.includes('supports-color') ? 'export default {};' : undefined),
 };
 
+// A worker seldom calls these packages, and loading them would be a third of the time that its script takes to start.
+const lazyPackages = {
+  name: 'lazy-packages',
+  renderChunk: (code) =>
+    code.replace(/require\("(pako|@noble\/[^"]+)"\)/g, 'new Proxy({}, { get: (_, key) => $&[key] })'),
+};
+
 const bundle = (name, input, plugins) => ({
   input: { [name]: input },
   platform: 'node',
@@ -57,5 +64,5 @@ export default defineConfig([
   asSeparateModules(bundle('main', 'dist/commands/main.js', [licences, noColourDetection])),
   bundle('writer', 'dist/node/threads/writer.js', []),
   bundle('file-thread', 'dist/node/folder/file-thread.js', []),
-  bundle('worker', 'dist/node/threads/worker.js', []),
+  bundle('worker', 'dist/node/threads/worker.js', [lazyPackages]),
 ]);
