@@ -4,7 +4,3 @@ import { type Hash, host } from '../../base/host.js';
 export function createSha256(): Hash {
   return host.createSha256?.() ?? sha256.create();
 }
-
-export function portableSha256(bytes: Uint8Array): Uint8Array {
-  return sha256(bytes);
-}

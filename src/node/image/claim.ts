@@ -4,11 +4,11 @@
 // A writer creates its file first, and then lists the folder. If it sees another live writer's file for the same
 // target, it removes its own and steps back. Of two writers, at least the later one sees the other, so they never both
 // go on. A file whose process has ended is removed, so a killed writer blocks nobody.
+import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { portableSha256 } from '../../codecs/checksums/sha256.js';
 import { sleep } from '../descriptors.js';
 import { closeSync, openSync, readdirSync, readFileSync, rmSync } from '../files.js';
 import { guardTemporary } from '../process/interrupt.js';
@@ -21,8 +21,7 @@ const LONGEST_PAUSE_MS = 30;
 const STAT_FIELD = { state: 0, startTime: 19 };
 const UNKNOWN_START = '0';
 
-/** Not by `node:crypto`, which takes far longer to load. */
-const tag = (text: string): string => Buffer.from(portableSha256(Buffer.from(text))).toString('hex', 0, 6);
+const tag = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 12);
 
 /** Tells a process from a later one with the same id. Undefined if it has ended. */
 function startTimeOf(pid: number): string | undefined {
