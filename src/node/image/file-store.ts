@@ -46,8 +46,8 @@ export class FileStore implements Store {
   private readonly pages = new Map<number, Page>();
   /** Oldest first. Each is free once that many `writes` are done. */
   private readonly retired: { base: number; writes: number }[] = [];
-  /** The pages of the file that are not wholly a hole. */
-  private readonly stored = new Set<number>();
+  /** The pages of the file that are not wholly a hole. The file has each once that many queued writes are done. */
+  private readonly stored = new Map<number, number>();
   private readonly writer: WriteBehind;
   private latest?: Page;
   /** The page that was last written past the cache, and how often in a row. */
@@ -77,8 +77,7 @@ export class FileStore implements Store {
     for (let done = 0; done < bytes.length; ) {
       const count = Math.min(PAGE - ((offset + done) % PAGE), bytes.length - done);
       const piece = count === bytes.length ? bytes : bytes.subarray(done, done + count);
-      if (!this.writeUncached(offset + done, piece))
-        copyToShared(piece, this.memory, this.changing(offset + done, count));
+      if (!this.writeUncached(offset + done, piece)) this.writeCached(offset + done, piece);
       done += count;
     }
   }
@@ -111,6 +110,16 @@ export class FileStore implements Store {
     this.writer.stop();
   }
 
+  /**
+   * For bytes that lie in one page. A page that is written to its end is saved at once, which leaves little to wait for
+   * at the end of a build. A later change may reach the memory while the thread reads it, but is then saved again.
+   */
+  private writeCached(offset: number, bytes: Uint8Array): void {
+    copyToShared(bytes, this.memory, this.changing(offset, bytes.length));
+    const page = this.pageAt(offset);
+    if (page.from === 0 && (offset + bytes.length) % PAGE === 0) this.save(page);
+  }
+
   /** For bytes that lie in one page. False if they should go through the cache. */
   private writeUncached(offset: number, bytes: Uint8Array): boolean {
     const index = Math.floor(offset / PAGE);
@@ -118,7 +127,7 @@ export class FileStore implements Store {
     if (this.uncached.index !== index) this.uncached = { index, writes: 0 };
     if (++this.uncached.writes > UNCACHED_WRITES) return false;
     this.using('write', () => {
-      this.writer.finish();
+      this.writer.finish(this.stored.get(index));
       writeAll(this.fd, bytes, offset);
     });
     this.size = Math.max(this.size, offset + bytes.length);
@@ -158,7 +167,7 @@ export class FileStore implements Store {
     const base = this.freePage();
     let length = 0;
     if (this.stored.has(index)) {
-      this.using('write', () => this.writer.finish());
+      this.using('write', () => this.writer.finish(this.stored.get(index)));
       length = this.using('read', () =>
         readAt(this.fd, this.memory.subarray(base, base + PAGE), index * PAGE),
       );
@@ -201,7 +210,7 @@ export class FileStore implements Store {
   private put({ index, base }: Page, from: number, to: number): void {
     if (to <= from) return;
     this.using('write', () => this.writer.write(base + from, base + to, index * PAGE + from));
-    this.stored.add(index);
+    this.stored.set(index, this.writer.queued);
   }
 
   private using<T>(verb: string, call: () => T): T {
