@@ -90,6 +90,7 @@ export class Audit implements InodeAudit {
         this.note({ code: 'link-count', message, ino, block: fs.nat.get(ino).address });
       if (this.isRepairing) this.change(fs.inode(ino), { links });
     });
+    fs.blocksReadAhead.clear();
     return this;
   }
 

@@ -4,7 +4,7 @@
 // it need not load their inodes one by one. Nothing is reported from here: any inode that is left out, for whatever
 // reason, gets the full check of inode.ts. A new rule there must hold for all that `describePlain` accepts.
 
-import { isFilled } from '../../../base/bytes.js';
+import { copyOf, isFilled } from '../../../base/bytes.js';
 import { unlessCorrupt } from '../../../base/errors.js';
 import { typeOfMode } from '../../../vfs/contract/inode.js';
 import {
@@ -35,6 +35,8 @@ export interface PlainFile {
 
 /** How many blocks are read at once. It divides a segment. */
 const RUN = 64;
+/** Up to this many of the other nodes are kept, which spares the audit a read for each. */
+const KEPT_NODES = 1024;
 
 const MODE_AT = INODE.offsetOf('mode');
 const ADVISE_AT = INODE.offsetOf('advise');
@@ -114,7 +116,8 @@ function describePlain(
 }
 
 /** Adds the plain files among the `RUN` blocks from `first` on. False at a valid block that is no node. */
-function addRun({ disk, sb, segments }: Filesystem, first: number, found: Map<number, PlainFile>): boolean {
+function addRun(fs: Filesystem, first: number, found: Map<number, PlainFile>): boolean {
+  const { disk, sb, segments, blocksReadAhead } = fs;
   let start = first;
   let end = first + RUN;
   while (start < end && !segments.isValid(start)) start++;
@@ -133,6 +136,8 @@ function addRun({ disk, sb, segments }: Filesystem, first: number, found: Map<nu
       view.getUint32(footerAt + FOOTER_FLAGS_AT, true) >>> NODE_FLAG.offsetShift === 0;
     const file = isInode && describePlain(bytes, view, at, footerAt, address);
     if (file) found.set(nid, file);
+    else if (blocksReadAhead.size < KEPT_NODES)
+      blocksReadAhead.set(address, copyOf(bytes.subarray(at, at + sb.blockSize)));
   }
   return true;
 }

@@ -35,6 +35,8 @@ export class Filesystem {
   isRewritten = false;
   /** Called when the NAT does not lead to a node. It may repair the entry, which is then tried again. */
   onLostNode?: (nid: number, ino: number) => void;
+  /** By address, copies of node blocks that a check has read in runs. It must be emptied before anything is written. */
+  readonly blocksReadAhead = new Map<number, Uint8Array>();
   private readonly cleanNodes = new Map<number, Node>();
   private readonly spareBlocks: Uint8Array[] = [];
   private loadedSegments?: Segments;
@@ -207,7 +209,7 @@ export class Filesystem {
     const { address, ino } = this.nat.get(nid);
     if (!isInMain(this.sb, address)) return undefined;
     const bytes = this.takeBlock();
-    bytes.set(this.disk.peek(address));
+    bytes.set(this.blocksReadAhead.get(address) ?? this.disk.peek(address));
     const node = new Node(bytes);
     return node.nid === nid && node.ino === ino ? node : undefined;
   }
