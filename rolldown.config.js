@@ -29,7 +29,10 @@ const noColourDetection = {
 const lazyPackages = {
   name: 'lazy-packages',
   renderChunk: (code) =>
-    code.replace(/require\("(pako|@noble\/[^"]+)"\)/g, 'new Proxy({}, { get: (_, key) => $&[key] })'),
+    code.replace(
+      /require\("(pako|@noble\/[^"]+)"\)/g,
+      'new Proxy({}, { get: (known, key) => (known[key] ??= $&[key]) })',
+    ),
 };
 
 const bundle = (name, input, plugins) => ({

@@ -4,7 +4,7 @@ import { mergeRanges } from '../../../base/extent-map.js';
 import { formatSize, plural, type Range } from '../../../base/numbers.js';
 import { onThisThread, type Task } from '../../../codecs/compression/batch.js';
 import { addTo } from '../../shared/groups.js';
-import { FILE_PAGE } from '../layout.js';
+import { COMPRESSION, FILE_PAGE } from '../layout.js';
 import type { Reader } from '../read/read.js';
 import type { Block } from '../structures/block.js';
 import { extendRun, type NodeRun, nodeRunCodec, startRun } from '../structures/node-run.js';
@@ -24,7 +24,13 @@ interface LeftOver {
 const suppliesData = (item: Item): item is InodeNode =>
   item.kind === 'inode' && item.live && item.visible > 0;
 
-/** Runs that hold a block's nodes that supply data. Those that fit in none are added to `unverified`. */
+/** Whether it is a hole, or stores all its bytes as they are. A list of such nodes could be huge. */
+function needsNoUnpacking(node: InodeNode, reader: Reader): boolean {
+  if (node.compr === COMPRESSION.zero) return true;
+  return node.compr === COMPRESSION.none && reader.peekStored(node).length >= node.dsize;
+}
+
+/** Runs that hold a block's nodes that supply data. Packed ones that fit in none are added to `unverified`. */
 function runsIn({ items }: Block, reader: Reader, { unverified, large }: LeftOver): NodeRun[] {
   const runs: NodeRun[] = [];
   let open: NodeRun | undefined;
@@ -37,7 +43,7 @@ function runsIn({ items }: Block, reader: Reader, { unverified, large }: LeftOve
     if (isInRun) continue;
     open = reader.readsFromFlash ? startRun(node) : undefined;
     if (open) runs.push(open);
-    else unverified.push(node);
+    else if (!needsNoUnpacking(node, reader)) unverified.push(node);
   }
   return runs;
 }
