@@ -100,7 +100,7 @@ function lazyExports(fill: (exports: Exports) => void): Exports {
 }
 
 function requireOutside(name: string): unknown {
-  // Requiring it would read each of its members.
+  // The same object, without the cost of setting it up as a module.
   if (name === 'node:process') return process;
   if (!LAZY.test(name)) return require(name);
   return lazyExports((exports) => Object.setPrototypeOf(exports, require(name)));
