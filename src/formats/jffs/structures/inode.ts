@@ -3,7 +3,7 @@ import { ExtentMap } from '../../../base/extent-map.js';
 import type { ByteString } from '../../../base/names.js';
 import { type FileType, fullMode, typeOfMode } from '../../../vfs/contract/inode.js';
 import type { InodeState } from './encode.js';
-import { contentLength, type Node } from './items.js';
+import { contentLength, type Item, type Node } from './items.js';
 
 /** A node's data, as placed in the file. */
 interface Piece {
@@ -37,8 +37,6 @@ function place(node: Node, pieces: ExtentMap<Piece>): void {
 
 export class Inode {
   readonly ino: number;
-  /** Every accurate node on flash, superseded or not, lowest version first. */
-  nodes: Node[] = [];
   version = 0;
   name = '' as ByteString;
   /** The newest node with a name. */
@@ -49,6 +47,8 @@ export class Inode {
   needsWholeRewrite = false;
   /** The last node that was applied, even if it has been erased since. */
   private newest?: Node;
+  /** Most inodes have one node, which is kept without an array. */
+  private knownNodes?: Node | Node[];
   /** Most files have all their data in one node, and need no map until another node changes it. */
   private content?: Node | ExtentMap<Piece>;
   private knownChildren?: Map<ByteString, Inode>;
@@ -61,6 +61,16 @@ export class Inode {
   get state(): InodeState {
     const { pino, mode, uid, gid, atime, mtime, ctime } = this.newest?.header ?? DEFAULT_ROOT;
     return { pino, mode, uid, gid, atime, mtime, ctime };
+  }
+
+  /** Every accurate node on flash, superseded or not, lowest version first. */
+  get nodes(): readonly Node[] {
+    const { knownNodes = [] } = this;
+    return Array.isArray(knownNodes) ? knownNodes : [knownNodes];
+  }
+
+  forget(erased: ReadonlySet<Item>): void {
+    this.knownNodes = this.nodes.filter((node) => !erased.has(node));
   }
 
   /** Only for reading. */
@@ -89,9 +99,8 @@ export class Inode {
 
   /** Takes in the next version. */
   apply(node: Node): void {
-    // Pushing to an empty array would reserve room for many more, which most files never need.
-    if (this.nodes.length === 0) this.nodes = [node];
-    else this.nodes.push(node);
+    if (Array.isArray(this.knownNodes)) this.knownNodes.push(node);
+    else this.knownNodes = this.knownNodes ? [this.knownNodes, node] : node;
     this.newest = node;
     this.version = Math.max(this.version, node.header.version);
     if (node.name !== '') {

@@ -42,8 +42,7 @@ export class Collector {
     for (const node of nodes) this.voidCancelled(node);
     this.log.eraseHead();
     const erased = new Set(nodes);
-    for (const inode of new Set(nodes.map(({ header }) => model.inode(header.ino))))
-      inode.nodes = inode.nodes.filter((node) => !erased.has(node));
+    for (const inode of new Set(nodes.map(({ header }) => model.inode(header.ino)))) inode.forget(erased);
     return moved;
   }
 

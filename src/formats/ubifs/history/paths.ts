@@ -1,7 +1,6 @@
 // The path that an inode had at some time. Sequence numbers order names and contents alike, so they serve as the clock.
-import type { ByteString } from '../../../base/names.js';
+import { type ByteString, compareNames } from '../../../base/names.js';
 import { countWhile } from '../../../base/search.js';
-import { addTo } from '../../shared/groups.js';
 import { LENGTH_LIMIT, type Link, pastPath } from '../../shared/history/paths.js';
 import { KEY_TYPE, ROOT_INUM } from '../layout.js';
 import type { OldEntry } from './node-table.js';
@@ -10,28 +9,32 @@ import type { OldEntry } from './node-table.js';
 const NAMES_TRIED = 16;
 
 interface Name extends Link {
+  inum: number;
+  /** Unlike `name`, not decrypted. */
+  storedName: ByteString;
   sqnum: number;
-  /** When it was deleted or given to another inode, as far as the flash tells. */
-  until: number;
+  /** When it was deleted or given to another inode, if the flash tells. */
+  until: number | undefined;
 }
 
-export class PastPaths {
-  /** By inode number, oldest first. */
-  private readonly names = new Map<number, Name[]>();
+const byPlaceInTree = (a: Name, b: Name): number =>
+  a.parent - b.parent || compareNames(a.storedName, b.storedName);
 
-  /** `entries` are oldest first. */
+export class PastPaths {
+  /** By inode number, and then oldest first. */
+  private readonly names: Name[] = [];
+
   constructor(entries: Iterable<OldEntry>, nameOf: (entry: OldEntry) => ByteString) {
-    const newest = new Map<number, Map<ByteString, Name>>();
+    const { names } = this;
     for (const entry of entries) {
-      if (entry.key.type !== KEY_TYPE.dent) continue;
-      const directory = newest.get(entry.key.inum) ?? new Map<ByteString, Name>();
-      newest.set(entry.key.inum, directory);
-      const previous = directory.get(entry.name);
-      if (previous) previous.until = entry.sqnum;
-      const name = { parent: entry.key.inum, name: nameOf(entry), sqnum: entry.sqnum, until: Infinity };
-      directory.set(entry.name, name);
-      if (entry.inum !== 0) addTo(this.names, entry.inum, name);
+      const { key, inum, name: storedName, sqnum } = entry;
+      if (key.type === KEY_TYPE.dent)
+        names.push({ parent: key.inum, name: nameOf(entry), inum, storedName, sqnum, until: undefined });
     }
+    names.sort((a, b) => byPlaceInTree(a, b) || a.sqnum - b.sqnum);
+    for (let index = 1; index < names.length; index++)
+      if (byPlaceInTree(names[index - 1], names[index]) === 0) names[index - 1].until = names[index].sqnum;
+    names.sort((a, b) => a.inum - b.inum || a.sqnum - b.sqnum);
   }
 
   pathAt(inum: number, sqnum: number): ByteString {
@@ -41,9 +44,12 @@ export class PastPaths {
 
   /** The newest name that stood at that time, or else the nearest. */
   private nameAt(inum: number, sqnum: number): Name | undefined {
-    const names = this.names.get(inum) ?? [];
-    const begun = countWhile(names, (name) => name.sqnum < sqnum);
-    const recent = names.slice(Math.max(0, begun - NAMES_TRIED), begun);
-    return recent.findLast(({ until }) => until >= sqnum) ?? names[begun] ?? recent.at(-1);
+    // An entry for inode 0 is a deletion.
+    if (inum === 0) return undefined;
+    const { names } = this;
+    const begun = countWhile(names, (name) => name.inum < inum || (name.inum === inum && name.sqnum < sqnum));
+    const recent = names.slice(Math.max(0, begun - NAMES_TRIED), begun).filter((name) => name.inum === inum);
+    const next = names[begun]?.inum === inum ? names[begun] : undefined;
+    return recent.findLast(({ until = Infinity }) => until >= sqnum) ?? next ?? recent.at(-1);
   }
 }
