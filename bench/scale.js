@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, mkdirSync, openSync, rmSync, statSync, writeFileSync, writeSync } from 'node:fs';
 import { flashfs, measure, printHead, printRow, race } from './measure.js';
 
-const TYPES = ['jffs2', 'yaffs2', 'f2fs', 'ubifs', 'ext3'];
+const TYPES = ['jffs2', 'yaffs2', 'f2fs', 'ubifs', 'ext3', 'jffs'];
 const MIB = 1 << 20;
 
 /** The most memory that each job may take, in MB. */
@@ -34,6 +34,8 @@ function manyFilesJobs(type, size) {
   const target = MANY_FILES_TARGET;
   return {
     mkfs: treeJobs(type, size).mkfs,
+    // Without an earlier version to find, `history` may take a short cut.
+    put: { commands: [flashfs('put', 'image', 'source/files/0/name-number-0', '/files/0/name-number-1')] },
     diff: { commands: [flashfs('diff', '--json', 'image', 'image')], target },
     'history --json': { commands: [flashfs('history', '--json', 'image')], target },
     'ls -R --json': { commands: [flashfs('ls', '-R', '--json', 'image')], target },
@@ -92,10 +94,57 @@ function verdict(megabytes, target) {
   return megabytes <= target ? `${target} MB` : `${target} MB, missed`;
 }
 
+// A case that fills a source folder has `jobsFor(type, imageSize)`. Any other has `jobsFor(type, count, work)`.
+const CASES_WITH_TARGETS = [
+  { name: '200,000 files', count: 200_000, fill: fillFolders, bytesEach: 20_480, jobsFor: manyFilesJobs },
+  {
+    name: 'a file of 3 GiB',
+    count: 3070,
+    fill: fillFile,
+    bytesEach: 1.2 * MIB,
+    jobsFor: (type, size) => treeJobs(type, size, LARGE_FILE_TARGET),
+  },
+  { name: '200,000 fragments', count: 200_000, jobsFor: fragmentJobs },
+];
+
+/** Fills the source folder with `amount` units, and then gives each format that `only` selects, with its jobs. */
+function* prepare({ name, fill, bytesEach, jobsFor, formats = TYPES }, amount, work, only) {
+  const types = formats.filter((type) => only.test(`${name} ${type}`));
+  rmSync(`${work}/source`, { recursive: true, force: true });
+  mkdirSync(`${work}/source`);
+  if (types.length > 0) fill?.(`${work}/source`, amount, work);
+  const size = Math.ceil((amount * bytesEach) / MIB + 128) * MIB;
+  for (const type of types) {
+    rmSync(`${work}/out`, { recursive: true, force: true });
+    yield [type, Object.entries(fill ? jobsFor(type, size) : jobsFor(type, amount, work))];
+  }
+}
+
+/** Only the jobs that have a target for memory, once each and at full size. */
+export function measureMemory(work, only) {
+  printHead('Input', 'Format', 'Job', 'Time', 'Memory', 'Target');
+  for (const input of CASES_WITH_TARGETS) {
+    for (const [type, jobs] of prepare(input, input.count, work, only)) {
+      // The jobs before the last with a target make its image.
+      const needed = jobs.slice(0, jobs.findLastIndex(([, { target }]) => target) + 1);
+      for (const [name, job] of needed) {
+        const [{ seconds, megabytes }] = race([job], work, 1);
+        if (job.target)
+          printRow(
+            input.name,
+            type,
+            name,
+            `${seconds.toFixed(2)} s`,
+            `${megabytes} MB`,
+            verdict(megabytes, job.target),
+          );
+      }
+    }
+  }
+}
+
 export function compareScales(work, rounds, only) {
   const treeSize = statSync(`${work}/tree.tar`).size;
-  const largeFileJobs = (type, size) => treeJobs(type, size, LARGE_FILE_TARGET);
-  // A case that fills a source folder has `jobsFor(type, imageSize)`. Any other has `jobsFor(type, count, work)`.
   const cases = [
     { name: 'ten times the tree', count: 10, fill: copyTree, bytesEach: treeSize * 1.5, jobsFor: treeJobs },
     {
@@ -105,28 +154,24 @@ export function compareScales(work, rounds, only) {
       bytesEach: 20_480,
       jobsFor: treeJobs,
     },
-    { name: '200,000 files', count: 200_000, fill: fillFolders, bytesEach: 20_480, jobsFor: manyFilesJobs },
-    { name: 'a file of 3 GiB', count: 3070, fill: fillFile, bytesEach: 1.2 * MIB, jobsFor: largeFileJobs },
-    { name: '200,000 fragments', count: 200_000, jobsFor: fragmentJobs },
+    ...CASES_WITH_TARGETS,
     { name: 'a sparse image of 64 GiB', count: 64, jobsFor: sparseJobs, formats: ['f2fs'] },
   ];
   printHead('Input', 'Format', 'Job', 'Time at a tenth', 'Time', 'Growth per unit', 'Memory', 'Target');
-  for (const { name, count, fill, bytesEach, jobsFor, formats = TYPES } of cases) {
-    const types = formats.filter((type) => only.test(`${name} ${type}`));
+  for (const input of cases) {
+    const { name, count } = input;
     const results = [count / 10, count].map((amount) => {
-      rmSync(`${work}/source`, { recursive: true, force: true });
-      mkdirSync(`${work}/source`);
-      if (types.length > 0) fill?.(`${work}/source`, amount, work);
-      const size = Math.ceil((amount * bytesEach) / MIB + 128) * MIB;
-      return types.flatMap((type) => {
-        const jobs = fill ? jobsFor(type, size) : jobsFor(type, amount, work);
-        return race(Object.values(jobs), work, rounds).map((result, index) => ({
-          ...result,
-          type,
-          job: Object.keys(jobs)[index],
-          target: Object.values(jobs)[index].target,
-        }));
-      });
+      const rows = [];
+      for (const [type, jobs] of prepare(input, amount, work, only)) {
+        const measured = race(
+          jobs.map(([, job]) => job),
+          work,
+          rounds,
+        );
+        for (const [index, [job, { target }]] of jobs.entries())
+          rows.push({ ...measured[index], type, job, target });
+      }
+      return rows;
     });
     for (const [index, { type, job, seconds, megabytes, target }] of results[1].entries()) {
       const tenth = results[0][index].seconds;
