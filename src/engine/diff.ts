@@ -2,7 +2,13 @@ import { FlashfsError } from '../base/errors.js';
 import { escapeControls, isText, toText } from '../base/names.js';
 import type { Report } from '../vfs/contract/finding.js';
 import { flagOf } from '../vfs/contract/options.js';
-import { ASPECTS, type Aspect, diffWalks, type Difference as TreeDifference } from '../vfs/tree/diff.js';
+import {
+  ASPECTS,
+  type Aspect,
+  diffWalks,
+  type Difference as TreeDifference,
+  type Walk,
+} from '../vfs/tree/diff.js';
 import { textAndHex } from '../vfs/tree/entry.js';
 import { type TreeEntry, walkTree } from '../vfs/tree/tree.js';
 import { type FlagLimits, flagsThatMatter } from '../vfs/tree/tree-flags.js';
@@ -23,9 +29,6 @@ export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device> {
 }
 
 export type { Difference, DiffResult };
-
-/** Each call goes through a side's tree anew. */
-type Walk = () => Iterable<TreeEntry>;
 
 /** An image is read as it is walked, since its tree may be too large to keep. */
 function walkOf(side: Source, xattrs: boolean, report: Report): Walk {
@@ -125,7 +128,7 @@ function compareSources(sides: Source[], ignore: readonly string[], xattrs?: boo
   const uncompared = sides.map(() => new Set<string>());
   const [left, right] = sides.map((side, index) => {
     const walk = stored[index] ?? walkOf(side, readsXattrs(), report);
-    return notingUncompared(walk, shared, ignore, uncompared[index]);
+    return () => notingUncompared(walk, shared, ignore, uncompared[index]);
   });
   const ignored = (shared.projects ? ignore : [...ignore, 'project']) as Aspect[];
   const differences = diffWalks(left, right, ignored, shared.flags).map(publishDifference);

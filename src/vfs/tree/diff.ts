@@ -29,6 +29,9 @@ export interface Difference {
   changes: Change[];
 }
 
+/** Each call goes through a tree anew. */
+export type Walk = () => Iterable<TreeEntry>;
+
 const PAGE = 256 * KIB;
 const LOST_FOUND = joinPath(ROOT_PATH, 'lost+found' as ByteString);
 
@@ -60,10 +63,12 @@ function firstDifference(a: TreeNode, b: TreeNode): number | undefined {
 class Side {
   /** The entry that is next to be compared. */
   head: TreeEntry | undefined;
+  /** How many entries have been taken. */
+  taken = 0;
   private readonly entries: Iterator<TreeEntry, undefined>;
-  private readonly firstNamesByNode = new Map<TreeNode, ByteString>();
+  private readonly firstNamesByNode = new Map<TreeNode, number>();
   /** An array takes a fraction of a map's memory where the numbers are dense. */
-  private readonly firstNamesByIno: ByteString[] = [];
+  private readonly firstNamesByIno: number[] = [];
 
   constructor(entries: Iterable<TreeEntry>) {
     this.entries = entries[Symbol.iterator]();
@@ -71,23 +76,36 @@ class Side {
   }
 
   take(): TreeEntry {
-    const taken = this.head as TreeEntry;
+    const entry = this.head as TreeEntry;
     this.head = this.entries.next().value;
-    return taken;
+    this.taken++;
+    return entry;
   }
 
   /**
    * The first of the file's names that this has been asked about. It is asked only about those that both sides have,
-   * so that a name on one side only counts just once.
+   * so that a name on one side only counts just once. A name is given as a number, since paths are too much to keep.
    */
-  firstName({ node, ino }: TreeEntry, path: ByteString): ByteString {
-    if (node.type === 'dir') return path;
+  firstName({ node, ino }: TreeEntry, name: number): number {
+    if (node.type === 'dir') return name;
     if (ino !== undefined) {
-      this.firstNamesByIno[ino] ??= path;
+      this.firstNamesByIno[ino] ??= name;
       return this.firstNamesByIno[ino];
     }
-    if (!this.firstNamesByNode.has(node)) this.firstNamesByNode.set(node, path);
-    return this.firstNamesByNode.get(node) as ByteString;
+    if (!this.firstNamesByNode.has(node)) this.firstNamesByNode.set(node, name);
+    return this.firstNamesByNode.get(node) as number;
+  }
+}
+
+/** These changes give names as positions in the walk, from 1 on. Replaces those with the paths. */
+function spellOutNames(changes: Change[], walk: Walk): void {
+  if (changes.length === 0) return;
+  const paths = new Map(changes.flatMap(({ a, b }) => [a, b]).map((position) => [position, '']));
+  let position = 0;
+  for (const { path } of walk()) if (paths.has(++position)) paths.set(position, printable(path));
+  for (const change of changes) {
+    change.a = paths.get(change.a) as string;
+    change.b = paths.get(change.b) as string;
   }
 }
 
@@ -149,14 +167,15 @@ function changesAt(
  * Of the inode flags, only `flags` are compared.
  */
 export function diffWalks(
-  a: Iterable<TreeEntry>,
-  b: Iterable<TreeEntry>,
+  a: Walk,
+  b: Walk,
   ignored: readonly Aspect[],
   flags: readonly InodeFlag[] = INODE_FLAGS,
 ): Difference[] {
-  const left = new Side(a);
-  const right = new Side(b);
+  const left = new Side(a());
+  const right = new Side(b());
   const differences: Difference[] = [];
+  const linkChanges: Change[] = [];
   while (left.head || right.head) {
     const order = compareHeads(left, right);
     const one = order <= 0 ? left.take() : undefined;
@@ -168,16 +187,24 @@ export function diffWalks(
       continue;
     }
     const changes = changesAt(path, one.node, other.node, ignored, flags);
-    const leftName = left.firstName(one, path);
-    const rightName = right.firstName(other, path);
-    if (leftName !== rightName && one.node.type === other.node.type && !ignored.includes('links'))
-      changes.push({ field: 'links', a: printable(leftName), b: printable(rightName) });
+    const leftName = left.firstName(one, left.taken);
+    const rightName = right.firstName(other, left.taken);
+    if (leftName !== rightName && one.node.type === other.node.type && !ignored.includes('links')) {
+      const change: Change = { field: 'links', a: leftName, b: rightName };
+      changes.push(change);
+      linkChanges.push(change);
+    }
     // An array that was pushed to has room to spare, which a copy has not.
     if (changes.length > 0) differences.push({ path, kind: 'changed', changes: changes.slice() });
   }
+  spellOutNames(linkChanges, a);
   return differences.sort((x, y) => compareNames(x.path, y.path));
 }
 
 export function diffTrees(a: TreeNode, b: TreeNode, ignored: readonly Aspect[]): Difference[] {
-  return diffWalks(walkTree(a), walkTree(b), ignored);
+  return diffWalks(
+    () => walkTree(a),
+    () => walkTree(b),
+    ignored,
+  );
 }
