@@ -2,7 +2,8 @@
 // block that it does not list was a hole.
 import type { Range } from '../../../base/numbers.js';
 import { KEY_TYPE } from '../layout.js';
-import type { Branch } from '../structures/index-node.js';
+import type { BranchList } from '../structures/branch-list.js';
+import type { Branch, IndexNode } from '../structures/index-node.js';
 import { compareKeys, inodeKey, type Key, keysOf } from '../structures/key.js';
 import type { Place } from '../structures/node.js';
 
@@ -18,16 +19,34 @@ export interface OldLeaf {
   commit?: OldIndex;
 }
 
-export interface OldIndex {
-  level: number;
-  branches(): Branch[];
-  sqnum: number;
+const NO_CHILDREN: readonly OldIndex[] = [];
+
+export class OldIndex {
+  readonly level: number;
+  readonly sqnum: number;
   /** A master node names it, so no key lay beyond its last. */
-  isRoot: boolean;
+  isRoot = false;
   /** By branch, above level 0. Undefined for what is erased. */
-  children: (OldIndex | undefined)[];
+  children: readonly (OldIndex | undefined)[] = NO_CHILDREN;
   /** The highest sequence number of any leaf below it. The commit came no sooner. */
-  time: number;
+  time = 0;
+  private readonly list: BranchList;
+  private readonly start: number;
+  private readonly end: number;
+
+  /** Its branches are added to `list`, which all index nodes share. */
+  constructor({ level, branches }: IndexNode, sqnum: number, list: BranchList) {
+    this.level = level;
+    this.sqnum = sqnum;
+    this.list = list;
+    this.start = list.length;
+    for (const branch of branches) list.push(branch);
+    this.end = list.length;
+  }
+
+  branches(): Branch[] {
+    return this.list.slice(this.start, this.end);
+  }
 }
 
 /**

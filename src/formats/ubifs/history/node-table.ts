@@ -2,6 +2,7 @@
 import { corrupt } from '../../../base/errors.js';
 import type { StaleCopy } from '../../../mtd/ubi/leb-device.js';
 import { Column } from '../../shared/column.js';
+import { memoize } from '../../shared/history/memoize.js';
 import { HEADER, INODE_FLAG, LE, NODE_TYPE } from '../layout.js';
 import { type Key, keyOfNode, packKey, unpackKey } from '../structures/key.js';
 import {
@@ -48,6 +49,9 @@ export type FileNode = OldInode | OldBlock;
 /** Stands for the place of a node that is only in a stale erase block. */
 const NO_LEB = -1;
 
+/** There are few sizes, so blocks share these. */
+const plainBlock = memoize((size: number): BlockFields => ({ kind: 'data', size, isEncrypted: false }));
+
 function decodeFields({ type, bytes }: ScannedNode): Fields {
   if (type === NODE_TYPE.inode) {
     const { size, nlink, creatSqnum, mode, uid, gid, mtime, flags } = decodeInode(bytes);
@@ -56,7 +60,7 @@ function decodeFields({ type, bytes }: ScannedNode): Fields {
   }
   if (type === NODE_TYPE.data) {
     const { size, comprSize } = decodeData(bytes);
-    return { kind: 'data', size, isEncrypted: comprSize !== 0 };
+    return comprSize === 0 ? plainBlock(size) : { kind: 'data', size, isEncrypted: true };
   }
   const { name, inum, cookie } = decodeEntry(bytes);
   return { name, inum, cookie };
@@ -69,7 +73,8 @@ export class NodeTable {
   readonly liveUntil: Column = new Column(Float64Array);
   readonly commit: (OldIndex | undefined)[] = [];
   /** Where the first copy was found. */
-  private readonly source: StaleCopy[] = [];
+  private readonly sources: StaleCopy[] = [];
+  private readonly sourceIndex = new Column(Uint32Array);
   private readonly sourceOffs = new Column(Uint32Array);
   /** The copy that is a leaf's `place`. */
   private readonly lnum = new Column(Int32Array);
@@ -94,7 +99,8 @@ export class NodeTable {
     this.crc.push(HEADER.get('crc', node.bytes, LE));
     this.liveUntil.push(node.sqnum);
     this.commit.push(undefined);
-    this.source.push(source);
+    if (this.sources.at(-1) !== source) this.sources.push(source);
+    this.sourceIndex.push(this.sources.length - 1);
     this.sourceOffs.push(node.offs);
     this.lnum.push(NO_LEB);
     this.offs.push(0);
@@ -133,7 +139,8 @@ export class NodeTable {
 
   fileNode(row: number): FileNode {
     const fields = this.fields[row] as InodeFields | BlockFields;
-    const read = readerOf(this.source[row], this.sourceOffs.get(row), this.len.get(row));
+    const source = this.sources[this.sourceIndex.get(row)];
+    const read = readerOf(source, this.sourceOffs.get(row), this.len.get(row));
     const leaf = this.leaf(row);
     if (fields.kind === 'inode') return Object.assign(leaf, fields, { read });
     return Object.assign(leaf, fields, { block: leaf.key.value, read });

@@ -3,13 +3,13 @@ import { Column } from '../../shared/column.js';
 import { NODE_TYPE, ROOT_INUM } from '../layout.js';
 import { HIGHEST_KEY } from '../read/tnc.js';
 import { BranchList } from '../structures/branch-list.js';
-import { type Branch, decodeIndex, isWithinKeys } from '../structures/index-node.js';
+import { decodeIndex, isWithinKeys } from '../structures/index-node.js';
 import { compareKeys } from '../structures/key.js';
 import { decodeMaster, rootOf } from '../structures/master.js';
 import type { Place } from '../structures/node.js';
 import type { ScannedNode } from '../structures/scan.js';
 import type { Superblock } from '../structures/superblock.js';
-import { findCommits, type OldIndex } from './commits.js';
+import { findCommits, OldIndex } from './commits.js';
 import type { NodeTable } from './node-table.js';
 
 export const addressOf = ({ lnum, offs }: Place, { lebSize }: Superblock): number => lnum * lebSize + offs;
@@ -40,16 +40,8 @@ export class Places {
       if (root.offs < this.sb.lebSize) this.roots.add(addressOf(root, this.sb));
     }
     if (type === NODE_TYPE.index) {
-      const { level, branches } = decodeIndex(bytes, this.sb);
-      const stored = storeBranches(this.branches, branches);
-      this.indexAt.set(addressOf(node, this.sb), {
-        level,
-        branches: stored,
-        sqnum,
-        isRoot: false,
-        children: [],
-        time: 0,
-      });
+      const index = new OldIndex(decodeIndex(bytes, this.sb), sqnum, this.branches);
+      this.indexAt.set(addressOf(node, this.sb), index);
     }
   }
 
@@ -92,12 +84,4 @@ export class Places {
     }
     return rows;
   }
-}
-
-/** Adds the branches to the list, and returns what reads them back. */
-function storeBranches(list: BranchList, branches: Branch[]): () => Branch[] {
-  const start = list.length;
-  for (const branch of branches) list.push(branch);
-  const end = list.length;
-  return () => list.slice(start, end);
 }

@@ -1,6 +1,6 @@
 // Gathers every node that is still on flash, and so which sequence numbers are not.
 import { unlessCorrupt } from '../../../base/errors.js';
-import { countWhile } from '../../../base/search.js';
+import { firstWhere } from '../../../base/search.js';
 import type { StaleCopy } from '../../../mtd/ubi/leb-device.js';
 import { Column } from '../../shared/column.js';
 import { addTo } from '../../shared/groups.js';
@@ -10,6 +10,7 @@ import { decodeTruncation } from '../structures/journal-nodes.js';
 import { isHashedKey } from '../structures/key.js';
 import type { Place } from '../structures/node.js';
 import { type ScannedNode, salvageNodes } from '../structures/scan.js';
+import type { Superblock } from '../structures/superblock.js';
 import type { OldIndex } from './commits.js';
 import { type FileNode, NodeTable, type OldEntry } from './node-table.js';
 import { addressOf, Places } from './places.js';
@@ -24,6 +25,12 @@ export function* lebCopies({ device, sb }: NodeReader): Generator<LebCopy> {
     if (device.isMapped(lnum))
       yield { lnum, isStale: false, read: (offs, len) => device.read(lnum, offs, len) };
   for (const copy of device.staleCopies()) yield { ...copy, isStale: true };
+}
+
+function sortedAddresses(places: Iterable<Place>, sb: Superblock): Column {
+  const addresses = new Column(Float64Array);
+  for (const place of places) addresses.push(addressOf(place, sb));
+  return addresses.sortedSet();
 }
 
 /** Ends a chain of `previousInFile`. */
@@ -43,15 +50,13 @@ export class Survivors {
   private readonly previousInFile = new Column(Int32Array);
   private readonly entryRows = new Column(Uint32Array);
   /** In order, those whose use is known. */
-  private readonly sqnums: ArrayLike<number>;
+  private readonly sqnums: Column;
 
   /** `liveLeaves` are those that today's index leads to. */
   constructor(reader: NodeReader, liveLeaves: Iterable<Place>) {
     const { table } = this;
     const { sb } = reader;
-    const live = new Column(Float64Array);
-    for (const leaf of liveLeaves) live.push(addressOf(leaf, sb));
-    live.view().sort();
+    const live = sortedAddresses(liveLeaves, sb);
     const places = new Places(table, sb);
     const rowBySqnum = new Map<number, number>();
     const clashes = (node: ScannedNode): boolean => {
@@ -91,7 +96,7 @@ export class Survivors {
   }
 
   get newest(): number {
-    return this.sqnums[this.sqnums.length - 1] ?? 0;
+    return this.sqnums.length > 0 ? this.sqnums.get(this.sqnums.length - 1) : 0;
   }
 
   /** Those that have an inode node or a data node. */
@@ -110,13 +115,14 @@ export class Survivors {
   /** Oldest first. */
   *entries(): Generator<OldEntry> {
     const { table } = this;
-    const rows = this.entryRows.view().sort((a, b) => table.sqnum.get(a) - table.sqnum.get(b));
+    const rows = this.entryRows.toArray().sort((a, b) => table.sqnum.get(a) - table.sqnum.get(b));
     for (const row of rows) yield table.entry(row);
   }
 
   /** Whether no node is lost that was written after the first number, up to the second. */
   hasAllBetween(after: number, upTo: number): boolean {
-    const rank = (limit: number): number => countWhile(this.sqnums, (sqnum) => sqnum <= limit);
+    const { sqnums } = this;
+    const rank = (limit: number): number => firstWhere(sqnums.length, (row) => sqnums.get(row) > limit);
     return upTo <= after || rank(upTo) - rank(after) === upTo - after;
   }
 
@@ -138,7 +144,7 @@ export class Survivors {
    * Some numbers have no node. Creating an inode uses one up. So does the log's reference to a new LEB, which the next
    * commit erases. It shows as a gap of one where a file goes on, with its next block, at the start of a LEB.
    */
-  private knownSqnums(rowBySqnum: Map<number, number>): ArrayLike<number> {
+  private knownSqnums(rowBySqnum: Map<number, number>): Column {
     const known = new Column(Float64Array);
     for (const sqnum of rowBySqnum.keys()) known.push(sqnum);
     for (const inum of this.inums()) {
@@ -152,9 +158,6 @@ export class Survivors {
         if (node.block === nextBlock && this.table.startsLeb(row)) known.push(node.sqnum - 1);
       }
     }
-    return known
-      .view()
-      .sort()
-      .filter((sqnum, index, all) => sqnum !== all[index - 1]);
+    return known.sortedSet();
   }
 }
