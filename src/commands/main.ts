@@ -10,7 +10,6 @@ import { assemble } from './build/assemble.js';
 import { convert } from './build/convert.js';
 import { fsck } from './build/fsck.js';
 import { mkfs } from './build/mkfs.js';
-import { mkfsJffs2 } from './build/mkfs-jffs2.js';
 import { simulate } from './build/simulate.js';
 import { edit } from './change/edit.js';
 import { env } from './change/env.js';
@@ -25,6 +24,8 @@ import { rm } from './change/rm.js';
 import { set } from './change/set.js';
 import { volume } from './change/volume.js';
 import { completion } from './completion.js';
+import { mkfsJffs2 } from './drop-in/mkfs-jffs2.js';
+import { dropIn } from './drop-in/tool.js';
 import { cat } from './read/cat.js';
 import { diff } from './read/diff.js';
 import { dump } from './read/dump.js';
@@ -53,7 +54,6 @@ const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
   },
   'Build and check:': {
     mkfs: () => mkfs,
-    'mkfs.jffs2': () => mkfsJffs2,
     assemble: () => assemble,
     convert: () => convert,
     fsck: () => fsck,
@@ -72,6 +72,9 @@ const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
     replay: () => replay,
     env: () => env,
     volume: () => volume,
+  },
+  'Drop-ins for other tools:': {
+    'mkfs.jffs2': () => dropIn(mkfsJffs2),
   },
   'Help:': { completion: () => completion },
 };

@@ -1,11 +1,12 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { parseFlags } from '../../src/commands/build/mtd-utils-flags.js';
+import { mkfsJffs2 } from '../../src/commands/drop-in/mkfs-jffs2.js';
+import { parseLine } from '../../src/commands/drop-in/tool.js';
 import { flashfs, SAMPLE_TREE, scratch } from '../support/cli.js';
 import { buildBytes, inspect, structuresOf } from '../support/images.js';
 import { dir, expectEntries, file, manifestOf, prose } from '../support/trees.js';
 
-const parse = (line) => parseFlags(line.split(' '));
+const parse = (line) => parseLine(mkfsJffs2, line.split(' '));
 
 describe('the flags of mkfs.jffs2', () => {
   it.each([
@@ -20,12 +21,12 @@ describe('the flags of mkfs.jffs2', () => {
     ['-y 50:zlib', { compression: ['rtime', 'zlib'] }],
     ['-m none -X lzo', { compression: [] }],
   ])('reads %s', (line, layout) => {
-    expect(parse(line).job.layout).toMatchObject(layout);
+    expect(parse(line).request.job.layout).toMatchObject(layout);
   });
 
   it('takes a value that looks like a flag, and warns of operands', () => {
-    const { job, warnings } = parse('stray -o -n --root=a=b -- -b');
-    expect(job).toMatchObject({ output: '-n', root: 'a=b' });
+    const { request, warnings } = parse('stray -o -n --root=a=b -- -b');
+    expect(request.job).toMatchObject({ output: '-n', root: 'a=b' });
     expect(warnings).toEqual([expect.stringContaining("'stray'"), expect.stringContaining("'-b'")]);
   });
 
