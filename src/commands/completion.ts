@@ -1,20 +1,38 @@
 import { Argument, type Command, type Option } from 'commander';
 import { FORMATS } from '../engine/registry.js';
+import type { Format } from '../vfs/contract/format.js';
 import { EXIT, type Subcommand } from './support/command.js';
 import { stdout } from './support/terminal.js';
 
 const optionsOf = (command: Command): Option[] => command.createHelp().visibleOptions(command);
 const flagsOf = ({ short, long }: Option): string[] => [short, long].filter((flag) => flag !== undefined);
 
-function choicesOf({ long, flags }: Option): string[] | undefined {
-  if (long === '--type') return FORMATS.map(({ name }) => name);
-  return /<(\w+(?:\|\w+)+)>/.exec(flags)?.[1].split('|');
+function choicesOf(option: Option): readonly string[] | undefined {
+  if (option.long === '--type') return FORMATS.map(({ name }) => name);
+  return option.argChoices ?? /<([\w-]+(?:\|[\w-]+)+)>/.exec(option.flags)?.[1].split('|');
+}
+
+/** What the list that an option takes may hold in these formats. */
+function wordsOf(option: Option, formats: readonly Format[] = FORMATS): string[] {
+  const specs = formats
+    .flatMap(({ options }) => options)
+    .filter(({ name }) => name === option.attributeName());
+  return [...new Set(specs.flatMap(({ words = [] }) => words))];
+}
+
+/** Offers the words of the format that the line names, or else those of all. */
+function bashListCase(option: Option): string {
+  const offer = (pattern: string, words: string[]): string => `${pattern}) list='${words.join(' ')}' ;;`;
+  const ofFormats = FORMATS.map((format) => offer(format.name, wordsOf(option, [format])));
+  return `case $type in ${ofFormats.join(' ')} ${offer('*', wordsOf(option))} esac`;
 }
 
 function bashCase(command: Command): string {
   const values = optionsOf(command).flatMap((option) => {
     const choices = choicesOf(option);
-    return choices ? `      ${flagsOf(option).join('|')}) words='${choices.join(' ')}' ;;\n` : [];
+    const pattern = flagsOf(option).join('|');
+    if (wordsOf(option).length > 0) return `      ${pattern}) ${bashListCase(option)} ;;\n`;
+    return choices ? `      ${pattern}) words='${choices.join(' ')}' ;;\n` : [];
   });
   return `    ${command.name()})
       flags='${optionsOf(command).flatMap(flagsOf).join(' ')}'
@@ -25,12 +43,19 @@ ${values.join('')}      esac ;;
 
 function bash(program: Command): string {
   return `_flashfs() {
-  local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD-1]} words= flags=
+  local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD-1]} words= flags= list= type= n
+  for ((n = 2; n < COMP_CWORD; n++)); do
+    case \${COMP_WORDS[n-1]} in -t|--type) type=\${COMP_WORDS[n]} ;; esac
+  done
   case \${COMP_WORDS[1]} in
 ${program.commands.map(bashCase).join('')}  esac
   if ((COMP_CWORD == 1)); then words='${program.commands.map((command) => command.name()).join(' ')} --help --version'; fi
   if [[ -z $words && $current == -* ]]; then words=$flags; fi
   COMPREPLY=($(compgen -W "$words" -- "$current"))
+  if [[ -n $list ]]; then
+    local last=\${current##*,}
+    COMPREPLY=($(compgen -P "\${current%"$last"}" -W "$list" -- "$last"))
+  fi
 }
 complete -o default -F _flashfs flashfs
 `;
@@ -38,9 +63,15 @@ complete -o default -F _flashfs flashfs
 
 const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
-function zshSpecs(option: Option): string[] {
+function zshAction(option: Option): string {
+  const words = wordsOf(option);
+  if (words.length > 0) return `_values -s , value ${words.join(' ')}`;
   const choices = choicesOf(option);
-  const value = option.required ? `:value:${choices ? `(${choices.join(' ')})` : '_files'}` : '';
+  return choices ? `(${choices.join(' ')})` : '_files';
+}
+
+function zshSpecs(option: Option): string[] {
+  const value = option.required ? `:value:${zshAction(option)}` : '';
   const help = option.description.replace(/[[\]\\]/g, '\\$&');
   return flagsOf(option).map((flag) => quoted(`*${flag}[${help}]${value}`));
 }

@@ -23,12 +23,28 @@ it('suggests what a mistyped command or option meant', () => {
   expect(flashfs(['ls', '--recursiv', 'x']).stderr).toContain('mean --recursive?');
 });
 
+it("shows one format's layout options in the help of mkfs", () => {
+  const [general, ...ofUbifs] = ['--help', '-t ubifs --help', '-h -t ubifs'].map(
+    (line) => flashfs(['mkfs', ...line.split(' ')]).stdout,
+  );
+  expect(general).toMatch(/--size <size>.*mkfs -t TYPE --help/s);
+  expect(general).not.toContain('--leb-size');
+  for (const help of ofUbifs) {
+    expect(help).toMatch(/--leb-size.*none, lzo, zlib,\s+zstd|none, lzo, zlib,\s+zstd.*--leb-size/s);
+    expect(help).not.toMatch(/--inband-tags|--block-size/);
+  }
+});
+
 it.each([
   [['ex'], 'extract'],
   [['fsck', '--rep'], '--repair'],
   [['mkfs', '-t', 'ya'], 'yaffs2 yaffs1'],
   [['ls', '--endian', ''], 'little big'],
   [['ls', 'dump'], ''],
+  [['mkfs', '-t', 'ubifs', '--compression', 'z'], 'zlib zstd'],
+  [['mkfs', '-t', 'jffs2', '--compression', 'lzo,z'], 'lzo,zlib'],
+  [['mkfs', '--features', 'casef'], 'casefold'],
+  [['mkfs', '--leb'], '--leb-size'],
 ])('bash completes %j', (words, offered) => {
   const script = `${flashfs(['completion', 'bash']).stdout}
     COMP_WORDS=(flashfs "$@"); COMP_CWORD=$#; _flashfs; echo "\${COMPREPLY[*]}"`;

@@ -172,7 +172,7 @@ describe('dump', () => {
   it('gives checksum verdicts, and escapes names', () => {
     const { stdout, status } = flashfs(['dump', '--block', 0, saved(flipped(bytes, 2000)).image]);
     expect(status).toBe(3);
-    expect(stdout).toMatch(/inode +damaged .*\[header:ok node:ok data:BAD\] \/big/);
+    expect(stdout).toMatch(/inode +damaged +BAD .* data:BAD \/big/);
     expect(stdout).toContain('name=evil\\x1b[2J');
     expect(stdout).not.toContain('Block 1');
   });

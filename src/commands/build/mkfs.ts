@@ -3,14 +3,12 @@ import { escapeControls } from '../../base/names.js';
 import { formatSize, plural } from '../../base/numbers.js';
 import { BUILDABLE } from '../../engine/registry.js';
 import { type BuildOptions, buildImage } from '../../node/index.js';
-import { HINT_OPTIONS, type OptionSpec } from '../../vfs/contract/options.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { warnOf } from '../support/findings.js';
 import { keyOption } from '../support/key-option.js';
 import {
   filesValue,
   numberValue,
-  optionFor,
   ownerValue,
   withAndroidFiles,
   withLengthAlias,
@@ -18,18 +16,7 @@ import {
 } from '../support/options.js';
 import { onProgress } from '../support/progress.js';
 import { say, stderr, stdout } from '../support/terminal.js';
-
-/** Every format's build options, each once. Its help names the formats that take it, unless all do. */
-function layoutOptions(): OptionSpec[] {
-  const specs = new Map(
-    [...BUILDABLE.flatMap(({ options }) => options), ...HINT_OPTIONS].map((s) => [s.name, s]),
-  );
-  return [...specs.values()].map((spec) => {
-    const takers = BUILDABLE.filter(({ options }) => options.some(({ name }) => name === spec.name));
-    const names = takers.map(({ name }) => name).join(', ') || 'no format';
-    return takers.length === BUILDABLE.length ? spec : { ...spec, help: `${spec.help} (${names})` };
-  });
-}
+import { withLayoutOptions } from './mkfs-help.js';
 
 export const mkfs: Subcommand = {
   define(program) {
@@ -61,10 +48,7 @@ export const mkfs: Subcommand = {
       )
       .option('--json', 'print the result as JSON');
     withSelectingOptions(command).addOption(keyOption());
-    // --volume is among the selecting options already.
-    for (const spec of layoutOptions().filter(({ name }) => name !== 'volume'))
-      command.addOption(optionFor(spec).helpGroup('Layout:'));
-    return command.addHelpText(
+    return withLayoutOptions(command).addHelpText(
       'after',
       examples(
         'mkfs -t jffs2 rootfs rootfs.jffs2',

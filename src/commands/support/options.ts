@@ -80,7 +80,9 @@ const VALUES: Readonly<Record<OptionSpec['kind'], [placeholder: string, parse?: 
 
 export function optionFor({ name, kind, help, choices }: OptionSpec): Option {
   const [placeholder, parse] = VALUES[kind];
-  const option = new Option(flagOf(name) + (choices ? ` <${choices.join('|')}>` : placeholder), help);
+  const option = new Option(flagOf(name) + (choices ? ' <choice>' : placeholder), help);
+  // For help and completion only. The library checks the value, so that its users get the same message.
+  option.argChoices = choices && [...choices];
   // A list of compressors is one choice: adding to it would bring in a codec that the device may lack.
   if (name === OPTIONS.compression.name) return option.argParser(wordsIn);
   return parse ? option.argParser(parse as (text: string) => unknown) : option;

@@ -8,6 +8,7 @@ import { errnoOf, systemError } from '../../node/system-error.js';
 import { jsonPieces } from './json.js';
 
 const BUFFERED = 64 * KIB;
+const COLUMNS_OF_A_PIPE = 120;
 const CLEAR_LINE = '\r\x1b[K';
 
 /** Both streams share the terminal's last line. */
@@ -36,6 +37,7 @@ export class Stream {
   private chalk?: ChalkInstance;
   private pending: Uint8Array[] = [];
   private length = 0;
+  private width?: number;
 
   constructor(fd: number) {
     this.fd = fd;
@@ -46,6 +48,13 @@ export class Stream {
     const isPlain = !this.isTerminal || process.env.NO_COLOR || process.env.TERM === 'dumb';
     this.chalk ??= new Chalk({ level: isPlain ? 0 : 1 });
     return this.chalk;
+  }
+
+  /** How wide a line may be. `COLUMNS` overrides the terminal's width, as it does for ls. */
+  get columns(): number {
+    this.width ??=
+      Number(process.env.COLUMNS) || (this.isTerminal && this.terminalColumns()) || COLUMNS_OF_A_PIPE;
+    return this.width;
   }
 
   write(...parts: (string | Uint8Array)[]): void {
@@ -92,6 +101,10 @@ export class Stream {
     } catch (error) {
       if (!this.isClosed) throw error;
     }
+  }
+
+  private terminalColumns(): number {
+    return (this.fd === STDOUT ? process.stdout : process.stderr).columns;
   }
 
   private send(bytes: Uint8Array): void {

@@ -1,5 +1,6 @@
 // UBI in the registry, so that a search finds it as it finds a file system. What is mounted on it is UBI itself; the
 // file systems in its volumes take its place when one is chosen (choose.ts).
+
 import { fromBytes } from '../../base/names.js';
 import { KIB, MIB } from '../../base/numbers.js';
 import { ubifs } from '../../formats/ubifs/format.js';
@@ -12,6 +13,7 @@ import { EC_MAGIC_TEXT } from '../../mtd/ubi/layout.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { build } from './build.js';
 import { UbiLayer } from './layer.js';
+import { DUMP_LEGEND } from './legend.js';
 import { BUILD_OPTIONS } from './options.js';
 
 /** Where UBI is said to start, its first blocks may be bad or erased. Its first header is sought this far behind. */
@@ -32,6 +34,9 @@ export const ubi: Format = {
   name: 'ubi',
   description: 'UBI, with UBIFS or other contents in its volumes',
   limits: LIMITS,
+  get dumpLegend() {
+    return DUMP_LEGEND;
+  },
   family: ubifs.name,
   get options() {
     return BUILD_OPTIONS;

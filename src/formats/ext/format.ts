@@ -1,8 +1,10 @@
 // The three plugins. ext2, ext3 and ext4 are one format, told apart by the features in the superblock.
+
 import { KIB, MIB } from '../../base/numbers.js';
 import type { Disk } from '../../mtd/chip/disk.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
+import { DUMP_LEGEND } from './inspect/legend.js';
 import { limitsOf } from './limits.js';
 import { build } from './mkfs/build.js';
 import { buildOptionsOf, DEFAULT_SIZES } from './mkfs/plan.js';
@@ -29,6 +31,9 @@ function generation(name: Generation, description: string, trialDevices: Format[
     decrypts: name === 'ext4',
     get limits() {
       return { ...limitsOf(DEFAULT_SIZES, name === 'ext4'), title: name };
+    },
+    get dumpLegend() {
+      return DUMP_LEGEND;
     },
     get options() {
       return buildOptionsOf(name);

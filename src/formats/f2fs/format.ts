@@ -6,9 +6,11 @@ import { searchWindows } from '../../mtd/store/blank-space.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
-import { LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
+import { DUMP_LEGEND } from './inspect/legend.js';
+import { ALGORITHMS, LE, LIMITS, MAGIC, SUPERBLOCK_AT, WORD } from './layout.js';
 import { build, prepareBuild } from './mkfs/build.js';
 import { COMPRESSION_OPTIONS } from './mkfs/compression.js';
+import { BUILDABLE_FEATURES } from './mkfs/plan.js';
 import { TUNING_OPTIONS } from './mkfs/tuning.js';
 import { bestCopy, has, readSuperblocks, type Superblock } from './structures/superblock.js';
 import { F2fsVolume } from './volume.js';
@@ -47,13 +49,16 @@ export const f2fs: Format = {
   name: 'f2fs',
   description: 'F2FS on flash behind a controller',
   limits: LIMITS,
+  get dumpLegend() {
+    return DUMP_LEGEND;
+  },
   get options() {
     return [
       OPTIONS.size,
       OPTIONS.endian,
       OPTIONS.blockSize,
-      OPTIONS.compression,
-      OPTIONS.features,
+      { ...OPTIONS.compression, help: 'the compressor', words: [...ALGORITHMS, 'none'] },
+      { ...OPTIONS.features, words: BUILDABLE_FEATURES },
       OPTIONS.label,
       OPTIONS.uuid,
       OPTIONS.androidSparse,

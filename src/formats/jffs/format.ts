@@ -2,6 +2,7 @@ import { KIB } from '../../base/numbers.js';
 import type { NorFlash } from '../../mtd/chip/nor.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
+import { DUMP_LEGEND } from './inspect/legend.js';
 import { LIMITS } from './layout.js';
 import { probe } from './probe/find.js';
 import { mount } from './read/mount.js';
@@ -12,6 +13,9 @@ export const jffs: Format = {
   name: 'jffs',
   description: 'JFFS version 1 on NOR flash',
   limits: LIMITS,
+  get dumpLegend() {
+    return DUMP_LEGEND;
+  },
   options: [OPTIONS.size, OPTIONS.endian, OPTIONS.eraseSize],
   gcPolicies: ['oldest'],
   // An empty image shows its erase size only by what divides its length.

@@ -3,9 +3,11 @@ import type { NandFlash } from '../../mtd/chip/nand.js';
 import type { NorFlash } from '../../mtd/chip/nor.js';
 import type { Format, Found } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
+import { DUMP_LEGEND } from './inspect/legend.js';
 import { LIMITS } from './layout.js';
 import { probe } from './probe/find.js';
 import { mount } from './read/mount.js';
+import { COMPRESSOR_NAMES } from './structures/compression.js';
 import { deviceOf } from './structures/geometry.js';
 import { Jffs2Volume } from './volume.js';
 import { build } from './write/build/build.js';
@@ -16,6 +18,9 @@ export const jffs2: Format = {
   name: 'jffs2',
   description: 'JFFS2 on NOR or NAND flash',
   limits: LIMITS,
+  get dumpLegend() {
+    return DUMP_LEGEND;
+  },
   get options() {
     return [
       OPTIONS.size,
@@ -28,7 +33,7 @@ export const jffs2: Format = {
       OPTIONS.dataEcc,
       OPTIONS.dataEccOffset,
       OPTIONS.badBlocks,
-      OPTIONS.compression,
+      { ...OPTIONS.compression, words: [...COMPRESSOR_NAMES, 'none'] },
       OPTIONS.summary,
       ...BUILD_OPTIONS,
     ];

@@ -11,6 +11,7 @@ import { type ByteSource, peekAt, sliceSource } from '../../mtd/store/source.js'
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { prepareCompressor } from './compression.js';
 import { BIG_ENDIAN_MAGIC, LIMITS, MAGIC, PADDING, VENDOR_MAGICS } from './layout.js';
+import { DUMP_LEGEND } from './legend.js';
 import { placeOnNand } from './nand.js';
 import { diskStorage, nandStorage } from './storage.js';
 import { compressorOf, endIsInPlace, hasFalseGzipId, nameVariant, superblockAt } from './superblock.js';
@@ -69,6 +70,9 @@ export const squashfs: Format = {
   name: 'squashfs',
   description: 'SquashFS 4, to read and check',
   limits: LIMITS,
+  get dumpLegend() {
+    return DUMP_LEGEND;
+  },
   options: [],
   find(source, search) {
     // A controller may put a few bytes of its own before the data, and the file system starts with its page.

@@ -1,4 +1,5 @@
 // The plugin. It finds one volume's contents: a bare image, or a volume of UBI that the engine shows as a run of bytes.
+
 import { ERASED, indexOfBytes, isFilled } from '../../base/bytes.js';
 import { MIB } from '../../base/numbers.js';
 import { prepareZstd } from '../../codecs/compression/zstd.js';
@@ -7,6 +8,7 @@ import { searchWindows } from '../../mtd/store/blank-space.js';
 import { type ByteSource, peekAt } from '../../mtd/store/source.js';
 import type { LebDevice, LebGeometry } from '../../mtd/ubi/leb-device.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
+import { DUMP_LEGEND } from './inspect/legend.js';
 import { COMPRESSORS, HEADER, LE, LIMITS, MASTER, MASTER_LNUMS, NODE_TYPE, SUPERBLOCK } from './layout.js';
 import { build, prepareBuild } from './mkfs/build.js';
 import { BUILD_OPTIONS } from './mkfs/options.js';
@@ -108,6 +110,9 @@ export const ubifs: Format = {
   name: 'ubifs',
   description: 'UBIFS, as the contents of one UBI volume',
   limits: LIMITS,
+  get dumpLegend() {
+    return DUMP_LEGEND;
+  },
   get options() {
     return BUILD_OPTIONS;
   },

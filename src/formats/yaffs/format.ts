@@ -3,6 +3,7 @@ import type { NandFlash } from '../../mtd/chip/nand.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { Format, Found, Search } from '../../vfs/contract/format.js';
 import { OPTIONS } from '../../vfs/contract/options.js';
+import { DUMP_LEGEND } from './inspect/legend.js';
 import { LIMITS } from './layout.js';
 import { explainHeaders, firstHeaders, probe } from './probe/find.js';
 import { mount } from './read/mount.js';
@@ -47,9 +48,10 @@ function findWithTags(source: ByteSource, search: Search, version: 1 | 2): Found
   };
 }
 
-function common(version: 1 | 2): Pick<Format, 'limits' | 'gcPolicies' | 'build'> {
+function common(version: 1 | 2): Pick<Format, 'dumpLegend' | 'limits' | 'gcPolicies' | 'build'> {
   return {
     limits: LIMITS[version],
+    dumpLegend: DUMP_LEGEND,
     gcPolicies: GC_POLICIES,
     build: (...job) => build(version, ...job),
   };

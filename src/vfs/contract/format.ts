@@ -10,6 +10,7 @@ import type { Medium } from '../../mtd/store/medium.js';
 import type { ByteSource } from '../../mtd/store/source.js';
 import type { Scratch } from '../../mtd/store/store.js';
 import type { TreeNode } from '../tree/tree.js';
+import type { DumpLegend } from './dump-legend.js';
 import type { Finding, Report } from './finding.js';
 import type { Limits } from './limits.js';
 import type { FormatOptions, GeometryHints, OptionSpec, OptionValues } from './options.js';
@@ -37,6 +38,7 @@ export interface Format {
   readonly writesBlockMap?: boolean;
   /** The ways to choose blocks for garbage collection; the first is the default. */
   readonly gcPolicies?: readonly string[];
+  readonly dumpLegend?: DumpLegend;
   /** By name, small devices that between them take every path through the plugin. The shared tests run on each. */
   readonly trialDevices?: Readonly<Record<string, FormatOptions>>;
   /** The first file system of this format in `source` that the search allows. */

@@ -14,6 +14,8 @@ export interface OptionSpec {
   kind: 'flag' | 'size' | 'number' | 'decimal' | 'text' | 'words' | 'numbers' | 'image' | 'ecc';
   help: string;
   choices?: readonly string[];
+  /** What a list of `words` may hold, for help and completion. The format checks the words itself. */
+  words?: readonly string[];
   /** When a mount option takes effect: in recovery, in each change, or on closing the editor. An `image` has none. */
   stage?: 'replay' | 'write' | 'unmount';
   /** It changes how the mounted file system behaves, so `diff` mentions it when two images differ in it. */

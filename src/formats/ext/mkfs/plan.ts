@@ -8,7 +8,7 @@ import { INODE, MAX_BLOCK, MIN_BLOCK, SUPERBLOCK, WORD } from '../layout.js';
 import type { Feature, Generation } from '../structures/features.js';
 import { JOURNAL_MODE_OPTION, type JournalMode } from '../structures/journal-mode.js';
 import type { QuotaLimits } from '../write/quotas.js';
-import { chooseFeatures } from './features.js';
+import { buildableFeatures, chooseFeatures } from './features.js';
 import type { Needs } from './needs.js';
 import { TUNING_OPTIONS, tuningFields } from './tuning.js';
 
@@ -38,7 +38,7 @@ export function buildOptionsOf(type: Generation): OptionSpec[] {
     { name: 'inodes', kind: 'number', help: 'how many files it can hold' },
     { name: 'inodeSize', kind: 'size', help: 'bytes in an inode' },
     ...(type === 'ext2' ? [] : JOURNAL_OPTIONS),
-    { ...OPTIONS.features, addsToLike: type !== 'ext3' },
+    { ...OPTIONS.features, words: buildableFeatures(type), addsToLike: type !== 'ext3' },
     ...(type === 'ext3' ? [] : GROUP_OPTIONS),
     ...(type === 'ext4' ? EXT4_OPTIONS : []),
     OPTIONS.label,

@@ -1,6 +1,6 @@
 // What a build of UBIFS can be told. Apart from the geometry, the defaults are those of mkfs.ubifs.
 import { type FormatOptions, OPTIONS, type OptionSpec } from '../../../vfs/contract/options.js';
-import { KEY_HASHES, type KeyHash } from '../layout.js';
+import { COMPRESSORS, KEY_HASHES, type KeyHash } from '../layout.js';
 
 export interface BuildOptions extends FormatOptions {
   lebSize?: number;
@@ -34,7 +34,7 @@ export const FILE_SYSTEM_OPTIONS: readonly OptionSpec[] = [
     replacedBy: ['lebSize', 'pageSize', 'eraseSize'],
     resize: (count, growth) => Math.ceil(count * Math.max(1, growth)),
   },
-  OPTIONS.compression,
+  { ...OPTIONS.compression, words: COMPRESSORS },
   {
     name: 'compressionMode',
     kind: 'text',
