@@ -117,6 +117,16 @@ describe('applyFsConfig', () => {
 });
 
 describe('applyFileContexts', () => {
+  it.each([
+    ['a mistyped path', '/system/bni/sh', ['file-contexts-unused']],
+    ['a wrong type', '/system/bin/sh -d', ['file-contexts-unused']],
+    ['a line that a later one beats', '/system/bin/s.', []],
+    ['a line for another partition', '/data(/.*)?', []],
+  ])('tells whether %s is a line that matches nothing', (_, line, expected) => {
+    label(sample(), `${line} u:object_r:a:s0\n/system(/.*)? u:object_r:b:s0\n`, '/system');
+    expect(findings).toEqual(expected);
+  });
+
   it('prefers plain paths, then later lines, among the rules for the type', () => {
     const text = `/system/bin/sh u:r:plain\n/system(/.*)? u:r:all\n/system/bin/.. u:r:short
       /system/.* -l u:r:link\n/system/bin -- u:r:file\n/system <<none>>`;
@@ -126,7 +136,7 @@ describe('applyFileContexts', () => {
       '/bin/ls': 'u:r:link\0',
       '/bin/sh': 'u:r:plain\0',
     });
-    expect(findings).toEqual([]);
+    expect(findings).toEqual(['file-contexts-unused']);
   });
 
   it.each([

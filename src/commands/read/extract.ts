@@ -15,7 +15,7 @@ import { keepHeapSmallIfLarge } from '../../node/process/heap.js';
 import { interruptible } from '../../node/process/interrupt.js';
 import { systemError } from '../../node/system-error.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
-import { describeFinding, isDamage } from '../support/findings.js';
+import { describeFinding, groupedByMessage, isDamage } from '../support/findings.js';
 import { openOptionsOf, withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
 import { say, stderr, stdout } from '../support/terminal.js';
@@ -84,7 +84,7 @@ async function extractAll(
     const result = await chip.extract(destination, { xattrs: options.xattrs, deleted: options.deleted });
     if (options.json) stdout.json(result);
     // Each of these may be something that the user does not get, so none is left out.
-    for (const finding of result.findings)
+    for (const finding of groupedByMessage(result.findings))
       if (finding.severity !== 'note') say(describeFinding(finding, stderr));
     return result.findings.some(isDamage) ? EXIT.damaged : EXIT.done;
   } finally {
@@ -128,7 +128,7 @@ export const extract: Subcommand = {
         ? toArchive(opened, destination, { paths, deleted })
         : opened.extract(destination, { paths, xattrs, deleted });
       // Each of these is something that the user does not get, so none is left out.
-      for (const finding of findings) {
+      for (const finding of groupedByMessage(findings)) {
         if (DAMAGE_CODES.includes(finding.code)) damage.push(finding);
         else say(describeFinding(finding, stderr));
       }

@@ -8,6 +8,8 @@ import { type Stream, safeName, say, stderr } from './terminal.js';
 const SHOWN_PATHS = 5;
 const SHOWN_RANGES = 5;
 const SHOWN_FINDINGS = 10;
+/** Notes that the user needs even where the command succeeds. */
+const SHOWN_NOTES = ['other-file-systems', 'fs-config-unused'];
 
 function shorten(items: string[], shown: number): string {
   return [
@@ -44,6 +46,21 @@ export function describeFinding(finding: Finding, { colour }: Stream): string {
   return `${paint(repaired ? 'repaired' : severity)}: ${subject}${message} ${colour.dim(`[${code}${place}]`)}`;
 }
 
+/** Joins the findings that differ only in their paths, such as one for each device that was skipped. */
+export function groupedByMessage(findings: Finding[]): Finding[] {
+  const groups = new Map<unknown, Finding>();
+  for (const finding of findings) {
+    const { paths, pathsHex, ...rest } = finding;
+    // An error is a file that the user does not get, so each keeps its line.
+    const canJoin = finding.severity !== 'error' && paths.length > 0 && !pathsHex;
+    const key = canJoin ? JSON.stringify(rest) : finding;
+    const group = groups.get(key);
+    if (group) group.paths.push(...paths);
+    else groups.set(key, { ...finding, paths: [...paths] });
+  }
+  return [...groups.values()];
+}
+
 export const isDamage = ({ severity, repaired }: Finding): boolean => severity === 'error' && !repaired;
 
 /** Tells of errors and warnings on standard error, and returns the exit status that they call for. */
@@ -53,7 +70,7 @@ export function warnOf(findings: Finding[]): number {
   // An unverified ECC may be the cause of every error, so it must not be among those left out.
   const causes = warnings.filter((warning) => hasUnverifiedEcc([warning]));
   const notable = [...new Set([...causes, ...errors, ...warnings])];
-  for (const note of findings.filter(({ code }) => code === 'other-file-systems'))
+  for (const note of findings.filter(({ code }) => SHOWN_NOTES.includes(code)))
     say(describeFinding(note, stderr));
   for (const finding of notable.slice(0, SHOWN_FINDINGS)) say(describeFinding(finding, stderr));
   if (notable.length > SHOWN_FINDINGS) say(`and ${plural(notable.length - SHOWN_FINDINGS, 'more finding')}`);

@@ -18,6 +18,8 @@ export interface ContextRule {
   tokens: Token[];
   /** A plain first folder, with its slashes. libselinux tries the rule only on paths inside it. */
   stem: string;
+  /** What the pattern starts with, up to its first special character. */
+  plainStart: string;
   /** Of the rules that match, the highest wins. */
   rank: number;
 }
@@ -60,6 +62,7 @@ function parseRule({ place, text }: Line, index: number, lines: Line[]): Context
       regex,
       tokens,
       stem: /^\/[^/\\.^$?*+|[({]*\//.exec(pattern)?.[0] ?? '',
+      plainStart: pattern.replace(/.?[?*{].*|[\\.^$+|[(].*/s, ''),
       rank: isPlainPath(pattern) ? lines.length + index : index,
     };
   } catch (error) {
@@ -84,9 +87,13 @@ export class ContextRules {
   private readonly sandbox = createContext();
   private readonly script = new Script('work()');
   private readonly index: LiteralIndex<ContextRule>;
+  /** The rules that no query has matched so far, in the order of their lines. A rule that a better one beat has matched. */
+  readonly unused: Set<ContextRule>;
 
   constructor(lines: Line[]) {
-    this.index = new LiteralIndex(lines.map(parseRule).sort((a, b) => b.rank - a.rank));
+    const rules = lines.map(parseRule);
+    this.unused = new Set(rules);
+    this.index = new LiteralIndex(rules.sort((a, b) => b.rank - a.rank));
   }
 
   /** The rule for each query, if it has one. */
@@ -117,10 +124,13 @@ export class ContextRules {
     let best: ContextRule | undefined;
     for (const rules of this.index.candidates(path)) {
       for (const rule of rules) {
-        if (best && rule.rank <= best.rank) break;
+        const isBetter = !best || rule.rank > best.rank;
+        if (!isBetter && !this.unused.has(rule)) continue;
         if ((rule.type ?? type) !== type || !path.startsWith(rule.stem)) continue;
         this.trying = { rule, path };
-        if (rule.regex.test(path)) best = rule;
+        if (!rule.regex.test(path)) continue;
+        this.unused.delete(rule);
+        if (isBetter) best = rule;
       }
     }
     return best;

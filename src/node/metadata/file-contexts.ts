@@ -1,6 +1,7 @@
 // Labels a tree, or the entries that an edit adds, from an SELinux file_contexts file.
 
 import { type ByteString, escapeControls } from '../../base/names.js';
+import { plural } from '../../base/numbers.js';
 import {
   absolutePath,
   badLine,
@@ -27,6 +28,7 @@ import { readLines } from './read-text.js';
 // libselinux also reads the files beside it that have these endings, in this order.
 const MORE_RULES = ['.homedirs', '.local'];
 const ALIASES = ['.subs', '.subs_dist'];
+const PLACES_SHOWN = 3;
 
 /** Every file that may be read for the rules at `path`. */
 export function contextFiles(path: string): string[] {
@@ -43,6 +45,8 @@ interface Contexts {
   lineCount: number;
   /** The rule for each entry of the image, if it has one. */
   findAll(entries: Query[]): (ContextRule | undefined)[];
+  /** The rules for paths under the mount point that no entry has matched. A policy has many for other places. */
+  unused(): ContextRule[];
 }
 
 function loadContexts(paths: readonly string[], { mountPoint = '', report }: MetadataOptions): Contexts {
@@ -63,12 +67,25 @@ function loadContexts(paths: readonly string[], { mountPoint = '', report }: Met
     names: paths.join(' or '),
     lineCount: lines.length,
     findAll: (entries) => rules.findAll(entries.map(onDevice)),
+    unused: () =>
+      [...rules.unused].filter(
+        ({ plainStart }) => prefix === ROOT_PATH || plainStart.startsWith(`${prefix}/`),
+      ),
   };
 }
 
 function reportUnmatched(report: Report, { names }: Contexts, paths: ByteString[]): void {
   const what = `matched no rule of ${escapeControls(names)}, and got no label from it`;
   reportEntries(report, 'file-contexts-unmatched', paths, what);
+}
+
+function reportUnused(report: Report, contexts: Contexts): void {
+  const unused = contexts.unused();
+  if (unused.length === 0) return;
+  const places = unused.slice(0, PLACES_SHOWN).map(({ place }) => place);
+  if (unused.length > PLACES_SHOWN) places.push('and others');
+  const message = `${plural(unused.length, 'line')} matched no file: ${places.join(', ')}`;
+  report({ code: 'file-contexts-unused', severity: 'warning', message });
 }
 
 /** The rules for the entries that an edit adds. */
@@ -111,6 +128,7 @@ export function applyFileContexts(
     if (rule.context) putXattr(entry.node, SELINUX, labelValue(rule.context));
   }
   reportUnmatched(report, contexts, unmatched);
+  reportUnused(report, contexts);
 }
 
 function readRules(path: string, report: Report): Line[] {
