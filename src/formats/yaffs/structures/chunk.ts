@@ -44,33 +44,37 @@ function flagsOf({ deleted, ecc, serial, extra }: Tags): number {
   return flags | extraFlags | (extra.type << TYPE_SHIFT);
 }
 
-/** One page that is not erased, or a run of them. */
+/**
+ * One page that is not erased, or a run of them.
+ *
+ * Its words are stored signed, with `| 0`, and read with `>>> 0`. If one record's field ever held a larger number, V8
+ * would give that field an allocation of its own in every record.
+ */
 export class Chunk {
   readonly page: number;
   private flags = 0;
   /** Only a header's tags name a parent, and a header's index is 0. */
   private indexOrParent = 0;
-  /** As in `tags`, and 0 without them. */
-  id = 0;
+  private objectId = 0;
   private sequence = 0;
   private bytes = 0;
 
   constructor(page: number, tags?: Tags, flaw?: Flaw) {
-    this.page = page;
+    this.page = page | 0;
     if (tags) this.setTags(tags);
     if (flaw) this.flaw = flaw;
   }
 
   /** A copy of its tags. Undefined if only the data area was programmed. */
   get tags(): Readonly<Tags> | undefined {
-    const { flags, indexOrParent } = this;
+    const { flags } = this;
     if (!(flags & HAS_TAGS)) return undefined;
     const hasExtra = (flags & HAS_EXTRA) !== 0;
     return {
-      sequence: this.sequence,
+      sequence: this.sequence >>> 0,
       id: this.id,
-      index: hasExtra ? 0 : indexOrParent,
-      bytes: this.bytes,
+      index: this.index,
+      bytes: this.bytes >>> 0,
       serial: (flags >> SERIAL_SHIFT) & TWO_BITS,
       deleted: (flags & DELETED) !== 0,
       extra: hasExtra ? this.extra : undefined,
@@ -80,7 +84,12 @@ export class Chunk {
 
   /** As in `tags`, without the copy. */
   get index(): number {
-    return this.flags & HAS_EXTRA ? 0 : this.indexOrParent;
+    return this.flags & HAS_EXTRA ? 0 : this.indexOrParent >>> 0;
+  }
+
+  /** As in `tags`, and 0 without them. */
+  get id(): number {
+    return this.objectId >>> 0;
   }
 
   /** How many pages it stands for. */
@@ -100,8 +109,8 @@ export class Chunk {
   part(position: number, count: number, page: number = this.page + position): this {
     const part = new Chunk(page) as this;
     part.flags = this.flags;
-    part.indexOrParent = this.indexOrParent + position;
-    part.id = this.id;
+    part.indexOrParent = (this.indexOrParent + position) | 0;
+    part.objectId = this.objectId;
     part.sequence = this.sequence;
     part.bytes = this.bytes;
     part.count = count;
@@ -136,10 +145,10 @@ export class Chunk {
 
   setTags(tags: Tags): void {
     this.flags = (this.flags & (FLAW_MASK | LIVE)) | flagsOf(tags);
-    this.indexOrParent = tags.extra ? tags.extra.parent : tags.index;
-    this.id = tags.id;
-    this.sequence = tags.sequence;
-    this.bytes = tags.bytes;
+    this.indexOrParent = (tags.extra ? tags.extra.parent : tags.index) | 0;
+    this.objectId = tags.id | 0;
+    this.sequence = tags.sequence | 0;
+    this.bytes = tags.bytes | 0;
   }
 
   get flaw(): Flaw | undefined {
@@ -163,7 +172,7 @@ export class Chunk {
     const { flags } = this;
     return {
       type: (flags >> TYPE_SHIFT) & TYPE_MASK,
-      parent: this.indexOrParent,
+      parent: this.indexOrParent >>> 0,
       shrink: (flags & SHRINK) !== 0,
       shadows: (flags & SHADOWS) !== 0,
     };
