@@ -4,7 +4,7 @@
 import fs = require('node:fs');
 import vm = require('node:vm');
 
-type Main = (argv: string[]) => Promise<number>;
+type Main = (argv: string[], programPath?: string) => Promise<number>;
 type Exports = Record<PropertyKey, unknown>;
 type Module = (
   exports: Exports,

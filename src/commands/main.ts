@@ -1,4 +1,5 @@
 import '../node/host.js';
+import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
@@ -38,7 +39,12 @@ import { standalone } from './support/changing.js';
 import { EXIT, EXIT_PIPE_CLOSED, examples, type Subcommand } from './support/command.js';
 import { requireSafeRedirection, requireTableKept } from './support/redirection.js';
 import { warnOfOverrides } from './support/repeats.js';
-import { stderr, stdout, warn } from './support/terminal.js';
+import { setProgramName, signed, stderr, stdout, warn } from './support/terminal.js';
+
+/** These also run when flashfs is called through a symlink of their name. */
+const DROP_INS: Readonly<Record<string, () => Subcommand>> = {
+  'mkfs.jffs2': () => dropIn(mkfsJffs2),
+};
 
 /** By heading in the help, and then by name. Each is behind a function, so that its module is loaded only if needed. */
 const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
@@ -73,9 +79,7 @@ const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
     env: () => env,
     volume: () => volume,
   },
-  'Drop-ins for other tools:': {
-    'mkfs.jffs2': () => dropIn(mkfsJffs2),
-  },
+  'Drop-ins for other tools:': DROP_INS,
   'Help:': { completion: () => completion },
 };
 
@@ -104,15 +108,10 @@ function createProgram(): Command {
     .configureOutput({
       writeOut: (text) => stdout.write(text),
       writeErr: (text) => stderr.write(text),
-      outputError: (text) =>
-        stderr.line(
-          `flashfs: ${escapeControls(
-            text
-              .replace(/^error: /, '')
-              .trim()
-              .replace(/\n/g, ' '),
-          )}`,
-        ),
+      outputError: (text) => {
+        const message = text.replace(/^error: /, '').trim();
+        stderr.line(signed(escapeControls(message.replace(/\n/g, ' '))));
+      },
     });
 }
 
@@ -131,9 +130,13 @@ function flushWhatIsLeft(): void {
   }
 }
 
-/** Runs a command line, and returns its exit status. */
-export async function main(argv: string[]): Promise<number> {
+/** Runs a command line, and returns its exit status. `programPath` is the file or symlink that was called. */
+export async function main(args: string[], programPath = ''): Promise<number> {
   handleInterrupts();
+  const calledAs = basename(programPath);
+  const named = Object.hasOwn(DROP_INS, calledAs) ? [calledAs] : [];
+  if (named.length > 0) setProgramName(calledAs);
+  const argv = [...named, ...args];
   const program = createProgram();
   let statuses: Required<Subcommand>['statuses'] = EXIT;
   let status: number = EXIT.done;
@@ -155,7 +158,7 @@ export async function main(argv: string[]): Promise<number> {
   }
 
   try {
-    await program.parseAsync(exactArguments(argv), { from: 'user' }).catch((error) => {
+    await program.parseAsync([...named, ...exactArguments(args)], { from: 'user' }).catch((error) => {
       // Commander ends --help and --version with an error too.
       if (!(error instanceof CommanderError && error.exitCode === 0)) throw error;
     });
@@ -165,7 +168,7 @@ export async function main(argv: string[]): Promise<number> {
     if (error instanceof CommanderError) status = statuses.usage;
     else if (errnoOf((error as Error).cause) === 'EPIPE') status = EXIT_PIPE_CLOSED;
     else {
-      stderr.line(`flashfs: ${explain(error, program.opts().debug)}`);
+      stderr.line(signed(explain(error, program.opts().debug)));
       status = hasCode(error, 'usage') ? statuses.usage : statuses.failed;
     }
   }

@@ -126,12 +126,21 @@ export function safeName(text: string, hex?: string): string {
 export const stdout: Stream = new Stream(STDOUT);
 export const stderr: Stream = new Stream(STDERR);
 
+let programName = 'flashfs';
+
+/** Sets the name that messages start with. */
+export function setProgramName(name: string): void {
+  programName = name;
+}
+
+export const signed = (message: string): string => `${programName}: ${message}`;
+
 /** A message for the user, after whatever output came before it. */
 export function say(message: string): void {
   try {
     stdout.flushIfOpen();
   } finally {
-    stderr.line(`flashfs: ${message}`);
+    stderr.line(signed(message));
     stderr.flush();
   }
 }
