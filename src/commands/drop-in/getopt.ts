@@ -3,7 +3,8 @@ import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 
 export interface Flag {
-  long: string;
+  /** Absent if the flag is only a letter. */
+  long?: string;
   /** Each letter is a short form. */
   letters?: string;
   /** What help calls the value, if the flag takes one. */
@@ -21,22 +22,25 @@ export interface Parsed<F extends Flag> {
 export const usageError = (message: string): FlashfsError =>
   new FlashfsError('usage', escapeControls(message));
 
+/** A flag as messages name it. */
+export const nameOf = ({ long, letters = '' }: Flag): string => (long ? `--${long}` : `-${letters[0]}`);
+
 function flagNamed<F extends Flag>(name: string, known: readonly F[]): F {
-  const candidates = known.filter(({ long }) => name !== '' && long.startsWith(name));
+  const candidates = known.filter(({ long }) => name !== '' && long?.startsWith(name));
   const exact = candidates.find(({ long }) => long === name);
   if (exact || candidates.length === 1) return exact ?? candidates[0];
   if (candidates.length === 0) throw usageError(`unknown option '--${name}'; --help lists them`);
-  throw usageError(`'--${name}' could be ${candidates.map(({ long }) => `--${long}`).join(' or ')}`);
+  throw usageError(`'--${name}' could be ${candidates.map(nameOf).join(' or ')}`);
 }
 
 export function getopt<F extends Flag>(args: readonly string[], known: readonly F[]): Parsed<F> {
   const { flags, operands }: Parsed<F> = { flags: [], operands: [] };
   const rest = [...args];
   const take = (flag: F, attached: string | undefined): void => {
-    if (!flag.value && attached !== undefined) throw usageError(`--${flag.long} takes no value`);
+    if (!flag.value && attached !== undefined) throw usageError(`${nameOf(flag)} takes no value`);
     const isRequired = flag.value && !flag.isOptional;
     const value = attached ?? (isRequired ? rest.shift() : undefined);
-    if (isRequired && value === undefined) throw usageError(`--${flag.long} needs a value, ${flag.value}`);
+    if (isRequired && value === undefined) throw usageError(`${nameOf(flag)} needs a value, ${flag.value}`);
     flags.push({ flag, value });
   };
   const takeCluster = (letters: string): void => {
@@ -59,7 +63,9 @@ export function getopt<F extends Flag>(args: readonly string[], known: readonly 
 
 /** A flag as help shows it, such as `-p, --pad[=SIZE]`. */
 export function synopsis({ long, letters = '', value, isOptional }: Flag): string {
+  const shortForms = [...letters].map((letter) => `-${letter}`);
+  if (!long) return shortForms.join(', ') + (value ? ` ${value}` : '');
   let tail = '';
   if (value) tail = isOptional ? `[=${value}]` : `=${value}`;
-  return [...[...letters].map((letter) => `-${letter}`), `--${long}${tail}`].join(', ');
+  return [...shortForms, `--${long}${tail}`].join(', ');
 }

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { overrideWarning } from '../support/repeats.js';
 import { stdout, warn } from '../support/terminal.js';
-import { type Flag, getopt, synopsis, usageError } from './getopt.js';
+import { type Flag, getopt, nameOf, synopsis, usageError } from './getopt.js';
 
 export type Warn = (message: string) => void;
 
@@ -25,6 +25,7 @@ export interface Tool<Request> {
   operands?: string;
   example: string;
   flags: readonly ToolFlag<Request>[];
+  statuses?: Subcommand['statuses'];
   /** The request of an empty command line, with the original's defaults. */
   defaults(): Request;
   /** Takes the operands, and settles what depends on several flags. */
@@ -33,7 +34,7 @@ export interface Tool<Request> {
   run(request: Request): Promise<number>;
 }
 
-/** `spelling` is the letters, the long name and the value's name, such as `e eraseblock SIZE`; a dash for no letter. */
+/** `spelling` is the letters, the long name and the value's name, such as `e eraseblock SIZE`; a dash for a missing one. */
 export function flag<Request>(
   spelling: string,
   help: string,
@@ -41,7 +42,22 @@ export function flag<Request>(
   more: Partial<ToolFlag<Request>> = {},
 ): ToolFlag<Request> {
   const [letters, long, value] = spelling.split(' ');
-  return { letters: letters.replace('-', ''), long, value, help, apply, ...more };
+  return {
+    letters: letters.replace('-', ''),
+    long: long === '-' ? undefined : long,
+    value,
+    help,
+    apply,
+    ...more,
+  };
+}
+
+/** A flag of the original that flashfs cannot honour. `what` is what it asks for, such as `zoned devices`. */
+export function unsupportedFlag<Request>(spelling: string, what: string): ToolFlag<Request> {
+  const refused: ToolFlag<Request> = flag(spelling, `not supported: ${what}`, () => {
+    throw usageError(`${nameOf(refused)} is for ${what}, which flashfs does not support`);
+  });
+  return refused;
 }
 
 function helpOf<Request>({ name, description, operands, example, flags }: Tool<Request>): string {
@@ -70,12 +86,12 @@ export function parseLine<Request>(tool: Tool<Request>, args: readonly string[])
   for (const { flag: given, value } of flags) {
     const { shows, setting } = given;
     if (shows) return { request, warnings: [], shows };
-    if (given.isOnce && seen.has(given)) throw usageError(`--${given.long} is given twice`);
+    if (given.isOnce && seen.has(given)) throw usageError(`${nameOf(given)} is given twice`);
     seen.add(given);
     const before = setting?.(request);
     given.apply?.(request, value, addWarning);
     if (!setting) continue;
-    const spelling = `--${given.long}${value === undefined ? '' : `=${value}`}`;
+    const spelling = nameOf(given) + (value === undefined ? '' : `${given.long ? '=' : ' '}${value}`);
     const earlier = spellings.get(setting);
     if (earlier && before !== setting(request)) addWarning(overrideWarning(earlier, spelling));
     spellings.set(setting, spelling);
@@ -86,6 +102,7 @@ export function parseLine<Request>(tool: Tool<Request>, args: readonly string[])
 
 export function dropIn<Request>(tool: Tool<Request>): Subcommand {
   return {
+    statuses: tool.statuses,
     define: (program) =>
       program
         .command(tool.name)
