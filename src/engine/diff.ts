@@ -70,7 +70,7 @@ function* notingUncompared(
 
 function reportUncompared(uncompared: Set<string>, report: Report): void {
   if (uncompared.size === 0) return;
-  const message = `one side has what the other cannot hold, and it is not compared: ${[...uncompared].join(', ')}`;
+  const message = `these are not compared, because only one side can store them: ${[...uncompared].join(', ')}`;
   report({ code: 'not-compared', severity: 'warning', message });
 }
 

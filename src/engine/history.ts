@@ -144,7 +144,7 @@ export function findVersion(volume: Volume, id: string): IdentifiedVersion {
 }
 
 export function reportMissing({ path, missing, encrypted }: IdentifiedVersion, report: Report): void {
-  const cause = encrypted ? 'encrypted with a key that is not at hand' : 'no longer on flash';
+  const cause = encrypted ? 'encrypted with a key that was not given' : 'no longer on flash';
   const message = `these bytes of the version are ${cause}, and read as zeros`;
   if (missing.length > 0)
     report({ code: 'incomplete-version', severity: 'error', message, paths: [path], ranges: missing });

@@ -68,7 +68,7 @@ export function treeToExtract(
   reportDroppedFlags(
     tree,
     {},
-    "a folder or tar does not keep it, but 'mkfs --like' this image puts it back",
+    "a folder or tar cannot store it; to restore it, rebuild with 'mkfs --like' and this image",
     report,
   );
   return watchTree(tree, 'extracting', onProgress);

@@ -22,7 +22,9 @@ function requireNothingLost(output: string, { file, located, volume }: MountedIm
   if (describeLossySave(file.wrappers))
     throw refusal(`${output} is wrapped in a way that flashfs cannot write back; write to another file`);
   if (file.wrappers.some(({ keepsOffsets }) => keepsOffsets))
-    throw refusal(`${output} has swapped words, and a new image would not; write to another file`);
+    throw refusal(
+      `${output} is a byte-swapped dump, and the new image would not be swapped; write to another file`,
+    );
   const end = located.offset + located.size;
   const findings = [...(located.findings ?? []), ...checkVolume(volume)];
   const hasOtherBytes = located.offset > 0 || skipSourceFill(file.source, 0, end) < file.source.size;

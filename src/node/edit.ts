@@ -81,7 +81,7 @@ function outputIsInput(input: ImageInput, { output }: EditOptions): boolean {
 /** A file is replaced only by one that has all that it had. */
 function requireLosslessSave(
   { name, wrappers }: ImageFile,
-  advice = 'name another file for that with -o',
+  advice = 'use -o to write that to another file',
 ): void {
   const written = describeLossySave(wrappers);
   if (!written) return;

@@ -100,7 +100,9 @@ async function requireNothingOfValue(
   if (!(await holdsFiles(output, file, located))) return;
   const fact = `is a ${located.format.name} image with files`;
   if (like !== undefined || familyOf(located.format) !== familyOf(format)) throw refusal(output, fact);
-  const message = escapeControls(`${output} ${fact}, which an empty file system replaces`);
+  const message = escapeControls(
+    `${output} ${fact}, and is replaced by an empty file system, because no source was given`,
+  );
   report({ code: 'files-discarded', severity: 'warning', message });
 }
 

@@ -73,7 +73,7 @@ describe('an option that is given twice', () => {
     expect(stderr.trim().split('\n')).toEqual([
       "flashfs: warning: '--owner 2:2' overrides '--owner 1:1', which has no effect",
       "flashfs: warning: standard input:1: '--mode 640' overrides '--mode 600', which has no effect",
-      'flashfs: warning: the xattr user.a is given two values; the last counts',
+      'flashfs: warning: the xattr user.a is given two values; the last one is used',
       "flashfs: warning: '--little-endian' overrides '--big-endian', which has no effect",
     ]);
     expect(entries()['/a']).toMatchObject({
@@ -89,7 +89,7 @@ describe('input that would have no effect', () => {
     ["echo 'put - /c' | flashfs edit i -", 'only one input can be -'],
     ['flashfs mkfs -t jffs2 --devtable s/a --devtable i s i', 'the device table'],
     ['flashfs mkfs -t jffs2 --devtable - - j <i', 'only one input can be -'],
-    ["echo 'mknod /p p 4' | flashfs edit i -", 'takes a major and a minor number'],
+    ["echo 'mknod /p p 4' | flashfs edit i -", 'needs a major and a minor number'],
     ['flashfs replay --list i -o j', '--list writes nothing'],
     ['flashfs set i /a --xattr user.a=0sA', 'write base64'],
   ])('is refused: %s', async (line, message) => {
@@ -132,7 +132,10 @@ describe.runIf(process.platform === 'linux')('an argument that is not UTF-8', ()
   it.each([
     ['flashfs mkfs -t f2fs --label $e i', 'is not UTF-8'],
     ['flashfs ls no$e', String.raw`cannot read no\xe9`],
-    ['export npm_lifecycle_event=npx npm_lifecycle_script=flashfs; flashfs ls $e', 'its bytes are lost'],
+    [
+      'export npm_lifecycle_event=npx npm_lifecycle_script=flashfs; flashfs ls $e',
+      'its original bytes are lost',
+    ],
   ])('is named in a refusal: %s', (line, message) => {
     expect(workplace().sh(`${LATIN}; ${line}`).stderr).toContain(message);
   });

@@ -78,7 +78,9 @@ describe('a wrapper that lacks a part of a chip with no file system', () => {
     const { status, stderr } = flashfs(['env', log()]);
     expect(stderr).toContain('log-lines-missing');
     expect(status).not.toBe(0);
-    expect(flashfs(['env', log(), 'a=b', '-o', scratch()('new')]).stderr).toContain('the image is not whole');
+    expect(flashfs(['env', log(), 'a=b', '-o', scratch()('new')]).stderr).toContain(
+      'the image is incomplete',
+    );
   });
 
   it.each([

@@ -92,7 +92,7 @@ describe('a file system on raw NAND', () => {
   });
 
   it('is not built with a code that we cannot compute', () => {
-    expect(() => built('jffs2', 'spi-winbond')).toThrow('cannot compute the code of spi-winbond');
+    expect(() => built('jffs2', 'spi-winbond')).toThrow('cannot compute the ECC of spi-winbond');
   });
 
   it('takes a description from a file, and keeps it with --like', () => {
@@ -178,7 +178,7 @@ describe('a whole chip', () => {
   it('keeps its variables from being written with an ECC that their pages contradict', async () => {
     const chip = await chipWith('bch8');
     const change = (ecc) => outputOf((output) => editEnvironment(chip, { a: '2' }, { output, ecc }));
-    await expect(change('bch4')).rejects.toThrow('they verify under bch8');
+    await expect(change('bch4')).rejects.toThrow('they pass the ECC of bch8');
     expect((await readEnvironment((await change('bch8')).bytes)).variables.a).toBe('2');
   });
 
@@ -205,7 +205,7 @@ it.each([
 ])('changes no %s image with --ecc %s when its pages verify under another scheme', async (type, ecc) => {
   const bytes = built(type, type === 'jffs2' ? 'bch8' : 'bch4');
   const path = saved(bytes);
-  await expect(repairImage(path, { ecc })).rejects.toThrow('they verify under bch');
+  await expect(repairImage(path, { ecc })).rejects.toThrow('they pass the ECC of bch');
   await expect(editImage(path, (image) => image.mkdir('/d'), { ecc })).rejects.toThrow('leave --ecc out');
   expect(readFileSync(path).equals(bytes)).toBe(true);
 });

@@ -65,7 +65,7 @@ describe('JFFS2 partitions that a driver has written', () => {
     const path = saved(Buffer.concat([left, imageOf([], second)]));
     expect(await inspect(path, { offset: 0 })).toMatchObject({ errors: [], entries: [{ path: '/a' }] });
     const mkdir = (image) => image.mkdir('/new');
-    await expect(editImage(path, mkdir, { offset: 0 })).rejects.toThrow(/either's; give --length/);
+    await expect(editImage(path, mkdir, { offset: 0 })).rejects.toThrow(/either; give a --length/);
     expect((await readPartitions(path)).findings).toMatchObject([{ code: 'end-uncertain' }]);
     await editImage(path, mkdir, { length: left.length });
     expect((await inspect(path, { offset: left.length })).entries).toMatchObject([{ path: '/b' }]);

@@ -26,7 +26,7 @@ describe('F2FS', () => {
     await buildImage(at('plain'), { type: 'f2fs', size: 512 * MIB });
     expect(messages(await diff(like, at('plain')))).toMatch(/settings differ: --overprovision-segments/);
     expect(messages(await buildImage(at('small'), { like, size: 128 * MIB }))).toMatch(
-      /--reserved-segments \d+ is not taken/,
+      /--reserved-segments \d+ is not copied/,
     );
   });
 });

@@ -75,7 +75,7 @@ describe('Android sparse files', () => {
     const read = flashfs(['cat', path, '/big']);
     expect(read.status).toBe(3);
     expect(`${read.stderr}`).toMatch(/\/big.*lacks 32768 bytes.*join them all with cat/);
-    expect(`${flashfs(['fsck', '--repair', path]).stderr}`).toContain('is not whole');
+    expect(`${flashfs(['fsck', '--repair', path]).stderr}`).toContain('is incomplete');
   });
 
   test.each(['ext3', 'f2fs'])(

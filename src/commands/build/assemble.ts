@@ -34,10 +34,13 @@ export const assemble: Subcommand = {
     const command = program
       .command('assemble')
       .description('build a whole chip from parts, or replace partitions of one')
-      .argument('<name=file...>', "a partition's name or number, and what it is to hold")
+      .argument('<name=file...>', "a partition's name or number, and the file to write into it")
       .requiredOption('-o, --output <file>', 'the chip to write, or - for standard output')
-      .option('--base <image>', 'keep all else of this chip')
-      .option('--mtdparts <text|file>', 'the partition table; with --base, only if that has none')
+      .option('--base <image>', 'start from this dump, and replace only the given partitions')
+      .option(
+        '--mtdparts <text|file>',
+        'the partition table; with --base, needed only if the dump has no table',
+      )
       .option('--json', 'print the result as JSON');
     for (const spec of CHIP_OPTIONS) command.addOption(optionFor(spec).helpGroup('The chip:'));
     return command.addHelpText(
@@ -51,7 +54,10 @@ export const assemble: Subcommand = {
 
   async run(words: string[], { output, json, mtdparts: table, ...options }: Options): Promise<number> {
     if (isStandardOutput(output) && (json || stdout.isTerminal))
-      throw new FlashfsError('usage', '-o - needs a pipe or file to write to, and no --json');
+      throw new FlashfsError(
+        'usage',
+        '-o - writes to standard output, so redirect it to a pipe or file, and leave out --json',
+      );
     const parts = partsOf(words);
     const mtdparts = table === undefined ? undefined : tableValue(table);
     const tableFile = typeof mtdparts === 'string' ? undefined : table;

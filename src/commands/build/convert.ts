@@ -39,7 +39,10 @@ export const convert: Subcommand = {
     { json, ...options }: ConvertOptions & { json?: boolean },
   ): Promise<number> {
     if (isStandardOutput(output) && (json || stdout.isTerminal))
-      throw new FlashfsError('usage', 'the output - needs a pipe or file to write to, and no --json');
+      throw new FlashfsError(
+        'usage',
+        'the output - means standard output, so redirect it to a pipe or file, and leave out --json',
+      );
     const result = await convertImage(image, output, { ...options, onProgress });
     if (json) stdout.json({ image: output, ...result });
     else if (stderr.isTerminal) {

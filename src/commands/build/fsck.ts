@@ -148,12 +148,12 @@ export const fsck: Subcommand = {
         .command('fsck')
         .description('check every checksum, all data and the tree')
         .argument('<image...>')
-        .option('--repair', 'mend what can be mended, and say what was lost')
+        .option('--repair', 'repair what can be repaired, and report what was lost')
         .option(
           '--erase-foreign-blocks',
           'with --repair, also erase blocks that hold nothing of this file system',
         )
-        .option('-o, --output <file>', 'with --repair, write the result there')
+        .option('-o, --output <file>', 'with --repair, write the result to this file')
         .option('--strict', 'fail on warnings too')
         .option('--json', 'print a JSON array with one verdict for each image, or each part of a chip')
         .addHelpText(
@@ -171,7 +171,9 @@ export const fsck: Subcommand = {
     );
     for (const spec of TARGET_OPTIONS)
       command.addOption(
-        optionFor(spec).helpGroup('Target flash (with one of these, the geometry options describe it too):'),
+        optionFor(spec).helpGroup(
+          'Target flash (with any of these, the geometry options also describe the target):',
+        ),
       );
     return command;
   },
@@ -183,7 +185,10 @@ export const fsck: Subcommand = {
     if (options.eraseForeignBlocks && !options.repair)
       throw new FlashfsError('usage', '--erase-foreign-blocks needs --repair');
     if (options.repair && targetOf(options))
-      throw new FlashfsError('usage', '--repair takes no target; check against it afterwards');
+      throw new FlashfsError(
+        'usage',
+        '--repair cannot be combined with options for the target flash; repair first, then check with them',
+      );
     for (const image of images) keepHeapSmallIfLarge(image);
     const verdicts: Verdict[] = [];
     for (const image of images) {

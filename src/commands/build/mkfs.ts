@@ -38,13 +38,13 @@ export const mkfs: Subcommand = {
         filesValue,
       );
     withAndroidFiles(command)
-      .option('-j, --jobs <n>', 'how many threads may compress; the image is the same', numberValue)
-      .option('--xattrs', "keep a folder's xattrs, as those of a tar or image are")
+      .option('-j, --jobs <n>', 'how many threads may compress; this does not affect the image', numberValue)
+      .option('--xattrs', "copy a folder's xattrs too; those of an archive or image are always copied")
       .option('--no-xattrs', 'leave xattrs out')
-      .option('--reproducible', 'the same bytes on every machine and Node version')
+      .option('--reproducible', 'produce the same bytes on every machine and Node version')
       .option(
         '--block-map <file>',
-        "also write the blocks of each file here, as Android's build wants (f2fs)",
+        "also write a list of each file's blocks to this file, for Android's build (f2fs)",
       )
       .option('--json', 'print the result as JSON');
     withSelectingOptions(command).addOption(keyOption());
@@ -66,10 +66,13 @@ export const mkfs: Subcommand = {
     const { json, ...options } = withLengthAlias(all);
     const [source, image] = second === undefined ? [undefined, first] : [first, second];
     if (image === '-' && (json || stdout.isTerminal)) {
-      throw new FlashfsError('usage', 'the image - needs a pipe or file to write to, and no --json');
+      throw new FlashfsError(
+        'usage',
+        'the image - means standard output, so redirect it to a pipe or file, and leave out --json',
+      );
     }
     if (json && options.blockMap === '-')
-      throw new FlashfsError('usage', '--block-map - does not go with --json');
+      throw new FlashfsError('usage', '--block-map - and --json would both write to standard output');
     const result = await buildImage(image, { ...options, source, onProgress });
     if (json) stdout.json({ image, ...result });
     else if (stderr.isTerminal) {

@@ -61,16 +61,16 @@ export const simulate: Subcommand = {
         .description('run a workload on a copy in memory: wear, write amplification and power cuts')
         .argument('<image>')
         .option('--workload <name>', `${Object.keys(WORKLOADS).join(', ')}, or an edit script`, 'churn')
-        .option('--steps <n>', 'how many; 1000 by default, or one run of a script', numberValue)
+        .option('--steps <n>', 'how many steps to run; 1000 by default, or one run of a script', numberValue)
         .option('--seed <n>', 'the same seed gives the same run', numberValue)
         .option('--policy <name>', "how garbage collection chooses blocks, as in 'gc'")
         .option('--power-cuts <n|all>', 'cut the power at this many operations', (text) =>
           text === 'all' ? text : numberValue(text),
         )
-        .option('--cut-at <n>', 'cut it only at this one, to repeat a failure', numberValue)
-        .option('--wear-limit <cycles>', 'the erases that a block survives; 100000 by default', numberValue)
+        .option('--cut-at <n>', 'cut the power only at this operation, to reproduce a failure', numberValue)
+        .option('--wear-limit <cycles>', 'how many erases a block survives; 100000 by default', numberValue)
         .option('--size <size>', "the partition's size", sizeValue)
-        .option('--html <file>', 'also write a page with charts')
+        .option('--html <file>', 'also write an HTML page with charts')
         .option('--json', 'print one JSON object')
         .addHelpText(
           'after',

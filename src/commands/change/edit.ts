@@ -31,7 +31,7 @@ export const edit: Subcommand = {
   define: (program) =>
     withEditOptions(
       withAndroidFiles(program.command('edit'))
-        .description('run a script of changes: all of them or none')
+        .description('apply a script of changes; if one fails, none is saved')
         .argument('<image>')
         .argument('<script>', 'a file, or - for standard input')
         .addHelpText('after', SCRIPT_HELP)

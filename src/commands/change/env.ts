@@ -62,7 +62,7 @@ export const env: Subcommand = {
       .argument('<image>')
       .argument('[name[=value]...]')
       .option('--unset <name>', 'remove a variable; may be repeated', filesValue)
-      .option('-o, --output <file>', 'write the result there, and leave the image as it is')
+      .option('-o, --output <file>', 'write the result to this file, and leave the image as it is')
       .option('--json', 'print the variables as one JSON object');
     return withSelectingOptions(command, 'environment')
       .addOption(optionFor(OPTIONS.pageSize))

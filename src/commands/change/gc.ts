@@ -17,7 +17,7 @@ export const gc: Subcommand = {
         .description('collect garbage, and report what moved and what was freed')
         .argument('<image>')
         .option('--policy <name>', `how to choose blocks (${policies()})`)
-        .option('--blocks <n>', 'stop after this many', numberValue)
+        .option('--blocks <n>', 'stop after collecting this many blocks', numberValue)
         .option('--scrub', 'leave no trace of what was deleted or overwritten')
         .option('--json', 'print the report as JSON')
         .addHelpText('after', examples('gc dump.bin', 'gc dump.bin --blocks 4')),

@@ -10,7 +10,7 @@ export const mkdir: Change = {
   declare: (command) =>
     withFileOptions(command)
       .argument('<path...>')
-      .option('-p, --parents', 'make missing parents too, and let an existing directory pass'),
+      .option('-p, --parents', 'make missing parents too, and accept a directory that already exists'),
   apply(image, paths: string[], options: FileOptions & { parents?: boolean }): void {
     for (const path of paths) image.mkdir(path, options);
   },

@@ -33,7 +33,7 @@ export const replay: Subcommand = {
   define: (program) =>
     withEditOptions(
       withMountOptions(program.command('replay'), 'replay')
-        .description('make recovery from a power cut permanent')
+        .description('recover from a power cut as a mount would, and save the result')
         .argument('<image>')
         .option('--list', 'only show what is pending')
         .option('--json', 'print the steps as a JSON array')

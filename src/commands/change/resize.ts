@@ -13,9 +13,13 @@ export const resize: Subcommand = {
     withOutputOptions(
       program
         .command('resize')
-        .description('grow or shrink a file system, and keep all else about it')
+        .description('grow or shrink a file system, keeping its files and settings')
         .argument('<image>')
-        .argument('<size>', 'without OOB bytes; or min, for the smallest that works', newSizeValue)
+        .argument(
+          '<size>',
+          'the new size without OOB bytes, or min for the smallest that works',
+          newSizeValue,
+        )
         .option('--json', 'print the old and the new size as JSON')
         .addHelpText('after', examples('resize userdata.img 4G', 'resize rootfs.jffs2 min -o small.jffs2')),
     ),

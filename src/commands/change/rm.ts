@@ -8,7 +8,7 @@ export const rm: Change = {
     command
       .argument('<path...>')
       .option('-r, --recursive', 'remove directories and what they hold')
-      .option('-f, --force', 'let a missing path pass'),
+      .option('-f, --force', 'ignore paths that do not exist'),
   apply(image, paths: string[], options: { recursive?: boolean; force?: boolean }): void {
     for (const path of paths) image.remove(path, options);
   },

@@ -39,9 +39,10 @@ function lastForEachName(assignments: Assignment[]): Changes['xattrs'] {
   const chosen = new Map<string, Assignment[1]>();
   for (const [name, value] of assignments) {
     const earlier = chosen.get(name);
-    if (earlier === null && value !== null) warn(`the xattr ${name} is both removed and set; it is set`);
+    if (earlier === null && value !== null)
+      warn(`the xattr ${name} is given to both --xattr and --remove-xattr; --xattr is used`);
     else if (earlier !== undefined && !isDeepStrictEqual(earlier, value))
-      warn(`the xattr ${name} is given two values; the last counts`);
+      warn(`the xattr ${name} is given two values; the last one is used`);
     chosen.set(name, value);
   }
   return Object.fromEntries(chosen);

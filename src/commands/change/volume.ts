@@ -50,7 +50,7 @@ function wrongArguments(action: Action): FlashfsError {
 function actionNamed(word: string, options: Options): Action {
   if (!Object.hasOwn(ACTIONS, word)) {
     const known = Object.keys(ACTIONS).join(', ');
-    throw new FlashfsError('usage', `'${escapeControls(word)}' is no action; choose from ${known}`);
+    throw new FlashfsError('usage', `'${escapeControls(word)}' is not an action; choose from ${known}`);
   }
   const own: readonly string[] = ACTIONS[word as Action].options;
   const stray = Object.values(ACTIONS)
@@ -94,20 +94,20 @@ export const volume: Subcommand = {
       .argument('<image>')
       .argument('<action>', Object.keys(ACTIONS).join(', '))
       .argument('<name>', "the volume's name, or the ID of one that exists")
-      .argument('[argument...]', 'a size or max, a file or -, or the new name')
+      .argument('[argument...]', 'depending on the action: a size or max, a file or -, or the new name')
       .option('--size <size|max>', 'create, resize: the size, in place of the argument', (text) =>
         text === 'max' ? text : sizeValue(text),
       )
       .addOption(new Option('-t, --type <type>', 'create: dynamic by default').choices(['dynamic', 'static']))
-      .option('--id <n>', 'create: the lowest free one by default', numberValue)
+      .option('--id <n>', "create: the volume's ID; by default the lowest free one", numberValue)
       .option('--alignment <size>', 'create: makes the LEB size a multiple of this', sizeValue)
-      .option('--autoresize', 'create: the first attach gives it all the free blocks')
-      .option('--truncate', 'update: empty the volume, in place of a file')
+      .option('--autoresize', 'create: let the volume take all free blocks when UBI is first attached')
+      .option('--truncate', 'update: empty the volume, instead of writing a file to it')
       .option(
         '--force',
-        'create, resize: even if that cuts off what it holds, or leaves no room for a fastmap',
+        "create, resize: go ahead even if that cuts off the volume's contents, or leaves no room for a fastmap",
       )
-      .option('-o, --output <file>', 'write the result there, and leave the image as it is')
+      .option('-o, --output <file>', 'write the result to this file, and leave the image as it is')
       .option('--json', 'print the volumes afterwards as JSON');
     withSelectingOptions(command, 'UBI');
     for (const spec of [OPTIONS.eraseSize, OPTIONS.pageSize, OPTIONS.oobSize, OPTIONS.ecc])

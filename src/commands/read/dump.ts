@@ -51,9 +51,12 @@ export const dump: Subcommand = {
         .command('dump')
         .description('show the structures on flash, their checksums and whether each is live')
         .argument('<image>')
-        .option('--path <path>', "only this file's, and which of them supplies each byte range")
+        .option(
+          '--path <path>',
+          "show only this file's structures, and which of them supplies each byte range",
+        )
         .option('--inode <n>', "only this inode's", numberValue)
-        .option('--block <n>', 'only those in this block', numberValue)
+        .option('--block <n>', 'show only the structures in this block', numberValue)
         .option('-v, --verbose', 'show every field, and the verdict of each checksum')
         .option('--json', 'print one JSON object')
         .addHelpText('after', examples('dump dump.bin --block 3', 'dump dump.bin --path /etc/passwd')),

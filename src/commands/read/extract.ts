@@ -58,7 +58,7 @@ function requireSoundDestination(image: string, destination: string, options: Op
   if (destination === '-' && (!options.tar || options.json || stdout.isTerminal)) {
     throw new FlashfsError(
       'usage',
-      'the destination - needs --tar, no --json, and a pipe or file to write to',
+      'the destination - means standard output, so give --tar, redirect it to a pipe or file, and leave out --json',
     );
   }
   if (!options.tar) return;
@@ -77,7 +77,7 @@ async function extractAll(
   if (options.tar || paths.length > 0 || asksForOne(openOptions))
     throw new FlashfsError(
       'usage',
-      '--all takes no --tar, no paths, and no option that chooses one file system',
+      '--all cannot be combined with --tar, paths, or an option that chooses one file system',
     );
   const chip = await openChip(image, openOptions);
   try {
@@ -104,7 +104,7 @@ export const extract: Subcommand = {
         .option('--all', 'every partition of a chip: file systems into NAME/, and the rest into NAME.bin')
         .option('--tar', 'write a pax archive, which keeps owners, devices and xattrs without root')
         .option('--xattrs', 'restore xattrs in the folder too')
-        .option('--deleted', 'recover the deleted files, in place of the present ones')
+        .option('--deleted', 'recover the deleted files, instead of the current ones')
         .option('--json', 'print the findings as JSON')
         .addHelpText(
           'after',

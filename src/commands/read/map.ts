@@ -138,7 +138,7 @@ export const map: Subcommand = {
         .description("draw each block's live, dirty, free and bad share, state and age")
         .argument('<image>')
         .option('--all', 'one row for each block, however many there are')
-        .option('--html <file>', 'write a page that needs nothing else')
+        .option('--html <file>', 'write the map as a self-contained HTML page')
         .option('--json', 'print one JSON object')
         .addHelpText('after', examples('map dump.bin', 'map dump.bin --html map.html')),
     ),

@@ -27,20 +27,20 @@ export interface Change {
 }
 
 export function withOutputOptions(command: Command): Command {
-  command.option('-o, --output <file>', 'write the result there, and leave the image as it is');
+  command.option('-o, --output <file>', 'write the result to this file, and leave the image as it is');
   return withImageOptions(withMountOptions(command, 'write', 'unmount'));
 }
 
 export function withEditOptions(command: Command): Command {
   return withOutputOptions(
-    command.option('--size <size>', 'give the file system this size first', sizeValue),
+    command.option('--size <size>', 'set the file system to this size before the change', sizeValue),
   );
 }
 
 export function editOptionsOf(options: EditOptions): EditOptions {
   const { output, size, fsConfig, fileContexts, mountPoint } = options;
   if (output === '-' && stdout.isTerminal)
-    throw new FlashfsError('usage', '-o - needs a pipe or file to write to');
+    throw new FlashfsError('usage', '-o - writes to standard output, so redirect it to a pipe or file');
   return {
     ...openOptionsOf(options),
     output,

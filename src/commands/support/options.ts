@@ -103,7 +103,9 @@ export function tableValue(text: string): string | Uint8Array {
   const file = filesFor(nodePlatform, text).open(text);
   try {
     if (file.source.size > LARGEST_TABLE_FILE)
-      throw new InvalidArgumentError(`A file with a table has at most ${formatSize(LARGEST_TABLE_FILE)}.`);
+      throw new InvalidArgumentError(
+        `A partition table file can be at most ${formatSize(LARGEST_TABLE_FILE)}.`,
+      );
     const bytes = copyOf(file.source.read(0, file.source.size));
     tablePaths.set(bytes, text);
     return bytes;
@@ -119,7 +121,9 @@ const LENGTH_ALIAS = '--partition-length';
 export function withSelectingOptions(command: Command, subject = 'file system'): Command {
   const isLengthTaken = command.options.some(({ long }) => long === '--length');
   const length = (flag: string): Option =>
-    new Option(`${flag} <size>`, 'how many bytes it has; nothing outside is touched').argParser(sizeValue);
+    new Option(`${flag} <size>`, 'its length in the file; nothing outside that range is touched').argParser(
+      sizeValue,
+    );
   const selectors = [
     new Option('--partition <name|number>', "a partition, as 'info' lists it"),
     ...(subject === 'UBI' ? [] : [new Option('--volume <name|id>', "a UBI volume, as 'info' lists it")]),
@@ -158,7 +162,7 @@ export function withMountOptions(command: Command, ...stages: Stage[]): Command 
 }
 
 export function withReadOptions(command: Command): Command {
-  command.option('--no-replay', 'show the state before recovery');
+  command.option('--no-replay', 'show the image as stored, without replaying its journal or log');
   return withImageOptions(withMountOptions(command, 'replay'));
 }
 
@@ -188,5 +192,8 @@ export function withAndroidFiles(command: Command): Command {
   return command
     .option('--fs-config <file>', "Android's owners, modes and capabilities; repeatable", filesValue)
     .option('--file-contexts <file>', 'SELinux labels, as text or compiled; repeatable', filesValue)
-    .option('--mount-point <path>', 'what the paths in those two start with, such as /system');
+    .option(
+      '--mount-point <path>',
+      'where the image is mounted: the prefix of the paths in --fs-config and --file-contexts, such as /system',
+    );
 }

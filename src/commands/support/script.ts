@@ -72,7 +72,7 @@ class LineParser {
     const change = this.changes.find((candidate) => candidate.name === name);
     if (!change) {
       const names = this.changes.map((candidate) => candidate.name).join(', ');
-      throw new FlashfsError('invalid', `'${name}' is not a command; a script has ${names}`);
+      throw new FlashfsError('invalid', `'${name}' is not a command; a script can use ${names}`);
     }
     const { command, forgetOptions } = this.commands.get(change) ?? this.declare(change);
     forgetOptions();

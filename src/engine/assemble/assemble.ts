@@ -112,7 +112,7 @@ function badBlocksIn({ chip, badBlocks }: Job, row: ChipRow, geometry: NandGeome
   if (marked.length + named.length > 0 && !isWholeBlocks(chip, row)) {
     const problem = chip.eraseSize
       ? 'it is not a whole number of erase blocks'
-      : 'their size is unknown; give --erase-size';
+      : 'the erase block size is unknown; give --erase-size';
     throw new FlashfsError('invalid', `${titleOf(row)} has bad blocks, but ${problem}`);
   }
   return new Set([...marked, ...named.map((each) => each - row.offset / block)]);
@@ -207,7 +207,7 @@ function withBadMarks(
     if (isKept(block * length))
       throw new FlashfsError(
         'usage',
-        `block ${block} is good in the base, and lies in no partition that is replaced`,
+        `block ${block} cannot be marked bad: it is good in the --base image, and lies in no partition that is replaced`,
       );
     flash.markBad(block);
   }
@@ -230,7 +230,7 @@ export async function assemble(
     throw new FlashfsError('usage', 'parts must be an object, with a file for each partition name');
   const inputs = Object.entries(options.parts);
   if ([options.base, ...Object.values(options.parts)].filter((input) => input === '-').length > 1)
-    throw new FlashfsError('usage', 'only one input can be -');
+    throw new FlashfsError('usage', 'only one input can be - (standard input)');
 
   const findings: Finding[] = [];
   const report: Report = (finding) => findings.push(publishFinding(finding));
@@ -245,7 +245,7 @@ export async function assemble(
     const base = options.base === undefined ? undefined : await openImageFile(platform, options.base);
     if (base) opened.push(base);
     const damage = wrapperFindings(base?.wrappers ?? []).find(({ severity }) => severity === 'error');
-    if (damage) throw new FlashfsError('corrupt', `the base is not whole: ${damage.message}`);
+    if (damage) throw new FlashfsError('corrupt', `the --base image is incomplete: ${damage.message}`);
     const unmarked = platform.interruptible(() => (base ? baseChip(base, options) : blankChip(options)));
     const rows = inputs.map(([name]) => rowCalled(unmarked, name));
     requireApart(rows);

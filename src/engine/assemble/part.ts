@@ -114,7 +114,7 @@ export async function judgePart(
     if (volume.fit && !eraseSize && size % block !== 0 && info.geometrySources.eraseSize !== 'assumed')
       warn(
         'target-erase-size',
-        `its erase size is ${block}, and the partition is not a whole number of those`,
+        `its erase size is ${block}, and the partition's size is not a multiple of that`,
       );
   } catch (error) {
     if (!hasCode(error, 'corrupt', 'unsupported', 'limit', 'usage', 'invalid')) throw error;

@@ -156,7 +156,7 @@ export function baseChip({ source, name }: ImageFile, options: ChipOptions): Tar
     throw new FlashfsError('invalid', `cannot tell where the partitions of ${base} end: ${doubt.message}`);
   if (options.size !== undefined && options.size !== outline.dump.data.size)
     throw usage(
-      `--size is ${options.size}, but ${base} has ${outline.dump.data.size} data bytes, and keeps them`,
+      `--size is ${options.size}, but ${base} has ${outline.dump.data.size} data bytes, and its size cannot change`,
     );
   const pages = layout.pages ?? givenPages(options);
   const contradicts =

@@ -70,7 +70,7 @@ export function pagesWithOob(
       const moved = filled(oob.length, ERASED);
       const { holds, fits } = free.carry(oob, moved);
       if (!fits)
-        throw new FlashfsError('invalid', `${name} has more in its OOB than the chip's ECC leaves free`);
+        throw new FlashfsError('invalid', `${name} has more OOB data than fits beside the chip's ECC`);
       yield { data, oob: moved, isOnlyMarked: holds === 'marker' && isFilled(data, ERASED) };
     }
   }
@@ -103,7 +103,7 @@ export function writePages(
     while (badBlocks.has(Math.floor(page / geometry.pagesPerBlock))) page += geometry.pagesPerBlock;
     const clash = oob && codes.find((offset) => oob[offset] !== ERASED);
     if (clash !== undefined) {
-      const advice = '--data-ecc-offset moves that, and --data-ecc none leaves it out';
+      const advice = 'move the ECC with --data-ecc-offset, or leave it out with --data-ecc none';
       throw new FlashfsError(
         'invalid',
         `${name} uses byte ${clash} of the OOB, where the chip has its ECC; ${advice}`,

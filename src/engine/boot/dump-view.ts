@@ -102,7 +102,7 @@ class NandView implements DumpView {
       if (isLost && (from > start || range.end < start + this.pageSize))
         throw new FlashfsError(
           'corrupt',
-          'the environment shares a page with other data, which its ECC cannot correct',
+          'the environment shares a page with other data, and the ECC cannot correct that page',
         );
       const changed = copyOf(page);
       changed.set(bytes.subarray(from - offset, start + this.pageSize - offset), from - start);

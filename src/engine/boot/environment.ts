@@ -195,7 +195,7 @@ export async function changeEnvironment(
     const subject = `the environment at ${hex(place)}`;
     const loss = containerFindings(file, chosen).find(({ severity }) => severity === 'error');
     if (loss)
-      throw new FlashfsError('corrupt', `the image is not whole, so it cannot be changed: ${loss.message}`);
+      throw new FlashfsError('corrupt', `the image is incomplete, so it cannot be changed: ${loss.message}`);
     if (!current.endian)
       throw new FlashfsError(
         'corrupt',
@@ -205,7 +205,7 @@ export async function changeEnvironment(
     if (!isInVolume && ubiEnd(file.source, place) !== undefined)
       throw new FlashfsError(
         'unsupported',
-        `${subject} lies in UBI, but is no volume's; --volume chooses one that is`,
+        `${subject} lies in UBI, but belongs to no volume; choose a volume's environment with --volume`,
       );
 
     if (!isInVolume && place > 0 && options.offset === undefined && fileSystemTest(file, options)(place))

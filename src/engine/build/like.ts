@@ -45,7 +45,7 @@ function requireChosenEcc(model: MountedImage, format: Format, given: FormatOpti
   if (!writesOob || given.oobSize === 0 || (given.ecc ?? given.dataEcc) !== undefined) return;
   requireSureEcc(model.located.device);
   if (!hasUnverifiedEcc(model.volume.findings())) return;
-  const choices = '--data-ecc none leaves it to nandwrite, and --ecc writes another ECC';
+  const choices = 'give --data-ecc none to let nandwrite add the ECC, or choose another one with --ecc';
   throw new FlashfsError(
     'unsupported',
     `the --like image has an ECC that flashfs cannot write [ecc-unverified]; ${choices}`,
@@ -138,12 +138,13 @@ export function optionsLike(
       continue;
     }
     taken[name] = spec.resize && growth !== 1 ? spec.resize(value as number, growth) : value;
-    if (taken[name] === undefined) warn(`${text} is not taken over, as it was chosen for another size`);
+    if (taken[name] === undefined)
+      warn(`${text} is not copied from the --like image, because it was chosen for another size`);
   }
   if (foreign.length > 0)
     warn(`these options of the --like image do not carry over to ${format.name}: ${foreign.join(', ')}`);
   for (const setting of model.volume.settingsWithoutOption?.(sibling) ?? [])
-    warn(`the new image lacks this of the --like image: ${setting}`);
+    warn(`this property of the --like image is not copied: ${setting}`);
   const replaced = isForVolume || format === ubi ? undefined : volume.ubiVolume?.();
   const others =
     replaced?.ubi.volumes.filter((each) => each !== replaced).map(({ name }) => printable(name)) ?? [];

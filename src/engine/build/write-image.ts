@@ -43,7 +43,7 @@ export interface WriteOptions {
 export function builderOf({ name, build }: Format): NonNullable<Format['build']> {
   if (build) return build;
   const names = BUILDABLE.map((format) => format.name).join(', ');
-  throw new FlashfsError('unsupported', `${name} is only read; flashfs builds ${names}`);
+  throw new FlashfsError('unsupported', `${name} can be read but not built; flashfs builds ${names}`);
 }
 
 /** Refuses a tree that the format cannot hold, and reports what it holds only in another way or not at all. */

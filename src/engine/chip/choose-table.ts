@@ -163,7 +163,7 @@ export interface Choice {
 }
 
 export function passedOver(table: PartitionTable, reason: string, offset: number): Finding {
-  const message = `a partition table (${table.source}) is passed over: ${reason}`;
+  const message = `a partition table (${table.source}) is ignored: ${reason}`;
   return { code: 'table-passed-over', severity: 'note', message, offset };
 }
 

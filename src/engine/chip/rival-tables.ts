@@ -26,7 +26,7 @@ export function doubtAboutName({ table, rivals, dump }: Outline, name: string | 
     const number = own.find((each) => isSamePlace(each, place))?.number;
     return `${hex(span.offset)}-${hex(endOf(span))}${number === undefined ? '' : ` (number ${number})`}`;
   });
-  const doubt = `tables that fit the data equally well put ${titleOf(entry)} at ${places.join(' and at ')}`;
+  const doubt = `several partition tables fit the data equally well, and put ${titleOf(entry)} at ${places.join(' and at ')}`;
   const message = `${doubt}; choose it by its number or --offset, or give the device's table with --mtdparts`;
   return { code: PARTITION_AMBIGUOUS, severity: 'warning', message };
 }
@@ -42,6 +42,6 @@ export function doubtAboutPlace(
   const isAgreed = outline.rivals.every((rival) =>
     listedEntries(rival).some((each) => isSamePlace(each, entry)),
   );
-  const disagreement = `tables that fit the data equally well bound ${titleOf(entry)} differently; give --mtdparts`;
+  const disagreement = `several partition tables fit the data equally well, and disagree on where ${titleOf(entry)} starts or ends; give --mtdparts`;
   return doubtAboutName(outline, wanted)?.message ?? (isAgreed ? undefined : disagreement);
 }

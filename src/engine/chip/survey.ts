@@ -168,7 +168,7 @@ function doubtsAbout(entry: TableEntry, { rivals, dump }: Outline): Finding[] {
   );
   if (!rival) return [];
   const other = `the table at ${hex(dump.fileOffset(rival.foundAt))}`;
-  const message = `${other} fits the data as well, and bounds ${titleOf(entry)} otherwise; --mtdparts settles it`;
+  const message = `${other} fits the data as well, and gives ${titleOf(entry)} another start or end; give the device's table with --mtdparts`;
   return [{ code: 'table-uncertain', severity: 'warning', message }];
 }
 
@@ -251,7 +251,7 @@ function uncertainEnds({ fileSystems }: ChipRow): Finding[] {
   return fileSystems.flatMap(({ format, offset, ownSize, size }): Finding[] => {
     if (ownSize === undefined) return [];
     const range = `from ${hex(offset + ownSize)} to ${hex(offset + size)}`;
-    const message = `the ${format.name} at ${hex(offset)} may end anywhere ${range}, as the unused blocks there may be the next file system's; --length or --mtdparts settles it`;
+    const message = `the ${format.name} at ${hex(offset)} may end anywhere ${range}, as the unused blocks there may belong to the next file system; give --length or --mtdparts to set its end`;
     return [{ code: 'end-uncertain', severity: 'note', message, offset: offset + ownSize }];
   });
 }

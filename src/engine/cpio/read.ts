@@ -99,7 +99,7 @@ export function cpioTree({ name, members, ignored, budget }: CpioArchive, report
       try {
         const path = memberPath(member.name);
         if (!tree.add(path, sharedNode(member, links))) continue;
-        const message = 'the archive holds this name more than once; the later member counts';
+        const message = 'the archive holds this name more than once; the later member is used';
         report({ code: 'cpio-member-replaced', severity: 'note', message, paths: [path] });
       } catch (error) {
         throw withPlace(error, name, `member '${excerpt(member.name)}'`);

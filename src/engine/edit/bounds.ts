@@ -53,8 +53,8 @@ function guessedEnd({ located, partition, file }: MountedImage): Finding[] {
   const block = alignDown(last.end - 1, blockLengthOf(located));
   const end = located.offset + located.size;
   if (skipSourceFill(file.source, ERASED, located.offset + block, end) < end) return [];
-  const guess = `no table says where the file system ends, and it is taken to reach ${hex(end)}`;
-  const message = `${guess}; this edit writes to blank flash that may be another partition, unless --length or --mtdparts says otherwise`;
+  const guess = `no partition table says where the file system ends, so it is assumed to end at ${hex(end)}`;
+  const message = `${guess}; this edit writes to blank flash that may belong to another partition; give --length or --mtdparts to set the end`;
   return [{ code: 'end-guessed', severity: 'warning', message, offset: block }];
 }
 

@@ -74,7 +74,8 @@ export class Creator {
   /** Tells, once for a whole edit, which entries got a label or an owner that nobody chose for them. */
   report(report: Report): void {
     for (const rules of this.rules) rules.report(report);
-    const what = "took the SELinux label of the directory; --file-contexts gives the policy's own";
+    const what =
+      'took the SELinux label of the directory; give --file-contexts to label by the policy instead';
     reportEntries(report, 'label-inherited', this.labelledByParent, what, 'note');
   }
 

@@ -185,7 +185,7 @@ export class EditableImage extends Image {
     if (isDevice(type) ? device === undefined : (major ?? minor) !== undefined) {
       throw new FlashfsError(
         'usage',
-        'a char or block device takes a major and a minor number, and nothing else does',
+        'a char or block device needs a major and a minor number, and other file types take none',
       );
     }
     this.#create(toByteString(path), { type, mode: 0o644, device }, options);
@@ -260,7 +260,7 @@ export class EditableImage extends Image {
     requireGcPolicy(request.policy, this.#format);
     if (!request.scrub) return editorWith(this.#operations, 'collect').collect(request);
     if (request.blocks !== undefined || request.policy !== undefined)
-      throw new FlashfsError('usage', '--scrub takes every block, so --blocks and --policy do not apply');
+      throw new FlashfsError('usage', '--scrub works on every block, so --blocks and --policy do not apply');
     return editorWith(this.#operations, 'scrub').scrub();
   }
 

@@ -35,8 +35,8 @@ export function requireRoom(image: MountedImage, length: number): void {
   if (length <= partition.size || isLastInFile(image)) return;
   if (located.partitionEnd === undefined) {
     const reason = located.isEndGuessed
-      ? 'no table says where its partition ends'
-      : 'other data follows it, unless --length says that it has more room';
+      ? 'no partition table says where its partition ends'
+      : "other data follows it; if that may be overwritten, give the partition's size with --length";
     throw new FlashfsError('no-space', `the file system cannot grow: ${reason}`);
   }
   const room = located.partitionEnd - partition.offset;
@@ -53,7 +53,7 @@ function growInPlace(image: MountedImage, report: Report): void {
   if (!isBlank(taken)) {
     if (holdsFileSystem(taken))
       throw new FlashfsError('no-space', 'the file system cannot grow: another follows it in its partition');
-    const message = `the file system has grown over ${formatSize(taken.size)} of its partition that were not blank`;
+    const message = `the file system has grown, overwriting ${formatSize(taken.size)} of its partition that were not blank`;
     report({ code: 'data-overwritten', severity: 'warning', message, offset: partition.size });
   }
   partition.replaceSpan(length);

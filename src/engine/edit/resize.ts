@@ -64,7 +64,7 @@ export function applyResize(transaction: Transaction, newSize: NewSize): ResizeR
   const size = Math.round(partition.overlay.size / scale);
   fitIntoPlace(mounted, report, badBlocks);
   if (size < oldSize && partition.growth === 0 && located.device.kind !== 'disk') {
-    const rest = 'a driver uses the erased rest too, until the partition table is changed';
+    const rest = 'the rest is erased, but the driver will still use it until you change the partition table';
     const message = `all data lies in the first ${formatSize(size)} of the partition; ${rest}`;
     report({ code: 'partition-not-resized', severity: 'note', message });
   }

@@ -69,7 +69,10 @@ function mountAgain(
   const found = isInUbi ? located : located.format.find(partition.overlay, search);
   const name = escapeControls(file.name);
   if (!found)
-    throw new FlashfsError('corrupt', `${name} would no longer be recognized, so it is left as it was`);
+    throw new FlashfsError(
+      'corrupt',
+      `${name} would no longer be recognized after this change, so it is left as it was`,
+    );
   const disks = disksOf(devices, (device) => device.fork());
   // The span of a new OpenWrt overlay also holds its end marker, and whatever follows that.
   const endsAtMarker = found.findings?.some(({ code }) => code === 'end-marker');

@@ -57,7 +57,7 @@ export const SIGNATURES: readonly Signature[] = [
     magics: [[0, 'ANDROID!']],
     advice: 'try unpack_bootimg',
   },
-  { name: 'a tar archive', magics: [[257, 'ustar']], advice: 'mkfs and diff take those' },
+  { name: 'a tar archive', magics: [[257, 'ustar']], advice: 'it can be used as a source for mkfs or diff' },
   { name: 'an xz file', magics: [[0, '\xfd7zXZ\0']], advice: UNPACK },
   { name: 'a zstd file', magics: [[0, '\x28\xb5\x2f\xfd']], advice: UNPACK },
   { name: 'a bzip2 file', magics: [[4, '1AY&SY']], advice: UNPACK },

@@ -16,7 +16,7 @@ const halves = (set: bigint): number[] => [Number(BigInt.asUintN(32, set)), Numb
 function decode(value: Uint8Array): Sets {
   const data = value.length === CAP_DATA.size ? CAP_DATA.read(value, 'little') : undefined;
   if (!data || (data.magic & ~EFFECTIVE) !== REVISION_2)
-    throw invalid('the file has capabilities in a form that cannot be added to');
+    throw invalid('the file has capabilities in a form that flashfs cannot extend');
   const p = joined(data.permittedLow, data.permittedHigh);
   const i = joined(data.inheritableLow, data.inheritableHigh);
   return { e: data.magic & EFFECTIVE ? p | i : 0n, i, p };

@@ -112,7 +112,7 @@ class Table {
     if (present && !(isSpecial(type) && isPlaceholder(present)))
       throw new FlashfsError('exists', `${shown} is a ${NOUNS[present.type]}, and not a ${NOUNS[type]}`);
     if (!found.slot || !(isSpecial(type) || letter === 'd')) {
-      const advice = letter === 'f' ? '; type F passes over a missing file' : '';
+      const advice = letter === 'f' ? '; use type F to skip a file that is missing' : '';
       throw new FlashfsError('not-found', `the ${NOUNS[type]} ${shown} is not in the tree${advice}`);
     }
     if (isDevice(type) && !rule.device)

@@ -53,7 +53,7 @@ export function applyFsConfig(
     report,
     'fs-config-unlisted',
     unlisted,
-    `kept the source's owner and mode, for lack of a line in ${file}`,
+    `kept the source's owner and mode, because there is no line for them in ${file}`,
   );
   reportEntries(
     report,

@@ -55,7 +55,11 @@ export interface ConvertResult {
 }
 
 export const CONVERT_OPTIONS: readonly OptionSpec[] = [
-  { name: 'toOobSize', kind: 'size', help: 'OOB bytes to write for each page, if not as many as there are' },
+  {
+    name: 'toOobSize',
+    kind: 'size',
+    help: 'OOB bytes to write for each page, by default as many as the input has',
+  },
   OPTIONS.ecc,
   OPTIONS.pageSize,
   OPTIONS.oobSize,
@@ -97,7 +101,7 @@ function surveyInput(file: ImageFile, options: ConvertOptions): ChipLayout {
   const { size } = file.source;
   const hasFileSystem = layout.rows.some(({ fileSystems }) => fileSystems.length > 0);
   if (hasFileSystem || !pageSize || !oobSize || size % (pageSize + oobSize) !== 0) return layout;
-  const choices = '--ecc none says that it has one, and --oob-size 0 with --to-oob-size that it has none';
+  const choices = 'if it has, give --ecc none; if not, give --oob-size 0 and --to-oob-size';
   throw usage(`cannot tell whether ${escapeControls(file.name)} has an OOB already; ${choices}`);
 }
 
@@ -193,7 +197,9 @@ class Conversion {
     const findings: vfs.Finding[] = [];
     if (unverified.count > 0) findings.push({ ...unverifiedEcc(), offset: unverified.offset });
     if (lost.count > 0) {
-      const fate = target.ecc ? 'with a code that fails too' : 'and nothing in the output shows it';
+      const fate = target.ecc
+        ? 'with an ECC that also fails, so that the damage stays visible'
+        : 'and nothing in the output marks them as damaged';
       const message = `the ECC cannot correct ${plural(lost.count, 'page')}; the bytes are written as they were read, ${fate}`;
       findings.push({ code: 'ecc-failed', severity: 'error', message, offset: lost.offset });
     }

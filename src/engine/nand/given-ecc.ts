@@ -24,7 +24,7 @@ export function requireGivenEccFits(partition: ByteSource, layout: PageLayout): 
   const isContradicted = other ? other.layout.scheme !== layout.scheme || verified === 0 : verified === 0;
   if (!isContradicted || (!other && !layout.ecc)) return;
   const advice = other
-    ? `they verify under ${other.layout.scheme ?? 'another layout'}, so leave --ecc out`
-    : 'none of those tried verifies under it';
+    ? `they pass the ECC of ${other.layout.scheme ?? 'another layout'}, so leave --ecc out`
+    : 'none of the pages tested passes that ECC';
   throw new FlashfsError('invalid', `--ecc does not fit this image's pages: ${advice}`);
 }

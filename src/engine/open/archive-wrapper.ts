@@ -63,7 +63,7 @@ async function chooseImage(files: StoredFile[], kind: string, context: WrapperCo
   if (found.image.length === 1) return found.image[0];
   if (found.archive.length === 1) return found.archive[0];
   const content = files.length === 0 ? 'It has no files' : `None of its files is an image: ${listed(files)}`;
-  const verdict = `this is a ${kind} archive; mkfs and diff take those. ${content}`;
+  const verdict = `this is a ${kind} archive; it can be used as a source for mkfs or diff. ${content}`;
   throw new FlashfsError('unrecognized', `no file system found in ${name}: ${verdict}`);
 }
 

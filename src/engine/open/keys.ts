@@ -40,7 +40,7 @@ export function readingsOf(file: Uint8Array, name: string): GivenKey {
   const holds = digits ? `${digits.length} hex digits` : size;
   throw new FlashfsError(
     'usage',
-    `${name} is no fscrypt key: that is ${least} to ${most} bytes, raw or in hex, and this holds ${holds}`,
+    `${name} is not an fscrypt key: a key is ${least} to ${most} bytes, raw or in hex, and this holds ${holds}`,
   );
 }
 

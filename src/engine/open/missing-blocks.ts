@@ -93,7 +93,7 @@ function refusingEdits(volume: Volume, findLoss: () => Finding | undefined): Vol
     const path = loss.paths ? `${printable(loss.paths[0])}: ` : '';
     throw new FlashfsError(
       'corrupt',
-      `the image is not whole, so it cannot be changed: ${path}${loss.message}`,
+      `the image is incomplete, so it cannot be changed: ${path}${loss.message}`,
     );
   };
 }

@@ -89,7 +89,7 @@ export function rowNamed(outline: Outline, name: string, wanted: string | number
   }
   const known = table
     ? `it has ${(table.listed ?? rows).map((row) => escapeControls(row.name || `${row.number}`)).join(', ')}`
-    : "no table was found that fits it; give one with --mtdparts, or a number that 'flashfs info' shows";
+    : "no partition table was found that fits it; give one with --mtdparts, or a number that 'flashfs info' shows";
   throw new FlashfsError('invalid', `${escapeControls(name)} has no partition ${subject}: ${known}`);
 }
 
@@ -336,7 +336,7 @@ export function locateOne(
   if (chosen) {
     const others = all.filter((located) => located !== chosen);
     const count = plural(others.length, 'other file system');
-    const message = `this is ${choiceOf(chosen, rows)}; the image holds ${count}, to be chosen ${adviceFor(others, rows)}`;
+    const message = `using ${choiceOf(chosen, rows)}; the image holds ${count}, which you can choose ${adviceFor(others, rows)}`;
     const note: Finding = { code: 'other-file-systems', severity: 'note', message };
     return { ...chosen, findings: [...(chosen.findings ?? []), note] };
   }

@@ -134,7 +134,7 @@ export async function withSources<T>(
   workOnChips?: (chips: SurveyedChip[]) => Promise<T>,
 ): Promise<T> {
   if (inputs.filter((input) => input === '-').length > 1)
-    throw new FlashfsError('usage', 'only one input can be -');
+    throw new FlashfsError('usage', 'only one input can be - (standard input)');
   const opened: { close(): void }[] = [];
   try {
     const sources: Source[] = [];

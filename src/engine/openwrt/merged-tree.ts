@@ -109,7 +109,7 @@ export class MergedTree {
     const xattrs = upper.xattrs(ino);
     const indirection = layout.INDIRECTIONS.find((each) => xattrs.has(each));
     if (indirection) {
-      const message = `flashfs does not follow ${indirection}, so what this takes from the SquashFS is wrong`;
+      const message = `flashfs does not follow ${indirection}, so the content shown here from the SquashFS is wrong`;
       const paths = [joinPath(pathOf(parent), name)];
       const advice = "change the overlay's own files, without --overlay";
       this.findings.push({ code: 'overlay-unsupported', severity: 'error', message, paths, advice });

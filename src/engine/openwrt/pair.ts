@@ -124,7 +124,7 @@ function placeOverlay(
   if (markers.length === 0) {
     const reason = isOnDisk
       ? 'on a disk, OpenWrt makes it at the first boot'
-      : "neither a file system that is known to be its overlay nor OpenWrt's deadc0de marker follows the SquashFS";
+      : "the SquashFS is not followed by a known overlay file system, or by OpenWrt's deadc0de marker";
     return withoutOverlay(lower, reason);
   }
   const { eraseSize } = options;

@@ -119,7 +119,7 @@ function workloadStarter(
   if (!Object.hasOwn(WORKLOADS, workload))
     throw new FlashfsError(
       'usage',
-      `'${escapeControls(workload)}' is no workload; choose from ${Object.keys(WORKLOADS).join(', ')}`,
+      `'${escapeControls(workload)}' is not a workload; choose from ${Object.keys(WORKLOADS).join(', ')}`,
     );
   return (volume, editor, now) => {
     const operations = new Operations(volume, editor);

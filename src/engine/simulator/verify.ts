@@ -22,9 +22,9 @@ function mismatch(
   }
   if (stat.type !== 'file' || stat.encrypted) return undefined;
   const { content } = node;
-  if (!content.allowsSize(stat.size)) return 'has a size that it should not';
+  if (!content.allowsSize(stat.size)) return 'has an unexpected size';
   if (allowsStaleData && !content.isSettled) return undefined;
-  return content.allows(volume.read(ino), stat.size) ? undefined : 'has bytes that it should not';
+  return content.allows(volume.read(ino), stat.size) ? undefined : 'has unexpected content';
 }
 
 /** The first way in which the volume is damaged, has lost what was synced, or has what never was. */

@@ -53,7 +53,7 @@ export function readTar(source: ByteSource, name: string, report: Report): TreeN
       const old = tree.nodeAt(path);
       if (old && old.xattrs.size > 0) carryXattrs(old, node, path, report);
       if (tree.add(path, node)) {
-        const message = 'the archive holds this name more than once; the later member counts';
+        const message = 'the archive holds this name more than once; the later member is used';
         report({ code: 'tar-member-replaced', severity: 'note', message, paths: [path] });
       }
     } catch (error) {

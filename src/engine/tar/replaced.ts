@@ -18,6 +18,6 @@ export function carryXattrs(old: TreeNode, node: TreeNode, path: ByteString, rep
   }
   const lost = [...old.xattrs.keys()].filter((name) => !node.xattrs.has(name));
   if (lost.length === 0) return;
-  const message = `a later member of this name lacks the earlier one's ${listed(lost)}, so the file does too`;
+  const message = `a later member of this name lacks the earlier one's ${listed(lost)}, so the file lacks them too`;
   report({ code: 'tar-xattrs-lost', severity: 'warning', message, paths: [path] });
 }

@@ -144,7 +144,7 @@ function resize(ubi: Ubi, volume: UbiVolume, row: VolumeRow, change: Change & { 
   if (capacity < reach && !change.force) {
     const loss = `the ${row.holds} in ${volume.label} takes ${formatSize(reach)} (${reach} bytes), and would be cut off`;
     const how = row.holds === 'ubifs' ? " with 'flashfs resize'" : '';
-    throw new FlashfsError('invalid', `${loss}; make that smaller first${how}, or give --force`);
+    throw new FlashfsError('invalid', `${loss}; shrink it first${how}, or give --force`);
   }
   if (change.force && volume.type === 'static' && capacity < volume.size)
     updateVolume(ubi, volume, memorySource(copyOf(row.bytes.read(0, capacity))));
@@ -182,7 +182,10 @@ function requireFastmapRoom(ubi: Ubi, before: UbiSpace): void {
   const after = ubi.space();
   if (ubi.isShort || !fitsFastmap(before) || fitsFastmap(after)) return;
   const problem = `this leaves no room for the ${after.fastmapReserve} blocks that a kernel with fastmap support needs`;
-  throw new FlashfsError('no-space', `${problem}; take less, or give --force to create or resize`);
+  throw new FlashfsError(
+    'no-space',
+    `${problem}; ask for a smaller size, or give --force to create or resize`,
+  );
 }
 
 /** Makes one change in one transaction, and returns the volumes as they are then. */
@@ -196,7 +199,7 @@ export async function changeVolume(
   requireValidChange(change);
   refuseMisspeltOptions(options);
   const content = 'content' in change ? change.content : undefined;
-  if (content === '-' && input === '-') throw usage('only one input can be -');
+  if (content === '-' && input === '-') throw usage('only one input can be - (standard input)');
   if (typeof content === 'string' && content !== '-') saver.checkSource?.(content);
   const file = await openWatched(platform, input);
   const opened: { close(): void }[] = [file];

@@ -72,7 +72,7 @@ export const ubi: Format = {
   find,
   explain(source) {
     if (fromBytes(source.read(0, EC_MAGIC_TEXT.length)) !== EC_MAGIC_TEXT) return undefined;
-    return 'it starts as UBI does, but has no two sound headers an erase block apart';
+    return 'it starts as UBI does, but does not have two valid headers one erase block apart';
   },
 };
 

@@ -63,7 +63,7 @@ function mountOnBytes(volume: UbiVolume, inner: Located, options: MountOptions):
   const { dump, mapFile, edit } = mounted;
   const startEditing = (how: EditorOptions): Editor => {
     if (inner.offset > 0) {
-      const reason = 'whose checksums would no longer hold';
+      const reason = "and a change would break that data's checksums";
       throw new FlashfsError(
         'unsupported',
         `the file system lies behind other data in ${volume.label}, ${reason}`,

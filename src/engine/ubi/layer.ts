@@ -139,7 +139,7 @@ export class UbiLayer implements Volume {
     if (count < ubi.pebs.length)
       throw new FlashfsError(
         'unsupported',
-        '--size cannot make a UBI smaller; build it anew with mkfs --like',
+        "--size cannot make a UBI smaller; rebuild it with 'flashfs mkfs --like'",
       );
     ubi.extendTo(count);
   }

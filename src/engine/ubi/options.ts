@@ -28,13 +28,13 @@ export const BUILD_OPTIONS: readonly OptionSpec[] = [
   {
     name: 'subPageSize',
     kind: 'size',
-    help: 'the part of a page that can be written alone',
+    help: 'the smallest part of a page that can be written separately',
     replacedBy: ['pageSize'],
   },
   {
     name: 'vidOffset',
     kind: 'size',
-    help: "where UBI's second header lies in a block",
+    help: "the offset of UBI's VID header in an erase block",
     replacedBy: ['pageSize', 'subPageSize'],
   },
   OPTIONS.oobSize,
@@ -42,7 +42,11 @@ export const BUILD_OPTIONS: readonly OptionSpec[] = [
   OPTIONS.nand,
   OPTIONS.badBlocks,
   { name: 'volume', kind: 'text', help: `the volume's name; ${DEFAULT_VOLUME} by default` },
-  { name: 'imageSeq', kind: 'number', help: "UBI's image number; by default it derives from the input" },
+  {
+    name: 'imageSeq',
+    kind: 'number',
+    help: "UBI's image sequence number; by default it is derived from the input",
+  },
   ...FILE_SYSTEM_OPTIONS,
 ];
 

@@ -202,7 +202,7 @@ export function checkFit(source: ByteSource, fit: Fit): BootFinding[] {
   }
   const findings = images.flatMap((image) => [...checkImage(source, image, fit)]);
   if (fit.hasSignedConfiguration || images.some(({ isSigned }) => isSigned)) {
-    const message = "a FIT's signatures are not checked; that takes the public key";
+    const message = "a FIT's signatures are not checked; that needs the public key";
     findings.push({ code: 'fit-unchecked', severity: 'note', message, offset });
   }
   return findings;

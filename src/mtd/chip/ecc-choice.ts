@@ -69,8 +69,8 @@ export function layoutToWrite(choice: EccChoice, given: Partial<PageShape>): Pag
   if (!layout.foreignOob) return layout;
   throw new FlashfsError(
     'unsupported',
-    `flashfs cannot compute the code of ${layout.scheme ?? 'these pages'}; ` +
-      'make an image without OOB, and let the driver or the chip add the code',
+    `flashfs cannot compute the ECC of ${layout.scheme ?? 'these pages'}; ` +
+      'make an image without OOB, and let the driver or the chip add the ECC',
   );
 }
 

@@ -112,6 +112,7 @@ export abstract class Flash {
     const present = this.medium.store.read(imageOffset, bytes.length);
     if (isFilled(present, ERASED)) return;
     const clash = present.findIndex((byte, index) => (bytes[index] & ~byte) !== 0);
-    if (clash >= 0) throw new DeviceViolation(`setting a bit at ${hex(imageOffset + clash)} takes an erase`);
+    if (clash >= 0)
+      throw new DeviceViolation(`setting a bit at ${hex(imageOffset + clash)} needs an erase first`);
   }
 }

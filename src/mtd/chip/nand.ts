@@ -401,7 +401,7 @@ export class NandFlash extends Flash {
     for (let index = 0; index < oob.length; index++) {
       if (oob[index] === ERASED) continue;
       if (oob[index] & ~merged[index]) {
-        throw new DeviceViolation(`setting a bit in the OOB of page ${page} takes an erase`);
+        throw new DeviceViolation(`setting a bit in the OOB of page ${page} needs an erase first`);
       }
       merged[index] = oob[index];
     }

@@ -83,7 +83,7 @@ function backupProblems(source: ByteSource, primary: GptCopy, sectorSize: number
   if (offset >= source.size || primary.otherSector <= PRIMARY_SECTOR) return [];
   const backup = readCopy(source, primary.otherSector, sectorSize);
   if (!backup?.isSound)
-    return [damagedCopy(offset, 'the backup GPT is damaged or missing; the primary one is sound')];
+    return [damagedCopy(offset, 'the backup GPT is damaged or missing; the primary one is intact')];
   if (JSON.stringify(backup.entries) === JSON.stringify(primary.entries)) return [];
   return [damagedCopy(offset, 'the backup GPT lists other partitions than the primary one, which is used')];
 }
@@ -101,7 +101,7 @@ function readWithSectorSize(source: ByteSource, sectorSize: number): PartitionTa
       return tableOf(backup, [damagedCopy(sectorSize, 'the primary GPT is damaged; its backup is used')]);
   }
   const message =
-    'the GPT fails its CRC and has no sound backup, so the partitions that it lists may be wrong';
+    'the GPT fails its CRC and has no intact backup, so the partitions that it lists may be wrong';
   return primary && tableOf(primary, [damagedTable(primary.offset, message)]);
 }
 

@@ -76,7 +76,10 @@ export function chipOfProcMtd(lines: Line[], chipSize: number): ChipPartitions {
     const number = Number(match[1]);
     const expected = (entries.at(-1)?.number ?? -1) + 1;
     if (number !== expected)
-      throw badLine(line, `expected mtd${expected}; without every line in order, the offsets cannot be told`);
+      throw badLine(
+        line,
+        `expected mtd${expected}; without every line in order, the offsets cannot be worked out`,
+      );
     if (entries.length === MAX_PARTITIONS)
       throw badLine(line, `there are more than ${MAX_PARTITIONS} partitions`);
     entries.push({ number, name: match[3], offset: 0, size: hexNumber(match[2], line) });

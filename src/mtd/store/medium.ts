@@ -56,7 +56,10 @@ export class Medium {
   /** Empties this medium, and returns one with what it held. No log of writes could repeat that. */
   takeContents(): Medium {
     if (!(this.store instanceof Overlay))
-      throw new FlashfsError('unsupported', 'the file system cannot be written anew on this device');
+      throw new FlashfsError(
+        'unsupported',
+        'the file system cannot be rewritten from scratch on this device',
+      );
     this.writeLog = undefined;
     return new Medium(this.store.takeContents());
   }

@@ -59,7 +59,7 @@ function ask(script: string, paths: ByteString[]): ByteString {
   const { succeeded, output, complaints } = tryRunning(script, paths);
   // The loader only complains, and goes on, if it cannot preload the library.
   if (complaints.length > 0) throw cannotAsk(printable(complaints[0]));
-  if (!succeeded) throw cannotAsk('it takes GNU find, xargs and stat, and one of them failed');
+  if (!succeeded) throw cannotAsk('that needs GNU find, xargs and stat, and one of them failed');
   return output;
 }
 

@@ -45,6 +45,6 @@ function tryToSet(entries: Extracted[]): boolean {
 export function writeNanoseconds(entries: Extracted[], report: Report): void {
   if (entries.length === 0 || tryToSet(entries)) return;
   const message =
-    'times may be exact only to the microsecond; nanoseconds take Perl on 64-bit Linux, or --tar';
+    'times may be exact only to the microsecond; nanoseconds need Perl on 64-bit Linux, or --tar';
   report({ code: 'time-not-restored', severity: 'note', message });
 }

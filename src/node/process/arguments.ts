@@ -29,7 +29,7 @@ export function exactArguments(decoded: string[]): string[] {
     if (!argument.includes(REPLACEMENT)) return argument;
     const original = originals.at(index);
     if (original !== undefined && toText(original) === argument) return toRawText(original);
-    const message = `'${argument}' seems not to be UTF-8, and its bytes are lost; that needs Linux's /proc, and flashfs run without npx`;
+    const message = `'${argument}' seems not to be UTF-8, and its original bytes are lost; to pass such names, run flashfs without npx, on Linux with /proc mounted`;
     throw new FlashfsError('usage', escapeControls(message));
   });
 }

@@ -120,7 +120,7 @@ export function requireKnownEnd({ ownSize, size, findings = [] }: Found): void {
   const range = `from ${hex(ownSize)} to ${hex(size)}`;
   throw new FlashfsError(
     'invalid',
-    `another file system follows, and the unused blocks between them may be either's; give --length, ${range}`,
+    `another file system follows, and the unused blocks between them may belong to either; give a --length ${range}`,
   );
 }
 

@@ -86,7 +86,7 @@ export const OPTIONS = {
   dataEccOffset: {
     name: 'dataEccOffset',
     kind: 'size',
-    help: 'where that starts, if not where Linux puts it',
+    help: "where the data's ECC starts in the OOB; by default where Linux puts it",
     replacedBy: ['pageSize', 'oobSize', 'ecc'],
   },
   nand: { name: 'nand', kind: 'flag', help: 'build for NAND flash' },
@@ -95,7 +95,7 @@ export const OPTIONS = {
   badBlocks: { name: 'badBlocks', kind: 'numbers', help: 'blocks to mark bad and leave out' },
   blockSize: { name: 'blockSize', kind: 'size', help: "the file system's block size" },
   label: { name: 'label', kind: 'text', help: "the volume's name" },
-  uuid: { name: 'uuid', kind: 'text', help: "the volume's UUID; by default it derives from the input" },
+  uuid: { name: 'uuid', kind: 'text', help: "the volume's UUID; by default it is derived from the input" },
   features: { name: 'features', kind: 'words', help: 'format features to turn on' },
   androidSparse: {
     name: 'androidSparse',
@@ -124,7 +124,7 @@ export function requireOneEccOption(options: {
   dataEccOffset?: unknown;
 }): void {
   if (options.ecc !== undefined && (options.dataEcc ?? options.dataEccOffset) !== undefined)
-    throw new FlashfsError('usage', '--ecc does not go with --data-ecc or --data-ecc-offset');
+    throw new FlashfsError('usage', '--ecc cannot be combined with --data-ecc or --data-ecc-offset');
 }
 
 /** How many erase blocks `--size` stands for. */
@@ -148,13 +148,13 @@ export function tooLarge(used: number, size: number, needed: number): FlashfsErr
 /** For a resize to less than `needed`, the next size that works. */
 export function sizeTooSmall(size: number, needed: number): FlashfsError {
   const message = `${formatSize(size)} is too small for the content and the reserve that the driver needs`;
-  return new FlashfsError('no-space', `${message}; it takes ${sizeArgument(needed)} or more`);
+  return new FlashfsError('no-space', `${message}; it needs ${sizeArgument(needed)} or more`);
 }
 
 /** For a `--size` below `reach`, the end of the last block in use. */
 export function cutsOffData(reach: number): FlashfsError {
   return new FlashfsError(
     'no-space',
-    `--size would cut off data, which reaches ${formatSize(reach)}; 'flashfs resize' moves it`,
+    `--size would cut off data, which reaches ${formatSize(reach)}; use 'flashfs resize', which moves the data first`,
   );
 }

@@ -18,7 +18,7 @@ export const TARGET_OPTIONS: readonly OptionSpec[] = [
   { ...OPTIONS.size, help: "the partition's size" },
   { ...OPTIONS.nand, help: 'the flash is NAND' },
   { ...OPTIONS.badBlocks, help: "the partition's bad blocks" },
-  { name: 'kernelPageSize', kind: 'size', help: "the kernel's memory page, if not 4k" },
+  { name: 'kernelPageSize', kind: 'size', help: "the kernel's memory page size; 4k by default" },
 ];
 
 /** A target's erase blocks, and what a format needs to know of it. */

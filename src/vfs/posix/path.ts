@@ -18,7 +18,7 @@ export function requirePathWithinLimits(path: ByteString, depth: number): void {
   const excess = depth > MAX_DEPTH ? `${MAX_DEPTH} levels deep` : `${MAX_PATH} bytes long`;
   throw new FlashfsError(
     'limit',
-    `${start}...: the path is over ${excess}, which is more than flashfs takes`,
+    `${start}...: the path is over ${excess}, which is the most that flashfs accepts`,
   );
 }
 

@@ -20,7 +20,7 @@ function flipItems({ blocks, strength, stride }: FlipMap, blockAt: (offset: numb
   const items = blocks
     .toSorted((a, b) => b.uncorrectablePages - a.uncorrectablePages || b.correctedBits - a.correctedBits)
     .map(({ offset, correctedBits, worstStep, uncorrectablePages }) => ({
-      name: `${hex(offset)}: ${plural(correctedBits, 'bit')}, up to ${worstStep} of ${strength} in one code`,
+      name: `${hex(offset)}: ${plural(correctedBits, 'bit')}, up to ${worstStep} of ${strength} in one ECC step`,
       detail: uncorrectablePages > 0 ? `${plural(uncorrectablePages, 'page')} lost` : '',
       ranges: [blockAt(offset), blockAt(offset + stride - 1) + 1],
     }));

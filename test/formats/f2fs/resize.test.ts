@@ -47,7 +47,7 @@ it.each([
   expect(await identityOf(path)).toEqual(before);
   const { size } = await resizeImage(path, 'min');
   expect(await identityOf(path)).toEqual(before);
-  await expect(resizeImage(path, size - 4096)).rejects.toThrow(`it takes ${size / MIB}M or more`);
+  await expect(resizeImage(path, size - 4096)).rejects.toThrow(`it needs ${size / MIB}M or more`);
   expect(statSync(path).size).toBe(size);
 });
 

@@ -147,7 +147,7 @@ describe('the first write', () => {
 
   it('is forbidden by an internal volume that only allows reading', () => {
     const { ubi } = attachChanged(nor, putLeb(9, { volumeId: LAYOUT_VOLUME + 9, compat: COMPAT.readOnly }));
-    expect(() => ubi.volume('data').unmap(0)).toThrow(/forbids other drivers to write/);
+    expect(() => ubi.volume('data').unmap(0)).toThrow(/other drivers may not write/);
   });
 });
 

@@ -94,7 +94,7 @@ class Attempt {
     const { layout } = found.trial;
     let doubt: string | undefined;
     if (found.hasUnexplainedZeros)
-      doubt = 'the controller is unknown, and writes zeros that its code does not explain; give --ecc';
+      doubt = 'the controller is unknown, and writes zeros that its ECC does not explain; give --ecc';
     if (known.pageSize === undefined && mayBeOtherSize(layout, this.source.size))
       doubt =
         'the controller is unknown, and its pages may be larger than they seem; give --page-size and --oob-size';

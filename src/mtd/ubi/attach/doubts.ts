@@ -23,7 +23,7 @@ function unknownVolume({ volumeId, compat }: VidHeader): UbiFinding {
   return {
     code,
     severity: allowsReading ? 'warning' : 'error',
-    message: `${subject}, and forbids other drivers to ${allowsReading ? 'write' : 'attach'}`,
+    message: `${subject}, and is marked so that other drivers may not ${allowsReading ? 'write' : 'attach'}`,
     advice: 'use the driver that wrote it',
   };
 }

@@ -46,7 +46,7 @@ function chooseAmong(io: PebIo, rivals: LebPeb[], report: ReportUbi): LebPeb {
       code: 'ubi-duplicate-leb',
       severity: 'error',
       message:
-        `PEBs ${winner.block} and ${loser.block} hold LEB ${lnum} of volume ${volumeId} under one sequence ` +
+        `PEBs ${winner.block} and ${loser.block} hold LEB ${lnum} of volume ${volumeId} with the same sequence ` +
         'number, so Linux would refuse to attach',
       offset: io.imageOffset(loser.block),
       advice: areSame ? undefined : 'if these are two UBI images, choose one with --offset and --length',

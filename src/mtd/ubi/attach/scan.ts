@@ -145,7 +145,7 @@ class Scanner {
       (imageSeq !== 0 && imageSeq !== this.imageSeq)
     ) {
       const origin = `another UBI image (sequence number ${hex(imageSeq)})`;
-      this.note(peb, 'ubi-leftover', 'error', `is of ${origin}, so Linux would refuse to attach`);
+      this.note(peb, 'ubi-leftover', 'error', `belongs to ${origin}, so Linux would refuse to attach`);
       return false;
     }
     peb.hasEraseCount = eraseCount <= MAX_ERASE_COUNT;

@@ -29,7 +29,7 @@ interface Copy {
   slots: TableSlot[];
 }
 
-const NO_REPAIR = 'copy the volumes out with `flashfs extract --all`, and build the image anew';
+const NO_REPAIR = 'copy the volumes out with `flashfs extract --all`, and build a new image';
 
 function readCopy(io: PebIo, peb: LebPeb | undefined): Copy | undefined {
   if (!peb) return undefined;
@@ -67,7 +67,7 @@ function salvage(io: PebIo, lebs: LebMap, copies: (Copy | undefined)[], report: 
   }
   const outcome =
     lost.length === 0
-      ? 'each record is whole in one of them'
+      ? 'each record is intact in one of the copies'
       : 'a volume without a record is called volume-ID, and its size is a guess';
   report({
     code: 'ubi-table-lost',
@@ -113,7 +113,7 @@ export function readTable(io: PebIo, lebs: LebMap, report: ReportUbi): Table {
   };
   const isRefused = lnum === 0 && copies[0]?.slots.find((slot) => !isSoundSlot(slot)) === 'invalid';
   if (isWhole(copies[lnum])) say('note', 'is out of date, as after a power cut');
-  else if (isRefused) say('error', 'has a record that makes no sense, so Linux would refuse to attach');
+  else if (isRefused) say('error', 'has an invalid record, so Linux would refuse to attach');
   else say('warning', 'is damaged or missing; the other one is used');
   return { records, needsRewrite: true };
 }

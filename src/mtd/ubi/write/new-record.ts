@@ -61,7 +61,7 @@ export function newRecord(io: PebIo, volume: NewVolume, others: readonly VolumeR
   if (autoresize && others.some(({ flags }) => flags & VOLUME_FLAG.autoresize)) {
     throw invalid('only one volume can be marked for autoresize');
   }
-  if (skipCheck && type !== 'static') throw invalid('only a static volume has a check to skip');
+  if (skipCheck && type !== 'static') throw invalid('only a static volume can skip the CRC check');
   const dataPad = io.lebSize % alignment;
   return {
     volumeId: chooseId(volume.id, slotCount(io.lebSize), others),

@@ -15,7 +15,7 @@ function requireAvailable(ubi: Ubi, lebs: number): void {
   if (ubi.isGrowing || lebs <= available) return;
   throw new FlashfsError(
     'no-space',
-    `this takes ${plural(lebs, 'more LEB')}, and the UBI has ${available} to spare`,
+    `this needs ${plural(lebs, 'more LEB')}, and the UBI has ${available} to spare`,
   );
 }
 

@@ -80,7 +80,7 @@ export function writeAndroidSparse(
   if (image.size % blockSize !== 0) {
     throw new FlashfsError(
       'invalid',
-      `an Android sparse file holds whole blocks of ${blockSize} bytes; give such a --size`,
+      `an Android sparse file holds whole blocks of ${blockSize} bytes; give a --size that is a multiple of that`,
     );
   }
   let chunks = 0;
