@@ -73,7 +73,7 @@ describe('JFFS2 partitions that a driver has written', () => {
 
   it("ask for a length if a written block may be either's", async () => {
     const { errors } = await inspect(imageOf(first, named('c', 9, 8, 300), second));
-    expect(errors.map(({ message }) => message).join()).toMatch(/only --length can say/);
+    expect(errors.map(({ message }) => message).join()).toMatch(/exact start is unknown/);
   });
 
   it('stay one across wrecked blocks', () => {

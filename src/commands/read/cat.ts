@@ -13,7 +13,7 @@ export const cat: Subcommand = {
         .description('print files, following symlinks inside the image')
         .argument('<image>')
         .argument('[path...]')
-        .option('--id <id>', "print this version from 'flashfs history', instead of a path")
+        .option('--id <id>', "print a version that 'history' lists, instead of a path")
         .addHelpText('after', examples('cat dump.bin /etc/passwd')),
     ),
 

@@ -106,7 +106,7 @@ export class ExtVolume implements Volume {
       const reject = (message: string): void =>
         this.note({ code: 'dangling-entry', message, ino: directory, name });
       if (name === '') reject('an entry has no name');
-      else if (entries.has(name)) reject('the name is twice in its directory');
+      else if (entries.has(name)) reject('the name appears twice in its directory');
       else if (this.isReadable(directory, { name, ino })) entries.set(name, { name, ino });
     }
     if (this.checksReads) {

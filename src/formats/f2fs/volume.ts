@@ -318,7 +318,7 @@ export class F2fsVolume implements Volume {
     if (inode && this.checks && lacksEncryptionContext(inode, this.fs))
       this.note({
         code: 'bad-inode',
-        message: `inode ${ino} is marked as encrypted, and has no encryption context`,
+        message: `inode ${ino} is marked as encrypted, but has no encryption context`,
         ino,
       });
     return inode;

@@ -53,7 +53,7 @@ export function nameInLostFound(
     editor.create({ directory: root, name: home }, { type: 'dir', ...attributes });
   const name = firstName(`#${ino}`, (candidate) => volume.lookup(directory, candidate) === undefined);
   const paths = [joinPath(joinPath(ROOT_PATH, home), name)];
-  const message = `inode ${ino} had no usable name, and now has this one`;
+  const message = `inode ${ino} had no usable name, so it was given this one`;
   return {
     slot: { directory, name },
     finding: { code: 'rescued', severity: 'warning', message, paths, repaired: true },

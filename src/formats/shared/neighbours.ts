@@ -18,12 +18,15 @@ export function twoFileSystems(message: string, offset: number): Finding {
 /** Another file system begins somewhere in this range, which counts from the start of the first. */
 export function unknownBoundary({ start, end }: Range): Finding {
   const place = `between ${hex(start)} and ${hex(end)} bytes after the start of this one`;
-  return twoFileSystems(`another file system begins ${place}, and only --length can say where`, start);
+  return twoFileSystems(
+    `another file system begins ${place}, but its exact start is unknown; give --length`,
+    start,
+  );
 }
 
 /** Blocks among the file system's own hold only other data. */
 export function foreignBlocks(message: string, offset: number): Finding {
-  const advice = `if they are another partition's, ${CUT_OUT}; only if they are wrecked blocks of this one, give fsck --repair --erase-foreign-blocks`;
+  const advice = `if they belong to another partition, ${CUT_OUT}; only if they are destroyed blocks of this one, run fsck --repair --erase-foreign-blocks`;
   return { code: FOREIGN_BLOCKS, severity: 'error', message, offset, advice };
 }
 

@@ -52,7 +52,8 @@ export function resizeFlash(flash: ResizableFlash, wanted: NewSize, report: Repo
   flash.setSize(wanted === 'min' ? smallestSizeFrom(flash, 0) : wanted);
 
   if (hasCompacted) {
-    const message = 'the tree is written again from the first block on, so its history is not kept';
+    const message =
+      'the files are rewritten from the first block on, so deleted files and older versions are not kept';
     report({ code: 'image-rewritten', severity: 'note', message });
   }
   if (flash.isEraseSizeAssumed) {

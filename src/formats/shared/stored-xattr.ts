@@ -40,7 +40,7 @@ export class XattrScheme {
       isAcl(text) ? name === text : name.startsWith(text) && name !== text,
     );
     if (!match || name.includes('\0'))
-      throw refuse('unsupported', 'it has only user, security, trusted and ACLs');
+      throw refuse('unsupported', 'it supports only user, security and trusted xattrs, and ACLs');
     if (name.length > MAX_NAME) throw refuse('limit', `the name is longer than ${MAX_NAME} bytes`);
     if (value.length > MAX_U16) throw refuse('limit', `the value is longer than ${MAX_U16} bytes`);
     const [prefix, text] = match;

@@ -93,7 +93,7 @@ export class UbifsVolume implements vfs.Volume {
     for (const problem of opened.problems) this.note(problem);
     const { reader } = opened.fs;
     reader.onFailedPage = (place, isIntact) => {
-      const message = `the node at ${describePlace(place)} lies on a page beyond correction${isIntact ? ', but its CRC holds' : ''}`;
+      const message = `the node at ${describePlace(place)} lies on a page that the ECC cannot correct${isIntact ? ', but its CRC holds' : ''}`;
       const severity = isIntact ? 'warning' : 'error';
       this.note({
         code: 'ecc-failed',

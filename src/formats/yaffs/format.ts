@@ -65,7 +65,7 @@ export const yaffs2: Format = {
     {
       ...YAFFS_OPTIONS.checkpoint,
       stage: 'unmount',
-      help: 'in YAFFS2: write a checkpoint; it is wrong if flashing moves a block',
+      help: 'in YAFFS2: write a checkpoint; it becomes wrong if flashing skips a bad block',
     },
   ],
   trialDevices: {

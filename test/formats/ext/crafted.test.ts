@@ -72,14 +72,14 @@ const CRAFTS = {
     },
   ],
   'an indirect block that points to itself': [
-    /twice in the map/,
+    /twice in the file's block map/,
     ({ fs, inodeAt }) => {
       fillWords(fs.replace(FREE), () => FREE);
       setWord(inodeAt('/f').changeMap(), TRIPLE, FREE);
     },
   ],
   'an extent node that points to itself': [
-    /twice in the map/,
+    /twice in the file's block map/,
     ({ fs, inodeAt }) => {
       giveExtents(inodeAt('/f'), 2, [[0, FREE]]);
       writeExtents(fs.replace(FREE), 1, [[0, FREE]]);
@@ -159,7 +159,7 @@ const CRAFTS = {
     },
   ],
   'a journal whose map has a block twice': [
-    /twice in the journal's map/,
+    /twice in the journal's block map/,
     ({ fs }) => {
       const journal = new Inode(fs, layout.INO.journal);
       setWord(journal.changeMap(), 5, blockAt(journal, 1));

@@ -48,7 +48,7 @@ it('shows, and makes permanent, the state after any one transaction', async () =
   expect(await namesIn(image, { replay: false })).toEqual(['/lost+found']);
   expect(await namesIn(image, { until })).toEqual(['/a', '/b', '/lost+found']);
   await expect(replayImage(image, { until: until + 5 })).rejects.toThrow(
-    `those pending are ${until - 1} to ${until + 1}`,
+    `the pending ones are ${until - 1} to ${until + 1}`,
   );
   expect(await replayImage(image, { until })).toHaveLength(2);
   expect(await inspect(image)).toMatchObject({ findings: [], entries: { length: 3 } });

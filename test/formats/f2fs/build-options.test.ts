@@ -104,9 +104,9 @@ describe('building F2FS', () => {
     [{ ...lz4, clusterSize: 8 * KIB }, 'a power of two from 16K to 1M'],
     [{ ...lz4, clusterSize: 48 * KIB }, 'a power of two'],
     [{ ...lz4, minSavedBlocks: 4 }, 'from 1 to 3'],
-    [{ ...lz4, compressExtensions: ['a'], nocompressExtensions: ['b'] }, 'does not go with'],
+    [{ ...lz4, compressExtensions: ['a'], nocompressExtensions: ['b'] }, 'cannot be combined with'],
     [{ overprovision: 0 }, 'from 0.01 to 99'],
-    [{ overprovision: 5, overprovisionSegments: 20 }, 'does not go with'],
+    [{ overprovision: 5, overprovisionSegments: 20 }, 'cannot be combined with'],
     [{ overprovision: 1, size: 64 * MIB }, 'it needs --size'],
   ])('refuses %j', async (options, message) => {
     await expect(buildImage(scratch()('image'), { type: 'f2fs', ...options })).rejects.toThrow(message);

@@ -79,7 +79,7 @@ describe('the jffs log', () => {
   it('gives up on a block that keeps failing', () => {
     const flash = deviceOf(device([root(), ...DIRT]));
     flash.medium.faults = new Faults({ fails: (operation) => operation === 'erase' });
-    expect(() => flash.edit().editor.collect({})).toThrow('JFFS cannot retire a block');
+    expect(() => flash.edit().editor.collect({})).toThrow('JFFS cannot mark a block bad');
   });
 });
 

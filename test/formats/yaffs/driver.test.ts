@@ -88,7 +88,7 @@ it("takes only attributes from a built-in directory's header, which must be a di
 it('refuses a move that takes anything deeper than Yaffs keeps it', async () => {
   const nest = (depth) => (depth === 0 ? dir() : dir({ d: nest(depth - 1) }));
   const path = saved(buildBytes('yaffs2', dir({ a: nest(99), b: nest(1) }), SMALL));
-  await expect(editImage(path, (image) => image.move('/a', '/b/d/a'))).rejects.toThrow(/101 names deep/);
+  await expect(editImage(path, (image) => image.move('/a', '/b/d/a'))).rejects.toThrow(/101 levels deep/);
   await editImage(path, (image) => image.move('/a', '/b/a'));
   expect((await inspect(path)).findings).toEqual([]);
 });

@@ -26,7 +26,7 @@ describe.skipIf(!hasProgram('e2fsck'))('fsck', () => {
     ['-t ext3', 'sif <9> mode 0100644', /reserved inode 9/],
     ['-t ext3', 'feature -filetype', /entries have types/],
     ['-t ext3', 'set_bg 0 flags 1', /marked as uninitialised/],
-    ['-t ext4', 'ssv journal_inum 0', /no place for its journal/],
+    ['-t ext4', 'ssv journal_inum 0', /no location for its journal/],
     ['-t ext3', 'sif big faddr 1', /fragment address/],
     ['-t ext3', 'sif big file_acl_hi 2', /high bits in its xattr block/],
     ['-t ext3', 'sif big flags 0x1000', /flag for an index/],

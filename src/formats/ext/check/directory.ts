@@ -57,9 +57,9 @@ export function requireRightType({ type }: Entry, child: Inode): void {
 function childOf(directory: Inode, entry: Entry, names: Set<ByteString>): Inode {
   const { name, ino } = entry;
   const { fs } = directory;
-  if (names.has(name)) throw corrupt('the name is twice in its directory');
+  if (names.has(name)) throw corrupt('the name appears twice in its directory');
   names.add(name);
-  if (!directory.is('encrypted') && !isValidName(name)) throw corrupt('no file can have this name');
+  if (!directory.is('encrypted') && !isValidName(name)) throw corrupt('this is not a valid file name');
   return namedInode(fs, ino);
 }
 

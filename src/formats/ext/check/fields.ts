@@ -27,7 +27,7 @@ const STRAY_FIELDS = Object.entries<(inode: Inode) => boolean>({
   'the flag imagic, without the feature': (inode) => inode.is('imagic') && !has(inode.fs.sb, 'imagic_inodes'),
   'the flag for an index, which it cannot have': (inode) =>
     inode.is('indexed') && (inode.type !== 'dir' || !has(inode.fs.sb, 'dir_index')),
-  'the flag casefold, but is no directory': (inode) => inode.is('casefold') && inode.type !== 'dir',
+  'the flag casefold, but is not a directory': (inode) => inode.is('casefold') && inode.type !== 'dir',
   'the flag for extents, but no place for them': (inode) => inode.is('extents') && !inode.hasBlocks,
   'inline data, but is a special file': (inode) => inode.is('inlineData') && isSpecial(inode),
   'a target that goes on past its size': (inode) => inode.type === 'symlink' && hasLongerTarget(inode),
@@ -54,7 +54,7 @@ export function auditUnassigned(audit: AuditState, inode: Inode): void {
   if (inode.get('mode') !== 0 || inode.get('links') !== 0)
     audit.remark({
       code: 'bad-inode',
-      message: `the reserved inode ${ino} has no role, but is not blank`,
+      message: `the reserved inode ${ino} should be unused, but is not blank`,
       block,
     });
 }

@@ -24,7 +24,7 @@ import { blockCountProblem, SpaceCounter } from './space.js';
 import type { AuditState } from './state.js';
 
 const LOST_BLOCKS =
-  'blocks that the file had lost track of are given up; any data in them is lost, and reads as zeros';
+  'blocks that the file no longer pointed to are freed; any data in them is lost, and reads as zeros';
 
 /** The bad blocks are claimed right after the tables. Of those, only a backup can be done without. */
 function claimBadBlocks(audit: AuditState, start: number, count: number): void {
@@ -71,7 +71,7 @@ function claimBlocks(audit: AuditState, inode: Inode): SpaceCounter | undefined 
       audit.hasOverlap = true;
       audit.note({
         code: 'shared-block',
-        message: `inode ${ino} has block ${shared}, which has another use too`,
+        message: `inode ${ino} has block ${shared}, which is also used by something else`,
         ino,
         block: shared,
       });
@@ -120,7 +120,7 @@ function claimXattrs(audit: AuditState, inode: Inode): number {
   audit.xattrUsers.set(xattrBlock, users + 1);
   if (users === 0 && audit.blocks.add(xattrBlock, 1) !== undefined) {
     audit.hasOverlap = true;
-    throw corrupt(`the xattr block ${xattrBlock} has another use too`);
+    throw corrupt(`the xattr block ${xattrBlock} is also used by something else`);
   }
   if (!xattrChecksumOk(fs, xattrBlock)) audit.note(failedChecksum('the xattr block', ino, xattrBlock));
   return charged + clusterSize;

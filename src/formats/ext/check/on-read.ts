@@ -72,7 +72,7 @@ export function verifyEntries(
   // Each subdirectory's `..` is a link, beside the directory's name and its own `.`.
   const missing = directory.get('links') - 2 - subdirectories;
   if (missing > 0) {
-    const message = `by its count of links, ${plural(missing, 'directory', 'directories')} may be missing from it`;
+    const message = `judging by its link count, ${plural(missing, 'directory', 'directories')} may be missing from it`;
     note({ code: 'link-count', message, ino });
   }
 }

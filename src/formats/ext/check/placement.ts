@@ -9,7 +9,7 @@ function whyMisplaced(fs: Filesystem, group: Group, { kind, block, count }: Tabl
   const reason = fs.whyUnusable(block, count);
   if (reason || has(fs.sb, 'flex_bg')) return reason;
   const isAway = groupOf(fs.sb, block) !== group.index || groupOf(fs.sb, block + count - 1) !== group.index;
-  return isAway ? 'a table lies in another group' : undefined;
+  return isAway ? 'a bitmap or inode table lies in another group' : undefined;
 }
 
 /** Claims the blocks of all tables, up to the first that cannot lie where its descriptor says. */

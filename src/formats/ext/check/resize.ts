@@ -36,7 +36,7 @@ export function auditResizeInode(audit: AuditState, inode: Inode): void {
       audit.note({ code: 'bad-inode', severity: 'warning', message, block: inode.block });
     return;
   }
-  const malformed = corrupt('the resize inode does not match the room kept for more descriptors');
+  const malformed = corrupt('the resize inode does not match the reserved GDT blocks');
   if (!isUsable || isShared || inode.type !== 'file') throw malformed;
   for (let mapIndex = 0; mapIndex < INODE_MAP.size / WORD.size; mapIndex++)
     if (mapIndex !== DOUBLE_INDIRECT && wordAt(map, mapIndex) !== 0) throw malformed;
@@ -61,7 +61,7 @@ export function auditResizeInode(audit: AuditState, inode: Inode): void {
     audit.faults.push({
       code: 'bad-inode',
       severity: audit.minorSeverity,
-      message: `the resize inode has wrong pointers in ${plural(blocks.length, 'block')} kept for more descriptors`,
+      message: `the resize inode has wrong pointers in ${plural(blocks.length, 'block')} reserved for the GDT`,
       block: blocks[0],
       isInInode: true,
       mend: () => {

@@ -23,8 +23,9 @@ export function superblockProblems({ sb, currentSuperblock }: Filesystem): strin
       : sb.firstDataBlock === 0 && sb.blockSize === MIN_BLOCK,
     'bitmaps that end inside a byte': sb.clustersPerGroup % 8 !== 0 || sb.inodesPerGroup % 8 !== 0,
     'inode tables of less than a block': sb.inodesPerGroup * sb.inodeSize < sb.blockSize,
-    'too much room for more descriptors': sb.reservedDescriptorBlocks > sb.blockSize / WORD.size,
-    'a first meta group past its last': has(sb, 'meta_bg') && sb.firstMetaGroup > descriptorBlocks(sb),
+    'too many reserved GDT blocks': sb.reservedDescriptorBlocks > sb.blockSize / WORD.size,
+    'a first meta block group that lies past the last one':
+      has(sb, 'meta_bg') && sb.firstMetaGroup > descriptorBlocks(sb),
     'an unknown kind of checksum': sb.hasChecksums && sb.checksumType !== CHECKSUM_CRC32C,
     'an unknown default hash': sb.hashVersion > LAST_DEFAULT_HASH,
     'an unknown encoding of names': has(sb, 'casefold') && sb.encoding !== ENCODING_UTF8,
@@ -38,10 +39,10 @@ export function superblockProblems({ sb, currentSuperblock }: Filesystem): strin
 export function superblockErrors(fs: Filesystem): string[] {
   const { sb } = fs;
   return messagesFor({
-    'more reserved blocks than half of all': sb.reservedBlocks > sb.blockCount / 2,
+    'more than half of its blocks as reserved': sb.reservedBlocks > sb.blockCount / 2,
     'an impossible size of flexible groups': sb.logFlexGroups > MAX_LOG_FLEX_GROUPS,
-    'no place for its journal': isExternal(sb) && isFilled(sb.journalUuid, 0),
-    'no place for its block of mmp': has(sb, 'mmp') && fs.whyUnusable(sb.mmpBlock) !== undefined,
+    'no location for its journal': isExternal(sb) && isFilled(sb.journalUuid, 0),
+    'no location for its MMP block': has(sb, 'mmp') && fs.whyUnusable(sb.mmpBlock) !== undefined,
     'the feature orphan_present without orphan_file': has(sb, 'orphan_present') && !has(sb, 'orphan_file'),
     'the features resize_inode and meta_bg, which exclude each other':
       has(sb, 'resize_inode') && has(sb, 'meta_bg'),
@@ -54,7 +55,7 @@ export function superblockWarnings({ sb }: Filesystem): string[] {
     sb.inodeSize > INODE.size && (size > sb.inodeSize - INODE.size || size % WORD.size !== 0);
   return messagesFor({
     'an impossible extra size for inodes': [sb.minExtraSize, sb.wantedExtraSize].some(isImpossibleExtra),
-    'room for more descriptors without the feature resize_inode':
+    'reserved GDT blocks without the feature resize_inode':
       sb.reservedDescriptorBlocks > 0 && !has(sb, 'resize_inode'),
     'a journal without the feature has_journal': sb.journalIno !== 0 && !has(sb, 'has_journal'),
   });

@@ -147,15 +147,19 @@ export function auditTables(audit: AuditState): void {
     !has(sb, 'needs_recovery') &&
     faults.length === 0
   ) {
-    const message = "the superblock's totals of free blocks and inodes are not those of the groups";
+    const message = "the superblock's totals of free blocks and inodes do not match the sums of the groups";
     faults.push({ code: 'superblock-count', severity: 'note', message, mend: () => storeFreeCounts(fs) });
   }
   if (sb.state & STATE.errors)
     faults.push({
       code: 'marked-errors',
       severity: 'warning',
-      message: 'Linux has met errors here; only e2fsck clears that mark',
+      message: 'Linux has marked the file system as having errors; only e2fsck can clear that mark',
     });
   else if (!(sb.state & STATE.clean))
-    faults.push({ code: 'not-unmounted', severity: 'note', message: 'it was not unmounted cleanly' });
+    faults.push({
+      code: 'not-unmounted',
+      severity: 'note',
+      message: 'the file system was not unmounted cleanly',
+    });
 }

@@ -55,7 +55,7 @@ export class InodeStates {
     const read = (block: number): Uint8Array => {
       // A descriptor is read only for the place of its inode table, which never changes.
       const bytes = this.descriptors.has(block) ? fs.block(block) : timeline.metadataAt(block, step);
-      if (!bytes) throw corrupt(`block ${block} of that time is lost`);
+      if (!bytes) throw corrupt(`block ${block} is no longer available for this version`);
       return bytes;
     };
     return new Inode(new Filesystem({ read }, fs.sb, fs.storedBlocks), ino);

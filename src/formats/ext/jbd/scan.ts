@@ -134,7 +134,7 @@ class Scanner {
     const { begun, wholeBlocks } = scanFastCommits(this.place.log, superblock, next.sequence);
     this.scan.fastCommitBlocks = wholeBlocks;
     if (begun && wholeBlocks === 0) {
-      const message = `the first fast commit of transaction ${next.sequence} is broken, which fails Linux's recovery`;
+      const message = `the first fast commit of transaction ${next.sequence} is broken, which makes Linux's recovery fail`;
       this.report('journal-fast-commit-broken', 'error', fastCommitsAt(superblock), message);
     }
   }
@@ -174,7 +174,7 @@ class Scanner {
         'journal-torn-commit',
         'note',
         commitAt,
-        `the commit record of ${name} is torn, but usable`,
+        `the commit record of ${name} is only partly written, but usable`,
       );
     return true;
   }

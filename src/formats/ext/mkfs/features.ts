@@ -81,7 +81,7 @@ function requireBuildable(type: Generation, name: string): void {
   const fitting = (['ext3', 'ext4'] as const).find((each) =>
     buildableFeatures(each).includes(name as Feature),
   );
-  const advice = fitting ? `use -t ${fitting}` : `the choice is ${optional.join(', ')}`;
+  const advice = fitting ? `use -t ${fitting}` : `choose from ${optional.join(', ')}`;
   throw usage(`${type} cannot be built with the feature '${escapeControls(name)}'; ${advice}`);
 }
 
@@ -102,7 +102,7 @@ export function chooseFeatures(type: Generation, words: readonly string[]): Feat
     const excluded = EXCLUDES[feature];
     const isLacking = needed !== undefined && !features.has(needed);
     if (!isLacking && !(excluded && features.has(excluded))) continue;
-    const reason = isLacking ? `needs ${needed}` : `does not go with ${excluded}`;
+    const reason = isLacking ? `needs ${needed}` : `cannot be combined with ${excluded}`;
     if (words.includes(feature))
       throw usage(`the feature ${feature} ${reason}; ${WITHOUT}${feature} drops it`);
     features.delete(feature);

@@ -86,7 +86,8 @@ export function settingsWithoutOption(sb: Superblock, type: Generation): string[
   const mountOptions = extendedMountOptionsOf(sb);
   const settings: string[] = [];
   if (lost.length > 0) settings.push(`the features ${lost.join(', ')}`);
-  if (added.length > 0) settings.push(`doing without ${added.join(', ')}, which flashfs gives ${type}`);
+  if (added.length > 0)
+    settings.push(`the absence of ${added.join(', ')}, which flashfs always turns on for ${type}`);
   if (isExternal(sb)) settings.push('the journal on another device');
   if (!isExactCopy(sb, type) && sb.clustersPerGroup !== sb.blockSize * 8)
     settings.push(`groups of ${sb.blocksPerGroup} blocks`);

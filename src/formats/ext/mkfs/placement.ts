@@ -42,7 +42,7 @@ export function placeTables(sb: Superblock, kept: readonly TablePlaces[] = []): 
   if (headerBlocks(sb, 0) >= sb.blocksPerGroup)
     throw new FlashfsError(
       'limit',
-      `the descriptors of ${sb.groupCount} groups do not fit in one; that takes larger blocks or meta_bg`,
+      `the descriptors of ${sb.groupCount} groups do not fit in one group; use a larger --block-size, or the feature meta_bg`,
     );
   const flexGroups = has(sb, 'flex_bg') ? 2 ** sb.logFlexGroups : 1;
   const places = [...kept];

@@ -21,7 +21,7 @@ const GROUP_OPTIONS: readonly OptionSpec[] = [
   {
     name: 'reservedGdtBlocks',
     kind: 'number',
-    help: 'blocks kept for more group descriptors',
+    help: 'blocks reserved for the group descriptors of a later resize',
     replacedBy: ['blockSize', 'size'],
   },
 ];
@@ -35,7 +35,7 @@ export function buildOptionsOf(type: Generation): OptionSpec[] {
     OPTIONS.size,
     OPTIONS.endian,
     OPTIONS.blockSize,
-    { name: 'inodes', kind: 'number', help: 'how many files it can hold' },
+    { name: 'inodes', kind: 'number', help: 'how many files the file system can hold' },
     { name: 'inodeSize', kind: 'size', help: 'bytes in an inode' },
     ...(type === 'ext2' ? [] : JOURNAL_OPTIONS),
     { ...OPTIONS.features, words: buildableFeatures(type), addsToLike: type !== 'ext3' },

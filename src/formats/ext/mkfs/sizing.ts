@@ -196,7 +196,8 @@ export function hasShortLastGroup(sb: Superblock, free: number): boolean {
 }
 
 export function requireCountable(blockCount: number): void {
-  if (blockCount > MAX_U32) throw new FlashfsError('limit', `flashfs gives ext at most ${MAX_U32} blocks`);
+  if (blockCount > MAX_U32)
+    throw new FlashfsError('limit', `flashfs builds ext file systems of at most ${MAX_U32} blocks`);
 }
 
 /** Undefined if so few blocks cannot hold the tables. A last group too short for its own is left out. */

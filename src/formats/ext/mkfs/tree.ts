@@ -41,7 +41,7 @@ function requireDistinctNames({ children = new Map() }: TreeNode): void {
     const twin = names.get(folded);
     if (twin !== undefined) {
       const both = `${printable(twin)} and ${printable(name)}`;
-      throw new FlashfsError('invalid', `it folds case, so it cannot hold both ${both}`);
+      throw new FlashfsError('invalid', `the directory ignores case, so it cannot hold both ${both}`);
     }
     names.set(folded, name);
   }

@@ -13,7 +13,7 @@ import type { Superblock, SuperblockFields } from '../structures/superblock.js';
 
 /** Options that are a number in the superblock. Each is 0 by default. */
 const COUNTS = [
-  { name: 'reservedUid', most: MAX_U16, help: 'who may fill the reserved space, beside root' },
+  { name: 'reservedUid', most: MAX_U16, help: 'which user may fill the reserved space, besides root' },
   { name: 'reservedGid', most: MAX_U16, help: 'which group may fill the reserved space' },
   { name: 'maxMountCount', most: MAX_U16 >> 1, help: 'mounts after which e2fsck checks' },
   { name: 'checkInterval', most: MAX_U32, help: 'seconds after which e2fsck checks' },
@@ -36,7 +36,12 @@ const SPECS: readonly OptionSpec[] = [
     resize: (size, growth) => Math.floor(size * growth),
   },
   ...COUNTS.map(({ name, help }): OptionSpec => ({ name, kind: 'number', help })),
-  { name: 'errors', kind: 'text', help: 'what Linux does on damage', choices: Object.keys(ON_ERROR) },
+  {
+    name: 'errors',
+    kind: 'text',
+    help: 'what Linux does when it finds an error',
+    choices: Object.keys(ON_ERROR),
+  },
   { name: 'hash', kind: 'text', help: 'the hash of directory indexes', choices: Object.keys(HASHES) },
   { name: 'defaultMountOptions', kind: 'words', help: 'as tune2fs -o, such as acl,discard' },
   { name: 'extendedMountOptions', kind: 'text', help: 'as tune2fs -E mount_opts' },

@@ -104,7 +104,7 @@ function restore(source: ByteSource): Restoration | undefined {
   const descriptors = restoreDescriptors(fs, source);
   if ((!backup && descriptors === 0) || misplacedTable(fs) || !hasRoot(fs)) return undefined;
   const parts =
-    descriptors > 0 ? [`backups stand in for ${plural(descriptors, 'damaged group descriptor')}`] : [];
+    descriptors > 0 ? [`backups are used instead of ${plural(descriptors, 'damaged group descriptor')}`] : [];
   if (backup) {
     const { block, at } = superblockPlace(sb);
     fs.change(block).set(source.read(backup.at, SUPERBLOCK.size), at);

@@ -51,7 +51,11 @@ function* areasOf(directory: Inode, note: Note): Generator<Area> {
     for (let index = 0; index < Math.min(item.count, end - item.logical); index++) {
       const block = item.block + index;
       if (seen.has(block))
-        return note({ code: 'bad-directory', message: `block ${block} is twice in the map`, ino });
+        return note({
+          code: 'bad-directory',
+          message: `block ${block} appears twice in the file's block map`,
+          ino,
+        });
       seen.add(block);
       if (!fs.budgets.listed.admits(ino, seen.size)) {
         const message = 'the directories claim more blocks than the image has, so entries may be missing';

@@ -53,7 +53,7 @@ export function internalLog(fs: Filesystem, disk: BlockDevice): Log {
   };
   const byHome = runs.toSorted((a, b) => a.block - b.block);
   if (byHome.some(({ block, count }, index) => block + count > byHome[index + 1]?.block))
-    throw corrupt("a block is twice in the journal's map");
+    throw corrupt("a block appears twice in the journal's block map");
   // A block is inside a run if more runs have started than have ended by then.
   const occupies = (block: number): boolean =>
     countWhile(byHome, (run) => run.block <= block) >

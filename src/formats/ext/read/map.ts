@@ -114,7 +114,7 @@ class MapWalker {
   private enter(block: number): Uint8Array {
     const reason = this.inode.fs.whyUnusable(block);
     if (reason) throw corrupt(reason);
-    if (this.seen.has(block)) throw corrupt(`block ${block} is twice in the map`);
+    if (this.seen.has(block)) throw corrupt(`block ${block} appears twice in the file's block map`);
     this.seen.add(block);
     return this.inode.fs.block(block);
   }

@@ -151,7 +151,9 @@ function transactionsUntil(all: Transaction[], until: number): Transaction[] {
   const index = all.findIndex(({ sequence }) => sequence === until);
   if (index >= 0) return all.slice(0, index + 1);
   const pending =
-    all.length === 0 ? 'none is pending' : `those pending are ${all[0].sequence} to ${all.at(-1)?.sequence}`;
+    all.length === 0
+      ? 'none is pending'
+      : `the pending ones are ${all[0].sequence} to ${all.at(-1)?.sequence}`;
   throw new FlashfsError('invalid', `--until names transaction ${until}, but ${pending}`);
 }
 

@@ -55,7 +55,7 @@ export function resize(disk: Disk, size: NewSize, report: Report): Filesystem | 
   if (size !== 'min' && blockCount !== wanted) throw tooSmall(blockCount);
   if (rewriter.numbers.size > 0) {
     const count = plural(rewriter.numbers.size, 'inode');
-    const message = `${count} got new numbers, since tables for the old ones would not fit in this size`;
+    const message = `${count} got new numbers, because the inode tables at this size are too small for the old numbers`;
     report({ code: 'inodes-renumbered', severity: 'warning', message });
   }
   return rewriter.fs;

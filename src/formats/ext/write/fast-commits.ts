@@ -213,7 +213,7 @@ class Replay {
     if (!directory) return;
     const isUsable = parentIno === INO.root || !isReserved(this.fs.sb, parentIno);
     if (!isUsable || directory.type !== 'dir' || directory.is('encrypted'))
-      throw corrupt(`a record changes a name in inode ${parentIno}, which is no plain directory`);
+      throw corrupt(`a record changes a name in inode ${parentIno}, which is not a plain directory`);
     if (!hashesPlainNames(directory)) this.searchedBlocks += directory.size / this.fs.sb.blockSize;
     if (this.searchedBlocks > MAX_SEARCHED_BLOCKS)
       throw corrupt('they change too many names in large directories');

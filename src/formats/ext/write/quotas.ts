@@ -32,7 +32,7 @@ function quotaFile(fs: Filesystem, kind: Kind): Inode | undefined {
 /** Each operation reads the quota files whole, so many orphans with large quota files could take hours. */
 export function requireBoundedQuotaWork(fs: Filesystem, operations: number): void {
   if (operations > 0 && operations * sum(KINDS, (kind) => quotaFile(fs, kind)?.size ?? 0) > MAX_QUOTA_WORK)
-    throw corrupt('the quota files are too large for flashfs to update; e2fsck can');
+    throw corrupt('the quota files are too large for flashfs to update; use e2fsck');
 }
 
 /** What an inode is charged with, and its ID of each kind. A value inode is charged to its users. */

@@ -7,14 +7,14 @@ const BLOCKERS = ['journal-missing', 'journal-fast-commit', 'bad-journal', 'trun
 
 export function requireWritable({ recovered: { sb }, problems }: Mounted, size?: number): void {
   const refuse = (reason: string): FlashfsError =>
-    new FlashfsError('unsupported', `this image cannot be changed so: ${reason}`);
+    new FlashfsError('unsupported', `this ext image cannot be changed: ${reason}`);
   const blocker = problems.find(({ code }) => BLOCKERS.includes(code));
   if (blocker) throw refuse(blocker.message);
   const unwritable = unwritableFeatures(sb);
   if (unwritable.length > 0) throw refuse(`it has the feature ${unwritable.join(', ')}`);
   if (has(sb, 'shared_blocks') && has(sb, 'bigalloc')) throw refuse('it has both shared_blocks and bigalloc');
   if (size !== undefined && size !== sb.blockCount * sb.blockSize)
-    throw refuse("an edit keeps its size; 'flashfs resize' changes that");
+    throw refuse("an edit cannot set another --size; use 'flashfs resize' first");
 }
 
 /** What a change to the tree needs, beyond what a replay does. */

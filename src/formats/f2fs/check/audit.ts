@@ -77,7 +77,7 @@ export class Audit implements InodeAudit {
     if (fs.inode(INO.root).is('dentry')) {
       this.note({
         code: 'bad-inode',
-        message: 'the root is inline, and Linux mounts only one that has a block',
+        message: 'the root directory is stored inline, and Linux mounts only a root that has a data block',
         ino: INO.root,
       });
     }
@@ -85,7 +85,7 @@ export class Audit implements InodeAudit {
     this.links.forEach((links, ino) => {
       const stated = this.statedLinks.get(ino) ?? 1;
       if (stated === links || this.unnamed.has(ino)) return;
-      const message = `inode ${ino} counts ${stated} links, and has ${links}`;
+      const message = `inode ${ino} counts ${stated} links, but has ${links}`;
       if (!this.orphans.has(ino))
         this.note({ code: 'link-count', message, ino, block: fs.nat.get(ino).address });
       if (this.isRepairing) this.change(fs.inode(ino), { links });
@@ -134,7 +134,11 @@ export class Audit implements InodeAudit {
     if (!inode) return;
     if (!this.links.has(ino) && (!isQuota || inode.type === 'file')) this.walk(ino, 0);
     else if (!isQuota)
-      this.note({ code: 'bad-recovery', message: `inode ${ino} is listed as deleted, and has a name`, ino });
+      this.note({
+        code: 'bad-recovery',
+        message: `inode ${ino} is listed as deleted, but still has a name`,
+        ino,
+      });
     else if (this.links.has(ino)) {
       const message = `the superblock has inode ${ino} as a quota file, but it is part of the tree`;
       // Writing the quotas would destroy it.
@@ -195,7 +199,8 @@ export class Audit implements InodeAudit {
     for (const entry of directory.entries(undefined, isOwn)) {
       const { name } = entry;
       const key = directory.keyOf(name);
-      if (keys.has(key)) this.rejectEntry(inode, entry, 'duplicate-name', 'a name is in its directory twice');
+      if (keys.has(key))
+        this.rejectEntry(inode, entry, 'duplicate-name', 'a name appears twice in its directory');
       else if (isDot(name)) this.checkDot(directory, entry, name === '.' ? ino : parent);
       else if (name === '' || (!isEncrypted && !isValidName(name)))
         this.rejectEntry(inode, entry, 'bad-name', 'a name is empty, too long, or holds a slash or NUL');

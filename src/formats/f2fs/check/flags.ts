@@ -89,12 +89,12 @@ const INLINE_RULES: readonly Rule[] = [
 const RULES: readonly Rule[] = [
   ...INLINE_RULES,
   {
-    fault: 'folds case, and the volume does not',
+    fault: 'has the casefold flag, but the volume lacks that feature',
     isBroken: (inode, { sb }) => inode.hasFlag('casefold') && !has(sb, 'casefold'),
     mend: (inode) => inode.clearFlag('casefold'),
   },
   {
-    fault: 'stands for a device that the volume lacks',
+    fault: 'is an alias for a device that the volume does not have',
     isBroken: (inode) => inode.hasFlag('deviceAlias'),
     mend: (inode) => inode.clearFlag('deviceAlias'),
   },
@@ -116,7 +116,7 @@ const RULES: readonly Rule[] = [
     },
   },
   {
-    fault: 'is marked as encrypted, and has no encryption context',
+    fault: 'is marked as encrypted, but has no encryption context',
     isBroken: lacksEncryptionContext,
     mend(inode, fs) {
       // Without the flag, ciphertext would pass for the content.
@@ -124,7 +124,7 @@ const RULES: readonly Rule[] = [
     },
   },
   {
-    fault: 'is marked for fs-verity, and has no descriptor',
+    fault: 'is marked for fs-verity, but has no descriptor',
     isBroken: (inode, fs) => inode.advises('verity') && lacksXattr(inode, fs, HIDDEN_XATTR.verity),
     mend: (inode) => inode.set({ advise: inode.get('advise') & ~ADVISE.verity }),
   },

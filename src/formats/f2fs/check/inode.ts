@@ -286,7 +286,7 @@ class InodeCheck {
       if (inode.get('blocks') > this.blocks) audit.inodesMissingBlocks.add(inode.ino);
       this.report(
         'block-count',
-        `inode ${inode.ino} counts ${inode.get('blocks')} blocks, and has ${this.blocks}`,
+        `inode ${inode.ino} counts ${inode.get('blocks')} blocks, but has ${this.blocks}`,
       );
       audit.change(inode, { blocks: this.blocks });
     }
@@ -297,7 +297,7 @@ class InodeCheck {
     if (isExact ? stated !== this.savedBlocks : stated >= this.blocks) {
       this.report(
         'block-count',
-        `inode ${inode.ino} counts ${inode.extra('savedBlocks')} blocks saved by compression, and has ${this.savedBlocks}`,
+        `inode ${inode.ino} counts ${inode.extra('savedBlocks')} blocks saved by compression, but has ${this.savedBlocks}`,
       );
       audit.change(inode, {});
       if (audit.isRepairing) inode.setExtra('savedBlocks', this.savedBlocks);

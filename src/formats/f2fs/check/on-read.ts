@@ -66,7 +66,7 @@ export class ReadingChecks {
     if (links !== inode.get('links'))
       this.note({
         code: 'link-count',
-        message: `inode ${ino} counts ${inode.get('links')} links, and has ${links}`,
+        message: `inode ${ino} counts ${inode.get('links')} links, but has ${links}`,
         ino,
       });
     if (dataBlocks > new Set(entries.map(({ block }) => block)).size)
@@ -107,7 +107,7 @@ export class ReadingChecks {
     if (counted && counted.all !== inode.get('blocks'))
       this.note({
         code: 'block-count',
-        message: `inode ${ino} counts ${inode.get('blocks')} blocks, and has ${counted.all}`,
+        message: `inode ${ino} counts ${inode.get('blocks')} blocks, but has ${counted.all}`,
         ino,
       });
     return counted?.data ?? 0;
@@ -118,7 +118,7 @@ export class ReadingChecks {
     const { ino } = inode;
     const names = new Set(entries.map(({ name }) => name));
     if (names.size < entries.length)
-      this.note({ code: 'duplicate-name', message: 'a name is in its directory twice', ino });
+      this.note({ code: 'duplicate-name', message: 'a name appears twice in its directory', ino });
     const hasDots = inode.is('dots') || entries.filter(({ name }) => isDot(name)).length >= 2;
     if (!hasDots || entries.some((entry) => entry.name === '.' && entry.ino !== ino))
       this.note({ code: 'bad-dots', message: "a directory's '.' or '..' is wrong or missing", ino });

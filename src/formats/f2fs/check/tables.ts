@@ -92,7 +92,7 @@ function* compareSegment(
     ? compareClaims(fs, segment, claims)
     : { used: 0, notInSit: [], notInSsa: [] };
   for (const nid of notInSit) {
-    const message = `the SIT has a block in use in segment ${segment} as free, or as the wrong kind`;
+    const message = `the SIT marks a used block in segment ${segment} as free, or as the wrong kind`;
     yield { code: 'sit-mismatch', message, block: sitAt, ino: nat.get(nid).ino };
   }
   for (const nid of notInSsa) {
@@ -103,7 +103,7 @@ function* compareSegment(
   if (leaked > 0)
     yield {
       code: 'sit-mismatch',
-      message: `the SIT has ${plural(leaked, 'block')} of segment ${segment} as valid that nothing uses`,
+      message: `the SIT has ${plural(leaked, 'block')} of segment ${segment} marked as valid that nothing uses`,
       block: sitAt,
     };
 }
@@ -124,7 +124,7 @@ function* compareCheckpoint(
     if (stated !== found)
       yield {
         code: 'checkpoint-mismatch',
-        message: `the checkpoint counts ${stated} ${what}, and there are ${found}`,
+        message: `the checkpoint counts ${stated} ${what}, but there are ${found}`,
         block,
       };
   }
@@ -154,7 +154,7 @@ function* compareCheckpoint(
     return false;
   });
   if (isBlocked || (!isReadOnly && open.size < LOGS)) {
-    const message = 'a log would go on outside its segment, or over blocks that are in use';
+    const message = 'a log would continue outside its segment, or over blocks that are in use';
     yield { code: 'checkpoint-mismatch', message, block };
   }
 }
@@ -262,7 +262,10 @@ export function* compareTables(fs: Filesystem, audit: Audit): Generator<Problem>
   for (const segment of [...segments].sort((a, b) => a - b))
     yield* compareSegment(fs, segment, claims.segments.get(segment));
   if (fs.sb.segmentCount < LEAST_SEGMENTS)
-    yield { code: 'bad-superblock', message: `Linux mounts no volume of under ${LEAST_SEGMENTS} segments` };
+    yield {
+      code: 'bad-superblock',
+      message: `Linux does not mount a volume with fewer than ${LEAST_SEGMENTS} segments`,
+    };
   yield* checkJournals(fs);
   yield* checkNodeCount(fs);
   yield* checkSections(fs);

@@ -53,7 +53,7 @@ export class PastFilesystem extends Filesystem {
       this.inodeCopy && this.allowance-- > 0 ? this.history.nodeAsOf(this.inodeCopy, nid) : undefined;
     const node = copy && this.history.node(copy);
     if (node?.ino !== ino || node.nodeOffset !== nodeOffset)
-      throw corrupt(`node ${nid} of that time is lost`);
+      throw corrupt(`node ${nid} is no longer available for this version`);
     return node;
   }
 

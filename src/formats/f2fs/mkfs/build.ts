@@ -217,7 +217,7 @@ export function build(
       report({
         code: 'low-reserve',
         severity: 'warning',
-        message: 'the volume keeps fewer free segments than garbage collection wants',
+        message: 'the volume keeps fewer free segments than garbage collection needs',
       });
   };
   return { device: { kind: 'disk', blockSize, blockCount: sb.blockCount }, write };

@@ -24,8 +24,16 @@ export const COMPRESSION_OPTIONS: readonly OptionSpec[] = [
     replacedBy: ['blockSize'],
   },
   { name: 'compressExtensions', kind: 'words', help: 'compress only files with these name extensions' },
-  { name: 'nocompressExtensions', kind: 'words', help: 'compress all files but those with these' },
-  { name: 'minSavedBlocks', kind: 'number', help: 'store a cluster plain unless it saves this many blocks' },
+  {
+    name: 'nocompressExtensions',
+    kind: 'words',
+    help: 'compress all files except those with these name extensions',
+  },
+  {
+    name: 'minSavedBlocks',
+    kind: 'number',
+    help: 'store a cluster uncompressed unless compression saves this many blocks',
+  },
   {
     name: 'releaseSavedBlocks',
     kind: 'flag',
@@ -69,7 +77,7 @@ function matcherOf(extensions: readonly string[]): (name: ByteString) => boolean
 function selectorIn(options: CompressionOptions): CompressionPlan['selects'] {
   const { compressExtensions, nocompressExtensions } = options;
   if (compressExtensions && nocompressExtensions)
-    throw usage('--compress-extensions does not go with --nocompress-extensions');
+    throw usage('--compress-extensions cannot be combined with --nocompress-extensions');
   if (compressExtensions) return matcherOf(compressExtensions);
   if (!nocompressExtensions) return undefined;
   const isListed = matcherOf(nocompressExtensions);

@@ -85,12 +85,12 @@ function tuningFault(tuning: Tuning, blockSize: number): string | undefined {
   if (!isPowerOfTwo(sectorSize) || sectorSize < DEFAULTS.sectorSize || sectorSize > blockSize)
     return `--sector-size must be a power of two from ${DEFAULTS.sectorSize} to the block size`;
   if (reservedSegments === 0 || overprovisionSegments === 0)
-    return 'Linux mounts no volume whose --reserved-segments or --overprovision-segments is 0';
+    return 'Linux does not mount a volume whose --reserved-segments or --overprovision-segments is 0';
   if (overprovision !== undefined) {
     if (overprovision < OVERPROVISION.least || overprovision > OVERPROVISION.most)
       return `--overprovision must be from ${OVERPROVISION.least} to ${OVERPROVISION.most}`;
     if (overprovisionSegments !== undefined)
-      return '--overprovision does not go with --overprovision-segments';
+      return '--overprovision cannot be combined with --overprovision-segments';
   }
   const extensions = [...tuning.coldExtensions, ...tuning.hotExtensions];
   if (extensions.length > MAX_EXTENSIONS)

@@ -71,7 +71,9 @@ function describeDamage(
   const findings: Finding[] = copies.flatMap((copy, index) => {
     const offset = index * sb.blockSize + SUPERBLOCK_AT;
     if (copy?.wrongFields.length === 0) return [];
-    const fault = copy ? `is wrong in ${copy.wrongFields.join(', ')}` : 'is not valid; its twin is';
+    const fault = copy
+      ? `is wrong in ${copy.wrongFields.join(', ')}`
+      : 'is not valid, so the other copy is used';
     return { code: 'bad-superblock', severity: 'error', message: `superblock ${index + 1} ${fault}`, offset };
   });
   const unknown = unknownFeatures(sb);

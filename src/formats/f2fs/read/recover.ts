@@ -145,7 +145,8 @@ class RollForward {
   private restoreName(inode: Inode, source: Inode): void {
     const { fs } = this;
     const parent = fs.inode(source.get('parent'));
-    if (parent.type !== 'dir') throw corrupt(`the parent of the fsynced inode ${inode.ino} is no directory`);
+    if (parent.type !== 'dir')
+      throw corrupt(`the parent of the fsynced inode ${inode.ino} is not a directory`);
     const { name } = source;
     const isEncrypted = parent.advises('encrypted');
     const needsHash = isEncrypted && parent.hasFlag('casefold');
@@ -234,7 +235,7 @@ export function recover(fs: Filesystem, chain: ChainLink[]): ChainLink[] {
   fs.enforcesSpace = false;
   for (const ino of fs.checkpoint.orphans.splice(0)) {
     const inode = fs.inode(ino);
-    if (inode.get('links') !== 0) throw corrupt(`inode ${ino} is listed as deleted, and has links`);
+    if (inode.get('links') !== 0) throw corrupt(`inode ${ino} is listed as deleted, but still has links`);
     releaseInode(fs, inode);
   }
   const records = new RollForward(fs).run(chain);

@@ -124,7 +124,8 @@ export function rewrite(volume: Volume, fs: Filesystem, layout: Layout, report: 
   fs.startOver(disk, sb, carriedOver(checkpoint, layout));
   new Copier(old, fs).run(new Set(staying.map(({ ino }) => ino)));
 
-  const message = 'a pinned file had to move, so whatever knows its block addresses must look them up again';
+  const message =
+    'a pinned file had to move, so any program that has stored its block addresses must look them up again';
   const problems = moving.map(
     ({ ino }) => ({ code: 'pinned-moved', severity: 'warning', message, ino }) as const,
   );

@@ -183,7 +183,7 @@ export class Inode {
   /** Why the inode cannot be read, as words that follow "inode 7". Undefined if it can. */
   fault(): string | undefined {
     const { type, extraSize, clusterSize } = this;
-    if (!type) return `has the mode 0${this.get('mode').toString(8)}, which is no file type`;
+    if (!type) return `has the mode 0${this.get('mode').toString(8)}, which is not a known file type`;
     if (
       this.is('extra') &&
       (!has(this.sb, 'extra_attr') ||

@@ -91,7 +91,7 @@ export class Filesystem {
     const known = this.dirtyNodes.get(nid) ?? this.cleanNodes.get(nid);
     const node = known ?? this.load(nid, ino);
     if (node.ino !== ino || node.nodeOffset !== nodeOffset)
-      throw corrupt(`node ${nid} belongs elsewhere, by its footer`);
+      throw corrupt(`node ${nid} belongs elsewhere, according to its footer`);
     if (known) return node;
     if (node.isInode) {
       const fault = nodeOffset === 0 ? new Inode(node, this.sb).fault() : 'is used as another node';

@@ -42,7 +42,8 @@ function whyUnwritable({ sb, checkpoint }: Filesystem, { size, isLive }: EditorO
   if (unknownFeatures(sb) !== 0) return `it has the unknown feature bits ${hex(unknownFeatures(sb))}`;
   if (checkpoint.flags & CHECKPOINT_FLAG.disabled)
     return 'its checkpoints are disabled, as during an Android update';
-  if (isLive && size !== undefined && size !== sizeOf(sb)) return 'its size is fixed while it is in use';
+  if (isLive && size !== undefined && size !== sizeOf(sb))
+    return 'it cannot take another size while it is in use';
   return undefined;
 }
 
@@ -51,7 +52,7 @@ function requireWritable(fs: Filesystem, options: EditorOptions): void {
   if (reason)
     throw new FlashfsError(
       'unsupported',
-      `this F2FS image cannot be changed so, as ${reason}; extract it, and build a new one with 'flashfs mkfs --like'`,
+      `this F2FS image cannot be changed, because ${reason}; build a new image from it with 'flashfs mkfs --like'`,
     );
 }
 

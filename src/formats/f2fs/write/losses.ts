@@ -39,7 +39,10 @@ function* lostBlocks(audit: Audit): Generator<Loss> {
   for (const [ino, count] of unreachedBlocks(audit)) {
     if (alreadyReported.has(ino)) continue;
     if (audit.links.has(ino) && !audit.inodesMissingBlocks.has(ino)) continue;
-    yield { ino, message: `inode ${ino} has lost ${plural(count, 'block')}, to which no address led` };
+    yield {
+      ino,
+      message: `inode ${ino} has lost ${plural(count, 'block')}, that its block map no longer pointed to`,
+    };
   }
 }
 

@@ -91,7 +91,7 @@ function checkGap({ ring, flash }: Mounted): Finding[] {
   const findings: Finding[] = ring.strayGaps.map(({ start, end }) => ({
     code: 'split-log',
     severity: 'error',
-    message: `${formatSize(end - start)} are erased inside the log, and Linux mounts only a log with one gap`,
+    message: `${formatSize(end - start)} are erased in the middle of the log, and Linux mounts only a log whose free space is in one piece`,
     offset: start,
   }));
   if (!ring.isUnpadded && flash.size - ring.length < flash.eraseSize) {

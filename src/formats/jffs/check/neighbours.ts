@@ -53,7 +53,7 @@ export function checkNeighbours(mounted: Mounted): Finding[] {
   }
   const foreign = findForeignData(mounted);
   if (foreign) {
-    const message = `${formatSize(foreign.length)} or more hold no node; these blocks may be wrecked, or another partition's`;
+    const message = `${formatSize(foreign.length)} or more hold no node; these blocks may be destroyed, or belong to another partition`;
     findings.push(foreignBlocks(message, foreign.at));
   }
   return findings;

@@ -18,7 +18,7 @@ const CONFLICT_ADVICE = 'it may be two file systems; extract it and build a new 
 /** Why Linux could not use the inode as what its mode says. */
 export function inodeFault({ ino, state, type, size }: Inode): string | undefined {
   if (ino === ROOT_INO && (type !== 'dir' || state.pino !== 0))
-    return 'the root is no directory, or has a parent';
+    return 'the root is not a directory, or has a parent';
   if (!typeOfMode(state.mode)) return `its mode 0${state.mode.toString(8)} is of no known type`;
   if (type === 'symlink' && (size === 0 || size > LIMITS.targetLength)) return `its target has ${size} bytes`;
   if (isDevice(type) && size < DEVICE_DATA.size) return 'it has no device number';
@@ -71,7 +71,7 @@ function describeUnreachable(model: Model, inode: Inode, pathsOf: PathsOf): Find
   }
   const fault = parent
     ? 'is its own ancestor'
-    : `is in inode ${inode.state.pino}, which is gone or no directory`;
+    : `is in inode ${inode.state.pino}, which is missing or not a directory`;
   return { code: 'orphan', ...place, message: `${subject} ${fault}` };
 }
 
@@ -113,7 +113,7 @@ function checkVersions(
     if (version < expected)
       add(
         'version-conflict',
-        `inode ${inode.ino} has version ${version} twice, or out of turn`,
+        `inode ${inode.ino} has version ${version} twice, or out of order`,
         CONFLICT_ADVICE,
       );
     else if (version > expected && !mayBeErased(before.at))

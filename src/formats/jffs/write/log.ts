@@ -17,7 +17,7 @@ function withRetries<T>(operation: () => T): T {
     } catch (error) {
       if (!(error instanceof BlockFailure)) throw error;
       if (attempt === ATTEMPTS)
-        throw new FlashfsError('io', `${error.message}, and JFFS cannot retire a block`, { cause: error });
+        throw new FlashfsError('io', `${error.message}, and JFFS cannot mark a block bad`, { cause: error });
     }
   }
 }
@@ -53,7 +53,10 @@ export class Log {
   append(bytes: Uint8Array): Node {
     return withRetries(() => {
       if (this.costOf(bytes.length) > this.free)
-        throw new FlashfsError('no-space', 'too little is free to collect garbage; give a larger --size');
+        throw new FlashfsError(
+          'no-space',
+          'there is too little free space to collect garbage; give a larger --size',
+        );
       const room = this.capacity - this.tail;
       if (bytes.length > room) this.put(encodeFiller(room, this.mounted.geometry.endian), room);
       return this.put(bytes, bytes.length) as Node;

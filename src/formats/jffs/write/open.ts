@@ -71,7 +71,7 @@ export function openLog(mounted: Mounted, findings: Finding[], options: EditorOp
   if (options.size !== undefined && (ring.isUnpadded || options.size !== flash.size))
     setSize(mounted, log, options.size);
   if (geometry.eraseSizeSource === 'assumed' && !ring.isUnpadded) {
-    const message = `the image does not show its erase size; the reserve is kept for ${formatSize(geometry.eraseSize)}, unless --erase-size says otherwise`;
+    const message = `the image does not show its erase size; the free reserve assumes blocks of ${formatSize(geometry.eraseSize)}, unless --erase-size says otherwise`;
     options.report({ code: 'inferred-erase-size', severity: 'warning', message });
   }
   return log;

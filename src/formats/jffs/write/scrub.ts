@@ -44,7 +44,10 @@ export function scrub({ mounted, log, appender }: Writer, resizable: boolean): G
   const before = ring.length;
   const movedBytes = sum(nodes, ({ length }) => length);
   if (movedBytes > Math.max(before, log.capacity - flash.eraseSize))
-    throw new FlashfsError('no-space', 'too little is free to write the files again; give a larger --size');
+    throw new FlashfsError(
+      'no-space',
+      'there is too little free space to write the files again; give a larger --size',
+    );
 
   const collectedBlocks = log.eraseAll();
   model.clear();

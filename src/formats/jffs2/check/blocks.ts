@@ -65,7 +65,7 @@ function checkDamage(inspection: Inspection, block: Block, damage: Damage): void
   } else if (damage.torn) {
     // Amid other nodes, this is an earlier power cut or else a node partly wiped; nothing tells which.
     const severity = damage !== block.items.at(-1) && impact.paths.length > 0 ? 'warning' : 'note';
-    const message = `${nounOf(damage)} was only partly written, as a power cut leaves it, and is ignored`;
+    const message = `${nounOf(damage)} was only partly written, probably because of a power cut, and is ignored`;
     inspection.report(severity, 'torn-write', message, { at, ...impact });
     return;
   } else {
@@ -140,9 +140,14 @@ function checkPages(inspection: Inspection, block: Block): void {
         paths: pathsInPage(inspection, block, at),
       });
     } else if (!hasTornNode(at)) {
-      inspection.report('note', 'torn-write', 'a page was only partly written, as a power cut leaves it', {
-        at,
-      });
+      inspection.report(
+        'note',
+        'torn-write',
+        'a page was only partly written, probably because of a power cut',
+        {
+          at,
+        },
+      );
     }
   }
 }

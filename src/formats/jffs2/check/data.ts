@@ -85,7 +85,7 @@ export function decompressAll(inspection: Inspection, meanwhile: () => void): vo
     inspection.report('error', 'unsupported-compression', message, { at: nodes[0].offset, paths });
   }
   if (large.length > 0) {
-    const message = `${plural(large.length, 'data node')} span ${formatSize(FILE_PAGE)} pages, which only a kernel with larger pages can collect safely`;
+    const message = `${plural(large.length, 'data node')} span ${formatSize(FILE_PAGE)} pages, so garbage collection is safe only on a kernel with larger memory pages`;
     inspection.report('note', 'large-nodes', message, { at: large[0].offset });
   }
 }

@@ -25,7 +25,7 @@ const STRAY_BITS = 4;
 
 const CUT_OUT = 'choose one partition with --offset and --length';
 
-export const FOREIGN_BLOCKS_ADVICE: string = `if they are another partition, ${CUT_OUT}; only if they are wrecked blocks of this one, give fsck --erase-foreign-blocks`;
+export const FOREIGN_BLOCKS_ADVICE: string = `if they belong to another partition, ${CUT_OUT}; only if they are destroyed blocks of this one, run fsck --repair --erase-foreign-blocks`;
 
 function isUnrecognizable(item: Item): boolean {
   return item.kind === 'damage' && item.problem === 'garbage' && !item.torn && !item.flipped && !item.suspect;
@@ -148,7 +148,7 @@ function checkForTwoFileSystems(inspection: Inspection): void {
   ];
   if (colliding.length > 0) {
     report(
-      `the version of ${plural(colliding.length, 'node')} is also that of a different node`,
+      `the version of ${plural(colliding.length, 'node')} is also used by a different node`,
       lowestOffset(colliding),
     );
     return;

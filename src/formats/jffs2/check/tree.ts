@@ -44,7 +44,7 @@ export function inodeFault(inode: Inode): string | undefined {
   const { latest, type } = inode;
   if (!latest) return undefined;
   if (!typeOfMode(latest.mode))
-    return `an inode has the mode 0${latest.mode.toString(8)}, which is no file type`;
+    return `an inode has the mode 0${latest.mode.toString(8)}, which is not a known file type`;
   if (inode.ino === ROOT_INO && type !== 'dir') return 'the root is not a directory';
   const stored = latest.length - INODE.size;
   const isPlain = latest.compr === COMPRESSION.none && latest.dsize > 0 && latest.dsize <= stored;
@@ -128,7 +128,7 @@ function checkInode(inspection: Inspection, inode: Inode): void {
   if (fault)
     inspection.report('error', 'bad-inode', fault, { at: latest?.offset, paths: inspection.pathsOf(ino) });
   if (!latest && ino !== ROOT_INO) {
-    const message = 'a directory has no inode node, so its owner, mode and times are made up';
+    const message = 'a directory has no inode node, so its owner, mode and times are defaults';
     inspection.report('error', 'missing-inode', message, { paths: inspection.pathsOf(ino) });
   }
   // The checksum holds, so the NUL is what the writer stored, and nothing has been lost since.
@@ -167,7 +167,7 @@ export function checkTree(inspection: Inspection): void {
   }
   const { neverLinked, lost } = findUnnamed(model);
   if (neverLinked) {
-    const message = `inode ${neverLinked.ino} never got a name, as a power cut leaves it, and is ignored`;
+    const message = `inode ${neverLinked.ino} never got a name, probably because of a power cut, and is ignored`;
     inspection.report('note', 'unlinked-inode', message, { at: neverLinked.latest?.offset });
   }
   for (const { ino, type, latest } of lost) {

@@ -70,7 +70,7 @@ function schemeOf(version: number, contentsMode: number, flags: number): Scheme 
 
 /** `stored` is the value of the inode's xattr, if it has that. */
 export function parseContext(stored: Uint8Array | undefined, blockSize: number): Context {
-  if (!stored) throw corrupt('it is marked as encrypted, and has no encryption context');
+  if (!stored) throw corrupt('it is marked as encrypted, but has no encryption context');
   const bytes = copyOf(stored);
   const malformed = 'its encryption context is malformed, or of an unknown version';
   const v2 = bytes.length === CONTEXT_V2.size ? CONTEXT_V2.read(bytes, LE) : undefined;

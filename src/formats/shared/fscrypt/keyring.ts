@@ -95,7 +95,7 @@ export class Keyring {
   #whyLocked(context: Context): string {
     const { keyName } = context;
     const advice = this.#untested.has(keyName)
-      ? `it holds nothing by which to recognize the key with the ${keyName}`
+      ? `it holds nothing that could confirm the key with the ${keyName}`
       : `needs --key with the key that has the ${keyName}`;
     return whyUnsupported(context) ?? `it is encrypted, and ${advice}`;
   }

@@ -10,7 +10,7 @@ export function checkLptArea({ fs, wasUnclean }: Mounted, lpt: Lpt, note: Note):
   const report = (lnum: number, message: string): void =>
     note({ code: 'bad-lpt', message, block: reader.imageOffset({ lnum, offs: 0 }) });
   for (const lnum of miscountedLptLebs(lpt))
-    report(lnum, `the ltab has the dirty space of LEB ${lnum} wrong`);
+    report(lnum, `the LPT's ltab records the wrong dirty space for LEB ${lnum}`);
   for (const [index, { free }] of lpt.ltab.entries()) {
     // Linux unmaps such a LEB at mount.
     if (free === sb.lebSize) continue;
@@ -21,7 +21,7 @@ export function checkLptArea({ fs, wasUnclean }: Mounted, lpt: Lpt, note: Note):
     if (scanLptLeb(lpt.geometry, leb).end !== stated || !isFilled(leb, ERASED, stated))
       report(
         lnum,
-        `the valid nodes in LEB ${lnum} of the LPT do not end where its ltab has the free space start`,
+        `the valid nodes in LEB ${lnum} of the LPT do not end where its ltab says that the free space starts`,
       );
   }
   const lebCount = device.mayBeLarger ? sb.maxLebCnt : sb.lebCnt;

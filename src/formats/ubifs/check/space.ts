@@ -124,6 +124,6 @@ function checkLeb(mounted: Mounted, lnum: number, isIndex: boolean, lpt: Lpt | u
     report(
       'lpt-mismatch',
       0,
-      `the LPT has the free space of LEB ${lnum} start at ${stated}, but it starts at ${end}`,
+      `the LPT says that the free space of LEB ${lnum} starts at ${stated}, but it starts at ${end}`,
     );
 }

@@ -174,7 +174,7 @@ export class Survey {
 
   private tellOfScan(doubted: Set<number>, abandoned: number[]): void {
     const message =
-      'the files come from a scan, so deleted files or old data may have come back, and data may be missing';
+      'the files were found by scanning instead of through the index, so deleted files or old data may have come back, and data may be missing';
     const which =
       doubted.size > 0
         ? '; these are the ones that no index confirms'
@@ -184,7 +184,7 @@ export class Survey {
     const count = plural(abandoned.length, 'file');
     this.onRepair({
       code: 'data-lost',
-      message: `the data of ${count} with neither an inode nor a name is taken to be deleted; 'extract --deleted' can read it`,
+      message: `the data of ${count} with neither an inode nor a name is treated as deleted; 'extract --deleted' can read it`,
     });
   }
 

@@ -135,7 +135,7 @@ export class Tree {
       this.drop(
         'bad-inode',
         record,
-        `inode ${record.inum} has ${hasStrayBlocks ? 'data' : 'entries'}, which its type rules out`,
+        `inode ${record.inum} has ${hasStrayBlocks ? 'data' : 'entries'}, which its type does not allow`,
       );
       if (hasStrayBlocks)
         Object.assign(record, { blocks: { start: 0, end: 0 }, dataEnd: 0, oldestBlock: Infinity });
@@ -173,10 +173,10 @@ export class Tree {
       const target = this.records.get(inum);
       const drop = (code: string, message: string): false => this.drop(code, directory, message, entry);
       if (!target || hasInodeFlag(target, 'xattr'))
-        return drop('dangling-entry', `the name leads to inode ${inum}, which is no file`);
+        return drop('dangling-entry', `the name leads to inode ${inum}, which is not a file`);
       if (!isValidName(name) && !hasInodeFlag(directory, 'encrypted')) {
         target.isHit = true;
-        return drop('bad-name', `'${printable(name)}' is not a possible name`);
+        return drop('bad-name', `'${printable(name)}' is not a valid name`);
       }
       if (inum === ROOT_INUM) return drop('directory-link', 'the root has a name');
       if (entry.type !== target.type) {

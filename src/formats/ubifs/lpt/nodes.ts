@@ -107,7 +107,7 @@ export function decodePnode(geometry: LptGeometry, column: number, node: Uint8Ar
     const free = fields.get(bits.space) * SPACE_UNIT;
     const dirty = fields.get(bits.space) * SPACE_UNIT;
     if (free + dirty > lebSize || free % minIoSize !== 0)
-      throw corrupt(`gives a LEB ${free} free and ${dirty} dirty bytes, which cannot be`);
+      throw corrupt(`gives a LEB ${free} free and ${dirty} dirty bytes, which is impossible`);
     return { free, dirty, isIndex: fields.get(1) === 1 };
   });
 }
@@ -161,7 +161,7 @@ export function decodeLtab({ bits, lptLebs, lebSize }: LptGeometry, node: Uint8A
     const free = fields.get(bits.lptSpace);
     const dirty = fields.get(bits.lptSpace);
     if (free + dirty > lebSize)
-      throw corrupt(`gives a LEB ${free} free and ${dirty} dirty bytes, which cannot be`);
+      throw corrupt(`gives a LEB ${free} free and ${dirty} dirty bytes, which is impossible`);
     return { free, dirty };
   });
 }

@@ -30,7 +30,7 @@ export const FILE_SYSTEM_OPTIONS: readonly OptionSpec[] = [
   {
     name: 'maxLebCount',
     kind: 'number',
-    help: 'the most LEBs that it can grow to',
+    help: 'the most LEBs that the file system can grow to',
     replacedBy: ['lebSize', 'pageSize', 'eraseSize'],
     resize: (count, growth) => Math.ceil(count * Math.max(1, growth)),
   },
@@ -41,12 +41,16 @@ export const FILE_SYSTEM_OPTIONS: readonly OptionSpec[] = [
     help: 'how to choose among the compressors',
     choices: ['priority', 'size', 'favourlzo'],
   },
-  { name: 'favourPercent', kind: 'number', help: 'with favourlzo, how much another must save to beat LZO' },
+  {
+    name: 'favourPercent',
+    kind: 'number',
+    help: 'with favourlzo, how much more another compressor must save to be chosen over LZO',
+  },
   { name: 'journalSize', kind: 'size', help: "the journal's size", replacedBy: VOLUME },
   {
     name: 'spaceFixup',
     kind: 'flag',
-    help: 'for flashers that program empty pages: the first mount mends them',
+    help: 'for flashers that program empty pages: makes the first mount fix up the free space',
   },
   { name: 'fanout', kind: 'number', help: 'the most branches in an index node' },
   { name: 'keyHash', kind: 'text', help: 'the hash of names', choices: KEY_HASHES },
@@ -60,7 +64,7 @@ export const FILE_SYSTEM_OPTIONS: readonly OptionSpec[] = [
     help: 'space that only root may fill',
     resize: (size, growth) => Math.floor(size * growth),
   },
-  { name: 'reservedUid', kind: 'number', help: 'who may fill the reserved space, beside root' },
+  { name: 'reservedUid', kind: 'number', help: 'which user may fill the reserved space, besides root' },
   { name: 'reservedGid', kind: 'number', help: 'which group may fill the reserved space' },
   OPTIONS.uuid,
 ];

@@ -264,7 +264,12 @@ class JournalReader {
     };
     const cause = causeOfTear(leb, end, reader.sb.minIoSize);
     if (cause === 'wear')
-      this.damage(code, place, 'a bit has flipped in its last write, which Linux would discard as torn', ino);
+      this.damage(
+        code,
+        place,
+        'a bit has flipped in its last write, which Linux would discard as unfinished',
+        ino,
+      );
     else if (reader.hasFailedPageFrom(lnum, keep)) warn('ecc-failed', 'is beyond correction');
     else if (cause === 'either') warn('torn-write', 'is complete but damaged,');
   }

@@ -64,7 +64,7 @@ export function readMasterArea(reader: NodeReader, note: Note): MasterArea | und
     const message = `the two master LEBs disagree in a way that Linux cannot recover from; the node in LEB ${node.lnum} is used`;
     note({ code: 'bad-master', message, block });
   } else if (first.hasGap || second.hasGap || (first.spoiledSlots > 0 && second.spoiledSlots > 0)) {
-    const message = 'a master node is damaged, and Linux will write both master LEBs anew';
+    const message = 'a master node is damaged, and Linux will rewrite both master LEBs';
     note({ code: 'bad-master', severity: 'warning', message, block });
   } else if (needsRewrite) {
     const message = `the last master node was not written to both LEBs; the one in LEB ${node.lnum} is used`;

@@ -167,7 +167,7 @@ function noteEarlyEnd({ device, sb }: NodeReader, buds: readonly Bud[], note: No
   const bud = buds.find(({ lnum }) => isCutOff(lnum));
   if (bud) note({ code: 'truncated', message: `the image ends before LEB ${bud.lnum} of the journal does` });
   else if (device.isBare && isCutOff(sb.lebCnt - 1)) {
-    const message = `the image is shorter than its ${sb.lebCnt} LEBs, and the rest is taken as erased`;
+    const message = `the image is shorter than its ${sb.lebCnt} LEBs, and the rest is treated as erased`;
     note({ code: 'truncated', severity: 'warning', message });
   }
 }

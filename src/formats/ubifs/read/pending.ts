@@ -14,7 +14,7 @@ export function pendingWork(mounted: Mounted): Problem[] {
   const add = (code: string, message: string, about: Partial<Problem>): void => {
     steps.push({ code, severity: 'note', message, ...about });
   };
-  if (mounted.wasUnclean) add('unclean-unmount', 'the file system was not unmounted', {});
+  if (mounted.wasUnclean) add('unclean-unmount', 'the file system was not unmounted cleanly', {});
   for (const { lnum, keep } of [...journal.torn, ...orphanArea.torn]) {
     const place = { lnum, offs: keep };
     add('torn-write', `an unfinished write at ${describePlace(place)} is discarded`, {

@@ -27,7 +27,7 @@ export function mountOrRescue(device: LebDevice, replay: boolean): Opened {
     for (const leaf of rescue.leaves)
       fs.tnc.put(leaf.key, leaf.place, 'name' in leaf ? leaf.name : undefined);
     for (const [inum, size] of rescue.sizes) fs.recoveredSizes.set(inum, size);
-    const message = `${reason}. The files come from a scan: some may be missing, and deleted files or old data may have come back; fsck --repair says which`;
+    const message = `${reason}. The files were found by scanning instead: some may be missing, and deleted files or old data may have come back; fsck --repair says which`;
     return { fs, rescue, problems: [...error.problems, { code: 'index-lost', message }] };
   }
 }

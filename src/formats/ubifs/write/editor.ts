@@ -228,7 +228,7 @@ export class UbifsEditor implements Editor {
     if (isEncrypted(inode))
       throw new FlashfsError(
         'unsupported',
-        'it is encrypted, and flashfs cannot encrypt for UBIFS; it can be removed',
+        'it is encrypted, and flashfs cannot encrypt for UBIFS, so it can only be removed',
       );
     return assignAttributes(inode, { mtime: inode.ctime });
   }

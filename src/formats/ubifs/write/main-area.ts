@@ -185,7 +185,7 @@ export class MainArea {
     const leb = this.at(node.lnum);
     if (leb.isIndex !== isIndex || Math.max(node.offs, leb.used) + node.len > this.sb.lebSize - leb.free)
       throw corrupt(
-        `the LPT does not allow for the node at ${describePlace(node)}; fsck --repair rebuilds it`,
+        `the LPT does not account for the node at ${describePlace(node)}; fsck --repair rebuilds it`,
       );
     this.addLive(node);
   }

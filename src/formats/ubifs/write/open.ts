@@ -54,7 +54,7 @@ function resizeBareImage({ fs }: Mounted, size: number): void {
     const least = sizeArgument(device.lebCount * sb.lebSize);
     throw new FlashfsError(
       'usage',
-      `an edit cannot shrink a UBIFS, so --size must be at least ${least}; 'flashfs resize' can`,
+      `an edit cannot shrink a UBIFS, so --size must be at least ${least}; use 'flashfs resize' to shrink it`,
     );
   }
   device.padTo(count);

@@ -84,7 +84,7 @@ export class Space {
     const { lebCnt, maxLebCnt } = this.parts.fs.sb;
     const advice =
       lebCnt + this.parts.area.futureLebs === maxLebCnt
-        ? `it was made for at most ${maxLebCnt} LEBs, so delete something or build it anew`
+        ? `it was made for at most ${maxLebCnt} LEBs, so delete something or rebuild it with a larger --max-leb-count`
         : 'delete something, or make its volume larger';
     return new FlashfsError(
       'no-space',

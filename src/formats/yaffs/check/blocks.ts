@@ -12,11 +12,11 @@ import { isLogSequence } from '../structures/tags.js';
 import type { Inspection } from './inspection.js';
 
 const FLAWS: Readonly<Record<Exclude<Flaw, 'torn'>, string>> = {
-  'no-tags': 'a page amid others has data but no tags',
+  'no-tags': 'a page between used pages has data but no tags',
   'tags-ecc': "a page's tags have more flipped bits than their ECC can correct",
   'bad-tags': "a page's tags have impossible values",
-  'wrong-sequence': "a page's sequence number is not its block's; is the --erase-size right?",
-  'bad-header': 'an object header is unreadable, impossible, or at odds with its tags',
+  'wrong-sequence': "a page's sequence number differs from its block's; is the --erase-size right?",
+  'bad-header': 'an object header is unreadable, impossible, or inconsistent with its tags',
 };
 
 function checkChunk(inspection: Inspection, chunk: Chunk): void {
@@ -26,7 +26,7 @@ function checkChunk(inspection: Inspection, chunk: Chunk): void {
     inspection.report(
       'note',
       'torn-write',
-      'a page was only partly written, as a power cut leaves it, and is ignored',
+      'a page was only partly written, probably because of a power cut, and is ignored',
       { page },
     );
   } else if (flaw)
@@ -35,7 +35,7 @@ function checkChunk(inspection: Inspection, chunk: Chunk): void {
     inspection.report(
       'error',
       'tags-ecc',
-      "a page's tags are unreadable; the block's summary stands in for them",
+      "a page's tags are unreadable; the block's summary is used instead",
       inspection.placeOf(chunk),
     );
   } else if (tags?.ecc === 'corrected') {
@@ -75,7 +75,7 @@ function checkHiddenBlocks(inspection: Inspection, blocks: Block[]): void {
       inspection.report(
         'note',
         'half-erased-block',
-        'a block is only partly erased or begun, and is ignored',
+        'a block is only partly erased or only partly started, and is ignored',
         { page },
       );
   }
@@ -87,7 +87,7 @@ function checkGaps(inspection: Inspection, { runs }: Block): void {
   if (gap < 0) return;
   const effect = inspection.mounted.geometry.version === 1 ? ', so Yaffs ignores the rest of the block' : '';
   const severity = effect ? 'error' : 'warning';
-  inspection.report(severity, 'erased-page', `a page amid others is erased${effect}`, {
+  inspection.report(severity, 'erased-page', `a page between used pages is erased${effect}`, {
     page: runs[gap - 1].lastPage + 1,
   });
 }
@@ -99,7 +99,7 @@ function checkForeignBlocks(inspection: Inspection, foreign: Set<Block>): void {
     if (foreign.has(blocks[index - 1])) continue;
     let count = 1;
     while (foreign.has(blocks[index + count])) count++;
-    const message = `nothing of this file system is in ${plural(count, 'block')} of other data, which may be wrecked or another partition's`;
+    const message = `nothing of this file system is in ${plural(count, 'block')} of other data, which may be destroyed or belong to another partition`;
     inspection.findings.push(foreignBlocks(message, chip.offsetOf(index * geometry.pagesPerBlock)));
   }
 }

@@ -23,7 +23,7 @@ export function checkCheckpoint(inspection: Inspection): void {
     inspection.report(
       'warning',
       'stale-checkpoint',
-      'the checkpoint has another size for a file than a scan finds',
+      'the checkpoint and a scan disagree about the size of a file',
       { page, ids: sizes },
     );
   }

@@ -16,10 +16,13 @@ import { lostInSequence } from './lost-chunks.js';
 
 const LINK_PROBLEMS: Readonly<Record<LinkProblem, [code: string, message: string]>> = {
   'no-header': ['orphan', 'has no header, so it is in lost+found, which Linux empties at mount'],
-  'no-parent': ['orphan', 'has no way up to the root, so it is in lost+found, which Linux empties at mount'],
-  'too-deep': ['orphan', `lies more than ${MAX_READ_DEPTH} names deep, and is shown in lost+found`],
+  'no-parent': [
+    'orphan',
+    'has no chain of parents that leads to the root, so it is in lost+found, which Linux empties at mount',
+  ],
+  'too-deep': ['orphan', `lies more than ${MAX_READ_DEPTH} levels deep, and is shown in lost+found`],
   'no-name': ['bad-name', 'has an empty name'],
-  'duplicate-name': ['duplicate-name', "has another's name, and is shown in lost+found"],
+  'duplicate-name': ['duplicate-name', 'has the same name as another file, and is shown in lost+found'],
   'duplicate-link': ['interrupted-rename', 'is a hard link with the same name as its file'],
   'dangling-link': ['dangling-entry', 'is a hard link to nothing, and is left out'],
   'bad-type': ['bad-inode', 'is a special file of no known type, and is left out'],
@@ -71,7 +74,7 @@ function checkDepth(inspection: Inspection): void {
   const { volume } = inspection;
   let level = [volume.object(ID.lostFound), ...childrenOf([volume.object(ID.root)])];
   for (let depth = 1; depth <= MAX_DEPTH; depth++) level = childrenOf(level);
-  const message = `Yaffs moves what lies more than ${MAX_DEPTH} names deep to lost+found`;
+  const message = `Yaffs moves what lies more than ${MAX_DEPTH} levels deep to lost+found`;
   if (level.length > 0)
     inspection.report('warning', 'deep-tree', message, { ids: level.map(({ id }) => id) });
 }

@@ -48,7 +48,7 @@ function checkpointObstacle(geometry: Geometry, blockCount: number): string | un
 
 export function requireCheckpointPossible(geometry: Geometry, blockCount: number): void {
   const obstacle = checkpointObstacle(geometry, blockCount);
-  if (obstacle) throw new FlashfsError('usage', `there can be no checkpoint, as ${obstacle}`);
+  if (obstacle) throw new FlashfsError('usage', `cannot write a checkpoint, because ${obstacle}`);
 }
 
 const isInUse = ({ live, tags }: Chunk): boolean => live || tags?.id === ID.summary;

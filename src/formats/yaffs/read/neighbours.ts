@@ -130,7 +130,7 @@ function findRepeatedSequence({ geometry }: Chip, used: Block[]): SecondFileSyst
     const endsEarly = !last.flaw && (last.lastPage + 1) % geometry.pagesPerBlock !== 0;
     const ids = new Set(endsEarly ? headerChunks(earlier).map(({ tags }) => tags.id) : []);
     if (resumed.size > 1 || (ids.size > 0 && headerChunks(block).some(({ tags }) => ids.has(tags.id))))
-      return { page: block.runs[0].page, reason: `the sequence number ${hex(sequence)} comes again` };
+      return { page: block.runs[0].page, reason: `the sequence number ${hex(sequence)} is used twice` };
   }
   return undefined;
 }

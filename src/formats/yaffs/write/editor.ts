@@ -224,7 +224,7 @@ export class YaffsEditor implements Editor, Writer {
     if (!hasToolForm && (this.records.hasUnsafeShrink || space.leavesNoErasedBlock())) {
       this.collector.compact();
       const message =
-        'the log could not go on in a way that suits every block size, so the tree is written again';
+        'the change could not be appended in a way that is safe for every possible erase size, so all files are rewritten';
       this.options.report({
         code: 'image-rewritten',
         severity: 'note',

@@ -18,7 +18,7 @@ const DELETED = fromText('deleted');
 
 export function requireShallow(depth: number): void {
   if (depth > MAX_DEPTH)
-    throw new FlashfsError('limit', `Yaffs moves what lies more than ${MAX_DEPTH} names deep to lost+found`);
+    throw new FlashfsError('limit', `Yaffs moves what lies more than ${MAX_DEPTH} levels deep to lost+found`);
 }
 
 export class NameWriter {

@@ -124,7 +124,7 @@ export class ToolImage {
     // With the shrink field set, the next edit too knows whose image this is.
     this.collector.compact({ fillsHoles, shrink: true });
     const message =
-      "the image has mkyaffs2image's form and is written again in it, so that unyaffs can read it; no history is kept";
+      "the image has mkyaffs2image's layout and is rewritten in that layout, so that unyaffs can read it; no history is kept";
     report({ code: 'image-rewritten', severity: 'note', message });
   }
 

@@ -34,7 +34,10 @@ function withRoundTripTest(compress: Compressor): Compressor {
     const unpacked = unlessCorrupt(() => decompress(payload.compr, payload.stored, payload.dsize));
     if (unpacked && sameBytes(unpacked, data)) return payload;
     const name = compressionName(payload.compr);
-    throw new FlashfsError('corrupt', `${name} does not give back what it compressed; build without it`);
+    throw new FlashfsError(
+      'corrupt',
+      `${name} produced data that does not decompress to the original; build without it`,
+    );
   };
 }
 

@@ -35,17 +35,21 @@ export const BUILD_OPTIONS: readonly OptionSpec[] = [
   {
     name: 'padTo',
     kind: 'size',
-    help: 'pad to less than a partition; 0 fills the last erase block',
+    help: 'pad the image to this size, which may be less than the partition; 0 fills the last erase block',
     replacedBy: ['size', 'nand', 'pageSize', 'oobSize'],
   },
   {
     name: 'possibleEraseSizes',
     kind: 'numbers',
-    help: 'in place of --erase-size: suit every multiple of each of these',
+    help: 'instead of --erase-size: build an image that works with any multiple of any of these',
     replacedBy: ['eraseSize'],
   },
   { name: 'endMarker', kind: 'flag', help: "write OpenWrt's deadc0de after the last block in use" },
-  { name: 'appendAfter', kind: 'number', help: 'build a tail for an image whose numbers reach this' },
+  {
+    name: 'appendAfter',
+    kind: 'number',
+    help: 'build nodes to append to an image whose inode and version numbers go up to this',
+  },
 ];
 
 /** Linux's rtime keeps positions in 16 bits. */
@@ -59,7 +63,7 @@ export interface NodeSizes {
 }
 
 export function planNodes({ nodeSize = FILE_PAGE }: BuildOptions): NodeSizes {
-  if (nodeSize === 0) throw new FlashfsError('usage', '--node-size is 0; it must be more');
+  if (nodeSize === 0) throw new FlashfsError('usage', '--node-size must be more than 0');
   const isLargePage = nodeSize > FILE_PAGE && isPowerOfTwo(nodeSize);
   return { page: isLargePage ? Math.min(nodeSize, LARGEST_FILE_PAGE) : FILE_PAGE, maxData: nodeSize };
 }

@@ -61,7 +61,7 @@ function planChosenPages(ecc: EccChoice, options: BuildOptions): NandShape {
   if (markerAt === undefined && layout.oobSize > 0)
     throw new FlashfsError(
       'usage',
-      'this ECC leaves no OOB byte free, and Linux mounts no JFFS2 on such a chip',
+      'this ECC leaves no OOB byte free, and Linux does not mount JFFS2 on such a chip',
     );
   return { ...layout, markerAt };
 }
@@ -140,7 +140,7 @@ export function planGeometry(options: BuildOptions): Jffs2Geometry {
   if (!canPadAsAsked(options, nand))
     throw new FlashfsError(
       'usage',
-      '--pad-to does not go with --size or OOB, and on NAND takes whole pages; give --size alone',
+      '--pad-to cannot be combined with --size or OOB, and on NAND must be whole pages; give --size alone',
     );
   const markerSize = planMarker(options, eraseSize, nand);
   const endian = options.endian ?? 'little';

@@ -48,7 +48,10 @@ export function lossesIn(inspection: Inspection, blocks: Block[]): Finding[] {
     const paths = ignored.lossIn(block);
     if (paths)
       losses.push(
-        dataLost('a block that starts erased is erased, and the files that only it held are lost', paths),
+        dataLost(
+          'a block whose start was blank is erased completely, and the files that only it held are lost',
+          paths,
+        ),
       );
   }
   // What an interrupted erase has left was meant to go, so it is no loss.

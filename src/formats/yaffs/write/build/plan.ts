@@ -56,7 +56,7 @@ export const YAFFS_OPTIONS = {
   cpuEndian: {
     name: 'cpuEndian',
     kind: 'text',
-    help: "the CPU's byte order, if Yaffs stores the other",
+    help: "the CPU's byte order, if it differs from the order that Yaffs stores",
     choices: ENDIANS,
   },
   dataEcc: OPTIONS.dataEcc,
@@ -64,7 +64,7 @@ export const YAFFS_OPTIONS = {
   checkpoint: {
     name: 'checkpoint',
     kind: 'flag',
-    help: 'write a checkpoint, which spares the next mount a scan; it is wrong if flashing moves a block',
+    help: 'write a checkpoint, which spares the next mount a scan; it becomes wrong if flashing skips a bad block',
   },
   pointerBits: {
     name: 'pointerBits',

@@ -91,7 +91,7 @@ function lossesOf({ volume }: Writer): Finding[] {
   }
   for (const chunk of volume.uncorrectable) {
     const { ids, ranges } = inspection.placeOf(chunk);
-    const message = 'these bytes are kept as they read, and some of them are wrong';
+    const message = 'these bytes are kept as they were read, and some of them are wrong';
     inspection.report('warning', 'data-lost', message, { ids, ranges });
   }
   return inspection.findings;
@@ -135,7 +135,7 @@ export function repair(writer: Writer, request: RepairRequest): Finding[] {
   mounted.linkProblems.clear();
   const moves = new Inspection(volume);
   const message =
-    'it had no usable name or place, and now has this one; Linux empties lost+found at mount unless told not to';
+    'it had no usable name or place, so it was moved here; Linux empties lost+found at mount unless told not to';
   for (const { id } of rescued) moves.report('warning', 'rescued', message, { ids: [id] });
   return [...losses, ...moves.findings].map((finding) => ({ ...finding, repaired: true }));
 }
