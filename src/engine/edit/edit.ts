@@ -23,15 +23,15 @@ export function requireUndamaged(mounted: MountedImage): void {
   const { volume } = mounted;
   requireVerifiedEcc(volume.findings());
   const findings = volume.findings();
-  const damage = findings.find(isError) ?? volume.hazards?.().find(isError);
-  if (!damage) return;
+  const errors = (findings.some(isError) ? findings : (volume.hazards?.() ?? [])).filter(isError);
+  if (errors.length === 0) return;
   const name = escapeControls(mounted.file.name);
-  const doubt = [...findings, damage].find(({ advice }) => advice !== undefined);
+  const doubt = [...findings, ...errors].find(({ advice }) => advice !== undefined);
   if (doubt)
     throw new FlashfsError('corrupt', `${name} cannot be changed (${doubt.message}); ${doubt.advice}`);
   throw new FlashfsError(
     'corrupt',
-    `${name} is damaged (${damage.message}); run 'flashfs fsck --repair' first`,
+    `${name} is damaged (${errors[0].message}); run 'flashfs fsck --repair' first`,
   );
 }
 

@@ -5,7 +5,7 @@ import { DIRENT, INO, INODE_FLAG, LE, XATTR_ENTRY, XATTR_HEADER } from '../../..
 import { findEntry } from '../../../src/formats/ext/read/directory.js';
 import { blockAt } from '../../../src/formats/ext/read/map.js';
 import { Inode, setWord } from '../../../src/formats/ext/structures/inode.js';
-import { repairImage } from '../../../src/node/index.js';
+import { editImage, repairImage } from '../../../src/node/index.js';
 import { inspect, saved } from '../../support/images.js';
 import { FREE, flag, read, SOUND } from './linux-rules-rig.js';
 import { giveExtents, tampered, writeExtents } from './rig.js';
@@ -111,6 +111,13 @@ it.each([
   const path = saved(bytes);
   expect((await repairImage(path)).findings.map(({ code }) => code)).toContain('bad-superblock');
   expect(readFileSync(path).equals(bytes)).toBe(true);
+});
+
+it('refuses an edit with the advice to run e2fsck, if only that can mend the damage', async () => {
+  const shared = tampered(SOUND, ({ inodeAt }) =>
+    setWord(inodeAt('/f').changeMap(), 0, blockAt(inodeAt('/long'), 0)),
+  );
+  await expect(editImage(saved(shared), (image) => image.mkdir('/new'))).rejects.toThrow("run 'e2fsck -f'");
 });
 
 it('fails a journal whose inode is deleted', async () => {

@@ -16,7 +16,7 @@ import { dataKey, dentKey, inodeKey } from '../../../src/formats/ubifs/structure
 import { encodeData, encodeEntry, encodeInode } from '../../../src/formats/ubifs/structures/leaves.js';
 import { sealNode } from '../../../src/formats/ubifs/structures/node.js';
 import { memorySource } from '../../../src/mtd/store/source.js';
-import { openImage } from '../../../src/node/index.js';
+import { editImage, openImage } from '../../../src/node/index.js';
 import { flashfs } from '../../support/cli.js';
 import { flipped, inspect, saved } from '../../support/images.js';
 import { XZ_SAMPLE } from '../../support/squashfs.js';
@@ -84,6 +84,11 @@ describe('what Linux left at a power cut', () => {
     expect(entries).toEqual((await inspect(cut)).entries);
     const problems = findings.filter(({ severity }) => severity !== 'note');
     expect(problems.map(({ code }) => code)).toEqual(['bad-superblock']);
+  });
+
+  it('is not edited without a superblock, and no repair is advised', async () => {
+    const path = saved(Buffer.from(cut).fill(0, 0, LEB_SIZE));
+    await expect(editImage(path, (image) => image.mkdir('/new'))).rejects.toThrow('cannot mend a superblock');
   });
 
   it('is listed as pending', async () => {

@@ -59,7 +59,8 @@ export class AuditState {
   readonly note: Note = (problem) => {
     const isError = (problem.severity ?? 'error') === 'error';
     this.isUncertain ||= isError;
-    this.keep({ ...problem, message: `${problem.message}; e2fsck can mend this` });
+    const advice = "run 'e2fsck -f' on it first";
+    this.keep({ ...problem, message: `${problem.message}; e2fsck can mend this`, advice });
   };
 
   /** Records a fault that only e2fsck can mend, but that casts no doubt on what is in use. */

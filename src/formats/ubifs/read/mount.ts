@@ -22,6 +22,8 @@ import { emptyOrphanArea, type OrphanArea, readOrphanArea } from './orphans.js';
 import { findOrphans, lebsNeededToDelete, recoverSizes, replayJournal } from './replay.js';
 import { Tnc } from './tnc.js';
 
+const NO_REPAIR = "'flashfs fsck --repair' cannot mend a superblock";
+
 export interface Mounted extends MasterArea {
   /** Its superblock has grown to the volume. The TNC's `takeObsolete` starts with what recovery has made obsolete. */
   fs: Filesystem;
@@ -109,7 +111,7 @@ function recoverSuperblock(bytes: Uint8Array, device: LebDevice, note: Note): Su
   }
   const message =
     "the superblock is destroyed; the files can be read without it, and 'mkfs' can build a new image of them";
-  note({ code: 'bad-superblock', message, block });
+  note({ code: 'bad-superblock', message, block, advice: NO_REPAIR });
   return inferSuperblock(device);
 }
 
@@ -135,7 +137,10 @@ function fitToVolume(stored: Superblock, device: LebDevice, note: Note): Superbl
   const misfit = device.isBare ? undefined : findMisfit(sb, device);
   const fault = misfit ?? findSuperblockFault(grownTo(Infinity));
   const block = device.imageOffset(SUPERBLOCK_LNUM, 0);
-  if (fault) note({ code: 'bad-superblock', message: `Linux would not mount this UBIFS: ${fault}`, block });
+  if (fault) {
+    const message = `Linux would not mount this UBIFS: ${fault}`;
+    note({ code: 'bad-superblock', message, block, advice: NO_REPAIR });
+  }
   // There is nothing to repair then: the same image would mount in a larger volume.
   const lack = fault || device.mayBeLarger ? undefined : findSuperblockFault(sb);
   if (lack) {
