@@ -1,0 +1,38 @@
+// What the pages on chips and formats start from.
+import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { PROJECT } from '../../support/cli.js';
+
+const sample = (name) => gunzipSync(readFileSync(`${PROJECT}/samples/images/${name}.img.gz`));
+
+/** Builds `rootfs` with the given options of `mkfs`. */
+function built({ at, sh, need }, options) {
+  sh(`flashfs mkfs --owner 0:0 ${options} ${need('rootfs')} built.tmp`);
+  const image = readFileSync(at('built.tmp'));
+  sh('rm built.tmp');
+  return image;
+}
+
+/** Overwrites the start of /etc/passwd, which must be stored uncompressed. No ECC or CRC can correct that much. */
+function withDamagedPasswd(image) {
+  const start = image.indexOf('root:x:');
+  return image.fill('?', start, start + 4);
+}
+
+/** In ext and F2FS, the first superblock is the second KiB. */
+const withoutSuperblock = (image) => image.fill(0, 1024, 2048);
+
+export default {
+  'mtd3.bin': () => sample('jffs2/linux-nor'),
+  'mtd4.bin': () => sample('yaffs2/direct-checkpoint'),
+  'mtd1.bin': () => sample('jffs/linux-wrapped'),
+  'ubi0_0.bin': () => sample('ubifs/linux-power-cut'),
+  'mmcblk0p9.bin': () => sample('f2fs/linux'),
+  'mmcblk0p2.bin': () => sample('ext4/linux-power-cut'),
+
+  'damaged.jffs2': (folder) => withDamagedPasswd(built(folder, '-t jffs2 --size 512k --compression none')),
+  'damaged.ubifs': (folder) => withDamagedPasswd(built(folder, '-t ubifs --size 4M --compression none')),
+  'damaged.yaffs2': (folder) => withDamagedPasswd(built(folder, '-t yaffs2 --tags-offset 2 --ecc hamming')),
+  'damaged.f2fs': () => withoutSuperblock(sample('f2fs/linux')),
+  'damaged.ext4': (folder) => withoutSuperblock(built(folder, '-t ext4 --size 16M')),
+};
