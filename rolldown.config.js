@@ -54,7 +54,11 @@ const bundle = (name, input, plugins) => ({
 
 // The two entries share their chunks, so that a program which imports both has one FlashfsError and one registry.
 const library = {
-  input: { index: './dist/node/index.js', engine: './dist/engine/index.js' },
+  input: {
+    index: './dist/library/node/index.js',
+    engine: './dist/library/engine.js',
+    thread: './dist/library/node/thread.js',
+  },
   platform: 'neutral',
   // Node's modules and our dependencies: whatever is not named by a path.
   external: (id) => !id.startsWith('.') && !isAbsolute(id),

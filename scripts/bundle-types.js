@@ -3,7 +3,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
-const ENTRIES = { index: 'node/index', engine: 'engine/index' };
+const ENTRIES = { index: 'library/node/index', engine: 'library/engine' };
 const RELATIVE_IMPORT = /(?<=\bfrom |\bimport[ (])['"](\.[^'"]*)\.js['"]/g;
 const SIDE_EFFECT_IMPORT = /^import ['"].*\n/gm;
 
@@ -11,12 +11,22 @@ const { name, version } = JSON.parse(readFileSync('package.json', 'utf8'));
 /** With the version, so that one program can hold two releases. */
 const moduleName = (path) => `'${name}@${version}/${path}'`;
 
+/** The codes in the first column of the manual's tables of findings. */
+function findingCodes() {
+  const firstCells = readFileSync('docs/fsck.md', 'utf8').match(/^\| `[^|]*/gm);
+  return [...new Set(firstCells.flatMap((cell) => cell.match(/(?<=`)[a-z][a-z\d-]*(?=`)/g) ?? []))].sort();
+}
+
+const FINDING_CODE = /(?<=export type FindingCode = )string & \{\}/;
+const anyFindingCode = [...findingCodes().map((code) => `'${code}'`), '(string & {})'].join(' | ');
+
 // The loop also visits the paths that it adds.
 const reached = new Set(Object.values(ENTRIES));
 const blocks = [];
 for (const path of reached) {
   const body = readFileSync(`dist/${path}.d.ts`, 'utf8')
     .replace(SIDE_EFFECT_IMPORT, '')
+    .replace(FINDING_CODE, anyFindingCode)
     .replace(/^(export )?declare /gm, '$1')
     .replace(RELATIVE_IMPORT, (_, relative) => {
       const imported = posix.join(posix.dirname(path), relative);
@@ -26,7 +36,9 @@ for (const path of reached) {
   blocks.push(`declare module ${moduleName(path)} {\n${body}}\n`);
 }
 
-writeFileSync('dist/bundle/modules.d.ts', blocks.join('\n'));
+// `Symbol.dispose` is not in the library of every target.
+const header = '/// <reference lib="esnext.disposable" />';
+writeFileSync('dist/bundle/modules.d.ts', [header, ...blocks].join('\n'));
 for (const [entry, path] of Object.entries(ENTRIES)) {
   const text = `/// <reference path="./modules.d.ts" />\nexport * from ${moduleName(path)};\n`;
   writeFileSync(`dist/bundle/${entry}.d.ts`, text);

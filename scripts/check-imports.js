@@ -26,6 +26,8 @@ const ALLOWED = {
   ],
   engine: [...PORTABLE, 'formats'],
   node: [...PORTABLE, 'engine', 'node:'],
+  'library/node': [...PORTABLE, 'engine', 'library', 'node', 'node:'],
+  library: [...PORTABLE, 'engine'],
   web: ['base', 'codecs', 'vfs', 'engine'],
   commands: [...PORTABLE, 'engine', 'node', 'web', 'node:', 'chalk', 'cli-table3', 'commander'],
 };

@@ -8,6 +8,11 @@ export interface Destination {
   close(): void;
 }
 
+/** The whole new file, in the wrappers that the old one had. */
+export interface Saved {
+  bytes: Uint8Array;
+}
+
 /** Gives `receive` the whole image once it is finished. */
 export function memoryDestination(receive: (image: Uint8Array) => void): Destination {
   const store = new Overlay();

@@ -1,6 +1,7 @@
 import { concat, copyOf } from '../base/bytes.js';
 import { FlashfsError, hasCode } from '../base/errors.js';
 import { type ByteString, compareNames, printable } from '../base/names.js';
+import type { WebUrl } from '../base/web-types.js';
 import { checkVolume, pendingSteps, volumeWith } from '../vfs/contract/capabilities.js';
 import type * as vfs from '../vfs/contract/finding.js';
 import type { Stat } from '../vfs/contract/inode.js';
@@ -10,7 +11,7 @@ import { TARGET_OPTIONS, type Target } from '../vfs/contract/target.js';
 import type { DumpFilter, Volume } from '../vfs/contract/volume.js';
 import { pathError, resolve } from '../vfs/posix/resolve.js';
 import { denseContent } from '../vfs/tree/content.js';
-import { type Entry, entryOf, sha256Of } from '../vfs/tree/entry.js';
+import { entryOf, sha256Of, type TypedEntry } from '../vfs/tree/entry.js';
 import { dropLocked } from '../vfs/tree/locked.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
@@ -22,8 +23,9 @@ import { mapFlips } from './nand/flips.js';
 import { spanOfFileSystem } from './nand/spans.js';
 import type { MountedImage } from './open/mounted-image.js';
 import { mkfsLine, rebuildOptions, requireValidValues } from './options.js';
-import { filesFor } from './platform.js';
+import { filesFor, hostPath } from './platform.js';
 import { watchTree } from './progress.js';
+import type { FormatName } from './registry.js';
 import {
   type FileExtent,
   type Finding,
@@ -86,7 +88,7 @@ export class Image {
     this.#volume = mounted.volume;
   }
 
-  get format(): string {
+  get format(): FormatName {
     return this.#mounted.located.format.name;
   }
 
@@ -101,13 +103,13 @@ export class Image {
   }
 
   /** The entry at `path` itself; a symlink is not followed. */
-  stat(path: Path): Entry {
+  stat(path: Path): TypedEntry {
     const place = resolve(this.#volume, toByteString(path), false);
     return entryOf(this.#volume, place.path, this.#volume.stat(place.ino));
   }
 
   /** What a directory holds, sorted by path; for anything else, its own entry. */
-  list(path: Path = '/', options: ListOptions = {}): Entry[] {
+  list(path: Path = '/', options: ListOptions = {}): TypedEntry[] {
     const volume = this.#volume;
     const place = resolve(volume, toByteString(path), false);
     const stat = volume.stat(place.ino);
@@ -143,10 +145,11 @@ export class Image {
   }
 
   /** Writes the tree into a folder, and never outside it. Returns what the host could not store. */
-  extract(destination: string, options: ExtractOptions = {}): Finding[] {
+  extract(folder: string | WebUrl, options: ExtractOptions = {}): Finding[] {
     const findings: Finding[] = [];
     const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
     const { platform, file, devices } = this.#mounted;
+    const destination = hostPath(platform, folder);
     const files = [file, ...Array.from(devices.values(), (device) => device.file)];
     const inputs = files.flatMap(({ identity }) => identity ?? []);
     filesFor(platform, destination).writeTree(treeToExtract(this.#mounted, options, report), destination, {
@@ -222,6 +225,11 @@ export class Image {
 
   close(): void {
     this.#mounted.close();
+  }
+
+  /** Closes it at the end of a block that declares it with `using`. */
+  [Symbol.dispose](): void {
+    this.close();
   }
 
   #publish(findings: vfs.Finding[]): Finding[] {

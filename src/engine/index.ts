@@ -1,4 +1,4 @@
-// The entry `flashfs/engine`: the library's verbs over bytes, for a browser or any other host. Nothing that it is
+// The verbs behind the entry `flashfs/engine`: over bytes, for a browser or any other host. Nothing that they are
 // given is ever written to; a verb that makes or changes an image returns the new bytes.
 
 import { NO_BYTES } from '../base/bytes.js';
@@ -12,7 +12,7 @@ import {
 } from './boot/environment.js';
 import { type BuildOptions, type BuildResult, build } from './build/build.js';
 import { type Partitions, partitionsIn } from './chip/report.js';
-import { memoryDestination } from './destination.js';
+import { memoryDestination, type Saved } from './destination.js';
 import { compare, type DiffOptions, type DiffResult } from './diff.js';
 import { applyChange, applyRepair, applyReplay, type RepairOptions, type RepairResult } from './edit/edit.js';
 import type { EditableImage as HostEditableImage } from './edit/editable-image.js';
@@ -55,11 +55,6 @@ export type Image = Omit<HostImage, 'extract'>;
 export type Chip = Omit<HostChip, 'extract'>;
 export type EditableImage = Omit<HostEditableImage, 'extract' | 'put'>;
 export type SimulateOptions = SimulateOptionsFor<EditableImage>;
-
-/** The whole new file, in the wrappers that the old one had. */
-interface Saved {
-  bytes: Uint8Array;
-}
 
 async function transactInMemory<T>(
   image: ImageBytes,

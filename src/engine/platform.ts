@@ -1,6 +1,7 @@
 // All that the engine needs from the place where it runs. `node/platform.ts` is Node's answer.
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
+import type { WebAbortSignal, WebUrl } from '../base/web-types.js';
 import { type Batcher, onThisThread } from '../codecs/compression/batch.js';
 import { Overlay } from '../mtd/store/overlay.js';
 import type { ByteSource } from '../mtd/store/source.js';
@@ -30,6 +31,8 @@ export interface Platform {
 /** Reading the host's files and folders, and writing a tree there. Saving an image is up to the caller. */
 export interface HostFiles {
   open(path: string): HostFile;
+  /** The path of a `file:` URL. */
+  pathOf(url: string): string;
   baseName(path: string): string;
   isFolder(path: string): boolean;
   /** Whether the path is a pipe or the like, whose content is meant and not itself. */
@@ -58,6 +61,30 @@ export interface HostFile {
 export function filesFor({ files }: Platform, path: string): HostFiles {
   if (files) return files;
   throw new FlashfsError('usage', `'${escapeControls(path)}' is a path, and flashfs/engine takes only bytes`);
+}
+
+/** The path that a program means by a path or a URL. flashfs never uses the network. */
+export function hostPath(platform: Platform, place: string | WebUrl): string {
+  if (!(place instanceof URL) && !/^(file|https?):\/\//i.test(place)) return place;
+  const url = String(place);
+  if (/^file:/i.test(url)) return filesFor(platform, url).pathOf(url);
+  // The URL may hold a password or a token, so the message names only its scheme.
+  const [scheme] = url.split(':');
+  const advice = 'fetch it first, and pass the bytes: await (await fetch(url)).arrayBuffer()';
+  throw new FlashfsError('usage', `flashfs does not open ${scheme} URLs; ${advice}`);
+}
+
+/** Throws the signal's reason if it is aborted, after the timers and events that long work has held up have fired. */
+export async function heedSignal(signal: WebAbortSignal | undefined): Promise<void> {
+  if (!signal) return;
+  await new Promise((resolve) => setTimeout(resolve));
+  signal.throwIfAborted();
+}
+
+/** The platform, for a call that the signal can stop before its result is made final. */
+export function heeding(platform: Platform, options: object): Platform {
+  const { signal } = options as { signal?: WebAbortSignal };
+  return signal ? { ...platform, heedInterrupt: () => heedSignal(signal) } : platform;
 }
 
 /** Needs nothing but the language: one thread, and everything in memory. */

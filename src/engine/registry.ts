@@ -20,6 +20,23 @@ const formats: Format[] = [squashfs, f2fs, ext4, ext3, ext2, ubi, ubifs, jffs, y
 
 export const FORMATS: readonly Format[] = formats;
 
+export const BUILT_IN: readonly Format[] = [...formats];
+
+/** An editor offers the built-in names. A registered format's is any other string. */
+export type FormatName =
+  | 'jffs2'
+  | 'yaffs1'
+  | 'yaffs2'
+  | 'f2fs'
+  | 'ubi'
+  | 'ubifs'
+  | 'ext2'
+  | 'ext3'
+  | 'ext4'
+  | 'jffs'
+  | 'squashfs'
+  | (string & {});
+
 /** Of those that come with flashfs. */
 export const BUILDABLE: readonly Format[] = FORMATS.filter(({ build }) => build);
 

@@ -9,9 +9,12 @@ import type * as vfs from '../vfs/contract/finding.js';
 import type { DumpRecord, FileExtent, Scalar, VolumeInfo } from '../vfs/contract/volume.js';
 import { textAndHex } from '../vfs/tree/entry.js';
 
+/** In the package's types, `scripts/bundle-types.js` adds the codes of docs/fsck.md, for an editor to offer. */
+export type FindingCode = string & {};
+
 export interface Finding {
   /** Stable; docs/fsck.md lists them. */
-  code: string;
+  code: FindingCode;
   severity: vfs.Severity;
   message: string;
   /** In the image, once unpacked from gzip or a sparse container; null if it has no one place. */

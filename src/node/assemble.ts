@@ -3,6 +3,7 @@ import {
   type AssembleResult,
   assemble,
 } from '../engine/assemble/assemble.js';
+import { heeding } from '../engine/platform.js';
 import { eccInputs, withEccFiles } from './ecc-file.js';
 import type { ImageInput } from './edit.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
@@ -15,7 +16,7 @@ const pathsAmong = (inputs: unknown[]): string[] => inputs.filter((input) => typ
 
 /** Builds a chip from parts, or a copy of `base` with those parts replaced. On failure, `output` is untouched. */
 export function assembleChip(output: ImageOutput, options: AssembleOptions): Promise<AssembleResult> {
-  return assemble(nodePlatform, withEccFiles(options), () => {
+  return assemble(heeding(nodePlatform, options), withEccFiles(options), () => {
     const inputs = {
       ...eccInputs(options),
       'the base': pathsAmong([options.base]),

@@ -53,7 +53,7 @@ export function requireSafeOutput(
   model: Source | undefined,
   report: Report,
 ): void {
-  const mayRebuild = source !== undefined && !isStandardOutput(output);
+  const mayRebuild = content !== undefined && !isStandardOutput(output);
   const inputs = [
     { role: 'the source', path: source, image: content?.image },
     { role: 'the --like image', path: like === source ? undefined : like, image: model?.image },

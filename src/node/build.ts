@@ -1,7 +1,10 @@
 import { type BuildOptions as BuildOptionsFor, type BuildResult, build } from '../engine/build/build.js';
 import { applyDevtable } from '../engine/metadata/devtable.js';
 import { applyFsConfig } from '../engine/metadata/fs-config.js';
+import type { FileTree } from '../engine/open/file-tree.js';
+import type { Input } from '../engine/open/image-file.js';
 import { requireValidValues } from '../engine/options.js';
+import { heeding } from '../engine/platform.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
 import { requireSafeOutput } from './build-output.js';
@@ -15,15 +18,21 @@ import { buildPlatform } from './platform.js';
 import { requireReplaceable } from './replaced-file.js';
 
 /** `devtable`, `fsConfig` and `fileContexts` apply after `owner`, in this order. */
-export interface BuildOptions extends BuildOptionsFor<string>, AndroidFiles {
+export interface BuildOptions<Source = string> extends BuildOptionsFor<Source>, AndroidFiles {
   /** Device tables in the makedevs format, applied in order. */
   devtable?: string | readonly string[];
   /** A file to write the blocks of each file to, as Android's build wants them. F2FS only. */
   blockMap?: string;
 }
 
+const pathIn = (input: unknown): string | undefined => (typeof input === 'string' ? input : undefined);
+
 /** Builds an image. On failure, a file that was at `output` is untouched. */
-export async function buildImage(output: ImageOutput, options: BuildOptions): Promise<BuildResult> {
+export async function buildImage(
+  output: ImageOutput,
+  options: BuildOptions<Input | FileTree>,
+): Promise<BuildResult> {
+  const paths = { source: pathIn(options.source), like: pathIn(options.like) };
   const { devtable = [], fsConfig = [], fileContexts = [], mountPoint, blockMap, ...rest } = options;
   requireUseForMountPoint(options);
   requireValidValues({ blockMap }, [{ name: 'blockMap', kind: 'text', help: '' }]);
@@ -35,21 +44,22 @@ export async function buildImage(output: ImageOutput, options: BuildOptions): Pr
     applyFsConfig(tree, [fsConfig].flat().map(readTextFile), { mountPoint, report });
     applyFileContexts(tree, fileContexts, { mountPoint, report });
   };
-  return build(buildPlatform, withEccFiles(rest), {
+  return build(heeding(buildPlatform, options), withEccFiles(rest), {
     async checkSources(content, model, format, report) {
       const inputs = { ...eccInputs(options), 'the device table': devtable, ...androidInputs(options) };
       if (blockMap !== undefined) {
         requireSeparate(blockMap, {
           ...inputs,
-          'the source': options.source,
-          'the --like image': options.like,
+          'the source': paths.source,
+          'the --like image': paths.like,
         });
         if (typeof output === 'string') requireDistinctOutputs(output, blockMap);
       }
       if (typeof output !== 'string') return;
       requireSeparate(output, inputs);
-      requireSafeOutput(output, options, content, model, report);
-      await requireReplaceable(output, { source: options.source, like: options.like, format, report });
+      requireSafeOutput(output, paths, content, model, report);
+      const has = { hasSource: content !== undefined, hasLike: model !== undefined };
+      await requireReplaceable(output, { ...paths, ...has, format, report });
     },
     applyMetadata,
     openOutput: () => openDestination(output),

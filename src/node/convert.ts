@@ -1,4 +1,5 @@
 import { type ConvertOptions, type ConvertResult, convert } from '../engine/nand/convert.js';
+import { heeding } from '../engine/platform.js';
 import { eccInputs, withEccFiles } from './ecc-file.js';
 import type { ImageInput } from './edit.js';
 import { type ImageOutput, openDestination } from './image/destination.js';
@@ -13,5 +14,5 @@ export async function convertImage(
 ): Promise<ConvertResult> {
   const image = typeof input === 'string' ? input : undefined;
   if (typeof output === 'string') requireSeparate(output, { 'the image': image, ...eccInputs(options) });
-  return convert(nodePlatform, input, withEccFiles(options), () => openDestination(output));
+  return convert(heeding(nodePlatform, options), input, withEccFiles(options), () => openDestination(output));
 }

@@ -14,6 +14,7 @@ import {
 } from '../engine/edit/transaction.js';
 import type { ImageFile } from '../engine/open/image-file.js';
 import type { MountedImage } from '../engine/open/mounted-image.js';
+import { heeding } from '../engine/platform.js';
 import {
   changeVolume,
   type VolumeChange as VolumeChangeFor,
@@ -138,7 +139,7 @@ export async function withSaver<T>(
       async saveChip(file, changed) {
         if (options.output === undefined && changed.length === 0) return;
         if (options.output === undefined || outputIsInput(input, options)) requireLosslessSave(file);
-        await saveFile(nodePlatform, file, file.source, changed, output);
+        await saveFile(heeding(nodePlatform, options), file, file.source, changed, output);
       },
       checkSource: (source) => requireSafeSource(source, input, options),
       save(image) {
@@ -169,7 +170,7 @@ export function transactOnFile<T>(
   work: (transaction: Transaction) => T | Promise<T>,
 ): Promise<T> {
   return withSaver(input, options, (saver) =>
-    transact(nodePlatform, input, withEccFiles(options), saver, work),
+    transact(heeding(nodePlatform, options), input, withEccFiles(options), saver, work),
   );
 }
 
@@ -186,7 +187,13 @@ export async function editEnvironment(
   const replacesInput = options.output === undefined || outputIsInput(input, options);
   try {
     const saver = { output, requireReplaceable: replacesInput ? requireLosslessSave : undefined };
-    return await changeEnvironment(nodePlatform, input, changes, withEccFiles(options), saver);
+    return await changeEnvironment(
+      heeding(nodePlatform, options),
+      input,
+      changes,
+      withEccFiles(options),
+      saver,
+    );
   } finally {
     output.close();
   }
@@ -202,6 +209,6 @@ export function editVolume(
   options: EditVolumeOptions = {},
 ): Promise<UbiVolumeInfo[]> {
   return withSaver(input, options, (saver) =>
-    changeVolume(nodePlatform, input, change, withEccFiles(options), saver),
+    changeVolume(heeding(nodePlatform, options), input, change, withEccFiles(options), saver),
   );
 }

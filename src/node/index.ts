@@ -1,4 +1,4 @@
-// The entry `flashfs`: the engine's verbs, over Node's files and folders as well as bytes.
+// The engine's verbs, over Node's files and folders as well as bytes. The command and the entry `flashfs` call these.
 import type { PartitionCheck } from '../engine/whole/check.js';
 import { type Chip, openWholeChip } from '../engine/whole/chip.js';
 import { asChecks, repairWhole } from '../engine/whole/repair.js';
@@ -14,6 +14,7 @@ import { applyResize, type ResizeResult } from '../engine/edit/resize.js';
 import { Image } from '../engine/image.js';
 import type { OpenOptions as OpenOptionsFor } from '../engine/open/detect.js';
 import { mountImage } from '../engine/open/mounted-image.js';
+import { heeding } from '../engine/platform.js';
 import type { PendingStep } from '../engine/reports.js';
 import { runSimulation, type SimulateOptions, type Simulation } from '../engine/simulator/simulate.js';
 import type { RepairRequest } from '../vfs/contract/editor.js';
@@ -98,7 +99,7 @@ export function openChip(input: ImageInput, options: OpenOptions = {}): Promise<
 export async function repairChip(input: ImageInput, options: RepairOptions = {}): Promise<PartitionCheck[]> {
   return asChecks(
     await withSaver(input, options, (saver) =>
-      repairWhole(nodePlatform, input, withEccFiles(options), saver),
+      repairWhole(heeding(nodePlatform, options), input, withEccFiles(options), saver),
     ),
   );
 }

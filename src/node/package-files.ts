@@ -11,3 +11,5 @@ export function packageFacts(): { version: string; description: string } {
 }
 
 export const threadScript = (name: string): URL => new URL(`../bundle/${name}.cjs`, import.meta.url);
+
+export const libraryThreadScript = (): URL => new URL('../bundle/thread.js', import.meta.url);

@@ -1,5 +1,6 @@
 // What the engine gets from Node: files, temporary files, zlib, threads, Ctrl-C and the environment.
 import { basename } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { FlashfsError } from '../base/errors.js';
 import { escapeControls } from '../base/names.js';
 import type { HostFiles, Platform } from '../engine/platform.js';
@@ -33,8 +34,17 @@ function isFolder(path: string): boolean {
   }
 }
 
+function pathOf(url: string): string {
+  try {
+    return fileURLToPath(url);
+  } catch (error) {
+    throw new FlashfsError('usage', escapeControls(`${url} names no file here: ${(error as Error).message}`));
+  }
+}
+
 const files: HostFiles = {
   open: openFile,
+  pathOf,
   baseName: basename,
   isFolder,
   isStream,

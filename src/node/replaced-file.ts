@@ -28,6 +28,9 @@ import { nodePlatform } from './platform.js';
 interface Build {
   source?: string;
   like?: string;
+  /** Whether there is one at all. One in memory has no path. */
+  hasSource?: boolean;
+  hasLike?: boolean;
   format: Format;
   report: Report;
 }
@@ -85,7 +88,7 @@ async function holdsFiles(output: string, file: ImageFile, located: Located): Pr
 async function requireNothingOfValue(
   output: string,
   file: ImageFile,
-  { like, format, report }: Build,
+  { like, hasLike = like !== undefined, format, report }: Build,
 ): Promise<void> {
   const { source } = file;
   if (isBlank(source)) return;
@@ -99,7 +102,7 @@ async function requireNothingOfValue(
     throw refusal(output, 'holds other data beside a file system');
   if (!(await holdsFiles(output, file, located))) return;
   const fact = `is a ${located.format.name} image with files`;
-  if (like !== undefined || familyOf(located.format) !== familyOf(format)) throw refusal(output, fact);
+  if (hasLike || familyOf(located.format) !== familyOf(format)) throw refusal(output, fact);
   const message = escapeControls(
     `${output} ${fact}, and is replaced by an empty file system, because no source was given`,
   );
@@ -108,18 +111,18 @@ async function requireNothingOfValue(
 
 /** Throws if the file at `output` looks like an input. */
 export async function requireReplaceable(output: string, build: Build): Promise<void> {
-  const { source, like } = build;
+  const { source, like, hasSource = source !== undefined } = build;
   if (!isRegularFile(output)) return;
   // A rebuild of an image in place has checks of its own.
   if ([source, like].some((input) => input !== undefined && isSameFile(output, input))) return;
   const kind = archiveKind(output);
-  if (source === undefined && kind !== undefined) throw refusal(output, `is ${kind}`);
+  if (!hasSource && kind !== undefined) throw refusal(output, `is ${kind}`);
   // No source is a SquashFS image, so that is an earlier output and not a swapped argument.
-  if (source !== undefined && (kind === undefined || kind === SQUASHFS)) return;
+  if (hasSource && (kind === undefined || kind === SQUASHFS)) return;
 
   const file = await unlessRefused(() => openImageFile(nodePlatform, output, { stopsAt: isArchive }));
   try {
-    if (file && source === undefined) return await requireNothingOfValue(output, file, build);
+    if (file && !hasSource) return await requireNothingOfValue(output, file, build);
     // A compressed image is an earlier output too, unless it is in a form that flashfs never writes.
     if (file && describeLossySave(file.wrappers)) throw refusal(output, `is ${kind}`);
     const isImage =

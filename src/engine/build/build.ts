@@ -11,6 +11,7 @@ import { hasNode, nodesOf } from '../../vfs/tree/nodes.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { adoptFlags } from '../../vfs/tree/tree-flags.js';
 import type { Destination } from '../destination.js';
+import type { FileTree } from '../open/file-tree.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
 import type { KeyOption } from '../open/keys.js';
 import type { MountedImage } from '../open/mounted-image.js';
@@ -18,19 +19,19 @@ import { type Source, withSources } from '../open/sources.js';
 import { requireCounts, requireFormatOptions } from '../options.js';
 import type { Platform } from '../platform.js';
 import type { OnProgress } from '../progress.js';
-import { formatNamed } from '../registry.js';
+import { type FormatName, formatNamed } from '../registry.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { ubi } from '../ubi/format.js';
 import { formatLike, optionsLike, reportMissingXattrs } from './like.js';
 import { reportUnlabelled, unlabelledIn } from './unlabelled.js';
 import { builderOf, writeImage } from './write-image.js';
 
-export interface BuildOptions<From = ImageBytes> extends FormatOptions {
+export interface BuildOptions<From = ImageBytes | FileTree> extends FormatOptions {
   /** The format's name, such as `jffs2`. Only `like` can stand in for it. */
-  type?: string;
+  type?: FormatName;
   /** An image to take type, size, geometry, compression and features from. Other options override them. */
   like?: From;
-  /** A tar archive or another image; as a path, also a folder or `-`. Without it the file system is empty. */
+  /** A tree, an archive or another image; as a path, also a folder or `-`. Without it the file system is empty. */
   source?: From;
   /** Where the file system starts in `source` or `like`, if that is a firmware file. */
   offset?: number;
@@ -110,7 +111,7 @@ function requireDecrypted(tree: TreeNode): void {
 function treeOf(
   platform: Platform,
   source: Source | undefined,
-  { xattrs, owner }: BuildOptions<Input>,
+  { xattrs, owner }: BuildOptions<Input | FileTree>,
   report: Report,
 ): TreeNode {
   const emptyTime = platform.sourceDateEpoch() ?? 0;
@@ -129,10 +130,10 @@ function treeOf(
 
 export async function build(
   platform: Platform,
-  options: BuildOptions<Input>,
+  options: BuildOptions<Input | FileTree>,
   steps: BuildSteps,
 ): Promise<BuildResult> {
-  const { offset, length, partition, mtdparts, volume, key, ...building } = options;
+  const { offset, length, partition, mtdparts, volume, key, signal: _, ...building } = options;
   const { type, like, source, reproducible, jobs, onProgress, owner, xattrs, ...given } = building;
   const named = type === undefined ? undefined : formatNamed(type);
   if (!named && like === undefined)

@@ -99,6 +99,7 @@ export async function writeImage(
       temporaries.push(blockMap);
       context.blockMap = (text) => blockMap.store.write(blockMap.store.size, toBytes(text));
     }
+    onProgress?.({ activity: 'building', fraction: 0 });
     watchTree(tree, 'building', onProgress);
     try {
       platform.interruptible(() => (layout.androidSparse ? writeSparse(store) : writePlain(store)));
@@ -108,6 +109,7 @@ export async function writeImage(
       store.resize(0);
       platform.interruptible(() => writePlain(store, { zlib: denseZlib, packsTightly: true }));
     }
+    onProgress?.({ activity: 'building', fraction: 1 });
     await platform.heedInterrupt();
     output.commit();
     blockMap?.commit();

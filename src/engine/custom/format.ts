@@ -12,6 +12,7 @@ import { atPath, type Limits } from '../../vfs/contract/limits.js';
 import { denseContent } from '../../vfs/tree/content.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { TreeVolume } from '../../vfs/tree/tree-volume.js';
+import { type AnyMode, modeOf } from '../edit/file-options.js';
 import { addFormat } from '../registry.js';
 import { type Path, toByteString } from '../selection.js';
 import { memberPath, TreeBuilder } from '../tar/tree-builder.js';
@@ -23,11 +24,11 @@ export interface CustomSource {
 }
 
 /** One name in a file system. Folders that only appear in paths are implied. */
-export interface CustomFile {
+export interface CustomFile<Mode = number> {
   path: Path;
   type: FileType;
   /** Permission bits. */
-  mode?: number;
+  mode?: Mode;
   uid?: number;
   gid?: number;
   /** Seconds since 1970. */
@@ -39,13 +40,13 @@ export interface CustomFile {
   device?: DeviceNumber;
 }
 
-export interface CustomFormat {
+export interface CustomFormat<Mode = number> {
   /** For the `type` option: lower-case letters, digits and dashes. */
   name: string;
   /** How many bytes the file system at the start of `source` takes, or undefined if it is not of this format. */
   detect(source: CustomSource): number | undefined;
   /** What is reported becomes an error among the image's findings. */
-  read(source: CustomSource, reportDamage: (message: string) => void): Iterable<CustomFile>;
+  read(source: CustomSource, reportDamage: (message: string) => void): Iterable<CustomFile<Mode>>;
   /** The image in pieces, from files in bytewise order with the root first. Throw on what it cannot hold. */
   build?(files: Iterable<CustomFile>): Iterable<Uint8Array>;
 }
@@ -57,7 +58,7 @@ function limitsOf(title: string): Limits {
 }
 
 /** A size that the content does not bear out would become wrong bytes in whatever is made from it. */
-function* chunksOf(file: CustomFile, path: ByteString): Generator<Chunk> {
+function* chunksOf(file: CustomFile<AnyMode>, path: ByteString): Generator<Chunk> {
   const size = file.size ?? 0;
   let offset = 0;
   for (const bytes of file.content?.() ?? []) {
@@ -69,16 +70,23 @@ function* chunksOf(file: CustomFile, path: ByteString): Generator<Chunk> {
     throw new FlashfsError('corrupt', `the content of ${printable(path)} does not have its size, ${size}`);
 }
 
-function nodeOf(file: CustomFile, path: ByteString): TreeNode {
+function nodeOf(file: CustomFile<AnyMode>, path: ByteString): TreeNode {
   const { type, mode = type === 'dir' ? 0o755 : 0o644, uid = 0, gid = 0, mtime = 0, device } = file;
-  const node = { ...emptyDirectory(mtime), type, mode, uid, gid, device };
+  const node = {
+    ...emptyDirectory(mtime),
+    type,
+    mode: typeof mode === 'string' ? modeOf(mode) : mode,
+    uid,
+    gid,
+    device,
+  };
   if (type !== 'dir') node.children = undefined;
   if (type === 'symlink') node.target = toByteString(file.target ?? '');
   if (type === 'file') Object.assign(node, { size: file.size ?? 0, content: () => chunksOf(file, path) });
   return node;
 }
 
-function mount(custom: CustomFormat, source: ByteSource, limits: Limits): TreeVolume {
+function mount(custom: CustomFormat<AnyMode>, source: ByteSource, limits: Limits): TreeVolume {
   const builder = new TreeBuilder(0);
   const findings = [] as Finding[];
   const report = (message: string): void =>
@@ -111,7 +119,7 @@ function* copies({ content, size }: TreeNode): Generator<Uint8Array> {
 /** A custom image has any length, so it is written to a disk whose blocks are single bytes. */
 const BYTE_DISK = { kind: 'disk', blockSize: 1, blockCount: Number.MAX_SAFE_INTEGER } as const;
 
-function build(custom: CustomFormat, tree: TreeNode): Build<Disk> {
+function build(custom: CustomFormat<AnyMode>, tree: TreeNode): Build<Disk> {
   const write = (disk: Disk): void => {
     for (const bytes of custom.build?.(filesOf(tree)) ?? []) disk.write(disk.storedBlocks, bytes);
   };
@@ -119,7 +127,7 @@ function build(custom: CustomFormat, tree: TreeNode): Build<Disk> {
 }
 
 /** Lets every function of the library detect, read, check, compare and build one more format, but not edit it. */
-export function registerFormat(custom: CustomFormat): void {
+export function registerFormat(custom: CustomFormat<AnyMode>): void {
   const limits = limitsOf(custom.name);
   const find = (source: ByteSource): Found<Disk> | undefined => {
     const size = custom.detect(source);

@@ -1,19 +1,14 @@
 import { copyOf } from '../../base/bytes.js';
 import { FlashfsError, hasCode } from '../../base/errors.js';
-import { type ByteString, encodeUtf8, fromText, printable } from '../../base/names.js';
+import { type ByteString, fromText, printable } from '../../base/names.js';
+import type { WebUrl } from '../../base/web-types.js';
 import { editorWith } from '../../vfs/contract/capabilities.js';
 import type { Editor, GcReport, GcRequest } from '../../vfs/contract/editor.js';
 import type { Report } from '../../vfs/contract/finding.js';
 import type { Format } from '../../vfs/contract/format.js';
-import {
-  type Chunk,
-  type DeviceNumber,
-  isDevice,
-  type NewInode,
-  PERMISSION_MASK,
-} from '../../vfs/contract/inode.js';
+import { type Chunk, type DeviceNumber, isDevice, type NewInode } from '../../vfs/contract/inode.js';
 import { reportCopiedLinks } from '../../vfs/contract/limits.js';
-import { allTimesAt, clampTimes, timesIn } from '../../vfs/contract/times.js';
+import { allTimesAt, clampTimes } from '../../vfs/contract/times.js';
 import { Operations } from '../../vfs/posix/operations.js';
 import { baseName, joinPath, splitPath } from '../../vfs/posix/path.js';
 import { locate, pathError, requireNotHidden, resolve } from '../../vfs/posix/resolve.js';
@@ -23,29 +18,18 @@ import { Image } from '../image.js';
 import { xattrValueAt } from '../metadata/xattr-values.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { requireCounts, requireGcPolicy } from '../options.js';
-import { filesFor, type HostFiles, type Platform } from '../platform.js';
+import { filesFor, type HostFiles, hostPath, type Platform } from '../platform.js';
 import { type Path, toByteString } from '../selection.js';
 import { Copier, type SourceTree } from './copier.js';
-import { Creator, type Overrides } from './creator.js';
+import { Creator } from './creator.js';
+import { type AnyMode, bytesOf, type FileContent, type FileOptions, overridesOf } from './file-options.js';
 
-/**
- * For a new file, the defaults are 0:0 and the source's mode and time, as far as its directory does not say otherwise.
- * A replaced file keeps its owner and mode.
- */
-export interface FileOptions {
-  /** Permission bits. In `put`, for regular files only. */
-  mode?: number;
-  owner?: { uid: number; gid: number };
-  /** Seconds since 1970. */
-  mtime?: number;
-}
-
-export interface PutOptions extends FileOptions {
+export interface PutOptions<Mode = number> extends FileOptions<Mode> {
   /** Copies the source's xattrs too. */
   xattrs?: boolean;
 }
 
-export interface Changes extends FileOptions {
+export interface Changes<Mode = number> extends FileOptions<Mode> {
   /** Cuts a file short, or extends it with a hole. */
   length?: number;
   /** Null removes one. Capabilities and ACLs may be in the text forms of setcap and getfacl. */
@@ -64,26 +48,6 @@ export interface EditContext {
   creator?: Creator;
   /** Set once the program's function has returned. */
   hasEnded?: boolean;
-}
-
-/** A program in plain JavaScript can pass anything, and what has no `length` would be saved as an empty file. */
-function bytesOf(content: unknown): Uint8Array {
-  if (typeof content === 'string') return encodeUtf8(content);
-  if (content instanceof ArrayBuffer) return new Uint8Array(content);
-  if (ArrayBuffer.isView(content))
-    return new Uint8Array(content.buffer, content.byteOffset, content.byteLength);
-  throw new FlashfsError('usage', "a file's content must be a string, a Uint8Array or an ArrayBuffer");
-}
-
-function overridesOf({ mode, owner, mtime }: FileOptions): Overrides {
-  if (owner && typeof owner !== 'object') throw new FlashfsError('usage', 'an owner must be {uid, gid}');
-  requireCounts({ mode, uid: owner?.uid, gid: owner?.gid });
-  if ((mode ?? 0) > PERMISSION_MASK)
-    throw new FlashfsError('usage', 'a mode has only permission bits, up to 7777 in octal');
-  if (mtime !== undefined && !Number.isSafeInteger(mtime))
-    throw new FlashfsError('usage', 'an mtime is whole seconds');
-  const given = { mode, uid: owner?.uid, gid: owner?.gid, ...timesIn({ mtime }) };
-  return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
 }
 
 /** A stream may never end, so it is written as it arrives, until the image is full. */
@@ -129,7 +93,8 @@ export class EditableImage extends Image {
   }
 
   /** Copies a host file, a folder or `-` in, as `cp -R` would: into `path`, if that is a directory. */
-  put(source: string, path: Path, options: PutOptions = {}): void {
+  put(from: string | WebUrl, path: Path, options: PutOptions<AnyMode> = {}): void {
+    const source = hostPath(this.#platform, from);
     const copier = this.#copier(options);
     const files = filesFor(this.#platform, source);
     this.#context.checkSource?.(source);
@@ -147,20 +112,20 @@ export class EditableImage extends Image {
   }
 
   /** Creates a file, or replaces what it holds. */
-  writeFile(path: Path, content: string | Uint8Array, options: FileOptions = {}): void {
+  writeFile(path: Path, content: FileContent, options: FileOptions<AnyMode> = {}): void {
     const bytes = bytesOf(content);
     const file = regularFile(this.#context.now(), bytes.length, () => [{ offset: 0, bytes }]);
     this.#copier(options).copy({ ...file, hasUsualMode: true }, toByteString(path));
   }
 
   /** Writes at an offset, creating the file if need be. */
-  write(path: Path, offset: number, bytes: Uint8Array): void {
+  write(path: Path, offset: number, bytes: Uint8Array | ArrayBuffer): void {
     requireCounts({ offset });
     if (locate(this.#operations.volume, toByteString(path), true).ino === undefined) this.writeFile(path, '');
     this.#operations.write(toByteString(path), offset, bytesOf(bytes));
   }
 
-  mkdir(path: Path, options: FileOptions & { parents?: boolean } = {}): void {
+  mkdir(path: Path, options: FileOptions<AnyMode> & { parents?: boolean } = {}): void {
     const name = toByteString(path);
     if (options.parents) {
       const parts = splitPath(name);
@@ -177,7 +142,7 @@ export class EditableImage extends Image {
   mknod(
     path: Path,
     type: 'char' | 'block' | 'fifo' | 'socket',
-    options: FileOptions & Partial<DeviceNumber> = {},
+    options: FileOptions<AnyMode> & Partial<DeviceNumber> = {},
   ): void {
     const { major, minor } = options;
     requireCounts({ major, minor });
@@ -232,7 +197,7 @@ export class EditableImage extends Image {
   }
 
   /** Owner, time and xattrs go to a symlink itself; mode and length go to the file that it leads to. */
-  set(path: Path, { length, xattrs = {}, ...options }: Changes): void {
+  set(path: Path, { length, xattrs = {}, ...options }: Changes<AnyMode>): void {
     const operations = this.#operations;
     const name = toByteString(path);
     const { mode, ...others } = overridesOf(options);
@@ -267,7 +232,7 @@ export class EditableImage extends Image {
   #create(
     path: ByteString,
     inode: Pick<NewInode, 'type' | 'mode' | 'target' | 'device'>,
-    options: FileOptions,
+    options: FileOptions<AnyMode>,
   ): void {
     this.#requireOpen();
     const time = this.#context.now();
@@ -276,7 +241,7 @@ export class EditableImage extends Image {
     this.#creator.create(path, entry, overridesOf(options));
   }
 
-  #copier(options: FileOptions): Copier {
+  #copier(options: FileOptions<AnyMode>): Copier {
     return new Copier(this.#operations, this.#creator, overridesOf(options));
   }
 

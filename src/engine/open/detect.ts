@@ -13,7 +13,7 @@ import { guessForeign, nameForeign } from '../foreign/verdict.js';
 import { partialPage } from '../nand/partial-page.js';
 import { requireValidValues } from '../options.js';
 import type { OnProgress } from '../progress.js';
-import { FORMATS, formatNamed } from '../registry.js';
+import { FORMATS, type FormatName, formatNamed } from '../registry.js';
 import { isUbi } from '../ubi/format.js';
 import type { ImageBytes } from './image-file.js';
 import type { KeyOption } from './keys.js';
@@ -21,7 +21,7 @@ import type { KeyOption } from './keys.js';
 /** Everything is detected unless it is given here. */
 export interface OpenOptions<Device = ImageBytes> extends GeometryHints {
   /** The format's name, such as `jffs2`. */
-  type?: string;
+  type?: FormatName;
   /** Where the file system starts in the image. */
   offset?: number;
   /** How many bytes it has there, OOB counted. Nothing outside them is read or written. */

@@ -1,4 +1,4 @@
-// Whatever can stand for a tree: a folder, a tar or cpio archive, or an image.
+// Whatever can stand for a tree: a folder, a tar or cpio archive, an object that describes files, or an image.
 
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
@@ -13,12 +13,13 @@ import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
 import { asksForOne, type SurveyedChip, surveyed, surveyIfChip } from '../whole/surveyed.js';
 import type { Located, OpenOptions } from './detect.js';
+import { type FileTree, isFileTree, readFileTree } from './file-tree.js';
 import { holdsFileSystem, type ImageFile, type Input } from './image-file.js';
 import { type MountedImage, mountLocated, openWatched } from './mounted-image.js';
 import { locateOne, type Selection } from './select.js';
 
 export interface Source {
-  kind: 'folder' | 'tar' | 'cpio' | 'image';
+  kind: 'folder' | 'tar' | 'cpio' | 'tree' | 'image';
   image?: MountedImage;
   /** Reads a folder's xattrs only on request. */
   tree(options: { xattrs: boolean; report: Report }): TreeNode;
@@ -128,7 +129,7 @@ function trySurvey(
  */
 export async function withSources<T>(
   platform: Platform,
-  inputs: readonly Input[],
+  inputs: readonly (Input | FileTree)[],
   options: OpenOptions<Input>,
   work: (sources: Source[]) => T | Promise<T>,
   workOnChips?: (chips: SurveyedChip[]) => Promise<T>,
@@ -141,6 +142,11 @@ export async function withSources<T>(
     // The images are searched together, once all are open.
     const images: { index: number; file: ImageFile }[] = [];
     for (const [index, input] of inputs.entries()) {
+      if (isFileTree(input)) {
+        const tree = (): TreeNode => readFileTree(input, platform.sourceDateEpoch() ?? 0);
+        sources[index] = { kind: 'tree', tree, findings: () => [] };
+        continue;
+      }
       if (typeof input === 'string' && filesFor(platform, input).isFolder(input)) {
         sources[index] = folderSource(platform, input);
         continue;

@@ -228,7 +228,8 @@ export async function runSimulation(
       zlib,
       report: ignore,
     };
-    const onStep = (done: number): void => options.onProgress?.('simulating', done / steps);
+    const onStep = (done: number): void =>
+      options.onProgress?.({ activity: 'simulating', fraction: done / steps });
     const experiment = { ...prepare(mounted, options), editing, start, steps, seed, wearLimit, onStep };
     return { format: format.name, seed, ...summarize(runWithCuts(experiment, options), wearLimit) };
   } finally {

@@ -1,5 +1,6 @@
 // The library's handle on a whole chip.
 import { hasCode } from '../../base/errors.js';
+import type { WebUrl } from '../../base/web-types.js';
 import { type PartitionInfo, publishRow } from '../chip/report.js';
 import { Image } from '../image.js';
 import type { BlockMap } from '../map.js';
@@ -8,7 +9,7 @@ import type { Located, OpenOptions } from '../open/detect.js';
 import type { Input } from '../open/image-file.js';
 import { mountChosen, mountLocated, openWatched } from '../open/mounted-image.js';
 import { select } from '../open/select.js';
-import type { Platform } from '../platform.js';
+import { hostPath, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { defaultFirst } from '../ubi/choose.js';
 import { isUbi } from '../ubi/format.js';
@@ -82,12 +83,17 @@ export class Chip {
   }
 
   /** Writes each file system into `NAME/` in the folder, and every other partition or volume into `NAME.bin`. */
-  extract(destination: string, options: ExtractAllOptions = {}): Promise<ExtractedChip> {
-    return extractChip(this.#chip, destination, options);
+  extract(folder: string | WebUrl, options: ExtractAllOptions = {}): Promise<ExtractedChip> {
+    return extractChip(this.#chip, hostPath(this.#chip.platform, folder), options);
   }
 
   close(): void {
     this.#chip.file.close();
+  }
+
+  /** Closes it at the end of a block that declares it with `using`. */
+  [Symbol.dispose](): void {
+    this.close();
   }
 }
 

@@ -1,4 +1,4 @@
-import { closeSync, ftruncateSync, mkdtempSync, openSync, rmSync } from 'node:fs';
+import { closeSync, ftruncateSync, mkdirSync, openSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { isFilled, NO_BYTES } from '../../base/bytes.js';
@@ -6,6 +6,7 @@ import { KIB } from '../../base/numbers.js';
 import type { Store } from '../../mtd/store/store.js';
 import { copyToShared } from '../buffers.js';
 import { readAt, writeAll } from '../descriptors.js';
+import { announceTemporary } from '../process/interrupt.js';
 import { systemError } from '../system-error.js';
 import { WriteBehind } from '../threads/write-behind.js';
 
@@ -226,7 +227,9 @@ export class FileStore implements Store {
 export function scratchStore(): { store: FileStore; close(): void } {
   const name = `a temporary file in ${tmpdir()} (TMPDIR names another folder)`;
   try {
-    const folder = mkdtempSync(join(tmpdir(), 'flashfs-'));
+    const folder = join(tmpdir(), `flashfs-${process.pid}-${Math.random().toString(36).slice(2)}`);
+    announceTemporary(folder);
+    mkdirSync(folder, 0o700);
     const fd = openSync(join(folder, 'scratch'), 'wx+', 0o600);
     const remove = (): void => rmSync(folder, { recursive: true, force: true });
     // Windows cannot remove a file that is open.

@@ -25,6 +25,24 @@ export function handleInterrupts(): void {
   state.isHandled = true;
 }
 
+/** The thread of a program that has handed its work to this one, and may terminate it. */
+interface Supervisor {
+  onTemporary(path: string): void;
+  /** Resolves once it will no longer do so. */
+  beforeSaving(): Promise<void>;
+}
+
+let supervisor: Supervisor | undefined;
+
+export function supervise(by: Supervisor): void {
+  supervisor = by;
+}
+
+/** Call it before creating a file or folder that must not outlast this thread. The name must never be used again. */
+export function announceTemporary(path: string): void {
+  supervisor?.onTemporary(path);
+}
+
 /** Has Ctrl-C run `cleanup`, until the function that this returns is called. */
 export function onInterrupt(cleanup: () => void): () => void {
   const { cleanups } = state;
@@ -37,6 +55,7 @@ export function onInterrupt(cleanup: () => void): () => void {
 
 /** Sees to it that a temporary file goes however the command ends. The function that this returns removes it. */
 export function guardTemporary(path: string): () => void {
+  announceTemporary(path);
   const remove = (): void => rmSync(path, { force: true });
   const forget = onInterrupt(remove);
   const dismissJanitor = state.isHandled ? startJanitor(path) : undefined;
@@ -71,5 +90,6 @@ export function interruptible<T>(work: () => T): T {
 
 /** Lets a Ctrl-C that came outside `interruptible` take effect, before a result is made final. */
 export async function heedInterrupt(): Promise<void> {
+  await supervisor?.beforeSaving();
   for (let turn = 0; turn < 2 && state.isHandled; turn++) await setImmediate();
 }

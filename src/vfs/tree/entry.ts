@@ -42,6 +42,15 @@ export interface Entry {
   xattrs?: Record<string, string>;
 }
 
+/** An entry whose `type` tells which of the optional members it has. `Entry` stays an interface, to be extended. */
+export type TypedEntry = Entry &
+  (
+    | { type: 'file'; size: number; nlink: number }
+    | { type: 'symlink'; target: string }
+    | { type: 'char' | 'block'; major: number; minor: number }
+    | { type: 'dir' | 'fifo' | 'socket' }
+  );
+
 export function textAndHex<Key extends string>(key: Key, name: ByteString): Record<Key, string> {
   const named = { [key]: toText(name) };
   if (!isText(name)) named[`${key}Hex`] = toHex(toBytes(name));
@@ -78,7 +87,7 @@ export function sha256Of(chunks: Iterable<Chunk>, size: number): string {
   return toHex(hash.digest());
 }
 
-export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
+export function entryOf(volume: Volume, path: ByteString, stat: Stat): TypedEntry {
   const { ino, type, uid, gid, mtime } = stat;
   const mode = stat.mode.toString(8).padStart(4, '0');
   // An object that starts as a copy of another takes several times the memory of a plain literal.
@@ -98,5 +107,5 @@ export function entryOf(volume: Volume, path: ByteString, stat: Stat): Entry {
     const keyOf = (name: ByteString): string => (isText(name) ? toText(name) : printable(name));
     entry.xattrs = Object.fromEntries(xattrs.map(([name, value]) => [keyOf(name), toHex(value)]));
   }
-  return entry;
+  return entry as TypedEntry;
 }

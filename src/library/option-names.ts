@@ -1,0 +1,38 @@
+// Messages are written for the command, and name options by their flags. A program knows them by other names.
+import { FlashfsError } from '../base/errors.js';
+import { FORMATS } from '../engine/registry.js';
+import { flagOf } from '../vfs/contract/options.js';
+
+/** The options that no format declares. */
+const GENERAL_OPTIONS = `
+  alignment autoresize base blockMap blocks cutAt devtable eraseForeignBlocks exclude fileContexts force fsConfig gid id
+  ignore jobs key length like major minor mountPoint mtdparts offset output overlay owner partition policy powerCuts
+  reproducible rules scrub seed steps to toOobSize type uid wearLimit workload xattrs`;
+
+const IRREGULAR: Readonly<Record<string, string>> = {
+  '-o': 'output',
+  '-t': 'type',
+  '-j': 'jobs',
+  '--no-replay': 'replay: false',
+  '--no-xattrs': 'xattrs: false',
+};
+
+/** Text in quotes is a value or a whole command line, and is matched only to be passed over. */
+const QUOTE_OR_FLAG = /(?<!\w)'[^']*'(?!\w)|(?<=^|[ (])--?[a-z][a-z-]*(?=$|[ ,;:)])/g;
+
+function namesByFlag(): Map<string, string> {
+  const declared = FORMATS.flatMap(({ options, mountOptions = [] }) => [...options, ...mountOptions]);
+  const names = [...GENERAL_OPTIONS.trim().split(/\s+/), ...declared.map(({ name }) => name)];
+  return new Map([...names.map((name) => [flagOf(name), name] as const), ...Object.entries(IRREGULAR)]);
+}
+
+/** Rewrites `--erase-size` in the message of one of our errors as `eraseSize`, in backticks. */
+export function respellOptions(error: unknown): void {
+  if (!(error instanceof FlashfsError)) return;
+  const names = namesByFlag();
+  const before = error.message;
+  error.message = before.replace(QUOTE_OR_FLAG, (text) =>
+    names.has(text) ? `\`${names.get(text)}\`` : text,
+  );
+  error.stack = error.stack?.replace(before, () => error.message);
+}
