@@ -1,8 +1,7 @@
 import '../node/host.js';
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
-import { FlashfsError, hasCode } from '../base/errors.js';
-import { escapeControls } from '../base/names.js';
+import { hasCode } from '../base/errors.js';
 import { packageFacts } from '../node/package-files.js';
 import { exactArguments } from '../node/process/arguments.js';
 import { handleInterrupts } from '../node/process/interrupt.js';
@@ -29,6 +28,7 @@ import { mkfsJffs2 } from './drop-in/mkfs-jffs2.js';
 import { dropIn } from './drop-in/tool.js';
 import { cat } from './read/cat.js';
 import { diff } from './read/diff.js';
+import { du } from './read/du.js';
 import { dump } from './read/dump.js';
 import { extract } from './read/extract.js';
 import { history } from './read/history.js';
@@ -37,6 +37,7 @@ import { ls } from './read/ls.js';
 import { map } from './read/map.js';
 import { standalone } from './support/changing.js';
 import { EXIT, EXIT_PIPE_CLOSED, examples, type Subcommand } from './support/command.js';
+import { failureOf, parserMessage, printFailureAsJson } from './support/json-failure.js';
 import { requireSafeRedirection, requireTableKept } from './support/redirection.js';
 import { warnOfOverrides } from './support/repeats.js';
 import { setProgramName, signed, stderr, stdout, warn } from './support/terminal.js';
@@ -52,6 +53,7 @@ const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
     info: () => info,
     ls: () => ls,
     cat: () => cat,
+    du: () => du,
     extract: () => extract,
     dump: () => dump,
     diff: () => diff,
@@ -108,17 +110,14 @@ function createProgram(): Command {
     .configureOutput({
       writeOut: (text) => stdout.write(text),
       writeErr: (text) => stderr.write(text),
-      outputError: (text) => {
-        const message = text.replace(/^error: /, '').trim();
-        stderr.line(signed(escapeControls(message.replace(/\n/g, ' '))));
-      },
+      outputError: (text) => stderr.line(signed(parserMessage(text))),
     });
 }
 
 function explain(error: unknown, debug: boolean): string {
   if (debug && error instanceof Error) return error.stack ?? error.message;
-  if (error instanceof FlashfsError) return error.message;
-  return `internal error: ${escapeControls(String(error))}; --debug shows where`;
+  const { code, message } = failureOf(error);
+  return code === 'internal' ? `${message}; --debug shows where` : message;
 }
 
 /** Writes out what a failed command has printed so far. An error in doing so must not hide that failure. */
@@ -140,6 +139,7 @@ export async function main(args: string[], programPath = ''): Promise<number> {
   const program = createProgram();
   let statuses: Required<Subcommand>['statuses'] = EXIT;
   let status: number = EXIT.done;
+  let started: Command | undefined;
   for (const [group, subcommands] of Object.entries(GROUPS)) {
     for (const [name, subcommandOf] of Object.entries(subcommands)) {
       if (!isNeeded(name, argv[0])) continue;
@@ -147,6 +147,7 @@ export async function main(args: string[], programPath = ''): Promise<number> {
       const command = subcommand.define(program).helpGroup(group);
       warnOfOverrides(command, warn);
       command.action(async (...parsed) => {
+        started = command;
         requireSafeRedirection(command);
         requireTableKept(command);
         status = await subcommand.run(...(parsed as never[]));
@@ -164,6 +165,7 @@ export async function main(args: string[], programPath = ''): Promise<number> {
     });
     stdout.flushIfOpen();
   } catch (error) {
+    printFailureAsJson(error, argv, started);
     flushWhatIsLeft();
     if (error instanceof CommanderError) status = statuses.usage;
     else if (errnoOf((error as Error).cause) === 'EPIPE') status = EXIT_PIPE_CLOSED;

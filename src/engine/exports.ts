@@ -10,6 +10,7 @@ export type { BuildResult } from './build/build.js';
 export type { PartitionInfo, Partitions } from './chip/report.js';
 export { type CustomFile, type CustomFormat, type CustomSource, registerFormat } from './custom/format.js';
 export type { Difference, DiffResult } from './diff.js';
+export type { DiskUsage, DiskUsageEntry, DiskUsageOptions } from './disk-usage.js';
 export type { RepairResult } from './edit/edit.js';
 export type { Changes } from './edit/editable-image.js';
 export type { FileOptions } from './edit/file-options.js';

@@ -17,6 +17,7 @@ import type { TreeNode } from '../vfs/tree/tree.js';
 import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
 import { checkEnclosingImages } from './boot/enclosing.js';
+import { type DiskUsage, type DiskUsageOptions, diskUsageOf } from './disk-usage.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
 import { mapFlips } from './nand/flips.js';
@@ -178,6 +179,11 @@ export class Image {
     const version = findVersion(this.#volume, id);
     reportMissing(version, (finding) => this.#unreadable.set(id as ByteString, finding));
     for (const bytes of denseContent(version.content(), version.size)) yield copyOf(bytes);
+  }
+
+  /** How much flash a folder and each folder below it take, as `du` shows. */
+  diskUsage(path: Path = '/', options: DiskUsageOptions = {}): DiskUsage {
+    return diskUsageOf(this.#volume, toByteString(path), options);
   }
 
   /** What each block holds, and where each file lies. */

@@ -1,7 +1,8 @@
-import { FlashfsError } from '../../base/errors.js';
+import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { formatSize, plural } from '../../base/numbers.js';
 import { BUILDABLE } from '../../engine/registry.js';
+import { isStandardOutput } from '../../node/image/output.js';
 import { type BuildOptions, buildImage } from '../../node/index.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { warnOf } from '../support/findings.js';
@@ -17,6 +18,12 @@ import {
 import { onProgress } from '../support/progress.js';
 import { say, stderr, stdout } from '../support/terminal.js';
 import { withLayoutOptions } from './mkfs-help.js';
+
+function pointToDu(error: unknown): never {
+  if (!hasCode(error, 'no-space')) throw error;
+  const advice = "To see what takes the space, build a larger image and run 'flashfs du' on it";
+  throw new FlashfsError(error.code, `${error.message}. ${advice}`, { cause: error });
+}
 
 export const mkfs: Subcommand = {
   define(program) {
@@ -65,7 +72,7 @@ export const mkfs: Subcommand = {
   ): Promise<number> {
     const { json, ...options } = withLengthAlias(all);
     const [source, image] = second === undefined ? [undefined, first] : [first, second];
-    if (image === '-' && (json || stdout.isTerminal)) {
+    if (isStandardOutput(image) && (json || stdout.isTerminal)) {
       throw new FlashfsError(
         'usage',
         'the image - means standard output, so redirect it to a pipe or file, and leave out --json',
@@ -73,7 +80,7 @@ export const mkfs: Subcommand = {
     }
     if (json && options.blockMap === '-')
       throw new FlashfsError('usage', '--block-map - and --json would both write to standard output');
-    const result = await buildImage(image, { ...options, source, onProgress });
+    const result = await buildImage(image, { ...options, source, onProgress }).catch(pointToDu);
     if (json) stdout.json({ image, ...result });
     else if (stderr.isTerminal) {
       say(

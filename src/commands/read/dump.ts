@@ -4,6 +4,7 @@ import type { DumpOptions, FileExtent, Image, OpenOptions } from '../../node/ind
 import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { jsonText } from '../support/json.js';
+import { failureOf } from '../support/json-failure.js';
 import { numberValue, openOptionsOf, withReadOptions } from '../support/options.js';
 import { readOpen } from '../support/reading.js';
 import { safeName, stdout } from '../support/terminal.js';
@@ -37,9 +38,15 @@ function printJson(image: Image, options: Options, extents?: FileExtent[]): void
   const { format, offset, geometry } = image.info();
   stdout.write(jsonText({ format, offset, geometry, extents }).slice(0, -1), ',"records":[');
   let separator = '\n';
-  for (const structure of image.dump(options)) {
-    stdout.write(separator, jsonText(structure));
-    separator = ',\n';
+  try {
+    for (const structure of image.dump(options)) {
+      stdout.write(separator, jsonText(structure));
+      separator = ',\n';
+    }
+  } catch (error) {
+    // The object has been started, so the failure becomes its last key.
+    if (!stdout.isClosed) stdout.line(`\n],"error":${jsonText(failureOf(error))}}`);
+    throw error;
   }
   stdout.line('\n]}');
 }

@@ -1,5 +1,6 @@
 import type { Command, OptionValues } from 'commander';
 import { eccInputs } from '../../node/ecc-file.js';
+import { isStandardOutput } from '../../node/image/output.js';
 import { devicePaths, requireSeparate } from '../../node/image/overwrite.js';
 import { keyPathsOf } from './key-option.js';
 import { tablePathOf } from './options.js';
@@ -13,6 +14,7 @@ const INPUT_NAMES = [
   'workload',
   'like',
   'source',
+  'rules',
   'devtable',
   'fsConfig',
   'fileContexts',
@@ -38,6 +40,13 @@ export function requireSafeRedirection(command: Command): void {
   const paths = INPUT_NAMES.flatMap((name) => given[name] ?? []);
   const devices = devicePaths(given).map(([, path]) => path);
   requireSeparate('-', { 'the input': [...paths, ...devices] });
+}
+
+/** Whether the command was told to write an image or an archive to standard output. */
+export function sendsImageToStdout(command: Command): boolean {
+  const { output, dest, image, source } = valuesOf(command);
+  const built = command.name() === 'mkfs' ? (image ?? source) : undefined;
+  return [output, dest, built].some((path) => typeof path === 'string' && isStandardOutput(path));
 }
 
 /** The library gets only the bytes of a `--mtdparts`, `--ecc` or `--key` file, so it cannot keep an output away from it. */

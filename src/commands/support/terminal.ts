@@ -33,6 +33,7 @@ export class Stream {
   readonly isTerminal: boolean;
   /** Whether the program that reads the pipe has left, as `head` does. */
   isClosed = false;
+  hasOutput = false;
   private readonly fd: number;
   private chalk?: ChalkInstance;
   private pending: Uint8Array[] = [];
@@ -58,6 +59,7 @@ export class Stream {
   }
 
   write(...parts: (string | Uint8Array)[]): void {
+    this.hasOutput = true;
     for (const part of parts) {
       const bytes = Buffer.from(part);
       this.pending.push(bytes);

@@ -1,7 +1,9 @@
 // OpenWrt's root file system as the running device shows it: a SquashFS, with an overlay on top.
+
 import type { ByteString } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
-import { checkVolume, pendingSteps } from '../../vfs/contract/capabilities.js';
+import { checkVolume, pendingSteps, volumeWith } from '../../vfs/contract/capabilities.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
@@ -80,6 +82,19 @@ export class MergedVolume implements Volume {
     if (upper) return upper.describe();
     const info = lower.describe();
     return { ...info, details: { ...info.details, overlay: 'none yet, so these facts are of the SquashFS' } };
+  }
+
+  /** Of the layer that `describe` speaks of. What the overlay has not changed costs it nothing. */
+  costs(): Costs {
+    const layer = this.tree.upper ?? this.tree.lower;
+    const ofLayer = volumeWith(layer, 'costs').costs();
+    return {
+      size: ofLayer.size,
+      of: (ino) => {
+        const top = this.top(ino);
+        return top.volume === layer ? ofLayer.of(top.ino) : 0;
+      },
+    };
   }
 
   findings(): Finding[] {

@@ -4,6 +4,7 @@ import { foldNameOfAnyLength } from '../../base/casefold.js';
 import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { GivenKey } from '../../vfs/contract/format.js';
@@ -30,6 +31,7 @@ import { Audit } from './check/audit.js';
 import { verifyBlocks, verifyEntries } from './check/on-read.js';
 import type { Fault } from './check/state.js';
 import { pastVersions } from './history/versions.js';
+import { costs } from './inspect/costs.js';
 import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { needsReplay, pendingSteps } from './inspect/pending.js';
@@ -219,6 +221,10 @@ export class ExtVolume implements Volume {
 
   history(): Iterable<FileVersion> {
     return pastVersions(this, this.mounted, this.fs, this.isRecoveryWritten);
+  }
+
+  costs(): Costs {
+    return costs(this.fs, (ino) => this.inode(ino));
   }
 
   usage(): Usage {

@@ -2,6 +2,7 @@ import { type ByteString, fromCString, printable } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
 import { prepareZstdEncoder } from '../../codecs/compression/zstd-encoder.js';
 import type { Disk } from '../../mtd/chip/disk.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { GivenKey } from '../../vfs/contract/format.js';
@@ -246,6 +247,15 @@ export class F2fsVolume implements Volume {
 
   history(): Iterable<FileVersion> {
     return pastVersions(this.mounted);
+  }
+
+  /** An inode counts its own block, its other nodes, its data and the blocks that are reserved for it. */
+  costs(): Costs {
+    const { blockCount, blockSize } = this.fs.sb;
+    return {
+      size: blockCount * blockSize,
+      of: (ino) => Math.min(this.inode(ino).get('blocks'), blockCount) * blockSize,
+    };
   }
 
   usage(): Usage {

@@ -1,4 +1,5 @@
 import { type ByteString, fromCString } from '../../base/names.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
@@ -33,6 +34,7 @@ import { usage } from './inspect/usage.js';
 import { DEVICE_DATA, LIMITS, ROOT_INO } from './layout.js';
 import type { Mounted } from './read/mounted.js';
 import { readChunks, readSpan } from './read/read.js';
+import { usedBytes } from './read/space.js';
 import type { Inode } from './structures/inode.js';
 import { JffsEditor } from './write/editor.js';
 
@@ -123,6 +125,10 @@ export class JffsVolume implements Volume {
   history(): Iterable<FileVersion> {
     this.historyFindings = [];
     return pastVersions(this.mounted, (finding) => this.historyFindings.push(finding));
+  }
+
+  costs(): Costs {
+    return { of: (ino) => usedBytes(this.mounted, this.inode(ino).nodes) };
   }
 
   usage(): Usage {

@@ -1,5 +1,6 @@
 import { type ByteString, fromCString } from '../../base/names.js';
 import { type Batcher, onThisThread } from '../../codecs/compression/batch.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import { type Editor, type EditorOptions, type PendingStep, stepsAmong } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
@@ -27,6 +28,7 @@ import { collectFindings } from './check/check.js';
 import { foreignBlocks, foreignBlocksError } from './check/neighbours.js';
 import { fit } from './check/target.js';
 import { pastVersions } from './history/versions.js';
+import { costs } from './inspect/costs.js';
 import { describe, LEFT_BY_POWER_CUT } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
@@ -142,6 +144,10 @@ export class Jffs2Volume implements Volume {
   history(): Iterable<FileVersion> {
     this.historyFindings = [];
     return pastVersions(this.mounted, this.reader, (finding) => this.historyFindings.push(finding));
+  }
+
+  costs(): Costs {
+    return costs(this.mounted.model);
   }
 
   usage(): Usage {

@@ -1,8 +1,10 @@
 // A mounted SquashFS. Inodes are read when their directory is, so opening an image costs next to nothing.
+
 import { corrupt, FlashfsError, unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { type Batcher, onThisThread } from '../../codecs/compression/batch.js';
 import { boundedCodec } from '../../codecs/compression/bounded.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { Chunk, Stat, Xattrs } from '../../vfs/contract/inode.js';
 import type { Limits } from '../../vfs/contract/limits.js';
@@ -12,6 +14,7 @@ import { isValidName } from '../../vfs/posix/path.js';
 import { attempt, type Note, type Problem, publishProblems } from '../shared/problem.js';
 import { cappedLosses, noteOnce } from '../shared/read-budget.js';
 import { audit } from './check.js';
+import { costs } from './costs.js';
 import { type Entry, entriesOf, type Inode, isHole, piecesOf, readInode, readPiece } from './inode.js';
 import { describe, dump, mapFile, usage } from './inspect.js';
 import { type Compressor, LIMITS, NONE } from './layout.js';
@@ -148,6 +151,10 @@ export class SquashfsVolume implements vfs.Volume {
 
   mapFile(ino: number): Iterable<vfs.FileExtent> {
     return mapFile(this.tables, this.inode(ino));
+  }
+
+  costs(): Costs {
+    return costs(this.tables, (ino) => this.inode(ino), this.note);
   }
 
   usage(): Usage {

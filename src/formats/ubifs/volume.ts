@@ -3,6 +3,7 @@
 import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import { type ByteString, printable } from '../../base/names.js';
 import type { LebDevice } from '../../mtd/ubi/leb-device.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import type { Editor, EditorOptions, NewSize, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding, Report } from '../../vfs/contract/finding.js';
 import type { GivenKey } from '../../vfs/contract/format.js';
@@ -22,6 +23,7 @@ import { attempt, type Note, type Problem, publishProblems } from '../shared/pro
 import { cappedLosses, noteOnce } from '../shared/read-budget.js';
 import { Survey } from './check/survey.js';
 import { pastVersions } from './history/versions.js';
+import { costs } from './inspect/costs.js';
 import { dump, mapFile } from './inspect/dump.js';
 import { usage } from './inspect/usage.js';
 import { ENCRYPTION_CONTEXT_XATTR, INODE_FLAG, KEY_TYPE, LIMITS, ROOT_INUM } from './layout.js';
@@ -223,6 +225,12 @@ export class UbifsVolume implements vfs.Volume {
   mapFile(ino: number): Iterable<vfs.FileExtent> {
     const { type, size } = this.stat(ino);
     return mapFile(this.fs, ino, type === 'file' ? size : 0);
+  }
+
+  costs(): Costs {
+    return costs(this.fs, ({ message, place }) =>
+      this.note({ code: 'bad-index', message, block: this.fs.reader.imageOffset(place) }),
+    );
   }
 
   usage(): Usage {

@@ -1,6 +1,7 @@
 import { FlashfsError } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
 import { isBeyondCorrection } from '../../mtd/chip/page-codec.js';
+import type { Costs } from '../../vfs/contract/costs.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
 import type { FileVersion } from '../../vfs/contract/history.js';
@@ -152,6 +153,16 @@ export class YaffsVolume implements MountedVolume {
   history(): Iterable<FileVersion> {
     this.historyFindings = [];
     return pastVersions(this.mounted, (finding) => this.historyFindings.push(finding));
+  }
+
+  /** Each chunk takes a page, and each hard link has a header of its own. */
+  costs(): Costs {
+    return {
+      of: (ino) => {
+        const { headerChunk, data, links } = this.object(ino);
+        return ((headerChunk ? 1 : 0) + data.size + links.length) * this.mounted.geometry.pageSize;
+      },
+    };
   }
 
   usage(): Usage {

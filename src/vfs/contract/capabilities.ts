@@ -10,6 +10,7 @@ const FEATURES = {
   dump: 'a dump of its structures',
   mapFile: "a map of a file's bytes",
   usage: 'a block map',
+  costs: 'measuring the space that files take',
   history: 'history',
   edit: 'editing or repair',
   setXattr: 'setting xattrs',

@@ -2,6 +2,7 @@ import type { Endian } from '../../base/bytes.js';
 import type { ByteString } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
 import type { UbiVolume } from '../../mtd/ubi/volume.js';
+import type { Costs } from './costs.js';
 import type { Editor, EditorOptions, PendingStep } from './editor.js';
 import type { Finding } from './finding.js';
 import type { SourcesOf } from './geometry-source.js';
@@ -50,6 +51,8 @@ export interface Volume extends ReadsAhead {
   /** Which structure on flash supplies each byte of a file. */
   mapFile?(ino: number): Iterable<FileExtent>;
   usage?(): Usage;
+  /** Starts a count of the flash that each inode takes. */
+  costs?(): Costs;
   /** What files held before, in no set order. */
   history?(): Iterable<FileVersion>;
   /** What recovery would make permanent. */

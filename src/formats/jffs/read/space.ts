@@ -3,7 +3,7 @@ import { contentLength, type Item } from '../structures/items.js';
 import type { Mounted } from './mounted.js';
 
 /** How much of these items garbage collection would have to keep. */
-export function usedBytes({ model }: Mounted, items: Item[]): number {
+export function usedBytes({ model }: Mounted, items: readonly Item[]): number {
   return sum(items, (item) =>
     item.kind === 'node' && model.isLive(item) ? item.length - contentLength(item) + item.liveBytes : 0,
   );
