@@ -38,6 +38,8 @@ import {
   publishStep,
   type Structure,
 } from './reports.js';
+import { judgeImage } from './rules/rule-check.js';
+import type { Rules } from './rules/rules.js';
 import { type Path, selectTree, toByteString } from './selection.js';
 import { writeTar } from './tar/write.js';
 import { ubi } from './ubi/format.js';
@@ -222,11 +224,12 @@ export class Image {
     return pendingSteps(this.#volume).map((step) => publishStep(step, this.#mounted.located));
   }
 
-  /** Verifies everything, as `fsck` does; with a target, also that the image will work on that flash. */
-  check(target?: Target): Finding[] {
+  /** Verifies everything, as `fsck` does; with a target, also that it will work on that flash, and then the rules. */
+  check(target?: Target, rules?: Rules): Finding[] {
     if (target) requireValidValues(target, [...HINT_OPTIONS, ...TARGET_OPTIONS]);
     const own = [...checkVolume(this.#volume), ...(target ? judgeTarget(this.#volume, target) : [])];
-    return [...this.#publish(own), ...checkEnclosingImages(this.#mounted)];
+    const ofRules = rules ? judgeImage(this.#mounted, rules, target) : [];
+    return [...this.#publish(own), ...checkEnclosingImages(this.#mounted), ...ofRules];
   }
 
   close(): void {

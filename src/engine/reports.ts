@@ -29,6 +29,8 @@ export interface Finding {
   partition?: string | number | null;
   /** Likewise, the name of the UBI volume, if it concerns one. */
   volume?: string;
+  /** Where the user's rule that it is about was written. */
+  rule?: { file: string; line: number };
 }
 
 export interface ImageInfo

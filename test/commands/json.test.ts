@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { jsonPieces, jsonText } from '../../src/commands/support/json.js';
+import { jsonPieces, jsonText } from '../../src/base/json.js';
 
 it.each([0, 1, 100, 101, 200, 250])('prints an array of %i items in pieces as it would whole', (count) => {
   const items = Array.from({ length: count }, (_, n) => ({

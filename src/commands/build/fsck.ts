@@ -1,9 +1,16 @@
+import { Option } from 'commander';
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { plural } from '../../base/numbers.js';
+import { checkReport, type ReportFormat } from '../../engine/ci-report/report.js';
+import { type CheckedImage, fails } from '../../engine/ci-report/verdict.js';
+import { readAll } from '../../engine/metadata/text-file.js';
 import { BUILDABLE } from '../../engine/registry.js';
+import { parseRules } from '../../engine/rules/parse.js';
+import type { Rules } from '../../engine/rules/rules.js';
 import { Chip, openChipOrImage } from '../../engine/whole/chip.js';
 import { repairWhole } from '../../engine/whole/repair.js';
+import { readPath } from '../../node/descriptors.js';
 import { withSaver } from '../../node/edit.js';
 import { type Finding, type Image, type OpenOptions, openImage, type Target } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
@@ -12,32 +19,35 @@ import { HINT_OPTIONS } from '../../vfs/contract/options.js';
 import { TARGET_OPTIONS } from '../../vfs/contract/target.js';
 import { editOptionsOf } from '../support/changing.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { describeFinding, isDamage, placePrefix } from '../support/findings.js';
-import { openOptionsOf, optionFor, withReadOptions } from '../support/options.js';
-import { say, stdout } from '../support/terminal.js';
+import { describeFinding, placePrefix } from '../support/findings.js';
+import { filesValue, openOptionsOf, optionFor, withReadOptions } from '../support/options.js';
+import { type Stream, say, stderr, stdout } from '../support/terminal.js';
 
 interface Options extends OpenOptions, Target {
   repair?: boolean;
   eraseForeignBlocks?: boolean;
   output?: string;
   strict?: boolean;
+  rules?: string[];
+  report?: ReportFormat;
   json?: boolean;
 }
 
-interface Verdict {
-  image: string;
+interface Verdict extends CheckedImage {
   /** Only for a part of a whole chip. */
-  partition?: string | number | null;
-  volume?: string;
   offset?: number;
-  /** Null if it could not be checked. */
-  format: string | null;
   clean: boolean;
-  findings: Finding[];
 }
 
 /** As fsck(8): the statuses of several images are ORed. */
 const STATUS = { clean: 0, repaired: 1, errors: 4, unchecked: 8, usage: 16 } as const;
+
+const RULES_HELP = `
+Rules, one on each line:
+  min-free 512k|10%    require PATH...    forbid PATH...    compressors NAME...
+  no-setuid    no-world-writable    labelled    owners UID:GID...
+The last four may end in 'except PATH...'. A line [NAME] starts the rules for
+one partition or volume.`;
 
 const isGiven = (options: object, { name }: { name: string }): boolean => name in options;
 
@@ -69,29 +79,41 @@ async function repair(path: string, options: Options): Promise<Check[]> {
   return Array.isArray(result) ? result : [{ format: result.format, findings: result.findings }];
 }
 
-async function check(path: string, options: Options): Promise<Check[]> {
+/** The rules of all of these files. A mistake in one is wrong usage, and no verdict on an image. */
+function loadRules(paths: string[]): Rules {
+  try {
+    const sections = paths.flatMap((path) => {
+      const name = escapeControls(path);
+      return parseRules(readAll(readPath(path, name), name), path).sections;
+    });
+    return { sections };
+  } catch (error) {
+    if (!(error instanceof FlashfsError)) throw error;
+    throw new FlashfsError('usage', error.message, { cause: error });
+  }
+}
+
+async function check(path: string, options: Options, rules?: Rules): Promise<Check[]> {
   const target = targetOf(options);
   const openOptions = openOptionsOf(options);
   const opened = await (target
     ? openFor(target, path, openOptions)
     : openChipOrImage(nodePlatform, path, openOptions));
   try {
-    if (opened instanceof Chip) return await opened.check();
-    return [{ format: opened.format, findings: opened.check(target) }];
+    if (opened instanceof Chip) return await opened.check(rules);
+    return [{ format: opened.format, findings: opened.check(target, rules) }];
   } finally {
     opened.close();
   }
 }
 
-async function judge(image: string, options: Options): Promise<Verdict[]> {
+async function judge(image: string, options: Options, rules?: Rules): Promise<Verdict[]> {
   try {
-    const checks = await (options.repair ? repair : check)(image, options);
-    const fails = (finding: Finding): boolean =>
-      isDamage(finding) || (!!options.strict && finding.severity === 'warning' && !finding.repaired);
+    const checks = await (options.repair ? repair(image, options) : check(image, options, rules));
     return checks.map(({ findings, ...subject }) => ({
       image,
       ...subject,
-      clean: !findings.some(fails),
+      clean: !findings.some((finding) => fails(finding, options.strict)),
       findings,
     }));
   } catch (error) {
@@ -110,10 +132,10 @@ async function judge(image: string, options: Options): Promise<Verdict[]> {
   }
 }
 
-function print({ image, partition, volume, format, clean, findings }: Verdict): void {
+function print({ image, partition, volume, format, clean, findings }: Verdict, stream: Stream): void {
   if (format === null && partition === undefined) return;
   const isChecked = format !== null && !findings.some(({ code }) => code === 'not-checked');
-  for (const finding of findings) stdout.line(describeFinding(finding, stdout));
+  for (const finding of findings) stream.line(describeFinding(finding, stream));
   const counts = (['error', 'warning', 'note'] as const).flatMap((severity) => {
     const count = findings.filter((finding) => finding.severity === severity && !finding.repaired).length;
     return count > 0 ? [plural(count, severity)] : [];
@@ -126,7 +148,7 @@ function print({ image, partition, volume, format, clean, findings }: Verdict): 
     ...(repaired > 0 ? [`${repaired} repaired`] : []),
     ...counts,
   ];
-  stdout.line(`${escapeControls(image)}: ${placePrefix({ partition, volume })}${parts.join(', ')}`);
+  stream.line(`${escapeControls(image)}: ${placePrefix({ partition, volume })}${parts.join(', ')}`);
 }
 
 /** In JSON the file systems that can be changed come first, so that a dump with one has it where a plain image does. */
@@ -155,7 +177,18 @@ export const fsck: Subcommand = {
         )
         .option('-o, --output <file>', 'with --repair, write the result to this file')
         .option('--strict', 'fail on warnings too')
+        .option(
+          '--rules <file>',
+          'also check your own rules, such as free space or owners; repeatable',
+          filesValue,
+        )
+        .addOption(
+          new Option('--report <format>', 'print a report for CI, and the usual text on stderr')
+            .choices(['junit', 'sarif'])
+            .conflicts('json'),
+        )
         .option('--json', 'print a JSON array with one verdict for each image, or each part of a chip')
+        .addHelpText('after', RULES_HELP)
         .addHelpText(
           'after',
           '\nExit status: 0 clean, 1 repaired, 4 errors remain, 8 could not check, 16 wrong usage.',
@@ -165,6 +198,7 @@ export const fsck: Subcommand = {
           examples(
             'fsck rootfs.jffs2',
             'fsck --strict --json out/*.img',
+            'fsck --rules rules.txt --report junit rootfs.ubi > report.xml',
             'fsck --size 32M --erase-size 128k --page-size 2k rootfs.jffs2',
           ),
         ),
@@ -189,14 +223,21 @@ export const fsck: Subcommand = {
         'usage',
         '--repair cannot be combined with options for the target flash; repair first, then check with them',
       );
+    if (options.repair && options.rules)
+      throw new FlashfsError(
+        'usage',
+        '--repair cannot be combined with --rules; repair first, then check with them',
+      );
+    const rules = options.rules && loadRules(options.rules);
     for (const image of images) keepHeapSmallIfLarge(image);
     const verdicts: Verdict[] = [];
     for (const image of images) {
-      const ofImage = await judge(image, options);
-      if (!options.json) for (const verdict of ofImage) print(verdict);
+      const ofImage = await judge(image, options, rules);
+      if (!options.json) for (const verdict of ofImage) print(verdict, options.report ? stderr : stdout);
       verdicts.push(...ofImage.toSorted((a, b) => rankOf(a) - rankOf(b)));
     }
     if (options.json) stdout.json(verdicts);
+    if (options.report) stdout.write(checkReport(verdicts, options.report, options));
     return verdicts.reduce((status, verdict) => status | statusOf(verdict), 0);
   },
 };

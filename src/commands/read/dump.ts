@@ -1,9 +1,9 @@
+import { jsonText } from '../../base/json.js';
 import { formatSize, hex } from '../../base/numbers.js';
 import { openImageOrUbi } from '../../engine/whole/chip.js';
 import type { DumpOptions, FileExtent, Image, OpenOptions } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { jsonText } from '../support/json.js';
 import { failureOf } from '../support/json-failure.js';
 import { numberValue, openOptionsOf, withReadOptions } from '../support/options.js';
 import { readOpen } from '../support/reading.js';

@@ -12,9 +12,10 @@ export interface Failure {
 }
 
 export function failureOf(error: unknown): Failure {
-  if (error instanceof FlashfsError) return { code: error.code, message: error.message };
-  if (error instanceof CommanderError) return { code: 'usage', message: parserMessage(error.message) };
-  return { code: 'internal', message: `internal error: ${escapeControls(String(error))}` };
+  const failure = (code: Failure['code'], message: string): Failure => ({ code, message });
+  if (error instanceof FlashfsError) return failure(error.code, error.message);
+  if (error instanceof CommanderError) return failure('usage', parserMessage(error.message));
+  return failure('internal', `internal error: ${escapeControls(String(error))}`);
 }
 
 /** One of Commander's messages, as one line like ours. */

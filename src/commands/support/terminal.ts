@@ -1,11 +1,11 @@
 import { fstatSync, statSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { Chalk, type ChalkInstance } from 'chalk';
+import { jsonPieces } from '../../base/json.js';
 import { escapeControls, fromTextOrHex, printable, toBytes } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import { STDERR, STDOUT, writeAll } from '../../node/descriptors.js';
 import { errnoOf, systemError } from '../../node/system-error.js';
-import { jsonPieces } from './json.js';
 
 const BUFFERED = 64 * KIB;
 const COLUMNS_OF_A_PIPE = 120;

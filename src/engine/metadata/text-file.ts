@@ -45,7 +45,7 @@ function utf16Order([first, second]: Uint8Array): string | undefined {
 const isComment = (line: string): boolean => line.trimStart().startsWith('#');
 
 /** Every line that is neither blank nor a `#` comment, trimmed. `name` is safe to print. */
-export function linesOf(content: Iterable<Uint8Array>, name: string): Line[] {
+export function linesOf(content: Iterable<Uint8Array>, name: string): (Line & { number: number })[] {
   const bytes = readAll(content, name);
   const encoding = utf16Order(bytes) ?? 'utf-8';
   const isSound = encoding === 'utf-8' && isText(fromBytes(bytes));
@@ -60,6 +60,6 @@ export function linesOf(content: Iterable<Uint8Array>, name: string): Line[] {
       throw new FlashfsError('invalid', `${place}: this is not UTF-8 or UTF-16 text; save the file as UTF-8`);
     }
     if (text.length > LONGEST_LINE) throw overLimit(`${place}: the line`, formatSize(LONGEST_LINE));
-    return [{ place, text }];
+    return [{ place, text, number: index + 1 }];
   });
 }

@@ -27,6 +27,8 @@ export interface MountedImage extends FilePartition {
   volume: Volume;
   /** By the option that names it, each further device, such as an external journal. */
   devices: ReadonlyMap<string, FilePartition>;
+  /** The options that chose it among the parts of a chip. */
+  chosenBy?: Pick<OpenOptions, 'partition' | 'volume'>;
   onProgress?: OnProgress;
   /** Told of what saving finds worth a warning. */
   onFinding?: (finding: Finding) => void;
@@ -73,7 +75,8 @@ export async function mountLocated(
       file.close();
       closeDevices(devices);
     };
-    return { platform, file, partition, located, volume, devices, onProgress, close };
+    const chosenBy = { partition: options.partition, volume: options.volume };
+    return { platform, file, partition, located, volume, devices, chosenBy, onProgress, close };
   } catch (error) {
     closeDevices(devices);
     throw withGapAdvice(error, file.wrappers);

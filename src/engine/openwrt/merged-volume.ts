@@ -2,7 +2,7 @@
 
 import type { ByteString } from '../../base/names.js';
 import type { Range } from '../../base/numbers.js';
-import { checkVolume, pendingSteps, volumeWith } from '../../vfs/contract/capabilities.js';
+import { checkVolume, compressorsInUse, pendingSteps, volumeWith } from '../../vfs/contract/capabilities.js';
 import type { Costs } from '../../vfs/contract/costs.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
@@ -82,6 +82,11 @@ export class MergedVolume implements Volume {
     if (upper) return upper.describe();
     const info = lower.describe();
     return { ...info, details: { ...info.details, overlay: 'none yet, so these facts are of the SquashFS' } };
+  }
+
+  compressors(): string[] {
+    const { lower, upper } = this.tree;
+    return (upper ? [lower, upper] : [lower]).flatMap(compressorsInUse);
   }
 
   /** Of the layer that `describe` speaks of. What the overlay has not changed costs it nothing. */

@@ -35,7 +35,7 @@ export interface PartitionCheck {
   /** The name of the UBI volume, if the verdict is on one. */
   volume?: string;
   offset: number;
-  /** A format's name, or `ubi`, `uboot-env`, `uimage`, `fit`, `nand` or `partition-table`. Null if it could not be checked. */
+  /** A format's name, or `ubi`, `uboot-env`, `uimage`, `fit`, `nand`, `rules` or `partition-table`. Null if it could not be checked. */
   format: string | null;
   findings: Finding[];
 }

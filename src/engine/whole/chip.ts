@@ -1,4 +1,5 @@
 // The library's handle on a whole chip.
+
 import { hasCode } from '../../base/errors.js';
 import type { WebUrl } from '../../base/web-types.js';
 import { type PartitionInfo, publishRow } from '../chip/report.js';
@@ -11,10 +12,12 @@ import { mountChosen, mountLocated, openWatched } from '../open/mounted-image.js
 import { select } from '../open/select.js';
 import { hostPath, type Platform } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
+import type { Rules } from '../rules/rules.js';
 import { defaultFirst } from '../ubi/choose.js';
 import { isUbi } from '../ubi/format.js';
 import { volumesOf } from '../ubi/volumes.js';
 import { checkChip, checkFileSystem, checkPagesOf, type PartitionCheck } from './check.js';
+import { checkChipByRules } from './check-rules.js';
 import { type ExtractAllOptions, type ExtractedChip, extractChip } from './extract.js';
 import {
   asksForOne,
@@ -52,8 +55,9 @@ export class Chip {
     this.#chip = chip;
   }
 
-  /** Verifies every file system and known checksum, as `fsck` does. */
-  check(): Promise<PartitionCheck[]> {
+  /** Verifies every file system and known checksum, as `fsck` does, and then the rules. */
+  check(rules?: Rules): Promise<PartitionCheck[]> {
+    if (rules) return checkChipByRules(this.#chip, rules);
     return checkChip(this.#chip, (located) => checkFileSystem(this.#chip, located));
   }
 

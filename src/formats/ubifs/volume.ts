@@ -227,6 +227,15 @@ export class UbifsVolume implements vfs.Volume {
     return mapFile(this.fs, ino, type === 'file' ? size : 0);
   }
 
+  /** The superblock names only the default, and each data node has its own. */
+  compressors(): string[] {
+    const names = new Set(this.describe().compression);
+    for (const { stat } of walkVolume(this))
+      for (const { fields } of this.mapFile(stat.ino))
+        if (fields?.comprType !== undefined) names.add(String(fields.comprType));
+    return [...names];
+  }
+
   costs(): Costs {
     return costs(this.fs, ({ message, place }) =>
       this.note({ code: 'bad-index', message, block: this.fs.reader.imageOffset(place) }),

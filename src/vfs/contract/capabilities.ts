@@ -49,6 +49,10 @@ export function editorWith<Name extends Capability & keyof Editor>(
   return having(editor, name, volume);
 }
 
+export function compressorsInUse(volume: Volume): string[] {
+  return volume.compressors?.() ?? volume.describe().compression;
+}
+
 export function pendingSteps(volume: Volume): PendingStep[] {
   return volume.pending?.() ?? [];
 }

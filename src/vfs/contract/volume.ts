@@ -51,6 +51,8 @@ export interface Volume extends ReadsAhead {
   /** Which structure on flash supplies each byte of a file. */
   mapFile?(ino: number): Iterable<FileExtent>;
   usage?(): Usage;
+  /** The compressors that a driver must have, if `describe().compression` may leave some out. */
+  compressors?(): string[];
   /** Starts a count of the flash that each inode takes. */
   costs?(): Costs;
   /** What files held before, in no set order. */
