@@ -18,6 +18,7 @@ import { systemError } from '../system-error.js';
 import { type FakedLookup, fakedMetadata, type Metadata } from './faked-metadata.js';
 import { lazyContent } from './read-content.js';
 import { readXattrs } from './read-xattrs.js';
+import { assumeUnixModes } from './windows-modes.js';
 
 export interface ReadOptions {
   xattrs: boolean;
@@ -46,6 +47,7 @@ export function readHostTree(path: string, options: ReadOptions): TreeNode {
   const root = nodeOf(hostPath, stat, faked);
   if (!root) throw new FlashfsError('unsupported', `cannot read ${printable(hostPath)}: unknown file type`);
   listBelow(root, hostPath, faked, options);
+  if (process.platform === 'win32') assumeUnixModes(root, options.report);
   if (options.xattrs) readXattrs(root, path);
   return root;
 }

@@ -1,4 +1,4 @@
-import { basename, dirname, isAbsolute, join } from 'node:path';
+import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import type { Destination } from '../../engine/destination.js';
@@ -12,6 +12,7 @@ import { errnoOf, systemError } from '../system-error.js';
 import { claim } from './claim.js';
 import { sizeOf } from './file-source.js';
 import { FileStore, scratchStore } from './file-store.js';
+import { renameOver } from './rename-over.js';
 
 /** The file that a write to `path` would reach, whether or not it exists yet. */
 export function finalPath(path: string): string {
@@ -79,7 +80,7 @@ function replaceFile(path: string, old: fs.Stats | undefined): Destination {
         const now = versionAt(target);
         if (replaced && now && !isSameVersion(now, replaced))
           throw changedError(escapeControls(path), 'replaced');
-        fs.renameSync(temporary, target);
+        renameOver(temporary, target);
       } catch (error) {
         throw systemError(error, `write ${path}`);
       }
@@ -133,7 +134,7 @@ export function createOutput(path: string): Destination {
   if (isStandardOutput(path)) return copyToStream('-');
   try {
     const old = fs.statSync(path, { throwIfNoEntry: false });
-    if (old?.isDirectory() || path.endsWith('/')) {
+    if (old?.isDirectory() || path.endsWith('/') || path.endsWith(sep)) {
       throw new FlashfsError('invalid', `cannot write ${escapeControls(path)}: it is a folder`);
     }
     return !old || old.isFile() ? replaceFile(path, old) : copyToStream(path);
