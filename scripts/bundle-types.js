@@ -11,10 +11,10 @@ const { name, version } = JSON.parse(readFileSync('package.json', 'utf8'));
 /** With the version, so that one program can hold two releases. */
 const moduleName = (path) => `'${name}@${version}/${path}'`;
 
-/** The codes in the first column of the manual's tables of findings. */
+/** The codes that start the items in the manual's lists of findings. A test compares them with the source. */
 function findingCodes() {
-  const firstCells = readFileSync('docs/fsck.md', 'utf8').match(/^\| `[^|]*/gm);
-  return [...new Set(firstCells.flatMap((cell) => cell.match(/(?<=`)[a-z][a-z\d-]*(?=`)/g) ?? []))].sort();
+  const heads = readFileSync('docs/fsck.md', 'utf8').match(/^- `[^(:]*(?=\()/gm) ?? [];
+  return [...new Set(heads.flatMap((head) => head.match(/(?<=`)[a-z][a-z\d-]*(?=`)/g) ?? []))].sort();
 }
 
 const FINDING_CODE = /(?<=export type FindingCode = )string & \{\}/;
