@@ -25,7 +25,10 @@ import { set } from './change/set.js';
 import { volume } from './change/volume.js';
 import { completion } from './completion.js';
 import { mkfsJffs2 } from './drop-in/mkfs-jffs2.js';
+import { mkfsUbifs } from './drop-in/mkfs-ubifs.js';
+import { sumtool } from './drop-in/sumtool.js';
 import { dropIn } from './drop-in/tool.js';
+import { ubinize } from './drop-in/ubinize.js';
 import { cat } from './read/cat.js';
 import { diff } from './read/diff.js';
 import { du } from './read/du.js';
@@ -45,6 +48,9 @@ import { setProgramName, signed, stderr, stdout, warn } from './support/terminal
 /** These also run when flashfs is called through a symlink of their name. */
 const DROP_INS: Readonly<Record<string, () => Subcommand>> = {
   'mkfs.jffs2': () => dropIn(mkfsJffs2),
+  sumtool: () => dropIn(sumtool),
+  'mkfs.ubifs': () => dropIn(mkfsUbifs),
+  ubinize: () => dropIn(ubinize),
 };
 
 /** By heading in the help, and then by name. Each is behind a function, so that its module is loaded only if needed. */

@@ -50,6 +50,16 @@ threads.Worker = function (script, options) {
 if (!threads.isMainThread)
   Atomics.notify = (...args) => (require('node:fs').writeFileSync('worker-worked', ''), notify(...args));`;
 
+function expectSymlinksWork(at, flashfs) {
+  writeFileSync(at('app/ini'), '[a]\nmode=ubi\nvol_id=0\nvol_name=a\nvol_flags=autoresize\nimage=ubifs\n');
+  const script = `mkdir links small; echo hello >small/a
+    for tool in mkfs.jffs2 sumtool mkfs.ubifs ubinize; do ln -s ../node_modules/.bin/flashfs links/$tool; done
+    links/mkfs.jffs2 -d small -o jffs2; links/sumtool -i jffs2 -o summed
+    links/mkfs.ubifs -d small -m 2048 -e 126976 -c 64 -x zstd ubifs; links/ubinize -m 2048 -p 128KiB -o ubi ini
+    ${flashfs} cat summed /a; ${flashfs} cat ubi /a`;
+  expect(succeed(at('app'), script)).toBe('hello\nhello\n');
+}
+
 function expectWorks(at, flashfs) {
   writeFileSync(at('app/spy.cjs'), SPY);
   succeed(at('app'), `${flashfs} mkfs -t jffs2 -j 2 tree image`, {
@@ -60,6 +70,7 @@ function expectWorks(at, flashfs) {
   expect(succeed(at('app'), `${flashfs} fsck image`)).toBe('image: jffs2, clean\n');
   succeed(at('app'), `${flashfs} diff tree image; ${flashfs} map image --html map.html`);
   expect(readFileSync(at('app/map.html'), 'utf8')).toContain('<script');
+  expectSymlinksWork(at, flashfs);
 }
 
 describe.skipIf(!hasProgram('git') || !existsSync(join(PROJECT, '.git')))('the package', () => {

@@ -1,7 +1,7 @@
 // The flags of mtd-utils' mkfs.jffs2, with that tool's rules for numbers and its defaults.
 import { endianness } from 'node:os';
 import { hex, KIB, MIB } from '../../base/numbers.js';
-import type { MtdUtilsJob } from '../../node/mtd-utils.js';
+import type { MtdUtilsJob } from '../../node/mtd-utils/mkfs-jffs2.js';
 import { overrideWarning } from '../support/repeats.js';
 import { usageError } from './getopt.js';
 import { leadingNumber } from './numbers.js';
@@ -47,7 +47,8 @@ function byteCount(flag: string, text = '', least = 0): number {
   return read.number;
 }
 
-function setEraseSize({ job }: Request, text = '', warn: Warn): void {
+/** The value of `--eraseblock`, which sumtool reads in the same way. */
+export function eraseSizeOf(text: string, warn: Warn): number {
   const { number = 0, suffix = '' } = leadingNumber(text) ?? {};
   const unit = suffix === '' ? (number < SMALLEST_IN_BYTES ? KIB : 1) : UNITS.get(suffix);
   if (number === 0 || !unit)
@@ -55,7 +56,11 @@ function setEraseSize({ job }: Request, text = '', warn: Warn): void {
   const size = number * unit;
   if (size < SMALLEST_BLOCK)
     warn(`erase size ${hex(size)} is raised to 8 KiB, as mkfs.jffs2 does; 'flashfs mkfs' builds for 4 KiB`);
-  job.layout.eraseSize = Math.max(size, SMALLEST_BLOCK);
+  return Math.max(size, SMALLEST_BLOCK);
+}
+
+function setEraseSize({ job }: Request, text = '', warn: Warn): void {
+  job.layout.eraseSize = eraseSizeOf(text, warn);
 }
 
 function setPadding({ job }: Request, text: string | undefined): void {

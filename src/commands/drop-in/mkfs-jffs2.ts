@@ -1,5 +1,5 @@
 import { printable } from '../../base/names.js';
-import { buildAsMtdUtils } from '../../node/mtd-utils.js';
+import { buildAsMtdUtils } from '../../node/mtd-utils/mkfs-jffs2.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { warnOf } from '../support/findings.js';
 import { onProgress } from '../support/progress.js';

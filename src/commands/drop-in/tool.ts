@@ -52,6 +52,29 @@ export function flag<Request>(
   };
 }
 
+/** A flag whose value goes to `request[key]`. `read` gets the flag's name for its messages. */
+export function valueFlag<Request, Key extends keyof Request>(
+  spelling: string,
+  help: string,
+  key: Key,
+  read?: (what: string, text: string) => Request[Key],
+): ToolFlag<Request> {
+  const apply = (request: Request, text = ''): void => {
+    request[key] = read ? read(nameOf(made), text) : (text as Request[Key]);
+  };
+  const made: ToolFlag<Request> = flag(spelling, help, apply, { setting: (request) => request[key] });
+  return made;
+}
+
+/** A flag without a value, which sets `values` in the request. */
+export function switchFlag<Request extends object>(
+  spelling: string,
+  help: string,
+  values: NoInfer<Partial<Request>>,
+): ToolFlag<Request> {
+  return flag(spelling, help, (request) => Object.assign(request, values));
+}
+
 /** A flag of the original that flashfs cannot honour. `what` is what it asks for, such as `zoned devices`. */
 export function unsupportedFlag<Request>(spelling: string, what: string): ToolFlag<Request> {
   const refused: ToolFlag<Request> = flag(spelling, `not supported: ${what}`, () => {

@@ -20,6 +20,8 @@ export interface DevtableOptions {
   report: Report;
   /** As mtd-utils does: skips a line whose parent is missing, numbers only devices, and leaves ACLs alone. */
   mtdUtils?: boolean;
+  /** As mkfs.ubifs does: a count makes numbered names of any type. */
+  numbersEveryType?: boolean;
 }
 
 const MOST_CREATED = 100_000;
@@ -80,7 +82,9 @@ class Table {
 
   private *expand(rule: Rule): Generator<Rule> {
     const { path, type, device, start, increment, count } = rule;
-    if (count === 0 || !(this.options.mtdUtils ? isDevice(type) : isSpecial(type))) {
+    const { mtdUtils, numbersEveryType } = this.options;
+    const isNumbered = numbersEveryType || (mtdUtils ? isDevice(type) : isSpecial(type));
+    if (count === 0 || !isNumbered) {
       yield rule;
       return;
     }

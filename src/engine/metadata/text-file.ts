@@ -42,19 +42,29 @@ function utf16Order([first, second]: Uint8Array): string | undefined {
   return undefined;
 }
 
-const isComment = (line: string): boolean => line.trimStart().startsWith('#');
+function trimmedUnlessComment(raw: string): string | undefined {
+  const text = raw.trim();
+  return text === '' || text.startsWith('#') ? undefined : text;
+}
 
-/** Every line that is neither blank nor a `#` comment, trimmed. `name` is safe to print. */
-export function linesOf(content: Iterable<Uint8Array>, name: string): (Line & { number: number })[] {
+/**
+ * By default, every line that is neither blank nor a `#` comment, trimmed. `name` is safe to print.
+ * `textOf` gives what counts of a line, or undefined to leave it out.
+ */
+export function linesOf(
+  content: Iterable<Uint8Array>,
+  name: string,
+  textOf: (raw: string) => string | undefined = trimmedUnlessComment,
+): (Line & { number: number })[] {
   const bytes = readAll(content, name);
   const encoding = utf16Order(bytes) ?? 'utf-8';
   const isSound = encoding === 'utf-8' && isText(fromBytes(bytes));
   const lines = new TextDecoder(encoding).decode(bytes).split(/\r\n|\r|\n/, MOST_LINES + 1);
   if (lines.length > MOST_LINES) throw overLimit(name, `${MOST_LINES} lines`);
   return lines.flatMap((raw, index) => {
-    const text = raw.trim();
+    const text = textOf(raw);
     const place = `${name}:${index + 1}`;
-    if (text === '' || isComment(text)) return [];
+    if (text === undefined) return [];
     // A code page cannot be told from another, and a guess would put a wrong name in the image.
     if (text.includes('\0') || (!isSound && text.includes('\ufffd'))) {
       throw new FlashfsError('invalid', `${place}: this is not UTF-8 or UTF-16 text; save the file as UTF-8`);

@@ -38,7 +38,7 @@ const USUAL_BLOCK = { norBytes: 128 * KIB, smallPages: 32, largePages: 64 };
 const SMALL_PAGE_SIZE = 512;
 /** UBI's two headers take a page each, and on NOR this many bytes each. */
 const NOR_HEADER_SIZE = 64;
-const DEFAULT_FANOUT = 8;
+export const DEFAULT_FANOUT = 8;
 /** The default journal takes an eighth of the main area, within these bounds. */
 const JOURNAL = { share: 1 / 8, leastLebs: 4, mostBytes: 8 * MIB };
 const SPARE_LOG_LEBS = 2;

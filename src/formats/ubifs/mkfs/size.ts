@@ -107,7 +107,7 @@ export function planSize(settings: Settings, nodes: Iterable<TreeNode>): SizePla
 }
 
 /** Linux sets aside room for the index three times over, its head, the journal's heads, garbage collection and deletions. */
-const INDEX_COPIES = 3;
+export const INDEX_COPIES = 3;
 const SPARE_LEBS = 1 + HEAD_COUNT + 1 + 1;
 
 export function lebsKeptByLinux({ lebSize }: Superblock, { indexSize }: Master): number {

@@ -4,7 +4,7 @@ import { formatSize, plural } from '../../../base/numbers.js';
 import type { ByteSource } from '../../store/source.js';
 import type { HeaderOffsets, RawFlash } from '../geometry.js';
 import { encodeEcHeader, encodeVidHeader, plainVidHeader, type VidHeader } from '../headers.js';
-import { LAYOUT_LEBS } from '../layout.js';
+import { END_MARKER, LAYOUT_LEBS } from '../layout.js';
 import { PebIo } from '../peb-io.js';
 import { spaceOf } from '../space.js';
 import { encodeTable, LAYOUT, type VolumeRecord } from '../volume-table.js';
@@ -17,6 +17,8 @@ export interface UbiPlan {
   /** Tells this image's blocks from those of others. */
   imageSeq: number;
   eraseCount?: number;
+  /** How many blocks with OpenWrt's end marker follow the contents. */
+  endMarkers?: number;
   /** The partition's size in data bytes. Without it, the image ends after the last LEB with contents. */
   size?: number;
 }
@@ -51,17 +53,21 @@ export function formatUbi(flash: RawFlash, offsets: HeaderOffsets, plan: UbiPlan
   }
   if (plan.size !== undefined) requireFit(io, records, plan.size);
 
-  const ec = encodeEcHeader(offsets, plan.eraseCount ?? 0, plan.imageSeq);
+  const { eraseCount = 0, imageSeq, endMarkers = 0 } = plan;
+  const plainEc = encodeEcHeader(offsets, eraseCount, imageSeq);
   let block = 0;
-  const writeBlock = (header?: VidHeader, bytes?: Uint8Array): void => {
+  const writeBlock = (ec: Uint8Array, header?: VidHeader, bytes?: Uint8Array): void => {
     flash.growTo(block + 1);
     io.programHeaders(block, { ec, vid: header && encodeVidHeader(header) });
     if (bytes) io.programData(block, 0, bytes);
     flash.padTo(++block * flash.eraseSize);
   };
-  const writeLeb = (header: VidHeader, bytes: Uint8Array): void => {
+  const skipBadBlocks = (): void => {
     while (block < flash.blockCount && flash.isBad(block)) block++;
-    writeBlock(header, bytes);
+  };
+  const writeLeb = (header: VidHeader, bytes: Uint8Array): void => {
+    skipBadBlocks();
+    writeBlock(plainEc, header, bytes);
   };
 
   const table = encodeTable(records, io.lebSize);
@@ -72,8 +78,12 @@ export function formatUbi(flash: RawFlash, offsets: HeaderOffsets, plan: UbiPlan
     for (const { header, bytes } of lebsOf(record, io.lebSize - record.dataPad, contents))
       writeLeb(header, bytes);
   }
+  for (let count = 0; count < endMarkers; count++) {
+    skipBadBlocks();
+    writeBlock(encodeEcHeader(offsets, eraseCount, imageSeq, END_MARKER));
+  }
   while (block * flash.eraseSize < (plan.size ?? 0)) {
     if (flash.isBad(block)) flash.padTo(++block * flash.eraseSize);
-    else writeBlock();
+    else writeBlock(plainEc);
   }
 }

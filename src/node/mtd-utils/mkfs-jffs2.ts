@@ -1,23 +1,23 @@
 // Builds the tree that Linux would see in an image from mtd-utils' mkfs.jffs2.
 
-import { FlashfsError } from '../base/errors.js';
-import { type ByteString, escapeControls } from '../base/names.js';
-import { writeImage } from '../engine/build/write-image.js';
-import { applyDevtable } from '../engine/metadata/devtable.js';
-import { mountImage } from '../engine/open/mounted-image.js';
-import type { OnProgress } from '../engine/progress.js';
-import { formatNamed } from '../engine/registry.js';
-import { type Finding, publishFinding } from '../engine/reports.js';
-import { volumeWith } from '../vfs/contract/capabilities.js';
-import type { Report } from '../vfs/contract/finding.js';
-import type { FormatOptions } from '../vfs/contract/options.js';
-import { allTimesAt } from '../vfs/contract/times.js';
-import { emptyDirectory, type TreeNode, walkTree } from '../vfs/tree/tree.js';
-import { readHostTree } from './folder/read.js';
-import { createOutput, isStandardOutput } from './image/output.js';
-import { requireSeparate } from './image/overwrite.js';
-import { readTextFile } from './metadata/read-text.js';
-import { nodePlatform } from './platform.js';
+import { FlashfsError } from '../../base/errors.js';
+import { type ByteString, escapeControls } from '../../base/names.js';
+import { writeImage } from '../../engine/build/write-image.js';
+import { applyDevtable } from '../../engine/metadata/devtable.js';
+import { mountImage } from '../../engine/open/mounted-image.js';
+import type { OnProgress } from '../../engine/progress.js';
+import { formatNamed } from '../../engine/registry.js';
+import { type Finding, publishFinding } from '../../engine/reports.js';
+import { volumeWith } from '../../vfs/contract/capabilities.js';
+import type { Report } from '../../vfs/contract/finding.js';
+import type { FormatOptions } from '../../vfs/contract/options.js';
+import { allTimesAt } from '../../vfs/contract/times.js';
+import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
+import { readHostTree } from '../folder/read.js';
+import { createOutput, isStandardOutput } from '../image/output.js';
+import { requireSeparate } from '../image/overwrite.js';
+import { readTextFile } from '../metadata/read-text.js';
+import { nodePlatform } from '../platform.js';
 
 /** What a command line of mkfs.jffs2 asks for. */
 export interface MtdUtilsJob {
