@@ -6,7 +6,7 @@ import { asSeparateModules } from './scripts/command/modules.js';
 
 rmSync('dist/bundle', { recursive: true, force: true });
 
-const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE', 'zstddec/LICENSE'];
+const BUNDLED = ['chalk/license', 'commander/LICENSE', 'crc-32/LICENSE', 'diff/LICENSE', 'zstddec/LICENSE'];
 
 const licences = {
   name: 'licences',

@@ -24,7 +24,7 @@ const ALLOWED = {
     'mtd/ubi/leb-device.ts',
     'formats/shared',
   ],
-  engine: [...PORTABLE, 'formats'],
+  engine: [...PORTABLE, 'diff', 'formats'],
   node: [...PORTABLE, 'engine', 'node:'],
   'library/node': [...PORTABLE, 'engine', 'library', 'node', 'node:'],
   library: [...PORTABLE, 'engine'],

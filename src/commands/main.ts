@@ -38,6 +38,7 @@ import { history } from './read/history.js';
 import { info } from './read/info.js';
 import { ls } from './read/ls.js';
 import { map } from './read/map.js';
+import { stat } from './read/stat.js';
 import { standalone } from './support/changing.js';
 import { EXIT, EXIT_PIPE_CLOSED, examples, type Subcommand } from './support/command.js';
 import { failureOf, parserMessage, printFailureAsJson } from './support/json-failure.js';
@@ -58,6 +59,7 @@ const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
   'Read:': {
     info: () => info,
     ls: () => ls,
+    stat: () => stat,
     cat: () => cat,
     du: () => du,
     extract: () => extract,

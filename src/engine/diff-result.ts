@@ -13,6 +13,10 @@ export interface Difference {
   kind: 'added' | 'removed' | 'changed';
   /** `value` is that of a variable, and `offset` that of a partition. */
   changes: (Omit<Change, 'field'> & { field: Change['field'] | 'value' | 'offset' })[];
+  /** With `unified`, for a file whose content differs: its part of a patch, or a line which says that it is binary. */
+  patch?: string;
+  /** The exact bytes, if they are not UTF-8. */
+  patchHex?: string;
 }
 
 export interface DiffResult {

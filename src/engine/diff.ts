@@ -1,27 +1,37 @@
 import { FlashfsError } from '../base/errors.js';
-import { escapeControls, isText, toText } from '../base/names.js';
+import { type ByteString, escapeControls, fromText, isText, toText } from '../base/names.js';
 import type { Report } from '../vfs/contract/finding.js';
 import { flagOf } from '../vfs/contract/options.js';
 import {
   ASPECTS,
   type Aspect,
+  type DiffHooks,
   diffWalks,
   type Difference as TreeDifference,
   type Walk,
 } from '../vfs/tree/diff.js';
 import { textAndHex } from '../vfs/tree/entry.js';
-import { type TreeEntry, walkTree } from '../vfs/tree/tree.js';
+import { type LeftOut, type TreeEntry, walkTree } from '../vfs/tree/tree.js';
 import { type FlagLimits, flagsThatMatter } from '../vfs/tree/tree-flags.js';
 import { volumeEntries } from '../vfs/tree/walk.js';
+import { ChosenPaths } from './diff-paths.js';
 import type { Difference, DiffResult } from './diff-result.js';
+import { type ExcludeOption, exclusionsOf, reportUnmatched } from './exclusion.js';
+import { xattrChangeDescriber } from './metadata/xattr-text.js';
 import type { OpenOptions } from './open/detect.js';
 import type { ImageBytes, Input } from './open/image-file.js';
 import { imageSource, type Source, withSources } from './open/sources.js';
+import { PatchWriter } from './patch.js';
 import type { Platform } from './platform.js';
 import { type Finding, publishFinding } from './reports.js';
+import { type Path, toByteString } from './selection.js';
 import { diffChips } from './whole/diff.js';
 
-export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device> {
+export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device>, ExcludeOption {
+  /** Only these paths, which may be patterns, and what lies below them. Each must be on at least one side. */
+  paths?: readonly Path[];
+  /** Adds a `patch` to each file whose content differs. */
+  unified?: boolean;
   /** Any of `content`, `mode`, `owner`, `mtime`, `xattrs`, `links`, `flags` and `project`. */
   ignore?: readonly string[];
   /** Reads a folder's xattrs even if the other side has none. */
@@ -30,11 +40,20 @@ export interface DiffOptions<Device = ImageBytes> extends OpenOptions<Device> {
 
 export type { Difference, DiffResult };
 
+/** What holds for all file systems that one call compares. */
+interface Settings {
+  ignore: readonly string[];
+  xattrs?: boolean;
+  isLeftOut?: LeftOut;
+  chosen?: ChosenPaths;
+  patches?: PatchWriter;
+}
+
 /** An image is read as it is walked, since its tree may be too large to keep. */
-function walkOf(side: Source, xattrs: boolean, report: Report): Walk {
+function walkOf(side: Source, xattrs: boolean, { isLeftOut }: Settings, report: Report): Walk {
   const { image } = side;
-  if (image) return () => volumeEntries(image.volume);
-  const tree = side.tree({ xattrs, report });
+  if (image) return () => volumeEntries(image.volume, isLeftOut);
+  const tree = side.tree({ xattrs, report, isLeftOut });
   return () => walkTree(tree);
 }
 
@@ -95,7 +114,7 @@ export async function compare(
   platform: Platform,
   a: Input,
   b: Input,
-  { ignore = [], xattrs, ...options }: DiffOptions<Input>,
+  { ignore = [], xattrs, paths = [], exclude, unified, ...options }: DiffOptions<Input>,
 ): Promise<DiffResult> {
   const unknown = ignore.find((name) => !ASPECTS.includes(name as Aspect));
   if (unknown !== undefined)
@@ -103,35 +122,83 @@ export async function compare(
       'usage',
       `--ignore has '${escapeControls(unknown)}'; choose from ${ASPECTS.join(', ')}`,
     );
-  const sides = (sources: Source[]): DiffResult => compareSources(sources, ignore, xattrs);
-  return withSources(platform, [a, b], options, sides, ([left, right]) =>
-    diffChips(left, right, {
-      compareImages: (...images) => sides(images.map(imageSource)),
-      ignoresContent: ignore.includes('content'),
-    }),
+  const exclusions = exclusionsOf({ exclude });
+  const chosen = paths.length > 0 ? new ChosenPaths(paths.map(toByteString)) : undefined;
+  const isLeftOut: LeftOut | undefined = chosen
+    ? (path) => !chosen.reaches(path) || !!exclusions?.matches(path)
+    : exclusions?.matches;
+  const patches = unified && !ignore.includes('content') ? new PatchWriter() : undefined;
+  const settings = { ignore, xattrs, isLeftOut, chosen, patches };
+  const result = await withSources(
+    platform,
+    [a, b],
+    options,
+    (sources) => compareSources(sources, settings),
+    ([left, right]) =>
+      diffChips(left, right, {
+        compareImages: (one, other, place) =>
+          compareSources([one, other].map(imageSource), settings, `/${place}`),
+        ignoresContent: ignore.includes('content') || chosen !== undefined,
+      }),
   );
+  if (chosen) {
+    // Damage may be why a path is missing, and the findings tell of that.
+    if (!result.findings.some(({ severity }) => severity === 'error')) chosen.requireAllFound();
+    result.differences = result.differences.filter(mayConcernFiles);
+  }
+  reportUnmatched(exclusions, (finding) => result.findings.push(publishFinding(finding)));
+  return result;
 }
 
-function publishDifference({ path, kind, changes }: TreeDifference): Difference {
-  if (isText(path)) return { path: toText(path), kind, changes };
-  return { ...textAndHex('path', path), kind, changes };
+/** A partition or volume that has only moved or changed its size holds the same files. */
+function mayConcernFiles({ path, kind, changes }: Difference): boolean {
+  return path !== '' || kind !== 'changed' || changes.some(({ field }) => field === 'type');
 }
 
-function compareSources(sides: Source[], ignore: readonly string[], xattrs?: boolean): DiffResult {
+function publishDifference({ path, kind, changes, patch }: TreeDifference): Difference {
+  const difference = isText(path)
+    ? { path: toText(path), kind, changes }
+    : { ...textAndHex('path', path), kind, changes };
+  return patch === undefined ? difference : { ...difference, ...textAndHex('patch', patch) };
+}
+
+/** `folder` is what the names in a patch start with, so that the partitions of a chip can be told apart. */
+function hooksFor({ chosen, patches }: Settings, folder: ByteString, report: Report): DiffHooks {
+  const describeXattr = xattrChangeDescriber();
+  return {
+    isCompared: chosen && ((path) => chosen.includes(path)),
+    annotate(difference, a, b) {
+      const { path, kind, changes } = difference;
+      for (const [index, change] of changes.entries())
+        if (change.field === 'xattrs') changes[index] = describeXattr(change);
+      if (
+        patches &&
+        (kind !== 'changed' || changes.some(({ field }) => field === 'size' || field === 'content'))
+      )
+        difference.patch = patches.patch((folder + path) as ByteString, a, b, report);
+    },
+  };
+}
+
+function compareSources(sides: Source[], settings: Settings, folder = ''): DiffResult {
+  const { ignore, xattrs } = settings;
   const findings: Finding[] = [];
   const report: Report = (finding) => findings.push(publishFinding(finding));
-  const stored = sides.map((side) => (side.kind === 'folder' ? undefined : walkOf(side, true, report)));
+  const stored = sides.map((side) =>
+    side.kind === 'folder' ? undefined : walkOf(side, true, settings, report),
+  );
   // A build host's own labels are no difference to an image that was built without any.
   const readsXattrs = (): boolean =>
     !ignore.includes('xattrs') && (xattrs ?? stored.some((walk) => walk && hasXattrs(walk)));
   const shared = sharedLimits(sides);
   const uncompared = sides.map(() => new Set<string>());
   const [left, right] = sides.map((side, index) => {
-    const walk = stored[index] ?? walkOf(side, readsXattrs(), report);
+    const walk = stored[index] ?? walkOf(side, readsXattrs(), settings, report);
     return () => notingUncompared(walk, shared, ignore, uncompared[index]);
   });
   const ignored = (shared.projects ? ignore : [...ignore, 'project']) as Aspect[];
-  const differences = diffWalks(left, right, ignored, shared.flags).map(publishDifference);
+  const hooks = hooksFor(settings, fromText(folder), report);
+  const differences = diffWalks(left, right, ignored, shared.flags, hooks).map(publishDifference);
   reportUncompared(new Set(uncompared.flatMap((ofSide) => [...ofSide])), report);
   reportSettings(sides, report);
   return { differences, findings: [...sides.flatMap((side) => side.findings()), ...findings] };

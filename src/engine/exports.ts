@@ -11,6 +11,7 @@ export type { PartitionInfo, Partitions } from './chip/report.js';
 export { checkReport, type ReportFormat } from './ci-report/report.js';
 export type { CheckedImage } from './ci-report/verdict.js';
 export { type CustomFile, type CustomFormat, type CustomSource, registerFormat } from './custom/format.js';
+export type { EntryDetails } from './details.js';
 export type { Difference, DiffResult } from './diff.js';
 export type { DiskUsage, DiskUsageEntry, DiskUsageOptions } from './disk-usage.js';
 export type { RepairResult } from './edit/edit.js';

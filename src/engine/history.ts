@@ -13,6 +13,7 @@ import type { Report } from '../vfs/contract/finding.js';
 import type { FileVersion } from '../vfs/contract/history.js';
 import type { Chunk } from '../vfs/contract/inode.js';
 import type { Volume } from '../vfs/contract/volume.js';
+import { type PatternList, subtreeMatcher } from '../vfs/posix/glob.js';
 import { ROOT_PATH, splitPath } from '../vfs/posix/path.js';
 import { requireNotHidden } from '../vfs/posix/resolve.js';
 import { sha256Of, textAndHex } from '../vfs/tree/entry.js';
@@ -159,14 +160,30 @@ function directoryIn(parent: TreeNode, name: ByteString, time: number): TreeNode
   return known;
 }
 
+/** Those at or below a path. If there are none, it is tried as a pattern. */
+function versionsAt(volume: Volume, versions: IdentifiedVersion[], top: ByteString): IdentifiedVersion[] {
+  const literal = versions.filter(({ path }) => isAtOrBelow(path, [top]));
+  const matches = subtreeMatcher(top);
+  const found = literal.length > 0 ? literal : versions.filter(({ path }) => matches(path));
+  if (found.length === 0) requireNotHidden(volume, top);
+  return found;
+}
+
 /** The deleted files at their paths. Of several with one path, the newest has it and the others end in `~ID`. */
-export function deletedTree(volume: Volume, tops: readonly ByteString[], report: Report): TreeNode {
+export function deletedTree(
+  volume: Volume,
+  tops: readonly ByteString[],
+  report: Report,
+  exclusions?: PatternList,
+): TreeNode {
   const root = emptyDirectory(0);
-  const wanted = ({ isDeleted, path }: IdentifiedVersion): boolean =>
-    isDeleted && (tops.length === 0 || isAtOrBelow(path, tops));
-  const found = [...pastVersions(volume)].filter(wanted).sort(inOrder).reverse();
-  for (const top of tops)
-    if (!found.some(({ path }) => isAtOrBelow(path, [top]))) requireNotHidden(volume, top);
+  const deleted = [...pastVersions(volume)].filter(({ isDeleted }) => isDeleted);
+  const chosen =
+    tops.length === 0 ? deleted : new Set(tops.flatMap((top) => versionsAt(volume, deleted, top)));
+  const found = [...chosen]
+    .filter(({ path }) => !exclusions?.covers(path))
+    .sort(inOrder)
+    .reverse();
   for (const version of found) {
     const { id, mode, uid, gid, mtime, size, content, missing } = version;
     const names = splitPath(version.path);

@@ -1,6 +1,6 @@
 import { concat, copyOf } from '../base/bytes.js';
 import { FlashfsError, hasCode } from '../base/errors.js';
-import { type ByteString, compareNames, printable } from '../base/names.js';
+import { type ByteString, compareNames, printable, toRawText } from '../base/names.js';
 import type { WebUrl } from '../base/web-types.js';
 import { checkVolume, pendingSteps, volumeWith } from '../vfs/contract/capabilities.js';
 import type * as vfs from '../vfs/contract/finding.js';
@@ -9,6 +9,8 @@ import { judgeTarget } from '../vfs/contract/judge-target.js';
 import { HINT_OPTIONS } from '../vfs/contract/options.js';
 import { TARGET_OPTIONS, type Target } from '../vfs/contract/target.js';
 import type { DumpFilter, Volume } from '../vfs/contract/volume.js';
+import { expandGlob } from '../vfs/posix/expand-glob.js';
+import type { PatternList } from '../vfs/posix/glob.js';
 import { pathError, resolve } from '../vfs/posix/resolve.js';
 import { denseContent } from '../vfs/tree/content.js';
 import { entryOf, sha256Of, type TypedEntry } from '../vfs/tree/entry.js';
@@ -17,7 +19,9 @@ import type { TreeNode } from '../vfs/tree/tree.js';
 import { reportDroppedFlags } from '../vfs/tree/tree-flags.js';
 import { listDirectory, pathsByInode, walkVolume } from '../vfs/tree/walk.js';
 import { checkEnclosingImages } from './boot/enclosing.js';
+import { detailsOf, type EntryDetails } from './details.js';
 import { type DiskUsage, type DiskUsageOptions, diskUsageOf } from './disk-usage.js';
+import { type ExcludeOption, exclusionsOf, reportUnmatched } from './exclusion.js';
 import { deletedTree, findVersion, listVersions, reportMissing, type Version } from './history.js';
 import { type BlockMap, mapOf } from './map.js';
 import { mapFlips } from './nand/flips.js';
@@ -46,12 +50,14 @@ import { ubi } from './ubi/format.js';
 
 export interface ListOptions {
   recursive?: boolean;
+  /** Lists a directory itself, and not its content. */
+  directory?: boolean;
   /** Reads every file, to fill in `sha256`. */
   sha256?: boolean;
 }
 
-export interface ExtractOptions {
-  /** Only these paths and what lies below them. */
+export interface ExtractOptions extends ExcludeOption {
+  /** Only these paths, which may be patterns, and what lies below them. */
   paths?: readonly Path[];
   /** Restores xattrs too, with `setfattr`. A tar always has them. */
   xattrs?: boolean;
@@ -66,9 +72,12 @@ export interface DumpOptions extends DumpFilter {
 export function treeToExtract(
   { volume, onProgress }: MountedImage,
   { paths = [], deleted }: ExtractOptions,
+  exclusions: PatternList | undefined,
   report: vfs.Report,
 ): TreeNode {
-  const tree = deleted ? deletedTree(volume, paths.map(toByteString), report) : selectTree(volume, paths);
+  const tree = deleted
+    ? deletedTree(volume, paths.map(toByteString), report, exclusions)
+    : selectTree(volume, paths, exclusions);
   dropLocked(tree, report);
   reportDroppedFlags(
     tree,
@@ -111,6 +120,17 @@ export class Image {
     return entryOf(this.#volume, place.path, this.#volume.stat(place.ino));
   }
 
+  /** As `stat`, with all three times, and with the label, capabilities and ACLs as text. */
+  details(path: Path, { dereference = false }: { dereference?: boolean } = {}): EntryDetails {
+    const place = resolve(this.#volume, toByteString(path), dereference);
+    return detailsOf(this.#volume, place.path, this.#volume.stat(place.ino));
+  }
+
+  /** The paths that match a pattern with `*`, `?`, `[...]` or `**`, sorted. A name that exists is no pattern. */
+  glob(pattern: Path): string[] {
+    return expandGlob(this.#volume, toByteString(pattern)).map(toRawText);
+  }
+
   /** What a directory holds, sorted by path; for anything else, its own entry. */
   list(path: Path = '/', options: ListOptions = {}): TypedEntry[] {
     const volume = this.#volume;
@@ -118,7 +138,9 @@ export class Image {
     const stat = volume.stat(place.ino);
     const list = options.recursive ? walkVolume : listDirectory;
     const visits =
-      stat.type === 'dir' ? [...list(volume, place.ino, place.path)] : [{ path: place.path, stat }];
+      stat.type === 'dir' && !options.directory
+        ? [...list(volume, place.ino, place.path)]
+        : [{ path: place.path, stat }];
     return visits
       .sort((a, b) => compareNames(a.path, b.path))
       .map((visit) => {
@@ -155,7 +177,7 @@ export class Image {
     const destination = hostPath(platform, folder);
     const files = [file, ...Array.from(devices.values(), (device) => device.file)];
     const inputs = files.flatMap(({ identity }) => identity ?? []);
-    filesFor(platform, destination).writeTree(treeToExtract(this.#mounted, options, report), destination, {
+    filesFor(platform, destination).writeTree(this.#treeToExtract(options, report), destination, {
       xattrs: options.xattrs ?? false,
       inputs,
       report,
@@ -167,7 +189,7 @@ export class Image {
   extractTar(write: (bytes: Uint8Array) => void, options: ExtractOptions = {}): Finding[] {
     const findings: Finding[] = [];
     const report: vfs.Report = (finding) => findings.push(publishFinding(finding));
-    writeTar(treeToExtract(this.#mounted, options, report), write, report);
+    writeTar(this.#treeToExtract(options, report), write, report);
     return findings;
   }
 
@@ -239,6 +261,13 @@ export class Image {
   /** Closes it at the end of a block that declares it with `using`. */
   [Symbol.dispose](): void {
     this.close();
+  }
+
+  #treeToExtract(options: ExtractOptions, report: vfs.Report): TreeNode {
+    const exclusions = exclusionsOf(options);
+    const tree = treeToExtract(this.#mounted, options, exclusions, report);
+    reportUnmatched(exclusions, report);
+    return tree;
   }
 
   #publish(findings: vfs.Finding[]): Finding[] {

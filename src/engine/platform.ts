@@ -10,7 +10,7 @@ import { portableGzip } from '../mtd/wrappers/portable-gzip.js';
 import type { GzipCodec } from '../mtd/wrappers/wrapper.js';
 import type { Report } from '../vfs/contract/finding.js';
 import type { Chunk } from '../vfs/contract/inode.js';
-import type { TreeNode } from '../vfs/tree/tree.js';
+import type { LeftOut, TreeNode } from '../vfs/tree/tree.js';
 
 export interface Platform {
   /** An empty store for what may be too large for memory. Always close it. */
@@ -28,6 +28,13 @@ export interface Platform {
   readonly files?: HostFiles;
 }
 
+export interface TreeOptions {
+  xattrs: boolean;
+  report: Report;
+  /** What it leaves out need not be readable. */
+  isLeftOut?: LeftOut;
+}
+
 /** Reading the host's files and folders, and writing a tree there. Saving an image is up to the caller. */
 export interface HostFiles {
   open(path: string): HostFile;
@@ -39,7 +46,7 @@ export interface HostFiles {
   isStream(path: string): boolean;
   /** A stream's content as it arrives. It can be read once. `onEnd` is told its size, if it ever ends. */
   readStream(path: string, onEnd: (size: number) => void): Iterable<Chunk>;
-  readTree(path: string, options: { xattrs: boolean; report: Report }): TreeNode;
+  readTree(path: string, options: TreeOptions): TreeNode;
   /** Never replaces a file whose identity is among `inputs`. */
   writeTree(
     tree: TreeNode,

@@ -1,6 +1,8 @@
 import { FlashfsError } from '../base/errors.js';
 import { type ByteString, fromBytes, fromText } from '../base/names.js';
 import type { Volume } from '../vfs/contract/volume.js';
+import { expandGlob } from '../vfs/posix/expand-glob.js';
+import type { PatternList } from '../vfs/posix/glob.js';
 import { splitPath } from '../vfs/posix/path.js';
 import { resolve } from '../vfs/posix/resolve.js';
 import type { TreeNode } from '../vfs/tree/tree.js';
@@ -15,11 +17,19 @@ export function toByteString(path: Path): ByteString {
   throw new FlashfsError('usage', 'a path in an image must be a string or a Uint8Array');
 }
 
-/** The tree with only these paths, all below them, and the directories above them. No paths means all of it. */
-export function selectTree(volume: Volume, paths: readonly Path[]): TreeNode {
-  const whole = volumeTree(volume);
-  const chosen = paths.map((path) => splitPath(resolve(volume, toByteString(path), false).path));
-  if (chosen.length === 0 || chosen.some((names) => names.length === 0)) return whole;
+function requireMatches(volume: Volume, pattern: ByteString): ByteString[] {
+  const matches = expandGlob(volume, pattern);
+  return (matches.length > 0 ? matches : [pattern]).map((path) => resolve(volume, path, false).path);
+}
+
+/** The tree with only the paths that match, all below them, and the directories above them. No patterns means all of it. */
+export function selectTree(volume: Volume, patterns: readonly Path[], exclusions?: PatternList): TreeNode {
+  const whole = volumeTree(volume, exclusions?.matches);
+  const chosen = patterns
+    .flatMap((pattern) => requireMatches(volume, toByteString(pattern)))
+    .filter((path) => !exclusions?.covers(path))
+    .map(splitPath);
+  if (patterns.length === 0 || chosen.some((names) => names.length === 0)) return whole;
   const root: TreeNode = { ...whole, children: new Map() };
   for (const names of chosen) {
     let from = whole;

@@ -171,7 +171,7 @@ describe('diff', () => {
       '- /gone',
       '~ /kind: type file -> dir',
       '~ /link: target a -> b',
-      '~ /meta: mode 0644 -> 0600, owner 0:0 -> 3:0, mtime 1700000000 -> 7, xattr user.a removed',
+      "~ /meta: mode 0644 -> 0600, owner 0:0 -> 3:0, mtime 1700000000 -> 7, xattr user.a removed ('1')",
       '+ /new',
       '~ /tty: device 4:1 -> 4:2',
       '~ /two: same file as /one -> /two',

@@ -8,6 +8,7 @@ import { examples, type Subcommand } from '../support/command.js';
 import { warnOf } from '../support/findings.js';
 import { keyOption } from '../support/key-option.js';
 import {
+  excludeOption,
   filesValue,
   numberValue,
   ownerValue,
@@ -38,6 +39,7 @@ export const mkfs: Subcommand = {
       .argument('[image]', 'the file to write, or - for standard output')
       .option('-t, --type <type>', BUILDABLE.map(({ name }) => name).join(', '))
       .option('--like <image>', 'take type, size, geometry, compression and features from this image')
+      .addOption(excludeOption())
       .option('--owner <uid:gid>', 'give every file this owner', ownerValue)
       .option(
         '--devtable <file>',

@@ -4,6 +4,7 @@ import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
 import { say, stdout } from '../support/terminal.js';
+import { expandAll } from './matching.js';
 
 export const cat: Subcommand = {
   define: (program) =>
@@ -12,7 +13,7 @@ export const cat: Subcommand = {
         .command('cat')
         .description('print files, following symlinks inside the image')
         .argument('<image>')
-        .argument('[path...]')
+        .argument('[path...]', "files, or patterns such as '/etc/*.conf'")
         .option('--id <id>', "print a version that 'history' lists, instead of a path")
         .addHelpText('after', examples('cat dump.bin /etc/passwd')),
     ),
@@ -24,7 +25,7 @@ export const cat: Subcommand = {
     let failed = false;
     const status = await reading(image, options, (opened) => {
       for (const bytes of id === undefined ? [] : opened.readVersion(id)) stdout.write(bytes);
-      for (const path of paths) {
+      for (const path of expandAll(opened, paths)) {
         try {
           for (const bytes of opened.read(path)) stdout.write(bytes);
         } catch (error) {

@@ -1,21 +1,35 @@
-import { escapeControls } from '../../base/names.js';
+import { type ByteString, escapeControls, fromTextOrHex, printable, toBytes } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
 import { diff as compare, type Difference, type DiffOptions } from '../../node/index.js';
 import { keepHeapSmall } from '../../node/process/heap.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { partitionName, warnOf } from '../support/findings.js';
-import { openOptionsOf, withReadOptions, wordsValue } from '../support/options.js';
+import { excludeOption, openOptionsOf, withReadOptions, wordsValue } from '../support/options.js';
 import { safeName, stdout } from '../support/terminal.js';
 
 /** As diff(1). */
 const STATUS = { same: 0, different: 1, trouble: 2 } as const;
 
-function describe({ field, detail, a, b }: Difference['changes'][number]): string {
+type Change = Difference['changes'][number];
+
+/** A longer value is cut short, so that the line can still be read. */
+const LONGEST_SHOWN_VALUE = 400;
+
+function describeXattr({ detail, a, b, aText, bText }: Change): string {
+  // Two values may read the same, such as a label with and without its final NUL.
+  const show = (hex: Change['a'], text?: string): string => {
+    const whole = text === undefined || aText === bText ? `0x${hex}` : `'${escapeControls(text)}'`;
+    return whole.length > LONGEST_SHOWN_VALUE ? `${whole.slice(0, LONGEST_SHOWN_VALUE)}...` : whole;
+  };
+  if (a === null) return `xattr ${detail} added (${show(b, bText)})`;
+  if (b === null) return `xattr ${detail} removed (${show(a, aText)})`;
+  return `xattr ${detail} changed (${show(a, aText)} -> ${show(b, bText)})`;
+}
+
+function describe(change: Change): string {
+  const { field, detail, a, b } = change;
   if (field === 'content') return `content from byte ${detail}`;
-  if (field === 'xattrs') {
-    if (a === null) return `xattr ${detail} added`;
-    return `xattr ${detail} ${b === null ? 'removed' : 'changed'}`;
-  }
+  if (field === 'xattrs') return describeXattr(change);
   if (field === 'value')
     return [a, b].flatMap((value) => (value === null ? [] : `'${escapeControls(`${value}`)}'`)).join(' -> ');
   if (field === 'offset') return `offset ${hex(Number(a))} -> ${hex(Number(b))}`;
@@ -40,6 +54,23 @@ function print(difference: Difference): void {
   );
 }
 
+/** Its exact bytes for a program. On a terminal it is coloured, and control characters other than tabs are escaped. */
+function printPatch({ patch, patchHex }: Difference): void {
+  if (patch === undefined) return;
+  const bytes = fromTextOrHex(patch, patchHex);
+  if (!stdout.isTerminal) {
+    stdout.write(toBytes(bytes));
+    return;
+  }
+  const { bold, cyan, green, red } = stdout.colour;
+  const paints: Record<string, typeof bold | undefined> = { '@': cyan, '+': green, '-': red };
+  for (const [index, line] of bytes.split('\n').slice(0, -1).entries()) {
+    const safe = (line.split('\t') as ByteString[]).map(printable).join('\t');
+    const isHeader = index < 2;
+    stdout.line((isHeader ? bold : paints[line[0]])?.(safe) ?? safe);
+  }
+}
+
 export const diff: Subcommand = {
   statuses: { failed: STATUS.trouble, usage: STATUS.trouble },
 
@@ -50,6 +81,9 @@ export const diff: Subcommand = {
         .description('compare names, contents and metadata')
         .argument('<a>', 'an image, a folder, or a tar or cpio archive')
         .argument('<b>', 'likewise')
+        .argument('[path...]', "only these files and directories, or patterns such as '/etc/*.conf'")
+        .option('-u, --unified', "also show changed text, as a patch for 'patch -p1'")
+        .addOption(excludeOption())
         .option(
           '--ignore <list>',
           'any of content, mode, owner, mtime, xattrs, links, flags, project',
@@ -60,16 +94,36 @@ export const diff: Subcommand = {
         .addHelpText('after', '\nExit status: 0 same, 1 different, 2 trouble.')
         .addHelpText(
           'after',
-          examples('diff old.img new.img', 'diff --ignore mtime,owner rootfs rootfs.jffs2'),
+          examples(
+            'diff old.img new.img',
+            'diff -u old.img new.img /etc',
+            'diff --ignore mtime,owner rootfs rootfs.jffs2',
+          ),
         ),
     ),
 
-  async run(a: string, b: string, options: DiffOptions & { json?: boolean }): Promise<number> {
+  async run(
+    a: string,
+    b: string,
+    paths: string[],
+    options: DiffOptions & { json?: boolean },
+  ): Promise<number> {
     keepHeapSmall([a, b]);
-    const { ignore, xattrs } = options;
-    const { differences, findings } = await compare(a, b, { ...openOptionsOf(options), ignore, xattrs });
+    const { ignore, xattrs, exclude, unified } = options;
+    const { differences, findings } = await compare(a, b, {
+      ...openOptionsOf(options),
+      ignore,
+      xattrs,
+      paths,
+      exclude,
+      unified,
+    });
     if (options.json) stdout.json(differences);
-    else for (const difference of differences) print(difference);
+    else {
+      // The list comes first, where patch(1) skips it and a reader cannot take it for lines of a hunk.
+      differences.forEach(print);
+      differences.forEach(printPatch);
+    }
     if (warnOf(findings) !== EXIT.done) return STATUS.trouble;
     return differences.length > 0 ? STATUS.different : STATUS.same;
   },

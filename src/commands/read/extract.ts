@@ -16,12 +16,13 @@ import { interruptible } from '../../node/process/interrupt.js';
 import { systemError } from '../../node/system-error.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { describeFinding, groupedByMessage, isDamage } from '../support/findings.js';
-import { openOptionsOf, withReadOptions } from '../support/options.js';
+import { excludeOption, openOptionsOf, withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
 import { say, stderr, stdout } from '../support/terminal.js';
 
 interface Options extends OpenOptions {
   all?: boolean;
+  exclude?: string[];
   tar?: boolean;
   xattrs?: boolean;
   deleted?: boolean;
@@ -81,7 +82,8 @@ async function extractAll(
     );
   const chip = await openChip(image, openOptions);
   try {
-    const result = await chip.extract(destination, { xattrs: options.xattrs, deleted: options.deleted });
+    const { xattrs, deleted, exclude } = options;
+    const result = await chip.extract(destination, { xattrs, deleted, exclude });
     if (options.json) stdout.json(result);
     // Each of these may be something that the user does not get, so none is left out.
     for (const finding of groupedByMessage(result.findings))
@@ -100,7 +102,8 @@ export const extract: Subcommand = {
         .description('copy files out, into a folder or a tar archive')
         .argument('<image>')
         .argument('<dest>', 'a folder; with --tar a file, or - for standard output')
-        .argument('[path...]', 'only these')
+        .argument('[path...]', "only these files and directories, or patterns such as '/etc/*.conf'")
+        .addOption(excludeOption())
         .option('--all', 'every partition of a chip: file systems into NAME/, and the rest into NAME.bin')
         .option('--tar', 'write a pax archive, which keeps owners, devices and xattrs without root')
         .option('--xattrs', 'restore xattrs in the folder too')
@@ -123,10 +126,10 @@ export const extract: Subcommand = {
     if (!options.tar && paths.length === 0) prepareToExtract(image);
     let isWhole = true;
     const status = await reading(image, options, (opened, damage) => {
-      const { tar, xattrs, deleted } = options;
+      const { tar, xattrs, deleted, exclude } = options;
       const findings = tar
-        ? toArchive(opened, destination, { paths, deleted })
-        : opened.extract(destination, { paths, xattrs, deleted });
+        ? toArchive(opened, destination, { paths, deleted, exclude })
+        : opened.extract(destination, { paths, xattrs, deleted, exclude });
       // Each of these is something that the user does not get, so none is left out.
       for (const finding of groupedByMessage(findings)) {
         if (DAMAGE_CODES.includes(finding.code)) damage.push(finding);

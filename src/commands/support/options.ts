@@ -188,6 +188,11 @@ export function openOptionsOf(options: OpenOptions): OpenOptions {
   };
 }
 
+export function excludeOption(): Option {
+  const help = "leave out what matches, such as '*.a' at any depth or /usr/include; repeatable";
+  return new Option('--exclude <pattern>', help).argParser(filesValue);
+}
+
 export function withAndroidFiles(command: Command): Command {
   return command
     .option('--fs-config <file>', "Android's owners, modes and capabilities; repeatable", filesValue)

@@ -11,6 +11,7 @@ import { hasNode, nodesOf } from '../../vfs/tree/nodes.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { adoptFlags } from '../../vfs/tree/tree-flags.js';
 import type { Destination } from '../destination.js';
+import { type ExcludeOption, exclusionsOf, reportUnmatched } from '../exclusion.js';
 import type { FileTree } from '../open/file-tree.js';
 import type { ImageBytes, Input } from '../open/image-file.js';
 import type { KeyOption } from '../open/keys.js';
@@ -26,7 +27,7 @@ import { formatLike, optionsLike, reportMissingXattrs } from './like.js';
 import { reportUnlabelled, unlabelledIn } from './unlabelled.js';
 import { builderOf, writeImage } from './write-image.js';
 
-export interface BuildOptions<From = ImageBytes | FileTree> extends FormatOptions {
+export interface BuildOptions<From = ImageBytes | FileTree> extends FormatOptions, ExcludeOption {
   /** The format's name, such as `jffs2`. Only `like` can stand in for it. */
   type?: FormatName;
   /** An image to take type, size, geometry, compression and features from. Other options override them. */
@@ -111,11 +112,15 @@ function requireDecrypted(tree: TreeNode): void {
 function treeOf(
   platform: Platform,
   source: Source | undefined,
-  { xattrs, owner }: BuildOptions<Input | FileTree>,
+  { xattrs, owner, exclude }: BuildOptions<Input | FileTree>,
   report: Report,
 ): TreeNode {
   const emptyTime = platform.sourceDateEpoch() ?? 0;
-  const tree = source?.tree({ xattrs: xattrs ?? false, report }) ?? emptyDirectory(emptyTime);
+  const exclusions = exclusionsOf({ exclude });
+  const tree =
+    source?.tree({ xattrs: xattrs ?? false, report, isLeftOut: exclusions?.matches }) ??
+    emptyDirectory(emptyTime);
+  reportUnmatched(exclusions, report);
   requireDecrypted(tree);
   if (xattrs !== false && !owner) return tree;
   for (const node of nodesOf(tree)) {
@@ -134,7 +139,7 @@ export async function build(
   steps: BuildSteps,
 ): Promise<BuildResult> {
   const { offset, length, partition, mtdparts, volume, key, signal: _, ...building } = options;
-  const { type, like, source, reproducible, jobs, onProgress, owner, xattrs, ...given } = building;
+  const { type, like, source, reproducible, jobs, onProgress, owner, xattrs, exclude, ...given } = building;
   const named = type === undefined ? undefined : formatNamed(type);
   if (!named && like === undefined)
     throw new FlashfsError('usage', 'give the format with --type, or an image with --like');

@@ -1,9 +1,9 @@
-// Turns an ACL as getfacl prints it into the value that getxattr returns.
+// Turns an ACL as getfacl prints it into the value that getxattr returns, and back.
 
 import { FlashfsError } from '../../base/errors.js';
 import { MAX_U32, MIB } from '../../base/numbers.js';
-import { type AclEntry, aclOf } from '../../vfs/posix/acl.js';
-import { TAG } from '../../vfs/posix/acl-layout.js';
+import { type AclEntry, aclEntries, aclOf } from '../../vfs/posix/acl.js';
+import { ALL_PERMISSIONS, TAG } from '../../vfs/posix/acl-layout.js';
 import { quote } from './assign.js';
 
 /** The ids behind names, as far as the input tells them. NaN for a name with several. */
@@ -46,4 +46,28 @@ export function aclFromText(text: string, known: KnownIds): { value: Uint8Array;
   } catch {
     throw invalid('an ACL needs user::, group:: and other:: once each, and mask:: if it names anyone');
   }
+}
+
+const TAG_WORDS = new Map([
+  [TAG.owner, 'user'],
+  [TAG.user, 'user'],
+  [TAG.owningGroup, 'group'],
+  [TAG.group, 'group'],
+  [TAG.mask, 'mask'],
+  [TAG.other, 'other'],
+]);
+
+const lettersOf = (permissions: number): string =>
+  [...'rwx'].map((letter, index) => (permissions & (4 >> index) ? letter : '-')).join('');
+
+/** As `getfacl -n` prints it, with a comment where the mask takes a permission away. Undefined if it is malformed. */
+export function aclToLines(value: Uint8Array): string[] | undefined {
+  const entries = aclEntries(value);
+  if (!entries?.length || entries.some(({ permissions }) => permissions > ALL_PERMISSIONS)) return undefined;
+  const mask = entries.find(({ tag }) => tag === TAG.mask)?.permissions ?? ALL_PERMISSIONS;
+  return entries.map(({ tag, id, permissions }) => {
+    const line = `${TAG_WORDS.get(tag)}:${id === MAX_U32 ? '' : id}:${lettersOf(permissions)}`;
+    const effective = tag === TAG.owner || tag === TAG.other ? permissions : permissions & mask;
+    return effective === permissions ? line : `${line}\t#effective:${lettersOf(effective)}`;
+  });
 }

@@ -1,7 +1,15 @@
-// The value of `security.capability`, from a mask or from setcap(8)'s text, such as `cap_net_raw,cap_net_admin+ep`.
+// The value of `security.capability`, from a mask or from setcap(8)'s text, such as `cap_net_raw,cap_net_admin+ep`, and back.
 import { FlashfsError } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
-import { CAP_DATA, CAP_HEADER, EFFECTIVE, NAMES, REVISION_2, REVISION_SIZES } from './capability-layout.js';
+import {
+  CAP_DATA,
+  CAP_HEADER,
+  EFFECTIVE,
+  NAMES,
+  NS_CAP_DATA,
+  REVISION_2,
+  REVISION_SIZES,
+} from './capability-layout.js';
 
 const ALL = (1n << BigInt(NAMES.length)) - 1n;
 const SET_BITS = 64;
@@ -13,13 +21,13 @@ const invalid = (message: string): FlashfsError => new FlashfsError('invalid', e
 const joined = (low: number, high: number): bigint => BigInt(low) | (BigInt(high) << 32n);
 const halves = (set: bigint): number[] => [Number(BigInt.asUintN(32, set)), Number(set >> 32n)];
 
-function decode(value: Uint8Array): Sets {
-  const data = value.length === CAP_DATA.size ? CAP_DATA.read(value, 'little') : undefined;
-  if (!data || (data.magic & ~EFFECTIVE) !== REVISION_2)
-    throw invalid('the file has capabilities in a form that flashfs cannot extend');
+function decode(value: Uint8Array): Sets & { rootId: number } {
+  const padded = new Uint8Array(NS_CAP_DATA.size);
+  padded.set(value);
+  const data = NS_CAP_DATA.read(padded, 'little');
   const p = joined(data.permittedLow, data.permittedHigh);
   const i = joined(data.inheritableLow, data.inheritableHigh);
-  return { e: data.magic & EFFECTIVE ? p | i : 0n, i, p };
+  return { e: data.magic & EFFECTIVE ? p | i : 0n, i, p, rootId: data.rootId };
 }
 
 function encode({ e, i, p }: Sets): Uint8Array {
@@ -53,6 +61,8 @@ function applyClause(sets: Sets, clause: string): void {
 
 /** The value of `security.capability` once the clauses are applied to the `present` one. */
 export function withCapabilities(present: Uint8Array | undefined, clauses: readonly string[]): Uint8Array {
+  if (present && !(present.length === CAP_DATA.size && isCapabilityValue(present)))
+    throw invalid('the file has capabilities in a form that flashfs cannot extend');
   const sets = present ? decode(present) : { e: 0n, i: 0n, p: 0n };
   for (const clause of clauses) applyClause(sets, clause);
   return encode(sets);
@@ -67,4 +77,39 @@ export function isCapabilityValue(value: Uint8Array): boolean {
 /** Permitted and effective, as e2fsdroid writes them. */
 export function capabilityValue(mask: bigint): Uint8Array {
   return encode({ e: mask, i: 0n, p: mask });
+}
+
+/** Every combination of flags, in the order in which getcap lists them. */
+const COMBINATIONS = ['eip', 'ip', 'ei', 'i', 'ep', 'p', 'e', ''];
+
+/**
+ * As `getcap -n` prints the value, or undefined if Linux cannot read it. The text starts from the combination of flags
+ * that most capabilities have, and then lists the others by how they differ: `=ep cap_sys_admin-ep`.
+ */
+export function capabilitiesToText(value: Uint8Array): string | undefined {
+  if (!isCapabilityValue(value)) return undefined;
+  const sets = decode(value);
+  const flagsOf = (bit: number): string => FLAGS.filter((flag) => (sets[flag] >> BigInt(bit)) & 1n).join('');
+  const namesWith = (flags: string): string[] => NAMES.filter((_, bit) => flagsOf(bit) === flags);
+  const usual = COMBINATIONS.reduce((best, flags) =>
+    namesWith(flags).length >= namesWith(best).length ? flags : best,
+  );
+  const step = (operator: string, flags: string, without: string): string => {
+    const letters = [...flags].filter((flag) => !without.includes(flag)).join('');
+    return letters && operator + letters;
+  };
+
+  const clauses = COMBINATIONS.filter((flags) => flags !== usual && namesWith(flags).length > 0).map(
+    (flags) => namesWith(flags).join(',') + step('+', flags, usual) + step('-', usual, flags),
+  );
+  if (usual === '' && clauses.length > 0) clauses[0] = clauses[0].replace('+', '=');
+  else clauses.unshift(`=${usual}`);
+
+  const unnamed = Array.from({ length: SET_BITS }, (_, bit) => bit).slice(NAMES.length);
+  for (const flags of COMBINATIONS) {
+    const bits = unnamed.filter((bit) => flagsOf(bit) === flags);
+    if (flags !== '' && bits.length > 0) clauses.push(`${bits.join(',')}+${flags}`);
+  }
+  if (sets.rootId !== 0) clauses.push(`[rootid=${sets.rootId}]`);
+  return clauses.join(' ');
 }

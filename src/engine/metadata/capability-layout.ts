@@ -9,12 +9,14 @@ export const CAP_DATA = new Struct(20, {
   permittedHigh: u32(12),
   inheritableHigh: u32(16),
 });
+/** vfs_ns_cap_data. The shorter revisions read as this one once zeros are added. */
+export const NS_CAP_DATA = new Struct(24, { ...CAP_DATA.fields, rootId: u32(20) });
 export const REVISION_2 = 0x02000000;
 /** The size of each revision. The first has only the low words, and the third adds a namespace's root uid. */
 export const REVISION_SIZES: ReadonlyMap<number, number> = new Map([
   [0x01000000, 12],
   [REVISION_2, CAP_DATA.size],
-  [0x03000000, 24],
+  [0x03000000, NS_CAP_DATA.size],
 ]);
 export const CAP_HEADER = new Struct(4, { magic: u32(0) });
 export const EFFECTIVE = 1;

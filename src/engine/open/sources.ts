@@ -3,12 +3,11 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { escapeControls } from '../../base/names.js';
 import { unwrap } from '../../mtd/wrappers/wrappers.js';
-import type { Report } from '../../vfs/contract/finding.js';
-import type { TreeNode } from '../../vfs/tree/tree.js';
+import { pruneTree, type TreeNode } from '../../vfs/tree/tree.js';
 import { volumeTree } from '../../vfs/tree/walk.js';
 import { isCpio } from '../cpio/members.js';
 import { cpioTree, openCpio, type Part } from '../cpio/read.js';
-import { filesFor, type Platform } from '../platform.js';
+import { filesFor, type Platform, type TreeOptions } from '../platform.js';
 import { type Finding, publishFinding } from '../reports.js';
 import { isTar, readTar } from '../tar/read.js';
 import { asksForOne, type SurveyedChip, surveyed, surveyIfChip } from '../whole/surveyed.js';
@@ -22,7 +21,7 @@ export interface Source {
   kind: 'folder' | 'tar' | 'cpio' | 'tree' | 'image';
   image?: MountedImage;
   /** Reads a folder's xattrs only on request. */
-  tree(options: { xattrs: boolean; report: Report }): TreeNode;
+  tree(options: TreeOptions): TreeNode;
   /** What reading an image has met so far. */
   findings(): Finding[];
 }
@@ -35,10 +34,16 @@ function folderSource(platform: Platform, path: string): Source {
   };
 }
 
+/** An archive has to be read whole, since a hard link in it may take its content from a name that is left out. */
+function pruned(tree: TreeNode, { isLeftOut }: TreeOptions): TreeNode {
+  if (isLeftOut) pruneTree(tree, isLeftOut);
+  return tree;
+}
+
 function tarSource({ source, name }: ImageFile): Source {
   return {
     kind: 'tar',
-    tree: ({ report }) => readTar(source, escapeControls(name), report),
+    tree: (options) => pruned(readTar(source, escapeControls(name), options.report), options),
     findings: () => [],
   };
 }
@@ -59,14 +64,18 @@ async function cpioSource(platform: Platform, file: ImageFile): Promise<Source> 
   const archive = await openCpio(partOf(file), file.name, async (rest) =>
     partOf(await unwrap(rest, context)),
   );
-  return { kind: 'cpio', tree: ({ report }) => cpioTree(archive, report), findings: () => [] };
+  return {
+    kind: 'cpio',
+    tree: (options) => pruned(cpioTree(archive, options.report), options),
+    findings: () => [],
+  };
 }
 
 export function imageSource(image: MountedImage): Source {
   const { volume, located } = image;
   const findings = (): Finding[] =>
     [...(located.findings ?? []), ...volume.findings()].map((finding) => publishFinding(finding, located));
-  return { kind: 'image', image, tree: () => volumeTree(volume), findings };
+  return { kind: 'image', image, tree: ({ isLeftOut }) => volumeTree(volume, isLeftOut), findings };
 }
 
 const SELECTORS = ['partition', 'volume', 'offset', 'length', 'mtdparts'] as const;
@@ -143,7 +152,8 @@ export async function withSources<T>(
     const images: { index: number; file: ImageFile }[] = [];
     for (const [index, input] of inputs.entries()) {
       if (isFileTree(input)) {
-        const tree = (): TreeNode => readFileTree(input, platform.sourceDateEpoch() ?? 0);
+        const tree = (how: TreeOptions): TreeNode =>
+          pruned(readFileTree(input, platform.sourceDateEpoch() ?? 0), how);
         sources[index] = { kind: 'tree', tree, findings: () => [] };
         continue;
       }

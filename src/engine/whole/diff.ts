@@ -24,7 +24,8 @@ interface Side {
 }
 
 export interface Comparison {
-  compareImages(a: MountedImage, b: MountedImage): DiffResult;
+  /** `place` names the partition or volume that holds them. */
+  compareImages(a: MountedImage, b: MountedImage, place: string): DiffResult;
   ignoresContent: boolean;
 }
 
@@ -141,7 +142,7 @@ async function diffVolume(a: VolumeSide, b: VolumeSide, comparison: Comparison):
   const results: DiffResult[] = [];
   if (left.fileSystem && right.fileSystem) {
     const images = [await mountIn(a.chip, left.fileSystem), await mountIn(b.chip, right.fileSystem)] as const;
-    results.push(comparison.compareImages(...images));
+    results.push(comparison.compareImages(...images, left.name));
   }
   const areFileSystems = [left, right].every(isAllFileSystem);
   if (!areFileSystems && !comparison.ignoresContent) {
@@ -188,10 +189,11 @@ async function diffUbis(a: FileSystemSide, b: FileSystemSide, comparison: Compar
 async function diffFileSystems(
   a: FileSystemSide,
   b: FileSystemSide,
+  place: string,
   comparison: Comparison,
 ): Promise<DiffResult> {
   if (isUbi(a.located)) return diffUbis(a, b, comparison);
-  return comparison.compareImages(await mountIn(a.chip, a.located), await mountIn(b.chip, b.located));
+  return comparison.compareImages(await mountIn(a.chip, a.located), await mountIn(b.chip, b.located), place);
 }
 
 async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffResult> {
@@ -205,7 +207,9 @@ async function diffPair(a: Side, b: Side, comparison: Comparison): Promise<DiffR
     try {
       const before = { chip: a.chip, located: content.located };
       const after = { chip: b.chip, located: other.located };
-      results.push(await diffFileSystems(before, after, comparison));
+      results.push(
+        await diffFileSystems(before, after, `${labelOf(a.chip, a.row) ?? a.row.offset}`, comparison),
+      );
       claimed[0].push(content);
       claimed[1].push(other);
     } catch (error) {

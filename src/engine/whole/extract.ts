@@ -1,12 +1,15 @@
 // Takes a chip apart into a folder: `NAME/` for each file system, and `NAME.bin` for whatever else a partition or a
 // UBI volume holds.
+
 import type { ByteString } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
 import { type ByteSource, piecesOf } from '../../mtd/store/source.js';
 import type { Report } from '../../vfs/contract/finding.js';
+import type { PatternList } from '../../vfs/posix/glob.js';
 import type { TreeNode } from '../../vfs/tree/tree.js';
 import { storedSpans } from '../chip/choose-table.js';
 import type { ChipRow } from '../chip/layout.js';
+import { exclusionsOf, reportUnmatched } from '../exclusion.js';
 import { type ExtractOptions, Image, treeToExtract } from '../image.js';
 import type { Located } from '../open/detect.js';
 import { gapFindings } from '../open/missing-blocks.js';
@@ -69,12 +72,14 @@ class ChipExtraction {
   private readonly chip: SurveyedChip;
   private readonly destination: string;
   private readonly options: ExtractAllOptions;
+  private readonly exclusions: PatternList | undefined;
   private readonly giveName = nameGiver();
 
   constructor(chip: SurveyedChip, destination: string, options: ExtractAllOptions) {
     this.chip = chip;
     this.destination = destination;
     this.options = options;
+    this.exclusions = exclusionsOf(options);
   }
 
   async run(): Promise<void> {
@@ -98,6 +103,7 @@ class ChipExtraction {
       for (const finding of inPartition(findings, labelOf(this.chip, row)))
         this.result.findings.push(finding);
     }
+    reportUnmatched(this.exclusions, (finding) => this.result.findings.push(publishFinding(finding)));
   }
 
   /** False if it cannot be read. Its partition's bytes are then saved, for another tool to try. */
@@ -108,7 +114,7 @@ class ChipExtraction {
     try {
       const mounted = await mountIn(this.chip, located);
       try {
-        this.write([[path, treeToExtract(mounted, this.options, report)]], report);
+        this.write([[path, treeToExtract(mounted, this.options, this.exclusions, report)]], report);
       } finally {
         for (const finding of new Image(mounted).findings()) findings.push(finding);
       }

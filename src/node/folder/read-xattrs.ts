@@ -2,7 +2,7 @@ import { FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, escapeControls, fromText, hasRawBytes, printable } from '../../base/names.js';
 import { xattrValueAt } from '../../engine/metadata/xattr-values.js';
 import { splitPath } from '../../vfs/posix/path.js';
-import type { TreeNode } from '../../vfs/tree/tree.js';
+import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { type Outcome, runOnPaths, runProgram } from './program.js';
 import { parseComplaint, parseDump } from './xattr-dump.js';
 
@@ -11,9 +11,12 @@ const WHOLE_TREE = ['--recursive', '--physical', '--no-dereference'];
 /** What a host file system without xattrs answers: there are none to lose. */
 const NO_XATTRS_HERE = 'operation not supported';
 
-/** Fills in the xattrs of the tree that was listed from `path`. */
-export function readXattrs(root: TreeNode, path: string): void {
-  const { succeeded, output, complaints } = runGetfattr(root, path);
+/** Fills in the xattrs of the tree that was listed from `path`. If it is partial, getfattr visits only what it holds. */
+export function readXattrs(root: TreeNode, path: string, isPartial = false): void {
+  const prefix = isPartial && root.type === 'dir' ? fromText(`${path}/.`) : undefined;
+  const { succeeded, output, complaints } = prefix
+    ? runGetfattrOnEach(root, prefix)
+    : runGetfattr(root, path);
   const failure = (cause: string): FlashfsError =>
     new FlashfsError('io', `cannot read the xattrs of ${escapeControls(path)}: ${cause}`);
 
@@ -23,7 +26,7 @@ export function readXattrs(root: TreeNode, path: string): void {
     if (parseComplaint(line).reason !== NO_XATTRS_HERE) throw failure(printable(line));
   }
   for (const [file, xattrs] of parseDump(output)) {
-    const node = nodeAt(root, file);
+    const node = nodeAt(root, file.slice(prefix?.length) as ByteString);
     if (!node) continue;
     // Linux checks these values as they are set, but fakeroot and pseudo store any.
     const checked = [...xattrs].map(([name, value]): [ByteString, Uint8Array] => [
@@ -44,6 +47,11 @@ function runGetfattr(root: TreeNode, path: string): Outcome {
     const wayOut = 'install the attr package, or use a tar archive';
     throw new FlashfsError('unsupported', `cannot read xattrs: ${error.message}; ${wayOut}`);
   }
+}
+
+function runGetfattrOnEach(root: TreeNode, prefix: ByteString): Outcome {
+  const paths = Array.from(walkTree(root), ({ path }) => (prefix + path) as ByteString);
+  return runOnPaths(`getfattr ${DUMP_ALL.join(' ')} --no-dereference -- "$@"`, paths);
 }
 
 function runGetfattrThroughShell(root: TreeNode, path: string): Outcome {

@@ -1,7 +1,7 @@
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import { FlashfsError } from '../../base/errors.js';
 import { type ByteString, fromText, printable } from '../../base/names.js';
-import type { Report } from '../../vfs/contract/finding.js';
+import type { TreeOptions } from '../../engine/platform.js';
 import {
   type DeviceNumber,
   isDevice,
@@ -20,9 +20,7 @@ import { lazyContent } from './read-content.js';
 import { readXattrs } from './read-xattrs.js';
 import { assumeUnixModes } from './windows-modes.js';
 
-export interface ReadOptions {
-  xattrs: boolean;
-  report: Report;
+export interface ReadOptions extends TreeOptions {
   /** Told, after each folder, how many bytes the files so far hold. */
   onListed?(bytes: number): void;
 }
@@ -48,7 +46,7 @@ export function readHostTree(path: string, options: ReadOptions): TreeNode {
   if (!root) throw new FlashfsError('unsupported', `cannot read ${printable(hostPath)}: unknown file type`);
   listBelow(root, hostPath, faked, options);
   if (process.platform === 'win32') assumeUnixModes(root, options.report);
-  if (options.xattrs) readXattrs(root, path);
+  if (options.xattrs) readXattrs(root, path, options.isLeftOut !== undefined);
   return root;
 }
 
@@ -56,13 +54,14 @@ function listBelow(
   root: TreeNode,
   rootHostPath: ByteString,
   faked: FakedLookup | undefined,
-  { report, onListed }: ReadOptions,
+  { report, onListed, isLeftOut }: ReadOptions,
 ): void {
   let bytes = 0;
   const linked = new Map<string, TreeNode>();
   const pending = root.children ? [{ children: root.children, hostPath: rootHostPath, path: ROOT_PATH }] : [];
   for (let folder = pending.pop(); folder; folder = pending.pop()) {
     for (const name of reading(folder.hostPath, listNames).sort()) {
+      if (isLeftOut?.(joinPath(folder.path, name))) continue;
       const hostPath = joinPath(folder.hostPath, name);
       const stat = reading(hostPath, statEntry);
 

@@ -45,7 +45,7 @@ function encode(entries: AclEntry[], endian: Endian, version: number): Uint8Arra
 
 /** Owner, group and other once each, in tag order, with a mask if anyone is named: what Linux accepts. */
 function parseValid(value: Uint8Array): AclEntry[] {
-  const entries = parse(value, 'little', XATTR_VERSION);
+  const entries = aclEntries(value);
   // Each entry becomes a letter, so that a pattern can test the order: u owner, U named user, g owning group,
   // G named group, m mask, o other.
   const letters = new Map(Object.values(TAG).map((tag, index) => [tag, 'uUgGmo'[index]]));
@@ -56,6 +56,11 @@ function parseValid(value: Uint8Array): AclEntry[] {
     throw new FlashfsError('invalid', 'the value is not a POSIX ACL in the form that getxattr returns');
   }
   return entries;
+}
+
+/** The entries of a value that getxattr returns; undefined if it is malformed. */
+export function aclEntries(value: Uint8Array): AclEntry[] | undefined {
+  return parse(value, 'little', XATTR_VERSION);
 }
 
 export function requireValidAcl(value: Uint8Array): void {

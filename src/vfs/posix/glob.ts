@@ -121,6 +121,23 @@ export function pathMatcher(pattern: ByteString): (path: ByteString) => boolean 
   return (path) => matchesSteps(steps, splitPath(path));
 }
 
+/** The test for the paths that a pattern matches, and for all that is below them. */
+export function subtreeMatcher(pattern: ByteString): (path: ByteString) => boolean {
+  const matches = pathMatcher(pattern);
+  const isBelow = pathMatcher(`${pattern}/**` as ByteString);
+  return (path) => matches(path) || isBelow(path);
+}
+
+/** The test for the directories in which a search for the pattern has to look. */
+export function ancestorMatcher(pattern: ByteString): (path: ByteString) => boolean {
+  const parts = splitPath(pattern);
+  const matchers = parts.map((_, count) => pathMatcher(parts.slice(0, count).join('/') as ByteString));
+  return (path) => matchers.some((matches) => matches(path));
+}
+
+/** The pattern that matches only this very text. */
+export const escapeGlob = (text: ByteString): ByteString => text.replace(/[*?[\\]/g, '\\$&') as ByteString;
+
 /** Patterns as `--exclude` takes them. One with no slash matches a name at any depth; any other starts at the root. */
 export class PatternList {
   private readonly patterns: { text: ByteString; matches(path: ByteString): boolean; isUsed: boolean }[];
@@ -136,12 +153,12 @@ export class PatternList {
   }
 
   /** Whether a pattern matches this very path, which starts with a slash. None matches the root. */
-  matches(path: ByteString): boolean {
+  readonly matches = (path: ByteString): boolean => {
     if (path === '/') return false;
     const matching = this.patterns.filter((pattern) => pattern.matches(path));
     for (const pattern of matching) pattern.isUsed = true;
     return matching.length > 0;
-  }
+  };
 
   /** Whether a pattern matches the path or a folder above it. */
   covers(path: ByteString): boolean {

@@ -20,6 +20,9 @@ export interface Change {
   /** Null where a side has no such xattr or no flags, or for content. */
   a: string | number | null;
   b: string | number | null;
+  /** An xattr's values are in hex. These are their text forms, where they have one. */
+  aText?: string;
+  bText?: string;
 }
 
 export interface Difference {
@@ -27,6 +30,14 @@ export interface Difference {
   /** From the first tree to the second. */
   kind: 'added' | 'removed' | 'changed';
   changes: Change[];
+  patch?: ByteString;
+}
+
+export interface DiffHooks {
+  /** Whether an entry that is walked is also compared. */
+  isCompared?(path: ByteString): boolean;
+  /** May add to a difference, while the nodes of both sides are at hand. */
+  annotate?(difference: Difference, a?: TreeNode, b?: TreeNode): void;
 }
 
 /** Each call goes through a tree anew. */
@@ -171,6 +182,7 @@ export function diffWalks(
   b: Walk,
   ignored: readonly Aspect[],
   flags: readonly InodeFlag[] = INODE_FLAGS,
+  { isCompared, annotate }: DiffHooks = {},
 ): Difference[] {
   const left = new Side(a());
   const right = new Side(b());
@@ -181,9 +193,14 @@ export function diffWalks(
     const one = order <= 0 ? left.take() : undefined;
     const other = order >= 0 ? right.take() : undefined;
     const { path } = (one ?? other) as TreeEntry;
+    const add = (difference: Difference): void => {
+      annotate?.(difference, one?.node, other?.node);
+      differences.push(difference);
+    };
+    if (isCompared && !isCompared(path)) continue;
     if (path === LOST_FOUND && [one, other].every((entry) => !entry || entry.node.type === 'dir')) continue;
     if (!one || !other) {
-      differences.push({ path, kind: one ? 'removed' : 'added', changes: [] });
+      add({ path, kind: one ? 'removed' : 'added', changes: [] });
       continue;
     }
     const changes = changesAt(path, one.node, other.node, ignored, flags);
@@ -195,7 +212,7 @@ export function diffWalks(
       linkChanges.push(change);
     }
     // An array that was pushed to has room to spare, which a copy has not.
-    if (changes.length > 0) differences.push({ path, kind: 'changed', changes: changes.slice() });
+    if (changes.length > 0) add({ path, kind: 'changed', changes: changes.slice() });
   }
   spellOutNames(linkChanges, a);
   return differences.sort((x, y) => compareNames(x.path, y.path));

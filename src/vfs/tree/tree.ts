@@ -34,6 +34,16 @@ export interface TreeEntry {
   ino?: number;
 }
 
+/** Says which paths to leave out of a tree. It is not asked about anything below those. */
+export type LeftOut = (path: ByteString) => boolean;
+
+/** Hard links are one node, so the other names of a file that is left out keep its content. */
+export function pruneTree(root: TreeNode, isLeftOut: LeftOut): void {
+  for (const { path, node } of walkTree(root)) {
+    for (const name of sortedNames(node)) if (isLeftOut(joinPath(path, name))) node.children?.delete(name);
+  }
+}
+
 /** The names in a directory, in bytewise order. */
 export function sortedNames({ children }: TreeNode): ByteString[] {
   // Each character is a byte, so the default order is the right one.
