@@ -1,9 +1,12 @@
 // The options `ecc` and `to` may name a file that describes a NAND page. The engine takes only the description.
+
 import { escapeControls } from '../base/names.js';
-import { type EccChoice, isSchemeOrJson, pageJsonIn } from '../mtd/chip/ecc-choice.js';
+import { readLayoutFile } from '../engine/nand/layout-file.js';
+import { layoutToJson } from '../mtd/chip/description/json.js';
+import { type EccChoice, isSchemeOrJson } from '../mtd/chip/ecc-choice.js';
+import { readPath } from './descriptors.js';
 import { existsSync } from './files.js';
 import type { Inputs } from './image/overwrite.js';
-import { readLines } from './metadata/read-text.js';
 
 const ECC_OPTIONS = ['ecc', 'to'];
 
@@ -23,8 +26,8 @@ export function eccInputs(options: object): Inputs {
 }
 
 function readDescription(path: string): EccChoice {
-  const lines = readLines(path).map(({ text }) => text);
-  return pageJsonIn(lines.join('\n'), escapeControls(path));
+  const name = escapeControls(path);
+  return layoutToJson(readLayoutFile(readPath(path, name), name));
 }
 
 /** The options with each such path replaced by what its file holds. */

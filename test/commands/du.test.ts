@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { openImage } from '../../src/node/index.js';
 import { flashfs, scratch } from '../support/cli.js';
 import { buildBytes, saved } from '../support/images.js';
+import { XZ_SAMPLE } from '../support/squashfs.js';
 import { dir, file, noise } from '../support/trees.js';
 
 const BIG = 200_000;
@@ -49,6 +50,26 @@ describe('the flash that files take', () => {
       buildBytes(type, treeFor(type), type === 'jffs2' ? { cleanMarkerSize: 0 } : {}),
     );
     expect(space.files).toBe(used);
+  });
+
+  it('in SquashFS is its data blocks and fragments', async () => {
+    const bytes = XZ_SAMPLE.bytes();
+    const image = await openImage(bytes);
+    const stored = [...image.dump()].filter(({ kind }) => kind === 'data' || kind === 'fragment');
+    const lengths = new Map(stored.map(({ offset, length }) => [offset, length]));
+    const total = [...lengths.values()].reduce((a, b) => a + b);
+    const { space } = await usageOf(bytes);
+    // Each share of a fragment is rounded down.
+    expect(total - space.files).toBeGreaterThanOrEqual(0);
+    expect(total - space.files).toBeLessThan(stored.length);
+  });
+
+  it("in ext4 counts Android's shared blocks once", async () => {
+    const tree = dir({ a: file(noise(40_960)), b: file(noise(40_960)) });
+    const { byPath } = await usageOf(
+      buildBytes('ext4', tree, { blockSize: 4096, features: ['shared_blocks'] }),
+    );
+    expect([byPath['/a'].onFlash, byPath['/b'].onFlash]).toEqual([40_960, 0]);
   });
 
   it('below a path leaves the totals those of the file system', async () => {

@@ -103,6 +103,7 @@ describe('a rules file', () => {
     ['no-setuid /bin/su', "only 'except"],
     ['except /a', 'must follow'],
     ['[rootfs', 'heading'],
+    ['[a]\n[b]\nlabelled', 'no rule follows'],
   ])('refuses %j with its line', (line, reason) => {
     expect(() => parseRules(`# rules\n\n${line}`, 'r.txt')).toThrow(new RegExp(`^r.txt:3: .*${reason}`));
   });
@@ -114,15 +115,16 @@ describe('a rules file', () => {
 
 it('headings tie rules to the partitions and volumes of a chip', async () => {
   const { bytes: ubi } = await buildImage({ type: 'ubi', source: jffs2, volume: 'data' });
+  const mtdparts = 'mtdparts=x:512k(config),-(ubi)';
   const parts = { config: jffs2, ubi };
   const { bytes } = await assembleChip({
-    mtdparts: 'mtdparts=x:512k(config),-(ubi)',
+    mtdparts,
     size: 4096 * KIB,
     parts,
   });
   const text =
     'forbid su\n[config]\nrequire /a\n[volume data]\nno-world-writable\n[partition 1]\nowners 0\n[volume config]\nlabelled';
-  const chip = await openChip(bytes, { mtdparts: 'mtdparts=x:512k(config),-(ubi)' });
+  const chip = await openChip(bytes, { mtdparts });
   const findings = (await chip.check(parseRules(text)))
     .flatMap((check) => check.findings)
     .filter(({ rule }) => rule);
@@ -134,6 +136,11 @@ it('headings tie rules to the partitions and volumes of a chip', async () => {
     ['ubi', 'data', 'rule-no-world-writable'],
     ['ubi', 'data', 'rule-owners'],
     [null, undefined, 'rule-unused'],
+  ]);
+  const chosen = { mtdparts, partition: 0 };
+  expect(await judged('[config]\nrequire /a\n[ubi]\nlabelled', bytes, chosen)).toEqual([
+    'error rule-require',
+    'warning rule-unused',
   ]);
 });
 

@@ -99,6 +99,7 @@ const USES = [
   (image) => [image.info(), image.pending(), readAll(image)],
   (image) => drain(image.dump()),
   (image) => image.history(),
+  (image) => image.diskUsage(),
   (image) => image.map(),
   (_, mounted) => change(mounted),
   (_, mounted) => repair(mounted),

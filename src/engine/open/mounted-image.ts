@@ -27,8 +27,8 @@ export interface MountedImage extends FilePartition {
   volume: Volume;
   /** By the option that names it, each further device, such as an external journal. */
   devices: ReadonlyMap<string, FilePartition>;
-  /** The options that chose it among the parts of a chip. */
-  chosenBy?: Pick<OpenOptions, 'partition' | 'volume'>;
+  /** What it was opened with. */
+  openOptions?: OpenOptions<Input>;
   onProgress?: OnProgress;
   /** Told of what saving finds worth a warning. */
   onFinding?: (finding: Finding) => void;
@@ -75,8 +75,7 @@ export async function mountLocated(
       file.close();
       closeDevices(devices);
     };
-    const chosenBy = { partition: options.partition, volume: options.volume };
-    return { platform, file, partition, located, volume, devices, chosenBy, onProgress, close };
+    return { platform, file, partition, located, volume, devices, openOptions: options, onProgress, close };
   } catch (error) {
     closeDevices(devices);
     throw withGapAdvice(error, file.wrappers);

@@ -141,5 +141,7 @@ export function parseRules(content: string | Uint8Array, file = 'rules'): Rules 
   }
   if (sections.every(({ rules }) => rules.length === 0))
     throw invalid(`${escapeControls(file)} has no rules`);
+  const empty = sections.find(({ place, rules }) => place && rules.length === 0);
+  if (empty) throw invalid(`${escapeControls(file)}:${empty.source.line}: no rule follows this heading`);
   return { sections: sections.filter(({ rules }) => rules.length > 0) };
 }

@@ -5,6 +5,8 @@ import { type ByteString, escapeControls, printable } from '../../base/names.js'
 import type * as vfs from '../../vfs/contract/finding.js';
 import type { Target } from '../../vfs/contract/target.js';
 import type { Volume } from '../../vfs/contract/volume.js';
+import { allRows, type ChipRow } from '../chip/layout.js';
+import { surveyChip } from '../chip/survey.js';
 import type { Located } from '../open/detect.js';
 import type { MountedImage } from '../open/mounted-image.js';
 import { type Finding, publishFinding } from '../reports.js';
@@ -14,7 +16,12 @@ import type { Rule, RuleSource, Rules, Section } from './rules.js';
 import { judgeCompressors, judgeFreeSpace } from './volume-rules.js';
 
 /** The names and numbers that a heading may call a partition by. */
-export type PartitionNames = readonly (string | number | null | undefined)[];
+type PartitionNames = readonly (string | number | null | undefined)[];
+
+export function partitionOf(rows: ChipRow[], { offset }: Located): PartitionNames {
+  const row = rows.find(({ contents }) => contents.some(({ located }) => located?.offset === offset));
+  return [row?.name, row?.number];
+}
 
 function publish(finding: vfs.Finding, rule: RuleSource): Finding {
   const message = `${finding.message} (${escapeControls(rule.file)}:${rule.line})`;
@@ -118,7 +125,11 @@ export class RuleCheck {
 
 /** For one file system that was opened by itself. */
 export function judgeImage(mounted: MountedImage, rules: Rules, target?: Target): Finding[] {
-  const { partition, volume } = mounted.chosenBy ?? {};
+  const { file, located, openOptions = {} } = mounted;
+  const hasHeadings = rules.sections.some(({ place }) => place);
+  const rows = hasHeadings ? allRows(surveyChip(file, openOptions)) : [];
+  const partition = [openOptions.partition, ...partitionOf(rows, located)];
+  const isPart = (openOptions.partition ?? openOptions.volume) !== undefined;
   const check = new RuleCheck(rules);
-  return [...check.judge(mounted, [partition], target), ...check.unused((partition ?? volume) !== undefined)];
+  return [...check.judge(mounted, partition, target), ...check.unused(isPart)];
 }

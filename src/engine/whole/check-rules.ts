@@ -2,25 +2,20 @@
 import { Image } from '../image.js';
 import type { Located } from '../open/detect.js';
 import type { Finding } from '../reports.js';
-import { type PartitionNames, RuleCheck } from '../rules/rule-check.js';
+import { partitionOf, RuleCheck } from '../rules/rule-check.js';
 import type { Rules } from '../rules/rules.js';
 import { isUbi } from '../ubi/format.js';
 import { checkChip, type PartitionCheck } from './check.js';
 import { inPartition, mountIn, type SurveyedChip } from './surveyed.js';
-
-function partitionOf({ rows }: SurveyedChip, located: Located): PartitionNames {
-  const row = rows.find(({ contents }) =>
-    contents.some((content) => content.located?.offset === located.offset),
-  );
-  return [row?.name, row?.number];
-}
 
 export async function checkChipByRules(chip: SurveyedChip, rules: Rules): Promise<PartitionCheck[]> {
   const ruleCheck = new RuleCheck(rules);
   const checkFileSystem = async (located: Located): Promise<Finding[]> => {
     const mounted = await mountIn(chip, located);
     const findings = new Image(mounted).check();
-    return isUbi(located) ? findings : [...findings, ...ruleCheck.judge(mounted, partitionOf(chip, located))];
+    return isUbi(located)
+      ? findings
+      : [...findings, ...ruleCheck.judge(mounted, partitionOf(chip.rows, located))];
   };
   const checks = await checkChip(chip, checkFileSystem);
   for (const { format, partition, findings } of checks) {

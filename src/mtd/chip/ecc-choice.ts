@@ -35,7 +35,10 @@ export function pageJsonIn(text: string, name: string): PageJson {
   try {
     value = JSON.parse(text);
   } catch (error) {
-    throw usage(`${name}: this is not JSON (${escapeControls((error as Error).message)})`);
+    const lineAt = (_: string, position: string): string =>
+      ` on line ${text.slice(0, Number(position)).split('\n').length}`;
+    const reason = (error as Error).message.replace(/ at position (\d+).*/s, lineAt).replace(/\n+/g, ' ');
+    throw usage(`${name}: this is not JSON (${escapeControls(reason)})`);
   }
   return layoutToJson(layoutFromJson(value?.nand?.layout ?? value?.layout ?? value, name));
 }

@@ -51,8 +51,8 @@ describe('a page description', () => {
     const text = `\ufeff# My board\n${JSON.stringify(IRREGULAR, null, 2)}`.replaceAll('\n', '\r\n');
     for (const encoding of ['utf8', 'utf16le'])
       expect(layoutToJson(readLayoutFile([Buffer.from(text, encoding)], 'page.json'))).toEqual(IRREGULAR);
-    expect(() => readLayoutFile([Buffer.from('{"a": 1,}')], 'page.json')).toThrow(
-      /^page.json: .* must be JSON/,
+    expect(() => readLayoutFile([Buffer.from('// why\n\n{\n  "a": 1,\n}')], 'page.json')).toThrow(
+      /^page.json: this is not JSON .* on line 5/,
     );
   });
 });
