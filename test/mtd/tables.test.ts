@@ -226,7 +226,7 @@ it('follows the logical partitions of an MBR, and reports a chain that breaks or
     [0x83, 2, 6],
     [0x05, 8, 8],
   ]);
-  expect(diskTable(disk).problems[0].message).toMatch(/circle/);
+  expect(diskTable(disk).problems[0].message).toMatch(/forms a loop/);
 });
 
 describe("Android's super partition", () => {

@@ -87,7 +87,7 @@ export const mkfsUbifs: Tool<Request> = {
     valueFlag('o output FILE', 'the image', 'output'),
     valueFlag('m min-io-size SIZE', 'the page size, or 1 for NOR', 'pageSize', sizeValue),
     valueFlag('e leb-size SIZE', 'the size of a logical erase block (LEB)', 'lebSize', sizeValue),
-    valueFlag('c max-leb-cnt N', 'the most LEBs that it can grow to', 'maxLebCount', sizeValue),
+    valueFlag('c max-leb-cnt N', 'the most LEBs that the file system can grow to', 'maxLebCount', sizeValue),
     valueFlag(
       'j jrn-size SIZE',
       "the journal's size (default: an eighth, up to 8MiB)",
@@ -115,7 +115,7 @@ export const mkfsUbifs: Tool<Request> = {
     flag('D devtable FILE', 'apply a device table; several apply in order', ({ devtables }, path = '') =>
       devtables.push(path),
     ),
-    switchFlag('U squash-uids', 'give every file to root', { squashOwners: true }),
+    switchFlag('U squash-uids', 'make root the owner of every file', { squashOwners: true }),
     valueFlag('s selinux FILE', 'label the files from this file_contexts', 'fileContexts'),
     valueFlag('- uuid-node HEX', 'with SOURCE_DATE_EPOCH, the end of the UUID', 'uuidNode', uuidNode),
     unsupportedFlag('a set-inode-attr', 'storing inode numbers in xattrs of the source folder'),

@@ -40,13 +40,13 @@ export const ubinize: Tool<Request> = {
     valueFlag('m min-io-size SIZE', 'the page size, or 1 for NOR', 'minIoSize', pageSize),
     valueFlag(
       's sub-page-size SIZE',
-      'the part of a page that can be written alone (default: a page)',
+      'the smallest part of a page that can be written separately (default: a page)',
       'subPageSize',
       pageSize,
     ),
     valueFlag(
       'O vid-hdr-offset N',
-      "where a block's second header lies (default: the next sub-page)",
+      'the offset of the VID header in an erase block (default: the next sub-page)',
       'vidOffset',
       countValue,
     ),
@@ -54,7 +54,7 @@ export const ubinize: Tool<Request> = {
     flag('x ubi-ver N', `the version of UBI, which must be ${VERSION}`, requireKnownVersion),
     valueFlag(
       'Q image-seq N',
-      "the image's number (default: derived from the volumes)",
+      'the image sequence number (default: derived from the volumes)',
       'imageSeq',
       (what, text) => countValue(what, text, 0, MAX_U32),
     ),

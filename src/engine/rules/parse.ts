@@ -48,7 +48,9 @@ function patternOf(word: Word): ByteString {
   if (text.includes('#'))
     throw invalid(`${quote(text)} has a #; put a space before a comment, or the name in quotes`);
   if (isExcept(word) || KINDS.some((kind) => kind === text))
-    throw invalid(`${quote(text)} cannot stand here; write one rule on each line, or put the name in quotes`);
+    throw invalid(
+      `${quote(text)} is not allowed here; write one rule on each line, or put the name in quotes`,
+    );
   return fromText(text);
 }
 

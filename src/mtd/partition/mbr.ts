@@ -46,7 +46,7 @@ function followChain(source: ByteSource, extended: MbrEntry, found: TableEntry[]
         `the MBR's chain of logical partitions ${reason} at ${hex(sector * SECTOR)}`,
       ),
     ];
-    if (seen.has(sector)) return broken('runs in a circle');
+    if (seen.has(sector)) return broken('forms a loop');
     if (Math.max(seen.size, found.length) >= MAX_PARTITIONS)
       return broken(`passes ${MAX_PARTITIONS} entries`);
     const table = entriesAt(source, sector);

@@ -204,7 +204,7 @@ export class AttributeRestorer {
   private reportOwners(): void {
     if (this.ownerless.length === 0) return;
     const count = plural(this.ownerless.length, 'entry', 'entries');
-    const cause = this.user === 0 ? 'the host refused' : 'that takes root';
+    const cause = this.user === 0 ? 'the host refused' : 'only root can do that';
     this.report({
       code: 'owner-not-restored',
       severity: 'warning',

@@ -105,7 +105,10 @@ class RollForward {
   private inodeAt({ address, ino }: ChainLink): Inode {
     const inode = new Inode(new Node(copyOf(this.fs.disk.read(address))), this.fs.sb);
     const fault =
-      inode.fault() ?? (this.fs.nat.isValidNid(ino) && inode.type !== 'dir' ? undefined : 'cannot be there');
+      inode.fault() ??
+      (this.fs.nat.isValidNid(ino) && inode.type !== 'dir'
+        ? undefined
+        : 'is a directory, or has an impossible number');
     if (fault) throw corrupt(`the fsynced inode ${ino} ${fault}`);
     return inode;
   }
