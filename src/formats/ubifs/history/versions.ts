@@ -12,6 +12,7 @@
 // The inode node, which gives the size, needs the same proof, and a hole needs a commit or an unbroken run of numbers.
 //
 // A version's serial number is the sequence number of its last node.
+import { copyOf } from '../../../base/bytes.js';
 import { ExtentMap, mergeRanges } from '../../../base/extent-map.js';
 import type { ByteString } from '../../../base/names.js';
 import { type Range, sum } from '../../../base/numbers.js';
@@ -119,7 +120,8 @@ function contentOf({ blocks, missing }: Proven, size: number, key?: InodeKey): V
       const end = Math.min(size, missing[passed]?.start ?? size);
       if (end <= offset) continue;
       const node = decodeData(block.read());
-      yield { offset, bytes: unpackData(key ? decryptData(node, key) : node).subarray(0, end - offset) };
+      const bytes = unpackData(key ? decryptData(node, key) : node);
+      yield { offset, bytes: copyOf(bytes.subarray(0, end - offset)) };
     }
   }
   return { size, missing, content };

@@ -1,5 +1,6 @@
 // A file's content: a data node for each block of 4096 bytes that is not a hole.
 
+import { allocate } from '../../../base/bytes.js';
 import { corrupt, unlessCorrupt } from '../../../base/errors.js';
 import type { Range } from '../../../base/numbers.js';
 import type { Chunk } from '../../../vfs/contract/inode.js';
@@ -47,6 +48,8 @@ export function* readContent(
   const onDamage = ({ low, high, message, place }: IndexDamage): void =>
     onLoss({ start: offsetOf(low), end: offsetOf(high) }, message, place);
 
+  // The codecs' scratch memory is shared with other images, which may be read before this chunk is.
+  const buffer = allocate(Math.min(size, BLOCK_SIZE));
   for (const branch of fs.tnc.dataLeaves(first, last, onDamage)) {
     const offset = branch.key.value * BLOCK_SIZE;
     const end = Math.min(size, offset + BLOCK_SIZE);
@@ -54,6 +57,9 @@ export function* readContent(
       () => fs.reader.leaf(branch, unpack),
       (reason) => onLoss({ start: offset, end }, reason, branch),
     );
-    if (bytes) yield { offset, bytes: bytes.subarray(0, end - offset) };
+    if (!bytes) continue;
+    const used = bytes.subarray(0, end - offset);
+    buffer.set(used);
+    yield { offset, bytes: buffer.subarray(0, used.length) };
   }
 }
