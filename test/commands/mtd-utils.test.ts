@@ -68,6 +68,7 @@ describe('ubinize', () => {
     [INI.replace('=data', '=\u201cdata\u201d'), 'ini:4: '],
     [`${INI}vol_type: static`, 'ini:6: '],
     [INI.replace('image=data', ''), 'needs an image or a vol_size'],
+    [`${INI}[b]\nmode=UBI`, "ini:7: mode is 'UBI'"],
     ['', 'no [SECTION]'],
   ])('refuses the bad file %#', (content, message) => {
     expect(() => read(content)).toThrow(message);
@@ -75,7 +76,6 @@ describe('ubinize', () => {
 
   it.each([
     [`${INI}vol_flag=autoresize`, "'vol_flag' is ignored"],
-    [`${INI}[b]\nmode=UBI`, '[b] is left out'],
     [`${INI}[A]`, 'the two are one section'],
     [`${INI}vol_id=1`, 'replaces'],
   ])('warns of the doubtful file %#', (content, message) => {

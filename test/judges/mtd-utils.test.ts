@@ -81,7 +81,7 @@ describe.skipIf(![...TOOLS, 'fakeroot', 'genimage'].every(hasProgram))('beside m
     const lines = [
       'ubinize -Q 1 -m 0x800 -p 0x20000 -s 512 ../buildroot.cfg',
       'ubinize -Q 1669635946 -p 256KiB -m 4096 ../openwrt.cfg',
-      'ubinize -Q 0xffffffff -p 128KiB -m 2048 -O 512 -e 7 -x 1 ../odd.cfg',
+      'ubinize -Q 0xffffffff -p 128KiB -m 2048 -s 2048 -O 512 -e 7 -x 1 ../odd.cfg',
       'ubinize -Q 0 -s 1 -O 0 -p 65536 -m 1 ../openwrt.cfg',
       'ubinize -Q 2 -p 128KiB -m 16 ../openwrt.cfg',
     ];
@@ -134,12 +134,12 @@ describe.skipIf(![...TOOLS, 'fakeroot', 'genimage'].every(hasProgram))('beside m
       const { uuid, lebCnt, mainLebs, ...settings } = theirs;
       expect(ours, name).toMatchObject(settings);
     }
-    for (const name of ['buildroot.jffs2', 'yocto.jffs2', 'genimage.jffs2', 'yocto.ubifs']) {
+    for (const name of ['buildroot.jffs2', 'yocto.jffs2', 'genimage.jffs2', 'yocto.ubifs', 'genimage.ubi']) {
       const [ours, theirs] = await Promise.all(pair(name).map((bytes) => inspect(bytes)));
       expect(withoutNumbers(ours.entries), name).toEqual(withoutNumbers(theirs.entries));
     }
 
-    const names = ['buildroot.ubi', 'genimage.ubi', 'openwrt.ubifs', 'flags.ubifs'];
+    const names = ['buildroot.ubi', 'openwrt.ubifs', 'flags.ubifs'];
     const jobs = names.flatMap((name) =>
       ['ours', 'theirs'].map((side) => `${name.split('.')[1]}:1:${at(side, name)}`),
     );

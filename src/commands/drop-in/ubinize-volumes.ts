@@ -16,8 +16,7 @@ function nonEmpty(what: string, text: string): string {
   return text;
 }
 
-/** Undefined if the section is for another program. */
-function volumeOf({ name, place, values }: IniSection, warn: Warn): Volume | undefined {
+function volumeOf({ name, place, values }: IniSection, warn: Warn): Volume {
   const section = `${place}: [${name}]`;
   const optional = <T>(key: string, read: (what: string, text: string) => T): T | undefined => {
     const value = values.get(key);
@@ -26,11 +25,7 @@ function volumeOf({ name, place, values }: IniSection, warn: Warn): Volume | und
   const needed = <T>(key: string, read: (what: string, text: string) => T): T =>
     required(`${section}: ${key}`, optional(key, read));
 
-  const mode = needed('mode', nonEmpty);
-  if (mode !== 'ubi') {
-    warn(`${section} is left out, because its mode is '${mode}' and not 'ubi'`);
-    return undefined;
-  }
+  needed('mode', (what, text) => choiceValue(what, text, ['ubi']));
   for (const [key, value] of values)
     if (!KEYS.includes(key)) warn(`${value.place}: '${key}' is ignored; the keys are ${KEYS.join(', ')}`);
 
@@ -55,7 +50,6 @@ function volumeOf({ name, place, values }: IniSection, warn: Warn): Volume | und
 
 export function readVolumes(path: string, warn: Warn): Volume[] {
   const sections = parseIni(readLines(path, iniLinesOf), warn);
-  const volumes = sections.flatMap((section) => volumeOf(section, warn) ?? []);
-  if (volumes.length === 0) throw usageError(`${path} has no [SECTION] with mode=ubi`);
-  return volumes;
+  if (sections.length === 0) throw usageError(`${path} has no [SECTION], and each volume needs one`);
+  return sections.map((section) => volumeOf(section, warn));
 }

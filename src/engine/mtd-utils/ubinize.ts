@@ -41,10 +41,8 @@ export function geometryFor({ pebSize, minIoSize, subPageSize, vidOffset }: Ubin
     minIoSize === 1
       ? { kind: 'nor', eraseSize: pebSize }
       : { kind: 'nand', pageSize: minIoSize, oobSize: 0, pagesPerBlock: pebSize / minIoSize };
-  // To ubinize the sub-page only decides the default offset, so an offset that is given may lie inside the first page.
-  return vidOffset && subPageSize === undefined
-    ? planUbi(flash, { vidOffset, subPageSize: 1 })
-    : planUbi(flash, { vidOffset: vidOffset || undefined, subPageSize });
+  // To ubinize the sub-page size only decides the default offset, so it must not limit an offset that is given.
+  return planUbi(flash, vidOffset ? { vidOffset, subPageSize: 1 } : { subPageSize });
 }
 
 /** Why Linux would refuse the UBIFS that the volume holds, if it holds one. ubinize does not look. */

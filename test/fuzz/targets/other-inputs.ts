@@ -6,6 +6,7 @@ import { rescue, survey } from './dumps.js';
 import { nandLayouts } from './nand-layouts.js';
 import { packed } from './packed.js';
 import { records } from './records.js';
+import { sumtool } from './sumtool.js';
 import { tables } from './tables.js';
 import { texts } from './texts.js';
 import { ubiLayer } from './ubi-layer.js';
@@ -22,5 +23,6 @@ export const OTHER_INPUTS = {
   'nand-layouts': nandLayouts,
   rescue,
   survey,
+  sumtool,
   'ubi-layer': ubiLayer,
 };

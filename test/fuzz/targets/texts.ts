@@ -1,8 +1,9 @@
-// Device tables, fs_config, file_contexts and edit scripts.
+// Device tables, fs_config, file_contexts, ubinize's configuration and edit scripts.
 
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { loadScript } from '../../../src/commands/change/edit.js';
+import { readVolumes } from '../../../src/commands/drop-in/ubinize-volumes.js';
 import { applyDevtable } from '../../../src/engine/metadata/devtable.js';
 import { applyFsConfig } from '../../../src/engine/metadata/fs-config.js';
 import { LiteralIndex } from '../../../src/engine/metadata/literal-index.js';
@@ -71,6 +72,11 @@ const KINDS = {
     lines: [...PATTERNS.map((pattern) => `${pattern} u:r:t:s0`), '/bin/ls -l <<none>>'],
     words: PATTERN_WORDS,
     use: (path, tree) => applyFileContexts(tree, path, options),
+  },
+  ini: {
+    lines: ['[a] ; b', 'mode=ubi', 'vol_id = 0x1', 'vol_name="a;b"', 'vol_size=1 \\', 'MiB'],
+    words: [...'[]=;"\\', 'vol_type', 'static', 'KiB'],
+    use: (path) => readVolumes(path, () => undefined),
   },
   script: {
     lines: [
