@@ -1,6 +1,6 @@
 import { FlashfsError } from '../base/errors.js';
 import { type ByteString, printable } from '../base/names.js';
-import { ancestorMatcher, escapeGlob, subtreeMatcher } from '../vfs/posix/glob.js';
+import { ancestorMatcher, subtreeMatcher } from '../vfs/posix/glob.js';
 
 type PathTest = (path: ByteString) => boolean;
 
@@ -13,13 +13,11 @@ export class ChosenPaths {
     if (patterns.some((pattern) => pattern === ''))
       throw new FlashfsError('not-found', 'an empty path names no file');
     this.missing = new Set(patterns);
-    this.choices = patterns.flatMap((text) =>
-      [...new Set([text, escapeGlob(text)])].map((pattern) => ({
-        text,
-        includes: subtreeMatcher(pattern),
-        leadsTo: ancestorMatcher(pattern),
-      })),
-    );
+    this.choices = patterns.map((text) => ({
+      text,
+      includes: subtreeMatcher(text),
+      leadsTo: ancestorMatcher(text),
+    }));
   }
 
   /** Whether the path is chosen, or is below one that is. */

@@ -12,6 +12,7 @@ describe('patterns', () => {
     ['[a-]', ['a', '-'], ['b']],
     ['tty[[:digit:]S]', ['tty1', 'ttyS'], ['ttyd', 'tty:']],
     ['[', ['['], ['a']],
+    ['a[1]', ['a1', 'a[1]'], ['a[2]']],
     ['a[b*', ['a[bc'], ['ab']],
     ['\\*[\\]]\\', ['*]\\'], ['a]\\']],
   ])('matches names with %s', (pattern, matching, others) => {

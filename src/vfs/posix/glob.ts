@@ -106,7 +106,8 @@ export function nameMatcher(namePattern: ByteString): (name: ByteString) => bool
       steps.push((other) => other === literal);
     }
   }
-  return (name) => matchesSteps(steps, charactersOf(name));
+  // A name such as `photo[1].jpg` is matched by its own text too.
+  return (name) => name === namePattern || matchesSteps(steps, charactersOf(name));
 }
 
 /**
@@ -134,9 +135,6 @@ export function ancestorMatcher(pattern: ByteString): (path: ByteString) => bool
   const matchers = parts.map((_, count) => pathMatcher(parts.slice(0, count).join('/') as ByteString));
   return (path) => matchers.some((matches) => matches(path));
 }
-
-/** The pattern that matches only this very text. */
-export const escapeGlob = (text: ByteString): ByteString => text.replace(/[*?[\\]/g, '\\$&') as ByteString;
 
 /** Patterns as `--exclude` takes them. One with no slash matches a name at any depth; any other starts at the root. */
 export class PatternList {

@@ -1,5 +1,7 @@
 // ACLs, stored xattrs and quota files.
 
+import { capabilityValue } from '../../../src/engine/metadata/capabilities.js';
+import { xattrText } from '../../../src/engine/metadata/xattr-text.js';
 import { XattrScheme } from '../../../src/formats/shared/stored-xattr.js';
 import {
   ACL_ACCESS,
@@ -49,6 +51,17 @@ function xattrCase(random) {
   return { input: () => input, run };
 }
 
+function xattrTextCase(random) {
+  const [name, sound] = random.pick([
+    [ACL_ACCESS, ACL],
+    ['security.capability', capabilityValue(0x3000n)],
+    ['security.selinux', Buffer.from('u:object_r:system_file:s0\0')],
+  ]);
+  const input = damaged(sound, random);
+  const run = () => (mustAccept(() => xattrText(name, input)) === undefined ? 'no text' : 'text');
+  return { input: () => input, run };
+}
+
 function quotaCase(random) {
   const ids = Array.from({ length: 1 + random.below(20) }, () =>
     random.below(random.pick([20, 20, 300, 2 ** 32])),
@@ -69,4 +82,4 @@ function quotaCase(random) {
   return { input: () => input, run };
 }
 
-export const records = () => (random) => random.pick([aclCase, xattrCase, quotaCase])(random);
+export const records = () => (random) => random.pick([aclCase, xattrCase, xattrTextCase, quotaCase])(random);
