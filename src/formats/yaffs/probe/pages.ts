@@ -112,12 +112,16 @@ function mayBeSplit(best: ScoredReading | undefined): boolean {
   return !isConvincing(best) || (best?.geometry.tagsEcc === false && !best.geometry.inband);
 }
 
-/** Trying splits is slow. They get a convincing reading's layout, or else those that line up the most headers. */
+/**
+ * Trying splits is slow. They get a convincing reading's layout, and those that line up the most headers if that one
+ * does not: in a small image, the one or two pages of too large a size can be convincing by chance.
+ */
 function trialsToSplit(trials: Trial[], best: ScoredReading | undefined): Trial[] {
   const mostHeaders = Math.max(...trials.map(({ headers }) => headers.length));
-  const isPromising = ({ pages, headers }: Trial): boolean =>
-    isConvincing(best) ? pages.layout === best?.pages.layout : headers.length === mostHeaders;
-  return trials.filter(isPromising).slice(0, PHASES_TRIED);
+  const linesUpMost = ({ headers }: Trial): boolean => headers.length === mostHeaders;
+  const own = isConvincing(best) ? trials.filter(({ pages }) => pages.layout === best?.pages.layout) : [];
+  const others = own.some(linesUpMost) ? [] : trials.filter(linesUpMost);
+  return [...own.slice(0, PHASES_TRIED), ...others.slice(0, PHASES_TRIED)];
 }
 
 /** On a used device, file data can come before any header. This is the reading under which `first` is such data. */
