@@ -24,8 +24,12 @@ import { rm } from './change/rm.js';
 import { set } from './change/set.js';
 import { volume } from './change/volume.js';
 import { completion } from './completion.js';
+import { mkfsF2fs } from './drop-in/mkfs-f2fs.js';
 import { mkfsJffs2 } from './drop-in/mkfs-jffs2.js';
 import { mkfsUbifs } from './drop-in/mkfs-ubifs.js';
+import { mkyaffs2 } from './drop-in/mkyaffs2.js';
+import { mkyaffs2image } from './drop-in/mkyaffs2image.js';
+import { sloadF2fs } from './drop-in/sload-f2fs.js';
 import { sumtool } from './drop-in/sumtool.js';
 import { dropIn } from './drop-in/tool.js';
 import { ubinize } from './drop-in/ubinize.js';
@@ -52,7 +56,17 @@ const DROP_INS: Readonly<Record<string, () => Subcommand>> = {
   sumtool: () => dropIn(sumtool),
   'mkfs.ubifs': () => dropIn(mkfsUbifs),
   ubinize: () => dropIn(ubinize),
+  'mkfs.f2fs': () => dropIn(mkfsF2fs),
+  'sload.f2fs': () => dropIn(sloadF2fs),
+  mkyaffs2: () => dropIn(mkyaffs2),
+  mkyaffs2image: () => dropIn(mkyaffs2image),
 };
+
+/** What Android's build calls two of them. */
+const OTHER_NAMES: ReadonlyMap<string, string> = new Map([
+  ['make_f2fs', 'mkfs.f2fs'],
+  ['sload_f2fs', 'sload.f2fs'],
+]);
 
 /** By heading in the help, and then by name. Each is behind a function, so that its module is loaded only if needed. */
 const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
@@ -141,7 +155,8 @@ function flushWhatIsLeft(): void {
 export async function main(args: string[], programPath = ''): Promise<number> {
   handleInterrupts();
   const calledAs = basename(programPath);
-  const named = Object.hasOwn(DROP_INS, calledAs) ? [calledAs] : [];
+  const tool = OTHER_NAMES.get(calledAs) ?? calledAs;
+  const named = Object.hasOwn(DROP_INS, tool) ? [tool] : [];
   if (named.length > 0) setProgramName(calledAs);
   const argv = [...named, ...args];
   const program = createProgram();

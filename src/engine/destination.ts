@@ -13,6 +13,16 @@ export interface Saved {
   bytes: Uint8Array;
 }
 
+/** The same destination, with a last change to the image before it shows. */
+export function finishedBy(destination: Destination, finish: (store: Store) => void): Destination {
+  const { store, close } = destination;
+  const commit = (): void => {
+    finish(store);
+    destination.commit();
+  };
+  return { store, commit, close };
+}
+
 /** Gives `receive` the whole image once it is finished. */
 export function memoryDestination(receive: (image: Uint8Array) => void): Destination {
   const store = new Overlay();

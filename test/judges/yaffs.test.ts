@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { formatNamed } from '../../src/engine/registry.js';
 import { editImage, replayImage } from '../../src/node/index.js';
 import { asMkyaffs2image } from '../formats/yaffs/mkyaffs2image.js';
-import { flashfs, hasProgram, run, scratch } from '../support/cli.js';
+import { BIN, flashfs, hasProgram, run, scratch } from '../support/cli.js';
 import { editWithEveryCommand } from '../support/every-command.js';
 import { buildBytes, inspect, saved } from '../support/images.js';
 import { corpusImage, hasCorpus } from '../support/judges.js';
@@ -22,6 +22,24 @@ it.skipIf(!hasProgram('unyaffs') || process.getuid() !== 0).each([{}, { size: 4 
     expectEntries(entries, manifestOf(tree));
   },
 );
+
+it.skipIf(!hasProgram('unyaffs') || !hasProgram('fakeroot')).each([
+  ['Buildroot', 'mkyaffs2 --all-root', '0:0'],
+  ['OpenEmbedded', 'mkyaffs2image', '7:8'],
+  ['Android', 'mkyaffs2image -c 4096 -s 128', '7:8'],
+])("unyaffs extracts what %s's line builds under fakeroot", (_, line, owner) => {
+  const script = `mkdir -p root/dev; seq 3000 >root/a; ln root/a root/b; ln -s a root/link; mknod root/dev/console c 5 1
+    chown -hR 7:8 root; chmod 4755 root/a
+    "${process.execPath}" "${BIN}" ${line} root image; unyaffs image out; cmp root/a out/a
+    chown -hR ${owner} root; chmod 4755 root/a
+    list() { (cd $1; find . -mindepth 1 | sort | xargs stat -c '%N %A %h %u:%g %t,%T'); }
+    list root >expected; list out | diff expected -`;
+  expect(run('fakeroot', ['sh', '-ec', script], { cwd: scratch()() })).toMatchObject({
+    status: 0,
+    stdout: '',
+    stderr: '',
+  });
+});
 
 it.skipIf(!hasProgram('unyaffs')).each([
   ['put', (image) => image.writeFile('/d/new', noise(5000))],

@@ -1,5 +1,6 @@
 // A drop-in is a table: the flags of another project's tool, and what each does to a request for one of our builders.
 import type { Command } from 'commander';
+import { FlashfsError } from '../../base/errors.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { overrideWarning } from '../support/repeats.js';
 import { stdout, warn } from '../support/terminal.js';
@@ -25,6 +26,8 @@ export interface Tool<Request> {
   operands?: string;
   example: string;
   flags: readonly ToolFlag<Request>[];
+  /** What stands for an option of `flashfs mkfs` where the builder's errors name one. */
+  ownWords?: Readonly<Record<string, string>>;
   statuses?: Subcommand['statuses'];
   /** The request of an empty command line, with the original's defaults. */
   defaults(): Request;
@@ -123,6 +126,16 @@ export function parseLine<Request>(tool: Tool<Request>, args: readonly string[])
   return { request, warnings };
 }
 
+async function runInOwnWords<Request>(tool: Tool<Request>, request: Request): Promise<number> {
+  try {
+    return await tool.run(request);
+  } catch (error) {
+    if (error instanceof FlashfsError)
+      error.message = error.message.replace(/--[a-z-]+/g, (option) => tool.ownWords?.[option] ?? option);
+    throw error;
+  }
+}
+
 export function dropIn<Request>(tool: Tool<Request>): Subcommand {
   return {
     statuses: tool.statuses,
@@ -138,7 +151,7 @@ export function dropIn<Request>(tool: Tool<Request>): Subcommand {
     async run(args: string[], _: object, command: Command): Promise<number> {
       const { request, warnings, shows } = parseLine(tool, args);
       for (const warning of warnings) warn(warning);
-      if (shows === undefined) return tool.run(request);
+      if (shows === undefined) return runInOwnWords(tool, request);
       if (shows === 'help') stdout.write(helpOf(tool));
       else if (shows === 'version') stdout.line(`${command.parent?.version()}`);
       else stdout.line(shows(request));

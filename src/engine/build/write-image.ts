@@ -36,6 +36,7 @@ export interface WriteOptions {
   like?: Volume;
   /** The options that the user chose, if `--like` has added others. */
   given?: FormatOptions;
+  kept?: BuildContext['kept'];
   /** Where the list of each file's blocks goes. */
   openBlockMap?(): Destination;
 }
@@ -62,7 +63,7 @@ export async function writeImage(
   format: Format,
   tree: TreeNode,
   layout: FormatOptions,
-  { reproducible = false, jobs, onProgress, report, like, given, openBlockMap }: WriteOptions,
+  { reproducible = false, jobs, onProgress, report, like, given, kept, openBlockMap }: WriteOptions,
 ): Promise<number> {
   const build = builderOf(format);
   requireFormatOptions(layout, format);
@@ -80,7 +81,7 @@ export async function writeImage(
     temporaries.push(temporary);
     return temporary.store;
   };
-  const context: BuildContext = { like, given, report, batch: platform.batcher(jobs), zlib, scratch };
+  const context: BuildContext = { like, given, kept, report, batch: platform.batcher(jobs), zlib, scratch };
 
   const writePlain = (store: Store, extra?: Partial<BuildContext>): void =>
     buildOn(new Medium(store), build(tree, layout, { ...context, ...extra }));

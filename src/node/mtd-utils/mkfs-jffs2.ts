@@ -1,7 +1,7 @@
 // Builds the tree that Linux would see in an image from mtd-utils' mkfs.jffs2.
 
 import { FlashfsError } from '../../base/errors.js';
-import { type ByteString, escapeControls } from '../../base/names.js';
+import type { ByteString } from '../../base/names.js';
 import { writeImage } from '../../engine/build/write-image.js';
 import { applyDevtable } from '../../engine/metadata/devtable.js';
 import { mountImage } from '../../engine/open/mounted-image.js';
@@ -13,7 +13,7 @@ import type { Report } from '../../vfs/contract/finding.js';
 import type { FormatOptions } from '../../vfs/contract/options.js';
 import { allTimesAt } from '../../vfs/contract/times.js';
 import { emptyDirectory, type TreeNode, walkTree } from '../../vfs/tree/tree.js';
-import { readHostTree } from '../folder/read.js';
+import { readFolder } from '../drop-in/folder.js';
 import { createOutput, isStandardOutput } from '../image/output.js';
 import { requireSeparate } from '../image/overwrite.js';
 import { readTextFile } from '../metadata/read-text.js';
@@ -41,9 +41,7 @@ const SQUASHED_BITS = 0o6022;
 const NUMBERED_FIELDS = ['ino', 'pino', 'version', 'xid', 'xseqno'];
 
 function readRoot({ root, xattrPrefixes }: MtdUtilsJob, report: Report): TreeNode {
-  const tree = readHostTree(root, { xattrs: xattrPrefixes.length > 0, report });
-  if (tree.type !== 'dir')
-    throw new FlashfsError('invalid', `the root ${escapeControls(root)} is not a folder`);
+  const tree = readFolder(root, report, xattrPrefixes.length > 0);
   // mkfs.jffs2 stores nothing of the root but its xattrs, and Linux makes up the rest.
   return { ...emptyDirectory(0), children: tree.children, xattrs: tree.xattrs };
 }

@@ -1,6 +1,4 @@
 // Builds the tree that Linux would see in an image from mtd-utils' mkfs.ubifs.
-import { FlashfsError } from '../../base/errors.js';
-import { escapeControls } from '../../base/names.js';
 import { writeImage } from '../../engine/build/write-image.js';
 import { putXattr } from '../../engine/metadata/assign.js';
 import { applyDevtable } from '../../engine/metadata/devtable.js';
@@ -15,7 +13,7 @@ import type { FormatOptions } from '../../vfs/contract/options.js';
 import { allTimesAt } from '../../vfs/contract/times.js';
 import { nodesOf } from '../../vfs/tree/nodes.js';
 import { emptyDirectory, type TreeNode } from '../../vfs/tree/tree.js';
-import { readHostTree } from '../folder/read.js';
+import { readFolder } from '../drop-in/folder.js';
 import { createOutput } from '../image/output.js';
 import { requireSeparate } from '../image/overwrite.js';
 import { applyFileContexts, contextFiles } from '../metadata/file-contexts.js';
@@ -42,9 +40,7 @@ const UNLABELLED = 'system_u:object_r:unlabeled_t:s0';
 function readRoot({ root, squashOwners }: MkfsUbifsJob, report: Report): TreeNode {
   if (root === undefined)
     return emptyDirectory(nodePlatform.sourceDateEpoch() ?? Math.floor(Date.now() / 1000));
-  const tree = readHostTree(root, { xattrs: true, report });
-  if (tree.type !== 'dir')
-    throw new FlashfsError('invalid', `the root ${escapeControls(root)} is not a folder`);
+  const tree = readFolder(root, report, true);
   for (const node of nodesOf(tree)) {
     if (squashOwners) node.uid = node.gid = 0;
     // mkfs.ubifs stores whole seconds.

@@ -175,6 +175,11 @@ export interface BuildContext {
   like?: Volume;
   /** The options that the user chose, if `--like` has added others. */
   given?: FormatOptions;
+  /**
+   * Present if the build adds files to the `like` image, and then has the nodes that come from that image. No option
+   * changes how those are stored, and the volume keeps its exact layout.
+   */
+  kept?: ReadonlySet<TreeNode>;
   /** Takes, piece by piece, the text that lists the blocks of each file. */
   blockMap?: (text: ByteString) => void;
   /** Told of the spans whose content does not matter, which a sparse container may skip. */

@@ -105,7 +105,7 @@ describe('building F2FS', () => {
     [{ ...lz4, clusterSize: 48 * KIB }, 'a power of two'],
     [{ ...lz4, minSavedBlocks: 4 }, 'from 1 to 3'],
     [{ ...lz4, compressExtensions: ['a'], nocompressExtensions: ['b'] }, 'cannot be combined with'],
-    [{ overprovision: 0 }, 'from 0.01 to 99'],
+    [{ overprovision: 0.001 }, 'from 0.01 to 99'],
     [{ overprovision: 5, overprovisionSegments: 20 }, 'cannot be combined with'],
     [{ overprovision: 1, size: 64 * MIB }, 'it needs --size'],
   ])('refuses %j', async (options, message) => {

@@ -166,10 +166,10 @@ export async function prepareBuild({ compression, features }: FormatOptions): Pr
 export function build(
   source: TreeNode,
   options: FormatOptions,
-  { unused, report, like, given = options, blockMap }: BuildContext,
+  { unused, report, like, given = options, kept, blockMap }: BuildContext,
 ): Build<Disk> {
   const plan = planBuild({ ...options, features: options.features ?? featuresNeededBy(source) }, given);
-  applyCompressionChoices(plan, source, given);
+  applyCompressionChoices(plan, source, given, kept);
   fitTreeToFeatures(plan, source, report);
   const { blockSize } = plan;
   const tree = has(plan, 'lost_found') ? withLostFound(source) : source;
@@ -184,12 +184,16 @@ export function build(
     const smallest = Math.max(smallestDevice(plan, needed, 0) * blockSize, size + SEGMENT * blockSize);
     return tooLarge(smallest, size, smallest);
   };
-  if (capacityOf(plan, size / blockSize) === 0) throw doesNotFit();
+  const model = like instanceof F2fsVolume ? like.mounted.fs : undefined;
+  const extended = kept && model;
+  if (!extended && capacityOf(plan, size / blockSize) === 0) throw doesNotFit();
   const uuid =
     options.uuid === undefined
       ? deriveUuid(tree, `${size} ${plan.features} ${options.label}`)
       : parseUuid(options.uuid);
-  const sb = planSuperblock(plan, size / blockSize, uuid);
+  const sb = planSuperblock(plan, size / blockSize, uuid, extended?.sb);
+  const { userBlocks, reservedSegments, overprovisionSegments } =
+    extended?.checkpoint ?? provisioningFor(sb, plan);
   const write = (disk: Disk): void => {
     disk.resizeImage(size);
     for (const index of [0, 1])
@@ -198,14 +202,18 @@ export function build(
     // As in mkfs.f2fs, the first version is odd and differs between images, so that old nodes on a device do
     // not match it.
     const version = (readU32(uuid, 0, 'little') >>> 2) | 1;
-    const fs = new Filesystem(disk, sb, blankCheckpoint(sb, version, provisioningFor(sb, plan)));
+    const fs = new Filesystem(
+      disk,
+      sb,
+      blankCheckpoint(sb, version, { userBlocks, reservedSegments, overprovisionSegments }),
+    );
     const logs = new Logs(fs, true);
     const files = new FileWriter(fs, logs, plan.minSavedBlocks);
     fs.nat.addBuiltIns();
     try {
       for (const log of logs.active) logs.advance(log);
       new TreeWriter(fs, logs, files, plan).write(tree);
-      updateQuotas(fs, files, like instanceof F2fsVolume ? like.mounted.fs : undefined);
+      updateQuotas(fs, files, model);
       // Twice, so that either pack alone has the whole tree.
       for (let pack = 0; pack < 2; pack++) writeCheckpoint(fs, logs, false);
     } catch (error) {

@@ -63,8 +63,18 @@ export function planBuild(options: FormatOptions, given: FormatOptions): Plan {
   };
 }
 
-export function planSuperblock(plan: Plan, blockCount: number, uuid: Uint8Array): Superblock {
+/** With a `model`, the areas lie where they do in that superblock. */
+export function planSuperblock(
+  plan: Plan,
+  blockCount: number,
+  uuid: Uint8Array,
+  model?: Superblock,
+): Superblock {
   const { blockSize, features, label } = plan;
+  const areas = areasFor(blockCount, blockSize, has(plan, 'ro'), plan);
+  if (model)
+    for (const field of Object.keys(areas) as (keyof Superblock)[])
+      Object.assign(areas, { [field]: model[field] });
   const quotaInos = has(plan, 'quota') && {
     userQuotaIno: INO.root + 1,
     groupQuotaIno: INO.root + 2,
@@ -82,7 +92,7 @@ export function planSuperblock(plan: Plan, blockCount: number, uuid: Uint8Array)
     ...quotaInos,
     logBlockSize: Math.log2(blockSize),
     logBlocksPerSegment: Math.log2(SEGMENT),
-    ...areasFor(blockCount, blockSize, has(plan, 'ro'), plan),
+    ...areas,
     rootIno: INO.root,
     nodeIno: INO.node,
     metaIno: INO.meta,

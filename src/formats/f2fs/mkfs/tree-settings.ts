@@ -48,14 +48,19 @@ export function compressionFor(plan: Plan, node: TreeNode): Compression | undefi
 }
 
 /** Changes the files' own settings by what the user has chosen. A file with several names goes by its first. */
-export function applyCompressionChoices(plan: Plan, tree: TreeNode, given: CompressionOptions): void {
+export function applyCompressionChoices(
+  plan: Plan,
+  tree: TreeNode,
+  given: CompressionOptions,
+  kept?: ReadonlySet<TreeNode>,
+): void {
   const { compression, selects } = plan;
   if (!compression) return;
   const chosen = {
     ...(given.clusterSize !== undefined && { logClusterSize: compression.logClusterSize }),
     ...(given.releaseSavedBlocks !== undefined && { isReleased: given.releaseSavedBlocks }),
   };
-  const seen = new Set<TreeNode>();
+  const seen = new Set(kept);
   for (const { name, node } of walkTree(tree)) {
     if (seen.has(node)) continue;
     seen.add(node);

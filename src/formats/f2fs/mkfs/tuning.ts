@@ -87,8 +87,9 @@ function tuningFault(tuning: Tuning, blockSize: number): string | undefined {
   if (reservedSegments === 0 || overprovisionSegments === 0)
     return 'Linux does not mount a volume whose --reserved-segments or --overprovision-segments is 0';
   if (overprovision !== undefined) {
-    if (overprovision < OVERPROVISION.least || overprovision > OVERPROVISION.most)
-      return `--overprovision must be from ${OVERPROVISION.least} to ${OVERPROVISION.most}`;
+    const isInRange = overprovision >= OVERPROVISION.least && overprovision <= OVERPROVISION.most;
+    if (!isInRange && overprovision !== 0)
+      return `--overprovision must be from ${OVERPROVISION.least} to ${OVERPROVISION.most}, or 0 for the choice of mkfs.f2fs`;
     if (overprovisionSegments !== undefined)
       return '--overprovision cannot be combined with --overprovision-segments';
   }

@@ -10,26 +10,48 @@ const MIN_RESERVED_SECTIONS = 8;
 const LARGE_MAIN = 256;
 /** Older mkfs.f2fs goes down to this, with one section for files and too few free ones for garbage collection. */
 const TINY_MAIN = 11;
+/** The overprovisions that mkfs.f2fs tries, for a main area below `LARGE_MAIN` segments and for any other. */
+const TRIED_PERCENTS = {
+  small: { first: 10, last: 95, step: 5 },
+  large: { first: 0.01, last: 10, step: 0.01 },
+};
 /** The smallest NAT bitmap, for one pair of segments. */
 const NAT_BITMAP_STEP = SEGMENT / 8;
 
 /** What the user asks for in place of the usual numbers. */
 interface ChosenProvisioning
   extends Partial<Pick<Provisioning, 'reservedSegments' | 'overprovisionSegments'>> {
-  /** In percent of the main area that is not reserved. */
+  /** In percent of the main area that is not reserved. 0 asks for the one that mkfs.f2fs would choose. */
   overprovision?: number;
 }
 
 /**
- * The numbers that `-o` gives in mkfs.f2fs 1.15. In a full volume, a section is only that many percent garbage, so it
- * takes `100 / percent` of them to free one. The reserve is twice that, for data and nodes, plus the logs' own sections.
+ * In a full volume, a section is only `percent` garbage, so it takes `100 / percent` of them to free one. The reserve,
+ * in sections, is twice that, for data and nodes, plus the logs' own.
  */
+const reserveAt = (percent: number): number => 2 * (100 / percent + 1) + LOGS;
+
+/** The numbers that `-o` gives in mkfs.f2fs 1.15. */
 function overprovisionByPercent(
   { mainSegments, segmentsPerSection }: Pick<Superblock, 'mainSegments' | 'segmentsPerSection'>,
   percent: number,
-  reserved = Math.floor((2 * (100 / percent + 1) + LOGS) * segmentsPerSection),
+  reserved = Math.floor(reserveAt(percent) * segmentsPerSection),
 ): { reserved: number; total: number } {
   return { reserved, total: reserved + Math.floor((Math.max(0, mainSegments - reserved) * percent) / 100) };
+}
+
+/** What mkfs.f2fs 1.15 chooses without `-o`: of the percentages that it tries, the one that leaves files the most room. */
+function roomiestPercent({
+  mainSegments,
+  segmentsPerSection,
+}: Pick<Superblock, 'mainSegments' | 'segmentsPerSection'>): number {
+  const { step, first, last } = mainSegments < LARGE_MAIN ? TRIED_PERCENTS.small : TRIED_PERCENTS.large;
+  const roomAt = (percent: number): number =>
+    (mainSegments - reserveAt(percent) * segmentsPerSection) * (1 - percent / 100);
+  let best = first;
+  for (let percent = first; percent <= last; percent += step)
+    if (roomAt(percent) > roomAt(best)) best = percent;
+  return best;
 }
 
 /**
@@ -45,7 +67,7 @@ export function overprovisionFor(
 } {
   if (has(sb, 'ro')) return { reserved: 0, total: 0 };
   if (chosen.overprovision !== undefined)
-    return overprovisionByPercent(sb, chosen.overprovision, chosen.reservedSegments);
+    return overprovisionByPercent(sb, chosen.overprovision || roomiestPercent(sb), chosen.reservedSegments);
   const sections = sb.mainSegments / sb.segmentsPerSection;
   const extra = sections < LARGE_MAIN ? 0 : Math.floor(Math.sqrt(sections));
   const reserved = MIN_RESERVED_SECTIONS + extra;
