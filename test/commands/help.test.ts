@@ -30,7 +30,7 @@ it("shows one format's layout options in the help of mkfs", () => {
   expect(general).toMatch(/--size <size>.*mkfs -t TYPE --help/s);
   expect(general).not.toContain('--leb-size');
   for (const help of ofUbifs) {
-    expect(help).toMatch(/--leb-size.*none, lzo, zlib,\s+zstd|none, lzo, zlib,\s+zstd.*--leb-size/s);
+    expect(help).toMatch(/--leb-size.*none,\s+lzo,\s+zlib,\s+zstd|none,\s+lzo,\s+zlib,\s+zstd.*--leb-size/s);
     expect(help).not.toMatch(/--inband-tags|--block-size/);
   }
 });
