@@ -5,7 +5,7 @@ import type { TreeNode } from '../vfs/tree/tree.js';
 
 export interface Progress {
   activity: 'reading' | 'building' | 'extracting' | 'simulating';
-  /** How much of that activity is done, from 0 to 1. A second pass starts from 0 again. */
+  /** How much of that activity is done, from 0 to 1. It falls back if work has to be done again. */
   fraction: number;
 }
 
@@ -51,15 +51,16 @@ export function watchSource(source: ByteSource, onProgress: OnProgress | undefin
   };
 }
 
-/** Changes the tree so that reading its files tells of progress. */
+/** Changes the tree so that reading its files tells of progress. `passes` is how often each will be read. */
 export function watchTree(
   tree: TreeNode,
   activity: Progress['activity'],
   onProgress: OnProgress | undefined,
+  passes = 1,
 ): TreeNode {
   if (!onProgress) return tree;
   const files = [...nodesOf(tree)].filter(({ content }) => content);
-  const total = sum(files, ({ size }) => size + FILE_WEIGHT);
+  const total = passes * sum(files, ({ size }) => size + FILE_WEIGHT);
   let done = 0;
   for (const file of files) {
     const { content } = file;

@@ -118,9 +118,11 @@ async function saveOverInput(
     } else await saveImage(image, output);
   }
   // The saved image asks for no recovery, so it is sound with its journal in either state.
+  // But an abort promises that nothing has changed, so from here on none is heeded.
+  const unstoppable = { ...nodePlatform, heedInterrupt: async () => undefined };
   for (const [name, deviceOutput] of deviceOutputs) {
     const device = devices.get(name);
-    if (device?.partition.overlay.changed) await saveDevice(nodePlatform, device, deviceOutput);
+    if (device?.partition.overlay.changed) await saveDevice(unstoppable, device, deviceOutput);
   }
 }
 

@@ -1,5 +1,6 @@
 // A build beside a program's other work: the event loop, progress and aborting.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { BUILDABLE } from '../../src/engine/registry.js';
 import * as engine from '../../src/library/engine.js';
@@ -39,6 +40,7 @@ describe.each(BUILDABLE.map(({ name }) => name))('%s', (type) => {
     expect(result).toEqual(await direct.buildImage(keep, { type, source }));
     expect(images[0].equals(images[1])).toBe(true);
     expect([events[0], events[1], events.at(-1)]).toEqual(['turn', 0, 1]);
+    expect(events.slice(1)).toEqual(events.slice(1).sort((a, b) => a - b));
   });
 });
 
@@ -115,6 +117,15 @@ it('passes errors on whole, with options named as a program names them', async (
     throw reason;
   };
   await expect(buildImage(failing, { type: 'jffs2' })).rejects.toBe(reason);
+});
+
+it('waits for a source that its own event loop has yet to write', async () => {
+  const at = scratch();
+  await direct.buildImage(at('source'), { type: 'jffs2', source });
+  run('mkfifo', [at('pipe')]);
+  const building = buildImage(at('image'), { type: 'yaffs2', source: at('pipe') });
+  await writeFile(at('pipe'), readFileSync(at('source')));
+  expect(await building).toMatchObject({ entries: 2 });
 });
 
 it('reads SOURCE_DATE_EPOCH anew for each build', async () => {

@@ -22,9 +22,9 @@ it('offers each finding code that the source spells out, and none that it lacks'
   const spelt = Array.from(source.matchAll(/\bcode: '([a-z-]+)',/g), ([, code]) => code);
   const offered = offeredAs('FindingCode');
   expect(spelt.filter((code) => !offered.includes(code))).toEqual([]);
-  // The codes about a target are put together from that word and a name.
+  // The codes about a target or a rule are put together from that word and a name.
   const isInSource = (code) =>
-    [code, code.replace(/^target-/, '')].some((word) => source.includes(`'${word}'`));
+    [code, code.replace(/^(target|rule)-/, '')].some((word) => source.includes(`'${word}'`));
   expect(offered.filter((code) => !isInSource(code))).toEqual([]);
 });
 

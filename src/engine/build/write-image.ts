@@ -101,7 +101,8 @@ export async function writeImage(
       context.blockMap = (text) => blockMap.store.write(blockMap.store.size, toBytes(text));
     }
     onProgress?.({ activity: 'building', fraction: 0 });
-    watchTree(tree, 'building', onProgress);
+    const passes = format.readsFilesForSize && layout.size === undefined ? 2 : 1;
+    watchTree(tree, 'building', onProgress, passes);
     try {
       platform.interruptible(() => (layout.androidSparse ? writeSparse(store) : writePlain(store)));
     } catch (error) {

@@ -49,6 +49,7 @@ function generation(name: Generation, description: string, trialDevices: Format[
       { name: 'journal', kind: 'image', help: 'the image of an external ext journal' },
       { ...JOURNAL_MODE_OPTION, stage: 'write', help: 'in ext3 and ext4: how file data is journalled' },
     ],
+    readsFilesForSize: true,
     find(source, search): Found<Disk> | undefined {
       const candidate = probeOnce(source, search);
       if (!candidate || generationOf(candidate.sb) !== name) return undefined;

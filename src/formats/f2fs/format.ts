@@ -78,6 +78,7 @@ export const f2fs: Format = {
       features: ['inode_checksum', 'flexible_inline_xattr', 'quota', 'project_quota', 'sb_checksum'],
     },
   },
+  readsFilesForSize: true,
   find(source, { before }): Found<Disk> | undefined {
     const found = locate(source, before);
     if (!found) return undefined;

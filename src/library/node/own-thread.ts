@@ -2,7 +2,7 @@
 //
 // An abort terminates the thread wherever it is. Two rules make that safe. The thread names each temporary file before
 // it creates it, so that it can be removed from here. And it asks before it replaces anything: once it has been given
-// leave, an abort comes too late, and is ignored.
+// leave, an abort has to wait until it asks again, and so may come too late.
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { MessageChannel, receiveMessageOnPort, type Worker } from 'node:worker_threads';
 import { KIB, MIB } from '../../base/numbers.js';
@@ -106,14 +106,20 @@ function runJob(
         else stop(error);
       }
     };
+    const answer = (): void => {
+      if (signal?.aborted) stop(signal.reason);
+      else if (lateFailure) stop(lateFailure.error);
+      else {
+        state = 'saving';
+        port.postMessage('yes');
+      }
+    };
     const onMessage = (message: Message): void => {
       if (message.kind === 'temporary') temporaries.push(message.path);
       else if (state === 'stopping') return;
       else if (message.kind === 'callback') callBack(message.place, message.value);
-      else if (message.kind === 'may-save') {
-        state = 'saving';
-        port.postMessage('yes');
-      } else {
+      else if (message.kind === 'may-save') answer();
+      else {
         finish();
         keepThread(worker);
         if (message.kind === 'failure') reject(unpackError(message.error));

@@ -28,7 +28,7 @@ export function handleInterrupts(): void {
 /** The thread of a program that has handed its work to this one, and may terminate it. */
 interface Supervisor {
   onTemporary(path: string): void;
-  /** Resolves once it will no longer do so. */
+  /** Resolves if it will leave this thread alone until the next such call. */
   beforeSaving(): Promise<void>;
 }
 

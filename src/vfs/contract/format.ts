@@ -36,6 +36,8 @@ export interface Format {
   readonly decrypts?: boolean;
   /** Its `build` honours `BuildContext.blockMap`. */
   readonly writesBlockMap?: boolean;
+  /** Given no size, its `build` reads the files once more, to work one out. Progress is counted accordingly. */
+  readonly readsFilesForSize?: boolean;
   /** The ways to choose blocks for garbage collection; the first is the default. */
   readonly gcPolicies?: readonly string[];
   readonly dumpLegend?: DumpLegend;
