@@ -72,8 +72,8 @@ it('removes the folder that an interrupted extraction has made', async () => {
 
 it('counts progress through the files of a tree', () => {
   const shares = [];
-  const tree = watchTree(dir({ a: file(noise(9000)), b: file(noise(9000)) }), 'building', (_, share) =>
-    shares.push(share),
+  const tree = watchTree(dir({ a: file(noise(9000)), b: file(noise(9000)) }), 'building', ({ fraction }) =>
+    shares.push(fraction),
   );
   for (const node of tree.children.values()) contentOf(node);
   expect([...new Set(shares)]).toEqual([0, 0.5]);

@@ -60,6 +60,12 @@ function expectSymlinksWork(at, flashfs) {
   expect(succeed(at('app'), script)).toBe('hello\nhello\n');
 }
 
+// Without its thread's script, the library would still build, but hold up the event loop.
+const BUILDS_BESIDE = `import { buildImage } from 'flashfs';
+let turns = 0;
+const onProgress = () => setImmediate(() => turns++);
+await buildImage(() => console.log(turns > 0), { type: 'jffs2', source: 'tree', onProgress });`;
+
 function expectWorks(at, flashfs) {
   writeFileSync(at('app/spy.cjs'), SPY);
   succeed(at('app'), `${flashfs} mkfs -t jffs2 -j 2 tree image`, {
@@ -83,9 +89,12 @@ describe.skipIf(!hasProgram('git') || !existsSync(join(PROJECT, '.git')))('the p
     expect(succeed(at('clone'), lines)).toMatch(/demo.img: jffs2, clean\n.*hostname/s);
 
     const tarball = readdirSync(at('clone')).find((name) => name.endsWith('.tgz'));
-    expect(succeed(at('clone'), `tar -tf ${tarball}`).split('\n').length).toBeLessThan(50);
+    const packed = succeed(at('clone'), `tar -tf ${tarball}`).split('\n');
+    expect(packed.filter((name) => !name.includes('/docs/')).length).toBeLessThan(30);
     succeed(at('app'), `npm install ${at('clone', tarball)}`);
     expectWorks(at, 'npx --no flashfs');
+    writeFileSync(at('app/beside.js'), BUILDS_BESIDE);
+    expect(succeed(at('app'), 'node beside.js')).toBe('true\n');
     const programs = examplesIn('docs/library.md', 'ts');
     for (const [index, program] of programs.entries()) writeFileSync(at(`app/example${index}.ts`), program);
     const types = `--typeRoots ${join(PROJECT, 'node_modules/@types')} --types node`;
