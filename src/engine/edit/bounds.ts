@@ -50,7 +50,8 @@ export function requireUndisputed({ located, partition }: MountedImage): void {
 function guessedEnd({ located, partition, file }: MountedImage): Finding[] {
   const last = located.isEndGuessed ? [...partition.overlay.changes()].at(-1) : undefined;
   if (!last) return [];
-  const block = alignDown(last.end - 1, blockLengthOf(located));
+  // An overlay that the device has yet to make has no blocks.
+  const block = alignDown(last.end - 1, blockLengthOf(located) || 1);
   const end = located.offset + located.size;
   if (skipSourceFill(file.source, ERASED, located.offset + block, end) < end) return [];
   const guess = `no partition table says where the file system ends, so it is assumed to end at ${hex(end)}`;
