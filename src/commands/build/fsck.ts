@@ -132,7 +132,7 @@ async function judge(image: string, options: Options, rules?: Rules): Promise<Ve
   }
 }
 
-function print({ image, partition, volume, format, clean, findings }: Verdict, stream: Stream): void {
+function print({ partition, volume, format, clean, findings }: Verdict, name: string, stream: Stream): void {
   if (format === null && partition === undefined) return;
   const isChecked = format !== null && !findings.some(({ code }) => code === 'not-checked');
   for (const finding of findings) stream.line(describeFinding(finding, stream));
@@ -148,7 +148,7 @@ function print({ image, partition, volume, format, clean, findings }: Verdict, s
     ...(repaired > 0 ? [`${repaired} repaired`] : []),
     ...counts,
   ];
-  stream.line(`${escapeControls(image)}: ${placePrefix({ partition, volume })}${parts.join(', ')}`);
+  stream.line(`${escapeControls(name)}: ${placePrefix({ partition, volume })}${parts.join(', ')}`);
 }
 
 /** In JSON the file systems that can be changed come first, so that a dump with one has it where a plain image does. */
@@ -233,7 +233,10 @@ export const fsck: Subcommand = {
     const verdicts: Verdict[] = [];
     for (const image of images) {
       const ofImage = await judge(image, options, rules);
-      if (!options.json) for (const verdict of ofImage) print(verdict, options.report ? stderr : stdout);
+      // With -o the verdict is on the repaired copy. The input is as damaged as it was.
+      const name = options.output ?? image;
+      if (!options.json)
+        for (const verdict of ofImage) print(verdict, name, options.report ? stderr : stdout);
       verdicts.push(...ofImage.toSorted((a, b) => rankOf(a) - rankOf(b)));
     }
     if (options.json) stdout.json(verdicts);
