@@ -1,5 +1,5 @@
 // Checks that imports point downwards only and form no cycle. Usage: node scripts/check-imports.js [SOURCE_FOLDER]
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 
 const PORTABLE = ['base', 'codecs', 'mtd', 'vfs'];
@@ -28,7 +28,17 @@ const ALLOWED = {
   node: [...PORTABLE, 'engine', 'node:'],
   'library/node': [...PORTABLE, 'engine', 'library', 'node', 'node:'],
   library: [...PORTABLE, 'engine'],
-  web: ['base', 'codecs', 'vfs', 'engine'],
+  // The page itself holds no format logic: it takes only types, options and words from the engine.
+  'web/browser': [
+    'base',
+    'vfs/contract/options.ts',
+    'vfs/posix/path.ts',
+    'engine/exports.ts',
+    'engine/text',
+    'web',
+    'preact',
+  ],
+  web: ['base', 'codecs', 'mtd/store', 'vfs', 'engine', 'diff'],
   commands: [...PORTABLE, 'engine', 'node', 'web', 'node:', 'chalk', 'cli-table3', 'commander'],
 };
 
@@ -45,11 +55,17 @@ function rowOf(file) {
   return undefined;
 }
 
+/** An import names the `.js` file that TypeScript would write. */
+function sourceOf(root, path) {
+  const source = path.replace(/\.js$/, '.ts');
+  return existsSync(`${root}/${source}x`) ? `${source}x` : source;
+}
+
 /** What a file imports: files by their path below the root, and packages by their name. */
 function importsOf(root, file) {
   const text = readFileSync(`${root}/${file}`, 'utf8').replace(/^\s*(\/\/|\/?\*).*$/gm, '');
   return Array.from(text.matchAll(IMPORT), ([, name]) =>
-    name.startsWith('.') ? posix.join(posix.dirname(file), name).replace(/\.js$/, '.ts') : name,
+    name.startsWith('.') ? sourceOf(root, posix.join(posix.dirname(file), name)) : name,
   );
 }
 
@@ -82,7 +98,7 @@ function* cycles(graph) {
 }
 
 const root = process.argv[2] ?? 'src';
-const files = readdirSync(root, { recursive: true }).filter((file) => /\.c?ts$/.test(file));
+const files = readdirSync(root, { recursive: true }).filter((file) => /\.c?tsx?$/.test(file));
 const graph = new Map(files.sort().map((file) => [file, importsOf(root, file)]));
 const problems = [...forbiddenImports(graph), ...cycles(graph)];
 for (const problem of problems) console.error(problem);

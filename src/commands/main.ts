@@ -43,6 +43,7 @@ import { info } from './read/info.js';
 import { ls } from './read/ls.js';
 import { map } from './read/map.js';
 import { stat } from './read/stat.js';
+import { ui } from './read/ui.js';
 import { standalone } from './support/changing.js';
 import { EXIT, EXIT_PIPE_CLOSED, examples, type Subcommand } from './support/command.js';
 import { failureOf, parserMessage, printFailureAsJson } from './support/json-failure.js';
@@ -81,6 +82,7 @@ const GROUPS: Readonly<Record<string, Record<string, () => Subcommand>>> = {
     diff: () => diff,
     history: () => history,
     map: () => map,
+    ui: () => ui,
   },
   'Build and check:': {
     mkfs: () => mkfs,

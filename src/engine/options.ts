@@ -1,5 +1,5 @@
 import { FlashfsError } from '../base/errors.js';
-import { escapeControls, fromText } from '../base/names.js';
+import { type ByteString, escapeControls, fromText, isText, toText } from '../base/names.js';
 import { sizeArgument } from '../base/numbers.js';
 import { describedLayout, type EccChoice } from '../mtd/chip/ecc-choice.js';
 import type { Format } from '../vfs/contract/format.js';
@@ -7,7 +7,7 @@ import { flagOf, type OptionSpec, type OptionValue, type OptionValues } from '..
 import { type ImageFile, isImageBytes } from './open/image-file.js';
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
-const isText = (value: unknown): boolean => typeof value === 'string';
+const isString = (value: unknown): boolean => typeof value === 'string';
 const isListOf = (test: (item: unknown) => boolean) => (value: unknown) =>
   Array.isArray(value) && value.every(test);
 
@@ -16,13 +16,13 @@ const KINDS: Readonly<Record<OptionSpec['kind'], [test: (value: unknown) => bool
   size: [isCount, 'a size in bytes'],
   number: [isCount, 'a whole number'],
   decimal: [Number.isFinite, 'a number'],
-  text: [isText, 'text'],
-  image: [(value) => isText(value) || isImageBytes(value), 'a path or an image'],
+  text: [isString, 'text'],
+  image: [(value) => isString(value) || isImageBytes(value), 'a path or an image'],
   ecc: [
-    (value) => isText(value) || (typeof value === 'object' && value !== null),
+    (value) => isString(value) || (typeof value === 'object' && value !== null),
     'a scheme or a description',
   ],
-  words: [isListOf(isText), 'a list of names'],
+  words: [isListOf(isString), 'a list of names'],
   numbers: [isListOf(isCount), 'a list of whole numbers'],
 };
 
@@ -71,17 +71,19 @@ export function requireGcPolicy(policy: string | undefined, { name, gcPolicies =
     );
 }
 
-function shellWord(text: string): string {
+/** These bytes as one word for a shell. */
+export function shellWord(name: ByteString): string {
+  const text = toText(name);
   if (/^[\w,./:=+-]+$/.test(text)) return text;
-  if (escapeControls(text) === text) return `'${text.replaceAll("'", "'\\''")}'`;
+  if (isText(name) && escapeControls(text) === text) return `'${text.replaceAll("'", "'\\''")}'`;
   // Only within $'...' does a shell turn an escape back into its byte.
   const escapeByte = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
-  return `$'${fromText(text).replace(/[^\w ]/g, escapeByte)}'`;
+  return `$'${name.replace(/[^\w ]/g, escapeByte)}'`;
 }
 
 export function argumentsFor({ name, kind }: OptionSpec, value: OptionValue): string[] {
   if (kind === 'flag') return value ? [flagOf(name)] : [];
-  return [flagOf(name), kind === 'size' ? sizeArgument(value as number) : shellWord(String(value))];
+  return [flagOf(name), kind === 'size' ? sizeArgument(value as number) : shellWord(fromText(String(value)))];
 }
 
 /** A file system's own build options, and those of its wrappers. */

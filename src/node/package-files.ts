@@ -1,10 +1,15 @@
 // Files of this package that are used as they are. This module lies one folder below `dist`, and so does the bundle.
 import { readFileSync } from 'node:fs';
 
-/** A compiled script from `src/web/browser`, to be put inside a page. */
-export function browserScript(name: string): string {
-  return readFileSync(new URL(`../web/browser/${name}.js`, import.meta.url), 'utf8');
+const webFile = (name: string): string =>
+  readFileSync(new URL(`../web-bundle/${name}`, import.meta.url), 'utf8');
+
+export function reportAssets(): { script: string; style: string } {
+  return { script: webFile('report.js'), style: webFile('report.css') };
 }
+
+export const browserPageText = (): string =>
+  readFileSync(new URL('../flashfs.html', import.meta.url), 'utf8');
 
 export function packageFacts(): { version: string; description: string } {
   return JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));

@@ -1,6 +1,6 @@
 import { linkSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { humanSize } from '../../src/commands/read/entry-text.js';
+import { humanSize } from '../../src/commands/support/human-size.js';
 import { withCapabilities } from '../../src/engine/metadata/capabilities.js';
 import { buildImage, diff, editImage, openChip, openImage } from '../../src/node/index.js';
 import { flashfs, run, scratch } from '../support/cli.js';

@@ -76,6 +76,7 @@ function expectWorks(at, flashfs) {
   expect(succeed(at('app'), `${flashfs} fsck image`)).toBe('image: jffs2, clean\n');
   succeed(at('app'), `${flashfs} diff tree image; ${flashfs} map image --html map.html`);
   expect(readFileSync(at('app/map.html'), 'utf8')).toContain('<script');
+  expect(succeed(at('app'), `${flashfs} ui -o page.html; head page.html`)).toContain('worker-src blob:');
   expectSymlinksWork(at, flashfs);
 }
 

@@ -4,7 +4,6 @@ import { WORKLOADS } from '../../engine/simulator/workloads.js';
 import { existsSync } from '../../node/files.js';
 import { deviceInputs } from '../../node/image/overwrite.js';
 import { simulate as runSimulation, type SimulateOptions, type Simulation } from '../../node/index.js';
-import { simulationPage } from '../../web/pages/simulation.js';
 import { loadScript } from '../change/edit.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import {
@@ -14,7 +13,7 @@ import {
   withLengthAlias,
   withMountOptions,
 } from '../support/options.js';
-import { requireOtherFile, savePage } from '../support/page.js';
+import { requireOtherFile, saveReport } from '../support/page.js';
 import { onProgress } from '../support/progress.js';
 import { table } from '../support/table.js';
 import { say, stdout } from '../support/terminal.js';
@@ -89,7 +88,7 @@ export const simulate: Subcommand = {
     const workload = script?.apply ?? name;
     const result = await runSimulation(path, { ...withLengthAlias(options), workload, onProgress });
     const facts = factsOf(result, name);
-    if (html !== undefined) savePage(html, simulationPage(basename(path), result, facts));
+    if (html !== undefined) saveReport(html, { title: basename(path), simulation: { result, facts } });
     if (json) stdout.json(result);
     else stdout.line(table(facts.map(([label, value]) => [stdout.colour.bold(label), value])));
     if (!json && result.projectedLife && result.erases.max < ERASES_FOR_PROJECTION)

@@ -1,43 +1,15 @@
 // The text of `dump`: a row for each structure, in columns that fit the terminal.
 import { hex } from '../../base/numbers.js';
-import { FORMATS } from '../../engine/registry.js';
+import { fieldTexts, structureDetails } from '../../engine/text/structures.js';
 import type { FileExtent, Structure } from '../../node/index.js';
-import type { DumpLegend, KindLegend } from '../../vfs/contract/dump-legend.js';
-import { safeName, stdout } from '../support/terminal.js';
+import type { DumpLegend } from '../../vfs/contract/dump-legend.js';
+import { stdout } from '../support/terminal.js';
 
 const OFFSET_DIGITS = 8;
 const WIDTHS = { offset: 10, length: 6, kind: 13, state: 10, check: 3, byteRange: 22 } as const;
-/** Numbers that mean nothing in decimal. */
-const IN_HEX = /magic|crc$|che?c?ksum$|^hash$|seed$/i;
 /** Where the further lines of a row start if the terminal is too narrow to keep them in their column. */
 const NARROW_INDENT = 4;
 const LEAST_DETAILS_WIDTH = 48;
-
-/** UBI's structures are shown together with those of the file system inside it. */
-export function legendOf(format: string): DumpLegend {
-  const related = FORMATS.filter(({ name, family }) => name === format || family === format);
-  return Object.assign({}, ...related.map(({ dumpLegend }) => dumpLegend));
-}
-
-function flagsText(value: number, bits: Readonly<Record<string, number>>): string {
-  const known = Object.entries(bits).filter(([, bit]) => (value & bit) >>> 0 === bit);
-  const unknown = known.reduce((rest, [, bit]) => rest & ~bit, value) >>> 0;
-  const names = known.map(([name]) => name);
-  if (unknown !== 0) names.push(hex(unknown));
-  return names.join(',') || 'none';
-}
-
-function fieldText(fields: Structure['fields'], name: string, legend?: KindLegend): string {
-  const value = fields[name];
-  const bits = legend?.flags?.[name];
-  if (typeof value === 'number' && bits) return `${name}=${flagsText(value, bits)}`;
-  if (typeof value === 'number' && IN_HEX.test(name)) return `${name}=${hex(value)}`;
-  const text = safeName(String(value), fields[`${name}Hex`] as string | undefined);
-  return `${name}=${/^[^\s"]+$/.test(text) ? text : `"${text}"`}`;
-}
-
-const allNames = (fields: Structure['fields']): string[] =>
-  Object.keys(fields).filter((name) => !name.endsWith('Hex'));
 
 /** Fills lines with the words. One that is longer than a line is broken after its commas, if it has any. */
 function wrap(words: string[], firstWidth: number, width: number): string[] {
@@ -68,17 +40,6 @@ function leadingCells(offset: string, length: string, kind: string, state: strin
 
 export const HEADING = `${leadingCells('Offset', 'Length', 'Kind', 'State', 'Sum')}Details`;
 
-function detailsOf(structure: Structure, legend: KindLegend | undefined, isVerbose: boolean): string[] {
-  const { fields, checksums, path, pathHex } = structure;
-  const names = isVerbose || !legend ? allNames(fields) : legend.shown.split(' ');
-  const verdicts = Object.entries(checksums).filter(([, isOk]) => isVerbose || !isOk);
-  return [
-    ...names.filter((name) => name in fields).map((name) => fieldText(fields, name, legend)),
-    ...verdicts.map(([name, isOk]) => `${name}:${isOk ? 'ok' : 'BAD'}`),
-    ...(path === undefined ? [] : [safeName(path, pathHex)]),
-  ];
-}
-
 export function structureText(structure: Structure, legend: DumpLegend, isVerbose: boolean): string {
   const { offset, length, kind, state, live, checksums } = structure;
   const { colour, columns } = stdout;
@@ -88,7 +49,7 @@ export function structureText(structure: Structure, legend: DumpLegend, isVerbos
   if (isBad) check = 'BAD';
   const cells = leadingCells(hex(offset, OFFSET_DIGITS), `${length}`, kind, state, check);
   const indent = columns - cells.length < LEAST_DETAILS_WIDTH ? NARROW_INDENT : cells.length;
-  const details = detailsOf(structure, legend[kind], isVerbose);
+  const details = structureDetails(structure, legend, isVerbose);
   const lines = wrap(details, columns - cells.length, columns - indent);
   const text = (cells + lines.join(`\n${' '.repeat(indent)}`)).replace(/ +$/gm, '');
   if (isBad) return colour.red(text);
@@ -96,7 +57,7 @@ export function structureText(structure: Structure, legend: DumpLegend, isVerbos
 }
 
 export function extentText({ start, end, kind, offset, fields = {} }: FileExtent): string {
-  const details = allNames(fields).map((name) => fieldText(fields, name));
+  const details = fieldTexts(fields);
   const source = offset === undefined ? '' : ` at ${hex(offset, OFFSET_DIGITS)} ${details.join(' ')}`;
   return `${`${start}-${end - 1}`.padStart(WIDTHS.byteRange)}  ${kind}${source}`.trimEnd();
 }

@@ -1,5 +1,6 @@
 import { jsonText } from '../../base/json.js';
 import { formatSize, hex } from '../../base/numbers.js';
+import { legendOf } from '../../engine/text/structures.js';
 import { openImageOrUbi } from '../../engine/whole/chip.js';
 import type { DumpOptions, FileExtent, Image, OpenOptions } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
@@ -8,7 +9,7 @@ import { failureOf } from '../support/json-failure.js';
 import { numberValue, openOptionsOf, withReadOptions } from '../support/options.js';
 import { readOpen } from '../support/reading.js';
 import { safeName, stdout } from '../support/terminal.js';
-import { extentText, HEADING, legendOf, structureText } from './dump-text.js';
+import { extentText, HEADING, structureText } from './dump-text.js';
 
 interface Options extends OpenOptions, DumpOptions {
   path?: string;

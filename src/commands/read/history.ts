@@ -1,10 +1,11 @@
 import { sum } from '../../base/numbers.js';
+import { timeText } from '../../engine/text/time.js';
 import type { OpenOptions, Version } from '../../node/index.js';
 import { keepHeapSmall } from '../../node/process/heap.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
-import { columnWidths, timeText } from '../support/table.js';
+import { columnWidths } from '../support/table.js';
 import { stdout } from '../support/terminal.js';
 
 function print(versions: Version[]): void {

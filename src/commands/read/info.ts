@@ -1,7 +1,8 @@
 import { escapeControls } from '../../base/names.js';
-import { formatSize, hex, plural } from '../../base/numbers.js';
+import { formatSize, hex } from '../../base/numbers.js';
 import { describeImage, type PartitionInfo } from '../../engine/chip/report.js';
-import type { ImageInfo, NandInfo, OpenOptions, UbiVolumeInfo } from '../../node/index.js';
+import { imageFacts, nandFacts } from '../../engine/text/facts.js';
+import type { NandInfo, OpenOptions, UbiVolumeInfo } from '../../node/index.js';
 import { nodePlatform } from '../../node/platform.js';
 import { examples, type Subcommand } from '../support/command.js';
 import { describeFinding, warnOf } from '../support/findings.js';
@@ -9,47 +10,16 @@ import { openOptionsOf, withReadOptions } from '../support/options.js';
 import { columnWidths, table } from '../support/table.js';
 import { say, stderr, stdout } from '../support/terminal.js';
 
-function label(key: string): string {
-  const words = key
-    .replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
-    .replace(/\b(oob|ecc|uuid|leb|lpt|ubi|vid)\b/g, (word) => word.toUpperCase())
-    .replace(/\blebs\b/g, 'LEBs');
-  return words[0].toUpperCase() + words.slice(1);
-}
-
-function show(key: string, value: unknown): string {
-  if (Array.isArray(value)) return value.join(', ') || 'none';
-  if (typeof value === 'object' && value !== null) {
-    return Object.entries(value)
-      .map(([name, part]) => `${show(name, part)} ${label(name).toLowerCase()}`)
-      .join(', ');
-  }
-  if (typeof value === 'boolean') return value ? 'yes' : 'no';
-  if (typeof value !== 'number') return escapeControls(String(value));
-  if (key === 'offset' && value > 0) return `${value} (${hex(value)})`;
-  return /size$/i.test(key) && value >= 1024 ? `${value} (${formatSize(value)})` : String(value);
-}
-
-function describe({ format, offset, size, containers, geometry, space, mkfs, ...rest }: ImageInfo): string {
-  const facts = { format, offset, size, ...(containers.length > 0 && { containers }), ...geometry, ...rest };
-  const usage = (['used', 'dirty', 'free'] as const).map((part) => `${formatSize(space[part])} ${part}`);
-  const rows = Object.entries(facts).map(([key, value]) => [label(key), show(key, value)]);
-  rows.push(['Space', usage.join(', ')], ...(mkfs ? [['Rebuild', mkfs]] : []));
-  return table(rows.map(([name, value]) => [stdout.colour.bold(name), value]));
-}
+const factsTable = (rows: string[][]): string =>
+  table(rows.map(([name, value]) => [stdout.colour.bold(name), value]));
 
 /** The description is JSON, so that it can be copied into a file for `--ecc`. */
-function describeNand({ scheme, layout, verified, correctedBits, uncorrectablePages }: NandInfo): string {
-  const found = `${plural(correctedBits, 'bit')} corrected, ${plural(uncorrectablePages, 'page')} beyond correction`;
-  const rows = [
-    ['NAND scheme', scheme],
-    ['Verified', verified ? `yes: ${found}` : 'no: there is no code that flashfs can check'],
-  ];
+function describeNand(nand: NandInfo): string {
   // Each step, and each other list or object that holds no further ones, takes one line.
-  const json = JSON.stringify(layout, null, 2).replace(/[[{]\n[^[\]{}]*[\]}]/g, (inner) =>
+  const json = JSON.stringify(nand.layout, null, 2).replace(/[[{]\n[^[\]{}]*[\]}]/g, (inner) =>
     inner.replace(/\n\s*/g, ' '),
   );
-  const facts = table(rows.map(([name, value]) => [stdout.colour.bold(name), value]));
+  const facts = factsTable(nandFacts(nand));
   return `${facts}\n${stdout.colour.bold('Page layout')}\n${json}`;
 }
 
@@ -125,7 +95,7 @@ export const info: Subcommand = {
       const sections = [
         ...(isPlain ? [] : [partitionTable(partitions)]),
         ...(volumes ? [volumeTable(volumes)] : []),
-        ...fileSystems.map(describe),
+        ...fileSystems.map((each) => factsTable(imageFacts(each))),
         ...(nand ? [describeNand(nand)] : []),
       ];
       stdout.line(sections.join('\n\n'));

@@ -2,14 +2,16 @@ import { fromHex } from '../../base/bytes.js';
 import { type ByteString, compareNames, escapeControls, fromTextOrHex, toRawText } from '../../base/names.js';
 import { SELINUX } from '../../engine/metadata/security-xattrs.js';
 import { xattrText } from '../../engine/metadata/xattr-text.js';
+import { modeText } from '../../engine/text/entries.js';
+import { timeText } from '../../engine/text/time.js';
 import type { Entry, Image, ListOptions, OpenOptions } from '../../node/index.js';
 import { keepHeapSmall } from '../../node/process/heap.js';
 import { baseName } from '../../vfs/posix/path.js';
 import { examples, type Subcommand } from '../support/command.js';
+import { humanSize } from '../support/human-size.js';
 import { withReadOptions } from '../support/options.js';
-import { columnWidths, timeText } from '../support/table.js';
+import { columnWidths } from '../support/table.js';
 import { stdout } from '../support/terminal.js';
-import { humanSize, modeText } from './entry-text.js';
 import { readingMatches } from './matching.js';
 
 interface Options extends OpenOptions, ListOptions {

@@ -2,17 +2,17 @@ import { basename } from 'node:path';
 import { escapeControls } from '../../base/names.js';
 import { formatSize, hex, plural, sum } from '../../base/numbers.js';
 import { formatNamed } from '../../engine/registry.js';
+import { partitionName } from '../../engine/text/partition-name.js';
 import { Chip, openChipOrImage } from '../../engine/whole/chip.js';
 import { deviceInputs } from '../../node/image/overwrite.js';
 import type { BlockMap, ChipMap, OpenOptions } from '../../node/index.js';
-import { browserScript } from '../../node/package-files.js';
 import { nodePlatform } from '../../node/platform.js';
-import { chipMapPage } from '../../web/pages/chip-map.js';
-import { mapPage } from '../../web/pages/map.js';
+import { chipMapData } from '../../web/pages/chip-map.js';
+import { mapData } from '../../web/pages/map.js';
 import { examples, type Subcommand } from '../support/command.js';
-import { partitionName, warnOf } from '../support/findings.js';
+import { warnOf } from '../support/findings.js';
 import { openOptionsOf, withReadOptions } from '../support/options.js';
-import { requireOtherFile, savePage } from '../support/page.js';
+import { requireOtherFile, saveReport } from '../support/page.js';
 import { readOpen } from '../support/reading.js';
 import { columnWidths } from '../support/table.js';
 import { stdout } from '../support/terminal.js';
@@ -114,7 +114,7 @@ async function mapChip(chip: Chip, path: string, { html, json, all = false }: Op
     const chipMap = await chip.map();
     if (html !== undefined) {
       const findings = (await chip.check()).flatMap((check) => check.findings);
-      savePage(html, chipMapPage(basename(path), chipMap, findings, browserScript('map')));
+      saveReport(html, { title: basename(path), map: chipMapData(chipMap, findings) });
     }
     // The map of a chip's only file system is also where that of a plain image is.
     const maps = chipMap.partitions
@@ -151,7 +151,7 @@ export const map: Subcommand = {
     return readOpen(opened, (image) => {
       const blockMap = image.map();
       if (html !== undefined)
-        savePage(html, mapPage(basename(path), blockMap, image.check(), browserScript('map')));
+        saveReport(html, { title: basename(path), map: mapData(blockMap, image.check()) });
       if (json) stdout.json(blockMap);
       else if (html === undefined) print(blockMap, all);
     });

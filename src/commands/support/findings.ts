@@ -1,5 +1,6 @@
 import { escapeControls } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
+import { partitionName } from '../../engine/text/partition-name.js';
 import type { Finding } from '../../node/index.js';
 import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import { EXIT } from './command.js';
@@ -16,10 +17,6 @@ function shorten(items: string[], shown: number): string {
     ...items.slice(0, shown),
     ...(items.length > shown ? [`and ${items.length - shown} more`] : []),
   ].join(', ');
-}
-
-export function partitionName(partition: string | number): string {
-  return typeof partition === 'number' ? `partition ${partition}` : escapeControls(partition);
 }
 
 /** Such as `ubi: volume rootfs: `, or nothing outside a report on a whole chip. */

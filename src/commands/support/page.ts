@@ -1,6 +1,9 @@
 import { FlashfsError } from '../../base/errors.js';
 import { createOutput } from '../../node/image/output.js';
 import { type Inputs, requireSeparate } from '../../node/image/overwrite.js';
+import { reportAssets } from '../../node/package-files.js';
+import type { ReportData } from '../../web/pages/data.js';
+import { reportPage } from '../../web/pages/page.js';
 
 export function requireOtherFile(page: string | undefined, inputs: Inputs, json?: boolean): void {
   if (page === undefined) return;
@@ -17,4 +20,8 @@ export function savePage(path: string, html: string): void {
   } finally {
     output.close();
   }
+}
+
+export function saveReport(path: string, data: ReportData): void {
+  savePage(path, reportPage(reportAssets(), data));
 }

@@ -21,10 +21,3 @@ export function table(rows: string[][]): string {
 export function columnWidths(rows: string[][]): number[] {
   return rows.reduce<number[]>((most, row) => row.map((cell, n) => Math.max(cell.length, most[n] ?? 0)), []);
 }
-
-export function timeText(seconds: number): string {
-  const date = new Date(seconds * 1000);
-  return Number.isNaN(date.getTime())
-    ? `@${seconds}`
-    : date.toISOString().replace('T', ' ').replace('.000Z', '');
-}

@@ -66,7 +66,7 @@ export function publishRow({ source: bytes }: ImageFile, row: ChipRow): Partitio
   return content === undefined ? published : { ...published, content };
 }
 
-function publishLayout(file: ImageFile, layout: ChipLayout, eraseSize?: number): Partitions {
+export function publishLayout(file: ImageFile, layout: ChipLayout, eraseSize?: number): Partitions {
   const partitions = layout.rows.flatMap((row) => [
     publishRow(file, row),
     ...(row.logical ?? []).map((logical) => ({ ...publishRow(file, logical), within: row.number })),
@@ -112,7 +112,7 @@ interface Description {
 }
 
 /** One foreign file system is no chip, unless it is in NAND pages. It is named in the error. */
-function isChip({ table, rows, pages }: ChipLayout): boolean {
+export function isChipLayout({ table, rows, pages }: ChipLayout): boolean {
   if (pages) return true;
   const isListed = ({ type, offset }: Content): boolean => offset > 0 || BOOT_TYPES.includes(type);
   return table !== undefined || rows.some((row) => row.contents.some(isListed));
@@ -146,7 +146,7 @@ export async function describeImage(
     const asksForUbi = options.type === undefined || formatNamed(options.type).name === 'ubi';
     const described =
       selection.fileSystems.length === 0 && asksForUbi ? ubis.filter(hasChosenVolume) : inOrder(selection);
-    if (described.length === 0 && (asksForOne || !isChip(layout)))
+    if (described.length === 0 && (asksForOne || !isChipLayout(layout)))
       throw nothingFound(file.source, file.name, options, selection);
     const published = platform.interruptible(() => publishLayout(file, layout, options.eraseSize));
     const { findings: tableFindings, ...table } = published;

@@ -34,6 +34,10 @@ export function baseName(path: ByteString): ByteString {
   return splitPath(path).at(-1) ?? ('' as ByteString);
 }
 
+export function parentPath(path: ByteString): ByteString {
+  return `/${splitPath(path).slice(0, -1).join('/')}` as ByteString;
+}
+
 /** Whether a directory could hold this name. An image can claim any bytes as one. */
 export function isValidName(name: ByteString): boolean {
   return name !== '' && name !== '.' && name !== '..' && !name.includes('/') && !name.includes('\0');

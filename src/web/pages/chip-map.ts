@@ -3,7 +3,8 @@ import { escapeControls, fromTextOrHex, printable } from '../../base/names.js';
 import { hex, KIB, type Range } from '../../base/numbers.js';
 import type { BlockMap, ChipMap, Finding } from '../../engine/exports.js';
 import { joinFlips } from '../../engine/nand/flips.js';
-import { mapPage } from './map.js';
+import type { MapData } from './data.js';
+import { mapData } from './map.js';
 
 /** What has no map of its own is drawn in cells of at least this size, and in no more than `MOST_CELLS` of them. */
 const SMALLEST_CELL = 64 * KIB;
@@ -21,12 +22,7 @@ function plainMap({ type, offset, size }: Partition): BlockMap {
   return { format: type, offset, unit: 'block', stride, blocks, areas: [], files: [] };
 }
 
-export function chipMapPage(
-  title: string,
-  { partitions }: ChipMap,
-  findings: Finding[],
-  script: string,
-): string {
+export function chipMapData({ partitions }: ChipMap, findings: Finding[]): MapData {
   const whole: BlockMap = {
     format: 'whole chip',
     offset: 0,
@@ -61,5 +57,5 @@ export function chipMapPage(
   );
   whole.flips = joinFlips(flips);
   whole.files.sort((a, b) => b.size - a.size);
-  return mapPage(title, whole, findings, script, offsets);
+  return mapData(whole, findings, offsets);
 }

@@ -1,8 +1,7 @@
 import { fromTextOrHex, printable } from '../../base/names.js';
 import { formatSize, hex, plural, type Range, sum } from '../../base/numbers.js';
 import type { BlockMap, Finding, FlipMap } from '../../engine/exports.js';
-import type { Item, MapData } from '../browser/data.js';
-import { escapeHtml, page, swatch } from './page.js';
+import type { Item, MapData } from './data.js';
 
 const flat = (ranges: Range[]): number[] => ranges.flatMap(({ start, end }) => [start, end]);
 
@@ -32,27 +31,20 @@ function flipItems({ blocks, strength, stride }: FlipMap, blockAt: (offset: numb
   return items.length > 1 ? [all, ...items] : items;
 }
 
-function flipsSection({ correctedBits, uncorrectablePages, byDataLine }: FlipMap): string {
+function flipTotalsOf({ correctedBits, uncorrectablePages, byDataLine }: FlipMap): string {
   const totals = `${plural(correctedBits, 'bit')} corrected, ${plural(uncorrectablePages, 'page')} beyond correction`;
-  return `<h2>Flipped bits</h2>
-<p class="faint">${totals}. By data line, 0 to 7: ${byDataLine.join(' ')}</p>
-<ul id="flips"></ul>
-`;
+  return `${totals}. By data line, 0 to 7: ${byDataLine.join(' ')}`;
 }
 
-/** `script` is `browser/map.ts`, compiled. `offsets` say where each block lies, if they are not evenly spaced. */
-export function mapPage(
-  title: string,
-  map: BlockMap,
-  findings: Finding[],
-  script: string,
-  offsets?: number[],
-): string {
+/** `offsets` say where each block lies, if they are not evenly spaced. */
+export function mapData(map: BlockMap, findings: Finding[], offsets?: number[]): MapData {
   const { format, offset, unit, stride, blocks, areas, files, flips } = map;
   const states = [...new Set(blocks.map(({ state }) => state))];
   const blockAt = (at: number): number =>
     offsets ? offsets.findLastIndex((start) => start <= at) : Math.floor((at - offset) / stride);
-  const data: MapData = {
+  return {
+    format,
+    offset,
     offsets,
     unit,
     stride,
@@ -76,34 +68,12 @@ export function mapPage(
     })),
     findings: findings.map((finding) => findingItem(finding, blockAt)),
     flips: flips && flipItems(flips, blockAt),
+    flipTotals: flips && flipTotalsOf(flips),
     files: files.map((file) => ({
       name: printable(fromTextOrHex(file.path, file.pathHex)),
+      path: fromTextOrHex(file.path, file.pathHex),
       detail: formatSize(file.size),
       ranges: flat(file.blocks),
     })),
   };
-  const legend = (['live', 'dirty', 'free', 'bad'] as const).map((share) =>
-    swatch(share, `${formatSize(sum(blocks, (block) => block[share]))} ${share}`),
-  );
-  const body = `<p class="faint">${escapeHtml(`${format}, ${plural(blocks.length, unit)}, ${plural(files.length, 'file')}`)}</p>
-<div class="columns">
-<main>
-<h2>Blocks</h2>
-<p>${legend.join('')}</p>
-<p><label><input type="checkbox" id="age"> Show age: the stronger the blue, the newer</label></p>
-<canvas id="grid" tabindex="0" role="img" aria-label="The blocks; the arrow keys choose one"></canvas>
-<h2 id="block" aria-live="polite">Choose a block to list its files</h2>
-<ul id="inside"></ul>
-</main>
-<aside>
-<h2>Largest files</h2>
-<input type="search" id="search" placeholder="Find a file" aria-label="Find a file">
-<ul id="files"></ul>
-<h2>Areas</h2>
-<ul id="areas"></ul>
-${flips ? flipsSection(flips) : ''}<h2>Findings</h2>
-<ul id="findings"></ul>
-</aside>
-</div>`;
-  return page(title, body, { code: script, data });
 }
