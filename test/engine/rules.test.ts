@@ -4,6 +4,7 @@ import { assembleChip, buildImage } from '../../src/engine/index.js';
 import { checkReport, openChip, openImage, parseRules } from '../../src/node/index.js';
 import { flashfs, PROJECT, scratch } from '../support/cli.js';
 import { buildBytes, saved } from '../support/images.js';
+import { XZ_SAMPLE } from '../support/squashfs.js';
 import { dir, file, prose, symlink } from '../support/trees.js';
 
 const KIB = 1024;
@@ -61,6 +62,22 @@ describe('a rule', () => {
     const path = `${PROJECT}/samples/images/squashfs/mksquashfs-xz.img.gz`;
     expect(await judged('min-free 1k', path)).toEqual(['error rule-not-judged']);
     expect(await judged('min-free 1k', path, { target: { size: 64 * KIB } })).toEqual([]);
+  });
+
+  it("takes a SquashFS's size from the table, if it has the partition to itself", async () => {
+    const rootfs = XZ_SAMPLE.bytes();
+    const mtdparts = 'mtdparts=x:256k(rootfs),-(config)';
+    const { bytes } = await assembleChip({ mtdparts, size: 768 * KIB, parts: { rootfs, config: jffs2 } });
+    const inChip = async (text, table) => {
+      const chip = await openChip(bytes, { mtdparts: table });
+      const checks = await chip.check(parseRules(text));
+      chip.close();
+      return checks.flatMap(({ findings }) => findings.filter(({ rule }) => rule).map(brief));
+    };
+    expect(await inChip('min-free 192k', mtdparts)).toEqual([]);
+    expect(await inChip('min-free 256k', mtdparts)).toEqual(['error rule-min-free']);
+    expect(await inChip('min-free 1k', 'mtdparts=x:-(firmware)')).toEqual(['error rule-not-judged']);
+    expect(await judged('min-free 192k', bytes, { mtdparts, partition: 'rootfs' })).toEqual([]);
   });
 
   it("sees a compressor of UBIFS's that is not its default", async () => {

@@ -5,7 +5,7 @@ import { type ByteString, escapeControls, printable } from '../../base/names.js'
 import type * as vfs from '../../vfs/contract/finding.js';
 import type { Target } from '../../vfs/contract/target.js';
 import type { Volume } from '../../vfs/contract/volume.js';
-import { allRows, type ChipRow } from '../chip/layout.js';
+import { allRows, type ChipLayout, type ChipRow } from '../chip/layout.js';
 import { surveyChip } from '../chip/survey.js';
 import type { Located } from '../open/detect.js';
 import type { MountedImage } from '../open/mounted-image.js';
@@ -18,9 +18,25 @@ import { judgeCompressors, judgeFreeSpace } from './volume-rules.js';
 /** The names and numbers that a heading may call a partition by. */
 type PartitionNames = readonly (string | number | null | undefined)[];
 
-export function partitionOf(rows: ChipRow[], { offset }: Located): PartitionNames {
-  const row = rows.find(({ contents }) => contents.some(({ located }) => located?.offset === offset));
+function rowOf(rows: ChipRow[], { offset }: Located): ChipRow | undefined {
+  return rows.find(({ contents }) => contents.some(({ located }) => located?.offset === offset));
+}
+
+export function partitionOf(rows: ChipRow[], located: Located): PartitionNames {
+  const row = rowOf(rows, located);
   return [row?.name, row?.number];
+}
+
+/**
+ * The room that a table gives to a read-only file system, which ends with its data and does not know its partition.
+ * There is none to tell if it shares the partition, as in OpenWrt's `firmware`, or if the size counts OOB bytes.
+ */
+export function roomInTable(layout: ChipLayout, { volume, located }: MountedImage): number | undefined {
+  if (volume.edit || located.volume || layout.pages) return undefined;
+  const row = rowOf(allRows(layout), located);
+  if (!row || row.source === 'inferred') return undefined;
+  const isAlone = row.contents.length === 1 && row.offset === located.offset;
+  return isAlone ? row.size : undefined;
 }
 
 function publish(finding: vfs.Finding, rule: RuleSource): Finding {
@@ -125,11 +141,13 @@ export class RuleCheck {
 
 /** For one file system that was opened by itself. */
 export function judgeImage(mounted: MountedImage, rules: Rules, target?: Target): Finding[] {
-  const { file, located, openOptions = {} } = mounted;
+  const { file, located, volume, openOptions = {} } = mounted;
   const hasHeadings = rules.sections.some(({ place }) => place);
-  const rows = hasHeadings ? allRows(surveyChip(file, openOptions)) : [];
+  const layout = hasHeadings || !volume.edit ? surveyChip(file, openOptions) : undefined;
+  const rows = layout ? allRows(layout) : [];
+  const size = target?.size ?? (layout && roomInTable(layout, mounted));
   const partition = [openOptions.partition, ...partitionOf(rows, located)];
   const isPart = (openOptions.partition ?? openOptions.volume) !== undefined;
   const check = new RuleCheck(rules);
-  return [...check.judge(mounted, partition, target), ...check.unused(isPart)];
+  return [...check.judge(mounted, partition, { ...target, size }), ...check.unused(isPart)];
 }

@@ -2,7 +2,7 @@
 import { Image } from '../image.js';
 import type { Located } from '../open/detect.js';
 import type { Finding } from '../reports.js';
-import { partitionOf, RuleCheck } from '../rules/rule-check.js';
+import { partitionOf, RuleCheck, roomInTable } from '../rules/rule-check.js';
 import type { Rules } from '../rules/rules.js';
 import { isUbi } from '../ubi/format.js';
 import { checkChip, type PartitionCheck } from './check.js';
@@ -13,9 +13,9 @@ export async function checkChipByRules(chip: SurveyedChip, rules: Rules): Promis
   const checkFileSystem = async (located: Located): Promise<Finding[]> => {
     const mounted = await mountIn(chip, located);
     const findings = new Image(mounted).check();
-    return isUbi(located)
-      ? findings
-      : [...findings, ...ruleCheck.judge(mounted, partitionOf(chip.rows, located))];
+    if (isUbi(located)) return findings;
+    const target = { size: roomInTable(chip.layout, mounted) };
+    return [...findings, ...ruleCheck.judge(mounted, partitionOf(chip.rows, located), target)];
   };
   const checks = await checkChip(chip, checkFileSystem);
   for (const { format, partition, findings } of checks) {
