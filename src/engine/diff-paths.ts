@@ -2,6 +2,9 @@ import { FlashfsError } from '../base/errors.js';
 import { type ByteString, printable } from '../base/names.js';
 import { ancestorMatcher, subtreeMatcher } from '../vfs/posix/glob.js';
 
+/** As in `config:/etc`, which is how `diff` prints a path of a chip. */
+const PARTITION_PREFIX = /^[^/]+:\//;
+
 type PathTest = (path: ByteString) => boolean;
 
 /** The paths that `diff` is limited to. Either side may lack one, so they are matched as text, and follow no symlink. */
@@ -36,9 +39,9 @@ export class ChosenPaths {
   requireAllFound(): void {
     if (this.missing.size === 0) return;
     const names = [...this.missing].map(printable).join(', ');
-    throw new FlashfsError(
-      'not-found',
-      `${names}: found on neither side; diff does not follow symlinks in a path`,
-    );
+    const advice = [...this.missing].some((path) => PARTITION_PREFIX.test(path))
+      ? 'give the path alone, and choose its file system with --partition or --volume'
+      : 'diff does not follow symlinks in a path';
+    throw new FlashfsError('not-found', `${names}: found on neither side; ${advice}`);
   }
 }

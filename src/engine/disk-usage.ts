@@ -28,7 +28,7 @@ export interface DiskUsageEntry {
 }
 
 export interface DiskUsage {
-  /** Largest first, so the path that was asked for leads. */
+  /** Largest first, so a path that was asked for leads. */
   entries: DiskUsageEntry[];
   /** Of the whole file system, in data bytes. The last four add up to `size`. */
   space: { size: number; files: number; overhead: number; dirty: number; free: number };
@@ -40,8 +40,8 @@ interface Row extends Omit<DiskUsageEntry, 'path' | 'pathHex'> {
   parent?: Row;
 }
 
-/** A row for the top and for everything below it, each after its parent. An inode counts under its first name. */
-function measure(volume: Volume, top: number, topPath: ByteString): Row[] {
+/** A row for each top and for everything below it, each after its parent. An inode counts under its first name. */
+function measure(volume: Volume, tops: readonly { ino: number; path: ByteString }[]): Row[] {
   const costs = volumeWith(volume, 'costs').costs();
   const isFirstName = firstUses<number>();
   const rows: Row[] = [];
@@ -53,10 +53,13 @@ function measure(volume: Volume, top: number, topPath: ByteString): Row[] {
     rows.push(row);
     if (type === 'dir') directories.set(ino, row);
   };
-  add(topPath, volume.stat(top));
-  if (directories.has(top))
-    for (const { path, stat, parent } of walkVolume(volume, top, topPath))
+  for (const top of tops) {
+    if (directories.has(top.ino)) continue;
+    add(top.path, volume.stat(top.ino));
+    if (!directories.has(top.ino)) continue;
+    for (const { path, stat, parent } of walkVolume(volume, top.ino, top.path))
       add(path, stat, directories.get(parent));
+  }
   for (const { parent, onFlash, apparentSize } of rows.toReversed()) {
     if (!parent) continue;
     parent.onFlash += onFlash;
@@ -72,12 +75,18 @@ function spaceOf(volume: Volume, files: number): DiskUsage['space'] {
   return { size, files, overhead: Math.max(0, size - files - dirty - free), dirty, free };
 }
 
-export function diskUsageOf(volume: Volume, path: ByteString, options: DiskUsageOptions): DiskUsage {
+export function diskUsageOf(
+  volume: Volume,
+  paths: readonly ByteString[],
+  options: DiskUsageOptions,
+): DiskUsage {
   requireCounts({ maxDepth: options.maxDepth });
   const { all, maxDepth = Number.POSITIVE_INFINITY } = options;
-  const place = resolve(volume, path, false);
-  const rows = measure(volume, place.ino, place.path);
-  const [whole] = place.ino === volume.root ? rows : measure(volume, volume.root, ROOT_PATH);
+  // In this order a folder is measured before any path inside it, and so counts in full.
+  const tops = paths.map((path) => resolve(volume, path, false)).sort((a, b) => compareNames(a.path, b.path));
+  const rows = measure(volume, tops);
+  const root = { ino: volume.root, path: ROOT_PATH };
+  const [whole] = tops[0]?.ino === root.ino ? rows : measure(volume, [root]);
   const entries = rows
     .filter(({ type, depth }) => depth === 0 || (depth <= maxDepth && (all || type === 'dir')))
     .sort((a, b) => b.onFlash - a.onFlash || compareNames(a.path, b.path))

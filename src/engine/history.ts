@@ -66,12 +66,10 @@ function* pastVersions(volume: Volume): Generator<IdentifiedVersion> {
 }
 
 /** A path need not exist any more, so it is compared as text. */
-function isAtOrBelow(path: ByteString, tops: readonly ByteString[]): boolean {
-  return tops.some((top) => {
-    const names = splitPath(top).filter((name) => name !== '.');
-    const prefix = `/${names.join('/')}`;
-    return prefix === ROOT_PATH || path === prefix || path.startsWith(`${prefix}/`);
-  });
+function isAtOrBelow(path: ByteString, top: ByteString): boolean {
+  const names = splitPath(top).filter((name) => name !== '.');
+  const prefix = `/${names.join('/')}`;
+  return prefix === ROOT_PATH || path === prefix || path.startsWith(`${prefix}/`);
 }
 
 /** What puts versions in order. */
@@ -113,17 +111,29 @@ function withDamage(volume: Volume, versions: Version[]): Version[] {
   });
 }
 
+/** Those at or below a path. If there are none, it is tried as a pattern. */
+function versionsAt<T extends Rank>(volume: Volume, versions: T[], top: ByteString): T[] {
+  const literal = versions.filter(({ path }) => isAtOrBelow(path, top));
+  const matches = subtreeMatcher(top);
+  const found = literal.length > 0 ? literal : versions.filter(({ path }) => matches(path));
+  if (found.length === 0) requireNotHidden(volume, top);
+  return found;
+}
+
 /** By path, oldest first. A version that equals the next of the same file and path is left out. */
-export function listVersions(volume: Volume, top: ByteString): Version[] {
-  const found: (Rank & { version: Version })[] = [];
+export function listVersions(volume: Volume, tops: readonly ByteString[]): Version[] {
+  const matchers = tops.map(subtreeMatcher);
+  const mayBeWanted = (path: ByteString): boolean =>
+    tops.some((top) => isAtOrBelow(path, top)) || matchers.some((matches) => matches(path));
+  const candidates: (Rank & { version: Version })[] = [];
   // Each is hashed as it comes, because what it takes to read a version is too much to keep for all.
   for (const versionsOf of [pastVersions, currentVersions]) {
     for (const each of versionsOf(volume)) {
       const { path, state, ino, serial, mtime } = each;
-      if (isAtOrBelow(path, [top])) found.push({ path, state, ino, serial, mtime, version: describe(each) });
+      if (mayBeWanted(path)) candidates.push({ path, state, ino, serial, mtime, version: describe(each) });
     }
   }
-  if (found.length === 0) requireNotHidden(volume, top);
+  const found = [...new Set(tops.flatMap((top) => versionsAt(volume, candidates, top)))];
   const versions = withDamage(
     volume,
     found.sort(inOrder).map(({ version }) => version),
@@ -158,15 +168,6 @@ function directoryIn(parent: TreeNode, name: ByteString, time: number): TreeNode
   if (!known.children) return directoryIn(parent, `${name}~` as ByteString, time);
   children.set(name, known);
   return known;
-}
-
-/** Those at or below a path. If there are none, it is tried as a pattern. */
-function versionsAt(volume: Volume, versions: IdentifiedVersion[], top: ByteString): IdentifiedVersion[] {
-  const literal = versions.filter(({ path }) => isAtOrBelow(path, [top]));
-  const matches = subtreeMatcher(top);
-  const found = literal.length > 0 ? literal : versions.filter(({ path }) => matches(path));
-  if (found.length === 0) requireNotHidden(volume, top);
-  return found;
 }
 
 /** The deleted files at their paths. Of several with one path, the newest has it and the others end in `~ID`. */

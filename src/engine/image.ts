@@ -44,7 +44,7 @@ import {
 } from './reports.js';
 import { judgeImage } from './rules/rule-check.js';
 import type { Rules } from './rules/rules.js';
-import { type Path, selectTree, toByteString } from './selection.js';
+import { type Path, selectTree, toByteString, toByteStrings } from './selection.js';
 import { writeTar } from './tar/write.js';
 import { ubi } from './ubi/format.js';
 
@@ -193,9 +193,9 @@ export class Image {
     return findings;
   }
 
-  /** Every version still on flash of the files at or below a path, which need not exist any more. */
-  history(path: Path = '/'): Version[] {
-    return listVersions(this.#volume, toByteString(path));
+  /** Every version still on flash of the files at or below paths or patterns, which need not exist any more. */
+  history(paths: Path | readonly Path[] = '/'): Version[] {
+    return listVersions(this.#volume, toByteStrings(paths));
   }
 
   /** A version's content in pieces. What it lacks reads as zeros, and shows in `findings`. */
@@ -205,9 +205,9 @@ export class Image {
     for (const bytes of denseContent(version.content(), version.size)) yield copyOf(bytes);
   }
 
-  /** How much flash a folder and each folder below it take, as `du` shows. */
-  diskUsage(path: Path = '/', options: DiskUsageOptions = {}): DiskUsage {
-    return diskUsageOf(this.#volume, toByteString(path), options);
+  /** How much flash one or more folders and each folder below them take, as `du` shows. */
+  diskUsage(paths: Path | readonly Path[] = '/', options: DiskUsageOptions = {}): DiskUsage {
+    return diskUsageOf(this.#volume, toByteStrings(paths), options);
   }
 
   /** What each block holds, and where each file lies. */

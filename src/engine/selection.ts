@@ -17,6 +17,10 @@ export function toByteString(path: Path): ByteString {
   throw new FlashfsError('usage', 'a path in an image must be a string or a Uint8Array');
 }
 
+export function toByteStrings(paths: Path | readonly Path[]): ByteString[] {
+  return [paths].flat().map(toByteString);
+}
+
 function requireMatches(volume: Volume, pattern: ByteString): ByteString[] {
   const matches = expandGlob(volume, pattern);
   return (matches.length > 0 ? matches : [pattern]).map((path) => resolve(volume, path, false).path);

@@ -92,6 +92,13 @@ describe('du', () => {
     expect(paths('-sh', '/bin')).toEqual(['/bin']);
   });
 
+  it('takes patterns and several paths, and counts nothing twice', () => {
+    const image = saved(buildBytes('jffs2', treeFor('jffs2')));
+    const usage = (...args) => flashfs(['du', '--json', image, ...args]).json();
+    const { entries, space } = usage('-d', 1);
+    expect(usage('-s', '/var/log', '/*', '/etc')).toEqual({ entries: entries.slice(1), space });
+  });
+
   it('is what mkfs points to when the content does not fit', () => {
     const source = saved(buildBytes('jffs2', treeFor('jffs2')));
     const { status, stderr } = flashfs(['mkfs', '-t', 'jffs2', '--size', '128k', source, scratch()('out')]);

@@ -120,6 +120,7 @@ describe('diff of some paths', () => {
   it('does not call a mistyped path the same', () => {
     const image = saved(bytes);
     expect(flashfs(['diff', image, image, '/ect']).status).toBe(2);
+    expect(flashfs(['diff', image, image, 'config:/etc']).stderr).toContain('--partition');
   });
 
   it('says which files a patch lacks', async () => {

@@ -7,6 +7,7 @@ import { numberValue, sizeValue, withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
 import { columnWidths } from '../support/table.js';
 import { stdout } from '../support/terminal.js';
+import { expandAll } from './matching.js';
 
 interface Options extends OpenOptions, DiskUsageOptions {
   summarize?: boolean;
@@ -60,7 +61,7 @@ export const du: Subcommand = {
         .command('du')
         .description('show how much flash each folder takes, largest first')
         .argument('<image>')
-        .argument('[path]', 'a folder or file in the image', '/')
+        .argument('[path...]', "folders or files in the image, or patterns such as '/usr/*'", ['/'])
         .helpOption('--help')
         .option('-a, --all', 'list files as well as folders')
         .option('-d, --max-depth <n>', 'list nothing deeper than this below the path', numberValue)
@@ -75,11 +76,11 @@ export const du: Subcommand = {
         .addHelpText('after', examples('du -d 2 rootfs.jffs2', 'du -a --threshold 100k rootfs.ubi /usr')),
     ),
 
-  run(image: string, path: string, options: Options): Promise<number> {
+  run(image: string, paths: string[], options: Options): Promise<number> {
     keepHeapSmall([image]);
     return reading(image, options, (opened) => {
       const maxDepth = options.summarize ? 0 : options.maxDepth;
-      const { entries, space } = opened.diskUsage(path, { all: options.all, maxDepth });
+      const { entries, space } = opened.diskUsage(expandAll(opened, paths), { all: options.all, maxDepth });
       const usage = { entries: entriesToShow(entries, options), space };
       if (options.json) stdout.json(usage);
       else print(usage, options);

@@ -6,7 +6,7 @@ import { examples, type Subcommand } from '../support/command.js';
 import { withReadOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
 import { columnWidths } from '../support/table.js';
-import { stdout } from '../support/terminal.js';
+import { say, stdout } from '../support/terminal.js';
 
 function print(versions: Version[]): void {
   const rows = versions.map(({ id, state, size, mtime }) => [id, state, `${size}`, timeText(mtime)]);
@@ -29,7 +29,9 @@ export const history: Subcommand = {
         .command('history')
         .description('list every version of each file that is still on flash')
         .argument('<image>')
-        .argument('[path]', 'only this file or directory, which need not exist any more', '/')
+        .argument('[path...]', 'only these files, directories or patterns, which need not exist any more', [
+          '/',
+        ])
         .option('--json', 'print a JSON array of versions')
         .addHelpText(
           'after',
@@ -37,11 +39,14 @@ export const history: Subcommand = {
         ),
     ),
 
-  run(image: string, path: string, options: OpenOptions & { json?: boolean }): Promise<number> {
+  run(image: string, paths: string[], options: OpenOptions & { json?: boolean }): Promise<number> {
     keepHeapSmall([image]);
     return reading(image, options, (opened) => {
-      if (options.json) stdout.json(opened.history(path));
-      else print(opened.history(path));
+      const versions = opened.history(paths);
+      if (options.json) stdout.json(versions);
+      else if (versions.length > 0) print(versions);
+      else
+        say(`no version of a regular file is at or below ${paths.join(', ')}; history follows no symlinks`);
     });
   },
 };
