@@ -46,6 +46,12 @@ function countStrayBytes(pages: PagedImage, anchors: readonly Anchor[]): number 
   });
 }
 
+/** Whether header pages of this size hold nothing but fill as they lie, so that nothing speaks for an interleaving. */
+function isCleanInOnePiece({ source, layout, phase }: PagedImage, anchors: readonly Anchor[]): boolean {
+  const pages = new PagedImage(source, { pageSize: layout.pageSize, oobSize: layout.oobSize }, phase);
+  return countStrayBytes(pages, anchors) === 0;
+}
+
 /** A gap that is wider than the code hides it too, so of two clean interleavings the tighter is right. */
 const dataEndOf = ({ layout }: PagedImage): number => layout.data?.at(-1)?.end ?? layout.pageSize;
 
@@ -74,6 +80,8 @@ function readInterleaved(
     .filter(({ strays }) => strays <= limit)
     .sort((a, b) => a.strays - b.strays || dataEndOf(a.pages) - dataEndOf(b.pages));
   for (const { pages } of cleanest.slice(0, MOST_TRIED)) {
+    // Its gaps would only join up tags that are split, and would move the data.
+    if (isCleanInOnePiece(pages, anchors)) continue;
     const reading = readTags(pages, anchorsUnder(pages, first), hints);
     if (isConvincing(reading)) return reading;
   }

@@ -109,19 +109,29 @@ export function readTags(
 
 /** Tags that verify no ECC may be only the first part of a split layout. */
 function mayBeSplit(best: ScoredReading | undefined): boolean {
-  return !isConvincing(best) || (best?.geometry.tagsEcc === false && !best.geometry.inband);
+  return !isConvincing(best) || (best?.isVerified === false && !best.geometry.inband);
 }
 
 /**
  * Trying splits is slow. They get a convincing reading's layout, and those that line up the most headers if that one
  * does not: in a small image, the one or two pages of too large a size can be convincing by chance.
  */
-function trialsToSplit(trials: Trial[], best: ScoredReading | undefined): Trial[] {
+function trialsToSplit(all: Trial[], best: ScoredReading | undefined): Trial[] {
+  const trials = all
+    .filter((trial) => trial.hasWrittenOob())
+    .sort((a, b) => Number(b.pages.endsWithWholePage) - Number(a.pages.endsWithWholePage));
   const mostHeaders = Math.max(...trials.map(({ headers }) => headers.length));
   const linesUpMost = ({ headers }: Trial): boolean => headers.length === mostHeaders;
   const own = isConvincing(best) ? trials.filter(({ pages }) => pages.layout === best?.pages.layout) : [];
-  const others = own.some(linesUpMost) ? [] : trials.filter(linesUpMost);
+  const others = mostHeaders > 1 && own.some(linesUpMost) ? [] : trials.filter(linesUpMost);
   return [...own.slice(0, PHASES_TRIED), ...others.slice(0, PHASES_TRIED)];
+}
+
+/** Part of a header or of a file can pass for one page's tags. That is the likelier if other pages line up more headers. */
+function isChance({ pages, goodPages, isVerified }: ScoredReading, trials: Trial[]): boolean {
+  if (isVerified || goodPages > 1) return false;
+  const linedUp = trials.find((trial) => trial.pages === pages)?.headers.length ?? 0;
+  return trials.some(({ headers }) => headers.length > linedUp);
 }
 
 /** On a used device, file data can come before any header. This is the reading under which `first` is such data. */
@@ -185,6 +195,7 @@ export function chooseReading(
     const split = trialsToSplit(trials, best).flatMap((trial) => splitReadings(trial, hints));
     best = bestOf(best ? [best, ...split] : split);
   }
+  if (best && isChance(best, trials)) best = undefined;
 
   // A stored image with inband tags can pass for one with an OOB, whose bytes are the outer image's.
   const mayBeStored = !isConvincing(best) || (best?.geometry.tagsEcc === false && best.geometry.oobSize > 0);

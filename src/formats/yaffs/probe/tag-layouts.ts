@@ -6,6 +6,8 @@ import { run } from '../structures/geometry.js';
 /** The tags with their ECC. */
 const FULL = TAGS.size + TAGS_ECC.size;
 const SECTOR = 512;
+/** A sector's share of the usual OOB. A driver may keep to it on a chip that has more. */
+const USUAL_SHARE = 16;
 /** A bad-block mark takes at most this much from the first free range. */
 const MARK_SIZE = 2;
 const LATEST_SPLIT_START = 16;
@@ -21,10 +23,9 @@ export function layoutsInFreeBytes(free: readonly number[]): number[][] {
   return run(0, free.length - TAGS.size + 1).map((start) => free.slice(start, start + FULL));
 }
 
-/** The same free range in each sector's share of the OOB. */
-function* layoutsBySector({ pageSize, oobSize }: PageShape): Generator<number[]> {
+/** The same free range in each sector's share of the OOB, which is `period` bytes long. */
+function* layoutsBySector({ pageSize, oobSize }: PageShape, period: number): Generator<number[]> {
   const sectors = pageSize / SECTOR;
-  const period = Math.floor(oobSize / sectors);
   const fit = (positions: number[]): number[] =>
     positions.filter((position) => position < oobSize).slice(0, FULL);
   for (let start = 0; start < period && sectors > 1; start++) {
@@ -50,6 +51,8 @@ function* layoutsWithOneGap({ oobSize }: PageShape): Generator<number[]> {
 
 /** The ways in which the tags may be split around a controller's ECC. */
 export function* splitLayouts(geometry: PageShape): Generator<number[]> {
-  yield* layoutsBySector(geometry);
+  const share = Math.floor((geometry.oobSize * SECTOR) / geometry.pageSize);
+  yield* layoutsBySector(geometry, share);
+  if (share > USUAL_SHARE) yield* layoutsBySector(geometry, USUAL_SHARE);
   yield* layoutsWithOneGap(geometry);
 }

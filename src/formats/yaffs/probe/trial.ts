@@ -1,5 +1,5 @@
 // Scores tag layouts by how many of an image's pages they make sense of.
-import { type Endian, ERASED } from '../../../base/bytes.js';
+import { type Endian, ERASED, isFilled } from '../../../base/bytes.js';
 import { KIB } from '../../../base/numbers.js';
 import type { PagedImage } from '../../../mtd/chip/candidates.js';
 import type { Page, RawPage } from '../../../mtd/chip/page.js';
@@ -20,6 +20,10 @@ export interface ScoredReading extends Reading {
   score: number;
   /** Of the sampled pages that are not blank, how many make sense. */
   share: number;
+  /** How many pages those are. */
+  goodPages: number;
+  /** Whether an ECC matches the tags of one of them exactly. Any bytes may well be one flipped bit from a match. */
+  isVerified: boolean;
 }
 
 /** A reading is judged on this much of the file after a header, and after at most so many headers. */
@@ -62,6 +66,11 @@ export class Trial {
       for (let start = 0; start + TAGS.size <= oob.length; start++)
         if (mayBeHeaderTags(oob, start)) starts.add(start);
     return [...starts].sort((a, b) => a - b);
+  }
+
+  /** Under too small a page size, a header's OOB is only more of the fill that follows it. */
+  hasWrittenOob(): boolean {
+    return this.leading.some(({ oob }) => !isFilled(oob, ERASED) && !isFilled(oob, 0));
   }
 
   mayBeInband(): boolean {
@@ -158,13 +167,15 @@ export class Trial {
     };
     if (!this.leading.some(isHeader)) return [];
     const sample = this.sampledPages();
-    const good = sample.filter((page) => isPlausible(codec.decode(page), page, geometry)).length;
-    const share = good / sample.length;
+    const good = sample.filter((page) => isPlausible(codec.decode(page), page, geometry));
+    const share = good.length / sample.length;
+    const isVerified = tagsEcc && good.some((page) => codec.decode(page)?.ecc === 'ok');
     const bonus =
       (tagsEcc ? BONUS.ecc : 0) +
       (pages.endsWithWholePage ? BONUS.wholePages : 0) +
       (tagsEndian === endian ? BONUS.sameOrder : 0);
     // The count alone would favour small pages that are right now and then, and the share alone a tiny sample.
-    return [{ geometry, pages, share, score: good * Math.sqrt(share) * (1 + bonus) }];
+    const score = good.length * Math.sqrt(share) * (1 + bonus);
+    return [{ geometry, pages, share, score, goodPages: good.length, isVerified }];
   }
 }
