@@ -3,7 +3,6 @@
 import { foldNameOfAnyLength } from '../../base/casefold.js';
 import { corrupt, unlessCorrupt } from '../../base/errors.js';
 import type { ByteString } from '../../base/names.js';
-import { plural } from '../../base/numbers.js';
 import type { Costs } from '../../vfs/contract/costs.js';
 import type { Editor, EditorOptions, PendingStep } from '../../vfs/contract/editor.js';
 import type { Finding } from '../../vfs/contract/finding.js';
@@ -34,7 +33,7 @@ import { pastVersions } from './history/versions.js';
 import { costs } from './inspect/costs.js';
 import { describe } from './inspect/describe.js';
 import { dump, mapFile } from './inspect/dump.js';
-import { needsReplay, pendingSteps } from './inspect/pending.js';
+import { describePending, isRecoveryPending, needsReplay, pendingSteps } from './inspect/pending.js';
 import { usage } from './inspect/usage.js';
 import { INO, LE } from './layout.js';
 import { limitsOf } from './limits.js';
@@ -309,12 +308,10 @@ export class ExtVolume implements Volume {
   }
 
   private withFaults(faults: Fault[], { fs, names }: Audit): Finding[] {
-    const { problems, checkOnlyProblems, transactions, fastCommits, orphans } = this.mounted;
-    const fast = fastCommits.length > 0 ? `, ${plural(fastCommits.length, 'fast commit')}` : '';
-    const message = `recovery is pending: ${plural(transactions.length, 'transaction')}${fast} and ${plural(orphans.length, 'orphan')}`;
+    const { problems, checkOnlyProblems } = this.mounted;
     const notes: Problem[] =
-      needsReplay(this.mounted) && !this.isRecoveryWritten
-        ? [{ code: 'needs-replay', severity: 'note', message }]
+      isRecoveryPending(this.mounted) && !this.isRecoveryWritten
+        ? [{ code: 'needs-replay', severity: 'note', message: describePending(this.mounted) }]
         : [];
     // The audit knows names only as they are stored.
     const paths = has(fs.sb, 'encrypt') ? undefined : names;

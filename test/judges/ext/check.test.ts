@@ -90,6 +90,8 @@ describe.skipIf(!hasProgram('e2fsck'))('fsck', () => {
     const damaged = await inspect(image);
     expect(damaged.entries).toEqual(sound.entries);
     expect(damaged.errors[0].code).toBe('backup-used');
+    expect(damaged.info.needsReplay).toBe(false);
+    expect(damaged.codes).not.toContain('needs-replay');
     expect((await repairImage(image)).findings.filter(({ repaired }) => !repaired)).toEqual([]);
     expect(await inspect(image)).toMatchObject({ entries: sound.entries, problems: [] });
     expect(e2fsckPasses()).toBe(true);

@@ -9,7 +9,7 @@ import { featureNames, generationOf, has } from '../structures/features.js';
 import type { Filesystem } from '../structures/filesystem.js';
 import { freeCounts } from '../structures/group.js';
 import { storedMode } from '../structures/journal-mode.js';
-import { needsReplay } from './pending.js';
+import { isRecoveryPending } from './pending.js';
 
 export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
   const { sb } = fs;
@@ -24,7 +24,7 @@ export function describe(mounted: Mounted, fs: Filesystem): VolumeInfo {
     geometry: { endian: 'little', blockSize },
     geometrySources: { endian: 'stored', blockSize: 'stored' },
     badBlocks: [],
-    needsReplay: needsReplay(mounted),
+    needsReplay: isRecoveryPending(mounted),
     features: [...featureNames(sb).filter((name) => name !== 'needs_recovery'), ...(log?.features ?? [])],
     compression: [],
     space: { total, used: total - free, dirty: 0, free },
