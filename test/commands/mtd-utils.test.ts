@@ -39,6 +39,16 @@ describe('mkfs.ubifs', () => {
     expect(stderr).toContain('--max-leb-cnt is 3');
   });
 
+  it('builds where getfattr is not installed, and warns that xattrs are left out', () => {
+    const { at } = workplace();
+    const out = scratch()('out');
+    const line = ['mkfs.ubifs', '-m', 2048, '-e', 126976, '-c', 100, '-r', at(), out];
+    const { status, stderr } = flashfs(line, { env: { PATH: at() } });
+    expect(status).toBe(0);
+    expect(stderr).toContain('xattrs cannot be read without getfattr');
+    expect(flashfs(['cat', out, '/data']).stdout).toBe('contents');
+  });
+
   it("makes OpenWrt's UUID, here the example of RFC 9562 without its clock sequence", () => {
     expect(timeUuid(1645557742, '9e6bdeced846')).toBe('c232ab00-9414-11ec-8000-9f6bdeced846');
   });

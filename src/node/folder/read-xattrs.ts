@@ -1,6 +1,7 @@
 import { FlashfsError, hasCode } from '../../base/errors.js';
 import { type ByteString, escapeControls, fromText, hasRawBytes, printable } from '../../base/names.js';
 import { xattrValueAt } from '../../engine/metadata/xattr-values.js';
+import type { Report } from '../../vfs/contract/finding.js';
 import { splitPath } from '../../vfs/posix/path.js';
 import { type TreeNode, walkTree } from '../../vfs/tree/tree.js';
 import { type Outcome, runOnPaths, runProgram } from './program.js';
@@ -35,6 +36,20 @@ export function readXattrs(root: TreeNode, path: string, isPartial = false): voi
     ]);
     node.xattrs = new Map(checked);
   }
+}
+
+/** For a tool that keeps xattrs without being asked, and so must also work where getfattr is not installed. */
+export function readXattrsIfPossible(root: TreeNode, path: string, report: Report): void {
+  try {
+    runProgram('getfattr', ['--version']);
+  } catch (error) {
+    if (!hasCode(error, 'unsupported')) throw error;
+    const message =
+      'xattrs cannot be read without getfattr, so any labels, capabilities and ACLs in the folder are left out; install the attr package to keep them';
+    report({ code: 'xattrs-left-out', severity: 'warning', message });
+    return;
+  }
+  readXattrs(root, path);
 }
 
 function runGetfattr(root: TreeNode, path: string): Outcome {

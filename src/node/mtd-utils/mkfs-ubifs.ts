@@ -14,6 +14,7 @@ import { allTimesAt } from '../../vfs/contract/times.js';
 import { nodesOf } from '../../vfs/tree/nodes.js';
 import { emptyDirectory, type TreeNode } from '../../vfs/tree/tree.js';
 import { readFolder } from '../drop-in/folder.js';
+import { readXattrsIfPossible } from '../folder/read-xattrs.js';
 import { createOutput } from '../image/output.js';
 import { requireSeparate } from '../image/overwrite.js';
 import { applyFileContexts, contextFiles } from '../metadata/file-contexts.js';
@@ -40,7 +41,8 @@ const UNLABELLED = 'system_u:object_r:unlabeled_t:s0';
 function readRoot({ root, squashOwners }: MkfsUbifsJob, report: Report): TreeNode {
   if (root === undefined)
     return emptyDirectory(nodePlatform.sourceDateEpoch() ?? Math.floor(Date.now() / 1000));
-  const tree = readFolder(root, report, true);
+  const tree = readFolder(root, report);
+  readXattrsIfPossible(tree, root, report);
   for (const node of nodesOf(tree)) {
     if (squashOwners) node.uid = node.gid = 0;
     // mkfs.ubifs stores whole seconds.
