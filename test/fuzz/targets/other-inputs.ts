@@ -4,6 +4,7 @@ import { codecs } from './codecs.js';
 import { containers } from './containers.js';
 import { rescue, survey } from './dumps.js';
 import { nandLayouts } from './nand-layouts.js';
+import { oobLayout } from './oob-layout.js';
 import { packed } from './packed.js';
 import { records } from './records.js';
 import { sumtool } from './sumtool.js';
@@ -21,6 +22,7 @@ export const OTHER_INPUTS = {
   tables,
   texts,
   'nand-layouts': nandLayouts,
+  'oob-layout': oobLayout,
   rescue,
   survey,
   sumtool,
