@@ -4,7 +4,7 @@ import type { WebAbortSignal } from '../base/web-types.js';
 import { heedSignal, type Platform } from '../engine/platform.js';
 import { type OnProgress, throttled } from '../engine/progress.js';
 import { type Accepting, plainInput, plainOptions } from './inputs.js';
-import { respellOptions } from './option-names.js';
+import { respellOptions, withInherited } from './option-names.js';
 
 export interface Controls {
   /** Aborting it rejects the call with the signal's reason, and leaves every file as it was. */
@@ -59,8 +59,9 @@ export async function call<Result>(
   platform: Platform,
   run: Runner<Result>,
   args: unknown[],
-  { signal, onProgress, ...options }: Controls = {},
+  given: Controls = {},
 ): Promise<Result> {
+  const { signal, onProgress, ...options } = withInherited(given);
   if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
     throw new FlashfsError('usage', '`signal` must be an AbortSignal');
   if (onProgress !== undefined && typeof onProgress !== 'function')

@@ -125,3 +125,21 @@ describe('a tree in memory', () => {
     await expect(built(source)).rejects.toThrow(message);
   });
 });
+
+it('takes options from getters and from a prototype', async () => {
+  const at = scratch();
+  class Settings {
+    type = 'jffs2';
+    get source() {
+      return { a: 'old' };
+    }
+    get isNoOption() {
+      return true;
+    }
+  }
+  await flashfs.buildImage(at('image'), new Settings());
+  const options = Object.create({ output: at('copy') });
+  await flashfs.editImage(at('image'), (image) => image.writeFile('/a', 'new'), options);
+  expect(textOf(await flashfs.openImage(readFileSync(at('image'))), '/a')).toBe('old');
+  expect(textOf(await flashfs.openImage(readFileSync(at('copy'))), '/a')).toBe('new');
+});
