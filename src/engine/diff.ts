@@ -109,12 +109,16 @@ function reportSettings([{ image: left }, { image: right }]: Source[], report: R
   report({ code: 'settings-differ', severity: 'warning', message });
 }
 
-/** Each side is an image, a folder or a tar archive. */
+/**
+ * Each side is an image, a folder or a tar archive. What `originOf` returns for two trees is added to each of their
+ * differences, since a partition's name does not say which of its file systems is meant.
+ */
 export async function compare(
   platform: Platform,
   a: Input,
   b: Input,
   { ignore = [], xattrs, paths = [], exclude, unified, ...options }: DiffOptions<Input>,
+  originOf?: (sides: Source[]) => object,
 ): Promise<DiffResult> {
   const unknown = ignore.find((name) => !ASPECTS.includes(name as Aspect));
   if (unknown !== undefined)
@@ -129,17 +133,16 @@ export async function compare(
     : exclusions?.matches;
   const patches = unified && !ignore.includes('content') ? new PatchWriter() : undefined;
   const settings = { ignore, xattrs, isLeftOut, chosen, patches };
-  const result = await withSources(
-    platform,
-    [a, b],
-    options,
-    (sources) => compareSources(sources, settings),
-    ([left, right]) =>
-      diffChips(left, right, {
-        compareImages: (one, other, place) =>
-          compareSources([one, other].map(imageSource), settings, `/${place}`),
-        ignoresContent: ignore.includes('content') || chosen !== undefined,
-      }),
+  const compareTrees = (sides: Source[], folder?: string): DiffResult => {
+    const found = compareSources(sides, settings, folder);
+    if (originOf) for (const difference of found.differences) Object.assign(difference, originOf(sides));
+    return found;
+  };
+  const result = await withSources(platform, [a, b], options, compareTrees, ([left, right]) =>
+    diffChips(left, right, {
+      compareImages: (one, other, place) => compareTrees([one, other].map(imageSource), `/${place}`),
+      ignoresContent: ignore.includes('content') || chosen !== undefined,
+    }),
   );
   if (chosen) {
     // Damage may be why a path is missing, and the findings tell of that.

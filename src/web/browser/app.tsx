@@ -53,7 +53,7 @@ function Opened({ dump, hooks, onOptions }: { dump: Dump; hooks: Hooks; onOption
 }
 
 /** Hears of files that are dropped anywhere on the page. Returns whether one is being dragged over it. */
-function useDrop(onFile: (file: File) => void): boolean {
+function useDrop(onFiles: (files: File[]) => void, onFolder: () => void): boolean {
   const [isOver, setIsOver] = useState(false);
   useEffect(() => {
     const hasFiles = (event: DragEvent): boolean => !!event.dataTransfer?.types.includes('Files');
@@ -67,8 +67,9 @@ function useDrop(onFile: (file: File) => void): boolean {
       if (!hasFiles(event)) return;
       event.preventDefault();
       setIsOver(false);
-      const file = event.dataTransfer?.files[0];
-      if (file) onFile(file);
+      const { files, items } = event.dataTransfer as DataTransfer;
+      if ([...items].some((item) => item.webkitGetAsEntry()?.isDirectory)) onFolder();
+      else if (files.length > 0) onFiles([...files]);
     };
   });
   return isOver;
@@ -79,6 +80,7 @@ function App({ sample, version }: PageData): JSX.Element {
   /** It is to be opened once the user agrees to lose the pending changes. */
   const [next, setNext] = useState<Dump>();
   const [showsOptions, setShowsOptions] = useState(false);
+  const [badDrop, setBadDrop] = useState<string>();
   const hooks = useRef<Hooks>({ hasUnsavedChanges: false }).current;
 
   const show = (wanted: Dump): void => {
@@ -92,7 +94,14 @@ function App({ sample, version }: PageData): JSX.Element {
     (hooks.hasUnsavedChanges ? setNext : show)(wanted);
   };
   const openFile = (file: File): void => open(dumpOfFile(file));
-  const isDragging = useDrop((file) => (hooks.takeDrop ?? openFile)(file));
+  const takeFiles = (files: File[]): void => {
+    if (hooks.takeKeys) hooks.takeKeys(files);
+    else if (files.length > 1) setBadDrop(`These are ${files.length} files. Drop one dump at a time.`);
+    else (hooks.takeDrop ?? openFile)(files[0]);
+  };
+  const isDragging = useDrop(takeFiles, () =>
+    setBadDrop('This is a folder. Drop the file that holds the dump.'),
+  );
   useEffect(
     () => addEventListener('beforeunload', (event) => hooks.hasUnsavedChanges && event.preventDefault()),
     [],
@@ -120,7 +129,7 @@ function App({ sample, version }: PageData): JSX.Element {
         </main>
       )}
       {dump && showsOptions && (
-        <OptionsDialog dump={dump} onOpen={open} onClose={() => setShowsOptions(false)} />
+        <OptionsDialog dump={dump} hooks={hooks} onOpen={open} onClose={() => setShowsOptions(false)} />
       )}
       {next && (
         <Dialog
@@ -130,6 +139,11 @@ function App({ sample, version }: PageData): JSX.Element {
           onClose={() => setNext(undefined)}
         >
           <p>They have not been saved as a new image.</p>
+        </Dialog>
+      )}
+      {badDrop && (
+        <Dialog title="Nothing was opened" onClose={() => setBadDrop(undefined)}>
+          <p>{badDrop}</p>
         </Dialog>
       )}
       <Progress />

@@ -16,11 +16,13 @@ import { FilesView } from './views/files.js';
 import { HealthView } from './views/health.js';
 import { HistoryView } from './views/history.js';
 
-/** What the workspace tells the rest of the page. */
+/** What the parts of the page tell its frame. */
 export interface Hooks {
   hasUnsavedChanges: boolean;
   /** Set while a dropped file is for the view, and not a new dump to open. */
   takeDrop?(file: File): void;
+  /** Set while the options are shown. */
+  takeKeys?(files: File[]): void;
 }
 
 /** These show one file system, and the others the whole dump. */
@@ -67,6 +69,15 @@ function Tabs({ session }: { session: Session }): JSX.Element {
       )}
     </nav>
   );
+}
+
+/** The control that made a change, or led to another view, is often gone afterwards. The keyboard needs a new place. */
+function regainFocus(): void {
+  if (document.activeElement !== document.body) return;
+  const list = document.querySelector<HTMLElement>('main :is([role=tree], [role=listbox])');
+  (list ?? document.querySelector<HTMLElement>('[role=tab][aria-selected=true]'))?.focus({
+    preventScroll: true,
+  });
 }
 
 export function Workspace({
@@ -166,6 +177,7 @@ export function Workspace({
   hooks.hasUnsavedChanges = dump !== saved && dump !== original;
   hooks.takeDrop = focus.view === 'Compare' ? compareWith : undefined;
   useEffect(() => () => void Object.assign(hooks, { hasUnsavedChanges: false, takeDrop: undefined }), []);
+  useEffect(regainFocus, [dump.id, focus.view]);
 
   const body = (): JSX.Element => {
     const { view } = focus;

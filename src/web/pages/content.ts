@@ -26,6 +26,27 @@ export function shownLine(line: string): string {
   return line.length > LONGEST_LINE ? `${shown}… (${line.length - LONGEST_LINE} more characters)` : shown;
 }
 
+/** Whether a cut at this index would split a character that takes two UTF-16 units. */
+const splitsCharacter = (text: string, index: number): boolean => (text.codePointAt(index - 1) ?? 0) > 0xffff;
+
+/** A line in three parts: the start and the end that it shares with `other`, and what lies between. */
+export function shownChange(line: string, other: string): { before: string; changed: string; after: string } {
+  const shorter = Math.min(line.length, other.length);
+  let start = 0;
+  while (start < shorter && line[start] === other[start]) start++;
+  let shared = 0;
+  while (shared < shorter - start && line.at(-1 - shared) === other.at(-1 - shared)) shared++;
+  let end = line.length - shared;
+  if (splitsCharacter(line, start)) start--;
+  if (splitsCharacter(line, end)) end++;
+  const skipped = Math.max(0, start - LONGEST_LINE);
+  return {
+    before: (skipped > 0 ? `(${skipped} characters) …` : '') + shownLine(line.slice(skipped, start)),
+    changed: shownLine(line.slice(start, end)),
+    after: shownLine(line.slice(end)),
+  };
+}
+
 export const hexLineCount = (size: number, width: number): number => Math.ceil(size / width);
 
 export function hexLine(bytes: Uint8Array, line: number, width: number): string {

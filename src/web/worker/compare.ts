@@ -1,9 +1,11 @@
 // The page's requests to compare two dumps, and two contents line by line.
 import { diffArrays } from 'diff';
 import { sameBytes } from '../../base/bytes.js';
-import { compare, type DiffResult } from '../../engine/diff.js';
+import { compare, type Difference } from '../../engine/diff.js';
 import type { Finding } from '../../engine/exports.js';
+import type { Source } from '../../engine/open/sources.js';
 import { portablePlatform } from '../../engine/platform.js';
+import type { OptionValues } from '../../vfs/contract/options.js';
 import { hexLine, hexLineCount, linesOf, textOf } from '../pages/content.js';
 import { blobReader } from './blobs.js';
 import { optionsOf } from './dumps.js';
@@ -14,9 +16,27 @@ import type { ContentId, Dump, LinePair, Where } from './protocol.js';
 const PATIENCE_MS = 3000;
 const MOST_PAIRS = 100_000;
 
-/** As `diff`. The first dump's options apply to both. */
-export function differences(a: Dump, b: Dump): Promise<DiffResult> {
-  return compare(portablePlatform, blobReader(a.content), blobReader(b.content), optionsOf(a));
+export interface LocatedDifference extends Difference {
+  /** For a file: its file system in each dump, or undefined for an archive. */
+  origins?: ({ offset: number; volume?: string } | undefined)[];
+}
+
+function originOf(sides: Source[]): Pick<LocatedDifference, 'origins'> {
+  return {
+    origins: sides.map(
+      ({ image }) => image && { offset: image.located.offset, volume: image.located.volume?.name },
+    ),
+  };
+}
+
+/** As `diff`. The first dump's options apply to both, and so does `selector`, which may choose one file system. */
+export function differences(
+  a: Dump,
+  b: Dump,
+  selector?: OptionValues,
+): Promise<{ differences: LocatedDifference[]; findings: Finding[] }> {
+  const options = { ...optionsOf(a), ...selector };
+  return compare(portablePlatform, blobReader(a.content), blobReader(b.content), options, originOf);
 }
 
 function* textPairs(left: string[], right: string[]): Generator<LinePair> {

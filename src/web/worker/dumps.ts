@@ -87,6 +87,7 @@ async function open(dump: Dump): Promise<OpenDump> {
   for (const located of isOne ? fileSystems.slice(0, 1) : fileSystems) {
     const place = placeOf(survey, located, isAlone);
     if (isOne) place.selector = {};
+    if (options.overlay) place.title = `merged view of squashfs and ${place.format}`;
     try {
       const mounted = await (isOne
         ? mountChosen(platform, file, options, selection)

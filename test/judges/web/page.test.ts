@@ -147,6 +147,7 @@ describe.skipIf(!hasChromium)('the page, in Chromium', () => {
     await click('Repair a copy');
     await hasChanges(1);
     await sees('flashfs fsck --repair image-changed');
+    expect(await page.locator('main .badge').allTextContents()).toEqual(['repaired', 'lost']);
     expect(flashfs(['fsck', saved(await download('Save as'))]).status).toBe(0);
   });
 
@@ -244,13 +245,17 @@ describe.skipIf(!hasChromium)('the page, in Chromium', () => {
   it('opens 4 GiB, more than fits in one buffer, and can cancel a change to it', async () => {
     const image = scratch()('image');
     flashfs(['mkfs', '-t', 'f2fs', '--size', '4G', SAMPLE_TREE, image]);
-    const { page, open, show, click, sees } = await openPage();
+    const { page, open, show, click, sees, fillDialog } = await openPage();
     await open(image);
     await show('/etc/passwd');
     await sees('root:');
     await click('Delete');
     await page.getByRole('status').getByText('reading').waitFor();
     await click('Cancel');
+    await show('/etc/passwd');
+    await fillDialog('Rename', 'other', 'Rename');
+    await sees('Working…');
+    await page.keyboard.press('Escape');
     await show('/etc/hostname');
     await page.getByLabel('Content').waitFor();
     expect(await page.getByRole('tab', { name: 'Changes' }).textContent()).toBe('Changes ');

@@ -1,6 +1,6 @@
 // Small parts that the views and the reports share.
 import type { ComponentChildren, JSX } from 'preact';
-import { useLayoutEffect, useRef } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Answer } from '../client.js';
 
 type WithChildren<Props = object> = Props & { children: ComponentChildren };
@@ -94,19 +94,35 @@ export function Awaited<T>({
   return answer.value === undefined ? <p class="empty waiting">Reading…</p> : children(answer.value);
 }
 
-/** A modal form. Without `action`, it only informs. */
-export function Dialog(
-  props: WithChildren<{ title: string; action?: string; onSubmit?(data: FormData): void; onClose(): void }>,
-): JSX.Element {
-  const { title, action, onSubmit, onClose, children } = props;
+interface DialogProps {
+  title: string;
+  /** Without it, the dialog only informs. */
+  action?: string;
+  onSubmit?(data: FormData): void | Promise<void>;
+  /** `isWorking` says that `onSubmit` has not finished. */
+  onClose(isWorking: boolean): void;
+}
+
+/** A modal form. */
+export function Dialog({
+  title,
+  action,
+  onSubmit,
+  onClose,
+  children,
+}: WithChildren<DialogProps>): JSX.Element {
   const dialog = useRef<HTMLDialogElement>(null);
+  const [isWorking, setIsWorking] = useState(false);
   useLayoutEffect(() => dialog.current?.showModal(), []);
   return (
-    <dialog ref={dialog} aria-label={title} onClose={onClose}>
+    <dialog ref={dialog} aria-label={title} onClose={() => onClose(isWorking)}>
       <form
-        onSubmit={(event) => {
+        onSubmit={async (event) => {
           event.preventDefault();
-          onSubmit?.(new FormData(event.currentTarget));
+          if (isWorking) return;
+          setIsWorking(true);
+          await onSubmit?.(new FormData(event.currentTarget));
+          setIsWorking(false);
         }}
       >
         <h2>{title}</h2>
@@ -115,7 +131,7 @@ export function Dialog(
           <Button onClick={() => dialog.current?.close()}>{action ? 'Cancel' : 'Close'}</Button>
           {action && (
             <button type="submit" class="button primary">
-              {action}
+              {isWorking ? 'Working…' : action}
             </button>
           )}
         </div>

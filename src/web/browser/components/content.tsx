@@ -1,10 +1,10 @@
-// A file's content, and two contents side by side. Nothing here is ever parsed as HTML.
+// A file's content. Nothing here is ever parsed as HTML.
 import type { JSX } from 'preact';
 import { useEffect, useMemo, useState } from 'preact/hooks';
 import { formatSize } from '../../../base/numbers.js';
 import { hexLine, hexLineCount, linesOf, pictureTypeOf, shownLine, textOf } from '../../pages/content.js';
 import type { Side } from '../../worker/compare.js';
-import type { Content, LinePair } from '../../worker/protocol.js';
+import type { Content } from '../../worker/protocol.js';
 import { call, useAnswer } from '../client.js';
 import { Awaited, Button, Empty } from './basics.js';
 import { Findings } from './findings.js';
@@ -13,8 +13,6 @@ import { Rows } from './rows.js';
 const BYTES_IN_LINE = 16;
 /** A browser cannot scroll an element that is much taller. */
 const MOST_LINES = 600_000;
-/** A comparison opens at its first change, with this many lines below that. */
-const CONTEXT_LINES = 5;
 
 function Picture({ bytes, type }: { bytes: Uint8Array; type: string }): JSX.Element {
   const [isBroken, setIsBroken] = useState(false);
@@ -82,54 +80,8 @@ export function ContentView({ content }: { content: Content }): JSX.Element {
   );
 }
 
-function Half({ line, mark }: { line: LinePair['left']; mark?: 'removed' | 'added' }): JSX.Element {
-  const sign = mark && { removed: '−', added: '+' }[mark];
-  return (
-    <span class={`half ${line ? (mark ?? '') : 'absent'}`} title={line && mark && shownLine(line.text)}>
-      <span class="number">
-        {line?.number} {(line && sign) ?? ' '}
-      </span>
-      {line && shownLine(line.text)}
-    </span>
-  );
-}
-
-export function SideBySide({ a, b, titles }: { a: Side; b: Side; titles: string[] }): JSX.Element {
-  const question = JSON.stringify([a, b].map(({ where, id }) => [where.dump.id, where.place, id]));
-  const answer = useAnswer(() => call('sideBySide', a, b), [question]);
-  return (
-    <Awaited answer={answer}>
-      {({ pairs, isText, isWhole, isSame, findings }) => (
-        <>
-          <Findings findings={findings} />
-          {isSame && <p class="faint">The bytes are the same.</p>}
-          {!isText && !isSame && (
-            <p class="faint">This is not text, so only the bytes that differ are shown.</p>
-          )}
-          {isText && !isSame && !pairs.some(({ isChanged }) => isChanged) && isWhole && (
-            <p class="faint">They differ only in the line break at the end.</p>
-          )}
-          {!isWhole && <p class="notice">These files are long, so only their start is compared.</p>}
-          <div class="halves">
-            {titles.map((title) => (
-              <h3 key={title}>{title}</h3>
-            ))}
-          </div>
-          <Rows
-            key={question}
-            isCode
-            label="Side by side"
-            count={pairs.length}
-            chosen={Math.min(pairs.length - 1, pairs.findIndex(({ isChanged }) => isChanged) + CONTEXT_LINES)}
-            row={(index) => (
-              <>
-                <Half line={pairs[index].left} mark={pairs[index].isChanged ? 'removed' : undefined} />
-                <Half line={pairs[index].right} mark={pairs[index].isChanged ? 'added' : undefined} />
-              </>
-            )}
-          />
-        </>
-      )}
-    </Awaited>
-  );
+export function Preview({ where, id }: Side): JSX.Element {
+  const question = JSON.stringify([where.dump.id, where.place, id]);
+  const answer = useAnswer(() => call('preview', where, id), [question]);
+  return <Awaited answer={answer}>{(content) => <ContentView content={content} />}</Awaited>;
 }

@@ -14,15 +14,21 @@ interface Links {
   onOffset?(offset: number, path?: ByteString): void;
 }
 
+function Verdict({ code, severity, repaired }: Finding): JSX.Element {
+  // A repair reports what it has given up, and that must not look like good news.
+  if (code === 'data-lost') return <Badge tone="error">lost</Badge>;
+  return <Badge tone={repaired ? 'good' : severity}>{repaired ? 'repaired' : severity}</Badge>;
+}
+
 function OneFinding({ finding, onPath, onOffset }: { finding: Finding } & Links): JSX.Element {
-  const { severity, repaired, message, code, offset, ranges = [] } = finding;
+  const { message, code, offset, ranges = [] } = finding;
   const paths = finding.paths
     .slice(0, SHOWN_PATHS)
     .map((path, index) => fromTextOrHex(path, finding.pathsHex?.[index]));
   const bytes = ranges.slice(0, SHOWN_PATHS).map(({ start, end }) => `${start}-${end - 1}`);
   return (
     <li>
-      <Badge tone={repaired ? 'good' : severity}>{repaired ? 'repaired' : severity}</Badge>
+      <Verdict {...finding} />
       <div>
         {message}
         <p class="faint spaced">

@@ -10,10 +10,12 @@ interface Props {
   label: string;
   count: number;
   row(index: number): ComponentChildren;
-  /** Lines of text, in place of entries that can be chosen. */
+  /** Lines of text, in place of entries. */
   isCode?: boolean;
   /** -1 for none. */
   chosen?: number;
+  /** So many are kept in sight too. */
+  rowsBelowChosen?: number;
   onChoose?(index: number, byMouse: boolean): void;
   /** Gets the keys that do not move the choice. */
   onKey?(event: KeyboardEvent): void;
@@ -27,6 +29,7 @@ export function Rows({
   row,
   isCode,
   chosen = -1,
+  rowsBelowChosen = 0,
   onChoose,
   onKey,
   treeStateOf,
@@ -43,7 +46,7 @@ export function Rows({
   useLayoutEffect(() => {
     const element = box.current;
     if (!element || chosen < 0) return;
-    const lowest = (chosen + 1) * height - element.clientHeight;
+    const lowest = (chosen + 1 + rowsBelowChosen) * height - element.clientHeight;
     element.scrollTop = Math.min(chosen * height, Math.max(lowest, element.scrollTop));
     setTop(element.scrollTop);
   }, [chosen]);

@@ -5,12 +5,11 @@ import type { Simulation } from '../../../engine/exports.js';
 import type { SimulationData } from '../../pages/data.js';
 import { Facts, Legend } from './basics.js';
 
-const CHART = { width: 1200, height: 250, left: 80, bottom: 24, top: 10 };
-const PLOT = { width: CHART.width - CHART.left - 10, height: CHART.height - CHART.bottom - CHART.top };
 const MOST_BARS = 550;
 
-const xOf = (share: number): number => CHART.left + share * PLOT.width;
-const yOf = (share: number): number => CHART.top + (1 - share) * PLOT.height;
+// In percent of the plot, which stretches to any width while its labels keep their size.
+const xOf = (share: number): number => 100 * share;
+const yOf = (share: number): number => 100 * (1 - share);
 
 interface ChartProps {
   name: string;
@@ -21,18 +20,20 @@ interface ChartProps {
 
 function Chart({ name, yLabel, xLabels, children }: ChartProps): JSX.Element {
   return (
-    <svg class="chart" viewBox={`0 0 ${CHART.width} ${CHART.height}`} role="img" aria-label={name}>
+    <svg class="chart" role="img" aria-label={name}>
       {[0, 0.5, 1].map((share) => (
         <g key={share}>
-          <line x1={xOf(0)} x2={xOf(1)} y1={yOf(share)} y2={yOf(share)} stroke="var(--free)" />
-          <text x={CHART.left - 8} y={yOf(share)} dy="4" text-anchor="end">
+          <line x2="100%" y1={`${yOf(share)}%`} y2={`${yOf(share)}%`} stroke="var(--free)" />
+          <text x="-8" y={`${yOf(share)}%`} dy="4" text-anchor="end">
             {yLabel(share)}
           </text>
         </g>
       ))}
-      {children}
+      <svg viewBox="0 0 100 100" preserveAspectRatio="none" overflow="visible" role="presentation">
+        {children}
+      </svg>
       {xLabels.map((label, end) => (
-        <text key={end} x={xOf(end)} y={CHART.height - 4} text-anchor={end ? 'end' : 'start'}>
+        <text key={end} x={`${xOf(end)}%`} y="100%" dy="20" text-anchor={end ? 'end' : 'start'}>
           {label}
         </text>
       ))}
@@ -56,8 +57,8 @@ function WearChart({ wear, badBlocks, erases }: Simulation): JSX.Element {
         key={bar}
         x={xOf(bar / count)}
         y={yOf(share)}
-        width={(PLOT.width / count) * 0.85}
-        height={share * PLOT.height}
+        width={xOf(0.85 / count)}
+        height={yOf(0) - yOf(share)}
         fill={`var(--${isBad ? 'bad' : 'live'})`}
       >
         <title>{`block ${bar * perBar}: ${most}`}</title>

@@ -40,12 +40,12 @@ function Structures({
               row={(index) => {
                 const { offset, kind, state, isLive, isBad, details, path, pathHex } = rows[index];
                 const file = path === undefined ? undefined : fromTextOrHex(path, pathHex);
+                const tone = isLive ? '' : 'faint';
                 return (
                   <>
-                    <span
-                      class={isLive ? '' : 'faint'}
-                    >{`${hex(offset, 8)} ${kind.padEnd(13)} ${state.padEnd(10)} ${details} `}</span>
+                    <span class={tone}>{`${hex(offset, 8)} ${kind.padEnd(13)} ${state.padEnd(10)} `}</span>
                     {isBad && <Badge tone="error">bad checksum</Badge>}
+                    <span class={tone}>{`${isBad ? ' ' : ''}${details} `}</span>
                     {file && (
                       <Button isLink onClick={() => go({ view: 'Files', path: file })}>
                         {printable(file)}
@@ -81,5 +81,12 @@ function MappedBlocks({ session }: { session: Session }): JSX.Element {
 
 export function BlocksView({ session }: { session: Session }): JSX.Element {
   if (session.place?.can.map) return <MappedBlocks session={session} />;
+  if (session.dump.options.overlay)
+    return (
+      <Empty>
+        The merged view has no blocks of its own. Turn off --overlay under Options to see those of the
+        overlay.
+      </Empty>
+    );
   return <Empty>{session.place?.format} has no block map.</Empty>;
 }

@@ -154,6 +154,16 @@ export function ChipView({ session }: { session: Session }): JSX.Element {
           />
         );
       })}
+      {nand && (
+        <section class="card">
+          <h2>NAND pages and ECC</h2>
+          <Facts rows={nandFacts(nand)} />
+          <details>
+            <summary>Page layout</summary>
+            <pre>{JSON.stringify(nand.layout, null, 2)}</pre>
+          </details>
+        </section>
+      )}
       <div class="cards">
         {places.map(({ title, info, problem }, place) => (
           <section key={place} class="card">
@@ -168,16 +178,6 @@ export function ChipView({ session }: { session: Session }): JSX.Element {
             )}
           </section>
         ))}
-        {nand && (
-          <section class="card">
-            <h2>NAND pages and ECC</h2>
-            <Facts rows={nandFacts(nand)} />
-            <details>
-              <summary>Page layout</summary>
-              <pre>{JSON.stringify(nand.layout, null, 2)}</pre>
-            </details>
-          </section>
-        )}
       </div>
     </div>
   );

@@ -2,16 +2,17 @@ import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { fromTextOrHex } from '../../../base/names.js';
 import { plural } from '../../../base/numbers.js';
-import type { Difference } from '../../../engine/exports.js';
 import { describeChange, subjectOf } from '../../../engine/text/differences.js';
-import type { Side } from '../../worker/compare.js';
+import type { OptionValues } from '../../../vfs/contract/options.js';
+import type { LocatedDifference, Side } from '../../worker/compare.js';
 import type { Dump } from '../../worker/protocol.js';
 import { call, useAnswer } from '../client.js';
 import { Awaited, Badge, Button, Empty, FileButton } from '../components/basics.js';
-import { SideBySide } from '../components/content.js';
+import { Preview } from '../components/content.js';
 import { Findings } from '../components/findings.js';
 import { Rows } from '../components/rows.js';
-import { placeNamed, type Session } from '../session.js';
+import { SideBySide } from '../components/side-by-side.js';
+import type { Session } from '../session.js';
 
 /** From the first to the second. */
 interface Pair {
@@ -19,39 +20,66 @@ interface Pair {
   titles: string[];
 }
 
+/** In place of an index into `Overview.places`. */
+const WHOLE_DUMP = -1;
+
 const TONES = { added: 'good', removed: 'error', changed: 'warning' };
 
-function Contents({ dumps, titles, difference }: Pair & { difference: Difference }): JSX.Element {
+/** Undefined unless that side has a regular file there. */
+async function fileIn(dump: Dump, side: number, difference: LocatedDifference): Promise<Side | undefined> {
+  const origin = difference.origins?.[side];
+  const lacksIt = difference.kind === (side === 0 ? 'added' : 'removed');
+  if (!origin || lacksIt) return undefined;
+  const { places } = await call('overview', dump);
+  const place = places.findIndex(
+    ({ offset, volume }) => offset === origin.offset && volume === origin.volume,
+  );
+  if (place < 0) return undefined;
+  const where = { dump, place };
   const path = fromTextOrHex(difference.path, difference.pathHex);
-  const sideIn = async (dump: Dump): Promise<Side> => {
-    const place = placeNamed(await call('overview', dump), difference);
-    return { where: { dump, place }, id: { path } };
-  };
-  const answer = useAnswer(() => Promise.all(dumps.map(sideIn)), [difference]);
-  return <Awaited answer={answer}>{([a, b]) => <SideBySide a={a} b={b} titles={titles} />}</Awaited>;
+  const { type } = await call('stat', where, path);
+  return type === 'file' ? { where, id: { path } } : undefined;
 }
 
-function OneDifference({ difference, ...pair }: Pair & { difference: Difference }): JSX.Element {
-  const { kind, path, changes } = difference;
+function Contents({ dumps, titles, difference }: Pair & { difference: LocatedDifference }): JSX.Element {
+  const answer = useAnswer(
+    () => Promise.all(dumps.map((dump, side) => fileIn(dump, side, difference))),
+    [difference],
+  );
+  return (
+    <Awaited answer={answer}>
+      {([a, b]) => {
+        if (a && b) return <SideBySide a={a} b={b} titles={titles} />;
+        const only = a ?? b;
+        return only && difference.kind !== 'changed' && <Preview {...only} />;
+      }}
+    </Awaited>
+  );
+}
+
+function OneDifference({ difference, ...pair }: Pair & { difference: LocatedDifference }): JSX.Element {
+  const { kind, changes } = difference;
   const hasOtherContent =
-    path.startsWith('/') && changes.some(({ field }) => field === 'content' || field === 'size');
+    kind !== 'changed' || changes.some(({ field }) => field === 'content' || field === 'size');
   return (
     <>
       <h2>{subjectOf(difference)}</h2>
       {kind !== 'changed' && <p>It is only in {pair.titles[kind === 'added' ? 1 : 0]}.</p>}
-      <ul class="plain">
-        {changes.map((change, index) => (
-          <li key={index}>{describeChange(change)}</li>
-        ))}
-      </ul>
+      {changes.length > 0 && (
+        <ul class="plain">
+          {changes.map((change, index) => (
+            <li key={index}>{describeChange(change)}</li>
+          ))}
+        </ul>
+      )}
       {hasOtherContent && <Contents {...pair} difference={difference} />}
     </>
   );
 }
 
-function Differences(pair: Pair): JSX.Element {
+function Differences({ selector, ...pair }: Pair & { selector?: OptionValues }): JSX.Element {
   const [a, b] = pair.dumps;
-  const answer = useAnswer(() => call('differences', a, b), []);
+  const answer = useAnswer(() => call('differences', a, b, selector), []);
   const [chosen, setChosen] = useState(0);
   return (
     <Awaited answer={answer}>
@@ -100,7 +128,9 @@ interface Props {
 }
 
 export function CompareView({ session, other, onFile, onOriginal }: Props): JSX.Element {
-  const { dump, original, steps } = session;
+  const { dump, original, steps, overview } = session;
+  const { places } = overview;
+  const [scope, setScope] = useState(WHOLE_DUMP);
   const pair: Pair | undefined =
     other === original
       ? { dumps: [original, dump], titles: ['the original', 'the changed image'] }
@@ -110,6 +140,20 @@ export function CompareView({ session, other, onFile, onOriginal }: Props): JSX.
       <div class="heading">
         <h1>{pair ? `From ${pair.titles.join(' to ')}` : `Compare ${dump.name} with another image`}</h1>
         <div class="actions">
+          {places.length > 1 && (
+            <select
+              aria-label="What to compare"
+              value={scope}
+              onChange={(event) => setScope(Number(event.currentTarget.value))}
+            >
+              <option value={WHOLE_DUMP}>The whole dump</option>
+              {places.map(({ title }, index) => (
+                <option key={index} value={index}>
+                  Only {title}
+                </option>
+              ))}
+            </select>
+          )}
           <FileButton isPrimary={!pair} onFiles={([file]) => onFile(file)}>
             Choose the other image
           </FileButton>
@@ -117,7 +161,11 @@ export function CompareView({ session, other, onFile, onOriginal }: Props): JSX.
         </div>
       </div>
       {pair ? (
-        <Differences key={pair.dumps.map(({ id }) => id).join()} {...pair} />
+        <Differences
+          key={[scope, ...pair.dumps.map(({ id }) => id)].join()}
+          {...pair}
+          selector={places[scope]?.selector}
+        />
       ) : (
         <Empty>Choose or drop a second image. Whole chips are compared partition by partition.</Empty>
       )}

@@ -3,10 +3,10 @@ import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { type ByteString, fromText, isText, printable, toText } from '../../../base/names.js';
 import { KIB } from '../../../base/numbers.js';
-import { baseName, joinPath, parentPath, ROOT_PATH } from '../../../vfs/posix/path.js';
+import { baseName, joinPath, parentPath, ROOT_PATH, splitPath } from '../../../vfs/posix/path.js';
 import { textOf } from '../../pages/content.js';
 import type { Content } from '../../worker/protocol.js';
-import { call } from '../client.js';
+import { CANCELLED, call, cancel } from '../client.js';
 import { Button, Dialog, FileButton } from '../components/basics.js';
 import type { Session } from '../session.js';
 
@@ -21,6 +21,16 @@ function editableText(content?: Content): { text: string; lineBreak: string } | 
   return breaks.size > 1 ? undefined : { text, lineBreak: [...breaks][0] ?? '\n' };
 }
 
+/** What the user has typed, as a path from the top without `.`, `..` or spare slashes, which the tree can show. */
+function typedPath(folder: ByteString, text: string): ByteString {
+  let path = text.startsWith('/') ? ROOT_PATH : folder;
+  for (const name of splitPath(fromText(text))) {
+    if (name === '..') path = parentPath(path);
+    else if (name !== '.') path = joinPath(path, name);
+  }
+  return path;
+}
+
 interface Props {
   session: Session;
   path: ByteString;
@@ -32,17 +42,22 @@ export function FileActions({ session, path, type, content }: Props): JSX.Elemen
   const { change, go, where } = session;
   const [dialog, setDialog] = useState<'edit' | 'move' | 'mkdir'>();
   const close = (): void => setDialog(undefined);
+  const giveUp = (isWorking: boolean): void => {
+    if (isWorking) cancel();
+    close();
+  };
   const name = printable(path);
   const editable = editableText(content);
 
   const add = async (files: File[]): Promise<void> => {
     for (const file of files) {
       const target = joinPath(path, fromText(file.name));
-      const isNew = await call('stat', where, target).then(
-        () => false,
-        () => true,
+      const problem = await call('stat', where, target).then(
+        () => undefined,
+        (error: Error) => error.message,
       );
-      const title = `${isNew ? 'Add' : 'Replace'} ${printable(target)}`;
+      if (problem === CANCELLED) return;
+      const title = `${problem ? 'Add' : 'Replace'} ${printable(target)}`;
       if (!(await change(title, { kind: 'put', path: target, content: file }))) return;
       go({ path: target });
     }
@@ -57,14 +72,14 @@ export function FileActions({ session, path, type, content }: Props): JSX.Elemen
       close();
   };
   const move = async (data: FormData): Promise<void> => {
-    const typed = fromText(`${data.get('name')}`);
-    const to = typed.startsWith('/') ? typed : joinPath(parentPath(path), typed);
+    const to = typedPath(parentPath(path), `${data.get('name')}`);
+    if (to === path) return close();
     if (!(await change(`Rename ${name} to ${printable(to)}`, { kind: 'move', path, to }))) return;
     close();
     go({ path: to });
   };
   const makeFolder = async (data: FormData): Promise<void> => {
-    const folder = joinPath(path, fromText(`${data.get('name')}`));
+    const folder = typedPath(path, `${data.get('name')}`);
     if (!(await change(`Make the folder ${printable(folder)}`, { kind: 'mkdir', path: folder }))) return;
     close();
     go({ path: folder });
@@ -87,7 +102,7 @@ export function FileActions({ session, path, type, content }: Props): JSX.Elemen
       {path !== ROOT_PATH && <Button onClick={() => setDialog('move')}>Rename</Button>}
       {path !== ROOT_PATH && <Button onClick={remove}>Delete</Button>}
       {dialog === 'edit' && (
-        <Dialog title={`Edit ${name}`} action="Apply" onSubmit={saveText} onClose={close}>
+        <Dialog title={`Edit ${name}`} action="Apply" onSubmit={saveText} onClose={giveUp}>
           <textarea
             name="text"
             aria-label="Text"
@@ -99,7 +114,7 @@ export function FileActions({ session, path, type, content }: Props): JSX.Elemen
         </Dialog>
       )}
       {dialog === 'move' && (
-        <Dialog title={`Rename ${name}`} action="Rename" onSubmit={move} onClose={close}>
+        <Dialog title={`Rename ${name}`} action="Rename" onSubmit={move} onClose={giveUp}>
           <label>
             The new name, or a path that starts with /
             <input name="name" required defaultValue={isText(path) ? toText(baseName(path)) : ''} />
@@ -107,7 +122,7 @@ export function FileActions({ session, path, type, content }: Props): JSX.Elemen
         </Dialog>
       )}
       {dialog === 'mkdir' && (
-        <Dialog title={`New folder in ${name}`} action="Create" onSubmit={makeFolder} onClose={close}>
+        <Dialog title={`New folder in ${name}`} action="Create" onSubmit={makeFolder} onClose={giveUp}>
           <label>
             Name
             <input name="name" required />

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { escapeControls } from '../../../base/names.js';
-import { plural } from '../../../base/numbers.js';
+import { hex, plural } from '../../../base/numbers.js';
 import type { Finding, PartitionCheck } from '../../../engine/exports.js';
 import { call, useAnswer } from '../client.js';
 import { Awaited, Badge, Button } from '../components/basics.js';
@@ -19,11 +19,12 @@ function Verdict({ session, check }: { session: Session; check: PartitionCheck }
   const isPlace = overview.places[place]?.format === format;
   const names = [typeof partition === 'string' && partition, volume].filter(Boolean).join(' / ');
   const kind = format ?? 'not checked';
+  const unnamed = overview.places.length > 1 ? `${kind} at ${hex(offset)}` : kind;
   const worstFirst = SEVERITIES.flatMap((wanted) => findings.filter(({ severity }) => severity === wanted));
   return (
     <section class="card">
       <div class="heading">
-        <h2>{names ? `${escapeControls(names)} (${kind})` : kind}</h2>
+        <h2>{names ? `${escapeControls(names)} (${kind})` : unnamed}</h2>
         <span class="spaced">
           {format !== null && countOf(findings, 'error') === 0 && <Badge tone="good">clean</Badge>}
           {SEVERITIES.filter((severity) => countOf(findings, severity) > 0).map((severity) => (

@@ -8,8 +8,9 @@ import { baseName, ROOT_PATH } from '../../../vfs/posix/path.js';
 import type { Side } from '../../worker/compare.js';
 import { call, useAnswer } from '../client.js';
 import { Awaited, Badge, Button, Empty } from '../components/basics.js';
-import { ContentView, SideBySide } from '../components/content.js';
+import { Preview } from '../components/content.js';
 import { Rows } from '../components/rows.js';
+import { SideBySide } from '../components/side-by-side.js';
 import { saveDownload } from '../downloads.js';
 import type { Session } from '../session.js';
 
@@ -35,11 +36,6 @@ function pastsOf(all: Version[]): Past[] {
 
 function titleOf({ id, state, size, mtime, complete }: Version): string {
   return `${state} ${id}, ${formatSize(size)}, ${timeText(mtime)}${complete ? '' : ', incomplete'}`;
-}
-
-function OneVersion({ where, id }: Side): JSX.Element {
-  const answer = useAnswer(() => call('preview', where, id), [JSON.stringify(id)]);
-  return <Awaited answer={answer}>{(content) => <ContentView content={content} />}</Awaited>;
 }
 
 function Versions({ session, path, versions }: Past & { session: Session }): JSX.Element {
@@ -107,7 +103,7 @@ function Versions({ session, path, versions }: Past & { session: Session }): JSX
           </p>
         ))}
       {other < 0 ? (
-        <OneVersion {...sideOf(version)} />
+        <Preview {...sideOf(version)} />
       ) : (
         <SideBySide
           a={sideOf(version)}
@@ -176,5 +172,12 @@ function History({ session }: { session: Session }): JSX.Element {
 
 export function HistoryView({ session }: { session: Session }): JSX.Element {
   if (session.place?.can.history) return <History session={session} />;
+  if (session.dump.options.overlay)
+    return (
+      <Empty>
+        The merged view has no history of its own. Turn off --overlay under Options to see that of the
+        overlay.
+      </Empty>
+    );
   return <Empty>{session.place?.format} keeps no earlier versions.</Empty>;
 }

@@ -1,12 +1,13 @@
 // The command line's options for opening a dump, as a form.
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { parseSize } from '../../../base/numbers.js';
 import { flagOf, HINT_OPTIONS, type OptionSpec, type OptionValues } from '../../../vfs/contract/options.js';
 import type { Dump } from '../../worker/protocol.js';
 import { call, useAnswer } from '../client.js';
 import { Button, Dialog, FileButton } from '../components/basics.js';
 import { newDump } from '../session.js';
+import type { Hooks } from '../workspace.js';
 
 const specsFor = (formats: string[]): OptionSpec[] => [
   { name: 'type', kind: 'text', help: 'the format', choices: formats },
@@ -70,23 +71,24 @@ function FileField(props: {
   name: string;
   help: string;
   files: File[];
-  onChange(files: File[]): void;
+  onFiles(files: File[]): void;
+  onRemove(): void;
 }): JSX.Element {
-  const { name, help, files, onChange } = props;
+  const { name, help, files, onFiles, onRemove } = props;
   return (
     <div class="field">
       <span>
         <code>--{name}</code> <span class="faint">{help}</span>
       </span>
       <div class="spaced">
-        <FileButton multiple={name === 'key'} onFiles={onChange}>
+        <FileButton multiple={name === 'key'} onFiles={onFiles}>
           Choose a {name}
         </FileButton>
-        {files.map((file) => (
-          <span key={file.name}>{file.name}</span>
+        {files.map((file, index) => (
+          <span key={index}>{file.name}</span>
         ))}
         {files.length > 0 && (
-          <Button isLink onClick={() => onChange([])}>
+          <Button isLink onClick={onRemove}>
             Remove
           </Button>
         )}
@@ -97,10 +99,12 @@ function FileField(props: {
 
 export function OptionsDialog({
   dump,
+  hooks,
   onOpen,
   onClose,
 }: {
   dump: Dump;
+  hooks: Hooks;
   onOpen(dump: Dump): void;
   onClose(): void;
 }): JSX.Element {
@@ -108,6 +112,13 @@ export function OptionsDialog({
   const [keys, setKeys] = useState(dump.keys);
   const [journal, setJournal] = useState(dump.journal);
   const [problem, setProblem] = useState<string>();
+  const addKeys = (files: File[]): void => setKeys((old) => [...old, ...files]);
+  useLayoutEffect(() => {
+    hooks.takeKeys = addKeys;
+    return () => {
+      hooks.takeKeys = undefined;
+    };
+  }, []);
   const submit = (data: FormData): void => {
     try {
       onOpen(newDump({ ...dump, options: valuesIn(data, specs), keys, journal }));
@@ -118,7 +129,13 @@ export function OptionsDialog({
   return (
     <Dialog title="Options and keys" action="Open with these" onSubmit={submit} onClose={onClose}>
       <p class="faint">What you leave empty is detected. Write a size like 2048, 0x20000 or 128k.</p>
-      <FileField name="key" help="fscrypt master keys, raw or in hex" files={keys} onChange={setKeys} />
+      <FileField
+        name="key"
+        help="fscrypt master keys, raw or in hex"
+        files={keys}
+        onFiles={addKeys}
+        onRemove={() => setKeys([])}
+      />
       {specs.map((spec) => (
         <Field key={spec.name} spec={spec} value={dump.options[spec.name]} />
       ))}
@@ -126,7 +143,8 @@ export function OptionsDialog({
         name="journal"
         help="the image of an external ext journal"
         files={journal ? [journal] : []}
-        onChange={([file]) => setJournal(file)}
+        onFiles={([file]) => setJournal(file)}
+        onRemove={() => setJournal(undefined)}
       />
       {problem && (
         <p class="notice error" role="alert">
