@@ -1,6 +1,6 @@
 // An open dump: its tabs, and the changes that are pending.
 import type { JSX } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Finding } from '../../engine/exports.js';
 import type { Change, Dump, Overview } from '../worker/protocol.js';
 import { CANCELLED, call } from './client.js';
@@ -177,7 +177,7 @@ export function Workspace({
   hooks.hasUnsavedChanges = dump !== saved && dump !== original;
   hooks.takeDrop = focus.view === 'Compare' ? compareWith : undefined;
   useEffect(() => () => void Object.assign(hooks, { hasUnsavedChanges: false, takeDrop: undefined }), []);
-  useEffect(regainFocus, [dump.id, focus.view]);
+  useLayoutEffect(regainFocus, [dump.id, focus.view]);
 
   const body = (): JSX.Element => {
     const { view } = focus;

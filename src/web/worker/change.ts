@@ -12,7 +12,7 @@ import { shellWord } from '../../engine/options.js';
 import { portablePlatform } from '../../engine/platform.js';
 import { asChecks, type ChipSaver, repairWhole } from '../../engine/whole/repair.js';
 import { flagOf, type OptionValues } from '../../vfs/contract/options.js';
-import { blobReader, readBlob } from './blobs.js';
+import { readBlob } from './blobs.js';
 import { ChangedCopy } from './changed-copy.js';
 import { openDump, optionsOf } from './dumps.js';
 import type { Change, Changed, Dump, Where } from './protocol.js';
@@ -61,7 +61,7 @@ function wordsOf(change: Change, image: string): string[] {
 
 /** `outputName` is the file that the command changes. */
 export async function change({ dump, place }: Where, wanted: Change, outputName: string): Promise<Changed> {
-  const { overview } = await openDump(dump);
+  const { overview, reader: input } = await openDump(dump);
   if (dump.journal)
     throw new FlashfsError('unsupported', 'this would change the external journal too; use the command line');
   // A change always starts from the state after recovery, and a repair covers the whole chip.
@@ -72,7 +72,6 @@ export async function change({ dump, place }: Where, wanted: Change, outputName:
     ...optionsOf({ ...dump, options: chosen }),
     onFinding: (finding: Finding) => findings.push(finding),
   };
-  const input = blobReader(dump.content);
   const store = new ChangedCopy(openStored(portablePlatform, input).source);
   let content = dump.content;
   const output: Destination = {

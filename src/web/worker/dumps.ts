@@ -5,6 +5,7 @@ import { formatSize, hex } from '../../base/numbers.js';
 import { isChipLayout, publishLayout } from '../../engine/chip/report.js';
 import { Image } from '../../engine/image.js';
 import type { Located, OpenOptions } from '../../engine/open/detect.js';
+import type { ImageReader } from '../../engine/open/image-file.js';
 import { LARGEST_KEY_FILE } from '../../engine/open/keys.js';
 import { mountChosen, mountLocated, openWatched } from '../../engine/open/mounted-image.js';
 import { nothingFound } from '../../engine/open/select.js';
@@ -23,6 +24,7 @@ import { onProgress } from './progress.js';
 import type { Dump, Overview, Place, Where } from './protocol.js';
 
 interface OpenDump {
+  reader: ImageReader;
   overview: Overview;
   /** By place; undefined where it could not be mounted. */
   images: (Image | undefined)[];
@@ -69,7 +71,8 @@ function placeOf(chip: SurveyedChip, located: Located, isAlone: boolean): Omit<P
 async function open(dump: Dump): Promise<OpenDump> {
   const platform = portablePlatform;
   const options = optionsOf(dump);
-  const stored = await openWatched(platform, blobReader(dump.content), onProgress, options);
+  const reader = blobReader(dump.content);
+  const stored = await openWatched(platform, reader, onProgress, options);
   const file = { ...stored, name: dump.name };
   const { chip, selection } = surveyIfChip(platform, file, options);
   const { fileSystems, ubis = [] } = selection;
@@ -103,7 +106,7 @@ async function open(dump: Dump): Promise<OpenDump> {
     }
   }
   const overview = { ...publishLayout(file, survey.layout, options.eraseSize), places };
-  return { overview, images, chip: whole || holdsNoFiles ? new Chip(whole ?? survey) : undefined };
+  return { reader, overview, images, chip: whole || holdsNoFiles ? new Chip(whole ?? survey) : undefined };
 }
 
 export async function openDump(dump: Dump): Promise<OpenDump> {
