@@ -37,7 +37,7 @@ it("shows one format's layout options in the help of mkfs", () => {
 
 it.each([
   [['ex'], 'extract'],
-  [['fsck', '--rep'], '--repair'],
+  [['fsck', '--repa'], '--repair'],
   [['mkfs', '-t', 'ya'], 'yaffs2 yaffs1'],
   [['ls', '--endian', ''], 'little big'],
   [['ls', 'dump'], ''],
