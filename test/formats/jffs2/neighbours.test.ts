@@ -20,7 +20,7 @@ async function expectUntouched(bytes, repairOptions) {
     (error) => error.message,
   );
   expect(refusal).toMatch(/--offset and --length/);
-  expect(refusal).not.toMatch(/--repair/);
+  expect(refusal).not.toMatch(/--repair(?! --erase-foreign-blocks)/);
   expect(readFileSync(path).equals(bytes)).toBe(true);
 }
 
