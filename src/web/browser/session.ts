@@ -56,6 +56,16 @@ export const dumpOfFile = (file: File): Dump =>
 /** `dump.img.gz` becomes `dump-changed.img.gz`. */
 export const changedName = (name: string): string => name.replace(/^.[^.]*/, '$&-changed');
 
+/** The commands that the page shows read their files from one folder, so two of those must not share a name. */
+export function withOwnInputName(change: Change, steps: Step[]): Change {
+  if (change.kind !== 'put') return change;
+  const { content } = change;
+  const taken = new Set(steps.map(({ input }) => input?.name));
+  let name = content.name;
+  for (let number = 2; taken.has(name); number++) name = `${content.name}.${number}`;
+  return { ...change, content: new File([content], name) };
+}
+
 /** The index of the file system that a verdict or a difference is about, or -1. */
 export function placeNamed(
   { places }: Overview,

@@ -7,7 +7,15 @@ import { CANCELLED, call } from './client.js';
 import { Badge, Dialog, Empty } from './components/basics.js';
 import { Findings } from './components/findings.js';
 import { saveAs } from './downloads.js';
-import { changedName, type Focus, newDump, type Session, type Step, VIEWS } from './session.js';
+import {
+  changedName,
+  type Focus,
+  newDump,
+  type Session,
+  type Step,
+  VIEWS,
+  withOwnInputName,
+} from './session.js';
 import { BlocksView } from './views/blocks.js';
 import { ChangesView } from './views/changes.js';
 import { ChipView } from './views/chip.js';
@@ -109,12 +117,13 @@ export function Workspace({
       return { view: old.view, place: old.place, path: staysInPlace ? old.path : undefined, ...next };
     });
 
-  async function change(title: string, wanted: Change): Promise<boolean> {
+  async function change(title: string, asked: Change): Promise<boolean> {
     if (latest.isChanging) {
       tell('The last change is still being made. Try again when it is done.');
       return false;
     }
     latest.isChanging = true;
+    const wanted = withOwnInputName(asked, latest.steps);
     try {
       const before = latest.steps.at(-1)?.dump ?? original;
       const { content, command, findings } = await call(

@@ -101,11 +101,15 @@ describe.skipIf(!hasChromium)('the page, in Chromium', () => {
     await show('/other');
     await choose('Replace', upload('-y', 'replaced'));
     await hasChanges(4);
-    await click('Delete');
+    await show('/made');
+    await choose('Add files', upload('-y', 'another of that name'));
     await hasChanges(5);
+    await show('/other');
+    await click('Delete');
+    await hasChanges(6);
     await tab('Changes');
     await click('Undo the last');
-    await hasChanges(4);
+    await hasChanges(5);
 
     await sees("cp 'my chip.bin'");
     const bytes = await download('Save as');
@@ -114,7 +118,8 @@ describe.skipIf(!hasChromium)('the page, in Chromium', () => {
     expect(flashfs(['cat', at('saved'), '--partition', 'b', '/-x', '/other']).stdout).toBe(
       'a\r\nc\r\nreplaced',
     );
-    for (const name of ["it's.edited", '-y']) writeFileSync(at(name), await download(name));
+    for (const name of ["it's.edited", '-y', '-y.2'])
+      writeFileSync(at(name), await download(new RegExp(`^${name}$`)));
     symlinkSync(BIN, at('flashfs'));
     const [script] = await textsOf('pre');
     expect(
