@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 
 const DIST = fileURLToPath(new URL('dist/', import.meta.url));
 
@@ -8,6 +9,16 @@ const ISOLATED = [
   'test/engine/{custom-format,entry}.test.ts',
   'test/{node,judges/host}/extract{,-thread}.test.ts',
 ];
+
+/** Vitest starts with the largest files. These are small but slow, and would run last, with the other cores idle. */
+const SLOW = /test\/(fuzz|conformance|manual|judges\/(web|package|corpus))/;
+
+class SlowFirst extends BaseSequencer {
+  async sort(files) {
+    const isSlow = ({ moduleId }) => Number(SLOW.test(moduleId));
+    return (await super.sort(files)).sort((a, b) => isSlow(b) - isSlow(a));
+  }
+}
 
 export default defineConfig({
   // Tests run the built modules. Vitest's own loader would make every call between them several times as slow.
@@ -23,6 +34,7 @@ export default defineConfig({
       },
       { extends: true, test: { name: 'isolated', include: ISOLATED } },
     ],
+    sequence: { sequencer: SlowFirst },
     restoreMocks: true,
     unstubEnvs: true,
     // .ci/run counts its closing line from this report.

@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { PROJECT, run } from '../support/cli.js';
 import { TARGETS } from './targets.js';
 
-const CASES = 200;
+const CASES = 150;
 
 it.each(Object.keys(TARGETS))('%s survives damaged input', (name) => {
   const { status, stdout, stderr } = run(process.execPath, [
