@@ -15,7 +15,8 @@ const TYPIST = `
 
 it.skipIf(!hasProgram('zsh')).each([
   ['extr', 'extract', 'compinit -u -D; source _flashfs'],
-  ['fsck --rep', 'fsck --repair', 'compinit -u -D; source _flashfs'],
+  ['fsck --repa', 'fsck --repair', 'compinit -u -D; source _flashfs'],
+  ['mkfs --compression lzo,zl', 'mkfs --compression lzo,zlib', 'compinit -u -D; source _flashfs'],
   ['mkfs -t f2', 'mkfs -t f2fs', 'fpath+=$PWD; compinit -u -D'],
 ])('zsh completes %s', (typed, completed, setup) => {
   const at = scratch();
