@@ -4,7 +4,6 @@
 // - its length and its two flags share one number;
 // - a node is its own extent in the file, for as long as nothing overwrites a part of it.
 import type { Extent } from '../../../base/extent-map.js';
-import { MAX_U32 } from '../../../base/numbers.js';
 
 /** What every inode node repeats. The newest node's copy counts. */
 export interface InodeState {
@@ -46,7 +45,7 @@ function commonFieldsOf({ ino, mode, uid, gid, atime, mtime, ctime, dsize, compr
 }
 
 export class InodeNode implements InodeState, Extent<InodeNode> {
-  private signedOffset = 0;
+  offset: number;
   readonly version: number;
   /** How many of its `dsize` bytes the file still shows. */
   visible = 0;
@@ -68,14 +67,6 @@ export class InodeNode implements InodeState, Extent<InodeNode> {
 
   get kind(): 'inode' {
     return 'inode';
-  }
-
-  get offset(): number {
-    return this.signedOffset < 0 ? this.signedOffset >>> 0 : this.signedOffset;
-  }
-
-  set offset(offset: number) {
-    this.signedOffset = offset <= MAX_U32 ? offset | 0 : offset;
   }
 
   get length(): number {
