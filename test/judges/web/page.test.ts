@@ -67,6 +67,11 @@ describe.skipIf(!hasChromium)('the page, in Chromium', () => {
     await hasChanges(1);
     await show('/etc/factory-test.conf');
     await sees('watchdog=off');
+    await click('Its blocks');
+    await page.locator('#grid').press('ArrowRight');
+    await sees('erase block 0 at 0x250000');
+    await page.getByLabel('Structures').getByRole('button', { name: '/etc/hostname' }).first().click();
+    await sees('gateway-1');
     await show('/log');
     expect(run('tar', ['-t'], { input: await download('Download as tar') }).stdout).toContain(
       'log/day-12.txt',
