@@ -110,3 +110,8 @@ export function printable(name: ByteString): string {
 export function fromTextOrHex(text: string, hex?: string): ByteString {
   return hex === undefined ? fromText(text) : fromBytes(fromHex(hex));
 }
+
+/** A name from an image as one harmless line, wherever it goes. */
+export function safeName(text: string, hex?: string): string {
+  return printable(fromTextOrHex(text, hex));
+}

@@ -1,11 +1,12 @@
 import { FlashfsError } from '../../base/errors.js';
+import { safeName } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
 import { type EditOptions, type PendingStep, replayImage } from '../../node/index.js';
 import { editOptionsOf, requireRoomForReport, withEditOptions } from '../support/changing.js';
 import { EXIT, examples, type Subcommand } from '../support/command.js';
 import { withMountOptions } from '../support/options.js';
 import { reading } from '../support/reading.js';
-import { safeName, stdout } from '../support/terminal.js';
+import { stdout } from '../support/terminal.js';
 
 interface Options extends EditOptions {
   list?: boolean;

@@ -1,4 +1,5 @@
 import { jsonText } from '../../base/json.js';
+import { safeName } from '../../base/names.js';
 import { formatSize, hex } from '../../base/numbers.js';
 import { legendOf } from '../../engine/text/structures.js';
 import { openImageOrUbi } from '../../engine/whole/chip.js';
@@ -8,7 +9,7 @@ import { examples, type Subcommand } from '../support/command.js';
 import { failureOf } from '../support/json-failure.js';
 import { numberValue, openOptionsOf, withReadOptions } from '../support/options.js';
 import { readOpen } from '../support/reading.js';
-import { safeName, stdout } from '../support/terminal.js';
+import { stdout } from '../support/terminal.js';
 import { extentText, HEADING, structureText } from './dump-text.js';
 
 interface Options extends OpenOptions, DumpOptions {

@@ -1,8 +1,5 @@
-import { fromHex } from '../../base/bytes.js';
-import { type ByteString, compareNames, escapeControls, fromTextOrHex, toRawText } from '../../base/names.js';
-import { SELINUX } from '../../engine/metadata/security-xattrs.js';
-import { xattrText } from '../../engine/metadata/xattr-text.js';
-import { modeText } from '../../engine/text/entries.js';
+import { type ByteString, compareNames, fromTextOrHex, toRawText } from '../../base/names.js';
+import { labelText, modeText } from '../../engine/text/entries.js';
 import { timeText } from '../../engine/text/time.js';
 import type { Entry, Image, ListOptions, OpenOptions } from '../../node/index.js';
 import { keepHeapSmall } from '../../node/process/heap.js';
@@ -36,11 +33,6 @@ const pathOf = ({ path, pathHex }: Entry): ByteString => fromTextOrHex(path, pat
 const fullName = (entry: Entry): string => toRawText(pathOf(entry));
 const shortName = (entry: Entry): string => toRawText(baseName(pathOf(entry)));
 
-function labelOf({ xattrs }: Entry): string {
-  const hex = xattrs?.[SELINUX];
-  return hex ? escapeControls(xattrText(SELINUX, fromHex(hex)) ?? `0x${hex}`) : '?';
-}
-
 function sizeText({ size, major, minor }: Entry, { humanReadable }: Options): string {
   if (major !== undefined) return `${major}, ${minor}`;
   if (size === undefined) return '-';
@@ -48,7 +40,7 @@ function sizeText({ size, major, minor }: Entry, { humanReadable }: Options): st
 }
 
 function columnsOf(entry: Entry, options: Options): string[] {
-  const label = options.context ? [labelOf(entry)] : [];
+  const label = options.context ? [labelText(entry) ?? '?'] : [];
   if (!options.long) return label;
   const { nlink = '-', uid, gid, mtime } = entry;
   return [modeText(entry), nlink, uid, gid, ...label, sizeText(entry, options), timeText(mtime)].map(String);

@@ -1,10 +1,10 @@
-import { escapeControls } from '../../base/names.js';
+import { escapeControls, safeName } from '../../base/names.js';
 import { hex, plural } from '../../base/numbers.js';
 import { partitionName } from '../../engine/text/partition-name.js';
 import type { Finding } from '../../node/index.js';
 import { hasUnverifiedEcc } from '../../vfs/contract/unverified-ecc.js';
 import { EXIT } from './command.js';
-import { type Stream, safeName, say, stderr } from './terminal.js';
+import { type Stream, say, stderr } from './terminal.js';
 
 const SHOWN_PATHS = 5;
 const SHOWN_RANGES = 5;

@@ -2,7 +2,7 @@ import { fstatSync, statSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { Chalk, type ChalkInstance } from 'chalk';
 import { jsonPieces } from '../../base/json.js';
-import { escapeControls, fromTextOrHex, printable, toBytes } from '../../base/names.js';
+import { escapeControls, fromTextOrHex, safeName, toBytes } from '../../base/names.js';
 import { KIB } from '../../base/numbers.js';
 import { STDERR, STDOUT, writeAll } from '../../node/descriptors.js';
 import { errnoOf, systemError } from '../../node/system-error.js';
@@ -118,11 +118,6 @@ export class Stream {
       if (this.fd !== STDERR) throw systemError(error, 'write standard output');
     }
   }
-}
-
-/** A name from an image as one harmless line, wherever it goes. */
-export function safeName(text: string, hex?: string): string {
-  return printable(fromTextOrHex(text, hex));
 }
 
 export const stdout: Stream = new Stream(STDOUT);

@@ -1,5 +1,5 @@
 // What the reports for CI are made from.
-import { escapeControls, fromTextOrHex, printable } from '../../base/names.js';
+import { escapeControls, safeName } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
 import type { Finding } from '../reports.js';
 
@@ -28,7 +28,7 @@ export function titleOf({ image, partition, volume }: CheckedImage): string {
 }
 
 export function pathsOf({ paths, pathsHex }: Finding): string[] {
-  return paths.map((path, index) => printable(fromTextOrHex(path, pathsHex?.[index])));
+  return paths.map((path, index) => safeName(path, pathsHex?.[index]));
 }
 
 export function summaryOf({ message, offset, repaired }: Finding): string {

@@ -1,5 +1,5 @@
 // A difference in words, for `diff` and the page.
-import { escapeControls, fromTextOrHex, printable } from '../../base/names.js';
+import { escapeControls, safeName } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
 import type { Difference } from '../exports.js';
 import { partitionName } from './partition-name.js';
@@ -33,8 +33,8 @@ export function describeChange(change: Change): string {
 
 /** Such as `/etc/passwd`, or between chips `rootfs:/etc/passwd`, `env:bootdelay`, `kernel` and `ubi:data:/log`. */
 export function subjectOf({ partition, volume, path, pathHex }: Difference): string {
-  if (partition === undefined) return printable(fromTextOrHex(path, pathHex));
+  if (partition === undefined) return safeName(path, pathHex);
   const outer = partition === null ? 'outside the partitions' : partitionName(partition);
   const place = volume === undefined ? outer : `${outer}:${escapeControls(volume)}`;
-  return path === '' ? place : `${place}:${printable(fromTextOrHex(path, pathHex))}`;
+  return path === '' ? place : `${place}:${safeName(path, pathHex)}`;
 }

@@ -1,9 +1,11 @@
 // A file's metadata in words, for `ls`, `stat` and the page.
-import { escapeControls, fromTextOrHex, printable } from '../../base/names.js';
+import { fromHex } from '../../base/bytes.js';
+import { escapeControls, safeName } from '../../base/names.js';
 import { NANOSECONDS_FIELD, type TimeName } from '../../vfs/contract/times.js';
 import { ACL_ACCESS, ACL_DEFAULT } from '../../vfs/posix/acl.js';
 import type { Entry, EntryDetails } from '../exports.js';
 import { CAPABILITY, SELINUX } from '../metadata/security-xattrs.js';
+import { xattrText } from '../metadata/xattr-text.js';
 import { timeText } from './time.js';
 
 const TYPE_NAMES = {
@@ -27,6 +29,12 @@ export function modeText({ type, mode }: Entry): string {
     return `${bits & 4 ? 'r' : '-'}${bits & 2 ? 'w' : '-'}${execute}`;
   });
   return TYPE_LETTERS[type] + triples.join('');
+}
+
+/** Its SELinux label, in hex if that is not text. */
+export function labelText({ xattrs }: Entry): string | undefined {
+  const hex = xattrs?.[SELINUX];
+  return hex ? escapeControls(xattrText(SELINUX, fromHex(hex)) ?? `0x${hex}`) : undefined;
 }
 
 function exactTime(entry: EntryDetails, name: TimeName): string {
@@ -61,9 +69,9 @@ function otherXattrs({
 export function entryFacts(entry: EntryDetails): string[][] {
   const aclLines = (lines?: string[]): string[] | undefined => lines?.map((line) => line.replace('\t', '  '));
   const rows = {
-    File: printable(fromTextOrHex(entry.path, entry.pathHex)),
+    File: safeName(entry.path, entry.pathHex),
     Type: TYPE_NAMES[entry.type],
-    Target: entry.target && printable(fromTextOrHex(entry.target, entry.targetHex)),
+    Target: entry.target && safeName(entry.target, entry.targetHex),
     Device: entry.major === undefined ? undefined : `${entry.major}:${entry.minor}`,
     Size: entry.size,
     Inode: entry.ino,

@@ -1,5 +1,5 @@
 // A structure's fields in words, for `dump` and the page.
-import { fromTextOrHex, printable } from '../../base/names.js';
+import { safeName } from '../../base/names.js';
 import { hex } from '../../base/numbers.js';
 import type { DumpLegend, KindLegend } from '../../vfs/contract/dump-legend.js';
 import { FORMATS } from '../registry.js';
@@ -27,7 +27,7 @@ function fieldText(fields: Structure['fields'], name: string, legend?: KindLegen
   const bits = legend?.flags?.[name];
   if (typeof value === 'number' && bits) return `${name}=${flagsText(value, bits)}`;
   if (typeof value === 'number' && IN_HEX.test(name)) return `${name}=${hex(value)}`;
-  const text = printable(fromTextOrHex(String(value), fields[`${name}Hex`] as string | undefined));
+  const text = safeName(String(value), fields[`${name}Hex`] as string | undefined);
   return `${name}=${/^[^\s"]+$/.test(text) ? text : `"${text}"`}`;
 }
 
@@ -46,6 +46,6 @@ export function structureDetails(structure: Structure, legends: DumpLegend, isVe
   return [
     ...names.filter((name) => name in fields).map((name) => fieldText(fields, name, legend)),
     ...verdicts.map(([name, isOk]) => `${name}:${isOk ? 'ok' : 'BAD'}`),
-    ...(path === undefined ? [] : [printable(fromTextOrHex(path, pathHex))]),
+    ...(path === undefined ? [] : [safeName(path, pathHex)]),
   ];
 }

@@ -1,5 +1,5 @@
 // The map of a whole chip is one grid, in which each partition is an area.
-import { escapeControls, fromTextOrHex, printable } from '../../base/names.js';
+import { escapeControls, safeName } from '../../base/names.js';
 import { hex, KIB, type Range } from '../../base/numbers.js';
 import type { BlockMap, ChipMap, Finding } from '../../engine/exports.js';
 import { joinFlips } from '../../engine/nand/flips.js';
@@ -45,7 +45,7 @@ export function chipMapData({ partitions }: ChipMap, findings: Finding[]): MapDa
       }
       for (const { path, pathHex, size, blocks } of map.files)
         whole.files.push({
-          path: `${label}:${printable(fromTextOrHex(path, pathHex))}`,
+          path: `${label}:${safeName(path, pathHex)}`,
           size,
           blocks: blocks.map(moved),
         });

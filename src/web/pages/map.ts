@@ -1,4 +1,4 @@
-import { fromTextOrHex, printable } from '../../base/names.js';
+import { fromTextOrHex, safeName } from '../../base/names.js';
 import { formatSize, hex, plural, type Range, sum } from '../../base/numbers.js';
 import type { BlockMap, Finding, FlipMap } from '../../engine/exports.js';
 import type { Item, MapData } from './data.js';
@@ -10,7 +10,7 @@ function findingItem(
   blockAt: (offset: number) => number,
 ): Item {
   const block = offset === null ? undefined : blockAt(offset);
-  const subject = paths.length > 0 ? `${printable(fromTextOrHex(paths[0], pathsHex?.[0]))}: ` : '';
+  const subject = paths.length > 0 ? `${safeName(paths[0], pathsHex?.[0])}: ` : '';
   return { name: subject + message, detail: severity, ranges: block === undefined ? [] : [block, block + 1] };
 }
 
@@ -70,7 +70,7 @@ export function mapData(map: BlockMap, findings: Finding[], offsets?: number[]):
     flips: flips && flipItems(flips, blockAt),
     flipTotals: flips && flipTotalsOf(flips),
     files: files.map((file) => ({
-      name: printable(fromTextOrHex(file.path, file.pathHex)),
+      name: safeName(file.path, file.pathHex),
       path: fromTextOrHex(file.path, file.pathHex),
       detail: formatSize(file.size),
       ranges: flat(file.blocks),

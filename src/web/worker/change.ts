@@ -42,10 +42,9 @@ function apply(image: EditableImage, change: Exclude<Change, { kind: 'repair' }>
 const hostFile = (name: string): string => shellWord(fromText(name.replace(/^-/, './-')));
 
 function flagsOf({ keys, journal }: Dump, options: OptionValues): string[] {
-  const flags = Object.entries(options).map(([name, value]) => {
-    if (typeof value !== 'boolean') return `${flagOf(name)} ${shellWord(fromText(`${value}`))}`;
-    return value ? flagOf(name) : flagOf(name).replace('--', '--no-');
-  });
+  const flags = Object.entries(options).map(([name, value]) =>
+    value === true ? flagOf(name) : `${flagOf(name)} ${shellWord(fromText(`${value}`))}`,
+  );
   for (const key of keys) flags.push(`--key ${hostFile(key.name)}`);
   if (journal) flags.push(`--journal ${hostFile(journal.name)}`);
   return flags;
@@ -64,8 +63,8 @@ export async function change({ dump, place }: Where, wanted: Change, outputName:
   const { overview, reader: input } = await openDump(dump);
   if (dump.journal)
     throw new FlashfsError('unsupported', 'this would change the external journal too; use the command line');
-  // A change always starts from the state after recovery, and a repair covers the whole chip.
-  const { replay: _, ...given } = dump.options;
+  // A repair covers the whole chip.
+  const given = dump.options;
   const chosen = wanted.kind === 'repair' ? given : { ...given, ...overview.places[place].selector };
   const findings: Finding[] = [];
   const options = {

@@ -1,10 +1,11 @@
 // The page's requests for names and contents.
-import { concat, fromHex } from '../../base/bytes.js';
-import { type ByteString, fromCString, fromTextOrHex, printable, toBytes, toText } from '../../base/names.js';
+
+import { concat } from '../../base/bytes.js';
+import { type ByteString, fromTextOrHex, toBytes, toText } from '../../base/names.js';
 import { MIB } from '../../base/numbers.js';
 import type { Entry, EntryDetails, Finding, Version } from '../../engine/exports.js';
 import type { Image } from '../../engine/image.js';
-import { SELINUX } from '../../engine/metadata/security-xattrs.js';
+import { labelText } from '../../engine/text/entries.js';
 import { ROOT_PATH } from '../../vfs/posix/path.js';
 import { BlobWriter } from './blobs.js';
 import { imageAt } from './dumps.js';
@@ -14,11 +15,11 @@ import type { Content, ContentId, FileRow, Where } from './protocol.js';
 const LARGEST_PREVIEW = 8 * MIB;
 const MOST_MATCHES = 10_000;
 
-function rowOf({ path, pathHex, type, mode, uid, gid, size, target, targetHex, xattrs }: Entry): FileRow {
+function rowOf(entry: Entry): FileRow {
+  const { path, pathHex, type, mode, uid, gid, size, target, targetHex } = entry;
   const row: FileRow = { path: fromTextOrHex(path, pathHex), type, mode, owner: `${uid}:${gid}`, size };
   if (target !== undefined) row.target = fromTextOrHex(target, targetHex);
-  const label = xattrs?.[SELINUX];
-  if (label !== undefined) row.label = printable(fromCString(fromHex(label)));
+  row.label = labelText(entry);
   return row;
 }
 
